@@ -1,0 +1,42 @@
+cmake_minimum_required(VERSION 3.20)
+project(netobj VERSION 0.1.0 DESCRIPTION "Network objects for C" LANGUAGES C)
+
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+    set(top_level ON)
+else()
+    set(top_level OFF)
+endif()
+option(NETOBJ_TESTS "Build the tests and the examples" ${top_level})
+option(NETOBJ_WERROR "Treat warnings as errors" OFF)
+set(NETOBJ_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+
+if(top_level AND NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+
+add_compile_definitions(_GNU_SOURCE)
+add_compile_options(-Wall -Wextra -Wpedantic)
+if(NETOBJ_WERROR)
+    add_compile_options(-Werror)
+endif()
+if(NETOBJ_SANITIZE)
+    add_compile_options(-fsanitize=${NETOBJ_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+    add_link_options(-fsanitize=${NETOBJ_SANITIZE})
+endif()
+
+# One folder of the architecture, held to stricter warnings than tests and examples are.
+function(netobj_layer name)
+    add_library(${name} OBJECT ${ARGN})
+    target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/base/include)
+    target_compile_options(${name} PRIVATE -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes
+                                           -Wformat=2 -Wundef -Wvla -Wwrite-strings)
+endfunction()
+
+add_subdirectory(base)

@@ -1,0 +1,81 @@
+#include "base/dict.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct entry {
+    struct entry *next;
+    void *value;
+    size_t key_size;
+    unsigned char key[];
+};
+
+/* FNV-1a. */
+static uint64_t hash_of(const unsigned char *key, size_t size) {
+    uint64_t hash = 0xcbf29ce484222325U;
+    for (size_t i = 0; i < size; i++)
+        hash = (hash ^ key[i]) * 0x100000001b3U;
+    return hash;
+}
+
+/* The link that points at the key's entry, or at the end of the chain. */
+static struct entry **find(struct entry **link, const void *key, size_t size) {
+    while (*link && ((*link)->key_size != size || memcmp((*link)->key, key, size) != 0))
+        link = &(*link)->next;
+    return link;
+}
+
+void *dict_get(const struct dict *dict, const void *key, size_t key_size) {
+    struct entry *chain = map_get(&dict->chains, hash_of(key, key_size));
+    struct entry *entry = *find(&chain, key, key_size);
+    return entry ? entry->value : NULL;
+}
+
+bool dict_put(struct dict *dict, const void *key, size_t key_size, void *value) {
+    uint64_t hash = hash_of(key, key_size);
+    struct entry *chain = map_get(&dict->chains, hash);
+    struct entry *entry = *find(&chain, key, key_size);
+    if (!entry) {
+        entry = malloc(sizeof *entry + key_size);
+        if (!entry || !map_put(&dict->chains, hash, entry)) {
+            free(entry);
+            return false;
+        }
+        entry->next = chain;
+        entry->key_size = key_size;
+        memcpy(entry->key, key, key_size);
+    }
+    entry->value = value;
+    return true;
+}
+
+void *dict_remove(struct dict *dict, const void *key, size_t key_size) {
+    uint64_t hash = hash_of(key, key_size);
+    struct entry *chain = map_get(&dict->chains, hash);
+    struct entry **link = find(&chain, key, key_size);
+    struct entry *entry = *link;
+    if (!entry)
+        return NULL;
+    *link = entry->next;
+    if (chain)
+        map_put(&dict->chains, hash, chain);
+    else
+        map_remove(&dict->chains, hash);
+    void *value = entry->value;
+    free(entry);
+    return value;
+}
+
+void dict_free(struct dict *dict, void (*dispose)(void *value)) {
+    size_t cursor = 0;
+    for (struct entry *entry; (entry = map_next(&dict->chains, &cursor));) {
+        while (entry) {
+            struct entry *next = entry->next;
+            if (dispose)
+                dispose(entry->value);
+            free(entry);
+            entry = next;
+        }
+    }
+    map_free(&dict->chains);
+}

@@ -1,0 +1,24 @@
+/* Why something failed, for the layers below the public API. It needs no allocation. Zeroed is success. */
+#ifndef BASE_FAULT_H
+#define BASE_FAULT_H
+
+#include "base/buffer.h"
+
+#include <netobj/code.h>
+
+struct fault {
+    netobj_code code;
+    char text[320];
+};
+
+/* All of these return false, so that a failing function can end with `return fault_set(...)`. */
+bool fault_set(struct fault *fault, netobj_code code, const char *format, ...) PRINTF_LIKE(3, 4);
+bool fault_no_memory(struct fault *fault);
+
+/* Says where the fault happened: "`place`: text". Left out if the text has no room for it. */
+bool fault_within(struct fault *fault, const char *place);
+
+/* Replaces control characters, so that text from a peer cannot steer a terminal. */
+void text_make_printable(char *text);
+
+#endif

@@ -1,0 +1,117 @@
+/* The constant tables in which generated code describes IDL types and interfaces to the library.
+ * Programs never write these by hand.
+ *
+ * Each type and interface records the version of this layout that it was compiled with. That version also
+ * governs the members, parameters and operations under it, so a later library can read today's stubs. */
+#ifndef NETOBJ_TABLES_H
+#define NETOBJ_TABLES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define NETOBJ_TABLE_VERSION 1
+
+typedef struct netobj_error netobj_error;
+typedef struct netobj_call netobj_call;
+
+typedef enum netobj_kind {
+    NETOBJ_KIND_BOOL,
+    NETOBJ_KIND_CHAR,
+    NETOBJ_KIND_SIGNED,   /* an integer of `size` bytes */
+    NETOBJ_KIND_UNSIGNED, /* likewise */
+    NETOBJ_KIND_FLOAT,    /* float or double, by `size` */
+    NETOBJ_KIND_ENUM,
+    NETOBJ_KIND_STRING,
+    NETOBJ_KIND_REFERENCE,
+    NETOBJ_KIND_SEQUENCE,
+    NETOBJ_KIND_ARRAY,
+    NETOBJ_KIND_STRUCT, /* exceptions too */
+    NETOBJ_KIND_UNION
+} netobj_kind;
+
+typedef struct netobj_type netobj_type;
+
+/* A member of a struct or a union. A union's first member is its discriminator. */
+typedef struct netobj_member {
+    const char *name;
+    uint32_t id; /* the field number on the wire */
+    size_t offset;
+    const netobj_type *type;
+    const int64_t *labels; /* in a union: the discriminator's values that select this member */
+    size_t label_count;
+    bool is_default; /* in a union: selected when no label matches */
+} netobj_member;
+
+struct netobj_type {
+    uint32_t version;
+    netobj_kind kind;
+    const char *name; /* as in IDL: "bank::Account". NULL for a reference to any object */
+    size_t size;
+    const netobj_type *element; /* of a sequence or an array */
+    size_t length;              /* an array's length; a string's or sequence's bound, or 0 */
+    const netobj_member *members;
+    size_t member_count;
+};
+
+typedef enum netobj_direction { NETOBJ_IN = 1, NETOBJ_OUT = 2, NETOBJ_INOUT = 3 } netobj_direction;
+
+/* A parameter of an operation. The result, if there is one, is a last `out` parameter. */
+typedef struct netobj_parameter {
+    const char *name;
+    uint32_t id; /* the field number on the wire */
+    netobj_direction direction;
+    const netobj_type *type;
+} netobj_parameter;
+
+typedef enum netobj_role {
+    NETOBJ_ROLE_CALL,
+    NETOBJ_ROLE_ONEWAY,
+    NETOBJ_ROLE_GETTER,
+    NETOBJ_ROLE_SETTER /* directly follows its getter in the table */
+} netobj_role;
+
+/* An entry of a methods table, before it is cast back to its real type. */
+typedef void (*netobj_method)(void);
+
+typedef struct netobj_operation {
+    const char *name;
+    netobj_role role;
+    /* Calls `method` with its real signature. arguments[i] points at the value of parameter i. */
+    netobj_error *(*apply)(netobj_method method, void *self, void *const *arguments, netobj_call *call);
+    const netobj_parameter *parameters;
+    size_t parameter_count;
+    const netobj_type *const *raises;
+    size_t raise_count;
+} netobj_operation;
+
+typedef struct netobj_interface netobj_interface;
+
+/* Where the methods for one interface's own operations start in a methods table. */
+typedef struct netobj_part {
+    const netobj_interface *interface;
+    size_t offset;
+} netobj_part;
+
+struct netobj_interface {
+    uint32_t version;
+    const char *name;
+    const char *lineage;                /* its name and those of all its ancestors, separated by spaces */
+    const netobj_operation *operations; /* its own, not the inherited ones */
+    size_t operation_count;
+    const netobj_part *parts; /* for itself and each ancestor that has operations */
+    size_t part_count;
+    size_t finalize_offset;
+};
+
+/* Types that have no name in IDL are written in place with these. */
+#define NETOBJ_TYPE_(kind, name, size, element, length) \
+    (&(const netobj_type){NETOBJ_TABLE_VERSION, NETOBJ_KIND_##kind, name, size, element, length, NULL, 0})
+#define NETOBJ_BASIC(kind, name, c_type) NETOBJ_TYPE_(kind, name, sizeof(c_type), NULL, 0)
+#define NETOBJ_STRING(bound) NETOBJ_TYPE_(STRING, "string", sizeof(char *), NULL, bound)
+#define NETOBJ_REFERENCE(name) NETOBJ_TYPE_(REFERENCE, name, sizeof(void *), NULL, 0)
+#define NETOBJ_SEQUENCE(c_type, element, bound) \
+    NETOBJ_TYPE_(SEQUENCE, "sequence", sizeof(c_type), element, bound)
+#define NETOBJ_ARRAY(c_type, element, length) NETOBJ_TYPE_(ARRAY, "array", sizeof(c_type), element, length)
+
+#endif

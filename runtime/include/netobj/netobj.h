@@ -1,0 +1,93 @@
+/* netobj: network objects for C.
+ *
+ * Ownership. Inputs are borrowed. Outputs belong to the receiver, and are zeroed on failure: each reference
+ * in them is one root, for netobj_release; a string goes to free; any other value goes to its generated
+ * T_clear.
+ *
+ * Errors. A function that can fail returns a netobj_error, which the caller frees, or NULL on success.
+ *
+ * Threads. Any thread may call any function, from a method or a finalizer too. */
+#ifndef NETOBJ_NETOBJ_H
+#define NETOBJ_NETOBJ_H
+
+#include <netobj/error.h>
+#include <netobj/stubs.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* ---- Spaces */
+
+/* Opens a space: one participant, with its own objects, connections and threads. An option comes from a flag
+ * such as --netobj-lease=5s, else from a variable such as NETOBJ_LEASE, else from `defaults`, which reads
+ * like "listen=grpc://127.0.0.1:0 lease=5s". On success the flags are removed from `argv`. `argc` and
+ * `defaults` may be NULL. */
+NETOBJ_API netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_space **space);
+
+/* Gives up all that the space holds, runs the finalizers of its remaining objects, and frees it. It waits a
+ * few seconds at most for running methods and for peers. A handle that is still held answers NETOBJ_GONE and
+ * can be released. NULL is fine. */
+NETOBJ_API void netobj_close(netobj_space *space);
+
+/* The first address that the space listens on, with the port that was picked: "grpc://127.0.0.1:41873". NULL
+ * if it listens nowhere. Valid until the space is closed. */
+NETOBJ_API const char *netobj_address(const netobj_space *space);
+
+/* Lets others import the object as ADDRESS/NAME. The name is a root until it is exported again, or withdrawn
+ * by exporting NULL. */
+NETOBJ_API netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object *object);
+
+/* Waits for SIGINT, SIGTERM or netobj_stop. A space serves calls whether or not anyone waits here. */
+NETOBJ_API netobj_error *netobj_serve(netobj_space *space);
+
+/* Makes netobj_serve return, now or when it is next called. Safe in a signal handler. */
+NETOBJ_API void netobj_stop(netobj_space *space);
+
+/* ---- References */
+
+/* Adds a root and returns `object`. NULL is fine. */
+NETOBJ_API netobj_object *netobj_retain(netobj_object *object);
+
+/* Drops a root. It never blocks, sends or runs user code. NULL is fine. */
+NETOBJ_API void netobj_release(netobj_object *object);
+
+/* Makes `holder`, a concrete object, keep `target` alive until it is unlinked or the holder's finalizer has
+ * run. Unlike a root, a link does not keep a cycle alive. Links are counted. A NULL target is fine. */
+NETOBJ_API netobj_error *netobj_link(netobj_object *holder, netobj_object *target);
+
+/* Drops one link that netobj_link made. It does nothing if there is none. */
+NETOBJ_API void netobj_unlink(netobj_object *holder, netobj_object *target);
+
+/* Whether two handles stand for the same object. */
+NETOBJ_API bool netobj_same(const netobj_object *a, const netobj_object *b);
+
+/* In a method: the object being called, borrowed. */
+NETOBJ_API netobj_object *netobj_call_target(const netobj_call *call);
+
+/* Writes a reference as one line of text, for `free`. Whoever has the text can import it and call the object.
+ * The text is not a root: the object must be kept alive in some other way. */
+NETOBJ_API netobj_error *netobj_to_text(netobj_object *object, char **text);
+
+/* Like a generated I_import, for an object of any interface. `where` is ADDRESS/NAME or a reference's text.
+ */
+NETOBJ_API netobj_error *netobj_import(netobj_space *space, const char *where, netobj_object **object);
+
+/* ---- Counters */
+
+typedef enum netobj_counter {
+    NETOBJ_COUNT_OBJECTS,    /* concrete objects whose finalizers have not finished */
+    NETOBJ_COUNT_SURROGATES, /* handles for other spaces' objects */
+    NETOBJ_COUNT_PINS,       /* references that were sent and are not yet acknowledged */
+    NETOBJ_COUNT_PEERS,      /* other spaces that this one keeps track of */
+    NETOBJ_COUNT_TRACES,     /* traces that this space started and saw through, so far */
+    NETOBJ_COUNT_SWEPT       /* objects of this space that traces found to be garbage, so far */
+} netobj_counter;
+
+NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,48 @@
+/* What generated code calls. Programs use the typed functions that the generator writes around these. */
+#ifndef NETOBJ_STUBS_H
+#define NETOBJ_STUBS_H
+
+#include <netobj/error.h>
+#include <netobj/tables.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct netobj_space netobj_space;
+
+/* IDL's `Object`. Every handle converts to a pointer to it. */
+typedef void netobj_object;
+
+/* I_new. `methods` must outlive the object; NULL stands for a table with no methods. */
+NETOBJ_API netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *interface,
+                                          const void *methods, void *state);
+
+/* I_import and I_narrow. `result` is the address of a handle. */
+NETOBJ_API netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *interface,
+                                            const char *where, void *result);
+NETOBJ_API netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface,
+                                            void *result);
+
+/* I_op. `interface` is the one that declares the operation. arguments[i] points at the value of parameter i,
+ * or at the place for it; it may be NULL for an output that the caller does not want. */
+NETOBJ_API netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *interface,
+                                          size_t operation, void *const *arguments, netobj_call *call);
+
+/* I_store_x. `getter` is the position of the attribute's getter among the operations. */
+NETOBJ_API netobj_error *netobj_stub_store(netobj_object *object, const netobj_interface *interface,
+                                           size_t getter, const void *value);
+
+/* T_clear and T_copy. */
+NETOBJ_API void netobj_stub_clear(const netobj_type *type, void *value);
+NETOBJ_API netobj_error *netobj_stub_copy(const netobj_type *type, const void *value, void *copy);
+
+/* E_raise, where a NULL value stands for a zeroed one, and E_caught. */
+NETOBJ_API netobj_error *netobj_stub_raise(const netobj_type *type, const void *value);
+NETOBJ_API const void *netobj_stub_caught(const netobj_error *error, const netobj_type *type);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
