@@ -1,0 +1,10 @@
+/* The values of literals. */
+#ifndef IDL_LITERAL_H
+#define IDL_LITERAL_H
+
+#include "idl/lexer.h"
+
+/* Takes a NUMBER, CHAR or STRING token. */
+struct idl_value idl_literal_value(struct idl_arena *arena, const struct idl_token *token);
+
+#endif

@@ -1,0 +1,128 @@
+/* Parses and evaluates constants and constant expressions. */
+#include "idl/parser.h"
+
+#include "idl/literal.h"
+#include "idl/value.h"
+
+struct expression {
+    struct idl_parser *parser;
+    const struct idl_type *target; /* resolved */
+    bool in_angle_brackets;        /* ">>" closes two of them, and is no shift */
+};
+
+static struct idl_value parse_binary(struct expression expression, int weakest);
+
+static void check(struct idl_parser *parser, const struct idl_token *symbol, const char *problem) {
+    if (problem)
+        idl_fail(parser->arena, symbol->place, "%s", problem);
+}
+
+static struct idl_value take_literal(struct idl_parser *parser) {
+    struct idl_token token = idl_take(parser);
+    return idl_literal_value(parser->arena, &token);
+}
+
+static struct idl_value parse_adjacent_strings(struct idl_parser *parser) {
+    struct buffer *text = idl_buffer_new(parser->arena);
+    while (parser->token.kind == IDL_TOKEN_STRING)
+        buffer_printf(text, "%s", take_literal(parser).text);
+    return (struct idl_value){.kind = IDL_STRING, .text = idl_buffer_take(parser->arena, text)};
+}
+
+static struct idl_value parse_primary(struct idl_parser *parser) {
+    if (parser->token.kind == IDL_TOKEN_STRING)
+        return parse_adjacent_strings(parser);
+    if (parser->token.kind == IDL_TOKEN_NUMBER || parser->token.kind == IDL_TOKEN_CHAR)
+        return take_literal(parser);
+    if (idl_accept(parser, "TRUE") || idl_accept(parser, "FALSE"))
+        return (struct idl_value){.kind = IDL_BOOLEAN, .magnitude = idl_token_is(&parser->previous, "TRUE")};
+
+    struct idl_place place = parser->token.place;
+    const struct idl_decl *decl = idl_parse_scoped_name(parser, "a value");
+    if (decl->kind != IDL_CONSTANT && decl->kind != IDL_ENUMERATOR)
+        idl_fail(parser->arena, place, "'%s' is not a constant", decl->scoped_name);
+    return decl->value;
+}
+
+static struct idl_value parse_operand(struct expression expression) {
+    struct idl_parser *parser = expression.parser;
+    struct idl_value value;
+    idl_descend(parser);
+    if (idl_accept(parser, "(")) {
+        expression.in_angle_brackets = false;
+        value = parse_binary(expression, 1);
+        idl_expect(parser, ")");
+    } else if (idl_at(parser, "-") || idl_at(parser, "+") || idl_at(parser, "~")) {
+        struct idl_token symbol = idl_take(parser);
+        value = parse_operand(expression);
+        check(parser, &symbol, idl_apply_unary(symbol.text[0], &value, expression.target));
+    } else {
+        value = parse_primary(parser);
+    }
+    idl_ascend(parser);
+    return value;
+}
+
+static bool at_operator(struct expression expression, int weakest) {
+    const char *symbol = expression.parser->token.text;
+    if (expression.in_angle_brackets && idl_at(expression.parser, ">>"))
+        return false;
+    return idl_is_arithmetic(symbol) && idl_precedence(symbol) >= weakest;
+}
+
+static struct idl_value parse_binary(struct expression expression, int weakest) {
+    struct idl_value left = parse_operand(expression);
+    while (at_operator(expression, weakest)) {
+        struct idl_token symbol = idl_take(expression.parser);
+        struct idl_value right = parse_binary(expression, idl_precedence(symbol.text) + 1);
+        check(expression.parser, &symbol, idl_apply_binary(symbol.text, &left, right));
+    }
+    return left;
+}
+
+static struct idl_value parse_expression(struct expression expression) {
+    struct idl_place place = expression.parser->token.place;
+    struct idl_value value = parse_binary(expression, 1);
+    idl_convert(expression.parser->arena, place, &value, expression.target);
+    return value;
+}
+
+struct idl_value idl_parse_value(struct idl_parser *parser, const struct idl_type *type) {
+    return parse_expression((struct expression){parser, idl_resolve(type), false});
+}
+
+uint32_t idl_parse_length(struct idl_parser *parser, bool in_angle_brackets) {
+    static const struct idl_type length_type = {.kind = IDL_INTEGER, .name = "uint32", .size = 4};
+    struct idl_place place = parser->token.place;
+    struct idl_value length = parse_expression((struct expression){parser, &length_type, in_angle_brackets});
+    if (!length.magnitude)
+        idl_fail(parser->arena, place, "a length or bound must be at least 1");
+    return (uint32_t)length.magnitude;
+}
+
+static bool can_be_constant(const struct idl_type *type) {
+    switch (idl_resolve(type)->kind) {
+    case IDL_OBJECT:
+    case IDL_SEQUENCE:
+    case IDL_ARRAY: return false;
+    case IDL_NAMED: return idl_type_is(type, IDL_ENUM);
+    default: return true;
+    }
+}
+
+void idl_parse_constant(struct idl_parser *parser, const char *comment) {
+    struct idl_place place = parser->token.place;
+    const struct idl_type *type = idl_parse_type(parser);
+    if (!can_be_constant(type))
+        idl_fail(parser->arena, place, "a constant cannot have type '%s'", type->name);
+    struct idl_name name = idl_expect_name(parser);
+    idl_expect(parser, "=");
+    struct idl_value value = idl_parse_value(parser, type);
+    idl_expect(parser, ";");
+
+    struct idl_decl *constant = idl_declare(parser, IDL_CONSTANT, name);
+    constant->type = type;
+    constant->value = value;
+    constant->comments = (struct idl_comments){comment, parser->previous.comments.trailing};
+    idl_define(parser, constant);
+}

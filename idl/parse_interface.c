@@ -1,0 +1,182 @@
+/* Parses interfaces: what they inherit, their attributes and their operations. */
+#include "idl/parser.h"
+
+/* ---- Inheritance */
+
+/* Fails if an ancestor of the interface has an operation or attribute of this name. */
+static void check_not_inherited(struct idl_parser *parser, const struct idl_decl *interface,
+                                const struct idl_decl *decl, struct idl_place place) {
+    for (size_t i = 0; i < interface->ancestors.count; i++) {
+        const struct idl_decl *other =
+            idl_index_get(parser->symbols, interface->ancestors.items[i], decl->name);
+        if (other && (other->kind == IDL_OPERATION || other->kind == IDL_ATTRIBUTE))
+            idl_fail(parser->arena, place, "'%s' clashes with the inherited '%s'", decl->scoped_name,
+                     other->scoped_name);
+    }
+}
+
+static void add_ancestor(struct idl_parser *parser, struct idl_decl *interface, struct idl_decl *ancestor,
+                         struct idl_place place) {
+    if (idl_decls_contain(&interface->ancestors, ancestor))
+        return;
+    if (interface->ancestors.count == IDL_MAX_ANCESTORS)
+        idl_fail(parser->arena, place, "'%s' has more than %d ancestors", interface->scoped_name,
+                 IDL_MAX_ANCESTORS);
+    for (size_t i = 0; i < ancestor->children.count; i++)
+        check_not_inherited(parser, interface, ancestor->children.items[i], place);
+    IDL_PUSH(parser->arena, &interface->ancestors, ancestor);
+}
+
+static struct idl_decl *parse_base(struct idl_parser *parser) {
+    struct idl_place place = parser->token.place;
+    struct idl_decl *base = idl_parse_scoped_name(parser, "an interface");
+    if (!idl_type_is(&base->as_type, IDL_INTERFACE))
+        idl_fail(parser->arena, place, "'%s' is not an interface", base->scoped_name);
+    base = idl_resolve(&base->as_type)->decl;
+    if (!base->is_complete)
+        idl_fail(parser->arena, place, "'%s' must be defined before it is inherited from", base->scoped_name);
+    return base;
+}
+
+static void parse_bases(struct idl_parser *parser, struct idl_decl *interface) {
+    idl_decls bases = {0};
+    do {
+        struct idl_place place = parser->token.place;
+        struct idl_decl *base = parse_base(parser);
+        if (idl_decls_contain(&bases, base))
+            idl_fail(parser->arena, place, "'%s' is listed twice", base->scoped_name);
+        IDL_PUSH(parser->arena, &bases, base);
+        for (size_t i = 0; i < base->ancestors.count; i++)
+            add_ancestor(parser, interface, base->ancestors.items[i], place);
+        add_ancestor(parser, interface, base, place);
+    } while (idl_accept(parser, ","));
+}
+
+/* ---- Attributes and operations */
+
+/* Reads the name of an attribute or operation, and adds it to the interface. */
+static struct idl_decl *parse_feature(struct idl_parser *parser, enum idl_decl_kind kind,
+                                      const struct idl_type *type, const char *comment) {
+    struct idl_decl *interface = parser->scope;
+    struct idl_decl *decl = idl_declare(parser, kind, idl_expect_name(parser));
+    check_not_inherited(parser, interface, decl, decl->place);
+    decl->type = type;
+    decl->comments.leading = comment;
+    IDL_PUSH(parser->arena, &interface->children, decl);
+    return decl;
+}
+
+static void parse_attributes(struct idl_parser *parser, const char *comment) {
+    bool is_readonly = idl_accept(parser, "readonly");
+    idl_expect(parser, "attribute");
+    const struct idl_type *type = idl_parse_type(parser);
+    struct idl_decl *attribute;
+    do {
+        attribute = parse_feature(parser, IDL_ATTRIBUTE, type, comment);
+        attribute->is_readonly = is_readonly;
+        if (idl_at(parser, "raises"))
+            idl_fail(parser->arena, parser->token.place,
+                     "'raises' on an attribute is not supported; use an operation");
+    } while (idl_end_declarator(parser, attribute));
+}
+
+static enum idl_direction parse_direction(struct idl_parser *parser) {
+    if (idl_accept(parser, "in"))
+        return IDL_IN;
+    if (idl_accept(parser, "out"))
+        return IDL_OUT;
+    if (idl_accept(parser, "inout"))
+        return IDL_INOUT;
+    idl_unexpected(parser, "'in', 'out' or 'inout'");
+}
+
+static struct idl_decl *parse_parameter(struct idl_parser *parser, struct idl_decl *operation) {
+    struct idl_token first = parser->token;
+    enum idl_direction direction = parse_direction(parser);
+    if (operation->is_oneway && direction != IDL_IN)
+        idl_fail(parser->arena, first.place, "a oneway operation can have only 'in' parameters");
+    const struct idl_type *type = idl_parse_type(parser);
+    struct idl_decl *parameter = idl_declare(parser, IDL_PARAMETER, idl_expect_name(parser));
+    parameter->direction = direction;
+    parameter->type = type;
+    parameter->comments = (struct idl_comments){first.comments.leading, parser->previous.comments.trailing};
+    IDL_PUSH(parser->arena, &operation->children, parameter);
+    return parameter;
+}
+
+static void parse_parameters(struct idl_parser *parser, struct idl_decl *operation) {
+    idl_expect(parser, "(");
+    if (idl_accept(parser, ")"))
+        return;
+    parser->scope = operation;
+    for (struct idl_decl *last = parse_parameter(parser, operation); idl_accept(parser, ",");) {
+        idl_attach_trailing(parser, last);
+        last = parse_parameter(parser, operation);
+    }
+    parser->scope = operation->parent;
+    idl_expect(parser, ")");
+}
+
+static void parse_raises(struct idl_parser *parser, struct idl_decl *operation) {
+    if (operation->is_oneway)
+        idl_fail(parser->arena, parser->previous.place, "a oneway operation cannot raise exceptions");
+    idl_expect(parser, "(");
+    do {
+        struct idl_place place = parser->token.place;
+        struct idl_decl *exception = idl_parse_scoped_name(parser, "an exception");
+        if (exception->kind != IDL_EXCEPTION)
+            idl_fail(parser->arena, place, "'%s' is not an exception", exception->scoped_name);
+        if (!idl_decls_contain(&operation->raises, exception))
+            IDL_PUSH(parser->arena, &operation->raises, exception);
+    } while (idl_accept(parser, ","));
+    idl_expect(parser, ")");
+}
+
+static void parse_operation(struct idl_parser *parser, const char *comment) {
+    bool is_oneway = idl_accept(parser, "oneway");
+    if (is_oneway && !idl_at(parser, "void"))
+        idl_fail(parser->arena, parser->token.place, "a oneway operation must return void");
+    const struct idl_type *result = idl_accept(parser, "void") ? NULL : idl_parse_type(parser);
+    struct idl_decl *operation = parse_feature(parser, IDL_OPERATION, result, comment);
+    operation->is_oneway = is_oneway;
+    parse_parameters(parser, operation);
+    idl_attach_trailing(parser, operation);
+    if (idl_accept(parser, "raises"))
+        parse_raises(parser, operation);
+    idl_expect(parser, ";");
+    idl_attach_trailing(parser, operation);
+}
+
+/* ---- The interface */
+
+static void parse_export(struct idl_parser *parser) {
+    const char *comment = parser->token.comments.leading;
+    if (idl_at(parser, "readonly") || idl_at(parser, "attribute"))
+        parse_attributes(parser, comment);
+    else if (!idl_parse_declaration(parser))
+        parse_operation(parser, comment);
+}
+
+void idl_parse_interface(struct idl_parser *parser, const char *comment) {
+    struct idl_name name = idl_expect_name(parser);
+    if (idl_at(parser, ";")) {
+        idl_declare_forward(parser, IDL_INTERFACE, name, comment);
+        idl_take(parser);
+        return;
+    }
+    struct idl_decl *interface = idl_declare(parser, IDL_INTERFACE, name);
+    interface->comments.leading = comment;
+    if (idl_accept(parser, ":"))
+        parse_bases(parser, interface);
+    idl_begin_body(parser, interface);
+
+    struct idl_file *file = parser->file;
+    size_t opening = file->outline.count;
+    idl_introduce(parser, interface, interface->comments);
+    while (!idl_body_ends(parser))
+        parse_export(parser);
+    idl_define(parser, interface);
+    idl_expect(parser, ";");
+    idl_attach_trailing(parser, interface);
+    file->outline.items[opening].comments = interface->comments;
+}

@@ -1,0 +1,123 @@
+/* How the parser takes tokens, and what it says about those that it cannot use. */
+#include "idl/parser.h"
+
+#include <string.h>
+
+static const char *const keywords[] = {
+    "FALSE",   "Object", "TRUE",     "attribute", "boolean", "case",   "char",     "const",
+    "default", "double", "enum",     "exception", "float",   "in",     "inout",    "int16",
+    "int32",   "int64",  "int8",     "interface", "long",    "module", "octet",    "oneway",
+    "out",     "raises", "readonly", "sequence",  "short",   "string", "struct",   "switch",
+    "typedef", "uint16", "uint32",   "uint64",    "uint8",   "union",  "unsigned", "void",
+};
+
+/* These words are not reserved: `port` and `map` are good names for a member. */
+static const struct {
+    const char *token, *refusal;
+} unsupported[] = {
+    {"@", "annotations are not supported"},
+    {"any", "'any' is not supported; use a union"},
+    {"wchar", "'wchar' is not supported; use a string, in UTF-8"},
+    {"wstring", "'wstring' is not supported; use a string, in UTF-8"},
+    {"fixed", "'fixed' is not supported; use a scaled integer"},
+    {"map", "'map' is not supported; use a sequence of structs"},
+    {"bitmask", "'bitmask' is not supported; use an integer and constants"},
+    {"bitset", "'bitset' is not supported; use an integer and constants"},
+    {"native", "'native' is not supported; use an interface"},
+    {"valuetype", "'valuetype' is not supported; use a struct"},
+    {"custom", "'custom valuetype' is not supported; use a struct"},
+    {"ValueBase", "'ValueBase' is not supported; use a union"},
+    {"TypeCode", "'TypeCode' is not supported; use an enum or a string"},
+    {"abstract", "'abstract' is not supported; use a plain interface"},
+    {"local", "'local' is not supported; use a plain interface"},
+    {"context", "'context' is not supported; use a parameter"},
+    {"getraises", "'getraises' is not supported; use an operation"},
+    {"setraises", "'setraises' is not supported; use an operation"},
+    {"import", "'import' is not supported; use #include"},
+    {"typeid", "'typeid' is not supported; remove it"},
+    {"typeprefix", "'typeprefix' is not supported; remove it"},
+    {"eventtype", "'eventtype' is not supported; use a struct"},
+    {"component", "'component' is not supported; use an interface"},
+    {"connector", "'connector' is not supported; use an interface"},
+    {"home", "'home' is not supported; use an interface"},
+    {"porttype", "'porttype' is not supported; use an interface"},
+};
+
+struct idl_token idl_take(struct idl_parser *parser) {
+    parser->previous = parser->token;
+    parser->file = parser->preprocessor->input->file;
+    parser->token = idl_preprocessor_next(parser->preprocessor);
+    return parser->previous;
+}
+
+bool idl_at(const struct idl_parser *parser, const char *text) {
+    return idl_token_is(&parser->token, text);
+}
+
+bool idl_accept(struct idl_parser *parser, const char *text) {
+    if (!idl_at(parser, text))
+        return false;
+    idl_take(parser);
+    return true;
+}
+
+void idl_expect(struct idl_parser *parser, const char *text) {
+    if (!idl_accept(parser, text))
+        idl_unexpected(parser, idl_format(parser->arena, "'%s'", text));
+}
+
+bool idl_at_name(const struct idl_parser *parser) {
+    for (size_t i = 0; i < LENGTH_OF(keywords); i++)
+        if (idl_at(parser, keywords[i]))
+            return false;
+    return parser->token.kind == IDL_TOKEN_WORD;
+}
+
+struct idl_name idl_expect_name(struct idl_parser *parser) {
+    struct idl_name name = {parser->token.text, parser->token.place};
+    if (parser->token.kind != IDL_TOKEN_WORD)
+        idl_unexpected(parser, "a name");
+    if (!idl_at_name(parser))
+        idl_fail(parser->arena, name.place, "'%s' is a keyword; write '_%s' to use it as a name", name.text,
+                 name.text);
+    if (name.text[0] == '_')
+        name.text++;
+    if (strchr("_0123456789", name.text[0]))
+        idl_fail(parser->arena, name.place, "'%.80s' is not a name: it must start with a letter",
+                 parser->token.text);
+    idl_take(parser);
+    return name;
+}
+
+void idl_refuse_unsupported(struct idl_parser *parser, const struct idl_token *token) {
+    for (size_t i = 0; i < LENGTH_OF(unsupported); i++)
+        if (idl_token_is(token, unsupported[i].token))
+            idl_fail(parser->arena, token->place, "%s", unsupported[i].refusal);
+}
+
+void idl_unexpected(struct idl_parser *parser, const char *what) {
+    idl_refuse_unsupported(parser, &parser->token);
+    idl_fail_expected(parser->arena, &parser->token, what);
+}
+
+void idl_descend(struct idl_parser *parser) {
+    if (++parser->depth > IDL_MAX_DEPTH)
+        idl_fail(parser->arena, parser->token.place, "this is nested more than %d deep", IDL_MAX_DEPTH);
+}
+
+void idl_ascend(struct idl_parser *parser) {
+    parser->depth--;
+}
+
+void idl_attach_trailing(const struct idl_parser *parser, struct idl_decl *decl) {
+    if (!decl->comments.trailing)
+        decl->comments.trailing = parser->previous.comments.trailing;
+}
+
+bool idl_end_declarator(struct idl_parser *parser, struct idl_decl *decl) {
+    bool has_more = idl_accept(parser, ",");
+    if (!has_more)
+        idl_expect(parser, ";");
+    idl_attach_trailing(parser, decl);
+    return has_more;
+}

@@ -1,0 +1,107 @@
+/* The parser's state, and what its files ask of each other. It descends recursively and checks as it goes:
+ * IDL declares every name before its use, so one pass is enough. */
+#ifndef IDL_PARSER_H
+#define IDL_PARSER_H
+
+#include "idl/preprocessor.h"
+
+struct idl_parser {
+    struct idl_arena *arena;
+    struct idl_preprocessor *preprocessor;
+    struct idl_unit *unit;
+
+    struct idl_token token;    /* the next one to be taken */
+    struct idl_token previous; /* the last one taken */
+    struct idl_file *file;     /* where `previous` came from */
+    unsigned depth;
+
+    struct idl_decl *scope;    /* NULL at the top level */
+    struct idl_index *symbols; /* scope and name -> declaration */
+    struct idl_index *seen;    /* the set of each union's labels, and of the types that are introduced */
+    idl_decls promised;        /* the structs and unions that were declared forward */
+};
+
+/* A name where it is declared. */
+struct idl_name {
+    const char *text;
+    struct idl_place place;
+};
+
+/* ---- parser.c: tokens */
+
+struct idl_token idl_take(struct idl_parser *parser);
+bool idl_at(const struct idl_parser *parser, const char *text);
+bool idl_accept(struct idl_parser *parser, const char *text);
+void idl_expect(struct idl_parser *parser, const char *text);
+
+bool idl_at_name(const struct idl_parser *parser);
+struct idl_name idl_expect_name(struct idl_parser *parser);
+
+/* Fails at the next token, which is not `what` was expected. If it starts a construct of IDL that is not
+ * supported, the error says so. */
+_Noreturn void idl_unexpected(struct idl_parser *parser, const char *what);
+
+/* Fails if the token starts a construct of IDL that is not supported. */
+void idl_refuse_unsupported(struct idl_parser *parser, const struct idl_token *token);
+
+/* These go around every recursion, to bound it. */
+void idl_descend(struct idl_parser *parser);
+void idl_ascend(struct idl_parser *parser);
+
+/* Takes the ',' or ';' after a declarator, and gives the declaration the comment that follows. True if
+ * another declarator comes. */
+bool idl_end_declarator(struct idl_parser *parser, struct idl_decl *decl);
+
+/* Gives the comment after the last token taken to a declaration that has no trailing one yet. */
+void idl_attach_trailing(const struct idl_parser *parser, struct idl_decl *decl);
+
+/* ---- scope.c: names */
+
+/* Adds a declaration to the current scope. A module may be declared again, and so may a struct, union or
+ * interface that is not complete; the earlier declaration is returned then. */
+struct idl_decl *idl_declare(struct idl_parser *parser, enum idl_decl_kind kind, struct idl_name name);
+
+/* The same for a declaration without a body, which may also follow the definition. */
+struct idl_decl *idl_declare_forward(struct idl_parser *parser, enum idl_decl_kind kind, struct idl_name name,
+                                     const char *comment);
+
+/* Makes a declaration known in the current scope as well as in its own. */
+void idl_publish(struct idl_parser *parser, struct idl_decl *decl);
+
+/* Takes the '{' and the '}' of a body. idl_body_ends is false, and does nothing, before the '}'. */
+void idl_begin_body(struct idl_parser *parser, struct idl_decl *decl);
+bool idl_body_ends(struct idl_parser *parser);
+
+/* Add steps to the outline of the current file. */
+void idl_introduce(struct idl_parser *parser, const struct idl_decl *decl, struct idl_comments comments);
+void idl_define(struct idl_parser *parser, struct idl_decl *decl);
+
+/* Reads a name such as `a::b` and looks it up. `what` says what is expected there. */
+struct idl_decl *idl_parse_scoped_name(struct idl_parser *parser, const char *what);
+
+/* ---- The grammar. `comment` is the one above the construct. */
+
+/* read.c. A constant, type or exception, with its ';'. False if something else comes. */
+bool idl_parse_declaration(struct idl_parser *parser);
+
+/* parse_constant.c */
+void idl_parse_constant(struct idl_parser *parser, const char *comment);
+struct idl_value idl_parse_value(struct idl_parser *parser, const struct idl_type *type);
+uint32_t idl_parse_length(struct idl_parser *parser, bool in_angle_brackets);
+
+/* parse_type.c */
+const struct idl_type *idl_parse_type(struct idl_parser *parser);
+const struct idl_type *idl_parse_type_or_definition(struct idl_parser *parser);
+struct idl_decl *idl_parse_declarator(struct idl_parser *parser, enum idl_decl_kind kind,
+                                      const struct idl_type *type);
+void idl_parse_typedef(struct idl_parser *parser, const char *comment);
+void idl_check_size(struct idl_parser *parser, struct idl_place place, uint64_t size);
+
+/* parse_struct.c. A struct, union or enum, without the ';'. NULL if something else comes. */
+struct idl_decl *idl_parse_constructed(struct idl_parser *parser, const char *comment);
+struct idl_decl *idl_parse_exception(struct idl_parser *parser, const char *comment);
+
+/* parse_interface.c */
+void idl_parse_interface(struct idl_parser *parser, const char *comment);
+
+#endif

@@ -1,0 +1,75 @@
+/* The top of the grammar: a file is a list of definitions, and so is a module. */
+#include "idl/read.h"
+
+#include "idl/parser.h"
+
+static void parse_definition(struct idl_parser *parser);
+
+bool idl_parse_declaration(struct idl_parser *parser) {
+    const char *comment = parser->token.comments.leading;
+    if (idl_accept(parser, "const")) {
+        idl_parse_constant(parser, comment);
+        return true;
+    }
+    if (idl_accept(parser, "typedef")) {
+        idl_parse_typedef(parser, comment);
+        return true;
+    }
+    struct idl_decl *decl = idl_accept(parser, "exception") ? idl_parse_exception(parser, comment)
+                                                            : idl_parse_constructed(parser, comment);
+    if (!decl)
+        return false;
+    bool had_body = idl_token_is(&parser->previous, "}");
+    idl_expect(parser, ";");
+    if (had_body)
+        idl_attach_trailing(parser, decl);
+    return true;
+}
+
+static void parse_module(struct idl_parser *parser, const char *comment) {
+    struct idl_decl *module = idl_declare(parser, IDL_MODULE, idl_expect_name(parser));
+    if (idl_at(parser, "<"))
+        idl_fail(parser->arena, parser->token.place, "template modules are not supported");
+    idl_begin_body(parser, module);
+    idl_introduce(parser, module, (struct idl_comments){comment, parser->previous.comments.trailing});
+    while (!idl_body_ends(parser))
+        parse_definition(parser);
+    idl_expect(parser, ";");
+}
+
+static void parse_definition(struct idl_parser *parser) {
+    const char *comment = parser->token.comments.leading;
+    if (idl_accept(parser, "module"))
+        parse_module(parser, comment);
+    else if (idl_accept(parser, "interface"))
+        idl_parse_interface(parser, comment);
+    else if (!idl_parse_declaration(parser))
+        idl_unexpected(parser, "a definition");
+}
+
+/* An interface may be defined in a file that is not included, since a reference needs only its name. */
+static void check_promises(struct idl_parser *parser) {
+    for (size_t i = 0; i < parser->promised.count; i++) {
+        const struct idl_decl *decl = parser->promised.items[i];
+        if (!decl->is_complete)
+            idl_fail(parser->arena, decl->place, "'%s' is declared but never defined", decl->scoped_name);
+    }
+}
+
+const struct idl_unit *idl_read(struct idl_arena *arena, const char *path,
+                                const struct idl_options *options) {
+    struct idl_unit *unit = IDL_NEW(arena, struct idl_unit);
+    struct idl_parser parser = {
+        .arena = arena,
+        .preprocessor = idl_preprocessor_new(arena, path, options, unit),
+        .unit = unit,
+        .symbols = idl_index_new(arena),
+        .seen = idl_index_new(arena),
+    };
+    idl_take(&parser);
+    while (parser.token.kind != IDL_TOKEN_END)
+        parse_definition(&parser);
+    check_promises(&parser);
+    IDL_PUSH(arena, &unit->files, unit->main);
+    return unit;
+}

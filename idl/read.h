@@ -1,0 +1,15 @@
+/* The way into this library: from an IDL file to its checked tree. */
+#ifndef IDL_READ_H
+#define IDL_READ_H
+
+#include "idl/tree.h"
+
+struct idl_options {
+    ARRAY(const char *) include_dirs;
+    ARRAY(const char *) defines; /* "NAME" or "NAME=VALUE" */
+};
+
+/* Call it within idl_arena_run. The first error in the input ends that run. */
+const struct idl_unit *idl_read(struct idl_arena *arena, const char *path, const struct idl_options *options);
+
+#endif

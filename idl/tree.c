@@ -1,0 +1,18 @@
+/* Questions about the tree. */
+#include "idl/tree.h"
+
+const struct idl_type *idl_resolve(const struct idl_type *type) {
+    return type->kind == IDL_NAMED && type->decl->kind == IDL_TYPEDEF ? type->decl->origin->type : type;
+}
+
+bool idl_type_is(const struct idl_type *type, enum idl_decl_kind kind) {
+    type = idl_resolve(type);
+    return type->kind == IDL_NAMED && type->decl->kind == kind;
+}
+
+bool idl_decls_contain(const idl_decls *decls, const struct idl_decl *decl) {
+    for (size_t i = 0; i < decls->count; i++)
+        if (decls->items[i] == decl)
+            return true;
+    return false;
+}

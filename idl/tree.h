@@ -1,0 +1,139 @@
+/* The checked tree of an IDL file and the files that it includes. Every name in it is resolved and every
+ * constant is evaluated. It lives in the arena that it was read with. */
+#ifndef IDL_TREE_H
+#define IDL_TREE_H
+
+#include "idl/arena.h"
+
+/* What input may not exceed. Code that walks the tree may recurse on modules and on unnamed types. */
+enum {
+    IDL_MAX_DEPTH = 64, /* of scopes, types and expressions together; of includes; of macros */
+    IDL_MAX_ANCESTORS = 64,
+    IDL_MAX_NAME_LENGTH = 1024, /* of a scoped name */
+    IDL_MAX_EXPANSION = 65536,  /* tokens from one use of a macro */
+    IDL_MAX_FILE_MIB = 64,
+    IDL_MAX_VALUE_MIB = 256 /* of a struct, union or array, without its strings and sequences */
+};
+
+enum idl_type_kind {
+    IDL_BOOLEAN,
+    IDL_CHAR,
+    IDL_INTEGER, /* octet too */
+    IDL_FLOAT,
+    IDL_STRING,
+    IDL_OBJECT,
+    IDL_SEQUENCE,
+    IDL_ARRAY, /* one dimension: the element holds the next */
+    IDL_NAMED
+};
+
+struct idl_type {
+    enum idl_type_kind kind;
+    const char *name;               /* "int32" in either spelling, "sequence", "bank::Account" */
+    uint64_t size;                  /* in bytes; for other than numbers, a rough figure */
+    bool is_signed;                 /* INTEGER */
+    uint32_t length;                /* ARRAY; the bound of a STRING or SEQUENCE, or 0 */
+    const struct idl_type *element; /* SEQUENCE, ARRAY */
+    struct idl_decl *decl;          /* NAMED */
+};
+
+struct idl_value {
+    enum idl_type_kind kind;           /* NAMED for an enumerator */
+    uint64_t magnitude;                /* BOOLEAN, CHAR, INTEGER; an enumerator's position */
+    bool is_negative;                  /* INTEGER; never set for zero */
+    double real;                       /* FLOAT */
+    const char *text;                  /* STRING */
+    const struct idl_decl *enumerator; /* NAMED */
+};
+
+/* Comments without their markers. Lines are separated by '\n'. Either may be NULL. */
+struct idl_comments {
+    const char *leading;  /* above the declaration */
+    const char *trailing; /* after it, on the same line */
+};
+
+enum idl_decl_kind {
+    IDL_MODULE,
+    IDL_CONSTANT,
+    IDL_TYPEDEF,
+    IDL_ENUM,
+    IDL_ENUMERATOR,
+    IDL_STRUCT,
+    IDL_UNION,
+    IDL_EXCEPTION,
+    IDL_INTERFACE,
+    IDL_MEMBER,
+    IDL_OPERATION,
+    IDL_ATTRIBUTE,
+    IDL_PARAMETER
+};
+
+enum idl_direction { IDL_IN, IDL_OUT, IDL_INOUT };
+
+typedef ARRAY(struct idl_decl *) idl_decls;
+
+struct idl_decl {
+    enum idl_decl_kind kind;
+    size_t serial;           /* from 0 to the unit's decl_count - 1, for tables kept beside the tree */
+    const char *name;        /* without the underscore that escapes it */
+    const char *scoped_name; /* "bank::Account::withdraw" */
+    struct idl_decl *parent; /* NULL at the top level. An enumerator's is its enum */
+    struct idl_place place;
+    struct idl_comments comments;
+
+    /* What a typedef stands for; a union's discriminator; an operation's result, or NULL; the type of a
+     * constant, member, attribute or parameter. */
+    const struct idl_type *type;
+
+    /* An enum's enumerators; the members of a struct, union or exception; an interface's own operations and
+     * attributes; an operation's parameters. */
+    idl_decls children;
+
+    struct idl_type as_type;        /* a declaration of a type: what its name denotes */
+    bool is_complete;               /* STRUCT, UNION, INTERFACE: the body has been read */
+    const struct idl_decl *origin;  /* TYPEDEF: the last of a chain of typedefs, which may be itself */
+    struct idl_value value;         /* CONSTANT, ENUMERATOR */
+    ARRAY(struct idl_value) labels; /* MEMBER of a union */
+    bool is_default;                /* MEMBER of a union */
+    idl_decls ancestors;            /* INTERFACE: each once, and after its own ancestors */
+    idl_decls raises;               /* OPERATION */
+    bool is_oneway;                 /* OPERATION */
+    bool is_readonly;               /* ATTRIBUTE */
+    enum idl_direction direction;   /* PARAMETER */
+};
+
+/* A step in a file's outline, which is flat: whatever a step needs comes before it. So a nested type is
+ * defined before the type around it.
+ *
+ * A step that is no definition only introduces a name: it opens a module or an interface, or declares a type
+ * forward. A struct or union that holds a sequence of itself is always introduced. */
+struct idl_step {
+    const struct idl_decl *decl;
+    bool is_definition;
+    struct idl_comments comments; /* of an introduction */
+};
+
+typedef ARRAY(struct idl_file *) idl_files;
+
+struct idl_file {
+    const char *path;
+    struct idl_place included_at; /* first; the file itself if it is the main one */
+    idl_files includes;           /* the direct ones, each once */
+    ARRAY(struct idl_step) outline;
+};
+
+struct idl_unit {
+    struct idl_file *main;
+    idl_files files; /* each after those that it includes, so the main one is last */
+    size_t decl_count;
+};
+
+/* The type itself, or what it stands for if it is a typedef's name. */
+const struct idl_type *idl_resolve(const struct idl_type *type);
+
+/* Whether the type, through any typedefs, is the name of a declaration of this kind. */
+bool idl_type_is(const struct idl_type *type, enum idl_decl_kind kind);
+
+bool idl_decls_contain(const idl_decls *decls, const struct idl_decl *decl);
+
+#endif
