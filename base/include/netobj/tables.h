@@ -104,14 +104,18 @@ struct netobj_interface {
     size_t finalize_offset;
 };
 
-/* Types that have no name in IDL are written in place with these. */
-#define NETOBJ_TYPE_(kind, name, size, element, length) \
-    (&(const netobj_type){NETOBJ_TABLE_VERSION, NETOBJ_KIND_##kind, name, size, element, length, NULL, 0})
-#define NETOBJ_BASIC(kind, name, c_type) NETOBJ_TYPE_(kind, name, sizeof(c_type), NULL, 0)
-#define NETOBJ_STRING(bound) NETOBJ_TYPE_(STRING, "string", sizeof(char *), NULL, bound)
-#define NETOBJ_REFERENCE(name) NETOBJ_TYPE_(REFERENCE, name, sizeof(void *), NULL, 0)
+/* The initializer of a type that has no members. */
+#define NETOBJ_TYPE_INIT(kind, name, size, element, length) \
+    { NETOBJ_TABLE_VERSION, kind, name, size, element, length, NULL, 0 }
+
+/* Types that have no table of their own are written in place with these, in C only. */
+#define NETOBJ_IN_PLACE(...) (&(const netobj_type)NETOBJ_TYPE_INIT(__VA_ARGS__))
+#define NETOBJ_BASIC(kind, name, c_type) NETOBJ_IN_PLACE(NETOBJ_KIND_##kind, name, sizeof(c_type), NULL, 0)
+#define NETOBJ_STRING(bound) NETOBJ_IN_PLACE(NETOBJ_KIND_STRING, "string", sizeof(char *), NULL, bound)
+#define NETOBJ_REFERENCE(name) NETOBJ_IN_PLACE(NETOBJ_KIND_REFERENCE, name, sizeof(void *), NULL, 0)
 #define NETOBJ_SEQUENCE(c_type, element, bound) \
-    NETOBJ_TYPE_(SEQUENCE, "sequence", sizeof(c_type), element, bound)
-#define NETOBJ_ARRAY(c_type, element, length) NETOBJ_TYPE_(ARRAY, "array", sizeof(c_type), element, length)
+    NETOBJ_IN_PLACE(NETOBJ_KIND_SEQUENCE, "sequence", sizeof(c_type), element, bound)
+#define NETOBJ_ARRAY(c_type, element, length) \
+    NETOBJ_IN_PLACE(NETOBJ_KIND_ARRAY, "array", sizeof(c_type), element, length)
 
 #endif
