@@ -40,3 +40,6 @@ function(netobj_layer name)
 endfunction()
 
 add_subdirectory(base)
+add_subdirectory(idl)
+add_subdirectory(stubgen)
+include(cmake/netobj-generate.cmake)

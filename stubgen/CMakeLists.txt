@@ -1,0 +1,8 @@
+netobj_layer(netobj_stubgen arguments.c comment.c generate.c interfaces.c literals.c main.c names.c
+             output.c reserved.c scope.c spelling.c tables.c types.c writer.c)
+target_compile_definitions(netobj_stubgen PRIVATE NETOBJ_VERSION="${PROJECT_VERSION}")
+
+add_executable(netobj-stubgen)
+target_link_libraries(netobj-stubgen PRIVATE netobj_stubgen netobj_idl netobj_base)
+set_target_properties(netobj-stubgen PROPERTIES EXPORT_NAME stubgen)
+add_executable(netobj::stubgen ALIAS netobj-stubgen)

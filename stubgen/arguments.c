@@ -1,0 +1,67 @@
+/* Parses the command line, and holds the text of --help. */
+#include "stubgen/arguments.h"
+
+#include <getopt.h>
+#include <stdio.h>
+
+static const char help[] =
+    "usage: netobj-stubgen [-I DIR] [-D NAME[=VALUE]] [-o DIR] FILE...\n"
+    "\n"
+    "Reads OMG IDL, and writes NAME.netobj.h and NAME.netobj.c for each NAME.idl.\n"
+    "\n"
+    "  -I DIR           look for included files in DIR\n"
+    "  -D NAME[=VALUE]  define a macro; VALUE is 1 unless given\n"
+    "  -o DIR           write into DIR, creating it if need be (default: the current one)\n"
+    "  --depfile FILE   also write a make rule that lists the files read\n"
+    "  --plain          write only types and their tables, which need no library\n"
+    "  --help           print this and exit\n"
+    "  --version        print the version and exit\n";
+
+enum { OPTION_DEPFILE = 256, OPTION_PLAIN, OPTION_VERSION };
+
+static const struct option long_options[] = {
+    {"depfile", required_argument, NULL, OPTION_DEPFILE},
+    {"plain", no_argument, NULL, OPTION_PLAIN},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, OPTION_VERSION},
+    {0},
+};
+
+static enum verdict answer(const char *text) {
+    fputs(text, stdout);
+    return ARGUMENTS_ANSWERED;
+}
+
+static enum verdict complain(const char *complaint) {
+    fprintf(stderr, "netobj-stubgen: error: %s; try --help\n", complaint);
+    return ARGUMENTS_BAD;
+}
+
+/* `last` is the argument that getopt has just finished, which is the culprit unless that is a short option.
+ */
+static const char *unknown_option(struct idl_arena *arena, const char *last) {
+    bool is_short = optopt > 0 && optopt < OPTION_DEPFILE;
+    return idl_format(arena, "unknown option '%s'", is_short ? idl_format(arena, "-%c", optopt) : last);
+}
+
+enum verdict arguments_parse(struct idl_arena *arena, int argc, char **argv, struct arguments *arguments) {
+    *arguments = (struct arguments){.output_dir = "."};
+    for (int option; (option = getopt_long(argc, argv, ":I:D:o:h", long_options, NULL)) != -1;) {
+        switch (option) {
+        case 'I': IDL_PUSH(arena, &arguments->idl.include_dirs, optarg); break;
+        case 'D': IDL_PUSH(arena, &arguments->idl.defines, optarg); break;
+        case 'o': arguments->output_dir = optarg; break;
+        case OPTION_DEPFILE: arguments->depfile = optarg; break;
+        case OPTION_PLAIN: arguments->is_plain = true; break;
+        case 'h': return answer(help);
+        case OPTION_VERSION: return answer("netobj-stubgen " NETOBJ_VERSION "\n");
+        case ':': return complain(idl_format(arena, "%s needs a value", argv[optind - 1]));
+        default: return complain(unknown_option(arena, argv[optind - 1]));
+        }
+        if (optarg && !*optarg)
+            return complain("an option's value is empty");
+    }
+    for (int i = optind; i < argc; i++)
+        IDL_PUSH(arena, &arguments->inputs, argv[i]);
+    return arguments->inputs.count ? ARGUMENTS_GOOD : complain("no input file");
+}

@@ -1,0 +1,20 @@
+/* The command line. */
+#ifndef STUBGEN_ARGUMENTS_H
+#define STUBGEN_ARGUMENTS_H
+
+#include "idl/read.h"
+
+struct arguments {
+    struct idl_options idl;
+    ARRAY(const char *) inputs;
+    const char *output_dir;
+    const char *depfile; /* or NULL */
+    bool is_plain;
+};
+
+enum verdict { ARGUMENTS_GOOD, ARGUMENTS_ANSWERED, ARGUMENTS_BAD };
+
+/* Prints the answer to --help or --version, and any complaint, itself. */
+enum verdict arguments_parse(struct idl_arena *arena, int argc, char **argv, struct arguments *arguments);
+
+#endif

@@ -1,0 +1,216 @@
+/* Writes both sides of an interface: the methods table and its callers for the owner, and the stubs for
+ * whoever holds a handle. */
+#include "stubgen/generator.h"
+
+/* The parameters that follow the first one, each after a comma. A stub and its method have the same. */
+static const char *later_parameters(struct generator *generator, const struct method *method,
+                                    bool with_names) {
+    struct buffer *list = idl_buffer_new(generator->arena);
+    for (size_t i = 0; i < method->parameters.count; i++) {
+        const struct parameter *parameter = &method->parameters.items[i];
+        buffer_printf(list, ", %s",
+                      c_parameter(generator->names, parameter, with_names ? parameter->name : ""));
+    }
+    buffer_printf(list, ", netobj_call *%s", with_names ? method->call : "");
+    return idl_buffer_take(generator->arena, list);
+}
+
+/* ---- The owner's side */
+
+static void write_methods_type(struct generator *generator, const struct interface_names *interface) {
+    struct writer *header = generator->header;
+    write_opening(header, "typedef struct %s {", interface->methods_type);
+    for (size_t i = 0; i < interface->methods.count; i++) {
+        const struct method *method = &interface->methods.items[i];
+        write_line(header, "netobj_error *(*%s)(void *%s%s);", method->member, method->self,
+                   later_parameters(generator, method, true));
+    }
+    write_line(header, "void (*%s)(void *%s);", interface->finalize, local(generator, "self"));
+    write_closing(header, "} %s;", interface->methods_type);
+}
+
+/* The method's arguments, each after a comma, taken from an array of their addresses. */
+static const char *unpacked_arguments(struct generator *generator, const struct method *method,
+                                      const char *array) {
+    struct buffer *list = idl_buffer_new(generator->arena);
+    for (size_t i = 0; i < method->parameters.count; i++) {
+        const struct parameter *parameter = &method->parameters.items[i];
+        if (is_passed_by_address(parameter))
+            buffer_printf(list, ", %s[%zu]", array, i);
+        else
+            buffer_printf(list, ", *(%s)%s[%zu]", c_parameter(generator->names, parameter, "*"), array, i);
+    }
+    return idl_buffer_take(generator->arena, list);
+}
+
+/* Writes the function that calls a method with its real signature, and returns its name. */
+static const char *write_applier(struct generator *generator, const struct method *method) {
+    struct writer *source = generator->source;
+    const char *name =
+        claim_helper(generator->names->file_scope, idl_format(generator->arena, "apply_%s", method->stub),
+                     NAME_OF_OTHER, method->decl);
+    const char *function = local(generator, "method"), *signature = local(generator, "signature");
+    const char *self = local(generator, "self"), *call = local(generator, "call");
+    const char *arguments = local(generator, "arguments");
+    write_gap(source);
+    write_opening(source,
+                  "static netobj_error *%s(netobj_method %s, void *%s, void *const *%s, netobj_call *%s) {",
+                  name, function, self, arguments, call);
+    write_line(source, "typedef netobj_error *%s(void *%s);", signature,
+               later_parameters(generator, method, false));
+    if (!method->parameters.count)
+        write_line(source, "(void)%s;", arguments);
+    write_line(source, "return ((%s *)%s)(%s%s, %s);", signature, function, self,
+               unpacked_arguments(generator, method, arguments), call);
+    write_closing(source, "}");
+    return name;
+}
+
+static void write_dispatch(struct generator *generator, const struct idl_decl *decl) {
+    const struct interface_names *interface = names_of(generator->names, decl)->interface;
+    ARRAY(const char *) appliers = {0};
+    for (size_t i = interface->inherited_count; i < interface->methods.count; i++)
+        IDL_PUSH(generator->arena, &appliers, write_applier(generator, &interface->methods.items[i]));
+    write_methods_type(generator, interface);
+    write_interface_table(generator, decl, appliers.items);
+}
+
+/* ---- Getting a handle */
+
+static void write_constructors(struct generator *generator, const struct decl_names *names) {
+    struct idl_arena *arena = generator->arena;
+    const struct interface_names *interface = names->interface;
+    const char *space = local(generator, "space"), *methods = local(generator, "methods");
+    const char *state = local(generator, "state"), *where = local(generator, "where");
+    const char *object = local(generator, "object"), *result = local(generator, "result");
+    write_gap(generator->header);
+    write_function(generator,
+                   idl_format(arena, "%s *%s(netobj_space *%s, const %s *%s, void *%s)", names->name,
+                              interface->create, space, interface->methods_type, methods, state),
+                   idl_format(arena, "return netobj_stub_new(%s, &%s, %s, %s)", space, interface->table,
+                              methods, state));
+    write_function(generator,
+                   idl_format(arena, "netobj_error *%s(netobj_space *%s, const char *%s, %s **%s)",
+                              interface->import, space, where, names->name, result),
+                   idl_format(arena, "return netobj_stub_import(%s, &%s, %s, %s)", space, interface->table,
+                              where, result));
+    write_function(
+        generator,
+        idl_format(arena, "netobj_error *%s(netobj_object *%s, %s **%s)", interface->narrow, object,
+                   names->name, result),
+        idl_format(arena, "return netobj_stub_narrow(%s, &%s, %s)", object, interface->table, result));
+}
+
+static void write_upcasts(struct generator *generator, const struct idl_decl *decl) {
+    const struct decl_names *names = names_of(generator->names, decl);
+    const char *handle = local(generator, "handle");
+    for (size_t i = 0; i < decl->ancestors.count; i++) {
+        const char *base = names_of(generator->names, decl->ancestors.items[i])->name;
+        write_gap(generator->header);
+        write_opening(generator->header, "static inline %s *%s(%s *%s) {", base,
+                      names->interface->upcasts.items[i], names->name, handle);
+        write_line(generator->header, "return (%s *)%s;", base, handle);
+        write_closing(generator->header, "}");
+    }
+}
+
+/* ---- Stubs */
+
+static const char *parameter_comments(struct generator *generator, const struct idl_decl *decl) {
+    const char *text = NULL;
+    for (size_t i = 0; i < decl->children.count; i++) {
+        const struct idl_decl *parameter = decl->children.items[i];
+        const char *prose =
+            comment_join(generator->arena, parameter->comments.leading, parameter->comments.trailing);
+        if (prose)
+            text = comment_join(generator->arena, text,
+                                idl_format(generator->arena, "%s: %s", parameter->name, prose));
+    }
+    return text;
+}
+
+/* What a caller must know that the signature does not show, or NULL. */
+static const char *remarks_on(struct generator *generator, const struct idl_decl *decl) {
+    if (decl->is_oneway)
+        return "Oneway.";
+    if (!decl->raises.count)
+        return NULL;
+    struct buffer *text = idl_buffer_new(generator->arena);
+    for (size_t i = 0; i < decl->raises.count; i++)
+        buffer_printf(text, "%s%s", i ? ", " : "Raises ", decl->raises.items[i]->name);
+    buffer_printf(text, ".");
+    return idl_buffer_take(generator->arena, text);
+}
+
+static void write_stub_comment(struct generator *generator, const struct idl_decl *decl) {
+    const char *text = comment_join(generator->arena, decl->comments.leading, decl->comments.trailing);
+    text = comment_join(generator->arena, text, parameter_comments(generator, decl));
+    write_comment(generator->header, comment_join(generator->arena, text, remarks_on(generator, decl)));
+}
+
+/* An array of the addresses of the stub's arguments. */
+static const char *packed_arguments(struct generator *generator, const struct method *method) {
+    if (!method->parameters.count)
+        return "NULL";
+    struct buffer *list = idl_buffer_new(generator->arena);
+    for (size_t i = 0; i < method->parameters.count; i++) {
+        const struct parameter *parameter = &method->parameters.items[i];
+        const char *prefix = !is_passed_by_address(parameter) ? "&"
+                             : parameter->direction == IDL_IN ? "(void *)"
+                                                              : "";
+        buffer_printf(list, "%s%s%s", i ? ", " : "(void *[]){", prefix, parameter->name);
+    }
+    buffer_printf(list, "}");
+    return idl_buffer_take(generator->arena, list);
+}
+
+static const char *declaring_table(struct generator *generator, const struct method *method) {
+    return names_of(generator->names, method->decl->parent)->interface->table;
+}
+
+static void write_stub(struct generator *generator, const char *handle_type, const struct method *method) {
+    write_function(generator,
+                   idl_format(generator->arena, "netobj_error *%s(%s *%s%s)", method->stub, handle_type,
+                              method->handle, later_parameters(generator, method, true)),
+                   idl_format(generator->arena, "return netobj_stub_call(%s, &%s, %zu, %s, %s)",
+                              method->handle, declaring_table(generator, method), method->position,
+                              packed_arguments(generator, method), method->call));
+}
+
+static void write_store(struct generator *generator, const char *handle_type, const struct method *getter) {
+    const char *handle = local(generator, "handle");
+    struct parameter value = {
+        .name = local(generator, "value"), .direction = IDL_IN, .type = getter->decl->type};
+    write_function(generator,
+                   idl_format(generator->arena, "netobj_error *%s(%s *%s, %s)", getter->store, handle_type,
+                              handle, c_parameter(generator->names, &value, value.name)),
+                   idl_format(generator->arena, "return netobj_stub_store(%s, &%s, %zu, %s%s)", handle,
+                              declaring_table(generator, getter), getter->position,
+                              is_passed_by_address(&value) ? "" : "&", value.name));
+}
+
+static void write_stubs(struct generator *generator, const struct decl_names *names) {
+    const struct interface_names *interface = names->interface;
+    for (size_t i = 0; i < interface->methods.count; i++) {
+        const struct method *method = &interface->methods.items[i];
+        bool is_inherited = i < interface->inherited_count;
+        if (is_inherited && method->position == 0) {
+            write_gap(generator->header);
+            write_line(generator->header, "/* Inherited from %s. */", method->decl->parent->scoped_name);
+        } else if (!is_inherited && method->role != ROLE_SETTER) {
+            write_gap(generator->header);
+            write_stub_comment(generator, method->decl);
+        }
+        write_stub(generator, names->name, method);
+        if (method->store)
+            write_store(generator, names->name, method);
+    }
+}
+
+void write_interface(struct generator *generator, const struct idl_decl *decl) {
+    const struct decl_names *names = names_of(generator->names, decl);
+    write_dispatch(generator, decl);
+    write_constructors(generator, names);
+    write_upcasts(generator, decl);
+    write_stubs(generator, names);
+}

@@ -1,0 +1,76 @@
+/* Spells values. */
+#include "stubgen/spelling.h"
+
+#include <float.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char *integer_literal(struct idl_arena *arena, struct idl_value value,
+                                   const struct idl_type *type) {
+    const char *sign = value.is_negative ? "-" : "";
+    if (type->size < 4 || (type->size == 4 && type->is_signed && value.magnitude <= INT32_MAX))
+        return idl_format(arena, "%s%" PRIu64, sign, value.magnitude);
+    /* The least value of a type has no literal, since its magnitude does not fit. */
+    if (value.is_negative && value.magnitude == UINT64_C(1) << (8 * type->size - 1))
+        return idl_format(arena, "INT%" PRIu64 "_MIN", 8 * type->size);
+    return idl_format(arena, "%s%sINT%" PRIu64 "_C(%" PRIu64 ")", sign, type->is_signed ? "" : "U",
+                      8 * type->size, value.magnitude);
+}
+
+/* With no more digits than it takes to get the same value back. */
+static const char *real_literal(struct idl_arena *arena, double real, const struct idl_type *type) {
+    bool is_float = type->size == sizeof(float);
+    if (is_float)
+        real = (float)real;
+    const char *text;
+    int digits = is_float ? FLT_DIG : DBL_DIG;
+    do
+        text = idl_format(arena, "%.*g", digits++, real);
+    while ((is_float ? strtof(text, NULL) : strtod(text, NULL)) != real);
+    return idl_format(arena, "%s%s%s", text, strpbrk(text, ".e") ? "" : ".0", is_float ? "F" : "");
+}
+
+static const char *quoted_literal(struct idl_arena *arena, char quote, const char *text, size_t size) {
+    struct buffer *literal = idl_buffer_new(arena);
+    buffer_append(literal, &quote, 1);
+    for (size_t i = 0; i < size; i++) {
+        unsigned char c = (unsigned char)text[i];
+        bool could_make_trigraph = c == '?' && i && text[i - 1] == '?';
+        if (c == '\n' || c == '\t')
+            buffer_printf(literal, "\\%c", c == '\n' ? 'n' : 't');
+        else if (c < ' ' || c > '~')
+            buffer_printf(literal, "\\%03o", c);
+        else
+            buffer_printf(literal, "%s%c", text[i] == quote || c == '\\' || could_make_trigraph ? "\\" : "",
+                          c);
+    }
+    buffer_append(literal, &quote, 1);
+    return idl_buffer_take(arena, literal);
+}
+
+static const char *literal(const struct names *names, struct idl_value value, const struct idl_type *type) {
+    switch (value.kind) {
+    case IDL_BOOLEAN: return value.magnitude ? "true" : "false";
+    case IDL_CHAR: return quoted_literal(names->arena, '\'', &(char){(char)value.magnitude}, 1);
+    case IDL_STRING: return quoted_literal(names->arena, '"', value.text, strlen(value.text));
+    case IDL_INTEGER: return integer_literal(names->arena, value, type);
+    case IDL_FLOAT: return real_literal(names->arena, value.real, type);
+    default: return names_of(names, value.enumerator)->name;
+    }
+}
+
+const char *c_constant(const struct names *names, struct idl_value value, const struct idl_type *type) {
+    const char *text = literal(names, value, idl_resolve(type));
+    return text[0] == '-' ? idl_format(names->arena, "(%s)", text) : text;
+}
+
+const char *c_label(const struct names *names, struct idl_value label) {
+    bool is_ascii = label.magnitude <= INT8_MAX;
+    if (label.kind != IDL_INTEGER && (label.kind != IDL_CHAR || is_ascii))
+        return literal(names, label, NULL);
+    if (label.magnitude <= INT64_MAX)
+        return idl_format(names->arena, "%s%" PRIu64, label.is_negative ? "-" : "", label.magnitude);
+    return label.is_negative ? "INT64_MIN"
+                             : idl_format(names->arena, "(int64_t)UINT64_C(%" PRIu64 ")", label.magnitude);
+}

@@ -1,0 +1,90 @@
+/* The netobj-stubgen command. It generates everything in memory, and writes only if all of it succeeded. */
+#include "idl/index.h"
+#include "stubgen/arguments.h"
+#include "stubgen/generate.h"
+#include "stubgen/output.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct command {
+    int argc;
+    char **argv;
+    bool succeeded;
+};
+
+struct job {
+    struct idl_arena *arena;
+    struct arguments arguments;
+    ARRAY(struct output) outputs;
+    struct idl_index *inputs; /* by the stem of their outputs */
+    struct buffer *rules;     /* for the depfile */
+};
+
+static void append_for_make(struct buffer *rules, const char *path) {
+    for (; *path; path++)
+        buffer_printf(rules, "%s%c", *path == '$' ? "$" : strchr(" #", *path) ? "\\" : "", *path);
+}
+
+static void add_rule(struct job *job, const char *header, const char *source, const struct idl_unit *unit) {
+    append_for_make(job->rules, header);
+    buffer_printf(job->rules, " ");
+    append_for_make(job->rules, source);
+    buffer_printf(job->rules, ":");
+    for (size_t i = 0; i < unit->files.count; i++) {
+        buffer_printf(job->rules, " \\\n  ");
+        append_for_make(job->rules, unit->files.items[i]->path);
+    }
+    buffer_printf(job->rules, "\n");
+}
+
+static const char *add_output(struct job *job, const char *stem, const char *extension, const char *text) {
+    struct output output = {idl_format(job->arena, "%s/%s.%s", job->arguments.output_dir, stem, extension),
+                            text};
+    IDL_PUSH(job->arena, &job->outputs, output);
+    return output.path;
+}
+
+static void translate(struct job *job, const char *path) {
+    const struct idl_unit *unit = idl_read(job->arena, path, &job->arguments.idl);
+    struct generated files = generate(job->arena, unit, job->arguments.is_plain);
+
+    const struct idl_file *earlier = idl_index_get(job->inputs, NULL, files.stem);
+    if (earlier && strcmp(earlier->path, path) == 0)
+        return;
+    if (earlier)
+        idl_fail(job->arena, unit->main->included_at, "'%s' also becomes %s.h; rename one", earlier->path,
+                 files.stem);
+    idl_index_put(job->inputs, NULL, files.stem, unit->main);
+
+    const char *header = add_output(job, files.stem, "h", files.header);
+    const char *source = add_output(job, files.stem, "c", files.source);
+    add_rule(job, header, source, unit);
+}
+
+static void run(struct idl_arena *arena, void *context) {
+    struct command *command = context;
+    struct job job = {.arena = arena, .inputs = idl_index_new(arena), .rules = idl_buffer_new(arena)};
+    enum verdict verdict = arguments_parse(arena, command->argc, command->argv, &job.arguments);
+    if (verdict != ARGUMENTS_GOOD) {
+        command->succeeded = verdict == ARGUMENTS_ANSWERED;
+        return;
+    }
+    for (size_t i = 0; i < job.arguments.inputs.count; i++)
+        translate(&job, job.arguments.inputs.items[i]);
+    if (job.arguments.depfile) {
+        struct output depfile = {job.arguments.depfile, idl_buffer_take(arena, job.rules)};
+        IDL_PUSH(arena, &job.outputs, depfile);
+    }
+    command->succeeded = output_write(arena, job.outputs.items, job.outputs.count);
+}
+
+int main(int argc, char **argv) {
+    struct command command = {.argc = argc, .argv = argv};
+    struct idl_arena arena = {0};
+    if (!idl_arena_run(&arena, run, &command))
+        fprintf(stderr, "%s\n", arena.error);
+    idl_arena_free(&arena);
+    return command.succeeded ? EXIT_SUCCESS : EXIT_FAILURE;
+}

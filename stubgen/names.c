@@ -1,0 +1,240 @@
+/* Chooses C names in three passes over all files, in the order that scope.h asks for. */
+#include "stubgen/names.h"
+
+bool is_composite(const struct idl_type *type) {
+    enum idl_type_kind kind = idl_resolve(type)->kind;
+    return kind == IDL_SEQUENCE || kind == IDL_ARRAY || idl_type_is(type, IDL_STRUCT) ||
+           idl_type_is(type, IDL_UNION) || idl_type_is(type, IDL_EXCEPTION);
+}
+
+const struct sequence_names *names_of_sequence(const struct names *names, const struct idl_type *sequence) {
+    return idl_index_get(names->sequences, sequence, "");
+}
+
+/* "bank::Account" becomes "bank_Account". */
+static const char *flat_name(struct names *names, const struct idl_decl *decl) {
+    return decl->parent ? idl_format(names->arena, "%s_%s", flat_name(names, decl->parent), decl->name)
+                        : decl->name;
+}
+
+static const char *method_word(struct names *names, const struct method *method) {
+    const char *prefix = method->role == ROLE_GETTER ? "get_" : method->role == ROLE_SETTER ? "set_" : "";
+    return idl_format(names->arena, "%s%s", prefix, method->decl->name);
+}
+
+/* ---- Pass 1: IDL names at file scope */
+
+static void add_methods(struct names *names, struct interface_names *interface,
+                        const struct idl_decl *declarer) {
+    size_t position = 0;
+    for (size_t i = 0; i < declarer->children.count; i++) {
+        const struct idl_decl *decl = declarer->children.items[i];
+        bool is_attribute = decl->kind == IDL_ATTRIBUTE;
+        enum role role = is_attribute ? ROLE_GETTER : decl->is_oneway ? ROLE_ONEWAY : ROLE_CALL;
+        struct method method = {.decl = decl, .role = role, .position = position++};
+        IDL_PUSH(names->arena, &interface->methods, method);
+        if (is_attribute && !decl->is_readonly) {
+            method = (struct method){.decl = decl, .role = ROLE_SETTER, .position = position++};
+            IDL_PUSH(names->arena, &interface->methods, method);
+        }
+    }
+}
+
+static void name_operations(struct names *names, const struct idl_decl *decl) {
+    struct interface_names *interface = IDL_NEW(names->arena, struct interface_names);
+    names_of(names, decl)->interface = interface;
+    for (size_t i = 0; i < decl->ancestors.count; i++)
+        add_methods(names, interface, decl->ancestors.items[i]);
+    interface->inherited_count = interface->methods.count;
+    add_methods(names, interface, decl);
+
+    const char *prefix = flat_name(names, decl);
+    for (size_t i = 0; i < interface->methods.count; i++) {
+        struct method *method = &interface->methods.items[i];
+        if (method->decl->kind == IDL_OPERATION)
+            method->stub = claim_idl_name(names->file_scope,
+                                          idl_format(names->arena, "%s_%s", prefix, method->decl->name),
+                                          NAME_OF_OTHER, method->decl);
+    }
+}
+
+static void name_decl(struct names *names, const struct idl_decl *decl, enum name_kind kind) {
+    names_of(names, decl)->name = claim_idl_name(names->file_scope, flat_name(names, decl), kind, decl);
+}
+
+static void choose_idl_names(struct names *names, const struct idl_step *step) {
+    const struct idl_decl *decl = step->decl;
+    if (decl->kind != IDL_MODULE)
+        name_decl(names, decl, decl->kind == IDL_CONSTANT ? NAME_OF_MACRO : NAME_OF_TYPE);
+    for (size_t i = 0; decl->kind == IDL_ENUM && i < decl->children.count; i++)
+        name_decl(names, decl->children.items[i], NAME_OF_OTHER);
+    if (decl->kind == IDL_INTERFACE && step->is_definition)
+        name_operations(names, decl);
+}
+
+/* ---- Pass 2: helpers at file scope */
+
+static const char *helper_of_kind(struct names *names, const struct idl_decl *decl, const char *word,
+                                  enum name_kind kind) {
+    const char *wish = idl_format(names->arena, "%s_%s", flat_name(names, decl), word);
+    return claim_helper(names->file_scope, wish, kind, decl);
+}
+
+static const char *helper(struct names *names, const struct idl_decl *decl, const char *word) {
+    return helper_of_kind(names, decl, word, NAME_OF_OTHER);
+}
+
+static const char *sequence_wish(struct names *names, const struct idl_type *element) {
+    if (element->kind == IDL_SEQUENCE)
+        return idl_format(names->arena, "%s_seq", names_of_sequence(names, element)->name);
+    if (element->kind == IDL_NAMED)
+        return idl_format(names->arena, "%s_seq", names_of(names, element->decl)->name);
+    return idl_format(names->arena, "netobj_%s_seq", element->name);
+}
+
+static void name_sequences_in_type(struct names *names, const struct idl_decl *user,
+                                   const struct idl_type *type) {
+    if (!type || !type->element)
+        return;
+    name_sequences_in_type(names, user, type->element);
+    if (type->kind != IDL_SEQUENCE)
+        return;
+    struct sequence_names *sequence = IDL_NEW(names->arena, struct sequence_names);
+    sequence->type = type;
+    sequence->name =
+        claim_shared_helper(names->file_scope, sequence_wish(names, type->element), NAME_OF_TYPE, user);
+    sequence->clear = claim_shared_helper(
+        names->file_scope, idl_format(names->arena, "%s_clear", sequence->name), NAME_OF_OTHER, user);
+    idl_index_put(names->sequences, type, "", sequence);
+    IDL_PUSH(names->arena, &names_of(names, user)->sequences, sequence);
+}
+
+static void name_sequences(struct names *names, const struct idl_decl *user, const struct idl_decl *part) {
+    /* A typedef gives its own name to the outermost sequence. */
+    name_sequences_in_type(names, user, part->kind == IDL_TYPEDEF ? part->type->element : part->type);
+    for (size_t i = 0; i < part->children.count; i++)
+        name_sequences(names, user, part->children.items[i]);
+}
+
+static void name_interface_helpers(struct names *names, const struct idl_decl *decl) {
+    struct interface_names *interface = names_of(names, decl)->interface;
+    for (size_t i = 0; i < interface->methods.count; i++) {
+        struct method *method = &interface->methods.items[i];
+        if (!method->stub)
+            method->stub = helper(names, decl, method_word(names, method));
+        if (method->role == ROLE_GETTER)
+            method->store = helper(names, decl, idl_format(names->arena, "store_%s", method->decl->name));
+    }
+    interface->table = helper(names, decl, "interface");
+    interface->methods_type = helper_of_kind(names, decl, "methods", NAME_OF_TYPE);
+    interface->create = helper(names, decl, "new");
+    interface->import = helper(names, decl, "import");
+    interface->narrow = helper(names, decl, "narrow");
+    for (size_t i = 0; i < decl->ancestors.count; i++) {
+        const char *word = idl_format(names->arena, "as_%s", names_of(names, decl->ancestors.items[i])->name);
+        IDL_PUSH(names->arena, &interface->upcasts, helper(names, decl, word));
+    }
+}
+
+static void choose_helpers(struct names *names, const struct idl_step *step) {
+    const struct idl_decl *decl = step->decl;
+    struct decl_names *own = names_of(names, decl);
+    if (!step->is_definition)
+        return;
+    name_sequences(names, decl, decl);
+    if (is_composite(&decl->as_type)) {
+        own->table = helper(names, decl, "type");
+        own->clear = helper(names, decl, "clear");
+        own->copy = helper(names, decl, "copy");
+    }
+    if (decl->kind == IDL_EXCEPTION) {
+        own->raise = helper(names, decl, "raise");
+        own->caught = helper(names, decl, "caught");
+    }
+    if (decl->kind == IDL_INTERFACE)
+        name_interface_helpers(names, decl);
+}
+
+/* ---- Pass 3: members and parameters */
+
+static void name_members(struct names *names, const struct idl_decl *decl) {
+    struct inner_scope *scope = inner_scope_new(names->file_scope, false);
+    for (size_t i = 0; i < decl->children.count; i++)
+        names_of(names, decl->children.items[i])->name = claim_inner_idl_name(scope, decl->children.items[i]);
+    if (decl->kind == IDL_UNION)
+        names_of(names, decl)->extra_member = claim_inner_helper(scope, "kind", decl);
+    if (!decl->children.count)
+        names_of(names, decl)->extra_member = claim_inner_helper(scope, "unused", decl);
+}
+
+static void name_parameters(struct names *names, struct method *method) {
+    enum { RESULT_ID = 1, FIRST_PARAMETER_ID = 2 };
+    const struct idl_decl *decl = method->decl;
+    struct inner_scope *scope = inner_scope_new(names->file_scope, true);
+    for (size_t i = 0; i < decl->children.count; i++) {
+        const struct idl_decl *declared = decl->children.items[i];
+        struct parameter parameter = {declared->name, claim_inner_idl_name(scope, declared),
+                                      FIRST_PARAMETER_ID + i, declared->direction, declared->type};
+        IDL_PUSH(names->arena, &method->parameters, parameter);
+    }
+    if (decl->type) {
+        struct parameter last =
+            method->role == ROLE_SETTER
+                ? (struct parameter){"value", NULL, FIRST_PARAMETER_ID, IDL_IN, decl->type}
+                : (struct parameter){"result", NULL, RESULT_ID, IDL_OUT, decl->type};
+        last.name = claim_inner_helper(scope, last.table_name, decl);
+        IDL_PUSH(names->arena, &method->parameters, last);
+    }
+    method->handle = claim_inner_helper(scope, "handle", decl);
+    method->self = claim_inner_helper(scope, "self", decl);
+    method->call = claim_inner_helper(scope, "call", decl);
+}
+
+static void name_methods(struct names *names, const struct idl_decl *decl) {
+    struct interface_names *interface = names_of(names, decl)->interface;
+    struct inner_scope *scope = inner_scope_new(names->file_scope, false);
+    for (size_t i = 0; i < interface->methods.count; i++) {
+        struct method *method = &interface->methods.items[i];
+        if (method->decl->kind == IDL_OPERATION)
+            method->member = claim_inner_idl_name(scope, method->decl);
+    }
+    for (size_t i = 0; i < interface->methods.count; i++) {
+        struct method *method = &interface->methods.items[i];
+        if (!method->member)
+            method->member = claim_inner_helper(scope, method_word(names, method), method->decl);
+        name_parameters(names, method);
+    }
+    interface->finalize = claim_inner_helper(scope, "finalize", decl);
+}
+
+static void choose_inner_names(struct names *names, const struct idl_step *step) {
+    enum idl_decl_kind kind = step->decl->kind;
+    if (step->is_definition && (kind == IDL_STRUCT || kind == IDL_UNION || kind == IDL_EXCEPTION))
+        name_members(names, step->decl);
+    if (step->is_definition && kind == IDL_INTERFACE)
+        name_methods(names, step->decl);
+}
+
+/* ---- All three */
+
+static void run_pass(struct names *names, const struct idl_unit *unit,
+                     void (*choose)(struct names *names, const struct idl_step *step)) {
+    for (size_t i = 0; i < unit->files.count; i++) {
+        const struct idl_file *file = unit->files.items[i];
+        names->file_scope->file = file;
+        for (size_t j = 0; j < file->outline.count; j++)
+            choose(names, &file->outline.items[j]);
+    }
+}
+
+struct names *names_choose(struct idl_arena *arena, const struct idl_unit *unit) {
+    struct names *names = IDL_NEW(arena, struct names);
+    names->arena = arena;
+    names->file_scope = file_scope_new(arena);
+    names->decls = idl_allocate(arena, unit->decl_count * sizeof *names->decls);
+    names->sequences = idl_index_new(arena);
+    run_pass(names, unit, choose_idl_names);
+    run_pass(names, unit, choose_helpers);
+    run_pass(names, unit, choose_inner_names);
+    return names;
+}

@@ -1,0 +1,70 @@
+/* The C name of everything that is generated for a unit, the included files too. */
+#ifndef STUBGEN_NAMES_H
+#define STUBGEN_NAMES_H
+
+#include "stubgen/scope.h"
+
+enum role { ROLE_CALL, ROLE_ONEWAY, ROLE_GETTER, ROLE_SETTER };
+
+/* A declared parameter, a setter's value, or a result. */
+struct parameter {
+    const char *table_name, *name;
+    size_t id;
+    enum idl_direction direction;
+    const struct idl_type *type;
+};
+
+/* An entry of one interface's methods table: an operation or an attribute's accessor, perhaps inherited. */
+struct method {
+    const struct idl_decl *decl; /* its parent is the interface that declares it */
+    enum role role;
+    size_t position; /* among that interface's own methods */
+    const char *stub, *member;
+    const char *store; /* of a getter */
+    ARRAY(struct parameter) parameters;
+    const char *handle, *self, *call; /* the parameters around those */
+};
+
+/* A sequence that has no name in IDL. */
+struct sequence_names {
+    const struct idl_type *type;
+    const char *name, *clear;
+};
+
+struct interface_names {
+    const char *table, *methods_type, *create, *import, *narrow;
+    const char *finalize;         /* the member */
+    ARRAY(const char *) upcasts;  /* one for each ancestor */
+    ARRAY(struct method) methods; /* the inherited ones first */
+    size_t inherited_count;
+};
+
+/* The names for one declaration. Those that it has no use for are NULL. */
+struct decl_names {
+    const char *name;
+    const char *table, *clear, *copy; /* of a composite type */
+    const char *raise, *caught;
+    const char *extra_member; /* a union's discriminator, or what fills an empty struct */
+    struct interface_names *interface;
+    ARRAY(struct sequence_names *) sequences; /* those that it uses, each after its element */
+};
+
+struct names {
+    struct idl_arena *arena;
+    struct file_scope *file_scope;
+    struct decl_names *decls;    /* by serial */
+    struct idl_index *sequences; /* type -> sequence_names */
+};
+
+struct names *names_choose(struct idl_arena *arena, const struct idl_unit *unit);
+
+static inline struct decl_names *names_of(const struct names *names, const struct idl_decl *decl) {
+    return &names->decls[decl->serial];
+}
+
+const struct sequence_names *names_of_sequence(const struct names *names, const struct idl_type *sequence);
+
+/* Whether values of the type are C structs, which are passed by address. */
+bool is_composite(const struct idl_type *type);
+
+#endif

@@ -1,0 +1,155 @@
+/* Records who holds each C name, and settles clashes. */
+#include "stubgen/scope.h"
+
+#include "stubgen/reserved.h"
+
+#include <string.h>
+
+struct claim {
+    const struct idl_decl *decl;
+    enum name_kind kind;
+    bool is_helper;
+    const char *shared_wish;              /* NULL unless it is a shared helper */
+    ARRAY(const struct idl_file *) files; /* whose headers declare it */
+};
+
+struct file_scope *file_scope_new(struct idl_arena *arena) {
+    struct file_scope *names = IDL_NEW(arena, struct file_scope);
+    *names =
+        (struct file_scope){.arena = arena, .claims = idl_index_new(arena), .sights = idl_index_new(arena)};
+    return names;
+}
+
+struct inner_scope *inner_scope_new(struct file_scope *outer, bool is_function) {
+    struct inner_scope *scope = IDL_NEW(outer->arena, struct inner_scope);
+    *scope = (struct inner_scope){outer, is_function};
+    return scope;
+}
+
+/* ---- Which files see which */
+
+static void record_sights(struct file_scope *names, const struct idl_file *file) {
+    ARRAY(const struct idl_file *) pending = {0};
+    IDL_PUSH(names->arena, &pending, file);
+    while (pending.count) {
+        const idl_files *includes = &pending.items[--pending.count]->includes;
+        for (size_t i = 0; i < includes->count; i++)
+            if (idl_index_add(names->sights, file, includes->items[i]->path))
+                IDL_PUSH(names->arena, &pending, includes->items[i]);
+    }
+}
+
+static bool sees(struct file_scope *names, const struct idl_file *file, const struct idl_file *other) {
+    if (idl_index_add(names->sights, file, file->path))
+        record_sights(names, file);
+    return idl_index_get(names->sights, file, other->path);
+}
+
+static bool is_visible(struct file_scope *names, const struct claim *claim) {
+    for (size_t i = claim->files.count; i-- > 0;)
+        if (sees(names, names->file, claim->files.items[i]))
+            return true;
+    return false;
+}
+
+/* ---- Claims */
+
+static const char *with_underscore(struct file_scope *names, const char *name) {
+    return idl_format(names->arena, "%s_", name);
+}
+
+static const char *describe(struct file_scope *names, const struct claim *claim) {
+    return idl_format(names->arena, "%s'%s'", claim->is_helper ? "a helper of " : "",
+                      claim->decl->scoped_name);
+}
+
+static _Noreturn void fail_clash(struct file_scope *names, const char *name, const struct claim *claim,
+                                 const struct claim *holder) {
+    idl_fail(names->arena, claim->decl->place, "%s and %s (%s) are both '%s' in C; rename one",
+             describe(names, claim), describe(names, holder),
+             idl_format_place(names->arena, holder->decl->place), name);
+}
+
+/* A claim may be repeated: an interface is declared in many places, and so is a shared helper. */
+static bool repeats(const struct claim *claim, const struct claim *holder) {
+    if (claim->shared_wish && holder->shared_wish)
+        return strcmp(claim->shared_wish, holder->shared_wish) == 0;
+    return !claim->is_helper && !holder->is_helper && claim->decl == holder->decl;
+}
+
+static const char *record(struct file_scope *names, const struct inner_scope *scope, const char *name,
+                          struct claim claim) {
+    struct claim *holder = idl_index_get(names->claims, scope, name);
+    if (holder && !repeats(&claim, holder))
+        fail_clash(names, name, &claim, holder);
+    if (!holder) {
+        holder = IDL_NEW(names->arena, struct claim);
+        *holder = claim;
+        idl_index_put(names->claims, scope, name, holder);
+    }
+    if (!holder->files.count || holder->files.items[holder->files.count - 1] != names->file)
+        IDL_PUSH(names->arena, &holder->files, names->file);
+    return name;
+}
+
+const char *claim_idl_name(struct file_scope *names, const char *wish, enum name_kind kind,
+                           const struct idl_decl *decl) {
+    if (is_reserved(wish) || (kind == NAME_OF_MACRO && is_reserved_from_macros(wish)))
+        wish = with_underscore(names, wish);
+    return record(names, NULL, wish, (struct claim){.decl = decl, .kind = kind});
+}
+
+static const char *place_helper(struct file_scope *names, const char *name, struct claim claim) {
+    claim.is_helper = true;
+    for (;; name = with_underscore(names, name)) {
+        const struct claim *holder = idl_index_get(names->claims, NULL, name);
+        if (!holder || repeats(&claim, holder) || !is_visible(names, holder))
+            return record(names, NULL, name, claim);
+    }
+}
+
+const char *claim_helper(struct file_scope *names, const char *wish, enum name_kind kind,
+                         const struct idl_decl *decl) {
+    return place_helper(names, is_reserved(wish) ? with_underscore(names, wish) : wish,
+                        (struct claim){.decl = decl, .kind = kind});
+}
+
+const char *claim_shared_helper(struct file_scope *names, const char *wish, enum name_kind kind,
+                                const struct idl_decl *user) {
+    return place_helper(names, wish, (struct claim){.decl = user, .kind = kind, .shared_wish = wish});
+}
+
+/* Whether a name in an inner scope would hide a type, be replaced by a macro, or shadow something. */
+static bool meets_outer_name(struct inner_scope *scope, const char *name, const struct claim *claim) {
+    struct file_scope *names = scope->outer;
+    const struct claim *holder = idl_index_get(names->claims, NULL, name);
+    if (!holder)
+        return is_reserved(name);
+    if (is_visible(names, holder))
+        return holder->kind != NAME_OF_OTHER || scope->is_function;
+    /* A macro does no harm to the headers that its own header includes. Any other might come after it. */
+    if (holder->kind == NAME_OF_MACRO && !sees(names, holder->files.items[0], names->file))
+        fail_clash(names, name, claim, holder);
+    return is_reserved(name);
+}
+
+const char *claim_inner_idl_name(struct inner_scope *scope, const struct idl_decl *decl) {
+    struct claim claim = {.decl = decl};
+    const char *name = decl->name;
+    while (meets_outer_name(scope, name, &claim))
+        name = with_underscore(scope->outer, name);
+    return record(scope->outer, scope, name, claim);
+}
+
+const char *claim_inner_helper(struct inner_scope *scope, const char *wish, const struct idl_decl *decl) {
+    struct claim claim = {.decl = decl, .is_helper = true};
+    while (meets_outer_name(scope, wish, &claim) || idl_index_get(scope->outer->claims, scope, wish))
+        wish = with_underscore(scope->outer, wish);
+    return record(scope->outer, scope, wish, claim);
+}
+
+const char *local_name(struct file_scope *names, const char *wish) {
+    while (idl_index_get(names->claims, NULL, wish))
+        wish = with_underscore(names, wish);
+    return wish;
+}

@@ -1,0 +1,45 @@
+/* Spells types and parameters. */
+#include "stubgen/spelling.h"
+
+#include <inttypes.h>
+
+const char *c_type_name(const struct names *names, const struct idl_type *type) {
+    switch (type->kind) {
+    case IDL_BOOLEAN: return "bool";
+    case IDL_INTEGER:
+        return idl_format(names->arena, "%sint%" PRIu64 "_t", type->is_signed ? "" : "u", 8 * type->size);
+    case IDL_OBJECT: return "netobj_object";
+    case IDL_SEQUENCE: return names_of_sequence(names, type)->name;
+    case IDL_NAMED: return names_of(names, type->decl)->name;
+    case IDL_STRING:
+    case IDL_ARRAY: return c_declaration(names, type, "");
+    case IDL_CHAR:
+    case IDL_FLOAT: break;
+    }
+    return type->name;
+}
+
+const char *c_declaration(const struct names *names, const struct idl_type *type, const char *declarator) {
+    if (type->kind == IDL_ARRAY)
+        return c_declaration(names, type->element,
+                             idl_format(names->arena, "%s[%" PRIu32 "]", declarator, type->length));
+    if (type->kind == IDL_STRING)
+        return idl_format(names->arena, "char *%s", declarator);
+    bool is_reference = idl_resolve(type)->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE);
+    const char *separator = is_reference ? " *" : *declarator && *declarator != '[' ? " " : "";
+    return idl_format(names->arena, "%s%s%s", c_type_name(names, type), separator, declarator);
+}
+
+bool is_passed_by_address(const struct parameter *parameter) {
+    return parameter->direction != IDL_IN || is_composite(parameter->type);
+}
+
+const char *c_parameter(const struct names *names, const struct parameter *parameter,
+                        const char *declarator) {
+    if (is_passed_by_address(parameter))
+        return idl_format(names->arena, "%s%s", parameter->direction == IDL_IN ? "const " : "",
+                          c_declaration(names, parameter->type, idl_format(names->arena, "*%s", declarator)));
+    if (idl_resolve(parameter->type)->kind == IDL_STRING)
+        return idl_format(names->arena, "const char *%s", declarator);
+    return c_declaration(names, parameter->type, declarator);
+}

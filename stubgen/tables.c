@@ -1,0 +1,220 @@
+/* Writes the constant tables that <netobj/tables.h> describes. */
+#include "stubgen/generator.h"
+
+#include <inttypes.h>
+
+enum { LONGEST_C_STRING = 4095 }; /* that the standard promises, and -Wpedantic allows */
+
+/* ---- Types */
+
+/* A resolved type's netobj_kind, without the prefix. */
+static const char *kind_of(const struct idl_type *type) {
+    switch (type->kind) {
+    case IDL_BOOLEAN: return "BOOL";
+    case IDL_CHAR: return "CHAR";
+    case IDL_INTEGER: return type->is_signed ? "SIGNED" : "UNSIGNED";
+    case IDL_FLOAT: return "FLOAT";
+    case IDL_STRING: return "STRING";
+    case IDL_OBJECT: return "REFERENCE";
+    case IDL_SEQUENCE: return "SEQUENCE";
+    case IDL_ARRAY: return "ARRAY";
+    case IDL_NAMED: break;
+    }
+    switch (type->decl->kind) {
+    case IDL_ENUM: return "ENUM";
+    case IDL_UNION: return "UNION";
+    case IDL_INTERFACE: return "REFERENCE";
+    default: return "STRUCT";
+    }
+}
+
+static const char *quoted_name(struct generator *generator, const struct idl_type *type) {
+    return type->kind == IDL_OBJECT ? "NULL" : idl_format(generator->arena, "\"%s\"", type->name);
+}
+
+/* The address of the type's own table, or NULL if it has none. */
+static const char *named_table(struct generator *generator, const struct idl_type *type) {
+    const char *table = type->kind == IDL_NAMED ? names_of(generator->names, type->decl)->table : NULL;
+    return table ? idl_format(generator->arena, "&%s", table) : NULL;
+}
+
+/* An expression for a pointer to the type's table. */
+static const char *table_of(struct generator *generator, const struct idl_type *type) {
+    struct idl_arena *arena = generator->arena;
+    const char *named = named_table(generator, type);
+    if (named)
+        return named;
+    type = idl_resolve(type);
+    if (type->kind == IDL_STRING)
+        return idl_format(arena, "NETOBJ_STRING(%" PRIu32 ")", type->length);
+    if (type->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE))
+        return idl_format(arena, "NETOBJ_REFERENCE(%s)", quoted_name(generator, type));
+    const char *c_type = c_type_name(generator->names, type);
+    if (type->element)
+        return idl_format(arena, "NETOBJ_%s(%s, %s, %" PRIu32 ")", kind_of(type), c_type,
+                          table_of(generator, type->element), type->length);
+    return idl_format(arena, "NETOBJ_BASIC(%s, %s, %s)", kind_of(type), quoted_name(generator, type), c_type);
+}
+
+/* Sequences with different bounds share their C type, so these tables have no bounds. */
+const char *write_local_table(struct generator *generator, const struct idl_type *type, unsigned depth) {
+    const char *named = named_table(generator, type);
+    if (named)
+        return named;
+    type = idl_resolve(type);
+    const char *element = type->element ? write_local_table(generator, type->element, depth + 1) : "NULL";
+    const char *name = local(generator, idl_format(generator->arena, "level%u", depth));
+    write_line(generator->header,
+               "static const netobj_type %s = NETOBJ_TYPE_INIT(NETOBJ_KIND_%s, %s, sizeof(%s), %s, 0);", name,
+               kind_of(type), quoted_name(generator, type), c_declaration(generator->names, type, ""),
+               element);
+    return idl_format(generator->arena, "&%s", name);
+}
+
+/* The fields that only a union's cases have. */
+static const char *case_fields(struct generator *generator, const struct idl_decl *member) {
+    struct buffer *fields = idl_buffer_new(generator->arena);
+    for (size_t i = 0; i < member->labels.count; i++)
+        buffer_printf(fields, "%s%s", i ? ", " : ", .labels = (const int64_t[]){",
+                      c_label(generator->names, member->labels.items[i]));
+    if (member->labels.count)
+        buffer_printf(fields, "}, .label_count = %zu", member->labels.count);
+    if (member->is_default)
+        buffer_printf(fields, ", .is_default = true");
+    return idl_buffer_take(generator->arena, fields);
+}
+
+static void write_member_tables(struct generator *generator, const struct idl_decl *decl) {
+    struct writer *source = generator->source;
+    const struct decl_names *owner = names_of(generator->names, decl);
+    size_t id = 0;
+    write_opening(source, ".members = (const netobj_member[]){");
+    if (decl->kind == IDL_UNION)
+        write_line(source, "{.name = \"%s\", .id = %zu, .offset = 0, .type = %s},", owner->extra_member, ++id,
+                   table_of(generator, decl->type));
+    for (size_t i = 0; i < decl->children.count; i++) {
+        const struct idl_decl *member = decl->children.items[i];
+        write_line(source, "{.name = \"%s\", .id = %zu, .offset = offsetof(%s, %s), .type = %s%s},",
+                   member->name, ++id, owner->name, names_of(generator->names, member)->name,
+                   table_of(generator, member->type), case_fields(generator, member));
+    }
+    write_closing(source, "},");
+    write_line(source, ".member_count = %zu,", id);
+}
+
+static void begin_table(struct generator *generator, const char *c_type, const char *name,
+                        const struct idl_decl *decl) {
+    write_line(generator->header, "extern const %s %s;", c_type, name);
+    write_gap(generator->source);
+    write_opening(generator->source, "const %s %s = {", c_type, name);
+    write_line(generator->source, ".version = NETOBJ_TABLE_VERSION,");
+    write_line(generator->source, ".name = \"%s\",", decl->scoped_name);
+}
+
+void write_type_table(struct generator *generator, const struct idl_decl *decl) {
+    struct writer *source = generator->source;
+    const struct decl_names *names = names_of(generator->names, decl);
+    const struct idl_type *type = idl_resolve(&decl->as_type);
+    begin_table(generator, "netobj_type", names->table, decl);
+    write_line(source, ".kind = NETOBJ_KIND_%s,", kind_of(type));
+    write_line(source, ".size = sizeof(%s),", names->name);
+    if (type->element)
+        write_line(source, ".element = %s,", table_of(generator, type->element));
+    if (type->length)
+        write_line(source, ".length = %" PRIu32 ",", type->length);
+    if (type->kind == IDL_NAMED && type->decl->children.count)
+        write_member_tables(generator, type->decl);
+    write_closing(source, "};");
+}
+
+/* ---- Interfaces */
+
+static void write_parameter_tables(struct generator *generator, const struct method *method) {
+    static const char *const directions[] = {[IDL_IN] = "IN", [IDL_OUT] = "OUT", [IDL_INOUT] = "INOUT"};
+    write_opening(generator->source, ".parameters = (const netobj_parameter[]){");
+    for (size_t i = 0; i < method->parameters.count; i++) {
+        const struct parameter *parameter = &method->parameters.items[i];
+        write_line(generator->source, "{.name = \"%s\", .id = %zu, .direction = NETOBJ_%s, .type = %s},",
+                   parameter->table_name, parameter->id, directions[parameter->direction],
+                   table_of(generator, parameter->type));
+    }
+    write_closing(generator->source, "},");
+    write_line(generator->source, ".parameter_count = %zu,", method->parameters.count);
+}
+
+static void write_raises_table(struct generator *generator, const idl_decls *raises) {
+    write_opening(generator->source, ".raises = (const netobj_type *const[]){");
+    for (size_t i = 0; i < raises->count; i++)
+        write_line(generator->source, "%s,", table_of(generator, &raises->items[i]->as_type));
+    write_closing(generator->source, "},");
+    write_line(generator->source, ".raise_count = %zu,", raises->count);
+}
+
+static void write_operation_table(struct generator *generator, const struct method *method,
+                                  const char *applier) {
+    static const struct {
+        const char *name, *prefix;
+    } roles[] = {
+        [ROLE_CALL] = {"CALL", ""},
+        [ROLE_ONEWAY] = {"ONEWAY", ""},
+        [ROLE_GETTER] = {"GETTER", "_get_"},
+        [ROLE_SETTER] = {"SETTER", "_set_"},
+    };
+    write_opening(generator->source, "{");
+    write_line(generator->source, ".name = \"%s%s\",", roles[method->role].prefix, method->decl->name);
+    write_line(generator->source, ".role = NETOBJ_ROLE_%s,", roles[method->role].name);
+    write_line(generator->source, ".apply = %s,", applier);
+    if (method->parameters.count)
+        write_parameter_tables(generator, method);
+    if (method->decl->raises.count)
+        write_raises_table(generator, &method->decl->raises);
+    write_closing(generator->source, "},");
+}
+
+static void write_parts(struct generator *generator, const struct interface_names *interface) {
+    size_t count = 0;
+    write_opening(generator->source, ".parts = (const netobj_part[]){");
+    for (size_t i = 0; i < interface->methods.count; i++) {
+        const struct method *method = &interface->methods.items[i];
+        if (method->position > 0)
+            continue;
+        write_line(generator->source, "{.interface = &%s, .offset = offsetof(%s, %s)},",
+                   names_of(generator->names, method->decl->parent)->interface->table,
+                   interface->methods_type, method->member);
+        count++;
+    }
+    write_closing(generator->source, "},");
+    write_line(generator->source, ".part_count = %zu,", count);
+}
+
+static const char *lineage_of(struct generator *generator, const struct idl_decl *decl) {
+    struct buffer *lineage = idl_buffer_new(generator->arena);
+    buffer_printf(lineage, "%s", decl->scoped_name);
+    for (size_t i = 0; i < decl->ancestors.count; i++)
+        buffer_printf(lineage, " %s", decl->ancestors.items[i]->scoped_name);
+    if (lineage->size > LONGEST_C_STRING)
+        idl_fail(generator->arena, decl->place, "the names of '%s' and its ancestors exceed %d characters",
+                 decl->scoped_name, LONGEST_C_STRING);
+    return idl_buffer_take(generator->arena, lineage);
+}
+
+void write_interface_table(struct generator *generator, const struct idl_decl *decl,
+                           const char *const *appliers) {
+    struct writer *source = generator->source;
+    const struct interface_names *interface = names_of(generator->names, decl)->interface;
+    size_t own_count = interface->methods.count - interface->inherited_count;
+    begin_table(generator, "netobj_interface", interface->table, decl);
+    write_line(source, ".lineage = \"%s\",", lineage_of(generator, decl));
+    if (own_count) {
+        write_opening(source, ".operations = (const netobj_operation[]){");
+        for (size_t i = 0; i < own_count; i++)
+            write_operation_table(generator, &interface->methods.items[interface->inherited_count + i],
+                                  appliers[i]);
+        write_closing(source, "},");
+        write_line(source, ".operation_count = %zu,", own_count);
+    }
+    if (interface->methods.count)
+        write_parts(generator, interface);
+    write_line(source, ".finalize_offset = offsetof(%s, %s),", interface->methods_type, interface->finalize);
+    write_closing(source, "};");
+}

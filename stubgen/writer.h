@@ -1,0 +1,40 @@
+/* Lays out C text: indentation, long lines, empty lines and comments. */
+#ifndef STUBGEN_WRITER_H
+#define STUBGEN_WRITER_H
+
+#include "idl/tree.h"
+
+struct writer {
+    struct idl_arena *arena;
+    struct buffer *text;
+    unsigned depth;
+    bool wants_gap;
+};
+
+struct writer *writer_new(struct idl_arena *arena);
+
+/* A line of code, which is broken after commas if it is long. */
+void write_line(struct writer *writer, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* A line after which the text is indented, and one before which that ends. */
+void write_opening(struct writer *writer, const char *format, ...) PRINTF_LIKE(2, 3);
+void write_closing(struct writer *writer, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* Puts one empty line before the next line, however often it is called. */
+void write_gap(struct writer *writer);
+
+/* Any text, or NULL, as a comment on lines of its own. */
+void write_comment(struct writer *writer, const char *prose);
+
+/* A line of code that is never broken, with its comments where they were in the IDL. */
+void write_commented_line(struct writer *writer, struct idl_comments comments, const char *code);
+
+/* ---- comment.c */
+
+/* Text that means nothing to a C compiler inside a comment, in valid UTF-8. */
+const char *comment_make_safe(struct idl_arena *arena, const char *prose);
+
+/* Two texts on separate lines. Either, and so the result, may be NULL. */
+const char *comment_join(struct idl_arena *arena, const char *first, const char *second);
+
+#endif
