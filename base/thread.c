@@ -1,0 +1,40 @@
+#include "base/thread.h"
+
+#include <time.h>
+
+uint64_t monotonic_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+void signals_block(sigset_t *previous) {
+    static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGSYS, SIGPROF};
+    sigset_t blocked;
+    sigfillset(&blocked);
+    for (size_t i = 0; i < sizeof faults / sizeof faults[0]; i++)
+        sigdelset(&blocked, faults[i]);
+    pthread_sigmask(SIG_BLOCK, &blocked, previous);
+}
+
+void signals_restore(const sigset_t *previous) {
+    pthread_sigmask(SIG_SETMASK, previous, NULL);
+}
+
+bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument) {
+    sigset_t previous;
+    signals_block(&previous);
+    bool started = pthread_create(thread, NULL, run, argument) == 0;
+    signals_restore(&previous);
+    if (started)
+        pthread_setname_np(*thread, name);
+    return started;
+}
+
+void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ms) {
+    struct timespec deadline = {(time_t)(deadline_ms / 1000), (long)(deadline_ms % 1000) * 1000000};
+    if (deadline_ms == UINT64_MAX)
+        pthread_cond_wait(condition, lock);
+    else
+        pthread_cond_clockwait(condition, lock, CLOCK_MONOTONIC, &deadline);
+}

@@ -1,0 +1,22 @@
+/* Threads and the monotonic clock. */
+#ifndef BASE_THREAD_H
+#define BASE_THREAD_H
+
+#include <pthread.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+uint64_t monotonic_ms(void);
+
+/* Blocks the signals that are meant for the program, until the caller restores `previous`. Threads started
+ * meanwhile inherit that, so a handler of the program's never runs on one of ours. */
+void signals_block(sigset_t *previous);
+void signals_restore(const sigset_t *previous);
+
+bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument);
+
+/* Waits until signalled, or until monotonic_ms() reaches the deadline, which may be UINT64_MAX. */
+void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ms);
+
+#endif

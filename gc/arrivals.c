@@ -1,0 +1,210 @@
+/* References on their way in. The program gets them, and the sender its acknowledgement, only when this space
+ * is sure of its place in each client set. That takes a round trip to the owner only for a new reference from
+ * a third party, or from text. A transfer arrives whole or not at all. */
+#include "gc/internal.h"
+
+enum {
+    RETRY_MS = 10,
+    SHORTEST_WAIT_MS = 3000 /* for an owner's answer, which may need a new connection */
+};
+
+static void acknowledge(struct gc *gc, struct gc_peer *sender, uint64_t ticket) {
+    channel_post(gc, sender, (gc_Message){.kind = gc_Kind_RECEIVED, .ticket = ticket}, CAN_WAIT);
+}
+
+static bool is_current(const struct gc_peer *sender, gc_Ticket ticket) {
+    return ticket.from_epoch == sender->their_epoch && ticket.to_epoch == sender->epoch;
+}
+
+/* Any dirty calls to the sender were posted before the acknowledgement, so they take effect first. */
+static void conclude(struct gc *gc, struct gc_arrival *arrival) {
+    list_remove(&arrival->node);
+    for (size_t i = 0; i < arrival->count; i++) {
+        struct gc_slot *slot = &arrival->slots[i];
+        if (!slot->object)
+            continue;
+        if (slot->state == GC_SLOT_ROOTED && arrival->outcome != GC_ARRIVED)
+            gc_release(gc, slot->object);
+        gc_unhold(gc, slot->object);
+        if (arrival->outcome != GC_ARRIVED)
+            slot->object = NULL;
+    }
+    if (arrival->sender) {
+        if (is_current(arrival->sender, arrival->ticket))
+            acknowledge(gc, arrival->sender, arrival->ticket.number);
+        gc_peer_unuse(arrival->sender);
+    }
+    gc->host->arrived(gc, arrival);
+}
+
+static void fail(struct gc_arrival *arrival, size_t culprit, enum gc_outcome outcome) {
+    arrival->outcome = outcome;
+    arrival->culprit = culprit;
+}
+
+static void conclude_if_decided(struct gc *gc, struct gc_arrival *arrival) {
+    if (arrival->outcome == GC_PENDING && !arrival->open)
+        arrival->outcome = GC_ARRIVED;
+    if (arrival->outcome != GC_PENDING)
+        conclude(gc, arrival);
+}
+
+static void ask_later(struct gc *gc, struct gc_arrival *arrival, size_t i) {
+    arrival->slots[i].state = GC_SLOT_OPEN;
+    if (arrival->retry_at == GC_NEVER)
+        arrival->retry_at = gc->now + RETRY_MS;
+    gc->host->wake(gc);
+}
+
+static void take_answer(struct gc *gc, struct gc_arrival *arrival, size_t i, gc_Answer answer) {
+    if (answer == gc_Answer_ADMITTED) {
+        gc_retain(gc, arrival->slots[i].object);
+        arrival->slots[i].state = GC_SLOT_ROOTED;
+        arrival->open--;
+    } else if (answer == gc_Answer_LATER) {
+        ask_later(gc, arrival, i);
+    } else {
+        fail(arrival, i, answer == gc_Answer_DOUBTED ? GC_DOUBTED : GC_REFUSED);
+    }
+}
+
+static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
+    struct gc_slot *slot = &arrival->slots[i];
+    struct gc_object *object = slot->object;
+    if (!slot->owner) {
+        take_answer(gc, arrival, i, listing_admit(gc, object, slot->tag, arrival->sender));
+    } else if (slot->owner->left) {
+        fail(arrival, i, GC_REFUSED);
+    } else if (slot->owner == arrival->sender) {
+        if (!listing_is_listed(object))
+            listing_send_dirty(gc, object, gc_Source_OWNER, 0, NULL);
+        object->listed_in = slot->owner->session;
+        take_answer(gc, arrival, i, gc_Answer_ADMITTED);
+    } else if (listing_is_listed(object) && !object->doubted && heap_standing(gc, object) == GC_CLEAR) {
+        take_answer(gc, arrival, i, gc_Answer_ADMITTED);
+    } else {
+        slot->state = GC_SLOT_ASKED;
+        listing_send_dirty(gc, object, arrival->sender ? gc_Source_THIRD_PARTY : gc_Source_TEXT,
+                           arrival->first_number + i, arrival->sender);
+    }
+}
+
+static void ask_open_slots(struct gc *gc, struct gc_arrival *arrival) {
+    arrival->retry_at = GC_NEVER;
+    for (size_t i = 0; i < arrival->count && arrival->outcome == GC_PENDING; i++)
+        if (arrival->slots[i].state == GC_SLOT_OPEN)
+            ask(gc, arrival, i);
+    conclude_if_decided(gc, arrival);
+}
+
+static void find_object(struct gc *gc, struct gc_arrival *arrival, size_t i) {
+    struct gc_slot *slot = &arrival->slots[i];
+    struct gc_object *object = slot->owner ? listing_surrogate(gc, slot) : map_get(&gc->objects, slot->index);
+    if (!object) {
+        fail(arrival, i, slot->owner ? GC_NO_MEMORY : GC_REFUSED);
+    } else if (!same_tag(object->tag, slot->tag)) {
+        fail(arrival, i, GC_REFUSED);
+    } else {
+        slot->object = object;
+        gc_hold(object);
+    }
+}
+
+static bool may_start(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket) {
+    return peer_check_epochs(gc, sender, ticket.from_epoch, ticket.to_epoch) &&
+           ticket.number > sender->last_withdrawn;
+}
+
+void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
+    clock_advance(gc, now);
+    arrival->outcome = GC_PENDING;
+    arrival->open = arrival->count;
+    arrival->deadline = gc->now + (gc->lease_ms > SHORTEST_WAIT_MS ? gc->lease_ms : SHORTEST_WAIT_MS);
+    arrival->first_number = gc->last_number + 1;
+    gc->last_number += arrival->count;
+    if (arrival->sender) {
+        gc_peer_use(arrival->sender);
+        if (!may_start(gc, arrival->sender, arrival->ticket))
+            fail(arrival, 0, GC_SENDER_LOST);
+    }
+    for (size_t i = 0; i < arrival->count && arrival->outcome == GC_PENDING; i++)
+        find_object(gc, arrival, i);
+    list_append(&gc->arrivals, &arrival->node);
+    ask_open_slots(gc, arrival);
+}
+
+void gc_decline(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket) {
+    if (peer_check_epochs(gc, sender, ticket.from_epoch, ticket.to_epoch))
+        acknowledge(gc, sender, ticket.number);
+}
+
+void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack) {
+    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node) {
+        if (ack->number - arrival->first_number >= arrival->count)
+            continue;
+        size_t i = (size_t)(ack->number - arrival->first_number);
+        struct gc_slot *slot = &arrival->slots[i];
+        if (slot->owner != owner || slot->state != GC_SLOT_ASKED)
+            return;
+        if (ack->answer == gc_Answer_ADMITTED)
+            slot->object->listed_in = owner->session;
+        take_answer(gc, arrival, i, ack->answer);
+        conclude_if_decided(gc, arrival);
+        return;
+    }
+}
+
+/* A transfer that has started to arrive is acknowledged when it ends. Any other is over, or never will start.
+ */
+void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket) {
+    if (sender->last_withdrawn < ticket)
+        sender->last_withdrawn = ticket;
+    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node)
+        if (arrival->sender == sender && arrival->ticket.number == ticket)
+            return;
+    acknowledge(gc, sender, ticket);
+}
+
+/* The peer's pins can no longer be relied on, and our dirty calls to it may be lost. */
+void arrivals_new_epoch(struct gc *gc, struct gc_peer *peer) {
+    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node) {
+        if (arrival->sender == peer) {
+            fail(arrival, 0, GC_SENDER_LOST);
+            conclude(gc, arrival);
+            continue;
+        }
+        for (size_t i = 0; i < arrival->count; i++)
+            if (arrival->slots[i].owner == peer && arrival->slots[i].state == GC_SLOT_ASKED)
+                ask_later(gc, arrival, i);
+    }
+}
+
+/* Gives up if a slot still waits for `owner`, or for anyone if that is NULL. */
+static void stop_waiting(struct gc *gc, struct gc_arrival *arrival, const struct gc_peer *owner) {
+    for (size_t i = 0; i < arrival->count; i++) {
+        if (arrival->slots[i].state != GC_SLOT_ROOTED && (!owner || arrival->slots[i].owner == owner)) {
+            fail(arrival, i, owner && owner->left ? GC_REFUSED : GC_UNANSWERED);
+            conclude(gc, arrival);
+            return;
+        }
+    }
+}
+
+void gc_give_up(struct gc *gc, struct gc_arrival *arrival) {
+    stop_waiting(gc, arrival, NULL);
+}
+
+void gc_peer_unreachable(struct gc *gc, struct gc_peer *peer) {
+    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node)
+        stop_waiting(gc, arrival, peer);
+}
+
+void arrivals_run(struct gc *gc, struct gc_slice *slice) {
+    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node) {
+        slice_run_by(slice, arrival->retry_at < arrival->deadline ? arrival->retry_at : arrival->deadline);
+        if (arrival->deadline <= gc->now)
+            gc_give_up(gc, arrival);
+        else if (arrival->retry_at <= gc->now)
+            ask_open_slots(gc, arrival);
+    }
+}

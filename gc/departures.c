@@ -1,0 +1,59 @@
+/* References on their way out. The sender pins each with a root until the receiver says that it is in the
+ * client set, or that it will never take them. */
+#include "gc/internal.h"
+
+#include <stdlib.h>
+
+struct departure {
+    struct list node; /* in the receiver's list, by rising ticket */
+    uint64_t ticket, route;
+    size_t count;
+    struct gc_object *pins[];
+};
+
+bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
+               size_t count, gc_Ticket *ticket) {
+    struct departure *departure = malloc(sizeof *departure + count * sizeof(struct gc_object *));
+    if (!departure)
+        return false;
+    *departure = (struct departure){.ticket = ++gc->last_number, .route = route, .count = count};
+    for (size_t i = 0; i < count; i++) {
+        departure->pins[i] = objects[i];
+        gc_retain(gc, objects[i]);
+    }
+    gc->counts.pins += count;
+    list_append(&receiver->departures, &departure->node);
+    *ticket = (gc_Ticket){receiver->epoch, receiver->their_epoch, departure->ticket};
+    return true;
+}
+
+static void unpin(struct gc *gc, struct departure *departure) {
+    list_remove(&departure->node);
+    for (size_t i = 0; i < departure->count; i++)
+        gc_release(gc, departure->pins[i]);
+    gc->counts.pins -= departure->count;
+    free(departure);
+}
+
+void departures_on_received(struct gc *gc, struct gc_peer *receiver, uint64_t ticket) {
+    LIST_EACH (struct departure, departure, &receiver->departures, node) {
+        if (departure->ticket > ticket)
+            return;
+        if (departure->ticket == ticket)
+            unpin(gc, departure);
+    }
+}
+
+void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
+    LIST_EACH (struct departure, departure, &receiver->departures, node)
+        if (departure->ticket <= receiver->last_stale_ticket)
+            unpin(gc, departure);
+}
+
+/* The pins must stay, since the transfer may have got through. The receiver knows, so we ask it. */
+void gc_route_broken(struct gc *gc, struct gc_peer *receiver, uint64_t route) {
+    LIST_EACH (struct departure, departure, &receiver->departures, node)
+        if (departure->route == route && departure->ticket > receiver->last_stale_ticket)
+            channel_post(gc, receiver, (gc_Message){.kind = gc_Kind_WITHDRAW, .ticket = departure->ticket},
+                         CAN_WAIT);
+}

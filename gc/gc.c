@@ -1,0 +1,105 @@
+/* The collector's life, its clock, and the routing of packets and slices to its parts. */
+#include "gc/internal.h"
+
+enum { SLICE_BUDGET = 2000 };
+
+void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lease_ms, gc_ms now) {
+    *gc = (struct gc){.host = host, .id = id, .lease_ms = lease_ms, .host_now = now, .next_beat = GC_NEVER};
+    list_init(&gc->to_finalize);
+    list_init(&gc->to_unlink);
+    list_init(&gc->peers);
+    list_init(&gc->busy_peers);
+    list_init(&gc->arrivals);
+}
+
+/* While any timer runs, gc_run asks to be called every eighth of a lease. A gap of more than twice that means
+ * that the space was paused, and the rest of the gap is not counted. */
+void clock_advance(struct gc *gc, gc_ms host_now) {
+    if (host_now <= gc->host_now)
+        return;
+    gc_ms gap = host_now - gc->host_now;
+    gc->now += gap < gc->lease_ms / 4 ? gap : gc->lease_ms / 4;
+    gc->host_now = host_now;
+}
+
+gc_ms gc_run(struct gc *gc, gc_ms now) {
+    clock_advance(gc, now);
+    struct gc_slice slice = {SLICE_BUDGET, GC_NEVER};
+    heap_run(gc, &slice);
+    arrivals_run(gc, &slice);
+    if (gc->cycles)
+        gc->cycles->run(gc, &slice);
+    bool more = !slice.budget;
+
+    /* Peers have a budget of their own, so that a long trace cannot hold up an eviction or a renewal. */
+    slice.budget = SLICE_BUDGET;
+    peers_run(gc, &slice);
+    if (more || !slice.budget || slice.next_run <= gc->now)
+        return 0;
+    if (slice.next_run == GC_NEVER)
+        return GC_NEVER;
+    gc_ms wait = slice.next_run - gc->now;
+    return wait < gc->lease_ms / 8 ? wait : gc->lease_ms / 8;
+}
+
+static void deliver(struct gc *gc, struct gc_peer *peer, const gc_Message *message) {
+    switch (message->kind) {
+    case gc_Kind_DIRTY: listing_on_dirty(gc, peer, &message->dirty); break;
+    case gc_Kind_DIRTY_ACK:
+        if (message->dirty_ack.number)
+            arrivals_on_dirty_ack(gc, peer, &message->dirty_ack);
+        else
+            listing_renew_later(gc, peer, message->dirty_ack.index);
+        break;
+    case gc_Kind_CLEAN: listing_on_clean(gc, peer, message->index); break;
+    case gc_Kind_RECEIVED: departures_on_received(gc, peer, message->ticket); break;
+    case gc_Kind_WITHDRAW: arrivals_on_withdraw(gc, peer, message->ticket); break;
+    case gc_Kind_RENEWED:
+        listing_drop_stale(gc, peer);
+        departures_drop_stale(gc, peer);
+        break;
+    default:
+        if (gc->cycles)
+            gc->cycles->receive(gc, peer, message);
+    }
+}
+
+void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc_ms now) {
+    clock_advance(gc, now);
+    if (!peer_check_epochs(gc, peer, packet->from_epoch, packet->to_epoch))
+        return;
+    peer_heard(gc, peer);
+    if (packet->wants_answer)
+        peer->needed_at = gc->now;
+    if (packet->lease_ms < peer->lease_ms) {
+        peer->lease_ms = packet->lease_ms;
+        gc->next_beat = gc->now;
+        gc->host->wake(gc);
+    }
+    channel_receive(gc, peer, packet, deliver);
+}
+
+void gc_shut_down(struct gc *gc) {
+    if (gc->cycles)
+        gc->cycles->stop(gc);
+    gc->cycles = NULL;
+    gc->shut_down = true;
+    size_t cursor = 0;
+    for (struct gc_object *object; (object = map_next(&gc->objects, &cursor));) {
+        if (object->state == GC_LIVE) {
+            heap_condemn(object);
+            heap_settle(gc, object);
+        }
+    }
+    heap_run(gc, &(struct gc_slice){SIZE_MAX, GC_NEVER});
+}
+
+void gc_destroy(struct gc *gc) {
+    if (gc->cycles)
+        gc->cycles->stop(gc);
+    gc->cycles = NULL;
+    LIST_EACH (struct gc_peer, peer, &gc->peers, node)
+        peer_forget(gc, peer);
+    dict_free(&gc->peers_by_id, NULL);
+    map_free(&gc->objects);
+}

@@ -1,0 +1,247 @@
+/* The heap and the collectors of one space, as a pure state machine: events and the time go in, and packets
+ * and "finalize this" come out. It has no thread, lock, socket, clock or random source.
+ *
+ * The host, which is the runtime or a simulation, serializes all calls. It allocates objects and peers with
+ * the structs below inside its own, and may read their members but not change them. */
+#ifndef GC_GC_H
+#define GC_GC_H
+
+#include "base/array.h"
+#include "base/dict.h"
+#include "base/list.h"
+#include "base/set.h"
+#include "messages.netobj.h"
+
+typedef uint64_t gc_ms;
+#define GC_NEVER UINT64_MAX
+
+enum gc_state {
+    GC_LIVE,
+    GC_CONDEMNED,  /* swept or shut down, but a trace or a call still holds it */
+    GC_FINALIZING, /* its finalizer is queued or running; its links still count */
+    GC_DEAD        /* only its memory is left, for the handles that still point at it */
+};
+
+/* A concrete object or a surrogate. */
+struct gc_object {
+    struct gc_peer *owner; /* NULL for a concrete object */
+    uint64_t index;
+    gc_Tag tag;
+    uint32_t roots;
+    uint32_t link_count; /* links to it */
+    uint32_t holds;      /* put off finalizing and freeing, but don't make it reachable */
+    uint32_t listed_in;  /* a surrogate: the owner's `session` in which we know that we are its client */
+    uint8_t state;
+    bool doubted;          /* it was red in a trace whose verdict was lost, and has had no root since */
+    uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
+    struct set links;      /* target -> counts, by enum gc_link_kind */
+    struct set client_set; /* peer -> position in that peer's `listed` */
+    struct gc_mark *marks; /* the cycle collector's; they hold the object too */
+    struct list node;      /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
+    struct list suspicion; /* in a queue of the cycle collector */
+};
+
+/* Numbered messages to and from one peer, within one pair of epochs. */
+struct gc_channel {
+    ARRAY(gc_Message) outbox; /* acknowledged | sent | unsent */
+    size_t acknowledged, sent;
+    size_t ever_sent;  /* `sent` goes back for a resend, and this does not */
+    uint64_t dropped;  /* how many messages came before outbox.items[0] */
+    uint64_t received; /* the number of the last message that took effect here */
+    gc_ms flush_at, resend_at;
+    unsigned resends;
+    bool wants_answer, owes_answer;
+    bool broken; /* a message was lost for lack of memory, so the epoch must end */
+};
+
+/* Another space. */
+struct gc_peer {
+    gc_SpaceId id;
+    uint64_t epoch, their_epoch; /* the latter is 0 until we have heard from it in this epoch */
+    uint32_t session;            /* counts the pairs of epochs */
+    uint32_t users;              /* gc_peer_use calls not yet undone */
+    uint32_t traces;             /* that have it as a contact */
+    bool may_trace;              /* it is trusted, and runs the same cycle collector */
+    bool left;                   /* it said that it is closing */
+    bool watched;                /* its lease is running */
+    struct gc_channel channel;
+    gc_ms lease_ms, patience_ms;
+    gc_ms heard_at, sent_at, needed_at;
+    gc_ms asked_at; /* of our oldest packet that is still unanswered, or GC_NEVER */
+
+    /* As an owner. Each surrogate is in the map and in one of the lists. */
+    struct map surrogates;
+    struct list current, to_renew, to_renew_later;
+    gc_ms renew_later_at;
+    bool renewing; /* we owe it RENEWED */
+
+    /* As a client: the objects that have it in their client set. The first `stale` date from an earlier
+     * epoch. */
+    ARRAY(struct gc_object *) listed;
+    size_t stale;
+    bool dropping_stale;
+
+    struct list departures;
+    uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */
+    uint64_t last_withdrawn;    /* its transfers up to this one may no longer start to arrive */
+
+    struct list node, busy_node;
+};
+
+/* One wireRep of a transfer. The host sets the first four members. */
+struct gc_slot {
+    struct gc_peer *owner; /* NULL: this space */
+    uint64_t index;
+    gc_Tag tag;
+    void *hint; /* for gc_host.new_surrogate */
+    struct gc_object *object;
+    enum { GC_SLOT_OPEN, GC_SLOT_ASKED, GC_SLOT_ROOTED } state;
+};
+
+enum gc_outcome {
+    GC_PENDING,
+    GC_ARRIVED,     /* each slot's object has one root, which is now the host's */
+    GC_REFUSED,     /* the culprit's object is gone, or never was */
+    GC_DOUBTED,     /* the culprit's object may be part of a swept cycle */
+    GC_UNANSWERED,  /* the culprit's owner did not answer */
+    GC_SENDER_LOST, /* the transfer was withdrawn, or its epoch has ended */
+    GC_NO_MEMORY
+};
+
+/* References on their way in. The host sets the first four members, and keeps it while it is pending. */
+struct gc_arrival {
+    struct gc_peer *sender; /* NULL: they come from text */
+    gc_Ticket ticket;
+    struct gc_slot *slots;
+    size_t count;
+    enum gc_outcome outcome;
+    size_t culprit;
+    size_t open;
+    uint64_t first_number; /* slot i's dirty calls have this number + i */
+    gc_ms deadline, retry_at;
+    struct list node;
+};
+
+struct gc;
+
+/* What comes out. None of these may call back into the collector. */
+struct gc_host {
+    /* The packet is borrowed. It may be lost, delayed or duplicated. */
+    void (*send)(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet);
+    void (*wake)(struct gc *gc);           /* call gc_run soon */
+    void (*wake_finalizer)(struct gc *gc); /* gc_next_to_finalize has something */
+    void (*arrived)(struct gc *gc, struct gc_arrival *arrival);
+    struct gc_object *(*new_surrogate)(struct gc *gc, void *hint); /* zeroed; NULL if memory ran out */
+    void (*free_object)(struct gc *gc, struct gc_object *object);
+    void (*epoch_ended)(struct gc *gc, struct gc_peer *peer); /* by our own decision: drop its connections */
+    void (*free_peer)(struct gc *gc, struct gc_peer *peer);
+};
+
+struct gc_counts {
+    uint64_t objects; /* concrete, and not yet finalized */
+    uint64_t surrogates, pins, peers, traces, swept;
+    uint64_t allocated; /* objects of any kind that the host has not been told to free */
+};
+
+struct gc {
+    const struct gc_host *host;
+    struct gc_cycles *cycles; /* NULL: off */
+    gc_SpaceId id;
+    gc_ms lease_ms;
+    gc_ms now; /* runs only while the space does, so that a pause uses up nobody's lease */
+    gc_ms host_now, next_beat;
+    uint64_t last_index, last_number;
+    struct map objects; /* concrete, by index */
+    struct list to_finalize, to_unlink;
+    struct dict peers_by_id;
+    struct list peers, busy_peers;
+    struct list arrivals;
+    struct gc_counts counts;
+    bool shut_down;
+};
+
+/* ---- Life */
+
+void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lease_ms, gc_ms now);
+
+/* Turns on partial tracing. False if memory ran out. */
+bool gc_use_tracing(struct gc *gc);
+
+/* Does one bounded slice of work. Returns how long it can wait for the next, unless woken: maybe 0 or
+ * GC_NEVER. */
+gc_ms gc_run(struct gc *gc, gc_ms now);
+
+/* Stops collecting cycles and condemns every concrete object; no more may be created. Surrogates still work.
+ */
+void gc_shut_down(struct gc *gc);
+
+/* Frees the rest, once `counts.allocated` is 0. */
+void gc_destroy(struct gc *gc);
+
+/* ---- The program's events */
+
+/* Adds a zeroed concrete object with one root, under the index `last_index` + 1. False if memory ran out. */
+bool gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag);
+
+void gc_retain(struct gc *gc, struct gc_object *object);
+void gc_release(struct gc *gc, struct gc_object *object);
+void gc_hold(struct gc_object *object);
+void gc_unhold(struct gc *gc, struct gc_object *object);
+
+/* Links are counted apart by kind, so that the program cannot drop one that an attribute needs. */
+enum gc_link_kind { GC_LINK_DECLARED, GC_LINK_STORED };
+bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, enum gc_link_kind kind);
+void gc_unlink(struct gc *gc, struct gc_object *holder, struct gc_object *target, enum gc_link_kind kind);
+
+/* False for a concrete object that was swept or finalized. */
+bool gc_is_alive(const struct gc *gc, const struct gc_object *object);
+
+/* The host runs the finalizer of each object that it takes, then calls gc_finalized. */
+struct gc_object *gc_next_to_finalize(struct gc *gc);
+void gc_finalized(struct gc *gc, struct gc_object *object);
+
+/* ---- Peers. One that nothing needs is forgotten after a while, in gc_run. */
+
+struct gc_peer *gc_find_peer(const struct gc *gc, gc_SpaceId id);
+bool gc_add_peer(struct gc *gc, struct gc_peer *zeroed, gc_SpaceId id);
+void gc_peer_use(struct gc_peer *peer);
+void gc_peer_unuse(struct gc_peer *peer);
+void gc_peer_allow_tracing(struct gc_peer *peer);
+
+/* There is a new way to the peer: sends what it may have missed. */
+void gc_peer_connected(struct gc *gc, struct gc_peer *peer);
+
+/* There is no way to the peer at present: arrivals stop waiting for it. */
+void gc_peer_unreachable(struct gc *gc, struct gc_peer *peer);
+
+/* The peer will never speak or listen again: all that it held is dropped at once. */
+void gc_peer_left(struct gc *gc, struct gc_peer *peer);
+
+void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc_ms now);
+
+/* Sends what is waiting for the peer, so that it can ride on other traffic. */
+void gc_flush(struct gc *gc, struct gc_peer *peer);
+
+/* ---- Transfers */
+
+/* Pins objects that are about to be sent, until the receiver has them safe. `route` is the host's name for
+ * the connection. The peer's epoch must be known. False if memory ran out. */
+bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
+               size_t count, gc_Ticket *ticket);
+
+/* What was sent by that route may have been lost. */
+void gc_route_broken(struct gc *gc, struct gc_peer *receiver, uint64_t route);
+
+/* Starts to take references in; gc_host.arrived follows, maybe before this returns. */
+void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now);
+
+/* Ends a pending arrival as unanswered. */
+void gc_give_up(struct gc *gc, struct gc_arrival *arrival);
+
+/* Acknowledges a transfer without taking its references. */
+void gc_decline(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket);
+
+/* Finds the target of an incoming call and roots it. NULL if it is gone, as far as that caller goes. */
+struct gc_object *gc_reach(struct gc *gc, struct gc_peer *caller, uint64_t index, gc_Tag tag);
+
+#endif

@@ -1,0 +1,174 @@
+/* The counted heap: roots, links, and the way from "nothing keeps it" to "freed".
+ *
+ * Nothing here recurses. An object's links are dropped only after its finalizer, so a chain goes one object
+ * at a time, through the host's finalizer loop. */
+#include "gc/internal.h"
+
+enum { UNLINKED_AT_ONCE = 64 };
+
+static uint64_t one_link(enum gc_link_kind kind) {
+    return kind == GC_LINK_STORED ? (uint64_t)1 << 32 : 1;
+}
+
+static uint32_t links_of_kind(const struct set_entry *link, enum gc_link_kind kind) {
+    return (uint32_t)(link->value / one_link(kind));
+}
+
+void heap_barrier(struct gc *gc, struct gc_object *object) {
+    object->doubted = false;
+    if (object->marks)
+        gc->cycles->barrier(gc, object);
+}
+
+enum gc_standing heap_standing(const struct gc *gc, const struct gc_object *object) {
+    return object->marks ? gc->cycles->standing(object) : GC_CLEAR;
+}
+
+bool gc_is_alive(const struct gc *gc, const struct gc_object *object) {
+    return object->state == GC_LIVE && heap_standing(gc, object) != GC_SWEPT;
+}
+
+static bool is_referenced(const struct gc_object *object) {
+    return object->roots || object->link_count || object->client_set.count;
+}
+
+static void queue_finalizer(struct gc *gc, struct gc_object *object) {
+    object->state = GC_FINALIZING;
+    list_remove(&object->suspicion);
+    list_append(&gc->to_finalize, &object->node);
+    gc->host->wake_finalizer(gc);
+}
+
+static void free_object(struct gc *gc, struct gc_object *object) {
+    if (object->owner)
+        listing_drop_surrogate(gc, object);
+    else
+        map_remove(&gc->objects, object->index);
+    list_remove(&object->suspicion);
+    gc->counts.allocated--;
+    gc->host->free_object(gc, object);
+}
+
+void heap_settle(struct gc *gc, struct gc_object *object) {
+    if (object->marks || object->holds || object->state == GC_FINALIZING)
+        return;
+    if (object->state != GC_CONDEMNED && is_referenced(object))
+        return;
+    if (object->owner || object->state == GC_DEAD)
+        free_object(gc, object);
+    else
+        queue_finalizer(gc, object);
+}
+
+void heap_lost_reference(struct gc *gc, struct gc_object *object) {
+    if (object->roots)
+        return;
+    if (object->state != GC_LIVE || !is_referenced(object))
+        heap_settle(gc, object);
+    else if (gc->cycles && (object->owner || object->links.count))
+        gc->cycles->suspect(gc, object);
+}
+
+void heap_condemn(struct gc_object *object) {
+    object->state = GC_CONDEMNED;
+    list_remove(&object->suspicion);
+}
+
+bool gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag) {
+    if (!map_put(&gc->objects, gc->last_index + 1, object))
+        return false;
+    object->index = ++gc->last_index;
+    object->tag = tag;
+    object->roots = 1;
+    gc->counts.objects++;
+    gc->counts.allocated++;
+    return true;
+}
+
+void gc_retain(struct gc *gc, struct gc_object *object) {
+    object->roots++;
+    heap_barrier(gc, object);
+}
+
+void gc_release(struct gc *gc, struct gc_object *object) {
+    if (!object->roots)
+        return;
+    object->roots--;
+    heap_lost_reference(gc, object);
+}
+
+void gc_hold(struct gc_object *object) {
+    object->holds++;
+}
+
+void gc_unhold(struct gc *gc, struct gc_object *object) {
+    object->holds--;
+    heap_settle(gc, object);
+}
+
+/* A trace counts links in slices, so a change of links greens both ends: its counts for them no longer hold.
+ */
+bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, enum gc_link_kind kind) {
+    struct set_entry *link = set_add(&holder->links, target);
+    if (!link || links_of_kind(link, kind) == UINT32_MAX)
+        return false;
+    if (!link->value)
+        target->link_count++;
+    link->value += one_link(kind);
+    heap_barrier(gc, holder);
+    heap_barrier(gc, target);
+    return true;
+}
+
+static void drop_link(struct gc *gc, struct gc_object *holder, struct set_entry *link) {
+    struct gc_object *target = link->key;
+    set_remove(&holder->links, link);
+    target->link_count--;
+    heap_lost_reference(gc, target);
+}
+
+void gc_unlink(struct gc *gc, struct gc_object *holder, struct gc_object *target, enum gc_link_kind kind) {
+    struct set_entry *link = set_find(&holder->links, target);
+    if (!link || !links_of_kind(link, kind))
+        return;
+    link->value -= one_link(kind);
+    if (link->value)
+        return;
+    heap_barrier(gc, holder);
+    heap_barrier(gc, target);
+    drop_link(gc, holder, link);
+}
+
+struct gc_object *gc_next_to_finalize(struct gc *gc) {
+    struct gc_object *object = LIST_FIRST_ITEM(&gc->to_finalize, struct gc_object, node);
+    if (object)
+        list_remove(&object->node);
+    return object;
+}
+
+/* The object stays GC_FINALIZING until its last link has gone, so that a link to itself cannot free it. */
+static bool unlink_finalized(struct gc *gc, struct gc_object *object, struct gc_slice *slice) {
+    while (object->links.count && slice_spend(slice))
+        drop_link(gc, object, set_at(&object->links, object->links.count - 1));
+    if (object->links.count)
+        return false;
+    list_remove(&object->node);
+    object->state = GC_DEAD;
+    heap_settle(gc, object);
+    return true;
+}
+
+void gc_finalized(struct gc *gc, struct gc_object *object) {
+    gc->counts.objects--;
+    struct gc_slice slice = {gc->shut_down ? SIZE_MAX : UNLINKED_AT_ONCE, GC_NEVER};
+    if (!unlink_finalized(gc, object, &slice)) {
+        list_append(&gc->to_unlink, &object->node);
+        gc->host->wake(gc);
+    }
+}
+
+void heap_run(struct gc *gc, struct gc_slice *slice) {
+    LIST_EACH (struct gc_object, object, &gc->to_unlink, node)
+        if (!unlink_finalized(gc, object, slice))
+            return;
+}

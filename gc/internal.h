@@ -1,0 +1,152 @@
+/* What the parts of the collector offer each other. */
+#ifndef GC_INTERNAL_H
+#define GC_INTERNAL_H
+
+#include "gc/gc.h"
+
+/* The work left in this run, counted in objects and links, and when the next run is due. */
+struct gc_slice {
+    size_t budget;
+    gc_ms next_run;
+};
+
+static inline bool slice_spend(struct gc_slice *slice) {
+    if (!slice->budget)
+        return false;
+    slice->budget--;
+    return true;
+}
+
+static inline void slice_run_by(struct gc_slice *slice, gc_ms when) {
+    if (when < slice->next_run)
+        slice->next_run = when;
+}
+
+static inline bool same_space(gc_SpaceId a, gc_SpaceId b) {
+    return a.high == b.high && a.low == b.low;
+}
+
+/* In constant time. */
+static inline bool same_tag(gc_Tag a, gc_Tag b) {
+    return ((a.high ^ b.high) | (a.low ^ b.low)) == 0;
+}
+
+static inline bool peer_is_established(const struct gc_peer *peer) {
+    return peer->their_epoch != 0;
+}
+
+/* ---- A cycle collector */
+
+enum gc_standing {
+    GC_CLEAR,
+    GC_IN_DOUBT, /* a verdict that this space can no longer stop may find it garbage */
+    GC_SWEPT
+};
+
+struct gc_cycles {
+    /* The object lost a root, link or client and is left with no root, so it may now be cyclic garbage. */
+    void (*suspect)(struct gc *gc, struct gc_object *object);
+    /* The dirty barrier: the program, here or elsewhere, touched an object that has marks. */
+    void (*barrier)(struct gc *gc, struct gc_object *object);
+    enum gc_standing (*standing)(const struct gc_object *object);
+    void (*receive)(struct gc *gc, struct gc_peer *peer, const gc_Message *message);
+    /* Messages to and from the peer were lost with its epoch. */
+    void (*peer_lost)(struct gc *gc, struct gc_peer *peer);
+    void (*run)(struct gc *gc, struct gc_slice *slice);
+    /* Lets go of everything and frees itself. */
+    void (*stop)(struct gc *gc);
+};
+
+/* ---- gc.c */
+
+void clock_advance(struct gc *gc, gc_ms host_now);
+
+/* ---- heap.c */
+
+void heap_barrier(struct gc *gc, struct gc_object *object);
+enum gc_standing heap_standing(const struct gc *gc, const struct gc_object *object);
+
+/* Finalizes or frees the object if nothing keeps it any more. */
+void heap_settle(struct gc *gc, struct gc_object *object);
+
+/* The same after it lost a root, link or client, which makes it a suspect if it stays. */
+void heap_lost_reference(struct gc *gc, struct gc_object *object);
+void heap_condemn(struct gc_object *object);
+void heap_run(struct gc *gc, struct gc_slice *slice);
+
+/* ---- channel.c */
+
+enum urgency { CAN_WAIT, AT_ONCE };
+
+void channel_init(struct gc_channel *channel);
+void channel_free(struct gc_channel *channel);
+bool channel_is_drained(const struct gc_channel *channel);
+
+/* Takes over what the message points at. Never fails: lack of memory ends the epoch. */
+void channel_post(struct gc *gc, struct gc_peer *peer, gc_Message message, enum urgency urgency);
+
+/* Something that the peer counts on could not be done for lack of memory. A new epoch sets both sides right.
+ */
+void channel_break(struct gc *gc, struct gc_peer *peer);
+
+/* The last message posted, if it has not been sent and so may still be added to. */
+gc_Message *channel_last_unsent(struct gc_peer *peer);
+void channel_ping(struct gc *gc, struct gc_peer *peer);
+void channel_answer(struct gc *gc, struct gc_peer *peer, enum urgency urgency);
+void channel_rewind(struct gc_channel *channel);
+
+/* Takes in a packet of the current epochs, and passes its new messages to `deliver`. */
+void channel_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet,
+                     void (*deliver)(struct gc *, struct gc_peer *, const gc_Message *));
+
+/* Sends what is due. False if it has nothing more to do. */
+bool channel_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice);
+
+/* ---- peers.c */
+
+/* Makes gc_run look at the peer. */
+void peer_stir(struct gc *gc, struct gc_peer *peer);
+
+/* Learns the peer's epoch from something that it sent, and says whether that belongs to the current epochs.
+ */
+bool peer_check_epochs(struct gc *gc, struct gc_peer *peer, uint64_t from_epoch, uint64_t to_epoch);
+bool peer_is_responsive(const struct gc *gc, const struct gc_peer *peer);
+void peer_heard(const struct gc *gc, struct gc_peer *peer);
+gc_ms peer_ping_interval(const struct gc_peer *peer);
+void peer_forget(struct gc *gc, struct gc_peer *peer);
+void peers_run(struct gc *gc, struct gc_slice *slice);
+
+/* ---- listing.c */
+
+/* The surrogate for a slot, found or new; it may have another tag. NULL if memory ran out. */
+struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot);
+void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate);
+bool listing_is_listed(const struct gc_object *surrogate);
+void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number,
+                        const struct gc_peer *sponsor);
+
+/* May a concrete object gain a root or a client, on the word of `sponsor`? Either may be NULL. */
+gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag tag,
+                        const struct gc_peer *sponsor);
+void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty);
+void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index);
+void listing_renew_later(struct gc *gc, struct gc_peer *owner, uint64_t index);
+void listing_new_epoch(struct gc_peer *peer);
+void listing_drop_stale(struct gc *gc, struct gc_peer *client);
+
+/* False if it has nothing more to do. */
+bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice);
+
+/* ---- departures.c */
+
+void departures_on_received(struct gc *gc, struct gc_peer *receiver, uint64_t ticket);
+void departures_drop_stale(struct gc *gc, struct gc_peer *receiver);
+
+/* ---- arrivals.c */
+
+void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack);
+void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket);
+void arrivals_new_epoch(struct gc *gc, struct gc_peer *peer);
+void arrivals_run(struct gc *gc, struct gc_slice *slice);
+
+#endif

@@ -1,0 +1,191 @@
+/* Reference listing (Rodrigues and Jones, section 2): surrogates, client sets, and dirty and clean calls.
+ * Only a client's own calls, or its eviction, change its place in a client set (rule 12). */
+#include "gc/internal.h"
+
+#include <stdlib.h>
+
+enum { RENEW_AGAIN_MS = 50 };
+
+/* ---- The client's side */
+
+struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot) {
+    struct gc_peer *owner = slot->owner;
+    struct gc_object *surrogate = map_get(&owner->surrogates, slot->index);
+    if (surrogate)
+        return surrogate;
+    surrogate = gc->host->new_surrogate(gc, slot->hint);
+    if (!surrogate)
+        return NULL;
+    surrogate->owner = owner;
+    surrogate->index = slot->index;
+    surrogate->tag = slot->tag;
+    if (!map_put(&owner->surrogates, slot->index, surrogate)) {
+        gc->host->free_object(gc, surrogate);
+        return NULL;
+    }
+    list_append(&owner->current, &surrogate->node);
+    gc->counts.surrogates++;
+    gc->counts.allocated++;
+    return surrogate;
+}
+
+/* The clean goes even if no dirty was ever answered: one may still take effect. */
+void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate) {
+    map_remove(&surrogate->owner->surrogates, surrogate->index);
+    list_remove(&surrogate->node);
+    gc->counts.surrogates--;
+    channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_CLEAN, .index = surrogate->index},
+                 CAN_WAIT);
+}
+
+bool listing_is_listed(const struct gc_object *surrogate) {
+    return surrogate->listed_in == surrogate->owner->session;
+}
+
+void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number,
+                        const struct gc_peer *sponsor) {
+    gc_Dirty dirty = {.index = surrogate->index, .tag = surrogate->tag, .source = source, .number = number};
+    if (sponsor)
+        dirty.sponsor = sponsor->id;
+    channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_DIRTY, .dirty = dirty},
+                 number ? AT_ONCE : CAN_WAIT);
+}
+
+void listing_renew_later(struct gc *gc, struct gc_peer *owner, uint64_t index) {
+    struct gc_object *surrogate = map_get(&owner->surrogates, index);
+    if (!surrogate)
+        return;
+    list_append(&owner->to_renew_later, &surrogate->node);
+    owner->renew_later_at = gc->now + RENEW_AGAIN_MS;
+    peer_stir(gc, owner);
+}
+
+static bool renew(struct gc *gc, struct gc_peer *owner, struct gc_slice *slice) {
+    if (!peer_is_established(owner))
+        return false;
+    if (owner->renew_later_at <= gc->now)
+        list_splice(&owner->to_renew, &owner->to_renew_later);
+    while (!list_is_empty(&owner->to_renew)) {
+        if (!slice_spend(slice))
+            return true;
+        struct gc_object *surrogate = LIST_FIRST_ITEM(&owner->to_renew, struct gc_object, node);
+        list_append(&owner->current, &surrogate->node);
+        listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);
+    }
+    if (owner->renewing)
+        channel_post(gc, owner, (gc_Message){.kind = gc_Kind_RENEWED}, CAN_WAIT);
+    owner->renewing = false;
+    if (list_is_empty(&owner->to_renew_later))
+        return false;
+    slice_run_by(slice, owner->renew_later_at);
+    return true;
+}
+
+/* ---- The owner's side */
+
+static void place(struct gc_peer *client, size_t position, struct gc_object *object) {
+    client->listed.items[position] = object;
+    set_find(&object->client_set, client)->value = position;
+}
+
+/* Takes the object out of the stale part of the client's list, and returns its position. */
+static size_t freshen(struct gc_peer *client, struct gc_object *object) {
+    size_t position = (size_t)set_find(&object->client_set, client)->value;
+    if (position >= client->stale)
+        return position;
+    client->stale--;
+    place(client, position, client->listed.items[client->stale]);
+    place(client, client->stale, object);
+    return client->stale;
+}
+
+static bool list_client(struct gc_peer *client, struct gc_object *object) {
+    if (set_find(&object->client_set, client)) {
+        freshen(client, object);
+        return true;
+    }
+    if (!ARRAY_RESERVE(&client->listed, 1) || !set_add(&object->client_set, client))
+        return false;
+    place(client, client->listed.count++, object);
+    return true;
+}
+
+static void unlist_client(struct gc *gc, struct gc_peer *client, struct gc_object *object) {
+    size_t position = freshen(client, object);
+    place(client, position, client->listed.items[--client->listed.count]);
+    set_remove(&object->client_set, set_find(&object->client_set, client));
+    heap_lost_reference(gc, object);
+}
+
+/* A sponsor in the client set has a root on its surrogate, so no trace can find the object garbage. Any other
+ * revival must not come between this space's vote and the verdict, or it would save half a cycle (rule 11).
+ */
+gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag tag,
+                        const struct gc_peer *sponsor) {
+    if (!object || !same_tag(object->tag, tag) || !gc_is_alive(gc, object))
+        return gc_Answer_REFUSED;
+    if (sponsor && set_find(&object->client_set, sponsor))
+        return gc_Answer_ADMITTED;
+    if (heap_standing(gc, object) == GC_IN_DOUBT)
+        return gc_Answer_LATER;
+    return object->doubted ? gc_Answer_DOUBTED : gc_Answer_ADMITTED;
+}
+
+void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty) {
+    struct gc_object *object = map_get(&gc->objects, dirty->index);
+    bool is_renewal = dirty->source == gc_Source_OLD_EPOCH;
+    bool changes_nothing = is_renewal && object && set_find(&object->client_set, client);
+    const struct gc_peer *sponsor = is_renewal ? client : gc_find_peer(gc, dirty->sponsor);
+    gc_Answer answer = listing_admit(gc, object, dirty->tag, sponsor);
+    if (answer == gc_Answer_ADMITTED) {
+        if (!list_client(client, object)) {
+            channel_break(gc, client);
+            return;
+        }
+        if (!changes_nothing)
+            heap_barrier(gc, object);
+        if (is_renewal) /* traces have skipped this client's surrogates while it was away */
+            heap_lost_reference(gc, object);
+    }
+    if (dirty->number || (is_renewal && answer == gc_Answer_LATER)) {
+        gc_DirtyAck ack = {.number = dirty->number, .index = dirty->index, .answer = answer};
+        channel_post(gc, client, (gc_Message){.kind = gc_Kind_DIRTY_ACK, .dirty_ack = ack}, AT_ONCE);
+    }
+}
+
+void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index) {
+    struct gc_object *object = map_get(&gc->objects, index);
+    if (object && set_find(&object->client_set, client))
+        unlist_client(gc, client, object);
+}
+
+void listing_drop_stale(struct gc *gc, struct gc_peer *client) {
+    client->dropping_stale = true;
+    peer_stir(gc, client);
+}
+
+/* ---- Both */
+
+void listing_new_epoch(struct gc_peer *peer) {
+    list_splice(&peer->to_renew, &peer->current);
+    list_splice(&peer->to_renew, &peer->to_renew_later);
+    peer->stale = peer->listed.count;
+    peer->dropping_stale = false;
+}
+
+bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
+    while (peer->dropping_stale && peer->stale && slice_spend(slice))
+        unlist_client(gc, peer, peer->listed.items[peer->stale - 1]);
+    if (!peer->stale)
+        peer->dropping_stale = false;
+    bool renewing = renew(gc, peer, slice);
+    return renewing || peer->dropping_stale;
+}
+
+struct gc_object *gc_reach(struct gc *gc, struct gc_peer *caller, uint64_t index, gc_Tag tag) {
+    struct gc_object *object = map_get(&gc->objects, index);
+    if (listing_admit(gc, object, tag, caller) != gc_Answer_ADMITTED)
+        return NULL;
+    gc_retain(gc, object);
+    return object;
+}

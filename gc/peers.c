@@ -1,0 +1,211 @@
+/* What a space knows of each other space: epochs, pings, leases and eviction.
+ *
+ * Each side has an epoch number for the other, and takes a new one when it evicts or forgets it. A packet or
+ * a transfer counts only if it names both current epochs, which fences off all that is still on its way from
+ * before (rule 14). When either epoch changes, both sides start a new channel and dirty their surrogates
+ * again. */
+#include "gc/internal.h"
+
+#include <stdlib.h>
+
+enum {
+    SHORTEST_PING_MS = 25,
+    TRACING_PING_MS = 100, /* a trace must soon notice a member that has stopped */
+    FIRST_PATIENCE_MS = 400
+};
+
+struct gc_peer *gc_find_peer(const struct gc *gc, gc_SpaceId id) {
+    return dict_get(&gc->peers_by_id, &id, sizeof id);
+}
+
+bool gc_add_peer(struct gc *gc, struct gc_peer *peer, gc_SpaceId id) {
+    if (!dict_put(&gc->peers_by_id, &id, sizeof id, peer))
+        return false;
+    peer->id = id;
+    peer->epoch = ++gc->last_number;
+    peer->session = 1;
+    peer->lease_ms = gc->lease_ms;
+    peer->patience_ms = FIRST_PATIENCE_MS;
+    peer->asked_at = GC_NEVER;
+    peer->needed_at = gc->now;
+    channel_init(&peer->channel);
+    list_init(&peer->current);
+    list_init(&peer->to_renew);
+    list_init(&peer->to_renew_later);
+    list_init(&peer->departures);
+    list_append(&gc->peers, &peer->node);
+    gc->counts.peers++;
+    if (gc->next_beat == GC_NEVER) {
+        gc->next_beat = gc->now;
+        gc->host->wake(gc);
+    }
+    return true;
+}
+
+void gc_peer_use(struct gc_peer *peer) {
+    peer->users++;
+}
+
+void gc_peer_unuse(struct gc_peer *peer) {
+    peer->users--;
+}
+
+void gc_peer_allow_tracing(struct gc_peer *peer) {
+    peer->may_trace = true;
+}
+
+void peer_stir(struct gc *gc, struct gc_peer *peer) {
+    if (!list_is_linked(&peer->busy_node))
+        list_append(&gc->busy_peers, &peer->busy_node);
+    gc->host->wake(gc);
+}
+
+bool peer_is_responsive(const struct gc *gc, const struct gc_peer *peer) {
+    return peer->asked_at == GC_NEVER || gc->now - peer->asked_at < peer->patience_ms;
+}
+
+/* Patience follows the time that answers take, so that cycles across a slow link still go. */
+void peer_heard(const struct gc *gc, struct gc_peer *peer) {
+    if (peer->asked_at != GC_NEVER)
+        peer->patience_ms = (3 * peer->patience_ms + FIRST_PATIENCE_MS + 3 * (gc->now - peer->asked_at)) / 4;
+    peer->heard_at = gc->now;
+    peer->asked_at = GC_NEVER;
+}
+
+/* A quarter of the shorter of the two leases. */
+gc_ms peer_ping_interval(const struct gc_peer *peer) {
+    return peer->lease_ms / 4 > SHORTEST_PING_MS ? peer->lease_ms / 4 : SHORTEST_PING_MS;
+}
+
+/* Nothing is dropped here: what the peer held stays until it has renewed, or is evicted. */
+static void start_afresh(struct gc *gc, struct gc_peer *peer) {
+    channel_free(&peer->channel);
+    peer->their_epoch = 0;
+    peer->session++;
+    peer->asked_at = GC_NEVER;
+    peer->last_withdrawn = 0;
+    peer->last_stale_ticket = gc->last_number;
+    listing_new_epoch(peer);
+    arrivals_new_epoch(gc, peer);
+    if (gc->cycles)
+        gc->cycles->peer_lost(gc, peer);
+}
+
+static void end_epoch(struct gc *gc, struct gc_peer *peer) {
+    start_afresh(gc, peer);
+    peer->epoch = ++gc->last_number;
+    gc->host->epoch_ended(gc, peer);
+}
+
+static void evict(struct gc *gc, struct gc_peer *peer) {
+    end_epoch(gc, peer);
+    listing_drop_stale(gc, peer);
+    departures_drop_stale(gc, peer);
+    peer->heard_at = gc->now;
+}
+
+bool peer_check_epochs(struct gc *gc, struct gc_peer *peer, uint64_t from_epoch, uint64_t to_epoch) {
+    if (peer->left || !from_epoch || from_epoch < peer->their_epoch)
+        return false;
+    if (from_epoch > peer->their_epoch) {
+        if (peer_is_established(peer))
+            start_afresh(gc, peer);
+        peer->their_epoch = from_epoch;
+        peer->renewing = true;
+        peer->heard_at = peer->needed_at = gc->now;
+        channel_ping(gc, peer);
+    }
+    if (to_epoch != peer->epoch)
+        channel_answer(gc, peer, AT_ONCE);
+    return to_epoch == peer->epoch;
+}
+
+void gc_peer_connected(struct gc *gc, struct gc_peer *peer) {
+    channel_rewind(&peer->channel);
+    channel_ping(gc, peer);
+    gc_flush(gc, peer);
+}
+
+void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
+    if (peer->left)
+        return;
+    peer->left = true;
+    evict(gc, peer);
+    gc_peer_unreachable(gc, peer);
+    if (gc->shut_down)
+        listing_run(gc, peer, &(struct gc_slice){SIZE_MAX, GC_NEVER});
+}
+
+static bool is_needed(const struct gc_peer *peer) {
+    return peer->users || peer->traces || peer->surrogates.count || peer->listed.count ||
+           !list_is_empty(&peer->departures) || !channel_is_drained(&peer->channel);
+}
+
+void peer_forget(struct gc *gc, struct gc_peer *peer) {
+    dict_remove(&gc->peers_by_id, &peer->id, sizeof peer->id);
+    list_remove(&peer->node);
+    list_remove(&peer->busy_node);
+    channel_free(&peer->channel);
+    map_free(&peer->surrogates);
+    free(peer->listed.items);
+    gc->counts.peers--;
+    gc->host->free_peer(gc, peer);
+}
+
+/* Pings a peer that is needed, evicts it if it is silent, and forgets one that neither side needs. */
+static void beat(struct gc *gc, struct gc_peer *peer) {
+    if (!is_needed(peer)) {
+        peer->watched = false;
+        if (!peer_is_established(peer) || gc->now - peer->needed_at > gc->lease_ms) {
+            gc->host->epoch_ended(gc, peer);
+            peer_forget(gc, peer);
+        }
+        return;
+    }
+    if (peer->left)
+        return;
+    if (!peer->watched)
+        peer->heard_at = gc->now;
+    peer->watched = true;
+    peer->needed_at = gc->now;
+    if (gc->now - peer->heard_at > gc->lease_ms)
+        evict(gc, peer);
+    gc_ms oldest = peer->heard_at < peer->sent_at ? peer->heard_at : peer->sent_at;
+    if (gc->now - oldest >= peer_ping_interval(peer))
+        channel_ping(gc, peer);
+}
+
+/* One pass over all peers, twice in the shortest ping interval. */
+static void beat_all(struct gc *gc) {
+    gc_ms interval = GC_NEVER;
+    LIST_EACH (struct gc_peer, peer, &gc->peers, node) {
+        if (peer_ping_interval(peer) < interval)
+            interval = peer_ping_interval(peer);
+        beat(gc, peer);
+    }
+    gc->next_beat = list_is_empty(&gc->peers) ? GC_NEVER : gc->now + interval / 2;
+}
+
+static void run_busy_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
+    if (peer->channel.broken)
+        end_epoch(gc, peer);
+    bool busy = listing_run(gc, peer, slice);
+    if (peer->traces && !peer->left) {
+        if (gc->now - peer->sent_at >= TRACING_PING_MS)
+            channel_ping(gc, peer);
+        slice_run_by(slice, gc->now + TRACING_PING_MS);
+        busy = true;
+    }
+    if (!peer->left && channel_run(gc, peer, slice))
+        busy = true;
+    if (!busy && !peer->channel.broken)
+        list_remove(&peer->busy_node);
+}
+
+void peers_run(struct gc *gc, struct gc_slice *slice) {
+    if (gc->next_beat <= gc->now)
+        beat_all(gc);
+    slice_run_by(slice, gc->next_beat);
+    LIST_EACH (struct gc_peer, peer, &gc->busy_peers, busy_node)
+        run_busy_peer(gc, peer, slice);
+}

@@ -1,0 +1,160 @@
+/* The traces that this space takes part in: starting, joining, running and forgetting them. */
+#include "gc/trace/trace.h"
+
+#include <stdlib.h>
+
+enum { REMEMBERED_LEASES = 4, RETRY_WITHOUT_MEMORY_MS = 100 };
+
+/* The highest trace of one initiator that this space is done with. Forgetting it is safe: a space that joins
+ * again has a new parent, and its old parent never gets the report that it needs. It only wastes work. */
+struct finished {
+    struct list node;
+    gc_TraceId id;
+    gc_ms at;
+};
+
+static struct finished *finished_of(struct gc *gc, gc_SpaceId initiator) {
+    return dict_get(&tracer_of(gc)->finished_by_initiator, &initiator, sizeof initiator);
+}
+
+void tracer_remember_finished(struct gc *gc, gc_TraceId id) {
+    struct tracer *tracer = tracer_of(gc);
+    if (same_space(id.initiator, gc->id))
+        return;
+    struct finished *finished = finished_of(gc, id.initiator);
+    if (!finished) {
+        finished = calloc(1, sizeof *finished);
+        if (!finished ||
+            !dict_put(&tracer->finished_by_initiator, &id.initiator, sizeof id.initiator, finished)) {
+            free(finished);
+            return;
+        }
+    }
+    if (finished->id.number <= id.number)
+        finished->id = id;
+    finished->at = gc->now;
+    list_append(&tracer->finished, &finished->node);
+}
+
+static void forget_finished(struct gc *gc) {
+    struct tracer *tracer = tracer_of(gc);
+    LIST_EACH (struct finished, finished, &tracer->finished, node) {
+        if (gc->now - finished->at < REMEMBERED_LEASES * gc->lease_ms)
+            return;
+        dict_remove(&tracer->finished_by_initiator, &finished->id.initiator, sizeof finished->id.initiator);
+        list_remove(&finished->node);
+        free(finished);
+    }
+}
+
+static bool may_join(struct gc *gc, gc_TraceId id) {
+    const struct finished *finished = finished_of(gc, id.initiator);
+    return !same_space(id.initiator, gc->id) && (!finished || finished->id.number < id.number);
+}
+
+static struct trace *new_trace(struct gc *gc, gc_TraceId id, struct gc_peer *parent) {
+    struct trace *trace = calloc(1, sizeof *trace);
+    if (!trace)
+        return NULL;
+    trace->id = id;
+    trace->parent = parent;
+    list_init(&trace->seeds);
+    list_init(&trace->suspects);
+    list_append(&tracer_of(gc)->traces, &trace->node);
+    return trace;
+}
+
+static struct trace *find_trace(struct gc *gc, gc_TraceId id) {
+    LIST_EACH (struct trace, trace, &tracer_of(gc)->traces, node)
+        if (trace->phase != ENDING && same_trace(trace->id, id))
+            return trace;
+    return NULL;
+}
+
+static void receive(struct gc *gc, struct gc_peer *peer, const gc_Message *message) {
+    if (message->kind != gc_Kind_TRACING)
+        return;
+    const gc_Tracing *tracing = &message->tracing;
+    struct trace *trace = peer->may_trace ? find_trace(gc, tracing->trace) : NULL;
+    if (!trace && tracing->step == gc_Step_MARK_RED) {
+        if (peer->may_trace && may_join(gc, tracing->trace))
+            trace = new_trace(gc, tracing->trace, peer);
+        if (!trace)
+            group_refuse(gc, peer, tracing->trace);
+    }
+    if (trace)
+        group_receive(gc, trace, peer, tracing);
+}
+
+static void peer_lost(struct gc *gc, struct gc_peer *peer) {
+    LIST_EACH (struct trace, trace, &tracer_of(gc)->traces, node)
+        group_peer_lost(gc, trace, peer);
+}
+
+/* A space leads one trace at a time, up to its verdict. */
+static void start_if_due(struct gc *gc, struct gc_slice *slice) {
+    struct tracer *tracer = tracer_of(gc);
+    LIST_EACH (struct trace, trace, &tracer->traces, node)
+        if (trace->phase < ORDERED && same_space(trace->id.initiator, gc->id))
+            return;
+    struct gc_slice timer = {0, GC_NEVER};
+    if (!suspects_are_due(gc, &timer)) {
+        slice_run_by(slice, timer.next_run);
+        return;
+    }
+    struct trace *trace = new_trace(gc, (gc_TraceId){gc->id, ++tracer->last_number}, NULL);
+    if (trace)
+        suspects_take_due(gc, trace);
+    slice_run_by(slice, gc->now + (trace ? 0 : RETRY_WITHOUT_MEMORY_MS));
+}
+
+static void run_trace(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
+    colours_run(gc, trace, slice);
+    group_advance(gc, trace);
+    if (colours_have_work(trace))
+        slice_run_by(slice, gc->now);
+    if (trace->phase == ENDING && colours_remove(gc, trace, slice) && suspects_settle(gc, trace, slice)) {
+        list_remove(&trace->node);
+        free(trace->marks.items);
+        free(trace);
+    }
+}
+
+static void run(struct gc *gc, struct gc_slice *slice) {
+    struct tracer *tracer = tracer_of(gc);
+    LIST_EACH (struct trace, trace, &tracer->traces, node)
+        run_trace(gc, trace, slice);
+    if (!slice->budget && !list_is_empty(&tracer->traces))
+        list_append(&tracer->traces, tracer->traces.next); /* another goes first next time */
+    start_if_due(gc, slice);
+    forget_finished(gc);
+}
+
+static void stop(struct gc *gc) {
+    struct tracer *tracer = tracer_of(gc);
+    LIST_EACH (struct trace, trace, &tracer->traces, node) {
+        group_leave(gc, trace);
+        run_trace(gc, trace, &(struct gc_slice){SIZE_MAX, GC_NEVER});
+    }
+    suspects_drop_all(tracer);
+    dict_free(&tracer->finished_by_initiator, free);
+    free(tracer);
+}
+
+bool gc_use_tracing(struct gc *gc) {
+    struct tracer *tracer = calloc(1, sizeof *tracer);
+    if (!tracer)
+        return false;
+    tracer->interface = (struct gc_cycles){.suspect = suspects_add,
+                                           .barrier = colours_barrier,
+                                           .standing = colours_standing,
+                                           .receive = receive,
+                                           .peer_lost = peer_lost,
+                                           .run = run,
+                                           .stop = stop};
+    list_init(&tracer->traces);
+    list_init(&tracer->finished);
+    suspects_init(tracer);
+    gc->cycles = &tracer->interface;
+    return true;
+}
