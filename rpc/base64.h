@@ -1,0 +1,12 @@
+/* URL-safe base64, without padding. */
+#ifndef RPC_BASE64_H
+#define RPC_BASE64_H
+
+#include "base/buffer.h"
+
+void base64_encode(struct span bytes, struct buffer *text);
+
+/* Skips white space. False if the text is not base64, or memory ran out. */
+bool base64_decode(const char *text, struct buffer *bytes);
+
+#endif

@@ -1,0 +1,92 @@
+/* A two-way connection between two spaces, over any pipe: the handshake, then control frames and messages.
+ * It never stops reading; credit slows the sender of calls instead. It is used under the transport's mutex.
+ */
+#ifndef RPC_CONNECTION_H
+#define RPC_CONNECTION_H
+
+#include "handshake.netobj.h"
+#include "rpc/identity.h"
+#include "rpc/outbox.h"
+#include "rpc/transport.h"
+
+enum { PROTOCOL_VERSION = 1 };
+
+#define FEATURE_TRACING ((uint64_t)1)
+
+struct connection;
+
+/* Events come only from the transport's thread. A handler may close the connection, but not free it. */
+struct connection_events {
+    /* The other side has proved its id. `features` are those that both sides offer. */
+    void (*greeted)(struct connection *connection, struct bits128 id, const char *addresses,
+                    uint64_t features);
+    void (*packet)(struct connection *connection, struct span packet);
+    /* A call or a reply. The handler may take the bytes, and owes connection_grant for a call. */
+    void (*message)(struct connection *connection, enum frame_kind kind, struct buffer *message);
+    void (*written)(struct connection *connection);
+    /* The other side broke the protocol and was told so, as by connection_part. */
+    void (*parting)(struct connection *connection, const struct fault *fault);
+    /* It has stopped working, and the handler must close it. `leaving`: the other space is closing. */
+    void (*failed)(struct connection *connection, const struct fault *fault, bool leaving);
+};
+
+/* What all the connections of a space have in common. */
+struct endpoint {
+    struct identity identity;
+    const char *addresses;
+    uint64_t features, trusted_features; /* the latter are offered only on loopback */
+    const struct connection_events *events;
+};
+
+enum connection_state { AWAITING_PIPE, AWAITING_HELLO, AWAITING_PROOF, CONNECTION_OPEN, PARTING, CLOSED };
+
+struct connection {
+    const struct endpoint *endpoint;
+    struct pipe *pipe;
+    enum connection_state state;
+    bool dialled, writing;
+    struct outbox outbox;
+
+    struct chunks {
+        uint32_t id; /* 0: unused */
+        uint8_t kind;
+        struct buffer bytes;
+    } streams[MAX_OPEN_STREAMS];
+    size_t credit_taken, credit_to_return;
+
+    uint64_t features;
+    rpc_Hello hello; /* the other side's, until its proof has come */
+    uint8_t our_digest[DIGEST_SIZE], their_digest[DIGEST_SIZE];
+};
+
+void connection_start(struct connection *connection, const struct endpoint *endpoint, struct pipe *pipe,
+                      bool dialled);
+
+/* These queue, and do nothing unless the connection is open. */
+void connection_send_packet(struct connection *connection, struct span packet);
+void connection_send(struct connection *connection, enum frame_kind kind, uint64_t order_key,
+                     struct buffer *message);
+
+/* Starts to write what is queued. False if a frame was lost for lack of memory: the user must close it. */
+bool connection_flush(struct connection *connection);
+
+/* A call of that size no longer waits here, so the sender may have its credit back. */
+void connection_grant(struct connection *connection, size_t call_size);
+
+/* Says goodbye, because the space is closing or for `reason`, and ignores all that follows. The other side
+ * then closes the connection, which comes as `failed`; the user should not wait for that for ever. */
+void connection_part(struct connection *connection, const char *reason);
+
+/* Frees what it holds. No event follows. */
+void connection_close(struct connection *connection);
+
+/* ---- Between connection.c and handshake.c */
+
+void handshake_send_hello(struct connection *connection);
+bool handshake_take_hello(struct connection *connection, struct span body, struct fault *fault);
+bool handshake_take_proof(struct connection *connection, struct span body, struct fault *fault);
+
+/* Queues a control frame and frees its body. */
+void connection_send_control(struct connection *connection, enum frame_kind kind, struct buffer *body);
+
+#endif

@@ -1,0 +1,238 @@
+/* The decoder. It trusts nothing in its input, and keeps the value fit for value_clear at every step. */
+#include "rpc/encoding.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Two bytes can stand for a large empty struct, so the size of a message does not bound that of its value. */
+#define MAX_DECODED_SIZE ((size_t)16 * MAX_MESSAGE_SIZE)
+
+static bool take_entry(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
+                       void *value, unsigned depth);
+
+static bool malformed(struct decoder *decoder, const char *what) {
+    return fault_set(decoder->fault, NETOBJ_PROTOCOL, "malformed message: %s", what);
+}
+
+static bool take_field(struct decoder *decoder, struct span *in, struct wire_field *field) {
+    return wire_take_field(in, field) || malformed(decoder, "a field is cut short or has a bad key");
+}
+
+static bool expect(struct decoder *decoder, const struct wire_field *field, enum wire_type type) {
+    return field->type == type || malformed(decoder, "a field has the wrong wire type");
+}
+
+static bool check_depth(struct decoder *decoder, unsigned depth) {
+    return depth <= VALUE_MAX_DEPTH ||
+           fault_set(decoder->fault, NETOBJ_LIMIT, "the value nests more than %d deep", VALUE_MAX_DEPTH);
+}
+
+static bool check_length(struct decoder *decoder, const netobj_type *type, size_t length) {
+    return !type->length || length <= type->length ||
+           fault_set(decoder->fault, NETOBJ_INVALID, "the length is over the bound of %zu", type->length);
+}
+
+static bool take_number(struct decoder *decoder, const netobj_type *type, uint64_t bits, void *value) {
+    if (type->kind == NETOBJ_KIND_SIGNED)
+        bits = bits >> 1 ^ (0 - (bits & 1)); /* zigzag */
+    else if (type->kind == NETOBJ_KIND_BOOL)
+        bits = bits != 0;
+    value_store_number(type, value, bits);
+    return value_load_number(type, value) == bits ||
+           fault_set(decoder->fault, NETOBJ_INVALID, "a number is out of range for %s", type->name);
+}
+
+static bool take_string(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
+    if (!check_length(decoder, type, in.size))
+        return false;
+    if (memchr(in.bytes, 0, in.size))
+        return fault_set(decoder->fault, NETOBJ_INVALID, "a string has a zero byte in it");
+    value_clear(type, value);
+    value_store_pointer(value, strndup((const char *)in.bytes, in.size));
+    return value_load_pointer(value) || fault_no_memory(decoder->fault);
+}
+
+static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
+    uint64_t slot = 0;
+    for (struct wire_field field; in.size;) {
+        if (!take_field(decoder, &in, &field) || (field.id == 1 && !expect(decoder, &field, WIRE_VARINT)))
+            return false;
+        if (field.id == 1)
+            slot = field.number;
+    }
+    void *reference = slot ? decoder->reference_in(decoder->context, type, slot, decoder->fault) : NULL;
+    value_store_pointer(value, reference);
+    return reference || !slot;
+}
+
+/* ---- Sequences and arrays. An array is read as a sequence, and then moved into place. */
+
+static size_t capacity_for(size_t count) {
+    size_t capacity = count ? 1 : 0;
+    while (capacity < count)
+        capacity *= 2;
+    return capacity;
+}
+
+/* Adds zeroed items and returns the first. A sequence has no capacity member: it is the next power of two. */
+static char *extend(struct decoder *decoder, const netobj_type *type, struct sequence *list, size_t more) {
+    size_t size = type->element->size;
+    if (!check_length(decoder, type, list->count + more))
+        return NULL;
+    if (more > (MAX_DECODED_SIZE - decoder->allocated) / size) {
+        fault_set(decoder->fault, NETOBJ_LIMIT, "the value would take over %zu MiB", MAX_DECODED_SIZE >> 20);
+        return NULL;
+    }
+    decoder->allocated += more * size;
+    if (capacity_for(list->count) < list->count + more) {
+        void *items = realloc(list->items, capacity_for(list->count + more) * size);
+        if (!items) {
+            fault_no_memory(decoder->fault);
+            return NULL;
+        }
+        list->items = items;
+    }
+    char *added = (char *)list->items + list->count * size;
+    list->count += more;
+    return memset(added, 0, more * size);
+}
+
+static size_t count_packed(const netobj_type *element, struct span in) {
+    if (wire_type_of(element) != WIRE_VARINT)
+        return in.size / element->size;
+    size_t count = 0;
+    for (size_t i = 0; i < in.size; i++)
+        count += in.bytes[i] < 0x80;
+    return count;
+}
+
+static bool take_packed(struct decoder *decoder, const netobj_type *type, struct span in,
+                        struct sequence *list) {
+    const netobj_type *element = type->element;
+    size_t count = count_packed(element, in);
+    char *items = count ? extend(decoder, type, list, count) : NULL;
+    if (count && !items)
+        return false;
+    uint64_t bits;
+    for (size_t i = 0; i < count && wire_take_number(&in, wire_type_of(element), &bits); i++)
+        if (!take_number(decoder, element, bits, items + i * element->size))
+            return false;
+    return !in.size || malformed(decoder, "a packed number is cut short");
+}
+
+static bool take_bytes(struct decoder *decoder, const netobj_type *type, struct span in,
+                       struct sequence *list) {
+    free(list->items);
+    *list = (struct sequence){0};
+    if (!in.size || !check_length(decoder, type, in.size))
+        return !in.size;
+    list->items = malloc(in.size);
+    if (!list->items)
+        return fault_no_memory(decoder->fault);
+    memcpy(list->items, in.bytes, list->count = in.size);
+    return true;
+}
+
+static bool take_items(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
+                       struct sequence *list, unsigned depth) {
+    if (!check_depth(decoder, depth))
+        return false;
+    if (type_is_bytes(type))
+        return expect(decoder, field, WIRE_BYTES) && take_bytes(decoder, type, field->bytes, list);
+    if (type_is_number(type->element) && field->type == WIRE_BYTES)
+        return take_packed(decoder, type, field->bytes, list);
+    char *item = extend(decoder, type, list, 1);
+    return item && take_entry(decoder, type->element, field, item, depth + 1);
+}
+
+/* Reads every entry of one field of a message, into a sequence or a zeroed array. */
+static bool take_list(struct decoder *decoder, const netobj_type *type, uint32_t id, struct span in,
+                      void *value, unsigned depth) {
+    struct sequence list = {0};
+    if (type->kind == NETOBJ_KIND_SEQUENCE)
+        list = value_items(type, value);
+    bool ok = true;
+    for (struct wire_field field; ok && in.size;)
+        ok = take_field(decoder, &in, &field) &&
+             (field.id != id || take_items(decoder, type, &field, &list, depth));
+    if (type->kind == NETOBJ_KIND_SEQUENCE) {
+        memcpy(value, &list, sizeof list);
+    } else if (list.items) {
+        value_clear(type, value);
+        memcpy(value, list.items, list.count * type->element->size);
+        free(list.items);
+    }
+    return ok;
+}
+
+/* ---- Structs and unions */
+
+static bool blame(struct decoder *decoder, const netobj_member *member) {
+    return decoder->fault->code != NETOBJ_LIMIT && fault_within(decoder->fault, member->name);
+}
+
+/* Members usually come in order, so the search starts at the last one found. */
+static const netobj_member *find_member(const netobj_member *members, size_t count, uint32_t id,
+                                        size_t *last) {
+    for (size_t tried = 0; tried < count; tried++, *last = *last + 1 < count ? *last + 1 : 0)
+        if (members[*last].id == id)
+            return &members[*last];
+    return NULL;
+}
+
+/* Lists come last, each in a pass of its own, since their entries may be spread over the message. */
+static bool take_some(struct decoder *decoder, const netobj_member *members, size_t count, struct span in,
+                      char *whole, unsigned depth) {
+    size_t last = 0;
+    for (struct span rest = in; rest.size;) {
+        struct wire_field field;
+        if (!take_field(decoder, &rest, &field))
+            return false;
+        const netobj_member *member = find_member(members, count, field.id, &last);
+        if (member && !type_is_list(member->type) &&
+            !take_entry(decoder, member->type, &field, whole + member->offset, depth))
+            return blame(decoder, member);
+    }
+    for (size_t i = 0; i < count; i++)
+        if (type_is_list(members[i].type) &&
+            !take_list(decoder, members[i].type, members[i].id, in, whole + members[i].offset, depth))
+            return blame(decoder, &members[i]);
+    return true;
+}
+
+static bool take_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value,
+                         unsigned depth) {
+    if (!check_depth(decoder, depth))
+        return false;
+    if (type->kind == NETOBJ_KIND_STRUCT)
+        return take_some(decoder, type->members, type->member_count, in, value, depth + 1);
+    value_clear(type, value);
+    if (!take_some(decoder, type->members, 1, in, value, depth + 1))
+        return false;
+    const netobj_member *selected = value_selected(type, value);
+    return !selected || take_some(decoder, selected, 1, in, value, depth + 1);
+}
+
+static bool take_entry(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
+                       void *value, unsigned depth) {
+    if (type_is_number(type))
+        return expect(decoder, field, wire_type_of(type)) && take_number(decoder, type, field->number, value);
+    if (!expect(decoder, field, WIRE_BYTES))
+        return false;
+    if (type->kind == NETOBJ_KIND_STRING)
+        return take_string(decoder, type, field->bytes, value);
+    if (type->kind == NETOBJ_KIND_REFERENCE)
+        return take_reference(decoder, type, field->bytes, value);
+    if (type_is_list(type))
+        return take_list(decoder, type, 1, field->bytes, value, depth);
+    return take_members(decoder, type, field->bytes, value, depth);
+}
+
+bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
+    memset(value, 0, type->size);
+    bool ok = take_members(decoder, type, in, value, 0) &&
+              (value_fill_strings(type, value) || fault_no_memory(decoder->fault));
+    if (!ok)
+        value_clear(type, value);
+    return ok;
+}

@@ -1,0 +1,99 @@
+/* The encoder. As in proto3, a field that is zero or empty is left out. */
+#include "rpc/encoding.h"
+
+#include <string.h>
+
+/* Checked before each run of bytes is copied, so that a huge value is refused without taking memory for it.
+ */
+static bool has_room(struct encoder *encoder, size_t size) {
+    if (size > MAX_MESSAGE_SIZE || encoder->out->size > MAX_MESSAGE_SIZE - size)
+        encoder->too_large = true;
+    return !encoder->too_large;
+}
+
+static void put_bytes(struct encoder *encoder, uint32_t id, const void *bytes, size_t size) {
+    if (has_room(encoder, size))
+        wire_put_bytes(encoder->out, id, bytes, size);
+}
+
+static void put_number(struct buffer *out, const netobj_type *type, const void *value) {
+    uint64_t bits = value_load_number(type, value);
+    if (type->kind == NETOBJ_KIND_SIGNED)
+        bits = bits << 1 ^ (0 - (bits >> 63)); /* zigzag */
+    wire_put_number(out, wire_type_of(type), bits);
+}
+
+/* One entry of a field, written even if it is empty. */
+static void put_entry(struct encoder *encoder, uint32_t id, const netobj_type *type, const void *value) {
+    struct buffer *out = encoder->out;
+    if (type_is_number(type)) {
+        wire_put_key(out, id, wire_type_of(type));
+        put_number(out, type, value);
+        return;
+    }
+    if (type->kind == NETOBJ_KIND_STRING) {
+        const char *text = value_load_pointer(value);
+        put_bytes(encoder, id, text, text ? strlen(text) : 0);
+        return;
+    }
+    size_t start = wire_begin(out, id);
+    if (type_is_list(type)) {
+        encode_field(encoder, 1, type, value);
+    } else if (type->kind != NETOBJ_KIND_REFERENCE) {
+        encode_members(encoder, type, value);
+    } else if (value_load_pointer(value)) {
+        wire_put_key(out, 1, WIRE_VARINT);
+        wire_put_number(out, WIRE_VARINT, encoder->slot_of(encoder->context, value_load_pointer(value)));
+    }
+    wire_end(out, start);
+}
+
+static void put_list(struct encoder *encoder, uint32_t id, const netobj_type *type, struct sequence list) {
+    const netobj_type *element = type->element;
+    const char *items = list.items;
+    if (type_is_bytes(type)) {
+        put_bytes(encoder, id, items, list.count);
+    } else if (type_is_number(element)) {
+        size_t start = wire_begin(encoder->out, id);
+        for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
+            put_number(encoder->out, element, items + i * element->size);
+        wire_end(encoder->out, start);
+    } else {
+        for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
+            put_entry(encoder, id, element, items + i * element->size);
+    }
+}
+
+static bool is_empty(const netobj_type *type, const void *value) {
+    if (type_is_number(type))
+        return !value_load_number(type, value);
+    if (type_is_list(type))
+        return !value_items(type, value).count;
+    if (type->kind == NETOBJ_KIND_STRING)
+        return !value_load_pointer(value) || !*(const char *)value_load_pointer(value);
+    return type->kind == NETOBJ_KIND_REFERENCE && !value_load_pointer(value);
+}
+
+void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type, const void *value) {
+    if (is_empty(type, value))
+        return;
+    if (type_is_list(type))
+        put_list(encoder, id, type, value_items(type, value));
+    else
+        put_entry(encoder, id, type, value);
+}
+
+static void encode_member(struct encoder *encoder, const netobj_member *member, const void *whole) {
+    if (member)
+        encode_field(encoder, member->id, member->type, (const char *)whole + member->offset);
+}
+
+void encode_members(struct encoder *encoder, const netobj_type *type, const void *value) {
+    if (type->kind == NETOBJ_KIND_UNION) {
+        encode_member(encoder, &type->members[0], value);
+        encode_member(encoder, value_selected(type, value), value);
+        return;
+    }
+    for (size_t i = 0; i < type->member_count; i++)
+        encode_member(encoder, &type->members[i], value);
+}

@@ -1,0 +1,43 @@
+/* Frames: a header of ten bytes and a body. docs/protocol.md gives the layout. */
+#ifndef RPC_FRAME_H
+#define RPC_FRAME_H
+
+#include "base/buffer.h"
+
+enum frame_kind {
+    /* Control frames go first, and each is whole. */
+    FRAME_HELLO = 1,
+    FRAME_PROOF = 2,
+    FRAME_GOODBYE = 3,
+    FRAME_CREDIT = 4,
+    FRAME_PACKET = 5, /* the collector's */
+    /* These are messages, which may come in chunks. */
+    FRAME_CALL = 6,
+    FRAME_REPLY = 7
+};
+
+enum {
+    FRAME_HEADER_SIZE = 10,
+    CHUNK_SIZE = 128 << 10,
+    MAX_OPEN_STREAMS = 8, /* messages of which some chunks have been sent */
+    CREDIT_WINDOW = 8 << 20
+};
+
+struct frame {
+    uint8_t kind;
+    bool more;       /* further chunks of this message follow */
+    uint32_t stream; /* tells apart the messages that are in chunks; 0 for a whole one */
+    struct span body;
+};
+
+void frame_put(struct buffer *out, struct frame frame);
+
+/* Takes a frame from the front of `in`. False if it is cut short. */
+bool frame_take(struct span *in, struct frame *frame);
+
+/* The credit that a call takes: capped, so that one large call leaves room for small ones. */
+static inline size_t credit_for(size_t call_size) {
+    return call_size < CREDIT_WINDOW / 4 - 256 ? call_size + 256 : CREDIT_WINDOW / 4;
+}
+
+#endif

@@ -1,0 +1,113 @@
+#include "rpc/outbox.h"
+
+#include <stdlib.h>
+
+struct message {
+    struct list node;
+    struct message *follower; /* the next with the same key, which is in no list until this one has gone */
+    enum frame_kind kind;
+    uint64_t order_key;
+    uint32_t stream;
+    struct buffer bytes;
+    size_t sent;
+};
+
+void outbox_init(struct outbox *outbox) {
+    *outbox = (struct outbox){.credit = CREDIT_WINDOW};
+    list_init(&outbox->awaiting_credit);
+    list_init(&outbox->active);
+}
+
+/* Returns its follower. */
+static struct message *free_message(struct message *message) {
+    struct message *follower = message->follower;
+    list_remove(&message->node);
+    buffer_free(&message->bytes);
+    free(message);
+    return follower;
+}
+
+void outbox_free(struct outbox *outbox) {
+    list_splice(&outbox->active, &outbox->awaiting_credit);
+    LIST_EACH (struct message, first, &outbox->active, node)
+        for (struct message *message = first; message;)
+            message = free_message(message);
+    buffer_free(&outbox->control);
+    map_free(&outbox->last_by_key);
+    outbox_init(outbox);
+}
+
+void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span body) {
+    frame_put(&outbox->control, (struct frame){.kind = (uint8_t)kind, .body = body});
+}
+
+static void line_up(struct outbox *outbox, struct message *message) {
+    list_append(message->kind == FRAME_CALL ? &outbox->awaiting_credit : &outbox->active, &message->node);
+}
+
+bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
+                        struct buffer *bytes) {
+    struct message *message = malloc(sizeof *message);
+    struct message *last = map_get(&outbox->last_by_key, order_key);
+    if (!message || (order_key && !map_put(&outbox->last_by_key, order_key, message))) {
+        free(message);
+        return false;
+    }
+    *message = (struct message){.kind = kind, .order_key = order_key, .bytes = *bytes};
+    *bytes = (struct buffer){0};
+    outbox->queued += sizeof *message + message->bytes.size;
+    if (last)
+        last->follower = message;
+    else
+        line_up(outbox, message);
+    return true;
+}
+
+static void spend_credit(struct outbox *outbox) {
+    LIST_EACH (struct message, call, &outbox->awaiting_credit, node) {
+        if (credit_for(call->bytes.size) > outbox->credit)
+            return;
+        outbox->credit -= credit_for(call->bytes.size);
+        list_append(&outbox->active, &call->node);
+    }
+}
+
+static void retire(struct outbox *outbox, struct message *message) {
+    outbox->queued -= sizeof *message + message->bytes.size;
+    outbox->open_streams -= message->stream != 0;
+    if (message->follower)
+        line_up(outbox, message->follower);
+    else
+        map_remove(&outbox->last_by_key, message->order_key);
+    free_message(message);
+}
+
+static void take_turn(struct outbox *outbox, struct message *message, struct buffer *out) {
+    struct span rest = span_after(buffer_span(&message->bytes), message->sent);
+    bool more = rest.size > CHUNK_SIZE;
+    list_append(&outbox->active, &message->node);
+    if (more && !message->stream) {
+        if (outbox->open_streams == MAX_OPEN_STREAMS)
+            return;
+        outbox->open_streams++;
+        message->stream = outbox->last_stream = outbox->last_stream % UINT32_MAX + 1;
+    }
+    if (more)
+        rest.size = CHUNK_SIZE;
+    frame_put(out, (struct frame){(uint8_t)message->kind, more, message->stream, rest});
+    message->sent += rest.size;
+    if (!more)
+        retire(outbox, message);
+}
+
+struct buffer outbox_take(struct outbox *outbox) {
+    struct buffer out = outbox->control;
+    outbox->control = (struct buffer){0};
+    while (out.size < CHUNK_SIZE && !out.failed) {
+        spend_credit(outbox);
+        if (list_is_empty(&outbox->active))
+            break;
+        take_turn(outbox, CONTAINER_OF(outbox->active.next, struct message, node), &out);
+    }
+    return out;
+}

@@ -1,0 +1,199 @@
+#include "rpc/value.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Values are read and written with memcpy, since their real C types are not known here. */
+
+uint64_t value_load_number(const netobj_type *type, const void *value) {
+    union {
+        uint8_t u8;
+        uint16_t u16;
+        uint32_t u32;
+        uint64_t u64;
+    } as = {.u64 = 0};
+    memcpy(&as, value, type->size);
+    uint64_t bits = type->size == 1 ? as.u8 : type->size == 2 ? as.u16 : type->size == 4 ? as.u32 : as.u64;
+    if (type->kind != NETOBJ_KIND_SIGNED && type->kind != NETOBJ_KIND_ENUM)
+        return bits;
+    uint64_t sign = (uint64_t)1 << (8 * type->size - 1);
+    return (bits ^ sign) - sign;
+}
+
+void value_store_number(const netobj_type *type, void *value, uint64_t bits) {
+    switch (type->size) {
+    case 1: memcpy(value, &(uint8_t){(uint8_t)bits}, 1); break;
+    case 2: memcpy(value, &(uint16_t){(uint16_t)bits}, 2); break;
+    case 4: memcpy(value, &(uint32_t){(uint32_t)bits}, 4); break;
+    default: memcpy(value, &bits, 8);
+    }
+}
+
+void *value_load_pointer(const void *value) {
+    void *pointer;
+    memcpy(&pointer, value, sizeof pointer);
+    return pointer;
+}
+
+void value_store_pointer(void *value, const void *pointer) {
+    memcpy(value, &pointer, sizeof pointer);
+}
+
+struct sequence value_items(const netobj_type *type, const void *value) {
+    struct sequence items = {(void *)value, type->length};
+    if (type->kind == NETOBJ_KIND_SEQUENCE)
+        memcpy(&items, value, sizeof items);
+    return items;
+}
+
+const netobj_member *value_selected(const netobj_type *type, const void *value) {
+    const netobj_member *discriminator = &type->members[0];
+    uint64_t label = value_load_number(discriminator->type, (const char *)value + discriminator->offset);
+    const netobj_member *fallback = NULL;
+    for (const netobj_member *member = discriminator + 1; member < type->members + type->member_count;
+         member++) {
+        for (size_t i = 0; i < member->label_count; i++)
+            if ((uint64_t)member->labels[i] == label)
+                return member;
+        if (member->is_default)
+            fallback = member;
+    }
+    return fallback;
+}
+
+/* Steps through the parts of a value that can hold pointers. */
+struct parts {
+    const netobj_type *whole;
+    char *base;
+    size_t next, count;
+    const netobj_member *members; /* NULL in a list */
+    const netobj_type *type;      /* of the current part */
+    void *value;
+};
+
+static struct parts parts_of(const netobj_type *type, const void *value) {
+    struct parts parts = {.whole = type, .base = (char *)value};
+    if (type->kind == NETOBJ_KIND_STRUCT) {
+        parts.members = type->members;
+        parts.count = type->member_count;
+    } else if (type->kind == NETOBJ_KIND_UNION) {
+        parts.members = value_selected(type, value);
+        parts.count = parts.members != NULL;
+    } else if (type_is_list(type) && !type_is_number(type->element)) {
+        struct sequence items = value_items(type, value);
+        parts.base = items.items;
+        parts.count = items.items ? items.count : 0;
+    }
+    return parts;
+}
+
+static bool next_part(struct parts *parts) {
+    if (parts->next == parts->count)
+        return false;
+    size_t i = parts->next++;
+    parts->type = parts->members ? parts->members[i].type : parts->whole->element;
+    parts->value = parts->base + (parts->members ? parts->members[i].offset : i * parts->type->size);
+    return true;
+}
+
+static bool check_length(const netobj_type *type, size_t length, struct fault *fault) {
+    return !type->length || length <= type->length ||
+           fault_set(fault, NETOBJ_INVALID, "the length %zu is over the bound of %zu", length, type->length);
+}
+
+static bool check_at(const netobj_type *type, const void *value, struct value_check *check, unsigned depth) {
+    if (type_is_number(type))
+        return true;
+    if (type->kind == NETOBJ_KIND_STRING) {
+        const char *text = value_load_pointer(value);
+        check->saw_null_string = check->saw_null_string || !text;
+        return !text || !type->length || check_length(type, strlen(text), check->fault);
+    }
+    if (type->kind == NETOBJ_KIND_REFERENCE) {
+        void *reference = value_load_pointer(value);
+        return !reference || !check->visit || check->visit(check->context, type, reference, check->fault);
+    }
+    if (depth == VALUE_MAX_DEPTH)
+        return fault_set(check->fault, NETOBJ_LIMIT, "the value nests more than %d deep", VALUE_MAX_DEPTH);
+    if (type->kind == NETOBJ_KIND_SEQUENCE) {
+        struct sequence items = value_items(type, value);
+        if (items.count && !items.items)
+            return fault_set(check->fault, NETOBJ_INVALID, "the count is %zu, but `items` is NULL",
+                             items.count);
+        if (!check_length(type, items.count, check->fault))
+            return false;
+    }
+    for (struct parts parts = parts_of(type, value); next_part(&parts);) {
+        if (check_at(parts.type, parts.value, check, depth + 1))
+            continue;
+        bool worth_naming = parts.members && check->fault->code != NETOBJ_LIMIT;
+        return worth_naming && fault_within(check->fault, parts.members[parts.next - 1].name);
+    }
+    return true;
+}
+
+bool value_check(const netobj_type *type, const void *value, struct value_check *check) {
+    return check_at(type, value, check, 0);
+}
+
+void value_each_reference(const netobj_type *type, const void *value,
+                          void (*act)(void *context, void *reference), void *context) {
+    if (type->kind == NETOBJ_KIND_REFERENCE && value_load_pointer(value))
+        act(context, value_load_pointer(value));
+    for (struct parts parts = parts_of(type, value); next_part(&parts);)
+        value_each_reference(parts.type, parts.value, act, context);
+}
+
+/* Gives a shallow copy memory of its own. Once `*ok` is false it only drops the pointers that are not its
+ * own. */
+static void unshare(const netobj_type *type, void *value, bool *ok) {
+    if (type->kind == NETOBJ_KIND_STRING) {
+        const char *text = value_load_pointer(value);
+        char *own = *ok ? strdup(text ? text : "") : NULL;
+        *ok = own != NULL;
+        value_store_pointer(value, own);
+    } else if (type->kind == NETOBJ_KIND_SEQUENCE) {
+        struct sequence shared = value_items(type, value);
+        struct sequence own = {*ok && shared.count ? calloc(shared.count, type->element->size) : NULL, 0};
+        if (own.items) {
+            own.count = shared.count;
+            memcpy(own.items, shared.items, own.count * type->element->size);
+        }
+        *ok = *ok && own.count == shared.count;
+        memcpy(value, &own, sizeof own);
+    }
+    for (struct parts parts = parts_of(type, value); next_part(&parts);)
+        unshare(parts.type, parts.value, ok);
+}
+
+bool value_copy(const netobj_type *type, const void *value, void *copy) {
+    bool ok = true;
+    memmove(copy, value, type->size);
+    unshare(type, copy, &ok);
+    if (!ok)
+        value_clear(type, copy);
+    return ok;
+}
+
+bool value_fill_strings(const netobj_type *type, void *value) {
+    if (type->kind == NETOBJ_KIND_STRING && !value_load_pointer(value)) {
+        value_store_pointer(value, calloc(1, 1));
+        return value_load_pointer(value) != NULL;
+    }
+    for (struct parts parts = parts_of(type, value); next_part(&parts);)
+        if (!value_fill_strings(parts.type, parts.value))
+            return false;
+    return true;
+}
+
+static void free_parts(const netobj_type *type, void *value) {
+    for (struct parts parts = parts_of(type, value); next_part(&parts);)
+        free_parts(parts.type, parts.value);
+    if (type->kind == NETOBJ_KIND_STRING || type->kind == NETOBJ_KIND_SEQUENCE)
+        free(value_load_pointer(value));
+}
+
+void value_clear(const netobj_type *type, void *value) {
+    free_parts(type, value);
+    memset(value, 0, type->size);
+}

@@ -1,0 +1,71 @@
+/* Values in memory, as the type tables describe them: checking, copying and clearing.
+ * Here a reference is just a pointer. Whoever needs to count them visits them. */
+#ifndef RPC_VALUE_H
+#define RPC_VALUE_H
+
+#include "base/fault.h"
+
+#include <netobj/tables.h>
+
+/* How deep structs, unions, sequences and arrays may nest, which bounds the recursion here. */
+enum { VALUE_MAX_DEPTH = 100 };
+
+/* The layout of every generated sequence. */
+struct sequence {
+    void *items;
+    size_t count;
+};
+
+/* Returns false to stop the walk. It never sees a NULL reference. */
+typedef bool reference_visitor(void *context, const netobj_type *type, void *reference, struct fault *fault);
+
+struct value_check {
+    reference_visitor *visit; /* may be NULL */
+    void *context;
+    struct fault *fault;
+    bool saw_null_string;
+};
+
+/* Checks a program's value against the bounds and the depth limit, and visits its references. */
+bool value_check(const netobj_type *type, const void *value, struct value_check *check);
+
+/* Calls `act` on each reference that is not NULL. */
+void value_each_reference(const netobj_type *type, const void *value,
+                          void (*act)(void *context, void *reference), void *context);
+
+/* Copies a checked value; NULL strings become empty ones. False, with `copy` zeroed, if memory ran out. */
+bool value_copy(const netobj_type *type, const void *value, void *copy);
+
+/* Makes the NULL strings of a checked value empty ones. False if memory ran out. */
+bool value_fill_strings(const netobj_type *type, void *value);
+
+/* Frees what the value points at, but for references, and zeroes it. */
+void value_clear(const netobj_type *type, void *value);
+
+/* ---- For the encoder and the decoder */
+
+static inline bool type_is_number(const netobj_type *type) {
+    return type->kind <= NETOBJ_KIND_ENUM;
+}
+
+static inline bool type_is_list(const netobj_type *type) {
+    return type->kind == NETOBJ_KIND_SEQUENCE || type->kind == NETOBJ_KIND_ARRAY;
+}
+
+static inline bool type_is_bytes(const netobj_type *type) {
+    return type_is_list(type) && type->element->kind == NETOBJ_KIND_UNSIGNED && type->element->size == 1;
+}
+
+/* A number's bits, sign-extended if it is signed. */
+uint64_t value_load_number(const netobj_type *type, const void *value);
+void value_store_number(const netobj_type *type, void *value, uint64_t bits);
+void *value_load_pointer(const void *value);
+void value_store_pointer(void *value, const void *pointer);
+
+/* The items of a sequence or an array. */
+struct sequence value_items(const netobj_type *type, const void *value);
+
+/* The member that a union's discriminator selects, or NULL. */
+const netobj_member *value_selected(const netobj_type *type, const void *value);
+
+#endif
