@@ -43,3 +43,18 @@ add_subdirectory(base)
 add_subdirectory(idl)
 add_subdirectory(stubgen)
 include(cmake/netobj-generate.cmake)
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(GRPC REQUIRED grpc)
+pkg_check_modules(SODIUM REQUIRED libsodium)
+
+add_subdirectory(gc)
+add_subdirectory(rpc)
+add_subdirectory(runtime)
+include(cmake/libraries.cmake)
+
+if(NETOBJ_TESTS)
+    enable_testing()
+    add_subdirectory(tests)
+endif()

@@ -41,7 +41,7 @@ NETOBJ_API netobj_error *netobj_export(netobj_space *space, const char *name, ne
 /* Waits for SIGINT, SIGTERM or netobj_stop. A space serves calls whether or not anyone waits here. */
 NETOBJ_API netobj_error *netobj_serve(netobj_space *space);
 
-/* Makes netobj_serve return, now or when it is next called. Safe in a signal handler. */
+/* Makes netobj_serve return, now and whenever it is called again. Safe in a signal handler. */
 NETOBJ_API void netobj_stop(netobj_space *space);
 
 /* ---- References */

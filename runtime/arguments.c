@@ -1,0 +1,89 @@
+/* A call's arguments. Outputs are built in memory of the library's and handed over only on success, which is
+ * what leaves an `inout` untouched and an `out` zeroed on failure. */
+#include "runtime/method.h"
+
+#include <stdalign.h>
+#include <stdlib.h>
+#include <string.h>
+
+static size_t padded(size_t size) {
+    return (size + alignof(max_align_t) - 1) / alignof(max_align_t) * alignof(max_align_t);
+}
+
+bool arguments_open(struct arguments *arguments, const netobj_operation *operation) {
+    size_t count = operation->parameter_count;
+    size_t size = 0;
+    for (size_t i = 0; i < count; i++)
+        size += padded(operation->parameters[i].type->size);
+    size_t total = size + padded(count * sizeof(netobj_member)) + count * sizeof(void *);
+    arguments->operation = operation;
+    arguments->size = size;
+    arguments->allocation = total > sizeof arguments->room ? malloc(total) : NULL;
+    arguments->storage = total > sizeof arguments->room ? arguments->allocation : arguments->room;
+    if (!arguments->storage)
+        return false;
+    memset(arguments->storage, 0, size);
+    arguments->members = (void *)(arguments->storage + size);
+    arguments->values = (void *)(arguments->storage + total - count * sizeof(void *));
+    for (size_t i = 0, offset = 0; i < count; offset += padded(operation->parameters[i++].type->size))
+        arguments->values[i] = arguments->storage + offset;
+    return true;
+}
+
+void arguments_close(struct arguments *arguments) {
+    const netobj_operation *operation = arguments->operation;
+    for (size_t i = 0, offset = 0; arguments->storage && i < operation->parameter_count; i++) {
+        netobj_stub_clear(operation->parameters[i].type, arguments->storage + offset);
+        offset += padded(operation->parameters[i].type->size);
+    }
+    free(arguments->allocation);
+}
+
+netobj_type arguments_as_struct(struct arguments *arguments, netobj_direction direction) {
+    const netobj_operation *operation = arguments->operation;
+    netobj_type type = {NETOBJ_TABLE_VERSION, NETOBJ_KIND_STRUCT, operation->name, arguments->size,
+                        .members = arguments->members};
+    for (size_t i = 0, offset = 0; i < operation->parameter_count; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        if (parameter->direction & direction)
+            arguments->members[type.member_count++] =
+                (netobj_member){parameter->name, parameter->id, offset, .type = parameter->type};
+        offset += padded(parameter->type->size);
+    }
+    return type;
+}
+
+bool inputs_check(netobj_space *space, const netobj_operation *operation, void *const *given,
+                  bool *needs_copy, struct fault *fault) {
+    struct value_check check = {check_reference, space, fault, false};
+    for (size_t i = 0; i < operation->parameter_count; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        if (!(parameter->direction & NETOBJ_IN))
+            continue;
+        if (!given[i])
+            return fault_set(fault, NETOBJ_INVALID, "%s is NULL", parameter->name);
+        if (!value_check(parameter->type, given[i], &check))
+            return fault_within(fault, parameter->name);
+    }
+    *needs_copy = check.saw_null_string;
+    return true;
+}
+
+void outputs_deliver(struct arguments *arguments, void *const *given) {
+    const netobj_operation *operation = arguments->operation;
+    for (size_t i = 0; i < operation->parameter_count; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        if (!(parameter->direction & NETOBJ_OUT) || !given[i])
+            continue;
+        if (parameter->direction == NETOBJ_INOUT)
+            netobj_stub_clear(parameter->type, given[i]);
+        memcpy(given[i], arguments->values[i], parameter->type->size);
+        memset(arguments->values[i], 0, parameter->type->size);
+    }
+}
+
+void outputs_zero(const netobj_operation *operation, void *const *given) {
+    for (size_t i = 0; i < operation->parameter_count; i++)
+        if (operation->parameters[i].direction == NETOBJ_OUT && given[i])
+            memset(given[i], 0, operation->parameters[i].type->size);
+}

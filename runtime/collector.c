@@ -1,0 +1,99 @@
+/* The collector's host. One thread runs its slices and the runtime's timers, and another runs finalizers. */
+#include "runtime/parcel.h"
+
+#include <time.h>
+
+void collector_wake(netobj_space *space) {
+    if (!space->collector_is_wanted)
+        pthread_cond_signal(&space->collector_wanted);
+    space->collector_is_wanted = true;
+}
+
+static void wake(struct gc *gc) {
+    collector_wake(space_of(gc));
+}
+
+static void wake_finalizer(struct gc *gc) {
+    pthread_cond_signal(&space_of(gc)->finalizer_wanted);
+}
+
+static struct gc_object *new_surrogate(struct gc *gc, void *lineage) {
+    struct handle *handle = surrogate_new(space_of(gc), lineage);
+    return handle ? &handle->gc : NULL;
+}
+
+static void free_object(struct gc *gc, struct gc_object *object) {
+    (void)gc;
+    handle_free(handle_of(object));
+}
+
+const struct gc_host collector_host = {.send = peer_send_packet,
+                                       .wake = wake,
+                                       .wake_finalizer = wake_finalizer,
+                                       .arrived = delivery_on_arrived,
+                                       .new_surrogate = new_surrogate,
+                                       .free_object = free_object,
+                                       .epoch_ended = peer_on_epoch_ended,
+                                       .free_peer = peer_free};
+
+static uint64_t earliest(uint64_t a, uint64_t b) {
+    return a < b ? a : b;
+}
+
+/* A mutex is not fair: taken again at once, it would never reach the threads that wait for it. */
+static void let_others_in(netobj_space *space) {
+    space_unlock(space);
+    nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+    space_lock(space);
+}
+
+static void *collect(void *argument) {
+    netobj_space *space = argument;
+    space_lock(space);
+    while (space->state != SPACE_CLOSED) {
+        space->collector_is_wanted = false;
+        uint64_t now = monotonic_ms();
+        gc_ms wait = gc_run(&space->gc, now);
+        uint64_t next = wait == GC_NEVER ? UINT64_MAX : now + wait;
+        next = earliest(next, routes_tend(space, now));
+        next = earliest(next, peers_tend(space, now));
+        next = earliest(next, lanes_tend(space, now));
+        next = earliest(next, workers_tend(space, now));
+        if (space->collector_is_wanted || next <= now)
+            let_others_in(space);
+        else
+            condition_wait_until(&space->collector_wanted, &space->lock, next);
+    }
+    space->users--;
+    space_unlock(space);
+    return NULL;
+}
+
+/* It outlives the closing of the space if a method or a finalizer does. */
+static void *finalize(void *argument) {
+    netobj_space *space = argument;
+    space_lock(space);
+    while (space->state != SPACE_CLOSED || space->gc.counts.objects) {
+        struct gc_object *object = gc_next_to_finalize(&space->gc);
+        if (!object) {
+            pthread_cond_wait(&space->finalizer_wanted, &space->lock);
+            continue;
+        }
+        space->is_finalizing = true;
+        space_unlock(space);
+        concrete_finalize(concrete_of(handle_of(object)));
+        space_lock(space);
+        space->is_finalizing = false;
+        gc_finalized(&space->gc, object);
+    }
+    space->users--;
+    space_unlock(space);
+    return NULL;
+}
+
+bool collector_start(netobj_space *space) {
+    space->has_collector = thread_start(&space->collector, "netobj-collect", collect, space);
+    space->has_finalizer = thread_start(&space->finalizer, "netobj-finalize", finalize, space);
+    space->users += (size_t)space->has_collector + space->has_finalizer;
+    return space->has_collector && space->has_finalizer;
+}

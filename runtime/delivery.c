@@ -1,0 +1,144 @@
+#include "runtime/parcel.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+void delivery_init(struct delivery *delivery) {
+    *delivery = (struct delivery){.arrived = PTHREAD_COND_INITIALIZER};
+}
+
+bool delivery_open(struct delivery *delivery, struct buffer *message, const netobj_type *header_type,
+                   void *header, struct fault *fault) {
+    delivery->bytes = *message;
+    *message = (struct buffer){0};
+    struct span fields[FIELD_TICKET + 1] = {{0}};
+    for (struct span in = buffer_span(&delivery->bytes); in.size;) {
+        struct wire_field field;
+        if (!wire_take_field(&in, &field) || (field.id <= FIELD_TICKET && field.type != WIRE_BYTES))
+            return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it is not a call or a reply");
+        if (field.id <= FIELD_TICKET)
+            fields[field.id] = field.bytes;
+    }
+    delivery->values = fields[FIELD_VALUES];
+    delivery->has_ticket = fields[FIELD_TICKET].size > 0;
+    struct decoder decoder = {.fault = fault};
+    if (!decode_members(&decoder, header_type, fields[FIELD_HEADER], header) ||
+        !decode_members(&decoder, &wire_References_type, fields[FIELD_REFERENCES], &delivery->references) ||
+        !decode_members(&decoder, &gc_Ticket_type, fields[FIELD_TICKET], &delivery->arrival.ticket))
+        return false;
+    return delivery->has_ticket || !delivery->references.objects.count ||
+           fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it has references and no ticket");
+}
+
+static bool fill_slot(netobj_space *space, const wire_References *table, size_t i, struct gc_slot *slot,
+                      struct fault *fault) {
+    const wire_WireRep *wirerep = &table->objects.items[i];
+    if (wirerep->owner >= table->owners.count || wirerep->lineage >= table->lineages.count)
+        return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a reference has no owner or no type");
+    *slot = (struct gc_slot){
+        .index = wirerep->index, .tag = wirerep->tag, .hint = table->lineages.items[wirerep->lineage]};
+    const wire_Owner *owner = &table->owners.items[wirerep->owner];
+    if (memcmp(&owner->id, &space->gc.id, sizeof owner->id) == 0)
+        return true;
+    if (strlen(owner->addresses) >= ADDRESS_LIST_SIZE)
+        return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a list of addresses is too long");
+    struct peer *peer = peer_find_or_add(space, owner->id, owner->addresses);
+    slot->owner = peer ? &peer->gc : NULL;
+    return peer || fault_no_memory(fault);
+}
+
+void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender) {
+    struct gc_arrival *arrival = &delivery->arrival;
+    size_t count = delivery->references.objects.count;
+    arrival->slots = count ? calloc(count, sizeof *arrival->slots) : NULL;
+    bool ok = !count || arrival->slots || fault_no_memory(&delivery->fault);
+    for (size_t i = 0; ok && i < count; i++)
+        ok = fill_slot(space, &delivery->references, i, &arrival->slots[i], &delivery->fault);
+    if (!ok || !count) {
+        delivery_decline(delivery, space, sender);
+        return;
+    }
+    arrival->sender = sender ? &sender->gc : NULL;
+    arrival->count = count;
+    delivery->has_started = true;
+    gc_arrive(&space->gc, arrival, monotonic_ms());
+    peers_send_dirty_calls(space, arrival);
+}
+
+void delivery_decline(struct delivery *delivery, netobj_space *space, struct peer *sender) {
+    if (delivery->has_ticket)
+        gc_decline(&space->gc, &sender->gc, delivery->arrival.ticket);
+}
+
+static void explain(struct delivery *delivery) {
+    const struct gc_arrival *arrival = &delivery->arrival;
+    const struct gc_slot *culprit = &arrival->slots[arrival->culprit];
+    struct peer *owner = culprit->owner ? peer_of(culprit->owner) : NULL;
+    const char *where = owner ? peer_name(owner) : "this space";
+    const char *type = culprit->hint;
+    int length = (int)strcspn(type, " ");
+    struct fault *fault = &delivery->fault;
+    switch (arrival->outcome) {
+    case GC_REFUSED: fault_set(fault, NETOBJ_GONE, "the %.*s at %s is gone", length, type, where); break;
+    case GC_DOUBTED:
+        fault_set(fault, NETOBJ_GONE, "the %.*s at %s may belong to a cycle that was collected", length, type,
+                  where);
+        break;
+    case GC_UNANSWERED:
+        fault_set(fault, NETOBJ_UNREACHABLE, "cannot take a reference to the %.*s at %s: %s", length, type,
+                  where,
+                  owner && owner->dial_fault.code ? owner->dial_fault.text : "its owner does not answer");
+        break;
+    case GC_SENDER_LOST: fault_set(fault, NETOBJ_UNREACHABLE, "contact with the sender was lost"); break;
+    default: fault_no_memory(fault);
+    }
+}
+
+/* The reason is put into words now, while the peers that it names still exist. */
+void delivery_on_arrived(struct gc *gc, struct gc_arrival *arrival) {
+    struct delivery *delivery = CONTAINER_OF(arrival, struct delivery, arrival);
+    (void)gc;
+    if (arrival->outcome != GC_ARRIVED)
+        explain(delivery);
+    pthread_cond_signal(&delivery->arrived);
+}
+
+bool delivery_wait(struct delivery *delivery, netobj_space *space, struct fault *fault) {
+    while (delivery->has_started && delivery->arrival.outcome == GC_PENDING)
+        pthread_cond_wait(&delivery->arrived, &space->lock);
+    if (delivery->fault.code)
+        *fault = delivery->fault;
+    return !delivery->fault.code;
+}
+
+static void *reference_in(void *context, const netobj_type *type, uint64_t slot, struct fault *fault) {
+    const struct gc_arrival *arrival = context;
+    if (slot > arrival->count) {
+        fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a reference is not in its table");
+        return NULL;
+    }
+    struct handle *handle = handle_of(arrival->slots[slot - 1].object);
+    return handle_check_type(handle, type->name, fault) ? handle : NULL;
+}
+
+bool delivery_decode(struct delivery *delivery, const netobj_type *type, void *value, struct fault *fault) {
+    struct decoder decoder = {reference_in, &delivery->arrival, fault, 0};
+    if (!decode_members(&decoder, type, delivery->values, value))
+        return false;
+    if (delivery->arrival.count)
+        value_retain(type, value);
+    return true;
+}
+
+void delivery_close(struct delivery *delivery, netobj_space *space) {
+    struct gc_arrival *arrival = &delivery->arrival;
+    if (delivery->has_started && arrival->outcome == GC_PENDING)
+        gc_give_up(&space->gc, arrival);
+    for (size_t i = 0; arrival->outcome == GC_ARRIVED && i < arrival->count; i++)
+        gc_release(&space->gc, arrival->slots[i].object);
+    free(arrival->slots);
+    value_clear(&wire_References_type, &delivery->references);
+    buffer_free(&delivery->bytes);
+    pthread_cond_destroy(&delivery->arrived);
+    delivery_init(delivery);
+}

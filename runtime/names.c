@@ -1,0 +1,139 @@
+/* Exported names, and importing by ADDRESS/NAME. */
+#include "runtime/calls.h"
+#include "runtime/errors.h"
+#include "runtime/text.h"
+
+#include <string.h>
+
+enum { LONGEST_NAME = 255 };
+
+static const netobj_type any_reference = {NETOBJ_TABLE_VERSION, NETOBJ_KIND_REFERENCE,
+                                          .size = sizeof(void *)};
+static const netobj_parameter lookup_result = {"result", 1, NETOBJ_OUT, &any_reference};
+const netobj_operation lookup_operation = {
+    .name = "lookup", .parameters = &lookup_result, .parameter_count = 1};
+
+static bool check_name(const char *name, struct fault *fault) {
+    return (name && *name && strlen(name) <= LONGEST_NAME && !strchr(name, '/')) ||
+           fault_set(fault, NETOBJ_INVALID, "a name has 1 to %d bytes, and no slash", LONGEST_NAME);
+}
+
+static bool bind_name(netobj_space *space, const char *name, struct handle *handle, struct fault *fault) {
+    if (handle && handle->space != space)
+        return fault_set(fault, NETOBJ_INVALID, "the handle belongs to another space of this process");
+    if (handle && (space->state != SPACE_OPEN || !gc_is_alive(&space->gc, &handle->gc)))
+        return fault_set(fault, NETOBJ_GONE, "the object is gone, or its space is closing");
+    struct handle *old = dict_get(&space->names, name, strlen(name));
+    if (!handle)
+        dict_remove(&space->names, name, strlen(name));
+    else if (dict_put(&space->names, name, strlen(name), handle))
+        gc_retain(&space->gc, &handle->gc);
+    else
+        return fault_no_memory(fault);
+    if (old)
+        gc_release(&space->gc, &old->gc);
+    return true;
+}
+
+netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object *object) {
+    struct fault fault = {NETOBJ_INVALID, "the space is NULL"};
+    bool ok = space && check_name(name, &fault);
+    if (ok) {
+        space_lock(space);
+        ok = bind_name(space, name, object, &fault);
+        space_unlock(space);
+    }
+    return ok ? NULL : error_within(error_from(&fault), "cannot export \"%.80s\"", name ? name : "");
+}
+
+struct handle *names_find(netobj_space *space, const char *name, struct fault *fault) {
+    struct handle *handle = dict_get(&space->names, name, strlen(name));
+    if (handle)
+        gc_retain(&space->gc, &handle->gc);
+    else
+        fault_set(fault, NETOBJ_NOT_FOUND, "nothing is exported under that name");
+    return handle;
+}
+
+static void release_named(void *value) {
+    struct handle *handle = value;
+    gc_release(&handle->space->gc, &handle->gc);
+}
+
+void names_withdraw_all(netobj_space *space) {
+    dict_free(&space->names, release_named);
+}
+
+/* Unlocked. `*is_worth_retrying`: a connection that was already there turned out to be broken. */
+static netobj_error *look_up(netobj_space *space, const struct address *address, const char *name,
+                             void **object, bool *is_worth_retrying) {
+    struct fault fault;
+    netobj_error *error = NULL;
+    space_lock(space);
+    space->users++;
+    uint64_t last_route = space->last_route;
+    struct route *route = NULL;
+    if (!routes_await_address(space, address, &route, &fault)) {
+        error = error_from(&fault);
+    } else if (!route) {
+        *object = names_find(space, name, &fault);
+        error = *object ? NULL : error_from(&fault);
+    } else {
+        struct gc_peer *peer = &route->peer->gc;
+        gc_peer_use(peer);
+        route->users++;
+        space_unlock(space);
+        error = client_call(space, route, NULL, (wire_Call){.operation = (char *)name}, &lookup_operation,
+                            (void *[]){object});
+        space_lock(space);
+        *is_worth_retrying = error && route->state != ROUTE_READY && route->id <= last_route;
+        route_unuse(route);
+        gc_peer_unuse(peer);
+    }
+    space->users--;
+    space_unlock(space);
+    return error;
+}
+
+static netobj_error *import_name(netobj_space *space, const char *where, void **object) {
+    const char *slash = strrchr(where, '/');
+    if (!slash || slash == where || slash[-1] == '/')
+        return netobj_error_new(NETOBJ_INVALID, "expected ADDRESS/NAME, such as grpc://127.0.0.1:7000/bank");
+    struct address address;
+    struct fault fault;
+    if (!address_parse(where, (size_t)(slash - where), &address, &fault) || !check_name(slash + 1, &fault))
+        return error_from(&fault);
+    bool is_worth_retrying = false;
+    netobj_error *error = look_up(space, &address, slash + 1, object, &is_worth_retrying);
+    if (is_worth_retrying) {
+        netobj_error_free(error);
+        error = look_up(space, &address, slash + 1, object, &is_worth_retrying);
+    }
+    if (!error && !*object)
+        return netobj_error_new(NETOBJ_PROTOCOL, "the answer has no reference in it");
+    return error;
+}
+
+/* The text of a reference is a right to call it, so no message repeats it. */
+netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *interface, const char *where,
+                                 void *result) {
+    if (result)
+        value_store_pointer(result, NULL);
+    if (!space || !where || !result)
+        return netobj_error_new(NETOBJ_INVALID, "cannot import: an argument is NULL");
+    void *object = NULL;
+    bool is_text = text_is_reference(where);
+    netobj_error *error = is_text ? text_import(space, where, &object) : import_name(space, where, &object);
+    struct fault fault;
+    if (!error && interface && !handle_check_type(object, interface->name, &fault)) {
+        netobj_release(object);
+        error = error_from(&fault);
+    }
+    if (!error)
+        value_store_pointer(result, object);
+    return error_within(error, "cannot import %.300s", is_text ? "a reference from its text" : where);
+}
+
+netobj_error *netobj_import(netobj_space *space, const char *where, netobj_object **object) {
+    return netobj_stub_import(space, NULL, where, object);
+}

@@ -1,0 +1,153 @@
+/* Concrete objects and surrogates: making them, their types, and the program's roots and links. */
+#include "runtime/objects.h"
+
+#include "runtime/errors.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* A lineage that came from another space, shared by the surrogates that have it. */
+struct lineage {
+    size_t uses;
+    char text[];
+};
+
+struct handle *surrogate_new(netobj_space *space, const char *text) {
+    size_t size = strlen(text) + 1;
+    struct handle *handle = calloc(1, sizeof *handle);
+    struct lineage *lineage = dict_get(&space->lineages, text, size);
+    if (handle && !lineage) {
+        lineage = calloc(1, sizeof *lineage + size);
+        if (!lineage || !dict_put(&space->lineages, text, size, lineage)) {
+            free(lineage);
+            free(handle);
+            return NULL;
+        }
+        memcpy(lineage->text, text, size);
+    }
+    if (!handle)
+        return NULL;
+    lineage->uses++;
+    handle->space = space;
+    handle->lineage = lineage->text;
+    return handle;
+}
+
+void handle_free(struct handle *handle) {
+    if (handle->gc.owner) {
+        struct lineage *lineage = CONTAINER_OF(handle->lineage, struct lineage, text);
+        if (--lineage->uses == 0)
+            free(dict_remove(&handle->space->lineages, lineage->text, strlen(lineage->text) + 1));
+    }
+    free(handle);
+}
+
+netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *interface, const void *methods,
+                               void *state) {
+    struct concrete *object = space ? malloc(sizeof *object) : NULL;
+    if (!object)
+        return NULL;
+    *object = (struct concrete){.handle = {.space = space, .lineage = interface->lineage},
+                                .interface = interface,
+                                .methods = methods,
+                                .state = state};
+    space_lock(space);
+    struct bits128 tag = identity_tag(&space->endpoint.identity, space->gc.last_index + 1);
+    bool created =
+        !space->gc.shut_down && gc_create(&space->gc, &object->handle.gc, (gc_Tag){tag.high, tag.low});
+    space_unlock(space);
+    if (created)
+        return object;
+    free(object);
+    return NULL;
+}
+
+void concrete_finalize(struct concrete *object) {
+    void (*finalize)(void *self) = NULL;
+    if (object->methods)
+        memcpy(&finalize, (const char *)object->methods + object->interface->finalize_offset,
+               sizeof finalize);
+    if (finalize)
+        finalize(object->state);
+    attributes_free(object);
+}
+
+bool handle_check_type(const struct handle *handle, const char *interface, struct fault *fault) {
+    if (!interface)
+        return true;
+    size_t wanted = strlen(interface);
+    for (const char *name = handle->lineage; *name;) {
+        size_t length = strcspn(name, " ");
+        if (length == wanted && memcmp(name, interface, length) == 0)
+            return true;
+        name += length + (name[length] == ' ');
+    }
+    return fault_set(fault, NETOBJ_WRONG_TYPE, "the object is a %.*s, not a %s",
+                     (int)strcspn(handle->lineage, " "), handle->lineage, interface);
+}
+
+netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
+    struct fault fault;
+    bool fits = !object || handle_check_type(object, interface->name, &fault);
+    if (result)
+        value_store_pointer(result, fits ? netobj_retain(object) : NULL);
+    return fits ? NULL : error_from(&fault);
+}
+
+netobj_object *netobj_retain(netobj_object *object) {
+    struct handle *handle = object;
+    if (handle) {
+        space_lock(handle->space);
+        gc_retain(&handle->space->gc, &handle->gc);
+        space_unlock(handle->space);
+    }
+    return object;
+}
+
+void netobj_release(netobj_object *object) {
+    struct handle *handle = object;
+    if (!handle)
+        return;
+    netobj_space *space = handle->space;
+    space_lock(space);
+    gc_release(&space->gc, &handle->gc);
+    space_unlock(space);
+}
+
+netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
+    struct handle *from = holder, *to = target;
+    if (!from || !concrete_of(from))
+        return netobj_error_new(NETOBJ_INVALID, "netobj_link: the holder is %s, not a concrete object",
+                                from ? "a surrogate" : "NULL");
+    if (!to)
+        return NULL;
+    netobj_space *space = from->space;
+    if (to->space != space)
+        return netobj_error_new(NETOBJ_INVALID, "netobj_link: the two handles belong to different spaces");
+    space_lock(space);
+    bool is_alive = gc_is_alive(&space->gc, &from->gc);
+    bool linked = is_alive && gc_link(&space->gc, &from->gc, &to->gc, GC_LINK_DECLARED);
+    space_unlock(space);
+    if (!is_alive)
+        return netobj_error_new(NETOBJ_GONE, "netobj_link: the holder is gone");
+    return linked ? NULL : error_no_memory();
+}
+
+void netobj_unlink(netobj_object *holder, netobj_object *target) {
+    struct handle *from = holder, *to = target;
+    if (!from || !to)
+        return;
+    netobj_space *space = from->space;
+    space_lock(space);
+    gc_unlink(&space->gc, &from->gc, &to->gc, GC_LINK_DECLARED);
+    space_unlock(space);
+}
+
+/* A tag is a keyed hash of the index under the owner's key, so it also tells owners apart. */
+bool netobj_same(const netobj_object *a, const netobj_object *b) {
+    const struct handle *one = a, *other = b;
+    if (!one || !other)
+        return one == other;
+    return one->gc.index == other->gc.index && one->gc.tag.high == other->gc.tag.high &&
+           one->gc.tag.low == other->gc.tag.low;
+}

@@ -1,0 +1,151 @@
+/* Opening a space, asking about it, and freeing what is left of it at the very end. */
+#include "runtime/errors.h"
+#include "runtime/options.h"
+#include "runtime/routes.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+static void destroy(netobj_space *space) {
+    gc_destroy(&space->gc);
+    routes_tend(space, 0);
+    dict_free(&space->lineages, free);
+    map_free(&space->jobs.local_lanes);
+    identity_wipe(&space->endpoint.identity);
+    if (space->stop_event >= 0)
+        close(space->stop_event);
+    pthread_mutex_destroy(&space->lock);
+    pthread_mutex_destroy(&space->attribute_lock);
+    free(space->address);
+    free(space->addresses);
+    free(space);
+}
+
+void space_unlock(netobj_space *space) {
+    bool is_unused = !space->users && !space->gc.counts.allocated;
+    pthread_mutex_unlock(&space->lock);
+    if (is_unused)
+        destroy(space);
+}
+
+static netobj_space *new_space(const struct options *options, struct fault *fault) {
+    netobj_space *space = malloc(sizeof *space);
+    if (!space) {
+        fault_no_memory(fault);
+        return NULL;
+    }
+    *space = (netobj_space){
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
+        .users = 1,
+        .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0, .events = &route_events},
+        .routes_changed = PTHREAD_COND_INITIALIZER,
+        .collector_wanted = PTHREAD_COND_INITIALIZER,
+        .finalizer_wanted = PTHREAD_COND_INITIALIZER,
+        .stop_event = -1};
+    if (!identity_create(&space->endpoint.identity, fault)) {
+        free(space);
+        return NULL;
+    }
+    struct bits128 id = space->endpoint.identity.id;
+    gc_init(&space->gc, &collector_host, (gc_SpaceId){id.high, id.low}, options->lease_ms, monotonic_ms());
+    list_init(&space->routes);
+    list_init(&space->unsettled_routes);
+    list_init(&space->closed_routes);
+    list_init(&space->peers_to_dial);
+    workers_init(&space->jobs);
+    return space;
+}
+
+/* An advertised address with port 0 gets the port that was bound first. */
+static char *addresses_to_advertise(struct options *options) {
+    struct address_list *list = options->advertise.count ? &options->advertise : &options->listen;
+    struct buffer text = {0};
+    for (size_t i = 0; i < list->count; i++) {
+        struct address address = list->items[i];
+        if (!address.port)
+            address_set_port(&address, options->listen.items[0].port);
+        address_make_dialable(&address);
+        buffer_printf(&text, "%s%s", i ? "," : "", address.text);
+    }
+    return buffer_take_text(&text);
+}
+
+static bool start_listening(netobj_space *space, struct options *options, struct fault *fault) {
+    struct address_list *listen = &options->listen;
+    if (listen->count && !space->transport->listen(space->transport, listen->items, listen->count, fault))
+        return fault_within(fault, "the option `listen`");
+    space->address = listen->count ? strdup(listen->items[0].text) : NULL;
+    space->endpoint.addresses = space->addresses = addresses_to_advertise(options);
+    return (space->addresses && (space->address || !listen->count)) || fault_no_memory(fault);
+}
+
+static bool start(netobj_space *space, struct options *options, struct fault *fault) {
+    space->stop_event = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (space->stop_event < 0)
+        return fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
+    if (options->traces && !gc_use_tracing(&space->gc))
+        return fault_no_memory(fault);
+    if (!collector_start(space))
+        return fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");
+    space->transport = grpc_transport_start(&space->lock, routes_accept, space, fault);
+    return space->transport && start_listening(space, options, fault);
+}
+
+netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_space **result) {
+    if (!result)
+        return netobj_error_new(NETOBJ_INVALID, "netobj_open: the place for the space is NULL");
+    *result = NULL;
+    struct options options;
+    struct fault fault;
+    bool has_flags = argc && argv;
+    netobj_space *space = NULL;
+    if (!options_read(&options, has_flags ? *argc : 0, argv, defaults, &fault) ||
+        !(space = new_space(&options, &fault)))
+        return error_from(&fault);
+
+    sigset_t signals;
+    signals_block(&signals); /* gRPC starts threads of its own */
+    space_lock(space);
+    bool started = start(space, &options, &fault);
+    if (!started)
+        space->state = SPACE_LEAVING;
+    space_unlock(space);
+    signals_restore(&signals);
+    if (!started) {
+        netobj_close(space);
+        return error_from(&fault);
+    }
+    if (has_flags)
+        options_remove_flags(argc, argv);
+    *result = space;
+    return NULL;
+}
+
+const char *netobj_address(const netobj_space *space) {
+    return space ? space->address : NULL;
+}
+
+static uint64_t read_counter(const struct gc_counts *counts, netobj_counter counter) {
+    switch (counter) {
+    case NETOBJ_COUNT_OBJECTS: return counts->objects;
+    case NETOBJ_COUNT_SURROGATES: return counts->surrogates;
+    case NETOBJ_COUNT_PINS: return counts->pins;
+    case NETOBJ_COUNT_PEERS: return counts->peers;
+    case NETOBJ_COUNT_TRACES: return counts->traces;
+    case NETOBJ_COUNT_SWEPT: return counts->swept;
+    }
+    return 0;
+}
+
+uint64_t netobj_count(netobj_space *space, netobj_counter counter) {
+    if (!space)
+        return 0;
+    space_lock(space);
+    uint64_t count = read_counter(&space->gc.counts, counter);
+    space_unlock(space);
+    return count;
+}

@@ -1,0 +1,164 @@
+#include "runtime/options.h"
+
+#include "base/array.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define FLAG "--netobj-"
+#define BLANKS " \t\r\n"
+
+enum { DEFAULT_LEASE_MS = 30000, SHORTEST_LEASE_MS = 500, LONGEST_LEASE_MS = 24 * 3600 * 1000 };
+
+static bool parse_addresses(struct address_list *list, const char *value, struct fault *fault) {
+    list->count = 0;
+    for (const char *rest = *value ? value : NULL; rest;) {
+        if (list->count == MAX_ADDRESSES)
+            return fault_set(fault, NETOBJ_INVALID, "at most %d addresses are allowed", MAX_ADDRESSES);
+        if (!address_take(&rest, &list->items[list->count++], fault))
+            return false;
+    }
+    return true;
+}
+
+static bool parse_listen(struct options *options, const char *value, struct fault *fault) {
+    return parse_addresses(&options->listen, value, fault);
+}
+
+static bool parse_advertise(struct options *options, const char *value, struct fault *fault) {
+    return parse_addresses(&options->advertise, value, fault);
+}
+
+static bool parse_cycles(struct options *options, const char *value, struct fault *fault) {
+    options->traces = strcmp(value, "trace") == 0;
+    return options->traces || strcmp(value, "off") == 0 ||
+           fault_set(fault, NETOBJ_INVALID, "this version of netobj has \"off\" and \"trace\", not \"%.40s\"",
+                     value);
+}
+
+static bool parse_refs(struct options *options, const char *value, struct fault *fault) {
+    (void)options;
+    return strcmp(value, "listing") == 0 ||
+           fault_set(fault, NETOBJ_INVALID, "this version of netobj has \"listing\", not \"%.40s\"", value);
+}
+
+/* Not by strtod, which follows the program's locale. Returns 0 for bad text. */
+static double parse_duration_ms(const char *text) {
+    static const struct {
+        const char *name;
+        double ms;
+    } units[] = {{"ms", 1}, {"s", 1e3}, {"m", 60e3}, {"h", 3600e3}};
+    double number = 0, scale = 1;
+    for (bool in_fraction = false; (*text >= '0' && *text <= '9') || (*text == '.' && !in_fraction); text++) {
+        if (*text == '.') {
+            in_fraction = true;
+            continue;
+        }
+        number = number * 10 + (*text - '0');
+        scale *= in_fraction ? 10 : 1;
+    }
+    for (size_t i = 0; i < LENGTH_OF(units); i++)
+        if (strcmp(text, units[i].name) == 0)
+            return number * units[i].ms / scale;
+    return 0;
+}
+
+static bool parse_lease(struct options *options, const char *value, struct fault *fault) {
+    double ms = parse_duration_ms(value);
+    if (!(ms >= SHORTEST_LEASE_MS && ms <= LONGEST_LEASE_MS))
+        return fault_set(fault, NETOBJ_INVALID, "\"%.40s\" is not a time from 500ms to 24h, such as 5s",
+                         value);
+    options->lease_ms = (uint64_t)ms;
+    return true;
+}
+
+static const struct option {
+    const char *name, *variable;
+    bool (*parse)(struct options *options, const char *value, struct fault *fault);
+    const char *bare_value; /* what it means with no "=" */
+} known[] = {
+    {"listen", "NETOBJ_LISTEN", parse_listen, NULL},
+    {"advertise", "NETOBJ_ADVERTISE", parse_advertise, NULL},
+    {"cycles", "NETOBJ_CYCLES", parse_cycles, "trace"},
+    {"refs", "NETOBJ_REFS", parse_refs, NULL},
+    {"lease", "NETOBJ_LEASE", parse_lease, NULL},
+};
+
+static bool refuse_name(struct fault *fault) {
+    char names[128] = "";
+    for (size_t i = 0, used = 0; i < LENGTH_OF(known); i++, used = strlen(names))
+        snprintf(names + used, sizeof names - used, "%s%s", i ? ", " : "", known[i].name);
+    return fault_set(fault, NETOBJ_INVALID, "no such option; there are %s", names);
+}
+
+static bool apply(struct options *options, const char *setting, struct fault *fault) {
+    size_t length = strcspn(setting, "=");
+    for (const struct option *option = known; option < known + LENGTH_OF(known); option++) {
+        if (strlen(option->name) != length || strncmp(option->name, setting, length) != 0)
+            continue;
+        const char *value = setting[length] ? setting + length + 1 : option->bare_value;
+        return value ? option->parse(options, value, fault)
+                     : fault_set(fault, NETOBJ_INVALID, "it needs \"=\" and a value");
+    }
+    return refuse_name(fault);
+}
+
+static bool blame(struct fault *fault, const char *source, const char *setting) {
+    char place[80];
+    int length = (int)strcspn(setting, "=");
+    snprintf(place, sizeof place, "%s%.*s", source, length < 40 ? length : 40, setting);
+    return fault_within(fault, place);
+}
+
+static bool read_defaults(struct options *options, const char *defaults, struct fault *fault) {
+    char *text = strdup(defaults);
+    bool ok = text || fault_no_memory(fault);
+    char *rest = NULL;
+    for (char *word = ok ? strtok_r(text, BLANKS, &rest) : NULL; ok && word;
+         word = strtok_r(NULL, BLANKS, &rest))
+        ok = apply(options, word, fault) || blame(fault, "the default option ", word);
+    free(text);
+    return ok;
+}
+
+/* What follows "--" is the program's own. */
+static int count_flag_positions(int argc, char *const *argv) {
+    int count = 0;
+    while (count < argc && strcmp(argv[count], "--") != 0)
+        count++;
+    return count;
+}
+
+static bool is_flag(const char *argument) {
+    return strncmp(argument, FLAG, strlen(FLAG)) == 0;
+}
+
+bool options_read(struct options *options, int argc, char *const *argv, const char *defaults,
+                  struct fault *fault) {
+    *options = (struct options){.lease_ms = DEFAULT_LEASE_MS};
+    if (defaults && !read_defaults(options, defaults, fault))
+        return false;
+    for (const struct option *option = known; option < known + LENGTH_OF(known); option++) {
+        const char *value = secure_getenv(option->variable);
+        if (value && *value && !option->parse(options, value, fault))
+            return fault_within(fault, option->variable);
+    }
+    for (int i = 1, end = count_flag_positions(argc, argv); i < end; i++)
+        if (is_flag(argv[i]) && !apply(options, argv[i] + strlen(FLAG), fault))
+            return blame(fault, "", argv[i]);
+    if (options->advertise.count && !options->listen.count)
+        return fault_set(fault, NETOBJ_INVALID, "the option `advertise` needs the option `listen`");
+    return true;
+}
+
+void options_remove_flags(int *argc, char **argv) {
+    int end = count_flag_positions(*argc, argv);
+    int kept = 0;
+    for (int i = 0; i < *argc; i++)
+        if (i == 0 || i >= end || !is_flag(argv[i]))
+            argv[kept++] = argv[i];
+    if (kept < *argc)
+        argv[kept] = NULL;
+    *argc = kept;
+}

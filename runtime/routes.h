@@ -1,0 +1,120 @@
+/* Peers, and the connections that lead to them.
+ *
+ * Two spaces normally share one route, whoever dialled. There are two if both dialled at once, or if one
+ * stalled: then the collector's packets go by both, calls by the older that works, and a reply by the route
+ * that its call came on. */
+#ifndef RUNTIME_ROUTES_H
+#define RUNTIME_ROUTES_H
+
+#include "runtime/space.h"
+
+struct peer {
+    struct gc_peer gc;
+    netobj_space *space;
+    char *addresses; /* those that it advertises; maybe empty */
+    char *dialled;   /* the last one that worked, or NULL; it is tried first */
+    struct list routes;
+
+    struct route *dialling;
+    size_t next_address;
+    uint64_t failed_dials, next_dial_at;
+    struct fault dial_fault; /* why the last dial failed, until one works */
+    struct list node;        /* in `peers_to_dial` */
+};
+
+enum route_state {
+    ROUTE_CONNECTING,
+    ROUTE_GREETED, /* the peer is known, but its epoch may not be */
+    ROUTE_READY,
+    ROUTE_PARTING, /* it has no peer and no calls any more, and waits to be closed */
+    ROUTE_CLOSED   /* the collector's thread frees it when it has no users */
+};
+
+struct route {
+    struct connection connection;
+    netobj_space *space;
+    uint64_t id;
+    enum route_state state;
+    size_t users;
+    struct peer *peer;     /* while it is greeted or ready */
+    struct peer *expected; /* whom we dialled, until it is ready; NULL for an import */
+    char *address;         /* that we dialled, or NULL */
+    bool leads_home;       /* the address turned out to be this space's own */
+    bool has_blocked_sender;
+    bool is_corked;     /* a message is about to follow, so a packet waits to go in the same write */
+    struct fault fault; /* why it ended */
+    uint64_t deadline;  /* while it is in `unsettled_routes`: when to close it */
+    gc_ms asked_at;     /* of the oldest packet that nothing has answered, or GC_NEVER */
+    struct map pending; /* call id -> struct pending */
+    struct map lanes;
+    struct list node, unsettled_node, peer_node;
+};
+
+static inline struct peer *peer_of(struct gc_peer *peer) {
+    return CONTAINER_OF(peer, struct peer, gc);
+}
+
+/* ---- routes.c */
+
+extern const struct connection_events route_events;
+pipe_acceptor routes_accept;
+
+/* NULL if memory ran out. */
+struct route *route_dial(netobj_space *space, const struct address *address, struct peer *expected);
+
+/* A ready route to whoever listens at the address; NULL, on success, if that is this space. */
+bool routes_await_address(netobj_space *space, const struct address *address, struct route **route,
+                          struct fault *fault);
+
+/* These take the message's bytes, or the credit back. If they fail, the route soon closes. */
+void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, struct buffer *message);
+void route_send_packet(struct route *route, struct span packet, bool wants_answer);
+void route_grant(struct route *route, size_t call_size);
+
+bool route_is_stalled(const struct route *route);
+void route_unuse(struct route *route);
+
+/* Tells the other side what it did wrong, and ends the route. */
+void route_reject(struct route *route, const struct fault *fault);
+void route_close(struct route *route, const struct fault *fault);
+
+/* The same without telling the collector, for use inside its callbacks. */
+void route_drop(struct route *route, const struct fault *fault);
+
+/* Closes routes that are overdue and frees closed ones. Returns when it should next be called. */
+uint64_t routes_tend(netobj_space *space, uint64_t now);
+
+/* Tells every peer that the space is closing. */
+void routes_part(netobj_space *space);
+void routes_close_all(netobj_space *space);
+
+/* ---- peers.c */
+
+/* NULL if memory ran out. The addresses are hearsay, and only a new peer takes them. */
+struct peer *peer_find_or_add(netobj_space *space, gc_SpaceId id, const char *addresses);
+
+/* Its address, or some words for it, for messages. */
+const char *peer_name(const struct peer *peer);
+
+/* The route for calls, or NULL if there is none at present. */
+struct route *peer_route(const struct peer *peer);
+
+/* The same, dialling and waiting if need be. The caller must keep the peer from being forgotten. */
+struct route *peer_await_route(struct peer *peer, struct fault *fault);
+
+/* The route that was dialling it is ready, or has ended for the given reason. */
+void peer_dial_ended(struct peer *peer, const struct fault *failure);
+void peer_want_dial(struct peer *peer);
+
+/* Sends at once the dirty calls that an arrival waits for. */
+void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arrival);
+
+/* Starts the dials that are due. Returns when it should next be called. */
+uint64_t peers_tend(netobj_space *space, uint64_t now);
+
+/* For the collector's host. */
+void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet);
+void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of);
+void peer_free(struct gc *gc, struct gc_peer *forgotten);
+
+#endif

@@ -1,0 +1,82 @@
+/* netobj_serve. Signal handlers belong to the whole process, so this file has the library's only global
+ * state. The handlers are in place only while some thread is serving. */
+#include "runtime/space.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdatomic.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+static const int stop_signals[] = {SIGINT, SIGTERM};
+
+static struct {
+    pthread_mutex_t lock;
+    size_t servers;
+    atomic_int event; /* never closed, since a handler may be about to write to it */
+    struct sigaction previous[LENGTH_OF(stop_signals)];
+} signals = {.lock = PTHREAD_MUTEX_INITIALIZER, .event = -1};
+
+static void raise_event(int event) {
+    int saved = errno;
+    eventfd_write(event, 1);
+    errno = saved;
+}
+
+static void on_signal(int number) {
+    (void)number;
+    raise_event(signals.event);
+}
+
+static bool catch_signals(void) {
+    pthread_mutex_lock(&signals.lock);
+    if (signals.event < 0)
+        signals.event = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    bool ok = signals.event >= 0;
+    if (ok && signals.servers++ == 0)
+        for (size_t i = 0; i < LENGTH_OF(stop_signals); i++)
+            sigaction(stop_signals[i], &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART},
+                      &signals.previous[i]);
+    pthread_mutex_unlock(&signals.lock);
+    return ok;
+}
+
+static void restore_signals(void) {
+    pthread_mutex_lock(&signals.lock);
+    if (--signals.servers == 0) {
+        for (size_t i = 0; i < LENGTH_OF(stop_signals); i++)
+            sigaction(stop_signals[i], &signals.previous[i], NULL);
+        eventfd_read(signals.event, &(eventfd_t){0});
+    }
+    pthread_mutex_unlock(&signals.lock);
+}
+
+static netobj_error *wait_for_stop(netobj_space *space) {
+    if (!catch_signals())
+        return netobj_error_new(NETOBJ_LIMIT, "netobj_serve: cannot make a descriptor: %s", strerror(errno));
+    struct pollfd events[] = {{space->stop_event, POLLIN, 0}, {signals.event, POLLIN, 0}};
+    int failure = 0;
+    while (!failure && poll(events, LENGTH_OF(events), -1) < 0)
+        failure = errno == EINTR ? 0 : errno;
+    restore_signals();
+    return failure ? netobj_error_new(NETOBJ_FAILED, "netobj_serve: %s", strerror(failure)) : NULL;
+}
+
+netobj_error *netobj_serve(netobj_space *space) {
+    if (!space)
+        return netobj_error_new(NETOBJ_INVALID, "netobj_serve: the space is NULL");
+    space_lock(space);
+    space->users++;
+    space_unlock(space);
+    netobj_error *error = wait_for_stop(space);
+    space_lock(space);
+    space->users--;
+    space_unlock(space);
+    return error;
+}
+
+void netobj_stop(netobj_space *space) {
+    if (space && space->stop_event >= 0)
+        raise_event(space->stop_event);
+}

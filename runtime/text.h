@@ -1,0 +1,12 @@
+/* A reference as text: "netobj:", then a table with that one reference, in URL-safe base64. */
+#ifndef RUNTIME_TEXT_H
+#define RUNTIME_TEXT_H
+
+#include <netobj/netobj.h>
+
+bool text_is_reference(const char *text);
+
+/* Unlocked. */
+netobj_error *text_import(netobj_space *space, const char *text, void **object);
+
+#endif
