@@ -1,0 +1,25 @@
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+
+function(stubgen_test name)
+    add_executable(stubgen_${name} ${name}.c)
+    target_link_libraries(stubgen_${name} PRIVATE PkgConfig::CMOCKA ${ARGN})
+    add_test(NAME stubgen_${name} COMMAND stubgen_${name})
+    set_tests_properties(stubgen_${name} PROPERTIES TIMEOUT 120)
+endfunction()
+
+# These run the command, and then the compilers on what it wrote.
+add_library(stubgen_workspace STATIC workspace.c)
+target_link_libraries(stubgen_workspace PUBLIC netobj_base PkgConfig::CMOCKA)
+target_compile_definitions(stubgen_workspace PRIVATE STUBGEN="$<TARGET_FILE:netobj-stubgen>"
+                                                     SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+add_dependencies(stubgen_workspace netobj-stubgen)
+foreach(name command errors includes output)
+    stubgen_test(${name} stubgen_workspace)
+endforeach()
+
+# This one runs generated code, with stand-ins for the library's functions.
+stubgen_test(mapping)
+target_include_directories(stubgen_mapping PRIVATE ${PROJECT_SOURCE_DIR}/base/include
+                                                   ${PROJECT_SOURCE_DIR}/runtime/include)
+netobj_generate(TARGET stubgen_mapping IDL language.idl clashes.idl)
