@@ -1,0 +1,27 @@
+# What `cmake --install` lays down. The installed tree names no prefix, so it can be moved.
+
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/netobj)
+set(staging_dir ${PROJECT_BINARY_DIR}/package)
+
+install(TARGETS netobj netobj_static EXPORT netobj-targets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(TARGETS netobj-stubgen EXPORT netobj-targets)
+install(DIRECTORY base/include/ runtime/include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
+
+install(EXPORT netobj-targets NAMESPACE netobj:: DESTINATION ${package_dir})
+# Before version 1, a new minor version may change the API.
+write_basic_package_version_file(${staging_dir}/netobj-config-version.cmake COMPATIBILITY SameMinorVersion)
+install(FILES cmake/netobj-config.cmake cmake/netobj-generate.cmake ${staging_dir}/netobj-config-version.cmake
+        DESTINATION ${package_dir})
+
+# netobj.pc finds everything from its own directory.
+cmake_path(RELATIVE_PATH CMAKE_INSTALL_PREFIX BASE_DIRECTORY ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig
+           OUTPUT_VARIABLE pc_prefix)
+foreach(dir BINDIR INCLUDEDIR LIBDIR)
+    cmake_path(RELATIVE_PATH CMAKE_INSTALL_FULL_${dir} BASE_DIRECTORY ${CMAKE_INSTALL_PREFIX}
+               OUTPUT_VARIABLE pc_${dir})
+endforeach()
+configure_file(cmake/netobj.pc.in ${staging_dir}/netobj.pc @ONLY)
+install(FILES ${staging_dir}/netobj.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
