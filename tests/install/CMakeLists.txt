@@ -1,0 +1,14 @@
+# A user's plain build can't link a library that was built with sanitizers.
+if(NETOBJ_SANITIZE)
+    return()
+endif()
+
+foreach(claim libraries_export_only_netobj_symbols
+              quick_start_runs_as_written_and_sees_only_c_headers
+              quick_start_links_statically_with_pkg_config
+              cmake_package_builds_shared_and_static_without_cxx)
+    add_test(NAME install-${claim}
+             COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install.sh ${claim} ${PROJECT_BINARY_DIR} ${CMAKE_INSTALL_LIBDIR})
+    # Every `cmake --install` writes the build directory's manifest.
+    set_tests_properties(install-${claim} PROPERTIES TIMEOUT 300 RESOURCE_LOCK install_manifest)
+endforeach()
