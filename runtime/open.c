@@ -15,8 +15,6 @@ static void destroy(netobj_space *space) {
     dict_free(&space->lineages, free);
     map_free(&space->jobs.local_lanes);
     identity_wipe(&space->endpoint.identity);
-    if (space->stop_event >= 0)
-        close(space->stop_event);
     pthread_mutex_destroy(&space->lock);
     pthread_mutex_destroy(&space->attribute_lock);
     free(space->address);
@@ -25,6 +23,10 @@ static void destroy(netobj_space *space) {
 }
 
 void space_unlock(netobj_space *space) {
+    if (!space->users && space->stop_event >= 0) {
+        close(space->stop_event);
+        space->stop_event = -1;
+    }
     bool is_unused = !space->users && !space->gc.counts.allocated;
     pthread_mutex_unlock(&space->lock);
     if (is_unused)

@@ -1,1 +1,11 @@
+pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 
+add_subdirectory(support)
+add_subdirectory(stubgen)
+add_subdirectory(units)
+add_subdirectory(runtime)
+foreach(folder examples install)
+    if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+        add_subdirectory(${folder})
+    endif()
+endforeach()

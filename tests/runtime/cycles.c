@@ -1,0 +1,241 @@
+/* Partial tracing: garbage cycles go by themselves, and live ones stay. */
+#include "harness.h"
+
+#define TRACING LISTEN "cycles=trace "
+
+/* `holder` in one agent links `target` of another, by the same name. Both must be roots where they live. */
+static void link_across(struct agent *from, const char *holder, struct agent *to, const char *target) {
+    order(from, "import far %s", order(to, "text %s", target));
+    order(from, "link %s far", holder);
+    order(from, "release far");
+}
+
+/* Each agent has an "x", rooted, which links the next agent's. */
+static void make_ring(struct agent **agents, size_t size) {
+    for (size_t i = 0; i < size; i++)
+        order(agents[i], "new x");
+    for (size_t i = 0; i < size; i++)
+        link_across(agents[i], "x", agents[(i + 1) % size], "x");
+}
+
+/* Releases a root, and waits for the trace that this sets off. */
+static void release_and_trace(struct agent *agent, const char *name) {
+    order(agent, "new bait");
+    order(agent, "link bait bait");
+    long gone = events(agent, "finalized:bait");
+    order(agent, "release %s bait", name);
+    EVENTUALLY(events(agent, "finalized:bait") == gone + 1);
+}
+
+TEST(a_cycle_in_one_space_goes) {
+    netobj_space *space = space_start("cycles=trace");
+    t_Node *a = node_new(space, "a"), *b = node_new(space, "b"), *self = node_new(space, "self");
+    assert_ok(t_Node_set_next(a, b, NULL));
+    assert_ok(t_Node_set_others(b, &(t_Nodes){(t_Node *[]){a, a}, 2}, NULL));
+    assert_ok(netobj_link(self, self));
+    netobj_release(a);
+    netobj_release(self);
+    EVENTUALLY(events_count("finalized:self") == 1);
+    assert_ok(t_Node_pid(a, NULL, NULL));
+    netobj_release(b);
+    EVENTUALLY(space_is_at(space, 0, 0));
+    assert_true(events_count("finalized:a") == 1 && events_count("finalized:b") == 1);
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_SWEPT), 3);
+}
+
+TEST(a_ring_through_many_spaces_stays_until_its_last_root_goes) {
+    struct agent *ring[8];
+    for (size_t i = 0; i < 8; i++)
+        ring[i] = agent_start(TRACING);
+    make_ring(ring, 8);
+    for (size_t i = 1; i < 8; i++)
+        release_and_trace(ring[i], "x");
+    for (size_t i = 0; i < 8; i++)
+        assert_true(is_at(ring[i], 1, 1));
+    order(ring[0], "release x");
+    for (size_t i = 0; i < 8; i++)
+        EVENTUALLY(is_at(ring[i], 0, 0) && events(ring[i], "finalized:x") == 1);
+}
+
+/* Section 3.1 of Rodrigues and Jones. The garbage cycle is yA, yB, yD, xC. Mark-red goes on from yD to xD,
+ * which gets no red set, and from there to yC, which links back. Both are live, through B's root xB. */
+TEST(the_papers_cycle_goes_and_its_red_but_live_neighbours_stay) {
+    struct agent *a = agent_start(TRACING), *b = agent_start(TRACING), *c = agent_start(TRACING);
+    struct agent *d = agent_start(TRACING);
+    order(a, "new yA");
+    order(b, "new xB");
+    order(b, "new yB");
+    order(c, "new xC");
+    order(c, "new yC");
+    order(d, "new xD");
+    order(d, "new yD");
+    link_across(a, "yA", b, "yB");
+    link_across(b, "yB", d, "yD");
+    link_across(d, "yD", c, "xC");
+    link_across(c, "xC", a, "yA");
+    order(d, "link yD xD");
+    link_across(d, "xD", c, "yC");
+    link_across(c, "yC", d, "xD");
+    link_across(b, "xB", d, "xD");
+    order(b, "release yB");
+    order(c, "release xC yC");
+    order(d, "release xD yD");
+    order(a, "release yA");
+
+    EVENTUALLY(events(a, "finalized:yA") && events(b, "finalized:yB") && events(d, "finalized:yD") &&
+               events(c, "finalized:xC"));
+    EVENTUALLY(is_at(a, 0, 0) && is_at(b, 1, 1) && is_at(c, 1, 1) && is_at(d, 1, 1));
+    assert_int_equal(count(c, NETOBJ_COUNT_SWEPT) + count(d, NETOBJ_COUNT_SWEPT), 2);
+    assert_int_equal(events(d, "finalized:xD") + events(c, "finalized:yC"), 0);
+    order(b, "release xB");
+    EVENTUALLY(is_at(b, 0, 0) && is_at(c, 0, 0) && is_at(d, 0, 0));
+}
+
+TEST(a_cycle_goes_though_only_one_of_its_spaces_listens) {
+    struct agent *hub = agent_start(TRACING), *clients[] = {agent_start("cycles"), agent_start("cycles")};
+    const char *names[] = {"a", "b"};
+    order(hub, "new to-a");
+    order(hub, "new to-b");
+    for (size_t i = 0; i < 2; i++) { /* to-a -> a -> to-b -> b -> to-a */
+        introduce(clients[i], "hub", hub);
+        order(clients[i], "new %s", names[i]);
+        order(clients[i], "give hub %s", names[i]);
+        order(clients[i], "fetch hub to-%s", names[!i]);
+        order(clients[i], "link %s to-%s", names[i], names[!i]);
+        order(hub, "link to-%s %s", names[i], names[i]);
+    }
+    order(hub, "release a b to-a");
+    release_and_trace(hub, "to-b");
+    order(clients[0], "release to-b");
+    release_and_trace(clients[0], "a");
+    release_and_trace(clients[1], "to-a");
+    assert_true(is_at(hub, 2, 2));
+    order(clients[1], "release b"); /* so a client leads the trace, and can't reach the other */
+    EVENTUALLY(is_at(hub, 0, 0) && is_at(clients[0], 0, 1) && is_at(clients[1], 0, 1));
+}
+
+TEST(a_holder_with_cycles_off_is_a_root_until_it_lets_go_or_dies) {
+    struct agent *ring[] = {agent_start(TRACING "lease=2s"), agent_start(TRACING)};
+    struct agent *polite = agent_start(""), *doomed = agent_start("");
+    make_ring(ring, 2);
+    order(polite, "new h");
+    link_across(polite, "h", ring[1], "x");
+    order(doomed, "import x %s", order(ring[0], "text x"));
+    release_and_trace(ring[0], "x");
+    release_and_trace(ring[1], "x");
+    order(polite, "release h");
+    EVENTUALLY(is_at(polite, 0, 0));
+    assert_int_equal(pid_behind(doomed, "x"), ring[0]->pid);
+    agent_kill(doomed);
+    EVENTUALLY(is_at(ring[0], 0, 0) && is_at(ring[1], 0, 0));
+}
+
+TEST(a_cycle_through_a_space_with_cycles_off_stays) {
+    struct agent *ring[] = {agent_start(LISTEN), agent_start(TRACING)};
+    make_ring(ring, 2);
+    order(ring[0], "release x");
+    release_and_trace(ring[1], "x");
+    assert_true(is_at(ring[0], 1, 1) && is_at(ring[1], 1, 1));
+}
+
+TEST(a_cycle_goes_though_it_points_at_a_dead_space_and_a_stopped_one) {
+    struct agent *ring[] = {agent_start(TRACING "lease=10m"), agent_start(TRACING "lease=10m")};
+    struct agent *dead = agent_start(TRACING), *stopped = agent_start(TRACING);
+    make_ring(ring, 2);
+    order(dead, "new y");
+    order(stopped, "new y");
+    link_across(ring[0], "x", dead, "y");
+    link_across(ring[1], "x", stopped, "y");
+    order(stopped, "release y");
+    agent_kill(dead);
+    agent_pause(stopped);
+    order(ring[0], "release x");
+    order(ring[1], "release x");
+    EVENTUALLY(is_at(ring[0], 0, 0) && is_at(ring[1], 0, 0));
+    agent_resume(stopped);
+    EVENTUALLY(is_at(stopped, 0, 0));
+}
+
+TEST(a_stopped_member_that_holds_the_root_is_never_counted_as_done) {
+    struct agent *ring[] = {agent_start(TRACING), agent_start(TRACING)};
+    make_ring(ring, 2);
+    agent_pause(ring[0]);
+    release_and_trace(ring[1], "x");
+    assert_true(is_at(ring[1], 1, 1));
+    agent_resume(ring[0]);
+    order(ring[0], "release x");
+    EVENTUALLY(is_at(ring[0], 0, 0) && is_at(ring[1], 0, 0));
+}
+
+TEST(a_swept_finalizer_finds_its_cycle_gone_and_live_objects_working) {
+    struct agent *ring[] = {agent_start(TRACING), agent_start(TRACING)};
+    make_ring(ring, 2);
+    order(ring[0], "import next %s", order(ring[1], "text x"));
+    order(ring[0], "last-call x next");
+    introduce(ring[1], "live", ring[0]);
+    order(ring[1], "link x live");
+    order(ring[1], "last-call x live");
+    order(ring[0], "release x next");
+    order(ring[1], "release x live");
+    EVENTUALLY(is_at(ring[0], 0, 0) && is_at(ring[1], 0, 0));
+    assert_int_equal(events(ring[0], "last-call:gone"), 1);
+    assert_int_equal(events(ring[1], "last-call:ok"), 1);
+}
+
+/* The only root walks round a live ring, while each step sets off traces and garbage goes beside it. */
+TEST(a_ring_with_a_moving_root_survives_trace_after_trace) {
+    netobj_space *space = space_start(TRACING);
+    struct agent *a = agent_start(TRACING), *b = agent_start(TRACING);
+    t_Node *doors[] = {door_of(space, a), door_of(space, b)}, *at = node_new(space, "ring"),
+           *last = netobj_retain(at);
+    for (int i = 0; i < 6; i++) {
+        t_Node *next;
+        assert_ok(t_Node_make(doors[i % 2], "ring", &next, NULL));
+        assert_ok(t_Node_set_next(last, next, NULL));
+        netobj_release(last);
+        last = next;
+    }
+    assert_ok(t_Node_set_next(last, at, NULL));
+    netobj_release(last);
+    for (long long until = now_ms() + PATIENCE_MS; count(a, NETOBJ_COUNT_TRACES) < 20;) {
+        t_Node *next, *junk[2];
+        assert_true(now_ms() < until);
+        assert_ok(t_Node_get_next(at, &next, NULL));
+        netobj_release(at);
+        at = next;
+        for (int i = 0; i < 2; i++)
+            assert_ok(t_Node_make(doors[i], "junk", &junk[i], NULL));
+        for (int i = 0; i < 2; i++)
+            assert_ok(t_Node_set_next(junk[i], junk[!i], NULL));
+        netobj_release(junk[0]);
+        netobj_release(junk[1]);
+    }
+    EVENTUALLY(is_at(a, 3, 3) && is_at(b, 3, 3));
+    assert_int_equal(
+        events(a, "finalized:ring") + events(b, "finalized:ring") + events_count("finalized:ring"), 0);
+    netobj_release(at);
+    EVENTUALLY(is_at(a, 0, 0) && is_at(b, 0, 0) && space_is_at(space, 0, 2));
+}
+
+/* Far deeper than a thread's stack could follow. */
+static void drop_long_list(bool is_ring) {
+    netobj_space *space = space_start("cycles=trace");
+    t_Node *first = t_Node_new(space, NULL, NULL), *last = first;
+    for (int i = 0; i < 300000; i++) {
+        t_Node *next = t_Node_new(space, NULL, NULL);
+        assert_ok(netobj_link(next, last));
+        if (last != first)
+            netobj_release(last);
+        last = next;
+    }
+    if (is_ring)
+        assert_ok(netobj_link(first, last));
+    netobj_release(first);
+    netobj_release(last);
+    EVENTUALLY(space_is_at(space, 0, 0));
+}
+
+TEST(nothing_recurses_on_the_depth_of_the_graph) {
+    drop_long_list(false);
+    drop_long_list(true);
+}

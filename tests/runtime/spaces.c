@@ -1,0 +1,190 @@
+/* Opening a space with options, serving, and closing it. */
+#include "harness.h"
+
+#include <pthread.h>
+#include <signal.h>
+#include <unistd.h>
+
+static netobj_error *try_options(const char *defaults) {
+    netobj_space *space;
+    netobj_error *error = netobj_open(NULL, NULL, defaults, &space);
+    assert_true(!error != !space);
+    netobj_close(space);
+    return error;
+}
+
+static int forget_variable(void) {
+    return unsetenv("NETOBJ_LISTEN");
+}
+
+/* The host that the space listens on tells where its option came from. */
+static void check_host(int argc, char **argv, const char *host) {
+    netobj_space *space;
+    assert_ok(netobj_open(&argc, argv, "listen=grpc://127.0.0.1:0", &space));
+    assert_memory_equal(netobj_address(space), host, strlen(host));
+    assert_int_not_equal(strtol(netobj_address(space) + strlen(host), NULL, 10), 0);
+    netobj_close(space);
+}
+
+TEST(a_flag_beats_a_variable_which_beats_the_defaults) {
+    after_test(forget_variable);
+    check_host(1, (char *[]){"program", NULL}, "grpc://127.0.0.1:");
+    setenv("NETOBJ_LISTEN", "grpc://127.0.0.2:0", 1);
+    check_host(1, (char *[]){"program", NULL}, "grpc://127.0.0.2:");
+    check_host(2, (char *[]){"program", "--netobj-listen=grpc://127.0.0.3:0", NULL}, "grpc://127.0.0.3:");
+    setenv("NETOBJ_LISTEN", "nowhere", 1);
+    assert_error(try_options(""), NETOBJ_INVALID, "NETOBJ_LISTEN: \"nowhere\" is not an address");
+}
+
+TEST(flags_are_removed_and_the_rest_is_left) {
+    char *argv[] = {"program", "--netobj-cycles",  "-v", "--netobj-lease=1.5s",
+                    "--",      "--netobj-lease=x", NULL};
+    int argc = 6;
+    netobj_space *space;
+    assert_ok(netobj_open(&argc, argv, NULL, &space));
+    netobj_close(space);
+    assert_int_equal(argc, 4);
+    assert_string_equal(argv[1], "-v");
+    assert_string_equal(argv[3], "--netobj-lease=x");
+    assert_null(argv[4]);
+
+    char *bad[] = {"program", "--netobj-cycles", "--netobj-leash=5s", NULL};
+    argc = 3;
+    assert_error(netobj_open(&argc, bad, NULL, &space), NETOBJ_INVALID,
+                 "--netobj-leash: no such option; there are");
+    assert_int_equal(argc, 3);
+}
+
+TEST(a_bad_option_is_named_with_what_it_takes) {
+    assert_ok(try_options(" lease=500ms\trefs=listing cycles=off listen= "));
+    assert_error(try_options("lease=499ms"), NETOBJ_INVALID, "lease: \"499ms\" is not a time from 500ms");
+    assert_error(try_options("lease=5"), NETOBJ_INVALID, "such as 5s");
+    assert_error(try_options("lease=99999999999999999999h"), NETOBJ_INVALID, "lease");
+    assert_error(try_options("lease"), NETOBJ_INVALID, "needs \"=\"");
+    assert_error(try_options("cycles=yes"), NETOBJ_INVALID, "\"off\" and \"trace\"");
+    assert_error(try_options("refs=counted"), NETOBJ_INVALID, "\"listing\"");
+    assert_error(try_options("listen=grpc://127.0.0.1:65536"), NETOBJ_INVALID, "0 to 65535");
+    assert_error(try_options("listen=grpc://:80"), NETOBJ_INVALID, "host");
+    assert_error(try_options("listen=grpc://127.0.0.1:0,"), NETOBJ_INVALID, "not an address");
+    assert_error(try_options("advertise=grpc://127.0.0.1:1"), NETOBJ_INVALID, "needs the option `listen`");
+}
+
+TEST(two_spaces_cannot_share_a_port) {
+    char options[256];
+    snprintf(options, sizeof options, "listen=grpc://127.0.0.1:0,%s", agent_start(LISTEN)->address);
+    assert_error(try_options(options), NETOBJ_FAILED, "Address already in use");
+}
+
+TEST(a_reference_is_dialled_at_the_first_of_its_addresses_that_works) {
+    struct agent *dead = agent_start(LISTEN), *client = agent_start("");
+    char options[256];
+    snprintf(options, sizeof options, "listen=grpc://127.0.0.2:0 advertise=%s,grpc://127.0.0.2:0",
+             dead->address);
+    struct agent *owner = agent_start(options);
+    agent_stop(dead);
+    order(owner, "new x");
+    order(client, "import x %s", order(owner, "text x"));
+    assert_int_equal(pid_behind(client, "x"), owner->pid);
+}
+
+/* Whether the process has a handler for SIGTERM. */
+static bool is_serving(pid_t pid) {
+    char path[64], line[256];
+    snprintf(path, sizeof path, "/proc/%d/status", (int)pid);
+    FILE *status = fopen(path, "r");
+    unsigned long long caught = 0;
+    while (status && fgets(line, sizeof line, status))
+        if (strncmp(line, "SigCgt:", 7) == 0)
+            caught = strtoull(line + 7, NULL, 16);
+    assert_true(status && fclose(status) == 0);
+    return caught >> (SIGTERM - 1) & 1;
+}
+
+TEST(serving_ends_with_a_signal_and_puts_the_handlers_back) {
+    struct agent *agent = agent_start(LISTEN);
+    const int signals[] = {SIGINT, SIGTERM};
+    for (size_t i = 0; i < 2; i++) {
+        agent_send(agent, "serve");
+        EVENTUALLY(is_serving(agent->pid));
+        kill(agent->pid, signals[i]);
+        assert_ok(agent_receive(agent));
+        assert_false(is_serving(agent->pid));
+    }
+}
+
+static void *serve(void *space) {
+    return netobj_serve(space);
+}
+
+TEST(serving_ends_with_a_stop) {
+    netobj_space *space = space_start("");
+    pthread_t server;
+    void *error;
+    assert_int_equal(pthread_create(&server, NULL, serve, space), 0);
+    netobj_stop(space);
+    pthread_join(server, &error);
+    assert_ok(error);
+}
+
+TEST(closing_finalizes_everything_and_handles_outlive_it) {
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, LISTEN, &space));
+    t_Node *door = door_of(space, owner), *held = own(node_new(space, "held"));
+    t_Node *named = node_new(space, "named"), *looped = node_new(space, "looped");
+    assert_ok(netobj_export(space, "named", named));
+    assert_ok(netobj_link(looped, looped));
+    assert_ok(netobj_link(looped, door));
+    assert_ok(t_Node_keep(door, "held", held, NULL));
+    node_call_when_finalized(looped, door);
+    netobj_release(named);
+    netobj_release(looped);
+    netobj_close(space);
+
+    assert_int_equal(events_count("finalized:held") + events_count("finalized:named"), 2);
+    assert_int_equal(events_count("finalized:looped"), 1);
+    assert_int_equal(events_count("last-call:ok"), 1);
+    assert_error(t_Node_pid(held, NULL, NULL), NETOBJ_GONE, "closed");
+    assert_error(t_Node_pid(door, NULL, NULL), NETOBJ_GONE, "closed");
+    assert_error(t_Node_note(held, 0, NULL), NETOBJ_GONE, "closed");
+    assert_error(netobj_link(held, door), NETOBJ_GONE, "gone");
+    assert_error(attempt(owner, "pid held"), NETOBJ_GONE, "closed");
+}
+
+TEST(closing_does_not_wait_for_ever_nor_finalize_under_a_method) {
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    t_Node *node = node_new(space, "busy");
+    assert_ok(t_Node_wait_for_gate_later(node, NULL));
+    netobj_release(node);
+    EVENTUALLY(events_count("waiting") == 1);
+    netobj_close(space);
+    assert_int_equal(events_count("finalized:busy"), 0);
+    gate_set(true);
+    EVENTUALLY(events_count("finalized:busy") == 1);
+    roots_clear();
+}
+
+TEST(closing_does_not_wait_for_a_stopped_peer) {
+    struct agent *owner = agent_start(LISTEN "lease=10m"), *client = agent_start(LISTEN "lease=10m");
+    struct agent *other = agent_start("lease=10m");
+    introduce(client, "owner", owner);
+    introduce(other, "client", client);
+    agent_pause(owner);
+    agent_pause(other);
+    agent_stop(client);
+}
+
+TEST(a_closed_space_leaves_no_threads_or_descriptors) {
+    struct agent *owner = agent_start(LISTEN);
+    long descriptors = 0;
+    for (int round = 0; round < 6; round++) {
+        netobj_space *space;
+        assert_ok(netobj_open(NULL, NULL, LISTEN "cycles=trace", &space));
+        assert_ok(t_Node_bounce(door_of(space, owner), own(node_new(space, "mine")), 8, NULL, NULL));
+        netobj_close(space);
+        if (round == 0)
+            descriptors = descriptors_of(getpid()); /* gRPC keeps a few for good */
+    }
+    EVENTUALLY(threads_of(getpid()) == 0 && descriptors_of(getpid()) <= descriptors);
+}

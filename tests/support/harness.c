@@ -1,0 +1,250 @@
+#include "harness.h"
+
+#include <glob.h>
+#include <poll.h>
+#include <signal.h>
+#include <spawn.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+static int clean_up(void);
+
+enum { MAX_AGENTS = 16, MAX_SPACES = 8, MAX_OWNED = 64, COMMAND_MS = 120000 };
+
+static struct agent agents[MAX_AGENTS];
+static netobj_space *spaces[MAX_SPACES];
+static netobj_object *owned[MAX_OWNED];
+static size_t agent_count, space_count, owned_count;
+
+long long now_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000LL + now.tv_nsec / 1000000;
+}
+
+void pause_ms(long ms) {
+    nanosleep(&(struct timespec){ms / 1000, ms % 1000 * 1000000}, NULL);
+}
+
+void check_error(netobj_error *error, netobj_code code, const char *words, const char *file, int line) {
+    bool is_right = netobj_error_code(error) == code && strstr(netobj_error_message(error), words);
+    if (!is_right)
+        print_error("expected code %d with \"%s\", and got code %d: %s\n", code, words,
+                    netobj_error_code(error), netobj_error_message(error));
+    netobj_error_free(error);
+    if (!is_right)
+        _fail(file, line);
+}
+
+bool succeeds(netobj_error *error) {
+    netobj_error_free(error);
+    return !error;
+}
+
+/* ---- Talking to agents */
+
+static void send_line(struct agent *agent, const char *format, va_list arguments) {
+    char line[4096];
+    int length = vsnprintf(line, sizeof line - 1, format, arguments);
+    assert_in_range(length, 1, sizeof line - 2);
+    line[length++] = '\n';
+    assert_int_equal(send(agent->socket, line, length, MSG_NOSIGNAL), length);
+}
+
+#define SEND_LINE(agent, format)             \
+    do {                                     \
+        va_list arguments;                   \
+        va_start(arguments, format);         \
+        send_line(agent, format, arguments); \
+        va_end(arguments);                   \
+    } while (0)
+
+netobj_error *agent_receive(struct agent *agent) {
+    char line[sizeof agent->answer];
+    size_t length = 0;
+    while (!length || line[length - 1] != '\n') {
+        assert_int_equal(poll(&(struct pollfd){agent->socket, POLLIN, 0}, 1, COMMAND_MS), 1);
+        ssize_t got = read(agent->socket, line + length, sizeof line - length);
+        if (got <= 0) {
+            fail_msg("the agent has died");
+            return NULL;
+        }
+        length += got;
+    }
+    line[length - 1] = '\0';
+    char *text;
+    netobj_code code = (netobj_code)strtol(line, &text, 10);
+    snprintf(agent->answer, sizeof agent->answer, "%s", text + 1);
+    return code ? netobj_error_new(code, "%s", agent->answer) : NULL;
+}
+
+void agent_send(struct agent *agent, const char *format, ...) {
+    SEND_LINE(agent, format);
+}
+
+netobj_error *attempt(struct agent *agent, const char *format, ...) {
+    SEND_LINE(agent, format);
+    return agent_receive(agent);
+}
+
+const char *order(struct agent *agent, const char *format, ...) {
+    SEND_LINE(agent, format);
+    check_error(agent_receive(agent), NETOBJ_OK, "", format, 0);
+    return agent->answer;
+}
+
+long count(struct agent *agent, netobj_counter counter) {
+    return strtol(order(agent, "count %d", counter), NULL, 10);
+}
+
+long events(struct agent *agent, const char *event) {
+    return strtol(order(agent, "events %s", event), NULL, 10);
+}
+
+long pid_behind(struct agent *agent, const char *name) {
+    return strtol(order(agent, "pid %s", name), NULL, 10);
+}
+
+void introduce(struct agent *agent, const char *name, const struct agent *other) {
+    order(agent, "import %s %s/door", name, other->address);
+}
+
+bool is_at(struct agent *agent, long objects, long surrogates) {
+    return count(agent, NETOBJ_COUNT_PINS) == 0 &&
+           count(agent, NETOBJ_COUNT_OBJECTS) == AGENT_OBJECTS + objects &&
+           count(agent, NETOBJ_COUNT_SURROGATES) == surrogates;
+}
+
+bool space_is_at(netobj_space *space, long objects, long surrogates) {
+    return netobj_count(space, NETOBJ_COUNT_PINS) == 0 &&
+           (long)netobj_count(space, NETOBJ_COUNT_OBJECTS) == objects &&
+           (long)netobj_count(space, NETOBJ_COUNT_SURROGATES) == surrogates;
+}
+
+static bool is_our_thread(const char *path) {
+    char name[8] = "";
+    FILE *file = fopen(path, "r");
+    if (!file)
+        return false;
+    bool is_ours = fgets(name, sizeof name, file) && strcmp(name, "netobj-") == 0;
+    fclose(file);
+    return is_ours;
+}
+
+static long count_in_proc(pid_t pid, const char *pattern, bool (*counts)(const char *path)) {
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/%s", (int)pid, pattern);
+    glob_t found;
+    assert_int_equal(glob(path, 0, NULL, &found), 0);
+    long total = 0;
+    for (size_t i = 0; i < found.gl_pathc; i++)
+        total += !counts || counts(found.gl_pathv[i]);
+    globfree(&found);
+    return total;
+}
+
+long descriptors_of(pid_t pid) {
+    return count_in_proc(pid, "fd/*", NULL);
+}
+
+long threads_of(pid_t pid) {
+    return count_in_proc(pid, "task/*/comm", is_our_thread);
+}
+
+/* ---- Their lives */
+
+struct agent *agent_start(const char *options) {
+    assert_in_range(agent_count, 0, MAX_AGENTS - 1);
+    after_test(clean_up);
+    struct agent *agent = &agents[agent_count++];
+    int ends[2];
+    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends), 0);
+    *agent = (struct agent){.socket = ends[0]};
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, ends[1], STDIN_FILENO);
+    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+    char *arguments[] = {AGENT_PATH, (char *)options, NULL};
+    assert_int_equal(posix_spawn(&agent->pid, AGENT_PATH, &actions, NULL, arguments, environ), 0);
+    posix_spawn_file_actions_destroy(&actions);
+    close(ends[1]);
+    snprintf(agent->address, sizeof agent->address, "%.100s", order(agent, "address"));
+    return agent;
+}
+
+/* Its exit status. One that does not exit in time is killed. */
+static int reap(struct agent *agent) {
+    int status = 0;
+    close(agent->socket);
+    kill(agent->pid, SIGCONT);
+    for (long long until = now_ms() + PATIENCE_MS; waitpid(agent->pid, &status, WNOHANG) == 0; pause_ms(2))
+        if (now_ms() > until)
+            kill(agent->pid, SIGKILL);
+    agent->pid = 0;
+    return status;
+}
+
+void agent_kill(struct agent *agent) {
+    kill(agent->pid, SIGKILL);
+    reap(agent);
+}
+
+void agent_pause(struct agent *agent) {
+    kill(agent->pid, SIGSTOP);
+    assert_int_equal(waitpid(agent->pid, NULL, WUNTRACED), agent->pid);
+}
+
+void agent_resume(struct agent *agent) {
+    kill(agent->pid, SIGCONT);
+}
+
+void agent_stop(struct agent *agent) {
+    assert_int_equal(reap(agent), 0);
+}
+
+/* ---- The test's own spaces */
+
+netobj_space *space_start(const char *options) {
+    assert_in_range(space_count, 0, MAX_SPACES - 1);
+    after_test(clean_up);
+    assert_ok(netobj_open(NULL, NULL, options, &spaces[space_count]));
+    return spaces[space_count++];
+}
+
+void *own(netobj_object *object) {
+    assert_in_range(owned_count, 0, MAX_OWNED - 1);
+    after_test(clean_up);
+    return owned[owned_count++] = object;
+}
+
+static void *import_from(netobj_space *space, const struct agent *agent, const char *name) {
+    char where[256];
+    snprintf(where, sizeof where, "%s/%s", agent->address, name);
+    netobj_object *object;
+    assert_ok(netobj_import(space, where, &object));
+    return own(object);
+}
+
+t_Node *door_of(netobj_space *space, const struct agent *agent) {
+    return import_from(space, agent, "door");
+}
+
+t_Mirror *mirror_of(netobj_space *space, const struct agent *agent) {
+    return import_from(space, agent, "mirror");
+}
+
+/* An agent that a sanitizer faults exits with an error, and so fails the test. */
+static int clean_up(void) {
+    int failures = 0;
+    gate_set(true);
+    for (; agent_count; agent_count--)
+        failures += agents[agent_count - 1].pid && reap(&agents[agent_count - 1]) != 0;
+    while (space_count)
+        netobj_close(spaces[--space_count]);
+    while (owned_count)
+        netobj_release(owned[--owned_count]);
+    roots_clear();
+    return failures;
+}

@@ -1,0 +1,82 @@
+/* Starts agents (agent_main.c) and spaces for a test, and cleans up after it. */
+#ifndef TESTS_HARNESS_H
+#define TESTS_HARNESS_H
+
+#include "objects.h"
+#include "test.h"
+
+#include <sys/types.h>
+
+#define LISTEN "listen=grpc://127.0.0.1:0 "
+#define FORMAT(at) __attribute__((format(printf, at, (at) + 1)))
+
+/* Shorter than the default lease, so that an eviction never hides a leak. */
+enum { PATIENCE_MS = 25000 };
+
+/* Every agent exports this many objects of its own. */
+enum { AGENT_OBJECTS = 2 };
+
+#define EVENTUALLY(condition)                                                     \
+    do {                                                                          \
+        for (long long until = now_ms() + PATIENCE_MS; !(condition); pause_ms(2)) \
+            if (now_ms() > until)                                                 \
+                fail_msg("never came true: %s", #condition);                      \
+    } while (0)
+
+/* These three free the error. */
+#define assert_ok(error) check_error(error, NETOBJ_OK, "", __FILE__, __LINE__)
+#define assert_error(error, code, words) check_error(error, code, words, __FILE__, __LINE__)
+void check_error(netobj_error *error, netobj_code code, const char *words, const char *file, int line);
+bool succeeds(netobj_error *error);
+
+long long now_ms(void);
+void pause_ms(long ms);
+
+struct agent {
+    pid_t pid;
+    int socket;
+    char address[128];
+    char answer[4096];
+};
+
+struct agent *agent_start(const char *options);
+
+/* Gives a command and returns its outcome. `order` requires success, and returns the value. */
+netobj_error *attempt(struct agent *agent, const char *format, ...) FORMAT(2);
+const char *order(struct agent *agent, const char *format, ...) FORMAT(2);
+
+/* The two halves of `attempt`. */
+void agent_send(struct agent *agent, const char *format, ...) FORMAT(2);
+netobj_error *agent_receive(struct agent *agent);
+
+long count(struct agent *agent, netobj_counter counter);
+long events(struct agent *agent, const char *event);
+long pid_behind(struct agent *agent, const char *name);
+
+/* Gives `agent` a root on the door of `other`. */
+void introduce(struct agent *agent, const char *name, const struct agent *other);
+
+/* No pins, and just so many objects beyond an agent's own, and surrogates. */
+bool is_at(struct agent *agent, long objects, long surrogates);
+bool space_is_at(netobj_space *space, long objects, long surrogates);
+
+long descriptors_of(pid_t pid);
+
+/* Only the library's own: gRPC adds and retires threads as it likes. */
+long threads_of(pid_t pid);
+
+void agent_kill(struct agent *agent);
+void agent_pause(struct agent *agent);
+void agent_resume(struct agent *agent);
+
+/* Ends its input, and requires a clean exit. */
+void agent_stop(struct agent *agent);
+
+/* A space of the test's own process. It and the handles that were passed to `own` last until the test ends.
+ */
+netobj_space *space_start(const char *options);
+void *own(netobj_object *object);
+t_Node *door_of(netobj_space *space, const struct agent *agent);
+t_Mirror *mirror_of(netobj_space *space, const struct agent *agent);
+
+#endif

@@ -1,0 +1,196 @@
+#include "proxy.h"
+
+#include "handshake.netobj.h"
+#include "rpc/encoding.h"
+#include "rpc/transport.h"
+
+enum { MAX_CONNECTIONS = 256 };
+
+/* One end of a connection through the proxy. It writes towards its direction. */
+struct end {
+    struct pipe *pipe;
+    struct end *other;
+    enum direction direction;
+    bool can_write, is_stalled;
+    struct buffer queued, held;
+};
+
+static struct {
+    pthread_mutex_t lock;
+    struct transport *transport;
+    struct address owner;
+    struct end ends[MAX_CONNECTIONS][2];
+    size_t connections, held;
+    frame_filter *filter;
+    bool refuses;
+    char complaint[400];
+} proxy = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+static void flush(struct end *end) {
+    if (end->pipe && end->can_write && !end->is_stalled && end->queued.size) {
+        end->can_write = false;
+        proxy.transport->write(end->pipe, &end->queued);
+    }
+}
+
+static void close_end(struct end *end) {
+    if (end->pipe)
+        proxy.transport->close(end->pipe);
+    end->pipe = NULL;
+    buffer_free(&end->queued);
+    buffer_free(&end->held);
+}
+
+static void on_writable(struct pipe *pipe) {
+    struct end *end = pipe->user;
+    end->can_write = true;
+    flush(end);
+}
+
+static void note_complaint(struct span body) {
+    rpc_Goodbye goodbye;
+    if (decode_members(&(struct decoder){.fault = &(struct fault){0}}, &rpc_Goodbye_type, body, &goodbye))
+        snprintf(proxy.complaint, sizeof proxy.complaint, "%s", goodbye.reason);
+    value_clear(&rpc_Goodbye_type, &goodbye);
+}
+
+static void on_received(struct pipe *pipe, struct span frames) {
+    struct end *onward = ((struct end *)pipe->user)->other;
+    for (struct frame frame; frame_take(&frames, &frame);) {
+        if (frame.kind == FRAME_GOODBYE && onward->direction == TO_CLIENT)
+            note_complaint(frame.body);
+        bool holds = proxy.filter && proxy.filter(onward->direction, &frame);
+        frame_put(holds ? &onward->held : &onward->queued, frame);
+        proxy.held += holds;
+    }
+    flush(onward);
+}
+
+static void on_closed(struct pipe *pipe, const char *reason) {
+    struct end *end = pipe->user;
+    (void)reason;
+    end->pipe = NULL;
+    close_end(end);
+    close_end(end->other);
+}
+
+static void accept_pipe(void *context, struct pipe *pipe) {
+    static const struct pipe_events events = {on_writable, on_received, on_writable, on_closed};
+    (void)context;
+    if (proxy.refuses || proxy.connections == MAX_CONNECTIONS) {
+        proxy.transport->close(pipe);
+        return;
+    }
+    struct end *ends = proxy.ends[proxy.connections++];
+    struct pipe *pipes[] = {
+        [TO_OWNER] = proxy.transport->dial(proxy.transport, &proxy.owner), [TO_CLIENT] = pipe};
+    for (int i = 0; i < 2; i++) {
+        ends[i] = (struct end){.pipe = pipes[i], .other = &ends[!i], .direction = (enum direction)i};
+        pipes[i]->events = &events;
+        pipes[i]->user = &ends[i];
+    }
+}
+
+static int clean_up(void);
+
+struct agent *proxy_start_with_owner(const char *options) {
+    after_test(clean_up);
+    struct fault fault;
+    struct address address;
+    const char *any_port = "grpc://127.0.0.1:0";
+    proxy.transport = grpc_transport_start(&proxy.lock, accept_pipe, NULL, &fault);
+    pthread_mutex_lock(&proxy.lock);
+    bool ok = proxy.transport && address_take(&any_port, &address, &fault) &&
+              proxy.transport->listen(proxy.transport, &address, 1, &fault);
+    pthread_mutex_unlock(&proxy.lock);
+    assert_true(ok);
+
+    char all[512];
+    snprintf(all, sizeof all, LISTEN "advertise=%s %s", address.text, options);
+    struct agent *owner = agent_start(all);
+    pthread_mutex_lock(&proxy.lock);
+    address_parse(owner->address, strlen(owner->address), &proxy.owner, &fault);
+    pthread_mutex_unlock(&proxy.lock);
+    snprintf(owner->address, sizeof owner->address, "%.100s", address.text);
+    return owner;
+}
+
+void proxy_filter(frame_filter *filter) {
+    pthread_mutex_lock(&proxy.lock);
+    proxy.filter = filter;
+    pthread_mutex_unlock(&proxy.lock);
+}
+
+static size_t read_locked(const size_t *number) {
+    pthread_mutex_lock(&proxy.lock);
+    size_t value = *number;
+    pthread_mutex_unlock(&proxy.lock);
+    return value;
+}
+
+size_t proxy_held_count(void) {
+    return read_locked(&proxy.held);
+}
+
+size_t proxy_connection_count(void) {
+    return read_locked(&proxy.connections);
+}
+
+void proxy_release(void) {
+    pthread_mutex_lock(&proxy.lock);
+    proxy.filter = NULL;
+    proxy.refuses = false;
+    proxy.held = 0;
+    for (size_t i = 0; i < 2 * proxy.connections; i++) {
+        struct end *end = &proxy.ends[i / 2][i % 2];
+        buffer_append(&end->queued, end->held.bytes, end->held.size);
+        buffer_free(&end->held);
+        flush(end);
+    }
+    pthread_mutex_unlock(&proxy.lock);
+}
+
+void proxy_stall(void) {
+    pthread_mutex_lock(&proxy.lock);
+    for (size_t i = 0; i < 2; i++)
+        proxy.ends[proxy.connections - 1][i].is_stalled = true;
+    pthread_mutex_unlock(&proxy.lock);
+}
+
+void proxy_inject(enum direction direction, struct span bytes) {
+    pthread_mutex_lock(&proxy.lock);
+    struct end *end = &proxy.ends[proxy.connections - 1][direction];
+    proxy.complaint[0] = '\0';
+    buffer_append(&end->queued, bytes.bytes, bytes.size);
+    flush(end);
+    pthread_mutex_unlock(&proxy.lock);
+}
+
+void proxy_cut(bool keep_refusing) {
+    pthread_mutex_lock(&proxy.lock);
+    proxy.filter = NULL;
+    proxy.refuses = keep_refusing;
+    proxy.held = 0;
+    for (size_t i = 0; i < 2 * proxy.connections; i++)
+        close_end(&proxy.ends[i / 2][i % 2]);
+    pthread_mutex_unlock(&proxy.lock);
+}
+
+const char *proxy_owner_complaint(void) {
+    static char copy[sizeof proxy.complaint];
+    pthread_mutex_lock(&proxy.lock);
+    memcpy(copy, proxy.complaint, sizeof copy);
+    pthread_mutex_unlock(&proxy.lock);
+    return copy;
+}
+
+static int clean_up(void) {
+    proxy_cut(true);
+    if (proxy.transport)
+        proxy.transport->stop(proxy.transport);
+    proxy.transport = NULL;
+    proxy.connections = 0;
+    proxy.refuses = false;
+    proxy.complaint[0] = '\0';
+    return 0;
+}

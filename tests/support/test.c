@@ -1,0 +1,43 @@
+#include "test.h"
+
+enum { MAX_TESTS = 128, MAX_CLEAN_UPS = 8 };
+
+static struct CMUnitTest tests[MAX_TESTS];
+static int (*clean_ups[MAX_CLEAN_UPS])(void);
+static size_t test_count, clean_up_count;
+
+static int tear_down(void **state) {
+    (void)state;
+    int failures = 0;
+    while (clean_up_count)
+        failures += clean_ups[--clean_up_count]();
+    return failures;
+}
+
+void test_list(const char *name, CMUnitTestFunction run) {
+    if (test_count == MAX_TESTS)
+        abort();
+    tests[test_count++] = (struct CMUnitTest){.name = name, .test_func = run, .teardown_func = tear_down};
+}
+
+void after_test(int (*clean_up)(void)) {
+    for (size_t i = 0; i < clean_up_count; i++)
+        if (clean_ups[i] == clean_up)
+            return;
+    assert_in_range(clean_up_count, 0, MAX_CLEAN_UPS - 1);
+    clean_ups[clean_up_count++] = clean_up;
+}
+
+/* SplitMix64. */
+uint64_t test_random(uint64_t *seed) {
+    uint64_t bits = *seed += 0x9e3779b97f4a7c15U;
+    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9U;
+    bits = (bits ^ bits >> 27) * 0x94d049bb133111ebU;
+    return bits ^ bits >> 31;
+}
+
+int main(int argc, char **argv) {
+    if (argc > 1)
+        cmocka_set_test_filter(argv[1]);
+    return _cmocka_run_group_tests(argv[0], tests, test_count, NULL, NULL) != 0;
+}

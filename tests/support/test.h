@@ -1,0 +1,30 @@
+/* cmocka tests that list themselves, so that none can be forgotten. A program runs all of its tests, or those
+ * that match the pattern in its first argument. */
+#ifndef TESTS_TEST_H
+#define TESTS_TEST_H
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+#define TEST(name)                                               \
+    static void name(void **state);                              \
+    __attribute__((constructor)) static void list_##name(void) { \
+        test_list(#name, name);                                  \
+    }                                                            \
+    static void name(void **state __attribute__((unused)))
+
+void test_list(const char *name, CMUnitTestFunction run);
+
+/* Runs once when the current test ends, however it ends, the latest first. Anything but 0 fails the test. */
+void after_test(int (*clean_up)(void));
+
+/* The next number of a seeded sequence. */
+uint64_t test_random(uint64_t *seed);
+
+#endif

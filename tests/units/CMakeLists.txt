@@ -1,0 +1,3 @@
+netobj_test(containers test_main netobj_base)
+netobj_test(encoding test_main netobj_base netobj_values)
+netobj_generate(TARGET test-units-encoding IDL sample.idl PLAIN)

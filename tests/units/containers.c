@@ -1,0 +1,56 @@
+/* The containers against a plain array, under seeded random changes. */
+#include "base/dict.h"
+#include "base/set.h"
+#include "test.h"
+
+enum { KEYS = 300, STEPS = 100000 };
+
+static char keys[KEYS];
+
+/* The mix drifts, so that the containers fill up and drain again. */
+static bool should_add(uint64_t *seed, int step) {
+    return test_random(seed) % 100 < (step / 5000 % 2 ? 0U : 70U);
+}
+
+TEST(a_map_and_a_dict_hold_what_was_put) {
+    struct map map = {0};
+    struct dict dict = {0};
+    void *expected[KEYS] = {0};
+    uint64_t seed = 1;
+    for (int step = 0; step < STEPS; step++) {
+        uint64_t key = test_random(&seed) % KEYS;
+        assert_ptr_equal(map_get(&map, key << 40), expected[key]);
+        assert_ptr_equal(dict_get(&dict, &key, sizeof key), expected[key]);
+        if (should_add(&seed, step)) {
+            expected[key] = &keys[step % KEYS];
+            assert_true(map_put(&map, key << 40, expected[key]) &&
+                        dict_put(&dict, &key, sizeof key, expected[key]));
+        } else {
+            assert_ptr_equal(map_remove(&map, key << 40), expected[key]);
+            assert_ptr_equal(dict_remove(&dict, &key, sizeof key), expected[key]);
+            expected[key] = NULL;
+        }
+    }
+    map_free(&map);
+    dict_free(&dict, NULL);
+}
+
+TEST(a_set_holds_what_was_added) {
+    struct set set = {0};
+    uint64_t expected[KEYS] = {0}, seed = 2, count = 0;
+    for (int step = 0; step < STEPS; step++) {
+        size_t key = test_random(&seed) % KEYS;
+        struct set_entry *entry = set_find(&set, &keys[key]);
+        assert_int_equal(entry ? entry->value : 0, expected[key]);
+        if (should_add(&seed, step)) {
+            count += !expected[key]++;
+            set_add(&set, &keys[key])->value++;
+        } else if (entry) {
+            count--;
+            expected[key] = 0;
+            set_remove(&set, entry);
+        }
+        assert_int_equal(set.count, count);
+    }
+    set_free(&set);
+}

@@ -1,0 +1,98 @@
+/* The encoder and the decoder by themselves, with no gRPC: the bytes that they agree on, and bad input. */
+#include "rpc/encoding.h"
+#include "sample.netobj.h"
+#include "test.h"
+
+#define BYTES(text) ((struct span){(const uint8_t *)(text), sizeof(text) - 1})
+
+/* Worked out from the rules of the Protocol Buffers encoding. */
+#define WHOLE                                                        \
+    "\x08\x03"                                 /* number = -2 */     \
+    "\x12\x02hi"                               /* text */            \
+    "\x1a\x03\x01\xac\x02"                     /* counts = 1, 300 */ \
+    "\x25\x00\x00\xc0\x3f"                     /* real = 1.5 */      \
+    "\x2a\x02\x00\x07"                         /* pair */            \
+    "\x32\x05\x08\x01\x12\x01x"                /* either */          \
+    "\x3a\x08\x08\x02\x2a\x02\x00\x00\x32\x00" /* one child, with number = 1 */
+
+static struct fault fault;
+
+static bool decode(struct span bytes, Sample *sample) {
+    return decode_members(&(struct decoder){.fault = &fault}, &Sample_type, bytes, sample);
+}
+
+TEST(a_value_has_the_bytes_that_protobuf_gives_it) {
+    Sample sample = {
+        -2, "hi", {(uint32_t[]){1, 300}, 2}, 1.5F, {0, 7}, {true, .word = "x"}, {&(Sample){.number = 1}, 1}};
+    struct buffer out = {0};
+    encode_members(&(struct encoder){.out = &out}, &Sample_type, &sample);
+    assert_int_equal(out.size, BYTES(WHOLE).size);
+    assert_memory_equal(out.bytes, WHOLE, out.size);
+    buffer_free(&out);
+}
+
+TEST(fields_may_be_unknown_repeated_unpacked_or_out_of_order) {
+    Sample sample;
+    assert_true(decode(
+        BYTES("\x18\x05\x12\x01q\xf9\x07unknown!\x1a\x01\x06\x12\x01z\x32\x05\x12\x01w\x08\x01"), &sample));
+    assert_string_equal(sample.text, "z");
+    assert_true(sample.counts.count == 2 && sample.counts.items[0] == 5 && sample.counts.items[1] == 6);
+    assert_true(sample.either.kind && strcmp(sample.either.word, "w") == 0);
+    value_clear(&Sample_type, &sample);
+}
+
+static void check_refused(struct span bytes, netobj_code code, const char *words) {
+    Sample sample;
+    assert_false(decode(bytes, &sample));
+    assert_int_equal(fault.code, code);
+    assert_non_null(strstr(fault.text, words));
+    assert_null(sample.text);
+}
+
+TEST(a_value_that_does_not_fit_its_type_is_refused) {
+    check_refused(BYTES("\x08\x80\x80\x04"), NETOBJ_INVALID, "number: a number is out of range");
+    check_refused(BYTES("\x12\x02h\0"), NETOBJ_INVALID, "text: a string has a zero byte");
+    check_refused(BYTES("\x12\x05hello"), NETOBJ_INVALID, "over the bound of 4");
+    check_refused(BYTES("\x12\x01h\x2a\x03xyz"), NETOBJ_INVALID, "pair: the length is over");
+    check_refused(BYTES("\x1a\x02\x01\x80"), NETOBJ_PROTOCOL, "packed number is cut short");
+    check_refused(BYTES("\x12\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01"), NETOBJ_PROTOCOL, "cut short");
+}
+
+TEST(nesting_past_the_limit_is_refused) {
+    struct buffer nested = {0};
+    size_t starts[1000];
+    for (size_t i = 0; i < 1000; i++)
+        starts[i] = wire_begin(&nested, 7);
+    for (size_t i = 1000; i-- > 0;)
+        wire_end(&nested, starts[i]);
+    check_refused(buffer_span(&nested), NETOBJ_LIMIT, "nests more than");
+    buffer_free(&nested);
+}
+
+static struct buffer encode_and_clear(Sample *sample) {
+    struct buffer out = {0};
+    encode_members(&(struct encoder){.out = &out}, &Sample_type, sample);
+    value_clear(&Sample_type, sample);
+    return out;
+}
+
+TEST(damaged_bytes_are_refused_or_give_a_value_that_survives_a_round_trip) {
+    int accepted = 0;
+    for (uint64_t seed = 0, round = 0; round < 20000; round++) {
+        uint8_t bytes[] = WHOLE;
+        for (uint64_t changes = 1 + test_random(&seed) % 3; changes > 0; changes--)
+            bytes[test_random(&seed) % sizeof bytes] = (uint8_t)(test_random(&seed) % (round % 2 ? 64 : 256));
+        Sample sample;
+        if (!decode((struct span){bytes, sizeof bytes - 1}, &sample))
+            continue;
+        accepted++;
+        struct buffer once = encode_and_clear(&sample);
+        assert_true(decode(buffer_span(&once), &sample));
+        struct buffer twice = encode_and_clear(&sample);
+        assert_int_equal(twice.size, once.size);
+        assert_memory_equal(twice.bytes, once.bytes, once.size);
+        buffer_free(&once);
+        buffer_free(&twice);
+    }
+    assert_in_range(accepted, 1000, 19000);
+}
