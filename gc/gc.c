@@ -1,8 +1,6 @@
 /* The collector's life, its clock, and the routing of packets and slices to its parts. */
 #include "gc/internal.h"
 
-enum { SLICE_BUDGET = 2000 };
-
 void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lease_ms, gc_ms now) {
     *gc = (struct gc){.host = host, .id = id, .lease_ms = lease_ms, .host_now = now, .next_beat = GC_NEVER};
     list_init(&gc->to_finalize);
@@ -22,9 +20,9 @@ void clock_advance(struct gc *gc, gc_ms host_now) {
     gc->host_now = host_now;
 }
 
-gc_ms gc_run(struct gc *gc, gc_ms now) {
+gc_ms gc_run(struct gc *gc, gc_ms now, size_t budget) {
     clock_advance(gc, now);
-    struct gc_slice slice = {SLICE_BUDGET, GC_NEVER};
+    struct gc_slice slice = {budget, GC_NEVER};
     heap_run(gc, &slice);
     arrivals_run(gc, &slice);
     if (gc->cycles)
@@ -32,7 +30,7 @@ gc_ms gc_run(struct gc *gc, gc_ms now) {
     bool more = !slice.budget;
 
     /* Peers have a budget of their own, so that a long trace cannot hold up an eviction or a renewal. */
-    slice.budget = SLICE_BUDGET;
+    slice.budget = budget;
     peers_run(gc, &slice);
     if (more || !slice.budget || slice.next_run <= gc->now)
         return 0;

@@ -32,7 +32,7 @@ struct gc_object {
     uint32_t holds;      /* put off finalizing and freeing, but don't make it reachable */
     uint32_t listed_in;  /* a surrogate: the owner's `session` in which we know that we are its client */
     uint8_t state;
-    bool doubted;          /* it was red in a trace whose verdict was lost, and has had no root since */
+    bool doubted;          /* it, or a surrogate's object, may have been found garbage; a root clears this */
     uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
     struct set links;      /* target -> counts, by enum gc_link_kind */
     struct set client_set; /* peer -> position in that peer's `listed` */
@@ -167,9 +167,9 @@ void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lea
 /* Turns on partial tracing. False if memory ran out. */
 bool gc_use_tracing(struct gc *gc);
 
-/* Does one bounded slice of work. Returns how long it can wait for the next, unless woken: maybe 0 or
- * GC_NEVER. */
-gc_ms gc_run(struct gc *gc, gc_ms now);
+/* Does a slice of work, on about `budget` objects and links. Returns how long it can wait for the next,
+ * unless woken: maybe 0 or GC_NEVER. */
+gc_ms gc_run(struct gc *gc, gc_ms now, size_t budget);
 
 /* Stops collecting cycles and condemns every concrete object; no more may be created. Surrogates still work.
  */

@@ -226,9 +226,10 @@ static struct pipe *dial(struct transport *base, const struct address *address) 
     grpc_op opening[] = {
         {.op = GRPC_OP_SEND_INITIAL_METADATA},
         {.op = GRPC_OP_RECV_INITIAL_METADATA, .data.recv_initial_metadata = {&stream->leading}}};
-    grpc_op ending = {
-        .op = GRPC_OP_RECV_STATUS_ON_CLIENT,
-        .data.recv_status_on_client = {&stream->trailing, &stream->status, &stream->status_text}};
+    grpc_op ending = {.op = GRPC_OP_RECV_STATUS_ON_CLIENT,
+                      .data.recv_status_on_client = {.trailing_metadata = &stream->trailing,
+                                                     .status = &stream->status,
+                                                     .status_details = &stream->status_text}};
     start(stream, opening, LENGTH_OF(opening), &stream->opened);
     start(stream, &ending, 1, &stream->ended);
     return &stream->pipe;

@@ -192,7 +192,7 @@ static void remove_mark(struct gc *gc, struct gc_mark *mark) {
         heap_condemn(object);
         gc->counts.swept++;
     }
-    if (mark->red && mark->trace->ending == END_LOST && !object->roots)
+    if (standing_of(mark) == GC_IN_DOUBT && !object->roots)
         object->doubted = true;
     struct gc_mark **link = &object->marks;
     while (*link != mark)
