@@ -4,7 +4,7 @@
 #include "gc/internal.h"
 
 enum {
-    RETRY_MS = 10,
+    RETRY_MS = 2,
     SHORTEST_WAIT_MS = 3000 /* for an owner's answer, which may need a new connection */
 };
 
@@ -13,7 +13,7 @@ static void acknowledge(struct gc *gc, struct gc_peer *sender, uint64_t ticket) 
 }
 
 static bool is_current(const struct gc_peer *sender, gc_Ticket ticket) {
-    return ticket.from_epoch == sender->their_epoch && ticket.to_epoch == sender->epoch;
+    return ticket.number && ticket.from_epoch == sender->their_epoch && ticket.to_epoch == sender->epoch;
 }
 
 /* Any dirty calls to the sender were posted before the acknowledgement, so they take effect first. */
@@ -111,8 +111,8 @@ static void find_object(struct gc *gc, struct gc_arrival *arrival, size_t i) {
 }
 
 static bool may_start(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket) {
-    return peer_check_epochs(gc, sender, ticket.from_epoch, ticket.to_epoch) &&
-           ticket.number > sender->last_withdrawn;
+    return !ticket.number || (peer_check_epochs(gc, sender, ticket.from_epoch, ticket.to_epoch) &&
+                              ticket.number > sender->last_withdrawn);
 }
 
 void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
@@ -134,7 +134,7 @@ void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
 }
 
 void gc_decline(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket) {
-    if (peer_check_epochs(gc, sender, ticket.from_epoch, ticket.to_epoch))
+    if (ticket.number && peer_check_epochs(gc, sender, ticket.from_epoch, ticket.to_epoch))
         acknowledge(gc, sender, ticket.number);
 }
 

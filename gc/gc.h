@@ -108,10 +108,11 @@ enum gc_outcome {
     GC_NO_MEMORY
 };
 
-/* References on their way in. The host sets the first four members, and keeps it while it is pending. */
+/* References on their way in, and the target of their call. The host sets the first four members, and keeps
+ * it while it is pending. */
 struct gc_arrival {
     struct gc_peer *sender; /* NULL: they come from text */
-    gc_Ticket ticket;
+    gc_Ticket ticket;       /* zeroed if the sender has pinned nothing */
     struct gc_slot *slots;
     size_t count;
     enum gc_outcome outcome;
@@ -240,8 +241,5 @@ void gc_give_up(struct gc *gc, struct gc_arrival *arrival);
 
 /* Acknowledges a transfer without taking its references. */
 void gc_decline(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket);
-
-/* Finds the target of an incoming call and roots it. NULL if it is gone, as far as that caller goes. */
-struct gc_object *gc_reach(struct gc *gc, struct gc_peer *caller, uint64_t index, gc_Tag tag);
 
 #endif

@@ -117,40 +117,43 @@ static void unlist_client(struct gc *gc, struct gc_peer *client, struct gc_objec
     heap_lost_reference(gc, object);
 }
 
-/* A sponsor in the client set has a root on its surrogate, so no trace can find the object garbage. Any other
- * revival must not come between this space's vote and the verdict, or it would save half a cycle (rule 11).
- */
+/* Nothing may revive a red object between this space's vote and the verdict, or it could save half a cycle
+ * (rule 9). The wait is short if a root does stand behind the request, since that root's scan request is on
+ * its way. When the verdict is lost there is no more to wait for, and only a listed sponsor's word counts. */
 gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag tag,
                         const struct gc_peer *sponsor) {
     if (!object || !same_tag(object->tag, tag) || !gc_is_alive(gc, object))
         return gc_Answer_REFUSED;
-    if (sponsor && set_find(&object->client_set, sponsor))
-        return gc_Answer_ADMITTED;
     if (heap_standing(gc, object) == GC_IN_DOUBT)
         return gc_Answer_LATER;
-    return object->doubted ? gc_Answer_DOUBTED : gc_Answer_ADMITTED;
+    if (object->doubted && !(sponsor && set_find(&object->client_set, sponsor)))
+        return gc_Answer_DOUBTED;
+    return gc_Answer_ADMITTED;
+}
+
+static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty) {
+    struct gc_object *object = map_get(&gc->objects, dirty->index);
+    bool is_renewal = dirty->source == gc_Source_OLD_EPOCH;
+    if (is_renewal && object && set_find(&object->client_set, client)) {
+        freshen(client, object);
+    } else {
+        gc_Answer answer = listing_admit(gc, object, dirty->tag, gc_find_peer(gc, dirty->sponsor));
+        if (answer != gc_Answer_ADMITTED)
+            return answer;
+        if (!list_client(client, object))
+            channel_break(gc, client);
+        heap_barrier(gc, object);
+    }
+    if (is_renewal) /* traces have skipped this client's surrogates while it was away */
+        heap_lost_reference(gc, object);
+    return gc_Answer_ADMITTED;
 }
 
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty) {
-    struct gc_object *object = map_get(&gc->objects, dirty->index);
-    bool is_renewal = dirty->source == gc_Source_OLD_EPOCH;
-    bool changes_nothing = is_renewal && object && set_find(&object->client_set, client);
-    const struct gc_peer *sponsor = is_renewal ? client : gc_find_peer(gc, dirty->sponsor);
-    gc_Answer answer = listing_admit(gc, object, dirty->tag, sponsor);
-    if (answer == gc_Answer_ADMITTED) {
-        if (!list_client(client, object)) {
-            channel_break(gc, client);
-            return;
-        }
-        if (!changes_nothing)
-            heap_barrier(gc, object);
-        if (is_renewal) /* traces have skipped this client's surrogates while it was away */
-            heap_lost_reference(gc, object);
-    }
-    if (dirty->number || (is_renewal && answer == gc_Answer_LATER)) {
-        gc_DirtyAck ack = {.number = dirty->number, .index = dirty->index, .answer = answer};
+    gc_DirtyAck ack = {
+        .number = dirty->number, .index = dirty->index, .answer = take_dirty(gc, client, dirty)};
+    if (dirty->number || ack.answer == gc_Answer_LATER)
         channel_post(gc, client, (gc_Message){.kind = gc_Kind_DIRTY_ACK, .dirty_ack = ack}, AT_ONCE);
-    }
 }
 
 void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index) {
@@ -180,12 +183,4 @@ bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
         peer->dropping_stale = false;
     bool renewing = renew(gc, peer, slice);
     return renewing || peer->dropping_stale;
-}
-
-struct gc_object *gc_reach(struct gc *gc, struct gc_peer *caller, uint64_t index, gc_Tag tag) {
-    struct gc_object *object = map_get(&gc->objects, index);
-    if (listing_admit(gc, object, tag, caller) != gc_Answer_ADMITTED)
-        return NULL;
-    gc_retain(gc, object);
-    return object;
 }

@@ -200,9 +200,18 @@ static struct stream *new_stream(struct transport *transport) {
 
 /* ---- Dialling */
 
-static const char *resolver_for(const char *host) {
-    struct in_addr unused;
-    return host[0] == '[' ? "ipv6:" : inet_pton(AF_INET, host, &unused) == 1 ? "ipv4:" : "dns:///";
+/* gRPC's resolver, c-ares 1.18, leaks a little each time that it looks up "localhost". */
+static void write_target(char *target, size_t size, const struct address *address) {
+    const char *host = address->host;
+    bool is_ipv4 = inet_pton(AF_INET, host, &(struct in_addr){0}) == 1;
+    if (strcmp(host, "localhost") == 0)
+        snprintf(target, size, "ipv6:[::ffff:127.0.0.1]:%u,[::1]:%u", address->port, address->port);
+    else
+        snprintf(target, size, "%s%s:%u",
+                 is_ipv4          ? "ipv4:"
+                 : host[0] == '[' ? "ipv6:"
+                                  : "dns:///",
+                 host, address->port);
 }
 
 static struct pipe *dial(struct transport *base, const struct address *address) {
@@ -210,7 +219,7 @@ static struct pipe *dial(struct transport *base, const struct address *address) 
     if (!stream)
         return NULL;
     char target[ADDRESS_SIZE + 16];
-    snprintf(target, sizeof target, "%s%s:%u", resolver_for(address->host), address->host, address->port);
+    write_target(target, sizeof target, address);
 
     /* A channel shares nothing with others, so each dial is a fresh attempt that no back-off holds up. */
     grpc_arg arguments[] = {integer_argument(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1),

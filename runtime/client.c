@@ -36,7 +36,7 @@ void client_on_reply(struct route *route, struct buffer *message) {
     pending->reply = reply;
     pending->delivery = delivery;
     pending->is_done = true;
-    delivery_start(&pending->delivery, space, route->peer);
+    delivery_start(&pending->delivery, space, route->peer, NULL);
     pthread_cond_signal(&pending->done);
 }
 

@@ -1,5 +1,6 @@
 #include "runtime/parcel.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,13 +21,12 @@ bool delivery_open(struct delivery *delivery, struct buffer *message, const neto
             fields[field.id] = field.bytes;
     }
     delivery->values = fields[FIELD_VALUES];
-    delivery->has_ticket = fields[FIELD_TICKET].size > 0;
     struct decoder decoder = {.fault = fault};
     if (!decode_members(&decoder, header_type, fields[FIELD_HEADER], header) ||
         !decode_members(&decoder, &wire_References_type, fields[FIELD_REFERENCES], &delivery->references) ||
         !decode_members(&decoder, &gc_Ticket_type, fields[FIELD_TICKET], &delivery->arrival.ticket))
         return false;
-    return delivery->has_ticket || !delivery->references.objects.count ||
+    return delivery->arrival.ticket.number || !delivery->references.objects.count ||
            fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it has references and no ticket");
 }
 
@@ -47,17 +47,20 @@ static bool fill_slot(netobj_space *space, const wire_References *table, size_t 
     return peer || fault_no_memory(fault);
 }
 
-void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender) {
+void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender,
+                    const wire_Call *call) {
     struct gc_arrival *arrival = &delivery->arrival;
-    size_t count = delivery->references.objects.count;
+    size_t carried = delivery->references.objects.count, count = carried + (call != NULL);
     arrival->slots = count ? calloc(count, sizeof *arrival->slots) : NULL;
     bool ok = !count || arrival->slots || fault_no_memory(&delivery->fault);
-    for (size_t i = 0; ok && i < count; i++)
+    for (size_t i = 0; ok && i < carried; i++)
         ok = fill_slot(space, &delivery->references, i, &arrival->slots[i], &delivery->fault);
     if (!ok || !count) {
         delivery_decline(delivery, space, sender);
         return;
     }
+    if (call)
+        arrival->slots[carried] = (struct gc_slot){.index = call->index, .tag = call->tag};
     arrival->sender = sender ? &sender->gc : NULL;
     arrival->count = count;
     delivery->has_started = true;
@@ -66,28 +69,35 @@ void delivery_start(struct delivery *delivery, netobj_space *space, struct peer 
 }
 
 void delivery_decline(struct delivery *delivery, netobj_space *space, struct peer *sender) {
-    if (delivery->has_ticket)
+    if (sender)
         gc_decline(&space->gc, &sender->gc, delivery->arrival.ticket);
 }
 
+struct concrete *delivery_target(const struct delivery *delivery) {
+    return concrete_of(handle_of(delivery->arrival.slots[delivery->arrival.count - 1].object));
+}
+
+/* For a call's target, a wrong tag gets the same words as a wrong index. */
 static void explain(struct delivery *delivery) {
     const struct gc_arrival *arrival = &delivery->arrival;
     const struct gc_slot *culprit = &arrival->slots[arrival->culprit];
     struct peer *owner = culprit->owner ? peer_of(culprit->owner) : NULL;
-    const char *where = owner ? peer_name(owner) : "this space";
-    const char *type = culprit->hint;
-    int length = (int)strcspn(type, " ");
+    const char *lineage = culprit->hint;
+    char object[200] = "the object";
+    if (lineage)
+        snprintf(object, sizeof object, "the %.*s at %s", (int)strcspn(lineage, " "), lineage,
+                 owner ? peer_name(owner) : "this space");
+    const char *silence = !owner                   ? "a trace that holds it has stalled"
+                          : owner->dial_fault.code ? owner->dial_fault.text
+                                                   : "its owner does not answer";
     struct fault *fault = &delivery->fault;
     switch (arrival->outcome) {
-    case GC_REFUSED: fault_set(fault, NETOBJ_GONE, "the %.*s at %s is gone", length, type, where); break;
+    case GC_REFUSED: fault_set(fault, NETOBJ_GONE, "%s is gone", object); break;
     case GC_DOUBTED:
-        fault_set(fault, NETOBJ_GONE, "the %.*s at %s may belong to a cycle that was collected", length, type,
-                  where);
+        fault_set(fault, NETOBJ_GONE, "%s may belong to a cycle that was collected", object);
         break;
     case GC_UNANSWERED:
-        fault_set(fault, NETOBJ_UNREACHABLE, "cannot take a reference to the %.*s at %s: %s", length, type,
-                  where,
-                  owner && owner->dial_fault.code ? owner->dial_fault.text : "its owner does not answer");
+        fault_set(fault, NETOBJ_UNREACHABLE, "cannot take a reference to %s: %s", object, silence);
         break;
     case GC_SENDER_LOST: fault_set(fault, NETOBJ_UNREACHABLE, "contact with the sender was lost"); break;
     default: fault_no_memory(fault);
@@ -112,20 +122,20 @@ bool delivery_wait(struct delivery *delivery, netobj_space *space, struct fault 
 }
 
 static void *reference_in(void *context, const netobj_type *type, uint64_t slot, struct fault *fault) {
-    const struct gc_arrival *arrival = context;
-    if (slot > arrival->count) {
+    const struct delivery *delivery = context;
+    if (slot > delivery->references.objects.count) {
         fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a reference is not in its table");
         return NULL;
     }
-    struct handle *handle = handle_of(arrival->slots[slot - 1].object);
+    struct handle *handle = handle_of(delivery->arrival.slots[slot - 1].object);
     return handle_check_type(handle, type->name, fault) ? handle : NULL;
 }
 
 bool delivery_decode(struct delivery *delivery, const netobj_type *type, void *value, struct fault *fault) {
-    struct decoder decoder = {reference_in, &delivery->arrival, fault, 0};
+    struct decoder decoder = {reference_in, delivery, fault, 0};
     if (!decode_members(&decoder, type, delivery->values, value))
         return false;
-    if (delivery->arrival.count)
+    if (delivery->references.objects.count)
         value_retain(type, value);
     return true;
 }

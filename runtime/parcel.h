@@ -41,7 +41,7 @@ struct delivery {
     struct span values;
     wire_References references;
     struct gc_arrival arrival;
-    bool has_ticket, has_started;
+    bool has_started;
     pthread_cond_t arrived;
     struct fault fault; /* why the references did not arrive */
 };
@@ -52,11 +52,16 @@ void delivery_init(struct delivery *delivery);
 bool delivery_open(struct delivery *delivery, struct buffer *message, const netobj_type *header_type,
                    void *header, struct fault *fault);
 
-/* One of these two must follow. `sender` is NULL for references from text. */
-void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender);
+/* One of these two must follow. `sender` is NULL for references from text. The target of `call`, if that is
+ * not NULL, arrives with the references. */
+void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender,
+                    const wire_Call *call);
 void delivery_decline(struct delivery *delivery, netobj_space *space, struct peer *sender);
 
 bool delivery_wait(struct delivery *delivery, netobj_space *space, struct fault *fault);
+
+/* For a call that has arrived. Borrowed. */
+struct concrete *delivery_target(const struct delivery *delivery);
 
 /* Unlocked. Decodes the values, with a root for each reference. */
 bool delivery_decode(struct delivery *delivery, const netobj_type *type, void *value, struct fault *fault);

@@ -1,5 +1,5 @@
-/* The owner's end of a call from another space. The transport's thread roots the target and starts to take
- * the references in; a worker decodes, runs the method and replies. */
+/* The owner's end of a call from another space. The transport's thread starts to take the target and the
+ * references in; a worker decodes, runs the method and replies. */
 #include "runtime/calls.h"
 #include "runtime/errors.h"
 
@@ -68,11 +68,21 @@ static netobj_error *decode_inputs(struct request *request, struct arguments *ar
                                                                                     : error_from(&fault);
 }
 
+static bool find_method(netobj_space *space, struct request *request, struct fault *fault) {
+    struct concrete *target = delivery_target(&request->delivery);
+    if (!method_take_target(space, target, fault))
+        return false;
+    request->method.target = target;
+    return method_named(target, request->header.declarer, request->header.operation, &request->method,
+                        fault) &&
+           method_check_implemented(&request->method, fault);
+}
+
 static void run(netobj_space *space, struct job *job) {
     struct request *request = CONTAINER_OF(job, struct request, job);
     struct fault fault;
     return_credit(request);
-    if (!delivery_wait(&request->delivery, space, &fault)) {
+    if (!delivery_wait(&request->delivery, space, &fault) || !find_method(space, request, &fault)) {
         send_failure(request->route, request->header.id, &fault, false);
         return;
     }
@@ -118,18 +128,6 @@ static void finish(netobj_space *space, struct job *job, bool has_run) {
     free_request(space, request);
 }
 
-/* A wrong tag gets the same answer as a wrong index. */
-static bool find_method(netobj_space *space, struct request *request, struct fault *fault) {
-    const wire_Call *header = &request->header;
-    struct gc_object *object = gc_reach(&space->gc, &request->route->peer->gc, header->index, header->tag);
-    if (!object)
-        return fault_set(fault, NETOBJ_GONE, "the object is gone");
-    gc_hold(object);
-    struct concrete *target = request->method.target = concrete_of(handle_of(object));
-    return method_named(target, header->declarer, header->operation, &request->method, fault) &&
-           method_check_implemented(&request->method, fault);
-}
-
 static bool answer_lookup(netobj_space *space, struct request *request, struct fault *fault) {
     struct handle *found = names_find(space, request->header.operation, fault);
     if (!found)
@@ -151,8 +149,8 @@ static bool take_request(netobj_space *space, struct request *request) {
     struct fault fault = {NETOBJ_GONE, "the space is closing"};
     bool is_open = space->state == SPACE_OPEN;
     bool is_lookup = !request->header.index;
-    if (is_open && !is_lookup && find_method(space, request, &fault)) {
-        delivery_start(&request->delivery, space, route->peer);
+    if (is_open && !is_lookup) {
+        delivery_start(&request->delivery, space, route->peer, &request->header);
         request->job = (struct job){.run = run, .finish = finish, .oneway = !request->header.id};
         if (lanes_submit(space, &route->lanes, request->header.index, &request->job))
             return true;

@@ -61,7 +61,7 @@ netobj_error *text_import(netobj_space *space, const char *text, void **object) 
     if (ok && space->state >= SPACE_LEAVING)
         ok = fault_set(&fault, NETOBJ_GONE, "this space is closed");
     if (ok) {
-        delivery_start(&delivery, space, NULL);
+        delivery_start(&delivery, space, NULL, NULL);
         ok = delivery_wait(&delivery, space, &fault);
     }
     if (ok) {

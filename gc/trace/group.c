@@ -220,10 +220,9 @@ void group_receive(struct gc *gc, struct trace *trace, struct gc_peer *peer, con
     case gc_Step_REPORT:
     case gc_Step_SWEEP_ACK: on_child_answer(trace, contact, message); break;
     case gc_Step_ABANDON:
-        if (trace->phase < ORDERED) {
-            remove_contact(trace, contact);
+        if (trace->phase <
+            ORDERED) /* the sender is told too, in case a request of ours makes it join again */
             end(gc, trace, END_ABANDON);
-        }
         break;
     default:
         if (peer == trace->parent)

@@ -1,0 +1,73 @@
+/* Counts the collector's messages, and puts them into words for the log. */
+#include "tools/sim/world.h"
+
+#include <stdlib.h>
+
+static int object_at(const struct world *world, int owner, uint64_t index) {
+    for (int i = 0; i < world->oracle.object_count; i++)
+        if (world->oracle.objects[i].owner == owner && world->objects[i].index == index)
+            return i;
+    return -1;
+}
+
+static void count(struct world *world, int to, const gc_Message *message) {
+    struct counters *counters = &world->counters;
+    if (message->kind == gc_Kind_DIRTY) {
+        counters->third_party_dirties += message->dirty.source == gc_Source_THIRD_PARTY;
+        counters->renewals += message->dirty.source == gc_Source_OLD_EPOCH;
+        int object = object_at(world, to, message->dirty.index);
+        if (object >= 0 && world->objects[object].concrete && world->objects[object].concrete->doubted)
+            world->objects[object].was_doubted = true;
+    } else if (message->kind == gc_Kind_DIRTY_ACK) {
+        counters->revivals_put_off += message->dirty_ack.answer == gc_Answer_LATER;
+        counters->revivals_doubted += message->dirty_ack.answer == gc_Answer_DOUBTED;
+    } else if (message->kind == gc_Kind_TRACING) {
+        world->spaces[to].heard_late_wave = message->tracing.wave > 1;
+        counters->scan_requests += message->tracing.step == gc_Step_SCAN;
+        counters->traces_abandoned += message->tracing.step == gc_Step_ABANDON;
+        counters->verdicts_lost += message->tracing.step == gc_Step_LOST;
+    }
+}
+
+static void describe_tracing(const struct world *world, int to, const gc_Tracing *tracing, FILE *out) {
+    static const char *const steps[] = {"mark-red", "mark-red ack", "scan",   "scan ack", "wave", "report",
+                                        "sweep",    "sweep ack",    "finish", "abandon",  "lost"};
+    fprintf(out, "trace S%u.%u: %s", (unsigned)tracing->trace.initiator.high, (unsigned)tracing->trace.number,
+            steps[tracing->step]);
+    for (size_t i = 0; i < tracing->objects.count; i++)
+        fprintf(out, " o%d", object_at(world, to, tracing->objects.items[i]));
+    if (tracing->step == gc_Step_WAVE || tracing->step == gc_Step_REPORT)
+        fprintf(out, " %u%s%s", tracing->wave, tracing->quiet ? ", quiet" : "",
+                tracing->partial ? ", partial" : "");
+}
+
+static void describe(const struct world *world, int from, int to, const gc_Message *message, FILE *out) {
+    static const char *const sources[] = {"from its owner", "from a third party", "from text", "renewed"};
+    static const char *const answers[] = {"refused", "admitted", "later", "doubted"};
+    switch (message->kind) {
+    case gc_Kind_DIRTY:
+        fprintf(out, "dirty o%d, %s", object_at(world, to, message->dirty.index),
+                sources[message->dirty.source]);
+        break;
+    case gc_Kind_DIRTY_ACK:
+        fprintf(out, "o%d %s", object_at(world, from, message->dirty_ack.index),
+                answers[message->dirty_ack.answer]);
+        break;
+    case gc_Kind_CLEAN: fprintf(out, "clean o%d", object_at(world, to, message->index)); break;
+    case gc_Kind_RECEIVED: fprintf(out, "received #%u", (unsigned)message->ticket); break;
+    case gc_Kind_WITHDRAW: fprintf(out, "withdraw #%u", (unsigned)message->ticket); break;
+    case gc_Kind_RENEWED: fputs("all renewed", out); break;
+    case gc_Kind_TRACING: describe_tracing(world, to, &message->tracing, out); break;
+    }
+}
+
+void describe_message(struct world *world, int from, int to, const gc_Message *message) {
+    count(world, to, message);
+    char text[200] = "";
+    FILE *out = world->log ? fmemopen(text, sizeof text - 1, "w") : NULL;
+    if (!out)
+        return;
+    describe(world, from, to, message, out);
+    fclose(out);
+    world_note(world, to, "hears from S%d: %s", from, text);
+}

@@ -1,0 +1,116 @@
+/* netobj-sim: runs the collector through many seeded worlds. */
+#include "tools/sim/world.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char usage[] =
+    "usage: netobj-sim --seeds A..B [--refs listing] [--cycles trace|off] [--json] [--log]\n"
+    "\n"
+    "Runs the seeds from A to B, both included, or the one seed A. It stops at the first\n"
+    "failure, prints that seed's events on standard error, and exits with 1.\n"
+    "  --json  prints the totals as one JSON object\n"
+    "  --log   prints the events of every seed\n";
+
+struct command {
+    uint64_t first, last;
+    bool has_seeds, json, log;
+    struct workload_options options;
+};
+
+static bool parse_seed(const char *text, char **end, uint64_t *seed) {
+    errno = 0;
+    *seed = strtoull(text, end, 10);
+    return *text >= '0' && *text <= '9' && !errno;
+}
+
+static bool parse_seeds(const char *text, struct command *command) {
+    char *end;
+    if (!parse_seed(text, &end, &command->first))
+        return false;
+    command->last = command->first;
+    if (strncmp(end, "..", 2) == 0 && !parse_seed(end + 2, &end, &command->last))
+        return false;
+    return command->has_seeds = !*end && command->first <= command->last;
+}
+
+/* What is wrong with the option, or NULL. */
+static const char *parse_valued(const char *name, const char *value, struct command *command) {
+    if (strcmp(name, "--seeds") == 0)
+        return parse_seeds(value, command) ? NULL : "takes a range such as 1..1000";
+    if (strcmp(name, "--refs") == 0)
+        return strcmp(value, "listing") == 0 ? NULL : "takes listing";
+    if (strcmp(name, "--cycles") != 0)
+        return "is not an option";
+    command->options.traces = strcmp(value, "trace") == 0;
+    return command->options.traces || strcmp(value, "off") == 0 ? NULL : "takes trace or off";
+}
+
+static bool parse(int argc, char **argv, struct command *command) {
+    for (int i = 1; i < argc; i++) {
+        const char *name = argv[i], *problem = NULL;
+        if (strcmp(name, "--json") == 0)
+            command->json = true;
+        else if (strcmp(name, "--log") == 0)
+            command->log = true;
+        else
+            problem = parse_valued(name, i + 1 < argc ? argv[++i] : "", command);
+        if (problem) {
+            fprintf(stderr, "netobj-sim: %s %s\n", name, problem);
+            return false;
+        }
+    }
+    return command->has_seeds;
+}
+
+static void print_totals(const struct command *command, uint64_t seeds, bool failed,
+                         const struct counters *totals) {
+    printf(command->json ? "{\"seeds\": %" PRIu64 ", \"failures\": %d" : "%" PRIu64 " seeds, %d failed\n",
+           seeds, failed);
+#define X(name) printf(command->json ? ", \"%s\": %" PRIu64 : "  %-20s %12" PRIu64 "\n", #name, totals->name);
+    COUNTERS(X)
+#undef X
+    if (command->json)
+        puts("}");
+}
+
+static void add_up(struct counters *totals, const struct world *world) {
+#define X(name) totals->name += world->counters.name;
+    COUNTERS(X)
+#undef X
+    for (int i = 0; i < world->space_count; i++) {
+        totals->swept += world->spaces[i].gc.counts.swept;
+        totals->traces += world->spaces[i].gc.counts.traces;
+    }
+}
+
+int main(int argc, char **argv) {
+    struct command command = {.options.traces = true};
+    if (argc == 2 && strcmp(argv[1], "--help") == 0)
+        return fputs(usage, stdout) < 0;
+    if (!parse(argc, argv, &command)) {
+        fputs(usage, stderr);
+        return 2;
+    }
+    struct counters totals = {0};
+    for (uint64_t seed = command.first;; seed++) {
+        struct world *world = workload_run(seed, command.options, command.log ? stderr : NULL);
+        add_up(&totals, world);
+        if (*world->failure) {
+            sim_fail_allocations(NULL);
+            if (!command.log)
+                workload_run(seed, command.options, stderr);
+            fprintf(stderr, "seed %" PRIu64 " failed: %s\n", seed, world->failure);
+            print_totals(&command, seed - command.first + 1, true, &totals);
+            fflush(stdout);
+            _Exit(1); /* the failed worlds are not freed, which a leak checker need not report */
+        }
+        world_free(world);
+        if (seed == command.last)
+            break;
+    }
+    print_totals(&command, command.last - command.first + 1, false, &totals);
+    return 0;
+}

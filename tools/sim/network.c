@@ -1,0 +1,186 @@
+/* The network does to packets all that a network can, which is more than a connection would. A call is never
+ * duplicated, and is lost only with its connection; each end learns of a break in its own time. */
+#include "tools/sim/world.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static struct path *path(struct world *world, int from, int to) {
+    return &world->spaces[from].paths[to];
+}
+
+static sim_us travel_time(struct world *world, int from, int to) {
+    sim_us time = 1 + below(world, 2 * world->weather.delay);
+    if (chance(world, world->weather.straggling))
+        time += below(world, 40 * world->weather.delay);
+    sim_us stalled_until = path(world, from, to)->stalled_until;
+    return stalled_until > world->now ? stalled_until - world->now + time : time;
+}
+
+static bool is_cut(struct world *world, int from, int to) {
+    return path(world, from, to)->cut_until > world->now;
+}
+
+/* ---- Connections */
+
+static void learn_of_break(struct world *world, int at, int other) {
+    struct space *space = &world->spaces[at];
+    struct gc_peer *peer = space_peer(space, other, false);
+    if (peer && space->paths[other].route)
+        gc_route_broken(&space->gc, peer, space->paths[other].route);
+    space->paths[other].route = 0;
+}
+
+void network_break(struct world *world, int a, int b) {
+    for (int side = 0; side < 2; side++) {
+        int at = side ? a : b, other = side ? b : a;
+        if (path(world, at, other)->route)
+            schedule(world, travel_time(world, other, at),
+                     (struct event){
+                         .kind = BREAK, .space = at, .other = other, .route = path(world, at, other)->route});
+    }
+}
+
+void network_connect(struct world *world, int a, int b) {
+    struct gc_peer *peers[] = {space_peer(&world->spaces[a], b, true),
+                               space_peer(&world->spaces[b], a, true)};
+    if (!peers[0] || !peers[1])
+        return;
+    NOTE(world, a, "connects to S%d", b);
+    learn_of_break(world, a, b);
+    learn_of_break(world, b, a);
+    path(world, a, b)->route = path(world, b, a)->route = ++world->last_route;
+    for (int side = 0; side < 2; side++) {
+        if (world->spaces[a].traces && world->spaces[b].traces)
+            gc_peer_allow_tracing(peers[side]);
+        gc_peer_connected(&world->spaces[side ? b : a].gc, peers[side]);
+    }
+}
+
+void network_want_dial(struct world *world, int from, int to) {
+    if (path(world, from, to)->is_dialling)
+        return;
+    path(world, from, to)->is_dialling = true;
+    schedule(world, 1 + below(world, 4 * world->weather.delay),
+             (struct event){.kind = DIAL, .space = from, .other = to});
+}
+
+static void dial(struct world *world, int from, int to) {
+    struct space *space = &world->spaces[from], *other = &world->spaces[to];
+    struct gc_peer *peer = space_peer(space, to, false);
+    space->paths[to].is_dialling = false;
+    if (space->paths[to].route || (peer && peer->left))
+        return;
+    if (other->listens && space_is_running(other) && !is_cut(world, from, to) && !is_cut(world, to, from))
+        network_connect(world, from, to);
+    else if (peer)
+        gc_peer_unreachable(&space->gc, peer);
+}
+
+/* ---- Packets */
+
+static void free_packet(gc_Packet *packet) {
+    for (size_t i = 0; i < packet->messages.count; i++)
+        if (packet->messages.items[i].kind == gc_Kind_TRACING)
+            free(packet->messages.items[i].tracing.objects.items);
+    free(packet);
+}
+
+static gc_Packet *copy_packet(const gc_Packet *packet, size_t count) {
+    gc_Packet *copy = sim_allocate(sizeof *copy + count * sizeof(gc_Message));
+    *copy = *packet;
+    copy->messages.items = (gc_Message *)(copy + 1);
+    copy->messages.count = count;
+    for (size_t i = 0; i < count; i++) {
+        gc_Message *message = &copy->messages.items[i];
+        *message = packet->messages.items[i];
+        size_t size =
+            message->kind == gc_Kind_TRACING ? message->tracing.objects.count * sizeof(uint64_t) : 0;
+        if (size)
+            message->tracing.objects.items = memcpy(sim_allocate(size), message->tracing.objects.items, size);
+    }
+    return copy;
+}
+
+void network_send_packet(struct world *world, int from, int to, const gc_Packet *packet) {
+    path(world, from, to)->epoch_sent = packet->from_epoch;
+    if (!path(world, from, to)->route) {
+        network_want_dial(world, from, to);
+        return;
+    }
+    world->counters.packets++;
+    if (packet->messages.count)
+        world->last_message_at = world->now;
+    if (is_cut(world, from, to) || chance(world, world->weather.loss)) {
+        world->counters.packets_lost++;
+        return;
+    }
+    size_t count = 0;
+    while (count < packet->messages.count &&
+           !(world->holds_back && world->holds_back(world, from, to, &packet->messages.items[count])))
+        count++;
+    for (bool again = true; again; world->counters.packets_duplicated += again) {
+        schedule(world, travel_time(world, from, to),
+                 (struct event){
+                     .kind = PACKET, .space = to, .other = from, .payload = copy_packet(packet, count)});
+        again = chance(world, world->weather.duplication);
+    }
+}
+
+static void deliver_packet(struct world *world, int to, int from, const gc_Packet *packet) {
+    struct space *space = &world->spaces[to];
+    struct gc_peer *peer = space_peer(space, from, false);
+    struct path *back = &space->paths[from];
+    if (!peer)
+        return;
+    if (packet->from_epoch > back->epoch_seen ||
+        (packet->from_epoch == back->epoch_seen && packet->to_epoch == peer->epoch))
+        back->heard_at = space_awake_ms(space);
+    if (packet->from_epoch > back->epoch_seen)
+        back->epoch_seen = packet->from_epoch;
+    if (packet->from_epoch > path(world, from, to)->evicted_epoch)
+        world->oracle.unaware_of_eviction[from] &= ~((uint64_t)1 << to);
+    if (packet->from_epoch == peer->their_epoch && packet->to_epoch == peer->epoch)
+        for (size_t i = 0; i < packet->messages.count; i++)
+            if (packet->first <= peer->channel.received + 1 && packet->first + i > peer->channel.received)
+                describe_message(world, from, to, &packet->messages.items[i]);
+    gc_receive(&space->gc, peer, packet, space_clock_ms(space));
+}
+
+/* ---- Transfers */
+
+void network_send_transfer(struct world *world, struct transfer *transfer) {
+    if (is_cut(world, transfer->from, transfer->to) || chance(world, world->weather.loss / 4)) {
+        NOTE(world, transfer->from, "loses that with its connection");
+        world->counters.connections_broken++;
+        network_break(world, transfer->from, transfer->to);
+        program_drop_transfer(world, transfer);
+        return;
+    }
+    schedule(world, travel_time(world, transfer->from, transfer->to),
+             (struct event){.kind = TRANSFER, .space = transfer->to, .payload = transfer});
+}
+
+void network_on_event(struct world *world, const struct event *event) {
+    struct space *space = &world->spaces[event->space];
+    if (event->kind == PACKET) {
+        deliver_packet(world, event->space, event->other, event->payload);
+        free_packet(event->payload);
+    } else if (event->kind == TRANSFER) {
+        program_receive(world, event->payload);
+    } else if (event->kind == DIAL) {
+        dial(world, event->space, event->other);
+    } else if (event->kind == BREAK && space->paths[event->other].route == event->route) {
+        NOTE(world, space->id, "sees its connection to S%d break", event->other);
+        learn_of_break(world, space->id, event->other);
+    } else if (event->kind == GOODBYE && space_peer(space, event->other, false)) {
+        gc_peer_left(&space->gc, space_peer(space, event->other, false));
+    }
+}
+
+void network_drop_event(struct world *world, const struct event *event) {
+    if (event->kind == PACKET)
+        free_packet(event->payload);
+    else if (event->kind == TRANSFER)
+        program_drop_transfer(world, event->payload);
+}

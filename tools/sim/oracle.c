@@ -1,0 +1,113 @@
+#include "tools/sim/oracle.h"
+
+#include <string.h>
+
+#define EACH_REFERENCE(qualifier, oracle, each)                   \
+    for (qualifier struct reference *each = (oracle)->references; \
+         (each) < (oracle)->references + (oracle)->reference_end; (each)++)
+
+int oracle_add_object(struct oracle *oracle, int owner) {
+    oracle->objects[oracle->object_count].owner = owner;
+    oracle->objects[oracle->object_count].fate = ALIVE;
+    return oracle->object_count++;
+}
+
+bool oracle_has_room(const struct oracle *oracle, int references) {
+    return oracle->reference_end + references <= MAX_REFERENCES && oracle->object_count < MAX_OBJECTS;
+}
+
+struct reference *oracle_add(struct oracle *oracle, struct reference reference) {
+    int at = 0;
+    while (at < oracle->reference_end && oracle->references[at].holder != UNUSED)
+        at++;
+    oracle->reference_end += at == oracle->reference_end;
+    oracle->references[at] = reference;
+    return &oracle->references[at];
+}
+
+void oracle_drop(struct oracle *oracle, struct reference *reference) {
+    reference->holder = UNUSED;
+    while (oracle->reference_end && oracle->references[oracle->reference_end - 1].holder == UNUSED)
+        oracle->reference_end--;
+}
+
+static void weaken(struct reference *reference) {
+    if (reference->strength == FIRM)
+        reference->strength = WEAK;
+}
+
+int oracle_evict(struct oracle *oracle, int owner, int client) {
+    int lost = 0;
+    oracle->unaware_of_eviction[owner] |= (uint64_t)1 << client;
+    EACH_REFERENCE(, oracle, each) {
+        bool is_owners = each->holder != UNUSED && oracle->objects[each->object].owner == owner;
+        if (each->holder != IN_FLIGHT) {
+            if (is_owners && each->space == client) {
+                lost += each->strength == FIRM;
+                each->strength = EXCUSED;
+            }
+        } else if (is_owners && each->receiver == client) {
+            each->strength = EXCUSED;
+        } else if ((is_owners && each->space == client) ||
+                   (each->space == owner && each->receiver == client)) {
+            weaken(each);
+        }
+    }
+    return lost;
+}
+
+void oracle_crash(struct oracle *oracle, int space) {
+    for (int i = 0; i < oracle->object_count; i++)
+        if (oracle->objects[i].owner == space)
+            oracle->objects[i].fate = CRASHED;
+    EACH_REFERENCE(, oracle, each)
+    if (each->holder == IN_FLIGHT && each->space == space)
+        weaken(each);
+}
+
+/* Extends `reached` along the links of live objects. */
+static void follow_links(const struct oracle *oracle, bool *reached, enum strength weakest) {
+    for (bool grew = true; grew;) {
+        grew = false;
+        EACH_REFERENCE(const, oracle, each) {
+            if (each->holder >= 0 && each->strength <= weakest && reached[each->holder] &&
+                !reached[each->object] && oracle->objects[each->holder].fate == ALIVE)
+                grew = reached[each->object] = true;
+        }
+    }
+}
+
+int oracle_find_victim(const struct oracle *oracle) {
+    bool reached[MAX_OBJECTS] = {0};
+    EACH_REFERENCE(const, oracle, each)
+    if (each->holder == ROOT && each->strength == FIRM)
+        reached[each->object] = true;
+    follow_links(oracle, reached, FIRM);
+    for (int i = 0; i < oracle->object_count; i++)
+        if (reached[i] && (oracle->objects[i].fate == CONDEMNED || oracle->objects[i].fate == FINALIZED))
+            return i;
+    return -1;
+}
+
+static bool is_traced(const struct oracle *oracle, const struct reference *link) {
+    return !((oracle->untraced >> link->space | oracle->untraced >> oracle->objects[link->object].owner) & 1);
+}
+
+/* A link that no trace follows is as good as a root, for as long as its holder stays. So start by letting
+ * every object stay, and take away what nothing keeps until no more goes. */
+int oracle_find_leak(const struct oracle *oracle) {
+    bool may_stay[MAX_OBJECTS], kept[MAX_OBJECTS];
+    memset(kept, true, sizeof kept);
+    do {
+        memcpy(may_stay, kept, sizeof kept);
+        memset(kept, false, sizeof kept);
+        EACH_REFERENCE(const, oracle, each)
+        if (each->holder == ROOT || (each->holder >= 0 && may_stay[each->holder] && !is_traced(oracle, each)))
+            kept[each->object] = true;
+        follow_links(oracle, kept, EXCUSED);
+    } while (memcmp(may_stay, kept, (size_t)oracle->object_count) != 0);
+    for (int i = 0; i < oracle->object_count; i++)
+        if (oracle->objects[i].fate == CONDEMNED || (oracle->objects[i].fate == ALIVE && !kept[i]))
+            return i;
+    return -1;
+}

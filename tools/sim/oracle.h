@@ -1,0 +1,59 @@
+/* The true graph, as the simulated program built it. The oracle knows nothing of gc/: no counts, client sets
+ * or colours. Spaces and objects are numbers. */
+#ifndef SIM_ORACLE_H
+#define SIM_ORACLE_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum { MAX_SPACES = 50, MAX_OBJECTS = 400, MAX_REFERENCES = 1600 };
+
+/* What a reference is owed. */
+enum strength {
+    FIRM,   /* its object must live */
+    WEAK,   /* in flight with no root behind it: it may fail to arrive, and is firm if it does */
+    EXCUSED /* its holder was silent past a lease, or got it from one that was */
+};
+
+enum { ROOT = -1, IN_FLIGHT = -2, UNUSED = -3 };
+
+struct reference {
+    int object;
+    int space;    /* that holds it, or sent it */
+    int holder;   /* an object of that space, or one of the three above */
+    int receiver; /* if it is in flight */
+    enum strength strength;
+    void *handle; /* the program's own business */
+};
+
+enum fate { ALIVE, CONDEMNED, FINALIZED, CRASHED };
+
+struct oracle {
+    struct {
+        int owner;
+        enum fate fate;
+    } objects[MAX_OBJECTS];
+    int object_count;
+    struct reference references[MAX_REFERENCES];
+    int reference_end; /* none from here on is in use */
+    uint64_t
+        unaware_of_eviction[MAX_SPACES]; /* by owner: a bit for each client that has yet to learn of it */
+    uint64_t untraced;                   /* a bit for each space that collects no cycles */
+};
+
+int oracle_add_object(struct oracle *oracle, int owner);
+bool oracle_has_room(const struct oracle *oracle, int references);
+struct reference *oracle_add(struct oracle *oracle, struct reference reference);
+void oracle_drop(struct oracle *oracle, struct reference *reference);
+
+/* The client was silent past the owner's lease. Returns how many firm references it loses. */
+int oracle_evict(struct oracle *oracle, int owner, int client);
+void oracle_crash(struct oracle *oracle, int space);
+
+/* An object that firm references reach from a root and that is no longer alive, or -1. */
+int oracle_find_victim(const struct oracle *oracle);
+
+/* An object that should have been finalized once all is quiet and was not, or -1. */
+int oracle_find_leak(const struct oracle *oracle);
+
+#endif

@@ -1,0 +1,277 @@
+/* What a program can do. Each act goes to the collector as the runtime would pass it on, and to the oracle.
+ */
+#include "tools/sim/world.h"
+
+#include <stdlib.h>
+
+/* The most references that the consequences of one act can add. */
+enum { HEADROOM = 64 };
+
+static gc_Tag tag_of(int object) {
+    return (gc_Tag){(uint64_t)object, 1};
+}
+
+static int owner_of(const struct world *world, int object) {
+    return world->oracle.objects[object].owner;
+}
+
+static struct reference *add_root(struct space *space, int object, struct gc_object *handle,
+                                  enum strength strength) {
+    return oracle_add(&space->world->oracle,
+                      (struct reference){object, space->id, ROOT, 0, strength, handle});
+}
+
+/* ---- Within a space */
+
+struct reference *program_create(struct space *space) {
+    struct world *world = space->world;
+    struct sim_object *object = sim_allocate(sizeof *object);
+    object->id = world->oracle.object_count;
+    if (!oracle_has_room(&world->oracle, HEADROOM) ||
+        !gc_create(&space->gc, &object->gc, tag_of(object->id))) {
+        free(object);
+        return NULL;
+    }
+    oracle_add_object(&world->oracle, space->id);
+    world->objects[object->id].index = object->gc.index;
+    world->objects[object->id].concrete = &object->gc;
+    world->counters.objects++;
+    NOTE(world, space->id, "creates o%d", object->id);
+    return add_root(space, object->id, &object->gc, FIRM);
+}
+
+struct reference *program_retain(struct space *space, struct reference from) {
+    NOTE(space->world, space->id, "retains o%d", from.object);
+    gc_retain(&space->gc, from.handle);
+    return add_root(space, from.object, from.handle, from.strength);
+}
+
+void program_release(struct space *space, struct reference *root) {
+    NOTE(space->world, space->id, "releases o%d", root->object);
+    oracle_drop(&space->world->oracle, root);
+    gc_release(&space->gc, root->handle);
+}
+
+void program_link(struct space *space, struct reference holder, struct reference target) {
+    if (!gc_is_alive(&space->gc, holder.handle) ||
+        !gc_link(&space->gc, holder.handle, target.handle, GC_LINK_DECLARED))
+        return;
+    NOTE(space->world, space->id, "links o%d -> o%d", holder.object, target.object);
+    target.holder = holder.object;
+    oracle_add(&space->world->oracle, target);
+}
+
+void program_unlink(struct space *space, struct reference *link) {
+    struct gc_object *holder = space->world->objects[link->holder].concrete;
+    NOTE(space->world, space->id, "unlinks o%d -> o%d", link->holder, link->object);
+    oracle_drop(&space->world->oracle, link);
+    gc_unlink(&space->gc, holder, link->handle, GC_LINK_DECLARED);
+}
+
+/* Calls one of the things that the object links, and passes it another. Either may have been swept. */
+static void call_from_finalizer(struct space *space, int object) {
+    struct world *world = space->world;
+    struct reference links[2];
+    size_t count = 0;
+    for (int i = 0; i < world->oracle.reference_end && count < 2; i++) {
+        struct reference link = world->oracle.references[i];
+        link.strength = EXCUSED;
+        if (link.holder == object && (count || owner_of(world, link.object) != space->id))
+            links[count++] = link;
+    }
+    if (count && program_send(space, (struct transfer){.is_call = true, .count = count}, links)) {
+        world->counters.finalizer_calls++;
+        world->has_called_without_root = true;
+    }
+}
+
+void program_finalize(struct space *space, struct gc_object *handle) {
+    struct world *world = space->world;
+    int object = CONTAINER_OF(handle, struct sim_object, gc)->id;
+    NOTE(world, space->id, "finalizes o%d", object);
+    if (!space->is_down) {
+        if (world->oracle.objects[object].fate != CONDEMNED)
+            world_fail(world, "unsafe: o%d was finalized twice", object);
+        world->oracle.objects[object].fate = FINALIZED;
+        world->counters.finalized++;
+        if (chance(world, world->weather.finalizer_calls))
+            call_from_finalizer(space, object);
+    }
+    for (int i = 0; i < world->oracle.reference_end; i++)
+        if (world->oracle.references[i].holder == object)
+            oracle_drop(&world->oracle, &world->oracle.references[i]);
+    gc_finalized(&space->gc, handle);
+}
+
+/* ---- Sending */
+
+static struct transfer *new_transfer(struct world *world, struct transfer plan,
+                                     const struct reference *references) {
+    struct transfer *transfer = sim_allocate(sizeof *transfer);
+    *transfer = plan;
+    for (size_t i = 0; i < plan.count; i++)
+        transfer->carried[i] = oracle_add(
+            &world->oracle,
+            (struct reference){references[i].object, plan.from, IN_FLIGHT, plan.to,
+                               references[i].strength == FIRM && !plan.is_given_up ? FIRM : WEAK, NULL});
+    return transfer;
+}
+
+bool program_send(struct space *space, struct transfer plan, const struct reference *references) {
+    struct world *world = space->world;
+    plan.from = space->id;
+    plan.to = plan.is_call ? owner_of(world, references[0].object) : plan.to;
+    plan.route = space->paths[plan.to].route;
+    struct gc_peer *peer = space_peer(space, plan.to, false);
+    if (!plan.route && plan.to != space->id)
+        network_want_dial(world, space->id, plan.to);
+    if (!plan.route || !peer->their_epoch || !oracle_has_room(&world->oracle, HEADROOM))
+        return false;
+    struct gc_object *pins[MAX_CARRIED];
+    for (size_t i = 0; i < plan.count; i++)
+        if (!gc_is_alive(&space->gc, pins[i] = references[i].handle))
+            return false;
+    if (!plan.is_given_up && !gc_depart(&space->gc, peer, plan.route, pins, plan.count, &plan.arrival.ticket))
+        return false;
+    for (size_t i = 0; i < plan.count; i++)
+        NOTE(world, space->id, "%s o%d, in #%u to S%d", plan.is_call && !i ? "calls" : "passes",
+             references[i].object, (unsigned)plan.arrival.ticket.number, plan.to);
+    world->counters.transfers++;
+    world->has_called_without_root = world->has_called_without_root || plan.is_given_up;
+    network_send_transfer(world, new_transfer(world, plan, references));
+    return true;
+}
+
+void program_import(struct space *space, int object) {
+    struct world *world = space->world;
+    NOTE(world, space->id, "imports o%d from text", object);
+    world->counters.text_imports++;
+    program_receive(world, new_transfer(world, (struct transfer){.from = -1, .to = space->id, .count = 1},
+                                        &(struct reference){.object = object, .strength = WEAK}));
+}
+
+void program_drop_transfer(struct world *world, struct transfer *transfer) {
+    for (size_t i = 0; i < transfer->count; i++)
+        oracle_drop(&world->oracle, transfer->carried[i]);
+    list_remove(&transfer->node);
+    free(transfer);
+}
+
+/* ---- Receiving */
+
+static void note_refusal(struct world *world, const struct reference *carried) {
+    NOTE(world, carried->receiver, "is refused o%d", carried->object);
+    if (carried->strength == FIRM && world->oracle.objects[carried->object].fate != CRASHED)
+        world_fail(world, "unsafe: o%d was refused to S%d, though S%d had a root on it", carried->object,
+                   carried->receiver, carried->space);
+}
+
+/* Weakens what the circumstances of its arrival no longer protect. */
+static void weigh(struct world *world, const struct transfer *transfer) {
+    bool is_late =
+        transfer->from >= 0 && (world->spaces[transfer->from].paths[transfer->to].route != transfer->route ||
+                                world->spaces[transfer->to].paths[transfer->from].route != transfer->route);
+    for (size_t i = 0; i < transfer->count; i++) {
+        struct reference *carried = transfer->carried[i];
+        if (world->oracle.unaware_of_eviction[owner_of(world, carried->object)] >> transfer->to & 1)
+            carried->strength = EXCUSED;
+        else if (is_late && carried->strength == FIRM)
+            carried->strength = WEAK;
+    }
+}
+
+static bool fill_slots(struct space *space, struct transfer *transfer) {
+    transfer->arrival.slots = transfer->slots;
+    for (size_t i = 0; i < transfer->count; i++) {
+        struct reference *carried = transfer->carried[i];
+        int owner = owner_of(space->world, carried->object);
+        struct gc_peer *peer = owner == space->id ? NULL : space_peer(space, owner, true);
+        if (!peer && owner != space->id)
+            return false;
+        transfer->slots[transfer->arrival.count++] = (struct gc_slot){
+            peer, space->world->objects[carried->object].index, tag_of(carried->object), .hint = carried};
+    }
+    return true;
+}
+
+void program_receive(struct world *world, struct transfer *transfer) {
+    struct space *space = &world->spaces[transfer->to];
+    struct gc_peer *sender = transfer->from < 0 ? NULL : space_peer(space, transfer->from, false);
+    if (transfer->from >= 0 && !sender) {
+        program_drop_transfer(world, transfer);
+        return;
+    }
+    weigh(world, transfer);
+    transfer->arrival.sender = sender;
+    if (fill_slots(space, transfer)) {
+        gc_arrive(&space->gc, &transfer->arrival, space_clock_ms(space));
+        return;
+    }
+    if (sender)
+        gc_decline(&space->gc, sender, transfer->arrival.ticket);
+    program_drop_transfer(world, transfer);
+}
+
+/* A weak reference that arrives while its object lives is firm from then on. The exception: a finalizer's
+ * call, or one that was given up, may reach a member that was cut off from the order to sweep, and revive
+ * half a cycle there. */
+static enum strength strength_on_arrival(const struct world *world, const struct reference *carried) {
+    if (carried->strength != WEAK)
+        return carried->strength;
+    bool is_excused = world->has_called_without_root && world->lost_contact;
+    return world->oracle.objects[carried->object].fate == ALIVE && !is_excused ? FIRM : EXCUSED;
+}
+
+static void grow_ring(struct space *space, const struct transfer *transfer, struct reference *const *roots) {
+    struct world *world = space->world;
+    struct reference *added = program_create(space);
+    if (!added)
+        return;
+    program_link(space, *added, *roots[1]);
+    struct reference both[] = {*roots[0], *added};
+    struct transfer next = {.to = (space->id + 1) % world->space_count,
+                            .purpose = GROW_RING,
+                            .hops = transfer->hops - 1,
+                            .count = 2};
+    if (transfer->hops <= 0 || !program_send(space, next, both)) {
+        if (owner_of(world, both[0].object) == space->id)
+            program_link(space, both[0], both[1]);
+        else
+            program_send(space, (struct transfer){.is_call = true, .purpose = SET_LINK, .count = 2}, both);
+    }
+    program_release(space, added);
+}
+
+static void run_method(struct space *space, const struct transfer *transfer, struct reference *const *roots) {
+    if (transfer->purpose == GROW_RING)
+        grow_ring(space, transfer, roots);
+    for (size_t i = 1; transfer->purpose == SET_LINK && i < transfer->count; i++)
+        program_link(space, *roots[0], *roots[i]);
+    for (size_t i = 0; transfer->purpose != KEEP && i < transfer->count; i++)
+        program_release(space, roots[i]);
+}
+
+void program_conclude(struct world *world, struct transfer *transfer) {
+    struct space *space = &world->spaces[transfer->to];
+    const struct gc_arrival *arrival = &transfer->arrival;
+    list_remove(&transfer->node);
+    if (arrival->outcome != GC_ARRIVED) {
+        NOTE(world, space->id, "fails to take #%u", (unsigned)arrival->ticket.number);
+        if (!space->is_down && (arrival->outcome == GC_REFUSED || arrival->outcome == GC_DOUBTED))
+            note_refusal(world, arrival->slots[arrival->culprit].hint);
+    } else {
+        struct reference *roots[MAX_CARRIED] = {0};
+        for (size_t i = 0; i < transfer->count; i++) {
+            const struct reference *carried = transfer->carried[i];
+            roots[i] = add_root(space, carried->object, transfer->slots[i].object,
+                                strength_on_arrival(world, carried));
+            NOTE(world, space->id, "takes o%d%s", carried->object,
+                 roots[i]->strength == FIRM ? "" : ", with no promise");
+        }
+        world_check_safety(world);
+        if (!space->is_down)
+            run_method(space, transfer, roots);
+    }
+    program_drop_transfer(world, transfer);
+    space_observe(space);
+}

@@ -1,0 +1,230 @@
+/* The collector's host in the simulation. A space's id is its number. */
+#include "tools/sim/world.h"
+
+#include <stdlib.h>
+
+static struct space *space_of(struct gc *gc) {
+    return CONTAINER_OF(gc, struct space, gc);
+}
+
+static int id_of(const struct gc_object *object) {
+    return CONTAINER_OF(object, const struct sim_object, gc)->id;
+}
+
+gc_ms space_clock_ms(const struct space *space) {
+    return space->world->now * space->clock_percent / 100 / MS;
+}
+
+/* The time that counts towards a client's silence. A space can't tell a short pause from a slow thread. */
+gc_ms space_awake_ms(const struct space *space) {
+    return space_clock_ms(space) - space->slept_ms;
+}
+
+bool space_is_running(const struct space *space) {
+    return !space->is_down && space->paused_until <= space->world->now;
+}
+
+void space_pause(struct space *space, sim_us time) {
+    gc_ms felt = time * space->clock_percent / 100 / MS, unnoticed = space->gc.lease_ms / 4 + 2;
+    NOTE(space->world, space->id, "is paused for %u ms", (unsigned)(time / MS));
+    space->paused_until = space->world->now + time;
+    space->slept_ms += felt > unnoticed ? felt - unnoticed : 0;
+}
+
+struct gc_peer *space_peer(struct space *space, int other, bool add) {
+    struct path *path = &space->paths[other];
+    if (path->peer || !add)
+        return path->peer;
+    struct gc_peer *peer = sim_allocate(sizeof *peer);
+    if (gc_add_peer(&space->gc, peer, space->world->spaces[other].gc.id))
+        return path->peer = peer;
+    free(peer);
+    return NULL;
+}
+
+/* ---- The host */
+
+static void run_within(struct space *space, sim_us delay) {
+    if (space->run_at <= space->world->now + delay)
+        return;
+    space->run_at = space->world->now + delay;
+    schedule(space->world, delay, (struct event){.kind = RUN, .space = space->id, .route = space->run_at});
+}
+
+static void wake(struct gc *gc) {
+    struct space *space = space_of(gc);
+    if (space->run_at > space->world->now + space->world->weather.slice_time)
+        run_within(space, 1 + below(space->world, space->world->weather.slice_time));
+}
+
+static void wake_finalizer(struct gc *gc) {
+    struct space *space = space_of(gc);
+    if (!space->is_finalizing)
+        schedule(space->world, 1 + below(space->world, 2 * space->world->weather.delay),
+                 (struct event){.kind = FINALIZE, .space = space->id});
+    space->is_finalizing = true;
+}
+
+static void send(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet) {
+    if (!space_of(gc)->is_down)
+        network_send_packet(space_of(gc)->world, space_of(gc)->id, (int)peer->id.high, packet);
+}
+
+static void arrived(struct gc *gc, struct gc_arrival *arrival) {
+    list_append(&space_of(gc)->world->concluded, &CONTAINER_OF(arrival, struct transfer, arrival)->node);
+}
+
+static struct gc_object *new_surrogate(struct gc *gc, void *hint) {
+    (void)gc;
+    struct sim_object *surrogate = calloc(1, sizeof *surrogate);
+    if (!surrogate)
+        return NULL;
+    surrogate->id = ((const struct reference *)hint)->object;
+    return &surrogate->gc;
+}
+
+static void free_object(struct gc *gc, struct gc_object *object) {
+    struct world *world = space_of(gc)->world;
+    for (int i = 0; i < world->oracle.reference_end; i++) {
+        const struct reference *reference = &world->oracle.references[i];
+        if (reference->handle == object && reference->holder >= ROOT)
+            world_fail(world, "unsafe: S%d freed its handle for o%d while holding it", reference->space,
+                       id_of(object));
+    }
+    if (!object->owner)
+        world->objects[id_of(object)].concrete = NULL;
+    if (!*world->failure)
+        free(object);
+}
+
+/* Only a silence that the simulation has seen for itself excuses anything. */
+static void epoch_ended(struct gc *gc, struct gc_peer *peer) {
+    struct space *space = space_of(gc);
+    struct world *world = space->world;
+    int other = (int)peer->id.high;
+    struct path *path = &space->paths[other];
+    if (space->is_down)
+        return;
+    bool was_silent = space_awake_ms(space) - path->heard_at >= gc->lease_ms;
+    if (path->route || peer->listed.count)
+        NOTE(world, space->id, "ends its epoch with S%d, %s", other,
+             was_silent ? "which was silent" : "which was heard");
+    network_break(world, space->id, other);
+    path->route = 0;
+    if (!was_silent)
+        return;
+    path->evicted_epoch = path->epoch_sent;
+    int lost = oracle_evict(&world->oracle, space->id, other);
+    world->counters.evictions += lost > 0;
+    world->lost_contact = world->lost_contact || !world->is_calm;
+    if (lost && world->is_calm)
+        world_fail(world, "unsafe: S%d evicted S%d with no fault to cause it", space->id, other);
+}
+
+static void free_peer(struct gc *gc, struct gc_peer *peer) {
+    space_of(gc)->paths[peer->id.high].peer = NULL;
+    free(peer);
+}
+
+void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool traces) {
+    static const struct gc_host host = {send,          wake,        wake_finalizer, arrived,
+                                        new_surrogate, free_object, epoch_ended,    free_peer};
+    struct space *space = &world->spaces[id];
+    *space = (struct space){.world = world,
+                            .id = id,
+                            .listens = listens,
+                            .traces = traces,
+                            .clock_percent = 100,
+                            .run_at = NEVER};
+    gc_init(&space->gc, &host, (gc_SpaceId){(uint64_t)id, below(world, UINT64_MAX)}, lease_ms, 0);
+    if (traces && !gc_use_tracing(&space->gc))
+        world_fail(world, "out of memory");
+    world->oracle.untraced |= (uint64_t)!traces << id;
+    NOTE(world, id, "starts, with a lease of %u ms%s%s", (unsigned)lease_ms,
+         listens ? "" : ", listening nowhere", traces ? "" : ", with cycles=off");
+}
+
+/* ---- Events */
+
+static void run_slice(struct space *space) {
+    struct world *world = space->world;
+    space->run_at = NEVER;
+    gc_ms wait = gc_run(&space->gc, space_clock_ms(space), world->weather.slice_budget);
+    if (wait != GC_NEVER)
+        run_within(space, wait ? wait * MS * 100 / space->clock_percent + 1
+                               : 1 + below(world, world->weather.slice_time));
+}
+
+static bool finalize_one(struct space *space) {
+    struct gc_object *object = gc_next_to_finalize(&space->gc);
+    if (object)
+        program_finalize(space, object);
+    return object != NULL;
+}
+
+void space_on_event(struct space *space, const struct event *event) {
+    if (event->kind == RUN && event->route == space->run_at) {
+        run_slice(space);
+    } else if (event->kind == FINALIZE) {
+        space->is_finalizing = false;
+        if (finalize_one(space))
+            wake_finalizer(&space->gc);
+    }
+}
+
+void space_observe(struct space *space) {
+    struct world *world = space->world;
+    bool any = false;
+    for (int i = 0; !space->is_down && i < world->oracle.object_count; i++) {
+        if (world->oracle.objects[i].owner != space->id || world->oracle.objects[i].fate != ALIVE ||
+            gc_is_alive(&space->gc, world->objects[i].concrete))
+            continue;
+        NOTE(world, space->id, "gives up o%d", i);
+        world->oracle.objects[i].fate = CONDEMNED;
+        any = true;
+    }
+    if (any)
+        world_check_safety(world);
+    while (!list_is_empty(&world->concluded) && !*world->failure)
+        program_conclude(world, CONTAINER_OF(world->concluded.next, struct transfer, node));
+}
+
+/* As netobj_close does it, but in silence, so that all the memory comes back. */
+static void take_apart(struct space *space) {
+    struct world *world = space->world;
+    struct gc *gc = &space->gc;
+    gc_shut_down(gc);
+    LIST_EACH (struct gc_peer, peer, &gc->peers, node)
+        gc_peer_left(gc, peer);
+    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node)
+        gc_give_up(gc, arrival);
+    space_observe(space);
+    for (int i = 0; i < world->oracle.reference_end; i++)
+        if (world->oracle.references[i].holder == ROOT && world->oracle.references[i].space == space->id)
+            program_release(space, &world->oracle.references[i]);
+    while (finalize_one(space))
+        continue;
+    if (gc->counts.allocated)
+        world_fail(world, "S%d closed with %u objects left", space->id, (unsigned)gc->counts.allocated);
+    gc_destroy(gc);
+}
+
+void space_stop(struct space *space, bool says_goodbye) {
+    struct world *world = space->world;
+    if (space->is_down)
+        return;
+    NOTE(world, space->id, says_goodbye ? "closes" : "crashes");
+    for (int other = 0; other < world->space_count; other++) {
+        if (says_goodbye && space->paths[other].route)
+            schedule(world, world->weather.delay,
+                     (struct event){.kind = GOODBYE, .space = other, .other = space->id});
+        network_break(world, space->id, other);
+        space->paths[other].route = 0;
+    }
+    space->is_down = world->lost_contact = true;
+    oracle_crash(&world->oracle, space->id);
+    FILE *log = world->log;
+    world->log = NULL;
+    take_apart(space);
+    world->log = log;
+}

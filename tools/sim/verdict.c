@@ -1,0 +1,102 @@
+/* The checks on completeness, once faults have healed and the program has stopped. */
+#include "tools/sim/world.h"
+
+enum {
+    QUIET_MS = 2600,      /* longer than any lease */
+    PATIENCE_MS = 120000, /* suspects may wait for nearly half a minute */
+    LOOK_MS = 200
+};
+
+static void heal(struct world *world) {
+    NOTE(world, 0, "-- all faults heal");
+    world->interject = NULL;
+    world->holds_back = NULL;
+    world->weather =
+        (struct weather){.delay = MS, .slice_time = 100, .slice_budget = world->weather.slice_budget};
+    for (int a = 0; a < world->space_count; a++)
+        for (int b = 0; b < world->space_count; b++)
+            world->spaces[a].paths[b].cut_until = world->spaces[a].paths[b].stalled_until = 0;
+    for (int i = 0; i < world->space_count; i++)
+        if (!world->spaces[i].is_down && !space_is_running(&world->spaces[i]))
+            world_run_for(world, world->spaces[i].paused_until - world->now);
+    world->last_message_at = world->now;
+}
+
+static uint64_t surrogates_needed(const struct world *world, int space) {
+    bool is_held[MAX_OBJECTS] = {0};
+    uint64_t count = 0;
+    for (int i = 0; i < world->oracle.reference_end; i++) {
+        const struct reference *each = &world->oracle.references[i];
+        if (each->holder >= ROOT && each->space == space &&
+            world->oracle.objects[each->object].owner != space) {
+            count += !is_held[each->object];
+            is_held[each->object] = true;
+        }
+    }
+    return count;
+}
+
+/* What is not yet as it should be, or NULL. */
+static const char *find_unrest(const struct world *world, int *culprit) {
+    if ((*culprit = oracle_find_leak(&world->oracle)) >= 0)
+        return "garbage stays: o";
+    for (*culprit = 0; *culprit < world->space_count; ++*culprit) {
+        const struct space *space = &world->spaces[*culprit];
+        if (space->is_down)
+            continue;
+        if (space->gc.counts.pins || !list_is_empty(&space->gc.arrivals))
+            return "a transfer never ends at S";
+        if (space->gc.counts.surrogates != surrogates_needed(world, space->id))
+            return "a surrogate stays at S";
+        if (!world->oracle.reference_end && (space->gc.counts.peers || space->gc.counts.allocated))
+            return "the tables are not empty at S";
+    }
+    *culprit = (int)(world->last_message_at / MS);
+    return world->now - world->last_message_at < QUIET_MS * MS ? "traffic goes on, last at " : NULL;
+}
+
+static void await_rest(struct world *world) {
+    int culprit = 0;
+    const char *unrest = NULL;
+    for (unsigned waited = 0; !*world->failure && (unrest = find_unrest(world, &culprit));
+         waited += LOOK_MS) {
+        if (waited >= PATIENCE_MS)
+            world_fail(world, "incomplete: %s%d", unrest, culprit);
+        world_run_for(world, LOOK_MS * MS);
+    }
+}
+
+/* A client that was evicted and is back in touch holds again whatever is still there, unless that was
+ * doubted. */
+static void restore_promises(struct world *world) {
+    if (world->has_called_without_root && world->lost_contact)
+        return;
+    for (int i = 0; i < world->oracle.reference_end; i++) {
+        struct reference *each = &world->oracle.references[i];
+        if (each->holder >= ROOT && world->oracle.objects[each->object].fate == ALIVE &&
+            world->spaces[each->space].paths[world->oracle.objects[each->object].owner].route &&
+            !world->objects[each->object].was_doubted)
+            each->strength = FIRM;
+    }
+    world_check_safety(world);
+}
+
+void verdict_reach(struct world *world) {
+    if (*world->failure)
+        return;
+    heal(world);
+    await_rest(world);
+    world->is_calm = true;
+    restore_promises(world);
+    NOTE(world, 0, "-- all roots go");
+    for (int i = 0; i < world->oracle.reference_end && !*world->failure; i++) {
+        struct reference *each = &world->oracle.references[i];
+        if (each->holder != ROOT)
+            continue;
+        struct space *space = &world->spaces[each->space];
+        program_release(space, each);
+        space_observe(space);
+        world_run_for(world, below(world, 200 * MS));
+    }
+    await_rest(world);
+}

@@ -1,0 +1,263 @@
+/* One seed: it picks the spaces, the weather and the program's habits, and then the program and the faults.
+ *
+ * Races need a live graph with few roots that keep moving, so the program builds rings, hands its roots on
+ * and lets go of them, and acts most when the collector does. */
+#include "tools/sim/world.h"
+
+#define PICK(world, ...) \
+    ((const unsigned[]){__VA_ARGS__})[below(world, LENGTH_OF(((const unsigned[]){__VA_ARGS__})))]
+
+enum { MOST_ALIVE = 24 /* more than this many alive, and the program builds no more */ };
+
+static int random_space(struct world *world) {
+    return (int)below(world, (uint64_t)world->space_count);
+}
+
+/* A random reference of one holder, in one space or, for -1, in any that is running. */
+static struct reference *pick(struct world *world, int space, int holder, int *count) {
+    struct reference *picked = NULL;
+    *count = 0;
+    for (int i = 0; i < world->oracle.reference_end; i++) {
+        struct reference *each = &world->oracle.references[i];
+        if (each->holder != holder ||
+            (space < 0 ? !space_is_running(&world->spaces[each->space]) : each->space != space))
+            continue;
+        if (below(world, (uint64_t)++ * count) == 0)
+            picked = each;
+    }
+    return picked;
+}
+
+/* A link of a concrete object that the program has in hand, or NULL. */
+static struct reference *pick_link(struct world *world, struct reference holder) {
+    int count;
+    bool can_look = world->oracle.objects[holder.object].fate == ALIVE && holder.strength == FIRM;
+    return can_look ? pick(world, holder.space, holder.object, &count) : NULL;
+}
+
+/* Follows a few links from a root, borrowing as it goes. */
+static struct reference wander(struct world *world, struct reference at) {
+    for (const struct reference *link; chance(world, 600) && (link = pick_link(world, at));)
+        at = *link;
+    return at;
+}
+
+static struct reference another(struct world *world, int space) {
+    int count;
+    return wander(world, *pick(world, space, ROOT, &count));
+}
+
+static int alive_count(const struct world *world) {
+    int count = 0;
+    for (int i = 0; i < world->oracle.object_count; i++)
+        count += world->oracle.objects[i].fate == ALIVE;
+    return count;
+}
+
+static void build_ring(struct space *space) {
+    struct world *world = space->world;
+    struct reference *start = alive_count(world) < MOST_ALIVE ? program_create(space) : NULL;
+    if (!start)
+        return;
+    int hops = (int)below(world, chance(world, 800) ? 3 : (uint64_t)world->space_count);
+    program_send(space,
+                 (struct transfer){.to = random_space(world), .purpose = GROW_RING, .hops = hops, .count = 2},
+                 (struct reference[]){*start, *start});
+}
+
+/* Says whether the root has been handed on in some way, so that dropping it may leave the graph alive. */
+static bool act_from(struct space *space, struct reference *root) {
+    struct world *world = space->world;
+    struct reference it = wander(world, *root);
+    struct reference three[] = {it, another(world, space->id), another(world, space->id)};
+    bool is_remote = world->oracle.objects[it.object].owner != space->id;
+    if (is_remote && chance(world, world->habits.giving_up))
+        return program_send(space, (struct transfer){.is_call = true, .is_given_up = true, .count = 1},
+                            three);
+    uint64_t what = below(world, 100);
+    if (what < 35 && is_remote) {
+        enum purpose purpose = chance(world, 200) ? SET_LINK : KEEP;
+        return program_send(space,
+                            (struct transfer){
+                                .is_call = true, .purpose = purpose, .count = PICK(world, 1, 1, 1, 2, 3)},
+                            three) &&
+               purpose == KEEP;
+    }
+    if (what < 65)
+        return program_send(
+            space, (struct transfer){.to = random_space(world), .count = PICK(world, 1, 1, 1, 2)}, three);
+    struct reference *link = pick_link(world, it);
+    if (what < 85 && link) {
+        program_retain(space, *link);
+        if (chance(world, 250))
+            program_unlink(space, link);
+        return true;
+    }
+    if (what >= 85 && what < 96 && !is_remote) {
+        struct reference *between =
+            what < 89 && alive_count(world) < MOST_ALIVE ? program_create(space) : NULL;
+        if (between)
+            program_link(space, *between, three[1]);
+        program_link(space, it, between ? *between : three[1]);
+        if (between)
+            program_release(space, between);
+    } else if (what >= 96 && link) {
+        program_unlink(space, link);
+    }
+    return false;
+}
+
+static void act(struct world *world, int in_space) {
+    const struct habits *habits = &world->habits;
+    int roots, here;
+    struct reference *root = pick(world, -1, ROOT, &roots);
+    if (in_space >= 0)
+        root = pick(world, in_space, ROOT, &here);
+    struct space *space = &world->spaces[in_space >= 0 ? in_space : root ? root->space : random_space(world)];
+    if (!oracle_has_room(&world->oracle, 200) || !space_is_running(space))
+        return;
+    world->counters.steps++;
+    if (world->oracle.object_count && chance(world, habits->text_imports)) {
+        int recent = world->oracle.object_count < 8 ? world->oracle.object_count : 8;
+        space = in_space < 0 ? &world->spaces[random_space(world)] : space;
+        if (space_is_running(space))
+            program_import(space, world->oracle.object_count - 1 - (int)below(world, (uint64_t)recent));
+    } else if (in_space < 0 && chance(world, root ? habits->building : 200)) {
+        build_ring(space);
+    } else if (root && (roots > habits->roots || chance(world, habits->dropping) ||
+                        (act_from(space, root) && chance(world, 850)))) {
+        program_release(space, root);
+    }
+    space_observe(space);
+}
+
+static void interject(struct world *world, int space) {
+    if (world->now - world->last_message_at < 4 * world->weather.delay &&
+        chance(world, world->habits.interjecting))
+        act(world, space);
+}
+
+/* ---- Faults. Some are shorter than a lease and excuse nothing, and some are longer. */
+
+static sim_us fault_time(struct world *world) {
+    return 1 + below(world, PICK(world, 50, 300, 300, 1000, 3000) * MS);
+}
+
+static void partition(struct world *world, int space, int other) {
+    sim_us until = world->now + fault_time(world);
+    unsigned shape = PICK(world, 0, 1, 2);
+    NOTE(world, space, "is cut off from %s S%d until %u",
+         shape == 2 ? "all, and"
+         : shape    ? ""
+                    : "talking to",
+         other, (unsigned)(until / MS));
+    for (int each = 0; each < world->space_count; each++) {
+        if (each == other || shape == 2)
+            world->spaces[space].paths[each].cut_until = until;
+        if (shape == 2 || (each == other && shape == 1))
+            world->spaces[each].paths[space].cut_until = until;
+    }
+    world->counters.partitions++;
+}
+
+static void cause_fault(struct world *world) {
+    const struct habits *habits = &world->habits;
+    struct space *space = &world->spaces[random_space(world)];
+    int other = random_space(world);
+    if (!space_is_running(space))
+        return;
+    if (chance(world, habits->stalls))
+        space->paths[other].stalled_until = world->now + below(world, 300 * MS);
+    if (chance(world, habits->breaks)) {
+        world->counters.connections_broken++;
+        network_break(world, space->id, other);
+    }
+    if (chance(world, habits->partitions))
+        partition(world, space->id, other);
+    if (chance(world, habits->pauses)) {
+        world->counters.pauses++;
+        space_pause(space, fault_time(world));
+    } else if (chance(world, habits->crashes)) {
+        world->counters.crashes++;
+        space_stop(space, chance(world, 300));
+    }
+}
+
+/* A space that is cut off or dies just as it hears of a trace makes the rare cases common. */
+static void strike(struct world *world, int space) {
+    if (chance(world, 300)) {
+        world->counters.crashes++;
+        space_stop(&world->spaces[space], false);
+    } else {
+        partition(world, space, random_space(world));
+    }
+}
+
+static void interject_or_strike(struct world *world, int space) {
+    bool is_deciding = world->spaces[space].heard_late_wave;
+    world->spaces[space].heard_late_wave = false;
+    if (is_deciding && chance(world, world->habits.strikes))
+        strike(world, space);
+    interject(world, space);
+}
+
+/* ---- The seed's choices */
+
+static void choose_weather(struct world *world) {
+    bool is_fair = chance(world, 250);
+    world->weather = (struct weather){.delay = PICK(world, 200, 2000, 8000, 20000),
+                                      .slice_time = PICK(world, 50, 1000, 5000),
+                                      .slice_budget = PICK(world, 1, 1, 3, 1000),
+                                      .straggling = PICK(world, 0, 30, 150),
+                                      .duplication = PICK(world, 0, 0, 50, 250),
+                                      .finalizer_calls = PICK(world, 0, 0, 500)};
+    world->habits = (struct habits){.roots = (int)PICK(world, 1, 2, 3, 6),
+                                    .building = PICK(world, 5, 30, 100),
+                                    .dropping = PICK(world, 0, 20, 100),
+                                    .text_imports = PICK(world, 0, 0, 30, 200),
+                                    .interjecting = PICK(world, 0, 30, 150),
+                                    .giving_up = PICK(world, 0, 0, 0, 300),
+                                    .stalls = PICK(world, 0, 30, 150)};
+    world->is_calm = is_fair && world->weather.delay <= 2000 && !world->habits.stalls;
+    if (is_fair)
+        return;
+    world->weather.loss = PICK(world, 0, 0, 20, 150);
+    world->weather.failing_allocations = PICK(world, 0, 0, 0, 0, 3, 20);
+    world->habits.breaks = PICK(world, 0, 10, 80);
+    world->habits.partitions = PICK(world, 0, 0, 10, 30);
+    world->habits.pauses = PICK(world, 0, 0, 10, 30);
+    world->habits.crashes = PICK(world, 0, 0, 5);
+    world->habits.strikes = PICK(world, 0, 0, 30, 150);
+}
+
+static void start_spaces(struct world *world, struct workload_options options) {
+    unsigned hidden = PICK(world, 0, 0, 400), untraced = PICK(world, 0, 0, 200), skew = PICK(world, 1, 1, 40);
+    for (int i = 0; i < world->space_count; i++) {
+        space_start(world, i, PICK(world, 500, 1000, 1000, 2000), i == 0 || !chance(world, hidden),
+                    options.traces && !chance(world, untraced));
+        world->spaces[i].clock_percent = 100 - skew / 2 + (unsigned)below(world, skew);
+    }
+    for (int i = 1; i < world->space_count; i++) {
+        network_connect(world, i, world->spaces[i - 1].listens ? i - 1 : 0);
+        if (world->space_count <= 4 && world->spaces[i - 1].listens && i > 1)
+            network_connect(world, i, 0);
+    }
+}
+
+struct world *workload_run(uint64_t seed, struct workload_options options, FILE *log) {
+    struct world *world = world_new(seed, log);
+    unsigned most = chance(world, 950) ? 4 : chance(world, 900) ? 10 : MAX_SPACES;
+    world_make_room(world, 2 + (int)below(world, most - 1));
+    choose_weather(world);
+    start_spaces(world, options);
+    world->interject = interject_or_strike;
+    sim_fail_allocations(world);
+    sim_us pace = PICK(world, 5, 20, 60) * MS;
+    for (unsigned acts = PICK(world, 40, 100, 200); acts > 0 && !*world->failure; acts--) {
+        world_run_for(world, below(world, 2 * pace));
+        act(world, -1);
+        cause_fault(world);
+    }
+    verdict_reach(world);
+    return world;
+}

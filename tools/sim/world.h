@@ -1,0 +1,233 @@
+/* A simulated world of spaces, each with the real collector. Everything follows from one seed.
+ *
+ *   world.c    time, events, randomness and the log
+ *   network.c  connections, and what becomes of packets
+ *   describe.c the collector's messages, counted and in words
+ *   spaces.c   the collector's host: slices, finalizers, pauses and crashes
+ *   program.c  what a program can do, told to the collector and to the oracle
+ *   workload.c a random program, and random faults
+ *   verdict.c  the checks after the faults have healed */
+#ifndef SIM_WORLD_H
+#define SIM_WORLD_H
+
+#include "base/buffer.h"
+#include "gc/gc.h"
+#include "tools/sim/oracle.h"
+
+#include <stdio.h>
+
+typedef uint64_t sim_us;
+#define MS ((sim_us)1000)
+#define NEVER UINT64_MAX
+
+enum { MAX_CARRIED = 3 };
+
+/* What the runs exercised. */
+#define COUNTERS(X)                                                                                        \
+    X(steps)                                                                                               \
+    X(objects)                                                                                             \
+    X(finalized)                                                                                           \
+    X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) X(finalizer_calls)              \
+        X(revivals_put_off) X(revivals_doubted) X(scan_requests) X(traces_abandoned) X(verdicts_lost)      \
+            X(packets) X(packets_lost) X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) \
+                X(crashes) X(evictions) X(renewals) X(allocations_failed)
+
+struct counters {
+#define X(name) uint64_t name;
+    COUNTERS(X)
+#undef X
+};
+
+struct sim_object {
+    struct gc_object gc;
+    int id;
+};
+
+/* What one space knows, and the network does, about its way to another. */
+struct path {
+    struct gc_peer *peer;
+    uint64_t route; /* 0: not connected */
+    bool is_dialling;
+    sim_us stalled_until, cut_until;
+    uint64_t epoch_sent, epoch_seen; /* read off the packets */
+    uint64_t evicted_epoch;          /* the last one that we had sent before an eviction */
+    gc_ms heard_at;                  /* by the clock of space_awake_ms */
+};
+
+struct space {
+    struct gc gc;
+    struct world *world;
+    int id;
+    bool listens, traces, is_down, is_finalizing;
+    bool heard_late_wave; /* in the last event: a trace is close to its verdict */
+    unsigned clock_percent;
+    gc_ms slept_ms;
+    sim_us paused_until, run_at;
+    struct path paths[MAX_SPACES];
+};
+
+/* What the receiver does with the references. */
+enum purpose {
+    KEEP,     /* as roots */
+    SET_LINK, /* links the others to the first, which is its own, and lets go */
+    GROW_RING /* the first is the ring's start, and the second its end so far */
+};
+
+/* A call, a reply, or a text on its way to be imported. */
+struct transfer {
+    int from, to; /* `from` is -1 for text */
+    uint64_t route;
+    bool is_call;     /* then the first reference is the target */
+    bool is_given_up; /* a call with no arguments, whose caller has stopped waiting: nothing is pinned */
+    enum purpose purpose;
+    int hops;
+    size_t count;
+    struct reference *carried[MAX_CARRIED];
+    struct gc_slot slots[MAX_CARRIED];
+    struct gc_arrival arrival;
+    struct list node;
+};
+
+enum event_kind { RUN, FINALIZE, PACKET, TRANSFER, DIAL, BREAK, GOODBYE };
+
+struct event {
+    sim_us at;
+    uint64_t order;
+    enum event_kind kind;
+    int space, other;
+    uint64_t route;
+    void *payload;
+};
+
+/* Chances are in thousandths. */
+struct weather {
+    sim_us delay, slice_time;
+    size_t slice_budget;
+    unsigned straggling, loss, duplication, failing_allocations, finalizer_calls;
+};
+
+/* The program's ways, and how often faults come. All but the first are chances. */
+struct habits {
+    int roots; /* it releases some when it has more */
+    unsigned building, dropping, text_imports, interjecting, giving_up;
+    unsigned stalls, breaks, partitions, pauses, crashes, strikes;
+};
+
+struct world {
+    uint64_t random;
+    sim_us now;
+    ARRAY(struct event) events; /* a binary heap */
+    uint64_t last_order, last_route;
+    struct weather weather;
+    struct habits habits;
+    bool is_calm;      /* no fault has happened for long enough that nobody may be evicted */
+    bool lost_contact; /* some space has crashed, or ended an epoch that was in use */
+    bool has_called_without_root;
+    sim_us last_message_at; /* pings don't count */
+    int space_count;
+    struct space *spaces;
+    struct list concluded; /* transfers whose outcome the program has yet to see */
+    struct oracle oracle;
+    struct {
+        uint64_t index;
+        struct gc_object *concrete; /* until it is freed */
+        bool was_doubted;
+    } objects[MAX_OBJECTS];
+
+    /* For directed schedules: says which messages the network does not deliver yet. */
+    bool (*holds_back)(struct world *world, int from, int to, const gc_Message *message);
+    /* Lets the program act in the middle of the collector's work. */
+    void (*interject)(struct world *world, int space);
+
+    struct counters counters;
+    FILE *log; /* NULL: quiet */
+    char failure[200];
+};
+
+/* ---- world.c */
+
+struct world *world_new(uint64_t seed, FILE *log);
+
+/* Once, and then space_start for each. */
+void world_make_room(struct world *world, int space_count);
+void world_free(struct world *world);
+uint64_t below(struct world *world, uint64_t limit);
+bool chance(struct world *world, unsigned thousandths);
+void schedule(struct world *world, sim_us delay, struct event event);
+
+/* Lets time pass, until the first failure. */
+void world_run_for(struct world *world, sim_us time);
+void world_note(struct world *world, int space, const char *format, ...) PRINTF_LIKE(3, 4);
+void world_fail(struct world *world, const char *format, ...) PRINTF_LIKE(2, 3);
+void world_check_safety(struct world *world);
+
+/* The simulator's own memory, which never runs out by chance. */
+void *sim_allocate(size_t size);
+
+/* Makes the collector's allocations fail by chance, or stops that if given NULL. */
+void sim_fail_allocations(struct world *world);
+
+#define NOTE(world, ...) ((world)->log ? world_note(world, __VA_ARGS__) : (void)0)
+
+/* ---- network.c */
+
+void network_connect(struct world *world, int a, int b);
+void network_break(struct world *world, int a, int b);
+void network_send_packet(struct world *world, int from, int to, const gc_Packet *packet);
+void network_send_transfer(struct world *world, struct transfer *transfer);
+void network_want_dial(struct world *world, int from, int to);
+void network_on_event(struct world *world, const struct event *event);
+void network_drop_event(struct world *world, const struct event *event);
+
+/* ---- describe.c */
+
+void describe_message(struct world *world, int from, int to, const gc_Message *message);
+
+/* ---- spaces.c */
+
+void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool traces);
+gc_ms space_clock_ms(const struct space *space);
+gc_ms space_awake_ms(const struct space *space);
+bool space_is_running(const struct space *space);
+
+/* NULL if the space has no record of the other, and `add` is false or memory ran out. */
+struct gc_peer *space_peer(struct space *space, int other, bool add);
+void space_on_event(struct space *space, const struct event *event);
+
+/* Tells the oracle of objects that the collector has given up, and the program of transfers that have ended.
+ */
+void space_observe(struct space *space);
+void space_pause(struct space *space, sim_us time);
+void space_stop(struct space *space, bool says_goodbye);
+
+/* ---- program.c. A `struct reference *` that is passed in is one that the program can get at. */
+
+struct reference *program_create(struct space *space);
+struct reference *program_retain(struct space *space, struct reference from);
+void program_release(struct space *space, struct reference *root);
+void program_link(struct space *space, struct reference holder, struct reference target);
+void program_unlink(struct space *space, struct reference *link);
+
+/* False if there is no connection. A call goes to the owner of the first reference. */
+bool program_send(struct space *space, struct transfer plan, const struct reference *references);
+void program_import(struct space *space, int object);
+void program_receive(struct world *world, struct transfer *transfer);
+void program_conclude(struct world *world, struct transfer *transfer);
+void program_drop_transfer(struct world *world, struct transfer *transfer);
+void program_finalize(struct space *space, struct gc_object *object);
+
+/* ---- workload.c */
+
+struct workload_options {
+    bool traces;
+};
+
+/* Runs one seed from start to end. The caller looks at `failure` and frees the world. */
+struct world *workload_run(uint64_t seed, struct workload_options options, FILE *log);
+
+/* ---- verdict.c */
+
+/* Heals all faults; then all garbage must go, first with the program's roots and then without them. */
+void verdict_reach(struct world *world);
+
+#endif
