@@ -144,7 +144,9 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
             channel_break(gc, client);
         heap_barrier(gc, object);
     }
-    if (is_renewal) /* traces have skipped this client's surrogates while it was away */
+    /* Traces have skipped a returning client's surrogates. And one that this call has just greened may have spared
+     * the object for nothing, if the client has stopped waiting for the answer. */
+    if (is_renewal || object->marks)
         heap_lost_reference(gc, object);
     return gc_Answer_ADMITTED;
 }
