@@ -12,10 +12,6 @@ bool fault_set(struct fault *fault, netobj_code code, const char *format, ...) {
     return false;
 }
 
-bool fault_no_memory(struct fault *fault) {
-    return fault_set(fault, NETOBJ_NO_MEMORY, "out of memory");
-}
-
 bool fault_within(struct fault *fault, const char *place) {
     size_t length = strlen(fault->text);
     size_t added = strlen(place) + 2;

@@ -13,7 +13,11 @@ struct fault {
 
 /* All of these return false, so that a failing function can end with `return fault_set(...)`. */
 bool fault_set(struct fault *fault, netobj_code code, const char *format, ...) PRINTF_LIKE(3, 4);
-bool fault_no_memory(struct fault *fault);
+
+static inline bool fault_no_memory(struct fault *fault) {
+    fault_set(fault, NETOBJ_NO_MEMORY, "out of memory");
+    return false;
+}
 
 /* Says where the fault happened: "`place`: text". Left out if the text has no room for it. */
 bool fault_within(struct fault *fault, const char *place);

@@ -17,10 +17,12 @@ struct list {
     (list_is_empty(head) ? NULL : CONTAINER_OF((head)->next, type, member))
 
 /* Visits each item. The body may remove or free the current item, and no other. */
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are declared
 #define LIST_EACH(type, item, head, member)                                                            \
     for (type *item = list_item_after((head), (head), offsetof(type, member)), *item##_next = NULL;    \
          item && (item##_next = list_item_after((head), &item->member, offsetof(type, member)), true); \
          item = item##_next)
+// NOLINTEND(bugprone-macro-parentheses)
 
 static inline void *list_item_after(const struct list *head, const struct list *node, size_t offset) {
     return node->next == head ? NULL : (char *)node->next - offset;

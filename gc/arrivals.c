@@ -99,7 +99,8 @@ static void ask_open_slots(struct gc *gc, struct gc_arrival *arrival) {
 
 static void find_object(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_slot *slot = &arrival->slots[i];
-    struct gc_object *object = slot->owner ? listing_surrogate(gc, slot) : map_get(&gc->objects, slot->index);
+    struct gc_object *object =
+        slot->owner ? listing_surrogate(gc, slot) : table_get(&gc->objects, slot->index);
     if (!object) {
         fail(arrival, i, slot->owner ? GC_NO_MEMORY : GC_REFUSED);
     } else if (!same_tag(object->tag, slot->tag)) {

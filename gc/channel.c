@@ -58,8 +58,14 @@ void channel_post(struct gc *gc, struct gc_peer *peer, gc_Message message, enum 
         free_message(&message);
         channel_break(gc, peer);
     } else {
+        gc->counts.messages++;
         flush_within(gc, peer, urgency == AT_ONCE ? 0 : BATCH_DELAY_MS);
     }
+}
+
+void channel_hurry(struct gc *gc, struct gc_peer *peer) {
+    if (peer->channel.sent < peer->channel.outbox.count)
+        flush_within(gc, peer, 0);
 }
 
 gc_Message *channel_last_unsent(struct gc_peer *peer) {
@@ -121,6 +127,7 @@ static void send_packet(struct gc *gc, struct gc_peer *peer) {
     channel->wants_answer = channel->owes_answer = false;
     channel->flush_at = has_messages_to_send(peer) ? gc->now : GC_NEVER;
     peer->sent_at = gc->now;
+    gc->counts.packets++;
     gc->host->send(gc, peer, &packet);
 }
 

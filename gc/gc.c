@@ -77,21 +77,6 @@ void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc
     channel_receive(gc, peer, packet, deliver);
 }
 
-void gc_shut_down(struct gc *gc) {
-    if (gc->cycles)
-        gc->cycles->stop(gc);
-    gc->cycles = NULL;
-    gc->shut_down = true;
-    size_t cursor = 0;
-    for (struct gc_object *object; (object = map_next(&gc->objects, &cursor));) {
-        if (object->state == GC_LIVE) {
-            heap_condemn(object);
-            heap_settle(gc, object);
-        }
-    }
-    heap_run(gc, &(struct gc_slice){SIZE_MAX, GC_NEVER});
-}
-
 void gc_destroy(struct gc *gc) {
     if (gc->cycles)
         gc->cycles->stop(gc);
@@ -99,5 +84,5 @@ void gc_destroy(struct gc *gc) {
     LIST_EACH (struct gc_peer, peer, &gc->peers, node)
         peer_forget(gc, peer);
     dict_free(&gc->peers_by_id, NULL);
-    map_free(&gc->objects);
+    table_free(&gc->objects);
 }

@@ -34,11 +34,19 @@ struct gc_object {
     uint8_t state;
     bool doubted;          /* it, or a surrogate's object, may have been found garbage; a root clears this */
     uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
+    uint32_t for_host;     /* the host may change this one, which takes no room here */
     struct set links;      /* target -> counts, by enum gc_link_kind */
     struct set client_set; /* peer -> position in that peer's `listed` */
     struct gc_mark *marks; /* the cycle collector's; they hold the object too */
     struct list node;      /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
     struct list suspicion; /* in a queue of the cycle collector */
+    struct gc_object *next_in_bucket;
+};
+
+/* Objects by index. Zeroed is empty. */
+struct gc_table {
+    ARRAY(struct gc_object *) buckets;
+    size_t count;
 };
 
 /* Numbered messages to and from one peer, within one pair of epochs. */
@@ -69,8 +77,8 @@ struct gc_peer {
     gc_ms heard_at, sent_at, needed_at;
     gc_ms asked_at; /* of our oldest packet that is still unanswered, or GC_NEVER */
 
-    /* As an owner. Each surrogate is in the map and in one of the lists. */
-    struct map surrogates;
+    /* As an owner. Each surrogate is in the table and in one of the lists. */
+    struct gc_table surrogates;
     struct list current, to_renew, to_renew_later;
     gc_ms renew_later_at;
     bool renewing; /* we owe it RENEWED */
@@ -141,7 +149,8 @@ struct gc_host {
 struct gc_counts {
     uint64_t objects; /* concrete, and not yet finalized */
     uint64_t surrogates, pins, peers, traces, swept;
-    uint64_t allocated; /* objects of any kind that the host has not been told to free */
+    uint64_t messages, packets; /* sent */
+    uint64_t allocated;         /* objects of any kind that the host has not been told to free */
 };
 
 struct gc {
@@ -152,8 +161,9 @@ struct gc {
     gc_ms now; /* runs only while the space does, so that a pause uses up nobody's lease */
     gc_ms host_now, next_beat;
     uint64_t last_index, last_number;
-    struct map objects; /* concrete, by index */
+    struct gc_table objects; /* the concrete ones */
     struct list to_finalize, to_unlink;
+    size_t finalizing; /* objects in that state */
     struct dict peers_by_id;
     struct list peers, busy_peers;
     struct list arrivals;
@@ -165,15 +175,20 @@ struct gc {
 
 void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lease_ms, gc_ms now);
 
+/* How far a first trace from its suspects may go. gc/trace/limits.c explains them. */
+struct gc_trace_limits {
+    uint32_t objects, objects_per_entry, spaces, ms;
+};
+
 /* Turns on partial tracing. False if memory ran out. */
-bool gc_use_tracing(struct gc *gc);
+bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits);
 
 /* Does a slice of work, on about `budget` objects and links. Returns how long it can wait for the next,
  * unless woken: maybe 0 or GC_NEVER. */
 gc_ms gc_run(struct gc *gc, gc_ms now, size_t budget);
 
-/* Stops collecting cycles and condemns every concrete object; no more may be created. Surrogates still work.
- */
+/* Stops collecting cycles and has every concrete object finalized, holders first; no more may be created.
+ * Surrogates still work. */
 void gc_shut_down(struct gc *gc);
 
 /* Frees the rest, once `counts.allocated` is 0. */

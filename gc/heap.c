@@ -34,6 +34,7 @@ static bool is_referenced(const struct gc_object *object) {
 
 static void queue_finalizer(struct gc *gc, struct gc_object *object) {
     object->state = GC_FINALIZING;
+    gc->finalizing++;
     list_remove(&object->suspicion);
     list_append(&gc->to_finalize, &object->node);
     gc->host->wake_finalizer(gc);
@@ -43,13 +44,15 @@ static void free_object(struct gc *gc, struct gc_object *object) {
     if (object->owner)
         listing_drop_surrogate(gc, object);
     else
-        map_remove(&gc->objects, object->index);
+        table_remove(&gc->objects, object);
     list_remove(&object->suspicion);
     gc->counts.allocated--;
     gc->host->free_object(gc, object);
 }
 
 void heap_settle(struct gc *gc, struct gc_object *object) {
+    if (gc->shut_down && object->state == GC_LIVE && !object->owner && !object->link_count)
+        heap_condemn(object);
     if (object->marks || object->holds || object->state == GC_FINALIZING)
         return;
     if (object->state != GC_CONDEMNED && is_referenced(object))
@@ -61,11 +64,9 @@ void heap_settle(struct gc *gc, struct gc_object *object) {
 }
 
 void heap_lost_reference(struct gc *gc, struct gc_object *object) {
-    if (object->roots)
-        return;
-    if (object->state != GC_LIVE || !is_referenced(object))
+    if (gc->shut_down || object->state != GC_LIVE || !is_referenced(object))
         heap_settle(gc, object);
-    else if (gc->cycles && (object->owner || object->links.count))
+    else if (gc->cycles && !object->roots && (object->owner || object->links.count))
         gc->cycles->suspect(gc, object);
 }
 
@@ -75,9 +76,10 @@ void heap_condemn(struct gc_object *object) {
 }
 
 bool gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag) {
-    if (!map_put(&gc->objects, gc->last_index + 1, object))
+    object->index = gc->last_index + 1;
+    if (!table_add(&gc->objects, object))
         return false;
-    object->index = ++gc->last_index;
+    gc->last_index++;
     object->tag = tag;
     object->roots = 1;
     gc->counts.objects++;
@@ -102,8 +104,10 @@ void gc_hold(struct gc_object *object) {
 }
 
 void gc_unhold(struct gc *gc, struct gc_object *object) {
-    object->holds--;
+    bool was_last = --object->holds == 0 && !object->owner;
     heap_settle(gc, object);
+    if (gc->shut_down && was_last)
+        shutdown_break_cycles(gc);
 }
 
 /* A trace counts links in slices, so a change of links greens both ends: its counts for them no longer hold.
@@ -146,14 +150,21 @@ struct gc_object *gc_next_to_finalize(struct gc *gc) {
     return object;
 }
 
-/* The object stays GC_FINALIZING until its last link has gone, so that a link to itself cannot free it. */
+/* The object stays GC_FINALIZING until its last link has gone, so that a link to itself cannot free it. Its
+ * cleans don't wait for a batch, or a chain would wait at each step from one space to another. */
 static bool unlink_finalized(struct gc *gc, struct gc_object *object, struct gc_slice *slice) {
-    while (object->links.count && slice_spend(slice))
-        drop_link(gc, object, set_at(&object->links, object->links.count - 1));
+    while (object->links.count && slice_spend(slice)) {
+        struct set_entry *link = set_at(&object->links, object->links.count - 1);
+        struct gc_peer *owner = ((struct gc_object *)link->key)->owner;
+        drop_link(gc, object, link);
+        if (owner && list_is_empty(&gc->to_finalize))
+            channel_hurry(gc, owner);
+    }
     if (object->links.count)
         return false;
     list_remove(&object->node);
     object->state = GC_DEAD;
+    gc->finalizing--;
     heap_settle(gc, object);
     return true;
 }
@@ -165,6 +176,8 @@ void gc_finalized(struct gc *gc, struct gc_object *object) {
         list_append(&gc->to_unlink, &object->node);
         gc->host->wake(gc);
     }
+    if (gc->shut_down)
+        shutdown_break_cycles(gc);
 }
 
 void heap_run(struct gc *gc, struct gc_slice *slice) {

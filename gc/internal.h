@@ -61,6 +61,18 @@ struct gc_cycles {
 
 void clock_advance(struct gc *gc, gc_ms host_now);
 
+/* ---- table.c */
+
+struct gc_object *table_get(const struct gc_table *table, uint64_t index);
+
+/* For an index that is not in it. False if memory ran out. */
+bool table_add(struct gc_table *table, struct gc_object *object);
+void table_remove(struct gc_table *table, struct gc_object *object);
+
+/* The first object if `after` is NULL, and NULL after the last. The table must not change meanwhile. */
+struct gc_object *table_next(const struct gc_table *table, const struct gc_object *after);
+void table_free(struct gc_table *table);
+
 /* ---- heap.c */
 
 void heap_barrier(struct gc *gc, struct gc_object *object);
@@ -74,6 +86,11 @@ void heap_lost_reference(struct gc *gc, struct gc_object *object);
 void heap_condemn(struct gc_object *object);
 void heap_run(struct gc *gc, struct gc_slice *slice);
 
+/* ---- shutdown.c */
+
+/* Condemns the objects that only cycles keep, once no finalizer is due. */
+void shutdown_break_cycles(struct gc *gc);
+
 /* ---- channel.c */
 
 enum urgency { CAN_WAIT, AT_ONCE };
@@ -84,6 +101,9 @@ bool channel_is_drained(const struct gc_channel *channel);
 
 /* Takes over what the message points at. Never fails: lack of memory ends the epoch. */
 void channel_post(struct gc *gc, struct gc_peer *peer, gc_Message message, enum urgency urgency);
+
+/* Makes what has been posted go at once. */
+void channel_hurry(struct gc *gc, struct gc_peer *peer);
 
 /* Something that the peer counts on could not be done for lack of memory. A new epoch sets both sides right.
  */

@@ -10,7 +10,7 @@ enum { RENEW_AGAIN_MS = 50 };
 
 struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot) {
     struct gc_peer *owner = slot->owner;
-    struct gc_object *surrogate = map_get(&owner->surrogates, slot->index);
+    struct gc_object *surrogate = table_get(&owner->surrogates, slot->index);
     if (surrogate)
         return surrogate;
     surrogate = gc->host->new_surrogate(gc, slot->hint);
@@ -19,7 +19,7 @@ struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot) {
     surrogate->owner = owner;
     surrogate->index = slot->index;
     surrogate->tag = slot->tag;
-    if (!map_put(&owner->surrogates, slot->index, surrogate)) {
+    if (!table_add(&owner->surrogates, surrogate)) {
         gc->host->free_object(gc, surrogate);
         return NULL;
     }
@@ -31,7 +31,7 @@ struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot) {
 
 /* The clean goes even if no dirty was ever answered: one may still take effect. */
 void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate) {
-    map_remove(&surrogate->owner->surrogates, surrogate->index);
+    table_remove(&surrogate->owner->surrogates, surrogate);
     list_remove(&surrogate->node);
     gc->counts.surrogates--;
     channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_CLEAN, .index = surrogate->index},
@@ -52,7 +52,7 @@ void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source so
 }
 
 void listing_renew_later(struct gc *gc, struct gc_peer *owner, uint64_t index) {
-    struct gc_object *surrogate = map_get(&owner->surrogates, index);
+    struct gc_object *surrogate = table_get(&owner->surrogates, index);
     if (!surrogate)
         return;
     list_append(&owner->to_renew_later, &surrogate->node);
@@ -132,7 +132,7 @@ gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag ta
 }
 
 static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty) {
-    struct gc_object *object = map_get(&gc->objects, dirty->index);
+    struct gc_object *object = table_get(&gc->objects, dirty->index);
     bool is_renewal = dirty->source == gc_Source_OLD_EPOCH;
     if (is_renewal && object && set_find(&object->client_set, client)) {
         freshen(client, object);
@@ -144,8 +144,8 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
             channel_break(gc, client);
         heap_barrier(gc, object);
     }
-    /* Traces have skipped a returning client's surrogates. And one that this call has just greened may have spared
-     * the object for nothing, if the client has stopped waiting for the answer. */
+    /* Traces have skipped a returning client's surrogates. And one that this call has just greened may have
+     * spared the object for nothing, if the client has stopped waiting for the answer. */
     if (is_renewal || object->marks)
         heap_lost_reference(gc, object);
     return gc_Answer_ADMITTED;
@@ -159,7 +159,7 @@ void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dir
 }
 
 void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index) {
-    struct gc_object *object = map_get(&gc->objects, index);
+    struct gc_object *object = table_get(&gc->objects, index);
     if (object && set_find(&object->client_set, client))
         unlist_client(gc, client, object);
 }

@@ -127,11 +127,11 @@ void gc_peer_connected(struct gc *gc, struct gc_peer *peer) {
 }
 
 void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
-    if (peer->left)
-        return;
-    peer->left = true;
-    evict(gc, peer);
-    gc_peer_unreachable(gc, peer);
+    if (!peer->left) {
+        peer->left = true;
+        evict(gc, peer);
+        gc_peer_unreachable(gc, peer);
+    }
     if (gc->shut_down)
         listing_run(gc, peer, &(struct gc_slice){SIZE_MAX, GC_NEVER});
 }
@@ -146,7 +146,7 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     list_remove(&peer->node);
     list_remove(&peer->busy_node);
     channel_free(&peer->channel);
-    map_free(&peer->surrogates);
+    table_free(&peer->surrogates);
     free(peer->listed.items);
     gc->counts.peers--;
     gc->host->free_peer(gc, peer);

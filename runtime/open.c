@@ -9,6 +9,9 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+static const struct gc_trace_limits trace_limits = {
+    .objects = 4096, .objects_per_entry = 16, .spaces = 64, .ms = 2000};
+
 static void destroy(netobj_space *space) {
     gc_destroy(&space->gc);
     routes_tend(space, 0);
@@ -89,7 +92,7 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
     space->stop_event = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (space->stop_event < 0)
         return fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
-    if (options->traces && !gc_use_tracing(&space->gc))
+    if (options->traces && !gc_use_tracing(&space->gc, trace_limits))
         return fault_no_memory(fault);
     if (!collector_start(space))
         return fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");
@@ -115,7 +118,7 @@ netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_s
     bool started = start(space, &options, &fault);
     if (!started)
         space->state = SPACE_LEAVING;
-    space_unlock(space);
+    pthread_mutex_unlock(&space->lock);
     signals_restore(&signals);
     if (!started) {
         netobj_close(space);
@@ -139,6 +142,8 @@ static uint64_t read_counter(const struct gc_counts *counts, netobj_counter coun
     case NETOBJ_COUNT_PEERS: return counts->peers;
     case NETOBJ_COUNT_TRACES: return counts->traces;
     case NETOBJ_COUNT_SWEPT: return counts->swept;
+    case NETOBJ_COUNT_MESSAGES: return counts->messages;
+    case NETOBJ_COUNT_PACKETS: return counts->packets;
     }
     return 0;
 }

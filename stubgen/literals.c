@@ -68,7 +68,7 @@ const char *c_constant(const struct names *names, struct idl_value value, const 
 const char *c_label(const struct names *names, struct idl_value label) {
     bool is_ascii = label.magnitude <= INT8_MAX;
     if (label.kind != IDL_INTEGER && (label.kind != IDL_CHAR || is_ascii))
-        return literal(names, label, NULL);
+        return literal(names, label, &(struct idl_type){0}); /* only numbers need their type */
     if (label.magnitude <= INT64_MAX)
         return idl_format(names->arena, "%s%" PRIu64, label.is_negative ? "-" : "", label.magnitude);
     return label.is_negative ? "INT64_MIN"

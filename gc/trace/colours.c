@@ -1,8 +1,8 @@
-/* A trace's work inside one space. An object with no mark is green. All of it runs in slices, from stacks
- * that are threaded through the marks, and the program runs between the slices: whatever it touches turns
- * green.
+/* A trace's work inside one space. An object with no mark is green. All of it runs in slices, from lists that
+ * are threaded through the marks, and the program runs between the slices: whatever it touches turns green.
  *
- * Leaving an object unpainted is always safe, so mark-red stops wherever going on can't help. */
+ * Leaving an object unpainted is always safe, so mark-red stops wherever going on can't help, and at the
+ * trace's limits. It goes breadth first, so that those cut off what is farthest from the suspects. */
 #include "gc/trace/trace.h"
 
 #include <stdlib.h>
@@ -39,12 +39,22 @@ static bool is_worth_painting(const struct gc *gc, struct trace *trace, const st
     return object->owner ? may_ask(gc, trace, object->owner) : object->links.count > 0;
 }
 
+static void append(struct trace *trace, struct gc_mark *mark) {
+    if (trace->last_mark)
+        trace->last_mark->later = mark;
+    else
+        trace->first_mark = trace->to_scan = mark;
+    trace->last_mark = mark;
+    if (!trace->to_redden)
+        trace->to_redden = mark;
+}
+
 /* The object's mark, new or old, or NULL if it stays green. */
 static struct gc_mark *mark_red(struct gc *gc, struct trace *trace, struct gc_object *object) {
     struct gc_mark *mark = mark_of(trace, object);
-    if (mark || !is_worth_painting(gc, trace, object))
+    if (mark || !is_worth_painting(gc, trace, object) || !limits_allow_painting(gc, trace, object))
         return mark;
-    mark = ARRAY_RESERVE(&trace->marks, 1) ? malloc(sizeof *mark) : NULL;
+    mark = malloc(sizeof *mark);
     if (!mark) {
         trace->partial = true;
         return NULL;
@@ -52,15 +62,17 @@ static struct gc_mark *mark_red(struct gc *gc, struct trace *trace, struct gc_ob
     *mark = (struct gc_mark){.trace = trace,
                              .object = object,
                              .next = object->marks,
-                             .next_to_redden = trace->to_redden,
                              .links_left = object->links.count,
                              .red = true};
-    object->marks = trace->to_redden = trace->marks.items[trace->marks.count++] = mark;
+    suspects_adopt(gc, trace, object);
+    object->marks = mark;
+    append(trace, mark);
     return mark;
 }
 
 void colours_on_mark_red(struct gc *gc, struct trace *trace, struct gc_peer *client, uint64_t index) {
-    struct gc_object *object = map_get(&gc->objects, index);
+    struct gc_object *object = table_get(&gc->objects, index);
+    trace->entries++;
     struct gc_mark *mark = object ? mark_red(gc, trace, object) : NULL;
     if (mark && !set_add(&mark->red_set, client))
         trace->partial = true;
@@ -75,8 +87,8 @@ static void redden_step(struct gc *gc, struct trace *trace) {
             reached->red_links++;
         return;
     }
-    trace->to_redden = mark->next_to_redden;
-    if (mark->red && mark->object->owner) {
+    trace->to_redden = mark->later;
+    if (mark->red && mark->object->owner && limits_allow_asking(gc, trace, mark->object->owner)) {
         mark->requested = true;
         group_request(gc, trace, mark->object, gc_Step_MARK_RED);
     }
@@ -84,9 +96,9 @@ static void redden_step(struct gc *gc, struct trace *trace) {
 
 static void seed_step(struct gc *gc, struct trace *trace) {
     struct gc_object *suspect = CONTAINER_OF(trace->seeds.next, struct gc_object, suspicion);
-    list_append(&trace->suspects, &suspect->suspicion);
-    trace->suspect_count++;
+    trace->entries = ++trace->scope.suspects;
     mark_red(gc, trace, suspect);
+    list_append(&trace->suspects, &suspect->suspicion);
 }
 
 /* ---- Scan */
@@ -114,7 +126,8 @@ static bool is_held_from_outside(struct gc_mark *mark) {
 }
 
 static void scan_step(struct trace *trace) {
-    struct gc_mark *mark = trace->marks.items[trace->scanned++];
+    struct gc_mark *mark = trace->to_scan;
+    trace->to_scan = mark->later;
     if (mark->red && is_held_from_outside(mark))
         mark_green(mark);
 }
@@ -132,7 +145,7 @@ static void green_step(struct gc *gc, struct trace *trace) {
 }
 
 void colours_on_scan(struct gc *gc, struct trace *trace, uint64_t index) {
-    struct gc_object *object = map_get(&gc->objects, index);
+    struct gc_object *object = table_get(&gc->objects, index);
     if (object)
         mark_green(mark_of(trace, object));
 }
@@ -150,15 +163,15 @@ void colours_barrier(struct gc *gc, struct gc_object *object) {
 bool colours_have_work(const struct trace *trace) {
     if (trace->phase == MARKING)
         return trace->to_redden || !list_is_empty(&trace->seeds);
-    return trace->phase < SWEPT && (trace->to_green || trace->scanned < trace->marks.count);
+    return trace->phase < SWEPT && (trace->to_green || trace->to_scan);
 }
 
 void colours_run(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
     while (colours_have_work(trace) && slice_spend(slice)) {
-        if (trace->phase == MARKING && trace->to_redden)
-            redden_step(gc, trace);
-        else if (trace->phase == MARKING)
+        if (trace->phase == MARKING && !list_is_empty(&trace->seeds))
             seed_step(gc, trace);
+        else if (trace->phase == MARKING)
+            redden_step(gc, trace);
         else if (trace->to_green)
             green_step(gc, trace);
         else
@@ -204,7 +217,10 @@ static void remove_mark(struct gc *gc, struct gc_mark *mark) {
 }
 
 bool colours_remove(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
-    while (trace->marks.count && slice_spend(slice))
-        remove_mark(gc, trace->marks.items[--trace->marks.count]);
-    return !trace->marks.count;
+    while (trace->first_mark && slice_spend(slice)) {
+        struct gc_mark *mark = trace->first_mark;
+        trace->first_mark = mark->later;
+        remove_mark(gc, mark);
+    }
+    return !trace->first_mark;
 }

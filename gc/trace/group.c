@@ -34,13 +34,13 @@ static struct set_entry *add_contact(struct gc *gc, struct trace *trace, struct 
 
 static void remove_contact(struct trace *trace, struct set_entry *contact) {
     struct gc_peer *peer = contact->key;
+    peer->traces--;
     trace->unacknowledged -= (size_t)(contact->value & REQUESTS);
     trace->awaited -= (contact->value & IS_AWAITED) != 0;
     if (trace->parent == peer)
         trace->parent = NULL;
     if (trace->engaged_by == peer)
         trace->engaged_by = NULL;
-    peer->traces--;
     set_remove(&trace->contacts, contact);
 }
 
@@ -56,7 +56,10 @@ static void tell_children(struct gc *gc, struct trace *trace, gc_Step step) {
             continue;
         trace->awaited += !(contact->value & IS_AWAITED);
         contact->value |= IS_AWAITED;
-        post(gc, contact->key, trace->id, (gc_Tracing){.step = step, .wave = trace->wave});
+        post(
+            gc, contact->key, trace->id,
+            (gc_Tracing){
+                .step = step, .wave = trace->wave, .partial = trace->partial, .disturbed = trace->disturbed});
     }
 }
 
@@ -132,7 +135,10 @@ void group_request(struct gc *gc, struct trace *trace, struct gc_object *surroga
     objects[0] = surrogate->index;
     contact->value++;
     trace->unacknowledged++;
-    post(gc, owner, trace->id, (gc_Tracing){.step = step, .objects = {objects, 1}});
+    gc_Message message = {
+        .kind = gc_Kind_TRACING,
+        .tracing = {.trace = trace->id, .step = step, .objects = {objects, 1}, .scope = trace->scope}};
+    channel_post(gc, owner, message, AT_ONCE);
 }
 
 static void on_request(struct gc *gc, struct trace *trace, struct gc_peer *peer, const gc_Tracing *request) {
@@ -191,7 +197,6 @@ static void on_child_answer(struct trace *trace, struct set_entry *child, const 
     trace->awaited--;
     if (message->step == gc_Step_REPORT) {
         trace->moved_below = trace->moved_below || !message->quiet;
-        trace->partial = trace->partial || message->partial;
         trace->survivors_below += message->survivors;
     }
 }
@@ -212,6 +217,8 @@ void group_receive(struct gc *gc, struct trace *trace, struct gc_peer *peer, con
     gc->host->wake(gc);
     if (!contact)
         return;
+    trace->partial = trace->partial || message->partial;
+    trace->disturbed = trace->disturbed || message->disturbed;
     switch (message->step) {
     case gc_Step_MARK_RED:
     case gc_Step_SCAN: on_request(gc, trace, peer, message); break;
@@ -220,8 +227,8 @@ void group_receive(struct gc *gc, struct trace *trace, struct gc_peer *peer, con
     case gc_Step_REPORT:
     case gc_Step_SWEEP_ACK: on_child_answer(trace, contact, message); break;
     case gc_Step_ABANDON:
-        if (trace->phase <
-            ORDERED) /* the sender is told too, in case a request of ours makes it join again */
+        /* The sender is told too, in case a request of ours makes it join again. */
+        if (trace->phase < ORDERED)
             end(gc, trace, END_ABANDON);
         break;
     default:
@@ -234,12 +241,14 @@ static void report(struct gc *gc, struct trace *trace) {
     trace->voted = trace->wave > 1 && !trace->moved && !trace->moved_below;
     trace->moved = false;
     trace->reported_wave = trace->wave;
+    trace->disturbed = trace->disturbed || suspects_have_grown(gc, trace);
     if (trace->parent) {
         post(gc, trace->parent, trace->id,
              (gc_Tracing){.step = gc_Step_REPORT,
                           .wave = trace->wave,
                           .quiet = trace->voted,
                           .partial = trace->partial,
+                          .disturbed = trace->disturbed,
                           .survivors = trace->survivors + trace->survivors_below});
     } else if (trace->voted) {
         gc->counts.traces++;

@@ -1,6 +1,7 @@
 /* Partial tracing (Rodrigues and Jones, sections 3 to 5), with the rules of docs/collector.md.
  *
  *   suspects.c  when to start a trace, and from which objects
+ *   limits.c    how far a trace may go
  *   colours.c   the work inside one space: mark-red, the local scan, greening, the barrier, the sweep
  *   group.c     the talk between spaces: requests, the tree, waves and the verdict
  *   tracer.c    the traces that a space takes part in, behind the interface of a cycle collector */
@@ -13,8 +14,9 @@
 struct gc_mark {
     struct trace *trace;
     struct gc_object *object;
-    struct gc_mark *next; /* of the same object */
-    struct gc_mark *next_to_redden, *next_to_green;
+    struct gc_mark *next;  /* of the same object */
+    struct gc_mark *later; /* of the same trace, in the order of painting */
+    struct gc_mark *next_to_green;
     struct set red_set;  /* the clients whose surrogates sent a mark-red request */
     uint32_t red_links;  /* the links to it that mark-red has followed */
     uint32_t links_left; /* its own links, below this position, have yet to be followed */
@@ -39,12 +41,21 @@ struct trace {
     enum phase phase;
     enum ending ending;
 
-    /* The colours. */
     struct list seeds, suspects; /* the initiator's suspects: to be painted, and painted */
-    size_t suspect_count;
-    ARRAY(struct gc_mark *) marks;
-    size_t scanned; /* how many marks the local scan has looked at */
-    struct gc_mark *to_redden, *to_green;
+    struct list adopted;         /* other suspects that it has painted */
+    uint64_t suspicions;         /* the tracer's count when this space joined */
+    bool disturbed;              /* that count has moved, here or at another member */
+
+    /* The limits. */
+    gc_Scope scope;
+    gc_ms joined_at;
+    uint64_t entries; /* seeds, and objects named in requests */
+    uint64_t painted; /* objects and their links */
+
+    /* The colours. */
+    struct gc_mark *first_mark, *last_mark;
+    struct gc_mark *to_redden, *to_scan; /* how far mark-red and the local scan have come along the marks */
+    struct gc_mark *to_green;            /* a stack */
     uint64_t survivors;
     bool moved;   /* something turned green since the last report */
     bool partial; /* mark-red skipped something that it may reach another time */
@@ -69,8 +80,10 @@ enum { SUSPECT_QUEUES = 10 };
 
 struct tracer {
     struct gc_cycles interface;
+    struct gc_trace_limits limits;
     struct list traces;
     uint64_t last_number;
+    uint64_t suspicions; /* how often an object has become a suspect */
     struct {
         struct list objects;
         gc_ms due;
@@ -94,9 +107,19 @@ void suspects_add(struct gc *gc, struct gc_object *object);
 bool suspects_are_due(struct gc *gc, struct gc_slice *slice);
 void suspects_take_due(struct gc *gc, struct trace *trace);
 
+/* The trace is painting the object. If that is a suspect, it may now need no trace of its own. */
+void suspects_adopt(struct gc *gc, struct trace *trace, struct gc_object *object);
+
+bool suspects_have_grown(struct gc *gc, const struct trace *trace);
+
 /* Clears or requeues the suspects of a trace that is ending. False if the slice ran out first. */
 bool suspects_settle(struct gc *gc, struct trace *trace, struct gc_slice *slice);
 void suspects_drop_all(struct tracer *tracer);
+
+/* ---- limits.c. A refusal makes the trace partial. */
+
+bool limits_allow_painting(struct gc *gc, struct trace *trace, const struct gc_object *object);
+bool limits_allow_asking(struct gc *gc, struct trace *trace, const struct gc_peer *owner);
 
 /* ---- colours.c */
 

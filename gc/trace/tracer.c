@@ -58,8 +58,11 @@ static struct trace *new_trace(struct gc *gc, gc_TraceId id, struct gc_peer *par
         return NULL;
     trace->id = id;
     trace->parent = parent;
+    trace->joined_at = gc->now;
+    trace->suspicions = tracer_of(gc)->suspicions;
     list_init(&trace->seeds);
     list_init(&trace->suspects);
+    list_init(&trace->adopted);
     list_append(&tracer_of(gc)->traces, &trace->node);
     return trace;
 }
@@ -79,7 +82,10 @@ static void receive(struct gc *gc, struct gc_peer *peer, const gc_Message *messa
     if (!trace && tracing->step == gc_Step_MARK_RED) {
         if (peer->may_trace && may_join(gc, tracing->trace))
             trace = new_trace(gc, tracing->trace, peer);
-        if (!trace)
+        if (trace)
+            trace->scope =
+                (gc_Scope){tracing->scope.level, tracing->scope.depth + 1, tracing->scope.suspects};
+        else
             group_refuse(gc, peer, tracing->trace);
     }
     if (trace)
@@ -115,17 +121,17 @@ static void run_trace(struct gc *gc, struct trace *trace, struct gc_slice *slice
         slice_run_by(slice, gc->now);
     if (trace->phase == ENDING && colours_remove(gc, trace, slice) && suspects_settle(gc, trace, slice)) {
         list_remove(&trace->node);
-        free(trace->marks.items);
         free(trace);
     }
 }
 
 static void run(struct gc *gc, struct gc_slice *slice) {
     struct tracer *tracer = tracer_of(gc);
+    if (!list_is_empty(&tracer->traces))
+        list_append(&tracer->traces, tracer->traces.next); /* they take turns at going first */
     LIST_EACH (struct trace, trace, &tracer->traces, node)
         run_trace(gc, trace, slice);
-    if (!slice->budget && !list_is_empty(&tracer->traces))
-        list_append(&tracer->traces, tracer->traces.next); /* another goes first next time */
+
     start_if_due(gc, slice);
     forget_finished(gc);
 }
@@ -141,7 +147,7 @@ static void stop(struct gc *gc) {
     free(tracer);
 }
 
-bool gc_use_tracing(struct gc *gc) {
+bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits) {
     struct tracer *tracer = calloc(1, sizeof *tracer);
     if (!tracer)
         return false;
@@ -152,6 +158,7 @@ bool gc_use_tracing(struct gc *gc) {
                                            .peer_lost = peer_lost,
                                            .run = run,
                                            .stop = stop};
+    tracer->limits = limits;
     list_init(&tracer->traces);
     list_init(&tracer->finished);
     suspects_init(tracer);

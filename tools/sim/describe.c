@@ -15,15 +15,13 @@ static void count(struct world *world, int to, const gc_Message *message) {
     if (message->kind == gc_Kind_DIRTY) {
         counters->third_party_dirties += message->dirty.source == gc_Source_THIRD_PARTY;
         counters->renewals += message->dirty.source == gc_Source_OLD_EPOCH;
-        int object = object_at(world, to, message->dirty.index);
-        if (object >= 0 && world->objects[object].concrete && world->objects[object].concrete->doubted)
-            world->objects[object].was_doubted = true;
     } else if (message->kind == gc_Kind_DIRTY_ACK) {
         counters->revivals_put_off += message->dirty_ack.answer == gc_Answer_LATER;
         counters->revivals_doubted += message->dirty_ack.answer == gc_Answer_DOUBTED;
     } else if (message->kind == gc_Kind_TRACING) {
         world->spaces[to].heard_late_wave = message->tracing.wave > 1;
         counters->scan_requests += message->tracing.step == gc_Step_SCAN;
+        counters->partial_reports += message->tracing.step == gc_Step_REPORT && message->tracing.partial;
         counters->traces_abandoned += message->tracing.step == gc_Step_ABANDON;
         counters->verdicts_lost += message->tracing.step == gc_Step_LOST;
     }

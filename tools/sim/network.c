@@ -168,6 +168,8 @@ void network_on_event(struct world *world, const struct event *event) {
         free_packet(event->payload);
     } else if (event->kind == TRANSFER) {
         program_receive(world, event->payload);
+    } else if (event->kind == REPLY) {
+        program_end_call(space, event->other);
     } else if (event->kind == DIAL) {
         dial(world, event->space, event->other);
     } else if (event->kind == BREAK && space->paths[event->other].route == event->route) {

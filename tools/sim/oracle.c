@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#define EACH_REFERENCE(qualifier, oracle, each)                   \
-    for (qualifier struct reference *each = (oracle)->references; \
-         (each) < (oracle)->references + (oracle)->reference_end; (each)++)
+#define EACH_REFERENCE(oracle)                                              \
+    for (struct reference *each = (struct reference *)(oracle)->references; \
+         each < (oracle)->references + (oracle)->reference_end; each++)
 
 int oracle_add_object(struct oracle *oracle, int owner) {
     oracle->objects[oracle->object_count].owner = owner;
@@ -39,7 +39,7 @@ static void weaken(struct reference *reference) {
 int oracle_evict(struct oracle *oracle, int owner, int client) {
     int lost = 0;
     oracle->unaware_of_eviction[owner] |= (uint64_t)1 << client;
-    EACH_REFERENCE(, oracle, each) {
+    EACH_REFERENCE (oracle) {
         bool is_owners = each->holder != UNUSED && oracle->objects[each->object].owner == owner;
         if (each->holder != IN_FLIGHT) {
             if (is_owners && each->space == client) {
@@ -60,16 +60,16 @@ void oracle_crash(struct oracle *oracle, int space) {
     for (int i = 0; i < oracle->object_count; i++)
         if (oracle->objects[i].owner == space)
             oracle->objects[i].fate = CRASHED;
-    EACH_REFERENCE(, oracle, each)
-    if (each->holder == IN_FLIGHT && each->space == space)
-        weaken(each);
+    EACH_REFERENCE (oracle)
+        if (each->holder == IN_FLIGHT && each->space == space)
+            weaken(each);
 }
 
 /* Extends `reached` along the links of live objects. */
 static void follow_links(const struct oracle *oracle, bool *reached, enum strength weakest) {
     for (bool grew = true; grew;) {
         grew = false;
-        EACH_REFERENCE(const, oracle, each) {
+        EACH_REFERENCE (oracle) {
             if (each->holder >= 0 && each->strength <= weakest && reached[each->holder] &&
                 !reached[each->object] && oracle->objects[each->holder].fate == ALIVE)
                 grew = reached[each->object] = true;
@@ -79,9 +79,9 @@ static void follow_links(const struct oracle *oracle, bool *reached, enum streng
 
 int oracle_find_victim(const struct oracle *oracle) {
     bool reached[MAX_OBJECTS] = {0};
-    EACH_REFERENCE(const, oracle, each)
-    if (each->holder == ROOT && each->strength == FIRM)
-        reached[each->object] = true;
+    EACH_REFERENCE (oracle)
+        if (each->holder == ROOT && each->strength == FIRM)
+            reached[each->object] = true;
     follow_links(oracle, reached, FIRM);
     for (int i = 0; i < oracle->object_count; i++)
         if (reached[i] && (oracle->objects[i].fate == CONDEMNED || oracle->objects[i].fate == FINALIZED))
@@ -101,9 +101,10 @@ int oracle_find_leak(const struct oracle *oracle) {
     do {
         memcpy(may_stay, kept, sizeof kept);
         memset(kept, false, sizeof kept);
-        EACH_REFERENCE(const, oracle, each)
-        if (each->holder == ROOT || (each->holder >= 0 && may_stay[each->holder] && !is_traced(oracle, each)))
-            kept[each->object] = true;
+        EACH_REFERENCE (oracle)
+            if (each->holder == ROOT ||
+                (each->holder >= 0 && may_stay[each->holder] && !is_traced(oracle, each)))
+                kept[each->object] = true;
         follow_links(oracle, kept, EXCUSED);
     } while (memcmp(may_stay, kept, (size_t)oracle->object_count) != 0);
     for (int i = 0; i < oracle->object_count; i++)

@@ -79,7 +79,7 @@ static void call_from_finalizer(struct space *space, int object) {
         if (link.holder == object && (count || owner_of(world, link.object) != space->id))
             links[count++] = link;
     }
-    if (count && program_send(space, (struct transfer){.is_call = true, .count = count}, links)) {
+    if (count && program_send(space, (struct transfer){.manner = ONE_WAY, .count = count}, links)) {
         world->counters.finalizer_calls++;
         world->has_called_without_root = true;
     }
@@ -110,17 +110,41 @@ static struct transfer *new_transfer(struct world *world, struct transfer plan,
     struct transfer *transfer = sim_allocate(sizeof *transfer);
     *transfer = plan;
     for (size_t i = 0; i < plan.count; i++)
-        transfer->carried[i] = oracle_add(
-            &world->oracle,
-            (struct reference){references[i].object, plan.from, IN_FLIGHT, plan.to,
-                               references[i].strength == FIRM && !plan.is_given_up ? FIRM : WEAK, NULL});
+        transfer->carried[i] =
+            oracle_add(&world->oracle,
+                       (struct reference){
+                           references[i].object, plan.from, IN_FLIGHT, plan.to,
+                           references[i].strength == FIRM && plan.manner != GIVEN_UP ? FIRM : WEAK, NULL});
     return transfer;
+}
+
+static bool protect(struct space *space, struct gc_peer *peer, struct transfer *plan,
+                    struct gc_object **handles) {
+    while (plan->manner == TWO_WAY && space->calling[plan->call])
+        if (++plan->call == MAX_CALLS)
+            return false;
+    size_t unpinned = plan->manner >= TWO_WAY;
+    if (plan->count > unpinned && !gc_depart(&space->gc, peer, plan->route, handles + unpinned,
+                                             plan->count - unpinned, &plan->arrival.ticket))
+        return false;
+    if (plan->manner == TWO_WAY)
+        gc_retain(&space->gc, space->calling[plan->call] = handles[0]);
+    return true;
+}
+
+void program_end_call(struct space *space, int call) {
+    if (!space->calling[call])
+        return;
+    NOTE(space->world, space->id, "returns from its call to o%d",
+         CONTAINER_OF(space->calling[call], struct sim_object, gc)->id);
+    gc_release(&space->gc, space->calling[call]);
+    space->calling[call] = NULL;
 }
 
 bool program_send(struct space *space, struct transfer plan, const struct reference *references) {
     struct world *world = space->world;
     plan.from = space->id;
-    plan.to = plan.is_call ? owner_of(world, references[0].object) : plan.to;
+    plan.to = plan.manner != PASSING ? owner_of(world, references[0].object) : plan.to;
     plan.route = space->paths[plan.to].route;
     struct gc_peer *peer = space_peer(space, plan.to, false);
     if (!plan.route && plan.to != space->id)
@@ -131,13 +155,14 @@ bool program_send(struct space *space, struct transfer plan, const struct refere
     for (size_t i = 0; i < plan.count; i++)
         if (!gc_is_alive(&space->gc, pins[i] = references[i].handle))
             return false;
-    if (!plan.is_given_up && !gc_depart(&space->gc, peer, plan.route, pins, plan.count, &plan.arrival.ticket))
+    if (!protect(space, peer, &plan, pins))
         return false;
     for (size_t i = 0; i < plan.count; i++)
-        NOTE(world, space->id, "%s o%d, in #%u to S%d", plan.is_call && !i ? "calls" : "passes",
+        NOTE(world, space->id, "%s o%d, in #%u to S%d", plan.manner != PASSING && !i ? "calls" : "passes",
              references[i].object, (unsigned)plan.arrival.ticket.number, plan.to);
     world->counters.transfers++;
-    world->has_called_without_root = world->has_called_without_root || plan.is_given_up;
+    world->counters.calls_given_up += plan.manner == GIVEN_UP;
+    world->has_called_without_root = world->has_called_without_root || plan.manner == GIVEN_UP;
     network_send_transfer(world, new_transfer(world, plan, references));
     return true;
 }
@@ -150,7 +175,11 @@ void program_import(struct space *space, int object) {
                                         &(struct reference){.object = object, .strength = WEAK}));
 }
 
+/* A reply, or the news that none will come, does not go through the collector's channel. */
 void program_drop_transfer(struct world *world, struct transfer *transfer) {
+    if (transfer->manner == TWO_WAY)
+        schedule(world, 1 + below(world, 2 * world->weather.delay),
+                 (struct event){.kind = REPLY, .space = transfer->from, .other = transfer->call});
     for (size_t i = 0; i < transfer->count; i++)
         oracle_drop(&world->oracle, transfer->carried[i]);
     list_remove(&transfer->node);
@@ -237,13 +266,13 @@ static void grow_ring(struct space *space, const struct transfer *transfer, stru
         if (owner_of(world, both[0].object) == space->id)
             program_link(space, both[0], both[1]);
         else
-            program_send(space, (struct transfer){.is_call = true, .purpose = SET_LINK, .count = 2}, both);
+            program_send(space, (struct transfer){.manner = ONE_WAY, .purpose = SET_LINK, .count = 2}, both);
     }
     program_release(space, added);
 }
 
 static void run_method(struct space *space, const struct transfer *transfer, struct reference *const *roots) {
-    if (transfer->purpose == GROW_RING)
+    if (transfer->purpose == GROW_RING && transfer->count == 2)
         grow_ring(space, transfer, roots);
     for (size_t i = 1; transfer->purpose == SET_LINK && i < transfer->count; i++)
         program_link(space, *roots[0], *roots[i]);

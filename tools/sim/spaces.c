@@ -137,7 +137,7 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool
                             .clock_percent = 100,
                             .run_at = NEVER};
     gc_init(&space->gc, &host, (gc_SpaceId){(uint64_t)id, below(world, UINT64_MAX)}, lease_ms, 0);
-    if (traces && !gc_use_tracing(&space->gc))
+    if (traces && !gc_use_tracing(&space->gc, world->limits))
         world_fail(world, "out of memory");
     world->oracle.untraced |= (uint64_t)!traces << id;
     NOTE(world, id, "starts, with a lease of %u ms%s%s", (unsigned)lease_ms,
@@ -176,8 +176,14 @@ void space_observe(struct space *space) {
     struct world *world = space->world;
     bool any = false;
     for (int i = 0; !space->is_down && i < world->oracle.object_count; i++) {
-        if (world->oracle.objects[i].owner != space->id || world->oracle.objects[i].fate != ALIVE ||
-            gc_is_alive(&space->gc, world->objects[i].concrete))
+        if (world->oracle.objects[i].owner != space->id || world->oracle.objects[i].fate != ALIVE)
+            continue;
+        if (world->objects[i].concrete->doubted && !world->objects[i].was_doubted) {
+            NOTE(world, space->id, "doubts o%d", i);
+            world->objects[i].was_doubted = true;
+            world->counters.objects_doubted++;
+        }
+        if (gc_is_alive(&space->gc, world->objects[i].concrete))
             continue;
         NOTE(world, space->id, "gives up o%d", i);
         world->oracle.objects[i].fate = CONDEMNED;
@@ -199,6 +205,8 @@ static void take_apart(struct space *space) {
     LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node)
         gc_give_up(gc, arrival);
     space_observe(space);
+    for (int i = 0; i < MAX_CALLS; i++)
+        program_end_call(space, i);
     for (int i = 0; i < world->oracle.reference_end; i++)
         if (world->oracle.references[i].holder == ROOT && world->oracle.references[i].space == space->id)
             program_release(space, &world->oracle.references[i]);

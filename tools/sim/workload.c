@@ -72,14 +72,14 @@ static bool act_from(struct space *space, struct reference *root) {
     struct reference three[] = {it, another(world, space->id), another(world, space->id)};
     bool is_remote = world->oracle.objects[it.object].owner != space->id;
     if (is_remote && chance(world, world->habits.giving_up))
-        return program_send(space, (struct transfer){.is_call = true, .is_given_up = true, .count = 1},
-                            three);
+        return program_send(space, (struct transfer){.manner = GIVEN_UP, .count = 1}, three);
     uint64_t what = below(world, 100);
     if (what < 35 && is_remote) {
         enum purpose purpose = chance(world, 200) ? SET_LINK : KEEP;
         return program_send(space,
-                            (struct transfer){
-                                .is_call = true, .purpose = purpose, .count = PICK(world, 1, 1, 1, 2, 3)},
+                            (struct transfer){.manner = chance(world, 700) ? TWO_WAY : ONE_WAY,
+                                              .purpose = purpose,
+                                              .count = PICK(world, 1, 1, 1, 2, 3)},
                             three) &&
                purpose == KEEP;
     }
@@ -218,6 +218,9 @@ static void choose_weather(struct world *world) {
                                     .interjecting = PICK(world, 0, 30, 150),
                                     .giving_up = PICK(world, 0, 0, 0, 300),
                                     .stalls = PICK(world, 0, 30, 150)};
+    if (chance(world, 150))
+        world->limits =
+            (struct gc_trace_limits){PICK(world, 1, 4, 4096), 1, PICK(world, 1, 2, 64), PICK(world, 2, 2000)};
     world->is_calm = is_fair && world->weather.delay <= 2000 && !world->habits.stalls;
     if (is_fair)
         return;

@@ -165,6 +165,8 @@ struct world *world_new(uint64_t seed, FILE *log) {
     world->random = seed * 0xd1342543de82ef95U;
     world->log = log;
     world->weather = (struct weather){.delay = MS, .slice_time = 100, .slice_budget = 1000};
+    world->limits =
+        (struct gc_trace_limits){.objects = 4096, .objects_per_entry = 16, .spaces = 64, .ms = 2000};
     world->is_calm = true;
     list_init(&world->concluded);
     return world;
@@ -183,8 +185,10 @@ void world_free(struct world *world) {
         return;
     for (int i = 0; i < world->space_count; i++)
         space_stop(&world->spaces[i], false);
-    for (size_t i = 0; i < world->events.count; i++)
-        network_drop_event(world, &world->events.items[i]);
+    while (world->events.count) {
+        struct event event = take_first(world);
+        network_drop_event(world, &event);
+    }
     free(world->events.items);
     free(world->spaces);
     free(world);

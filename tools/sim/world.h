@@ -20,17 +20,17 @@ typedef uint64_t sim_us;
 #define MS ((sim_us)1000)
 #define NEVER UINT64_MAX
 
-enum { MAX_CARRIED = 3 };
+enum { MAX_CARRIED = 3, MAX_CALLS = 4 };
 
 /* What the runs exercised. */
-#define COUNTERS(X)                                                                                        \
-    X(steps)                                                                                               \
-    X(objects)                                                                                             \
-    X(finalized)                                                                                           \
-    X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) X(finalizer_calls)              \
-        X(revivals_put_off) X(revivals_doubted) X(scan_requests) X(traces_abandoned) X(verdicts_lost)      \
-            X(packets) X(packets_lost) X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) \
-                X(crashes) X(evictions) X(renewals) X(allocations_failed)
+// clang-format off
+#define COUNTERS(X) \
+    X(steps) X(objects) X(finalized) X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) \
+    X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(objects_doubted) X(revivals_doubted) \
+    X(scan_requests) X(partial_reports) X(traces_abandoned) X(verdicts_lost) X(packets) X(packets_lost) \
+    X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) X(crashes) X(evictions) X(renewals) \
+    X(allocations_failed)
+// clang-format on
 
 struct counters {
 #define X(name) uint64_t name;
@@ -63,6 +63,7 @@ struct space {
     unsigned clock_percent;
     gc_ms slept_ms;
     sim_us paused_until, run_at;
+    struct gc_object *calling[MAX_CALLS]; /* the targets of calls that await a reply, each with a root */
     struct path paths[MAX_SPACES];
 };
 
@@ -73,12 +74,20 @@ enum purpose {
     GROW_RING /* the first is the ring's start, and the second its end so far */
 };
 
+/* What keeps the first reference alive on its way. */
+enum manner {
+    PASSING, /* it is pinned like the others */
+    ONE_WAY, /* likewise, and it is the target of a call */
+    TWO_WAY, /* it is a target, and the caller keeps a root until the reply */
+    GIVEN_UP /* it is a target, and the caller has stopped waiting */
+};
+
 /* A call, a reply, or a text on its way to be imported. */
 struct transfer {
     int from, to; /* `from` is -1 for text */
     uint64_t route;
-    bool is_call;     /* then the first reference is the target */
-    bool is_given_up; /* a call with no arguments, whose caller has stopped waiting: nothing is pinned */
+    enum manner manner;
+    int call; /* TWO_WAY: its place in the sender's `calling` */
     enum purpose purpose;
     int hops;
     size_t count;
@@ -88,7 +97,7 @@ struct transfer {
     struct list node;
 };
 
-enum event_kind { RUN, FINALIZE, PACKET, TRANSFER, DIAL, BREAK, GOODBYE };
+enum event_kind { RUN, FINALIZE, PACKET, TRANSFER, REPLY, DIAL, BREAK, GOODBYE };
 
 struct event {
     sim_us at;
@@ -120,6 +129,7 @@ struct world {
     uint64_t last_order, last_route;
     struct weather weather;
     struct habits habits;
+    struct gc_trace_limits limits;
     bool is_calm;      /* no fault has happened for long enough that nobody may be evicted */
     bool lost_contact; /* some space has crashed, or ended an epoch that was in use */
     bool has_called_without_root;
@@ -214,7 +224,8 @@ void program_import(struct space *space, int object);
 void program_receive(struct world *world, struct transfer *transfer);
 void program_conclude(struct world *world, struct transfer *transfer);
 void program_drop_transfer(struct world *world, struct transfer *transfer);
-void program_finalize(struct space *space, struct gc_object *object);
+void program_end_call(struct space *space, int call);
+void program_finalize(struct space *space, struct gc_object *handle);
 
 /* ---- workload.c */
 

@@ -81,7 +81,9 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_PINS,       /* references that were sent and are not yet acknowledged */
     NETOBJ_COUNT_PEERS,      /* other spaces that this one keeps track of */
     NETOBJ_COUNT_TRACES,     /* traces that this space started and saw through, so far */
-    NETOBJ_COUNT_SWEPT       /* objects of this space that traces found to be garbage, so far */
+    NETOBJ_COUNT_SWEPT,      /* objects of this space that traces found to be garbage, so far */
+    NETOBJ_COUNT_MESSAGES,   /* that its collector has sent, so far: dirty and clean calls, steps of traces */
+    NETOBJ_COUNT_PACKETS     /* that carried those, and pings */
 } netobj_counter;
 
 NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);

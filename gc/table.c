@@ -1,0 +1,75 @@
+/* Objects by index, in a hash table that gains or loses a bucket at a time (Litwin's linear hashing). So no
+ * step rehashes a large table while the space is locked. */
+#include "gc/internal.h"
+
+#include <stdlib.h>
+
+/* The bucket that `bucket` was split from: the same without its highest bit. */
+static size_t parent_of(size_t bucket) {
+    return bucket ^ (size_t)1 << (63 - __builtin_clzll(bucket));
+}
+
+static struct gc_object **bucket_for(const struct gc_table *table, uint64_t index) {
+    uint64_t hash = (index ^ index >> 32) * 0x9e3779b97f4a7c15U;
+    size_t bucket = (size_t)((hash ^ hash >> 32) & UINT64_MAX >> __builtin_clzll(table->buckets.count));
+    return &table->buckets.items[bucket < table->buckets.count ? bucket : parent_of(bucket)];
+}
+
+static void insert_chain(struct gc_table *table, struct gc_object *chain) {
+    while (chain) {
+        struct gc_object *object = chain, **bucket = bucket_for(table, object->index);
+        chain = object->next_in_bucket;
+        object->next_in_bucket = *bucket;
+        *bucket = object;
+    }
+}
+
+static void add_bucket(struct gc_table *table) {
+    size_t added = table->buckets.count;
+    if (!ARRAY_PUSH(&table->buckets, NULL) || !added)
+        return;
+    struct gc_object *chain = table->buckets.items[parent_of(added)];
+    table->buckets.items[parent_of(added)] = NULL;
+    insert_chain(table, chain);
+}
+
+struct gc_object *table_get(const struct gc_table *table, uint64_t index) {
+    struct gc_object *object = table->count ? *bucket_for(table, index) : NULL;
+    while (object && object->index != index)
+        object = object->next_in_bucket;
+    return object;
+}
+
+bool table_add(struct gc_table *table, struct gc_object *object) {
+    if (table->count >= table->buckets.count)
+        add_bucket(table);
+    if (!table->buckets.count)
+        return false;
+    object->next_in_bucket = NULL;
+    insert_chain(table, object);
+    table->count++;
+    return true;
+}
+
+void table_remove(struct gc_table *table, struct gc_object *object) {
+    struct gc_object **place = bucket_for(table, object->index);
+    while (*place != object)
+        place = &(*place)->next_in_bucket;
+    *place = object->next_in_bucket;
+    table->count--;
+    while (table->buckets.count > 2 * table->count + 1)
+        insert_chain(table, table->buckets.items[--table->buckets.count]);
+}
+
+struct gc_object *table_next(const struct gc_table *table, const struct gc_object *after) {
+    if (after && after->next_in_bucket)
+        return after->next_in_bucket;
+    size_t bucket = after ? (size_t)(bucket_for(table, after->index) - table->buckets.items) + 1 : 0;
+    while (bucket < table->buckets.count && !table->buckets.items[bucket])
+        bucket++;
+    return bucket < table->buckets.count ? table->buckets.items[bucket] : NULL;
+}
+
+void table_free(struct gc_table *table) {
+    free(table->buckets.items);
+}
