@@ -20,6 +20,10 @@
 
 #define METHOD "/netobj.Space/Connect"
 
+/* A write to a peer that has stopped reading does not end when its call is cancelled, only with its socket.
+ */
+enum { STOP_MS = 500 };
+
 /* The tag of a batch of operations. */
 struct completion {
     void (*done)(struct completion *completion, bool ok);
@@ -27,7 +31,8 @@ struct completion {
 
 struct grpc_transport {
     struct transport base;
-    pthread_mutex_t *lock;
+    pthread_mutex_t guard; /* taken first, and all that is needed once it is stopping */
+    pthread_mutex_t *lock; /* the user's */
     pipe_acceptor *accept;
     void *context;
     grpc_completion_queue *queue;
@@ -39,6 +44,7 @@ struct grpc_transport {
     struct completion accepted, server_stopped;
     size_t batches; /* started and not yet completed */
     bool stopping;
+    bool is_abandoned; /* `stop` has returned, and the thread frees the rest */
     pthread_cond_t idle;
 };
 
@@ -345,45 +351,65 @@ static bool listen_on(struct transport *base, struct address *addresses, size_t 
 
 /* ---- The transport's life */
 
-static void *take_completions(void *argument) {
-    struct grpc_transport *transport = argument;
-    for (;;) {
-        grpc_event event = grpc_completion_queue_next(transport->queue, never(), NULL);
-        if (event.type == GRPC_QUEUE_SHUTDOWN)
-            return NULL;
-        if (event.type != GRPC_OP_COMPLETE)
-            continue;
-        struct completion *completion = event.tag;
-        pthread_mutex_lock(transport->lock);
-        completion->done(completion, event.success);
-        if (--transport->batches == 0)
-            pthread_cond_signal(&transport->idle);
-        pthread_mutex_unlock(transport->lock);
-    }
-}
-
 static void destroy(struct grpc_transport *transport) {
     grpc_completion_queue_destroy(transport->queue);
     pthread_cond_destroy(&transport->idle);
+    pthread_mutex_destroy(&transport->guard);
     free(transport);
     grpc_shutdown_blocking();
 }
 
+static void end_queue(struct grpc_transport *transport) {
+    if (transport->server)
+        grpc_server_destroy(transport->server);
+    grpc_completion_queue_shutdown(transport->queue);
+}
+
+static void complete(struct grpc_transport *transport, struct completion *completion, bool ok) {
+    pthread_mutex_lock(&transport->guard);
+    if (!transport->stopping)
+        pthread_mutex_lock(transport->lock);
+    completion->done(completion, ok);
+    bool is_idle = --transport->batches == 0;
+    if (!transport->stopping)
+        pthread_mutex_unlock(transport->lock);
+    if (is_idle && transport->is_abandoned)
+        end_queue(transport);
+    else if (is_idle)
+        pthread_cond_signal(&transport->idle);
+    pthread_mutex_unlock(&transport->guard);
+}
+
+static void *take_completions(void *argument) {
+    struct grpc_transport *transport = argument;
+    for (grpc_event event;
+         (event = grpc_completion_queue_next(transport->queue, never(), NULL)).type != GRPC_QUEUE_SHUTDOWN;)
+        if (event.type == GRPC_OP_COMPLETE)
+            complete(transport, event.tag, event.success);
+    if (transport->is_abandoned)
+        destroy(transport);
+    return NULL;
+}
+
 static void stop(struct transport *base) {
     struct grpc_transport *transport = transport_of(base);
-    pthread_mutex_lock(transport->lock);
+    pthread_mutex_lock(&transport->guard);
     transport->stopping = true;
     if (transport->server) {
         transport->batches++;
         grpc_server_shutdown_and_notify(transport->server, transport->queue, &transport->server_stopped);
         grpc_server_cancel_all_calls(transport->server);
     }
-    while (transport->batches)
-        pthread_cond_wait(&transport->idle, transport->lock);
-    pthread_mutex_unlock(transport->lock);
-    if (transport->server)
-        grpc_server_destroy(transport->server);
-    grpc_completion_queue_shutdown(transport->queue);
+    for (uint64_t deadline = monotonic_ms() + STOP_MS; transport->batches && monotonic_ms() < deadline;)
+        condition_wait_until(&transport->idle, &transport->guard, deadline);
+    if (transport->batches) {
+        transport->is_abandoned = true;
+        pthread_detach(transport->thread);
+        pthread_mutex_unlock(&transport->guard);
+        return;
+    }
+    pthread_mutex_unlock(&transport->guard);
+    end_queue(transport);
     pthread_join(transport->thread, NULL);
     destroy(transport);
 }
@@ -397,6 +423,7 @@ struct transport *grpc_transport_start(pthread_mutex_t *lock, pipe_acceptor *acc
     }
     grpc_init();
     *transport = (struct grpc_transport){.base = {listen_on, dial, stream_write, stream_close, stop},
+                                         .guard = PTHREAD_MUTEX_INITIALIZER,
                                          .lock = lock,
                                          .accept = accept,
                                          .context = context,

@@ -107,6 +107,7 @@ struct buffer outbox_take(struct outbox *outbox) {
         spend_credit(outbox);
         if (list_is_empty(&outbox->active))
             break;
+        // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a freed message has left the list
         take_turn(outbox, CONTAINER_OF(outbox->active.next, struct message, node), &out);
     }
     return out;

@@ -38,7 +38,8 @@ struct transport {
     /* Drops the pipe, and whatever is still on its way. No event follows. */
     void (*close)(struct pipe *pipe);
 
-    /* Frees the transport, once its user has closed every pipe. */
+    /* Frees the transport, once its user has closed every pipe. It takes a bounded time, and the mutex is not
+     * used afterwards. */
     void (*stop)(struct transport *transport);
 };
 

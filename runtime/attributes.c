@@ -108,10 +108,11 @@ void attributes_free(struct concrete *object) {
 
 static bool check_store(struct handle *handle, const netobj_interface *interface, size_t getter,
                         const void *value, struct method *method, struct fault *fault) {
-    if (!handle || !concrete_of(handle))
-        return fault_set(fault, NETOBJ_INVALID, "only a concrete object stores attributes");
-    if (!value)
-        return fault_set(fault, NETOBJ_INVALID, "the value is NULL");
+    if (!handle || !concrete_of(handle) || !value) {
+        fault_set(fault, NETOBJ_INVALID,
+                  value ? "only a concrete object stores attributes" : "the value is NULL");
+        return false;
+    }
     struct value_check check = {check_reference, handle->space, fault, false};
     return method_for(concrete_of(handle), interface, getter, method, fault) &&
            value_check(type_of(method->operation), value, &check) && method_enter(method, fault);

@@ -42,12 +42,14 @@ static uint64_t open_routes(netobj_space *space) {
     return count;
 }
 
-/* First what only the names kept goes, in the usual order; then all the rest, in any order. */
+/* First what only the names kept goes, while the rest can still be called; then all the rest. */
 static void finalize_objects(netobj_space *space) {
     names_withdraw_all(space);
     wait_for(space, objects_while_finalizing, true);
+    bool is_stuck = space->is_finalizing;
     gc_shut_down(&space->gc);
-    wait_for(space, objects_while_finalizing, true);
+    if (!is_stuck)
+        wait_for(space, objects_while_finalizing, true);
 }
 
 /* The goodbye stands for a clean call on every surrogate. */

@@ -77,14 +77,15 @@ bool lanes_submit(netobj_space *space, struct map *lanes, uint64_t index, struct
     return true;
 }
 
-void lanes_wait_for_turn(netobj_space *space, struct map *lanes, uint64_t index) {
+bool lanes_wait_for_turn(netobj_space *space, struct map *lanes, uint64_t index) {
     struct lane *lane = map_get(lanes, index);
     if (!lane || (lane->has_started && pthread_equal(lane->thread, pthread_self())))
-        return;
+        return true;
     struct job turn = {0};
     queue_up(space, lane, &turn);
     while (list_is_linked(&turn.node))
         pthread_cond_wait(&space->jobs.lane_passed, &space->lock);
+    return !turn.is_refused;
 }
 
 void lanes_note_start(struct job *job) {
@@ -100,6 +101,26 @@ void lanes_finish(netobj_space *space, struct job *job, bool has_run) {
         pass_on(space, job->lane);
     space->jobs.unfinished--;
     job->finish(space, job, has_run);
+}
+
+static void refuse(netobj_space *space, struct job *job) {
+    list_remove(&job->node);
+    job->is_refused = true;
+    if (job->run)
+        lanes_finish(space, job, false);
+    else
+        pthread_cond_broadcast(&space->jobs.lane_passed);
+}
+
+void lanes_refuse_waiting(netobj_space *space) {
+    LIST_EACH (struct lane, lane, &space->jobs.contended_lanes, node) {
+        LIST_EACH (struct job, job, &lane->queue, node) {
+            if (!job->oneway)
+                refuse(space, job);
+            else if (job->is_stuck)
+                job->is_stuck(job);
+        }
+    }
 }
 
 uint64_t lanes_tend(netobj_space *space, uint64_t now) {

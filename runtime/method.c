@@ -76,7 +76,7 @@ bool method_check_implemented(const struct method *method, struct fault *fault) 
 }
 
 bool method_take_target(netobj_space *space, struct concrete *target, struct fault *fault) {
-    if (!gc_is_alive(&space->gc, &target->handle.gc))
+    if (space->state >= SPACE_LEAVING || !gc_is_alive(&space->gc, &target->handle.gc))
         return fault_set(fault, NETOBJ_GONE,
                          space->gc.shut_down ? "its space is closed" : "the object is gone");
     gc_retain(&space->gc, &target->handle.gc);
@@ -93,15 +93,20 @@ bool method_enter(const struct method *method, struct fault *fault) {
     netobj_space *space = method->target->handle.space;
     space_lock(space);
     bool entered = method_take_target(space, method->target, fault);
-    if (entered)
-        lanes_wait_for_turn(space, &space->jobs.local_lanes, method->target->handle.gc.index);
+    space->jobs.unfinished += entered;
+    bool is_refused =
+        entered && !lanes_wait_for_turn(space, &space->jobs.local_lanes, method->target->handle.gc.index);
     space_unlock(space);
-    return entered;
+    if (!is_refused)
+        return entered;
+    method_leave(method);
+    return fault_set(fault, NETOBJ_LIMIT, NO_WORKER);
 }
 
 void method_leave(const struct method *method) {
     netobj_space *space = method->target->handle.space;
     space_lock(space);
+    space->jobs.unfinished--;
     method_drop_target(space, method->target);
     space_unlock(space);
 }

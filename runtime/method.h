@@ -37,7 +37,7 @@ bool method_check_implemented(const struct method *method, struct fault *fault);
 /* The exception of that name that the operation declares, or NULL. */
 const netobj_type *operation_exception(const netobj_operation *operation, const char *name);
 
-/* Roots the target for a call in this space, after the one-way calls before it. False if it is gone. */
+/* Roots the target for a call in this space, after the one-way calls before it. */
 bool method_enter(const struct method *method, struct fault *fault);
 void method_leave(const struct method *method);
 

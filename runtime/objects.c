@@ -12,18 +12,18 @@ struct lineage {
     char text[];
 };
 
-struct handle *surrogate_new(netobj_space *space, const char *text) {
-    size_t size = strlen(text) + 1;
+struct handle *surrogate_new(netobj_space *space, const char *lineage_text) {
+    size_t size = strlen(lineage_text) + 1;
     struct handle *handle = calloc(1, sizeof *handle);
-    struct lineage *lineage = dict_get(&space->lineages, text, size);
+    struct lineage *lineage = dict_get(&space->lineages, lineage_text, size);
     if (handle && !lineage) {
         lineage = calloc(1, sizeof *lineage + size);
-        if (!lineage || !dict_put(&space->lineages, text, size, lineage)) {
+        if (!lineage || !dict_put(&space->lineages, lineage_text, size, lineage)) {
             free(lineage);
             free(handle);
             return NULL;
         }
-        memcpy(lineage->text, text, size);
+        memcpy(lineage->text, lineage_text, size);
     }
     if (!handle)
         return NULL;

@@ -31,7 +31,7 @@ static inline struct concrete *concrete_of(struct handle *handle) {
 
 /* ---- objects.c */
 
-struct handle *surrogate_new(netobj_space *space, const char *lineage);
+struct handle *surrogate_new(netobj_space *space, const char *lineage_text);
 void handle_free(struct handle *handle);
 
 /* Unlocked. Whether the object has the named interface; a NULL name is any. */

@@ -193,6 +193,7 @@ void peer_free(struct gc *gc, struct gc_peer *forgotten) {
     if (peer->dialling)
         route_drop(peer->dialling, &(struct fault){NETOBJ_UNREACHABLE, "the connection is no longer needed"});
     list_remove(&peer->node);
+    map_free(&peer->lanes);
     free(peer->addresses);
     free(peer->dialled);
     free(peer);

@@ -90,9 +90,8 @@ bool routes_await_address(netobj_space *space, const struct address *address, st
         pthread_cond_wait(&space->routes_changed, &space->lock);
     route_unuse(route);
     *fault = route->fault;
-    *found = find_by_address(space, address->text); /* itself, or an older one that it gave way to */
-    if (*found && (*found)->state != ROUTE_READY)
-        *found = NULL;
+    struct gc_peer *peer = route->has_given_way ? gc_find_peer(&space->gc, route->reached) : NULL;
+    *found = route->state == ROUTE_READY ? route : peer ? peer_route(peer_of(peer)) : NULL;
     return *found || route->leads_home;
 }
 
@@ -160,7 +159,7 @@ static void retire_and_report(struct route *route, const struct fault *fault) {
     if (!peer || peer->gc.left)
         return;
     gc_route_broken(&route->space->gc, &peer->gc, route->id);
-    if (peer->gc.surrogates.count && list_is_empty(&peer->routes))
+    if ((peer->gc.surrogates.count || peer->gc.listed.count) && list_is_empty(&peer->routes))
         peer_want_dial(peer);
 }
 
@@ -215,7 +214,6 @@ uint64_t routes_tend(netobj_space *space, uint64_t now) {
         if (route->users)
             continue;
         list_remove(&route->node);
-        map_free(&route->lanes);
         free(route->address);
         free(route);
     }
@@ -238,8 +236,9 @@ static bool gives_way(struct route *route, struct peer *peer) {
     if (!older || route_is_stalled(older))
         return false;
     replace_text(&older->address, route->address);
-    route_close(route,
-                &(struct fault){NETOBJ_NO_MEMORY, "out of memory"}); /* seen only if that copy failed */
+    route->has_given_way = true;
+    route->reached = peer->gc.id;
+    route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "the other side closed the connection"});
     return true;
 }
 
@@ -301,6 +300,8 @@ static void on_packet(struct connection *connection, struct span bytes) {
     }
     struct gc *gc = &route->space->gc;
     route->asked_at = GC_NEVER;
+    if (!route->peer->next_address) /* no dial is under way */
+        route->peer->dial_fault.code = NETOBJ_OK;
     gc_receive(gc, &route->peer->gc, &packet, monotonic_ms());
     value_clear(&gc_Packet_type, &packet);
     if (route->peer->gc.channel.flush_at <= gc->now)

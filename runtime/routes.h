@@ -14,6 +14,7 @@ struct peer {
     char *addresses; /* those that it advertises; maybe empty */
     char *dialled;   /* the last one that worked, or NULL; it is tried first */
     struct list routes;
+    struct map lanes;
 
     struct route *dialling;
     size_t next_address;
@@ -40,13 +41,14 @@ struct route {
     struct peer *expected; /* whom we dialled, until it is ready; NULL for an import */
     char *address;         /* that we dialled, or NULL */
     bool leads_home;       /* the address turned out to be this space's own */
+    bool has_given_way;    /* to an older route to the space `reached` */
+    gc_SpaceId reached;
     bool has_blocked_sender;
     bool is_corked;     /* a message is about to follow, so a packet waits to go in the same write */
     struct fault fault; /* why it ended */
     uint64_t deadline;  /* while it is in `unsettled_routes`: when to close it */
     gc_ms asked_at;     /* of the oldest packet that nothing has answered, or GC_NEVER */
     struct map pending; /* call id -> struct pending */
-    struct map lanes;
     struct list node, unsettled_node, peer_node;
 };
 

@@ -8,6 +8,7 @@
 struct request {
     struct job job;
     struct route *route;
+    struct peer *peer; /* in use: the lanes are its, so that order outlasts a connection */
     wire_Call header;
     struct method method;
     struct delivery delivery;
@@ -57,6 +58,11 @@ static void return_credit(struct request *request) {
     if (request->size)
         route_grant(request->route, request->size);
     request->size = 0;
+}
+
+/* The call that the running methods wait for may itself be waiting for credit. */
+static void let_more_in(struct job *job) {
+    return_credit(CONTAINER_OF(job, struct request, job));
 }
 
 static netobj_error *decode_inputs(struct request *request, struct arguments *arguments) {
@@ -117,14 +123,14 @@ static void free_request(netobj_space *space, struct request *request) {
         method_drop_target(space, request->method.target);
     value_clear(&wire_Call_type, &request->header);
     route_unuse(request->route);
+    gc_peer_unuse(&request->peer->gc);
     free(request);
 }
 
 static void finish(netobj_space *space, struct job *job, bool has_run) {
     struct request *request = CONTAINER_OF(job, struct request, job);
     if (!has_run)
-        send_failure(request->route, request->header.id,
-                     &(struct fault){NETOBJ_LIMIT, "the space has no worker to run the call"}, false);
+        send_failure(request->route, request->header.id, &(struct fault){NETOBJ_LIMIT, NO_WORKER}, false);
     free_request(space, request);
 }
 
@@ -151,8 +157,9 @@ static bool take_request(netobj_space *space, struct request *request) {
     bool is_lookup = !request->header.index;
     if (is_open && !is_lookup) {
         delivery_start(&request->delivery, space, route->peer, &request->header);
-        request->job = (struct job){.run = run, .finish = finish, .oneway = !request->header.id};
-        if (lanes_submit(space, &route->lanes, request->header.index, &request->job))
+        request->job = (struct job){
+            .run = run, .finish = finish, .is_stuck = let_more_in, .oneway = !request->header.id};
+        if (lanes_submit(space, &request->peer->lanes, request->header.index, &request->job))
             return true;
         fault_no_memory(&fault);
     } else {
@@ -174,7 +181,9 @@ void server_on_call(struct route *route, struct buffer *message) {
     }
     request->route = route;
     request->size = message->size;
+    request->peer = route->peer;
     route->users++;
+    gc_peer_use(&route->peer->gc);
     delivery_init(&request->delivery);
     if (!delivery_open(&request->delivery, message, &wire_Call_type, &request->header, &fault))
         route_reject(route, &fault);

@@ -9,7 +9,9 @@
 #define PREFIX "netobj:"
 
 bool text_is_reference(const char *text) {
-    return strstr(text, PREFIX) && !strstr(text, "://");
+    const char *prefix = strstr(text, PREFIX);
+    bool starts_with_address = strncmp(text + strspn(text, "abcdefghijklmnopqrstuvwxyz"), "://", 3) == 0;
+    return prefix && !(starts_with_address && strcspn(text, " \t\n") > (size_t)(prefix - text));
 }
 
 netobj_error *netobj_to_text(netobj_object *object, char **text) {

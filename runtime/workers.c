@@ -109,6 +109,16 @@ static void join(netobj_space *space, struct list *workers) {
     }
 }
 
+static void refuse_waiting(netobj_space *space) {
+    LIST_EACH (struct job, job, &space->jobs.ready, node) {
+        if (!job->oneway)
+            lanes_finish(space, take(&space->jobs, job), false);
+        else if (job->is_stuck)
+            job->is_stuck(job);
+    }
+    lanes_refuse_waiting(space);
+}
+
 uint64_t workers_tend(netobj_space *space, uint64_t now) {
     struct jobs *jobs = &space->jobs;
     join(space, &jobs->retired);
@@ -118,9 +128,7 @@ uint64_t workers_tend(netobj_space *space, uint64_t now) {
     if (jobs->ready_count <= jobs->idle_count)
         return UINT64_MAX;
     if (now >= jobs->last_started_at + STUCK_MS)
-        LIST_EACH (struct job, job, &jobs->ready, node)
-            if (!job->oneway)
-                lanes_finish(space, take(jobs, job), false);
+        refuse_waiting(space);
     return now + TEND_MS;
 }
 

@@ -1,4 +1,4 @@
-foreach(file calls cycles errors listing spaces values)
+foreach(file calls closing cycles errors listing spaces values)
     netobj_test(${file} test_harness)
 endforeach()
 netobj_test(faults test_proxy netobj_base netobj_values netobj_rpc netobj_gc)

@@ -196,3 +196,63 @@ TEST(an_exported_surrogate_leads_to_its_owner) {
     order(client, "import x %s/x", registry->address);
     assert_int_equal(pid_behind(client, "x"), owner->pid);
 }
+
+TEST(calls_behind_a_oneway_call_that_finds_no_worker_are_refused) {
+    enum { WORKERS = 1024 };
+    struct agent *owner = agent_start(LISTEN);
+    t_Node *door = door_of(space_start(""), owner), *nodes[WORKERS];
+    for (int i = 0; i < WORKERS; i++)
+        assert_ok(t_Node_make(door, "busy", &nodes[i], NULL));
+    for (int i = 0; i < WORKERS; i++) {
+        assert_ok(t_Node_wait_for_gate_later(nodes[i], NULL));
+        netobj_release(nodes[i]);
+    }
+    EVENTUALLY(events(owner, "waiting") == WORKERS);
+
+    /* These use up all the credit of the connection, too. */
+    t_Bytes ballast = {calloc(1 << 20, 1), 1 << 20};
+    for (int i = 0; i < 9; i++)
+        assert_ok(t_Node_post(door, &ballast, i, NULL));
+    free(ballast.items);
+    alarm(PATIENCE_MS / 1000);
+    assert_error(t_Node_pid(door, NULL, NULL), NETOBJ_LIMIT, "no worker");
+    alarm(0);
+    order(owner, "open-gate");
+    EVENTUALLY(events(owner, "noted:door") == 9 && is_at(owner, 0, 0));
+}
+
+struct importer {
+    netobj_space *space;
+    char where[160];
+};
+
+static void *import_and_release(void *argument) {
+    struct importer *importer = argument;
+    netobj_object *object;
+    netobj_error *error = netobj_import(importer->space, importer->where, &object);
+    netobj_release(object);
+    return error;
+}
+
+TEST(imports_by_several_names_for_one_address_may_run_at_once) {
+    static const char *const hosts[] = {"localhost", "127.0.0.1", "[::ffff:127.0.0.1]"};
+    struct agent *owner = agent_start(LISTEN);
+    for (int round = 0; round < 100; round++) {
+        struct importer importers[3];
+        pthread_t threads[3];
+        void *errors[3];
+        netobj_space *space;
+        assert_ok(netobj_open(NULL, NULL, NULL, &space));
+        for (int i = 0; i < 3; i++) {
+            importers[i].space = space;
+            snprintf(importers[i].where, sizeof importers[i].where, "grpc://%s%s/door", hosts[i],
+                     strrchr(owner->address, ':'));
+            assert_int_equal(pthread_create(&threads[i], NULL, import_and_release, &importers[i]), 0);
+        }
+        for (int i = 0; i < 3; i++)
+            pthread_join(threads[i], &errors[i]);
+        netobj_close(space);
+        for (int i = 0; i < 3; i++)
+            assert_ok(errors[i]);
+    }
+}

@@ -167,3 +167,17 @@ TEST(misuse_of_the_api_is_an_error) {
     assert_null(mine);
     assert_error(netobj_error_new(NETOBJ_OK, "a\033b"), NETOBJ_FAILED, "a?b");
 }
+
+TEST(no_error_repeats_the_text_of_a_reference) {
+    netobj_space *space = space_start("");
+    char *text, line[1024];
+    assert_ok(netobj_to_text(own(node_new(space, "secret")), &text));
+    for (int i = 0; i < 2; i++) {
+        snprintf(line, sizeof line, i ? "grpc://127.0.0.1:1 gave %s!" : "%s from grpc://127.0.0.1:1/", text);
+        netobj_object *object;
+        netobj_error *error = netobj_import(space, line, &object);
+        assert_null(strstr(netobj_error_message(error), "netobj:"));
+        assert_error(error, NETOBJ_INVALID, "damaged");
+    }
+    free(text);
+}

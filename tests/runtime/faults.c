@@ -235,3 +235,36 @@ TEST(a_listener_that_never_answers_is_given_up_on) {
     proxy_filter(everything);
     assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_UNREACHABLE, "no answer in");
 }
+
+/* The lane passes on every 100 ms or so, and the notes behind the blocked calls are still waiting at the cut.
+ */
+TEST(oneway_calls_that_have_arrived_stay_ahead_of_calls_on_the_next_connection) {
+    struct agent *owner = proxy_start_with_owner("");
+    netobj_space *space = space_start("");
+    t_Node *door = door_of(space, owner);
+    for (int i = 0; i < 10; i++)
+        assert_ok(t_Node_wait_for_gate_later(door, NULL));
+    assert_ok(t_Node_note(door, 0, NULL));
+    EVENTUALLY(netobj_count(space, NETOBJ_COUNT_PINS) == 0);
+    proxy_cut(false);
+    int32_t notes = -1;
+    EVENTUALLY(succeeds(t_Node_notes(door, &notes, NULL)));
+    assert_int_equal(notes, 1);
+}
+
+/* With this lease, no ping comes in time to do the dialling. */
+TEST(a_client_that_only_serves_callbacks_dials_again_at_once) {
+    struct agent *owner = proxy_start_with_owner("lease=10m"), *client = agent_start("lease=10m");
+    introduce(client, "owner", owner);
+    order(client, "new listener");
+    order(client, "give owner listener");
+    order(client, "release owner");
+    EVENTUALLY(is_at(client, 1, 0) && is_at(owner, 0, 1));
+    long packets;
+    do {
+        packets = count(client, NETOBJ_COUNT_PACKETS);
+        pause_ms(300);
+    } while (packets != count(client, NETOBJ_COUNT_PACKETS));
+    proxy_cut(false);
+    EVENTUALLY(succeeds(attempt(owner, "pid listener")));
+}

@@ -6,6 +6,7 @@
 
 static netobj_space *space;
 
+// NOLINTBEGIN(bugprone-macro-parentheses): one argument is a type
 #define ON_BOTH(name, Type, variable, remote, local)                      \
     static void name(Type *variable);                                     \
     TEST(name##_on_a_surrogate) {                                         \
@@ -20,6 +21,7 @@ static netobj_space *space;
         name(own(local));                                                 \
     }                                                                     \
     static void name(Type *variable)
+// NOLINTEND(bugprone-macro-parentheses)
 #define MIRROR_TEST(name) ON_BOTH(name, t_Mirror, mirror, mirror_of, mirror_new(space))
 #define NODE_TEST(name) ON_BOTH(name, t_Node, node, door_of, node_new(space, "door"))
 

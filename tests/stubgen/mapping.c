@@ -10,6 +10,7 @@
 
 #include <cmocka.h>
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): one argument is a type
 #define HAS_TYPE(expression, type) _Generic(expression, type : true, default : false)
 
 /* What the library was last asked about. */
@@ -199,7 +200,8 @@ static void value_helpers_pass_their_tables(void **state) {
     shop_Account_Overdrawn_caught(NULL);
     assert_ptr_equal(last_table, &shop_Account_Overdrawn_type);
 
-    netobj_int32_seq_seq_clear(&(netobj_int32_seq_seq){0});
+    static netobj_int32_seq_seq empty;
+    netobj_int32_seq_seq_clear(&empty);
     const netobj_type *rows = last_table;
     assert_type(rows->element->element, NETOBJ_KIND_SIGNED, 4, 0);
 }

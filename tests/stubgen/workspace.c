@@ -16,7 +16,7 @@ static int capture(const char *command, char **output) {
     struct buffer line = {0}, printed = {0};
     buffer_printf(&line, "exec 2>&1; %s", command);
     char *redirected = buffer_take_text(&line);
-    FILE *pipe = popen(redirected, "r");
+    FILE *pipe = popen(redirected, "r"); // NOLINT(cert-env33-c): the tests are shell commands
     free(redirected);
     assert_non_null(pipe);
     char chunk[4096];

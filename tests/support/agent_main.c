@@ -133,6 +133,11 @@ COMMAND(do_address) {
     return NULL;
 }
 
+COMMAND(do_open_gate) {
+    gate_set(true);
+    return NULL;
+}
+
 COMMAND(do_serve) {
     return netobj_serve(space);
 }
@@ -148,13 +153,26 @@ static netobj_error *run(char *line) {
     static const struct {
         const char *name;
         netobj_error *(*run)(char **word);
-    } commands[] = {{"new", do_new},        {"release", do_release}, {"export", do_export},
-                    {"import", do_import},  {"text", do_text},       {"link", do_link},
-                    {"unlink", do_unlink},  {"pid", do_pid},         {"last-call", do_last_call},
-                    {"give", do_give},      {"fetch", do_fetch},     {"make", do_make},
-                    {"files", do_files},    {"count", do_count},     {"events", do_events},
-                    {"many", do_many},      {"serve", do_serve},     {"close", do_close},
-                    {"address", do_address}};
+    } commands[] = {{"new", do_new},
+                    {"release", do_release},
+                    {"export", do_export},
+                    {"import", do_import},
+                    {"text", do_text},
+                    {"link", do_link},
+                    {"unlink", do_unlink},
+                    {"pid", do_pid},
+                    {"last-call", do_last_call},
+                    {"give", do_give},
+                    {"fetch", do_fetch},
+                    {"make", do_make},
+                    {"files", do_files},
+                    {"count", do_count},
+                    {"events", do_events},
+                    {"many", do_many},
+                    {"serve", do_serve},
+                    {"close", do_close},
+                    {"address", do_address},
+                    {"open-gate", do_open_gate}};
     char *words[16] = {0}, *rest = NULL;
     for (size_t i = 0; i < 15; i++)
         words[i] = strtok_r(i ? NULL : line, " \n", &rest);

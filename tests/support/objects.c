@@ -118,7 +118,7 @@ static void finalize_node(void *self) {
 }
 
 #define UNUSED __attribute__((unused))
-#define SELF void *self UNUSED
+#define SELF void *self UNUSED // NOLINT(bugprone-macro-parentheses): a parameter
 #define CALL netobj_call *call UNUSED
 
 static netobj_error *pid(SELF, int32_t *result, CALL) {

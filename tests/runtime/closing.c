@@ -1,0 +1,134 @@
+/* Closing a space: what it finalizes and in which order, and what it does not wait for. */
+#include "harness.h"
+
+#include <pthread.h>
+#include <unistd.h>
+
+TEST(closing_finalizes_everything_and_handles_outlive_it) {
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, LISTEN, &space));
+    t_Node *door = door_of(space, owner), *held = own(node_new(space, "held"));
+    t_Node *named = node_new(space, "named"), *looped = node_new(space, "looped");
+    assert_ok(netobj_export(space, "named", named));
+    assert_ok(netobj_link(looped, looped));
+    assert_ok(netobj_link(looped, door));
+    assert_ok(t_Node_keep(door, "held", held, NULL));
+    node_call_when_finalized(looped, door);
+    netobj_release(named);
+    netobj_release(looped);
+    netobj_close(space);
+
+    assert_int_equal(events_count("finalized:held") + events_count("finalized:named"), 2);
+    assert_int_equal(events_count("finalized:looped"), 1);
+    assert_int_equal(events_count("last-call:ok"), 1);
+    assert_error(t_Node_pid(held, NULL, NULL), NETOBJ_GONE, "closed");
+    assert_error(t_Node_pid(door, NULL, NULL), NETOBJ_GONE, "closed");
+    assert_error(t_Node_note(held, 0, NULL), NETOBJ_GONE, "closed");
+    assert_error(netobj_link(held, door), NETOBJ_GONE, "gone");
+    assert_error(attempt(owner, "pid held"), NETOBJ_GONE, "closed");
+}
+
+TEST(closing_does_not_wait_for_ever_nor_finalize_under_a_method) {
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    t_Node *node = node_new(space, "busy");
+    assert_ok(t_Node_wait_for_gate_later(node, NULL));
+    netobj_release(node);
+    EVENTUALLY(events_count("waiting") == 1);
+    netobj_close(space);
+    assert_int_equal(events_count("finalized:busy"), 0);
+    gate_set(true);
+    EVENTUALLY(events_count("finalized:busy") == 1);
+    roots_clear();
+}
+
+TEST(closing_does_not_wait_for_a_stopped_peer) {
+    struct agent *owner = agent_start(LISTEN "lease=10m"), *client = agent_start(LISTEN "lease=10m");
+    struct agent *other = agent_start("lease=10m");
+    introduce(client, "owner", owner);
+    order(other, "import client %s/door", client->address);
+    agent_pause(owner);
+    agent_pause(other);
+    agent_stop(client);
+}
+
+TEST(a_closed_space_leaves_no_threads_or_descriptors) {
+    struct agent *owner = agent_start(LISTEN);
+    long descriptors = 0;
+    for (int round = 0; round < 6; round++) {
+        netobj_space *space;
+        assert_ok(netobj_open(NULL, NULL, LISTEN "cycles=trace", &space));
+        assert_ok(t_Node_bounce(door_of(space, owner), own(node_new(space, "mine")), 8, NULL, NULL));
+        netobj_close(space);
+        if (round == 0)
+            descriptors = descriptors_of(getpid()); /* gRPC keeps a few for good */
+    }
+    EVENTUALLY(threads_of(getpid()) == 0 && descriptors_of(getpid()) <= descriptors);
+}
+
+/* Each finalizer calls the next in the chain, which answers only if it has not been finalized yet. */
+TEST(closing_finalizes_holders_before_their_targets) {
+    enum { LENGTH = 20 };
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    t_Node *chain[LENGTH];
+    for (int i = 0; i < LENGTH; i++) {
+        char label[16];
+        snprintf(label, sizeof label, "n%d", i);
+        chain[i] = own(node_new(space, label));
+        if (i) {
+            assert_ok(netobj_link(chain[i - 1], chain[i]));
+            node_call_when_finalized(chain[i - 1], chain[i]);
+        }
+    }
+    netobj_close(space);
+    assert_int_equal(events_count("last-call:ok"), LENGTH - 1);
+    assert_int_equal(events_count("finalized:n19"), 1);
+}
+
+static void *wait_at_gate(void *node) {
+    return t_Node_wait_for_gate(node, NULL);
+}
+
+TEST(closing_spares_what_a_running_method_links_even_in_a_cycle) {
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    t_Node *busy = own(node_new(space, "busy")), *linked = own(node_new(space, "linked"));
+    t_Node *apart = own(node_new(space, "apart"));
+    assert_ok(netobj_link(busy, linked));
+    assert_ok(netobj_link(linked, busy));
+    assert_ok(netobj_link(apart, apart));
+    pthread_t caller;
+    assert_int_equal(pthread_create(&caller, NULL, wait_at_gate, busy), 0);
+    EVENTUALLY(events_count("waiting") == 1);
+    netobj_close(space);
+    int early = events_count("finalized:busy") + events_count("finalized:linked");
+    assert_int_equal(events_count("finalized:apart"), 1);
+    assert_error(t_Node_pid(linked, NULL, NULL), NETOBJ_GONE, "closed");
+    gate_set(true);
+    void *error;
+    pthread_join(caller, &error);
+    assert_ok(error);
+    assert_int_equal(early, 0);
+    EVENTUALLY(events_count("finalized:busy") == 1 && events_count("finalized:linked") == 1);
+}
+
+/* Which write fills the socket depends on how far gRPC has widened its window, so it takes a few rounds. */
+TEST(closing_does_not_wait_for_a_write_to_a_stopped_peer) {
+    t_Bytes ballast = {calloc(32 << 20, 1), 32 << 20};
+    for (int round = 0; round < 3; round++) {
+        struct agent *owner = agent_start(LISTEN);
+        netobj_space *space;
+        assert_ok(netobj_open(NULL, NULL, "lease=1s", &space));
+        t_Mirror *mirror = mirror_of(space, owner);
+        agent_pause(owner);
+        assert_error(t_Mirror_echo(mirror, &ballast, NULL, NULL), NETOBJ_UNREACHABLE, "");
+        alarm(PATIENCE_MS / 1000);
+        netobj_close(space);
+        alarm(0);
+        agent_kill(owner);
+    }
+    free(ballast.items);
+    EVENTUALLY(threads_of(getpid()) == 0);
+}
