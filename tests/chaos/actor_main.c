@@ -1,0 +1,103 @@
+/* Usage: actor LEDGER_DESCRIPTOR NUMBER SEAT OPTIONS. It takes orders as an agent does, so the harness can
+ * talk to it: a line in, and a line back with an error code and a value. */
+#include "actor.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <time.h>
+
+struct actor actor;
+
+uint32_t record(struct event event) {
+    event.space = actor.number;
+    return ledger_add(actor.ledger, event);
+}
+
+void nap_ms(long ms) {
+    nanosleep(&(struct timespec){.tv_nsec = ms * 1000000}, NULL);
+}
+
+chaos_Ref door_at(unsigned seat) {
+    if (seat == actor.seat)
+        return hold((chaos_Ref){actor.door.id, netobj_retain(actor.door.node)});
+    char where[128];
+    snprintf(where, sizeof where, "%s/door", actor.ledger->addresses[seat]);
+    chaos_Ref door = {.id = actor.ledger->doors[seat]};
+    if (door.id)
+        netobj_error_free(chaos_Node_import(actor.space, where, &door.node));
+    if (door.node && door.id == actor.ledger->doors[seat])
+        return hold(door);
+    netobj_release(door.node); /* the seat has changed hands, so it could be either space's */
+    return (chaos_Ref){0};
+}
+
+static unsigned count_doors_that_answer(void) {
+    unsigned count = 0;
+    for (unsigned seat = 0; seat < SEATS; seat++) {
+        chaos_Ref door = door_at(seat);
+        netobj_error *error = chaos_Node_pulse(door.node, NULL);
+        count += !error;
+        netobj_error_free(error);
+        drop(door);
+    }
+    return count;
+}
+
+static void obey(const char *command, uint64_t number) {
+    unsigned long long answer = 0;
+    if (strcmp(command, "address") == 0) {
+        printf("0 %s\n", netobj_address(actor.space));
+        return;
+    }
+    if (strcmp(command, "door") == 0)
+        answer = actor.door.id;
+    else if (strcmp(command, "count") == 0)
+        answer = netobj_count(actor.space, (netobj_counter)number);
+    else if (strcmp(command, "greet") == 0)
+        answer = count_doors_that_answer();
+    else if (strcmp(command, "work") == 0)
+        workload_start(number);
+    else if (strcmp(command, "rest") == 0)
+        workload_stop();
+    else if (strcmp(command, "start-pulses") == 0)
+        pulses_start();
+    else if (strcmp(command, "stop-pulses") == 0)
+        pulses_stop();
+    else if (strcmp(command, "drop-roots") == 0)
+        nodes_drop_roots();
+    else if (strcmp(command, "drop-links") == 0)
+        nodes_drop_links();
+    else
+        abort();
+    printf("0 %llu\n", answer);
+}
+
+int main(int argc, char **argv) {
+    if (argc != 5)
+        return 2;
+    prctl(PR_SET_PDEATHSIG, SIGKILL); /* a stopped actor would not see its input end */
+    actor.ledger = ledger_map((int)strtol(argv[1], NULL, 10));
+    actor.number = (uint8_t)strtol(argv[2], NULL, 10);
+    actor.seat = (uint8_t)strtol(argv[3], NULL, 10);
+    netobj_error *error = netobj_open(NULL, NULL, argv[4], &actor.space);
+    if (!error) {
+        actor.door = hold(node_create());
+        error = netobj_export(actor.space, "door", actor.door.node);
+    }
+    if (error) {
+        fprintf(stderr, "actor: %s\n", netobj_error_message(error));
+        return 1;
+    }
+    for (char line[128]; fgets(line, sizeof line, stdin); fflush(stdout)) {
+        size_t length = strcspn(line, " \n");
+        uint64_t number = strtoull(line + length, NULL, 10);
+        line[length] = '\0';
+        obey(line, number);
+    }
+    drop(actor.door);
+    netobj_close(actor.space);
+    nodes_free();
+    return 0;
+}

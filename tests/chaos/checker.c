@@ -1,0 +1,243 @@
+/* A space has a claim on each object that it holds or links. The claim is void if the space was silent to the
+ * owner at some time in the object's life, or if either has died. Nothing that valid claims reach from a root
+ * may be finalized or answer NETOBJ_GONE. */
+#include "checker.h"
+
+#include "silence.h"
+
+#include <stdlib.h>
+
+enum { MAX_ROOTS = 4096 };
+
+/* What is known of the object or the call that an event began. */
+struct fact {
+    uint32_t links[LINK_SLOTS], mark, reached_from;
+    bool is_finalized;
+    uint32_t result;
+    bool has_run, must_not_run;
+};
+
+struct replay {
+    const struct event *events;
+    struct verdict verdict;
+    struct silence silence;
+    struct fact *facts;
+    uint32_t *stack, depth, mark;
+    uint32_t now_ms, last_kill;
+    bool is_dead[MAX_RUN_SPACES];
+    size_t root_count;
+    struct root {
+        uint32_t space, object;
+    } roots[MAX_ROOTS];
+};
+
+static void complain(struct replay *replay, const char *complaint, uint32_t object, uint32_t other) {
+    if (replay->verdict.complaint)
+        return;
+    replay->verdict.complaint = complaint;
+    replay->verdict.witnesses[0] = object;
+    replay->verdict.witnesses[1] = other;
+}
+
+static unsigned owner_of(const struct replay *replay, uint32_t object) {
+    return replay->events[object].space;
+}
+
+static bool was_silent(const struct replay *replay, unsigned speaker, unsigned listener, uint32_t object) {
+    return silence_during(&replay->silence, speaker, listener, replay->events[object].at_ms, replay->now_ms);
+}
+
+static bool claim_is_void(const struct replay *replay, unsigned holder, uint32_t object) {
+    unsigned owner = owner_of(replay, object);
+    return replay->is_dead[holder] || replay->is_dead[owner] || was_silent(replay, holder, owner, object);
+}
+
+/* ---- Reachability */
+
+static void visit(struct replay *replay, unsigned holder, uint32_t from, uint32_t object) {
+    struct fact *fact = &replay->facts[object];
+    if (!object || fact->mark == replay->mark || claim_is_void(replay, holder, object))
+        return;
+    fact->mark = replay->mark;
+    fact->reached_from = from;
+    replay->stack[replay->depth++] = object;
+}
+
+static void complain_of_path(struct replay *replay, uint32_t object) {
+    complain(replay, "a finalized object is reachable", 0, 0);
+    for (size_t i = 0; object && i < MAX_WITNESSES; i++, object = replay->facts[object].reached_from)
+        replay->verdict.witnesses[i] = object;
+}
+
+static void mark_reachable(struct replay *replay) {
+    replay->mark++;
+    for (size_t i = 0; i < replay->root_count; i++)
+        visit(replay, replay->roots[i].space, 0, replay->roots[i].object);
+    while (replay->depth) {
+        uint32_t object = replay->stack[--replay->depth];
+        if (replay->facts[object].is_finalized && !replay->verdict.complaint)
+            complain_of_path(replay, object);
+        for (size_t slot = 0; slot < LINK_SLOTS; slot++)
+            visit(replay, owner_of(replay, object), object, replay->facts[object].links[slot]);
+    }
+}
+
+/* Nothing finalized lay beyond an object of the last marking, and each change since has been checked. So one
+ * more way to such an object needs no new marking. */
+static void on_new_reference(struct replay *replay, uint32_t object) {
+    if (object && replay->facts[object].mark != replay->mark)
+        mark_reachable(replay);
+}
+
+static void on_held(struct replay *replay, const struct event *event) {
+    if (replay->root_count == MAX_ROOTS)
+        abort();
+    replay->roots[replay->root_count++] = (struct root){event->space, event->object};
+    on_new_reference(replay, event->object);
+}
+
+static void on_released(struct replay *replay, const struct event *event) {
+    for (size_t i = replay->root_count; i--;) {
+        if (replay->roots[i].space == event->space && replay->roots[i].object == event->object) {
+            replay->roots[i] = replay->roots[--replay->root_count];
+            return;
+        }
+    }
+    complain(replay, "the ledger releases a root that it never held", event->object, 0);
+}
+
+static void on_finalized(struct replay *replay, uint32_t object) {
+    if (replay->facts[object].is_finalized)
+        complain(replay, "a finalizer ran twice", object, 0);
+    replay->facts[object].is_finalized = true;
+    mark_reachable(replay);
+    for (size_t i = 0; i < replay->root_count; i++) {
+        if (replay->roots[i].object == object && !replay->is_dead[replay->roots[i].space]) {
+            replay->verdict.forfeited++;
+            return;
+        }
+    }
+}
+
+/* ---- Calls */
+
+static void on_ran(struct replay *replay, const struct event *event) {
+    struct fact *call = &replay->facts[event->call];
+    uint32_t target = replay->events[event->call].object;
+    if (event->object != target)
+        complain(replay, "a call reached the wrong object", target, event->object);
+    if (replay->facts[event->object].is_finalized)
+        complain(replay, "a call ran on a finalized object", target, 0);
+    if (call->has_run)
+        complain(replay, "a call ran twice", target, 0);
+    if (call->must_not_run)
+        complain(replay, "a call ran although its error said that it had not", target, 0);
+    call->has_run = true;
+    call->result = event->other;
+}
+
+/* If the method ran, the result is what has gone. Only the callee's pin was keeping that for the caller. */
+static bool may_be_gone(const struct replay *replay, unsigned caller, uint32_t call) {
+    uint32_t target = replay->events[call].object, argument = replay->events[call].other;
+    uint32_t result = replay->facts[call].result;
+    unsigned callee = owner_of(replay, target);
+    if (!replay->facts[call].has_run)
+        return claim_is_void(replay, caller, target) || (argument && claim_is_void(replay, caller, argument));
+    return result && (claim_is_void(replay, callee, result) || was_silent(replay, caller, callee, result));
+}
+
+static void count_outcome(struct replay *replay, const struct event *event, uint32_t object) {
+    switch (event->code) {
+    case NETOBJ_OK: replay->verdict.answered += event->ran == RAN_SURELY; break;
+    case NETOBJ_GONE: replay->verdict.gone++; break;
+    case NETOBJ_UNREACHABLE: replay->verdict.unreachable++; break;
+    default: complain(replay, "no fault explains this error", object, 0);
+    }
+}
+
+static void on_returned(struct replay *replay, const struct event *event) {
+    struct fact *call = &replay->facts[event->call];
+    const struct event *called = &replay->events[event->call];
+    count_outcome(replay, event, called->object);
+    call->must_not_run = event->ran == RAN_NEVER;
+    if (call->must_not_run && call->has_run)
+        complain(replay, "a call ran although its error said that it had not", called->object, 0);
+    if (event->ran == RAN_SURELY && !call->has_run)
+        complain(replay, "a call succeeded without running", called->object, 0);
+    if (event->code == NETOBJ_GONE && !may_be_gone(replay, event->space, event->call))
+        complain(replay, "a reachable object answered NETOBJ_GONE", called->object,
+                 call->has_run ? call->result : called->other);
+}
+
+/* A trace that loses a member can leave a live object doubted, and then its text is refused. */
+static bool may_be_doubted(const struct replay *replay, uint32_t object) {
+    bool may = replay->last_kill > object;
+    for (unsigned speaker = 1; speaker < MAX_RUN_SPACES; speaker++)
+        for (unsigned listener = 1; listener < MAX_RUN_SPACES; listener++)
+            may = may || (!replay->is_dead[speaker] && !replay->is_dead[listener] &&
+                          was_silent(replay, speaker, listener, object));
+    return may;
+}
+
+static void on_not_imported(struct replay *replay, const struct event *event) {
+    count_outcome(replay, event, event->object);
+    mark_reachable(replay);
+    if (event->code == NETOBJ_GONE && replay->facts[event->object].mark == replay->mark &&
+        !may_be_doubted(replay, event->object))
+        complain(replay, "the text of a reachable object answered NETOBJ_GONE", event->object, 0);
+}
+
+static void replay_event(struct replay *replay, uint32_t position) {
+    const struct event *event = &replay->events[position];
+    if (event->at_ms > replay->now_ms)
+        replay->now_ms = event->at_ms;
+    switch (event->kind) {
+    case KILLED:
+        replay->is_dead[event->space] = true;
+        replay->last_kill = position;
+        break;
+    case LINKED:
+        replay->facts[event->object].links[event->slot] = event->other;
+        on_new_reference(replay, event->other);
+        break;
+    case CREATED: replay->verdict.created++; break;
+    case FINALIZED: on_finalized(replay, event->object); break;
+    case HELD: on_held(replay, event); break;
+    case RELEASED: on_released(replay, event); break;
+    case RAN: on_ran(replay, event); break;
+    case RETURNED: on_returned(replay, event); break;
+    case NOT_IMPORTED: on_not_imported(replay, event); break;
+    default: break;
+    }
+}
+
+static void find_leak(struct replay *replay, uint32_t count) {
+    mark_reachable(replay);
+    for (uint32_t object = 1; object < count; object++)
+        if (replay->events[object].kind == CREATED && !replay->is_dead[owner_of(replay, object)] &&
+            !replay->facts[object].is_finalized && replay->facts[object].mark != replay->mark)
+            complain(replay, "an unreachable object was never finalized", object, 0);
+}
+
+struct verdict check(const struct ledger *ledger, uint32_t lease_ms) {
+    uint32_t count = ledger->event_count;
+    struct replay *replay = calloc(1, sizeof *replay);
+    if (!replay)
+        abort();
+    replay->events = ledger->events;
+    replay->mark = 1;
+    replay->facts = calloc(count, sizeof *replay->facts);
+    replay->stack = calloc(count, sizeof *replay->stack);
+    if (!replay->facts || !replay->stack)
+        abort();
+    if (lease_ms)
+        silence_find(&replay->silence, ledger, lease_ms);
+    while (!replay->verdict.complaint && replay->verdict.position + 1 < count)
+        replay_event(replay, ++replay->verdict.position);
+    find_leak(replay, count);
+    struct verdict verdict = replay->verdict;
+    free(replay->stack);
+    free(replay->facts);
+    free(replay);
+    return verdict;
+}

@@ -1,0 +1,69 @@
+/* What happened in a run, in one order, in memory that all its processes share. Writing takes no lock, so a
+ * process can be stopped or killed at any point.
+ *
+ * A root or link is recorded after it is made, and its end before it is dropped. So at every point the ledger
+ * shows only references that really exist, and what it shows as reachable really is. */
+#ifndef CHAOS_LEDGER_H
+#define CHAOS_LEDGER_H
+
+#include <netobj/netobj.h>
+
+#include <stdatomic.h>
+#include <stdint.h>
+#include <stdio.h>
+
+/* A seat is a place in the network. When its process is killed, a new space takes it. */
+enum { SEATS = 4, MAX_RUN_SPACES = 16, LINK_SLOTS = 2, NOTICES = 8 };
+enum { MAX_EVENTS = 1 << 21, MAX_TEXTS = 1 << 17, TEXT_SIZE = 512 };
+
+/* An object is known by the position of its CREATED event, and a call by that of its CALLED. 0 is none. */
+enum event_kind {
+    UNWRITTEN, /* its writer was killed */
+    REMARK,    /* text */
+    KILLED,    /* recorded before the signal */
+    STOPPED,   /* once it has stopped */
+    RESUMED,   /* before the signal */
+    CONTACT,   /* a call to the space `other`, begun at `since_ms`, was answered */
+    CREATED,
+    FINALIZED,   /* object */
+    HELD,        /* object: one more root */
+    RELEASED,    /* object */
+    LINKED,      /* `slot` of `object` now holds `other` */
+    CALLED,      /* `object` is asked for the action in `slot`, with the argument `other` */
+    RAN,         /* `call` ran on `object`, with the result `other` */
+    RETURNED,    /* call, code, ran, text */
+    NOT_IMPORTED /* object, code, text: the object's text was refused */
+};
+
+enum action { TOUCH, MAKE, KEEP, FETCH, TAKE, LINK, FOLLOW, DETACH, ACTIONS };
+enum ran { RAN_PERHAPS, RAN_SURELY, RAN_NEVER };
+
+struct event {
+    uint8_t kind, space, slot, code, ran;
+    uint32_t object, other, call, text, since_ms, at_ms;
+};
+
+struct ledger {
+    long long started_ms;
+    atomic_uint event_count, text_count;
+    char addresses[SEATS][64];
+    atomic_uint doors[SEATS];     /* the object that each seat exports as "door"; 0 while the seat is empty */
+    atomic_uint notices[NOTICES]; /* texts of references, each as "OBJECT TEXT" */
+    struct event events[MAX_EVENTS];
+    char texts[MAX_TEXTS][TEXT_SIZE];
+};
+
+/* These two abort on failure. The descriptor is inherited by child processes. */
+struct ledger *ledger_new(int *descriptor);
+struct ledger *ledger_map(int descriptor);
+void ledger_unmap(struct ledger *ledger);
+
+uint32_t ledger_now_ms(const struct ledger *ledger);
+
+/* Each returns the position of what it added. */
+uint32_t ledger_add(struct ledger *ledger, struct event event);
+uint32_t ledger_add_text(struct ledger *ledger, const char *format, ...) NETOBJ_PRINTF_LIKE(2, 3);
+
+void ledger_print_event(const struct ledger *ledger, uint32_t position, FILE *out);
+
+#endif

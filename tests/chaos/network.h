@@ -1,0 +1,42 @@
+/* What joins the seats of a run, and can be made to fail. Sets of seats are bit masks. */
+#ifndef CHAOS_NETWORK_H
+#define CHAOS_NETWORK_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+struct network_fault {
+    const char *name;
+    void (*strike)(unsigned seats);
+};
+
+struct network {
+    bool traces_cycles; /* its peers look like loopback, so they trust each other */
+    const struct network_fault *faults;
+    size_t fault_count;
+
+    void (*open)(void);
+    void (*close)(void);
+    const char *(*address_of)(unsigned seat); /* that others dial */
+
+    /* A process that is started between these two sits at the seat. The first gives its `listen` option. */
+    const char *(*enter)(unsigned seat);
+    void (*leave)(void);
+
+    /* These two may be NULL. The first says where a seat's process listens, or with NULL that it has none. */
+    void (*plug)(unsigned seat, const char *address);
+    void (*hang_up)(void);
+
+    void (*heal)(void);
+};
+
+/* tcp_proxy.c: each seat is behind a port of the test's own process, on loopback. */
+extern const struct network proxied_network;
+
+/* namespaces.c: each seat is a network namespace, with a cable to a bridge. */
+extern const struct network bridged_network;
+
+/* NULL if namespaces can be made here, or else why not. It takes the caller off the machine's network. */
+const char *namespaces_obstacle(void);
+
+#endif

@@ -1,0 +1,231 @@
+#include "run.h"
+
+#include "cast.h"
+#include "checker.h"
+#include "dice.h"
+
+enum {
+    MAX_FAULTS = 16,
+    CALM_EVENTS = 1000, /* between faults, however slow the machine is */
+    SETTLING_MS = 90000 /* a suspect whose traces were cut short may wait for 26 s */
+};
+
+static struct {
+    struct plan plan; /* a copy, for after a failure has left the test */
+    unsigned long long seed;
+    uint64_t dice;
+    unsigned network_faults, stops, kills;
+    struct cast cast;
+} run;
+
+static struct verdict judge(void) {
+    return check(run.cast.ledger, run.plan.excuses_silence ? run.plan.lease_ms : 0);
+}
+
+static void remark(const char *text, unsigned seats) {
+    char list[2 * SEATS + 1] = "";
+    for (unsigned seat = 0; seat < SEATS; seat++)
+        if (seats >> seat & 1)
+            sprintf(list + strlen(list), " %u", seat);
+    uint32_t line = ledger_add_text(run.cast.ledger, "%s%s%s", text, seats ? " at seats" : "", list);
+    ledger_add(run.cast.ledger, (struct event){REMARK, .text = line});
+}
+
+/* ---- Faults */
+
+static void put_to_work(unsigned seat) {
+    struct member *member = &run.cast.members[seat];
+    if (run.plan.excuses_silence)
+        order(&member->agent, "start-pulses");
+    order(&member->agent, "work %llu", run.seed * MAX_RUN_SPACES + member->number);
+}
+
+static void stay_calm(void) {
+    uint32_t before = run.cast.ledger->event_count;
+    pause_ms(run.plan.calm_ms);
+    EVENTUALLY(run.cast.ledger->event_count > before + CALM_EVENTS);
+}
+
+/* Two or three of the four. */
+static unsigned some_seats(void) {
+    unsigned first = roll(&run.dice, SEATS), second = (first + 1 + roll(&run.dice, SEATS - 1)) % SEATS;
+    return 1U << first | 1U << second | 1U << roll(&run.dice, SEATS);
+}
+
+/* Strikes with a fault of the network, or a stop, or both. A kill comes on top. */
+static void strike(const struct network_fault *fault, bool kills) {
+    const struct plan *plan = &run.plan;
+    unsigned length_ms =
+        plan->shortest_fault_ms + roll(&run.dice, plan->longest_fault_ms - plan->shortest_fault_ms + 1);
+    unsigned stopped = roll(&run.dice, SEATS), killed = (stopped + 1 + roll(&run.dice, SEATS - 1)) % SEATS;
+    bool stops = !fault || roll(&run.dice, 4) == 0;
+    if (fault) {
+        unsigned seats = some_seats();
+        remark(fault->name, seats);
+        fault->strike(seats);
+    }
+    if (stops)
+        cast_stop(&run.cast, stopped);
+    if (kills)
+        cast_kill(&run.cast, killed);
+    pause_ms(length_ms);
+    if (stops)
+        cast_resume(&run.cast, stopped);
+    if (fault) {
+        plan->network->heal();
+        remark("the network heals", 0);
+    }
+    if (kills) {
+        cast_start(&run.cast, killed);
+        put_to_work(killed);
+    }
+    run.network_faults += fault != NULL;
+    run.stops += stops;
+    run.kills += kills;
+}
+
+/* Kills come in the first round, so that a long lease runs out while the work goes on. */
+static void play_round(void) {
+    const struct network *network = run.plan.network;
+    const struct network_fault *deck[MAX_FAULTS] = {NULL};
+    unsigned count = 1;
+    for (; count <= network->fault_count; count++) {
+        unsigned place = roll(&run.dice, count + 1);
+        deck[count] = deck[place];
+        deck[place] = &network->faults[count - 1];
+    }
+    for (unsigned i = 0; i < count; i++) {
+        strike(deck[i], roll(&run.dice, count - i) < run.plan.kills - run.kills);
+        stay_calm();
+    }
+}
+
+/* ---- The end */
+
+static bool holds_nothing(struct member *member) {
+    return count(&member->agent, NETOBJ_COUNT_OBJECTS) == 1 &&
+           count(&member->agent, NETOBJ_COUNT_PINS) == 0 &&
+           count(&member->agent, NETOBJ_COUNT_SURROGATES) == 0;
+}
+
+static bool has_no_connection(struct member *member) {
+    return descriptors_of(member->agent.pid) == member->first_descriptors;
+}
+
+static bool has_no_peer(struct member *member) {
+    return count(&member->agent, NETOBJ_COUNT_PEERS) == 0;
+}
+
+static void print_counts(struct member *member) {
+    print_error("space %u: %ld objects with its door, ", member->number,
+                count(&member->agent, NETOBJ_COUNT_OBJECTS));
+    print_error("%ld surrogates, ", count(&member->agent, NETOBJ_COUNT_SURROGATES));
+    print_error("%ld pins, ", count(&member->agent, NETOBJ_COUNT_PINS));
+    print_error("%ld peers, ", count(&member->agent, NETOBJ_COUNT_PEERS));
+    print_error("%ld descriptors of a first %ld\n", descriptors_of(member->agent.pid),
+                member->first_descriptors);
+}
+
+static void await_everyone(bool (*condition)(struct member *member), const char *complaint) {
+    long long until = now_ms() + SETTLING_MS;
+    for (unsigned seat = 0; seat < SEATS && now_ms() <= until;) {
+        if (!condition(&run.cast.members[seat])) {
+            seat = 0;
+            pause_ms(20);
+        } else if (++seat == SEATS) {
+            return;
+        }
+    }
+    for (unsigned seat = 0; seat < SEATS; seat++)
+        print_counts(&run.cast.members[seat]);
+    fail_msg("%s", complaint);
+}
+
+static void return_to_baseline(void) {
+    const struct network *network = run.plan.network;
+    cast_order(&run.cast, "rest");
+    EVENTUALLY(cast_order(&run.cast, "greet") == (long)SEATS * SEATS);
+    remark("the roots are dropped", 0);
+    cast_order(&run.cast, "drop-roots");
+    if (run.plan.excuses_silence)
+        cast_order(&run.cast, "stop-pulses");
+    if (!network->traces_cycles)
+        cast_order(&run.cast, "drop-links");
+    await_everyone(holds_nothing, "garbage remains after the faults have healed");
+
+    /* An idle connection stays for a lease, which is not worth waiting for if it is long. */
+    if (network->hang_up && !run.plan.excuses_silence)
+        network->hang_up();
+    else
+        await_everyone(has_no_peer, "a peer that nobody needs is remembered");
+    await_everyone(has_no_connection, "descriptors have leaked");
+}
+
+static int explain_failure(void) {
+    if (!run.cast.ledger)
+        return 0;
+    cast_dismiss(&run.cast);
+    struct verdict verdict = judge();
+    verdict_print(&verdict, run.cast.ledger, stderr);
+    char path[128];
+    snprintf(path, sizeof path, "chaos-%s-%llu.log", run.plan.name, run.seed);
+    FILE *file = fopen(path, "w");
+    for (uint32_t i = 1; file && i < run.cast.ledger->event_count; i++)
+        ledger_print_event(run.cast.ledger, i, file);
+    if (file && fclose(file) == 0)
+        fprintf(stderr, "every event is in %s\n", path);
+    fprintf(stderr, "the run that failed had NETOBJ_CHAOS_SEED=%llu\n", run.seed);
+    cast_close(&run.cast);
+    return 0;
+}
+
+static void run_seed(const struct plan *plan, unsigned long long seed) {
+    memset(&run, 0, sizeof run);
+    run.plan = *plan;
+    run.seed = seed;
+    run.dice = dice_new(seed);
+    cast_open(&run.cast, plan->network, plan->lease_ms);
+    for (unsigned seat = 0; seat < SEATS; seat++)
+        cast_start(&run.cast, seat);
+    for (unsigned seat = 0; seat < SEATS; seat++)
+        put_to_work(seat);
+    stay_calm();
+    for (unsigned round = 0; round < plan->rounds; round++)
+        play_round();
+    return_to_baseline();
+    long swept = cast_count(&run.cast, NETOBJ_COUNT_SWEPT);
+    for (unsigned seat = 0; seat < SEATS; seat++)
+        agent_stop(&run.cast.members[seat].agent);
+
+    struct verdict verdict = judge();
+    if (verdict.complaint)
+        fail_msg("%s", verdict.complaint);
+    print_message(
+        "%s, seed %llu: %u network faults, %u stops, %u kills; %lu objects, %ld swept, %lu forfeited; "
+        "%lu answers, %lu unreachable, %lu gone; %u ms\n",
+        plan->name, seed, run.network_faults, run.stops, run.kills, verdict.created, swept, verdict.forfeited,
+        verdict.answered, verdict.unreachable, verdict.gone, ledger_now_ms(run.cast.ledger));
+    assert_true(verdict.answered > 0);
+    assert_true(swept > 0 || !plan->network->traces_cycles);
+    cast_close(&run.cast);
+}
+
+static unsigned long long number_from(const char *variable, unsigned long long otherwise) {
+    const char *text = getenv(variable);
+    if (!text || !*text)
+        return otherwise;
+    char *end;
+    unsigned long long number = strtoull(text, &end, 10);
+    if (*end)
+        fail_msg("%s must be a whole number", variable);
+    return number;
+}
+
+void run_plan(const struct plan *plan) {
+    after_test(explain_failure);
+    unsigned long long seed = number_from("NETOBJ_CHAOS_SEED", 1);
+    long long until = now_ms() + (long long)number_from("NETOBJ_CHAOS_SECONDS", 0) * 1000 / PLANS_PER_PROGRAM;
+    do
+        run_seed(plan, seed++);
+    while (now_ms() < until);
+}

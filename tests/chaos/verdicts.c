@@ -1,0 +1,185 @@
+/* The checker itself, on scripted ledgers: it must object to each broken promise, and excuse no
+ * more than it should. */
+#include "checker.h"
+#include "test.h"
+
+#include <unistd.h>
+
+enum { OWNER = 1, CLIENT, THIRD, LEASE_MS = 1000 };
+
+static struct ledger *ledger;
+static uint32_t clock_ms;
+
+/* The owner's `door` is its own root. The client holds `head`, which links `tail`. */
+static uint32_t door, head, tail;
+
+static uint32_t add(struct event event) {
+    uint32_t position = ledger_add(ledger, event);
+    ledger->events[position].at_ms = clock_ms;
+    return position;
+}
+
+#define ADD(...) add((struct event){.kind = __VA_ARGS__})
+
+static uint32_t create_held(uint8_t owner, uint8_t holder) {
+    uint32_t object = ADD(CREATED, owner);
+    ADD(HELD, holder, .object = object);
+    return object;
+}
+
+static int end(void) {
+    ledger_unmap(ledger);
+    ledger = NULL;
+    return 0;
+}
+
+static void begin(void) {
+    if (ledger)
+        end();
+    after_test(end);
+    int descriptor;
+    ledger = ledger_new(&descriptor);
+    close(descriptor);
+    clock_ms = 0;
+    door = create_held(OWNER, OWNER);
+    create_held(CLIENT, CLIENT);
+    create_held(THIRD, THIRD);
+    head = create_held(OWNER, CLIENT);
+    tail = ADD(CREATED, OWNER);
+    ADD(LINKED, OWNER, .object = head, .other = tail);
+}
+
+/* Time passes, in which only this space stays in touch with the owner. */
+static void pass(uint32_t ms, uint8_t speaker) {
+    for (uint32_t until = clock_ms + ms; clock_ms < until; clock_ms += 50)
+        ADD(CONTACT, speaker, .other = OWNER, .since_ms = clock_ms);
+}
+
+static void expect_with(uint32_t lease_ms, const char *complaint) {
+    struct verdict verdict = check(ledger, lease_ms);
+    assert_string_equal(verdict.complaint ? verdict.complaint : "", complaint);
+}
+
+static void expect(const char *complaint) {
+    expect_with(LEASE_MS, complaint);
+}
+
+static void finalize_both(void) {
+    ADD(FINALIZED, OWNER, .object = head);
+    ADD(FINALIZED, OWNER, .object = tail);
+}
+
+#define REACHABLE "a finalized object is reachable"
+
+TEST(an_object_may_go_only_once_nothing_reaches_it) {
+    begin();
+    expect("");
+    ADD(FINALIZED, OWNER, .object = tail);
+    expect(REACHABLE);
+    begin();
+    ADD(RELEASED, CLIENT, .object = head);
+    expect("an unreachable object was never finalized");
+    finalize_both();
+    expect("");
+    ADD(FINALIZED, OWNER, .object = tail);
+    expect("a finalizer ran twice");
+}
+
+TEST(reviving_half_of_a_swept_cycle_is_caught) {
+    begin();
+    ADD(RELEASED, CLIENT, .object = head);
+    ADD(FINALIZED, OWNER, .object = tail);
+    ADD(HELD, THIRD, .object = head);
+    expect(REACHABLE);
+}
+
+TEST(a_dead_or_silent_holder_keeps_nothing) {
+    begin();
+    ADD(KILLED, CLIENT);
+    finalize_both();
+    expect_with(0, "");
+    begin();
+    pass(LEASE_MS, THIRD);
+    finalize_both();
+    expect("");
+    expect_with(0, REACHABLE);
+}
+
+TEST(the_silence_of_another_or_a_short_one_is_no_excuse) {
+    begin();
+    pass(2 * LEASE_MS, CLIENT);
+    pass(LEASE_MS / 4, THIRD);
+    finalize_both();
+    expect(REACHABLE);
+}
+
+TEST(a_silence_before_the_object_was_made_is_no_excuse) {
+    begin();
+    pass(LEASE_MS, THIRD);
+    pass(LEASE_MS, CLIENT);
+    uint32_t object = create_held(OWNER, CLIENT);
+    ADD(FINALIZED, OWNER, .object = object);
+    expect(REACHABLE);
+}
+
+TEST(the_owners_own_pause_is_no_excuse) {
+    begin();
+    ADD(STOPPED, OWNER);
+    clock_ms += 5 * LEASE_MS;
+    ADD(RESUMED, OWNER);
+    finalize_both();
+    expect(REACHABLE);
+}
+
+static uint32_t begin_with_call(void) {
+    begin();
+    return ADD(CALLED, CLIENT, .object = head);
+}
+
+TEST(a_call_runs_once_on_its_target_and_as_its_outcome_says) {
+    uint32_t call = begin_with_call();
+    ADD(RAN, OWNER, .call = call, .object = tail);
+    expect("a call reached the wrong object");
+    call = begin_with_call();
+    ADD(RAN, OWNER, .call = call, .object = head);
+    expect("");
+    ADD(RAN, OWNER, .call = call, .object = head);
+    expect("a call ran twice");
+    call = begin_with_call();
+    ADD(RETURNED, CLIENT, .call = call, .ran = RAN_SURELY);
+    expect("a call succeeded without running");
+    call = begin_with_call();
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_UNREACHABLE, .ran = RAN_NEVER);
+    expect("");
+    ADD(RAN, OWNER, .call = call, .object = head);
+    expect("a call ran although its error said that it had not");
+    call = begin_with_call();
+    ADD(RELEASED, CLIENT, .object = head);
+    finalize_both();
+    ADD(RAN, OWNER, .call = call, .object = head);
+    expect("a call ran on a finalized object");
+}
+
+TEST(an_error_needs_a_cause) {
+    uint32_t call = begin_with_call();
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_GONE);
+    expect("a reachable object answered NETOBJ_GONE");
+    call = begin_with_call();
+    ADD(KILLED, OWNER);
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_GONE);
+    expect("");
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_PROTOCOL);
+    expect("no fault explains this error");
+    begin();
+    ADD(NOT_IMPORTED, THIRD, .object = tail, .code = NETOBJ_GONE);
+    expect("the text of a reachable object answered NETOBJ_GONE");
+}
+
+TEST(a_result_must_not_go_on_its_way_to_the_caller) {
+    begin();
+    uint32_t call = ADD(CALLED, CLIENT, .object = door), result = ADD(CREATED, OWNER);
+    ADD(RAN, OWNER, .call = call, .object = door, .other = result);
+    ADD(FINALIZED, OWNER, .object = result);
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_GONE);
+    expect("a reachable object answered NETOBJ_GONE");
+}

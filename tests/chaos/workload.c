@@ -1,0 +1,174 @@
+/* The random work of an actor. It has several threads, so that some go on while others wait out a fault. */
+#include "actor.h"
+#include "dice.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+enum { THREADS = 3, LONGEST_RING = 4, LONGEST_NAP_MS = 6 };
+
+static struct worker {
+    pthread_t thread;
+    uint64_t dice;
+} workers[THREADS];
+static atomic_bool is_working;
+
+/* High slots are seldom written, so their objects live through whole faults. */
+static unsigned slot_to_write(uint64_t *dice) {
+    return roll(dice, 1 + roll(dice, 1 + roll(dice, ROOT_SLOTS)));
+}
+
+/* Half of the calls go to a door, which no process can lose. */
+static chaos_Ref any_target(uint64_t *dice) {
+    return roll(dice, 2) ? root_copy(roll(dice, ROOT_SLOTS)) : door_at(roll(dice, SEATS));
+}
+
+static void record_outcome(struct event event, netobj_error *error) {
+    event.code = netobj_error_code(error);
+    if (error && event.code != NETOBJ_UNREACHABLE)
+        event.text = ledger_add_text(actor.ledger, "%s", netobj_error_message(error));
+    record(event);
+    netobj_error_free(error);
+}
+
+/* Returns a recorded root on the result. A call that has none is sometimes one-way. */
+static chaos_Ref ask(uint64_t *dice, chaos_Ref target, enum action action, chaos_Ref argument) {
+    chaos_Ref result = {0};
+    if (!target.node)
+        return result;
+    chaos_Request request = {
+        .call = record((struct event){CALLED, .object = target.id, .slot = action, .other = argument.id}),
+        .action = action,
+        .slot = action == KEEP || action == TAKE ? slot_to_write(dice) : roll(dice, ROOT_SLOTS),
+        .argument = argument};
+    bool is_oneway = (action == TOUCH || action == KEEP || action == LINK) && roll(dice, 2);
+    netobj_error *error = is_oneway ? chaos_Node_post(target.node, &request, NULL)
+                                    : chaos_Node_act(target.node, &request, &result, NULL);
+    enum ran ran = !error && !is_oneway ? RAN_SURELY : RAN_PERHAPS;
+    if (error && !netobj_error_may_have_run(error))
+        ran = RAN_NEVER;
+    record_outcome((struct event){RETURNED, .call = request.call, .ran = ran}, error);
+    return hold(result);
+}
+
+static void keep(uint64_t *dice, chaos_Ref ref) {
+    if (ref.node)
+        root_put(slot_to_write(dice), ref);
+}
+
+/* ---- Steps */
+
+static void create(uint64_t *dice) {
+    keep(dice, hold(node_create()));
+}
+
+static void retain(uint64_t *dice) {
+    keep(dice, root_copy(roll(dice, ROOT_SLOTS)));
+}
+
+static void release(uint64_t *dice) {
+    root_put(slot_to_write(dice), (chaos_Ref){0});
+}
+
+static void obtain(uint64_t *dice) {
+    static const enum action actions[] = {MAKE, FETCH, FETCH, TAKE};
+    chaos_Ref target = any_target(dice);
+    keep(dice, ask(dice, target, actions[roll(dice, 4)], (chaos_Ref){0}));
+    drop(target);
+}
+
+/* Half of the time it gives up its own root at once. */
+static void pass(uint64_t *dice) {
+    unsigned slot = slot_to_write(dice);
+    chaos_Ref target = any_target(dice), argument = root_copy(slot);
+    if (roll(dice, 2))
+        root_put(slot, (chaos_Ref){0});
+    ask(dice, target, argument.node ? KEEP : TOUCH, argument);
+    drop(argument);
+    drop(target);
+}
+
+/* An empty root makes it an unlink. */
+static void relink(uint64_t *dice) {
+    chaos_Ref holder = root_copy(roll(dice, ROOT_SLOTS)), target = root_copy(roll(dice, ROOT_SLOTS));
+    ask(dice, holder, LINK, target);
+    drop(target);
+    drop(holder);
+}
+
+/* Moves a root along links, which is what a trace in progress must not miss. */
+static void walk(uint64_t *dice) {
+    unsigned slot = roll(dice, ROOT_SLOTS);
+    chaos_Ref from = root_copy(slot);
+    chaos_Ref to = ask(dice, from, roll(dice, 8) ? FOLLOW : DETACH, (chaos_Ref){0});
+    if (to.node)
+        root_put(slot, to);
+    drop(from);
+}
+
+static void make_ring(uint64_t *dice) {
+    chaos_Ref ring[LONGEST_RING];
+    unsigned size = 1 + roll(dice, LONGEST_RING);
+    for (unsigned i = 0; i < size; i++) {
+        chaos_Ref maker = any_target(dice);
+        ring[i] = ask(dice, maker, MAKE, (chaos_Ref){0});
+        drop(maker);
+    }
+    for (unsigned i = 0; i < size; i++)
+        ask(dice, ring[i], LINK, ring[(i + 1) % size]);
+    keep(dice, ring[0]);
+    for (unsigned i = 1; i < size; i++)
+        drop(ring[i]);
+}
+
+static void publish_text(uint64_t *dice) {
+    chaos_Ref ref = root_copy(roll(dice, ROOT_SLOTS));
+    char *text = NULL;
+    if (!ref.node)
+        return;
+    if (netobj_to_text(ref.node, &text))
+        abort();
+    actor.ledger->notices[roll(dice, NOTICES)] = ledger_add_text(actor.ledger, "%u %s", ref.id, text);
+    free(text);
+    drop(ref);
+}
+
+/* The object may be garbage by now, or in the middle of being swept. */
+static void import_text(uint64_t *dice) {
+    char *text;
+    chaos_Ref ref = {.id =
+                         strtoul(actor.ledger->texts[actor.ledger->notices[roll(dice, NOTICES)]], &text, 10)};
+    if (!ref.id)
+        return;
+    netobj_error *error = chaos_Node_import(actor.space, text + 1, &ref.node);
+    if (error)
+        record_outcome((struct event){NOT_IMPORTED, .object = ref.id}, error);
+    keep(dice, hold(ref));
+}
+
+static void *work(void *argument) {
+    static void (*const steps[])(uint64_t *) = {create, retain,    release,      obtain,     obtain, pass,
+                                                pass,   relink,    relink,       walk,       walk,   walk,
+                                                walk,   make_ring, publish_text, import_text};
+    uint64_t *dice = argument;
+    while (is_working) {
+        steps[roll(dice, sizeof steps / sizeof steps[0])](dice);
+        nap_ms(roll(dice, LONGEST_NAP_MS + 1));
+    }
+    return NULL;
+}
+
+void workload_start(uint64_t seed) {
+    is_working = true;
+    for (unsigned i = 0; i < THREADS; i++) {
+        workers[i].dice = dice_new(seed * THREADS + i);
+        if (pthread_create(&workers[i].thread, NULL, work, &workers[i].dice))
+            abort();
+    }
+}
+
+void workload_stop(void) {
+    is_working = false;
+    for (unsigned i = 0; i < THREADS; i++)
+        pthread_join(workers[i].thread, NULL);
+}
