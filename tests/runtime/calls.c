@@ -211,10 +211,10 @@ TEST(calls_behind_a_oneway_call_that_finds_no_worker_are_refused) {
 
     /* These use up all the credit of the connection, too. */
     t_Bytes ballast = {calloc(1 << 20, 1), 1 << 20};
+    alarm(PATIENCE_MS / 1000);
     for (int i = 0; i < 9; i++)
         assert_ok(t_Node_post(door, &ballast, i, NULL));
     free(ballast.items);
-    alarm(PATIENCE_MS / 1000);
     assert_error(t_Node_pid(door, NULL, NULL), NETOBJ_LIMIT, "no worker");
     alarm(0);
     order(owner, "open-gate");

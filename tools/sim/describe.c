@@ -17,7 +17,6 @@ static void count(struct world *world, int to, const gc_Message *message) {
         counters->renewals += message->dirty.source == gc_Source_OLD_EPOCH;
     } else if (message->kind == gc_Kind_DIRTY_ACK) {
         counters->revivals_put_off += message->dirty_ack.answer == gc_Answer_LATER;
-        counters->revivals_doubted += message->dirty_ack.answer == gc_Answer_DOUBTED;
     } else if (message->kind == gc_Kind_TRACING) {
         world->spaces[to].heard_late_wave = message->tracing.wave > 1;
         counters->scan_requests += message->tracing.step == gc_Step_SCAN;

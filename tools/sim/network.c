@@ -23,12 +23,19 @@ static bool is_cut(struct world *world, int from, int to) {
 
 /* ---- Connections */
 
+void network_end_greeting(struct path *way) {
+    if (way->is_greeting)
+        gc_peer_unuse(way->peer);
+    way->is_greeting = false;
+}
+
 static void learn_of_break(struct world *world, int at, int other) {
     struct space *space = &world->spaces[at];
     struct gc_peer *peer = space_peer(space, other, false);
     if (peer && space->paths[other].route)
         gc_route_broken(&space->gc, peer, space->paths[other].route);
     space->paths[other].route = 0;
+    network_end_greeting(&space->paths[other]);
 }
 
 void network_break(struct world *world, int a, int b) {
@@ -53,6 +60,8 @@ void network_connect(struct world *world, int a, int b) {
     for (int side = 0; side < 2; side++) {
         if (world->spaces[a].traces && world->spaces[b].traces)
             gc_peer_allow_tracing(peers[side]);
+        gc_peer_use(peers[side]);
+        path(world, side ? b : a, side ? a : b)->is_greeting = true;
         gc_peer_connected(&world->spaces[side ? b : a].gc, peers[side]);
     }
 }
@@ -86,7 +95,7 @@ static void free_packet(gc_Packet *packet) {
     free(packet);
 }
 
-static gc_Packet *copy_packet(const gc_Packet *packet, size_t count) {
+gc_Packet *network_copy_packet(const gc_Packet *packet, size_t count) {
     gc_Packet *copy = sim_allocate(sizeof *copy + count * sizeof(gc_Message));
     *copy = *packet;
     copy->messages.items = (gc_Message *)(copy + 1);
@@ -115,14 +124,12 @@ void network_send_packet(struct world *world, int from, int to, const gc_Packet 
         world->counters.packets_lost++;
         return;
     }
-    size_t count = 0;
-    while (count < packet->messages.count &&
-           !(world->holds_back && world->holds_back(world, from, to, &packet->messages.items[count])))
-        count++;
+    size_t count = world->lets_through ? world->lets_through(from, to, packet) : packet->messages.count;
     for (bool again = true; again; world->counters.packets_duplicated += again) {
-        schedule(world, travel_time(world, from, to),
-                 (struct event){
-                     .kind = PACKET, .space = to, .other = from, .payload = copy_packet(packet, count)});
+        schedule(
+            world, travel_time(world, from, to),
+            (struct event){
+                .kind = PACKET, .space = to, .other = from, .payload = network_copy_packet(packet, count)});
         again = chance(world, world->weather.duplication);
     }
 }
@@ -145,6 +152,8 @@ static void deliver_packet(struct world *world, int to, int from, const gc_Packe
             if (packet->first <= peer->channel.received + 1 && packet->first + i > peer->channel.received)
                 describe_message(world, from, to, &packet->messages.items[i]);
     gc_receive(&space->gc, peer, packet, space_clock_ms(space));
+    if (peer->their_epoch)
+        network_end_greeting(back);
 }
 
 /* ---- Transfers */

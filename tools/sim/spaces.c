@@ -91,6 +91,9 @@ static void free_object(struct gc *gc, struct gc_object *object) {
             world_fail(world, "unsafe: S%d freed its handle for o%d while holding it", reference->space,
                        id_of(object));
     }
+    if (object->marks)
+        world_fail(world, "unsafe: S%d freed o%d while a trace points at it", space_of(gc)->id,
+                   id_of(object));
     if (!object->owner)
         world->objects[id_of(object)].concrete = NULL;
     if (!*world->failure)
@@ -111,6 +114,7 @@ static void epoch_ended(struct gc *gc, struct gc_peer *peer) {
              was_silent ? "which was silent" : "which was heard");
     network_break(world, space->id, other);
     path->route = 0;
+    network_end_greeting(path);
     if (!was_silent)
         return;
     path->evicted_epoch = path->epoch_sent;

@@ -10,7 +10,7 @@ enum {
 static void heal(struct world *world) {
     NOTE(world, 0, "-- all faults heal");
     world->interject = NULL;
-    world->holds_back = NULL;
+    world->lets_through = NULL;
     world->weather =
         (struct weather){.delay = MS, .slice_time = 100, .slice_budget = world->weather.slice_budget};
     for (int a = 0; a < world->space_count; a++)

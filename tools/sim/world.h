@@ -26,7 +26,7 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4 };
 // clang-format off
 #define COUNTERS(X) \
     X(steps) X(objects) X(finalized) X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) \
-    X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(objects_doubted) X(revivals_doubted) \
+    X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(objects_doubted) \
     X(scan_requests) X(partial_reports) X(traces_abandoned) X(verdicts_lost) X(packets) X(packets_lost) \
     X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) X(crashes) X(evictions) X(renewals) \
     X(allocations_failed)
@@ -48,6 +48,7 @@ struct path {
     struct gc_peer *peer;
     uint64_t route; /* 0: not connected */
     bool is_dialling;
+    bool is_greeting; /* the connection uses the peer until its epoch is known */
     sim_us stalled_until, cut_until;
     uint64_t epoch_sent, epoch_seen; /* read off the packets */
     uint64_t evicted_epoch;          /* the last one that we had sent before an eviction */
@@ -144,8 +145,8 @@ struct world {
         bool was_doubted;
     } objects[MAX_OBJECTS];
 
-    /* For directed schedules: says which messages the network does not deliver yet. */
-    bool (*holds_back)(struct world *world, int from, int to, const gc_Message *message);
+    /* For directed schedules: says how many of a packet's messages get through. */
+    size_t (*lets_through)(int from, int to, const gc_Packet *packet);
     /* Lets the program act in the middle of the collector's work. */
     void (*interject)(struct world *world, int space);
 
@@ -183,7 +184,10 @@ void sim_fail_allocations(struct world *world);
 
 void network_connect(struct world *world, int a, int b);
 void network_break(struct world *world, int a, int b);
+void network_end_greeting(struct path *way);
 void network_send_packet(struct world *world, int from, int to, const gc_Packet *packet);
+/* The first `count` messages, as the payload of a PACKET event. */
+gc_Packet *network_copy_packet(const gc_Packet *packet, size_t count);
 void network_send_transfer(struct world *world, struct transfer *transfer);
 void network_want_dial(struct world *world, int from, int to);
 void network_on_event(struct world *world, const struct event *event);

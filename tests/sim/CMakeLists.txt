@@ -1,0 +1,16 @@
+add_library(test_schedules OBJECT faults.c moving_roots.c revivals.c stage.c)
+target_link_libraries(test_schedules PUBLIC test_main netobj_sim)
+
+add_executable(test-sim-schedules)
+target_link_libraries(test-sim-schedules PRIVATE test_schedules netobj_sim)
+add_test(NAME sim-schedules COMMAND test-sim-schedules)
+
+add_test(NAME sim-seeds COMMAND netobj-sim --seeds 5001..$<IF:$<BOOL:${NETOBJ_SANITIZE}>,7000,30000>)
+add_test(NAME sim-seeds_with_cycles_off COMMAND netobj-sim --seeds 1..2000 --cycles off)
+add_test(NAME sim-command COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/command.sh $<TARGET_FILE:netobj-sim>)
+
+# A sanitizer would stop some mutants before the oracle does.
+if(NOT NETOBJ_SANITIZE)
+    include(mutate.cmake)
+    include(mutants.cmake)
+endif()

@@ -1,0 +1,111 @@
+# The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule.
+
+mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
+       heap.c [[object->roots++;
+    heap_barrier(gc, object);]] [[object->roots++; object->doubted = false;]])
+
+mutant(1_no_barrier_on_dirty_calls unsafe an_import_from_elsewhere_waits_for_the_verdict
+       listing.c [[heap_barrier(gc, object);]] [[object->doubted = false;]])
+
+mutant(1_no_barrier_on_unlinking unsafe a_link_that_was_followed_goes_and_one_from_outside_stays
+       heap.c [[heap_barrier(gc, holder);
+    heap_barrier(gc, target);
+    drop_link]] [[drop_link]])
+
+mutant(2_no_confirming_wave unsafe an_outsider_hands_the_root_to_a_member_that_has_reported
+       trace/group.c [[} else if (trace->voted) {]] [[} else if (true) {]]
+       trace/group.c [[trace->phase == SCANNING && trace->voted)]] [[trace->phase == SCANNING)]])
+
+mutant(3_marks_hold_nothing unsafe a_red_surrogate_is_dropped_and_comes_again_with_a_root
+       heap.c [[object->marks || object->holds]] [[(object->marks && !object->owner) || object->holds]])
+
+mutant(4_a_silent_member_counts_as_done unsafe a_slow_member_that_holds_the_root_is_not_counted_as_done
+       trace/group.c [[if (!peer_is_responsive(gc, set_at(&trace->contacts, i)->key))
+            return true;]]
+       [[if (!peer_is_responsive(gc, set_at(&trace->contacts, i)->key) && set_at(&trace->contacts, i)->key != trace->parent)
+            remove_contact(trace, set_at(&trace->contacts, i));]])
+
+mutant(4_losing_the_parent_sweeps unsafe the_death_of_the_initiator_is_no_order_to_sweep
+       trace/group.c [[if (trace->phase < ORDERED && (was_parent || !trace->voted))]]
+       [[if (trace->phase == SCANNING && was_parent) start_sweep(gc, trace);
+         else if (trace->phase < ORDERED && (was_parent || !trace->voted))]]
+       trace/group.c [[/* ---- Endings */]] [[static void start_sweep(struct gc *, struct trace *);]])
+
+# A space that abandons tells its contacts, which guards this rule a second time. So here it doesn't.
+mutant(5_a_space_answers_for_a_trace_that_it_left unsafe a_space_that_has_abandoned_a_trace_does_not_answer_for_it
+       trace/group.c [[group_refuse(gc, set_at(&trace->contacts, i)->key, trace->id);]]
+       [[if (set_at(&trace->contacts, i)->key != trace->parent || trace->engaged_by || trace->wave > trace->reported_wave)
+             group_refuse(gc, set_at(&trace->contacts, i)->key, trace->id); else {}]]
+       trace/tracer.c [[    if (trace)
+        group_receive(gc, trace, peer, tracing);]]
+       [[gc_Tracing answer = {tracing->trace, tracing->step + 1, .wave = tracing->wave, .quiet = true};
+         if (trace)
+             group_receive(gc, trace, peer, tracing);
+         else if (tracing->step == gc_Step_SCAN || tracing->step == gc_Step_WAVE || tracing->step == gc_Step_SWEEP)
+             channel_post(gc, peer, (gc_Message){.kind = gc_Kind_TRACING, .tracing = answer}, AT_ONCE);]])
+
+# A request then goes round a ring for ever, just ahead of the news that the trace is over. Seeds seldom get there.
+mutant(5_a_space_rejoins - the_death_of_the_initiator_is_no_order_to_sweep
+       trace/tracer.c [[(!finished || finished->id.number < id.number)]] [[true]])
+
+mutant(6_steps_of_a_trace_count_twice unsafe a_report_or_an_acknowledgement_that_comes_twice_counts_once
+       channel.c [[        if (packet->first + i == channel->received + 1) {]]
+       [[if (packet->first + i <= channel->received && packet->messages.items[i].kind == gc_Kind_TRACING)
+             deliver(gc, peer, &packet->messages.items[i]);
+         if (packet->first + i == channel->received + 1) {]])
+
+mutant(6_an_early_scan_request_is_ignored unsafe a_scan_request_comes_before_the_first_wave
+       trace/group.c [[trace->phase = SCANNING; /* rule 6]]
+       [[return post(gc, peer, trace->id, (gc_Tracing){.step = gc_Step_SCAN_ACK}); /*]])
+
+mutant(7_traces_share_their_colours unsafe all_members_start_at_once_and_none_gives_way
+       trace/colours.c [[while (mark && mark->trace != trace)]] [[while (false)]])
+
+mutant(8_dead_owners_are_asked incomplete a_ring_goes_though_it_points_at_a_dead_space
+       trace/colours.c [[object->owner ? may_ask(gc, trace, object->owner)]] [[object->owner ? object->owner->may_trace]])
+
+mutant(9_nothing_waits_for_the_verdict unsafe an_import_by_the_owner_waits_for_the_verdict
+       listing.c [[heap_standing(gc, object) == GC_IN_DOUBT]] [[false]])
+
+mutant(9_a_lost_verdict_leaves_no_doubt unsafe an_import_fails_where_the_verdict_was_lost
+       trace/colours.c [[object->doubted = true;]] [[;]])
+
+mutant(10_dirty_and_clean_calls_have_no_order unsafe a_reference_comes_again_while_its_clean_is_on_the_way
+       channel.c [[        if (packet->first + i == channel->received + 1) {]]
+       [[if (packet->first + i != channel->received + 1 && packet->messages.items[i].kind <= gc_Kind_CLEAN)
+             deliver(gc, peer, &packet->messages.items[i]);
+         if (packet->first + i == channel->received + 1) {]])
+
+mutant(10_no_clean_follows_an_unanswered_dirty incomplete a_dirty_that_was_given_up_on_is_followed_by_a_clean
+       listing.c [[gc->counts.surrogates--;]] [[gc->counts.surrogates--; if (surrogate->listed_in)]])
+
+mutant(10_old_transfers_are_not_fenced_off unsafe a_reference_that_its_sender_has_withdrawn_is_not_taken
+       arrivals.c [[if (!may_start(gc, arrival->sender, arrival->ticket))]] [[if (false)]])
+
+mutant(11_text_does_not_wait_for_the_verdict unsafe an_import_from_elsewhere_waits_for_the_verdict
+       listing.c [[heap_standing(gc, object) == GC_IN_DOUBT]] [[sponsor && heap_standing(gc, object) == GC_IN_DOUBT]])
+
+mutant(11_finalizers_do_not_wait_for_the_other_members unsafe a_finalizer_that_calls_into_its_cycle_revives_nothing
+       trace/group.c [[trace->phase = SWEPT;]] [[trace->phase = SWEPT; trace->awaited = 0;]])
+
+mutant(12_the_owner_lists_the_receiver unsafe the_owner_sends_again_while_a_clean_is_on_the_way
+       departures.c [[gc_retain(gc, objects[i]);]]
+       [[gc_retain(gc, objects[i]);
+         if (!objects[i]->owner)
+             listing_on_dirty(gc, receiver, &(gc_Dirty){objects[i]->index, objects[i]->tag});]]
+       arrivals.c [[if (!listing_is_listed(object))]] [[if (false)]])
+
+mutant(13_members_need_a_connection_to_the_initiator incomplete two_clients_that_listen_nowhere_finish_a_trace
+       trace/tracer.c [[return !same_space(id.initiator, gc->id) &&]] [[return gc_find_peer(gc, id.initiator) &&]])
+
+mutant(14_eviction_ends_no_epoch unsafe an_evicted_client_that_comes_back_holds_again_what_is_left
+       peers.c [[    end_epoch(gc, peer);
+    listing_drop_stale(gc, peer);]]
+       [[if (peer->left || !peer->listed.count)
+             end_epoch(gc, peer);
+         else
+             gc->host->epoch_ended(gc, peer), peer->stale = peer->listed.count;
+         listing_drop_stale(gc, peer);]])
+
+mutant(14_a_client_that_comes_back_renews_nothing unsafe an_evicted_client_that_comes_back_holds_again_what_is_left
+       listing.c [[listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);]] [[]])

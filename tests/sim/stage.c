@@ -1,0 +1,257 @@
+#include "stage.h"
+
+enum { MOVE_MS = 12, TRACE_MS = 220, MAX_PACKETS = 4096, FEWEST_PLAYS = 3 };
+
+struct world *world;
+
+static struct {
+    bool is_cued, is_holding;
+    unsigned to_let_through;
+    struct {
+        int from, to;
+        uint64_t number; /* 0 until it has been sent */
+        size_t packet;
+    } late;
+    struct event packets[MAX_PACKETS];
+    size_t packet_count;
+    char *log;
+    size_t log_size;
+    FILE *log_file;
+} stage;
+
+/* ---- The network */
+
+static size_t lets_through(int from, int to, const gc_Packet *packet) {
+    size_t count = packet->messages.count;
+    if (!count || stage.packet_count == MAX_PACKETS)
+        return count;
+    stage.packets[stage.packet_count++] = (struct event){
+        .kind = PACKET, .space = to, .other = from, .payload = network_copy_packet(packet, count)};
+    if (stage.is_cued && !stage.late.number) {
+        if (stage.to_let_through >= count) {
+            stage.to_let_through -= count;
+            return count;
+        }
+        stage.late.from = from;
+        stage.late.to = to;
+        stage.late.number = packet->first + stage.to_let_through;
+        stage.late.packet = stage.packet_count - 1;
+        stage.is_holding = true;
+        NOTE(world, from, "has a message to S%d kept back", to);
+    }
+    bool has_it = stage.is_holding && from == stage.late.from && to == stage.late.to &&
+                  stage.late.number - packet->first < count;
+    return has_it ? stage.late.number - packet->first : count;
+}
+
+static void deliver_again(size_t i) {
+    struct event event = stage.packets[i];
+    const gc_Packet *packet = event.payload;
+    event.payload = network_copy_packet(packet, packet->messages.count);
+    schedule(world, 1, event);
+}
+
+void replay_packets(void) {
+    for (size_t i = 0; i < stage.packet_count; i++) {
+        const gc_Packet *packet = stage.packets[i].payload;
+        bool has_late = stage.is_holding && stage.packets[i].other == stage.late.from &&
+                        stage.packets[i].space == stage.late.to &&
+                        stage.late.number - packet->first < packet->messages.count;
+        if (!has_late)
+            deliver_again(i);
+    }
+    run_ms(MOVE_MS);
+}
+
+void catch_up(void) {
+    if (stage.is_holding)
+        deliver_again(stage.late.packet);
+    stage.is_holding = stage.is_cued = false;
+    run_ms(MOVE_MS);
+}
+
+void cut_off(int space, int other, unsigned ms) {
+    NOTE(world, space, "is cut off from S%d for %u ms", other, ms);
+    world->is_calm = false;
+    world->spaces[space].paths[other].cut_until = world->spaces[other].paths[space].cut_until =
+        world->now + ms * MS;
+}
+
+void run_ms(unsigned ms) {
+    world_run_for(world, ms * MS);
+}
+
+/* ---- Plays */
+
+static int clean_up(void) {
+    for (size_t i = 0; i < stage.packet_count; i++)
+        network_drop_event(world, &stage.packets[i]);
+    if (world)
+        world_free(world);
+    world = NULL;
+    if (stage.log_file)
+        fclose(stage.log_file);
+    free(stage.log);
+    memset(&stage, 0, sizeof stage);
+    return 0;
+}
+
+/* Says whether a message was late in it. */
+static bool end_play(unsigned play) {
+    catch_up();
+    run_ms(LEASE_MS);
+    verdict_reach(world);
+    fflush(stage.log_file);
+    if (*world->failure) {
+        fputs(stage.log, stderr);
+        fail_msg("play %u failed: %s", play, world->failure);
+    }
+    bool had_late = stage.late.number != 0;
+    clean_up();
+    return had_late;
+}
+
+bool stage_play(unsigned play, int spaces, unsigned hidden) {
+    after_test(clean_up);
+    if (play && !end_play(play - 1)) {
+        assert_in_range(play, FEWEST_PLAYS, UINT32_MAX);
+        return false;
+    }
+    stage.to_let_through = play;
+    stage.log_file = open_memstream(&stage.log, &stage.log_size);
+    world = world_new(1, stage.log_file);
+    world->weather.delay = 1; /* less than a slice, so a relayed message never beats a direct one */
+    world->lets_through = lets_through;
+    world_make_room(world, spaces);
+    for (int i = 0; i < spaces; i++)
+        space_start(world, i, LEASE_MS, !(hidden >> i & 1), true);
+    for (int a = 0; a < spaces; a++)
+        for (int b = 0; b < a; b++)
+            if (world->spaces[a].listens || world->spaces[b].listens)
+                network_connect(world, a, b);
+    run_ms(MOVE_MS);
+    return true;
+}
+
+/* ---- The program */
+
+enum { ANY_HOLDER = UNUSED - 1 };
+
+static int owner_of(int object) {
+    return world->oracle.objects[object].owner;
+}
+
+bool is_alive(int object) {
+    return world->oracle.objects[object].fate == ALIVE;
+}
+
+static struct reference *find(int space, int holder, int object) {
+    for (int i = 0; i < world->oracle.reference_end && !*world->failure; i++) {
+        struct reference *each = &world->oracle.references[i];
+        bool fits = holder == ANY_HOLDER ? each->holder >= ROOT : each->holder == holder;
+        if (fits && each->space == space && each->object == object)
+            return each;
+    }
+    return NULL;
+}
+
+static void moved(int space) {
+    space_observe(&world->spaces[space]);
+    run_ms(MOVE_MS);
+}
+
+/* Spaces that have had nothing to do with each other for a lease have hung up, so it may take a dial. */
+static void send_to(int from, int to, enum manner manner, int object) {
+    const struct reference *held = find(from, ANY_HOLDER, object);
+    if (held && !world->spaces[from].paths[to].route) {
+        network_want_dial(world, from, to);
+        run_ms(MOVE_MS);
+        held = find(from, ANY_HOLDER, object);
+    }
+    if (held)
+        program_send(&world->spaces[from], (struct transfer){.to = to, .manner = manner, .count = 1}, held);
+    moved(from);
+}
+
+void pass(int from, int to, int object) {
+    send_to(from, to, PASSING, object);
+}
+
+void call(int from, int object) {
+    send_to(from, owner_of(object), TWO_WAY, object);
+}
+
+void retain(int space, int object) {
+    const struct reference *held = find(space, ANY_HOLDER, object);
+    if (held)
+        program_retain(&world->spaces[space], *held);
+    else if (owner_of(object) == space && is_alive(object))
+        program_retain(&world->spaces[space],
+                       (struct reference){object, .handle = world->objects[object].concrete});
+    moved(space);
+}
+
+void release(int space, int object) {
+    struct reference *root = find(space, ROOT, object);
+    if (root)
+        program_release(&world->spaces[space], root);
+    moved(space);
+}
+
+void untie(int holder, int target) {
+    struct reference *link = find(owner_of(holder), holder, target);
+    if (link)
+        program_unlink(&world->spaces[link->space], link);
+    moved(owner_of(holder));
+}
+
+void import(int space, int object) {
+    program_import(&world->spaces[space], object);
+    moved(space);
+}
+
+int make(int space) {
+    return program_create(&world->spaces[space])->object;
+}
+
+void tie(int holder, int target) {
+    int space = owner_of(holder);
+    if (owner_of(target) != space)
+        pass(owner_of(target), space, target);
+    const struct reference *from = find(space, ROOT, holder), *to = find(space, ROOT, target);
+    if (!from || !to) {
+        fail_msg("cannot link o%d to o%d: %s", holder, target, world->failure);
+        return;
+    }
+    program_link(&world->spaces[space], *from, *to);
+    if (owner_of(target) != space)
+        release(space, target);
+}
+
+void make_ring(int *members, int length) {
+    for (int i = 0; i < length; i++)
+        members[i] = make(i);
+    for (int i = 0; i < length; i++)
+        tie(members[i], members[(i + 1) % length]);
+}
+
+void settle(void) {
+    run_ms(LEASE_MS / 2);
+}
+
+void cue(void) {
+    NOTE(world, A, "-- the cue");
+    stage.is_cued = true;
+}
+
+void cue_release(int space, int object) {
+    settle();
+    cue();
+    release(space, object);
+    run_ms(TRACE_MS);
+}
+
+void cue_trace(int space, int object) {
+    retain(space, object);
+    cue_release(space, object);
+}

@@ -1,0 +1,67 @@
+/* Directed schedules in the simulated world, which has no faults here but those that a test asks for.
+ *
+ * A race needs one message to be late. Rather than name it, a schedule is played once for each message that
+ * follows its cue: that one is kept back while the program makes its moves, and later packets overtake it. A
+ * move that the lateness makes impossible is left out. Each play ends with the oracle's verdict. */
+#ifndef TESTS_STAGE_H
+#define TESTS_STAGE_H
+
+#include "test.h"
+#include "tools/sim/world.h"
+
+enum { A, B, C, D };
+enum { LEASE_MS = 2000 };
+
+/* The current play's. */
+extern struct world *world;
+
+/* `hidden` has a bit for each space that listens nowhere. All the others are connected. */
+#define EACH_PLAY(spaces, hidden) for (unsigned play = 0; stage_play(play, spaces, hidden); play++)
+bool stage_play(unsigned play, int spaces, unsigned hidden);
+
+/* ---- Setting the scene */
+
+/* A new object, with a root in its owner. */
+int make(int space);
+
+/* Both must still have their first roots. */
+void tie(int holder, int target);
+
+/* A ring with one member in each of the first `length` spaces, each with its first root. */
+void make_ring(int *members, int length);
+
+/* Runs until the collectors have nothing more to do. */
+void settle(void);
+
+/* ---- Cues */
+
+void cue(void);
+
+/* Settles, makes the object a suspect in that space, and runs until the trace can go no further. */
+void cue_trace(int space, int object);
+
+/* Settles, drops the last root, and does the same. */
+void cue_release(int space, int object);
+
+/* ---- Moves. Each runs for a few round trips. */
+
+void pass(int from, int to, int object);
+
+/* The method keeps a root on its target. */
+void call(int from, int object);
+void retain(int space, int object);
+void release(int space, int object);
+void untie(int holder, int target);
+void import(int space, int object);
+void cut_off(int space, int other, unsigned ms);
+void run_ms(unsigned ms);
+
+/* Delivers once more every packet that was ever sent. */
+void replay_packets(void);
+
+/* Lets the late message arrive. */
+void catch_up(void);
+
+bool is_alive(int object);
+
+#endif
