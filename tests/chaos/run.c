@@ -112,6 +112,16 @@ static bool has_no_connection(struct member *member) {
     return descriptors_of(member->agent.pid) == member->first_descriptors;
 }
 
+/* An idle connection stays for a lease, which is not worth waiting for if it is long. It may take several
+ * tries, since a space dials again for the sake of its last acknowledgements. */
+static bool has_no_connection_once_hung_up(struct member *member) {
+    if (has_no_connection(member))
+        return true;
+    run.plan.network->hang_up();
+    pause_ms(250);
+    return false;
+}
+
 static bool has_no_peer(struct member *member) {
     return count(&member->agent, NETOBJ_COUNT_PEERS) == 0;
 }
@@ -153,11 +163,11 @@ static void return_to_baseline(void) {
         cast_order(&run.cast, "drop-links");
     await_everyone(holds_nothing, "garbage remains after the faults have healed");
 
-    /* An idle connection stays for a lease, which is not worth waiting for if it is long. */
-    if (network->hang_up && !run.plan.excuses_silence)
-        network->hang_up();
-    else
-        await_everyone(has_no_peer, "a peer that nobody needs is remembered");
+    if (network->hang_up && !run.plan.excuses_silence) {
+        await_everyone(has_no_connection_once_hung_up, "descriptors have leaked");
+        return;
+    }
+    await_everyone(has_no_peer, "a peer that nobody needs is remembered");
     await_everyone(has_no_connection, "descriptors have leaked");
 }
 

@@ -90,9 +90,9 @@ static void pass(uint64_t *dice) {
 
 /* An empty root makes it an unlink. */
 static void relink(uint64_t *dice) {
-    chaos_Ref holder = root_copy(roll(dice, ROOT_SLOTS)), target = root_copy(roll(dice, ROOT_SLOTS));
-    ask(dice, holder, LINK, target);
-    drop(target);
+    chaos_Ref holder = root_copy(roll(dice, ROOT_SLOTS)), linked = root_copy(roll(dice, ROOT_SLOTS));
+    ask(dice, holder, LINK, linked);
+    drop(linked);
     drop(holder);
 }
 
@@ -107,7 +107,7 @@ static void walk(uint64_t *dice) {
 }
 
 static void make_ring(uint64_t *dice) {
-    chaos_Ref ring[LONGEST_RING];
+    chaos_Ref ring[LONGEST_RING] = {{0}};
     unsigned size = 1 + roll(dice, LONGEST_RING);
     for (unsigned i = 0; i < size; i++) {
         chaos_Ref maker = any_target(dice);
