@@ -33,7 +33,7 @@ bool arguments_open(struct arguments *arguments, const netobj_operation *operati
 void arguments_close(struct arguments *arguments) {
     const netobj_operation *operation = arguments->operation;
     for (size_t i = 0, offset = 0; arguments->storage && i < operation->parameter_count; i++) {
-        netobj_stub_clear(operation->parameters[i].type, arguments->storage + offset);
+        value_discard(operation->parameters[i].type, arguments->storage + offset, operation->name);
         offset += padded(operation->parameters[i].type->size);
     }
     free(arguments->allocation);

@@ -114,7 +114,8 @@ static bool check_store(struct handle *handle, const netobj_interface *interface
         return false;
     }
     struct value_check check = {check_reference, handle->space, fault, false};
-    return method_for(concrete_of(handle), interface, getter, method, fault) &&
+    return handle_check_use(handle, "storing an attribute", fault) &&
+           method_for(concrete_of(handle), interface, getter, method, fault) &&
            value_check(type_of(method->operation), value, &check) && method_enter(method, fault);
 }
 

@@ -26,12 +26,20 @@ static uint64_t objects_while_finalizing(netobj_space *space) {
     return is_busy ? space->gc.counts.objects + 1 : 0;
 }
 
-/* Messages that are not written yet, and references that their receivers have not acknowledged. */
+static bool is_reconnecting(const struct peer *peer) {
+    bool is_trying = peer->dialling || list_is_linked(&peer->node) || !list_is_empty(&peer->routes);
+    return is_trying && !peer->dial_fault.code && !peer_route(peer);
+}
+
+/* Messages that are not written yet, references that their receivers have not acknowledged, and connections
+ * that are being replaced, which the goodbye needs. */
 static uint64_t routes_with_traffic(netobj_space *space) {
     uint64_t count = 0;
     LIST_EACH (struct route, route, &space->routes, node)
         if (route->state == ROUTE_READY)
             count += route->connection.outbox.queued || !list_is_empty(&route->peer->gc.departures);
+    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
+        count += is_reconnecting(peer_of(peer));
     return count;
 }
 

@@ -26,7 +26,7 @@ static struct gc_object *new_surrogate(struct gc *gc, void *lineage) {
 
 static void free_object(struct gc *gc, struct gc_object *object) {
     (void)gc;
-    handle_free(handle_of(object));
+    handle_retire(handle_of(object));
 }
 
 const struct gc_host collector_host = {.send = peer_send_packet,

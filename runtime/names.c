@@ -37,7 +37,8 @@ static bool bind_name(netobj_space *space, const char *name, struct handle *hand
 
 netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object *object) {
     struct fault fault = {NETOBJ_INVALID, "the space is NULL"};
-    bool ok = space && check_name(name, &fault);
+    bool ok =
+        space && check_name(name, &fault) && (!object || handle_check_use(object, "netobj_export", &fault));
     if (ok) {
         space_lock(space);
         ok = bind_name(space, name, object, &fault);
@@ -77,7 +78,10 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
         error = error_from(&fault);
     } else if (!route) {
         *object = names_find(space, name, &fault);
-        error = *object ? NULL : error_from(&fault);
+        if (*object)
+            handle_give_root(*object);
+        else
+            error = error_from(&fault);
     } else {
         struct gc_peer *peer = &route->peer->gc;
         gc_peer_use(peer);

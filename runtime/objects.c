@@ -1,4 +1,4 @@
-/* Concrete objects and surrogates: making them, their types, and the program's roots and links. */
+/* Concrete objects and surrogates: making them, their types, and the program's links. */
 #include "runtime/objects.h"
 
 #include "runtime/errors.h"
@@ -55,6 +55,7 @@ netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *inte
     struct bits128 tag = identity_tag(&space->endpoint.identity, space->gc.last_index + 1);
     bool created =
         !space->gc.shut_down && gc_create(&space->gc, &object->handle.gc, (gc_Tag){tag.high, tag.low});
+    handle_give_root(&object->handle);
     space_unlock(space);
     if (created)
         return object;
@@ -88,30 +89,11 @@ bool handle_check_type(const struct handle *handle, const char *interface, struc
 
 netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
     struct fault fault;
-    bool fits = !object || handle_check_type(object, interface->name, &fault);
+    bool fits = !object || (handle_check_use(object, "a narrow", &fault) &&
+                            handle_check_type(object, interface->name, &fault));
     if (result)
         value_store_pointer(result, fits ? netobj_retain(object) : NULL);
     return fits ? NULL : error_from(&fault);
-}
-
-netobj_object *netobj_retain(netobj_object *object) {
-    struct handle *handle = object;
-    if (handle) {
-        space_lock(handle->space);
-        gc_retain(&handle->space->gc, &handle->gc);
-        space_unlock(handle->space);
-    }
-    return object;
-}
-
-void netobj_release(netobj_object *object) {
-    struct handle *handle = object;
-    if (!handle)
-        return;
-    netobj_space *space = handle->space;
-    space_lock(space);
-    gc_release(&space->gc, &handle->gc);
-    space_unlock(space);
 }
 
 netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
@@ -124,6 +106,9 @@ netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
     netobj_space *space = from->space;
     if (to->space != space)
         return netobj_error_new(NETOBJ_INVALID, "netobj_link: the two handles belong to different spaces");
+    struct fault fault;
+    if (!handle_check_use(from, "netobj_link", &fault) || !handle_check_use(to, "netobj_link", &fault))
+        return error_within(error_from(&fault), "netobj_link");
     space_lock(space);
     bool is_alive = gc_is_alive(&space->gc, &from->gc);
     bool linked = is_alive && gc_link(&space->gc, &from->gc, &to->gc, GC_LINK_DECLARED);
@@ -135,7 +120,8 @@ netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
 
 void netobj_unlink(netobj_object *holder, netobj_object *target) {
     struct handle *from = holder, *to = target;
-    if (!from || !to)
+    struct fault fault;
+    if (!from || !to || !handle_check_use(from, "netobj_unlink", &fault))
         return;
     netobj_space *space = from->space;
     space_lock(space);

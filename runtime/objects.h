@@ -40,6 +40,21 @@ bool handle_check_type(const struct handle *handle, const char *interface, struc
 /* Unlocked. Runs the finalizer and frees the stored attributes. */
 void concrete_finalize(struct concrete *object);
 
+/* ---- roots.c */
+
+/* Counts a root that the collector already knows of as the program's. */
+void handle_give_root(struct handle *handle);
+
+/* Unlocked. netobj_release, for the arguments of the named operation if that is not NULL. */
+void handle_release(struct handle *handle, const char *operation);
+
+/* Unlocked. Under the option `debug`, reports and refuses a handle that was freed. */
+bool handle_check_use(struct handle *handle, const char *where, struct fault *fault);
+
+/* The collector is done with it. */
+void handle_retire(struct handle *handle);
+void handles_forget_freed(netobj_space *space);
+
 /* ---- values.c. All unlocked. */
 
 /* The reference_visitor for a value that the program passes in: `context` is the space. */
@@ -47,6 +62,9 @@ reference_visitor check_reference;
 
 /* Adds a root to each reference in the value. */
 void value_retain(const netobj_type *type, const void *value);
+
+/* Releases and frees a value, which is an argument of `operation` if that is not NULL. */
+void value_discard(const netobj_type *type, void *value, const char *operation);
 
 /* Copies a checked value, with new roots. False if memory ran out. */
 bool value_copy_rooted(const netobj_type *type, const void *value, void *copy);

@@ -1,5 +1,6 @@
 /* Opening a space, asking about it, and freeing what is left of it at the very end. */
 #include "runtime/errors.h"
+#include "runtime/objects.h"
 #include "runtime/options.h"
 #include "runtime/routes.h"
 
@@ -15,6 +16,7 @@ static const struct gc_trace_limits trace_limits = {
 static void destroy(netobj_space *space) {
     gc_destroy(&space->gc);
     routes_tend(space, 0);
+    handles_forget_freed(space);
     dict_free(&space->lineages, free);
     map_free(&space->jobs.local_lanes);
     identity_wipe(&space->endpoint.identity);
@@ -46,6 +48,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
         .users = 1,
+        .debugs = options->debugs,
         .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0, .events = &route_events},
         .routes_changed = PTHREAD_COND_INITIALIZER,
         .collector_wanted = PTHREAD_COND_INITIALIZER,
@@ -57,6 +60,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     }
     struct bits128 id = space->endpoint.identity.id;
     gc_init(&space->gc, &collector_host, (gc_SpaceId){id.high, id.low}, options->lease_ms, monotonic_ms());
+    list_init(&space->freed);
     list_init(&space->routes);
     list_init(&space->unsettled_routes);
     list_init(&space->closed_routes);

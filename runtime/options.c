@@ -37,6 +37,12 @@ static bool parse_cycles(struct options *options, const char *value, struct faul
                      value);
 }
 
+static bool parse_debug(struct options *options, const char *value, struct fault *fault) {
+    options->debugs = strcmp(value, "on") == 0 || strcmp(value, "1") == 0;
+    return options->debugs || strcmp(value, "off") == 0 || strcmp(value, "0") == 0 ||
+           fault_set(fault, NETOBJ_INVALID, "it is \"on\" or \"off\", not \"%.40s\"", value);
+}
+
 static bool parse_refs(struct options *options, const char *value, struct fault *fault) {
     (void)options;
     return strcmp(value, "listing") == 0 ||
@@ -83,6 +89,7 @@ static const struct option {
     {"cycles", "NETOBJ_CYCLES", parse_cycles, "trace"},
     {"refs", "NETOBJ_REFS", parse_refs, NULL},
     {"lease", "NETOBJ_LEASE", parse_lease, NULL},
+    {"debug", "NETOBJ_DEBUG", parse_debug, "on"},
 };
 
 static bool refuse_name(struct fault *fault) {

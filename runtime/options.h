@@ -13,7 +13,7 @@ struct address_list {
 
 struct options {
     struct address_list listen, advertise;
-    bool traces;
+    bool traces, debugs;
     uint64_t lease_ms;
 };
 

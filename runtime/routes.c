@@ -189,7 +189,10 @@ static void part(struct route *route, const char *reason, const struct fault *fa
 }
 
 void route_reject(struct route *route, const struct fault *fault) {
-    part(route, fault->text, fault);
+    if (fault->code == NETOBJ_NO_MEMORY)
+        route_close(route, fault);
+    else
+        part(route, fault->text, fault);
 }
 
 void routes_part(netobj_space *space) {

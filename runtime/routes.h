@@ -76,7 +76,7 @@ void route_grant(struct route *route, size_t call_size);
 bool route_is_stalled(const struct route *route);
 void route_unuse(struct route *route);
 
-/* Tells the other side what it did wrong, and ends the route. */
+/* Tells the other side what it did wrong, unless it was we who lacked memory, and ends the route. */
 void route_reject(struct route *route, const struct fault *fault);
 void route_close(struct route *route, const struct fault *fault);
 

@@ -42,6 +42,10 @@ struct netobj_space {
     struct dict lineages; /* -> struct lineage */
     struct jobs jobs;
 
+    bool debugs;       /* never changes */
+    struct list freed; /* handles that the option `debug` keeps, oldest first */
+    size_t freed_count;
+
     pthread_t collector, finalizer;
     bool has_collector, has_finalizer;
     bool collector_is_wanted, is_finalizing;

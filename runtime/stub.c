@@ -97,7 +97,8 @@ static netobj_error *dispatch(struct handle *handle, const netobj_interface *int
     bool needs_copy;
     if (!handle)
         return netobj_error_new(NETOBJ_INVALID, "the handle is NULL");
-    if (!inputs_check(handle->space, operation, given, &needs_copy, &fault))
+    if (!handle_check_use(handle, operation->name, &fault) ||
+        !inputs_check(handle->space, operation, given, &needs_copy, &fault))
         return error_from(&fault);
     if (!concrete_of(handle)) {
         wire_Call header = {.index = handle->gc.index,

@@ -23,6 +23,8 @@ netobj_error *netobj_to_text(netobj_object *object, char **text) {
     struct set just_one = {0};
     struct buffer table = {0}, out = {0};
     struct fault fault;
+    if (!handle_check_use(handle, "netobj_to_text", &fault))
+        return error_within(error_from(&fault), "netobj_to_text");
     set_add(&just_one, handle);
     space_lock(handle->space);
     bool ok = handle->space->state < SPACE_LEAVING || fault_set(&fault, NETOBJ_GONE, "its space is closed");
@@ -69,6 +71,7 @@ netobj_error *text_import(netobj_space *space, const char *text, void **object) 
     if (ok) {
         gc_retain(&space->gc, delivery.arrival.slots[0].object);
         *object = handle_of(delivery.arrival.slots[0].object);
+        handle_give_root(*object);
     }
     delivery_close(&delivery, space);
     space->users--;

@@ -5,10 +5,11 @@
 #include <string.h>
 
 bool check_reference(void *context, const netobj_type *type, void *reference, struct fault *fault) {
-    const struct handle *handle = reference;
+    struct handle *handle = reference;
     if (handle->space != context)
         return fault_set(fault, NETOBJ_INVALID, "the handle belongs to another space of this process");
-    return handle_check_type(handle, type->name, fault);
+    return handle_check_use(handle, "an argument or a result", fault) &&
+           handle_check_type(handle, type->name, fault);
 }
 
 static void retain(void *context, void *reference) {
@@ -16,9 +17,8 @@ static void retain(void *context, void *reference) {
     netobj_retain(reference);
 }
 
-static void release(void *context, void *reference) {
-    (void)context;
-    netobj_release(reference);
+static void release(void *operation, void *reference) {
+    handle_release(reference, operation);
 }
 
 void value_retain(const netobj_type *type, const void *value) {
@@ -32,11 +32,14 @@ bool value_copy_rooted(const netobj_type *type, const void *value, void *copy) {
     return true;
 }
 
-void netobj_stub_clear(const netobj_type *type, void *value) {
-    if (!value)
-        return;
-    value_each_reference(type, value, release, NULL);
+void value_discard(const netobj_type *type, void *value, const char *operation) {
+    value_each_reference(type, value, release, (void *)operation);
     value_clear(type, value);
+}
+
+void netobj_stub_clear(const netobj_type *type, void *value) {
+    if (value)
+        value_discard(type, value, NULL);
 }
 
 netobj_error *netobj_stub_copy(const netobj_type *type, const void *value, void *copy) {

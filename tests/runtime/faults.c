@@ -268,3 +268,23 @@ TEST(a_client_that_only_serves_callbacks_dials_again_at_once) {
     proxy_cut(false);
     EVENTUALLY(succeeds(attempt(owner, "pid listener")));
 }
+
+static bool stall_the_handshake(enum direction direction, struct frame *frame) {
+    (void)direction;
+    return frame->kind == FRAME_HELLO;
+}
+
+TEST(closing_while_reconnecting_still_says_goodbye) {
+    struct agent *owner = proxy_start_with_owner("lease=10m"), *client = agent_start("lease=10m");
+    introduce(client, "owner", owner);
+    order(client, "make owner thing");
+    EVENTUALLY(is_at(owner, 1, 0));
+    proxy_cut(false);
+    proxy_filter(stall_the_handshake);
+    EVENTUALLY(proxy_connection_count() > 1);
+    agent_send(client, "close");
+    pause_ms(100);
+    proxy_release();
+    assert_ok(agent_receive(client));
+    EVENTUALLY(is_at(owner, 0, 0));
+}

@@ -6,7 +6,6 @@
 #include <spawn.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 
 static int clean_up(void);
@@ -17,16 +16,6 @@ static struct agent agents[MAX_AGENTS];
 static netobj_space *spaces[MAX_SPACES];
 static netobj_object *owned[MAX_OWNED];
 static size_t agent_count, space_count, owned_count;
-
-long long now_ms(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * 1000LL + now.tv_nsec / 1000000;
-}
-
-void pause_ms(long ms) {
-    nanosleep(&(struct timespec){ms / 1000, ms % 1000 * 1000000}, NULL);
-}
 
 void check_error(netobj_error *error, netobj_code code, const char *words, const char *file, int line) {
     bool is_right = netobj_error_code(error) == code && strstr(netobj_error_message(error), words);

@@ -10,27 +10,14 @@
 #define LISTEN "listen=grpc://127.0.0.1:0 "
 #define FORMAT(at) __attribute__((format(printf, at, (at) + 1)))
 
-/* Shorter than the default lease, so that an eviction never hides a leak. */
-enum { PATIENCE_MS = 25000 };
-
 /* Every agent exports this many objects of its own. */
 enum { AGENT_OBJECTS = 2 };
-
-#define EVENTUALLY(condition)                                                     \
-    do {                                                                          \
-        for (long long until = now_ms() + PATIENCE_MS; !(condition); pause_ms(2)) \
-            if (now_ms() > until)                                                 \
-                fail_msg("never came true: %s", #condition);                      \
-    } while (0)
 
 /* These three free the error. */
 #define assert_ok(error) check_error(error, NETOBJ_OK, "", __FILE__, __LINE__)
 #define assert_error(error, code, words) check_error(error, code, words, __FILE__, __LINE__)
 void check_error(netobj_error *error, netobj_code code, const char *words, const char *file, int line);
 bool succeeds(netobj_error *error);
-
-long long now_ms(void);
-void pause_ms(long ms);
 
 struct agent {
     pid_t pid;

@@ -1,5 +1,7 @@
 #include "test.h"
 
+#include <time.h>
+
 enum { MAX_TESTS = 128, MAX_CLEAN_UPS = 8 };
 
 static struct CMUnitTest tests[MAX_TESTS];
@@ -26,6 +28,16 @@ void after_test(int (*clean_up)(void)) {
             return;
     assert_in_range(clean_up_count, 0, MAX_CLEAN_UPS - 1);
     clean_ups[clean_up_count++] = clean_up;
+}
+
+long long now_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000LL + now.tv_nsec / 1000000;
+}
+
+void pause_ms(long ms) {
+    nanosleep(&(struct timespec){ms / 1000, ms % 1000 * 1000000}, NULL);
 }
 
 /* SplitMix64. */

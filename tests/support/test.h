@@ -24,6 +24,19 @@ void test_list(const char *name, CMUnitTestFunction run);
 /* Runs once when the current test ends, however it ends, the latest first. Anything but 0 fails the test. */
 void after_test(int (*clean_up)(void));
 
+/* Shorter than the default lease, so that an eviction never hides a leak. */
+enum { PATIENCE_MS = 25000 };
+
+#define EVENTUALLY(condition)                                                     \
+    do {                                                                          \
+        for (long long until = now_ms() + PATIENCE_MS; !(condition); pause_ms(2)) \
+            if (now_ms() > until)                                                 \
+                fail_msg("never came true: %s", #condition);                      \
+    } while (0)
+
+long long now_ms(void);
+void pause_ms(long ms);
+
 /* The next number of a seeded sequence. */
 uint64_t test_random(uint64_t *seed);
 

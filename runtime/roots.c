@@ -1,0 +1,115 @@
+/* The program's roots, and its mistakes with them.
+ *
+ * They are counted apart from the library's, so one release too many can't take the root of a name, a call or
+ * a pin. Under the option `debug`, such a release is reported. Freed handles are then kept for a while, so
+ * that a later use of one is reported too, and touches no freed memory. */
+#include "runtime/objects.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { FREED_HANDLES_KEPT = 100000 };
+
+/* In place of the count. */
+#define FREED UINT32_MAX
+
+static uint32_t *program_roots(struct handle *handle) {
+    return &handle->gc.for_host;
+}
+
+static void describe(const struct handle *handle, const char *problem, struct fault *fault) {
+    fault_set(fault, NETOBJ_INVALID, "the %.*s at %p %s", (int)strcspn(handle->lineage, " "), handle->lineage,
+              (const void *)handle, problem);
+}
+
+/* Unlocked, so that a full pipe holds up no other thread. */
+static void report(const char *where, const struct fault *fault) {
+    fprintf(stderr, "netobj: misuse in %s: %s\n", where, fault->text);
+}
+
+static bool check_not_freed(struct handle *handle, struct fault *fault) {
+    if (*program_roots(handle) != FREED)
+        return true;
+    describe(handle, "was freed: it was kept without netobj_retain or netobj_link, or released too often",
+             fault);
+    return false;
+}
+
+bool handle_check_use(struct handle *handle, const char *where, struct fault *fault) {
+    if (!handle->space->debugs)
+        return true;
+    space_lock(handle->space);
+    bool ok = check_not_freed(handle, fault);
+    space_unlock(handle->space);
+    if (!ok)
+        report(where, fault);
+    return ok;
+}
+
+void handle_give_root(struct handle *handle) {
+    ++*program_roots(handle);
+}
+
+netobj_object *netobj_retain(netobj_object *object) {
+    struct handle *handle = object;
+    struct fault fault;
+    if (handle && handle_check_use(handle, "netobj_retain", &fault)) {
+        space_lock(handle->space);
+        gc_retain(&handle->space->gc, &handle->gc);
+        handle_give_root(handle);
+        space_unlock(handle->space);
+    }
+    return object;
+}
+
+void handle_release(struct handle *handle, const char *operation) {
+    netobj_space *space = handle->space;
+    struct fault fault;
+    space_lock(space);
+    bool has_root = *program_roots(handle) && *program_roots(handle) != FREED;
+    bool reports = !has_root && space->debugs;
+    if (has_root) {
+        --*program_roots(handle);
+        gc_release(&space->gc, &handle->gc);
+    } else if (reports) {
+        describe(handle,
+                 operation
+                     ? "was returned without netobj_retain, or released though it was borrowed"
+                     : "has no root left: it was released twice, or returned or stored without netobj_retain",
+                 &fault);
+    }
+    space_unlock(space);
+    if (reports)
+        report(operation ? operation : "netobj_release", &fault);
+}
+
+void netobj_release(netobj_object *object) {
+    if (object)
+        handle_release(object, NULL);
+}
+
+/* ---- Freed handles. The collector has let go of them, so their `node` is free to use. */
+
+static void forget_oldest(netobj_space *space) {
+    struct gc_object *oldest = CONTAINER_OF(space->freed.next, struct gc_object, node);
+    list_remove(&oldest->node);
+    space->freed_count--;
+    handle_free(handle_of(oldest));
+}
+
+void handle_retire(struct handle *handle) {
+    netobj_space *space = handle->space;
+    if (!space->debugs) {
+        handle_free(handle);
+        return;
+    }
+    *program_roots(handle) = FREED;
+    list_append(&space->freed, &handle->gc.node);
+    if (++space->freed_count > FREED_HANDLES_KEPT)
+        forget_oldest(space);
+}
+
+void handles_forget_freed(netobj_space *space) {
+    while (space->freed_count)
+        forget_oldest(space);
+}

@@ -1,0 +1,228 @@
+/* Each allocation on the main paths fails in turn, and some together with the next few. The path may end in
+ * an error, but the spaces go on working, get back to their baseline, and give back all their memory when
+ * they close.
+ *
+ * The spaces are in this process, so that one count covers both ends. */
+#include "failing_allocator.h"
+#include "test.h"
+#include "testing.netobj.h"
+
+/* A space that has no memory for its goodbye is found out by the lease. */
+#define OPTIONS "listen=grpc://127.0.0.1:0 cycles=trace lease=4s"
+
+enum { HOME, AWAY, THIRD, SPACES, BURST = 6 };
+
+static netobj_space *spaces[SPACES];
+static t_Node *doors[SPACES]; /* all handles of HOME; its own is a concrete object */
+static char door_names[SPACES][128];
+
+/* ---- Objects whose state is their space */
+
+static t_Node *new_node(netobj_space *space);
+
+static netobj_error *no_memory(void) {
+    return netobj_error_new(NETOBJ_NO_MEMORY, "the test has no memory");
+}
+
+static netobj_error *make(void *space, const char *label, t_Node **result, netobj_call *call) {
+    (void)label, (void)call;
+    return (*result = new_node(space)) ? NULL : no_memory();
+}
+
+static netobj_error *bounce(void *space, t_Node *other, int32_t depth, int32_t *result, netobj_call *call) {
+    (void)space;
+    return depth ? t_Node_bounce(other, netobj_call_target(call), depth - 1, result, call) : NULL;
+}
+
+static netobj_error *note(void *space, int32_t number, netobj_call *call) {
+    (void)space, (void)number, (void)call;
+    return NULL;
+}
+
+static netobj_error *refuse(void *space, t_Node *evidence, t_Node **made, char **text, netobj_call *call) {
+    (void)text, (void)call;
+    *made = new_node(space);
+    return t_Refused_raise(&(t_Refused){.why = "no", .evidence = evidence});
+}
+
+static t_Node *new_node(netobj_space *space) {
+    static const t_Node_methods methods = {.make = make, .bounce = bounce, .note = note, .refuse = refuse};
+    return t_Node_new(space, &methods, space);
+}
+
+/* ---- The frame */
+
+static bool succeeds(netobj_error *error) {
+    netobj_error_free(error);
+    return !error;
+}
+
+static bool is_at_baseline(int space_count) {
+    for (int i = 0; i < space_count; i++) {
+        uint64_t surrogates = i == HOME ? (uint64_t)space_count - 1 : 0;
+        if (netobj_count(spaces[i], NETOBJ_COUNT_OBJECTS) != 1 ||
+            netobj_count(spaces[i], NETOBJ_COUNT_PINS) ||
+            netobj_count(spaces[i], NETOBJ_COUNT_SURROGATES) != surrogates)
+            return false;
+    }
+    return true;
+}
+
+static int close_all(void) {
+    allocations_recover();
+    for (int i = 0; i < SPACES; i++) {
+        netobj_release(doors[i]);
+        netobj_close(spaces[i]);
+        doors[i] = NULL;
+        spaces[i] = NULL;
+    }
+    return 0;
+}
+
+static void open_all(int space_count) {
+    after_test(close_all);
+    for (int i = 0; i < space_count; i++) {
+        assert_null(netobj_open(NULL, NULL, OPTIONS, &spaces[i]));
+        t_Node *door = new_node(spaces[i]);
+        assert_null(netobj_export(spaces[i], "door", door));
+        netobj_release(door);
+        snprintf(door_names[i], sizeof door_names[i], "%s/door", netobj_address(spaces[i]));
+        assert_null(t_Node_import(spaces[HOME], door_names[i], &doors[i]));
+    }
+}
+
+/* A space that has no memory for a message drops the connection, which is all that the other end sees. */
+static void check_outcome(netobj_error *error, bool has_failed) {
+    netobj_code code = netobj_error_code(error);
+    bool is_fine = !error || (has_failed && (code == NETOBJ_NO_MEMORY || code == NETOBJ_UNREACHABLE));
+    if (!is_fine)
+        print_error("code %d: %s\n", code, netobj_error_message(error));
+    netobj_error_free(error);
+    assert_true(is_fine);
+}
+
+/* Says whether any allocation failed. */
+static bool run_once(int space_count, netobj_error *(*path)(void), long after, long count) {
+    open_all(space_count);
+    allocations_fail(after, count);
+    netobj_error *error = path();
+    EVENTUALLY(is_at_baseline(space_count));
+    bool has_failed = allocations_recover();
+    check_outcome(error, has_failed);
+    for (int i = 0; i < space_count; i++)
+        EVENTUALLY(succeeds(t_Node_bounce(doors[i], doors[HOME], 1, NULL, NULL)));
+    close_all();
+    EVENTUALLY(allocations_outstanding() == 0);
+    return has_failed;
+}
+
+static void fail_each_allocation(int space_count, netobj_error *(*path)(void)) {
+    long after = 0;
+    for (; run_once(space_count, path, after, 1); after++)
+        if (after % BURST == 0)
+            run_once(space_count, path, after, BURST);
+    print_message("%ld allocations\n", after);
+    assert_in_range(after, 10, 10000);
+}
+
+/* ---- The paths */
+
+static netobj_error *open_connect_and_close(void) {
+    netobj_space *space;
+    t_Node *door = NULL, *mine = NULL;
+    netobj_error *error = netobj_open(NULL, NULL, OPTIONS, &space);
+    if (error)
+        return error;
+    error = (mine = new_node(space)) ? netobj_export(space, "mine", mine) : no_memory();
+    if (!error)
+        error = t_Node_import(space, door_names[HOME], &door);
+    netobj_release(door);
+    netobj_release(mine);
+    netobj_close(space);
+    return error;
+}
+
+TEST(opening_connecting_and_closing) {
+    fail_each_allocation(1, open_connect_and_close);
+}
+
+static netobj_error *call_on(t_Node *door) {
+    t_Node *made = NULL, *unused;
+    char *text = strdup("text");
+    netobj_error *error = text ? t_Node_make(door, "label", &made, NULL) : no_memory();
+    if (!error)
+        error = t_Node_note(made, 1, NULL);
+    if (!error)
+        error = t_Node_bounce(made, doors[HOME], 1, NULL, NULL);
+    if (!error)
+        error = t_Node_refuse(door, made, &unused, &text, NULL);
+    if (t_Refused_caught(error)) {
+        netobj_error_free(error);
+        error = NULL;
+    }
+    netobj_release(made);
+    free(text);
+    return error;
+}
+
+static netobj_error *call_away(void) {
+    return call_on(doors[AWAY]);
+}
+
+static netobj_error *call_home(void) {
+    return call_on(doors[HOME]);
+}
+
+TEST(calls_callbacks_and_exceptions) {
+    fail_each_allocation(2, call_away);
+}
+
+TEST(the_same_on_a_concrete_object) {
+    fail_each_allocation(1, call_home);
+}
+
+static netobj_error *store_and_load_a_value(void) {
+    t_Mirror *theirs = t_Mirror_new(spaces[AWAY], NULL, NULL), *mirror = NULL;
+    t_Node *nodes[] = {doors[HOME], doors[AWAY]};
+    t_Choice choices[] = {{t_Colour_GREEN, .nodes = {nodes, 2}}, {t_Colour_RED, .text = "red"}};
+    t_Everything back = {0}, value = {.bytes = {(uint8_t[]){1, 2}, 2},
+                                      .numbers = {(int64_t[]){-1, 1}, 2},
+                                      .words = {(char *[]){"word", NULL}, 2},
+                                      .choices = {choices, 2},
+                                      .tree.children = {&(t_Tree){.leaf = nodes[0]}, 1}};
+    char *text = NULL;
+    netobj_error *error = theirs ? netobj_to_text(theirs, &text) : no_memory();
+    if (!error)
+        error = t_Mirror_import(spaces[HOME], text, &mirror);
+    if (!error)
+        error = t_Mirror_set_stored(mirror, &value, NULL);
+    if (!error)
+        error = t_Mirror_get_stored(mirror, &back, NULL);
+    assert_true(error ? !back.choices.count : back.choices.items[0].nodes.items[1] == doors[AWAY]);
+    t_Everything_clear(&back);
+    free(text);
+    netobj_release(mirror);
+    netobj_release(theirs);
+    return error;
+}
+
+TEST(text_values_and_stored_attributes) {
+    fail_each_allocation(2, store_and_load_a_value);
+}
+
+/* AWAY gets a third party's reference, and has to dial its owner. */
+static netobj_error *build_and_drop_a_ring(void) {
+    t_Node *members[SPACES] = {0};
+    netobj_error *error = NULL;
+    for (int i = 0; i < SPACES && !error; i++)
+        error = t_Node_make(doors[i], "member", &members[i], NULL);
+    for (int i = 0; i < SPACES && !error; i++)
+        error = t_Node_set_next(members[i], members[(i + 1) % SPACES], NULL);
+    for (int i = 0; i < SPACES; i++)
+        netobj_release(members[i]);
+    return error;
+}
+
+TEST(a_hand_off_and_a_trace) {
+    fail_each_allocation(SPACES, build_and_drop_a_ring);
+}

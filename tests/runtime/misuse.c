@@ -1,0 +1,126 @@
+/* Mistakes with roots, and what the option `debug` says about them. */
+#include "harness.h"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+static int real_stderr = -1;
+static char said[4096];
+
+static int restore_stderr(void) {
+    if (real_stderr < 0)
+        return 0;
+    dup2(real_stderr, STDERR_FILENO);
+    close(real_stderr);
+    real_stderr = -1;
+    return 0;
+}
+
+static void capture_stderr(void) {
+    after_test(restore_stderr);
+    real_stderr = dup(STDERR_FILENO);
+    int file = memfd_create("stderr", MFD_CLOEXEC);
+    assert_int_equal(dup2(file, STDERR_FILENO), STDERR_FILENO);
+    close(file);
+}
+
+static bool has_said(const char *words) {
+    ssize_t size = pread(STDERR_FILENO, said, sizeof said - 1, 0);
+    said[size > 0 ? size : 0] = '\0';
+    return strstr(said, words) != NULL;
+}
+
+static netobj_error *echo_without_retain(void *self, t_Node *node, t_Node **result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = node;
+    return NULL;
+}
+
+static netobj_error *keep_without_retain(void *self, const char *name, t_Node *node, netobj_call *call) {
+    (void)name, (void)call;
+    *(t_Node * _Atomic *)self = node;
+    return NULL;
+}
+
+static t_Node *_Atomic kept;
+
+static t_Node *careless_node(netobj_space *space) {
+    static const t_Node_methods methods = {.echo = echo_without_retain, .keep = keep_without_retain};
+    return own(t_Node_new(space, &methods, (void *)&kept));
+}
+
+static t_Node *surrogate_for(t_Node *node, netobj_space *space) {
+    char *text;
+    t_Node *surrogate;
+    assert_ok(netobj_to_text(node, &text));
+    assert_ok(t_Node_import(space, text, &surrogate));
+    free(text);
+    return own(surrogate);
+}
+
+TEST(a_method_that_returns_its_argument_without_a_root_is_named) {
+    netobj_space *owner = space_start(LISTEN "debug"), *client = space_start("");
+    t_Node *careless = surrogate_for(careless_node(owner), client), *mine = own(node_new(client, "mine")),
+           *back;
+    capture_stderr();
+    assert_ok(t_Node_echo(careless, mine, &back, NULL));
+    assert_ptr_equal(own(back), mine);
+    EVENTUALLY(has_said("netobj: misuse in echo: the t::Node at 0x") &&
+               has_said("returned without netobj_retain"));
+    EVENTUALLY(space_is_at(owner, 1, 0));
+}
+
+TEST(so_is_the_release_that_follows_such_a_call_within_a_space) {
+    netobj_space *space = space_start("debug");
+    t_Node *mine = node_new(space, "mine"), *back;
+    capture_stderr();
+    assert_ok(t_Node_echo(careless_node(space), mine, &back, NULL));
+    netobj_release(back);
+    assert_false(has_said("netobj"));
+    netobj_release(mine);
+    assert_true(has_said("misuse in netobj_release") && has_said("returned or stored without netobj_retain"));
+}
+
+TEST(each_use_of_an_argument_that_was_stored_without_a_root_is_named_and_refused) {
+    netobj_space *owner = space_start(LISTEN "debug=on"), *client = space_start("");
+    t_Node *careless = careless_node(owner), *narrowed;
+    assert_ok(t_Node_keep(surrogate_for(careless, client), "", own(node_new(client, "mine")), NULL));
+    EVENTUALLY(space_is_at(owner, 1, 0));
+    capture_stderr();
+    const char *words = "was freed: it was kept without netobj_retain";
+    char *text;
+    assert_error(t_Node_pid(kept, NULL, NULL), NETOBJ_INVALID, words);
+    assert_error(t_Node_set_next(careless, kept, NULL), NETOBJ_INVALID, words);
+    assert_error(t_Node_store_next(careless, kept), NETOBJ_INVALID, words);
+    assert_error(t_Node_narrow(kept, &narrowed), NETOBJ_INVALID, words);
+    assert_error(netobj_link(careless, kept), NETOBJ_INVALID, words);
+    assert_error(netobj_export(owner, "kept", kept), NETOBJ_INVALID, words);
+    assert_error(netobj_to_text(kept, &text), NETOBJ_INVALID, words);
+    netobj_retain(kept);
+    assert_true(has_said("misuse in pid: ") && has_said("misuse in netobj_retain: ") && has_said(words));
+    assert_true(space_is_at(owner, 1, 0));
+}
+
+TEST(a_second_release_is_named) {
+    netobj_space *space = space_start("debug");
+    t_Node *node = node_new(space, "twice");
+    capture_stderr();
+    netobj_release(node);
+    EVENTUALLY(space_is_at(space, 0, 0));
+    netobj_release(node);
+    assert_true(has_said("misuse in netobj_release: the t::Node") && has_said("released twice"));
+    assert_int_equal(events_count("finalized:twice"), 1);
+}
+
+TEST(a_second_release_does_not_take_the_root_of_a_name_and_is_silent_by_default) {
+    netobj_space *space = space_start(LISTEN);
+    t_Node *node = node_new(space, "named");
+    assert_ok(netobj_export(space, "door", node));
+    capture_stderr();
+    netobj_release(node);
+    netobj_release(node);
+    struct agent *client = agent_start("");
+    order(client, "import it %s/door", netobj_address(space));
+    assert_int_equal(pid_behind(client, "it"), getpid());
+    assert_false(has_said("netobj"));
+}
