@@ -7,4 +7,6 @@ add_subdirectory(sim)
 add_subdirectory(runtime)
 add_subdirectory(examples)
 add_subdirectory(install)
+
+add_test(NAME bench-runs COMMAND netobj-bench --quick --json bench-quick.json)
 add_subdirectory(chaos)

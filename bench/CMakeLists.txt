@@ -1,0 +1,11 @@
+add_library(bench_stubs STATIC)
+netobj_generate(TARGET bench_stubs IDL bench.idl)
+target_link_libraries(bench_stubs PUBLIC netobj::netobj)
+
+add_executable(bench-worker worker.c)
+target_link_libraries(bench-worker PRIVATE bench_stubs)
+
+add_executable(netobj-bench costs.c main.c promptness.c scale.c workers.c)
+target_link_libraries(netobj-bench PRIVATE bench_stubs demo_child Threads::Threads)
+target_compile_definitions(netobj-bench PRIVATE WORKER_PROGRAM="$<TARGET_FILE:bench-worker>")
+add_dependencies(netobj-bench bench-worker)

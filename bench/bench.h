@@ -1,0 +1,70 @@
+/* What the benchmarks share. An error ends the program, and the workers die with it. */
+#ifndef BENCH_BENCH_H
+#define BENCH_BENCH_H
+
+#include "bench.netobj.h"
+#include "child.h"
+
+/* ---- main.c */
+
+/* A size or a time, divided for a quick run. */
+uint32_t scaled(uint32_t full);
+
+#define NO_TARGET (-1.0)
+
+/* One figure, and the most that it may be. */
+void record(const char *what, double value, const char *unit, double at_most);
+
+/* ---- workers.c */
+
+struct worker {
+    struct child child;
+    bench_Worker *remote;
+};
+
+void must(netobj_error *error);
+double now_s(void);
+void sleep_s(double seconds);
+
+/* Sorts them. */
+double quantile(double *values, size_t count, double fraction);
+
+/* `flag` may be NULL. Workers last until workers_stop. */
+struct worker *worker_start(const char *flag);
+void workers_stop(void);
+
+uint64_t worker_count(struct worker *worker, netobj_counter counter);
+
+/* A field of the process's status in /proc, such as "VmRSS", in bytes. */
+double worker_memory(const struct worker *worker, const char *field);
+double worker_cpu_s(const struct worker *worker);
+
+/* The head of a new chain. It takes over the root on `tail`. */
+bench_Cell *worker_chain(struct worker *worker, uint32_t length, bench_Cell *tail);
+
+/* Wait for something of all workers: until they have just so many cells, and until their collectors rest. */
+void await_cells(uint64_t count);
+void await_rest(void);
+uint64_t total(netobj_counter counter);
+
+/* ---- promptness.c */
+
+void measure_release(void);
+void measure_crash(void);
+void measure_pauses(void);
+
+/* ---- scale.c */
+
+void measure_cycles(void);
+void measure_spaces(void);
+void measure_depth(void);
+void measure_churn(void);
+
+/* ---- costs.c */
+
+void measure_calls(void);
+void measure_idling(void);
+void measure_memory(void);
+void measure_pings(void);
+
+#endif
