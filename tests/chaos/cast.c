@@ -54,8 +54,7 @@ void cast_start(struct cast *cast, unsigned seat) {
 
     const char *address = order(&member->agent, "address");
     member->first_descriptors = descriptors_of(member->agent.pid);
-    if (cast->network->plug)
-        cast->network->plug(seat, address);
+    cast->network->plug(seat, address);
     cast->ledger->doors[seat] = strtoul(order(&member->agent, "door"), NULL, 10);
     ledger_add(cast->ledger, (struct event){REMARK, member->number,
                                             .text = ledger_add_text(cast->ledger, "takes seat %u", seat)});
@@ -68,8 +67,7 @@ static void note(struct cast *cast, enum event_kind kind, unsigned seat) {
 void cast_kill(struct cast *cast, unsigned seat) {
     note(cast, KILLED, seat);
     cast->ledger->doors[seat] = 0;
-    if (cast->network->plug)
-        cast->network->plug(seat, NULL);
+    cast->network->plug(seat, NULL);
     order(&cast->members[seat].agent, "door"); /* the kill must not hide a crash */
     agent_kill(&cast->members[seat].agent);
 }

@@ -63,12 +63,18 @@ static const char *address_of(unsigned seat) {
 }
 
 static const char *enter(unsigned seat) {
+    ip("link set dev seat%u nomaster", seat);
     assert_int_equal(setns(namespaces[seat], CLONE_NEWNET), 0);
     return address_of(seat);
 }
 
 static void leave(void) {
     assert_int_equal(setns(hub, CLONE_NEWNET), 0);
+}
+
+static void plug(unsigned seat, const char *address) {
+    if (address)
+        ip("link set dev seat%u master mainland up", seat);
 }
 
 static void open_namespaces(void) {
@@ -82,7 +88,6 @@ static void open_namespaces(void) {
         ip("address add 192.0.2.%u/24 dev wire", seat + 1);
         ip("link set dev lo up");
         leave();
-        ip("link set dev seat%u master mainland up", seat);
     }
 }
 
@@ -134,4 +139,5 @@ const struct network bridged_network = {.faults = faults,
                                         .address_of = address_of,
                                         .enter = enter,
                                         .leave = leave,
+                                        .plug = plug,
                                         .heal = heal};

@@ -23,10 +23,11 @@ struct network {
     const char *(*enter)(unsigned seat);
     void (*leave)(void);
 
-    /* These two may be NULL. The first says where a seat's process listens, or with NULL that it has none. */
+    /* Says where a seat's process listens, or with NULL that it has none. Nobody can reach a new process
+     * before this, so its descriptors can be counted first. */
     void (*plug)(unsigned seat, const char *address);
-    void (*hang_up)(void);
 
+    void (*hang_up)(void); /* ends every connection; NULL if the network can't */
     void (*heal)(void);
 };
 
