@@ -24,6 +24,8 @@
  */
 enum { STOP_MS = 500 };
 
+enum { WATCH_MS = 100 };
+
 /* The tag of a batch of operations. */
 struct completion {
     void (*done)(struct completion *completion, bool ok);
@@ -52,7 +54,7 @@ struct stream {
     struct pipe pipe;
     grpc_channel *channel; /* NULL on the side that was dialled */
     grpc_call *call;
-    struct completion opened, read, written, ended;
+    struct completion opened, read, written, ended, watched;
     size_t batches;
     bool closed; /* the user has let go; it is freed with its last batch */
     bool read_all;
@@ -106,12 +108,36 @@ static void report_closed(struct stream *stream) {
     stream->pipe.events->closed(&stream->pipe, reason);
 }
 
+static void finish_batch(struct stream *stream);
+
+static void on_watched(struct completion *completion, bool ok) {
+    (void)ok;
+    finish_batch(CONTAINER_OF(completion, struct stream, watched));
+}
+
+/* gRPC 1.51 leaks a connection that comes up after its channel was destroyed, so a channel outlasts its
+ * attempt. A watch can't be cancelled, so each is short. */
+static bool watch_if_connecting(struct stream *stream) {
+    struct grpc_transport *transport = transport_of(stream->pipe.transport);
+    if (!stream->channel || transport->stopping ||
+        grpc_channel_check_connectivity_state(stream->channel, 0) != GRPC_CHANNEL_CONNECTING)
+        return false;
+    gpr_timespec deadline =
+        gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC), gpr_time_from_millis(WATCH_MS, GPR_TIMESPAN));
+    stream->watched.done = on_watched;
+    stream->batches++;
+    transport->batches++;
+    grpc_channel_watch_connectivity_state(stream->channel, GRPC_CHANNEL_CONNECTING, deadline,
+                                          transport->queue, &stream->watched);
+    return true;
+}
+
 /* Ends each completion. The user hears of the end only after the last message, and once the reason is known.
  */
 static void finish_batch(struct stream *stream) {
     if (!stream->closed && (stream->batches == 1 || (stream->read_all && !stream->channel)))
         report_closed(stream);
-    if (--stream->batches)
+    if (--stream->batches || watch_if_connecting(stream))
         return;
     grpc_call_unref(stream->call);
     if (stream->channel)

@@ -5,7 +5,11 @@ add_executable(test-sim-schedules)
 target_link_libraries(test-sim-schedules PRIVATE test_schedules netobj_sim)
 add_test(NAME sim-schedules COMMAND test-sim-schedules)
 
-add_test(NAME sim-seeds COMMAND netobj-sim --seeds 5001..$<IF:$<BOOL:${NETOBJ_SANITIZE}>,7000,30000>)
+set(last_seed 30000)
+if(NETOBJ_SANITIZE)
+    set(last_seed 7000)
+endif()
+add_test(NAME sim-seeds COMMAND netobj-sim --seeds 5001..${last_seed})
 add_test(NAME sim-seeds_with_cycles_off COMMAND netobj-sim --seeds 1..2000 --cycles off)
 add_test(NAME sim-command COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/command.sh $<TARGET_FILE:netobj-sim>)
 
