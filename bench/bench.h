@@ -22,6 +22,12 @@ struct worker {
     bench_Worker *remote;
 };
 
+_Noreturn void give_up(const char *complaint);
+
+static inline void require(bool condition, const char *complaint) {
+    if (!condition)
+        give_up(complaint);
+}
 void must(netobj_error *error);
 double now_s(void);
 void sleep_s(double seconds);
@@ -52,6 +58,10 @@ uint64_t total(netobj_counter counter);
 void measure_release(void);
 void measure_crash(void);
 void measure_pauses(void);
+
+/* ---- steps.c */
+
+void measure_steps(void);
 
 /* ---- scale.c */
 

@@ -9,10 +9,10 @@ enum { MAX_FIGURES = 64, QUICK_DIVISOR = 50 };
 static const struct benchmark {
     const char *name;
     void (*measure)(void);
-} benchmarks[] = {{"release", measure_release}, {"crash", measure_crash},   {"cycles", measure_cycles},
-                  {"spaces", measure_spaces},   {"depth", measure_depth},   {"pauses", measure_pauses},
-                  {"calls", measure_calls},     {"idling", measure_idling}, {"memory", measure_memory},
-                  {"pings", measure_pings},     {"churn", measure_churn}};
+} benchmarks[] = {{"release", measure_release}, {"crash", measure_crash}, {"cycles", measure_cycles},
+                  {"spaces", measure_spaces},   {"depth", measure_depth}, {"steps", measure_steps},
+                  {"pauses", measure_pauses},   {"calls", measure_calls}, {"idling", measure_idling},
+                  {"memory", measure_memory},   {"pings", measure_pings}, {"churn", measure_churn}};
 enum { BENCHMARKS = sizeof benchmarks / sizeof benchmarks[0] };
 
 static struct figure {
@@ -61,7 +61,7 @@ static bool write_json(FILE *out) {
 
 static int usage(FILE *out) {
     fputs("usage: netobj-bench [--quick] [--json FILE] [BENCHMARK...]\n\n"
-          "Prints a table, and exits with 1 if a target is missed. It runs all benchmarks, in about 13 "
+          "Prints a table, and exits with 1 if a target is missed. It runs all benchmarks, in about 17 "
           "minutes,\n"
           "unless some are named. --quick only shows that they work: its sizes are small, and it has no "
           "targets.\n"

@@ -54,30 +54,33 @@ static bench_Cell *build(struct worker **workers, uint32_t count, uint32_t segme
     return head;
 }
 
-/* From the first link to the last finalizer, so with the traces that meet the ring while it is alive. */
-static double messages_per_space(uint32_t count) {
-    struct worker *workers[MOST_SPACES];
-    for (uint32_t i = 0; i < count; i++)
-        workers[i] = worker_start(NULL);
-    netobj_release(build(workers, count, count, 1, false)); /* connects them */
-    await_cells(0);
+/* A ring that has not rested is full of suspects, and several of its spaces may start traces at once. */
+static double messages_per_space(struct worker **workers, uint32_t count, bool rests) {
     double counts[ROUNDS];
     for (uint32_t i = 0; i < scaled(ROUNDS); i++) {
-        await_rest();
         uint64_t before = total(NETOBJ_COUNT_MESSAGES);
-        netobj_release(build(workers, count, count, 1, true));
+        bench_Cell *ring = build(workers, count, count, 1, true);
+        if (rests) {
+            await_rest();
+            before = total(NETOBJ_COUNT_MESSAGES);
+        }
+        netobj_release(ring);
         sleep_s(scaled(1000) / 1e3);
         await_cells(0);
         counts[i] = (double)(total(NETOBJ_COUNT_MESSAGES) - before) / count;
     }
-    workers_stop();
     return quantile(counts, scaled(ROUNDS), 0.5);
 }
 
 void measure_spaces(void) {
-    double few = messages_per_space(5), many = messages_per_space(scaled(MOST_SPACES - 5) + 5);
-    record("messages per space to build and free a ring through 5 spaces", few, "", NO_TARGET);
-    record("the same through 50 spaces", many, "", NO_TARGET);
+    struct worker *workers[MOST_SPACES];
+    uint32_t count = scaled(MOST_SPACES - 5) + 5;
+    for (uint32_t i = 0; i < count; i++)
+        workers[i] = worker_start(NULL);
+    double few = messages_per_space(workers, 5, true);
+    record("messages per space to free a ring through 5 spaces", few, "", NO_TARGET);
+    record("the same through 50 spaces", messages_per_space(workers, count, true), "", 1.25 * few);
+    record("  to build it and free it at once", messages_per_space(workers, count, false), "", NO_TARGET);
 }
 
 static void time_depth(const char *what, uint32_t segments, uint32_t length, bool is_ring) {

@@ -13,9 +13,7 @@ static netobj_space *space;
 static struct worker workers[MAX_WORKERS];
 static size_t started;
 
-static void require(bool condition, const char *complaint) {
-    if (condition)
-        return;
+void give_up(const char *complaint) {
     fprintf(stderr, "netobj-bench: %s\n", complaint);
     _Exit(1);
 }

@@ -43,9 +43,16 @@ struct gc_object {
     struct gc_object *next_in_bucket;
 };
 
+/* An array of objects. Zeroed is empty. */
+struct gc_vector {
+    size_t count, first_capacity;
+    struct gc_object **first; /* chunk */
+    ARRAY(struct gc_object **) rest;
+};
+
 /* Objects by index. Zeroed is empty. */
 struct gc_table {
-    ARRAY(struct gc_object *) buckets;
+    struct gc_vector buckets;
     size_t count;
 };
 
@@ -85,7 +92,7 @@ struct gc_peer {
 
     /* As a client: the objects that have it in their client set. The first `stale` date from an earlier
      * epoch. */
-    ARRAY(struct gc_object *) listed;
+    struct gc_vector listed;
     size_t stale;
     bool dropping_stale;
 
@@ -180,12 +187,16 @@ struct gc_trace_limits {
     uint32_t objects, objects_per_entry, spaces, ms;
 };
 
+#define GC_USUAL_LIMITS \
+    ((struct gc_trace_limits){.objects = 4096, .objects_per_entry = 16, .spaces = 64, .ms = 2000})
+
 /* Turns on partial tracing. False if memory ran out. */
 bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits);
 
 /* Does a slice of work, on about `budget` objects and links. Returns how long it can wait for the next,
  * unless woken: maybe 0 or GC_NEVER. */
 gc_ms gc_run(struct gc *gc, gc_ms now, size_t budget);
+enum { GC_USUAL_BUDGET = 500 };
 
 /* Stops collecting cycles and has every concrete object finalized, holders first; no more may be created.
  * Surrogates still work. */

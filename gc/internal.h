@@ -61,6 +61,20 @@ struct gc_cycles {
 
 void clock_advance(struct gc *gc, gc_ms host_now);
 
+/* ---- vector.c */
+
+enum { VECTOR_CHUNK = 4096 };
+
+static inline struct gc_object **vector_at(const struct gc_vector *vector, size_t at) {
+    return at < VECTOR_CHUNK ? &vector->first[at]
+                             : &vector->rest.items[at / VECTOR_CHUNK - 1][at % VECTOR_CHUNK];
+}
+
+/* Makes room at `count`, which the caller then raises. False if memory ran out. */
+bool vector_reserve(struct gc_vector *vector);
+struct gc_object *vector_pop(struct gc_vector *vector);
+void vector_free(struct gc_vector *vector);
+
 /* ---- table.c */
 
 struct gc_object *table_get(const struct gc_table *table, uint64_t index);

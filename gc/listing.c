@@ -84,7 +84,7 @@ static bool renew(struct gc *gc, struct gc_peer *owner, struct gc_slice *slice) 
 /* ---- The owner's side */
 
 static void place(struct gc_peer *client, size_t position, struct gc_object *object) {
-    client->listed.items[position] = object;
+    *vector_at(&client->listed, position) = object;
     set_find(&object->client_set, client)->value = position;
 }
 
@@ -94,7 +94,7 @@ static size_t freshen(struct gc_peer *client, struct gc_object *object) {
     if (position >= client->stale)
         return position;
     client->stale--;
-    place(client, position, client->listed.items[client->stale]);
+    place(client, position, *vector_at(&client->listed, client->stale));
     place(client, client->stale, object);
     return client->stale;
 }
@@ -104,7 +104,7 @@ static bool list_client(struct gc_peer *client, struct gc_object *object) {
         freshen(client, object);
         return true;
     }
-    if (!ARRAY_RESERVE(&client->listed, 1) || !set_add(&object->client_set, client))
+    if (!vector_reserve(&client->listed) || !set_add(&object->client_set, client))
         return false;
     place(client, client->listed.count++, object);
     return true;
@@ -112,7 +112,7 @@ static bool list_client(struct gc_peer *client, struct gc_object *object) {
 
 static void unlist_client(struct gc *gc, struct gc_peer *client, struct gc_object *object) {
     size_t position = freshen(client, object);
-    place(client, position, client->listed.items[--client->listed.count]);
+    place(client, position, vector_pop(&client->listed));
     set_remove(&object->client_set, set_find(&object->client_set, client));
     heap_lost_reference(gc, object);
 }
@@ -180,7 +180,7 @@ void listing_new_epoch(struct gc_peer *peer) {
 
 bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
     while (peer->dropping_stale && peer->stale && slice_spend(slice))
-        unlist_client(gc, peer, peer->listed.items[peer->stale - 1]);
+        unlist_client(gc, peer, *vector_at(&peer->listed, peer->stale - 1));
     if (!peer->stale)
         peer->dropping_stale = false;
     bool renewing = renew(gc, peer, slice);

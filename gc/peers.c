@@ -147,7 +147,7 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     list_remove(&peer->busy_node);
     channel_free(&peer->channel);
     table_free(&peer->surrogates);
-    free(peer->listed.items);
+    vector_free(&peer->listed);
     gc->counts.peers--;
     gc->host->free_peer(gc, peer);
 }

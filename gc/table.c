@@ -2,17 +2,19 @@
  * step rehashes a large table while the space is locked. */
 #include "gc/internal.h"
 
-#include <stdlib.h>
-
 /* The bucket that `bucket` was split from: the same without its highest bit. */
 static size_t parent_of(size_t bucket) {
     return bucket ^ (size_t)1 << (63 - __builtin_clzll(bucket));
 }
 
-static struct gc_object **bucket_for(const struct gc_table *table, uint64_t index) {
+static size_t position_for(const struct gc_table *table, uint64_t index) {
     uint64_t hash = (index ^ index >> 32) * 0x9e3779b97f4a7c15U;
     size_t bucket = (size_t)((hash ^ hash >> 32) & UINT64_MAX >> __builtin_clzll(table->buckets.count));
-    return &table->buckets.items[bucket < table->buckets.count ? bucket : parent_of(bucket)];
+    return bucket < table->buckets.count ? bucket : parent_of(bucket);
+}
+
+static struct gc_object **bucket_for(const struct gc_table *table, uint64_t index) {
+    return vector_at(&table->buckets, position_for(table, index));
 }
 
 static void insert_chain(struct gc_table *table, struct gc_object *chain) {
@@ -25,11 +27,12 @@ static void insert_chain(struct gc_table *table, struct gc_object *chain) {
 }
 
 static void add_bucket(struct gc_table *table) {
-    size_t added = table->buckets.count;
-    if (!ARRAY_PUSH(&table->buckets, NULL) || !added)
+    if (!vector_reserve(&table->buckets))
         return;
-    struct gc_object *chain = table->buckets.items[parent_of(added)];
-    table->buckets.items[parent_of(added)] = NULL;
+    size_t added = table->buckets.count++;
+    *vector_at(&table->buckets, added) = NULL;
+    struct gc_object **parent = vector_at(&table->buckets, added ? parent_of(added) : 0), *chain = *parent;
+    *parent = NULL;
     insert_chain(table, chain);
 }
 
@@ -58,18 +61,18 @@ void table_remove(struct gc_table *table, struct gc_object *object) {
     *place = object->next_in_bucket;
     table->count--;
     while (table->buckets.count > 2 * table->count + 1)
-        insert_chain(table, table->buckets.items[--table->buckets.count]);
+        insert_chain(table, vector_pop(&table->buckets));
 }
 
 struct gc_object *table_next(const struct gc_table *table, const struct gc_object *after) {
     if (after && after->next_in_bucket)
         return after->next_in_bucket;
-    size_t bucket = after ? (size_t)(bucket_for(table, after->index) - table->buckets.items) + 1 : 0;
-    while (bucket < table->buckets.count && !table->buckets.items[bucket])
+    size_t bucket = after ? position_for(table, after->index) + 1 : 0;
+    while (bucket < table->buckets.count && !*vector_at(&table->buckets, bucket))
         bucket++;
-    return bucket < table->buckets.count ? table->buckets.items[bucket] : NULL;
+    return bucket < table->buckets.count ? *vector_at(&table->buckets, bucket) : NULL;
 }
 
 void table_free(struct gc_table *table) {
-    free(table->buckets.items);
+    vector_free(&table->buckets);
 }

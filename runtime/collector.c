@@ -3,8 +3,6 @@
 
 #include <time.h>
 
-enum { SLICE_BUDGET = 2000 };
-
 void collector_wake(netobj_space *space) {
     if (!space->collector_is_wanted)
         pthread_cond_signal(&space->collector_wanted);
@@ -55,7 +53,7 @@ static void *collect(void *argument) {
     while (space->state != SPACE_CLOSED) {
         space->collector_is_wanted = false;
         uint64_t now = monotonic_ms();
-        gc_ms wait = gc_run(&space->gc, now, SLICE_BUDGET);
+        gc_ms wait = gc_run(&space->gc, now, GC_USUAL_BUDGET);
         uint64_t next = wait == GC_NEVER ? UINT64_MAX : now + wait;
         next = earliest(next, routes_tend(space, now));
         next = earliest(next, peers_tend(space, now));

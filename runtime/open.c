@@ -10,9 +10,6 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-static const struct gc_trace_limits trace_limits = {
-    .objects = 4096, .objects_per_entry = 16, .spaces = 64, .ms = 2000};
-
 static void destroy(netobj_space *space) {
     gc_destroy(&space->gc);
     routes_tend(space, 0);
@@ -96,7 +93,7 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
     space->stop_event = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (space->stop_event < 0)
         return fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
-    if (options->traces && !gc_use_tracing(&space->gc, trace_limits))
+    if (options->traces && !gc_use_tracing(&space->gc, GC_USUAL_LIMITS))
         return fault_no_memory(fault);
     if (!collector_start(space))
         return fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");

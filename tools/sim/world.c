@@ -165,8 +165,7 @@ struct world *world_new(uint64_t seed, FILE *log) {
     world->random = seed * 0xd1342543de82ef95U;
     world->log = log;
     world->weather = (struct weather){.delay = MS, .slice_time = 100, .slice_budget = 1000};
-    world->limits =
-        (struct gc_trace_limits){.objects = 4096, .objects_per_entry = 16, .spaces = 64, .ms = 2000};
+    world->limits = GC_USUAL_LIMITS;
     world->is_calm = true;
     list_init(&world->concluded);
     return world;
