@@ -1,5 +1,5 @@
 # The value encoder builds without gRPC.
-netobj_layer(netobj_values decode.c encode.c value.c wire.c)
+netobj_layer(netobj_values decode.c encode.c value.c wide.c wire.c)
 
 netobj_layer(netobj_rpc address.c base64.c connection.c frame.c grpc.c handshake.c identity.c outbox.c)
 netobj_generate(TARGET netobj_rpc IDL handshake.idl PLAIN)

@@ -1,6 +1,8 @@
 /* The decoder. It trusts nothing in its input, and keeps the value fit for value_clear at every step. */
 #include "rpc/encoding.h"
 
+#include "rpc/wide.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -38,31 +40,60 @@ static bool take_number(struct decoder *decoder, const netobj_type *type, uint64
     else if (type->kind == NETOBJ_KIND_BOOL)
         bits = bits != 0;
     value_store_number(type, value, bits);
-    return value_load_number(type, value) == bits ||
-           fault_set(decoder->fault, NETOBJ_INVALID, "a number is out of range for %s", type->name);
+    if (value_load_number(type, value) != bits)
+        return fault_set(decoder->fault, NETOBJ_INVALID, "a number is out of range for %s", type->name);
+    return value_check_number(type, value, decoder->fault);
 }
 
-static bool take_string(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
-    if (!check_length(decoder, type, in.size))
+static bool take_wide(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
+    size_t length = 0;
+    for (size_t i = 0; i < in.size; i++)
+        length += (in.bytes[i] & 0xc0) != 0x80;
+    if (!check_length(decoder, type, length))
         return false;
+    wchar_t *text = calloc(length + 1, sizeof *text);
+    value_store_pointer(value, text);
+    while (text && in.size)
+        if (!wide_take(&in, text++))
+            return fault_set(decoder->fault, NETOBJ_INVALID, "a wstring is not UTF-8");
+    return text || fault_no_memory(decoder->fault);
+}
+
+static bool take_text(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
     if (memchr(in.bytes, 0, in.size))
         return fault_set(decoder->fault, NETOBJ_INVALID, "a string has a zero byte in it");
     value_clear(type, value);
+    if (type->kind == NETOBJ_KIND_WSTRING)
+        return take_wide(decoder, type, in, value);
+    if (!check_length(decoder, type, in.size))
+        return false;
     value_store_pointer(value, strndup((const char *)in.bytes, in.size));
     return value_load_pointer(value) || fault_no_memory(decoder->fault);
 }
 
-static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
-    uint64_t slot = 0;
+bool decode_slot(struct decoder *decoder, struct span in, size_t count, size_t *slot) {
+    *slot = 0;
     for (struct wire_field field; in.size;) {
         if (!take_field(decoder, &in, &field) || (field.id == 1 && !expect(decoder, &field, WIRE_VARINT)))
             return false;
+        if (field.id == 1 && field.number > count)
+            return malformed(decoder, "a reference is not in its table");
         if (field.id == 1)
-            slot = field.number;
+            *slot = (size_t)field.number;
     }
-    void *reference = slot ? decoder->reference_in(decoder->context, type, slot, decoder->fault) : NULL;
+    return true;
+}
+
+static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
+    void *reference = NULL;
+    if (!decoder->take_reference(decoder, type, in, &reference))
+        return false;
     value_store_pointer(value, reference);
-    return reference || !slot;
+    return true;
+}
+
+static bool set_defaults(struct decoder *decoder, const netobj_type *type, void *value) {
+    return value_set_defaults(type, value) || fault_no_memory(decoder->fault);
 }
 
 /* ---- Sequences and arrays. An array is read as a sequence, and then moved into place. */
@@ -142,10 +173,11 @@ static bool take_items(struct decoder *decoder, const netobj_type *type, const s
     if (type_is_number(type->element) && field->type == WIRE_BYTES)
         return take_packed(decoder, type, field->bytes, list);
     char *item = extend(decoder, type, list, 1);
-    return item && take_entry(decoder, type->element, field, item, depth + 1);
+    return item && set_defaults(decoder, type->element, item) &&
+           take_entry(decoder, type->element, field, item, depth + 1);
 }
 
-/* Reads every entry of one field of a message, into a sequence or a zeroed array. */
+/* Reads every entry of one field of a message, into a sequence or the start of an array. */
 static bool take_list(struct decoder *decoder, const netobj_type *type, uint32_t id, struct span in,
                       void *value, unsigned depth) {
     struct sequence list = {0};
@@ -158,7 +190,8 @@ static bool take_list(struct decoder *decoder, const netobj_type *type, uint32_t
     if (type->kind == NETOBJ_KIND_SEQUENCE) {
         memcpy(value, &list, sizeof list);
     } else if (list.items) {
-        value_clear(type, value);
+        for (size_t i = 0; i < list.count; i++)
+            value_clear(type->element, (char *)value + i * type->element->size);
         memcpy(value, list.items, list.count * type->element->size);
         free(list.items);
     }
@@ -180,6 +213,11 @@ static const netobj_member *find_member(const netobj_member *members, size_t cou
     return NULL;
 }
 
+/* An optional list is wrapped in a message, as one inside another list is. */
+static bool is_repeated(const netobj_member *member) {
+    return type_is_list(member->type) && !member->is_optional;
+}
+
 /* Lists come last, each in a pass of its own, since their entries may be spread over the message. */
 static bool take_some(struct decoder *decoder, const netobj_member *members, size_t count, struct span in,
                       char *whole, unsigned depth) {
@@ -189,14 +227,30 @@ static bool take_some(struct decoder *decoder, const netobj_member *members, siz
         if (!take_field(decoder, &rest, &field))
             return false;
         const netobj_member *member = find_member(members, count, field.id, &last);
-        if (member && !type_is_list(member->type) &&
-            !take_entry(decoder, member->type, &field, whole + member->offset, depth))
+        if (!member || is_repeated(member))
+            continue;
+        if (member->is_optional)
+            whole[member->presence_offset] = true;
+        if (!take_entry(decoder, member->type, &field, whole + member->offset, depth))
             return blame(decoder, member);
     }
     for (size_t i = 0; i < count; i++)
-        if (type_is_list(members[i].type) &&
+        if (is_repeated(&members[i]) &&
             !take_list(decoder, members[i].type, members[i].id, in, whole + members[i].offset, depth))
             return blame(decoder, &members[i]);
+    return true;
+}
+
+/* A client that sets a case and forgets the discriminator would otherwise lose its value in silence. */
+static bool check_other_cases(struct decoder *decoder, const netobj_type *type, const netobj_member *selected,
+                              struct span in) {
+    size_t last = 0;
+    for (struct wire_field field; in.size && wire_take_field(&in, &field);) {
+        const netobj_member *member = find_member(type->members + 1, type->member_count - 1, field.id, &last);
+        if (member && member != selected)
+            return fault_set(decoder->fault, NETOBJ_INVALID, "`%s` is set, but `%s` selects another case",
+                             member->name, type->members[0].name);
+    }
     return true;
 }
 
@@ -210,7 +264,10 @@ static bool take_members(struct decoder *decoder, const netobj_type *type, struc
     if (!take_some(decoder, type->members, 1, in, value, depth + 1))
         return false;
     const netobj_member *selected = value_selected(type, value);
-    return !selected || take_some(decoder, selected, 1, in, value, depth + 1);
+    if (!check_other_cases(decoder, type, selected, in))
+        return false;
+    return !selected || ((value_set_member_default(selected, value) || fault_no_memory(decoder->fault)) &&
+                         take_some(decoder, selected, 1, in, value, depth + 1));
 }
 
 static bool take_entry(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
@@ -219,8 +276,8 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
         return expect(decoder, field, wire_type_of(type)) && take_number(decoder, type, field->number, value);
     if (!expect(decoder, field, WIRE_BYTES))
         return false;
-    if (type->kind == NETOBJ_KIND_STRING)
-        return take_string(decoder, type, field->bytes, value);
+    if (type_is_text(type))
+        return take_text(decoder, type, field->bytes, value);
     if (type->kind == NETOBJ_KIND_REFERENCE)
         return take_reference(decoder, type, field->bytes, value);
     if (type_is_list(type))
@@ -230,7 +287,7 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
 
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
     memset(value, 0, type->size);
-    bool ok = take_members(decoder, type, in, value, 0) &&
+    bool ok = set_defaults(decoder, type, value) && take_members(decoder, type, in, value, 0) &&
               (value_fill_strings(type, value) || fault_no_memory(decoder->fault));
     if (!ok)
         value_clear(type, value);

@@ -1,5 +1,9 @@
-/* The encoder. As in proto3, a field that is zero or empty is left out. */
+/* The encoder. As in proto3, a field that is zero or empty is left out, unless the reader would take
+ * that for absence or for a default. */
 #include "rpc/encoding.h"
+
+#include "base/set.h"
+#include "rpc/wide.h"
 
 #include <string.h>
 
@@ -37,13 +41,16 @@ static void put_entry(struct encoder *encoder, uint32_t id, const netobj_type *t
         return;
     }
     size_t start = wire_begin(out, id);
-    if (type_is_list(type)) {
+    if (type->kind == NETOBJ_KIND_WSTRING) {
+        const wchar_t *text = value_load_pointer(value);
+        for (; text && *text && has_room(encoder, 0); text++)
+            wide_put(out, *text);
+    } else if (type_is_list(type)) {
         encode_field(encoder, 1, type, value);
     } else if (type->kind != NETOBJ_KIND_REFERENCE) {
         encode_members(encoder, type, value);
     } else if (value_load_pointer(value)) {
-        wire_put_key(out, 1, WIRE_VARINT);
-        wire_put_number(out, WIRE_VARINT, encoder->slot_of(encoder->context, value_load_pointer(value)));
+        encoder->put_reference(encoder, value_load_pointer(value));
     }
     wire_end(out, start);
 }
@@ -69,8 +76,8 @@ static bool is_empty(const netobj_type *type, const void *value) {
         return !value_load_number(type, value);
     if (type_is_list(type))
         return !value_items(type, value).count;
-    if (type->kind == NETOBJ_KIND_STRING)
-        return !value_load_pointer(value) || !*(const char *)value_load_pointer(value);
+    if (type_is_text(type))
+        return !value_text_length(type, value, 1);
     return type->kind == NETOBJ_KIND_REFERENCE && !value_load_pointer(value);
 }
 
@@ -83,9 +90,31 @@ void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type,
         put_entry(encoder, id, type, value);
 }
 
+void encode_defaulted(struct encoder *encoder, uint32_t id, const netobj_type *type, bool has_default,
+                      const void *value) {
+    if (has_default)
+        put_entry(encoder, id, type, value);
+    else
+        encode_field(encoder, id, type, value);
+}
+
+void encode_slot(struct encoder *encoder, void *reference) {
+    struct set *slots = encoder->context;
+    struct set_entry *entry = set_add(slots, reference);
+    if (!entry) {
+        encoder->out->failed = true;
+        return;
+    }
+    wire_put_key(encoder->out, 1, WIRE_VARINT);
+    wire_put_number(encoder->out, WIRE_VARINT, (uint64_t)(entry - set_at(slots, 0)) + 1);
+}
+
 static void encode_member(struct encoder *encoder, const netobj_member *member, const void *whole) {
-    if (member)
-        encode_field(encoder, member->id, member->type, (const char *)whole + member->offset);
+    if (member && !member->is_optional)
+        encode_defaulted(encoder, member->id, member->type, member->default_value,
+                         (const char *)whole + member->offset);
+    else if (member && value_has_member(member, whole))
+        put_entry(encoder, member->id, member->type, (const char *)whole + member->offset);
 }
 
 void encode_members(struct encoder *encoder, const netobj_type *type, const void *value) {

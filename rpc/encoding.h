@@ -1,5 +1,6 @@
 /* Values to and from the Protocol Buffers encoding, by walking their type tables. docs/protocol.md gives the
- * mapping. A reference travels as its slot in a table that goes with the message. */
+ * mapping. How a reference travels is up to the user, which mostly is as its slot in a table that goes with
+ * the message. */
 #ifndef RPC_ENCODING_H
 #define RPC_ENCODING_H
 
@@ -10,26 +11,36 @@ enum { MAX_MESSAGE_SIZE = 64 << 20 };
 
 struct encoder {
     struct buffer *out;
-    uint32_t (*slot_of)(void *context, void *reference); /* from 1; unused if the types have no references */
+    /* Writes the fields for a reference that is not NULL. Unused if the types have no references. */
+    void (*put_reference)(struct encoder *encoder, void *reference);
     void *context;
     bool too_large; /* the output has passed MAX_MESSAGE_SIZE, and is incomplete */
 };
 
 /* These take values that have passed value_check. Look at `too_large` and `out->failed` afterwards. */
 void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type, const void *value);
+void encode_defaulted(struct encoder *encoder, uint32_t id, const netobj_type *type, bool has_default,
+                      const void *value);
 void encode_members(struct encoder *encoder, const netobj_type *type, const void *value);
 
+/* A `put_reference` whose context is a struct set, which gets the references in the order of their slots. */
+void encode_slot(struct encoder *encoder, void *reference);
+
 struct decoder {
-    /* The reference in a slot, or NULL with a fault. Unused if the types have no references. */
-    void *(*reference_in)(void *context, const netobj_type *type, uint64_t slot, struct fault *fault);
+    /* Reads the fields for a reference, which may be NULL. Unused if the types have no references. */
+    bool (*take_reference)(struct decoder *decoder, const netobj_type *type, struct span in,
+                           void **reference);
     void *context;
     struct fault *fault;
     size_t allocated;
 };
 
 /* Reads a struct or a union from bytes that nobody has checked. Unknown fields are skipped, and missing ones
- * are zero or empty. On failure the value is zeroed. */
+ * are zero, empty or their default. On failure the value is zeroed. */
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value);
+
+/* Reads what encode_slot wrote: a slot from 1 to `count`, or 0 for NULL. */
+bool decode_slot(struct decoder *decoder, struct span in, size_t count, size_t *slot);
 
 static inline enum wire_type wire_type_of(const netobj_type *number) {
     if (number->kind != NETOBJ_KIND_FLOAT)

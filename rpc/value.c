@@ -1,7 +1,10 @@
 #include "rpc/value.h"
 
+#include "rpc/wide.h"
+
 #include <stdlib.h>
 #include <string.h>
+#include <wchar.h>
 
 /* Values are read and written with memcpy, since their real C types are not known here. */
 
@@ -39,6 +42,17 @@ void value_store_pointer(void *value, const void *pointer) {
     memcpy(value, &pointer, sizeof pointer);
 }
 
+size_t value_text_length(const netobj_type *type, const void *value, size_t most) {
+    const void *text = value_load_pointer(value);
+    if (!text)
+        return 0;
+    return type->kind == NETOBJ_KIND_STRING ? strnlen(text, most) : wcsnlen(text, most);
+}
+
+bool value_has_member(const netobj_member *member, const void *whole) {
+    return ((const char *)whole)[member->presence_offset] != 0;
+}
+
 struct sequence value_items(const netobj_type *type, const void *value) {
     struct sequence items = {(void *)value, type->length};
     if (type->kind == NETOBJ_KIND_SEQUENCE)
@@ -61,7 +75,13 @@ const netobj_member *value_selected(const netobj_type *type, const void *value) 
     return fallback;
 }
 
-/* Steps through the parts of a value that can hold pointers. */
+/* Whether some bit patterns of a number are no values of it. */
+static bool has_gaps(const netobj_type *number) {
+    return number->length || (number->kind == NETOBJ_KIND_CHAR && number->size > 1);
+}
+
+/* Steps through the parts of a value that can hold pointers, or need checking. An optional member that is
+ * absent is still a part: what it points at belongs to the value. */
 struct parts {
     const netobj_type *whole;
     char *base;
@@ -79,7 +99,7 @@ static struct parts parts_of(const netobj_type *type, const void *value) {
     } else if (type->kind == NETOBJ_KIND_UNION) {
         parts.members = value_selected(type, value);
         parts.count = parts.members != NULL;
-    } else if (type_is_list(type) && !type_is_number(type->element)) {
+    } else if (type_is_list(type) && (!type_is_number(type->element) || has_gaps(type->element))) {
         struct sequence items = value_items(type, value);
         parts.base = items.items;
         parts.count = items.items ? items.count : 0;
@@ -101,14 +121,37 @@ static bool check_length(const netobj_type *type, size_t length, struct fault *f
            fault_set(fault, NETOBJ_INVALID, "the length %zu is over the bound of %zu", length, type->length);
 }
 
+static bool check_character(uint64_t code, struct fault *fault) {
+    return wide_is_character(code) ||
+           fault_set(fault, NETOBJ_INVALID, "U+%llX is not a character", (unsigned long long)code);
+}
+
+bool value_check_number(const netobj_type *type, const void *value, struct fault *fault) {
+    if (!has_gaps(type))
+        return true;
+    uint64_t bits = value_load_number(type, value);
+    if (type->kind == NETOBJ_KIND_CHAR)
+        return check_character(bits, fault);
+    if (type->kind == NETOBJ_KIND_SIGNED)
+        bits += (uint64_t)1 << (type->length - 1);
+    return type->length >= 64 || !(bits >> type->length) ||
+           fault_set(fault, NETOBJ_INVALID, "the number does not fit in %zu bits", type->length);
+}
+
+static bool check_text(const netobj_type *type, const void *value, struct value_check *check) {
+    const void *text = value_load_pointer(value);
+    check->saw_null_string = check->saw_null_string || !text;
+    for (const wchar_t *wide = type->kind == NETOBJ_KIND_WSTRING ? text : NULL; wide && *wide; wide++)
+        if (!check_character((uint32_t)*wide, check->fault))
+            return false;
+    return !type->length || check_length(type, value_text_length(type, value, INT32_MAX), check->fault);
+}
+
 static bool check_at(const netobj_type *type, const void *value, struct value_check *check, unsigned depth) {
     if (type_is_number(type))
-        return true;
-    if (type->kind == NETOBJ_KIND_STRING) {
-        const char *text = value_load_pointer(value);
-        check->saw_null_string = check->saw_null_string || !text;
-        return !text || !type->length || check_length(type, strlen(text), check->fault);
-    }
+        return value_check_number(type, value, check->fault);
+    if (type_is_text(type))
+        return check_text(type, value, check);
     if (type->kind == NETOBJ_KIND_REFERENCE) {
         void *reference = value_load_pointer(value);
         return !reference || !check->visit || check->visit(check->context, type, reference, check->fault);
@@ -144,12 +187,20 @@ void value_each_reference(const netobj_type *type, const void *value,
         value_each_reference(parts.type, parts.value, act, context);
 }
 
+static void *duplicate_text(const netobj_type *type, const void *value) {
+    const void *text = value_load_pointer(value);
+    if (type->kind == NETOBJ_KIND_STRING)
+        return strdup(text ? text : "");
+    const wchar_t *wide = text ? text : L"";
+    wchar_t *own = malloc((wcslen(wide) + 1) * sizeof *own);
+    return own ? wmemcpy(own, wide, wcslen(wide) + 1) : NULL;
+}
+
 /* Gives a shallow copy memory of its own. Once `*ok` is false it only drops the pointers that are not its
  * own. */
 static void unshare(const netobj_type *type, void *value, bool *ok) {
-    if (type->kind == NETOBJ_KIND_STRING) {
-        const char *text = value_load_pointer(value);
-        char *own = *ok ? strdup(text ? text : "") : NULL;
+    if (type_is_text(type)) {
+        void *own = *ok ? duplicate_text(type, value) : NULL;
         *ok = own != NULL;
         value_store_pointer(value, own);
     } else if (type->kind == NETOBJ_KIND_SEQUENCE) {
@@ -176,8 +227,8 @@ bool value_copy(const netobj_type *type, const void *value, void *copy) {
 }
 
 bool value_fill_strings(const netobj_type *type, void *value) {
-    if (type->kind == NETOBJ_KIND_STRING && !value_load_pointer(value)) {
-        value_store_pointer(value, calloc(1, 1));
+    if (type_is_text(type) && !value_load_pointer(value)) {
+        value_store_pointer(value, duplicate_text(type, value));
         return value_load_pointer(value) != NULL;
     }
     for (struct parts parts = parts_of(type, value); next_part(&parts);)
@@ -186,10 +237,28 @@ bool value_fill_strings(const netobj_type *type, void *value) {
     return true;
 }
 
+bool value_set_member_default(const netobj_member *member, void *whole) {
+    void *value = (char *)whole + member->offset;
+    return member->default_value ? value_copy(member->type, member->default_value, value)
+                                 : value_set_defaults(member->type, value);
+}
+
+/* A union's members get theirs when they are selected. */
+bool value_set_defaults(const netobj_type *type, void *value) {
+    bool ok = true;
+    if (type->kind == NETOBJ_KIND_STRUCT && type->has_defaults)
+        for (size_t i = 0; ok && i < type->member_count; i++)
+            ok = value_set_member_default(&type->members[i], value);
+    else if (type->kind == NETOBJ_KIND_ARRAY && !type_is_number(type->element))
+        for (size_t i = 0; ok && i < type->length; i++)
+            ok = value_set_defaults(type->element, (char *)value + i * type->element->size);
+    return ok;
+}
+
 static void free_parts(const netobj_type *type, void *value) {
     for (struct parts parts = parts_of(type, value); next_part(&parts);)
         free_parts(parts.type, parts.value);
-    if (type->kind == NETOBJ_KIND_STRING || type->kind == NETOBJ_KIND_SEQUENCE)
+    if (type_is_text(type) || type->kind == NETOBJ_KIND_SEQUENCE)
         free(value_load_pointer(value));
 }
 

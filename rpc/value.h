@@ -39,6 +39,12 @@ bool value_copy(const netobj_type *type, const void *value, void *copy);
 /* Makes the NULL strings of a checked value empty ones. False if memory ran out. */
 bool value_fill_strings(const netobj_type *type, void *value);
 
+/* Gives the members of a zeroed value their defaults. False if memory ran out. */
+bool value_set_defaults(const netobj_type *type, void *value);
+
+/* The same for one member of `whole`. */
+bool value_set_member_default(const netobj_member *member, void *whole);
+
 /* Frees what the value points at, but for references, and zeroes it. */
 void value_clear(const netobj_type *type, void *value);
 
@@ -46,6 +52,10 @@ void value_clear(const netobj_type *type, void *value);
 
 static inline bool type_is_number(const netobj_type *type) {
     return type->kind <= NETOBJ_KIND_ENUM;
+}
+
+static inline bool type_is_text(const netobj_type *type) {
+    return type->kind == NETOBJ_KIND_STRING || type->kind == NETOBJ_KIND_WSTRING;
 }
 
 static inline bool type_is_list(const netobj_type *type) {
@@ -61,6 +71,15 @@ uint64_t value_load_number(const netobj_type *type, const void *value);
 void value_store_number(const netobj_type *type, void *value, uint64_t bits);
 void *value_load_pointer(const void *value);
 void value_store_pointer(void *value, const void *pointer);
+
+/* Whether a number fits its bitfield, and a wide character is one. */
+bool value_check_number(const netobj_type *type, const void *value, struct fault *fault);
+
+/* In characters, counting no further than `most`. A NULL string is empty. */
+size_t value_text_length(const netobj_type *type, const void *value, size_t most);
+
+/* For an optional member. */
+bool value_has_member(const netobj_member *member, const void *whole);
 
 /* The items of a sequence or an array. */
 struct sequence value_items(const netobj_type *type, const void *value);

@@ -1,4 +1,4 @@
-netobj_layer(netobj_runtime arguments.c attributes.c client.c close.c collector.c delivery.c errors.c lanes.c
+netobj_layer(netobj_runtime any.c arguments.c attributes.c client.c close.c collector.c delivery.c errors.c lanes.c
              method.c names.c objects.c open.c options.c parcel.c peers.c roots.c routes.c serve.c server.c stub.c
              text.c values.c workers.c)
 netobj_generate(TARGET netobj_runtime IDL calls.idl INCLUDE_DIRS ${PROJECT_SOURCE_DIR}/gc PLAIN)

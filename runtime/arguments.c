@@ -41,13 +41,14 @@ void arguments_close(struct arguments *arguments) {
 
 netobj_type arguments_as_struct(struct arguments *arguments, netobj_direction direction) {
     const netobj_operation *operation = arguments->operation;
-    netobj_type type = {NETOBJ_TABLE_VERSION, NETOBJ_KIND_STRUCT, operation->name, arguments->size,
-                        .members = arguments->members};
+    netobj_type type = {NETOBJ_TABLE_VERSION,          NETOBJ_KIND_STRUCT,  operation->name, arguments->size,
+                        .members = arguments->members, .has_defaults = true};
     for (size_t i = 0, offset = 0; i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (parameter->direction & direction)
             arguments->members[type.member_count++] =
-                (netobj_member){parameter->name, parameter->id, offset, .type = parameter->type};
+                (netobj_member){parameter->name, parameter->id, offset, .type = parameter->type,
+                                .default_value = parameter->default_value};
         offset += padded(parameter->type->size);
     }
     return type;

@@ -63,7 +63,8 @@ netobj_error *attribute_load(struct concrete *object, const netobj_operation *ge
     netobj_space *space = object->handle.space;
     pthread_mutex_lock(&space->attribute_lock);
     const struct stored *stored = *find(object, getter);
-    bool ok = !stored || value_copy_rooted(type_of(getter), stored->value, value);
+    bool ok = stored ? value_copy_rooted(type_of(getter), stored->value, value)
+                     : value_set_defaults(type_of(getter), value);
     pthread_mutex_unlock(&space->attribute_lock);
     return ok ? NULL : error_no_memory();
 }

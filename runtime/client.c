@@ -153,10 +153,12 @@ netobj_error *client_call(netobj_space *space, struct route *route, struct handl
                           const netobj_operation *operation, void *const *given) {
     struct parcel parcel;
     parcel_open(&parcel);
-    for (size_t i = 0; i < operation->parameter_count; i++)
-        if (operation->parameters[i].direction & NETOBJ_IN)
-            encode_field(&parcel.encoder, operation->parameters[i].id, operation->parameters[i].type,
-                         given[i]);
+    for (size_t i = 0; i < operation->parameter_count; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        if (parameter->direction & NETOBJ_IN)
+            encode_defaulted(&parcel.encoder, parameter->id, parameter->type, parameter->default_value,
+                             given[i]);
+    }
     parcel_end_values(&parcel);
 
     struct fault fault;

@@ -121,18 +121,18 @@ bool delivery_wait(struct delivery *delivery, netobj_space *space, struct fault 
     return !delivery->fault.code;
 }
 
-static void *reference_in(void *context, const netobj_type *type, uint64_t slot, struct fault *fault) {
-    const struct delivery *delivery = context;
-    if (slot > delivery->references.objects.count) {
-        fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a reference is not in its table");
-        return NULL;
-    }
-    struct handle *handle = handle_of(delivery->arrival.slots[slot - 1].object);
-    return handle_check_type(handle, type->name, fault) ? handle : NULL;
+static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
+                           void **reference) {
+    const struct delivery *delivery = decoder->context;
+    size_t slot;
+    if (!decode_slot(decoder, in, delivery->references.objects.count, &slot))
+        return false;
+    *reference = slot ? handle_of(delivery->arrival.slots[slot - 1].object) : NULL;
+    return !slot || handle_check_type(*reference, type->name, decoder->fault);
 }
 
 bool delivery_decode(struct delivery *delivery, const netobj_type *type, void *value, struct fault *fault) {
-    struct decoder decoder = {reference_in, delivery, fault, 0};
+    struct decoder decoder = {take_reference, delivery, fault, 0};
     if (!decode_members(&decoder, type, delivery->values, value))
         return false;
     if (delivery->references.objects.count)

@@ -7,9 +7,7 @@
 
 enum { LONGEST_NAME = 255 };
 
-static const netobj_type any_reference = {NETOBJ_TABLE_VERSION, NETOBJ_KIND_REFERENCE,
-                                          .size = sizeof(void *)};
-static const netobj_parameter lookup_result = {"result", 1, NETOBJ_OUT, &any_reference};
+static const netobj_parameter lookup_result = {"result", 1, NETOBJ_OUT, .type = &netobj_Object_type};
 const netobj_operation lookup_operation = {
     .name = "lookup", .parameters = &lookup_result, .parameter_count = 1};
 

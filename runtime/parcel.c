@@ -4,20 +4,9 @@
 
 enum { TICKET_ROOM = 64 };
 
-static uint32_t slot_of(void *context, void *reference) {
-    struct parcel *parcel = context;
-    struct set_entry *entry = set_add(&parcel->handles, reference);
-    if (!entry) {
-        parcel->bytes.failed = true;
-        return 0;
-    }
-    if (!entry->value)
-        entry->value = parcel->handles.count;
-    return (uint32_t)entry->value;
-}
-
 void parcel_open(struct parcel *parcel) {
-    *parcel = (struct parcel){.encoder = {.out = &parcel->bytes, .slot_of = slot_of, .context = parcel}};
+    *parcel = (struct parcel){
+        .encoder = {.out = &parcel->bytes, .put_reference = encode_slot, .context = &parcel->handles}};
     parcel->values_start = wire_begin(&parcel->bytes, FIELD_VALUES);
 }
 

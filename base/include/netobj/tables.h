@@ -17,20 +17,22 @@ typedef struct netobj_call netobj_call;
 
 typedef enum netobj_kind {
     NETOBJ_KIND_BOOL,
-    NETOBJ_KIND_CHAR,
+    NETOBJ_KIND_CHAR,     /* char or wchar_t, by `size` */
     NETOBJ_KIND_SIGNED,   /* an integer of `size` bytes */
-    NETOBJ_KIND_UNSIGNED, /* likewise */
+    NETOBJ_KIND_UNSIGNED, /* likewise; a bitmask too */
     NETOBJ_KIND_FLOAT,    /* float or double, by `size` */
     NETOBJ_KIND_ENUM,
     NETOBJ_KIND_STRING,
+    NETOBJ_KIND_WSTRING,
     NETOBJ_KIND_REFERENCE,
-    NETOBJ_KIND_SEQUENCE,
+    NETOBJ_KIND_SEQUENCE, /* a map too: its element is a struct of `key`, field 1, and `value`, field 2 */
     NETOBJ_KIND_ARRAY,
-    NETOBJ_KIND_STRUCT, /* exceptions too */
+    NETOBJ_KIND_STRUCT, /* exceptions, bitsets and `any` too */
     NETOBJ_KIND_UNION
 } netobj_kind;
 
 typedef struct netobj_type netobj_type;
+typedef struct netobj_file netobj_file;
 
 /* A member of a struct or a union. A union's first member is its discriminator. */
 typedef struct netobj_member {
@@ -41,6 +43,9 @@ typedef struct netobj_member {
     const int64_t *labels; /* in a union: the discriminator's values that select this member */
     size_t label_count;
     bool is_default; /* in a union: selected when no label matches */
+    bool is_optional;
+    size_t presence_offset;    /* if it is optional: of the bool that says whether it is there */
+    const void *default_value; /* what it is when a message leaves it out; NULL for zero or empty */
 } netobj_member;
 
 struct netobj_type {
@@ -49,9 +54,12 @@ struct netobj_type {
     const char *name; /* as in IDL: "bank::Account". NULL for a reference to any object */
     size_t size;
     const netobj_type *element; /* of a sequence or an array */
-    size_t length;              /* an array's length; a string's or sequence's bound, or 0 */
+    size_t length; /* an array's length; a string's or sequence's bound, or 0; the bits of a bitfield, or 0 */
     const netobj_member *members;
     size_t member_count;
+    bool has_defaults;       /* a member of it has one, or of a struct or an array in it */
+    const char *proto_name;  /* of an exception: "bank.Overdrawn" */
+    const netobj_file *file; /* NULL unless an IDL file defines it */
 };
 
 typedef enum netobj_direction { NETOBJ_IN = 1, NETOBJ_OUT = 2, NETOBJ_INOUT = 3 } netobj_direction;
@@ -62,6 +70,7 @@ typedef struct netobj_parameter {
     uint32_t id; /* the field number on the wire */
     netobj_direction direction;
     const netobj_type *type;
+    const void *default_value;
 } netobj_parameter;
 
 typedef enum netobj_role {
@@ -102,16 +111,35 @@ struct netobj_interface {
     const netobj_part *parts; /* for itself and each ancestor that has operations */
     size_t part_count;
     size_t finalize_offset;
+    const char *service; /* its name in gRPC: "bank.Account" */
+    const netobj_file *file;
+};
+
+enum { NETOBJ_DESCRIPTOR_PIECE = 48 };
+
+/* An IDL file, as plain gRPC clients see it. */
+struct netobj_file {
+    uint32_t version;
+    const char *name;              /* "bank.proto" */
+    const char *const *descriptor; /* a FileDescriptorProto, in pieces of NETOBJ_DESCRIPTOR_PIECE bytes */
+    size_t descriptor_size;
+    const netobj_interface *const *interfaces;
+    size_t interface_count;
+    const netobj_file *const *const *uses; /* the other files that it names something of */
+    size_t use_count;
 };
 
 /* The initializer of a type that has no members. */
 #define NETOBJ_TYPE_INIT(kind, name, size, element, length) \
-    { NETOBJ_TABLE_VERSION, kind, name, size, element, length, NULL, 0 }
+    { NETOBJ_TABLE_VERSION, kind, name, size, element, length, NULL, 0, false, NULL, NULL }
 
 /* Types that have no table of their own are written in place with these, in C only. */
 #define NETOBJ_IN_PLACE(...) (&(const netobj_type)NETOBJ_TYPE_INIT(__VA_ARGS__))
 #define NETOBJ_BASIC(kind, name, c_type) NETOBJ_IN_PLACE(NETOBJ_KIND_##kind, name, sizeof(c_type), NULL, 0)
 #define NETOBJ_STRING(bound) NETOBJ_IN_PLACE(NETOBJ_KIND_STRING, "string", sizeof(char *), NULL, bound)
+#define NETOBJ_WSTRING(bound) NETOBJ_IN_PLACE(NETOBJ_KIND_WSTRING, "wstring", sizeof(wchar_t *), NULL, bound)
+#define NETOBJ_BITFIELD(kind, name, c_type, bits) \
+    NETOBJ_IN_PLACE(NETOBJ_KIND_##kind, name, sizeof(c_type), NULL, bits)
 #define NETOBJ_REFERENCE(name) NETOBJ_IN_PLACE(NETOBJ_KIND_REFERENCE, name, sizeof(void *), NULL, 0)
 #define NETOBJ_SEQUENCE(c_type, element, bound) \
     NETOBJ_IN_PLACE(NETOBJ_KIND_SEQUENCE, "sequence", sizeof(c_type), element, bound)

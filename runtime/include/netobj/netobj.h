@@ -10,6 +10,7 @@
 #ifndef NETOBJ_NETOBJ_H
 #define NETOBJ_NETOBJ_H
 
+#include <netobj/any.h>
 #include <netobj/error.h>
 #include <netobj/stubs.h>
 
