@@ -58,3 +58,7 @@ void buffer_free(struct buffer *buffer) {
     free(buffer->bytes);
     *buffer = (struct buffer){0};
 }
+
+bool span_is(struct span span, const char *text) {
+    return strlen(text) == span.size && (!span.size || memcmp(span.bytes, text, span.size) == 0);
+}

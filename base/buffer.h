@@ -36,6 +36,8 @@ static inline struct span buffer_span(const struct buffer *buffer) {
     return (struct span){buffer->bytes, buffer->size};
 }
 
+bool span_is(struct span span, const char *text);
+
 /* What is left of a span after its first `count` bytes. */
 static inline struct span span_after(struct span span, size_t count) {
     return count ? (struct span){span.bytes + count, span.size - count} : span;

@@ -20,6 +20,11 @@ void clock_advance(struct gc *gc, gc_ms host_now) {
     gc->host_now = host_now;
 }
 
+gc_ms gc_time(struct gc *gc, gc_ms now) {
+    clock_advance(gc, now);
+    return gc->now;
+}
+
 gc_ms gc_run(struct gc *gc, gc_ms now, size_t budget) {
     clock_advance(gc, now);
     struct gc_slice slice = {budget, GC_NEVER};

@@ -198,6 +198,10 @@ bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits);
 gc_ms gc_run(struct gc *gc, gc_ms now, size_t budget);
 enum { GC_USUAL_BUDGET = 500 };
 
+/* The time by a clock that stops while the space is paused. It keeps up only if gc_run is called every eighth
+ * of a lease. */
+gc_ms gc_time(struct gc *gc, gc_ms now);
+
 /* Stops collecting cycles and has every concrete object finalized, holders first; no more may be created.
  * Surrogates still work. */
 void gc_shut_down(struct gc *gc);

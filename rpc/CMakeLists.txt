@@ -1,6 +1,7 @@
 # The value encoder builds without gRPC.
-netobj_layer(netobj_values decode.c encode.c value.c wide.c wire.c)
+netobj_layer(netobj_values decode.c encode.c value.c wide.c)
 
-netobj_layer(netobj_rpc address.c base64.c connection.c frame.c grpc.c handshake.c identity.c outbox.c)
+netobj_layer(netobj_rpc address.c base64.c connection.c frame.c handshake.c identity.c outbox.c
+             grpc/streams.c grpc/transport.c grpc/visits.c)
 netobj_generate(TARGET netobj_rpc IDL handshake.idl PLAIN)
 target_include_directories(netobj_rpc SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS} ${SODIUM_INCLUDE_DIRS})

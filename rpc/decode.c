@@ -151,16 +151,18 @@ static bool take_packed(struct decoder *decoder, const netobj_type *type, struct
     return !in.size || malformed(decoder, "a packed number is cut short");
 }
 
-static bool take_bytes(struct decoder *decoder, const netobj_type *type, struct span in,
-                       struct sequence *list) {
-    free(list->items);
-    *list = (struct sequence){0};
-    if (!in.size || !check_length(decoder, type, in.size))
-        return !in.size;
-    list->items = malloc(in.size);
-    if (!list->items)
+static bool take_bytes(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
+    if (!check_length(decoder, type, in.size))
+        return false;
+    value_clear(type, value);
+    if (!in.size)
+        return true;
+    void *items = type->kind == NETOBJ_KIND_ARRAY ? value : malloc(in.size);
+    if (!items)
         return fault_no_memory(decoder->fault);
-    memcpy(list->items, in.bytes, list->count = in.size);
+    memcpy(items, in.bytes, in.size);
+    if (items != value)
+        memcpy(value, &(struct sequence){items, in.size}, sizeof(struct sequence));
     return true;
 }
 
@@ -168,8 +170,6 @@ static bool take_items(struct decoder *decoder, const netobj_type *type, const s
                        struct sequence *list, unsigned depth) {
     if (!check_depth(decoder, depth))
         return false;
-    if (type_is_bytes(type))
-        return expect(decoder, field, WIRE_BYTES) && take_bytes(decoder, type, field->bytes, list);
     if (type_is_number(type->element) && field->type == WIRE_BYTES)
         return take_packed(decoder, type, field->bytes, list);
     char *item = extend(decoder, type, list, 1);
@@ -215,7 +215,7 @@ static const netobj_member *find_member(const netobj_member *members, size_t cou
 
 /* An optional list is wrapped in a message, as one inside another list is. */
 static bool is_repeated(const netobj_member *member) {
-    return type_is_list(member->type) && !member->is_optional;
+    return type_is_list(member->type) && !type_is_bytes(member->type) && !member->is_optional;
 }
 
 /* Lists come last, each in a pass of its own, since their entries may be spread over the message. */
@@ -280,6 +280,8 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
         return take_text(decoder, type, field->bytes, value);
     if (type->kind == NETOBJ_KIND_REFERENCE)
         return take_reference(decoder, type, field->bytes, value);
+    if (type_is_bytes(type))
+        return check_depth(decoder, depth) && take_bytes(decoder, type, field->bytes, value);
     if (type_is_list(type))
         return take_list(decoder, type, 1, field->bytes, value, depth);
     return take_members(decoder, type, field->bytes, value, depth);

@@ -40,6 +40,10 @@ static void put_entry(struct encoder *encoder, uint32_t id, const netobj_type *t
         put_bytes(encoder, id, text, text ? strlen(text) : 0);
         return;
     }
+    if (type_is_bytes(type)) {
+        put_bytes(encoder, id, value_items(type, value).items, value_items(type, value).count);
+        return;
+    }
     size_t start = wire_begin(out, id);
     if (type->kind == NETOBJ_KIND_WSTRING) {
         const wchar_t *text = value_load_pointer(value);
@@ -58,9 +62,7 @@ static void put_entry(struct encoder *encoder, uint32_t id, const netobj_type *t
 static void put_list(struct encoder *encoder, uint32_t id, const netobj_type *type, struct sequence list) {
     const netobj_type *element = type->element;
     const char *items = list.items;
-    if (type_is_bytes(type)) {
-        put_bytes(encoder, id, items, list.count);
-    } else if (type_is_number(element)) {
+    if (type_is_number(element)) {
         size_t start = wire_begin(encoder->out, id);
         for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
             put_number(encoder->out, element, items + i * element->size);
@@ -84,7 +86,7 @@ static bool is_empty(const netobj_type *type, const void *value) {
 void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type, const void *value) {
     if (is_empty(type, value))
         return;
-    if (type_is_list(type))
+    if (type_is_list(type) && !type_is_bytes(type))
         put_list(encoder, id, type, value_items(type, value));
     else
         put_entry(encoder, id, type, value);
@@ -105,8 +107,7 @@ void encode_slot(struct encoder *encoder, void *reference) {
         encoder->out->failed = true;
         return;
     }
-    wire_put_key(encoder->out, 1, WIRE_VARINT);
-    wire_put_number(encoder->out, WIRE_VARINT, (uint64_t)(entry - set_at(slots, 0)) + 1);
+    wire_put_varint(encoder->out, 1, (uint64_t)(entry - set_at(slots, 0)) + 1);
 }
 
 static void encode_member(struct encoder *encoder, const netobj_member *member, const void *whole) {

@@ -4,8 +4,8 @@
 #ifndef RPC_ENCODING_H
 #define RPC_ENCODING_H
 
+#include "base/wire.h"
 #include "rpc/value.h"
-#include "rpc/wire.h"
 
 enum { MAX_MESSAGE_SIZE = 64 << 20 };
 

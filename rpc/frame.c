@@ -1,6 +1,6 @@
 #include "rpc/frame.h"
 
-#include "rpc/wire.h"
+#include "base/wire.h"
 
 enum { FLAG_MORE = 1 };
 

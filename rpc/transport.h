@@ -6,6 +6,7 @@
 #define RPC_TRANSPORT_H
 
 #include "rpc/address.h"
+#include "rpc/visit.h"
 
 #include <pthread.h>
 
@@ -38,9 +39,12 @@ struct transport {
     /* Drops the pipe, and whatever is still on its way. No event follows. */
     void (*close)(struct pipe *pipe);
 
-    /* Frees the transport, once its user has closed every pipe. It takes a bounded time, and the mutex is not
-     * used afterwards. */
+    /* Frees the transport, once its user has closed every pipe and answered every request. It takes a bounded
+     * time, and the mutex is not used afterwards. */
     void (*stop)(struct transport *transport);
+
+    /* The user may set this before it listens, to serve plain gRPC clients. */
+    visit_handler *on_request;
 };
 
 /* Takes a pipe that someone dialled, or closes it. */

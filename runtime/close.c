@@ -53,6 +53,7 @@ static uint64_t open_routes(netobj_space *space) {
 /* First what only the names kept goes, while the rest can still be called; then all the rest. */
 static void finalize_objects(netobj_space *space) {
     names_withdraw_all(space);
+    leases_end_all(space);
     wait_for(space, objects_while_finalizing, true);
     bool is_stuck = space->is_finalizing;
     gc_shut_down(&space->gc);
@@ -68,6 +69,7 @@ static void leave_peers(netobj_space *space) {
     wait_for(space, open_routes, false);
     space->state = SPACE_CLOSED;
     routes_close_all(space);
+    gateway_close(space);
     LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
         gc_peer_left(&space->gc, peer);
     LIST_EACH (struct gc_arrival, arrival, &space->gc.arrivals, node)

@@ -57,6 +57,7 @@ static void *collect(void *argument) {
         uint64_t next = wait == GC_NEVER ? UINT64_MAX : now + wait;
         next = earliest(next, routes_tend(space, now));
         next = earliest(next, peers_tend(space, now));
+        next = earliest(next, leases_tend(space, now));
         next = earliest(next, lanes_tend(space, now));
         next = earliest(next, workers_tend(space, now));
         if (space->collector_is_wanted || next <= now)
@@ -80,6 +81,7 @@ static void *finalize(void *argument) {
             continue;
         }
         space->is_finalizing = true;
+        catalogue_remove(space, concrete_of(handle_of(object))->interface);
         space_unlock(space);
         concrete_finalize(concrete_of(handle_of(object)));
         space_lock(space);

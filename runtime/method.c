@@ -4,17 +4,9 @@
 
 #include <string.h>
 
-struct netobj_call {
-    struct concrete *target;
-};
-
-netobj_object *netobj_call_target(const netobj_call *call) {
-    return call ? call->target : NULL;
-}
-
 static void bind_method(struct concrete *target, const netobj_part *part, size_t position,
                         struct method *method) {
-    *method = (struct method){target, &part->interface->operations[position], NULL};
+    *method = (struct method){target, &part->interface->operations[position], NULL, NULL};
     if (target->methods)
         memcpy(&method->function,
                (const char *)target->methods + part->offset + position * sizeof(netobj_method),
@@ -147,7 +139,7 @@ static netobj_error *apply(const struct method *method, void *const *values) {
     const netobj_operation *operation = method->operation;
     if (method->function)
         return operation->apply(method->function, method->target->state, values,
-                                &(netobj_call){method->target});
+                                &(netobj_call){method->target, method->circumstances});
     if (operation->role == NETOBJ_ROLE_GETTER)
         return attribute_load(method->target, operation, values[0]);
     return attribute_store(method->target, operation - 1, values[0]);

@@ -5,10 +5,24 @@
 
 #include "runtime/objects.h"
 
+/* What a caller says about its call, beyond the arguments. So far only a plain gRPC client says anything. */
+struct circumstances {
+    netobj_space *space;
+    struct visit *visit; /* under that space's lock */
+    uint64_t deadline_ms;
+    char *metadata;
+};
+
+struct netobj_call {
+    struct concrete *target;
+    const struct circumstances *circumstances; /* may be NULL */
+};
+
 struct method {
     struct concrete *target;
     const netobj_operation *operation; /* from the target's own tables */
     netobj_method function;            /* NULL for a stored attribute */
+    const struct circumstances *circumstances;
 };
 
 /* Values for an operation's parameters, in memory of the library's. All that is in `storage` is owned. */
@@ -21,6 +35,10 @@ struct arguments {
     size_t size;
     max_align_t room[32];
 };
+
+/* ---- call.c */
+
+bool circumstances_are_over(const struct circumstances *circumstances);
 
 /* ---- method.c. All unlocked, but where it says otherwise. */
 

@@ -53,8 +53,10 @@ netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *inte
                                 .state = state};
     space_lock(space);
     struct bits128 tag = identity_tag(&space->endpoint.identity, space->gc.last_index + 1);
-    bool created =
-        !space->gc.shut_down && gc_create(&space->gc, &object->handle.gc, (gc_Tag){tag.high, tag.low});
+    bool is_listed = !space->gc.shut_down && catalogue_add(space, interface);
+    bool created = is_listed && gc_create(&space->gc, &object->handle.gc, (gc_Tag){tag.high, tag.low});
+    if (is_listed && !created)
+        catalogue_remove(space, interface);
     handle_give_root(&object->handle);
     space_unlock(space);
     if (created)

@@ -63,6 +63,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     list_init(&space->closed_routes);
     list_init(&space->peers_to_dial);
     workers_init(&space->jobs);
+    gateway_init(&space->gateway);
     return space;
 }
 
@@ -82,6 +83,7 @@ static char *addresses_to_advertise(struct options *options) {
 
 static bool start_listening(netobj_space *space, struct options *options, struct fault *fault) {
     struct address_list *listen = &options->listen;
+    space->transport->on_request = gateway_on_request;
     if (listen->count && !space->transport->listen(space->transport, listen->items, listen->count, fault))
         return fault_within(fault, "the option `listen`");
     space->address = listen->count ? strdup(listen->items[0].text) : NULL;

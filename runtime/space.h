@@ -13,6 +13,7 @@
 #include "base/thread.h"
 #include "gc/gc.h"
 #include "rpc/connection.h"
+#include "runtime/gateway/gateway.h"
 #include "runtime/jobs.h"
 
 #include <netobj/netobj.h>
@@ -41,6 +42,7 @@ struct netobj_space {
     struct dict names;    /* -> a handle, with a root */
     struct dict lineages; /* -> struct lineage */
     struct jobs jobs;
+    struct gateway gateway;
 
     bool debugs;       /* never changes */
     struct list freed; /* handles that the option `debug` keeps, oldest first */

@@ -91,7 +91,7 @@ static netobj_error *start_oneway_here(const struct method *method, void *const 
 }
 
 static netobj_error *dispatch(struct handle *handle, const netobj_interface *interface, size_t position,
-                              void *const *given) {
+                              void *const *given, const netobj_call *call) {
     const netobj_operation *operation = &interface->operations[position];
     struct fault fault;
     bool needs_copy;
@@ -111,14 +111,15 @@ static netobj_error *dispatch(struct handle *handle, const netobj_interface *int
     if (!method_for(concrete_of(handle), interface, position, &method, &fault) ||
         !method_check_implemented(&method, &fault))
         return error_from(&fault);
-    return operation->role == NETOBJ_ROLE_ONEWAY ? start_oneway_here(&method, given)
-                                                 : call_here(&method, given, needs_copy);
+    if (operation->role == NETOBJ_ROLE_ONEWAY)
+        return start_oneway_here(&method, given);
+    method.circumstances = call ? call->circumstances : NULL;
+    return call_here(&method, given, needs_copy);
 }
 
 netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *interface, size_t operation,
                                void *const *arguments, netobj_call *call) {
-    (void)call; /* it carries nothing that a further call inherits */
-    netobj_error *error = dispatch(object, interface, operation, arguments);
+    netobj_error *error = dispatch(object, interface, operation, arguments, call);
     if (!error)
         return NULL;
     const netobj_operation *failed = &interface->operations[operation];

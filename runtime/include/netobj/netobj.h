@@ -66,6 +66,13 @@ NETOBJ_API bool netobj_same(const netobj_object *a, const netobj_object *b);
 /* In a method: the object being called, borrowed. */
 NETOBJ_API netobj_object *netobj_call_target(const netobj_call *call);
 
+/* In a method: what a plain gRPC client sent with the call. A call from a space has none of it. It passes
+ * down to the two-way calls on concrete objects to which the method hands its `call`. */
+NETOBJ_API const char *netobj_call_metadata(const netobj_call *call, const char *key); /* borrowed, or NULL */
+NETOBJ_API int64_t
+netobj_call_remaining_ms(const netobj_call *call); /* until the deadline; -1 if there is none */
+NETOBJ_API bool netobj_call_is_cancelled(const netobj_call *call); /* nobody waits for the answer any more */
+
 /* Writes a reference as one line of text, for `free`. Whoever has the text can import it and call the object.
  * The text is not a root: the object must be kept alive in some other way. */
 NETOBJ_API netobj_error *netobj_to_text(netobj_object *object, char **text);

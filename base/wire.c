@@ -1,4 +1,4 @@
-#include "rpc/wire.h"
+#include "base/wire.h"
 
 #include <string.h>
 
@@ -38,6 +38,15 @@ void wire_put_bytes(struct buffer *out, uint32_t id, const void *bytes, size_t s
 }
 
 /* One byte is kept for the size. Content of 128 bytes or more is moved up at the end. */
+void wire_put_varint(struct buffer *out, uint32_t id, uint64_t number) {
+    wire_put_key(out, id, WIRE_VARINT);
+    wire_put_number(out, WIRE_VARINT, number);
+}
+
+void wire_put_text(struct buffer *out, uint32_t id, const char *text) {
+    wire_put_bytes(out, id, text, strlen(text));
+}
+
 size_t wire_begin(struct buffer *out, uint32_t id) {
     wire_put_key(out, id, WIRE_BYTES);
     buffer_extend(out, 1);
@@ -91,5 +100,16 @@ bool wire_take_field(struct span *in, struct wire_field *field) {
         return false;
     field->bytes = (struct span){in->bytes, (size_t)size};
     *in = span_after(*in, (size_t)size);
+    return true;
+}
+
+bool wire_find_bytes(struct span in, uint32_t id, struct span *bytes) {
+    *bytes = (struct span){(const uint8_t *)"", 0};
+    for (struct wire_field field; in.size;) {
+        if (!wire_take_field(&in, &field) || (field.id == id && field.type != WIRE_BYTES))
+            return false;
+        if (field.id == id)
+            *bytes = field.bytes;
+    }
     return true;
 }

@@ -15,6 +15,8 @@ struct wire_field {
 
 void wire_put_number(struct buffer *out, enum wire_type type, uint64_t number);
 void wire_put_key(struct buffer *out, uint32_t id, enum wire_type type);
+void wire_put_varint(struct buffer *out, uint32_t id, uint64_t number);
+void wire_put_text(struct buffer *out, uint32_t id, const char *text);
 void wire_put_bytes(struct buffer *out, uint32_t id, const void *bytes, size_t size);
 
 /* A WIRE_BYTES field whose size is not known yet: begin, write its content, and end with what begin returned.
@@ -25,5 +27,8 @@ void wire_end(struct buffer *out, size_t start);
 /* These take from the front of `in`, and return false if it is malformed. */
 bool wire_take_number(struct span *in, enum wire_type type, uint64_t *number);
 bool wire_take_field(struct span *in, struct wire_field *field);
+
+/* The last WIRE_BYTES field with that number, which is empty if there is none. False if `in` is malformed. */
+bool wire_find_bytes(struct span in, uint32_t id, struct span *bytes);
 
 #endif

@@ -1,0 +1,200 @@
+/* The server's side of calls from plain gRPC clients. */
+#include "rpc/grpc/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+/* A client refuses a status whose metadata is over 8 KiB, and gRPC writes a byte of text as up to three. */
+enum { LONGEST_TEXT = 600 };
+
+struct served {
+    struct visit visit;
+    struct grpc_transport *transport;
+    grpc_call *call;
+    struct completion read, answered, ended;
+    size_t uses; /* its batches, and the user */
+    bool has_answered;
+    enum sequel sequel;
+    grpc_byte_buffer *incoming, *outgoing;
+    grpc_slice text;
+    grpc_metadata details;
+    int cancelled;
+};
+
+static struct served *served_of(struct visit *visit) {
+    return CONTAINER_OF(visit, struct served, visit);
+}
+
+static void unuse(struct served *served) {
+    if (--served->uses)
+        return;
+    grpc_call_unref(served->call);
+    grpc_slice_unref(served->text);
+    grpc_slice_unref(served->details.value);
+    free(served->visit.method);
+    free(served->visit.metadata);
+    free(served);
+}
+
+/* ---- Answers */
+
+/* The message, if there is one, and then the status, unless the call goes on. */
+static void send_answer(struct served *served, grpc_status_code status) {
+    grpc_op operations[3], *next = operations;
+    if (!served->has_answered)
+        *next++ = (grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA};
+    if (served->outgoing)
+        *next++ = (grpc_op){.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = served->outgoing};
+    if (served->sequel == THEN_END)
+        *next++ = (grpc_op){.op = GRPC_OP_SEND_STATUS_FROM_SERVER,
+                            .data.send_status_from_server = {!GRPC_SLICE_IS_EMPTY(served->details.value),
+                                                             &served->details, status, &served->text}};
+    served->has_answered = true;
+    if (batch_start(served->transport, served->call, operations, (size_t)(next - operations),
+                    &served->answered)) {
+        served->uses++;
+        served->transport->answers++;
+    } else {
+        grpc_byte_buffer_destroy(served->outgoing);
+    }
+}
+
+static void end_with(struct served *served, grpc_status_code status, const char *text) {
+    served->text = grpc_slice_from_copied_buffer(text, strnlen(text, LONGEST_TEXT));
+    served->sequel = THEN_END;
+    send_answer(served, status);
+}
+
+void visit_fail(struct visit *visit, enum status status, const char *text, struct buffer *details) {
+    struct served *served = served_of(visit);
+    if (details && !details->failed)
+        served->details.value = grpc_slice_from_copied_buffer((const char *)details->bytes, details->size);
+    if (details)
+        buffer_free(details);
+    end_with(served, (grpc_status_code)status, text);
+    unuse(served);
+}
+
+void visit_answer(struct visit *visit, struct buffer *message, enum sequel sequel) {
+    if (message->failed) {
+        visit_fail(visit, STATUS_RESOURCE_EXHAUSTED, "out of memory", message);
+        return;
+    }
+    struct served *served = served_of(visit);
+    served->outgoing = message_from(message);
+    served->sequel = sequel;
+    send_answer(served, GRPC_STATUS_OK);
+    unuse(served);
+}
+
+/* ---- Completions */
+
+static void start_reading(struct served *served) {
+    grpc_op operation = {.op = GRPC_OP_RECV_MESSAGE, .data.recv_message.recv_message = &served->incoming};
+    served->uses += batch_start(served->transport, served->call, &operation, 1, &served->read);
+}
+
+static void on_answered(struct completion *completion, bool ok) {
+    struct served *served = CONTAINER_OF(completion, struct served, answered);
+    served->transport->answers--;
+    grpc_byte_buffer_destroy(served->outgoing);
+    served->outgoing = NULL;
+    if (ok && served->sequel == THEN_READ_ON)
+        start_reading(served);
+    unuse(served);
+}
+
+static void on_read(struct completion *completion, bool ok) {
+    struct served *served = CONTAINER_OF(completion, struct served, read);
+    struct grpc_transport *transport = served->transport;
+    grpc_byte_buffer *message = served->incoming;
+    served->incoming = NULL;
+    grpc_slice all;
+    if (transport->stopping) {
+        end_with(served, GRPC_STATUS_UNAVAILABLE, "the space is closed");
+    } else if (ok && message && message_read(message, &all)) {
+        served->uses++;
+        transport->base.on_request(transport->context, &served->visit, span_of(&all));
+        grpc_slice_unref(all);
+    } else if (ok && !message && served->has_answered) {
+        end_with(served, GRPC_STATUS_OK, "");
+    } else {
+        end_with(served, GRPC_STATUS_INTERNAL, "the call has no request");
+    }
+    grpc_byte_buffer_destroy(message);
+    unuse(served);
+}
+
+static void on_ended(struct completion *completion, bool ok) {
+    struct served *served = CONTAINER_OF(completion, struct served, ended);
+    served->visit.is_cancelled = !ok || served->cancelled;
+    unuse(served);
+}
+
+/* ---- Arrival */
+
+const char *metadata_find(const char *metadata, const char *key) {
+    for (const char *at = metadata, *value; *at; at = value + strlen(value) + 1) {
+        value = at + strlen(at) + 1;
+        if (strcasecmp(at, key) == 0)
+            return value;
+    }
+    return NULL;
+}
+
+static bool is_text(struct span key, struct span value) {
+    bool is_binary = key.size >= 4 && memcmp(key.bytes + key.size - 4, "-bin", 4) == 0;
+    return key.size && !is_binary && !memchr(key.bytes, 0, key.size) &&
+           !(value.size && memchr(value.bytes, 0, value.size));
+}
+
+static void copy_metadata(const grpc_metadata_array *given, struct visit *visit) {
+    struct buffer all = {0};
+    for (const grpc_metadata *each = given->metadata; given->count && each < given->metadata + given->count;
+         each++) {
+        struct span key = span_of(&each->key), value = span_of(&each->value);
+        if (is_text(key, value))
+            buffer_printf(&all, "%.*s%c%.*s%c", (int)key.size, key.bytes, 0, (int)value.size,
+                          value.size ? (const char *)value.bytes : "", 0);
+    }
+    visit->metadata_size = all.size + 1;
+    visit->metadata = buffer_take_text(&all);
+}
+
+static uint64_t deadline_in_ms(gpr_timespec deadline) {
+    if (deadline.tv_sec == never().tv_sec)
+        return UINT64_MAX;
+    gpr_timespec left = gpr_time_sub(deadline, gpr_now(deadline.clock_type));
+    return monotonic_ms() +
+           (left.tv_sec < 0 ? 0 : (uint64_t)left.tv_sec * 1000 + (uint64_t)left.tv_nsec / 1000000);
+}
+
+bool visit_accept(struct grpc_transport *transport) {
+    struct span method = span_of(&transport->details.method);
+    struct visit visit = {strndup(method.size ? (const char *)method.bytes : "", method.size),
+                          .deadline_ms = deadline_in_ms(transport->details.deadline)};
+    copy_metadata(&transport->metadata, &visit);
+    struct served *served =
+        transport->base.on_request && visit.method && visit.metadata ? malloc(sizeof *served) : NULL;
+    if (!served) {
+        free(visit.method);
+        free(visit.metadata);
+        return false;
+    }
+    *served = (struct served){visit,
+                              transport,
+                              transport->incoming,
+                              {on_read},
+                              {on_answered},
+                              {on_ended},
+                              .uses = 1,
+                              .text = grpc_empty_slice(),
+                              .details = {.key = grpc_slice_from_static_string("grpc-status-details-bin"),
+                                          .value = grpc_empty_slice()}};
+    grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&served->cancelled}};
+    served->uses += batch_start(transport, served->call, &ending, 1, &served->ended);
+    start_reading(served);
+    unuse(served);
+    return true;
+}

@@ -1,0 +1,46 @@
+/* A visit is one call from a plain gRPC client, which is no space. The locking is as in transport.h.
+ *
+ * Each request gets exactly one answer or failure. The visit is the user's from the request until then. */
+#ifndef RPC_VISIT_H
+#define RPC_VISIT_H
+
+#include "base/buffer.h"
+
+/* gRPC's status codes. */
+enum status {
+    STATUS_CANCELLED = 1,
+    STATUS_UNKNOWN = 2,
+    STATUS_INVALID_ARGUMENT = 3,
+    STATUS_DEADLINE_EXCEEDED = 4,
+    STATUS_NOT_FOUND = 5,
+    STATUS_RESOURCE_EXHAUSTED = 8,
+    STATUS_FAILED_PRECONDITION = 9,
+    STATUS_UNIMPLEMENTED = 12,
+    STATUS_INTERNAL = 13,
+    STATUS_UNAVAILABLE = 14
+};
+
+struct visit {
+    char *method;   /* "/bank.Account/withdraw" */
+    char *metadata; /* keys and values in turn, each with a zero byte, up to an empty key. None is binary */
+    size_t metadata_size;
+    uint64_t deadline_ms; /* by monotonic_ms, or UINT64_MAX */
+    bool is_cancelled;    /* the client has gone, or its deadline has passed */
+};
+
+typedef void visit_handler(void *context, struct visit *visit, struct span request);
+
+enum sequel {
+    THEN_END,      /* a unary call */
+    THEN_READ_ON,  /* until the client has no more requests */
+    THEN_STAY_OPEN /* until the client or the transport goes */
+};
+
+/* These two take the buffer's bytes. `details` is a google.rpc.Status, or NULL. */
+void visit_answer(struct visit *visit, struct buffer *message, enum sequel sequel);
+void visit_fail(struct visit *visit, enum status status, const char *text, struct buffer *details);
+
+/* The first value for the key, or NULL. */
+const char *metadata_find(const char *metadata, const char *key);
+
+#endif

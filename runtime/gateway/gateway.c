@@ -1,0 +1,99 @@
+/* Sends each request of a plain gRPC client to its service. The standard ones are answered on the transport's
+ * thread, so they work while every worker is busy. */
+#include "base/wire.h"
+#include "runtime/space.h"
+
+#include <string.h>
+
+void gateway_init(struct gateway *gateway) {
+    list_init(&gateway->idle_leases);
+    list_init(&gateway->calls);
+}
+
+void gateway_close(netobj_space *space) {
+    operations_fail_all(space);
+    leases_end_all(space);
+}
+
+enum status gateway_status_for(netobj_code code) {
+    switch (code) {
+    case NETOBJ_EXCEPTION: return STATUS_FAILED_PRECONDITION;
+    case NETOBJ_GONE:
+    case NETOBJ_NOT_FOUND: return STATUS_NOT_FOUND;
+    case NETOBJ_UNREACHABLE: return STATUS_UNAVAILABLE;
+    case NETOBJ_WRONG_TYPE:
+    case NETOBJ_INVALID: return STATUS_INVALID_ARGUMENT;
+    case NETOBJ_UNIMPLEMENTED: return STATUS_UNIMPLEMENTED;
+    case NETOBJ_LIMIT:
+    case NETOBJ_NO_MEMORY: return STATUS_RESOURCE_EXHAUSTED;
+    case NETOBJ_PROTOCOL: return STATUS_INTERNAL;
+    default: return STATUS_UNKNOWN;
+    }
+}
+
+void gateway_fail(struct visit *visit, const struct fault *fault) {
+    visit_fail(visit, gateway_status_for(fault->code), fault->text, NULL);
+}
+
+/* ---- Health. A space serves for as long as it is open, so a watch gets one answer and ends with the space.
+ */
+
+enum { SERVING = 1, NOT_SERVING, SERVICE_UNKNOWN };
+
+static void answer_health(netobj_space *space, struct visit *visit, struct span request, enum sequel sequel) {
+    struct span service;
+    struct fault fault = {NETOBJ_PROTOCOL, "malformed message: it is not a HealthCheckRequest"};
+    bool is_known = wire_find_bytes(request, 1, &service) &&
+                    (!service.size || span_is(service, "netobj.Leases") ||
+                     span_is(service, "grpc.health.v1.Health") || catalogue_find(space, service, &fault));
+    if (!is_known && fault.code != NETOBJ_UNIMPLEMENTED) {
+        gateway_fail(visit, &fault);
+    } else if (!is_known && sequel == THEN_END) {
+        visit_fail(visit, STATUS_NOT_FOUND, fault.text, NULL);
+    } else {
+        struct buffer answer = {0};
+        wire_put_varint(&answer, 1,
+                        space->state != SPACE_OPEN ? NOT_SERVING
+                        : is_known                 ? SERVING
+                                                   : SERVICE_UNKNOWN);
+        visit_answer(visit, &answer, sequel);
+    }
+}
+
+static void on_check(netobj_space *space, struct visit *visit, struct span request) {
+    answer_health(space, visit, request, THEN_END);
+}
+
+static void on_watch(netobj_space *space, struct visit *visit, struct span request) {
+    answer_health(space, visit, request, THEN_STAY_OPEN);
+}
+
+/* ---- Routing */
+
+void gateway_on_request(void *context, struct visit *visit, struct span request) {
+    static const struct {
+        const char *method;
+        void (*serve)(netobj_space *space, struct visit *visit, struct span request);
+    } standard[] = {
+        {"/netobj.Leases/Renew", leases_on_renew},
+        {"/netobj.Leases/Release", leases_on_release},
+        {"/grpc.health.v1.Health/Check", on_check},
+        {"/grpc.health.v1.Health/Watch", on_watch},
+        {"/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", reflection_on_request},
+        {"/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", reflection_on_request}};
+    netobj_space *space = context;
+    for (size_t i = 0; i < LENGTH_OF(standard); i++) {
+        if (strcmp(visit->method, standard[i].method) == 0) {
+            standard[i].serve(space, visit, request);
+            return;
+        }
+    }
+    const char *service = visit->method + (*visit->method == '/'), *slash = strchr(service, '/');
+    if (space->state != SPACE_OPEN)
+        visit_fail(visit, STATUS_UNAVAILABLE, "the space is closing", NULL);
+    else if (!slash)
+        visit_fail(visit, STATUS_UNIMPLEMENTED, "a method's name reads /SERVICE/METHOD", NULL);
+    else
+        operations_start(space, visit, (struct span){(const uint8_t *)service, (size_t)(slash - service)},
+                         slash + 1, request);
+}

@@ -1,0 +1,85 @@
+/* Serves plain gRPC clients, which are no spaces: they send no dirty calls, and are never called back.
+ *
+ *   gateway.c     which service a request is for; the health service
+ *   operations.c  the operations of objects, as unary methods
+ *   leases.c      the references that such clients hold
+ *   catalogue.c   the IDL files that the space knows
+ *   reflection.c  server reflection */
+#ifndef RUNTIME_GATEWAY_GATEWAY_H
+#define RUNTIME_GATEWAY_GATEWAY_H
+
+#include "base/dict.h"
+#include "base/fault.h"
+#include "base/list.h"
+#include "base/set.h"
+#include "rpc/visit.h"
+
+#include <netobj/stubs.h>
+
+struct handle;
+
+struct gateway {
+    struct set files;        /* -> how many concrete objects have an interface from it */
+    struct dict leases;      /* by id */
+    struct list idle_leases; /* by the time that they lapse */
+    struct list calls;       /* operations that are not answered yet */
+};
+
+/* ---- gateway.c */
+
+void gateway_init(struct gateway *gateway);
+visit_handler gateway_on_request;
+
+/* Fails the calls that are still under way, and ends every lease. */
+void gateway_close(netobj_space *space);
+
+void gateway_fail(struct visit *visit, const struct fault *fault);
+enum status gateway_status_for(netobj_code code);
+
+/* ---- operations.c */
+
+/* `service` and `method` are the two parts of the visit's method. */
+void operations_start(netobj_space *space, struct visit *visit, struct span service, const char *method,
+                      struct span request);
+void operations_fail_all(netobj_space *space);
+
+/* ---- leases.c. A lease that is in use does not lapse, and its time starts again when the use ends. */
+
+struct lease;
+
+/* A new lease, in use. NULL if memory ran out. */
+struct lease *lease_new(netobj_space *space, struct handle *handle);
+
+/* The lease with that id, or for an exported name one that ends with this use. NULL with a fault. */
+struct lease *lease_use(netobj_space *space, struct span id, struct fault *fault);
+void lease_unuse(netobj_space *space, struct lease *lease);
+void lease_end(netobj_space *space, struct lease *lease);
+
+/* These two need no lock while the lease is in use. The second writes the fields of a netobj.Reference. */
+struct handle *lease_handle(const struct lease *lease);
+void lease_write(const struct lease *lease, struct buffer *out);
+
+void leases_on_renew(netobj_space *space, struct visit *visit, struct span request);
+void leases_on_release(netobj_space *space, struct visit *visit, struct span request);
+void leases_end_all(netobj_space *space);
+
+/* Ends those that have lapsed. Returns when it should next be called, by monotonic_ms. */
+uint64_t leases_tend(netobj_space *space, uint64_t now);
+
+/* ---- catalogue.c. A file is known while an object needs its tables, since a plug-in may be unloaded after
+ * that. */
+
+bool catalogue_add(netobj_space *space, const netobj_interface *interface);
+void catalogue_remove(netobj_space *space, const netobj_interface *interface);
+
+/* Fills an empty set with those files and all that they use. False if memory ran out. */
+bool catalogue_list(netobj_space *space, struct set *files);
+
+/* NULL with a fault. */
+const netobj_interface *catalogue_find(netobj_space *space, struct span service, struct fault *fault);
+
+/* ---- reflection.c */
+
+void reflection_on_request(netobj_space *space, struct visit *visit, struct span request);
+
+#endif

@@ -1,0 +1,170 @@
+/* A lease is a root that a plain gRPC client names by a random id. It runs on the collector's clock, so a
+ * pause of this space uses none of it. */
+#include "base/schema.h"
+#include "base/wire.h"
+#include "runtime/calls.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* No exported name has a slash. */
+#define PREFIX "lease/"
+
+enum { ID_LENGTH = sizeof PREFIX - 1 + 32, LAPSES_AT_ONCE = 500 };
+
+struct lease {
+    struct handle *handle;
+    char id[ID_LENGTH + 1]; /* empty if it stands for a name */
+    bool has_ended;
+    size_t uses;
+    gc_ms lapses_at;
+    struct list node; /* in `idle_leases` while it has no use */
+};
+
+static struct lease *allocate(netobj_space *space, struct handle *handle) {
+    struct lease *lease = malloc(sizeof *lease);
+    if (!lease)
+        return NULL;
+    *lease = (struct lease){handle, .has_ended = true, .uses = 1};
+    gc_retain(&space->gc, &handle->gc);
+    return lease;
+}
+
+struct lease *lease_new(netobj_space *space, struct handle *handle) {
+    struct lease *lease = allocate(space, handle);
+    if (!lease)
+        return NULL;
+    struct bits128 bits;
+    identity_random(&bits, sizeof bits);
+    snprintf(lease->id, sizeof lease->id, PREFIX "%016" PRIx64 "%016" PRIx64, bits.high, bits.low);
+    if (space->state == SPACE_CLOSED)
+        return lease;
+    lease->has_ended = !dict_put(&space->gateway.leases, lease->id, ID_LENGTH, lease);
+    if (!lease->has_ended)
+        return lease;
+    lease_unuse(space, lease);
+    return NULL;
+}
+
+static struct lease *use_name(netobj_space *space, struct span name, struct fault *fault) {
+    struct handle *handle = dict_get(&space->names, name.bytes, name.size);
+    struct lease *lease = handle ? allocate(space, handle) : NULL;
+    if (!handle)
+        fault_set(fault, NETOBJ_NOT_FOUND, "nothing is exported under that name");
+    else if (!lease)
+        fault_no_memory(fault);
+    return lease;
+}
+
+struct lease *lease_use(netobj_space *space, struct span id, struct fault *fault) {
+    if (!memchr(id.bytes, '/', id.size))
+        return use_name(space, id, fault);
+    struct lease *lease = dict_get(&space->gateway.leases, id.bytes, id.size);
+    if (!lease) {
+        fault_set(fault, NETOBJ_GONE,
+                  "the lease was released, or went unused for %u ms, which is the option `lease`",
+                  (unsigned)space->gc.lease_ms);
+        return NULL;
+    }
+    lease->uses++;
+    list_remove(&lease->node);
+    return lease;
+}
+
+static void free_if_over(netobj_space *space, struct lease *lease) {
+    if (lease->uses || !lease->has_ended)
+        return;
+    list_remove(&lease->node);
+    gc_release(&space->gc, &lease->handle->gc);
+    free(lease);
+}
+
+void lease_unuse(netobj_space *space, struct lease *lease) {
+    if (--lease->uses || lease->has_ended) {
+        free_if_over(space, lease);
+        return;
+    }
+    if (list_is_empty(&space->gateway.idle_leases))
+        collector_wake(space);
+    lease->lapses_at = gc_time(&space->gc, monotonic_ms()) + space->gc.lease_ms;
+    list_append(&space->gateway.idle_leases, &lease->node);
+}
+
+void lease_end(netobj_space *space, struct lease *lease) {
+    if (!lease->has_ended)
+        dict_remove(&space->gateway.leases, lease->id, ID_LENGTH);
+    lease->has_ended = true;
+    free_if_over(space, lease);
+}
+
+static void end_unlisted(void *value) {
+    struct lease *lease = value;
+    lease->has_ended = true;
+    free_if_over(lease->handle->space, lease);
+}
+
+void leases_end_all(netobj_space *space) {
+    dict_free(&space->gateway.leases, end_unlisted);
+}
+
+uint64_t leases_tend(netobj_space *space, uint64_t now) {
+    size_t lapsed = 0;
+    LIST_EACH (struct lease, lease, &space->gateway.idle_leases, node) {
+        if (lease->lapses_at >= space->gc.now) {
+            gc_ms left = lease->lapses_at - space->gc.now + 1, beat = space->gc.lease_ms / 8;
+            return now + (left < beat ? left : beat);
+        }
+        if (++lapsed > LAPSES_AT_ONCE)
+            return now;
+        lease_end(space, lease);
+    }
+    return UINT64_MAX;
+}
+
+struct handle *lease_handle(const struct lease *lease) {
+    return lease->handle;
+}
+
+void lease_write(const struct lease *lease, struct buffer *out) {
+    const struct handle *handle = lease->handle;
+    wire_put_text(out, REFERENCE_ID, lease->id);
+    wire_put_bytes(out, REFERENCE_TYPE, handle->lineage, strcspn(handle->lineage, " "));
+    wire_put_varint(out, REFERENCE_LEASE_MS, handle->space->gc.lease_ms);
+}
+
+/* ---- The service netobj.Leases */
+
+static bool read_id(struct visit *visit, struct span request, struct span *id) {
+    if (wire_find_bytes(request, REFERENCE_ID, id) && memchr(id->bytes, '/', id->size))
+        return true;
+    visit_fail(visit, STATUS_INVALID_ARGUMENT, "the request has no lease as its `id`", NULL);
+    return false;
+}
+
+void leases_on_renew(netobj_space *space, struct visit *visit, struct span request) {
+    struct span id;
+    struct fault fault;
+    if (!read_id(visit, request, &id))
+        return;
+    struct lease *lease = lease_use(space, id, &fault);
+    if (!lease) {
+        gateway_fail(visit, &fault);
+        return;
+    }
+    struct buffer answer = {0};
+    lease_write(lease, &answer);
+    lease_unuse(space, lease);
+    visit_answer(visit, &answer, THEN_END);
+}
+
+void leases_on_release(netobj_space *space, struct visit *visit, struct span request) {
+    struct span id;
+    if (!read_id(visit, request, &id))
+        return;
+    struct lease *lease = dict_get(&space->gateway.leases, id.bytes, id.size);
+    if (lease)
+        lease_end(space, lease);
+    visit_answer(visit, &(struct buffer){0}, THEN_END);
+}

@@ -1,0 +1,266 @@
+/* An object's operation as a unary gRPC method. A worker calls it as the program would, through its stub, so
+ * the target may be a surrogate too. Every reference in the request and in the answer is a lease. */
+#include "base/schema.h"
+#include "runtime/calls.h"
+#include "runtime/errors.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define TARGET_KEY "netobj-object"
+
+struct unary {
+    struct job job;
+    struct list node;
+    netobj_space *space;
+    struct circumstances circumstances; /* its visit is NULL once that is answered */
+    struct handle *target;
+    const netobj_interface *declarer;
+    size_t position;
+    struct buffer request;
+    ARRAY(struct lease *) used; /* the target's, and those in the request */
+    struct map given;           /* handle -> its lease in the answer */
+};
+
+/* What goes back: a message, or a status. */
+struct outcome {
+    netobj_error *error;
+    struct buffer bytes; /* the message, or the status's details */
+};
+
+/* ---- References */
+
+static struct handle *use(struct unary *unary, struct span id, struct fault *fault) {
+    if (!ARRAY_RESERVE(&unary->used, 1)) {
+        fault_no_memory(fault);
+        return NULL;
+    }
+    struct lease *lease = lease_use(unary->space, id, fault);
+    if (!lease)
+        return NULL;
+    unary->used.items[unary->used.count++] = lease;
+    return lease_handle(lease);
+}
+
+static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
+                           void **reference) {
+    struct unary *unary = decoder->context;
+    struct span id;
+    size_t slot;
+    if (!decode_slot(decoder, in, 0, &slot))
+        return false;
+    if (!wire_find_bytes(in, REFERENCE_ID, &id))
+        return fault_set(decoder->fault, NETOBJ_PROTOCOL, "malformed message: it is not a netobj.Reference");
+    if (!id.size)
+        return true;
+    space_lock(unary->space);
+    *reference = use(unary, id, decoder->fault);
+    space_unlock(unary->space);
+    return *reference && handle_check_type(*reference, type->name, decoder->fault);
+}
+
+/* An object that comes twice in an answer has the same lease both times. */
+static void put_reference(struct encoder *encoder, void *reference) {
+    struct unary *unary = encoder->context;
+    struct lease *lease = map_get(&unary->given, (uintptr_t)reference);
+    if (!lease) {
+        space_lock(unary->space);
+        lease = lease_new(unary->space, reference);
+        if (lease && !map_put(&unary->given, (uintptr_t)reference, lease)) {
+            lease_end(unary->space, lease);
+            lease_unuse(unary->space, lease);
+            lease = NULL;
+        }
+        space_unlock(unary->space);
+    }
+    if (lease)
+        lease_write(lease, encoder->out);
+    else
+        encoder->out->failed = true;
+}
+
+/* Nobody will hear of the new leases if the answer is not sent. */
+static void end_uses(struct unary *unary, bool was_sent) {
+    size_t cursor = 0;
+    for (struct lease *lease; (lease = map_next(&unary->given, &cursor));) {
+        if (!was_sent)
+            lease_end(unary->space, lease);
+        lease_unuse(unary->space, lease);
+    }
+    map_free(&unary->given);
+    while (unary->used.count)
+        lease_unuse(unary->space, unary->used.items[--unary->used.count]);
+}
+
+/* ---- The call. These run unlocked. */
+
+/* A google.rpc.Status, whose one detail is a google.protobuf.Any. */
+static void encode_exception(struct encoder *encoder, const netobj_error *error) {
+    struct buffer *out = encoder->out;
+    wire_put_varint(out, 1, gateway_status_for(error->code));
+    wire_put_text(out, 2, error->message);
+    size_t detail = wire_begin(out, 3), url = wire_begin(out, 1);
+    buffer_printf(out, "type.googleapis.com/%s", error->exception->proto_name);
+    wire_end(out, url);
+    size_t value = wire_begin(out, 2);
+    encode_members(encoder, error->exception, error->value);
+    wire_end(out, value);
+    wire_end(out, detail);
+}
+
+static netobj_error *invoke(struct unary *unary, struct arguments *arguments) {
+    struct fault fault;
+    if (!arguments_open(arguments, &unary->declarer->operations[unary->position]))
+        return error_no_memory();
+    netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
+    if (!decode_members(&(struct decoder){take_reference, unary, &fault, 0}, &inputs,
+                        buffer_span(&unary->request), arguments->storage))
+        return error_from(&fault);
+    value_retain(&inputs, arguments->storage);
+    return netobj_stub_call(unary->target, unary->declarer, unary->position, arguments->values,
+                            &(netobj_call){NULL, &unary->circumstances});
+}
+
+/* Says whether the bytes are whole. */
+static bool call_and_encode(struct unary *unary, struct outcome *outcome) {
+    struct arguments arguments;
+    struct encoder encoder = {.out = &outcome->bytes, .put_reference = put_reference, .context = unary};
+    outcome->error = invoke(unary, &arguments);
+    if (!outcome->error) {
+        netobj_type outputs = arguments_as_struct(&arguments, NETOBJ_OUT);
+        encode_members(&encoder, &outputs, arguments.storage);
+    } else if (outcome->error->exception) {
+        encode_exception(&encoder, outcome->error);
+    }
+    arguments_close(&arguments);
+    if (!encoder.too_large && !outcome->bytes.failed)
+        return true;
+    netobj_error_free(outcome->error);
+    outcome->error =
+        encoder.too_large
+            ? netobj_error_new(NETOBJ_LIMIT, "the reply is over the limit of %d MiB", MAX_MESSAGE_SIZE >> 20)
+            : error_no_memory();
+    buffer_free(&outcome->bytes);
+    return false;
+}
+
+/* ---- The job */
+
+static struct visit *take_visit(struct unary *unary) {
+    struct visit *visit = unary->circumstances.visit;
+    unary->circumstances.visit = NULL;
+    list_remove(&unary->node);
+    return visit;
+}
+
+static void run(netobj_space *space, struct job *job) {
+    struct unary *unary = CONTAINER_OF(job, struct unary, job);
+    if (circumstances_are_over(&unary->circumstances))
+        return;
+    struct outcome outcome = {0};
+    space_unlock(space);
+    bool is_whole = call_and_encode(unary, &outcome);
+    space_lock(space);
+    struct visit *visit = take_visit(unary);
+    end_uses(unary, is_whole && visit && !visit->is_cancelled);
+    if (visit && outcome.error)
+        visit_fail(visit, gateway_status_for(outcome.error->code), outcome.error->message, &outcome.bytes);
+    else if (visit)
+        visit_answer(visit, &outcome.bytes, THEN_END);
+    buffer_free(&outcome.bytes);
+    space_unlock(space);
+    netobj_error_free(outcome.error);
+    space_lock(space);
+}
+
+static void free_unary(struct unary *unary) {
+    end_uses(unary, false);
+    free(unary->used.items);
+    free(unary->circumstances.metadata);
+    buffer_free(&unary->request);
+    free(unary);
+}
+
+static void finish(netobj_space *space, struct job *job, bool has_run) {
+    struct unary *unary = CONTAINER_OF(job, struct unary, job);
+    struct visit *visit = take_visit(unary);
+    (void)space;
+    if (visit && has_run)
+        visit_fail(visit, STATUS_DEADLINE_EXCEEDED, "the call was over before its method could start", NULL);
+    else if (visit)
+        visit_fail(visit, STATUS_RESOURCE_EXHAUSTED, NO_WORKER, NULL);
+    free_unary(unary);
+}
+
+void operations_fail_all(netobj_space *space) {
+    LIST_EACH (struct unary, unary, &space->gateway.calls, node)
+        visit_fail(take_visit(unary), STATUS_UNAVAILABLE, "the space has closed", NULL);
+}
+
+/* ---- Finding what to call */
+
+/* The accessor `_get_x` goes by get_x too, unless an operation has that name. */
+static bool find_operation(struct unary *unary, const netobj_interface *interface, const char *name,
+                           struct fault *fault) {
+    for (size_t p = 0; p < interface->part_count; p++) {
+        const netobj_interface *declarer = interface->parts[p].interface;
+        for (size_t i = 0; i < declarer->operation_count; i++) {
+            const netobj_operation *operation = &declarer->operations[i];
+            bool is_short = operation->role >= NETOBJ_ROLE_GETTER && strcmp(operation->name + 1, name) == 0;
+            if (strcmp(operation->name, name) == 0 || (is_short && !unary->declarer)) {
+                unary->declarer = declarer;
+                unary->position = i;
+            }
+        }
+    }
+    return unary->declarer ||
+           fault_set(fault, NETOBJ_UNIMPLEMENTED, "%s has no method \"%.80s\"", interface->service, name);
+}
+
+/* A concrete object's own tables come first: a plug-in may have another version of the same IDL. */
+static const netobj_interface *find_interface(struct unary *unary, struct span service, struct fault *fault) {
+    const struct concrete *object = unary->target ? concrete_of(unary->target) : NULL;
+    return object && span_is(service, object->interface->service) ? object->interface : catalogue_find(unary->space, service, fault);
+}
+
+static bool prepare(struct unary *unary, struct span service, const char *method, struct fault *fault) {
+    const struct visit *visit = unary->circumstances.visit;
+    const char *id = metadata_find(visit->metadata, TARGET_KEY);
+    struct fault no_target = {NETOBJ_INVALID, "the metadata " TARGET_KEY
+                                              " must name the object: an exported name, or a reference's id"};
+    if (id)
+        unary->target = use(unary, (struct span){(const uint8_t *)id, strlen(id)}, &no_target);
+    const netobj_interface *interface = find_interface(unary, service, fault);
+    if (!interface || !find_operation(unary, interface, method, fault))
+        return false;
+    if (!unary->target) {
+        *fault = no_target;
+        return false;
+    }
+    unary->circumstances.metadata = malloc(visit->metadata_size);
+    if (!unary->circumstances.metadata || unary->request.failed)
+        return fault_no_memory(fault);
+    memcpy(unary->circumstances.metadata, visit->metadata, visit->metadata_size);
+    return handle_check_type(unary->target, interface->name, fault);
+}
+
+void operations_start(netobj_space *space, struct visit *visit, struct span service, const char *method,
+                      struct span request) {
+    struct fault fault = {NETOBJ_NO_MEMORY, "out of memory"};
+    struct unary *unary = malloc(sizeof *unary);
+    if (unary) {
+        *unary = (struct unary){{.run = run, .finish = finish},
+                                .space = space,
+                                .circumstances = {space, visit, visit->deadline_ms, NULL}};
+        buffer_append(&unary->request, request.bytes, request.size);
+        if (prepare(unary, service, method, &fault)) {
+            list_append(&space->gateway.calls, &unary->node);
+            lanes_submit(space, &space->jobs.local_lanes, 0,
+                         &unary->job); /* no lane has the index 0, so it can't fail */
+            return;
+        }
+        free_unary(unary);
+    }
+    gateway_fail(visit, &fault);
+}
