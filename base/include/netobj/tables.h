@@ -120,7 +120,6 @@ enum { NETOBJ_DESCRIPTOR_PIECE = 48 };
 /* An IDL file, as plain gRPC clients see it. */
 struct netobj_file {
     uint32_t version;
-    const char *name;              /* "bank.proto" */
     const char *const *descriptor; /* a FileDescriptorProto, in pieces of NETOBJ_DESCRIPTOR_PIECE bytes */
     size_t descriptor_size;
     const netobj_interface *const *interfaces;

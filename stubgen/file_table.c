@@ -1,0 +1,87 @@
+/* Writes the netobj_file, from which a space serves plain gRPC clients. It is static, so two IDL files with one name
+ * can be in one program. Other files reach it through the `file` of any table in it. */
+#include "stubgen/generator.h"
+#include "stubgen/proto.h"
+
+#include <netobj/tables.h>
+
+#define FILE_TABLE "netobj_this_file"
+
+void declare_file_table(struct generator *generator) {
+    if (!generator->proto || generator->has_file_table)
+        return;
+    generator->has_file_table = true;
+    write_gap(generator->source);
+    write_line(generator->source, "static const netobj_file " FILE_TABLE ";");
+}
+
+void write_grpc_fields(struct generator *generator, const struct idl_decl *decl) {
+    if (!generator->proto)
+        return;
+    const char *name = generator->proto->names.decls[decl->serial].name;
+    if (decl->kind == IDL_INTERFACE || decl->kind == IDL_EXCEPTION)
+        write_line(generator->source, ".%s = \"%s\",", decl->kind == IDL_INTERFACE ? "service" : "proto_name", name);
+    write_line(generator->source, ".file = &" FILE_TABLE ",");
+}
+
+/* An escape has three digits only where a digit follows it. */
+static void write_piece(struct generator *generator, struct span piece) {
+    char text[4 * NETOBJ_DESCRIPTOR_PIECE + sizeof "\"\","], *end = text;
+    *end++ = '"';
+    for (size_t i = 0; i < piece.size; i++) {
+        unsigned byte = piece.bytes[i];
+        if (byte >= ' ' && byte <= '~' && byte != '"' && byte != '\\' && byte != '?') {
+            *end++ = (char)byte;
+            continue;
+        }
+        bool is_padded = i + 1 < piece.size && piece.bytes[i + 1] >= '0' && piece.bytes[i + 1] <= '9';
+        *end++ = '\\';
+        for (int shift = 6; shift >= 0; shift -= 3)
+            if (is_padded || !shift || byte >> shift)
+                *end++ = (char)('0' + (byte >> shift & 7));
+    }
+    *end++ = '"';
+    *end++ = ',';
+    *end = '\0';
+    write_commented_line(generator->source, (struct idl_comments){0}, text);
+}
+
+static void write_descriptor(struct generator *generator) {
+    struct buffer *bytes = idl_buffer_new(generator->arena);
+    schema_describe(&generator->proto->schema, bytes);
+    if (bytes->failed)
+        idl_fail_no_memory(generator->arena);
+    write_opening(generator->source, ".descriptor = (const char *const[]){");
+    for (struct span rest = buffer_span(bytes); rest.size;) {
+        size_t size = rest.size < NETOBJ_DESCRIPTOR_PIECE ? rest.size : NETOBJ_DESCRIPTOR_PIECE;
+        write_piece(generator, (struct span){rest.bytes, size});
+        rest = span_after(rest, size);
+    }
+    write_closing(generator->source, "},");
+    write_line(generator->source, ".descriptor_size = %zu,", bytes->size);
+}
+
+static void write_list(struct generator *generator, const char *field, const char *type, const idl_decls *decls, const char *member) {
+    if (!decls->count)
+        return;
+    write_opening(generator->source, ".%ss = (const %s *const[]){", field, type);
+    for (size_t i = 0; i < decls->count; i++) {
+        const struct decl_names *names = names_of(generator->names, decls->items[i]);
+        write_line(generator->source, "&%s%s,", decls->items[i]->kind == IDL_INTERFACE ? names->interface->table : names->table, member);
+    }
+    write_closing(generator->source, "},");
+    write_line(generator->source, ".%s_count = %zu,", field, decls->count);
+}
+
+void write_file_table(struct generator *generator) {
+    if (!generator->has_file_table)
+        return;
+    write_gap(generator->source);
+    write_comment(generator->source, "This file as plain gRPC clients see it. The descriptor is that of the .proto file from --proto.");
+    write_opening(generator->source, "static const netobj_file " FILE_TABLE " = {");
+    write_line(generator->source, ".version = NETOBJ_TABLE_VERSION,");
+    write_descriptor(generator);
+    write_list(generator, "interface", "netobj_interface", &generator->proto->interfaces, "");
+    write_list(generator, "use", "netobj_file *const", &generator->proto->uses, ".file");
+    write_closing(generator->source, "};");
+}

@@ -1,0 +1,48 @@
+/* An IDL file as plain gRPC clients see it. docs/grpc.md gives the mapping. */
+#ifndef STUBGEN_PROTO_H
+#define STUBGEN_PROTO_H
+
+#include "base/schema.h"
+#include "idl/index.h"
+#include "idl/tree.h"
+
+/* ---- proto_names.c */
+
+/* The names for one declaration, each in full: "bank.Account". Those that it has no use for are NULL. */
+struct proto_name {
+    const struct idl_file *file; /* that defines it */
+    const char *name;            /* of a message, an enum, an enumerator or a service */
+    const char *zero;            /* of an enum's extra enumerator, if it has none that is 0 */
+    struct {
+        const char *request, *reply;
+    } methods[2]; /* an operation; or an attribute's getter and setter */
+};
+
+struct proto_names {
+    const char *package; /* of the main file */
+    struct proto_name *decls; /* by serial */
+};
+
+struct proto_names proto_choose_names(struct idl_arena *arena, const struct idl_unit *unit);
+
+/* The wish, or if that is taken in the scope, the wish with a number after it. `is_loose`: as for fields and
+ * enumerators, which must differ in more than case and underscores. */
+const char *proto_claim(struct idl_arena *arena, struct idl_index *taken, const void *scope, const char *wish, bool is_loose);
+
+/* ---- proto_schema.c */
+
+struct proto {
+    struct proto_names names;
+    struct schema schema;
+    idl_decls uses;       /* for each other file that it names something of, one such type or interface */
+    idl_decls interfaces; /* its own */
+};
+
+/* The files must have their names. */
+const struct proto *proto_of(struct idl_arena *arena, const struct idl_unit *unit);
+
+/* ---- proto_text.c */
+
+const char *proto_text(struct idl_arena *arena, const struct schema *schema);
+
+#endif

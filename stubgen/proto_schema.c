@@ -1,0 +1,311 @@
+/* From the tree to a schema whose messages are, byte for byte, what the library's encoder writes. */
+#include "stubgen/proto.h"
+
+#include <ctype.h>
+#include <string.h>
+
+struct builder {
+    struct idl_arena *arena;
+    const struct idl_unit *unit;
+    struct proto *proto;
+    struct idl_index *taken;    /* names within messages and services; imports; the files in `uses` */
+};
+
+/* A message whose fields have their names, and are getting their types. */
+struct draft {
+    struct schema_message *message;
+    const char *name; /* in full */
+};
+
+/* What a field is made from. */
+struct source {
+    const char *name;
+    uint32_t id;
+    const struct idl_type *type;
+    const struct idl_decl *decl; /* may be NULL */
+};
+
+typedef ARRAY(struct source) sources;
+
+static const struct proto_name *names_of(const struct builder *builder, const struct idl_decl *decl) {
+    return &builder->proto->names.decls[decl->serial];
+}
+
+static const char *last_part(const char *name) {
+    const char *dot = strrchr(name, '.');
+    return dot ? dot + 1 : name;
+}
+
+static const char *comment_of(const struct idl_decl *decl) {
+    return !decl ? NULL : decl->comments.leading ? decl->comments.leading : decl->comments.trailing;
+}
+
+static void import(struct builder *builder, const char *name) {
+    if (idl_index_add(builder->taken, &builder->proto->schema.imports, name))
+        IDL_PUSH(builder->arena, &builder->proto->schema.imports, name);
+}
+
+/* A reference needs no import, but the space should know its interface, in order to pass calls on to it. */
+static void use(struct builder *builder, const struct idl_decl *decl, bool needs_import) {
+    const struct idl_file *file = names_of(builder, decl)->file;
+    if (!file || file == builder->unit->main)
+        return;
+    if (idl_index_add(builder->taken, file, "used"))
+        IDL_PUSH(builder->arena, &builder->proto->uses, (struct idl_decl *)decl);
+    if (needs_import && idl_index_add(builder->taken, file, "imported"))
+        import(builder, idl_format(builder->arena, "%s.proto", file->name));
+}
+
+/* ---- Fields */
+
+/* Sees through typedefs, and takes a bitmask as its integer. */
+static const struct idl_type *plain(const struct idl_type *type) {
+    type = idl_resolve(type);
+    return idl_type_is(type, IDL_BITMASK) ? idl_resolve(type->decl->type) : type;
+}
+
+static bool is_bytes(const struct idl_type *type) {
+    if (type->kind != IDL_SEQUENCE && type->kind != IDL_ARRAY)
+        return false;
+    const struct idl_type *element = plain(type->element);
+    return element->kind == IDL_INTEGER && element->size == 1 && !element->is_signed;
+}
+
+static bool is_repeated(const struct idl_type *type) {
+    return plain(type)->element && !is_bytes(plain(type));
+}
+
+static void fill(struct builder *builder, struct draft draft, const sources *from);
+
+static const struct schema_message *nest(struct builder *builder, struct draft draft, const char *name, const sources *from, struct schema_field *field) {
+    struct draft nested = {IDL_NEW(builder->arena, struct schema_message), idl_format(builder->arena, "%s.%s", draft.name, name)};
+    nested.message->name = name;
+    fill(builder, nested, from);
+    IDL_PUSH(builder->arena, &draft.message->nested, nested.message);
+    field->type = SCHEMA_MESSAGE;
+    field->type_name = nested.name;
+    return nested.message;
+}
+
+/* As protoc names the entry of a map. */
+static const char *camel_case(struct idl_arena *arena, const char *name, const char *suffix) {
+    char *camel = idl_format(arena, "%s%s", name, suffix), *end = camel;
+    for (const char *at = name; *at; at++)
+        if (*at != '_')
+            *end++ = (char)(at == name || at[-1] == '_' ? toupper((unsigned char)*at) : *at);
+    memcpy(end, suffix, strlen(suffix) + 1);
+    return camel;
+}
+
+static void set_named_type(struct builder *builder, const struct idl_type *type, struct schema_field *field) {
+    field->type = idl_type_is(type, IDL_ENUM) ? SCHEMA_ENUM : SCHEMA_MESSAGE;
+    bool is_reference = type->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE);
+    if (type->kind == IDL_NAMED)
+        use(builder, type->decl, !is_reference);
+    if (is_reference || type->kind == IDL_ANY)
+        import(builder, schema_of_netobj.name);
+    field->type_name = is_reference ? "netobj.Reference" : type->kind == IDL_ANY ? "netobj.Any" : names_of(builder, type->decl)->name;
+}
+
+/* The type of one entry of the field. A list is wrapped in a message of its own. */
+static void set_entry_type(struct builder *builder, struct draft draft, const struct idl_type *type, struct schema_field *field) {
+    type = plain(type);
+    if (is_repeated(type)) {
+        const char *name = proto_claim(builder->arena, builder->taken, &draft.message->nested, camel_case(builder->arena, field->name, "List"), false);
+        nest(builder, draft, name, &(sources){&(struct source){"items", 1, type, NULL}, 1, 0}, field);
+        return;
+    }
+    switch (type->kind) {
+    case IDL_BOOLEAN: field->type = SCHEMA_BOOL; break;
+    case IDL_CHAR:
+    case IDL_WCHAR: field->type = SCHEMA_UINT32; break;
+    case IDL_INTEGER:
+        if (type->is_signed)
+            field->type = type->size == 8 ? SCHEMA_SINT64 : SCHEMA_SINT32;
+        else
+            field->type = type->size == 8 ? SCHEMA_UINT64 : SCHEMA_UINT32;
+        break;
+    case IDL_FLOAT: field->type = type->size == 8 ? SCHEMA_DOUBLE : SCHEMA_FLOAT; break;
+    case IDL_STRING:
+    case IDL_WSTRING: field->type = SCHEMA_STRING; break;
+    case IDL_SEQUENCE:
+    case IDL_ARRAY: field->type = SCHEMA_BYTES; break;
+    default: set_named_type(builder, type, field);
+    }
+}
+
+/* Where protobuf's own maps can't hold the key or the value, it is a repeated entry, which has the same bytes. */
+static void set_map_type(struct builder *builder, struct draft draft, const struct idl_type *map, struct schema_field *field) {
+    const char *wish = camel_case(builder->arena, field->name, "Entry");
+    const char *name = proto_claim(builder->arena, builder->taken, &draft.message->nested, wish, false);
+    struct source both[] = {{"key", 1, map->key, NULL}, {"value", 2, map->element, NULL}};
+    struct schema_message *entry = (struct schema_message *)nest(builder, draft, name, &(sources){both, 2, 0}, field);
+    const struct idl_type *key = plain(map->key);
+    bool is_simple_key = key->kind == IDL_BOOLEAN || key->kind == IDL_CHAR || key->kind == IDL_WCHAR || key->kind == IDL_INTEGER || idl_is_text(key);
+    entry->is_map_entry = name == wish && is_simple_key && !is_repeated(map->element);
+    field->map_entry = entry->is_map_entry ? entry : NULL;
+}
+
+/* As protoc names the oneof of an optional field. */
+static const char *presence_for(struct builder *builder, struct draft draft, const char *field) {
+    const char *name = *field == '_' ? field : idl_format(builder->arena, "_%s", field);
+    while (!idl_index_add(builder->taken, &draft.message->nested, name))
+        name = idl_format(builder->arena, "X%s", name);
+    return name;
+}
+
+static void set_type(struct builder *builder, struct draft draft, const struct source *source, struct schema_field *field) {
+    const struct idl_type *type = plain(source->type);
+    if (source->decl && (source->decl->is_optional || source->decl->default_value))
+        field->presence = presence_for(builder, draft, field->name);
+    field->is_repeated = !field->presence && is_repeated(type);
+    if (field->is_repeated && type->kind == IDL_MAP)
+        set_map_type(builder, draft, type, field);
+    else
+        set_entry_type(builder, draft, field->is_repeated ? type->element : type, field);
+}
+
+/* What the IDL names chooses first, then `kind` or `result`, then the nested messages. */
+static void fill(struct builder *builder, struct draft draft, const sources *from) {
+    struct schema_message *message = draft.message;
+    message->fields.items = idl_allocate(builder->arena, (from->count + 1) * sizeof(struct schema_field));
+    message->fields.count = from->count;
+    for (int pass = 0; pass < 2; pass++) {
+        for (size_t i = 0; i < from->count; i++) {
+            const struct source *source = &from->items[i];
+            if (pass == (source->decl != NULL))
+                continue;
+            const char *name = proto_claim(builder->arena, builder->taken, &message->fields, source->name, true);
+            idl_index_add(builder->taken, &message->nested, name);
+            message->fields.items[i] = (struct schema_field){name, source->id, .comment = comment_of(source->decl)};
+        }
+    }
+    for (size_t i = 0; i < from->count; i++)
+        set_type(builder, draft, &from->items[i], &message->fields.items[i]);
+}
+
+/* ---- Definitions */
+
+static void add_source(struct builder *builder, sources *to, struct source source) {
+    IDL_PUSH(builder->arena, to, source);
+}
+
+static void add_message(struct builder *builder, const char *name, const sources *from, const char *comment) {
+    struct draft draft = {IDL_NEW(builder->arena, struct schema_message), name};
+    *draft.message = (struct schema_message){last_part(name), .comment = comment};
+    fill(builder, draft, from);
+    IDL_PUSH(builder->arena, &builder->proto->schema.messages, draft.message);
+}
+
+static void add_composite(struct builder *builder, const struct idl_decl *decl) {
+    sources from = {0};
+    if (decl->kind == IDL_UNION)
+        add_source(builder, &from, (struct source){"kind", 1, decl->type, NULL});
+    for (size_t i = 0; i < decl->fields.count; i++) {
+        const struct idl_decl *member = decl->fields.items[i];
+        add_source(builder, &from, (struct source){member->name, member->id, member->type, member});
+    }
+    add_message(builder, names_of(builder, decl)->name, &from, comment_of(decl));
+}
+
+/* In proto3 the first value is 0. */
+static void add_enum(struct builder *builder, const struct idl_decl *decl) {
+    const struct proto_name *names = names_of(builder, decl);
+    struct schema_enum added = {last_part(names->name), .comment = comment_of(decl)};
+    IDL_PUSH(builder->arena, &added.values, ((struct schema_value){names->zero ? last_part(names->zero) : NULL, 0, NULL}));
+    for (size_t i = 0; i < decl->children.count; i++) {
+        const struct idl_decl *each = decl->children.items[i];
+        int64_t number = each->value.is_negative ? -(int64_t)each->value.magnitude : (int64_t)each->value.magnitude;
+        struct schema_value value = {last_part(names_of(builder, each)->name), (int32_t)number, comment_of(each)};
+        if (number)
+            IDL_PUSH(builder->arena, &added.values, value);
+        else
+            added.values.items[0] = value;
+    }
+    IDL_PUSH(builder->arena, &builder->proto->schema.enums, added);
+}
+
+/* ---- Interfaces */
+
+static void use_exceptions(struct builder *builder, const idl_decls *raises) {
+    for (size_t i = 0; i < raises->count; i++)
+        use(builder, raises->items[i], false);
+}
+
+static void add_messages_for(struct builder *builder, const struct idl_decl *member) {
+    const struct proto_name *names = names_of(builder, member);
+    sources in = {0}, out = {0};
+    if (member->type)
+        add_source(builder, &out, (struct source){"result", 1, member->type, NULL});
+    for (size_t i = 0; i < member->children.count; i++) {
+        const struct idl_decl *parameter = member->children.items[i];
+        struct source source = {parameter->name, parameter->id, parameter->type, parameter};
+        if (parameter->direction != IDL_OUT)
+            add_source(builder, &in, source);
+        if (parameter->direction != IDL_IN)
+            add_source(builder, &out, source);
+    }
+    add_message(builder, names->methods[0].request, &in, NULL);
+    add_message(builder, names->methods[0].reply, &out, NULL);
+    if (names->methods[1].request) {
+        add_message(builder, names->methods[1].request, &(sources){&(struct source){"value", 2, member->type, NULL}, 1, 0}, NULL);
+        add_message(builder, names->methods[1].reply, &(sources){0}, NULL);
+    }
+    use_exceptions(builder, &member->raises);
+    use_exceptions(builder, &member->set_raises);
+}
+
+static void add_methods(struct builder *builder, struct schema_service *service, const struct idl_decl *interface, const struct idl_decl *member) {
+    const struct proto_name *names = names_of(builder, member);
+    for (size_t m = 0; m < 2 && names->methods[m].request; m++) {
+        const char *name = member->name;
+        if (member->kind == IDL_ATTRIBUTE) {
+            name = idl_format(builder->arena, "_%s_%s", m ? "set" : "get", name);
+            name += !idl_index_get(builder->taken, interface, name + 1);
+        }
+        struct schema_method method = {name, names->methods[m].request, names->methods[m].reply, .comment = comment_of(member)};
+        IDL_PUSH(builder->arena, &service->methods, method);
+    }
+}
+
+static const struct idl_decl *part_of(const struct idl_decl *interface, size_t i) {
+    return i < interface->ancestors.count ? interface->ancestors.items[i] : interface;
+}
+
+static void add_interface(struct builder *builder, const struct idl_decl *decl) {
+    struct schema_service service = {last_part(names_of(builder, decl)->name), .comment = comment_of(decl)};
+    for (size_t i = 0; i < decl->children.count; i++)
+        add_messages_for(builder, decl->children.items[i]);
+    for (size_t p = 0; p <= decl->ancestors.count; p++) {
+        const idl_decls *members = &part_of(decl, p)->children;
+        use(builder, part_of(decl, p), members->count > 0);
+        for (size_t i = 0; i < members->count; i++)
+            if (members->items[i]->kind == IDL_OPERATION)
+                idl_index_add(builder->taken, decl, members->items[i]->name);
+    }
+    for (size_t p = 0; p <= decl->ancestors.count; p++)
+        for (size_t i = 0; i < part_of(decl, p)->children.count; i++)
+            add_methods(builder, &service, decl, part_of(decl, p)->children.items[i]);
+    IDL_PUSH(builder->arena, &builder->proto->schema.services, service);
+    IDL_PUSH(builder->arena, &builder->proto->interfaces, (struct idl_decl *)decl);
+}
+
+const struct proto *proto_of(struct idl_arena *arena, const struct idl_unit *unit) {
+    struct builder builder = {arena, unit, IDL_NEW(arena, struct proto), idl_index_new(arena)};
+    struct proto *proto = builder.proto;
+    proto->names = proto_choose_names(arena, unit);
+    proto->schema.name = idl_format(arena, "%s.proto", unit->main->name);
+    proto->schema.package = proto->names.package;
+    for (size_t i = 0; i < unit->main->outline.count; i++) {
+        const struct idl_step *step = &unit->main->outline.items[i];
+        if (!step->is_definition || !names_of(&builder, step->decl)->name)
+            continue;
+        if (step->decl->kind == IDL_INTERFACE)
+            add_interface(&builder, step->decl);
+        else if (step->decl->kind == IDL_ENUM)
+            add_enum(&builder, step->decl);
+        else
+            add_composite(&builder, step->decl);
+    }
+    return proto;
+}
