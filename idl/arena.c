@@ -56,6 +56,15 @@ void idl_fail(struct idl_arena *arena, struct idl_place place, const char *forma
     longjmp(*arena->escape, 1);
 }
 
+void idl_warn(struct idl_arena *arena, struct idl_place place, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    const char *message = idl_vformat(arena, format, arguments);
+    va_end(arguments);
+    IDL_PUSH(arena, &arena->warnings,
+             idl_format(arena, "%s: warning: %s", idl_format_place(arena, place), message));
+}
+
 void idl_fail_no_memory(struct idl_arena *arena) {
     snprintf(arena->error, sizeof arena->error, "error: out of memory");
     longjmp(*arena->escape, 1);

@@ -13,6 +13,7 @@ struct idl_arena {
     struct idl_block *blocks;
     struct idl_cleanup *cleanups;
     jmp_buf *escape;
+    ARRAY(const char *) warnings;
     char error[4096]; /* why idl_arena_run returned false: one line, without its newline */
 };
 
@@ -31,6 +32,7 @@ void idl_arena_free(struct idl_arena *arena);
 /* Abandons the work with the error "path:line:column: error: ...". */
 _Noreturn void idl_fail(struct idl_arena *arena, struct idl_place place, const char *format, ...)
     PRINTF_LIKE(3, 4);
+void idl_warn(struct idl_arena *arena, struct idl_place place, const char *format, ...) PRINTF_LIKE(3, 4);
 _Noreturn void idl_fail_no_memory(struct idl_arena *arena);
 
 /* Zeroed memory. */

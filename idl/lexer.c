@@ -109,10 +109,10 @@ static const char *take_trailing_comment(struct idl_lexer *lexer) {
     return idl_comment_prose(lexer->arena, start, end);
 }
 
-static const char *quoted_end(struct idl_lexer *lexer) {
-    const char *end = closing_quote(lexer->at);
-    if (*end != *lexer->at)
-        idl_fail(lexer->arena, lexer->place, "the closing %c is missing", *lexer->at);
+static const char *quoted_end(struct idl_lexer *lexer, const char *quote) {
+    const char *end = closing_quote(quote);
+    if (*end != *quote)
+        idl_fail(lexer->arena, lexer->place, "the closing %c is missing", *quote);
     return end + 1;
 }
 
@@ -122,8 +122,11 @@ static enum idl_token_kind classify(struct idl_lexer *lexer, const char **end) {
     *end = at;
     if (*at == '\0' || *at == '\n')
         return IDL_TOKEN_END;
-    if (*at == 'L' && (at[1] == '"' || at[1] == '\''))
-        idl_fail(lexer->arena, lexer->place, "wide literals are not supported; drop the L and use UTF-8");
+    const char *quote = at + (*at == 'L');
+    if (*quote == '"' || *quote == '\'') {
+        *end = quoted_end(lexer, quote);
+        return *quote == '"' ? IDL_TOKEN_STRING : IDL_TOKEN_CHAR;
+    }
     if (is_letter(*at)) {
         *end = word_end(at);
         return IDL_TOKEN_WORD;
@@ -131,10 +134,6 @@ static enum idl_token_kind classify(struct idl_lexer *lexer, const char **end) {
     if (is_digit(*at) || (*at == '.' && is_digit(at[1]))) {
         *end = number_end(at);
         return IDL_TOKEN_NUMBER;
-    }
-    if (*at == '"' || *at == '\'') {
-        *end = quoted_end(lexer);
-        return *at == '"' ? IDL_TOKEN_STRING : IDL_TOKEN_CHAR;
     }
     unsigned byte = (unsigned char)*at;
     if (byte < ' ' || byte > '~')
@@ -151,7 +150,7 @@ struct idl_lexer idl_lexer_start(struct idl_arena *arena, const char *path, cons
 struct idl_token idl_lexer_next(struct idl_lexer *lexer) {
     const char *space = lexer->at;
     skip_space(lexer);
-    struct idl_token token = {.place = lexer->place};
+    struct idl_token token = {.place = lexer->place, .follows_space = lexer->at != space};
     token.comments.leading = idl_comment_prose(lexer->arena, space, lexer->at);
 
     const char *end;

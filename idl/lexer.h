@@ -16,10 +16,15 @@ enum idl_token_kind {
 
 struct idl_token {
     enum idl_token_kind kind;
-    const char *text; /* as written, quotes included */
+    const char *text; /* as written, quotes and any L included */
     struct idl_place place;
     struct idl_comments comments;
+    bool follows_space;
+    struct idl_file *file;              /* set by the preprocessor */
+    struct idl_annotation *annotations; /* set by the parser: those that precede it, the last one first */
 };
+
+typedef ARRAY(struct idl_token) idl_tokens;
 
 struct idl_lexer {
     struct idl_arena *arena;

@@ -1,6 +1,8 @@
 /* Reads numbers, and the escapes in characters and strings. */
 #include "idl/literal.h"
 
+#include "idl/utf8.h"
+
 #include <errno.h>
 #include <locale.h>
 #include <math.h>
@@ -40,46 +42,72 @@ static struct idl_value number_value(struct idl_arena *arena, const struct idl_t
 }
 
 /* Reads up to `most` digits. Returns -1 if there is none. */
-static int read_digits(const char **at, int base, size_t most) {
-    char digits[4] = "";
+static long read_digits(const char **at, int base, size_t most) {
+    char digits[9] = "";
     for (size_t i = 0; i < most && strchr(base == 8 ? "01234567" : "0123456789abcdefABCDEF", **at); i++)
         digits[i] = *(*at)++;
-    return digits[0] ? (int)strtol(digits, NULL, base) : -1;
+    return digits[0] ? strtol(digits, NULL, base) : -1;
 }
 
 /* Reads what follows a backslash. */
-static char read_escape(struct idl_arena *arena, const struct idl_token *token, const char **at) {
+static uint32_t read_escape(struct idl_arena *arena, const struct idl_token *token, const char **at) {
     static const char letters[] = "ntvbrfa\\?'\"", meanings[] = "\n\t\v\b\r\f\a\\?'\"";
     const char *start = *at;
     const char *letter = strchr(letters, *start);
-    if (letter || *start == 'x')
+    size_t hex_digits = *start == 'x' ? 2 : *start == 'u' ? 4 : *start == 'U' ? 8 : 0;
+    if (letter || hex_digits)
         ++*at;
     if (letter)
-        return meanings[letter - letters];
-    int byte = *start == 'x' ? read_digits(at, 16, 2) : read_digits(at, 8, 3);
-    if (byte < 0)
+        return (uint32_t)meanings[letter - letters];
+    long code = hex_digits ? read_digits(at, 16, hex_digits) : read_digits(at, 8, 3);
+    if (code < 0)
         idl_fail(arena, token->place, "'\\%c' is not a valid escape", *start);
-    if (byte > UINT8_MAX)
+    if (!hex_digits && code > UINT8_MAX)
         idl_fail(arena, token->place, "the escape '\\%.3s' does not fit in a char", start);
-    return (char)byte;
+    if (!idl_is_character((uint32_t)code))
+        idl_fail(arena, token->place, "'\\%.*s' is not a Unicode character", (int)(*at - start), start);
+    return (uint32_t)code;
+}
+
+/* Appends the next character of a literal. In a narrow one, an octal or \x escape is a byte. */
+static uint32_t read_character(struct idl_arena *arena, const struct idl_token *token, const char **at,
+                               struct buffer *text) {
+    uint32_t code;
+    size_t length = idl_utf8_read(*at, &code);
+    if (!length)
+        idl_fail(arena, token->place,
+                 "the byte 0x%02X is not UTF-8, and its code page is unknown; save the file as UTF-8, or "
+                 "write '\\x%02x'",
+                 (unsigned char)**at, (unsigned char)**at);
+    *at += length;
+    bool is_byte = code == '\\' && token->text[0] != 'L' && **at != 'u' && **at != 'U';
+    if (code == '\\')
+        code = read_escape(arena, token, at);
+    if (is_byte)
+        buffer_append(text, &(uint8_t){(uint8_t)code}, 1);
+    else
+        idl_utf8_append(text, code);
+    return code;
 }
 
 static struct idl_value quoted_value(struct idl_arena *arena, const struct idl_token *token) {
-    char *text = idl_allocate(arena, strlen(token->text));
-    size_t size = 0;
-    for (const char *at = token->text + 1; *at != token->text[0]; size++) {
-        text[size] = *at++;
-        if (text[size] == '\\')
-            text[size] = read_escape(arena, token, &at);
-    }
+    bool is_wide = token->text[0] == 'L';
+    struct buffer *bytes = idl_buffer_new(arena);
+    size_t count = 0;
+    uint32_t last = 0;
+    for (const char *at = token->text + is_wide + 1; *at != token->text[is_wide]; count++)
+        last = read_character(arena, token, &at, bytes);
+    size_t size = bytes->size;
+    const char *text = idl_buffer_take(arena, bytes);
     if (token->kind == IDL_TOKEN_CHAR) {
-        if (size != 1)
-            idl_fail(arena, token->place, "a character literal must hold exactly one byte");
-        return (struct idl_value){.kind = IDL_CHAR, .magnitude = (unsigned char)text[0]};
+        if ((is_wide ? count : size) != 1)
+            idl_fail(arena, token->place, "a character literal must hold exactly one %s",
+                     is_wide ? "character" : "byte");
+        return (struct idl_value){.kind = is_wide ? IDL_WCHAR : IDL_CHAR, .magnitude = last};
     }
     if (strlen(text) != size)
         idl_fail(arena, token->place, "a string cannot hold a NUL character");
-    return (struct idl_value){.kind = IDL_STRING, .text = text};
+    return (struct idl_value){.kind = is_wide ? IDL_WSTRING : IDL_STRING, .text = text};
 }
 
 struct idl_value idl_literal_value(struct idl_arena *arena, const struct idl_token *token) {

@@ -4,6 +4,8 @@
 #include "idl/literal.h"
 #include "idl/value.h"
 
+#include <strings.h>
+
 struct expression {
     struct idl_parser *parser;
     const struct idl_type *target; /* resolved */
@@ -24,18 +26,50 @@ static struct idl_value take_literal(struct idl_parser *parser) {
 
 static struct idl_value parse_adjacent_strings(struct idl_parser *parser) {
     struct buffer *text = idl_buffer_new(parser->arena);
-    while (parser->token.kind == IDL_TOKEN_STRING)
-        buffer_printf(text, "%s", take_literal(parser).text);
-    return (struct idl_value){.kind = IDL_STRING, .text = idl_buffer_take(parser->arena, text)};
+    enum idl_type_kind kind = IDL_STRING;
+    while (parser->token.kind == IDL_TOKEN_STRING) {
+        struct idl_value piece = take_literal(parser);
+        buffer_printf(text, "%s", piece.text);
+        if (piece.kind == IDL_WSTRING)
+            kind = IDL_WSTRING;
+    }
+    return (struct idl_value){.kind = kind, .text = idl_buffer_take(parser->arena, text)};
 }
 
-static struct idl_value parse_primary(struct idl_parser *parser) {
+/* ROS 2 and DDS files have True and true as well, which are no keywords. */
+static bool accept_boolean(struct idl_parser *parser, const char *keyword) {
+    bool is_spelled = strcasecmp(parser->token.text, keyword) == 0;
+    if (!is_spelled || (!idl_at(parser, keyword) && idl_look_up_next(parser)))
+        return false;
+    idl_take(parser);
+    return true;
+}
+
+/* Where a value of an enum or bitmask is wanted, its own names need no scope. */
+static const struct idl_decl *accept_enumerator(struct idl_parser *parser, const struct idl_type *target) {
+    const struct idl_decl *decl =
+        target->kind == IDL_NAMED ? idl_index_get(parser->symbols, target->decl, parser->token.text) : NULL;
+    if (!decl || idl_token_is(idl_peek(parser), "::"))
+        return NULL;
+    const struct idl_decl *nearer = idl_look_up_next(parser);
+    if (nearer && nearer->kind == IDL_CONSTANT)
+        return NULL;
+    idl_take(parser);
+    return decl;
+}
+
+static struct idl_value parse_primary(struct idl_parser *parser, const struct idl_type *target) {
     if (parser->token.kind == IDL_TOKEN_STRING)
         return parse_adjacent_strings(parser);
     if (parser->token.kind == IDL_TOKEN_NUMBER || parser->token.kind == IDL_TOKEN_CHAR)
         return take_literal(parser);
-    if (idl_accept(parser, "TRUE") || idl_accept(parser, "FALSE"))
-        return (struct idl_value){.kind = IDL_BOOLEAN, .magnitude = idl_token_is(&parser->previous, "TRUE")};
+    const struct idl_decl *enumerator = accept_enumerator(parser, target);
+    if (enumerator)
+        return enumerator->value;
+    if (accept_boolean(parser, "TRUE"))
+        return (struct idl_value){.kind = IDL_BOOLEAN, .magnitude = 1};
+    if (accept_boolean(parser, "FALSE"))
+        return (struct idl_value){.kind = IDL_BOOLEAN};
 
     struct idl_place place = parser->token.place;
     const struct idl_decl *decl = idl_parse_scoped_name(parser, "a value");
@@ -57,7 +91,7 @@ static struct idl_value parse_operand(struct expression expression) {
         value = parse_operand(expression);
         check(parser, &symbol, idl_apply_unary(symbol.text[0], &value, expression.target));
     } else {
-        value = parse_primary(parser);
+        value = parse_primary(parser, expression.target);
     }
     idl_ascend(parser);
     return value;
@@ -100,12 +134,14 @@ uint32_t idl_parse_length(struct idl_parser *parser, bool in_angle_brackets) {
     return (uint32_t)length.magnitude;
 }
 
-static bool can_be_constant(const struct idl_type *type) {
+bool idl_can_be_constant(const struct idl_type *type) {
     switch (idl_resolve(type)->kind) {
     case IDL_OBJECT:
+    case IDL_ANY:
     case IDL_SEQUENCE:
+    case IDL_MAP:
     case IDL_ARRAY: return false;
-    case IDL_NAMED: return idl_type_is(type, IDL_ENUM);
+    case IDL_NAMED: return idl_type_is(type, IDL_ENUM) || idl_type_is(type, IDL_BITMASK);
     default: return true;
     }
 }
@@ -113,7 +149,7 @@ static bool can_be_constant(const struct idl_type *type) {
 void idl_parse_constant(struct idl_parser *parser, const char *comment) {
     struct idl_place place = parser->token.place;
     const struct idl_type *type = idl_parse_type(parser);
-    if (!can_be_constant(type))
+    if (!idl_can_be_constant(type))
         idl_fail(parser->arena, place, "a constant cannot have type '%s'", type->name);
     struct idl_name name = idl_expect_name(parser);
     idl_expect(parser, "=");

@@ -66,7 +66,36 @@ static struct idl_decl *parse_feature(struct idl_parser *parser, enum idl_decl_k
     return decl;
 }
 
+static void parse_raises(struct idl_parser *parser, idl_decls *raises) {
+    idl_expect(parser, "(");
+    do {
+        struct idl_place place = parser->token.place;
+        struct idl_decl *exception = idl_parse_scoped_name(parser, "an exception");
+        if (exception->kind != IDL_EXCEPTION)
+            idl_fail(parser->arena, place, "'%s' is not an exception", exception->scoped_name);
+        if (!idl_decls_contain(raises, exception))
+            IDL_PUSH(parser->arena, raises, exception);
+    } while (idl_accept(parser, ","));
+    idl_expect(parser, ")");
+}
+
+static void parse_attribute_raises(struct idl_parser *parser, struct idl_decl *attribute) {
+    if (idl_at(parser, "raises") && !attribute->is_readonly)
+        idl_fail(parser->arena, parser->token.place,
+                 "an attribute that can be set takes 'getraises' and 'setraises'");
+    if (idl_accept(parser, "raises") || idl_accept(parser, "getraises"))
+        parse_raises(parser, &attribute->raises);
+    if (idl_at(parser, "setraises") && attribute->is_readonly)
+        idl_fail(parser->arena, parser->token.place, "a readonly attribute cannot have 'setraises'");
+    if (idl_accept(parser, "setraises"))
+        parse_raises(parser, &attribute->set_raises);
+}
+
 static void parse_attributes(struct idl_parser *parser, const char *comment) {
+    const struct idl_annotation *ignored = idl_find_annotation(parser, parser->token.annotations, "default");
+    if (ignored)
+        idl_warn(parser->arena, ignored->place,
+                 "@default is ignored on an attribute; store its first value instead");
     bool is_readonly = idl_accept(parser, "readonly");
     idl_expect(parser, "attribute");
     const struct idl_type *type = idl_parse_type(parser);
@@ -74,9 +103,7 @@ static void parse_attributes(struct idl_parser *parser, const char *comment) {
     do {
         attribute = parse_feature(parser, IDL_ATTRIBUTE, type, comment);
         attribute->is_readonly = is_readonly;
-        if (idl_at(parser, "raises"))
-            idl_fail(parser->arena, parser->token.place,
-                     "'raises' on an attribute is not supported; use an operation");
+        parse_attribute_raises(parser, attribute);
     } while (idl_end_declarator(parser, attribute));
 }
 
@@ -95,12 +122,14 @@ static struct idl_decl *parse_parameter(struct idl_parser *parser, struct idl_de
     enum idl_direction direction = parse_direction(parser);
     if (operation->is_oneway && direction != IDL_IN)
         idl_fail(parser->arena, first.place, "a oneway operation can have only 'in' parameters");
+    struct idl_annotation *annotations = idl_gather_annotations(parser, first.annotations);
     const struct idl_type *type = idl_parse_type(parser);
+    annotations = idl_gather_annotations(parser, annotations);
     struct idl_decl *parameter = idl_declare(parser, IDL_PARAMETER, idl_expect_name(parser));
     parameter->direction = direction;
     parameter->type = type;
     parameter->comments = (struct idl_comments){first.comments.leading, parser->previous.comments.trailing};
-    IDL_PUSH(parser->arena, &operation->children, parameter);
+    idl_add_member(parser, parameter, annotations);
     return parameter;
 }
 
@@ -117,21 +146,6 @@ static void parse_parameters(struct idl_parser *parser, struct idl_decl *operati
     idl_expect(parser, ")");
 }
 
-static void parse_raises(struct idl_parser *parser, struct idl_decl *operation) {
-    if (operation->is_oneway)
-        idl_fail(parser->arena, parser->previous.place, "a oneway operation cannot raise exceptions");
-    idl_expect(parser, "(");
-    do {
-        struct idl_place place = parser->token.place;
-        struct idl_decl *exception = idl_parse_scoped_name(parser, "an exception");
-        if (exception->kind != IDL_EXCEPTION)
-            idl_fail(parser->arena, place, "'%s' is not an exception", exception->scoped_name);
-        if (!idl_decls_contain(&operation->raises, exception))
-            IDL_PUSH(parser->arena, &operation->raises, exception);
-    } while (idl_accept(parser, ","));
-    idl_expect(parser, ")");
-}
-
 static void parse_operation(struct idl_parser *parser, const char *comment) {
     bool is_oneway = idl_accept(parser, "oneway");
     if (is_oneway && !idl_at(parser, "void"))
@@ -141,8 +155,10 @@ static void parse_operation(struct idl_parser *parser, const char *comment) {
     operation->is_oneway = is_oneway;
     parse_parameters(parser, operation);
     idl_attach_trailing(parser, operation);
+    if (is_oneway && idl_at(parser, "raises"))
+        idl_fail(parser->arena, parser->token.place, "a oneway operation cannot raise exceptions");
     if (idl_accept(parser, "raises"))
-        parse_raises(parser, operation);
+        parse_raises(parser, &operation->raises);
     idl_expect(parser, ";");
     idl_attach_trailing(parser, operation);
 }
@@ -170,7 +186,7 @@ void idl_parse_interface(struct idl_parser *parser, const char *comment) {
         parse_bases(parser, interface);
     idl_begin_body(parser, interface);
 
-    struct idl_file *file = parser->file;
+    struct idl_file *file = parser->previous.file;
     size_t opening = file->outline.count;
     idl_introduce(parser, interface, interface->comments);
     while (!idl_body_ends(parser))

@@ -1,21 +1,18 @@
-/* Parses the types that have a body: structs, exceptions, unions and enums. */
+/* Parses the types that have a body: structs, exceptions and unions here, and the others in files of their
+ * own. */
 #include "idl/parser.h"
 
 #include <inttypes.h>
 
 static struct idl_decl *parse_member(struct idl_parser *parser, const struct idl_type *type,
-                                     const char *comment) {
-    struct idl_decl *owner = parser->scope;
-    struct idl_decl *member = idl_parse_declarator(parser, IDL_MEMBER, type);
+                                     const char *comment, struct idl_annotation *annotations) {
+    annotations = idl_gather_annotations(parser, annotations);
+    struct idl_name name = idl_expect_member_name(parser);
+    type = idl_parse_dimensions(parser, type);
+    struct idl_decl *member = idl_declare(parser, IDL_MEMBER, name);
+    member->type = type;
     member->comments.leading = comment;
-    IDL_PUSH(parser->arena, &owner->children, member);
-
-    uint64_t *size = &owner->as_type.size;
-    if (owner->kind != IDL_UNION)
-        *size += member->type->size;
-    else if (*size < member->type->size)
-        *size = member->type->size;
-    idl_check_size(parser, member->place, *size);
+    idl_add_member(parser, member, annotations);
     return member;
 }
 
@@ -25,8 +22,9 @@ static void parse_members(struct idl_parser *parser, struct idl_decl *owner) {
     idl_begin_body(parser, owner);
     while (!idl_body_ends(parser)) {
         const char *comment = parser->token.comments.leading;
+        struct idl_annotation *annotations = parser->token.annotations;
         const struct idl_type *type = idl_parse_type_or_definition(parser);
-        while (idl_end_declarator(parser, parse_member(parser, type, comment)))
+        while (idl_end_declarator(parser, parse_member(parser, type, comment, annotations)))
             comment = parser->token.comments.leading;
     }
 }
@@ -39,12 +37,6 @@ struct idl_decl *idl_parse_exception(struct idl_parser *parser, const char *comm
     return exception;
 }
 
-static void parse_struct_body(struct idl_parser *parser, struct idl_decl *decl) {
-    if (idl_at(parser, ":"))
-        idl_fail(parser->arena, parser->token.place, "struct inheritance is not supported; use a member");
-    parse_members(parser, decl);
-}
-
 /* ---- Unions */
 
 static const struct idl_type *parse_discriminator(struct idl_parser *parser) {
@@ -54,7 +46,8 @@ static const struct idl_type *parse_discriminator(struct idl_parser *parser) {
     const struct idl_type *type =
         idl_at(parser, "enum") ? idl_parse_type_or_definition(parser) : idl_parse_type(parser);
     enum idl_type_kind kind = idl_resolve(type)->kind;
-    if (kind != IDL_INTEGER && kind != IDL_CHAR && kind != IDL_BOOLEAN && !idl_type_is(type, IDL_ENUM))
+    if (kind != IDL_INTEGER && kind != IDL_CHAR && kind != IDL_WCHAR && kind != IDL_BOOLEAN &&
+        !idl_type_is(type, IDL_ENUM) && !idl_type_is(type, IDL_BITMASK))
         idl_fail(parser->arena, place, "a union switches on an integer, char, boolean or enum, not on '%s'",
                  type->name);
     idl_expect(parser, ")");
@@ -82,14 +75,18 @@ static void parse_label(struct idl_parser *parser, struct idl_decl *member) {
 static void parse_case(struct idl_parser *parser) {
     const char *comment = parser->token.comments.leading;
     struct idl_decl head = {0}; /* gathers what precedes the member's name */
+    struct idl_annotation *annotations = NULL;
     do {
+        annotations = idl_gather_annotations(parser, annotations);
         parse_label(parser, &head);
         idl_attach_trailing(parser, &head);
     } while (idl_at(parser, "case") || idl_at(parser, "default"));
     if (!comment)
         comment = parser->token.comments.leading ? parser->token.comments.leading : head.comments.trailing;
 
-    struct idl_decl *member = parse_member(parser, idl_parse_type_or_definition(parser), comment);
+    annotations = idl_gather_annotations(parser, annotations);
+    struct idl_decl *member =
+        parse_member(parser, idl_parse_type_or_definition(parser), comment, annotations);
     member->labels = head.labels;
     member->is_default = head.is_default;
     idl_expect(parser, ";");
@@ -105,52 +102,43 @@ static void parse_union_body(struct idl_parser *parser, struct idl_decl *decl) {
     while (!idl_body_ends(parser));
 }
 
-/* ---- Enums */
-
-static struct idl_decl *parse_enumerator(struct idl_parser *parser) {
-    struct idl_decl *owner = parser->scope;
-    struct idl_comments comments = parser->token.comments;
-    struct idl_decl *enumerator = idl_declare(parser, IDL_ENUMERATOR, idl_expect_name(parser));
-    enumerator->comments = comments;
-    enumerator->value =
-        (struct idl_value){.kind = IDL_NAMED, .magnitude = owner->children.count, .enumerator = enumerator};
-    IDL_PUSH(parser->arena, &owner->children, enumerator);
-    return enumerator;
-}
-
-static void parse_enum_body(struct idl_parser *parser, struct idl_decl *decl) {
-    idl_begin_body(parser, decl);
-    for (struct idl_decl *last = parse_enumerator(parser); idl_accept(parser, ",");) {
-        idl_attach_trailing(parser, last);
-        last = parse_enumerator(parser);
-    }
-    if (!idl_body_ends(parser))
-        idl_unexpected(parser, "',' or '}'");
-    for (size_t i = 0; i < decl->children.count; i++)
-        idl_publish(parser, decl->children.items[i]);
-}
-
 /* ---- Any of them */
 
+static void parse_body(struct idl_parser *parser, struct idl_decl *decl,
+                       const struct idl_annotation *annotations) {
+    switch (decl->kind) {
+    case IDL_UNION: parse_union_body(parser, decl); break;
+    case IDL_ENUM: idl_parse_enum_body(parser, decl); break;
+    case IDL_BITMASK: idl_parse_bitmask_body(parser, decl, annotations); break;
+    case IDL_BITSET: idl_parse_bitset_body(parser, decl); break;
+    default: idl_parse_base(parser, decl); parse_members(parser, decl);
+    }
+}
+
 static struct idl_decl *parse_named_body(struct idl_parser *parser, enum idl_decl_kind kind,
-                                         const char *comment,
-                                         void (*parse_body)(struct idl_parser *, struct idl_decl *)) {
+                                         const char *comment) {
+    const struct idl_annotation *annotations = idl_take(parser).annotations;
     struct idl_name name = idl_expect_name(parser);
-    if (kind != IDL_ENUM && idl_at(parser, ";"))
+    if ((kind == IDL_STRUCT || kind == IDL_UNION) && idl_at(parser, ";"))
         return idl_declare_forward(parser, kind, name, comment);
     struct idl_decl *decl = idl_declare(parser, kind, name);
     decl->comments = (struct idl_comments){comment, parser->previous.comments.trailing};
-    parse_body(parser, decl);
+    parse_body(parser, decl, annotations);
     idl_define(parser, decl);
     return decl;
 }
 
 struct idl_decl *idl_parse_constructed(struct idl_parser *parser, const char *comment) {
-    if (idl_accept(parser, "struct"))
-        return parse_named_body(parser, IDL_STRUCT, comment, parse_struct_body);
-    if (idl_accept(parser, "union"))
-        return parse_named_body(parser, IDL_UNION, comment, parse_union_body);
-    if (idl_accept(parser, "enum"))
-        return parse_named_body(parser, IDL_ENUM, comment, parse_enum_body);
+    if (idl_at(parser, "struct"))
+        return parse_named_body(parser, IDL_STRUCT, comment);
+    if (idl_at(parser, "union"))
+        return parse_named_body(parser, IDL_UNION, comment);
+    if (idl_at(parser, "enum"))
+        return parse_named_body(parser, IDL_ENUM, comment);
+    /* These are keywords only where no declaration has taken the name, as one in a CORBA file may. */
+    if (idl_at(parser, "bitmask") && !idl_look_up_next(parser))
+        return parse_named_body(parser, IDL_BITMASK, comment);
+    if (idl_at(parser, "bitset") && !idl_look_up_next(parser))
+        return parse_named_body(parser, IDL_BITSET, comment);
     return NULL;
 }

@@ -6,6 +6,7 @@
 static const struct idl_type basic_types[] = {
     {.kind = IDL_BOOLEAN, .name = "boolean", .size = 1},
     {.kind = IDL_CHAR, .name = "char", .size = 1},
+    {.kind = IDL_WCHAR, .name = "wchar", .size = 4},
     {.kind = IDL_INTEGER, .name = "octet", .size = 1},
     {.kind = IDL_INTEGER, .name = "uint8", .size = 1},
     {.kind = IDL_INTEGER, .name = "uint16", .size = 2},
@@ -18,11 +19,12 @@ static const struct idl_type basic_types[] = {
     {.kind = IDL_FLOAT, .name = "float", .size = 4},
     {.kind = IDL_FLOAT, .name = "double", .size = 8},
     {.kind = IDL_OBJECT, .name = "Object", .size = 8},
+    {.kind = IDL_ANY, .name = "any", .size = 40},
 };
 
 static const struct idl_type *parse_any_type(struct idl_parser *parser);
 
-static const struct idl_type *find_basic(const char *name) {
+const struct idl_type *idl_basic_type(const char *name) {
     for (size_t i = 0; i < LENGTH_OF(basic_types); i++)
         if (strcmp(basic_types[i].name, name) == 0)
             return &basic_types[i];
@@ -40,30 +42,21 @@ static const struct idl_type *parse_classic_integer(struct idl_parser *parser) {
     struct idl_place place = parser->token.place;
     bool is_unsigned = idl_accept(parser, "unsigned");
     if (idl_accept(parser, "short"))
-        return find_basic(is_unsigned ? "uint16" : "int16");
+        return idl_basic_type(is_unsigned ? "uint16" : "int16");
     if (!idl_accept(parser, "long"))
         idl_unexpected(parser, "'short' or 'long'");
     if (idl_at(parser, "double"))
         idl_fail(parser->arena, place, "'long double' is not supported; use double");
     if (idl_accept(parser, "long"))
-        return find_basic(is_unsigned ? "uint64" : "int64");
-    return find_basic(is_unsigned ? "uint32" : "int32");
+        return idl_basic_type(is_unsigned ? "uint64" : "int64");
+    return idl_basic_type(is_unsigned ? "uint32" : "int32");
 }
 
-static void close_angle_bracket(struct idl_parser *parser) {
-    if (idl_at(parser, ">>")) {
-        parser->token.text++;
-        parser->token.place.column++;
-    } else {
-        idl_expect(parser, ">");
-    }
-}
-
-static const struct idl_type *parse_string(struct idl_parser *parser) {
-    struct idl_type string = {.kind = IDL_STRING, .name = "string", .size = 8};
+static const struct idl_type *parse_string(struct idl_parser *parser, enum idl_type_kind kind) {
+    struct idl_type string = {.kind = kind, .name = parser->previous.text, .size = 8};
     if (idl_accept(parser, "<")) {
         string.length = idl_parse_length(parser, true);
-        close_angle_bracket(parser);
+        idl_close_angle_bracket(parser);
     }
     return new_type(parser, string);
 }
@@ -72,16 +65,21 @@ static bool is_incomplete(const struct idl_type *type) {
     return type->kind == IDL_NAMED && type->decl->kind != IDL_INTERFACE && !type->decl->is_complete;
 }
 
-static const struct idl_type *parse_sequence(struct idl_parser *parser) {
-    struct idl_type sequence = {.kind = IDL_SEQUENCE, .name = "sequence", .size = 16};
+static const struct idl_type *parse_sequence_or_map(struct idl_parser *parser, enum idl_type_kind kind) {
+    struct idl_type sequence = {.kind = kind, .name = parser->previous.text, .size = 16};
     idl_descend(parser);
     idl_expect(parser, "<");
+    if (kind == IDL_MAP) {
+        sequence.key = idl_parse_type(parser);
+        idl_expect(parser, ",");
+    }
     sequence.element = parse_any_type(parser);
+    sequence.is_recursive = kind == IDL_MAP && is_incomplete(sequence.element);
     if (is_incomplete(sequence.element) && !idl_index_get(parser->seen, sequence.element->decl, ""))
         idl_introduce(parser, sequence.element->decl, (struct idl_comments){0});
     if (idl_accept(parser, ","))
         sequence.length = idl_parse_length(parser, true);
-    close_angle_bracket(parser);
+    idl_close_angle_bracket(parser);
     idl_ascend(parser);
     return new_type(parser, sequence);
 }
@@ -92,6 +90,8 @@ static const struct idl_type *parse_type_name(struct idl_parser *parser) {
     switch (decl->kind) {
     case IDL_TYPEDEF:
     case IDL_ENUM:
+    case IDL_BITMASK:
+    case IDL_BITSET:
     case IDL_STRUCT:
     case IDL_UNION:
     case IDL_INTERFACE: return &decl->as_type;
@@ -103,7 +103,7 @@ static const struct idl_type *parse_type_name(struct idl_parser *parser) {
 
 /* The result may be a struct or union that is not complete yet. */
 static const struct idl_type *parse_any_type(struct idl_parser *parser) {
-    const struct idl_type *basic = find_basic(parser->token.text);
+    const struct idl_type *basic = idl_basic_type(parser->token.text);
     if (basic) {
         idl_take(parser);
         return basic;
@@ -111,9 +111,13 @@ static const struct idl_type *parse_any_type(struct idl_parser *parser) {
     if (idl_at(parser, "unsigned") || idl_at(parser, "short") || idl_at(parser, "long"))
         return parse_classic_integer(parser);
     if (idl_accept(parser, "string"))
-        return parse_string(parser);
+        return parse_string(parser, IDL_STRING);
+    if (idl_accept(parser, "wstring"))
+        return parse_string(parser, IDL_WSTRING);
     if (idl_accept(parser, "sequence"))
-        return parse_sequence(parser);
+        return parse_sequence_or_map(parser, IDL_SEQUENCE);
+    if (idl_at(parser, "map") && idl_token_is(idl_peek(parser), "<") && idl_accept(parser, "map"))
+        return parse_sequence_or_map(parser, IDL_MAP);
     return parse_type_name(parser);
 }
 
@@ -142,39 +146,57 @@ void idl_check_size(struct idl_parser *parser, struct idl_place place, uint64_t 
                  IDL_MAX_VALUE_MIB);
 }
 
-static const struct idl_type *parse_dimensions(struct idl_parser *parser, const struct idl_type *element) {
+const struct idl_type *idl_parse_dimensions(struct idl_parser *parser, const struct idl_type *element) {
     struct idl_place place = parser->token.place;
     if (!idl_accept(parser, "["))
         return element;
     struct idl_type array = {.kind = IDL_ARRAY, .name = "array", .length = idl_parse_length(parser, false)};
     idl_expect(parser, "]");
     idl_descend(parser);
-    array.element = parse_dimensions(parser, element);
+    array.element = idl_parse_dimensions(parser, element);
     idl_ascend(parser);
     array.size = array.length * array.element->size;
     idl_check_size(parser, place, array.size);
     return new_type(parser, array);
 }
 
-struct idl_decl *idl_parse_declarator(struct idl_parser *parser, enum idl_decl_kind kind,
-                                      const struct idl_type *type) {
-    struct idl_name name = idl_expect_name(parser);
-    type = parse_dimensions(parser, type);
-    struct idl_decl *decl = idl_declare(parser, kind, name);
+/* ---- Typedefs */
+
+static bool is_same_type(const struct idl_type *a, const struct idl_type *b) {
+    if (!a || !b)
+        return a == b;
+    return a->kind == b->kind && a->length == b->length && strcmp(a->name, b->name) == 0 &&
+           is_same_type(a->key, b->key) && is_same_type(a->element, b->element);
+}
+
+/* ROS 2 makes up names such as double__9, and repeats their typedefs wherever they are used. */
+static struct idl_decl *declare_typedef(struct idl_parser *parser, struct idl_name name,
+                                        const struct idl_type *type) {
+    struct idl_decl *decl = idl_index_get(parser->symbols, parser->scope, name.text);
+    if (decl && decl->is_repeatable && is_same_type(decl->type, type))
+        return decl;
+    decl = idl_declare(parser, IDL_TYPEDEF, name);
+    bool renames_typedef = type->kind == IDL_NAMED && type->decl->kind == IDL_TYPEDEF;
     decl->type = type;
+    decl->origin = renames_typedef ? type->decl->origin : decl;
+    decl->as_type.size = type->size;
+    decl->has_defaults = idl_has_defaults(type);
+    decl->is_repeatable = strstr(name.text, "__");
     return decl;
 }
 
 void idl_parse_typedef(struct idl_parser *parser, const char *comment) {
+    struct idl_annotation *annotations = parser->previous.annotations;
+    annotations = parser->token.annotations = idl_gather_annotations(parser, annotations);
     const struct idl_type *type = idl_parse_type_or_definition(parser);
     struct idl_decl *decl;
     do {
-        decl = idl_parse_declarator(parser, IDL_TYPEDEF, type);
-        bool renames_typedef = decl->type->kind == IDL_NAMED && decl->type->decl->kind == IDL_TYPEDEF;
-        decl->origin = renames_typedef ? decl->type->decl->origin : decl;
-        decl->as_type.size = decl->type->size;
-        decl->comments.leading = comment;
-        idl_define(parser, decl);
+        struct idl_name name = idl_expect_name(parser);
+        decl = declare_typedef(parser, name, idl_parse_dimensions(parser, type));
+        decl->comments = (struct idl_comments){comment, NULL};
+        idl_set_default(parser, decl, annotations);
+        if (!decl->is_repeatable || idl_index_add(parser->seen, decl, parser->previous.file->path))
+            idl_define(parser, decl);
         comment = parser->token.comments.leading;
     } while (idl_end_declarator(parser, decl));
 }

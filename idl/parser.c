@@ -4,25 +4,21 @@
 #include <string.h>
 
 static const char *const keywords[] = {
-    "FALSE",   "Object", "TRUE",     "attribute", "boolean", "case",   "char",     "const",
-    "default", "double", "enum",     "exception", "float",   "in",     "inout",    "int16",
-    "int32",   "int64",  "int8",     "interface", "long",    "module", "octet",    "oneway",
-    "out",     "raises", "readonly", "sequence",  "short",   "string", "struct",   "switch",
-    "typedef", "uint16", "uint32",   "uint64",    "uint8",   "union",  "unsigned", "void",
+    "FALSE",    "Object",   "TRUE",      "any",       "attribute", "boolean", "case",    "char",   "const",
+    "default",  "double",   "enum",      "exception", "float",     "in",      "inout",   "int16",  "int32",
+    "int64",    "int8",     "interface", "long",      "module",    "octet",   "oneway",  "out",    "raises",
+    "readonly", "sequence", "short",     "string",    "struct",    "switch",  "typedef", "uint16", "uint32",
+    "uint64",   "uint8",    "union",     "unsigned",  "void",      "wchar",   "wstring",
 };
 
-/* These words are not reserved: `port` and `map` are good names for a member. */
+static const char *const member_words[] = {"any",    "attribute", "default", "exception", "interface",
+                                           "module", "sequence",  "string",  "switch"};
+
+/* These words are not reserved: `local` and `home` are good names for a member. */
 static const struct {
     const char *token, *refusal;
 } unsupported[] = {
-    {"@", "annotations are not supported"},
-    {"any", "'any' is not supported; use a union"},
-    {"wchar", "'wchar' is not supported; use a string, in UTF-8"},
-    {"wstring", "'wstring' is not supported; use a string, in UTF-8"},
     {"fixed", "'fixed' is not supported; use a scaled integer"},
-    {"map", "'map' is not supported; use a sequence of structs"},
-    {"bitmask", "'bitmask' is not supported; use an integer and constants"},
-    {"bitset", "'bitset' is not supported; use an integer and constants"},
     {"native", "'native' is not supported; use an interface"},
     {"valuetype", "'valuetype' is not supported; use a struct"},
     {"custom", "'custom valuetype' is not supported; use a struct"},
@@ -31,11 +27,7 @@ static const struct {
     {"abstract", "'abstract' is not supported; use a plain interface"},
     {"local", "'local' is not supported; use a plain interface"},
     {"context", "'context' is not supported; use a parameter"},
-    {"getraises", "'getraises' is not supported; use an operation"},
-    {"setraises", "'setraises' is not supported; use an operation"},
     {"import", "'import' is not supported; use #include"},
-    {"typeid", "'typeid' is not supported; remove it"},
-    {"typeprefix", "'typeprefix' is not supported; remove it"},
     {"eventtype", "'eventtype' is not supported; use a struct"},
     {"component", "'component' is not supported; use an interface"},
     {"connector", "'connector' is not supported; use an interface"},
@@ -45,9 +37,22 @@ static const struct {
 
 struct idl_token idl_take(struct idl_parser *parser) {
     parser->previous = parser->token;
-    parser->file = parser->preprocessor->input->file;
-    parser->token = idl_preprocessor_next(parser->preprocessor);
+    if (parser->replay) {
+        parser->token = *parser->replay;
+        parser->replay += parser->token.kind != IDL_TOKEN_END;
+    } else {
+        parser->token = *idl_peek(parser);
+        parser->ahead.text = NULL;
+    }
     return parser->previous;
+}
+
+const struct idl_token *idl_peek(struct idl_parser *parser) {
+    if (parser->replay)
+        return parser->replay;
+    if (!parser->ahead.text)
+        parser->ahead = idl_next_annotated(parser);
+    return &parser->ahead;
 }
 
 bool idl_at(const struct idl_parser *parser, const char *text) {
@@ -87,6 +92,22 @@ struct idl_name idl_expect_name(struct idl_parser *parser) {
                  parser->token.text);
     idl_take(parser);
     return name;
+}
+
+struct idl_name idl_expect_member_name(struct idl_parser *parser) {
+    for (size_t i = 0; i < LENGTH_OF(member_words); i++)
+        if (idl_accept(parser, member_words[i]))
+            return (struct idl_name){parser->previous.text, parser->previous.place};
+    return idl_expect_name(parser);
+}
+
+void idl_close_angle_bracket(struct idl_parser *parser) {
+    if (idl_at(parser, ">>")) {
+        parser->token.text++;
+        parser->token.place.column++;
+    } else {
+        idl_expect(parser, ">");
+    }
 }
 
 void idl_refuse_unsupported(struct idl_parser *parser, const struct idl_token *token) {

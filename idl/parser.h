@@ -10,14 +10,17 @@ struct idl_parser {
     struct idl_preprocessor *preprocessor;
     struct idl_unit *unit;
 
-    struct idl_token token;    /* the next one to be taken */
-    struct idl_token previous; /* the last one taken */
-    struct idl_file *file;     /* where `previous` came from */
+    struct idl_token token;         /* the next one to be taken */
+    struct idl_token previous;      /* the last one taken */
+    struct idl_token ahead;         /* the one after `token`, if its text is set */
+    const struct idl_token *replay; /* while an annotation's value is read: what follows `token` */
     unsigned depth;
 
     struct idl_decl *scope;    /* NULL at the top level */
     struct idl_index *symbols; /* scope and name -> declaration */
     struct idl_index *seen;    /* the set of each union's labels, and of the types that are introduced */
+    struct idl_index *numbers; /* a declaration and an id or value in it -> the child that has it */
+    struct idl_index *flags;   /* the scope around a bitmask and a name -> the flag */
     idl_decls promised;        /* the structs and unions that were declared forward */
 };
 
@@ -30,12 +33,19 @@ struct idl_name {
 /* ---- parser.c: tokens */
 
 struct idl_token idl_take(struct idl_parser *parser);
+const struct idl_token *idl_peek(struct idl_parser *parser);
 bool idl_at(const struct idl_parser *parser, const char *text);
 bool idl_accept(struct idl_parser *parser, const char *text);
 void idl_expect(struct idl_parser *parser, const char *text);
 
 bool idl_at_name(const struct idl_parser *parser);
 struct idl_name idl_expect_name(struct idl_parser *parser);
+
+/* The same, but the keywords that ROS 2 lets a member have as its name need no underscore. */
+struct idl_name idl_expect_member_name(struct idl_parser *parser);
+
+/* Takes a '>', which may be half of a ">>". */
+void idl_close_angle_bracket(struct idl_parser *parser);
 
 /* Fails at the next token, which is not `what` was expected. If it starts a construct of IDL that is not
  * supported, the error says so. */
@@ -54,6 +64,46 @@ bool idl_end_declarator(struct idl_parser *parser, struct idl_decl *decl);
 
 /* Gives the comment after the last token taken to a declaration that has no trailing one yet. */
 void idl_attach_trailing(const struct idl_parser *parser, struct idl_decl *decl);
+
+/* ---- annotation.c. Annotations are taken out of the stream of tokens, so they may stand anywhere. */
+
+struct idl_annotation {
+    struct idl_annotation *next;
+    const char *name;
+    struct idl_place place;
+    idl_tokens arguments; /* what follows the '(', and then an END token */
+};
+
+/* The next token from the preprocessor that is no part of an annotation. */
+struct idl_token idl_next_annotated(struct idl_parser *parser);
+
+/* The next token's annotations, followed by `earlier`. */
+struct idl_annotation *idl_gather_annotations(struct idl_parser *parser, struct idl_annotation *earlier);
+
+/* NULL if the list lacks it. */
+const struct idl_annotation *idl_find_annotation(struct idl_parser *parser, const struct idl_annotation *list,
+                                                 const char *name);
+
+/* The value in @name(VALUE) or @name(value = VALUE). */
+struct idl_value idl_annotation_value(struct idl_parser *parser, const struct idl_annotation *annotation,
+                                      const struct idl_type *type);
+
+/* ---- member.c: what annotations and inheritance do to members and parameters */
+
+/* Adds a member or parameter to its parent, with its id, its default and whether it is optional. */
+void idl_add_member(struct idl_parser *parser, struct idl_decl *member,
+                    const struct idl_annotation *annotations);
+
+/* Gives a member, parameter or typedef the @default among the annotations, or else that of its type. */
+void idl_set_default(struct idl_parser *parser, struct idl_decl *decl,
+                     const struct idl_annotation *annotations);
+
+/* Reads the ": Base" of a struct or bitset, if it has one, and takes over its members. */
+void idl_parse_base(struct idl_parser *parser, struct idl_decl *decl);
+
+/* Records that a child of `owner` has this id or value, which no other may have. */
+void idl_claim_number(struct idl_parser *parser, const struct idl_decl *owner, struct idl_decl *child,
+                      const char *what, int64_t number);
 
 /* ---- scope.c: names */
 
@@ -76,30 +126,43 @@ bool idl_body_ends(struct idl_parser *parser);
 void idl_introduce(struct idl_parser *parser, const struct idl_decl *decl, struct idl_comments comments);
 void idl_define(struct idl_parser *parser, struct idl_decl *decl);
 
+/* What the next token would denote as a name, or NULL. */
+struct idl_decl *idl_look_up_next(struct idl_parser *parser);
+
 /* Reads a name such as `a::b` and looks it up. `what` says what is expected there. */
 struct idl_decl *idl_parse_scoped_name(struct idl_parser *parser, const char *what);
 
 /* ---- The grammar. `comment` is the one above the construct. */
 
-/* read.c. A constant, type or exception, with its ';'. False if something else comes. */
+/* read.c. A constant, type, exception, typeid or typeprefix, with its ';'. False if something else comes. */
 bool idl_parse_declaration(struct idl_parser *parser);
 
 /* parse_constant.c */
 void idl_parse_constant(struct idl_parser *parser, const char *comment);
+bool idl_can_be_constant(const struct idl_type *type);
 struct idl_value idl_parse_value(struct idl_parser *parser, const struct idl_type *type);
 uint32_t idl_parse_length(struct idl_parser *parser, bool in_angle_brackets);
 
 /* parse_type.c */
 const struct idl_type *idl_parse_type(struct idl_parser *parser);
 const struct idl_type *idl_parse_type_or_definition(struct idl_parser *parser);
-struct idl_decl *idl_parse_declarator(struct idl_parser *parser, enum idl_decl_kind kind,
-                                      const struct idl_type *type);
+const struct idl_type *idl_parse_dimensions(struct idl_parser *parser, const struct idl_type *element);
+const struct idl_type *idl_basic_type(const char *name);
 void idl_parse_typedef(struct idl_parser *parser, const char *comment);
 void idl_check_size(struct idl_parser *parser, struct idl_place place, uint64_t size);
 
-/* parse_struct.c. A struct, union or enum, without the ';'. NULL if something else comes. */
+/* parse_struct.c. A struct, union, enum, bitmask or bitset, without the ';'. NULL if something else comes. */
 struct idl_decl *idl_parse_constructed(struct idl_parser *parser, const char *comment);
 struct idl_decl *idl_parse_exception(struct idl_parser *parser, const char *comment);
+
+/* parse_enum.c and parse_bitset.c. `annotations` are those of the declaration. */
+void idl_parse_enum_body(struct idl_parser *parser, struct idl_decl *decl);
+void idl_parse_bitmask_body(struct idl_parser *parser, struct idl_decl *decl,
+                            const struct idl_annotation *annotations);
+void idl_parse_bitset_body(struct idl_parser *parser, struct idl_decl *decl);
+
+/* The smallest unsigned integer with so many bits. */
+const struct idl_type *idl_unsigned_type(unsigned bits);
 
 /* parse_interface.c */
 void idl_parse_interface(struct idl_parser *parser, const char *comment);

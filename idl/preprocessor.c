@@ -61,7 +61,11 @@ static struct idl_token take_from_macro(struct idl_preprocessor *preprocessor,
         idl_fail(preprocessor->arena, use->place, "'%s' expands to more than %d tokens", use->text,
                  IDL_MAX_EXPANSION);
     const struct idl_token *token = &expansion->macro->body.items[expansion->next++];
-    return (struct idl_token){token->kind, token->text, use->place, use->comments};
+    return (struct idl_token){.kind = token->kind,
+                              .text = token->text,
+                              .place = use->place,
+                              .comments = use->comments,
+                              .follows_space = token->follows_space};
 }
 
 struct idl_token idl_next_unexpanded(struct idl_preprocessor *preprocessor) {
@@ -100,6 +104,7 @@ struct idl_token idl_preprocessor_next(struct idl_preprocessor *preprocessor) {
             idl_run_directive(preprocessor, token.place);
         } else if (token.kind != IDL_TOKEN_END || !leave_file(preprocessor)) {
             track_definitions(preprocessor, &token);
+            token.file = preprocessor->input->file;
             return token;
         }
     }

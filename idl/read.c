@@ -5,8 +5,20 @@
 
 static void parse_definition(struct idl_parser *parser);
 
+/* `typeid` and `typeprefix` set repository ids, which nothing here has. */
+static void skip_repository_id(struct idl_parser *parser) {
+    while (parser->token.kind == IDL_TOKEN_WORD || idl_at(parser, "::"))
+        idl_take(parser);
+    idl_parse_value(parser, &(struct idl_type){.kind = IDL_STRING, .name = "string"});
+    idl_expect(parser, ";");
+}
+
 bool idl_parse_declaration(struct idl_parser *parser) {
     const char *comment = parser->token.comments.leading;
+    if ((idl_at(parser, "typeid") || idl_at(parser, "typeprefix")) && !idl_look_up_next(parser)) {
+        skip_repository_id(parser);
+        return true;
+    }
     if (idl_accept(parser, "const")) {
         idl_parse_constant(parser, comment);
         return true;
@@ -65,6 +77,8 @@ const struct idl_unit *idl_read(struct idl_arena *arena, const char *path,
         .unit = unit,
         .symbols = idl_index_new(arena),
         .seen = idl_index_new(arena),
+        .numbers = idl_index_new(arena),
+        .flags = idl_index_new(arena),
     };
     idl_take(&parser);
     while (parser.token.kind != IDL_TOKEN_END)

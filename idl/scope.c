@@ -79,12 +79,14 @@ bool idl_body_ends(struct idl_parser *parser) {
 
 void idl_introduce(struct idl_parser *parser, const struct idl_decl *decl, struct idl_comments comments) {
     idl_index_add(parser->seen, decl, "");
-    IDL_PUSH(parser->arena, &parser->file->outline, ((struct idl_step){.decl = decl, .comments = comments}));
+    IDL_PUSH(parser->arena, &parser->previous.file->outline,
+             ((struct idl_step){.decl = decl, .comments = comments}));
 }
 
 void idl_define(struct idl_parser *parser, struct idl_decl *decl) {
     decl->is_complete = true;
-    IDL_PUSH(parser->arena, &parser->file->outline, ((struct idl_step){.decl = decl, .is_definition = true}));
+    IDL_PUSH(parser->arena, &parser->previous.file->outline,
+             ((struct idl_step){.decl = decl, .is_definition = true}));
 }
 
 /* ---- Looking up */
@@ -92,7 +94,11 @@ void idl_define(struct idl_parser *parser, struct idl_decl *decl) {
 /* Nothing can refer to a member, an operation or the like, so those hide no other name. */
 static struct idl_decl *find_own(struct idl_parser *parser, const struct idl_decl *scope, const char *name) {
     struct idl_decl *decl = idl_index_get(parser->symbols, scope, name);
-    if (!decl || decl->kind == IDL_MEMBER || decl->kind == IDL_PARAMETER)
+    if (!decl) {
+        struct idl_decl *flag = idl_index_get(parser->flags, scope, name);
+        return flag && flag->kind == IDL_ENUMERATOR ? flag : NULL;
+    }
+    if (decl->kind == IDL_MEMBER || decl->kind == IDL_PARAMETER)
         return NULL;
     return decl->kind == IDL_OPERATION || decl->kind == IDL_ATTRIBUTE ? NULL : decl;
 }
@@ -128,6 +134,10 @@ static struct idl_decl *find_outwards(struct idl_parser *parser, struct idl_name
         if (decl || !scope)
             return decl;
     }
+}
+
+struct idl_decl *idl_look_up_next(struct idl_parser *parser) {
+    return find_outwards(parser, (struct idl_name){parser->token.text, parser->token.place});
 }
 
 struct idl_decl *idl_parse_scoped_name(struct idl_parser *parser, const char *what) {

@@ -10,6 +10,16 @@ bool idl_type_is(const struct idl_type *type, enum idl_decl_kind kind) {
     return type->kind == IDL_NAMED && type->decl->kind == kind;
 }
 
+bool idl_has_defaults(const struct idl_type *type) {
+    while (type->kind == IDL_ARRAY)
+        type = type->element;
+    return type->kind == IDL_NAMED && type->decl->has_defaults;
+}
+
+bool idl_is_text(const struct idl_type *type) {
+    return idl_resolve(type)->kind == IDL_STRING || idl_resolve(type)->kind == IDL_WSTRING;
+}
+
 bool idl_decls_contain(const idl_decls *decls, const struct idl_decl *decl) {
     for (size_t i = 0; i < decls->count; i++)
         if (decls->items[i] == decl)

@@ -15,14 +15,21 @@ enum {
     IDL_MAX_VALUE_MIB = 256 /* of a struct, union or array, without its strings and sequences */
 };
 
+/* Protocol Buffers' field numbers. The last one is what @id(0) stands for. */
+enum { IDL_FIRST_RESERVED_ID = 19000, IDL_LAST_RESERVED_ID = 19999, IDL_LAST_ID = 536870911 };
+
 enum idl_type_kind {
     IDL_BOOLEAN,
     IDL_CHAR,
+    IDL_WCHAR,
     IDL_INTEGER, /* octet too */
     IDL_FLOAT,
     IDL_STRING,
+    IDL_WSTRING,
     IDL_OBJECT,
+    IDL_ANY,
     IDL_SEQUENCE,
+    IDL_MAP,
     IDL_ARRAY, /* one dimension: the element holds the next */
     IDL_NAMED
 };
@@ -32,17 +39,19 @@ struct idl_type {
     const char *name;               /* "int32" in either spelling, "sequence", "bank::Account" */
     uint64_t size;                  /* in bytes; for other than numbers, a rough figure */
     bool is_signed;                 /* INTEGER */
-    uint32_t length;                /* ARRAY; the bound of a STRING or SEQUENCE, or 0 */
-    const struct idl_type *element; /* SEQUENCE, ARRAY */
+    bool is_recursive;              /* MAP: its values are a struct or union that is completed later */
+    uint32_t length;                /* ARRAY; the bound of a STRING, WSTRING, SEQUENCE or MAP, or 0 */
+    const struct idl_type *element; /* SEQUENCE, ARRAY; the values of a MAP */
+    const struct idl_type *key;     /* MAP */
     struct idl_decl *decl;          /* NAMED */
 };
 
 struct idl_value {
-    enum idl_type_kind kind;           /* NAMED for an enumerator */
-    uint64_t magnitude;                /* BOOLEAN, CHAR, INTEGER; an enumerator's position */
-    bool is_negative;                  /* INTEGER; never set for zero */
+    enum idl_type_kind kind;           /* NAMED for an enumerator; INTEGER for a bitmask and its flags */
+    uint64_t magnitude;                /* BOOLEAN, CHAR, WCHAR, INTEGER, NAMED */
+    bool is_negative;                  /* INTEGER, NAMED; never set for zero */
     double real;                       /* FLOAT */
-    const char *text;                  /* STRING */
+    const char *text;                  /* STRING; WSTRING, in UTF-8 */
     const struct idl_decl *enumerator; /* NAMED */
 };
 
@@ -57,7 +66,9 @@ enum idl_decl_kind {
     IDL_CONSTANT,
     IDL_TYPEDEF,
     IDL_ENUM,
-    IDL_ENUMERATOR,
+    IDL_BITMASK,
+    IDL_ENUMERATOR, /* a flag of a bitmask too */
+    IDL_BITSET,
     IDL_STRUCT,
     IDL_UNION,
     IDL_EXCEPTION,
@@ -77,29 +88,42 @@ struct idl_decl {
     size_t serial;           /* from 0 to the unit's decl_count - 1, for tables kept beside the tree */
     const char *name;        /* without the underscore that escapes it */
     const char *scoped_name; /* "bank::Account::withdraw" */
-    struct idl_decl *parent; /* NULL at the top level. An enumerator's is its enum */
+    struct idl_decl *parent; /* NULL at the top level. An enumerator's is its enum or bitmask */
     struct idl_place place;
     struct idl_comments comments;
 
-    /* What a typedef stands for; a union's discriminator; an operation's result, or NULL; the type of a
-     * constant, member, attribute or parameter. */
+    /* What a typedef stands for; a bitmask's unsigned integer; a union's discriminator; an operation's
+     * result, or NULL; the type of a constant, member, attribute or parameter. */
     const struct idl_type *type;
 
-    /* An enum's enumerators; the members of a struct, union or exception; an interface's own operations and
-     * attributes; an operation's parameters. */
+    /* An enum's enumerators; a bitmask's flags; the own members of a struct, union, exception or bitset; an
+     * interface's own operations and attributes; an operation's parameters. */
     idl_decls children;
 
+    /* All the members of a struct, union, exception or bitset, the inherited ones first. */
+    idl_decls fields;
+
     struct idl_type as_type;        /* a declaration of a type: what its name denotes */
-    bool is_complete;               /* STRUCT, UNION, INTERFACE: the body has been read */
     const struct idl_decl *origin;  /* TYPEDEF: the last of a chain of typedefs, which may be itself */
     struct idl_value value;         /* CONSTANT, ENUMERATOR */
     ARRAY(struct idl_value) labels; /* MEMBER of a union */
-    bool is_default;                /* MEMBER of a union */
-    idl_decls ancestors;            /* INTERFACE: each once, and after its own ancestors */
-    idl_decls raises;               /* OPERATION */
-    bool is_oneway;                 /* OPERATION */
-    bool is_readonly;               /* ATTRIBUTE */
-    enum idl_direction direction;   /* PARAMETER */
+    idl_decls ancestors;            /* INTERFACE, STRUCT, BITSET: each once, and after its own ancestors */
+    idl_decls raises;               /* OPERATION; an ATTRIBUTE's getter */
+    idl_decls set_raises;           /* an ATTRIBUTE's setter */
+    const struct idl_value *default_value; /* MEMBER, PARAMETER, TYPEDEF; or NULL */
+
+    uint32_t id;                  /* MEMBER, PARAMETER: the field number on the wire */
+    uint32_t next_id;             /* their parent: the number for a further one */
+    unsigned bit_width;           /* MEMBER of a bitset; BITSET: of all its bitfields, named or not */
+    enum idl_direction direction; /* PARAMETER */
+
+    bool is_complete;   /* STRUCT, UNION, INTERFACE: the body has been read */
+    bool has_defaults;  /* STRUCT, EXCEPTION, BITSET, TYPEDEF: see idl_has_defaults */
+    bool is_repeatable; /* TYPEDEF: like ROS 2's double__9, it may be in the outlines of many files */
+    bool is_default;    /* MEMBER of a union */
+    bool is_optional;   /* MEMBER, but not of a union */
+    bool is_oneway;     /* OPERATION */
+    bool is_readonly;   /* ATTRIBUTE */
 };
 
 /* A step in a file's outline, which is flat: whatever a step needs comes before it. So a nested type is
@@ -117,6 +141,7 @@ typedef ARRAY(struct idl_file *) idl_files;
 
 struct idl_file {
     const char *path;
+    const char *name;             /* of its outputs: "bank", or "pkg/msg/Point" below a root */
     struct idl_place included_at; /* first; the file itself if it is the main one */
     idl_files includes;           /* the direct ones, each once */
     ARRAY(struct idl_step) outline;
@@ -133,6 +158,13 @@ const struct idl_type *idl_resolve(const struct idl_type *type);
 
 /* Whether the type, through any typedefs, is the name of a declaration of this kind. */
 bool idl_type_is(const struct idl_type *type, enum idl_decl_kind kind);
+
+/* Whether the type is a struct in which a member has a default, or an array of such, at any depth of structs
+ * and arrays. */
+bool idl_has_defaults(const struct idl_type *type);
+
+/* Whether the type, through any typedefs, is a string or a wstring. */
+bool idl_is_text(const struct idl_type *type);
 
 bool idl_decls_contain(const idl_decls *decls, const struct idl_decl *decl);
 

@@ -1,6 +1,8 @@
 /* Evaluates operators, for constant expressions and for #if, and checks ranges. */
 #include "idl/value.h"
 
+#include "idl/utf8.h"
+
 #include <float.h>
 #include <inttypes.h>
 #include <math.h>
@@ -169,6 +171,8 @@ const char *idl_apply_unary(char symbol, struct idl_value *value, const struct i
         *value = idl_integer(!value->magnitude, false);
         return NULL;
     }
+    if (target && idl_type_is(target, IDL_BITMASK))
+        target = target->decl->type;
     bool is_unsigned = target && target->kind == IDL_INTEGER && !target->is_signed && !value->is_negative;
     return combine_bits('^', value,
                         is_unsigned ? idl_integer(largest_of(target), false) : idl_integer(1, true));
@@ -187,18 +191,39 @@ static bool real_fits(double real, const struct idl_type *type) {
     return type->size == sizeof(double) || (real > -rounds_to_infinity && real < rounds_to_infinity);
 }
 
+/* ROS 2 writes wide text without the L. */
+static void widen(struct idl_value *value, const struct idl_type *type) {
+    if (type->kind == IDL_FLOAT && is_number(*value))
+        *value = (struct idl_value){.kind = IDL_FLOAT, .real = real_of(*value)};
+    if (type->kind == IDL_WCHAR && value->kind == IDL_CHAR)
+        value->kind = IDL_WCHAR;
+    if (type->kind == IDL_WSTRING && value->kind == IDL_STRING)
+        value->kind = IDL_WSTRING;
+}
+
+static void check_text(struct idl_arena *arena, struct idl_place place, const char *text,
+                       const struct idl_type *type) {
+    size_t length = type->kind == IDL_WSTRING ? idl_utf8_count(text) : strlen(text);
+    if (length == SIZE_MAX)
+        idl_fail(arena, place, "these bytes are not UTF-8, so they make no wstring; write L\"...\"");
+    if (type->length && length > type->length)
+        idl_fail(arena, place, "the string is longer than its bound of %" PRIu32, type->length);
+}
+
 void idl_convert(struct idl_arena *arena, struct idl_place place, struct idl_value *value,
                  const struct idl_type *type) {
     type = idl_resolve(type);
-    if (type->kind == IDL_FLOAT && is_number(*value))
-        *value = (struct idl_value){.kind = IDL_FLOAT, .real = real_of(*value)};
+    const char *name = type->name;
+    if (idl_type_is(type, IDL_BITMASK))
+        type = type->decl->type;
+    widen(value, type);
     if (value->kind != type->kind || (type->kind == IDL_NAMED && value->enumerator->parent != type->decl))
-        idl_fail(arena, place, "expected a value of type '%s'", type->name);
+        idl_fail(arena, place, "expected a value of type '%s'", name);
     if (type->kind == IDL_INTEGER && !integer_fits(*value, type))
         idl_fail(arena, place, "%s%" PRIu64 " is out of range for '%s'", value->is_negative ? "-" : "",
-                 value->magnitude, type->name);
+                 value->magnitude, name);
     if (type->kind == IDL_FLOAT && !real_fits(value->real, type))
-        idl_fail(arena, place, "%g is out of range for '%s'", value->real, type->name);
-    if (type->kind == IDL_STRING && type->length && strlen(value->text) > type->length)
-        idl_fail(arena, place, "the string is longer than its bound of %" PRIu32, type->length);
+        idl_fail(arena, place, "%g is out of range for '%s'", value->real, name);
+    if (idl_is_text(type))
+        check_text(arena, place, value->text, type);
 }

@@ -12,15 +12,19 @@ static const char help[] =
     "  -I DIR           look for included files in DIR\n"
     "  -D NAME[=VALUE]  define a macro; VALUE is 1 unless given\n"
     "  -o DIR           write into DIR, creating it if need be (default: the current one)\n"
+    "  --root DIR       mirror the folders below DIR in the output, and look for includes there\n"
+    "  --check          report errors and write nothing\n"
     "  --depfile FILE   also write a make rule that lists the files read\n"
     "  --plain          write only types and their tables, which need no library\n"
     "  --help           print this and exit\n"
     "  --version        print the version and exit\n";
 
-enum { OPTION_DEPFILE = 256, OPTION_PLAIN, OPTION_VERSION };
+enum { OPTION_DEPFILE = 256, OPTION_ROOT, OPTION_CHECK, OPTION_PLAIN, OPTION_VERSION };
 
 static const struct option long_options[] = {
     {"depfile", required_argument, NULL, OPTION_DEPFILE},
+    {"root", required_argument, NULL, OPTION_ROOT},
+    {"check", no_argument, NULL, OPTION_CHECK},
     {"plain", no_argument, NULL, OPTION_PLAIN},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, OPTION_VERSION},
@@ -52,6 +56,8 @@ enum verdict arguments_parse(struct idl_arena *arena, int argc, char **argv, str
         case 'D': IDL_PUSH(arena, &arguments->idl.defines, optarg); break;
         case 'o': arguments->output_dir = optarg; break;
         case OPTION_DEPFILE: arguments->depfile = optarg; break;
+        case OPTION_ROOT: IDL_PUSH(arena, &arguments->roots, optarg); break;
+        case OPTION_CHECK: arguments->only_checks = true; break;
         case OPTION_PLAIN: arguments->is_plain = true; break;
         case 'h': return answer(help);
         case OPTION_VERSION: return answer("netobj-stubgen " NETOBJ_VERSION "\n");
@@ -61,6 +67,8 @@ enum verdict arguments_parse(struct idl_arena *arena, int argc, char **argv, str
         if (optarg && !*optarg)
             return complain("an option's value is empty");
     }
+    for (size_t i = 0; i < arguments->roots.count; i++)
+        IDL_PUSH(arena, &arguments->idl.include_dirs, arguments->roots.items[i]);
     for (int i = optind; i < argc; i++)
         IDL_PUSH(arena, &arguments->inputs, argv[i]);
     return arguments->inputs.count ? ARGUMENTS_GOOD : complain("no input file");

@@ -3,13 +3,16 @@
 #define STUBGEN_ARGUMENTS_H
 
 #include "idl/read.h"
+#include "stubgen/file_names.h"
 
 struct arguments {
     struct idl_options idl;
     ARRAY(const char *) inputs;
+    folders roots;
     const char *output_dir;
     const char *depfile; /* or NULL */
     bool is_plain;
+    bool only_checks;
 };
 
 enum verdict { ARGUMENTS_GOOD, ARGUMENTS_ANSWERED, ARGUMENTS_BAD };

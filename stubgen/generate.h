@@ -9,7 +9,8 @@ struct generated {
     const char *header, *source;
 };
 
-/* With `is_plain`, it writes types and their tables but no functions, and refuses what would need them. */
+/* The unit's files must have their names. With `is_plain`, it writes types and their tables but no functions,
+ * and refuses what would need them. */
 struct generated generate(struct idl_arena *arena, const struct idl_unit *unit, bool is_plain);
 
 #endif

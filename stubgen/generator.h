@@ -5,13 +5,16 @@
 #include "stubgen/spelling.h"
 #include "stubgen/writer.h"
 
+enum { LONGEST_C_STRING = 4095 }; /* that the standard promises, and -Wpedantic allows */
+
 struct generator {
     struct idl_arena *arena;
     struct names *names;
     struct writer *header, *source;
     bool is_plain;
-    struct idl_index *defined;                      /* the set of the names in `sequences` */
+    struct idl_index *defined;                      /* the set of the shared things that the header has */
     ARRAY(const struct sequence_names *) sequences; /* the unnamed ones that the header defines */
+    ARRAY(struct sequence_names) late_entries;      /* the recursive maps, named or not */
 };
 
 /* ---- generate.c */
@@ -27,17 +30,40 @@ const char *local(struct generator *generator, const char *wish);
 void write_constant(struct generator *generator, const struct idl_decl *decl);
 void write_type(struct generator *generator, const struct idl_decl *decl);
 
-/* Defines the unnamed sequences that a declaration uses, unless the header has them already. */
+/* Guards something that other headers may define too. */
+void begin_shared(struct writer *header, const char *name);
+void end_shared(struct writer *header);
+
+/* ---- containers.c */
+
+/* The struct that a sequence, a map or a typedef of an array becomes. `entry` is for a map. */
+void write_container(struct generator *generator, const struct idl_type *type, const char *name,
+                     const char *entry);
+
+/* Defines the unnamed sequences and maps that a declaration uses, unless the header has them already. */
 void write_sequences(struct generator *generator, const struct idl_decl *user);
 
-/* Their T_seq_clear functions. These come last, when every element's table has been declared. */
-void write_sequence_helpers(struct generator *generator);
+/* What must wait until every type is complete: the entries of recursive maps, and T_seq_clear. */
+void finish_containers(struct generator *generator);
+
+/* ---- defaults.c */
+
+/* Defines T_DEFAULTS, and before the type the macros which that uses. */
+void write_repeaters(struct generator *generator, const struct idl_decl *decl);
+void write_defaults(struct generator *generator, const struct idl_decl *decl);
+
+/* The field `default_value` of a member's or parameter's table, after a comma, or "". */
+const char *default_field(struct generator *generator, const struct idl_value *value,
+                          const struct idl_type *type, struct idl_place place);
 
 /* ---- interfaces.c */
 
 void write_interface(struct generator *generator, const struct idl_decl *decl);
 
 /* ---- tables.c */
+
+/* An expression for a pointer to the type's table. */
+const char *table_of(struct generator *generator, const struct idl_type *type);
 
 void write_type_table(struct generator *generator, const struct idl_decl *decl);
 

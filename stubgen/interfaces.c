@@ -129,17 +129,23 @@ static const char *parameter_comments(struct generator *generator, const struct 
     return text;
 }
 
-/* What a caller must know that the signature does not show, or NULL. */
-static const char *remarks_on(struct generator *generator, const struct idl_decl *decl) {
-    if (decl->is_oneway)
-        return "Oneway.";
-    if (!decl->raises.count)
+/* NULL if it raises nothing. */
+static const char *describe_raises(struct generator *generator, const char *start, const idl_decls *raises) {
+    if (!raises->count)
         return NULL;
     struct buffer *text = idl_buffer_new(generator->arena);
-    for (size_t i = 0; i < decl->raises.count; i++)
-        buffer_printf(text, "%s%s", i ? ", " : "Raises ", decl->raises.items[i]->name);
+    for (size_t i = 0; i < raises->count; i++)
+        buffer_printf(text, "%s %s", i ? "," : start, raises->items[i]->name);
     buffer_printf(text, ".");
     return idl_buffer_take(generator->arena, text);
+}
+
+/* What a caller must know that the signature does not show, or NULL. */
+static const char *remarks_on(struct generator *generator, const struct idl_decl *decl) {
+    if (decl->kind == IDL_OPERATION)
+        return decl->is_oneway ? "Oneway." : describe_raises(generator, "Raises", &decl->raises);
+    return comment_join(generator->arena, describe_raises(generator, "Getting it raises", &decl->raises),
+                        describe_raises(generator, "Setting it raises", &decl->set_raises));
 }
 
 static void write_stub_comment(struct generator *generator, const struct idl_decl *decl) {

@@ -1,6 +1,8 @@
 /* Spells values. */
 #include "stubgen/spelling.h"
 
+#include "idl/utf8.h"
+
 #include <float.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -31,19 +33,30 @@ static const char *real_literal(struct idl_arena *arena, double real, const stru
     return idl_format(arena, "%s%s%s", text, strpbrk(text, ".e") ? "" : ".0", is_float ? "F" : "");
 }
 
-static const char *quoted_literal(struct idl_arena *arena, char quote, const char *text, size_t size) {
+static void append_character(struct buffer *literal, uint32_t code, char quote, bool is_wide) {
+    bool could_make_trigraph = code == '?' && literal->size && literal->bytes[literal->size - 1] == '?';
+    if (code == '\n' || code == '\t')
+        buffer_printf(literal, "\\%c", code == '\n' ? 'n' : 't');
+    else if (is_wide && code >= 0xa0)
+        buffer_printf(literal, code > 0xffff ? "\\U%08" PRIX32 : "\\u%04" PRIX32, code);
+    else if (code < ' ' || code > '~')
+        buffer_printf(literal, "\\%03" PRIo32, code);
+    else
+        buffer_printf(literal, "%s%c", (char)code == quote || code == '\\' || could_make_trigraph ? "\\" : "",
+                      (char)code);
+}
+
+static const char *quoted_literal(struct idl_arena *arena, struct idl_value value) {
+    bool is_wide = value.kind == IDL_WCHAR || value.kind == IDL_WSTRING;
+    char quote = value.text ? '"' : '\'';
     struct buffer *literal = idl_buffer_new(arena);
-    buffer_append(literal, &quote, 1);
-    for (size_t i = 0; i < size; i++) {
-        unsigned char c = (unsigned char)text[i];
-        bool could_make_trigraph = c == '?' && i && text[i - 1] == '?';
-        if (c == '\n' || c == '\t')
-            buffer_printf(literal, "\\%c", c == '\n' ? 'n' : 't');
-        else if (c < ' ' || c > '~')
-            buffer_printf(literal, "\\%03o", c);
-        else
-            buffer_printf(literal, "%s%c", text[i] == quote || c == '\\' || could_make_trigraph ? "\\" : "",
-                          c);
+    buffer_printf(literal, "%s%c", is_wide ? "L" : "", quote);
+    if (!value.text)
+        append_character(literal, (uint32_t)value.magnitude, quote, is_wide);
+    for (const char *at = value.text; at && *at;) {
+        uint32_t code = (unsigned char)*at;
+        at += is_wide ? idl_utf8_read(at, &code) : 1;
+        append_character(literal, code, quote, is_wide);
     }
     buffer_append(literal, &quote, 1);
     return idl_buffer_take(arena, literal);
@@ -52,11 +65,11 @@ static const char *quoted_literal(struct idl_arena *arena, char quote, const cha
 static const char *literal(const struct names *names, struct idl_value value, const struct idl_type *type) {
     switch (value.kind) {
     case IDL_BOOLEAN: return value.magnitude ? "true" : "false";
-    case IDL_CHAR: return quoted_literal(names->arena, '\'', &(char){(char)value.magnitude}, 1);
-    case IDL_STRING: return quoted_literal(names->arena, '"', value.text, strlen(value.text));
-    case IDL_INTEGER: return integer_literal(names->arena, value, type);
+    case IDL_INTEGER:
+        return integer_literal(names->arena, value, type->kind == IDL_NAMED ? type->decl->type : type);
     case IDL_FLOAT: return real_literal(names->arena, value.real, type);
-    default: return names_of(names, value.enumerator)->name;
+    case IDL_NAMED: return names_of(names, value.enumerator)->name;
+    default: return quoted_literal(names->arena, value);
     }
 }
 

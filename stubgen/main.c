@@ -48,14 +48,14 @@ static const char *add_output(struct job *job, const char *stem, const char *ext
 
 static void translate(struct job *job, const char *path) {
     const struct idl_unit *unit = idl_read(job->arena, path, &job->arguments.idl);
+    name_files(job->arena, unit, &job->arguments.roots);
     struct generated files = generate(job->arena, unit, job->arguments.is_plain);
 
     const struct idl_file *earlier = idl_index_get(job->inputs, NULL, files.stem);
     if (earlier && strcmp(earlier->path, path) == 0)
         return;
     if (earlier)
-        idl_fail(job->arena, unit->main->included_at, "'%s' also becomes %s.h; rename one", earlier->path,
-                 files.stem);
+        fail_same_name(job->arena, unit->main, earlier);
     idl_index_put(job->inputs, NULL, files.stem, unit->main);
 
     const char *header = add_output(job, files.stem, "h", files.header);
@@ -77,7 +77,8 @@ static void run(struct idl_arena *arena, void *context) {
         struct output depfile = {job.arguments.depfile, idl_buffer_take(arena, job.rules)};
         IDL_PUSH(arena, &job.outputs, depfile);
     }
-    command->succeeded = output_write(arena, job.outputs.items, job.outputs.count);
+    command->succeeded =
+        job.arguments.only_checks || output_write(arena, job.outputs.items, job.outputs.count);
 }
 
 int main(int argc, char **argv) {
@@ -85,6 +86,8 @@ int main(int argc, char **argv) {
     struct idl_arena arena = {0};
     if (!idl_arena_run(&arena, run, &command))
         fprintf(stderr, "%s\n", arena.error);
+    for (size_t i = 0; i < arena.warnings.count; i++)
+        fprintf(stderr, "%s\n", arena.warnings.items[i]);
     idl_arena_free(&arena);
     return command.succeeded ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -1,10 +1,13 @@
 /* Chooses C names in three passes over all files, in the order that scope.h asks for. */
 #include "stubgen/names.h"
 
+#include <string.h>
+
 bool is_composite(const struct idl_type *type) {
     enum idl_type_kind kind = idl_resolve(type)->kind;
-    return kind == IDL_SEQUENCE || kind == IDL_ARRAY || idl_type_is(type, IDL_STRUCT) ||
-           idl_type_is(type, IDL_UNION) || idl_type_is(type, IDL_EXCEPTION);
+    return kind == IDL_SEQUENCE || kind == IDL_MAP || kind == IDL_ARRAY || kind == IDL_ANY ||
+           idl_type_is(type, IDL_STRUCT) || idl_type_is(type, IDL_BITSET) || idl_type_is(type, IDL_UNION) ||
+           idl_type_is(type, IDL_EXCEPTION);
 }
 
 const struct sequence_names *names_of_sequence(const struct names *names, const struct idl_type *sequence) {
@@ -66,8 +69,8 @@ static void choose_idl_names(struct names *names, const struct idl_step *step) {
     const struct idl_decl *decl = step->decl;
     if (decl->kind != IDL_MODULE)
         name_decl(names, decl, decl->kind == IDL_CONSTANT ? NAME_OF_MACRO : NAME_OF_TYPE);
-    for (size_t i = 0; decl->kind == IDL_ENUM && i < decl->children.count; i++)
-        name_decl(names, decl->children.items[i], NAME_OF_OTHER);
+    for (size_t i = 0; (decl->kind == IDL_ENUM || decl->kind == IDL_BITMASK) && i < decl->children.count; i++)
+        name_decl(names, decl->children.items[i], decl->kind == IDL_ENUM ? NAME_OF_OTHER : NAME_OF_MACRO);
     if (decl->kind == IDL_INTERFACE && step->is_definition)
         name_operations(names, decl);
 }
@@ -77,43 +80,69 @@ static void choose_idl_names(struct names *names, const struct idl_step *step) {
 static const char *helper_of_kind(struct names *names, const struct idl_decl *decl, const char *word,
                                   enum name_kind kind) {
     const char *wish = idl_format(names->arena, "%s_%s", flat_name(names, decl), word);
-    return claim_helper(names->file_scope, wish, kind, decl);
+    return (decl->is_repeatable ? claim_shared_helper : claim_helper)(names->file_scope, wish, kind, decl);
 }
 
 static const char *helper(struct names *names, const struct idl_decl *decl, const char *word) {
     return helper_of_kind(names, decl, word, NAME_OF_OTHER);
 }
 
-static const char *sequence_wish(struct names *names, const struct idl_type *element) {
-    if (element->kind == IDL_SEQUENCE)
-        return idl_format(names->arena, "%s_seq", names_of_sequence(names, element)->name);
-    if (element->kind == IDL_NAMED)
-        return idl_format(names->arena, "%s_seq", names_of(names, element->decl)->name);
-    return idl_format(names->arena, "netobj_%s_seq", element->name);
+/* What stands for a type in the name of a sequence or map of it. */
+static const char *word_for(struct names *names, const struct idl_type *type) {
+    if (type->element)
+        return names_of_sequence(names, type)->name;
+    return type->kind == IDL_NAMED ? names_of(names, type->decl)->name
+                                   : idl_format(names->arena, "netobj_%s", type->name);
+}
+
+static const char *sequence_wish(struct names *names, const struct idl_type *type) {
+    const char *element = word_for(names, type->element);
+    if (type->kind == IDL_SEQUENCE)
+        return idl_format(names->arena, "%s_seq", element);
+    const size_t prefix = strlen("netobj_");
+    bool is_basic = strncmp(element, "netobj_", prefix) == 0 && type->element->kind != IDL_NAMED;
+    return idl_format(names->arena, "%s_to_%s_map", word_for(names, type->key),
+                      element + (is_basic ? prefix : 0));
+}
+
+static struct sequence_names *add_sequence(struct names *names, const struct idl_type *type) {
+    struct sequence_names *sequence = IDL_NEW(names->arena, struct sequence_names);
+    sequence->type = type;
+    idl_index_put(names->sequences, type, "", sequence);
+    return sequence;
 }
 
 static void name_sequences_in_type(struct names *names, const struct idl_decl *user,
                                    const struct idl_type *type) {
     if (!type || !type->element)
         return;
+    name_sequences_in_type(names, user, type->key);
     name_sequences_in_type(names, user, type->element);
-    if (type->kind != IDL_SEQUENCE)
+    if (type->kind == IDL_ARRAY)
         return;
-    struct sequence_names *sequence = IDL_NEW(names->arena, struct sequence_names);
-    sequence->type = type;
-    sequence->name =
-        claim_shared_helper(names->file_scope, sequence_wish(names, type->element), NAME_OF_TYPE, user);
+    struct sequence_names *sequence = add_sequence(names, type);
+    sequence->name = claim_shared_helper(names->file_scope, sequence_wish(names, type), NAME_OF_TYPE, user);
     sequence->clear = claim_shared_helper(
         names->file_scope, idl_format(names->arena, "%s_clear", sequence->name), NAME_OF_OTHER, user);
-    idl_index_put(names->sequences, type, "", sequence);
+    if (type->key)
+        sequence->entry = claim_shared_helper(
+            names->file_scope, idl_format(names->arena, "%s_entry", sequence->name), NAME_OF_TYPE, user);
     IDL_PUSH(names->arena, &names_of(names, user)->sequences, sequence);
 }
 
 static void name_sequences(struct names *names, const struct idl_decl *user, const struct idl_decl *part) {
-    /* A typedef gives its own name to the outermost sequence. */
-    name_sequences_in_type(names, user, part->kind == IDL_TYPEDEF ? part->type->element : part->type);
+    name_sequences_in_type(names, user, part->type);
     for (size_t i = 0; i < part->children.count; i++)
         name_sequences(names, user, part->children.items[i]);
+}
+
+/* A typedef gives its own name to the outermost sequence or map. */
+static void name_typedef_parts(struct names *names, const struct idl_decl *decl) {
+    const struct idl_type *type = decl->type;
+    name_sequences_in_type(names, decl, type->key);
+    name_sequences_in_type(names, decl, type->element);
+    if (type->key)
+        names_of(names, decl)->entry = helper_of_kind(names, decl, "entry", NAME_OF_TYPE);
 }
 
 static void name_interface_helpers(struct names *names, const struct idl_decl *decl) {
@@ -141,9 +170,17 @@ static void choose_helpers(struct names *names, const struct idl_step *step) {
     struct decl_names *own = names_of(names, decl);
     if (!step->is_definition)
         return;
-    name_sequences(names, decl, decl);
-    if (is_composite(&decl->as_type)) {
+    if (decl->kind == IDL_TYPEDEF)
+        name_typedef_parts(names, decl);
+    else
+        name_sequences(names, decl, decl);
+    const struct idl_type *type = idl_resolve(&decl->as_type);
+    if (type->kind != IDL_ANY &&
+        (is_composite(type) || idl_type_is(type, IDL_ENUM) || idl_type_is(type, IDL_BITMASK)))
         own->table = helper(names, decl, "type");
+    if (decl->has_defaults)
+        own->defaults = helper_of_kind(names, decl, "DEFAULTS", NAME_OF_MACRO);
+    if (is_composite(type)) {
         own->clear = helper(names, decl, "clear");
         own->copy = helper(names, decl, "copy");
     }
@@ -159,29 +196,38 @@ static void choose_helpers(struct names *names, const struct idl_step *step) {
 
 static void name_members(struct names *names, const struct idl_decl *decl) {
     struct inner_scope *scope = inner_scope_new(names->file_scope, false);
-    for (size_t i = 0; i < decl->children.count; i++)
-        names_of(names, decl->children.items[i])->name = claim_inner_idl_name(scope, decl->children.items[i]);
+    struct field_names *fields = idl_allocate(names->arena, decl->fields.count * sizeof *fields);
+    names_of(names, decl)->fields = fields;
+    for (size_t i = 0; i < decl->fields.count; i++)
+        fields[i].name = claim_inner_idl_name(scope, decl->fields.items[i]);
+    for (size_t i = 0; i < decl->fields.count; i++) {
+        const struct idl_decl *member = decl->fields.items[i];
+        if (member->is_optional)
+            fields[i].presence =
+                claim_inner_helper(scope, idl_format(names->arena, "has_%s", member->name), member);
+    }
     if (decl->kind == IDL_UNION)
         names_of(names, decl)->extra_member = claim_inner_helper(scope, "kind", decl);
-    if (!decl->children.count)
+    if (!decl->fields.count)
         names_of(names, decl)->extra_member = claim_inner_helper(scope, "unused", decl);
 }
 
 static void name_parameters(struct names *names, struct method *method) {
-    enum { RESULT_ID = 1, FIRST_PARAMETER_ID = 2 };
+    enum { RESULT_ID = 1, VALUE_ID = 2 };
     const struct idl_decl *decl = method->decl;
     struct inner_scope *scope = inner_scope_new(names->file_scope, true);
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *declared = decl->children.items[i];
         struct parameter parameter = {declared->name, claim_inner_idl_name(scope, declared),
-                                      FIRST_PARAMETER_ID + i, declared->direction, declared->type};
+                                      declared->id,   declared->direction,
+                                      declared->type, declared->default_value};
         IDL_PUSH(names->arena, &method->parameters, parameter);
     }
     if (decl->type) {
         struct parameter last =
             method->role == ROLE_SETTER
-                ? (struct parameter){"value", NULL, FIRST_PARAMETER_ID, IDL_IN, decl->type}
-                : (struct parameter){"result", NULL, RESULT_ID, IDL_OUT, decl->type};
+                ? (struct parameter){"value", NULL, VALUE_ID, IDL_IN, decl->type, NULL}
+                : (struct parameter){"result", NULL, RESULT_ID, IDL_OUT, decl->type, NULL};
         last.name = claim_inner_helper(scope, last.table_name, decl);
         IDL_PUSH(names->arena, &method->parameters, last);
     }
@@ -209,7 +255,8 @@ static void name_methods(struct names *names, const struct idl_decl *decl) {
 
 static void choose_inner_names(struct names *names, const struct idl_step *step) {
     enum idl_decl_kind kind = step->decl->kind;
-    if (step->is_definition && (kind == IDL_STRUCT || kind == IDL_UNION || kind == IDL_EXCEPTION))
+    if (step->is_definition &&
+        (kind == IDL_STRUCT || kind == IDL_UNION || kind == IDL_EXCEPTION || kind == IDL_BITSET))
         name_members(names, step->decl);
     if (step->is_definition && kind == IDL_INTERFACE)
         name_methods(names, step->decl);

@@ -12,6 +12,7 @@ struct parameter {
     size_t id;
     enum idl_direction direction;
     const struct idl_type *type;
+    const struct idl_value *default_value;
 };
 
 /* An entry of one interface's methods table: an operation or an attribute's accessor, perhaps inherited. */
@@ -25,10 +26,21 @@ struct method {
     const char *handle, *self, *call; /* the parameters around those */
 };
 
-/* A sequence that has no name in IDL. */
+static inline const idl_decls *raises_of(const struct method *method) {
+    return method->role == ROLE_SETTER ? &method->decl->set_raises : &method->decl->raises;
+}
+
+/* A sequence or map that has no name in IDL. */
 struct sequence_names {
     const struct idl_type *type;
     const char *name, *clear;
+    const char *entry; /* of a map */
+};
+
+/* A member of one struct. An inherited member may be spelled differently in each. */
+struct field_names {
+    const char *name;
+    const char *presence; /* if it is optional */
 };
 
 struct interface_names {
@@ -42,7 +54,11 @@ struct interface_names {
 /* The names for one declaration. Those that it has no use for are NULL. */
 struct decl_names {
     const char *name;
-    const char *table, *clear, *copy; /* of a composite type */
+    const char *table;          /* of an enum, a bitmask, or a composite type other than `any` */
+    const char *clear, *copy;   /* of a composite type */
+    const char *defaults;       /* the initializer of a struct that has any */
+    struct field_names *fields; /* one for each of the declaration's */
+    const char *entry;          /* of a typedef that defines a map */
     const char *raise, *caught;
     const char *extra_member; /* a union's discriminator, or what fills an empty struct */
     struct interface_names *interface;

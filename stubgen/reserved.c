@@ -29,6 +29,7 @@ static const char limit_stems[] =
     " INT_LEAST16 INT_LEAST32 INT_LEAST64 CHAR SCHAR SHRT LONG LLONG PTRDIFF SIG_ATOMIC SIZE WCHAR WINT ";
 
 static const char generated_words[] =
+    " default_value has_defaults is_optional key presence_offset value"
     " apply count defined direction element finalize_offset id interface is_default items kind label_count"
     " labels length lineage member_count members name offset operation_count operations parameter_count"
     " parameters part_count parts raise_count raises role size type version ";

@@ -9,9 +9,13 @@ const char *c_type_name(const struct names *names, const struct idl_type *type) 
     case IDL_INTEGER:
         return idl_format(names->arena, "%sint%" PRIu64 "_t", type->is_signed ? "" : "u", 8 * type->size);
     case IDL_OBJECT: return "netobj_object";
+    case IDL_WCHAR: return "wchar_t";
+    case IDL_ANY: return "netobj_any";
+    case IDL_MAP:
     case IDL_SEQUENCE: return names_of_sequence(names, type)->name;
     case IDL_NAMED: return names_of(names, type->decl)->name;
     case IDL_STRING:
+    case IDL_WSTRING:
     case IDL_ARRAY: return c_declaration(names, type, "");
     case IDL_CHAR:
     case IDL_FLOAT: break;
@@ -23,8 +27,8 @@ const char *c_declaration(const struct names *names, const struct idl_type *type
     if (type->kind == IDL_ARRAY)
         return c_declaration(names, type->element,
                              idl_format(names->arena, "%s[%" PRIu32 "]", declarator, type->length));
-    if (type->kind == IDL_STRING)
-        return idl_format(names->arena, "char *%s", declarator);
+    if (type->kind == IDL_STRING || type->kind == IDL_WSTRING)
+        return idl_format(names->arena, "%s *%s", type->kind == IDL_STRING ? "char" : "wchar_t", declarator);
     bool is_reference = idl_resolve(type)->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE);
     const char *separator = is_reference ? " *" : *declarator && *declarator != '[' ? " " : "";
     return idl_format(names->arena, "%s%s%s", c_type_name(names, type), separator, declarator);
@@ -39,7 +43,8 @@ const char *c_parameter(const struct names *names, const struct parameter *param
     if (is_passed_by_address(parameter))
         return idl_format(names->arena, "%s%s", parameter->direction == IDL_IN ? "const " : "",
                           c_declaration(names, parameter->type, idl_format(names->arena, "*%s", declarator)));
-    if (idl_resolve(parameter->type)->kind == IDL_STRING)
-        return idl_format(names->arena, "const char *%s", declarator);
+    if (idl_is_text(parameter->type))
+        return idl_format(names->arena, "const %s",
+                          c_declaration(names, idl_resolve(parameter->type), declarator));
     return c_declaration(names, parameter->type, declarator);
 }

@@ -3,25 +3,28 @@
 
 #include <inttypes.h>
 
-enum { LONGEST_C_STRING = 4095 }; /* that the standard promises, and -Wpedantic allows */
-
 /* ---- Types */
 
 /* A resolved type's netobj_kind, without the prefix. */
 static const char *kind_of(const struct idl_type *type) {
     switch (type->kind) {
     case IDL_BOOLEAN: return "BOOL";
+    case IDL_WCHAR:
     case IDL_CHAR: return "CHAR";
     case IDL_INTEGER: return type->is_signed ? "SIGNED" : "UNSIGNED";
     case IDL_FLOAT: return "FLOAT";
     case IDL_STRING: return "STRING";
     case IDL_OBJECT: return "REFERENCE";
+    case IDL_WSTRING: return "WSTRING";
+    case IDL_ANY: return "STRUCT";
+    case IDL_MAP:
     case IDL_SEQUENCE: return "SEQUENCE";
     case IDL_ARRAY: return "ARRAY";
     case IDL_NAMED: break;
     }
     switch (type->decl->kind) {
     case IDL_ENUM: return "ENUM";
+    case IDL_BITMASK: return "UNSIGNED";
     case IDL_UNION: return "UNION";
     case IDL_INTERFACE: return "REFERENCE";
     default: return "STRUCT";
@@ -34,25 +37,45 @@ static const char *quoted_name(struct generator *generator, const struct idl_typ
 
 /* The address of the type's own table, or NULL if it has none. */
 static const char *named_table(struct generator *generator, const struct idl_type *type) {
+    if (idl_resolve(type)->kind == IDL_ANY)
+        return "&netobj_any_type";
     const char *table = type->kind == IDL_NAMED ? names_of(generator->names, type->decl)->table : NULL;
     return table ? idl_format(generator->arena, "&%s", table) : NULL;
 }
 
-/* An expression for a pointer to the type's table. */
-static const char *table_of(struct generator *generator, const struct idl_type *type) {
+/* The table of what a sequence, map or array holds. `entry` is for a map. */
+static const char *element_table(struct generator *generator, const struct idl_type *type,
+                                 const char *entry) {
+    const char *element = table_of(generator, type->element);
+    if (type->kind != IDL_MAP)
+        return element;
+    return idl_format(
+        generator->arena,
+        "(&(const netobj_type){.version = NETOBJ_TABLE_VERSION, .kind = NETOBJ_KIND_STRUCT, .name = "
+        "\"entry\", "
+        ".size = sizeof(%s), .members = (const netobj_member[]){"
+        "{.name = \"key\", .id = 1, .offset = 0, .type = %s}, "
+        "{.name = \"value\", .id = 2, .offset = offsetof(%s, value), .type = %s}}, .member_count = 2%s})",
+        entry, table_of(generator, type->key), entry, element,
+        idl_has_defaults(type->key) || idl_has_defaults(type->element) ? ", .has_defaults = true" : "");
+}
+
+const char *table_of(struct generator *generator, const struct idl_type *type) {
     struct idl_arena *arena = generator->arena;
     const char *named = named_table(generator, type);
     if (named)
         return named;
     type = idl_resolve(type);
-    if (type->kind == IDL_STRING)
-        return idl_format(arena, "NETOBJ_STRING(%" PRIu32 ")", type->length);
+    if (idl_is_text(type))
+        return idl_format(arena, "NETOBJ_%s(%" PRIu32 ")", kind_of(type), type->length);
     if (type->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE))
         return idl_format(arena, "NETOBJ_REFERENCE(%s)", quoted_name(generator, type));
     const char *c_type = c_type_name(generator->names, type);
     if (type->element)
         return idl_format(arena, "NETOBJ_%s(%s, %s, %" PRIu32 ")", kind_of(type), c_type,
-                          table_of(generator, type->element), type->length);
+                          element_table(generator, type,
+                                        type->key ? names_of_sequence(generator->names, type)->entry : NULL),
+                          type->length);
     return idl_format(arena, "NETOBJ_BASIC(%s, %s, %s)", kind_of(type), quoted_name(generator, type), c_type);
 }
 
@@ -84,22 +107,34 @@ static const char *case_fields(struct generator *generator, const struct idl_dec
     return idl_buffer_take(generator->arena, fields);
 }
 
+static const char *member_table(struct generator *generator, const struct idl_decl *member) {
+    const struct idl_type *type = member->type;
+    if (!member->bit_width || type->kind == IDL_BOOLEAN)
+        return table_of(generator, type);
+    return idl_format(generator->arena, "NETOBJ_BITFIELD(%s, \"%s\", %s, %u)", kind_of(type), type->name,
+                      c_type_name(generator->names, type), member->bit_width);
+}
+
 static void write_member_tables(struct generator *generator, const struct idl_decl *decl) {
     struct writer *source = generator->source;
     const struct decl_names *owner = names_of(generator->names, decl);
-    size_t id = 0;
     write_opening(source, ".members = (const netobj_member[]){");
     if (decl->kind == IDL_UNION)
-        write_line(source, "{.name = \"%s\", .id = %zu, .offset = 0, .type = %s},", owner->extra_member, ++id,
+        write_line(source, "{.name = \"%s\", .id = 1, .offset = 0, .type = %s},", owner->extra_member,
                    table_of(generator, decl->type));
-    for (size_t i = 0; i < decl->children.count; i++) {
-        const struct idl_decl *member = decl->children.items[i];
-        write_line(source, "{.name = \"%s\", .id = %zu, .offset = offsetof(%s, %s), .type = %s%s},",
-                   member->name, ++id, owner->name, names_of(generator->names, member)->name,
-                   table_of(generator, member->type), case_fields(generator, member));
+    for (size_t i = 0; i < decl->fields.count; i++) {
+        const struct idl_decl *member = decl->fields.items[i];
+        const char *more = decl->kind == IDL_UNION ? case_fields(generator, member) : "";
+        if (member->is_optional)
+            more = idl_format(generator->arena, ", .is_optional = true, .presence_offset = offsetof(%s, %s)",
+                              owner->name, owner->fields[i].presence);
+        write_line(source, "{.name = \"%s\", .id = %" PRIu32 ", .offset = offsetof(%s, %s), .type = %s%s%s},",
+                   member->name, member->id, owner->name, owner->fields[i].name,
+                   member_table(generator, member), more,
+                   default_field(generator, member->default_value, member->type, member->place));
     }
     write_closing(source, "},");
-    write_line(source, ".member_count = %zu,", id);
+    write_line(source, ".member_count = %zu,", decl->fields.count + (decl->kind == IDL_UNION));
 }
 
 static void begin_table(struct generator *generator, const char *c_type, const char *name,
@@ -119,11 +154,14 @@ void write_type_table(struct generator *generator, const struct idl_decl *decl) 
     write_line(source, ".kind = NETOBJ_KIND_%s,", kind_of(type));
     write_line(source, ".size = sizeof(%s),", names->name);
     if (type->element)
-        write_line(source, ".element = %s,", table_of(generator, type->element));
+        write_line(source, ".element = %s,",
+                   element_table(generator, type, names_of(generator->names, decl->origin)->entry));
     if (type->length)
         write_line(source, ".length = %" PRIu32 ",", type->length);
-    if (type->kind == IDL_NAMED && type->decl->children.count)
+    if (type->kind == IDL_NAMED && type->decl->fields.count)
         write_member_tables(generator, type->decl);
+    if (decl->has_defaults)
+        write_line(source, ".has_defaults = true,");
     write_closing(source, "};");
 }
 
@@ -134,9 +172,10 @@ static void write_parameter_tables(struct generator *generator, const struct met
     write_opening(generator->source, ".parameters = (const netobj_parameter[]){");
     for (size_t i = 0; i < method->parameters.count; i++) {
         const struct parameter *parameter = &method->parameters.items[i];
-        write_line(generator->source, "{.name = \"%s\", .id = %zu, .direction = NETOBJ_%s, .type = %s},",
+        write_line(generator->source, "{.name = \"%s\", .id = %zu, .direction = NETOBJ_%s, .type = %s%s},",
                    parameter->table_name, parameter->id, directions[parameter->direction],
-                   table_of(generator, parameter->type));
+                   table_of(generator, parameter->type),
+                   default_field(generator, parameter->default_value, parameter->type, method->decl->place));
     }
     write_closing(generator->source, "},");
     write_line(generator->source, ".parameter_count = %zu,", method->parameters.count);
@@ -166,8 +205,8 @@ static void write_operation_table(struct generator *generator, const struct meth
     write_line(generator->source, ".apply = %s,", applier);
     if (method->parameters.count)
         write_parameter_tables(generator, method);
-    if (method->decl->raises.count)
-        write_raises_table(generator, &method->decl->raises);
+    if (raises_of(method)->count)
+        write_raises_table(generator, raises_of(method));
     write_closing(generator->source, "},");
 }
 

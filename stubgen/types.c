@@ -1,74 +1,44 @@
 /* Writes constants, the C definitions of types, and their helper functions. */
 #include "stubgen/generator.h"
 
-void write_constant(struct generator *generator, const struct idl_decl *decl) {
+#include <inttypes.h>
+
+static void write_macro(struct generator *generator, const struct idl_decl *decl,
+                        const struct idl_type *type) {
     const char *name = names_of(generator->names, decl)->name;
-    const char *value = c_constant(generator->names, decl->value, decl->type);
+    const char *value = c_constant(generator->names, decl->value, type);
     write_commented_line(generator->header, decl->comments,
                          idl_format(generator->arena, "#define %s %s", name, value));
 }
 
-/* ---- Sequences and arrays */
-
-/* The struct that a sequence, or a typedef of an array, becomes. */
-static void write_container(struct generator *generator, const struct idl_type *type, const char *name) {
-    write_opening(generator->header, "typedef struct %s {", name);
-    if (type->kind == IDL_ARRAY) {
-        write_line(generator->header, "%s;", c_declaration(generator->names, type, "items"));
-    } else {
-        write_line(generator->header, "%s;", c_declaration(generator->names, type->element, "*items"));
-        write_line(generator->header, "size_t count;");
-    }
-    write_closing(generator->header, "} %s;", name);
+void write_constant(struct generator *generator, const struct idl_decl *decl) {
+    write_macro(generator, decl, decl->type);
 }
 
-/* Guards something that other headers may define too. */
-static void begin_shared(struct writer *header, const char *name) {
+void begin_shared(struct writer *header, const char *name) {
     write_gap(header);
     write_line(header, "#ifndef NETOBJ_DEFINED_%s", name);
     write_line(header, "#define NETOBJ_DEFINED_%s", name);
 }
 
-static void end_shared(struct writer *header) {
+void end_shared(struct writer *header) {
     write_line(header, "#endif");
     write_gap(header);
-}
-
-void write_sequences(struct generator *generator, const struct idl_decl *user) {
-    const struct decl_names *names = names_of(generator->names, user);
-    for (size_t i = 0; i < names->sequences.count; i++) {
-        const struct sequence_names *sequence = names->sequences.items[i];
-        if (!idl_index_add(generator->defined, NULL, sequence->name))
-            continue;
-        IDL_PUSH(generator->arena, &generator->sequences, sequence);
-        begin_shared(generator->header, sequence->name);
-        write_container(generator, sequence->type, sequence->name);
-        end_shared(generator->header);
-    }
-}
-
-void write_sequence_helpers(struct generator *generator) {
-    struct writer *header = generator->header;
-    const char *value = local(generator, "value");
-    for (size_t i = 0; i < generator->sequences.count; i++) {
-        const struct sequence_names *sequence = generator->sequences.items[i];
-        begin_shared(header, sequence->clear);
-        write_opening(header, "static inline void %s(%s *%s) {", sequence->clear, sequence->name, value);
-        const char *table = write_local_table(generator, sequence->type, 0);
-        write_line(header, "netobj_stub_clear(%s, %s);", table, value);
-        write_closing(header, "}");
-        end_shared(header);
-    }
 }
 
 /* ---- Named types */
 
 static void write_enum(struct generator *generator, const struct idl_decl *decl, const char *name) {
     write_opening(generator->header, "typedef enum %s {", name);
+    int64_t next = 0;
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *enumerator = decl->children.items[i];
-        const char *code = idl_format(generator->arena, "%s%s", names_of(generator->names, enumerator)->name,
-                                      i + 1 < decl->children.count ? "," : "");
+        int64_t number = (int64_t)enumerator->value.magnitude * (enumerator->value.is_negative ? -1 : 1);
+        const char *value = number == next ? "" : idl_format(generator->arena, " = %" PRId64, number);
+        next = number + 1;
+        const char *code =
+            idl_format(generator->arena, "%s%s%s", names_of(generator->names, enumerator)->name, value,
+                       i + 1 < decl->children.count ? "," : "");
         write_commented_line(generator->header, enumerator->comments, code);
     }
     write_closing(generator->header, "} %s;", name);
@@ -76,6 +46,12 @@ static void write_enum(struct generator *generator, const struct idl_decl *decl,
     write_gap(generator->source);
     write_line(generator->source, "_Static_assert(sizeof(%s) == 4, \"netobj needs enums of 4 bytes\");",
                name);
+}
+
+static void write_bitmask(struct generator *generator, const struct idl_decl *decl, const char *name) {
+    write_line(generator->header, "typedef %s %s;", c_type_name(generator->names, decl->type), name);
+    for (size_t i = 0; i < decl->children.count; i++)
+        write_macro(generator, decl->children.items[i], decl->type);
 }
 
 /* "case A, B", as a reminder above a union's member. */
@@ -88,17 +64,27 @@ static const char *describe_case(struct generator *generator, const struct idl_d
     return idl_buffer_take(generator->arena, text);
 }
 
+/* What the C type of a member does not show, or NULL. */
+static const char *remark_on(struct generator *generator, const struct idl_decl *member) {
+    if (member->parent->kind == IDL_UNION)
+        return describe_case(generator, member);
+    return member->bit_width > 1 ? idl_format(generator->arena, "%u bits", member->bit_width) : NULL;
+}
+
 static void write_members(struct generator *generator, const struct idl_decl *decl) {
-    for (size_t i = 0; i < decl->children.count; i++) {
-        const struct idl_decl *member = decl->children.items[i];
+    const struct field_names *fields = names_of(generator->names, decl)->fields;
+    for (size_t i = 0; i < decl->fields.count; i++) {
+        const struct idl_decl *member = decl->fields.items[i];
         struct idl_comments comments = member->comments;
-        if (decl->kind == IDL_UNION)
-            comments.trailing =
-                idl_format(generator->arena, "%s%s%s", describe_case(generator, member),
-                           comments.trailing ? ": " : "", comments.trailing ? comments.trailing : "");
-        const char *code =
-            c_declaration(generator->names, member->type, names_of(generator->names, member)->name);
+        const char *remark = remark_on(generator, member);
+        if (remark)
+            comments.trailing = comments.trailing
+                                    ? idl_format(generator->arena, "%s: %s", remark, comments.trailing)
+                                    : remark;
+        const char *code = c_declaration(generator->names, member->type, fields[i].name);
         write_commented_line(generator->header, comments, idl_format(generator->arena, "%s;", code));
+        if (member->is_optional)
+            write_line(generator->header, "bool %s;", fields[i].presence);
     }
 }
 
@@ -119,24 +105,26 @@ static void write_struct(struct generator *generator, const struct idl_decl *dec
     write_closing(header, "} %s;", name);
 }
 
-static void write_typedef(struct generator *generator, const struct idl_type *type, const char *name) {
-    if (type->kind == IDL_SEQUENCE || type->kind == IDL_ARRAY)
-        write_container(generator, type, name);
-    else if (type->kind == IDL_STRING)
-        write_line(generator->header, "typedef char *%s;", name);
+static void write_typedef(struct generator *generator, const struct idl_type *type,
+                          const struct decl_names *names) {
+    if (type->element)
+        write_container(generator, type, names->name, names->entry);
+    else if (type->kind == IDL_STRING || type->kind == IDL_WSTRING)
+        write_line(generator->header, "typedef %s;", c_declaration(generator->names, type, names->name));
     else
-        write_line(generator->header, "typedef %s %s;", c_type_name(generator->names, type), name);
+        write_line(generator->header, "typedef %s %s;", c_type_name(generator->names, type), names->name);
 }
 
-static void write_value_helpers(struct generator *generator, const struct decl_names *type) {
+static void write_value_helpers(struct generator *generator, const struct decl_names *type,
+                                const char *table) {
     struct idl_arena *arena = generator->arena;
     const char *value = local(generator, "value"), *copy = local(generator, "copy");
     write_function(generator, idl_format(arena, "void %s(%s *%s)", type->clear, type->name, value),
-                   idl_format(arena, "netobj_stub_clear(&%s, %s)", type->table, value));
+                   idl_format(arena, "netobj_stub_clear(%s, %s)", table, value));
     write_function(generator,
                    idl_format(arena, "netobj_error *%s(const %s *%s, %s *%s)", type->copy, type->name, value,
                               type->name, copy),
-                   idl_format(arena, "return netobj_stub_copy(&%s, %s, %s)", type->table, value, copy));
+                   idl_format(arena, "return netobj_stub_copy(%s, %s, %s)", table, value, copy));
 }
 
 static void write_exception_helpers(struct generator *generator, const struct decl_names *type) {
@@ -150,21 +138,41 @@ static void write_exception_helpers(struct generator *generator, const struct de
                    idl_format(arena, "return netobj_stub_caught(%s, &%s)", error, type->table));
 }
 
+/* Every file that repeats a typedef defines its table and helpers, and the linker keeps one of each. */
+static void write_weak_symbols(struct generator *generator, const struct decl_names *names) {
+    write_gap(generator->source);
+    if (names->table)
+        write_line(generator->source, "#pragma weak %s", names->table);
+    if (names->clear && !generator->is_plain) {
+        write_line(generator->source, "#pragma weak %s", names->clear);
+        write_line(generator->source, "#pragma weak %s", names->copy);
+    }
+}
+
 void write_type(struct generator *generator, const struct idl_decl *decl) {
     const struct decl_names *names = names_of(generator->names, decl);
+    write_repeaters(generator, decl);
+    if (decl->is_repeatable) {
+        write_weak_symbols(generator, names);
+        begin_shared(generator->header, names->name);
+    }
     write_comment(generator->header,
                   comment_join(generator->arena, decl->comments.leading, decl->comments.trailing));
-    if (decl->kind == IDL_ENUM)
-        write_enum(generator, decl, names->name);
-    else if (decl->kind == IDL_TYPEDEF)
-        write_typedef(generator, decl->type, names->name);
-    else
-        write_struct(generator, decl, names->name);
+    switch (decl->kind) {
+    case IDL_ENUM: write_enum(generator, decl, names->name); break;
+    case IDL_BITMASK: write_bitmask(generator, decl, names->name); break;
+    case IDL_TYPEDEF: write_typedef(generator, decl->type, names); break;
+    default: write_struct(generator, decl, names->name);
+    }
+    if (names->defaults)
+        write_defaults(generator, decl);
+    if (decl->is_repeatable)
+        end_shared(generator->header);
 
     if (names->table)
         write_type_table(generator, decl);
-    if (names->table && !generator->is_plain)
-        write_value_helpers(generator, names);
+    if (names->clear && !generator->is_plain)
+        write_value_helpers(generator, names, table_of(generator, &decl->as_type));
     if (decl->kind == IDL_EXCEPTION)
         write_exception_helpers(generator, names);
 }

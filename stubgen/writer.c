@@ -24,12 +24,22 @@ static void begin_line(struct writer *writer, size_t margin) {
     writer->wants_gap = false;
 }
 
+/* The position of the quote that closes the literal at `start`. */
+static size_t literal_end(const char *code, size_t start) {
+    size_t i = start + 1;
+    while (code[i] && code[i] != code[start])
+        i += code[i] == '\\' && code[i + 1] ? 2 : 1;
+    return code[i] ? i : start;
+}
+
 /* How much of the code goes on a line that starts at `margin`. Of the commas that fit, it prefers the least
  * nested, and then the last. If none fits, it takes the first. */
 static size_t code_that_fits(const char *code, size_t margin) {
     size_t best = 0, i = 0;
     int depth = 0, best_depth = 0;
     for (; code[i] && (margin + i < COLUMNS || !best); i++) {
+        if (code[i] == '"' || code[i] == '\'')
+            i = literal_end(code, i);
         depth += (code[i] == '(' || code[i] == '{') - (code[i] == ')' || code[i] == '}');
         if (code[i] == ',' && code[i + 1] == ' ' && (!best || depth <= best_depth)) {
             best = i + 1;
@@ -39,30 +49,34 @@ static size_t code_that_fits(const char *code, size_t margin) {
     return !best || (!code[i] && margin + i <= COLUMNS) ? i : best;
 }
 
-static void write_code(struct writer *writer, const char *code) {
+static void write_code(struct writer *writer, const char *code, const char *continuation) {
     size_t margin = margin_of(writer);
     size_t continued_margin = margin + (code[0] == '{' ? 1 : 2 * INDENT);
     for (;; margin = continued_margin) {
         size_t size = code_that_fits(code, margin);
         begin_line(writer, margin);
-        buffer_printf(writer->text, "%.*s\n", (int)size, code);
+        buffer_printf(writer->text, "%.*s%s\n", (int)size, code, code[size] ? continuation : "");
         if (!code[size])
             return;
         code += size + 1;
     }
 }
 
+void write_macro_line(struct writer *writer, const char *code) {
+    write_code(writer, code, " \\");
+}
+
 void write_line(struct writer *writer, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    write_code(writer, idl_vformat(writer->arena, format, arguments));
+    write_code(writer, idl_vformat(writer->arena, format, arguments), "");
     va_end(arguments);
 }
 
 void write_opening(struct writer *writer, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    write_code(writer, idl_vformat(writer->arena, format, arguments));
+    write_code(writer, idl_vformat(writer->arena, format, arguments), "");
     va_end(arguments);
     writer->depth++;
 }
@@ -71,7 +85,7 @@ void write_closing(struct writer *writer, const char *format, ...) {
     writer->depth--;
     va_list arguments;
     va_start(arguments, format);
-    write_code(writer, idl_vformat(writer->arena, format, arguments));
+    write_code(writer, idl_vformat(writer->arena, format, arguments), "");
     va_end(arguments);
 }
 

@@ -16,6 +16,9 @@ struct writer *writer_new(struct idl_arena *arena);
 /* A line of code, which is broken after commas if it is long. */
 void write_line(struct writer *writer, const char *format, ...) PRINTF_LIKE(2, 3);
 
+/* The same for a #define, whose lines end in backslashes. */
+void write_macro_line(struct writer *writer, const char *code);
+
 /* A line after which the text is indented, and one before which that ends. */
 void write_opening(struct writer *writer, const char *format, ...) PRINTF_LIKE(2, 3);
 void write_closing(struct writer *writer, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -56,7 +56,8 @@ static void inputs_with_one_base_name_are_refused(void **state) {
     (void)state;
     write_file("x/a.idl", "");
     write_file("y/a.idl", "");
-    assert_refused("x/a.idl y/a.idl", "y/a.idl: error: 'x/a.idl' also becomes a.netobj.h; rename one");
+    assert_refused("x/a.idl y/a.idl", "y/a.idl: error: 'y/a.idl' and 'x/a.idl' would both become a.netobj.h; "
+                                      "rename one, or keep their folders apart with --root");
 }
 
 static void depfile_lists_every_file_read(void **state) {

@@ -135,23 +135,14 @@ static void bad_interfaces_are_refused(void **state) {
 
 static void unsupported_constructs_are_named(void **state) {
     (void)state;
-    refuses("typedef any T;", "1:9: error: 'any' is not supported; use a union");
-    refuses("typedef wstring T;", "1:9: error: 'wstring' is not supported; use a string, in UTF-8");
-    refuses("const char C = L'x';", "1:16: error: wide literals are not supported; drop the L and use UTF-8");
-    refuses("typedef map<long, long> T;", "1:9: error: 'map' is not supported; use a sequence of structs");
     refuses("typedef long double T;", "1:9: error: 'long double' is not supported; use double");
     refuses("const double D = 1.5d;",
             "1:18: error: fixed-point literals are not supported; use a double or an integer");
     refuses("valuetype V {};", "1:1: error: 'valuetype' is not supported; use a struct");
     refuses("local interface I {};", "1:1: error: 'local' is not supported; use a plain interface");
-    refuses("struct S { @key long x; };", "1:12: error: annotations are not supported");
-    refuses("struct A {}; struct B : A {};",
-            "1:23: error: struct inheritance is not supported; use a member");
     refuses("module m<typename T> {};", "1:9: error: template modules are not supported");
     refuses("interface I { void f() context (\"x\"); };",
             "1:24: error: 'context' is not supported; use a parameter");
-    refuses("interface I { attribute long x getraises (E); };",
-            "1:32: error: 'getraises' is not supported; use an operation");
 }
 
 static void plain_output_refuses_references(void **state) {

@@ -51,8 +51,8 @@ static void includes_with_one_base_name_are_refused(void **state) {
     (void)state;
     write_file("a.idl", "#include \"lib/a.idl\"\n");
     write_file("lib/a.idl", "");
-    assert_refused("a.idl",
-                   "a.idl:1:1: error: 'lib/a.idl' and 'a.idl' would both become a.netobj.h; rename one");
+    assert_refused("a.idl", "a.idl:1:1: error: 'lib/a.idl' and 'a.idl' would both become a.netobj.h; rename "
+                            "one, or keep their folders apart with --root");
 }
 
 static void include_depth_is_bounded(void **state) {

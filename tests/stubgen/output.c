@@ -29,6 +29,8 @@ static void every_construct_compiles(void **state) {
     (void)state;
     generate(SAMPLES "/language.idl");
     assert_output_compiles("language");
+    generate(SAMPLES "/extended.idl");
+    assert_output_compiles("extended");
 }
 
 static void clashing_names_compile(void **state) {

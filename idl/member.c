@@ -1,0 +1,138 @@
+/* Numbers members and parameters, applies @id, @optional and @default to them, and inherits them. */
+#include "idl/parser.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+void idl_claim_number(struct idl_parser *parser, const struct idl_decl *owner, struct idl_decl *child,
+                      const char *what, int64_t number) {
+    char key[24];
+    snprintf(key, sizeof key, "%" PRId64, number);
+    const struct idl_decl *other = idl_index_get(parser->numbers, owner, key);
+    for (size_t i = 0; !other && i < owner->ancestors.count; i++)
+        other = idl_index_get(parser->numbers, owner->ancestors.items[i], key);
+    if (other)
+        idl_fail(parser->arena, child->place, "'%s' has the %s %s, which '%s' has already", child->name, what,
+                 key, other->name);
+    idl_index_put(parser->numbers, owner, key, child);
+}
+
+/* ---- Ids */
+
+static bool is_reserved(uint64_t field) {
+    return field >= IDL_FIRST_RESERVED_ID && field <= IDL_LAST_RESERVED_ID;
+}
+
+static void set_id(struct idl_parser *parser, struct idl_decl *member,
+                   const struct idl_annotation *annotation) {
+    struct idl_decl *owner = member->parent;
+    /* Field 1 is a union's discriminator, or an operation's result. */
+    uint32_t shift = owner->kind == IDL_UNION || owner->kind == IDL_OPERATION;
+    uint64_t field = owner->next_id ? owner->next_id : 1 + shift;
+    if (annotation)
+        field = idl_annotation_value(parser, annotation, idl_basic_type("uint32")).magnitude + shift;
+    else if (is_reserved(field))
+        field = IDL_LAST_RESERVED_ID + 1;
+
+    struct idl_place place = annotation ? annotation->place : member->place;
+    if (is_reserved(field))
+        idl_fail(parser->arena, place,
+                 "the id %" PRIu64 " makes field %" PRIu64 ", and Protocol Buffers reserves %d to %d",
+                 field - shift, field, IDL_FIRST_RESERVED_ID, IDL_LAST_RESERVED_ID);
+    if (field > IDL_LAST_ID)
+        idl_fail(parser->arena, place, "the id %" PRIu64 " is too large; the largest here is %" PRIu32,
+                 field - shift, IDL_LAST_ID - shift);
+    member->id = field == shift ? IDL_LAST_ID : (uint32_t)field;
+    owner->next_id = (uint32_t)field + 1;
+    idl_claim_number(parser, owner, member, "id", member->id == IDL_LAST_ID ? 0 : member->id - shift);
+}
+
+/* ---- Defaults and optional members */
+
+void idl_set_default(struct idl_parser *parser, struct idl_decl *decl,
+                     const struct idl_annotation *annotations) {
+    const struct idl_annotation *annotation = idl_find_annotation(parser, annotations, "default");
+    if (!annotation) {
+        decl->default_value = decl->type->kind == IDL_NAMED ? decl->type->decl->default_value : NULL;
+    } else if (!idl_can_be_constant(decl->type)) {
+        idl_warn(parser->arena, annotation->place,
+                 "@default is ignored on '%s': only a number, boolean, character, enum, bitmask or string "
+                 "can have one",
+                 decl->name);
+    } else {
+        struct idl_value *value = IDL_NEW(parser->arena, struct idl_value);
+        *value = idl_annotation_value(parser, annotation, decl->type);
+        decl->default_value = value;
+    }
+}
+
+static bool is_optional(struct idl_parser *parser, const struct idl_annotation *annotations) {
+    const struct idl_annotation *annotation = idl_find_annotation(parser, annotations, "optional");
+    if (!annotation)
+        return false;
+    bool has_value = annotation->arguments.count && !idl_token_is(annotation->arguments.items, ")");
+    return !has_value || idl_annotation_value(parser, annotation, idl_basic_type("boolean")).magnitude;
+}
+
+/* ---- Members */
+
+static void check_not_inherited(struct idl_parser *parser, const struct idl_decl *member) {
+    const idl_decls *ancestors = &member->parent->ancestors;
+    for (size_t i = 0; i < ancestors->count; i++) {
+        const struct idl_decl *other = idl_index_get(parser->symbols, ancestors->items[i], member->name);
+        if (other && other->kind == IDL_MEMBER)
+            idl_fail(parser->arena, member->place, "'%s' clashes with the inherited '%s'",
+                     member->scoped_name, other->scoped_name);
+    }
+}
+
+void idl_add_member(struct idl_parser *parser, struct idl_decl *member,
+                    const struct idl_annotation *annotations) {
+    struct idl_decl *owner = member->parent;
+    check_not_inherited(parser, member);
+    const struct idl_annotation *id = idl_find_annotation(parser, annotations, "id");
+    /* In `@id(5) long a, b;` the id is a's, and b goes on from there. */
+    bool is_used = id && !idl_index_add(parser->seen, id, "");
+    set_id(parser, member, is_used ? NULL : id);
+    idl_set_default(parser, member, annotations);
+    IDL_PUSH(parser->arena, &owner->children, member);
+    if (owner->kind == IDL_OPERATION)
+        return;
+    IDL_PUSH(parser->arena, &owner->fields, member);
+
+    uint64_t *size = &owner->as_type.size;
+    if (owner->kind != IDL_UNION) {
+        member->is_optional = is_optional(parser, annotations);
+        owner->has_defaults |= member->default_value || idl_has_defaults(member->type);
+        *size += member->type->size;
+    } else if (*size < member->type->size) {
+        *size = member->type->size;
+    }
+    idl_check_size(parser, member->place, *size);
+}
+
+void idl_parse_base(struct idl_parser *parser, struct idl_decl *decl) {
+    if (!idl_accept(parser, ":"))
+        return;
+    struct idl_place place = parser->token.place;
+    const char *what = decl->kind == IDL_STRUCT ? "a struct" : "a bitset";
+    struct idl_decl *base = idl_parse_scoped_name(parser, what);
+    if (!idl_type_is(&base->as_type, decl->kind))
+        idl_fail(parser->arena, place, "'%s' is not %s", base->scoped_name, what);
+    base = idl_resolve(&base->as_type)->decl;
+    if (!base->is_complete)
+        idl_fail(parser->arena, place, "'%s' must be defined before it is inherited from", base->scoped_name);
+    if (base->ancestors.count == IDL_MAX_ANCESTORS)
+        idl_fail(parser->arena, place, "'%s' has more than %d ancestors", decl->scoped_name,
+                 IDL_MAX_ANCESTORS);
+
+    for (size_t i = 0; i < base->ancestors.count; i++)
+        IDL_PUSH(parser->arena, &decl->ancestors, base->ancestors.items[i]);
+    IDL_PUSH(parser->arena, &decl->ancestors, base);
+    for (size_t i = 0; i < base->fields.count; i++)
+        IDL_PUSH(parser->arena, &decl->fields, base->fields.items[i]);
+    decl->as_type.size = base->as_type.size;
+    decl->next_id = base->next_id;
+    decl->bit_width = base->bit_width;
+    decl->has_defaults = base->has_defaults;
+}

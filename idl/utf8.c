@@ -1,0 +1,48 @@
+/* Reads and writes UTF-8. */
+#include "idl/utf8.h"
+
+static size_t length_of(uint32_t code) {
+    return 1 + (size_t)(code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+}
+
+bool idl_is_character(uint32_t code) {
+    return code <= 0x10ffff && (code < 0xd800 || code > 0xdfff);
+}
+
+size_t idl_utf8_read(const char *text, uint32_t *code) {
+    const unsigned char *bytes = (const unsigned char *)text;
+    *code = bytes[0];
+    if (bytes[0] < 0x80)
+        return 1;
+    if (bytes[0] < 0xc0 || bytes[0] >= 0xf8)
+        return 0;
+    size_t length = 2 + (size_t)(bytes[0] >= 0xe0) + (bytes[0] >= 0xf0);
+    *code &= 0x7fU >> length;
+    for (size_t i = 1; i < length; i++) {
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
+        *code = *code << 6 | (bytes[i] & 0x3fU);
+    }
+    return idl_is_character(*code) && length_of(*code) == length ? length : 0;
+}
+
+size_t idl_utf8_count(const char *text) {
+    size_t count = 0;
+    for (uint32_t code; *text; count++) {
+        size_t length = idl_utf8_read(text, &code);
+        if (!length)
+            return SIZE_MAX;
+        text += length;
+    }
+    return count;
+}
+
+void idl_utf8_append(struct buffer *text, uint32_t code) {
+    static const uint8_t marks[] = {0, 0, 0xc0, 0xe0, 0xf0};
+    uint8_t bytes[4];
+    size_t length = length_of(code);
+    for (size_t i = length; i-- > 1; code >>= 6)
+        bytes[i] = 0x80 | (code & 0x3f);
+    bytes[0] = (uint8_t)(marks[length] | code);
+    buffer_append(text, bytes, length);
+}
