@@ -36,8 +36,9 @@ static void describe_message(const struct schema_message *message, uint32_t id, 
     size_t start = begin_named(out, id, message->name), oneofs = 0;
     for (size_t i = 0; i < message->fields.count; i++)
         describe_field(&message->fields.items[i], &oneofs, out);
-    for (size_t i = 0; i < message->nested.count; i++)
-        describe_message(message->nested.items[i], 3, out);
+    for (size_t i = 0; i < message->fields.count; i++)
+        if (message->fields.items[i].nested)
+            describe_message(message->fields.items[i].nested, 3, out);
     if (message->is_map_entry) {
         size_t options = wire_begin(out, 7);
         wire_put_varint(out, 7, true);

@@ -27,15 +27,14 @@ struct schema_field {
     enum schema_type type;
     const char *type_name; /* of a message or an enum */
     bool is_repeated;
-    const char *presence; /* if it is `optional`: the name of the oneof that stands for that */
-    const struct schema_message *map_entry; /* if it is a map: the nested message that it repeats */
+    const char *presence;          /* if it is `optional`: the name of the oneof that stands for that */
+    struct schema_message *nested; /* its type, if that is defined just for it */
     const char *comment;
 };
 
 struct schema_message {
     const char *name;
     ARRAY(struct schema_field) fields;
-    ARRAY(const struct schema_message *) nested;
     bool is_map_entry;
     const char *comment;
 };

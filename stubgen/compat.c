@@ -1,5 +1,5 @@
-/* Definitions are matched by their scoped names, and members, parameters and enumerators by their numbers. Either
- * side may be the sender, so a change is safe only if each reads all that the other can send. */
+/* Definitions are matched by their scoped names, and members, parameters and enumerators by their numbers.
+ * Either side may be the sender, so a change is safe only if each reads all that the other can send. */
 #include "stubgen/compat.h"
 
 #include "stubgen/proto.h"
@@ -11,16 +11,19 @@
 struct comparison {
     struct idl_arena *arena;
     struct buffer *breaks;
-    struct idl_index *index; /* of the newer side: definitions by scoped name; members by name and by number */
+    struct idl_index
+        *index; /* of the newer side: definitions by scoped name; members by name and by number */
     struct proto_names old_names, new_names;
 };
 
-static void complain(struct comparison *comparison, const struct idl_decl *decl, const char *format, ...) PRINTF_LIKE(3, 4);
+static void complain(struct comparison *comparison, const struct idl_decl *decl, const char *format, ...)
+    PRINTF_LIKE(3, 4);
 
 static void complain(struct comparison *comparison, const struct idl_decl *decl, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    buffer_printf(comparison->breaks, "%s: error: '%s' ", idl_format_place(comparison->arena, decl->place), decl->scoped_name);
+    buffer_printf(comparison->breaks, "%s: error: '%s' ", idl_format_place(comparison->arena, decl->place),
+                  decl->scoped_name);
     buffer_vprintf(comparison->breaks, format, arguments);
     buffer_printf(comparison->breaks, "\n");
     va_end(arguments);
@@ -28,7 +31,8 @@ static void complain(struct comparison *comparison, const struct idl_decl *decl,
 
 /* ---- Types */
 
-/* Two types are the same if they read the same here. What a name stands for is compared where it is defined. */
+/* Two types are the same if they read the same here. What a name stands for is compared where it is defined.
+ */
 static const char *spell(struct idl_arena *arena, const struct idl_type *type) {
     if (!type)
         return "void";
@@ -37,13 +41,17 @@ static const char *spell(struct idl_arena *arena, const struct idl_type *type) {
     switch (type->kind) {
     case IDL_INTEGER: return idl_format(arena, "%sint%" PRIu64, type->is_signed ? "" : "u", 8 * type->size);
     case IDL_ARRAY: return idl_format(arena, "%s[%s]", spell(arena, type->element), bound);
-    case IDL_SEQUENCE: return idl_format(arena, "sequence<%s%s%s>", spell(arena, type->element), *bound ? ", " : "", bound);
-    case IDL_MAP: return idl_format(arena, "map<%s, %s%s%s>", spell(arena, type->key), spell(arena, type->element), *bound ? ", " : "", bound);
+    case IDL_SEQUENCE:
+        return idl_format(arena, "sequence<%s%s%s>", spell(arena, type->element), *bound ? ", " : "", bound);
+    case IDL_MAP:
+        return idl_format(arena, "map<%s, %s%s%s>", spell(arena, type->key), spell(arena, type->element),
+                          *bound ? ", " : "", bound);
     default: return *bound ? idl_format(arena, "%s<%s>", type->name, bound) : type->name;
     }
 }
 
-static void compare_types(struct comparison *comparison, const struct idl_decl *old, const struct idl_decl *new, const char *what) {
+static void compare_types(struct comparison *comparison, const struct idl_decl *old,
+                          const struct idl_decl *new, const char *what) {
     const char *was = spell(comparison->arena, old->type), *is = spell(comparison->arena, new->type);
     if (strcmp(was, is) != 0)
         complain(comparison, new, "has the %s %s, and had %s", what, is, was);
@@ -57,7 +65,8 @@ static const char *value_key(struct comparison *comparison, struct idl_value val
 }
 
 static const char *number_of(struct comparison *comparison, const struct idl_decl *part) {
-    return value_key(comparison, part->kind == IDL_ENUMERATOR ? part->value : (struct idl_value){.magnitude = part->id});
+    return value_key(comparison,
+                     part->kind == IDL_ENUMERATOR ? part->value : (struct idl_value){.magnitude = part->id});
 }
 
 static void index_parts(struct comparison *comparison, const idl_decls *parts) {
@@ -67,7 +76,8 @@ static void index_parts(struct comparison *comparison, const idl_decls *parts) {
     }
 }
 
-static void compare_part(struct comparison *comparison, const struct idl_decl *old, const struct idl_decl *new) {
+static void compare_part(struct comparison *comparison, const struct idl_decl *old,
+                         const struct idl_decl *new) {
     if (old->kind == IDL_ENUMERATOR)
         return;
     compare_types(comparison, old, new, "type");
@@ -76,12 +86,15 @@ static void compare_part(struct comparison *comparison, const struct idl_decl *o
     if (old->bit_width != new->bit_width)
         complain(comparison, new, "has %u bits, and had %u", new->bit_width, old->bit_width);
     if (old->is_optional != new->is_optional)
-        complain(comparison, new, "has %s @optional, so a zero and an absence would be mixed up", new->is_optional ? "gained" : "lost");
+        complain(comparison, new, "has %s @optional, so a zero and an absence would be mixed up",
+                 new->is_optional ? "gained" : "lost");
     if (!old->default_value != !new->default_value)
-        complain(comparison, new, "has %s @default, so a zero would be read as the default", new->default_value ? "gained" : "lost");
+        complain(comparison, new, "has %s @default, so a zero would be read as the default",
+                 new->default_value ? "gained" : "lost");
 }
 
-/* A part with a new name and the same number was renamed, unless its name or its number belongs to another. */
+/* A part with a new name and the same number was renamed, unless its name or its number belongs to another.
+ */
 static void compare_parts(struct comparison *comparison, const idl_decls *olds, const idl_decls *news) {
     index_parts(comparison, olds);
     index_parts(comparison, news);
@@ -91,7 +104,8 @@ static void compare_parts(struct comparison *comparison, const idl_decls *olds, 
         const struct idl_decl *named = idl_index_get(comparison->index, news, old->name);
         const struct idl_decl *numbered = idl_index_get(comparison->index, news, number);
         if (named && named != numbered)
-            complain(comparison, named, "has the number %s, and had %s; add at the end, or keep the number with %s",
+            complain(comparison, named,
+                     "has the number %s, and had %s; add at the end, or keep the number with %s",
                      number_of(comparison, named), number, old->kind == IDL_ENUMERATOR ? "@value" : "@id");
         else if (!numbered || (!named && idl_index_get(comparison->index, olds, numbered->name)))
             complain(comparison, old, "was removed");
@@ -118,31 +132,37 @@ static bool is_new_enumerator(const struct idl_decl *old_union, struct idl_value
         return false;
     const idl_decls *known = &idl_resolve(old_union->type)->decl->children;
     for (size_t i = 0; i < known->count; i++)
-        if (known->items[i]->value.magnitude == label.magnitude && known->items[i]->value.is_negative == label.is_negative)
+        if (known->items[i]->value.magnitude == label.magnitude &&
+            known->items[i]->value.is_negative == label.is_negative)
             return false;
     return true;
 }
 
 /* A discriminator must select the same case on both sides, or else a case that only the newer side has. */
-static void compare_labels(struct comparison *comparison, const struct idl_decl *old, const struct idl_decl *new) {
+static void compare_labels(struct comparison *comparison, const struct idl_decl *old,
+                           const struct idl_decl *new) {
     const struct idl_decl *sides[] = {old, new};
     const struct idl_decl *fallbacks[] = {index_labels(comparison, old), index_labels(comparison, new)};
     if (fallbacks[0] ? !fallbacks[1] || fallbacks[0]->id != fallbacks[1]->id
-                     : fallbacks[1] && idl_index_get(comparison->index, &old->fields, number_of(comparison, fallbacks[1])))
+                     : fallbacks[1] && idl_index_get(comparison->index, &old->fields,
+                                                     number_of(comparison, fallbacks[1])))
         complain(comparison, new, "has another default case");
     for (int side = 0; side < 2; side++) {
         for (size_t i = 0; i < sides[side]->fields.count; i++) {
             const struct idl_decl *member = sides[side]->fields.items[i];
-            bool is_new_case = side && !idl_index_get(comparison->index, &old->fields, number_of(comparison, member));
+            bool is_new_case =
+                side && !idl_index_get(comparison->index, &old->fields, number_of(comparison, member));
             for (size_t l = 0; l < member->labels.count; l++) {
                 const char *label = value_key(comparison, member->labels.items[l]);
                 const struct idl_decl *other = idl_index_get(comparison->index, sides[!side], label);
                 if (side && other)
                     continue; /* it was compared from the older side */
                 other = other ? other : fallbacks[!side];
-                if (is_new_case ? other && !is_new_enumerator(old, member->labels.items[l]) : !other || other->id != member->id)
-                    complain(comparison, member, "has the label %s, which selects %s%s%s in the %s IDL", label, other ? "'" : "",
-                             other ? other->name : "nothing", other ? "'" : "", side ? "older" : "newer");
+                if (is_new_case ? other && !is_new_enumerator(old, member->labels.items[l])
+                                : !other || other->id != member->id)
+                    complain(comparison, member, "has the label %s, which selects %s%s%s in the %s IDL",
+                             label, other ? "'" : "", other ? other->name : "nothing", other ? "'" : "",
+                             side ? "older" : "newer");
             }
         }
     }
@@ -157,13 +177,15 @@ static bool has_one_named(const idl_decls *decls, const char *scoped_name) {
     return false;
 }
 
-static void compare_lists(struct comparison *comparison, const struct idl_decl *decl, const idl_decls *olds, const idl_decls *news, const char *verb) {
+static void compare_lists(struct comparison *comparison, const struct idl_decl *decl, const idl_decls *olds,
+                          const idl_decls *news, const char *verb) {
     for (size_t i = 0; i < olds->count; i++)
         if (!has_one_named(news, olds->items[i]->scoped_name))
             complain(comparison, decl, "no longer %s '%s'", verb, olds->items[i]->scoped_name);
 }
 
-static void compare_operations(struct comparison *comparison, const struct idl_decl *old, const struct idl_decl *new) {
+static void compare_operations(struct comparison *comparison, const struct idl_decl *old,
+                               const struct idl_decl *new) {
     if (old->type)
         compare_types(comparison, old, new, old->kind == IDL_ATTRIBUTE ? "type" : "result");
     if (old->is_oneway != new->is_oneway)
@@ -175,23 +197,29 @@ static void compare_operations(struct comparison *comparison, const struct idl_d
     compare_lists(comparison, new, &old->set_raises, &new->set_raises, "raises");
 }
 
-static void index_operations(struct comparison *comparison, const struct idl_decl *interface, const struct idl_decl *declarer) {
+static void index_operations(struct comparison *comparison, const struct idl_decl *interface,
+                             const struct idl_decl *declarer) {
     for (size_t i = 0; i < declarer->children.count; i++)
-        idl_index_put(comparison->index, interface, declarer->children.items[i]->name, declarer->children.items[i]);
+        idl_index_put(comparison->index, interface, declarer->children.items[i]->name,
+                      declarer->children.items[i]);
 }
 
-/* A newer caller names the interface that declares the operation, so an older owner must have that interface. */
-static void compare_interfaces(struct comparison *comparison, const struct idl_decl *old, const struct idl_decl *new) {
+/* A newer caller names the interface that declares the operation, so an older owner must have that interface.
+ */
+static void compare_interfaces(struct comparison *comparison, const struct idl_decl *old,
+                               const struct idl_decl *new) {
     compare_lists(comparison, new, &old->ancestors, &new->ancestors, "inherits");
     for (size_t i = 0; i < new->ancestors.count; i++)
         index_operations(comparison, new, new->ancestors.items[i]);
     index_operations(comparison, new, new);
     for (size_t i = 0; i < old->children.count; i++) {
-        const struct idl_decl *was = old->children.items[i], *is = idl_index_get(comparison->index, new, was->name);
+        const struct idl_decl *was = old->children.items[i],
+                              *is = idl_index_get(comparison->index, new, was->name);
         if (!is || is->kind != was->kind)
             complain(comparison, was, "was removed");
         else if (is->parent != new && !has_one_named(&old->ancestors, is->parent->scoped_name))
-            complain(comparison, is, "has moved from '%s' to a base that older objects lack", old->scoped_name);
+            complain(comparison, is, "has moved from '%s' to a base that older objects lack",
+                     old->scoped_name);
         else
             compare_operations(comparison, was, is);
     }
@@ -199,9 +227,11 @@ static void compare_interfaces(struct comparison *comparison, const struct idl_d
 
 /* ---- Definitions */
 
-static void compare_definitions(struct comparison *comparison, const struct idl_decl *old, const struct idl_decl *new) {
+static void compare_definitions(struct comparison *comparison, const struct idl_decl *old,
+                                const struct idl_decl *new) {
     if (old->kind == IDL_INTERFACE || old->kind == IDL_EXCEPTION) {
-        const char *was = comparison->old_names.decls[old->serial].name, *is = comparison->new_names.decls[new->serial].name;
+        const char *was = comparison->old_names.decls[old->serial].name,
+                   *is = comparison->new_names.decls[new->serial].name;
         if (strcmp(was, is) != 0)
             complain(comparison, new, "is %s to plain gRPC clients, and was %s", is, was);
     }
@@ -234,15 +264,18 @@ static void index_definition(struct comparison *comparison, const struct idl_dec
     idl_index_put(comparison->index, NULL, new->scoped_name, (void *)new);
 }
 
-static void each_definition(struct comparison *comparison, const struct idl_unit *unit, void (*act)(struct comparison *, const struct idl_decl *)) {
+static void each_definition(struct comparison *comparison, const struct idl_unit *unit,
+                            void (*act)(struct comparison *, const struct idl_decl *)) {
     for (size_t f = 0; f < unit->files.count; f++)
         for (size_t i = 0; i < unit->files.items[f]->outline.count; i++)
             if (unit->files.items[f]->outline.items[i].is_definition)
                 act(comparison, unit->files.items[f]->outline.items[i].decl);
 }
 
-const char *compat_breaks(struct idl_arena *arena, const struct idl_unit *older, const struct idl_unit *newer) {
-    struct comparison comparison = {arena, idl_buffer_new(arena), idl_index_new(arena), proto_choose_names(arena, older), proto_choose_names(arena, newer)};
+const char *compat_breaks(struct idl_arena *arena, const struct idl_unit *older,
+                          const struct idl_unit *newer) {
+    struct comparison comparison = {arena, idl_buffer_new(arena), idl_index_new(arena),
+                                    proto_choose_names(arena, older), proto_choose_names(arena, newer)};
     each_definition(&comparison, newer, index_definition);
     each_definition(&comparison, older, check_definition);
     return idl_buffer_take(arena, comparison.breaks);

@@ -5,6 +5,7 @@
 #include "idl/tree.h"
 
 /* A line for each break, or "". */
-const char *compat_breaks(struct idl_arena *arena, const struct idl_unit *older, const struct idl_unit *newer);
+const char *compat_breaks(struct idl_arena *arena, const struct idl_unit *older,
+                          const struct idl_unit *newer);
 
 #endif

@@ -1,5 +1,5 @@
-/* Writes the netobj_file, from which a space serves plain gRPC clients. It is static, so two IDL files with one name
- * can be in one program. Other files reach it through the `file` of any table in it. */
+/* Writes the netobj_file, from which a space serves plain gRPC clients. It is static, so two IDL files with
+ * one name can be in one program. Other files reach it through the `file` of any table in it. */
 #include "stubgen/generator.h"
 #include "stubgen/proto.h"
 
@@ -20,7 +20,8 @@ void write_grpc_fields(struct generator *generator, const struct idl_decl *decl)
         return;
     const char *name = generator->proto->names.decls[decl->serial].name;
     if (decl->kind == IDL_INTERFACE || decl->kind == IDL_EXCEPTION)
-        write_line(generator->source, ".%s = \"%s\",", decl->kind == IDL_INTERFACE ? "service" : "proto_name", name);
+        write_line(generator->source, ".%s = \"%s\",", decl->kind == IDL_INTERFACE ? "service" : "proto_name",
+                   name);
     write_line(generator->source, ".file = &" FILE_TABLE ",");
 }
 
@@ -61,13 +62,15 @@ static void write_descriptor(struct generator *generator) {
     write_line(generator->source, ".descriptor_size = %zu,", bytes->size);
 }
 
-static void write_list(struct generator *generator, const char *field, const char *type, const idl_decls *decls, const char *member) {
+static void write_list(struct generator *generator, const char *field, const char *type,
+                       const idl_decls *decls, const char *member) {
     if (!decls->count)
         return;
     write_opening(generator->source, ".%ss = (const %s *const[]){", field, type);
     for (size_t i = 0; i < decls->count; i++) {
         const struct decl_names *names = names_of(generator->names, decls->items[i]);
-        write_line(generator->source, "&%s%s,", decls->items[i]->kind == IDL_INTERFACE ? names->interface->table : names->table, member);
+        write_line(generator->source, "&%s%s,",
+                   decls->items[i]->kind == IDL_INTERFACE ? names->interface->table : names->table, member);
     }
     write_closing(generator->source, "},");
     write_line(generator->source, ".%s_count = %zu,", field, decls->count);
@@ -77,7 +80,9 @@ void write_file_table(struct generator *generator) {
     if (!generator->has_file_table)
         return;
     write_gap(generator->source);
-    write_comment(generator->source, "This file as plain gRPC clients see it. The descriptor is that of the .proto file from --proto.");
+    write_comment(
+        generator->source,
+        "This file as plain gRPC clients see it. The descriptor is that of the .proto file from --proto.");
     write_opening(generator->source, "static const netobj_file " FILE_TABLE " = {");
     write_line(generator->source, ".version = NETOBJ_TABLE_VERSION,");
     write_descriptor(generator);

@@ -19,7 +19,7 @@ struct proto_name {
 };
 
 struct proto_names {
-    const char *package; /* of the main file */
+    const char *package;      /* of the main file */
     struct proto_name *decls; /* by serial */
 };
 
@@ -27,7 +27,8 @@ struct proto_names proto_choose_names(struct idl_arena *arena, const struct idl_
 
 /* The wish, or if that is taken in the scope, the wish with a number after it. `is_loose`: as for fields and
  * enumerators, which must differ in more than case and underscores. */
-const char *proto_claim(struct idl_arena *arena, struct idl_index *taken, const void *scope, const char *wish, bool is_loose);
+const char *proto_claim(struct idl_arena *arena, struct idl_index *taken, const void *scope, const char *wish,
+                        bool is_loose);
 
 /* ---- proto_schema.c */
 

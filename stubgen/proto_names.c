@@ -1,5 +1,6 @@
-/* Chooses the names in .proto files. A file has one package, which is the innermost module around all its types
- * and interfaces. The scopes below that are joined by underscores. Any IDL has names here: a clash is never an error. */
+/* Chooses the names in .proto files. A file has one package, which is the innermost module around all its
+ * types and interfaces. The scopes below that are joined by underscores. Any IDL has names here: a clash is
+ * never an error. */
 #include "stubgen/proto.h"
 
 #include <ctype.h>
@@ -22,9 +23,11 @@ static const char *loose_key(struct idl_arena *arena, const char *name) {
     return key;
 }
 
-const char *proto_claim(struct idl_arena *arena, struct idl_index *taken, const void *scope, const char *wish, bool is_loose) {
+const char *proto_claim(struct idl_arena *arena, struct idl_index *taken, const void *scope, const char *wish,
+                        bool is_loose) {
     const char *name = wish;
-    for (unsigned number = 2; !idl_index_add(taken, scope, is_loose ? loose_key(arena, name) : name); number++)
+    for (unsigned number = 2; !idl_index_add(taken, scope, is_loose ? loose_key(arena, name) : name);
+         number++)
         name = idl_format(arena, "%s%u", wish, number);
     return name;
 }
@@ -43,7 +46,8 @@ static bool is_within(const struct idl_decl *decl, const struct idl_decl *scope)
 static const struct idl_decl *package_of(const struct idl_file *file) {
     const struct idl_decl *module = NULL;
     bool is_first = true;
-    for (const struct idl_step *step = file->outline.items; step < file->outline.items + file->outline.count; step++) {
+    for (const struct idl_step *step = file->outline.items; step < file->outline.items + file->outline.count;
+         step++) {
         if (!has_a_name(step))
             continue;
         module = is_first ? step->decl : module;
@@ -69,14 +73,15 @@ static const char *claim(struct chooser *chooser, const char *wish) {
 
 static void name_definition(struct chooser *chooser, const struct idl_decl *decl) {
     const char *below = decl->scoped_name + (chooser->module ? strlen(chooser->module->scoped_name) + 2 : 0);
-    chooser->decls[decl->serial].name =
-        claim(chooser, idl_format(chooser->arena, "%s%s", chooser->prefix, joined(chooser->arena, below, '_')));
+    chooser->decls[decl->serial].name = claim(
+        chooser, idl_format(chooser->arena, "%s%s", chooser->prefix, joined(chooser->arena, below, '_')));
 }
 
 /* protoc compares enumerators loosely within their enum, and exactly within the package. */
 static const char *name_enumerator(struct chooser *chooser, const struct idl_decl *decl, const char *wish) {
     struct idl_arena *arena = chooser->arena;
-    return claim(chooser, idl_format(arena, "%s_%s", chooser->decls[decl->serial].name, proto_claim(arena, chooser->taken, decl, wish, true)));
+    return claim(chooser, idl_format(arena, "%s_%s", chooser->decls[decl->serial].name,
+                                     proto_claim(arena, chooser->taken, decl, wish, true)));
 }
 
 static void name_enumerators(struct chooser *chooser, const struct idl_decl *decl) {
@@ -96,7 +101,11 @@ static void name_methods(struct chooser *chooser, const struct idl_decl *interfa
         struct proto_name *names = &chooser->decls[each->serial];
         bool is_attribute = each->kind == IDL_ATTRIBUTE;
         for (size_t m = 0; m < 1U + (is_attribute && !each->is_readonly); m++) {
-            const char *stem = idl_format(chooser->arena, "%s_%s%s", chooser->decls[interface->serial].name, !is_attribute ? "" : m ? "set_" : "get_", each->name);
+            const char *stem = idl_format(chooser->arena, "%s_%s%s", chooser->decls[interface->serial].name,
+                                          !is_attribute ? ""
+                                          : m           ? "set_"
+                                                        : "get_",
+                                          each->name);
             names->methods[m].request = claim(chooser, idl_format(chooser->arena, "%s_Request", stem));
             names->methods[m].reply = claim(chooser, idl_format(chooser->arena, "%s_Reply", stem));
         }

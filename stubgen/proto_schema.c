@@ -8,7 +8,7 @@ struct builder {
     struct idl_arena *arena;
     const struct idl_unit *unit;
     struct proto *proto;
-    struct idl_index *taken;    /* names within messages and services; imports; the files in `uses` */
+    struct idl_index *taken; /* names within messages and services; imports; the files in `uses` */
 };
 
 /* A message whose fields have their names, and are getting their types. */
@@ -75,16 +75,22 @@ static bool is_repeated(const struct idl_type *type) {
     return plain(type)->element && !is_bytes(plain(type));
 }
 
+/* The scope in which a message's fields, nested messages and oneofs must all differ. */
+static const void *exact_scope(struct draft draft) {
+    return draft.message;
+}
+
 static void fill(struct builder *builder, struct draft draft, const sources *from);
 
-static const struct schema_message *nest(struct builder *builder, struct draft draft, const char *name, const sources *from, struct schema_field *field) {
-    struct draft nested = {IDL_NEW(builder->arena, struct schema_message), idl_format(builder->arena, "%s.%s", draft.name, name)};
+static void nest(struct builder *builder, struct draft draft, const char *name, const sources *from,
+                 struct schema_field *field) {
+    struct draft nested = {IDL_NEW(builder->arena, struct schema_message),
+                           idl_format(builder->arena, "%s.%s", draft.name, name)};
     nested.message->name = name;
     fill(builder, nested, from);
-    IDL_PUSH(builder->arena, &draft.message->nested, nested.message);
+    field->nested = nested.message;
     field->type = SCHEMA_MESSAGE;
     field->type_name = nested.name;
-    return nested.message;
 }
 
 /* As protoc names the entry of a map. */
@@ -104,14 +110,18 @@ static void set_named_type(struct builder *builder, const struct idl_type *type,
         use(builder, type->decl, !is_reference);
     if (is_reference || type->kind == IDL_ANY)
         import(builder, schema_of_netobj.name);
-    field->type_name = is_reference ? "netobj.Reference" : type->kind == IDL_ANY ? "netobj.Any" : names_of(builder, type->decl)->name;
+    field->type_name = is_reference            ? "netobj.Reference"
+                       : type->kind == IDL_ANY ? "netobj.Any"
+                                               : names_of(builder, type->decl)->name;
 }
 
 /* The type of one entry of the field. A list is wrapped in a message of its own. */
-static void set_entry_type(struct builder *builder, struct draft draft, const struct idl_type *type, struct schema_field *field) {
+static void set_entry_type(struct builder *builder, struct draft draft, const struct idl_type *type,
+                           struct schema_field *field) {
     type = plain(type);
     if (is_repeated(type)) {
-        const char *name = proto_claim(builder->arena, builder->taken, &draft.message->nested, camel_case(builder->arena, field->name, "List"), false);
+        const char *name = proto_claim(builder->arena, builder->taken, exact_scope(draft),
+                                       camel_case(builder->arena, field->name, "List"), false);
         nest(builder, draft, name, &(sources){&(struct source){"items", 1, type, NULL}, 1, 0}, field);
         return;
     }
@@ -134,27 +144,30 @@ static void set_entry_type(struct builder *builder, struct draft draft, const st
     }
 }
 
-/* Where protobuf's own maps can't hold the key or the value, it is a repeated entry, which has the same bytes. */
-static void set_map_type(struct builder *builder, struct draft draft, const struct idl_type *map, struct schema_field *field) {
+/* Where protobuf's own maps can't hold the key or the value, it is a repeated entry, which has the same
+ * bytes. */
+static void set_map_type(struct builder *builder, struct draft draft, const struct idl_type *map,
+                         struct schema_field *field) {
     const char *wish = camel_case(builder->arena, field->name, "Entry");
-    const char *name = proto_claim(builder->arena, builder->taken, &draft.message->nested, wish, false);
+    const char *name = proto_claim(builder->arena, builder->taken, exact_scope(draft), wish, false);
     struct source both[] = {{"key", 1, map->key, NULL}, {"value", 2, map->element, NULL}};
-    struct schema_message *entry = (struct schema_message *)nest(builder, draft, name, &(sources){both, 2, 0}, field);
+    nest(builder, draft, name, &(sources){both, 2, 0}, field);
     const struct idl_type *key = plain(map->key);
-    bool is_simple_key = key->kind == IDL_BOOLEAN || key->kind == IDL_CHAR || key->kind == IDL_WCHAR || key->kind == IDL_INTEGER || idl_is_text(key);
-    entry->is_map_entry = name == wish && is_simple_key && !is_repeated(map->element);
-    field->map_entry = entry->is_map_entry ? entry : NULL;
+    bool is_simple_key = key->kind == IDL_BOOLEAN || key->kind == IDL_CHAR || key->kind == IDL_WCHAR ||
+                         key->kind == IDL_INTEGER || idl_is_text(key);
+    field->nested->is_map_entry = name == wish && is_simple_key && !is_repeated(map->element);
 }
 
 /* As protoc names the oneof of an optional field. */
 static const char *presence_for(struct builder *builder, struct draft draft, const char *field) {
     const char *name = *field == '_' ? field : idl_format(builder->arena, "_%s", field);
-    while (!idl_index_add(builder->taken, &draft.message->nested, name))
+    while (!idl_index_add(builder->taken, exact_scope(draft), name))
         name = idl_format(builder->arena, "X%s", name);
     return name;
 }
 
-static void set_type(struct builder *builder, struct draft draft, const struct source *source, struct schema_field *field) {
+static void set_type(struct builder *builder, struct draft draft, const struct source *source,
+                     struct schema_field *field) {
     const struct idl_type *type = plain(source->type);
     if (source->decl && (source->decl->is_optional || source->decl->default_value))
         field->presence = presence_for(builder, draft, field->name);
@@ -175,9 +188,11 @@ static void fill(struct builder *builder, struct draft draft, const sources *fro
             const struct source *source = &from->items[i];
             if (pass == (source->decl != NULL))
                 continue;
-            const char *name = proto_claim(builder->arena, builder->taken, &message->fields, source->name, true);
-            idl_index_add(builder->taken, &message->nested, name);
-            message->fields.items[i] = (struct schema_field){name, source->id, .comment = comment_of(source->decl)};
+            const char *name =
+                proto_claim(builder->arena, builder->taken, &message->fields, source->name, true);
+            idl_index_add(builder->taken, exact_scope(draft), name);
+            message->fields.items[i] =
+                (struct schema_field){name, source->id, .comment = comment_of(source->decl)};
         }
     }
     for (size_t i = 0; i < from->count; i++)
@@ -212,11 +227,14 @@ static void add_composite(struct builder *builder, const struct idl_decl *decl) 
 static void add_enum(struct builder *builder, const struct idl_decl *decl) {
     const struct proto_name *names = names_of(builder, decl);
     struct schema_enum added = {last_part(names->name), .comment = comment_of(decl)};
-    IDL_PUSH(builder->arena, &added.values, ((struct schema_value){names->zero ? last_part(names->zero) : NULL, 0, NULL}));
+    IDL_PUSH(builder->arena, &added.values,
+             ((struct schema_value){names->zero ? last_part(names->zero) : NULL, 0, NULL}));
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *each = decl->children.items[i];
-        int64_t number = each->value.is_negative ? -(int64_t)each->value.magnitude : (int64_t)each->value.magnitude;
-        struct schema_value value = {last_part(names_of(builder, each)->name), (int32_t)number, comment_of(each)};
+        int64_t number =
+            each->value.is_negative ? -(int64_t)each->value.magnitude : (int64_t)each->value.magnitude;
+        struct schema_value value = {last_part(names_of(builder, each)->name), (int32_t)number,
+                                     comment_of(each)};
         if (number)
             IDL_PUSH(builder->arena, &added.values, value);
         else
@@ -248,14 +266,16 @@ static void add_messages_for(struct builder *builder, const struct idl_decl *mem
     add_message(builder, names->methods[0].request, &in, NULL);
     add_message(builder, names->methods[0].reply, &out, NULL);
     if (names->methods[1].request) {
-        add_message(builder, names->methods[1].request, &(sources){&(struct source){"value", 2, member->type, NULL}, 1, 0}, NULL);
+        add_message(builder, names->methods[1].request,
+                    &(sources){&(struct source){"value", 2, member->type, NULL}, 1, 0}, NULL);
         add_message(builder, names->methods[1].reply, &(sources){0}, NULL);
     }
     use_exceptions(builder, &member->raises);
     use_exceptions(builder, &member->set_raises);
 }
 
-static void add_methods(struct builder *builder, struct schema_service *service, const struct idl_decl *interface, const struct idl_decl *member) {
+static void add_methods(struct builder *builder, struct schema_service *service,
+                        const struct idl_decl *interface, const struct idl_decl *member) {
     const struct proto_name *names = names_of(builder, member);
     for (size_t m = 0; m < 2 && names->methods[m].request; m++) {
         const char *name = member->name;
@@ -263,7 +283,8 @@ static void add_methods(struct builder *builder, struct schema_service *service,
             name = idl_format(builder->arena, "_%s_%s", m ? "set" : "get", name);
             name += !idl_index_get(builder->taken, interface, name + 1);
         }
-        struct schema_method method = {name, names->methods[m].request, names->methods[m].reply, .comment = comment_of(member)};
+        struct schema_method method = {name, names->methods[m].request, names->methods[m].reply,
+                                       .comment = comment_of(member)};
         IDL_PUSH(builder->arena, &service->methods, method);
     }
 }

@@ -27,7 +27,8 @@ static struct buffer *line(struct printer *printer, const char *comment) {
 }
 
 /* Says whether a body, and close_body, must follow. */
-static bool open_body(struct printer *printer, const char *keyword, const char *name, const char *comment, bool has_body) {
+static bool open_body(struct printer *printer, const char *keyword, const char *name, const char *comment,
+                      bool has_body) {
     if (!printer->indent)
         buffer_printf(printer->out, "\n");
     buffer_printf(line(printer, comment), "%s %s {%s\n", keyword, name, has_body ? "" : "}");
@@ -40,27 +41,37 @@ static void close_body(struct printer *printer) {
     buffer_printf(line(printer, NULL), "}\n");
 }
 
+static bool is_map(const struct schema_field *field) {
+    return field->nested && field->nested->is_map_entry;
+}
+
 static const char *type_of(struct printer *printer, const struct schema_field *field) {
-    static const char *const scalars[] = {[SCHEMA_DOUBLE] = "double", [SCHEMA_FLOAT] = "float",   [SCHEMA_UINT64] = "uint64",
-                                          [SCHEMA_BOOL] = "bool",     [SCHEMA_STRING] = "string", [SCHEMA_BYTES] = "bytes",
-                                          [SCHEMA_UINT32] = "uint32", [SCHEMA_SINT32] = "sint32", [SCHEMA_SINT64] = "sint64"};
-    if (field->map_entry) {
-        const struct schema_field *both = field->map_entry->fields.items;
-        return idl_format(printer->arena, "map<%s, %s>", type_of(printer, &both[0]), type_of(printer, &both[1]));
+    static const char *const scalars[] = {
+        [SCHEMA_DOUBLE] = "double", [SCHEMA_FLOAT] = "float",   [SCHEMA_UINT64] = "uint64",
+        [SCHEMA_BOOL] = "bool",     [SCHEMA_STRING] = "string", [SCHEMA_BYTES] = "bytes",
+        [SCHEMA_UINT32] = "uint32", [SCHEMA_SINT32] = "sint32", [SCHEMA_SINT64] = "sint64"};
+    if (is_map(field)) {
+        const struct schema_field *both = field->nested->fields.items;
+        return idl_format(printer->arena, "map<%s, %s>", type_of(printer, &both[0]),
+                          type_of(printer, &both[1]));
     }
     return field->type_name ? idl_format(printer->arena, ".%s", field->type_name) : scalars[field->type];
 }
 
 static void print_message(struct printer *printer, const struct schema_message *message) {
-    if (message->is_map_entry || !open_body(printer, "message", message->name, message->comment, message->fields.count))
+    if (message->is_map_entry ||
+        !open_body(printer, "message", message->name, message->comment, message->fields.count))
         return;
-    for (size_t i = 0; i < message->nested.count; i++)
-        print_message(printer, message->nested.items[i]);
     for (size_t i = 0; i < message->fields.count; i++) {
         const struct schema_field *field = &message->fields.items[i];
-        const char *label = field->presence ? "optional " : field->is_repeated && !field->map_entry ? "repeated " : "";
+        if (field->nested)
+            print_message(printer, field->nested);
+        const char *label = field->presence                        ? "optional "
+                            : field->is_repeated && !is_map(field) ? "repeated "
+                                                                   : "";
         const char *type = type_of(printer, field);
-        buffer_printf(line(printer, field->comment), "%s%s %s = %" PRIu32 ";\n", label, type, field->name, field->number);
+        buffer_printf(line(printer, field->comment), "%s%s %s = %" PRIu32 ";\n", label, type, field->name,
+                      field->number);
     }
     close_body(printer);
 }
@@ -79,8 +90,8 @@ static void print_service(struct printer *printer, const struct schema_service *
         return;
     for (size_t i = 0; i < service->methods.count; i++) {
         const struct schema_method *method = &service->methods.items[i];
-        buffer_printf(line(printer, method->comment), "rpc %s(.%s) returns (%s.%s);\n", method->name, method->input,
-                      method->streams_output ? "stream " : "", method->output);
+        buffer_printf(line(printer, method->comment), "rpc %s(.%s) returns (%s.%s);\n", method->name,
+                      method->input, method->streams_output ? "stream " : "", method->output);
     }
     close_body(printer);
 }

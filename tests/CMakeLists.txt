@@ -5,6 +5,8 @@ add_subdirectory(stubgen)
 add_subdirectory(units)
 add_subdirectory(sim)
 add_subdirectory(runtime)
+add_subdirectory(evolution)
+add_subdirectory(grpc)
 add_subdirectory(examples)
 add_subdirectory(install)
 

@@ -1,6 +1,7 @@
-foreach(file calls closing cycles errors listing misuse spaces values)
+foreach(file calls closing cycles errors listing misuse round_trips spaces values)
     netobj_test(${file} test_harness)
 endforeach()
+target_sources(test-runtime-round_trips PRIVATE random_values.c)
 netobj_test(faults test_proxy netobj_base netobj_values netobj_rpc netobj_gc)
 
 # The library's objects are linked in, so that the linker can send their allocations through the test.

@@ -1,0 +1,21 @@
+# Stock gRPC clients, which share no code with the library, against a server in C.
+add_executable(test-grpc-server sample.c server.c)
+netobj_generate(TARGET test-grpc-server IDL kinds.idl shop.idl)
+target_link_libraries(test-grpc-server PRIVATE netobj::netobj)
+
+add_test(NAME grpc-protoc_accepts_every_proto_file
+         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/protoc.sh $<TARGET_FILE:netobj-stubgen> ${PROJECT_SOURCE_DIR})
+
+set(protos ${CMAKE_CURRENT_BINARY_DIR}/protos)
+add_test(NAME grpc-stubs COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/stubs.sh $<TARGET_FILE:netobj-stubgen> ${protos})
+set_tests_properties(grpc-stubs PROPERTIES FIXTURES_SETUP grpc_stubs)
+
+# Debian's packages are for its own interpreter, which need not be the first on the path.
+set(NETOBJ_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python that has grpc and protobuf")
+set(NETOBJ_NODE_MODULES ${PROJECT_BINARY_DIR}/node/node_modules CACHE PATH "The packages of tests/grpc/package.json")
+foreach(name calls clients encoding leases services)
+    add_test(NAME grpc-${name} COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_${name}
+             WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+    set_tests_properties(grpc-${name} PROPERTIES FIXTURES_REQUIRED grpc_stubs TIMEOUT 300 ENVIRONMENT
+        "SERVER=$<TARGET_FILE:test-grpc-server>;PROTOS=${protos};PYTHONPATH=${protos};NODE_PATH=${NETOBJ_NODE_MODULES}")
+endforeach()

@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# protoc accepts the .proto file of whatever the generator accepts. Usage: protoc.sh STUBGEN SOURCE_DIR
+set -euo pipefail
+stubgen=$1 source=$2 real=/usr/share/idl/omniORB
+out=$(mktemp -d)
+trap 'rm -rf "$out"' EXIT
+
+for idl in "$source"/tests/grpc/names.idl "$source"/tests/stubgen/{bank,clashes,extended,language}.idl; do
+    "$stubgen" --proto -o "$out/ours" "$idl"
+    protoc -I "$out/ours" -o "$out/descriptors" "$(basename "$idl" .idl).proto"
+done
+grep -q '^  // Answers with' <("$stubgen" --proto -o "$out/ours" "$source/tests/grpc/shop.idl" && cat "$out/ours/shop.proto")
+
+accepted=()
+for idl in "$real"/*.idl "$real"/COS/*.idl; do
+    if "$stubgen" --proto -D__OMNIIDL__ -I "$real" -I "$real/COS" -o "$out/real" "$idl" 2>/dev/null; then
+        accepted+=("$(basename "$idl" .idl).proto")
+    fi
+done
+((${#accepted[@]} >= 27))
+for proto in "${accepted[@]}"; do
+    protoc -I "$out/real" -o "$out/descriptors" "$proto"
+done

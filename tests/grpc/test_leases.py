@@ -1,0 +1,67 @@
+"""References in the hands of plain clients."""
+import signal
+import time
+
+import netobj_pb2
+import netobj_pb2_grpc
+from shops import ShopTest
+
+LEASE_S = 2
+
+
+def leases_of(shop):
+    return netobj_pb2_grpc.LeasesStub(shop.channel)
+
+
+class Leases(ShopTest):
+    def test_an_object_goes_with_the_release_of_its_last_lease(self):
+        shop = self.start("--netobj-lease=10m")
+        cart = shop.open()
+        self.assertEqual((cart.type, cart.lease_ms), ("shop::Cart", 600000))
+        first, null, again = shop.call("twice", cart=cart).result
+        self.assertEqual((first.id, null.id), (again.id, ""))
+        self.assertNotEqual(first.id, cart.id)
+        leases_of(shop).Release(cart)
+        leases_of(shop).Release(cart)
+        self.assert_fails("NOT_FOUND", "released", shop.call_cart, cart, "add")
+        self.assert_fails("NOT_FOUND", "released", leases_of(shop).Renew, cart)
+        self.assertEqual(shop.call_cart(first, "add").result, 1)
+        leases_of(shop).Release(first)
+        self.eventually(lambda: shop.carts() == 0)
+        self.assert_fails("INVALID_ARGUMENT", "no lease", leases_of(shop).Release, netobj_pb2.Reference(id="shop"))
+
+    def test_a_renewal_a_call_and_an_argument_each_keep_a_lease_and_nothing_else_does(self):
+        shop = self.start(f"--netobj-lease={LEASE_S}s")
+        renewed, called, passed, idle = (shop.open() for _ in range(4))
+        for _ in range(30 * LEASE_S):
+            self.assertEqual(leases_of(shop).Renew(renewed), renewed)
+            shop.call_cart(called, "is_same", other=passed)
+            time.sleep(0.1)
+        self.assert_fails("NOT_FOUND", f"unused for {LEASE_S}000 ms", shop.call_cart, idle, "add")
+        self.eventually(lambda: shop.carts() == 0)
+
+    def test_a_lease_outlasts_a_long_call_and_a_pause_of_the_owner(self):
+        near = self.start(f"--netobj-lease={LEASE_S}s")
+        cart = near.open()
+        near.call_cart(cart, "linger", ms=2000 * LEASE_S)
+        near.process.send_signal(signal.SIGSTOP)
+        time.sleep(2 * LEASE_S)
+        near.process.send_signal(signal.SIGCONT)
+        time.sleep(0.1)
+        self.assertEqual(near.call_cart(cart, "add").result, 1)
+
+    def test_a_reference_in_an_any_is_a_lease_too(self):
+        shop = self.start()
+        cart = shop.open()
+        wrapped = shop.call("wrap", cart=cart).result
+        self.assertEqual((wrapped.type, wrapped.encoded), ("Object", b"\x0a\x02\x08\x01"))
+        self.assertTrue(shop.call_cart(cart, "is_same", other=wrapped.references[0]).result)
+
+    def test_calls_on_a_third_spaces_object_are_passed_on_and_it_goes_with_the_lease(self):
+        near, far = self.start(), self.start()
+        cart = near.call("fetch_from", address=far.address + "/shop").result
+        self.assertEqual((near.carts(), far.carts()), (0, 1))
+        self.assertEqual(near.call_cart(cart, "get_name").result, "far")
+        self.assertTrue(near.call_cart(cart, "is_same", other=cart).result)
+        leases_of(near).Release(cart)
+        self.eventually(lambda: far.carts() == 0)
