@@ -11,6 +11,7 @@ enum schema_type {
     SCHEMA_DOUBLE = 1,
     SCHEMA_FLOAT = 2,
     SCHEMA_UINT64 = 4,
+    SCHEMA_INT32 = 5,
     SCHEMA_BOOL = 8,
     SCHEMA_STRING = 9,
     SCHEMA_MESSAGE = 11,

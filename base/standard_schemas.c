@@ -26,10 +26,25 @@ static const struct schema_message any = {
          {"references", 3, SCHEMA_MESSAGE, "netobj.Reference", .is_repeated = true}),
     .comment = "A value of IDL's type any."};
 
+static const struct schema_message detail = {
+    "Detail",
+    LIST(struct schema_field,
+         {"type_url", 1, SCHEMA_STRING, .comment = "type.googleapis.com/, and the exception's full name."},
+         {"value", 2, .type = SCHEMA_BYTES}),
+    .comment = "The same bytes as a google.protobuf.Any."};
+
+static const struct schema_message status = {
+    "Status",
+    LIST(struct schema_field, {"code", 1, .type = SCHEMA_INT32}, {"message", 2, .type = SCHEMA_STRING},
+         {"details", 3, SCHEMA_MESSAGE, "netobj.Detail", .is_repeated = true}),
+    .comment = "The trailer grpc-status-details-bin, for clients that lack google.rpc.Status. It has the "
+               "same bytes."};
+
 static const struct schema_message released = {.name = "Released"};
 
 const struct schema schema_of_netobj = {
-    "netobj.proto", "netobj", .messages = LIST(const struct schema_message *, &reference, &any, &released),
+    "netobj.proto", "netobj",
+    .messages = LIST(const struct schema_message *, &reference, &any, &status, &detail, &released),
     .services = LIST(struct schema_service,
                      {"Leases",
                       LIST(struct schema_method,

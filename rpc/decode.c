@@ -1,6 +1,7 @@
 /* The decoder. It trusts nothing in its input, and keeps the value fit for value_clear at every step. */
 #include "rpc/encoding.h"
 
+#include "rpc/types.h"
 #include "rpc/wide.h"
 
 #include <stdlib.h>
@@ -107,14 +108,14 @@ static size_t capacity_for(size_t count) {
 
 /* Adds zeroed items and returns the first. A sequence has no capacity member: it is the next power of two. */
 static char *extend(struct decoder *decoder, const netobj_type *type, struct sequence *list, size_t more) {
-    size_t size = type->element->size;
+    size_t size = type->element->size, cost = type_blank_size(type->element);
     if (!check_length(decoder, type, list->count + more))
         return NULL;
-    if (more > (MAX_DECODED_SIZE - decoder->allocated) / size) {
+    if (more > (MAX_DECODED_SIZE - decoder->allocated) / cost) {
         fault_set(decoder->fault, NETOBJ_LIMIT, "the value would take over %zu MiB", MAX_DECODED_SIZE >> 20);
         return NULL;
     }
-    decoder->allocated += more * size;
+    decoder->allocated += more * cost;
     if (capacity_for(list->count) < list->count + more) {
         void *items = realloc(list->items, capacity_for(list->count + more) * size);
         if (!items) {
@@ -241,13 +242,14 @@ static bool take_some(struct decoder *decoder, const netobj_member *members, siz
     return true;
 }
 
-/* A client that sets a case and forgets the discriminator would otherwise lose its value in silence. */
+/* A client that sets a case and forgets the discriminator would otherwise lose its value in silence. The
+ * default case is exempt: an older program sends that for a discriminator that it does not know. */
 static bool check_other_cases(struct decoder *decoder, const netobj_type *type, const netobj_member *selected,
                               struct span in) {
     size_t last = 0;
     for (struct wire_field field; in.size && wire_take_field(&in, &field);) {
         const netobj_member *member = find_member(type->members + 1, type->member_count - 1, field.id, &last);
-        if (member && member != selected)
+        if (member && member != selected && !member->is_default)
             return fault_set(decoder->fault, NETOBJ_INVALID, "`%s` is set, but `%s` selects another case",
                              member->name, type->members[0].name);
     }

@@ -52,10 +52,10 @@ void delivery_start(struct delivery *delivery, netobj_space *space, struct peer 
     struct gc_arrival *arrival = &delivery->arrival;
     size_t carried = delivery->references.objects.count, count = carried + (call != NULL);
     arrival->slots = count ? calloc(count, sizeof *arrival->slots) : NULL;
-    bool ok = !count || arrival->slots || fault_no_memory(&delivery->fault);
+    bool ok = arrival->slots || (count && fault_no_memory(&delivery->fault));
     for (size_t i = 0; ok && i < carried; i++)
         ok = fill_slot(space, &delivery->references, i, &arrival->slots[i], &delivery->fault);
-    if (!ok || !count) {
+    if (!ok) {
         delivery_decline(delivery, space, sender);
         return;
     }

@@ -1,5 +1,7 @@
 #include "runtime/errors.h"
 
+#include "rpc/types.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -115,6 +117,6 @@ netobj_error *netobj_stub_raise(const netobj_type *type, const void *value) {
 const void *netobj_stub_caught(const netobj_error *error, const netobj_type *type) {
     if (!error || !error->exception)
         return NULL;
-    bool is_same = error->exception->size == type->size && strcmp(error->exception->name, type->name) == 0;
+    bool is_same = strcmp(error->exception->name, type->name) == 0 && types_match(error->exception, type);
     return is_same ? error->value : NULL;
 }

@@ -1,5 +1,6 @@
 #include "runtime/method.h"
 
+#include "rpc/types.h"
 #include "runtime/errors.h"
 
 #include <string.h>
@@ -37,8 +38,7 @@ static bool have_same_shape(const netobj_operation *a, const netobj_operation *b
         return false;
     for (size_t i = 0; i < a->parameter_count; i++) {
         const netobj_parameter *one = &a->parameters[i], *other = &b->parameters[i];
-        if (one->direction != other->direction || one->type->kind != other->type->kind ||
-            one->type->size != other->type->size)
+        if (one->direction != other->direction || !types_match(one->type, other->type))
             return false;
     }
     return true;

@@ -38,6 +38,8 @@ struct arguments {
 
 /* ---- call.c */
 
+#define TOO_LATE "the call was over before its method could start"
+
 bool circumstances_are_over(const struct circumstances *circumstances);
 
 /* ---- method.c. All unlocked, but where it says otherwise. */

@@ -27,10 +27,17 @@ static bool take_inputs(struct arguments *arguments, const netobj_operation *ope
     return true;
 }
 
-static netobj_error *call_here(const struct method *method, void *const *given, bool copy_all) {
+/* A `call` with no target is a plain gRPC client's own. That may have gone while the call waited for its
+ * turn. */
+static netobj_error *call_here(const struct method *method, void *const *given, bool copy_all,
+                               const netobj_call *call) {
     struct fault fault;
     if (!method_enter(method, &fault))
         return error_from(&fault);
+    if (!netobj_call_target(call) && netobj_call_is_cancelled(call)) {
+        method_leave(method);
+        return netobj_error_new(NETOBJ_FAILED, TOO_LATE);
+    }
     struct arguments arguments;
     netobj_error *error = take_inputs(&arguments, method->operation, given, copy_all)
                               ? method_run(method, &arguments)
@@ -114,7 +121,7 @@ static netobj_error *dispatch(struct handle *handle, const netobj_interface *int
     if (operation->role == NETOBJ_ROLE_ONEWAY)
         return start_oneway_here(&method, given);
     method.circumstances = call ? call->circumstances : NULL;
-    return call_here(&method, given, needs_copy);
+    return call_here(&method, given, needs_copy, call);
 }
 
 netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *interface, size_t operation,

@@ -12,8 +12,9 @@ struct comparison {
     struct idl_arena *arena;
     struct buffer *breaks;
     struct idl_index
-        *index; /* of the newer side: definitions by scoped name; members by name and by number */
+        *index; /* the newer definitions by scoped name; the parts of either side by name or number */
     struct proto_names old_names, new_names;
+    bool has_any; /* the older IDL uses that type */
 };
 
 static void complain(struct comparison *comparison, const struct idl_decl *decl, const char *format, ...)
@@ -138,34 +139,52 @@ static bool is_new_enumerator(const struct idl_decl *old_union, struct idl_value
     return true;
 }
 
+static void complain_of_label(struct comparison *comparison, const struct idl_decl *member, const char *label,
+                              const struct idl_decl *selected, const char *side) {
+    complain(comparison, member, "has the label %s, which selects %s in the %s IDL", label,
+             selected ? idl_format(comparison->arena, "'%s'", selected->name) : "nothing", side);
+}
+
+static void check_old_labels(struct comparison *comparison, const struct idl_decl *member,
+                             const struct idl_decl *new, const struct idl_decl *new_default) {
+    for (size_t i = 0; i < member->labels.count; i++) {
+        const char *label = value_key(comparison, member->labels.items[i]);
+        const struct idl_decl *selected = idl_index_get(comparison->index, new, label);
+        selected = selected ? selected : new_default;
+        if (!selected || selected->id != member->id)
+            complain_of_label(comparison, member, label, selected, "newer");
+    }
+}
+
+static bool is_old_case(struct comparison *comparison, const struct idl_decl *member,
+                        const struct idl_decl *old) {
+    return idl_index_get(comparison->index, &old->fields, number_of(comparison, member)) != NULL;
+}
+
+static void check_new_labels(struct comparison *comparison, const struct idl_decl *member,
+                             const struct idl_decl *old, const struct idl_decl *old_default) {
+    for (size_t i = 0; i < member->labels.count; i++) {
+        const char *label = value_key(comparison, member->labels.items[i]);
+        bool is_safe = is_old_case(comparison, member, old)
+                           ? old_default && old_default->id == member->id
+                           : !old_default || is_new_enumerator(old, member->labels.items[i]);
+        if (!is_safe && !idl_index_get(comparison->index, old, label))
+            complain_of_label(comparison, member, label, old_default, "older");
+    }
+}
+
 /* A discriminator must select the same case on both sides, or else a case that only the newer side has. */
 static void compare_labels(struct comparison *comparison, const struct idl_decl *old,
                            const struct idl_decl *new) {
-    const struct idl_decl *sides[] = {old, new};
-    const struct idl_decl *fallbacks[] = {index_labels(comparison, old), index_labels(comparison, new)};
-    if (fallbacks[0] ? !fallbacks[1] || fallbacks[0]->id != fallbacks[1]->id
-                     : fallbacks[1] && idl_index_get(comparison->index, &old->fields,
-                                                     number_of(comparison, fallbacks[1])))
+    const struct idl_decl *old_default = index_labels(comparison, old),
+                          *new_default = index_labels(comparison, new);
+    if (old_default ? !new_default || old_default->id != new_default->id
+                    : new_default && is_old_case(comparison, new_default, old))
         complain(comparison, new, "has another default case");
-    for (int side = 0; side < 2; side++) {
-        for (size_t i = 0; i < sides[side]->fields.count; i++) {
-            const struct idl_decl *member = sides[side]->fields.items[i];
-            bool is_new_case =
-                side && !idl_index_get(comparison->index, &old->fields, number_of(comparison, member));
-            for (size_t l = 0; l < member->labels.count; l++) {
-                const char *label = value_key(comparison, member->labels.items[l]);
-                const struct idl_decl *other = idl_index_get(comparison->index, sides[!side], label);
-                if (side && other)
-                    continue; /* it was compared from the older side */
-                other = other ? other : fallbacks[!side];
-                if (is_new_case ? other && !is_new_enumerator(old, member->labels.items[l])
-                                : !other || other->id != member->id)
-                    complain(comparison, member, "has the label %s, which selects %s%s%s in the %s IDL",
-                             label, other ? "'" : "", other ? other->name : "nothing", other ? "'" : "",
-                             side ? "older" : "newer");
-            }
-        }
-    }
+    for (size_t i = 0; i < old->fields.count; i++)
+        check_old_labels(comparison, old->fields.items[i], new, new_default);
+    for (size_t i = 0; i < new->fields.count; i++)
+        check_new_labels(comparison, new->fields.items[i], old, old_default);
 }
 
 /* ---- Interfaces */
@@ -197,11 +216,33 @@ static void compare_operations(struct comparison *comparison, const struct idl_d
     compare_lists(comparison, new, &old->set_raises, &new->set_raises, "raises");
 }
 
-static void index_operations(struct comparison *comparison, const struct idl_decl *interface,
-                             const struct idl_decl *declarer) {
-    for (size_t i = 0; i < declarer->children.count; i++)
-        idl_index_put(comparison->index, interface, declarer->children.items[i]->name,
-                      declarer->children.items[i]);
+static const idl_decls *part_of(const struct idl_decl *interface, size_t i) {
+    return &(i < interface->ancestors.count ? interface->ancestors.items[i] : interface)->children;
+}
+
+static void index_operations(struct comparison *comparison, const struct idl_decl *interface) {
+    for (size_t p = 0; p <= interface->ancestors.count; p++)
+        for (size_t i = 0; i < part_of(interface, p)->count; i++)
+            idl_index_put(comparison->index, interface, part_of(interface, p)->items[i]->name,
+                          part_of(interface, p)->items[i]);
+}
+
+/* For a plain gRPC client, an operation get_x or set_x takes the place of the attribute x. */
+static void check_accessors(struct comparison *comparison, const struct idl_decl *old,
+                            const struct idl_decl *new) {
+    for (size_t p = 0; p <= new->ancestors.count; p++) {
+        for (size_t i = 0; i < part_of(new, p)->count; i++) {
+            const struct idl_decl *added = part_of(new, p)->items[i];
+            bool gets = strncmp(added->name, "get_", 4) == 0, sets = strncmp(added->name, "set_", 4) == 0;
+            if (added->kind != IDL_OPERATION || !(gets || sets) ||
+                idl_index_get(comparison->index, old, added->name))
+                continue;
+            const struct idl_decl *hidden = idl_index_get(comparison->index, old, added->name + 4);
+            if (hidden && hidden->kind == IDL_ATTRIBUTE && (gets || !hidden->is_readonly))
+                complain(comparison, added, "hides the attribute '%s' from plain gRPC clients",
+                         hidden->scoped_name);
+        }
+    }
 }
 
 /* A newer caller names the interface that declares the operation, so an older owner must have that interface.
@@ -209,9 +250,9 @@ static void index_operations(struct comparison *comparison, const struct idl_dec
 static void compare_interfaces(struct comparison *comparison, const struct idl_decl *old,
                                const struct idl_decl *new) {
     compare_lists(comparison, new, &old->ancestors, &new->ancestors, "inherits");
-    for (size_t i = 0; i < new->ancestors.count; i++)
-        index_operations(comparison, new, new->ancestors.items[i]);
-    index_operations(comparison, new, new);
+    index_operations(comparison, old);
+    index_operations(comparison, new);
+    check_accessors(comparison, old, new);
     for (size_t i = 0; i < old->children.count; i++) {
         const struct idl_decl *was = old->children.items[i],
                               *is = idl_index_get(comparison->index, new, was->name);
@@ -247,10 +288,11 @@ static void compare_definitions(struct comparison *comparison, const struct idl_
         compare_labels(comparison, old, new);
 }
 
-/* Constants don't travel. Nor does the name of a typedef, except in an `any`. */
+/* Constants don't travel. Nor does the name of a typedef, unless it is that of a container in an `any`. */
 static void check_definition(struct comparison *comparison, const struct idl_decl *old) {
     const struct idl_decl *new = idl_index_get(comparison->index, NULL, old->scoped_name);
-    if (old->kind == IDL_CONSTANT || (old->kind == IDL_TYPEDEF && (!new || new->kind != IDL_TYPEDEF)))
+    bool may_go = old->kind == IDL_TYPEDEF && !(comparison->has_any && idl_resolve(old->type)->element);
+    if (old->kind == IDL_CONSTANT || (may_go && (!new || new->kind != IDL_TYPEDEF)))
         return;
     if (!new)
         complain(comparison, old, "was removed");
@@ -258,6 +300,13 @@ static void check_definition(struct comparison *comparison, const struct idl_dec
         complain(comparison, new, "is another kind of definition than it was");
     else
         compare_definitions(comparison, old, new);
+}
+
+static void look_for_any(struct comparison *comparison, const struct idl_decl *decl) {
+    for (const struct idl_type *type = decl->type; type; type = type->element)
+        comparison->has_any = comparison->has_any || type->kind == IDL_ANY;
+    for (size_t i = 0; i < decl->children.count; i++)
+        look_for_any(comparison, decl->children.items[i]);
 }
 
 static void index_definition(struct comparison *comparison, const struct idl_decl *new) {
@@ -274,8 +323,13 @@ static void each_definition(struct comparison *comparison, const struct idl_unit
 
 const char *compat_breaks(struct idl_arena *arena, const struct idl_unit *older,
                           const struct idl_unit *newer) {
-    struct comparison comparison = {arena, idl_buffer_new(arena), idl_index_new(arena),
-                                    proto_choose_names(arena, older), proto_choose_names(arena, newer)};
+    struct comparison comparison = {arena,
+                                    idl_buffer_new(arena),
+                                    idl_index_new(arena),
+                                    proto_choose_names(arena, older),
+                                    proto_choose_names(arena, newer),
+                                    false};
+    each_definition(&comparison, older, look_for_any);
     each_definition(&comparison, newer, index_definition);
     each_definition(&comparison, older, check_definition);
     return idl_buffer_take(arena, comparison.breaks);

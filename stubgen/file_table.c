@@ -27,7 +27,7 @@ void write_grpc_fields(struct generator *generator, const struct idl_decl *decl)
 
 /* An escape has three digits only where a digit follows it. */
 static void write_piece(struct generator *generator, struct span piece) {
-    char text[4 * NETOBJ_DESCRIPTOR_PIECE + sizeof "\"\","], *end = text;
+    char text[(size_t)4 * NETOBJ_DESCRIPTOR_PIECE + sizeof "\"\","], *end = text;
     *end++ = '"';
     for (size_t i = 0; i < piece.size; i++) {
         unsigned byte = piece.bytes[i];

@@ -46,8 +46,8 @@ static bool is_within(const struct idl_decl *decl, const struct idl_decl *scope)
 static const struct idl_decl *package_of(const struct idl_file *file) {
     const struct idl_decl *module = NULL;
     bool is_first = true;
-    for (const struct idl_step *step = file->outline.items; step < file->outline.items + file->outline.count;
-         step++) {
+    for (size_t i = 0; i < file->outline.count; i++) {
+        const struct idl_step *step = &file->outline.items[i];
         if (!has_a_name(step))
             continue;
         module = is_first ? step->decl : module;
@@ -129,9 +129,19 @@ static void name_file(struct chooser *chooser, const struct idl_file *file) {
     }
 }
 
+static void claim_standard_names(struct chooser *chooser) {
+    const struct schema *own = &schema_of_netobj;
+    claim(chooser, own->package);
+    for (size_t i = 0; i < own->messages.count; i++)
+        claim(chooser, idl_format(chooser->arena, "%s.%s", own->package, own->messages.items[i]->name));
+    for (size_t i = 0; i < own->services.count; i++)
+        claim(chooser, idl_format(chooser->arena, "%s.%s", own->package, own->services.items[i].name));
+}
+
 struct proto_names proto_choose_names(struct idl_arena *arena, const struct idl_unit *unit) {
     struct proto_names names = {"", idl_allocate(arena, (unit->decl_count + 1) * sizeof *names.decls)};
     struct chooser chooser = {arena, idl_index_new(arena), names.decls, NULL, ""};
+    claim_standard_names(&chooser);
     for (size_t i = 0; i < unit->files.count; i++) {
         const struct idl_file *file = unit->files.items[i];
         chooser.module = package_of(file);

@@ -48,9 +48,10 @@ static bool is_map(const struct schema_field *field) {
 static const char *type_of(struct printer *printer, const struct schema_field *field) {
     static const char *const scalars[] = {
         [SCHEMA_DOUBLE] = "double", [SCHEMA_FLOAT] = "float",   [SCHEMA_UINT64] = "uint64",
-        [SCHEMA_BOOL] = "bool",     [SCHEMA_STRING] = "string", [SCHEMA_BYTES] = "bytes",
-        [SCHEMA_UINT32] = "uint32", [SCHEMA_SINT32] = "sint32", [SCHEMA_SINT64] = "sint64"};
-    if (is_map(field)) {
+        [SCHEMA_INT32] = "int32",   [SCHEMA_BOOL] = "bool",     [SCHEMA_STRING] = "string",
+        [SCHEMA_BYTES] = "bytes",   [SCHEMA_UINT32] = "uint32", [SCHEMA_SINT32] = "sint32",
+        [SCHEMA_SINT64] = "sint64"};
+    if (is_map(field) && field->nested->fields.items) {
         const struct schema_field *both = field->nested->fields.items;
         return idl_format(printer->arena, "map<%s, %s>", type_of(printer, &both[0]),
                           type_of(printer, &both[1]));

@@ -127,18 +127,17 @@ void group_request(struct gc *gc, struct trace *trace, struct gc_object *surroga
         request->objects.items[request->objects.count++] = surrogate->index;
         return;
     }
-    uint64_t *objects = malloc(OBJECTS_PER_REQUEST * sizeof *objects);
-    if (!objects) {
+    gc_Message message = {.kind = gc_Kind_TRACING, .tracing = {trace->id, step, .scope = trace->scope}};
+    request = &message.tracing;
+    request->objects.items = malloc(OBJECTS_PER_REQUEST * sizeof *request->objects.items);
+    if (!request->objects.items) {
         trace->broken = true;
         return;
     }
-    objects[0] = surrogate->index;
+    request->objects.items[request->objects.count++] = surrogate->index;
     contact->value++;
     trace->unacknowledged++;
-    gc_Message message = {
-        .kind = gc_Kind_TRACING,
-        .tracing = {.trace = trace->id, .step = step, .objects = {objects, 1}, .scope = trace->scope}};
-    channel_post(gc, owner, message, AT_ONCE);
+    channel_post(gc, owner, message, AT_ONCE); // NOLINT(clang-analyzer-unix.Malloc): it takes the items
 }
 
 static void on_request(struct gc *gc, struct trace *trace, struct gc_peer *peer, const gc_Tracing *request) {

@@ -23,6 +23,10 @@ struct lease {
     struct list node; /* in `idle_leases` while it has no use */
 };
 
+static bool is_lease(struct span id) {
+    return id.size >= strlen(PREFIX) && memcmp(id.bytes, PREFIX, strlen(PREFIX)) == 0;
+}
+
 static struct lease *allocate(netobj_space *space, struct handle *handle) {
     struct lease *lease = malloc(sizeof *lease);
     if (!lease)
@@ -51,15 +55,16 @@ struct lease *lease_new(netobj_space *space, struct handle *handle) {
 static struct lease *use_name(netobj_space *space, struct span name, struct fault *fault) {
     struct handle *handle = dict_get(&space->names, name.bytes, name.size);
     struct lease *lease = handle ? allocate(space, handle) : NULL;
-    if (!handle)
-        fault_set(fault, NETOBJ_NOT_FOUND, "nothing is exported under that name");
+    if (!handle) /* too little of it to be the secret in a reference's text */
+        fault_set(fault, NETOBJ_NOT_FOUND, "nothing is exported under the name \"%.*s\"",
+                  name.size < 32 ? (int)name.size : 32, name.bytes);
     else if (!lease)
         fault_no_memory(fault);
     return lease;
 }
 
 struct lease *lease_use(netobj_space *space, struct span id, struct fault *fault) {
-    if (!memchr(id.bytes, '/', id.size))
+    if (!is_lease(id))
         return use_name(space, id, fault);
     struct lease *lease = dict_get(&space->gateway.leases, id.bytes, id.size);
     if (!lease) {
@@ -137,7 +142,7 @@ void lease_write(const struct lease *lease, struct buffer *out) {
 /* ---- The service netobj.Leases */
 
 static bool read_id(struct visit *visit, struct span request, struct span *id) {
-    if (wire_find_bytes(request, REFERENCE_ID, id) && memchr(id->bytes, '/', id->size))
+    if (wire_find_bytes(request, REFERENCE_ID, id) && is_lease(*id))
         return true;
     visit_fail(visit, STATUS_INVALID_ARGUMENT, "the request has no lease as its `id`", NULL);
     return false;

@@ -162,9 +162,12 @@ static void run(netobj_space *space, struct job *job) {
     space_unlock(space);
     bool is_whole = call_and_encode(unary, &outcome);
     space_lock(space);
+    bool is_over = circumstances_are_over(&unary->circumstances);
     struct visit *visit = take_visit(unary);
-    end_uses(unary, is_whole && visit && !visit->is_cancelled);
-    if (visit && outcome.error)
+    end_uses(unary, is_whole && !is_over);
+    if (visit && is_over)
+        visit_fail(visit, STATUS_DEADLINE_EXCEEDED, "the deadline has passed", NULL);
+    else if (visit && outcome.error)
         visit_fail(visit, gateway_status_for(outcome.error->code), outcome.error->message, &outcome.bytes);
     else if (visit)
         visit_answer(visit, &outcome.bytes, THEN_END);
@@ -187,7 +190,7 @@ static void finish(netobj_space *space, struct job *job, bool has_run) {
     struct visit *visit = take_visit(unary);
     (void)space;
     if (visit && has_run)
-        visit_fail(visit, STATUS_DEADLINE_EXCEEDED, "the call was over before its method could start", NULL);
+        visit_fail(visit, STATUS_DEADLINE_EXCEEDED, TOO_LATE, NULL);
     else if (visit)
         visit_fail(visit, STATUS_RESOURCE_EXHAUSTED, NO_WORKER, NULL);
     free_unary(unary);
@@ -227,17 +230,15 @@ static const netobj_interface *find_interface(struct unary *unary, struct span s
 static bool prepare(struct unary *unary, struct span service, const char *method, struct fault *fault) {
     const struct visit *visit = unary->circumstances.visit;
     const char *id = metadata_find(visit->metadata, TARGET_KEY);
-    struct fault no_target = {NETOBJ_INVALID, "the metadata " TARGET_KEY
-                                              " must name the object: an exported name, or a reference's id"};
-    if (id)
-        unary->target = use(unary, (struct span){(const uint8_t *)id, strlen(id)}, &no_target);
+    if (id && !(unary->target = use(unary, (struct span){(const uint8_t *)id, strlen(id)}, fault)))
+        return false;
     const netobj_interface *interface = find_interface(unary, service, fault);
     if (!interface || !find_operation(unary, interface, method, fault))
         return false;
-    if (!unary->target) {
-        *fault = no_target;
-        return false;
-    }
+    if (!id)
+        return fault_set(fault, NETOBJ_INVALID,
+                         "the metadata " TARGET_KEY
+                         " must name the object: an exported name, or a reference's id");
     unary->circumstances.metadata = malloc(visit->metadata_size);
     if (!unary->circumstances.metadata || unary->request.failed)
         return fault_no_memory(fault);

@@ -18,4 +18,8 @@ endfunction()
 evolution_test(older newer)
 evolution_test(newer older)
 
+add_library(test_plug_in SHARED plug_in.c)
+target_link_libraries(test_plug_in PRIVATE post_older)
+target_link_libraries(test-evolution-newer-caller PRIVATE test_plug_in)
+
 add_test(NAME evolution-compat COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/compat.sh $<TARGET_FILE:netobj-stubgen>)

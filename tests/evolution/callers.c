@@ -66,6 +66,28 @@ TEST(an_older_owner_lacks_the_new_operation_and_the_new_member_of_an_exception) 
     netobj_error_free(error);
 }
 
+TEST(a_new_case_comes_back_empty_from_an_older_owner_that_took_it_for_the_default) {
+    start();
+    post_Rate rate = {post_Speed_EXPRESS, .extra = 3};
+    assert_null(post_Office_keep(office, &rate, NULL));
+    assert_true(rate.kind == post_Speed_EXPRESS && rate.extra == 0);
+}
+
+netobj_object *plug_in_office(netobj_space *host);
+netobj_error *plug_in_refusal(void);
+
+TEST(within_a_process_only_what_has_not_changed_can_be_called) {
+    start();
+    post_Office *older = plug_in_office(space);
+    assert_null(post_Office_forward(older, &(netobj_any){0}, NULL, NULL));
+    assert_error(post_Office_count(older, &(post_Stamp_seq){0}, NULL), NETOBJ_WRONG_TYPE, "another version");
+    assert_error(post_Office_keep(older, &(post_Rate){0}, NULL), NETOBJ_WRONG_TYPE, "another version");
+    netobj_error *refusal = plug_in_refusal();
+    assert_null(post_Refused_caught(refusal));
+    assert_error(refusal, NETOBJ_EXCEPTION, "post::Refused");
+    netobj_release(older);
+}
+
 TEST(an_any_passes_whole_through_a_program_that_lacks_its_type) {
     start();
     post_Secret back, secret = {"word", post_Office_new(space, NULL, NULL)};

@@ -72,4 +72,9 @@ check 'interface I { void f(in long a); };' 'interface I { void f(in long b, in 
 check 'exception X {}; interface I { void f() raises (X); };' 'exception X {}; interface I { void f(); };' "'I::f' no longer raises 'X'"
 check 'module m { interface I {}; };' 'module m { interface I {}; }; module n { struct S {}; };' \
     "'m::I' is m_I to plain gRPC clients, and was m.I"
+check 'interface B { attribute long x; }; interface I : B {};' \
+    'interface B { attribute long x; }; interface I : B { void set_x(in long reset); };' \
+    "'I::set_x' hides the attribute 'B::x' from plain gRPC clients"
+check 'typedef sequence<long> L; typedef long N; interface I { void f(in any a); };' 'interface I { void f(in any a); };' \
+    "'L' was removed"
 exit $status

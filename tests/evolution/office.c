@@ -34,6 +34,11 @@ static netobj_error *send(void *self, const post_Letter *letter, const post_Parc
 }
 #endif
 
+static netobj_error *keep(void *self, post_Rate *rate, netobj_call *call) {
+    (void)self, (void)rate, (void)call;
+    return NULL;
+}
+
 static netobj_error *forward(void *self, const netobj_any *value, netobj_any *result, netobj_call *call) {
     (void)self, (void)call;
     return netobj_any_copy(value, result);
@@ -46,7 +51,8 @@ static netobj_error *leftovers(void *self, uint64_t *result, netobj_call *call) 
 }
 
 int main(void) {
-    static const post_Office_methods methods = {.send = send, .forward = forward, .leftovers = leftovers};
+    static const post_Office_methods methods = {
+        .send = send, .keep = keep, .forward = forward, .leftovers = leftovers};
     netobj_error *error = netobj_open(NULL, NULL, "listen=grpc://127.0.0.1:0", &space);
     post_Office *office = post_Office_new(space, &methods, NULL);
     if (!error)

@@ -4,8 +4,8 @@ const grpc = require('@grpc/grpc-js');
 const loader = require('@grpc/proto-loader');
 
 const [address, protos] = process.argv.slice(2);
-const { shop, rpc } = grpc.loadPackageDefinition(
-  loader.loadSync(['shop.proto', 'rpc_status.proto'], { includeDirs: [protos], longs: Number }));
+const { shop, netobj } = grpc.loadPackageDefinition(
+  loader.loadSync('shop.proto', { includeDirs: [protos], longs: Number }));
 
 function call(Service, target, method, request) {
   const client = new Service(address, grpc.credentials.createInsecure(), { 'grpc.enable_http_proxy': 0 });
@@ -19,8 +19,8 @@ async function main() {
   const cart = await call(shop.Shop, 'shop', 'open', { name: 'mine' });
   console.log(cart.type, 'holds', await call(shop.Cart, cart.id, 'add', { item: 'tea', count: 3 }));
   await call(shop.Cart, cart.id, 'add', { item: 'jam', count: 50 }).catch((error) => {
-    const [detail] = rpc.Status.deserialize(error.metadata.get('grpc-status-details-bin')[0]).details;
-    if (detail.type_url === 'type.googleapis.com/shop.SoldOut') {
+    const [detail] = netobj.Status.deserialize(error.metadata.get('grpc-status-details-bin')[0]).details;
+    if (detail.typeUrl === 'type.googleapis.com/shop.SoldOut') {
       const soldOut = shop.SoldOut.deserialize(detail.value);
       console.log(grpc.status[error.code], soldOut.item, 'has', soldOut.left, 'left');
     }

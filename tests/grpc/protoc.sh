@@ -11,6 +11,12 @@ for idl in "$source"/tests/grpc/names.idl "$source"/tests/stubgen/{bank,clashes,
 done
 grep -q '^  // Answers with' <("$stubgen" --proto -o "$out/ours" "$source/tests/grpc/shop.idl" && cat "$out/ours/shop.proto")
 
+for idl in 'module netobj { struct Reference { Object o; }; };' 'struct netobj { Object o; };'; do
+    echo "$idl" >"$out/own.idl"
+    "$stubgen" --proto -o "$out/ours" "$out/own.idl"
+    protoc -I "$out/ours" -o "$out/descriptors" own.proto
+done
+
 accepted=()
 for idl in "$real"/*.idl "$real"/COS/*.idl; do
     if "$stubgen" --proto -D__OMNIIDL__ -I "$real" -I "$real/COS" -o "$out/real" "$idl" 2>/dev/null; then

@@ -21,7 +21,7 @@ METHOD(add, const char *item, int64_t count, int64_t *result, ) {
     atomic_long *held = self;
     if (*held + count > STOCK)
         return shop_SoldOut_raise(&(shop_SoldOut){(char *)item, STOCK - *held, netobj_call_target(call)});
-    *result = *held += count;
+    *result = atomic_fetch_add(held, count) + count;
     return NULL;
 }
 
@@ -38,8 +38,12 @@ METHOD(empty_later, ) {
 METHOD(wait_for, uint32_t ms, );
 
 METHOD(open_cart, const char *name, shop_Cart **result, ) {
-    static const shop_Cart_methods methods = {
-        .add = add, .is_same = is_same, .empty_later = empty_later, .linger = wait_for, .finalize = free};
+    static const shop_Cart_methods methods = {.add = add,
+                                              .is_same = is_same,
+                                              .empty_later = empty_later,
+                                              .linger = wait_for,
+                                              .linger_later = wait_for,
+                                              .finalize = free};
     *result = shop_Cart_new(space, &methods, calloc(1, sizeof(atomic_long)));
     return shop_Cart_store_name(*result, name);
 }

@@ -18,7 +18,8 @@ class Calls(ShopTest):
         self.assertEqual(self.shop.raw("/shop.Named/get_name", target=cart.id), b"\x0a\x04cart")
         self.assertFalse(self.shop.call_cart(cart, "get_next").HasField("result"))
         self.shop.call_cart(cart, "set_next", value=other)
-        self.assertTrue(self.shop.call_cart(other, "is_same", other=self.shop.call_cart(cart, "get_next").result).result)
+        stored = self.shop.call_cart(cart, "get_next").result
+        self.assertTrue(self.shop.call_cart(other, "is_same", other=stored).result)
         self.assertEqual(self.shop.call_cart(cart, "add", item="one").result, 1)
         self.assertEqual(self.shop.call_cart(cart, "add", item="none", count=0).result, 1)
 
@@ -33,16 +34,19 @@ class Calls(ShopTest):
         self.assert_fails("UNIMPLEMENTED", "no service", shop.raw, "/shop.Mall/open")
         self.assert_fails("UNIMPLEMENTED", "no method", shop.raw, "/shop.Shop/close")
         self.assert_fails("UNIMPLEMENTED", "/SERVICE/METHOD", shop.raw, "/shop")
-        self.assert_fails("INVALID_ARGUMENT", "netobj-object", shop.method("Shop", "carts"), shop_pb2.Shop_carts_Request())
-        self.assert_fails("NOT_FOUND", "nothing is exported", shop.raw, "/shop.Shop/carts", target="mall")
-        self.assert_fails("NOT_FOUND", "`lease`", shop.raw, "/shop.Cart/add", target=cart.id[:-1] + "x")
+        self.assert_fails("INVALID_ARGUMENT", "netobj-object", shop.method("Shop", "carts"),
+                          shop_pb2.Shop_carts_Request())
+        self.assert_fails("NOT_FOUND", 'exported under the name "/shop"', shop.raw, "/shop.Shop/carts", target="/shop")
+        self.assert_fails("NOT_FOUND", "`lease`", shop.raw, "/shop.Gone/add", target=cart.id[:-1] + "x")
         self.assert_fails("INVALID_ARGUMENT", "not a shop::Cart", shop.raw, "/shop.Cart/add")
         self.assert_fails("INVALID_ARGUMENT", "not a shop::Cart", shop.call_cart, cart, "is_same",
                           other=netobj_pb2.Reference(id="shop"))
-        self.assert_fails("INTERNAL", "not in its table", shop.call_cart, cart, "is_same", other=netobj_pb2.Reference(slot=1))
+        self.assert_fails("INTERNAL", "not in its table", shop.call_cart, cart, "is_same",
+                          other=netobj_pb2.Reference(slot=1))
         self.assert_fails("INVALID_ARGUMENT", "item: the length is over", shop.call_cart, cart, "add", item="x" * 13)
         self.assert_fails("INTERNAL", "malformed", shop.raw, "/shop.Shop/open", b"\x12\x7f")
-        self.assert_fails("INTERNAL", "no request", shop.channel.stream_unary("/shop.Shop/carts"), iter([]), metadata=SHOP)
+        self.assert_fails("INTERNAL", "no request", shop.channel.stream_unary("/shop.Shop/carts"),
+                          iter([]), metadata=SHOP)
         self.assertEqual(shop.carts(), 1)
 
     def test_each_error_of_a_method_has_its_status(self):
@@ -74,12 +78,18 @@ class Calls(ShopTest):
         self.eventually(lambda: self.shop.call("waiting").result == 0)
 
     def test_or_that_the_deadline_has_passed(self):
-        call = self.shop.method("Shop", "wait")
-        try:
-            call(shop_pb2.Shop_wait_Request(ms=10**6), metadata=SHOP, timeout=0.5)
-        except Exception as error:  # the method may also see it first, and return just in time
-            self.assertEqual(error.code().name, "DEADLINE_EXCEEDED")
+        self.assert_fails("DEADLINE_EXCEEDED", "", self.shop.method("Shop", "wait"),
+                          shop_pb2.Shop_wait_Request(ms=10**6), metadata=SHOP, timeout=0.5)
         self.eventually(lambda: self.shop.call("waiting").result == 0)
+
+    def test_a_call_whose_deadline_passes_while_it_waits_for_its_turn_does_not_run(self):
+        cart = self.shop.open()
+        for _ in range(40):
+            self.shop.call_cart(cart, "linger_later", ms=80)
+        self.assert_fails("DEADLINE_EXCEEDED", "", self.shop.method("Cart", "add"), shop_pb2.Cart_add_Request(),
+                          metadata=[("netobj-object", cart.id)], timeout=0.1)
+        self.shop.call_cart(cart, "linger", ms=200)
+        self.assertEqual(self.shop.call_cart(cart, "add", count=0).result, 0)
 
     def test_closing_fails_a_call_that_does_not_end(self):
         call = self.start_waiting()

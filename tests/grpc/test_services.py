@@ -48,7 +48,8 @@ class Services(ShopTest):
 
     def test_a_watch_stays_open_until_the_space_closes(self):
         health = health_pb2_grpc.HealthStub(self.shop.channel)
-        watch, unknown = (health.Watch(health_pb2.HealthCheckRequest(service=name), timeout=PATIENCE_S) for name in ("", "x"))
+        watch, unknown = (health.Watch(health_pb2.HealthCheckRequest(service=name), timeout=PATIENCE_S)
+                          for name in ("", "x"))
         self.assertEqual((next(watch).status, next(unknown).status), (Health.SERVING, Health.SERVICE_UNKNOWN))
         self.assertEqual(self.shop.carts(), 0)
         self.assertTrue(watch.is_active())
@@ -59,7 +60,8 @@ class Services(ShopTest):
     def reflect(self, *questions, version="v1alpha"):
         method = self.shop.channel.stream_stream(
             f"/grpc.reflection.{version}.ServerReflection/ServerReflectionInfo",
-            reflection_pb2.ServerReflectionRequest.SerializeToString, reflection_pb2.ServerReflectionResponse.FromString)
+            reflection_pb2.ServerReflectionRequest.SerializeToString,
+            reflection_pb2.ServerReflectionResponse.FromString)
         return list(method((reflection_pb2.ServerReflectionRequest(**each) for each in questions), timeout=PATIENCE_S))
 
     def files(self, **question):
@@ -70,7 +72,8 @@ class Services(ShopTest):
         for version in "v1", "v1alpha":
             listed, = self.reflect({"list_services": ""}, version=version)
             names = [each.name for each in listed.list_services_response.service]
-            self.assertCountEqual(names, ["grpc.health.v1.Health", "netobj.Leases", "shop.Named", "shop.Cart", "shop.Shop"])
+            self.assertCountEqual(
+                names, ["grpc.health.v1.Health", "netobj.Leases", "shop.Named", "shop.Cart", "shop.Shop"])
         for name in names:
             pool = descriptor_pool.DescriptorPool()
             files = self.files(file_containing_symbol=name)

@@ -31,6 +31,7 @@ static netobj_error *by_call(netobj_object *target, const netobj_type *type, voi
     parameters[0] = (netobj_parameter){"value", 2, NETOBJ_IN, .type = type};
     parameters[1] = (netobj_parameter){"result", 1, NETOBJ_OUT, .type = type};
     parameters[2] = (netobj_parameter){"sign", 3, NETOBJ_IN, .type = &netobj_Object_type};
+    netobj_count(there, NETOBJ_COUNT_OBJECTS); /* its lock publishes the tables to its threads */
     t_Node *sign = t_Node_new(here, NULL, NULL);
     netobj_error *error = netobj_stub_call(target, &interface, 0, (void *[]){value, back, &sign}, NULL);
     netobj_release(sign);

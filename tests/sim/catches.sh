@@ -17,7 +17,7 @@ first=1
 while true; do
     output=$("$simulator" --seeds "$first..200000" 2>&1)
     status=$?
-    [[ $status == 1 && $output =~ $'\n'seed\ ([0-9]+)\ failed:\ ([^$'\n']*) ]] || fail "the seeds ended with $status"
+    [[ $status == 1 && $(grep '^seed ' <<<"$output") =~ ([0-9]+)\ failed:\ (.*) ]] || fail "the seeds ended with $status"
     [[ ${BASH_REMATCH[2]} == "$failure":* ]] && break
     first=$((BASH_REMATCH[1] + 1))
 done

@@ -96,3 +96,17 @@ TEST(damaged_bytes_are_refused_or_give_a_value_that_survives_a_round_trip) {
     }
     assert_in_range(accepted, 1000, 19000);
 }
+
+TEST(the_strings_that_a_message_leaves_out_count_towards_the_limit) {
+    const netobj_type *names = NETOBJ_ARRAY(char * [1 << 26], NETOBJ_STRING(0), 1 << 26);
+    netobj_type message = {
+        NETOBJ_TABLE_VERSION,
+        NETOBJ_KIND_STRUCT,
+        "message",
+        sizeof(struct sequence),
+        .members = &(netobj_member){"rows", 1, .type = NETOBJ_SEQUENCE(struct sequence, names, 0)},
+        .member_count = 1};
+    struct sequence rows;
+    assert_false(decode_members(&(struct decoder){.fault = &fault}, &message, BYTES("\x0a\x00"), &rows));
+    assert_int_equal(fault.code, NETOBJ_LIMIT);
+}

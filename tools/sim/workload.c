@@ -65,6 +65,17 @@ static void build_ring(struct space *space) {
                  (struct reference[]){*start, *start});
 }
 
+static void add_link(struct space *space, struct reference holder, struct reference target,
+                     bool by_a_new_object) {
+    struct reference *between =
+        by_a_new_object && alive_count(space->world) < MOST_ALIVE ? program_create(space) : NULL;
+    if (between)
+        program_link(space, *between, target);
+    program_link(space, holder, between ? *between : target);
+    if (between)
+        program_release(space, between);
+}
+
 /* Says whether the root has been handed on in some way, so that dropping it may leave the graph alive. */
 static bool act_from(struct space *space, struct reference *root) {
     struct world *world = space->world;
@@ -94,13 +105,7 @@ static bool act_from(struct space *space, struct reference *root) {
         return true;
     }
     if (what >= 85 && what < 96 && !is_remote) {
-        struct reference *between =
-            what < 89 && alive_count(world) < MOST_ALIVE ? program_create(space) : NULL;
-        if (between)
-            program_link(space, *between, three[1]);
-        program_link(space, it, between ? *between : three[1]);
-        if (between)
-            program_release(space, between);
+        add_link(space, it, three[1], what < 89);
     } else if (what >= 96 && link) {
         program_unlink(space, link);
     }
