@@ -57,6 +57,16 @@ static struct idl_token skip_declaration(struct idl_parser *parser, const struct
     return idl_token_is(&token, ";") ? next(parser) : token;
 }
 
+/* Any unknown annotation is ignored, so a slip in the name of one that matters would go unnoticed. */
+static void check_spelling(struct idl_parser *parser, const struct idl_annotation *annotation) {
+    static const char *const effective[] = {"bit_bound", "default", "id", "optional", "position", "value"};
+    struct idl_suggestion suggestion = {.word = annotation->name};
+    idl_consider(&suggestion, effective, LENGTH_OF(effective));
+    if (suggestion.best && suggestion.distance <= 1 && strcmp(suggestion.best, annotation->name) != 0)
+        idl_warn(parser->arena, annotation->place, "@%s is ignored; did you mean '@%s'?", annotation->name,
+                 suggestion.best);
+}
+
 struct idl_token idl_next_annotated(struct idl_parser *parser) {
     struct idl_token token = next(parser);
     struct idl_annotation *list = NULL;
@@ -67,6 +77,7 @@ struct idl_token idl_next_annotated(struct idl_parser *parser) {
         if (!comment)
             comment = token.comments.leading;
         token = read_name(parser, annotation);
+        check_spelling(parser, annotation);
         list = annotation;
         if (strcmp(annotation->name, "annotation") == 0 && token.kind == IDL_TOKEN_WORD) {
             token = skip_declaration(parser, annotation);

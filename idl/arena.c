@@ -1,14 +1,13 @@
 /* The arena: a chain of blocks that are handed out from front to back. */
 #include "idl/arena.h"
 
-#include "base/fault.h"
-
 #include <stdalign.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
-enum { BLOCK_SIZE = 64 * 1024 };
+enum { FIRST_BLOCK = 64 << 10, LARGEST_BLOCK = 32 << 20, HUGE_PAGE = 2 << 20 };
 
 struct idl_block {
     struct idl_block *next;
@@ -37,6 +36,7 @@ bool idl_arena_run(struct idl_arena *arena, void (*work)(struct idl_arena *arena
 }
 
 void idl_arena_free(struct idl_arena *arena) {
+    buffer_free(&arena->scratch);
     for (; arena->cleanups; arena->cleanups = arena->cleanups->next)
         arena->cleanups->dispose(arena->cleanups->memory);
     while (arena->blocks) {
@@ -46,48 +46,57 @@ void idl_arena_free(struct idl_arena *arena) {
     }
 }
 
-void idl_fail(struct idl_arena *arena, struct idl_place place, const char *format, ...) {
-    va_list arguments;
-    va_start(arguments, format);
-    const char *message = idl_vformat(arena, format, arguments);
-    va_end(arguments);
-    snprintf(arena->error, sizeof arena->error, "%s: error: %s", idl_format_place(arena, place), message);
-    text_make_printable(arena->error);
+void idl_abandon(struct idl_arena *arena) {
     longjmp(*arena->escape, 1);
-}
-
-void idl_warn(struct idl_arena *arena, struct idl_place place, const char *format, ...) {
-    va_list arguments;
-    va_start(arguments, format);
-    const char *message = idl_vformat(arena, format, arguments);
-    va_end(arguments);
-    IDL_PUSH(arena, &arena->warnings,
-             idl_format(arena, "%s: warning: %s", idl_format_place(arena, place), message));
 }
 
 void idl_fail_no_memory(struct idl_arena *arena) {
-    snprintf(arena->error, sizeof arena->error, "error: out of memory");
-    longjmp(*arena->escape, 1);
+    arena->is_out_of_memory = true;
+    arena->error_count++;
+    idl_abandon(arena);
 }
 
-static void add_block(struct idl_arena *arena, size_t size) {
+/* It covers the allocator's whole mapping, since one that is split can no longer be moved by realloc. */
+void idl_prefer_huge_pages(void *memory, size_t size) {
+    if (size < HUGE_PAGE)
+        return;
+    size_t lead = (uintptr_t)memory % (size_t)sysconf(_SC_PAGESIZE);
+    madvise((char *)memory - lead, lead + size, MADV_HUGEPAGE);
+}
+
+/* Blocks grow with the arena. */
+static void add_block(struct idl_arena *arena, size_t least) {
+    size_t size = arena->blocks ? 2 * arena->blocks->size : FIRST_BLOCK;
+    size = size < LARGEST_BLOCK ? size : LARGEST_BLOCK;
+    size = size < least ? least : size;
     struct idl_block *block = calloc(1, sizeof *block + size);
     if (!block)
         idl_fail_no_memory(arena);
+    idl_prefer_huge_pages(block, size);
     block->size = size;
     block->next = arena->blocks;
     arena->blocks = block;
 }
 
-void *idl_allocate(struct idl_arena *arena, size_t size) {
+static void *allocate(struct idl_arena *arena, size_t size, size_t alignment) {
     if (size > SIZE_MAX / 4)
         idl_fail_no_memory(arena);
-    size += -size % alignof(max_align_t);
-    if (!arena->blocks || arena->blocks->size - arena->blocks->used < size)
-        add_block(arena, size > BLOCK_SIZE ? size : BLOCK_SIZE);
-    void *memory = arena->blocks->bytes + arena->blocks->used;
-    arena->blocks->used += size;
-    return memory;
+    struct idl_block *block = arena->blocks;
+    size_t start = block ? (block->used + alignment - 1) & ~(alignment - 1) : 0;
+    if (!block || start + size > block->size) {
+        add_block(arena, size);
+        start = 0;
+    }
+    arena->blocks->used = start + size;
+    return arena->blocks->bytes + start;
+}
+
+void *idl_allocate(struct idl_arena *arena, size_t size) {
+    return allocate(arena, size, alignof(max_align_t));
+}
+
+char *idl_allocate_text(struct idl_arena *arena, size_t length) {
+    return allocate(arena, length + 1, 1);
 }
 
 void *idl_allocate_with(struct idl_arena *arena, size_t size, void (*dispose)(void *memory)) {
@@ -106,34 +115,8 @@ void *idl_grow(struct idl_arena *arena, void *items, size_t count, size_t *capac
 }
 
 char *idl_copy_text(struct idl_arena *arena, const char *text, size_t size) {
-    char *copy = idl_allocate(arena, size + 1);
+    char *copy = idl_allocate_text(arena, size);
     return size ? memcpy(copy, text, size) : copy;
-}
-
-char *idl_vformat(struct idl_arena *arena, const char *format, va_list arguments) {
-    va_list again;
-    va_copy(again, arguments);
-    int length = vsnprintf(NULL, 0, format, again);
-    va_end(again);
-    if (length < 0)
-        idl_fail_no_memory(arena);
-    char *text = idl_allocate(arena, (size_t)length + 1);
-    vsnprintf(text, (size_t)length + 1, format, arguments);
-    return text;
-}
-
-char *idl_format(struct idl_arena *arena, const char *format, ...) {
-    va_list arguments;
-    va_start(arguments, format);
-    char *text = idl_vformat(arena, format, arguments);
-    va_end(arguments);
-    return text;
-}
-
-char *idl_format_place(struct idl_arena *arena, struct idl_place place) {
-    if (!place.line)
-        return idl_format(arena, "%s", place.path);
-    return idl_format(arena, "%s:%u:%u", place.path, place.line, place.column);
 }
 
 static void dispose_buffer(void *buffer) {
@@ -142,6 +125,13 @@ static void dispose_buffer(void *buffer) {
 
 struct buffer *idl_buffer_new(struct idl_arena *arena) {
     return idl_allocate_with(arena, sizeof(struct buffer), dispose_buffer);
+}
+
+const char *idl_buffer_text(struct idl_arena *arena, struct buffer *buffer) {
+    buffer_append(buffer, "", 1);
+    if (buffer->failed)
+        idl_fail_no_memory(arena);
+    return (const char *)buffer->bytes;
 }
 
 char *idl_buffer_take(struct idl_arena *arena, struct buffer *buffer) {

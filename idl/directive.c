@@ -1,68 +1,73 @@
 /* Carries out the preprocessor's directives. Whatever a directive leaves of its line is ignored. */
 #include "idl/preprocessor.h"
 
+#include "idl/literal.h"
 #include "idl/source.h"
+#include "idl/suggestion.h"
 
+#include <stdlib.h>
 #include <string.h>
 
-/* ---- Macros */
+/* ---- Includes and line numbers */
 
-static struct idl_token read_macro_name(struct idl_lexer *lexer) {
-    struct idl_token name = idl_lexer_next(lexer);
-    if (name.kind != IDL_TOKEN_WORD)
-        idl_fail_expected(lexer->arena, &name, "a macro's name");
-    if (*lexer->at == '(')
-        idl_fail(lexer->arena, name.place, "function-like macros are not supported");
-    return name;
+/* The rest of the directive with its macros replaced, as text. */
+static const char *expand_line(struct idl_preprocessor *preprocessor) {
+    struct buffer *text = idl_buffer_new(preprocessor->arena);
+    for (struct idl_token token; (token = idl_next_expanded(preprocessor)).kind != IDL_TOKEN_END;)
+        buffer_printf(text, "%s%s", token.follows_space ? " " : "", token.text);
+    return idl_buffer_take(preprocessor->arena, text);
 }
 
-static void define(struct idl_preprocessor *preprocessor, const char *name, struct idl_lexer *body) {
-    struct idl_macro *macro = IDL_NEW(preprocessor->arena, struct idl_macro);
-    for (struct idl_token token; (token = idl_lexer_next(body)).kind != IDL_TOKEN_END;)
-        IDL_PUSH(preprocessor->arena, &macro->body, token);
-    idl_index_put(preprocessor->macros, NULL, name, macro);
+/* Reads "FILE" or <FILE>. NULL if something else comes. */
+static const char *read_file_name(struct idl_lexer *lexer, bool *is_quoted) {
+    const char *name = idl_lexer_between(lexer, '"', '"');
+    *is_quoted = name;
+    return name ? name : idl_lexer_between(lexer, '<', '>');
 }
 
-void idl_predefine(struct idl_preprocessor *preprocessor, const char *definition) {
-    const char *text =
-        strchr(definition, '=') ? definition : idl_format(preprocessor->arena, "%s=1", definition);
-    struct idl_lexer lexer = idl_lexer_start(preprocessor->arena, "<command line>", text);
-    const char *name = read_macro_name(&lexer).text;
-    struct idl_token equals = idl_lexer_next(&lexer);
-    if (!idl_token_is(&equals, "="))
-        idl_fail_expected(preprocessor->arena, &equals, "'=' after the macro's name");
-    lexer.in_directive = true;
-    define(preprocessor, name, &lexer);
+/* Files from Windows have backslashes in their includes. */
+static const char *with_slashes(struct idl_arena *arena, const char *name) {
+    char *copy = idl_copy_text(arena, name, strlen(name));
+    for (char *at = copy; (at = strchr(at, '\\'));)
+        *at = '/';
+    return copy;
 }
-
-static void run_define(struct idl_preprocessor *preprocessor) {
-    struct idl_lexer *lexer = &preprocessor->input->lexer;
-    define(preprocessor, read_macro_name(lexer).text, lexer);
-}
-
-static void run_undef(struct idl_preprocessor *preprocessor) {
-    idl_index_put(preprocessor->macros, NULL, read_macro_name(&preprocessor->input->lexer).text, NULL);
-}
-
-/* ---- Includes */
 
 static void run_include(struct idl_preprocessor *preprocessor, struct idl_place place) {
     struct idl_arena *arena = preprocessor->arena;
     struct idl_input *input = preprocessor->input;
-    if (preprocessor->within_definition)
-        idl_fail(arena, place, "#include inside a definition is not supported; move it to the top level");
-
-    const char *quoted = idl_lexer_between(&input->lexer, '"', '"');
-    const char *name = quoted ? quoted : idl_lexer_between(&input->lexer, '<', '>');
+    bool is_quoted;
+    const char *name = read_file_name(&input->lexer, &is_quoted);
+    if (!name) {
+        struct idl_lexer expanded = idl_lexer_start(arena, place, expand_line(preprocessor));
+        name = read_file_name(&expanded, &is_quoted);
+    }
     if (!name)
         idl_fail(arena, place, "expected \"FILE\" or <FILE> after #include");
-    const char *path = idl_source_find(arena, preprocessor->options, name, quoted ? input->file->path : NULL);
+    const char *path = idl_source_find(arena, preprocessor->options, with_slashes(arena, name),
+                                       is_quoted ? input->path : NULL);
     if (!path)
         idl_fail(arena, place, "cannot find '%s'; name its folder with -I", name);
+    idl_include(preprocessor, path, place);
+}
 
-    struct idl_file *file = idl_enter_file(preprocessor, path, place);
-    if (idl_index_add(preprocessor->files, input->file, file->path))
-        IDL_PUSH(arena, &input->file->includes, file);
+/* `number` is set for the short form, `# 12 "a.idl"`, which other preprocessors write. */
+static void renumber(struct idl_preprocessor *preprocessor, const char *number, struct idl_place place) {
+    struct idl_arena *arena = preprocessor->arena;
+    struct idl_lexer *lexer = &preprocessor->input->lexer;
+    if (!number)
+        number = idl_next_expanded(preprocessor).text;
+    unsigned long line = strtoul(number, NULL, 10);
+    if (!*number || number[strspn(number, "0123456789")] || line > INT32_MAX)
+        idl_fail(arena, place, "expected a line number up to %d after #line", INT32_MAX);
+    struct idl_token name = idl_next_expanded(preprocessor);
+    if (name.kind != IDL_TOKEN_STRING && name.kind != IDL_TOKEN_END)
+        idl_fail_expected(arena, &name, "a file's name in quotes");
+    if (name.kind == IDL_TOKEN_STRING) {
+        lexer->place.path = idl_literal_value(arena, &name).text;
+        expand_line(preprocessor);
+    }
+    lexer->place.line = (unsigned)line - 1;
 }
 
 /* ---- Conditionals */
@@ -80,9 +85,9 @@ static bool branch_is_taken(struct idl_preprocessor *preprocessor, const char *d
         return true;
     if (strcmp(directive, "if") == 0 || strcmp(directive, "elif") == 0)
         return idl_read_condition(preprocessor);
-    const char *name = read_macro_name(&preprocessor->input->lexer).text;
+    const char *name = idl_read_macro_name(&preprocessor->input->lexer).text;
     bool is_defined = idl_index_get(preprocessor->macros, NULL, name);
-    return is_defined == (strcmp(directive, "ifdef") == 0);
+    return is_defined == !strstr(directive, "ndef");
 }
 
 static void begin_branch(struct idl_preprocessor *preprocessor, const char *directive) {
@@ -113,18 +118,41 @@ static void end_branch(struct idl_preprocessor *preprocessor, const char *direct
 
 /* ---- Dispatch */
 
+static _Noreturn void fail_unknown(struct idl_arena *arena, const char *directive, struct idl_place place) {
+    static const char *const known[] = {"define", "elif",    "else", "endif",  "error", "ifdef",
+                                        "ifndef", "include", "line", "pragma", "undef", "warning"};
+    struct idl_suggestion suggestion = {.word = directive};
+    idl_consider(&suggestion, known, LENGTH_OF(known));
+    idl_fail(arena, place, "#%.80s is not a directive%s", directive, idl_did_you_mean(arena, &suggestion));
+}
+
+static void run_pragma(struct idl_preprocessor *preprocessor) {
+    struct idl_input *input = preprocessor->input;
+    if (strcmp(idl_lexer_word(&input->lexer), "once") == 0 && input->identity)
+        idl_index_add(preprocessor->pragma_once, NULL, input->identity);
+}
+
 static void run_command(struct idl_preprocessor *preprocessor, const char *directive,
                         struct idl_place place) {
+    struct idl_lexer *lexer = &preprocessor->input->lexer;
     if (strcmp(directive, "include") == 0)
         run_include(preprocessor, place);
     else if (strcmp(directive, "define") == 0)
-        run_define(preprocessor);
+        idl_read_macro(preprocessor, lexer);
     else if (strcmp(directive, "undef") == 0)
-        run_undef(preprocessor);
+        idl_index_put(preprocessor->macros, NULL, idl_read_macro_name(lexer).text, NULL);
     else if (strcmp(directive, "error") == 0)
-        idl_fail(preprocessor->arena, place, "#error %s", idl_lexer_skip_line(&preprocessor->input->lexer));
-    else if (strcmp(directive, "pragma") != 0 && *directive)
-        idl_fail(preprocessor->arena, place, "#%s is not supported", directive);
+        idl_fail(preprocessor->arena, place, "#error %s", idl_lexer_skip_line(lexer));
+    else if (strcmp(directive, "warning") == 0)
+        idl_warn(preprocessor->arena, place, "#warning %s", idl_lexer_skip_line(lexer));
+    else if (strcmp(directive, "line") == 0)
+        renumber(preprocessor, NULL, place);
+    else if (*directive >= '0' && *directive <= '9')
+        renumber(preprocessor, directive, place);
+    else if (strcmp(directive, "pragma") == 0)
+        run_pragma(preprocessor);
+    else if (*directive && strcmp(directive, "ident") != 0)
+        fail_unknown(preprocessor->arena, directive, place);
 }
 
 static void run_line(struct idl_preprocessor *preprocessor, struct idl_place place) {
@@ -132,7 +160,8 @@ static void run_line(struct idl_preprocessor *preprocessor, struct idl_place pla
     const char *directive = idl_lexer_word(&input->lexer);
     if (strcmp(directive, "if") == 0 || strcmp(directive, "ifdef") == 0 || strcmp(directive, "ifndef") == 0)
         open_conditional(preprocessor, directive, place);
-    else if (strcmp(directive, "elif") == 0 || strcmp(directive, "else") == 0 ||
+    else if (strcmp(directive, "elif") == 0 || strcmp(directive, "elifdef") == 0 ||
+             strcmp(directive, "elifndef") == 0 || strcmp(directive, "else") == 0 ||
              strcmp(directive, "endif") == 0)
         end_branch(preprocessor, directive, place);
     else if (!is_skipping(input))

@@ -2,6 +2,7 @@
 #include "idl/lexer.h"
 
 #include "idl/comment.h"
+#include "idl/utf8.h"
 
 #include <string.h>
 
@@ -21,44 +22,62 @@ static bool starts_comment(const char *at) {
     return at[0] == '/' && (at[1] == '/' || at[1] == '*');
 }
 
-static bool continues_line(const char *at) {
-    return at[0] == '\\' && at[1] == '\n';
-}
-
 static const char *blanks_end(const char *at) {
     while (is_blank(*at))
         at++;
     return at;
 }
 
+/* Past any backslashes that end lines, which may stand even within a token. */
+static const char *splices_end(const char *at) {
+    while (*at == '\\' && *blanks_end(at + 1) == '\n')
+        at = blanks_end(at + 1) + 1;
+    return at;
+}
+
+static bool continues_line(const char *at) {
+    return splices_end(at) != at;
+}
+
+/* The size of a no-break space or a byte-order mark, which come with pasted text, or 0. */
+static size_t invisible_size(const char *at) {
+    uint32_t code;
+    size_t size = (unsigned char)*at > 0x7f ? idl_utf8_read(at, &code) : 0;
+    return size && (code == 0xa0 || code == 0xfeff) ? size : 0;
+}
+
 static const char *word_end(const char *at) {
-    while (is_letter(*at) || is_digit(*at))
-        at++;
+    for (const char *next; next = splices_end(at), is_letter(*next) || is_digit(*next);)
+        at = next + 1;
     return at;
 }
 
 static const char *number_end(const char *at) {
     bool is_hex = at[0] == '0' && (at[1] == 'x' || at[1] == 'X');
-    for (at = word_end(at);; at = word_end(at + 1)) {
-        bool is_exponent_sign = (*at == '+' || *at == '-') && !is_hex && (at[-1] == 'e' || at[-1] == 'E');
-        if (*at != '.' && !is_exponent_sign)
+    for (at = word_end(at);; at = word_end(splices_end(at) + 1)) {
+        char next = *splices_end(at);
+        bool is_exponent_sign = (next == '+' || next == '-') && !is_hex && (at[-1] == 'e' || at[-1] == 'E');
+        if (next != '.' && !is_exponent_sign)
             return at;
     }
 }
 
 /* At the closing quote, or else at the end of the line. */
 static const char *closing_quote(const char *at) {
-    char quote = *at++;
-    while (*at && *at != '\n' && *at != quote)
-        at += at[0] == '\\' && at[1] && at[1] != '\n' ? 2 : 1;
-    return at;
+    char quote = *at;
+    for (bool is_escaped = false;; is_escaped = !is_escaped && *at == '\\') {
+        at = splices_end(at + 1);
+        if (!*at || *at == '\n' || (*at == quote && !is_escaped))
+            return at;
+    }
 }
 
 static const char *symbol_end(const char *at) {
-    static const char *const pairs[] = {"::", "<<", ">>", "<=", ">=", "==", "!=", "&&", "||"};
+    static const char pairs[][3] = {"::", "<<", ">>", "<=", ">=", "==", "!=", "&&", "||", "##"};
+    const char *second = splices_end(at + 1);
     for (size_t i = 0; i < LENGTH_OF(pairs); i++)
-        if (at[0] == pairs[i][0] && at[1] == pairs[i][1])
-            return at + 2;
+        if (at[0] == pairs[i][0] && *second == pairs[i][1])
+            return second + 1;
     return at + 1;
 }
 
@@ -67,10 +86,13 @@ static void move_to(struct idl_lexer *lexer, const char *end) {
         lexer->place.line += *lexer->at == '\n';
         lexer->place.column = *lexer->at == '\n' ? 1 : lexer->place.column + 1;
     }
+    lexer->place.at = lexer->at;
 }
 
 static const char *take_until(struct idl_lexer *lexer, const char *end) {
-    const char *text = idl_copy_text(lexer->arena, lexer->at, (size_t)(end - lexer->at));
+    char *text = idl_allocate_text(lexer->arena, (size_t)(end - lexer->at)), *next = text;
+    for (const char *at = lexer->at; at < end && (at = splices_end(at)) < end; at++)
+        *next++ = *at;
     move_to(lexer, end);
     return text;
 }
@@ -87,7 +109,9 @@ static void skip_space(struct idl_lexer *lexer) {
         if (starts_comment(lexer->at)) {
             skip_comment(lexer);
         } else if (continues_line(lexer->at)) {
-            move_to(lexer, lexer->at + 2);
+            move_to(lexer, splices_end(lexer->at));
+        } else if (invisible_size(lexer->at)) {
+            move_to(lexer, lexer->at + invisible_size(lexer->at));
         } else if (is_blank(*lexer->at)) {
             move_to(lexer, lexer->at + 1);
         } else if (*lexer->at == '\n' && !lexer->in_directive) {
@@ -116,6 +140,14 @@ static const char *quoted_end(struct idl_lexer *lexer, const char *quote) {
     return end + 1;
 }
 
+static _Noreturn void fail_stray(struct idl_lexer *lexer) {
+    uint32_t code;
+    size_t size = idl_utf8_read(lexer->at, &code);
+    const char *what = size > 1 ? idl_format(lexer->arena, "'%.*s' (U+%04X)", (int)size, lexer->at, code)
+                                : idl_format(lexer->arena, "byte 0x%02X", (unsigned char)*lexer->at);
+    idl_fail(lexer->arena, lexer->place, "stray %s; outside comments and strings, IDL is ASCII", what);
+}
+
 /* Says what starts at the current position, and where it ends. */
 static enum idl_token_kind classify(struct idl_lexer *lexer, const char **end) {
     const char *at = lexer->at;
@@ -135,16 +167,15 @@ static enum idl_token_kind classify(struct idl_lexer *lexer, const char **end) {
         *end = number_end(at);
         return IDL_TOKEN_NUMBER;
     }
-    unsigned byte = (unsigned char)*at;
-    if (byte < ' ' || byte > '~')
-        idl_fail(lexer->arena, lexer->place, "stray byte 0x%02X; outside comments and strings, IDL is ASCII",
-                 byte);
+    if (*at < ' ' || *at > '~')
+        fail_stray(lexer);
     *end = symbol_end(at);
     return *at == '#' && !lexer->line_has_token ? IDL_TOKEN_DIRECTIVE : IDL_TOKEN_SYMBOL;
 }
 
-struct idl_lexer idl_lexer_start(struct idl_arena *arena, const char *path, const char *text) {
-    return (struct idl_lexer){.arena = arena, .at = text, .place = {path, 1, 1}};
+struct idl_lexer idl_lexer_start(struct idl_arena *arena, struct idl_place start, const char *text) {
+    start.at = text;
+    return (struct idl_lexer){.arena = arena, .at = text, .place = start};
 }
 
 struct idl_token idl_lexer_next(struct idl_lexer *lexer) {
@@ -182,7 +213,7 @@ const char *idl_lexer_skip_line(struct idl_lexer *lexer) {
         else if (*at == '"' && *closing_quote(at) == '"')
             move_to(lexer, closing_quote(at) + 1);
         else
-            move_to(lexer, at + (continues_line(at) ? 2 : 1));
+            move_to(lexer, continues_line(at) ? splices_end(at) : at + 1);
     }
     lexer->in_directive = false;
     return idl_copy_text(lexer->arena, start, (size_t)(lexer->at - start));

@@ -20,7 +20,9 @@ struct idl_token {
     struct idl_place place;
     struct idl_comments comments;
     bool follows_space;
-    struct idl_file *file;              /* set by the preprocessor */
+    bool is_final;         /* a macro's name that was met within its own expansion, and so stays as it is */
+    uint32_t order;        /* set by the preprocessor: how many tokens it gave out before */
+    struct idl_file *file; /* set by the preprocessor */
     struct idl_annotation *annotations; /* set by the parser: those that precede it, the last one first */
 };
 
@@ -34,7 +36,7 @@ struct idl_lexer {
     bool in_directive; /* from a DIRECTIVE token until idl_lexer_skip_line */
 };
 
-struct idl_lexer idl_lexer_start(struct idl_arena *arena, const char *path, const char *text);
+struct idl_lexer idl_lexer_start(struct idl_arena *arena, struct idl_place start, const char *text);
 struct idl_token idl_lexer_next(struct idl_lexer *lexer);
 
 /* Whether a token is this keyword or symbol. */

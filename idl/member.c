@@ -11,9 +11,11 @@ void idl_claim_number(struct idl_parser *parser, const struct idl_decl *owner, s
     const struct idl_decl *other = idl_index_get(parser->numbers, owner, key);
     for (size_t i = 0; !other && i < owner->ancestors.count; i++)
         other = idl_index_get(parser->numbers, owner->ancestors.items[i], key);
-    if (other)
-        idl_fail(parser->arena, child->place, "'%s' has the %s %s, which '%s' has already", child->name, what,
-                 key, other->name);
+    if (other) {
+        idl_error(parser->arena, child->place, "'%s' has the %s %s, which '%s' has already", child->name,
+                  what, key, other->name);
+        idl_note(parser->arena, other->place, "that is declared here");
+    }
     idl_index_put(parser->numbers, owner, key, child);
 }
 
@@ -81,8 +83,7 @@ static void check_not_inherited(struct idl_parser *parser, const struct idl_decl
     for (size_t i = 0; i < ancestors->count; i++) {
         const struct idl_decl *other = idl_index_get(parser->symbols, ancestors->items[i], member->name);
         if (other && other->kind == IDL_MEMBER)
-            idl_fail(parser->arena, member->place, "'%s' clashes with the inherited '%s'",
-                     member->scoped_name, other->scoped_name);
+            idl_report_inherited(parser, member->place, member, other);
     }
 }
 
@@ -115,13 +116,8 @@ void idl_parse_base(struct idl_parser *parser, struct idl_decl *decl) {
     if (!idl_accept(parser, ":"))
         return;
     struct idl_place place = parser->token.place;
-    const char *what = decl->kind == IDL_STRUCT ? "a struct" : "a bitset";
-    struct idl_decl *base = idl_parse_scoped_name(parser, what);
-    if (!idl_type_is(&base->as_type, decl->kind))
-        idl_fail(parser->arena, place, "'%s' is not %s", base->scoped_name, what);
-    base = idl_resolve(&base->as_type)->decl;
-    if (!base->is_complete)
-        idl_fail(parser->arena, place, "'%s' must be defined before it is inherited from", base->scoped_name);
+    struct idl_decl *base =
+        idl_parse_base_name(parser, decl->kind == IDL_STRUCT ? IDL_WANT_STRUCT : IDL_WANT_BITSET);
     if (base->ancestors.count == IDL_MAX_ANCESTORS)
         idl_fail(parser->arena, place, "'%s' has more than %d ancestors", decl->scoped_name,
                  IDL_MAX_ANCESTORS);

@@ -68,5 +68,5 @@ void idl_parse_bitset_body(struct idl_parser *parser, struct idl_decl *decl) {
     idl_parse_base(parser, decl);
     idl_begin_body(parser, decl);
     while (!idl_body_ends(parser))
-        parse_bitfield(parser);
+        idl_parse_item(parser, parse_bitfield);
 }

@@ -71,11 +71,7 @@ static struct idl_value parse_primary(struct idl_parser *parser, const struct id
     if (accept_boolean(parser, "FALSE"))
         return (struct idl_value){.kind = IDL_BOOLEAN};
 
-    struct idl_place place = parser->token.place;
-    const struct idl_decl *decl = idl_parse_scoped_name(parser, "a value");
-    if (decl->kind != IDL_CONSTANT && decl->kind != IDL_ENUMERATOR)
-        idl_fail(parser->arena, place, "'%s' is not a constant", decl->scoped_name);
-    return decl->value;
+    return idl_parse_scoped_name(parser, IDL_WANT_VALUE)->value;
 }
 
 static struct idl_value parse_operand(struct expression expression) {
@@ -122,6 +118,8 @@ static struct idl_value parse_expression(struct expression expression) {
 }
 
 struct idl_value idl_parse_value(struct idl_parser *parser, const struct idl_type *type) {
+    if (idl_resolve(type) == &idl_unknown_type)
+        idl_abandon(parser->arena);
     return parse_expression((struct expression){parser, idl_resolve(type), false});
 }
 

@@ -3,15 +3,14 @@
 
 /* ---- Inheritance */
 
-/* Fails if an ancestor of the interface has an operation or attribute of this name. */
+/* It is an error if an ancestor of the interface has an operation or attribute of this name. */
 static void check_not_inherited(struct idl_parser *parser, const struct idl_decl *interface,
                                 const struct idl_decl *decl, struct idl_place place) {
     for (size_t i = 0; i < interface->ancestors.count; i++) {
         const struct idl_decl *other =
             idl_index_get(parser->symbols, interface->ancestors.items[i], decl->name);
         if (other && (other->kind == IDL_OPERATION || other->kind == IDL_ATTRIBUTE))
-            idl_fail(parser->arena, place, "'%s' clashes with the inherited '%s'", decl->scoped_name,
-                     other->scoped_name);
+            idl_report_inherited(parser, place, decl, other);
     }
 }
 
@@ -27,22 +26,11 @@ static void add_ancestor(struct idl_parser *parser, struct idl_decl *interface, 
     IDL_PUSH(parser->arena, &interface->ancestors, ancestor);
 }
 
-static struct idl_decl *parse_base(struct idl_parser *parser) {
-    struct idl_place place = parser->token.place;
-    struct idl_decl *base = idl_parse_scoped_name(parser, "an interface");
-    if (!idl_type_is(&base->as_type, IDL_INTERFACE))
-        idl_fail(parser->arena, place, "'%s' is not an interface", base->scoped_name);
-    base = idl_resolve(&base->as_type)->decl;
-    if (!base->is_complete)
-        idl_fail(parser->arena, place, "'%s' must be defined before it is inherited from", base->scoped_name);
-    return base;
-}
-
 static void parse_bases(struct idl_parser *parser, struct idl_decl *interface) {
     idl_decls bases = {0};
     do {
         struct idl_place place = parser->token.place;
-        struct idl_decl *base = parse_base(parser);
+        struct idl_decl *base = idl_parse_base_name(parser, IDL_WANT_INTERFACE);
         if (idl_decls_contain(&bases, base))
             idl_fail(parser->arena, place, "'%s' is listed twice", base->scoped_name);
         IDL_PUSH(parser->arena, &bases, base);
@@ -69,11 +57,8 @@ static struct idl_decl *parse_feature(struct idl_parser *parser, enum idl_decl_k
 static void parse_raises(struct idl_parser *parser, idl_decls *raises) {
     idl_expect(parser, "(");
     do {
-        struct idl_place place = parser->token.place;
-        struct idl_decl *exception = idl_parse_scoped_name(parser, "an exception");
-        if (exception->kind != IDL_EXCEPTION)
-            idl_fail(parser->arena, place, "'%s' is not an exception", exception->scoped_name);
-        if (!idl_decls_contain(raises, exception))
+        struct idl_decl *exception = idl_try_scoped_name(parser, IDL_WANT_EXCEPTION);
+        if (exception && !idl_decls_contain(raises, exception))
             IDL_PUSH(parser->arena, raises, exception);
     } while (idl_accept(parser, ","));
     idl_expect(parser, ")");
@@ -190,7 +175,7 @@ void idl_parse_interface(struct idl_parser *parser, const char *comment) {
     size_t opening = file->outline.count;
     idl_introduce(parser, interface, interface->comments);
     while (!idl_body_ends(parser))
-        parse_export(parser);
+        idl_parse_item(parser, parse_export);
     idl_define(parser, interface);
     idl_expect(parser, ";");
     idl_attach_trailing(parser, interface);

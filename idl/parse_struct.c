@@ -18,15 +18,18 @@ static struct idl_decl *parse_member(struct idl_parser *parser, const struct idl
 
 /* ---- Structs and exceptions */
 
+static void parse_member_list(struct idl_parser *parser) {
+    const char *comment = parser->token.comments.leading;
+    struct idl_annotation *annotations = parser->token.annotations;
+    const struct idl_type *type = idl_parse_type_or_definition(parser);
+    while (idl_end_declarator(parser, parse_member(parser, type, comment, annotations)))
+        comment = parser->token.comments.leading;
+}
+
 static void parse_members(struct idl_parser *parser, struct idl_decl *owner) {
     idl_begin_body(parser, owner);
-    while (!idl_body_ends(parser)) {
-        const char *comment = parser->token.comments.leading;
-        struct idl_annotation *annotations = parser->token.annotations;
-        const struct idl_type *type = idl_parse_type_or_definition(parser);
-        while (idl_end_declarator(parser, parse_member(parser, type, comment, annotations)))
-            comment = parser->token.comments.leading;
-    }
+    while (!idl_body_ends(parser))
+        idl_parse_item(parser, parse_member_list);
 }
 
 struct idl_decl *idl_parse_exception(struct idl_parser *parser, const char *comment) {
@@ -48,7 +51,8 @@ static const struct idl_type *parse_discriminator(struct idl_parser *parser) {
     enum idl_type_kind kind = idl_resolve(type)->kind;
     if (kind != IDL_INTEGER && kind != IDL_CHAR && kind != IDL_WCHAR && kind != IDL_BOOLEAN &&
         !idl_type_is(type, IDL_ENUM) && !idl_type_is(type, IDL_BITMASK))
-        idl_fail(parser->arena, place, "a union switches on an integer, char, boolean or enum, not on '%s'",
+        idl_fail(parser->arena, place,
+                 "a union switches on an integer, character, boolean, enum or bitmask, not on '%s'",
                  type->name);
     idl_expect(parser, ")");
     return type;
@@ -56,7 +60,8 @@ static const struct idl_type *parse_discriminator(struct idl_parser *parser) {
 
 /* Adds a `case` or `default` to the labels of `member`. */
 static void parse_label(struct idl_parser *parser, struct idl_decl *member) {
-    struct idl_place place = parser->token.place;
+    struct idl_place *place = IDL_NEW(parser->arena, struct idl_place);
+    *place = parser->token.place;
     const char *key = "default";
     if (idl_accept(parser, "default")) {
         member->is_default = true;
@@ -67,8 +72,12 @@ static void parse_label(struct idl_parser *parser, struct idl_decl *member) {
     } else {
         idl_unexpected(parser, "'case' or 'default'");
     }
-    if (!idl_index_add(parser->seen, parser->scope, key))
-        idl_fail(parser->arena, place, "the union already has this label");
+    const struct idl_place *earlier = idl_index_get(parser->seen, parser->scope, key);
+    if (earlier) {
+        idl_error(parser->arena, *place, "the union already has this label");
+        idl_note(parser->arena, *earlier, "the earlier one is here");
+    }
+    idl_index_put(parser->seen, parser->scope, key, place);
     idl_expect(parser, ":");
 }
 
@@ -98,7 +107,7 @@ static void parse_union_body(struct idl_parser *parser, struct idl_decl *decl) {
     decl->type = parse_discriminator(parser);
     idl_begin_body(parser, decl);
     do
-        parse_case(parser);
+        idl_parse_item(parser, parse_case);
     while (!idl_body_ends(parser));
 }
 

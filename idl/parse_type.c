@@ -85,20 +85,8 @@ static const struct idl_type *parse_sequence_or_map(struct idl_parser *parser, e
 }
 
 static const struct idl_type *parse_type_name(struct idl_parser *parser) {
-    struct idl_place place = parser->token.place;
-    const struct idl_decl *decl = idl_parse_scoped_name(parser, "a type");
-    switch (decl->kind) {
-    case IDL_TYPEDEF:
-    case IDL_ENUM:
-    case IDL_BITMASK:
-    case IDL_BITSET:
-    case IDL_STRUCT:
-    case IDL_UNION:
-    case IDL_INTERFACE: return &decl->as_type;
-    case IDL_EXCEPTION:
-        idl_fail(parser->arena, place, "'%s' is an exception, which can only be raised", decl->scoped_name);
-    default: idl_fail(parser->arena, place, "'%s' is not a type", decl->scoped_name);
-    }
+    const struct idl_decl *decl = idl_try_scoped_name(parser, IDL_WANT_TYPE);
+    return decl ? &decl->as_type : &idl_unknown_type;
 }
 
 /* The result may be a struct or union that is not complete yet. */
@@ -123,10 +111,12 @@ static const struct idl_type *parse_any_type(struct idl_parser *parser) {
 
 static const struct idl_type *require_complete(struct idl_parser *parser, struct idl_place place,
                                                const struct idl_type *type) {
-    if (is_incomplete(type))
-        idl_fail(parser->arena, place, "'%s' is not complete here, so only a sequence can hold it",
-                 type->name);
-    return type;
+    if (!is_incomplete(type))
+        return type;
+    if (!idl_is_excused(parser, type->decl->name))
+        idl_error(parser->arena, place, "'%s' is not complete here, so only a sequence or map can hold it",
+                  type->name);
+    return &idl_unknown_type;
 }
 
 const struct idl_type *idl_parse_type(struct idl_parser *parser) {

@@ -24,7 +24,7 @@ static const struct {
     {"custom", "'custom valuetype' is not supported; use a struct"},
     {"ValueBase", "'ValueBase' is not supported; use a union"},
     {"TypeCode", "'TypeCode' is not supported; use an enum or a string"},
-    {"abstract", "'abstract' is not supported; use a plain interface"},
+    {"abstract", "'abstract' is not supported; use a plain interface, or a struct for a value type"},
     {"local", "'local' is not supported; use a plain interface"},
     {"context", "'context' is not supported; use a parameter"},
     {"import", "'import' is not supported; use #include"},
@@ -37,6 +37,10 @@ static const struct {
 
 struct idl_token idl_take(struct idl_parser *parser) {
     parser->previous = parser->token;
+    if (idl_at(parser, "{"))
+        parser->open_braces++;
+    if (idl_at(parser, "}") && parser->open_braces)
+        parser->open_braces--;
     if (parser->replay) {
         parser->token = *parser->replay;
         parser->replay += parser->token.kind != IDL_TOKEN_END;
@@ -50,8 +54,11 @@ struct idl_token idl_take(struct idl_parser *parser) {
 const struct idl_token *idl_peek(struct idl_parser *parser) {
     if (parser->replay)
         return parser->replay;
-    if (!parser->ahead.text)
+    if (!parser->ahead.text) {
+        parser->is_stopped = true;
         parser->ahead = idl_next_annotated(parser);
+        parser->is_stopped = false;
+    }
     return &parser->ahead;
 }
 
@@ -66,8 +73,24 @@ bool idl_accept(struct idl_parser *parser, const char *text) {
     return true;
 }
 
+/* A ';' that is missing at the end of a line is reported there, and parsing goes on as if it had come. */
+static bool supply_semicolon(struct idl_parser *parser) {
+    struct idl_place place = parser->previous.place;
+    bool ends_line = parser->token.place.line != place.line || parser->token.place.path != place.path;
+    bool starts_item =
+        parser->token.kind == IDL_TOKEN_WORD || parser->token.kind == IDL_TOKEN_END || idl_at(parser, "}");
+    size_t length = strlen(parser->previous.text);
+    if (!ends_line || !starts_item || idl_refusal_of(parser->token.text) ||
+        strncmp(place.at, parser->previous.text, length) != 0)
+        return false;
+    place.at += length;
+    place.column += (unsigned)length;
+    idl_error(parser->arena, place, "expected ';' after '%.80s'", parser->previous.text);
+    return true;
+}
+
 void idl_expect(struct idl_parser *parser, const char *text) {
-    if (!idl_accept(parser, text))
+    if (!idl_accept(parser, text) && !(text[0] == ';' && supply_semicolon(parser)))
         idl_unexpected(parser, idl_format(parser->arena, "'%s'", text));
 }
 
@@ -78,7 +101,7 @@ bool idl_at_name(const struct idl_parser *parser) {
     return parser->token.kind == IDL_TOKEN_WORD;
 }
 
-struct idl_name idl_expect_name(struct idl_parser *parser) {
+struct idl_name idl_take_name(struct idl_parser *parser) {
     struct idl_name name = {parser->token.text, parser->token.place};
     if (parser->token.kind != IDL_TOKEN_WORD)
         idl_unexpected(parser, "a name");
@@ -94,6 +117,12 @@ struct idl_name idl_expect_name(struct idl_parser *parser) {
     return name;
 }
 
+struct idl_name idl_expect_name(struct idl_parser *parser) {
+    struct idl_name name = idl_take_name(parser);
+    IDL_PUSH(parser->arena, &parser->new_names, name.text);
+    return name;
+}
+
 struct idl_name idl_expect_member_name(struct idl_parser *parser) {
     for (size_t i = 0; i < LENGTH_OF(member_words); i++)
         if (idl_accept(parser, member_words[i]))
@@ -104,26 +133,44 @@ struct idl_name idl_expect_member_name(struct idl_parser *parser) {
 void idl_close_angle_bracket(struct idl_parser *parser) {
     if (idl_at(parser, ">>")) {
         parser->token.text++;
-        parser->token.place.column++;
+        parser->token.place.column += !parser->token.place.spelled_at;
+        parser->token.place.at += !parser->token.place.spelled_at;
     } else {
         idl_expect(parser, ">");
     }
 }
 
-void idl_refuse_unsupported(struct idl_parser *parser, const struct idl_token *token) {
+const char *idl_refusal_of(const char *word) {
     for (size_t i = 0; i < LENGTH_OF(unsupported); i++)
-        if (idl_token_is(token, unsupported[i].token))
-            idl_fail(parser->arena, token->place, "%s", unsupported[i].refusal);
+        if (strcmp(word, unsupported[i].token) == 0)
+            return unsupported[i].refusal;
+    return NULL;
+}
+
+void idl_consider_keywords(struct idl_suggestion *suggestion) {
+    idl_consider(suggestion, keywords, LENGTH_OF(keywords));
 }
 
 void idl_unexpected(struct idl_parser *parser, const char *what) {
-    idl_refuse_unsupported(parser, &parser->token);
-    idl_fail_expected(parser->arena, &parser->token, what);
+    const struct idl_token *token = &parser->token;
+    if (parser->arena->error_count > parser->old_errors)
+        idl_abandon(parser->arena); /* the item's first error is the likely cause */
+    if (idl_refusal_of(token->text))
+        idl_fail(parser->arena, token->place, "%s", idl_refusal_of(token->text));
+    struct idl_suggestion suggestion = {.word = token->text};
+    if (idl_at_name(parser) && strpbrk(what, "abcdefghijklmnopqrstuvwxyz"))
+        idl_consider_keywords(&suggestion);
+    if (suggestion.best)
+        idl_fail(parser->arena, token->place, "expected %s, found '%s'%s", what, token->text,
+                 idl_did_you_mean(parser->arena, &suggestion));
+    idl_fail_expected(parser->arena, token, what);
 }
 
 void idl_descend(struct idl_parser *parser) {
-    if (++parser->depth > IDL_MAX_DEPTH)
-        idl_fail(parser->arena, parser->token.place, "this is nested more than %d deep", IDL_MAX_DEPTH);
+    if (++parser->depth <= IDL_MAX_DEPTH)
+        return;
+    parser->is_stopped = true;
+    idl_fail(parser->arena, parser->token.place, "this is nested more than %d deep", IDL_MAX_DEPTH);
 }
 
 void idl_ascend(struct idl_parser *parser) {

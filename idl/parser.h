@@ -4,6 +4,7 @@
 #define IDL_PARSER_H
 
 #include "idl/preprocessor.h"
+#include "idl/suggestion.h"
 
 struct idl_parser {
     struct idl_arena *arena;
@@ -15,13 +16,23 @@ struct idl_parser {
     struct idl_token ahead;         /* the one after `token`, if its text is set */
     const struct idl_token *replay; /* while an annotation's value is read: what follows `token` */
     unsigned depth;
+    size_t open_braces;
 
     struct idl_decl *scope;    /* NULL at the top level */
     struct idl_index *symbols; /* scope and name -> declaration */
-    struct idl_index *seen;    /* the set of each union's labels, and of the types that are introduced */
+    struct idl_index
+        *seen; /* a union and a label -> its place; also the set of what is introduced or used up */
     struct idl_index *numbers; /* a declaration and an id or value in it -> the child that has it */
     struct idl_index *flags;   /* the scope around a bitmask and a name -> the flag */
-    idl_decls promised;        /* the structs and unions that were declared forward */
+    struct idl_index *uses; /* a scope and a name that was found outside it -> the place of its first use */
+    idl_decls decls;        /* all of them */
+    idl_decls promised;     /* the structs and unions that were declared forward */
+
+    /* For recovery from errors. */
+    bool is_stopped;   /* set while the preprocessor runs too, since that can't go on after an error */
+    size_t old_errors; /* how many there were when the last item began or ended */
+    ARRAY(const char *) new_names; /* those that the unfinished items declare */
+    struct idl_index *excused; /* the set of the names whose declarations may have been lost to an error */
 };
 
 /* A name where it is declared. */
@@ -39,6 +50,9 @@ bool idl_accept(struct idl_parser *parser, const char *text);
 void idl_expect(struct idl_parser *parser, const char *text);
 
 bool idl_at_name(const struct idl_parser *parser);
+
+/* A name where it is used, and one where it is declared. */
+struct idl_name idl_take_name(struct idl_parser *parser);
 struct idl_name idl_expect_name(struct idl_parser *parser);
 
 /* The same, but the keywords that ROS 2 lets a member have as its name need no underscore. */
@@ -51,8 +65,10 @@ void idl_close_angle_bracket(struct idl_parser *parser);
  * supported, the error says so. */
 _Noreturn void idl_unexpected(struct idl_parser *parser, const char *what);
 
-/* Fails if the token starts a construct of IDL that is not supported. */
-void idl_refuse_unsupported(struct idl_parser *parser, const struct idl_token *token);
+/* The error for a word that starts a construct of IDL that is not supported, or NULL. */
+const char *idl_refusal_of(const char *word);
+
+void idl_consider_keywords(struct idl_suggestion *suggestion);
 
 /* These go around every recursion, to bound it. */
 void idl_descend(struct idl_parser *parser);
@@ -64,6 +80,18 @@ bool idl_end_declarator(struct idl_parser *parser, struct idl_decl *decl);
 
 /* Gives the comment after the last token taken to a declaration that has no trailing one yet. */
 void idl_attach_trailing(const struct idl_parser *parser, struct idl_decl *decl);
+
+/* ---- recovery.c */
+
+/* Parses one item of a body or of the file. After an error it skips the rest of the item, so that the next
+ * one can be checked. */
+void idl_parse_item(struct idl_parser *parser, void (*parse)(struct idl_parser *parser));
+
+/* Whether an earlier error may be why this name is missing or incomplete. */
+bool idl_is_excused(struct idl_parser *parser, const char *name);
+
+/* What stands for a type whose name was in error. Every check lets it pass. */
+extern const struct idl_type idl_unknown_type;
 
 /* ---- annotation.c. Annotations are taken out of the stream of tokens, so they may stand anywhere. */
 
@@ -126,11 +154,34 @@ bool idl_body_ends(struct idl_parser *parser);
 void idl_introduce(struct idl_parser *parser, const struct idl_decl *decl, struct idl_comments comments);
 void idl_define(struct idl_parser *parser, struct idl_decl *decl);
 
+/* ---- lookup.c */
+
+/* Nothing can refer to a member, an operation or the like, so those hide no other name. */
+bool idl_can_be_named(const struct idl_decl *decl);
+
 /* What the next token would denote as a name, or NULL. */
 struct idl_decl *idl_look_up_next(struct idl_parser *parser);
 
-/* Reads a name such as `a::b` and looks it up. `what` says what is expected there. */
-struct idl_decl *idl_parse_scoped_name(struct idl_parser *parser, const char *what);
+enum idl_wanted {
+    IDL_WANT_TYPE,
+    IDL_WANT_VALUE,
+    IDL_WANT_EXCEPTION,
+    IDL_WANT_INTERFACE,
+    IDL_WANT_STRUCT,
+    IDL_WANT_BITSET
+};
+
+/* Reads a name such as `a::b`, looks it up and checks its kind. After an error the first returns NULL, and
+ * the second abandons the item. */
+struct idl_decl *idl_try_scoped_name(struct idl_parser *parser, enum idl_wanted wanted);
+struct idl_decl *idl_parse_scoped_name(struct idl_parser *parser, enum idl_wanted wanted);
+
+/* Reads the name of something to inherit from, and sees through typedefs. */
+struct idl_decl *idl_parse_base_name(struct idl_parser *parser, enum idl_wanted wanted);
+
+/* Reports that `decl` has the name of a member or operation that its parent inherits. */
+void idl_report_inherited(struct idl_parser *parser, struct idl_place place, const struct idl_decl *decl,
+                          const struct idl_decl *other);
 
 /* ---- The grammar. `comment` is the one above the construct. */
 

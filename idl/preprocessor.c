@@ -1,29 +1,71 @@
-/* Keeps the stacks of open files and of macros being expanded, and draws tokens from their tops. */
+/* Keeps the stack of open files, and draws tokens from its top. */
 #include "idl/preprocessor.h"
 
 #include "idl/source.h"
 
-struct idl_file *idl_enter_file(struct idl_preprocessor *preprocessor, const char *path,
-                                struct idl_place wanted_at) {
+#include <string.h>
+
+static void check_limits(struct idl_preprocessor *preprocessor, struct idl_place place) {
+    if (preprocessor->inputs.count > IDL_MAX_DEPTH)
+        idl_fail(preprocessor->arena, place, "includes are nested more than %d deep", IDL_MAX_DEPTH);
+    if (preprocessor->inclusion_count++ > IDL_MAX_INCLUSIONS)
+        idl_fail(preprocessor->arena, place, "files are included more than %d times", IDL_MAX_INCLUSIONS);
+    if (preprocessor->text_size > (size_t)IDL_MAX_FILE_MIB << 20)
+        idl_fail(preprocessor->arena, place, "with this file, the text is larger than %d MiB",
+                 IDL_MAX_FILE_MIB);
+}
+
+static void push_input(struct idl_preprocessor *preprocessor, struct idl_input model,
+                       struct idl_place wanted_at) {
     struct idl_arena *arena = preprocessor->arena;
-    const char *identity = idl_source_identity(arena, path);
+    struct idl_place start = {.path = model.path, .line = 1, .column = 1};
+    if (preprocessor->input)
+        start.included_at = memcpy(IDL_NEW(arena, struct idl_place), &wanted_at, sizeof wanted_at);
+    struct idl_input *input = IDL_NEW(arena, struct idl_input);
+    *input = model;
+    input->lexer = idl_lexer_start(arena, start, idl_source_load(arena, start, wanted_at));
+    IDL_PUSH(arena, &preprocessor->inputs, input);
+    preprocessor->input = input;
+    preprocessor->text_size += strlen(input->lexer.at);
+    check_limits(preprocessor, wanted_at);
+}
+
+static struct idl_file *enter_file(struct idl_preprocessor *preprocessor, const char *path,
+                                   struct idl_place wanted_at) {
+    const char *identity = idl_source_identity(preprocessor->arena, path);
     struct idl_file *file = identity ? idl_index_get(preprocessor->files, NULL, identity) : NULL;
     if (file)
         return file;
-    if (preprocessor->inputs.count == IDL_MAX_DEPTH)
-        idl_fail(arena, wanted_at, "includes are nested more than %d deep", IDL_MAX_DEPTH);
-
-    file = IDL_NEW(arena, struct idl_file);
+    file = IDL_NEW(preprocessor->arena, struct idl_file);
     *file = (struct idl_file){.path = path, .included_at = wanted_at};
     if (identity)
         idl_index_put(preprocessor->files, NULL, identity, file);
-
-    struct idl_input *input = IDL_NEW(arena, struct idl_input);
-    input->file = file;
-    input->lexer = idl_lexer_start(arena, path, idl_source_load(arena, path, wanted_at));
-    IDL_PUSH(arena, &preprocessor->inputs, input);
-    preprocessor->input = input;
+    push_input(preprocessor, (struct idl_input){.file = file, .path = path, .identity = identity}, wanted_at);
     return file;
+}
+
+/* Its declarations take the scope around the #include, so no header of its own could hold them. */
+static void enter_fragment(struct idl_preprocessor *preprocessor, const char *path, struct idl_place place) {
+    const char *identity = idl_source_identity(preprocessor->arena, path);
+    if (identity && idl_index_get(preprocessor->pragma_once, NULL, identity))
+        return;
+    if (idl_index_add(preprocessor->files, preprocessor->unit, path))
+        IDL_PUSH(preprocessor->arena, &preprocessor->unit->fragments, path);
+    struct idl_input input = {
+        .file = preprocessor->input->file, .path = path, .identity = identity, .is_fragment = true};
+    push_input(preprocessor, input, place);
+}
+
+void idl_include(struct idl_preprocessor *preprocessor, const char *path, struct idl_place place) {
+    if (preprocessor->within_definition) {
+        enter_fragment(preprocessor, path, place);
+        return;
+    }
+    struct idl_file *includer = preprocessor->input->file, *file = enter_file(preprocessor, path, place);
+    if (idl_index_add(preprocessor->files, includer, file->path)) {
+        IDL_PUSH(preprocessor->arena, &includer->includes, file);
+        IDL_PUSH(preprocessor->arena, &includer->include_orders, preprocessor->token_count);
+    }
 }
 
 /* Returns to the including file. False if there is none, or if a definition is unfinished: the parser then
@@ -33,60 +75,13 @@ static bool leave_file(struct idl_preprocessor *preprocessor) {
     if (input->conditionals.count)
         idl_fail(preprocessor->arena, input->conditionals.items[input->conditionals.count - 1].place,
                  "this conditional has no #endif");
-    if (preprocessor->inputs.count == 1 || preprocessor->within_definition)
+    if (preprocessor->inputs.count == 1 || (preprocessor->within_definition && !input->is_fragment))
         return false;
-    IDL_PUSH(preprocessor->arena, &preprocessor->unit->files, input->file);
+    if (!input->is_fragment)
+        IDL_PUSH(preprocessor->arena, &preprocessor->unit->files, input->file);
     preprocessor->inputs.count--;
     preprocessor->input = preprocessor->inputs.items[preprocessor->inputs.count - 1];
     return true;
-}
-
-static void begin_expansion(struct idl_preprocessor *preprocessor, struct idl_macro *macro,
-                            struct idl_token use) {
-    if (!preprocessor->expansions.count) {
-        preprocessor->macro_use = use;
-        preprocessor->expanded_tokens = 0;
-    }
-    if (preprocessor->expansions.count == IDL_MAX_DEPTH)
-        idl_fail(preprocessor->arena, use.place, "macros are nested more than %d deep", IDL_MAX_DEPTH);
-    macro->is_expanding = true;
-    IDL_PUSH(preprocessor->arena, &preprocessor->expansions, ((struct idl_expansion){macro, 0}));
-}
-
-/* A token from a macro has the place and the comments of the macro's use. */
-static struct idl_token take_from_macro(struct idl_preprocessor *preprocessor,
-                                        struct idl_expansion *expansion) {
-    const struct idl_token *use = &preprocessor->macro_use;
-    if (++preprocessor->expanded_tokens > IDL_MAX_EXPANSION)
-        idl_fail(preprocessor->arena, use->place, "'%s' expands to more than %d tokens", use->text,
-                 IDL_MAX_EXPANSION);
-    const struct idl_token *token = &expansion->macro->body.items[expansion->next++];
-    return (struct idl_token){.kind = token->kind,
-                              .text = token->text,
-                              .place = use->place,
-                              .comments = use->comments,
-                              .follows_space = token->follows_space};
-}
-
-struct idl_token idl_next_unexpanded(struct idl_preprocessor *preprocessor) {
-    for (; preprocessor->expansions.count; preprocessor->expansions.count--) {
-        struct idl_expansion *expansion = &preprocessor->expansions.items[preprocessor->expansions.count - 1];
-        if (expansion->next < expansion->macro->body.count)
-            return take_from_macro(preprocessor, expansion);
-        expansion->macro->is_expanding = false;
-    }
-    return idl_lexer_next(&preprocessor->input->lexer);
-}
-
-struct idl_token idl_next_expanded(struct idl_preprocessor *preprocessor) {
-    for (;;) {
-        struct idl_token token = idl_next_unexpanded(preprocessor);
-        struct idl_macro *macro =
-            token.kind == IDL_TOKEN_WORD ? idl_index_get(preprocessor->macros, NULL, token.text) : NULL;
-        if (!macro || macro->is_expanding)
-            return token;
-        begin_expansion(preprocessor, macro, token);
-    }
 }
 
 static void track_definitions(struct idl_preprocessor *preprocessor, const struct idl_token *token) {
@@ -104,6 +99,7 @@ struct idl_token idl_preprocessor_next(struct idl_preprocessor *preprocessor) {
             idl_run_directive(preprocessor, token.place);
         } else if (token.kind != IDL_TOKEN_END || !leave_file(preprocessor)) {
             track_definitions(preprocessor, &token);
+            token.order = preprocessor->token_count++;
             token.file = preprocessor->input->file;
             return token;
         }
@@ -117,9 +113,13 @@ struct idl_preprocessor *idl_preprocessor_new(struct idl_arena *arena, const cha
     preprocessor->options = options;
     preprocessor->unit = unit;
     preprocessor->files = idl_index_new(arena);
+    preprocessor->pragma_once = idl_index_new(arena);
     preprocessor->macros = idl_index_new(arena);
+    idl_predefine(preprocessor, "_Pragma(text)=");
+    idl_predefine(preprocessor, "__FILE__=");
+    idl_predefine(preprocessor, "__LINE__=");
     for (size_t i = 0; i < options->defines.count; i++)
         idl_predefine(preprocessor, options->defines.items[i]);
-    unit->main = idl_enter_file(preprocessor, path, (struct idl_place){.path = path});
+    unit->main = enter_file(preprocessor, path, (struct idl_place){.path = path});
     return preprocessor;
 }

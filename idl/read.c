@@ -41,11 +41,12 @@ bool idl_parse_declaration(struct idl_parser *parser) {
 static void parse_module(struct idl_parser *parser, const char *comment) {
     struct idl_decl *module = idl_declare(parser, IDL_MODULE, idl_expect_name(parser));
     if (idl_at(parser, "<"))
-        idl_fail(parser->arena, parser->token.place, "template modules are not supported");
+        idl_fail(parser->arena, parser->token.place,
+                 "template modules are not supported; write out each instance, perhaps with a macro");
     idl_begin_body(parser, module);
     idl_introduce(parser, module, (struct idl_comments){comment, parser->previous.comments.trailing});
     while (!idl_body_ends(parser))
-        parse_definition(parser);
+        idl_parse_item(parser, parse_definition);
     idl_expect(parser, ";");
 }
 
@@ -63,27 +64,33 @@ static void parse_definition(struct idl_parser *parser) {
 static void check_promises(struct idl_parser *parser) {
     for (size_t i = 0; i < parser->promised.count; i++) {
         const struct idl_decl *decl = parser->promised.items[i];
-        if (!decl->is_complete)
-            idl_fail(parser->arena, decl->place, "'%s' is declared but never defined", decl->scoped_name);
+        if (!decl->is_complete && !idl_is_excused(parser, decl->name))
+            idl_error(parser->arena, decl->place, "'%s' is declared but never defined", decl->scoped_name);
     }
 }
 
 const struct idl_unit *idl_read(struct idl_arena *arena, const char *path,
                                 const struct idl_options *options) {
+    size_t old_errors = arena->error_count;
     struct idl_unit *unit = IDL_NEW(arena, struct idl_unit);
     struct idl_parser parser = {
         .arena = arena,
         .preprocessor = idl_preprocessor_new(arena, path, options, unit),
         .unit = unit,
+        .token = {.text = ""},
         .symbols = idl_index_new(arena),
         .seen = idl_index_new(arena),
         .numbers = idl_index_new(arena),
+        .uses = idl_index_new(arena),
+        .excused = idl_index_new(arena),
         .flags = idl_index_new(arena),
     };
     idl_take(&parser);
     while (parser.token.kind != IDL_TOKEN_END)
-        parse_definition(&parser);
+        idl_parse_item(&parser, parse_definition);
     check_promises(&parser);
+    if (arena->error_count > old_errors)
+        idl_abandon(arena);
     IDL_PUSH(arena, &unit->files, unit->main);
     return unit;
 }

@@ -9,7 +9,7 @@ struct idl_options {
     ARRAY(const char *) defines; /* "NAME" or "NAME=VALUE" */
 };
 
-/* Call it within idl_arena_run. The first error in the input ends that run. */
+/* Call it within idl_arena_run. If the input has errors, it records them and abandons that run. */
 const struct idl_unit *idl_read(struct idl_arena *arena, const char *path, const struct idl_options *options);
 
 #endif

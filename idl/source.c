@@ -1,6 +1,8 @@
 /* All of the library's dealings with the file system and with encodings. */
 #include "idl/source.h"
 
+#include "idl/utf8.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
@@ -26,41 +28,89 @@ static int read_bytes(const char *path, struct buffer *bytes) {
     return error;
 }
 
-static bool starts_with(struct span bytes, const char *mark) {
-    return bytes.size >= strlen(mark) && memcmp(bytes.bytes, mark, strlen(mark)) == 0;
+struct encoding {
+    size_t unit_size;
+    bool is_big_endian;
+};
+
+static uint32_t unit_at(struct span bytes, size_t offset, struct encoding encoding) {
+    uint32_t unit = 0;
+    for (size_t i = 0; i < encoding.unit_size; i++)
+        unit = unit << 8 | bytes.bytes[offset + (encoding.is_big_endian ? i : encoding.unit_size - 1 - i)];
+    return unit;
 }
 
-static const char *decode(struct idl_arena *arena, const char *path, struct span bytes) {
-    struct idl_place place = {path, 1, 1};
-    if (starts_with(bytes, "\xff\xfe") || starts_with(bytes, "\xfe\xff"))
-        idl_fail(arena, place, "the file is in UTF-16; save it as UTF-8");
-    if (starts_with(bytes, "\xef\xbb\xbf"))
+/* IDL starts with a byte-order mark or with ASCII, and either one gives UTF-32 and UTF-16 away. */
+static struct encoding detect_encoding(struct span bytes) {
+    static const struct encoding wide[] = {{4, false}, {4, true}, {2, false}, {2, true}};
+    for (size_t i = 0; i < LENGTH_OF(wide); i++) {
+        uint32_t first = bytes.size >= wide[i].unit_size ? unit_at(bytes, 0, wide[i]) : 0;
+        if (first == 0xfeff || (first >= '\t' && first <= '~'))
+            return wide[i];
+    }
+    return (struct encoding){1, false};
+}
+
+/* Converts as much as is valid, and says whether that was all. */
+static bool convert_to_utf8(struct span bytes, struct encoding encoding, struct buffer *text) {
+    size_t offset = 0;
+    for (; offset + encoding.unit_size <= bytes.size; offset += encoding.unit_size) {
+        uint32_t code = unit_at(bytes, offset, encoding);
+        if (encoding.unit_size == 2 && code >> 10 == 0x36 && offset + 4 <= bytes.size &&
+            unit_at(bytes, offset + 2, encoding) >> 10 == 0x37) {
+            offset += 2;
+            code = 0x10000 + ((code & 0x3ff) << 10 | (unit_at(bytes, offset, encoding) & 0x3ff));
+        }
+        if (!idl_is_character(code))
+            return false;
+        idl_utf8_append(text, code);
+    }
+    return offset == bytes.size;
+}
+
+/* Advances `place` to the end. Drops the byte-order mark, and the Ctrl-Z with which DOS ended a file. */
+static const char *normalize(struct idl_arena *arena, struct span bytes, struct idl_place *place) {
+    if (bytes.size >= 3 && memcmp(bytes.bytes, "\xef\xbb\xbf", 3) == 0)
         bytes = span_after(bytes, 3);
+    if (bytes.size && bytes.bytes[bytes.size - 1] == 0x1a)
+        bytes.size--;
 
     char *text = idl_allocate(arena, bytes.size + 1);
     char *end = text;
-    for (size_t i = 0; i < bytes.size; i++, place.column++) {
+    for (size_t i = 0; i < bytes.size; i++, place->column++) {
         char c = (char)bytes.bytes[i];
         if (c == '\0')
-            idl_fail(arena, place, "the file holds a NUL byte; save it as UTF-8 text");
-        if (c == '\r' && starts_with(span_after(bytes, i + 1), "\n"))
+            idl_fail(arena, *place, "the file holds a NUL byte; save it as UTF-8 text");
+        if (c == '\r' && i + 1 < bytes.size && bytes.bytes[i + 1] == '\n')
             continue;
         if (c == '\r' || c == '\n') {
             c = '\n';
-            place = (struct idl_place){path, place.line + 1, 0};
+            place->line++;
+            place->column = 0;
         }
         *end++ = c;
     }
     return text;
 }
 
-const char *idl_source_load(struct idl_arena *arena, const char *path, struct idl_place wanted_at) {
-    struct buffer *bytes = idl_buffer_new(arena);
-    int error = read_bytes(path, bytes);
+const char *idl_source_load(struct idl_arena *arena, struct idl_place start, struct idl_place wanted_at) {
+    struct buffer *bytes = idl_buffer_new(arena), *converted = idl_buffer_new(arena);
+    int error = read_bytes(start.path, bytes);
+    if (error == EFBIG)
+        idl_fail(arena, wanted_at, "'%s' is larger than %d MiB", start.path, IDL_MAX_FILE_MIB);
     if (error)
-        idl_fail(arena, wanted_at, "cannot read '%s': %s", path, strerror(error));
-    const char *text = decode(arena, path, buffer_span(bytes));
+        idl_fail(arena, wanted_at, "cannot read '%s': %s", start.path, strerror(error));
+
+    struct encoding encoding = detect_encoding(buffer_span(bytes));
+    bool is_valid = encoding.unit_size == 1 || convert_to_utf8(buffer_span(bytes), encoding, converted);
+    if (converted->failed)
+        idl_fail_no_memory(arena);
+    const char *text = normalize(arena, buffer_span(encoding.unit_size == 1 ? bytes : converted), &start);
+    if (!is_valid)
+        idl_fail(arena, start, "the file starts as UTF-%zu, but is cut off or damaged here",
+                 8 * encoding.unit_size);
     buffer_free(bytes);
+    buffer_free(converted);
     return text;
 }
 

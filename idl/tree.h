@@ -9,9 +9,11 @@
 enum {
     IDL_MAX_DEPTH = 64, /* of scopes, types and expressions together; of includes; of macros */
     IDL_MAX_ANCESTORS = 64,
-    IDL_MAX_NAME_LENGTH = 1024, /* of a scoped name */
-    IDL_MAX_EXPANSION = 65536,  /* tokens from one use of a macro */
-    IDL_MAX_FILE_MIB = 64,
+    IDL_MAX_NAME_LENGTH = 1024,        /* of a scoped name */
+    IDL_MAX_EXPANSION = 65536,         /* tokens from one use of a macro */
+    IDL_MAX_ALL_EXPANSIONS = 16 << 20, /* tokens from all uses */
+    IDL_MAX_INCLUSIONS = 10000,
+    IDL_MAX_FILE_MIB = 64,  /* of a file with all that it includes */
     IDL_MAX_VALUE_MIB = 256 /* of a struct, union or array, without its strings and sequences */
 };
 
@@ -134,22 +136,26 @@ struct idl_decl {
 struct idl_step {
     const struct idl_decl *decl;
     bool is_definition;
+    uint32_t order;               /* grows through the text */
     struct idl_comments comments; /* of an introduction */
 };
 
 typedef ARRAY(struct idl_file *) idl_files;
 
+/* A file that is included within a definition is not one of these: its text belongs to the file around it. */
 struct idl_file {
     const char *path;
-    const char *name;             /* of its outputs: "bank", or "pkg/msg/Point" below a root */
-    struct idl_place included_at; /* first; the file itself if it is the main one */
-    idl_files includes;           /* the direct ones, each once */
+    const char *name;               /* of its outputs: "bank", or "pkg/msg/Point" below a root */
+    struct idl_place included_at;   /* first; the file itself if it is the main one */
+    idl_files includes;             /* the direct ones, each once */
+    ARRAY(uint32_t) include_orders; /* for each of those, the least order of a step that follows it */
     ARRAY(struct idl_step) outline;
 };
 
 struct idl_unit {
     struct idl_file *main;
-    idl_files files; /* each after those that it includes, so the main one is last */
+    idl_files files;               /* each after those that it includes, so the main one is last */
+    ARRAY(const char *) fragments; /* the paths of the files included within definitions */
     size_t decl_count;
 };
 

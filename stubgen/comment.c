@@ -1,21 +1,20 @@
 /* Makes the IDL's comments fit for C, whatever bytes they hold. */
 #include "stubgen/writer.h"
 
+#include "idl/utf8.h"
+
 #include <string.h>
 
-/* The length of the multi-byte UTF-8 character at `at`, or 0 if there is none. */
-static size_t utf8_length(const unsigned char *at) {
-    size_t length = *at < 0xc2 ? 0 : *at < 0xe0 ? 2 : *at < 0xf0 ? 3 : *at < 0xf5 ? 4 : 0;
-    for (size_t i = 1; i < length; i++)
-        if ((at[i] & 0xc0) != 0x80)
-            return 0;
-    return length;
-}
+/* What Windows has in the bytes 0x80 to 0x9F, which Latin-1 leaves without characters. */
+static const uint16_t windows_1252[] = {0x20ac, '_',    0x201a, 0x192,  0x201e, 0x2026, 0x2020, 0x2021,
+                                        0x2c6,  0x2030, 0x160,  0x2039, 0x152,  '_',    0x17d,  '_',
+                                        '_',    0x2018, 0x2019, 0x201c, 0x201d, 0x2022, 0x2013, 0x2014,
+                                        0x2dc,  0x2122, 0x161,  0x203a, 0x153,  '_',    0x17e,  0x178};
 
-/* Compilers warn of the characters that set the direction of text: U+202A to U+202E, U+2066 to U+2069. */
-static bool sets_direction(const unsigned char *at) {
-    return at[0] == 0xe2 && ((at[1] == 0x80 && at[2] >= 0xaa && at[2] <= 0xae) ||
-                             (at[1] == 0x81 && at[2] >= 0xa6 && at[2] <= 0xa9));
+/* Control characters, and those that set the direction of text, of which compilers warn. */
+static bool is_unsafe(uint32_t code) {
+    return (code < ' ' && code != '\n') || (code >= 0x7f && code < 0xa0) ||
+           (code >= 0x202a && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 }
 
 /* Whether the text starts with a comment's marker, or with the trigraph for a backslash. */
@@ -25,26 +24,18 @@ static bool needs_splitting(const char *at) {
 
 /* Returns how many bytes it used. A byte that is not part of UTF-8 is taken for Latin-1. */
 static size_t append_character(struct buffer *text, const char *at) {
-    const unsigned char *bytes = (const unsigned char *)at;
-    size_t length = utf8_length(bytes);
-    if (length) {
-        if (sets_direction(bytes))
-            buffer_append(text, "_", 1);
-        else
-            buffer_append(text, at, length);
-        return length;
+    uint32_t code;
+    size_t length = idl_utf8_read(at, &code);
+    if (!length) {
+        unsigned char byte = (unsigned char)*at;
+        code = byte < 0xa0 ? windows_1252[byte - 0x80] : byte;
     }
-    if (*bytes >= 0xa0)
-        buffer_printf(text, "%c%c", 0xc0 | *bytes >> 6, 0x80 | (*bytes & 0x3f));
-    else
-        buffer_append(text,
-                      (*bytes >= ' ' && *bytes <= '~') || *at == '\n' ? at
-                      : *at == '\t'                                   ? " "
-                                                                      : "_",
-                      1);
+    if (is_unsafe(code))
+        code = code == '\t' ? ' ' : '_';
+    idl_utf8_append(text, code);
     if (needs_splitting(at))
         buffer_append(text, " ", 1);
-    return 1;
+    return length ? length : 1;
 }
 
 const char *comment_make_safe(struct idl_arena *arena, const char *prose) {

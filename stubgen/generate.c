@@ -22,15 +22,15 @@ static void refuse_library_types(struct idl_arena *arena, const struct idl_type 
                                  struct idl_place place) {
     for (; type; type = type->element) {
         if (type->kind == IDL_OBJECT || type->kind == IDL_ANY)
-            idl_fail(arena, place, "--plain does not allow '%s'", type->name);
+            idl_error(arena, place, "--plain does not allow '%s'", type->name);
         refuse_library_types(arena, type->key, place);
     }
 }
 
 static void refuse_references(struct idl_arena *arena, const struct idl_decl *decl) {
     if (decl->kind == IDL_INTERFACE || decl->kind == IDL_EXCEPTION)
-        idl_fail(arena, decl->place, "--plain does not allow the %s '%s'",
-                 decl->kind == IDL_INTERFACE ? "interface" : "exception", decl->scoped_name);
+        idl_error(arena, decl->place, "--plain does not allow the %s '%s'",
+                  decl->kind == IDL_INTERFACE ? "interface" : "exception", decl->scoped_name);
     refuse_library_types(arena, decl->type, decl->place);
     for (size_t i = 0; i < decl->children.count; i++)
         refuse_references(arena, decl->children.items[i]);
@@ -63,10 +63,23 @@ static void write_definition(struct generator *generator, const struct idl_decl 
         write_type(generator, decl);
 }
 
+static void write_include(struct writer *writer, const char *operand) {
+    write_commented_line(writer, (struct idl_comments){0}, idl_format(writer->arena, "#include %s", operand));
+}
+
+/* Writes the includes that precede a step. They keep their places, since files that include each other rely
+ * on what is declared before the #include. */
+static void write_includes(struct generator *generator, const struct idl_file *file, uint32_t order) {
+    for (size_t *i = &generator->include_count;
+         *i < file->includes.count && file->include_orders.items[*i] <= order; ++*i)
+        write_include(generator->header, include_operand(generator->arena, file, file->includes.items[*i]));
+}
+
 static void write_outline(struct generator *generator, const struct idl_file *file) {
     bool follows_constant = false;
     for (size_t i = 0; i < file->outline.count; i++) {
         const struct idl_step *step = &file->outline.items[i];
+        write_includes(generator, file, step->order);
         bool is_constant = step->decl->kind == IDL_CONSTANT;
         if (!is_constant || !follows_constant || step->decl->comments.leading)
             write_gap(generator->header);
@@ -76,10 +89,7 @@ static void write_outline(struct generator *generator, const struct idl_file *fi
             write_introduction(generator, step);
         follows_constant = is_constant;
     }
-}
-
-static void write_include(struct writer *writer, const char *operand) {
-    write_commented_line(writer, (struct idl_comments){0}, idl_format(writer->arena, "#include %s", operand));
+    write_includes(generator, file, UINT32_MAX);
 }
 
 static void write_for_cplusplus(struct writer *header, const char *line) {
@@ -105,8 +115,7 @@ static void begin_files(struct generator *generator, const struct idl_file *file
     write_gap(header);
     write_line(header, "#include <netobj/%s.h>", generator->is_plain ? "tables" : "netobj");
     write_gap(header);
-    for (size_t i = 0; i < file->includes.count; i++)
-        write_include(header, include_operand(arena, file, file->includes.items[i]));
+    write_includes(generator, file, file->outline.count ? file->outline.items[0].order : UINT32_MAX);
     write_for_cplusplus(header, "extern \"C\" {");
 }
 
@@ -127,7 +136,7 @@ struct generated generate(struct idl_arena *arena, const struct idl_unit *unit, 
     finish_containers(&generator);
     write_for_cplusplus(generator.header, "}");
     write_line(generator.header, "#endif");
-    files.header = idl_buffer_take(arena, generator.header->text);
-    files.source = idl_buffer_take(arena, generator.source->text);
+    files.header = idl_buffer_text(arena, generator.header->text);
+    files.source = idl_buffer_text(arena, generator.source->text);
     return files;
 }

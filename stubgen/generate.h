@@ -10,7 +10,7 @@ struct generated {
 };
 
 /* The unit's files must have their names. With `is_plain`, it writes types and their tables but no functions,
- * and refuses what would need them. */
+ * and refuses what would need them. The text is of no use if it recorded an error. */
 struct generated generate(struct idl_arena *arena, const struct idl_unit *unit, bool is_plain);
 
 #endif

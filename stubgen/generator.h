@@ -12,6 +12,7 @@ struct generator {
     struct names *names;
     struct writer *header, *source;
     bool is_plain;
+    size_t include_count;                           /* written so far */
     struct idl_index *defined;                      /* the set of the shared things that the header has */
     ARRAY(const struct sequence_names *) sequences; /* the unnamed ones that the header defines */
     ARRAY(struct sequence_names) late_entries;      /* the recursive maps, named or not */

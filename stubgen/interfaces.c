@@ -8,10 +8,9 @@ static const char *later_parameters(struct generator *generator, const struct me
     struct buffer *list = idl_buffer_new(generator->arena);
     for (size_t i = 0; i < method->parameters.count; i++) {
         const struct parameter *parameter = &method->parameters.items[i];
-        buffer_printf(list, ", %s",
-                      c_parameter(generator->names, parameter, with_names ? parameter->name : ""));
+        idl_print(list, ", %s", c_parameter(generator->names, parameter, with_names ? parameter->name : ""));
     }
-    buffer_printf(list, ", netobj_call *%s", with_names ? method->call : "");
+    idl_print(list, ", netobj_call *%s", with_names ? method->call : "");
     return idl_buffer_take(generator->arena, list);
 }
 
@@ -36,9 +35,9 @@ static const char *unpacked_arguments(struct generator *generator, const struct 
     for (size_t i = 0; i < method->parameters.count; i++) {
         const struct parameter *parameter = &method->parameters.items[i];
         if (is_passed_by_address(parameter))
-            buffer_printf(list, ", %s[%zu]", array, i);
+            idl_print(list, ", %s[%zu]", array, i);
         else
-            buffer_printf(list, ", *(%s)%s[%zu]", c_parameter(generator->names, parameter, "*"), array, i);
+            idl_print(list, ", *(%s)%s[%zu]", c_parameter(generator->names, parameter, "*"), array, i);
     }
     return idl_buffer_take(generator->arena, list);
 }
@@ -135,8 +134,8 @@ static const char *describe_raises(struct generator *generator, const char *star
         return NULL;
     struct buffer *text = idl_buffer_new(generator->arena);
     for (size_t i = 0; i < raises->count; i++)
-        buffer_printf(text, "%s %s", i ? "," : start, raises->items[i]->name);
-    buffer_printf(text, ".");
+        idl_print(text, "%s %s", i ? "," : start, raises->items[i]->name);
+    idl_print(text, ".");
     return idl_buffer_take(generator->arena, text);
 }
 
@@ -164,9 +163,9 @@ static const char *packed_arguments(struct generator *generator, const struct me
         const char *prefix = !is_passed_by_address(parameter) ? "&"
                              : parameter->direction == IDL_IN ? "(void *)"
                                                               : "";
-        buffer_printf(list, "%s%s%s", i ? ", " : "(void *[]){", prefix, parameter->name);
+        idl_print(list, "%s%s%s", i ? ", " : "(void *[]){", prefix, parameter->name);
     }
-    buffer_printf(list, "}");
+    idl_print(list, "}");
     return idl_buffer_take(generator->arena, list);
 }
 

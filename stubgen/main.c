@@ -1,5 +1,6 @@
 /* The netobj-stubgen command. It generates everything in memory, and writes only if all of it succeeded. */
 #include "idl/index.h"
+#include "idl/report.h"
 #include "stubgen/arguments.h"
 #include "stubgen/generate.h"
 #include "stubgen/output.h"
@@ -17,6 +18,7 @@ struct command {
 struct job {
     struct idl_arena *arena;
     struct arguments arguments;
+    const char *input; /* the one being translated */
     ARRAY(struct output) outputs;
     struct idl_index *inputs; /* by the stem of their outputs */
     struct buffer *rules;     /* for the depfile */
@@ -27,15 +29,20 @@ static void append_for_make(struct buffer *rules, const char *path) {
         buffer_printf(rules, "%s%c", *path == '$' ? "$" : strchr(" #", *path) ? "\\" : "", *path);
 }
 
+static void add_prerequisite(struct buffer *rules, const char *path) {
+    buffer_printf(rules, " \\\n  ");
+    append_for_make(rules, path);
+}
+
 static void add_rule(struct job *job, const char *header, const char *source, const struct idl_unit *unit) {
     append_for_make(job->rules, header);
     buffer_printf(job->rules, " ");
     append_for_make(job->rules, source);
     buffer_printf(job->rules, ":");
-    for (size_t i = 0; i < unit->files.count; i++) {
-        buffer_printf(job->rules, " \\\n  ");
-        append_for_make(job->rules, unit->files.items[i]->path);
-    }
+    for (size_t i = 0; i < unit->fragments.count; i++)
+        add_prerequisite(job->rules, unit->fragments.items[i]);
+    for (size_t i = 0; i < unit->files.count; i++)
+        add_prerequisite(job->rules, unit->files.items[i]->path);
     buffer_printf(job->rules, "\n");
 }
 
@@ -63,6 +70,12 @@ static void translate(struct job *job, const char *path) {
     add_rule(job, header, source, unit);
 }
 
+static void translate_input(struct idl_arena *arena, void *context) {
+    (void)arena;
+    struct job *job = context;
+    translate(job, job->input);
+}
+
 static void run(struct idl_arena *arena, void *context) {
     struct command *command = context;
     struct job job = {.arena = arena, .inputs = idl_index_new(arena), .rules = idl_buffer_new(arena)};
@@ -71,8 +84,12 @@ static void run(struct idl_arena *arena, void *context) {
         command->succeeded = verdict == ARGUMENTS_ANSWERED;
         return;
     }
-    for (size_t i = 0; i < job.arguments.inputs.count; i++)
-        translate(&job, job.arguments.inputs.items[i]);
+    for (size_t i = 0; i < job.arguments.inputs.count && !idl_has_given_up(arena); i++) {
+        job.input = job.arguments.inputs.items[i];
+        idl_arena_run(arena, translate_input, &job);
+    }
+    if (arena->error_count)
+        return;
     if (job.arguments.depfile) {
         struct output depfile = {job.arguments.depfile, idl_buffer_take(arena, job.rules)};
         IDL_PUSH(arena, &job.outputs, depfile);
@@ -84,10 +101,8 @@ static void run(struct idl_arena *arena, void *context) {
 int main(int argc, char **argv) {
     struct command command = {.argc = argc, .argv = argv};
     struct idl_arena arena = {0};
-    if (!idl_arena_run(&arena, run, &command))
-        fprintf(stderr, "%s\n", arena.error);
-    for (size_t i = 0; i < arena.warnings.count; i++)
-        fprintf(stderr, "%s\n", arena.warnings.items[i]);
+    idl_arena_run(&arena, run, &command);
+    idl_report(&arena, stderr);
     idl_arena_free(&arena);
     return command.succeeded ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -195,30 +195,30 @@ static void choose_helpers(struct names *names, const struct idl_step *step) {
 /* ---- Pass 3: members and parameters */
 
 static void name_members(struct names *names, const struct idl_decl *decl) {
-    struct inner_scope *scope = inner_scope_new(names->file_scope, false);
+    struct inner_scope scope = inner_scope_begin(names->file_scope, OF_MEMBERS);
     struct field_names *fields = idl_allocate(names->arena, decl->fields.count * sizeof *fields);
     names_of(names, decl)->fields = fields;
     for (size_t i = 0; i < decl->fields.count; i++)
-        fields[i].name = claim_inner_idl_name(scope, decl->fields.items[i]);
+        fields[i].name = claim_inner_idl_name(&scope, decl->fields.items[i]);
     for (size_t i = 0; i < decl->fields.count; i++) {
         const struct idl_decl *member = decl->fields.items[i];
         if (member->is_optional)
             fields[i].presence =
-                claim_inner_helper(scope, idl_format(names->arena, "has_%s", member->name), member);
+                claim_inner_helper(&scope, idl_format(names->arena, "has_%s", member->name), member);
     }
     if (decl->kind == IDL_UNION)
-        names_of(names, decl)->extra_member = claim_inner_helper(scope, "kind", decl);
+        names_of(names, decl)->extra_member = claim_inner_helper(&scope, "kind", decl);
     if (!decl->fields.count)
-        names_of(names, decl)->extra_member = claim_inner_helper(scope, "unused", decl);
+        names_of(names, decl)->extra_member = claim_inner_helper(&scope, "unused", decl);
 }
 
 static void name_parameters(struct names *names, struct method *method) {
     enum { RESULT_ID = 1, VALUE_ID = 2 };
     const struct idl_decl *decl = method->decl;
-    struct inner_scope *scope = inner_scope_new(names->file_scope, true);
+    struct inner_scope scope = inner_scope_begin(names->file_scope, OF_PARAMETERS);
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *declared = decl->children.items[i];
-        struct parameter parameter = {declared->name, claim_inner_idl_name(scope, declared),
+        struct parameter parameter = {declared->name, claim_inner_idl_name(&scope, declared),
                                       declared->id,   declared->direction,
                                       declared->type, declared->default_value};
         IDL_PUSH(names->arena, &method->parameters, parameter);
@@ -228,29 +228,29 @@ static void name_parameters(struct names *names, struct method *method) {
             method->role == ROLE_SETTER
                 ? (struct parameter){"value", NULL, VALUE_ID, IDL_IN, decl->type, NULL}
                 : (struct parameter){"result", NULL, RESULT_ID, IDL_OUT, decl->type, NULL};
-        last.name = claim_inner_helper(scope, last.table_name, decl);
+        last.name = claim_inner_helper(&scope, last.table_name, decl);
         IDL_PUSH(names->arena, &method->parameters, last);
     }
-    method->handle = claim_inner_helper(scope, "handle", decl);
-    method->self = claim_inner_helper(scope, "self", decl);
-    method->call = claim_inner_helper(scope, "call", decl);
+    method->handle = claim_inner_helper(&scope, "handle", decl);
+    method->self = claim_inner_helper(&scope, "self", decl);
+    method->call = claim_inner_helper(&scope, "call", decl);
 }
 
 static void name_methods(struct names *names, const struct idl_decl *decl) {
     struct interface_names *interface = names_of(names, decl)->interface;
-    struct inner_scope *scope = inner_scope_new(names->file_scope, false);
+    struct inner_scope scope = inner_scope_begin(names->file_scope, OF_METHODS);
     for (size_t i = 0; i < interface->methods.count; i++) {
         struct method *method = &interface->methods.items[i];
         if (method->decl->kind == IDL_OPERATION)
-            method->member = claim_inner_idl_name(scope, method->decl);
+            method->member = claim_inner_idl_name(&scope, method->decl);
     }
     for (size_t i = 0; i < interface->methods.count; i++) {
         struct method *method = &interface->methods.items[i];
         if (!method->member)
-            method->member = claim_inner_helper(scope, method_word(names, method), method->decl);
+            method->member = claim_inner_helper(&scope, method_word(names, method), method->decl);
         name_parameters(names, method);
     }
-    interface->finalize = claim_inner_helper(scope, "finalize", decl);
+    interface->finalize = claim_inner_helper(&scope, "finalize", decl);
 }
 
 static void choose_inner_names(struct names *names, const struct idl_step *step) {

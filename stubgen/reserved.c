@@ -1,76 +1,86 @@
-/* Lists of reserved words. In each list, every word has a space on both sides. */
+/* Lists of reserved words. Each string in a list holds several, separated by spaces. */
 #include "stubgen/reserved.h"
+
+#include "stubgen/libc_names.inc"
 
 #include <string.h>
 
-static const char c_keywords[] =
-    " alignas alignof asm auto bool break case char const constexpr continue default do double else enum"
-    " extern false float for goto if inline int long nullptr register restrict return short signed sizeof"
-    " static static_assert struct switch thread_local true typedef typeof typeof_unqual union unsigned void"
-    " volatile while ";
+static const char *const c_keywords[] = {
+    "alignas alignof asm auto bool break case char const constexpr continue default do double else enum",
+    "extern false float for goto if inline int long nullptr register restrict return short signed sizeof",
+    "static static_assert struct switch thread_local true typedef typeof typeof_unqual union unsigned",
+    "void volatile while",
+};
 
-static const char cplusplus_keywords[] =
-    " and and_eq bitand bitor catch char8_t char16_t char32_t class co_await co_return co_yield compl concept"
-    " const_cast consteval constinit decltype delete dynamic_cast explicit export friend mutable namespace"
-    " new noexcept not not_eq operator or or_eq private protected public reinterpret_cast requires"
-    " static_cast std template this throw try typeid typename using virtual wchar_t xor xor_eq ";
+static const char *const cplusplus_keywords[] = {
+    "and and_eq bitand bitor catch char16_t char32_t char8_t class co_await co_return co_yield compl",
+    "concept const_cast consteval constinit decltype delete dynamic_cast explicit export friend mutable",
+    "namespace new noexcept not not_eq operator or or_eq private protected public reinterpret_cast",
+    "requires static_cast std template this throw try typeid typename using virtual wchar_t xor xor_eq",
+};
 
-static const char standard_names[] =
-    " BUFSIZ CHAR_BIT EOF EXIT_FAILURE EXIT_SUCCESS INFINITY NAN NULL assert complex errno h_addr i386"
-    " imaginary linux max_align_t noreturn nullptr_t offsetof ptrdiff_t s6_addr sa_handler sa_sigaction"
-    " size_t st_atime st_ctime st_mtime stderr stdin stdout unix ";
+/* The types that generated code uses, and macros that only some compilers or headers have. */
+static const char *const standard_names[] = {
+    "i386 imaginary int16_t int32_t int64_t int8_t linux mips noreturn size_t sparc uint16_t uint32_t",
+    "uint64_t uint8_t unix",
+};
 
-/* Those of <stdint.h> and <limits.h>, such as uint_fast8_t and INT32_MAX, are a stem and an ending. */
-static const char integer_stems[] =
-    " int8 int16 int32 int64 intmax intptr int_fast8 int_fast16 int_fast32 int_fast64 int_least8 int_least16"
-    " int_least32 int_least64 ";
-static const char limit_stems[] =
-    " INT INT8 INT16 INT32 INT64 INTMAX INTPTR INT_FAST8 INT_FAST16 INT_FAST32 INT_FAST64 INT_LEAST8"
-    " INT_LEAST16 INT_LEAST32 INT_LEAST64 CHAR SCHAR SHRT LONG LLONG PTRDIFF SIG_ATOMIC SIZE WCHAR WINT ";
+static const char *const program_names[] = {
+    "main",
+};
 
-static const char generated_words[] =
-    " default_value has_defaults is_optional key presence_offset value"
-    " apply count defined direction element finalize_offset id interface is_default items kind label_count"
-    " labels length lineage member_count members name offset operation_count operations parameter_count"
-    " parameters part_count parts raise_count raises role size type version ";
+static const char *const generated_words[] = {
+    "apply count default_value defined descriptor descriptor_size direction element file finalize_offset",
+    "has_defaults id interface interface_count interfaces is_default is_optional items key kind",
+    "label_count labels length lineage member_count members name offset operation_count operations",
+    "parameter_count parameters part_count parts presence_offset proto_name raise_count raises role",
+    "service size type use_count uses value version weak",
+};
 
-static bool is_listed(const char *list, const char *word, size_t length) {
-    for (const char *at = list; length && (at = strchr(at, word[0])); at++)
-        if (at[-1] == ' ' && strncmp(at, word, length) == 0 && at[length] == ' ')
-            return true;
-    return false;
+/* A word's value in the index is the address of the first place that rules it out. */
+static enum exposure exposures[] = {AS_MEMBER, AS_METHOD, AS_GLOBAL, AS_MACRO};
+
+static void add_words(struct idl_arena *arena, struct idl_index *words, enum exposure exposure,
+                      const char *const *lines, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        char *line = idl_copy_text(arena, lines[i], strlen(lines[i])), *rest;
+        for (char *word = strtok_r(line, " ", &rest); word; word = strtok_r(NULL, " ", &rest))
+            if (!idl_index_get(words, NULL, word))
+                idl_index_put(words, NULL, word, &exposures[exposure]);
+    }
 }
 
-static bool is_in(const char *list, const char *word) {
-    return is_listed(list, word, strlen(word));
+struct idl_index *reserved_words_new(struct idl_arena *arena) {
+    struct idl_index *words = idl_index_new(arena);
+    add_words(arena, words, AS_MEMBER, c_keywords, LENGTH_OF(c_keywords));
+    add_words(arena, words, AS_MEMBER, cplusplus_keywords, LENGTH_OF(cplusplus_keywords));
+    add_words(arena, words, AS_MEMBER, standard_names, LENGTH_OF(standard_names));
+    add_words(arena, words, AS_MEMBER, libc_objects, LENGTH_OF(libc_objects));
+    add_words(arena, words, AS_METHOD, libc_calls, LENGTH_OF(libc_calls));
+    add_words(arena, words, AS_GLOBAL, libc_others, LENGTH_OF(libc_others));
+    add_words(arena, words, AS_GLOBAL, program_names, LENGTH_OF(program_names));
+    add_words(arena, words, AS_MACRO, generated_words, LENGTH_OF(generated_words));
+    return words;
 }
 
-static bool is_integer_name(const char *name) {
-    if (name[0] == 'u' || name[0] == 'U')
-        name++;
-    const char *ending = strrchr(name, '_');
-    if (!ending)
-        return false;
-    size_t stem = (size_t)(ending - name);
-    if (strcmp(ending, "_t") == 0)
-        return is_listed(integer_stems, name, stem);
-    return is_in(" _C _MAX _MIN _WIDTH ", ending) && is_listed(limit_stems, name, stem);
+static bool starts_with(const char *name, const char *prefix) {
+    return strncmp(name, prefix, strlen(prefix)) == 0;
 }
 
-/* The library's names are all in one case, which leaves netobj_Registry to a module called netobj. */
+/* The library's names go on in lower case, which leaves netobj_Registry to a module called netobj. None ends
+ * in an underscore. */
 static bool is_library_name(const char *name) {
-    const size_t prefix = strlen("netobj_");
-    return strncmp(name, "NETOBJ_", prefix) == 0 ||
-           (strncmp(name, "netobj_", prefix) == 0 && name[prefix] >= 'a' && name[prefix] <= 'z');
-}
-
-bool is_reserved(const char *name) {
-    if (name[strlen(name) - 1] == '_')
+    if (starts_with(name, "netobj_")) {
+        const char *rest = name + strlen("netobj_");
+        if ((*rest < 'a' || *rest > 'z') && !starts_with(rest, "Object_"))
+            return false;
+    } else if (!starts_with(name, "NETOBJ_")) {
         return false;
-    return is_in(c_keywords, name) || is_in(cplusplus_keywords, name) || is_in(standard_names, name) ||
-           is_integer_name(name) || is_library_name(name);
+    }
+    return name[strlen(name) - 1] != '_';
 }
 
-bool is_reserved_from_macros(const char *name) {
-    return is_in(generated_words, name);
+bool is_reserved(struct idl_index *words, const char *name, enum exposure exposure) {
+    const enum exposure *first = idl_index_get(words, NULL, name);
+    return (first && *first <= exposure) || is_library_name(name);
 }

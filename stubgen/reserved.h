@@ -2,13 +2,18 @@
 #ifndef STUBGEN_RESERVED_H
 #define STUBGEN_RESERVED_H
 
-#include <stdbool.h>
+#include "idl/index.h"
 
-/* A keyword of C or C++, a name from the standard headers, or one of the library's. A name that ends in an
- * underscore never is. */
-bool is_reserved(const char *name);
+/* Where a name stands. Each place rules out more words than the one before it. */
+enum exposure {
+    AS_MEMBER, /* or a parameter: keywords, macros without parameters, the types that generated code uses */
+    AS_METHOD, /* a member that is called: macros with parameters too */
+    AS_GLOBAL, /* all that the C library declares */
+    AS_MACRO   /* the words that generated code relies on, which a #define would break */
+};
 
-/* A word that generated code relies on, and that a constant's #define would therefore break. */
-bool is_reserved_from_macros(const char *name);
+struct idl_index *reserved_words_new(struct idl_arena *arena);
+
+bool is_reserved(struct idl_index *words, const char *name, enum exposure exposure);
 
 #endif

@@ -10,20 +10,22 @@ struct claim {
     enum name_kind kind;
     bool is_helper;
     const char *shared_wish;              /* NULL unless it is a shared helper */
+    size_t scope;                         /* the serial of an inner scope */
     ARRAY(const struct idl_file *) files; /* whose headers declare it */
 };
 
 struct file_scope *file_scope_new(struct idl_arena *arena) {
     struct file_scope *names = IDL_NEW(arena, struct file_scope);
-    *names =
-        (struct file_scope){.arena = arena, .claims = idl_index_new(arena), .sights = idl_index_new(arena)};
+    *names = (struct file_scope){.arena = arena,
+                                 .reserved = reserved_words_new(arena),
+                                 .claims = idl_index_new(arena),
+                                 .inner_claims = idl_index_new(arena),
+                                 .sights = idl_index_new(arena)};
     return names;
 }
 
-struct inner_scope *inner_scope_new(struct file_scope *outer, bool is_function) {
-    struct inner_scope *scope = IDL_NEW(outer->arena, struct inner_scope);
-    *scope = (struct inner_scope){outer, is_function};
-    return scope;
+struct inner_scope inner_scope_begin(struct file_scope *outer, enum inner_kind kind) {
+    return (struct inner_scope){outer, kind, ++outer->inner_count};
 }
 
 /* ---- Which files see which */
@@ -63,11 +65,11 @@ static const char *describe(struct file_scope *names, const struct claim *claim)
                       claim->decl->scoped_name);
 }
 
-static _Noreturn void fail_clash(struct file_scope *names, const char *name, const struct claim *claim,
-                                 const struct claim *holder) {
-    idl_fail(names->arena, claim->decl->place, "%s and %s (%s) are both '%s' in C; rename one",
-             describe(names, claim), describe(names, holder),
-             idl_format_place(names->arena, holder->decl->place), name);
+static void report_clash(struct file_scope *names, const char *name, const struct claim *claim,
+                         const struct claim *holder) {
+    idl_error(names->arena, claim->decl->place, "%s and %s are both '%s' in C; rename one",
+              describe(names, claim), describe(names, holder), name);
+    idl_note(names->arena, holder->decl->place, "'%s' is declared here", holder->decl->scoped_name);
 }
 
 /* A claim may be repeated: an interface is declared in many places, and so is a shared helper. */
@@ -77,26 +79,29 @@ static bool repeats(const struct claim *claim, const struct claim *holder) {
     return !claim->is_helper && !holder->is_helper && claim->decl == holder->decl;
 }
 
-static const char *record(struct file_scope *names, const struct inner_scope *scope, const char *name,
-                          struct claim claim) {
-    struct claim *holder = idl_index_get(names->claims, scope, name);
+static const char *record(struct file_scope *names, const char *name, struct claim claim) {
+    struct claim *holder = idl_index_get(names->claims, NULL, name);
     if (holder && !repeats(&claim, holder))
-        fail_clash(names, name, &claim, holder);
+        report_clash(names, name, &claim, holder);
     if (!holder) {
         holder = IDL_NEW(names->arena, struct claim);
         *holder = claim;
-        idl_index_put(names->claims, scope, name, holder);
+        idl_index_put(names->claims, NULL, name, holder);
     }
     if (!holder->files.count || holder->files.items[holder->files.count - 1] != names->file)
         IDL_PUSH(names->arena, &holder->files, names->file);
     return name;
 }
 
+static const char *unreserved(struct file_scope *names, const char *wish, enum name_kind kind) {
+    while (is_reserved(names->reserved, wish, kind == NAME_OF_MACRO ? AS_MACRO : AS_GLOBAL))
+        wish = with_underscore(names, wish);
+    return wish;
+}
+
 const char *claim_idl_name(struct file_scope *names, const char *wish, enum name_kind kind,
                            const struct idl_decl *decl) {
-    if (is_reserved(wish) || (kind == NAME_OF_MACRO && is_reserved_from_macros(wish)))
-        wish = with_underscore(names, wish);
-    return record(names, NULL, wish, (struct claim){.decl = decl, .kind = kind});
+    return record(names, unreserved(names, wish, kind), (struct claim){.decl = decl, .kind = kind});
 }
 
 static const char *place_helper(struct file_scope *names, const char *name, struct claim claim) {
@@ -104,14 +109,13 @@ static const char *place_helper(struct file_scope *names, const char *name, stru
     for (;; name = with_underscore(names, name)) {
         const struct claim *holder = idl_index_get(names->claims, NULL, name);
         if (!holder || repeats(&claim, holder) || !is_visible(names, holder))
-            return record(names, NULL, name, claim);
+            return record(names, name, claim);
     }
 }
 
 const char *claim_helper(struct file_scope *names, const char *wish, enum name_kind kind,
                          const struct idl_decl *decl) {
-    return place_helper(names, is_reserved(wish) ? with_underscore(names, wish) : wish,
-                        (struct claim){.decl = decl, .kind = kind});
+    return place_helper(names, unreserved(names, wish, kind), (struct claim){.decl = decl, .kind = kind});
 }
 
 const char *claim_shared_helper(struct file_scope *names, const char *wish, enum name_kind kind,
@@ -122,15 +126,38 @@ const char *claim_shared_helper(struct file_scope *names, const char *wish, enum
 /* Whether a name in an inner scope would hide a type, be replaced by a macro, or shadow something. */
 static bool meets_outer_name(struct inner_scope *scope, const char *name, const struct claim *claim) {
     struct file_scope *names = scope->outer;
+    if (is_reserved(names->reserved, name, scope->kind == OF_METHODS ? AS_METHOD : AS_MEMBER))
+        return true;
     const struct claim *holder = idl_index_get(names->claims, NULL, name);
     if (!holder)
-        return is_reserved(name);
+        return false;
     if (is_visible(names, holder))
-        return holder->kind != NAME_OF_OTHER || scope->is_function;
+        return holder->kind != NAME_OF_OTHER || scope->kind == OF_PARAMETERS;
     /* A macro does no harm to the headers that its own header includes. Any other might come after it. */
     if (holder->kind == NAME_OF_MACRO && !sees(names, holder->files.items[0], names->file))
-        fail_clash(names, name, claim, holder);
-    return is_reserved(name);
+        report_clash(names, name, claim, holder);
+    return false;
+}
+
+/* Scopes of one kind follow each other, so each name has one claim for them all, which the latest overwrites.
+ */
+static struct claim *inner_claim(struct inner_scope *scope, const char *name) {
+    static const char kinds[OF_PARAMETERS + 1] = {0};
+    struct claim *claim = idl_index_get(scope->outer->inner_claims, &kinds[scope->kind], name);
+    if (!claim) {
+        claim = IDL_NEW(scope->outer->arena, struct claim);
+        idl_index_put(scope->outer->inner_claims, &kinds[scope->kind], name, claim);
+    }
+    return claim;
+}
+
+static const char *record_inner(struct inner_scope *scope, const char *name, struct claim claim) {
+    struct claim *holder = inner_claim(scope, name);
+    if (holder->scope == scope->serial)
+        report_clash(scope->outer, name, &claim, holder);
+    *holder = claim;
+    holder->scope = scope->serial;
+    return name;
 }
 
 const char *claim_inner_idl_name(struct inner_scope *scope, const struct idl_decl *decl) {
@@ -138,14 +165,19 @@ const char *claim_inner_idl_name(struct inner_scope *scope, const struct idl_dec
     const char *name = decl->name;
     while (meets_outer_name(scope, name, &claim))
         name = with_underscore(scope->outer, name);
-    return record(scope->outer, scope, name, claim);
+    return record_inner(scope, name, claim);
 }
 
 const char *claim_inner_helper(struct inner_scope *scope, const char *wish, const struct idl_decl *decl) {
     struct claim claim = {.decl = decl, .is_helper = true};
-    while (meets_outer_name(scope, wish, &claim) || idl_index_get(scope->outer->claims, scope, wish))
+    while (meets_outer_name(scope, wish, &claim) || inner_claim(scope, wish)->scope == scope->serial)
         wish = with_underscore(scope->outer, wish);
-    return record(scope->outer, scope, wish, claim);
+    return record_inner(scope, wish, claim);
+}
+
+bool is_macro(struct file_scope *names, const char *name) {
+    const struct claim *holder = idl_index_get(names->claims, NULL, name);
+    return holder && holder->kind == NAME_OF_MACRO;
 }
 
 const char *local_name(struct file_scope *names, const char *wish) {

@@ -17,18 +17,26 @@ enum name_kind { NAME_OF_TYPE, NAME_OF_MACRO, NAME_OF_OTHER };
 struct file_scope {
     struct idl_arena *arena;
     const struct idl_file *file; /* whose names are being claimed */
-    struct idl_index *claims;    /* inner scope, or NULL, and name -> claim */
-    struct idl_index *sights;    /* the set of a file and the path of one that it includes at any depth */
+    struct idl_index *reserved;
+    struct idl_index *claims;       /* by name */
+    struct idl_index *inner_claims; /* by kind of scope and name */
+    size_t inner_count;
+    struct idl_index *sights; /* the set of a file and the path of one that it includes at any depth */
 };
 
-/* The members of one struct, or the parameters of one function. */
+enum inner_kind { OF_MEMBERS, OF_METHODS, OF_PARAMETERS };
+
+/* The members of one struct or methods table, or the parameters of one function. */
 struct inner_scope {
     struct file_scope *outer;
-    bool is_function;
+    enum inner_kind kind;
+    size_t serial;
 };
 
 struct file_scope *file_scope_new(struct idl_arena *arena);
-struct inner_scope *inner_scope_new(struct file_scope *outer, bool is_function);
+
+/* This ends the last scope of the same kind. */
+struct inner_scope inner_scope_begin(struct file_scope *outer, enum inner_kind kind);
 
 /* Each returns `wish`, with any underscores that it needs. `decl` is what the name is for, or what the helper
  * helps. */
@@ -43,6 +51,9 @@ const char *claim_shared_helper(struct file_scope *names, const char *wish, enum
 
 const char *claim_inner_idl_name(struct inner_scope *scope, const struct idl_decl *decl);
 const char *claim_inner_helper(struct inner_scope *scope, const char *wish, const struct idl_decl *decl);
+
+/* Whether any file of the unit has a #define of this name. */
+bool is_macro(struct file_scope *names, const char *name);
 
 /* A name that hides none at file scope, for use in a function that has no IDL names of its own. */
 const char *local_name(struct file_scope *names, const char *wish);

@@ -98,12 +98,12 @@ const char *write_local_table(struct generator *generator, const struct idl_type
 static const char *case_fields(struct generator *generator, const struct idl_decl *member) {
     struct buffer *fields = idl_buffer_new(generator->arena);
     for (size_t i = 0; i < member->labels.count; i++)
-        buffer_printf(fields, "%s%s", i ? ", " : ", .labels = (const int64_t[]){",
-                      c_label(generator->names, member->labels.items[i]));
+        idl_print(fields, "%s%s", i ? ", " : ", .labels = (const int64_t[]){",
+                  c_label(generator->names, member->labels.items[i]));
     if (member->labels.count)
-        buffer_printf(fields, "}, .label_count = %zu", member->labels.count);
+        idl_print(fields, "}, .label_count = %zu", member->labels.count);
     if (member->is_default)
-        buffer_printf(fields, ", .is_default = true");
+        idl_print(fields, ", .is_default = true");
     return idl_buffer_take(generator->arena, fields);
 }
 
@@ -115,9 +115,20 @@ static const char *member_table(struct generator *generator, const struct idl_de
                       c_type_name(generator->names, type), member->bit_width);
 }
 
+/* A typedef's table lists the members of a struct from any file, and a later file may have a constant with
+ * such a name. Generated code uses no constants. */
+static void undefine(struct generator *generator, const char *member) {
+    if (member && is_macro(generator->names->file_scope, member))
+        write_line(generator->source, "#undef %s", member);
+}
+
 static void write_member_tables(struct generator *generator, const struct idl_decl *decl) {
     struct writer *source = generator->source;
     const struct decl_names *owner = names_of(generator->names, decl);
+    for (size_t i = 0; i < decl->fields.count; i++) {
+        undefine(generator, owner->fields[i].name);
+        undefine(generator, owner->fields[i].presence);
+    }
     write_opening(source, ".members = (const netobj_member[]){");
     if (decl->kind == IDL_UNION)
         write_line(source, "{.name = \"%s\", .id = 1, .offset = 0, .type = %s},", owner->extra_member,
@@ -228,9 +239,9 @@ static void write_parts(struct generator *generator, const struct interface_name
 
 static const char *lineage_of(struct generator *generator, const struct idl_decl *decl) {
     struct buffer *lineage = idl_buffer_new(generator->arena);
-    buffer_printf(lineage, "%s", decl->scoped_name);
+    idl_print(lineage, "%s", decl->scoped_name);
     for (size_t i = 0; i < decl->ancestors.count; i++)
-        buffer_printf(lineage, " %s", decl->ancestors.items[i]->scoped_name);
+        idl_print(lineage, " %s", decl->ancestors.items[i]->scoped_name);
     if (lineage->size > LONGEST_C_STRING)
         idl_fail(generator->arena, decl->place, "the names of '%s' and its ancestors exceed %d characters",
                  decl->scoped_name, LONGEST_C_STRING);

@@ -20,7 +20,15 @@ static size_t margin_of(const struct writer *writer) {
 }
 
 static void begin_line(struct writer *writer, size_t margin) {
-    buffer_printf(writer->text, "%s%*s", writer->wants_gap ? "\n" : "", (int)margin, "");
+    if (writer->known_capacity != writer->text->capacity) {
+        writer->known_capacity = writer->text->capacity;
+        idl_prefer_huge_pages(writer->text->bytes, writer->text->capacity);
+    }
+    if (writer->wants_gap)
+        buffer_append(writer->text, "\n", 1);
+    uint8_t *room = margin ? buffer_extend(writer->text, margin) : NULL;
+    if (room)
+        memset(room, ' ', margin);
     writer->wants_gap = false;
 }
 
@@ -35,7 +43,9 @@ static size_t literal_end(const char *code, size_t start) {
 /* How much of the code goes on a line that starts at `margin`. Of the commas that fit, it prefers the least
  * nested, and then the last. If none fits, it takes the first. */
 static size_t code_that_fits(const char *code, size_t margin) {
-    size_t best = 0, i = 0;
+    size_t best = 0, i = 0, size = strnlen(code, COLUMNS + 1);
+    if (margin + size <= COLUMNS)
+        return size;
     int depth = 0, best_depth = 0;
     for (; code[i] && (margin + i < COLUMNS || !best); i++) {
         if (code[i] == '"' || code[i] == '\'')
@@ -55,7 +65,8 @@ static void write_code(struct writer *writer, const char *code, const char *cont
     for (;; margin = continued_margin) {
         size_t size = code_that_fits(code, margin);
         begin_line(writer, margin);
-        buffer_printf(writer->text, "%.*s%s\n", (int)size, code, code[size] ? continuation : "");
+        buffer_append(writer->text, code, size);
+        idl_print(writer->text, "%s\n", code[size] ? continuation : "");
         if (!code[size])
             return;
         code += size + 1;
@@ -69,14 +80,14 @@ void write_macro_line(struct writer *writer, const char *code) {
 void write_line(struct writer *writer, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    write_code(writer, idl_vformat(writer->arena, format, arguments), "");
+    write_code(writer, idl_vformat_briefly(writer->arena, format, arguments), "");
     va_end(arguments);
 }
 
 void write_opening(struct writer *writer, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    write_code(writer, idl_vformat(writer->arena, format, arguments), "");
+    write_code(writer, idl_vformat_briefly(writer->arena, format, arguments), "");
     va_end(arguments);
     writer->depth++;
 }
@@ -85,7 +96,7 @@ void write_closing(struct writer *writer, const char *format, ...) {
     writer->depth--;
     va_list arguments;
     va_start(arguments, format);
-    write_code(writer, idl_vformat(writer->arena, format, arguments), "");
+    write_code(writer, idl_vformat_briefly(writer->arena, format, arguments), "");
     va_end(arguments);
 }
 
@@ -96,8 +107,8 @@ void write_comment(struct writer *writer, const char *prose) {
     for (const char *marker = "/*";; marker = " *") {
         size_t size = strcspn(line, "\n");
         begin_line(writer, margin_of(writer));
-        buffer_printf(writer->text, "%s%s%.*s%s\n", marker, size ? " " : "", (int)size, line,
-                      line[size] ? "" : " */");
+        idl_print(writer->text, "%s%s%.*s%s\n", marker, size ? " " : "", (int)size, line,
+                  line[size] ? "" : " */");
         if (!line[size])
             return;
         line += size + 1;
@@ -112,8 +123,7 @@ void write_commented_line(struct writer *writer, struct idl_comments comments, c
     }
     begin_line(writer, margin_of(writer));
     if (comments.trailing)
-        buffer_printf(writer->text, "%s /* %s */\n", code,
-                      comment_make_safe(writer->arena, comments.trailing));
+        idl_print(writer->text, "%s /* %s */\n", code, comment_make_safe(writer->arena, comments.trailing));
     else
-        buffer_printf(writer->text, "%s\n", code);
+        idl_print(writer->text, "%s\n", code);
 }

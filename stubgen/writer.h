@@ -7,6 +7,7 @@
 struct writer {
     struct idl_arena *arena;
     struct buffer *text;
+    size_t known_capacity; /* of the text, when it last grew */
     unsigned depth;
     bool wants_gap;
 };

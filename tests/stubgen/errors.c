@@ -4,18 +4,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-/* `error` is what follows "a.idl:". */
-static void refuses_with(const char *arguments, const char *idl, const char *error) {
-    char line[512];
-    snprintf(line, sizeof line, "a.idl:%s", error);
-    write_file("a.idl", idl);
-    assert_refused(arguments, line);
-}
-
-static void refuses(const char *idl, const char *error) {
-    refuses_with("a.idl", idl, error);
-}
-
 static void bad_text_is_refused(void **state) {
     (void)state;
     refuses("/* open", "1:1: error: the comment is never closed");
@@ -27,30 +15,27 @@ static void bad_text_is_refused(void **state) {
     refuses("const long N = 99999999999999999999;",
             "1:16: error: the number 99999999999999999999 is too large");
     refuses("struct Caf\303\251 {};",
-            "1:11: error: stray byte 0xC3; outside comments and strings, IDL is ASCII");
-    refuses("\377\376m", "1:1: error: the file is in UTF-16; save it as UTF-8");
+            "1:11: error: stray '\303\251' (U+00E9); outside comments and strings, IDL is ASCII");
+    refuses("\377\376m", "1:1: error: the file starts as UTF-16, but is cut off or damaged here");
 }
 
 static void bad_directives_are_refused(void **state) {
     (void)state;
     refuses("#include \"none.idl\"", "1:1: error: cannot find 'none.idl'; name its folder with -I");
     refuses("#include none", "1:1: error: expected \"FILE\" or <FILE> after #include");
-    refuses("module m {\n#include \"a.idl\"\n};",
-            "2:1: error: #include inside a definition is not supported; move it to the top level");
     refuses("#error too old", "1:1: error: #error too old");
-    refuses("#line 3", "1:1: error: #line is not supported");
-    refuses("#define F(x) x", "1:9: error: function-like macros are not supported");
     refuses("#if 1\n", "1:1: error: this conditional has no #endif");
     refuses("#endif", "1:1: error: #endif without #if");
     refuses("#if 1\n#else\n#elif 1\n#endif", "3:1: error: #elif after #else");
     refuses("#if 1 +\n#endif", "1:8: error: expected an integer, found nothing more");
     refuses("#if 1 / 0\n#endif", "1:7: error: division by zero");
-    refuses("#define T nothing\n\ntypedef T U;", "3:9: error: 'nothing' is not declared");
+    refuses("#define T nothing\n\ntypedef T U;", "3:9: error: 'nothing' is not declared\n"
+                                                 "a.idl:1:11: note: expanded from this macro");
 }
 
 static void bad_syntax_is_refused(void **state) {
     (void)state;
-    refuses("struct S { long x }", "1:19: error: expected ';', found '}'");
+    refuses("struct S { long x };", "1:19: error: expected ';', found '}'");
     refuses("module m {};;", "1:13: error: expected a definition, found ';'");
     refuses("interface I {", "1:14: error: expected '}', found nothing more");
     refuses("struct S { long in; };", "1:17: error: 'in' is a keyword; write '_in' to use it as a name");
@@ -63,18 +48,28 @@ static void bad_syntax_is_refused(void **state) {
 static void bad_names_are_refused(void **state) {
     (void)state;
     refuses("typedef Missing T;", "1:9: error: 'Missing' is not declared");
-    refuses("module m { struct S {}; }; typedef m::s T;", "1:39: error: 'm::s' is not declared");
-    refuses("struct S { long x; short x; };", "1:26: error: 'x' is already declared, at a.idl:1:17");
-    refuses("enum A { X }; enum B { X };", "1:24: error: 'X' is already declared, at a.idl:1:10");
-    refuses("struct S; union S;", "1:17: error: 'S' is already declared, at a.idl:1:8");
-    refuses("const long N = 1; typedef N T;", "1:27: error: 'N' is not a type");
+    refuses("module m { struct S {}; }; typedef m::s T;",
+            "1:39: error: 'm::s' is not declared; did you mean 'S'?\n"
+            "a.idl:1:19: note: 'm::S' is declared here");
+    refuses("struct S { long x; short x; };", "1:26: error: 'x' is already declared\n"
+                                              "a.idl:1:17: note: the earlier declaration is here");
+    refuses("enum A { X }; enum B { X };", "1:24: error: 'X' is already declared\n"
+                                           "a.idl:1:10: note: the earlier declaration is here");
+    refuses("struct S; union S;", "1:17: error: 'S' is already declared\n"
+                                  "a.idl:1:8: note: the earlier declaration is here");
+    refuses("const long N = 1; typedef N T;", "1:27: error: 'N' is not a type\n"
+                                              "a.idl:1:12: note: it is declared here");
     refuses(
         "interface A { typedef long T; }; interface B { typedef long T; };\ninterface C : A, B { T f(); };",
-        "2:22: error: 'T' is ambiguous: it may be 'A::T' or 'B::T'");
+        "2:22: error: 'T' is ambiguous: it may be 'A::T' or 'B::T'\n"
+        "a.idl:1:28: note: one is declared here\n"
+        "a.idl:1:61: note: and the other here");
     refuses("module a { struct b {}; }; struct a_b {};",
-            "1:35: error: 'a_b' and 'a::b' (a.idl:1:19) are both 'a_b' in C; rename one");
+            "1:35: error: 'a_b' and 'a::b' are both 'a_b' in C; rename one\n"
+            "a.idl:1:19: note: 'a::b' is declared here");
     refuses("struct S { long class; long class_; };",
-            "1:29: error: 'S::class_' and 'S::class' (a.idl:1:17) are both 'class_' in C; rename one");
+            "1:29: error: 'S::class_' and 'S::class' are both 'class_' in C; rename one\n"
+            "a.idl:1:17: note: 'S::class' is declared here");
 }
 
 static void bad_constants_are_refused(void **state) {
@@ -97,19 +92,23 @@ static void bad_constants_are_refused(void **state) {
 static void bad_types_are_refused(void **state) {
     (void)state;
     refuses("struct S { S inner; };",
-            "1:12: error: 'S' is not complete here, so only a sequence can hold it");
+            "1:12: error: 'S' is not complete here, so only a sequence or map can hold it");
     refuses("struct S;", "1:8: error: 'S' is declared but never defined");
     refuses("typedef long A[0];", "1:16: error: a length or bound must be at least 1");
     refuses("typedef long A[65536][65536];",
             "1:15: error: this makes a value larger than 256 MiB; use a sequence");
     refuses("exception E {}; struct S { E e; };",
-            "1:28: error: 'E' is an exception, which can only be raised");
-    refuses("union U switch (float) { case 1: long x; };",
-            "1:17: error: a union switches on an integer, char, boolean or enum, not on 'float'");
+            "1:28: error: 'E' is an exception, which can only be raised\n"
+            "a.idl:1:11: note: it is declared here");
+    refuses(
+        "union U switch (float) { case 1: long x; };",
+        "1:17: error: a union switches on an integer, character, boolean, enum or bitmask, not on 'float'");
     refuses("union U switch (long) { case 1: long x; case 2 - 1: long y; };",
-            "1:41: error: the union already has this label");
+            "1:41: error: the union already has this label\n"
+            "a.idl:1:25: note: the earlier one is here");
     refuses("union U switch (long) { default: long x; default: long y; };",
-            "1:42: error: the union already has this label");
+            "1:42: error: the union already has this label\n"
+            "a.idl:1:25: note: the earlier one is here");
     refuses("union U switch (boolean) { case 1: long x; };",
             "1:33: error: expected a value of type 'boolean'");
 }
@@ -119,18 +118,22 @@ static void bad_interfaces_are_refused(void **state) {
     refuses("interface A; interface B : A {};",
             "1:28: error: 'A' must be defined before it is inherited from");
     refuses("interface A : A {};", "1:15: error: 'A' must be defined before it is inherited from");
-    refuses("struct S {}; interface A : S {};", "1:28: error: 'S' is not an interface");
+    refuses("struct S {}; interface A : S {};", "1:28: error: 'S' is not an interface\n"
+                                                "a.idl:1:8: note: it is declared here");
     refuses("interface A {}; interface B : A, A {};", "1:34: error: 'A' is listed twice");
     refuses("interface A { void f(); }; interface B : A { void f(); };",
-            "1:51: error: 'B::f' clashes with the inherited 'A::f'");
+            "1:51: error: 'B::f' clashes with the inherited 'A::f'\n"
+            "a.idl:1:20: note: that is declared here");
     refuses("interface A { void f(); }; interface B { attribute long f; };\ninterface C : A, B {};",
-            "2:18: error: 'B::f' clashes with the inherited 'A::f'");
+            "2:18: error: 'B::f' clashes with the inherited 'A::f'\n"
+            "a.idl:1:20: note: that is declared here");
     refuses("interface A { oneway long f(); };", "1:22: error: a oneway operation must return void");
     refuses("interface A { oneway void f(out long x); };",
             "1:29: error: a oneway operation can have only 'in' parameters");
     refuses("exception E {}; interface A { oneway void f() raises (E); };",
             "1:47: error: a oneway operation cannot raise exceptions");
-    refuses("struct S {}; interface A { void f() raises (S); };", "1:45: error: 'S' is not an exception");
+    refuses("struct S {}; interface A { void f() raises (S); };", "1:45: error: 'S' is not an exception\n"
+                                                                  "a.idl:1:8: note: it is declared here");
 }
 
 static void unsupported_constructs_are_named(void **state) {
@@ -140,7 +143,8 @@ static void unsupported_constructs_are_named(void **state) {
             "1:18: error: fixed-point literals are not supported; use a double or an integer");
     refuses("valuetype V {};", "1:1: error: 'valuetype' is not supported; use a struct");
     refuses("local interface I {};", "1:1: error: 'local' is not supported; use a plain interface");
-    refuses("module m<typename T> {};", "1:9: error: template modules are not supported");
+    refuses("module m<typename T> {};",
+            "1:9: error: template modules are not supported; write out each instance, perhaps with a macro");
     refuses("interface I { void f() context (\"x\"); };",
             "1:24: error: 'context' is not supported; use a parameter");
 }

@@ -2,6 +2,7 @@
 #include "tests/stubgen/workspace.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 static void included_file_is_read_once_and_not_emitted_again(void **state) {
     (void)state;
@@ -42,9 +43,11 @@ static void errors_name_the_included_file(void **state) {
     (void)state;
     write_file("a.idl", "#include \"b.idl\"\n};");
     write_file("b.idl", "module m {\n");
-    assert_refused("a.idl", "b.idl:2:1: error: expected '}', found nothing more");
+    assert_refused("a.idl", "b.idl:2:1: error: expected '}', found nothing more\n"
+                            "a.idl:1:1: note: included from here");
     write_file("b.idl", "#if 1\n");
-    assert_refused("a.idl", "b.idl:1:1: error: this conditional has no #endif");
+    assert_refused("a.idl", "b.idl:1:1: error: this conditional has no #endif\n"
+                            "a.idl:1:1: note: included from here");
 }
 
 static void includes_with_one_base_name_are_refused(void **state) {
@@ -58,7 +61,13 @@ static void includes_with_one_base_name_are_refused(void **state) {
 static void include_depth_is_bounded(void **state) {
     (void)state;
     run("for i in $(seq 100); do echo \"#include \\\"$((i + 1)).idl\\\"\" > $i.idl; done");
-    assert_refused("1.idl", "64.idl:1:1: error: includes are nested more than 64 deep");
+    struct buffer lines = {0};
+    buffer_printf(&lines, "64.idl:1:1: error: includes are nested more than 64 deep");
+    for (int i = 63; i > 0; i--)
+        buffer_printf(&lines, "\n%d.idl:1:1: note: included from here", i);
+    char *expected = buffer_take_text(&lines);
+    assert_refused("1.idl", expected);
+    free(expected);
 }
 
 static void helper_is_spelled_the_same_when_its_file_is_included(void **state) {
@@ -76,8 +85,10 @@ static void name_cannot_take_over_a_helper_of_another_header(void **state) {
     (void)state;
     write_file("base.idl", "struct T { long x; };");
     write_file("top.idl", "#include \"base.idl\"\nstruct T_clear { long x; };");
-    assert_refused("top.idl", "base.idl:1:8: error: a helper of 'T' and 'T_clear' (top.idl:2:8) are both "
-                              "'T_clear' in C; rename one");
+    assert_refused("top.idl", "base.idl:1:8: error: a helper of 'T' and 'T_clear' are both "
+                              "'T_clear' in C; rename one\n"
+                              "top.idl:1:1: note: included from here\n"
+                              "top.idl:2:8: note: 'T_clear' is declared here");
 }
 
 static void constant_cannot_replace_a_member_of_a_later_header(void **state) {
@@ -85,7 +96,10 @@ static void constant_cannot_replace_a_member_of_a_later_header(void **state) {
     write_file("a.idl", "const long x = 1;");
     write_file("b.idl", "struct T { long x; };");
     write_file("top.idl", "#include \"a.idl\"\n#include \"b.idl\"\n");
-    assert_refused("top.idl", "b.idl:1:17: error: 'T::x' and 'x' (a.idl:1:12) are both 'x' in C; rename one");
+    assert_refused("top.idl", "b.idl:1:17: error: 'T::x' and 'x' are both 'x' in C; rename one\n"
+                              "top.idl:2:1: note: included from here\n"
+                              "a.idl:1:12: note: 'x' is declared here\n"
+                              "top.idl:1:1: note: included from here");
 }
 
 static void macros_come_from_the_file_and_the_command_line(void **state) {

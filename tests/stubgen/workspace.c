@@ -68,19 +68,52 @@ void write_file(const char *path, const char *text) {
     assert_int_equal(fclose(file), 0);
 }
 
-void generate(const char *arguments) {
-    run("\"$STUBGEN\" -o out %s", arguments);
+/* The lines that quote the source start with a space. */
+static void drop_excerpts(char *output) {
+    char *end = output;
+    for (const char *line = output; *line;) {
+        size_t size = strcspn(line, "\n");
+        size += line[size] == '\n';
+        if (*line != ' ')
+            end = (char *)memmove(end, line, size) + size;
+        line += size;
+    }
+    *end = '\0';
 }
 
-void assert_refused(const char *arguments, const char *line) {
-    char command[1024], expected[1024], *output;
+static void assert_outcome(const char *arguments, const char *lines, int expected_status) {
+    char command[1024], expected[4096], *output;
     snprintf(command, sizeof command, "\"$STUBGEN\" -o out %s", arguments);
-    snprintf(expected, sizeof expected, "%s\n", line);
+    snprintf(expected, sizeof expected, "%s%s", lines, *lines ? "\n" : "");
     int status = capture(command, &output);
+    drop_excerpts(output);
     assert_string_equal(output, expected);
     free(output);
-    assert_int_equal(status, 1);
+    assert_int_equal(status, expected_status);
+}
+
+void generate(const char *arguments) {
+    assert_outcome(arguments, "", 0);
+}
+
+void assert_warned(const char *arguments, const char *lines) {
+    assert_outcome(arguments, lines, 0);
+}
+
+void assert_refused(const char *arguments, const char *lines) {
+    assert_outcome(arguments, lines, 1);
     run("! find out -type f 2>/dev/null | grep .");
+}
+
+void refuses_with(const char *arguments, const char *idl, const char *error) {
+    char lines[2048];
+    snprintf(lines, sizeof lines, "a.idl:%s", error);
+    write_file("a.idl", idl);
+    assert_refused(arguments, lines);
+}
+
+void refuses(const char *idl, const char *error) {
+    refuses_with("a.idl", idl, error);
 }
 
 static void assert_presence(const char *path, const char *text, bool is_wanted) {
@@ -114,10 +147,14 @@ void assert_code_compiles(const char *code) {
     compile("gcc clang", "-std=c11 -Wmissing-prototypes -Wwrite-strings", code);
 }
 
+void assert_cplusplus_compiles(const char *code) {
+    compile("g++ clang++", "-x c++ -std=c++11", code);
+}
+
 void assert_output_compiles(const char *name) {
     char code[256];
     snprintf(code, sizeof code, "#include \"%s.netobj.c\"\n", name);
     assert_code_compiles(code);
     snprintf(code, sizeof code, "#include \"%s.netobj.h\"\n", name);
-    compile("g++ clang++", "-x c++ -std=c++11", code);
+    assert_cplusplus_compiles(code);
 }

@@ -20,18 +20,25 @@ void write_file(const char *path, const char *text);
 /* Runs a shell command, which must succeed. */
 void run(const char *format, ...) PRINTF_LIKE(1, 2);
 
-/* Runs the generator with "-o out" and these arguments. It must succeed. */
+/* Runs the generator with "-o out" and these arguments. It must succeed and print nothing. */
 void generate(const char *arguments);
 
-/* The same, but it must exit with 1, print this one line, and leave no file in out/. */
-void assert_refused(const char *arguments, const char *line);
+/* The same, but it must print these lines and no others, apart from quotations of the source. To be refused
+ * is to exit with 1 and leave no file in out/. */
+void assert_warned(const char *arguments, const char *lines);
+void assert_refused(const char *arguments, const char *lines);
+
+/* These write a.idl, which must be refused. `error` is what follows "a.idl:". */
+void refuses(const char *idl, const char *error);
+void refuses_with(const char *arguments, const char *idl, const char *error);
 
 void assert_file_has(const char *path, const char *text);
 void assert_file_lacks(const char *path, const char *text);
 
-/* Compile with strict warnings, in gcc and in clang where installed. The second takes out/NAME.netobj.c as C
+/* Compile with strict warnings, in gcc and in clang where installed. The last takes out/NAME.netobj.c as C
  * and its header as C++. */
 void assert_code_compiles(const char *code);
+void assert_cplusplus_compiles(const char *code);
 void assert_output_compiles(const char *name);
 
 #endif
