@@ -11,6 +11,7 @@ struct use {
     struct idl_token name;
     idl_tokens arguments; /* as written, each followed by an END token */
     idl_tokens result;
+    uint32_t starts[IDL_MAX_MACRO_PARAMETERS + 1]; /* of each argument */
 };
 
 /* ---- Lists of tokens */
@@ -114,21 +115,18 @@ static void read_arguments(struct use *use) {
         bool separates = depth == 1 && !is_last && idl_token_is(&token, ",");
         count += separates;
         append(preprocessor, &use->arguments, separates ? end : token);
+        if (separates && count <= use->macro->parameters.count)
+            use->starts[count - 1] = (uint32_t)use->arguments.count;
     }
     check_argument_count(use, use->arguments.count || use->macro->parameters.count ? count : 0);
+    use->starts[count] = (uint32_t)use->arguments.count; /* for a __VA_ARGS__ that was left out */
     append(preprocessor, &use->arguments, end);
-    append(preprocessor, &use->arguments, end); /* for a __VA_ARGS__ that was left out */
 }
 
 /* The first token of the argument that a token of the body stands for, or NULL if it is no parameter. */
 static const struct idl_token *argument_for(const struct use *use, const struct idl_token *token) {
     size_t position = idl_parameter_position(use->macro, token);
-    if (position == SIZE_MAX)
-        return NULL;
-    const struct idl_token *argument = use->arguments.items;
-    for (; position; argument++)
-        position -= argument->kind == IDL_TOKEN_END;
-    return argument;
+    return position == SIZE_MAX ? NULL : &use->arguments.items[use->starts[position]];
 }
 
 static void append_argument(struct idl_preprocessor *preprocessor, idl_tokens *list,
@@ -222,8 +220,10 @@ static void substitute(struct use *use) {
         if (!follows_paste)
             chain = start;
         i += append_operand(use, token, follows_paste || precedes_paste);
-        if (use->result.count == start)
+        if (use->result.count == start) {
+            spend(use->preprocessor, 1);
             continue;
+        }
         use->result.items[start].follows_space = token->follows_space;
         if (start > chain)
             paste(use, start);
@@ -247,7 +247,7 @@ static void expand_built_in(struct use *use) {
 
 /* What the macro gives has the comments around its use. */
 static void expand(struct idl_preprocessor *preprocessor, struct idl_macro *macro, struct idl_token name) {
-    struct use use = {preprocessor, macro, name, new_list(preprocessor), new_list(preprocessor)};
+    struct use use = {preprocessor, macro, name, new_list(preprocessor), new_list(preprocessor), {0}};
     if (macro->is_function)
         read_arguments(&use);
     if (macro->body.count)

@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-enum { MOST_PARAMETERS = 256 };
-
 struct idl_token idl_read_macro_name(struct idl_lexer *lexer) {
     struct idl_token name = idl_lexer_next(lexer);
     if (name.kind != IDL_TOKEN_WORD)
@@ -30,8 +28,8 @@ static void add_parameter(struct idl_macro *macro, struct idl_lexer *lexer, stru
     }
     if (idl_parameter_position(macro, &token) != SIZE_MAX)
         idl_fail(lexer->arena, token.place, "the macro already has a parameter '%s'", token.text);
-    if (macro->parameters.count == MOST_PARAMETERS)
-        idl_fail(lexer->arena, token.place, "a macro has at most %d parameters", MOST_PARAMETERS);
+    if (macro->parameters.count == IDL_MAX_MACRO_PARAMETERS)
+        idl_fail(lexer->arena, token.place, "a macro has at most %d parameters", IDL_MAX_MACRO_PARAMETERS);
     IDL_PUSH(lexer->arena, &macro->parameters, token.text);
 }
 

@@ -57,10 +57,13 @@ void idl_set_default(struct idl_parser *parser, struct idl_decl *decl,
     if (!annotation) {
         decl->default_value = decl->type->kind == IDL_NAMED ? decl->type->decl->default_value : NULL;
     } else if (!idl_can_be_constant(decl->type)) {
-        idl_warn(parser->arena, annotation->place,
-                 "@default is ignored on '%s': only a number, boolean, character, enum, bitmask or string "
-                 "can have one",
-                 decl->name);
+        /* An included file gets the warning when it is generated itself. */
+        if (parser->previous.file == parser->unit->main)
+            idl_warn(
+                parser->arena, annotation->place,
+                "@default is ignored on '%s': only a number, boolean, character, enum, bitmask or string "
+                "can have one",
+                decl->name);
     } else {
         struct idl_value *value = IDL_NEW(parser->arena, struct idl_value);
         *value = idl_annotation_value(parser, annotation, decl->type);

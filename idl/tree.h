@@ -12,6 +12,7 @@ enum {
     IDL_MAX_NAME_LENGTH = 1024,        /* of a scoped name */
     IDL_MAX_EXPANSION = 65536,         /* tokens from one use of a macro */
     IDL_MAX_ALL_EXPANSIONS = 16 << 20, /* tokens from all uses */
+    IDL_MAX_MACRO_PARAMETERS = 127,
     IDL_MAX_INCLUSIONS = 10000,
     IDL_MAX_FILE_MIB = 64,  /* of a file with all that it includes */
     IDL_MAX_VALUE_MIB = 256 /* of a struct, union or array, without its strings and sequences */

@@ -88,8 +88,7 @@ void name_files(struct idl_arena *arena, const struct idl_unit *unit, const fold
     }
 }
 
-/* FNV-1a, over the text and its end. */
-static uint32_t mix(uint32_t hash, const char *text) {
+uint32_t hash_text(uint32_t hash, const char *text) {
     do
         hash = (hash ^ (unsigned char)*text) * 0x01000193U;
     while (*text++);
@@ -97,11 +96,11 @@ static uint32_t mix(uint32_t hash, const char *text) {
 }
 
 const char *file_identifier(struct idl_arena *arena, const struct idl_file *file) {
-    uint32_t hash = mix(0x811c9dc5U, file->name);
+    uint32_t hash = hash_text(TEXT_HASH_START, file->name);
     for (size_t i = 0; i < file->includes.count; i++)
-        hash = mix(hash, file->includes.items[i]->name);
+        hash = hash_text(hash, file->includes.items[i]->name);
     for (size_t i = 0; i < file->outline.count; i++)
-        hash = mix(hash, file->outline.items[i].decl->scoped_name);
+        hash = hash_text(hash, file->outline.items[i].decl->scoped_name);
     char *identifier = idl_format(arena, "%s_%08" PRIX32, file->name, hash);
     for (char *at = identifier; *at; at++)
         if (!isalnum((unsigned char)*at))

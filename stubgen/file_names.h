@@ -17,6 +17,10 @@ _Noreturn void fail_same_name(struct idl_arena *arena, const struct idl_file *fi
  * ones. It is meaningful only for the main file of a unit. */
 const char *file_identifier(struct idl_arena *arena, const struct idl_file *file);
 
+/* FNV-1a, over the text and its end. */
+#define TEXT_HASH_START 0x811c9dc5U
+uint32_t hash_text(uint32_t hash, const char *text);
+
 /* How the header of `file` names that of `included` in an #include, with the delimiters. */
 const char *include_operand(struct idl_arena *arena, const struct idl_file *file,
                             const struct idl_file *included);

@@ -1,4 +1,5 @@
 /* Writes constants, the C definitions of types, and their helper functions. */
+#include "stubgen/file_names.h"
 #include "stubgen/generator.h"
 
 #include <inttypes.h>
@@ -138,6 +139,12 @@ static void write_exception_helpers(struct generator *generator, const struct de
                    idl_format(arena, "return netobj_stub_caught(%s, &%s)", error, type->table));
 }
 
+/* For the guard of a repeated typedef, so that a different one of the same name is an error in C. */
+static uint32_t hash_type(uint32_t hash, const struct idl_type *type) {
+    return type ? hash_type(hash_type(hash_text(hash + type->length, type->name), type->key), type->element)
+                : hash;
+}
+
 /* Every file that repeats a typedef defines its table and helpers, and the linker keeps one of each. */
 static void write_weak_symbols(struct generator *generator, const struct decl_names *names) {
     write_gap(generator->source);
@@ -154,7 +161,8 @@ void write_type(struct generator *generator, const struct idl_decl *decl) {
     write_repeaters(generator, decl);
     if (decl->is_repeatable) {
         write_weak_symbols(generator, names);
-        begin_shared(generator->header, names->name);
+        begin_shared(generator->header, idl_format(generator->arena, "%s_%08" PRIX32, names->name,
+                                                   hash_type(TEXT_HASH_START, decl->type)));
     }
     write_comment(generator->header,
                   comment_join(generator->arena, decl->comments.leading, decl->comments.trailing));

@@ -14,7 +14,7 @@ target_link_libraries(stubgen_workspace PUBLIC netobj_base PkgConfig::CMOCKA)
 target_compile_definitions(stubgen_workspace PRIVATE STUBGEN="$<TARGET_FILE:netobj-stubgen>"
                                                      SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 add_dependencies(stubgen_workspace netobj-stubgen)
-foreach(name command errors includes output)
+foreach(name command corba diagnostics encodings errors includes macros output projects rules)
     stubgen_test(${name} stubgen_workspace)
 endforeach()
 
@@ -23,3 +23,9 @@ stubgen_test(mapping)
 target_include_directories(stubgen_mapping PRIVATE ${PROJECT_SOURCE_DIR}/base/include
                                                    ${PROJECT_SOURCE_DIR}/runtime/include)
 netobj_generate(TARGET stubgen_mapping IDL language.idl clashes.idl)
+
+# This one has the real library. The files in ros/ only have to build and link.
+stubgen_test(extended netobj::netobj)
+netobj_generate(TARGET stubgen_extended IDL extended.idl)
+netobj_generate(TARGET stubgen_extended ROOT ros
+                IDL ros/maps/msg/Pose.idl ros/maps/msg/Speed.idl ros/robots/msg/Pose.idl)

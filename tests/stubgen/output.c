@@ -1,11 +1,6 @@
 /* The text that the generator writes, and what compilers make of it. */
 #include "tests/stubgen/workspace.h"
 
-#include <unistd.h>
-
-#define SAMPLES "\"$SOURCE/tests/stubgen\""
-#define COS_NAMING "/usr/share/idl/omniORB/COS/CosNaming.idl"
-
 static void assert_output_is_golden(void) {
     run("diff " SAMPLES "/bank.h.golden out/bank.netobj.h");
     run("diff " SAMPLES "/bank.c.golden out/bank.netobj.c");
@@ -39,20 +34,21 @@ static void clashing_names_compile(void **state) {
     assert_output_compiles("clashes");
 }
 
+static void initializers_of_defaults_are_cplusplus_too(void **state) {
+    (void)state;
+    generate(SAMPLES "/extended.idl");
+    assert_code_compiles("#include \"extended.netobj.h\"\nfleet_Convoy convoy = fleet_Convoy_DEFAULTS;\n");
+    assert_cplusplus_compiles("#include \"extended.netobj.h\"\n"
+                              "constexpr fleet_Convoy convoy = fleet_Convoy_DEFAULTS;\n"
+                              "static_assert(convoy.lead.speed > 2 && convoy.lead.rights == 33, \"\");\n"
+                              "static_assert(convoy.rest[2][4].label[0] == 'i', \"\");\n");
+}
+
 static void empty_file_compiles(void **state) {
     (void)state;
     write_file("empty.idl", "");
     generate("empty.idl");
     assert_output_compiles("empty");
-}
-
-static void cos_naming_compiles_unchanged(void **state) {
-    (void)state;
-    if (access(COS_NAMING, R_OK) != 0)
-        skip();
-    generate(COS_NAMING);
-    assert_output_compiles("CosNaming");
-    assert_file_has("out/CosNaming.netobj.h", "netobj_error *CosNaming_NamingContextExt_resolve(");
 }
 
 static void comments_cannot_break_out(void **state) {
@@ -101,8 +97,8 @@ int main(void) {
         WORKSPACE_TEST(byte_order_mark_crlf_and_missing_last_newline_change_nothing),
         WORKSPACE_TEST(every_construct_compiles),
         WORKSPACE_TEST(clashing_names_compile),
+        WORKSPACE_TEST(initializers_of_defaults_are_cplusplus_too),
         WORKSPACE_TEST(empty_file_compiles),
-        WORKSPACE_TEST(cos_naming_compiles_unchanged),
         WORKSPACE_TEST(comments_cannot_break_out),
         WORKSPACE_TEST(plain_output_has_tables_and_no_functions),
         WORKSPACE_TEST(headers_share_unnamed_sequences),

@@ -10,6 +10,8 @@
 
 #include <cmocka.h>
 
+#define SAMPLES "\"$SOURCE/tests/stubgen\""
+
 /* A test that runs in a new, empty folder. */
 #define WORKSPACE_TEST(test) cmocka_unit_test_setup_teardown(test, workspace_enter, workspace_leave)
 int workspace_enter(void **state);
