@@ -71,7 +71,10 @@ struct idl_token idl_next_annotated(struct idl_parser *parser) {
     struct idl_token token = next(parser);
     struct idl_annotation *list = NULL;
     const char *comment = NULL;
-    while (idl_token_is(&token, "@")) {
+    for (size_t count = 1; idl_token_is(&token, "@"); count++) {
+        if (count > IDL_MAX_ANNOTATIONS)
+            idl_fail(parser->arena, token.place, "there are more than %d annotations in a row",
+                     IDL_MAX_ANNOTATIONS);
         struct idl_annotation *annotation = IDL_NEW(parser->arena, struct idl_annotation);
         *annotation = (struct idl_annotation){.next = list, .place = token.place};
         if (!comment)
@@ -83,6 +86,7 @@ struct idl_token idl_next_annotated(struct idl_parser *parser) {
             token = skip_declaration(parser, annotation);
             list = NULL;
             comment = NULL;
+            count = 0;
         } else if (idl_token_is(&token, "(")) {
             annotation->arguments = read_bracketed(parser, annotation, "(", ")");
             token = next(parser);

@@ -1,4 +1,4 @@
-/* The arena: a chain of blocks that are handed out from front to back. */
+/* The arena: two chains of blocks that are handed out from front to back. */
 #include "idl/arena.h"
 
 #include <stdalign.h>
@@ -35,15 +35,20 @@ bool idl_arena_run(struct idl_arena *arena, void (*work)(struct idl_arena *arena
     return true;
 }
 
+static void free_blocks(struct idl_block **chain) {
+    while (*chain) {
+        struct idl_block *block = *chain;
+        *chain = block->next;
+        free(block);
+    }
+}
+
 void idl_arena_free(struct idl_arena *arena) {
     buffer_free(&arena->scratch);
     for (; arena->cleanups; arena->cleanups = arena->cleanups->next)
         arena->cleanups->dispose(arena->cleanups->memory);
-    while (arena->blocks) {
-        struct idl_block *block = arena->blocks;
-        arena->blocks = block->next;
-        free(block);
-    }
+    free_blocks(&arena->blocks);
+    free_blocks(&arena->text_blocks);
 }
 
 void idl_abandon(struct idl_arena *arena) {
@@ -65,8 +70,8 @@ void idl_prefer_huge_pages(void *memory, size_t size) {
 }
 
 /* Blocks grow with the arena. */
-static void add_block(struct idl_arena *arena, size_t least) {
-    size_t size = arena->blocks ? 2 * arena->blocks->size : FIRST_BLOCK;
+static void add_block(struct idl_arena *arena, struct idl_block **chain, size_t least) {
+    size_t size = *chain ? 2 * (*chain)->size : FIRST_BLOCK;
     size = size < LARGEST_BLOCK ? size : LARGEST_BLOCK;
     size = size < least ? least : size;
     struct idl_block *block = calloc(1, sizeof *block + size);
@@ -74,29 +79,41 @@ static void add_block(struct idl_arena *arena, size_t least) {
         idl_fail_no_memory(arena);
     idl_prefer_huge_pages(block, size);
     block->size = size;
-    block->next = arena->blocks;
-    arena->blocks = block;
+    block->next = *chain;
+    *chain = block;
 }
 
-static void *allocate(struct idl_arena *arena, size_t size, size_t alignment) {
+static void *allocate(struct idl_arena *arena, struct idl_block **chain, size_t size, size_t alignment) {
     if (size > SIZE_MAX / 4)
         idl_fail_no_memory(arena);
-    struct idl_block *block = arena->blocks;
+    struct idl_block *block = *chain;
     size_t start = block ? (block->used + alignment - 1) & ~(alignment - 1) : 0;
     if (!block || start + size > block->size) {
-        add_block(arena, size);
+        add_block(arena, chain, size);
         start = 0;
     }
-    arena->blocks->used = start + size;
-    return arena->blocks->bytes + start;
+    (*chain)->used = start + size;
+    return (*chain)->bytes + start;
 }
 
 void *idl_allocate(struct idl_arena *arena, size_t size) {
-    return allocate(arena, size, alignof(max_align_t));
+    return allocate(arena, &arena->blocks, size, alignof(max_align_t));
 }
 
 char *idl_allocate_text(struct idl_arena *arena, size_t length) {
-    return allocate(arena, length + 1, 1);
+    return allocate(arena, &arena->text_blocks, length + 1, 1);
+}
+
+struct idl_mark idl_mark_text(const struct idl_arena *arena) {
+    struct idl_block *block = arena->text_blocks;
+    return (struct idl_mark){block, block ? block->used : 0, arena->diagnostics.count};
+}
+
+void idl_forget_text(struct idl_arena *arena, struct idl_mark mark) {
+    if (!mark.block || mark.block != arena->text_blocks || mark.diagnostic_count != arena->diagnostics.count)
+        return;
+    memset(mark.block->bytes + mark.used, 0, mark.block->used - mark.used);
+    mark.block->used = mark.used;
 }
 
 void *idl_allocate_with(struct idl_arena *arena, size_t size, void (*dispose)(void *memory)) {

@@ -27,7 +27,7 @@ struct idl_diagnostic {
 };
 
 struct idl_arena {
-    struct idl_block *blocks;
+    struct idl_block *blocks, *text_blocks;
     struct idl_cleanup *cleanups;
     jmp_buf *escape;
     struct buffer scratch; /* for formatting */
@@ -83,7 +83,16 @@ char *idl_copy_text(struct idl_arena *arena, const char *text, size_t size);
 char *idl_format(struct idl_arena *arena, const char *format, ...) PRINTF_LIKE(2, 3);
 char *idl_vformat(struct idl_arena *arena, const char *format, va_list arguments) PRINTF_LIKE(2, 0);
 
-/* The same, but the text lasts only until something else is formatted. */
+/* For loops that would pile up text which they need only briefly. idl_forget_text may free every string that
+ * was made since the mark, other than diagnostics and the keys of indexes. */
+struct idl_mark {
+    struct idl_block *block;
+    size_t used, diagnostic_count;
+};
+struct idl_mark idl_mark_text(const struct idl_arena *arena);
+void idl_forget_text(struct idl_arena *arena, struct idl_mark mark);
+
+/* Like idl_vformat, but the text lasts only until something else is formatted. */
 const char *idl_vformat_briefly(struct idl_arena *arena, const char *format, va_list arguments)
     PRINTF_LIKE(2, 0);
 

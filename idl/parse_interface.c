@@ -58,7 +58,7 @@ static void parse_raises(struct idl_parser *parser, idl_decls *raises) {
     idl_expect(parser, "(");
     do {
         struct idl_decl *exception = idl_try_scoped_name(parser, IDL_WANT_EXCEPTION);
-        if (exception && !idl_decls_contain(raises, exception))
+        if (exception && idl_index_add(parser->seen, raises, exception->scoped_name))
             IDL_PUSH(parser->arena, raises, exception);
     } while (idl_accept(parser, ","));
     idl_expect(parser, ")");

@@ -89,10 +89,16 @@ static const struct idl_type *parse_type_name(struct idl_parser *parser) {
     return decl ? &decl->as_type : &idl_unknown_type;
 }
 
+/* Whether the next token is the file's own typedef of int32 or the like, or its own struct Object. */
+static bool is_redeclared(struct idl_parser *parser, const struct idl_type *basic) {
+    const struct idl_decl *decl = idl_at_name(parser) ? idl_look_up_next(parser) : NULL;
+    return decl && decl->kind == (basic->kind == IDL_OBJECT ? IDL_STRUCT : IDL_TYPEDEF);
+}
+
 /* The result may be a struct or union that is not complete yet. */
 static const struct idl_type *parse_any_type(struct idl_parser *parser) {
     const struct idl_type *basic = idl_basic_type(parser->token.text);
-    if (basic) {
+    if (basic && !is_redeclared(parser, basic)) {
         idl_take(parser);
         return basic;
     }

@@ -4,12 +4,16 @@
 #include <string.h>
 
 static const char *const keywords[] = {
-    "FALSE",    "Object",   "TRUE",      "any",       "attribute", "boolean", "case",    "char",   "const",
-    "default",  "double",   "enum",      "exception", "float",     "in",      "inout",   "int16",  "int32",
-    "int64",    "int8",     "interface", "long",      "module",    "octet",   "oneway",  "out",    "raises",
-    "readonly", "sequence", "short",     "string",    "struct",    "switch",  "typedef", "uint16", "uint32",
-    "uint64",   "uint8",    "union",     "unsigned",  "void",      "wchar",   "wstring",
+    "FALSE",  "TRUE",    "any",       "attribute", "boolean",  "case",     "char",      "const",  "default",
+    "double", "enum",    "exception", "float",     "in",       "inout",    "interface", "long",   "module",
+    "octet",  "oneway",  "out",       "raises",    "readonly", "sequence", "short",     "string", "struct",
+    "switch", "typedef", "union",     "unsigned",  "void",     "wchar",    "wstring",
 };
+
+/* Files may declare these: older ones define the integers for themselves, and ROS 2 has messages called
+ * Object. */
+static const char *const soft_keywords[] = {"Object", "int8",   "int16",  "int32", "int64",
+                                            "uint8",  "uint16", "uint32", "uint64"};
 
 static const char *const member_words[] = {"any",    "attribute", "default", "exception", "interface",
                                            "module", "sequence",  "string",  "switch"};
@@ -149,6 +153,7 @@ const char *idl_refusal_of(const char *word) {
 
 void idl_consider_keywords(struct idl_suggestion *suggestion) {
     idl_consider(suggestion, keywords, LENGTH_OF(keywords));
+    idl_consider(suggestion, soft_keywords, LENGTH_OF(soft_keywords));
 }
 
 void idl_unexpected(struct idl_parser *parser, const char *what) {

@@ -37,7 +37,7 @@ static struct idl_file *enter_file(struct idl_preprocessor *preprocessor, const 
     if (file)
         return file;
     file = IDL_NEW(preprocessor->arena, struct idl_file);
-    *file = (struct idl_file){.path = path, .included_at = wanted_at};
+    *file = (struct idl_file){.path = path, .serial = preprocessor->file_count++, .included_at = wanted_at};
     if (identity)
         idl_index_put(preprocessor->files, NULL, identity, file);
     push_input(preprocessor, (struct idl_input){.file = file, .path = path, .identity = identity}, wanted_at);

@@ -51,7 +51,7 @@ struct idl_preprocessor {
     bool within_definition;           /* the last token was not a ';' at the top level */
     size_t open_braces;
     uint32_t token_count;
-    size_t inclusion_count, text_size;
+    size_t file_count, inclusion_count, text_size;
 
     ARRAY(struct idl_expansion) expansions; /* the innermost is last */
     struct idl_token macro_use;             /* what began the outermost */

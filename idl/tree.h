@@ -9,6 +9,7 @@
 enum {
     IDL_MAX_DEPTH = 64, /* of scopes, types and expressions together; of includes; of macros */
     IDL_MAX_ANCESTORS = 64,
+    IDL_MAX_ANNOTATIONS = 64,          /* in a row */
     IDL_MAX_NAME_LENGTH = 1024,        /* of a scoped name */
     IDL_MAX_EXPANSION = 65536,         /* tokens from one use of a macro */
     IDL_MAX_ALL_EXPANSIONS = 16 << 20, /* tokens from all uses */
@@ -147,6 +148,7 @@ typedef ARRAY(struct idl_file *) idl_files;
 struct idl_file {
     const char *path;
     const char *name;               /* of its outputs: "bank", or "pkg/msg/Point" below a root */
+    size_t serial;                  /* below the number of files in the unit */
     struct idl_place included_at;   /* first; the file itself if it is the main one */
     idl_files includes;             /* the direct ones, each once */
     ARRAY(uint32_t) include_orders; /* for each of those, the least order of a step that follows it */

@@ -21,8 +21,10 @@ static void write_methods_type(struct generator *generator, const struct interfa
     write_opening(header, "typedef struct %s {", interface->methods_type);
     for (size_t i = 0; i < interface->methods.count; i++) {
         const struct method *method = &interface->methods.items[i];
+        struct idl_mark mark = idl_mark_text(generator->arena);
         write_line(header, "netobj_error *(*%s)(void *%s%s);", method->member, method->self,
                    later_parameters(generator, method, true));
+        idl_forget_text(generator->arena, mark);
     }
     write_line(header, "void (*%s)(void *%s);", interface->finalize, local(generator, "self"));
     write_closing(header, "} %s;", interface->methods_type);
@@ -48,6 +50,7 @@ static const char *write_applier(struct generator *generator, const struct metho
     const char *name =
         claim_helper(generator->names->file_scope, idl_format(generator->arena, "apply_%s", method->stub),
                      NAME_OF_OTHER, method->decl);
+    struct idl_mark mark = idl_mark_text(generator->arena);
     const char *function = local(generator, "method"), *signature = local(generator, "signature");
     const char *self = local(generator, "self"), *call = local(generator, "call");
     const char *arguments = local(generator, "arguments");
@@ -62,6 +65,7 @@ static const char *write_applier(struct generator *generator, const struct metho
     write_line(source, "return ((%s *)%s)(%s%s, %s);", signature, function, self,
                unpacked_arguments(generator, method, arguments), call);
     write_closing(source, "}");
+    idl_forget_text(generator->arena, mark);
     return name;
 }
 
@@ -116,16 +120,15 @@ static void write_upcasts(struct generator *generator, const struct idl_decl *de
 /* ---- Stubs */
 
 static const char *parameter_comments(struct generator *generator, const struct idl_decl *decl) {
-    const char *text = NULL;
+    struct buffer *text = idl_buffer_new(generator->arena);
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *parameter = decl->children.items[i];
         const char *prose =
             comment_join(generator->arena, parameter->comments.leading, parameter->comments.trailing);
         if (prose)
-            text = comment_join(generator->arena, text,
-                                idl_format(generator->arena, "%s: %s", parameter->name, prose));
+            idl_print(text, "%s%s: %s", text->size ? "\n" : "", parameter->name, prose);
     }
-    return text;
+    return text->size || text->failed ? idl_buffer_take(generator->arena, text) : NULL;
 }
 
 /* NULL if it raises nothing. */
@@ -198,6 +201,7 @@ static void write_stubs(struct generator *generator, const struct decl_names *na
     const struct interface_names *interface = names->interface;
     for (size_t i = 0; i < interface->methods.count; i++) {
         const struct method *method = &interface->methods.items[i];
+        struct idl_mark mark = idl_mark_text(generator->arena);
         bool is_inherited = i < interface->inherited_count;
         if (is_inherited && method->position == 0) {
             write_gap(generator->header);
@@ -209,13 +213,16 @@ static void write_stubs(struct generator *generator, const struct decl_names *na
         write_stub(generator, names->name, method);
         if (method->store)
             write_store(generator, names->name, method);
+        idl_forget_text(generator->arena, mark);
     }
 }
 
 void write_interface(struct generator *generator, const struct idl_decl *decl) {
     const struct decl_names *names = names_of(generator->names, decl);
     write_dispatch(generator, decl);
+    struct idl_mark mark = idl_mark_text(generator->arena);
     write_constructors(generator, names);
     write_upcasts(generator, decl);
+    idl_forget_text(generator->arena, mark);
     write_stubs(generator, names);
 }

@@ -1,17 +1,11 @@
 /* Chooses C names in three passes over all files, in the order that scope.h asks for. */
 #include "stubgen/names.h"
 
-#include <string.h>
-
 bool is_composite(const struct idl_type *type) {
     enum idl_type_kind kind = idl_resolve(type)->kind;
     return kind == IDL_SEQUENCE || kind == IDL_MAP || kind == IDL_ARRAY || kind == IDL_ANY ||
            idl_type_is(type, IDL_STRUCT) || idl_type_is(type, IDL_BITSET) || idl_type_is(type, IDL_UNION) ||
            idl_type_is(type, IDL_EXCEPTION);
-}
-
-const struct sequence_names *names_of_sequence(const struct names *names, const struct idl_type *sequence) {
-    return idl_index_get(names->sequences, sequence, "");
 }
 
 /* "bank::Account" becomes "bank_Account". */
@@ -87,64 +81,6 @@ static const char *helper(struct names *names, const struct idl_decl *decl, cons
     return helper_of_kind(names, decl, word, NAME_OF_OTHER);
 }
 
-/* What stands for a type in the name of a sequence or map of it. */
-static const char *word_for(struct names *names, const struct idl_type *type) {
-    if (type->element)
-        return names_of_sequence(names, type)->name;
-    return type->kind == IDL_NAMED ? names_of(names, type->decl)->name
-                                   : idl_format(names->arena, "netobj_%s", type->name);
-}
-
-static const char *sequence_wish(struct names *names, const struct idl_type *type) {
-    const char *element = word_for(names, type->element);
-    if (type->kind == IDL_SEQUENCE)
-        return idl_format(names->arena, "%s_seq", element);
-    const size_t prefix = strlen("netobj_");
-    bool is_basic = strncmp(element, "netobj_", prefix) == 0 && type->element->kind != IDL_NAMED;
-    return idl_format(names->arena, "%s_to_%s_map", word_for(names, type->key),
-                      element + (is_basic ? prefix : 0));
-}
-
-static struct sequence_names *add_sequence(struct names *names, const struct idl_type *type) {
-    struct sequence_names *sequence = IDL_NEW(names->arena, struct sequence_names);
-    sequence->type = type;
-    idl_index_put(names->sequences, type, "", sequence);
-    return sequence;
-}
-
-static void name_sequences_in_type(struct names *names, const struct idl_decl *user,
-                                   const struct idl_type *type) {
-    if (!type || !type->element)
-        return;
-    name_sequences_in_type(names, user, type->key);
-    name_sequences_in_type(names, user, type->element);
-    if (type->kind == IDL_ARRAY)
-        return;
-    struct sequence_names *sequence = add_sequence(names, type);
-    sequence->name = claim_shared_helper(names->file_scope, sequence_wish(names, type), NAME_OF_TYPE, user);
-    sequence->clear = claim_shared_helper(
-        names->file_scope, idl_format(names->arena, "%s_clear", sequence->name), NAME_OF_OTHER, user);
-    if (type->key)
-        sequence->entry = claim_shared_helper(
-            names->file_scope, idl_format(names->arena, "%s_entry", sequence->name), NAME_OF_TYPE, user);
-    IDL_PUSH(names->arena, &names_of(names, user)->sequences, sequence);
-}
-
-static void name_sequences(struct names *names, const struct idl_decl *user, const struct idl_decl *part) {
-    name_sequences_in_type(names, user, part->type);
-    for (size_t i = 0; i < part->children.count; i++)
-        name_sequences(names, user, part->children.items[i]);
-}
-
-/* A typedef gives its own name to the outermost sequence or map. */
-static void name_typedef_parts(struct names *names, const struct idl_decl *decl) {
-    const struct idl_type *type = decl->type;
-    name_sequences_in_type(names, decl, type->key);
-    name_sequences_in_type(names, decl, type->element);
-    if (type->key)
-        names_of(names, decl)->entry = helper_of_kind(names, decl, "entry", NAME_OF_TYPE);
-}
-
 static void name_interface_helpers(struct names *names, const struct idl_decl *decl) {
     struct interface_names *interface = names_of(names, decl)->interface;
     for (size_t i = 0; i < interface->methods.count; i++) {
@@ -170,10 +106,9 @@ static void choose_helpers(struct names *names, const struct idl_step *step) {
     struct decl_names *own = names_of(names, decl);
     if (!step->is_definition)
         return;
-    if (decl->kind == IDL_TYPEDEF)
-        name_typedef_parts(names, decl);
-    else
-        name_sequences(names, decl, decl);
+    name_containers(names, decl);
+    if (decl->kind == IDL_TYPEDEF && decl->type->kind == IDL_MAP)
+        own->entry = helper_of_kind(names, decl, "entry", NAME_OF_TYPE);
     const struct idl_type *type = idl_resolve(&decl->as_type);
     if (type->kind != IDL_ANY &&
         (is_composite(type) || idl_type_is(type, IDL_ENUM) || idl_type_is(type, IDL_BITMASK)))
@@ -277,7 +212,7 @@ static void run_pass(struct names *names, const struct idl_unit *unit,
 struct names *names_choose(struct idl_arena *arena, const struct idl_unit *unit) {
     struct names *names = IDL_NEW(arena, struct names);
     names->arena = arena;
-    names->file_scope = file_scope_new(arena);
+    names->file_scope = file_scope_new(arena, unit->files.count);
     names->decls = idl_allocate(arena, unit->decl_count * sizeof *names->decls);
     names->sequences = idl_index_new(arena);
     run_pass(names, unit, choose_idl_names);

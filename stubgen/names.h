@@ -69,7 +69,7 @@ struct names {
     struct idl_arena *arena;
     struct file_scope *file_scope;
     struct decl_names *decls;    /* by serial */
-    struct idl_index *sequences; /* type -> sequence_names */
+    struct idl_index *sequences; /* a type, or the name of a map -> sequence_names */
 };
 
 struct names *names_choose(struct idl_arena *arena, const struct idl_unit *unit);
@@ -78,6 +78,8 @@ static inline struct decl_names *names_of(const struct names *names, const struc
     return &names->decls[decl->serial];
 }
 
+/* container_names.c. The first is a step of names_choose. */
+void name_containers(struct names *names, const struct idl_decl *decl);
 const struct sequence_names *names_of_sequence(const struct names *names, const struct idl_type *sequence);
 
 /* Whether values of the type are C structs, which are passed by address. */

@@ -14,13 +14,14 @@ struct claim {
     ARRAY(const struct idl_file *) files; /* whose headers declare it */
 };
 
-struct file_scope *file_scope_new(struct idl_arena *arena) {
+struct file_scope *file_scope_new(struct idl_arena *arena, size_t file_count) {
     struct file_scope *names = IDL_NEW(arena, struct file_scope);
     *names = (struct file_scope){.arena = arena,
                                  .reserved = reserved_words_new(arena),
                                  .claims = idl_index_new(arena),
                                  .inner_claims = idl_index_new(arena),
-                                 .sights = idl_index_new(arena)};
+                                 .file_count = file_count,
+                                 .sights = idl_allocate(arena, file_count * sizeof *names->sights)};
     return names;
 }
 
@@ -30,21 +31,32 @@ struct inner_scope inner_scope_begin(struct file_scope *outer, enum inner_kind k
 
 /* ---- Which files see which */
 
-static void record_sights(struct file_scope *names, const struct idl_file *file) {
-    ARRAY(const struct idl_file *) pending = {0};
-    IDL_PUSH(names->arena, &pending, file);
-    while (pending.count) {
-        const idl_files *includes = &pending.items[--pending.count]->includes;
-        for (size_t i = 0; i < includes->count; i++)
-            if (idl_index_add(names->sights, file, includes->items[i]->path))
-                IDL_PUSH(names->arena, &pending, includes->items[i]);
+static bool has_bit(const uint8_t *bits, size_t position) {
+    return bits[position / 8] >> position % 8 & 1;
+}
+
+/* One bit for each file of the unit: whether this one includes it, at any depth, or is it. */
+static const uint8_t *sights_of(struct file_scope *names, const struct idl_file *file) {
+    if (names->sights[file->serial])
+        return names->sights[file->serial];
+    uint8_t *bits = idl_allocate(names->arena, names->file_count / 8 + 1);
+    IDL_PUSH(names->arena, &names->pending, file);
+    while (names->pending.count) {
+        const struct idl_file *seen = names->pending.items[--names->pending.count];
+        if (has_bit(bits, seen->serial))
+            continue;
+        bits[seen->serial / 8] |= (uint8_t)(1U << seen->serial % 8);
+        const uint8_t *known = names->sights[seen->serial];
+        for (size_t i = 0; known && i <= names->file_count / 8; i++)
+            bits[i] |= known[i];
+        for (size_t i = 0; !known && i < seen->includes.count; i++)
+            IDL_PUSH(names->arena, &names->pending, seen->includes.items[i]);
     }
+    return names->sights[file->serial] = bits;
 }
 
 static bool sees(struct file_scope *names, const struct idl_file *file, const struct idl_file *other) {
-    if (idl_index_add(names->sights, file, file->path))
-        record_sights(names, file);
-    return idl_index_get(names->sights, file, other->path);
+    return has_bit(sights_of(names, file), other->serial);
 }
 
 static bool is_visible(struct file_scope *names, const struct claim *claim) {

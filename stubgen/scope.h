@@ -21,7 +21,9 @@ struct file_scope {
     struct idl_index *claims;       /* by name */
     struct idl_index *inner_claims; /* by kind of scope and name */
     size_t inner_count;
-    struct idl_index *sights; /* the set of a file and the path of one that it includes at any depth */
+    size_t file_count;
+    const uint8_t **sights; /* by serial: the files that each one sees, once that has been asked */
+    ARRAY(const struct idl_file *) pending; /* in the search for those */
 };
 
 enum inner_kind { OF_MEMBERS, OF_METHODS, OF_PARAMETERS };
@@ -33,7 +35,7 @@ struct inner_scope {
     size_t serial;
 };
 
-struct file_scope *file_scope_new(struct idl_arena *arena);
+struct file_scope *file_scope_new(struct idl_arena *arena, size_t file_count);
 
 /* This ends the last scope of the same kind. */
 struct inner_scope inner_scope_begin(struct file_scope *outer, enum inner_kind kind);

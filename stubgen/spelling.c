@@ -4,10 +4,11 @@
 #include <inttypes.h>
 
 const char *c_type_name(const struct names *names, const struct idl_type *type) {
+    static const char *const integers[] = {
+        [1] = "uint8_t", [2] = "uint16_t", [4] = "uint32_t", [8] = "uint64_t"};
     switch (type->kind) {
     case IDL_BOOLEAN: return "bool";
-    case IDL_INTEGER:
-        return idl_format(names->arena, "%sint%" PRIu64 "_t", type->is_signed ? "" : "u", 8 * type->size);
+    case IDL_INTEGER: return integers[type->size] + type->is_signed;
     case IDL_OBJECT: return "netobj_object";
     case IDL_WCHAR: return "wchar_t";
     case IDL_ANY: return "netobj_any";

@@ -135,6 +135,7 @@ static void write_member_tables(struct generator *generator, const struct idl_de
                    table_of(generator, decl->type));
     for (size_t i = 0; i < decl->fields.count; i++) {
         const struct idl_decl *member = decl->fields.items[i];
+        struct idl_mark mark = idl_mark_text(generator->arena);
         const char *more = decl->kind == IDL_UNION ? case_fields(generator, member) : "";
         if (member->is_optional)
             more = idl_format(generator->arena, ", .is_optional = true, .presence_offset = offsetof(%s, %s)",
@@ -143,6 +144,7 @@ static void write_member_tables(struct generator *generator, const struct idl_de
                    member->name, member->id, owner->name, owner->fields[i].name,
                    member_table(generator, member), more,
                    default_field(generator, member->default_value, member->type, member->place));
+        idl_forget_text(generator->arena, mark);
     }
     write_closing(source, "},");
     write_line(source, ".member_count = %zu,", decl->fields.count + (decl->kind == IDL_UNION));
@@ -210,6 +212,7 @@ static void write_operation_table(struct generator *generator, const struct meth
         [ROLE_GETTER] = {"GETTER", "_get_"},
         [ROLE_SETTER] = {"SETTER", "_set_"},
     };
+    struct idl_mark mark = idl_mark_text(generator->arena);
     write_opening(generator->source, "{");
     write_line(generator->source, ".name = \"%s%s\",", roles[method->role].prefix, method->decl->name);
     write_line(generator->source, ".role = NETOBJ_ROLE_%s,", roles[method->role].name);
@@ -219,6 +222,7 @@ static void write_operation_table(struct generator *generator, const struct meth
     if (raises_of(method)->count)
         write_raises_table(generator, raises_of(method));
     write_closing(generator->source, "},");
+    idl_forget_text(generator->arena, mark);
 }
 
 static void write_parts(struct generator *generator, const struct interface_names *interface) {

@@ -179,8 +179,10 @@ void write_type(struct generator *generator, const struct idl_decl *decl) {
 
     if (names->table)
         write_type_table(generator, decl);
+    struct idl_mark mark = idl_mark_text(generator->arena);
     if (names->clear && !generator->is_plain)
         write_value_helpers(generator, names, table_of(generator, &decl->as_type));
     if (decl->kind == IDL_EXCEPTION)
         write_exception_helpers(generator, names);
+    idl_forget_text(generator->arena, mark);
 }

@@ -177,6 +177,7 @@ static void nesting_is_bounded(void **state) {
     refuses_repeated("const long N = ", "-", "1:80: error: this is nested more than 64 deep");
     refuses_repeated("",
                      "union U switch (long) { case 1: ", "1:2046: error: this is nested more than 64 deep");
+    refuses_repeated("", "@a ", "1:193: error: there are more than 64 annotations in a row");
     refuses_repeated("#if ", "(", "1:69: error: the condition is nested too deeply");
     refuses_repeated("#if ", "!", "1:69: error: the condition is nested too deeply");
     refuses_repeated("#if ", "1 ? 1 : ", "1:513: error: the condition is nested too deeply");

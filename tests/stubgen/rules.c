@@ -107,6 +107,24 @@ static void newer_keywords_stay_free_as_names(void **state) {
     assert_output_compiles("a");
 }
 
+static void file_may_have_its_own_int32_and_its_own_object(void **state) {
+    (void)state;
+    write_file("a.idl",
+               "module old { typedef char int8; struct Object { int8 x; }; struct S { Object own; }; };\n"
+               "struct T { int8 y; Object any_one; old::Object that; };");
+    generate("a.idl");
+    assert_file_has("out/a.netobj.h", "    old_int8 x;\n");
+    assert_file_has("out/a.netobj.h", "    old_Object own;\n");
+    assert_file_has("out/a.netobj.h", "    int8_t y;\n    netobj_object *any_one;\n    old_Object that;\n");
+}
+
+static void different_maps_with_one_c_name_are_refused(void **state) {
+    (void)state;
+    refuses(
+        "typedef long a, c, a_to_b, b_to_c;\nstruct S { map<a, b_to_c> x; map<a_to_b, c> y; };",
+        "2:8: error: a map in 'S' and a different one are both 'a_to_b_to_c_map' in C; give one a typedef");
+}
+
 static void each_refusal_says_what_to_use_instead(void **state) {
     (void)state;
     refuses("native Cookie;", "1:1: error: 'native' is not supported; use an interface");
@@ -128,6 +146,8 @@ int main(void) {
         WORKSPACE_TEST(name_is_sought_in_its_scope_then_in_bases_then_outwards),
         WORKSPACE_TEST(name_keeps_one_meaning_in_a_scope_that_has_used_it),
         WORKSPACE_TEST(newer_keywords_stay_free_as_names),
+        WORKSPACE_TEST(file_may_have_its_own_int32_and_its_own_object),
+        WORKSPACE_TEST(different_maps_with_one_c_name_are_refused),
         WORKSPACE_TEST(each_refusal_says_what_to_use_instead),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
