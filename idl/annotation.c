@@ -57,21 +57,36 @@ static struct idl_token skip_declaration(struct idl_parser *parser, const struct
     return idl_token_is(&token, ";") ? next(parser) : token;
 }
 
+/* Any unknown annotation is ignored, so a slip in the name of one that matters would go unnoticed. */
+static void check_spelling(struct idl_parser *parser, const struct idl_annotation *annotation) {
+    static const char *const effective[] = {"bit_bound", "default", "id", "optional", "position", "value"};
+    struct idl_suggestion suggestion = {.word = annotation->name};
+    idl_consider(&suggestion, effective, LENGTH_OF(effective));
+    if (suggestion.best && suggestion.distance <= 1 && strcmp(suggestion.best, annotation->name) != 0)
+        idl_warn(parser->arena, annotation->place, "@%s is ignored; did you mean '@%s'?", annotation->name,
+                 suggestion.best);
+}
+
 struct idl_token idl_next_annotated(struct idl_parser *parser) {
     struct idl_token token = next(parser);
     struct idl_annotation *list = NULL;
     const char *comment = NULL;
-    while (idl_token_is(&token, "@")) {
+    for (size_t count = 1; idl_token_is(&token, "@"); count++) {
+        if (count > IDL_MAX_ANNOTATIONS)
+            idl_fail(parser->arena, token.place, "there are more than %d annotations in a row",
+                     IDL_MAX_ANNOTATIONS);
         struct idl_annotation *annotation = IDL_NEW(parser->arena, struct idl_annotation);
         *annotation = (struct idl_annotation){.next = list, .place = token.place};
         if (!comment)
             comment = token.comments.leading;
         token = read_name(parser, annotation);
+        check_spelling(parser, annotation);
         list = annotation;
         if (strcmp(annotation->name, "annotation") == 0 && token.kind == IDL_TOKEN_WORD) {
             token = skip_declaration(parser, annotation);
             list = NULL;
             comment = NULL;
+            count = 0;
         } else if (idl_token_is(&token, "(")) {
             annotation->arguments = read_bracketed(parser, annotation, "(", ")");
             token = next(parser);

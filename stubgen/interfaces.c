@@ -8,10 +8,9 @@ static const char *later_parameters(struct generator *generator, const struct me
     struct buffer *list = idl_buffer_new(generator->arena);
     for (size_t i = 0; i < method->parameters.count; i++) {
         const struct parameter *parameter = &method->parameters.items[i];
-        buffer_printf(list, ", %s",
-                      c_parameter(generator->names, parameter, with_names ? parameter->name : ""));
+        idl_print(list, ", %s", c_parameter(generator->names, parameter, with_names ? parameter->name : ""));
     }
-    buffer_printf(list, ", netobj_call *%s", with_names ? method->call : "");
+    idl_print(list, ", netobj_call *%s", with_names ? method->call : "");
     return idl_buffer_take(generator->arena, list);
 }
 
@@ -22,8 +21,10 @@ static void write_methods_type(struct generator *generator, const struct interfa
     write_opening(header, "typedef struct %s {", interface->methods_type);
     for (size_t i = 0; i < interface->methods.count; i++) {
         const struct method *method = &interface->methods.items[i];
+        struct idl_mark mark = idl_mark_text(generator->arena);
         write_line(header, "netobj_error *(*%s)(void *%s%s);", method->member, method->self,
                    later_parameters(generator, method, true));
+        idl_forget_text(generator->arena, mark);
     }
     write_line(header, "void (*%s)(void *%s);", interface->finalize, local(generator, "self"));
     write_closing(header, "} %s;", interface->methods_type);
@@ -36,9 +37,9 @@ static const char *unpacked_arguments(struct generator *generator, const struct 
     for (size_t i = 0; i < method->parameters.count; i++) {
         const struct parameter *parameter = &method->parameters.items[i];
         if (is_passed_by_address(parameter))
-            buffer_printf(list, ", %s[%zu]", array, i);
+            idl_print(list, ", %s[%zu]", array, i);
         else
-            buffer_printf(list, ", *(%s)%s[%zu]", c_parameter(generator->names, parameter, "*"), array, i);
+            idl_print(list, ", *(%s)%s[%zu]", c_parameter(generator->names, parameter, "*"), array, i);
     }
     return idl_buffer_take(generator->arena, list);
 }
@@ -49,6 +50,7 @@ static const char *write_applier(struct generator *generator, const struct metho
     const char *name =
         claim_helper(generator->names->file_scope, idl_format(generator->arena, "apply_%s", method->stub),
                      NAME_OF_OTHER, method->decl);
+    struct idl_mark mark = idl_mark_text(generator->arena);
     const char *function = local(generator, "method"), *signature = local(generator, "signature");
     const char *self = local(generator, "self"), *call = local(generator, "call");
     const char *arguments = local(generator, "arguments");
@@ -63,6 +65,7 @@ static const char *write_applier(struct generator *generator, const struct metho
     write_line(source, "return ((%s *)%s)(%s%s, %s);", signature, function, self,
                unpacked_arguments(generator, method, arguments), call);
     write_closing(source, "}");
+    idl_forget_text(generator->arena, mark);
     return name;
 }
 
@@ -117,16 +120,15 @@ static void write_upcasts(struct generator *generator, const struct idl_decl *de
 /* ---- Stubs */
 
 static const char *parameter_comments(struct generator *generator, const struct idl_decl *decl) {
-    const char *text = NULL;
+    struct buffer *text = idl_buffer_new(generator->arena);
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *parameter = decl->children.items[i];
         const char *prose =
             comment_join(generator->arena, parameter->comments.leading, parameter->comments.trailing);
         if (prose)
-            text = comment_join(generator->arena, text,
-                                idl_format(generator->arena, "%s: %s", parameter->name, prose));
+            idl_print(text, "%s%s: %s", text->size ? "\n" : "", parameter->name, prose);
     }
-    return text;
+    return text->size || text->failed ? idl_buffer_take(generator->arena, text) : NULL;
 }
 
 /* NULL if it raises nothing. */
@@ -135,8 +137,8 @@ static const char *describe_raises(struct generator *generator, const char *star
         return NULL;
     struct buffer *text = idl_buffer_new(generator->arena);
     for (size_t i = 0; i < raises->count; i++)
-        buffer_printf(text, "%s %s", i ? "," : start, raises->items[i]->name);
-    buffer_printf(text, ".");
+        idl_print(text, "%s %s", i ? "," : start, raises->items[i]->name);
+    idl_print(text, ".");
     return idl_buffer_take(generator->arena, text);
 }
 
@@ -164,9 +166,9 @@ static const char *packed_arguments(struct generator *generator, const struct me
         const char *prefix = !is_passed_by_address(parameter) ? "&"
                              : parameter->direction == IDL_IN ? "(void *)"
                                                               : "";
-        buffer_printf(list, "%s%s%s", i ? ", " : "(void *[]){", prefix, parameter->name);
+        idl_print(list, "%s%s%s", i ? ", " : "(void *[]){", prefix, parameter->name);
     }
-    buffer_printf(list, "}");
+    idl_print(list, "}");
     return idl_buffer_take(generator->arena, list);
 }
 
@@ -199,6 +201,7 @@ static void write_stubs(struct generator *generator, const struct decl_names *na
     const struct interface_names *interface = names->interface;
     for (size_t i = 0; i < interface->methods.count; i++) {
         const struct method *method = &interface->methods.items[i];
+        struct idl_mark mark = idl_mark_text(generator->arena);
         bool is_inherited = i < interface->inherited_count;
         if (is_inherited && method->position == 0) {
             write_gap(generator->header);
@@ -210,13 +213,16 @@ static void write_stubs(struct generator *generator, const struct decl_names *na
         write_stub(generator, names->name, method);
         if (method->store)
             write_store(generator, names->name, method);
+        idl_forget_text(generator->arena, mark);
     }
 }
 
 void write_interface(struct generator *generator, const struct idl_decl *decl) {
     const struct decl_names *names = names_of(generator->names, decl);
     write_dispatch(generator, decl);
+    struct idl_mark mark = idl_mark_text(generator->arena);
     write_constructors(generator, names);
     write_upcasts(generator, decl);
+    idl_forget_text(generator->arena, mark);
     write_stubs(generator, names);
 }
