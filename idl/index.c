@@ -80,14 +80,16 @@ void idl_index_put(struct idl_index *index, const void *owner, const char *name,
         resize(index, 2 * index->capacity);
     uint64_t hash = hash_of(owner, name);
     struct slot *slot = find(index, hash, owner, name);
-    if (!slot->entry) {
+    struct entry *entry = slot->entry;
+    if (!entry) {
         size_t size = strlen(name) + 1;
-        *slot = (struct slot){hash, idl_allocate(index->arena, sizeof *slot->entry + size)};
-        slot->entry->owner = owner;
-        memcpy(slot->entry->name, name, size);
+        entry = idl_allocate(index->arena, sizeof *entry + size);
+        entry->owner = owner;
+        memcpy(entry->name, name, size);
+        *slot = (struct slot){hash, entry};
         index->count++;
     }
-    slot->entry->value = value;
+    entry->value = value;
 }
 
 bool idl_index_add(struct idl_index *index, const void *owner, const char *name) {

@@ -19,14 +19,16 @@ static void push_input(struct idl_preprocessor *preprocessor, struct idl_input m
                        struct idl_place wanted_at) {
     struct idl_arena *arena = preprocessor->arena;
     struct idl_place start = {.path = model.path, .line = 1, .column = 1};
-    if (preprocessor->input)
-        start.included_at = memcpy(IDL_NEW(arena, struct idl_place), &wanted_at, sizeof wanted_at);
     struct idl_input *input = IDL_NEW(arena, struct idl_input);
     *input = model;
-    input->lexer = idl_lexer_start(arena, start, idl_source_load(arena, start, wanted_at));
+    input->included_at = wanted_at;
+    if (preprocessor->inputs.count)
+        start.included_at = &input->included_at;
+    const char *text = idl_source_load(arena, start, wanted_at);
+    input->lexer = idl_lexer_start(arena, start, text);
     IDL_PUSH(arena, &preprocessor->inputs, input);
     preprocessor->input = input;
-    preprocessor->text_size += strlen(input->lexer.at);
+    preprocessor->text_size += strlen(text);
     check_limits(preprocessor, wanted_at);
 }
 

@@ -33,6 +33,7 @@ struct idl_conditional {
 struct idl_input {
     struct idl_file *file; /* of a fragment: the file around it */
     const char *path, *identity;
+    struct idl_place included_at;
     bool is_fragment; /* it was included within a definition */
     struct idl_lexer lexer;
     ARRAY(struct idl_conditional) conditionals;

@@ -42,12 +42,11 @@ static const char *absolute(struct idl_arena *arena, const char *folder, bool fo
     return idl_format(arena, "%.*s/", (int)size, result);
 }
 
-/* The file's folder below the first root that holds it, or NULL. Paths are compared as written first, so that
- * a link to a folder elsewhere counts as part of the tree. */
-static const char *folder_below(struct idl_arena *arena, const char *path, const folders *roots) {
-    for (size_t i = 0; i < 2 * roots->count; i++) {
-        bool follows_links = i >= roots->count;
-        const char *root = absolute(arena, roots->items[i % roots->count], follows_links);
+/* The file's folder below the first root that holds it, or NULL. */
+static const char *folder_below(struct idl_arena *arena, const char *path, const folders *roots,
+                                bool follows_links) {
+    for (size_t i = 0; i < roots->count; i++) {
+        const char *root = absolute(arena, roots->items[i], follows_links);
         const char *folder = absolute(arena, folder_of(arena, path), follows_links);
         if (strncmp(folder, root, strlen(root)) == 0)
             return folder + strlen(root);
@@ -56,7 +55,11 @@ static const char *folder_below(struct idl_arena *arena, const char *path, const
 }
 
 static void name_file(struct idl_arena *arena, struct idl_file *file, const folders *roots, bool is_main) {
-    const char *folder = folder_below(arena, file->path, roots);
+    /* Paths are compared as written first, so that a link to a folder elsewhere counts as part of the tree.
+     */
+    const char *folder = folder_below(arena, file->path, roots, false);
+    if (!folder)
+        folder = folder_below(arena, file->path, roots, true);
     if (!folder && roots->count && is_main)
         idl_fail(arena, file->included_at, "the file is not below any --root");
     const char *base = base_name(file->path), *dot = strrchr(base, '.');

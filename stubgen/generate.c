@@ -70,9 +70,13 @@ static void write_include(struct writer *writer, const char *operand) {
 /* Writes the includes that precede a step. They keep their places, since files that include each other rely
  * on what is declared before the #include. */
 static void write_includes(struct generator *generator, const struct idl_file *file, uint32_t order) {
-    for (size_t *i = &generator->include_count;
-         *i < file->includes.count && file->include_orders.items[*i] <= order; ++*i)
-        write_include(generator->header, include_operand(generator->arena, file, file->includes.items[*i]));
+    while (generator->include_count < file->includes.count &&
+           file->include_orders.items[generator->include_count] <= order) {
+        const struct idl_file *included = file->includes.items[generator->include_count++];
+        bool has_only_macros = !included->outline.count && !included->includes.count;
+        if (!has_only_macros)
+            write_include(generator->header, include_operand(generator->arena, file, included));
+    }
 }
 
 static void write_outline(struct generator *generator, const struct idl_file *file) {

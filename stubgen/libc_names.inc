@@ -1,4 +1,4 @@
-/* The names in the common headers of the C library. Written by `tests/stubgen/libc-names table`. */
+/* The names in the common headers of the C library. Written by "tests/stubgen/libc-names table". */
 
 static const char *const libc_objects[] = {
     "ACCESSPERMS ADJ_ESTERROR ADJ_FREQUENCY ADJ_MAXERROR ADJ_MICRO ADJ_NANO ADJ_OFFSET",

@@ -140,6 +140,9 @@ static void growth_by_macros_and_includes_is_bounded(void **state) {
     run("(echo '#define J(x) x##x'; echo '#define D(x) J(x)'; %s) > a.idl", nest);
     assert_refused("a.idl", "a.idl:3:1: error: 'D' expands to more than 65536 tokens");
 
+    run("(printf '#define E\\n#define M'; printf ' E%%.0s' $(seq 32768); echo; yes M | head -1000) > a.idl");
+    assert_refused("a.idl", "a.idl:515:1: error: macros expand to more than 16777216 tokens in all");
+
     write_file("empty.idl", "");
     run("(echo 'module m {'; yes '#include \"empty.idl\"' | head -20000) > a.idl");
     assert_refused("a.idl", "a.idl:10002:1: error: files are included more than 10000 times");

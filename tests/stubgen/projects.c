@@ -68,6 +68,14 @@ static void files_that_include_each_other_keep_their_order(void **state) {
     assert_output_compiles("b");
 }
 
+static void file_of_macros_needs_no_header(void **state) {
+    (void)state;
+    write_file("config.h", "#define SIZE 4\n");
+    write_file("a.idl", "#include \"config.h\"\ntypedef long Row[SIZE];");
+    generate("a.idl");
+    assert_output_compiles("a");
+}
+
 static void later_constant_does_not_break_an_earlier_struct(void **state) {
     (void)state;
     write_file("base.idl", "struct T { @optional @default(2) long x; };");
@@ -127,6 +135,7 @@ int main(void) {
         WORKSPACE_TEST(root_is_found_however_its_path_is_spelled),
         WORKSPACE_TEST(namesakes_that_never_meet_in_idl_can_meet_in_c),
         WORKSPACE_TEST(files_that_include_each_other_keep_their_order),
+        WORKSPACE_TEST(file_of_macros_needs_no_header),
         WORKSPACE_TEST(later_constant_does_not_break_an_earlier_struct),
         WORKSPACE_TEST(no_name_of_the_c_library_is_taken_over),
         WORKSPACE_TEST(no_word_of_generated_code_is_taken_over),
