@@ -16,16 +16,28 @@ static const char help[] =
     "  --check          report errors and write nothing\n"
     "  --depfile FILE   also write a make rule that lists the files read\n"
     "  --plain          write only types and their tables, which need no library\n"
+    "  --proto          also write NAME.proto and netobj.proto, for plain gRPC clients\n"
+    "  --compat         given OLD.idl and NEW.idl, list the changes that break programs; exit with 1 if any\n"
     "  --help           print this and exit\n"
     "  --version        print the version and exit\n";
 
-enum { OPTION_DEPFILE = 256, OPTION_ROOT, OPTION_CHECK, OPTION_PLAIN, OPTION_VERSION };
+enum {
+    OPTION_DEPFILE = 256,
+    OPTION_ROOT,
+    OPTION_CHECK,
+    OPTION_PLAIN,
+    OPTION_PROTO,
+    OPTION_COMPAT,
+    OPTION_VERSION
+};
 
 static const struct option long_options[] = {
     {"depfile", required_argument, NULL, OPTION_DEPFILE},
     {"root", required_argument, NULL, OPTION_ROOT},
     {"check", no_argument, NULL, OPTION_CHECK},
     {"plain", no_argument, NULL, OPTION_PLAIN},
+    {"proto", no_argument, NULL, OPTION_PROTO},
+    {"compat", no_argument, NULL, OPTION_COMPAT},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, OPTION_VERSION},
     {0},
@@ -59,6 +71,8 @@ enum verdict arguments_parse(struct idl_arena *arena, int argc, char **argv, str
         case OPTION_ROOT: IDL_PUSH(arena, &arguments->roots, optarg); break;
         case OPTION_CHECK: arguments->only_checks = true; break;
         case OPTION_PLAIN: arguments->is_plain = true; break;
+        case OPTION_PROTO: arguments->writes_proto = true; break;
+        case OPTION_COMPAT: arguments->compares = true; break;
         case 'h': return answer(help);
         case OPTION_VERSION: return answer("netobj-stubgen " NETOBJ_VERSION "\n");
         case ':': return complain(idl_format(arena, "%s needs a value", argv[optind - 1]));
@@ -71,5 +85,9 @@ enum verdict arguments_parse(struct idl_arena *arena, int argc, char **argv, str
         IDL_PUSH(arena, &arguments->idl.include_dirs, arguments->roots.items[i]);
     for (int i = optind; i < argc; i++)
         IDL_PUSH(arena, &arguments->inputs, argv[i]);
+    if (arguments->compares && arguments->inputs.count != 2)
+        return complain("--compat takes two files, the older first");
+    if (arguments->writes_proto && arguments->is_plain)
+        return complain("--proto does not go with --plain");
     return arguments->inputs.count ? ARGUMENTS_GOOD : complain("no input file");
 }

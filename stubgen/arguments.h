@@ -11,6 +11,7 @@ struct arguments {
     folders roots;
     const char *output_dir;
     const char *depfile; /* or NULL */
+    bool writes_proto, compares;
     bool is_plain;
     bool only_checks;
 };

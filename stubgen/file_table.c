@@ -5,14 +5,12 @@
 
 #include <netobj/tables.h>
 
-#define FILE_TABLE "netobj_this_file"
-
 void declare_file_table(struct generator *generator) {
     if (!generator->proto || generator->has_file_table)
         return;
     generator->has_file_table = true;
     write_gap(generator->source);
-    write_line(generator->source, "static const netobj_file " FILE_TABLE ";");
+    write_line(generator->source, "static const netobj_file %s;", generator->file_table);
 }
 
 void write_grpc_fields(struct generator *generator, const struct idl_decl *decl) {
@@ -22,7 +20,7 @@ void write_grpc_fields(struct generator *generator, const struct idl_decl *decl)
     if (decl->kind == IDL_INTERFACE || decl->kind == IDL_EXCEPTION)
         write_line(generator->source, ".%s = \"%s\",", decl->kind == IDL_INTERFACE ? "service" : "proto_name",
                    name);
-    write_line(generator->source, ".file = &" FILE_TABLE ",");
+    write_line(generator->source, ".file = &%s,", generator->file_table);
 }
 
 /* An escape has three digits only where a digit follows it. */
@@ -83,7 +81,7 @@ void write_file_table(struct generator *generator) {
     write_comment(
         generator->source,
         "This file as plain gRPC clients see it. The descriptor is that of the .proto file from --proto.");
-    write_opening(generator->source, "static const netobj_file " FILE_TABLE " = {");
+    write_opening(generator->source, "static const netobj_file %s = {", generator->file_table);
     write_line(generator->source, ".version = NETOBJ_TABLE_VERSION,");
     write_descriptor(generator);
     write_list(generator, "interface", "netobj_interface", &generator->proto->interfaces, "");

@@ -3,6 +3,7 @@
 
 #include "stubgen/file_names.h"
 #include "stubgen/generator.h"
+#include "stubgen/proto.h"
 
 void write_function(struct generator *generator, const char *signature, const char *statement) {
     write_line(generator->header, "%s;", signature);
@@ -132,12 +133,16 @@ struct generated generate(struct idl_arena *arena, const struct idl_unit *unit, 
         .header = writer_new(arena),
         .source = writer_new(arena),
         .is_plain = is_plain,
+        .file_table = idl_format(arena, "netobj_file_%s", file_identifier(arena, unit->main)),
+        .proto = is_plain ? NULL : proto_of(arena, unit),
         .defined = idl_index_new(arena),
     };
     struct generated files = {.stem = idl_format(arena, "%s.netobj", unit->main->name)};
     begin_files(&generator, unit->main);
     write_outline(&generator, unit->main);
     finish_containers(&generator);
+    write_file_table(&generator);
+    files.proto = generator.proto;
     write_for_cplusplus(generator.header, "}");
     write_line(generator.header, "#endif");
     files.header = idl_buffer_text(arena, generator.header->text);

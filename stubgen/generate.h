@@ -7,6 +7,7 @@
 struct generated {
     const char *stem; /* "bank.netobj", which takes ".h" and ".c" */
     const char *header, *source;
+    const struct proto *proto; /* NULL if it is plain */
 };
 
 /* The unit's files must have their names. With `is_plain`, it writes types and their tables but no functions,

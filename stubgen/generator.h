@@ -12,6 +12,9 @@ struct generator {
     struct names *names;
     struct writer *header, *source;
     bool is_plain;
+    const struct proto *proto; /* NULL if it is plain */
+    const char *file_table;    /* its name */
+    bool has_file_table;
     size_t include_count;                           /* written so far */
     struct idl_index *defined;                      /* the set of the shared things that the header has */
     ARRAY(const struct sequence_names *) sequences; /* the unnamed ones that the header defines */
@@ -60,6 +63,13 @@ const char *default_field(struct generator *generator, const struct idl_value *v
 /* ---- interfaces.c */
 
 void write_interface(struct generator *generator, const struct idl_decl *decl);
+
+/* ---- file_table.c. These write nothing in plain output. */
+
+/* Before a table that has the fields of write_grpc_fields. */
+void declare_file_table(struct generator *generator);
+void write_grpc_fields(struct generator *generator, const struct idl_decl *decl);
+void write_file_table(struct generator *generator);
 
 /* ---- tables.c */
 

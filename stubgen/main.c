@@ -2,8 +2,10 @@
 #include "idl/index.h"
 #include "idl/report.h"
 #include "stubgen/arguments.h"
+#include "stubgen/compat.h"
 #include "stubgen/generate.h"
 #include "stubgen/output.h"
+#include "stubgen/proto.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -68,6 +70,19 @@ static void translate(struct job *job, const char *path) {
     const char *header = add_output(job, files.stem, "h", files.header);
     const char *source = add_output(job, files.stem, "c", files.source);
     add_rule(job, header, source, unit);
+    if (!job->arguments.writes_proto)
+        return;
+    if (strcmp(unit->main->name, "netobj") == 0)
+        idl_fail(job->arena, unit->main->included_at, "netobj.proto is the library's own; rename the file");
+    add_output(job, unit->main->name, "proto", proto_text(job->arena, &files.proto->schema));
+}
+
+static bool are_compatible(struct job *job) {
+    const struct idl_unit *older = idl_read(job->arena, job->arguments.inputs.items[0], &job->arguments.idl);
+    const struct idl_unit *newer = idl_read(job->arena, job->arguments.inputs.items[1], &job->arguments.idl);
+    const char *breaks = compat_breaks(job->arena, older, newer);
+    fputs(breaks, stdout);
+    return !*breaks;
 }
 
 static void translate_input(struct idl_arena *arena, void *context) {
@@ -84,6 +99,12 @@ static void run(struct idl_arena *arena, void *context) {
         command->succeeded = verdict == ARGUMENTS_ANSWERED;
         return;
     }
+    if (job.arguments.compares) {
+        command->succeeded = are_compatible(&job);
+        return;
+    }
+    if (job.arguments.writes_proto)
+        add_output(&job, "netobj", "proto", proto_text(arena, &schema_of_netobj));
     for (size_t i = 0; i < job.arguments.inputs.count && !idl_has_given_up(arena); i++) {
         job.input = job.arguments.inputs.items[i];
         idl_arena_run(arena, translate_input, &job);

@@ -30,6 +30,8 @@ struct proto_names proto_choose_names(struct idl_arena *arena, const struct idl_
 const char *proto_claim(struct idl_arena *arena, struct idl_index *taken, const void *scope, const char *wish,
                         bool is_loose);
 
+bool proto_names_are_alike(const char *a, const char *b);
+
 /* ---- proto_schema.c */
 
 struct proto {

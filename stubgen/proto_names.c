@@ -23,6 +23,15 @@ static const char *loose_key(struct idl_arena *arena, const char *name) {
     return key;
 }
 
+bool proto_names_are_alike(const char *a, const char *b) {
+    for (;; a++, b++) {
+        a += strspn(a, "_");
+        b += strspn(b, "_");
+        if (!*a || tolower((unsigned char)*a) != tolower((unsigned char)*b))
+            return !*a && !*b;
+    }
+}
+
 const char *proto_claim(struct idl_arena *arena, struct idl_index *taken, const void *scope, const char *wish,
                         bool is_loose) {
     const char *name = wish;
@@ -101,13 +110,13 @@ static void name_methods(struct chooser *chooser, const struct idl_decl *interfa
         struct proto_name *names = &chooser->decls[each->serial];
         bool is_attribute = each->kind == IDL_ATTRIBUTE;
         for (size_t m = 0; m < 1U + (is_attribute && !each->is_readonly); m++) {
-            const char *stem = idl_format(chooser->arena, "%s_%s%s", chooser->decls[interface->serial].name,
-                                          !is_attribute ? ""
-                                          : m           ? "set_"
-                                                        : "get_",
-                                          each->name);
-            names->methods[m].request = claim(chooser, idl_format(chooser->arena, "%s_Request", stem));
-            names->methods[m].reply = claim(chooser, idl_format(chooser->arena, "%s_Reply", stem));
+            const char *service = chooser->decls[interface->serial].name, *prefix = !is_attribute ? ""
+                                                                                    : m           ? "set_"
+                                                                                                  : "get_";
+            names->methods[m].request =
+                claim(chooser, idl_format(chooser->arena, "%s_%s%s_Request", service, prefix, each->name));
+            names->methods[m].reply =
+                claim(chooser, idl_format(chooser->arena, "%s_%s%s_Reply", service, prefix, each->name));
         }
     }
 }

@@ -4,13 +4,6 @@
 #include <ctype.h>
 #include <string.h>
 
-struct builder {
-    struct idl_arena *arena;
-    const struct idl_unit *unit;
-    struct proto *proto;
-    struct idl_index *taken; /* names within messages and services; imports; the files in `uses` */
-};
-
 /* A message whose fields have their names, and are getting their types. */
 struct draft {
     struct schema_message *message;
@@ -26,6 +19,14 @@ struct source {
 };
 
 typedef ARRAY(struct source) sources;
+
+struct builder {
+    struct idl_arena *arena;
+    const struct idl_unit *unit;
+    struct proto *proto;
+    struct idl_index *taken; /* names within messages and services; imports; the files in `uses` */
+    sources in, out;         /* used again for each message */
+};
 
 static const struct proto_name *names_of(const struct builder *builder, const struct idl_decl *decl) {
     return &builder->proto->names.decls[decl->serial];
@@ -166,10 +167,14 @@ static const char *presence_for(struct builder *builder, struct draft draft, con
     return name;
 }
 
+static bool has_presence(const struct source *source) {
+    return source->decl && (source->decl->is_optional || source->decl->default_value);
+}
+
 static void set_type(struct builder *builder, struct draft draft, const struct source *source,
                      struct schema_field *field) {
     const struct idl_type *type = plain(source->type);
-    if (source->decl && (source->decl->is_optional || source->decl->default_value))
+    if (has_presence(source))
         field->presence = presence_for(builder, draft, field->name);
     field->is_repeated = !field->presence && is_repeated(type);
     if (field->is_repeated && type->kind == IDL_MAP)
@@ -178,25 +183,44 @@ static void set_type(struct builder *builder, struct draft draft, const struct s
         set_entry_type(builder, draft, field->is_repeated ? type->element : type, field);
 }
 
-/* What the IDL names chooses first, then `kind` or `result`, then the nested messages. */
-static void fill(struct builder *builder, struct draft draft, const sources *from) {
-    struct schema_message *message = draft.message;
-    message->fields.items = idl_allocate(builder->arena, (from->count + 1) * sizeof(struct schema_field));
-    message->fields.count = from->count;
+/* Most messages have a few plain fields with distinct names, and then the index is not worth its memory. */
+static bool may_clash(const sources *from) {
+    enum { FEW = 8 };
+    for (size_t i = 0; i < from->count; i++) {
+        if (i == FEW || has_presence(&from->items[i]) || is_repeated(from->items[i].type))
+            return true;
+        for (size_t j = 0; j < i; j++)
+            if (proto_names_are_alike(from->items[i].name, from->items[j].name))
+                return true;
+    }
+    return false;
+}
+
+/* What the IDL names chooses first, then `kind` or `result`, and later the nested messages. */
+static void claim_field_names(struct builder *builder, struct draft draft, const sources *from) {
     for (int pass = 0; pass < 2; pass++) {
         for (size_t i = 0; i < from->count; i++) {
-            const struct source *source = &from->items[i];
-            if (pass == (source->decl != NULL))
+            struct schema_field *field = &draft.message->fields.items[i];
+            if (pass == (from->items[i].decl != NULL))
                 continue;
-            const char *name =
-                proto_claim(builder->arena, builder->taken, &message->fields, source->name, true);
-            idl_index_add(builder->taken, exact_scope(draft), name);
-            message->fields.items[i] =
-                (struct schema_field){name, source->id, .comment = comment_of(source->decl)};
+            field->name =
+                proto_claim(builder->arena, builder->taken, &draft.message->fields, field->name, true);
+            idl_index_add(builder->taken, exact_scope(draft), field->name);
         }
     }
+}
+
+static void fill(struct builder *builder, struct draft draft, const sources *from) {
+    struct schema_field *fields = idl_allocate(builder->arena, from->count * sizeof *fields);
+    draft.message->fields.items = fields;
+    draft.message->fields.count = from->count;
     for (size_t i = 0; i < from->count; i++)
-        set_type(builder, draft, &from->items[i], &message->fields.items[i]);
+        fields[i] = (struct schema_field){from->items[i].name, from->items[i].id,
+                                          .comment = comment_of(from->items[i].decl)};
+    if (may_clash(from))
+        claim_field_names(builder, draft, from);
+    for (size_t i = 0; i < from->count; i++)
+        set_type(builder, draft, &from->items[i], &fields[i]);
 }
 
 /* ---- Definitions */
@@ -213,14 +237,15 @@ static void add_message(struct builder *builder, const char *name, const sources
 }
 
 static void add_composite(struct builder *builder, const struct idl_decl *decl) {
-    sources from = {0};
+    sources *from = &builder->in;
+    from->count = 0;
     if (decl->kind == IDL_UNION)
-        add_source(builder, &from, (struct source){"kind", 1, decl->type, NULL});
+        add_source(builder, from, (struct source){"kind", 1, decl->type, NULL});
     for (size_t i = 0; i < decl->fields.count; i++) {
         const struct idl_decl *member = decl->fields.items[i];
-        add_source(builder, &from, (struct source){member->name, member->id, member->type, member});
+        add_source(builder, from, (struct source){member->name, member->id, member->type, member});
     }
-    add_message(builder, names_of(builder, decl)->name, &from, comment_of(decl));
+    add_message(builder, names_of(builder, decl)->name, from, comment_of(decl));
 }
 
 /* In proto3 the first value is 0. */
@@ -252,19 +277,20 @@ static void use_exceptions(struct builder *builder, const idl_decls *raises) {
 
 static void add_messages_for(struct builder *builder, const struct idl_decl *member) {
     const struct proto_name *names = names_of(builder, member);
-    sources in = {0}, out = {0};
+    sources *in = &builder->in, *out = &builder->out;
+    in->count = out->count = 0;
     if (member->type)
-        add_source(builder, &out, (struct source){"result", 1, member->type, NULL});
+        add_source(builder, out, (struct source){"result", 1, member->type, NULL});
     for (size_t i = 0; i < member->children.count; i++) {
         const struct idl_decl *parameter = member->children.items[i];
         struct source source = {parameter->name, parameter->id, parameter->type, parameter};
         if (parameter->direction != IDL_OUT)
-            add_source(builder, &in, source);
+            add_source(builder, in, source);
         if (parameter->direction != IDL_IN)
-            add_source(builder, &out, source);
+            add_source(builder, out, source);
     }
-    add_message(builder, names->methods[0].request, &in, NULL);
-    add_message(builder, names->methods[0].reply, &out, NULL);
+    add_message(builder, names->methods[0].request, in, NULL);
+    add_message(builder, names->methods[0].reply, out, NULL);
     if (names->methods[1].request) {
         add_message(builder, names->methods[1].request,
                     &(sources){&(struct source){"value", 2, member->type, NULL}, 1, 0}, NULL);
@@ -289,6 +315,10 @@ static void add_methods(struct builder *builder, struct schema_service *service,
     }
 }
 
+static bool is_named_like_an_accessor(const struct idl_decl *decl) {
+    return strncmp(decl->name, "get_", 4) == 0 || strncmp(decl->name, "set_", 4) == 0;
+}
+
 static const struct idl_decl *part_of(const struct idl_decl *interface, size_t i) {
     return i < interface->ancestors.count ? interface->ancestors.items[i] : interface;
 }
@@ -301,7 +331,7 @@ static void add_interface(struct builder *builder, const struct idl_decl *decl) 
         const idl_decls *members = &part_of(decl, p)->children;
         use(builder, part_of(decl, p), members->count > 0);
         for (size_t i = 0; i < members->count; i++)
-            if (members->items[i]->kind == IDL_OPERATION)
+            if (members->items[i]->kind == IDL_OPERATION && is_named_like_an_accessor(members->items[i]))
                 idl_index_add(builder->taken, decl, members->items[i]->name);
     }
     for (size_t p = 0; p <= decl->ancestors.count; p++)
@@ -312,7 +342,7 @@ static void add_interface(struct builder *builder, const struct idl_decl *decl) 
 }
 
 const struct proto *proto_of(struct idl_arena *arena, const struct idl_unit *unit) {
-    struct builder builder = {arena, unit, IDL_NEW(arena, struct proto), idl_index_new(arena)};
+    struct builder builder = {arena, unit, IDL_NEW(arena, struct proto), .taken = idl_index_new(arena)};
     struct proto *proto = builder.proto;
     proto->names = proto_choose_names(arena, unit);
     proto->schema.name = idl_format(arena, "%s.proto", unit->main->name);

@@ -153,10 +153,12 @@ static void write_member_tables(struct generator *generator, const struct idl_de
 static void begin_table(struct generator *generator, const char *c_type, const char *name,
                         const struct idl_decl *decl) {
     write_line(generator->header, "extern const %s %s;", c_type, name);
+    declare_file_table(generator);
     write_gap(generator->source);
     write_opening(generator->source, "const %s %s = {", c_type, name);
     write_line(generator->source, ".version = NETOBJ_TABLE_VERSION,");
     write_line(generator->source, ".name = \"%s\",", decl->scoped_name);
+    write_grpc_fields(generator, decl);
 }
 
 void write_type_table(struct generator *generator, const struct idl_decl *decl) {
