@@ -45,18 +45,21 @@ static bool is_map(const struct schema_field *field) {
     return field->nested && field->nested->is_map_entry;
 }
 
-static const char *type_of(struct printer *printer, const struct schema_field *field) {
+static const char *entry_type_of(struct printer *printer, const struct schema_field *field) {
     static const char *const scalars[] = {
         [SCHEMA_DOUBLE] = "double", [SCHEMA_FLOAT] = "float",   [SCHEMA_UINT64] = "uint64",
         [SCHEMA_INT32] = "int32",   [SCHEMA_BOOL] = "bool",     [SCHEMA_STRING] = "string",
         [SCHEMA_BYTES] = "bytes",   [SCHEMA_UINT32] = "uint32", [SCHEMA_SINT32] = "sint32",
         [SCHEMA_SINT64] = "sint64"};
-    if (is_map(field) && field->nested->fields.items) {
-        const struct schema_field *both = field->nested->fields.items;
-        return idl_format(printer->arena, "map<%s, %s>", type_of(printer, &both[0]),
-                          type_of(printer, &both[1]));
-    }
     return field->type_name ? idl_format(printer->arena, ".%s", field->type_name) : scalars[field->type];
+}
+
+static const char *type_of(struct printer *printer, const struct schema_field *field) {
+    if (!is_map(field))
+        return entry_type_of(printer, field);
+    const struct schema_field *both = field->nested->fields.items;
+    return idl_format(printer->arena, "map<%s, %s>", entry_type_of(printer, &both[0]),
+                      entry_type_of(printer, &both[1]));
 }
 
 static void print_message(struct printer *printer, const struct schema_message *message) {
