@@ -41,10 +41,6 @@ static void close_body(struct printer *printer) {
     buffer_printf(line(printer, NULL), "}\n");
 }
 
-static bool is_map(const struct schema_field *field) {
-    return field->nested && field->nested->is_map_entry;
-}
-
 static const char *entry_type_of(struct printer *printer, const struct schema_field *field) {
     static const char *const scalars[] = {
         [SCHEMA_DOUBLE] = "double", [SCHEMA_FLOAT] = "float",   [SCHEMA_UINT64] = "uint64",
@@ -55,7 +51,7 @@ static const char *entry_type_of(struct printer *printer, const struct schema_fi
 }
 
 static const char *type_of(struct printer *printer, const struct schema_field *field) {
-    if (!is_map(field))
+    if (!field->nested || !field->nested->is_map_entry)
         return entry_type_of(printer, field);
     const struct schema_field *both = field->nested->fields.items;
     return idl_format(printer->arena, "map<%s, %s>", entry_type_of(printer, &both[0]),
@@ -70,9 +66,8 @@ static void print_message(struct printer *printer, const struct schema_message *
         const struct schema_field *field = &message->fields.items[i];
         if (field->nested)
             print_message(printer, field->nested);
-        const char *label = field->presence                        ? "optional "
-                            : field->is_repeated && !is_map(field) ? "repeated "
-                                                                   : "";
+        bool is_map = field->nested && field->nested->is_map_entry;
+        const char *label = field->presence ? "optional " : field->is_repeated && !is_map ? "repeated " : "";
         const char *type = type_of(printer, field);
         buffer_printf(line(printer, field->comment), "%s%s %s = %" PRIu32 ";\n", label, type, field->name,
                       field->number);
