@@ -1,8 +1,8 @@
 /* The lexer. It only finds where tokens end; literal.c works out what they mean. */
 #include "idl/lexer.h"
 
+#include "base/utf8.h"
 #include "idl/comment.h"
-#include "idl/utf8.h"
 
 #include <string.h>
 
@@ -42,7 +42,7 @@ static bool continues_line(const char *at) {
 /* The size of a no-break space or a byte-order mark, which come with pasted text, or 0. */
 static size_t invisible_size(const char *at) {
     uint32_t code;
-    size_t size = (unsigned char)*at > 0x7f ? idl_utf8_read(at, &code) : 0;
+    size_t size = (unsigned char)*at > 0x7f ? utf8_read(at, &code) : 0;
     return size && (code == 0xa0 || code == 0xfeff) ? size : 0;
 }
 
@@ -142,7 +142,7 @@ static const char *quoted_end(struct idl_lexer *lexer, const char *quote) {
 
 static _Noreturn void fail_stray(struct idl_lexer *lexer) {
     uint32_t code;
-    size_t size = idl_utf8_read(lexer->at, &code);
+    size_t size = utf8_read(lexer->at, &code);
     const char *what = size > 1 ? idl_format(lexer->arena, "'%.*s' (U+%04X)", (int)size, lexer->at, code)
                                 : idl_format(lexer->arena, "byte 0x%02X", (unsigned char)*lexer->at);
     idl_fail(lexer->arena, lexer->place, "stray %s; outside comments and strings, IDL is ASCII", what);

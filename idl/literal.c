@@ -1,7 +1,7 @@
 /* Reads numbers, and the escapes in characters and strings. */
 #include "idl/literal.h"
 
-#include "idl/utf8.h"
+#include "base/utf8.h"
 
 #include <errno.h>
 #include <locale.h>
@@ -64,7 +64,7 @@ static uint32_t read_escape(struct idl_arena *arena, const struct idl_token *tok
         idl_fail(arena, token->place, "'\\%c' is not a valid escape", *start);
     if (!hex_digits && code > UINT8_MAX)
         idl_fail(arena, token->place, "the escape '\\%.3s' does not fit in a char", start);
-    if (!idl_is_character((uint32_t)code))
+    if (!utf8_is_character((uint32_t)code))
         idl_fail(arena, token->place, "'\\%.*s' is not a Unicode character", (int)(*at - start), start);
     return (uint32_t)code;
 }
@@ -73,7 +73,7 @@ static uint32_t read_escape(struct idl_arena *arena, const struct idl_token *tok
 static uint32_t read_character(struct idl_arena *arena, const struct idl_token *token, const char **at,
                                struct buffer *text) {
     uint32_t code;
-    size_t length = idl_utf8_read(*at, &code);
+    size_t length = utf8_read(*at, &code);
     if (!length)
         idl_fail(arena, token->place,
                  "the byte 0x%02X is not UTF-8, and its code page is unknown; save the file as UTF-8, or "
@@ -86,7 +86,7 @@ static uint32_t read_character(struct idl_arena *arena, const struct idl_token *
     if (is_byte)
         buffer_append(text, &(uint8_t){(uint8_t)code}, 1);
     else
-        idl_utf8_append(text, code);
+        utf8_append(text, code);
     return code;
 }
 

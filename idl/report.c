@@ -2,7 +2,7 @@
  * and the includes that it came through. It allocates nothing, so it works when memory has run out. */
 #include "idl/report.h"
 
-#include "idl/utf8.h"
+#include "base/utf8.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -45,7 +45,7 @@ static size_t width_of(uint32_t code) {
 static size_t print_text(struct printer printer, const char *at, const char *end, size_t column) {
     while (at < end) {
         uint32_t code;
-        size_t length = idl_utf8_read(at, &code);
+        size_t length = utf8_read(at, &code);
         if (*at == '\t') {
             column += (size_t)fprintf(printer.stream, "%*s", (int)(TAB - column % TAB), "");
         } else if (!length || code < ' ' || (code >= 0x7f && code < 0xa0)) {

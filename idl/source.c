@@ -1,7 +1,7 @@
 /* All of the library's dealings with the file system and with encodings. */
 #include "idl/source.h"
 
-#include "idl/utf8.h"
+#include "base/utf8.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -61,9 +61,9 @@ static bool convert_to_utf8(struct span bytes, struct encoding encoding, struct 
             offset += 2;
             code = 0x10000 + ((code & 0x3ff) << 10 | (unit_at(bytes, offset, encoding) & 0x3ff));
         }
-        if (!idl_is_character(code))
+        if (!utf8_is_character(code))
             return false;
-        idl_utf8_append(text, code);
+        utf8_append(text, code);
     }
     return offset == bytes.size;
 }

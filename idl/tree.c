@@ -20,6 +20,10 @@ bool idl_is_text(const struct idl_type *type) {
     return idl_resolve(type)->kind == IDL_STRING || idl_resolve(type)->kind == IDL_WSTRING;
 }
 
+const struct idl_decl *idl_lineage_at(const struct idl_decl *interface, size_t i) {
+    return i < interface->ancestors.count ? interface->ancestors.items[i] : interface;
+}
+
 bool idl_decls_contain(const idl_decls *decls, const struct idl_decl *decl) {
     for (size_t i = 0; i < decls->count; i++)
         if (decls->items[i] == decl)

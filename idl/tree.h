@@ -175,6 +175,9 @@ bool idl_has_defaults(const struct idl_type *type);
 /* Whether the type, through any typedefs, is a string or a wstring. */
 bool idl_is_text(const struct idl_type *type);
 
+/* For `i` from 0 to the number of ancestors: each of those, and then the interface itself. */
+const struct idl_decl *idl_lineage_at(const struct idl_decl *interface, size_t i);
+
 bool idl_decls_contain(const idl_decls *decls, const struct idl_decl *decl);
 
 #endif

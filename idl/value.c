@@ -1,7 +1,7 @@
 /* Evaluates operators, for constant expressions and for #if, and checks ranges. */
 #include "idl/value.h"
 
-#include "idl/utf8.h"
+#include "base/utf8.h"
 
 #include <float.h>
 #include <inttypes.h>
@@ -203,7 +203,7 @@ static void widen(struct idl_value *value, const struct idl_type *type) {
 
 static void check_text(struct idl_arena *arena, struct idl_place place, const char *text,
                        const struct idl_type *type) {
-    size_t length = type->kind == IDL_WSTRING ? idl_utf8_count(text) : strlen(text);
+    size_t length = type->kind == IDL_WSTRING ? utf8_count(text) : strlen(text);
     if (length == SIZE_MAX)
         idl_fail(arena, place, "these bytes are not UTF-8, so they make no wstring; write L\"...\"");
     if (type->length && length > type->length)

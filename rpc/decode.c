@@ -1,8 +1,8 @@
 /* The decoder. It trusts nothing in its input, and keeps the value fit for value_clear at every step. */
 #include "rpc/encoding.h"
 
+#include "base/utf8.h"
 #include "rpc/types.h"
-#include "rpc/wide.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -54,8 +54,8 @@ static bool take_wide(struct decoder *decoder, const netobj_type *type, struct s
         return false;
     wchar_t *text = calloc(length + 1, sizeof *text);
     value_store_pointer(value, text);
-    while (text && in.size)
-        if (!wide_take(&in, text++))
+    for (uint32_t code; text && in.size; *text++ = (wchar_t)code)
+        if (!utf8_take(&in, &code))
             return fault_set(decoder->fault, NETOBJ_INVALID, "a wstring is not UTF-8");
     return text || fault_no_memory(decoder->fault);
 }

@@ -3,7 +3,7 @@
 #include "rpc/encoding.h"
 
 #include "base/set.h"
-#include "rpc/wide.h"
+#include "base/utf8.h"
 
 #include <string.h>
 
@@ -48,7 +48,7 @@ static void put_entry(struct encoder *encoder, uint32_t id, const netobj_type *t
     if (type->kind == NETOBJ_KIND_WSTRING) {
         const wchar_t *text = value_load_pointer(value);
         for (; text && *text && has_room(encoder, 0); text++)
-            wide_put(out, *text);
+            utf8_append(out, (uint32_t)*text);
     } else if (type_is_list(type)) {
         encode_field(encoder, 1, type, value);
     } else if (type->kind != NETOBJ_KIND_REFERENCE) {

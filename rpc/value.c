@@ -1,10 +1,12 @@
 #include "rpc/value.h"
 
-#include "rpc/wide.h"
+#include "base/utf8.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <wchar.h>
+
+_Static_assert(sizeof(wchar_t) == 4, "a wchar_t must hold any code point");
 
 /* Values are read and written with memcpy, since their real C types are not known here. */
 
@@ -122,7 +124,7 @@ static bool check_length(const netobj_type *type, size_t length, struct fault *f
 }
 
 static bool check_character(uint64_t code, struct fault *fault) {
-    return wide_is_character(code) ||
+    return utf8_is_character((uint32_t)code) ||
            fault_set(fault, NETOBJ_INVALID, "U+%llX is not a character", (unsigned long long)code);
 }
 

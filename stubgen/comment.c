@@ -1,7 +1,7 @@
 /* Makes the IDL's comments fit for C, whatever bytes they hold. */
 #include "stubgen/writer.h"
 
-#include "idl/utf8.h"
+#include "base/utf8.h"
 
 #include <string.h>
 
@@ -25,14 +25,14 @@ static bool needs_splitting(const char *at) {
 /* Returns how many bytes it used. A byte that is not part of UTF-8 is taken for Latin-1. */
 static size_t append_character(struct buffer *text, const char *at) {
     uint32_t code;
-    size_t length = idl_utf8_read(at, &code);
+    size_t length = utf8_read(at, &code);
     if (!length) {
         unsigned char byte = (unsigned char)*at;
         code = byte < 0xa0 ? windows_1252[byte - 0x80] : byte;
     }
     if (is_unsafe(code))
         code = code == '\t' ? ' ' : '_';
-    idl_utf8_append(text, code);
+    utf8_append(text, code);
     if (needs_splitting(at))
         buffer_append(text, " ", 1);
     return length ? length : 1;

@@ -216,23 +216,19 @@ static void compare_operations(struct comparison *comparison, const struct idl_d
     compare_lists(comparison, new, &old->set_raises, &new->set_raises, "raises");
 }
 
-static const idl_decls *part_of(const struct idl_decl *interface, size_t i) {
-    return &(i < interface->ancestors.count ? interface->ancestors.items[i] : interface)->children;
-}
-
 static void index_operations(struct comparison *comparison, const struct idl_decl *interface) {
     for (size_t p = 0; p <= interface->ancestors.count; p++)
-        for (size_t i = 0; i < part_of(interface, p)->count; i++)
-            idl_index_put(comparison->index, interface, part_of(interface, p)->items[i]->name,
-                          part_of(interface, p)->items[i]);
+        for (size_t i = 0; i < idl_lineage_at(interface, p)->children.count; i++)
+            idl_index_put(comparison->index, interface, idl_lineage_at(interface, p)->children.items[i]->name,
+                          idl_lineage_at(interface, p)->children.items[i]);
 }
 
 /* For a plain gRPC client, an operation get_x or set_x takes the place of the attribute x. */
 static void check_accessors(struct comparison *comparison, const struct idl_decl *old,
                             const struct idl_decl *new) {
     for (size_t p = 0; p <= new->ancestors.count; p++) {
-        for (size_t i = 0; i < part_of(new, p)->count; i++) {
-            const struct idl_decl *added = part_of(new, p)->items[i];
+        for (size_t i = 0; i < idl_lineage_at(new, p)->children.count; i++) {
+            const struct idl_decl *added = idl_lineage_at(new, p)->children.items[i];
             bool gets = strncmp(added->name, "get_", 4) == 0, sets = strncmp(added->name, "set_", 4) == 0;
             if (added->kind != IDL_OPERATION || !(gets || sets) ||
                 idl_index_get(comparison->index, old, added->name))

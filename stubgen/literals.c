@@ -1,7 +1,7 @@
 /* Spells values. */
 #include "stubgen/spelling.h"
 
-#include "idl/utf8.h"
+#include "base/utf8.h"
 
 #include <float.h>
 #include <inttypes.h>
@@ -55,7 +55,7 @@ static const char *quoted_literal(struct idl_arena *arena, struct idl_value valu
         append_character(literal, (uint32_t)value.magnitude, quote, is_wide);
     for (const char *at = value.text; at && *at;) {
         uint32_t code = (unsigned char)*at;
-        at += is_wide ? idl_utf8_read(at, &code) : 1;
+        at += is_wide ? utf8_read(at, &code) : 1;
         append_character(literal, code, quote, is_wide);
     }
     buffer_append(literal, &quote, 1);

@@ -319,24 +319,20 @@ static bool is_named_like_an_accessor(const struct idl_decl *decl) {
     return strncmp(decl->name, "get_", 4) == 0 || strncmp(decl->name, "set_", 4) == 0;
 }
 
-static const struct idl_decl *part_of(const struct idl_decl *interface, size_t i) {
-    return i < interface->ancestors.count ? interface->ancestors.items[i] : interface;
-}
-
 static void add_interface(struct builder *builder, const struct idl_decl *decl) {
     struct schema_service service = {last_part(names_of(builder, decl)->name), .comment = comment_of(decl)};
     for (size_t i = 0; i < decl->children.count; i++)
         add_messages_for(builder, decl->children.items[i]);
     for (size_t p = 0; p <= decl->ancestors.count; p++) {
-        const idl_decls *members = &part_of(decl, p)->children;
-        use(builder, part_of(decl, p), members->count > 0);
+        const idl_decls *members = &idl_lineage_at(decl, p)->children;
+        use(builder, idl_lineage_at(decl, p), members->count > 0);
         for (size_t i = 0; i < members->count; i++)
             if (members->items[i]->kind == IDL_OPERATION && is_named_like_an_accessor(members->items[i]))
                 idl_index_add(builder->taken, decl, members->items[i]->name);
     }
     for (size_t p = 0; p <= decl->ancestors.count; p++)
-        for (size_t i = 0; i < part_of(decl, p)->children.count; i++)
-            add_methods(builder, &service, decl, part_of(decl, p)->children.items[i]);
+        for (size_t i = 0; i < idl_lineage_at(decl, p)->children.count; i++)
+            add_methods(builder, &service, decl, idl_lineage_at(decl, p)->children.items[i]);
     IDL_PUSH(builder->arena, &builder->proto->schema.services, service);
     IDL_PUSH(builder->arena, &builder->proto->interfaces, (struct idl_decl *)decl);
 }

@@ -1,7 +1,5 @@
 #include "cast.h"
 
-#include <spawn.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 void cast_open(struct cast *cast, const struct network *network, unsigned lease_ms) {
@@ -26,19 +24,6 @@ void cast_close(struct cast *cast) {
     cast->ledger = NULL;
 }
 
-static void spawn(struct agent *agent, char **arguments) {
-    int ends[2];
-    assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends), 0);
-    *agent = (struct agent){.socket = ends[0]};
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, ends[1], STDIN_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
-    assert_int_equal(posix_spawn(&agent->pid, arguments[0], &actions, NULL, arguments, environ), 0);
-    posix_spawn_file_actions_destroy(&actions);
-    close(ends[1]);
-}
-
 void cast_start(struct cast *cast, unsigned seat) {
     struct member *member = &cast->members[seat];
     member->number = ++cast->last_number;
@@ -49,7 +34,7 @@ void cast_start(struct cast *cast, unsigned seat) {
     snprintf(place, sizeof place, "%u", seat);
     snprintf(options, sizeof options, "listen=%s advertise=%s cycles=trace lease=%ums",
              cast->network->enter(seat), cast->ledger->addresses[seat], cast->lease_ms);
-    spawn(&member->agent, (char *[]){ACTOR_PATH, descriptor, number, place, options, NULL});
+    agent_spawn(&member->agent, (char *[]){ACTOR_PATH, descriptor, number, place, options, NULL});
     cast->network->leave();
 
     const char *address = order(&member->agent, "address");

@@ -144,10 +144,7 @@ long threads_of(pid_t pid) {
 
 /* ---- Their lives */
 
-struct agent *agent_start(const char *options) {
-    assert_in_range(agent_count, 0, MAX_AGENTS - 1);
-    after_test(clean_up);
-    struct agent *agent = &agents[agent_count++];
+void agent_spawn(struct agent *agent, char **arguments) {
     int ends[2];
     assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends), 0);
     *agent = (struct agent){.socket = ends[0]};
@@ -155,10 +152,16 @@ struct agent *agent_start(const char *options) {
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, ends[1], STDIN_FILENO);
     posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
-    char *arguments[] = {AGENT_PATH, (char *)options, NULL};
-    assert_int_equal(posix_spawn(&agent->pid, AGENT_PATH, &actions, NULL, arguments, environ), 0);
+    assert_int_equal(posix_spawn(&agent->pid, arguments[0], &actions, NULL, arguments, environ), 0);
     posix_spawn_file_actions_destroy(&actions);
     close(ends[1]);
+}
+
+struct agent *agent_start(const char *options) {
+    assert_in_range(agent_count, 0, MAX_AGENTS - 1);
+    after_test(clean_up);
+    struct agent *agent = &agents[agent_count++];
+    agent_spawn(agent, (char *[]){AGENT_PATH, (char *)options, NULL});
     snprintf(agent->address, sizeof agent->address, "%.100s", order(agent, "address"));
     return agent;
 }

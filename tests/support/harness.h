@@ -28,6 +28,9 @@ struct agent {
 
 struct agent *agent_start(const char *options);
 
+/* Starts the program arguments[0] in an agent's place. The caller ends it. */
+void agent_spawn(struct agent *agent, char **arguments);
+
 /* Gives a command and returns its outcome. `order` requires success, and returns the value. */
 netobj_error *attempt(struct agent *agent, const char *format, ...) FORMAT(2);
 const char *order(struct agent *agent, const char *format, ...) FORMAT(2);

@@ -1,15 +1,17 @@
 /* Reads and writes UTF-8. */
-#include "idl/utf8.h"
+#include "base/utf8.h"
+
+#include <string.h>
 
 static size_t length_of(uint32_t code) {
     return 1 + (size_t)(code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
 }
 
-bool idl_is_character(uint32_t code) {
+bool utf8_is_character(uint32_t code) {
     return code <= 0x10ffff && (code < 0xd800 || code > 0xdfff);
 }
 
-size_t idl_utf8_read(const char *text, uint32_t *code) {
+size_t utf8_read(const char *text, uint32_t *code) {
     const unsigned char *bytes = (const unsigned char *)text;
     *code = bytes[0];
     if (bytes[0] < 0x80)
@@ -23,13 +25,21 @@ size_t idl_utf8_read(const char *text, uint32_t *code) {
             return 0;
         *code = *code << 6 | (bytes[i] & 0x3fU);
     }
-    return idl_is_character(*code) && length_of(*code) == length ? length : 0;
+    return utf8_is_character(*code) && length_of(*code) == length ? length : 0;
 }
 
-size_t idl_utf8_count(const char *text) {
+bool utf8_take(struct span *in, uint32_t *code) {
+    char start[5] = "";
+    memcpy(start, in->bytes, in->size < 4 ? in->size : 4);
+    size_t length = utf8_read(start, code);
+    *in = span_after(*in, length);
+    return length > 0;
+}
+
+size_t utf8_count(const char *text) {
     size_t count = 0;
     for (uint32_t code; *text; count++) {
-        size_t length = idl_utf8_read(text, &code);
+        size_t length = utf8_read(text, &code);
         if (!length)
             return SIZE_MAX;
         text += length;
@@ -37,7 +47,7 @@ size_t idl_utf8_count(const char *text) {
     return count;
 }
 
-void idl_utf8_append(struct buffer *text, uint32_t code) {
+void utf8_append(struct buffer *text, uint32_t code) {
     static const uint8_t marks[] = {0, 0, 0xc0, 0xe0, 0xf0};
     uint8_t bytes[4];
     size_t length = length_of(code);
