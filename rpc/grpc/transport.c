@@ -134,12 +134,16 @@ static bool listen_on(struct transport *base, struct address *addresses, size_t 
 
 /* ---- The transport's life */
 
+/* An abandoned transport ends at no set time, maybe as the process exits. That must not find gRPC half shut
+ * down, so such a transport leaves it running. */
 static void destroy(struct grpc_transport *transport) {
+    bool is_abandoned = transport->is_abandoned;
     grpc_completion_queue_destroy(transport->queue);
     pthread_cond_destroy(&transport->idle);
     pthread_mutex_destroy(&transport->guard);
     free(transport);
-    grpc_shutdown_blocking();
+    if (!is_abandoned)
+        grpc_shutdown_blocking();
 }
 
 static void end_queue(struct grpc_transport *transport) {
