@@ -73,7 +73,7 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_object *object = slot->object;
     if (!slot->owner) {
         take_answer(gc, arrival, i, listing_admit(gc, object, slot->tag, arrival->sender));
-    } else if (slot->owner->left) {
+    } else if (slot->owner->left || (object->loss && slot->owner != arrival->sender)) {
         fail(arrival, i, GC_REFUSED);
     } else if (slot->owner == arrival->sender) {
         if (!listing_is_listed(object))

@@ -50,6 +50,15 @@ void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
             unpin(gc, departure);
 }
 
+bool gc_is_pinned(struct gc *gc, const struct gc_object *object) {
+    LIST_EACH (struct gc_peer, peer, &gc->peers, node)
+        LIST_EACH (struct departure, departure, &peer->departures, node)
+            for (size_t i = 0; i < departure->count; i++)
+                if (departure->pins[i] == object)
+                    return true;
+    return false;
+}
+
 /* The pins must stay, since the transfer may have got through. The receiver knows, so we ask it. */
 void gc_route_broken(struct gc *gc, struct gc_peer *receiver, uint64_t route) {
     LIST_EACH (struct departure, departure, &receiver->departures, node)

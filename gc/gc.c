@@ -55,6 +55,7 @@ static void deliver(struct gc *gc, struct gc_peer *peer, const gc_Message *messa
             listing_renew_later(gc, peer, message->dirty_ack.index);
         break;
     case gc_Kind_CLEAN: listing_on_clean(gc, peer, message->index); break;
+    case gc_Kind_GONE: listing_on_gone(gc, peer, &message->gone); break;
     case gc_Kind_RECEIVED: departures_on_received(gc, peer, message->ticket); break;
     case gc_Kind_WITHDRAW: arrivals_on_withdraw(gc, peer, message->ticket); break;
     case gc_Kind_RENEWED:

@@ -22,6 +22,13 @@ enum gc_state {
     GC_DEAD        /* only its memory is left, for the handles that still point at it */
 };
 
+/* Why no call will reach an object again, though handles for it remain. */
+enum gc_loss {
+    GC_NOT_LOST,
+    GC_REVOKED,
+    GC_EXPIRED /* a surrogate: its object went while the owner did not list this space */
+};
+
 /* A concrete object or a surrogate. */
 struct gc_object {
     struct gc_peer *owner; /* NULL for a concrete object */
@@ -32,7 +39,8 @@ struct gc_object {
     uint32_t holds;      /* put off finalizing and freeing, but don't make it reachable */
     uint32_t listed_in;  /* a surrogate: the owner's `session` in which we know that we are its client */
     uint8_t state;
-    bool doubted;          /* it, or a surrogate's object, may have been found garbage; a root clears this */
+    bool doubted : 1;      /* it, or a surrogate's object, may have been found garbage; a root clears this */
+    unsigned loss : 2;     /* an enum gc_loss */
     uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
     uint32_t for_host;     /* the host may change this one, which takes no room here */
     struct set links;      /* target -> counts, by enum gc_link_kind */
@@ -151,6 +159,11 @@ struct gc_host {
     void (*free_object)(struct gc *gc, struct gc_object *object);
     void (*epoch_ended)(struct gc *gc, struct gc_peer *peer); /* by our own decision: drop its connections */
     void (*free_peer)(struct gc *gc, struct gc_peer *peer);
+
+    /* News that a program may be watching for. These may be NULL, and may call gc_hold. */
+    void (*lost)(struct gc *gc, struct gc_object *object);     /* its `loss` has been set */
+    void (*deserted)(struct gc *gc, struct gc_object *object); /* its last client has left */
+    void (*evicted)(struct gc *gc, struct gc_peer *peer); /* it has left, or was silent for another lease */
 };
 
 struct gc_counts {
@@ -227,6 +240,9 @@ void gc_unlink(struct gc *gc, struct gc_object *holder, struct gc_object *target
 /* False for a concrete object that was swept or finalized. */
 bool gc_is_alive(const struct gc *gc, const struct gc_object *object);
 
+/* Drops a concrete object's clients, tells them, and admits none again. Its roots and links still keep it. */
+void gc_revoke(struct gc *gc, struct gc_object *object);
+
 /* The host runs the finalizer of each object that it takes, then calls gc_finalized. */
 struct gc_object *gc_next_to_finalize(struct gc *gc);
 void gc_finalized(struct gc *gc, struct gc_object *object);
@@ -259,6 +275,9 @@ void gc_flush(struct gc *gc, struct gc_peer *peer);
  * the connection. The peer's epoch must be known. False if memory ran out. */
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
                size_t count, gc_Ticket *ticket);
+
+/* Whether the object is on its way to some space. It looks through every pin. */
+bool gc_is_pinned(struct gc *gc, const struct gc_object *object);
 
 /* What was sent by that route may have been lost. */
 void gc_route_broken(struct gc *gc, struct gc_peer *receiver, uint64_t route);

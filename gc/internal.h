@@ -164,6 +164,7 @@ gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag ta
                         const struct gc_peer *sponsor);
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty);
 void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index);
+void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone);
 void listing_renew_later(struct gc *gc, struct gc_peer *owner, uint64_t index);
 void listing_new_epoch(struct gc_peer *peer);
 void listing_drop_stale(struct gc *gc, struct gc_peer *client);

@@ -1,10 +1,19 @@
 /* Reference listing (Rodrigues and Jones, section 2): surrogates, client sets, and dirty and clean calls.
- * Only a client's own calls, or its eviction, change its place in a client set (rule 12). */
+ * Only a client's own calls, or its eviction, change its place in a client set (rule 12), unless the
+ * object is revoked, which is for good. */
 #include "gc/internal.h"
 
 #include <stdlib.h>
 
 enum { RENEW_AGAIN_MS = 50 };
+
+static void lose(struct gc *gc, struct gc_object *object, enum gc_loss loss) {
+    if (object->loss)
+        return;
+    object->loss = loss == GC_REVOKED ? GC_REVOKED : GC_EXPIRED;
+    if (gc->host->lost)
+        gc->host->lost(gc, object);
+}
 
 /* ---- The client's side */
 
@@ -49,6 +58,12 @@ void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source so
         dirty.sponsor = sponsor->id;
     channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_DIRTY, .dirty = dirty},
                  number ? AT_ONCE : CAN_WAIT);
+}
+
+void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone) {
+    struct gc_object *surrogate = table_get(&owner->surrogates, gone->index);
+    if (surrogate && same_tag(surrogate->tag, gone->tag))
+        lose(gc, surrogate, gone->revoked ? GC_REVOKED : GC_EXPIRED);
 }
 
 void listing_renew_later(struct gc *gc, struct gc_peer *owner, uint64_t index) {
@@ -114,7 +129,24 @@ static void unlist_client(struct gc *gc, struct gc_peer *client, struct gc_objec
     size_t position = freshen(client, object);
     place(client, position, vector_pop(&client->listed));
     set_remove(&object->client_set, set_find(&object->client_set, client));
+    if (!object->client_set.count && gc->host->deserted)
+        gc->host->deserted(gc, object);
     heap_lost_reference(gc, object);
+}
+
+static void send_gone(struct gc *gc, struct gc_peer *client, gc_Gone gone) {
+    channel_post(gc, client, (gc_Message){.kind = gc_Kind_GONE, .gone = gone}, AT_ONCE);
+}
+
+void gc_revoke(struct gc *gc, struct gc_object *object) {
+    gc_hold(object);
+    lose(gc, object, GC_REVOKED);
+    while (object->client_set.count) {
+        struct gc_peer *client = set_at(&object->client_set, object->client_set.count - 1)->key;
+        send_gone(gc, client, (gc_Gone){object->index, object->tag, true});
+        unlist_client(gc, client, object);
+    }
+    gc_unhold(gc, object);
 }
 
 /* Nothing may revive a red object between this space's vote and the verdict, or it could save half a cycle
@@ -122,7 +154,7 @@ static void unlist_client(struct gc *gc, struct gc_peer *client, struct gc_objec
  * its way. When the verdict is lost there is no more to wait for, and only a listed sponsor's word counts. */
 gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag tag,
                         const struct gc_peer *sponsor) {
-    if (!object || !same_tag(object->tag, tag) || !gc_is_alive(gc, object))
+    if (!object || !same_tag(object->tag, tag) || object->loss || !gc_is_alive(gc, object))
         return gc_Answer_REFUSED;
     if (heap_standing(gc, object) == GC_IN_DOUBT)
         return gc_Answer_LATER;
@@ -156,6 +188,11 @@ void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dir
         .number = dirty->number, .index = dirty->index, .answer = take_dirty(gc, client, dirty)};
     if (dirty->number || ack.answer == gc_Answer_LATER)
         channel_post(gc, client, (gc_Message){.kind = gc_Kind_DIRTY_ACK, .dirty_ack = ack}, AT_ONCE);
+    if (ack.answer == gc_Answer_REFUSED) {
+        const struct gc_object *object = table_get(&gc->objects, dirty->index);
+        bool is_revoked = object && same_tag(object->tag, dirty->tag) && object->loss;
+        send_gone(gc, client, (gc_Gone){dirty->index, dirty->tag, is_revoked});
+    }
 }
 
 void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index) {

@@ -102,6 +102,8 @@ static void evict(struct gc *gc, struct gc_peer *peer) {
     listing_drop_stale(gc, peer);
     departures_drop_stale(gc, peer);
     peer->heard_at = gc->now;
+    if (gc->host->evicted)
+        gc->host->evicted(gc, peer);
 }
 
 bool peer_check_epochs(struct gc *gc, struct gc_peer *peer, uint64_t from_epoch, uint64_t to_epoch) {

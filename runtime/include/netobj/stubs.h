@@ -10,6 +10,7 @@ extern "C" {
 #endif
 
 typedef struct netobj_space netobj_space;
+typedef struct netobj_future netobj_future;
 
 /* IDL's `Object`. Every handle converts to a pointer to it. */
 typedef void netobj_object;
@@ -28,6 +29,16 @@ NETOBJ_API netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_
  * or at the place for it; it may be NULL for an output that the caller does not want. */
 NETOBJ_API netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *interface,
                                           size_t operation, void *const *arguments, netobj_call *call);
+
+/* I_op_start, I_op_finish and I_op_pipeline. `arguments` has the same positions as above: the first uses only
+ * those of the inputs, and the second those of the outputs. `result` is the address of a handle. */
+NETOBJ_API netobj_error *netobj_stub_start(netobj_object *object, const netobj_interface *interface,
+                                           size_t operation, void *const *arguments, netobj_future **future,
+                                           netobj_call *call);
+NETOBJ_API netobj_error *netobj_stub_finish(netobj_future *future, const netobj_interface *interface,
+                                            size_t operation, void *const *arguments);
+NETOBJ_API netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface *interface,
+                                              size_t operation, void *result);
 
 /* I_store_x. `getter` is the position of the attribute's getter among the operations. */
 NETOBJ_API netobj_error *netobj_stub_store(netobj_object *object, const netobj_interface *interface,
