@@ -55,6 +55,10 @@ static void describe(const struct world *world, int from, int to, const gc_Messa
     case gc_Kind_WITHDRAW: fprintf(out, "withdraw #%u", (unsigned)message->ticket); break;
     case gc_Kind_RENEWED: fputs("all renewed", out); break;
     case gc_Kind_TRACING: describe_tracing(world, to, &message->tracing, out); break;
+    case gc_Kind_GONE:
+        fprintf(out, "o%d is %s", object_at(world, from, message->gone.index),
+                message->gone.revoked ? "revoked" : "gone");
+        break;
     }
 }
 
