@@ -80,7 +80,7 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
             listing_send_dirty(gc, object, gc_Source_OWNER, 0, NULL);
         object->listed_in = slot->owner->session;
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
-    } else if (listing_is_listed(object) && !object->doubted && heap_standing(gc, object) == GC_CLEAR) {
+    } else if (listing_is_listed(object) && heap_standing(gc, object) == GC_CLEAR) {
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
     } else {
         slot->state = GC_SLOT_ASKED;

@@ -39,7 +39,7 @@ struct gc_object {
     uint32_t holds;      /* put off finalizing and freeing, but don't make it reachable */
     uint32_t listed_in;  /* a surrogate: the owner's `session` in which we know that we are its client */
     uint8_t state;
-    bool doubted : 1;      /* it, or a surrogate's object, may have been found garbage; a root clears this */
+    bool doubted : 1;      /* concrete: it may have been found garbage; a root clears this */
     unsigned loss : 2;     /* an enum gc_loss */
     uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
     uint32_t for_host;     /* the host may change this one, which takes no room here */

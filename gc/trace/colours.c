@@ -205,7 +205,10 @@ static void remove_mark(struct gc *gc, struct gc_mark *mark) {
         heap_condemn(object);
         gc->counts.swept++;
     }
-    if (standing_of(mark) == GC_IN_DOUBT && !object->roots)
+    /* A root on a surrogate proves nothing, since it may be a finalizer's. The owner has to be asked. */
+    if (standing_of(mark) == GC_IN_DOUBT && object->owner)
+        object->listed_in = 0;
+    else if (standing_of(mark) == GC_IN_DOUBT && !object->roots)
         object->doubted = true;
     struct gc_mark **link = &object->marks;
     while (*link != mark)
