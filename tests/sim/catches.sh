@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Succeeds if the oracle catches a mutant of the collector. See mutate.cmake.
-# Usage: catches.sh SIMULATOR FAILURE SCHEDULES SCHEDULE
+# Usage: catches.sh SIMULATOR FAILURE SCHEDULES SCHEDULE [SIMULATOR_OPTION...]
 set -uo pipefail
 simulator=$1 failure=$2 schedules=$3 schedule=$4
 
@@ -15,7 +15,7 @@ output=$("$schedules" "$schedule" 2>&1)
 
 first=1
 while true; do
-    output=$("$simulator" --seeds "$first..200000" 2>&1)
+    output=$("$simulator" --seeds "$first..200000" "${@:5}" 2>&1)
     status=$?
     [[ $status == 1 && $(grep '^seed ' <<<"$output") =~ ([0-9]+)\ failed:\ (.*) ]] || fail "the seeds ended with $status"
     [[ ${BASH_REMATCH[2]} == "$failure":* ]] && break

@@ -70,6 +70,18 @@ mutant(9_nothing_waits_for_the_verdict unsafe an_import_by_the_owner_waits_for_t
 mutant(9_a_lost_verdict_leaves_no_doubt unsafe an_import_fails_where_the_verdict_was_lost
        trace/colours.c [[object->doubted = true;]] [[;]])
 
+add_catch(9_no_upgrade_waits_for_the_verdict 9_nothing_waits_for_the_verdict unsafe
+          an_upgrade_of_a_red_concrete_object_waits_for_the_verdict --weak-only)
+
+add_catch(9_an_upgrade_meets_no_doubt 9_a_lost_verdict_leaves_no_doubt unsafe
+          an_upgrade_fails_where_the_verdict_was_lost --weak-only)
+
+mutant(9_a_red_surrogate_is_upgraded_at_once unsafe an_upgrade_of_a_red_surrogate_waits_for_the_verdict
+       arrivals.c [[ && heap_standing(gc, object) == GC_CLEAR]] [[]])
+
+add_catch(9_a_red_surrogate_is_upgraded_at_once_with_weak_only 9_a_red_surrogate_is_upgraded_at_once unsafe
+          an_upgrade_of_a_red_surrogate_waits_for_the_verdict --weak-only)
+
 mutant(10_dirty_and_clean_calls_have_no_order unsafe a_reference_comes_again_while_its_clean_is_on_the_way
        channel.c [[        if (packet->first + i == channel->received + 1) {]]
        [[if (packet->first + i != channel->received + 1 && packet->messages.items[i].kind <= gc_Kind_CLEAN)
@@ -87,6 +99,10 @@ mutant(11_text_does_not_wait_for_the_verdict unsafe an_import_from_elsewhere_wai
 
 mutant(11_finalizers_do_not_wait_for_the_other_members unsafe a_finalizer_that_calls_into_its_cycle_revives_nothing
        trace/group.c [[trace->phase = SWEPT;]] [[trace->phase = SWEPT; trace->awaited = 0;]])
+
+mutant(11_a_swept_surrogate_still_counts_as_listed unsafe
+       a_finalizer_that_calls_into_its_cycle_cannot_upgrade_what_it_called
+       trace/colours.c [[object->listed_in = 0;]] [[;]])
 
 mutant(12_the_owner_lists_the_receiver unsafe the_owner_sends_again_while_a_clean_is_on_the_way
        departures.c [[gc_retain(gc, objects[i]);]]

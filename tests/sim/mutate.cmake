@@ -34,7 +34,12 @@ function(mutant name failure schedule)
         target_link_libraries(${name}-${main} PRIVATE mutant_${name} ${main} netobj_sim)
         set_target_properties(${name}-${main} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${folder})
     endforeach()
-    add_test(NAME sim-catches-${name}
+    add_catch(${name} ${name} ${failure} ${schedule})
+endfunction()
+
+# add_catch(TEST MUTANT FAILURE SCHEDULE [SIMULATOR_OPTION...]) is one such test.
+function(add_catch test name failure schedule)
+    add_test(NAME sim-catches-${test}
              COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/catches.sh $<TARGET_FILE:${name}-netobj_sim_main> ${failure}
-                     $<TARGET_FILE:${name}-test_schedules> ${schedule})
+                     $<TARGET_FILE:${name}-test_schedules> ${schedule} ${ARGN})
 endfunction()

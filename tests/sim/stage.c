@@ -155,6 +155,10 @@ static struct reference *find(int space, int holder, int object) {
     return NULL;
 }
 
+bool has_root(int space, int object) {
+    return find(space, ROOT, object) != NULL;
+}
+
 static void moved(int space) {
     space_observe(&world->spaces[space]);
     run_ms(MOVE_MS);
@@ -207,6 +211,21 @@ void untie(int holder, int target) {
 
 void import(int space, int object) {
     program_import(&world->spaces[space], object);
+    moved(space);
+}
+
+void make_weak(int space, int object) {
+    const struct reference *held = find(space, ANY_HOLDER, object);
+    if (held)
+        program_make_weak(&world->spaces[space], *held);
+    else
+        fail_msg("S%d has no handle for o%d: %s", space, object, world->failure);
+}
+
+void upgrade(int space, int object) {
+    for (int i = 0; i < world->spaces[space].weak_count; i++)
+        if (world->spaces[space].weak[i] == object)
+            program_upgrade(&world->spaces[space], i);
     moved(space);
 }
 

@@ -53,6 +53,8 @@ void retain(int space, int object);
 void release(int space, int object);
 void untie(int holder, int target);
 void import(int space, int object);
+void make_weak(int space, int object);
+void upgrade(int space, int object);
 void cut_off(int space, int other, unsigned ms);
 void run_ms(unsigned ms);
 
@@ -63,5 +65,6 @@ void replay_packets(void);
 void catch_up(void);
 
 bool is_alive(int object);
+bool has_root(int space, int object);
 
 #endif

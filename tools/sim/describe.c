@@ -10,13 +10,20 @@ static int object_at(const struct world *world, int owner, uint64_t index) {
     return -1;
 }
 
+static void note_wait(struct space *space, uint64_t number) {
+    LIST_EACH (struct gc_arrival, arrival, &space->gc.arrivals, node)
+        if (arrival->first_number == number)
+            CONTAINER_OF(arrival, struct transfer, arrival)->has_waited = true;
+}
+
 static void count(struct world *world, int to, const gc_Message *message) {
     struct counters *counters = &world->counters;
     if (message->kind == gc_Kind_DIRTY) {
         counters->third_party_dirties += message->dirty.source == gc_Source_THIRD_PARTY;
         counters->renewals += message->dirty.source == gc_Source_OLD_EPOCH;
-    } else if (message->kind == gc_Kind_DIRTY_ACK) {
-        counters->revivals_put_off += message->dirty_ack.answer == gc_Answer_LATER;
+    } else if (message->kind == gc_Kind_DIRTY_ACK && message->dirty_ack.answer == gc_Answer_LATER) {
+        counters->revivals_put_off++;
+        note_wait(&world->spaces[to], message->dirty_ack.number);
     } else if (message->kind == gc_Kind_TRACING) {
         world->spaces[to].heard_late_wave = message->tracing.wave > 1;
         counters->scan_requests += message->tracing.step == gc_Step_SCAN;

@@ -7,12 +7,14 @@
 #include <string.h>
 
 static const char usage[] =
-    "usage: netobj-sim --seeds A..B [--refs listing] [--cycles trace|off] [--json] [--log]\n"
+    "usage: netobj-sim --seeds A..B [--refs listing] [--cycles trace|off] [--weak-only] [--json] [--log]\n"
     "\n"
     "Runs the seeds from A to B, both included, or the one seed A. It stops at the first\n"
     "failure, prints that seed's events on standard error, and exits with 1.\n"
-    "  --json  prints the totals as one JSON object\n"
-    "  --log   prints the events of every seed\n";
+    "  --weak-only  upgrades weak references in every seed, and neither imports text nor calls without a "
+    "root\n"
+    "  --json       prints the totals as one JSON object\n"
+    "  --log        prints the events of every seed\n";
 
 struct command {
     uint64_t first, last;
@@ -55,6 +57,8 @@ static bool parse(int argc, char **argv, struct command *command) {
             command->json = true;
         else if (strcmp(name, "--log") == 0)
             command->log = true;
+        else if (strcmp(name, "--weak-only") == 0)
+            command->options.weak_only = true;
         else
             problem = parse_valued(name, i + 1 < argc ? argv[++i] : "", command);
         if (problem) {
@@ -69,7 +73,7 @@ static void print_totals(const struct command *command, uint64_t seeds, bool fai
                          const struct counters *totals) {
     printf(command->json ? "{\"seeds\": %" PRIu64 ", \"failures\": %d" : "%" PRIu64 " seeds, %d failed\n",
            seeds, failed);
-#define X(name) printf(command->json ? ", \"%s\": %" PRIu64 : "  %-20s %12" PRIu64 "\n", #name, totals->name);
+#define X(name) printf(command->json ? ", \"%s\": %" PRIu64 : "  %-24s %12" PRIu64 "\n", #name, totals->name);
     COUNTERS(X)
 #undef X
     if (command->json)

@@ -77,12 +77,22 @@ static void follow_links(const struct oracle *oracle, bool *reached, enum streng
     }
 }
 
-int oracle_find_victim(const struct oracle *oracle) {
-    bool reached[MAX_OBJECTS] = {0};
+static void find_reachable(const struct oracle *oracle, bool *reached) {
     EACH_REFERENCE (oracle)
         if (each->holder == ROOT && each->strength == FIRM)
             reached[each->object] = true;
     follow_links(oracle, reached, FIRM);
+}
+
+bool oracle_is_reachable(const struct oracle *oracle, int object) {
+    bool reached[MAX_OBJECTS] = {0};
+    find_reachable(oracle, reached);
+    return reached[object];
+}
+
+int oracle_find_victim(const struct oracle *oracle) {
+    bool reached[MAX_OBJECTS] = {0};
+    find_reachable(oracle, reached);
     for (int i = 0; i < oracle->object_count; i++)
         if (reached[i] && (oracle->objects[i].fate == CONDEMNED || oracle->objects[i].fate == FINALIZED))
             return i;

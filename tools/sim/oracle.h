@@ -50,7 +50,10 @@ void oracle_drop(struct oracle *oracle, struct reference *reference);
 int oracle_evict(struct oracle *oracle, int owner, int client);
 void oracle_crash(struct oracle *oracle, int space);
 
-/* An object that firm references reach from a root and that is no longer alive, or -1. */
+/* Whether firm references reach it from a root. */
+bool oracle_is_reachable(const struct oracle *oracle, int object);
+
+/* An object that is reachable and is no longer alive, or -1. */
 int oracle_find_victim(const struct oracle *oracle);
 
 /* An object that should have been finalized once all is quiet and was not, or -1. */

@@ -15,6 +15,10 @@ static int owner_of(const struct world *world, int object) {
     return world->oracle.objects[object].owner;
 }
 
+static bool is_freed(const struct world *world, int object) {
+    return world->oracle.objects[object].fate == CONDEMNED || world->oracle.objects[object].fate == FINALIZED;
+}
+
 static struct reference *add_root(struct space *space, int object, struct gc_object *handle,
                                   enum strength strength) {
     return oracle_add(&space->world->oracle,
@@ -85,6 +89,18 @@ static void call_from_finalizer(struct space *space, int object) {
     }
 }
 
+/* Upgrades a weak reference, which may be a new one to something that the object links. */
+static void upgrade_from_finalizer(struct space *space, int object) {
+    struct world *world = space->world;
+    for (int i = 0; i < world->oracle.reference_end; i++)
+        if (world->oracle.references[i].holder == object && chance(world, 500))
+            program_make_weak(space, world->oracle.references[i]);
+    if (space->weak_count) {
+        world->counters.finalizer_upgrades++;
+        program_upgrade(space, space->weak_count - 1);
+    }
+}
+
 void program_finalize(struct space *space, struct gc_object *handle) {
     struct world *world = space->world;
     int object = CONTAINER_OF(handle, struct sim_object, gc)->id;
@@ -96,6 +112,8 @@ void program_finalize(struct space *space, struct gc_object *handle) {
         world->counters.finalized++;
         if (chance(world, world->weather.finalizer_calls))
             call_from_finalizer(space, object);
+        if (chance(world, world->weather.finalizer_upgrades))
+            upgrade_from_finalizer(space, object);
     }
     for (int i = 0; i < world->oracle.reference_end; i++)
         if (world->oracle.references[i].holder == object)
@@ -186,10 +204,58 @@ void program_drop_transfer(struct world *world, struct transfer *transfer) {
     free(transfer);
 }
 
+/* ---- Weak references. The collector hears of one only when it is upgraded. */
+
+#define WEAK_COUNTER(space, object, what)                                                               \
+    (*(owner_of((space)->world, object) == (space)->id ? &(space)->world->counters.weak_concrete_##what \
+                                                       : &(space)->world->counters.weak_surrogate_##what))
+
+void program_make_weak(struct space *space, struct reference from) {
+    if (space->weak_count == MAX_WEAK)
+        program_drop_weak(space, (int)below(space->world, MAX_WEAK));
+    NOTE(space->world, space->id, "makes a weak reference to o%d", from.object);
+    WEAK_COUNTER(space, from.object, made)++;
+    space->weak[space->weak_count++] = from.object;
+}
+
+void program_drop_weak(struct space *space, int at) {
+    NOTE(space->world, space->id, "drops a weak reference to o%d", space->weak[at]);
+    space->world->counters.weak_dropped++;
+    space->weak[at] = space->weak[--space->weak_count];
+}
+
+void program_upgrade(struct space *space, int at) {
+    struct world *world = space->world;
+    if (!oracle_has_room(&world->oracle, HEADROOM))
+        return;
+    NOTE(world, space->id, "upgrades a weak reference to o%d", space->weak[at]);
+    struct transfer plan = {.from = -1, .to = space->id, .is_upgrade = true, .count = 1};
+    program_receive(
+        world, new_transfer(world, plan, &(struct reference){.object = space->weak[at], .strength = WEAK}));
+}
+
+/* Whether it links to something swept is found as for any other new root. */
+static void judge_upgrade(struct space *space, const struct transfer *transfer) {
+    struct world *world = space->world;
+    const struct reference *carried = transfer->carried[0];
+    enum gc_outcome outcome = transfer->arrival.outcome;
+    WEAK_COUNTER(space, carried->object, upgraded) += outcome == GC_ARRIVED;
+    WEAK_COUNTER(space, carried->object, gone) += outcome == GC_REFUSED;
+    WEAK_COUNTER(space, carried->object, waited) += transfer->has_waited;
+    world->counters.upgrades_doubted += outcome == GC_DOUBTED;
+    if (outcome == GC_ARRIVED && carried->strength != EXCUSED && is_freed(world, carried->object))
+        world_fail(world, "unsafe: S%d upgraded a weak reference to o%d, which was freed", space->id,
+                   carried->object);
+}
+
 /* ---- Receiving */
 
-static void note_refusal(struct world *world, const struct reference *carried) {
-    NOTE(world, carried->receiver, "is refused o%d", carried->object);
+static void note_refusal(struct world *world, const struct reference *carried, enum gc_outcome outcome) {
+    NOTE(world, carried->receiver, "is refused o%d%s", carried->object,
+         outcome == GC_DOUBTED ? ", in doubt" : "");
+    if (outcome == GC_REFUSED && world->oracle.objects[carried->object].fate == ALIVE)
+        world_fail(world, "unsafe: S%d was told that o%d is gone, and it is not", carried->receiver,
+                   carried->object);
     if (carried->strength == FIRM && world->oracle.objects[carried->object].fate != CRASHED)
         world_fail(world, "unsafe: o%d was refused to S%d, though S%d had a root on it", carried->object,
                    carried->receiver, carried->space);
@@ -234,6 +300,8 @@ void program_receive(struct world *world, struct transfer *transfer) {
     transfer->arrival.sender = sender;
     if (fill_slots(space, transfer)) {
         gc_arrive(&space->gc, &transfer->arrival, space_clock_ms(space));
+        if (transfer->is_upgrade && !transfer->slots[0].owner)
+            transfer->has_waited = transfer->arrival.outcome == GC_PENDING;
         return;
     }
     if (sender)
@@ -241,13 +309,15 @@ void program_receive(struct world *world, struct transfer *transfer) {
     program_drop_transfer(world, transfer);
 }
 
-/* A weak reference that arrives while its object lives is firm from then on. The exception: a finalizer's
- * call, or one that was given up, may reach a member that was cut off from the order to sweep, and revive
- * half a cycle there. */
-static enum strength strength_on_arrival(const struct world *world, const struct reference *carried) {
+/* A reference with no root behind it that arrives while its object lives is firm from then on. The exception:
+ * a finalizer's call, or one that was given up, may reach a member that was cut off from the order to sweep,
+ * and revive half a cycle there. An upgrade shares that excuse only once there is a doubt to be ended so. */
+static enum strength strength_on_arrival(const struct world *world, const struct transfer *transfer,
+                                         const struct reference *carried) {
     if (carried->strength != WEAK)
         return carried->strength;
-    bool is_excused = world->has_called_without_root && world->lost_contact;
+    bool is_excused = world->has_called_without_root && world->lost_contact &&
+                      (!transfer->is_upgrade || world->counters.objects_doubted);
     return world->oracle.objects[carried->object].fate == ALIVE && !is_excused ? FIRM : EXCUSED;
 }
 
@@ -257,6 +327,8 @@ static void grow_ring(struct space *space, const struct transfer *transfer, stru
     if (!added)
         return;
     program_link(space, *added, *roots[1]);
+    if (chance(world, world->habits.weak_references))
+        program_make_weak(space, chance(world, 500) ? *added : *roots[1]);
     struct reference both[] = {*roots[0], *added};
     struct transfer next = {.to = (space->id + 1) % world->space_count,
                             .purpose = GROW_RING,
@@ -284,16 +356,18 @@ void program_conclude(struct world *world, struct transfer *transfer) {
     struct space *space = &world->spaces[transfer->to];
     const struct gc_arrival *arrival = &transfer->arrival;
     list_remove(&transfer->node);
+    if (transfer->is_upgrade && !space->is_down)
+        judge_upgrade(space, transfer);
     if (arrival->outcome != GC_ARRIVED) {
         NOTE(world, space->id, "fails to take #%u", (unsigned)arrival->ticket.number);
         if (!space->is_down && (arrival->outcome == GC_REFUSED || arrival->outcome == GC_DOUBTED))
-            note_refusal(world, arrival->slots[arrival->culprit].hint);
+            note_refusal(world, arrival->slots[arrival->culprit].hint, arrival->outcome);
     } else {
         struct reference *roots[MAX_CARRIED] = {0};
         for (size_t i = 0; i < transfer->count; i++) {
             const struct reference *carried = transfer->carried[i];
             roots[i] = add_root(space, carried->object, transfer->slots[i].object,
-                                strength_on_arrival(world, carried));
+                                strength_on_arrival(world, transfer, carried));
             NOTE(world, space->id, "takes o%d%s", carried->object,
                  roots[i]->strength == FIRM ? "" : ", with no promise");
         }

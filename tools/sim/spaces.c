@@ -185,7 +185,7 @@ void space_observe(struct space *space) {
             continue;
         if (world->objects[i].concrete->doubted && !world->objects[i].was_doubted) {
             NOTE(world, space->id, "doubts o%d", i);
-            world->objects[i].was_doubted = true;
+            world->objects[i].was_doubted = space->has_new_doubt = true;
             world->counters.objects_doubted++;
         }
         if (gc_is_alive(&space->gc, world->objects[i].concrete))

@@ -112,6 +112,19 @@ static bool act_from(struct space *space, struct reference *root) {
     return false;
 }
 
+static void use_weak_reference(struct space *space, const struct reference *root) {
+    struct world *world = space->world;
+    if (root && (!space->weak_count || chance(world, 500))) {
+        program_make_weak(space, wander(world, *root));
+    } else if (space->weak_count) {
+        int at = (int)below(world, (uint64_t)space->weak_count);
+        if (chance(world, 900))
+            program_upgrade(space, at);
+        if (chance(world, 200))
+            program_drop_weak(space, at);
+    }
+}
+
 static void act(struct world *world, int in_space) {
     const struct habits *habits = &world->habits;
     int roots, here;
@@ -122,6 +135,8 @@ static void act(struct world *world, int in_space) {
     if (!oracle_has_room(&world->oracle, 200) || !space_is_running(space))
         return;
     world->counters.steps++;
+    if (chance(world, habits->weak_references))
+        use_weak_reference(space, root);
     if (world->oracle.object_count && chance(world, habits->text_imports)) {
         int recent = world->oracle.object_count < 8 ? world->oracle.object_count : 8;
         space = in_space < 0 ? &world->spaces[random_space(world)] : space;
@@ -198,11 +213,26 @@ static void strike(struct world *world, int space) {
     }
 }
 
+/* So does an upgrade of garbage that is about to be swept, or whose verdict has just been lost. */
+static void upgrade_garbage(struct space *space) {
+    const struct oracle *oracle = &space->world->oracle;
+    for (int i = 0; i < space->weak_count && space_is_running(space); i++) {
+        if (oracle->objects[space->weak[i]].fate == ALIVE && !oracle_is_reachable(oracle, space->weak[i])) {
+            program_upgrade(space, i);
+            space_observe(space);
+            return;
+        }
+    }
+}
+
 static void interject_or_strike(struct world *world, int space) {
     bool is_deciding = world->spaces[space].heard_late_wave;
-    world->spaces[space].heard_late_wave = false;
+    bool has_new_doubt = world->spaces[space].has_new_doubt;
+    world->spaces[space].heard_late_wave = world->spaces[space].has_new_doubt = false;
     if (is_deciding && chance(world, world->habits.strikes))
         strike(world, space);
+    if (has_new_doubt || (is_deciding && chance(world, world->habits.weak_references / 2)))
+        upgrade_garbage(&world->spaces[space]);
     interject(world, space);
 }
 
@@ -238,6 +268,15 @@ static void choose_weather(struct world *world) {
     world->habits.strikes = PICK(world, 0, 0, 30, 150);
 }
 
+static void choose_revivals(struct world *world, struct workload_options options) {
+    if (options.weak_only)
+        world->habits.text_imports = world->habits.giving_up = world->weather.finalizer_calls = 0;
+    if (options.weak_only || chance(world, 400)) {
+        world->habits.weak_references = PICK(world, 100, 300, 600);
+        world->weather.finalizer_upgrades = PICK(world, 0, 500);
+    }
+}
+
 static void start_spaces(struct world *world, struct workload_options options) {
     unsigned hidden = PICK(world, 0, 0, 400), untraced = PICK(world, 0, 0, 200), skew = PICK(world, 1, 1, 40);
     for (int i = 0; i < world->space_count; i++) {
@@ -257,6 +296,7 @@ struct world *workload_run(uint64_t seed, struct workload_options options, FILE 
     unsigned most = chance(world, 950) ? 4 : chance(world, 900) ? 10 : MAX_SPACES;
     world_make_room(world, 2 + (int)below(world, most - 1));
     choose_weather(world);
+    choose_revivals(world, options);
     start_spaces(world, options);
     world->interject = interject_or_strike;
     sim_fail_allocations(world);

@@ -20,7 +20,7 @@ typedef uint64_t sim_us;
 #define MS ((sim_us)1000)
 #define NEVER UINT64_MAX
 
-enum { MAX_CARRIED = 3, MAX_CALLS = 4 };
+enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 6 };
 
 /* What the runs exercised. */
 // clang-format off
@@ -29,7 +29,10 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4 };
     X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(objects_doubted) \
     X(scan_requests) X(partial_reports) X(traces_abandoned) X(verdicts_lost) X(packets) X(packets_lost) \
     X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) X(crashes) X(evictions) X(renewals) \
-    X(allocations_failed)
+    X(allocations_failed) \
+    X(weak_concrete_made) X(weak_concrete_upgraded) X(weak_concrete_gone) X(weak_concrete_waited) \
+    X(weak_surrogate_made) X(weak_surrogate_upgraded) X(weak_surrogate_gone) X(weak_surrogate_waited) \
+    X(weak_dropped) X(finalizer_upgrades) X(upgrades_doubted)
 // clang-format on
 
 struct counters {
@@ -61,10 +64,12 @@ struct space {
     int id;
     bool listens, traces, is_down, is_finalizing;
     bool heard_late_wave; /* in the last event: a trace is close to its verdict */
+    bool has_new_doubt;   /* likewise */
     unsigned clock_percent;
     gc_ms slept_ms;
     sim_us paused_until, run_at;
     struct gc_object *calling[MAX_CALLS]; /* the targets of calls that await a reply, each with a root */
+    int weak[MAX_WEAK], weak_count;       /* objects. The oracle's graph leaves these out */
     struct path paths[MAX_SPACES];
 };
 
@@ -83,9 +88,10 @@ enum manner {
     GIVEN_UP /* it is a target, and the caller has stopped waiting */
 };
 
-/* A call, a reply, or a text on its way to be imported. */
+/* A call, a reply, a text on its way to be imported, or a weak reference that is being upgraded. */
 struct transfer {
-    int from, to; /* `from` is -1 for text */
+    int from, to;                /* `from` is -1 for the last two */
+    bool is_upgrade, has_waited; /* the latter: for a verdict */
     uint64_t route;
     enum manner manner;
     int call; /* TWO_WAY: its place in the sender's `calling` */
@@ -113,13 +119,13 @@ struct event {
 struct weather {
     sim_us delay, slice_time;
     size_t slice_budget;
-    unsigned straggling, loss, duplication, failing_allocations, finalizer_calls;
+    unsigned straggling, loss, duplication, failing_allocations, finalizer_calls, finalizer_upgrades;
 };
 
 /* The program's ways, and how often faults come. All but the first are chances. */
 struct habits {
     int roots; /* it releases some when it has more */
-    unsigned building, dropping, text_imports, interjecting, giving_up;
+    unsigned building, dropping, text_imports, interjecting, giving_up, weak_references;
     unsigned stalls, breaks, partitions, pauses, crashes, strikes;
 };
 
@@ -222,6 +228,13 @@ void program_release(struct space *space, struct reference *root);
 void program_link(struct space *space, struct reference holder, struct reference target);
 void program_unlink(struct space *space, struct reference *link);
 
+/* Drops another if the space has no room for it. */
+void program_make_weak(struct space *space, struct reference from);
+
+/* `at` is a position in the space's `weak`. */
+void program_upgrade(struct space *space, int at);
+void program_drop_weak(struct space *space, int at);
+
 /* False if there is no connection. A call goes to the owner of the first reference. */
 bool program_send(struct space *space, struct transfer plan, const struct reference *references);
 void program_import(struct space *space, int object);
@@ -235,6 +248,7 @@ void program_finalize(struct space *space, struct gc_object *handle);
 
 struct workload_options {
     bool traces;
+    bool weak_only; /* no text, no calls from finalizers and none given up: only upgrades revive on purpose */
 };
 
 /* Runs one seed from start to end. The caller looks at `failure` and frees the world. */
