@@ -144,9 +144,11 @@ static void green_step(struct gc *gc, struct trace *trace) {
         group_request(gc, trace, mark->object, gc_Step_SCAN);
 }
 
-void colours_on_scan(struct gc *gc, struct trace *trace, uint64_t index) {
+/* A space that is not listed, as after a revocation, keeps nothing. It would also send no clean that made the
+ * object a suspect again. */
+void colours_on_scan(struct gc *gc, struct trace *trace, const struct gc_peer *client, uint64_t index) {
     struct gc_object *object = table_get(&gc->objects, index);
-    if (object)
+    if (object && set_find(&object->client_set, client))
         mark_green(mark_of(trace, object));
 }
 

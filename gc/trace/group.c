@@ -150,7 +150,7 @@ static void on_request(struct gc *gc, struct trace *trace, struct gc_peer *peer,
     bool was_busy = is_root_marking || trace->engaged_by || trace->unacknowledged || colours_have_work(trace);
     for (size_t i = 0; i < request->objects.count; i++) {
         if (is_scan)
-            colours_on_scan(gc, trace, request->objects.items[i]);
+            colours_on_scan(gc, trace, peer, request->objects.items[i]);
         else
             colours_on_mark_red(gc, trace, peer, request->objects.items[i]);
     }
