@@ -103,6 +103,7 @@ struct gc_peer {
     struct gc_vector listed;
     size_t stale;
     bool dropping_stale;
+    struct set turned_away; /* doubted objects that it holds, and could not renew */
 
     struct list departures;
     uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */

@@ -15,6 +15,8 @@ static uint32_t links_of_kind(const struct set_entry *link, enum gc_link_kind ki
 }
 
 void heap_barrier(struct gc *gc, struct gc_object *object) {
+    if (object->doubted)
+        listing_end_doubt(gc, object);
     object->doubted = false;
     if (object->marks)
         gc->cycles->barrier(gc, object);
@@ -33,6 +35,8 @@ static bool is_referenced(const struct gc_object *object) {
 }
 
 static void queue_finalizer(struct gc *gc, struct gc_object *object) {
+    if (object->doubted)
+        listing_end_doubt(gc, object);
     object->state = GC_FINALIZING;
     gc->finalizing++;
     list_remove(&object->suspicion);

@@ -166,6 +166,9 @@ void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dir
 void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index);
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone);
 void listing_renew_later(struct gc *gc, struct gc_peer *owner, uint64_t index);
+
+/* A doubted object is live after all, or lost: the clients that it turned away are to ask again. */
+void listing_end_doubt(struct gc *gc, const struct gc_object *object);
 void listing_new_epoch(struct gc_peer *peer);
 void listing_drop_stale(struct gc *gc, struct gc_peer *client);
 

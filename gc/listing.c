@@ -138,9 +138,25 @@ static void send_gone(struct gc *gc, struct gc_peer *client, gc_Gone gone) {
     channel_post(gc, client, (gc_Message){.kind = gc_Kind_GONE, .gone = gone}, AT_ONCE);
 }
 
+static void send_answer(struct gc *gc, struct gc_peer *client, gc_DirtyAck ack) {
+    channel_post(gc, client, (gc_Message){.kind = gc_Kind_DIRTY_ACK, .dirty_ack = ack}, AT_ONCE);
+}
+
+void listing_end_doubt(struct gc *gc, const struct gc_object *object) {
+    LIST_EACH (struct gc_peer, client, &gc->peers, node) {
+        struct set_entry *entry = set_find(&client->turned_away, object);
+        if (entry) {
+            set_remove(&client->turned_away, entry);
+            send_answer(gc, client, (gc_DirtyAck){.index = object->index, .answer = gc_Answer_LATER});
+        }
+    }
+}
+
 void gc_revoke(struct gc *gc, struct gc_object *object) {
     gc_hold(object);
     lose(gc, object, GC_REVOKED);
+    if (object->doubted)
+        listing_end_doubt(gc, object);
     while (object->client_set.count) {
         struct gc_peer *client = set_at(&object->client_set, object->client_set.count - 1)->key;
         send_gone(gc, client, (gc_Gone){object->index, object->tag, true});
@@ -170,6 +186,8 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
         freshen(client, object);
     } else {
         gc_Answer answer = listing_admit(gc, object, dirty->tag, gc_find_peer(gc, dirty->sponsor));
+        if (answer == gc_Answer_DOUBTED && is_renewal && !set_add(&client->turned_away, object))
+            channel_break(gc, client);
         if (answer != gc_Answer_ADMITTED)
             return answer;
         if (!list_client(client, object))
@@ -187,7 +205,7 @@ void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dir
     gc_DirtyAck ack = {
         .number = dirty->number, .index = dirty->index, .answer = take_dirty(gc, client, dirty)};
     if (dirty->number || ack.answer == gc_Answer_LATER)
-        channel_post(gc, client, (gc_Message){.kind = gc_Kind_DIRTY_ACK, .dirty_ack = ack}, AT_ONCE);
+        send_answer(gc, client, ack);
     if (ack.answer == gc_Answer_REFUSED) {
         const struct gc_object *object = table_get(&gc->objects, dirty->index);
         bool is_revoked = object && same_tag(object->tag, dirty->tag) && object->loss;
@@ -213,6 +231,7 @@ void listing_new_epoch(struct gc_peer *peer) {
     list_splice(&peer->to_renew, &peer->to_renew_later);
     peer->stale = peer->listed.count;
     peer->dropping_stale = false;
+    set_free(&peer->turned_away);
 }
 
 bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {

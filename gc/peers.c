@@ -150,6 +150,7 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     channel_free(&peer->channel);
     table_free(&peer->surrogates);
     vector_free(&peer->listed);
+    set_free(&peer->turned_away);
     gc->counts.peers--;
     gc->host->free_peer(gc, peer);
 }
