@@ -1,4 +1,4 @@
-add_library(test_schedules OBJECT faults.c moving_roots.c revivals.c stage.c weak.c)
+add_library(test_schedules OBJECT faults.c moving_roots.c revivals.c revocation.c stage.c weak.c)
 target_link_libraries(test_schedules PUBLIC test_main netobj_sim)
 
 add_executable(test-sim-schedules)

@@ -1,4 +1,5 @@
-# The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule.
+# The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule, or at the end
+# with "revocation".
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;
@@ -125,3 +126,16 @@ mutant(14_eviction_ends_no_epoch unsafe an_evicted_client_that_comes_back_holds_
 
 mutant(14_a_client_that_comes_back_renews_nothing unsafe an_evicted_client_that_comes_back_holds_again_what_is_left
        listing.c [[listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);]] [[]])
+
+mutant(revocation_admits_again unsafe no_arrival_admits_a_revoked_object
+       listing.c [[ || object->loss || ]] [[ || ]])
+
+mutant(revocation_is_undone_by_a_scan_request incomplete a_live_surrogate_does_not_save_a_revoked_cycle
+       trace/colours.c [[object && set_find(&object->client_set, client)]] [[object]])
+
+mutant(revocation_is_kept_from_a_client_that_comes_back incomplete
+       an_evicted_client_that_comes_back_is_told_what_it_has_lost
+       listing.c [[if (ack.answer == gc_Answer_REFUSED)]] [[if (false)]])
+
+mutant(revocation_deserts_with_clients_left unsafe a_revoked_object_is_kept_only_by_its_owner_and_each_client_is_told
+       listing.c [[!object->client_set.count && gc->host->deserted]] [[gc->host->deserted]])

@@ -159,6 +159,14 @@ bool has_root(int space, int object) {
     return find(space, ROOT, object) != NULL;
 }
 
+enum gc_loss loss_in(int space, int object) {
+    const struct reference *held = find(space, ANY_HOLDER, object);
+    if (held)
+        return ((const struct gc_object *)held->handle)->loss;
+    fail_msg("S%d has no handle for o%d: %s", space, object, world->failure);
+    return GC_NOT_LOST;
+}
+
 static void moved(int space) {
     space_observe(&world->spaces[space]);
     run_ms(MOVE_MS);
@@ -207,6 +215,13 @@ void untie(int holder, int target) {
     if (link)
         program_unlink(&world->spaces[link->space], link);
     moved(owner_of(holder));
+}
+
+void revoke_object(int object) {
+    const struct reference *held = find(owner_of(object), ANY_HOLDER, object);
+    if (held)
+        program_revoke(&world->spaces[held->space], *held);
+    moved(owner_of(object));
 }
 
 void import(int space, int object) {

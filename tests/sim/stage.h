@@ -52,6 +52,7 @@ void call(int from, int object);
 void retain(int space, int object);
 void release(int space, int object);
 void untie(int holder, int target);
+void revoke_object(int object);
 void import(int space, int object);
 void make_weak(int space, int object);
 void upgrade(int space, int object);
@@ -66,5 +67,8 @@ void catch_up(void);
 
 bool is_alive(int object);
 bool has_root(int space, int object);
+
+/* Of a handle that the space must hold. */
+enum gc_loss loss_in(int space, int object);
 
 #endif

@@ -3,7 +3,7 @@
 
 #include <stdlib.h>
 
-static int object_at(const struct world *world, int owner, uint64_t index) {
+int object_at(const struct world *world, int owner, uint64_t index) {
     for (int i = 0; i < world->oracle.object_count; i++)
         if (world->oracle.objects[i].owner == owner && world->objects[i].index == index)
             return i;

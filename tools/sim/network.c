@@ -111,6 +111,13 @@ gc_Packet *network_copy_packet(const gc_Packet *packet, size_t count) {
     return copy;
 }
 
+static bool reports_quiet(const gc_Packet *packet) {
+    for (size_t i = 0; i < packet->messages.count; i++)
+        if (packet->messages.items[i].kind == gc_Kind_TRACING && packet->messages.items[i].tracing.quiet)
+            return true;
+    return false;
+}
+
 void network_send_packet(struct world *world, int from, int to, const gc_Packet *packet) {
     path(world, from, to)->epoch_sent = packet->from_epoch;
     if (!path(world, from, to)->route) {
@@ -118,6 +125,8 @@ void network_send_packet(struct world *world, int from, int to, const gc_Packet 
         return;
     }
     world->counters.packets++;
+    if (reports_quiet(packet))
+        world->spaces[from].has_new_doubt = true;
     if (packet->messages.count)
         world->last_message_at = world->now;
     if (is_cut(world, from, to) || chance(world, world->weather.loss)) {
@@ -132,6 +141,12 @@ void network_send_packet(struct world *world, int from, int to, const gc_Packet 
                 .kind = PACKET, .space = to, .other = from, .payload = network_copy_packet(packet, count)});
         again = chance(world, world->weather.duplication);
     }
+}
+
+static void count_dirties(struct world *world, int owner, const gc_Packet *packet) {
+    for (size_t i = 0; i < packet->messages.count; i++)
+        if (packet->messages.items[i].kind == gc_Kind_DIRTY)
+            world->objects[object_at(world, owner, packet->messages.items[i].dirty.index)].dirties++;
 }
 
 static void deliver_packet(struct world *world, int to, int from, const gc_Packet *packet) {
@@ -151,6 +166,7 @@ static void deliver_packet(struct world *world, int to, int from, const gc_Packe
         for (size_t i = 0; i < packet->messages.count; i++)
             if (packet->first <= peer->channel.received + 1 && packet->first + i > peer->channel.received)
                 describe_message(world, from, to, &packet->messages.items[i]);
+    count_dirties(world, to, packet);
     gc_receive(&space->gc, peer, packet, space_clock_ms(space));
     if (peer->their_epoch)
         network_end_greeting(back);

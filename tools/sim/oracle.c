@@ -65,13 +65,18 @@ void oracle_crash(struct oracle *oracle, int space) {
             weaken(each);
 }
 
+static bool keeps(const struct oracle *oracle, const struct reference *reference) {
+    return !oracle->objects[reference->object].is_revoked ||
+           oracle->objects[reference->object].owner == reference->space;
+}
+
 /* Extends `reached` along the links of live objects. */
 static void follow_links(const struct oracle *oracle, bool *reached, enum strength weakest) {
     for (bool grew = true; grew;) {
         grew = false;
         EACH_REFERENCE (oracle) {
             if (each->holder >= 0 && each->strength <= weakest && reached[each->holder] &&
-                !reached[each->object] && oracle->objects[each->holder].fate == ALIVE)
+                !reached[each->object] && oracle->objects[each->holder].fate == ALIVE && keeps(oracle, each))
                 grew = reached[each->object] = true;
         }
     }
@@ -79,7 +84,7 @@ static void follow_links(const struct oracle *oracle, bool *reached, enum streng
 
 static void find_reachable(const struct oracle *oracle, bool *reached) {
     EACH_REFERENCE (oracle)
-        if (each->holder == ROOT && each->strength == FIRM)
+        if (each->holder == ROOT && each->strength == FIRM && keeps(oracle, each))
             reached[each->object] = true;
     follow_links(oracle, reached, FIRM);
 }
@@ -114,7 +119,7 @@ int oracle_find_leak(const struct oracle *oracle) {
         EACH_REFERENCE (oracle)
             if (each->holder == ROOT ||
                 (each->holder >= 0 && may_stay[each->holder] && !is_traced(oracle, each)))
-                kept[each->object] = true;
+                kept[each->object] = kept[each->object] || keeps(oracle, each);
         follow_links(oracle, kept, EXCUSED);
     } while (memcmp(may_stay, kept, (size_t)oracle->object_count) != 0);
     for (int i = 0; i < oracle->object_count; i++)

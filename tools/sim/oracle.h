@@ -32,6 +32,7 @@ struct oracle {
     struct {
         int owner;
         enum fate fate;
+        bool is_revoked; /* only its owner's references count */
     } objects[MAX_OBJECTS];
     int object_count;
     struct reference references[MAX_REFERENCES];

@@ -19,6 +19,10 @@ static bool is_freed(const struct world *world, int object) {
     return world->oracle.objects[object].fate == CONDEMNED || world->oracle.objects[object].fate == FINALIZED;
 }
 
+static bool is_revoked(const struct world *world, int object) {
+    return world->oracle.objects[object].is_revoked;
+}
+
 static struct reference *add_root(struct space *space, int object, struct gc_object *handle,
                                   enum strength strength) {
     return oracle_add(&space->world->oracle,
@@ -70,6 +74,16 @@ void program_unlink(struct space *space, struct reference *link) {
     NOTE(space->world, space->id, "unlinks o%d -> o%d", link->holder, link->object);
     oracle_drop(&space->world->oracle, link);
     gc_unlink(&space->gc, holder, link->handle, GC_LINK_DECLARED);
+}
+
+void program_revoke(struct space *space, struct reference it) {
+    struct world *world = space->world;
+    struct gc_object *handle = it.handle;
+    NOTE(world, space->id, "revokes o%d", it.object);
+    world->counters.revocations++;
+    world->counters.revocations_in_traces += handle->marks != NULL;
+    world->oracle.objects[it.object].is_revoked = true;
+    gc_revoke(&space->gc, handle);
 }
 
 /* Calls one of the things that the object links, and passes it another. Either may have been swept. */
@@ -243,7 +257,8 @@ static void judge_upgrade(struct space *space, const struct transfer *transfer) 
     WEAK_COUNTER(space, carried->object, gone) += outcome == GC_REFUSED;
     WEAK_COUNTER(space, carried->object, waited) += transfer->has_waited;
     world->counters.upgrades_doubted += outcome == GC_DOUBTED;
-    if (outcome == GC_ARRIVED && carried->strength != EXCUSED && is_freed(world, carried->object))
+    if (outcome == GC_ARRIVED && carried->strength != EXCUSED && is_freed(world, carried->object) &&
+        !is_revoked(world, carried->object))
         world_fail(world, "unsafe: S%d upgraded a weak reference to o%d, which was freed", space->id,
                    carried->object);
 }
@@ -253,6 +268,10 @@ static void judge_upgrade(struct space *space, const struct transfer *transfer) 
 static void note_refusal(struct world *world, const struct reference *carried, enum gc_outcome outcome) {
     NOTE(world, carried->receiver, "is refused o%d%s", carried->object,
          outcome == GC_DOUBTED ? ", in doubt" : "");
+    if (is_revoked(world, carried->object)) {
+        world->counters.revoked_refused++;
+        return;
+    }
     if (outcome == GC_REFUSED && world->oracle.objects[carried->object].fate == ALIVE)
         world_fail(world, "unsafe: S%d was told that o%d is gone, and it is not", carried->receiver,
                    carried->object);
@@ -275,6 +294,23 @@ static void weigh(struct world *world, const struct transfer *transfer) {
     }
 }
 
+/* A space takes what the owner itself sends, and can't refuse what it holds and has had no news of. */
+static bool is_barred(const struct world *world, const struct reference *carried) {
+    int owner = owner_of(world, carried->object);
+    bool knows = carried->receiver == owner ? is_revoked(world, carried->object)
+                                            : world->objects[carried->object].told >> carried->receiver & 1;
+    return knows && carried->space != owner;
+}
+
+static void judge_admission(struct world *world, const struct transfer *transfer, size_t i) {
+    const struct reference *carried = transfer->carried[i];
+    if (transfer->is_barred[i])
+        world_fail(world, "unsafe: S%d took o%d, which it knew to be lost", transfer->to, carried->object);
+    if (carried->strength == FIRM && transfer->from == owner_of(world, carried->object) &&
+        is_freed(world, carried->object))
+        world_fail(world, "unsafe: o%d was freed while its owner pinned it", carried->object);
+}
+
 static bool fill_slots(struct space *space, struct transfer *transfer) {
     transfer->arrival.slots = transfer->slots;
     for (size_t i = 0; i < transfer->count; i++) {
@@ -283,6 +319,7 @@ static bool fill_slots(struct space *space, struct transfer *transfer) {
         struct gc_peer *peer = owner == space->id ? NULL : space_peer(space, owner, true);
         if (!peer && owner != space->id)
             return false;
+        transfer->is_barred[i] = is_barred(space->world, carried);
         transfer->slots[transfer->arrival.count++] = (struct gc_slot){
             peer, space->world->objects[carried->object].index, tag_of(carried->object), .hint = carried};
     }
@@ -327,8 +364,10 @@ static void grow_ring(struct space *space, const struct transfer *transfer, stru
     if (!added)
         return;
     program_link(space, *added, *roots[1]);
-    if (chance(world, world->habits.weak_references))
-        program_make_weak(space, chance(world, 500) ? *added : *roots[1]);
+    if (chance(world, 2 * world->habits.weak_references)) {
+        program_make_weak(space, *added);
+        program_make_weak(space, *roots[1]);
+    }
     struct reference both[] = {*roots[0], *added};
     struct transfer next = {.to = (space->id + 1) % world->space_count,
                             .purpose = GROW_RING,
@@ -366,6 +405,7 @@ void program_conclude(struct world *world, struct transfer *transfer) {
         struct reference *roots[MAX_CARRIED] = {0};
         for (size_t i = 0; i < transfer->count; i++) {
             const struct reference *carried = transfer->carried[i];
+            judge_admission(world, transfer, i);
             roots[i] = add_root(space, carried->object, transfer->slots[i].object,
                                 strength_on_arrival(world, transfer, carried));
             NOTE(world, space->id, "takes o%d%s", carried->object,

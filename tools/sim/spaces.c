@@ -83,6 +83,17 @@ static struct gc_object *new_surrogate(struct gc *gc, void *hint) {
     return &surrogate->gc;
 }
 
+static void check_clients(struct space *space, int id) {
+    struct world *world = space->world;
+    bool has_clients = world->objects[id].concrete->client_set.count > 0;
+    if (world->objects[id].has_clients && !has_clients)
+        world_fail(world, "incomplete: S%d was not told that the last client of o%d left", space->id, id);
+    if (has_clients && world->oracle.objects[id].is_revoked)
+        world_fail(world, "unsafe: o%d is revoked, and has a client", id);
+    world->objects[id].has_clients = has_clients;
+    world->objects[id].dirties = 0;
+}
+
 static void free_object(struct gc *gc, struct gc_object *object) {
     struct world *world = space_of(gc)->world;
     for (int i = 0; i < world->oracle.reference_end; i++) {
@@ -94,8 +105,11 @@ static void free_object(struct gc *gc, struct gc_object *object) {
     if (object->marks)
         world_fail(world, "unsafe: S%d freed o%d while a trace points at it", space_of(gc)->id,
                    id_of(object));
-    if (!object->owner)
+    if (!object->owner) {
+        check_clients(space_of(gc), id_of(object));
         world->objects[id_of(object)].concrete = NULL;
+    }
+    world->objects[id_of(object)].told &= ~((uint64_t)1 << space_of(gc)->id);
     if (!*world->failure)
         free(object);
 }
@@ -118,10 +132,10 @@ static void epoch_ended(struct gc *gc, struct gc_peer *peer) {
     if (!was_silent)
         return;
     path->evicted_epoch = path->epoch_sent;
-    int lost = oracle_evict(&world->oracle, space->id, other);
-    world->counters.evictions += lost > 0;
+    int losses = oracle_evict(&world->oracle, space->id, other);
+    world->counters.evictions += losses > 0;
     world->lost_contact = world->lost_contact || !world->is_calm;
-    if (lost && world->is_calm)
+    if (losses && world->is_calm)
         world_fail(world, "unsafe: S%d evicted S%d with no fault to cause it", space->id, other);
 }
 
@@ -130,10 +144,47 @@ static void free_peer(struct gc *gc, struct gc_peer *peer) {
     free(peer);
 }
 
+static void lost(struct gc *gc, struct gc_object *object) {
+    struct space *space = space_of(gc);
+    struct world *world = space->world;
+    int id = id_of(object);
+    bool is_revoked = object->loss == GC_REVOKED;
+    NOTE(world, space->id, "is told that o%d %s", id, is_revoked ? "is revoked" : "has expired");
+    if (world->objects[id].told >> space->id & 1)
+        world_fail(world, "unsafe: S%d was told twice that o%d is lost", space->id, id);
+    if (is_revoked ? !world->oracle.objects[id].is_revoked
+                   : object->loss != GC_EXPIRED || world->oracle.objects[id].fate == ALIVE)
+        world_fail(world, "unsafe: S%d was wrongly told that o%d is lost", space->id, id);
+    world->objects[id].told |= (uint64_t)1 << space->id;
+    world->counters.surrogates_revoked += object->owner && is_revoked;
+    world->counters.surrogates_expired += !is_revoked;
+}
+
+/* One packet can fill and empty a client set, several times over, between two looks at it. */
+static void deserted(struct gc *gc, struct gc_object *object) {
+    struct world *world = space_of(gc)->world;
+    int id = id_of(object);
+    NOTE(world, space_of(gc)->id, "has no more clients for o%d", id);
+    if (object->owner || object->client_set.count ||
+        (!world->objects[id].has_clients && !world->objects[id].dirties))
+        world_fail(world, "unsafe: S%d was wrongly told that the last client of o%d left", space_of(gc)->id,
+                   id);
+    else if (world->objects[id].has_clients)
+        world->objects[id].has_clients = false;
+    else
+        world->objects[id].dirties--;
+    world->counters.desertions += !space_of(gc)->is_down;
+}
+
+static void evicted(struct gc *gc, struct gc_peer *peer) {
+    (void)peer;
+    space_of(gc)->world->counters.peers_evicted += !space_of(gc)->is_down;
+}
+
 void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool traces) {
-    static const struct gc_host host = {send,        wake,        wake_finalizer, arrived, new_surrogate,
-                                        free_object, epoch_ended, free_peer,      NULL,    NULL,
-                                        NULL};
+    static const struct gc_host host = {send,          wake,        wake_finalizer, arrived,
+                                        new_surrogate, free_object, epoch_ended,    free_peer,
+                                        lost,          deserted,    evicted};
     struct space *space = &world->spaces[id];
     *space = (struct space){.world = world,
                             .id = id,
@@ -181,7 +232,10 @@ void space_observe(struct space *space) {
     struct world *world = space->world;
     bool any = false;
     for (int i = 0; !space->is_down && i < world->oracle.object_count; i++) {
-        if (world->oracle.objects[i].owner != space->id || world->oracle.objects[i].fate != ALIVE)
+        if (world->oracle.objects[i].owner != space->id || !world->objects[i].concrete)
+            continue;
+        check_clients(space, i);
+        if (world->oracle.objects[i].fate != ALIVE)
             continue;
         if (world->objects[i].concrete->doubted && !world->objects[i].was_doubted) {
             NOTE(world, space->id, "doubts o%d", i);

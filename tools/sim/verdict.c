@@ -36,10 +36,33 @@ static uint64_t surrogates_needed(const struct world *world, int space) {
     return count;
 }
 
+/* A handle is owed the news if its object is revoked, or went while the owner did not list its space. */
+static bool awaits_news(const struct world *world, const struct reference *held) {
+    const struct space *owner = &world->spaces[world->oracle.objects[held->object].owner];
+    if (owner->is_down ||
+        (owner->id != held->space && !owner->listens && !world->spaces[held->space].paths[owner->id].route))
+        return false;
+    const struct gc_object *handle = held->handle;
+    if (handle->loss && world->objects[held->object].told >> held->space & 1)
+        return false;
+    if (world->oracle.objects[held->object].is_revoked)
+        return true;
+    struct gc_object *concrete = world->objects[held->object].concrete;
+    struct gc_peer *client = owner->paths[held->space].peer;
+    bool is_listed = concrete && client && set_find(&concrete->client_set, client);
+    return handle->owner && world->oracle.objects[held->object].fate != ALIVE && !is_listed;
+}
+
 /* What is not yet as it should be, or NULL. */
 static const char *find_unrest(const struct world *world, int *culprit) {
     if ((*culprit = oracle_find_leak(&world->oracle)) >= 0)
         return "garbage stays: o";
+    for (int i = 0; i < world->oracle.reference_end; i++) {
+        const struct reference *each = &world->oracle.references[i];
+        *culprit = each->object;
+        if (each->holder >= ROOT && awaits_news(world, each))
+            return "a holder never hears of the loss of o";
+    }
     for (*culprit = 0; *culprit < world->space_count; ++*culprit) {
         const struct space *space = &world->spaces[*culprit];
         if (space->is_down)

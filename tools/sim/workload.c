@@ -125,6 +125,16 @@ static void use_weak_reference(struct space *space, const struct reference *root
     }
 }
 
+/* It looks a little further than a root, since a trace paints only what has none. */
+static void revoke_from(struct space *space, struct reference root) {
+    struct reference it = wander(space->world, root);
+    const struct reference *link = pick_link(space->world, it);
+    if (link && space->world->oracle.objects[link->object].owner == space->id)
+        it = *link;
+    if (space->world->oracle.objects[it.object].owner == space->id)
+        program_revoke(space, it);
+}
+
 static void act(struct world *world, int in_space) {
     const struct habits *habits = &world->habits;
     int roots, here;
@@ -135,6 +145,8 @@ static void act(struct world *world, int in_space) {
     if (!oracle_has_room(&world->oracle, 200) || !space_is_running(space))
         return;
     world->counters.steps++;
+    if (root && chance(world, habits->revoking))
+        revoke_from(space, *root);
     if (chance(world, habits->weak_references))
         use_weak_reference(space, root);
     if (world->oracle.object_count && chance(world, habits->text_imports)) {
@@ -220,7 +232,6 @@ static void upgrade_garbage(struct space *space) {
         if (oracle->objects[space->weak[i]].fate == ALIVE && !oracle_is_reachable(oracle, space->weak[i])) {
             program_upgrade(space, i);
             space_observe(space);
-            return;
         }
     }
 }
@@ -231,7 +242,7 @@ static void interject_or_strike(struct world *world, int space) {
     world->spaces[space].heard_late_wave = world->spaces[space].has_new_doubt = false;
     if (is_deciding && chance(world, world->habits.strikes))
         strike(world, space);
-    if (has_new_doubt || (is_deciding && chance(world, world->habits.weak_references / 2)))
+    if (has_new_doubt && chance(world, 2 * world->habits.weak_references))
         upgrade_garbage(&world->spaces[space]);
     interject(world, space);
 }
@@ -252,6 +263,7 @@ static void choose_weather(struct world *world) {
                                     .text_imports = PICK(world, 0, 0, 30, 200),
                                     .interjecting = PICK(world, 0, 30, 150),
                                     .giving_up = PICK(world, 0, 0, 0, 300),
+                                    .revoking = PICK(world, 0, 0, 0, 30, 150),
                                     .stalls = PICK(world, 0, 30, 150)};
     if (chance(world, 150))
         world->limits =
@@ -274,6 +286,8 @@ static void choose_revivals(struct world *world, struct workload_options options
     if (options.weak_only || chance(world, 400)) {
         world->habits.weak_references = PICK(world, 100, 300, 600);
         world->weather.finalizer_upgrades = PICK(world, 0, 500);
+        if (!world->is_calm && chance(world, 500))
+            world->habits.strikes = 150;
     }
 }
 

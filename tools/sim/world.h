@@ -20,7 +20,7 @@ typedef uint64_t sim_us;
 #define MS ((sim_us)1000)
 #define NEVER UINT64_MAX
 
-enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 6 };
+enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
 
 /* What the runs exercised. */
 // clang-format off
@@ -32,7 +32,9 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 6 };
     X(allocations_failed) \
     X(weak_concrete_made) X(weak_concrete_upgraded) X(weak_concrete_gone) X(weak_concrete_waited) \
     X(weak_surrogate_made) X(weak_surrogate_upgraded) X(weak_surrogate_gone) X(weak_surrogate_waited) \
-    X(weak_dropped) X(finalizer_upgrades) X(upgrades_doubted)
+    X(weak_dropped) X(finalizer_upgrades) X(upgrades_doubted) \
+    X(revocations) X(revocations_in_traces) X(revoked_refused) X(surrogates_revoked) X(surrogates_expired) \
+    X(desertions) X(peers_evicted)
 // clang-format on
 
 struct counters {
@@ -64,7 +66,7 @@ struct space {
     int id;
     bool listens, traces, is_down, is_finalizing;
     bool heard_late_wave; /* in the last event: a trace is close to its verdict */
-    bool has_new_doubt;   /* likewise */
+    bool has_new_doubt;   /* likewise: it has reported quiet, or lost a verdict */
     unsigned clock_percent;
     gc_ms slept_ms;
     sim_us paused_until, run_at;
@@ -99,6 +101,7 @@ struct transfer {
     int hops;
     size_t count;
     struct reference *carried[MAX_CARRIED];
+    bool is_barred[MAX_CARRIED]; /* when it began to arrive, the receiver knew that it must be refused */
     struct gc_slot slots[MAX_CARRIED];
     struct gc_arrival arrival;
     struct list node;
@@ -125,7 +128,7 @@ struct weather {
 /* The program's ways, and how often faults come. All but the first are chances. */
 struct habits {
     int roots; /* it releases some when it has more */
-    unsigned building, dropping, text_imports, interjecting, giving_up, weak_references;
+    unsigned building, dropping, text_imports, interjecting, giving_up, weak_references, revoking;
     unsigned stalls, breaks, partitions, pauses, crashes, strikes;
 };
 
@@ -149,6 +152,9 @@ struct world {
         uint64_t index;
         struct gc_object *concrete; /* until it is freed */
         bool was_doubted;
+        bool has_clients; /* when last seen, and no desertion has been reported since */
+        unsigned dirties; /* in this event: each may be followed by a desertion */
+        uint64_t told;    /* a bit for each space whose present handle has been reported lost */
     } objects[MAX_OBJECTS];
 
     /* For directed schedules: says how many of a packet's messages get through. */
@@ -201,6 +207,8 @@ void network_drop_event(struct world *world, const struct event *event);
 
 /* ---- describe.c */
 
+/* -1 if the owner has made none with that index. */
+int object_at(const struct world *world, int owner, uint64_t index);
 void describe_message(struct world *world, int from, int to, const gc_Message *message);
 
 /* ---- spaces.c */
@@ -227,6 +235,9 @@ struct reference *program_retain(struct space *space, struct reference from);
 void program_release(struct space *space, struct reference *root);
 void program_link(struct space *space, struct reference holder, struct reference target);
 void program_unlink(struct space *space, struct reference *link);
+
+/* The space must be its owner. */
+void program_revoke(struct space *space, struct reference it);
 
 /* Drops another if the space has no room for it. */
 void program_make_weak(struct space *space, struct reference from);

@@ -1,0 +1,201 @@
+/* Schedules in which an object is revoked, or goes while a client is evicted, and who is told. */
+#include "stage.h"
+
+static void come_to_rest(void) {
+    catch_up();
+    settle();
+}
+
+/* Long enough for the two to evict each other, and then to be back in touch. */
+static void part(int space, int other) {
+    cut_off(space, other, 3 * LEASE_MS / 2);
+    run_ms(3 * LEASE_MS / 2 - 100);
+}
+
+TEST(a_revoked_object_is_kept_only_by_its_owner_and_each_client_is_told) {
+    EACH_PLAY (3, 0) {
+        int x = make(A), holder = make(A);
+        tie(holder, x);
+        pass(A, B, x);
+        pass(A, C, x);
+        release(A, x);
+        cue();
+        revoke_object(x);
+        revoke_object(x);
+        come_to_rest();
+        assert_true(is_alive(x));
+        assert_int_equal(loss_in(B, x), GC_REVOKED);
+        assert_int_equal(loss_in(C, x), GC_REVOKED);
+        assert_int_equal(world->counters.desertions, 1);
+        untie(holder, x);
+        assert_false(is_alive(x));
+    }
+}
+
+TEST(no_arrival_admits_a_revoked_object) {
+    EACH_PLAY (3, 0) {
+        int x = make(A);
+        pass(A, B, x);
+        make_weak(A, x);
+        cue();
+        revoke_object(x);
+        call(B, x);
+        pass(B, C, x);
+        import(C, x);
+        upgrade(A, x);
+        come_to_rest();
+        import(B, x);
+        assert_false(has_root(C, x));
+        assert_int_equal(world->counters.revoked_refused, 5);
+    }
+}
+
+TEST(an_object_is_revoked_while_it_is_handed_on) {
+    EACH_PLAY (3, 0) {
+        int x = make(A);
+        pass(A, B, x);
+        cue();
+        pass(B, C, x);
+        revoke_object(x);
+        release(A, x);
+        come_to_rest();
+        assert_false(is_alive(x));
+        assert_true(!has_root(C, x) || loss_in(C, x));
+    }
+}
+
+TEST(a_pin_keeps_a_revoked_object_until_its_receiver_has_been_refused) {
+    EACH_PLAY (2, 0) {
+        int x = make(A), other = make(A);
+        struct gc *gc = &world->spaces[A].gc;
+        revoke_object(x);
+        cue();
+        world->spaces[A].paths[B].stalled_until = world->now + 100 * MS;
+        pass(A, B, x);
+        release(A, x);
+        assert_true(is_alive(x) && gc_is_pinned(gc, world->objects[x].concrete));
+        assert_false(gc_is_pinned(gc, world->objects[other].concrete));
+        run_ms(150);
+        come_to_rest();
+        assert_false(is_alive(x));
+        assert_int_equal(loss_in(B, x), GC_REVOKED);
+    }
+}
+
+/* The ring hangs from an anchor, in the revoked member's space or in the other. */
+TEST(a_red_member_of_a_ring_is_revoked) {
+    for (int space = A; space <= B; space++) {
+        EACH_PLAY (2, 0) {
+            int x[2];
+            make_ring(x, 2);
+            tie(x[B], x[B]);
+            tie(make(space), x[B]);
+            release(B, x[B]);
+            cue_release(A, x[A]);
+            revoke_object(x[B]);
+            come_to_rest();
+            assert_int_equal(is_alive(x[A]), space == B);
+            assert_int_equal(is_alive(x[B]), space == B);
+        }
+    }
+}
+
+/* Each trace from x paints B's surrogate for it, and then finds that live. */
+TEST(a_live_surrogate_does_not_save_a_revoked_cycle) {
+    EACH_PLAY (2, 0) {
+        int x[2];
+        make_ring(x, 2);
+        tie(x[A], x[A]);
+        tie(make(B), x[B]);
+        release(B, x[B]);
+        revoke_object(x[A]);
+        cue_release(A, x[A]);
+        come_to_rest();
+        assert_false(is_alive(x[A]));
+        assert_true(is_alive(x[B]));
+    }
+}
+
+TEST(an_evicted_client_that_comes_back_is_told_what_it_has_lost) {
+    EACH_PLAY (2, 0) {
+        int revoked = make(A), dropped = make(A), kept = make(A);
+        pass(A, B, revoked);
+        pass(A, B, dropped);
+        pass(A, B, kept);
+        release(A, dropped);
+        part(A, B);
+        assert_int_equal(world->counters.peers_evicted, 2);
+        assert_int_equal(world->counters.desertions, 3);
+        revoke_object(revoked);
+        cue();
+        run_ms(LEASE_MS / 2);
+        come_to_rest();
+        assert_int_equal(loss_in(B, revoked), GC_REVOKED);
+        assert_int_equal(loss_in(B, dropped), GC_EXPIRED);
+        assert_int_equal(loss_in(B, kept), GC_NOT_LOST);
+    }
+}
+
+/* B evicts C, which holds b. Then B loses the verdict on b, and C comes back before the next trace. Says
+ * whether that left b in doubt. */
+static bool come_back_to_a_doubt(int b) {
+    int a = make(A);
+    tie(a, a);
+    tie(a, b);
+    tie(b, b);
+    pass(B, C, b);
+    release(B, b);
+    cut_off(B, C, 3 * LEASE_MS);
+    run_ms(3 * LEASE_MS / 2);
+    cue_release(A, a);
+    space_stop(&world->spaces[A], true);
+    run_ms(10);
+    cut_off(B, C, 0);
+    network_connect(world, B, C);
+    run_ms(20);
+    return is_alive(b) && world->objects[b].concrete->doubted;
+}
+
+TEST(a_client_that_came_back_to_a_doubt_is_told_when_the_object_goes) {
+    int doubts = 0;
+    EACH_PLAY (3, 0) {
+        int b = make(B);
+        if (!come_back_to_a_doubt(b))
+            continue;
+        doubts++;
+        assert_int_equal(loss_in(C, b), GC_NOT_LOST);
+        come_to_rest();
+        assert_int_equal(loss_in(C, b), GC_EXPIRED);
+    }
+    assert_true(doubts);
+}
+
+TEST(a_client_that_came_back_to_a_doubt_is_listed_when_that_ends) {
+    int doubts = 0;
+    EACH_PLAY (3, 0) {
+        int b = make(B);
+        if (!come_back_to_a_doubt(b))
+            continue;
+        doubts++;
+        retain(B, b);
+        come_to_rest();
+        release(B, b);
+        settle();
+        assert_true(is_alive(b));
+    }
+    assert_true(doubts);
+}
+
+TEST(a_client_that_came_back_to_a_doubt_is_told_of_a_revocation) {
+    int doubts = 0;
+    EACH_PLAY (3, 0) {
+        int b = make(B);
+        if (!come_back_to_a_doubt(b))
+            continue;
+        doubts++;
+        revoke_object(b);
+        come_to_rest();
+        assert_int_equal(loss_in(C, b), GC_REVOKED);
+    }
+    assert_true(doubts);
+}
