@@ -240,7 +240,7 @@ static void interject_or_strike(struct world *world, int space) {
     bool is_deciding = world->spaces[space].heard_late_wave;
     bool has_new_doubt = world->spaces[space].has_new_doubt;
     world->spaces[space].heard_late_wave = world->spaces[space].has_new_doubt = false;
-    if (is_deciding && chance(world, world->habits.strikes))
+    if ((is_deciding || has_new_doubt) && chance(world, world->habits.strikes))
         strike(world, space);
     if (has_new_doubt && chance(world, 2 * world->habits.weak_references))
         upgrade_garbage(&world->spaces[space]);
