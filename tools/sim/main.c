@@ -11,8 +11,7 @@ static const char usage[] =
     "\n"
     "Runs the seeds from A to B, both included, or the one seed A. It stops at the first\n"
     "failure, prints that seed's events on standard error, and exits with 1.\n"
-    "  --weak-only  upgrades weak references in every seed, and neither imports text nor calls without a "
-    "root\n"
+    "  --weak-only  upgrades weak references in every seed, with no text and no calls without a root\n"
     "  --json       prints the totals as one JSON object\n"
     "  --log        prints the events of every seed\n";
 
