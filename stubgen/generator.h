@@ -64,6 +64,10 @@ const char *default_field(struct generator *generator, const struct idl_value *v
 
 void write_interface(struct generator *generator, const struct idl_decl *decl);
 
+/* ---- futures.c */
+
+void write_futures(struct generator *generator, const struct decl_names *names);
+
 /* ---- file_table.c. These write nothing in plain output. */
 
 /* Before a table that has the fields of write_grpc_fields. */

@@ -161,19 +161,11 @@ static const char *packed_arguments(struct generator *generator, const struct me
     if (!method->parameters.count)
         return "NULL";
     struct buffer *list = idl_buffer_new(generator->arena);
-    for (size_t i = 0; i < method->parameters.count; i++) {
-        const struct parameter *parameter = &method->parameters.items[i];
-        const char *prefix = !is_passed_by_address(parameter) ? "&"
-                             : parameter->direction == IDL_IN ? "(void *)"
-                                                              : "";
-        idl_print(list, "%s%s%s", i ? ", " : "(void *[]){", prefix, parameter->name);
-    }
+    for (size_t i = 0; i < method->parameters.count; i++)
+        idl_print(list, "%s%s", i ? ", " : "(void *[]){",
+                  c_address(generator->names, &method->parameters.items[i]));
     idl_print(list, "}");
     return idl_buffer_take(generator->arena, list);
-}
-
-static const char *declaring_table(struct generator *generator, const struct method *method) {
-    return names_of(generator->names, method->decl->parent)->interface->table;
 }
 
 static void write_stub(struct generator *generator, const char *handle_type, const struct method *method) {
@@ -181,7 +173,7 @@ static void write_stub(struct generator *generator, const char *handle_type, con
                    idl_format(generator->arena, "netobj_error *%s(%s *%s%s)", method->stub, handle_type,
                               method->handle, later_parameters(generator, method, true)),
                    idl_format(generator->arena, "return netobj_stub_call(%s, &%s, %zu, %s, %s)",
-                              method->handle, declaring_table(generator, method), method->position,
+                              method->handle, declaring_table(generator->names, method), method->position,
                               packed_arguments(generator, method), method->call));
 }
 
@@ -193,7 +185,7 @@ static void write_store(struct generator *generator, const char *handle_type, co
                    idl_format(generator->arena, "netobj_error *%s(%s *%s, %s)", getter->store, handle_type,
                               handle, c_parameter(generator->names, &value, value.name)),
                    idl_format(generator->arena, "return netobj_stub_store(%s, &%s, %zu, %s%s)", handle,
-                              declaring_table(generator, getter), getter->position,
+                              declaring_table(generator->names, getter), getter->position,
                               is_passed_by_address(&value) ? "" : "&", value.name));
 }
 
@@ -225,4 +217,5 @@ void write_interface(struct generator *generator, const struct idl_decl *decl) {
     write_upcasts(generator, decl);
     idl_forget_text(generator->arena, mark);
     write_stubs(generator, names);
+    write_futures(generator, names);
 }

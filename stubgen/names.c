@@ -8,6 +8,10 @@ bool is_composite(const struct idl_type *type) {
            idl_type_is(type, IDL_EXCEPTION);
 }
 
+bool is_reference(const struct idl_type *type) {
+    return idl_resolve(type)->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE);
+}
+
 /* "bank::Account" becomes "bank_Account". */
 static const char *flat_name(struct names *names, const struct idl_decl *decl) {
     return decl->parent ? idl_format(names->arena, "%s_%s", flat_name(names, decl->parent), decl->name)
@@ -127,6 +131,27 @@ static void choose_helpers(struct names *names, const struct idl_step *step) {
         name_interface_helpers(names, decl);
 }
 
+static void name_future(struct names *names, const struct idl_decl *interface, struct method *method) {
+    const char *word = method_word(names, method);
+    method->start = helper(names, interface, idl_format(names->arena, "%s_start", word));
+    method->finish = helper(names, interface, idl_format(names->arena, "%s_finish", word));
+    if (method->role != ROLE_SETTER && method->decl->type && is_reference(method->decl->type))
+        method->pipeline = helper(names, interface, idl_format(names->arena, "%s_pipeline", word));
+}
+
+/* These follow all other helpers of their file. As with the stubs, operations choose before attributes. */
+static void choose_future_helpers(struct names *names, const struct idl_step *step) {
+    if (!step->is_definition || step->decl->kind != IDL_INTERFACE)
+        return;
+    struct interface_names *interface = names_of(names, step->decl)->interface;
+    for (size_t i = 0; i < interface->methods.count; i++)
+        if (interface->methods.items[i].decl->kind == IDL_OPERATION)
+            name_future(names, step->decl, &interface->methods.items[i]);
+    for (size_t i = 0; i < interface->methods.count; i++)
+        if (!interface->methods.items[i].start)
+            name_future(names, step->decl, &interface->methods.items[i]);
+}
+
 /* ---- Pass 3: members and parameters */
 
 static void name_members(struct names *names, const struct idl_decl *decl) {
@@ -169,6 +194,7 @@ static void name_parameters(struct names *names, struct method *method) {
     method->handle = claim_inner_helper(&scope, "handle", decl);
     method->self = claim_inner_helper(&scope, "self", decl);
     method->call = claim_inner_helper(&scope, "call", decl);
+    method->future = claim_inner_helper(&scope, "future", decl);
 }
 
 static void name_methods(struct names *names, const struct idl_decl *decl) {
@@ -199,14 +225,11 @@ static void choose_inner_names(struct names *names, const struct idl_step *step)
 
 /* ---- All three */
 
-static void run_pass(struct names *names, const struct idl_unit *unit,
+static void run_pass(struct names *names, const struct idl_file *file,
                      void (*choose)(struct names *names, const struct idl_step *step)) {
-    for (size_t i = 0; i < unit->files.count; i++) {
-        const struct idl_file *file = unit->files.items[i];
-        names->file_scope->file = file;
-        for (size_t j = 0; j < file->outline.count; j++)
-            choose(names, &file->outline.items[j]);
-    }
+    names->file_scope->file = file;
+    for (size_t i = 0; i < file->outline.count; i++)
+        choose(names, &file->outline.items[i]);
 }
 
 struct names *names_choose(struct idl_arena *arena, const struct idl_unit *unit) {
@@ -215,8 +238,13 @@ struct names *names_choose(struct idl_arena *arena, const struct idl_unit *unit)
     names->file_scope = file_scope_new(arena, unit->files.count);
     names->decls = idl_allocate(arena, unit->decl_count * sizeof *names->decls);
     names->sequences = idl_index_new(arena);
-    run_pass(names, unit, choose_idl_names);
-    run_pass(names, unit, choose_helpers);
-    run_pass(names, unit, choose_inner_names);
+    for (size_t i = 0; i < unit->files.count; i++)
+        run_pass(names, unit->files.items[i], choose_idl_names);
+    for (size_t i = 0; i < unit->files.count; i++) {
+        run_pass(names, unit->files.items[i], choose_helpers);
+        run_pass(names, unit->files.items[i], choose_future_helpers);
+    }
+    for (size_t i = 0; i < unit->files.count; i++)
+        run_pass(names, unit->files.items[i], choose_inner_names);
     return names;
 }

@@ -22,8 +22,10 @@ struct method {
     size_t position; /* among that interface's own methods */
     const char *stub, *member;
     const char *store; /* of a getter */
+    const char *start, *finish;
+    const char *pipeline; /* if the result is a reference */
     ARRAY(struct parameter) parameters;
-    const char *handle, *self, *call; /* the parameters around those */
+    const char *handle, *self, *call, *future; /* the parameters around those */
 };
 
 static inline const idl_decls *raises_of(const struct method *method) {
@@ -78,11 +80,17 @@ static inline struct decl_names *names_of(const struct names *names, const struc
     return &names->decls[decl->serial];
 }
 
+static inline const char *declaring_table(const struct names *names, const struct method *method) {
+    return names_of(names, method->decl->parent)->interface->table;
+}
+
 /* container_names.c. The first is a step of names_choose. */
 void name_containers(struct names *names, const struct idl_decl *decl);
 const struct sequence_names *names_of_sequence(const struct names *names, const struct idl_type *sequence);
 
 /* Whether values of the type are C structs, which are passed by address. */
 bool is_composite(const struct idl_type *type);
+
+bool is_reference(const struct idl_type *type);
 
 #endif

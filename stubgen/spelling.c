@@ -30,8 +30,7 @@ const char *c_declaration(const struct names *names, const struct idl_type *type
                              idl_format(names->arena, "%s[%" PRIu32 "]", declarator, type->length));
     if (type->kind == IDL_STRING || type->kind == IDL_WSTRING)
         return idl_format(names->arena, "%s *%s", type->kind == IDL_STRING ? "char" : "wchar_t", declarator);
-    bool is_reference = idl_resolve(type)->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE);
-    const char *separator = is_reference ? " *" : *declarator && *declarator != '[' ? " " : "";
+    const char *separator = is_reference(type) ? " *" : *declarator && *declarator != '[' ? " " : "";
     return idl_format(names->arena, "%s%s%s", c_type_name(names, type), separator, declarator);
 }
 
@@ -48,4 +47,11 @@ const char *c_parameter(const struct names *names, const struct parameter *param
         return idl_format(names->arena, "const %s",
                           c_declaration(names, idl_resolve(parameter->type), declarator));
     return c_declaration(names, parameter->type, declarator);
+}
+
+const char *c_address(const struct names *names, const struct parameter *parameter) {
+    if (parameter->direction != IDL_IN)
+        return parameter->name;
+    return idl_format(names->arena, "%s%s", is_passed_by_address(parameter) ? "(void *)" : "&",
+                      parameter->name);
 }

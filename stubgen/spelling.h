@@ -17,6 +17,9 @@ const char *c_type_name(const struct names *names, const struct idl_type *type);
 const char *c_parameter(const struct names *names, const struct parameter *parameter, const char *declarator);
 bool is_passed_by_address(const struct parameter *parameter);
 
+/* Within a stub: the address of the parameter's value, which converts to `void *`. */
+const char *c_address(const struct names *names, const struct parameter *parameter);
+
 /* ---- literals.c */
 
 /* An expression that has the value and the type, and needs no parentheses around it. */

@@ -14,7 +14,7 @@ target_link_libraries(stubgen_workspace PUBLIC netobj_base PkgConfig::CMOCKA)
 target_compile_definitions(stubgen_workspace PRIVATE STUBGEN="$<TARGET_FILE:netobj-stubgen>"
                                                      SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 add_dependencies(stubgen_workspace netobj-stubgen)
-foreach(name command corba diagnostics encodings errors includes macros output projects rules)
+foreach(name command corba diagnostics encodings errors futures includes macros output projects rules)
     stubgen_test(${name} stubgen_workspace)
 endforeach()
 

@@ -17,6 +17,9 @@
 static const void *last_table, *last_value;
 static size_t last_position;
 
+/* For the next start or finish, whose arguments last only as long as it does. */
+static void (*check_arguments)(void *const *arguments);
+
 /* What a handle points at. */
 struct object {
     const netobj_interface *interface;
@@ -53,6 +56,33 @@ netobj_error *netobj_stub_store(netobj_object *object, const netobj_interface *i
     (void)object;
     last_position = getter;
     return record(interface, given);
+}
+
+static netobj_error *record_half(const netobj_interface *interface, size_t operation, void *const *arguments,
+                                 const void *future) {
+    last_position = operation;
+    if (check_arguments)
+        check_arguments(arguments);
+    check_arguments = NULL;
+    return record(interface, future);
+}
+
+netobj_error *netobj_stub_start(netobj_object *object, const netobj_interface *interface, size_t operation,
+                                void *const *arguments, netobj_future **future, netobj_call *call) {
+    (void)object, (void)call;
+    return record_half(interface, operation, arguments, future);
+}
+
+netobj_error *netobj_stub_finish(netobj_future *future, const netobj_interface *interface, size_t operation,
+                                 void *const *arguments) {
+    return record_half(interface, operation, arguments, future);
+}
+
+netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface *interface, size_t operation,
+                                   void *result) {
+    (void)future;
+    last_position = operation;
+    return record(interface, result);
 }
 
 netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *interface, const char *where,
@@ -270,6 +300,53 @@ static void inherited_stub_reaches_its_method_with_every_argument(void **state) 
     assert_true(moved.x == 3 && found == savings && codes.count == 9);
 }
 
+static void check_inputs(void *const *arguments) {
+    assert_null(arguments[0]);
+    assert_int_equal(*(int32_t *)arguments[1], 1);
+    assert_string_equal(*(char **)arguments[2], "two");
+    assert_int_equal(((point *)arguments[3])->x, 3);
+    assert_int_equal(*(int32_t *)arguments[4], 4);
+    assert_null(arguments[5]);
+}
+
+static void start_passes_the_inputs_in_their_places(void **state) {
+    (void)state;
+    netobj_future *future;
+    check_arguments = check_inputs;
+    Sooner_mix_start(NULL, 1, "two", &(point){3}, 4, &future, NULL);
+    assert_true(!check_arguments && last_table == &Later_interface && last_position == 1 &&
+                last_value == &future);
+}
+
+static struct {
+    double share;
+    char *text;
+    point at;
+    int32_t number;
+    bool result;
+} outputs;
+
+static void check_outputs(void *const *arguments) {
+    void *expected[] = {&outputs.share, NULL, &outputs.text, &outputs.at, &outputs.number, &outputs.result};
+    assert_memory_equal(arguments, expected, sizeof expected);
+}
+
+static void finish_passes_the_outputs_in_their_places(void **state) {
+    (void)state;
+    netobj_future *future = (netobj_future *)&outputs;
+    check_arguments = check_outputs;
+    Sooner_mix_finish(future, &outputs.share, &outputs.text, &outputs.at, &outputs.number, &outputs.result);
+    assert_true(!check_arguments && last_table == &Later_interface && last_position == 1 &&
+                last_value == future);
+}
+
+static void pipeline_names_the_declaring_interface(void **state) {
+    (void)state;
+    Later *next;
+    Sooner_next_pipeline(NULL, &next);
+    assert_true(last_table == &Later_interface && last_position == 2 && last_value == &next);
+}
+
 static void helpers_give_way_to_idl_names(void **state) {
     (void)state;
     Thing_methods_ methods;
@@ -309,6 +386,9 @@ int main(void) {
         cmocka_unit_test(attribute_has_a_getter_then_a_setter_and_a_store),
         cmocka_unit_test(diamond_has_each_ancestor_once),
         cmocka_unit_test(inherited_stub_reaches_its_method_with_every_argument),
+        cmocka_unit_test(start_passes_the_inputs_in_their_places),
+        cmocka_unit_test(finish_passes_the_outputs_in_their_places),
+        cmocka_unit_test(pipeline_names_the_declaring_interface),
         cmocka_unit_test(helpers_give_way_to_idl_names),
         cmocka_unit_test(escaped_names_keep_their_idl_spelling_in_tables),
     };
