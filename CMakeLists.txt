@@ -53,6 +53,7 @@ pkg_check_modules(SODIUM REQUIRED libsodium)
 add_subdirectory(gc)
 add_subdirectory(rpc)
 add_subdirectory(runtime)
+include(cmake/standard.cmake)
 include(cmake/libraries.cmake)
 include(cmake/install.cmake)
 

@@ -9,6 +9,7 @@ set(staging_dir ${PROJECT_BINARY_DIR}/package)
 install(TARGETS netobj netobj_static EXPORT netobj-targets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(TARGETS netobj-stubgen EXPORT netobj-targets)
 install(DIRECTORY base/include/ runtime/include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
+install(DIRECTORY idl/standard/ ${standard_include_dir}/ TYPE INCLUDE FILES_MATCHING PATTERN "*.idl" PATTERN "*.h")
 
 install(EXPORT netobj-targets NAMESPACE netobj:: DESTINATION ${package_dir})
 # Before version 1, a new minor version may change the API.

@@ -1,6 +1,6 @@
 # The shared and the static library, both of which show only netobj_* symbols.
 
-set(layers netobj_base netobj_gc netobj_values netobj_rpc netobj_runtime)
+set(layers netobj_base netobj_gc netobj_values netobj_rpc netobj_runtime netobj_standard)
 list(TRANSFORM layers REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
 
 # Debian's grpc.pc lists all of gRPC's own dependencies. These two are the ones that we call.
@@ -26,7 +26,8 @@ set_target_properties(netobj_static PROPERTIES OUTPUT_NAME netobj EXPORT_NAME st
 foreach(library netobj netobj_static)
     target_link_libraries(${library} PRIVATE ${NETOBJ_DEPENDENCIES})
     target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/base/include>
-                                                    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include>)
+                                                    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include>
+                                                    $<BUILD_INTERFACE:${standard_include_dir}>)
 endforeach()
 add_library(netobj::netobj ALIAS netobj)
 add_library(netobj::static ALIAS netobj_static)

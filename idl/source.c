@@ -2,6 +2,7 @@
 #include "idl/source.h"
 
 #include "base/utf8.h"
+#include "idl/standard.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -10,6 +11,11 @@
 
 /* Returns 0 or an errno value. */
 static int read_bytes(const char *path, struct buffer *bytes) {
+    const char *standard = idl_standard_text(path);
+    if (standard) {
+        buffer_append(bytes, standard, strlen(standard));
+        return bytes->failed ? ENOMEM : 0;
+    }
     FILE *file = fopen(path, "rb");
     if (!file)
         return errno;
@@ -115,6 +121,8 @@ const char *idl_source_load(struct idl_arena *arena, struct idl_place start, str
 }
 
 const char *idl_source_identity(struct idl_arena *arena, const char *path) {
+    if (idl_standard_name(path))
+        return path;
     struct stat status;
     if (stat(path, &status) != 0 || S_ISDIR(status.st_mode))
         return NULL;
@@ -129,8 +137,8 @@ const char *idl_source_find(struct idl_arena *arena, const struct idl_options *o
                             const char *neighbour) {
     if (name[0] == '/')
         return if_present(arena, name);
-    const char *path = NULL;
-    if (neighbour) {
+    const char *path = idl_standard_path(name);
+    if (!path && neighbour) {
         const char *slash = strrchr(neighbour, '/');
         int folder_length = slash ? (int)(slash + 1 - neighbour) : 0;
         path = if_present(arena, idl_format(arena, "%.*s%s", folder_length, neighbour, name));

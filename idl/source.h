@@ -12,7 +12,8 @@ const char *idl_source_load(struct idl_arena *arena, struct idl_place start, str
 /* A text that is the same for all paths to one file, or NULL if no file is there. */
 const char *idl_source_identity(struct idl_arena *arena, const char *path);
 
-/* The path of an included file, or NULL. It looks beside the file `neighbour` first, unless that is NULL. */
+/* The path of an included file, or NULL. A standard file hides any other of its name, since the library has
+ * its stubs. For the rest, it looks beside the file `neighbour` first, unless that is NULL. */
 const char *idl_source_find(struct idl_arena *arena, const struct idl_options *options, const char *name,
                             const char *neighbour);
 

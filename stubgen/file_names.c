@@ -2,6 +2,7 @@
 #include "stubgen/file_names.h"
 
 #include "idl/index.h"
+#include "idl/standard.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -55,6 +56,11 @@ static const char *folder_below(struct idl_arena *arena, const char *path, const
 }
 
 static void name_file(struct idl_arena *arena, struct idl_file *file, const folders *roots, bool is_main) {
+    const char *standard = idl_standard_name(file->path);
+    if (standard) {
+        file->name = idl_copy_text(arena, standard, strlen(standard) - strlen(".idl"));
+        return;
+    }
     /* Paths are compared as written first, so that a link to a folder elsewhere counts as part of the tree.
      */
     const char *folder = folder_below(arena, file->path, roots, false);
@@ -116,7 +122,7 @@ const char *include_operand(struct idl_arena *arena, const struct idl_file *file
                             const struct idl_file *included) {
     const char *namesake = idl_format(arena, "%s%s%s", folder_of(arena, file->path),
                                       folder_of(arena, included->name), base_name(included->path));
-    if (strchr(file->name, '/') && access(namesake, F_OK) == 0)
+    if (idl_standard_name(included->path) || (strchr(file->name, '/') && access(namesake, F_OK) == 0))
         return idl_format(arena, "<%s.netobj.h>", included->name);
     return idl_format(arena, "\"%s.netobj.h\"", included->name);
 }

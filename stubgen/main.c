@@ -1,6 +1,7 @@
 /* The netobj-stubgen command. It generates everything in memory, and writes only if all of it succeeded. */
 #include "idl/index.h"
 #include "idl/report.h"
+#include "idl/standard.h"
 #include "stubgen/arguments.h"
 #include "stubgen/compat.h"
 #include "stubgen/generate.h"
@@ -23,6 +24,7 @@ struct job {
     const char *input; /* the one being translated */
     ARRAY(struct output) outputs;
     struct idl_index *inputs; /* by the stem of their outputs */
+    struct idl_index *protos; /* the set of the names of the files whose .proto is among the outputs */
     struct buffer *rules;     /* for the depfile */
 };
 
@@ -32,6 +34,8 @@ static void append_for_make(struct buffer *rules, const char *path) {
 }
 
 static void add_prerequisite(struct buffer *rules, const char *path) {
+    if (idl_standard_name(path))
+        return;
     buffer_printf(rules, " \\\n  ");
     append_for_make(rules, path);
 }
@@ -55,6 +59,23 @@ static const char *add_output(struct job *job, const char *stem, const char *ext
     return output.path;
 }
 
+static void add_proto(struct job *job, const struct idl_file *file, const struct proto *proto) {
+    if (idl_index_add(job->protos, NULL, file->name))
+        add_output(job, file->name, "proto", proto_text(job->arena, &proto->schema));
+}
+
+/* The user generates each included file but the standard ones. Those get none of the user's macros. */
+static void add_standard_protos(struct job *job, const struct idl_unit *includer) {
+    for (size_t i = 0; i < includer->files.count; i++) {
+        const struct idl_file *file = includer->files.items[i];
+        if (!idl_standard_name(file->path) || idl_index_get(job->protos, NULL, file->name))
+            continue;
+        const struct idl_unit *unit = idl_read(job->arena, file->path, &(struct idl_options){0});
+        name_files(job->arena, unit, &job->arguments.roots);
+        add_proto(job, file, proto_of(job->arena, unit));
+    }
+}
+
 static void translate(struct job *job, const char *path) {
     const struct idl_unit *unit = idl_read(job->arena, path, &job->arguments.idl);
     name_files(job->arena, unit, &job->arguments.roots);
@@ -74,7 +95,8 @@ static void translate(struct job *job, const char *path) {
         return;
     if (strcmp(unit->main->name, "netobj") == 0)
         idl_fail(job->arena, unit->main->included_at, "netobj.proto is the library's own; rename the file");
-    add_output(job, unit->main->name, "proto", proto_text(job->arena, &files.proto->schema));
+    add_proto(job, unit->main, files.proto);
+    add_standard_protos(job, unit);
 }
 
 static bool are_compatible(struct job *job) {
@@ -93,7 +115,10 @@ static void translate_input(struct idl_arena *arena, void *context) {
 
 static void run(struct idl_arena *arena, void *context) {
     struct command *command = context;
-    struct job job = {.arena = arena, .inputs = idl_index_new(arena), .rules = idl_buffer_new(arena)};
+    struct job job = {.arena = arena,
+                      .inputs = idl_index_new(arena),
+                      .protos = idl_index_new(arena),
+                      .rules = idl_buffer_new(arena)};
     enum verdict verdict = arguments_parse(arena, command->argc, command->argv, &job.arguments);
     if (verdict != ARGUMENTS_GOOD) {
         command->succeeded = verdict == ARGUMENTS_ANSWERED;

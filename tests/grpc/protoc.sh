@@ -17,6 +17,10 @@ for idl in 'module netobj { struct Reference { Object o; }; };' 'struct netobj {
     protoc -I "$out/ours" -o "$out/descriptors" own.proto
 done
 
+printf '#include <netobj/ports.idl>\ninterface Inbox : netobj::Port { netobj::Placeholder next(); };\n' >"$out/inbox.idl"
+"$stubgen" --proto -o "$out/standard" "$out/inbox.idl"
+protoc -I "$out/standard" -o "$out/descriptors" inbox.proto
+
 accepted=()
 for idl in "$real"/*.idl "$real"/COS/*.idl; do
     if "$stubgen" --proto -D__OMNIIDL__ -I "$real" -I "$real/COS" -o "$out/real" "$idl" 2>/dev/null; then

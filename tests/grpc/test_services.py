@@ -72,8 +72,8 @@ class Services(ShopTest):
         for version in "v1", "v1alpha":
             listed, = self.reflect({"list_services": ""}, version=version)
             names = [each.name for each in listed.list_services_response.service]
-            self.assertCountEqual(
-                names, ["grpc.health.v1.Health", "netobj.Leases", "shop.Named", "shop.Cart", "shop.Shop"])
+            self.assertCountEqual(names, ["grpc.health.v1.Health", "netobj.Leases", "netobj.Placeholder", "netobj.Port",
+                                          "shop.Named", "shop.Deliveries", "shop.Cart", "shop.Shop"])
         for name in names:
             pool = descriptor_pool.DescriptorPool()
             files = self.files(file_containing_symbol=name)
@@ -82,7 +82,8 @@ class Services(ShopTest):
 
     def test_reflection_gives_what_protoc_makes_of_the_proto_files(self):
         files = self.files(file_by_filename="shop.proto")
-        self.assertCountEqual([file.name for file in files], ["shop.proto", "kinds.proto", "netobj.proto"])
+        self.assertCountEqual([file.name for file in files],
+                              ["shop.proto", "kinds.proto", "netobj.proto", "netobj/ports.proto"])
         for file in files:
             self.assertEqual(file, described_by_protoc(file.name))
 

@@ -75,6 +75,28 @@ quick_start_links_statically_with_pkg_config() {
     assert_prints_what_the_readme_says './server | ./client'
 }
 
+standard_idl_needs_no_options_and_its_stubs_are_in_both_libraries() {
+    local flags
+    cmp {"$prefix/include","${readme%/*}/idl/standard"}/netobj/ports.idl || fail "ports.idl is not installed"
+    printf '#include <netobj/ports.idl>\ninterface Inbox : netobj::Port {};\n' >inbox.idl
+    cat >inbox.c <<'END'
+#include "inbox.netobj.h"
+
+int main(void) {
+    netobj_error *error = netobj_PortClosed_raise(NULL);
+    return !netobj_PortClosed_caught(error) || Inbox_interface.parts[0].interface != &netobj_Port_interface;
+}
+END
+    netobj-stubgen inbox.idl
+    read -ra flags < <(pkg-config --cflags --libs netobj)
+    cc -o shared inbox.c inbox.netobj.c "${flags[@]}"
+    LD_LIBRARY_PATH=$libdir ./shared
+    rm "$libdir"/libnetobj.so*
+    read -ra flags < <(pkg-config --static --cflags --libs netobj)
+    cc -o static inbox.c inbox.netobj.c "${flags[@]}"
+    ./static
+}
+
 build_with_cmake() { # DIRECTORY
     CXX=false cmake -S . -B "$1" -DCMAKE_PREFIX_PATH="$prefix"
     cmake --build "$1"

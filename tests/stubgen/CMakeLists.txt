@@ -12,16 +12,17 @@ endfunction()
 add_library(stubgen_workspace STATIC workspace.c)
 target_link_libraries(stubgen_workspace PUBLIC netobj_base PkgConfig::CMOCKA)
 target_compile_definitions(stubgen_workspace PRIVATE STUBGEN="$<TARGET_FILE:netobj-stubgen>"
-                                                     SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-add_dependencies(stubgen_workspace netobj-stubgen)
-foreach(name command corba diagnostics encodings errors futures includes macros output projects rules)
+                                                     SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+                                                     STANDARD_INCLUDE_DIR="${standard_include_dir}")
+add_dependencies(stubgen_workspace netobj-stubgen netobj_standard)
+foreach(name command corba diagnostics encodings errors futures includes macros output projects rules standard)
     stubgen_test(${name} stubgen_workspace)
 endforeach()
 
 # This one runs generated code, with stand-ins for the library's functions.
 stubgen_test(mapping)
-target_include_directories(stubgen_mapping PRIVATE ${PROJECT_SOURCE_DIR}/base/include
-                                                   ${PROJECT_SOURCE_DIR}/runtime/include)
+target_include_directories(stubgen_mapping PRIVATE $<TARGET_PROPERTY:netobj,INTERFACE_INCLUDE_DIRECTORIES>)
+add_dependencies(stubgen_mapping netobj_standard)
 netobj_generate(TARGET stubgen_mapping IDL language.idl clashes.idl)
 
 # This one has the real library. The files in ros/ only have to build and link.

@@ -9,7 +9,7 @@
 
 #define STRICT                                                                   \
     "-fsyntax-only -Wall -Wextra -Wpedantic -Werror -Wconversion -Wshadow -Iout" \
-    " -I\"$SOURCE/base/include\" -I\"$SOURCE/runtime/include\""
+    " -I\"$SOURCE/base/include\" -I\"$SOURCE/runtime/include\" -I'" STANDARD_INCLUDE_DIR "'"
 
 /* Returns the exit status, and in `output`, for `free`, all that the command printed. */
 static int capture(const char *command, char **output) {

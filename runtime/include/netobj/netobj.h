@@ -100,4 +100,6 @@ NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);
 }
 #endif
 
+#include <netobj/ports.h>
+
 #endif
