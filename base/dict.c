@@ -66,6 +66,15 @@ void *dict_remove(struct dict *dict, const void *key, size_t key_size) {
     return value;
 }
 
+bool dict_remove_value(struct dict *dict, const void *value) {
+    size_t cursor = 0;
+    for (struct entry *entry; (entry = map_next(&dict->chains, &cursor));)
+        for (; entry; entry = entry->next)
+            if (entry->value == value)
+                return dict_remove(dict, entry->key, entry->key_size) != NULL;
+    return false;
+}
+
 void dict_free(struct dict *dict, void (*dispose)(void *value)) {
     size_t cursor = 0;
     for (struct entry *entry; (entry = map_next(&dict->chains, &cursor));) {

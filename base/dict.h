@@ -16,6 +16,9 @@ bool dict_put(struct dict *dict, const void *key, size_t key_size, void *value);
 /* Returns the value that the key had, or NULL. */
 void *dict_remove(struct dict *dict, const void *key, size_t key_size);
 
+/* Removes one key that has the value, and says whether there was one. It may look at every key. */
+bool dict_remove_value(struct dict *dict, const void *value);
+
 /* Empties the dictionary, passing each value to `dispose` unless that is NULL. */
 void dict_free(struct dict *dict, void (*dispose)(void *value));
 

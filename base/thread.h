@@ -16,6 +16,18 @@ void signals_restore(const sigset_t *previous);
 
 bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument);
 
+/* A thread, as others can look at it for as long as it lives. */
+struct thread_id {
+    pid_t task;
+    clockid_t cpu_clock;
+};
+
+struct thread_id thread_self(void);
+
+/* Whether it waits for something other than a processor or a disk. False if the system won't say. */
+bool thread_is_asleep(struct thread_id thread);
+uint64_t thread_cpu_us(struct thread_id thread);
+
 /* Waits until signalled, or until monotonic_ms() reaches the deadline, which may be UINT64_MAX. */
 void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ms);
 

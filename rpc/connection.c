@@ -47,7 +47,7 @@ bool connection_flush(struct connection *connection) {
 
 void connection_grant(struct connection *connection, size_t call_size) {
     connection->credit_to_return += credit_for(call_size);
-    if (connection->credit_to_return < CREDIT_WINDOW / 4 || connection->state != CONNECTION_OPEN)
+    if (connection->credit_to_return < CREDIT_WINDOW / 16 || connection->state != CONNECTION_OPEN)
         return;
     struct buffer body = {0};
     wire_put_number(&body, WIRE_VARINT, connection->credit_to_return);
@@ -91,6 +91,7 @@ static bool take_credit(struct connection *connection, struct span body, struct 
     if (!wire_take_number(&body, WIRE_VARINT, &credit) || credit > CREDIT_WINDOW - connection->outbox.credit)
         return malformed(fault, "it returns credit that was not spent");
     connection->outbox.credit += (size_t)credit;
+    events_of(connection)->credited(connection);
     return true;
 }
 
@@ -144,7 +145,8 @@ static bool take_frame(struct connection *connection, const struct frame *frame,
     case FRAME_CREDIT: return take_credit(connection, frame->body, fault);
     case FRAME_PACKET: events_of(connection)->packet(connection, frame->body); return true;
     case FRAME_CALL:
-    case FRAME_REPLY: return take_chunk(connection, frame, fault);
+    case FRAME_REPLY:
+    case FRAME_NOTICE: return take_chunk(connection, frame, fault);
     default: return malformed(fault, "its kind is unknown or out of place");
     }
 }
@@ -191,8 +193,6 @@ static void on_written(struct pipe *pipe) {
     struct connection *connection = pipe->user;
     connection->writing = false;
     flush_or_fail(connection);
-    if (connection->state != CLOSED)
-        events_of(connection)->written(connection);
 }
 
 static void on_closed(struct pipe *pipe, const char *reason) {

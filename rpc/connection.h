@@ -21,9 +21,9 @@ struct connection_events {
     void (*greeted)(struct connection *connection, struct bits128 id, const char *addresses,
                     uint64_t features);
     void (*packet)(struct connection *connection, struct span packet);
-    /* A call or a reply. The handler may take the bytes, and owes connection_grant for a call. */
+    /* A call, a reply or a notice. The handler may take the bytes, and owes connection_grant for a call. */
     void (*message)(struct connection *connection, enum frame_kind kind, struct buffer *message);
-    void (*written)(struct connection *connection);
+    void (*credited)(struct connection *connection);
     /* The other side broke the protocol and was told so, as by connection_part. */
     void (*parting)(struct connection *connection, const struct fault *fault);
     /* It has stopped working, and the handler must close it. `leaving`: the other space is closing. */

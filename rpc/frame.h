@@ -13,7 +13,8 @@ enum frame_kind {
     FRAME_PACKET = 5, /* the collector's */
     /* These are messages, which may come in chunks. */
     FRAME_CALL = 6,
-    FRAME_REPLY = 7
+    FRAME_REPLY = 7,
+    FRAME_NOTICE = 8 /* about an earlier call */
 };
 
 enum {

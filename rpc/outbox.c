@@ -14,6 +14,7 @@ struct message {
 
 void outbox_init(struct outbox *outbox) {
     *outbox = (struct outbox){.credit = CREDIT_WINDOW};
+    list_init(&outbox->behind_barrier);
     list_init(&outbox->awaiting_credit);
     list_init(&outbox->active);
 }
@@ -29,6 +30,7 @@ static struct message *free_message(struct message *message) {
 
 void outbox_free(struct outbox *outbox) {
     list_splice(&outbox->active, &outbox->awaiting_credit);
+    list_splice(&outbox->active, &outbox->behind_barrier);
     LIST_EACH (struct message, first, &outbox->active, node)
         for (struct message *message = first; message;)
             message = free_message(message);
@@ -45,22 +47,48 @@ static void line_up(struct outbox *outbox, struct message *message) {
     list_append(message->kind == FRAME_CALL ? &outbox->awaiting_credit : &outbox->active, &message->node);
 }
 
+static bool is_barred(const struct outbox *outbox, const struct message *message) {
+    return message->order_key == ORDER_AMONG_ALL ? outbox->last_by_key.count > 0
+                                                 : map_get(&outbox->last_by_key, ORDER_AMONG_ALL) != NULL;
+}
+
+static void pass_barrier(struct outbox *outbox) {
+    LIST_EACH (struct message, message, &outbox->behind_barrier, node) {
+        struct message *last = map_get(&outbox->last_by_key, message->order_key);
+        if (is_barred(outbox, message))
+            return;
+        if (!map_put(&outbox->last_by_key, message->order_key, message)) {
+            outbox->control.failed = true;
+            return;
+        }
+        list_remove(&message->node);
+        if (last)
+            last->follower = message;
+        else
+            line_up(outbox, message);
+    }
+}
+
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
                         struct buffer *bytes) {
     struct message *message = malloc(sizeof *message);
-    struct message *last = map_get(&outbox->last_by_key, order_key);
-    if (!message || (order_key && !map_put(&outbox->last_by_key, order_key, message))) {
-        free(message);
+    if (!message)
         return false;
-    }
     *message = (struct message){.kind = kind, .order_key = order_key, .bytes = *bytes};
     *bytes = (struct buffer){0};
     outbox->queued += sizeof *message + message->bytes.size;
-    if (last)
-        last->follower = message;
+    if (kind == FRAME_CALL)
+        outbox->credit_needed += credit_for(message->bytes.size);
+    if (order_key)
+        list_append(&outbox->behind_barrier, &message->node);
     else
         line_up(outbox, message);
+    pass_barrier(outbox);
     return true;
+}
+
+bool outbox_has_room_for_oneway(const struct outbox *outbox) {
+    return CREDIT_WINDOW - outbox->credit + outbox->credit_needed <= (size_t)CREDIT_WINDOW / 8 * 3;
 }
 
 static void spend_credit(struct outbox *outbox) {
@@ -68,6 +96,7 @@ static void spend_credit(struct outbox *outbox) {
         if (credit_for(call->bytes.size) > outbox->credit)
             return;
         outbox->credit -= credit_for(call->bytes.size);
+        outbox->credit_needed -= credit_for(call->bytes.size);
         list_append(&outbox->active, &call->node);
     }
 }
@@ -80,6 +109,7 @@ static void retire(struct outbox *outbox, struct message *message) {
     else
         map_remove(&outbox->last_by_key, message->order_key);
     free_message(message);
+    pass_barrier(outbox);
 }
 
 static void take_turn(struct outbox *outbox, struct message *message, struct buffer *out) {
@@ -110,5 +140,6 @@ struct buffer outbox_take(struct outbox *outbox) {
         // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a freed message has left the list
         take_turn(outbox, CONTAINER_OF(outbox->active.next, struct message, node), &out);
     }
+    out.failed |= outbox->control.failed;
     return out;
 }

@@ -7,12 +7,16 @@
 #include "base/map.h"
 #include "rpc/frame.h"
 
+/* An order key that puts a message behind all earlier ones that have a key, and ahead of all later ones. */
+#define ORDER_AMONG_ALL UINT64_MAX
+
 struct outbox {
     struct buffer control;
-    struct list awaiting_credit, active;
+    struct list behind_barrier, awaiting_credit, active;
     struct map last_by_key;
     size_t credit;
-    size_t queued; /* bytes of messages, roughly */
+    size_t credit_needed; /* by the calls that have yet to spend it */
+    size_t queued;        /* bytes of messages, roughly */
     size_t open_streams;
     uint32_t last_stream;
 };
@@ -24,6 +28,10 @@ void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span
 /* Takes the buffer's bytes. An order key of 0 puts the message behind no other. False if memory ran out. */
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
                         struct buffer *message);
+
+/* A one-way call keeps its credit until it starts, which may be never. So it is sent only while that would
+ * leave enough for any other call. */
+bool outbox_has_room_for_oneway(const struct outbox *outbox);
 
 /* The next run of frames: empty if there is nothing to write, and `failed` if a frame was lost. */
 struct buffer outbox_take(struct outbox *outbox);

@@ -45,6 +45,9 @@ struct transport {
 
     /* The user may set this before it listens, to serve plain gRPC clients. */
     visit_handler *on_request;
+
+    /* Likewise. It is called with the acceptor's context after any events, before the mutex is let go. */
+    void (*after_events)(void *context);
 };
 
 /* Takes a pipe that someone dialled, or closes it. */

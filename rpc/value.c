@@ -156,6 +156,7 @@ static bool check_at(const netobj_type *type, const void *value, struct value_ch
         return check_text(type, value, check);
     if (type->kind == NETOBJ_KIND_REFERENCE) {
         void *reference = value_load_pointer(value);
+        check->place = value;
         return !reference || !check->visit || check->visit(check->context, type, reference, check->fault);
     }
     if (depth == VALUE_MAX_DEPTH)

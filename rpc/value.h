@@ -24,6 +24,7 @@ struct value_check {
     void *context;
     struct fault *fault;
     bool saw_null_string;
+    const void *place; /* of the reference that is being visited */
 };
 
 /* Checks a program's value against the bounds and the depth limit, and visits its references. */

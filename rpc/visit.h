@@ -22,10 +22,14 @@ enum status {
 
 struct visit {
     char *method;   /* "/bank.Account/withdraw" */
-    char *metadata; /* keys and values in turn, each with a zero byte, up to an empty key. None is binary */
+    char *metadata; /* keys and values in turn, each with a zero byte. None is binary */
     size_t metadata_size;
     uint64_t deadline_ms; /* by monotonic_ms, or UINT64_MAX */
     bool is_cancelled;    /* the client has gone, or its deadline has passed */
+
+    /* The user may set these, and clears them before it answers. */
+    void (*on_cancel)(void *user);
+    void *user;
 };
 
 typedef void visit_handler(void *context, struct visit *visit, struct span request);
@@ -39,8 +43,5 @@ enum sequel {
 /* These two take the buffer's bytes. `details` is a google.rpc.Status, or NULL. */
 void visit_answer(struct visit *visit, struct buffer *message, enum sequel sequel);
 void visit_fail(struct visit *visit, enum status status, const char *text, struct buffer *details);
-
-/* The first value for the key, or NULL. */
-const char *metadata_find(const char *metadata, const char *key);
 
 #endif

@@ -1,7 +1,14 @@
-netobj_layer(netobj_runtime any.c arguments.c attributes.c call.c client.c close.c collector.c delivery.c errors.c
-             lanes.c method.c names.c objects.c open.c options.c parcel.c peers.c roots.c routes.c serve.c server.c
-             stub.c text.c values.c workers.c
-             gateway/catalogue.c gateway/gateway.c gateway/leases.c gateway/operations.c gateway/reflection.c)
+netobj_layer(netobj_runtime
+             any.c attributes.c close.c collector.c errors.c names.c objects.c open.c options.c peers.c
+             roots.c routes.c serve.c text.c values.c watches.c weak.c
+             calls/activation.c calls/answers.c calls/arguments.c calls/call.c calls/client.c calls/delivery.c
+             calls/future.c calls/gates.c calls/hooks.c calls/local.c calls/method.c calls/outcome.c
+             calls/parcel.c calls/promises.c calls/request.c calls/scopes.c calls/server.c calls/stub.c
+             calls/waiting.c
+             gateway/catalogue.c gateway/gateway.c gateway/leases.c gateway/operations.c gateway/reflection.c
+             ports/placeholders.c ports/ports.c ports/waiters.c
+             threads/domains.c threads/finalizers.c threads/jobs.c threads/lanes.c threads/steps.c
+             threads/strand.c threads/workers.c)
 netobj_generate(TARGET netobj_runtime IDL calls.idl INCLUDE_DIRS ${PROJECT_SOURCE_DIR}/gc PLAIN)
 target_include_directories(netobj_runtime PUBLIC include)
 target_link_libraries(netobj_runtime PUBLIC netobj_gc netobj_rpc)

@@ -1,6 +1,6 @@
 /* Attributes that a concrete object stores itself. Every reference in a stored value is a link. */
+#include "runtime/calls/method.h"
 #include "runtime/errors.h"
-#include "runtime/method.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -114,10 +114,19 @@ static bool check_store(struct handle *handle, const netobj_interface *interface
                   value ? "only a concrete object stores attributes" : "the value is NULL");
         return false;
     }
-    struct value_check check = {check_reference, handle->space, fault, false};
-    return handle_check_use(handle, "storing an attribute", fault) &&
-           method_for(concrete_of(handle), interface, getter, method, fault) &&
-           value_check(type_of(method->operation), value, &check) && method_enter(method, fault);
+    struct inspection inspection;
+    inspection_start(&inspection, handle->space, fault);
+    if (!handle_check_use(handle, "storing an attribute", fault) ||
+        !method_for(concrete_of(handle), interface, getter, method, fault) ||
+        !value_check(type_of(method->operation), value, &inspection.check))
+        return false;
+    space_lock(handle->space);
+    bool is_taken = (handle->space->state < SPACE_LEAVING && gc_is_alive(&handle->space->gc, &handle->gc)) ||
+                    method_check_target(method->target, fault); /* a revoked object may still store */
+    if (is_taken)
+        gc_hold(&handle->gc);
+    space_unlock(handle->space);
+    return is_taken;
 }
 
 netobj_error *netobj_stub_store(netobj_object *object, const netobj_interface *interface, size_t getter,
@@ -126,8 +135,11 @@ netobj_error *netobj_stub_store(netobj_object *object, const netobj_interface *i
     struct fault fault;
     netobj_error *error;
     if (check_store(object, interface, getter, value, &method, &fault)) {
+        netobj_space *space = method.target->handle.space;
         error = attribute_store(method.target, method.operation, value);
-        method_leave(&method);
+        space_lock(space);
+        gc_unhold(&space->gc, &method.target->handle.gc);
+        space_unlock(space);
     } else {
         error = error_from(&fault);
     }

@@ -1,29 +1,40 @@
 /* Closing a space, in steps that each wait for a bounded time. */
-#include "runtime/calls.h"
+#include "runtime/calls/future.h"
+#include "runtime/names.h"
+#include "runtime/ports/waiters.h"
+#include "runtime/threads/domains.h"
+#include "runtime/watches.h"
 
-enum { STEP_MS = 2000, POLL_MS = 1 };
+enum { STEP_MS = 2000, UNWIND_MS = 250, POLL_MS = 1 };
 
-/* Waits until `remaining` is 0. With `while_falling`, the time starts again whenever it falls. */
-static void wait_for(netobj_space *space, uint64_t (*remaining)(netobj_space *), bool while_falling) {
+/* Waits until `remaining` is 0, and says whether it got there. With `while_falling`, the time starts again
+ * whenever it falls. This thread's loops run meanwhile. */
+static bool wait_for(netobj_space *space, uint64_t (*remaining)(netobj_space *), uint64_t ms,
+                     bool while_falling) {
     pthread_cond_t pause = PTHREAD_COND_INITIALIZER;
-    uint64_t deadline = monotonic_ms() + STEP_MS;
-    for (uint64_t least = UINT64_MAX, left; (left = remaining(space)) && monotonic_ms() < deadline;) {
+    uint64_t deadline = monotonic_ms() + ms, left;
+    steps_run(space);
+    for (uint64_t least = UINT64_MAX; (left = remaining(space)) && monotonic_ms() < deadline;) {
         if (while_falling && left < least)
-            deadline = monotonic_ms() + STEP_MS;
+            deadline = monotonic_ms() + ms;
         least = left < least ? left : least;
-        condition_wait_until(&pause, &space->lock, monotonic_ms() + POLL_MS);
+        if (!domains_run_loops(space))
+            space_wait(space, &pause, monotonic_ms() + POLL_MS);
     }
     pthread_cond_destroy(&pause);
+    return !left;
 }
 
-static uint64_t unfinished_methods(netobj_space *space) {
+static uint64_t unfinished_jobs(netobj_space *space) {
     return space->jobs.unfinished;
 }
 
+static uint64_t unfinished_calls(netobj_space *space) {
+    return space->jobs.unfinished + !list_is_empty(&space->activations) + !list_is_empty(&space->futures);
+}
+
 static uint64_t objects_while_finalizing(netobj_space *space) {
-    bool is_busy = space->is_finalizing || !list_is_empty(&space->gc.to_finalize) ||
-                   !list_is_empty(&space->gc.to_unlink);
-    return is_busy ? space->gc.counts.objects + 1 : 0;
+    return space->gc.finalizing ? space->gc.counts.objects + 1 : 0;
 }
 
 static bool is_reconnecting(const struct peer *peer) {
@@ -50,23 +61,61 @@ static uint64_t open_routes(netobj_space *space) {
     return count;
 }
 
-/* First what only the names kept goes, while the rest can still be called; then all the rest. */
-static void finalize_objects(netobj_space *space) {
+/* Ending one future may end others, so each is taken from the front. */
+static void each_future(netobj_space *space, void (*act)(netobj_future *future)) {
+    struct list rest;
+    list_init(&rest);
+    list_splice(&rest, &space->futures);
+    for (netobj_future *future; (future = LIST_FIRST_ITEM(&rest, netobj_future, node));) {
+        list_append(&space->futures, &future->node);
+        act(future);
+    }
+}
+
+static void cancel_if_waiting(netobj_future *future) {
+    if (operation_only_waits(future->declarer, future->operation))
+        future_cancel(future, NETOBJ_GONE);
+}
+
+static void abandon(netobj_future *future) {
+    future_abandon(future, NETOBJ_GONE);
+}
+
+/* Calls that only wait for a value get no time, since it may never come. */
+static void end_calls(netobj_space *space) {
+    watches_end_all(space);
+    waiters_dismiss_all(space, NULL);
+    each_future(space, cancel_if_waiting);
+    if (wait_for(space, unfinished_calls, space->grace_ms, false))
+        return;
+    LIST_EACH (struct activation, activation, &space->activations, node)
+        activation_cancel(activation, NETOBJ_GONE);
+    each_future(space, abandon);
+    wait_for(space, unfinished_calls, UNWIND_MS, false);
+}
+
+/* A loop that has stopped leaves its finalizers to the workers. */
+static bool await_finalizers(netobj_space *space) {
+    return wait_for(space, objects_while_finalizing, STEP_MS, true) ||
+           (domains_leave_loops(space) && wait_for(space, objects_while_finalizing, STEP_MS, true));
+}
+
+/* First what only the names kept goes, while the rest can still be called; then all the rest. False if a
+ * finalizer is stuck. */
+static bool finalize_objects(netobj_space *space) {
     names_withdraw_all(space);
     leases_end_all(space);
-    wait_for(space, objects_while_finalizing, true);
-    bool is_stuck = space->is_finalizing;
+    bool is_going = await_finalizers(space);
     gc_shut_down(&space->gc);
-    if (!is_stuck)
-        wait_for(space, objects_while_finalizing, true);
+    return is_going && await_finalizers(space);
 }
 
 /* The goodbye stands for a clean call on every surrogate. */
 static void leave_peers(netobj_space *space) {
-    wait_for(space, routes_with_traffic, false);
+    wait_for(space, routes_with_traffic, STEP_MS, false);
     space->state = SPACE_LEAVING;
     routes_part(space);
-    wait_for(space, open_routes, false);
+    wait_for(space, open_routes, STEP_MS, false);
     space->state = SPACE_CLOSED;
     routes_close_all(space);
     gateway_close(space);
@@ -74,10 +123,13 @@ static void leave_peers(netobj_space *space) {
         gc_peer_left(&space->gc, peer);
     LIST_EACH (struct gc_arrival, arrival, &space->gc.arrivals, node)
         gc_give_up(&space->gc, arrival);
-    pthread_cond_broadcast(&space->routes_changed);
+    routes_tell_changed(space);
+    each_future(space, abandon);
+    wait_for(space, unfinished_jobs, UNWIND_MS, false);
+    domains_leave_loops(space);
 }
 
-static void stop_threads(netobj_space *space) {
+static void stop_threads(netobj_space *space, bool finalizers_work) {
     collector_wake(space);
     space_unlock(space);
     if (space->has_collector)
@@ -88,8 +140,8 @@ static void stop_threads(netobj_space *space) {
     workers_stop(space);
 
     /* What remains belongs to a method or a finalizer that has not returned. */
-    if (!space->is_finalizing)
-        wait_for(space, objects_while_finalizing, true);
+    if (finalizers_work)
+        await_finalizers(space);
     bool is_stuck = space->gc.counts.objects > 0;
     pthread_cond_signal(&space->finalizer_wanted);
     space_unlock(space);
@@ -107,10 +159,10 @@ void netobj_close(netobj_space *space) {
     space_lock(space);
     if (space->state == SPACE_OPEN)
         space->state = SPACE_CLOSING;
-    wait_for(space, unfinished_methods, false);
-    finalize_objects(space);
+    end_calls(space);
+    bool finalizers_work = finalize_objects(space);
     leave_peers(space);
-    stop_threads(space);
+    stop_threads(space, finalizers_work);
     space->users--;
     space_unlock(space);
 }

@@ -1,5 +1,6 @@
-/* The collector's host. One thread runs its slices and the runtime's timers, and another runs finalizers. */
-#include "runtime/parcel.h"
+/* The collector's host. One thread runs its slices and the runtime's timers. */
+#include "runtime/calls/parcel.h"
+#include "runtime/watches.h"
 
 #include <time.h>
 
@@ -7,6 +8,11 @@ void collector_wake(netobj_space *space) {
     if (!space->collector_is_wanted)
         pthread_cond_signal(&space->collector_wanted);
     space->collector_is_wanted = true;
+}
+
+void collector_wake_by(netobj_space *space, uint64_t when) {
+    if (when < space->collector_due_at)
+        collector_wake(space);
 }
 
 static void wake(struct gc *gc) {
@@ -34,7 +40,10 @@ const struct gc_host collector_host = {.send = peer_send_packet,
                                        .new_surrogate = new_surrogate,
                                        .free_object = free_object,
                                        .epoch_ended = peer_on_epoch_ended,
-                                       .free_peer = peer_free};
+                                       .free_peer = peer_free,
+                                       .lost = watches_on_lost,
+                                       .deserted = watches_on_deserted,
+                                       .evicted = watches_on_evicted};
 
 static uint64_t earliest(uint64_t a, uint64_t b) {
     return a < b ? a : b;
@@ -52,6 +61,8 @@ static void *collect(void *argument) {
     space_lock(space);
     while (space->state != SPACE_CLOSED) {
         space->collector_is_wanted = false;
+        space->collector_due_at = UINT64_MAX;
+        scopes_tend(space);
         uint64_t now = monotonic_ms();
         gc_ms wait = gc_run(&space->gc, now, GC_USUAL_BUDGET);
         uint64_t next = wait == GC_NEVER ? UINT64_MAX : now + wait;
@@ -59,35 +70,16 @@ static void *collect(void *argument) {
         next = earliest(next, peers_tend(space, now));
         next = earliest(next, leases_tend(space, now));
         next = earliest(next, lanes_tend(space, now));
+        next = earliest(next, alarms_tend(space, now));
         next = earliest(next, workers_tend(space, now));
+        steps_run(space);
+        space->collector_due_at = next;
         if (space->collector_is_wanted || next <= now)
             let_others_in(space);
         else
             condition_wait_until(&space->collector_wanted, &space->lock, next);
     }
-    space->users--;
-    space_unlock(space);
-    return NULL;
-}
-
-/* It outlives the closing of the space if a method or a finalizer does. */
-static void *finalize(void *argument) {
-    netobj_space *space = argument;
-    space_lock(space);
-    while (space->state != SPACE_CLOSED || space->gc.counts.objects) {
-        struct gc_object *object = gc_next_to_finalize(&space->gc);
-        if (!object) {
-            pthread_cond_wait(&space->finalizer_wanted, &space->lock);
-            continue;
-        }
-        space->is_finalizing = true;
-        catalogue_remove(space, concrete_of(handle_of(object))->interface);
-        space_unlock(space);
-        concrete_finalize(concrete_of(handle_of(object)));
-        space_lock(space);
-        space->is_finalizing = false;
-        gc_finalized(&space->gc, object);
-    }
+    scopes_tend(space);
     space->users--;
     space_unlock(space);
     return NULL;
@@ -95,7 +87,7 @@ static void *finalize(void *argument) {
 
 bool collector_start(netobj_space *space) {
     space->has_collector = thread_start(&space->collector, "netobj-collect", collect, space);
-    space->has_finalizer = thread_start(&space->finalizer, "netobj-finalize", finalize, space);
+    space->has_finalizer = thread_start(&space->finalizer, "netobj-finalize", finalizers_run, space);
     space->users += (size_t)space->has_collector + space->has_finalizer;
     return space->has_collector && space->has_finalizer;
 }

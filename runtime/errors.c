@@ -1,6 +1,7 @@
 #include "runtime/errors.h"
 
 #include "rpc/types.h"
+#include "runtime/objects.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -100,6 +101,18 @@ void netobj_error_free(netobj_error *error) {
     free(error->value);
     free(error->message);
     free(error);
+}
+
+void error_free_locked(netobj_error *error) {
+    if (error && error->exception)
+        value_discard_locked(error->exception, error->value);
+    netobj_error_free(error);
+}
+
+netobj_error *error_copy(const netobj_error *error) {
+    netobj_error *copy = error->exception ? netobj_stub_raise(error->exception, error->value)
+                                          : netobj_error_new(error->code, "%s", error->message);
+    return error_after_running(copy, error->may_have_run);
 }
 
 netobj_error *netobj_stub_raise(const netobj_type *type, const void *value) {

@@ -21,6 +21,12 @@ netobj_error *error_from(const struct fault *fault);
 /* Takes over a value from malloc, with its roots. */
 netobj_error *error_of_exception(const netobj_type *type, void *value);
 
+/* Unlocked. A copy, with roots of its own. */
+netobj_error *error_copy(const netobj_error *error);
+
+/* netobj_error_free, with the lock of the space that its references are in. */
+void error_free_locked(netobj_error *error);
+
 /* These take an error and give it back changed. NULL stays NULL. */
 netobj_error *error_within(netobj_error *error, const char *format, ...) PRINTF_LIKE(2, 3);
 netobj_error *error_after_running(netobj_error *error, bool may_have_run);

@@ -1,5 +1,7 @@
 /* Exported names, and importing by ADDRESS/NAME. */
-#include "runtime/calls.h"
+#include "runtime/names.h"
+
+#include "runtime/calls/future.h"
 #include "runtime/errors.h"
 #include "runtime/text.h"
 
@@ -19,7 +21,7 @@ static bool check_name(const char *name, struct fault *fault) {
 static bool bind_name(netobj_space *space, const char *name, struct handle *handle, struct fault *fault) {
     if (handle && handle->space != space)
         return fault_set(fault, NETOBJ_INVALID, "the handle belongs to another space of this process");
-    if (handle && (space->state != SPACE_OPEN || !gc_is_alive(&space->gc, &handle->gc)))
+    if (handle && (space->state != SPACE_OPEN || handle->gc.loss || !gc_is_alive(&space->gc, &handle->gc)))
         return fault_set(fault, NETOBJ_GONE, "the object is gone, or its space is closing");
     struct handle *old = dict_get(&space->names, name, strlen(name));
     if (!handle)
@@ -37,12 +39,16 @@ netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object
     struct fault fault = {NETOBJ_INVALID, "the space is NULL"};
     bool ok =
         space && check_name(name, &fault) && (!object || handle_check_use(object, "netobj_export", &fault));
-    if (ok) {
+    struct handle *handle = object;
+    netobj_error *error = ok ? handle_settle(&handle) : error_from(&fault);
+    if (!error && object && !handle)
+        error = netobj_error_new(NETOBJ_INVALID, NO_RESULT);
+    if (!error) {
         space_lock(space);
-        ok = bind_name(space, name, object, &fault);
+        error = bind_name(space, name, handle, &fault) ? NULL : error_from(&fault);
         space_unlock(space);
     }
-    return ok ? NULL : error_within(error_from(&fault), "cannot export \"%.80s\"", name ? name : "");
+    return error_within(error, "cannot export \"%.80s\"", name ? name : "");
 }
 
 struct handle *names_find(netobj_space *space, const char *name, struct fault *fault) {
@@ -57,6 +63,11 @@ struct handle *names_find(netobj_space *space, const char *name, struct fault *f
 static void release_named(void *value) {
     struct handle *handle = value;
     gc_release(&handle->space->gc, &handle->gc);
+}
+
+void names_withdraw(struct handle *handle) {
+    while (dict_remove_value(&handle->space->names, handle))
+        release_named(handle);
 }
 
 void names_withdraw_all(netobj_space *space) {
@@ -85,8 +96,7 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
         gc_peer_use(peer);
         route->users++;
         space_unlock(space);
-        error = client_call(space, route, NULL, (wire_Call){.operation = (char *)name}, &lookup_operation,
-                            (void *[]){object});
+        error = stub_look_up(route, name, object);
         space_lock(space);
         *is_worth_retrying = error && route->state != ROUTE_READY && route->id <= last_route;
         route_unuse(route);

@@ -42,6 +42,13 @@ void handle_free(struct handle *handle) {
     free(handle);
 }
 
+bool handle_create(struct handle *handle) {
+    netobj_space *space = handle->space;
+    struct bits128 tag = identity_tag(&space->endpoint.identity, space->gc.last_index + 1);
+    handle_give_root(handle);
+    return !space->gc.shut_down && gc_create(&space->gc, &handle->gc, (gc_Tag){tag.high, tag.low});
+}
+
 netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *interface, const void *methods,
                                void *state) {
     struct concrete *object = space ? malloc(sizeof *object) : NULL;
@@ -52,12 +59,10 @@ netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *inte
                                 .methods = methods,
                                 .state = state};
     space_lock(space);
-    struct bits128 tag = identity_tag(&space->endpoint.identity, space->gc.last_index + 1);
-    bool is_listed = !space->gc.shut_down && catalogue_add(space, interface);
-    bool created = is_listed && gc_create(&space->gc, &object->handle.gc, (gc_Tag){tag.high, tag.low});
+    bool is_listed = catalogue_add(space, interface);
+    bool created = is_listed && handle_create(&object->handle);
     if (is_listed && !created)
         catalogue_remove(space, interface);
-    handle_give_root(&object->handle);
     space_unlock(space);
     if (created)
         return object;
@@ -89,20 +94,34 @@ bool handle_check_type(const struct handle *handle, const char *interface, struc
                      (int)strcspn(handle->lineage, " "), handle->lineage, interface);
 }
 
+bool handle_check_alive(const struct handle *handle, struct fault *fault) {
+    const struct gc *gc = &handle->space->gc;
+    if (handle->gc.loss == GC_REVOKED)
+        return fault_set(fault, NETOBJ_GONE, "the object is gone: its owner revoked it");
+    return (!handle->gc.loss && gc_is_alive(gc, &handle->gc)) ||
+           fault_set(fault, NETOBJ_GONE,
+                     gc->shut_down && !handle->gc.owner ? "its space is closed" : "the object is gone");
+}
+
 netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
+    struct handle *handle = object;
     struct fault fault;
-    bool fits = !object || (handle_check_use(object, "a narrow", &fault) &&
-                            handle_check_type(object, interface->name, &fault));
+    netobj_error *error =
+        handle && !handle_check_use(handle, "a narrow", &fault) ? error_from(&fault) : handle_settle(&handle);
+    if (!error && handle && !handle_check_type(handle, interface->name, &fault))
+        error = error_from(&fault);
     if (result)
-        value_store_pointer(result, fits ? netobj_retain(object) : NULL);
-    return fits ? NULL : error_from(&fault);
+        value_store_pointer(result, error ? NULL : netobj_retain(handle));
+    return error;
 }
 
 netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
     struct handle *from = holder, *to = target;
     if (!from || !concrete_of(from))
         return netobj_error_new(NETOBJ_INVALID, "netobj_link: the holder is %s, not a concrete object",
-                                from ? "a surrogate" : "NULL");
+                                !from              ? "NULL"
+                                : promise_of(from) ? "a pipelined handle"
+                                                   : "a surrogate");
     if (!to)
         return NULL;
     netobj_space *space = from->space;
@@ -133,7 +152,9 @@ void netobj_unlink(netobj_object *holder, netobj_object *target) {
 
 /* A tag is a keyed hash of the index under the owner's key, so it also tells owners apart. */
 bool netobj_same(const netobj_object *a, const netobj_object *b) {
-    const struct handle *one = a, *other = b;
+    struct handle *one = (struct handle *)a, *other = (struct handle *)b;
+    netobj_error_free(handle_settle(&one));
+    netobj_error_free(handle_settle(&other));
     if (!one || !other)
         return one == other;
     return one->gc.index == other->gc.index && one->gc.tag.high == other->gc.tag.high &&

@@ -17,19 +17,40 @@ struct concrete {
     const netobj_interface *interface;
     const void *methods;
     void *state;
-    struct stored *stored; /* under attribute_lock */
+    struct stored *stored;       /* under attribute_lock */
+    struct placement *placement; /* NULL unless it is in a domain */
+};
+
+/* A pipelined handle. To the collector it is an object of this space, which no other has heard of and which
+ * links to the result. */
+struct promise {
+    struct handle handle;
+    const netobj_interface *no_interface; /* NULL, where a concrete object has one */
+    netobj_future *future;                /* kept until it has succeeded */
+    bool is_settled;
+    struct handle *result; /* may be NULL */
+    struct list dependents;
 };
 
 static inline struct handle *handle_of(struct gc_object *object) {
     return CONTAINER_OF(object, struct handle, gc);
 }
 
-/* NULL for a surrogate. */
+/* These two need no lock, and give NULL for a handle of another kind. */
+static inline struct promise *promise_of(struct handle *handle) {
+    struct promise *promise = CONTAINER_OF(handle, struct promise, handle);
+    return handle->gc.owner || promise->no_interface ? NULL : promise;
+}
+
 static inline struct concrete *concrete_of(struct handle *handle) {
-    return handle->gc.owner ? NULL : CONTAINER_OF(handle, struct concrete, handle);
+    return handle->gc.owner || promise_of(handle) ? NULL : CONTAINER_OF(handle, struct concrete, handle);
 }
 
 /* ---- objects.c */
+
+/* Gives a new object of this space its index, its tag and a root of the program's. False if memory ran out,
+ * or the space is closing. */
+bool handle_create(struct handle *handle);
 
 struct handle *surrogate_new(netobj_space *space, const char *lineage_text);
 void handle_free(struct handle *handle);
@@ -40,6 +61,21 @@ bool handle_check_type(const struct handle *handle, const char *interface, struc
 /* Unlocked. Runs the finalizer and frees the stored attributes. */
 void concrete_finalize(struct concrete *object);
 
+/* False, with NETOBJ_GONE, if no call may reach it any more. */
+bool handle_check_alive(const struct handle *handle, struct fault *fault);
+
+/* ---- promises.c */
+
+#define NO_RESULT "the call that the handle comes from returned NULL"
+
+/* Unlocked. Replaces a pipelined handle by the usual one, which may be NULL and is borrowed from it, once
+ * that is known. It leaves any other handle alone, and NULL too. */
+netobj_error *handle_settle(struct handle **handle);
+
+/* Unlocked. The same for each root in a checked value. */
+netobj_error *value_settle(const netobj_type *type, void *value);
+void promise_finalize(struct promise *promise);
+
 /* ---- roots.c */
 
 /* Counts a root that the collector already knows of as the program's. */
@@ -48,6 +84,9 @@ void handle_give_root(struct handle *handle);
 /* Unlocked. netobj_release, for the arguments of the named operation if that is not NULL. */
 void handle_release(struct handle *handle, const char *operation);
 
+/* The same with the lock held, and with no report. */
+void handle_take_root(struct handle *handle);
+
 /* Unlocked. Under the option `debug`, reports and refuses a handle that was freed. */
 bool handle_check_use(struct handle *handle, const char *where, struct fault *fault);
 
@@ -55,16 +94,25 @@ bool handle_check_use(struct handle *handle, const char *where, struct fault *fa
 void handle_retire(struct handle *handle);
 void handles_forget_freed(netobj_space *space);
 
-/* ---- values.c. All unlocked. */
+/* ---- values.c. All unlocked, but where it says otherwise. */
 
-/* The reference_visitor for a value that the program passes in: `context` is the space. */
-reference_visitor check_reference;
+/* A value_check of what the program hands to the library. */
+struct inspection {
+    struct value_check check;
+    netobj_space *space;
+    bool saw_promise;
+};
+
+void inspection_start(struct inspection *inspection, netobj_space *space, struct fault *fault);
 
 /* Adds a root to each reference in the value. */
 void value_retain(const netobj_type *type, const void *value);
 
 /* Releases and frees a value, which is an argument of `operation` if that is not NULL. */
 void value_discard(const netobj_type *type, void *value, const char *operation);
+
+/* Locked. The same, for a value that nobody wants, where the lock can't be let go. */
+void value_discard_locked(const netobj_type *type, void *value);
 
 /* Copies a checked value, with new roots. False if memory ran out. */
 bool value_copy_rooted(const netobj_type *type, const void *value, void *copy);

@@ -16,6 +16,8 @@ static void destroy(netobj_space *space) {
     handles_forget_freed(space);
     dict_free(&space->lineages, free);
     map_free(&space->jobs.local_lanes);
+    dict_free(&space->gates, NULL);
+    free(space->alarms.items);
     identity_wipe(&space->endpoint.identity);
     pthread_mutex_destroy(&space->lock);
     pthread_mutex_destroy(&space->attribute_lock);
@@ -25,11 +27,12 @@ static void destroy(netobj_space *space) {
 }
 
 void space_unlock(netobj_space *space) {
+    steps_run(space);
     if (!space->users && space->stop_event >= 0) {
         close(space->stop_event);
         space->stop_event = -1;
     }
-    bool is_unused = !space->users && !space->gc.counts.allocated;
+    bool is_unused = !space->users && !space->keepers && !space->gc.counts.allocated;
     pthread_mutex_unlock(&space->lock);
     if (is_unused)
         destroy(space);
@@ -46,6 +49,8 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
         .users = 1,
         .debugs = options->debugs,
+        .max_calls = options->calls,
+        .grace_ms = options->grace_ms,
         .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0, .events = &route_events},
         .routes_changed = PTHREAD_COND_INITIALIZER,
         .collector_wanted = PTHREAD_COND_INITIALIZER,
@@ -57,12 +62,21 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     }
     struct bits128 id = space->endpoint.identity.id;
     gc_init(&space->gc, &collector_host, (gc_SpaceId){id.high, id.low}, options->lease_ms, monotonic_ms());
-    list_init(&space->freed);
-    list_init(&space->routes);
-    list_init(&space->unsettled_routes);
-    list_init(&space->closed_routes);
-    list_init(&space->peers_to_dial);
-    workers_init(&space->jobs);
+    struct list *lists[] = {&space->steps,
+                            &space->freed,
+                            &space->routes,
+                            &space->unsettled_routes,
+                            &space->closed_routes,
+                            &space->peers_to_dial,
+                            &space->awaiting_routes,
+                            &space->futures,
+                            &space->activations,
+                            &space->awaiting_backlog,
+                            &space->cancelled_scopes,
+                            &space->watches};
+    for (size_t i = 0; i < LENGTH_OF(lists); i++)
+        list_init(lists[i]);
+    jobs_init(&space->jobs, options->workers);
     gateway_init(&space->gateway);
     return space;
 }
@@ -81,9 +95,14 @@ static char *addresses_to_advertise(struct options *options) {
     return buffer_take_text(&text);
 }
 
+static void after_events(void *space) {
+    steps_run(space);
+}
+
 static bool start_listening(netobj_space *space, struct options *options, struct fault *fault) {
     struct address_list *listen = &options->listen;
     space->transport->on_request = gateway_on_request;
+    space->transport->after_events = after_events;
     if (listen->count && !space->transport->listen(space->transport, listen->items, listen->count, fault))
         return fault_within(fault, "the option `listen`");
     space->address = listen->count ? strdup(listen->items[0].text) : NULL;
@@ -137,9 +156,10 @@ const char *netobj_address(const netobj_space *space) {
     return space ? space->address : NULL;
 }
 
-static uint64_t read_counter(const struct gc_counts *counts, netobj_counter counter) {
+static uint64_t read_counter(const netobj_space *space, netobj_counter counter) {
+    const struct gc_counts *counts = &space->gc.counts;
     switch (counter) {
-    case NETOBJ_COUNT_OBJECTS: return counts->objects;
+    case NETOBJ_COUNT_OBJECTS: return counts->objects - space->promise_count;
     case NETOBJ_COUNT_SURROGATES: return counts->surrogates;
     case NETOBJ_COUNT_PINS: return counts->pins;
     case NETOBJ_COUNT_PEERS: return counts->peers;
@@ -155,7 +175,7 @@ uint64_t netobj_count(netobj_space *space, netobj_counter counter) {
     if (!space)
         return 0;
     space_lock(space);
-    uint64_t count = read_counter(&space->gc.counts, counter);
+    uint64_t count = read_counter(space, counter);
     space_unlock(space);
     return count;
 }

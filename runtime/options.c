@@ -9,7 +9,7 @@
 #define FLAG "--netobj-"
 #define BLANKS " \t\r\n"
 
-enum { DEFAULT_LEASE_MS = 30000, SHORTEST_LEASE_MS = 500, LONGEST_LEASE_MS = 24 * 3600 * 1000 };
+enum { SHORTEST_LEASE_MS = 500, LONGEST_TIME_MS = 24 * 3600 * 1000, LARGEST_COUNT = 100000000 };
 
 static bool parse_addresses(struct address_list *list, const char *value, struct fault *fault) {
     list->count = 0;
@@ -49,13 +49,15 @@ static bool parse_refs(struct options *options, const char *value, struct fault 
            fault_set(fault, NETOBJ_INVALID, "this version of netobj has \"listing\", not \"%.40s\"", value);
 }
 
-/* Not by strtod, which follows the program's locale. Returns 0 for bad text. */
+/* Not by strtod, which follows the program's locale. Returns -1 for bad text. */
 static double parse_duration_ms(const char *text) {
     static const struct {
         const char *name;
         double ms;
     } units[] = {{"ms", 1}, {"s", 1e3}, {"m", 60e3}, {"h", 3600e3}};
     double number = 0, scale = 1;
+    if (!strpbrk(text, "0123456789"))
+        return -1;
     for (bool in_fraction = false; (*text >= '0' && *text <= '9') || (*text == '.' && !in_fraction); text++) {
         if (*text == '.') {
             in_fraction = true;
@@ -67,16 +69,38 @@ static double parse_duration_ms(const char *text) {
     for (size_t i = 0; i < LENGTH_OF(units); i++)
         if (strcmp(text, units[i].name) == 0)
             return number * units[i].ms / scale;
-    return 0;
+    return -1;
 }
 
 static bool parse_lease(struct options *options, const char *value, struct fault *fault) {
     double ms = parse_duration_ms(value);
-    if (!(ms >= SHORTEST_LEASE_MS && ms <= LONGEST_LEASE_MS))
+    if (!(ms >= SHORTEST_LEASE_MS && ms <= LONGEST_TIME_MS))
         return fault_set(fault, NETOBJ_INVALID, "\"%.40s\" is not a time from 500ms to 24h, such as 5s",
                          value);
     options->lease_ms = (uint64_t)ms;
     return true;
+}
+
+static bool parse_grace(struct options *options, const char *value, struct fault *fault) {
+    double ms = parse_duration_ms(value);
+    if (!(ms >= 0 && ms <= LONGEST_TIME_MS))
+        return fault_set(fault, NETOBJ_INVALID, "\"%.40s\" is not a time from 0s to 24h, such as 5s", value);
+    options->grace_ms = (uint64_t)ms;
+    return true;
+}
+
+static bool parse_count(size_t *count, const char *value, struct fault *fault) {
+    *count = value[strspn(value, "0123456789")] ? 0 : strtoul(value, NULL, 10);
+    return (*count >= 1 && *count <= LARGEST_COUNT) ||
+           fault_set(fault, NETOBJ_INVALID, "\"%.40s\" is not a number from 1 to %d", value, LARGEST_COUNT);
+}
+
+static bool parse_workers(struct options *options, const char *value, struct fault *fault) {
+    return parse_count(&options->workers, value, fault);
+}
+
+static bool parse_calls(struct options *options, const char *value, struct fault *fault) {
+    return parse_count(&options->calls, value, fault);
 }
 
 static const struct option {
@@ -89,6 +113,9 @@ static const struct option {
     {"cycles", "NETOBJ_CYCLES", parse_cycles, "trace"},
     {"refs", "NETOBJ_REFS", parse_refs, NULL},
     {"lease", "NETOBJ_LEASE", parse_lease, NULL},
+    {"workers", "NETOBJ_WORKERS", parse_workers, NULL},
+    {"calls", "NETOBJ_CALLS", parse_calls, NULL},
+    {"grace", "NETOBJ_GRACE", parse_grace, NULL},
     {"debug", "NETOBJ_DEBUG", parse_debug, "on"},
 };
 
@@ -143,7 +170,7 @@ static bool is_flag(const char *argument) {
 
 bool options_read(struct options *options, int argc, char *const *argv, const char *defaults,
                   struct fault *fault) {
-    *options = (struct options){.lease_ms = DEFAULT_LEASE_MS};
+    *options = (struct options){.lease_ms = 30000, .grace_ms = 2000, .workers = 1024, .calls = 65536};
     if (defaults && !read_defaults(options, defaults, fault))
         return false;
     for (const struct option *option = known; option < known + LENGTH_OF(known); option++) {

@@ -14,7 +14,8 @@ struct address_list {
 struct options {
     struct address_list listen, advertise;
     bool traces, debugs;
-    uint64_t lease_ms;
+    uint64_t lease_ms, grace_ms;
+    size_t workers, calls;
 };
 
 bool options_read(struct options *options, int argc, char *const *argv, const char *defaults,

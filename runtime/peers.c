@@ -83,7 +83,7 @@ static void dial_next(struct peer *peer) {
     peer->next_dial_at = monotonic_ms() + REDIAL_MS;
     if (list_is_empty(&peer->routes))
         gc_peer_unreachable(&space->gc, &peer->gc);
-    pthread_cond_broadcast(&space->routes_changed);
+    routes_tell_changed(space);
 }
 
 void peer_want_dial(struct peer *peer) {
@@ -128,26 +128,25 @@ uint64_t peers_tend(netobj_space *space, uint64_t now) {
     return next;
 }
 
-struct route *peer_await_route(struct peer *peer, struct fault *fault) {
+/* A call fails only by a dial that ended after it began to wait. */
+struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct fault *fault) {
     netobj_space *space = peer->space;
-    for (uint64_t failed_before = peer->failed_dials;;) {
-        if (space->state >= SPACE_LEAVING || peer->gc.left) {
-            fault_set(fault, NETOBJ_GONE,
-                      space->state >= SPACE_LEAVING ? "this space is closed" : "the space has closed");
-            return NULL;
-        }
-        struct route *route = peer_route(peer);
-        if (route)
-            return route;
-        if (peer->failed_dials != failed_before && peer->dial_fault.code) {
-            *fault = peer->dial_fault;
-            return NULL;
-        }
-        if (!peer->dialling && list_is_empty(&peer->routes))
-            dial_next(peer);
-        else
-            pthread_cond_wait(&space->routes_changed, &space->lock);
+    if (space->state >= SPACE_LEAVING || peer->gc.left) {
+        fault_set(fault, NETOBJ_GONE,
+                  space->state >= SPACE_LEAVING ? "this space is closed" : "the space has closed");
+        return NULL;
     }
+    struct route *route = peer_route(peer);
+    if (route)
+        return route;
+    if (!*patience)
+        *patience = peer->failed_dials + 1;
+    bool has_failed = peer->failed_dials >= *patience && peer->dial_fault.code;
+    if (!has_failed && !peer->dialling && list_is_empty(&peer->routes))
+        dial_next(peer);
+    if (peer->failed_dials >= *patience && peer->dial_fault.code && (has_failed || !peer->dialling))
+        *fault = peer->dial_fault;
+    return NULL;
 }
 
 /* ---- The collector's traffic */
@@ -184,7 +183,7 @@ void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of) {
     LIST_EACH (struct route, route, &peer_of(of)->routes, peer_node)
         if (route->state == ROUTE_READY || of->left)
             route_drop(route, &fault);
-    pthread_cond_broadcast(&space_of(gc)->routes_changed);
+    routes_tell_changed(space_of(gc));
 }
 
 void peer_free(struct gc *gc, struct gc_peer *forgotten) {

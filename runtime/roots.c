@@ -3,7 +3,7 @@
  * They are counted apart from the library's, so one release too many can't take the root of a name, a call or
  * a pin. Under the option `debug`, such a release is reported. Freed handles are then kept for a while, so
  * that a later use of one is reported too, and touches no freed memory. */
-#include "runtime/objects.h"
+#include "runtime/watches.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -62,16 +62,24 @@ netobj_object *netobj_retain(netobj_object *object) {
     return object;
 }
 
+static bool has_root(struct handle *handle) {
+    return *program_roots(handle) && *program_roots(handle) != FREED;
+}
+
+void handle_take_root(struct handle *handle) {
+    if (!has_root(handle))
+        return;
+    --*program_roots(handle);
+    gc_release(&handle->space->gc, &handle->gc);
+}
+
 void handle_release(struct handle *handle, const char *operation) {
     netobj_space *space = handle->space;
     struct fault fault;
     space_lock(space);
-    bool has_root = *program_roots(handle) && *program_roots(handle) != FREED;
-    bool reports = !has_root && space->debugs;
-    if (has_root) {
-        --*program_roots(handle);
-        gc_release(&space->gc, &handle->gc);
-    } else if (reports) {
+    bool reports = !has_root(handle) && space->debugs;
+    handle_take_root(handle);
+    if (reports) {
         describe(handle,
                  operation
                      ? "was returned without netobj_retain, or released though it was borrowed"
@@ -99,6 +107,7 @@ static void forget_oldest(netobj_space *space) {
 
 void handle_retire(struct handle *handle) {
     netobj_space *space = handle->space;
+    watches_end(handle);
     if (!space->debugs) {
         handle_free(handle);
         return;

@@ -1,7 +1,8 @@
 /* The life of a route, from the dial to the close. */
 #include "runtime/routes.h"
 
-#include "runtime/calls.h"
+#include "runtime/calls/future.h"
+#include "runtime/calls/server.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -18,21 +19,28 @@ static void close_by(struct route *route, uint64_t deadline) {
     collector_wake(route->space);
 }
 
-/* For callers that are inside the collector or in the middle of something. */
-static void close_soon(struct route *route, netobj_code code, const char *why) {
-    fault_set(&route->fault, code, "%s", why);
+void route_close_soon(struct route *route, const struct fault *fault) {
+    if (route->state == ROUTE_CLOSED)
+        return;
+    route->fault = *fault;
     close_by(route, 0);
+}
+
+void routes_tell_changed(netobj_space *space) {
+    pthread_cond_broadcast(&space->routes_changed);
+    steps_post_all(space, &space->awaiting_routes);
 }
 
 static void flush(struct route *route) {
     if (!connection_flush(&route->connection))
-        close_soon(route, NETOBJ_NO_MEMORY, "out of memory");
+        route_close_soon(route, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
 }
 
 static void start(struct route *route, netobj_space *space, struct pipe *pipe) {
     route->space = space;
     route->id = ++space->last_route;
     route->asked_at = GC_NEVER;
+    list_init(&route->awaiting_credit);
     connection_start(&route->connection, &space->endpoint, pipe, route->address != NULL);
     list_append(&space->routes, &route->node);
     uint64_t time = space->gc.lease_ms;
@@ -87,7 +95,7 @@ bool routes_await_address(netobj_space *space, const struct address *address, st
         return fault_no_memory(fault);
     route->users++;
     while (route->state < ROUTE_READY)
-        pthread_cond_wait(&space->routes_changed, &space->lock);
+        space_wait(space, &space->routes_changed, UINT64_MAX);
     route_unuse(route);
     *fault = route->fault;
     struct gc_peer *peer = route->has_given_way ? gc_find_peer(&space->gc, route->reached) : NULL;
@@ -109,7 +117,8 @@ void route_send_packet(struct route *route, struct span packet, bool wants_answe
     const struct gc *gc = &route->space->gc;
     if (route->asked_at != GC_NEVER && gc->now - route->asked_at > gc->lease_ms &&
         route->state == ROUTE_READY)
-        close_soon(route, NETOBJ_UNREACHABLE, "the connection was silent for a whole lease");
+        route_close_soon(route,
+                         &(struct fault){NETOBJ_UNREACHABLE, "the connection was silent for a whole lease"});
     if (wants_answer && route->asked_at == GC_NEVER)
         route->asked_at = gc->now;
     connection_send_packet(&route->connection, packet);
@@ -136,6 +145,13 @@ void route_unuse(struct route *route) {
         collector_wake(route->space);
 }
 
+static void on_ended(netobj_space *space, struct step *step) {
+    struct route *route = CONTAINER_OF(step, struct route, ended);
+    (void)space;
+    server_end_route(route);
+    route_unuse(route);
+}
+
 /* Cuts the route off from its peer and its calls. */
 static void retire(struct route *route, const struct fault *fault) {
     if (route->state >= ROUTE_PARTING)
@@ -146,11 +162,14 @@ static void retire(struct route *route, const struct fault *fault) {
     route->fault = *fault;
     route->peer = NULL;
     list_remove(&route->peer_node);
-    client_fail_all(route, fault);
+    client_fail_all(route);
+    route->users++;
+    route->ended.run = on_ended;
+    step_post(route->space, &route->ended);
     if (route->expected)
         peer_dial_ended(route->expected, fault);
     route->expected = NULL;
-    pthread_cond_broadcast(&route->space->routes_changed);
+    routes_tell_changed(route->space);
 }
 
 static void retire_and_report(struct route *route, const struct fault *fault) {
@@ -288,7 +307,7 @@ static void become_ready(struct route *route) {
     if (route->expected)
         peer_dial_ended(route->expected, NULL);
     route->expected = NULL;
-    pthread_cond_broadcast(&route->space->routes_changed);
+    routes_tell_changed(route->space);
 }
 
 static void on_packet(struct connection *connection, struct span bytes) {
@@ -321,15 +340,16 @@ static void on_message(struct connection *connection, enum frame_kind kind, stru
                      &(struct fault){NETOBJ_PROTOCOL, "malformed frame: a packet must come before any call"});
     else if (kind == FRAME_CALL)
         server_on_call(route, message);
-    else
+    else if (kind == FRAME_REPLY)
         client_on_reply(route, message);
+    else
+        server_on_notice(route, message);
+    steps_run(route->space);
 }
 
-static void on_written(struct connection *connection) {
+static void on_credited(struct connection *connection) {
     struct route *route = route_of(connection);
-    if (route->has_blocked_sender)
-        pthread_cond_broadcast(&route->space->routes_changed);
-    route->has_blocked_sender = false;
+    steps_post_all(route->space, &route->awaiting_credit);
 }
 
 static void on_parting(struct connection *connection, const struct fault *fault) {
@@ -343,5 +363,5 @@ static void on_failed(struct connection *connection, const struct fault *fault, 
     route_close(route, fault);
 }
 
-const struct connection_events route_events = {on_greeted, on_packet,  on_message,
-                                               on_written, on_parting, on_failed};
+const struct connection_events route_events = {on_greeted,  on_packet,  on_message,
+                                               on_credited, on_parting, on_failed};

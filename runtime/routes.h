@@ -15,6 +15,7 @@ struct peer {
     char *dialled;   /* the last one that worked, or NULL; it is tried first */
     struct list routes;
     struct map lanes;
+    struct load load; /* its two-way calls here */
 
     struct route *dialling;
     size_t next_address;
@@ -43,12 +44,14 @@ struct route {
     bool leads_home;       /* the address turned out to be this space's own */
     bool has_given_way;    /* to an older route to the space `reached` */
     gc_SpaceId reached;
-    bool has_blocked_sender;
     bool is_corked;     /* a message is about to follow, so a packet waits to go in the same write */
     struct fault fault; /* why it ended */
     uint64_t deadline;  /* while it is in `unsettled_routes`: when to close it */
     gc_ms asked_at;     /* of the oldest packet that nothing has answered, or GC_NEVER */
-    struct map pending; /* call id -> struct pending */
+    struct map pending; /* our calls, by id */
+    struct map requests, answers; /* theirs, likewise */
+    struct list awaiting_credit;  /* steps */
+    struct step ended;
     struct list node, unsettled_node, peer_node;
 };
 
@@ -80,8 +83,14 @@ void route_unuse(struct route *route);
 void route_reject(struct route *route, const struct fault *fault);
 void route_close(struct route *route, const struct fault *fault);
 
-/* The same without telling the collector, for use inside its callbacks. */
+/* For callers that are in the middle of something. */
+void route_close_soon(struct route *route, const struct fault *fault);
+
+/* Like route_close, but without telling the collector, for use inside its callbacks. */
 void route_drop(struct route *route, const struct fault *fault);
+
+/* Wakes whatever waits for a route, to anywhere. */
+void routes_tell_changed(netobj_space *space);
 
 /* Closes routes that are overdue and frees closed ones. Returns when it should next be called. */
 uint64_t routes_tend(netobj_space *space, uint64_t now);
@@ -101,8 +110,9 @@ const char *peer_name(const struct peer *peer);
 /* The route for calls, or NULL if there is none at present. */
 struct route *peer_route(const struct peer *peer);
 
-/* The same, dialling and waiting if need be. The caller must keep the peer from being forgotten. */
-struct route *peer_await_route(struct peer *peer, struct fault *fault);
+/* The same, but it dials if need be. NULL with no fault means "ask again when the routes have changed".
+ * `patience` is 0 at first, and the caller keeps it between the times. */
+struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct fault *fault);
 
 /* The route that was dialling it is ready, or has ended for the given reason. */
 void peer_dial_ended(struct peer *peer, const struct fault *failure);

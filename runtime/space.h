@@ -5,22 +5,24 @@
  * A function that takes a space is called with `lock` held, unless its comment says "Unlocked".
  *
  * Threads. The transport's thread reads frames and runs no user code, so pings never wait for a worker. The
- * collector's thread runs the collector's slices and all timers. Workers run methods. One more runs
- * finalizers. */
+ * collector's thread runs the collector's slices and all timers. Workers run jobs. One more runs the
+ * finalizers of objects that are in no domain. */
 #ifndef RUNTIME_SPACE_H
 #define RUNTIME_SPACE_H
 
 #include "base/thread.h"
 #include "gc/gc.h"
 #include "rpc/connection.h"
+#include "runtime/calls/call.h"
 #include "runtime/gateway/gateway.h"
-#include "runtime/jobs.h"
+#include "runtime/threads/jobs.h"
+#include "runtime/threads/steps.h"
 
 #include <netobj/netobj.h>
 
 enum space_state {
     SPACE_OPEN,
-    SPACE_CLOSING, /* it takes no more calls, but its methods and finalizers may still make some */
+    SPACE_CLOSING, /* it may still make calls, but takes only those that come back from them */
     SPACE_LEAVING, /* it is saying goodbye, and neither calls nor connects */
     SPACE_CLOSED   /* what is left of it waits for the last handle to be released */
 };
@@ -28,8 +30,11 @@ enum space_state {
 struct netobj_space {
     pthread_mutex_t lock, attribute_lock;
     enum space_state state;
-    size_t users; /* the program until it closes the space, our threads, and calls that have no handle */
+    size_t users;   /* the program until it closes the space, our threads, and calls that have no handle */
+    size_t keepers; /* futures, domains and weak references, which need only its memory */
     struct gc gc;
+    struct list steps;
+    timer_heap alarms;
 
     struct endpoint endpoint;
     struct transport *transport;
@@ -38,6 +43,20 @@ struct netobj_space {
     struct list routes, unsettled_routes, closed_routes, peers_to_dial;
     uint64_t last_route, last_call;
     pthread_cond_t routes_changed;
+    struct list awaiting_routes; /* steps, for the same news */
+
+    struct list futures, activations; /* those that have not ended */
+    struct load started;              /* by the futures that no thread is bound to wait for */
+    size_t backlog;                   /* one-way calls on concrete objects that have yet to start */
+    struct list awaiting_backlog;     /* steps */
+    struct list cancelled_scopes;
+    struct dict gates;
+    struct hooks hooks[2]; /* by netobj_side; they need no lock */
+    struct list watches;
+    struct map watches_by_handle;
+    uint64_t promise_count; /* among the collector's objects */
+    size_t max_calls;
+    uint64_t grace_ms;
 
     struct dict names;    /* -> a handle, with a root */
     struct dict lineages; /* -> struct lineage */
@@ -50,7 +69,8 @@ struct netobj_space {
 
     pthread_t collector, finalizer;
     bool has_collector, has_finalizer;
-    bool collector_is_wanted, is_finalizing;
+    bool collector_is_wanted;
+    uint64_t collector_due_at; /* when it will look again unasked; UINT64_MAX while it is looking */
     pthread_cond_t collector_wanted, finalizer_wanted;
     int stop_event; /* an eventfd, for netobj_stop */
 };
@@ -59,17 +79,22 @@ static inline void space_lock(netobj_space *space) {
     pthread_mutex_lock(&space->lock);
 }
 
-/* Also frees a closed space that nothing uses any more. */
+/* Runs the steps first. It also frees a closed space that nothing uses any more. */
 void space_unlock(netobj_space *space);
+
+/* Like condition_wait_until, but it runs any steps instead. */
+void space_wait(netobj_space *space, pthread_cond_t *condition, uint64_t deadline_ms);
 
 static inline netobj_space *space_of(struct gc *gc) {
     return CONTAINER_OF(gc, netobj_space, gc);
 }
 
-/* ---- collector.c: the collector's host, and the two threads that serve it */
+/* ---- collector.c and finalizers.c: the collector's host, and the two threads that serve it */
 
 extern const struct gc_host collector_host;
 bool collector_start(netobj_space *space);
+void *finalizers_run(void *space);
 void collector_wake(netobj_space *space);
+void collector_wake_by(netobj_space *space, uint64_t when);
 
 #endif

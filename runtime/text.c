@@ -1,8 +1,8 @@
 #include "runtime/text.h"
 
 #include "rpc/base64.h"
+#include "runtime/calls/parcel.h"
 #include "runtime/errors.h"
-#include "runtime/parcel.h"
 
 #include <string.h>
 
@@ -25,6 +25,9 @@ netobj_error *netobj_to_text(netobj_object *object, char **text) {
     struct fault fault;
     if (!handle_check_use(handle, "netobj_to_text", &fault))
         return error_within(error_from(&fault), "netobj_to_text");
+    netobj_error *error = handle_settle(&handle);
+    if (error || !handle)
+        return error_within(error ? error : netobj_error_new(NETOBJ_INVALID, NO_RESULT), "netobj_to_text");
     set_add(&just_one, handle);
     space_lock(handle->space);
     bool ok = handle->space->state < SPACE_LEAVING || fault_set(&fault, NETOBJ_GONE, "its space is closed");
@@ -45,7 +48,8 @@ static bool parse(const char *text, wire_References *table, struct fault *fault)
     bool ok = base64_decode(strstr(text, PREFIX) + strlen(PREFIX), &bytes) &&
               decode_members(&(struct decoder){.fault = fault}, &wire_References_type, buffer_span(&bytes),
                              table) &&
-              table->objects.count == 1 && table->objects.items[0].owner < table->owners.count &&
+              table->objects.count == 1 && table->objects.items[0].index &&
+              table->objects.items[0].owner < table->owners.count &&
               table->objects.items[0].lineage < table->lineages.count;
     if (bytes.failed || fault->code == NETOBJ_NO_MEMORY)
         fault_no_memory(fault);
@@ -55,26 +59,43 @@ static bool parse(const char *text, wire_References *table, struct fault *fault)
     return ok;
 }
 
-netobj_error *text_import(netobj_space *space, const char *text, void **object) {
+struct import {
+    struct step step;
+    pthread_cond_t has_ended;
     struct delivery delivery;
+};
+
+static void on_ended(netobj_space *space, struct step *step) {
+    (void)space;
+    pthread_cond_signal(&CONTAINER_OF(step, struct import, step)->has_ended);
+}
+
+static bool take_in(netobj_space *space, struct import *import, struct fault *fault) {
+    if (space->state >= SPACE_LEAVING)
+        return fault_set(fault, NETOBJ_GONE, "this space is closed");
+    delivery_start(&import->delivery, space, NULL, NULL, &import->step);
+    while (delivery_is_pending(&import->delivery))
+        space_wait(space, &import->has_ended, UINT64_MAX);
+    list_remove(&import->step.node);
+    *fault = import->delivery.fault;
+    return !fault->code;
+}
+
+netobj_error *text_import(netobj_space *space, const char *text, void **object) {
+    struct import import = {{.run = on_ended}, .has_ended = PTHREAD_COND_INITIALIZER};
     struct fault fault = {0};
-    delivery_init(&delivery);
-    bool ok = parse(text, &delivery.references, &fault);
+    bool ok = parse(text, &import.delivery.references, &fault);
     space_lock(space);
     space->users++;
-    if (ok && space->state >= SPACE_LEAVING)
-        ok = fault_set(&fault, NETOBJ_GONE, "this space is closed");
+    ok = ok && take_in(space, &import, &fault);
     if (ok) {
-        delivery_start(&delivery, space, NULL, NULL);
-        ok = delivery_wait(&delivery, space, &fault);
-    }
-    if (ok) {
-        gc_retain(&space->gc, delivery.arrival.slots[0].object);
-        *object = handle_of(delivery.arrival.slots[0].object);
+        *object = import.delivery.handles[0];
+        gc_retain(&space->gc, &import.delivery.handles[0]->gc);
         handle_give_root(*object);
     }
-    delivery_close(&delivery, space);
+    delivery_close(&import.delivery, space);
     space->users--;
     space_unlock(space);
+    pthread_cond_destroy(&import.has_ended);
     return ok ? NULL : error_from(&fault);
 }

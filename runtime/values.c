@@ -4,12 +4,20 @@
 
 #include <string.h>
 
-bool check_reference(void *context, const netobj_type *type, void *reference, struct fault *fault) {
+/* The type of a pipelined handle is checked when it is known. */
+static bool inspect(void *context, const netobj_type *type, void *reference, struct fault *fault) {
+    struct inspection *inspection = context;
     struct handle *handle = reference;
-    if (handle->space != context)
+    if (handle->space != inspection->space)
         return fault_set(fault, NETOBJ_INVALID, "the handle belongs to another space of this process");
-    return handle_check_use(handle, "an argument or a result", fault) &&
-           handle_check_type(handle, type->name, fault);
+    if (!handle_check_use(handle, "an argument or a result", fault))
+        return false;
+    inspection->saw_promise |= promise_of(handle) != NULL;
+    return promise_of(handle) || handle_check_type(handle, type->name, fault);
+}
+
+void inspection_start(struct inspection *inspection, netobj_space *space, struct fault *fault) {
+    *inspection = (struct inspection){{inspect, inspection, fault, false, NULL}, space, false};
 }
 
 static void retain(void *context, void *reference) {
@@ -34,6 +42,16 @@ bool value_copy_rooted(const netobj_type *type, const void *value, void *copy) {
 
 void value_discard(const netobj_type *type, void *value, const char *operation) {
     value_each_reference(type, value, release, (void *)operation);
+    value_clear(type, value);
+}
+
+static void take_root(void *context, void *reference) {
+    (void)context;
+    handle_take_root(reference);
+}
+
+void value_discard_locked(const netobj_type *type, void *value) {
+    value_each_reference(type, value, take_root, NULL);
     value_clear(type, value);
 }
 

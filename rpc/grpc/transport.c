@@ -157,6 +157,8 @@ static void complete(struct grpc_transport *transport, struct completion *comple
     if (!transport->stopping)
         pthread_mutex_lock(transport->lock);
     completion->done(completion, ok);
+    if (!transport->stopping && transport->base.after_events)
+        transport->base.after_events(transport->context);
     bool is_idle = --transport->batches == 0;
     if (!transport->stopping)
         pthread_mutex_unlock(transport->lock);
@@ -214,16 +216,16 @@ struct transport *grpc_transport_start(pthread_mutex_t *lock, pipe_acceptor *acc
         return NULL;
     }
     grpc_init();
-    *transport =
-        (struct grpc_transport){.base = {listen_on, stream_dial, stream_write, stream_close, stop, NULL},
-                                .guard = PTHREAD_MUTEX_INITIALIZER,
-                                .lock = lock,
-                                .accept = accept,
-                                .context = context,
-                                .queue = grpc_completion_queue_create_for_next(NULL),
-                                .accepted.done = on_accepted,
-                                .server_stopped.done = on_server_stopped,
-                                .idle = PTHREAD_COND_INITIALIZER};
+    *transport = (struct grpc_transport){
+        .base = {listen_on, stream_dial, stream_write, stream_close, stop, NULL, NULL},
+        .guard = PTHREAD_MUTEX_INITIALIZER,
+        .lock = lock,
+        .accept = accept,
+        .context = context,
+        .queue = grpc_completion_queue_create_for_next(NULL),
+        .accepted.done = on_accepted,
+        .server_stopped.done = on_server_stopped,
+        .idle = PTHREAD_COND_INITIALIZER};
     if (thread_start(&transport->thread, "netobj-grpc", take_completions, transport))
         return &transport->base;
     fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");

@@ -3,7 +3,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 /* A client refuses a status whose metadata is over 8 KiB, and gRPC writes a byte of text as up to three. */
 enum { LONGEST_TEXT = 600 };
@@ -129,19 +128,12 @@ static void on_read(struct completion *completion, bool ok) {
 static void on_ended(struct completion *completion, bool ok) {
     struct served *served = CONTAINER_OF(completion, struct served, ended);
     served->visit.is_cancelled = !ok || served->cancelled;
+    if (served->visit.is_cancelled && served->visit.on_cancel)
+        served->visit.on_cancel(served->visit.user);
     unuse(served);
 }
 
 /* ---- Arrival */
-
-const char *metadata_find(const char *metadata, const char *key) {
-    for (const char *at = metadata, *value; *at; at = value + strlen(value) + 1) {
-        value = at + strlen(at) + 1;
-        if (strcasecmp(at, key) == 0)
-            return value;
-    }
-    return NULL;
-}
 
 static bool is_text(struct span key, struct span value) {
     bool is_binary = key.size >= 4 && memcmp(key.bytes + key.size - 4, "-bin", 4) == 0;
@@ -158,7 +150,7 @@ static void copy_metadata(const grpc_metadata_array *given, struct visit *visit)
             buffer_printf(&all, "%.*s%c%.*s%c", (int)key.size, key.bytes, 0, (int)value.size,
                           value.size ? (const char *)value.bytes : "", 0);
     }
-    visit->metadata_size = all.size + 1;
+    visit->metadata_size = all.size;
     visit->metadata = buffer_take_text(&all);
 }
 

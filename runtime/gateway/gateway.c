@@ -26,6 +26,8 @@ enum status gateway_status_for(netobj_code code) {
     case NETOBJ_UNIMPLEMENTED: return STATUS_UNIMPLEMENTED;
     case NETOBJ_LIMIT:
     case NETOBJ_NO_MEMORY: return STATUS_RESOURCE_EXHAUSTED;
+    case NETOBJ_TIMEOUT: return STATUS_DEADLINE_EXCEEDED;
+    case NETOBJ_CANCELLED: return STATUS_CANCELLED;
     case NETOBJ_PROTOCOL: return STATUS_INTERNAL;
     default: return STATUS_UNKNOWN;
     }

@@ -13,6 +13,7 @@
 #include "base/list.h"
 #include "base/set.h"
 #include "rpc/visit.h"
+#include "runtime/calls/call.h"
 
 #include <netobj/stubs.h>
 
@@ -23,6 +24,7 @@ struct gateway {
     struct dict leases;      /* by id */
     struct list idle_leases; /* by the time that they lapse */
     struct list calls;       /* operations that are not answered yet */
+    struct load load;
 };
 
 /* ---- gateway.c */

@@ -2,7 +2,7 @@
  * pause of this space uses none of it. */
 #include "base/schema.h"
 #include "base/wire.h"
-#include "runtime/calls.h"
+#include "runtime/names.h"
 
 #include <inttypes.h>
 #include <stdio.h>

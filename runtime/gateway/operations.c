@@ -1,7 +1,7 @@
-/* An object's operation as a unary gRPC method. A worker calls it as the program would, through its stub, so
+/* An object's operation as a unary gRPC method. A worker calls it as the program would, so
  * the target may be a surrogate too. Every reference in the request and in the answer is a lease. */
 #include "base/schema.h"
-#include "runtime/calls.h"
+#include "runtime/calls/future.h"
 #include "runtime/errors.h"
 
 #include <stdio.h>
@@ -14,7 +14,10 @@ struct unary {
     struct job job;
     struct list node;
     netobj_space *space;
-    struct circumstances circumstances; /* its visit is NULL once that is answered */
+    size_t keepers;      /* its job, and its future's callback */
+    struct visit *visit; /* NULL once it is answered */
+    netobj_call call;
+    struct arguments arguments;
     struct handle *target;
     const netobj_interface *declarer;
     size_t position;
@@ -93,6 +96,30 @@ static void end_uses(struct unary *unary, bool was_sent) {
         lease_unuse(unary->space, unary->used.items[--unary->used.count]);
 }
 
+/* ---- Its life */
+
+static struct visit *take_visit(struct unary *unary) {
+    struct visit *visit = unary->visit;
+    if (visit)
+        visit->on_cancel = NULL;
+    unary->visit = NULL;
+    list_remove(&unary->node);
+    return visit;
+}
+
+static void let_go(struct unary *unary) {
+    if (--unary->keepers)
+        return;
+    struct load *load = &unary->space->gateway.load;
+    load->calls--;
+    load->bytes -= unary->request.size;
+    end_uses(unary, false);
+    free(unary->used.items);
+    call_clear(&unary->call);
+    buffer_free(&unary->request);
+    free(unary);
+}
+
 /* ---- The call. These run unlocked. */
 
 /* A google.rpc.Status, whose one detail is a google.protobuf.Any. */
@@ -109,31 +136,16 @@ static void encode_exception(struct encoder *encoder, const netobj_error *error)
     wire_end(out, detail);
 }
 
-static netobj_error *invoke(struct unary *unary, struct arguments *arguments) {
-    struct fault fault;
-    if (!arguments_open(arguments, &unary->declarer->operations[unary->position]))
-        return error_no_memory();
-    netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    if (!decode_members(&(struct decoder){take_reference, unary, &fault, 0}, &inputs,
-                        buffer_span(&unary->request), arguments->storage))
-        return error_from(&fault);
-    value_retain(&inputs, arguments->storage);
-    return netobj_stub_call(unary->target, unary->declarer, unary->position, arguments->values,
-                            &(netobj_call){NULL, &unary->circumstances});
-}
-
 /* Says whether the bytes are whole. */
-static bool call_and_encode(struct unary *unary, struct outcome *outcome) {
-    struct arguments arguments;
+static bool encode_outcome(struct unary *unary, struct outcome *outcome) {
     struct encoder encoder = {.out = &outcome->bytes, .put_reference = put_reference, .context = unary};
-    outcome->error = invoke(unary, &arguments);
     if (!outcome->error) {
-        netobj_type outputs = arguments_as_struct(&arguments, NETOBJ_OUT);
-        encode_members(&encoder, &outputs, arguments.storage);
+        netobj_type outputs = arguments_as_struct(&unary->arguments, NETOBJ_OUT);
+        encode_members(&encoder, &outputs, unary->arguments.storage);
     } else if (outcome->error->exception) {
         encode_exception(&encoder, outcome->error);
     }
-    arguments_close(&arguments);
+    arguments_close(&unary->arguments);
     if (!encoder.too_large && !outcome->bytes.failed)
         return true;
     netobj_error_free(outcome->error);
@@ -145,55 +157,83 @@ static bool call_and_encode(struct unary *unary, struct outcome *outcome) {
     return false;
 }
 
-/* ---- The job */
-
-static struct visit *take_visit(struct unary *unary) {
-    struct visit *visit = unary->circumstances.visit;
-    unary->circumstances.visit = NULL;
-    list_remove(&unary->node);
-    return visit;
-}
-
-static void run(netobj_space *space, struct job *job) {
-    struct unary *unary = CONTAINER_OF(job, struct unary, job);
-    if (circumstances_are_over(&unary->circumstances))
-        return;
-    struct outcome outcome = {0};
-    space_unlock(space);
-    bool is_whole = call_and_encode(unary, &outcome);
-    space_lock(space);
-    bool is_over = circumstances_are_over(&unary->circumstances);
+static void answer(struct unary *unary, netobj_error *error) {
+    struct outcome outcome = {.error = error};
+    bool is_whole = encode_outcome(unary, &outcome);
+    space_lock(unary->space);
     struct visit *visit = take_visit(unary);
+    bool is_over = !visit || call_ending(&unary->call);
     end_uses(unary, is_whole && !is_over);
     if (visit && is_over)
         visit_fail(visit, STATUS_DEADLINE_EXCEEDED, "the deadline has passed", NULL);
+    else if (visit && netobj_error_code(outcome.error) == NETOBJ_GONE && unary->space->state != SPACE_OPEN)
+        visit_fail(visit, STATUS_UNAVAILABLE, "the space has closed", NULL);
     else if (visit && outcome.error)
         visit_fail(visit, gateway_status_for(outcome.error->code), outcome.error->message, &outcome.bytes);
     else if (visit)
         visit_answer(visit, &outcome.bytes, THEN_END);
+    space_unlock(unary->space);
     buffer_free(&outcome.bytes);
-    space_unlock(space);
     netobj_error_free(outcome.error);
+}
+
+static void on_ready(void *context, netobj_future *future) {
+    struct unary *unary = context;
+    netobj_space *space = unary->space;
+    answer(unary, future_finish(future, unary->arguments.values));
     space_lock(space);
+    let_go(unary);
+    space_unlock(space);
 }
 
-static void free_unary(struct unary *unary) {
-    end_uses(unary, false);
-    free(unary->used.items);
-    free(unary->circumstances.metadata);
-    buffer_free(&unary->request);
-    free(unary);
+static netobj_error *invoke(struct unary *unary, netobj_future **future) {
+    struct arguments *arguments = &unary->arguments;
+    struct fault fault;
+    if (!arguments_open(arguments, &unary->declarer->operations[unary->position]))
+        return error_no_memory();
+    netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
+    if (!decode_members(&(struct decoder){take_reference, unary, &fault, 0}, &inputs,
+                        buffer_span(&unary->request), arguments->storage))
+        return error_from(&fault);
+    value_retain(&inputs, arguments->storage);
+    return stub_start_for_visitor(unary->target, unary->declarer, unary->position, arguments->values,
+                                  &unary->call, future);
 }
 
-static void finish(netobj_space *space, struct job *job, bool has_run) {
+/* ---- The job. It takes no worker while a deferred method or another space has the call. */
+
+static void run(netobj_space *space, struct job *job) {
     struct unary *unary = CONTAINER_OF(job, struct unary, job);
-    struct visit *visit = take_visit(unary);
+    netobj_future *future = NULL;
+    unary->keepers++;
+    space_unlock(space);
+    netobj_error *error = invoke(unary, &future);
+    if (error)
+        answer(unary, error);
+    else if (netobj_future_is_ready(future))
+        on_ready(unary, future);
+    else
+        netobj_future_then(future, NULL, on_ready, unary);
+    space_lock(space);
+    unary->keepers -= error != NULL;
+}
+
+static void finish(netobj_space *space, struct job *job) {
     (void)space;
-    if (visit && has_run)
-        visit_fail(visit, STATUS_DEADLINE_EXCEEDED, TOO_LATE, NULL);
-    else if (visit)
+    let_go(CONTAINER_OF(job, struct unary, job));
+}
+
+static void refuse_as_stuck(netobj_space *space, struct job *job) {
+    struct visit *visit = take_visit(CONTAINER_OF(job, struct unary, job));
+    if (visit)
         visit_fail(visit, STATUS_RESOURCE_EXHAUSTED, NO_WORKER, NULL);
-    free_unary(unary);
+    job_withdraw(space, job);
+}
+
+static void on_cancel(void *user) {
+    struct unary *unary = user;
+    netobj_code ending = call_ending(&unary->call);
+    call_cancel_soon(unary->space, &unary->call, ending ? ending : NETOBJ_CANCELLED);
 }
 
 void operations_fail_all(netobj_space *space) {
@@ -227,9 +267,23 @@ static const netobj_interface *find_interface(struct unary *unary, struct span s
     return object && span_is(service, object->interface->service) ? object->interface : catalogue_find(unary->space, service, fault);
 }
 
+/* The name of the object is a right to call it, so the method does not get that to pass on. */
+static bool take_context(struct unary *unary, struct span metadata, struct fault *fault) {
+    if (!call_take_metadata(&unary->call, metadata, fault))
+        return false;
+    netobj_error *error = netobj_call_set_metadata(&unary->call, TARGET_KEY, NULL);
+    netobj_error_free(error);
+    unary->call.deadline_ms = unary->visit->deadline_ms;
+    return (!error && !unary->request.failed) || fault_no_memory(fault);
+}
+
 static bool prepare(struct unary *unary, struct span service, const char *method, struct fault *fault) {
-    const struct visit *visit = unary->circumstances.visit;
-    const char *id = metadata_find(visit->metadata, TARGET_KEY);
+    const struct load *load = &unary->space->gateway.load;
+    if (load->calls > unary->space->max_calls || load->bytes > MAX_LOAD_BYTES)
+        return fault_set(fault, NETOBJ_LIMIT,
+                         "the space has too many calls under way: see its option `calls`");
+    struct span metadata = {(const uint8_t *)unary->visit->metadata, unary->visit->metadata_size};
+    const char *id = metadata_find(metadata, TARGET_KEY);
     if (id && !(unary->target = use(unary, (struct span){(const uint8_t *)id, strlen(id)}, fault)))
         return false;
     const netobj_interface *interface = find_interface(unary, service, fault);
@@ -239,11 +293,7 @@ static bool prepare(struct unary *unary, struct span service, const char *method
         return fault_set(fault, NETOBJ_INVALID,
                          "the metadata " TARGET_KEY
                          " must name the object: an exported name, or a reference's id");
-    unary->circumstances.metadata = malloc(visit->metadata_size);
-    if (!unary->circumstances.metadata || unary->request.failed)
-        return fault_no_memory(fault);
-    memcpy(unary->circumstances.metadata, visit->metadata, visit->metadata_size);
-    return handle_check_type(unary->target, interface->name, fault);
+    return take_context(unary, metadata, fault) && handle_check_type(unary->target, interface->name, fault);
 }
 
 void operations_start(netobj_space *space, struct visit *visit, struct span service, const char *method,
@@ -251,17 +301,22 @@ void operations_start(netobj_space *space, struct visit *visit, struct span serv
     struct fault fault = {NETOBJ_NO_MEMORY, "out of memory"};
     struct unary *unary = malloc(sizeof *unary);
     if (unary) {
-        *unary = (struct unary){{.run = run, .finish = finish},
+        *unary = (struct unary){{.run = run, .finish = finish, .is_stuck = refuse_as_stuck},
                                 .space = space,
-                                .circumstances = {space, visit, visit->deadline_ms, NULL}};
+                                .keepers = 1,
+                                .visit = visit};
+        call_derive(&unary->call, NULL);
         buffer_append(&unary->request, request.bytes, request.size);
+        space->gateway.load.calls++;
+        space->gateway.load.bytes += unary->request.size;
         if (prepare(unary, service, method, &fault)) {
+            visit->on_cancel = on_cancel;
+            visit->user = unary;
             list_append(&space->gateway.calls, &unary->node);
-            lanes_submit(space, &space->jobs.local_lanes, 0,
-                         &unary->job); /* no lane has the index 0, so it can't fail */
+            job_post(space, &unary->job);
             return;
         }
-        free_unary(unary);
+        let_go(unary);
     }
     gateway_fail(visit, &fault);
 }

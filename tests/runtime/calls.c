@@ -197,30 +197,6 @@ TEST(an_exported_surrogate_leads_to_its_owner) {
     assert_int_equal(pid_behind(client, "x"), owner->pid);
 }
 
-TEST(calls_behind_a_oneway_call_that_finds_no_worker_are_refused) {
-    enum { WORKERS = 1024 };
-    struct agent *owner = agent_start(LISTEN);
-    t_Node *door = door_of(space_start(""), owner), *nodes[WORKERS];
-    for (int i = 0; i < WORKERS; i++)
-        assert_ok(t_Node_make(door, "busy", &nodes[i], NULL));
-    for (int i = 0; i < WORKERS; i++) {
-        assert_ok(t_Node_wait_for_gate_later(nodes[i], NULL));
-        netobj_release(nodes[i]);
-    }
-    EVENTUALLY(events(owner, "waiting") == WORKERS);
-
-    /* These use up all the credit of the connection, too. */
-    t_Bytes ballast = {calloc(1 << 20, 1), 1 << 20};
-    alarm(PATIENCE_MS / 1000);
-    for (int i = 0; i < 9; i++)
-        assert_ok(t_Node_post(door, &ballast, i, NULL));
-    free(ballast.items);
-    assert_error(t_Node_pid(door, NULL, NULL), NETOBJ_LIMIT, "no worker");
-    alarm(0);
-    order(owner, "open-gate");
-    EVENTUALLY(events(owner, "noted:door") == 9 && is_at(owner, 0, 0));
-}
-
 struct importer {
     netobj_space *space;
     char where[160];

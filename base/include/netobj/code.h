@@ -14,7 +14,9 @@ typedef enum netobj_code {
     NETOBJ_INVALID = 8,       /* a bad argument, option or address */
     NETOBJ_LIMIT = 9,         /* too large, too deep or too many */
     NETOBJ_NO_MEMORY = 10,
-    NETOBJ_PROTOCOL = 11 /* the other side sent something malformed */
+    NETOBJ_PROTOCOL = 11, /* the other side sent something malformed */
+    NETOBJ_TIMEOUT = 12,  /* the call ran out of time */
+    NETOBJ_CANCELLED = 13
 } netobj_code;
 
 #endif

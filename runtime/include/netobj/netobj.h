@@ -11,8 +11,14 @@
 #define NETOBJ_NETOBJ_H
 
 #include <netobj/any.h>
+#include <netobj/call.h>
+#include <netobj/domain.h>
 #include <netobj/error.h>
+#include <netobj/future.h>
+#include <netobj/hooks.h>
 #include <netobj/stubs.h>
+#include <netobj/watch.h>
+#include <netobj/weak.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -26,9 +32,9 @@ extern "C" {
  * `defaults` may be NULL. */
 NETOBJ_API netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_space **space);
 
-/* Gives up all that the space holds, runs the finalizers of its remaining objects, and frees it. It waits a
- * few seconds at most for running methods and for peers. A handle that is still held answers NETOBJ_GONE and
- * can be released. NULL is fine. */
+/* Gives up all that the space holds, runs the finalizers of its remaining objects, and frees it. It gives
+ * running calls the time of the option `grace`, and peers a few seconds. A handle that is still held answers
+ * NETOBJ_GONE and can be released. NULL is fine. */
 NETOBJ_API void netobj_close(netobj_space *space);
 
 /* The first address that the space listens on, with the port that was picked: "grpc://127.0.0.1:41873". NULL
@@ -60,18 +66,11 @@ NETOBJ_API netobj_error *netobj_link(netobj_object *holder, netobj_object *targe
 /* Drops one link that netobj_link made. It does nothing if there is none. */
 NETOBJ_API void netobj_unlink(netobj_object *holder, netobj_object *target);
 
-/* Whether two handles stand for the same object. */
+/* Whether two handles stand for the same object. For a pipelined handle, it waits to know. */
 NETOBJ_API bool netobj_same(const netobj_object *a, const netobj_object *b);
 
-/* In a method: the object being called, borrowed. */
+/* In a method or a hook: the object being called, borrowed. */
 NETOBJ_API netobj_object *netobj_call_target(const netobj_call *call);
-
-/* In a method: what a plain gRPC client sent with the call. A call from a space has none of it. It passes
- * down to the two-way calls on concrete objects to which the method hands its `call`. */
-NETOBJ_API const char *netobj_call_metadata(const netobj_call *call, const char *key); /* borrowed, or NULL */
-NETOBJ_API int64_t
-netobj_call_remaining_ms(const netobj_call *call); /* until the deadline; -1 if there is none */
-NETOBJ_API bool netobj_call_is_cancelled(const netobj_call *call); /* nobody waits for the answer any more */
 
 /* Writes a reference as one line of text, for `free`. Whoever has the text can import it and call the object.
  * The text is not a root: the object must be kept alive in some other way. */

@@ -1,6 +1,6 @@
 /* A call's arguments. Outputs are built in memory of the library's and handed over only on success, which is
  * what leaves an `inout` untouched and an `out` zeroed on failure. */
-#include "runtime/method.h"
+#include "runtime/calls/method.h"
 
 #include <stdalign.h>
 #include <stdlib.h>
@@ -30,13 +30,42 @@ bool arguments_open(struct arguments *arguments, const netobj_operation *operati
     return true;
 }
 
-void arguments_close(struct arguments *arguments) {
+static void close_values(struct arguments *arguments, bool is_locked) {
     const netobj_operation *operation = arguments->operation;
     for (size_t i = 0, offset = 0; arguments->storage && i < operation->parameter_count; i++) {
-        value_discard(operation->parameters[i].type, arguments->storage + offset, operation->name);
-        offset += padded(operation->parameters[i].type->size);
+        const netobj_type *type = operation->parameters[i].type;
+        if (is_locked)
+            value_discard_locked(type, arguments->storage + offset);
+        else
+            value_discard(type, arguments->storage + offset, operation->name);
+        offset += padded(type->size);
     }
     free(arguments->allocation);
+    arguments->allocation = arguments->storage = NULL;
+}
+
+void arguments_close(struct arguments *arguments) {
+    close_values(arguments, false);
+}
+
+void arguments_close_locked(struct arguments *arguments) {
+    close_values(arguments, true);
+}
+
+/* An `inout` is always a copy, for the method to change. */
+bool arguments_take(struct arguments *arguments, const netobj_operation *operation, void *const *given,
+                    bool copies_all) {
+    if (!arguments_open(arguments, operation))
+        return false;
+    for (size_t i = 0; i < operation->parameter_count; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        if (parameter->direction == NETOBJ_IN && !copies_all)
+            arguments->values[i] = given[i];
+        else if (parameter->direction & NETOBJ_IN &&
+                 !value_copy_rooted(parameter->type, given[i], arguments->values[i]))
+            return false;
+    }
+    return true;
 }
 
 netobj_type arguments_as_struct(struct arguments *arguments, netobj_direction direction) {
@@ -54,25 +83,33 @@ netobj_type arguments_as_struct(struct arguments *arguments, netobj_direction di
     return type;
 }
 
+struct handle *arguments_result(const struct arguments *arguments) {
+    const netobj_operation *operation = arguments->operation;
+    return operation_reference_result(operation)
+               ? value_load_pointer(arguments->values[operation->parameter_count - 1])
+               : NULL;
+}
+
 bool inputs_check(netobj_space *space, const netobj_operation *operation, void *const *given,
-                  bool *needs_copy, struct fault *fault) {
-    struct value_check check = {check_reference, space, fault, false};
+                  struct findings *findings, struct fault *fault) {
+    struct inspection inspection;
+    inspection_start(&inspection, space, fault);
     for (size_t i = 0; i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (!(parameter->direction & NETOBJ_IN))
             continue;
         if (!given[i])
             return fault_set(fault, NETOBJ_INVALID, "%s is NULL", parameter->name);
-        if (!value_check(parameter->type, given[i], &check))
+        if (!value_check(parameter->type, given[i], &inspection.check))
             return fault_within(fault, parameter->name);
     }
-    *needs_copy = check.saw_null_string;
+    *findings = (struct findings){inspection.check.saw_null_string, inspection.saw_promise};
     return true;
 }
 
 void outputs_deliver(struct arguments *arguments, void *const *given) {
     const netobj_operation *operation = arguments->operation;
-    for (size_t i = 0; i < operation->parameter_count; i++) {
+    for (size_t i = 0; given && i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (!(parameter->direction & NETOBJ_OUT) || !given[i])
             continue;
@@ -84,7 +121,7 @@ void outputs_deliver(struct arguments *arguments, void *const *given) {
 }
 
 void outputs_zero(const netobj_operation *operation, void *const *given) {
-    for (size_t i = 0; i < operation->parameter_count; i++)
+    for (size_t i = 0; given && i < operation->parameter_count; i++)
         if (operation->parameters[i].direction == NETOBJ_OUT && given[i])
             memset(given[i], 0, operation->parameters[i].type->size);
 }

@@ -1,28 +1,15 @@
 /* What calls have in common, from this space or another: finding the method, the arguments, and running it.
  */
-#ifndef RUNTIME_METHOD_H
-#define RUNTIME_METHOD_H
+#ifndef RUNTIME_CALLS_METHOD_H
+#define RUNTIME_CALLS_METHOD_H
 
 #include "runtime/objects.h"
 
-/* What a caller says about its call, beyond the arguments. So far only a plain gRPC client says anything. */
-struct circumstances {
-    netobj_space *space;
-    struct visit *visit; /* under that space's lock */
-    uint64_t deadline_ms;
-    char *metadata;
-};
-
-struct netobj_call {
-    struct concrete *target;
-    const struct circumstances *circumstances; /* may be NULL */
-};
-
 struct method {
     struct concrete *target;
-    const netobj_operation *operation; /* from the target's own tables */
-    netobj_method function;            /* NULL for a stored attribute */
-    const struct circumstances *circumstances;
+    const netobj_interface *declarer; /* these two are from the target's own tables */
+    const netobj_operation *operation;
+    netobj_method function; /* NULL for a stored attribute */
 };
 
 /* Values for an operation's parameters, in memory of the library's. All that is in `storage` is owned. */
@@ -36,12 +23,6 @@ struct arguments {
     max_align_t room[32];
 };
 
-/* ---- call.c */
-
-#define TOO_LATE "the call was over before its method could start"
-
-bool circumstances_are_over(const struct circumstances *circumstances);
-
 /* ---- method.c. All unlocked, but where it says otherwise. */
 
 /* Finds a method by its names. It needs no lock, and may be called with it. */
@@ -52,22 +33,26 @@ bool method_named(struct concrete *target, const char *declarer, const char *nam
 bool method_for(struct concrete *target, const netobj_interface *declarer, size_t position,
                 struct method *method, struct fault *fault);
 
+/* Whether two copies of an operation take the same values in memory. */
+bool operations_match(const netobj_operation *a, const netobj_operation *b);
+
 bool method_check_implemented(const struct method *method, struct fault *fault);
 
 /* The exception of that name that the operation declares, or NULL. */
 const netobj_type *operation_exception(const netobj_operation *operation, const char *name);
 
-/* Roots the target for a call in this space, after the one-way calls before it. */
-bool method_enter(const struct method *method, struct fault *fault);
-void method_leave(const struct method *method);
+/* Its result, if that is a reference; else NULL. */
+const netobj_parameter *operation_reference_result(const netobj_operation *operation);
 
-/* Locked. A call both roots and holds its target, so that not even closing the space finalizes it meanwhile.
- */
-bool method_take_target(netobj_space *space, struct concrete *target, struct fault *fault);
-void method_drop_target(netobj_space *space, struct concrete *target);
+/* Locked. */
+bool method_check_target(const struct concrete *target, struct fault *fault);
 
-/* Runs it and checks what it gives back, so that the outputs or the exception are fit to copy or encode. */
-netobj_error *method_run(const struct method *method, struct arguments *arguments);
+netobj_error *method_apply(const struct method *method, void *const *values, netobj_call *call);
+
+/* Checks what it gave back, so that the outputs or the exception are fit to copy or encode. It takes `error`
+ * over. */
+netobj_error *method_check_outcome(const struct method *method, struct arguments *arguments,
+                                   netobj_error *error);
 
 /* ---- arguments.c. All unlocked. */
 
@@ -75,15 +60,29 @@ netobj_error *method_run(const struct method *method, struct arguments *argument
 bool arguments_open(struct arguments *arguments, const netobj_operation *operation);
 void arguments_close(struct arguments *arguments);
 
+/* The same with the lock held. Either may be used again, and on zeroed arguments. */
+void arguments_close_locked(struct arguments *arguments);
+
+/* Opens them with a caller's inputs, which are borrowed where they can be unless `copies_all`. */
+bool arguments_take(struct arguments *arguments, const netobj_operation *operation, void *const *given,
+                    bool copies_all);
+
 /* A struct type over `storage`, whose members are the parameters that go in the given direction. It is valid
  * until the next call of this function. */
 netobj_type arguments_as_struct(struct arguments *arguments, netobj_direction direction);
 
-/* Checks a caller's inputs. `needs_copy` is set if a method could not be given them as they are. */
-bool inputs_check(netobj_space *space, const netobj_operation *operation, void *const *given,
-                  bool *needs_copy, struct fault *fault);
+/* The result, borrowed, if that is a reference; else NULL. */
+struct handle *arguments_result(const struct arguments *arguments);
 
-/* Hands the outputs of a call that succeeded to the caller. */
+struct findings {
+    bool needs_copy; /* a method could not be given them as they are */
+    bool has_promises;
+};
+
+bool inputs_check(netobj_space *space, const netobj_operation *operation, void *const *given,
+                  struct findings *findings, struct fault *fault);
+
+/* Hands the outputs of a call that succeeded to the caller. `given` may be NULL. */
 void outputs_deliver(struct arguments *arguments, void *const *given);
 void outputs_zero(const netobj_operation *operation, void *const *given);
 

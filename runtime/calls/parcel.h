@@ -1,8 +1,8 @@
 /* Calls and replies as messages, with the references in them. This is the marshalling layer that keeps the
  * collector's order: a parcel's references are pinned as it is queued, and a delivery's can't be decoded
  * until they have arrived. */
-#ifndef RUNTIME_PARCEL_H
-#define RUNTIME_PARCEL_H
+#ifndef RUNTIME_CALLS_PARCEL_H
+#define RUNTIME_CALLS_PARCEL_H
 
 #include "calls.netobj.h"
 #include "rpc/encoding.h"
@@ -26,47 +26,67 @@ void parcel_open(struct parcel *parcel);
 void parcel_end_values(struct parcel *parcel);
 void parcel_close(struct parcel *parcel);
 
-/* `extra_pin`, if not NULL, is pinned along with the references. On failure nothing was sent or pinned. */
-bool parcel_send(struct parcel *parcel, struct route *route, enum frame_kind kind, uint64_t order_key,
-                 const netobj_type *header_type, const void *header, struct handle *extra_pin,
-                 struct fault *fault);
+/* Once the values have ended, any handle or NULL may be put in a slot's place. */
+static inline struct handle **parcel_slot(struct parcel *parcel, uint32_t i) {
+    return (struct handle **)&set_at(&parcel->handles, i)->key;
+}
+
+/* How a parcel is to go. */
+struct envelope {
+    enum frame_kind kind;
+    uint64_t order_key;
+    const netobj_type *header_type;
+    const void *header;
+    struct handle *extra_pin; /* pinned along with the references; may be NULL */
+    bool keeps_values;        /* so that the parcel can be sent again */
+};
+
+/* A pipelined handle goes as the name of its call's answer. On failure nothing was sent or pinned. */
+bool parcel_send(struct parcel *parcel, struct route *route, struct envelope envelope, struct fault *fault);
 
 /* Writes the table for a set of handles, as the members of a wire_References. */
 bool references_encode(netobj_space *space, struct set *handles, struct buffer *out, struct fault *fault);
 
+/* Unlocked. Decodes values whose slots stand for `handles`, with a root for each reference. */
+bool slots_decode(struct span values, struct handle *const *handles, size_t count, const netobj_type *type,
+                  void *value, struct fault *fault);
+
 /* ---- delivery.c: on the way in */
 
+/* Zeroed is empty. */
 struct delivery {
     struct buffer bytes;
     struct span values;
     wire_References references;
     struct gc_arrival arrival;
-    bool has_started;
-    pthread_cond_t arrived;
+    struct handle *
+        *handles;       /* by slot, once it has arrived. Whoever starts it fills in those that are answers */
+    struct step *then;  /* while it is pending */
     struct fault fault; /* why the references did not arrive */
 };
-
-void delivery_init(struct delivery *delivery);
 
 /* Takes the message's bytes, and decodes all but the values. The caller clears the header in any case. */
 bool delivery_open(struct delivery *delivery, struct buffer *message, const netobj_type *header_type,
                    void *header, struct fault *fault);
 
-/* One of these two must follow. `sender` is NULL for references from text. The target of `call`, if that is
- * not NULL, arrives with the references. */
+/* One of these two must follow. `sender` is NULL for references from text. `target`, if not NULL, arrives
+ * with the references. If the delivery is left pending, `then` is posted when it no longer is. */
 void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender,
-                    const wire_Call *call);
+                    const struct gc_slot *target, struct step *then);
 void delivery_decline(struct delivery *delivery, netobj_space *space, struct peer *sender);
 
-bool delivery_wait(struct delivery *delivery, netobj_space *space, struct fault *fault);
+static inline bool delivery_is_pending(const struct delivery *delivery) {
+    return delivery->then != NULL;
+}
 
-/* For a call that has arrived. Borrowed. */
+/* For one that was started with a target, and has not failed. Borrowed. */
 struct concrete *delivery_target(const struct delivery *delivery);
 
 /* Unlocked. Decodes the values, with a root for each reference. */
-bool delivery_decode(struct delivery *delivery, const netobj_type *type, void *value, struct fault *fault);
+bool delivery_decode(const struct delivery *delivery, const netobj_type *type, void *value,
+                     struct fault *fault);
 
-/* Drops the roots that it has, and leaves it as delivery_init does. */
+/* Drops the roots that it has, and leaves it empty. */
 void delivery_close(struct delivery *delivery, netobj_space *space);
 
 /* For the collector's host. */

@@ -1,13 +1,15 @@
-#include "runtime/method.h"
+#include "runtime/calls/method.h"
 
 #include "rpc/types.h"
 #include "runtime/errors.h"
 
 #include <string.h>
 
+enum { RESULT_ID = 1 };
+
 static void bind_method(struct concrete *target, const netobj_part *part, size_t position,
                         struct method *method) {
-    *method = (struct method){target, &part->interface->operations[position], NULL, NULL};
+    *method = (struct method){target, part->interface, &part->interface->operations[position], NULL};
     if (target->methods)
         memcpy(&method->function,
                (const char *)target->methods + part->offset + position * sizeof(netobj_method),
@@ -33,7 +35,7 @@ bool method_named(struct concrete *target, const char *declarer, const char *nam
                      interface->name, name);
 }
 
-static bool have_same_shape(const netobj_operation *a, const netobj_operation *b) {
+bool operations_match(const netobj_operation *a, const netobj_operation *b) {
     if (a->parameter_count != b->parameter_count || a->role != b->role)
         return false;
     for (size_t i = 0; i < a->parameter_count; i++) {
@@ -57,7 +59,7 @@ bool method_for(struct concrete *target, const netobj_interface *declarer, size_
     /* The object has another type, or was made with another copy of the stubs, in a plug-in say. */
     const netobj_operation *wanted = &declarer->operations[position];
     return method_named(target, declarer->name, wanted->name, method, fault) &&
-           (have_same_shape(wanted, method->operation) ||
+           (operations_match(wanted, method->operation) ||
             fault_set(fault, NETOBJ_WRONG_TYPE, "the object was made from another version of %s",
                       declarer->name));
 }
@@ -67,49 +69,21 @@ bool method_check_implemented(const struct method *method, struct fault *fault) 
            fault_set(fault, NETOBJ_UNIMPLEMENTED, "the object has no method for it");
 }
 
-bool method_take_target(netobj_space *space, struct concrete *target, struct fault *fault) {
-    if (space->state >= SPACE_LEAVING || !gc_is_alive(&space->gc, &target->handle.gc))
-        return fault_set(fault, NETOBJ_GONE,
-                         space->gc.shut_down ? "its space is closed" : "the object is gone");
-    gc_retain(&space->gc, &target->handle.gc);
-    gc_hold(&target->handle.gc);
-    return true;
-}
-
-void method_drop_target(netobj_space *space, struct concrete *target) {
-    gc_release(&space->gc, &target->handle.gc);
-    gc_unhold(&space->gc, &target->handle.gc);
-}
-
-bool method_enter(const struct method *method, struct fault *fault) {
-    netobj_space *space = method->target->handle.space;
-    space_lock(space);
-    bool entered = method_take_target(space, method->target, fault);
-    space->jobs.unfinished += entered;
-    bool is_refused =
-        entered && !lanes_wait_for_turn(space, &space->jobs.local_lanes, method->target->handle.gc.index);
-    space_unlock(space);
-    if (!is_refused)
-        return entered;
-    method_leave(method);
-    return fault_set(fault, NETOBJ_LIMIT, NO_WORKER);
-}
-
-void method_leave(const struct method *method) {
-    netobj_space *space = method->target->handle.space;
-    space_lock(space);
-    space->jobs.unfinished--;
-    method_drop_target(space, method->target);
-    space_unlock(space);
+bool method_check_target(const struct concrete *target, struct fault *fault) {
+    return target->handle.space->state >= SPACE_LEAVING ? fault_set(fault, NETOBJ_GONE, "its space is closed")
+                                                        : handle_check_alive(&target->handle, fault);
 }
 
 static netobj_error *check_output(netobj_space *space, const char *name, const netobj_type *type,
                                   void *value) {
     struct fault fault;
-    struct value_check check = {check_reference, space, &fault, false};
-    if (!value_check(type, value, &check))
+    struct inspection inspection;
+    inspection_start(&inspection, space, &fault);
+    if (!value_check(type, value, &inspection.check))
         return error_within(error_from(&fault), "the method gave a bad %s", name);
-    return !check.saw_null_string || value_fill_strings(type, value) ? NULL : error_no_memory();
+    if (inspection.check.saw_null_string && !value_fill_strings(type, value))
+        return error_no_memory();
+    return inspection.saw_promise ? error_within(value_settle(type, value), "the method's %s", name) : NULL;
 }
 
 /* An exception that the operation does not declare could not reach another space, so it reaches nobody. */
@@ -135,26 +109,29 @@ const netobj_type *operation_exception(const netobj_operation *operation, const 
     return NULL;
 }
 
-static netobj_error *apply(const struct method *method, void *const *values) {
+const netobj_parameter *operation_reference_result(const netobj_operation *operation) {
+    const netobj_parameter *last =
+        operation->parameter_count ? &operation->parameters[operation->parameter_count - 1] : NULL;
+    return last && last->id == RESULT_ID && last->type->kind == NETOBJ_KIND_REFERENCE ? last : NULL;
+}
+
+netobj_error *method_apply(const struct method *method, void *const *values, netobj_call *call) {
     const netobj_operation *operation = method->operation;
     if (method->function)
-        return operation->apply(method->function, method->target->state, values,
-                                &(netobj_call){method->target, method->circumstances});
+        return operation->apply(method->function, method->target->state, values, call);
     if (operation->role == NETOBJ_ROLE_GETTER)
         return attribute_load(method->target, operation, values[0]);
     return attribute_store(method->target, operation - 1, values[0]);
 }
 
-netobj_error *method_run(const struct method *method, struct arguments *arguments) {
+netobj_error *method_check_outcome(const struct method *method, struct arguments *arguments,
+                                   netobj_error *error) {
     const netobj_operation *operation = method->operation;
-    netobj_error *error = apply(method, arguments->values);
-    if (error && error->exception)
-        error = check_exception(method, error);
     for (size_t i = 0; !error && i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (parameter->direction & NETOBJ_OUT)
             error = check_output(method->target->handle.space, parameter->name, parameter->type,
                                  arguments->values[i]);
     }
-    return error_after_running(error, true);
+    return error && error->exception ? check_exception(method, error) : error;
 }

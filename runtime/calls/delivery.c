@@ -1,12 +1,8 @@
-#include "runtime/parcel.h"
+#include "runtime/calls/parcel.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-void delivery_init(struct delivery *delivery) {
-    *delivery = (struct delivery){.arrived = PTHREAD_COND_INITIALIZER};
-}
 
 bool delivery_open(struct delivery *delivery, struct buffer *message, const netobj_type *header_type,
                    void *header, struct fault *fault) {
@@ -26,8 +22,10 @@ bool delivery_open(struct delivery *delivery, struct buffer *message, const neto
         !decode_members(&decoder, &wire_References_type, fields[FIELD_REFERENCES], &delivery->references) ||
         !decode_members(&decoder, &gc_Ticket_type, fields[FIELD_TICKET], &delivery->arrival.ticket))
         return false;
-    return delivery->arrival.ticket.number || !delivery->references.objects.count ||
-           fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it has references and no ticket");
+    for (size_t i = 0; i < delivery->references.objects.count; i++)
+        if (delivery->references.objects.items[i].index && !delivery->arrival.ticket.number)
+            return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it has references and no ticket");
+    return true;
 }
 
 static bool fill_slot(netobj_space *space, const wire_References *table, size_t i, struct gc_slot *slot,
@@ -48,23 +46,25 @@ static bool fill_slot(netobj_space *space, const wire_References *table, size_t 
 }
 
 void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender,
-                    const wire_Call *call) {
+                    const struct gc_slot *target, struct step *then) {
     struct gc_arrival *arrival = &delivery->arrival;
-    size_t carried = delivery->references.objects.count, count = carried + (call != NULL);
-    arrival->slots = count ? calloc(count, sizeof *arrival->slots) : NULL;
-    bool ok = arrival->slots || (count && fault_no_memory(&delivery->fault));
+    size_t carried = delivery->references.objects.count, most = carried + (target != NULL);
+    arrival->slots = most ? calloc(most, sizeof *arrival->slots + sizeof(struct handle *)) : NULL;
+    bool ok = arrival->slots || (most && fault_no_memory(&delivery->fault));
     for (size_t i = 0; ok && i < carried; i++)
-        ok = fill_slot(space, &delivery->references, i, &arrival->slots[i], &delivery->fault);
+        if (delivery->references.objects.items[i].index)
+            ok = fill_slot(space, &delivery->references, i, &arrival->slots[arrival->count++],
+                           &delivery->fault);
     if (!ok) {
         delivery_decline(delivery, space, sender);
         return;
     }
-    if (call)
-        arrival->slots[carried] = (struct gc_slot){.index = call->index, .tag = call->tag};
+    if (target)
+        arrival->slots[arrival->count++] = *target;
+    delivery->handles = most ? (void *)(arrival->slots + most) : NULL;
     arrival->sender = sender ? &sender->gc : NULL;
-    arrival->count = count;
-    delivery->has_started = true;
     gc_arrive(&space->gc, arrival, monotonic_ms());
+    delivery->then = arrival->outcome == GC_PENDING ? then : NULL;
     peers_send_dirty_calls(space, arrival);
 }
 
@@ -107,48 +107,33 @@ static void explain(struct delivery *delivery) {
 /* The reason is put into words now, while the peers that it names still exist. */
 void delivery_on_arrived(struct gc *gc, struct gc_arrival *arrival) {
     struct delivery *delivery = CONTAINER_OF(arrival, struct delivery, arrival);
-    (void)gc;
     if (arrival->outcome != GC_ARRIVED)
         explain(delivery);
-    pthread_cond_signal(&delivery->arrived);
+    for (size_t i = 0, slot = 0; arrival->outcome == GC_ARRIVED && i < delivery->references.objects.count;
+         i++)
+        if (delivery->references.objects.items[i].index)
+            delivery->handles[i] = handle_of(arrival->slots[slot++].object);
+    if (delivery->then)
+        step_post(space_of(gc), delivery->then);
+    delivery->then = NULL;
 }
 
-bool delivery_wait(struct delivery *delivery, netobj_space *space, struct fault *fault) {
-    while (delivery->has_started && delivery->arrival.outcome == GC_PENDING)
-        pthread_cond_wait(&delivery->arrived, &space->lock);
-    if (delivery->fault.code)
-        *fault = delivery->fault;
-    return !delivery->fault.code;
-}
-
-static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
-                           void **reference) {
-    const struct delivery *delivery = decoder->context;
-    size_t slot;
-    if (!decode_slot(decoder, in, delivery->references.objects.count, &slot))
-        return false;
-    *reference = slot ? handle_of(delivery->arrival.slots[slot - 1].object) : NULL;
-    return !slot || handle_check_type(*reference, type->name, decoder->fault);
-}
-
-bool delivery_decode(struct delivery *delivery, const netobj_type *type, void *value, struct fault *fault) {
-    struct decoder decoder = {take_reference, delivery, fault, 0};
-    if (!decode_members(&decoder, type, delivery->values, value))
-        return false;
-    if (delivery->references.objects.count)
-        value_retain(type, value);
-    return true;
+bool delivery_decode(const struct delivery *delivery, const netobj_type *type, void *value,
+                     struct fault *fault) {
+    return slots_decode(delivery->values, delivery->handles, delivery->references.objects.count, type, value,
+                        fault);
 }
 
 void delivery_close(struct delivery *delivery, netobj_space *space) {
     struct gc_arrival *arrival = &delivery->arrival;
-    if (delivery->has_started && arrival->outcome == GC_PENDING)
+    if (delivery_is_pending(delivery)) {
+        delivery->then = NULL;
         gc_give_up(&space->gc, arrival);
+    }
     for (size_t i = 0; arrival->outcome == GC_ARRIVED && i < arrival->count; i++)
         gc_release(&space->gc, arrival->slots[i].object);
     free(arrival->slots);
     value_clear(&wire_References_type, &delivery->references);
     buffer_free(&delivery->bytes);
-    pthread_cond_destroy(&delivery->arrived);
-    delivery_init(delivery);
+    *delivery = (struct delivery){0};
 }

@@ -1,10 +1,9 @@
-/* The pool of threads that run methods. */
-#include "runtime/space.h"
+/* The pool of threads that run jobs. */
+#include "runtime/calls/future.h"
 
 #include <stdlib.h>
 
 enum {
-    MAX_WORKERS = 1024,
     IDLE_MS = 2000,  /* then a worker retires */
     STUCK_MS = 5000, /* with no job started for this long, the calls that wait are refused */
     TEND_MS = 100
@@ -18,31 +17,17 @@ struct worker {
     bool is_detached; /* the space has closed without it, and it frees itself */
 };
 
-void workers_init(struct jobs *jobs) {
-    *jobs = (struct jobs){.has_ready = PTHREAD_COND_INITIALIZER, .lane_passed = PTHREAD_COND_INITIALIZER};
-    list_init(&jobs->ready);
-    list_init(&jobs->workers);
-    list_init(&jobs->retired);
-    list_init(&jobs->contended_lanes);
-}
-
-static struct job *take(struct jobs *jobs, struct job *job) {
-    list_remove(&job->node);
-    jobs->ready_count--;
-    return job;
-}
-
 /* NULL if the worker should retire. */
 static struct job *await_job(netobj_space *space) {
     struct jobs *jobs = &space->jobs;
     uint64_t deadline = monotonic_ms() + IDLE_MS;
     while (list_is_empty(&jobs->ready)) {
-        if (space->state == SPACE_CLOSED || monotonic_ms() >= deadline)
+        if (jobs->is_stopped || monotonic_ms() >= deadline)
             return NULL;
-        condition_wait_until(&jobs->has_ready, &space->lock, deadline);
+        space_wait(space, &jobs->has_ready, deadline);
     }
     jobs->last_started_at = monotonic_ms();
-    return take(jobs, CONTAINER_OF(jobs->ready.next, struct job, node));
+    return CONTAINER_OF(jobs->ready.next, struct job, node);
 }
 
 static void *work(void *argument) {
@@ -53,16 +38,15 @@ static void *work(void *argument) {
     for (struct job *job; (job = await_job(space));) {
         jobs->idle_count--;
         worker->is_busy = true;
-        job->run(space, job);
+        job_run(space, job, false);
         worker->is_busy = false;
         jobs->idle_count++;
-        lanes_finish(space, job, true);
     }
     jobs->idle_count--;
     jobs->worker_count--;
     if (worker->is_detached)
         free(worker);
-    else if (space->state != SPACE_CLOSED)
+    else if (!jobs->is_stopped)
         list_append(&jobs->retired, &worker->node);
     collector_wake(space);
     space->users--;
@@ -70,9 +54,15 @@ static void *work(void *argument) {
     return NULL;
 }
 
+static void detach(struct worker *worker) {
+    list_remove(&worker->node);
+    worker->is_detached = true;
+    pthread_detach(worker->thread);
+}
+
 static bool add_worker(netobj_space *space) {
     struct jobs *jobs = &space->jobs;
-    struct worker *worker = jobs->worker_count < MAX_WORKERS ? calloc(1, sizeof *worker) : NULL;
+    struct worker *worker = jobs->worker_count < jobs->max_workers ? calloc(1, sizeof *worker) : NULL;
     if (!worker)
         return false;
     worker->space = space;
@@ -81,42 +71,36 @@ static bool add_worker(netobj_space *space) {
         return false;
     }
     list_append(&jobs->workers, &worker->node);
+    if (jobs->is_stopped)
+        detach(worker);
     jobs->worker_count++;
     jobs->idle_count++;
     space->users++;
-    return true;
+    return true; // NOLINT(clang-analyzer-unix.Malloc): its thread has it
 }
 
 void workers_dispatch(netobj_space *space, struct job *job) {
     struct jobs *jobs = &space->jobs;
+    uint64_t now = monotonic_ms();
     if (!jobs->ready_count)
-        jobs->last_started_at = monotonic_ms();
+        jobs->last_started_at = now;
+    job_move(space, job, JOB_READY);
     list_append(&jobs->ready, &job->node);
-    if (++jobs->ready_count <= jobs->idle_count)
+    if (jobs->ready_count <= jobs->idle_count)
         pthread_cond_signal(&jobs->has_ready);
-    else if (space->state != SPACE_CLOSED && !add_worker(space))
-        collector_wake(space);
+    else if (!add_worker(space))
+        collector_wake_by(space, now + TEND_MS);
 }
 
 static void join(netobj_space *space, struct list *workers) {
     while (!list_is_empty(workers)) {
         struct worker *worker = CONTAINER_OF(workers->next, struct worker, node);
         list_remove(&worker->node);
-        pthread_mutex_unlock(&space->lock);
+        space_unlock(space);
         pthread_join(worker->thread, NULL);
         free(worker);
         space_lock(space);
     }
-}
-
-static void refuse_waiting(netobj_space *space) {
-    LIST_EACH (struct job, job, &space->jobs.ready, node) {
-        if (!job->oneway)
-            lanes_finish(space, take(&space->jobs, job), false);
-        else if (job->is_stuck)
-            job->is_stuck(job);
-    }
-    lanes_refuse_waiting(space);
 }
 
 uint64_t workers_tend(netobj_space *space, uint64_t now) {
@@ -127,25 +111,20 @@ uint64_t workers_tend(netobj_space *space, uint64_t now) {
             break;
     if (jobs->ready_count <= jobs->idle_count)
         return UINT64_MAX;
-    if (now >= jobs->last_started_at + STUCK_MS)
-        refuse_waiting(space);
+    if (now >= jobs->last_started_at + STUCK_MS) {
+        lanes_tell_stuck(space);
+        jobs_tell_stuck(space, &jobs->ready);
+        local_refuse_held(space);
+    }
     return now + TEND_MS;
 }
 
 void workers_stop(netobj_space *space) {
     struct jobs *jobs = &space->jobs;
-    do {
-        while (!list_is_empty(&jobs->ready))
-            lanes_finish(space, take(jobs, CONTAINER_OF(jobs->ready.next, struct job, node)), false);
-        lanes_tend(space, UINT64_MAX);
-    } while (!list_is_empty(&jobs->ready));
-    LIST_EACH (struct worker, worker, &jobs->workers, node) {
-        if (worker->is_busy) {
-            list_remove(&worker->node);
-            worker->is_detached = true;
-            pthread_detach(worker->thread);
-        }
-    }
+    jobs->is_stopped = true;
+    LIST_EACH (struct worker, worker, &jobs->workers, node)
+        if (worker->is_busy || jobs->ready_count)
+            detach(worker);
     pthread_cond_broadcast(&jobs->has_ready);
     join(space, &jobs->workers);
     join(space, &jobs->retired);

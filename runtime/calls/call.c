@@ -1,0 +1,163 @@
+/* What a call carries: its time, its metadata, and whether it is cancelled. */
+#include "runtime/calls/call.h"
+
+#include "base/thread.h"
+#include "runtime/errors.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+enum { MAX_METADATA = 16 << 10 };
+
+bool call_derive(netobj_call *call, const netobj_call *parent) {
+    *call = (netobj_call){.deadline_ms = parent ? parent->deadline_ms : UINT64_MAX,
+                          .timeout_ms = parent ? parent->timeout_ms : -1};
+    if (parent && parent->metadata.size)
+        buffer_append(&call->metadata, parent->metadata.bytes, parent->metadata.size);
+    return !call->metadata.failed;
+}
+
+void call_clear(netobj_call *call) {
+    scope_let_go(call->scope);
+    buffer_free(&call->metadata);
+}
+
+netobj_call *netobj_call_new(void) {
+    netobj_call *call = malloc(sizeof *call);
+    if (call)
+        call_derive(call, NULL);
+    return call;
+}
+
+/* One that the library lent is not the program's to free. */
+void netobj_call_free(netobj_call *call) {
+    if (!call || call->operation)
+        return;
+    call_clear(call);
+    free(call);
+}
+
+netobj_object *netobj_call_target(const netobj_call *call) {
+    return call ? call->target : NULL;
+}
+
+const char *netobj_call_interface(const netobj_call *call) {
+    return call ? call->interface : NULL;
+}
+
+const char *netobj_call_operation(const netobj_call *call) {
+    return call ? call->operation : NULL;
+}
+
+/* ---- Time and cancellation */
+
+void netobj_call_set_timeout_ms(netobj_call *call, int64_t ms) {
+    if (call)
+        call->timeout_ms = ms;
+}
+
+uint64_t call_deadline(const netobj_call *call) {
+    uint64_t own = call->timeout_ms < 0 ? UINT64_MAX : monotonic_ms() + (uint64_t)call->timeout_ms;
+    return own < call->deadline_ms ? own : call->deadline_ms;
+}
+
+int64_t netobj_call_remaining_ms(const netobj_call *call) {
+    if (!call)
+        return -1;
+    if (call->deadline_ms == UINT64_MAX)
+        return call->timeout_ms < 0 ? -1 : call->timeout_ms;
+    uint64_t deadline = call_deadline(call), now = monotonic_ms();
+    return deadline > now ? (int64_t)(deadline - now) : 0;
+}
+
+netobj_code call_ending(const netobj_call *call) {
+    netobj_code ending = (netobj_code)call->ending;
+    return !ending && call->deadline_ms != UINT64_MAX && monotonic_ms() > call->deadline_ms ? NETOBJ_TIMEOUT
+                                                                                            : ending;
+}
+
+const char *ending_text(netobj_code ending) {
+    return ending == NETOBJ_TIMEOUT     ? "the call ran out of time"
+           : ending == NETOBJ_CANCELLED ? "the call was cancelled"
+                                        : "its space is closed, or the object was revoked";
+}
+
+bool netobj_call_is_cancelled(const netobj_call *call) {
+    if (!call || !call_ending(call))
+        return false;
+    ((netobj_call *)call)->was_told = true;
+    return true;
+}
+
+/* ---- Metadata */
+
+/* Takes a key and its value from the front. */
+static struct span take_pair(struct span *metadata, const char **value) {
+    const char *key = (const char *)metadata->bytes;
+    *value = key + strlen(key) + 1;
+    struct span pair = {metadata->bytes, (size_t)(*value - key) + strlen(*value) + 1};
+    *metadata = span_after(*metadata, pair.size);
+    return pair;
+}
+
+const char *metadata_find(struct span metadata, const char *key) {
+    for (const char *value; metadata.size;)
+        if (strcasecmp((const char *)take_pair(&metadata, &value).bytes, key) == 0)
+            return value;
+    return NULL;
+}
+
+const char *netobj_call_metadata(const netobj_call *call, const char *key) {
+    return call && key ? metadata_find(buffer_span(&call->metadata), key) : NULL;
+}
+
+static bool check_size(size_t size, struct fault *fault) {
+    return size <= MAX_METADATA ||
+           fault_set(fault, NETOBJ_LIMIT, "the metadata is over the limit of %d KiB", MAX_METADATA >> 10);
+}
+
+bool call_take_metadata(netobj_call *call, struct span metadata, struct fault *fault) {
+    if (!metadata.size)
+        return true;
+    if (!check_size(metadata.size, fault))
+        return false;
+    size_t strings = 0;
+    for (size_t i = 0; i < metadata.size; i++)
+        strings += !metadata.bytes[i];
+    if (strings % 2 || metadata.bytes[metadata.size - 1])
+        return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: its metadata is cut short");
+    buffer_append(&call->metadata, metadata.bytes, metadata.size);
+    return !call->metadata.failed || fault_no_memory(fault);
+}
+
+static bool is_key(const char *key) {
+    return key && *key &&
+           !key[strspn(key, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_.")];
+}
+
+netobj_error *netobj_call_set_metadata(netobj_call *call, const char *key, const char *value) {
+    if (!call || !is_key(key))
+        return netobj_error_new(NETOBJ_INVALID,
+                                "netobj_call_set_metadata: it takes a call, and a key of letters, "
+                                "digits, '-', '_' and '.'");
+    struct buffer all = {0};
+    const char *old_value;
+    for (struct span rest = buffer_span(&call->metadata); rest.size;) {
+        struct span pair = take_pair(&rest, &old_value);
+        if (strcasecmp((const char *)pair.bytes, key) != 0)
+            buffer_append(&all, pair.bytes, pair.size);
+    }
+    if (value) {
+        buffer_append(&all, key, strlen(key) + 1);
+        buffer_append(&all, value, strlen(value) + 1);
+    }
+    struct fault fault;
+    if (all.failed ? fault_no_memory(&fault) : check_size(all.size, &fault)) {
+        buffer_free(&call->metadata);
+        call->metadata = all;
+        return NULL;
+    }
+    buffer_free(&all);
+    return error_within(error_from(&fault), "netobj_call_set_metadata");
+}

@@ -1,0 +1,88 @@
+/* A netobj_call: the program's own, a method's, or the one that a future has for its hooks. */
+#ifndef RUNTIME_CALLS_CALL_H
+#define RUNTIME_CALLS_CALL_H
+
+#include "base/fault.h"
+#include "base/list.h"
+
+#include <netobj/netobj.h>
+#include <stdatomic.h>
+
+enum { MAX_HOOKS = 8 };
+
+struct netobj_call {
+    atomic_int ending;             /* a netobj_code, once it is cancelled */
+    atomic_bool was_told;          /* netobj_call_is_cancelled has said yes */
+    _Atomic(struct scope *) scope; /* the futures that were started with it; made for the first */
+    uint64_t deadline_ms;          /* the last moment that is in time, by monotonic_ms, or UINT64_MAX */
+    int64_t timeout_ms;            /* for each call that is made with it; negative: none */
+    struct buffer metadata;        /* as wire::Call has it */
+
+    /* Zero in the program's own. */
+    netobj_object *target;
+    const char *interface, *operation;
+    struct activation *activation; /* a method's */
+    size_t hooks_passed;
+    void *notes[MAX_HOOKS];
+};
+
+/* Calls that wait or run, as the option `calls` bounds them. */
+struct load {
+    size_t calls, bytes;
+};
+
+enum { MAX_LOAD_BYTES = 256 << 20 };
+
+/* ---- call.c. No space's lock is needed, but where one is taken. */
+
+/* `parent` may be NULL. Either way the caller clears it. False if memory ran out. */
+bool call_derive(netobj_call *call, const netobj_call *parent);
+void call_clear(netobj_call *call);
+
+/* The deadline of a call that starts now. */
+uint64_t call_deadline(const netobj_call *call);
+
+/* Why nobody waits for it any more, or NETOBJ_OK. */
+netobj_code call_ending(const netobj_call *call);
+const char *ending_text(netobj_code ending);
+
+/* Takes a copy of metadata that nobody has checked. */
+bool call_take_metadata(netobj_call *call, struct span metadata, struct fault *fault);
+
+/* The first value for the key, or NULL. */
+const char *metadata_find(struct span metadata, const char *key);
+
+/* ---- scopes.c: how a cancellation reaches the futures of a call, in any space */
+
+struct scope_member {
+    struct scope *scope;
+    struct list node;
+};
+
+/* False if memory ran out. */
+bool scope_join(netobj_call *parent, netobj_future *future);
+void scope_leave(netobj_future *future);
+void scope_let_go(struct scope *scope);
+
+/* Cancels a call. Its futures follow soon, from the collector's thread. */
+void call_cancel_soon(netobj_space *space, netobj_call *call, netobj_code ending);
+
+/* Does that. It drops the lock meanwhile. */
+void scopes_tend(netobj_space *space);
+
+/* ---- hooks.c */
+
+struct hooks {
+    atomic_size_t count; /* the entries below it never change */
+    struct {
+        netobj_before_hook *before;
+        netobj_after_hook *after;
+        void *context;
+    } items[MAX_HOOKS];
+};
+
+/* Unlocked. The second follows the first in any case. */
+netobj_error *hooks_run_before(const struct hooks *hooks, netobj_call *call);
+void hooks_run_after(const struct hooks *hooks, netobj_call *call, const netobj_error *error);
+
+#endif

@@ -1,0 +1,199 @@
+/* The caller's end of a call to another space. */
+#include "runtime/calls/future.h"
+
+#include <stdio.h>
+
+/* ---- Sending */
+
+static wire_Call header_for(netobj_future *future) {
+    struct promise *promise = future->target ? promise_of(future->target) : NULL;
+    bool is_oneway = future_is_oneway(future);
+    int64_t left = is_oneway ? -1 : netobj_call_remaining_ms(&future->call);
+    wire_Call header = {.id = is_oneway ? 0 : ++future->space->last_call,
+                        .declarer = (char *)future->call.interface,
+                        .operation = (char *)future->name,
+                        .timeout_ms = left < 0 ? 0 : (uint64_t)left + 1,
+                        .metadata = {future->call.metadata.bytes, future->call.metadata.size},
+                        .chain = {future->chain.items, future->chain.count},
+                        .thread = future->thread,
+                        .is_followed = future->is_followed,
+                        .keeps_answer = future->token && operation_reference_result(future->operation),
+                        .answer = promise ? promise->future->sent.id : 0};
+    if (future->target && !promise) {
+        header.index = future->target->gc.index;
+        header.tag = future->target->gc.tag;
+    }
+    return header;
+}
+
+/* A call that names an answer follows the call that gives it, and may be for any object. No reply keeps the
+ * caller's root on the target of a one-way call, so that is pinned like the arguments. */
+static struct envelope envelope_for(netobj_future *future, const wire_Call *header) {
+    return (struct envelope){.kind = FRAME_CALL,
+                             .order_key = future->unsettled ? ORDER_AMONG_ALL : header->index,
+                             .header_type = &wire_Call_type,
+                             .header = header,
+                             .extra_pin = header->id ? NULL : future->target,
+                             .keeps_values = header->answer != 0};
+}
+
+void client_send_by(netobj_future *future, struct route *route) {
+    if (route->state != ROUTE_READY) {
+        future_fail(future, &route->fault);
+        return;
+    }
+    if (future->declarer)
+        snprintf(future->where, sizeof future->where, "%s", peer_name(route->peer));
+    if (future_is_oneway(future) && !outbox_has_room_for_oneway(&route->connection.outbox)) {
+        future_hold(future, &route->awaiting_credit);
+        return;
+    }
+    wire_Call header = header_for(future);
+    struct envelope envelope = envelope_for(future, &header);
+    struct fault fault;
+    uint64_t key = header.id ? header.id : future->hold.number;
+    if (map_put(&route->pending, key, future) ? !parcel_send(&future->parcel, route, envelope, &fault)
+                                              : !fault_no_memory(&fault)) {
+        map_remove(&route->pending, key);
+        future_fail(future, &fault);
+        return;
+    }
+    route->users++;
+    future->sent = (struct sending){route, key, envelope.order_key, header.keeps_answer, false};
+    future->state = FUTURE_SENT;
+    future->may_have_run = true;
+    dependencies_note_named(future);
+    gate_leave(future->space, &future->hold);
+    if (future->promise)
+        promise_on_sent(future->promise);
+    if (!header.id && !future->unsettled)
+        future_end(future);
+}
+
+void client_send(netobj_future *future) {
+    struct route *named_by = future->unsettled ? dependencies_route(future) : NULL;
+    struct peer *owner = promise_of(future->target) ? NULL : peer_of(future->target->gc.owner);
+    struct fault fault = {0};
+    struct route *route = named_by;
+    if (owner) {
+        route = handle_check_alive(future->target, &fault) ? peer_seek_route(owner, &future->patience, &fault)
+                                                           : NULL;
+        if (!route)
+            snprintf(future->where, sizeof future->where, "%s", peer_name(owner));
+    }
+    if (fault.code)
+        future_fail(future, &fault);
+    else if (!route)
+        future_hold(future, owner ? &future->space->awaiting_routes : NULL);
+    else if (future->unsettled && route != named_by)
+        future_hold(future, NULL);
+    else
+        client_send_by(future, route);
+}
+
+/* ---- Notices */
+
+/* If it can't be sent, only the end of the route can free what waits for it. */
+static void notify(const struct sending *sent, wire_News news, struct handle *result) {
+    if (sent->route->state != ROUTE_READY)
+        return;
+    bool follows_all = sent->was_named && news >= wire_News_FORGOTTEN;
+    struct envelope envelope = {FRAME_NOTICE,
+                                follows_all ? ORDER_AMONG_ALL : sent->order_key,
+                                &wire_Notice_type,
+                                &(wire_Notice){sent->id, news},
+                                NULL,
+                                false};
+    struct parcel parcel;
+    struct fault fault;
+    parcel_open(&parcel);
+    parcel_end_values(&parcel);
+    if (result)
+        set_add(&parcel.handles, result);
+    if (!parcel_send(&parcel, sent->route, envelope, &fault))
+        route_close_soon(sent->route, &fault);
+    parcel_close(&parcel);
+}
+
+void client_cancel(netobj_future *future, netobj_code ending) {
+    if (!future_is_oneway(future))
+        notify(&future->sent, ending == NETOBJ_TIMEOUT ? wire_News_TIMED_OUT : wire_News_CANCELLED, NULL);
+}
+
+void client_take_back(netobj_future *future) {
+    map_remove(&future->sent.route->pending, future->sent.id);
+    future->first_sent = future->sent;
+    future->sent = (struct sending){0};
+    future->state = FUTURE_HELD;
+    future->may_have_run = false;
+    *future->where = '\0';
+}
+
+void client_end(netobj_future *future, bool has_succeeded, struct handle *result) {
+    struct sending *sent = &future->sent, *first = &future->first_sent;
+    if (sent->route) {
+        map_remove(&sent->route->pending, sent->id);
+        if (sent->keeps_answer)
+            notify(sent, wire_News_FORGOTTEN, NULL);
+        route_unuse(sent->route);
+    }
+    if (first->route) {
+        bool is_awaited = has_succeeded && first->was_named;
+        if (first->keeps_answer)
+            notify(first, is_awaited ? wire_News_SETTLED : wire_News_FORGOTTEN, is_awaited ? result : NULL);
+        route_unuse(first->route);
+    }
+    sent->route = first->route = NULL;
+    if (!future->has_reply)
+        delivery_close(&future->delivery, future->space);
+}
+
+/* ---- Replies */
+
+void client_take_reply(netobj_future *future) {
+    if (delivery_is_pending(&future->delivery))
+        return;
+    future->fault = future->delivery.fault;
+    future->has_reply = !future->fault.code;
+    future_end(future);
+}
+
+/* A reply may come after its caller has stopped waiting. */
+void client_on_reply(struct route *route, struct buffer *message) {
+    netobj_space *space = route->space;
+    struct delivery delivery = {0};
+    wire_Reply reply = {0};
+    struct fault fault;
+    bool is_sound = delivery_open(&delivery, message, &wire_Reply_type, &reply, &fault) &&
+                    ((reply.id && reply.id <= space->last_call) ||
+                     fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call"));
+    netobj_future *future = is_sound ? map_get(&route->pending, reply.id) : NULL;
+    if (future && !future_is_oneway(future)) {
+        map_remove(&route->pending, reply.id);
+        dependencies_close(future);
+        future->state = FUTURE_ARRIVING;
+        future->reply = reply;
+        future->delivery = delivery;
+        delivery_start(&future->delivery, space, route->peer, NULL, &future->hold.step);
+        client_take_reply(future);
+        return;
+    }
+    if (is_sound)
+        delivery_decline(&delivery, space, route->peer);
+    else
+        route_reject(route, &fault);
+    value_clear(&wire_Reply_type, &reply);
+    delivery_close(&delivery, space);
+}
+
+void client_fail_all(struct route *route) {
+    struct map pending = route->pending;
+    route->pending = (struct map){0};
+    size_t cursor = 0;
+    for (netobj_future *future; (future = map_next(&pending, &cursor));) {
+        future->fault = route->fault;
+        step_post(route->space, &future->hold.step);
+    }
+    map_free(&pending);
+    steps_post_all(route->space, &route->awaiting_credit);
+}

@@ -1,0 +1,255 @@
+/* A future's life, whichever way its call goes. */
+#include "runtime/calls/future.h"
+
+#include "runtime/errors.h"
+#include "runtime/ports/waiters.h"
+
+#include <stdlib.h>
+
+/* A port may have taken or given a value just as the call was cancelled, so its answer is worth waiting for.
+ */
+enum { PORT_PATIENCE_MS = 1000 };
+
+static void advance(netobj_space *space, struct step *step);
+static void on_alarm(netobj_space *space, struct step *step);
+
+netobj_future *future_new(netobj_space *space, const netobj_operation *operation, netobj_call *parent,
+                          bool is_followed) {
+    netobj_future *future = calloc(1, sizeof *future);
+    if (!future)
+        return NULL;
+    const struct strand *strand = this_thread()->strand;
+    future->space = space;
+    future->operation = operation;
+    future->name = operation->name;
+    future->is_followed = is_followed;
+    future->token = is_followed ? token_new() : 0;
+    future->starter = strand->token;
+    future->thread = strand->thread;
+    future->keepers = 1;
+    future->hold.step.run = advance;
+    future->alarm.step.run = on_alarm;
+    const struct strand *served = parent && parent->activation ? &parent->activation->job.strand : NULL;
+    if (call_derive(&future->call, parent) &&
+        (future_is_oneway(future) || chain_derive(&future->chain, served, future->token))) {
+        future->call.operation = operation->name;
+        return future;
+    }
+    future_discard(future);
+    return NULL;
+}
+
+netobj_future *future_keep(netobj_future *future) {
+    future->keepers++;
+    return future;
+}
+
+void future_discard(netobj_future *future) {
+    arguments_close(&future->activation.arguments);
+    call_clear(&future->activation.call);
+    call_clear(&future->call);
+    parcel_close(&future->parcel);
+    set_free(&future->threads);
+    free(future->chain.items);
+    free(future);
+}
+
+void future_let_go(netobj_future *future) {
+    while (future && --future->keepers == 0) {
+        netobj_future *cause = future->cause;
+        future->space->keepers--;
+        value_clear(&wire_Reply_type, &future->reply);
+        delivery_close(&future->delivery, future->space);
+        error_free_locked(future->error);
+        arguments_close_locked(&future->activation.arguments);
+        future_discard(future);
+        future = cause;
+    }
+}
+
+/* ---- Moving on */
+
+struct gate_key future_gate(const netobj_future *future) {
+    return (struct gate_key){0, future->thread, (uintptr_t)future->target};
+}
+
+void future_hold(netobj_future *future, struct list *waiting) {
+    if (!future->hold.gate && !gate_enter(future->space, &future->hold, future_gate(future)))
+        future_fail(future, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+    else if (waiting)
+        list_append(waiting, &future->hold.step.node);
+}
+
+static void send(netobj_future *future) {
+    if (!future->target)
+        future_fail(future, &(struct fault){NETOBJ_INVALID, NO_RESULT});
+    else if (future->hold.gate ? gate_holds_back(&future->hold)
+                               : gate_is_shut(future->space, future_gate(future)))
+        future_hold(future, NULL);
+    else if (concrete_of(future->target))
+        local_send(future);
+    else
+        client_send(future);
+}
+
+static void advance(netobj_space *space, struct step *step) {
+    netobj_future *future = CONTAINER_OF(step, netobj_future, hold.step);
+    (void)space;
+    if (future->cause || future->fault.code)
+        future_abandon(future, NETOBJ_CANCELLED);
+    else if (future->state == FUTURE_HELD)
+        send(future);
+    else if (future->state == FUTURE_ARRIVING)
+        client_take_reply(future);
+    else if (future->state == FUTURE_SENT && future_is_oneway(future) && !future->unsettled)
+        future_end(future);
+}
+
+static bool take_load(netobj_future *future, struct fault *fault) {
+    struct load *load = &future->space->started;
+    future->load_bytes = future->parcel.bytes.size;
+    load->calls += future->is_followed;
+    load->bytes += future->is_followed ? future->load_bytes : 0;
+    if (future->is_followed && load->calls > future->space->max_calls)
+        return fault_set(fault, NETOBJ_LIMIT,
+                         "this space has %zu calls under way, which is the option `calls`",
+                         future->space->max_calls);
+    return !future->is_followed || load->bytes <= MAX_LOAD_BYTES ||
+           fault_set(fault, NETOBJ_LIMIT, "this space's calls under way are over the limit of %d MiB",
+                     MAX_LOAD_BYTES >> 20);
+}
+
+/* A one-way call outlives the method that makes it, so it takes over only the metadata. */
+static bool take_limits(netobj_future *future, netobj_call *parent, struct fault *fault) {
+    netobj_call *call = &future->call;
+    if (future_is_oneway(future) && parent && parent->activation) {
+        call->deadline_ms = UINT64_MAX;
+        parent = NULL;
+    }
+    call->deadline_ms = call_deadline(call);
+    call->timeout_ms = -1;
+    if (parent && !scope_join(parent, future))
+        return fault_no_memory(fault);
+    netobj_code ending = parent && parent->ending ? (netobj_code)parent->ending : (netobj_code)call->ending;
+    if (!ending && call->deadline_ms != UINT64_MAX && monotonic_ms() >= call->deadline_ms)
+        ending = NETOBJ_TIMEOUT;
+    if (ending)
+        return fault_set(fault, ending, "%s", ending_text(ending));
+    return call->deadline_ms == UINT64_MAX ||
+           alarm_set(future->space, &future->alarm, call->deadline_ms + 1) || fault_no_memory(fault);
+}
+
+void future_start(netobj_future *future, netobj_call *parent) {
+    netobj_space *space = future->space;
+    space->keepers++;
+    list_append(&space->futures, &future_keep(future)->node);
+    future->hold.number = ++space->last_call;
+    if (future->target)
+        gc_retain(&space->gc, &future->target->gc);
+    for (uint32_t i = 0; i < future->parcel.handles.count; i++)
+        gc_retain(&space->gc, &(*parcel_slot(&future->parcel, i))->gc);
+
+    struct fault fault;
+    if (!take_load(future, &fault) || !take_limits(future, parent, &fault))
+        future_fail(future, &fault);
+    else if (!dependencies_open(future))
+        future_fail(future, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+    else if (future->declarer)
+        advance(space, &future->hold.step);
+}
+
+/* ---- Ending */
+
+static void drop_inputs(netobj_future *future) {
+    struct gc *gc = &future->space->gc;
+    for (uint32_t i = 0; i < future->parcel.handles.count; i++)
+        if (*parcel_slot(&future->parcel, i))
+            gc_release(gc, &(*parcel_slot(&future->parcel, i))->gc);
+    set_free(&future->parcel.handles);
+    if (future->target)
+        gc_release(gc, &future->target->gc);
+    future->target = NULL;
+}
+
+void future_end(netobj_future *future) {
+    netobj_space *space = future->space;
+    list_remove(&future->node);
+    list_remove(&future->hold.step.node);
+    gate_leave(space, &future->hold);
+    alarm_stop(space, &future->alarm);
+    scope_leave(future);
+    space->started.calls -= future->is_followed;
+    space->started.bytes -= future->is_followed ? future->load_bytes : 0;
+    dependencies_close(future);
+
+    struct handle *result;
+    bool has_succeeded = outcome_is_success(future, &result);
+    client_end(future, has_succeeded, result);
+    future->state = FUTURE_ENDED;
+    if (future->promise)
+        promise_settle(future->promise, has_succeeded, result);
+    drop_inputs(future);
+    future_tell_waiters(future);
+    future_let_go(future);
+}
+
+void future_fail(netobj_future *future, const struct fault *fault) {
+    if (!future->fault.code)
+        future->fault = *fault;
+    future_end(future);
+}
+
+static void give_up(netobj_future *future) {
+    struct fault fault;
+    fault_set(&fault, future->ending, "%s", ending_text(future->ending));
+    if (future->state != FUTURE_ENDED && !future->runs_inline)
+        future_fail(future, &fault);
+}
+
+void future_heed_ending(netobj_future *future) {
+    bool is_worth_waiting = future->state != FUTURE_HELD && future->state != FUTURE_ENDED &&
+                            !future->unsettled && future->space->state < SPACE_LEAVING &&
+                            operation_moves_value(future->declarer, future->operation);
+    if (!is_worth_waiting || !alarm_set(future->space, &future->alarm, monotonic_ms() + PORT_PATIENCE_MS))
+        give_up(future);
+}
+
+/* The owner may refuse it there and then, and so end it. */
+static void stop(netobj_future *future, netobj_code ending, void (*then)(netobj_future *future)) {
+    if (future->state == FUTURE_ENDED)
+        return;
+    future_keep(future);
+    if (!future->ending) {
+        future->ending = ending;
+        if (future->state == FUTURE_RUNNING)
+            activation_cancel(&future->activation, ending);
+        else if (future->state == FUTURE_SENT)
+            client_cancel(future, ending);
+    }
+    then(future);
+    future_let_go(future);
+}
+
+void future_cancel(netobj_future *future, netobj_code ending) {
+    if (!future->ending)
+        stop(future, ending, future_heed_ending);
+}
+
+void future_abandon(netobj_future *future, netobj_code ending) {
+    stop(future, ending, give_up);
+}
+
+static void on_alarm(netobj_space *space, struct step *step) {
+    netobj_future *future = CONTAINER_OF(step, netobj_future, alarm.step);
+    (void)space;
+    stop(future, NETOBJ_TIMEOUT, future->ending ? give_up : future_heed_ending);
+}
+
+void netobj_future_cancel(netobj_future *future) {
+    if (!future)
+        return;
+    netobj_space *space = future->space;
+    space_lock(space);
+    future_cancel(future, NETOBJ_CANCELLED);
+    space_unlock(space);
+}

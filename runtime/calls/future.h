@@ -1,0 +1,201 @@
+/* Every call that this space makes is a future, even one that a thread simply waits for.
+ *
+ *   stub.c      checks a stub's arguments, and makes and consumes the future
+ *   future.c    moves it on, and ends it
+ *   client.c    sends it to another space, and takes the reply
+ *   local.c     hands it to a concrete object
+ *   promises.c  pipelined handles, and the calls that depend on them
+ *   outcome.c   turns one that has ended into outputs or an error
+ *   waiting.c   threads and callbacks that wait for it */
+#ifndef RUNTIME_CALLS_FUTURE_H
+#define RUNTIME_CALLS_FUTURE_H
+
+#include "runtime/calls/activation.h"
+#include "runtime/calls/gates.h"
+#include "runtime/calls/parcel.h"
+
+enum future_state {
+    FUTURE_HELD,     /* until it has a route, room, its turn and the handles that it needs */
+    FUTURE_SENT,     /* or, if it is one-way, sent but liable to be sent again */
+    FUTURE_ARRIVING, /* the references in its reply are */
+    FUTURE_RUNNING,  /* as an activation in this space */
+    FUTURE_ENDED
+};
+
+/* A call that went by a route, which it keeps in use. */
+struct sending {
+    struct route *route;
+    uint64_t id, order_key;
+    bool keeps_answer, was_named;
+};
+
+/* A place in a future that holds a pipelined handle. */
+struct dependency {
+    netobj_future *future;
+    struct handle **place;
+    struct list node; /* among the promise's dependents, until that is settled */
+};
+
+struct netobj_future {
+    /* Set before it starts. */
+    netobj_space *space;
+    const netobj_interface *declarer; /* NULL for the lookup of a name */
+    const netobj_operation *operation;
+    const char *name; /* of the operation, or the one to look up */
+    netobj_call call;
+    bool is_followed; /* its thread may make more calls before it has ended */
+    uint64_t token, starter, thread;
+    struct chain chain;
+
+    /* The inputs: encoded, or in the activation, or else still the caller's. */
+    bool is_encoded;
+    struct parcel parcel;
+    void *const *given;
+
+    atomic_size_t keepers;
+    enum future_state state;
+    struct handle *target; /* this and the parcel's handles have roots until it ends */
+    struct list node;      /* in the space's list, likewise */
+    size_t load_bytes;
+    struct hold hold;
+    struct alarm alarm;
+    struct scope_member parent;
+    netobj_code ending; /* it was cancelled, but waits for the outcome yet */
+    bool runs_inline, is_in_backlog;
+    ARRAY(struct handle *) references; /* by slot, with roots, for an activation to decode the parcel */
+
+    struct dependency *dependencies;
+    size_t dependency_count, unsettled;
+    struct promise *promise; /* for its result; rooted and held until it ends */
+
+    struct sending sent;
+    struct sending first_sent; /* if it had to be sent again */
+    uint64_t patience;         /* for peer_seek_route */
+    char where[200];           /* the other space, for messages */
+
+    /* The outcome is the first of these that is set. */
+    atomic_bool is_ready;
+    bool may_have_run;
+    netobj_future *cause; /* a call that it depends on, which failed */
+    struct fault fault;
+    bool has_reply; /* from another space */
+    wire_Reply reply;
+    struct delivery delivery;
+    netobj_error *error; /* from this one, or else the activation has the outputs */
+    struct activation activation;
+
+    struct set threads; /* that wait for it -> in how many waits */
+    netobj_future_callback *callback;
+    void *context;
+    struct job callback_job;
+};
+
+static inline bool future_is_oneway(const netobj_future *future) {
+    return future->operation->role == NETOBJ_ROLE_ONEWAY;
+}
+
+/* ---- future.c */
+
+/* Unlocked. Kept once, for the caller. NULL if memory ran out. */
+netobj_future *future_new(netobj_space *space, const netobj_operation *operation, netobj_call *parent,
+                          bool is_followed);
+
+/* Unlocked. Frees one that was never started. */
+void future_discard(netobj_future *future);
+
+/* Starts one whose inputs are set. It may end at once. */
+void future_start(netobj_future *future, netobj_call *parent);
+
+/* Needs no lock. */
+netobj_future *future_keep(netobj_future *future);
+void future_let_go(netobj_future *future);
+
+/* Has it wait in a list of steps, holding up its thread's later calls on the target. `waiting` may be NULL.
+ */
+void future_hold(netobj_future *future, struct list *waiting);
+struct gate_key future_gate(const netobj_future *future);
+
+/* These may free it. The first is for one whose outcome is set. */
+void future_end(netobj_future *future);
+void future_fail(netobj_future *future, const struct fault *fault);
+/* The first of these may wait a little longer for a port's answer, and the second does not. Neither ends a
+ * call that runs inline: its thread calls the third on its return. */
+void future_cancel(netobj_future *future, netobj_code ending);
+void future_abandon(netobj_future *future, netobj_code ending);
+void future_heed_ending(netobj_future *future);
+
+/* ---- client.c */
+
+/* These take a held future a step further. */
+void client_send(netobj_future *future);
+void client_send_by(netobj_future *future, struct route *route);
+void client_take_reply(netobj_future *future);
+
+/* Asks the owner to give up on it. */
+void client_cancel(netobj_future *future, netobj_code ending);
+
+/* The owner will drop it, since its target has turned out to be elsewhere. */
+void client_take_back(netobj_future *future);
+
+/* It has ended, with that result if it succeeded. */
+void client_end(netobj_future *future, bool has_succeeded, struct handle *result);
+
+void client_on_reply(struct route *route, struct buffer *message);
+void client_fail_all(struct route *route);
+
+/* ---- local.c */
+
+bool local_may_run_inline(netobj_future *future);
+
+/* Takes a held future a step further. Only an inline call drops the lock. */
+void local_send(netobj_future *future);
+
+/* Refuses the one-way calls that wait for room, because no worker makes any. */
+void local_refuse_held(netobj_space *space);
+
+/* ---- promises.c */
+
+/* Follows the pipelined handles in its target and its inputs. False if memory ran out. */
+bool dependencies_open(netobj_future *future);
+void dependencies_close(netobj_future *future);
+
+/* The route by which all that it still waits for can be named, or NULL. */
+struct route *dependencies_route(const netobj_future *future);
+void dependencies_note_named(const netobj_future *future);
+
+/* Unlocked. */
+netobj_error *promise_make(netobj_future *future, struct handle **handle);
+
+/* Its future has been sent, or has ended. */
+void promise_on_sent(struct promise *promise);
+void promise_settle(struct promise *promise, bool has_succeeded, struct handle *result);
+
+/* ---- outcome.c */
+
+/* For one that is ending. `result` is borrowed from it, and NULL unless its operation returns a reference. */
+bool outcome_is_success(netobj_future *future, struct handle **result);
+
+/* Unlocked. For one that is ready. `given` may be NULL. */
+netobj_error *outcome_take(netobj_future *future, void *const *given);
+
+/* Unlocked. What a failed future means for a call that depends on it. */
+netobj_error *outcome_as_cause(netobj_future *future);
+
+/* ---- waiting.c */
+
+/* Unlocked. */
+void future_wait(netobj_future *future);
+void future_tell_waiters(netobj_future *future);
+
+/* ---- stub.c. All unlocked. */
+
+/* Waits for it, takes its outcome, runs the after-hooks and lets it go. */
+netobj_error *future_finish(netobj_future *future, void *const *given);
+
+/* Starts a call for a plain gRPC client. It may run on this thread, and the caller's hooks don't see it. */
+netobj_error *stub_start_for_visitor(struct handle *target, const netobj_interface *declarer, size_t position,
+                                     void *const *given, netobj_call *call, netobj_future **future);
+
+netobj_error *stub_look_up(struct route *route, const char *name, void **object);
+
+#endif

@@ -1,0 +1,141 @@
+#include "runtime/calls/future.h"
+
+#include <stdlib.h>
+
+enum { TICKET_ROOM = 64 };
+
+void parcel_open(struct parcel *parcel) {
+    *parcel = (struct parcel){
+        .encoder = {.out = &parcel->bytes, .put_reference = encode_slot, .context = &parcel->handles}};
+    parcel->values_start = wire_begin(&parcel->bytes, FIELD_VALUES);
+}
+
+void parcel_end_values(struct parcel *parcel) {
+    wire_end(&parcel->bytes, parcel->values_start);
+}
+
+void parcel_close(struct parcel *parcel) {
+    buffer_free(&parcel->bytes);
+    set_free(&parcel->handles);
+}
+
+/* The position of `key` in a list that is being built, or -1 if memory ran out. */
+static int64_t position_in(struct set *seen, const void *key) {
+    struct set_entry *entry = set_add(seen, (void *)key);
+    return entry ? entry - set_at(seen, 0) : -1;
+}
+
+static wire_Owner describe_owner(netobj_space *space, struct gc_peer *owner) {
+    if (!owner)
+        return (wire_Owner){space->gc.id, space->addresses};
+    return (wire_Owner){owner->id, peer_of(owner)->addresses};
+}
+
+/* The three lists are written interleaved, as the entries of repeated fields may be. */
+bool references_encode(netobj_space *space, struct set *handles, struct buffer *out, struct fault *fault) {
+    const netobj_member *lists = wire_References_type.members;
+    struct encoder encoder = {.out = out};
+    struct set owners = {0}, lineages = {0};
+    bool ok = true;
+    for (uint32_t i = 0; ok && i < handles->count; i++) {
+        struct handle *handle = set_at(handles, i)->key;
+        if (!handle || promise_of(handle)) {
+            encode_field(&encoder, lists[2].id, &wire_WireRep_type,
+                         &(wire_WireRep){.answer = handle ? promise_of(handle)->future->sent.id : 0});
+            continue;
+        }
+        uint32_t known_owners = owners.count, known_lineages = lineages.count;
+        int64_t owner = position_in(&owners, handle->gc.owner);
+        int64_t lineage = position_in(&lineages, handle->lineage);
+        if (owner == known_owners) {
+            wire_Owner entry = describe_owner(space, handle->gc.owner);
+            encode_field(&encoder, lists[0].id, &wire_Owner_type, &entry);
+        }
+        if (lineage == known_lineages)
+            encode_field(&encoder, lists[1].id, lists[1].type, &(struct sequence){&handle->lineage, 1});
+        encode_field(
+            &encoder, lists[2].id, &wire_WireRep_type,
+            &(wire_WireRep){(uint32_t)owner, handle->gc.index, handle->gc.tag, (uint32_t)lineage, 0});
+        if (!gc_is_alive(&space->gc, &handle->gc))
+            ok = fault_set(fault, NETOBJ_GONE, "a reference to send is to an object that is gone");
+        else if (owner < 0 || lineage < 0 || out->failed)
+            ok = fault_no_memory(fault);
+    }
+    set_free(&owners);
+    set_free(&lineages);
+    return ok;
+}
+
+static bool pin(struct parcel *parcel, struct route *route, struct handle *extra_pin, struct buffer *out) {
+    struct gc_object **objects = malloc((parcel->handles.count + 1) * sizeof(struct gc_object *));
+    if (!objects)
+        return false;
+    size_t count = 0;
+    for (uint32_t i = 0; i <= parcel->handles.count; i++) {
+        struct handle *handle = i < parcel->handles.count ? *parcel_slot(parcel, i) : extra_pin;
+        if (handle && !promise_of(handle))
+            objects[count++] = &handle->gc;
+    }
+    gc_Ticket ticket;
+    bool ok = !count || gc_depart(&route->space->gc, &route->peer->gc, route->id, objects, count, &ticket);
+    free(objects);
+    if (ok && count)
+        encode_field(&(struct encoder){.out = out}, FIELD_TICKET, &gc_Ticket_type, &ticket);
+    return ok;
+}
+
+static bool seal(struct parcel *parcel, struct route *route, struct envelope envelope, struct buffer *out,
+                 struct fault *fault) {
+    encode_field(&(struct encoder){.out = out}, FIELD_HEADER, envelope.header_type, envelope.header);
+    if (parcel->handles.count && !parcel->encoder.too_large) {
+        size_t start = wire_begin(out, FIELD_REFERENCES);
+        if (!references_encode(route->space, &parcel->handles, out, fault))
+            return false;
+        wire_end(out, start);
+    }
+    if (parcel->encoder.too_large || out->size > MAX_MESSAGE_SIZE - TICKET_ROOM)
+        return fault_set(fault, NETOBJ_LIMIT, "the %s is over the limit of %d MiB",
+                         envelope.kind == FRAME_CALL ? "call" : "reply", MAX_MESSAGE_SIZE >> 20);
+    bool has_pins = parcel->handles.count || envelope.extra_pin;
+    return (!out->failed && (!has_pins || pin(parcel, route, envelope.extra_pin, out))) ||
+           fault_no_memory(fault);
+}
+
+bool parcel_send(struct parcel *parcel, struct route *route, struct envelope envelope, struct fault *fault) {
+    struct buffer copy = {.failed = parcel->bytes.failed},
+                  *out = envelope.keeps_values ? &copy : &parcel->bytes;
+    if (envelope.keeps_values)
+        buffer_append(&copy, parcel->bytes.bytes, parcel->bytes.size);
+    bool ok = seal(parcel, route, envelope, out, fault);
+
+    /* From here on a failure breaks the route, and the pins go by way of gc_route_broken. */
+    if (ok)
+        route_send(route, envelope.kind, envelope.order_key, out);
+    buffer_free(&copy);
+    return ok;
+}
+
+struct slots {
+    struct handle *const *handles;
+    size_t count;
+};
+
+static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
+                           void **reference) {
+    const struct slots *slots = decoder->context;
+    size_t slot;
+    if (!decode_slot(decoder, in, slots->count, &slot))
+        return false;
+    *reference = slot ? slots->handles[slot - 1] : NULL;
+    return !*reference || handle_check_type(*reference, type->name, decoder->fault);
+}
+
+bool slots_decode(struct span values, struct handle *const *handles, size_t count, const netobj_type *type,
+                  void *value, struct fault *fault) {
+    if (!decode_members(&(struct decoder){take_reference, &(struct slots){handles, count}, fault, 0}, type,
+                        values, value))
+        return false;
+    if (count)
+        value_retain(type, value);
+    return true;
+}

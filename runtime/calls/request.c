@@ -1,0 +1,185 @@
+/* Runs a call from another space, and replies. */
+#include "runtime/calls/request.h"
+
+#include "runtime/errors.h"
+#include "runtime/names.h"
+
+#include <stdlib.h>
+
+static struct request *request_of(struct activation *activation) {
+    return CONTAINER_OF(activation, struct request, activation);
+}
+
+/* ---- Replies */
+
+static bool send_parcel(struct route *route, struct parcel *parcel, wire_Reply reply, struct fault *fault) {
+    struct envelope envelope = {.kind = FRAME_REPLY, .header_type = &wire_Reply_type, .header = &reply};
+    return !reply.id || route->state != ROUTE_READY || parcel_send(parcel, route, envelope, fault);
+}
+
+static void send_failure(struct request *request, const struct fault *cause, bool may_have_run) {
+    wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run};
+    struct parcel parcel;
+    struct fault fault;
+    parcel_open(&parcel);
+    parcel_end_values(&parcel);
+    if (!send_parcel(request->route, &parcel, reply, &fault))
+        route_close_soon(request->route, &fault); /* the only way left to end the caller's wait */
+    parcel_close(&parcel);
+}
+
+static bool send_reply(struct request *request, struct parcel *parcel, wire_Reply reply) {
+    struct fault fault;
+    reply.id = request->header.id;
+    bool is_sent = send_parcel(request->route, parcel, reply, &fault);
+    if (!is_sent)
+        send_failure(request, &fault, true);
+    return is_sent;
+}
+
+/* Unlocked. The reply borrows from the error, and the parcel from it and from the arguments. */
+static wire_Reply encode_outcome(struct parcel *parcel, struct arguments *arguments,
+                                 const netobj_error *error) {
+    wire_Reply reply = {.code = netobj_error_code(error), .may_have_run = error && error->may_have_run};
+    if (!error) {
+        netobj_type outputs = arguments_as_struct(arguments, NETOBJ_OUT);
+        encode_members(&parcel->encoder, &outputs, arguments->storage);
+    } else if (error->exception) {
+        encode_members(&parcel->encoder, error->exception, error->value);
+        reply.text = (char *)error->exception->name;
+    } else {
+        reply.text = error->message;
+    }
+    parcel_end_values(parcel);
+    return reply;
+}
+
+void request_answer_with(struct request *request, struct handle *found) {
+    const netobj_parameter *result = lookup_operation.parameters;
+    struct parcel parcel;
+    parcel_open(&parcel);
+    encode_field(&parcel.encoder, result->id, result->type, &found);
+    parcel_end_values(&parcel);
+    send_reply(request, &parcel, (wire_Reply){0});
+    parcel_close(&parcel);
+}
+
+/* ---- Ending */
+
+void request_return_credit(struct request *request) {
+    if (request->owes_credit)
+        route_grant(request->route, request->size);
+    request->owes_credit = false;
+}
+
+void request_drop(struct request *request) {
+    struct route *route = request->route;
+    netobj_space *space = route->space;
+    request_return_credit(request);
+    if (request->is_counted) {
+        map_remove(&route->requests, request->header.id);
+        request->peer->load.calls--;
+        request->peer->load.bytes -= request->size;
+    }
+    list_remove(&request->hold.step.node);
+    gate_leave(space, &request->hold);
+    list_remove(&request->arrived.node);
+    if (!request->has_started)
+        delivery_decline(&request->delivery, space, request->peer);
+    delivery_close(&request->delivery, space);
+    answer_let_go(space, request->target_answer);
+    for (size_t i = 0; i < request->named.count; i++)
+        answer_let_go(space, request->named.items[i]);
+    free(request->named.items);
+    call_clear(&request->activation.call);
+    value_clear(&wire_Call_type, &request->header);
+    route_unuse(route);
+    gc_peer_unuse(&request->peer->gc);
+    free(request);
+}
+
+void request_fail(struct request *request, const struct fault *fault) {
+    send_failure(request, fault, false);
+    request_drop(request);
+}
+
+/* ---- The activation's origin */
+
+static bool on_turn(struct activation *activation, struct fault *fault) {
+    struct request *request = request_of(activation);
+    request_return_credit(request);
+    if (request->delivery.fault.code)
+        *fault = request->delivery.fault;
+    return !request->delivery.fault.code;
+}
+
+static netobj_error *take_inputs(struct activation *activation) {
+    struct arguments *arguments = &activation->arguments;
+    struct fault fault;
+    if (!arguments_open(arguments, activation->method.operation))
+        return error_no_memory();
+    netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
+    return delivery_decode(&request_of(activation)->delivery, &inputs, arguments->storage, &fault)
+               ? NULL
+               : error_from(&fault);
+}
+
+static void answer(struct activation *activation, netobj_error *error) {
+    struct request *request = request_of(activation);
+    struct parcel parcel;
+    parcel_open(&parcel);
+    wire_Reply reply = encode_outcome(&parcel, &activation->arguments, error);
+    space_lock(activation->space);
+    if (send_reply(request, &parcel, reply) && !error && request->header.keeps_answer)
+        answer_give(request->route, request->header.id, arguments_result(&activation->arguments));
+    space_unlock(activation->space);
+    parcel_close(&parcel);
+    netobj_error_free(error);
+    arguments_close(&activation->arguments);
+}
+
+static void refuse(struct activation *activation, const struct fault *fault) {
+    send_failure(request_of(activation), fault, false);
+}
+
+static void let_go(struct activation *activation) {
+    request_drop(request_of(activation));
+}
+
+static const struct origin another_space = {on_turn, take_inputs, answer, refuse, let_go};
+
+/* ---- Starting */
+
+static void on_arrived(netobj_space *space, struct step *step) {
+    lanes_inputs_arrived(space, &CONTAINER_OF(step, struct request, arrived)->activation.job);
+}
+
+static bool open_activation(struct request *request, struct fault *fault) {
+    struct activation *activation = &request->activation;
+    const wire_Call *header = &request->header;
+    activation->origin = &another_space;
+    activation->space = request->route->space;
+    activation->is_oneway = !header->id;
+    activation->job.chain = (struct chain){header->chain.items, header->chain.count};
+    activation->job.order = job_order_for(activation->is_oneway, header->is_followed);
+    activation->job.lacks_inputs = delivery_is_pending(&request->delivery);
+    return method_named(delivery_target(&request->delivery), header->declarer, header->operation,
+                        &activation->method, fault) &&
+           activation_open(activation, fault);
+}
+
+void request_start(struct request *request, struct gc_slot target) {
+    struct delivery *delivery = &request->delivery;
+    gate_leave(request->route->space, &request->hold);
+    request->has_started = true;
+    request->arrived.run = on_arrived;
+    delivery_start(delivery, request->route->space, request->peer, &target, &request->arrived);
+    struct fault fault = delivery->fault;
+    for (size_t i = 0; !fault.code && i < request->named.count; i++)
+        if (request->named.items[i])
+            delivery->handles[i] = request->named.items[i]->result;
+    if (!fault.code && open_activation(request, &fault))
+        activation_submit(&request->activation, &request->peer->lanes);
+    else
+        request_fail(request, &fault);
+}

@@ -1,0 +1,39 @@
+/* A call from another space. server.c admits it and waits for the answers that it names; request.c runs it.
+ */
+#ifndef RUNTIME_CALLS_REQUEST_H
+#define RUNTIME_CALLS_REQUEST_H
+
+#include "runtime/calls/activation.h"
+#include "runtime/calls/gates.h"
+#include "runtime/calls/server.h"
+
+struct request {
+    struct route *route;
+    struct peer *peer; /* in use: the lanes are its, so that order outlasts a connection */
+    wire_Call header;
+    struct delivery delivery;
+    size_t size; /* of the message */
+    bool owes_credit, is_counted;
+
+    struct answer *target_answer;
+    ARRAY(struct answer *) named; /* by slot, up to the last that is an answer; NULL for the others */
+    struct hold hold;
+
+    bool has_started; /* its delivery has */
+    struct step arrived;
+    struct activation activation; /* in use once it has keepers */
+};
+
+/* It takes the request over. */
+void request_start(struct request *request, struct gc_slot target);
+
+/* These free it. The first sends no reply. */
+void request_drop(struct request *request);
+void request_fail(struct request *request, const struct fault *fault);
+
+void request_return_credit(struct request *request);
+
+/* Answers the lookup of a name. */
+void request_answer_with(struct request *request, struct handle *found);
+
+#endif

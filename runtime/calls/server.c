@@ -1,0 +1,225 @@
+/* Admits the calls of other spaces, on the transport's thread, and holds one back until the answers that it
+ * names are known. */
+#include "runtime/calls/future.h"
+#include "runtime/calls/request.h"
+#include "runtime/names.h"
+
+#include <stdlib.h>
+
+/* Beyond this, a timeout is as good as none. */
+#define LONGEST_TIMEOUT_MS ((uint64_t)1 << 50)
+
+/* ---- Waiting for answers */
+
+/* The first that is not known, or NULL. */
+static struct answer *missing_input(const struct request *request) {
+    for (size_t i = 0; i < request->named.count; i++)
+        if (request->named.items[i] && request->named.items[i]->state != ANSWER_KNOWN)
+            return request->named.items[i];
+    return NULL;
+}
+
+/* The caller knows of a void answer, unless it was we who failed to take its result. */
+static void await(struct request *request, struct answer *answer) {
+    if (answer->state == ANSWER_PENDING)
+        list_append(&answer->waiting, &request->hold.step.node);
+    else if (answer->delivery.fault.code)
+        request_fail(request, &answer->delivery.fault);
+    else
+        request_drop(request);
+}
+
+static void advance_to(struct request *request, struct gc_slot target) {
+    netobj_space *space = request->route->space;
+    struct gate_key key = {request->route->id, request->header.thread, target.index};
+    struct answer *missing = missing_input(request);
+    if (!request->hold.gate && (missing || gate_is_shut(space, key)) &&
+        !gate_enter(space, &request->hold, key))
+        request_fail(request, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+    else if (missing)
+        await(request, missing);
+    else if (!gate_holds_back(&request->hold))
+        request_start(request, target);
+}
+
+/* The caller sees for itself if the target is not ours, and sends the call where it belongs. */
+static void advance(netobj_space *space, struct step *step) {
+    struct request *request = CONTAINER_OF(step, struct request, hold.step);
+    struct answer *answer = request->target_answer;
+    (void)space;
+    if (!answer)
+        advance_to(request, (struct gc_slot){.index = request->header.index, .tag = request->header.tag});
+    else if (answer->state != ANSWER_KNOWN)
+        await(request, answer);
+    else if (answer->result && concrete_of(answer->result))
+        advance_to(request,
+                   (struct gc_slot){.index = answer->result->gc.index, .tag = answer->result->gc.tag});
+    else
+        request_drop(request);
+}
+
+static bool find_answer(struct route *route, uint64_t id, struct answer **answer, struct fault *fault) {
+    *answer = id ? answer_find(route, id) : NULL;
+    return *answer || !id ||
+           fault_set(fault, NETOBJ_LIMIT, "the owner had no room for a call that it depends on");
+}
+
+static bool find_answers(struct request *request, struct fault *fault) {
+    const wire_References *table = &request->delivery.references;
+    for (size_t i = 0; i < table->objects.count; i++) {
+        const wire_WireRep *wirerep = &table->objects.items[i];
+        if (wirerep->index || !wirerep->answer)
+            continue;
+        if (!ARRAY_RESERVE(&request->named, i + 1 - request->named.count))
+            return fault_no_memory(fault);
+        while (request->named.count <= i)
+            request->named.items[request->named.count++] = NULL;
+        if (!find_answer(request->route, wirerep->answer, &request->named.items[i], fault))
+            return false;
+    }
+    return find_answer(request->route, request->header.answer, &request->target_answer, fault);
+}
+
+/* ---- Admission */
+
+static bool comes_back(netobj_space *space, const wire_Call *header) {
+    struct chain chain = {header->chain.items, header->chain.count};
+    LIST_EACH (netobj_future, future, &space->futures, node)
+        if (future->chain.count && chain_has(chain, future->chain.items[future->chain.count - 1]))
+            return true;
+    return false;
+}
+
+static bool check_open(netobj_space *space, const wire_Call *header, struct fault *fault) {
+    return space->state == SPACE_OPEN || (space->state == SPACE_CLOSING && comes_back(space, header)) ||
+           fault_set(fault, NETOBJ_GONE, "the space is closing");
+}
+
+/* Credit slows one-way calls. Others are refused, since the calls that run may be waiting for those that
+ * don't yet. A blocking call has twice the room, so that a flood of futures leaves some. */
+static bool count(struct request *request, struct fault *fault) {
+    struct route *route = request->route;
+    struct load *load = &request->peer->load;
+    const wire_Call *header = &request->header;
+    size_t share = header->is_followed ? 1 : 2, most = route->space->max_calls;
+    if (!header->id)
+        return true;
+    if (load->calls >= share * most || route->answers.count >= 2 * most)
+        return fault_set(fault, NETOBJ_LIMIT,
+                         "the owner has %zu of our calls under way, which is its option `calls`", most);
+    if (load->bytes + request->size > share * MAX_LOAD_BYTES)
+        return fault_set(fault, NETOBJ_LIMIT, "our calls under way at the owner are over the limit of %d MiB",
+                         MAX_LOAD_BYTES >> 20);
+    if (map_get(&route->requests, header->id) || map_get(&route->answers, header->id))
+        return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: two calls have one id");
+    if (!map_put(&route->requests, header->id, request))
+        return fault_no_memory(fault);
+    request->is_counted = true;
+    load->calls++;
+    load->bytes += request->size;
+    request_return_credit(request);
+    return true;
+}
+
+static bool expect_answer(struct request *request, struct fault *fault) {
+    const wire_Call *header = &request->header;
+    return !header->id || !header->keeps_answer || answer_expect(request->route, header->id) ||
+           fault_no_memory(fault);
+}
+
+static bool take_context(struct request *request, struct fault *fault) {
+    netobj_call *call = &request->activation.call;
+    const wire_Call *header = &request->header;
+    call_derive(call, NULL);
+    if (header->timeout_ms && header->timeout_ms < LONGEST_TIMEOUT_MS)
+        call->deadline_ms = monotonic_ms() + header->timeout_ms;
+    return call_take_metadata(call, (struct span){header->metadata.items, header->metadata.count}, fault);
+}
+
+static void look_up(netobj_space *space, struct request *request) {
+    struct fault fault;
+    struct handle *found = names_find(space, request->header.operation, &fault);
+    if (!found) {
+        request_fail(request, &fault);
+        return;
+    }
+    request_answer_with(request, found);
+    gc_release(&space->gc, &found->gc);
+    request_drop(request);
+}
+
+static void admit(netobj_space *space, struct request *request) {
+    struct fault fault;
+    bool is_open = check_open(space, &request->header, &fault);
+    if (is_open && !request->header.index && !request->header.answer)
+        look_up(space, request);
+    else if (is_open && count(request, &fault) && find_answers(request, &fault) &&
+             expect_answer(request, &fault) && take_context(request, &fault))
+        advance(space, &request->hold.step);
+    else
+        request_fail(request, &fault);
+}
+
+void server_on_call(struct route *route, struct buffer *message) {
+    struct fault fault;
+    struct request *request = calloc(1, sizeof *request);
+    if (!request) {
+        fault_no_memory(&fault);
+        route_close(route, &fault);
+        return;
+    }
+    request->route = route;
+    request->size = message->size;
+    request->owes_credit = true;
+    request->peer = route->peer;
+    request->hold = (struct hold){.step.run = advance, .number = ++route->space->last_call};
+    route->users++;
+    gc_peer_use(&route->peer->gc);
+    if (delivery_open(&request->delivery, message, &wire_Call_type, &request->header, &fault)) {
+        admit(route->space, request);
+    } else {
+        route_reject(route, &fault);
+        request_drop(request);
+    }
+}
+
+/* ---- Notices */
+
+static void cancel(struct request *request, netobj_code ending) {
+    struct fault fault;
+    fault_set(&fault, ending, "%s", ending_text(ending));
+    if (request->activation.keepers)
+        activation_cancel(&request->activation, ending);
+    else
+        request_fail(request, &fault);
+}
+
+static void take_notice(struct route *route, wire_Notice notice, struct delivery *delivery) {
+    struct request *request = map_get(&route->requests, notice.id);
+    if (notice.news == wire_News_FORGOTTEN || notice.news == wire_News_SETTLED)
+        answer_close(route, notice.id, notice.news == wire_News_SETTLED ? delivery : NULL);
+    else if (request && (notice.news == wire_News_CANCELLED || notice.news == wire_News_TIMED_OUT))
+        cancel(request, notice.news == wire_News_TIMED_OUT ? NETOBJ_TIMEOUT : NETOBJ_CANCELLED);
+    delivery_decline(delivery, route->space, route->peer);
+}
+
+void server_on_notice(struct route *route, struct buffer *message) {
+    struct delivery delivery = {0};
+    wire_Notice notice = {0};
+    struct fault fault;
+    if (delivery_open(&delivery, message, &wire_Notice_type, &notice, &fault))
+        take_notice(route, notice, &delivery);
+    else
+        route_reject(route, &fault);
+    delivery_close(&delivery, route->space);
+}
+
+void server_end_route(struct route *route) {
+    struct map requests = route->requests;
+    route->requests = (struct map){0};
+    size_t cursor = 0;
+    for (struct request *request; (request = map_next(&requests, &cursor));)
+        cancel(request, NETOBJ_CANCELLED);
+    map_free(&requests);
+    answers_close_all(route);
+}

@@ -1,0 +1,215 @@
+/* Where every stub ends up. */
+#include "runtime/calls/future.h"
+#include "runtime/errors.h"
+#include "runtime/names.h"
+
+#include <string.h>
+
+/* Who waits for the call. */
+enum manner { BLOCKING, STARTED, FOR_VISITOR };
+
+struct order {
+    struct handle *target;
+    const netobj_interface *declarer;
+    const netobj_operation *operation;
+    void *const *given;
+    netobj_call *parent;
+    enum manner manner;
+};
+
+static netobj_error *with_name(netobj_error *error, const netobj_interface *declarer,
+                               const netobj_operation *operation) {
+    if (!error || !declarer)
+        return error;
+    return error_within(error, "%s.%s", declarer->name,
+                        operation->name + (operation->role >= NETOBJ_ROLE_GETTER));
+}
+
+/* ---- Starting */
+
+static void encode_inputs(netobj_future *future, void *const *given) {
+    const netobj_operation *operation = future->operation;
+    parcel_open(&future->parcel);
+    for (size_t i = 0; i < operation->parameter_count; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        if (parameter->direction & NETOBJ_IN)
+            encode_defaulted(&future->parcel.encoder, parameter->id, parameter->type,
+                             parameter->default_value, given[i]);
+    }
+    parcel_end_values(&future->parcel);
+    future->is_encoded = true;
+}
+
+/* A caller with a timeout of its own must be able to leave while the method runs on. */
+static bool start_inline(netobj_future *future, const struct order *order) {
+    if (future->is_followed || future_is_oneway(future) || future->call.timeout_ms >= 0)
+        return false;
+    space_lock(future->space);
+    bool is_inline = future->runs_inline = local_may_run_inline(future);
+    if (is_inline)
+        future_start(future, order->parent);
+    space_unlock(future->space);
+    return is_inline;
+}
+
+static netobj_error *launch(netobj_future *future, const struct order *order, struct findings findings) {
+    struct arguments *arguments = &future->activation.arguments;
+    if (!concrete_of(order->target) || findings.has_promises) {
+        encode_inputs(future, order->given);
+    } else {
+        future->given = findings.needs_copy ? NULL : order->given;
+        if (findings.needs_copy && !arguments_take(arguments, future->operation, order->given, true))
+            return error_no_memory();
+        if (start_inline(future, order))
+            return NULL;
+        future->given = NULL;
+        if (!findings.needs_copy && !arguments_take(arguments, future->operation, order->given, true))
+            return error_no_memory();
+    }
+    space_lock(future->space);
+    future_start(future, order->parent);
+    space_unlock(future->space);
+    return NULL;
+}
+
+/* The target stays valid for the after-hooks. */
+static netobj_error *run_before_hooks(netobj_future *future) {
+    netobj_error *error = hooks_run_before(&future->space->hooks[NETOBJ_SIDE_CALLER], &future->call);
+    if (future->call.hooks_passed)
+        netobj_retain(future->call.target);
+    return error;
+}
+
+static void run_after_hooks(netobj_future *future, const netobj_error *error) {
+    if (!future->call.hooks_passed)
+        return;
+    hooks_run_after(&future->space->hooks[NETOBJ_SIDE_CALLER], &future->call, error);
+    netobj_release(future->call.target);
+}
+
+static netobj_error *start(const struct order *order, netobj_future **result) {
+    struct handle *target = order->target;
+    struct fault fault;
+    struct findings findings;
+    if (!target)
+        return netobj_error_new(NETOBJ_INVALID, "the handle is NULL");
+    if (!handle_check_use(target, order->operation->name, &fault) ||
+        !inputs_check(target->space, order->operation, order->given, &findings, &fault))
+        return error_from(&fault);
+    bool is_left_behind =
+        order->operation->role == NETOBJ_ROLE_ONEWAY && (findings.has_promises || promise_of(target));
+    netobj_future *future = future_new(target->space, order->operation, order->parent,
+                                       order->manner == STARTED || is_left_behind);
+    if (!future)
+        return error_no_memory();
+    future->declarer = order->declarer;
+    future->call.interface = order->declarer->name;
+    future->call.target = future->target = target;
+    netobj_error *error = order->manner == FOR_VISITOR ? NULL : run_before_hooks(future);
+    if (!error)
+        error = launch(future, order, findings);
+    if (error) {
+        run_after_hooks(future, error);
+        future_discard(future);
+        return error;
+    }
+    *result = future;
+    return NULL;
+}
+
+netobj_error *netobj_stub_start(netobj_object *object, const netobj_interface *interface, size_t operation,
+                                void *const *arguments, netobj_future **future, netobj_call *call) {
+    struct order order = {object, interface, &interface->operations[operation], arguments, call, STARTED};
+    if (future)
+        *future = NULL;
+    return with_name(future ? start(&order, future)
+                            : netobj_error_new(NETOBJ_INVALID, "the place for the future is NULL"),
+                     interface, order.operation);
+}
+
+netobj_error *stub_start_for_visitor(struct handle *target, const netobj_interface *declarer, size_t position,
+                                     void *const *given, netobj_call *call, netobj_future **future) {
+    struct order order = {target, declarer, &declarer->operations[position], given, call, FOR_VISITOR};
+    return with_name(start(&order, future), declarer, order.operation);
+}
+
+/* ---- Finishing */
+
+netobj_error *future_finish(netobj_future *future, void *const *given) {
+    netobj_space *space = future->space;
+    future_wait(future);
+    netobj_error *error = with_name(outcome_take(future, given), future->declarer, future->operation);
+    if (error)
+        outputs_zero(future->operation, given);
+    run_after_hooks(future, error);
+    space_lock(space);
+    future_let_go(future);
+    space_unlock(space);
+    return error;
+}
+
+/* A one-way call that needs a pipelined handle does not wait for it. */
+netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *interface, size_t operation,
+                               void *const *arguments, netobj_call *call) {
+    struct order order = {object, interface, &interface->operations[operation], arguments, call, BLOCKING};
+    netobj_future *future = NULL;
+    netobj_error *error = with_name(start(&order, &future), interface, order.operation);
+    if (error)
+        outputs_zero(order.operation, arguments);
+    else if (future->is_followed && !future->is_ready)
+        netobj_future_drop(future);
+    else
+        error = future_finish(future, arguments);
+    return error;
+}
+
+static netobj_error *check_future(const netobj_future *future, const netobj_interface *interface,
+                                  size_t position) {
+    const netobj_operation *operation = &interface->operations[position];
+    if (!future)
+        return with_name(netobj_error_new(NETOBJ_INVALID, "the future is NULL"), interface, operation);
+    if (future->operation == operation ||
+        (strcmp(future->name, operation->name) == 0 && operations_match(future->operation, operation)))
+        return NULL;
+    return with_name(
+        netobj_error_new(NETOBJ_INVALID, "the future belongs to %s.%s", future->declarer->name, future->name),
+        interface, operation);
+}
+
+netobj_error *netobj_stub_finish(netobj_future *future, const netobj_interface *interface, size_t operation,
+                                 void *const *arguments) {
+    netobj_error *error = check_future(future, interface, operation);
+    if (!error)
+        return future_finish(future, arguments);
+    netobj_future_drop(future);
+    outputs_zero(&interface->operations[operation], arguments);
+    return error_after_running(error, future != NULL);
+}
+
+netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface *interface, size_t operation,
+                                   void *result) {
+    struct handle *handle = NULL;
+    netobj_error *error = check_future(future, interface, operation);
+    if (!error)
+        error = with_name(result ? promise_make(future, &handle)
+                                 : netobj_error_new(NETOBJ_INVALID, "the place for the handle is NULL"),
+                          interface, future->operation);
+    if (result)
+        value_store_pointer(result, handle);
+    return error;
+}
+
+/* ---- Names */
+
+netobj_error *stub_look_up(struct route *route, const char *name, void **object) {
+    netobj_future *future = future_new(route->space, &lookup_operation, NULL, false);
+    if (!future)
+        return error_no_memory();
+    future->name = name;
+    encode_inputs(future, (void *[]){object});
+    space_lock(route->space);
+    future_start(future, NULL);
+    client_send_by(future, route);
+    space_unlock(route->space);
+    return future_finish(future, (void *[]){object});
+}

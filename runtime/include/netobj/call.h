@@ -1,0 +1,45 @@
+/* Deadlines, cancellation and metadata: what goes with a call, beyond its arguments.
+ *
+ * A program makes a netobj_call and gives it to any number of stubs, in any spaces. A method gets one of its
+ * own, and hands all three down by giving that to the stubs that it calls. Any thread may use or cancel one
+ * at any time, but none may use it while another sets something in it. */
+#ifndef NETOBJ_CALL_H
+#define NETOBJ_CALL_H
+
+#include <netobj/stubs.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* NULL if memory ran out. It may be freed while calls that were started with it are under way. */
+NETOBJ_API netobj_call *netobj_call_new(void);
+NETOBJ_API void netobj_call_free(netobj_call *call);
+
+/* Each call that is made with it from now on gets this long, and then fails with NETOBJ_TIMEOUT. A negative
+ * time is no limit. In a method, this can only shorten what is left of the caller's time. */
+NETOBJ_API void netobj_call_set_timeout_ms(netobj_call *call, int64_t ms);
+
+/* How long a call that started with it now would have; -1 if there is no limit. */
+NETOBJ_API int64_t netobj_call_remaining_ms(const netobj_call *call);
+
+/* Fails the calls that were made with it, and all later ones, with NETOBJ_CANCELLED. */
+NETOBJ_API void netobj_call_cancel(netobj_call *call);
+
+/* In a method: nobody waits for the answer any more. The call was cancelled or has run out of time, the
+ * caller's connection broke, or the space is closing. Once this has said so, the call fails whatever the
+ * method returns. */
+NETOBJ_API bool netobj_call_is_cancelled(const netobj_call *call);
+
+/* Copies both strings; a NULL value removes the key. A key has letters, digits, '-', '_' and '.', and its
+ * case does not count. Keys and values may take 16 KiB in all. */
+NETOBJ_API netobj_error *netobj_call_set_metadata(netobj_call *call, const char *key, const char *value);
+
+/* NULL if there is no such key. Valid until metadata is next set, or the call ends. */
+NETOBJ_API const char *netobj_call_metadata(const netobj_call *call, const char *key);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

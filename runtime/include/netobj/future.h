@@ -1,0 +1,50 @@
+/* Calls that don't wait, and methods that answer later.
+ *
+ * I_op_start gives a future, which must be consumed once: by I_op_finish, netobj_future_drop or
+ * netobj_future_then. Until then, I_op_pipeline gives a handle for a reference that the call will return. */
+#ifndef NETOBJ_FUTURE_H
+#define NETOBJ_FUTURE_H
+
+#include <netobj/domain.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Whether I_op_finish would return without waiting. */
+NETOBJ_API bool netobj_future_is_ready(const netobj_future *future);
+
+/* These wait for at most `timeout_ms`, or without limit if that is negative, and consume nothing. They skip
+ * entries that are NULL. The first gives the position of a future that is ready, or `count` if there is none.
+ */
+NETOBJ_API size_t netobj_future_wait_any(netobj_future *const *futures, size_t count, int64_t timeout_ms);
+NETOBJ_API bool netobj_future_wait_all(netobj_future *const *futures, size_t count, int64_t timeout_ms);
+
+/* It owns the future, which is ready, and so finishes or drops it. */
+typedef void netobj_future_callback(void *context, netobj_future *future);
+
+/* Has `callback` called exactly once, when the future is ready: in `domain`, or on any worker if that is
+ * NULL, and never from inside this function. It fails only for a bad argument, and then consumes nothing. */
+NETOBJ_API netobj_error *netobj_future_then(netobj_future *future, netobj_domain *domain,
+                                            netobj_future_callback *callback, void *context);
+
+/* Lets the call go on, and discards its outcome. NULL is fine. */
+NETOBJ_API void netobj_future_drop(netobj_future *future);
+
+/* Fails the call with NETOBJ_CANCELLED unless it has ended. The future must still be consumed. */
+NETOBJ_API void netobj_future_cancel(netobj_future *future);
+
+/* In a method: it will return NULL without having answered, and netobj_call_complete will follow exactly
+ * once. The places for the outputs, the call and its target stay valid until then, and the inputs do not. If
+ * the method returns an error after all, that is the answer, and nothing may follow. */
+NETOBJ_API void netobj_call_defer(netobj_call *call);
+
+/* From any thread, even before the method has returned: answers with the outputs, or with `error`, which it
+ * takes over. */
+NETOBJ_API void netobj_call_complete(netobj_call *call, netobj_error *error);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

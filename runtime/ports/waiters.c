@@ -1,0 +1,158 @@
+#include "runtime/ports/waiters.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* ---- Which calls wait */
+
+static bool is_port(const netobj_interface *declarer) {
+    return declarer && strcmp(declarer->name, "netobj::Port") == 0;
+}
+
+bool interface_has_waiters(const netobj_interface *declarer) {
+    return is_port(declarer) || (declarer && strcmp(declarer->name, "netobj::Placeholder") == 0);
+}
+
+bool operation_moves_value(const netobj_interface *declarer, const netobj_operation *operation) {
+    return is_port(declarer) &&
+           (strcmp(operation->name, "send") == 0 || strcmp(operation->name, "receive") == 0);
+}
+
+bool operation_only_waits(const netobj_interface *declarer, const netobj_operation *operation) {
+    return interface_has_waiters(declarer) &&
+           (strcmp(operation->name, "await") == 0 || strcmp(operation->name, "receive") == 0);
+}
+
+/* ---- Entries */
+
+struct entry *entry_new(const netobj_any *value) {
+    struct entry *entry = calloc(1, sizeof *entry);
+    if (entry && value_copy_rooted(&netobj_any_type, value, &entry->value))
+        return entry;
+    free(entry);
+    return NULL;
+}
+
+void entry_discard(struct entry *entry) {
+    if (entry)
+        netobj_any_clear(&entry->value);
+    free(entry);
+}
+
+/* The collector drops the links of a finalized object. */
+void entry_free_linked(struct entry *entry) {
+    if (entry)
+        value_clear(&netobj_any_type, &entry->value);
+    free(entry);
+}
+
+static void unlink_first(struct entry *entry, struct handle *holder, size_t count) {
+    struct gc *gc = &holder->space->gc;
+    for (size_t i = 0; i < count; i++) {
+        struct handle *handle = entry->value.references.items[i];
+        if (!handle)
+            continue;
+        gc_retain(gc, &handle->gc);
+        handle_give_root(handle);
+        gc_unlink(gc, &holder->gc, &handle->gc, GC_LINK_STORED);
+    }
+}
+
+void entry_unlink(struct entry *entry, struct handle *holder) {
+    unlink_first(entry, holder, entry->value.references.count);
+}
+
+bool entry_link(struct entry *entry, struct handle *holder) {
+    for (size_t i = 0; i < entry->value.references.count; i++) {
+        struct handle *handle = entry->value.references.items[i];
+        if (handle && !gc_link(&holder->space->gc, &holder->gc, &handle->gc, GC_LINK_STORED)) {
+            unlink_first(entry, holder, i);
+            return false;
+        }
+        if (handle)
+            handle_take_root(handle);
+    }
+    return true;
+}
+
+/* ---- Waiters */
+
+struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any *result) {
+    struct waiter *waiter = malloc(sizeof *waiter);
+    struct entry *entry = waiter && value ? entry_new(value) : NULL;
+    if (!waiter || (value && !entry)) {
+        free(waiter);
+        return NULL;
+    }
+    *waiter = (struct waiter){.activation = call->activation, .result = result, .entry = entry};
+    netobj_call_defer(call);
+    return waiter;
+}
+
+void waiter_enter(struct waiter *waiter, struct list *waiters) {
+    waiter->activation->waiter = waiter;
+    list_append(waiters, &waiter->node);
+}
+
+struct waiter *waiters_first(struct list *waiters) {
+    struct waiter *first;
+    while ((first = LIST_FIRST_ITEM(waiters, struct waiter, node)) && call_ending(&first->activation->call))
+        waiter_dismiss(first);
+    return first;
+}
+
+void waiter_serve(struct waiter *waiter, netobj_error *(*failure)(void), struct list *served) {
+    waiter->activation->waiter = NULL;
+    waiter->failure = failure;
+    list_append(served, &waiter->node);
+}
+
+void waiters_complete(struct list *served) {
+    LIST_EACH (struct waiter, waiter, served, node) {
+        if (waiter->result && waiter->entry) {
+            *waiter->result = waiter->entry->value;
+            waiter->entry->value = (netobj_any){0};
+        }
+        entry_discard(waiter->entry);
+        netobj_call_complete(&waiter->activation->call, waiter->failure ? waiter->failure() : NULL);
+        free(waiter);
+    }
+}
+
+/* ---- Dismissal. It takes a job, since the owner's hooks run on the answer. */
+
+static void run_dismissal(netobj_space *space, struct job *job) {
+    struct waiter *waiter = CONTAINER_OF(job, struct waiter, dismissal);
+    space_unlock(space);
+    entry_discard(waiter->entry);
+    activation_give_up(waiter->activation);
+    space_lock(space);
+}
+
+static void finish_dismissal(netobj_space *space, struct job *job) {
+    (void)space;
+    free(CONTAINER_OF(job, struct waiter, dismissal));
+}
+
+void waiter_dismiss(struct waiter *waiter) {
+    waiter->activation->waiter = NULL;
+    list_remove(&waiter->node);
+    waiter->dismissal = (struct job){.run = run_dismissal, .finish = finish_dismissal};
+    job_post(waiter->activation->space, &waiter->dismissal);
+}
+
+void waiter_check(struct waiter *waiter) {
+    struct activation *activation = waiter->activation;
+    if (activation->waiter != waiter)
+        return;
+    if (activation->space->state != SPACE_OPEN || activation->method.target->handle.gc.loss)
+        activation_cancel(activation, NETOBJ_GONE);
+    else if (call_ending(&activation->call))
+        waiter_dismiss(waiter);
+}
+
+void waiters_dismiss_all(netobj_space *space, const struct concrete *target) {
+    LIST_EACH (struct activation, activation, &space->activations, node)
+        if (activation->waiter && (!target || activation->method.target == target))
+            activation_cancel(activation, NETOBJ_GONE);
+}

@@ -1,0 +1,68 @@
+/* Domains, as the rest of the runtime sees them. One thread at a time holds a domain, and whatever enters
+ * while its holder waits runs on that same thread, so the stays in a domain nest like calls. */
+#ifndef RUNTIME_THREADS_DOMAINS_H
+#define RUNTIME_THREADS_DOMAINS_H
+
+#include "runtime/objects.h"
+
+struct stay {
+    uint64_t token; /* of the strand that is in the domain */
+    uint64_t since; /* jobs up to this number came before it, so they can't be its own */
+};
+
+/* An object's place in a domain. */
+struct placement {
+    netobj_domain *domain;
+    struct concrete *object;
+    struct job finalizer;
+};
+
+static inline netobj_domain *domain_of(const struct concrete *object) {
+    return object->placement ? object->placement->domain : NULL;
+}
+
+/* These two accept NULL. */
+netobj_domain *domain_keep(netobj_domain *domain);
+void domain_let_go(netobj_domain *domain);
+
+/* Unlocked. NULL is in every space. */
+bool domain_is_in(const netobj_domain *domain, const netobj_space *space);
+
+void domain_queue(netobj_domain *domain, struct job *job);
+void domain_enter(netobj_domain *domain, uint64_t token, struct stay *outer);
+void domain_leave(netobj_domain *domain, const struct stay *outer);
+
+/* Whether this thread may enter now, with no call of its own left behind. */
+bool domain_is_open_to_caller(netobj_domain *domain);
+
+/* Whether nothing will run in it for as long as this thread waits. */
+bool domain_needs_this_thread(const netobj_domain *domain);
+
+/* ---- A thread that waits for futures */
+
+struct wait {
+    netobj_future *const *futures;
+    size_t count;
+    bool is_foreign;            /* some of them were started by another strand */
+    netobj_domain *held_before; /* by the thread */
+    bool has_looked;
+};
+
+/* A loop's thread holds its domains while it waits, even outside their methods. */
+void domains_hold_loops(netobj_space *space);
+
+/* Unlocked. Runs one call that has come back to a domain of this thread. False if there is none. */
+bool domains_let_in(struct wait *wait);
+
+/* Unlocked. Undoes domains_hold_loops. */
+void domains_end_wait(const struct wait *wait);
+
+/* ---- Closing */
+
+/* Runs a batch for one of the loops' domains that belong to this thread. False if none had any work. */
+bool domains_run_loops(netobj_space *space);
+
+/* Gives all of them to the workers. False if there was none. */
+bool domains_leave_loops(netobj_space *space);
+
+#endif

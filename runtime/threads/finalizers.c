@@ -1,0 +1,64 @@
+/* Runs finalizers: on a thread of their own, or as a job of the object's domain. */
+#include "runtime/threads/domains.h"
+#include "runtime/watches.h"
+
+#include <stdlib.h>
+
+static void finalize_unlocked(netobj_space *space, struct concrete *object) {
+    space_unlock(space);
+    concrete_finalize(object);
+    space_lock(space);
+}
+
+static void run_in_domain(netobj_space *space, struct job *job) {
+    finalize_unlocked(space, CONTAINER_OF(job, struct placement, finalizer)->object);
+}
+
+static void finish_in_domain(netobj_space *space, struct job *job) {
+    struct placement *placement = CONTAINER_OF(job, struct placement, finalizer);
+    struct concrete *object = placement->object;
+    object->placement = NULL;
+    domain_let_go(placement->domain);
+    free(placement);
+    gc_finalized(&space->gc, &object->handle.gc);
+    if (space->state == SPACE_CLOSED)
+        pthread_cond_signal(&space->finalizer_wanted);
+}
+
+static void finalize(netobj_space *space, struct handle *handle) {
+    struct concrete *object = concrete_of(handle);
+    if (!object) {
+        promise_finalize(promise_of(handle));
+        gc_finalized(&space->gc, &handle->gc);
+        return;
+    }
+    watches_end(handle);
+    catalogue_remove(space, object->interface);
+    if (object->placement) {
+        object->placement->finalizer =
+            (struct job){.run = run_in_domain, .finish = finish_in_domain, .domain = domain_of(object)};
+        job_post(space, &object->placement->finalizer);
+        return;
+    }
+    struct strand strand;
+    strand_enter(&strand, (struct chain){0}, false);
+    finalize_unlocked(space, object);
+    strand_leave(&strand);
+    gc_finalized(&space->gc, &handle->gc);
+}
+
+/* It outlives the closing of the space if a method or a finalizer does. */
+void *finalizers_run(void *argument) {
+    netobj_space *space = argument;
+    space_lock(space);
+    while (space->state != SPACE_CLOSED || space->gc.counts.objects) {
+        struct gc_object *object = gc_next_to_finalize(&space->gc);
+        if (object)
+            finalize(space, handle_of(object));
+        else
+            space_wait(space, &space->finalizer_wanted, UINT64_MAX);
+    }
+    space->users--;
+    space_unlock(space);
+    return NULL;
+}

@@ -1,0 +1,86 @@
+#include "runtime/threads/strand.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/random.h>
+
+/* Methods that start calls and return can make a chain without end, so its oldest tokens drop out. */
+enum { LONGEST_CHAIN = 256 };
+
+static _Thread_local struct thread self = {.lock = PTHREAD_MUTEX_INITIALIZER,
+                                           .woken = PTHREAD_COND_INITIALIZER};
+
+struct thread *this_thread(void) {
+    struct thread *thread = &self;
+    if (thread->strand)
+        return thread;
+    thread->id = thread_self();
+    if (getrandom(&thread->last_token, sizeof thread->last_token, 0) < 0)
+        thread->last_token = ((uint64_t)thread->id.task << 40) ^ (monotonic_ms() << 16);
+    thread->own.token = thread->own.thread = ++thread->last_token;
+    thread->strand = &thread->own;
+    return thread;
+}
+
+void thread_wake(struct thread *thread) {
+    pthread_mutex_lock(&thread->lock);
+    thread->is_woken = true;
+    pthread_mutex_unlock(&thread->lock);
+    pthread_cond_signal(&thread->woken);
+}
+
+void thread_sleep_until(uint64_t deadline_ms) {
+    pthread_mutex_lock(&self.lock);
+    if (!self.is_woken)
+        condition_wait_until(&self.woken, &self.lock, deadline_ms);
+    self.is_woken = false;
+    pthread_mutex_unlock(&self.lock);
+}
+
+uint64_t token_new(void) {
+    return ++this_thread()->last_token;
+}
+
+void strand_enter(struct strand *strand, struct chain chain, bool is_called) {
+    struct thread *thread = this_thread();
+    uint64_t token = token_new();
+    *strand = (struct strand){thread->strand, token, is_called ? thread->strand->thread : token, chain};
+    thread->strand = strand;
+}
+
+void strand_leave(const struct strand *strand) {
+    self.strand = strand->outer;
+}
+
+bool chain_has(struct chain chain, uint64_t token) {
+    for (size_t i = chain.count; i > 0; i--)
+        if (chain.items[i - 1] == token)
+            return true;
+    return false;
+}
+
+static void extend(struct chain *chain, const struct strand *strand) {
+    for (size_t i = 0; i < strand->chain.count; i++)
+        chain->items[chain->count++] = strand->chain.items[i];
+    chain->items[chain->count++] = strand->token;
+}
+
+bool chain_derive(struct chain *chain, const struct strand *served, uint64_t token) {
+    const struct strand *current = this_thread()->strand;
+    if (served && (served == current || chain_has(current->chain, served->token)))
+        served = NULL;
+    size_t most = current->chain.count + (served ? served->chain.count : 0) + 3;
+    *chain = (struct chain){malloc(most * sizeof(uint64_t)), 0};
+    if (!chain->items)
+        return false;
+    if (served)
+        extend(chain, served);
+    extend(chain, current);
+    if (token)
+        chain->items[chain->count++] = token;
+    if (chain->count > LONGEST_CHAIN) {
+        memmove(chain->items, chain->items + chain->count - LONGEST_CHAIN, LONGEST_CHAIN * sizeof(uint64_t));
+        chain->count = LONGEST_CHAIN;
+    }
+    return true;
+}

@@ -1,0 +1,57 @@
+/* What the runtime knows of the thread that it is on. None of this needs a space's lock.
+ *
+ * A strand is one run of a method, a finalizer or a callback, or else all that a program's thread does
+ * outside them. It has a random token. A call carries a chain: the tokens of the strands that led to it. That
+ * is how a domain tells a call that comes back from one that merely has the same ancestor. */
+#ifndef RUNTIME_THREADS_STRAND_H
+#define RUNTIME_THREADS_STRAND_H
+
+#include "base/array.h"
+#include "base/thread.h"
+
+#include <netobj/domain.h>
+
+struct chain {
+    uint64_t *items;
+    size_t count;
+};
+
+struct strand {
+    struct strand *outer; /* on the same thread */
+    uint64_t token;
+    uint64_t thread; /* calls with the same one start in order */
+    struct chain chain;
+};
+
+struct thread {
+    struct strand own, *strand;
+    netobj_domain *domain; /* the last of those that it holds */
+    struct thread_id id;
+    uint64_t last_token;
+
+    /* One place to sleep, whichever spaces' futures and domains it waits for. The lock is taken last. */
+    pthread_mutex_t lock;
+    pthread_cond_t woken;
+    bool is_woken;
+};
+
+struct thread *this_thread(void);
+/* The caller holds a space's lock that the thread has yet to take, so it still exists. */
+void thread_wake(struct thread *thread);
+
+/* Returns at once if this thread was woken since it last slept. */
+void thread_sleep_until(uint64_t deadline_ms);
+
+uint64_t token_new(void);
+
+/* `is_called`: the current strand runs it as a plain function call, so their calls are one thread's. */
+void strand_enter(struct strand *strand, struct chain chain, bool is_called);
+void strand_leave(const struct strand *strand);
+
+bool chain_has(struct chain chain, uint64_t token);
+
+/* The chain for a call from the current strand, for `free`. It also has `served`, a strand on whose behalf
+ * the call is made, if that is not NULL, and `token` if that is not 0. False if memory ran out. */
+bool chain_derive(struct chain *chain, const struct strand *served, uint64_t token);
+
+#endif

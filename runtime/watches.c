@@ -1,0 +1,251 @@
+#include "runtime/watches.h"
+
+#include "runtime/errors.h"
+#include "runtime/names.h"
+#include "runtime/ports/waiters.h"
+#include "runtime/threads/domains.h"
+
+#include <stdlib.h>
+
+/* While a deserted object is on its way to another space, which may or may not take it. */
+enum { LOOK_AGAIN_MS = 20 };
+
+struct watch {
+    struct job job;
+    struct list node;      /* in the space's list */
+    struct watch *next;    /* on the same handle */
+    struct handle *handle; /* NULL once the watch has ended */
+    netobj_watcher *watcher;
+    void *context;
+    netobj_reason reason;
+
+    /* A watch on clients holds its object from their leaving until it has said so. */
+    bool is_on_clients, is_due;
+    struct handle *held;
+    struct alarm alarm;
+};
+
+static struct watch *first_on(const struct handle *handle) {
+    return map_get(&handle->space->watches_by_handle, (uintptr_t)handle);
+}
+
+static void detach(struct watch *watch) {
+    struct map *map = &watch->handle->space->watches_by_handle;
+    struct watch *earlier = first_on(watch->handle);
+    while (earlier != watch && earlier->next != watch)
+        earlier = earlier->next;
+    if (earlier != watch)
+        earlier->next = watch->next;
+    else if (watch->next)
+        map_put(map, (uintptr_t)watch->handle, watch->next);
+    else
+        map_remove(map, (uintptr_t)watch->handle);
+    list_remove(&watch->node);
+    watch->handle = NULL;
+}
+
+/* ---- Telling */
+
+static void tell(struct watch *watch, netobj_reason reason) {
+    if (watch->job.place != JOB_NEW)
+        return;
+    watch->reason = reason;
+    job_post(watch->handle->space, &watch->job);
+}
+
+static void look_again(netobj_space *space, struct step *step) {
+    (void)space;
+    tell(CONTAINER_OF(step, struct watch, alarm.step), NETOBJ_REASON_NO_CLIENTS);
+}
+
+static bool is_deserted(netobj_space *space, struct watch *watch) {
+    const struct gc_object *object = &watch->handle->gc;
+    watch->is_due = false;
+    return !object->client_set.count && !(gc_is_pinned(&space->gc, object) &&
+                                          alarm_set(space, &watch->alarm, monotonic_ms() + LOOK_AGAIN_MS));
+}
+
+static void run(netobj_space *space, struct job *job) {
+    struct watch *watch = CONTAINER_OF(job, struct watch, job);
+    if (!watch->is_on_clients)
+        detach(watch);
+    else if (!is_deserted(space, watch))
+        return;
+    space_unlock(space);
+    watch->watcher(watch->context, watch->reason);
+    space_lock(space);
+}
+
+static void finish(netobj_space *space, struct job *job) {
+    struct watch *watch = CONTAINER_OF(job, struct watch, job);
+    if (watch->handle && watch->is_due)
+        tell(watch, NETOBJ_REASON_NO_CLIENTS);
+    if (watch->handle &&
+        (watch->is_due || watch->alarm.timer.position || list_is_linked(&watch->alarm.step.node)))
+        return;
+    struct handle *held = watch->held;
+    watch->held = NULL;
+    if (!watch->handle) {
+        alarm_stop(space, &watch->alarm);
+        domain_let_go(job->domain);
+        free(watch);
+    }
+    if (held)
+        gc_unhold(&space->gc, &held->gc);
+}
+
+void watches_on_deserted(struct gc *gc, struct gc_object *object) {
+    for (struct watch *watch = first_on(handle_of(object)); watch; watch = watch->next) {
+        if (!watch->is_on_clients || !gc_is_alive(gc, object))
+            continue;
+        if (!watch->held)
+            gc_hold(object);
+        watch->held = watch->handle;
+        watch->is_due = true;
+        alarm_stop(space_of(gc), &watch->alarm);
+        tell(watch, NETOBJ_REASON_NO_CLIENTS);
+    }
+}
+
+static void tell_if_lost(struct watch *watch) {
+    const struct gc_object *object = &watch->handle->gc;
+    if (watch->is_on_clients)
+        return;
+    if (object->loss)
+        tell(watch, object->loss == GC_REVOKED ? NETOBJ_REASON_REVOKED : NETOBJ_REASON_EXPIRED);
+    else if (object->owner && object->owner->left)
+        tell(watch, NETOBJ_REASON_OWNER_CLOSED);
+}
+
+void watches_on_lost(struct gc *gc, struct gc_object *object) {
+    (void)gc;
+    for (struct watch *watch = first_on(handle_of(object)); watch; watch = watch->next)
+        tell_if_lost(watch);
+}
+
+void watches_on_evicted(struct gc *gc, struct gc_peer *peer) {
+    if (!peer->surrogates.count)
+        return;
+    LIST_EACH (struct watch, watch, &space_of(gc)->watches, node)
+        if (watch->handle->gc.owner == peer)
+            tell(watch, peer->left ? NETOBJ_REASON_OWNER_CLOSED : NETOBJ_REASON_OWNER_LOST);
+}
+
+/* ---- Ending */
+
+/* False if its watcher is running. */
+static bool end(struct watch *watch) {
+    netobj_space *space = watch->handle->space;
+    detach(watch);
+    if (watch->job.place == JOB_STARTED)
+        return false;
+    if (watch->job.place == JOB_NEW)
+        finish(space, &watch->job);
+    else
+        job_withdraw(space, &watch->job);
+    return true;
+}
+
+void watches_end(struct handle *handle) {
+    for (struct watch *watch; (watch = first_on(handle));)
+        end(watch);
+}
+
+void watches_end_all(netobj_space *space) {
+    for (struct watch *watch; (watch = LIST_FIRST_ITEM(&space->watches, struct watch, node));)
+        end(watch); // NOLINT(clang-analyzer-unix.Malloc): a freed watch has left the list
+    map_free(&space->watches_by_handle);
+}
+
+bool netobj_unwatch(netobj_object *object, netobj_watcher *watcher, void *context) {
+    struct handle *handle = object;
+    struct fault fault;
+    if (!handle || !handle_check_use(handle, "netobj_unwatch", &fault))
+        return false;
+    netobj_error_free(handle_settle(&handle));
+    if (!handle)
+        return false;
+    netobj_space *space = handle->space;
+    space_lock(space);
+    struct watch *watch = first_on(handle);
+    while (watch && (watch->watcher != watcher || watch->context != context))
+        watch = watch->next;
+    bool has_ended = watch && end(watch);
+    space_unlock(space);
+    return has_ended;
+}
+
+/* ---- Starting */
+
+static bool attach(struct watch *watch, struct fault *fault) {
+    struct handle *handle = watch->handle;
+    netobj_space *space = handle->space;
+    if (space->state != SPACE_OPEN || !gc_is_alive(&space->gc, &handle->gc))
+        return fault_set(fault, NETOBJ_GONE, "the object is gone, or its space is closing");
+    watch->next = first_on(handle);
+    if (!map_put(&space->watches_by_handle, (uintptr_t)handle, watch))
+        return fault_no_memory(fault);
+    list_append(&space->watches, &watch->node);
+    domain_keep(watch->job.domain);
+    tell_if_lost(watch);
+    return true;
+}
+
+static netobj_error *start(struct watch wanted, netobj_domain *domain) {
+    struct fault fault = {NETOBJ_INVALID,
+                          "it takes an object, a watcher, and no domain or one of the same space"};
+    if (!wanted.handle || !wanted.watcher || !domain_is_in(domain, wanted.handle->space) ||
+        !handle_check_use(wanted.handle, "a watch", &fault))
+        return error_from(&fault);
+    netobj_error *error = handle_settle(&wanted.handle);
+    if (error || !wanted.handle)
+        return error ? error : netobj_error_new(NETOBJ_INVALID, NO_RESULT);
+    if (wanted.is_on_clients && !concrete_of(wanted.handle))
+        return netobj_error_new(NETOBJ_INVALID, "only a concrete object has clients");
+    struct watch *watch = malloc(sizeof *watch);
+    if (!watch)
+        return error_no_memory();
+    *watch = wanted;
+    watch->job = (struct job){.run = run, .finish = finish, .domain = domain};
+    watch->alarm.step.run = look_again;
+    space_lock(wanted.handle->space);
+    bool is_attached = attach(watch, &fault);
+    space_unlock(wanted.handle->space);
+    if (is_attached)
+        return NULL;
+    free(watch);
+    return error_from(&fault);
+}
+
+netobj_error *netobj_watch(netobj_object *object, netobj_domain *domain, netobj_watcher *watcher,
+                           void *context) {
+    struct watch wanted = {.handle = object, .watcher = watcher, .context = context};
+    return error_within(start(wanted, domain), "netobj_watch");
+}
+
+netobj_error *netobj_watch_clients(netobj_object *object, netobj_domain *domain, netobj_watcher *watcher,
+                                   void *context) {
+    struct watch wanted = {.handle = object, .watcher = watcher, .context = context, .is_on_clients = true};
+    return error_within(start(wanted, domain), "netobj_watch_clients");
+}
+
+/* ---- Revoking */
+
+netobj_error *netobj_revoke(netobj_object *object) {
+    struct handle *handle = object;
+    struct fault fault = {NETOBJ_INVALID, "only a concrete object can be revoked"};
+    if (!handle || !concrete_of(handle) || !handle_check_use(handle, "netobj_revoke", &fault))
+        return error_within(error_from(&fault), "netobj_revoke");
+    netobj_space *space = handle->space;
+    space_lock(space);
+    if (gc_is_alive(&space->gc, &handle->gc)) {
+        gc_hold(&handle->gc);
+        gc_revoke(&space->gc, &handle->gc);
+        names_withdraw(handle);
+        if (interface_has_waiters(concrete_of(handle)->interface))
+            waiters_dismiss_all(space, concrete_of(handle));
+        gc_unhold(&space->gc, &handle->gc);
+    }
+    space_unlock(space);
+    return NULL;
+}

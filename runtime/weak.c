@@ -1,0 +1,50 @@
+/* A weak reference is a reference's text. Importing that is already safe against every collector: it asks the
+ * owner unless this space holds the object beyond doubt. */
+#include "runtime/errors.h"
+#include "runtime/objects.h"
+#include "runtime/text.h"
+
+#include <stdlib.h>
+
+struct netobj_weak {
+    netobj_space *space;
+    char *text;
+};
+
+netobj_error *netobj_weak_new(netobj_object *object, netobj_weak **result) {
+    if (result)
+        *result = NULL;
+    if (!object || !result)
+        return netobj_error_new(NETOBJ_INVALID, "netobj_weak_new: an argument is NULL");
+    netobj_weak *weak = malloc(sizeof *weak);
+    netobj_error *error = weak ? netobj_to_text(object, &weak->text) : error_no_memory();
+    if (error) {
+        free(weak);
+        return error_within(error, "netobj_weak_new");
+    }
+    weak->space = ((struct handle *)object)->space;
+    space_lock(weak->space);
+    weak->space->keepers++;
+    space_unlock(weak->space);
+    *result = weak;
+    return NULL;
+}
+
+netobj_error *netobj_weak_get(const netobj_weak *weak, void *handle) {
+    void *object = NULL;
+    netobj_error *error = weak && handle ? text_import(weak->space, weak->text, &object)
+                                         : netobj_error_new(NETOBJ_INVALID, "an argument is NULL");
+    if (handle)
+        value_store_pointer(handle, object);
+    return error_within(error, "netobj_weak_get");
+}
+
+void netobj_weak_free(netobj_weak *weak) {
+    if (!weak)
+        return;
+    space_lock(weak->space);
+    weak->space->keepers--;
+    space_unlock(weak->space);
+    free(weak->text);
+    free(weak);
+}
