@@ -206,7 +206,9 @@ void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dir
         .number = dirty->number, .index = dirty->index, .answer = take_dirty(gc, client, dirty)};
     if (dirty->number || ack.answer == gc_Answer_LATER)
         send_answer(gc, client, ack);
-    if (ack.answer == gc_Answer_REFUSED && !gc->shut_down) { /* else the goodbye will say why */
+    if (gc->shut_down)
+        return; /* the goodbye will say why the object has gone */
+    if (ack.answer == gc_Answer_REFUSED) {
         const struct gc_object *object = table_get(&gc->objects, dirty->index);
         bool is_revoked = object && same_tag(object->tag, dirty->tag) && object->loss;
         send_gone(gc, client, (gc_Gone){dirty->index, dirty->tag, is_revoked});
