@@ -2,11 +2,11 @@ add_library(test_main STATIC test.c)
 target_include_directories(test_main PUBLIC .)
 target_link_libraries(test_main PUBLIC PkgConfig::CMOCKA)
 
-add_executable(test-agent agent_main.c objects.c)
+add_executable(test-agent agent_main.c objects.c service.c)
 netobj_generate(TARGET test-agent IDL testing.idl)
 target_link_libraries(test-agent PRIVATE netobj::netobj Threads::Threads)
 
-add_library(test_harness STATIC harness.c objects.c)
+add_library(test_harness STATIC harness.c objects.c service.c)
 netobj_generate(TARGET test_harness IDL testing.idl DEFINES NEWER)
 target_compile_definitions(test_harness PRIVATE AGENT_PATH="$<TARGET_FILE:test-agent>")
 target_link_libraries(test_harness PUBLIC test_main netobj::netobj Threads::Threads)

@@ -120,6 +120,16 @@ COMMAND(do_many) {
     return error;
 }
 
+static void count_news(void *context UNUSED, netobj_reason reason) {
+    char event[32];
+    snprintf(event, sizeof event, "told:%d", (int)reason);
+    events_add(event);
+}
+
+COMMAND(do_watch) {
+    return netobj_watch(roots_get(word[0]), NULL, count_news, NULL);
+}
+
 COMMAND(do_count) {
     return answer_number(NULL, (long long)netobj_count(space, (netobj_counter)number_in(word[0])));
 }
@@ -153,26 +163,13 @@ static netobj_error *run(char *line) {
     static const struct {
         const char *name;
         netobj_error *(*run)(char **word);
-    } commands[] = {{"new", do_new},
-                    {"release", do_release},
-                    {"export", do_export},
-                    {"import", do_import},
-                    {"text", do_text},
-                    {"link", do_link},
-                    {"unlink", do_unlink},
-                    {"pid", do_pid},
-                    {"last-call", do_last_call},
-                    {"give", do_give},
-                    {"fetch", do_fetch},
-                    {"make", do_make},
-                    {"files", do_files},
-                    {"count", do_count},
-                    {"events", do_events},
-                    {"many", do_many},
-                    {"serve", do_serve},
-                    {"close", do_close},
-                    {"address", do_address},
-                    {"open-gate", do_open_gate}};
+    } commands[] = {{"new", do_new},       {"release", do_release}, {"export", do_export},
+                    {"import", do_import}, {"text", do_text},       {"link", do_link},
+                    {"unlink", do_unlink}, {"pid", do_pid},         {"last-call", do_last_call},
+                    {"give", do_give},     {"fetch", do_fetch},     {"make", do_make},
+                    {"files", do_files},   {"watch", do_watch},     {"count", do_count},
+                    {"events", do_events}, {"many", do_many},       {"serve", do_serve},
+                    {"close", do_close},   {"address", do_address}, {"open-gate", do_open_gate}};
     char *words[16] = {0}, *rest = NULL;
     for (size_t i = 0; i < 15; i++)
         words[i] = strtok_r(i ? NULL : line, " \n", &rest);

@@ -15,7 +15,8 @@ enum { MAX_AGENTS = 16, MAX_SPACES = 8, MAX_OWNED = 64, COMMAND_MS = 120000 };
 static struct agent agents[MAX_AGENTS];
 static netobj_space *spaces[MAX_SPACES];
 static netobj_object *owned[MAX_OWNED];
-static size_t agent_count, space_count, owned_count;
+static netobj_call *calls[MAX_OWNED];
+static size_t agent_count, space_count, owned_count, call_count;
 
 void check_error(netobj_error *error, netobj_code code, const char *words, const char *file, int line) {
     bool is_right = netobj_error_code(error) == code && strstr(netobj_error_message(error), words);
@@ -211,6 +212,14 @@ void *own(netobj_object *object) {
     return owned[owned_count++] = object;
 }
 
+netobj_call *call_with_timeout(int64_t ms) {
+    assert_in_range(call_count, 0, MAX_OWNED - 1);
+    after_test(clean_up);
+    netobj_call *call = calls[call_count++] = netobj_call_new();
+    netobj_call_set_timeout_ms(call, ms);
+    return call;
+}
+
 static void *import_from(netobj_space *space, const struct agent *agent, const char *name) {
     char where[256];
     snprintf(where, sizeof where, "%s/%s", agent->address, name);
@@ -221,6 +230,12 @@ static void *import_from(netobj_space *space, const struct agent *agent, const c
 
 t_Node *door_of(netobj_space *space, const struct agent *agent) {
     return import_from(space, agent, "door");
+}
+
+t_Service *service_of(netobj_space *space, const struct agent *agent) {
+    t_Service *service;
+    assert_ok(t_Node_service(door_of(space, agent), &service, NULL));
+    return own(service);
 }
 
 t_Mirror *mirror_of(netobj_space *space, const struct agent *agent) {
@@ -237,6 +252,8 @@ static int clean_up(void) {
         netobj_close(spaces[--space_count]);
     while (owned_count)
         netobj_release(owned[--owned_count]);
+    while (call_count)
+        netobj_call_free(calls[--call_count]);
     roots_clear();
     return failures;
 }

@@ -66,7 +66,10 @@ void agent_stop(struct agent *agent);
  */
 netobj_space *space_start(const char *options);
 void *own(netobj_object *object);
+netobj_call *call_with_timeout(int64_t ms); /* it lasts as long; negative: none */
 t_Node *door_of(netobj_space *space, const struct agent *agent);
+t_Service *service_of(netobj_space *space,
+                      const struct agent *agent); /* a new one; it imports the door too */
 t_Mirror *mirror_of(netobj_space *space, const struct agent *agent);
 
 #endif

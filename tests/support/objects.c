@@ -45,6 +45,10 @@ int events_count(const char *event) {
     return add_event("", event, 0);
 }
 
+void events_add(const char *event) {
+    add_event("", event, 1);
+}
+
 void roots_put(const char *name, netobj_object *object) {
     struct entry *entry = lock_entry("root:", name);
     netobj_release(entry->root);
@@ -72,6 +76,14 @@ void gate_set(bool open) {
     shared.gate_is_open = open;
     pthread_cond_broadcast(&shared.gate_moved);
     pthread_mutex_unlock(&shared.lock);
+}
+
+void gate_await(void) {
+    lock_entry("", "waiting")->count++;
+    while (!shared.gate_is_open)
+        pthread_cond_wait(&shared.gate_moved, &shared.lock);
+    pthread_mutex_unlock(&shared.lock);
+    events_add("passed");
 }
 
 /* ---- Node */
@@ -117,10 +129,6 @@ static void finalize_node(void *self) {
     free(node);
 }
 
-#define UNUSED __attribute__((unused))
-#define SELF void *self UNUSED // NOLINT(bugprone-macro-parentheses): a parameter
-#define CALL netobj_call *call UNUSED
-
 static netobj_error *pid(SELF, int32_t *result, CALL) {
     *result = getpid();
     return NULL;
@@ -136,6 +144,11 @@ static netobj_error *open_file(SELF, t_Node **result, CALL) {
     if (descriptor < 0)
         return netobj_error_new(NETOBJ_LIMIT, "out of descriptors");
     *result = new_node(((struct node *)self)->space, "file", descriptor);
+    return NULL;
+}
+
+static netobj_error *service(SELF, t_Service **result, CALL) {
+    *result = service_new(((struct node *)self)->space);
     return NULL;
 }
 
@@ -187,11 +200,7 @@ static netobj_error *notes(SELF, int32_t *result, CALL) {
 }
 
 static netobj_error *wait_for_gate(SELF, CALL) {
-    lock_entry("", "waiting")->count++;
-    while (!shared.gate_is_open)
-        pthread_cond_wait(&shared.gate_moved, &shared.lock);
-    pthread_mutex_unlock(&shared.lock);
-    add_event("", "passed", 1);
+    gate_await();
     return NULL;
 }
 
@@ -236,6 +245,7 @@ static netobj_error *take_short(SELF, t_Node *node UNUSED, const char *text UNUS
 static const t_Node_methods node_methods = {.pid = pid,
                                             .make = make,
                                             .open_file = open_file,
+                                            .service = service,
                                             .keep = keep,
                                             .fetch = fetch,
                                             .echo = echo,

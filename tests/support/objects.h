@@ -4,8 +4,14 @@
 
 #include "testing.netobj.h"
 
+/* For the parameters of methods. */
+#define UNUSED __attribute__((unused))
+#define SELF void *self UNUSED // NOLINT(bugprone-macro-parentheses): a parameter
+#define CALL netobj_call *call UNUSED
+
 t_Node *node_new(netobj_space *space, const char *label);
 t_Mirror *mirror_new(netobj_space *space);
+t_Service *service_new(netobj_space *space);
 
 /* Named roots. `roots_put` takes over a root, or drops the name if given NULL; `roots_get` borrows. */
 void roots_put(const char *name, netobj_object *object);
@@ -17,6 +23,8 @@ void node_call_when_finalized(t_Node *node, t_Node *callee);
 
 /* Counts events such as "finalized:LABEL", "noted:LABEL", "waiting", "passed" and "last-call:ok". */
 int events_count(const char *event);
+void events_add(const char *event);
 void gate_set(bool open);
+void gate_await(void);
 
 #endif

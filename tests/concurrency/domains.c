@@ -1,0 +1,219 @@
+/* Domains, on workers and on the program's loop. */
+#include "places.h"
+
+#include <poll.h>
+#include <pthread.h>
+
+static t_Service *lodger_of(t_Service *service, bool in_new_domain) {
+    t_Service *lodger;
+    assert_ok(t_Service_lodger(service, in_new_domain, &lodger, NULL));
+    return lodger;
+}
+
+static int32_t bump(t_Service *service) {
+    int32_t count;
+    assert_ok(t_Service_bump(service, &count, NULL));
+    return count;
+}
+
+enum { THREADS = 6, ROUNDS = 30 };
+
+/* Three bumps a round: a call, a future and a finalizer. */
+static void *bump_in_every_way(void *host) {
+    for (int i = 0; i < ROUNDS; i++) {
+        t_Service *lodger = lodger_of(host, false);
+        netobj_future *future;
+        assert_ok(t_Service_bump_start(lodger, &future, NULL));
+        bump(lodger);
+        netobj_release(lodger);
+        assert_ok(t_Service_bump_finish(future, NULL));
+    }
+    return NULL;
+}
+
+TEST_IN_BOTH_PLACES(the_methods_and_finalizers_of_a_domain_run_one_at_a_time, "") {
+    t_Service *host = own(lodger_of(place.service, true));
+    int32_t before = bump(host);
+    pthread_t threads[THREADS];
+    for (int i = 0; i < THREADS; i++)
+        assert_int_equal(pthread_create(&threads[i], NULL, bump_in_every_way, host), 0);
+    for (int i = 0; i < THREADS; i++)
+        pthread_join(threads[i], NULL);
+    EVENTUALLY(events_at(place, "finalized:service") == (long)THREADS * ROUNDS);
+    assert_int_equal(bump(host), before + THREADS * ROUNDS * 3 + 1);
+}
+
+TEST_IN_BOTH_PLACES(a_chain_that_comes_back_enters_its_domain, "") {
+    t_Service *a = own(lodger_of(place.service, true)), *neighbour = own(lodger_of(a, false));
+    t_Service *b = own(lodger_of(service_of(place.space, agent_start(LISTEN)), true));
+    t_Service *plain = own(service_new(place.space));
+    netobj_call *call = call_with_timeout(PATIENCE_MS);
+    const t_Services *path = PATH(a, b, neighbour, plain, b, a, place.service, b, neighbour, neighbour);
+    assert_ok(t_Service_pass(a, path, t_Errand_REPORT, NULL, call));
+    assert_ok(t_Service_pass(a, path, t_Errand_REPORT, NULL, NULL));
+    assert_ok(t_Service_pass_as_future(a, path, t_Errand_REPORT, NULL, call));
+}
+
+TEST_IN_BOTH_PLACES(another_chain_stays_out_while_the_holder_waits, "") {
+    struct agent *other = agent_start(LISTEN);
+    t_Service *a = own(lodger_of(place.service, true));
+    netobj_future *holder, *stranger;
+    assert_ok(
+        t_Service_pass_start(a, PATH(service_of(place.space, other)), t_Errand_AWAIT_GATE, &holder, NULL));
+    assert_ok(t_Service_pass_start(a, NO_PATH, t_Errand_REPORT, &stranger, NULL));
+    EVENTUALLY(events(other, "waiting"));
+    assert_error(t_Service_pass(a, NO_PATH, t_Errand_REPORT, NULL, call_with_timeout(100)), NETOBJ_TIMEOUT,
+                 "");
+    assert_int_equal(events_at(place, "errand"), 0);
+    order(other, "open-gate");
+    assert_ok(t_Service_pass_finish(stranger, NULL));
+    assert_ok(t_Service_pass_finish(holder, NULL));
+}
+
+TEST_IN_BOTH_PLACES(a_oneway_call_starts_a_new_chain, "") {
+    struct agent *other = agent_start(LISTEN);
+    t_Service *a = own(lodger_of(place.service, true));
+    netobj_future *holder;
+    assert_ok(
+        t_Service_pass_later_and_await_gate_start(a, PATH(service_of(place.space, other), a), &holder, NULL));
+    EVENTUALLY(events(other, "waiting"));
+    assert_false(netobj_future_wait_all(&holder, 1, 100));
+    assert_int_equal(events_at(place, "errand"), 0);
+    order(other, "open-gate");
+    assert_ok(t_Service_pass_later_and_await_gate_finish(holder));
+    EVENTUALLY(events_at(place, "errand") == 1);
+}
+
+/* Each chain takes its first domain, and reaches for the other's only once both have. */
+static netobj_error *meet(void *context UNUSED, netobj_call *call, void **note UNUSED) {
+    if (netobj_call_target(call) == roots_get("junction"))
+        gate_await();
+    return NULL;
+}
+
+TEST(chains_that_cross_wait_until_their_deadline) {
+    struct place one = place_start(true, "");
+    t_Service *a = own(lodger_of(one.service, true));
+    t_Service *b = own(lodger_of(service_of(one.space, agent_start(LISTEN)), true));
+    t_Service *junction = service_new(one.space);
+    roots_put("junction", junction);
+    assert_ok(netobj_add_hooks(one.space, NETOBJ_SIDE_OWNER, meet, NULL, NULL));
+    netobj_future *futures[2];
+    assert_ok(
+        t_Service_pass_start(a, PATH(junction, b), t_Errand_REPORT, &futures[0], call_with_timeout(2000)));
+    assert_ok(t_Service_pass_start(b, PATH(junction, a), t_Errand_REPORT, &futures[1], NULL));
+    EVENTUALLY(events_count("waiting") == 2);
+    gate_set(true);
+    assert_error(t_Service_pass_finish(futures[0], NULL), NETOBJ_TIMEOUT, "");
+    assert_ok(t_Service_pass_finish(futures[1], NULL));
+}
+
+/* ---- The program's loop. What runs in it counts with no lock, and only if it is on the loop's thread. */
+
+static pthread_t loop_thread;
+static int runs_on_loop;
+
+static void count_run(void) {
+    runs_on_loop += pthread_equal(pthread_self(), loop_thread) != 0;
+}
+
+static netobj_error *pid_on_loop(SELF, int32_t *result, CALL) {
+    count_run();
+    *result = 7;
+    return NULL;
+}
+
+static void finalize_on_loop(SELF) {
+    count_run();
+    events_add("finalized:on-loop");
+}
+
+static void finish_on_loop(void *context UNUSED, netobj_future *future) {
+    if (succeeds(t_Node_pid_of_finish(future, NULL)))
+        count_run();
+}
+
+static netobj_domain *loop_with_node(netobj_space *space, t_Node **node) {
+    static const t_Node_methods methods = {.pid = pid_on_loop, .finalize = finalize_on_loop};
+    netobj_domain *domain;
+    loop_thread = pthread_self();
+    runs_on_loop = 0;
+    assert_ok(netobj_domain_new_for_loop(space, &domain));
+    *node = t_Node_new(space, &methods, NULL);
+    assert_ok(netobj_domain_add(domain, *node));
+    return domain;
+}
+
+static bool is_readable(netobj_domain *domain, int timeout_ms) {
+    return poll(&(struct pollfd){netobj_domain_fd(domain), POLLIN, 0}, 1, timeout_ms) == 1;
+}
+
+static void run_until(netobj_domain *domain, int runs) {
+    while (runs_on_loop < runs) {
+        assert_true(is_readable(domain, PATIENCE_MS));
+        netobj_domain_run(domain);
+    }
+}
+
+TEST_IN_BOTH_PLACES(a_loop_runs_methods_callbacks_and_finalizers_when_its_descriptor_says, "") {
+    t_Node *node;
+    netobj_domain *domain = loop_with_node(place.space, &node);
+    assert_false(is_readable(domain, 0));
+    for (int i = 0; i < 100; i++) {
+        netobj_future *future;
+        assert_ok(t_Node_pid_of_start(place.door, node, &future, NULL));
+        assert_ok(netobj_future_then(future, domain, finish_on_loop, NULL));
+    }
+    netobj_release(node);
+    assert_true(is_readable(domain, PATIENCE_MS));
+    assert_int_equal(runs_on_loop, 0);
+    run_until(domain, 201);
+    assert_int_equal(events_count("finalized:on-loop"), 1);
+    assert_false(is_readable(domain, 0));
+    netobj_domain_free(domain);
+}
+
+TEST_IN_BOTH_PLACES(a_loops_thread_may_make_blocking_calls_that_come_back, "") {
+    t_Node *node;
+    netobj_domain *domain = loop_with_node(place.space, &node);
+    netobj_call *call = call_with_timeout(PATIENCE_MS);
+    assert_ok(t_Node_pid(node, NULL, NULL));
+    assert_ok(t_Node_pid(node, NULL, call));
+    assert_ok(t_Node_pid_of(place.door, node, NULL, call));
+    assert_int_equal(runs_on_loop, 3);
+    netobj_domain_free(domain);
+    assert_ok(t_Node_pid_of(place.door, node, NULL, call)); /* workers have taken over */
+    assert_int_equal(runs_on_loop, 3);
+    netobj_release(node);
+    EVENTUALLY(events_count("finalized:on-loop"));
+}
+
+TEST(closing_on_the_loops_thread_runs_its_finalizers_there) {
+    netobj_space *space;
+    t_Node *node;
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    netobj_domain *domain = loop_with_node(space, &node);
+    netobj_close(space);
+    assert_int_equal(runs_on_loop, 1);
+    netobj_domain_run(domain);
+    netobj_release(node);
+    netobj_domain_free(domain);
+}
+
+TEST(misuse_of_a_domain_is_an_error) {
+    struct place place = place_start(true, "");
+    netobj_domain *domain, *foreign;
+    t_Node *mine = own(node_new(place.space, "mine"));
+    assert_error(netobj_domain_new(NULL, &domain), NETOBJ_INVALID, "NULL");
+    assert_ok(netobj_domain_new(place.space, &domain));
+    assert_ok(netobj_domain_new(space_start(""), &foreign));
+    assert_int_equal(netobj_domain_fd(domain), -1);
+    assert_error(netobj_domain_add(domain, place.door), NETOBJ_INVALID, "a concrete object");
+    assert_error(netobj_domain_add(foreign, mine), NETOBJ_INVALID, "the same space");
+    assert_null(netobj_domain_of(mine));
+    assert_ok(netobj_domain_add(domain, mine));
+    assert_ptr_equal(netobj_domain_of(mine), domain);
+    assert_error(netobj_domain_add(domain, mine), NETOBJ_INVALID, "already");
+    netobj_domain_free(foreign);
+    netobj_domain_free(domain);
+}

@@ -1,0 +1,216 @@
+/* Bounded workers and queues, and closing under load. */
+#include "places.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+/* ---- Workers */
+
+struct bouncer {
+    t_Node *theirs, *mine;
+    atomic_int *ended;
+    netobj_error *error;
+};
+
+static void *bounce_deeply(void *argument) {
+    struct bouncer *bouncer = argument;
+    bouncer->error = t_Node_bounce(bouncer->theirs, bouncer->mine, 50, NULL, NULL);
+    ++*bouncer->ended;
+    return NULL;
+}
+
+TEST(deep_callbacks_with_two_workers_end_in_a_limit_error_while_pings_and_cleans_flow) {
+    enum { THREADS = 8 };
+    struct place place = place_start(true, "workers=2 lease=2s");
+    t_Node *kept, *dropped, *mine = own(node_new(place.space, "mine"));
+    netobj_Port *unread;
+    netobj_future *senders[50];
+    netobj_any nothing = {0};
+    assert_ok(t_Node_make(place.door, "kept", &kept, NULL));
+    assert_ok(t_Node_make(place.door, "dropped", &dropped, NULL));
+    assert_ok(t_Service_port(place.service, 4, &unread, NULL));
+    for (int i = 0; i < 50; i++)
+        assert_ok(netobj_Port_send_start(unread, &nothing, &senders[i], NULL));
+    assert_ok(netobj_Port_get_count(unread, NULL, NULL));
+
+    atomic_int ended = 0;
+    struct bouncer bouncers[THREADS];
+    pthread_t threads[THREADS];
+    for (int i = 0; i < THREADS; i++) {
+        bouncers[i] = (struct bouncer){place.door, mine, &ended, NULL};
+        assert_int_equal(pthread_create(&threads[i], NULL, bounce_deeply, &bouncers[i]), 0);
+    }
+    pause_ms(300);
+    netobj_release(dropped);
+    EVENTUALLY(events(place.owner, "finalized:dropped"));
+    assert_int_not_equal(ended, THREADS);
+    for (int i = 0; i < THREADS; i++) {
+        pthread_join(threads[i], NULL);
+        assert_error(bouncers[i].error, NETOBJ_LIMIT, "the option `workers`");
+    }
+    assert_ok(t_Node_pid(own(kept), NULL, NULL)); /* several leases have passed */
+    assert_ok(netobj_Port_close(own(unread), NULL));
+    for (int i = 0; i < 50; i++)
+        assert_error(netobj_Port_send_finish(senders[i]), i < 4 ? NETOBJ_OK : NETOBJ_EXCEPTION, "");
+}
+
+struct flood {
+    t_Node *node;
+    int count;
+    size_t size;
+    atomic_int sent;
+};
+
+static void *pour(void *argument) {
+    struct flood *flood = argument;
+    t_Bytes ballast = {calloc(flood->size, 1), flood->size};
+    while (flood->sent < flood->count && succeeds(t_Node_post(flood->node, &ballast, flood->sent, NULL)))
+        flood->sent++;
+    free(ballast.items);
+    return NULL;
+}
+
+TEST_IN_BOTH_PLACES(a_fast_oneway_sender_is_slowed_and_loses_nothing, "workers=1 calls=10") {
+    struct flood flood = {.node = place.door, .count = 200, .size = 1 << 18};
+    t_Node *dropped;
+    pthread_t thread;
+    assert_ok(t_Node_make(place.door, "dropped", &dropped, NULL));
+    assert_ok(t_Node_wait_for_gate_later(place.door, NULL));
+    assert_int_equal(pthread_create(&thread, NULL, pour, &flood), 0);
+    EVENTUALLY(flood.sent >= 10);
+    netobj_release(dropped);
+    EVENTUALLY(events_at(place, "finalized:dropped"));
+    pause_ms(200);
+    assert_in_range(flood.sent, 10, 13);
+    open_gate_at(place);
+    pthread_join(thread, NULL);
+    int32_t notes;
+    assert_ok(t_Node_notes(place.door, &notes, NULL));
+    assert_int_equal(notes, flood.count);
+}
+
+TEST(a_call_behind_oneway_calls_that_find_no_worker_is_refused) {
+    struct place place = place_start(true, "workers=1");
+    struct flood flood = {.node = place.door, .count = 9, .size = 1 << 20};
+    pthread_t thread;
+    assert_ok(t_Service_pass_later(place.service, NO_PATH, t_Errand_AWAIT_GATE, NULL));
+    EVENTUALLY(events(place.owner, "waiting"));
+    assert_int_equal(pthread_create(&thread, NULL, pour, &flood), 0);
+    EVENTUALLY(flood.sent >= 3);
+    netobj_error *error = t_Node_pid(place.door, NULL, NULL);
+    assert_false(netobj_error_may_have_run(error));
+    order(place.owner, "open-gate");
+    pthread_join(thread, NULL);
+    assert_error(error, NETOBJ_LIMIT, "no worker");
+    EVENTUALLY(events(place.owner, "noted:door") == 9 && is_at_baseline(place));
+}
+
+TEST(the_pool_grows_to_its_default_bound_and_no_further) {
+    enum { WORKERS = 1024, CALLS = WORKERS + 10 };
+    struct place place = place_start(true, "");
+    t_Node *nodes[CALLS];
+    for (int i = 0; i < CALLS; i++)
+        assert_ok(t_Node_make(place.door, "busy", &nodes[i], NULL));
+    for (int i = 0; i < CALLS; i++) {
+        assert_ok(t_Node_wait_for_gate_later(nodes[i], NULL));
+        netobj_release(nodes[i]);
+    }
+    EVENTUALLY(events(place.owner, "waiting") >= WORKERS);
+    pause_ms(200);
+    assert_int_equal(events(place.owner, "waiting"), WORKERS);
+    order(place.owner, "open-gate");
+    EVENTUALLY(events(place.owner, "passed") == CALLS && is_at_baseline(place));
+}
+
+/* ---- Queues */
+
+static void start_too_many(struct place place, const char *words) {
+    enum { ROOM = 20, CALLS = 30 };
+    netobj_future *futures[CALLS];
+    t_Node *mine = node_new(place.space, "mine");
+    for (int i = 0; i < CALLS; i++)
+        assert_ok(t_Service_defer_start(place.service, mine, &futures[i], NULL));
+    netobj_release(mine);
+    for (int i = ROOM; i < CALLS; i++) {
+        netobj_error *error = t_Service_defer_finish(futures[i], NULL);
+        assert_false(netobj_error_may_have_run(error));
+        assert_error(error, NETOBJ_LIMIT, words);
+    }
+    EVENTUALLY(events_at(place, "deferred") == ROOM);
+    assert_ok(t_Service_answer_deferred(place.service, false, NULL)); /* a blocking call still has room */
+    for (int i = 0; i < ROOM; i++)
+        assert_ok(t_Service_defer_finish(futures[i], NULL));
+    EVENTUALLY(is_at_baseline(place));
+}
+
+TEST_IN_BOTH_PLACES(a_space_bounds_the_calls_that_it_starts, "calls=20") {
+    start_too_many(place, "this space has 20 calls under way, which is the option `calls`");
+}
+
+TEST(an_owner_bounds_the_calls_of_each_client) {
+    struct place place = {space_start(""), agent_start(LISTEN "calls=20"), NULL, NULL};
+    place.service = service_of(place.space, place.owner);
+    start_too_many(place, "its option `calls`");
+}
+
+/* ---- Closing */
+
+TEST(closing_lets_a_running_call_finish_and_its_callbacks_in) {
+    struct agent *closing = agent_start(LISTEN "grace=1h"), *other = agent_start(LISTEN);
+    netobj_space *space = space_start(LISTEN);
+    t_Service *theirs = service_of(space, closing), *slow;
+    t_Node *door = door_of(space, closing);
+    netobj_future *futures[2];
+    assert_ok(t_Service_lodger(service_of(space, other), true, &slow, NULL));
+    assert_ok(t_Service_pass_start(own(slow), NO_PATH, t_Errand_AWAIT_GATE, &futures[0], NULL));
+    EVENTUALLY(events(other, "waiting"));
+    assert_ok(t_Service_pass_start(theirs, PATH(slow, theirs), t_Errand_REPORT, &futures[1], NULL));
+    EVENTUALLY(count(other, NETOBJ_COUNT_SURROGATES) == 1); /* the call has got that far */
+
+    agent_send(closing, "close");
+    EVENTUALLY(!succeeds(t_Node_pid(door, NULL, NULL)));
+    assert_error(t_Node_pid(door, NULL, NULL), NETOBJ_GONE, "closing");
+    order(other, "open-gate");
+    assert_ok(t_Service_pass_finish(futures[0], NULL));
+    assert_ok(t_Service_pass_finish(futures[1], NULL));
+    assert_ok(agent_receive(closing));
+}
+
+TEST(closing_cancels_what_outlasts_the_grace) {
+    struct place place = place_start(true, "grace=50ms");
+    netobj_future *spinning;
+    assert_ok(t_Service_pass_start(place.service, NO_PATH, t_Errand_SPIN, &spinning, NULL));
+    EVENTUALLY(events(place.owner, "errand"));
+    order(place.owner, "close");
+    assert_error(t_Service_pass_finish(spinning, NULL), NETOBJ_GONE, "closed");
+    EVENTUALLY(events(place.owner, "finalized:service"));
+}
+
+TEST(closing_first_delivers_the_calls_that_were_started_and_dropped) {
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *space;
+    netobj_future *future;
+    t_Node *node;
+    assert_ok(netobj_open(NULL, NULL, "grace=1h", &space));
+    assert_ok(t_Node_make_start(door_of(space, owner), "made", &future, NULL));
+    assert_ok(t_Node_make_pipeline(future, &node));
+    netobj_future_drop(future);
+    for (int i = 0; i < 200; i++) {
+        assert_ok(t_Node_make_start(node, "child", &future, NULL));
+        netobj_future_drop(future);
+        assert_ok(t_Node_note(node, i, NULL));
+    }
+    netobj_release(node);
+    netobj_close(space);
+    EVENTUALLY(events(owner, "finalized:made") && events(owner, "finalized:child") == 200);
+    assert_int_equal(events(owner, "noted:made"), 200);
+}
+
+TEST(bad_limits_are_refused) {
+    netobj_space *space;
+    assert_error(netobj_open(NULL, NULL, "workers=0", &space), NETOBJ_INVALID, "from 1 to");
+    assert_error(netobj_open(NULL, NULL, "calls=-1", &space), NETOBJ_INVALID, "from 1 to");
+    assert_error(netobj_open(NULL, NULL, "calls=99999999999999999999", &space), NETOBJ_INVALID, "from 1 to");
+    assert_error(netobj_open(NULL, NULL, "grace=s", &space), NETOBJ_INVALID, "not a time");
+    space_start("grace=0s");
+}
