@@ -18,7 +18,11 @@ static bool wait_for(netobj_space *space, uint64_t (*remaining)(netobj_space *),
         if (while_falling && left < least)
             deadline = monotonic_ms() + ms;
         least = left < least ? left : least;
-        if (!domains_run_loops(space))
+        space->closer = this_thread();
+        space->closer_deadline = deadline;
+        bool has_run = domains_run_loops(space);
+        space->closer = NULL;
+        if (!has_run)
             space_wait(space, &pause, monotonic_ms() + POLL_MS);
     }
     pthread_cond_destroy(&pause);

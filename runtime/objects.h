@@ -18,6 +18,7 @@ struct concrete {
     const void *methods;
     void *state;
     struct stored *stored;       /* under attribute_lock */
+    bool is_built_in;            /* a placeholder or a port */
     struct placement *placement; /* NULL unless it is in a domain */
 };
 

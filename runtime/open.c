@@ -73,6 +73,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
                             &space->activations,
                             &space->awaiting_backlog,
                             &space->cancelled_scopes,
+                            &space->brief_jobs,
                             &space->watches};
     for (size_t i = 0; i < LENGTH_OF(lists); i++)
         list_init(lists[i]);

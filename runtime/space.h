@@ -50,6 +50,7 @@ struct netobj_space {
     size_t backlog;                   /* one-way calls on concrete objects that have yet to start */
     struct list awaiting_backlog;     /* steps */
     struct list cancelled_scopes;
+    struct list brief_jobs;
     struct dict gates;
     struct hooks hooks[2]; /* by netobj_side; they need no lock */
     struct list watches;
@@ -57,6 +58,8 @@ struct netobj_space {
     uint64_t promise_count; /* among the collector's objects */
     size_t max_calls;
     uint64_t grace_ms;
+    struct thread *closer; /* while it runs a loop's jobs, whose calls must end by `closer_deadline` */
+    uint64_t closer_deadline;
 
     struct dict names;    /* -> a handle, with a root */
     struct dict lineages; /* -> struct lineage */
@@ -94,6 +97,9 @@ static inline netobj_space *space_of(struct gc *gc) {
 extern const struct gc_host collector_host;
 bool collector_start(netobj_space *space);
 void *finalizers_run(void *space);
+
+/* Runs a brief job on the finalizers' thread. */
+void finalizers_post(netobj_space *space, struct job *job);
 void collector_wake(netobj_space *space);
 void collector_wake_by(netobj_space *space, uint64_t when);
 

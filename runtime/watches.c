@@ -242,7 +242,7 @@ netobj_error *netobj_revoke(netobj_object *object) {
         gc_hold(&handle->gc);
         gc_revoke(&space->gc, &handle->gc);
         names_withdraw(handle);
-        if (interface_has_waiters(concrete_of(handle)->interface))
+        if (concrete_of(handle)->is_built_in)
             waiters_dismiss_all(space, concrete_of(handle));
         gc_unhold(&space->gc, &handle->gc);
     }

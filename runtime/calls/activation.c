@@ -66,6 +66,11 @@ void activation_give_up(struct activation *activation) {
     complete(activation, netobj_error_new(ending, "%s", ending_text(ending)), false);
 }
 
+/* The library's own methods keep their lane to the end, so that values are stored and queued in order. */
+static bool is_built_in(const struct method *method) {
+    return !method->function || method->target->is_built_in;
+}
+
 /* False if the answer is left to netobj_call_complete. */
 static bool perform(struct activation *activation) {
     netobj_space *space = activation->space;
@@ -76,7 +81,7 @@ static bool perform(struct activation *activation) {
         conclude(activation, error, false);
         return true;
     }
-    if (activation->job.lane) {
+    if (activation->job.lane && !is_built_in(&activation->method)) {
         space_lock(space);
         lanes_note_start(&activation->job);
         space_unlock(space);
@@ -133,11 +138,6 @@ static void refuse_as_stuck(netobj_space *space, struct job *job) {
     refuse(activation_of(job), NETOBJ_LIMIT, NO_WORKER);
 }
 
-/* The library's own methods may sleep on a lock before they have done their work, and then are soon over. */
-static bool is_built_in(const struct method *method) {
-    return !method->function || interface_has_waiters(method->declarer);
-}
-
 bool activation_open(struct activation *activation, struct fault *fault) {
     struct method *method = &activation->method;
     if (!method_check_implemented(method, fault) || !method_check_target(method->target, fault))
@@ -154,6 +154,7 @@ bool activation_open(struct activation *activation, struct fault *fault) {
     job->finish = finish;
     job->is_stuck = activation->is_oneway ? NULL : refuse_as_stuck;
     job->domain = domain_of(method->target);
+    job->sender.target = method->target;
     if (job->order == HOLDS_UNTIL_STARTED && is_built_in(method))
         job->order = HOLDS_UNTIL_FINISHED;
     activation->keepers = 2;

@@ -44,9 +44,10 @@ struct activation {
     struct waiter *waiter; /* while it waits at a placeholder or a port */
 };
 
-/* The caller has set the origin, the space, the call, the method and `is_oneway`, and the job's order, chain
- * and `lacks_inputs`. It keeps a root on the target from before the method starts. The activation holds it,
- * so that not even closing the space finalizes it. False, with nothing done, if it can't be called. */
+/* The caller has set the origin, the space, the call, the method and `is_oneway`, and the job's order, chain,
+ * thread and `lacks_inputs`. It keeps a root on the target from before the method starts. The activation
+ * holds it, so that not even closing the space finalizes it. False, with nothing done, if it can't be called.
+ */
 bool activation_open(struct activation *activation, struct fault *fault);
 
 /* One of these two follows. */

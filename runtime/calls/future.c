@@ -128,6 +128,8 @@ static bool take_limits(netobj_future *future, netobj_call *parent, struct fault
     }
     call->deadline_ms = call_deadline(call);
     call->timeout_ms = -1;
+    if (future->space->closer == this_thread() && future->space->closer_deadline < call->deadline_ms)
+        call->deadline_ms = future->space->closer_deadline;
     if (parent && !scope_join(parent, future))
         return fault_no_memory(fault);
     netobj_code ending = parent && parent->ending ? (netobj_code)parent->ending : (netobj_code)call->ending;

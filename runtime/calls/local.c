@@ -113,7 +113,7 @@ bool local_may_run_inline(netobj_future *future) {
     netobj_domain *domain = domain_of(concrete_of(future->target));
     return !gate_is_shut(space, future_gate(future)) &&
            lanes_are_clear(&space->jobs.local_lanes, future->target->gc.index) &&
-           (!domain || domain_is_open_to_caller(domain));
+           (!domain || domain_is_open_to_caller(domain, (struct sender){future->thread, future->target}));
 }
 
 /* The future's own roots may go before the method starts. */
@@ -136,6 +136,7 @@ static bool open_activation(netobj_future *future, struct fault *fault) {
     activation->space = future->space;
     activation->is_oneway = future_is_oneway(future);
     activation->job.chain = future->chain;
+    activation->job.sender.thread = future->thread;
     activation->job.order = job_order_for(activation->is_oneway, future->is_followed);
     if (!call_derive(&activation->call, &future->call) || !keep_references(future))
         return fault_no_memory(fault);
@@ -160,9 +161,10 @@ static void run_inline(netobj_future *future) {
     future_let_go(future);
 }
 
+/* The backlog may consist of calls that only the sender's thread can run. A future that has no gate is new,
+ * and so still on that thread. */
 static void await_backlog(netobj_future *future) {
-    netobj_domain *domain = domain_of(concrete_of(future->target));
-    if (domain && !future->is_followed && domain_needs_this_thread(domain))
+    if (!future->is_followed && !future->hold.gate && domains_need_this_thread(future->space))
         refuse_for_backlog(future);
     else
         future_hold(future, &future->space->awaiting_backlog);

@@ -56,6 +56,9 @@ static netobj_error *own_failure(const netobj_future *future) {
         return error_after_running(decode_exception(future), true);
     if (reply->code == NETOBJ_OK)
         return NULL;
+    if (future->ending && reply->code == NETOBJ_CANCELLED) /* the owner can't tell why we gave up */
+        return error_after_running(netobj_error_new(future->ending, "%s", ending_text(future->ending)),
+                                   reply->may_have_run);
     netobj_code code = reply->code <= NETOBJ_CANCELLED ? (netobj_code)reply->code : NETOBJ_FAILED;
     return error_after_running(netobj_error_new(code, "%s", reply->text), reply->may_have_run);
 }

@@ -161,6 +161,7 @@ static bool open_activation(struct request *request, struct fault *fault) {
     activation->space = request->route->space;
     activation->is_oneway = !header->id;
     activation->job.chain = (struct chain){header->chain.items, header->chain.count};
+    activation->job.sender.thread = header->thread;
     activation->job.order = job_order_for(activation->is_oneway, header->is_followed);
     activation->job.lacks_inputs = delivery_is_pending(&request->delivery);
     return method_named(delivery_target(&request->delivery), header->declarer, header->operation,

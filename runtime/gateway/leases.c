@@ -73,6 +73,11 @@ struct lease *lease_use(netobj_space *space, struct span id, struct fault *fault
                   (unsigned)space->gc.lease_ms);
         return NULL;
     }
+    if (lease->handle->gc.loss) {
+        handle_check_alive(lease->handle, fault);
+        lease_end(space, lease);
+        return NULL;
+    }
     lease->uses++;
     list_remove(&lease->node);
     return lease;

@@ -78,7 +78,9 @@ netobj_Placeholder *netobj_placeholder_new(netobj_space *space) {
     *placeholder = (struct placeholder){.space = space};
     list_init(&placeholder->waiters);
     netobj_Placeholder *object = netobj_Placeholder_new(space, &methods, placeholder);
-    if (!object)
+    if (object)
+        concrete_of((struct handle *)object)->is_built_in = true;
+    else
         free(placeholder);
     return object;
 }

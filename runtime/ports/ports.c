@@ -121,7 +121,9 @@ netobj_Port *netobj_port_new(netobj_space *space, uint32_t capacity) {
     list_init(&port->senders);
     list_init(&port->receivers);
     netobj_Port *object = netobj_Port_new(space, &methods, port);
-    if (!object)
+    if (object)
+        concrete_of((struct handle *)object)->is_built_in = true;
+    else
         free(port);
     return object;
 }

@@ -5,22 +5,19 @@
 
 /* ---- Which calls wait */
 
-static bool is_port(const netobj_interface *declarer) {
-    return declarer && strcmp(declarer->name, "netobj::Port") == 0;
-}
-
-bool interface_has_waiters(const netobj_interface *declarer) {
-    return is_port(declarer) || (declarer && strcmp(declarer->name, "netobj::Placeholder") == 0);
+static bool is(const netobj_interface *declarer, const netobj_operation *operation, const char *interface,
+               const char *name) {
+    return declarer && strcmp(declarer->name, interface) == 0 && strcmp(operation->name, name) == 0;
 }
 
 bool operation_moves_value(const netobj_interface *declarer, const netobj_operation *operation) {
-    return is_port(declarer) &&
-           (strcmp(operation->name, "send") == 0 || strcmp(operation->name, "receive") == 0);
+    return is(declarer, operation, "netobj::Port", "send") ||
+           is(declarer, operation, "netobj::Port", "receive");
 }
 
 bool operation_only_waits(const netobj_interface *declarer, const netobj_operation *operation) {
-    return interface_has_waiters(declarer) &&
-           (strcmp(operation->name, "await") == 0 || strcmp(operation->name, "receive") == 0);
+    return is(declarer, operation, "netobj::Port", "receive") ||
+           is(declarer, operation, "netobj::Placeholder", "await");
 }
 
 /* ---- Entries */
@@ -119,7 +116,8 @@ void waiters_complete(struct list *served) {
     }
 }
 
-/* ---- Dismissal. It takes a job, since the owner's hooks run on the answer. */
+/* ---- Dismissal. It takes a job, since the owner's hooks run on the answer, and every worker may be waiting
+ * for it. */
 
 static void run_dismissal(netobj_space *space, struct job *job) {
     struct waiter *waiter = CONTAINER_OF(job, struct waiter, dismissal);
@@ -138,7 +136,7 @@ void waiter_dismiss(struct waiter *waiter) {
     waiter->activation->waiter = NULL;
     list_remove(&waiter->node);
     waiter->dismissal = (struct job){.run = run_dismissal, .finish = finish_dismissal};
-    job_post(waiter->activation->space, &waiter->dismissal);
+    finalizers_post(waiter->activation->space, &waiter->dismissal);
 }
 
 void waiter_check(struct waiter *waiter) {

@@ -22,7 +22,6 @@ struct waiter {
 
 /* ---- Which calls wait like this. `declarer` may be NULL. */
 
-bool interface_has_waiters(const netobj_interface *declarer);
 bool operation_moves_value(const netobj_interface *declarer, const netobj_operation *operation);
 bool operation_only_waits(const netobj_interface *declarer, const netobj_operation *operation);
 

@@ -142,27 +142,38 @@ static bool is_awaited(const netobj_domain *domain, const struct job *job, const
     return false;
 }
 
-static struct job *find_awaited(netobj_domain *domain, uint64_t after, const struct wait *wait) {
-    for (struct list *node = first_after(domain, after); node != &domain->queue; node = node->next)
-        if (is_awaited(domain, CONTAINER_OF(node, struct job, node), wait))
-            return CONTAINER_OF(node, struct job, node);
+static struct job *first_from(netobj_domain *domain, struct sender sender) {
+    LIST_EACH (struct job, job, &domain->queue, node)
+        if (job->sender.thread == sender.thread && job->sender.target == sender.target)
+            return job;
     return NULL;
 }
 
-bool domain_is_open_to_caller(netobj_domain *domain) {
+/* Whoever waits for a call also waits for those that must start before it, one-way or not. */
+static struct job *find_awaited(netobj_domain *domain, uint64_t after, const struct wait *wait) {
+    for (struct list *node = first_after(domain, after); node != &domain->queue; node = node->next)
+        if (is_awaited(domain, CONTAINER_OF(node, struct job, node), wait))
+            return first_from(domain, CONTAINER_OF(node, struct job, node)->sender);
+    return NULL;
+}
+
+bool domain_is_open_to_caller(netobj_domain *domain, struct sender sender) {
     if (domain->holder == this_thread())
-        return !find_awaited(domain, domain->stay.since, &(struct wait){0});
+        return !first_from(domain, sender);
     return !domain->holder && list_is_empty(&domain->queue) && (!is_loop(domain) || is_home(domain));
 }
 
-bool domain_needs_this_thread(const netobj_domain *domain) {
-    return domain->holder == this_thread() || is_home(domain);
+bool domains_need_this_thread(netobj_space *space) {
+    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node)
+        if (is_home(domain))
+            return true;
+    return this_thread()->domain != NULL;
 }
 
 void domains_hold_loops(netobj_space *space) {
     LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node) {
         if (!domain->holder && is_home(domain)) {
-            domain_enter(domain, domain->home, &(struct stay){0});
+            domain_enter(domain, this_thread()->strand->token, &(struct stay){0});
             domain->stay.since = 0;
         }
     }

@@ -33,10 +33,10 @@ void domain_enter(netobj_domain *domain, uint64_t token, struct stay *outer);
 void domain_leave(netobj_domain *domain, const struct stay *outer);
 
 /* Whether this thread may enter now, with no call of its own left behind. */
-bool domain_is_open_to_caller(netobj_domain *domain);
+bool domain_is_open_to_caller(netobj_domain *domain, struct sender sender);
 
-/* Whether nothing will run in it for as long as this thread waits. */
-bool domain_needs_this_thread(const netobj_domain *domain);
+/* Whether some domain stands still for as long as this thread waits. */
+bool domains_need_this_thread(netobj_space *space);
 
 /* ---- A thread that waits for futures */
 

@@ -47,13 +47,22 @@ static void finalize(netobj_space *space, struct handle *handle) {
     gc_finalized(&space->gc, &handle->gc);
 }
 
+void finalizers_post(netobj_space *space, struct job *job) {
+    job_move(space, job, JOB_BRIEF);
+    list_append(&space->brief_jobs, &job->node);
+    pthread_cond_signal(&space->finalizer_wanted);
+}
+
 /* It outlives the closing of the space if a method or a finalizer does. */
 void *finalizers_run(void *argument) {
     netobj_space *space = argument;
     space_lock(space);
     while (space->state != SPACE_CLOSED || space->gc.counts.objects) {
-        struct gc_object *object = gc_next_to_finalize(&space->gc);
-        if (object)
+        struct job *job = LIST_FIRST_ITEM(&space->brief_jobs, struct job, node);
+        struct gc_object *object = job ? NULL : gc_next_to_finalize(&space->gc);
+        if (job)
+            job_run(space, job, false);
+        else if (object)
             finalize(space, handle_of(object));
         else
             space_wait(space, &space->finalizer_wanted, UINT64_MAX);

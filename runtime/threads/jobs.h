@@ -11,7 +11,15 @@
 #include "base/map.h"
 #include "runtime/threads/strand.h"
 
-enum job_place { JOB_NEW, JOB_IN_LANE, JOB_AWAITING_INPUTS, JOB_READY, JOB_IN_DOMAIN, JOB_STARTED };
+enum job_place {
+    JOB_NEW,
+    JOB_IN_LANE,
+    JOB_AWAITING_INPUTS,
+    JOB_READY,
+    JOB_IN_DOMAIN,
+    JOB_BRIEF,
+    JOB_STARTED
+};
 
 enum job_order {
     HOLDS_NO_LANE,
@@ -22,6 +30,12 @@ enum job_order {
 static inline enum job_order job_order_for(bool is_oneway, bool is_followed) {
     return is_oneway ? HOLDS_UNTIL_FINISHED : is_followed ? HOLDS_UNTIL_STARTED : HOLDS_NO_LANE;
 }
+
+/* Calls with the same one start in order. Zeroed for a job that is no call. */
+struct sender {
+    uint64_t thread;
+    const void *target;
+};
 
 struct job {
     /* These are called with the lock held. Only `run` may drop it, and it does so for the program's code. */
@@ -34,6 +48,7 @@ struct job {
     enum job_order order;
     bool lacks_inputs; /* until lanes_inputs_arrived */
     struct chain chain;
+    struct sender sender;
 
     enum job_place place;
     struct lane *lane; /* the one that it holds */
@@ -45,7 +60,7 @@ struct job {
 struct jobs {
     struct list ready, workers, retired;
     size_t unfinished;
-    size_t ready_count, worker_count, idle_count, max_workers;
+    size_t ready_count, worker_count, idle_count, being_joined, max_workers;
     uint64_t last_started_at;
     bool is_stopped;
     pthread_cond_t has_ready;

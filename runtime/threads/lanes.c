@@ -65,13 +65,21 @@ static void queue_up(netobj_space *space, struct lane *lane, struct job *job) {
     collector_wake_by(space, monotonic_ms() + LOOK_MS);
 }
 
+/* From a hook of its, that is: nothing would pass the lane on before the method has started. */
+static bool comes_from_holder(const struct lane *lane, const struct job *job) {
+    return lane->holder->place == JOB_STARTED && !lane->start.thread &&
+           chain_has(job->chain, lane->holder->strand.token);
+}
+
 bool lanes_submit(netobj_space *space, struct map *lanes, uint64_t index, struct job *job) {
     struct lane *lane = map_get(lanes, index);
-    if (lane) {
+    if (lane && !comes_from_holder(lane, job)) {
         queue_up(space, lane, job);
         return true;
     }
-    if (needs_lane(job)) {
+    if (lane) {
+        lane = NULL;
+    } else if (needs_lane(job)) {
         lane = malloc(sizeof *lane);
         if (!lane || !map_put(lanes, index, lane)) {
             free(lane);

@@ -18,7 +18,7 @@ struct worker {
 };
 
 /* NULL if the worker should retire. */
-static struct job *await_job(netobj_space *space) {
+static struct job *await_job(netobj_space *space, const struct worker *worker) {
     struct jobs *jobs = &space->jobs;
     uint64_t deadline = monotonic_ms() + IDLE_MS;
     while (list_is_empty(&jobs->ready)) {
@@ -26,6 +26,8 @@ static struct job *await_job(netobj_space *space) {
             return NULL;
         space_wait(space, &jobs->has_ready, deadline);
     }
+    if (jobs->is_stopped && !worker->is_detached) /* it is being joined */
+        return NULL;
     jobs->last_started_at = monotonic_ms();
     return CONTAINER_OF(jobs->ready.next, struct job, node);
 }
@@ -35,7 +37,7 @@ static void *work(void *argument) {
     netobj_space *space = worker->space;
     struct jobs *jobs = &space->jobs;
     space_lock(space);
-    for (struct job *job; (job = await_job(space));) {
+    for (struct job *job; (job = await_job(space, worker));) {
         jobs->idle_count--;
         worker->is_busy = true;
         job_run(space, job, false);
@@ -62,7 +64,8 @@ static void detach(struct worker *worker) {
 
 static bool add_worker(netobj_space *space) {
     struct jobs *jobs = &space->jobs;
-    struct worker *worker = jobs->worker_count < jobs->max_workers ? calloc(1, sizeof *worker) : NULL;
+    struct worker *worker =
+        jobs->worker_count < jobs->max_workers + jobs->being_joined ? calloc(1, sizeof *worker) : NULL;
     if (!worker)
         return false;
     worker->space = space;
@@ -86,7 +89,7 @@ void workers_dispatch(netobj_space *space, struct job *job) {
         jobs->last_started_at = now;
     job_move(space, job, JOB_READY);
     list_append(&jobs->ready, &job->node);
-    if (jobs->ready_count <= jobs->idle_count)
+    if (jobs->ready_count <= jobs->idle_count && !jobs->is_stopped)
         pthread_cond_signal(&jobs->has_ready);
     else if (!add_worker(space))
         collector_wake_by(space, now + TEND_MS);
@@ -126,6 +129,8 @@ void workers_stop(netobj_space *space) {
         if (worker->is_busy || jobs->ready_count)
             detach(worker);
     pthread_cond_broadcast(&jobs->has_ready);
+    jobs->being_joined = jobs->idle_count;
     join(space, &jobs->workers);
+    jobs->being_joined = 0;
     join(space, &jobs->retired);
 }

@@ -3,6 +3,7 @@
 
 #include <poll.h>
 #include <pthread.h>
+#include <unistd.h>
 
 static t_Service *lodger_of(t_Service *service, bool in_new_domain) {
     t_Service *lodger;
@@ -186,6 +187,74 @@ TEST_IN_BOTH_PLACES(a_loops_thread_may_make_blocking_calls_that_come_back, "") {
     assert_int_equal(runs_on_loop, 3);
     netobj_release(node);
     EVENTUALLY(events_count("finalized:on-loop"));
+}
+
+static netobj_domain *loop_for(netobj_space *space, netobj_object *object) {
+    netobj_domain *domain;
+    assert_ok(netobj_domain_new_for_loop(space, &domain));
+    assert_ok(netobj_domain_add(domain, own(object)));
+    return domain;
+}
+
+static netobj_error *note_and_look(void *node, int32_t *result, CALL) {
+    netobj_error *error = t_Node_note(node, 1, call);
+    return error ? error : t_Node_notes(node, result, call);
+}
+
+TEST(a_call_that_enters_a_domain_brings_the_oneway_calls_before_it) {
+    netobj_space *space = space_start("");
+    t_Node *node = node_new(space, "noted");
+    netobj_domain *domain = loop_for(space, node);
+    int32_t notes;
+    assert_ok(t_Node_note(node, 0, NULL));
+    assert_ok(t_Node_notes(node, &notes, NULL));
+    assert_int_equal(notes, 1);
+
+    static const t_Node_methods methods = {.notes = note_and_look};
+    t_Node *neighbour = own(t_Node_new(space, &methods, node));
+    assert_ok(netobj_domain_add(domain, neighbour));
+    assert_ok(t_Node_notes(neighbour, &notes, NULL));
+    assert_int_equal(notes, 2);
+    netobj_domain_free(domain);
+}
+
+TEST(a_method_of_one_loop_does_not_let_in_what_its_thread_left_for_another) {
+    struct place place = place_start(true, "");
+    t_Service *one = service_new(place.space), *other = service_new(place.space);
+    netobj_domain *domains[] = {loop_for(place.space, one), loop_for(place.space, other)};
+    netobj_future *left;
+    assert_ok(t_Service_pass_start(other, PATH(one), t_Errand_REPORT, &left, NULL));
+    assert_ok(t_Service_pass(one, PATH(place.service), t_Errand_REPORT, NULL, NULL));
+    assert_int_equal(events_count("errand"), 0);
+    assert_ok(t_Service_pass_finish(left, NULL));
+    netobj_domain_free(domains[0]);
+    netobj_domain_free(domains[1]);
+}
+
+TEST(a_loops_thread_is_refused_rather_than_wait_for_its_own_backlog) {
+    netobj_space *space = space_start("calls=4");
+    t_Node *node = node_new(space, "noted");
+    netobj_domain *domain = loop_for(space, node);
+    for (int i = 0; i < 4; i++)
+        assert_ok(t_Node_note(node, i, NULL));
+    netobj_call *call = call_with_timeout(PATIENCE_MS);
+    assert_error(t_Node_note(node, 4, call), NETOBJ_LIMIT, "the option `calls`");
+    assert_error(t_Node_note(own(node_new(space, "idle")), 0, call), NETOBJ_LIMIT, "the option `calls`");
+    netobj_domain_free(domain);
+}
+
+TEST(closing_is_bounded_though_a_loops_method_waits_for_a_stuck_call) {
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, "grace=100ms", &space));
+    t_Service *service = service_new(space);
+    netobj_domain *domain = loop_for(space, service);
+    assert_ok(t_Service_pass_later(service, PATH(service_of(space, owner)), t_Errand_AWAIT_GATE, NULL));
+    alarm(PATIENCE_MS / 1000);
+    netobj_close(space);
+    alarm(0);
+    assert_int_equal(events_count("finalized:service"), 1);
+    netobj_domain_free(domain);
 }
 
 TEST(closing_on_the_loops_thread_runs_its_finalizers_there) {

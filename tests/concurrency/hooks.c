@@ -101,6 +101,21 @@ TEST_IN_BOTH_PLACES(a_hook_can_give_every_call_a_timeout, "") {
     assert_error(t_Node_wait_for_gate(place.door, NULL), NETOBJ_TIMEOUT, "");
 }
 
+static netobj_error *ask_target(void *context UNUSED, netobj_call *call, void **note UNUSED) {
+    bool is_own_question = strcmp(netobj_call_operation(call), "_get_label") == 0;
+    return is_own_question ? NULL : t_Node_get_label(netobj_call_target(call), NULL, call);
+}
+
+TEST(an_owners_hook_may_call_the_target) {
+    struct place place = place_start(false, "");
+    netobj_future *future;
+    assert_ok(netobj_add_hooks(place.space, NETOBJ_SIDE_OWNER, ask_target, NULL, NULL));
+    assert_ok(t_Node_note(place.door, 0, NULL));
+    assert_ok(t_Node_pid_start(place.door, &future, call_with_timeout(PATIENCE_MS)));
+    assert_ok(t_Node_pid_finish(future, NULL));
+    assert_int_equal(events_count("noted:door"), 1);
+}
+
 TEST(each_side_takes_eight_pairs) {
     netobj_space *space = space_start("");
     for (int i = 0; i < 8; i++)

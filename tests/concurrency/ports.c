@@ -224,6 +224,22 @@ TEST_IN_BOTH_PLACES(revoking_a_port_sends_its_waiters_away, "") {
     EVENTUALLY(is_at_baseline(place));
 }
 
+static netobj_error *receive_from(void *port, CALL) {
+    return netobj_Port_receive(port, NULL, call);
+}
+
+TEST(revoking_a_port_frees_the_last_worker_from_waiting_at_it) {
+    static const t_Node_methods methods = {.wait_for_gate = receive_from};
+    netobj_space *space = space_start("workers=1");
+    netobj_Port *port = own(netobj_port_new(space, 0));
+    netobj_future *future;
+    assert_ok(t_Node_wait_for_gate_start(own(t_Node_new(space, &methods, port)), &future, NULL));
+    assert_false(netobj_future_wait_all(&future, 1, 100));
+    assert_ok(netobj_revoke(port));
+    assert_true(netobj_future_wait_all(&future, 1, PATIENCE_MS));
+    assert_error(t_Node_wait_for_gate_finish(future), NETOBJ_GONE, "revoked");
+}
+
 TEST(closing_gives_waiters_no_time_on_either_side) {
     struct agent *owner = agent_start(LISTEN "grace=1h"), *other = agent_start(LISTEN);
     netobj_space *space;

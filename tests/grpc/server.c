@@ -35,6 +35,10 @@ METHOD(empty_later, ) {
     return NULL;
 }
 
+METHOD(revoke_cart, ) {
+    return netobj_revoke(netobj_call_target(call));
+}
+
 METHOD(wait_for, uint32_t ms, );
 
 METHOD(open_cart, const char *name, shop_Cart **result, ) {
@@ -43,6 +47,7 @@ METHOD(open_cart, const char *name, shop_Cart **result, ) {
                                               .empty_later = empty_later,
                                               .linger = wait_for,
                                               .linger_later = wait_for,
+                                              .revoke = revoke_cart,
                                               .finalize = free};
     *result = shop_Cart_new(space, &methods, calloc(1, sizeof(atomic_long)));
     return shop_Cart_store_name(*result, name);
@@ -123,10 +128,15 @@ METHOD(measure, netobj_octet_seq *bytes, uint64_t *result, ) {
     return NULL;
 }
 
+METHOD(port, netobj_Port **result, ) {
+    *result = netobj_port_new(space, 1);
+    return NULL;
+}
+
 int main(int argc, char **argv) {
     static const shop_Shop_methods methods = {open_cart, fetch_from, twice,    wrap, carts,
                                               wait_for,  waiting,    metadata, fail, sample,
-                                              is_sample, measure,    NULL};
+                                              is_sample, measure,    port,     NULL};
     netobj_error *error = netobj_open(&argc, argv, "listen=grpc://127.0.0.1:0", &space);
     shop_Shop *shop = shop_Shop_new(space, &methods, NULL);
     if (!error)

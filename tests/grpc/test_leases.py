@@ -4,7 +4,7 @@ import time
 
 import netobj_pb2
 import netobj_pb2_grpc
-from shops import ShopTest
+from shops import PATIENCE_S, ShopTest
 
 LEASE_S = 2
 
@@ -29,6 +29,26 @@ class Leases(ShopTest):
         leases_of(shop).Release(first)
         self.eventually(lambda: shop.carts() == 0)
         self.assert_fails("INVALID_ARGUMENT", "no lease", leases_of(shop).Release, netobj_pb2.Reference(id="shop"))
+
+    def test_a_lease_on_a_revoked_object_cannot_be_renewed(self):
+        shop = self.start("--netobj-lease=10m")
+        cart = shop.open()
+        shop.call_cart(cart, "revoke")
+        self.assert_fails("NOT_FOUND", "revoked", leases_of(shop).Renew, cart)
+        self.eventually(lambda: shop.carts() == 0)
+
+    def test_clients_wait_at_a_port_with_no_worker_and_leave_when_their_time_is_up(self):
+        shop = self.start("--netobj-workers=1", "--netobj-lease=10m")
+        port = shop.call("port").result
+        self.assert_fails("DEADLINE_EXCEEDED", "", shop.channel.unary_unary("/netobj.Port/receive"), b"",
+                          metadata=[("netobj-object", port.id)], timeout=0.1)
+        receivers = [shop.channel.unary_unary("/netobj.Port/receive").future(
+            b"", metadata=[("netobj-object", port.id)], timeout=PATIENCE_S) for _ in range(5)]
+        for _ in receivers:
+            shop.raw("/netobj.Port/send", target=port.id)
+        self.assertEqual([receiver.code().name for receiver in receivers], ["OK"] * 5)
+        leases_of(shop).Release(port)
+        self.eventually(lambda: shop.carts() == 0)
 
     def test_a_renewal_a_call_and_an_argument_each_keep_a_lease_and_nothing_else_does(self):
         shop = self.start(f"--netobj-lease={LEASE_S}s")

@@ -34,6 +34,12 @@ static netobj_error *bounce(void *space, t_Node *other, int32_t depth, int32_t *
     return depth ? t_Node_bounce(other, netobj_call_target(call), depth - 1, result, call) : NULL;
 }
 
+static netobj_error *echo(void *space, t_Node *node, t_Node **result, netobj_call *call) {
+    (void)space, (void)call;
+    *result = netobj_retain(node);
+    return NULL;
+}
+
 static netobj_error *note(void *space, int32_t number, netobj_call *call) {
     (void)space, (void)number, (void)call;
     return NULL;
@@ -46,7 +52,8 @@ static netobj_error *refuse(void *space, t_Node *evidence, t_Node **made, char *
 }
 
 static t_Node *new_node(netobj_space *space) {
-    static const t_Node_methods methods = {.make = make, .bounce = bounce, .note = note, .refuse = refuse};
+    static const t_Node_methods methods = {
+        .make = make, .echo = echo, .bounce = bounce, .note = note, .refuse = refuse};
     return t_Node_new(space, &methods, space);
 }
 
@@ -208,6 +215,96 @@ static netobj_error *store_and_load_a_value(void) {
 
 TEST(text_values_and_stored_attributes) {
     fail_each_allocation(2, store_and_load_a_value);
+}
+
+static void drop_future(void *context, netobj_future *future) {
+    (void)context;
+    netobj_future_drop(future);
+}
+
+/* `door` makes a node, and echoes HOME's door, so one dependent call goes on there and one comes back. */
+static netobj_error *pipeline_on(t_Node *door) {
+    netobj_call *call = netobj_call_new();
+    netobj_future *futures[4] = {0};
+    t_Node *made = NULL, *home = NULL;
+    netobj_call_set_timeout_ms(call, PATIENCE_MS);
+    netobj_error *error = call ? netobj_call_set_metadata(call, "key", "value") : no_memory();
+    if (!error && !(error = t_Node_make_start(door, "label", &futures[0], call)))
+        error = t_Node_make_pipeline(futures[0], &made);
+    if (!error && !(error = t_Node_echo_start(made, doors[HOME], &futures[1], call)))
+        error = t_Node_echo_pipeline(futures[1], &home);
+    if (!error)
+        error = t_Node_echo_start(home, made, &futures[2], call);
+    if (!error && !(error = t_Node_note_start(home, 1, &futures[3], NULL)))
+        error = t_Node_bounce(made, home, 1, NULL, call);
+    for (int i = 0; i < 4; i++)
+        if (futures[i])
+            assert_null(netobj_future_then(futures[i], NULL, drop_future, NULL));
+    netobj_release(made);
+    netobj_release(home);
+    netobj_call_free(call);
+    return error;
+}
+
+static netobj_error *pipeline_away(void) {
+    return pipeline_on(doors[AWAY]);
+}
+
+TEST(futures_and_pipelining) {
+    fail_each_allocation(2, pipeline_away);
+}
+
+static void ignore_news(void *context, netobj_reason reason) {
+    (void)context, (void)reason;
+}
+
+static netobj_error *send_through(netobj_Port *port, netobj_Placeholder *placeholder, t_Node *node) {
+    netobj_any value = {0}, received = {0};
+    netobj_future *waiter = NULL;
+    netobj_error *error = netobj_any_pack(&netobj_Object_type, &node, &value);
+    if (!error)
+        error = netobj_Placeholder_await_start(placeholder, &waiter, NULL);
+    if (!error)
+        error = netobj_Port_send(port, &value, NULL);
+    if (!error)
+        error = netobj_Port_receive(port, &received, NULL);
+    if (!error)
+        error = netobj_Placeholder_determine(placeholder, &received, NULL);
+    if (error)
+        netobj_future_drop(waiter);
+    else
+        error = netobj_Placeholder_await_finish(waiter, NULL);
+    netobj_any_clear(&value);
+    netobj_any_clear(&received);
+    return error;
+}
+
+static netobj_error *use_the_rest(void) {
+    netobj_space *space = spaces[HOME];
+    t_Node *node = new_node(space), *again = NULL;
+    netobj_Port *port = netobj_port_new(space, 1);
+    netobj_Placeholder *placeholder = netobj_placeholder_new(space);
+    netobj_domain *domain = NULL;
+    netobj_weak *weak = NULL;
+    netobj_error *error = node && port && placeholder ? netobj_domain_new(space, &domain) : no_memory();
+    if (!error && !(error = netobj_domain_add(domain, node)))
+        error = netobj_watch(node, domain, ignore_news, NULL);
+    if (!error && !(error = netobj_weak_new(node, &weak)))
+        error = netobj_weak_get(weak, &again);
+    if (!error && !(error = pipeline_on(node)))
+        error = send_through(port, placeholder, node);
+    if (!error)
+        error = netobj_revoke(node);
+    netobj_weak_free(weak);
+    netobj_domain_free(domain);
+    netobj_object *handles[] = {node, again, port, placeholder};
+    for (int i = 0; i < 4; i++)
+        netobj_release(handles[i]);
+    return error;
+}
+
+TEST(domains_ports_watches_and_weak_references) {
+    fail_each_allocation(1, use_the_rest);
 }
 
 /* AWAY gets a third party's reference, and has to dial its owner. */

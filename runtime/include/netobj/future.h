@@ -28,10 +28,12 @@ typedef void netobj_future_callback(void *context, netobj_future *future);
 NETOBJ_API netobj_error *netobj_future_then(netobj_future *future, netobj_domain *domain,
                                             netobj_future_callback *callback, void *context);
 
-/* Lets the call go on, and discards its outcome. NULL is fine. */
+/* Lets the call go on, and discards its outcome. It cancels one that only waits for a value: Port.receive or
+ * Placeholder.await. NULL is fine. */
 NETOBJ_API void netobj_future_drop(netobj_future *future);
 
-/* Fails the call with NETOBJ_CANCELLED unless it has ended. The future must still be consumed. */
+/* Fails the call with NETOBJ_CANCELLED unless it has ended. The future must still be consumed. A port gets a
+ * second to say whether it has moved the value, and if it has, the call succeeds. */
 NETOBJ_API void netobj_future_cancel(netobj_future *future);
 
 /* In a method: it will return NULL without having answered, and netobj_call_complete will follow exactly

@@ -26,7 +26,7 @@ NETOBJ_API netobj_error *netobj_watch(netobj_object *object, netobj_domain *doma
                                       void *context);
 
 /* Has `watcher` called each time that the last other space lets go of a concrete object, and before any
- * finalizer that this leads to. By the time that it runs there may be a new client. */
+ * finalizer that this leads to. It is skipped if a new client has come before it can run. */
 NETOBJ_API netobj_error *netobj_watch_clients(netobj_object *object, netobj_domain *domain,
                                               netobj_watcher *watcher, void *context);
 
