@@ -37,17 +37,16 @@ static bool bind_name(netobj_space *space, const char *name, struct handle *hand
 
 netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object *object) {
     struct fault fault = {NETOBJ_INVALID, "the space is NULL"};
-    bool ok =
-        space && check_name(name, &fault) && (!object || handle_check_use(object, "netobj_export", &fault));
-    struct handle *handle = object;
-    netobj_error *error = ok ? handle_settle(&handle) : error_from(&fault);
-    if (!error && object && !handle)
-        error = netobj_error_new(NETOBJ_INVALID, NO_RESULT);
+    struct handle *handle = NULL;
+    netobj_error *error = space && check_name(name, &fault) ? NULL : error_from(&fault);
+    if (!error && object)
+        error = handle_settle_to_object(object, "netobj_export", &handle);
     if (!error) {
         space_lock(space);
         error = bind_name(space, name, handle, &fault) ? NULL : error_from(&fault);
         space_unlock(space);
     }
+    netobj_release(handle);
     return error_within(error, "cannot export \"%.80s\"", name ? name : "");
 }
 

@@ -104,14 +104,15 @@ bool handle_check_alive(const struct handle *handle, struct fault *fault) {
 }
 
 netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
-    struct handle *handle = object;
+    struct handle *usual;
     struct fault fault;
-    netobj_error *error =
-        handle && !handle_check_use(handle, "a narrow", &fault) ? error_from(&fault) : handle_settle(&handle);
-    if (!error && handle && !handle_check_type(handle, interface->name, &fault))
+    netobj_error *error = handle_settle(object, "a narrow", &usual);
+    if (usual && !handle_check_type(usual, interface->name, &fault))
         error = error_from(&fault);
     if (result)
-        value_store_pointer(result, error ? NULL : netobj_retain(handle));
+        value_store_pointer(result, error ? NULL : usual);
+    if (error || !result)
+        netobj_release(usual);
     return error;
 }
 
@@ -151,12 +152,24 @@ void netobj_unlink(netobj_object *holder, netobj_object *target) {
 }
 
 /* A tag is a keyed hash of the index under the owner's key, so it also tells owners apart. */
-bool netobj_same(const netobj_object *a, const netobj_object *b) {
-    struct handle *one = (struct handle *)a, *other = (struct handle *)b;
-    netobj_error_free(handle_settle(&one));
-    netobj_error_free(handle_settle(&other));
+static bool are_same(const struct handle *one, const struct handle *other) {
     if (!one || !other)
         return one == other;
     return one->gc.index == other->gc.index && one->gc.tag.high == other->gc.tag.high &&
            one->gc.tag.low == other->gc.tag.low;
+}
+
+/* A pipelined handle whose call has failed is the same only as itself. */
+bool netobj_same(const netobj_object *a, const netobj_object *b) {
+    struct handle *one = (struct handle *)a, *other = (struct handle *)b;
+    if (one == other || !((one && promise_of(one)) || (other && promise_of(other))))
+        return are_same(one, other);
+    netobj_error *errors[] = {handle_settle(one, "netobj_same", &one),
+                              handle_settle(other, "netobj_same", &other)};
+    bool is_same = !errors[0] && !errors[1] && are_same(one, other);
+    netobj_error_free(errors[0]);
+    netobj_error_free(errors[1]);
+    netobj_release(one);
+    netobj_release(other);
+    return is_same;
 }

@@ -69,11 +69,14 @@ bool handle_check_alive(const struct handle *handle, struct fault *fault);
 
 #define NO_RESULT "the call that the handle comes from returned NULL"
 
-/* Unlocked. Replaces a pipelined handle by the usual one, which may be NULL and is borrowed from it, once
- * that is known. It leaves any other handle alone, and NULL too. */
-netobj_error *handle_settle(struct handle **handle);
+/* Unlocked. Gives the usual handle, with a root of the program's. For a pipelined handle it waits to know
+ * that, and it may be NULL. `where` is as for handle_check_use. */
+netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual);
 
-/* Unlocked. The same for each root in a checked value. */
+/* Unlocked. The same, where NULL is an error. */
+netobj_error *handle_settle_to_object(struct handle *handle, const char *where, struct handle **usual);
+
+/* Unlocked. Replaces the pipelined handles among the roots of a checked value. */
 netobj_error *value_settle(const netobj_type *type, void *value);
 void promise_finalize(struct promise *promise);
 

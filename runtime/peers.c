@@ -128,7 +128,10 @@ uint64_t peers_tend(netobj_space *space, uint64_t now) {
     return next;
 }
 
-/* A call fails only by a dial that ended after it began to wait. */
+void peer_start_waiting(const struct peer *peer, uint64_t *patience) {
+    if (!*patience)
+        *patience = peer->failed_dials + 1;
+}
 struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct fault *fault) {
     netobj_space *space = peer->space;
     if (space->state >= SPACE_LEAVING || peer->gc.left) {
@@ -139,8 +142,7 @@ struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct faul
     struct route *route = peer_route(peer);
     if (route)
         return route;
-    if (!*patience)
-        *patience = peer->failed_dials + 1;
+    peer_start_waiting(peer, patience);
     bool has_failed = peer->failed_dials >= *patience && peer->dial_fault.code;
     if (!has_failed && !peer->dialling && list_is_empty(&peer->routes))
         dial_next(peer);

@@ -114,6 +114,9 @@ struct route *peer_route(const struct peer *peer);
  * `patience` is 0 at first, and the caller keeps it between the times. */
 struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct fault *fault);
 
+/* From now on a failed dial fails the call, and an earlier one does not. Only the first time counts. */
+void peer_start_waiting(const struct peer *peer, uint64_t *patience);
+
 /* The route that was dialling it is ready, or has ended for the given reason. */
 void peer_dial_ended(struct peer *peer, const struct fault *failure);
 void peer_want_dial(struct peer *peer);

@@ -23,16 +23,15 @@ netobj_error *netobj_to_text(netobj_object *object, char **text) {
     struct set just_one = {0};
     struct buffer table = {0}, out = {0};
     struct fault fault;
-    if (!handle_check_use(handle, "netobj_to_text", &fault))
-        return error_within(error_from(&fault), "netobj_to_text");
-    netobj_error *error = handle_settle(&handle);
-    if (error || !handle)
-        return error_within(error ? error : netobj_error_new(NETOBJ_INVALID, NO_RESULT), "netobj_to_text");
+    netobj_error *error = handle_settle_to_object(object, "netobj_to_text", &handle);
+    if (error)
+        return error_within(error, "netobj_to_text");
     set_add(&just_one, handle);
     space_lock(handle->space);
     bool ok = handle->space->state < SPACE_LEAVING || fault_set(&fault, NETOBJ_GONE, "its space is closed");
     ok = ok && references_encode(handle->space, &just_one, &table, &fault);
     space_unlock(handle->space);
+    netobj_release(handle);
     if (ok) {
         buffer_printf(&out, PREFIX);
         base64_encode(buffer_span(&table), &out);

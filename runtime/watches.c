@@ -158,11 +158,8 @@ void watches_end_all(netobj_space *space) {
 }
 
 bool netobj_unwatch(netobj_object *object, netobj_watcher *watcher, void *context) {
-    struct handle *handle = object;
-    struct fault fault;
-    if (!handle || !handle_check_use(handle, "netobj_unwatch", &fault))
-        return false;
-    netobj_error_free(handle_settle(&handle));
+    struct handle *handle;
+    netobj_error_free(handle_settle(object, "netobj_unwatch", &handle));
     if (!handle)
         return false;
     netobj_space *space = handle->space;
@@ -172,6 +169,7 @@ bool netobj_unwatch(netobj_object *object, netobj_watcher *watcher, void *contex
         watch = watch->next;
     bool has_ended = watch && end(watch);
     space_unlock(space);
+    netobj_release(handle);
     return has_ended;
 }
 
@@ -191,15 +189,8 @@ static bool attach(struct watch *watch, struct fault *fault) {
     return true;
 }
 
-static netobj_error *start(struct watch wanted, netobj_domain *domain) {
-    struct fault fault = {NETOBJ_INVALID,
-                          "it takes an object, a watcher, and no domain or one of the same space"};
-    if (!wanted.handle || !wanted.watcher || !domain_is_in(domain, wanted.handle->space) ||
-        !handle_check_use(wanted.handle, "a watch", &fault))
-        return error_from(&fault);
-    netobj_error *error = handle_settle(&wanted.handle);
-    if (error || !wanted.handle)
-        return error ? error : netobj_error_new(NETOBJ_INVALID, NO_RESULT);
+static netobj_error *start_on_usual(struct watch wanted, netobj_domain *domain) {
+    struct fault fault;
     if (wanted.is_on_clients && !concrete_of(wanted.handle))
         return netobj_error_new(NETOBJ_INVALID, "only a concrete object has clients");
     struct watch *watch = malloc(sizeof *watch);
@@ -215,6 +206,17 @@ static netobj_error *start(struct watch wanted, netobj_domain *domain) {
         return NULL;
     free(watch);
     return error_from(&fault);
+}
+
+static netobj_error *start(struct watch wanted, netobj_domain *domain) {
+    if (!wanted.handle || !wanted.watcher || !domain_is_in(domain, wanted.handle->space))
+        return netobj_error_new(NETOBJ_INVALID,
+                                "it takes an object, a watcher, and no domain or one of the same space");
+    netobj_error *error = handle_settle_to_object(wanted.handle, "a watch", &wanted.handle);
+    if (!error)
+        error = start_on_usual(wanted, domain);
+    netobj_release(wanted.handle);
+    return error;
 }
 
 netobj_error *netobj_watch(netobj_object *object, netobj_domain *domain, netobj_watcher *watcher,

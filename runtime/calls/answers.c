@@ -25,7 +25,9 @@ void answer_let_go(netobj_space *space, struct answer *answer) {
         return;
     if (answer->result)
         gc_release(&space->gc, &answer->result->gc);
-    delivery_close(&answer->delivery, space);
+    if (answer->settlement)
+        delivery_close(&answer->settlement->delivery, space);
+    free(answer->settlement);
     free(answer);
 }
 
@@ -46,27 +48,33 @@ void answer_give(struct route *route, uint64_t id, struct handle *result) {
 }
 
 static void on_arrived(netobj_space *space, struct step *step) {
-    struct answer *answer = CONTAINER_OF(step, struct answer, arrived);
-    const struct delivery *delivery = &answer->delivery;
+    struct settlement *settlement = CONTAINER_OF(step, struct settlement, arrived);
+    const struct delivery *delivery = &settlement->delivery;
     bool has_result = !delivery->fault.code && delivery->references.objects.count;
-    decide(space, answer, !delivery->fault.code, has_result ? delivery->handles[0] : NULL);
-    answer_let_go(space, answer);
+    decide(space, settlement->answer, !delivery->fault.code, has_result ? delivery->handles[0] : NULL);
+    answer_let_go(space, settlement->answer);
+}
+
+static bool settle(struct route *route, struct answer *answer, struct delivery *result) {
+    struct settlement *settlement = answer->settlement = malloc(sizeof *settlement);
+    if (!settlement) {
+        route_close_soon(route, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+        return false;
+    }
+    *settlement = (struct settlement){answer, *result, {.run = on_arrived}};
+    *result = (struct delivery){0};
+    delivery_start(&settlement->delivery, route->space, route->peer, NULL, &settlement->arrived);
+    if (!delivery_is_pending(&settlement->delivery))
+        on_arrived(route->space, &settlement->arrived);
+    return true;
 }
 
 void answer_close(struct route *route, uint64_t id, struct delivery *result) {
-    netobj_space *space = route->space;
     struct answer *answer = map_remove(&route->answers, id);
-    if (answer && result) {
-        answer->delivery = *result;
-        *result = (struct delivery){0};
-        answer->arrived.run = on_arrived;
-        delivery_start(&answer->delivery, space, route->peer, NULL, &answer->arrived);
-        if (!delivery_is_pending(&answer->delivery))
-            on_arrived(space, &answer->arrived);
-    } else if (answer) {
-        decide(space, answer, false, NULL);
-        answer_let_go(space, answer);
-    }
+    if (!answer || (result && settle(route, answer, result)))
+        return;
+    decide(route->space, answer, false, NULL);
+    answer_let_go(route->space, answer);
 }
 
 void answers_close_all(struct route *route) {

@@ -5,6 +5,8 @@
 
 /* ---- Sending */
 
+/* If it is being sent again and calls have named its first answer, later ones must not get ahead by naming
+ * this one. */
 static wire_Call header_for(netobj_future *future) {
     struct promise *promise = future->target ? promise_of(future->target) : NULL;
     bool is_oneway = future_is_oneway(future);
@@ -17,7 +19,9 @@ static wire_Call header_for(netobj_future *future) {
                         .chain = {future->chain.items, future->chain.count},
                         .thread = future->thread,
                         .is_followed = future->is_followed,
-                        .keeps_answer = future->token && operation_reference_result(future->operation),
+                        .number = future->hold.number,
+                        .keeps_answer = future->token && !future->first_sent.was_named &&
+                                        operation_reference_result(future->operation),
                         .answer = promise ? promise->future->sent.id : 0};
     if (future->target && !promise) {
         header.index = future->target->gc.index;

@@ -74,6 +74,8 @@ struct gate_key future_gate(const netobj_future *future) {
 }
 
 void future_hold(netobj_future *future, struct list *waiting) {
+    if (future->target->gc.owner)
+        peer_start_waiting(peer_of(future->target->gc.owner), &future->patience);
     if (!future->hold.gate && !gate_enter(future->space, &future->hold, future_gate(future)))
         future_fail(future, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
     else if (waiting)

@@ -180,25 +180,34 @@ void promise_finalize(struct promise *promise) {
 
 /* ---- Waiting for one */
 
-/* Unlocked. The future that the promise has, kept; else NULL, with the result or a fault. */
+/* Unlocked. The future that the promise has, kept; else NULL, with the result or a fault. The result gets its
+ * root here, since closing the space drops the promise's link. */
 static netobj_future *look_at(struct promise *promise, struct handle **result, struct fault *fault) {
     netobj_space *space = promise->handle.space;
     space_lock(space);
     netobj_future *future = promise->future ? future_keep(promise->future) : NULL;
-    if (!future && handle_check_alive(&promise->handle, fault))
+    if (!future && handle_check_alive(&promise->handle, fault) && promise->result) {
         *result = promise->result;
+        gc_retain(&space->gc, &promise->result->gc);
+        handle_give_root(promise->result);
+    }
     space_unlock(space);
     return future;
 }
 
-netobj_error *handle_settle(struct handle **handle) {
-    struct promise *promise = *handle ? promise_of(*handle) : NULL;
+netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual) {
     struct fault fault = {0};
-    netobj_future *future = promise ? look_at(promise, handle, &fault) : NULL;
+    *usual = NULL;
+    if (handle && !handle_check_use(handle, where, &fault))
+        return error_from(&fault);
+    struct promise *promise = handle ? promise_of(handle) : NULL;
+    if (!promise)
+        *usual = netobj_retain(handle);
+    netobj_future *future = promise ? look_at(promise, usual, &fault) : NULL;
     if (!future)
         return fault.code ? error_from(&fault) : NULL;
     future_wait(future);
-    netobj_future *failed = look_at(promise, handle, &fault);
+    netobj_future *failed = look_at(promise, usual, &fault);
     netobj_error *error = failed ? outcome_as_cause(failed) : fault.code ? error_from(&fault) : NULL;
     netobj_space *space = future->space;
     space_lock(space);
@@ -208,6 +217,12 @@ netobj_error *handle_settle(struct handle **handle) {
     return error;
 }
 
+netobj_error *handle_settle_to_object(struct handle *handle, const char *where, struct handle **usual) {
+    netobj_error *error = handle_settle(handle, where, usual);
+    return error || *usual ? error
+                           : netobj_error_new(NETOBJ_INVALID, handle ? NO_RESULT : "the handle is NULL");
+}
+
 struct settling {
     struct value_check check;
     netobj_error *error;
@@ -215,14 +230,12 @@ struct settling {
 
 static bool settle_root(void *context, const netobj_type *type, void *reference, struct fault *fault) {
     struct settling *settling = context;
-    struct handle *handle = reference;
-    settling->error = handle_settle(&handle);
-    if (!settling->error && handle && !handle_check_type(handle, type->name, fault))
+    struct handle *usual;
+    settling->error = handle_settle(reference, "a result", &usual);
+    value_store_pointer((void *)settling->check.place, usual);
+    netobj_release(reference);
+    if (usual && !handle_check_type(usual, type->name, fault))
         settling->error = error_from(fault);
-    if (!settling->error && handle != reference) {
-        value_store_pointer((void *)settling->check.place, netobj_retain(handle));
-        netobj_release(reference);
-    }
     return !settling->error;
 }
 

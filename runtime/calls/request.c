@@ -72,15 +72,21 @@ void request_return_credit(struct request *request) {
     request->owes_credit = false;
 }
 
+/* With the reply at the latest, since the caller may then make its next call. */
+static void stop_counting(struct request *request) {
+    if (!request->is_counted)
+        return;
+    request->is_counted = false;
+    map_remove(&request->route->requests, request->header.id);
+    request->peer->load.calls--;
+    request->peer->load.bytes -= request->size;
+}
+
 void request_drop(struct request *request) {
     struct route *route = request->route;
     netobj_space *space = route->space;
     request_return_credit(request);
-    if (request->is_counted) {
-        map_remove(&route->requests, request->header.id);
-        request->peer->load.calls--;
-        request->peer->load.bytes -= request->size;
-    }
+    stop_counting(request);
     list_remove(&request->hold.step.node);
     gate_leave(space, &request->hold);
     list_remove(&request->arrived.node);
@@ -130,6 +136,7 @@ static void answer(struct activation *activation, netobj_error *error) {
     parcel_open(&parcel);
     wire_Reply reply = encode_outcome(&parcel, &activation->arguments, error);
     space_lock(activation->space);
+    stop_counting(request);
     if (send_reply(request, &parcel, reply) && !error && request->header.keeps_answer)
         answer_give(request->route, request->header.id, arguments_result(&activation->arguments));
     space_unlock(activation->space);

@@ -9,6 +9,8 @@
 /* Beyond this, a timeout is as good as none. */
 #define LONGEST_TIMEOUT_MS ((uint64_t)1 << 50)
 
+enum { SPARE_ANSWERS = 1 << 20 };
+
 /* ---- Waiting for answers */
 
 /* The first that is not known, or NULL. */
@@ -23,8 +25,8 @@ static struct answer *missing_input(const struct request *request) {
 static void await(struct request *request, struct answer *answer) {
     if (answer->state == ANSWER_PENDING)
         list_append(&answer->waiting, &request->hold.step.node);
-    else if (answer->delivery.fault.code)
-        request_fail(request, &answer->delivery.fault);
+    else if (answer->settlement && answer->settlement->delivery.fault.code)
+        request_fail(request, &answer->settlement->delivery.fault);
     else
         request_drop(request);
 }
@@ -61,7 +63,7 @@ static void advance(netobj_space *space, struct step *step) {
 static bool find_answer(struct route *route, uint64_t id, struct answer **answer, struct fault *fault) {
     *answer = id ? answer_find(route, id) : NULL;
     return *answer || !id ||
-           fault_set(fault, NETOBJ_LIMIT, "the owner had no room for a call that it depends on");
+           fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it names an unknown answer");
 }
 
 static bool find_answers(struct request *request, struct fault *fault) {
@@ -104,13 +106,13 @@ static bool count(struct request *request, struct fault *fault) {
     size_t share = header->is_followed ? 1 : 2, most = route->space->max_calls;
     if (!header->id)
         return true;
-    if (load->calls >= share * most || route->answers.count >= 2 * most)
+    if (load->calls >= share * most)
         return fault_set(fault, NETOBJ_LIMIT,
                          "the owner has %zu of our calls under way, which is its option `calls`", most);
     if (load->bytes + request->size > share * MAX_LOAD_BYTES)
         return fault_set(fault, NETOBJ_LIMIT, "our calls under way at the owner are over the limit of %d MiB",
                          MAX_LOAD_BYTES >> 20);
-    if (map_get(&route->requests, header->id) || map_get(&route->answers, header->id))
+    if (map_get(&route->requests, header->id))
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: two calls have one id");
     if (!map_put(&route->requests, header->id, request))
         return fault_no_memory(fault);
@@ -121,10 +123,17 @@ static bool count(struct request *request, struct fault *fault) {
     return true;
 }
 
+/* Even a call that is refused has one, since it may yet run elsewhere. So this can fail only with the route.
+ */
 static bool expect_answer(struct request *request, struct fault *fault) {
-    const wire_Call *header = &request->header;
-    return !header->id || !header->keeps_answer || answer_expect(request->route, header->id) ||
-           fault_no_memory(fault);
+    struct route *route = request->route;
+    uint64_t id = request->header.keeps_answer ? request->header.id : 0;
+    if (id && map_get(&route->answers, id))
+        return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: two calls have one id");
+    if (id && route->answers.count >= route->space->max_calls + SPARE_ANSWERS)
+        return fault_set(fault, NETOBJ_LIMIT,
+                         "too many results are kept for pipelining: see the option `calls`");
+    return !id || answer_expect(route, id) || fault_no_memory(fault);
 }
 
 static bool take_context(struct request *request, struct fault *fault) {
@@ -154,7 +163,7 @@ static void admit(netobj_space *space, struct request *request) {
     if (is_open && !request->header.index && !request->header.answer)
         look_up(space, request);
     else if (is_open && count(request, &fault) && find_answers(request, &fault) &&
-             expect_answer(request, &fault) && take_context(request, &fault))
+             take_context(request, &fault))
         advance(space, &request->hold.step);
     else
         request_fail(request, &fault);
@@ -172,10 +181,12 @@ void server_on_call(struct route *route, struct buffer *message) {
     request->size = message->size;
     request->owes_credit = true;
     request->peer = route->peer;
-    request->hold = (struct hold){.step.run = advance, .number = ++route->space->last_call};
+
     route->users++;
     gc_peer_use(&route->peer->gc);
-    if (delivery_open(&request->delivery, message, &wire_Call_type, &request->header, &fault)) {
+    if (delivery_open(&request->delivery, message, &wire_Call_type, &request->header, &fault) &&
+        expect_answer(request, &fault)) {
+        request->hold = (struct hold){.step.run = advance, .number = request->header.number};
         admit(route->space, request);
     } else {
         route_reject(route, &fault);

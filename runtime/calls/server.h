@@ -23,7 +23,12 @@ struct answer {
     struct list waiting;   /* steps */
     size_t keepers;
 
-    /* A result from the caller. If that fails to arrive, the calls that wait must say so. */
+    struct settlement *settlement;
+};
+
+/* A result from the caller. If that fails to arrive, the calls that wait must say so. */
+struct settlement {
+    struct answer *answer;
     struct delivery delivery;
     struct step arrived;
 };

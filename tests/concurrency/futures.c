@@ -197,6 +197,19 @@ TEST(starting_does_not_wait_for_a_stopped_owner) {
     free(ballast.items);
 }
 
+TEST(one_failed_dial_fails_all_the_calls_that_waited_for_it) {
+    enum { CALLS = 100 };
+    struct place place = place_start(true, "lease=1s");
+    netobj_future *futures[CALLS];
+    agent_pause(place.owner);
+    assert_error(t_Node_pid(place.door, NULL, NULL), NETOBJ_UNREACHABLE, "");
+    for (int i = 0; i < CALLS; i++)
+        assert_ok(t_Node_pid_start(place.door, &futures[i], NULL));
+    assert_true(netobj_future_wait_all(futures, CALLS, PATIENCE_MS)); /* a dial each would take minutes */
+    for (int i = 0; i < CALLS; i++)
+        assert_error(t_Node_pid_finish(futures[i], NULL), NETOBJ_UNREACHABLE, "");
+}
+
 /* ---- Deferred replies */
 
 TEST_IN_BOTH_PLACES(deferred_replies_take_no_worker, "workers=1") {

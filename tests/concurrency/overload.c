@@ -153,6 +153,21 @@ TEST(an_owner_bounds_the_calls_of_each_client) {
     start_too_many(place, "its option `calls`");
 }
 
+TEST(a_client_within_the_bound_is_never_refused_even_after_a_flood) {
+    enum { FLOOD = 2000 };
+    static netobj_future *futures[FLOOD];
+    t_Node *door = door_of(space_start(""), agent_start(LISTEN "calls=1"));
+    for (int i = 0; i < FLOOD; i++)
+        assert_ok(t_Node_echo_start(door, NULL, &futures[i], NULL));
+    assert_ok(t_Node_pid(door, NULL, NULL));
+    for (int i = 0; i < FLOOD; i++)
+        netobj_error_free(t_Node_echo_finish(futures[i], NULL));
+    for (int i = 0; i < FLOOD; i++) {
+        assert_ok(t_Node_echo_start(door, NULL, &futures[0], NULL));
+        assert_ok(t_Node_echo_finish(futures[0], NULL));
+    }
+}
+
 /* ---- Closing */
 
 TEST(closing_lets_a_running_call_finish_and_its_callbacks_in) {

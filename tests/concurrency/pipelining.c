@@ -222,6 +222,48 @@ TEST(calls_follow_a_result_to_its_owner_and_keep_their_order) {
     EVENTUALLY(is_at(third, 0, 0) && is_at(place.owner, 1, 0) && space_is_at(place.space, 1, 3));
 }
 
+TEST(calls_on_a_handle_keep_their_order_when_its_own_call_is_sent_again) {
+    struct place first = place_start(true, ""), second = {.space = first.space, .owner = agent_start(LISTEN)};
+    second.service = service_of(first.space, second.owner);
+    t_Node *door = door_of(first.space, second.owner);
+    t_Service *service;
+    netobj_future *future;
+    assert_ok(t_Service_set_kept(first.service, second.service, NULL));
+    agent_pause(first.owner);
+    assert_ok(t_Service_get_kept_start(first.service, &future, NULL));
+    assert_ok(t_Service_get_kept_pipeline(future, (netobj_object **)&service));
+    netobj_future_drop(future);
+    t_Node *node = own(deferred_by(own(service), door, NULL));
+    assert_ok(t_Node_note(node, 0, NULL));
+    agent_resume(first.owner);
+    EVENTUALLY(events_at(second, "deferred"));
+    assert_ok(t_Node_note(node, 1, NULL));
+    answer(second, 1, false);
+    int32_t notes;
+    assert_ok(t_Node_notes(node, &notes, NULL));
+    assert_int_equal(notes, 2);
+}
+
+/* Each object has a call that waits for an argument, which comes from an earlier call that is sent again to
+ * the other. */
+TEST(calls_that_are_sent_again_do_not_queue_behind_later_ones) {
+    struct place places[2] = {place_start(true, "")};
+    places[1] = (struct place){places[0].space, agent_start(LISTEN), NULL, NULL};
+    places[1].door = door_of(places[0].space, places[1].owner);
+    places[1].service = service_of(places[0].space, places[1].owner);
+    t_Node *made[2];
+    netobj_future *futures[2];
+    for (int i = 0; i < 2; i++)
+        made[i] = own(made_by(own(deferred_by(places[i].service, places[!i].door, NULL)), NULL));
+    for (int i = 0; i < 2; i++)
+        assert_ok(t_Node_echo_start(places[i].door, made[i], &futures[i], NULL));
+    for (int i = 0; i < 2; i++)
+        answer(places[i], 1, false);
+    assert_true(netobj_future_wait_all(futures, 2, PATIENCE_MS));
+    for (int i = 0; i < 2; i++)
+        assert_ok(t_Node_echo_finish(futures[i], NULL));
+}
+
 static void record_behind(struct place place, struct place source, bool refuse) {
     t_Service *recorder;
     netobj_future *futures[2];

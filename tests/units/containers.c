@@ -1,6 +1,7 @@
 /* The containers against a plain array, under seeded random changes. */
 #include "base/dict.h"
 #include "base/set.h"
+#include "base/timers.h"
 #include "test.h"
 
 enum { KEYS = 300, STEPS = 100000 };
@@ -53,4 +54,24 @@ TEST(a_set_holds_what_was_added) {
         assert_int_equal(set.count, count);
     }
     set_free(&set);
+}
+
+TEST(the_first_timer_is_the_one_that_is_due_first) {
+    static struct timer timers[KEYS];
+    bool is_set[KEYS] = {false};
+    timer_heap heap = {0};
+    uint64_t seed = 3;
+    for (int step = 0; step < STEPS; step++) {
+        uint64_t i = test_random(&seed) % KEYS, earliest = UINT64_MAX;
+        is_set[i] = should_add(&seed, step);
+        if (is_set[i])
+            assert_true(timers_set(&heap, &timers[i], test_random(&seed) % 1000));
+        else
+            timers_stop(&heap, &timers[i]);
+        for (size_t k = 0; k < KEYS; k++)
+            if (is_set[k] && timers[k].due < earliest)
+                earliest = timers[k].due;
+        assert_int_equal(timers_first(&heap) ? timers_first(&heap)->due : UINT64_MAX, earliest);
+    }
+    free(heap.items);
 }
