@@ -1,2 +1,3 @@
+add_subdirectory(chat)
 add_subdirectory(demo)
 add_subdirectory(naming)

@@ -10,3 +10,12 @@ if(TARGET naming-server)
              COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/naming-client.sh $<TARGET_FILE_DIR:naming-client>)
     set_tests_properties(examples-naming_client_makes_and_drops_a_ring PROPERTIES TIMEOUT 300)
 endif()
+
+# Runs EXAMPLE.sh on the folder that holds the program.
+function(example_script example claim program)
+    add_test(NAME examples-${example}_${claim}
+             COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${example}.sh $<TARGET_FILE_DIR:${program}>)
+    set_tests_properties(examples-${example}_${claim} PROPERTIES TIMEOUT 300)
+endfunction()
+
+example_script(chat rooms_go_after_a_drop_an_exit_or_a_kill chat-server)
