@@ -19,3 +19,4 @@ function(example_script example claim program)
 endfunction()
 
 example_script(chat rooms_go_after_a_drop_an_exit_or_a_kill chat-server)
+example_script(pool answers_every_job_once pool-boss)
