@@ -20,3 +20,6 @@ endfunction()
 
 example_script(chat rooms_go_after_a_drop_an_exit_or_a_kill chat-server)
 example_script(pool answers_every_job_once pool-boss)
+if(TARGET uv-auctioneer)
+    example_script(uv loop_answers_deferred_bids uv-auctioneer)
+endif()
