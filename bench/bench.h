@@ -53,6 +53,16 @@ void await_cells(uint64_t count);
 void await_rest(void);
 uint64_t total(netobj_counter counter);
 
+/* ---- delay.c */
+
+/* Takes one connection on the port that it returns, and passes it on to `port`, each way `seconds` later. */
+uint16_t delay_start(uint16_t port, double seconds);
+void delay_await_end(void);
+
+/* ---- pipelining.c */
+
+void measure_pipelining(void);
+
 /* ---- promptness.c */
 
 void measure_release(void);

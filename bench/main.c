@@ -1,4 +1,4 @@
-/* netobj-bench: measures the collector against its targets. docs/performance.md gives each method. */
+/* netobj-bench: measures netobj against its targets. docs/performance.md gives each method. */
 #include "bench.h"
 
 #include <stdio.h>
@@ -9,10 +9,11 @@ enum { MAX_FIGURES = 64, QUICK_DIVISOR = 50 };
 static const struct benchmark {
     const char *name;
     void (*measure)(void);
-} benchmarks[] = {{"release", measure_release}, {"crash", measure_crash}, {"cycles", measure_cycles},
-                  {"spaces", measure_spaces},   {"depth", measure_depth}, {"steps", measure_steps},
-                  {"pauses", measure_pauses},   {"calls", measure_calls}, {"idling", measure_idling},
-                  {"memory", measure_memory},   {"pings", measure_pings}, {"churn", measure_churn}};
+} benchmarks[] = {{"release", measure_release},      {"crash", measure_crash}, {"cycles", measure_cycles},
+                  {"spaces", measure_spaces},        {"depth", measure_depth}, {"steps", measure_steps},
+                  {"pauses", measure_pauses},        {"calls", measure_calls}, {"idling", measure_idling},
+                  {"memory", measure_memory},        {"pings", measure_pings}, {"churn", measure_churn},
+                  {"pipelining", measure_pipelining}};
 enum { BENCHMARKS = sizeof benchmarks / sizeof benchmarks[0] };
 
 static struct figure {

@@ -36,8 +36,15 @@ METHOD(poke, ) {
     return NULL;
 }
 
+static bench_Cell *new_cell(bench_Cell *target);
+
+METHOD(spawn, bench_Cell **result, ) {
+    *result = new_cell(NULL);
+    return NULL;
+}
+
 static bench_Cell *new_cell(bench_Cell *target) {
-    static const bench_Cell_methods methods = {.poke = poke};
+    static const bench_Cell_methods methods = {.poke = poke, .spawn = spawn};
     bench_Cell *cell = must_have(bench_Cell_new(space, &methods, NULL));
     must(netobj_link(cell, target));
     return cell;
