@@ -15,8 +15,8 @@ struct netobj_error {
     void *value;                  /* its fields, with a root for each reference */
 };
 
-netobj_error *error_no_memory(void);
-netobj_error *error_from(const struct fault *fault);
+netobj_error *error_no_memory(void) __attribute__((returns_nonnull));
+netobj_error *error_from(const struct fault *fault) __attribute__((returns_nonnull));
 
 /* Takes over a value from malloc, with its roots. */
 netobj_error *error_of_exception(const netobj_type *type, void *value);

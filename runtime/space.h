@@ -96,7 +96,7 @@ static inline netobj_space *space_of(struct gc *gc) {
 
 extern const struct gc_host collector_host;
 bool collector_start(netobj_space *space);
-void *finalizers_run(void *space);
+void *finalizers_run(void *argument); /* the space */
 
 /* Runs a brief job on the finalizers' thread. */
 void finalizers_post(netobj_space *space, struct job *job);

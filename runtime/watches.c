@@ -135,7 +135,8 @@ void watches_on_evicted(struct gc *gc, struct gc_peer *peer) {
 
 /* False if its watcher is running. */
 static bool end(struct watch *watch) {
-    netobj_space *space = watch->handle->space;
+    netobj_space *space =
+        watch->handle->space; // NOLINT(clang-analyzer-unix.Malloc): freed ones are in no list
     detach(watch);
     if (watch->job.place == JOB_STARTED)
         return false;
@@ -153,7 +154,7 @@ void watches_end(struct handle *handle) {
 
 void watches_end_all(netobj_space *space) {
     for (struct watch *watch; (watch = LIST_FIRST_ITEM(&space->watches, struct watch, node));)
-        end(watch); // NOLINT(clang-analyzer-unix.Malloc): a freed watch has left the list
+        end(watch);
     map_free(&space->watches_by_handle);
 }
 
@@ -203,7 +204,7 @@ static netobj_error *start_on_usual(struct watch wanted, netobj_domain *domain) 
     bool is_attached = attach(watch, &fault);
     space_unlock(wanted.handle->space);
     if (is_attached)
-        return NULL;
+        return NULL; // NOLINT(clang-analyzer-unix.Malloc): the space has it
     free(watch);
     return error_from(&fault);
 }

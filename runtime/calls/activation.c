@@ -81,6 +81,8 @@ static bool perform(struct activation *activation) {
         conclude(activation, error, false);
         return true;
     }
+    activation->call.deadline_ms = call_deadline(&activation->call); /* a hook may have shortened it */
+    activation->call.timeout_ms = -1;
     if (activation->job.lane && !is_built_in(&activation->method)) {
         space_lock(space);
         lanes_note_start(&activation->job);

@@ -215,7 +215,8 @@ static void run(netobj_space *space, struct job *job) {
     else
         netobj_future_then(future, NULL, on_ready, unary);
     space_lock(space);
-    unary->keepers -= error != NULL;
+    if (error)
+        unary->keepers--;
 }
 
 static void finish(netobj_space *space, struct job *job) {

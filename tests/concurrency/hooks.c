@@ -101,6 +101,12 @@ TEST_IN_BOTH_PLACES(a_hook_can_give_every_call_a_timeout, "") {
     assert_error(t_Node_wait_for_gate(place.door, NULL), NETOBJ_TIMEOUT, "");
 }
 
+TEST(an_owners_hook_can_shorten_the_time_of_a_method) {
+    struct place place = place_start(false, "");
+    assert_ok(netobj_add_hooks(place.space, NETOBJ_SIDE_OWNER, hurry, NULL, NULL));
+    assert_error(t_Service_pass(place.service, NO_PATH, t_Errand_SPIN, NULL, NULL), NETOBJ_TIMEOUT, "");
+}
+
 static netobj_error *ask_target(void *context UNUSED, netobj_call *call, void **note UNUSED) {
     bool is_own_question = strcmp(netobj_call_operation(call), "_get_label") == 0;
     return is_own_question ? NULL : t_Node_get_label(netobj_call_target(call), NULL, call);

@@ -123,25 +123,25 @@ TEST_IN_BOTH_PLACES(revoking_refuses_calls_that_have_not_started_and_spares_thos
 }
 
 TEST(an_owner_is_told_each_time_that_its_last_client_leaves_and_before_the_finalizer) {
-    struct agent *owner = agent_start(LISTEN "lease=2s"), *other = agent_start("");
+    struct agent *owner = agent_start(LISTEN "lease=2s"), *client = agent_start("");
     netobj_space *space = space_start("");
     t_Node *door = door_of(space, owner), *node;
     t_Service *service = service_of(space, owner);
     order(owner, "new watched");
-    introduce(other, "door", owner);
-    order(other, "fetch door watched");
+    introduce(client, "door", owner);
+    order(client, "fetch door watched");
     assert_ok(t_Node_fetch(door, "watched", &node, NULL));
     assert_ok(t_Service_watch_clients(service, node, NULL));
     netobj_release(node);
     pause_ms(100);
     assert_int_equal(events(owner, "deserted"), 0);
-    order(other, "release watched");
+    order(client, "release watched");
     EVENTUALLY(events(owner, "deserted") == 1);
 
-    order(other, "fetch door watched");
+    order(client, "fetch door watched");
     order(owner, "release watched");
     EVENTUALLY(count(owner, NETOBJ_COUNT_PINS) == 0);
-    agent_kill(other);
+    agent_kill(client);
     EVENTUALLY(events(owner, "finalized:watched"));
     assert_int_equal(events(owner, "deserted"), 2);
     assert_int_equal(events(owner, "wrong"), 0);
