@@ -6,16 +6,22 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SMALLEST_CAPACITY = 128 };
+/* A few bytes often follow a long run, and should not make it move. */
+enum { SLACK = 256 };
 
-uint8_t *buffer_extend(struct buffer *buffer, size_t size) {
-    size_t room = !buffer->capacity && size < SMALLEST_CAPACITY ? SMALLEST_CAPACITY : size;
-    if (buffer->failed || !array_reserve(&buffer->bytes, &buffer->capacity, buffer->size, room, 1)) {
+uint8_t *buffer_grow(struct buffer *buffer, size_t size) {
+    uint8_t *bytes = buffer->is_borrowed ? NULL : buffer->bytes;
+
+    if (buffer->failed || size > SIZE_MAX - SLACK ||
+        !array_reserve(&bytes, &buffer->capacity, buffer->size, size + SLACK, 1)) {
         buffer->failed = true;
         return NULL;
     }
-    buffer->size += size;
-    return buffer->bytes + buffer->size - size;
+    if (buffer->is_borrowed)
+        memcpy(bytes, buffer->bytes, buffer->size);
+    buffer->is_borrowed = false;
+    buffer->bytes = bytes;
+    return bytes + buffer->size;
 }
 
 void buffer_append(struct buffer *buffer, const void *bytes, size_t size) {
@@ -55,7 +61,8 @@ char *buffer_take_text(struct buffer *buffer) {
 }
 
 void buffer_free(struct buffer *buffer) {
-    free(buffer->bytes);
+    if (buffer->bytes && !buffer->is_borrowed)
+        free(buffer->bytes);
     *buffer = (struct buffer){0};
 }
 

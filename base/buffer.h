@@ -14,7 +14,11 @@ struct buffer {
     uint8_t *bytes;
     size_t size, capacity;
     bool failed;
+    bool is_borrowed; /* `bytes` is room of its user's, until it outgrows that */
 };
+
+/* An empty buffer that starts out in an array. */
+#define BUFFER_IN(room) ((struct buffer){(room), 0, sizeof(room), false, true})
 
 /* A borrowed run of bytes. */
 struct span {
@@ -22,13 +26,28 @@ struct span {
     size_t size;
 };
 
-/* Grows the buffer by `size` bytes and returns them unset, or NULL. */
-uint8_t *buffer_extend(struct buffer *buffer, size_t size);
+/* For buffer_reserve. */
+uint8_t *buffer_grow(struct buffer *buffer, size_t size);
+
+/* Room for `size` more bytes, or NULL. */
+static inline uint8_t *buffer_reserve(struct buffer *buffer, size_t size) {
+    return size < buffer->capacity - buffer->size && !buffer->failed ? buffer->bytes + buffer->size
+                                                                     : buffer_grow(buffer, size);
+}
+
+/* The same, and they count as written. */
+static inline uint8_t *buffer_extend(struct buffer *buffer, size_t size) {
+    uint8_t *room = buffer_reserve(buffer, size);
+    buffer->size += room ? size : 0;
+    return room;
+}
+
 void buffer_append(struct buffer *buffer, const void *bytes, size_t size);
 void buffer_printf(struct buffer *buffer, const char *format, ...) PRINTF_LIKE(2, 3);
 void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments) PRINTF_LIKE(2, 0);
 
-/* Empties the buffer and returns what it held as a string for `free`, or NULL if it had failed. */
+/* Empties the buffer and returns what it held as a string for `free`, or NULL if it had failed. It may not be
+ * borrowed. */
 char *buffer_take_text(struct buffer *buffer);
 void buffer_free(struct buffer *buffer);
 

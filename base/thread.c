@@ -1,15 +1,22 @@
 #include "base/thread.h"
 
+#include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
-uint64_t monotonic_ms(void) {
+uint64_t monotonic_ns(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+uint64_t monotonic_ms(void) {
+    return monotonic_ns() / 1000000;
 }
 
 void signals_block(sigset_t *previous) {
@@ -59,10 +66,25 @@ uint64_t thread_cpu_us(struct thread_id thread) {
     return (uint64_t)used.tv_sec * 1000000 + (uint64_t)used.tv_nsec / 1000;
 }
 
-void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ms) {
-    struct timespec deadline = {(time_t)(deadline_ms / 1000), (long)(deadline_ms % 1000) * 1000000};
-    if (deadline_ms == UINT64_MAX)
+void condition_wait_until_ns(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ns) {
+    struct timespec deadline = {(time_t)(deadline_ns / 1000000000), (long)(deadline_ns % 1000000000)};
+    if (deadline_ns == UINT64_MAX)
         pthread_cond_wait(condition, lock);
     else
         pthread_cond_clockwait(condition, lock, CLOCK_MONOTONIC, &deadline);
+}
+
+void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ms) {
+    condition_wait_until_ns(condition, lock,
+                            deadline_ms < UINT64_MAX / 1000000 ? deadline_ms * 1000000 : UINT64_MAX);
+}
+
+/* The descriptor is readable while the process waits for its parent. */
+bool process_has_ended(pid_t process) {
+    struct pollfd handle = {(int)syscall(SYS_pidfd_open, process, 0), POLLIN, 0};
+    if (handle.fd < 0)
+        return errno == ESRCH;
+    bool has_ended = poll(&handle, 1, 0) == 1;
+    close(handle.fd);
+    return has_ended;
 }

@@ -8,6 +8,7 @@
 #include <stdint.h>
 
 uint64_t monotonic_ms(void);
+uint64_t monotonic_ns(void);
 
 /* Blocks the signals that are meant for the program, until the caller restores `previous`. Threads started
  * meanwhile inherit that, so a handler of the program's never runs on one of ours. */
@@ -30,5 +31,10 @@ uint64_t thread_cpu_us(struct thread_id thread);
 
 /* Waits until signalled, or until monotonic_ms() reaches the deadline, which may be UINT64_MAX. */
 void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ms);
+
+void condition_wait_until_ns(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ns);
+
+/* False if it lives, or if the system won't say. */
+bool process_has_ended(pid_t process);
 
 #endif

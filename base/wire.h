@@ -1,10 +1,20 @@
-/* The Protocol Buffers wire format: varints, and fields with a number and a wire type. */
-#ifndef RPC_WIRE_H
-#define RPC_WIRE_H
+/* The Protocol Buffers wire format: varints, and fields with a number and a wire type. What runs once for
+ * each field is inline. */
+#ifndef BASE_WIRE_H
+#define BASE_WIRE_H
 
 #include "base/buffer.h"
 
+#include <endian.h>
+#include <string.h>
+
 enum wire_type { WIRE_VARINT = 0, WIRE_FIXED64 = 1, WIRE_BYTES = 2, WIRE_FIXED32 = 5 };
+
+enum {
+    WIRE_LONGEST_NUMBER = 10,
+    WIRE_LONGEST_FIELD = 15 /* a key and a number */,
+    WIRE_HIGHEST_ID = (1 << 29) - 1
+};
 
 struct wire_field {
     uint32_t id;
@@ -13,6 +23,25 @@ struct wire_field {
     struct span bytes; /* of WIRE_BYTES */
 };
 
+/* ---- Writing to room for the longest case. These return the end of what they wrote. */
+
+static inline uint8_t *wire_write_number(uint8_t *out, enum wire_type type, uint64_t number) {
+    if (type != WIRE_VARINT) {
+        memcpy(out, &(uint64_t){htole64(number)}, 8);
+        return out + (type == WIRE_FIXED32 ? 4 : 8);
+    }
+    for (; number >= 0x80; number >>= 7)
+        *out++ = (uint8_t)(number | 0x80);
+    *out = (uint8_t)number;
+    return out + 1;
+}
+
+static inline uint8_t *wire_write_key(uint8_t *out, uint32_t id, enum wire_type type) {
+    return wire_write_number(out, WIRE_VARINT, id << 3 | type);
+}
+
+/* ---- Writing to a buffer */
+
 void wire_put_number(struct buffer *out, enum wire_type type, uint64_t number);
 void wire_put_key(struct buffer *out, uint32_t id, enum wire_type type);
 void wire_put_varint(struct buffer *out, uint32_t id, uint64_t number);
@@ -20,13 +49,58 @@ void wire_put_text(struct buffer *out, uint32_t id, const char *text);
 void wire_put_bytes(struct buffer *out, uint32_t id, const void *bytes, size_t size);
 
 /* A WIRE_BYTES field whose size is not known yet: begin, write its content, and end with what begin returned.
- */
+ * Content of 128 bytes or more is moved up at the end. */
 size_t wire_begin(struct buffer *out, uint32_t id);
 void wire_end(struct buffer *out, size_t start);
 
-/* These take from the front of `in`, and return false if it is malformed. */
-bool wire_take_number(struct span *in, enum wire_type type, uint64_t *number);
-bool wire_take_field(struct span *in, struct wire_field *field);
+/* The same with no move, for up to 256 MiB: the size always takes four bytes. */
+size_t wire_begin_long(struct buffer *out, uint32_t id);
+void wire_end_long(struct buffer *out, size_t start);
+
+/* ---- Reading. These take from the front of `in`, and return false if it is malformed. */
+
+static inline bool wire_take_varint(struct span *in, uint64_t *number) {
+    uint64_t bits = 0;
+    for (size_t i = 0; i < in->size && i < WIRE_LONGEST_NUMBER; i++) {
+        uint8_t byte = in->bytes[i];
+        bits |= (uint64_t)(byte & 0x7f) << 7 * i;
+        if (byte < 0x80) {
+            *in = span_after(*in, i + 1);
+            *number = bits;
+            return true;
+        }
+    }
+    return false;
+}
+
+static inline bool wire_take_number(struct span *in, enum wire_type type, uint64_t *number) {
+    uint64_t bits = 0;
+    if (type == WIRE_VARINT)
+        return wire_take_varint(in, number);
+    if (type == WIRE_FIXED64 && in->size >= 8)
+        memcpy(&bits, in->bytes, 8);
+    else if (type == WIRE_FIXED32 && in->size >= 4)
+        memcpy(&bits, in->bytes, 4);
+    else
+        return false;
+    *in = span_after(*in, type == WIRE_FIXED32 ? 4 : 8);
+    *number = le64toh(bits);
+    return true;
+}
+
+static inline bool wire_take_field(struct span *in, struct wire_field *field) {
+    uint64_t key, size;
+    if (!wire_take_varint(in, &key) || key >> 3 == 0 || key >> 3 > WIRE_HIGHEST_ID)
+        return false;
+    *field = (struct wire_field){.id = (uint32_t)(key >> 3), .type = (enum wire_type)(key & 7)};
+    if (field->type != WIRE_BYTES)
+        return wire_take_number(in, field->type, &field->number);
+    if (!wire_take_varint(in, &size) || size > in->size)
+        return false;
+    field->bytes = (struct span){in->bytes, (size_t)size};
+    *in = span_after(*in, (size_t)size);
+    return true;
+}
 
 /* The last WIRE_BYTES field with that number, which is empty if there is none. False if `in` is malformed. */
 bool wire_find_bytes(struct span in, uint32_t id, struct span *bytes);

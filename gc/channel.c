@@ -42,7 +42,11 @@ static void flush_within(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
     if (peer->channel.flush_at <= gc->now + delay)
         return;
     peer->channel.flush_at = gc->now + delay;
-    peer_stir(gc, peer);
+    peer_make_busy(gc, peer);
+    if (gc->host->wake_to_flush)
+        gc->host->wake_to_flush(gc, peer, delay);
+    else
+        gc->host->wake(gc);
 }
 
 void channel_break(struct gc *gc, struct gc_peer *peer) {

@@ -165,6 +165,9 @@ struct gc_host {
     void (*lost)(struct gc *gc, struct gc_object *object);     /* its `loss` has been set */
     void (*deserted)(struct gc *gc, struct gc_object *object); /* its last client has left */
     void (*evicted)(struct gc *gc, struct gc_peer *peer); /* it has left, or was silent for another lease */
+
+    /* If it is not NULL, this stands in for `wake` where only a packet to the peer is due, in `delay`. */
+    void (*wake_to_flush)(struct gc *gc, struct gc_peer *peer, gc_ms delay);
 };
 
 struct gc_counts {
@@ -264,6 +267,9 @@ void gc_peer_unreachable(struct gc *gc, struct gc_peer *peer);
 
 /* The peer will never speak or listen again: all that it held is dropped at once. */
 void gc_peer_left(struct gc *gc, struct gc_peer *peer);
+
+/* The peer is surely dead, so its lease need not run out. */
+void gc_peer_died(struct gc *gc, struct gc_peer *peer);
 
 void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc_ms now);
 

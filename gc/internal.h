@@ -140,6 +140,7 @@ bool channel_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice);
 
 /* Makes gc_run look at the peer. */
 void peer_stir(struct gc *gc, struct gc_peer *peer);
+void peer_make_busy(struct gc *gc, struct gc_peer *peer); /* the same, without waking the host */
 
 /* Learns the peer's epoch from something that it sent, and says whether that belongs to the current epochs.
  */

@@ -54,9 +54,13 @@ void gc_peer_allow_tracing(struct gc_peer *peer) {
     peer->may_trace = true;
 }
 
-void peer_stir(struct gc *gc, struct gc_peer *peer) {
+void peer_make_busy(struct gc *gc, struct gc_peer *peer) {
     if (!list_is_linked(&peer->busy_node))
         list_append(&gc->busy_peers, &peer->busy_node);
+}
+
+void peer_stir(struct gc *gc, struct gc_peer *peer) {
+    peer_make_busy(gc, peer);
     gc->host->wake(gc);
 }
 
@@ -136,6 +140,11 @@ void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
     }
     if (gc->shut_down)
         listing_run(gc, peer, &(struct gc_slice){SIZE_MAX, GC_NEVER});
+}
+
+void gc_peer_died(struct gc *gc, struct gc_peer *peer) {
+    if (!peer->left)
+        evict(gc, peer);
 }
 
 static bool is_needed(const struct gc_peer *peer) {

@@ -1,7 +1,8 @@
 # The value encoder builds without gRPC.
 netobj_layer(netobj_values decode.c encode.c types.c value.c)
 
-netobj_layer(netobj_rpc address.c base64.c connection.c frame.c handshake.c identity.c outbox.c
-             grpc/streams.c grpc/transport.c grpc/visits.c)
+netobj_layer(netobj_rpc address.c base64.c connection.c frame.c handshake.c identity.c outbox.c spin.c
+             grpc/streams.c grpc/transport.c grpc/visits.c
+             sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c sockets/transport.c sockets/unix.c)
 netobj_generate(TARGET netobj_rpc IDL handshake.idl PLAIN)
 target_include_directories(netobj_rpc SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS} ${SODIUM_INCLUDE_DIRS})

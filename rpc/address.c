@@ -4,10 +4,11 @@
 #include <string.h>
 #include <unistd.h>
 
-#define SCHEME "grpc://"
 #define DIGITS "0123456789"
 #define NAME_CHARACTERS DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-_"
 #define IPV6_CHARACTERS DIGITS "abcdefABCDEF:."
+
+static const char *const prefixes[SCHEMES] = {"unix:", "tcp://", "grpc://"};
 
 static size_t host_length(const char *host) {
     if (host[0] != '[')
@@ -16,11 +17,9 @@ static size_t host_length(const char *host) {
     return inside && host[1 + inside] == ']' ? inside + 2 : 0;
 }
 
-/* What is wrong with address->text, or NULL. */
-static const char *split(struct address *address) {
-    if (strncmp(address->text, SCHEME, strlen(SCHEME)) != 0)
-        return "it must start with " SCHEME;
-    const char *host = address->text + strlen(SCHEME);
+/* These three return what is wrong, or NULL. */
+
+static const char *split_host(struct address *address, const char *host) {
     size_t length = host_length(host);
     if (!length || length >= sizeof address->host)
         return "it needs a host name or an IP address";
@@ -36,6 +35,29 @@ static const char *split(struct address *address) {
     return NULL;
 }
 
+static const char *split_path(struct address *address, const char *path) {
+    size_t length = strlen(path);
+    if (!length || path[length - 1] == '/')
+        return "it needs the path of a socket";
+    if (length >= sizeof address->host)
+        return "the path is over 255 bytes";
+    memcpy(address->host, path, length);
+    text_make_printable(address->host);
+    if (strchr(path, ',') || strcmp(address->host, path) != 0)
+        return "the path may have no comma or control character";
+    return NULL;
+}
+
+static const char *split(struct address *address) {
+    for (enum scheme scheme = 0; scheme < SCHEMES; scheme++) {
+        size_t length = strlen(prefixes[scheme]);
+        address->scheme = scheme;
+        if (strncmp(address->text, prefixes[scheme], length) == 0)
+            return (scheme == SCHEME_UNIX ? split_path : split_host)(address, address->text + length);
+    }
+    return "it must start with grpc://, tcp:// or unix:";
+}
+
 bool address_parse(const char *text, size_t length, struct address *address, struct fault *fault) {
     *address = (struct address){0};
     if (length >= sizeof address->text)
@@ -43,9 +65,9 @@ bool address_parse(const char *text, size_t length, struct address *address, str
     memcpy(address->text, text, length);
     const char *problem = split(address);
     if (problem)
-        return fault_set(fault, NETOBJ_INVALID,
-                         "\"%.80s\" is not an address like " SCHEME "127.0.0.1:7000: %s", address->text,
-                         problem);
+        return fault_set(fault, NETOBJ_INVALID, "\"%.80s\" is not an address like %s%s: %s", address->text,
+                         prefixes[address->scheme],
+                         address->scheme == SCHEME_UNIX ? "/run/bank.sock" : "127.0.0.1:7000", problem);
     return true;
 }
 
@@ -56,9 +78,26 @@ bool address_take(const char **list, struct address *address, struct fault *faul
     return address_parse(text, length, address, fault);
 }
 
-void address_set_port(struct address *address, unsigned port) {
-    address->port = port;
-    snprintf(address->text, sizeof address->text, SCHEME "%s:%hu", address->host, (unsigned short)port);
+bool address_ranked(const char *list, size_t rank, struct address *address) {
+    struct fault ignored;
+    for (enum scheme scheme = 0; scheme < SCHEMES; scheme++)
+        for (const char *rest = *list ? list : NULL; rest;)
+            if (address_take(&rest, address, &ignored) && address->scheme == scheme && rank-- == 0)
+                return true;
+    return false;
+}
+
+void address_update(struct address *address) {
+    snprintf(address->text, sizeof address->text, "%s%s", prefixes[address->scheme], address->host);
+    size_t length = strlen(address->text);
+    if (address->scheme != SCHEME_UNIX)
+        snprintf(address->text + length, sizeof address->text - length, ":%u", address->port);
+}
+
+void address_bare_host(const struct address *address, char host[HOST_SIZE]) {
+    bool is_bracketed = address->host[0] == '[';
+    snprintf(host, HOST_SIZE, "%.*s", (int)strlen(address->host) - 2 * is_bracketed,
+             address->host + is_bracketed);
 }
 
 void address_make_dialable(struct address *address) {
@@ -67,6 +106,6 @@ void address_make_dialable(struct address *address) {
         return;
     if (gethostname(name, sizeof name - 1) == 0 && name[0] && !name[strspn(name, NAME_CHARACTERS)]) {
         memcpy(address->host, name, sizeof name);
-        address_set_port(address, address->port);
+        address_update(address);
     }
 }

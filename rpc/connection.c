@@ -5,6 +5,9 @@
 /* A peer that reads nothing gets no more packets than this queued for it. The collector sends them again. */
 enum { MAX_CONTROL_BACKLOG = 1 << 20 };
 
+/* A longer message is written from where it is, at once. */
+enum { SHORT_MESSAGE_SIZE = 4 << 10 };
+
 static const struct connection_events *events_of(const struct connection *connection) {
     return connection->endpoint->events;
 }
@@ -14,46 +17,60 @@ static const struct connection_events *events_of(const struct connection *connec
 void connection_send_control(struct connection *connection, enum frame_kind kind, struct buffer *body) {
     outbox_add_control(&connection->outbox, kind, buffer_span(body));
     if (body->failed)
-        connection->outbox.control.failed = true;
+        connection->outbox.run.failed = true;
     buffer_free(body);
 }
 
 void connection_send_packet(struct connection *connection, struct span packet) {
-    if (connection->state == CONNECTION_OPEN && connection->outbox.control.size < MAX_CONTROL_BACKLOG)
+    if (connection->state == CONNECTION_OPEN && connection->outbox.run.size < MAX_CONTROL_BACKLOG)
         outbox_add_control(&connection->outbox, FRAME_PACKET, packet);
+}
+
+static void write_run(struct connection *connection, struct span last, bool has_sequel) {
+    struct outbox *outbox = &connection->outbox;
+    if (outbox->run.failed)
+        return;
+    struct run run = {{buffer_span(&outbox->run), last}, has_sequel};
+    connection->writing = !connection->pipe->transport->write(connection->pipe, &run);
+    outbox_clear_run(outbox);
 }
 
 void connection_send(struct connection *connection, enum frame_kind kind, uint64_t order_key,
                      struct buffer *message) {
+    struct outbox *outbox = &connection->outbox;
+    bool is_short = message->size <= SHORT_MESSAGE_SIZE;
     if (connection->state != CONNECTION_OPEN)
         return;
-    if (message->failed || !outbox_add_message(&connection->outbox, kind, order_key, message))
-        connection->outbox.control.failed = true;
+    if (message->failed)
+        outbox->run.failed = true;
+    else if ((!is_short && connection->writing) || !outbox_let_through(outbox, kind, message->size))
+        outbox->run.failed |= !outbox_add_message(outbox, kind, order_key, message);
+    else if (is_short)
+        buffer_append(&outbox->run, message->bytes, message->size);
+    else
+        write_run(connection, buffer_span(message), false);
 }
 
 bool connection_flush(struct connection *connection) {
     if (connection->writing || connection->state == AWAITING_PIPE || connection->state == CLOSED)
         return true;
-    struct buffer frames = outbox_take(&connection->outbox);
-    bool lost = frames.failed;
-    if (frames.size && !lost) {
-        connection->writing = true;
-        connection->pipe->transport->write(connection->pipe, &frames);
-    }
-    buffer_free(&frames);
-    connection->outbox.control.failed = lost;
-    return !lost;
+    bool has_sequel = outbox_fill_run(&connection->outbox);
+    if (connection->outbox.run.size)
+        write_run(connection, (struct span){0}, has_sequel);
+    return !connection->outbox.run.failed;
 }
 
-void connection_grant(struct connection *connection, size_t call_size) {
+bool connection_grant(struct connection *connection, size_t call_size) {
     connection->credit_to_return += credit_for(call_size);
     if (connection->credit_to_return < CREDIT_WINDOW / 16 || connection->state != CONNECTION_OPEN)
-        return;
-    struct buffer body = {0};
+        return false;
+    uint8_t room[WIRE_LONGEST_NUMBER];
+    struct buffer body = BUFFER_IN(room);
     wire_put_number(&body, WIRE_VARINT, connection->credit_to_return);
     connection_send_control(connection, FRAME_CREDIT, &body);
     connection->credit_taken -= connection->credit_to_return;
     connection->credit_to_return = 0;
+    return true;
 }
 
 void connection_part(struct connection *connection, const char *reason) {
@@ -95,16 +112,14 @@ static bool take_credit(struct connection *connection, struct span body, struct 
     return true;
 }
 
-static bool deliver(struct connection *connection, uint8_t kind, struct buffer message, struct fault *fault) {
+static bool deliver(struct connection *connection, uint8_t kind, struct message_in message,
+                    struct fault *fault) {
     if (kind == FRAME_CALL)
-        connection->credit_taken += credit_for(message.size);
-    bool ok = message.failed
-                  ? fault_no_memory(fault)
-                  : connection->credit_taken <= CREDIT_WINDOW || malformed(fault, "a call without credit");
-    if (ok)
-        events_of(connection)->message(connection, (enum frame_kind)kind, &message);
-    buffer_free(&message);
-    return ok;
+        connection->credit_taken += credit_for(message.bytes.size);
+    if (connection->credit_taken > CREDIT_WINDOW)
+        return malformed(fault, "a call without credit");
+    events_of(connection)->message(connection, (enum frame_kind)kind, message);
+    return true;
 }
 
 static struct chunks *find_stream(struct connection *connection, uint32_t id) {
@@ -115,24 +130,28 @@ static struct chunks *find_stream(struct connection *connection, uint32_t id) {
 }
 
 static bool take_chunk(struct connection *connection, const struct frame *frame, struct fault *fault) {
-    struct chunks whole = {.kind = frame->kind};
-    struct chunks *stream = frame->stream ? find_stream(connection, frame->stream) : &whole;
-    if (!stream && (stream = find_stream(connection, 0)))
+    struct chunks *stream = frame->stream ? find_stream(connection, frame->stream) : NULL;
+    if (!stream && frame->stream && (stream = find_stream(connection, 0)))
         *stream = (struct chunks){.id = frame->stream, .kind = frame->kind};
-    if (!stream || stream->kind != frame->kind || (frame->more && !frame->stream))
+    if (!stream || stream->kind != frame->kind)
         return malformed(fault, "a chunk fits no stream");
     if (frame->body.size > MAX_MESSAGE_SIZE - stream->bytes.size)
         return fault_set(fault, NETOBJ_LIMIT, "a message is over the limit of %d MiB",
                          MAX_MESSAGE_SIZE >> 20);
     buffer_append(&stream->bytes, frame->body.bytes, frame->body.size);
+    if (stream->bytes.failed)
+        return fault_no_memory(fault);
     if (frame->more)
-        return !stream->bytes.failed || fault_no_memory(fault);
-    struct buffer message = stream->bytes;
+        return true;
+    struct buffer whole = stream->bytes;
     *stream = (struct chunks){0};
-    return deliver(connection, frame->kind, message, fault);
+    bool ok = deliver(connection, frame->kind, (struct message_in){buffer_span(&whole), &whole}, fault);
+    buffer_free(&whole);
+    return ok;
 }
 
-static bool take_frame(struct connection *connection, const struct frame *frame, struct fault *fault) {
+static bool take_frame(struct connection *connection, const struct frame *frame, struct buffer *home,
+                       struct fault *fault) {
     if (frame->kind == FRAME_GOODBYE)
         return take_goodbye(connection, frame->body, fault);
     if (connection->state == AWAITING_HELLO && frame->kind == FRAME_HELLO)
@@ -146,7 +165,10 @@ static bool take_frame(struct connection *connection, const struct frame *frame,
     case FRAME_PACKET: events_of(connection)->packet(connection, frame->body); return true;
     case FRAME_CALL:
     case FRAME_REPLY:
-    case FRAME_NOTICE: return take_chunk(connection, frame, fault);
+    case FRAME_NOTICE:
+        return frame->stream || frame->more
+                   ? take_chunk(connection, frame, fault)
+                   : deliver(connection, frame->kind, (struct message_in){frame->body, home}, fault);
     default: return malformed(fault, "its kind is unknown or out of place");
     }
 }
@@ -174,13 +196,19 @@ static void look_for_goodbye(struct connection *connection, struct span frames) 
             take_goodbye(connection, frame.body, &fault);
 }
 
-static void on_received(struct pipe *pipe, struct span frames) {
+static bool refuse_run(const struct connection *connection, struct fault *fault) {
+    return malformed(fault, connection->state == AWAITING_HELLO
+                                ? "it is cut short or too large: do both sides speak netobj, with one scheme?"
+                                : "it is cut short or too large");
+}
+
+static void on_received(struct pipe *pipe, struct span frames, struct buffer *home) {
     struct connection *connection = pipe->user;
     while (frames.size && connection->state < PARTING) {
         struct frame frame;
         struct fault fault;
-        if (frame_take(&frames, &frame) ? take_frame(connection, &frame, &fault)
-                                        : malformed(&fault, "it is cut short"))
+        if (frame_take(&frames, &frame) ? take_frame(connection, &frame, frames.size ? NULL : home, &fault)
+                                        : refuse_run(connection, &fault))
             continue;
         connection_part(connection, fault.text);
         events_of(connection)->parting(connection, &fault);

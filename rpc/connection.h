@@ -15,14 +15,21 @@ enum { PROTOCOL_VERSION = 1 };
 
 struct connection;
 
-/* Events come only from the transport's thread. A handler may close the connection, but not free it. */
+/* A call, a reply or a notice. If `home` is not NULL, the bytes lie in it and the handler may take it over.
+ */
+struct message_in {
+    struct span bytes;
+    struct buffer *home;
+};
+
+/* Events come only from the transport's poll. A handler may close the connection, but not free it. */
 struct connection_events {
     /* The other side has proved its id. `features` are those that both sides offer. */
     void (*greeted)(struct connection *connection, struct bits128 id, const char *addresses,
                     uint64_t features);
     void (*packet)(struct connection *connection, struct span packet);
-    /* A call, a reply or a notice. The handler may take the bytes, and owes connection_grant for a call. */
-    void (*message)(struct connection *connection, enum frame_kind kind, struct buffer *message);
+    /* The handler owes connection_grant for a call. */
+    void (*message)(struct connection *connection, enum frame_kind kind, struct message_in message);
     void (*credited)(struct connection *connection);
     /* The other side broke the protocol and was told so, as by connection_part. */
     void (*parting)(struct connection *connection, const struct fault *fault);
@@ -34,7 +41,7 @@ struct connection_events {
 struct endpoint {
     struct identity identity;
     const char *addresses;
-    uint64_t features, trusted_features; /* the latter are offered only on loopback */
+    uint64_t features, trusted_features; /* the latter are offered only on a trusted pipe */
     const struct connection_events *events;
 };
 
@@ -55,6 +62,7 @@ struct connection {
     size_t credit_taken, credit_to_return;
 
     uint64_t features;
+    pid_t process;   /* the other side, if it is surely that process of this machine; else 0 */
     rpc_Hello hello; /* the other side's, until its proof has come */
     uint8_t our_digest[DIGEST_SIZE], their_digest[DIGEST_SIZE];
 };
@@ -62,7 +70,7 @@ struct connection {
 void connection_start(struct connection *connection, const struct endpoint *endpoint, struct pipe *pipe,
                       bool dialled);
 
-/* These queue, and do nothing unless the connection is open. */
+/* These may queue, and do nothing unless the connection is open. The second may take the bytes. */
 void connection_send_packet(struct connection *connection, struct span packet);
 void connection_send(struct connection *connection, enum frame_kind kind, uint64_t order_key,
                      struct buffer *message);
@@ -70,8 +78,13 @@ void connection_send(struct connection *connection, enum frame_kind kind, uint64
 /* Starts to write what is queued. False if a frame was lost for lack of memory: the user must close it. */
 bool connection_flush(struct connection *connection);
 
-/* A call of that size no longer waits here, so the sender may have its credit back. */
-void connection_grant(struct connection *connection, size_t call_size);
+static inline bool connection_has_output(const struct connection *connection) {
+    return connection->writing || connection->outbox.queued || connection->outbox.run.size;
+}
+
+/* A call of that size no longer waits here, so the sender may have its credit back. Says whether it has
+ * queued a frame. */
+bool connection_grant(struct connection *connection, size_t call_size);
 
 /* Says goodbye, because the space is closing or for `reason`, and ignores all that follows. The other side
  * then closes the connection, which comes as `failed`; the user should not wait for that for ever. */

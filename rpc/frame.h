@@ -20,6 +20,7 @@ enum frame_kind {
 enum {
     FRAME_HEADER_SIZE = 10,
     CHUNK_SIZE = 128 << 10,
+    MAX_FRAME_SIZE = 1 << 20,
     MAX_OPEN_STREAMS = 8, /* messages of which some chunks have been sent */
     CREDIT_WINDOW = 8 << 20
 };
@@ -33,7 +34,14 @@ struct frame {
 
 void frame_put(struct buffer *out, struct frame frame);
 
-/* Takes a frame from the front of `in`. False if it is cut short. */
+/* Leaves the body to the caller. */
+void frame_put_header(struct buffer *out, struct frame frame);
+
+/* Of the frame that starts here, with its header. Only that need be there, and it is all that counts of a
+ * frame that is too large. */
+size_t frame_size(const uint8_t header[FRAME_HEADER_SIZE]);
+
+/* Takes a frame from the front of `in`. False if it is cut short or too large. */
 bool frame_take(struct span *in, struct frame *frame);
 
 /* The credit that a call takes: capped, so that one large call leaves room for small ones. */

@@ -5,6 +5,7 @@
 #include "rpc/encoding.h"
 
 #include <string.h>
+#include <unistd.h>
 
 #define CONTEXT "netobj proof"
 
@@ -25,11 +26,12 @@ static struct transcript transcript_of(const struct connection *connection, bool
 void handshake_send_hello(struct connection *connection) {
     const struct endpoint *endpoint = connection->endpoint;
     connection->features =
-        endpoint->features | (connection->pipe->is_loopback ? endpoint->trusted_features : 0);
+        endpoint->features | (connection->pipe->is_trusted ? endpoint->trusted_features : 0);
     rpc_Hello hello = {.version = PROTOCOL_VERSION,
                        .oldest_version = PROTOCOL_VERSION,
                        .features = connection->features,
-                       .addresses = (char *)endpoint->addresses};
+                       .addresses = (char *)endpoint->addresses,
+                       .process = connection->pipe->process ? (uint32_t)getpid() : 0};
     memcpy(hello.key.items, endpoint->identity.public_key, KEY_SIZE);
     identity_random(&hello.nonce, sizeof hello.nonce);
     struct buffer body = {0};
@@ -51,6 +53,8 @@ bool handshake_take_hello(struct connection *connection, struct span body, struc
         return fault_set(fault, NETOBJ_PROTOCOL, "the list of addresses is too long");
     identity_digest(body, connection->their_digest);
     connection->features &= hello->features;
+    connection->process =
+        hello->process == (uint32_t)connection->pipe->process ? connection->pipe->process : 0;
 
     struct transcript transcript = transcript_of(connection, connection->dialled);
     uint8_t proof[SIGNATURE_SIZE];

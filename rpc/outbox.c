@@ -2,6 +2,9 @@
 
 #include <stdlib.h>
 
+/* What an idle connection may keep for its next run. */
+enum { KEPT_RUN_SIZE = 8 << 10 };
+
 struct message {
     struct list node;
     struct message *follower; /* the next with the same key, which is in no list until this one has gone */
@@ -34,13 +37,13 @@ void outbox_free(struct outbox *outbox) {
     LIST_EACH (struct message, first, &outbox->active, node)
         for (struct message *message = first; message;)
             message = free_message(message);
-    buffer_free(&outbox->control);
+    buffer_free(&outbox->run);
     map_free(&outbox->last_by_key);
     outbox_init(outbox);
 }
 
 void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span body) {
-    frame_put(&outbox->control, (struct frame){.kind = (uint8_t)kind, .body = body});
+    frame_put(&outbox->run, (struct frame){.kind = (uint8_t)kind, .body = body});
 }
 
 static void line_up(struct outbox *outbox, struct message *message) {
@@ -58,7 +61,7 @@ static void pass_barrier(struct outbox *outbox) {
         if (is_barred(outbox, message))
             return;
         if (!map_put(&outbox->last_by_key, message->order_key, message)) {
-            outbox->control.failed = true;
+            outbox->run.failed = true;
             return;
         }
         list_remove(&message->node);
@@ -69,11 +72,22 @@ static void pass_barrier(struct outbox *outbox) {
     }
 }
 
+bool outbox_let_through(struct outbox *outbox, enum frame_kind kind, size_t size) {
+    size_t credit = kind == FRAME_CALL ? credit_for(size) : 0;
+    if (outbox->queued || size > CHUNK_SIZE || outbox->run.size >= CHUNK_SIZE || credit > outbox->credit)
+        return false;
+    outbox->credit -= credit;
+    frame_put_header(&outbox->run, (struct frame){.kind = (uint8_t)kind, .body.size = size});
+    return true;
+}
+
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
                         struct buffer *bytes) {
     struct message *message = malloc(sizeof *message);
-    if (!message)
+    if (!message || (bytes->is_borrowed && !buffer_grow(bytes, bytes->capacity))) {
+        free(message);
         return false;
+    }
     *message = (struct message){.kind = kind, .order_key = order_key, .bytes = *bytes};
     *bytes = (struct buffer){0};
     outbox->queued += sizeof *message + message->bytes.size;
@@ -130,16 +144,21 @@ static void take_turn(struct outbox *outbox, struct message *message, struct buf
         retire(outbox, message);
 }
 
-struct buffer outbox_take(struct outbox *outbox) {
-    struct buffer out = outbox->control;
-    outbox->control = (struct buffer){0};
-    while (out.size < CHUNK_SIZE && !out.failed) {
+bool outbox_fill_run(struct outbox *outbox) {
+    while (outbox->queued && !outbox->run.failed) {
         spend_credit(outbox);
         if (list_is_empty(&outbox->active))
             break;
+        if (outbox->run.size >= CHUNK_SIZE)
+            return true;
         // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a freed message has left the list
-        take_turn(outbox, CONTAINER_OF(outbox->active.next, struct message, node), &out);
+        take_turn(outbox, CONTAINER_OF(outbox->active.next, struct message, node), &outbox->run);
     }
-    out.failed |= outbox->control.failed;
-    return out;
+    return false;
+}
+
+void outbox_clear_run(struct outbox *outbox) {
+    if (outbox->run.capacity > KEPT_RUN_SIZE && !outbox->queued)
+        buffer_free(&outbox->run);
+    outbox->run.size = 0;
 }

@@ -11,7 +11,7 @@
 #define ORDER_AMONG_ALL UINT64_MAX
 
 struct outbox {
-    struct buffer control;
+    struct buffer run; /* frames that go out with the next write */
     struct list behind_barrier, awaiting_credit, active;
     struct map last_by_key;
     size_t credit;
@@ -25,7 +25,12 @@ void outbox_init(struct outbox *outbox);
 void outbox_free(struct outbox *outbox);
 void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span body);
 
-/* Takes the buffer's bytes. An order key of 0 puts the message behind no other. False if memory ran out. */
+/* Whether a message may skip the queues, since it is one frame and nothing waits. If so, this spends its
+ * credit and puts its header last in `run`, and the caller must follow that with its bytes. */
+bool outbox_let_through(struct outbox *outbox, enum frame_kind kind, size_t size);
+
+/* May take the buffer's bytes. An order key of 0 puts the message behind no other. False if memory ran out.
+ */
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
                         struct buffer *message);
 
@@ -33,7 +38,10 @@ bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t or
  * leave enough for any other call. */
 bool outbox_has_room_for_oneway(const struct outbox *outbox);
 
-/* The next run of frames: empty if there is nothing to write, and `failed` if a frame was lost. */
-struct buffer outbox_take(struct outbox *outbox);
+/* Adds to `run` what is next in line, and says whether more could follow. `run` has failed if a frame was
+ * lost.
+ */
+bool outbox_fill_run(struct outbox *outbox);
+void outbox_clear_run(struct outbox *outbox);
 
 #endif

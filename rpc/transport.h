@@ -1,7 +1,7 @@
 /* What carries frames: a transport makes pipes, which deliver runs of whole frames in order or else close.
  *
- * A transport shares its user's mutex. Every function here but `stop` is called with it held, and every event
- * comes with it held, from the transport's own thread and never from inside one of these functions. */
+ * A transport has no thread of its own, and shares its user's mutex. Every function here but `interrupt` and
+ * `stop` is called with that held. Every event comes with it held, and from inside `poll`. */
 #ifndef RPC_TRANSPORT_H
 #define RPC_TRANSPORT_H
 
@@ -9,12 +9,14 @@
 #include "rpc/visit.h"
 
 #include <pthread.h>
+#include <sys/types.h>
 
 struct pipe;
 
 struct pipe_events {
-    void (*opened)(struct pipe *pipe); /* the other end is there, and `is_loopback` is known */
-    void (*received)(struct pipe *pipe, struct span frames);
+    void (*opened)(struct pipe *pipe); /* the other end is there, and what the pipe says of it is set */
+    /* If `home` is not NULL, the frames lie in it and the user may take it over. */
+    void (*received)(struct pipe *pipe, struct span frames, struct buffer *home);
     void (*written)(struct pipe *pipe);
     void (*closed)(struct pipe *pipe, const char *reason); /* the last event: the pipe is gone */
 };
@@ -23,37 +25,64 @@ struct pipe {
     struct transport *transport;
     const struct pipe_events *events; /* the user sets these two as soon as it gets the pipe */
     void *user;
-    bool is_loopback;
+    bool is_trusted; /* it is on loopback, or a Unix socket to our own user */
+    pid_t process;   /* that we share memory with, or 0 */
+};
+
+/* Whole frames to write, in two parts. They are borrowed. */
+struct run {
+    struct span parts[2];
+    bool has_sequel; /* more are waiting, so `written` must follow: others get a turn meanwhile */
+};
+
+enum { MAX_USERS = 16 };
+
+/* For Unix sockets. */
+struct unix_policy {
+    uid_t users[MAX_USERS]; /* who may be at the other end, besides our own user and root */
+    size_t user_count;
+    bool takes_any_user;
+    bool shares_memory;
+};
+
+struct transport_user {
+    pthread_mutex_t *lock;
+    void *context;
+    void (*accept)(void *context, struct pipe *pipe); /* takes a pipe that someone dialled, or closes it */
+    visit_handler *on_request;                        /* serves plain gRPC clients; may be NULL */
+    struct unix_policy policy;
 };
 
 struct transport {
-    /* Sets the port of each address to the one that was bound. At most once. */
-    bool (*listen)(struct transport *transport, struct address *addresses, size_t count, struct fault *fault);
+    /* Completes each address with what was bound. At most once. */
+    bool (*listen)(struct transport *transport, struct address *const *addresses, size_t count,
+                   struct fault *fault);
 
     /* NULL if memory ran out. Any other failure comes as `closed`. */
     struct pipe *(*dial)(struct transport *transport, const struct address *address);
 
-    /* Takes the buffer's bytes. Allowed after `opened`, and then again after each `written`. */
-    void (*write)(struct pipe *pipe, struct buffer *frames);
+    /* Allowed after `opened`. False if the next must wait for `written`. */
+    bool (*write)(struct pipe *pipe, const struct run *run);
 
     /* Drops the pipe, and whatever is still on its way. No event follows. */
     void (*close)(struct pipe *pipe);
 
-    /* Frees the transport, once its user has closed every pipe and answered every request. It takes a bounded
-     * time, and the mutex is not used afterwards. */
+    /* Waits without the mutex until something happens or monotonic_ms reaches the deadline, and gives the
+     * events. It may return early. Any thread may poll, but only one at a time. */
+    void (*poll)(struct transport *transport, uint64_t deadline_ms);
+
+    /* Makes the current poll return, or else the next. */
+    void (*interrupt)(struct transport *transport);
+
+    /* Frees the transport, once its user has closed every pipe, answered every request and stopped polling.
+     * It takes a bounded time, and does not use the mutex. */
     void (*stop)(struct transport *transport);
 
-    /* The user may set this before it listens, to serve plain gRPC clients. */
-    visit_handler *on_request;
-
-    /* Likewise. It is called with the acceptor's context after any events, before the mutex is let go. */
-    void (*after_events)(void *context);
+    struct transport_user user;
 };
 
-/* Takes a pipe that someone dialled, or closes it. */
-typedef void pipe_acceptor(void *context, struct pipe *pipe);
-
-struct transport *grpc_transport_start(pthread_mutex_t *lock, pipe_acceptor *accept, void *context,
-                                       struct fault *fault);
+/* One serves grpc://, and the other tcp:// and unix:. */
+typedef struct transport *transport_starter(const struct transport_user *user, struct fault *fault);
+transport_starter grpc_transport_start, socket_transport_start;
 
 #endif

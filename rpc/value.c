@@ -8,42 +8,6 @@
 
 _Static_assert(sizeof(wchar_t) == 4, "a wchar_t must hold any code point");
 
-/* Values are read and written with memcpy, since their real C types are not known here. */
-
-uint64_t value_load_number(const netobj_type *type, const void *value) {
-    union {
-        uint8_t u8;
-        uint16_t u16;
-        uint32_t u32;
-        uint64_t u64;
-    } as = {.u64 = 0};
-    memcpy(&as, value, type->size);
-    uint64_t bits = type->size == 1 ? as.u8 : type->size == 2 ? as.u16 : type->size == 4 ? as.u32 : as.u64;
-    if (type->kind != NETOBJ_KIND_SIGNED && type->kind != NETOBJ_KIND_ENUM)
-        return bits;
-    uint64_t sign = (uint64_t)1 << (8 * type->size - 1);
-    return (bits ^ sign) - sign;
-}
-
-void value_store_number(const netobj_type *type, void *value, uint64_t bits) {
-    switch (type->size) {
-    case 1: memcpy(value, &(uint8_t){(uint8_t)bits}, 1); break;
-    case 2: memcpy(value, &(uint16_t){(uint16_t)bits}, 2); break;
-    case 4: memcpy(value, &(uint32_t){(uint32_t)bits}, 4); break;
-    default: memcpy(value, &bits, 8);
-    }
-}
-
-void *value_load_pointer(const void *value) {
-    void *pointer;
-    memcpy(&pointer, value, sizeof pointer);
-    return pointer;
-}
-
-void value_store_pointer(void *value, const void *pointer) {
-    memcpy(value, &pointer, sizeof pointer);
-}
-
 size_t value_text_length(const netobj_type *type, const void *value, size_t most) {
     const void *text = value_load_pointer(value);
     if (!text)
@@ -53,13 +17,6 @@ size_t value_text_length(const netobj_type *type, const void *value, size_t most
 
 bool value_has_member(const netobj_member *member, const void *whole) {
     return ((const char *)whole)[member->presence_offset] != 0;
-}
-
-struct sequence value_items(const netobj_type *type, const void *value) {
-    struct sequence items = {(void *)value, type->length};
-    if (type->kind == NETOBJ_KIND_SEQUENCE)
-        memcpy(&items, value, sizeof items);
-    return items;
 }
 
 const netobj_member *value_selected(const netobj_type *type, const void *value) {
@@ -77,9 +34,16 @@ const netobj_member *value_selected(const netobj_type *type, const void *value) 
     return fallback;
 }
 
-/* Whether some bit patterns of a number are no values of it. */
-static bool has_gaps(const netobj_type *number) {
-    return number->length || (number->kind == NETOBJ_KIND_CHAR && number->size > 1);
+/* Whether all its values are sound and hold no pointer. */
+static bool is_plain(const netobj_type *type) {
+    if (type_is_number(type))
+        return !type_has_gaps(type);
+    if (type->kind == NETOBJ_KIND_ARRAY)
+        return is_plain(type->element);
+    for (size_t i = 0; type->kind == NETOBJ_KIND_STRUCT && i < type->member_count; i++)
+        if (!is_plain(type->members[i].type))
+            return false;
+    return type->kind == NETOBJ_KIND_STRUCT;
 }
 
 /* Steps through the parts of a value that can hold pointers, or need checking. An optional member that is
@@ -101,10 +65,12 @@ static struct parts parts_of(const netobj_type *type, const void *value) {
     } else if (type->kind == NETOBJ_KIND_UNION) {
         parts.members = value_selected(type, value);
         parts.count = parts.members != NULL;
-    } else if (type_is_list(type) && (!type_is_number(type->element) || has_gaps(type->element))) {
+    } else if (type_is_list(type)) {
         struct sequence items = value_items(type, value);
         parts.base = items.items;
         parts.count = items.items ? items.count : 0;
+        if (parts.count > 1 && is_plain(type->element))
+            parts.count = 1; /* which shows how deep they all nest */
     }
     return parts;
 }
@@ -129,7 +95,7 @@ static bool check_character(uint64_t code, struct fault *fault) {
 }
 
 bool value_check_number(const netobj_type *type, const void *value, struct fault *fault) {
-    if (!has_gaps(type))
+    if (!type_has_gaps(type))
         return true;
     uint64_t bits = value_load_number(type, value);
     if (type->kind == NETOBJ_KIND_CHAR)
@@ -186,6 +152,8 @@ void value_each_reference(const netobj_type *type, const void *value,
                           void (*act)(void *context, void *reference), void *context) {
     if (type->kind == NETOBJ_KIND_REFERENCE && value_load_pointer(value))
         act(context, value_load_pointer(value));
+    if (type->kind <= NETOBJ_KIND_REFERENCE)
+        return;
     for (struct parts parts = parts_of(type, value); next_part(&parts);)
         value_each_reference(parts.type, parts.value, act, context);
 }
@@ -235,7 +203,7 @@ bool value_fill_strings(const netobj_type *type, void *value) {
         return value_load_pointer(value) != NULL;
     }
     for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        if (!value_fill_strings(parts.type, parts.value))
+        if (!type_is_number(parts.type) && !value_fill_strings(parts.type, parts.value))
             return false;
     return true;
 }
@@ -260,7 +228,8 @@ bool value_set_defaults(const netobj_type *type, void *value) {
 
 static void free_parts(const netobj_type *type, void *value) {
     for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        free_parts(parts.type, parts.value);
+        if (!type_is_number(parts.type))
+            free_parts(parts.type, parts.value);
     if (type_is_text(type) || type->kind == NETOBJ_KIND_SEQUENCE)
         free(value_load_pointer(value));
 }

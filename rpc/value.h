@@ -6,6 +6,7 @@
 #include "base/fault.h"
 
 #include <netobj/tables.h>
+#include <string.h>
 
 /* How deep structs, unions, sequences and arrays may nest, which bounds the recursion here. */
 enum { VALUE_MAX_DEPTH = 100 };
@@ -67,11 +68,43 @@ static inline bool type_is_bytes(const netobj_type *type) {
     return type_is_list(type) && type->element->kind == NETOBJ_KIND_UNSIGNED && type->element->size == 1;
 }
 
+/* Whether some bit patterns of a number are no values of it. */
+static inline bool type_has_gaps(const netobj_type *number) {
+    return number->length || (number->kind == NETOBJ_KIND_CHAR && number->size > 1);
+}
+
+/* Values are read and written with memcpy, since their real C types are not known here. */
+#define VALUE_LOAD(c_type, value) (*(c_type *)memcpy(&(c_type){0}, value, sizeof(c_type)))
+
 /* A number's bits, sign-extended if it is signed. */
-uint64_t value_load_number(const netobj_type *type, const void *value);
-void value_store_number(const netobj_type *type, void *value, uint64_t bits);
-void *value_load_pointer(const void *value);
-void value_store_pointer(void *value, const void *pointer);
+static inline uint64_t value_load_number(const netobj_type *type, const void *value) {
+    if (type->size == 8)
+        return VALUE_LOAD(uint64_t, value);
+    uint64_t bits = type->size == 4   ? VALUE_LOAD(uint32_t, value)
+                    : type->size == 1 ? VALUE_LOAD(uint8_t, value)
+                                      : VALUE_LOAD(uint16_t, value);
+    if (type->kind != NETOBJ_KIND_SIGNED && type->kind != NETOBJ_KIND_ENUM)
+        return bits;
+    uint64_t sign = (uint64_t)1 << (8 * type->size - 1);
+    return (bits ^ sign) - sign;
+}
+
+static inline void value_store_number(const netobj_type *type, void *value, uint64_t bits) {
+    switch (type->size) {
+    case 1: memcpy(value, &(uint8_t){(uint8_t)bits}, 1); break;
+    case 2: memcpy(value, &(uint16_t){(uint16_t)bits}, 2); break;
+    case 4: memcpy(value, &(uint32_t){(uint32_t)bits}, 4); break;
+    default: memcpy(value, &bits, 8);
+    }
+}
+
+static inline void *value_load_pointer(const void *value) {
+    return VALUE_LOAD(void *, value);
+}
+
+static inline void value_store_pointer(void *value, const void *pointer) {
+    memcpy(value, &pointer, sizeof pointer);
+}
 
 /* Whether a number fits its bitfield, and a wide character is one. */
 bool value_check_number(const netobj_type *type, const void *value, struct fault *fault);
@@ -83,7 +116,10 @@ size_t value_text_length(const netobj_type *type, const void *value, size_t most
 bool value_has_member(const netobj_member *member, const void *whole);
 
 /* The items of a sequence or an array. */
-struct sequence value_items(const netobj_type *type, const void *value);
+static inline struct sequence value_items(const netobj_type *type, const void *value) {
+    return type->kind == NETOBJ_KIND_SEQUENCE ? VALUE_LOAD(struct sequence, value)
+                                              : (struct sequence){(void *)value, type->length};
+}
 
 /* The member that a union's discriminator selects, or NULL. */
 const netobj_member *value_selected(const netobj_type *type, const void *value);

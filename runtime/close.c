@@ -13,6 +13,7 @@ static bool wait_for(netobj_space *space, uint64_t (*remaining)(netobj_space *),
                      bool while_falling) {
     pthread_cond_t pause = PTHREAD_COND_INITIALIZER;
     uint64_t deadline = monotonic_ms() + ms, left;
+    routes_uncork(space);
     steps_run(space);
     for (uint64_t least = UINT64_MAX; (left = remaining(space)) && monotonic_ms() < deadline;) {
         if (while_falling && left < least)
@@ -52,7 +53,7 @@ static uint64_t routes_with_traffic(netobj_space *space) {
     uint64_t count = 0;
     LIST_EACH (struct route, route, &space->routes, node)
         if (route->state == ROUTE_READY)
-            count += route->connection.outbox.queued || !list_is_empty(&route->peer->gc.departures);
+            count += connection_has_output(&route->connection) || !list_is_empty(&route->peer->gc.departures);
     LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
         count += is_reconnecting(peer_of(peer));
     return count;
@@ -138,9 +139,8 @@ static void stop_threads(netobj_space *space, bool finalizers_work) {
     space_unlock(space);
     if (space->has_collector)
         pthread_join(space->collector, NULL);
-    if (space->transport)
-        space->transport->stop(space->transport);
     space_lock(space);
+    readers_stop(space);
     workers_stop(space);
 
     /* What remains belongs to a method or a finalizer that has not returned. */

@@ -19,6 +19,11 @@ static void wake(struct gc *gc) {
     collector_wake(space_of(gc));
 }
 
+static void wake_to_flush(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
+    if (peer != space_of(gc)->being_answered)
+        collector_wake_by(space_of(gc), gc->host_now + delay);
+}
+
 static void wake_finalizer(struct gc *gc) {
     pthread_cond_signal(&space_of(gc)->finalizer_wanted);
 }
@@ -43,7 +48,8 @@ const struct gc_host collector_host = {.send = peer_send_packet,
                                        .free_peer = peer_free,
                                        .lost = watches_on_lost,
                                        .deserted = watches_on_deserted,
-                                       .evicted = watches_on_evicted};
+                                       .evicted = watches_on_evicted,
+                                       .wake_to_flush = wake_to_flush};
 
 static uint64_t earliest(uint64_t a, uint64_t b) {
     return a < b ? a : b;

@@ -52,6 +52,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         .max_calls = options->calls,
         .grace_ms = options->grace_ms,
         .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0, .events = &route_events},
+        .readers.user = {&space->lock, space, routes_accept, gateway_on_request, options->policy},
         .routes_changed = PTHREAD_COND_INITIALIZER,
         .collector_wanted = PTHREAD_COND_INITIALIZER,
         .finalizer_wanted = PTHREAD_COND_INITIALIZER,
@@ -62,19 +63,11 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     }
     struct bits128 id = space->endpoint.identity.id;
     gc_init(&space->gc, &collector_host, (gc_SpaceId){id.high, id.low}, options->lease_ms, monotonic_ms());
-    struct list *lists[] = {&space->steps,
-                            &space->freed,
-                            &space->routes,
-                            &space->unsettled_routes,
-                            &space->closed_routes,
-                            &space->peers_to_dial,
-                            &space->awaiting_routes,
-                            &space->futures,
-                            &space->activations,
-                            &space->awaiting_backlog,
-                            &space->cancelled_scopes,
-                            &space->brief_jobs,
-                            &space->watches};
+    struct list *lists[] = {
+        &space->steps,         &space->freed,         &space->routes,           &space->unsettled_routes,
+        &space->closed_routes, &space->corked_routes, &space->peers_to_dial,    &space->awaiting_routes,
+        &space->futures,       &space->activations,   &space->awaiting_backlog, &space->cancelled_scopes,
+        &space->brief_jobs,    &space->watches};
     for (size_t i = 0; i < LENGTH_OF(lists); i++)
         list_init(lists[i]);
     jobs_init(&space->jobs, options->workers);
@@ -82,29 +75,44 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     return space;
 }
 
-/* An advertised address with port 0 gets the port that was bound first. */
+/* The port that was bound first, under the same scheme if there is one. */
+static unsigned first_port(const struct address_list *bound, enum scheme scheme) {
+    unsigned port = 0;
+    for (size_t i = 0; i < bound->count; i++) {
+        if (bound->items[i].scheme == scheme)
+            return bound->items[i].port;
+        port = port ? port : bound->items[i].port;
+    }
+    return port;
+}
+
 static char *addresses_to_advertise(struct options *options) {
     struct address_list *list = options->advertise.count ? &options->advertise : &options->listen;
     struct buffer text = {0};
     for (size_t i = 0; i < list->count; i++) {
         struct address address = list->items[i];
         if (!address.port)
-            address_set_port(&address, options->listen.items[0].port);
+            address.port = first_port(&options->listen, address.scheme);
+        address_update(&address);
         address_make_dialable(&address);
         buffer_printf(&text, "%s%s", i ? "," : "", address.text);
     }
     return buffer_take_text(&text);
 }
 
-static void after_events(void *space) {
-    steps_run(space);
+static bool listen_by(netobj_space *space, bool is_grpc, struct address_list *list, struct fault *fault) {
+    struct address *addresses[MAX_ADDRESSES];
+    size_t count = 0;
+    for (size_t i = 0; i < list->count; i++)
+        if ((list->items[i].scheme == SCHEME_GRPC) == is_grpc)
+            addresses[count++] = &list->items[i];
+    struct seat *seat = count ? readers_seat_for(space, addresses[0]->scheme, fault) : NULL;
+    return !count || (seat && seat->transport->listen(seat->transport, addresses, count, fault));
 }
 
 static bool start_listening(netobj_space *space, struct options *options, struct fault *fault) {
     struct address_list *listen = &options->listen;
-    space->transport->on_request = gateway_on_request;
-    space->transport->after_events = after_events;
-    if (listen->count && !space->transport->listen(space->transport, listen->items, listen->count, fault))
+    if (!listen_by(space, false, listen, fault) || !listen_by(space, true, listen, fault))
         return fault_within(fault, "the option `listen`");
     space->address = listen->count ? strdup(listen->items[0].text) : NULL;
     space->endpoint.addresses = space->addresses = addresses_to_advertise(options);
@@ -119,8 +127,7 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
         return fault_no_memory(fault);
     if (!collector_start(space))
         return fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");
-    space->transport = grpc_transport_start(&space->lock, routes_accept, space, fault);
-    return space->transport && start_listening(space, options, fault);
+    return start_listening(space, options, fault);
 }
 
 netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_space **result) {

@@ -2,6 +2,8 @@
 
 #include "base/array.h"
 
+#include <limits.h>
+#include <pwd.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -37,10 +39,48 @@ static bool parse_cycles(struct options *options, const char *value, struct faul
                      value);
 }
 
-static bool parse_debug(struct options *options, const char *value, struct fault *fault) {
-    options->debugs = strcmp(value, "on") == 0 || strcmp(value, "1") == 0;
-    return options->debugs || strcmp(value, "off") == 0 || strcmp(value, "0") == 0 ||
+static bool parse_switch(bool *is_on, const char *value, struct fault *fault) {
+    *is_on = strcmp(value, "on") == 0 || strcmp(value, "1") == 0;
+    return *is_on || strcmp(value, "off") == 0 || strcmp(value, "0") == 0 ||
            fault_set(fault, NETOBJ_INVALID, "it is \"on\" or \"off\", not \"%.40s\"", value);
+}
+
+static bool parse_debug(struct options *options, const char *value, struct fault *fault) {
+    return parse_switch(&options->debugs, value, fault);
+}
+
+static bool parse_shared_memory(struct options *options, const char *value, struct fault *fault) {
+    return parse_switch(&options->policy.shares_memory, value, fault);
+}
+
+static bool parse_user(const char *name, uid_t *user, struct fault *fault) {
+    char room[4096];
+    struct passwd entry, *found = NULL;
+    unsigned long long number = strtoull(name, NULL, 10);
+    if (*name && !name[strspn(name, "0123456789")] && number < (uid_t)-1)
+        *user = (uid_t)number;
+    else if (getpwnam_r(name, &entry, room, sizeof room, &found) == 0 && found)
+        *user = found->pw_uid;
+    else
+        return fault_set(fault, NETOBJ_INVALID, "there is no user \"%.40s\"", name);
+    return true;
+}
+
+static bool parse_users(struct options *options, const char *value, struct fault *fault) {
+    struct unix_policy *policy = &options->policy;
+    policy->user_count = 0;
+    policy->takes_any_user = strcmp(value, "any") == 0;
+    while (*value && !policy->takes_any_user) {
+        char name[LOGIN_NAME_MAX];
+        size_t length = strcspn(value, ",");
+        snprintf(name, sizeof name, "%.*s", (int)(length < sizeof name ? length : sizeof name), value);
+        if (policy->user_count == MAX_USERS)
+            return fault_set(fault, NETOBJ_INVALID, "at most %d users are allowed", MAX_USERS);
+        if (!parse_user(name, &policy->users[policy->user_count++], fault))
+            return false;
+        value += length + (value[length] == ',');
+    }
+    return true;
 }
 
 static bool parse_refs(struct options *options, const char *value, struct fault *fault) {
@@ -110,6 +150,8 @@ static const struct option {
 } known[] = {
     {"listen", "NETOBJ_LISTEN", parse_listen, NULL},
     {"advertise", "NETOBJ_ADVERTISE", parse_advertise, NULL},
+    {"users", "NETOBJ_USERS", parse_users, NULL},
+    {"shared-memory", "NETOBJ_SHARED_MEMORY", parse_shared_memory, "on"},
     {"cycles", "NETOBJ_CYCLES", parse_cycles, "trace"},
     {"refs", "NETOBJ_REFS", parse_refs, NULL},
     {"lease", "NETOBJ_LEASE", parse_lease, NULL},
@@ -120,7 +162,7 @@ static const struct option {
 };
 
 static bool refuse_name(struct fault *fault) {
-    char names[128] = "";
+    char names[200] = "";
     for (size_t i = 0, used = 0; i < LENGTH_OF(known); i++, used = strlen(names))
         snprintf(names + used, sizeof names - used, "%s%s", i ? ", " : "", known[i].name);
     return fault_set(fault, NETOBJ_INVALID, "no such option; there are %s", names);
@@ -170,7 +212,8 @@ static bool is_flag(const char *argument) {
 
 bool options_read(struct options *options, int argc, char *const *argv, const char *defaults,
                   struct fault *fault) {
-    *options = (struct options){.lease_ms = 30000, .grace_ms = 2000, .workers = 1024, .calls = 65536};
+    *options = (struct options){
+        .lease_ms = 30000, .grace_ms = 2000, .workers = 1024, .calls = 65536, .policy.shares_memory = true};
     if (defaults && !read_defaults(options, defaults, fault))
         return false;
     for (const struct option *option = known; option < known + LENGTH_OF(known); option++) {

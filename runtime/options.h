@@ -2,7 +2,7 @@
 #ifndef RUNTIME_OPTIONS_H
 #define RUNTIME_OPTIONS_H
 
-#include "rpc/address.h"
+#include "rpc/transport.h"
 
 enum { MAX_ADDRESSES = 6 };
 
@@ -13,6 +13,7 @@ struct address_list {
 
 struct options {
     struct address_list listen, advertise;
+    struct unix_policy policy;
     bool traces, debugs;
     uint64_t lease_ms, grace_ms;
     size_t workers, calls;

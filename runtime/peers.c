@@ -8,6 +8,10 @@
 /* Between the collector's own attempts to reach a peer. A call does not wait for this. */
 enum { REDIAL_MS = 100 };
 
+/* A process closes its sockets a moment before it has ended. And references that it has just handed on get
+ * this long to be registered. */
+enum { INQUEST_MS = 100 };
+
 struct peer *peer_find_or_add(netobj_space *space, gc_SpaceId id, const char *addresses) {
     struct gc_peer *known = gc_find_peer(&space->gc, id);
     if (known)
@@ -44,26 +48,32 @@ struct route *peer_route(const struct peer *peer) {
 
 /* ---- Dialling. One attempt tries each address in turn. */
 
-static bool next_address(struct peer *peer, struct address *address, struct fault *fault) {
+/* The one that worked last, and then the fastest first. */
+static bool next_address(struct peer *peer, struct address *address) {
     if (peer->next_address == 0) {
         peer->next_address++;
         if (peer->dialled)
-            return address_parse(peer->dialled, strlen(peer->dialled), address, fault);
+            return address_parse(peer->dialled, strlen(peer->dialled), address, &(struct fault){0});
     }
-    const char *rest = *peer->addresses ? peer->addresses : NULL;
-    for (size_t position = 1; rest; position++) {
-        struct fault unknown_kind;
-        bool is_usable = address_take(&rest, address, fault->code ? &unknown_kind : fault);
-        if (position < peer->next_address)
-            continue;
-        peer->next_address++;
-        if (is_usable && (!peer->dialled || strcmp(address->text, peer->dialled) != 0))
+    while (address_ranked(peer->addresses, peer->next_address++ - 1, address))
+        if (!peer->dialled || strcmp(address->text, peer->dialled) != 0)
             return true;
-    }
-    if (!fault->code)
+    return false;
+}
+
+static bool has_slower_address(const struct peer *peer, enum scheme scheme) {
+    struct address later;
+    for (size_t rank = peer->next_address - 1; address_ranked(peer->addresses, rank, &later); rank++)
+        if (later.scheme > scheme)
+            return true;
+    return false;
+}
+
+static void explain_lack_of_address(const struct peer *peer, struct fault *fault) {
+    const char *list = peer->addresses;
+    if (!*list || address_take(&list, &(struct address){0}, fault))
         fault_set(fault, NETOBJ_UNREACHABLE,
                   "there is no connection to it, and it needs the option `listen`");
-    return false;
 }
 
 static void dial_next(struct peer *peer) {
@@ -72,12 +82,12 @@ static void dial_next(struct peer *peer) {
     if (!peer->next_address)
         peer->dial_fault.code = NETOBJ_OK;
     struct address address;
-    if (next_address(peer, &address, &peer->dial_fault)) {
-        peer->dialling = route_dial(space, &address, peer);
-        if (peer->dialling)
+    while (next_address(peer, &address))
+        if ((peer->dialling = route_dial(space, &address, peer, has_slower_address(peer, address.scheme),
+                                         &peer->dial_fault)))
             return;
-        fault_no_memory(&peer->dial_fault);
-    }
+    if (!peer->dial_fault.code)
+        explain_lack_of_address(peer, &peer->dial_fault);
     peer->next_address = 0;
     peer->failed_dials++;
     peer->next_dial_at = monotonic_ms() + REDIAL_MS;
@@ -100,7 +110,8 @@ void peer_dial_ended(struct peer *peer, const struct fault *failure) {
         peer->next_dial_at = monotonic_ms() + REDIAL_MS;
         return;
     }
-    if (!peer->dial_fault.code) /* the first address is the one that messages name */
+    /* Messages tell of the first address. But another space at one address says nothing of the rest. */
+    if (!peer->dial_fault.code || (peer->dial_fault.code == NETOBJ_GONE && !peer->dialled))
         peer->dial_fault = *failure;
     peer->next_dial_at = 0;
     peer_want_dial(peer);
@@ -151,6 +162,20 @@ struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct faul
     return NULL;
 }
 
+/* ---- Death on this machine */
+
+static void hold_inquest(netobj_space *space, struct step *step) {
+    struct peer *peer = CONTAINER_OF(step, struct peer, inquest.step);
+    if (process_has_ended(peer->process))
+        gc_peer_died(&space->gc, &peer->gc);
+}
+
+void peer_suspect_death(struct peer *peer, pid_t process) {
+    peer->process = process;
+    peer->inquest.step.run = hold_inquest;
+    alarm_set(peer->space, &peer->inquest, monotonic_ms() + INQUEST_MS); /* or else the lease runs out */
+}
+
 /* ---- The collector's traffic */
 
 void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet) {
@@ -160,7 +185,8 @@ void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet
         peer_want_dial(peer);
     if (list_is_empty(&peer->routes))
         return;
-    struct buffer bytes = {0};
+    uint8_t room[256];
+    struct buffer bytes = BUFFER_IN(room);
     encode_members(&(struct encoder){.out = &bytes}, &gc_Packet_type, packet);
     if (!bytes.failed)
         LIST_EACH (struct route, route, &peer->routes, peer_node)
@@ -194,6 +220,7 @@ void peer_free(struct gc *gc, struct gc_peer *forgotten) {
     if (peer->dialling)
         route_drop(peer->dialling, &(struct fault){NETOBJ_UNREACHABLE, "the connection is no longer needed"});
     list_remove(&peer->node);
+    alarm_stop(peer->space, &peer->inquest);
     map_free(&peer->lanes);
     free(peer->addresses);
     free(peer->dialled);

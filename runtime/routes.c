@@ -31,19 +31,17 @@ void routes_tell_changed(netobj_space *space) {
     steps_post_all(space, &space->awaiting_routes);
 }
 
-static void flush(struct route *route) {
-    if (!connection_flush(&route->connection))
-        route_close_soon(route, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
-}
-
-static void start(struct route *route, netobj_space *space, struct pipe *pipe) {
+static void start(struct route *route, netobj_space *space, struct pipe *pipe, bool has_fallback) {
     route->space = space;
+    route->seat =
+        &space->readers
+             .seats[space->readers.seats[GRPC_SEAT].transport == pipe->transport ? GRPC_SEAT : SOCKET_SEAT];
     route->id = ++space->last_route;
     route->asked_at = GC_NEVER;
     list_init(&route->awaiting_credit);
     connection_start(&route->connection, &space->endpoint, pipe, route->address != NULL);
     list_append(&space->routes, &route->node);
-    uint64_t time = space->gc.lease_ms;
+    uint64_t time = has_fallback ? 0 : space->gc.lease_ms;
     time = time < SHORTEST_HANDSHAKE_MS  ? SHORTEST_HANDSHAKE_MS
            : time > LONGEST_HANDSHAKE_MS ? LONGEST_HANDSHAKE_MS
                                          : time;
@@ -55,82 +53,29 @@ void routes_accept(void *context, struct pipe *pipe) {
     netobj_space *space = context;
     struct route *route = space->state >= SPACE_LEAVING ? NULL : calloc(1, sizeof *route);
     if (route)
-        start(route, space, pipe);
+        start(route, space, pipe, false);
     else
         pipe->transport->close(pipe);
 }
 
-struct route *route_dial(netobj_space *space, const struct address *address, struct peer *expected) {
+struct route *route_dial(netobj_space *space, const struct address *address, struct peer *expected,
+                         bool has_fallback, struct fault *fault) {
+    struct seat *seat = readers_seat_for(space, address->scheme, fault);
+    if (!seat)
+        return NULL;
     struct route *route = calloc(1, sizeof *route);
     char *text = strdup(address->text);
-    struct pipe *pipe = route && text ? space->transport->dial(space->transport, address) : NULL;
+    struct pipe *pipe = route && text ? seat->transport->dial(seat->transport, address) : NULL;
     if (!pipe) {
         free(text);
         free(route);
+        fault_no_memory(fault);
         return NULL;
     }
     route->address = text;
     route->expected = expected;
-    start(route, space, pipe);
+    start(route, space, pipe, has_fallback);
     return route;
-}
-
-static struct route *find_by_address(netobj_space *space, const char *address) {
-    LIST_EACH (struct route, route, &space->routes, node)
-        if (route->state <= ROUTE_READY && !route->expected && route->address &&
-            strcmp(route->address, address) == 0)
-            return route;
-    return NULL;
-}
-
-bool routes_await_address(netobj_space *space, const struct address *address, struct route **found,
-                          struct fault *fault) {
-    *found = NULL;
-    if (space->state >= SPACE_LEAVING)
-        return fault_set(fault, NETOBJ_GONE, "this space is closed");
-    if (space->address && strcmp(space->address, address->text) == 0)
-        return true;
-    struct route *route = find_by_address(space, address->text);
-    if (!route && !(route = route_dial(space, address, NULL)))
-        return fault_no_memory(fault);
-    route->users++;
-    while (route->state < ROUTE_READY)
-        space_wait(space, &space->routes_changed, UINT64_MAX);
-    route_unuse(route);
-    *fault = route->fault;
-    struct gc_peer *peer = route->has_given_way ? gc_find_peer(&space->gc, route->reached) : NULL;
-    *found = route->state == ROUTE_READY ? route : peer ? peer_route(peer_of(peer)) : NULL;
-    return *found || route->leads_home;
-}
-
-/* ---- Sending */
-
-void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, struct buffer *message) {
-    route->is_corked = true;
-    gc_flush(&route->space->gc, &route->peer->gc);
-    route->is_corked = false;
-    connection_send(&route->connection, kind, order_key, message);
-    flush(route);
-}
-
-void route_send_packet(struct route *route, struct span packet, bool wants_answer) {
-    const struct gc *gc = &route->space->gc;
-    if (route->asked_at != GC_NEVER && gc->now - route->asked_at > gc->lease_ms &&
-        route->state == ROUTE_READY)
-        route_close_soon(route,
-                         &(struct fault){NETOBJ_UNREACHABLE, "the connection was silent for a whole lease"});
-    if (wants_answer && route->asked_at == GC_NEVER)
-        route->asked_at = gc->now;
-    connection_send_packet(&route->connection, packet);
-    if (!route->is_corked)
-        flush(route);
-}
-
-void route_grant(struct route *route, size_t call_size) {
-    if (route->state != ROUTE_READY)
-        return;
-    connection_grant(&route->connection, call_size);
-    flush(route);
 }
 
 bool route_is_stalled(const struct route *route) {
@@ -189,6 +134,7 @@ void route_drop(struct route *route, const struct fault *fault) {
     route->state = ROUTE_CLOSED;
     connection_close(&route->connection);
     list_remove(&route->unsettled_node);
+    list_remove(&route->corked_node);
     list_append(&route->space->closed_routes, &route->node);
     collector_wake(route->space);
 }
@@ -204,7 +150,7 @@ static void part(struct route *route, const char *reason, const struct fault *fa
     connection_part(&route->connection, reason);
     retire_and_report(route, fault);
     close_by(route, route->connection.state == PARTING ? monotonic_ms() + PARTING_MS : 0);
-    flush(route);
+    route_flush(route);
 }
 
 void route_reject(struct route *route, const struct fault *fault) {
@@ -237,6 +183,7 @@ uint64_t routes_tend(netobj_space *space, uint64_t now) {
             continue;
         list_remove(&route->node);
         free(route->address);
+        free(route->approach.offers);
         free(route);
     }
     return next;
@@ -244,7 +191,7 @@ uint64_t routes_tend(netobj_space *space, uint64_t now) {
 
 /* ---- The connection's events */
 
-static void replace_text(char **place, const char *text) {
+void replace_text(char **place, const char *text) {
     char *copy = strdup(text);
     if (!copy)
         return;
@@ -252,16 +199,11 @@ static void replace_text(char **place, const char *text) {
     *place = copy;
 }
 
-/* An import dials without knowing who is there. If it is a peer that we can reach, one route is enough. */
-static bool gives_way(struct route *route, struct peer *peer) {
-    struct route *older = route->address && !route->expected ? peer_route(peer) : NULL;
-    if (!older || route_is_stalled(older))
-        return false;
-    replace_text(&older->address, route->address);
-    route->has_given_way = true;
-    route->reached = peer->gc.id;
-    route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "the other side closed the connection"});
-    return true;
+static bool is_stranger(const struct route *route, gc_SpaceId id) {
+    const gc_SpaceId *wanted = route->expected              ? &route->expected->gc.id
+                               : route->approach.must_reach ? &route->approach.id
+                                                            : NULL;
+    return wanted && memcmp(&id, wanted, sizeof id) != 0;
 }
 
 static void on_greeted(struct connection *connection, struct bits128 bits, const char *addresses,
@@ -269,13 +211,16 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
     struct route *route = route_of(connection);
     netobj_space *space = route->space;
     gc_SpaceId id = {bits.high, bits.low};
-    route->leads_home = memcmp(&id, &space->gc.id, sizeof id) == 0;
-    if (route->leads_home && !route->address)
+    if (!route->address && memcmp(&id, &space->gc.id, sizeof id) == 0)
         return; /* our other end closes it */
-    if (route->leads_home || (route->expected && memcmp(&id, &route->expected->gc.id, sizeof id) != 0)) {
+    if (is_stranger(route, id)) {
         route_close(route,
                     &(struct fault){NETOBJ_GONE, "another space answers there now: the owner has restarted, "
                                                  "or needs the option `advertise`"});
+        return;
+    }
+    if (route->address && !route->expected && approach_takes_detour(route, id, addresses)) {
+        route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "the other side closed the connection"});
         return;
     }
     struct peer *peer = peer_find_or_add(space, id, addresses);
@@ -286,8 +231,6 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
     replace_text(&peer->addresses, addresses);
     if (route->address)
         replace_text(&peer->dialled, route->address);
-    if (gives_way(route, peer))
-        return;
     if (features & FEATURE_TRACING)
         gc_peer_allow_tracing(&peer->gc);
     route->state = ROUTE_GREETED;
@@ -310,6 +253,20 @@ static void become_ready(struct route *route) {
     routes_tell_changed(route->space);
 }
 
+/* A ping is answered without waking the collector's thread. */
+static void receive_and_answer(netobj_space *space, struct gc_peer *peer, const gc_Packet *packet) {
+    struct gc *gc = &space->gc;
+    const struct gc_channel *channel = &peer->channel;
+    space->being_answered = peer;
+    gc_receive(gc, peer, packet, monotonic_ms());
+    space->being_answered = NULL;
+    if (channel->flush_at <= gc->now)
+        gc_flush(gc, peer);
+    gc_ms due = channel->flush_at < channel->resend_at ? channel->flush_at : channel->resend_at;
+    if (due != GC_NEVER)
+        collector_wake_by(space, gc->host_now + (due > gc->now ? due - gc->now : 0));
+}
+
 static void on_packet(struct connection *connection, struct span bytes) {
     struct route *route = route_of(connection);
     struct fault fault;
@@ -320,20 +277,18 @@ static void on_packet(struct connection *connection, struct span bytes) {
         route_reject(route, &fault);
         return;
     }
-    struct gc *gc = &route->space->gc;
     route->asked_at = GC_NEVER;
     if (!route->peer->next_address) /* no dial is under way */
         route->peer->dial_fault.code = NETOBJ_OK;
-    gc_receive(gc, &route->peer->gc, &packet, monotonic_ms());
+    receive_and_answer(route->space, &route->peer->gc, &packet);
     value_clear(&gc_Packet_type, &packet);
-    if (route->peer->gc.channel.flush_at <= gc->now)
-        gc_flush(gc, &route->peer->gc);
     if (route->state == ROUTE_GREETED && route->peer->gc.their_epoch)
         become_ready(route);
 }
 
-static void on_message(struct connection *connection, enum frame_kind kind, struct buffer *message) {
+static void on_message(struct connection *connection, enum frame_kind kind, struct message_in message) {
     struct route *route = route_of(connection);
+    route->space->readers.messages++;
     route->asked_at = GC_NEVER;
     if (route->state != ROUTE_READY)
         route_reject(route,
@@ -360,6 +315,8 @@ static void on_failed(struct connection *connection, const struct fault *fault, 
     struct route *route = route_of(connection);
     if (leaving && route->peer)
         gc_peer_left(&route->space->gc, &route->peer->gc);
+    else if (connection->process && route->peer)
+        peer_suspect_death(route->peer, connection->process);
     route_close(route, fault);
 }
 

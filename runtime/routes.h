@@ -22,6 +22,9 @@ struct peer {
     uint64_t failed_dials, next_dial_at;
     struct fault dial_fault; /* why the last dial failed, until one works */
     struct list node;        /* in `peers_to_dial` */
+
+    pid_t process; /* whose connection has ended, until `inquest` has seen whether it has too */
+    struct alarm inquest;
 };
 
 enum route_state {
@@ -32,27 +35,36 @@ enum route_state {
     ROUTE_CLOSED   /* the collector's thread frees it when it has no users */
 };
 
+/* What an import asks of a route that it dials, and what it learns if the route closes at once. */
+struct approach {
+    enum scheme scheme;
+    bool takes_offers; /* of faster addresses */
+    bool must_reach;   /* the space `id`, and no other */
+    gc_SpaceId id;
+    enum { NO_DETOUR, LEADS_HOME, HAS_OLDER_ROUTE, HAS_OFFERS } detour; /* the last two set `id` */
+    char *offers;
+};
+
 struct route {
     struct connection connection;
     netobj_space *space;
+    struct seat *seat; /* of its transport */
     uint64_t id;
     enum route_state state;
     size_t users;
     struct peer *peer;     /* while it is greeted or ready */
     struct peer *expected; /* whom we dialled, until it is ready; NULL for an import */
     char *address;         /* that we dialled, or NULL */
-    bool leads_home;       /* the address turned out to be this space's own */
-    bool has_given_way;    /* to an older route to the space `reached` */
-    gc_SpaceId reached;
-    bool is_corked;     /* a message is about to follow, so a packet waits to go in the same write */
-    struct fault fault; /* why it ended */
-    uint64_t deadline;  /* while it is in `unsettled_routes`: when to close it */
-    gc_ms asked_at;     /* of the oldest packet that nothing has answered, or GC_NEVER */
-    struct map pending; /* our calls, by id */
+    struct approach approach;
+    bool awaits_message; /* a message is about to follow, so a packet waits to go in the same write */
+    struct fault fault;  /* why it ended */
+    uint64_t deadline;   /* while it is in `unsettled_routes`: when to close it */
+    gc_ms asked_at;      /* of the oldest packet that nothing has answered, or GC_NEVER */
+    struct map pending;  /* our calls, by id */
     struct map requests, answers; /* theirs, likewise */
     struct list awaiting_credit;  /* steps */
     struct step ended;
-    struct list node, unsettled_node, peer_node;
+    struct list node, unsettled_node, peer_node, corked_node;
 };
 
 static inline struct peer *peer_of(struct gc_peer *peer) {
@@ -62,19 +74,11 @@ static inline struct peer *peer_of(struct gc_peer *peer) {
 /* ---- routes.c */
 
 extern const struct connection_events route_events;
-pipe_acceptor routes_accept;
+void routes_accept(void *context, struct pipe *pipe);
 
-/* NULL if memory ran out. */
-struct route *route_dial(netobj_space *space, const struct address *address, struct peer *expected);
-
-/* A ready route to whoever listens at the address; NULL, on success, if that is this space. */
-bool routes_await_address(netobj_space *space, const struct address *address, struct route **route,
-                          struct fault *fault);
-
-/* These take the message's bytes, or the credit back. If they fail, the route soon closes. */
-void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, struct buffer *message);
-void route_send_packet(struct route *route, struct span packet, bool wants_answer);
-void route_grant(struct route *route, size_t call_size);
+/* `has_fallback`: a slower scheme can be tried next, so it gives up sooner. */
+struct route *route_dial(netobj_space *space, const struct address *address, struct peer *expected,
+                         bool has_fallback, struct fault *fault);
 
 bool route_is_stalled(const struct route *route);
 void route_unuse(struct route *route);
@@ -89,6 +93,9 @@ void route_close_soon(struct route *route, const struct fault *fault);
 /* Like route_close, but without telling the collector, for use inside its callbacks. */
 void route_drop(struct route *route, const struct fault *fault);
 
+/* It keeps the old text if memory runs out. */
+void replace_text(char **place, const char *text);
+
 /* Wakes whatever waits for a route, to anywhere. */
 void routes_tell_changed(netobj_space *space);
 
@@ -98,6 +105,30 @@ uint64_t routes_tend(netobj_space *space, uint64_t now);
 /* Tells every peer that the space is closing. */
 void routes_part(netobj_space *space);
 void routes_close_all(netobj_space *space);
+
+/* ---- sending.c */
+
+/* These may take the message's bytes, and take the credit back. If they fail, the route soon closes. With
+ * `may_wait`, the write may be put off, since more messages are likely to follow. */
+void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, struct buffer *message,
+                bool may_wait);
+void route_send_packet(struct route *route, struct span packet, bool wants_answer);
+void route_grant(struct route *route, size_t call_size);
+void route_flush(struct route *route);
+
+/* Writes what was put off, and says whether there was anything. */
+bool routes_uncork(netobj_space *space);
+
+/* ---- approach.c */
+
+/* A ready route to whoever listens at the address; NULL, on success, if that is this space. */
+bool routes_await_address(netobj_space *space, const struct address *address, struct route **route,
+                          struct fault *fault);
+
+/* An import dials without knowing who is there. Once it does, this says whether the route has served its
+ * turn.
+ */
+bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addresses);
 
 /* ---- peers.c */
 
@@ -120,6 +151,9 @@ void peer_start_waiting(const struct peer *peer, uint64_t *patience);
 /* The route that was dialling it is ready, or has ended for the given reason. */
 void peer_dial_ended(struct peer *peer, const struct fault *failure);
 void peer_want_dial(struct peer *peer);
+
+/* A connection to it has ended, and it was that process. */
+void peer_suspect_death(struct peer *peer, pid_t process);
 
 /* Sends at once the dirty calls that an arrival waits for. */
 void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arrival);

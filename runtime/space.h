@@ -4,9 +4,9 @@
  * while user code runs or a value is walked. `attribute_lock` guards stored attributes, and is taken first.
  * A function that takes a space is called with `lock` held, unless its comment says "Unlocked".
  *
- * Threads. The transport's thread reads frames and runs no user code, so pings never wait for a worker. The
- * collector's thread runs the collector's slices and all timers. Workers run jobs. One more runs the
- * finalizers of objects that are in no domain. */
+ * Threads. Whoever has nothing else to do reads frames, as threads/readers.h explains. The collector's thread
+ * runs the collector's slices and all timers. Workers run jobs. One more runs the finalizers of objects that
+ * are in no domain. */
 #ifndef RUNTIME_SPACE_H
 #define RUNTIME_SPACE_H
 
@@ -16,6 +16,7 @@
 #include "runtime/calls/call.h"
 #include "runtime/gateway/gateway.h"
 #include "runtime/threads/jobs.h"
+#include "runtime/threads/readers.h"
 #include "runtime/threads/steps.h"
 
 #include <netobj/netobj.h>
@@ -37,10 +38,14 @@ struct netobj_space {
     timer_heap alarms;
 
     struct endpoint endpoint;
-    struct transport *transport;
+    struct readers readers;
     char *address;   /* the first that it listens on */
     char *addresses; /* those that others should dial */
     struct list routes, unsettled_routes, closed_routes, peers_to_dial;
+    struct list corked_routes;
+    size_t corked_count; /* of messages */
+    uint64_t corked_at_ns;
+    struct gc_peer *being_answered; /* its packet is being read */
     uint64_t last_route, last_call;
     pthread_cond_t routes_changed;
     struct list awaiting_routes; /* steps, for the same news */

@@ -10,7 +10,8 @@
 
 bool text_is_reference(const char *text) {
     const char *prefix = strstr(text, PREFIX);
-    bool starts_with_address = strncmp(text + strspn(text, "abcdefghijklmnopqrstuvwxyz"), "://", 3) == 0;
+    bool starts_with_address = strncmp(text + strspn(text, "abcdefghijklmnopqrstuvwxyz"), "://", 3) == 0 ||
+                               strncmp(text, "unix:", 5) == 0;
     return prefix && !(starts_with_address && strcspn(text, " \t\n") > (size_t)(prefix - text));
 }
 

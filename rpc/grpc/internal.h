@@ -1,6 +1,6 @@
-/* The transport on gRPC core. One thread takes every completion. No file outside this folder sees gRPC.
+/* The transport on gRPC core.  No file outside this folder sees gRPC.
  *
- *   transport.c  that thread, listening, and stopping
+ *   transport.c  polling, listening, and stopping
  *   streams.c    pipes between spaces
  *   visits.c     calls from plain gRPC clients */
 #ifndef RPC_GRPC_INTERNAL_H
@@ -9,12 +9,14 @@
 #include "base/array.h"
 #include "base/list.h"
 #include "base/thread.h"
+#include "rpc/spin.h"
 #include "rpc/transport.h"
 
 #include <grpc/byte_buffer.h>
 #include <grpc/byte_buffer_reader.h>
 #include <grpc/grpc.h>
 #include <grpc/grpc_security.h>
+#include <stdatomic.h>
 
 #define CONNECT_METHOD "/netobj.Space/Connect"
 
@@ -25,12 +27,11 @@ struct completion {
 
 struct grpc_transport {
     struct transport base;
-    pthread_mutex_t guard; /* taken first, and all that is needed once it is stopping */
-    pthread_mutex_t *lock; /* the user's */
-    pipe_acceptor *accept;
-    void *context;
     grpc_completion_queue *queue;
-    pthread_t thread;
+    struct spin spin;
+    grpc_channel *bell_channel;
+    grpc_call *bell; /* leads nowhere. An empty batch on it interrupts a poll */
+    atomic_bool is_ringing;
     grpc_server *server;
     grpc_call *incoming;
     grpc_call_details details;
@@ -39,8 +40,6 @@ struct grpc_transport {
     size_t batches; /* started and not yet completed */
     size_t answers; /* to visits, among those */
     bool stopping;
-    bool is_abandoned; /* `stop` has returned, and the thread frees the rest */
-    pthread_cond_t idle;
 };
 
 static inline struct grpc_transport *transport_of(struct transport *base) {
@@ -69,13 +68,14 @@ bool batch_start(struct grpc_transport *transport, grpc_call *call, const grpc_o
 /* Takes the buffer's bytes. */
 grpc_byte_buffer *message_from(struct buffer *bytes);
 
-/* False if the message is damaged. Otherwise the caller unrefs the slice. */
-bool message_read(grpc_byte_buffer *message, grpc_slice *all);
+/* Its bytes, which it copies to the empty `home` unless they are in one piece. False if it is damaged or
+ * memory ran out. Either way the caller frees `home`. */
+bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *home);
 
 /* ---- streams.c */
 
 struct pipe *stream_dial(struct transport *base, const struct address *address);
-void stream_write(struct pipe *pipe, struct buffer *frames);
+bool stream_write(struct pipe *pipe, const struct run *run);
 void stream_close(struct pipe *pipe);
 
 /* These two take the transport's incoming call, unless memory runs out. */

@@ -107,7 +107,7 @@ static void on_opened(struct completion *completion, bool ok) {
     stream->read_all = !ok;
     if (ok && !stream->closed) {
         char *peer = grpc_call_get_peer(stream->call);
-        stream->pipe.is_loopback = is_loopback(peer);
+        stream->pipe.is_trusted = is_loopback(peer);
         gpr_free(peer);
         start_reading(stream);
         stream->pipe.events->opened(&stream->pipe);
@@ -119,15 +119,18 @@ static void on_read(struct completion *completion, bool ok) {
     struct stream *stream = CONTAINER_OF(completion, struct stream, read);
     grpc_byte_buffer *message = stream->incoming;
     stream->incoming = NULL;
-    grpc_slice all;
-    if (ok && message && !stream->closed && message_read(message, &all)) {
-        stream->pipe.events->received(&stream->pipe, span_of(&all));
-        grpc_slice_unref(all);
+    struct span all;
+    struct buffer home = {0};
+    if (ok && message && !stream->closed && message_read(message, &all, &home)) {
+        stream->pipe.events->received(&stream->pipe, all, home.size ? &home : NULL);
         if (!stream->closed)
             start_reading(stream);
     } else {
         stream->read_all = true;
     }
+    if (home.failed)
+        grpc_call_cancel(stream->call, NULL);
+    buffer_free(&home);
     grpc_byte_buffer_destroy(message);
     finish_batch(stream);
 }
@@ -146,11 +149,17 @@ static void on_ended(struct completion *completion, bool ok) {
     finish_batch(CONTAINER_OF(completion, struct stream, ended));
 }
 
-void stream_write(struct pipe *pipe, struct buffer *frames) {
+bool stream_write(struct pipe *pipe, const struct run *run) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
-    stream->outgoing = message_from(frames);
+    grpc_slice slice = grpc_slice_malloc(run->parts[0].size + run->parts[1].size);
+    for (size_t i = 0, size = 0; i < LENGTH_OF(run->parts); size += run->parts[i++].size)
+        if (run->parts[i].size)
+            memcpy(GRPC_SLICE_START_PTR(slice) + size, run->parts[i].bytes, run->parts[i].size);
+    stream->outgoing = grpc_raw_byte_buffer_create(&slice, 1);
+    grpc_slice_unref(slice);
     grpc_op operation = {.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = stream->outgoing};
     start(stream, &operation, 1, &stream->written);
+    return false;
 }
 
 static struct stream *new_stream(struct transport *transport) {
@@ -173,7 +182,7 @@ bool stream_accept(struct grpc_transport *transport) {
     grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&stream->cancelled}};
     start(stream, &(grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA}, 1, &stream->opened);
     start(stream, &ending, 1, &stream->ended);
-    transport->accept(transport->context, &stream->pipe);
+    transport->base.user.accept(transport->base.user.context, &stream->pipe);
     return true;
 }
 

@@ -1,4 +1,4 @@
-/* The transport's thread, its listener and its end. */
+/* The transport's poll, its listener and its end. */
 #include "rpc/encoding.h"
 #include "rpc/grpc/internal.h"
 
@@ -30,13 +30,21 @@ grpc_byte_buffer *message_from(struct buffer *bytes) {
     return message;
 }
 
-bool message_read(grpc_byte_buffer *message, grpc_slice *all) {
+bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *home) {
     grpc_byte_buffer_reader reader;
+    size_t size = grpc_byte_buffer_length(message);
+    *all = (struct span){(const uint8_t *)"", 0};
     if (!grpc_byte_buffer_reader_init(&reader, message))
         return false;
-    *all = grpc_byte_buffer_reader_readall(&reader);
+    for (grpc_slice *slice; size && grpc_byte_buffer_reader_peek(&reader, &slice);) {
+        *all = span_of(slice);
+        if (all->size == size || !buffer_reserve(home, size - home->size))
+            break;
+        buffer_append(home, all->bytes, all->size);
+        *all = buffer_span(home);
+    }
     grpc_byte_buffer_reader_destroy(&reader);
-    return true;
+    return !home->failed;
 }
 
 /* ---- Listening */
@@ -77,9 +85,7 @@ static void on_server_stopped(struct completion *completion, bool ok) {
 /* gRPC tells why it cannot bind only to its log. So we try first, and return the system's reason, or NULL. */
 static const char *try_binding(const struct address *address) {
     char host[HOST_SIZE], port[16];
-    bool bracketed = address->host[0] == '[';
-    snprintf(host, sizeof host, "%.*s", (int)strlen(address->host) - 2 * bracketed,
-             address->host + bracketed);
+    address_bare_host(address, host);
     snprintf(port, sizeof port, "%u", address->port);
     struct addrinfo *found;
     int error = getaddrinfo(host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
@@ -113,11 +119,13 @@ static bool bind_address(grpc_server *server, struct address *address, struct fa
     if (port <= 0)
         return fault_set(fault, NETOBJ_FAILED, "cannot listen on %s: %s", address->text,
                          problem ? problem : "gRPC refused the address");
-    address_set_port(address, (unsigned)port);
+    address->port = (unsigned)port;
+    address_update(address);
     return true;
 }
 
-static bool listen_on(struct transport *base, struct address *addresses, size_t count, struct fault *fault) {
+static bool listen_on(struct transport *base, struct address *const *addresses, size_t count,
+                      struct fault *fault) {
     struct grpc_transport *transport = transport_of(base);
     grpc_arg arguments[] = {integer_argument(GRPC_ARG_ALLOW_REUSEPORT, 0),
                             integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, MAX_MESSAGE_SIZE)};
@@ -125,91 +133,110 @@ static bool listen_on(struct transport *base, struct address *addresses, size_t 
     grpc_server_register_completion_queue(transport->server, transport->queue, NULL);
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++)
-        ok = bind_address(transport->server, &addresses[i], fault);
+        ok = bind_address(transport->server, addresses[i], fault);
     grpc_server_start(transport->server); /* even after a failure: only a shutdown frees the ports */
     if (ok)
         await_call(transport);
     return ok;
 }
 
+/* ---- Polling */
+
+/* A batch with nothing in it completes at once. */
+static void interrupt(struct transport *base) {
+    struct grpc_transport *transport = transport_of(base);
+    if (!atomic_exchange(&transport->is_ringing, true))
+        grpc_call_start_batch(transport->bell, NULL, 0, &transport->is_ringing, NULL);
+}
+
+static void complete(struct grpc_transport *transport, grpc_event event) {
+    struct completion *completion = event.tag;
+    if (event.type != GRPC_OP_COMPLETE)
+        return;
+    if (event.tag == &transport->is_ringing) {
+        transport->is_ringing = false;
+        return;
+    }
+    completion->done(completion, event.success);
+    transport->batches--;
+}
+
+static grpc_event next_event(struct grpc_transport *transport, uint64_t deadline_ms) {
+    gpr_timespec deadline = never();
+    if (deadline_ms != UINT64_MAX) {
+        uint64_t now = monotonic_ms(), left = deadline_ms > now ? deadline_ms - now : 0;
+        deadline =
+            gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC),
+                         gpr_time_from_millis(left < INT32_MAX ? (int64_t)left : INT32_MAX, GPR_TIMESPAN));
+    }
+    return grpc_completion_queue_next(transport->queue, deadline, NULL);
+}
+
+struct look {
+    struct grpc_transport *transport;
+    grpc_event event;
+};
+
+static bool look(void *context, uint64_t now_ns) {
+    struct look *look = context;
+    (void)now_ns;
+    look->event = grpc_completion_queue_next(look->transport->queue, gpr_inf_past(GPR_CLOCK_MONOTONIC), NULL);
+    return look->event.type != GRPC_QUEUE_TIMEOUT;
+}
+
+static void poll_once(struct transport *base, uint64_t deadline_ms) {
+    struct look found = {.transport = transport_of(base)};
+    pthread_mutex_unlock(base->user.lock);
+    if (!spin_until(&found.transport->spin, look, &found))
+        found.event = next_event(found.transport, deadline_ms);
+    pthread_mutex_lock(base->user.lock);
+    complete(found.transport, found.event);
+}
+
 /* ---- The transport's life */
 
-/* An abandoned transport ends at no set time, maybe as the process exits. That must not find gRPC half shut
- * down, so such a transport leaves it running. */
-static void destroy(struct grpc_transport *transport) {
-    bool is_abandoned = transport->is_abandoned;
-    grpc_completion_queue_destroy(transport->queue);
-    pthread_cond_destroy(&transport->idle);
-    pthread_mutex_destroy(&transport->guard);
-    free(transport);
-    if (!is_abandoned)
-        grpc_shutdown_blocking();
+static void drain(struct grpc_transport *transport, const size_t *count, uint64_t deadline_ms) {
+    while (*count && monotonic_ms() < deadline_ms)
+        complete(transport, next_event(transport, deadline_ms));
 }
 
-static void end_queue(struct grpc_transport *transport) {
+static void *destroy_when_idle(void *argument) {
+    struct grpc_transport *transport = argument;
+    drain(transport, &transport->batches, UINT64_MAX);
     if (transport->server)
         grpc_server_destroy(transport->server);
+    grpc_call_unref(transport->bell);
+    grpc_channel_destroy(transport->bell_channel);
     grpc_completion_queue_shutdown(transport->queue);
-}
-
-static void complete(struct grpc_transport *transport, struct completion *completion, bool ok) {
-    pthread_mutex_lock(&transport->guard);
-    if (!transport->stopping)
-        pthread_mutex_lock(transport->lock);
-    completion->done(completion, ok);
-    if (!transport->stopping && transport->base.after_events)
-        transport->base.after_events(transport->context);
-    bool is_idle = --transport->batches == 0;
-    if (!transport->stopping)
-        pthread_mutex_unlock(transport->lock);
-    if (is_idle && transport->is_abandoned)
-        end_queue(transport);
-    else if (transport->stopping)
-        pthread_cond_signal(&transport->idle);
-    pthread_mutex_unlock(&transport->guard);
-}
-
-static void *take_completions(void *argument) {
-    struct grpc_transport *transport = argument;
-    for (grpc_event event;
-         (event = grpc_completion_queue_next(transport->queue, never(), NULL)).type != GRPC_QUEUE_SHUTDOWN;)
-        if (event.type == GRPC_OP_COMPLETE)
-            complete(transport, event.tag, event.success);
-    if (transport->is_abandoned)
-        destroy(transport);
+    while (next_event(transport, UINT64_MAX).type != GRPC_QUEUE_SHUTDOWN)
+        continue;
+    grpc_completion_queue_destroy(transport->queue);
+    free(transport);
     return NULL;
 }
 
-static void wait_until_none(struct grpc_transport *transport, const size_t *count) {
-    for (uint64_t deadline = monotonic_ms() + STOP_MS; *count && monotonic_ms() < deadline;)
-        condition_wait_until(&transport->idle, &transport->guard, deadline);
-}
-
+/* One that is still busy ends at no set time, maybe as the process exits. That must not find gRPC half shut
+ * down, so such a transport leaves it running. */
 static void stop(struct transport *base) {
     struct grpc_transport *transport = transport_of(base);
-    pthread_mutex_lock(&transport->guard);
     transport->stopping = true;
-    wait_until_none(transport, &transport->answers);
+    drain(transport, &transport->answers, monotonic_ms() + STOP_MS);
     if (transport->server) {
         transport->batches++;
         grpc_server_shutdown_and_notify(transport->server, transport->queue, &transport->server_stopped);
         grpc_server_cancel_all_calls(transport->server);
     }
-    wait_until_none(transport, &transport->batches);
-    if (transport->batches) {
-        transport->is_abandoned = true;
-        pthread_detach(transport->thread);
-        pthread_mutex_unlock(&transport->guard);
-        return;
+    drain(transport, &transport->batches, monotonic_ms() + STOP_MS);
+    pthread_t thread;
+    if (!transport->batches) {
+        destroy_when_idle(transport);
+        grpc_shutdown_blocking();
+    } else if (thread_start(&thread, "netobj-grpc", destroy_when_idle, transport)) {
+        pthread_detach(thread);
     }
-    pthread_mutex_unlock(&transport->guard);
-    end_queue(transport);
-    pthread_join(transport->thread, NULL);
-    destroy(transport);
 }
 
-struct transport *grpc_transport_start(pthread_mutex_t *lock, pipe_acceptor *accept, void *context,
-                                       struct fault *fault) {
+struct transport *grpc_transport_start(const struct transport_user *user, struct fault *fault) {
     struct grpc_transport *transport = malloc(sizeof *transport);
     if (!transport) {
         fault_no_memory(fault);
@@ -217,18 +244,13 @@ struct transport *grpc_transport_start(pthread_mutex_t *lock, pipe_acceptor *acc
     }
     grpc_init();
     *transport = (struct grpc_transport){
-        .base = {listen_on, stream_dial, stream_write, stream_close, stop, NULL, NULL},
-        .guard = PTHREAD_MUTEX_INITIALIZER,
-        .lock = lock,
-        .accept = accept,
-        .context = context,
+        .base = {listen_on, stream_dial, stream_write, stream_close, poll_once, interrupt, stop, *user},
         .queue = grpc_completion_queue_create_for_next(NULL),
+        .bell_channel = grpc_lame_client_channel_create("bell", GRPC_STATUS_UNAVAILABLE, ""),
         .accepted.done = on_accepted,
-        .server_stopped.done = on_server_stopped,
-        .idle = PTHREAD_COND_INITIALIZER};
-    if (thread_start(&transport->thread, "netobj-grpc", take_completions, transport))
-        return &transport->base;
-    fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");
-    destroy(transport);
-    return NULL;
+        .server_stopped.done = on_server_stopped};
+    transport->bell =
+        grpc_channel_create_call(transport->bell_channel, NULL, GRPC_PROPAGATE_DEFAULTS, transport->queue,
+                                 grpc_slice_from_static_string(CONNECT_METHOD), NULL, never(), NULL);
+    return &transport->base;
 }

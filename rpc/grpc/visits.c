@@ -109,18 +109,21 @@ static void on_read(struct completion *completion, bool ok) {
     struct grpc_transport *transport = served->transport;
     grpc_byte_buffer *message = served->incoming;
     served->incoming = NULL;
-    grpc_slice all;
+    struct span all;
+    struct buffer home = {0};
     if (transport->stopping) {
         end_with(served, GRPC_STATUS_UNAVAILABLE, "the space is closed");
-    } else if (ok && message && message_read(message, &all)) {
+    } else if (ok && message && message_read(message, &all, &home)) {
         served->uses++;
-        transport->base.on_request(transport->context, &served->visit, span_of(&all));
-        grpc_slice_unref(all);
+        transport->base.user.on_request(transport->base.user.context, &served->visit, all);
+    } else if (home.failed) {
+        end_with(served, GRPC_STATUS_RESOURCE_EXHAUSTED, "out of memory");
     } else if (ok && !message && served->has_answered) {
         end_with(served, GRPC_STATUS_OK, "");
     } else {
         end_with(served, GRPC_STATUS_INTERNAL, "the call has no request");
     }
+    buffer_free(&home);
     grpc_byte_buffer_destroy(message);
     unuse(served);
 }
@@ -168,7 +171,7 @@ bool visit_accept(struct grpc_transport *transport) {
                           .deadline_ms = deadline_in_ms(transport->details.deadline)};
     copy_metadata(&transport->metadata, &visit);
     struct served *served =
-        transport->base.on_request && visit.method && visit.metadata ? malloc(sizeof *served) : NULL;
+        transport->base.user.on_request && visit.method && visit.metadata ? malloc(sizeof *served) : NULL;
     if (!served) {
         free(visit.method);
         free(visit.metadata);

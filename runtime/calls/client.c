@@ -32,13 +32,15 @@ static wire_Call header_for(netobj_future *future) {
 
 /* A call that names an answer follows the call that gives it, and may be for any object. No reply keeps the
  * caller's root on the target of a one-way call, so that is pinned like the arguments. */
-static struct envelope envelope_for(netobj_future *future, const wire_Call *header) {
+static struct envelope envelope_for(netobj_future *future, const struct route *route,
+                                    const wire_Call *header) {
     return (struct envelope){.kind = FRAME_CALL,
                              .order_key = future->unsettled ? ORDER_AMONG_ALL : header->index,
                              .header_type = &wire_Call_type,
                              .header = header,
                              .extra_pin = header->id ? NULL : future->target,
-                             .keeps_values = header->answer != 0};
+                             .keeps_values = header->answer != 0,
+                             .may_wait = header->id && header->is_followed && route->pending.count};
 }
 
 void client_send_by(netobj_future *future, struct route *route) {
@@ -53,7 +55,7 @@ void client_send_by(netobj_future *future, struct route *route) {
         return;
     }
     wire_Call header = header_for(future);
-    struct envelope envelope = envelope_for(future, &header);
+    struct envelope envelope = envelope_for(future, route, &header);
     struct fault fault;
     uint64_t key = header.id ? header.id : future->hold.number;
     if (map_put(&route->pending, key, future) ? !parcel_send(&future->parcel, route, envelope, &fault)
@@ -102,12 +104,11 @@ static void notify(const struct sending *sent, wire_News news, struct handle *re
     if (sent->route->state != ROUTE_READY)
         return;
     bool follows_all = sent->was_named && news >= wire_News_FORGOTTEN;
-    struct envelope envelope = {FRAME_NOTICE,
-                                follows_all ? ORDER_AMONG_ALL : sent->order_key,
-                                &wire_Notice_type,
-                                &(wire_Notice){sent->id, news},
-                                NULL,
-                                false};
+    struct envelope envelope = {.kind = FRAME_NOTICE,
+                                .order_key = follows_all ? ORDER_AMONG_ALL : sent->order_key,
+                                .header_type = &wire_Notice_type,
+                                .header = &(wire_Notice){sent->id, news},
+                                .may_wait = news == wire_News_FORGOTTEN};
     struct parcel parcel;
     struct fault fault;
     parcel_open(&parcel);
@@ -163,7 +164,7 @@ void client_take_reply(netobj_future *future) {
 }
 
 /* A reply may come after its caller has stopped waiting. */
-void client_on_reply(struct route *route, struct buffer *message) {
+void client_on_reply(struct route *route, struct message_in message) {
     netobj_space *space = route->space;
     struct delivery delivery = {0};
     wire_Reply reply = {0};

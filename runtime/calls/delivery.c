@@ -4,12 +4,19 @@
 #include <stdlib.h>
 #include <string.h>
 
-bool delivery_open(struct delivery *delivery, struct buffer *message, const netobj_type *header_type,
+bool delivery_open(struct delivery *delivery, struct message_in message, const netobj_type *header_type,
                    void *header, struct fault *fault) {
-    delivery->bytes = *message;
-    *message = (struct buffer){0};
+    if (message.home) {
+        delivery->bytes = *message.home;
+        *message.home = (struct buffer){0};
+    } else {
+        buffer_append(&delivery->bytes, message.bytes.bytes, message.bytes.size);
+        message.bytes = buffer_span(&delivery->bytes);
+        if (delivery->bytes.failed)
+            return fault_no_memory(fault);
+    }
     struct span fields[FIELD_TICKET + 1] = {{0}};
-    for (struct span in = buffer_span(&delivery->bytes); in.size;) {
+    for (struct span in = message.bytes; in.size;) {
         struct wire_field field;
         if (!wire_take_field(&in, &field) || (field.id <= FIELD_TICKET && field.type != WIRE_BYTES))
             return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it is not a call or a reply");

@@ -140,7 +140,7 @@ void client_take_back(netobj_future *future);
 /* It has ended, with that result if it succeeded. */
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result);
 
-void client_on_reply(struct route *route, struct buffer *message);
+void client_on_reply(struct route *route, struct message_in message);
 void client_fail_all(struct route *route);
 
 /* ---- local.c */

@@ -110,7 +110,7 @@ bool parcel_send(struct parcel *parcel, struct route *route, struct envelope env
 
     /* From here on a failure breaks the route, and the pins go by way of gc_route_broken. */
     if (ok)
-        route_send(route, envelope.kind, envelope.order_key, out);
+        route_send(route, envelope.kind, envelope.order_key, out, envelope.may_wait);
     buffer_free(&copy);
     return ok;
 }

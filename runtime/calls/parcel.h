@@ -39,6 +39,7 @@ struct envelope {
     const void *header;
     struct handle *extra_pin; /* pinned along with the references; may be NULL */
     bool keeps_values;        /* so that the parcel can be sent again */
+    bool may_wait;            /* as for route_send */
 };
 
 /* A pipelined handle goes as the name of its call's answer. On failure nothing was sent or pinned. */
@@ -66,7 +67,7 @@ struct delivery {
 };
 
 /* Takes the message's bytes, and decodes all but the values. The caller clears the header in any case. */
-bool delivery_open(struct delivery *delivery, struct buffer *message, const netobj_type *header_type,
+bool delivery_open(struct delivery *delivery, struct message_in message, const netobj_type *header_type,
                    void *header, struct fault *fault);
 
 /* One of these two must follow. `sender` is NULL for references from text. `target`, if not NULL, arrives

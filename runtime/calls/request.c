@@ -13,7 +13,10 @@ static struct request *request_of(struct activation *activation) {
 /* ---- Replies */
 
 static bool send_parcel(struct route *route, struct parcel *parcel, wire_Reply reply, struct fault *fault) {
-    struct envelope envelope = {.kind = FRAME_REPLY, .header_type = &wire_Reply_type, .header = &reply};
+    struct envelope envelope = {.kind = FRAME_REPLY,
+                                .header_type = &wire_Reply_type,
+                                .header = &reply,
+                                .may_wait = this_thread()->worker && route->space->jobs.unfinished > 1};
     return !reply.id || route->state != ROUTE_READY || parcel_send(parcel, route, envelope, fault);
 }
 
@@ -136,6 +139,7 @@ static void answer(struct activation *activation, netobj_error *error) {
     parcel_open(&parcel);
     wire_Reply reply = encode_outcome(&parcel, &activation->arguments, error);
     space_lock(activation->space);
+    workers_stop_timing(activation->space);
     stop_counting(request);
     if (send_reply(request, &parcel, reply) && !error && request->header.keeps_answer)
         answer_give(request->route, request->header.id, arguments_result(&activation->arguments));

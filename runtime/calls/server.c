@@ -1,4 +1,4 @@
-/* Admits the calls of other spaces, on the transport's thread, and holds one back until the answers that it
+/* Admits the calls of other spaces, as they are read, and holds one back until the answers that it
  * names are known. */
 #include "runtime/calls/future.h"
 #include "runtime/calls/request.h"
@@ -169,7 +169,7 @@ static void admit(netobj_space *space, struct request *request) {
         request_fail(request, &fault);
 }
 
-void server_on_call(struct route *route, struct buffer *message) {
+void server_on_call(struct route *route, struct message_in message) {
     struct fault fault;
     struct request *request = calloc(1, sizeof *request);
     if (!request) {
@@ -178,7 +178,7 @@ void server_on_call(struct route *route, struct buffer *message) {
         return;
     }
     request->route = route;
-    request->size = message->size;
+    request->size = message.bytes.size;
     request->owes_credit = true;
     request->peer = route->peer;
 
@@ -214,7 +214,7 @@ static void take_notice(struct route *route, wire_Notice notice, struct delivery
     delivery_decline(delivery, route->space, route->peer);
 }
 
-void server_on_notice(struct route *route, struct buffer *message) {
+void server_on_notice(struct route *route, struct message_in message) {
     struct delivery delivery = {0};
     wire_Notice notice = {0};
     struct fault fault;

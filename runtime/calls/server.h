@@ -6,8 +6,8 @@
 
 /* ---- server.c */
 
-void server_on_call(struct route *route, struct buffer *message);
-void server_on_notice(struct route *route, struct buffer *message);
+void server_on_call(struct route *route, struct message_in message);
+void server_on_notice(struct route *route, struct message_in message);
 
 /* Cancels the calls that came by it, since no reply can go back. */
 void server_end_route(struct route *route);

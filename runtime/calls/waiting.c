@@ -69,6 +69,19 @@ static bool is_over(const struct wait *wait, bool needs_all, size_t *known_ready
     return *known_ready == wait->count;
 }
 
+/* It may read for the first future that is not ready. */
+static void doze(const struct wait *wait, size_t known_ready, uint64_t deadline_ms) {
+    while (known_ready + 1 < wait->count && !wait->futures[known_ready])
+        known_ready++;
+    netobj_future *future = wait->futures[known_ready];
+    netobj_space *space = future->space;
+    space_lock(space);
+    workers_stop_timing(space);
+    readers_wait(space, future->sent.route ? future->sent.route->seat : NULL, &future->is_ready, deadline_ms);
+    workers_resume_timing();
+    space_unlock(space);
+}
+
 static bool wait_for(netobj_future *const *futures, size_t count, bool needs_all, int64_t timeout_ms) {
     struct wait wait = {futures, futures ? count : 0, .held_before = this_thread()->domain};
     size_t known_ready = 0;
@@ -80,7 +93,7 @@ static bool wait_for(netobj_future *const *futures, size_t count, bool needs_all
     while (!(has_ended = is_over(&wait, needs_all, &known_ready)) &&
            (deadline == UINT64_MAX || monotonic_ms() < deadline))
         if (!domains_let_in(&wait))
-            thread_sleep_until(enlisted < wait.count ? monotonic_ms() + POLL_MS : deadline);
+            doze(&wait, known_ready, enlisted < wait.count ? monotonic_ms() + POLL_MS : deadline);
     delist(&wait, enlisted);
     domains_end_wait(&wait);
     return has_ended;

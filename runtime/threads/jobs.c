@@ -2,7 +2,8 @@
 #include "runtime/threads/domains.h"
 
 void jobs_init(struct jobs *jobs, size_t max_workers) {
-    *jobs = (struct jobs){.max_workers = max_workers, .has_ready = PTHREAD_COND_INITIALIZER};
+    *jobs = (struct jobs){.max_workers = max_workers};
+    list_init(&jobs->sleepers);
     list_init(&jobs->ready);
     list_init(&jobs->workers);
     list_init(&jobs->retired);
@@ -33,7 +34,7 @@ void job_withdraw(netobj_space *space, struct job *job) {
     job->finish(space, job);
 }
 
-void job_run(netobj_space *space, struct job *job, bool is_called) {
+void job_perform(netobj_space *space, struct job *job, bool is_called) {
     netobj_domain *domain = job->domain;
     struct stay outer;
     job_move(space, job, JOB_STARTED);
@@ -44,6 +45,10 @@ void job_run(netobj_space *space, struct job *job, bool is_called) {
     if (domain)
         domain_leave(domain, &outer);
     strand_leave(&job->strand);
+}
+
+void job_run(netobj_space *space, struct job *job, bool is_called) {
+    job_perform(space, job, is_called);
     job_withdraw(space, job);
 }
 

@@ -59,11 +59,12 @@ struct job {
 
 struct jobs {
     struct list ready, workers, retired;
+    struct list sleepers; /* idle workers, the next to be woken last */
     size_t unfinished;
-    size_t ready_count, worker_count, idle_count, being_joined, max_workers;
-    uint64_t last_started_at;
+    size_t ready_count, worker_count, being_joined, max_workers;
+    size_t awake_count;     /* of the workers that will look for a job before they sleep */
+    uint64_t starved_since; /* when jobs first lacked a worker since one was last started, or 0 */
     bool is_stopped;
-    pthread_cond_t has_ready;
 
     struct map local_lanes; /* for calls on concrete objects; each peer has its own */
     struct list contended_lanes;
@@ -80,7 +81,10 @@ void job_post(netobj_space *space, struct job *job);
 /* Runs and finishes it on this thread. `is_called` is as for strand_enter. */
 void job_run(netobj_space *space, struct job *job, bool is_called);
 
-/* Finishes a job that has not started. */
+/* The first half of that. */
+void job_perform(netobj_space *space, struct job *job, bool is_called);
+
+/* Finishes a job that has not started, or has been performed. */
 void job_withdraw(netobj_space *space, struct job *job);
 
 /* Takes it out of the list that it is in. */
@@ -92,6 +96,14 @@ void jobs_tell_stuck(netobj_space *space, struct list *jobs);
 /* ---- workers.c */
 
 void workers_dispatch(netobj_space *space, struct job *job);
+
+/* Finds a worker for each job that is ready, as far as it can. Says whether it had to find any. */
+bool workers_spread(netobj_space *space);
+
+/* A worker's job is timed, to learn whether jobs are quick. These leave out what is not the program's doing.
+ */
+void workers_stop_timing(netobj_space *space);
+void workers_resume_timing(void);
 
 /* Returns when it should next be called, by monotonic_ms. */
 uint64_t workers_tend(netobj_space *space, uint64_t now);

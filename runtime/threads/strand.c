@@ -1,5 +1,7 @@
 #include "runtime/threads/strand.h"
 
+#include "rpc/transport.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <sys/random.h>
@@ -7,13 +9,11 @@
 /* Methods that start calls and return can make a chain without end, so its oldest tokens drop out. */
 enum { LONGEST_CHAIN = 256 };
 
-static _Thread_local struct thread self = {.lock = PTHREAD_MUTEX_INITIALIZER,
-                                           .woken = PTHREAD_COND_INITIALIZER};
+_Thread_local struct thread thread_state = {.lock = PTHREAD_MUTEX_INITIALIZER,
+                                            .woken = PTHREAD_COND_INITIALIZER};
 
-struct thread *this_thread(void) {
-    struct thread *thread = &self;
-    if (thread->strand)
-        return thread;
+struct thread *thread_begin(void) {
+    struct thread *thread = &thread_state;
     thread->id = thread_self();
     if (getrandom(&thread->last_token, sizeof thread->last_token, 0) < 0)
         thread->last_token = ((uint64_t)thread->id.task << 40) ^ (monotonic_ms() << 16);
@@ -23,18 +23,43 @@ struct thread *this_thread(void) {
 }
 
 void thread_wake(struct thread *thread) {
+    if (thread == &thread_state) {
+        atomic_store_explicit(&thread->is_woken, true, memory_order_relaxed);
+        return;
+    }
+    thread_state.has_called_help = true;
     pthread_mutex_lock(&thread->lock);
     thread->is_woken = true;
+    if (thread->polled)
+        thread->polled->interrupt(thread->polled);
     pthread_mutex_unlock(&thread->lock);
     pthread_cond_signal(&thread->woken);
 }
 
 void thread_sleep_until(uint64_t deadline_ms) {
-    pthread_mutex_lock(&self.lock);
-    if (!self.is_woken)
-        condition_wait_until(&self.woken, &self.lock, deadline_ms);
-    self.is_woken = false;
-    pthread_mutex_unlock(&self.lock);
+    struct thread *self = &thread_state;
+    pthread_mutex_lock(&self->lock);
+    if (!self->is_woken)
+        condition_wait_until(&self->woken, &self->lock, deadline_ms);
+    self->is_woken = false;
+    pthread_mutex_unlock(&self->lock);
+}
+
+void thread_start_polling(struct transport *transport) {
+    struct thread *self = &thread_state;
+    pthread_mutex_lock(&self->lock);
+    self->polled = transport;
+    pthread_mutex_unlock(&self->lock);
+}
+
+bool thread_end_polling(void) {
+    struct thread *self = &thread_state;
+    pthread_mutex_lock(&self->lock);
+    bool was_woken = self->is_woken;
+    self->polled = NULL;
+    atomic_store_explicit(&self->is_woken, false, memory_order_relaxed);
+    pthread_mutex_unlock(&self->lock);
+    return was_woken;
 }
 
 uint64_t token_new(void) {
@@ -49,7 +74,7 @@ void strand_enter(struct strand *strand, struct chain chain, bool is_called) {
 }
 
 void strand_leave(const struct strand *strand) {
-    self.strand = strand->outer;
+    thread_state.strand = strand->outer;
 }
 
 bool chain_has(struct chain chain, uint64_t token) {

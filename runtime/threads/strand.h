@@ -10,6 +10,7 @@
 #include "base/thread.h"
 
 #include <netobj/domain.h>
+#include <stdatomic.h>
 
 struct chain {
     uint64_t *items;
@@ -28,19 +29,32 @@ struct thread {
     netobj_domain *domain; /* the last of those that it holds */
     struct thread_id id;
     uint64_t last_token;
+    struct worker *worker; /* if it is one */
+    bool has_called_help;  /* it has woken or started another thread since it last cleared this */
 
     /* One place to sleep, whichever spaces' futures and domains it waits for. The lock is taken last. */
     pthread_mutex_t lock;
     pthread_cond_t woken;
-    bool is_woken;
+    atomic_bool is_woken;
+    struct transport *polled; /* where it sleeps instead, or NULL */
 };
 
-struct thread *this_thread(void);
+extern _Thread_local struct thread thread_state;
+struct thread *thread_begin(void);
+
+static inline struct thread *this_thread(void) {
+    return thread_state.strand ? &thread_state : thread_begin();
+}
 /* The caller holds a space's lock that the thread has yet to take, so it still exists. */
 void thread_wake(struct thread *thread);
 
 /* Returns at once if this thread was woken since it last slept. */
 void thread_sleep_until(uint64_t deadline_ms);
+
+/* Between these, waking this thread interrupts the transport. The second says whether it was woken, and
+ * counts as a sleep. */
+void thread_start_polling(struct transport *transport);
+bool thread_end_polling(void);
 
 uint64_t token_new(void);
 

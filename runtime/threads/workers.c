@@ -10,26 +10,74 @@ enum {
 };
 
 struct worker {
-    struct list node;
+    struct list node, sleeper_node;
     netobj_space *space;
     pthread_t thread;
+    struct thread *self;
     bool is_busy;
-    bool is_detached; /* the space has closed without it, and it frees itself */
+    bool is_detached;        /* the space has closed without it, and it frees itself */
+    uint64_t timed_since_ns; /* or 0 */
 };
 
-/* NULL if the worker should retire. */
-static struct job *await_job(netobj_space *space, const struct worker *worker) {
+/* ---- A worker's life */
+
+void workers_stop_timing(netobj_space *space) {
+    struct worker *worker = this_thread()->worker;
+    if (!worker || worker->space != space || !worker->timed_since_ns)
+        return;
+    readers_note_duration(space, monotonic_ns() - worker->timed_since_ns);
+    worker->timed_since_ns = 0;
+}
+
+void workers_resume_timing(void) {
+    struct worker *worker = this_thread()->worker;
+    if (worker)
+        worker->timed_since_ns = monotonic_ns();
+}
+
+static void count_as_awake(struct worker *worker) {
+    worker->space->jobs.awake_count += list_is_linked(&worker->sleeper_node);
+    list_remove(&worker->sleeper_node);
+}
+
+/* One that reads is the last to be woken. */
+static void idle(struct worker *worker, uint64_t deadline_ms) {
+    netobj_space *space = worker->space;
     struct jobs *jobs = &space->jobs;
-    uint64_t deadline = monotonic_ms() + IDLE_MS;
-    while (list_is_empty(&jobs->ready)) {
-        if (jobs->is_stopped || monotonic_ms() >= deadline)
+    struct seat *seat = readers_empty_seat(space);
+    list_append(seat ? jobs->sleepers.next : &jobs->sleepers, &worker->sleeper_node);
+    jobs->awake_count--;
+    readers_wait(space, seat, NULL, deadline_ms);
+    count_as_awake(worker);
+}
+
+/* NULL if the worker should retire. */
+static struct job *await_job(struct worker *worker) {
+    struct jobs *jobs = &worker->space->jobs;
+    steps_run(worker->space);
+    for (uint64_t deadline = 0; list_is_empty(&jobs->ready); idle(worker, deadline)) {
+        uint64_t now = monotonic_ms();
+        deadline = deadline ? deadline : now + IDLE_MS;
+        if (jobs->is_stopped || now >= deadline)
             return NULL;
-        space_wait(space, &jobs->has_ready, deadline);
     }
     if (jobs->is_stopped && !worker->is_detached) /* it is being joined */
         return NULL;
-    jobs->last_started_at = monotonic_ms();
+    jobs->starved_since = 0;
     return CONTAINER_OF(jobs->ready.next, struct job, node);
+}
+
+/* It counts as awake before the job finishes, since that may post the next. */
+static void do_job(struct worker *worker, struct job *job) {
+    netobj_space *space = worker->space;
+    space->jobs.awake_count--;
+    worker->is_busy = true;
+    workers_resume_timing();
+    job_perform(space, job, false);
+    workers_stop_timing(space);
+    worker->is_busy = false;
+    space->jobs.awake_count++;
+    job_withdraw(space, job);
 }
 
 static void *work(void *argument) {
@@ -37,24 +85,27 @@ static void *work(void *argument) {
     netobj_space *space = worker->space;
     struct jobs *jobs = &space->jobs;
     space_lock(space);
-    for (struct job *job; (job = await_job(space, worker));) {
-        jobs->idle_count--;
-        worker->is_busy = true;
-        job_run(space, job, false);
-        worker->is_busy = false;
-        jobs->idle_count++;
-    }
-    jobs->idle_count--;
+    worker->self = this_thread();
+    worker->self->worker = worker;
+    for (struct job *job; (job = await_job(worker));)
+        do_job(worker, job);
+    worker->self->worker = NULL;
+    jobs->awake_count--;
     jobs->worker_count--;
     if (worker->is_detached)
         free(worker);
-    else if (!jobs->is_stopped)
+    else if (jobs->is_stopped)
+        jobs->being_joined--;
+    else
         list_append(&jobs->retired, &worker->node);
+    routes_uncork(space);
     collector_wake(space);
     space->users--;
     space_unlock(space);
     return NULL;
 }
+
+/* ---- The pool */
 
 static void detach(struct worker *worker) {
     list_remove(&worker->node);
@@ -77,22 +128,51 @@ static bool add_worker(netobj_space *space) {
     if (jobs->is_stopped)
         detach(worker);
     jobs->worker_count++;
-    jobs->idle_count++;
+    jobs->awake_count++;
     space->users++;
+    this_thread()->has_called_help = true;
     return true; // NOLINT(clang-analyzer-unix.Malloc): its thread has it
 }
 
+static void rouse(struct worker *worker) {
+    count_as_awake(worker);
+    thread_wake(worker->self);
+}
+
+static bool is_short_of_workers(const struct jobs *jobs) {
+    return jobs->ready_count > jobs->awake_count - jobs->being_joined;
+}
+
+/* False if there is none to be had. */
+static bool find_worker(netobj_space *space) {
+    struct list *sleepers = &space->jobs.sleepers;
+    if (list_is_empty(sleepers))
+        return add_worker(space);
+    rouse(CONTAINER_OF(sleepers->prev, struct worker, sleeper_node));
+    return true;
+}
+
+bool workers_spread(netobj_space *space) {
+    bool has_found_any = false;
+    for (; is_short_of_workers(&space->jobs); has_found_any = true) {
+        if (!find_worker(space)) {
+            collector_wake_by(space, monotonic_ms() + TEND_MS);
+            break;
+        }
+    }
+    return has_found_any;
+}
+
+/* A worker that posts jobs while it reads, or between two of its own, may run them all itself. */
 void workers_dispatch(netobj_space *space, struct job *job) {
-    struct jobs *jobs = &space->jobs;
-    uint64_t now = monotonic_ms();
-    if (!jobs->ready_count)
-        jobs->last_started_at = now;
+    struct worker *own = this_thread()->worker;
+    bool is_free = own && own->space == space && !own->is_busy;
     job_move(space, job, JOB_READY);
-    list_append(&jobs->ready, &job->node);
-    if (jobs->ready_count <= jobs->idle_count && !jobs->is_stopped)
-        pthread_cond_signal(&jobs->has_ready);
-    else if (!add_worker(space))
-        collector_wake_by(space, now + TEND_MS);
+    list_append(&space->jobs.ready, &job->node);
+    if (is_free && list_is_linked(&own->sleeper_node))
+        rouse(own);
+    if (!is_free || !readers_may_put_off(space))
+        workers_spread(space);
 }
 
 static void join(netobj_space *space, struct list *workers) {
@@ -109,12 +189,14 @@ static void join(netobj_space *space, struct list *workers) {
 uint64_t workers_tend(netobj_space *space, uint64_t now) {
     struct jobs *jobs = &space->jobs;
     join(space, &jobs->retired);
-    while (jobs->ready_count > jobs->idle_count)
-        if (!add_worker(space))
-            break;
-    if (jobs->ready_count <= jobs->idle_count)
+    workers_spread(space);
+    if (!is_short_of_workers(jobs)) {
+        jobs->starved_since = 0;
         return UINT64_MAX;
-    if (now >= jobs->last_started_at + STUCK_MS) {
+    }
+    if (!jobs->starved_since)
+        jobs->starved_since = now;
+    if (now >= jobs->starved_since + STUCK_MS) {
         lanes_tell_stuck(space);
         jobs_tell_stuck(space, &jobs->ready);
         local_refuse_held(space);
@@ -125,12 +207,14 @@ uint64_t workers_tend(netobj_space *space, uint64_t now) {
 void workers_stop(netobj_space *space) {
     struct jobs *jobs = &space->jobs;
     jobs->is_stopped = true;
-    LIST_EACH (struct worker, worker, &jobs->workers, node)
+    LIST_EACH (struct worker, worker, &jobs->workers, node) {
+        if (list_is_linked(&worker->sleeper_node))
+            rouse(worker);
         if (worker->is_busy || jobs->ready_count)
             detach(worker);
-    pthread_cond_broadcast(&jobs->has_ready);
-    jobs->being_joined = jobs->idle_count;
+        else
+            jobs->being_joined++;
+    }
     join(space, &jobs->workers);
-    jobs->being_joined = 0;
     join(space, &jobs->retired);
 }

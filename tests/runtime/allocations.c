@@ -8,7 +8,7 @@
 #include "testing.netobj.h"
 
 /* A space that has no memory for its goodbye is found out by the lease. */
-#define OPTIONS "listen=grpc://127.0.0.1:0 cycles=trace lease=4s"
+#define OPTIONS on_transport(LISTEN "cycles=trace lease=4s")
 
 enum { HOME, AWAY, THIRD, SPACES, BURST = 6 };
 

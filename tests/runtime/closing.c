@@ -7,7 +7,7 @@
 TEST(closing_finalizes_everything_and_handles_outlive_it) {
     struct agent *owner = agent_start(LISTEN);
     netobj_space *space;
-    assert_ok(netobj_open(NULL, NULL, LISTEN, &space));
+    assert_ok(netobj_open(NULL, NULL, on_transport(LISTEN), &space));
     t_Node *door = door_of(space, owner), *held = own(node_new(space, "held"));
     t_Node *named = node_new(space, "named"), *looped = node_new(space, "looped");
     assert_ok(netobj_export(space, "named", named));
@@ -58,7 +58,7 @@ TEST(a_closed_space_leaves_no_threads_or_descriptors) {
     long descriptors = 0;
     for (int round = 0; round < 6; round++) {
         netobj_space *space;
-        assert_ok(netobj_open(NULL, NULL, LISTEN "cycles=trace", &space));
+        assert_ok(netobj_open(NULL, NULL, on_transport(LISTEN "cycles=trace"), &space));
         assert_ok(t_Node_bounce(door_of(space, owner), own(node_new(space, "mine")), 8, NULL, NULL));
         netobj_close(space);
         if (round == 0)

@@ -162,7 +162,7 @@ struct agent *agent_start(const char *options) {
     assert_in_range(agent_count, 0, MAX_AGENTS - 1);
     after_test(clean_up);
     struct agent *agent = &agents[agent_count++];
-    agent_spawn(agent, (char *[]){AGENT_PATH, (char *)options, NULL});
+    agent_spawn(agent, (char *[]){AGENT_PATH, (char *)on_transport(options), NULL});
     snprintf(agent->address, sizeof agent->address, "%.100s", order(agent, "address"));
     return agent;
 }
@@ -202,7 +202,7 @@ void agent_stop(struct agent *agent) {
 netobj_space *space_start(const char *options) {
     assert_in_range(space_count, 0, MAX_SPACES - 1);
     after_test(clean_up);
-    assert_ok(netobj_open(NULL, NULL, options, &spaces[space_count]));
+    assert_ok(netobj_open(NULL, NULL, on_transport(options), &spaces[space_count]));
     return spaces[space_count++];
 }
 

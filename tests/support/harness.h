@@ -7,7 +7,6 @@
 
 #include <sys/types.h>
 
-#define LISTEN "listen=grpc://127.0.0.1:0 "
 #define FORMAT(at) __attribute__((format(printf, at, (at) + 1)))
 
 /* Every agent exports this many objects of its own. */

@@ -22,14 +22,16 @@ static struct {
     struct end ends[MAX_CONNECTIONS][2];
     size_t connections, held;
     frame_filter *filter;
-    bool refuses;
+    bool refuses, is_stopping;
+    pthread_t thread;
     char complaint[400];
 } proxy = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static void flush(struct end *end) {
     if (end->pipe && end->can_write && !end->is_stalled && end->queued.size) {
-        end->can_write = false;
-        proxy.transport->write(end->pipe, &end->queued);
+        end->can_write =
+            proxy.transport->write(end->pipe, &(struct run){.parts = {buffer_span(&end->queued)}});
+        buffer_free(&end->queued);
     }
 }
 
@@ -54,7 +56,7 @@ static void note_complaint(struct span body) {
     value_clear(&rpc_Goodbye_type, &goodbye);
 }
 
-static void on_received(struct pipe *pipe, struct span frames) {
+static void on_received(struct pipe *pipe, struct span frames, struct buffer *home UNUSED) {
     struct end *onward = ((struct end *)pipe->user)->other;
     for (struct frame frame; frame_take(&frames, &frame);) {
         if (frame.kind == FRAME_GOODBYE && onward->direction == TO_CLIENT)
@@ -91,17 +93,29 @@ static void accept_pipe(void *context, struct pipe *pipe) {
     }
 }
 
+static void *carry(void *unused) {
+    pthread_mutex_lock(&proxy.lock);
+    while (!proxy.is_stopping)
+        proxy.transport->poll(proxy.transport, UINT64_MAX);
+    pthread_mutex_unlock(&proxy.lock);
+    return unused;
+}
+
 static int clean_up(void);
 
 struct agent *proxy_start_with_owner(const char *options) {
     after_test(clean_up);
     struct fault fault;
     struct address address;
-    const char *any_port = "grpc://127.0.0.1:0";
-    proxy.transport = grpc_transport_start(&proxy.lock, accept_pipe, NULL, &fault);
+    const char *any_port = any_address();
+    assert_true(address_take(&any_port, &address, &fault));
+    struct transport_user user = {.lock = &proxy.lock, .accept = accept_pipe, .policy.shares_memory = true};
+    proxy.transport =
+        (address.scheme == SCHEME_GRPC ? grpc_transport_start : socket_transport_start)(&user, &fault);
+    assert_non_null(proxy.transport);
+    assert_int_equal(pthread_create(&proxy.thread, NULL, carry, NULL), 0);
     pthread_mutex_lock(&proxy.lock);
-    bool ok = proxy.transport && address_take(&any_port, &address, &fault) &&
-              proxy.transport->listen(proxy.transport, &address, 1, &fault);
+    bool ok = proxy.transport->listen(proxy.transport, &(struct address *){&address}, 1, &fault);
     pthread_mutex_unlock(&proxy.lock);
     assert_true(ok);
 
@@ -186,8 +200,15 @@ const char *proxy_owner_complaint(void) {
 
 static int clean_up(void) {
     proxy_cut(true);
-    if (proxy.transport)
+    if (proxy.transport) {
+        pthread_mutex_lock(&proxy.lock);
+        proxy.is_stopping = true;
+        pthread_mutex_unlock(&proxy.lock);
+        proxy.transport->interrupt(proxy.transport);
+        pthread_join(proxy.thread, NULL);
         proxy.transport->stop(proxy.transport);
+    }
+    proxy.is_stopping = false;
     proxy.transport = NULL;
     proxy.connections = 0;
     proxy.refuses = false;

@@ -30,6 +30,28 @@ void after_test(int (*clean_up)(void)) {
     clean_ups[clean_up_count++] = clean_up;
 }
 
+bool transport_is(const char *name) {
+    const char *chosen = getenv("NETOBJ_TEST_TRANSPORT");
+    return strcmp(chosen ? chosen : "grpc", name) == 0;
+}
+
+const char *any_address(void) {
+    assert_true(transport_is("grpc") || transport_is("tcp") || transport_is("unix"));
+    return transport_is("unix") ? "unix:@" : transport_is("tcp") ? "tcp://127.0.0.1:0" : "grpc://127.0.0.1:0";
+}
+
+const char *host_scheme(void) {
+    return transport_is("tcp") ? "tcp" : "grpc";
+}
+
+const char *on_transport(const char *options) {
+    static _Thread_local char text[1024];
+    if (!options || strncmp(options, LISTEN, strlen(LISTEN)) != 0)
+        return options;
+    snprintf(text, sizeof text, "listen=%s %s", any_address(), options + strlen(LISTEN));
+    return text;
+}
+
 long long now_ms(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);

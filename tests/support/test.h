@@ -5,6 +5,7 @@
 
 #include <setjmp.h>
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -33,6 +34,20 @@ enum { PATIENCE_MS = 25000 };
             if (now_ms() > until)                                                 \
                 fail_msg("never came true: %s", #condition);                      \
     } while (0)
+
+/* The variable NETOBJ_TEST_TRANSPORT names the one that tests use: grpc, which is the default, tcp or unix.
+ */
+bool transport_is(const char *name);
+
+/* For the option `listen`, on that transport. */
+const char *any_address(void);
+
+/* "tcp" if that is the transport, and otherwise "grpc": for tests that need a host and a port. */
+const char *host_scheme(void);
+
+/* Options that start with this listen there, once they have been through `on_transport`. */
+#define LISTEN "listen=ANY "
+const char *on_transport(const char *options); /* valid until its next call */
 
 long long now_ms(void);
 void pause_ms(long ms);

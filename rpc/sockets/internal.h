@@ -1,0 +1,141 @@
+/* The transport on plain sockets.
+ *
+ *   transport.c  polling, accepting, and stopping
+ *   streams.c    a pipe on a connected socket or a pair of rings
+ *   tcp.c        listening and dialling on tcp://
+ *   paths.c      the names of Unix sockets, and their files
+ *   unix.c       the start of a connection on unix:
+ *   rings.c      shared memory */
+#ifndef RPC_SOCKETS_INTERNAL_H
+#define RPC_SOCKETS_INTERNAL_H
+
+#include "base/array.h"
+#include "base/list.h"
+#include "rpc/sockets/rings.h"
+#include "rpc/spin.h"
+#include "rpc/transport.h"
+
+#include <sys/epoll.h>
+#include <sys/socket.h>
+
+#define SOCKET_FLAGS (SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC)
+
+enum { MAX_HOT = 16, INPUT_SIZE = 16 << 10 };
+
+/* A descriptor in the transport's epoll set. */
+struct watched {
+    struct socket_transport *transport;
+    int fd; /* or -1 */
+    void (*on_ready)(struct watched *watched);
+    uint32_t events; /* that epoll looks out for */
+};
+
+struct socket_transport {
+    struct transport base;
+    int epoll;
+    int bell;  /* an eventfd, for `interrupt` */
+    int spare; /* given up for a moment to refuse a connection when there are no descriptors left */
+    atomic_int state;
+    struct list listeners;
+    struct list due;    /* streams with something to do that epoll won't tell of */
+    struct list closed; /* streams that the current poll may still look at */
+
+    /* The rest belongs to the thread that polls. It spins on hot rings, and the others ring their sockets. */
+    struct stream *hot[MAX_HOT];
+    size_t hot_count, last_cooled;
+    struct spin spin;
+    uint64_t next_epoll_ns, sockets_busy_until_ns;
+    uint8_t input[INPUT_SIZE];
+};
+
+/* A socket's file, which is removed with its listener. */
+struct socket_file {
+    char path[HOST_SIZE]; /* empty if there is none */
+    dev_t device;
+    ino_t inode;
+};
+
+struct listener {
+    struct watched watched;
+    void (*greet)(struct stream *stream);
+    struct socket_file file;
+    struct list node;
+};
+
+struct stream {
+    struct pipe pipe;
+    struct watched watched;
+    struct rings rings;
+    bool is_closed, is_hot;
+    const char *failure; /* to report from the next poll */
+    struct list node;    /* in `due` or `closed` */
+
+    struct buffer partial; /* the start of a frame */
+    bool owes_written;
+    struct buffer unwritten;
+    size_t unwritten_from;
+
+    struct candidates *candidates; /* the socket addresses of a host, while it is being dialled */
+};
+
+static inline struct socket_transport *sockets_of(struct transport *base) {
+    return CONTAINER_OF(base, struct socket_transport, base);
+}
+
+static inline struct stream *stream_of(struct watched *watched) {
+    return CONTAINER_OF(watched, struct stream, watched);
+}
+
+/* ---- transport.c */
+
+/* Has `on_ready` called on these events from now on. False, with errno set, if epoll refuses. */
+bool watch(struct watched *watched, uint32_t events, void (*on_ready)(struct watched *watched));
+void watched_close(struct watched *watched);
+
+/* Takes over a socket that listens. NULL, with errno set, if it can't be watched. */
+struct listener *listener_add(struct socket_transport *transport, int fd,
+                              void (*greet)(struct stream *stream));
+
+/* The next poll will serve the stream. */
+void sockets_make_due(struct stream *stream);
+
+/* For the thread that polls. */
+void sockets_heat(struct stream *stream);
+
+/* ---- streams.c */
+
+/* NULL if memory ran out. */
+struct stream *socket_stream_new(struct socket_transport *transport, int fd);
+void socket_stream_free(struct stream *stream);
+
+/* The pipe will close for this reason, which must be a constant. */
+void socket_stream_fail(struct stream *stream, const char *reason);
+
+/* Like `watch`, but a failure fails the stream. */
+void socket_stream_await(struct stream *stream, uint32_t events, void (*on_ready)(struct watched *watched));
+
+/* These two are for the thread that polls. */
+void socket_stream_open(struct stream *stream);
+void socket_stream_serve(struct stream *stream);
+
+bool socket_stream_write(struct pipe *pipe, const struct run *run);
+void socket_stream_close(struct pipe *pipe);
+
+/* ---- tcp.c and unix.c. Listening returns what went wrong, or NULL. */
+
+const char *tcp_listen(struct socket_transport *transport, struct address *address);
+void tcp_dial(struct stream *stream, const struct address *address);
+const char *unix_listen(struct socket_transport *transport, struct address *address);
+void unix_dial(struct stream *stream, const struct address *address);
+
+/* ---- paths.c */
+
+/* Binds and listens, and completes the address. Returns what went wrong, or NULL. Either way the caller
+ * removes the file in the end. */
+const char *path_listen(int fd, struct address *address, bool is_public, struct socket_file *file);
+void socket_file_remove(const struct socket_file *file);
+
+/* Returns an errno, or 0. */
+int path_connect(int fd, const char *path);
+
+#endif

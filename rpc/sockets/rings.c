@@ -1,0 +1,157 @@
+#include "rpc/sockets/rings.h"
+
+#include "base/thread.h"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <stdalign.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+/* docs/protocol.md gives this layout. Each member has cache lines of its own. */
+struct ring_counts {
+    alignas(128) _Atomic uint64_t written;
+    alignas(128) _Atomic uint64_t taken;
+    alignas(128) _Atomic uint32_t reader_sleeps;
+    alignas(128) _Atomic uint32_t writer_sleeps;
+};
+
+_Static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "a lock would not be shared");
+
+enum {
+    COUNTS_SIZE = 64 << 10, /* a multiple of any page */
+    MEMORY_SIZE = COUNTS_SIZE + 2 * RING_SIZE,
+    PIECE_SIZE = 8 << 10, /* the reader may start on one while the next is written */
+    IDLE_MS = 1000,
+    SEALS = F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL
+};
+
+static struct ring ring_at(uint8_t *memory, size_t i) {
+    return (struct ring){(struct ring_counts *)(void *)memory + i, memory + COUNTS_SIZE + i * RING_SIZE, 0};
+}
+
+static bool map(struct rings *rings, int fd, bool is_creator) {
+    void *memory = mmap(NULL, MEMORY_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    if (memory == MAP_FAILED)
+        return false;
+    madvise(memory, MEMORY_SIZE, MADV_DONTFORK);
+    *rings = (struct rings){memory, .in = ring_at(memory, is_creator), .out = ring_at(memory, !is_creator)};
+    return true;
+}
+
+int rings_create(struct rings *rings) {
+    int fd = memfd_create("netobj", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    if (fd < 0 ||
+        (ftruncate(fd, MEMORY_SIZE) == 0 && fcntl(fd, F_ADD_SEALS, SEALS) == 0 && map(rings, fd, true)))
+        return fd;
+    close(fd);
+    return -1;
+}
+
+/* Touching a file that has shrunk, or a huge page that can't be had, would raise SIGBUS. */
+bool rings_join(struct rings *rings, int fd) {
+    struct stat file;
+    struct statfs system;
+    int seals = fcntl(fd, F_GET_SEALS);
+    return seals >= 0 && (seals & SEALS) == SEALS && fstat(fd, &file) == 0 && file.st_size == MEMORY_SIZE &&
+           fstatfs(fd, &system) == 0 && system.f_type == TMPFS_MAGIC && map(rings, fd, false);
+}
+
+void rings_free(struct rings *rings) {
+    if (rings->memory)
+        munmap(rings->memory, MEMORY_SIZE);
+    *rings = (struct rings){0};
+}
+
+static size_t least(size_t a, size_t b) {
+    return a < b ? a : b;
+}
+
+/* How much of `size` comes before the ring wraps. */
+static size_t unbroken(const struct ring *ring, size_t size) {
+    return least(size, RING_SIZE - ring->position % RING_SIZE);
+}
+
+/* A sleeper raises its flag and then looks at the count. We have set the count, so one of us sees the other.
+ */
+static bool take_flag(_Atomic uint32_t *flag) {
+    return atomic_load(flag) && atomic_exchange(flag, 0);
+}
+
+/* ---- Writing */
+
+/* Pings alone would in time touch every page. */
+static void shed_pages_if_idle(struct rings *rings) {
+    struct ring *out = &rings->out;
+    if (!atomic_load_explicit(&out->counts->reader_sleeps, memory_order_relaxed))
+        return;
+    uint64_t now = monotonic_ms();
+    if (now > rings->rang_ms + IDLE_MS && out->position > rings->emptied_at + PIECE_SIZE / 2 &&
+        atomic_load(&out->counts->taken) == out->position) {
+        madvise(out->bytes, RING_SIZE, MADV_REMOVE);
+        rings->emptied_at = out->position;
+    }
+    rings->rang_ms = now;
+}
+
+static ssize_t find_room(struct rings *rings) {
+    struct ring *out = &rings->out;
+    if (out->position - rings->known_taken == RING_SIZE)
+        rings->known_taken = atomic_load(&out->counts->taken);
+    if (out->position - rings->known_taken == RING_SIZE) {
+        atomic_store(&out->counts->writer_sleeps, 1);
+        rings->known_taken = atomic_load(&out->counts->taken);
+    }
+    uint64_t used = out->position - rings->known_taken;
+    return used > RING_SIZE ? -1 : (ssize_t)(RING_SIZE - used);
+}
+
+ssize_t rings_write(struct rings *rings, const struct span parts[2], bool *must_ring) {
+    struct ring *out = &rings->out;
+    uint64_t start = out->position;
+    ssize_t room = 1;
+    shed_pages_if_idle(rings);
+    for (size_t i = 0; i < 2 && room > 0; i++) {
+        for (struct span rest = parts[i]; rest.size && (room = find_room(rings)) > 0;) {
+            size_t size = unbroken(out, least(least(rest.size, PIECE_SIZE), (size_t)room));
+            memcpy(out->bytes + out->position % RING_SIZE, rest.bytes, size);
+            out->position += size;
+            rest = span_after(rest, size);
+            if (rest.size)
+                atomic_store_explicit(&out->counts->written, out->position, memory_order_release);
+        }
+    }
+    atomic_store(&out->counts->written, out->position);
+    *must_ring = take_flag(&out->counts->reader_sleeps);
+    return room < 0 ? -1 : (ssize_t)(out->position - start);
+}
+
+/* ---- Reading */
+
+ssize_t rings_read(struct rings *rings, uint8_t *bytes, size_t size, bool *must_ring) {
+    struct ring *in = &rings->in;
+    uint64_t waiting = atomic_load(&in->counts->written) - in->position;
+    *must_ring = false;
+    if (!waiting || waiting > RING_SIZE)
+        return waiting ? -1 : 0;
+    size = least(size, (size_t)waiting);
+    size_t first = unbroken(in, size);
+    memcpy(bytes, in->bytes + in->position % RING_SIZE, first);
+    if (first < size)
+        memcpy(bytes + first, in->bytes, size - first);
+    in->position += size;
+    atomic_store(&in->counts->taken, in->position);
+    *must_ring = take_flag(&in->counts->writer_sleeps);
+    return (ssize_t)size;
+}
+
+bool rings_have_input(const struct rings *rings) {
+    return atomic_load(&rings->in.counts->written) != rings->in.position;
+}
+
+void rings_ask_for_bell(struct rings *rings, bool wants_it) {
+    atomic_store(&rings->in.counts->reader_sleeps, wants_it);
+}

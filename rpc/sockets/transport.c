@@ -1,0 +1,280 @@
+/* The transport's poll, its listeners and its end. */
+#include "base/thread.h"
+#include "rpc/sockets/internal.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+/* Of the poll. */
+enum { AWAKE, ASLEEP, INTERRUPTED };
+
+enum {
+    MAX_EVENTS = 64,
+    /* A look at epoll takes as long as a message through a ring. So beside hot rings it is rare, unless a
+     * socket has just had something. */
+    EPOLL_INTERVAL_NS = 100000,
+    SOCKETS_BUSY_NS = 1000000
+};
+
+bool watch(struct watched *watched, uint32_t events, void (*on_ready)(struct watched *watched)) {
+    if (events != watched->events &&
+        epoll_ctl(watched->transport->epoll, watched->events ? EPOLL_CTL_MOD : EPOLL_CTL_ADD, watched->fd,
+                  &(struct epoll_event){events, {watched}}) != 0)
+        return false;
+    watched->events = events;
+    watched->on_ready = on_ready;
+    return true;
+}
+
+/* A forked child may have a copy of the descriptor, so closing it is not enough. */
+void watched_close(struct watched *watched) {
+    if (watched->events)
+        epoll_ctl(watched->transport->epoll, EPOLL_CTL_DEL, watched->fd, NULL);
+    if (watched->fd >= 0) {
+        shutdown(watched->fd, SHUT_RDWR);
+        close(watched->fd);
+    }
+    *watched = (struct watched){watched->transport, -1, NULL, 0};
+}
+
+/* ---- Listening and dialling */
+
+static int new_event(void) {
+    return eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+}
+
+/* Left waiting, the connection would end every poll at once. */
+static void refuse_one(struct watched *listening) {
+    struct socket_transport *transport = listening->transport;
+    if (transport->spare >= 0)
+        close(transport->spare);
+    int fd = accept4(listening->fd, NULL, NULL, SOCK_CLOEXEC);
+    if (fd >= 0)
+        close(fd);
+    transport->spare = new_event();
+}
+
+static void on_connection(struct watched *listening) {
+    struct transport *base = &listening->transport->base;
+    int fd = accept4(listening->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (fd < 0 && (errno == EMFILE || errno == ENFILE))
+        refuse_one(listening);
+    if (fd < 0)
+        return;
+    struct stream *stream = socket_stream_new(listening->transport, fd);
+    if (!stream) {
+        close(fd);
+        return;
+    }
+    base->user.accept(base->user.context, &stream->pipe);
+    if (!stream->is_closed)
+        CONTAINER_OF(listening, struct listener, watched)->greet(stream);
+}
+
+struct listener *listener_add(struct socket_transport *transport, int fd,
+                              void (*greet)(struct stream *stream)) {
+    struct listener *listener = malloc(sizeof *listener);
+    if (listener) {
+        *listener = (struct listener){.watched = {transport, fd, NULL, 0}, .greet = greet};
+        if (watch(&listener->watched, EPOLLIN, on_connection)) {
+            list_append(&transport->listeners, &listener->node);
+            return listener;
+        }
+    }
+    int error = listener ? errno : ENOMEM;
+    close(fd);
+    free(listener);
+    errno = error;
+    return NULL;
+}
+
+static bool listen_on(struct transport *base, struct address *const *addresses, size_t count,
+                      struct fault *fault) {
+    struct socket_transport *transport = sockets_of(base);
+    transport->spare = new_event();
+    for (size_t i = 0; i < count; i++) {
+        struct address *address = addresses[i];
+        const char *problem = (address->scheme == SCHEME_TCP ? tcp_listen : unix_listen)(transport, address);
+        if (problem)
+            return fault_set(fault, strcmp(problem, strerror(ENOMEM)) == 0 ? NETOBJ_NO_MEMORY : NETOBJ_FAILED,
+                             "cannot listen on %.200s: %s", address->text, problem);
+        address_update(address);
+    }
+    return true;
+}
+
+static struct pipe *dial(struct transport *base, const struct address *address) {
+    struct stream *stream = socket_stream_new(sockets_of(base), -1);
+    if (!stream)
+        return NULL;
+    (address->scheme == SCHEME_TCP ? tcp_dial : unix_dial)(stream, address);
+    return &stream->pipe;
+}
+
+/* ---- Hot rings */
+
+static void interrupt(struct transport *base) {
+    struct socket_transport *transport = sockets_of(base);
+    if (atomic_exchange(&transport->state, INTERRUPTED) == ASLEEP)
+        eventfd_write(transport->bell, 1);
+}
+
+void sockets_make_due(struct stream *stream) {
+    struct socket_transport *transport = stream->watched.transport;
+    list_append(stream->is_closed ? &transport->closed : &transport->due, &stream->node);
+    interrupt(&transport->base);
+}
+
+/* False if it has input, for which no bell may come. */
+static bool ask_for_bell(struct stream *stream) {
+    rings_ask_for_bell(&stream->rings, true);
+    return !rings_have_input(&stream->rings);
+}
+
+static void cool(struct socket_transport *transport, size_t i) {
+    transport->hot[i]->is_hot = false;
+    transport->hot[i] = transport->hot[--transport->hot_count];
+}
+
+void sockets_heat(struct stream *stream) {
+    struct socket_transport *transport = stream->watched.transport;
+    if (stream->is_hot)
+        return;
+    if (transport->hot_count == MAX_HOT) {
+        size_t i = ++transport->last_cooled % MAX_HOT;
+        if (!ask_for_bell(transport->hot[i]))
+            sockets_make_due(transport->hot[i]);
+        cool(transport, i);
+    }
+    rings_ask_for_bell(&stream->rings, false);
+    stream->is_hot = true;
+    transport->hot[transport->hot_count++] = stream;
+}
+
+static void free_closed(struct socket_transport *transport) {
+    if (list_is_empty(&transport->closed))
+        return;
+    for (size_t i = transport->hot_count; i > 0; i--)
+        if (transport->hot[i - 1]->is_closed)
+            cool(transport, i - 1);
+    LIST_EACH (struct stream, stream, &transport->closed, node)
+        socket_stream_free(stream);
+}
+
+/* ---- Polling. The first two run without the mutex. */
+
+struct findings {
+    struct socket_transport *transport;
+    int count;
+    struct epoll_event events[MAX_EVENTS];
+};
+
+static bool look(void *context, uint64_t now_ns) {
+    struct findings *found = context;
+    struct socket_transport *transport = found->transport;
+    bool is_urgent = !transport->hot_count || now_ns < transport->sockets_busy_until_ns;
+    if (is_urgent || now_ns >= transport->next_epoll_ns) {
+        transport->next_epoll_ns = now_ns + EPOLL_INTERVAL_NS;
+        found->count = epoll_wait(transport->epoll, found->events, MAX_EVENTS, 0);
+        if (found->count > 0) {
+            transport->sockets_busy_until_ns = now_ns + SOCKETS_BUSY_NS;
+            return true;
+        }
+    }
+    for (size_t i = 0; i < transport->hot_count; i++)
+        if (rings_have_input(&transport->hot[i]->rings))
+            return true;
+    return atomic_load(&transport->state) == INTERRUPTED;
+}
+
+static int time_until(uint64_t deadline_ms) {
+    if (deadline_ms == UINT64_MAX)
+        return -1;
+    uint64_t now = monotonic_ms(), left = deadline_ms > now ? deadline_ms - now : 0;
+    return left < INT32_MAX ? (int)left : INT32_MAX;
+}
+
+static void sleep_until(struct findings *found, uint64_t deadline_ms) {
+    struct socket_transport *transport = found->transport;
+    for (size_t i = transport->hot_count; i > 0; i--)
+        if (ask_for_bell(transport->hot[i - 1]))
+            cool(transport, i - 1);
+    bool may_sleep =
+        !transport->hot_count && atomic_compare_exchange_strong(&transport->state, &(int){AWAKE}, ASLEEP);
+    found->count =
+        epoll_wait(transport->epoll, found->events, MAX_EVENTS, may_sleep ? time_until(deadline_ms) : 0);
+}
+
+static void serve_due(struct socket_transport *transport) {
+    struct list due;
+    list_init(&due);
+    list_splice(&due, &transport->due);
+    for (struct stream *stream; (stream = LIST_FIRST_ITEM(&due, struct stream, node));) {
+        list_remove(&stream->node);
+        socket_stream_serve(stream);
+    }
+}
+
+static void poll_once(struct transport *base, uint64_t deadline_ms) {
+    struct socket_transport *transport = sockets_of(base);
+    struct findings found;
+    found.transport = transport;
+    found.count = 0;
+    free_closed(transport);
+    pthread_mutex_unlock(base->user.lock);
+    if (!spin_until(&transport->spin, look, &found))
+        sleep_until(&found, deadline_ms);
+    if (atomic_load(&transport->state) != AWAKE)
+        atomic_store(&transport->state, AWAKE);
+    pthread_mutex_lock(base->user.lock);
+    for (int i = 0; i < found.count; i++) {
+        struct watched *watched = found.events[i].data.ptr;
+        if (watched && watched->on_ready)
+            watched->on_ready(watched);
+    }
+    for (size_t i = 0; i < transport->hot_count; i++)
+        socket_stream_serve(transport->hot[i]);
+    serve_due(transport);
+}
+
+/* ---- The transport's life */
+
+static void stop(struct transport *base) {
+    struct socket_transport *transport = sockets_of(base);
+    free_closed(transport);
+    LIST_EACH (struct listener, listener, &transport->listeners, node) {
+        socket_file_remove(&listener->file);
+        watched_close(&listener->watched);
+        free(listener);
+    }
+    int fds[] = {transport->epoll, transport->bell, transport->spare};
+    for (size_t i = 0; i < LENGTH_OF(fds); i++)
+        if (fds[i] >= 0)
+            close(fds[i]);
+    free(transport);
+}
+
+struct transport *socket_transport_start(const struct transport_user *user, struct fault *fault) {
+    struct socket_transport *transport = calloc(1, sizeof *transport);
+    if (!transport) {
+        fault_no_memory(fault);
+        return NULL;
+    }
+    transport->base = (struct transport){
+        listen_on, dial, socket_stream_write, socket_stream_close, poll_once, interrupt, stop, *user};
+    transport->epoll = epoll_create1(EPOLL_CLOEXEC);
+    transport->bell = transport->epoll < 0 ? -1 : new_event();
+    transport->spare = -1;
+    list_init(&transport->listeners);
+    list_init(&transport->due);
+    list_init(&transport->closed);
+    struct epoll_event each_ring = {EPOLLIN | EPOLLET, {NULL}};
+    if (transport->bell >= 0 && epoll_ctl(transport->epoll, EPOLL_CTL_ADD, transport->bell, &each_ring) == 0)
+        return &transport->base;
+    fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
+    stop(&transport->base);
+    return NULL;
+}

@@ -1,0 +1,99 @@
+/* Reaching whoever listens at an address, for an import. The space there may turn out to be this one, a peer
+ * that we have a route to, or one that also listens on a faster transport. */
+#include "runtime/routes.h"
+
+#include <string.h>
+
+static struct route *route_to(netobj_space *space, gc_SpaceId id) {
+    struct gc_peer *peer = gc_find_peer(&space->gc, id);
+    return peer ? peer_route(peer_of(peer)) : NULL;
+}
+
+bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addresses) {
+    struct approach *approach = &route->approach;
+    struct route *older = route_to(route->space, id);
+    struct address best;
+    approach->id = id;
+    if (memcmp(&id, &route->space->gc.id, sizeof id) == 0) {
+        approach->detour = LEADS_HOME;
+    } else if (older && !route_is_stalled(older)) {
+        approach->detour = HAS_OLDER_ROUTE;
+        replace_text(&older->address, route->address);
+        replace_text(&older->peer->dialled, route->address);
+    } else if (approach->takes_offers && address_ranked(addresses, 0, &best) &&
+               best.scheme < approach->scheme) {
+        approach->offers = strdup(addresses);
+        approach->detour = approach->offers ? HAS_OFFERS : NO_DETOUR;
+    }
+    return approach->detour != NO_DETOUR;
+}
+
+static struct route *find_by_address(netobj_space *space, const char *address) {
+    LIST_EACH (struct route, route, &space->routes, node)
+        if (route->state <= ROUTE_READY && !route->expected && !route->approach.must_reach &&
+            route->address && strcmp(route->address, address) == 0)
+            return route;
+    return NULL;
+}
+
+static struct route *dial(netobj_space *space, const struct address *address, struct approach approach,
+                          struct fault *fault) {
+    if (space->state >= SPACE_LEAVING) {
+        fault_set(fault, NETOBJ_GONE, "this space is closed");
+        return NULL;
+    }
+    struct route *route = route_dial(space, address, NULL, approach.must_reach, fault);
+    approach.scheme = address->scheme;
+    if (route)
+        route->approach = approach;
+    return route;
+}
+
+/* Returns the ready route that it leads to, or NULL. `route` may be NULL, and is valid until the lock is next
+ * dropped. */
+static struct route *await(struct route *route, struct fault *fault) {
+    if (!route)
+        return NULL;
+    route->users++;
+    while (route->state < ROUTE_READY)
+        space_wait(route->space, &route->space->routes_changed, UINT64_MAX);
+    route_unuse(route);
+    *fault = route->fault;
+    if (route->approach.detour == HAS_OLDER_ROUTE)
+        return route_to(route->space, route->approach.id);
+    return route->state == ROUTE_READY ? route : NULL;
+}
+
+/* Tries the faster addresses, and in the end the first one again. */
+static struct route *take_offers(struct route *first, const struct address *address, struct fault *fault) {
+    netobj_space *space = first->space;
+    struct approach only_that_space = {.must_reach = true, .id = first->approach.id};
+    struct route *found = NULL;
+    struct address offer;
+    first->users++;
+    for (size_t i = 0;
+         !found && address_ranked(first->approach.offers, i, &offer) && offer.scheme < address->scheme; i++)
+        found = await(dial(space, &offer, only_that_space, fault), fault);
+    route_unuse(first);
+    if (!found)
+        return await(dial(space, address, (struct approach){0}, fault), fault);
+    found->approach.must_reach = false;
+    replace_text(&found->address, address->text); /* for the next import */
+    return found;
+}
+
+bool routes_await_address(netobj_space *space, const struct address *address, struct route **found,
+                          struct fault *fault) {
+    *found = NULL;
+    if (space->state < SPACE_LEAVING && space->address && strcmp(space->address, address->text) == 0)
+        return true;
+    struct route *route = find_by_address(space, address->text);
+    if (!route && !(route = dial(space, address, (struct approach){.takes_offers = true}, fault)))
+        return false;
+    *found = await(route, fault);
+    if (route->approach.detour == LEADS_HOME)
+        return true;
+    if (!*found && route->approach.detour == HAS_OFFERS)
+        *found = take_offers(route, address, fault);
+    return *found != NULL;
+}

@@ -1,0 +1,73 @@
+/* Writing to a route. A write costs far more than the bytes in it, so several messages may share one. */
+#include "runtime/routes.h"
+
+/* Then they go, so that the other side can start on them while more are made. */
+enum { MOST_CORKED = 24 };
+
+void route_flush(struct route *route) {
+    list_remove(&route->corked_node);
+    if (!connection_flush(&route->connection))
+        route_close_soon(route, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+}
+
+bool routes_uncork(netobj_space *space) {
+    if (list_is_empty(&space->corked_routes))
+        return false;
+    readers_note_duration(space, (monotonic_ns() - space->corked_at_ns) / space->corked_count);
+    LIST_EACH (struct route, route, &space->corked_routes, corked_node)
+        route_flush(route);
+    return true;
+}
+
+static void cork(struct route *route) {
+    netobj_space *space = route->space;
+    if (list_is_empty(&space->corked_routes)) {
+        space->corked_count = 0;
+        space->corked_at_ns = monotonic_ns();
+    }
+    list_append(&space->corked_routes, &route->corked_node);
+    if (++space->corked_count == MOST_CORKED)
+        routes_uncork(space);
+}
+
+/* Unless it is due, the collector's packet rides along only once in a millisecond. */
+static void add_packet(struct route *route) {
+    struct gc *gc = &route->space->gc;
+    struct gc_peer *peer = &route->peer->gc;
+    if (peer->channel.flush_at == GC_NEVER)
+        return;
+    gc_ms now = gc_time(gc, monotonic_ms());
+    if (peer->sent_at == now && peer->channel.flush_at > now)
+        return;
+    route->awaits_message = true;
+    gc_flush(gc, peer);
+    route->awaits_message = false;
+}
+
+void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, struct buffer *message,
+                bool may_wait) {
+    add_packet(route);
+    connection_send(&route->connection, kind, order_key, message);
+    if (may_wait && readers_may_put_off(route->space))
+        cork(route);
+    else
+        route_flush(route);
+}
+
+void route_send_packet(struct route *route, struct span packet, bool wants_answer) {
+    const struct gc *gc = &route->space->gc;
+    if (route->asked_at != GC_NEVER && gc->now - route->asked_at > gc->lease_ms &&
+        route->state == ROUTE_READY)
+        route_close_soon(route,
+                         &(struct fault){NETOBJ_UNREACHABLE, "the connection was silent for a whole lease"});
+    if (wants_answer && route->asked_at == GC_NEVER)
+        route->asked_at = gc->now;
+    connection_send_packet(&route->connection, packet);
+    if (!route->awaits_message)
+        route_flush(route);
+}
+
+void route_grant(struct route *route, size_t call_size) {
+    if (route->state == ROUTE_READY && connection_grant(&route->connection, call_size))
+        route_flush(route);
+}
