@@ -9,3 +9,5 @@ add_executable(netobj-bench costs.c delay.c main.c pipelining.c promptness.c sca
 target_link_libraries(netobj-bench PRIVATE bench_stubs demo_child netobj_gc netobj_base Threads::Threads)
 target_compile_definitions(netobj-bench PRIVATE WORKER_PROGRAM="$<TARGET_FILE:bench-worker>")
 add_dependencies(netobj-bench bench-worker)
+
+add_subdirectory(calls)

@@ -1,0 +1,54 @@
+/* A contestant is one program that either serves or runs a workload. They all share this `main`, so all are
+ * timed and checked alike. */
+#ifndef BENCH_CALLS_CONTESTANT_H
+#define BENCH_CALLS_CONTESTANT_H
+
+#include "measure.h"
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum { BULK_SIZE = 64 << 10, IN_FLIGHT = 64 };
+
+struct workload {
+    const char *name;
+    void (*start)(const char *address);
+    size_t (*step)(void); /* returns how many operations it has completed */
+    void (*finish)(void); /* may be NULL */
+};
+
+struct contestant {
+    void (*serve)(const char *where); /* NULL if it has no server */
+    const struct workload *workloads;
+    size_t workload_count;
+};
+
+/* The last two members, from an array. */
+#define WORKLOADS(array) (array), sizeof(array) / sizeof(array)[0]
+
+int contestant_main(int argc, char **argv, struct contestant contestant);
+
+/* A server says this once it is ready. */
+void announce(const char *address);
+
+/* What `bulk` sends: BULK_SIZE bytes. */
+const uint8_t *bulk_bytes(void);
+
+/* Looks at the size and both ends, and now and then at every byte. */
+void check_echo(const void *bytes, size_t size);
+
+static inline void check_next(int32_t sent, int32_t received) {
+    require(received == sent + 1, "a call gave a wrong result");
+}
+
+/* Waits until the server has freed every object that `ref` made. */
+void await_none_left(uint64_t (*count_objects)(void));
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

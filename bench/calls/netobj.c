@@ -1,0 +1,103 @@
+/* bench-netobj: our own contestant. */
+#include "service.h"
+
+enum { LOCAL_BATCH = 1000 };
+
+static netobj_space *space;
+static timed_Service *service;
+static int32_t number;
+
+/* The call with number n is at n % IN_FLIGHT, and `number` is the oldest. */
+static netobj_future *window[IN_FLIGHT];
+
+static void start(const char *address) {
+    service = service_connect(address, &space);
+}
+
+static void finish(void) {
+    netobj_release(service);
+    netobj_close(space);
+}
+
+static size_t step_null(void) {
+    int32_t result;
+    must(timed_Service_next(service, number, &result, NULL));
+    check_next(number++, result);
+    return 1;
+}
+
+static size_t step_bulk(void) {
+    timed_Bytes result;
+    must(timed_Service_echo(service, &(timed_Bytes){(uint8_t *)bulk_bytes(), BULK_SIZE}, &result, NULL));
+    check_echo(result.items, result.count);
+    timed_Bytes_clear(&result);
+    return 1;
+}
+
+static size_t step_ref(void) {
+    timed_Counter *counter;
+    int32_t result;
+    must(timed_Service_make(service, &counter, NULL));
+    must(timed_Counter_next(counter, number, &result, NULL));
+    check_next(number++, result);
+    netobj_release(counter);
+    return 1;
+}
+
+static uint64_t count_made(void) {
+    uint64_t count;
+    must(timed_Service_count_made(service, &count, NULL));
+    return count;
+}
+
+static void finish_ref(void) {
+    await_none_left(count_made);
+    finish();
+}
+
+static void start_flight(const char *address) {
+    start(address);
+    for (int32_t i = 0; i < IN_FLIGHT; i++)
+        must(timed_Service_next_start(service, i, &window[i], NULL));
+}
+
+static void finish_oldest(void) {
+    int32_t result;
+    must(timed_Service_next_finish(window[number % IN_FLIGHT], &result));
+    check_next(number++, result);
+}
+
+static size_t step_flight(void) {
+    int32_t newest = number + IN_FLIGHT;
+    finish_oldest();
+    must(timed_Service_next_start(service, newest, &window[newest % IN_FLIGHT], NULL));
+    return 1;
+}
+
+static void finish_flight(void) {
+    for (int i = 0; i < IN_FLIGHT; i++)
+        finish_oldest();
+    finish();
+}
+
+static void start_local(const char *address) {
+    (void)address;
+    must(netobj_open(NULL, NULL, "cycles=trace", &space));
+    service = service_new(space);
+}
+
+/* In batches, since reading the clock costs as much as a call. */
+static size_t step_local(void) {
+    for (number = 0; number < LOCAL_BATCH;)
+        step_null();
+    return LOCAL_BATCH;
+}
+
+int main(int argc, char **argv) {
+    static const struct workload workloads[] = {{"null", start, step_null, finish},
+                                                {"bulk", start, step_bulk, finish},
+                                                {"ref", start, step_ref, finish_ref},
+                                                {"flight", start_flight, step_flight, finish_flight},
+                                                {"local", start_local, step_local, finish}};
+    return contestant_main(argc, argv, (struct contestant){service_serve, WORKLOADS(workloads)});
+}

@@ -1,0 +1,77 @@
+#include "service.h"
+
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static atomic_uint_fast64_t made;
+
+static netobj_error *next(void *self, int32_t number, int32_t *result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = number + 1;
+    return NULL;
+}
+
+static netobj_error *echo(void *self, const timed_Bytes *data, timed_Bytes *result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = (timed_Bytes){malloc(data->count), data->count};
+    require(result->items, "out of memory");
+    memcpy(result->items, data->items, data->count);
+    return NULL;
+}
+
+static netobj_error *weigh(void *self, const timed_Bytes *data, uint64_t *result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = data->count;
+    return NULL;
+}
+
+static void finalize_counter(void *self) {
+    (void)self;
+    made--;
+}
+
+static netobj_error *make(void *space, timed_Counter **result, netobj_call *call) {
+    (void)call;
+    static const timed_Counter_methods methods = {.next = next, .finalize = finalize_counter};
+    *result = timed_Counter_new(space, &methods, NULL);
+    require(*result, "out of memory");
+    made++;
+    return NULL;
+}
+
+static netobj_error *count_made(void *self, uint64_t *result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = made;
+    return NULL;
+}
+
+timed_Service *service_new(netobj_space *space) {
+    static const timed_Service_methods methods = {
+        .next = next, .echo = echo, .weigh = weigh, .make = make, .count_made = count_made};
+    timed_Service *service = timed_Service_new(space, &methods, space);
+    require(service, "out of memory");
+    return service;
+}
+
+void service_serve(const char *where) {
+    char text[512];
+    netobj_space *space;
+    snprintf(text, sizeof text, "listen=%s cycles=trace", where);
+    must(netobj_open(NULL, NULL, text, &space));
+    timed_Service *service = service_new(space);
+    must(netobj_export(space, "service", service));
+    snprintf(text, sizeof text, "%s/service", netobj_address(space));
+    announce(text);
+    must(netobj_serve(space));
+    netobj_release(service);
+    netobj_close(space);
+}
+
+timed_Service *service_connect(const char *address, netobj_space **space) {
+    timed_Service *service;
+    must(netobj_open(NULL, NULL, "cycles=trace", space));
+    must(timed_Service_import(*space, address, &service));
+    return service;
+}

@@ -1,0 +1,21 @@
+/* netobj's server, and what its clients share. */
+#ifndef BENCH_CALLS_SERVICE_H
+#define BENCH_CALLS_SERVICE_H
+
+#include "contestant.h"
+#include "service.netobj.h"
+
+static inline void must(netobj_error *error) {
+    if (error)
+        give_up(netobj_error_message(error));
+}
+
+timed_Service *service_new(netobj_space *space);
+
+/* Serves until SIGINT or SIGTERM. `where` is a value for the option `listen`. */
+void service_serve(const char *where);
+
+/* Opens a space of its own. */
+timed_Service *service_connect(const char *address, netobj_space **space);
+
+#endif
