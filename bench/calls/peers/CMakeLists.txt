@@ -1,0 +1,37 @@
+enable_language(CXX)
+set(CMAKE_CXX_STANDARD 17)
+
+pkg_check_modules(CAPNP REQUIRED IMPORTED_TARGET capnp-rpc)
+pkg_check_modules(GRPCXX REQUIRED IMPORTED_TARGET grpc++)
+pkg_check_modules(OMNIORB REQUIRED IMPORTED_TARGET omniORB4)
+pkg_check_modules(PROTOBUF REQUIRED IMPORTED_TARGET protobuf)
+find_program(CAPNP_COMPILER capnp REQUIRED)
+find_program(GRPC_CPP_PLUGIN grpc_cpp_plugin REQUIRED)
+find_program(OMNIIDL omniidl REQUIRED)
+find_program(PROTOC protoc REQUIRED)
+
+set(here ${CMAKE_CURRENT_SOURCE_DIR})
+
+# Runs a peer's generator on `schema`, and compiles what it writes into `program`.
+function(peer_generate program schema)
+    cmake_parse_arguments(PARSE_ARGV 2 arg "" "" "OUTPUT;COMMAND")
+    add_custom_command(OUTPUT ${arg_OUTPUT} COMMAND ${arg_COMMAND} ${here}/${schema} DEPENDS ${schema} VERBATIM)
+    set_source_files_properties(${arg_OUTPUT} PROPERTIES COMPILE_OPTIONS -w)
+    target_sources(${program} PRIVATE ${arg_OUTPUT})
+    target_include_directories(${program} SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+endfunction()
+
+bench_program(capnp.cc PkgConfig::CAPNP Threads::Threads)
+peer_generate(bench-capnp service.capnp OUTPUT service.capnp.h service.capnp.c++
+              COMMAND ${CAPNP_COMPILER} compile -oc++ --src-prefix=${here})
+
+bench_program(grpc.cc PkgConfig::GRPCXX PkgConfig::PROTOBUF)
+peer_generate(bench-grpc service.proto OUTPUT service.pb.h service.pb.cc service.grpc.pb.h service.grpc.pb.cc
+              COMMAND ${PROTOC} -I${here} --cpp_out=. --grpc_out=. --plugin=protoc-gen-grpc=${GRPC_CPP_PLUGIN})
+
+bench_program(omniorb.cc PkgConfig::OMNIORB Threads::Threads)
+peer_generate(bench-omniorb corba.idl OUTPUT corba.hh corbaSK.cc COMMAND ${OMNIIDL} -bcxx)
+
+bench_program(protobuf.cc PkgConfig::PROTOBUF)
+peer_generate(bench-protobuf records.proto OUTPUT records.pb.h records.pb.cc
+              COMMAND ${PROTOC} -I${here} --cpp_out=.)
