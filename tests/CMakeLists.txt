@@ -12,4 +12,6 @@ add_subdirectory(examples)
 add_subdirectory(install)
 
 add_test(NAME bench-runs COMMAND netobj-bench --quick --json bench-quick.json)
+add_test(NAME bench-calls-run COMMAND ${NETOBJ_PYTHON} -B ${PROJECT_SOURCE_DIR}/bench/calls/driver --quick
+                                      --programs ${CMAKE_RUNTIME_OUTPUT_DIRECTORY} --json bench-calls-quick.json)
 add_subdirectory(chaos)

@@ -1,0 +1,56 @@
+"""Measures netobj's calls beside those of other libraries. Exits with 1 if a target is missed or a contestant fails."""
+import argparse
+import re
+import signal
+import sys
+from pathlib import Path
+
+from benchmarks import BENCHMARKS
+from session import Session
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="bench/calls/driver", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="BENCHMARK", help=f"all, or some of: {' '.join(BENCHMARKS)}")
+    parser.add_argument("--only", default="", metavar="REGEX", help="the contestants to run, as in 'netobj-tcp|omni'")
+    parser.add_argument("--rounds", type=int, default=7, metavar="N", help="turns for each contestant (default: 7)")
+    parser.add_argument("--seconds", type=float, default=0.3, metavar="S", help="measured in a turn (default: 0.3)")
+    parser.add_argument("--quick", action="store_true", help="only show that it works: tiny, no peers, no targets")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="also write the results there")
+    parser.add_argument("--programs", type=Path, default="build/bin", metavar="DIR", help="default: build/bin")
+    parser.add_argument("--list", action="store_true", help="print the benchmarks' names and exit")
+    arguments = parser.parse_intermixed_args()
+    for name in set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {name}")
+    if arguments.rounds < 1 or not arguments.seconds > 0:
+        parser.error("--rounds and --seconds must be above 0")
+    try:
+        arguments.only = re.compile(arguments.only)
+    except re.error as error:
+        parser.error(f"--only: {error}")
+    return arguments
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    if arguments.list:
+        print(*BENCHMARKS)
+        return 0
+    # Unwinding stops the children and removes their files.
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
+
+    rounds, seconds = (1, 0.01) if arguments.quick else (arguments.rounds, arguments.seconds)
+    session = Session(arguments.programs.resolve(), rounds, seconds, arguments.only, arguments.quick)
+    for name in dict.fromkeys(arguments.names or BENCHMARKS):
+        for measure in BENCHMARKS[name]:
+            measure(session)
+    if not (session.times or session.figures or session.failures):
+        print("no contestant matches --only", file=sys.stderr)
+        return 2
+    if arguments.json:
+        arguments.json.write_text(session.as_json() + "\n")
+    return 0 if session.conclude() else 1
+
+
+sys.exit(main())

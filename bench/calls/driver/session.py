@@ -1,0 +1,72 @@
+"""One run of the driver: its settings, its rounds, and what it has found."""
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from re import Pattern
+
+from contestants import Contestant
+from processes import Failure, Readings
+
+Record = dict[str, str | float | bool | None]
+
+
+def digits(value: float | None) -> str:
+    """At least three that count."""
+    if value is None:
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:.3g}"
+
+
+@dataclass
+class Session:
+    programs: Path
+    rounds: int
+    seconds: float
+    only: Pattern[str]
+    is_quick: bool
+    times: list[Record] = field(default_factory=list)
+    figures: list[Record] = field(default_factory=list)
+    failures: list[Record] = field(default_factory=list)
+
+    def take_turns(self, title: str, contestants: Iterable[Contestant], turn: Callable[[Contestant], Readings],
+                   rounds: int | None = None) -> dict[Contestant, list[Readings]]:
+        """Each round starts one contestant further on. One that fails is left out altogether."""
+        results: dict[Contestant, list[Readings]] = {
+            each: [] for each in contestants
+            if self.only.search(each.name) and not (self.is_quick and each.kind == "peer")}
+        if results:
+            print(f"\n{title}", flush=True)
+        for number in range(rounds or self.rounds):
+            order = list(results)
+            first = number % max(len(order), 1)
+            for contestant in order[first:] + order[:first]:
+                try:
+                    results[contestant].append(turn(contestant))
+                except Failure as failure:
+                    self.fail(title, contestant, str(failure))
+                    del results[contestant]
+        return results
+
+    def fail(self, benchmark: str, contestant: Contestant, why: str) -> None:
+        self.failures.append({"benchmark": benchmark, "contestant": contestant.name, "why": why})
+        print(f"  {contestant.name} FAILED: {why}", flush=True)
+
+    def record(self, benchmark: str, what: str, value: float, unit: str = "", at_most: float | None = None) -> None:
+        figure: Record = {"benchmark": benchmark, "what": what, "value": value, "unit": unit}
+        verdict = ""
+        if at_most is not None and not self.is_quick:
+            figure |= {"at_most": at_most, "met": value <= at_most}
+            verdict = f"{'met' if figure['met'] else 'MISSED'}: at most {digits(at_most)}"
+        self.figures.append(figure)
+        print(f"  {what:<62}{digits(value):>9} {unit:<4}{verdict}".rstrip(), flush=True)
+
+    def conclude(self) -> bool:
+        """Says whether all went well."""
+        verdicts = [figure["met"] for figure in self.figures if "met" in figure]
+        print(f"\ntargets met: {verdicts.count(True)} of {len(verdicts)}; failures: {len(self.failures)}")
+        return all(verdicts) and not self.failures
+
+    def as_json(self) -> str:
+        return json.dumps({"quick": self.is_quick, "rounds": self.rounds, "seconds": self.seconds,
+                           "times": self.times, "figures": self.figures, "failures": self.failures}, indent=1)
