@@ -23,6 +23,14 @@ struct wire_field {
     struct span bytes; /* of WIRE_BYTES */
 };
 
+static inline uint64_t wire_zigzag(uint64_t signed_bits) {
+    return signed_bits << 1 ^ (0 - (signed_bits >> 63));
+}
+
+static inline uint64_t wire_unzigzag(uint64_t number) {
+    return number >> 1 ^ (0 - (number & 1));
+}
+
 /* ---- Writing to room for the longest case. These return the end of what they wrote. */
 
 static inline uint8_t *wire_write_number(uint8_t *out, enum wire_type type, uint64_t number) {

@@ -1,5 +1,5 @@
 # The value encoder builds without gRPC.
-netobj_layer(netobj_values decode.c encode.c types.c value.c)
+netobj_layer(netobj_values decode.c encode.c records.c types.c value.c)
 
 netobj_layer(netobj_rpc address.c base64.c connection.c frame.c handshake.c identity.c outbox.c spin.c
              grpc/streams.c grpc/transport.c grpc/visits.c

@@ -2,6 +2,7 @@
 #include "rpc/encoding.h"
 
 #include "base/utf8.h"
+#include "rpc/records.h"
 #include "rpc/types.h"
 
 #include <stdlib.h>
@@ -17,7 +18,7 @@ static bool malformed(struct decoder *decoder, const char *what) {
     return fault_set(decoder->fault, NETOBJ_PROTOCOL, "malformed message: %s", what);
 }
 
-static bool take_field(struct decoder *decoder, struct span *in, struct wire_field *field) {
+static inline bool take_field(struct decoder *decoder, struct span *in, struct wire_field *field) {
     return wire_take_field(in, field) || malformed(decoder, "a field is cut short or has a bad key");
 }
 
@@ -35,15 +36,10 @@ static bool check_length(struct decoder *decoder, const netobj_type *type, size_
            fault_set(decoder->fault, NETOBJ_INVALID, "the length is over the bound of %zu", type->length);
 }
 
-static bool take_number(struct decoder *decoder, const netobj_type *type, uint64_t bits, void *value) {
-    if (type->kind == NETOBJ_KIND_SIGNED)
-        bits = bits >> 1 ^ (0 - (bits & 1)); /* zigzag */
-    else if (type->kind == NETOBJ_KIND_BOOL)
-        bits = bits != 0;
-    value_store_number(type, value, bits);
-    if (value_load_number(type, value) != bits)
+static inline bool take_number(struct decoder *decoder, const netobj_type *type, uint64_t bits, void *value) {
+    if (!number_from_wire(type, bits, value))
         return fault_set(decoder->fault, NETOBJ_INVALID, "a number is out of range for %s", type->name);
-    return value_check_number(type, value, decoder->fault);
+    return !type_has_gaps(type) || value_check_number(type, value, decoder->fault);
 }
 
 static bool take_wide(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
@@ -63,6 +59,13 @@ static bool take_wide(struct decoder *decoder, const netobj_type *type, struct s
 static bool take_text(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
     if (memchr(in.bytes, 0, in.size))
         return fault_set(decoder->fault, NETOBJ_INVALID, "a string has a zero byte in it");
+    if (decoder->borrows) {
+        char *text =
+            memmove((char *)in.bytes - 1, in.bytes, in.size); /* over its size, to make room for its end */
+        text[in.size] = '\0';
+        value_store_pointer(value, text);
+        return true;
+    }
     value_clear(type, value);
     if (type->kind == NETOBJ_KIND_WSTRING)
         return take_wide(decoder, type, in, value);
@@ -155,6 +158,10 @@ static bool take_packed(struct decoder *decoder, const netobj_type *type, struct
 static bool take_bytes(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
     if (!check_length(decoder, type, in.size))
         return false;
+    if (decoder->borrows) {
+        memcpy(value, &(struct sequence){(void *)in.bytes, in.size}, sizeof(struct sequence));
+        return true;
+    }
     value_clear(type, value);
     if (!in.size)
         return true;
@@ -167,15 +174,43 @@ static bool take_bytes(struct decoder *decoder, const netobj_type *type, struct 
     return true;
 }
 
-static bool take_items(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
+/* Numbers may come packed or one by one. */
+static bool take_numbers(struct decoder *decoder, const netobj_type *type, uint32_t id, struct span in,
+                         struct sequence *list, unsigned depth) {
+    for (struct wire_field field; in.size;) {
+        if (!take_field(decoder, &in, &field) || (field.id == id && !check_depth(decoder, depth)))
+            return false;
+        if (field.id != id)
+            continue;
+        char *item = field.type == WIRE_BYTES ? NULL : extend(decoder, type, list, 1);
+        if (field.type == WIRE_BYTES ? !take_packed(decoder, type, field.bytes, list)
+                                     : !item || !take_entry(decoder, type->element, &field, item, depth + 1))
+            return false;
+    }
+    return true;
+}
+
+/* They are counted first, so that they take one allocation. */
+static bool take_items(struct decoder *decoder, const netobj_type *type, uint32_t id, struct span in,
                        struct sequence *list, unsigned depth) {
-    if (!check_depth(decoder, depth))
-        return false;
-    if (type_is_number(type->element) && field->type == WIRE_BYTES)
-        return take_packed(decoder, type, field->bytes, list);
-    char *item = extend(decoder, type, list, 1);
-    return item && set_defaults(decoder, type->element, item) &&
-           take_entry(decoder, type->element, field, item, depth + 1);
+    const netobj_type *element = type->element;
+    struct wire_field field;
+    size_t count = 0;
+    for (struct span rest = in; rest.size; count += field.id == id)
+        if (!take_field(decoder, &rest, &field))
+            return false;
+    char *item = count && check_depth(decoder, depth) ? extend(decoder, type, list, count) : NULL;
+    struct record_plan plan;
+    bool is_record = depth < VALUE_MAX_DEPTH && record_plan(element, &plan);
+    while (item && wire_take_field(&in, &field)) {
+        if (field.id != id)
+            continue;
+        if (!(is_record && field.type == WIRE_BYTES && record_decode(&plan, field.bytes, item)) &&
+            (!set_defaults(decoder, element, item) || !take_entry(decoder, element, &field, item, depth + 1)))
+            return false;
+        item += element->size;
+    }
+    return item || !count;
 }
 
 /* Reads every entry of one field of a message, into a sequence or the start of an array. */
@@ -184,10 +219,8 @@ static bool take_list(struct decoder *decoder, const netobj_type *type, uint32_t
     struct sequence list = {0};
     if (type->kind == NETOBJ_KIND_SEQUENCE)
         list = value_items(type, value);
-    bool ok = true;
-    for (struct wire_field field; ok && in.size;)
-        ok = take_field(decoder, &in, &field) &&
-             (field.id != id || take_items(decoder, type, &field, &list, depth));
+    bool ok =
+        (type_is_number(type->element) ? take_numbers : take_items)(decoder, type, id, in, &list, depth);
     if (type->kind == NETOBJ_KIND_SEQUENCE) {
         memcpy(value, &list, sizeof list);
     } else if (list.items) {
@@ -206,8 +239,8 @@ static bool blame(struct decoder *decoder, const netobj_member *member) {
 }
 
 /* Members usually come in order, so the search starts at the last one found. */
-static const netobj_member *find_member(const netobj_member *members, size_t count, uint32_t id,
-                                        size_t *last) {
+static inline const netobj_member *find_member(const netobj_member *members, size_t count, uint32_t id,
+                                               size_t *last) {
     for (size_t tried = 0; tried < count; tried++, *last = *last + 1 < count ? *last + 1 : 0)
         if (members[*last].id == id)
             return &members[*last];
@@ -215,31 +248,44 @@ static const netobj_member *find_member(const netobj_member *members, size_t cou
 }
 
 /* An optional list is wrapped in a message, as one inside another list is. */
-static bool is_repeated(const netobj_member *member) {
+static inline bool is_repeated(const netobj_member *member) {
     return type_is_list(member->type) && !type_is_bytes(member->type) && !member->is_optional;
 }
 
 /* Lists come last, each in a pass of its own, since their entries may be spread over the message. */
+static bool take_lists(struct decoder *decoder, const netobj_member *members, size_t count, struct span in,
+                       char *whole, unsigned depth) {
+    for (const netobj_member *member = members; member < members + count; member++)
+        if (is_repeated(member) &&
+            !take_list(decoder, member->type, member->id, in, whole + member->offset, depth))
+            return blame(decoder, member);
+    return true;
+}
+
 static bool take_some(struct decoder *decoder, const netobj_member *members, size_t count, struct span in,
                       char *whole, unsigned depth) {
     size_t last = 0;
+    bool has_lists = false;
     for (struct span rest = in; rest.size;) {
         struct wire_field field;
         if (!take_field(decoder, &rest, &field))
             return false;
         const netobj_member *member = find_member(members, count, field.id, &last);
-        if (!member || is_repeated(member))
+        if (!member)
             continue;
+        const netobj_type *type = member->type;
         if (member->is_optional)
             whole[member->presence_offset] = true;
-        if (!take_entry(decoder, member->type, &field, whole + member->offset, depth))
+        if (type_is_number(type) && field.type == wire_type_of(type)) {
+            if (!take_number(decoder, type, field.number, whole + member->offset))
+                return blame(decoder, member);
+        } else if (is_repeated(member)) {
+            has_lists = true;
+        } else if (!take_entry(decoder, type, &field, whole + member->offset, depth)) {
             return blame(decoder, member);
+        }
     }
-    for (size_t i = 0; i < count; i++)
-        if (is_repeated(&members[i]) &&
-            !take_list(decoder, members[i].type, members[i].id, in, whole + members[i].offset, depth))
-            return blame(decoder, &members[i]);
-    return true;
+    return !has_lists || take_lists(decoder, members, count, in, whole, depth);
 }
 
 /* A client that sets a case and forgets the discriminator would otherwise lose its value in silence. The
@@ -292,8 +338,8 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
     memset(value, 0, type->size);
     bool ok = set_defaults(decoder, type, value) && take_members(decoder, type, in, value, 0) &&
-              (value_fill_strings(type, value) || fault_no_memory(decoder->fault));
-    if (!ok)
+              (decoder->borrows || value_fill_strings(type, value) || fault_no_memory(decoder->fault));
+    if (!ok && !decoder->borrows)
         value_clear(type, value);
     return ok;
 }

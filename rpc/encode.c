@@ -4,8 +4,11 @@
 
 #include "base/set.h"
 #include "base/utf8.h"
+#include "rpc/records.h"
 
 #include <string.h>
+
+enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64 };
 
 /* Checked before each run of bytes is copied, so that a huge value is refused without taking memory for it.
  */
@@ -20,11 +23,18 @@ static void put_bytes(struct encoder *encoder, uint32_t id, const void *bytes, s
         wire_put_bytes(encoder->out, id, bytes, size);
 }
 
-static void put_number(struct buffer *out, const netobj_type *type, const void *value) {
-    uint64_t bits = value_load_number(type, value);
-    if (type->kind == NETOBJ_KIND_SIGNED)
-        bits = bits << 1 ^ (0 - (bits >> 63)); /* zigzag */
-    wire_put_number(out, wire_type_of(type), bits);
+/* Writes the members from the first on, for as long as they are numbers that can't be absent. */
+static inline uint8_t *write_numbers(uint8_t *out, const netobj_member **member, const netobj_member *end,
+                                     const char *whole) {
+    const netobj_member *next = *member;
+    for (; next < end && type_is_number(next->type) && !next->is_optional; next++) {
+        enum wire_type wire_type = wire_type_of(next->type);
+        uint64_t bits = number_to_wire(next->type, whole + next->offset);
+        if (bits || next->default_value)
+            out = wire_write_number(wire_write_key(out, next->id, wire_type), wire_type, bits);
+    }
+    *member = next;
+    return out;
 }
 
 /* One entry of a field, written even if it is empty. */
@@ -32,7 +42,7 @@ static void put_entry(struct encoder *encoder, uint32_t id, const netobj_type *t
     struct buffer *out = encoder->out;
     if (type_is_number(type)) {
         wire_put_key(out, id, wire_type_of(type));
-        put_number(out, type, value);
+        wire_put_number(out, wire_type_of(type), number_to_wire(type, value));
         return;
     }
     if (type->kind == NETOBJ_KIND_STRING) {
@@ -61,12 +71,20 @@ static void put_entry(struct encoder *encoder, uint32_t id, const netobj_type *t
 
 static void put_list(struct encoder *encoder, uint32_t id, const netobj_type *type, struct sequence list) {
     const netobj_type *element = type->element;
-    const char *items = list.items;
+    char *items = list.items;
+    struct record_plan plan;
     if (type_is_number(element)) {
         size_t start = wire_begin(encoder->out, id);
         for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
-            put_number(encoder->out, element, items + i * element->size);
+            wire_put_number(encoder->out, wire_type_of(element),
+                            number_to_wire(element, items + i * element->size));
         wire_end(encoder->out, start);
+    } else if (record_plan(element, &plan)) {
+        for (size_t i = 0; i < list.count && has_room(encoder, 0); i += RECORDS_AT_ONCE) {
+            size_t count = list.count - i < RECORDS_AT_ONCE ? list.count - i : RECORDS_AT_ONCE;
+            records_encode(encoder->out, id, &plan, (struct sequence){items + i * element->size, count},
+                           element->size);
+        }
     } else {
         for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
             put_entry(encoder, id, element, items + i * element->size);
@@ -124,6 +142,18 @@ void encode_members(struct encoder *encoder, const netobj_type *type, const void
         encode_member(encoder, value_selected(type, value), value);
         return;
     }
-    for (size_t i = 0; i < type->member_count; i++)
-        encode_member(encoder, &type->members[i], value);
+    struct buffer *out = encoder->out;
+    const netobj_member *member = type->members,
+                        *end = type->member_count ? member + type->member_count : member;
+    while (member < end) {
+        const netobj_member *first = member,
+                            *last = end - member < NUMBERS_AT_ONCE ? end : member + NUMBERS_AT_ONCE;
+        uint8_t *room = type_is_number(member->type)
+                            ? buffer_reserve(out, (size_t)(last - member) * WIRE_LONGEST_FIELD)
+                            : NULL;
+        if (room)
+            out->size = (size_t)(write_numbers(room, &member, last, value) - out->bytes);
+        if (member == first)
+            encode_member(encoder, member++, value);
+    }
 }

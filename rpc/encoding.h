@@ -33,6 +33,9 @@ struct decoder {
     void *context;
     struct fault *fault;
     size_t allocated;
+    /* For a struct of numbers, strings and runs of bytes: these stay in the input, which is changed to end
+     * each string. The value needs no clearing, and a string that is missing is NULL. */
+    bool borrows;
 };
 
 /* Reads a struct or a union from bytes that nobody has checked. Unknown fields are skipped, and missing ones
@@ -46,6 +49,20 @@ static inline enum wire_type wire_type_of(const netobj_type *number) {
     if (number->kind != NETOBJ_KIND_FLOAT)
         return WIRE_VARINT;
     return number->size == 4 ? WIRE_FIXED32 : WIRE_FIXED64;
+}
+
+static inline uint64_t number_to_wire(const netobj_type *type, const void *value) {
+    uint64_t bits = value_load_number(type, value);
+    return type->kind == NETOBJ_KIND_SIGNED ? wire_zigzag(bits) : bits;
+}
+
+/* False if it is out of range for its C type. */
+static inline bool number_from_wire(const netobj_type *type, uint64_t number, void *value) {
+    uint64_t bits = type->kind == NETOBJ_KIND_SIGNED ? wire_unzigzag(number)
+                    : type->kind == NETOBJ_KIND_BOOL ? number != 0
+                                                     : number;
+    value_store_number(type, value, bits);
+    return value_load_number(type, value) == bits;
 }
 
 #endif

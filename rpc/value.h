@@ -73,6 +73,11 @@ static inline bool type_has_gaps(const netobj_type *number) {
     return number->length || (number->kind == NETOBJ_KIND_CHAR && number->size > 1);
 }
 
+/* Whether it is a number that needs no check. */
+static inline bool type_is_any_bits(const netobj_type *type) {
+    return type_is_number(type) && !type_has_gaps(type);
+}
+
 /* Values are read and written with memcpy, since their real C types are not known here. */
 #define VALUE_LOAD(c_type, value) (*(c_type *)memcpy(&(c_type){0}, value, sizeof(c_type)))
 

@@ -115,7 +115,7 @@ static bool unpack(const netobj_any *any, const netobj_type *type, void *value, 
                            .members = &(netobj_member){"value", 1, .type = type},
                            .member_count = 1,
                            .has_defaults = type->has_defaults};
-    struct decoder decoder = {take_reference, (void *)any, fault, 0};
+    struct decoder decoder = {take_reference, (void *)any, .fault = fault};
     return decode_members(&decoder, &message, (struct span){any->encoded.items, any->encoded.count}, value);
 }
 

@@ -1,4 +1,5 @@
 /* Opening a space, asking about it, and freeing what is left of it at the very end. */
+#include "runtime/calls/future.h"
 #include "runtime/errors.h"
 #include "runtime/objects.h"
 #include "runtime/options.h"
@@ -10,6 +11,8 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+enum { WARM_BLOCK_SIZE = 1 << 20 };
+
 static void destroy(netobj_space *space) {
     gc_destroy(&space->gc);
     routes_tend(space, 0);
@@ -17,6 +20,9 @@ static void destroy(netobj_space *space) {
     dict_free(&space->lineages, free);
     map_free(&space->jobs.local_lanes);
     dict_free(&space->gates, NULL);
+    directs_free(space);
+    pool_free(&space->spare_futures);
+    pool_free(&space->spare_requests);
     free(space->alarms.items);
     identity_wipe(&space->endpoint.identity);
     pthread_mutex_destroy(&space->lock);
@@ -63,11 +69,21 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     }
     struct bits128 id = space->endpoint.identity.id;
     gc_init(&space->gc, &collector_host, (gc_SpaceId){id.high, id.low}, options->lease_ms, monotonic_ms());
-    struct list *lists[] = {
-        &space->steps,         &space->freed,         &space->routes,           &space->unsettled_routes,
-        &space->closed_routes, &space->corked_routes, &space->peers_to_dial,    &space->awaiting_routes,
-        &space->futures,       &space->activations,   &space->awaiting_backlog, &space->cancelled_scopes,
-        &space->brief_jobs,    &space->watches};
+    struct list *lists[] = {&space->steps,
+                            &space->freed,
+                            &space->routes,
+                            &space->unsettled_routes,
+                            &space->closed_routes,
+                            &space->corked_routes,
+                            &space->peers_to_dial,
+                            &space->awaiting_routes,
+                            &space->futures,
+                            &space->spare_directs,
+                            &space->activations,
+                            &space->awaiting_backlog,
+                            &space->cancelled_scopes,
+                            &space->brief_jobs,
+                            &space->watches};
     for (size_t i = 0; i < LENGTH_OF(lists); i++)
         list_init(lists[i]);
     jobs_init(&space->jobs, options->workers);
@@ -130,6 +146,14 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
     return start_listening(space, options, fault);
 }
 
+/* glibc hands free memory back to the system from 128 KiB up, so each call of 64 KiB would fault its buffers
+ * in anew, which triples its time. Freeing one larger block raises that limit, unless the program has set it.
+ */
+static void keep_heap_warm(void) {
+    void *volatile block = malloc(WARM_BLOCK_SIZE);
+    free(block);
+}
+
 netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_space **result) {
     if (!result)
         return netobj_error_new(NETOBJ_INVALID, "netobj_open: the place for the space is NULL");
@@ -142,6 +166,7 @@ netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_s
         !(space = new_space(&options, &fault)))
         return error_from(&fault);
 
+    keep_heap_warm();
     sigset_t signals;
     signals_block(&signals); /* gRPC starts threads of its own */
     space_lock(space);

@@ -4,6 +4,8 @@
 /* Then they go, so that the other side can start on them while more are made. */
 enum { MOST_CORKED = 24 };
 
+enum { RIDE_INTERVAL_MS = 4 };
+
 void route_flush(struct route *route) {
     list_remove(&route->corked_node);
     if (!connection_flush(&route->connection))
@@ -30,14 +32,14 @@ static void cork(struct route *route) {
         routes_uncork(space);
 }
 
-/* Unless it is due, the collector's packet rides along only once in a millisecond. */
+/* Unless it is due, the collector's packet rides along only now and then: each one may wake the other side's finalizer thread. */
 static void add_packet(struct route *route) {
     struct gc *gc = &route->space->gc;
     struct gc_peer *peer = &route->peer->gc;
     if (peer->channel.flush_at == GC_NEVER)
         return;
     gc_ms now = gc_time(gc, monotonic_ms());
-    if (peer->sent_at == now && peer->channel.flush_at > now)
+    if (now < peer->sent_at + RIDE_INTERVAL_MS && peer->channel.flush_at > now)
         return;
     route->awaits_message = true;
     gc_flush(gc, peer);

@@ -10,6 +10,7 @@
 #ifndef RUNTIME_SPACE_H
 #define RUNTIME_SPACE_H
 
+#include "base/pool.h"
 #include "base/thread.h"
 #include "gc/gc.h"
 #include "rpc/connection.h"
@@ -51,9 +52,11 @@ struct netobj_space {
     struct list awaiting_routes; /* steps, for the same news */
 
     struct list futures, activations; /* those that have not ended */
-    struct load started;              /* by the futures that no thread is bound to wait for */
-    size_t backlog;                   /* one-way calls on concrete objects that have yet to start */
-    struct list awaiting_backlog;     /* steps */
+    struct pool spare_futures, spare_requests;
+    struct list spare_directs;
+    struct load started;          /* by the futures that no thread is bound to wait for */
+    size_t backlog;               /* one-way calls on concrete objects that have yet to start */
+    struct list awaiting_backlog; /* steps */
     struct list cancelled_scopes;
     struct list brief_jobs;
     struct dict gates;

@@ -29,6 +29,7 @@ struct grpc_transport {
     struct transport base;
     grpc_completion_queue *queue;
     struct spin spin;
+    struct stream *to_read_on; /* at the next poll, so that its last message is dealt with first */
     grpc_channel *bell_channel;
     grpc_call *bell; /* leads nowhere. An empty batch on it interrupts a poll */
     atomic_bool is_ringing;
@@ -77,6 +78,7 @@ bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *ho
 struct pipe *stream_dial(struct transport *base, const struct address *address);
 bool stream_write(struct pipe *pipe, const struct run *run);
 void stream_close(struct pipe *pipe);
+void stream_read_on(struct grpc_transport *transport);
 
 /* These two take the transport's incoming call, unless memory runs out. */
 bool stream_accept(struct grpc_transport *transport);

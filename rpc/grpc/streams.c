@@ -1,4 +1,5 @@
 /* A pipe is one bidirectional stream, and each gRPC message is a run of frames. */
+#include "rpc/frame.h"
 #include "rpc/grpc/internal.h"
 
 #include <arpa/inet.h>
@@ -123,8 +124,8 @@ static void on_read(struct completion *completion, bool ok) {
     struct buffer home = {0};
     if (ok && message && !stream->closed && message_read(message, &all, &home)) {
         stream->pipe.events->received(&stream->pipe, all, home.size ? &home : NULL);
-        if (!stream->closed)
-            start_reading(stream);
+        stream->batches++;
+        transport_of(stream->pipe.transport)->to_read_on = stream;
     } else {
         stream->read_all = true;
     }
@@ -132,6 +133,16 @@ static void on_read(struct completion *completion, bool ok) {
         grpc_call_cancel(stream->call, NULL);
     buffer_free(&home);
     grpc_byte_buffer_destroy(message);
+    finish_batch(stream);
+}
+
+void stream_read_on(struct grpc_transport *transport) {
+    struct stream *stream = transport->to_read_on;
+    if (!stream)
+        return;
+    transport->to_read_on = NULL;
+    if (!stream->closed)
+        start_reading(stream);
     finish_batch(stream);
 }
 
@@ -211,7 +222,7 @@ struct pipe *stream_dial(struct transport *base, const struct address *address) 
 
     /* A channel shares nothing with others, so each dial is a fresh attempt that no back-off holds up. */
     grpc_arg arguments[] = {integer_argument(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1),
-                            integer_argument(GRPC_ARG_ENABLE_RETRIES, 0),
+                            integer_argument(GRPC_ARG_ENABLE_RETRIES, 0), integer_argument(GRPC_ARG_MINIMAL_STACK, 1), integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, 4 * MAX_FRAME_SIZE), integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
                             integer_argument(GRPC_ARG_ENABLE_HTTP_PROXY, 0)};
     grpc_channel_credentials *credentials = grpc_insecure_credentials_create();
     stream->channel =

@@ -127,7 +127,7 @@ static bool bind_address(grpc_server *server, struct address *address, struct fa
 static bool listen_on(struct transport *base, struct address *const *addresses, size_t count,
                       struct fault *fault) {
     struct grpc_transport *transport = transport_of(base);
-    grpc_arg arguments[] = {integer_argument(GRPC_ARG_ALLOW_REUSEPORT, 0),
+    grpc_arg arguments[] = {integer_argument(GRPC_ARG_ALLOW_REUSEPORT, 0), integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
                             integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, MAX_MESSAGE_SIZE)};
     transport->server = grpc_server_create(&(grpc_channel_args){LENGTH_OF(arguments), arguments}, NULL);
     grpc_server_register_completion_queue(transport->server, transport->queue, NULL);
@@ -186,6 +186,7 @@ static bool look(void *context, uint64_t now_ns) {
 
 static void poll_once(struct transport *base, uint64_t deadline_ms) {
     struct look found = {.transport = transport_of(base)};
+    stream_read_on(found.transport);
     pthread_mutex_unlock(base->user.lock);
     if (!spin_until(&found.transport->spin, look, &found))
         found.event = next_event(found.transport, deadline_ms);
@@ -220,6 +221,7 @@ static void *destroy_when_idle(void *argument) {
 static void stop(struct transport *base) {
     struct grpc_transport *transport = transport_of(base);
     transport->stopping = true;
+    stream_read_on(transport);
     drain(transport, &transport->answers, monotonic_ms() + STOP_MS);
     if (transport->server) {
         transport->batches++;

@@ -20,7 +20,7 @@
 
 #define SOCKET_FLAGS (SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC)
 
-enum { MAX_HOT = 16, INPUT_SIZE = 16 << 10 };
+enum { MAX_HOT = 16 };
 
 /* A descriptor in the transport's epoll set. */
 struct watched {
@@ -45,7 +45,7 @@ struct socket_transport {
     size_t hot_count, last_cooled;
     struct spin spin;
     uint64_t next_epoll_ns, sockets_busy_until_ns;
-    uint8_t input[INPUT_SIZE];
+    struct buffer input; /* what a stream reads into, and may take over */
 };
 
 /* A socket's file, which is removed with its listener. */

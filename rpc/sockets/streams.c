@@ -13,6 +13,8 @@
 /* Others get a turn after this much. It is enough to empty a ring whose writer has gone. */
 enum { BYTES_PER_TURN = RING_SIZE };
 
+enum { INPUT_SIZE = 96 << 10 };
+
 static void on_socket(struct watched *watched);
 
 struct stream *socket_stream_new(struct socket_transport *transport, int fd) {
@@ -150,15 +152,27 @@ static size_t size_to_expect(struct span start) {
 }
 
 static size_t read_frames(struct stream *stream, size_t *asked) {
-    uint8_t *input = stream->watched.transport->input;
-    struct span all = {input, read_some(stream, input, *asked = INPUT_SIZE)}, rest = all;
+    struct buffer *input = &stream->watched.transport->input;
+    input->size = 0;
+    if (!buffer_reserve(input, *asked = INPUT_SIZE)) {
+        buffer_free(input);
+        stream->partial.failed = true;
+        return 0;
+    }
+    size_t read = input->size = read_some(stream, input->bytes, INPUT_SIZE);
+    struct span rest = buffer_span(input);
     for (size_t size; (size = size_to_expect(rest)) <= rest.size;)
         rest = span_after(rest, size);
-    if (rest.size && buffer_reserve(&stream->partial, size_to_expect(rest)))
+    struct span whole = {input->bytes, read - rest.size};
+    if (!whole.size && size_to_expect(rest) >= INPUT_SIZE / 4) {
+        stream->partial = *input;
+        *input = (struct buffer){0};
+    } else {
         buffer_append(&stream->partial, rest.bytes, rest.size);
-    if (rest.size < all.size)
-        stream->pipe.events->received(&stream->pipe, (struct span){input, all.size - rest.size}, NULL);
-    return all.size;
+    }
+    if (whole.size)
+        stream->pipe.events->received(&stream->pipe, whole, input);
+    return read;
 }
 
 static size_t read_rest_of_frame(struct stream *stream, size_t *asked) {
@@ -206,7 +220,8 @@ static void on_socket(struct watched *watched) {
     struct stream *stream = stream_of(watched);
     const char *end = NULL;
     if (stream->rings.memory) {
-        end = read_socket(stream, watched->transport->input, INPUT_SIZE, &(size_t){0});
+        uint8_t bells[512];
+        end = read_socket(stream, bells, sizeof bells, &(size_t){0});
         sockets_heat(stream);
     }
     take_turn(stream, true);

@@ -254,6 +254,7 @@ static void stop(struct transport *base) {
     for (size_t i = 0; i < LENGTH_OF(fds); i++)
         if (fds[i] >= 0)
             close(fds[i]);
+    buffer_free(&transport->input);
     free(transport);
 }
 

@@ -20,16 +20,19 @@ static void let_go(struct activation *activation) {
 /* ---- The answer. These run unlocked. */
 
 /* A method that was told of a cancellation may have stopped short, so its outputs can't be trusted. */
-static void conclude(struct activation *activation, netobj_error *error, bool has_run) {
-    netobj_space *space = activation->space;
+netobj_error *activation_judge(struct activation *activation, netobj_error *error, bool has_run) {
     netobj_call *call = &activation->call;
     if (call->was_told) {
         netobj_error_free(error);
         error = netobj_error_new(call_ending(call), "%s", ending_text(call_ending(call)));
     }
-    error = error_after_running(method_check_outcome(&activation->method, &activation->arguments, error),
-                                has_run);
-    hooks_run_after(&space->hooks[NETOBJ_SIDE_OWNER], call, error);
+    error = method_check_outcome(&activation->method, &activation->arguments, error);
+    return error ? error_after_running(error, has_run) : NULL;
+}
+
+static void conclude(struct activation *activation, netobj_error *error, bool has_run) {
+    error = activation_judge(activation, error, has_run);
+    hooks_run_after(&activation->space->hooks[NETOBJ_SIDE_OWNER], &activation->call, error);
     activation->origin->answer(activation, error);
 }
 
@@ -43,15 +46,19 @@ void netobj_call_defer(netobj_call *call) {
         call->activation->is_deferred = true;
 }
 
-static void complete(struct activation *activation, netobj_error *error, bool has_run) {
+void activation_end_half(struct activation *activation) {
     netobj_space *space = activation->space;
-    activation->completion = error_after_running(error, has_run);
     if (!atomic_exchange(&activation->is_half_done, true))
         return;
-    conclude(activation, activation->completion, has_run);
+    conclude(activation, activation->completion, netobj_error_may_have_run(activation->completion));
     space_lock(space);
     note_answered(activation);
     space_unlock(space);
+}
+
+static void complete(struct activation *activation, netobj_error *error, bool has_run) {
+    activation->completion = error_after_running(error, has_run);
+    activation_end_half(activation);
 }
 
 void netobj_call_complete(netobj_call *call, netobj_error *error) {
@@ -71,7 +78,7 @@ static bool is_built_in(const struct method *method) {
     return !method->function || method->target->is_built_in;
 }
 
-/* False if the answer is left to netobj_call_complete. */
+/* False if the method has deferred its answer. */
 static bool perform(struct activation *activation) {
     netobj_space *space = activation->space;
     netobj_error *error = activation->origin->take_inputs(activation);
@@ -91,11 +98,9 @@ static bool perform(struct activation *activation) {
     error = method_apply(&activation->method, activation->arguments.values, &activation->call);
     if (error || !activation->is_deferred)
         conclude(activation, error, true);
-    else if (atomic_exchange(&activation->is_half_done, true))
-        conclude(activation, activation->completion, netobj_error_may_have_run(activation->completion));
     else
-        return false;
-    return true;
+        activation_end_half(activation);
+    return error || !activation->is_deferred;
 }
 
 /* ---- The job */
@@ -140,17 +145,22 @@ static void refuse_as_stuck(netobj_space *space, struct job *job) {
     refuse(activation_of(job), NETOBJ_LIMIT, NO_WORKER);
 }
 
-bool activation_open(struct activation *activation, struct fault *fault) {
-    struct method *method = &activation->method;
-    if (!method_check_implemented(method, fault) || !method_check_target(method->target, fault))
-        return false;
-    gc_hold(&method->target->handle.gc);
+void activation_enlist(struct activation *activation) {
+    const struct method *method = &activation->method;
     netobj_call *call = &activation->call;
+    gc_hold(&method->target->handle.gc);
     call->target = method->target;
     call->interface = method->declarer->name;
     call->operation = method->operation->name;
     call->activation = activation;
+    list_append(&activation->space->activations, &activation->node);
+}
 
+bool activation_open(struct activation *activation, struct fault *fault) {
+    struct method *method = &activation->method;
+    if (!method_check_implemented(method, fault) || !method_check_target(method->target, fault))
+        return false;
+    activation_enlist(activation);
     struct job *job = &activation->job;
     job->run = run;
     job->finish = finish;
@@ -160,7 +170,6 @@ bool activation_open(struct activation *activation, struct fault *fault) {
     if (job->order == HOLDS_UNTIL_STARTED && is_built_in(method))
         job->order = HOLDS_UNTIL_FINISHED;
     activation->keepers = 2;
-    list_append(&activation->space->activations, &activation->node);
     return true;
 }
 

@@ -60,4 +60,15 @@ void activation_cancel(struct activation *activation, netobj_code ending);
 /* Unlocked. netobj_call_complete, for a deferred call that was cancelled before it had any effect. */
 void activation_give_up(struct activation *activation);
 
+/* ---- The parts that a direct call uses on their own */
+
+/* Holds the target, and makes the call known to the space. */
+void activation_enlist(struct activation *activation);
+
+/* Unlocked. What the method's return amounts to. It takes the error over. */
+netobj_error *activation_judge(struct activation *activation, netobj_error *error, bool has_run);
+
+/* Unlocked. The method has returned after deferring, or the call is completed. */
+void activation_end_half(struct activation *activation);
+
 #endif

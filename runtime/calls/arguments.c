@@ -2,9 +2,13 @@
  * what leaves an `inout` untouched and an `out` zeroed on failure. */
 #include "runtime/calls/method.h"
 
+#include "base/wire.h"
+
 #include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
+
+enum { MOST_LENT = 64, MOST_NUMBERS = 16 };
 
 static size_t padded(size_t size) {
     return (size + alignof(max_align_t) - 1) / alignof(max_align_t) * alignof(max_align_t);
@@ -18,6 +22,7 @@ bool arguments_open(struct arguments *arguments, const netobj_operation *operati
     size_t total = size + padded(count * sizeof(netobj_member)) + count * sizeof(void *);
     arguments->operation = operation;
     arguments->size = size;
+    arguments->lent = 0;
     arguments->allocation = total > sizeof arguments->room ? malloc(total) : NULL;
     arguments->storage = total > sizeof arguments->room ? arguments->allocation : arguments->room;
     if (!arguments->storage)
@@ -30,17 +35,23 @@ bool arguments_open(struct arguments *arguments, const netobj_operation *operati
     return true;
 }
 
+static bool is_lent(const struct arguments *arguments, size_t i) {
+    return i < MOST_LENT && arguments->lent >> i & 1;
+}
+
 static void close_values(struct arguments *arguments, bool is_locked) {
     const netobj_operation *operation = arguments->operation;
     for (size_t i = 0, offset = 0; arguments->storage && i < operation->parameter_count; i++) {
         const netobj_type *type = operation->parameters[i].type;
-        if (is_locked)
+        bool owns_any = !type_is_number(type) && !is_lent(arguments, i);
+        if (owns_any && is_locked)
             value_discard_locked(type, arguments->storage + offset);
-        else
+        else if (owns_any)
             value_discard(type, arguments->storage + offset, operation->name);
         offset += padded(type->size);
     }
-    free(arguments->allocation);
+    if (arguments->allocation)
+        free(arguments->allocation);
     arguments->allocation = arguments->storage = NULL;
 }
 
@@ -68,13 +79,47 @@ bool arguments_take(struct arguments *arguments, const netobj_operation *operati
     return true;
 }
 
+bool operation_takes_only_numbers(const netobj_operation *operation, void *const *given) {
+    if (operation->parameter_count > MOST_NUMBERS)
+        return false;
+    for (size_t i = 0; i < operation->parameter_count; i++)
+        if (!type_is_any_bits(operation->parameters[i].type) || operation->parameters[i].direction == NETOBJ_INOUT || !given[i])
+            return false;
+    return true;
+}
+
+void arguments_take_numbers(struct arguments *arguments, const netobj_operation *operation, void *const *given) {
+    arguments->operation = operation;
+    arguments->values = (void *)(arguments->room + MOST_NUMBERS);
+    for (size_t i = 0; i < operation->parameter_count; i++) {
+        memset(&arguments->room[i], 0, sizeof(uint64_t));
+        arguments->values[i] = operation->parameters[i].direction == NETOBJ_IN ? given[i] : &arguments->room[i];
+    }
+}
+
+void arguments_lend(struct arguments *arguments, struct span values) {
+    const netobj_operation *operation = arguments->operation;
+    for (size_t i = 0; i < operation->parameter_count && i < MOST_LENT; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        const netobj_type *type = parameter->type;
+        struct span bytes;
+        if (parameter->direction != NETOBJ_IN || type->kind != NETOBJ_KIND_SEQUENCE || !type_is_bytes(type) ||
+            !wire_find_bytes(values, parameter->id, &bytes) || !bytes.size ||
+            (type->length && bytes.size > type->length))
+            continue;
+        memcpy(arguments->values[i], &(struct sequence){(void *)bytes.bytes, bytes.size},
+               sizeof(struct sequence));
+        arguments->lent |= (uint64_t)1 << i;
+    }
+}
+
 netobj_type arguments_as_struct(struct arguments *arguments, netobj_direction direction) {
     const netobj_operation *operation = arguments->operation;
     netobj_type type = {NETOBJ_TABLE_VERSION,          NETOBJ_KIND_STRUCT,  operation->name, arguments->size,
                         .members = arguments->members, .has_defaults = true};
     for (size_t i = 0, offset = 0; i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
-        if (parameter->direction & direction)
+        if (parameter->direction & direction && !is_lent(arguments, i))
             arguments->members[type.member_count++] =
                 (netobj_member){parameter->name, parameter->id, offset, .type = parameter->type,
                                 .default_value = parameter->default_value};
@@ -100,7 +145,7 @@ bool inputs_check(netobj_space *space, const netobj_operation *operation, void *
             continue;
         if (!given[i])
             return fault_set(fault, NETOBJ_INVALID, "%s is NULL", parameter->name);
-        if (!value_check(parameter->type, given[i], &inspection.check))
+        if (!type_is_any_bits(parameter->type) && !value_check(parameter->type, given[i], &inspection.check))
             return fault_within(fault, parameter->name);
     }
     *findings = (struct findings){inspection.check.saw_null_string, inspection.saw_promise};
@@ -113,6 +158,11 @@ void outputs_deliver(struct arguments *arguments, void *const *given) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (!(parameter->direction & NETOBJ_OUT) || !given[i])
             continue;
+        if (type_is_number(parameter->type)) {
+            value_store_number(parameter->type, given[i],
+                               value_load_number(parameter->type, arguments->values[i]));
+            continue;
+        }
         if (parameter->direction == NETOBJ_INOUT)
             netobj_stub_clear(parameter->type, given[i]);
         memcpy(given[i], arguments->values[i], parameter->type->size);

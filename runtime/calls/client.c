@@ -1,7 +1,7 @@
 /* The caller's end of a call to another space. */
 #include "runtime/calls/future.h"
 
-#include <stdio.h>
+#include <string.h>
 
 /* ---- Sending */
 
@@ -16,7 +16,7 @@ static wire_Call header_for(netobj_future *future) {
                         .operation = (char *)future->name,
                         .timeout_ms = left < 0 ? 0 : (uint64_t)left + 1,
                         .metadata = {future->call.metadata.bytes, future->call.metadata.size},
-                        .chain = {future->chain.items, future->chain.count},
+                        .chain = {future->chain.bytes, future->chain.size},
                         .thread = future->thread,
                         .is_followed = future->is_followed,
                         .number = future->hold.number,
@@ -43,13 +43,20 @@ static struct envelope envelope_for(netobj_future *future, const struct route *r
                              .may_wait = header->id && header->is_followed && route->pending.count};
 }
 
+static void note_place(netobj_future *future, const struct peer *peer) {
+    const char *name = peer_name(peer);
+    size_t length = strnlen(name, sizeof future->where - 1);
+    memcpy(future->where, name, length);
+    future->where[length] = '\0';
+}
+
 void client_send_by(netobj_future *future, struct route *route) {
     if (route->state != ROUTE_READY) {
         future_fail(future, &route->fault);
         return;
     }
     if (future->declarer)
-        snprintf(future->where, sizeof future->where, "%s", peer_name(route->peer));
+        note_place(future, route->peer);
     if (future_is_oneway(future) && !outbox_has_room_for_oneway(&route->connection.outbox)) {
         future_hold(future, &route->awaiting_credit);
         return;
@@ -85,7 +92,7 @@ void client_send(netobj_future *future) {
         route = handle_check_alive(future->target, &fault) ? peer_seek_route(owner, &future->patience, &fault)
                                                            : NULL;
         if (!route)
-            snprintf(future->where, sizeof future->where, "%s", peer_name(owner));
+            note_place(future, owner);
     }
     if (fault.code)
         future_fail(future, &fault);
@@ -158,37 +165,55 @@ void client_end(netobj_future *future, bool has_succeeded, struct handle *result
 void client_take_reply(netobj_future *future) {
     if (delivery_is_pending(&future->delivery))
         return;
-    future->fault = future->delivery.fault;
-    future->has_reply = !future->fault.code;
+    future->has_reply = !future->delivery.fault.code;
+    if (!future->has_reply)
+        future->fault = future->delivery.fault;
     future_end(future);
 }
 
+/* The call that it claims to answer, which delivery_open has yet to check. */
+static netobj_future *find_caller(struct route *route, struct span message) {
+    struct span header;
+    struct wire_field id = {0};
+    bool has_id = wire_find_bytes(message, FIELD_HEADER, &header);
+    for (struct wire_field field; has_id && wire_take_field(&header, &field);)
+        if (field.id == wire_Reply_type.members[0].id)
+            id = field;
+    netobj_future *future = map_get(&route->pending, id.number);
+    return future && !future_is_oneway(future) ? future : NULL;
+}
+
 /* A reply may come after its caller has stopped waiting. */
-void client_on_reply(struct route *route, struct message_in message) {
+static void decline_reply(struct route *route, struct message_in message) {
     netobj_space *space = route->space;
     struct delivery delivery = {0};
-    wire_Reply reply = {0};
+    wire_Reply reply;
     struct fault fault;
-    bool is_sound = delivery_open(&delivery, message, &wire_Reply_type, &reply, &fault) &&
-                    ((reply.id && reply.id <= space->last_call) ||
-                     fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call"));
-    netobj_future *future = is_sound ? map_get(&route->pending, reply.id) : NULL;
-    if (future && !future_is_oneway(future)) {
-        map_remove(&route->pending, reply.id);
-        dependencies_close(future);
-        future->state = FUTURE_ARRIVING;
-        future->reply = reply;
-        future->delivery = delivery;
-        delivery_start(&future->delivery, space, route->peer, NULL, &future->hold.step);
-        client_take_reply(future);
-        return;
-    }
-    if (is_sound)
+    if (delivery_open(&delivery, message, &wire_Reply_type, &reply, &fault) &&
+        ((reply.id && reply.id <= space->last_call) ||
+         fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call")))
         delivery_decline(&delivery, space, route->peer);
     else
         route_reject(route, &fault);
-    value_clear(&wire_Reply_type, &reply);
     delivery_close(&delivery, space);
+}
+
+void client_on_reply(struct route *route, struct message_in message) {
+    netobj_future *future = find_caller(route, message.bytes);
+    struct fault fault;
+    if (!future) {
+        decline_reply(route, message);
+    } else if (!delivery_open(&future->delivery, message, &wire_Reply_type, &future->reply, &fault)) {
+        future->reply = (wire_Reply){0};
+        route_reject(route, &fault);
+    } else {
+        future->reply.text = future->reply.text ? future->reply.text : (char *)"";
+        map_remove(&route->pending, future->sent.id);
+        dependencies_close(future);
+        future->state = FUTURE_ARRIVING;
+        delivery_start(&future->delivery, route->space, route->peer, NULL, &future->hold.step);
+        client_take_reply(future);
+    }
 }
 
 void client_fail_all(struct route *route) {

@@ -4,18 +4,24 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A small message does not keep a large buffer. */
+static bool take_bytes(struct delivery *delivery, struct message_in *message) {
+    if (message->home && message->bytes.size >= message->home->capacity / 4) {
+        delivery->bytes = *message->home;
+        *message->home = (struct buffer){0};
+        return true;
+    }
+    delivery->bytes = BUFFER_IN(delivery->room);
+    buffer_append(&delivery->bytes, message->bytes.bytes, message->bytes.size);
+    message->bytes = buffer_span(&delivery->bytes);
+    return !delivery->bytes.failed;
+}
+
 bool delivery_open(struct delivery *delivery, struct message_in message, const netobj_type *header_type,
                    void *header, struct fault *fault) {
-    if (message.home) {
-        delivery->bytes = *message.home;
-        *message.home = (struct buffer){0};
-    } else {
-        buffer_append(&delivery->bytes, message.bytes.bytes, message.bytes.size);
-        message.bytes = buffer_span(&delivery->bytes);
-        if (delivery->bytes.failed)
-            return fault_no_memory(fault);
-    }
     struct span fields[FIELD_TICKET + 1] = {{0}};
+    if (!take_bytes(delivery, &message))
+        return fault_no_memory(fault);
     for (struct span in = message.bytes; in.size;) {
         struct wire_field field;
         if (!wire_take_field(&in, &field) || (field.id <= FIELD_TICKET && field.type != WIRE_BYTES))
@@ -25,9 +31,11 @@ bool delivery_open(struct delivery *delivery, struct message_in message, const n
     }
     delivery->values = fields[FIELD_VALUES];
     struct decoder decoder = {.fault = fault};
-    if (!decode_members(&decoder, header_type, fields[FIELD_HEADER], header) ||
-        !decode_members(&decoder, &wire_References_type, fields[FIELD_REFERENCES], &delivery->references) ||
-        !decode_members(&decoder, &gc_Ticket_type, fields[FIELD_TICKET], &delivery->arrival.ticket))
+    struct span table = fields[FIELD_REFERENCES], ticket = fields[FIELD_TICKET];
+    if (!decode_members(&(struct decoder){.fault = fault, .borrows = true}, header_type, fields[FIELD_HEADER],
+                        header) ||
+        (table.size && !decode_members(&decoder, &wire_References_type, table, &delivery->references)) ||
+        (ticket.size && !decode_members(&decoder, &gc_Ticket_type, ticket, &delivery->arrival.ticket)))
         return false;
     for (size_t i = 0; i < delivery->references.objects.count; i++)
         if (delivery->references.objects.items[i].index && !delivery->arrival.ticket.number)
@@ -56,8 +64,9 @@ void delivery_start(struct delivery *delivery, netobj_space *space, struct peer 
                     const struct gc_slot *target, struct step *then) {
     struct gc_arrival *arrival = &delivery->arrival;
     size_t carried = delivery->references.objects.count, most = carried + (target != NULL);
-    arrival->slots = most ? calloc(most, sizeof *arrival->slots + sizeof(struct handle *)) : NULL;
-    bool ok = arrival->slots || (most && fault_no_memory(&delivery->fault));
+    arrival->slots =
+        most > 1 ? calloc(most, sizeof *arrival->slots + sizeof(struct handle *)) : &delivery->only_slot;
+    bool ok = arrival->slots || fault_no_memory(&delivery->fault);
     for (size_t i = 0; ok && i < carried; i++)
         if (delivery->references.objects.items[i].index)
             ok = fill_slot(space, &delivery->references, i, &arrival->slots[arrival->count++],
@@ -68,7 +77,7 @@ void delivery_start(struct delivery *delivery, netobj_space *space, struct peer 
     }
     if (target)
         arrival->slots[arrival->count++] = *target;
-    delivery->handles = most ? (void *)(arrival->slots + most) : NULL;
+    delivery->handles = most > 1 ? (void *)(arrival->slots + most) : &delivery->only_handle;
     arrival->sender = sender ? &sender->gc : NULL;
     gc_arrive(&space->gc, arrival, monotonic_ms());
     delivery->then = arrival->outcome == GC_PENDING ? then : NULL;
@@ -139,8 +148,12 @@ void delivery_close(struct delivery *delivery, netobj_space *space) {
     }
     for (size_t i = 0; arrival->outcome == GC_ARRIVED && i < arrival->count; i++)
         gc_release(&space->gc, arrival->slots[i].object);
-    free(arrival->slots);
-    value_clear(&wire_References_type, &delivery->references);
+    if (arrival->slots != &delivery->only_slot)
+        free(arrival->slots);
+    arrival->slots = NULL;
+    arrival->count = 0;
+    const wire_References *table = &delivery->references;
+    if (table->owners.items || table->lineages.items || table->objects.items)
+        value_clear(&wire_References_type, &delivery->references);
     buffer_free(&delivery->bytes);
-    *delivery = (struct delivery){0};
 }

@@ -13,22 +13,29 @@ enum { PORT_PATIENCE_MS = 1000 };
 static void advance(netobj_space *space, struct step *step);
 static void on_alarm(netobj_space *space, struct step *step);
 
-netobj_future *future_new(netobj_space *space, const netobj_operation *operation, netobj_call *parent,
-                          bool is_followed) {
-    netobj_future *future = calloc(1, sizeof *future);
-    if (!future)
-        return NULL;
+static void fill_in(netobj_future *future, netobj_space *space, const netobj_operation *operation) {
     const struct strand *strand = this_thread()->strand;
     future->space = space;
     future->operation = operation;
     future->name = operation->name;
-    future->is_followed = is_followed;
-    future->token = is_followed ? token_new() : 0;
     future->starter = strand->token;
     future->thread = strand->thread;
-    future->keepers = 1;
+    future->chain = BUFFER_IN(future->chain_room);
+    atomic_init(&future->keepers, 1);
     future->hold.step.run = advance;
     future->alarm.step.run = on_alarm;
+}
+
+netobj_future *future_new(netobj_space *space, const netobj_operation *operation, netobj_call *parent,
+                          bool is_followed) {
+    space_lock(space);
+    netobj_future *future = pool_take(&space->spare_futures, sizeof *future);
+    space_unlock(space);
+    if (!future)
+        return NULL;
+    fill_in(future, space, operation);
+    future->is_followed = is_followed;
+    future->token = is_followed ? token_new() : 0;
     const struct strand *served = parent && parent->activation ? &parent->activation->job.strand : NULL;
     if (call_derive(&future->call, parent) &&
         (future_is_oneway(future) || chain_derive(&future->chain, served, future->token))) {
@@ -44,13 +51,17 @@ netobj_future *future_keep(netobj_future *future) {
     return future;
 }
 
-void future_discard(netobj_future *future) {
-    arguments_close(&future->activation.arguments);
+static void clear(netobj_future *future) {
     call_clear(&future->activation.call);
     call_clear(&future->call);
     parcel_close(&future->parcel);
     set_free(&future->threads);
-    free(future->chain.items);
+    buffer_free(&future->chain);
+}
+
+void future_discard(netobj_future *future) {
+    arguments_close(&future->activation.arguments);
+    clear(future);
     free(future);
 }
 
@@ -58,11 +69,11 @@ void future_let_go(netobj_future *future) {
     while (future && --future->keepers == 0) {
         netobj_future *cause = future->cause;
         future->space->keepers--;
-        value_clear(&wire_Reply_type, &future->reply);
         delivery_close(&future->delivery, future->space);
         error_free_locked(future->error);
         arguments_close_locked(&future->activation.arguments);
-        future_discard(future);
+        clear(future);
+        pool_give(&future->space->spare_futures, future, sizeof *future);
         future = cause;
     }
 }
@@ -160,6 +171,21 @@ void future_start(netobj_future *future, netobj_call *parent) {
         future_fail(future, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
     else if (future->declarer)
         advance(space, &future->hold.step);
+}
+
+/* The activation's chain is in its room already, and lacks only the caller's token. */
+void future_adopt(netobj_future *future) {
+    const struct activation *activation = &future->activation;
+    netobj_space *space = activation->space;
+    fill_in(future, space, activation->method.operation);
+    future->declarer = activation->method.declarer;
+    future->chain.size = activation->job.strand.chain.count * sizeof(uint64_t);
+    memcpy(future->chain_room + future->chain.size, &future->starter, sizeof future->starter);
+    future->chain.size += sizeof future->starter;
+    future->state = FUTURE_RUNNING;
+    future->may_have_run = true;
+    space->keepers++;
+    list_append(&space->futures, &future_keep(future_keep(future))->node);
 }
 
 /* ---- Ending */

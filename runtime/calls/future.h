@@ -4,6 +4,7 @@
  *   future.c    moves it on, and ends it
  *   client.c    sends it to another space, and takes the reply
  *   local.c     hands it to a concrete object
+ *   direct.c    a short way there, for the plainest calls
  *   promises.c  pipelined handles, and the calls that depend on them
  *   outcome.c   turns one that has ended into outputs or an error
  *   waiting.c   threads and callbacks that wait for it */
@@ -45,7 +46,8 @@ struct netobj_future {
     netobj_call call;
     bool is_followed; /* its thread may make more calls before it has ended */
     uint64_t token, starter, thread;
-    struct chain chain;
+    struct buffer chain;
+    uint8_t chain_room[8 * sizeof(uint64_t)];
 
     /* The inputs: encoded, or in the activation, or else still the caller's. */
     bool is_encoded;
@@ -78,8 +80,8 @@ struct netobj_future {
     bool may_have_run;
     netobj_future *cause; /* a call that it depends on, which failed */
     struct fault fault;
-    bool has_reply; /* from another space */
-    wire_Reply reply;
+    bool has_reply;   /* from another space */
+    wire_Reply reply; /* it borrows from the delivery */
     struct delivery delivery;
     netobj_error *error; /* from this one, or else the activation has the outputs */
     struct activation activation;
@@ -105,6 +107,9 @@ void future_discard(netobj_future *future);
 
 /* Starts one whose inputs are set. It may end at once. */
 void future_start(netobj_future *future, netobj_call *parent);
+
+/* Starts one whose activation has run already, and keeps it for that and for the caller. */
+void future_adopt(netobj_future *future);
 
 /* Needs no lock. */
 netobj_future *future_keep(netobj_future *future);
@@ -145,6 +150,8 @@ void client_fail_all(struct route *route);
 
 /* ---- local.c */
 
+extern const struct origin local_origin;
+
 bool local_may_run_inline(netobj_future *future);
 
 /* Takes a held future a step further. Only an inline call drops the lock. */
@@ -152,6 +159,13 @@ void local_send(netobj_future *future);
 
 /* Refuses the one-way calls that wait for room, because no worker makes any. */
 void local_refuse_held(netobj_space *space);
+
+/* ---- direct.c */
+
+/* Unlocked. Makes the call, or returns false having done nothing. */
+bool direct_call(struct concrete *target, const netobj_interface *declarer, size_t position,
+                 void *const *given, netobj_error **result);
+void directs_free(netobj_space *space);
 
 /* ---- promises.c */
 
@@ -188,6 +202,9 @@ void future_wait(netobj_future *future);
 void future_tell_waiters(netobj_future *future);
 
 /* ---- stub.c. All unlocked. */
+
+netobj_error *error_in_operation(netobj_error *error, const netobj_interface *declarer,
+                                 const netobj_operation *operation);
 
 /* Waits for it, takes its outcome, runs the after-hooks and lets it go. */
 netobj_error *future_finish(netobj_future *future, void *const *given);

@@ -104,7 +104,7 @@ static void let_go(struct activation *activation) {
     future_let_go(future_of(activation));
 }
 
-static const struct origin this_space = {on_turn, take_inputs, answer, refuse, let_go};
+const struct origin local_origin = {on_turn, take_inputs, answer, refuse, let_go};
 
 /* ---- Starting */
 
@@ -132,10 +132,10 @@ static bool keep_references(netobj_future *future) {
 
 static bool open_activation(netobj_future *future, struct fault *fault) {
     struct activation *activation = &future->activation;
-    activation->origin = &this_space;
+    activation->origin = &local_origin;
     activation->space = future->space;
     activation->is_oneway = future_is_oneway(future);
-    activation->job.chain = future->chain;
+    activation->job.chain = chain_in(buffer_span(&future->chain));
     activation->job.sender.thread = future->thread;
     activation->job.order = job_order_for(activation->is_oneway, future->is_followed);
     if (!call_derive(&activation->call, &future->call) || !keep_references(future))

@@ -129,7 +129,7 @@ netobj_error *method_check_outcome(const struct method *method, struct arguments
     const netobj_operation *operation = method->operation;
     for (size_t i = 0; !error && i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
-        if (parameter->direction & NETOBJ_OUT)
+        if (parameter->direction & NETOBJ_OUT && !type_is_any_bits(parameter->type))
             error = check_output(method->target->handle.space, parameter->name, parameter->type,
                                  arguments->values[i]);
     }

@@ -20,6 +20,7 @@ struct arguments {
     netobj_member *members;
     void *allocation;
     size_t size;
+    uint64_t lent; /* by position: the parameters whose bytes are the message's */
     max_align_t room[32];
 };
 
@@ -67,8 +68,17 @@ void arguments_close_locked(struct arguments *arguments);
 bool arguments_take(struct arguments *arguments, const netobj_operation *operation, void *const *given,
                     bool copies_all);
 
-/* A struct type over `storage`, whose members are the parameters that go in the given direction. It is valid
- * until the next call of this function. */
+/* Where the first says yes, the second can stand in for inputs_check and arguments_take. There is then nothing to
+ * check in the outputs, or to close. */
+bool operation_takes_only_numbers(const netobj_operation *operation, void *const *given);
+void arguments_take_numbers(struct arguments *arguments, const netobj_operation *operation, void *const *given);
+
+/* Points the `in` parameters that are sequences of bytes into the encoded values, which must outlast them. It
+ * leaves any that is wrong to the decoder.  */
+void arguments_lend(struct arguments *arguments, struct span values);
+
+/* A struct type over `storage`, whose members are the parameters that go in the given direction and are not
+ * lent. It is valid until the next call of this function. */
 netobj_type arguments_as_struct(struct arguments *arguments, netobj_direction direction);
 
 /* The result, borrowed, if that is a reference; else NULL. */

@@ -5,13 +5,15 @@
 enum { TICKET_ROOM = 64 };
 
 void parcel_open(struct parcel *parcel) {
-    *parcel = (struct parcel){
-        .encoder = {.out = &parcel->bytes, .put_reference = encode_slot, .context = &parcel->handles}};
-    parcel->values_start = wire_begin(&parcel->bytes, FIELD_VALUES);
+    parcel->bytes = BUFFER_IN(parcel->room);
+    parcel->encoder =
+        (struct encoder){.out = &parcel->bytes, .put_reference = encode_slot, .context = &parcel->handles};
+    parcel->handles = (struct set){0};
+    parcel->values_start = wire_begin_long(&parcel->bytes, FIELD_VALUES);
 }
 
 void parcel_end_values(struct parcel *parcel) {
-    wire_end(&parcel->bytes, parcel->values_start);
+    wire_end_long(&parcel->bytes, parcel->values_start);
 }
 
 void parcel_close(struct parcel *parcel) {
@@ -67,7 +69,9 @@ bool references_encode(netobj_space *space, struct set *handles, struct buffer *
 }
 
 static bool pin(struct parcel *parcel, struct route *route, struct handle *extra_pin, struct buffer *out) {
-    struct gc_object **objects = malloc((parcel->handles.count + 1) * sizeof(struct gc_object *));
+    struct gc_object *few[8], **objects = parcel->handles.count < LENGTH_OF(few)
+                                              ? few
+                                              : malloc((parcel->handles.count + 1) * sizeof *objects);
     if (!objects)
         return false;
     size_t count = 0;
@@ -78,7 +82,8 @@ static bool pin(struct parcel *parcel, struct route *route, struct handle *extra
     }
     gc_Ticket ticket;
     bool ok = !count || gc_depart(&route->space->gc, &route->peer->gc, route->id, objects, count, &ticket);
-    free(objects);
+    if (objects != few)
+        free(objects);
     if (ok && count)
         encode_field(&(struct encoder){.out = out}, FIELD_TICKET, &gc_Ticket_type, &ticket);
     return ok;
@@ -132,8 +137,8 @@ static bool take_reference(struct decoder *decoder, const netobj_type *type, str
 
 bool slots_decode(struct span values, struct handle *const *handles, size_t count, const netobj_type *type,
                   void *value, struct fault *fault) {
-    if (!decode_members(&(struct decoder){take_reference, &(struct slots){handles, count}, fault, 0}, type,
-                        values, value))
+    if (!decode_members(&(struct decoder){take_reference, &(struct slots){handles, count}, .fault = fault},
+                        type, values, value))
         return false;
     if (count)
         value_retain(type, value);

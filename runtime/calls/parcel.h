@@ -14,11 +14,15 @@ enum { FIELD_VALUES = 1, FIELD_HEADER = 2, FIELD_REFERENCES = 3, FIELD_TICKET = 
 
 /* ---- parcel.c: on the way out. The sender keeps a root on each reference until it has sent the parcel. */
 
+/* A message of up to this size takes no allocation. */
+enum { MESSAGE_ROOM = 320 };
+
 struct parcel {
     struct buffer bytes;
     struct encoder encoder; /* for the values */
     struct set handles;     /* by slot */
     size_t values_start;
+    uint8_t room[MESSAGE_ROOM];
 };
 
 /* These three need no lock. */
@@ -64,9 +68,14 @@ struct delivery {
         *handles;       /* by slot, once it has arrived. Whoever starts it fills in those that are answers */
     struct step *then;  /* while it is pending */
     struct fault fault; /* why the references did not arrive */
+
+    struct gc_slot only_slot;
+    struct handle *only_handle;
+    uint8_t room[MESSAGE_ROOM];
 };
 
-/* Takes the message's bytes, and decodes all but the values. The caller clears the header in any case. */
+/* Takes or copies the message's bytes, and decodes all but the values. The header borrows from those bytes.
+ */
 bool delivery_open(struct delivery *delivery, struct message_in message, const netobj_type *header_type,
                    void *header, struct fault *fault);
 
@@ -87,7 +96,7 @@ struct concrete *delivery_target(const struct delivery *delivery);
 bool delivery_decode(const struct delivery *delivery, const netobj_type *type, void *value,
                      struct fault *fault);
 
-/* Drops the roots that it has, and leaves it empty. */
+/* Drops the roots that it has. It may be closed again, but not used. */
 void delivery_close(struct delivery *delivery, netobj_space *space);
 
 /* For the collector's host. */

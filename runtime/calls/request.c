@@ -101,10 +101,9 @@ void request_drop(struct request *request) {
         answer_let_go(space, request->named.items[i]);
     free(request->named.items);
     call_clear(&request->activation.call);
-    value_clear(&wire_Call_type, &request->header);
     route_unuse(route);
     gc_peer_unuse(&request->peer->gc);
-    free(request);
+    pool_give(&space->spare_requests, request, sizeof *request);
 }
 
 void request_fail(struct request *request, const struct fault *fault) {
@@ -127,10 +126,14 @@ static netobj_error *take_inputs(struct activation *activation) {
     struct fault fault;
     if (!arguments_open(arguments, activation->method.operation))
         return error_no_memory();
+    const struct delivery *delivery = &request_of(activation)->delivery;
+    arguments_lend(arguments, delivery->values);
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    return delivery_decode(&request_of(activation)->delivery, &inputs, arguments->storage, &fault)
-               ? NULL
-               : error_from(&fault);
+    if (!delivery_decode(delivery, &inputs, arguments->storage, &fault))
+        return error_from(&fault);
+    if (arguments->lent) /* the decoder has zeroed them */
+        arguments_lend(arguments, delivery->values);
+    return NULL;
 }
 
 static void answer(struct activation *activation, netobj_error *error) {
@@ -171,7 +174,7 @@ static bool open_activation(struct request *request, struct fault *fault) {
     activation->origin = &another_space;
     activation->space = request->route->space;
     activation->is_oneway = !header->id;
-    activation->job.chain = (struct chain){header->chain.items, header->chain.count};
+    activation->job.chain = chain_in((struct span){header->chain.items, header->chain.count});
     activation->job.sender.thread = header->thread;
     activation->job.order = job_order_for(activation->is_oneway, header->is_followed);
     activation->job.lacks_inputs = delivery_is_pending(&request->delivery);
@@ -186,11 +189,15 @@ void request_start(struct request *request, struct gc_slot target) {
     request->has_started = true;
     request->arrived.run = on_arrived;
     delivery_start(delivery, request->route->space, request->peer, &target, &request->arrived);
-    struct fault fault = delivery->fault;
-    for (size_t i = 0; !fault.code && i < request->named.count; i++)
+    struct fault fault;
+    if (delivery->fault.code) {
+        request_fail(request, &delivery->fault);
+        return;
+    }
+    for (size_t i = 0; i < request->named.count; i++)
         if (request->named.items[i])
             delivery->handles[i] = request->named.items[i]->result;
-    if (!fault.code && open_activation(request, &fault))
+    if (open_activation(request, &fault))
         activation_submit(&request->activation, &request->peer->lanes);
     else
         request_fail(request, &fault);

@@ -10,7 +10,7 @@
 struct request {
     struct route *route;
     struct peer *peer; /* in use: the lanes are its, so that order outlasts a connection */
-    wire_Call header;
+    wire_Call header;  /* it borrows from the delivery */
     struct delivery delivery;
     size_t size; /* of the message */
     bool owes_credit, is_counted;

@@ -85,10 +85,12 @@ static bool find_answers(struct request *request, struct fault *fault) {
 /* ---- Admission */
 
 static bool comes_back(netobj_space *space, const wire_Call *header) {
-    struct chain chain = {header->chain.items, header->chain.count};
-    LIST_EACH (netobj_future, future, &space->futures, node)
-        if (future->chain.count && chain_has(chain, future->chain.items[future->chain.count - 1]))
+    struct chain theirs = chain_in((struct span){header->chain.items, header->chain.count});
+    LIST_EACH (netobj_future, future, &space->futures, node) {
+        struct chain ours = chain_in(buffer_span(&future->chain));
+        if (ours.count && chain_has(theirs, chain_token(ours, ours.count - 1)))
             return true;
+    }
     return false;
 }
 
@@ -171,7 +173,7 @@ static void admit(netobj_space *space, struct request *request) {
 
 void server_on_call(struct route *route, struct message_in message) {
     struct fault fault;
-    struct request *request = calloc(1, sizeof *request);
+    struct request *request = pool_take(&route->space->spare_requests, sizeof *request);
     if (!request) {
         fault_no_memory(&fault);
         route_close(route, &fault);
@@ -186,6 +188,8 @@ void server_on_call(struct route *route, struct message_in message) {
     gc_peer_use(&route->peer->gc);
     if (delivery_open(&request->delivery, message, &wire_Call_type, &request->header, &fault) &&
         expect_answer(request, &fault)) {
+        request->header.declarer = request->header.declarer ? request->header.declarer : (char *)"";
+        request->header.operation = request->header.operation ? request->header.operation : (char *)"";
         request->hold = (struct hold){.step.run = advance, .number = request->header.number};
         admit(route->space, request);
     } else {

@@ -17,8 +17,8 @@ struct order {
     enum manner manner;
 };
 
-static netobj_error *with_name(netobj_error *error, const netobj_interface *declarer,
-                               const netobj_operation *operation) {
+netobj_error *error_in_operation(netobj_error *error, const netobj_interface *declarer,
+                                 const netobj_operation *operation) {
     if (!error || !declarer)
         return error;
     return error_within(error, "%s.%s", declarer->name,
@@ -122,15 +122,15 @@ netobj_error *netobj_stub_start(netobj_object *object, const netobj_interface *i
     struct order order = {object, interface, &interface->operations[operation], arguments, call, STARTED};
     if (future)
         *future = NULL;
-    return with_name(future ? start(&order, future)
-                            : netobj_error_new(NETOBJ_INVALID, "the place for the future is NULL"),
-                     interface, order.operation);
+    return error_in_operation(future ? start(&order, future)
+                                     : netobj_error_new(NETOBJ_INVALID, "the place for the future is NULL"),
+                              interface, order.operation);
 }
 
 netobj_error *stub_start_for_visitor(struct handle *target, const netobj_interface *declarer, size_t position,
                                      void *const *given, netobj_call *call, netobj_future **future) {
     struct order order = {target, declarer, &declarer->operations[position], given, call, FOR_VISITOR};
-    return with_name(start(&order, future), declarer, order.operation);
+    return error_in_operation(start(&order, future), declarer, order.operation);
 }
 
 /* ---- Finishing */
@@ -138,7 +138,8 @@ netobj_error *stub_start_for_visitor(struct handle *target, const netobj_interfa
 netobj_error *future_finish(netobj_future *future, void *const *given) {
     netobj_space *space = future->space;
     future_wait(future);
-    netobj_error *error = with_name(outcome_take(future, given), future->declarer, future->operation);
+    netobj_error *error =
+        error_in_operation(outcome_take(future, given), future->declarer, future->operation);
     if (error)
         outputs_zero(future->operation, given);
     run_after_hooks(future, error);
@@ -151,10 +152,14 @@ netobj_error *future_finish(netobj_future *future, void *const *given) {
 /* A one-way call that needs a pipelined handle does not wait for it. */
 netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *interface, size_t operation,
                                void *const *arguments, netobj_call *call) {
+    netobj_error *error;
+    if (object && !call && concrete_of(object) &&
+        direct_call(object, interface, operation, arguments, &error))
+        return error;
     struct order order = {object, interface, &interface->operations[operation], arguments, call, BLOCKING};
     netobj_future *future = NULL;
-    netobj_error *error = with_name(start(&order, &future), interface, order.operation);
-    if (error)
+    error = error_in_operation(start(&order, &future), interface, order.operation);
+    if (!future)
         outputs_zero(order.operation, arguments);
     else if (future->is_followed && !future->is_ready)
         netobj_future_drop(future);
@@ -167,11 +172,12 @@ static netobj_error *check_future(const netobj_future *future, const netobj_inte
                                   size_t position) {
     const netobj_operation *operation = &interface->operations[position];
     if (!future)
-        return with_name(netobj_error_new(NETOBJ_INVALID, "the future is NULL"), interface, operation);
+        return error_in_operation(netobj_error_new(NETOBJ_INVALID, "the future is NULL"), interface,
+                                  operation);
     if (future->operation == operation ||
         (strcmp(future->name, operation->name) == 0 && operations_match(future->operation, operation)))
         return NULL;
-    return with_name(
+    return error_in_operation(
         netobj_error_new(NETOBJ_INVALID, "the future belongs to %s.%s", future->declarer->name, future->name),
         interface, operation);
 }
@@ -191,9 +197,10 @@ netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface
     struct handle *handle = NULL;
     netobj_error *error = check_future(future, interface, operation);
     if (!error)
-        error = with_name(result ? promise_make(future, &handle)
-                                 : netobj_error_new(NETOBJ_INVALID, "the place for the handle is NULL"),
-                          interface, future->operation);
+        error =
+            error_in_operation(result ? promise_make(future, &handle)
+                                      : netobj_error_new(NETOBJ_INVALID, "the place for the handle is NULL"),
+                               interface, future->operation);
     if (result)
         value_store_pointer(result, handle);
     return error;

@@ -192,7 +192,7 @@ static netobj_error *invoke(struct unary *unary, netobj_future **future) {
     if (!arguments_open(arguments, &unary->declarer->operations[unary->position]))
         return error_no_memory();
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    if (!decode_members(&(struct decoder){take_reference, unary, &fault, 0}, &inputs,
+    if (!decode_members(&(struct decoder){take_reference, unary, .fault = &fault}, &inputs,
                         buffer_span(&unary->request), arguments->storage))
         return error_from(&fault);
     value_retain(&inputs, arguments->storage);

@@ -17,16 +17,20 @@ struct follower {
 /* ---- Caution */
 
 static void note_quick(struct readers *readers) {
+    readers->slowness -= readers->slowness > 0;
     if (readers->caution)
         readers->caution--;
     else if (readers->since_neglect < MOST_CAUTION)
         readers->since_neglect++;
 }
 
+/* One slow job may only have lost its processor. */
 void readers_note_duration(netobj_space *space, uint64_t ns) {
     struct readers *readers = &space->readers;
     if (ns < SLOW_NS)
         note_quick(readers);
+    else if (readers->slowness <= LEAST_CAUTION)
+        readers->slowness += LEAST_CAUTION;
     else if (readers->caution < LEAST_CAUTION)
         readers->caution = LEAST_CAUTION;
 }

@@ -7,7 +7,7 @@
 #include <sys/random.h>
 
 /* Methods that start calls and return can make a chain without end, so its oldest tokens drop out. */
-enum { LONGEST_CHAIN = 256 };
+enum { LONGEST_CHAIN_SIZE = 256 * sizeof(uint64_t) };
 
 _Thread_local struct thread thread_state = {.lock = PTHREAD_MUTEX_INITIALIZER,
                                             .woken = PTHREAD_COND_INITIALIZER};
@@ -79,33 +79,26 @@ void strand_leave(const struct strand *strand) {
 
 bool chain_has(struct chain chain, uint64_t token) {
     for (size_t i = chain.count; i > 0; i--)
-        if (chain.items[i - 1] == token)
+        if (chain_token(chain, i - 1) == token)
             return true;
     return false;
 }
 
-static void extend(struct chain *chain, const struct strand *strand) {
-    for (size_t i = 0; i < strand->chain.count; i++)
-        chain->items[chain->count++] = strand->chain.items[i];
-    chain->items[chain->count++] = strand->token;
+static void extend(struct buffer *chain, const struct strand *strand) {
+    buffer_append(chain, strand->chain.bytes, strand->chain.count * sizeof(uint64_t));
+    buffer_append(chain, &strand->token, sizeof strand->token);
 }
 
-bool chain_derive(struct chain *chain, const struct strand *served, uint64_t token) {
+bool chain_derive(struct buffer *chain, const struct strand *served, uint64_t token) {
     const struct strand *current = this_thread()->strand;
-    if (served && (served == current || chain_has(current->chain, served->token)))
-        served = NULL;
-    size_t most = current->chain.count + (served ? served->chain.count : 0) + 3;
-    *chain = (struct chain){malloc(most * sizeof(uint64_t)), 0};
-    if (!chain->items)
-        return false;
-    if (served)
+    if (served && served->token != current->token && !chain_has(current->chain, served->token))
         extend(chain, served);
     extend(chain, current);
     if (token)
-        chain->items[chain->count++] = token;
-    if (chain->count > LONGEST_CHAIN) {
-        memmove(chain->items, chain->items + chain->count - LONGEST_CHAIN, LONGEST_CHAIN * sizeof(uint64_t));
-        chain->count = LONGEST_CHAIN;
+        buffer_append(chain, &token, sizeof token);
+    if (chain->size > LONGEST_CHAIN_SIZE) {
+        memmove(chain->bytes, chain->bytes + chain->size - LONGEST_CHAIN_SIZE, LONGEST_CHAIN_SIZE);
+        chain->size = LONGEST_CHAIN_SIZE;
     }
-    return true;
+    return !chain->failed;
 }

@@ -7,15 +7,28 @@
 #define RUNTIME_THREADS_STRAND_H
 
 #include "base/array.h"
+#include "base/buffer.h"
 #include "base/thread.h"
 
 #include <netobj/domain.h>
 #include <stdatomic.h>
+#include <string.h>
 
+/* Tokens as they travel: eight bytes each, which need not be aligned. */
 struct chain {
-    uint64_t *items;
+    const uint8_t *bytes;
     size_t count;
 };
+
+static inline struct chain chain_in(struct span bytes) {
+    return (struct chain){bytes.bytes, bytes.size / sizeof(uint64_t)};
+}
+
+static inline uint64_t chain_token(struct chain chain, size_t i) {
+    uint64_t token;
+    memcpy(&token, chain.bytes + i * sizeof token, sizeof token);
+    return token;
+}
 
 struct strand {
     struct strand *outer; /* on the same thread */
@@ -64,8 +77,8 @@ void strand_leave(const struct strand *strand);
 
 bool chain_has(struct chain chain, uint64_t token);
 
-/* The chain for a call from the current strand, for `free`. It also has `served`, a strand on whose behalf
+/* Writes the chain for a call from the current strand. It also has `served`, a strand on whose behalf
  * the call is made, if that is not NULL, and `token` if that is not 0. False if memory ran out. */
-bool chain_derive(struct chain *chain, const struct strand *served, uint64_t token);
+bool chain_derive(struct buffer *chain, const struct strand *served, uint64_t token);
 
 #endif

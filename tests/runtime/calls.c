@@ -165,14 +165,19 @@ TEST(two_spaces_in_one_process_are_independent) {
     assert_error(netobj_export(owner, "x", surrogate), NETOBJ_INVALID, "another space");
 }
 
+static const char *listen_on_a_port(void) {
+    return transport_is("unix") ? "listen=grpc://127.0.0.1:0" : LISTEN;
+}
+
 TEST(a_space_imports_its_own_object_by_any_name_for_its_address) {
-    netobj_space *space = space_start(LISTEN);
+    netobj_space *space = space_start(listen_on_a_port());
     t_Node *mine = own(node_new(space, "mine")), *found;
     assert_ok(netobj_export(space, "mine", mine));
     const char *hosts[] = {"127.0.0.1", "localhost"};
     for (size_t i = 0; i < 2; i++) {
         char where[128];
-        snprintf(where, sizeof where, "grpc://%s%s/mine", hosts[i], strrchr(netobj_address(space), ':'));
+        snprintf(where, sizeof where, "%s://%s%s/mine", host_scheme(), hosts[i],
+                 strrchr(netobj_address(space), ':'));
         assert_ok(t_Node_import(space, where, &found));
         assert_ptr_equal(own(found), mine);
     }
@@ -212,7 +217,7 @@ static void *import_and_release(void *argument) {
 
 TEST(imports_by_several_names_for_one_address_may_run_at_once) {
     static const char *const hosts[] = {"localhost", "127.0.0.1", "[::ffff:127.0.0.1]"};
-    struct agent *owner = agent_start(LISTEN);
+    struct agent *owner = agent_start(listen_on_a_port());
     for (int round = 0; round < 100; round++) {
         struct importer importers[3];
         pthread_t threads[3];
@@ -221,7 +226,7 @@ TEST(imports_by_several_names_for_one_address_may_run_at_once) {
         assert_ok(netobj_open(NULL, NULL, NULL, &space));
         for (int i = 0; i < 3; i++) {
             importers[i].space = space;
-            snprintf(importers[i].where, sizeof importers[i].where, "grpc://%s%s/door", hosts[i],
+            snprintf(importers[i].where, sizeof importers[i].where, "%s://%s%s/door", host_scheme(), hosts[i],
                      strrchr(owner->address, ':'));
             assert_int_equal(pthread_create(&threads[i], NULL, import_and_release, &importers[i]), 0);
         }

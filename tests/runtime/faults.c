@@ -161,6 +161,8 @@ TEST(a_malformed_frame_is_named_and_the_space_goes_on) {
     introduce(client, "owner", owner);
     order(client, "make owner x");
     for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++) {
+        if (!cases[i].frame.kind && cases[i].frame.body.size < FRAME_HEADER_SIZE && !transport_is("grpc"))
+            continue; /* on a stream of bytes, the rest may yet come */
         struct buffer framed = {0};
         frame_put(&framed, cases[i].frame);
         proxy_inject(TO_OWNER, cases[i].frame.kind ? buffer_span(&framed) : cases[i].frame.body);

@@ -57,6 +57,14 @@ static void wake(struct gc *gc) {
         run_within(space, 1 + below(space->world, space->world->weather.slice_time));
 }
 
+static void wake_to_flush(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
+    (void)peer;
+    if (delay)
+        run_within(space_of(gc), delay * MS);
+    else
+        wake(gc);
+}
+
 static void wake_finalizer(struct gc *gc) {
     struct space *space = space_of(gc);
     if (!space->is_finalizing)
@@ -184,7 +192,7 @@ static void evicted(struct gc *gc, struct gc_peer *peer) {
 void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool traces) {
     static const struct gc_host host = {send,          wake,        wake_finalizer, arrived,
                                         new_surrogate, free_object, epoch_ended,    free_peer,
-                                        lost,          deserted,    evicted};
+                                        lost,          deserted,    evicted,        wake_to_flush};
     struct space *space = &world->spaces[id];
     *space = (struct space){.world = world,
                             .id = id,
