@@ -32,7 +32,8 @@ static void cork(struct route *route) {
         routes_uncork(space);
 }
 
-/* Unless it is due, the collector's packet rides along only now and then: each one may wake the other side's finalizer thread. */
+/* Unless it is due, the collector's packet rides along only now and then: each one may wake the other side's
+ * finalizer thread. */
 static void add_packet(struct route *route) {
     struct gc *gc = &route->space->gc;
     struct gc_peer *peer = &route->peer->gc;

@@ -222,7 +222,10 @@ struct pipe *stream_dial(struct transport *base, const struct address *address) 
 
     /* A channel shares nothing with others, so each dial is a fresh attempt that no back-off holds up. */
     grpc_arg arguments[] = {integer_argument(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1),
-                            integer_argument(GRPC_ARG_ENABLE_RETRIES, 0), integer_argument(GRPC_ARG_MINIMAL_STACK, 1), integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, 4 * MAX_FRAME_SIZE), integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
+                            integer_argument(GRPC_ARG_ENABLE_RETRIES, 0),
+                            integer_argument(GRPC_ARG_MINIMAL_STACK, 1),
+                            integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, 4 * MAX_FRAME_SIZE),
+                            integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
                             integer_argument(GRPC_ARG_ENABLE_HTTP_PROXY, 0)};
     grpc_channel_credentials *credentials = grpc_insecure_credentials_create();
     stream->channel =

@@ -127,7 +127,8 @@ static bool bind_address(grpc_server *server, struct address *address, struct fa
 static bool listen_on(struct transport *base, struct address *const *addresses, size_t count,
                       struct fault *fault) {
     struct grpc_transport *transport = transport_of(base);
-    grpc_arg arguments[] = {integer_argument(GRPC_ARG_ALLOW_REUSEPORT, 0), integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
+    grpc_arg arguments[] = {integer_argument(GRPC_ARG_ALLOW_REUSEPORT, 0),
+                            integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
                             integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, MAX_MESSAGE_SIZE)};
     transport->server = grpc_server_create(&(grpc_channel_args){LENGTH_OF(arguments), arguments}, NULL);
     grpc_server_register_completion_queue(transport->server, transport->queue, NULL);

@@ -83,17 +83,20 @@ bool operation_takes_only_numbers(const netobj_operation *operation, void *const
     if (operation->parameter_count > MOST_NUMBERS)
         return false;
     for (size_t i = 0; i < operation->parameter_count; i++)
-        if (!type_is_any_bits(operation->parameters[i].type) || operation->parameters[i].direction == NETOBJ_INOUT || !given[i])
+        if (!type_is_any_bits(operation->parameters[i].type) ||
+            operation->parameters[i].direction == NETOBJ_INOUT || !given[i])
             return false;
     return true;
 }
 
-void arguments_take_numbers(struct arguments *arguments, const netobj_operation *operation, void *const *given) {
+void arguments_take_numbers(struct arguments *arguments, const netobj_operation *operation,
+                            void *const *given) {
     arguments->operation = operation;
     arguments->values = (void *)(arguments->room + MOST_NUMBERS);
     for (size_t i = 0; i < operation->parameter_count; i++) {
         memset(&arguments->room[i], 0, sizeof(uint64_t));
-        arguments->values[i] = operation->parameters[i].direction == NETOBJ_IN ? given[i] : &arguments->room[i];
+        arguments->values[i] =
+            operation->parameters[i].direction == NETOBJ_IN ? given[i] : &arguments->room[i];
     }
 }
 

@@ -88,7 +88,8 @@ static netobj_error *await_answer(netobj_future *future, void *const *given) {
 static bool can_borrow_inputs(netobj_space *space, const netobj_operation *operation, void *const *given) {
     struct findings findings;
     struct fault fault;
-    return inputs_check(space, operation, given, &findings, &fault) && !findings.needs_copy && !findings.has_promises;
+    return inputs_check(space, operation, given, &findings, &fault) && !findings.needs_copy &&
+           !findings.has_promises;
 }
 
 static netobj_error *perform(netobj_future *future, bool has_only_numbers, void *const *given) {
@@ -98,7 +99,8 @@ static netobj_error *perform(netobj_future *future, bool has_only_numbers, void 
     if (has_only_numbers)
         arguments_take_numbers(arguments, method->operation, given);
     bool has_run = has_only_numbers || arguments_take(arguments, method->operation, given, false);
-    netobj_error *error = has_run ? method_apply(method, arguments->values, &activation->call) : error_no_memory();
+    netobj_error *error =
+        has_run ? method_apply(method, arguments->values, &activation->call) : error_no_memory();
     if (!error && activation->is_deferred)
         return await_answer(future, given);
     if (error || !has_only_numbers || activation->call.was_told)
@@ -115,8 +117,8 @@ static netobj_error *perform(netobj_future *future, bool has_only_numbers, void 
     return error;
 }
 
-bool direct_call(struct concrete *target, const netobj_interface *declarer, size_t position, void *const *given,
-                 netobj_error **result) {
+bool direct_call(struct concrete *target, const netobj_interface *declarer, size_t position,
+                 void *const *given, netobj_error **result) {
     netobj_space *space = target->handle.space;
     const netobj_operation *operation = &declarer->operations[position];
     if (space->debugs || space->hooks[NETOBJ_SIDE_CALLER].count || space->hooks[NETOBJ_SIDE_OWNER].count ||

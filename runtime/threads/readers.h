@@ -38,7 +38,7 @@ struct readers {
     bool is_stopped;
     uint64_t messages; /* ever read */
 
-    unsigned slowness; /* rises with each slow job, and falls with each quick one */
+    unsigned slowness;      /* rises with each slow job, and falls with each quick one */
     unsigned caution;       /* waits and jobs to go until the space puts things off again */
     unsigned last_caution;  /* what it was last set to for neglect */
     unsigned since_neglect; /* waits and jobs without caution */

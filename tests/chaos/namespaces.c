@@ -58,7 +58,7 @@ static int enter_new_namespace(void) {
 
 static const char *address_of(unsigned seat) {
     static char address[64];
-    snprintf(address, sizeof address, "grpc://192.0.2.%u:7000", seat + 1);
+    snprintf(address, sizeof address, "%s://192.0.2.%u:7000", host_scheme(), seat + 1);
     return address;
 }
 

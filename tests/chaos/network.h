@@ -31,7 +31,7 @@ struct network {
     void (*heal)(void);
 };
 
-/* tcp_proxy.c: each seat is behind a port of the test's own process, on loopback. */
+/* socket_proxy.c: each seat is behind a socket of the test's own process. */
 extern const struct network proxied_network;
 
 /* namespaces.c: each seat is a network namespace, with a cable to a bridge. */

@@ -23,7 +23,7 @@ static int stop(void) {
 }
 
 static void start(void) {
-    assert_true(child_start(&child, (const char *[]){OFFICE_PROGRAM, NULL}));
+    assert_true(child_start(&child, (const char *[]){OFFICE_PROGRAM, listen_flag(), NULL}));
     after_test(stop);
     assert_null(netobj_open(NULL, NULL, NULL, &space));
     assert_null(post_Office_import(space, child.first_line, &office));

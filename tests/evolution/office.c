@@ -50,10 +50,10 @@ static netobj_error *leftovers(void *self, uint64_t *result, netobj_call *call) 
     return NULL;
 }
 
-int main(void) {
+int main(int argc, char **argv) {
     static const post_Office_methods methods = {
         .send = send, .keep = keep, .forward = forward, .leftovers = leftovers};
-    netobj_error *error = netobj_open(NULL, NULL, "listen=grpc://127.0.0.1:0", &space);
+    netobj_error *error = netobj_open(&argc, argv, NULL, &space);
     post_Office *office = post_Office_new(space, &methods, NULL);
     if (!error)
         error = netobj_export(space, "office", office);

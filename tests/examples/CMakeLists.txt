@@ -2,20 +2,18 @@ add_test(NAME examples-demo_counts_are_right COMMAND demo)
 set_tests_properties(examples-demo_counts_are_right PROPERTIES TIMEOUT 300)
 
 if(TARGET naming-server)
-    netobj_test(naming test_harness naming_stubs demo_child)
+    netobj_test(naming test_harness naming_stubs demo_child ON_EACH_TRANSPORT)
     target_compile_definitions(test-examples-naming PRIVATE SERVER_PROGRAM="$<TARGET_FILE:naming-server>")
     add_dependencies(test-examples-naming naming-server)
 
-    add_test(NAME examples-naming_client_makes_and_drops_a_ring
-             COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/naming-client.sh $<TARGET_FILE_DIR:naming-client>)
-    set_tests_properties(examples-naming_client_makes_and_drops_a_ring PROPERTIES TIMEOUT 300)
+    netobj_add_transport_tests(examples-naming_client_makes_and_drops_a_ring
+                               COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/naming-client.sh $<TARGET_FILE_DIR:naming-client>)
 endif()
 
 # Runs EXAMPLE.sh on the folder that holds the program.
 function(example_script example claim program)
-    add_test(NAME examples-${example}_${claim}
-             COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${example}.sh $<TARGET_FILE_DIR:${program}>)
-    set_tests_properties(examples-${example}_${claim} PROPERTIES TIMEOUT 300)
+    netobj_add_transport_tests(examples-${example}_${claim}
+                               COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${example}.sh $<TARGET_FILE_DIR:${program}>)
 endfunction()
 
 example_script(chat rooms_go_after_a_drop_an_exit_or_a_kill chat-server)

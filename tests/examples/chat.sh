@@ -14,7 +14,7 @@ drop_room() { # NICK
     eventually has_said "$1" 'chat-client: you are in no room; type /join ROOM'
 }
 
-start server chat-server
+start server chat-server "$listen"
 lobby=$(address_of server)
 start ann chat-client "$lobby" ann
 start bob chat-client "$lobby" bob
@@ -52,7 +52,7 @@ assert_exits server 0
 assert_said server 'opened room attic' 'freed room attic, which had 2 members' \
     'opened room attic' 'freed room attic, which had 1 member'
 
-start hasty chat-server --netobj-lease=2s
+start hasty chat-server "$listen" --netobj-lease=2s
 lobby=$(address_of hasty)
 for nick in cat dan eve; do
     start $nick chat-client "$lobby" $nick

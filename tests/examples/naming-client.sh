@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Does what examples/naming/README.md shows, on ports that the kernel picks. Usage: naming-client.sh BIN_DIR
 set -euo pipefail
+# shellcheck source-path=SCRIPTDIR
+source "$(dirname "$0")/transport.sh"
 PATH=$1:$PATH
 work=$(mktemp -d)
 trap 'jobs -p | xargs -r kill; wait; rm -rf "$work"' EXIT
@@ -27,7 +29,7 @@ assert_client() { # STATUS OUTPUT ARGUMENT...
 }
 
 for server in a b; do
-    naming-server >$server.address 2>$server.log &
+    naming-server "$listen" >$server.address 2>$server.log &
     await_line NameService $server.address
 done
 A=$(<a.address) B=$(<b.address)

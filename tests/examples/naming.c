@@ -70,7 +70,7 @@ static void start_servers(int how_many, const char *flag) {
     after_test(stop_servers);
     space = space_start(LISTEN);
     for (int i = 0; i < how_many; i++) {
-        assert_true(child_start(&servers[i], (const char *[]){SERVER_PROGRAM, flag, NULL}));
+        assert_true(child_start(&servers[i], (const char *[]){SERVER_PROGRAM, listen_flag(), flag, NULL}));
         assert_ok(CONTEXT(import)(space, servers[i].first_line, &roots[i]));
         own(roots[i]);
     }

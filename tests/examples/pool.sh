@@ -21,7 +21,7 @@ feed_all_workers() {
     done
 }
 
-start boss pool-boss
+start boss pool-boss "$listen"
 port=$(address_of boss)
 feed 100 # more than the ports hold, so the boss has to wait for workers
 for worker in "${workers[@]}"; do
@@ -38,7 +38,7 @@ seq $first $((next - 1)) >numbers
 assert_said boss "$(factor <numbers)"
 diff <(sed 's/^/took /' numbers) <(sort worker*.log) || fail "a job was not taken exactly once"
 
-start picky pool-boss
+start picky pool-boss "$listen"
 tell picky -12
 assert_exits picky 1
 assert_said picky 'pool-boss: -12 is not a number from 0 to 18446744073709551615'

@@ -2,6 +2,8 @@
 # a name. Its input is what the test tells it, and all that it prints goes to NAME.log.
 # shellcheck shell=bash
 set -euo pipefail
+# shellcheck source-path=SCRIPTDIR
+source "$(dirname "$0")/transport.sh"
 PATH=$1:$PATH
 export NETOBJ_DEBUG=on
 declare -A pids inputs
@@ -62,7 +64,7 @@ has_ended() { # NAME
 }
 
 address_of() { # NAME
-    eventually grep -m 1 '^grpc://' "$1.log"
+    eventually grep -m 1 "^${NETOBJ_TEST_TRANSPORT:-grpc}:" "$1.log"
 }
 
 assert_exits() { # NAME STATUS
@@ -75,5 +77,5 @@ assert_exits() { # NAME STATUS
 
 # All that it has printed, apart from its address.
 assert_said() { # NAME LINE...
-    diff <(printf '%s\n' "${@:2}") <(grep -v '^grpc://' "$1.log") || fail "$1 said something else"
+    diff <(printf '%s\n' "${@:2}") <(grep -v "^${NETOBJ_TEST_TRANSPORT:-grpc}:" "$1.log") || fail "$1 said something else"
 }

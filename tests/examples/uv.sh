@@ -9,7 +9,7 @@ assert_outcome() { # BIDDER LINE
 }
 
 echo "While the timer never fires, a bid waits until it is beaten or the auction ends."
-start slow uv-auctioneer 3600000
+start slow uv-auctioneer "$listen" 3600000
 auction=$(address_of slow)
 start ann uv-bidder "$auction" 10 100
 eventually has_said slow 'I have 10'
@@ -24,7 +24,7 @@ assert_exits cat 1
 grep -q 'the auction is over' cat.log || fail "the last bidder was not told"
 
 echo "The timer ends each lot, and the winner is answered once the wallet has been."
-start quick uv-auctioneer 10
+start quick uv-auctioneer "$listen" 10
 auction=$(address_of quick)
 start dan uv-bidder "$auction" 30 100
 assert_outcome dan won

@@ -166,7 +166,7 @@ TEST(two_spaces_in_one_process_are_independent) {
 }
 
 static const char *listen_on_a_port(void) {
-    return transport_is("unix") ? "listen=grpc://127.0.0.1:0" : LISTEN;
+    return transport_is("unix") ? "listen=tcp://127.0.0.1:0" : LISTEN;
 }
 
 TEST(a_space_imports_its_own_object_by_any_name_for_its_address) {

@@ -43,6 +43,32 @@ TEST(closing_does_not_wait_for_ever_nor_finalize_under_a_method) {
     roots_clear();
 }
 
+static netobj_call *_Atomic deferred_call;
+
+static netobj_error *defer_pid(SELF, int32_t *result UNUSED, CALL) {
+    netobj_call_defer(call);
+    deferred_call = call;
+    return NULL;
+}
+
+static void *ask_pid(void *node) {
+    return t_Node_pid(node, &(int32_t){0}, NULL);
+}
+
+TEST(closing_ends_a_deferred_call_on_a_concrete_object) {
+    static const t_Node_methods methods = {.pid = defer_pid};
+    netobj_space *space;
+    pthread_t caller;
+    void *error;
+    assert_ok(netobj_open(NULL, NULL, "grace=0s", &space));
+    assert_int_equal(pthread_create(&caller, NULL, ask_pid, own(t_Node_new(space, &methods, NULL))), 0);
+    EVENTUALLY(deferred_call);
+    netobj_close(space);
+    pthread_join(caller, &error);
+    assert_error(error, NETOBJ_GONE, "");
+    netobj_call_complete(deferred_call, NULL);
+}
+
 TEST(closing_does_not_wait_for_a_stopped_peer) {
     struct agent *owner = agent_start(LISTEN "lease=10m"), *client = agent_start(LISTEN "lease=10m");
     struct agent *other = agent_start("lease=10m");

@@ -1,31 +1,7 @@
 /* Partial tracing: garbage cycles go by themselves, and live ones stay. */
-#include "harness.h"
+#include "graphs.h"
 
 #define TRACING LISTEN "cycles=trace "
-
-/* `holder` in one agent links `target` of another, by the same name. Both must be roots where they live. */
-static void link_across(struct agent *from, const char *holder, struct agent *to, const char *target) {
-    order(from, "import far %s", order(to, "text %s", target));
-    order(from, "link %s far", holder);
-    order(from, "release far");
-}
-
-/* Each agent has an "x", rooted, which links the next agent's. */
-static void make_ring(struct agent **agents, size_t size) {
-    for (size_t i = 0; i < size; i++)
-        order(agents[i], "new x");
-    for (size_t i = 0; i < size; i++)
-        link_across(agents[i], "x", agents[(i + 1) % size], "x");
-}
-
-/* Releases a root, and waits for the trace that this sets off. */
-static void release_and_trace(struct agent *agent, const char *name) {
-    order(agent, "new bait");
-    order(agent, "link bait bait");
-    long gone = events(agent, "finalized:bait");
-    order(agent, "release %s bait", name);
-    EVENTUALLY(events(agent, "finalized:bait") == gone + 1);
-}
 
 TEST(a_cycle_in_one_space_goes) {
     netobj_space *space = space_start("cycles=trace");

@@ -6,7 +6,7 @@
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static long to_grant, to_refuse, refused;
-static atomic_long outstanding;
+static atomic_long outstanding, made;
 
 void allocations_fail(long after, long count) {
     pthread_mutex_lock(&lock);
@@ -28,7 +28,12 @@ long allocations_outstanding(void) {
     return outstanding;
 }
 
+long allocations_made(void) {
+    return made;
+}
+
 static bool should_fail(void) {
+    made++;
     pthread_mutex_lock(&lock);
     bool fails = refused < to_refuse && to_grant-- <= 0;
     refused += fails;

@@ -10,5 +10,6 @@ void allocations_fail(long after, long count);
 /* Ends that, and says whether any failed. */
 bool allocations_recover(void);
 long allocations_outstanding(void);
+long allocations_made(void); /* or tried */
 
 #endif

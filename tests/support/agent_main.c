@@ -6,6 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
+#include <unistd.h>
 
 static netobj_space *space;
 static char answer[4096];
@@ -185,7 +187,15 @@ static netobj_error *export_new(const char *name, netobj_object *object) {
     return error;
 }
 
+/* LeakSanitizer must still be able to look at it. */
+static bool become(uid_t user) {
+    return user == geteuid() || (setuid(user) == 0 && prctl(PR_SET_DUMPABLE, 1) == 0);
+}
+
+/* Usage: test-agent [OPTIONS [UID]] */
 int main(int argc, char **argv) {
+    if (argc > 2 && !become(number_in(argv[2])))
+        return 1;
     netobj_error *error = netobj_open(&argc, argv, argc > 1 ? argv[1] : NULL, &space);
     if (!error)
         error = export_new("door", node_new(space, "door"));

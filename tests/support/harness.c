@@ -158,13 +158,19 @@ void agent_spawn(struct agent *agent, char **arguments) {
     close(ends[1]);
 }
 
-struct agent *agent_start(const char *options) {
+struct agent *agent_start_as(uid_t user, const char *options) {
+    char number[16];
+    snprintf(number, sizeof number, "%u", user);
     assert_in_range(agent_count, 0, MAX_AGENTS - 1);
     after_test(clean_up);
     struct agent *agent = &agents[agent_count++];
-    agent_spawn(agent, (char *[]){AGENT_PATH, (char *)on_transport(options), NULL});
+    agent_spawn(agent, (char *[]){AGENT_PATH, (char *)on_transport(options), number, NULL});
     snprintf(agent->address, sizeof agent->address, "%.100s", order(agent, "address"));
     return agent;
+}
+
+struct agent *agent_start(const char *options) {
+    return agent_start_as(geteuid(), options);
 }
 
 /* Its exit status. One that does not exit in time is killed. */

@@ -26,6 +26,7 @@ struct agent {
 };
 
 struct agent *agent_start(const char *options);
+struct agent *agent_start_as(uid_t user, const char *options); /* for root */
 
 /* Starts the program arguments[0] in an agent's place. The caller ends it. */
 void agent_spawn(struct agent *agent, char **arguments);

@@ -41,7 +41,13 @@ const char *any_address(void) {
 }
 
 const char *host_scheme(void) {
-    return transport_is("tcp") ? "tcp" : "grpc";
+    return transport_is("grpc") ? "grpc" : "tcp";
+}
+
+const char *listen_flag(void) {
+    static char flag[64];
+    snprintf(flag, sizeof flag, "--netobj-listen=%s", any_address());
+    return flag;
 }
 
 const char *on_transport(const char *options) {

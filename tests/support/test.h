@@ -41,8 +41,9 @@ bool transport_is(const char *name);
 
 /* For the option `listen`, on that transport. */
 const char *any_address(void);
+const char *listen_flag(void); /* the same, as a program's flag */
 
-/* "tcp" if that is the transport, and otherwise "grpc": for tests that need a host and a port. */
+/* "grpc" if that is the transport, and otherwise "tcp": for tests that need a host and a port. */
 const char *host_scheme(void);
 
 /* Options that start with this listen there, once they have been through `on_transport`. */

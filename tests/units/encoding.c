@@ -110,3 +110,45 @@ TEST(the_strings_that_a_message_leaves_out_count_towards_the_limit) {
     assert_false(decode_members(&(struct decoder){.fault = &fault}, &message, BYTES("\x0a\x00"), &rows));
     assert_int_equal(fault.code, NETOBJ_LIMIT);
 }
+
+static Numbers random_numbers(uint64_t *seed) {
+    uint64_t n[9];
+    for (size_t i = 0; i < 9; i++)
+        n[i] = test_random(seed) % 4 ? (uint64_t)((int64_t)test_random(seed) >> test_random(seed) % 64) : 0;
+    return (Numbers){n[0] % 2,      (int8_t)n[1], (uint16_t)n[2],       (int32_t)n[3],        (uint32_t)n[4],
+                     (int64_t)n[5], n[6],         (float)(int32_t)n[7], (double)(int64_t)n[8]};
+}
+
+/* Empty if the bytes are refused. */
+static struct buffer decode_and_encode(const netobj_type *type, struct span bytes, struct fault *refusal) {
+    struct sequence list;
+    struct buffer out = {0};
+    if (decode_members(&(struct decoder){.fault = refusal}, type, bytes, &list))
+        encode_members(&(struct encoder){.out = &out}, type, &list);
+    value_clear(type, &list);
+    return out;
+}
+
+TEST(a_list_of_records_is_written_read_and_refused_like_any_other) {
+    int refused = 0;
+    for (uint64_t seed = 0, round = 0; round < 10000; round++) {
+        Numbers list[] = {random_numbers(&seed), random_numbers(&seed), random_numbers(&seed)};
+        struct buffer bytes = {0};
+        encode_members(&(struct encoder){.out = &bytes}, &Records_type, &(Records){{list, 3}});
+        for (uint64_t changes = round % 3; changes > 0; changes--)
+            bytes.bytes[test_random(&seed) % bytes.size] = (uint8_t)test_random(&seed);
+        struct fault faults[2] = {{0}};
+        struct buffer fast = decode_and_encode(&Records_type, buffer_span(&bytes), &faults[0]);
+        struct buffer usual = decode_and_encode(&PaddedRecords_type, buffer_span(&bytes), &faults[1]);
+        assert_int_equal(faults[0].code, faults[1].code);
+        assert_int_equal(fast.size, usual.size);
+        assert_memory_equal(fast.bytes, usual.bytes, usual.size);
+        if (round % 3 == 0)
+            assert_memory_equal(usual.bytes, bytes.bytes, bytes.size);
+        refused += faults[0].code != NETOBJ_OK;
+        buffer_free(&bytes);
+        buffer_free(&fast);
+        buffer_free(&usual);
+    }
+    assert_in_range(refused, 1000, 6000);
+}

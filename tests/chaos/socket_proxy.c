@@ -1,5 +1,8 @@
-/* A TCP proxy that knows nothing of what it carries. A fault strikes the connections that were dialled to
- * some seats. Those seats can still dial out, so two are parted only if both are struck. */
+/* A proxy for TCP or Unix sockets that knows nothing of what it carries. A fault strikes the connections that
+ * were dialled to some seats. Those seats can still dial out, so two are parted only if both are struck.
+ *
+ * It passes descriptors on, so spaces on unix: share their rings through it. A stall then holds up only the
+ * bells, and a reader hears what it happens to be awake for. */
 #include "harness.h"
 #include "ledger.h"
 #include "network.h"
@@ -10,16 +13,26 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <pthread.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 enum { MAX_CONNECTIONS = 128, POLL_MS = 5 };
 enum { DIALLER, LISTENER, BOTH_SIDES = 1 << DIALLER | 1 << LISTENER };
 
+struct place {
+    union {
+        struct sockaddr any;
+        struct sockaddr_in tcp;
+        struct sockaddr_un local;
+    };
+    socklen_t size; /* 0 for none */
+};
+
 /* Connections are numbered as they come, and a fault covers those below some number. */
 struct seat {
     int listener;
     char address[64];
-    uint16_t target_port;
+    struct place target;
     unsigned end_below, stall_below, stalled_sides;
     bool ends_by_reset;
 };
@@ -43,13 +56,19 @@ static struct connection connections[MAX_CONNECTIONS];
 static unsigned next_number;
 static bool is_open;
 
-static struct sockaddr_in loopback(uint16_t port) {
-    return (struct sockaddr_in){
-        .sin_family = AF_INET, .sin_port = htons(port), .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+/* Of an address on loopback, or of an abstract socket. */
+static struct place place_of(const char *address) {
+    const char *last = strrchr(address, ':') + 1;
+    if (*last != '@')
+        return (struct place){.tcp = {AF_INET, htons(strtoul(last, NULL, 10)), {htonl(INADDR_LOOPBACK)}},
+                              .size = sizeof(struct sockaddr_in)};
+    struct place place = {.local = {AF_UNIX}, .size = sizeof(sa_family_t) + (last[1] ? strlen(last) : 0)};
+    snprintf(place.local.sun_path + 1, sizeof place.local.sun_path - 1, "%s", last + 1);
+    return place;
 }
 
-static int new_socket(void) {
-    return socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+static int new_socket(const struct place *place) {
+    return socket(place->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 }
 
 static void end_socket(int socket, bool by_reset) {
@@ -70,16 +89,15 @@ static void take_call(struct seat *seat) {
     struct connection *connection = connections;
     while (connection < connections + MAX_CONNECTIONS && connection->seat)
         connection++;
-    if (connection == connections + MAX_CONNECTIONS || !seat->target_port || next_number < seat->end_below) {
+    if (connection == connections + MAX_CONNECTIONS || !seat->target.size || next_number < seat->end_below) {
         end_socket(dialler, true);
         return;
     }
-    int listener = new_socket();
+    int listener = new_socket(&seat->target);
     *connection = (struct connection){seat, next_number++, {{.socket = dialler}, {.socket = listener}}};
     setsockopt(dialler, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
     setsockopt(listener, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-    struct sockaddr_in target = loopback(seat->target_port);
-    if (connect(listener, (struct sockaddr *)&target, sizeof target) != 0 && errno != EINPROGRESS)
+    if (connect(listener, &seat->target.any, seat->target.size) != 0 && errno != EINPROGRESS)
         end(connection, true);
 }
 
@@ -96,18 +114,30 @@ static struct pollfd awaited_by(const struct connection *connection, unsigned si
     return (struct pollfd){connection->sides[side].socket, POLLIN, 0};
 }
 
-/* False if the connection is over. */
+/* False if the connection is over. A descriptor comes with the first byte, for which there is always room. */
 static bool carry(struct side *from, const struct side *to) {
+    _Alignas(struct cmsghdr) char enclosure[CMSG_SPACE(sizeof(int))];
+    struct iovec part = {from->bytes, sizeof from->bytes};
+    struct msghdr message = {.msg_iov = &part, .msg_iovlen = 1};
     if (from->sent == from->size) {
-        ssize_t got = recv(from->socket, from->bytes, sizeof from->bytes, 0);
+        message.msg_control = enclosure;
+        message.msg_controllen = CMSG_LEN(sizeof(int));
+        ssize_t got = recvmsg(from->socket, &message, MSG_CMSG_CLOEXEC);
         if (got <= 0)
             return got < 0 && errno == EAGAIN;
         from->size = got;
         from->sent = 0;
     }
-    ssize_t sent = send(to->socket, from->bytes + from->sent, from->size - from->sent, MSG_NOSIGNAL);
+    part = (struct iovec){from->bytes + from->sent, from->size - from->sent};
+    ssize_t sent = sendmsg(to->socket, &message, MSG_NOSIGNAL);
+    bool goes_on = sent >= 0 || errno == EAGAIN;
+    if (message.msg_controllen) {
+        int descriptor;
+        memcpy(&descriptor, CMSG_DATA(CMSG_FIRSTHDR(&message)), sizeof descriptor);
+        close(descriptor);
+    }
     from->sent += sent > 0 ? sent : 0;
-    return sent >= 0 || errno == EAGAIN;
+    return goes_on;
 }
 
 static void serve(struct connection *connection, const struct pollfd *polls) {
@@ -206,13 +236,16 @@ static void hang_up(void) {
 
 static void open_proxy(void) {
     for (struct seat *seat = seats; seat < seats + SEATS; seat++) {
-        struct sockaddr_in address = loopback(0);
-        *seat = (struct seat){.listener = new_socket()};
-        assert_int_equal(bind(seat->listener, (struct sockaddr *)&address, sizeof address), 0);
+        struct place place = place_of(any_address());
+        *seat = (struct seat){.listener = new_socket(&place)};
+        assert_int_equal(bind(seat->listener, &place.any, place.size), 0);
         assert_int_equal(listen(seat->listener, SOMAXCONN), 0);
-        assert_int_equal(
-            getsockname(seat->listener, (struct sockaddr *)&address, &(socklen_t){sizeof address}), 0);
-        snprintf(seat->address, sizeof seat->address, "grpc://127.0.0.1:%u", ntohs(address.sin_port));
+        assert_int_equal(getsockname(seat->listener, &place.any, &(socklen_t){sizeof place.local}), 0);
+        if (transport_is("unix"))
+            snprintf(seat->address, sizeof seat->address, "unix:@%.40s", place.local.sun_path + 1);
+        else
+            snprintf(seat->address, sizeof seat->address, "%s://127.0.0.1:%u", host_scheme(),
+                     ntohs(place.tcp.sin_port));
     }
     is_open = true;
     assert_int_equal(pthread_create(&thread, NULL, run, NULL), 0);
@@ -239,7 +272,7 @@ static const char *address_of(unsigned seat) {
 
 static const char *enter(unsigned seat) {
     (void)seat;
-    return "grpc://127.0.0.1:0";
+    return any_address();
 }
 
 static void leave(void) {}
@@ -247,7 +280,7 @@ static void leave(void) {}
 /* A dead process's port may go to a stranger, so the proxy must stop dialling it. */
 static void plug(unsigned seat, const char *address) {
     pthread_mutex_lock(&lock);
-    seats[seat].target_port = address ? strtoul(strrchr(address, ':') + 1, NULL, 10) : 0;
+    seats[seat].target = address ? place_of(address) : (struct place){.size = 0};
     pthread_mutex_unlock(&lock);
 }
 

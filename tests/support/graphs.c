@@ -1,0 +1,22 @@
+#include "graphs.h"
+
+void link_across(struct agent *from, const char *holder, struct agent *to, const char *target) {
+    order(from, "import far %s", order(to, "text %s", target));
+    order(from, "link %s far", holder);
+    order(from, "release far");
+}
+
+void make_ring(struct agent **agents, size_t size) {
+    for (size_t i = 0; i < size; i++)
+        order(agents[i], "new x");
+    for (size_t i = 0; i < size; i++)
+        link_across(agents[i], "x", agents[(i + 1) % size], "x");
+}
+
+void release_and_trace(struct agent *agent, const char *name) {
+    order(agent, "new bait");
+    order(agent, "link bait bait");
+    long gone = events(agent, "finalized:bait");
+    order(agent, "release %s bait", name);
+    EVENTUALLY(events(agent, "finalized:bait") == gone + 1);
+}

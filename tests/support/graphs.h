@@ -1,0 +1,16 @@
+/* Links between the objects of agents. */
+#ifndef TESTS_GRAPHS_H
+#define TESTS_GRAPHS_H
+
+#include "harness.h"
+
+/* `holder` in one agent links `target` of another, by the same name. Both must be roots where they live. */
+void link_across(struct agent *from, const char *holder, struct agent *to, const char *target);
+
+/* Each agent has an "x", rooted, which links the next agent's. */
+void make_ring(struct agent **agents, size_t size);
+
+/* Releases a root, and waits for the trace that this sets off. */
+void release_and_trace(struct agent *agent, const char *name);
+
+#endif
