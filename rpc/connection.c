@@ -64,7 +64,7 @@ bool connection_grant(struct connection *connection, size_t call_size) {
     connection->credit_to_return += credit_for(call_size);
     if (connection->credit_to_return < CREDIT_WINDOW / 16 || connection->state != CONNECTION_OPEN)
         return false;
-    uint8_t room[WIRE_LONGEST_NUMBER];
+    uint8_t room[WIRE_LONGEST_FIELD];
     struct buffer body = BUFFER_IN(room);
     wire_put_number(&body, WIRE_VARINT, connection->credit_to_return);
     connection_send_control(connection, FRAME_CREDIT, &body);

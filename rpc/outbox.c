@@ -105,10 +105,16 @@ bool outbox_has_room_for_oneway(const struct outbox *outbox) {
     return CREDIT_WINDOW - outbox->credit + outbox->credit_needed <= (size_t)CREDIT_WINDOW / 8 * 3;
 }
 
+/* A call in chunks holds its credit for long. So it leaves some, and whole ones pass it while it waits. */
 static void spend_credit(struct outbox *outbox) {
+    bool large_one_waits = false;
     LIST_EACH (struct message, call, &outbox->awaiting_credit, node) {
-        if (credit_for(call->bytes.size) > outbox->credit)
+        bool is_large = call->bytes.size > CHUNK_SIZE;
+        bool fits = credit_for(call->bytes.size) + (is_large ? CREDIT_WINDOW / 16 : 0) <= outbox->credit;
+        if (!is_large && !fits)
             return;
+        if (is_large && (large_one_waits |= !fits))
+            continue;
         outbox->credit -= credit_for(call->bytes.size);
         outbox->credit_needed -= credit_for(call->bytes.size);
         list_append(&outbox->active, &call->node);

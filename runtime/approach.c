@@ -19,7 +19,9 @@ bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addre
     } else if (older && !route_is_stalled(older)) {
         approach->detour = HAS_OLDER_ROUTE;
         replace_text(&older->address, route->address);
-        replace_text(&older->peer->dialled, route->address);
+        if (!older->peer->dialled || !address_ranked(older->peer->dialled, 0, &best) ||
+            approach->scheme <= best.scheme)
+            replace_text(&older->peer->dialled, route->address);
     } else if (approach->takes_offers && address_ranked(addresses, 0, &best) &&
                best.scheme < approach->scheme) {
         approach->offers = strdup(addresses);

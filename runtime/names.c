@@ -109,7 +109,9 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
 static netobj_error *import_name(netobj_space *space, const char *where, void **object) {
     const char *slash = strrchr(where, '/');
     if (!slash || slash == where || slash[-1] == '/')
-        return netobj_error_new(NETOBJ_INVALID, "expected ADDRESS/NAME, such as grpc://127.0.0.1:7000/bank");
+        return netobj_error_new(
+            NETOBJ_INVALID,
+            "expected ADDRESS/NAME, such as grpc://127.0.0.1:7000/bank or unix:/run/bank.sock/bank");
     struct address address;
     struct fault fault;
     if (!address_parse(where, (size_t)(slash - where), &address, &fault) || !check_name(slash + 1, &fault))

@@ -10,7 +10,7 @@ enum { REDIAL_MS = 100 };
 
 /* A process closes its sockets a moment before it has ended. And references that it has just handed on get
  * this long to be registered. */
-enum { INQUEST_MS = 100 };
+enum { INQUEST_MS = 100, MOST_INQUESTS = 6 };
 
 struct peer *peer_find_or_add(netobj_space *space, gc_SpaceId id, const char *addresses) {
     struct gc_peer *known = gc_find_peer(&space->gc, id);
@@ -143,6 +143,15 @@ void peer_start_waiting(const struct peer *peer, uint64_t *patience) {
     if (!*patience)
         *patience = peer->failed_dials + 1;
 }
+
+static bool is_being_replaced(const struct route *route) {
+    if (route_is_stalled(route))
+        LIST_EACH (struct route, other, &route->peer->routes, peer_node)
+            if (other->state == ROUTE_GREETED)
+                return true;
+    return false;
+}
+
 struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct fault *fault) {
     netobj_space *space = peer->space;
     if (space->state >= SPACE_LEAVING || peer->gc.left) {
@@ -152,7 +161,7 @@ struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct faul
     }
     struct route *route = peer_route(peer);
     if (route)
-        return route;
+        return is_being_replaced(route) ? NULL : route;
     peer_start_waiting(peer, patience);
     bool has_failed = peer->failed_dials >= *patience && peer->dial_fault.code;
     if (!has_failed && !peer->dialling && list_is_empty(&peer->routes))
@@ -168,10 +177,13 @@ static void hold_inquest(netobj_space *space, struct step *step) {
     struct peer *peer = CONTAINER_OF(step, struct peer, inquest.step);
     if (process_has_ended(peer->process))
         gc_peer_died(&space->gc, &peer->gc);
+    else if (++peer->inquests < MOST_INQUESTS)
+        alarm_set(space, &peer->inquest, monotonic_ms() + ((uint64_t)INQUEST_MS << peer->inquests));
 }
 
 void peer_suspect_death(struct peer *peer, pid_t process) {
     peer->process = process;
+    peer->inquests = 0;
     peer->inquest.step.run = hold_inquest;
     alarm_set(peer->space, &peer->inquest, monotonic_ms() + INQUEST_MS); /* or else the lease runs out */
 }

@@ -25,6 +25,7 @@ struct peer {
 
     pid_t process; /* whose connection has ended, until `inquest` has seen whether it has too */
     struct alarm inquest;
+    unsigned inquests;
 };
 
 enum route_state {

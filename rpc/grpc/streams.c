@@ -121,9 +121,10 @@ static void on_read(struct completion *completion, bool ok) {
     grpc_byte_buffer *message = stream->incoming;
     stream->incoming = NULL;
     struct span all;
-    struct buffer home = {0};
+    uint8_t room[1024]; /* even a short one may come in two slices */
+    struct buffer home = BUFFER_IN(room);
     if (ok && message && !stream->closed && message_read(message, &all, &home)) {
-        stream->pipe.events->received(&stream->pipe, all, home.size ? &home : NULL);
+        stream->pipe.events->received(&stream->pipe, all, home.is_borrowed ? NULL : &home);
         stream->batches++;
         transport_of(stream->pipe.transport)->to_read_on = stream;
     } else {

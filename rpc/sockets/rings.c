@@ -7,6 +7,7 @@
 #include <stdalign.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
 #include <unistd.h>
@@ -42,7 +43,11 @@ static bool map(struct rings *rings, int fd, bool is_creator) {
     return true;
 }
 
+/* Going over the limit on a file's size would raise SIGXFSZ. */
 int rings_create(struct rings *rings) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || limit.rlim_cur < MEMORY_SIZE)
+        return -1;
     int fd = memfd_create("netobj", MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (fd < 0 ||
         (ftruncate(fd, MEMORY_SIZE) == 0 && fcntl(fd, F_ADD_SEALS, SEALS) == 0 && map(rings, fd, true)))

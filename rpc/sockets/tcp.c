@@ -14,7 +14,8 @@
 enum {
     MAX_CANDIDATES = 16,
     MOST_UNSENT = 128 << 10, /* in the kernel, where nothing can overtake it */
-    SYN_RETRIES = 1          /* about 3 s, for a candidate that is not the last */
+    CANDIDATE_MS = 900,      /* for one that is not the last: a whole dial may get only 2 s */
+    PORT_TRIES = 8
 };
 
 union socket_address {
@@ -82,11 +83,11 @@ static void open_stream(struct stream *stream) {
 
 /* ---- Listening */
 
-/* Returns an errno, or 0. */
-static int listen_at(struct socket_transport *transport, union socket_address at, unsigned *port) {
+/* Returns the socket, or -1 with errno set. */
+static int listen_at(union socket_address at, unsigned *port) {
     int fd = socket(at.any.sa_family, SOCKET_FLAGS, 0);
     if (fd < 0)
-        return errno;
+        return -1;
     *port_of(&at) = htons((uint16_t)*port);
     set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
     if (at.any.sa_family == AF_INET6)
@@ -95,27 +96,46 @@ static int listen_at(struct socket_transport *transport, union socket_address at
         getsockname(fd, &at.any, &(socklen_t){sizeof at}) != 0) {
         int error = errno;
         close(fd);
-        return error;
+        errno = error;
+        return -1;
     }
     *port = ntohs(*port_of(&at));
-    return listener_add(transport, fd, open_stream) ? 0 : errno;
+    return fd;
 }
 
-/* A name may have an address that this machine lacks, such as ::1 where IPv6 is off. */
+/* Returns an errno, or 0. A name may have an address that this machine lacks, such as ::1 where IPv6 is off.
+ */
+static int listen_at_all(struct socket_transport *transport, const struct candidates *found, unsigned *port) {
+    int fds[MAX_CANDIDATES], error = 0;
+    size_t count = 0;
+    for (size_t i = 0; i < found->count && !error; i++) {
+        if ((fds[count] = listen_at(found->items[i], port)) >= 0)
+            count++;
+        else if ((errno != EADDRNOTAVAIL && errno != EAFNOSUPPORT) || (!count && i + 1 == found->count))
+            error = errno;
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (error)
+            close(fds[i]);
+        else if (!listener_add(transport, fds[i], open_stream))
+            error = errno;
+    }
+    return error;
+}
+
+/* A port that was picked for the first address may be taken at another. */
 const char *tcp_listen(struct socket_transport *transport, struct address *address) {
     struct candidates found;
     look_up(address, 0, &found);
     if (found.error)
         return gai_strerror(found.error);
-    int error = 0;
-    bool has_any = false;
-    for (size_t i = 0; i < found.count; i++) {
-        error = listen_at(transport, found.items[i], &address->port);
-        if (error && error != EADDRNOTAVAIL && error != EAFNOSUPPORT)
-            return strerror(error);
-        has_any |= !error;
+    int error = EADDRINUSE;
+    for (unsigned asked = address->port, tries = asked ? 1 : PORT_TRIES; tries && error == EADDRINUSE;
+         tries--) {
+        address->port = asked;
+        error = listen_at_all(transport, &found, &address->port);
     }
-    return has_any ? NULL : strerror(error);
+    return error ? strerror(error) : NULL;
 }
 
 /* ---- Dialling */
@@ -130,6 +150,7 @@ static void on_connected(struct watched *watched) {
         connect_next(stream, error);
         return;
     }
+    set_option(watched->fd, IPPROTO_TCP, TCP_USER_TIMEOUT, 0);
     free(stream->candidates);
     stream->candidates = NULL;
     open_stream(stream);
@@ -141,7 +162,7 @@ static void connect_next(struct stream *stream, int error) {
         const union socket_address *next = &found->items[found->tried++];
         int fd = stream->watched.fd = socket(next->any.sa_family, SOCKET_FLAGS, 0);
         if (fd >= 0 && found->tried < found->count)
-            set_option(fd, IPPROTO_TCP, TCP_SYNCNT, SYN_RETRIES);
+            set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, CANDIDATE_MS);
         if (fd >= 0 && (connect(fd, &next->any, sizeof *next) == 0 || errno == EINPROGRESS)) {
             socket_stream_await(stream, EPOLLOUT, on_connected);
             return;

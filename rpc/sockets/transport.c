@@ -46,22 +46,25 @@ static int new_event(void) {
     return eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 }
 
-/* Left waiting, the connection would end every poll at once. */
-static void refuse_one(struct watched *listening) {
+static bool refuse_one(struct watched *listening) {
     struct socket_transport *transport = listening->transport;
-    if (transport->spare >= 0)
-        close(transport->spare);
+    if (transport->spare < 0)
+        return false;
+    close(transport->spare);
+    transport->spare = -1;
     int fd = accept4(listening->fd, NULL, NULL, SOCK_CLOEXEC);
-    if (fd >= 0)
-        close(fd);
-    transport->spare = new_event();
+    return fd >= 0 && close(fd) == 0;
 }
 
+/* Left waiting, a connection would end every poll at once. One that can't even be refused waits for the next.
+ */
 static void on_connection(struct watched *listening) {
     struct transport *base = &listening->transport->base;
     int fd = accept4(listening->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-    if (fd < 0 && (errno == EMFILE || errno == ENFILE))
-        refuse_one(listening);
+    bool has_left = fd >= 0 || ((errno == EMFILE || errno == ENFILE) && refuse_one(listening));
+    watch(listening, has_left ? EPOLLIN : EPOLLIN | EPOLLET, on_connection);
+    if (listening->transport->spare < 0)
+        listening->transport->spare = new_event();
     if (fd < 0)
         return;
     struct stream *stream = socket_stream_new(listening->transport, fd);

@@ -3,6 +3,7 @@
 #include "rpc/sockets/internal.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdalign.h>
 #include <string.h>
 #include <unistd.h>
@@ -53,13 +54,27 @@ static enum word hear(struct stream *stream, bool takes_rings) {
     return (enum word)word;
 }
 
+/* In a user namespace, every user whom it does not map looks like this one. */
+static bool could_be_anyone(uid_t user) {
+    enum { OVERFLOW_UID = 65534 };
+    char map[128] = "";
+    int file = user == OVERFLOW_UID ? open("/proc/self/uid_map", O_RDONLY | O_CLOEXEC) : -1;
+    if (file < 0)
+        return false;
+    bool maps_all = read(file, map, sizeof map - 1) > 0 && strstr(map, " 4294967295");
+    close(file);
+    return !maps_all;
+}
+
 static bool check_user(struct stream *stream) {
     const struct unix_policy *policy = policy_of(stream);
     struct ucred peer;
     if (getsockopt(stream->watched.fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) != 0)
         return false;
-    stream->pipe.is_trusted = peer.uid == geteuid();
     stream->pipe.process = peer.pid;
+    if (could_be_anyone(peer.uid))
+        return policy->takes_any_user;
+    stream->pipe.is_trusted = peer.uid == geteuid();
     for (size_t i = 0; i < policy->user_count; i++)
         if (policy->users[i] == peer.uid)
             return true;

@@ -53,8 +53,8 @@ bool readers_may_put_off(netobj_space *space) {
 
 /* Says whether anything had been put off. */
 static bool catch_up(netobj_space *space) {
-    bool had_writes = routes_uncork(space);
     steps_run(space);
+    bool had_writes = routes_uncork(space);
     return workers_spread(space) || had_writes;
 }
 
@@ -86,6 +86,7 @@ static void leave(struct seat *seat) {
 static bool poll_once(struct seat *seat, uint64_t deadline_ms) {
     struct thread *self = seat->reader;
     self->has_called_help = false;
+    routes_uncork(seat->space);
     seat->transport->poll(seat->transport, deadline_ms);
     steps_run(seat->space);
     return self->has_called_help && !seat->space->readers.caution;

@@ -152,14 +152,17 @@ static bool find_worker(netobj_space *space) {
     return true;
 }
 
-bool workers_spread(netobj_space *space) {
+static bool find_workers(netobj_space *space) {
     bool has_found_any = false;
-    for (; is_short_of_workers(&space->jobs); has_found_any = true) {
-        if (!find_worker(space)) {
-            collector_wake_by(space, monotonic_ms() + TEND_MS);
-            break;
-        }
-    }
+    while (is_short_of_workers(&space->jobs) && find_worker(space))
+        has_found_any = true;
+    return has_found_any;
+}
+
+bool workers_spread(netobj_space *space) {
+    bool has_found_any = find_workers(space);
+    if (is_short_of_workers(&space->jobs))
+        collector_wake_by(space, monotonic_ms() + TEND_MS);
     return has_found_any;
 }
 
@@ -189,7 +192,7 @@ static void join(netobj_space *space, struct list *workers) {
 uint64_t workers_tend(netobj_space *space, uint64_t now) {
     struct jobs *jobs = &space->jobs;
     join(space, &jobs->retired);
-    workers_spread(space);
+    find_workers(space);
     if (!is_short_of_workers(jobs)) {
         jobs->starved_since = 0;
         return UINT64_MAX;

@@ -130,17 +130,45 @@ static long count_in_proc(pid_t pid, const char *pattern, bool (*counts)(const c
     assert_int_equal(glob(path, 0, NULL, &found), 0);
     long total = 0;
     for (size_t i = 0; i < found.gl_pathc; i++)
-        total += !counts || counts(found.gl_pathv[i]);
+        total += counts(found.gl_pathv[i]);
     globfree(&found);
     return total;
 }
 
+/* The C library reads such files for a moment, as when a thread starts. */
+static bool is_lasting(const char *path) {
+    char target[8] = "";
+    return readlink(path, target, sizeof target - 1) > 0 && strncmp(target, "/proc/", 6) != 0 &&
+           strncmp(target, "/sys/", 5) != 0;
+}
+
 long descriptors_of(pid_t pid) {
-    return count_in_proc(pid, "fd/*", NULL);
+    return count_in_proc(pid, "fd/*", is_lasting);
 }
 
 long threads_of(pid_t pid) {
     return count_in_proc(pid, "task/*/comm", is_our_thread);
+}
+
+long switches_of(pid_t pid) {
+    char line[256];
+    glob_t found;
+    long total = 0;
+    bool all_sleep = true;
+    snprintf(line, sizeof line, "/proc/%d/task/*/status", (int)pid);
+    assert_int_equal(glob(line, 0, NULL, &found), 0);
+    for (size_t i = 0; i < found.gl_pathc; i++) {
+        FILE *file = fopen(found.gl_pathv[i], "r");
+        bool is_ours = file && fgets(line, sizeof line, file) && strstr(line, "netobj-");
+        while (is_ours && fgets(line, sizeof line, file)) {
+            all_sleep &= !strstr(line, "(running)");
+            total += strstr(line, "_ctxt_switches:") ? strtol(strchr(line, ':') + 1, NULL, 10) : 0;
+        }
+        if (file)
+            fclose(file);
+    }
+    globfree(&found);
+    return all_sleep ? total : -1;
 }
 
 /* ---- Their lives */

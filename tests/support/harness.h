@@ -55,6 +55,9 @@ long descriptors_of(pid_t pid);
 /* Only the library's own: gRPC adds and retires threads as it likes. */
 long threads_of(pid_t pid);
 
+/* How often the library's threads have left a processor, or -1 if one of them wants one now. */
+long switches_of(pid_t pid);
+
 void agent_kill(struct agent *agent);
 void agent_pause(struct agent *agent);
 void agent_resume(struct agent *agent);

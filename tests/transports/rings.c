@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -80,6 +81,22 @@ TEST(more_busy_clients_than_a_space_spins_on_are_all_served) {
     }
     for (int i = 0; i < CLIENTS; i++)
         netobj_close(spaces[i]);
+}
+
+/* The owner's own thread reads, and so accepts, while it waits for a reply. */
+TEST(a_limit_on_the_size_of_files_means_no_rings_and_no_signal) {
+    struct agent *owner = agent_start("listen=unix:@"), *other = agent_start("listen=unix:@");
+    assert_int_equal(prlimit(owner->pid, RLIMIT_FSIZE, &(struct rlimit){RING_SIZE, RING_SIZE}, NULL), 0);
+    introduce(owner, "other", other);
+    agent_send(owner, "files other other 20000 0");
+    for (int i = 0; i < 30; i++) {
+        netobj_space *space;
+        assert_ok(netobj_open(NULL, NULL, NULL, &space));
+        assert_echoes(mirror_of(space, owner), 1);
+        assert_int_equal(rings_of(getpid()), 0);
+        netobj_close(space);
+    }
+    assert_ok(agent_receive(owner));
 }
 
 /* ---- The test as the other side */

@@ -1,11 +1,10 @@
 /* How calls share a connection and the threads that read it, on each transport. */
 #include "proxy.h"
 
-#include <glob.h>
 #include <stdatomic.h>
 #include <unistd.h>
 
-enum { LARGE = 32 << 20 };
+enum { LARGE = 32 << 20, LARGE_CALLS = 4 };
 
 static atomic_bool small_is_started;
 static atomic_size_t large_so_far, large_before_small;
@@ -21,24 +20,54 @@ static bool note_order(enum direction direction, struct frame *frame) {
     return false;
 }
 
-TEST(a_small_call_overtakes_a_large_one_to_another_object) {
+/* Four take all the credit there is, if they are let. */
+TEST(a_small_call_overtakes_large_ones_to_other_objects) {
     struct agent *owner = proxy_start_with_owner("");
-    netobj_space *space = space_start("");
-    t_Node *door = door_of(space, owner);
-    t_Mirror *mirror = mirror_of(space, owner);
+    t_Node *door = door_of(space_start(""), owner);
+    t_Service *services[LARGE_CALLS];
+    for (int i = 0; i < LARGE_CALLS; i++) {
+        assert_ok(t_Node_service(door, &services[i], NULL));
+        own(services[i]);
+    }
     t_Bytes bytes = {calloc(1, LARGE), LARGE};
-    netobj_future *large, *small;
+    netobj_future *large[LARGE_CALLS], *small;
+    int failures = 0;
     proxy_filter(note_order);
-    netobj_error *errors[] = {t_Mirror_echo_start(mirror, &bytes, &large, NULL),
-                              t_Node_pid_start(door, &small, NULL)};
+    for (int i = 0; i < LARGE_CALLS; i++)
+        failures += !succeeds(t_Service_record_start(services[i], 0, NULL, &bytes, &large[i], NULL));
+    failures += !succeeds(t_Node_pid_start(door, &small, NULL));
     small_is_started = true;
     free(bytes.items);
-    assert_ok(errors[0]);
-    assert_ok(errors[1]);
+    assert_int_equal(failures, 0);
     assert_ok(t_Node_pid_finish(small, NULL));
-    assert_ok(t_Mirror_echo_finish(large, NULL));
-    assert_true(large_so_far >= LARGE);
-    assert_in_range(large_before_small, 1, LARGE / 4);
+    for (int i = 0; i < LARGE_CALLS; i++)
+        assert_ok(t_Service_record_finish(large[i]));
+    assert_in_range(large_before_small, 1, LARGE / 2);
+}
+
+/* No thread waits on the second connection, so the one that sends the call is its reader. */
+TEST(a_call_that_was_held_for_a_result_goes_out_at_once) {
+    struct agent *first = agent_start(LISTEN "lease=1h"), *second = agent_start(LISTEN "lease=1h");
+    netobj_space *space = space_start("lease=1h");
+    t_Node *slow = door_of(space, first), *busy = door_of(space, second), *made;
+    netobj_future *waiting, *making, *using;
+    assert_ok(t_Node_wait_for_gate_start(busy, &waiting, NULL));
+    for (int round = 0; round < 20; round++) {
+        for (int i = 0; i < 200; i++)
+            assert_ok(t_Node_pid(slow, NULL, NULL));
+        agent_pause(first);
+        assert_ok(t_Node_make_start(slow, "made", &making, NULL));
+        assert_ok(t_Node_make_pipeline(making, &made));
+        assert_ok(t_Node_pid_of_start(busy, made, &using, NULL));
+        pause_ms(5);
+        agent_resume(first);
+        EVENTUALLY(netobj_future_is_ready(using));
+        assert_ok(t_Node_pid_of_finish(using, NULL));
+        netobj_future_drop(making);
+        netobj_release(made);
+    }
+    order(second, "open-gate");
+    assert_ok(t_Node_wait_for_gate_finish(waiting));
 }
 
 TEST(a_started_call_goes_out_though_its_thread_never_comes_back) {
@@ -66,28 +95,6 @@ TEST(a_method_that_blocks_its_reader_does_not_hold_up_the_calls_read_with_it) {
     assert_ok(t_Node_wait_for_gate_finish(blocked));
 }
 
-/* How often the library's threads have left a processor, or -1 if one of them wants one now. */
-static long switches_of(pid_t pid) {
-    char line[256];
-    glob_t found;
-    long total = 0;
-    bool all_sleep = true;
-    snprintf(line, sizeof line, "/proc/%d/task/*/status", (int)pid);
-    assert_int_equal(glob(line, 0, NULL, &found), 0);
-    for (size_t i = 0; i < found.gl_pathc; i++) {
-        FILE *file = fopen(found.gl_pathv[i], "r");
-        bool is_ours = file && fgets(line, sizeof line, file) && strstr(line, "netobj-");
-        while (is_ours && fgets(line, sizeof line, file)) {
-            all_sleep &= !strstr(line, "(running)");
-            total += strstr(line, "_ctxt_switches:") ? strtol(strchr(line, ':') + 1, NULL, 10) : 0;
-        }
-        if (file)
-            fclose(file);
-    }
-    globfree(&found);
-    return all_sleep ? total : -1;
-}
-
 static bool both_sleep_through_a_pause(pid_t a, pid_t b) {
     long before[] = {switches_of(a), switches_of(b)};
     pause_ms(300);
@@ -100,4 +107,22 @@ TEST(idle_spaces_run_no_thread_between_pings) {
     for (int i = 0; i < 1000; i++)
         assert_ok(t_Node_pid(door, NULL, NULL));
     EVENTUALLY(both_sleep_through_a_pause(owner->pid, getpid()));
+}
+
+/* It looks ten times a second for a worker. */
+static bool is_mostly_asleep(pid_t pid) {
+    long before = switches_of(pid);
+    pause_ms(300);
+    long after = switches_of(pid);
+    return before >= 0 && after >= before && after - before < 20;
+}
+
+TEST(a_space_whose_workers_are_all_blocked_does_not_spin) {
+    struct agent *owner = agent_start(LISTEN "workers=1");
+    netobj_space *space = space_start("");
+    t_Node *door = door_of(space, owner), *other;
+    assert_ok(t_Node_make(door, "other", &other, NULL));
+    assert_ok(t_Node_wait_for_gate_later(door, NULL));
+    assert_ok(t_Node_wait_for_gate_later(own(other), NULL));
+    EVENTUALLY(events(owner, "waiting") == 1 && is_mostly_asleep(owner->pid));
 }

@@ -83,3 +83,14 @@ TEST(a_space_with_no_descriptors_left_refuses_newcomers_and_serves_the_rest) {
     EVENTUALLY(succeeds(attempt(newcomer, "import x %s/door", owner->address)));
     assert_int_equal(prlimit(owner->pid, RLIMIT_NOFILE, &usual, NULL), 0);
 }
+
+TEST(a_space_that_cannot_even_refuse_a_newcomer_does_not_spin) {
+    struct agent *owner = agent_start("listen=tcp://127.0.0.1:0"), *client = agent_start("lease=1s");
+    struct rlimit usual;
+    assert_int_equal(prlimit(owner->pid, RLIMIT_NOFILE, NULL, &usual), 0);
+    assert_int_equal(prlimit(owner->pid, RLIMIT_NOFILE, &(struct rlimit){3, usual.rlim_max}, NULL), 0);
+    assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_UNREACHABLE, "no answer");
+    EVENTUALLY(switches_of(owner->pid) >= 0);
+    assert_int_equal(prlimit(owner->pid, RLIMIT_NOFILE, &usual, NULL), 0);
+    introduce(client, "x", owner);
+}

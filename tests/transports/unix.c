@@ -126,7 +126,7 @@ TEST(no_other_file_is_ever_removed) {
 TEST(a_bad_path_is_named) {
     enter_folder();
     assert_error(try_options("listen=unix:"), NETOBJ_INVALID, "needs the path");
-    assert_error(try_options("listen=unix:s,unix:missing/s"), NETOBJ_FAILED, "unix:missing/s: No such file");
+    assert_error(try_options("listen=unix:s,unix:missing/s"), NETOBJ_FAILED, "/missing/s: No such file");
     assert_false(exists("s"));
     assert_error(attempt(agent_start(""), "import x unix:s/door"), NETOBJ_UNREACHABLE, "No such file");
 }
