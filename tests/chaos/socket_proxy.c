@@ -60,9 +60,10 @@ static bool is_open;
 static struct place place_of(const char *address) {
     const char *last = strrchr(address, ':') + 1;
     if (*last != '@')
-        return (struct place){.tcp = {AF_INET, htons(strtoul(last, NULL, 10)), {htonl(INADDR_LOOPBACK)}},
+        return (struct place){.tcp = {AF_INET, htons(strtoul(last, NULL, 10)), {htonl(INADDR_LOOPBACK)}, {0}},
                               .size = sizeof(struct sockaddr_in)};
-    struct place place = {.local = {AF_UNIX}, .size = sizeof(sa_family_t) + (last[1] ? strlen(last) : 0)};
+    struct place place = {.local.sun_family = AF_UNIX,
+                          .size = sizeof(sa_family_t) + (last[1] ? strlen(last) : 0)};
     snprintf(place.local.sun_path + 1, sizeof place.local.sun_path - 1, "%s", last + 1);
     return place;
 }
