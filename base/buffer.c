@@ -9,6 +9,16 @@
 /* A few bytes often follow a long run, and should not make it move. */
 enum { SLACK = 256 };
 
+/* From about 2 KiB up, glibc copies with `rep movsb`. On AMD's Zen 3 that is several times slower unless both
+ * ends are aligned alike, and the bytes of a message seldom are. */
+void bytes_copy(void *to, const void *from, size_t size) {
+    static void *(*const volatile copy)(void *, const void *, size_t) = memcpy; /* or gcc would use it too */
+    enum { PIECE_SIZE = 2048 };
+    for (size_t done = 0; done < size; done += PIECE_SIZE)
+        copy((char *)to + done, (const char *)from + done,
+             size - done < PIECE_SIZE ? size - done : PIECE_SIZE);
+}
+
 uint8_t *buffer_grow(struct buffer *buffer, size_t size) {
     uint8_t *bytes = buffer->is_borrowed ? NULL : buffer->bytes;
 
@@ -27,7 +37,7 @@ uint8_t *buffer_grow(struct buffer *buffer, size_t size) {
 void buffer_append(struct buffer *buffer, const void *bytes, size_t size) {
     uint8_t *room = size ? buffer_extend(buffer, size) : NULL;
     if (room)
-        memcpy(room, bytes, size);
+        bytes_copy(room, bytes, size);
 }
 
 void buffer_vprintf(struct buffer *buffer, const char *format, va_list arguments) {

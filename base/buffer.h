@@ -26,6 +26,9 @@ struct span {
     size_t size;
 };
 
+/* memcpy, for what may be long. */
+void bytes_copy(void *to, const void *from, size_t size);
+
 /* For buffer_reserve. */
 uint8_t *buffer_grow(struct buffer *buffer, size_t size);
 

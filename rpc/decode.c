@@ -168,7 +168,7 @@ static bool take_bytes(struct decoder *decoder, const netobj_type *type, struct 
     void *items = type->kind == NETOBJ_KIND_ARRAY ? value : malloc(in.size);
     if (!items)
         return fault_no_memory(decoder->fault);
-    memcpy(items, in.bytes, in.size);
+    bytes_copy(items, in.bytes, in.size);
     if (items != value)
         memcpy(value, &(struct sequence){items, in.size}, sizeof(struct sequence));
     return true;

@@ -165,8 +165,7 @@ bool stream_write(struct pipe *pipe, const struct run *run) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
     grpc_slice slice = grpc_slice_malloc(run->parts[0].size + run->parts[1].size);
     for (size_t i = 0, size = 0; i < LENGTH_OF(run->parts); size += run->parts[i++].size)
-        if (run->parts[i].size)
-            memcpy(GRPC_SLICE_START_PTR(slice) + size, run->parts[i].bytes, run->parts[i].size);
+        bytes_copy(GRPC_SLICE_START_PTR(slice) + size, run->parts[i].bytes, run->parts[i].size);
     stream->outgoing = grpc_raw_byte_buffer_create(&slice, 1);
     grpc_slice_unref(slice);
     grpc_op operation = {.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = stream->outgoing};

@@ -122,7 +122,7 @@ ssize_t rings_write(struct rings *rings, const struct span parts[2], bool *must_
     for (size_t i = 0; i < 2 && room > 0; i++) {
         for (struct span rest = parts[i]; rest.size && (room = find_room(rings)) > 0;) {
             size_t size = unbroken(out, least(least(rest.size, PIECE_SIZE), (size_t)room));
-            memcpy(out->bytes + out->position % RING_SIZE, rest.bytes, size);
+            bytes_copy(out->bytes + out->position % RING_SIZE, rest.bytes, size);
             out->position += size;
             rest = span_after(rest, size);
             if (rest.size)
@@ -144,9 +144,8 @@ ssize_t rings_read(struct rings *rings, uint8_t *bytes, size_t size, bool *must_
         return waiting ? -1 : 0;
     size = least(size, (size_t)waiting);
     size_t first = unbroken(in, size);
-    memcpy(bytes, in->bytes + in->position % RING_SIZE, first);
-    if (first < size)
-        memcpy(bytes + first, in->bytes, size - first);
+    bytes_copy(bytes, in->bytes + in->position % RING_SIZE, first);
+    bytes_copy(bytes + first, in->bytes, size - first);
     in->position += size;
     atomic_store(&in->counts->taken, in->position);
     *must_ring = take_flag(&in->counts->writer_sleeps);

@@ -11,11 +11,11 @@ target_link_libraries(chaos_run PUBLIC chaos_ledger test_harness)
 add_dependencies(chaos_run test-chaos-actor)
 
 netobj_test(verdicts chaos_run)
-netobj_test(proxied chaos_run ON_EACH_TRANSPORT)
+netobj_test(proxied chaos_run ON_EACH_TRANSPORT PROPERTIES COST 30)
 
 # No cable lies between two ends of a Unix socket.
 set(skip_status 77)
-netobj_test(partitions chaos_run ON grpc tcp PROPERTIES SKIP_RETURN_CODE ${skip_status})
+netobj_test(partitions chaos_run ON grpc tcp PROPERTIES COST 30 SKIP_RETURN_CODE ${skip_status})
 target_compile_definitions(test-chaos-partitions PRIVATE SKIP_STATUS=${skip_status})
 
 foreach(file busy cycles eviction stopped)
