@@ -1,6 +1,6 @@
 /* bench-sockets: the floor under any library that uses a socket. Messages are a size and that many bytes, and
- * the server sends each one back. An address is `blocking:` or `polling:`, and then a port on loopback or the
- * path of a Unix socket. */
+ * the server sends each one back. An address is a way to wait, `blocking:`, `polling:` or `epoll:`, and then
+ * a port on loopback or the path of a Unix socket. */
 #include "contestant.h"
 
 #include <arpa/inet.h>
@@ -8,6 +8,7 @@
 #include <netinet/tcp.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/epoll.h>
 #include <sys/un.h>
 
 struct message {
@@ -23,13 +24,15 @@ static union {
 } place;
 static socklen_t place_size;
 static bool is_polling;
-static int connection;
+static int connection, epoll = -1;
 static struct message outgoing, incoming;
 
 static int open_socket(const char *address) {
     const char *colon = strchr(address, ':');
-    require(colon, "an address is blocking:PORT, polling:PORT or blocking:/PATH");
+    require(colon, "an address is blocking:PORT, polling:PORT, epoll:PORT or blocking:/PATH");
     is_polling = strncmp(address, "polling:", strlen("polling:")) == 0;
+    if (strncmp(address, "epoll:", strlen("epoll:")) == 0)
+        require((epoll = epoll_create1(0)) >= 0, "no epoll");
     if (colon[1] == '/') {
         require(strlen(colon + 1) < sizeof place.local.sun_path, "the path is too long");
         place.local.sun_family = AF_UNIX;
@@ -48,6 +51,12 @@ static int open_socket(const char *address) {
     return opened;
 }
 
+static void watch_connection(void) {
+    require(epoll < 0 ||
+                epoll_ctl(epoll, EPOLL_CTL_ADD, connection, &(struct epoll_event){.events = EPOLLIN}) == 0,
+            "no epoll");
+}
+
 static void send_message(const struct message *message) {
     size_t size = HEADER_SIZE + message->size;
     require(send(connection, message, size, MSG_NOSIGNAL) == (ssize_t)size, "cannot send");
@@ -56,6 +65,8 @@ static void send_message(const struct message *message) {
 /* False once the other end has gone. */
 static bool receive_message(void) {
     for (size_t have = 0; have < HEADER_SIZE || have < HEADER_SIZE + (size_t)incoming.size;) {
+        if (epoll >= 0)
+            epoll_wait(epoll, &(struct epoll_event){0}, 1, -1);
         ssize_t count =
             recv(connection, (char *)&incoming + have, sizeof incoming - have, is_polling ? MSG_DONTWAIT : 0);
         if (count > 0)
@@ -72,10 +83,10 @@ static void serve(const char *where) {
                 getsockname(listener, &place.any, &place_size) == 0,
             "cannot listen");
     char address[32];
-    snprintf(address, sizeof address, "%s:%u", is_polling ? "polling" : "blocking",
-             ntohs(place.tcp.sin_port));
+    snprintf(address, sizeof address, "%.*s:%u", (int)strcspn(where, ":"), where, ntohs(place.tcp.sin_port));
     announce(place.any.sa_family == AF_INET ? address : where);
     connection = accept(listener, NULL, NULL);
+    watch_connection();
     while (receive_message())
         send_message(&incoming);
 }
@@ -83,6 +94,7 @@ static void serve(const char *where) {
 static void start(const char *address) {
     connection = open_socket(address);
     require(connect(connection, &place.any, place_size) == 0, "cannot connect");
+    watch_connection();
     memcpy(outgoing.bytes, bulk_bytes(), BULK_SIZE);
 }
 

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_LENT = 64, MOST_NUMBERS = 16 };
+enum { MOST_LENT = 64 };
 
 static size_t padded(size_t size) {
     return (size + alignof(max_align_t) - 1) / alignof(max_align_t) * alignof(max_align_t);
@@ -77,27 +77,6 @@ bool arguments_take(struct arguments *arguments, const netobj_operation *operati
             return false;
     }
     return true;
-}
-
-bool operation_takes_only_numbers(const netobj_operation *operation, void *const *given) {
-    if (operation->parameter_count > MOST_NUMBERS)
-        return false;
-    for (size_t i = 0; i < operation->parameter_count; i++)
-        if (!type_is_any_bits(operation->parameters[i].type) ||
-            operation->parameters[i].direction == NETOBJ_INOUT || !given[i])
-            return false;
-    return true;
-}
-
-void arguments_take_numbers(struct arguments *arguments, const netobj_operation *operation,
-                            void *const *given) {
-    arguments->operation = operation;
-    arguments->values = (void *)(arguments->room + MOST_NUMBERS);
-    for (size_t i = 0; i < operation->parameter_count; i++) {
-        memset(&arguments->room[i], 0, sizeof(uint64_t));
-        arguments->values[i] =
-            operation->parameters[i].direction == NETOBJ_IN ? given[i] : &arguments->room[i];
-    }
 }
 
 void arguments_lend(struct arguments *arguments, struct span values) {

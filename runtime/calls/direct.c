@@ -6,6 +6,8 @@
 
 #include <stdlib.h>
 
+enum { MOST_NUMBERS = 16 };
+
 static bool is_unhindered(const struct concrete *target) {
     const netobj_space *space = target->handle.space;
     const struct gc_object *object = &target->handle.gc;
@@ -15,12 +17,19 @@ static bool is_unhindered(const struct concrete *target) {
            (!space->jobs.local_lanes.count || lanes_are_clear(&space->jobs.local_lanes, object->index));
 }
 
-/* A spare one is zero, but for what each direct call sets. */
-static netobj_future *take_spare(netobj_space *space) {
+/* It stays in the list. It is zero, but for what is set here and what each direct call sets. */
+static netobj_future *find_spare(netobj_space *space) {
     netobj_future *future = LIST_FIRST_ITEM(&space->spare_directs, netobj_future, node);
-    if (future)
-        list_remove(&future->node);
-    return future ? future : pool_take(&space->spare_futures, sizeof *future);
+    if (future || !(future = pool_take(&space->spare_futures, sizeof *future)))
+        return future;
+    struct activation *activation = &future->activation;
+    activation->origin = &local_origin;
+    activation->space = space;
+    activation->call.deadline_ms = UINT64_MAX;
+    activation->call.timeout_ms = -1;
+    activation->job.strand.chain.bytes = future->chain_room;
+    list_append(&space->spare_directs, &future->node);
+    return future;
 }
 
 void directs_free(netobj_space *space) {
@@ -29,25 +38,25 @@ void directs_free(netobj_space *space) {
 }
 
 /* NULL if the call must go the usual way. */
-static netobj_future *enter(const struct method *method) {
-    netobj_space *space = method->target->handle.space;
+static netobj_future *enter(struct concrete *target, const netobj_interface *declarer, size_t position) {
+    netobj_space *space = target->handle.space;
     const struct strand *strand = this_thread()->strand;
+    struct fault fault;
     space_lock(space);
     bool has_room = strand->chain.count < sizeof((netobj_future *)NULL)->chain_room / sizeof(uint64_t);
-    netobj_future *future = has_room && is_unhindered(method->target) ? take_spare(space) : NULL;
-    if (future) {
-        struct activation *activation = &future->activation;
-        activation->origin = &local_origin;
-        activation->space = space;
-        activation->method = *method;
-        activation->call.deadline_ms = UINT64_MAX;
-        activation->call.timeout_ms = -1;
-        activation->job.strand =
-            (struct strand){.token = strand->token, .chain = {future->chain_room, strand->chain.count}};
+    netobj_future *future = has_room && is_unhindered(target) ? find_spare(space) : NULL;
+    struct activation *activation = future ? &future->activation : NULL;
+    if (future && method_for(target, declarer, position, &activation->method, &fault) &&
+        activation->method.function) {
+        list_remove(&future->node);
+        activation->job.strand.token = strand->token;
+        activation->job.strand.chain.count = strand->chain.count;
         if (strand->chain.count)
             memcpy(future->chain_room, strand->chain.bytes, strand->chain.count * sizeof(uint64_t));
-        gc_retain(&space->gc, &method->target->handle.gc);
+        gc_retain(&space->gc, &target->handle.gc);
         activation_enlist(activation);
+    } else {
+        future = NULL;
     }
     pthread_mutex_unlock(&space->lock);
     return future;
@@ -61,7 +70,7 @@ static void leave(netobj_future *future) {
     space_lock(space);
     list_remove(&activation->node);
     if (call->scope || call->ending || call->was_told || call->metadata.bytes || call->metadata.failed ||
-        activation->is_deferred) {
+        call->timeout_ms >= 0 || activation->is_deferred) {
         call_clear(call);
         pool_give(&space->spare_futures, future, sizeof *future);
     } else {
@@ -86,6 +95,38 @@ static netobj_error *await_answer(netobj_future *future, void *const *given) {
     return future_finish(future, given);
 }
 
+/* Stands in for inputs_check and arguments_take, if all are plain numbers. Then there is nothing to check in
+ * the outputs, or to close. */
+static bool take_numbers(struct arguments *arguments, const netobj_operation *operation, void *const *given) {
+    void **values = (void *)(arguments->room + MOST_NUMBERS);
+    size_t count = operation->parameter_count;
+    if (count > MOST_NUMBERS)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        if (!type_is_any_bits(parameter->type) || !given[i] || parameter->direction == NETOBJ_INOUT)
+            return false;
+        values[i] =
+            parameter->direction == NETOBJ_IN ? given[i] : memset(&arguments->room[i], 0, sizeof(uint64_t));
+    }
+    arguments->operation = operation;
+    arguments->values = values;
+    return true;
+}
+
+static void deliver_numbers(const struct arguments *arguments, void *const *given) {
+    const netobj_parameter *parameters = arguments->operation->parameters;
+    void *const *values = arguments->values;
+    for (size_t i = 0, count = arguments->operation->parameter_count; i < count; i++) {
+        if (values[i] == given[i])
+            continue;
+        if (parameters[i].type->size == 4)
+            memcpy(given[i], values[i], 4);
+        else
+            memcpy(given[i], values[i], parameters[i].type->size);
+    }
+}
+
 static bool can_borrow_inputs(netobj_space *space, const netobj_operation *operation, void *const *given) {
     struct findings findings;
     struct fault fault;
@@ -93,29 +134,43 @@ static bool can_borrow_inputs(netobj_space *space, const netobj_operation *opera
            !findings.has_promises;
 }
 
-static netobj_error *perform(netobj_future *future, bool has_only_numbers, void *const *given) {
+static netobj_error *conclude(struct activation *activation, netobj_error *error, bool has_run,
+                              void *const *given) {
+    const struct method *method = &activation->method;
+    error =
+        error_in_operation(activation_judge(activation, error, has_run), method->declarer, method->operation);
+    if (error)
+        outputs_zero(method->operation, given);
+    else
+        outputs_deliver(&activation->arguments, given);
+    arguments_close(&activation->arguments);
+    return error;
+}
+
+/* False if the inputs need the usual way. */
+static bool perform(netobj_future *future, void *const *given, netobj_error **result) {
     struct activation *activation = &future->activation;
     struct arguments *arguments = &activation->arguments;
     const struct method *method = &activation->method;
-    if (has_only_numbers)
-        arguments_take_numbers(arguments, method->operation, given);
-    bool has_run = has_only_numbers || arguments_take(arguments, method->operation, given, false);
-    netobj_error *error =
-        has_run ? method_apply(method, arguments->values, &activation->call) : error_no_memory();
-    if (!error && activation->is_deferred)
-        return await_answer(future, given);
-    if (error || !has_only_numbers || activation->call.was_told)
-        error = activation_judge(activation, error, has_run);
-    if (error) {
-        error = error_in_operation(error, method->declarer, method->operation);
-        outputs_zero(method->operation, given);
-    } else {
-        outputs_deliver(arguments, given);
+    const netobj_operation *operation = method->operation;
+    bool has_only_numbers = take_numbers(arguments, operation, given);
+    bool is_fit = has_only_numbers || can_borrow_inputs(activation->space, operation, given);
+    if (is_fit) {
+        bool has_run = has_only_numbers || arguments_take(arguments, operation, given, false);
+        *result = has_run ? operation->apply(method->function, method->target->state, arguments->values,
+                                             &activation->call)
+                          : error_no_memory();
+        if (!*result && activation->is_deferred) {
+            *result = await_answer(future, given);
+            return true;
+        }
+        if (!*result && has_only_numbers && !activation->call.was_told)
+            deliver_numbers(arguments, given);
+        else
+            *result = conclude(activation, *result, has_run, given);
     }
-    if (!has_only_numbers)
-        arguments_close(arguments);
     leave(future);
-    return error;
+    return is_fit;
 }
 
 bool direct_call(struct concrete *target, const netobj_interface *declarer, size_t position,
@@ -125,13 +180,6 @@ bool direct_call(struct concrete *target, const netobj_interface *declarer, size
     if (space->debugs || space->hooks[NETOBJ_SIDE_CALLER].count || space->hooks[NETOBJ_SIDE_OWNER].count ||
         operation->role == NETOBJ_ROLE_ONEWAY || target->is_built_in)
         return false;
-    struct method method;
-    struct fault fault;
-    bool has_only_numbers = operation_takes_only_numbers(operation, given);
-    bool is_fit = (has_only_numbers || can_borrow_inputs(space, operation, given)) &&
-                  method_for(target, declarer, position, &method, &fault) && method.function;
-    netobj_future *future = is_fit ? enter(&method) : NULL;
-    if (future)
-        *result = perform(future, has_only_numbers, given);
-    return future != NULL;
+    netobj_future *future = enter(target, declarer, position);
+    return future && perform(future, given, result);
 }

@@ -68,12 +68,6 @@ void arguments_close_locked(struct arguments *arguments);
 bool arguments_take(struct arguments *arguments, const netobj_operation *operation, void *const *given,
                     bool copies_all);
 
-/* Where the first says yes, the second can stand in for inputs_check and arguments_take. There is then
- * nothing to check in the outputs, or to close. */
-bool operation_takes_only_numbers(const netobj_operation *operation, void *const *given);
-void arguments_take_numbers(struct arguments *arguments, const netobj_operation *operation,
-                            void *const *given);
-
 /* Points the `in` parameters that are sequences of bytes into the encoded values, which must outlast them. It
  * leaves any that is wrong to the decoder.  */
 void arguments_lend(struct arguments *arguments, struct span values);

@@ -2,7 +2,7 @@
 from collections.abc import Callable, Sequence
 
 from contestants import (CAPNP, FLOORS, GRPC_ASYNC, GRPC_SYNC, NETOBJ_ENCODING, NETOBJ_GRPC, NETOBJ_LOCAL, NETOBJ_TCP,
-                         NETOBJ_UNIX, OMNIORB_TCP, OMNIORB_UNIX, PROTOBUF)
+                         NETOBJ_UNIX, OMNIORB_TCP, OMNIORB_UNIX, PROTOBUF, RAW_EPOLL, RAW_TCP)
 from idle import measure_idle
 from overtaking import measure_overtaking
 from race import Race, Target
@@ -16,7 +16,8 @@ def against_omniorb(tcp: float, unix: float) -> list[Target]:
 
 
 def squeezed(name: str, cpus: int, busy_processes: int) -> list[Race]:
-    return [Race(f"{name} {workload}", workload, against_omniorb(1, 1), cpus=cpus, busy_processes=busy_processes)
+    return [Race(f"{name} {workload}", workload, against_omniorb(1, 1),
+                 [] if workload == "ref" else [RAW_TCP, RAW_EPOLL], cpus=cpus, busy_processes=busy_processes)
             for workload in ("null", "bulk", "ref")]
 
 

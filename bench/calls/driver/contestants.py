@@ -43,9 +43,11 @@ OMNIORB_UNIX = Contestant("omniorb-unix", "peer", "bench-omniorb", "giop:unix:{p
 CAPNP = Contestant("capnp-tcp", "peer", "bench-capnp", "127.0.0.1")
 PROTOBUF = Contestant("protobuf", "peer", "bench-protobuf")
 
+RAW_TCP = Contestant("raw-tcp-blocking", "floor", "bench-sockets", "blocking:0")
+RAW_EPOLL = Contestant("raw-tcp-epoll", "floor", "bench-sockets", "epoll:0")
 FLOORS = (
     Contestant("raw-memory", "floor", "bench-memory", "{path}"),
     Contestant("raw-tcp-polling", "floor", "bench-sockets", "polling:0"),
-    Contestant("raw-tcp-blocking", "floor", "bench-sockets", "blocking:0"),
+    RAW_TCP,
     Contestant("raw-unix-blocking", "floor", "bench-sockets", "blocking:{path}"),
 )
