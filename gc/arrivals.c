@@ -155,8 +155,8 @@ void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyA
     }
 }
 
-/* A transfer that has started to arrive is acknowledged when it ends. Any other is over, or never will start.
- */
+/* A transfer that has started to arrive is acknowledged when it ends. Any other is over, or never
+ * will start. */
 void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket) {
     if (sender->last_withdrawn < ticket)
         sender->last_withdrawn = ticket;

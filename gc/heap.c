@@ -114,8 +114,8 @@ void gc_unhold(struct gc *gc, struct gc_object *object) {
         shutdown_break_cycles(gc);
 }
 
-/* A trace counts links in slices, so a change of links greens both ends: its counts for them no longer hold.
- */
+/* A trace counts links in slices, so a change of links greens both ends: its counts for them no
+ * longer hold. */
 bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, enum gc_link_kind kind) {
     struct set_entry *link = set_add(&holder->links, target);
     if (!link || links_of_kind(link, kind) == UINT32_MAX)

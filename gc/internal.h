@@ -119,8 +119,8 @@ void channel_post(struct gc *gc, struct gc_peer *peer, gc_Message message, enum 
 /* Makes what has been posted go at once. */
 void channel_hurry(struct gc *gc, struct gc_peer *peer);
 
-/* Something that the peer counts on could not be done for lack of memory. A new epoch sets both sides right.
- */
+/* Something that the peer counts on could not be done for lack of memory. A new epoch sets both
+ * sides right. */
 void channel_break(struct gc *gc, struct gc_peer *peer);
 
 /* The last message posted, if it has not been sent and so may still be added to. */
@@ -142,8 +142,8 @@ bool channel_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice);
 void peer_stir(struct gc *gc, struct gc_peer *peer);
 void peer_make_busy(struct gc *gc, struct gc_peer *peer); /* the same, without waking the host */
 
-/* Learns the peer's epoch from something that it sent, and says whether that belongs to the current epochs.
- */
+/* Learns the peer's epoch from something that it sent, and says whether that belongs to the
+ * current epochs. */
 bool peer_check_epochs(struct gc *gc, struct gc_peer *peer, uint64_t from_epoch, uint64_t to_epoch);
 bool peer_is_responsive(const struct gc *gc, const struct gc_peer *peer);
 void peer_heard(const struct gc *gc, struct gc_peer *peer);

@@ -1,5 +1,5 @@
-/* The IDL files in idl/standard, which are compiled in. The path of netobj/ports.idl is "<netobj/ports.idl>".
- */
+/* The IDL files in idl/standard, which are compiled in. The path of netobj/ports.idl
+ * is "<netobj/ports.idl>". */
 #ifndef IDL_STANDARD_H
 #define IDL_STANDARD_H
 

@@ -11,8 +11,7 @@ enum scheme { SCHEME_UNIX, SCHEME_TCP, SCHEME_GRPC, SCHEMES };
 
 struct address {
     enum scheme scheme;
-    char host[HOST_SIZE]; /* an IPv6 address keeps its brackets. For unix:, a path, or @ and an abstract name
-                           */
+    char host[HOST_SIZE]; /* an IPv6 address keeps its brackets; for unix:, a path or @NAME */
     unsigned port;
     char text[ADDRESS_SIZE];
 };

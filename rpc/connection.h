@@ -1,6 +1,6 @@
 /* A two-way connection between two spaces, over any pipe: the handshake, then control frames and messages.
- * It never stops reading; credit slows the sender of calls instead. It is used under the transport's mutex.
- */
+ * It never stops reading; credit slows the sender of calls instead. It is used under the
+ * transport's mutex. */
 #ifndef RPC_CONNECTION_H
 #define RPC_CONNECTION_H
 
@@ -15,8 +15,8 @@ enum { PROTOCOL_VERSION = 1 };
 
 struct connection;
 
-/* A call, a reply or a notice. If `home` is not NULL, the bytes lie in it and the handler may take it over.
- */
+/* A call, a reply or a notice. If `home` is not NULL, the bytes lie in it and the handler may take
+ * it over. */
 struct message_in {
     struct span bytes;
     struct buffer *home;

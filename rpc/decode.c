@@ -15,7 +15,8 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
                        void *value, unsigned depth);
 
 static bool malformed(struct decoder *decoder, const char *what) {
-    return fault_set(decoder->fault, NETOBJ_PROTOCOL, "malformed message: %s", what);
+    fault_set(decoder->fault, NETOBJ_PROTOCOL, "malformed message: %s", what);
+    return false;
 }
 
 static inline bool take_field(struct decoder *decoder, struct span *in, struct wire_field *field) {

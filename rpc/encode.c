@@ -10,8 +10,8 @@
 
 enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64 };
 
-/* Checked before each run of bytes is copied, so that a huge value is refused without taking memory for it.
- */
+/* Checked before each run of bytes is copied, so that a huge value is refused without taking memory
+ * for it. */
 static bool has_room(struct encoder *encoder, size_t size) {
     if (size > MAX_MESSAGE_SIZE || encoder->out->size > MAX_MESSAGE_SIZE - size)
         encoder->too_large = true;

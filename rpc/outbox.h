@@ -29,8 +29,8 @@ void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span
  * credit and puts its header last in `run`, and the caller must follow that with its bytes. */
 bool outbox_let_through(struct outbox *outbox, enum frame_kind kind, size_t size);
 
-/* May take the buffer's bytes. An order key of 0 puts the message behind no other. False if memory ran out.
- */
+/* May take the buffer's bytes. An order key of 0 puts the message behind no other. False if memory
+ * ran out. */
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
                         struct buffer *message);
 
@@ -39,8 +39,7 @@ bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t or
 bool outbox_has_room_for_oneway(const struct outbox *outbox);
 
 /* Adds to `run` what is next in line, and says whether more could follow. `run` has failed if a frame was
- * lost.
- */
+ * lost. */
 bool outbox_fill_run(struct outbox *outbox);
 void outbox_clear_run(struct outbox *outbox);
 

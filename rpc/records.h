@@ -20,8 +20,8 @@ struct record_plan {
 /* False if the type is no record. */
 bool record_plan(const netobj_type *type, struct record_plan *plan);
 
-/* Writes each as an entry of the field `id`. It reserves room for the worst case, so give it a few at a time.
- */
+/* Writes each as an entry of the field `id`. It reserves room for the worst case, so give it a few at
+ * a time. */
 void records_encode(struct buffer *out, uint32_t id, const struct record_plan *plan, struct sequence list,
                     size_t size);
 

@@ -1,5 +1,5 @@
-/* A value in an `any` is encoded as field 1 of a message, and names references by their place in the `any`.
- */
+/* A value in an `any` is encoded as field 1 of a message, and names references by their place in
+ * the `any`. */
 #include "rpc/encoding.h"
 #include "runtime/errors.h"
 #include "runtime/objects.h"

@@ -1,5 +1,5 @@
-/* Making errors. No lock is needed, and none of these returns NULL: without memory, they return a constant.
- */
+/* Making errors. No lock is needed, and none of these returns NULL: without memory, they return
+ * a constant. */
 #ifndef RUNTIME_ERRORS_H
 #define RUNTIME_ERRORS_H
 

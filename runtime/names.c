@@ -36,9 +36,12 @@ static bool bind_name(netobj_space *space, const char *name, struct handle *hand
 }
 
 netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object *object) {
-    struct fault fault = {NETOBJ_INVALID, "the space is NULL"};
+    if (!space)
+        return netobj_error_new(NETOBJ_INVALID, "cannot export \"%.80s\": the space is NULL",
+                                name ? name : "");
+    struct fault fault;
     struct handle *handle = NULL;
-    netobj_error *error = space && check_name(name, &fault) ? NULL : error_from(&fault);
+    netobj_error *error = check_name(name, &fault) ? NULL : error_from(&fault);
     if (!error && object)
         error = handle_settle_to_object(object, "netobj_export", &handle);
     if (!error) {

@@ -147,8 +147,8 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
 }
 
 /* glibc hands free memory back to the system from 128 KiB up, so each call of 64 KiB would fault its buffers
- * in anew, which triples its time. Freeing one larger block raises that limit, unless the program has set it.
- */
+ * in anew, which triples its time. Freeing one larger block raises that limit, unless the program has
+ * set it. */
 static void keep_heap_warm(void) {
     void *volatile block = malloc(WARM_BLOCK_SIZE);
     free(block);

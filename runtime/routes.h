@@ -127,8 +127,7 @@ bool routes_await_address(netobj_space *space, const struct address *address, st
                           struct fault *fault);
 
 /* An import dials without knowing who is there. Once it does, this says whether the route has served its
- * turn.
- */
+ * turn. */
 bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addresses);
 
 /* ---- peers.c */

@@ -17,7 +17,9 @@ netobj_error *netobj_weak_new(netobj_object *object, netobj_weak **result) {
     if (!object || !result)
         return netobj_error_new(NETOBJ_INVALID, "netobj_weak_new: an argument is NULL");
     netobj_weak *weak = malloc(sizeof *weak);
-    netobj_error *error = weak ? netobj_to_text(object, &weak->text) : error_no_memory();
+    if (!weak)
+        return error_no_memory();
+    netobj_error *error = netobj_to_text(object, &weak->text);
     if (error) {
         free(weak);
         return error_within(error, "netobj_weak_new");

@@ -53,8 +53,8 @@ static enum verdict complain(const char *complaint) {
     return ARGUMENTS_BAD;
 }
 
-/* `last` is the argument that getopt has just finished, which is the culprit unless that is a short option.
- */
+/* `last` is the argument that getopt has just finished, which is the culprit unless that is a
+ * short option. */
 static const char *unknown_option(struct idl_arena *arena, const char *last) {
     bool is_short = optopt > 0 && optopt < OPTION_DEPFILE;
     return idl_format(arena, "unknown option '%s'", is_short ? idl_format(arena, "-%c", optopt) : last);

@@ -32,8 +32,8 @@ static void complain(struct comparison *comparison, const struct idl_decl *decl,
 
 /* ---- Types */
 
-/* Two types are the same if they read the same here. What a name stands for is compared where it is defined.
- */
+/* Two types are the same if they read the same here. What a name stands for is compared where it
+ * is defined. */
 static const char *spell(struct idl_arena *arena, const struct idl_type *type) {
     if (!type)
         return "void";
@@ -94,8 +94,8 @@ static void compare_part(struct comparison *comparison, const struct idl_decl *o
                  new->default_value ? "gained" : "lost");
 }
 
-/* A part with a new name and the same number was renamed, unless its name or its number belongs to another.
- */
+/* A part with a new name and the same number was renamed, unless its name or its number belongs
+ * to another. */
 static void compare_parts(struct comparison *comparison, const idl_decls *olds, const idl_decls *news) {
     index_parts(comparison, olds);
     index_parts(comparison, news);
@@ -241,8 +241,8 @@ static void check_accessors(struct comparison *comparison, const struct idl_decl
     }
 }
 
-/* A newer caller names the interface that declares the operation, so an older owner must have that interface.
- */
+/* A newer caller names the interface that declares the operation, so an older owner must have
+ * that interface. */
 static void compare_interfaces(struct comparison *comparison, const struct idl_decl *old,
                                const struct idl_decl *new) {
     compare_lists(comparison, new, &old->ancestors, &new->ancestors, "inherits");

@@ -61,8 +61,8 @@ static void name_file(struct idl_arena *arena, struct idl_file *file, const fold
         file->name = idl_copy_text(arena, standard, strlen(standard) - strlen(".idl"));
         return;
     }
-    /* Paths are compared as written first, so that a link to a folder elsewhere counts as part of the tree.
-     */
+    /* Paths are compared as written first, so that a link to a folder elsewhere counts as part of
+     * the tree. */
     const char *folder = folder_below(arena, file->path, roots, false);
     if (!folder)
         folder = folder_below(arena, file->path, roots, true);

@@ -151,8 +151,8 @@ static bool meets_outer_name(struct inner_scope *scope, const char *name, const 
     return false;
 }
 
-/* Scopes of one kind follow each other, so each name has one claim for them all, which the latest overwrites.
- */
+/* Scopes of one kind follow each other, so each name has one claim for them all, which the
+ * latest overwrites. */
 static struct claim *inner_claim(struct inner_scope *scope, const char *name) {
     static const char kinds[OF_PARAMETERS + 1] = {0};
     struct claim *claim = idl_index_get(scope->outer->inner_claims, &kinds[scope->kind], name);

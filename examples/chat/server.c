@@ -1,7 +1,7 @@
 /* chat-server: a lobby that finds rooms by name, and keeps none of them alive.
  *
- * The lobby and the rooms are in one domain. Their methods and finalizers take turns, so nothing is locked.
- */
+ * The lobby and the rooms are in one domain. Their methods and finalizers take turns, so nothing
+ * is locked. */
 #include "chat.netobj.h"
 
 #include <stdio.h>

@@ -90,8 +90,8 @@ void group_leave(struct gc *gc, struct trace *trace) {
         end(gc, trace, trace->voted ? END_LOST : END_ABANDON);
 }
 
-/* Rule 4: losing a member never counts as its vote. After the order to sweep, the trace goes on without it.
- */
+/* Rule 4: losing a member never counts as its vote. After the order to sweep, the trace goes on
+ * without it. */
 void group_peer_lost(struct gc *gc, struct trace *trace, struct gc_peer *peer) {
     struct set_entry *contact = set_find(&trace->contacts, peer);
     if (!contact)

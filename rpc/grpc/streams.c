@@ -74,8 +74,8 @@ static bool watch_if_connecting(struct stream *stream) {
     return true;
 }
 
-/* Ends each completion. The user hears of the end only after the last message, and once the reason is known.
- */
+/* Ends each completion. The user hears of the end only after the last message, and once the reason
+ * is known. */
 static void finish_batch(struct stream *stream) {
     if (!stream->closed && (stream->batches == 1 || (stream->read_all && !stream->channel)))
         report_closed(stream);

@@ -9,8 +9,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* A write to a peer that has stopped reading does not end when its call is cancelled, only with its socket.
- */
+/* A write to a peer that has stopped reading does not end when its call is cancelled, only with
+ * its socket. */
 enum { STOP_MS = 250 };
 
 bool batch_start(struct grpc_transport *transport, grpc_call *call, const grpc_op *operations, size_t count,

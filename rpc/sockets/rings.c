@@ -80,8 +80,8 @@ static size_t unbroken(const struct ring *ring, size_t size) {
     return least(size, RING_SIZE - ring->position % RING_SIZE);
 }
 
-/* A sleeper raises its flag and then looks at the count. We have set the count, so one of us sees the other.
- */
+/* A sleeper raises its flag and then looks at the count. We have set the count, so one of us sees
+ * the other. */
 static bool take_flag(_Atomic uint32_t *flag) {
     return atomic_load(flag) && atomic_exchange(flag, 0);
 }

@@ -34,8 +34,8 @@ bool rings_join(struct rings *rings, int fd);
 void rings_free(struct rings *rings);
 
 /* These move as many bytes as they can, and return how many, or -1 if the other side's count is impossible.
- * They set `*must_ring` if that side is asleep and waits for this. After a short write it will ring for us.
- */
+ * They set `*must_ring` if that side is asleep and waits for this. After a short write it will ring
+ * for us. */
 ssize_t rings_write(struct rings *rings, const struct span parts[2], bool *must_ring);
 ssize_t rings_read(struct rings *rings, uint8_t *bytes, size_t size, bool *must_ring);
 

@@ -103,8 +103,8 @@ static int listen_at(union socket_address at, unsigned *port) {
     return fd;
 }
 
-/* Returns an errno, or 0. A name may have an address that this machine lacks, such as ::1 where IPv6 is off.
- */
+/* Returns an errno, or 0. A name may have an address that this machine lacks, such as ::1 where IPv6
+ * is off. */
 static int listen_at_all(struct socket_transport *transport, const struct candidates *found, unsigned *port) {
     int fds[MAX_CANDIDATES], error = 0;
     size_t count = 0;

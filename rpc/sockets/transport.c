@@ -56,8 +56,8 @@ static bool refuse_one(struct watched *listening) {
     return fd >= 0 && close(fd) == 0;
 }
 
-/* Left waiting, a connection would end every poll at once. One that can't even be refused waits for the next.
- */
+/* Left waiting, a connection would end every poll at once. One that can't even be refused waits for
+ * the next. */
 static void on_connection(struct watched *listening) {
     struct transport *base = &listening->transport->base;
     int fd = accept4(listening->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);

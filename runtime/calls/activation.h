@@ -15,8 +15,8 @@ struct origin {
     /* Unlocked. Opens the arguments, with the inputs. */
     netobj_error *(*take_inputs)(struct activation *activation);
 
-    /* Exactly one of these two is called. The first is unlocked, and takes the error or the arguments over.
-     */
+    /* Exactly one of these two is called. The first is unlocked, and takes the error or the
+     * arguments over. */
     void (*answer)(struct activation *activation, netobj_error *error);
     void (*refuse)(struct activation *activation, const struct fault *fault);
 
@@ -46,8 +46,8 @@ struct activation {
 
 /* The caller has set the origin, the space, the call, the method and `is_oneway`, and the job's order, chain,
  * thread and `lacks_inputs`. It keeps a root on the target from before the method starts. The activation
- * holds it, so that not even closing the space finalizes it. False, with nothing done, if it can't be called.
- */
+ * holds it, so that not even closing the space finalizes it. False, with nothing done, if it can't
+ * be called. */
 bool activation_open(struct activation *activation, struct fault *fault);
 
 /* One of these two follows. */

@@ -6,8 +6,8 @@
 
 #include <stdlib.h>
 
-/* A port may have taken or given a value just as the call was cancelled, so its answer is worth waiting for.
- */
+/* A port may have taken or given a value just as the call was cancelled, so its answer is worth
+ * waiting for. */
 enum { PORT_PATIENCE_MS = 1000 };
 
 static void advance(netobj_space *space, struct step *step);

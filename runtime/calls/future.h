@@ -44,10 +44,10 @@ struct netobj_future {
     const netobj_operation *operation;
     const char *name; /* of the operation, or the one to look up */
     netobj_call call;
-    bool is_followed; /* its thread may make more calls before it has ended */
     uint64_t token, starter, thread;
     struct buffer chain;
     uint8_t chain_room[8 * sizeof(uint64_t)];
+    bool is_followed; /* its thread may make more calls before it has ended */
 
     /* The inputs: encoded, or in the activation, or else still the caller's. */
     bool is_encoded;
@@ -55,13 +55,13 @@ struct netobj_future {
     void *const *given;
 
     atomic_size_t keepers;
-    enum future_state state;
     struct handle *target; /* this and the parcel's handles have roots until it ends */
     struct list node;      /* in the space's list, likewise */
     size_t load_bytes;
     struct hold hold;
     struct alarm alarm;
     struct scope_member parent;
+    enum future_state state;
     netobj_code ending; /* it was cancelled, but waits for the outcome yet */
     bool runs_inline, is_in_backlog;
     ARRAY(struct handle *) references; /* by slot, with roots, for an activation to decode the parcel */
@@ -115,8 +115,8 @@ void future_adopt(netobj_future *future);
 netobj_future *future_keep(netobj_future *future);
 void future_let_go(netobj_future *future);
 
-/* Has it wait in a list of steps, holding up its thread's later calls on the target. `waiting` may be NULL.
- */
+/* Has it wait in a list of steps, holding up its thread's later calls on the target. `waiting` may
+ * be NULL. */
 void future_hold(netobj_future *future, struct list *waiting);
 struct gate_key future_gate(const netobj_future *future);
 

@@ -1,5 +1,5 @@
-/* What calls have in common, from this space or another: finding the method, the arguments, and running it.
- */
+/* What calls have in common, from this space or another: finding the method, the arguments, and
+ * running it. */
 #ifndef RUNTIME_CALLS_METHOD_H
 #define RUNTIME_CALLS_METHOD_H
 

@@ -74,8 +74,8 @@ struct delivery {
     uint8_t room[MESSAGE_ROOM];
 };
 
-/* Takes or copies the message's bytes, and decodes all but the values. The header borrows from those bytes.
- */
+/* Takes or copies the message's bytes, and decodes all but the values. The header borrows from
+ * those bytes. */
 bool delivery_open(struct delivery *delivery, struct message_in message, const netobj_type *header_type,
                    void *header, struct fault *fault);
 

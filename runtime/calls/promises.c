@@ -1,8 +1,8 @@
 /* Pipelined handles, and the calls that depend on them.
  *
  * Such a call waits here, unless it can go by the route of the calls that it depends on and name their
- * answers. If its target then turns out not to be at the other end, that end drops it and we send it again.
- */
+ * answers. If its target then turns out not to be at the other end, that end drops it and we send
+ * it again. */
 #include "runtime/calls/future.h"
 #include "runtime/errors.h"
 

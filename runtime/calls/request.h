@@ -1,5 +1,5 @@
-/* A call from another space. server.c admits it and waits for the answers that it names; request.c runs it.
- */
+/* A call from another space. server.c admits it and waits for the answers that it names; request.c
+ * runs it. */
 #ifndef RUNTIME_CALLS_REQUEST_H
 #define RUNTIME_CALLS_REQUEST_H
 

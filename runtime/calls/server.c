@@ -125,8 +125,8 @@ static bool count(struct request *request, struct fault *fault) {
     return true;
 }
 
-/* Even a call that is refused has one, since it may yet run elsewhere. So this can fail only with the route.
- */
+/* Even a call that is refused has one, since it may yet run elsewhere. So this can fail only with
+ * the route. */
 static bool expect_answer(struct request *request, struct fault *fault) {
     struct route *route = request->route;
     uint64_t id = request->header.keeps_answer ? request->header.id : 0;

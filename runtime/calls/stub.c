@@ -213,7 +213,9 @@ netobj_error *stub_look_up(struct route *route, const char *name, void **object)
     if (!future)
         return error_no_memory();
     future->name = name;
-    encode_inputs(future, (void *[]){object});
+    parcel_open(&future->parcel);
+    parcel_end_values(&future->parcel);
+    future->is_encoded = true;
     space_lock(route->space);
     future_start(future, NULL);
     client_send_by(future, route);

@@ -37,8 +37,8 @@ void gateway_fail(struct visit *visit, const struct fault *fault) {
     visit_fail(visit, gateway_status_for(fault->code), fault->text, NULL);
 }
 
-/* ---- Health. A space serves for as long as it is open, so a watch gets one answer and ends with the space.
- */
+/* ---- Health. A space serves for as long as it is open, so a watch gets one answer and ends with
+ * the space. */
 
 enum { SERVING = 1, NOT_SERVING, SERVICE_UNKNOWN };
 

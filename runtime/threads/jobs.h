@@ -100,8 +100,8 @@ void workers_dispatch(netobj_space *space, struct job *job);
 /* Finds a worker for each job that is ready, as far as it can. Says whether it had to find any. */
 bool workers_spread(netobj_space *space);
 
-/* A worker's job is timed, to learn whether jobs are quick. These leave out what is not the program's doing.
- */
+/* A worker's job is timed, to learn whether jobs are quick. These leave out what is not the
+ * program's doing. */
 void workers_stop_timing(netobj_space *space);
 void workers_resume_timing(void);
 

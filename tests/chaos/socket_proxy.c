@@ -134,7 +134,7 @@ static bool carry(struct side *from, const struct side *to) {
     bool goes_on = sent >= 0 || errno == EAGAIN;
     if (message.msg_controllen) {
         int descriptor;
-        memcpy(&descriptor, CMSG_DATA(CMSG_FIRSTHDR(&message)), sizeof descriptor);
+        memcpy(&descriptor, enclosure + CMSG_LEN(0), sizeof descriptor);
         close(descriptor);
     }
     from->sent += sent > 0 ? sent : 0;

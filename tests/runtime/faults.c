@@ -238,8 +238,8 @@ TEST(a_listener_that_never_answers_is_given_up_on) {
     assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_UNREACHABLE, "no answer in");
 }
 
-/* The lane passes on every 100 ms or so, and the notes behind the blocked calls are still waiting at the cut.
- */
+/* The lane passes on every 100 ms or so, and the notes behind the blocked calls are still waiting at
+ * the cut. */
 TEST(oneway_calls_that_have_arrived_stay_ahead_of_calls_on_the_next_connection) {
     struct agent *owner = proxy_start_with_owner("");
     netobj_space *space = space_start("");

@@ -25,8 +25,8 @@ static const netobj_interface interface = {NETOBJ_TABLE_VERSION,
                                            .finalize_offset = sizeof(netobj_method)};
 static const netobj_method methods[] = {unused, NULL};
 
-/* The owner reads the tables until it has let go of the call's references, so one more goes along as a sign.
- */
+/* The owner reads the tables until it has let go of the call's references, so one more goes along as
+ * a sign. */
 static netobj_error *by_call(netobj_object *target, const netobj_type *type, void *value, void *back) {
     parameters[0] = (netobj_parameter){"value", 2, NETOBJ_IN, .type = type};
     parameters[1] = (netobj_parameter){"result", 1, NETOBJ_OUT, .type = type};

@@ -65,8 +65,8 @@ void agent_resume(struct agent *agent);
 /* Ends its input, and requires a clean exit. */
 void agent_stop(struct agent *agent);
 
-/* A space of the test's own process. It and the handles that were passed to `own` last until the test ends.
- */
+/* A space of the test's own process. It and the handles that were passed to `own` last until the
+ * test ends. */
 netobj_space *space_start(const char *options);
 void *own(netobj_object *object);
 netobj_call *call_with_timeout(int64_t ms); /* it lasts as long; negative: none */

@@ -35,8 +35,8 @@ enum { PATIENCE_MS = 25000 };
                 fail_msg("never came true: %s", #condition);                      \
     } while (0)
 
-/* The variable NETOBJ_TEST_TRANSPORT names the one that tests use: grpc, which is the default, tcp or unix.
- */
+/* The variable NETOBJ_TEST_TRANSPORT names the one that tests use: grpc, which is the default, tcp
+ * or unix. */
 bool transport_is(const char *name);
 
 /* For the option `listen`, on that transport. */

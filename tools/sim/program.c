@@ -1,5 +1,5 @@
-/* What a program can do. Each act goes to the collector as the runtime would pass it on, and to the oracle.
- */
+/* What a program can do. Each act goes to the collector as the runtime would pass it on, and to
+ * the oracle. */
 #include "tools/sim/world.h"
 
 #include <stdlib.h>

@@ -222,8 +222,8 @@ bool space_is_running(const struct space *space);
 struct gc_peer *space_peer(struct space *space, int other, bool add);
 void space_on_event(struct space *space, const struct event *event);
 
-/* Tells the oracle of objects that the collector has given up, and the program of transfers that have ended.
- */
+/* Tells the oracle of objects that the collector has given up, and the program of transfers that
+ * have ended. */
 void space_observe(struct space *space);
 void space_pause(struct space *space, sim_us time);
 void space_stop(struct space *space, bool says_goodbye);

@@ -17,8 +17,8 @@ typedef struct netobj_domain netobj_domain;
 NETOBJ_API netobj_error *netobj_domain_new(netobj_space *space, netobj_domain **domain);
 
 /* A domain that the program's event loop runs: whenever netobj_domain_fd is readable, it calls
- * netobj_domain_run. The loop's thread is the one that last did so, or at first the one that made the domain.
- */
+ * netobj_domain_run. The loop's thread is the one that last did so, or at first the one that made
+ * the domain. */
 NETOBJ_API netobj_error *netobj_domain_new_for_loop(netobj_space *space, netobj_domain **domain);
 
 /* Only to be polled, and valid until netobj_domain_free. -1 unless the domain is for a loop. */

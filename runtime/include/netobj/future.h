@@ -15,8 +15,8 @@ extern "C" {
 NETOBJ_API bool netobj_future_is_ready(const netobj_future *future);
 
 /* These wait for at most `timeout_ms`, or without limit if that is negative, and consume nothing. They skip
- * entries that are NULL. The first gives the position of a future that is ready, or `count` if there is none.
- */
+ * entries that are NULL. The first gives the position of a future that is ready, or `count` if there
+ * is none. */
 NETOBJ_API size_t netobj_future_wait_any(netobj_future *const *futures, size_t count, int64_t timeout_ms);
 NETOBJ_API bool netobj_future_wait_all(netobj_future *const *futures, size_t count, int64_t timeout_ms);
 

@@ -76,8 +76,8 @@ NETOBJ_API netobj_object *netobj_call_target(const netobj_call *call);
  * The text is not a root: the object must be kept alive in some other way. */
 NETOBJ_API netobj_error *netobj_to_text(netobj_object *object, char **text);
 
-/* Like a generated I_import, for an object of any interface. `where` is ADDRESS/NAME or a reference's text.
- */
+/* Like a generated I_import, for an object of any interface. `where` is ADDRESS/NAME or a
+ * reference's text. */
 NETOBJ_API netobj_error *netobj_import(netobj_space *space, const char *where, netobj_object **object);
 
 /* ---- Counters */
