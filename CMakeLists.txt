@@ -32,6 +32,12 @@ if(NETOBJ_SANITIZE)
     add_link_options(-fsanitize=${NETOBJ_SANITIZE})
 endif()
 
+# Only the libraries get this. What else links their objects takes the plain code in them, which is quicker to link.
+if(CMAKE_C_COMPILER_ID STREQUAL GNU AND CMAKE_BUILD_TYPE MATCHES "^Rel" AND NOT NETOBJ_SANITIZE)
+    set(NETOBJ_OPTIMIZES_ACROSS_FILES ON)
+    add_link_options(-fno-lto)
+endif()
+
 # One folder of the architecture, held to stricter warnings than tests and examples are.
 function(netobj_layer name)
     add_library(${name} OBJECT ${ARGN})

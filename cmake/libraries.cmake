@@ -8,22 +8,33 @@ find_library(NETOBJ_GRPC grpc HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
 find_library(NETOBJ_GPR gpr HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
 set(NETOBJ_DEPENDENCIES ${NETOBJ_GRPC} ${NETOBJ_GPR} ${SODIUM_LINK_LIBRARIES} Threads::Threads)
 
-add_library(netobj SHARED ${objects})
-target_link_options(netobj PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/netobj.map)
-set_target_properties(netobj PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
-
-# An archive has no hidden symbols, so its objects are first merged into one, whose hidden symbols become local.
+# An archive has no hidden symbols, so the objects are first merged into one, whose hidden symbols become local.
+# GCC also optimizes across files then, which takes about a sixth off a call through shared memory.
+set(merge ${CMAKE_LINKER} -r)
+if(NETOBJ_OPTIMIZES_ACROSS_FILES)
+    foreach(layer IN LISTS layers)
+        target_compile_options(${layer} PRIVATE -O3 -flto -ffat-lto-objects -fno-plt)
+    endforeach()
+    set(merge ${CMAKE_C_COMPILER} -r -nostdlib -flto=auto -flinker-output=nolto-rel -fPIC)
+endif()
 set(merged ${PROJECT_BINARY_DIR}/netobj.o)
 add_custom_command(OUTPUT ${merged}
-                   COMMAND ${CMAKE_LINKER} -r -o ${merged} ${objects}
+                   COMMAND ${merge} -o ${merged} ${objects}
                    COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${merged}
                    DEPENDS ${layers} ${objects}
                    COMMAND_EXPAND_LISTS VERBATIM)
+add_custom_target(netobj_merged DEPENDS ${merged})
+
+add_library(netobj SHARED ${merged})
+target_link_options(netobj PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/netobj.map)
+set_target_properties(netobj PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINKER_LANGUAGE C)
+
 add_library(netobj_static STATIC ${merged})
 set_target_properties(netobj_static PROPERTIES OUTPUT_NAME netobj EXPORT_NAME static LINKER_LANGUAGE C
                                                ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
 foreach(library netobj netobj_static)
+    add_dependencies(${library} netobj_merged)
     target_link_libraries(${library} PRIVATE ${NETOBJ_DEPENDENCIES})
     target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/base/include>
                                                     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/runtime/include>

@@ -5,7 +5,7 @@
 #include <sched.h>
 
 enum {
-    SPIN_NS = 60000,
+    SPIN_NS = 100000,
     MOST_YIELDS = 3,
     LONGEST_YIELD_NS = 500000, /* after that, a stranger has had the processor */
     STRANGERS_SHARE = 500,     /* of the time, at most one part in so many is lost that way */

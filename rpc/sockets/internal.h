@@ -43,6 +43,8 @@ struct socket_transport {
     /* The rest belongs to the thread that polls. It spins on hot rings, and the others ring their sockets. */
     struct stream *hot[MAX_HOT];
     size_t hot_count, last_cooled;
+    struct stream
+        *favourite; /* the socket that had input last, which it tries to read without asking epoll */
     struct spin spin;
     uint64_t next_epoll_ns, sockets_busy_until_ns;
     struct buffer input; /* what a stream reads into, and may take over */
@@ -92,6 +94,9 @@ static inline struct stream *stream_of(struct watched *watched) {
 bool watch(struct watched *watched, uint32_t events, void (*on_ready)(struct watched *watched));
 void watched_close(struct watched *watched);
 
+/* The same but for the descriptor, which the poll may be reading. */
+void watched_shut(struct watched *watched);
+
 /* Takes over a socket that listens. NULL, with errno set, if it can't be watched. */
 struct listener *listener_add(struct socket_transport *transport, int fd,
                               void (*greet)(struct stream *stream));
@@ -114,9 +119,13 @@ void socket_stream_fail(struct stream *stream, const char *reason);
 /* Like `watch`, but a failure fails the stream. */
 void socket_stream_await(struct stream *stream, uint32_t events, void (*on_ready)(struct watched *watched));
 
-/* These two are for the thread that polls. */
+/* These are for the thread that polls. */
 void socket_stream_open(struct stream *stream);
 void socket_stream_serve(struct stream *stream);
+
+/* The first needs no mutex, and says whether it has read anything. If so the second must come next. */
+bool socket_stream_read_ahead(struct stream *stream);
+void socket_stream_take_input(struct stream *stream);
 
 bool socket_stream_write(struct pipe *pipe, const struct run *run);
 void socket_stream_close(struct pipe *pipe);

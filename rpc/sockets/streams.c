@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define HUNG_UP "the other side closed the connection"
 #define DAMAGED "the other side damaged the shared memory"
@@ -26,6 +27,8 @@ struct stream *socket_stream_new(struct socket_transport *transport, int fd) {
 
 void socket_stream_free(struct stream *stream) {
     list_remove(&stream->node);
+    if (stream->watched.fd >= 0)
+        close(stream->watched.fd);
     rings_free(&stream->rings);
     buffer_free(&stream->partial);
     buffer_free(&stream->unwritten);
@@ -36,7 +39,7 @@ void socket_stream_free(struct stream *stream) {
 void socket_stream_close(struct pipe *pipe) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
     stream->is_closed = true;
-    watched_close(&stream->watched);
+    watched_shut(&stream->watched);
     sockets_make_due(stream);
 }
 
@@ -144,26 +147,25 @@ static void write_on(struct stream *stream) {
     stream->pipe.events->written(&stream->pipe);
 }
 
-/* ---- Reading. These two return how many bytes they read, and set how many they asked for. */
+/* ---- Reading */
 
 /* Of the frame that starts there, as far as it shows yet. */
 static size_t size_to_expect(struct span start) {
     return start.size < FRAME_HEADER_SIZE ? FRAME_HEADER_SIZE : frame_size(start.bytes);
 }
 
-static size_t read_frames(struct stream *stream, size_t *asked) {
-    struct buffer *input = &stream->watched.transport->input;
+static bool clear_input(struct buffer *input) {
     input->size = 0;
-    if (!buffer_reserve(input, *asked = INPUT_SIZE)) {
+    if (!buffer_reserve(input, INPUT_SIZE))
         buffer_free(input);
-        stream->partial.failed = true;
-        return 0;
-    }
-    size_t read = input->size = read_some(stream, input->bytes, INPUT_SIZE);
+    return input->bytes != NULL;
+}
+
+static void take_frames(struct stream *stream, struct buffer *input) {
     struct span rest = buffer_span(input);
     for (size_t size; (size = size_to_expect(rest)) <= rest.size;)
         rest = span_after(rest, size);
-    struct span whole = {input->bytes, read - rest.size};
+    struct span whole = {input->bytes, input->size - rest.size};
     if (!whole.size && size_to_expect(rest) >= INPUT_SIZE / 4) {
         stream->partial = *input;
         *input = (struct buffer){0};
@@ -172,6 +174,19 @@ static size_t read_frames(struct stream *stream, size_t *asked) {
     }
     if (whole.size)
         stream->pipe.events->received(&stream->pipe, whole, input);
+}
+
+/* These two return how many bytes they read, and set how many they asked for. */
+
+static size_t read_frames(struct stream *stream, size_t *asked) {
+    struct buffer *input = &stream->watched.transport->input;
+    *asked = INPUT_SIZE;
+    if (!clear_input(input)) {
+        stream->partial.failed = true;
+        return 0;
+    }
+    size_t read = input->size = read_some(stream, input->bytes, INPUT_SIZE);
+    take_frames(stream, input);
     return read;
 }
 
@@ -195,6 +210,19 @@ static void read_on(struct stream *stream) {
         if (stream->partial.failed)
             socket_stream_fail(stream, strerror(ENOMEM));
     }
+}
+
+/* Epoll will tell of the socket's end. */
+bool socket_stream_read_ahead(struct stream *stream) {
+    struct buffer *input = &stream->watched.transport->input;
+    return clear_input(input) && !read_socket(stream, input->bytes, INPUT_SIZE, &input->size) && input->size;
+}
+
+void socket_stream_take_input(struct stream *stream) {
+    if (is_working(stream))
+        take_frames(stream, &stream->watched.transport->input);
+    if (stream->partial.failed)
+        socket_stream_fail(stream, strerror(ENOMEM));
 }
 
 /* ---- The poll's events */
@@ -223,6 +251,8 @@ static void on_socket(struct watched *watched) {
         uint8_t bells[512];
         end = read_socket(stream, bells, sizeof bells, &(size_t){0});
         sockets_heat(stream);
+    } else {
+        watched->transport->favourite = stream;
     }
     take_turn(stream, true);
     if (end)

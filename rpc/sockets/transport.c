@@ -13,8 +13,8 @@ enum { AWAKE, ASLEEP, INTERRUPTED };
 
 enum {
     MAX_EVENTS = 64,
-    /* A look at epoll takes as long as a message through a ring. So beside hot rings it is rare, unless a
-     * socket has just had something. */
+    /* A look at epoll takes as long as a message through a ring. So beside hot rings or a favourite it is
+     * rare, unless another socket has just had something. */
     EPOLL_INTERVAL_NS = 100000,
     SOCKETS_BUSY_NS = 1000000
 };
@@ -30,14 +30,20 @@ bool watch(struct watched *watched, uint32_t events, void (*on_ready)(struct wat
 }
 
 /* A forked child may have a copy of the descriptor, so closing it is not enough. */
-void watched_close(struct watched *watched) {
+void watched_shut(struct watched *watched) {
     if (watched->events)
         epoll_ctl(watched->transport->epoll, EPOLL_CTL_DEL, watched->fd, NULL);
-    if (watched->fd >= 0) {
+    if (watched->fd >= 0)
         shutdown(watched->fd, SHUT_RDWR);
+    watched->events = 0;
+    watched->on_ready = NULL;
+}
+
+void watched_close(struct watched *watched) {
+    watched_shut(watched);
+    if (watched->fd >= 0)
         close(watched->fd);
-    }
-    *watched = (struct watched){watched->transport, -1, NULL, 0};
+    watched->fd = -1;
 }
 
 /* ---- Listening and dialling */
@@ -160,6 +166,8 @@ void sockets_heat(struct stream *stream) {
 static void free_closed(struct socket_transport *transport) {
     if (list_is_empty(&transport->closed))
         return;
+    if (transport->favourite && transport->favourite->is_closed)
+        transport->favourite = NULL;
     for (size_t i = transport->hot_count; i > 0; i--)
         if (transport->hot[i - 1]->is_closed)
             cool(transport, i - 1);
@@ -167,25 +175,37 @@ static void free_closed(struct socket_transport *transport) {
         socket_stream_free(stream);
 }
 
-/* ---- Polling. The first two run without the mutex. */
+/* ---- Polling. Looking and sleeping are done without the mutex. */
 
 struct findings {
     struct socket_transport *transport;
+    bool has_read_ahead;
     int count;
     struct epoll_event events[MAX_EVENTS];
 };
 
+static void note_busy(const struct findings *found, uint64_t now_ns) {
+    struct socket_transport *transport = found->transport;
+    const struct watched *expected = transport->favourite ? &transport->favourite->watched : NULL;
+    for (int i = 0; i < found->count; i++)
+        if (found->events[i].data.ptr && found->events[i].data.ptr != expected)
+            transport->sockets_busy_until_ns = now_ns + SOCKETS_BUSY_NS;
+}
+
 static bool look(void *context, uint64_t now_ns) {
     struct findings *found = context;
     struct socket_transport *transport = found->transport;
-    bool is_urgent = !transport->hot_count || now_ns < transport->sockets_busy_until_ns;
+    struct stream *favourite = transport->favourite;
+    bool is_urgent = (!transport->hot_count && !favourite) || now_ns < transport->sockets_busy_until_ns;
     if (is_urgent || now_ns >= transport->next_epoll_ns) {
         transport->next_epoll_ns = now_ns + EPOLL_INTERVAL_NS;
         found->count = epoll_wait(transport->epoll, found->events, MAX_EVENTS, 0);
         if (found->count > 0) {
-            transport->sockets_busy_until_ns = now_ns + SOCKETS_BUSY_NS;
+            note_busy(found, now_ns);
             return true;
         }
+    } else if (favourite && (found->has_read_ahead = socket_stream_read_ahead(favourite))) {
+        return true;
     }
     for (size_t i = 0; i < transport->hot_count; i++)
         if (rings_have_input(&transport->hot[i]->rings))
@@ -225,14 +245,20 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
     struct socket_transport *transport = sockets_of(base);
     struct findings found;
     found.transport = transport;
+    found.has_read_ahead = false;
     found.count = 0;
     free_closed(transport);
+    if (transport->hot_count ||
+        (transport->favourite && (transport->favourite->partial.size || transport->favourite->owes_written)))
+        transport->favourite = NULL;
     pthread_mutex_unlock(base->user.lock);
     if (!spin_until(&transport->spin, look, &found))
         sleep_until(&found, deadline_ms);
     if (atomic_load(&transport->state) != AWAKE)
         atomic_store(&transport->state, AWAKE);
     pthread_mutex_lock(base->user.lock);
+    if (found.has_read_ahead)
+        socket_stream_take_input(transport->favourite);
     for (int i = 0; i < found.count; i++) {
         struct watched *watched = found.events[i].data.ptr;
         if (watched && watched->on_ready)
