@@ -121,6 +121,8 @@ bool peer_check_epochs(struct gc *gc, struct gc_peer *peer, uint64_t from_epoch,
         peer->heard_at = peer->needed_at = gc->now;
         channel_ping(gc, peer);
     }
+    if (!to_epoch) /* it has yet to hear from us, but it is not silent */
+        peer->heard_at = gc->now;
     if (to_epoch != peer->epoch)
         channel_answer(gc, peer, AT_ONCE);
     return to_epoch == peer->epoch;

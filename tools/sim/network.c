@@ -156,7 +156,7 @@ static void deliver_packet(struct world *world, int to, int from, const gc_Packe
     if (!peer)
         return;
     if (packet->from_epoch > back->epoch_seen ||
-        (packet->from_epoch == back->epoch_seen && packet->to_epoch == peer->epoch))
+        (packet->from_epoch == back->epoch_seen && (!packet->to_epoch || packet->to_epoch == peer->epoch)))
         back->heard_at = space_awake_ms(space);
     if (packet->from_epoch > back->epoch_seen)
         back->epoch_seen = packet->from_epoch;
