@@ -204,8 +204,9 @@ struct agent *agent_start(const char *options) {
 /* Its exit status. One that does not exit in time is killed. */
 static int reap(struct agent *agent) {
     int status = 0;
+    /* In this order. Once it is exiting, SIGCONT could cancel the stop that LeakSanitizer waits for. */
+    agent_resume(agent);
     close(agent->socket);
-    kill(agent->pid, SIGCONT);
     for (long long until = now_ms() + PATIENCE_MS; waitpid(agent->pid, &status, WNOHANG) == 0; pause_ms(2))
         if (now_ms() > until)
             kill(agent->pid, SIGKILL);
@@ -277,11 +278,21 @@ t_Mirror *mirror_of(netobj_space *space, const struct agent *agent) {
 }
 
 /* An agent that a sanitizer faults exits with an error, and so fails the test. */
+static bool ends_badly(struct agent *agent) {
+    int status = reap(agent);
+    if (WIFSIGNALED(status))
+        print_error("agent %td was ended by signal %d%s\n", agent - agents, WTERMSIG(status),
+                    WTERMSIG(status) == SIGKILL ? ", as is one that does not exit in time" : "");
+    else if (status)
+        print_error("agent %td exited with status %d\n", agent - agents, WEXITSTATUS(status));
+    return status != 0;
+}
+
 static int clean_up(void) {
     int failures = 0;
     gate_set(true);
     for (; agent_count; agent_count--)
-        failures += agents[agent_count - 1].pid && reap(&agents[agent_count - 1]) != 0;
+        failures += agents[agent_count - 1].pid && ends_badly(&agents[agent_count - 1]);
     while (space_count)
         netobj_close(spaces[--space_count]);
     while (owned_count)
