@@ -19,6 +19,13 @@ uint64_t monotonic_ms(void) {
     return monotonic_ns() / 1000000;
 }
 
+int timeout_until(uint64_t deadline_ms) {
+    if (deadline_ms == UINT64_MAX)
+        return -1;
+    uint64_t now = monotonic_ms(), left = deadline_ms > now ? deadline_ms - now : 0;
+    return left < INT32_MAX ? (int)left : INT32_MAX;
+}
+
 void signals_block(sigset_t *previous) {
     static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGSYS, SIGPROF};
     sigset_t blocked;

@@ -10,6 +10,9 @@
 uint64_t monotonic_ms(void);
 uint64_t monotonic_ns(void);
 
+/* The milliseconds left, as poll takes them: -1 for a deadline of UINT64_MAX. */
+int timeout_until(uint64_t deadline_ms);
+
 /* Blocks the signals that are meant for the program, until the caller restores `previous`. Threads started
  * meanwhile inherit that, so a handler of the program's never runs on one of ours. */
 void signals_block(sigset_t *previous);

@@ -43,10 +43,7 @@ static void flush_within(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
         return;
     peer->channel.flush_at = gc->now + delay;
     peer_make_busy(gc, peer);
-    if (gc->host->wake_to_flush)
-        gc->host->wake_to_flush(gc, peer, delay);
-    else
-        gc->host->wake(gc);
+    gc->host->wake_to_flush(gc, peer, delay);
 }
 
 void channel_break(struct gc *gc, struct gc_peer *peer) {

@@ -155,6 +155,7 @@ struct gc_host {
     void (*send)(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet);
     void (*wake)(struct gc *gc);           /* call gc_run soon */
     void (*wake_finalizer)(struct gc *gc); /* gc_next_to_finalize has something */
+    void (*wake_to_flush)(struct gc *gc, struct gc_peer *peer, gc_ms delay); /* only a packet is due then */
     void (*arrived)(struct gc *gc, struct gc_arrival *arrival);
     struct gc_object *(*new_surrogate)(struct gc *gc, void *hint); /* zeroed; NULL if memory ran out */
     void (*free_object)(struct gc *gc, struct gc_object *object);
@@ -165,9 +166,6 @@ struct gc_host {
     void (*lost)(struct gc *gc, struct gc_object *object);     /* its `loss` has been set */
     void (*deserted)(struct gc *gc, struct gc_object *object); /* its last client has left */
     void (*evicted)(struct gc *gc, struct gc_peer *peer); /* it has left, or was silent for another lease */
-
-    /* If it is not NULL, this stands in for `wake` where only a packet to the peer is due, in `delay`. */
-    void (*wake_to_flush)(struct gc *gc, struct gc_peer *peer, gc_ms delay);
 };
 
 struct gc_counts {

@@ -13,6 +13,9 @@
 
 struct pipe;
 
+/* The usual reason for `closed`. */
+#define HUNG_UP "the other side closed the connection"
+
 struct pipe_events {
     void (*opened)(struct pipe *pipe); /* the other end is there, and what the pipe says of it is set */
     /* If `home` is not NULL, the frames lie in it and the user may take it over. */

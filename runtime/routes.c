@@ -220,7 +220,7 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
         return;
     }
     if (route->address && !route->expected && approach_takes_detour(route, id, addresses)) {
-        route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "the other side closed the connection"});
+        route_close(route, &(struct fault){NETOBJ_UNREACHABLE, HUNG_UP});
         return;
     }
     struct peer *peer = peer_find_or_add(space, id, addresses);

@@ -1,4 +1,4 @@
-/* The transport on gRPC core.  No file outside this folder sees gRPC.
+/* The transport on gRPC core. No file outside this folder sees gRPC.
  *
  *   transport.c  polling, listening, and stopping
  *   streams.c    pipes between spaces

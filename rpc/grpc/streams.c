@@ -37,7 +37,7 @@ void stream_close(struct pipe *pipe) {
 }
 
 static void report_closed(struct stream *stream) {
-    char reason[200] = "the other side closed the connection";
+    char reason[200] = HUNG_UP;
     if (stream->channel && stream->status != GRPC_STATUS_OK && stream->status != GRPC_STATUS_CANCELLED) {
         char *text = grpc_slice_to_c_string(stream->status_text);
         const char *cause = strrchr(text, ':'); /* gRPC puts the system's own words last */

@@ -163,13 +163,10 @@ static void complete(struct grpc_transport *transport, grpc_event event) {
 }
 
 static grpc_event next_event(struct grpc_transport *transport, uint64_t deadline_ms) {
+    int timeout_ms = timeout_until(deadline_ms);
     gpr_timespec deadline = never();
-    if (deadline_ms != UINT64_MAX) {
-        uint64_t now = monotonic_ms(), left = deadline_ms > now ? deadline_ms - now : 0;
-        deadline =
-            gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC),
-                         gpr_time_from_millis(left < INT32_MAX ? (int64_t)left : INT32_MAX, GPR_TIMESPAN));
-    }
+    if (timeout_ms >= 0)
+        deadline = gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC), gpr_time_from_millis(timeout_ms, GPR_TIMESPAN));
     return grpc_completion_queue_next(transport->queue, deadline, NULL);
 }
 

@@ -43,8 +43,7 @@ struct socket_transport {
     /* The rest belongs to the thread that polls. It spins on hot rings, and the others ring their sockets. */
     struct stream *hot[MAX_HOT];
     size_t hot_count, last_cooled;
-    struct stream
-        *favourite; /* the socket that had input last, which it tries to read without asking epoll */
+    struct stream *favourite; /* the socket that had input last: it is read without asking epoll */
     struct spin spin;
     uint64_t next_epoll_ns, sockets_busy_until_ns;
     struct buffer input; /* what a stream reads into, and may take over */

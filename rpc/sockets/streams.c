@@ -8,7 +8,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#define HUNG_UP "the other side closed the connection"
 #define DAMAGED "the other side damaged the shared memory"
 
 /* Others get a turn after this much. It is enough to empty a ring whose writer has gone. */

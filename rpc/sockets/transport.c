@@ -213,13 +213,6 @@ static bool look(void *context, uint64_t now_ns) {
     return atomic_load(&transport->state) == INTERRUPTED;
 }
 
-static int time_until(uint64_t deadline_ms) {
-    if (deadline_ms == UINT64_MAX)
-        return -1;
-    uint64_t now = monotonic_ms(), left = deadline_ms > now ? deadline_ms - now : 0;
-    return left < INT32_MAX ? (int)left : INT32_MAX;
-}
-
 static void sleep_until(struct findings *found, uint64_t deadline_ms) {
     struct socket_transport *transport = found->transport;
     for (size_t i = transport->hot_count; i > 0; i--)
@@ -228,7 +221,7 @@ static void sleep_until(struct findings *found, uint64_t deadline_ms) {
     bool may_sleep =
         !transport->hot_count && atomic_compare_exchange_strong(&transport->state, &(int){AWAKE}, ASLEEP);
     found->count =
-        epoll_wait(transport->epoll, found->events, MAX_EVENTS, may_sleep ? time_until(deadline_ms) : 0);
+        epoll_wait(transport->epoll, found->events, MAX_EVENTS, may_sleep ? timeout_until(deadline_ms) : 0);
 }
 
 static void serve_due(struct socket_transport *transport) {

@@ -89,7 +89,7 @@ static void open_after(struct stream *stream, enum word word) {
     if (word == ON_THE_SOCKET || (word == WITH_RINGS && stream->rings.memory))
         socket_stream_open(stream);
     else
-        socket_stream_fail(stream, word == NO_WORD        ? "the other side closed the connection"
+        socket_stream_fail(stream, word == NO_WORD        ? HUNG_UP
                                    : word == USER_REFUSED ? "it refuses our user: see its option `users`"
                                                           : "it is not a netobj space");
 }

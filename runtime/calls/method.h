@@ -69,7 +69,7 @@ bool arguments_take(struct arguments *arguments, const netobj_operation *operati
                     bool copies_all);
 
 /* Points the `in` parameters that are sequences of bytes into the encoded values, which must outlast them. It
- * leaves any that is wrong to the decoder.  */
+ * leaves any that is wrong to the decoder. */
 void arguments_lend(struct arguments *arguments, struct span values);
 
 /* A struct type over `storage`, whose members are the parameters that go in the given direction and are not

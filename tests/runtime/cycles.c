@@ -23,14 +23,7 @@ TEST(a_ring_through_many_spaces_stays_until_its_last_root_goes) {
     struct agent *ring[8];
     for (size_t i = 0; i < 8; i++)
         ring[i] = agent_start(TRACING);
-    make_ring(ring, 8);
-    for (size_t i = 1; i < 8; i++)
-        release_and_trace(ring[i], "x");
-    for (size_t i = 0; i < 8; i++)
-        assert_true(is_at(ring[i], 1, 1));
-    order(ring[0], "release x");
-    for (size_t i = 0; i < 8; i++)
-        EVENTUALLY(is_at(ring[i], 0, 0) && events(ring[i], "finalized:x") == 1);
+    assert_ring_stays_until_its_last_root_goes(ring, 8);
 }
 
 /* Section 3.1 of Rodrigues and Jones. The garbage cycle is yA, yB, yD, xC. Mark-red goes on from yD to xD,

@@ -1,14 +1,6 @@
 /* Where options come from, and which are refused. */
 #include "harness.h"
 
-static netobj_error *try_options(const char *defaults) {
-    netobj_space *space;
-    netobj_error *error = netobj_open(NULL, NULL, defaults, &space);
-    assert_true(!error != !space);
-    netobj_close(space);
-    return error;
-}
-
 static int forget_variable(void) {
     return unsetenv("NETOBJ_LISTEN");
 }

@@ -7,9 +7,8 @@
 
 TEST(two_spaces_cannot_share_an_address) {
     char options[256];
-    netobj_space *space;
     snprintf(options, sizeof options, "listen=%s,%s", any_address(), agent_start(LISTEN)->address);
-    assert_error(netobj_open(NULL, NULL, options, &space), NETOBJ_FAILED, "Address already in use");
+    assert_error(try_options(options), NETOBJ_FAILED, "Address already in use");
 }
 
 TEST(a_reference_is_dialled_at_the_first_of_its_addresses_that_works) {

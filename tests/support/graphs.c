@@ -20,3 +20,14 @@ void release_and_trace(struct agent *agent, const char *name) {
     order(agent, "release %s bait", name);
     EVENTUALLY(events(agent, "finalized:bait") == gone + 1);
 }
+
+void assert_ring_stays_until_its_last_root_goes(struct agent **ring, size_t size) {
+    make_ring(ring, size);
+    for (size_t i = 1; i < size; i++)
+        release_and_trace(ring[i], "x");
+    for (size_t i = 0; i < size; i++)
+        assert_true(is_at(ring[i], 1, 1));
+    order(ring[0], "release x");
+    for (size_t i = 0; i < size; i++)
+        EVENTUALLY(is_at(ring[i], 0, 0) && events(ring[i], "finalized:x") == 1);
+}

@@ -13,4 +13,7 @@ void make_ring(struct agent **agents, size_t size);
 /* Releases a root, and waits for the trace that this sets off. */
 void release_and_trace(struct agent *agent, const char *name);
 
+/* Makes a ring of agents that trace and hold nothing yet, and releases its roots one by one. */
+void assert_ring_stays_until_its_last_root_goes(struct agent **ring, size_t size);
+
 #endif

@@ -241,6 +241,14 @@ netobj_space *space_start(const char *options) {
     return spaces[space_count++];
 }
 
+netobj_error *try_options(const char *defaults) {
+    netobj_space *space;
+    netobj_error *error = netobj_open(NULL, NULL, defaults, &space);
+    assert_true(!error != !space);
+    netobj_close(space);
+    return error;
+}
+
 void *own(netobj_object *object) {
     assert_in_range(owned_count, 0, MAX_OWNED - 1);
     after_test(clean_up);

@@ -65,6 +65,9 @@ void agent_resume(struct agent *agent);
 /* Ends its input, and requires a clean exit. */
 void agent_stop(struct agent *agent);
 
+/* Opens a space and closes it again. */
+netobj_error *try_options(const char *defaults);
+
 /* A space of the test's own process. It and the handles that were passed to `own` last until the
  * test ends. */
 netobj_space *space_start(const char *options);

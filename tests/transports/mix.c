@@ -106,14 +106,7 @@ TEST(a_reference_is_handed_on_across_transports) {
 TEST(a_cycle_across_transports_stays_until_its_last_root_goes) {
     struct agent *ring[3];
     start_one_on_each(ring);
-    make_ring(ring, 3);
-    release_and_trace(ring[1], "x");
-    release_and_trace(ring[2], "x");
-    for (size_t i = 0; i < 3; i++)
-        assert_true(is_at(ring[i], 1, 1));
-    order(ring[0], "release x");
-    for (size_t i = 0; i < 3; i++)
-        EVENTUALLY(is_at(ring[i], 0, 0) && events(ring[i], "finalized:x") == 1);
+    assert_ring_stays_until_its_last_root_goes(ring, 3);
 }
 
 TEST(a_call_may_come_on_one_transport_and_call_out_on_another) {

@@ -21,6 +21,7 @@ static int leave_folder(void) {
     return chdir("/") || nftw(folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }
 
+/* Not in TMPDIR, which may be closed to other users or too deep for a socket. */
 static void enter_folder(void) {
     strcpy(folder, "/tmp/netobj-XXXXXX");
     assert_non_null(mkdtemp(folder));
@@ -30,13 +31,6 @@ static void enter_folder(void) {
 
 static bool exists(const char *path) {
     return faccessat(AT_FDCWD, path, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
-}
-
-static netobj_error *try_options(const char *options) {
-    netobj_space *space;
-    netobj_error *error = netobj_open(NULL, NULL, options, &space);
-    netobj_close(space);
-    return error;
 }
 
 static void assert_serves(struct agent *client, const struct agent *owner) {
