@@ -214,8 +214,6 @@ static void *destroy_when_idle(void *argument) {
     return NULL;
 }
 
-/* One that is still busy ends at no set time, maybe as the process exits. That must not find gRPC half shut
- * down, so such a transport leaves it running. */
 static void stop(struct transport *base) {
     struct grpc_transport *transport = transport_of(base);
     transport->stopping = true;
@@ -228,21 +226,22 @@ static void stop(struct transport *base) {
     }
     drain(transport, &transport->batches, monotonic_ms() + STOP_MS);
     pthread_t thread;
-    if (!transport->batches) {
+    if (!transport->batches)
         destroy_when_idle(transport);
-        grpc_shutdown_blocking();
-    } else if (thread_start(&thread, "netobj-grpc", destroy_when_idle, transport)) {
+    else if (thread_start(&thread, "netobj-grpc", destroy_when_idle, transport))
         pthread_detach(thread);
-    }
 }
 
+/* gRPC is never shut down. It would put that off until its last channel had gone, which we can't wait for,
+ * and then do it on a thread of its own, maybe as the process exits. */
 struct transport *grpc_transport_start(const struct transport_user *user, struct fault *fault) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
     struct grpc_transport *transport = malloc(sizeof *transport);
     if (!transport) {
         fault_no_memory(fault);
         return NULL;
     }
-    grpc_init();
+    pthread_once(&once, grpc_init);
     *transport = (struct grpc_transport){
         .base = {listen_on, stream_dial, stream_write, stream_close, poll_once, interrupt, stop, *user},
         .queue = grpc_completion_queue_create_for_next(NULL),

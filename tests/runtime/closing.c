@@ -1,6 +1,7 @@
 /* Closing a space: what it finalizes and in which order, and what it does not wait for. */
 #include "harness.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <unistd.h>
 
@@ -91,6 +92,15 @@ TEST(a_closed_space_leaves_no_threads_or_descriptors) {
             descriptors = descriptors_of(getpid()); /* gRPC keeps a few for good */
     }
     EVENTUALLY(threads_of(getpid()) == 0 && descriptors_of(getpid()) <= descriptors);
+}
+
+/* Shutting it down can end on a thread of its own, while the process exits. */
+TEST(closing_the_last_space_leaves_grpc_running) {
+    int (*is_running)(void);
+    *(void **)&is_running = dlsym(RTLD_DEFAULT, "grpc_is_initialized");
+    assert_non_null(is_running);
+    assert_ok(try_options("listen=grpc://127.0.0.1:0"));
+    assert_true(is_running());
 }
 
 /* Each finalizer calls the next in the chain, which answers only if it has not been finalized yet. */
