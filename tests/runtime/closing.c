@@ -95,12 +95,12 @@ TEST(a_closed_space_leaves_no_threads_or_descriptors) {
 }
 
 /* Shutting it down can end on a thread of its own, while the process exits. */
-TEST(closing_the_last_space_leaves_grpc_running) {
+TEST(closing_the_last_space_leaves_grpc_running_if_it_was_used) {
     int (*is_running)(void);
     *(void **)&is_running = dlsym(RTLD_DEFAULT, "grpc_is_initialized");
     assert_non_null(is_running);
-    assert_ok(try_options("listen=grpc://127.0.0.1:0"));
-    assert_true(is_running());
+    assert_ok(try_options(on_transport(LISTEN)));
+    assert_int_equal(is_running(), transport_is("grpc"));
 }
 
 /* Each finalizer calls the next in the chain, which answers only if it has not been finalized yet. */
