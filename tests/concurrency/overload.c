@@ -76,6 +76,7 @@ TEST_IN_BOTH_PLACES(a_fast_oneway_sender_is_slowed_and_loses_nothing, "workers=1
     pthread_t thread;
     assert_ok(t_Node_make(place.door, "dropped", &dropped, NULL));
     assert_ok(t_Node_wait_for_gate_later(place.door, NULL));
+    EVENTUALLY(events_at(place, "waiting")); /* until then it counts among the ten */
     assert_int_equal(pthread_create(&thread, NULL, pour, &flood), 0);
     EVENTUALLY(flood.sent >= 10);
     netobj_release(dropped);

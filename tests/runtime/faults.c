@@ -281,8 +281,10 @@ TEST(closing_while_reconnecting_still_says_goodbye) {
     introduce(client, "owner", owner);
     order(client, "make owner thing");
     EVENTUALLY(is_at(owner, 1, 0));
+    agent_pause(client); /* or one hello could slip through, and its proof overtake the other */
     proxy_cut(false);
     proxy_filter(stall_the_handshake);
+    agent_resume(client);
     EVENTUALLY(proxy_connection_count() > 1);
     agent_send(client, "close");
     pause_ms(100);
