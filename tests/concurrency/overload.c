@@ -223,10 +223,9 @@ TEST(closing_first_delivers_the_calls_that_were_started_and_dropped) {
 }
 
 TEST(bad_limits_are_refused) {
-    netobj_space *space;
-    assert_error(netobj_open(NULL, NULL, "workers=0", &space), NETOBJ_INVALID, "from 1 to");
-    assert_error(netobj_open(NULL, NULL, "calls=-1", &space), NETOBJ_INVALID, "from 1 to");
-    assert_error(netobj_open(NULL, NULL, "calls=99999999999999999999", &space), NETOBJ_INVALID, "from 1 to");
-    assert_error(netobj_open(NULL, NULL, "grace=s", &space), NETOBJ_INVALID, "not a time");
+    assert_error(try_options("workers=0"), NETOBJ_INVALID, "from 1 to");
+    assert_error(try_options("calls=-1"), NETOBJ_INVALID, "from 1 to");
+    assert_error(try_options("calls=99999999999999999999"), NETOBJ_INVALID, "from 1 to");
+    assert_error(try_options("grace=s"), NETOBJ_INVALID, "not a time");
     space_start("grace=0s");
 }
