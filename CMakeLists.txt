@@ -55,6 +55,7 @@ find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(GRPC REQUIRED grpc)
 pkg_check_modules(SODIUM REQUIRED libsodium)
+pkg_check_modules(TLS REQUIRED libssl>=3 libcrypto>=3)
 
 add_subdirectory(gc)
 add_subdirectory(rpc)

@@ -1,5 +1,7 @@
 #include "base/fault.h"
 
+#include "base/utf8.h"
+
 #include <stdio.h>
 #include <string.h>
 
@@ -8,6 +10,7 @@ bool fault_set(struct fault *fault, netobj_code code, const char *format, ...) {
     va_start(arguments, format);
     vsnprintf(fault->text, sizeof fault->text, format, arguments);
     va_end(arguments);
+    text_make_printable(fault->text);
     fault->code = code;
     return false;
 }
@@ -24,8 +27,24 @@ bool fault_within(struct fault *fault, const char *place) {
     return false;
 }
 
+/* The length of the character that starts the text, or 0 if that is none, or steers what shows it: the two
+ * sets of controls, the separators of lines, and the marks that turn the direction of writing. */
+static size_t printable_length(const char *text) {
+    uint32_t code = 0;
+    size_t length = utf8_read(text, &code);
+    bool steers = code < ' ' || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
+                  (code >= 0x2066 && code <= 0x2069);
+    return steers ? 0 : length;
+}
+
+bool text_is_printable(const char *text) {
+    for (size_t length; *text && (length = printable_length(text));)
+        text += length;
+    return !*text;
+}
+
 void text_make_printable(char *text) {
-    for (; *text; text++)
-        if ((unsigned char)*text < ' ' || *text == 0x7f)
+    for (size_t length; *text; text += length ? length : 1)
+        if (!(length = printable_length(text)))
             *text = '?';
 }

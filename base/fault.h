@@ -8,7 +8,7 @@
 
 struct fault {
     netobj_code code;
-    char text[320];
+    char text[480];
 };
 
 /* All of these return false, so that a failing function can end with `return fault_set(...)`. */
@@ -22,7 +22,9 @@ static inline bool fault_no_memory(struct fault *fault) {
 /* Says where the fault happened: "`place`: text". Left out if the text has no room for it. */
 bool fault_within(struct fault *fault, const char *place);
 
-/* Replaces control characters, so that text from a peer cannot steer a terminal. */
+/* Replaces control characters and whatever is not UTF-8, so that text from a peer cannot steer a terminal or
+ * forge a line of a log. fault_set does this. */
 void text_make_printable(char *text);
+bool text_is_printable(const char *text);
 
 #endif

@@ -6,7 +6,7 @@ list(TRANSFORM layers REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objec
 # Debian's grpc.pc lists all of gRPC's own dependencies. These two are the ones that we call.
 find_library(NETOBJ_GRPC grpc HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
 find_library(NETOBJ_GPR gpr HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
-set(NETOBJ_DEPENDENCIES ${NETOBJ_GRPC} ${NETOBJ_GPR} ${SODIUM_LINK_LIBRARIES} Threads::Threads)
+set(NETOBJ_DEPENDENCIES ${NETOBJ_GRPC} ${NETOBJ_GPR} ${SODIUM_LINK_LIBRARIES} ${TLS_LINK_LIBRARIES} Threads::Threads)
 
 # An archive has no hidden symbols, so the objects are first merged into one, whose hidden symbols become local.
 # GCC also optimizes across files then, which takes about a sixth off a call through shared memory.

@@ -64,7 +64,10 @@ static void take_answer(struct gc *gc, struct gc_arrival *arrival, size_t i, gc_
     } else if (answer == gc_Answer_LATER) {
         ask_later(gc, arrival, i);
     } else {
-        fail(arrival, i, answer == gc_Answer_DOUBTED ? GC_DOUBTED : GC_REFUSED);
+        fail(arrival, i,
+             answer == gc_Answer_DOUBTED    ? GC_DOUBTED
+             : answer == gc_Answer_TOO_MANY ? GC_TOO_MANY
+                                            : GC_REFUSED);
     }
 }
 
@@ -100,11 +103,9 @@ static void ask_open_slots(struct gc *gc, struct gc_arrival *arrival) {
 static void find_object(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_slot *slot = &arrival->slots[i];
     struct gc_object *object =
-        slot->owner ? listing_surrogate(gc, slot) : table_get(&gc->objects, slot->index);
+        slot->owner ? listing_surrogate(gc, slot) : table_find(&gc->objects, slot->index, slot->tag);
     if (!object) {
         fail(arrival, i, slot->owner ? GC_NO_MEMORY : GC_REFUSED);
-    } else if (!same_tag(object->tag, slot->tag)) {
-        fail(arrival, i, GC_REFUSED);
     } else {
         slot->object = object;
         gc_hold(object);

@@ -23,6 +23,13 @@ static size_t weight_of(const gc_Message *message) {
     return 1 + (message->kind == gc_Kind_TRACING ? message->tracing.objects.count : 0);
 }
 
+/* A peer can call for any number of these. The rest are bounded by what this space does. */
+static bool is_answer(const gc_Message *message) {
+    return message->kind == gc_Kind_DIRTY_ACK || message->kind == gc_Kind_RECEIVED ||
+           (message->kind == gc_Kind_GONE && !message->gone.revoked) ||
+           (message->kind == gc_Kind_TRACING && message->tracing.step == gc_Step_ABANDON);
+}
+
 void channel_init(struct gc_channel *channel) {
     *channel = (struct gc_channel){.flush_at = GC_NEVER, .resend_at = GC_NEVER};
 }
@@ -36,6 +43,10 @@ void channel_free(struct gc_channel *channel) {
 
 bool channel_is_drained(const struct gc_channel *channel) {
     return channel->acknowledged == channel->outbox.count;
+}
+
+bool gc_peer_is_behind(const struct gc *gc, const struct gc_peer *peer) {
+    return peer->channel.outbox.count - peer->channel.acknowledged > gc->max_backlog;
 }
 
 static void flush_within(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
@@ -55,11 +66,13 @@ void channel_post(struct gc *gc, struct gc_peer *peer, gc_Message message, enum 
     struct gc_channel *channel = &peer->channel;
     if (peer->left) {
         free_message(&message);
-    } else if (channel->broken || !ARRAY_PUSH(&channel->outbox, message)) {
+    } else if (channel->broken || channel->answers > gc->max_backlog ||
+               !ARRAY_PUSH(&channel->outbox, message)) {
         free_message(&message);
         channel_break(gc, peer);
     } else {
         gc->counts.messages++;
+        channel->answers += is_answer(&message);
         flush_within(gc, peer, urgency == AT_ONCE ? 0 : BATCH_DELAY_MS);
     }
 }
@@ -160,8 +173,11 @@ static void take_acknowledgement(struct gc *gc, struct gc_peer *peer, uint64_t n
     struct gc_channel *channel = &peer->channel;
     if (number <= channel->dropped + channel->acknowledged || number > channel->dropped + channel->ever_sent)
         return;
-    while (channel->dropped + channel->acknowledged < number)
-        free_message(&channel->outbox.items[channel->acknowledged++]);
+    while (channel->dropped + channel->acknowledged < number) {
+        gc_Message *message = &channel->outbox.items[channel->acknowledged++];
+        channel->answers -= is_answer(message);
+        free_message(message);
+    }
     if (channel->sent < channel->acknowledged)
         channel->sent = channel->acknowledged;
     compact(channel);

@@ -4,12 +4,25 @@
 
 #include <stdlib.h>
 
+enum { SPARE_PINS = 1 << 20 };
+
 struct departure {
     struct list node; /* in the receiver's list, by rising ticket */
     uint64_t ticket, route;
     size_t count;
     struct gc_object *pins[];
 };
+
+/* Sending again what it holds already costs only pins, which an honest receiver soon acknowledges. */
+bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_object *const *objects,
+                 size_t count) {
+    size_t kept = receiver->listed.count + receiver->pins, added = 0;
+    if (kept + count <= gc->max_held)
+        return true;
+    for (size_t i = 0; i < count; i++)
+        added += objects[i]->owner != receiver && !set_find(&objects[i]->client_set, receiver);
+    return added ? kept + added <= gc->max_held : receiver->pins <= gc->max_held + SPARE_PINS;
+}
 
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
                size_t count, gc_Ticket *ticket) {
@@ -22,16 +35,18 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
         gc_retain(gc, objects[i]);
     }
     gc->counts.pins += count;
+    receiver->pins += count;
     list_append(&receiver->departures, &departure->node);
     *ticket = (gc_Ticket){receiver->epoch, receiver->their_epoch, departure->ticket};
     return true;
 }
 
-static void unpin(struct gc *gc, struct departure *departure) {
+static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *departure) {
     list_remove(&departure->node);
     for (size_t i = 0; i < departure->count; i++)
         gc_release(gc, departure->pins[i]);
     gc->counts.pins -= departure->count;
+    receiver->pins -= departure->count;
     free(departure);
 }
 
@@ -40,14 +55,14 @@ void departures_on_received(struct gc *gc, struct gc_peer *receiver, uint64_t ti
         if (departure->ticket > ticket)
             return;
         if (departure->ticket == ticket)
-            unpin(gc, departure);
+            unpin(gc, receiver, departure);
     }
 }
 
 void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
     LIST_EACH (struct departure, departure, &receiver->departures, node)
         if (departure->ticket <= receiver->last_stale_ticket)
-            unpin(gc, departure);
+            unpin(gc, receiver, departure);
 }
 
 bool gc_is_pinned(struct gc *gc, const struct gc_object *object) {
@@ -56,6 +71,13 @@ bool gc_is_pinned(struct gc *gc, const struct gc_object *object) {
             for (size_t i = 0; i < departure->count; i++)
                 if (departure->pins[i] == object)
                     return true;
+    return false;
+}
+
+bool gc_route_has_pins(const struct gc_peer *receiver, uint64_t route) {
+    LIST_EACH (struct departure, departure, &receiver->departures, node)
+        if (departure->route == route)
+            return true;
     return false;
 }
 

@@ -2,7 +2,13 @@
 #include "gc/internal.h"
 
 void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lease_ms, gc_ms now) {
-    *gc = (struct gc){.host = host, .id = id, .lease_ms = lease_ms, .host_now = now, .next_beat = GC_NEVER};
+    *gc = (struct gc){.host = host,
+                      .id = id,
+                      .lease_ms = lease_ms,
+                      .max_held = SIZE_MAX / 4,
+                      .max_backlog = SIZE_MAX,
+                      .host_now = now,
+                      .next_beat = GC_NEVER};
     list_init(&gc->to_finalize);
     list_init(&gc->to_unlink);
     list_init(&gc->peers);
@@ -52,9 +58,9 @@ static void deliver(struct gc *gc, struct gc_peer *peer, const gc_Message *messa
         if (message->dirty_ack.number)
             arrivals_on_dirty_ack(gc, peer, &message->dirty_ack);
         else
-            listing_renew_later(gc, peer, message->dirty_ack.index);
+            listing_renew_later(gc, peer, &message->dirty_ack);
         break;
-    case gc_Kind_CLEAN: listing_on_clean(gc, peer, message->index); break;
+    case gc_Kind_CLEAN: listing_on_clean(gc, peer, &message->clean); break;
     case gc_Kind_GONE: listing_on_gone(gc, peer, &message->gone); break;
     case gc_Kind_RECEIVED: departures_on_received(gc, peer, message->ticket); break;
     case gc_Kind_WITHDRAW: arrivals_on_withdraw(gc, peer, message->ticket); break;

@@ -62,6 +62,7 @@ struct gc_vector {
 struct gc_table {
     struct gc_vector buckets;
     size_t count;
+    uint64_t salt; /* if not 0, they go by their tags too, and no peer can tell which share a bucket */
 };
 
 /* Numbered messages to and from one peer, within one pair of epochs. */
@@ -72,9 +73,10 @@ struct gc_channel {
     uint64_t dropped;  /* how many messages came before outbox.items[0] */
     uint64_t received; /* the number of the last message that took effect here */
     gc_ms flush_at, resend_at;
+    size_t answers; /* among the unacknowledged messages, those that the peer has called for */
     unsigned resends;
     bool wants_answer, owes_answer;
-    bool broken; /* a message was lost for lack of memory, so the epoch must end */
+    bool broken; /* a message was lost for lack of memory or room, so the epoch must end */
 };
 
 /* Another space. */
@@ -106,6 +108,7 @@ struct gc_peer {
     struct set turned_away; /* doubted objects that it holds, and could not renew */
 
     struct list departures;
+    size_t pins;                /* in those */
     uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */
     uint64_t last_withdrawn;    /* its transfers up to this one may no longer start to arrive */
 
@@ -127,6 +130,7 @@ enum gc_outcome {
     GC_ARRIVED,     /* each slot's object has one root, which is now the host's */
     GC_REFUSED,     /* the culprit's object is gone, or never was */
     GC_DOUBTED,     /* the culprit's object may be part of a swept cycle */
+    GC_TOO_MANY,    /* the culprit's owner lets this space hold no more */
     GC_UNANSWERED,  /* the culprit's owner did not answer */
     GC_SENDER_LOST, /* the transfer was withdrawn, or its epoch has ended */
     GC_NO_MEMORY
@@ -180,6 +184,12 @@ struct gc {
     struct gc_cycles *cycles; /* NULL: off */
     gc_SpaceId id;
     gc_ms lease_ms;
+
+    /* The host may change these three before there is any peer. */
+    size_t max_held;    /* objects that one peer keeps alive here */
+    size_t max_backlog; /* messages that one peer has yet to acknowledge */
+    uint64_t salt;      /* a secret, for tables whose keys a peer chooses */
+
     gc_ms now; /* runs only while the space does, so that a pause uses up nobody's lease */
     gc_ms host_now, next_beat;
     uint64_t last_index, last_number;
@@ -276,6 +286,13 @@ void gc_flush(struct gc *gc, struct gc_peer *peer);
 
 /* ---- Transfers */
 
+/* Whether the peer may keep these alive too, within `max_held`. */
+bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_object *const *objects,
+                 size_t count);
+
+/* Whether the peer is so far behind with its acknowledgements that it should be served nothing new. */
+bool gc_peer_is_behind(const struct gc *gc, const struct gc_peer *peer);
+
 /* Pins objects that are about to be sent, until the receiver has them safe. `route` is the host's name for
  * the connection. The peer's epoch must be known. False if memory ran out. */
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
@@ -283,6 +300,9 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
 
 /* Whether the object is on its way to some space. It looks through every pin. */
 bool gc_is_pinned(struct gc *gc, const struct gc_object *object);
+
+/* Whether any transfer that went by that route is yet to be acknowledged. */
+bool gc_route_has_pins(const struct gc_peer *receiver, uint64_t route);
 
 /* What was sent by that route may have been lost. */
 void gc_route_broken(struct gc *gc, struct gc_peer *receiver, uint64_t route);

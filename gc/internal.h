@@ -77,9 +77,11 @@ void vector_free(struct gc_vector *vector);
 
 /* ---- table.c */
 
+/* The first is only for a table with no salt. The second takes as long for any wrong tag. */
 struct gc_object *table_get(const struct gc_table *table, uint64_t index);
+struct gc_object *table_find(const struct gc_table *table, uint64_t index, gc_Tag tag);
 
-/* For an index that is not in it. False if memory ran out. */
+/* For an object that it would not find. False if memory ran out. */
 bool table_add(struct gc_table *table, struct gc_object *object);
 void table_remove(struct gc_table *table, struct gc_object *object);
 
@@ -153,7 +155,7 @@ void peers_run(struct gc *gc, struct gc_slice *slice);
 
 /* ---- listing.c */
 
-/* The surrogate for a slot, found or new; it may have another tag. NULL if memory ran out. */
+/* The surrogate for a slot, found or new. NULL if memory ran out. */
 struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot);
 void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate);
 bool listing_is_listed(const struct gc_object *surrogate);
@@ -164,9 +166,9 @@ void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source so
 gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag tag,
                         const struct gc_peer *sponsor);
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty);
-void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index);
+void listing_on_clean(struct gc *gc, struct gc_peer *client, const gc_Clean *clean);
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone);
-void listing_renew_later(struct gc *gc, struct gc_peer *owner, uint64_t index);
+void listing_renew_later(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack);
 
 /* A doubted object is live after all, or lost: the clients that it turned away are to ask again. */
 void listing_end_doubt(struct gc *gc, const struct gc_object *object);

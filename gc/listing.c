@@ -19,7 +19,7 @@ static void lose(struct gc *gc, struct gc_object *object, enum gc_loss loss) {
 
 struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot) {
     struct gc_peer *owner = slot->owner;
-    struct gc_object *surrogate = table_get(&owner->surrogates, slot->index);
+    struct gc_object *surrogate = table_find(&owner->surrogates, slot->index, slot->tag);
     if (surrogate)
         return surrogate;
     surrogate = gc->host->new_surrogate(gc, slot->hint);
@@ -43,8 +43,8 @@ void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate) {
     table_remove(&surrogate->owner->surrogates, surrogate);
     list_remove(&surrogate->node);
     gc->counts.surrogates--;
-    channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_CLEAN, .index = surrogate->index},
-                 CAN_WAIT);
+    channel_post(gc, surrogate->owner,
+                 (gc_Message){.kind = gc_Kind_CLEAN, .clean = {surrogate->index, surrogate->tag}}, CAN_WAIT);
 }
 
 bool listing_is_listed(const struct gc_object *surrogate) {
@@ -61,13 +61,13 @@ void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source so
 }
 
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone) {
-    struct gc_object *surrogate = table_get(&owner->surrogates, gone->index);
-    if (surrogate && same_tag(surrogate->tag, gone->tag))
+    struct gc_object *surrogate = table_find(&owner->surrogates, gone->index, gone->tag);
+    if (surrogate)
         lose(gc, surrogate, gone->revoked ? GC_REVOKED : GC_EXPIRED);
 }
 
-void listing_renew_later(struct gc *gc, struct gc_peer *owner, uint64_t index) {
-    struct gc_object *surrogate = table_get(&owner->surrogates, index);
+void listing_renew_later(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack) {
+    struct gc_object *surrogate = table_find(&owner->surrogates, ack->index, ack->tag);
     if (!surrogate)
         return;
     list_append(&owner->to_renew_later, &surrogate->node);
@@ -147,7 +147,8 @@ void listing_end_doubt(struct gc *gc, const struct gc_object *object) {
         struct set_entry *entry = set_find(&client->turned_away, object);
         if (entry) {
             set_remove(&client->turned_away, entry);
-            send_answer(gc, client, (gc_DirtyAck){.index = object->index, .answer = gc_Answer_LATER});
+            send_answer(gc, client,
+                        (gc_DirtyAck){.index = object->index, .answer = gc_Answer_LATER, .tag = object->tag});
         }
     }
 }
@@ -179,8 +180,17 @@ gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag ta
     return gc_Answer_ADMITTED;
 }
 
+/* A client that does not wait for an answer is counting on its place. The sending of references keeps an
+ * honest one within the limit, so such a call is refused only far beyond it. */
+static bool has_no_room(const struct gc *gc, const struct gc_peer *client, struct gc_object *object,
+                        const gc_Dirty *dirty) {
+    return (dirty->number ? client->listed.count + client->pins >= gc->max_held
+                          : client->listed.count - client->stale >= 4 * gc->max_held) &&
+           !set_find(&object->client_set, client);
+}
+
 static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty) {
-    struct gc_object *object = table_get(&gc->objects, dirty->index);
+    struct gc_object *object = table_find(&gc->objects, dirty->index, dirty->tag);
     bool is_renewal = dirty->source == gc_Source_OLD_EPOCH;
     if (is_renewal && object && set_find(&object->client_set, client)) {
         freshen(client, object);
@@ -190,6 +200,8 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
             channel_break(gc, client);
         if (answer != gc_Answer_ADMITTED)
             return answer;
+        if (has_no_room(gc, client, object, dirty))
+            return gc_Answer_TOO_MANY;
         if (!list_client(client, object))
             channel_break(gc, client);
         heap_barrier(gc, object);
@@ -204,19 +216,21 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty) {
     gc_DirtyAck ack = {
         .number = dirty->number, .index = dirty->index, .answer = take_dirty(gc, client, dirty)};
+    if (!dirty->number)
+        ack.tag = dirty->tag;
     if (dirty->number || ack.answer == gc_Answer_LATER)
         send_answer(gc, client, ack);
     if (gc->shut_down)
         return; /* the goodbye will say why the object has gone */
     if (ack.answer == gc_Answer_REFUSED) {
-        const struct gc_object *object = table_get(&gc->objects, dirty->index);
-        bool is_revoked = object && same_tag(object->tag, dirty->tag) && object->loss;
+        const struct gc_object *object = table_find(&gc->objects, dirty->index, dirty->tag);
+        bool is_revoked = object && object->loss;
         send_gone(gc, client, (gc_Gone){dirty->index, dirty->tag, is_revoked});
     }
 }
 
-void listing_on_clean(struct gc *gc, struct gc_peer *client, uint64_t index) {
-    struct gc_object *object = table_get(&gc->objects, index);
+void listing_on_clean(struct gc *gc, struct gc_peer *client, const gc_Clean *clean) {
+    struct gc_object *object = table_find(&gc->objects, clean->index, clean->tag);
     if (object && set_find(&object->client_set, client))
         unlist_client(gc, client, object);
 }

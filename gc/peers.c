@@ -24,6 +24,7 @@ bool gc_add_peer(struct gc *gc, struct gc_peer *peer, gc_SpaceId id) {
     peer->id = id;
     peer->epoch = ++gc->last_number;
     peer->session = 1;
+    peer->surrogates.salt = gc->salt | 1;
     peer->lease_ms = gc->lease_ms;
     peer->patience_ms = FIRST_PATIENCE_MS;
     peer->asked_at = GC_NEVER;

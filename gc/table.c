@@ -7,19 +7,25 @@ static size_t parent_of(size_t bucket) {
     return bucket ^ (size_t)1 << (63 - __builtin_clzll(bucket));
 }
 
-static size_t position_for(const struct gc_table *table, uint64_t index) {
-    uint64_t hash = (index ^ index >> 32) * 0x9e3779b97f4a7c15U;
+static uint64_t stir(uint64_t bits) {
+    return (bits ^ bits >> 32) * 0x9e3779b97f4a7c15U;
+}
+
+static size_t position_for(const struct gc_table *table, uint64_t index, gc_Tag tag) {
+    uint64_t hash = stir(index + table->salt);
+    if (table->salt)
+        hash = stir(stir(stir(stir(stir(hash) + tag.high)) + tag.low));
     size_t bucket = (size_t)((hash ^ hash >> 32) & UINT64_MAX >> __builtin_clzll(table->buckets.count));
     return bucket < table->buckets.count ? bucket : parent_of(bucket);
 }
 
-static struct gc_object **bucket_for(const struct gc_table *table, uint64_t index) {
-    return vector_at(&table->buckets, position_for(table, index));
+static struct gc_object **bucket_for(const struct gc_table *table, uint64_t index, gc_Tag tag) {
+    return vector_at(&table->buckets, position_for(table, index, tag));
 }
 
 static void insert_chain(struct gc_table *table, struct gc_object *chain) {
     while (chain) {
-        struct gc_object *object = chain, **bucket = bucket_for(table, object->index);
+        struct gc_object *object = chain, **bucket = bucket_for(table, object->index, object->tag);
         chain = object->next_in_bucket;
         object->next_in_bucket = *bucket;
         *bucket = object;
@@ -37,8 +43,15 @@ static void add_bucket(struct gc_table *table) {
 }
 
 struct gc_object *table_get(const struct gc_table *table, uint64_t index) {
-    struct gc_object *object = table->count ? *bucket_for(table, index) : NULL;
+    struct gc_object *object = table->count ? *bucket_for(table, index, (gc_Tag){0}) : NULL;
     while (object && object->index != index)
+        object = object->next_in_bucket;
+    return object;
+}
+
+struct gc_object *table_find(const struct gc_table *table, uint64_t index, gc_Tag tag) {
+    struct gc_object *object = table->count ? *bucket_for(table, index, tag) : NULL;
+    while (object && (object->index != index || !same_tag(object->tag, tag)))
         object = object->next_in_bucket;
     return object;
 }
@@ -55,7 +68,7 @@ bool table_add(struct gc_table *table, struct gc_object *object) {
 }
 
 void table_remove(struct gc_table *table, struct gc_object *object) {
-    struct gc_object **place = bucket_for(table, object->index);
+    struct gc_object **place = bucket_for(table, object->index, object->tag);
     while (*place != object)
         place = &(*place)->next_in_bucket;
     *place = object->next_in_bucket;
@@ -67,7 +80,7 @@ void table_remove(struct gc_table *table, struct gc_object *object) {
 struct gc_object *table_next(const struct gc_table *table, const struct gc_object *after) {
     if (after && after->next_in_bucket)
         return after->next_in_bucket;
-    size_t bucket = after ? position_for(table, after->index) + 1 : 0;
+    size_t bucket = after ? position_for(table, after->index, after->tag) + 1 : 0;
     while (bucket < table->buckets.count && !*vector_at(&table->buckets, bucket))
         bucket++;
     return bucket < table->buckets.count ? *vector_at(&table->buckets, bucket) : NULL;

@@ -5,14 +5,13 @@
 #include <unistd.h>
 
 #define DIGITS "0123456789"
-#define NAME_CHARACTERS DIGITS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-_"
 #define IPV6_CHARACTERS DIGITS "abcdefABCDEF:."
 
 static const char *const prefixes[SCHEMES] = {"unix:", "tcp://", "grpc://"};
 
 static size_t host_length(const char *host) {
     if (host[0] != '[')
-        return strspn(host, NAME_CHARACTERS);
+        return strspn(host, HOST_NAME_CHARACTERS);
     size_t inside = strspn(host + 1, IPV6_CHARACTERS);
     return inside && host[1 + inside] == ']' ? inside + 2 : 0;
 }
@@ -42,9 +41,8 @@ static const char *split_path(struct address *address, const char *path) {
     if (length >= sizeof address->host)
         return "the path is over 255 bytes";
     memcpy(address->host, path, length);
-    text_make_printable(address->host);
-    if (strchr(path, ',') || strcmp(address->host, path) != 0)
-        return "the path may have no comma or control character";
+    if (strchr(path, ',') || !text_is_printable(path))
+        return "the path must be UTF-8, with no comma or control character";
     return NULL;
 }
 
@@ -104,7 +102,7 @@ void address_make_dialable(struct address *address) {
     char name[HOST_SIZE] = "";
     if (strcmp(address->host, "0.0.0.0") != 0 && strcmp(address->host, "[::]") != 0)
         return;
-    if (gethostname(name, sizeof name - 1) == 0 && name[0] && !name[strspn(name, NAME_CHARACTERS)]) {
+    if (gethostname(name, sizeof name - 1) == 0 && name[0] && !name[strspn(name, HOST_NAME_CHARACTERS)]) {
         memcpy(address->host, name, sizeof name);
         address_update(address);
     }

@@ -6,6 +6,8 @@
 
 enum { HOST_SIZE = 256, ADDRESS_SIZE = HOST_SIZE + 16, ADDRESS_LIST_SIZE = 2048 };
 
+#define HOST_NAME_CHARACTERS "0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-_"
+
 /* The fastest first. */
 enum scheme { SCHEME_UNIX, SCHEME_TCP, SCHEME_GRPC, SCHEMES };
 

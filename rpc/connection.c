@@ -73,12 +73,13 @@ bool connection_grant(struct connection *connection, size_t call_size) {
     return true;
 }
 
-void connection_part(struct connection *connection, const char *reason) {
+void connection_part(struct connection *connection, const struct fault *reason) {
     if (connection->state == AWAITING_PIPE || connection->state >= PARTING)
         return;
     struct buffer body = {0};
     encode_members(&(struct encoder){.out = &body}, &rpc_Goodbye_type,
-                   &(rpc_Goodbye){.leaving = !reason, .reason = (char *)reason});
+                   &(rpc_Goodbye){!reason, reason ? (char *)reason->text : NULL,
+                                  reason && reason->code == NETOBJ_LIMIT});
     connection_send_control(connection, FRAME_GOODBYE, &body);
     connection->state = PARTING;
 }
@@ -97,7 +98,11 @@ static bool take_goodbye(struct connection *connection, struct span body, struct
     if (leaving)
         fault_set(fault, NETOBJ_GONE, "the space has closed");
     else
-        fault_set(fault, NETOBJ_PROTOCOL, "the other side dropped the connection: %s", goodbye.reason);
+        fault_set(fault,
+                  goodbye.over_limit                    ? NETOBJ_LIMIT
+                  : connection->state == AWAITING_HELLO ? NETOBJ_UNREACHABLE
+                                                        : NETOBJ_PROTOCOL,
+                  "the other side dropped the connection: %s", goodbye.reason);
     value_clear(&rpc_Goodbye_type, &goodbye);
     events_of(connection)->failed(connection, fault, leaving);
     return true;
@@ -112,8 +117,16 @@ static bool take_credit(struct connection *connection, struct span body, struct 
     return true;
 }
 
+static bool check_size(const struct connection *connection, size_t size, struct fault *fault) {
+    size_t most = connection->endpoint->limits->message_size;
+    return size <= most || fault_set(fault, NETOBJ_LIMIT,
+                                     "a message is over %zu bytes, which is the option `max-message`", most);
+}
+
 static bool deliver(struct connection *connection, uint8_t kind, struct message_in message,
                     struct fault *fault) {
+    if (kind != FRAME_RELAY && !check_size(connection, message.bytes.size, fault))
+        return false;
     if (kind == FRAME_CALL)
         connection->credit_taken += credit_for(message.bytes.size);
     if (connection->credit_taken > CREDIT_WINDOW)
@@ -131,13 +144,16 @@ static struct chunks *find_stream(struct connection *connection, uint32_t id) {
 
 static bool take_chunk(struct connection *connection, const struct frame *frame, struct fault *fault) {
     struct chunks *stream = frame->stream ? find_stream(connection, frame->stream) : NULL;
-    if (!stream && frame->stream && (stream = find_stream(connection, 0)))
+    if (!stream && frame->stream && (stream = find_stream(connection, 0))) {
         *stream = (struct chunks){.id = frame->stream, .kind = frame->kind};
+        connection->open_streams++;
+    }
     if (!stream || stream->kind != frame->kind)
         return malformed(fault, "a chunk fits no stream");
-    if (frame->body.size > MAX_MESSAGE_SIZE - stream->bytes.size)
-        return fault_set(fault, NETOBJ_LIMIT, "a message is over the limit of %d MiB",
-                         MAX_MESSAGE_SIZE >> 20);
+    if (!check_size(connection, stream->bytes.size + frame->body.size, fault))
+        return false;
+    if ((stream->bytes.size + frame->body.size) / CHUNK_SIZE > stream->bytes.size / CHUNK_SIZE)
+        stream->ticks = 0; /* a trickle is no progress */
     buffer_append(&stream->bytes, frame->body.bytes, frame->body.size);
     if (stream->bytes.failed)
         return fault_no_memory(fault);
@@ -145,6 +161,7 @@ static bool take_chunk(struct connection *connection, const struct frame *frame,
         return true;
     struct buffer whole = stream->bytes;
     *stream = (struct chunks){0};
+    connection->open_streams--;
     bool ok = deliver(connection, frame->kind, (struct message_in){buffer_span(&whole), &whole}, fault);
     buffer_free(&whole);
     return ok;
@@ -169,11 +186,36 @@ static bool take_frame(struct connection *connection, const struct frame *frame,
         return frame->stream || frame->more
                    ? take_chunk(connection, frame, fault)
                    : deliver(connection, frame->kind, (struct message_in){frame->body, home}, fault);
+    case FRAME_RELAY: return deliver(connection, frame->kind, (struct message_in){frame->body, NULL}, fault);
     default: return malformed(fault, "its kind is unknown or out of place");
     }
 }
 
+static bool is_within_something(const struct connection *connection) {
+    return connection->state == CONNECTION_OPEN &&
+           (connection->pipe->is_within_frame || connection->open_streams);
+}
+
+bool connection_tick(struct connection *connection, struct fault *fault) {
+    fault->code = NETOBJ_OK;
+    if (!(connection->is_ticking = is_within_something(connection)))
+        return false;
+    bool is_overdue = connection->pipe->is_within_frame && ++connection->frame_ticks > TICKS_PER_LIMIT;
+    for (struct chunks *stream = connection->streams; stream < connection->streams + MAX_OPEN_STREAMS;
+         stream++)
+        is_overdue |= stream->id && ++stream->ticks > TICKS_PER_LIMIT;
+    return !is_overdue ||
+           fault_set(fault, NETOBJ_LIMIT,
+                     "a message was left half sent for %u ms, which is the option `frame-timeout`",
+                     (unsigned)connection->endpoint->limits->frame_ms);
+}
+
 /* ---- The pipe's events */
+
+static void turn_away(struct connection *connection, const struct fault *fault) {
+    connection_part(connection, fault);
+    events_of(connection)->parting(connection, fault);
+}
 
 static void flush_or_fail(struct connection *connection) {
     struct fault fault;
@@ -184,8 +226,17 @@ static void flush_or_fail(struct connection *connection) {
 }
 
 static void on_opened(struct pipe *pipe) {
-    handshake_send_hello(pipe->user);
-    flush_or_fail(pipe->user);
+    struct connection *connection = pipe->user;
+    struct fault fault;
+    connection->party = pipe->party;
+    connection->state = AWAITING_HELLO;
+    if (pipe->refusal)
+        fault_set(&fault, NETOBJ_UNREACHABLE, "%s", pipe->refusal);
+    if (pipe->refusal || connection->refusal)
+        turn_away(connection, pipe->refusal ? &fault : connection->refusal);
+    else
+        handshake_send_hello(connection);
+    flush_or_fail(connection);
 }
 
 /* Two spaces may part at the same time, and then each waits for the other to close. */
@@ -204,14 +255,19 @@ static bool refuse_run(const struct connection *connection, struct fault *fault)
 
 static void on_received(struct pipe *pipe, struct span frames, struct buffer *home) {
     struct connection *connection = pipe->user;
+    if (frames.size)
+        connection->frame_ticks = 0;
     while (frames.size && connection->state < PARTING) {
         struct frame frame;
         struct fault fault;
         if (frame_take(&frames, &frame) ? take_frame(connection, &frame, frames.size ? NULL : home, &fault)
                                         : refuse_run(connection, &fault))
             continue;
-        connection_part(connection, fault.text);
-        events_of(connection)->parting(connection, &fault);
+        turn_away(connection, &fault);
+    }
+    if (!connection->is_ticking && is_within_something(connection)) {
+        connection->is_ticking = true;
+        events_of(connection)->unfinished(connection);
     }
     look_for_goodbye(connection, frames);
     flush_or_fail(connection);

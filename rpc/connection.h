@@ -15,8 +15,8 @@ enum { PROTOCOL_VERSION = 1 };
 
 struct connection;
 
-/* A call, a reply or a notice. If `home` is not NULL, the bytes lie in it and the handler may take
- * it over. */
+/* A call, a reply, a notice or a relay's message. If `home` is not NULL, the bytes lie in it and the handler
+ * may take it over. */
 struct message_in {
     struct span bytes;
     struct buffer *home;
@@ -31,7 +31,9 @@ struct connection_events {
     /* The handler owes connection_grant for a call. */
     void (*message)(struct connection *connection, enum frame_kind kind, struct message_in message);
     void (*credited)(struct connection *connection);
-    /* The other side broke the protocol and was told so, as by connection_part. */
+    /* Part of a frame or a message has come. The handler calls connection_tick until that returns false. */
+    void (*unfinished)(struct connection *connection);
+    /* The other side broke the protocol, or is not let in, and was told so, as by connection_part. */
     void (*parting)(struct connection *connection, const struct fault *fault);
     /* It has stopped working, and the handler must close it. `leaving`: the other space is closing. */
     void (*failed)(struct connection *connection, const struct fault *fault, bool leaving);
@@ -43,6 +45,8 @@ struct endpoint {
     const char *addresses;
     uint64_t features, trusted_features; /* the latter are offered only on a trusted pipe */
     const struct connection_events *events;
+    const struct limits *limits;
+    struct security *security;
 };
 
 enum connection_state { AWAITING_PIPE, AWAITING_HELLO, AWAITING_PROOF, CONNECTION_OPEN, PARTING, CLOSED };
@@ -52,15 +56,21 @@ struct connection {
     struct pipe *pipe;
     enum connection_state state;
     bool dialled, writing;
+    const struct fault *refusal; /* the user may set this before the pipe opens */
     struct outbox outbox;
 
     struct chunks {
         uint32_t id; /* 0: unused */
-        uint8_t kind;
+        uint8_t kind, ticks;
         struct buffer bytes;
     } streams[MAX_OPEN_STREAMS];
+    size_t open_streams;
+    uint8_t frame_ticks;
+    bool is_ticking;
     size_t credit_taken, credit_to_return;
 
+    struct party party;
+    size_t their_max_message;
     uint64_t features;
     pid_t process;   /* the other side, if it is surely that process of this machine; else 0 */
     rpc_Hello hello; /* the other side's, until its proof has come */
@@ -86,9 +96,15 @@ static inline bool connection_has_output(const struct connection *connection) {
  * queued a frame. */
 bool connection_grant(struct connection *connection, size_t call_size);
 
+/* To be called this many times within the limit for an unfinished frame. Counting them, and not the time,
+ * forgives a pause of our own. False with a fault if one is overdue, and with none if nothing is unfinished.
+ */
+enum { TICKS_PER_LIMIT = 4 };
+bool connection_tick(struct connection *connection, struct fault *fault);
+
 /* Says goodbye, because the space is closing or for `reason`, and ignores all that follows. The other side
  * then closes the connection, which comes as `failed`; the user should not wait for that for ever. */
-void connection_part(struct connection *connection, const char *reason);
+void connection_part(struct connection *connection, const struct fault *reason);
 
 /* Frees what it holds. No event follows. */
 void connection_close(struct connection *connection);

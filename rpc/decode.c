@@ -9,7 +9,7 @@
 #include <string.h>
 
 /* Two bytes can stand for a large empty struct, so the size of a message does not bound that of its value. */
-#define MAX_DECODED_SIZE ((size_t)16 * MAX_MESSAGE_SIZE)
+enum { MOST_GROWTH = 16 };
 
 static bool take_entry(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
                        void *value, unsigned depth);
@@ -28,8 +28,8 @@ static bool expect(struct decoder *decoder, const struct wire_field *field, enum
 }
 
 static bool check_depth(struct decoder *decoder, unsigned depth) {
-    return depth <= VALUE_MAX_DEPTH ||
-           fault_set(decoder->fault, NETOBJ_LIMIT, "the value nests more than %d deep", VALUE_MAX_DEPTH);
+    return depth <= decoder->max_depth ||
+           fault_set(decoder->fault, NETOBJ_LIMIT, TOO_DEEP, decoder->max_depth);
 }
 
 static bool check_length(struct decoder *decoder, const netobj_type *type, size_t length) {
@@ -115,8 +115,12 @@ static char *extend(struct decoder *decoder, const netobj_type *type, struct seq
     size_t size = type->element->size, cost = type_blank_size(type->element);
     if (!check_length(decoder, type, list->count + more))
         return NULL;
-    if (more > (MAX_DECODED_SIZE - decoder->allocated) / cost) {
-        fault_set(decoder->fault, NETOBJ_LIMIT, "the value would take over %zu MiB", MAX_DECODED_SIZE >> 20);
+    size_t most =
+        decoder->max_size < SIZE_MAX / 2 / MOST_GROWTH ? MOST_GROWTH * decoder->max_size : SIZE_MAX / 2;
+    if (more > (most - decoder->allocated) / cost) {
+        fault_set(decoder->fault, NETOBJ_LIMIT,
+                  "the value would take over %zu bytes of memory, which is %d times the option `max-message`",
+                  most, MOST_GROWTH);
         return NULL;
     }
     decoder->allocated += more * cost;
@@ -202,7 +206,7 @@ static bool take_items(struct decoder *decoder, const netobj_type *type, uint32_
             return false;
     char *item = count && check_depth(decoder, depth) ? extend(decoder, type, list, count) : NULL;
     struct record_plan plan;
-    bool is_record = depth < VALUE_MAX_DEPTH && record_plan(element, &plan);
+    bool is_record = depth < decoder->max_depth && record_plan(element, &plan);
     while (item && wire_take_field(&in, &field)) {
         if (field.id != id)
             continue;
@@ -338,6 +342,8 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
 
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
     memset(value, 0, type->size);
+    decoder->max_size = decoder->max_size ? decoder->max_size : USUAL_LIMITS.message_size;
+    decoder->max_depth = decoder->max_depth ? decoder->max_depth : USUAL_LIMITS.depth;
     bool ok = set_defaults(decoder, type, value) && take_members(decoder, type, in, value, 0) &&
               (decoder->borrows || value_fill_strings(type, value) || fault_no_memory(decoder->fault));
     if (!ok && !decoder->borrows)

@@ -13,7 +13,8 @@ enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64 };
 /* Checked before each run of bytes is copied, so that a huge value is refused without taking memory
  * for it. */
 static bool has_room(struct encoder *encoder, size_t size) {
-    if (size > MAX_MESSAGE_SIZE || encoder->out->size > MAX_MESSAGE_SIZE - size)
+    size_t most = encoder->max_size ? encoder->max_size : LARGEST_MESSAGE;
+    if (size > most || encoder->out->size > most - size)
         encoder->too_large = true;
     return !encoder->too_large;
 }

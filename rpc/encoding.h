@@ -7,14 +7,13 @@
 #include "base/wire.h"
 #include "rpc/value.h"
 
-enum { MAX_MESSAGE_SIZE = 64 << 20 };
-
 struct encoder {
     struct buffer *out;
     /* Writes the fields for a reference that is not NULL. Unused if the types have no references. */
     void (*put_reference)(struct encoder *encoder, void *reference);
     void *context;
-    bool too_large; /* the output has passed MAX_MESSAGE_SIZE, and is incomplete */
+    size_t max_size; /* 0 is LARGEST_MESSAGE */
+    bool too_large;  /* the output has passed that, and is incomplete */
 };
 
 /* These take values that have passed value_check. Look at `too_large` and `out->failed` afterwards. */
@@ -36,6 +35,7 @@ struct decoder {
     /* For a struct of numbers, strings and runs of bytes: these stay in the input, which is changed to end
      * each string. The value needs no clearing, and a string that is missing is NULL. */
     bool borrows;
+    size_t max_size, max_depth; /* of a message, as in struct limits; 0 is the usual */
 };
 
 /* Reads a struct or a union from bytes that nobody has checked. Unknown fields are skipped, and missing ones

@@ -24,6 +24,12 @@ size_t frame_size(const uint8_t header[FRAME_HEADER_SIZE]) {
     return FRAME_HEADER_SIZE + (size <= MAX_FRAME_SIZE - FRAME_HEADER_SIZE ? (size_t)size : 0);
 }
 
+struct span frames_skip_whole(struct span bytes) {
+    while (bytes.size >= FRAME_HEADER_SIZE && frame_size(bytes.bytes) <= bytes.size)
+        bytes = span_after(bytes, frame_size(bytes.bytes));
+    return bytes;
+}
+
 bool frame_take(struct span *in, struct frame *frame) {
     uint64_t size, stream;
     if (!wire_take_number(in, WIRE_FIXED32, &size) || !wire_take_number(in, WIRE_FIXED32, &stream) ||

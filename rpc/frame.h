@@ -14,7 +14,8 @@ enum frame_kind {
     /* These are messages, which may come in chunks. */
     FRAME_CALL = 6,
     FRAME_REPLY = 7,
-    FRAME_NOTICE = 8 /* about an earlier call */
+    FRAME_NOTICE = 8, /* about an earlier call */
+    FRAME_RELAY = 9   /* for a connection that passes through a third space; never in chunks */
 };
 
 enum {
@@ -40,6 +41,9 @@ void frame_put_header(struct buffer *out, struct frame frame);
 /* Of the frame that starts here, with its header. Only that need be there, and it is all that counts of a
  * frame that is too large. */
 size_t frame_size(const uint8_t header[FRAME_HEADER_SIZE]);
+
+/* What is left of a run of bytes after its whole frames. */
+struct span frames_skip_whole(struct span bytes);
 
 /* Takes a frame from the front of `in`. False if it is cut short or too large. */
 bool frame_take(struct span *in, struct frame *frame);

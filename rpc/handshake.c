@@ -1,6 +1,6 @@
-/* The handshake. Each side sends a hello with its public key and a nonce, then a proof: its signature over
- * its role and both hellos. So a proof fits no other connection, and nobody can change the features on the
- * way. */
+/* The handshake. Each side sends a hello with its public key, a nonce and what it sees of TLS, then a proof:
+ * its signature over its role, both hellos and the TLS session. So a proof fits no other connection, and
+ * nobody can change the features on the way. docs/security.md has the argument. */
 #include "rpc/connection.h"
 #include "rpc/encoding.h"
 
@@ -10,35 +10,51 @@
 #define CONTEXT "netobj proof"
 
 struct transcript {
-    uint8_t bytes[sizeof CONTEXT + (size_t)2 * DIGEST_SIZE];
+    uint8_t bytes[sizeof CONTEXT + (size_t)3 * DIGEST_SIZE];
 };
 
-/* The context, the signer's role, the dialler's hello, and the other's. */
+/* The context, the signer's role, the dialler's hello, the other's, and the session. */
 static struct transcript transcript_of(const struct connection *connection, bool signer_dialled) {
     struct transcript transcript = {CONTEXT};
     uint8_t *digests = transcript.bytes + sizeof CONTEXT;
     digests[-1] = signer_dialled ? 'D' : 'L';
     memcpy(digests + (connection->dialled ? 0 : DIGEST_SIZE), connection->our_digest, DIGEST_SIZE);
     memcpy(digests + (connection->dialled ? DIGEST_SIZE : 0), connection->their_digest, DIGEST_SIZE);
+    memcpy(digests + (size_t)2 * DIGEST_SIZE, connection->pipe->binding.session, DIGEST_SIZE);
     return transcript;
 }
 
 void handshake_send_hello(struct connection *connection) {
     const struct endpoint *endpoint = connection->endpoint;
+    struct binding *binding = &connection->pipe->binding;
     connection->features =
-        endpoint->features | (connection->pipe->is_trusted ? endpoint->trusted_features : 0);
+        endpoint->features | (connection->party.is_trusted ? endpoint->trusted_features : 0);
     rpc_Hello hello = {.version = PROTOCOL_VERSION,
                        .oldest_version = PROTOCOL_VERSION,
                        .features = connection->features,
                        .addresses = (char *)endpoint->addresses,
-                       .process = connection->pipe->process ? (uint32_t)getpid() : 0};
+                       .process = connection->pipe->process ? (uint32_t)getpid() : 0,
+                       .max_message = (uint32_t)endpoint->limits->message_size,
+                       .encrypted = binding->is_encrypted,
+                       .certificate = {binding->certificate, binding->has_certificate ? DIGEST_SIZE : 0}};
     memcpy(hello.key.items, endpoint->identity.public_key, KEY_SIZE);
     identity_random(&hello.nonce, sizeof hello.nonce);
     struct buffer body = {0};
     encode_members(&(struct encoder){.out = &body}, &rpc_Hello_type, &hello);
     identity_digest(buffer_span(&body), connection->our_digest);
     connection_send_control(connection, FRAME_HELLO, &body);
-    connection->state = AWAITING_HELLO;
+}
+
+/* Checked before we sign anything. Whoever ends TLS and passes the hellos on must show the dialler a
+ * certificate, and has no key for the listener's. */
+static bool is_same_connection(const struct connection *connection, const rpc_Hello *hello) {
+    bool is_encrypted = connection->pipe->binding.is_encrypted;
+    if (hello->encrypted != is_encrypted)
+        return false;
+    if (!hello->certificate.count)
+        return !is_encrypted || connection->dialled;
+    return is_encrypted && hello->certificate.count == DIGEST_SIZE &&
+           security_owns(connection->endpoint->security, hello->certificate.items);
 }
 
 bool handshake_take_hello(struct connection *connection, struct span body, struct fault *fault) {
@@ -51,6 +67,10 @@ bool handshake_take_hello(struct connection *connection, struct span body, struc
                          hello->oldest_version, hello->version);
     if (strlen(hello->addresses) >= ADDRESS_LIST_SIZE)
         return fault_set(fault, NETOBJ_PROTOCOL, "the list of addresses is too long");
+    if (!is_same_connection(connection, hello))
+        return fault_set(fault, NETOBJ_PROTOCOL,
+                         "something between the two spaces ends TLS, and passes the handshake on");
+    connection->their_max_message = hello->max_message;
     identity_digest(body, connection->their_digest);
     connection->features &= hello->features;
     connection->process =

@@ -91,8 +91,10 @@ bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t or
     *message = (struct message){.kind = kind, .order_key = order_key, .bytes = *bytes};
     *bytes = (struct buffer){0};
     outbox->queued += sizeof *message + message->bytes.size;
-    if (kind == FRAME_CALL)
+    if (kind == FRAME_CALL) {
+        outbox->queued_calls += sizeof *message + message->bytes.size;
         outbox->credit_needed += credit_for(message->bytes.size);
+    }
     if (order_key)
         list_append(&outbox->behind_barrier, &message->node);
     else
@@ -123,6 +125,7 @@ static void spend_credit(struct outbox *outbox) {
 
 static void retire(struct outbox *outbox, struct message *message) {
     outbox->queued -= sizeof *message + message->bytes.size;
+    outbox->queued_calls -= message->kind == FRAME_CALL ? sizeof *message + message->bytes.size : 0;
     outbox->open_streams -= message->stream != 0;
     if (message->follower)
         line_up(outbox, message->follower);

@@ -17,6 +17,7 @@ struct outbox {
     size_t credit;
     size_t credit_needed; /* by the calls that have yet to spend it */
     size_t queued;        /* bytes of messages, roughly */
+    size_t queued_calls;  /* among those */
     size_t open_streams;
     uint32_t last_stream;
 };

@@ -5,7 +5,9 @@
 #ifndef RPC_TRANSPORT_H
 #define RPC_TRANSPORT_H
 
-#include "rpc/address.h"
+#include "rpc/hosts.h"
+#include "rpc/limits.h"
+#include "rpc/security/security.h"
 #include "rpc/visit.h"
 
 #include <pthread.h>
@@ -18,7 +20,8 @@ struct pipe;
 
 struct pipe_events {
     void (*opened)(struct pipe *pipe); /* the other end is there, and what the pipe says of it is set */
-    /* If `home` is not NULL, the frames lie in it and the user may take it over. */
+    /* If `home` is not NULL, the frames lie in it and the user may take it over. There may be none, when only
+     * `is_within_frame` has changed. */
     void (*received)(struct pipe *pipe, struct span frames, struct buffer *home);
     void (*written)(struct pipe *pipe);
     void (*closed)(struct pipe *pipe, const char *reason); /* the last event: the pipe is gone */
@@ -28,8 +31,13 @@ struct pipe {
     struct transport *transport;
     const struct pipe_events *events; /* the user sets these two as soon as it gets the pipe */
     void *user;
-    bool is_trusted; /* it is on loopback, or a Unix socket to our own user */
-    pid_t process;   /* that we share memory with, or 0 */
+    bool carries_bytes;   /* the user may set this too, on tcp://, and then gets whatever has come */
+    bool is_within_frame; /* the start of one has come, and the rest has not */
+
+    struct party party;
+    struct binding binding;
+    const char *refusal; /* why the other side is not to be let in, or NULL */
+    pid_t process;       /* that we share memory with, or 0 */
 };
 
 /* Whole frames to write, in two parts. They are borrowed. */
@@ -51,9 +59,13 @@ struct unix_policy {
 struct transport_user {
     pthread_mutex_t *lock;
     void *context;
-    void (*accept)(void *context, struct pipe *pipe); /* takes a pipe that someone dialled, or closes it */
-    visit_handler *on_request;                        /* serves plain gRPC clients; may be NULL */
+    /* Takes a pipe that someone dialled, or closes it. */
+    void (*accept)(void *context, struct transport *transport, struct pipe *pipe);
+    visit_handler *on_request; /* serves plain gRPC clients; may be NULL */
     struct unix_policy policy;
+    struct limits limits;
+    const struct dial_rules *dial_rules;
+    struct security *security; /* may be NULL */
 };
 
 struct transport {
@@ -62,7 +74,7 @@ struct transport {
                    struct fault *fault);
 
     /* NULL if memory ran out. Any other failure comes as `closed`. */
-    struct pipe *(*dial)(struct transport *transport, const struct address *address);
+    struct pipe *(*dial)(struct transport *transport, const struct address *address, enum chooser chooser);
 
     /* Allowed after `opened`. False if the next must wait for `written`. */
     bool (*write)(struct pipe *pipe, const struct run *run);

@@ -125,8 +125,8 @@ static bool check_at(const netobj_type *type, const void *value, struct value_ch
         check->place = value;
         return !reference || !check->visit || check->visit(check->context, type, reference, check->fault);
     }
-    if (depth == VALUE_MAX_DEPTH)
-        return fault_set(check->fault, NETOBJ_LIMIT, "the value nests more than %d deep", VALUE_MAX_DEPTH);
+    if (depth == (check->max_depth ? check->max_depth : DEEPEST_VALUE))
+        return fault_set(check->fault, NETOBJ_LIMIT, TOO_DEEP, (size_t)depth);
     if (type->kind == NETOBJ_KIND_SEQUENCE) {
         struct sequence items = value_items(type, value);
         if (items.count && !items.items)

@@ -4,12 +4,12 @@
 #define RPC_VALUE_H
 
 #include "base/fault.h"
+#include "rpc/limits.h"
 
 #include <netobj/tables.h>
 #include <string.h>
 
-/* How deep structs, unions, sequences and arrays may nest, which bounds the recursion here. */
-enum { VALUE_MAX_DEPTH = 100 };
+#define TOO_DEEP "the value nests more than %zu deep: see the option `max-depth`"
 
 /* The layout of every generated sequence. */
 struct sequence {
@@ -26,6 +26,7 @@ struct value_check {
     struct fault *fault;
     bool saw_null_string;
     const void *place; /* of the reference that is being visited */
+    size_t max_depth;  /* of structs, unions, sequences and arrays; 0 is DEEPEST_VALUE */
 };
 
 /* Checks a program's value against the bounds and the depth limit, and visits its references. */

@@ -5,6 +5,7 @@
 #define RPC_VISIT_H
 
 #include "base/buffer.h"
+#include "rpc/party.h"
 
 /* gRPC's status codes. */
 enum status {
@@ -26,6 +27,7 @@ struct visit {
     size_t metadata_size;
     uint64_t deadline_ms; /* by monotonic_ms, or UINT64_MAX */
     bool is_cancelled;    /* the client has gone, or its deadline has passed */
+    struct party party;
 
     /* The user may set these, and clears them before it answers. */
     void (*on_cancel)(void *user);

@@ -83,7 +83,7 @@ netobj_error *netobj_any_pack(const netobj_type *type, const void *value, netobj
     if (ok)
         encode_field(&encoder, 1, type, value);
     if (encoder.too_large)
-        ok = fault_set(&fault, NETOBJ_LIMIT, "the value is over the limit of %d MiB", MAX_MESSAGE_SIZE >> 20);
+        ok = fault_set(&fault, NETOBJ_LIMIT, "the value is over the limit of %d MiB", LARGEST_MESSAGE >> 20);
     ok = ok && (assemble(type, &bytes, &handles, any) || fault_no_memory(&fault));
     buffer_free(&bytes);
     set_free(&handles);
@@ -115,7 +115,9 @@ static bool unpack(const netobj_any *any, const netobj_type *type, void *value, 
                            .members = &(netobj_member){"value", 1, .type = type},
                            .member_count = 1,
                            .has_defaults = type->has_defaults};
-    struct decoder decoder = {take_reference, (void *)any, .fault = fault};
+    struct decoder decoder = {take_reference, (void *)any, .fault = fault, .max_depth = DEEPEST_VALUE,
+                              .max_size =
+                                  any->encoded.count > USUAL_LIMITS.message_size ? any->encoded.count : 0};
     return decode_members(&decoder, &message, (struct span){any->encoded.items, any->encoded.count}, value);
 }
 

@@ -5,8 +5,18 @@
 #include <string.h>
 
 static struct route *route_to(netobj_space *space, gc_SpaceId id) {
-    struct gc_peer *peer = gc_find_peer(&space->gc, id);
-    return peer ? peer_route(peer_of(peer)) : NULL;
+    struct peer *peer = peer_find(space, id);
+    return peer ? peer_direct_route(peer) : NULL;
+}
+
+static bool has_faster_offer(const struct route *route, const char *addresses) {
+    const netobj_space *space = route->space;
+    struct address offer;
+    for (size_t i = 0; address_ranked(addresses, i, &offer) && offer.scheme < route->approach.scheme; i++)
+        if (!dial_rules_object(&space->dial_rules, &offer, route_as_teller(route),
+                               security_is_on(space->endpoint.security)))
+            return true;
+    return false;
 }
 
 bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addresses) {
@@ -14,16 +24,15 @@ bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addre
     struct route *older = route_to(route->space, id);
     struct address best;
     approach->id = id;
-    if (memcmp(&id, &route->space->gc.id, sizeof id) == 0) {
+    if (id_is(id, route->space->gc.id)) {
         approach->detour = LEADS_HOME;
-    } else if (older && !route_is_stalled(older)) {
+    } else if (older) {
         approach->detour = HAS_OLDER_ROUTE;
         replace_text(&older->address, route->address);
         if (!older->peer->dialled || !address_ranked(older->peer->dialled, 0, &best) ||
             approach->scheme <= best.scheme)
-            replace_text(&older->peer->dialled, route->address);
-    } else if (approach->takes_offers && address_ranked(addresses, 0, &best) &&
-               best.scheme < approach->scheme) {
+            peer_note_dialled(older->peer, route);
+    } else if (approach->takes_offers && has_faster_offer(route, addresses)) {
         approach->offers = strdup(addresses);
         approach->detour = approach->offers ? HAS_OFFERS : NO_DETOUR;
     }
@@ -38,13 +47,13 @@ static struct route *find_by_address(netobj_space *space, const char *address) {
     return NULL;
 }
 
-static struct route *dial(netobj_space *space, const struct address *address, struct approach approach,
-                          struct fault *fault) {
+static struct route *dial(netobj_space *space, const struct address *address, enum chooser chooser,
+                          struct approach approach, struct fault *fault) {
     if (space->state >= SPACE_LEAVING) {
         fault_set(fault, NETOBJ_GONE, "this space is closed");
         return NULL;
     }
-    struct route *route = route_dial(space, address, NULL, approach.must_reach, fault);
+    struct route *route = route_dial(space, address, chooser, approach.must_reach, fault);
     approach.scheme = address->scheme;
     if (route)
         route->approach = approach;
@@ -75,10 +84,10 @@ static struct route *take_offers(struct route *first, const struct address *addr
     first->users++;
     for (size_t i = 0;
          !found && address_ranked(first->approach.offers, i, &offer) && offer.scheme < address->scheme; i++)
-        found = await(dial(space, &offer, only_that_space, fault), fault);
+        found = await(dial(space, &offer, route_as_teller(first), only_that_space, fault), fault);
     route_unuse(first);
     if (!found)
-        return await(dial(space, address, (struct approach){0}, fault), fault);
+        return await(dial(space, address, BY_THE_PROGRAM, (struct approach){0}, fault), fault);
     found->approach.must_reach = false;
     replace_text(&found->address, address->text); /* for the next import */
     return found;
@@ -90,7 +99,8 @@ bool routes_await_address(netobj_space *space, const struct address *address, st
     if (space->state < SPACE_LEAVING && space->address && strcmp(space->address, address->text) == 0)
         return true;
     struct route *route = find_by_address(space, address->text);
-    if (!route && !(route = dial(space, address, (struct approach){.takes_offers = true}, fault)))
+    if (!route &&
+        !(route = dial(space, address, BY_THE_PROGRAM, (struct approach){.takes_offers = true}, fault)))
         return false;
     *found = await(route, fault);
     if (route->approach.detour == LEADS_HOME)

@@ -43,8 +43,9 @@ static uint64_t objects_while_finalizing(netobj_space *space) {
 }
 
 static bool is_reconnecting(const struct peer *peer) {
-    bool is_trying = peer->dialling || list_is_linked(&peer->node) || !list_is_empty(&peer->routes);
-    return is_trying && !peer->dial_fault.code && !peer_route(peer);
+    bool is_trying =
+        peer->search.is_on || list_is_linked(&peer->search.node) || !list_is_empty(&peer->routes);
+    return is_trying && !peer->search.fault.code && !peer_route(peer);
 }
 
 /* Messages that are not written yet, references that their receivers have not acknowledged, and connections
@@ -59,10 +60,10 @@ static uint64_t routes_with_traffic(netobj_space *space) {
     return count;
 }
 
-static uint64_t open_routes(netobj_space *space) {
+static uint64_t parting_routes(netobj_space *space) {
     uint64_t count = 0;
     LIST_EACH (struct route, route, &space->routes, node)
-        count++;
+        count += route->state == ROUTE_PARTING;
     return count;
 }
 
@@ -119,8 +120,10 @@ static bool finalize_objects(netobj_space *space) {
 static void leave_peers(netobj_space *space) {
     wait_for(space, routes_with_traffic, STEP_MS, false);
     space->state = SPACE_LEAVING;
-    routes_part(space);
-    wait_for(space, open_routes, STEP_MS, false);
+    for (unsigned depth = DEEPEST_RELAY + 1; depth-- > 0;) { /* a goodbye needs the routes that carry it */
+        routes_part(space, depth);
+        wait_for(space, parting_routes, STEP_MS, false);
+    }
     space->state = SPACE_CLOSED;
     routes_close_all(space);
     gateway_close(space);

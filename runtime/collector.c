@@ -73,7 +73,7 @@ static void *collect(void *argument) {
         gc_ms wait = gc_run(&space->gc, now, GC_USUAL_BUDGET);
         uint64_t next = wait == GC_NEVER ? UINT64_MAX : now + wait;
         next = earliest(next, routes_tend(space, now));
-        next = earliest(next, peers_tend(space, now));
+        next = earliest(next, searches_tend(space, now));
         next = earliest(next, leases_tend(space, now));
         next = earliest(next, lanes_tend(space, now));
         next = earliest(next, alarms_tend(space, now));

@@ -25,6 +25,7 @@ static void destroy(netobj_space *space) {
     pool_free(&space->spare_requests);
     free(space->alarms.items);
     identity_wipe(&space->endpoint.identity);
+    security_let_go(space->endpoint.security);
     pthread_mutex_destroy(&space->lock);
     pthread_mutex_destroy(&space->attribute_lock);
     free(space->address);
@@ -50,25 +51,36 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         fault_no_memory(fault);
         return NULL;
     }
-    *space = (netobj_space){
-        .lock = PTHREAD_MUTEX_INITIALIZER,
-        .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
-        .users = 1,
-        .debugs = options->debugs,
-        .max_calls = options->calls,
-        .grace_ms = options->grace_ms,
-        .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0, .events = &route_events},
-        .readers.user = {&space->lock, space, routes_accept, gateway_on_request, options->policy},
-        .routes_changed = PTHREAD_COND_INITIALIZER,
-        .collector_wanted = PTHREAD_COND_INITIALIZER,
-        .finalizer_wanted = PTHREAD_COND_INITIALIZER,
-        .stop_event = -1};
-    if (!identity_create(&space->endpoint.identity, fault)) {
+    *space = (netobj_space){.lock = PTHREAD_MUTEX_INITIALIZER,
+                            .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
+                            .users = 1,
+                            .debugs = options->debugs,
+                            .limits = options->limits,
+                            .dial_rules = options->dial_rules,
+                            .relays = options->relays,
+                            .grace_ms = options->grace_ms,
+                            .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0,
+                                         .events = &route_events,
+                                         .limits = &space->limits},
+                            .readers.user = {&space->lock, space, routes_accept, gateway_on_request,
+                                             options->policy, options->limits, &space->dial_rules},
+                            .routes_changed = PTHREAD_COND_INITIALIZER,
+                            .collector_wanted = PTHREAD_COND_INITIALIZER,
+                            .finalizer_wanted = PTHREAD_COND_INITIALIZER,
+                            .stop_event = -1};
+    if (!identity_create(&space->endpoint.identity, fault) ||
+        !(space->endpoint.security = space->readers.user.security =
+              security_open(&options->security, fault))) {
+        identity_wipe(&space->endpoint.identity);
         free(space);
         return NULL;
     }
     struct bits128 id = space->endpoint.identity.id;
     gc_init(&space->gc, &collector_host, (gc_SpaceId){id.high, id.low}, options->lease_ms, monotonic_ms());
+    id_write(space->gc.id, space->id);
+    space->gc.max_held = options->limits.held;
+    space->gc.max_backlog = options->limits.backlog / sizeof(gc_Message);
+    identity_random(&space->gc.salt, sizeof space->gc.salt);
     struct list *lists[] = {&space->steps,
                             &space->freed,
                             &space->routes,
@@ -126,8 +138,34 @@ static bool listen_by(netobj_space *space, bool is_grpc, struct address_list *li
     return !count || (seat && seat->transport->listen(seat->transport, addresses, count, fault));
 }
 
+/* A host that can't be found is left for the transport to report. */
+static bool check_exposure(const struct security *security, const struct address *address, bool is_insecure,
+                           struct fault *fault) {
+    struct candidates found = {0};
+    if (address->scheme == SCHEME_UNIX)
+        return true;
+    if (security_is_on(security))
+        return security_can_listen(security) ||
+               fault_set(fault, NETOBJ_INVALID,
+                         "%.100s needs the options `tls-cert` and `tls-key`, since `tls-ca` is set",
+                         address->text);
+    if (!is_insecure)
+        host_look_up(address, &found);
+    for (size_t i = 0; i < found.count; i++)
+        if (!socket_address_is_loopback(&found.items[i]))
+            return fault_set(fault, NETOBJ_INVALID,
+                             "anyone who reaches %.80s could call in, and read the traffic. Set the option "
+                             "`secret-file`, or "
+                             "`tls-cert` and `tls-key`; or listen on 127.0.0.1; or set `insecure`",
+                             address->text);
+    return true;
+}
+
 static bool start_listening(netobj_space *space, struct options *options, struct fault *fault) {
     struct address_list *listen = &options->listen;
+    for (size_t i = 0; i < listen->count; i++)
+        if (!check_exposure(space->endpoint.security, &listen->items[i], options->is_insecure, fault))
+            return fault_within(fault, "the option `listen`");
     if (!listen_by(space, false, listen, fault) || !listen_by(space, true, listen, fault))
         return fault_within(fault, "the option `listen`");
     space->address = listen->count ? strdup(listen->items[0].text) : NULL;
@@ -189,6 +227,17 @@ const char *netobj_address(const netobj_space *space) {
     return space ? space->address : NULL;
 }
 
+const char *netobj_id(const netobj_space *space) {
+    return space ? space->id : NULL;
+}
+
+static uint64_t count_relayed(const netobj_space *space) {
+    uint64_t count = 0;
+    LIST_EACH (struct route, route, &space->routes, node)
+        count += route->depth > 0;
+    return count;
+}
+
 static uint64_t read_counter(const netobj_space *space, netobj_counter counter) {
     const struct gc_counts *counts = &space->gc.counts;
     switch (counter) {
@@ -200,6 +249,8 @@ static uint64_t read_counter(const netobj_space *space, netobj_counter counter) 
     case NETOBJ_COUNT_SWEPT: return counts->swept;
     case NETOBJ_COUNT_MESSAGES: return counts->messages;
     case NETOBJ_COUNT_PACKETS: return counts->packets;
+    case NETOBJ_COUNT_RELAYED: return count_relayed(space);
+    case NETOBJ_COUNT_CIRCUITS: return space->circuits;
     }
     return 0;
 }

@@ -4,7 +4,7 @@
 
 #include "rpc/transport.h"
 
-enum { MAX_ADDRESSES = 6 };
+enum { MAX_ADDRESSES = 6, SHORTEST_LEASE_MS = 500 };
 
 struct address_list {
     struct address items[MAX_ADDRESSES];
@@ -14,13 +14,32 @@ struct address_list {
 struct options {
     struct address_list listen, advertise;
     struct unix_policy policy;
-    bool traces, debugs;
+    struct security_options security;
+    struct dial_rules dial_rules;
+    struct limits limits;
+    bool traces, debugs, is_insecure, relays;
     uint64_t lease_ms, grace_ms;
-    size_t workers, calls;
+    size_t workers;
 };
+
+/* ---- options.c */
 
 bool options_read(struct options *options, int argc, char *const *argv, const char *defaults,
                   struct fault *fault);
 void options_remove_flags(int *argc, char **argv);
+
+/* ---- option_values.c: each kind of value */
+
+/* One option being given a value. */
+struct setting {
+    const char *text;
+    void *place; /* in struct options */
+    uint64_t least, most;
+    struct fault *fault;
+};
+
+typedef bool option_parser(const struct setting *setting);
+option_parser parse_addresses, parse_users, parse_dial_rules, parse_path, parse_authorities, parse_clients;
+option_parser parse_cycles, parse_refs, parse_switch, parse_time, parse_count, parse_size;
 
 #endif

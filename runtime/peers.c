@@ -1,21 +1,26 @@
-/* Finding a way to a peer: its addresses, dialling them in turn, and choosing among its routes. */
+/* Other spaces: how this one comes to know them, which of their routes it uses, and their end. */
 #include "rpc/encoding.h"
 #include "runtime/routes.h"
 
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-/* Between the collector's own attempts to reach a peer. A call does not wait for this. */
-enum { REDIAL_MS = 100 };
 
 /* A process closes its sockets a moment before it has ended. And references that it has just handed on get
  * this long to be registered. */
 enum { INQUEST_MS = 100, MOST_INQUESTS = 6 };
 
-struct peer *peer_find_or_add(netobj_space *space, gc_SpaceId id, const char *addresses) {
+void id_write(gc_SpaceId id, char text[ID_TEXT_SIZE]) {
+    snprintf(text, ID_TEXT_SIZE, "%016" PRIx64 "%016" PRIx64, id.high, id.low);
+}
+
+struct peer *peer_find(const netobj_space *space, gc_SpaceId id) {
     struct gc_peer *known = gc_find_peer(&space->gc, id);
-    if (known)
-        return peer_of(known);
+    return known ? peer_of(known) : NULL;
+}
+
+static struct peer *add(netobj_space *space, gc_SpaceId id, const char *addresses, enum chooser told_by) {
     struct peer *peer = calloc(1, sizeof *peer);
     char *copy = strdup(addresses);
     if (!peer || !copy || !gc_add_peer(&space->gc, &peer->gc, id)) {
@@ -25,8 +30,73 @@ struct peer *peer_find_or_add(netobj_space *space, gc_SpaceId id, const char *ad
     }
     peer->space = space;
     peer->addresses = copy;
+    peer->told_by = told_by;
     list_init(&peer->routes);
     return peer;
+}
+
+static struct peer *introduce(netobj_space *space, const wire_Owner *owner, const struct route *from,
+                              struct fault *fault) {
+    struct peer *sender = from ? from->met : NULL;
+    if (sender && sender->introductions >= space->limits.connections) {
+        fault_set(
+            fault, NETOBJ_LIMIT,
+            "the references lead to more new spaces than the receiver's option `max-connections` allows");
+        return NULL;
+    }
+    struct peer *peer = add(space, owner->id, owner->addresses,
+                            owner->from_afar ? BY_A_REMOTE_PEER
+                            : from           ? route_as_teller(from)
+                                             : BY_A_NEIGHBOUR);
+    if (!peer) {
+        fault_no_memory(fault);
+    } else if (sender) {
+        peer->is_hearsay = true;
+        peer->introducer = sender->gc.id;
+        sender->introductions++;
+    }
+    return peer;
+}
+
+static void end_hearsay(struct peer *peer) {
+    struct peer *introducer = peer->is_hearsay ? peer_find(peer->space, peer->introducer) : NULL;
+    if (introducer && introducer->introductions)
+        introducer->introductions--;
+    peer->is_hearsay = false;
+}
+
+/* The sender's own relay is tried before the sender, since that way is shorter. */
+struct peer *peer_hear_of(netobj_space *space, const wire_Owner *owner, const struct route *from,
+                          struct fault *fault) {
+    struct peer *peer = peer_find(space, owner->id);
+    if (!peer && !(peer = introduce(space, owner, from, fault)))
+        return NULL;
+    if (from)
+        search_add_relay(peer, from->met->gc.id);
+    if (!id_is(owner->relay, (gc_SpaceId){0}))
+        search_add_relay(peer, owner->relay);
+    return peer;
+}
+
+struct peer *peer_meet(const struct route *route, gc_SpaceId id, const char *addresses) {
+    struct peer *peer = peer_find(route->space, id);
+    char *copy = strdup(addresses);
+    if (!copy || (!peer && !(peer = add(route->space, id, "", BY_A_REMOTE_PEER)))) {
+        free(copy);
+        return NULL;
+    }
+    free(peer->addresses);
+    peer->addresses = copy;
+    peer->told_by = route_as_teller(route);
+    if (route->address)
+        peer_note_dialled(peer, route);
+    end_hearsay(peer);
+    return peer;
+}
+
+void peer_note_dialled(struct peer *peer, const struct route *route) {
+    if (replace_text(&peer->dialled, route->address))
+        peer->dialled_by = route->chooser;
 }
 
 const char *peer_name(const struct peer *peer) {
@@ -35,140 +105,35 @@ const char *peer_name(const struct peer *peer) {
                               : "a space that listens nowhere";
 }
 
-struct route *peer_route(const struct peer *peer) {
-    struct route *stalled = NULL;
-    LIST_EACH (struct route, route, &peer->routes, peer_node) {
-        if (route->state == ROUTE_READY && !route_is_stalled(route))
+static bool is_working(const struct route *route) {
+    return route->state == ROUTE_READY && !route_is_stalled(route);
+}
+
+struct route *peer_direct_route(const struct peer *peer) {
+    LIST_EACH (struct route, route, &peer->routes, peer_node)
+        if (!route->depth && is_working(route))
             return route;
-        if (route->state == ROUTE_READY && !stalled)
-            stalled = route;
-    }
-    return stalled;
-}
-
-/* ---- Dialling. One attempt tries each address in turn. */
-
-/* The one that worked last, and then the fastest first. */
-static bool next_address(struct peer *peer, struct address *address) {
-    if (peer->next_address == 0) {
-        peer->next_address++;
-        if (peer->dialled)
-            return address_parse(peer->dialled, strlen(peer->dialled), address, &(struct fault){0});
-    }
-    while (address_ranked(peer->addresses, peer->next_address++ - 1, address))
-        if (!peer->dialled || strcmp(address->text, peer->dialled) != 0)
-            return true;
-    return false;
-}
-
-static bool has_slower_address(const struct peer *peer, enum scheme scheme) {
-    struct address later;
-    for (size_t rank = peer->next_address - 1; address_ranked(peer->addresses, rank, &later); rank++)
-        if (later.scheme > scheme)
-            return true;
-    return false;
-}
-
-static void explain_lack_of_address(const struct peer *peer, struct fault *fault) {
-    const char *list = peer->addresses;
-    if (!*list || address_take(&list, &(struct address){0}, fault))
-        fault_set(fault, NETOBJ_UNREACHABLE,
-                  "there is no connection to it, and it needs the option `listen`");
-}
-
-static void dial_next(struct peer *peer) {
-    netobj_space *space = peer->space;
-    list_remove(&peer->node);
-    if (!peer->next_address)
-        peer->dial_fault.code = NETOBJ_OK;
-    struct address address;
-    while (next_address(peer, &address))
-        if ((peer->dialling = route_dial(space, &address, peer, has_slower_address(peer, address.scheme),
-                                         &peer->dial_fault)))
-            return;
-    if (!peer->dial_fault.code)
-        explain_lack_of_address(peer, &peer->dial_fault);
-    peer->next_address = 0;
-    peer->failed_dials++;
-    peer->next_dial_at = monotonic_ms() + REDIAL_MS;
-    if (list_is_empty(&peer->routes))
-        gc_peer_unreachable(&space->gc, &peer->gc);
-    routes_tell_changed(space);
-}
-
-void peer_want_dial(struct peer *peer) {
-    if (peer->dialling || peer->gc.left || list_is_linked(&peer->node))
-        return;
-    list_append(&peer->space->peers_to_dial, &peer->node);
-    collector_wake(peer->space);
-}
-
-void peer_dial_ended(struct peer *peer, const struct fault *failure) {
-    peer->dialling = NULL;
-    if (!failure) {
-        peer->next_address = 0;
-        peer->next_dial_at = monotonic_ms() + REDIAL_MS;
-        return;
-    }
-    /* Messages tell of the first address. But another space at one address says nothing of the rest. */
-    if (!peer->dial_fault.code || (peer->dial_fault.code == NETOBJ_GONE && !peer->dialled))
-        peer->dial_fault = *failure;
-    peer->next_dial_at = 0;
-    peer_want_dial(peer);
-}
-
-static bool needs_route(const struct peer *peer) {
-    if (list_is_empty(&peer->routes))
-        return true;
-    const struct route *only = CONTAINER_OF(peer->routes.next, struct route, peer_node);
-    return peer->routes.next == peer->routes.prev && only->state == ROUTE_READY && route_is_stalled(only);
-}
-
-uint64_t peers_tend(netobj_space *space, uint64_t now) {
-    uint64_t next = UINT64_MAX;
-    LIST_EACH (struct peer, peer, &space->peers_to_dial, node) {
-        if (space->state >= SPACE_LEAVING || peer->gc.left || !needs_route(peer)) {
-            list_remove(&peer->node);
-            peer->next_address = 0;
-        } else if (peer->next_dial_at <= now) {
-            dial_next(peer);
-        } else if (peer->next_dial_at < next) {
-            next = peer->next_dial_at;
-        }
-    }
-    return next;
-}
-
-void peer_start_waiting(const struct peer *peer, uint64_t *patience) {
-    if (!*patience)
-        *patience = peer->failed_dials + 1;
-}
-
-static bool is_being_replaced(const struct route *route) {
-    if (route_is_stalled(route))
-        LIST_EACH (struct route, other, &route->peer->routes, peer_node)
-            if (other->state == ROUTE_GREETED)
-                return true;
-    return false;
-}
-
-struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct fault *fault) {
-    netobj_space *space = peer->space;
-    if (space->state >= SPACE_LEAVING || peer->gc.left) {
-        fault_set(fault, NETOBJ_GONE,
-                  space->state >= SPACE_LEAVING ? "this space is closed" : "the space has closed");
-        return NULL;
-    }
-    struct route *route = peer_route(peer);
-    if (route)
-        return is_being_replaced(route) ? NULL : route;
-    peer_start_waiting(peer, patience);
-    bool has_failed = peer->failed_dials >= *patience && peer->dial_fault.code;
-    if (!has_failed && !peer->dialling && list_is_empty(&peer->routes))
-        dial_next(peer);
-    if (peer->failed_dials >= *patience && peer->dial_fault.code && (has_failed || !peer->dialling))
-        *fault = peer->dial_fault;
     return NULL;
+}
+
+/* Calls leave a relayed route only by a handover, which keeps their order. */
+static unsigned merit_of(const struct route *route) {
+    return route->state != ROUTE_READY ? 0
+           : route_is_stalled(route)   ? 1
+           : !route->depth             ? 3
+           : route->handover.has_calls ? 4
+                                       : 2;
+}
+
+struct route *peer_route(const struct peer *peer) {
+    struct route *best = NULL;
+    unsigned most = 0;
+    LIST_EACH (struct route, route, &peer->routes, peer_node) {
+        unsigned merit = merit_of(route);
+        best = merit > most ? route : best;
+        most = merit > most ? merit : most;
+    }
+    return best;
 }
 
 /* ---- Death on this machine */
@@ -193,8 +158,7 @@ void peer_suspect_death(struct peer *peer, pid_t process) {
 void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet) {
     struct peer *peer = peer_of(to);
     (void)gc;
-    if (needs_route(peer))
-        peer_want_dial(peer);
+    search_if_needed(peer);
     if (list_is_empty(&peer->routes))
         return;
     uint8_t room[256];
@@ -229,9 +193,8 @@ void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of) {
 void peer_free(struct gc *gc, struct gc_peer *forgotten) {
     struct peer *peer = peer_of(forgotten);
     (void)gc;
-    if (peer->dialling)
-        route_drop(peer->dialling, &(struct fault){NETOBJ_UNREACHABLE, "the connection is no longer needed"});
-    list_remove(&peer->node);
+    search_stop(peer);
+    end_hearsay(peer);
     alarm_stop(peer->space, &peer->inquest);
     map_free(&peer->lanes);
     free(peer->addresses);

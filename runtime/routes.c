@@ -3,11 +3,12 @@
 
 #include "runtime/calls/future.h"
 #include "runtime/calls/server.h"
+#include "runtime/options.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { SHORTEST_HANDSHAKE_MS = 2000, LONGEST_HANDSHAKE_MS = 10000, PARTING_MS = 500 };
+enum { HASTY_HANDSHAKE_MS = 2000, DAWDLING_MS = 1000, PARTING_MS = 500, MOST_REFUSED = 64 };
 
 static struct route *route_of(struct connection *connection) {
     return CONTAINER_OF(connection, struct route, connection);
@@ -31,50 +32,88 @@ void routes_tell_changed(netobj_space *space) {
     steps_post_all(space, &space->awaiting_routes);
 }
 
-static void start(struct route *route, netobj_space *space, struct pipe *pipe, bool has_fallback) {
+static void on_tick(netobj_space *space, struct step *step);
+
+struct route *route_start(netobj_space *space, struct seat *seat, struct pipe *pipe, bool dialled,
+                          uint64_t handshake_ms) {
+    struct route *route = calloc(1, sizeof *route);
+    if (!route) {
+        pipe->transport->close(pipe);
+        return NULL;
+    }
     route->space = space;
-    route->seat =
-        &space->readers
-             .seats[space->readers.seats[GRPC_SEAT].transport == pipe->transport ? GRPC_SEAT : SOCKET_SEAT];
+    route->seat = seat;
     route->id = ++space->last_route;
     route->asked_at = GC_NEVER;
+    route->started_at = monotonic_ms();
+    route->tick.step.run = on_tick;
     list_init(&route->awaiting_credit);
-    connection_start(&route->connection, &space->endpoint, pipe, route->address != NULL);
+    connection_start(&route->connection, &space->endpoint, pipe, dialled);
     list_append(&space->routes, &route->node);
-    uint64_t time = has_fallback ? 0 : space->gc.lease_ms;
-    time = time < SHORTEST_HANDSHAKE_MS  ? SHORTEST_HANDSHAKE_MS
-           : time > LONGEST_HANDSHAKE_MS ? LONGEST_HANDSHAKE_MS
-                                         : time;
-    fault_set(&route->fault, NETOBJ_UNREACHABLE, "cannot connect: no answer in %u ms", (unsigned)time);
-    close_by(route, monotonic_ms() + time);
+    fault_set(&route->fault, NETOBJ_UNREACHABLE,
+              "cannot connect: no answer in %u ms (see the option `handshake-timeout`)",
+              (unsigned)handshake_ms);
+    close_by(route, route->started_at + handshake_ms);
+    return route;
 }
 
-void routes_accept(void *context, struct pipe *pipe) {
-    netobj_space *space = context;
-    struct route *route = space->state >= SPACE_LEAVING ? NULL : calloc(1, sizeof *route);
-    if (route)
-        start(route, space, pipe, false);
-    else
+/* So that connections which never say who they are can't keep others out. */
+static void drop_a_dawdler(netobj_space *space) {
+    LIST_EACH (struct route, route, &space->unsettled_routes, unsettled_node) {
+        if (route->state != ROUTE_CONNECTING || route->tally != &space->guests)
+            continue;
+        if (monotonic_ms() > route->started_at + DAWDLING_MS)
+            route_close(route, &route->fault);
+        return;
+    }
+}
+
+struct route *route_accept(netobj_space *space, struct seat *seat, struct pipe *pipe) {
+    static const struct fault full = {NETOBJ_LIMIT, "it has as many as its option `max-connections` allows"};
+    if (space->guests >= space->limits.connections)
+        drop_a_dawdler(space);
+    bool is_refused = space->guests >= space->limits.connections;
+    if (space->state >= SPACE_LEAVING || (is_refused && space->refused >= MOST_REFUSED)) {
         pipe->transport->close(pipe);
+        return NULL;
+    }
+    struct route *route =
+        route_start(space, seat, pipe, false, is_refused ? HASTY_HANDSHAKE_MS : space->limits.handshake_ms);
+    if (route) {
+        route->connection.refusal = is_refused ? &full : NULL;
+        route->tally = is_refused ? &space->refused : &space->guests;
+        ++*route->tally;
+    }
+    return route;
 }
 
-struct route *route_dial(netobj_space *space, const struct address *address, struct peer *expected,
+void routes_accept(void *context, struct transport *transport, struct pipe *pipe) {
+    netobj_space *space = context;
+    struct seat *seats = space->readers.seats;
+    route_accept(space, &seats[seats[GRPC_SEAT].transport == transport ? GRPC_SEAT : SOCKET_SEAT], pipe);
+}
+
+struct route *route_dial(netobj_space *space, const struct address *address, enum chooser chooser,
                          bool has_fallback, struct fault *fault) {
-    struct seat *seat = readers_seat_for(space, address->scheme, fault);
+    const char *objection =
+        dial_rules_object(&space->dial_rules, address, chooser, security_is_on(space->endpoint.security));
+    if (objection)
+        fault_set(fault, NETOBJ_UNREACHABLE, "cannot connect: %s", objection);
+    struct seat *seat = objection ? NULL : readers_seat_for(space, address->scheme, fault);
     if (!seat)
         return NULL;
-    struct route *route = calloc(1, sizeof *route);
+    uint64_t time = space->limits.handshake_ms;
+    time = has_fallback && time > HASTY_HANDSHAKE_MS ? HASTY_HANDSHAKE_MS : time;
     char *text = strdup(address->text);
-    struct pipe *pipe = route && text ? seat->transport->dial(seat->transport, address) : NULL;
-    if (!pipe) {
+    struct pipe *pipe = text ? seat->transport->dial(seat->transport, address, chooser) : NULL;
+    struct route *route = pipe ? route_start(space, seat, pipe, true, time) : NULL;
+    if (!route) {
         free(text);
-        free(route);
         fault_no_memory(fault);
         return NULL;
     }
     route->address = text;
-    route->expected = expected;
-    start(route, space, pipe, has_fallback);
+    route->chooser = chooser;
     return route;
 }
 
@@ -94,6 +133,7 @@ static void on_ended(netobj_space *space, struct step *step) {
     struct route *route = CONTAINER_OF(step, struct route, ended);
     (void)space;
     server_end_route(route);
+    legs_end_all(route);
     route_unuse(route);
 }
 
@@ -107,12 +147,14 @@ static void retire(struct route *route, const struct fault *fault) {
     route->fault = *fault;
     route->peer = NULL;
     list_remove(&route->peer_node);
+    alarm_stop(route->space, &route->tick);
+    alarm_stop(route->space, &route->handover.alarm);
     client_fail_all(route);
     route->users++;
     route->ended.run = on_ended;
     step_post(route->space, &route->ended);
     if (route->expected)
-        peer_dial_ended(route->expected, fault);
+        search_on_tried(route->expected, route, fault);
     route->expected = NULL;
     routes_tell_changed(route->space);
 }
@@ -123,8 +165,8 @@ static void retire_and_report(struct route *route, const struct fault *fault) {
     if (!peer || peer->gc.left)
         return;
     gc_route_broken(&route->space->gc, &peer->gc, route->id);
-    if ((peer->gc.surrogates.count || peer->gc.listed.count) && list_is_empty(&peer->routes))
-        peer_want_dial(peer);
+    if (peer->gc.surrogates.count || peer->gc.listed.count)
+        search_if_needed(peer);
 }
 
 void route_drop(struct route *route, const struct fault *fault) {
@@ -132,6 +174,8 @@ void route_drop(struct route *route, const struct fault *fault) {
         return;
     retire(route, fault);
     route->state = ROUTE_CLOSED;
+    if (route->tally)
+        --*route->tally;
     connection_close(&route->connection);
     list_remove(&route->unsettled_node);
     list_remove(&route->corked_node);
@@ -144,7 +188,7 @@ void route_close(struct route *route, const struct fault *fault) {
     route_drop(route, fault);
 }
 
-static void part(struct route *route, const char *reason, const struct fault *fault) {
+static void part(struct route *route, const struct fault *reason, const struct fault *fault) {
     if (route->state >= ROUTE_PARTING)
         return;
     connection_part(&route->connection, reason);
@@ -157,12 +201,13 @@ void route_reject(struct route *route, const struct fault *fault) {
     if (fault->code == NETOBJ_NO_MEMORY)
         route_close(route, fault);
     else
-        part(route, fault->text, fault);
+        part(route, fault, fault);
 }
 
-void routes_part(netobj_space *space) {
+void routes_part(netobj_space *space, unsigned depth) {
     LIST_EACH (struct route, route, &space->routes, node)
-        part(route, NULL, &(struct fault){NETOBJ_GONE, "this space is closed"});
+        if (route->depth == depth)
+            part(route, NULL, &(struct fault){NETOBJ_GONE, "this space is closed"});
 }
 
 void routes_close_all(netobj_space *space) {
@@ -170,12 +215,20 @@ void routes_close_all(netobj_space *space) {
         route_drop(route, &(struct fault){NETOBJ_GONE, "this space is closed"});
 }
 
+static void end_overdue(struct route *route) {
+    if (route->deadline && route->state < ROUTE_READY && !route->connection.dialled)
+        route_reject(route, &(struct fault){NETOBJ_LIMIT,
+                                            "the handshake took longer than its option `handshake-timeout`"});
+    else
+        route_close(route, &route->fault);
+}
+
 uint64_t routes_tend(netobj_space *space, uint64_t now) {
     uint64_t next = UINT64_MAX;
     LIST_EACH (struct route, route, &space->unsettled_routes, unsettled_node) {
         if (route->deadline <= now)
-            route_close(route, &route->fault);
-        else if (route->deadline < next)
+            end_overdue(route);
+        if (route->state != ROUTE_CLOSED && route->deadline < next)
             next = route->deadline;
     }
     LIST_EACH (struct route, route, &space->closed_routes, node) {
@@ -191,19 +244,20 @@ uint64_t routes_tend(netobj_space *space, uint64_t now) {
 
 /* ---- The connection's events */
 
-void replace_text(char **place, const char *text) {
+bool replace_text(char **place, const char *text) {
     char *copy = strdup(text);
     if (!copy)
-        return;
+        return false;
     free(*place);
     *place = copy;
+    return true;
 }
 
 static bool is_stranger(const struct route *route, gc_SpaceId id) {
     const gc_SpaceId *wanted = route->expected              ? &route->expected->gc.id
                                : route->approach.must_reach ? &route->approach.id
                                                             : NULL;
-    return wanted && memcmp(&id, wanted, sizeof id) != 0;
+    return wanted && !id_is(id, *wanted);
 }
 
 static void on_greeted(struct connection *connection, struct bits128 bits, const char *addresses,
@@ -211,7 +265,7 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
     struct route *route = route_of(connection);
     netobj_space *space = route->space;
     gc_SpaceId id = {bits.high, bits.low};
-    if (!route->address && memcmp(&id, &space->gc.id, sizeof id) == 0)
+    if (!connection->dialled && id_is(id, space->gc.id))
         return; /* our other end closes it */
     if (is_stranger(route, id)) {
         route_close(route,
@@ -223,18 +277,16 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
         route_close(route, &(struct fault){NETOBJ_UNREACHABLE, HUNG_UP});
         return;
     }
-    struct peer *peer = peer_find_or_add(space, id, addresses);
+    struct peer *peer = peer_meet(route, id, addresses);
     if (!peer || peer->gc.left) {
         route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "the space has closed, or memory ran out"});
         return;
     }
-    replace_text(&peer->addresses, addresses);
-    if (route->address)
-        replace_text(&peer->dialled, route->address);
     if (features & FEATURE_TRACING)
         gc_peer_allow_tracing(&peer->gc);
     route->state = ROUTE_GREETED;
-    route->peer = peer;
+    route->peer = route->met = peer;
+    id_write(id, route->peer_id);
     list_append(&peer->routes, &route->peer_node);
     gc_peer_use(&peer->gc);
     gc_peer_connected(&space->gc, &peer->gc);
@@ -246,10 +298,13 @@ static void become_ready(struct route *route) {
     gc_peer_unuse(&route->peer->gc);
     if (route->deadline)
         list_remove(&route->unsettled_node);
-    route->peer->dial_fault.code = NETOBJ_OK;
+    route->peer->search.fault.code = NETOBJ_OK;
+    route->peer->search.relays[0] = route->depth ? route->relay : (gc_SpaceId){0};
     if (route->expected)
-        peer_dial_ended(route->expected, NULL);
+        search_on_tried(route->expected, route, NULL);
     route->expected = NULL;
+    search_if_needed(route->peer);
+    handover_start(route->peer);
     routes_tell_changed(route->space);
 }
 
@@ -273,13 +328,16 @@ static void on_packet(struct connection *connection, struct span bytes) {
     gc_Packet packet;
     if (!route->peer)
         return;
-    if (!decode_members(&(struct decoder){.fault = &fault}, &gc_Packet_type, bytes, &packet)) {
+    if (!decode_members(&(struct decoder){.fault = &fault, .max_size = MAX_FRAME_SIZE}, &gc_Packet_type,
+                        bytes, &packet)) {
         route_reject(route, &fault);
         return;
     }
     route->asked_at = GC_NEVER;
-    if (!route->peer->next_address) /* no dial is under way */
-        route->peer->dial_fault.code = NETOBJ_OK;
+    if (packet.lease_ms < SHORTEST_LEASE_MS) /* it sets how often we look at every peer */
+        packet.lease_ms = SHORTEST_LEASE_MS;
+    if (!route->peer->search.is_on)
+        route->peer->search.fault.code = NETOBJ_OK;
     receive_and_answer(route->space, &route->peer->gc, &packet);
     value_clear(&gc_Packet_type, &packet);
     if (route->state == ROUTE_GREETED && route->peer->gc.their_epoch)
@@ -297,14 +355,33 @@ static void on_message(struct connection *connection, enum frame_kind kind, stru
         server_on_call(route, message);
     else if (kind == FRAME_REPLY)
         client_on_reply(route, message);
-    else
+    else if (kind == FRAME_NOTICE)
         server_on_notice(route, message);
+    else
+        legs_on_message(route, message.bytes);
     steps_run(route->space);
 }
 
 static void on_credited(struct connection *connection) {
     struct route *route = route_of(connection);
     steps_post_all(route->space, &route->awaiting_credit);
+}
+
+static void on_unfinished(struct connection *connection) {
+    struct route *route = route_of(connection);
+    uint64_t interval = route->space->limits.frame_ms / TICKS_PER_LIMIT;
+    if (route->state < ROUTE_PARTING && !alarm_set(route->space, &route->tick, monotonic_ms() + interval))
+        connection->is_ticking = false;
+}
+
+static void on_tick(netobj_space *space, struct step *step) {
+    struct route *route = CONTAINER_OF(step, struct route, tick.step);
+    struct fault fault;
+    (void)space;
+    if (connection_tick(&route->connection, &fault))
+        on_unfinished(&route->connection);
+    else if (fault.code)
+        route_reject(route, &fault);
 }
 
 static void on_parting(struct connection *connection, const struct fault *fault) {
@@ -320,5 +397,5 @@ static void on_failed(struct connection *connection, const struct fault *fault, 
     route_close(route, fault);
 }
 
-const struct connection_events route_events = {on_greeted,  on_packet,  on_message,
-                                               on_credited, on_parting, on_failed};
+const struct connection_events route_events = {on_greeted,    on_packet,  on_message, on_credited,
+                                               on_unfinished, on_parting, on_failed};

@@ -2,26 +2,56 @@
  *
  * Two spaces normally share one route, whoever dialled. There are two if both dialled at once, or if one
  * stalled: then the collector's packets go by both, calls by the older that works, and a reply by the route
- * that its call came on. */
+ * that its call came on. A route may also pass through a third space, as relays/relays.h explains. */
 #ifndef RUNTIME_ROUTES_H
 #define RUNTIME_ROUTES_H
 
+#include "calls.netobj.h"
+#include "runtime/relays/relays.h"
 #include "runtime/space.h"
+
+enum { MAX_RELAYS = 4, DEEPEST_RELAY = 8 };
+
+/* One of the two ways in which a search goes. */
+struct lead {
+    struct route *route; /* that is being tried, or NULL */
+    size_t next;         /* address or relay */
+    bool is_over;
+};
+
+/* A search for a route tries each address in turn, and beside that each relay. */
+struct search {
+    bool is_on, is_counted; /* the latter among its introducer's */
+    struct lead direct, relayed;
+    uint64_t started_at, relay_at;
+    uint64_t failures, next_at;
+    uint64_t betters_at, bettering_ms; /* when to look again for a direct route beside a relayed one */
+    struct fault fault;                /* why the last one failed, until one works */
+    char relay_problem[224];
+    bool has_dialled, has_prodded_relay;
+    struct list node; /* in `peers_to_dial` */
+
+    /* First the one that worked last, and then those that have passed its references on, the latest first.
+     * Zero where there is none. */
+    gc_SpaceId relays[MAX_RELAYS];
+};
 
 struct peer {
     struct gc_peer gc;
     netobj_space *space;
     char *addresses; /* those that it advertises; maybe empty */
     char *dialled;   /* the last one that worked, or NULL; it is tried first */
+    enum chooser told_by, dialled_by;
     struct list routes;
     struct map lanes;
     struct load load; /* its two-way calls here */
+    struct search search;
 
-    struct route *dialling;
-    size_t next_address;
-    uint64_t failed_dials, next_dial_at;
-    struct fault dial_fault; /* why the last dial failed, until one works */
-    struct list node;        /* in `peers_to_dial` */
+    /* A peer is hearsay until it has shown itself. Each other peer may start only so many such, and their
+     * dials. */
+    bool is_hearsay;
+    gc_SpaceId introducer;
+    size_t introductions, searches;
 
     pid_t process; /* whose connection has ended, until `inquest` has seen whether it has too */
     struct alarm inquest;
@@ -53,10 +83,23 @@ struct route {
     uint64_t id;
     enum route_state state;
     size_t users;
-    struct peer *peer;     /* while it is greeted or ready */
+    struct peer *peer; /* while it is greeted or ready */
+    struct peer *met;  /* the same, but it stays, and is valid only for those who have that in use */
+    char peer_id[ID_TEXT_SIZE];
     struct peer *expected; /* whom we dialled, until it is ready; NULL for an import */
     char *address;         /* that we dialled, or NULL */
+    enum chooser chooser;  /* of that */
     struct approach approach;
+    size_t *tally; /* the space's count of guests or of refused ones, if it is in either */
+    uint64_t started_at;
+    struct alarm tick;
+
+    unsigned depth;   /* 0 if it is direct; else 1 more than the deeper of the two routes that carry it */
+    gc_SpaceId relay; /* if it is not */
+    struct map legs;  /* that it carries, by number */
+    uint64_t last_leg;
+    struct handover handover;
+
     bool awaits_message; /* a message is about to follow, so a packet waits to go in the same write */
     struct fault fault;  /* why it ended */
     uint64_t deadline;   /* while it is in `unsettled_routes`: when to close it */
@@ -75,11 +118,23 @@ static inline struct peer *peer_of(struct gc_peer *peer) {
 /* ---- routes.c */
 
 extern const struct connection_events route_events;
-void routes_accept(void *context, struct pipe *pipe);
+void routes_accept(void *context, struct transport *transport, struct pipe *pipe);
+
+/* For a pipe that has yet to open. NULL, with that closed, if memory ran out. */
+struct route *route_start(netobj_space *space, struct seat *seat, struct pipe *pipe, bool dialled,
+                          uint64_t handshake_ms);
+
+/* Likewise, and NULL also if there are far too many connections. */
+struct route *route_accept(netobj_space *space, struct seat *seat, struct pipe *pipe);
 
 /* `has_fallback`: a slower scheme can be tried next, so it gives up sooner. */
-struct route *route_dial(netobj_space *space, const struct address *address, struct peer *expected,
+struct route *route_dial(netobj_space *space, const struct address *address, enum chooser chooser,
                          bool has_fallback, struct fault *fault);
+
+/* What to make of the addresses that come by it. */
+static inline enum chooser route_as_teller(const struct route *route) {
+    return route->connection.party.is_neighbour ? BY_A_NEIGHBOUR : BY_A_REMOTE_PEER;
+}
 
 bool route_is_stalled(const struct route *route);
 void route_unuse(struct route *route);
@@ -94,8 +149,8 @@ void route_close_soon(struct route *route, const struct fault *fault);
 /* Like route_close, but without telling the collector, for use inside its callbacks. */
 void route_drop(struct route *route, const struct fault *fault);
 
-/* It keeps the old text if memory runs out. */
-void replace_text(char **place, const char *text);
+/* False, with the old text kept, if memory ran out. */
+bool replace_text(char **place, const char *text);
 
 /* Wakes whatever waits for a route, to anywhere. */
 void routes_tell_changed(netobj_space *space);
@@ -103,8 +158,8 @@ void routes_tell_changed(netobj_space *space);
 /* Closes routes that are overdue and frees closed ones. Returns when it should next be called. */
 uint64_t routes_tend(netobj_space *space, uint64_t now);
 
-/* Tells every peer that the space is closing. */
-void routes_part(netobj_space *space);
+/* Says that the space is closing, on every route of that depth. */
+void routes_part(netobj_space *space, unsigned depth);
 void routes_close_all(netobj_space *space);
 
 /* ---- sending.c */
@@ -116,6 +171,10 @@ void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, s
 void route_send_packet(struct route *route, struct span packet, bool wants_answer);
 void route_grant(struct route *route, size_t call_size);
 void route_flush(struct route *route);
+
+/* The bytes that wait to be written, but for our calls. The second is false if they are too many. */
+size_t route_unread(const struct route *route);
+bool route_has_room_for_reply(struct route *route, struct fault *fault);
 
 /* Writes what was put off, and says whether there was anything. */
 bool routes_uncork(netobj_space *space);
@@ -132,8 +191,25 @@ bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addre
 
 /* ---- peers.c */
 
-/* NULL if memory ran out. The addresses are hearsay, and only a new peer takes them. */
-struct peer *peer_find_or_add(netobj_space *space, gc_SpaceId id, const char *addresses);
+void id_write(gc_SpaceId id, char text[ID_TEXT_SIZE]);
+
+static inline bool id_is(gc_SpaceId a, gc_SpaceId b) {
+    return a.high == b.high && a.low == b.low;
+}
+
+/* NULL if it is not known. */
+struct peer *peer_find(const netobj_space *space, gc_SpaceId id);
+
+/* The owner of a reference that came by that route, or from text if it is NULL. Only a new peer takes the
+ * addresses. NULL with a fault. */
+struct peer *peer_hear_of(netobj_space *space, const wire_Owner *owner, const struct route *from,
+                          struct fault *fault);
+
+/* The space that has proved its id on that route. NULL if memory ran out. */
+struct peer *peer_meet(const struct route *route, gc_SpaceId id, const char *addresses);
+
+/* The route's address leads to it. */
+void peer_note_dialled(struct peer *peer, const struct route *route);
 
 /* Its address, or some words for it, for messages. */
 const char *peer_name(const struct peer *peer);
@@ -141,16 +217,8 @@ const char *peer_name(const struct peer *peer);
 /* The route for calls, or NULL if there is none at present. */
 struct route *peer_route(const struct peer *peer);
 
-/* The same, but it dials if need be. NULL with no fault means "ask again when the routes have changed".
- * `patience` is 0 at first, and the caller keeps it between the times. */
-struct route *peer_seek_route(struct peer *peer, uint64_t *patience, struct fault *fault);
-
-/* From now on a failed dial fails the call, and an earlier one does not. Only the first time counts. */
-void peer_start_waiting(const struct peer *peer, uint64_t *patience);
-
-/* The route that was dialling it is ready, or has ended for the given reason. */
-void peer_dial_ended(struct peer *peer, const struct fault *failure);
-void peer_want_dial(struct peer *peer);
+/* A direct one that is ready and has not stalled, or NULL. */
+struct route *peer_direct_route(const struct peer *peer);
 
 /* A connection to it has ended, and it was that process. */
 void peer_suspect_death(struct peer *peer, pid_t process);
@@ -158,12 +226,29 @@ void peer_suspect_death(struct peer *peer, pid_t process);
 /* Sends at once the dirty calls that an arrival waits for. */
 void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arrival);
 
-/* Starts the dials that are due. Returns when it should next be called. */
-uint64_t peers_tend(netobj_space *space, uint64_t now);
-
 /* For the collector's host. */
 void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet);
 void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of);
 void peer_free(struct gc *gc, struct gc_peer *forgotten);
+
+/* ---- search.c */
+
+/* Like peer_route, but it searches if need be. NULL with no fault means "ask again when the routes have
+ * changed". `patience` is 0 at first, and the caller keeps it between the times. */
+struct route *search_route(struct peer *peer, uint64_t *patience, struct fault *fault);
+
+/* From now on a failed search fails the call, and an earlier one does not. Only the first time counts. */
+void search_start_waiting(const struct peer *peer, uint64_t *patience);
+
+/* Starts one soon, if the peer has no route that works, or only a relayed one. */
+void search_if_needed(struct peer *peer);
+
+/* A route that it was trying is ready, or has ended for the given reason. */
+void search_on_tried(struct peer *peer, const struct route *route, const struct fault *failure);
+void search_add_relay(struct peer *peer, gc_SpaceId relay);
+void search_stop(struct peer *peer);
+
+/* Moves the searches on. Returns when it should next be called. */
+uint64_t searches_tend(netobj_space *space, uint64_t now);
 
 #endif

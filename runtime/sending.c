@@ -6,6 +6,24 @@ enum { MOST_CORKED = 24 };
 
 enum { RIDE_INTERVAL_MS = 4 };
 
+/* A peer that reads nothing first gets errors for replies. These too take memory, so in the end it is cut
+ * off. Our own calls are bounded as they start. */
+size_t route_unread(const struct route *route) {
+    const struct outbox *outbox = &route->connection.outbox;
+    return outbox->queued - outbox->queued_calls + outbox->run.size;
+}
+
+bool route_has_room_for_reply(struct route *route, struct fault *fault) {
+    return route_unread(route) / 2 <= route->space->limits.backlog ||
+           fault_set(fault, NETOBJ_LIMIT,
+                     "too many replies wait for us to read them: see the owner's option `max-backlog`");
+}
+
+static bool is_hopeless(const struct route *route) {
+    const struct limits *limits = &route->space->limits;
+    return route_unread(route) > limits->backlog / 2 * 5 + limits->message_size;
+}
+
 void route_flush(struct route *route) {
     list_remove(&route->corked_node);
     if (!connection_flush(&route->connection))
@@ -49,8 +67,13 @@ static void add_packet(struct route *route) {
 
 void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, struct buffer *message,
                 bool may_wait) {
-    add_packet(route);
+    if (kind != FRAME_RELAY) /* which may be sent from inside the collector's callbacks */
+        add_packet(route);
     connection_send(&route->connection, kind, order_key, message);
+    if (is_hopeless(route))
+        route_close_soon(
+            route, &(struct fault){NETOBJ_LIMIT,
+                                   "the other side leaves too much unread: see the option `max-backlog`"});
     if (may_wait && readers_may_put_off(route->space))
         cork(route);
     else

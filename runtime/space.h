@@ -38,11 +38,20 @@ struct netobj_space {
     struct list steps;
     timer_heap alarms;
 
+    /* These never change. */
+    struct limits limits;
+    struct dial_rules dial_rules;
+    bool relays;
+    char id[ID_TEXT_SIZE];
+
     struct endpoint endpoint;
     struct readers readers;
     char *address;   /* the first that it listens on */
     char *addresses; /* those that others should dial */
     struct list routes, unsettled_routes, closed_routes, peers_to_dial;
+    size_t guests;  /* routes that others dialled, and circuits that we carry */
+    size_t refused; /* routes beyond those, which are being told so */
+    size_t circuits;
     struct list corked_routes;
     size_t corked_count; /* of messages */
     uint64_t corked_at_ns;
@@ -64,7 +73,6 @@ struct netobj_space {
     struct list watches;
     struct map watches_by_handle;
     uint64_t promise_count; /* among the collector's objects */
-    size_t max_calls;
     uint64_t grace_ms;
     struct thread *closer; /* while it runs a loop's jobs, whose calls must end by `closer_deadline` */
     uint64_t closer_deadline;

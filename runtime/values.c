@@ -17,7 +17,8 @@ static bool inspect(void *context, const netobj_type *type, void *reference, str
 }
 
 void inspection_start(struct inspection *inspection, netobj_space *space, struct fault *fault) {
-    *inspection = (struct inspection){{inspect, inspection, fault, false, NULL}, space, false};
+    *inspection =
+        (struct inspection){{inspect, inspection, fault, .max_depth = space->limits.depth}, space, false};
 }
 
 static void retain(void *context, void *reference) {

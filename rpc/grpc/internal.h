@@ -1,8 +1,10 @@
 /* The transport on gRPC core. No file outside this folder sees gRPC.
  *
- *   transport.c  polling, listening, and stopping
- *   streams.c    pipes between spaces
- *   visits.c     calls from plain gRPC clients */
+ *   transport.c    polling, listening, and stopping
+ *   streams.c      pipes between spaces
+ *   dialling.c     the channels that they are dialled on
+ *   credentials.c  TLS, and who is at the other end
+ *   visits.c       calls from plain gRPC clients */
 #ifndef RPC_GRPC_INTERNAL_H
 #define RPC_GRPC_INTERNAL_H
 
@@ -14,6 +16,7 @@
 
 #include <grpc/byte_buffer.h>
 #include <grpc/byte_buffer_reader.h>
+#include <grpc/compression.h>
 #include <grpc/grpc.h>
 #include <grpc/grpc_security.h>
 #include <stdatomic.h>
@@ -25,6 +28,12 @@ struct completion {
     void (*done)(struct completion *completion, bool ok);
 };
 
+/* What gRPC's threads know of one listening port's keys. */
+struct port_keys {
+    struct security *security;
+    uint64_t generation;
+};
+
 struct grpc_transport {
     struct transport base;
     grpc_completion_queue *queue;
@@ -33,14 +42,32 @@ struct grpc_transport {
     grpc_channel *bell_channel;
     grpc_call *bell; /* leads nowhere. An empty batch on it interrupts a poll */
     atomic_bool is_ringing;
+    grpc_resource_quota *quota;
     grpc_server *server;
+    struct port_keys *port_keys;
     grpc_call *incoming;
     grpc_call_details details;
     grpc_metadata_array metadata;
     struct completion accepted, server_stopped;
     size_t batches; /* started and not yet completed */
     size_t answers; /* to visits, among those */
+    size_t visits;
     bool stopping;
+};
+
+struct stream {
+    struct pipe pipe;
+    grpc_channel *channel; /* NULL on the side that was dialled */
+    grpc_call *call;       /* NULL while its host is looked up */
+    struct completion opened, read, written, ended, watched;
+    size_t batches;
+    bool closed; /* the user has let go; it is freed with its last batch */
+    bool has_heard, read_all;
+    grpc_byte_buffer *incoming, *outgoing;
+    grpc_metadata_array leading, trailing;
+    grpc_status_code status;
+    grpc_slice status_text;
+    int cancelled;
 };
 
 static inline struct grpc_transport *transport_of(struct transport *base) {
@@ -53,6 +80,17 @@ static inline gpr_timespec never(void) {
 
 static inline grpc_arg integer_argument(const char *key, int value) {
     return (grpc_arg){.type = GRPC_ARG_INTEGER, .key = (char *)key, .value.integer = value};
+}
+
+static inline grpc_arg quota_argument(const struct grpc_transport *transport) {
+    return (grpc_arg){.type = GRPC_ARG_POINTER,
+                      .key = (char *)GRPC_ARG_RESOURCE_QUOTA,
+                      .value.pointer = {transport->quota, grpc_resource_quota_arg_vtable()}};
+}
+
+/* gRPC would inflate a message before it looked at its size. */
+static inline grpc_arg no_compression(void) {
+    return integer_argument(GRPC_COMPRESSION_CHANNEL_ENABLED_ALGORITHMS_BITSET, 1 << GRPC_COMPRESS_NONE);
 }
 
 /* A short slice holds its bytes itself, so it must not move. */
@@ -75,16 +113,37 @@ bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *ho
 
 /* ---- streams.c */
 
-struct pipe *stream_dial(struct transport *base, const struct address *address);
+/* NULL if memory ran out. */
+struct stream *stream_new(struct transport *transport);
+
+/* Starts its call on a channel that it takes over. */
+void stream_open(struct stream *stream, grpc_channel *channel);
+
 bool stream_write(struct pipe *pipe, const struct run *run);
 void stream_close(struct pipe *pipe);
 void stream_read_on(struct grpc_transport *transport);
 
-/* These two take the transport's incoming call, unless memory runs out. */
+/* Takes the transport's incoming call, unless memory runs out. */
 bool stream_accept(struct grpc_transport *transport);
+
+/* ---- dialling.c */
+
+struct pipe *stream_dial(struct transport *base, const struct address *address, enum chooser chooser);
+
+/* ---- credentials.c */
+
+grpc_channel_credentials *credentials_for_dialling(struct security *security);
+
+/* `keys` must outlast the server. */
+grpc_server_credentials *credentials_for_listening(struct port_keys *keys);
+
+/* False if its certificate can't be read. */
+bool credentials_recognize(const struct security *security, grpc_call *call, struct party *party,
+                           struct binding *binding);
 
 /* ---- visits.c */
 
+/* Like stream_accept. */
 bool visit_accept(struct grpc_transport *transport);
 
 #endif

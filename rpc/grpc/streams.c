@@ -1,29 +1,12 @@
 /* A pipe is one bidirectional stream, and each gRPC message is a run of frames. */
-#include "rpc/frame.h"
 #include "rpc/grpc/internal.h"
 
-#include <arpa/inet.h>
 #include <grpc/support/alloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum { WATCH_MS = 100 };
-
-struct stream {
-    struct pipe pipe;
-    grpc_channel *channel; /* NULL on the side that was dialled */
-    grpc_call *call;
-    struct completion opened, read, written, ended, watched;
-    size_t batches;
-    bool closed; /* the user has let go; it is freed with its last batch */
-    bool read_all;
-    grpc_byte_buffer *incoming, *outgoing;
-    grpc_metadata_array leading, trailing;
-    grpc_status_code status;
-    grpc_slice status_text;
-    int cancelled;
-};
 
 static void start(struct stream *stream, const grpc_op *operations, size_t count, struct completion *tag) {
     stream->batches +=
@@ -33,15 +16,32 @@ static void start(struct stream *stream, const grpc_op *operations, size_t count
 void stream_close(struct pipe *pipe) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
     stream->closed = true;
-    grpc_call_cancel(stream->call, NULL);
+    if (stream->call)
+        grpc_call_cancel(stream->call, NULL);
+}
+
+/* gRPC keeps the details of a failed TLS handshake for its log. */
+static bool may_be_about_tls(const char *text) {
+    static const char *const signs[] = {"andshake",    "Socket closed", "Endpoint read", "reset by peer",
+                                        "Broken pipe", "Peer name",     "SSL",           "TSI_",
+                                        "http2",       "SETTINGS"};
+    for (size_t i = 0; i < LENGTH_OF(signs); i++)
+        if (strstr(text, signs[i]))
+            return true;
+    return false;
 }
 
 static void report_closed(struct stream *stream) {
-    char reason[200] = HUNG_UP;
+    char reason[256] = HUNG_UP;
     if (stream->channel && stream->status != GRPC_STATUS_OK && stream->status != GRPC_STATUS_CANCELLED) {
         char *text = grpc_slice_to_c_string(stream->status_text);
         const char *cause = strrchr(text, ':'); /* gRPC puts the system's own words last */
-        snprintf(reason, sizeof reason, "%s", cause && cause[1] == ' ' ? cause + 2 : text);
+        cause = cause ? cause + 1 + (cause[1] == ' ') : text;
+        if (may_be_about_tls(text) && !stream->has_heard)
+            snprintf(reason, sizeof reason, "the handshake failed (%.60s): %s", cause,
+                     security_hint(stream->pipe.transport->user.security));
+        else
+            snprintf(reason, sizeof reason, "%s", cause);
         gpr_free(text);
     }
     if (stream->channel && stream->status == GRPC_STATUS_UNIMPLEMENTED)
@@ -95,23 +95,16 @@ static void start_reading(struct stream *stream) {
     start(stream, &operation, 1, &stream->read);
 }
 
-static bool is_loopback(const char *peer) {
-    static const char *const prefixes[] = {"ipv4:127.", "ipv6:[::1]", "ipv6:%5B::1%5D"};
-    for (size_t i = 0; i < LENGTH_OF(prefixes); i++)
-        if (strncmp(peer, prefixes[i], strlen(prefixes[i])) == 0)
-            return true;
-    return false;
-}
-
 static void on_opened(struct completion *completion, bool ok) {
     struct stream *stream = CONTAINER_OF(completion, struct stream, opened);
     stream->read_all = !ok;
     if (ok && !stream->closed) {
-        char *peer = grpc_call_get_peer(stream->call);
-        stream->pipe.is_trusted = is_loopback(peer);
-        gpr_free(peer);
+        struct pipe *pipe = &stream->pipe;
+        if (!credentials_recognize(pipe->transport->user.security, stream->call, &pipe->party,
+                                   &pipe->binding))
+            pipe->refusal = "a certificate cannot be read";
         start_reading(stream);
-        stream->pipe.events->opened(&stream->pipe);
+        pipe->events->opened(pipe);
     }
     finish_batch(stream);
 }
@@ -124,6 +117,7 @@ static void on_read(struct completion *completion, bool ok) {
     uint8_t room[1024]; /* even a short one may come in two slices */
     struct buffer home = BUFFER_IN(room);
     if (ok && message && !stream->closed && message_read(message, &all, &home)) {
+        stream->has_heard = true;
         stream->pipe.events->received(&stream->pipe, all, home.is_borrowed ? NULL : &home);
         stream->batches++;
         transport_of(stream->pipe.transport)->to_read_on = stream;
@@ -173,7 +167,7 @@ bool stream_write(struct pipe *pipe, const struct run *run) {
     return false;
 }
 
-static struct stream *new_stream(struct transport *transport) {
+struct stream *stream_new(struct transport *transport) {
     struct stream *stream = malloc(sizeof *stream);
     if (stream)
         *stream = (struct stream){.pipe.transport = transport,
@@ -186,51 +180,20 @@ static struct stream *new_stream(struct transport *transport) {
 }
 
 bool stream_accept(struct grpc_transport *transport) {
-    struct stream *stream = new_stream(&transport->base);
+    struct stream *stream = stream_new(&transport->base);
     if (!stream)
         return false;
     stream->call = transport->incoming;
     grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&stream->cancelled}};
     start(stream, &(grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA}, 1, &stream->opened);
     start(stream, &ending, 1, &stream->ended);
-    transport->base.user.accept(transport->base.user.context, &stream->pipe);
+    transport->base.user.accept(transport->base.user.context, &transport->base, &stream->pipe);
     return true;
 }
 
-/* ---- Dialling */
-
-/* gRPC's resolver, c-ares 1.18, leaks a little each time that it looks up "localhost". */
-static void write_target(char *target, size_t size, const struct address *address) {
-    const char *host = address->host;
-    bool is_ipv4 = inet_pton(AF_INET, host, &(struct in_addr){0}) == 1;
-    if (strcmp(host, "localhost") == 0)
-        snprintf(target, size, "ipv6:[::ffff:127.0.0.1]:%u,[::1]:%u", address->port, address->port);
-    else
-        snprintf(target, size, "%s%s:%u",
-                 is_ipv4          ? "ipv4:"
-                 : host[0] == '[' ? "ipv6:"
-                                  : "dns:///",
-                 host, address->port);
-}
-
-struct pipe *stream_dial(struct transport *base, const struct address *address) {
-    struct stream *stream = new_stream(base);
-    if (!stream)
-        return NULL;
-    char target[ADDRESS_SIZE + 16];
-    write_target(target, sizeof target, address);
-
-    /* A channel shares nothing with others, so each dial is a fresh attempt that no back-off holds up. */
-    grpc_arg arguments[] = {integer_argument(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1),
-                            integer_argument(GRPC_ARG_ENABLE_RETRIES, 0),
-                            integer_argument(GRPC_ARG_MINIMAL_STACK, 1),
-                            integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, 4 * MAX_FRAME_SIZE),
-                            integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
-                            integer_argument(GRPC_ARG_ENABLE_HTTP_PROXY, 0)};
-    grpc_channel_credentials *credentials = grpc_insecure_credentials_create();
-    stream->channel =
-        grpc_channel_create(target, credentials, &(grpc_channel_args){LENGTH_OF(arguments), arguments});
-    grpc_channel_credentials_release(credentials);
+void stream_open(struct stream *stream, grpc_channel *channel) {
+    struct transport *base = stream->pipe.transport;
+    stream->channel = channel;
     stream->call =
         grpc_channel_create_call(stream->channel, NULL, GRPC_PROPAGATE_DEFAULTS, transport_of(base)->queue,
                                  grpc_slice_from_static_string(CONNECT_METHOD), NULL, never(), NULL);
@@ -243,5 +206,4 @@ struct pipe *stream_dial(struct transport *base, const struct address *address) 
                                                      .status_details = &stream->status_text}};
     start(stream, opening, LENGTH_OF(opening), &stream->opened);
     start(stream, &ending, 1, &stream->ended);
-    return &stream->pipe;
 }

@@ -1,9 +1,8 @@
 /* The transport's poll, its listener and its end. */
-#include "rpc/encoding.h"
+#include "rpc/frame.h"
 #include "rpc/grpc/internal.h"
 
 #include <errno.h>
-#include <netdb.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +11,8 @@
 /* A write to a peer that has stopped reading does not end when its call is cancelled, only with
  * its socket. */
 enum { STOP_MS = 250 };
+
+enum { STREAMS_PER_CONNECTION = 1024, IDLE_CONNECTION_MS = 300000 };
 
 bool batch_start(struct grpc_transport *transport, grpc_call *call, const grpc_op *operations, size_t count,
                  struct completion *tag) {
@@ -58,11 +59,17 @@ static void await_call(struct grpc_transport *transport) {
         transport->batches++;
 }
 
+/* The user counts the visits that have a request. This also bounds those that have none yet, or stay open. */
 static void accept_call(struct grpc_transport *transport) {
     bool is_space = grpc_slice_str_cmp(transport->details.method, CONNECT_METHOD) == 0;
-    if (!transport->stopping && (is_space ? stream_accept(transport) : visit_accept(transport)))
+    bool is_full =
+        !is_space && transport->visits >= transport->base.user.limits.calls + 2 * STREAMS_PER_CONNECTION;
+    if (!transport->stopping && !is_full && (is_space ? stream_accept(transport) : visit_accept(transport)))
         return;
-    grpc_call_cancel_with_status(transport->incoming, GRPC_STATUS_UNAVAILABLE, "the space can take no call",
+    grpc_call_cancel_with_status(transport->incoming,
+                                 is_full ? GRPC_STATUS_RESOURCE_EXHAUSTED : GRPC_STATUS_UNAVAILABLE,
+                                 is_full ? "the space has too many calls under way: see its option `calls`"
+                                         : "the space can take no call",
                                  NULL);
     grpc_call_unref(transport->incoming);
 }
@@ -84,35 +91,34 @@ static void on_server_stopped(struct completion *completion, bool ok) {
 
 /* gRPC tells why it cannot bind only to its log. So we try first, and return the system's reason, or NULL. */
 static const char *try_binding(const struct address *address) {
-    char host[HOST_SIZE], port[16];
-    address_bare_host(address, host);
-    snprintf(port, sizeof port, "%u", address->port);
-    struct addrinfo *found;
-    int error = getaddrinfo(host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
-    if (error)
-        return gai_strerror(error);
+    struct candidates found;
+    host_look_up(address, &found);
+    if (found.problem)
+        return found.problem;
     bool any = false;
-    for (const struct addrinfo *each = found; each && error != EADDRINUSE; each = each->ai_next) {
-        int probe = socket(each->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    int error = 0;
+    for (const union socket_address *each = found.items;
+         each < found.items + found.count && error != EADDRINUSE; each++) {
+        int probe = socket(each->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
         if (probe >= 0 && setsockopt(probe, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
-            bind(probe, each->ai_addr, each->ai_addrlen) == 0)
+            bind(probe, &each->any, sizeof *each) == 0)
             any = true;
         else
             error = errno;
         if (probe >= 0)
             close(probe);
     }
-    freeaddrinfo(found);
     return any && error != EADDRINUSE ? NULL : strerror(error);
 }
 
-static bool bind_address(grpc_server *server, struct address *address, struct fault *fault) {
+static bool bind_address(grpc_server *server, struct address *address, struct port_keys *keys,
+                         struct fault *fault) {
     const char *problem = try_binding(address);
     int port = 0;
     if (!problem) {
         char target[ADDRESS_SIZE];
         snprintf(target, sizeof target, "%s:%u", address->host, address->port);
-        grpc_server_credentials *credentials = grpc_insecure_server_credentials_create();
+        grpc_server_credentials *credentials = credentials_for_listening(keys);
         port = grpc_server_add_http2_port(server, target, credentials);
         grpc_server_credentials_release(credentials);
     }
@@ -127,14 +133,26 @@ static bool bind_address(grpc_server *server, struct address *address, struct fa
 static bool listen_on(struct transport *base, struct address *const *addresses, size_t count,
                       struct fault *fault) {
     struct grpc_transport *transport = transport_of(base);
+    const struct limits *limits = &base->user.limits;
+    if (!(transport->port_keys = calloc(count, sizeof *transport->port_keys)))
+        return fault_no_memory(fault);
+    /* A little over our own limit, whose error names the option. */
+    int largest = (int)limits->message_size + 4 * MAX_FRAME_SIZE;
     grpc_arg arguments[] = {integer_argument(GRPC_ARG_ALLOW_REUSEPORT, 0),
                             integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
-                            integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, MAX_MESSAGE_SIZE)};
+                            integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, largest),
+                            integer_argument(GRPC_ARG_MAX_CONCURRENT_STREAMS, STREAMS_PER_CONNECTION),
+                            integer_argument(GRPC_ARG_MAX_CONNECTION_IDLE_MS, IDLE_CONNECTION_MS),
+                            integer_argument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, (int)limits->handshake_ms),
+                            no_compression(),
+                            quota_argument(transport)};
     transport->server = grpc_server_create(&(grpc_channel_args){LENGTH_OF(arguments), arguments}, NULL);
     grpc_server_register_completion_queue(transport->server, transport->queue, NULL);
     bool ok = true;
-    for (size_t i = 0; ok && i < count; i++)
-        ok = bind_address(transport->server, addresses[i], fault);
+    for (size_t i = 0; ok && i < count; i++) {
+        transport->port_keys[i].security = base->user.security;
+        ok = bind_address(transport->server, addresses[i], &transport->port_keys[i], fault);
+    }
     grpc_server_start(transport->server); /* even after a failure: only a shutdown frees the ports */
     if (ok)
         await_call(transport);
@@ -210,6 +228,9 @@ static void *destroy_when_idle(void *argument) {
     while (next_event(transport, UINT64_MAX).type != GRPC_QUEUE_SHUTDOWN)
         continue;
     grpc_completion_queue_destroy(transport->queue);
+    grpc_resource_quota_unref(transport->quota);
+    security_let_go(transport->base.user.security);
+    free(transport->port_keys);
     free(transport);
     return NULL;
 }
@@ -246,8 +267,12 @@ struct transport *grpc_transport_start(const struct transport_user *user, struct
         .base = {listen_on, stream_dial, stream_write, stream_close, poll_once, interrupt, stop, *user},
         .queue = grpc_completion_queue_create_for_next(NULL),
         .bell_channel = grpc_lame_client_channel_create("bell", GRPC_STATUS_UNAVAILABLE, ""),
+        .quota = grpc_resource_quota_create(NULL),
         .accepted.done = on_accepted,
         .server_stopped.done = on_server_stopped};
+    security_keep(user->security);
+    grpc_resource_quota_resize(transport->quota,
+                               user->limits.backlog > SIZE_MAX / 4 ? SIZE_MAX : 4 * user->limits.backlog);
     transport->bell =
         grpc_channel_create_call(transport->bell_channel, NULL, GRPC_PROPAGATE_DEFAULTS, transport->queue,
                                  grpc_slice_from_static_string(CONNECT_METHOD), NULL, never(), NULL);

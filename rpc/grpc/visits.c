@@ -28,6 +28,7 @@ static struct served *served_of(struct visit *visit) {
 static void unuse(struct served *served) {
     if (--served->uses)
         return;
+    served->transport->visits--;
     grpc_call_unref(served->call);
     grpc_slice_unref(served->text);
     grpc_slice_unref(served->details.value);
@@ -113,6 +114,9 @@ static void on_read(struct completion *completion, bool ok) {
     struct buffer home = {0};
     if (transport->stopping) {
         end_with(served, GRPC_STATUS_UNAVAILABLE, "the space is closed");
+    } else if (message && grpc_byte_buffer_length(message) > transport->base.user.limits.message_size) {
+        end_with(served, GRPC_STATUS_RESOURCE_EXHAUSTED,
+                 "the request is over the space's option `max-message`");
     } else if (ok && message && message_read(message, &all, &home)) {
         served->uses++;
         transport->base.user.on_request(transport->base.user.context, &served->visit, all);
@@ -170,8 +174,10 @@ bool visit_accept(struct grpc_transport *transport) {
     struct visit visit = {strndup(method.size ? (const char *)method.bytes : "", method.size),
                           .deadline_ms = deadline_in_ms(transport->details.deadline)};
     copy_metadata(&transport->metadata, &visit);
-    struct served *served =
-        transport->base.user.on_request && visit.method && visit.metadata ? malloc(sizeof *served) : NULL;
+    const struct transport_user *user = &transport->base.user;
+    bool ok = user->on_request && visit.method && visit.metadata &&
+              credentials_recognize(user->security, transport->incoming, &visit.party, &(struct binding){0});
+    struct served *served = ok ? malloc(sizeof *served) : NULL;
     if (!served) {
         free(visit.method);
         free(visit.metadata);
@@ -187,6 +193,7 @@ bool visit_accept(struct grpc_transport *transport) {
                               .text = grpc_empty_slice(),
                               .details = {.key = grpc_slice_from_static_string("grpc-status-details-bin"),
                                           .value = grpc_empty_slice()}};
+    transport->visits++;
     grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&served->cancelled}};
     served->uses += batch_start(transport, served->call, &ending, 1, &served->ended);
     start_reading(served);

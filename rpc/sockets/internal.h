@@ -59,6 +59,7 @@ struct socket_file {
 struct listener {
     struct watched watched;
     void (*greet)(struct stream *stream);
+    bool is_tcp;
     struct socket_file file;
     struct list node;
 };
@@ -76,7 +77,7 @@ struct stream {
     struct buffer unwritten;
     size_t unwritten_from;
 
-    struct candidates *candidates; /* the socket addresses of a host, while it is being dialled */
+    struct dialling *dialling; /* on tcp://, until it has connected */
 };
 
 static inline struct socket_transport *sockets_of(struct transport *base) {
@@ -132,7 +133,7 @@ void socket_stream_close(struct pipe *pipe);
 /* ---- tcp.c and unix.c. Listening returns what went wrong, or NULL. */
 
 const char *tcp_listen(struct socket_transport *transport, struct address *address);
-void tcp_dial(struct stream *stream, const struct address *address);
+void tcp_dial(struct stream *stream, const struct address *address, enum chooser chooser);
 const char *unix_listen(struct socket_transport *transport, struct address *address);
 void unix_dial(struct stream *stream, const struct address *address);
 

@@ -31,7 +31,7 @@ void socket_stream_free(struct stream *stream) {
     rings_free(&stream->rings);
     buffer_free(&stream->partial);
     buffer_free(&stream->unwritten);
-    free(stream->candidates);
+    free(stream->dialling);
     free(stream);
 }
 
@@ -161,9 +161,7 @@ static bool clear_input(struct buffer *input) {
 }
 
 static void take_frames(struct stream *stream, struct buffer *input) {
-    struct span rest = buffer_span(input);
-    for (size_t size; (size = size_to_expect(rest)) <= rest.size;)
-        rest = span_after(rest, size);
+    struct span rest = stream->pipe.carries_bytes ? (struct span){0} : frames_skip_whole(buffer_span(input));
     struct span whole = {input->bytes, input->size - rest.size};
     if (!whole.size && size_to_expect(rest) >= INPUT_SIZE / 4) {
         stream->partial = *input;
@@ -171,8 +169,9 @@ static void take_frames(struct stream *stream, struct buffer *input) {
     } else {
         buffer_append(&stream->partial, rest.bytes, rest.size);
     }
-    if (whole.size)
-        stream->pipe.events->received(&stream->pipe, whole, input);
+    stream->pipe.is_within_frame = rest.size > 0;
+    if (whole.size || rest.size)
+        stream->pipe.events->received(&stream->pipe, whole, whole.size ? input : NULL);
 }
 
 /* These two return how many bytes they read, and set how many they asked for. */
@@ -196,6 +195,7 @@ static size_t read_rest_of_frame(struct stream *stream, size_t *asked) {
     size_t size = room ? read_some(stream, room, *asked) : 0;
     partial->size += size;
     if (partial->size == size_to_expect(buffer_span(partial))) {
+        stream->pipe.is_within_frame = false;
         stream->pipe.events->received(&stream->pipe, buffer_span(partial), partial);
         buffer_free(partial);
     }

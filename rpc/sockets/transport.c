@@ -62,6 +62,12 @@ static bool refuse_one(struct watched *listening) {
     return fd >= 0 && close(fd) == 0;
 }
 
+/* NULL, with the stream closed, if memory ran out. */
+static struct pipe *secure(struct stream *stream, struct tls_role role) {
+    struct security *security = stream->pipe.transport->user.security;
+    return security_is_on(security) ? tls_wrap(&stream->pipe, security, role) : &stream->pipe;
+}
+
 /* Left waiting, a connection would end every poll at once. One that can't even be refused waits for
  * the next. */
 static void on_connection(struct watched *listening) {
@@ -78,9 +84,12 @@ static void on_connection(struct watched *listening) {
         close(fd);
         return;
     }
-    base->user.accept(base->user.context, &stream->pipe);
+    const struct listener *listener = CONTAINER_OF(listening, struct listener, watched);
+    struct pipe *pipe = listener->is_tcp ? secure(stream, (struct tls_role){0}) : &stream->pipe;
+    if (pipe)
+        base->user.accept(base->user.context, base, pipe);
     if (!stream->is_closed)
-        CONTAINER_OF(listening, struct listener, watched)->greet(stream);
+        listener->greet(stream);
 }
 
 struct listener *listener_add(struct socket_transport *transport, int fd,
@@ -115,12 +124,20 @@ static bool listen_on(struct transport *base, struct address *const *addresses, 
     return true;
 }
 
-static struct pipe *dial(struct transport *base, const struct address *address) {
+static struct pipe *dial(struct transport *base, const struct address *address, enum chooser chooser) {
     struct stream *stream = socket_stream_new(sockets_of(base), -1);
     if (!stream)
         return NULL;
-    (address->scheme == SCHEME_TCP ? tcp_dial : unix_dial)(stream, address);
-    return &stream->pipe;
+    if (address->scheme == SCHEME_UNIX) {
+        unix_dial(stream, address);
+        return &stream->pipe;
+    }
+    char host[HOST_SIZE];
+    address_bare_host(address, host);
+    struct pipe *pipe = secure(stream, (struct tls_role){.dials = true, .host = host});
+    if (pipe)
+        tcp_dial(stream, address, chooser);
+    return pipe;
 }
 
 /* ---- Hot rings */

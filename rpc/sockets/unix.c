@@ -72,13 +72,15 @@ static bool check_user(struct stream *stream) {
     if (getsockopt(stream->watched.fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) != 0)
         return false;
     stream->pipe.process = peer.pid;
+    stream->pipe.party.is_neighbour = true;
     if (could_be_anyone(peer.uid))
         return policy->takes_any_user;
-    stream->pipe.is_trusted = peer.uid == geteuid();
+    stream->pipe.party = (struct party){
+        .is_trusted = peer.uid == geteuid(), .is_neighbour = true, .has_user = true, .user = peer.uid};
     for (size_t i = 0; i < policy->user_count; i++)
         if (policy->users[i] == peer.uid)
             return true;
-    return stream->pipe.is_trusted || peer.uid == 0 || policy->takes_any_user;
+    return stream->pipe.party.is_trusted || peer.uid == 0 || policy->takes_any_user;
 }
 
 static void open_after(struct stream *stream, enum word word) {

@@ -63,7 +63,7 @@ static bool settle(struct route *route, struct answer *answer, struct delivery *
     }
     *settlement = (struct settlement){answer, *result, {.run = on_arrived}};
     *result = (struct delivery){0};
-    delivery_start(&settlement->delivery, route->space, route->peer, NULL, &settlement->arrived);
+    delivery_start(&settlement->delivery, route->space, route, NULL, &settlement->arrived);
     if (!delivery_is_pending(&settlement->delivery))
         on_arrived(route->space, &settlement->arrived);
     return true;

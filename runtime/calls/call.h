@@ -4,11 +4,20 @@
 
 #include "base/fault.h"
 #include "base/list.h"
+#include "rpc/party.h"
 
 #include <netobj/netobj.h>
 #include <stdatomic.h>
 
 enum { MAX_HOOKS = 8 };
+
+enum { ID_TEXT_SIZE = 33 };
+
+/* Whom a call came from. */
+struct caller {
+    const char *space; /* NULL for a plain gRPC client */
+    const struct party *party;
+};
 
 struct netobj_call {
     atomic_int ending;             /* a netobj_code, once it is cancelled */
@@ -22,16 +31,15 @@ struct netobj_call {
     netobj_object *target;
     const char *interface, *operation;
     struct activation *activation; /* a method's */
+    struct caller caller;          /* a method's; zero if it is this space */
     size_t hooks_passed;
     void *notes[MAX_HOOKS];
 };
 
-/* Calls that wait or run, as the option `calls` bounds them. */
+/* Calls that wait or run, as the options `calls` and `max-backlog` bound them. */
 struct load {
     size_t calls, bytes;
 };
-
-enum { MAX_LOAD_BYTES = 256 << 20 };
 
 /* ---- call.c. No space's lock is needed, but where one is taken. */
 

@@ -72,6 +72,7 @@ void client_send_by(netobj_future *future, struct route *route) {
         return;
     }
     route->users++;
+    route->handover.has_calls = true;
     future->sent = (struct sending){route, key, envelope.order_key, header.keeps_answer, false};
     future->state = FUTURE_SENT;
     future->may_have_run = true;
@@ -89,7 +90,7 @@ void client_send(netobj_future *future) {
     struct fault fault = {0};
     struct route *route = named_by;
     if (owner) {
-        route = handle_check_alive(future->target, &fault) ? peer_seek_route(owner, &future->patience, &fault)
+        route = handle_check_alive(future->target, &fault) ? search_route(owner, &future->patience, &fault)
                                                            : NULL;
         if (!route)
             note_place(future, owner);
@@ -106,25 +107,10 @@ void client_send(netobj_future *future) {
 
 /* ---- Notices */
 
-/* If it can't be sent, only the end of the route can free what waits for it. */
 static void notify(const struct sending *sent, wire_News news, struct handle *result) {
-    if (sent->route->state != ROUTE_READY)
-        return;
     bool follows_all = sent->was_named && news >= wire_News_FORGOTTEN;
-    struct envelope envelope = {.kind = FRAME_NOTICE,
-                                .order_key = follows_all ? ORDER_AMONG_ALL : sent->order_key,
-                                .header_type = &wire_Notice_type,
-                                .header = &(wire_Notice){sent->id, news},
-                                .may_wait = news == wire_News_FORGOTTEN};
-    struct parcel parcel;
-    struct fault fault;
-    parcel_open(&parcel);
-    parcel_end_values(&parcel);
-    if (result)
-        set_add(&parcel.handles, result);
-    if (!parcel_send(&parcel, sent->route, envelope, &fault))
-        route_close_soon(sent->route, &fault);
-    parcel_close(&parcel);
+    notice_send(sent->route, (wire_Notice){sent->id, news}, follows_all ? ORDER_AMONG_ALL : sent->order_key,
+                result);
 }
 
 void client_cancel(netobj_future *future, netobj_code ending) {
@@ -189,7 +175,7 @@ static void decline_reply(struct route *route, struct message_in message) {
     struct delivery delivery = {0};
     wire_Reply reply;
     struct fault fault;
-    if (delivery_open(&delivery, message, &wire_Reply_type, &reply, &fault) &&
+    if (delivery_open(&delivery, space, message, &wire_Reply_type, &reply, &fault) &&
         ((reply.id && reply.id <= space->last_call) ||
          fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call")))
         delivery_decline(&delivery, space, route->peer);
@@ -203,7 +189,8 @@ void client_on_reply(struct route *route, struct message_in message) {
     struct fault fault;
     if (!future) {
         decline_reply(route, message);
-    } else if (!delivery_open(&future->delivery, message, &wire_Reply_type, &future->reply, &fault)) {
+    } else if (!delivery_open(&future->delivery, route->space, message, &wire_Reply_type, &future->reply,
+                              &fault)) {
         future->reply = (wire_Reply){0};
         route_reject(route, &fault);
     } else {
@@ -211,7 +198,7 @@ void client_on_reply(struct route *route, struct message_in message) {
         map_remove(&route->pending, future->sent.id);
         dependencies_close(future);
         future->state = FUTURE_ARRIVING;
-        delivery_start(&future->delivery, route->space, route->peer, NULL, &future->hold.step);
+        delivery_start(&future->delivery, route->space, route, NULL, &future->hold.step);
         client_take_reply(future);
     }
 }

@@ -17,8 +17,17 @@ static bool take_bytes(struct delivery *delivery, struct message_in *message) {
     return !delivery->bytes.failed;
 }
 
-bool delivery_open(struct delivery *delivery, struct message_in message, const netobj_type *header_type,
-                   void *header, struct fault *fault) {
+/* They are counted before any memory is taken for them. */
+static bool has_too_many(struct span table, size_t most) {
+    size_t counts[4] = {0};
+    for (struct wire_field field; table.size && wire_take_field(&table, &field);)
+        if (field.id < LENGTH_OF(counts) && ++counts[field.id] > most)
+            return true;
+    return false;
+}
+
+bool delivery_open(struct delivery *delivery, const netobj_space *space, struct message_in message,
+                   const netobj_type *header_type, void *header, struct fault *fault) {
     struct span fields[FIELD_TICKET + 1] = {{0}};
     if (!take_bytes(delivery, &message))
         return fault_no_memory(fault);
@@ -30,8 +39,13 @@ bool delivery_open(struct delivery *delivery, struct message_in message, const n
             fields[field.id] = field.bytes;
     }
     delivery->values = fields[FIELD_VALUES];
-    struct decoder decoder = {.fault = fault};
+    struct decoder decoder = {.fault = fault, .max_size = space->limits.message_size};
     struct span table = fields[FIELD_REFERENCES], ticket = fields[FIELD_TICKET];
+    if (has_too_many(table, space->limits.references)) {
+        fault_set(&delivery->fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, space->limits.references,
+                  "the receiver's");
+        table.size = 0;
+    }
     if (!decode_members(&(struct decoder){.fault = fault, .borrows = true}, header_type, fields[FIELD_HEADER],
                         header) ||
         (table.size && !decode_members(&decoder, &wire_References_type, table, &delivery->references)) ||
@@ -43,8 +57,8 @@ bool delivery_open(struct delivery *delivery, struct message_in message, const n
     return true;
 }
 
-static bool fill_slot(netobj_space *space, const wire_References *table, size_t i, struct gc_slot *slot,
-                      struct fault *fault) {
+static bool fill_slot(netobj_space *space, const struct route *from, const wire_References *table, size_t i,
+                      struct gc_slot *slot, struct fault *fault) {
     const wire_WireRep *wirerep = &table->objects.items[i];
     if (wirerep->owner >= table->owners.count || wirerep->lineage >= table->lineages.count)
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a reference has no owner or no type");
@@ -55,21 +69,23 @@ static bool fill_slot(netobj_space *space, const wire_References *table, size_t 
         return true;
     if (strlen(owner->addresses) >= ADDRESS_LIST_SIZE)
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a list of addresses is too long");
-    struct peer *peer = peer_find_or_add(space, owner->id, owner->addresses);
+    struct peer *peer = peer_hear_of(space, owner, from, fault);
     slot->owner = peer ? &peer->gc : NULL;
-    return peer || fault_no_memory(fault);
+    return peer != NULL;
 }
 
-void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender,
+void delivery_start(struct delivery *delivery, netobj_space *space, const struct route *from,
                     const struct gc_slot *target, struct step *then) {
+    struct peer *sender = from ? from->met : NULL;
+    delivery->space = space;
     struct gc_arrival *arrival = &delivery->arrival;
     size_t carried = delivery->references.objects.count, most = carried + (target != NULL);
     arrival->slots =
         most > 1 ? calloc(most, sizeof *arrival->slots + sizeof(struct handle *)) : &delivery->only_slot;
-    bool ok = arrival->slots || fault_no_memory(&delivery->fault);
+    bool ok = !delivery->fault.code && (arrival->slots || fault_no_memory(&delivery->fault));
     for (size_t i = 0; ok && i < carried; i++)
         if (delivery->references.objects.items[i].index)
-            ok = fill_slot(space, &delivery->references, i, &arrival->slots[arrival->count++],
+            ok = fill_slot(space, from, &delivery->references, i, &arrival->slots[arrival->count++],
                            &delivery->fault);
     if (!ok) {
         delivery_decline(delivery, space, sender);
@@ -103,14 +119,18 @@ static void explain(struct delivery *delivery) {
     if (lineage)
         snprintf(object, sizeof object, "the %.*s at %s", (int)strcspn(lineage, " "), lineage,
                  owner ? peer_name(owner) : "this space");
-    const char *silence = !owner                   ? "a trace that holds it has stalled"
-                          : owner->dial_fault.code ? owner->dial_fault.text
-                                                   : "its owner does not answer";
+    const char *silence = !owner                     ? "a trace that holds it has stalled"
+                          : owner->search.fault.code ? owner->search.fault.text
+                                                     : "its owner does not answer";
     struct fault *fault = &delivery->fault;
     switch (arrival->outcome) {
     case GC_REFUSED: fault_set(fault, NETOBJ_GONE, "%s is gone", object); break;
     case GC_DOUBTED:
         fault_set(fault, NETOBJ_GONE, "%s may belong to a cycle that was collected", object);
+        break;
+    case GC_TOO_MANY:
+        fault_set(fault, NETOBJ_LIMIT,
+                  "cannot take a reference to %s: its owner's option `max-held` allows no more", object);
         break;
     case GC_UNANSWERED:
         fault_set(fault, NETOBJ_UNREACHABLE, "cannot take a reference to %s: %s", object, silence);
@@ -136,8 +156,8 @@ void delivery_on_arrived(struct gc *gc, struct gc_arrival *arrival) {
 
 bool delivery_decode(const struct delivery *delivery, const netobj_type *type, void *value,
                      struct fault *fault) {
-    return slots_decode(delivery->values, delivery->handles, delivery->references.objects.count, type, value,
-                        fault);
+    return slots_decode(delivery->space, delivery->values, delivery->handles,
+                        delivery->references.objects.count, type, value, fault);
 }
 
 void delivery_close(struct delivery *delivery, netobj_space *space) {

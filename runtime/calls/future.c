@@ -57,6 +57,8 @@ static void clear(netobj_future *future) {
     parcel_close(&future->parcel);
     set_free(&future->threads);
     buffer_free(&future->chain);
+    if (future->visitor)
+        free(future->visitor);
 }
 
 void future_discard(netobj_future *future) {
@@ -86,14 +88,14 @@ struct gate_key future_gate(const netobj_future *future) {
 
 void future_hold(netobj_future *future, struct list *waiting) {
     if (future->target->gc.owner)
-        peer_start_waiting(peer_of(future->target->gc.owner), &future->patience);
+        search_start_waiting(peer_of(future->target->gc.owner), &future->patience);
     if (!future->hold.gate && !gate_enter(future->space, &future->hold, future_gate(future)))
         future_fail(future, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
     else if (waiting)
         list_append(waiting, &future->hold.step.node);
 }
 
-static void send(netobj_future *future) {
+static void set_off(netobj_future *future) {
     if (!future->target)
         future_fail(future, &(struct fault){NETOBJ_INVALID, NO_RESULT});
     else if (future->hold.gate ? gate_holds_back(&future->hold)
@@ -111,7 +113,7 @@ static void advance(netobj_space *space, struct step *step) {
     if (future->cause || future->fault.code)
         future_abandon(future, NETOBJ_CANCELLED);
     else if (future->state == FUTURE_HELD)
-        send(future);
+        set_off(future);
     else if (future->state == FUTURE_ARRIVING)
         client_take_reply(future);
     else if (future->state == FUTURE_SENT && future_is_oneway(future) && !future->unsettled)
@@ -123,13 +125,14 @@ static bool take_load(netobj_future *future, struct fault *fault) {
     future->load_bytes = future->parcel.bytes.size;
     load->calls += future->is_followed;
     load->bytes += future->is_followed ? future->load_bytes : 0;
-    if (future->is_followed && load->calls > future->space->max_calls)
+    if (future->is_followed && load->calls > future->space->limits.calls)
         return fault_set(fault, NETOBJ_LIMIT,
                          "this space has %zu calls under way, which is the option `calls`",
-                         future->space->max_calls);
-    return !future->is_followed || load->bytes <= MAX_LOAD_BYTES ||
-           fault_set(fault, NETOBJ_LIMIT, "this space's calls under way are over the limit of %d MiB",
-                     MAX_LOAD_BYTES >> 20);
+                         future->space->limits.calls);
+    return !future->is_followed || load->bytes <= future->space->limits.backlog ||
+           fault_set(fault, NETOBJ_LIMIT,
+                     "this space's calls under way are over %zu bytes, which is the option `max-backlog`",
+                     future->space->limits.backlog);
 }
 
 /* A one-way call outlives the method that makes it, so it takes over only the metadata. */

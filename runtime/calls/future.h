@@ -47,7 +47,8 @@ struct netobj_future {
     uint64_t token, starter, thread;
     struct buffer chain;
     uint8_t chain_room[8 * sizeof(uint64_t)];
-    bool is_followed; /* its thread may make more calls before it has ended */
+    struct party *visitor; /* the plain gRPC client that it is for, or NULL */
+    bool is_followed;      /* its thread may make more calls before it has ended */
 
     /* The inputs: encoded, or in the activation, or else still the caller's. */
     bool is_encoded;
@@ -72,7 +73,7 @@ struct netobj_future {
 
     struct sending sent;
     struct sending first_sent; /* if it had to be sent again */
-    uint64_t patience;         /* for peer_seek_route */
+    uint64_t patience;         /* for search_route */
     char where[200];           /* the other space, for messages */
 
     /* The outcome is the first of these that is set. */

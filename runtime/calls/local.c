@@ -16,14 +16,14 @@ static void leave_backlog(struct activation *activation) {
     if (!future_of(activation)->is_in_backlog)
         return;
     future_of(activation)->is_in_backlog = false;
-    if (--space->backlog <= space->max_calls / 2)
+    if (--space->backlog <= space->limits.calls / 2)
         steps_post_all(space, &space->awaiting_backlog);
 }
 
 static void refuse_for_backlog(netobj_future *future) {
     struct fault fault;
     fault_set(&fault, NETOBJ_LIMIT, "%zu one-way calls wait to start, which is the option `calls`",
-              future->space->max_calls);
+              future->space->limits.calls);
     future_fail(future, &fault);
 }
 
@@ -45,12 +45,12 @@ static netobj_error *decode_inputs(netobj_future *future) {
     struct span values;
     struct fault fault;
     if (future->parcel.encoder.too_large)
-        return netobj_error_new(NETOBJ_LIMIT, "the call is over the limit of %d MiB", MAX_MESSAGE_SIZE >> 20);
+        return netobj_error_new(NETOBJ_LIMIT, TOO_LARGE, "call", future->parcel.encoder.max_size, "the");
     if (future->parcel.bytes.failed || !arguments_open(arguments, future->operation))
         return error_no_memory();
     wire_find_bytes(buffer_span(&future->parcel.bytes), FIELD_VALUES, &values);
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    return slots_decode(values, future->references.items, future->references.count, &inputs,
+    return slots_decode(future->space, values, future->references.items, future->references.count, &inputs,
                         arguments->storage, &fault)
                ? NULL
                : error_from(&fault);
@@ -140,6 +140,7 @@ static bool open_activation(netobj_future *future, struct fault *fault) {
     activation->job.order = job_order_for(activation->is_oneway, future->is_followed);
     if (!call_derive(&activation->call, &future->call) || !keep_references(future))
         return fault_no_memory(fault);
+    activation->call.caller = (struct caller){NULL, future->visitor};
     if (activation->is_oneway)
         activation->call.deadline_ms = UINT64_MAX;
     size_t position = (size_t)(future->operation - future->declarer->operations);
@@ -176,7 +177,7 @@ void local_send(netobj_future *future) {
     bool is_oneway = future_is_oneway(future);
     if (future->unsettled) {
         future_hold(future, NULL);
-    } else if (is_oneway && space->backlog >= space->max_calls) {
+    } else if (is_oneway && space->backlog >= space->limits.calls) {
         await_backlog(future);
     } else if (!open_activation(future, &fault)) {
         future_fail(future, &fault);

@@ -4,10 +4,12 @@
 
 enum { TICKET_ROOM = 64 };
 
-void parcel_open(struct parcel *parcel) {
+void parcel_open(struct parcel *parcel, const netobj_space *space) {
     parcel->bytes = BUFFER_IN(parcel->room);
-    parcel->encoder =
-        (struct encoder){.out = &parcel->bytes, .put_reference = encode_slot, .context = &parcel->handles};
+    parcel->encoder = (struct encoder){.out = &parcel->bytes,
+                                       .put_reference = encode_slot,
+                                       .context = &parcel->handles,
+                                       .max_size = space->limits.message_size};
     parcel->handles = (struct set){0};
     parcel->values_start = wire_begin_long(&parcel->bytes, FIELD_VALUES);
 }
@@ -29,8 +31,10 @@ static int64_t position_in(struct set *seen, const void *key) {
 
 static wire_Owner describe_owner(netobj_space *space, struct gc_peer *owner) {
     if (!owner)
-        return (wire_Owner){space->gc.id, space->addresses};
-    return (wire_Owner){owner->id, peer_of(owner)->addresses};
+        return (wire_Owner){.id = space->gc.id, .addresses = space->addresses};
+    const struct peer *peer = peer_of(owner);
+    return (wire_Owner){owner->id, peer->addresses, peer->told_by == BY_A_REMOTE_PEER,
+                        peer->search.relays[0]};
 }
 
 /* The three lists are written interleaved, as the entries of repeated fields may be. */
@@ -68,12 +72,13 @@ bool references_encode(netobj_space *space, struct set *handles, struct buffer *
     return ok;
 }
 
-static bool pin(struct parcel *parcel, struct route *route, struct handle *extra_pin, struct buffer *out) {
+static bool pin(struct parcel *parcel, struct route *route, struct handle *extra_pin, struct buffer *out,
+                struct fault *fault) {
     struct gc_object *few[8], **objects = parcel->handles.count < LENGTH_OF(few)
                                               ? few
                                               : malloc((parcel->handles.count + 1) * sizeof *objects);
     if (!objects)
-        return false;
+        return fault_no_memory(fault);
     size_t count = 0;
     for (uint32_t i = 0; i <= parcel->handles.count; i++) {
         struct handle *handle = i < parcel->handles.count ? *parcel_slot(parcel, i) : extra_pin;
@@ -81,7 +86,14 @@ static bool pin(struct parcel *parcel, struct route *route, struct handle *extra
             objects[count++] = &handle->gc;
     }
     gc_Ticket ticket;
-    bool ok = !count || gc_depart(&route->space->gc, &route->peer->gc, route->id, objects, count, &ticket);
+    struct gc *gc = &route->space->gc;
+    bool ok =
+        gc_may_hold(gc, &route->peer->gc, objects, count) ||
+        fault_set(fault, NETOBJ_LIMIT,
+                  "the receiver would hold over %zu references, which is the sender's option `max-held`",
+                  gc->max_held);
+    ok = ok && (!count || gc_depart(gc, &route->peer->gc, route->id, objects, count, &ticket) ||
+                fault_no_memory(fault));
     if (objects != few)
         free(objects);
     if (ok && count)
@@ -91,6 +103,9 @@ static bool pin(struct parcel *parcel, struct route *route, struct handle *extra
 
 static bool seal(struct parcel *parcel, struct route *route, struct envelope envelope, struct buffer *out,
                  struct fault *fault) {
+    const struct limits *limits = &route->space->limits;
+    if (parcel->handles.count > limits->references)
+        return fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, limits->references, "the sender's");
     encode_field(&(struct encoder){.out = out}, FIELD_HEADER, envelope.header_type, envelope.header);
     if (parcel->handles.count && !parcel->encoder.too_large) {
         size_t start = wire_begin(out, FIELD_REFERENCES);
@@ -98,12 +113,14 @@ static bool seal(struct parcel *parcel, struct route *route, struct envelope env
             return false;
         wire_end(out, start);
     }
-    if (parcel->encoder.too_large || out->size > MAX_MESSAGE_SIZE - TICKET_ROOM)
-        return fault_set(fault, NETOBJ_LIMIT, "the %s is over the limit of %d MiB",
-                         envelope.kind == FRAME_CALL ? "call" : "reply", MAX_MESSAGE_SIZE >> 20);
+    size_t theirs = route->connection.their_max_message;
+    size_t most = theirs < limits->message_size ? theirs : limits->message_size;
+    if (parcel->encoder.too_large || out->size + TICKET_ROOM > most)
+        return fault_set(fault, NETOBJ_LIMIT, TOO_LARGE, envelope.kind == FRAME_CALL ? "call" : "reply", most,
+                         most == theirs ? "the receiver's" : "the sender's");
     bool has_pins = parcel->handles.count || envelope.extra_pin;
-    return (!out->failed && (!has_pins || pin(parcel, route, envelope.extra_pin, out))) ||
-           fault_no_memory(fault);
+    return out->failed ? fault_no_memory(fault)
+                       : !has_pins || pin(parcel, route, envelope.extra_pin, out, fault);
 }
 
 bool parcel_send(struct parcel *parcel, struct route *route, struct envelope envelope, struct fault *fault) {
@@ -118,6 +135,25 @@ bool parcel_send(struct parcel *parcel, struct route *route, struct envelope env
         route_send(route, envelope.kind, envelope.order_key, out, envelope.may_wait);
     buffer_free(&copy);
     return ok;
+}
+
+void notice_send(struct route *route, wire_Notice notice, uint64_t order_key, struct handle *result) {
+    if (route->state != ROUTE_READY)
+        return;
+    struct envelope envelope = {.kind = FRAME_NOTICE,
+                                .order_key = order_key,
+                                .header_type = &wire_Notice_type,
+                                .header = &notice,
+                                .may_wait = notice.news == wire_News_FORGOTTEN};
+    struct parcel parcel;
+    struct fault fault;
+    parcel_open(&parcel, route->space);
+    parcel_end_values(&parcel);
+    if (result)
+        set_add(&parcel.handles, result);
+    if (!parcel_send(&parcel, route, envelope, &fault))
+        route_close_soon(route, &fault);
+    parcel_close(&parcel);
 }
 
 struct slots {
@@ -135,10 +171,11 @@ static bool take_reference(struct decoder *decoder, const netobj_type *type, str
     return !*reference || handle_check_type(*reference, type->name, decoder->fault);
 }
 
-bool slots_decode(struct span values, struct handle *const *handles, size_t count, const netobj_type *type,
-                  void *value, struct fault *fault) {
-    if (!decode_members(&(struct decoder){take_reference, &(struct slots){handles, count}, .fault = fault},
-                        type, values, value))
+bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,
+                  const netobj_type *type, void *value, struct fault *fault) {
+    struct decoder decoder = {take_reference, &(struct slots){handles, count}, .fault = fault,
+                              .max_size = space->limits.message_size, .max_depth = space->limits.depth};
+    if (!decode_members(&decoder, type, values, value))
         return false;
     if (count)
         value_retain(type, value);

@@ -14,6 +14,9 @@ enum { FIELD_VALUES = 1, FIELD_HEADER = 2, FIELD_REFERENCES = 3, FIELD_TICKET = 
 
 /* ---- parcel.c: on the way out. The sender keeps a root on each reference until it has sent the parcel. */
 
+#define TOO_LARGE "the %s is over %zu bytes, which is %s option `max-message`"
+#define TOO_MANY_REFERENCES "the message has over %zu references, which is %s option `max-references`"
+
 /* A message of up to this size takes no allocation. */
 enum { MESSAGE_ROOM = 320 };
 
@@ -26,7 +29,7 @@ struct parcel {
 };
 
 /* These three need no lock. */
-void parcel_open(struct parcel *parcel);
+void parcel_open(struct parcel *parcel, const netobj_space *space);
 void parcel_end_values(struct parcel *parcel);
 void parcel_close(struct parcel *parcel);
 
@@ -49,17 +52,21 @@ struct envelope {
 /* A pipelined handle goes as the name of its call's answer. On failure nothing was sent or pinned. */
 bool parcel_send(struct parcel *parcel, struct route *route, struct envelope envelope, struct fault *fault);
 
+/* `result` may be NULL. If it can't be sent, the route ends, since only that can free what waits for it. */
+void notice_send(struct route *route, wire_Notice notice, uint64_t order_key, struct handle *result);
+
 /* Writes the table for a set of handles, as the members of a wire_References. */
 bool references_encode(netobj_space *space, struct set *handles, struct buffer *out, struct fault *fault);
 
 /* Unlocked. Decodes values whose slots stand for `handles`, with a root for each reference. */
-bool slots_decode(struct span values, struct handle *const *handles, size_t count, const netobj_type *type,
-                  void *value, struct fault *fault);
+bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,
+                  const netobj_type *type, void *value, struct fault *fault);
 
 /* ---- delivery.c: on the way in */
 
 /* Zeroed is empty. */
 struct delivery {
+    const netobj_space *space; /* once it has started */
     struct buffer bytes;
     struct span values;
     wire_References references;
@@ -75,13 +82,13 @@ struct delivery {
 };
 
 /* Takes or copies the message's bytes, and decodes all but the values. The header borrows from
- * those bytes. */
-bool delivery_open(struct delivery *delivery, struct message_in message, const netobj_type *header_type,
-                   void *header, struct fault *fault);
+ * those bytes. A message that is only over a limit opens, and fails to start. */
+bool delivery_open(struct delivery *delivery, const netobj_space *space, struct message_in message,
+                   const netobj_type *header_type, void *header, struct fault *fault);
 
-/* One of these two must follow. `sender` is NULL for references from text. `target`, if not NULL, arrives
+/* One of these two must follow. `from` is NULL for references from text. `target`, if not NULL, arrives
  * with the references. If the delivery is left pending, `then` is posted when it no longer is. */
-void delivery_start(struct delivery *delivery, netobj_space *space, struct peer *sender,
+void delivery_start(struct delivery *delivery, netobj_space *space, const struct route *from,
                     const struct gc_slot *target, struct step *then);
 void delivery_decline(struct delivery *delivery, netobj_space *space, struct peer *sender);
 

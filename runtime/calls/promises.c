@@ -67,8 +67,8 @@ struct route *dependencies_route(const netobj_future *future) {
     struct route *route = NULL;
     for (size_t i = 0; i < future->dependency_count; i++) {
         const struct sending *sent = awaited(future, i);
-        if (sent &&
-            (!sent->keeps_answer || sent->route->state != ROUTE_READY || (route && route != sent->route)))
+        if (sent && (!sent->keeps_answer || sent->route->state != ROUTE_READY ||
+                     handover_has_begun(sent->route) || (route && route != sent->route)))
             return NULL;
         route = sent ? sent->route : route;
     }
@@ -241,7 +241,7 @@ static bool settle_root(void *context, const netobj_type *type, void *reference,
 
 netobj_error *value_settle(const netobj_type *type, void *value) {
     struct fault fault;
-    struct settling settling = {{settle_root, &settling, &fault, false, NULL}, NULL};
+    struct settling settling = {{settle_root, &settling, .fault = &fault}, NULL};
     value_check(type, value, &settling.check);
     return settling.error;
 }

@@ -24,7 +24,7 @@ static void send_failure(struct request *request, const struct fault *cause, boo
     wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run};
     struct parcel parcel;
     struct fault fault;
-    parcel_open(&parcel);
+    parcel_open(&parcel, request->route->space);
     parcel_end_values(&parcel);
     if (!send_parcel(request->route, &parcel, reply, &fault))
         route_close_soon(request->route, &fault); /* the only way left to end the caller's wait */
@@ -34,7 +34,8 @@ static void send_failure(struct request *request, const struct fault *cause, boo
 static bool send_reply(struct request *request, struct parcel *parcel, wire_Reply reply) {
     struct fault fault;
     reply.id = request->header.id;
-    bool is_sent = send_parcel(request->route, parcel, reply, &fault);
+    bool is_sent = route_has_room_for_reply(request->route, &fault) &&
+                   send_parcel(request->route, parcel, reply, &fault);
     if (!is_sent)
         send_failure(request, &fault, true);
     return is_sent;
@@ -60,7 +61,7 @@ static wire_Reply encode_outcome(struct parcel *parcel, struct arguments *argume
 void request_answer_with(struct request *request, struct handle *found) {
     const netobj_parameter *result = lookup_operation.parameters;
     struct parcel parcel;
-    parcel_open(&parcel);
+    parcel_open(&parcel, request->route->space);
     encode_field(&parcel.encoder, result->id, result->type, &found);
     parcel_end_values(&parcel);
     send_reply(request, &parcel, (wire_Reply){0});
@@ -93,8 +94,10 @@ void request_drop(struct request *request) {
     list_remove(&request->hold.step.node);
     gate_leave(space, &request->hold);
     list_remove(&request->arrived.node);
-    if (!request->has_started)
+    if (!request->has_started) {
+        route->handover.unstarted--;
         delivery_decline(&request->delivery, space, request->peer);
+    }
     delivery_close(&request->delivery, space);
     answer_let_go(space, request->target_answer);
     for (size_t i = 0; i < request->named.count; i++)
@@ -139,7 +142,7 @@ static netobj_error *take_inputs(struct activation *activation) {
 static void answer(struct activation *activation, netobj_error *error) {
     struct request *request = request_of(activation);
     struct parcel parcel;
-    parcel_open(&parcel);
+    parcel_open(&parcel, activation->space);
     wire_Reply reply = encode_outcome(&parcel, &activation->arguments, error);
     space_lock(activation->space);
     workers_stop_timing(activation->space);
@@ -173,6 +176,7 @@ static bool open_activation(struct request *request, struct fault *fault) {
     const wire_Call *header = &request->header;
     activation->origin = &another_space;
     activation->space = request->route->space;
+    activation->call.caller = (struct caller){request->route->peer_id, &request->route->connection.party};
     activation->is_oneway = !header->id;
     activation->job.chain = chain_in((struct span){header->chain.items, header->chain.count});
     activation->job.sender.thread = header->thread;
@@ -187,8 +191,9 @@ void request_start(struct request *request, struct gc_slot target) {
     struct delivery *delivery = &request->delivery;
     gate_leave(request->route->space, &request->hold);
     request->has_started = true;
+    request->route->handover.unstarted--;
     request->arrived.run = on_arrived;
-    delivery_start(delivery, request->route->space, request->peer, &target, &request->arrived);
+    delivery_start(delivery, request->route->space, request->route, &target, &request->arrived);
     struct fault fault;
     if (delivery->fault.code) {
         request_fail(request, &delivery->fault);

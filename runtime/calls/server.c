@@ -105,15 +105,22 @@ static bool count(struct request *request, struct fault *fault) {
     struct route *route = request->route;
     struct load *load = &request->peer->load;
     const wire_Call *header = &request->header;
-    size_t share = header->is_followed ? 1 : 2, most = route->space->max_calls;
+    const struct limits *limits = &route->space->limits;
+    size_t share = header->is_followed ? 1 : 2, most = limits->calls;
+    if (gc_peer_is_behind(&route->space->gc, &request->peer->gc))
+        return fault_set(
+            fault, NETOBJ_LIMIT,
+            "the owner's collector waits for too many of our acknowledgements: see its option `max-backlog`");
     if (!header->id)
         return true;
     if (load->calls >= share * most)
         return fault_set(fault, NETOBJ_LIMIT,
                          "the owner has %zu of our calls under way, which is its option `calls`", most);
-    if (load->bytes + request->size > share * MAX_LOAD_BYTES)
-        return fault_set(fault, NETOBJ_LIMIT, "our calls under way at the owner are over the limit of %d MiB",
-                         MAX_LOAD_BYTES >> 20);
+    if (load->bytes + request->size > share * limits->backlog)
+        return fault_set(
+            fault, NETOBJ_LIMIT,
+            "our calls under way at the owner are over %zu bytes, which is its option `max-backlog`",
+            limits->backlog);
     if (map_get(&route->requests, header->id))
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: two calls have one id");
     if (!map_put(&route->requests, header->id, request))
@@ -132,7 +139,7 @@ static bool expect_answer(struct request *request, struct fault *fault) {
     uint64_t id = request->header.keeps_answer ? request->header.id : 0;
     if (id && map_get(&route->answers, id))
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: two calls have one id");
-    if (id && route->answers.count >= route->space->max_calls + SPARE_ANSWERS)
+    if (id && route->answers.count >= route->space->limits.calls + SPARE_ANSWERS)
         return fault_set(fault, NETOBJ_LIMIT,
                          "too many results are kept for pipelining: see the option `calls`");
     return !id || answer_expect(route, id) || fault_no_memory(fault);
@@ -149,7 +156,11 @@ static bool take_context(struct request *request, struct fault *fault) {
 
 static void look_up(netobj_space *space, struct request *request) {
     struct fault fault;
-    struct handle *found = names_find(space, request->header.operation, &fault);
+    struct handle *found = NULL;
+    if (request->route->depth) /* a name is for those who can reach a listener */
+        fault_set(&fault, NETOBJ_NOT_FOUND, "no name can be imported through a relay");
+    else
+        found = names_find(space, request->header.operation, &fault);
     if (!found) {
         request_fail(request, &fault);
         return;
@@ -164,6 +175,8 @@ static void admit(netobj_space *space, struct request *request) {
     bool is_open = check_open(space, &request->header, &fault);
     if (is_open && !request->header.index && !request->header.answer)
         look_up(space, request);
+    else if (is_open && request->delivery.fault.code)
+        request_fail(request, &request->delivery.fault);
     else if (is_open && count(request, &fault) && find_answers(request, &fault) &&
              take_context(request, &fault))
         advance(space, &request->hold.step);
@@ -185,8 +198,9 @@ void server_on_call(struct route *route, struct message_in message) {
     request->peer = route->peer;
 
     route->users++;
+    route->handover.unstarted++;
     gc_peer_use(&route->peer->gc);
-    if (delivery_open(&request->delivery, message, &wire_Call_type, &request->header, &fault) &&
+    if (delivery_open(&request->delivery, route->space, message, &wire_Call_type, &request->header, &fault) &&
         expect_answer(request, &fault)) {
         request->header.declarer = request->header.declarer ? request->header.declarer : (char *)"";
         request->header.operation = request->header.operation ? request->header.operation : (char *)"";
@@ -211,18 +225,20 @@ static void cancel(struct request *request, netobj_code ending) {
 
 static void take_notice(struct route *route, wire_Notice notice, struct delivery *delivery) {
     struct request *request = map_get(&route->requests, notice.id);
-    if (notice.news == wire_News_FORGOTTEN || notice.news == wire_News_SETTLED)
+    if (notice.news >= wire_News_FENCE)
+        handover_on_notice(route, notice.news);
+    else if (notice.news == wire_News_FORGOTTEN || notice.news == wire_News_SETTLED)
         answer_close(route, notice.id, notice.news == wire_News_SETTLED ? delivery : NULL);
     else if (request && (notice.news == wire_News_CANCELLED || notice.news == wire_News_TIMED_OUT))
         cancel(request, notice.news == wire_News_TIMED_OUT ? NETOBJ_TIMEOUT : NETOBJ_CANCELLED);
-    delivery_decline(delivery, route->space, route->peer);
+    delivery_decline(delivery, route->space, route->met);
 }
 
 void server_on_notice(struct route *route, struct message_in message) {
     struct delivery delivery = {0};
     wire_Notice notice = {0};
     struct fault fault;
-    if (delivery_open(&delivery, message, &wire_Notice_type, &notice, &fault))
+    if (delivery_open(&delivery, route->space, message, &wire_Notice_type, &notice, &fault))
         take_notice(route, notice, &delivery);
     else
         route_reject(route, &fault);

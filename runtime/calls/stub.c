@@ -3,6 +3,7 @@
 #include "runtime/errors.h"
 #include "runtime/names.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 /* Who waits for the call. */
@@ -29,7 +30,7 @@ netobj_error *error_in_operation(netobj_error *error, const netobj_interface *de
 
 static void encode_inputs(netobj_future *future, void *const *given) {
     const netobj_operation *operation = future->operation;
-    parcel_open(&future->parcel);
+    parcel_open(&future->parcel, future->space);
     for (size_t i = 0; i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (parameter->direction & NETOBJ_IN)
@@ -87,6 +88,14 @@ static void run_after_hooks(netobj_future *future, const netobj_error *error) {
     netobj_release(future->call.target);
 }
 
+/* A copy, since the method may outlast the visit. */
+static netobj_error *note_visitor(netobj_future *future, const netobj_call *call) {
+    if (!(future->visitor = malloc(sizeof *future->visitor)))
+        return error_no_memory();
+    *future->visitor = *call->caller.party;
+    return NULL;
+}
+
 static netobj_error *start(const struct order *order, netobj_future **result) {
     struct handle *target = order->target;
     struct fault fault;
@@ -105,7 +114,8 @@ static netobj_error *start(const struct order *order, netobj_future **result) {
     future->declarer = order->declarer;
     future->call.interface = order->declarer->name;
     future->call.target = future->target = target;
-    netobj_error *error = order->manner == FOR_VISITOR ? NULL : run_before_hooks(future);
+    netobj_error *error =
+        order->manner == FOR_VISITOR ? note_visitor(future, order->parent) : run_before_hooks(future);
     if (!error)
         error = launch(future, order, findings);
     if (error) {
@@ -213,7 +223,7 @@ netobj_error *stub_look_up(struct route *route, const char *name, void **object)
     if (!future)
         return error_no_memory();
     future->name = name;
-    parcel_open(&future->parcel);
+    parcel_open(&future->parcel, future->space);
     parcel_end_values(&future->parcel);
     future->is_encoded = true;
     space_lock(route->space);

@@ -33,6 +33,7 @@ static struct lease *allocate(netobj_space *space, struct handle *handle) {
         return NULL;
     *lease = (struct lease){handle, .has_ended = true, .uses = 1};
     gc_retain(&space->gc, &handle->gc);
+    space->gateway.lease_count++;
     return lease;
 }
 
@@ -88,6 +89,7 @@ static void free_if_over(netobj_space *space, struct lease *lease) {
         return;
     list_remove(&lease->node);
     gc_release(&space->gc, &lease->handle->gc);
+    space->gateway.lease_count--;
     free(lease);
 }
 

@@ -16,6 +16,7 @@ struct unary {
     netobj_space *space;
     size_t keepers;      /* its job, and its future's callback */
     struct visit *visit; /* NULL once it is answered */
+    struct party party;
     netobj_call call;
     struct arguments arguments;
     struct handle *target;
@@ -24,6 +25,7 @@ struct unary {
     struct buffer request;
     ARRAY(struct lease *) used; /* the target's, and those in the request */
     struct map given;           /* handle -> its lease in the answer */
+    bool has_too_many_leases;
 };
 
 /* What goes back: a message, or a status. */
@@ -35,6 +37,10 @@ struct outcome {
 /* ---- References */
 
 static struct handle *use(struct unary *unary, struct span id, struct fault *fault) {
+    if (unary->used.count > unary->space->limits.references) { /* the first is the target */
+        fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, unary->space->limits.references, "the");
+        return NULL;
+    }
     if (!ARRAY_RESERVE(&unary->used, 1)) {
         fault_no_memory(fault);
         return NULL;
@@ -67,9 +73,12 @@ static bool take_reference(struct decoder *decoder, const netobj_type *type, str
 static void put_reference(struct encoder *encoder, void *reference) {
     struct unary *unary = encoder->context;
     struct lease *lease = map_get(&unary->given, (uintptr_t)reference);
-    if (!lease) {
+    if (!lease && !encoder->out->failed) {
+        const struct limits *limits = &unary->space->limits;
         space_lock(unary->space);
-        lease = lease_new(unary->space, reference);
+        unary->has_too_many_leases =
+            unary->space->gateway.lease_count >= limits->held || unary->given.count >= limits->references;
+        lease = unary->has_too_many_leases ? NULL : lease_new(unary->space, reference);
         if (lease && !map_put(&unary->given, (uintptr_t)reference, lease)) {
             lease_end(unary->space, lease);
             lease_unuse(unary->space, lease);
@@ -138,7 +147,10 @@ static void encode_exception(struct encoder *encoder, const netobj_error *error)
 
 /* Says whether the bytes are whole. */
 static bool encode_outcome(struct unary *unary, struct outcome *outcome) {
-    struct encoder encoder = {.out = &outcome->bytes, .put_reference = put_reference, .context = unary};
+    struct encoder encoder = {.out = &outcome->bytes,
+                              .put_reference = put_reference,
+                              .context = unary,
+                              .max_size = unary->space->limits.message_size};
     if (!outcome->error) {
         netobj_type outputs = arguments_as_struct(&unary->arguments, NETOBJ_OUT);
         encode_members(&encoder, &outputs, unary->arguments.storage);
@@ -150,8 +162,11 @@ static bool encode_outcome(struct unary *unary, struct outcome *outcome) {
         return true;
     netobj_error_free(outcome->error);
     outcome->error =
-        encoder.too_large
-            ? netobj_error_new(NETOBJ_LIMIT, "the reply is over the limit of %d MiB", MAX_MESSAGE_SIZE >> 20)
+        encoder.too_large ? netobj_error_new(NETOBJ_LIMIT, TOO_LARGE, "reply", encoder.max_size, "the")
+        : unary->has_too_many_leases
+            ? netobj_error_new(
+                  NETOBJ_LIMIT,
+                  "plain clients hold too many references: see the options `max-held` and `max-references`")
             : error_no_memory();
     buffer_free(&outcome->bytes);
     return false;
@@ -192,8 +207,10 @@ static netobj_error *invoke(struct unary *unary, netobj_future **future) {
     if (!arguments_open(arguments, &unary->declarer->operations[unary->position]))
         return error_no_memory();
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    if (!decode_members(&(struct decoder){take_reference, unary, .fault = &fault}, &inputs,
-                        buffer_span(&unary->request), arguments->storage))
+    const struct limits *limits = &unary->space->limits;
+    struct decoder decoder = {take_reference, unary, .fault = &fault, .max_size = limits->message_size,
+                              .max_depth = limits->depth};
+    if (!decode_members(&decoder, &inputs, buffer_span(&unary->request), arguments->storage))
         return error_from(&fault);
     value_retain(&inputs, arguments->storage);
     return stub_start_for_visitor(unary->target, unary->declarer, unary->position, arguments->values,
@@ -280,9 +297,9 @@ static bool take_context(struct unary *unary, struct span metadata, struct fault
 
 static bool prepare(struct unary *unary, struct span service, const char *method, struct fault *fault) {
     const struct load *load = &unary->space->gateway.load;
-    if (load->calls > unary->space->max_calls || load->bytes > MAX_LOAD_BYTES)
+    if (load->calls > unary->space->limits.calls || load->bytes > unary->space->limits.backlog)
         return fault_set(fault, NETOBJ_LIMIT,
-                         "the space has too many calls under way: see its option `calls`");
+                         "the space has too many calls under way: see its options `calls` and `max-backlog`");
     struct span metadata = {(const uint8_t *)unary->visit->metadata, unary->visit->metadata_size};
     const char *id = metadata_find(metadata, TARGET_KEY);
     if (id && !(unary->target = use(unary, (struct span){(const uint8_t *)id, strlen(id)}, fault)))
@@ -305,8 +322,10 @@ void operations_start(netobj_space *space, struct visit *visit, struct span serv
         *unary = (struct unary){{.run = run, .finish = finish, .is_stuck = refuse_as_stuck},
                                 .space = space,
                                 .keepers = 1,
-                                .visit = visit};
+                                .visit = visit,
+                                .party = visit->party};
         call_derive(&unary->call, NULL);
+        unary->call.caller.party = &unary->party;
         buffer_append(&unary->request, request.bytes, request.size);
         space->gateway.load.calls++;
         space->gateway.load.bytes += unary->request.size;

@@ -14,9 +14,7 @@ netobj_test(verdicts chaos_run)
 netobj_test(proxied chaos_run ON_EACH_TRANSPORT PROPERTIES COST 30)
 
 # No cable lies between two ends of a Unix socket.
-set(skip_status 77)
-netobj_test(partitions chaos_run ON grpc tcp PROPERTIES COST 30 SKIP_RETURN_CODE ${skip_status})
-target_compile_definitions(test-chaos-partitions PRIVATE SKIP_STATUS=${skip_status})
+netobj_test(partitions chaos_run ON grpc tcp PROPERTIES COST 30 SKIP_RETURN_CODE 77)
 
 foreach(file busy cycles eviction stopped)
     netobj_test(${file} test_harness ON_EACH_TRANSPORT)

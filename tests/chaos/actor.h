@@ -38,7 +38,6 @@ void root_put(unsigned slot, chaos_Ref ref);
 
 /* These two are for good: a call that comes late does not undo them. */
 void nodes_drop_roots(void);
-void nodes_drop_links(void);
 
 /* Once the space is closed. */
 void nodes_free(void);

@@ -67,8 +67,6 @@ static void obey(const char *command, uint64_t number) {
         pulses_stop();
     else if (strcmp(command, "drop-roots") == 0)
         nodes_drop_roots();
-    else if (strcmp(command, "drop-links") == 0)
-        nodes_drop_links();
     else
         abort();
     printf("0 %llu\n", answer);

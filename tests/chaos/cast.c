@@ -28,12 +28,13 @@ void cast_start(struct cast *cast, unsigned seat) {
     struct member *member = &cast->members[seat];
     member->number = ++cast->last_number;
     assert_in_range(member->number, 1, MAX_RUN_SPACES - 1);
-    char descriptor[16], number[16], place[16], options[256];
+    char descriptor[16], number[16], place[16], options[1024];
     snprintf(descriptor, sizeof descriptor, "%d", cast->ledger_descriptor);
     snprintf(number, sizeof number, "%u", member->number);
     snprintf(place, sizeof place, "%u", seat);
-    snprintf(options, sizeof options, "listen=%s advertise=%s cycles=trace lease=%ums",
-             cast->network->enter(seat), cast->ledger->addresses[seat], cast->lease_ms);
+    snprintf(options, sizeof options, "listen=%s advertise=%s cycles=trace lease=%ums %s",
+             cast->network->enter(seat), cast->ledger->addresses[seat], cast->lease_ms,
+             cast->network->options ? cast->network->options : "");
     agent_spawn(&member->agent, (char *[]){ACTOR_PATH, descriptor, number, place, options, NULL});
     cast->network->leave();
 

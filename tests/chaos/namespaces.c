@@ -1,60 +1,13 @@
 /* Each seat is a network namespace, with a veth cable to a bridge in one more, the hub. A partition moves
- * some cables to a second bridge, so packets vanish and TCP itself has to cope.
- *
- * The namespaces have no names. Only descriptors and processes keep them, so the kernel removes them and
- * their devices however the test ends. The test leaves the machine's own namespace before it runs any
- * command. */
-#include "harness.h"
+ * some cables to a second bridge, so packets vanish and TCP itself has to cope. */
 #include "ledger.h"
+#include "netns.h"
 #include "network.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <sched.h>
-#include <spawn.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 static int hub, namespaces[SEATS];
 static unsigned opened_count, struck_seats;
-
-static bool try_ip(char *line) {
-    char *words[16] = {"ip"}, *rest = NULL;
-    for (size_t i = 1; i < 15; i++)
-        words[i] = strtok_r(i == 1 ? line : NULL, " ", &rest);
-    pid_t pid;
-    int status;
-    return posix_spawnp(&pid, "ip", NULL, NULL, words, environ) == 0 && waitpid(pid, &status, 0) == pid &&
-           status == 0;
-}
-
-FORMAT(1) static void ip(const char *format, ...) {
-    char line[256];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(line, sizeof line, format, arguments);
-    va_end(arguments);
-    if (!try_ip(line))
-        fail_msg("this failed: ip %s", format);
-}
-
-const char *namespaces_obstacle(void) {
-    if (unshare(CLONE_NEWNET) != 0)
-        return errno == EPERM ? "making a network namespace needs root"
-                              : "the kernel makes no network namespaces";
-    if (!try_ip((char[]){"link set dev lo up"}))
-        return "the command `ip` of iproute2 is missing, or may not change a device";
-    if (!try_ip((char[]){"link add name trial type bridge"}) || !try_ip((char[]){"link add type veth"}))
-        return "the kernel has no bridge or no veth devices";
-    return NULL;
-}
-
-static int enter_new_namespace(void) {
-    assert_int_equal(unshare(CLONE_NEWNET), 0);
-    int descriptor = open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC);
-    assert_true(descriptor >= 0);
-    return descriptor;
-}
 
 static const char *address_of(unsigned seat) {
     static char address[64];
@@ -63,30 +16,30 @@ static const char *address_of(unsigned seat) {
 }
 
 static const char *enter(unsigned seat) {
-    ip("link set dev seat%u nomaster", seat);
-    assert_int_equal(setns(namespaces[seat], CLONE_NEWNET), 0);
+    run_command("ip link set dev seat%u nomaster", seat);
+    netns_enter(namespaces[seat]);
     return address_of(seat);
 }
 
 static void leave(void) {
-    assert_int_equal(setns(hub, CLONE_NEWNET), 0);
+    netns_enter(hub);
 }
 
 static void plug(unsigned seat, const char *address) {
     if (address)
-        ip("link set dev seat%u master mainland up", seat);
+        run_command("ip link set dev seat%u master mainland up", seat);
 }
 
 static void open_namespaces(void) {
-    hub = enter_new_namespace();
-    ip("link add name mainland up type bridge");
-    ip("link add name island up type bridge");
+    hub = netns_new();
+    run_command("ip link add name mainland up type bridge");
+    run_command("ip link add name island up type bridge");
     for (unsigned seat = 0; seat < SEATS; seat++) {
-        namespaces[seat] = enter_new_namespace();
+        namespaces[seat] = netns_new();
         opened_count++;
-        ip("link add name wire up type veth peer name seat%u netns /proc/%d/fd/%d", seat, (int)getpid(), hub);
-        ip("address add 192.0.2.%u/24 dev wire", seat + 1);
-        ip("link set dev lo up");
+        run_command("ip link add name wire up type veth peer name seat%u netns /proc/%d/fd/%d", seat,
+                    (int)getpid(), hub);
+        run_command("ip address add 192.0.2.%u/24 dev wire", seat + 1);
         leave();
     }
 }
@@ -103,7 +56,7 @@ static void close_namespaces(void) {
 static void set_cables(unsigned seats, const char *setting) {
     for (unsigned seat = 0; seat < SEATS; seat++)
         if (seats >> seat & 1)
-            ip("link set dev seat%u %s", seat, setting);
+            run_command("ip link set dev seat%u %s", seat, setting);
 }
 
 static void partition(unsigned seats) {
@@ -134,6 +87,7 @@ static const struct network_fault faults[] = {
 
 const struct network bridged_network = {.faults = faults,
                                         .fault_count = sizeof faults / sizeof faults[0],
+                                        .options = "secret-file=" SECRET_PATH,
                                         .open = open_namespaces,
                                         .close = close_namespaces,
                                         .address_of = address_of,

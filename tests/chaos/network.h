@@ -11,7 +11,7 @@ struct network_fault {
 };
 
 struct network {
-    bool traces_cycles; /* its peers look like loopback, so they trust each other */
+    const char *options; /* that its spaces need to trust each other, or NULL */
     const struct network_fault *faults;
     size_t fault_count;
 
@@ -36,8 +36,5 @@ extern const struct network proxied_network;
 
 /* namespaces.c: each seat is a network namespace, with a cable to a bridge. */
 extern const struct network bridged_network;
-
-/* NULL if namespaces can be made here, or else why not. It takes the caller off the machine's network. */
-const char *namespaces_obstacle(void);
 
 #endif

@@ -15,7 +15,7 @@ struct node {
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct node *newest;
 static chaos_Ref roots[ROOT_SLOTS];
-static bool refuses_roots, refuses_links;
+static bool refuses_roots;
 
 static chaos_Ref retained(chaos_Ref ref) {
     netobj_retain(ref.node);
@@ -41,8 +41,6 @@ static void set_root(unsigned slot, chaos_Ref ref) {
 }
 
 static void set_link(struct node *node, unsigned slot, chaos_Ref target) {
-    if (refuses_links && target.node)
-        return;
     netobj_error *error = netobj_link(node->self.node, target.node);
     if (error) {
         fprintf(stderr, "actor: #%u: %s\n", node->self.id, netobj_error_message(error));
@@ -138,16 +136,6 @@ void nodes_drop_roots(void) {
     for (unsigned slot = 0; slot < ROOT_SLOTS; slot++)
         set_root(slot, (chaos_Ref){0});
     refuses_roots = true;
-    pthread_mutex_unlock(&lock);
-}
-
-/* A handle is valid until its finalizer returns, and that needs the lock. */
-void nodes_drop_links(void) {
-    pthread_mutex_lock(&lock);
-    for (struct node *node = newest; node; node = node->older)
-        for (unsigned slot = 0; node->self.node && slot < LINK_SLOTS; slot++)
-            set_link(node, slot, (chaos_Ref){0});
-    refuses_links = true;
     pthread_mutex_unlock(&lock);
 }
 

@@ -1,14 +1,10 @@
-/* Random work across network namespaces that are parted and joined. The peers are not on loopback, so only
- * local cycles are traced: the actors drop their links at the end, and then everything must go. */
+/* Random work across network namespaces that are parted and joined. The spaces share a secret, so
+ * they talk TLS and trace cycles. Two that lose only each other go on through a relay. */
+#include "netns.h"
 #include "run.h"
-#include "test.h"
 
 static void run_or_skip(const struct plan *plan) {
-    const char *obstacle = namespaces_obstacle();
-    if (obstacle) {
-        print_message("skipped: %s\n", obstacle);
-        exit(SKIP_STATUS);
-    }
+    netns_require();
     run_plan(plan);
 }
 

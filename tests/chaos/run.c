@@ -159,8 +159,6 @@ static void return_to_baseline(void) {
     cast_order(&run.cast, "drop-roots");
     if (run.plan.excuses_silence)
         cast_order(&run.cast, "stop-pulses");
-    if (!network->traces_cycles)
-        cast_order(&run.cast, "drop-links");
     await_everyone(holds_nothing, "garbage remains after the faults have healed");
 
     if (network->hang_up && !run.plan.excuses_silence) {
@@ -216,7 +214,7 @@ static void run_seed(const struct plan *plan, unsigned long long seed) {
         plan->name, seed, run.network_faults, run.stops, run.kills, verdict.created, swept, verdict.forfeited,
         verdict.answered, verdict.unreachable, verdict.gone, ledger_now_ms(run.cast.ledger));
     assert_true(verdict.answered > 0);
-    assert_true(swept > 0 || !plan->network->traces_cycles);
+    assert_true(swept > 0);
     cast_close(&run.cast);
 }
 

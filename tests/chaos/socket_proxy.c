@@ -288,8 +288,7 @@ static void plug(unsigned seat, const char *address) {
 static const struct network_fault faults[] = {
     {"reset", reset}, {"cut", cut}, {"stall", stall}, {"one-way stall", stall_one_way}, {"strand", strand}};
 
-const struct network proxied_network = {.traces_cycles = true,
-                                        .faults = faults,
+const struct network proxied_network = {.faults = faults,
                                         .fault_count = sizeof faults / sizeof faults[0],
                                         .open = open_proxy,
                                         .close = close_proxy,

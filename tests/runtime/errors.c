@@ -103,12 +103,14 @@ TEST(a_call_to_a_stopped_owner_ends_with_the_lease_and_works_again_later) {
 }
 
 TEST(a_reference_whose_owner_cannot_be_reached_is_not_taken) {
-    struct agent *hidden = agent_start(""), *broker = agent_start(LISTEN), *third = agent_start(LISTEN);
+    struct agent *hidden = agent_start(""), *broker = agent_start(LISTEN "relay=off"),
+                 *third = agent_start(LISTEN);
     introduce(hidden, "broker", broker);
     introduce(broker, "third", third);
     order(hidden, "new x");
     order(hidden, "give broker x");
     assert_error(attempt(broker, "give third x"), NETOBJ_UNREACHABLE, "needs the option `listen`");
+    assert_non_null(strstr(broker->answer, "`relay=off`"));
     assert_int_equal(pid_behind(broker, "x"), hidden->pid);
     EVENTUALLY(is_at(third, 0, 0) && is_at(broker, 0, 2));
 }

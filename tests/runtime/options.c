@@ -39,7 +39,7 @@ TEST(flags_are_removed_and_the_rest_is_left) {
     char *bad[] = {"program", "--netobj-cycles", "--netobj-leash=5s", NULL};
     argc = 3;
     assert_error(netobj_open(&argc, bad, NULL, &space), NETOBJ_INVALID,
-                 "--netobj-leash: no such option; there are");
+                 "--netobj-leash: no such option; did you mean lease?");
     assert_int_equal(argc, 3);
 }
 

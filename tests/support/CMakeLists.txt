@@ -6,9 +6,12 @@ add_executable(test-agent agent_main.c objects.c service.c)
 netobj_generate(TARGET test-agent IDL testing.idl)
 target_link_libraries(test-agent PRIVATE netobj::netobj Threads::Threads)
 
-add_library(test_harness STATIC graphs.c harness.c objects.c service.c)
+add_library(test_harness STATIC graphs.c harness.c netns.c objects.c service.c)
 netobj_generate(TARGET test_harness IDL testing.idl DEFINES NEWER)
 target_compile_definitions(test_harness PRIVATE AGENT_PATH="$<TARGET_FILE:test-agent>")
+string(RANDOM LENGTH 40 secret)
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/secret ${secret})
+target_compile_definitions(test_harness PUBLIC SECRET_PATH="${CMAKE_CURRENT_BINARY_DIR}/secret")
 target_link_libraries(test_harness PUBLIC test_main netobj::netobj Threads::Threads)
 add_dependencies(test_harness test-agent)
 

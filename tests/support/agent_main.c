@@ -47,6 +47,13 @@ COMMAND(do_import) {
     return error;
 }
 
+COMMAND(do_import_any) {
+    netobj_object *object;
+    netobj_error *error = netobj_import(space, word[1], &object);
+    roots_put(word[0], object);
+    return error;
+}
+
 COMMAND(do_text) {
     char *text;
     netobj_error *error = netobj_to_text(roots_get(word[0]), &text);
@@ -73,6 +80,33 @@ COMMAND(do_pid) {
     int32_t pid;
     netobj_error *error = t_Node_pid(roots_get(word[0]), &pid, NULL);
     return answer_number(error, pid);
+}
+
+COMMAND(do_who) {
+    char *text;
+    netobj_error *error = t_Node_who(roots_get(word[0]), &text, NULL);
+    snprintf(answer, sizeof answer, "%s", error ? "" : text);
+    free(text);
+    return error;
+}
+
+COMMAND(do_id) {
+    snprintf(answer, sizeof answer, "%s", netobj_id(space));
+    return NULL;
+}
+
+/* note NAME FROM COUNT: one-way calls with rising numbers. */
+COMMAND(do_note) {
+    netobj_error *error = NULL;
+    for (long i = 0; i < number_in(word[2]) && !error; i++)
+        error = t_Node_note(roots_get(word[0]), (int32_t)(number_in(word[1]) + i), NULL);
+    return error;
+}
+
+COMMAND(do_notes) {
+    int32_t notes;
+    netobj_error *error = t_Node_notes(roots_get(word[0]), &notes, NULL);
+    return answer_number(error, notes);
 }
 
 /* give DOOR NAME: the door's process gets our object of that name as a root of the same name. */
@@ -165,13 +199,32 @@ static netobj_error *run(char *line) {
     static const struct {
         const char *name;
         netobj_error *(*run)(char **word);
-    } commands[] = {{"new", do_new},       {"release", do_release}, {"export", do_export},
-                    {"import", do_import}, {"text", do_text},       {"link", do_link},
-                    {"unlink", do_unlink}, {"pid", do_pid},         {"last-call", do_last_call},
-                    {"give", do_give},     {"fetch", do_fetch},     {"make", do_make},
-                    {"files", do_files},   {"watch", do_watch},     {"count", do_count},
-                    {"events", do_events}, {"many", do_many},       {"serve", do_serve},
-                    {"close", do_close},   {"address", do_address}, {"open-gate", do_open_gate}};
+    } commands[] = {{"new", do_new},
+                    {"release", do_release},
+                    {"export", do_export},
+                    {"import", do_import},
+                    {"text", do_text},
+                    {"link", do_link},
+                    {"unlink", do_unlink},
+                    {"pid", do_pid},
+                    {"last-call", do_last_call},
+                    {"give", do_give},
+                    {"fetch", do_fetch},
+                    {"make", do_make},
+                    {"files", do_files},
+                    {"watch", do_watch},
+                    {"count", do_count},
+                    {"events", do_events},
+                    {"many", do_many},
+                    {"serve", do_serve},
+                    {"close", do_close},
+                    {"who", do_who},
+                    {"import-any", do_import_any},
+                    {"id", do_id},
+                    {"note", do_note},
+                    {"notes", do_notes},
+                    {"address", do_address},
+                    {"open-gate", do_open_gate}};
     char *words[16] = {0}, *rest = NULL;
     for (size_t i = 0; i < 15; i++)
         words[i] = strtok_r(i ? NULL : line, " \n", &rest);

@@ -33,6 +33,42 @@ bool succeeds(netobj_error *error) {
     return !error;
 }
 
+#define FORMAT_INTO(text, format)                                                               \
+    do {                                                                                        \
+        va_list arguments;                                                                      \
+        va_start(arguments, format);                                                            \
+        assert_in_range(vsnprintf(text, sizeof(text), format, arguments), 0, sizeof(text) - 1); \
+        va_end(arguments);                                                                      \
+    } while (0)
+
+const char *format_text(const char *format, ...) {
+    static char texts[16][2048];
+    static size_t next;
+    FORMAT_INTO(texts[next], format);
+    const char *text = texts[next];
+    next = (next + 1) % 16;
+    return text;
+}
+
+bool command_succeeds(const char *line) {
+    char *copy = strdup(line), *words[40] = {0}, *rest = NULL;
+    for (size_t i = 0; i < 39; i++)
+        words[i] = strtok_r(i ? NULL : copy, " ", &rest);
+    pid_t pid;
+    int status;
+    bool ok = posix_spawnp(&pid, words[0], NULL, NULL, words, environ) == 0 &&
+              waitpid(pid, &status, 0) == pid && !status;
+    free(copy);
+    return ok;
+}
+
+void run_command(const char *format, ...) {
+    char line[2048];
+    FORMAT_INTO(line, format);
+    if (!command_succeeds(line))
+        fail_msg("this failed: %s", line);
+}
+
 /* ---- Talking to agents */
 
 static void send_line(struct agent *agent, const char *format, va_list arguments) {

@@ -31,6 +31,13 @@ struct agent *agent_start_as(uid_t user, const char *options); /* for root */
 /* Starts the program arguments[0] in an agent's place. The caller ends it. */
 void agent_spawn(struct agent *agent, char **arguments);
 
+/* Runs a program, with arguments that are separated by spaces, and requires success. The second only says. */
+void run_command(const char *format, ...) FORMAT(1);
+bool command_succeeds(const char *line);
+
+/* Valid for the next 15 calls. */
+const char *format_text(const char *format, ...) FORMAT(1);
+
 /* Gives a command and returns its outcome. `order` requires success, and returns the value. */
 netobj_error *attempt(struct agent *agent, const char *format, ...) FORMAT(2);
 const char *order(struct agent *agent, const char *format, ...) FORMAT(2);

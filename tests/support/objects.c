@@ -134,6 +134,14 @@ static netobj_error *pid(SELF, int32_t *result, CALL) {
     return NULL;
 }
 
+static netobj_error *who(SELF, char **result, CALL) {
+    const char *space = netobj_caller_space(call), *certificate = netobj_caller_certificate(call);
+    if (asprintf(result, "%s %s %lld", space ? space : "-", certificate ? certificate : "-",
+                 (long long)netobj_caller_user(call)) < 0)
+        abort();
+    return NULL;
+}
+
 static netobj_error *make(SELF, const char *label, t_Node **result, CALL) {
     *result = sibling(self, label);
     return NULL;
@@ -243,6 +251,7 @@ static netobj_error *take_short(SELF, t_Node *node UNUSED, const char *text UNUS
 }
 
 static const t_Node_methods node_methods = {.pid = pid,
+                                            .who = who,
                                             .make = make,
                                             .open_file = open_file,
                                             .service = service,

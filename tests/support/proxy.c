@@ -18,6 +18,7 @@ struct end {
 static struct {
     pthread_mutex_t lock;
     struct transport *transport;
+    struct security *security;
     struct address owner;
     struct end ends[MAX_CONNECTIONS][2];
     size_t connections, held;
@@ -30,14 +31,14 @@ static struct {
 static void flush(struct end *end) {
     if (end->pipe && end->can_write && !end->is_stalled && end->queued.size) {
         end->can_write =
-            proxy.transport->write(end->pipe, &(struct run){.parts = {buffer_span(&end->queued)}});
+            end->pipe->transport->write(end->pipe, &(struct run){.parts = {buffer_span(&end->queued)}});
         buffer_free(&end->queued);
     }
 }
 
 static void close_end(struct end *end) {
     if (end->pipe)
-        proxy.transport->close(end->pipe);
+        end->pipe->transport->close(end->pipe);
     end->pipe = NULL;
     buffer_free(&end->queued);
     buffer_free(&end->held);
@@ -76,16 +77,16 @@ static void on_closed(struct pipe *pipe, const char *reason) {
     close_end(end->other);
 }
 
-static void accept_pipe(void *context, struct pipe *pipe) {
+static void accept_pipe(void *context, struct transport *transport UNUSED, struct pipe *pipe) {
     static const struct pipe_events events = {on_writable, on_received, on_writable, on_closed};
     (void)context;
     if (proxy.refuses || proxy.connections == MAX_CONNECTIONS) {
-        proxy.transport->close(pipe);
+        pipe->transport->close(pipe);
         return;
     }
     struct end *ends = proxy.ends[proxy.connections++];
-    struct pipe *pipes[] = {
-        [TO_OWNER] = proxy.transport->dial(proxy.transport, &proxy.owner), [TO_CLIENT] = pipe};
+    struct pipe *pipes[] = {[TO_OWNER] = proxy.transport->dial(proxy.transport, &proxy.owner, BY_THE_PROGRAM),
+                            [TO_CLIENT] = pipe};
     for (int i = 0; i < 2; i++) {
         ends[i] = (struct end){.pipe = pipes[i], .other = &ends[!i], .direction = (enum direction)i};
         pipes[i]->events = &events;
@@ -109,7 +110,13 @@ struct agent *proxy_start_with_owner(const char *options) {
     struct address address;
     const char *any_port = any_address();
     assert_true(address_take(&any_port, &address, &fault));
-    struct transport_user user = {.lock = &proxy.lock, .accept = accept_pipe, .policy.shares_memory = true};
+    static const struct dial_rules anywhere;
+    struct transport_user user = {.lock = &proxy.lock,
+                                  .accept = accept_pipe,
+                                  .policy.shares_memory = true,
+                                  .limits = USUAL_LIMITS,
+                                  .dial_rules = &anywhere,
+                                  .security = proxy.security};
     proxy.transport =
         (address.scheme == SCHEME_GRPC ? grpc_transport_start : socket_transport_start)(&user, &fault);
     assert_non_null(proxy.transport);
@@ -127,6 +134,13 @@ struct agent *proxy_start_with_owner(const char *options) {
     pthread_mutex_unlock(&proxy.lock);
     snprintf(owner->address, sizeof owner->address, "%.100s", address.text);
     return owner;
+}
+
+struct agent *proxy_start_within_tls(void) {
+    proxy.security =
+        security_open(&(struct security_options){.paths[SECRET_FILE] = SECRET_PATH}, &(struct fault){0});
+    assert_non_null(proxy.security);
+    return proxy_start_with_owner("secret-file=" SECRET_PATH);
 }
 
 void proxy_filter(frame_filter *filter) {
@@ -210,6 +224,8 @@ static int clean_up(void) {
     }
     proxy.is_stopping = false;
     proxy.transport = NULL;
+    security_let_go(proxy.security);
+    proxy.security = NULL;
     proxy.connections = 0;
     proxy.refuses = false;
     proxy.complaint[0] = '\0';

@@ -13,6 +13,9 @@ typedef bool frame_filter(enum direction direction, struct frame *frame);
 
 /* Starts the proxy and an owner behind it, whose `address` is the proxy's. */
 struct agent *proxy_start_with_owner(const char *options);
+
+/* The same with a secret that the proxy has too, so that it ends TLS on both sides. */
+struct agent *proxy_start_within_tls(void);
 void proxy_filter(frame_filter *filter);
 size_t proxy_held_count(void);
 

@@ -57,7 +57,7 @@ static void describe(const struct world *world, int from, int to, const gc_Messa
         fprintf(out, "o%d %s", object_at(world, from, message->dirty_ack.index),
                 answers[message->dirty_ack.answer]);
         break;
-    case gc_Kind_CLEAN: fprintf(out, "clean o%d", object_at(world, to, message->index)); break;
+    case gc_Kind_CLEAN: fprintf(out, "clean o%d", object_at(world, to, message->clean.index)); break;
     case gc_Kind_RECEIVED: fprintf(out, "received #%u", (unsigned)message->ticket); break;
     case gc_Kind_WITHDRAW: fprintf(out, "withdraw #%u", (unsigned)message->ticket); break;
     case gc_Kind_RENEWED: fputs("all renewed", out); break;

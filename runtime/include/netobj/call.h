@@ -38,6 +38,19 @@ NETOBJ_API netobj_error *netobj_call_set_metadata(netobj_call *call, const char 
 /* NULL if there is no such key. Valid until metadata is next set, or the call ends. */
 NETOBJ_API const char *netobj_call_metadata(const netobj_call *call, const char *key);
 
+/* ---- Who called, in a method or an owner's hook. That is the last space in a chain of calls, and never a
+ * relay. The strings are valid until the call ends. */
+
+/* The id that the caller's space has proved, as netobj_id gives it there. NULL for a plain gRPC client. */
+NETOBJ_API const char *netobj_caller_space(const netobj_call *call);
+
+/* The common name in the caller's certificate or, if it has none, its first other name. NULL unless an
+ * authority in the file `tls-ca` signed it. */
+NETOBJ_API const char *netobj_caller_certificate(const netobj_call *call);
+
+/* The caller's Unix user, if it is this space or came by a Unix socket. Otherwise -1. */
+NETOBJ_API int64_t netobj_caller_user(const netobj_call *call);
+
 #ifdef __cplusplus
 }
 #endif

@@ -41,6 +41,10 @@ NETOBJ_API void netobj_close(netobj_space *space);
  * if it listens nowhere. Valid until the space is closed. */
 NETOBJ_API const char *netobj_address(const netobj_space *space);
 
+/* The space's id, as 32 hexadecimal digits. No other space has it, or can pass for it. Valid until the space
+ * is closed. */
+NETOBJ_API const char *netobj_id(const netobj_space *space);
+
 /* Lets others import the object as ADDRESS/NAME. The name is a root until it is exported again, or withdrawn
  * by exporting NULL. */
 NETOBJ_API netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object *object);
@@ -90,7 +94,9 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_TRACES,     /* traces that this space started and saw through, so far */
     NETOBJ_COUNT_SWEPT,      /* objects of this space that traces found to be garbage, so far */
     NETOBJ_COUNT_MESSAGES,   /* that its collector has sent, so far: dirty and clean calls, steps of traces */
-    NETOBJ_COUNT_PACKETS     /* that carried those, and pings */
+    NETOBJ_COUNT_PACKETS,    /* that carried those, and pings */
+    NETOBJ_COUNT_RELAYED,    /* connections of this space that pass through a relay */
+    NETOBJ_COUNT_CIRCUITS    /* connections between other spaces that it relays */
 } netobj_counter;
 
 NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);

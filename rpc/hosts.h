@@ -1,0 +1,64 @@
+/* The socket addresses behind a host, and the rules for which of them a space may dial. */
+#ifndef RPC_HOSTS_H
+#define RPC_HOSTS_H
+
+#include "rpc/address.h"
+
+#include <netinet/in.h>
+
+enum { MAX_CANDIDATES = 16, MAX_DIAL_RULES = 16 };
+
+union socket_address {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+struct candidates {
+    const char *problem; /* why there are none; a constant */
+    size_t count, tried;
+    union socket_address items[MAX_CANDIDATES];
+};
+
+/* ---- hosts.c */
+
+/* The first may wait for a name server. The second does not, and is false if the host is a name. */
+void host_look_up(const struct address *address, struct candidates *found);
+bool host_look_up_number(const struct address *address, struct candidates *found);
+
+in_port_t *socket_address_port(union socket_address *address);
+
+/* An IPv4 address is mapped. */
+struct in6_addr socket_address_as_v6(const union socket_address *address);
+bool socket_address_is_loopback(const union socket_address *address);
+
+/* ---- dial_rules.c: the option `dial`. Zeroed is its default. */
+
+struct dial_rule {
+    enum { RULE_UNIX, RULE_LOOPBACK, RULE_NETWORK, RULE_NAME } kind;
+    struct in6_addr network;
+    unsigned bits;
+    char name[HOST_SIZE]; /* "*.example.org" stands for the names below that */
+};
+
+struct dial_rules {
+    bool is_limited; /* to what the items allow */
+    bool believes_anyone;
+    size_t count;
+    struct dial_rule items[MAX_DIAL_RULES];
+};
+
+/* Who chose an address. */
+enum chooser { BY_THE_PROGRAM, BY_A_NEIGHBOUR, BY_A_REMOTE_PEER };
+
+bool dial_rules_parse(struct dial_rules *rules, const char *text, struct fault *fault);
+
+/* What can be said before any name is looked up: why it may not be dialled, or NULL. */
+const char *dial_rules_object(const struct dial_rules *rules, const struct address *address,
+                              enum chooser chooser, bool is_secured);
+
+/* Drops the candidates that may not be dialled. */
+void dial_rules_sift(const struct dial_rules *rules, const struct address *address, enum chooser chooser,
+                     struct candidates *found);
+
+#endif

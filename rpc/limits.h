@@ -1,0 +1,33 @@
+/* What a peer may make a space spend. Each is an option, and docs/security.md gives them all. */
+#ifndef RPC_LIMITS_H
+#define RPC_LIMITS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+struct limits {
+    size_t message_size;
+    size_t depth;
+    size_t references; /* in one message */
+    size_t held;       /* references, by one peer */
+    size_t calls;
+    size_t backlog; /* bytes */
+    size_t connections;
+    uint64_t handshake_ms, frame_ms;
+};
+
+#define USUAL_LIMITS                           \
+    ((struct limits){.message_size = 64 << 20, \
+                     .depth = 100,             \
+                     .references = 1000000,    \
+                     .held = 4000000,          \
+                     .calls = 65536,           \
+                     .backlog = 256 << 20,     \
+                     .connections = 16384,     \
+                     .handshake_ms = 10000,    \
+                     .frame_ms = 60000})
+
+/* No option goes beyond these. They also hold for values that belong to no space. */
+enum { SMALLEST_MESSAGE = 4 << 10, LARGEST_MESSAGE = 1 << 30, DEEPEST_VALUE = 1000 };
+
+#endif

@@ -1,0 +1,97 @@
+/* The relay's part. It dials nobody for this: it joins two routes that it has. */
+#include "runtime/routes.h"
+
+#include <stdlib.h>
+
+struct circuit {
+    netobj_space *space;
+    struct side {
+        struct leg leg;
+        struct circuit *circuit;
+        size_t uncredited; /* bytes that came by this leg */
+    } sides[2];
+};
+
+static struct side *side_of(struct leg *leg) {
+    return CONTAINER_OF(leg, struct side, leg);
+}
+
+static struct side *opposite(struct side *side) {
+    return &side->circuit->sides[side == side->circuit->sides];
+}
+
+static void end(struct circuit *circuit, const char *reason) {
+    leg_close(&circuit->sides[0].leg, reason);
+    leg_close(&circuit->sides[1].leg, reason);
+    circuit->space->guests--;
+    circuit->space->circuits--;
+    free(circuit);
+}
+
+static void on_end(struct leg *leg, const char *reason) {
+    end(side_of(leg)->circuit, reason ? reason : "it has lost its connection to the other side");
+}
+
+/* The window bounds what waits here for an honest receiver. This is for one that gives credit and reads
+ * nothing, and for many circuits at once. It leaves room for the relay's own replies. */
+static bool is_clogged(const struct route *route) {
+    return route_unread(route) > route->space->limits.backlog;
+}
+
+static void on_message(struct leg *leg, const wire_Relay *message) {
+    struct side *from = side_of(leg), *to = opposite(from);
+    if (is_clogged(to->leg.route)) {
+        end(from->circuit, "too much waits to be passed on: see its option `max-backlog`");
+    } else if (message->signal == wire_Signal_DATA && message->bytes.count <= CIRCUIT_PIECE &&
+               message->bytes.count <= CIRCUIT_WINDOW - from->uncredited) {
+        from->uncredited += message->bytes.count;
+        leg_send(&to->leg, (wire_Relay){.signal = wire_Signal_DATA, .bytes = message->bytes});
+    } else if (message->signal == wire_Signal_CREDIT && message->credit <= to->uncredited) {
+        to->uncredited -= message->credit;
+        leg_send(&to->leg, (wire_Relay){.signal = wire_Signal_CREDIT, .credit = message->credit});
+    } else {
+        end(from->circuit, "one side broke the protocol");
+    }
+}
+
+static void announce(struct side *side, wire_Signal signal) {
+    const struct route *far = opposite(side)->leg.route;
+    leg_send(&side->leg, (wire_Relay){.signal = signal,
+                                      .depth = far->depth,
+                                      .is_trusted = far->connection.party.is_trusted,
+                                      .is_neighbour = far->connection.party.is_neighbour});
+}
+
+static const char *objection_to(const struct route *from, const struct route *to) {
+    const netobj_space *space = from->space;
+    return !space->relays                  ? "it has the option `relay=off`"
+           : !to || to->peer == from->peer ? "it has no connection to that space"
+           : space->guests >= space->limits.connections
+               ? "it has as many as its option `max-connections` allows"
+               : NULL;
+}
+
+void circuit_on_dial(struct route *route, const wire_Relay *dial) {
+    netobj_space *space = route->space;
+    struct peer *target = peer_find(space, dial->space);
+    struct route *onward = target ? peer_direct_route(target) : NULL;
+    onward = onward || !target ? onward : peer_route(target);
+    const char *objection = objection_to(route, onward);
+    struct circuit *circuit = objection ? NULL : malloc(sizeof *circuit);
+    if (!circuit) {
+        leg_refuse(route, dial->leg, objection ? objection : "out of memory");
+        return;
+    }
+    struct side side = {{.on_message = on_message, .on_end = on_end}, .circuit = circuit};
+    *circuit = (struct circuit){space, {side, side}};
+    space->guests++;
+    space->circuits++;
+    if (leg_open(&circuit->sides[0].leg, route, dial->leg) && leg_open(&circuit->sides[1].leg, onward, 0)) {
+        announce(&circuit->sides[1], wire_Signal_RING);
+        announce(&circuit->sides[0], wire_Signal_ANSWER);
+        return;
+    }
+    if (!circuit->sides[0].leg.route)
+        leg_refuse(route, dial->leg, "out of memory");
+    end(circuit, "out of memory");
+}

@@ -1,0 +1,88 @@
+#include "rpc/encoding.h"
+#include "runtime/routes.h"
+
+/* Keeps a leg's messages in order. No index of an object gets this high. */
+#define ORDER_OF_LEGS ((uint64_t)1 << 62)
+
+static void send_message(struct route *route, const wire_Relay *message) {
+    if (route->state != ROUTE_READY)
+        return;
+    uint8_t room[256];
+    struct buffer bytes = BUFFER_IN(room);
+    encode_members(&(struct encoder){.out = &bytes}, &wire_Relay_type, message);
+    route_send(route, FRAME_RELAY, ORDER_OF_LEGS | message->leg, &bytes, false);
+    buffer_free(&bytes);
+}
+
+bool leg_open(struct leg *leg, struct route *route, uint64_t number) {
+    leg->number = number ? number : 2 * ++route->last_leg + route->connection.dialled;
+    if (!map_put(&route->legs, leg->number, leg))
+        return false;
+    leg->route = route;
+    gc_peer_use(&route->met->gc);
+    return true;
+}
+
+static void detach(struct leg *leg) {
+    map_remove(&leg->route->legs, leg->number);
+    gc_peer_unuse(&leg->route->met->gc);
+    leg->route = NULL;
+}
+
+void leg_send(struct leg *leg, wire_Relay message) {
+    message.leg = leg->number;
+    if (leg->route)
+        send_message(leg->route, &message);
+}
+
+void leg_close(struct leg *leg, const char *reason) {
+    leg_send(leg, (wire_Relay){.signal = wire_Signal_CLOSE, .reason = (char *)reason});
+    if (leg->route)
+        detach(leg);
+}
+
+void leg_refuse(struct route *route, uint64_t number, const char *reason) {
+    send_message(route, &(wire_Relay){number, wire_Signal_CLOSE, .reason = (char *)reason});
+}
+
+/* A message may cross the CLOSE of its leg, and then finds none. */
+static void dispatch(struct route *route, const wire_Relay *message) {
+    struct leg *leg = map_get(&route->legs, message->leg);
+    if (message->signal == wire_Signal_DIAL || message->signal == wire_Signal_RING) {
+        if (leg || !message->leg || message->leg >= ORDER_OF_LEGS ||
+            message->leg % 2 == route->connection.dialled)
+            route_reject(route,
+                         &(struct fault){NETOBJ_PROTOCOL, "malformed message: a leg has a wrong number"});
+        else
+            (message->signal == wire_Signal_DIAL ? circuit_on_dial : tunnel_on_ring)(route, message);
+    } else if (leg && message->signal == wire_Signal_CLOSE) {
+        detach(leg);
+        leg->on_end(leg, message->reason);
+    } else if (leg) {
+        leg->on_message(leg, message);
+    }
+}
+
+void legs_on_message(struct route *route, struct span bytes) {
+    wire_Relay message;
+    struct fault fault;
+    if (decode_members(&(struct decoder){.fault = &fault}, &wire_Relay_type, bytes, &message))
+        dispatch(route, &message);
+    else
+        route_reject(route, &fault);
+    value_clear(&wire_Relay_type, &message);
+}
+
+/* Removing one may move others behind the cursor. */
+void legs_end_all(struct route *route) {
+    for (size_t cursor = 0; route->legs.count;) {
+        struct leg *leg = map_next(&route->legs, &cursor);
+        if (!leg) {
+            cursor = 0;
+            continue;
+        }
+        detach(leg);
+        leg->on_end(leg, NULL);
+    }
+    map_free(&route->legs);
+}

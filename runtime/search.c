@@ -1,0 +1,350 @@
+/* Finding a way to a peer. A search dials its addresses in turn. If they fail, or are slow to answer, as one
+ * behind NAT is, it tries relays beside them. While a peer is reached only through a relay, searches for a
+ * direct route go on, ever more rarely. */
+#include "runtime/routes.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    REDIAL_MS = 100,     /* between the collector's own searches. A call does not wait for this */
+    HEAD_START_MS = 500, /* of the addresses over the relays */
+    LOOK_AGAIN_MS = 10,  /* while a relay is being dialled */
+    FIRST_BETTERING_MS = 250,
+    LAST_BETTERING_MS = 30000,
+    SEARCHES_PER_INTRODUCER = 64
+};
+
+static bool lacks_route(const struct peer *peer) {
+    if (list_is_empty(&peer->routes))
+        return true;
+    size_t count = 0;
+    LIST_EACH (struct route, route, &peer->routes, peer_node) {
+        if (route->state != ROUTE_READY || !route_is_stalled(route))
+            return false;
+        count++;
+    }
+    return count == 1;
+}
+
+static bool could_be_better(const struct peer *peer) {
+    LIST_EACH (struct route, route, &peer->routes, peer_node)
+        if (!route->depth)
+            return false;
+    return *peer->addresses || peer->dialled;
+}
+
+static bool is_wanted(const struct peer *peer) {
+    return peer->space->state < SPACE_LEAVING && !peer->gc.left &&
+           (lacks_route(peer) || could_be_better(peer));
+}
+
+static void look_soon(struct peer *peer) {
+    if (!list_is_linked(&peer->search.node))
+        list_append(&peer->space->peers_to_dial, &peer->search.node);
+    collector_wake(peer->space);
+}
+
+/* One that is waiting to look for a better route must not wait once it has none. */
+void search_if_needed(struct peer *peer) {
+    if (is_wanted(peer) && (!list_is_linked(&peer->search.node) || lacks_route(peer)))
+        look_soon(peer);
+}
+
+/* ---- Addresses */
+
+/* The one that worked last, and then the fastest first. */
+static bool next_address(struct peer *peer, struct address *address, enum chooser *chooser) {
+    size_t *next = &peer->search.direct.next;
+    *chooser = peer->dialled_by;
+    if (*next == 0) {
+        ++*next;
+        if (peer->dialled)
+            return address_parse(peer->dialled, strlen(peer->dialled), address, &(struct fault){0});
+    }
+    *chooser = peer->told_by;
+    while (address_ranked(peer->addresses, (*next)++ - 1, address))
+        if (!peer->dialled || strcmp(address->text, peer->dialled) != 0)
+            return true;
+    return false;
+}
+
+static bool has_slower_address(const struct peer *peer, enum scheme scheme) {
+    struct address later;
+    for (size_t rank = peer->search.direct.next - 1; address_ranked(peer->addresses, rank, &later); rank++)
+        if (later.scheme > scheme)
+            return true;
+    return false;
+}
+
+/* Messages tell of the first address that could be dialled. But another space at one address says nothing of
+ * the rest. */
+static void note_failure(struct peer *peer, const struct fault *failure) {
+    struct search *search = &peer->search;
+    if (!search->has_dialled || (search->fault.code == NETOBJ_GONE && !peer->dialled))
+        search->fault = *failure;
+}
+
+static void follow_addresses(struct peer *peer) {
+    struct lead *lead = &peer->search.direct;
+    struct address address;
+    struct fault fault;
+    enum chooser chooser;
+    while (!lead->route && !lead->is_over) {
+        if (!next_address(peer, &address, &chooser))
+            lead->is_over = true;
+        else if ((lead->route = route_dial(peer->space, &address, chooser,
+                                           has_slower_address(peer, address.scheme), &fault)))
+            lead->route->expected = peer;
+        else
+            note_failure(peer, &fault);
+    }
+}
+
+/* ---- Relays */
+
+void search_add_relay(struct peer *peer, gc_SpaceId relay) {
+    gc_SpaceId *relays = peer->search.relays;
+    if (id_is(relay, peer->gc.id) || id_is(relay, peer->space->gc.id))
+        return;
+    size_t at = 1;
+    while (at < MAX_RELAYS - 1 && !id_is(relays[at], relay))
+        at++;
+    memmove(&relays[2], &relays[1], (at - 1) * sizeof *relays);
+    relays[1] = relay;
+}
+
+static void note_relay_problem(struct search *search, const char *problem) {
+    if (!*search->relay_problem)
+        snprintf(search->relay_problem, sizeof search->relay_problem, "%.*s",
+                 (int)sizeof search->relay_problem - 1, problem);
+}
+
+static void begin(struct peer *peer, uint64_t now);
+
+/* The relay that worked last is worth waiting for, but only while its addresses are dialled: its own relay
+ * may be the peer that we seek. */
+static bool is_being_dialled(struct peer *relay, struct search *search, uint64_t now) {
+    if (!search->has_prodded_relay && !relay->search.is_on && is_wanted(relay)) {
+        begin(relay, now);
+        look_soon(relay);
+    }
+    search->has_prodded_relay = true;
+    return relay->search.is_on && !relay->search.direct.is_over;
+}
+
+/* False if it has to wait. */
+static bool try_next_relay(struct peer *peer, uint64_t now) {
+    struct search *search = &peer->search;
+    struct lead *lead = &search->relayed;
+    gc_SpaceId id = search->relays[lead->next];
+    struct peer *relay = lead->next && id_is(id, search->relays[0]) ? NULL : peer_find(peer->space, id);
+    struct route *carrier = relay ? peer_route(relay) : NULL;
+    struct fault fault;
+    if (relay && !carrier && !lead->next && is_being_dialled(relay, search, now))
+        return false;
+    if (carrier && !route_is_stalled(carrier)) {
+        if ((lead->route = tunnel_dial(carrier, peer->gc.id, &fault)))
+            lead->route->expected = peer;
+        else
+            note_relay_problem(search, fault.text);
+    } else if (relay || (!lead->next && !id_is(id, (gc_SpaceId){0}))) {
+        fault_set(&fault, NETOBJ_UNREACHABLE, "the relay%s%.80s %s", relay ? " at " : "",
+                  relay ? peer_name(relay) : "",
+                  !relay           ? "has gone"
+                  : relay->gc.left ? "has closed"
+                                   : "does not answer");
+        note_relay_problem(search, fault.text);
+    }
+    lead->is_over = ++lead->next == MAX_RELAYS;
+    return true;
+}
+
+/* Returns when to look again. While an address keeps the search going, the relays get further turns. */
+static uint64_t follow_relays(struct peer *peer, uint64_t now) {
+    struct search *search = &peer->search;
+    struct lead *lead = &search->relayed;
+    if (lead->route || !lacks_route(peer))
+        return UINT64_MAX;
+    if (search->direct.is_over)
+        lead->is_over |=
+            now > search->started_at + peer->space->limits.handshake_ms && *search->relay_problem;
+    else if (now < search->relay_at)
+        return search->relay_at;
+    else if (lead->is_over)
+        *lead = (struct lead){0};
+    while (!lead->route && !lead->is_over)
+        if (!try_next_relay(peer, now))
+            return now + LOOK_AGAIN_MS;
+    if (lead->route)
+        return UINT64_MAX;
+    return search->relay_at = now + HEAD_START_MS;
+}
+
+/* ---- The whole search */
+
+static void begin(struct peer *peer, uint64_t now) {
+    struct search *search = &peer->search;
+    search->is_on = true;
+    search->direct = search->relayed = (struct lead){0};
+    search->started_at = now;
+    search->relay_at = now + HEAD_START_MS;
+    search->fault.code = NETOBJ_OK;
+    search->has_dialled = search->has_prodded_relay = false;
+    *search->relay_problem = '\0';
+    struct peer *introducer = peer->is_hearsay ? peer_find(peer->space, peer->introducer) : NULL;
+    if ((search->is_counted = introducer != NULL))
+        introducer->searches++;
+    follow_addresses(peer);
+}
+
+static bool must_queue(const struct peer *peer) {
+    const struct peer *introducer = peer->is_hearsay ? peer_find(peer->space, peer->introducer) : NULL;
+    return introducer && introducer->searches >= SEARCHES_PER_INTRODUCER;
+}
+
+static void give_up_on(struct lead *lead) {
+    struct route *route = lead->route;
+    lead->route = NULL;
+    if (!route)
+        return;
+    route->expected = NULL;
+    if (route->state == ROUTE_CONNECTING)
+        route_drop(route, &(struct fault){NETOBJ_UNREACHABLE, "the connection is no longer needed"});
+}
+
+void search_stop(struct peer *peer) {
+    struct search *search = &peer->search;
+    struct peer *introducer = search->is_counted ? peer_find(peer->space, peer->introducer) : NULL;
+    if (introducer && introducer->searches-- >= SEARCHES_PER_INTRODUCER)
+        collector_wake(peer->space);
+    search->is_on = search->is_counted = false;
+    search->next_at = monotonic_ms() + REDIAL_MS;
+    list_remove(&search->node);
+    give_up_on(&search->direct);
+    give_up_on(&search->relayed);
+}
+
+static void explain(struct peer *peer) {
+    struct search *search = &peer->search;
+    struct fault direct = search->fault;
+    const char *list = peer->addresses;
+    if (!direct.code && (!*list || address_take(&list, &(struct address){0}, &direct)))
+        fault_set(&direct, NETOBJ_UNREACHABLE,
+                  "there is no connection to it, and it needs the option `listen`");
+    bool doubts_address = direct.code == NETOBJ_UNREACHABLE && search->has_dialled && !peer->dialled;
+    fault_set(&search->fault, direct.code, "%.200s%s%s%s", direct.text,
+              doubts_address ? " (if it runs, see its option `advertise`)" : "",
+              *search->relay_problem ? "; and " : "", search->relay_problem);
+}
+
+static void fail(struct peer *peer, uint64_t now) {
+    struct search *search = &peer->search;
+    explain(peer);
+    search_stop(peer);
+    if (lacks_route(peer)) {
+        search->failures++;
+    } else {
+        search->bettering_ms = search->bettering_ms ? 2 * search->bettering_ms : FIRST_BETTERING_MS;
+        search->bettering_ms =
+            search->bettering_ms < LAST_BETTERING_MS ? search->bettering_ms : LAST_BETTERING_MS;
+        search->betters_at = now + search->bettering_ms;
+        search_if_needed(peer);
+    }
+    if (list_is_empty(&peer->routes))
+        gc_peer_unreachable(&peer->space->gc, &peer->gc);
+    routes_tell_changed(peer->space);
+}
+
+/* Returns when to look again. */
+static uint64_t advance(struct peer *peer, uint64_t now) {
+    struct search *search = &peer->search;
+    follow_addresses(peer);
+    uint64_t next = follow_relays(peer, now);
+    if (!search->direct.is_over || search->relayed.route || (!search->relayed.is_over && lacks_route(peer)))
+        return next;
+    fail(peer, now);
+    return UINT64_MAX;
+}
+
+void search_on_tried(struct peer *peer, const struct route *route, const struct fault *failure) {
+    struct search *search = &peer->search;
+    (route->depth ? &search->relayed : &search->direct)->route = NULL;
+    if (!failure && !route->depth) {
+        search->bettering_ms = search->betters_at = 0;
+        search_stop(peer);
+        return;
+    }
+    if (!failure) {
+        search->relayed = (struct lead){0};
+    } else if (route->depth) {
+        note_relay_problem(search, failure->text);
+    } else {
+        note_failure(peer, failure);
+        search->has_dialled = true;
+    }
+    look_soon(peer);
+}
+
+static bool is_trying(const struct search *search) {
+    return search->direct.route || search->relayed.route;
+}
+
+uint64_t searches_tend(netobj_space *space, uint64_t now) {
+    uint64_t next = UINT64_MAX;
+    struct list rest; /* moving one search on may end or start others */
+    list_init(&rest);
+    list_splice(&rest, &space->peers_to_dial);
+    for (struct peer *peer; (peer = LIST_FIRST_ITEM(&rest, struct peer, search.node));) {
+        struct search *search = &peer->search;
+        list_append(&space->peers_to_dial, &search->node);
+        if (!is_wanted(peer)) {
+            if (!is_trying(search))
+                search_stop(peer);
+            continue;
+        }
+        uint64_t due = lacks_route(peer) ? search->next_at : search->betters_at;
+        if (!search->is_on && due <= now && !must_queue(peer))
+            begin(peer, now);
+        due = search->is_on ? advance(peer, now) : due > now ? due : UINT64_MAX;
+        next = due < next ? due : next;
+    }
+    return next;
+}
+
+/* ---- For calls */
+
+void search_start_waiting(const struct peer *peer, uint64_t *patience) {
+    if (!*patience)
+        *patience = peer->search.failures + 1;
+}
+
+static bool is_being_replaced(const struct route *route) {
+    if (route_is_stalled(route))
+        LIST_EACH (struct route, other, &route->peer->routes, peer_node)
+            if (other->state == ROUTE_GREETED)
+                return true;
+    return route->handover.is_fenced;
+}
+
+struct route *search_route(struct peer *peer, uint64_t *patience, struct fault *fault) {
+    netobj_space *space = peer->space;
+    struct search *search = &peer->search;
+    if (space->state >= SPACE_LEAVING || peer->gc.left) {
+        fault_set(fault, NETOBJ_GONE,
+                  space->state >= SPACE_LEAVING ? "this space is closed" : "the space has closed");
+        return NULL;
+    }
+    struct route *route = peer_route(peer);
+    if (route)
+        return is_being_replaced(route) ? NULL : route;
+    search_start_waiting(peer, patience);
+    if (search->failures >= *patience && search->fault.code) {
+        *fault = search->fault;
+    } else if (list_is_empty(&peer->routes)) {
+        if (!search->is_on)
+            begin(peer, monotonic_ms());
+        look_soon(peer);
+    }
+    return NULL;
+}

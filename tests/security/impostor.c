@@ -1,0 +1,206 @@
+#include "impostor.h"
+
+#include "rpc/base64.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+enum { MOST = 32, OWN_EPOCH = 1 };
+enum { FIELD_VALUES = 1, FIELD_HEADER, FIELD_REFERENCES, FIELD_TICKET };
+
+static struct impostor impostors[MOST];
+static wire_References references[MOST];
+static size_t impostor_count, reference_count;
+
+static int clean_up(void) {
+    while (impostor_count) {
+        struct impostor *impostor = &impostors[--impostor_count];
+        close(impostor->socket);
+        buffer_free(&impostor->frame);
+        buffer_free(&impostor->hello);
+        buffer_free(&impostor->proof);
+    }
+    while (reference_count)
+        value_clear(&wire_References_type, &references[--reference_count]);
+    return 0;
+}
+
+static void decode(const netobj_type *type, struct span bytes, void *value) {
+    assert_true(decode_members(&(struct decoder){.fault = &(struct fault){0}}, type, bytes, value));
+}
+
+/* ---- Writing */
+
+bool impostor_write(struct impostor *impostor, struct span bytes) {
+    return send(impostor->socket, bytes.bytes, bytes.size, MSG_NOSIGNAL) == (ssize_t)bytes.size;
+}
+
+bool impostor_send(struct impostor *impostor, struct frame frame) {
+    struct buffer bytes = {0};
+    frame_put(&bytes, frame);
+    bool ok = impostor_write(impostor, buffer_span(&bytes));
+    buffer_free(&bytes);
+    return ok;
+}
+
+bool impostor_send_value(struct impostor *impostor, enum frame_kind kind, const netobj_type *type,
+                         const void *value) {
+    struct buffer body = {0};
+    encode_members(&(struct encoder){.out = &body}, type, value);
+    bool ok = impostor_send(impostor, (struct frame){.kind = kind, .body = buffer_span(&body)});
+    buffer_free(&body);
+    return ok;
+}
+
+bool impostor_post(struct impostor *impostor, gc_Message *messages, size_t count) {
+    gc_Packet packet = {
+        OWN_EPOCH, impostor->their_epoch, 30000, .first = impostor->messages + 1, {messages, count}};
+    impostor->messages += count;
+    return impostor_send_value(impostor, FRAME_PACKET, &gc_Packet_type, &packet);
+}
+
+bool impostor_call(struct impostor *impostor, wire_Call header, struct span values,
+                   const wire_References *table) {
+    struct buffer body = {0};
+    struct encoder encoder = {.out = &body};
+    header.id = ++impostor->calls;
+    header.declarer = header.declarer ? header.declarer : "t::Node";
+    wire_put_bytes(&body, FIELD_VALUES, values.bytes, values.size);
+    encode_field(&encoder, FIELD_HEADER, &wire_Call_type, &header);
+    if (table) {
+        encode_field(&encoder, FIELD_REFERENCES, &wire_References_type, table);
+        encode_field(&encoder, FIELD_TICKET, &gc_Ticket_type,
+                     &(gc_Ticket){OWN_EPOCH, impostor->their_epoch, header.id});
+    }
+    bool ok = impostor_send(impostor, (struct frame){.kind = FRAME_CALL, .body = buffer_span(&body)});
+    buffer_free(&body);
+    return ok;
+}
+
+/* ---- Reading */
+
+static bool read_more(struct impostor *impostor, size_t size) {
+    ssize_t got = size ? recv(impostor->socket, buffer_extend(&impostor->frame, size), size, MSG_WAITALL) : 0;
+    if (got < 0 && errno == EAGAIN)
+        fail_msg("the other side says nothing");
+    return got == (ssize_t)size;
+}
+
+static bool read_frame(struct impostor *impostor, struct frame *frame) {
+    impostor->frame.size = 0;
+    return read_more(impostor, FRAME_HEADER_SIZE) &&
+           read_more(impostor, frame_size(impostor->frame.bytes) - FRAME_HEADER_SIZE) &&
+           frame_take(&(struct span){impostor->frame.bytes, impostor->frame.size}, frame);
+}
+
+struct span impostor_await(struct impostor *impostor, enum frame_kind kind) {
+    struct frame frame = {0};
+    while (frame.kind != kind || frame.stream)
+        assert_true(read_frame(impostor, &frame));
+    return frame.body;
+}
+
+void impostor_await_hang_up(struct impostor *impostor) {
+    while (read_frame(impostor, &(struct frame){0}))
+        continue;
+}
+
+static netobj_error *as_error(struct impostor *impostor, netobj_code code, const char *text) {
+    snprintf(impostor->text, sizeof impostor->text, "%s", text);
+    return code ? netobj_error_new(code, "%s", text) : NULL;
+}
+
+netobj_error *impostor_await_reply(struct impostor *impostor) {
+    struct span header;
+    wire_Reply reply;
+    assert_true(wire_find_bytes(impostor_await(impostor, FRAME_REPLY), FIELD_HEADER, &header));
+    decode(&wire_Reply_type, header, &reply);
+    netobj_error *error = as_error(impostor, (netobj_code)reply.code, reply.text);
+    value_clear(&wire_Reply_type, &reply);
+    return error;
+}
+
+netobj_error *impostor_await_goodbye(struct impostor *impostor) {
+    rpc_Goodbye goodbye;
+    decode(&rpc_Goodbye_type, impostor_await(impostor, FRAME_GOODBYE), &goodbye);
+    netobj_error *error =
+        as_error(impostor, goodbye.over_limit ? NETOBJ_LIMIT : NETOBJ_PROTOCOL, goodbye.reason);
+    value_clear(&rpc_Goodbye_type, &goodbye);
+    return error;
+}
+
+gc_Message impostor_await_message(struct impostor *impostor, gc_Kind kind) {
+    gc_Message found = {.kind = !kind};
+    while (found.kind != kind) {
+        gc_Packet packet;
+        decode(&gc_Packet_type, impostor_await(impostor, FRAME_PACKET), &packet);
+        for (size_t i = 0; i < packet.messages.count; i++)
+            if (packet.messages.items[i].kind == kind)
+                found = packet.messages.items[i];
+        value_clear(&gc_Packet_type, &packet);
+    }
+    return found;
+}
+
+void impostor_sync(struct impostor *impostor) {
+    assert_true(impostor_call(impostor, (wire_Call){.operation = "no such name"}, (struct span){0}, NULL));
+    assert_error(impostor_await_reply(impostor), NETOBJ_NOT_FOUND, "");
+}
+
+/* ---- Starting */
+
+struct impostor *impostor_connect(const struct agent *owner) {
+    assert_in_range(impostor_count, 0, MOST - 1);
+    after_test(clean_up);
+    struct impostor *impostor = &impostors[impostor_count++];
+    *impostor = (struct impostor){.socket = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)};
+    struct timeval patience = {PATIENCE_MS / 1000, 0};
+    struct sockaddr_in address = {
+        AF_INET, htons(strtoul(strrchr(owner->address, ':') + 1, NULL, 10)), {htonl(INADDR_LOOPBACK)}, {0}};
+    setsockopt(impostor->socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    assert_int_equal(connect(impostor->socket, (struct sockaddr *)&address, sizeof address), 0);
+    return impostor;
+}
+
+/* As docs/protocol.md gives it. */
+static void prove(struct impostor *impostor, struct span their_hello) {
+    uint8_t text[13 + 3 * DIGEST_SIZE] = "netobj proofD";
+    identity_digest(buffer_span(&impostor->hello), text + 13);
+    identity_digest(their_hello, text + 13 + DIGEST_SIZE);
+    identity_sign(&impostor->identity, (struct span){text, sizeof text},
+                  buffer_extend(&impostor->proof, SIGNATURE_SIZE));
+    assert_true(
+        impostor_send(impostor, (struct frame){.kind = FRAME_PROOF, .body = buffer_span(&impostor->proof)}));
+}
+
+struct impostor *impostor_greet(const struct agent *owner, uint64_t features) {
+    struct impostor *impostor = impostor_connect(owner);
+    rpc_Hello hello = {PROTOCOL_VERSION, PROTOCOL_VERSION, features, .max_message = LARGEST_MESSAGE};
+    assert_true(identity_create(&impostor->identity, &(struct fault){0}));
+    memcpy(hello.key.items, impostor->identity.public_key, KEY_SIZE);
+    encode_members(&(struct encoder){.out = &impostor->hello}, &rpc_Hello_type, &hello);
+    assert_true(
+        impostor_send(impostor, (struct frame){.kind = FRAME_HELLO, .body = buffer_span(&impostor->hello)}));
+    prove(impostor, impostor_await(impostor, FRAME_HELLO));
+    gc_Packet packet;
+    decode(&gc_Packet_type, impostor_await(impostor, FRAME_PACKET), &packet);
+    impostor->their_epoch = packet.from_epoch;
+    value_clear(&gc_Packet_type, &packet);
+    assert_true(impostor_post(impostor, NULL, 0));
+    return impostor;
+}
+
+wire_References *reference_of(struct agent *agent, const char *name) {
+    assert_in_range(reference_count, 0, MOST - 1);
+    after_test(clean_up);
+    struct buffer bytes = {0};
+    assert_true(base64_decode(strchr(order(agent, "text %s", name), ':') + 1, &bytes));
+    decode(&wire_References_type, buffer_span(&bytes), &references[reference_count]);
+    buffer_free(&bytes);
+    return &references[reference_count++];
+}
+
+wire_Call call_on(const wire_References *reference, const char *operation) {
+    const wire_WireRep *object = reference->objects.items;
+    return (wire_Call){.index = object->index, .tag = object->tag, .operation = (char *)operation};
+}

@@ -1,0 +1,62 @@
+#include "keys.h"
+
+#include <unistd.h>
+
+static char folder[64];
+
+static int remove_folder(void) {
+    bool ok = command_succeeds(format_text("rm -r %s", folder));
+    *folder = '\0';
+    return !ok;
+}
+
+const char *key_path(const char *file) {
+    if (!*folder) {
+        snprintf(folder, sizeof folder, "/tmp/netobj-keys-XXXXXX");
+        assert_non_null(mkdtemp(folder));
+        after_test(remove_folder);
+    }
+    return format_text("%s/%s", folder, file);
+}
+
+void write_key_file(const char *file, const char *text) {
+    FILE *out = fopen(key_path(file), "w");
+    assert_true(out && fputs(text, out) >= 0 && fclose(out) == 0);
+}
+
+static void make_key(const char *base) {
+    run_command("openssl genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256 -out %s.key", base);
+}
+
+void make_authority(const char *name) {
+    const char *base = key_path(name);
+    make_key(base);
+    run_command("openssl req -x509 -key %s.key -subj /CN=%s -days 2 -out %s.pem", base, name, base);
+}
+
+void make_certificate(const char *name, const char *authority, const char *subject, const char *other_names,
+                      int days) {
+    const char *base = key_path(name), *issuer = key_path(authority);
+    make_key(base);
+    write_key_file("extensions", format_text("subjectAltName=%s\n", other_names));
+    run_command("openssl pkey -in %s.key -pubout -out %s.public", base, base);
+    run_command(
+        "openssl x509 -new -force_pubkey %s.public -subj /O=tests%s%s -CA %s.pem -CAkey %s.key -days %d "
+        "-extfile %s -out %s.pem",
+        base, *subject ? "/CN=" : "", subject, issuer, issuer, days, key_path("extensions"), base);
+}
+
+const char *with_keys(const char *options, const char *name, const char *authority) {
+    const char *base = name ? key_path(name) : NULL;
+    return format_text("%s %s %s", options,
+                       name ? format_text("tls-cert=%s.pem tls-key=%s.key", base, base) : "",
+                       authority ? format_text("tls-ca=%s.pem", key_path(authority)) : "");
+}
+
+void make_usual_keys(const char *names) {
+    make_authority("ca");
+    char *copy = strdup(names), *rest = NULL;
+    for (char *name = strtok_r(copy, " ", &rest); name; name = strtok_r(NULL, " ", &rest))
+        make_certificate(name, "ca", name, "IP:127.0.0.1", 2);
+    free(copy);
+}

@@ -1,0 +1,23 @@
+/* Certificates and secrets for one test, made by the `openssl` command in a folder that goes with the test.
+ */
+#ifndef TESTS_KEYS_H
+#define TESTS_KEYS_H
+
+#include "harness.h"
+
+/* The texts are as format_text gives them. */
+const char *key_path(const char *file);
+void write_key_file(const char *file, const char *text);
+
+/* These write NAME.pem and NAME.key. An empty subject leaves out the common name. */
+void make_authority(const char *name);
+void make_certificate(const char *name, const char *authority, const char *subject, const char *other_names,
+                      int days);
+
+/* Options for a space with that certificate and that authority, either of which may be NULL. */
+const char *with_keys(const char *options, const char *name, const char *authority);
+
+/* Has the authority "ca" certify each of the space-separated names, for 127.0.0.1. */
+void make_usual_keys(const char *names);
+
+#endif
