@@ -3,7 +3,8 @@ netobj_layer(netobj_values decode.c encode.c records.c types.c value.c)
 
 netobj_layer(netobj_rpc address.c base64.c connection.c dial_rules.c frame.c handshake.c hosts.c identity.c
              outbox.c spin.c
-             grpc/credentials.c grpc/dialling.c grpc/streams.c grpc/transport.c grpc/visits.c
+             grpc/credentials.c grpc/dialling.c grpc/listening.c grpc/streams.c grpc/transport.c grpc/visits.c
+             grpc/watchdog.c
              security/certificates.c security/keys.c security/security.c security/tls.c
              sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c sockets/transport.c sockets/unix.c)
 netobj_generate(TARGET netobj_rpc IDL handshake.idl PLAIN)

@@ -11,7 +11,7 @@
 struct dialling {
     struct completion resolved;
     struct stream *stream;
-    grpc_call *bell;
+    struct grpc_transport *transport;
     struct address address;
     enum chooser chooser;
     struct candidates found;
@@ -74,15 +74,10 @@ static void on_resolved(struct completion *completion, bool ok) {
     free(dialling);
 }
 
-/* An empty batch completes at once, and any thread may start one. */
-static void ring(struct dialling *dialling) {
-    grpc_call_start_batch(dialling->bell, NULL, 0, &dialling->resolved, NULL);
-}
-
 static void *resolve(void *argument) {
     struct dialling *dialling = argument;
     host_look_up(&dialling->address, &dialling->found);
-    ring(dialling);
+    transport_ring(dialling->transport, &dialling->resolved);
     return NULL;
 }
 
@@ -93,14 +88,13 @@ struct pipe *stream_dial(struct transport *base, const struct address *address, 
         free(stream);
         return NULL;
     }
-    *dialling =
-        (struct dialling){{on_resolved}, stream, transport_of(base)->bell, *address, .chooser = chooser};
+    *dialling = (struct dialling){{on_resolved}, stream, transport_of(base), *address, .chooser = chooser};
     transport_of(base)->batches++;
     if (!host_look_up_number(address, &dialling->found)) {
         dialling->found.problem = "cannot start a thread";
         dialling->has_thread = thread_start(&dialling->thread, "netobj-resolve", resolve, dialling);
     }
     if (!dialling->has_thread)
-        ring(dialling);
+        transport_ring(dialling->transport, &dialling->resolved);
     return &stream->pipe;
 }

@@ -1,6 +1,8 @@
 /* The transport on gRPC core. No file outside this folder sees gRPC.
  *
- *   transport.c    polling, listening, and stopping
+ *   transport.c    polling, and stopping
+ *   listening.c    the servers
+ *   watchdog.c     notices when one has stopped accepting connections
  *   streams.c      pipes between spaces
  *   dialling.c     the channels that they are dialled on
  *   credentials.c  TLS, and who is at the other end
@@ -43,16 +45,22 @@ struct grpc_transport {
     grpc_call *bell; /* leads nowhere. An empty batch on it interrupts a poll */
     atomic_bool is_ringing;
     grpc_resource_quota *quota;
-    grpc_server *server;
-    struct port_keys *port_keys;
-    grpc_call *incoming;
-    grpc_call_details details;
-    grpc_metadata_array metadata;
-    struct completion accepted, server_stopped;
+    struct address *addresses; /* that it listens on */
+    size_t address_count;
+    struct list servers;
+    struct watchdog *watchdog;
+    struct completion deaf;
     size_t batches; /* started and not yet completed */
     size_t answers; /* to visits, among those */
     size_t visits;
     bool stopping;
+};
+
+/* A call that has come to a server. */
+struct arrival {
+    grpc_call *call;
+    grpc_call_details details;
+    grpc_metadata_array metadata;
 };
 
 struct stream {
@@ -104,12 +112,27 @@ static inline struct span span_of(const grpc_slice *slice) {
 bool batch_start(struct grpc_transport *transport, grpc_call *call, const grpc_op *operations, size_t count,
                  struct completion *tag);
 
+/* From any thread: has a poll complete the tag, which already counts among the batches. */
+void transport_ring(struct grpc_transport *transport, struct completion *tag);
+
 /* Takes the buffer's bytes. */
 grpc_byte_buffer *message_from(struct buffer *bytes);
 
 /* Its bytes, which it copies to the empty `home` unless they are in one piece. False if it is damaged or
  * memory ran out. Either way the caller frees `home`. */
 bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *home);
+
+/* ---- listening.c */
+
+bool listening_start(struct transport *base, struct address *const *addresses, size_t count,
+                     struct fault *fault);
+void listening_stop(struct grpc_transport *transport);
+
+/* ---- watchdog.c. It completes `deaf`, and then waits to be resumed. */
+
+bool watchdog_start(struct grpc_transport *transport, struct fault *fault);
+void watchdog_resume(struct grpc_transport *transport, bool listens);
+void watchdog_stop(struct grpc_transport *transport);
 
 /* ---- streams.c */
 
@@ -123,8 +146,8 @@ bool stream_write(struct pipe *pipe, const struct run *run);
 void stream_close(struct pipe *pipe);
 void stream_read_on(struct grpc_transport *transport);
 
-/* Takes the transport's incoming call, unless memory runs out. */
-bool stream_accept(struct grpc_transport *transport);
+/* Takes the call, unless memory runs out. */
+bool stream_accept(struct grpc_transport *transport, grpc_call *call);
 
 /* ---- dialling.c */
 
@@ -144,6 +167,6 @@ bool credentials_recognize(const struct security *security, grpc_call *call, str
 /* ---- visits.c */
 
 /* Like stream_accept. */
-bool visit_accept(struct grpc_transport *transport);
+bool visit_accept(struct grpc_transport *transport, const struct arrival *arrival);
 
 #endif

@@ -179,11 +179,11 @@ struct stream *stream_new(struct transport *transport) {
     return stream;
 }
 
-bool stream_accept(struct grpc_transport *transport) {
+bool stream_accept(struct grpc_transport *transport, grpc_call *call) {
     struct stream *stream = stream_new(&transport->base);
     if (!stream)
         return false;
-    stream->call = transport->incoming;
+    stream->call = call;
     grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&stream->cancelled}};
     start(stream, &(grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA}, 1, &stream->opened);
     start(stream, &ending, 1, &stream->ended);

@@ -1,18 +1,15 @@
-/* The transport's poll, its listener and its end. */
-#include "rpc/frame.h"
+/* The transport's poll, its start and its end. */
 #include "rpc/grpc/internal.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/eventfd.h>
 #include <unistd.h>
 
 /* A write to a peer that has stopped reading does not end when its call is cancelled, only with
  * its socket. */
 enum { STOP_MS = 250 };
-
-enum { STREAMS_PER_CONNECTION = 1024, IDLE_CONNECTION_MS = 300000 };
 
 bool batch_start(struct grpc_transport *transport, grpc_call *call, const grpc_op *operations, size_t count,
                  struct completion *tag) {
@@ -48,120 +45,13 @@ bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *ho
     return !home->failed;
 }
 
-/* ---- Listening */
-
-static void await_call(struct grpc_transport *transport) {
-    grpc_call_details_init(&transport->details);
-    grpc_metadata_array_init(&transport->metadata);
-    if (grpc_server_request_call(transport->server, &transport->incoming, &transport->details,
-                                 &transport->metadata, transport->queue, transport->queue,
-                                 &transport->accepted) == GRPC_CALL_OK)
-        transport->batches++;
-}
-
-/* The user counts the visits that have a request. This also bounds those that have none yet, or stay open. */
-static void accept_call(struct grpc_transport *transport) {
-    bool is_space = grpc_slice_str_cmp(transport->details.method, CONNECT_METHOD) == 0;
-    bool is_full =
-        !is_space && transport->visits >= transport->base.user.limits.calls + 2 * STREAMS_PER_CONNECTION;
-    if (!transport->stopping && !is_full && (is_space ? stream_accept(transport) : visit_accept(transport)))
-        return;
-    grpc_call_cancel_with_status(transport->incoming,
-                                 is_full ? GRPC_STATUS_RESOURCE_EXHAUSTED : GRPC_STATUS_UNAVAILABLE,
-                                 is_full ? "the space has too many calls under way: see its option `calls`"
-                                         : "the space can take no call",
-                                 NULL);
-    grpc_call_unref(transport->incoming);
-}
-
-static void on_accepted(struct completion *completion, bool ok) {
-    struct grpc_transport *transport = CONTAINER_OF(completion, struct grpc_transport, accepted);
-    if (ok)
-        accept_call(transport);
-    grpc_call_details_destroy(&transport->details);
-    grpc_metadata_array_destroy(&transport->metadata);
-    if (!transport->stopping)
-        await_call(transport);
-}
-
-static void on_server_stopped(struct completion *completion, bool ok) {
-    (void)completion;
-    (void)ok;
-}
-
-/* gRPC tells why it cannot bind only to its log. So we try first, and return the system's reason, or NULL. */
-static const char *try_binding(const struct address *address) {
-    struct candidates found;
-    host_look_up(address, &found);
-    if (found.problem)
-        return found.problem;
-    bool any = false;
-    int error = 0;
-    for (const union socket_address *each = found.items;
-         each < found.items + found.count && error != EADDRINUSE; each++) {
-        int probe = socket(each->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
-        if (probe >= 0 && setsockopt(probe, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
-            bind(probe, &each->any, sizeof *each) == 0)
-            any = true;
-        else
-            error = errno;
-        if (probe >= 0)
-            close(probe);
-    }
-    return any && error != EADDRINUSE ? NULL : strerror(error);
-}
-
-static bool bind_address(grpc_server *server, struct address *address, struct port_keys *keys,
-                         struct fault *fault) {
-    const char *problem = try_binding(address);
-    int port = 0;
-    if (!problem) {
-        char target[ADDRESS_SIZE];
-        snprintf(target, sizeof target, "%s:%u", address->host, address->port);
-        grpc_server_credentials *credentials = credentials_for_listening(keys);
-        port = grpc_server_add_http2_port(server, target, credentials);
-        grpc_server_credentials_release(credentials);
-    }
-    if (port <= 0)
-        return fault_set(fault, NETOBJ_FAILED, "cannot listen on %s: %s", address->text,
-                         problem ? problem : "gRPC refused the address");
-    address->port = (unsigned)port;
-    address_update(address);
-    return true;
-}
-
-static bool listen_on(struct transport *base, struct address *const *addresses, size_t count,
-                      struct fault *fault) {
-    struct grpc_transport *transport = transport_of(base);
-    const struct limits *limits = &base->user.limits;
-    if (!(transport->port_keys = calloc(count, sizeof *transport->port_keys)))
-        return fault_no_memory(fault);
-    /* A little over our own limit, whose error names the option. */
-    int largest = (int)limits->message_size + 4 * MAX_FRAME_SIZE;
-    grpc_arg arguments[] = {integer_argument(GRPC_ARG_ALLOW_REUSEPORT, 0),
-                            integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
-                            integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, largest),
-                            integer_argument(GRPC_ARG_MAX_CONCURRENT_STREAMS, STREAMS_PER_CONNECTION),
-                            integer_argument(GRPC_ARG_MAX_CONNECTION_IDLE_MS, IDLE_CONNECTION_MS),
-                            integer_argument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, (int)limits->handshake_ms),
-                            no_compression(),
-                            quota_argument(transport)};
-    transport->server = grpc_server_create(&(grpc_channel_args){LENGTH_OF(arguments), arguments}, NULL);
-    grpc_server_register_completion_queue(transport->server, transport->queue, NULL);
-    bool ok = true;
-    for (size_t i = 0; ok && i < count; i++) {
-        transport->port_keys[i].security = base->user.security;
-        ok = bind_address(transport->server, addresses[i], &transport->port_keys[i], fault);
-    }
-    grpc_server_start(transport->server); /* even after a failure: only a shutdown frees the ports */
-    if (ok)
-        await_call(transport);
-    return ok;
-}
-
 /* ---- Polling */
 
 /* A batch with nothing in it completes at once. */
+void transport_ring(struct grpc_transport *transport, struct completion *tag) {
+    grpc_call_start_batch(transport->bell, NULL, 0, tag, NULL);
+}
+
 static void interrupt(struct transport *base) {
     struct grpc_transport *transport = transport_of(base);
     if (!atomic_exchange(&transport->is_ringing, true))
@@ -220,8 +110,6 @@ static void drain(struct grpc_transport *transport, const size_t *count, uint64_
 static void *destroy_when_idle(void *argument) {
     struct grpc_transport *transport = argument;
     drain(transport, &transport->batches, UINT64_MAX);
-    if (transport->server)
-        grpc_server_destroy(transport->server);
     grpc_call_unref(transport->bell);
     grpc_channel_destroy(transport->bell_channel);
     grpc_completion_queue_shutdown(transport->queue);
@@ -230,7 +118,7 @@ static void *destroy_when_idle(void *argument) {
     grpc_completion_queue_destroy(transport->queue);
     grpc_resource_quota_unref(transport->quota);
     security_let_go(transport->base.user.security);
-    free(transport->port_keys);
+    free(transport->addresses);
     free(transport);
     return NULL;
 }
@@ -240,11 +128,7 @@ static void stop(struct transport *base) {
     transport->stopping = true;
     stream_read_on(transport);
     drain(transport, &transport->answers, monotonic_ms() + STOP_MS);
-    if (transport->server) {
-        transport->batches++;
-        grpc_server_shutdown_and_notify(transport->server, transport->queue, &transport->server_stopped);
-        grpc_server_cancel_all_calls(transport->server);
-    }
+    listening_stop(transport);
     drain(transport, &transport->batches, monotonic_ms() + STOP_MS);
     pthread_t thread;
     if (!transport->batches)
@@ -253,10 +137,25 @@ static void stop(struct transport *base) {
         pthread_detach(thread);
 }
 
+/* gRPC aborts if it finds none as it starts. */
+static bool has_descriptors(struct fault *fault) {
+    int probes[8];
+    size_t count = 0;
+    while (count < LENGTH_OF(probes) && (probes[count] = eventfd(0, EFD_CLOEXEC)) >= 0)
+        count++;
+    bool ok = count == LENGTH_OF(probes) ||
+              fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
+    while (count)
+        close(probes[--count]);
+    return ok;
+}
+
 /* gRPC is never shut down. It would put that off until its last channel had gone, which we can't wait for,
  * and then do it on a thread of its own, maybe as the process exits. */
 struct transport *grpc_transport_start(const struct transport_user *user, struct fault *fault) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
+    if (!has_descriptors(fault))
+        return NULL;
     struct grpc_transport *transport = malloc(sizeof *transport);
     if (!transport) {
         fault_no_memory(fault);
@@ -264,12 +163,11 @@ struct transport *grpc_transport_start(const struct transport_user *user, struct
     }
     pthread_once(&once, grpc_init);
     *transport = (struct grpc_transport){
-        .base = {listen_on, stream_dial, stream_write, stream_close, poll_once, interrupt, stop, *user},
+        .base = {listening_start, stream_dial, stream_write, stream_close, poll_once, interrupt, stop, *user},
         .queue = grpc_completion_queue_create_for_next(NULL),
         .bell_channel = grpc_lame_client_channel_create("bell", GRPC_STATUS_UNAVAILABLE, ""),
-        .quota = grpc_resource_quota_create(NULL),
-        .accepted.done = on_accepted,
-        .server_stopped.done = on_server_stopped};
+        .quota = grpc_resource_quota_create(NULL)};
+    list_init(&transport->servers);
     security_keep(user->security);
     grpc_resource_quota_resize(transport->quota,
                                user->limits.backlog > SIZE_MAX / 4 ? SIZE_MAX : 4 * user->limits.backlog);

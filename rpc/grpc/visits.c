@@ -169,14 +169,14 @@ static uint64_t deadline_in_ms(gpr_timespec deadline) {
            (left.tv_sec < 0 ? 0 : (uint64_t)left.tv_sec * 1000 + (uint64_t)left.tv_nsec / 1000000);
 }
 
-bool visit_accept(struct grpc_transport *transport) {
-    struct span method = span_of(&transport->details.method);
+bool visit_accept(struct grpc_transport *transport, const struct arrival *arrival) {
+    struct span method = span_of(&arrival->details.method);
     struct visit visit = {strndup(method.size ? (const char *)method.bytes : "", method.size),
-                          .deadline_ms = deadline_in_ms(transport->details.deadline)};
-    copy_metadata(&transport->metadata, &visit);
+                          .deadline_ms = deadline_in_ms(arrival->details.deadline)};
+    copy_metadata(&arrival->metadata, &visit);
     const struct transport_user *user = &transport->base.user;
     bool ok = user->on_request && visit.method && visit.metadata &&
-              credentials_recognize(user->security, transport->incoming, &visit.party, &(struct binding){0});
+              credentials_recognize(user->security, arrival->call, &visit.party, &(struct binding){0});
     struct served *served = ok ? malloc(sizeof *served) : NULL;
     if (!served) {
         free(visit.method);
@@ -185,7 +185,7 @@ bool visit_accept(struct grpc_transport *transport) {
     }
     *served = (struct served){visit,
                               transport,
-                              transport->incoming,
+                              arrival->call,
                               {on_read},
                               {on_answered},
                               {on_ended},

@@ -20,9 +20,9 @@
 struct handle;
 
 struct gateway {
-    struct set files;        /* -> how many concrete objects have an interface from it */
-    struct dict leases;      /* by id */
-    size_t lease_count;      /* with those that have ended and are still in use */
+    struct set files;   /* -> how many concrete objects have an interface from it */
+    struct dict leases; /* by id */
+    size_t lease_count;
     struct list idle_leases; /* by the time that they lapse */
     struct list calls;       /* operations that are not answered yet */
     struct load load;

@@ -33,7 +33,6 @@ static struct lease *allocate(netobj_space *space, struct handle *handle) {
         return NULL;
     *lease = (struct lease){handle, .has_ended = true, .uses = 1};
     gc_retain(&space->gc, &handle->gc);
-    space->gateway.lease_count++;
     return lease;
 }
 
@@ -47,6 +46,7 @@ struct lease *lease_new(netobj_space *space, struct handle *handle) {
     if (space->state == SPACE_CLOSED)
         return lease;
     lease->has_ended = !dict_put(&space->gateway.leases, lease->id, ID_LENGTH, lease);
+    space->gateway.lease_count += !lease->has_ended;
     if (!lease->has_ended)
         return lease;
     lease_unuse(space, lease);
@@ -89,7 +89,6 @@ static void free_if_over(netobj_space *space, struct lease *lease) {
         return;
     list_remove(&lease->node);
     gc_release(&space->gc, &lease->handle->gc);
-    space->gateway.lease_count--;
     free(lease);
 }
 
@@ -105,6 +104,7 @@ void lease_unuse(netobj_space *space, struct lease *lease) {
 }
 
 void lease_end(netobj_space *space, struct lease *lease) {
+    space->gateway.lease_count -= !lease->has_ended;
     if (!lease->has_ended)
         dict_remove(&space->gateway.leases, lease->id, ID_LENGTH);
     lease->has_ended = true;
@@ -119,6 +119,7 @@ static void end_unlisted(void *value) {
 
 void leases_end_all(netobj_space *space) {
     dict_free(&space->gateway.leases, end_unlisted);
+    space->gateway.lease_count = 0;
 }
 
 uint64_t leases_tend(netobj_space *space, uint64_t now) {

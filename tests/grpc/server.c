@@ -1,4 +1,4 @@
-/* Serves a Shop as "shop", and prints its address. It knows nothing of who calls. */
+/* Serves a Shop as "shop", and prints its address. */
 #include "sample.h"
 #include "shop.netobj.h"
 
@@ -69,6 +69,14 @@ METHOD(twice, shop_Cart *cart, shop_Cart_seq *result, ) {
     return NULL;
 }
 
+METHOD(caller, char **result, ) {
+    const char *id = netobj_caller_space(call), *name = netobj_caller_certificate(call);
+    return asprintf(result, "%s %s %lld", id ? id : "-", name ? name : "-",
+                    (long long)netobj_caller_user(call)) < 0
+               ? netobj_error_new(NETOBJ_NO_MEMORY, "out of memory")
+               : NULL;
+}
+
 METHOD(wrap, shop_Cart *cart, netobj_any *result, ) {
     return netobj_any_pack(&netobj_Object_type, &cart, result);
 }
@@ -134,9 +142,9 @@ METHOD(port, netobj_Port **result, ) {
 }
 
 int main(int argc, char **argv) {
-    static const shop_Shop_methods methods = {open_cart, fetch_from, twice,    wrap, carts,
-                                              wait_for,  waiting,    metadata, fail, sample,
-                                              is_sample, measure,    port,     NULL};
+    static const shop_Shop_methods methods = {open_cart, fetch_from, twice,    wrap,   carts,
+                                              wait_for,  waiting,    metadata, caller, fail,
+                                              sample,    is_sample,  measure,  port,   NULL};
     netobj_error *error = netobj_open(&argc, argv, "listen=grpc://127.0.0.1:0", &space);
     shop_Shop *shop = shop_Shop_new(space, &methods, NULL);
     if (!error)

@@ -9,6 +9,7 @@
 
 /* A space that has no memory for its goodbye is found out by the lease. */
 #define OPTIONS on_transport(LISTEN "cycles=trace lease=4s")
+#define SECURED "lease=1s secret-file=" SECRET_PATH
 
 enum { HOME, AWAY, THIRD, SPACES, BURST = 6 };
 
@@ -322,4 +323,35 @@ static netobj_error *build_and_drop_a_ring(void) {
 
 TEST(a_hand_off_and_a_trace) {
     fail_each_allocation(SPACES, build_and_drop_a_ring);
+}
+
+/* The first two can't dial each other, so the third relays between them. */
+static netobj_error *call_through_a_relay(void) {
+    netobj_space *all[3] = {0};
+    t_Node *hub = NULL, *hubs[2] = {0}, *mine = NULL, *theirs = NULL;
+    char where[160];
+    netobj_error *error = netobj_open(NULL, NULL, on_transport(LISTEN SECURED), &all[2]);
+    if (!error)
+        error = (hub = new_node(all[2])) ? netobj_export(all[2], "hub", hub) : no_memory();
+    snprintf(where, sizeof where, "%s/hub", error ? "" : netobj_address(all[2]));
+    for (int i = 0; i < 2 && !error; i++)
+        if (!(error = netobj_open(NULL, NULL, SECURED, &all[i])))
+            error = t_Node_import(all[i], where, &hubs[i]);
+    if (!error)
+        error = (mine = new_node(all[0])) ? t_Node_set_next(hubs[0], mine, NULL) : no_memory();
+    if (!error && !(error = t_Node_get_next(hubs[1], &theirs, NULL)))
+        error = t_Node_bounce(theirs, hubs[1], 1, NULL, NULL);
+    netobj_object *handles[] = {hub, hubs[0], hubs[1], mine, theirs};
+    for (int i = 0; i < 5; i++)
+        netobj_release(handles[i]);
+    for (int i = 0; i < 3; i++)
+        netobj_close(all[i]);
+    return error;
+}
+
+/* What a relay does is the same on each transport, and gRPC does its own TLS. */
+TEST(tls_and_a_relay) {
+    if (!transport_is("tcp"))
+        skip();
+    fail_each_allocation(0, call_through_a_relay);
 }

@@ -13,6 +13,7 @@ target_link_libraries(test_impostor PUBLIC test_proxy ${insides})
 netobj_test(certificates test_keys ON grpc tcp)
 netobj_test(secrets test_keys test_proxy ${insides} ON grpc tcp)
 netobj_test(dialling test_harness ON grpc tcp)
+netobj_test(descriptors test_harness ON grpc tcp)
 netobj_test(callers test_harness ON_EACH_TRANSPORT)
 netobj_test(limits test_harness ON_EACH_TRANSPORT)
 

@@ -2,7 +2,6 @@
 #include "harness.h"
 
 #include <netinet/in.h>
-#include <poll.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -50,38 +49,6 @@ TEST(a_restarted_space_gets_its_port_back_at_once) {
     assert_reaches("127.0.0.1", first);
     agent_kill(first);
     assert_reaches("127.0.0.1", agent_start(options));
-}
-
-/* Says whether the other side greets it, rather than hanging up. */
-static bool is_greeted(const struct agent *owner, int *connection) {
-    struct sockaddr_in address = {
-        AF_INET, htons(strtoul(port_of(owner), NULL, 10)), {htonl(INADDR_LOOPBACK)}, {0}};
-    *connection = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    assert_int_equal(connect(*connection, (struct sockaddr *)&address, sizeof address), 0);
-    assert_int_equal(poll(&(struct pollfd){*connection, POLLIN, 0}, 1, PATIENCE_MS), 1);
-    return read(*connection, &(char){0}, 1) == 1;
-}
-
-TEST(a_space_with_no_descriptors_left_refuses_newcomers_and_serves_the_rest) {
-    enum { STRANGERS = 16 };
-    struct agent *owner = agent_start("listen=tcp://127.0.0.1:0"), *client = agent_start("");
-    introduce(client, "x", owner);
-    struct rlimit usual;
-    assert_int_equal(prlimit(owner->pid, RLIMIT_NOFILE, NULL, &usual), 0);
-    struct rlimit tight = {descriptors_of(owner->pid) + STRANGERS / 2, usual.rlim_max};
-    assert_int_equal(prlimit(owner->pid, RLIMIT_NOFILE, &tight, NULL), 0);
-
-    int connections[STRANGERS], greeted = 0;
-    for (int i = 0; i < STRANGERS; i++)
-        greeted += is_greeted(owner, &connections[i]);
-    assert_in_range(greeted, 1, STRANGERS - 1);
-    assert_int_equal(pid_behind(client, "x"), owner->pid);
-
-    for (int i = 0; i < STRANGERS; i++)
-        close(connections[i]);
-    struct agent *newcomer = agent_start("");
-    EVENTUALLY(succeeds(attempt(newcomer, "import x %s/door", owner->address)));
-    assert_int_equal(prlimit(owner->pid, RLIMIT_NOFILE, &usual, NULL), 0);
 }
 
 TEST(a_space_that_cannot_even_refuse_a_newcomer_does_not_spin) {

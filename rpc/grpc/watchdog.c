@@ -1,0 +1,139 @@
+/* Notices that gRPC has stopped accepting connections, which it tells only to its log. A thread sleeps on its
+ * listening sockets, and reports when connections have waited there for long and none was taken. */
+#include "rpc/grpc/internal.h"
+
+#include <errno.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+enum { MOST_SOCKETS = 32, LOOK_MS = 50, LOOKS = 30, SPARE_DESCRIPTORS = 256 };
+
+struct watchdog {
+    struct grpc_transport *transport;
+    pthread_t thread;
+    atomic_bool is_stopping;
+    atomic_bool has_reported;            /* while that holds, the sockets are the transport's to change */
+    struct pollfd fds[1 + MOST_SOCKETS]; /* an eventfd, and then the sockets */
+    nfds_t count;
+};
+
+static bool is_ours(const struct grpc_transport *transport, int fd) {
+    int listens = 0;
+    union socket_address at = {.v6 = {0}};
+    if (getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listens, &(socklen_t){sizeof listens}) != 0 || !listens ||
+        getsockname(fd, &at.any, &(socklen_t){sizeof at}) != 0 ||
+        (at.any.sa_family != AF_INET && at.any.sa_family != AF_INET6))
+        return false;
+    for (size_t i = 0; i < transport->address_count; i++)
+        if (transport->addresses[i].port == ntohs(*socket_address_port(&at)))
+            return true;
+    return false;
+}
+
+/* gRPC does not say which they are. They are new, and so have low numbers among those that were free. */
+static void find_sockets(struct watchdog *watchdog) {
+    for (int fd = 0, unused = 0; unused < SPARE_DESCRIPTORS && watchdog->count <= MOST_SOCKETS; fd++) {
+        errno = 0;
+        if (is_ours(watchdog->transport, fd))
+            watchdog->fds[watchdog->count++] = (struct pollfd){.fd = fd, .events = POLLIN};
+        unused += errno == EBADF;
+    }
+}
+
+/* ---- The thread */
+
+static uint32_t connections_waiting(int fd) {
+    struct tcp_info info = {0};
+    getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof info});
+    return info.tcpi_unacked; /* which means that on a listening socket */
+}
+
+/* False if it is to stop. */
+static bool rest(struct watchdog *watchdog, int ms) {
+    if (poll(&(struct pollfd){watchdog->fds[0].fd, POLLIN, 0}, 1, ms) > 0)
+        eventfd_read(watchdog->fds[0].fd, &(eventfd_t){0});
+    return !watchdog->is_stopping;
+}
+
+static bool stays_deaf(struct watchdog *watchdog, int fd) {
+    uint32_t waiting = 1;
+    for (int look = 0; look < LOOKS; look++) {
+        uint32_t before = waiting;
+        if (!rest(watchdog, LOOK_MS) || (waiting = connections_waiting(fd)) < before)
+            return false;
+    }
+    return true;
+}
+
+static bool await_trouble(struct watchdog *watchdog) {
+    if (!watchdog->count) /* no server could be started */
+        return rest(watchdog, LOOK_MS * LOOKS);
+    if (poll(watchdog->fds, watchdog->count, -1) < 0 || watchdog->fds[0].revents) {
+        rest(watchdog, LOOK_MS);
+        return false;
+    }
+    for (nfds_t i = 1; i < watchdog->count; i++)
+        if (watchdog->fds[i].revents && stays_deaf(watchdog, watchdog->fds[i].fd))
+            return true;
+    return false;
+}
+
+static void *watch(void *argument) {
+    struct watchdog *watchdog = argument;
+    while (!watchdog->is_stopping) {
+        if (watchdog->has_reported) {
+            rest(watchdog, -1);
+        } else if (await_trouble(watchdog)) {
+            watchdog->has_reported = true;
+            transport_ring(watchdog->transport, &watchdog->transport->deaf);
+        }
+    }
+    return NULL;
+}
+
+/* ---- Its life. The report counts among the transport's batches from the start. */
+
+bool watchdog_start(struct grpc_transport *transport, struct fault *fault) {
+    struct watchdog *watchdog = malloc(sizeof *watchdog);
+    if (!watchdog)
+        return fault_no_memory(fault);
+    *watchdog = (struct watchdog){transport, .fds = {{eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK), POLLIN, 0}},
+                                  .count = 1};
+    find_sockets(watchdog);
+    if (watchdog->fds[0].fd < 0 || !thread_start(&watchdog->thread, "netobj-accept", watch, watchdog)) {
+        if (watchdog->fds[0].fd >= 0)
+            close(watchdog->fds[0].fd);
+        free(watchdog);
+        return fault_set(fault, NETOBJ_LIMIT, "cannot start a thread, or make a descriptor");
+    }
+    transport->watchdog = watchdog;
+    transport->batches++;
+    return true;
+}
+
+void watchdog_resume(struct grpc_transport *transport, bool listens) {
+    struct watchdog *watchdog = transport->watchdog;
+    watchdog->count = listens;
+    if (listens)
+        find_sockets(watchdog);
+    transport->batches++;
+    watchdog->has_reported = false;
+    eventfd_write(watchdog->fds[0].fd, 1);
+}
+
+void watchdog_stop(struct grpc_transport *transport) {
+    struct watchdog *watchdog = transport->watchdog;
+    if (!watchdog)
+        return;
+    watchdog->is_stopping = true;
+    eventfd_write(watchdog->fds[0].fd, 1);
+    pthread_join(watchdog->thread, NULL);
+    if (!watchdog->has_reported)
+        transport->batches--;
+    close(watchdog->fds[0].fd);
+    free(watchdog);
+    transport->watchdog = NULL;
+}
