@@ -10,9 +10,10 @@ struct entry {
     unsigned char key[];
 };
 
-/* FNV-1a. */
+/* FNV-1a. A peer may choose the keys, so it starts from an address that differs in each process. */
 static uint64_t hash_of(const unsigned char *key, size_t size) {
-    uint64_t hash = 0xcbf29ce484222325U;
+    static const char anchor;
+    uint64_t hash = 0xcbf29ce484222325U * ((uintptr_t)&anchor | 1);
     for (size_t i = 0; i < size; i++)
         hash = (hash ^ key[i]) * 0x100000001b3U;
     return hash;

@@ -33,7 +33,7 @@ static size_t printable_length(const char *text) {
     uint32_t code = 0;
     size_t length = utf8_read(text, &code);
     bool steers = code < ' ' || (code >= 0x7f && code < 0xa0) || (code >= 0x2028 && code <= 0x202e) ||
-                  (code >= 0x2066 && code <= 0x2069);
+                  (code >= 0x2066 && code <= 0x2069) || code == 0x200e || code == 0x200f || code == 0x61c;
     return steers ? 0 : length;
 }
 

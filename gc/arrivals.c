@@ -21,6 +21,7 @@ static void conclude(struct gc *gc, struct gc_arrival *arrival) {
     list_remove(&arrival->node);
     for (size_t i = 0; i < arrival->count; i++) {
         struct gc_slot *slot = &arrival->slots[i];
+        map_remove(&gc->arrivals_by_number, arrival->first_number + i);
         if (!slot->object)
             continue;
         if (slot->state == GC_SLOT_ROOTED && arrival->outcome != GC_ARRIVED)
@@ -30,6 +31,8 @@ static void conclude(struct gc *gc, struct gc_arrival *arrival) {
             slot->object = NULL;
     }
     if (arrival->sender) {
+        if (map_get(&arrival->sender->arrivals_by_ticket, arrival->ticket.number) == arrival)
+            map_remove(&arrival->sender->arrivals_by_ticket, arrival->ticket.number);
         if (is_current(arrival->sender, arrival->ticket))
             acknowledge(gc, arrival->sender, arrival->ticket.number);
         gc_peer_unuse(arrival->sender);
@@ -85,6 +88,10 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
     } else if (listing_is_listed(object) && heap_standing(gc, object) == GC_CLEAR) {
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
+    } else if (channel_backlog(&slot->owner->channel) > gc->max_backlog / 2) {
+        fail(arrival, i, GC_CONGESTED); /* or one peer's references could fill our channel to another */
+    } else if (!map_put(&gc->arrivals_by_number, arrival->first_number + i, arrival)) {
+        fail(arrival, i, GC_NO_MEMORY);
     } else {
         slot->state = GC_SLOT_ASKED;
         listing_send_dirty(gc, object, arrival->sender ? gc_Source_THIRD_PARTY : gc_Source_TEXT,
@@ -97,6 +104,9 @@ static void ask_open_slots(struct gc *gc, struct gc_arrival *arrival) {
     for (size_t i = 0; i < arrival->count && arrival->outcome == GC_PENDING; i++)
         if (arrival->slots[i].state == GC_SLOT_OPEN)
             ask(gc, arrival, i);
+    if (arrival->outcome == GC_PENDING && arrival->open && arrival->sender && arrival->ticket.number &&
+        !map_put(&arrival->sender->arrivals_by_ticket, arrival->ticket.number, arrival))
+        fail(arrival, 0, GC_NO_MEMORY);
     conclude_if_decided(gc, arrival);
 }
 
@@ -141,19 +151,14 @@ void gc_decline(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket) {
 }
 
 void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack) {
-    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node) {
-        if (ack->number - arrival->first_number >= arrival->count)
-            continue;
-        size_t i = (size_t)(ack->number - arrival->first_number);
-        struct gc_slot *slot = &arrival->slots[i];
-        if (slot->owner != owner || slot->state != GC_SLOT_ASKED)
-            return;
-        if (ack->answer == gc_Answer_ADMITTED)
-            slot->object->listed_in = owner->session;
-        take_answer(gc, arrival, i, ack->answer);
-        conclude_if_decided(gc, arrival);
+    struct gc_arrival *arrival = map_get(&gc->arrivals_by_number, ack->number);
+    size_t i = arrival ? (size_t)(ack->number - arrival->first_number) : 0;
+    if (!arrival || arrival->slots[i].owner != owner || arrival->slots[i].state != GC_SLOT_ASKED)
         return;
-    }
+    if (ack->answer == gc_Answer_ADMITTED)
+        arrival->slots[i].object->listed_in = owner->session;
+    take_answer(gc, arrival, i, ack->answer);
+    conclude_if_decided(gc, arrival);
 }
 
 /* A transfer that has started to arrive is acknowledged when it ends. Any other is over, or never
@@ -161,10 +166,8 @@ void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyA
 void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket) {
     if (sender->last_withdrawn < ticket)
         sender->last_withdrawn = ticket;
-    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node)
-        if (arrival->sender == sender && arrival->ticket.number == ticket)
-            return;
-    acknowledge(gc, sender, ticket);
+    if (!map_get(&sender->arrivals_by_ticket, ticket))
+        acknowledge(gc, sender, ticket);
 }
 
 /* The peer's pins can no longer be relied on, and our dirty calls to it may be lost. */

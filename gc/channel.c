@@ -10,8 +10,7 @@ enum {
     BATCH_DELAY_MS = 5,
     ANSWER_DELAY_MS = 20,
     RESEND_MS = 200,
-    PACKET_WEIGHT = 1024, /* messages and indices in one packet: receiving it is one bounded slice */
-    WINDOW = 4096         /* messages sent and not acknowledged */
+    WINDOW = 4096 /* messages sent and not acknowledged */
 };
 
 static void free_message(gc_Message *message) {
@@ -41,12 +40,16 @@ void channel_free(struct gc_channel *channel) {
     channel_init(channel);
 }
 
+size_t channel_backlog(const struct gc_channel *channel) {
+    return channel->outbox.count - channel->acknowledged;
+}
+
 bool channel_is_drained(const struct gc_channel *channel) {
     return channel->acknowledged == channel->outbox.count;
 }
 
 bool gc_peer_is_behind(const struct gc *gc, const struct gc_peer *peer) {
-    return peer->channel.outbox.count - peer->channel.acknowledged > gc->max_backlog;
+    return channel_backlog(&peer->channel) > gc->max_backlog;
 }
 
 static void flush_within(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
@@ -127,7 +130,7 @@ static void send_packet(struct gc *gc, struct gc_peer *peer) {
     if (has_messages_to_send(peer)) {
         packet.first = channel->dropped + channel->sent + 1;
         packet.messages.items = &channel->outbox.items[channel->sent];
-        for (size_t weight = 0; weight < PACKET_WEIGHT && channel->sent < channel->outbox.count;) {
+        for (size_t weight = 0; weight < GC_PACKET_WEIGHT && channel->sent < channel->outbox.count;) {
             weight += weight_of(&channel->outbox.items[channel->sent++]);
             packet.messages.count++;
         }
@@ -197,7 +200,7 @@ void channel_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packe
             deliver(gc, peer, &packet->messages.items[i]);
         }
     }
-    bool window_is_filling = packet->messages.count >= PACKET_WEIGHT / 2;
+    bool window_is_filling = packet->messages.count >= GC_PACKET_WEIGHT / 2;
     if (packet->wants_answer || packet->messages.count)
         channel_answer(gc, peer, packet->wants_answer || window_is_filling ? AT_ONCE : CAN_WAIT);
 }

@@ -27,8 +27,10 @@ bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
                size_t count, gc_Ticket *ticket) {
     struct departure *departure = malloc(sizeof *departure + count * sizeof(struct gc_object *));
-    if (!departure)
+    if (!departure || !map_put(&receiver->departures_by_ticket, gc->last_number + 1, departure)) {
+        free(departure);
         return false;
+    }
     *departure = (struct departure){.ticket = ++gc->last_number, .route = route, .count = count};
     for (size_t i = 0; i < count; i++) {
         departure->pins[i] = objects[i];
@@ -43,6 +45,7 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
 
 static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *departure) {
     list_remove(&departure->node);
+    map_remove(&receiver->departures_by_ticket, departure->ticket);
     for (size_t i = 0; i < departure->count; i++)
         gc_release(gc, departure->pins[i]);
     gc->counts.pins -= departure->count;
@@ -51,18 +54,17 @@ static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *dep
 }
 
 void departures_on_received(struct gc *gc, struct gc_peer *receiver, uint64_t ticket) {
-    LIST_EACH (struct departure, departure, &receiver->departures, node) {
-        if (departure->ticket > ticket)
-            return;
-        if (departure->ticket == ticket)
-            unpin(gc, receiver, departure);
-    }
+    struct departure *departure = map_get(&receiver->departures_by_ticket, ticket);
+    if (departure)
+        unpin(gc, receiver, departure);
 }
 
 void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
-    LIST_EACH (struct departure, departure, &receiver->departures, node)
-        if (departure->ticket <= receiver->last_stale_ticket)
-            unpin(gc, receiver, departure);
+    LIST_EACH (struct departure, departure, &receiver->departures, node) {
+        if (departure->ticket > receiver->last_stale_ticket)
+            return;
+        unpin(gc, receiver, departure);
+    }
 }
 
 bool gc_is_pinned(struct gc *gc, const struct gc_object *object) {

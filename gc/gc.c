@@ -96,5 +96,6 @@ void gc_destroy(struct gc *gc) {
     LIST_EACH (struct gc_peer, peer, &gc->peers, node)
         peer_forget(gc, peer);
     dict_free(&gc->peers_by_id, NULL);
+    map_free(&gc->arrivals_by_number);
     table_free(&gc->objects);
 }

@@ -9,6 +9,7 @@
 #include "base/array.h"
 #include "base/dict.h"
 #include "base/list.h"
+#include "base/map.h"
 #include "base/set.h"
 #include "messages.netobj.h"
 
@@ -40,6 +41,7 @@ struct gc_object {
     uint32_t listed_in;  /* a surrogate: the owner's `session` in which we know that we are its client */
     uint8_t state;
     bool doubted : 1;      /* concrete: it may have been found garbage; a root clears this */
+    bool dirtied : 1;      /* a surrogate: a dirty call for it has been posted */
     unsigned loss : 2;     /* an enum gc_loss */
     uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
     uint32_t for_host;     /* the host may change this one, which takes no room here */
@@ -91,7 +93,7 @@ struct gc_peer {
     bool watched;                /* its lease is running */
     struct gc_channel channel;
     gc_ms lease_ms, patience_ms;
-    gc_ms heard_at, sent_at, needed_at;
+    gc_ms heard_at, sent_at, needed_at, remembered_until;
     gc_ms asked_at; /* of our oldest packet that is still unanswered, or GC_NEVER */
 
     /* As an owner. Each surrogate is in the table and in one of the lists. */
@@ -108,9 +110,11 @@ struct gc_peer {
     struct set turned_away; /* doubted objects that it holds, and could not renew */
 
     struct list departures;
-    size_t pins;                /* in those */
-    uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */
-    uint64_t last_withdrawn;    /* its transfers up to this one may no longer start to arrive */
+    struct map departures_by_ticket;
+    struct map arrivals_by_ticket; /* its transfers that have had to wait */
+    size_t pins;                   /* in those */
+    uint64_t last_stale_ticket;    /* departures up to this one date from an earlier epoch */
+    uint64_t last_withdrawn;       /* its transfers up to this one may no longer start to arrive */
 
     struct list node, busy_node;
 };
@@ -131,6 +135,7 @@ enum gc_outcome {
     GC_REFUSED,     /* the culprit's object is gone, or never was */
     GC_DOUBTED,     /* the culprit's object may be part of a swept cycle */
     GC_TOO_MANY,    /* the culprit's owner lets this space hold no more */
+    GC_CONGESTED,   /* the culprit's owner is far behind with its acknowledgements */
     GC_UNANSWERED,  /* the culprit's owner did not answer */
     GC_SENDER_LOST, /* the transfer was withdrawn, or its epoch has ended */
     GC_NO_MEMORY
@@ -199,6 +204,7 @@ struct gc {
     struct dict peers_by_id;
     struct list peers, busy_peers;
     struct list arrivals;
+    struct map arrivals_by_number; /* of their dirty calls */
     struct gc_counts counts;
     bool shut_down;
 };
@@ -265,6 +271,9 @@ struct gc_peer *gc_find_peer(const struct gc *gc, gc_SpaceId id);
 bool gc_add_peer(struct gc *gc, struct gc_peer *zeroed, gc_SpaceId id);
 void gc_peer_use(struct gc_peer *peer);
 void gc_peer_unuse(struct gc_peer *peer);
+
+/* It is not forgotten for a lease from now, though it is not pinged for that. */
+void gc_peer_remember(struct gc *gc, struct gc_peer *peer);
 void gc_peer_allow_tracing(struct gc_peer *peer);
 
 /* There is a new way to the peer: sends what it may have missed. */
@@ -278,6 +287,9 @@ void gc_peer_left(struct gc *gc, struct gc_peer *peer);
 
 /* The peer is surely dead, so its lease need not run out. */
 void gc_peer_died(struct gc *gc, struct gc_peer *peer);
+
+/* Messages and indices in one packet, so that receiving it is one bounded slice. */
+enum { GC_PACKET_WEIGHT = 1024 };
 
 void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc_ms now);
 

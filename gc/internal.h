@@ -113,6 +113,7 @@ enum urgency { CAN_WAIT, AT_ONCE };
 
 void channel_init(struct gc_channel *channel);
 void channel_free(struct gc_channel *channel);
+size_t channel_backlog(const struct gc_channel *channel);
 bool channel_is_drained(const struct gc_channel *channel);
 
 /* Takes over what the message points at. Never fails: lack of memory ends the epoch. */

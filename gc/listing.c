@@ -43,8 +43,10 @@ void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate) {
     table_remove(&surrogate->owner->surrogates, surrogate);
     list_remove(&surrogate->node);
     gc->counts.surrogates--;
-    channel_post(gc, surrogate->owner,
-                 (gc_Message){.kind = gc_Kind_CLEAN, .clean = {surrogate->index, surrogate->tag}}, CAN_WAIT);
+    if (surrogate->dirtied)
+        channel_post(gc, surrogate->owner,
+                     (gc_Message){.kind = gc_Kind_CLEAN, .clean = {surrogate->index, surrogate->tag}},
+                     CAN_WAIT);
 }
 
 bool listing_is_listed(const struct gc_object *surrogate) {
@@ -54,6 +56,7 @@ bool listing_is_listed(const struct gc_object *surrogate) {
 void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number,
                         const struct gc_peer *sponsor) {
     gc_Dirty dirty = {.index = surrogate->index, .tag = surrogate->tag, .source = source, .number = number};
+    surrogate->dirtied = true;
     if (sponsor)
         dirty.sponsor = sponsor->id;
     channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_DIRTY, .dirty = dirty},

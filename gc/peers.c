@@ -51,6 +51,10 @@ void gc_peer_unuse(struct gc_peer *peer) {
     peer->users--;
 }
 
+void gc_peer_remember(struct gc *gc, struct gc_peer *peer) {
+    peer->remembered_until = gc->now + gc->lease_ms;
+}
+
 void gc_peer_allow_tracing(struct gc_peer *peer) {
     peer->may_trace = true;
 }
@@ -163,6 +167,8 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     table_free(&peer->surrogates);
     vector_free(&peer->listed);
     set_free(&peer->turned_away);
+    map_free(&peer->departures_by_ticket);
+    map_free(&peer->arrivals_by_ticket);
     gc->counts.peers--;
     gc->host->free_peer(gc, peer);
 }
@@ -171,7 +177,8 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
 static void beat(struct gc *gc, struct gc_peer *peer) {
     if (!is_needed(peer)) {
         peer->watched = false;
-        if (!peer_is_established(peer) || gc->now - peer->needed_at > gc->lease_ms) {
+        if ((!peer_is_established(peer) || gc->now - peer->needed_at > gc->lease_ms) &&
+            gc->now >= peer->remembered_until) {
             gc->host->epoch_ended(gc, peer);
             peer_forget(gc, peer);
         }

@@ -47,6 +47,7 @@ struct endpoint {
     const struct connection_events *events;
     const struct limits *limits;
     struct security *security;
+    bool listens_on_unix, listens_on_network, admits_anyone;
 };
 
 enum connection_state { AWAITING_PIPE, AWAITING_HELLO, AWAITING_PROOF, CONNECTION_OPEN, PARTING, CLOSED };
@@ -71,6 +72,7 @@ struct connection {
 
     struct party party;
     size_t their_max_message;
+    bool hides_names, they_hide_names;
     uint64_t features;
     pid_t process;   /* the other side, if it is surely that process of this machine; else 0 */
     rpc_Hello hello; /* the other side's, until its proof has come */

@@ -24,17 +24,25 @@ static struct transcript transcript_of(const struct connection *connection, bool
     return transcript;
 }
 
+/* That we have dialled a space gives it no right to our names. */
+static bool would_be_admitted(const struct endpoint *endpoint, const struct party *party) {
+    return endpoint->admits_anyone ||
+           (party->has_user ? endpoint->listens_on_unix : party->is_trusted && endpoint->listens_on_network);
+}
+
 void handshake_send_hello(struct connection *connection) {
     const struct endpoint *endpoint = connection->endpoint;
     struct binding *binding = &connection->pipe->binding;
     connection->features =
         endpoint->features | (connection->party.is_trusted ? endpoint->trusted_features : 0);
+    connection->hides_names = connection->dialled && !would_be_admitted(endpoint, &connection->party);
     rpc_Hello hello = {.version = PROTOCOL_VERSION,
                        .oldest_version = PROTOCOL_VERSION,
                        .features = connection->features,
                        .addresses = (char *)endpoint->addresses,
                        .process = connection->pipe->process ? (uint32_t)getpid() : 0,
                        .max_message = (uint32_t)endpoint->limits->message_size,
+                       .hides_names = connection->hides_names,
                        .encrypted = binding->is_encrypted,
                        .certificate = {binding->certificate, binding->has_certificate ? DIGEST_SIZE : 0}};
     memcpy(hello.key.items, endpoint->identity.public_key, KEY_SIZE);
@@ -71,6 +79,7 @@ bool handshake_take_hello(struct connection *connection, struct span body, struc
         return fault_set(fault, NETOBJ_PROTOCOL,
                          "something between the two spaces ends TLS, and passes the handshake on");
     connection->their_max_message = hello->max_message;
+    connection->they_hide_names = hello->hides_names;
     identity_digest(body, connection->their_digest);
     connection->features &= hello->features;
     connection->process =

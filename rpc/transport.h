@@ -66,6 +66,8 @@ struct transport_user {
     struct limits limits;
     const struct dial_rules *dial_rules;
     struct security *security; /* may be NULL */
+    bool (*make_room)(
+        void *context); /* descriptors have run out: says whether it closed a pipe. May be NULL */
 };
 
 struct transport {

@@ -4,9 +4,15 @@
 
 #include <string.h>
 
+/* One that an import can use, or NULL. */
 static struct route *route_to(netobj_space *space, gc_SpaceId id) {
     struct peer *peer = peer_find(space, id);
-    return peer ? peer_direct_route(peer) : NULL;
+    if (peer)
+        LIST_EACH (struct route, route, &peer->routes, peer_node)
+            if (route->state == ROUTE_READY && !route->depth && !route_is_stalled(route) &&
+                !route->connection.they_hide_names)
+                return route;
+    return NULL;
 }
 
 static bool has_faster_offer(const struct route *route, const char *addresses) {

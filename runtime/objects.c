@@ -12,33 +12,40 @@ struct lineage {
     char text[];
 };
 
-struct handle *surrogate_new(netobj_space *space, const char *lineage_text) {
-    size_t size = strlen(lineage_text) + 1;
-    struct handle *handle = calloc(1, sizeof *handle);
-    struct lineage *lineage = dict_get(&space->lineages, lineage_text, size);
-    if (handle && !lineage) {
+const char *lineage_share(netobj_space *space, const char *text) {
+    size_t size = strlen(text) + 1;
+    struct lineage *lineage = dict_get(&space->lineages, text, size);
+    if (!lineage) {
         lineage = calloc(1, sizeof *lineage + size);
-        if (!lineage || !dict_put(&space->lineages, lineage_text, size, lineage)) {
+        if (!lineage || !dict_put(&space->lineages, text, size, lineage)) {
             free(lineage);
-            free(handle);
             return NULL;
         }
-        memcpy(lineage->text, lineage_text, size);
+        memcpy(lineage->text, text, size);
     }
+    lineage->uses++;
+    return lineage->text;
+}
+
+void lineage_let_go(netobj_space *space, const char *shared) {
+    struct lineage *lineage = CONTAINER_OF(shared, struct lineage, text);
+    if (--lineage->uses == 0)
+        free(dict_remove(&space->lineages, lineage->text, strlen(lineage->text) + 1));
+}
+
+struct handle *surrogate_new(netobj_space *space, const char *shared_lineage) {
+    struct handle *handle = calloc(1, sizeof *handle);
     if (!handle)
         return NULL;
-    lineage->uses++;
+    CONTAINER_OF(shared_lineage, struct lineage, text)->uses++;
     handle->space = space;
-    handle->lineage = lineage->text;
+    handle->lineage = shared_lineage;
     return handle;
 }
 
 void handle_free(struct handle *handle) {
-    if (handle->gc.owner) {
-        struct lineage *lineage = CONTAINER_OF(handle->lineage, struct lineage, text);
-        if (--lineage->uses == 0)
-            free(dict_remove(&handle->space->lineages, lineage->text, strlen(lineage->text) + 1));
-    }
+    if (handle->gc.owner)
+        lineage_let_go(handle->space, handle->lineage);
     free(handle);
 }
 

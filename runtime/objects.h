@@ -53,7 +53,11 @@ static inline struct concrete *concrete_of(struct handle *handle) {
  * or the space is closing. */
 bool handle_create(struct handle *handle);
 
-struct handle *surrogate_new(netobj_space *space, const char *lineage_text);
+/* The space's own copy of a lineage, in use until the second call. NULL if memory ran out. */
+const char *lineage_share(netobj_space *space, const char *text);
+void lineage_let_go(netobj_space *space, const char *shared);
+
+struct handle *surrogate_new(netobj_space *space, const char *shared_lineage);
 void handle_free(struct handle *handle);
 
 /* Unlocked. Whether the object has the named interface; a NULL name is any. */

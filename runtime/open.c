@@ -63,7 +63,8 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
                                          .events = &route_events,
                                          .limits = &space->limits},
                             .readers.user = {&space->lock, space, routes_accept, gateway_on_request,
-                                             options->policy, options->limits, &space->dial_rules},
+                                             options->policy, options->limits, &space->dial_rules,
+                                             .make_room = routes_make_room},
                             .routes_changed = PTHREAD_COND_INITIALIZER,
                             .collector_wanted = PTHREAD_COND_INITIALIZER,
                             .finalizer_wanted = PTHREAD_COND_INITIALIZER,
@@ -138,33 +139,38 @@ static bool listen_by(netobj_space *space, bool is_grpc, struct address_list *li
     return !count || (seat && seat->transport->listen(seat->transport, addresses, count, fault));
 }
 
-/* A host that can't be found is left for the transport to report. */
-static bool check_exposure(const struct security *security, const struct address *address, bool is_insecure,
+/* Refuses an address that would be open to the network by mistake, and notes whom it lets in. */
+static bool check_exposure(struct endpoint *endpoint, const struct address *address, bool is_insecure,
                            struct fault *fault) {
-    struct candidates found = {0};
+    const struct security *security = endpoint->security;
+    *(address->scheme == SCHEME_UNIX ? &endpoint->listens_on_unix : &endpoint->listens_on_network) = true;
     if (address->scheme == SCHEME_UNIX)
         return true;
-    if (security_is_on(security))
+    if (security_is_on(security)) {
+        endpoint->admits_anyone = security_client_check(security) != REQUIRE_CLIENTS;
         return security_can_listen(security) ||
                fault_set(fault, NETOBJ_INVALID,
                          "%.100s needs the options `tls-cert` and `tls-key`, since `tls-ca` is set",
                          address->text);
-    if (!is_insecure)
-        host_look_up(address, &found);
+    }
+    struct candidates found;
+    host_look_up(address, &found);
+    if (found.problem)
+        return fault_set(fault, NETOBJ_FAILED, "cannot listen on %.200s: %s", address->text, found.problem);
     for (size_t i = 0; i < found.count; i++)
-        if (!socket_address_is_loopback(&found.items[i]))
-            return fault_set(fault, NETOBJ_INVALID,
-                             "anyone who reaches %.80s could call in, and read the traffic. Set the option "
-                             "`secret-file`, or "
-                             "`tls-cert` and `tls-key`; or listen on 127.0.0.1; or set `insecure`",
-                             address->text);
-    return true;
+        endpoint->admits_anyone |= !socket_address_is_loopback(&found.items[i]);
+    return !endpoint->admits_anyone || is_insecure ||
+           fault_set(fault, NETOBJ_INVALID,
+                     "anyone who reaches %.80s could call in, and read the traffic. Set the option "
+                     "`secret-file`, or "
+                     "`tls-cert` and `tls-key`; or listen on 127.0.0.1; or set `insecure`",
+                     address->text);
 }
 
 static bool start_listening(netobj_space *space, struct options *options, struct fault *fault) {
     struct address_list *listen = &options->listen;
     for (size_t i = 0; i < listen->count; i++)
-        if (!check_exposure(space->endpoint.security, &listen->items[i], options->is_insecure, fault))
+        if (!check_exposure(&space->endpoint, &listen->items[i], options->is_insecure, fault))
             return fault_within(fault, "the option `listen`");
     if (!listen_by(space, false, listen, fault) || !listen_by(space, true, listen, fault))
         return fault_within(fault, "the option `listen`");

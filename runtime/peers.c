@@ -65,16 +65,14 @@ static void end_hearsay(struct peer *peer) {
     peer->is_hearsay = false;
 }
 
-/* The sender's own relay is tried before the sender, since that way is shorter. */
 struct peer *peer_hear_of(netobj_space *space, const wire_Owner *owner, const struct route *from,
                           struct fault *fault) {
     struct peer *peer = peer_find(space, owner->id);
     if (!peer && !(peer = introduce(space, owner, from, fault)))
         return NULL;
-    if (from)
-        search_add_relay(peer, from->met->gc.id);
-    if (!id_is(owner->relay, (gc_SpaceId){0}))
-        search_add_relay(peer, owner->relay);
+    if (!from || from->met != peer)
+        search_note_sender(peer, from ? from->met->gc.id : peer->search.relays[SENDER_AS_RELAY],
+                           owner->relay);
     return peer;
 }
 
@@ -159,6 +157,7 @@ void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet
     struct peer *peer = peer_of(to);
     (void)gc;
     search_if_needed(peer);
+    search_remember_relays(peer);
     if (list_is_empty(&peer->routes))
         return;
     uint8_t room[256];

@@ -58,20 +58,23 @@ struct route *route_start(netobj_space *space, struct seat *seat, struct pipe *p
 }
 
 /* So that connections which never say who they are can't keep others out. */
-static void drop_a_dawdler(netobj_space *space) {
+bool routes_make_room(void *context) {
+    netobj_space *space = context;
     LIST_EACH (struct route, route, &space->unsettled_routes, unsettled_node) {
         if (route->state != ROUTE_CONNECTING || route->tally != &space->guests)
             continue;
-        if (monotonic_ms() > route->started_at + DAWDLING_MS)
-            route_close(route, &route->fault);
-        return;
+        if (monotonic_ms() <= route->started_at + DAWDLING_MS)
+            break;
+        route_close(route, &route->fault);
+        return true;
     }
+    return false;
 }
 
 struct route *route_accept(netobj_space *space, struct seat *seat, struct pipe *pipe) {
     static const struct fault full = {NETOBJ_LIMIT, "it has as many as its option `max-connections` allows"};
     if (space->guests >= space->limits.connections)
-        drop_a_dawdler(space);
+        routes_make_room(space);
     bool is_refused = space->guests >= space->limits.connections;
     if (space->state >= SPACE_LEAVING || (is_refused && space->refused >= MOST_REFUSED)) {
         pipe->transport->close(pipe);
@@ -169,13 +172,18 @@ static void retire_and_report(struct route *route, const struct fault *fault) {
         search_if_needed(peer);
 }
 
+static void untally(struct route *route) {
+    --*route->tally;
+    route->tally = NULL;
+}
+
 void route_drop(struct route *route, const struct fault *fault) {
     if (route->state == ROUTE_CLOSED)
         return;
     retire(route, fault);
     route->state = ROUTE_CLOSED;
-    if (route->tally)
-        --*route->tally;
+    if (route->tally && !route->met) /* otherwise its one-way calls may outlast it */
+        untally(route);
     connection_close(&route->connection);
     list_remove(&route->unsettled_node);
     list_remove(&route->corked_node);
@@ -235,6 +243,8 @@ uint64_t routes_tend(netobj_space *space, uint64_t now) {
         if (route->users)
             continue;
         list_remove(&route->node);
+        if (route->tally)
+            untally(route);
         free(route->address);
         free(route->approach.offers);
         free(route);
@@ -299,7 +309,7 @@ static void become_ready(struct route *route) {
     if (route->deadline)
         list_remove(&route->unsettled_node);
     route->peer->search.fault.code = NETOBJ_OK;
-    route->peer->search.relays[0] = route->depth ? route->relay : (gc_SpaceId){0};
+    route->peer->search.relays[WORKING_RELAY] = route->depth ? route->relay : (gc_SpaceId){0};
     if (route->expected)
         search_on_tried(route->expected, route, NULL);
     route->expected = NULL;
@@ -331,6 +341,12 @@ static void on_packet(struct connection *connection, struct span bytes) {
     if (!decode_members(&(struct decoder){.fault = &fault, .max_size = MAX_FRAME_SIZE}, &gc_Packet_type,
                         bytes, &packet)) {
         route_reject(route, &fault);
+        return;
+    }
+    if (packet.messages.count > GC_PACKET_WEIGHT) {
+        value_clear(&gc_Packet_type, &packet);
+        route_reject(route,
+                     &(struct fault){NETOBJ_PROTOCOL, "malformed frame: a packet has too many messages"});
         return;
     }
     route->asked_at = GC_NEVER;

@@ -10,7 +10,12 @@
 #include "runtime/relays/relays.h"
 #include "runtime/space.h"
 
-enum { MAX_RELAYS = 4, DEEPEST_RELAY = 8 };
+enum { DEEPEST_RELAY = 8 };
+
+/* The relays to a peer, in the order of trying: the one that worked last; those that have sent its
+ * references, or relayed for those, the latest first; and the same for references that may yet turn out to be
+ * forged. */
+enum { WORKING_RELAY, KEPT_RELAYS, SENDERS_RELAY = KEPT_RELAYS + 3, SENDER_AS_RELAY, MAX_RELAYS };
 
 /* One of the two ways in which a search goes. */
 struct lead {
@@ -23,17 +28,16 @@ struct lead {
 struct search {
     bool is_on, is_counted; /* the latter among its introducer's */
     struct lead direct, relayed;
-    uint64_t started_at, relay_at;
+    uint64_t relay_at;
     uint64_t failures, next_at;
     uint64_t betters_at, bettering_ms; /* when to look again for a direct route beside a relayed one */
     struct fault fault;                /* why the last one failed, until one works */
     char relay_problem[224];
-    bool has_dialled, has_prodded_relay;
+    bool has_dialled, has_gone_back;
+    unsigned prodded; /* a bit for each relay that it need not dial (again) */
     struct list node; /* in `peers_to_dial` */
 
-    /* First the one that worked last, and then those that have passed its references on, the latest first.
-     * Zero where there is none. */
-    gc_SpaceId relays[MAX_RELAYS];
+    gc_SpaceId relays[MAX_RELAYS]; /* zero where there is none */
 };
 
 struct peer {
@@ -90,7 +94,7 @@ struct route {
     char *address;         /* that we dialled, or NULL */
     enum chooser chooser;  /* of that */
     struct approach approach;
-    size_t *tally; /* the space's count of guests or of refused ones, if it is in either */
+    size_t *tally; /* the space's count of guests or of refused ones, if it is in either until it is freed */
     uint64_t started_at;
     struct alarm tick;
 
@@ -106,6 +110,7 @@ struct route {
     gc_ms asked_at;      /* of the oldest packet that nothing has answered, or GC_NEVER */
     struct map pending;  /* our calls, by id */
     struct map requests, answers; /* theirs, likewise */
+    size_t settling;              /* answers whose results are arriving */
     struct list awaiting_credit;  /* steps */
     struct step ended;
     struct list node, unsettled_node, peer_node, corked_node;
@@ -119,6 +124,9 @@ static inline struct peer *peer_of(struct gc_peer *peer) {
 
 extern const struct connection_events route_events;
 void routes_accept(void *context, struct transport *transport, struct pipe *pipe);
+
+/* Closes a connection that is slow to say who it is, and says whether there was one. */
+bool routes_make_room(void *context);
 
 /* For a pipe that has yet to open. NULL, with that closed, if memory ran out. */
 struct route *route_start(netobj_space *space, struct seat *seat, struct pipe *pipe, bool dialled,
@@ -245,7 +253,13 @@ void search_if_needed(struct peer *peer);
 
 /* A route that it was trying is ready, or has ended for the given reason. */
 void search_on_tried(struct peer *peer, const struct route *route, const struct fault *failure);
-void search_add_relay(struct peer *peer, gc_SpaceId relay);
+
+/* A reference of the peer's has come from that space; and then it has turned out to be real. */
+void search_note_sender(struct peer *peer, gc_SpaceId sender, gc_SpaceId senders_relay);
+void search_keep_relay(struct peer *peer, gc_SpaceId relay);
+
+/* Keeps the addresses of its relays for another lease, unless it has a direct route. */
+void search_remember_relays(struct peer *peer);
 void search_stop(struct peer *peer);
 
 /* Moves the searches on. Returns when it should next be called. */

@@ -15,16 +15,15 @@ enum {
     SEARCHES_PER_INTRODUCER = 64
 };
 
+/* Beside stalled routes, it is worth making one more direct one, or one through each relay. */
 static bool lacks_route(const struct peer *peer) {
-    if (list_is_empty(&peer->routes))
-        return true;
-    size_t count = 0;
+    size_t direct = 0, relayed = 0;
     LIST_EACH (struct route, route, &peer->routes, peer_node) {
         if (route->state != ROUTE_READY || !route_is_stalled(route))
             return false;
-        count++;
+        ++*(route->depth ? &relayed : &direct);
     }
-    return count == 1;
+    return direct <= 1 && relayed < MAX_RELAYS;
 }
 
 static bool could_be_better(const struct peer *peer) {
@@ -103,15 +102,25 @@ static void follow_addresses(struct peer *peer) {
 
 /* ---- Relays */
 
-void search_add_relay(struct peer *peer, gc_SpaceId relay) {
-    gc_SpaceId *relays = peer->search.relays;
-    if (id_is(relay, peer->gc.id) || id_is(relay, peer->space->gc.id))
+void search_keep_relay(struct peer *peer, gc_SpaceId relay) {
+    gc_SpaceId *kept = &peer->search.relays[KEPT_RELAYS];
+    size_t at = 0;
+    if (id_is(relay, (gc_SpaceId){0}))
         return;
-    size_t at = 1;
-    while (at < MAX_RELAYS - 1 && !id_is(relays[at], relay))
+    while (KEPT_RELAYS + at + 1 < SENDERS_RELAY && !id_is(kept[at], relay))
         at++;
-    memmove(&relays[2], &relays[1], (at - 1) * sizeof *relays);
-    relays[1] = relay;
+    memmove(&kept[1], &kept[0], at * sizeof *kept);
+    kept[0] = relay;
+}
+
+/* NULL if it is unknown, or has had its turn. */
+static struct peer *relay_at(const struct peer *peer, size_t position) {
+    const gc_SpaceId *relays = peer->search.relays;
+    for (size_t i = 0; i < position; i++)
+        if (id_is(relays[i], relays[position]))
+            return NULL;
+    struct peer *relay = peer_find(peer->space, relays[position]);
+    return relay == peer ? NULL : relay;
 }
 
 static void note_relay_problem(struct search *search, const char *problem) {
@@ -122,41 +131,58 @@ static void note_relay_problem(struct search *search, const char *problem) {
 
 static void begin(struct peer *peer, uint64_t now);
 
-/* The relay that worked last is worth waiting for, but only while its addresses are dialled: its own relay
- * may be the peer that we seek. */
+/* Only the relay that worked last is worth waiting for, and only while its addresses are dialled: its own
+ * relay may be the peer that we seek. The others may be there for the next search. */
 static bool is_being_dialled(struct peer *relay, struct search *search, uint64_t now) {
-    if (!search->has_prodded_relay && !relay->search.is_on && is_wanted(relay)) {
+    unsigned bit = 1U << search->relayed.next;
+    if (!(search->prodded & bit) && !relay->search.is_on && is_wanted(relay) && !relay->is_hearsay) {
         begin(relay, now);
+        relay->search.prodded = ~0U;
         look_soon(relay);
     }
-    search->has_prodded_relay = true;
-    return relay->search.is_on && !relay->search.direct.is_over;
+    search->prodded |= bit;
+    return search->relayed.next == WORKING_RELAY && relay->search.is_on && !relay->search.direct.is_over;
+}
+
+/* A relay that hangs must leave the others their turns within the lease. */
+static uint64_t time_for_relay(const struct peer *peer) {
+    uint64_t whole = peer->space->limits.handshake_ms, share = peer->gc.lease_ms / 8;
+    share = share > HEAD_START_MS ? share : HEAD_START_MS;
+    for (size_t i = peer->search.relayed.next + 1; i < MAX_RELAYS && share < whole; i++)
+        if (relay_at(peer, i) && peer_route(relay_at(peer, i)))
+            return share;
+    return whole;
+}
+
+static void note_absent_relay(struct search *search, const struct peer *relay) {
+    struct fault fault = {.text = "the relay has gone"};
+    if (relay)
+        fault_set(&fault, NETOBJ_UNREACHABLE, "the relay at %.80s %s", peer_name(relay),
+                  relay->gc.left ? "has closed" : "does not answer");
+    note_relay_problem(search, fault.text);
 }
 
 /* False if it has to wait. */
 static bool try_next_relay(struct peer *peer, uint64_t now) {
     struct search *search = &peer->search;
     struct lead *lead = &search->relayed;
-    gc_SpaceId id = search->relays[lead->next];
-    struct peer *relay = lead->next && id_is(id, search->relays[0]) ? NULL : peer_find(peer->space, id);
+    struct peer *relay = relay_at(peer, lead->next);
     struct route *carrier = relay ? peer_route(relay) : NULL;
     struct fault fault;
-    if (relay && !carrier && !lead->next && is_being_dialled(relay, search, now))
+    if (relay && !carrier && is_being_dialled(relay, search, now))
         return false;
     if (carrier && !route_is_stalled(carrier)) {
-        if ((lead->route = tunnel_dial(carrier, peer->gc.id, &fault)))
+        if ((lead->route = tunnel_dial(carrier, peer->gc.id, time_for_relay(peer), &fault)))
             lead->route->expected = peer;
         else
             note_relay_problem(search, fault.text);
-    } else if (relay || (!lead->next && !id_is(id, (gc_SpaceId){0}))) {
-        fault_set(&fault, NETOBJ_UNREACHABLE, "the relay%s%.80s %s", relay ? " at " : "",
-                  relay ? peer_name(relay) : "",
-                  !relay           ? "has gone"
-                  : relay->gc.left ? "has closed"
-                                   : "does not answer");
-        note_relay_problem(search, fault.text);
+    } else if (relay ||
+               (lead->next == WORKING_RELAY && !id_is(search->relays[WORKING_RELAY], (gc_SpaceId){0}))) {
+        note_absent_relay(search, relay);
     }
     lead->is_over = ++lead->next == MAX_RELAYS;
+    if (lead->is_over)
+        search->relay_at = now + HEAD_START_MS;
     return true;
 }
 
@@ -166,19 +192,32 @@ static uint64_t follow_relays(struct peer *peer, uint64_t now) {
     struct lead *lead = &search->relayed;
     if (lead->route || !lacks_route(peer))
         return UINT64_MAX;
-    if (search->direct.is_over)
-        lead->is_over |=
-            now > search->started_at + peer->space->limits.handshake_ms && *search->relay_problem;
-    else if (now < search->relay_at)
+    if (!search->direct.is_over && now < search->relay_at)
         return search->relay_at;
-    else if (lead->is_over)
+    if (!search->direct.is_over && lead->is_over)
         *lead = (struct lead){0};
     while (!lead->route && !lead->is_over)
         if (!try_next_relay(peer, now))
             return now + LOOK_AGAIN_MS;
-    if (lead->route)
-        return UINT64_MAX;
-    return search->relay_at = now + HEAD_START_MS;
+    return lead->route ? UINT64_MAX : search->relay_at;
+}
+
+/* A search that is past the sender's turn goes back to it, but only once, so that it still ends. */
+void search_note_sender(struct peer *peer, gc_SpaceId sender, gc_SpaceId senders_relay) {
+    struct search *search = &peer->search;
+    if (search->is_on && search->relayed.next > SENDERS_RELAY && !search->has_gone_back &&
+        !id_is(sender, search->relays[SENDER_AS_RELAY])) {
+        search->relayed = (struct lead){search->relayed.route, SENDERS_RELAY, false};
+        search->has_gone_back = true;
+    }
+    search->relays[SENDERS_RELAY] = senders_relay;
+    search->relays[SENDER_AS_RELAY] = sender;
+}
+
+void search_remember_relays(struct peer *peer) {
+    for (size_t i = WORKING_RELAY; i < SENDERS_RELAY && !peer_direct_route(peer); i++)
+        if (relay_at(peer, i))
+            gc_peer_remember(&peer->space->gc, &relay_at(peer, i)->gc);
 }
 
 /* ---- The whole search */
@@ -187,10 +226,10 @@ static void begin(struct peer *peer, uint64_t now) {
     struct search *search = &peer->search;
     search->is_on = true;
     search->direct = search->relayed = (struct lead){0};
-    search->started_at = now;
     search->relay_at = now + HEAD_START_MS;
     search->fault.code = NETOBJ_OK;
-    search->has_dialled = search->has_prodded_relay = false;
+    search->has_dialled = search->has_gone_back = false;
+    search->prodded = 0;
     *search->relay_problem = '\0';
     struct peer *introducer = peer->is_hearsay ? peer_find(peer->space, peer->introducer) : NULL;
     if ((search->is_counted = introducer != NULL))
@@ -213,12 +252,17 @@ static void give_up_on(struct lead *lead) {
         route_drop(route, &(struct fault){NETOBJ_UNREACHABLE, "the connection is no longer needed"});
 }
 
+static void uncount(struct peer *peer) {
+    struct peer *introducer = peer->search.is_counted ? peer_find(peer->space, peer->introducer) : NULL;
+    if (introducer && introducer->searches && introducer->searches-- >= SEARCHES_PER_INTRODUCER)
+        collector_wake(peer->space);
+    peer->search.is_counted = false;
+}
+
 void search_stop(struct peer *peer) {
     struct search *search = &peer->search;
-    struct peer *introducer = search->is_counted ? peer_find(peer->space, peer->introducer) : NULL;
-    if (introducer && introducer->searches-- >= SEARCHES_PER_INTRODUCER)
-        collector_wake(peer->space);
-    search->is_on = search->is_counted = false;
+    uncount(peer);
+    search->is_on = false;
     search->next_at = monotonic_ms() + REDIAL_MS;
     list_remove(&search->node);
     give_up_on(&search->direct);
@@ -277,6 +321,7 @@ void search_on_tried(struct peer *peer, const struct route *route, const struct 
     }
     if (!failure) {
         search->relayed = (struct lead){0};
+        uncount(peer);
     } else if (route->depth) {
         note_relay_problem(search, failure->text);
     } else {

@@ -34,7 +34,8 @@ bool routes_uncork(netobj_space *space) {
     if (list_is_empty(&space->corked_routes))
         return false;
     readers_note_duration(space, (monotonic_ns() - space->corked_at_ns) / space->corked_count);
-    LIST_EACH (struct route, route, &space->corked_routes, corked_node)
+    /* Flushing a relayed route also flushes the one that carries it. */
+    for (struct route *route; (route = LIST_FIRST_ITEM(&space->corked_routes, struct route, corked_node));)
         route_flush(route);
     return true;
 }

@@ -48,8 +48,8 @@ static void await_call(struct server *server) {
 /* The user counts the visits that have a request. This also bounds those that have none yet, or stay open. */
 static void accept_call(struct grpc_transport *transport, const struct arrival *arrival) {
     bool is_space = grpc_slice_str_cmp(arrival->details.method, CONNECT_METHOD) == 0;
-    bool is_full =
-        !is_space && transport->visits >= transport->base.user.limits.calls + 2 * STREAMS_PER_CONNECTION;
+    bool is_full = !is_space && transport->visits >=
+                                    transport->base.user.limits.calls + (size_t)2 * STREAMS_PER_CONNECTION;
     if (!transport->stopping && !is_full &&
         (is_space ? stream_accept(transport, arrival->call) : visit_accept(transport, arrival)))
         return;

@@ -43,20 +43,27 @@ static void wipe(struct buffer *text) {
     buffer_free(text);
 }
 
-/* Returns an errno, or 0. A pipe is read only the first time, and may be waited for then. */
+/* These two return an errno, or 0. With room for all of it at once, no copy of a key is left behind. */
+static int read_all(int file, off_t size, struct buffer *text) {
+    for (size_t wanted = size > 0 && size <= LARGEST_FILE ? (size_t)size + 2 : 4096;; wanted = 1) {
+        uint8_t *room = buffer_reserve(text, wanted);
+        if (!room || text->size > LARGEST_FILE)
+            return room ? EFBIG : ENOMEM;
+        ssize_t got = read(file, room, text->capacity - text->size);
+        if (got == 0 || (got < 0 && errno != EINTR))
+            return got ? errno : 0;
+        text->size += got > 0 ? (size_t)got : 0;
+    }
+}
+
+/* A pipe is read only the first time, and may be waited for then. */
 static int read_file(const char *path, bool is_first, struct buffer *text) {
-    struct stat status;
+    struct stat status = {0};
     int file = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | (is_first ? 0 : O_NONBLOCK));
     if (file < 0)
         return errno;
-    int error = fstat(file, &status) != 0 ? errno : is_first || S_ISREG(status.st_mode) ? 0 : ESPIPE;
-    for (ssize_t got = 1; !error && got;) {
-        size_t wanted = text->size || status.st_size > LARGEST_FILE ? 1 : (size_t)status.st_size + 2;
-        uint8_t *room = buffer_reserve(text, status.st_size ? wanted : 4096);
-        got = room ? read(file, room, text->capacity - text->size) : -1;
-        text->size += got > 0 ? (size_t)got : 0;
-        error = !room ? ENOMEM : text->size > LARGEST_FILE ? EFBIG : got < 0 && errno != EINTR ? errno : 0;
-    }
+    fstat(file, &status);
+    int error = is_first || S_ISREG(status.st_mode) ? read_all(file, status.st_size, text) : ESPIPE;
     close(file);
     return error;
 }
@@ -132,6 +139,17 @@ static bool has_own_authorities(const struct security *security) {
     return security->paths[AUTHORITIES_FILE] || security->paths[SECRET_FILE];
 }
 
+static void destroy(struct security *security) {
+    keys_free(&security->keys);
+    signer_free(&security->makeshift);
+    for (size_t i = 0; i < SECURITY_FILES; i++)
+        free(security->paths[i]);
+    free(security->ever_owned.items);
+    pthread_mutex_destroy(&security->lock);
+    sodium_memzero(security, sizeof *security);
+    free(security);
+}
+
 struct security *security_open(const struct security_options *options, struct fault *fault) {
     if (!check_options(options, fault))
         return NULL;
@@ -152,7 +170,7 @@ struct security *security_open(const struct security_options *options, struct fa
         security->client_check = options->clients == CLIENTS_ANY ? ASK_CLIENTS : REQUIRE_CLIENTS;
     if (ok && (!security->is_on || refresh(security, fault)))
         return security;
-    security_let_go(security);
+    destroy(security);
     return NULL;
 }
 
@@ -163,16 +181,8 @@ struct security *security_keep(struct security *security) {
 }
 
 void security_let_go(struct security *security) {
-    if (!security || --security->keepers)
-        return;
-    keys_free(&security->keys);
-    signer_free(&security->makeshift);
-    for (size_t i = 0; i < SECURITY_FILES; i++)
-        free(security->paths[i]);
-    free(security->ever_owned.items);
-    pthread_mutex_destroy(&security->lock);
-    sodium_memzero(security, sizeof *security);
-    free(security);
+    if (security && --security->keepers == 0)
+        destroy(security);
 }
 
 /* ---- What it is */

@@ -52,8 +52,11 @@ static int new_event(void) {
     return eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 }
 
-static bool refuse_one(struct watched *listening) {
+static bool make_room_or_refuse(struct watched *listening) {
     struct socket_transport *transport = listening->transport;
+    const struct transport_user *user = &transport->base.user;
+    if (user->make_room && user->make_room(user->context))
+        return true;
     if (transport->spare < 0)
         return false;
     close(transport->spare);
@@ -73,7 +76,7 @@ static struct pipe *secure(struct stream *stream, struct tls_role role) {
 static void on_connection(struct watched *listening) {
     struct transport *base = &listening->transport->base;
     int fd = accept4(listening->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-    bool has_left = fd >= 0 || ((errno == EMFILE || errno == ENFILE) && refuse_one(listening));
+    bool has_left = fd >= 0 || ((errno == EMFILE || errno == ENFILE) && make_room_or_refuse(listening));
     watch(listening, has_left ? EPOLLIN : EPOLLIN | EPOLLET, on_connection);
     if (listening->transport->spare < 0)
         listening->transport->spare = new_event();

@@ -52,6 +52,8 @@ static void on_arrived(netobj_space *space, struct step *step) {
     const struct delivery *delivery = &settlement->delivery;
     bool has_result = !delivery->fault.code && delivery->references.objects.count;
     decide(space, settlement->answer, !delivery->fault.code, has_result ? delivery->handles[0] : NULL);
+    settlement->route->settling--;
+    route_unuse(settlement->route);
     answer_let_go(space, settlement->answer);
 }
 
@@ -61,8 +63,10 @@ static bool settle(struct route *route, struct answer *answer, struct delivery *
         route_close_soon(route, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
         return false;
     }
-    *settlement = (struct settlement){answer, *result, {.run = on_arrived}};
+    *settlement = (struct settlement){answer, route, *result, {.run = on_arrived}};
     *result = (struct delivery){0};
+    route->users++;
+    route->settling++;
     delivery_start(&settlement->delivery, route->space, route, NULL, &settlement->arrived);
     if (!delivery_is_pending(&settlement->delivery))
         on_arrived(route->space, &settlement->arrived);

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { LONGEST_LINEAGE = 16 << 10 };
+
 /* A small message does not keep a large buffer. */
 static bool take_bytes(struct delivery *delivery, struct message_in *message) {
     if (message->home && message->bytes.size >= message->home->capacity / 4) {
@@ -51,9 +53,28 @@ bool delivery_open(struct delivery *delivery, const netobj_space *space, struct 
         (table.size && !decode_members(&decoder, &wire_References_type, table, &delivery->references)) ||
         (ticket.size && !decode_members(&decoder, &gc_Ticket_type, ticket, &delivery->arrival.ticket)))
         return false;
+    delivery->table_size = 3 * decoder.allocated; /* with its slots */
     for (size_t i = 0; i < delivery->references.objects.count; i++)
         if (delivery->references.objects.items[i].index && !delivery->arrival.ticket.number)
             return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it has references and no ticket");
+    return true;
+}
+
+/* Once for each, however many references have it. */
+static bool share_lineages(struct delivery *delivery, netobj_space *space) {
+    while (delivery->shared_lineages < delivery->references.lineages.count) {
+        char **place = &delivery->references.lineages.items[delivery->shared_lineages];
+        if (strlen(*place) > LONGEST_LINEAGE)
+            return fault_set(&delivery->fault, NETOBJ_LIMIT,
+                             "the names of an interface and its ancestors are over %d KiB",
+                             LONGEST_LINEAGE >> 10);
+        const char *shared = lineage_share(space, *place);
+        if (!shared)
+            return fault_no_memory(&delivery->fault);
+        free(*place);
+        *place = (char *)shared;
+        delivery->shared_lineages++;
+    }
     return true;
 }
 
@@ -82,7 +103,8 @@ void delivery_start(struct delivery *delivery, netobj_space *space, const struct
     size_t carried = delivery->references.objects.count, most = carried + (target != NULL);
     arrival->slots =
         most > 1 ? calloc(most, sizeof *arrival->slots + sizeof(struct handle *)) : &delivery->only_slot;
-    bool ok = !delivery->fault.code && (arrival->slots || fault_no_memory(&delivery->fault));
+    bool ok = !delivery->fault.code && (arrival->slots || fault_no_memory(&delivery->fault)) &&
+              share_lineages(delivery, space);
     for (size_t i = 0; ok && i < carried; i++)
         if (delivery->references.objects.items[i].index)
             ok = fill_slot(space, from, &delivery->references, i, &arrival->slots[arrival->count++],
@@ -132,6 +154,11 @@ static void explain(struct delivery *delivery) {
         fault_set(fault, NETOBJ_LIMIT,
                   "cannot take a reference to %s: its owner's option `max-held` allows no more", object);
         break;
+    case GC_CONGESTED:
+        fault_set(fault, NETOBJ_LIMIT,
+                  "cannot take a reference to %s: too much waits for its owner: see the option `max-backlog`",
+                  object);
+        break;
     case GC_UNANSWERED:
         fault_set(fault, NETOBJ_UNREACHABLE, "cannot take a reference to %s: %s", object, silence);
         break;
@@ -146,9 +173,18 @@ void delivery_on_arrived(struct gc *gc, struct gc_arrival *arrival) {
     if (arrival->outcome != GC_ARRIVED)
         explain(delivery);
     for (size_t i = 0, slot = 0; arrival->outcome == GC_ARRIVED && i < delivery->references.objects.count;
-         i++)
-        if (delivery->references.objects.items[i].index)
-            delivery->handles[i] = handle_of(arrival->slots[slot++].object);
+         i++) {
+        const wire_WireRep *wirerep = &delivery->references.objects.items[i];
+        if (!wirerep->index)
+            continue;
+        struct gc_object *object = arrival->slots[slot++].object;
+        delivery->handles[i] = handle_of(object);
+        if (object->owner && arrival->sender && arrival->sender != object->owner) {
+            search_keep_relay(peer_of(object->owner), arrival->sender->id);
+            search_keep_relay(peer_of(object->owner),
+                              delivery->references.owners.items[wirerep->owner].relay);
+        }
+    }
     if (delivery->then)
         step_post(space_of(gc), delivery->then);
     delivery->then = NULL;
@@ -173,6 +209,11 @@ void delivery_close(struct delivery *delivery, netobj_space *space) {
     arrival->slots = NULL;
     arrival->count = 0;
     const wire_References *table = &delivery->references;
+    while (delivery->shared_lineages) {
+        char **place = &table->lineages.items[--delivery->shared_lineages];
+        lineage_let_go(space, *place);
+        *place = NULL;
+    }
     if (table->owners.items || table->lineages.items || table->objects.items)
         value_clear(&wire_References_type, &delivery->references);
     buffer_free(&delivery->bytes);

@@ -70,6 +70,8 @@ struct delivery {
     struct buffer bytes;
     struct span values;
     wire_References references;
+    size_t table_size;      /* the memory that those take, roughly */
+    size_t shared_lineages; /* so many of them have been replaced by the space's own copies */
     struct gc_arrival arrival;
     struct handle *
         *handles;       /* by slot, once it has arrived. Whoever starts it fills in those that are answers */

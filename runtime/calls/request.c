@@ -83,7 +83,7 @@ static void stop_counting(struct request *request) {
     request->is_counted = false;
     map_remove(&request->route->requests, request->header.id);
     request->peer->load.calls--;
-    request->peer->load.bytes -= request->size;
+    request->peer->load.bytes -= request_weight(request);
 }
 
 void request_drop(struct request *request) {

@@ -24,6 +24,10 @@ struct request {
     struct activation activation; /* in use once it has keepers */
 };
 
+static inline size_t request_weight(const struct request *request) {
+    return request->size + request->delivery.table_size;
+}
+
 /* It takes the request over. */
 void request_start(struct request *request, struct gc_slot target);
 

@@ -9,7 +9,7 @@
 /* Beyond this, a timeout is as good as none. */
 #define LONGEST_TIMEOUT_MS ((uint64_t)1 << 50)
 
-enum { SPARE_ANSWERS = 1 << 20 };
+enum { SPARE_ANSWERS = 1 << 20, LARGEST_NOTICE = 20 << 10 };
 
 /* ---- Waiting for answers */
 
@@ -116,7 +116,7 @@ static bool count(struct request *request, struct fault *fault) {
     if (load->calls >= share * most)
         return fault_set(fault, NETOBJ_LIMIT,
                          "the owner has %zu of our calls under way, which is its option `calls`", most);
-    if (load->bytes + request->size > share * limits->backlog)
+    if (load->bytes + request_weight(request) > share * limits->backlog)
         return fault_set(
             fault, NETOBJ_LIMIT,
             "our calls under way at the owner are over %zu bytes, which is its option `max-backlog`",
@@ -127,7 +127,7 @@ static bool count(struct request *request, struct fault *fault) {
         return fault_no_memory(fault);
     request->is_counted = true;
     load->calls++;
-    load->bytes += request->size;
+    load->bytes += request_weight(request);
     request_return_credit(request);
     return true;
 }
@@ -157,8 +157,8 @@ static bool take_context(struct request *request, struct fault *fault) {
 static void look_up(netobj_space *space, struct request *request) {
     struct fault fault;
     struct handle *found = NULL;
-    if (request->route->depth) /* a name is for those who can reach a listener */
-        fault_set(&fault, NETOBJ_NOT_FOUND, "no name can be imported through a relay");
+    if (request->route->depth || request->route->connection.hides_names)
+        fault_set(&fault, NETOBJ_NOT_FOUND, "names are only for those who can reach a listener");
     else
         found = names_find(space, request->header.operation, &fault);
     if (!found) {
@@ -234,11 +234,23 @@ static void take_notice(struct route *route, wire_Notice notice, struct delivery
     delivery_decline(delivery, route->space, route->met);
 }
 
+/* One that settles an answer is kept until its reference has arrived, and takes no credit. */
+static bool check_notice(const struct route *route, size_t size, struct fault *fault) {
+    if (size > LARGEST_NOTICE)
+        return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a notice is too large");
+    return route->settling <= route->space->limits.backlog / LARGEST_NOTICE ||
+           fault_set(fault, NETOBJ_LIMIT,
+                     "too many pipelined results wait for their owners: see the option `max-backlog`");
+}
+
 void server_on_notice(struct route *route, struct message_in message) {
     struct delivery delivery = {0};
     wire_Notice notice = {0};
     struct fault fault;
-    if (delivery_open(&delivery, route->space, message, &wire_Notice_type, &notice, &fault))
+    if (check_notice(route, message.bytes.size, &fault) &&
+        delivery_open(&delivery, route->space, message, &wire_Notice_type, &notice, &fault) &&
+        (delivery.references.objects.count <= 1 ||
+         fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a notice has several references")))
         take_notice(route, notice, &delivery);
     else
         route_reject(route, &fault);

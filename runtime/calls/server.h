@@ -29,6 +29,7 @@ struct answer {
 /* A result from the caller. If that fails to arrive, the calls that wait must say so. */
 struct settlement {
     struct answer *answer;
+    struct route *route; /* in use, and counting it, while it is pending */
     struct delivery delivery;
     struct step arrived;
 };

@@ -3,6 +3,8 @@
 
 #include <stdlib.h>
 
+#define CLOGGED "too much waits to be passed on: see its option `max-backlog`"
+
 struct circuit {
     netobj_space *space;
     struct side {
@@ -41,7 +43,7 @@ static bool is_clogged(const struct route *route) {
 static void on_message(struct leg *leg, const wire_Relay *message) {
     struct side *from = side_of(leg), *to = opposite(from);
     if (is_clogged(to->leg.route)) {
-        end(from->circuit, "too much waits to be passed on: see its option `max-backlog`");
+        end(from->circuit, CLOGGED);
     } else if (message->signal == wire_Signal_DATA && message->bytes.count <= CIRCUIT_PIECE &&
                message->bytes.count <= CIRCUIT_WINDOW - from->uncredited) {
         from->uncredited += message->bytes.count;
@@ -66,6 +68,8 @@ static const char *objection_to(const struct route *from, const struct route *to
     const netobj_space *space = from->space;
     return !space->relays                  ? "it has the option `relay=off`"
            : !to || to->peer == from->peer ? "it has no connection to that space"
+           : route_is_stalled(to)          ? "that space does not answer it"
+           : is_clogged(to)                ? CLOGGED
            : space->guests >= space->limits.connections
                ? "it has as many as its option `max-connections` allows"
                : NULL;

@@ -32,10 +32,13 @@ static void look(netobj_space *space, struct step *step) {
     struct handover *handover = &route->handover;
     if (!has_direct_route(route->peer))
         return;
+    if (handover->is_fenced && route_is_stalled(route)) /* the calls that it holds may go directly now */
+        routes_tell_changed(space);
     if (handover->has_calls && !handover->is_fenced && peer_direct_route(route->peer)) {
         handover->is_fenced = true;
         say(route, wire_News_FENCE);
     } else if (is_idle(route)) {
+        handover->said_idle = true;
         say(route, wire_News_IDLE);
     }
     alarm_set(space, &handover->alarm, monotonic_ms() + LOOK_AGAIN_MS); /* or else the route just stays */
@@ -55,8 +58,11 @@ void handover_on_notice(struct route *route, wire_News news) {
         return;
     if (news == wire_News_FENCE) {
         say(route, handover->unstarted ? wire_News_NOT_YET : wire_News_PASSED);
-    } else if (news == wire_News_IDLE && is_idle(route)) {
-        route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "a direct connection has replaced this one"});
+    } else if (news == wire_News_IDLE && handover->said_idle) {
+        handover->said_idle = false;
+        if (is_idle(route))
+            route_close(route,
+                        &(struct fault){NETOBJ_UNREACHABLE, "a direct connection has replaced this one"});
     } else if ((news == wire_News_PASSED || news == wire_News_NOT_YET) && handover->is_fenced) {
         handover->is_fenced = false;
         handover->has_calls = news == wire_News_NOT_YET;

@@ -1,8 +1,12 @@
 #include "rpc/encoding.h"
 #include "runtime/routes.h"
 
+#include <stdio.h>
+
 /* Keeps a leg's messages in order. No index of an object gets this high. */
 #define ORDER_OF_LEGS ((uint64_t)1 << 62)
+
+enum { LONGEST_REASON = 140 };
 
 static void send_message(struct route *route, const wire_Relay *message) {
     if (route->state != ROUTE_READY)
@@ -36,7 +40,9 @@ void leg_send(struct leg *leg, wire_Relay message) {
 }
 
 void leg_close(struct leg *leg, const char *reason) {
-    leg_send(leg, (wire_Relay){.signal = wire_Signal_CLOSE, .reason = (char *)reason});
+    char text[LONGEST_REASON + 1]; /* it may be another space's, and must not need chunks */
+    snprintf(text, sizeof text, "%.*s", LONGEST_REASON, reason);
+    leg_send(leg, (wire_Relay){.signal = wire_Signal_CLOSE, .reason = text});
     if (leg->route)
         detach(leg);
 }

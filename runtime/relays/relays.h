@@ -52,7 +52,8 @@ void circuit_on_dial(struct route *route, const wire_Relay *dial);
 /* ---- tunnels.c */
 
 /* NULL with a fault. */
-struct route *tunnel_dial(struct route *carrier, gc_SpaceId target, struct fault *fault);
+struct route *tunnel_dial(struct route *carrier, gc_SpaceId target, uint64_t handshake_ms,
+                          struct fault *fault);
 void tunnel_on_ring(struct route *carrier, const wire_Relay *ring);
 
 /* ---- handover.c */
@@ -60,6 +61,7 @@ void tunnel_on_ring(struct route *carrier, const wire_Relay *ring);
 struct handover {
     bool has_calls;   /* of ours, which later ones could overtake by another route */
     bool is_fenced;   /* we have asked whether they still could, and send none until we know */
+    bool said_idle;   /* since we last looked on hearing the same, which takes a walk through the pins */
     size_t unstarted; /* their calls that have no place in line yet */
     struct alarm alarm;
 };

@@ -135,8 +135,9 @@ static void on_end(struct leg *leg, const char *reason) {
 
 /* ---- Starting */
 
-/* `number` is 0 for a dial. NULL if there is no memory or no room for it. */
-static struct tunnel *start(struct route *carrier, uint64_t number) {
+/* `number` is 0 for a dial, and only that has a time of its own. NULL if there is no memory or no room for
+ * it. */
+static struct tunnel *start(struct route *carrier, uint64_t number, uint64_t handshake_ms) {
     static const struct transport layer = {.write = write_tunnel, .close = close_tunnel};
     netobj_space *space = carrier->space;
     struct tunnel *tunnel = malloc(sizeof *tunnel);
@@ -154,10 +155,9 @@ static struct tunnel *start(struct route *carrier, uint64_t number) {
     snprintf(tunnel->relay_name, sizeof tunnel->relay_name, "%.80s", peer_name(carrier->peer));
     struct pipe *pipe = tls_wrap(&tunnel->pipe, space->endpoint.security,
                                  (struct tls_role){.dials = !number, .is_relayed = true});
-    struct route *route = !pipe ? NULL
-                          : number
-                              ? route_accept(space, carrier->seat, pipe)
-                              : route_start(space, carrier->seat, pipe, true, space->limits.handshake_ms);
+    struct route *route = !pipe    ? NULL
+                          : number ? route_accept(space, carrier->seat, pipe)
+                                   : route_start(space, carrier->seat, pipe, true, handshake_ms);
     if (!route)
         return NULL; // NOLINT(clang-analyzer-unix.Malloc): closing its pipe has freed it
     tunnel->route = route;
@@ -167,12 +167,13 @@ static struct tunnel *start(struct route *carrier, uint64_t number) {
     return tunnel;
 }
 
-struct route *tunnel_dial(struct route *carrier, gc_SpaceId target, struct fault *fault) {
+struct route *tunnel_dial(struct route *carrier, gc_SpaceId target, uint64_t handshake_ms,
+                          struct fault *fault) {
     if (carrier->depth == DEEPEST_RELAY) {
         fault_set(fault, NETOBJ_UNREACHABLE, TOO_MANY_RELAYS);
         return NULL;
     }
-    struct tunnel *tunnel = start(carrier, 0);
+    struct tunnel *tunnel = start(carrier, 0, handshake_ms);
     if (!tunnel) {
         fault_no_memory(fault);
         return NULL;
@@ -186,7 +187,7 @@ void tunnel_on_ring(struct route *carrier, const wire_Relay *ring) {
         leg_refuse(carrier, ring->leg, TOO_MANY_RELAYS);
         return;
     }
-    struct tunnel *tunnel = start(carrier, ring->leg);
+    struct tunnel *tunnel = start(carrier, ring->leg, 0);
     if (tunnel)
         open_tunnel(tunnel, ring);
 }

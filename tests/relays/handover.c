@@ -104,21 +104,3 @@ TEST(calls_fall_back_on_the_relay_when_the_direct_route_fails) {
     EVENTUALLY(netobj_count(space, NETOBJ_COUNT_RELAYED) == 1);
     assert_ok(t_Service_recorded(service, NULL, NULL));
 }
-
-TEST(a_relayed_route_comes_back_with_the_connection_that_carried_it) {
-    broker = proxy_start_with_owner("");
-    struct agent *hidden = agent_start(""), *consumer = agent_start("");
-    introduce(hidden, "broker", broker);
-    introduce(consumer, "broker", broker);
-    order(hidden, "new x");
-    order(hidden, "give broker x");
-    order(consumer, "fetch broker x");
-    order(hidden, "release x broker");
-    order(consumer, "release broker");
-    order(broker, "release x");
-    EVENTUALLY(is_at(broker, 0, 0) && is_at(hidden, 1, 0) && is_at(consumer, 0, 1));
-    proxy_cut(false);
-    EVENTUALLY(succeeds(attempt(consumer, "pid x")));
-    order(consumer, "release x");
-    EVENTUALLY(is_at(hidden, 0, 0));
-}

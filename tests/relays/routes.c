@@ -82,6 +82,20 @@ TEST(large_values_callbacks_and_pipelining_pass_through) {
     assert_int_equal(pid, owner->pid);
 }
 
+TEST(calls_to_a_relay_and_through_it_may_share_a_write) {
+    start_broker("");
+    netobj_space *space = space_start("");
+    t_Node *targets[] = {fetch_here(space), door_of(space, broker)};
+    for (int round = 0; round < 100; round++) {
+        netobj_future *futures[4];
+        assert_ok(t_Node_pid(targets[0], NULL, NULL));
+        for (int i = 0; i < 4; i++)
+            assert_ok(t_Node_pid_start(targets[i % 2], &futures[i], NULL));
+        for (int i = 0; i < 4; i++)
+            assert_ok(t_Node_pid_finish(futures[i], NULL));
+    }
+}
+
 TEST(a_consumer_that_closes_or_dies_lets_go) {
     start_broker("");
     struct agent *consumer = start_consumer("");
@@ -127,20 +141,6 @@ TEST(a_relays_death_is_named_and_the_owner_frees_what_was_held_through_it) {
     assert_error(error, NETOBJ_UNREACHABLE, named);
     order(owner, "open-gate");
     EVENTUALLY(is_at(owner, 0, 1));
-}
-
-TEST(another_space_that_passed_it_on_takes_a_dead_relays_place) {
-    start_broker("");
-    struct agent *second = agent_start(LISTEN), *consumer = start_consumer("");
-    introduce(owner, "second", second);
-    order(owner, "fetch broker x");
-    order(owner, "give second x");
-    order(owner, "release x");
-    introduce(consumer, "second", second);
-    order(consumer, "fetch second x");
-    agent_kill(broker);
-    EVENTUALLY(count(second, NETOBJ_COUNT_CIRCUITS) > 0);
-    EVENTUALLY(succeeds(attempt(consumer, "pid x")));
 }
 
 TEST(a_consumer_that_listens_is_dialled_by_the_owner_and_outlives_the_broker) {

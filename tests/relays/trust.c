@@ -56,11 +56,10 @@ static void signal_relay(struct impostor *impostor, wire_Relay message) {
 
 TEST(a_relay_holds_only_a_window_for_a_sender_that_ignores_it) {
     struct agent *broker = agent_start(LISTEN);
-    struct impostor *sender = impostor_greet(broker, 0), *receiver = impostor_greet(broker, 0);
+    struct impostor *sender = impostor_greet(broker), *receiver = impostor_greet(broker);
     static uint8_t piece[64 << 10];
     impostor_sync(receiver);
-    signal_relay(sender, (wire_Relay){1, wire_Signal_DIAL,
-                                      .space = {receiver->identity.id.high, receiver->identity.id.low}});
+    signal_relay(sender, (wire_Relay){1, wire_Signal_DIAL, .space = receiver->id});
     await_signal(sender, wire_Signal_ANSWER);
     for (int i = 0; i < 9; i++)
         signal_relay(sender, (wire_Relay){1, wire_Signal_DATA, .bytes = {piece, sizeof piece}});
@@ -76,7 +75,7 @@ TEST(a_relay_cannot_stand_in_for_the_owner) {
     struct agent *victim = agent_start(LISTEN), *owner = agent_start("");
     order(owner, "new x");
     order(victim, "new target");
-    struct impostor *relay = impostor_greet(victim, 0);
+    struct impostor *relay = impostor_greet(victim);
     impostor_call(relay, call_on(reference_of(victim, "target"), "pid"), (struct span){0},
                   reference_of(owner, "x"));
     uint64_t leg = await_signal(relay, wire_Signal_DIAL).leg;
@@ -86,4 +85,16 @@ TEST(a_relay_cannot_stand_in_for_the_owner) {
     signal_relay(relay, (wire_Relay){leg, wire_Signal_DATA, .bytes = {hello.bytes, hello.size}});
     buffer_free(&hello);
     assert_error(impostor_await_reply(relay), NETOBJ_UNREACHABLE, "TLS failed");
+}
+
+TEST(a_long_reason_for_closing_a_circuit_costs_the_other_side_nothing) {
+    struct agent *broker = agent_start(LISTEN);
+    struct impostor *sender = impostor_greet(broker), *receiver = impostor_greet(broker);
+    static char reason[200000];
+    memset(reason, 'a', sizeof reason - 1);
+    impostor_sync(receiver);
+    signal_relay(sender, (wire_Relay){1, wire_Signal_DIAL, .space = receiver->id});
+    signal_relay(sender, (wire_Relay){1, wire_Signal_CLOSE, .reason = reason});
+    await_signal(receiver, wire_Signal_CLOSE);
+    assert_in_range(strlen(receiver->text), 1, 200);
 }

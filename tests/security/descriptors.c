@@ -66,3 +66,17 @@ TEST(its_first_dial_fails_with_an_error_and_a_later_one_works) {
     restore_descriptors(client);
     introduce(client, "x", owner);
 }
+
+TEST(strangers_who_use_them_up_and_say_nothing_make_way_for_a_member) {
+    enum { STRANGERS = 12 };
+    struct agent *owner = agent_start(LISTEN "handshake-timeout=5m secret-file=" SECRET_PATH);
+    struct agent *member = agent_start("secret-file=" SECRET_PATH);
+    leave_descriptors(owner, STRANGERS / 2);
+    int connections[STRANGERS];
+    for (int i = 0; i < STRANGERS; i++)
+        connections[i] = connect_to(owner);
+    EVENTUALLY(succeeds(attempt(member, "import x %s/door", owner->address)));
+    for (int i = 0; i < STRANGERS; i++)
+        close(connections[i]);
+    restore_descriptors(owner);
+}

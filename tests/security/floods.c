@@ -43,7 +43,7 @@ static bool send_chunk(struct impostor *impostor, uint32_t stream, size_t size) 
 
 TEST(a_length_is_checked_before_memory_is_taken_for_it) {
     start_owner("max-message=1MiB");
-    struct impostor *boaster = impostor_greet(owner, 0), *chunker = impostor_greet(owner, 0);
+    struct impostor *boaster = impostor_greet(owner), *chunker = impostor_greet(owner);
     impostor_write(boaster,
                    (struct span){(const uint8_t[]){0xff, 0xff, 0xff, 0x7f, 0, 0, 0, 0, FRAME_CALL, 0}, 10});
     assert_error(impostor_await_goodbye(boaster), NETOBJ_PROTOCOL, "too large");
@@ -57,7 +57,7 @@ TEST(running_out_of_memory_costs_only_the_connection_that_did_it) {
     if (IS_SANITIZED)
         skip();
     start_owner("max-message=1GiB");
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     int sent = 0;
     while (sent < 4000 && send_chunk(impostor, 1, CHUNK_SIZE))
         sent++;
@@ -72,7 +72,7 @@ static struct buffer deep_tree(size_t levels) {
     uint8_t *out = buffer_extend(&bytes, room);
     for (size_t level = 0; level <= levels; level++) {
         if (level == levels)
-            memcpy(out + (at -= 4), "\x12\x02\x08\x01", 4);
+            memcpy(out + (at -= 4), (uint8_t[]){0x12, 2, 8, 1}, 4);
         size_t size = room - at;
         memcpy(out + (at -= 4),
                (uint8_t[]){level == levels ? 0x12 : 0x1a, size | 0x80, size >> 7 | 0x80, size >> 14}, 4);
@@ -84,7 +84,7 @@ static struct buffer deep_tree(size_t levels) {
 
 TEST(a_value_nested_100000_deep_is_refused_and_its_references_are_let_go) {
     start_owner("");
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     order(owner, "import-any mirror %s/mirror", owner->address);
     order(owner, "new leaf");
     wire_Call header = call_on(reference_of(owner, "mirror"), "take_tree");
@@ -100,7 +100,7 @@ TEST(a_value_nested_100000_deep_is_refused_and_its_references_are_let_go) {
 
 TEST(a_few_bytes_do_not_become_a_huge_value) {
     start_owner("max-message=1MiB");
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     struct buffer values = {0};
     size_t tree = wire_begin(&values, 2);
     while (values.size < 1000000)
@@ -116,8 +116,8 @@ TEST(a_few_bytes_do_not_become_a_huge_value) {
 
 TEST(a_handshake_and_a_half_sent_frame_get_only_so_long) {
     start_owner("handshake-timeout=2s frame-timeout=200ms");
-    struct impostor *mute = impostor_connect(owner), *idle = impostor_greet(owner, 0);
-    struct impostor *half = impostor_greet(owner, 0), *trickle = impostor_greet(owner, 0);
+    struct impostor *mute = impostor_connect(owner), *idle = impostor_greet(owner);
+    struct impostor *half = impostor_greet(owner), *trickle = impostor_greet(owner);
     impostor_write(half, (struct span){(const uint8_t[]){100, 0, 0, 0, 0, 0, 0, 0, FRAME_CALL, 0, 1}, 11});
     assert_error(impostor_await_goodbye(half), NETOBJ_LIMIT, "200 ms, which is the option `frame-timeout`");
     EVENTUALLY(!send_chunk(trickle, 1, 1));
@@ -138,7 +138,7 @@ TEST(connections_that_say_nothing_keep_nobody_out) {
 
 TEST(a_peer_that_reads_no_replies_is_cut_off) {
     start_owner("max-message=256KiB max-backlog=1MiB");
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     wire_Call header = call_on(reference_of(owner, "door"), "give_too_much");
     const uint8_t ask_for_128_kib[] = {4 << 3, 0x80, 0x80, 0x08};
     long sent = 0;
@@ -151,7 +151,7 @@ TEST(a_peer_that_reads_no_replies_is_cut_off) {
 
 TEST(a_peer_that_acknowledges_no_answers_is_cut_off) {
     start_owner("max-message=256KiB max-backlog=1MiB");
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     static gc_Message dirties[1000];
     for (size_t i = 0; i < 1000; i++)
         dirties[i] = (gc_Message){gc_Kind_DIRTY, .dirty = {.index = 1000, .number = 1}};
@@ -169,7 +169,7 @@ TEST(references_to_many_strangers_take_few_descriptors) {
     static wire_Owner owners[STRANGERS];
     static wire_WireRep objects[STRANGERS];
     wire_References table = {{owners, STRANGERS}, {(char *[]){"t::Node"}, 1}, {objects, STRANGERS}};
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     wire_Call header = call_on(reference_of(owner, "door"), "pid");
     long before = descriptors_of(owner->pid);
     for (uint64_t round = 1; round <= 2; round++) {
@@ -186,4 +186,74 @@ TEST(references_to_many_strangers_take_few_descriptors) {
     struct agent *third = agent_start(LISTEN);
     introduce(bystander, "third", third);
     order(bystander, "give x third");
+}
+
+static wire_References references_of(gc_SpaceId id, const char *lineage, size_t count) {
+    static wire_Owner one_owner;
+    static char *one_lineage;
+    static wire_WireRep objects[50000];
+    one_owner = (wire_Owner){.id = id};
+    one_lineage = (char *)lineage;
+    for (size_t i = 0; i < count; i++)
+        objects[i] = (wire_WireRep){.index = i + 1};
+    return (wire_References){{&one_owner, 1}, {&one_lineage, 1}, {objects, count}};
+}
+
+TEST(a_huge_type_and_a_huge_packet_are_refused_before_any_work_is_done) {
+    start_owner("");
+    struct impostor *impostor = impostor_greet(owner);
+    static char lineage[500000];
+    memset(lineage, 'a', sizeof lineage - 1);
+    wire_References table = references_of(impostor->id, lineage, 100);
+    impostor_call(impostor, call_on(reference_of(owner, "door"), "pid"), nothing, &table);
+    assert_error(impostor_await_reply(impostor), NETOBJ_LIMIT, "16 KiB");
+    static gc_Message many[1025];
+    impostor_post(impostor, many, 1025);
+    assert_error(impostor_await_goodbye(impostor), NETOBJ_PROTOCOL, "too many messages");
+}
+
+TEST(forged_references_do_not_fill_the_channel_to_the_space_that_they_name) {
+    start_owner("max-message=1MiB max-backlog=8MiB");
+    struct impostor *forger = impostor_greet(owner), *named = impostor_greet(owner);
+    wire_References table = references_of(named->id, "t::Node", 50000);
+    wire_Call real = call_on(reference_of(owner, "door"), "pid"), wrong = {.index = 1000};
+    for (int i = 0; i < 6; i++) {
+        impostor_call(forger, i % 2 ? real : wrong, nothing, &table);
+        netobj_error *error = impostor_await_reply(forger);
+        assert_error(error, i % 2 ? NETOBJ_LIMIT : NETOBJ_GONE, i % 2 ? "`max-backlog`" : "");
+    }
+    impostor_call(named, real, nothing, NULL);
+    assert_ok(impostor_await_reply(named));
+}
+
+TEST(notices_that_wait_for_a_silent_owner_are_bounded) {
+    start_owner("max-message=1MiB max-backlog=1MiB");
+    struct impostor *silent = impostor_greet(owner), *padder = impostor_greet(owner),
+                    *repeater = impostor_greet(owner);
+    wire_References table = references_of(silent->id, "t::Node", 1);
+    static const uint8_t padding[100000];
+    impostor_send_message(padder, FRAME_NOTICE, &(wire_Notice){1, wire_News_SETTLED},
+                          (struct span){padding, sizeof padding}, &table);
+    assert_error(impostor_await_goodbye(padder), NETOBJ_PROTOCOL, "a notice is too large");
+    for (uint64_t id = 1; id <= 100; id++) {
+        impostor_call(repeater, (wire_Call){.operation = "none", .keeps_answer = true}, nothing, NULL);
+        impostor_send_message(repeater, FRAME_NOTICE, &(wire_Notice){id, wire_News_SETTLED}, nothing, &table);
+    }
+    assert_error(impostor_await_goodbye(repeater), NETOBJ_LIMIT, "`max-backlog`");
+}
+
+TEST(a_connection_counts_for_as_long_as_its_oneway_calls_wait) {
+    start_owner("max-connections=2");
+    struct impostor *impostor = impostor_greet(owner);
+    wire_Call oneway = call_on(reference_of(owner, "door"), "wait_for_gate_later");
+    oneway.declarer = "t::Node";
+    impostor_send_message(impostor, FRAME_CALL, &oneway, nothing, NULL);
+    impostor_sync(impostor);
+    long before = descriptors_of(owner->pid);
+    impostor_hang_up(impostor);
+    EVENTUALLY(descriptors_of(owner->pid) < before);
+    struct agent *newcomer = agent_start("");
+    assert_error(attempt(newcomer, "import x %s/door", owner->address), NETOBJ_LIMIT, "`max-connections`");
+    order(owner, "open-gate");
+    EVENTUALLY(succeeds(attempt(newcomer, "import x %s/door", owner->address)));
 }

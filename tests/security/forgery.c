@@ -9,7 +9,7 @@ static const struct span nothing;
 
 TEST(a_recorded_handshake_does_not_work_again) {
     struct agent *owner = agent_start(LISTEN);
-    struct impostor *first = impostor_greet(owner, 0), *replay = impostor_connect(owner);
+    struct impostor *first = impostor_greet(owner), *replay = impostor_connect(owner);
     impostor_sync(first);
     impostor_send(replay, (struct frame){.kind = FRAME_HELLO, .body = buffer_span(&first->hello)});
     impostor_send(replay, (struct frame){.kind = FRAME_PROOF, .body = buffer_span(&first->proof)});
@@ -43,7 +43,7 @@ TEST(a_wrong_tag_gets_the_answer_of_an_object_that_never_was) {
     struct agent *owner = agent_start(LISTEN);
     order(owner, "new x");
     order(owner, "new y");
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     wire_Call real = call_on(reference_of(owner, "x"), "pid"), forged = real;
     forged.index = 1000;
     assert_answer_is(impostor, forged, "the object is gone");
@@ -65,7 +65,7 @@ TEST(no_peer_can_clean_or_acknowledge_for_another) {
     order(client, "make door x");
     EVENTUALLY(is_at(owner, 1, 0));
     const wire_WireRep *x = reference_of(client, "x")->objects.items;
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     impostor_post(impostor,
                   (gc_Message[]){{gc_Kind_CLEAN, .clean = {x->index, x->tag}}, {.kind = gc_Kind_RENEWED}}, 2);
     impostor_sync(impostor);
@@ -86,7 +86,7 @@ TEST(no_peer_can_ping_for_another) {
     struct agent *owner = agent_start(LISTEN "lease=500ms"), *client = agent_start("");
     introduce(client, "door", owner);
     order(client, "make door x");
-    struct impostor *impostor = impostor_greet(owner, 0);
+    struct impostor *impostor = impostor_greet(owner);
     agent_kill(client);
     gc_Packet ping = {1, impostor->their_epoch, 30000, .wants_answer = true};
     EVENTUALLY((impostor_send_value(impostor, FRAME_PACKET, &gc_Packet_type, &ping), is_at(owner, 0, 0)));
@@ -104,7 +104,7 @@ TEST(a_forged_tag_does_not_get_in_the_way_of_the_real_reference) {
     order(victim, "new target");
     wire_References *forged = reference_of(owner, "x");
     forged->objects.items->tag.low++;
-    struct impostor *impostor = impostor_greet(victim, 0);
+    struct impostor *impostor = impostor_greet(victim);
     proxy_filter(hold_packets_to_client);
     impostor_call(impostor, call_on(reference_of(victim, "target"), "pid"), nothing, forged);
     impostor_sync(impostor);
@@ -125,7 +125,7 @@ TEST(an_untrusted_peer_starts_no_trace_and_its_word_sweeps_nothing) {
     struct agent *ring[] = {agent_start(LISTEN "cycles=trace"), agent_start(LISTEN "cycles=trace")};
     make_ring(ring, 2);
     const wire_WireRep *x = reference_of(ring[0], "x")->objects.items;
-    struct impostor *impostor = impostor_greet(ring[0], 0);
+    struct impostor *impostor = impostor_greet(ring[0]);
     impostor_post(impostor,
                   &(gc_Message){gc_Kind_DIRTY, .dirty = {x->index, x->tag, gc_Source_TEXT, .number = 1}}, 1);
     impostor_sync(impostor);
@@ -148,9 +148,25 @@ TEST(an_untrusted_peer_starts_no_trace_and_its_word_sweeps_nothing) {
 TEST(text_from_a_peer_cannot_steer_a_terminal) {
     struct agent *owner = agent_start(LISTEN);
     order(owner, "new x");
-    struct impostor *impostor = impostor_greet(owner, 0);
-    const char *sly = "a\033[2J\n\xc2\x9b\x9b\xe2\x80\xae\xc3\xa9";
+    struct impostor *impostor = impostor_greet(owner);
+    const char *sly = "a\033[2J\n\xc2\x9b\x9b\xe2\x80\x8f\xc3\xa9";
     impostor_call(impostor, call_on(reference_of(owner, "x"), sly), nothing, NULL);
     assert_error(impostor_await_reply(impostor), NETOBJ_UNIMPLEMENTED, "");
     assert_non_null(strstr(impostor->text, "a?[2J???????\xc3\xa9"));
+}
+
+TEST(a_space_that_is_dialled_gets_no_names_unless_a_listener_would_admit_it) {
+    const char *options[] = {"", "listen=unix:@", LISTEN};
+    for (size_t i = 0; i < 3; i++) {
+        struct agent *victim = agent_start(options[i]);
+        struct impostor *impostor = impostor_lure(victim);
+        impostor_call(impostor, (wire_Call){.operation = "door"}, nothing, NULL);
+        assert_error(impostor_await_reply(impostor), i < 2 ? NETOBJ_NOT_FOUND : NETOBJ_OK,
+                     i < 2 ? "reach a listener" : "");
+        impostor_hang_up(impostor);
+        assert_error(agent_receive(victim), NETOBJ_UNREACHABLE, "");
+    }
+    struct agent *local = agent_start("listen=unix:@"), *other = agent_start(LISTEN);
+    introduce(local, "other", other);
+    introduce(other, "local", local);
 }

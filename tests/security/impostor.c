@@ -59,22 +59,27 @@ bool impostor_post(struct impostor *impostor, gc_Message *messages, size_t count
     return impostor_send_value(impostor, FRAME_PACKET, &gc_Packet_type, &packet);
 }
 
-bool impostor_call(struct impostor *impostor, wire_Call header, struct span values,
-                   const wire_References *table) {
+bool impostor_send_message(struct impostor *impostor, enum frame_kind kind, const void *header,
+                           struct span values, const wire_References *table) {
     struct buffer body = {0};
     struct encoder encoder = {.out = &body};
-    header.id = ++impostor->calls;
-    header.declarer = header.declarer ? header.declarer : "t::Node";
     wire_put_bytes(&body, FIELD_VALUES, values.bytes, values.size);
-    encode_field(&encoder, FIELD_HEADER, &wire_Call_type, &header);
+    encode_field(&encoder, FIELD_HEADER, kind == FRAME_CALL ? &wire_Call_type : &wire_Notice_type, header);
     if (table) {
         encode_field(&encoder, FIELD_REFERENCES, &wire_References_type, table);
         encode_field(&encoder, FIELD_TICKET, &gc_Ticket_type,
-                     &(gc_Ticket){OWN_EPOCH, impostor->their_epoch, header.id});
+                     &(gc_Ticket){OWN_EPOCH, impostor->their_epoch, ++impostor->tickets});
     }
-    bool ok = impostor_send(impostor, (struct frame){.kind = FRAME_CALL, .body = buffer_span(&body)});
+    bool ok = impostor_send(impostor, (struct frame){.kind = kind, .body = buffer_span(&body)});
     buffer_free(&body);
     return ok;
+}
+
+bool impostor_call(struct impostor *impostor, wire_Call header, struct span values,
+                   const wire_References *table) {
+    header.id = ++impostor->calls;
+    header.declarer = header.declarer ? header.declarer : "t::Node";
+    return impostor_send_message(impostor, FRAME_CALL, &header, values, table);
 }
 
 /* ---- Reading */
@@ -149,45 +154,68 @@ void impostor_sync(struct impostor *impostor) {
 
 /* ---- Starting */
 
-struct impostor *impostor_connect(const struct agent *owner) {
+static struct impostor *new_impostor(int socket) {
     assert_in_range(impostor_count, 0, MOST - 1);
     after_test(clean_up);
-    struct impostor *impostor = &impostors[impostor_count++];
-    *impostor = (struct impostor){.socket = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)};
     struct timeval patience = {PATIENCE_MS / 1000, 0};
+    setsockopt(socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    impostors[impostor_count] = (struct impostor){.socket = socket};
+    return &impostors[impostor_count++];
+}
+
+struct impostor *impostor_connect(const struct agent *owner) {
+    struct impostor *impostor = new_impostor(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0));
     struct sockaddr_in address = {
         AF_INET, htons(strtoul(strrchr(owner->address, ':') + 1, NULL, 10)), {htonl(INADDR_LOOPBACK)}, {0}};
-    setsockopt(impostor->socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
     assert_int_equal(connect(impostor->socket, (struct sockaddr *)&address, sizeof address), 0);
     return impostor;
 }
 
 /* As docs/protocol.md gives it. */
-static void prove(struct impostor *impostor, struct span their_hello) {
-    uint8_t text[13 + 3 * DIGEST_SIZE] = "netobj proofD";
-    identity_digest(buffer_span(&impostor->hello), text + 13);
-    identity_digest(their_hello, text + 13 + DIGEST_SIZE);
+static void prove(struct impostor *impostor, bool dialled, struct span their_hello) {
+    uint8_t text[13 + 3 * DIGEST_SIZE] = "netobj proof";
+    text[12] = dialled ? 'D' : 'L';
+    identity_digest(dialled ? buffer_span(&impostor->hello) : their_hello, text + 13);
+    identity_digest(dialled ? their_hello : buffer_span(&impostor->hello), text + 13 + DIGEST_SIZE);
     identity_sign(&impostor->identity, (struct span){text, sizeof text},
                   buffer_extend(&impostor->proof, SIGNATURE_SIZE));
     assert_true(
         impostor_send(impostor, (struct frame){.kind = FRAME_PROOF, .body = buffer_span(&impostor->proof)}));
 }
 
-struct impostor *impostor_greet(const struct agent *owner, uint64_t features) {
-    struct impostor *impostor = impostor_connect(owner);
-    rpc_Hello hello = {PROTOCOL_VERSION, PROTOCOL_VERSION, features, .max_message = LARGEST_MESSAGE};
+static struct impostor *greet(struct impostor *impostor, bool dialled) {
+    rpc_Hello hello = {PROTOCOL_VERSION, PROTOCOL_VERSION, .max_message = LARGEST_MESSAGE};
     assert_true(identity_create(&impostor->identity, &(struct fault){0}));
+    impostor->id = (gc_SpaceId){impostor->identity.id.high, impostor->identity.id.low};
     memcpy(hello.key.items, impostor->identity.public_key, KEY_SIZE);
     encode_members(&(struct encoder){.out = &impostor->hello}, &rpc_Hello_type, &hello);
     assert_true(
         impostor_send(impostor, (struct frame){.kind = FRAME_HELLO, .body = buffer_span(&impostor->hello)}));
-    prove(impostor, impostor_await(impostor, FRAME_HELLO));
+    prove(impostor, dialled, impostor_await(impostor, FRAME_HELLO));
     gc_Packet packet;
     decode(&gc_Packet_type, impostor_await(impostor, FRAME_PACKET), &packet);
     impostor->their_epoch = packet.from_epoch;
     value_clear(&gc_Packet_type, &packet);
     assert_true(impostor_post(impostor, NULL, 0));
     return impostor;
+}
+
+struct impostor *impostor_greet(const struct agent *owner) {
+    return greet(impostor_connect(owner), true);
+}
+
+struct impostor *impostor_lure(struct agent *victim) {
+    struct sockaddr_in address = {AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {0}};
+    int listener = new_impostor(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0))->socket;
+    assert_true(bind(listener, (struct sockaddr *)&address, sizeof address) == 0 &&
+                listen(listener, 1) == 0 &&
+                getsockname(listener, (struct sockaddr *)&address, &(socklen_t){sizeof address}) == 0);
+    agent_send(victim, "import bait tcp://127.0.0.1:%d/bait", ntohs(address.sin_port));
+    return greet(new_impostor(accept4(listener, NULL, NULL, SOCK_CLOEXEC)), false);
+}
+
+void impostor_hang_up(struct impostor *impostor) {
+    shutdown(impostor->socket, SHUT_RDWR);
 }
 
 wire_References *reference_of(struct agent *agent, const char *name) {

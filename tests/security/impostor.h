@@ -11,15 +11,19 @@
 struct impostor {
     int socket;
     struct identity identity;
-    uint64_t their_epoch, messages, calls;
+    gc_SpaceId id;
+    uint64_t their_epoch, messages, calls, tickets;
     struct buffer frame;        /* the last that it has read */
     struct buffer hello, proof; /* its own */
     char text[400];             /* of the last reply or goodbye */
 };
 
-/* These last until the test ends. The first has only connected. */
+/* These last until the test ends. The first has only connected. The others have shaken hands, and offered no
+ * tracing. The third is dialled by an import, whose outcome is still to be received. */
 struct impostor *impostor_connect(const struct agent *owner);
-struct impostor *impostor_greet(const struct agent *owner, uint64_t features);
+struct impostor *impostor_greet(const struct agent *owner);
+struct impostor *impostor_lure(struct agent *victim);
+void impostor_hang_up(struct impostor *impostor);
 
 /* False if the other side has hung up. */
 bool impostor_write(struct impostor *impostor, struct span bytes);
@@ -27,6 +31,10 @@ bool impostor_send(struct impostor *impostor, struct frame frame);
 bool impostor_send_value(struct impostor *impostor, enum frame_kind kind, const netobj_type *type,
                          const void *value);
 bool impostor_post(struct impostor *impostor, gc_Message *messages, size_t count);
+
+/* A call or a notice, as it is given. */
+bool impostor_send_message(struct impostor *impostor, enum frame_kind kind, const void *header,
+                           struct span values, const wire_References *table);
 
 /* An operation of t::Node, unless the header says otherwise. The id is filled in, and `references` may be
  * NULL. */

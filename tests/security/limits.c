@@ -80,21 +80,21 @@ TEST(each_side_limits_the_references_in_a_message) {
 
 TEST(a_peer_holds_only_so_many_references_however_it_comes_by_them) {
     struct agent *owner = agent_start(LISTEN "max-held=3"), *greedy = agent_start(LISTEN),
-                 *other = agent_start("");
+                 *modest = agent_start("");
     introduce(greedy, "door", owner);
-    introduce(other, "door", owner);
-    introduce(other, "greedy", greedy);
+    introduce(modest, "door", owner);
+    introduce(modest, "greedy", greedy);
     EVENTUALLY(succeeds(attempt(greedy, "make door a")));
     EVENTUALLY(succeeds(attempt(greedy, "make door b")));
     assert_error(attempt(greedy, "make door c"), NETOBJ_LIMIT,
                  "over 3 references, which is the sender's option `max-held`");
-    EVENTUALLY(succeeds(attempt(other, "make door c")));
-    assert_error(attempt(other, "give greedy c"), NETOBJ_LIMIT, "`max-held`");
-    assert_error(attempt(greedy, "import c %s", order(other, "text c")), NETOBJ_LIMIT, "`max-held`");
+    EVENTUALLY(succeeds(attempt(modest, "make door c")));
+    assert_error(attempt(modest, "give greedy c"), NETOBJ_LIMIT, "`max-held`");
+    assert_error(attempt(greedy, "import c %s", order(modest, "text c")), NETOBJ_LIMIT, "`max-held`");
     introduce(greedy, "again", owner);
 
     order(greedy, "release a");
-    EVENTUALLY(succeeds(attempt(other, "give greedy c")));
+    EVENTUALLY(succeeds(attempt(modest, "give greedy c")));
     assert_int_equal(pid_behind(greedy, "b") + pid_behind(greedy, "c"), 2 * owner->pid);
     EVENTUALLY(is_at(owner, 2, 0));
 }
