@@ -7,6 +7,21 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+/* AddressSanitizer sees only whole blocks, unless it is told of gaps between the allocations. */
+#if __has_include(<sanitizer/asan_interface.h>)
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(start, size) ((void)(start), (void)(size))
+#define ASAN_UNPOISON_MEMORY_REGION(start, size) ((void)(start), (void)(size))
+#endif
+#if defined(__SANITIZE_ADDRESS__)
+#define GAP 16
+#elif defined(__has_feature)
+#define GAP (__has_feature(address_sanitizer) ? 16 : 0)
+#else
+#define GAP 0
+#endif
+
 enum { FIRST_BLOCK = 64 << 10, LARGEST_BLOCK = 32 << 20, HUGE_PAGE = 2 << 20 };
 
 struct idl_block {
@@ -78,6 +93,7 @@ static void add_block(struct idl_arena *arena, struct idl_block **chain, size_t 
     if (!block)
         idl_fail_no_memory(arena);
     idl_prefer_huge_pages(block, size);
+    ASAN_POISON_MEMORY_REGION(block->bytes, size);
     block->size = size;
     block->next = *chain;
     *chain = block;
@@ -87,12 +103,13 @@ static void *allocate(struct idl_arena *arena, struct idl_block **chain, size_t 
     if (size > SIZE_MAX / 4)
         idl_fail_no_memory(arena);
     struct idl_block *block = *chain;
-    size_t start = block ? (block->used + alignment - 1) & ~(alignment - 1) : 0;
+    size_t start = block ? (block->used + GAP + alignment - 1) & ~(alignment - 1) : 0;
     if (!block || start + size > block->size) {
         add_block(arena, chain, size);
         start = 0;
     }
     (*chain)->used = start + size;
+    ASAN_UNPOISON_MEMORY_REGION((*chain)->bytes + start, size);
     return (*chain)->bytes + start;
 }
 
@@ -112,7 +129,11 @@ struct idl_mark idl_mark_text(const struct idl_arena *arena) {
 void idl_forget_text(struct idl_arena *arena, struct idl_mark mark) {
     if (!mark.block || mark.block != arena->text_blocks || mark.diagnostic_count != arena->diagnostics.count)
         return;
-    memset(mark.block->bytes + mark.used, 0, mark.block->used - mark.used);
+    unsigned char *text = mark.block->bytes + mark.used;
+    size_t size = mark.block->used - mark.used;
+    ASAN_UNPOISON_MEMORY_REGION(text, size);
+    memset(text, 0, size);
+    ASAN_POISON_MEMORY_REGION(text, size);
     mark.block->used = mark.used;
 }
 
