@@ -27,7 +27,12 @@ static bool expect(struct decoder *decoder, const struct wire_field *field, enum
     return field->type == type || malformed(decoder, "a field has the wrong wire type");
 }
 
+/* The lists and structs that a message leaves out are levels of its value too. They show only in the finished
+ * value, which is worth a second walk if it is deep. */
 static bool check_depth(struct decoder *decoder, unsigned depth) {
+    if (depth < decoder->max_depth / 4)
+        return true;
+    decoder->went_deep = true;
     return depth <= decoder->max_depth ||
            fault_set(decoder->fault, NETOBJ_LIMIT, TOO_DEEP, decoder->max_depth);
 }
@@ -344,8 +349,12 @@ bool decode_members(struct decoder *decoder, const netobj_type *type, struct spa
     memset(value, 0, type->size);
     decoder->max_size = decoder->max_size ? decoder->max_size : USUAL_LIMITS.message_size;
     decoder->max_depth = decoder->max_depth ? decoder->max_depth : USUAL_LIMITS.depth;
-    bool ok = set_defaults(decoder, type, value) && take_members(decoder, type, in, value, 0) &&
-              (decoder->borrows || value_fill_strings(type, value) || fault_no_memory(decoder->fault));
+    bool ok =
+        set_defaults(decoder, type, value) && take_members(decoder, type, in, value, 0) &&
+        (!decoder->went_deep ||
+         value_check_members(
+             type, value, &(struct value_check){.fault = decoder->fault, .max_depth = decoder->max_depth})) &&
+        (decoder->borrows || value_fill_strings(type, value) || fault_no_memory(decoder->fault));
     if (!ok && !decoder->borrows)
         value_clear(type, value);
     return ok;

@@ -32,6 +32,7 @@ struct decoder {
     void *context;
     struct fault *fault;
     size_t allocated;
+    bool went_deep;
     /* For a struct of numbers, strings and runs of bytes: these stay in the input, which is changed to end
      * each string. The value needs no clearing, and a string that is missing is NULL. */
     bool borrows;

@@ -148,6 +148,13 @@ bool value_check(const netobj_type *type, const void *value, struct value_check 
     return check_at(type, value, check, 0);
 }
 
+bool value_check_members(const netobj_type *type, const void *value, struct value_check *check) {
+    for (struct parts parts = parts_of(type, value); next_part(&parts);)
+        if (!value_check(parts.type, parts.value, check))
+            return false;
+    return true;
+}
+
 void value_each_reference(const netobj_type *type, const void *value,
                           void (*act)(void *context, void *reference), void *context) {
     if (type->kind == NETOBJ_KIND_REFERENCE && value_load_pointer(value))

@@ -32,6 +32,9 @@ struct value_check {
 /* Checks a program's value against the bounds and the depth limit, and visits its references. */
 bool value_check(const netobj_type *type, const void *value, struct value_check *check);
 
+/* The same for each member of a message, which is not itself a level of nesting. */
+bool value_check_members(const netobj_type *type, const void *value, struct value_check *check);
+
 /* Calls `act` on each reference that is not NULL. */
 void value_each_reference(const netobj_type *type, const void *value,
                           void (*act)(void *context, void *reference), void *context);
