@@ -9,6 +9,7 @@ endif()
 option(NETOBJ_TESTS "Build the tests and the examples" ${top_level})
 option(NETOBJ_EXAMPLES "Build the examples even without the tests" OFF)
 option(NETOBJ_WERROR "Treat warnings as errors" OFF)
+option(NETOBJ_FUZZ "Link tests/fuzz/ with libFuzzer, which needs clang and AddressSanitizer" OFF)
 set(NETOBJ_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
 
 if(top_level AND NOT CMAKE_BUILD_TYPE)
@@ -30,6 +31,9 @@ endif()
 if(NETOBJ_SANITIZE)
     add_compile_options(-fsanitize=${NETOBJ_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
     add_link_options(-fsanitize=${NETOBJ_SANITIZE})
+endif()
+if(NETOBJ_FUZZ) # the least that libFuzzer needs, so that other tests can share the build
+    add_compile_options(-fsanitize-coverage=inline-8bit-counters,pc-table)
 endif()
 
 # Only the libraries get this. What else links their objects takes the plain code in them, which is quicker to link.

@@ -13,6 +13,7 @@ add_subdirectory(evolution)
 add_subdirectory(grpc)
 add_subdirectory(examples)
 add_subdirectory(install)
+add_subdirectory(fuzz)
 
 add_test(NAME bench-runs COMMAND netobj-bench --quick --json bench-quick.json)
 add_test(NAME bench-calls-run COMMAND ${NETOBJ_PYTHON} -B ${PROJECT_SOURCE_DIR}/bench/calls/driver --quick

@@ -1,0 +1,327 @@
+/* Packets into the collector of a small heap, with tracing on. An input is a message whose fields are played
+ * in turn. Bytes are a packet from the peer that the field's number picks, and a number is an event.
+ *
+ * A trusted peer may lie, and then only memory must stay sound. Until one has spoken, nothing may be lost
+ * that a root or the bystander can reach. */
+#include "fuzz.h"
+
+#include "gc/gc.h"
+#include "rpc/encoding.h"
+
+enum { UNTRUSTED = 1, TRUSTED, ALSO_TRUSTED, SPEAKERS = ALSO_TRUSTED, BYSTANDER, OURSELVES };
+enum event { WAIT = 1, RELEASE, CREATE, LINK, UNLINK, ARRIVE, DEPART, REVOKE, BREAK, EVENTS = BREAK };
+enum { ROOTS = 8, LEASE_MS = 1000, MOST_STEPS = 100, BUDGET = 3 };
+
+struct arrival {
+    struct gc_arrival gc;
+    struct gc_slot slot;
+    bool is_in_use;
+};
+
+static struct world {
+    struct gc gc;
+    gc_ms now;
+    struct gc_object *roots[ROOTS], *held; /* the latter by the bystander */
+    struct arrival arrivals[ROOTS];        /* on their way to those roots */
+    gc_TraceId our_trace;                  /* the latest */
+    uint32_t visit;
+    bool may_have_lied;
+} world;
+
+static struct gc *const gc = &world.gc;
+
+/* ---- The host */
+
+static void send(struct gc *from, struct gc_peer *peer, const gc_Packet *packet) {
+    (void)from, (void)peer;
+    REQUIRE(value_check(&gc_Packet_type, packet, &(struct value_check){.fault = &(struct fault){0}}));
+    for (size_t i = 0; i < packet->messages.count; i++) {
+        const gc_Message *message = &packet->messages.items[i];
+        if (message->kind == gc_Kind_TRACING && message->tracing.step == gc_Step_MARK_RED &&
+            message->tracing.trace.initiator.low == OURSELVES)
+            world.our_trace = message->tracing.trace;
+    }
+}
+
+static void ignore(struct gc *from) {
+    (void)from;
+}
+
+static void ignore_peer(struct gc *from, struct gc_peer *peer) {
+    (void)from, (void)peer;
+}
+
+static void ignore_flush(struct gc *from, struct gc_peer *peer, gc_ms delay) {
+    (void)from, (void)peer, (void)delay;
+}
+
+static void arrived(struct gc *from, struct gc_arrival *arrival) {
+    (void)from;
+    struct arrival *ours = CONTAINER_OF(arrival, struct arrival, gc);
+    ours->is_in_use = false;
+    world.roots[ours - world.arrivals] = ours->slot.object;
+}
+
+static struct gc_object *new_object(struct gc *from, void *hint) {
+    (void)from, (void)hint;
+    return calloc(1, sizeof(struct gc_object));
+}
+
+static void free_object(struct gc *from, struct gc_object *object) {
+    (void)from;
+    free(object);
+}
+
+static void free_peer(struct gc *from, struct gc_peer *peer) {
+    (void)from;
+    free(peer);
+}
+
+static struct gc_peer *peer_of(uint64_t number) {
+    struct gc_peer *peer = gc_find_peer(gc, (gc_SpaceId){0, number});
+    if (!peer)
+        REQUIRE((peer = calloc(1, sizeof *peer)) && gc_add_peer(gc, peer, (gc_SpaceId){0, number}));
+    if (number == TRUSTED || number == ALSO_TRUSTED)
+        gc_peer_allow_tracing(peer);
+    return peer;
+}
+
+/* So that inputs need not keep count, `to_epoch` is 1 for the current epoch, `first` is 0 for the next
+ * message, and the trace number 0 stands for our latest trace. */
+static void receive(uint64_t from, gc_Packet packet) {
+    struct gc_peer *peer = peer_of(from);
+    packet.to_epoch += packet.to_epoch ? peer->epoch - 1 : 0;
+    packet.first += peer->channel.received + 1;
+    for (size_t i = 0; i < packet.messages.count; i++)
+        if (packet.messages.items[i].kind == gc_Kind_TRACING &&
+            !packet.messages.items[i].tracing.trace.number)
+            packet.messages.items[i].tracing.trace = world.our_trace;
+    gc_receive(gc, peer, &packet, world.now);
+}
+
+static gc_Packet packet_of(gc_Message *message) {
+    return (gc_Packet){1, 1, LEASE_MS, .messages = {message, message != NULL}};
+}
+
+static void require_alive(struct gc_object *object) {
+    if (!object || object->for_host == world.visit)
+        return;
+    object->for_host = world.visit;
+    REQUIRE(gc_is_alive(gc, object));
+    for (uint32_t i = 0; i < object->links.count; i++)
+        require_alive(set_at(&object->links, i)->key);
+}
+
+static void run_finalizers(void) {
+    world.visit++;
+    for (size_t i = 0; i <= ROOTS && !world.may_have_lied; i++)
+        require_alive(i < ROOTS ? world.roots[i] : world.held);
+    for (struct gc_object *object; (object = gc_next_to_finalize(gc));)
+        gc_finalized(gc, object);
+}
+
+/* ---- Events */
+
+static void wait_ms(gc_ms ms) {
+    for (gc_ms end = world.now + ms; world.now < end;) {
+        receive(BYSTANDER, packet_of(NULL));
+        gc_ms pause = gc_run(gc, world.now, BUDGET), left = end - world.now;
+        run_finalizers();
+        world.now += pause == 0 ? 1 : pause < left ? pause : left;
+    }
+}
+
+static void release(size_t root) {
+    if (world.arrivals[root].is_in_use)
+        gc_give_up(gc, &world.arrivals[root].gc);
+    if (world.roots[root])
+        gc_release(gc, world.roots[root]);
+    world.roots[root] = NULL;
+}
+
+static void create(size_t root) {
+    release(root);
+    REQUIRE(gc_create(gc, world.roots[root] = new_object(gc, NULL), (gc_Tag){0}));
+}
+
+/* The owner is this space if it is 0, and then the reference comes from text if the sender is 0 too. */
+static void arrive(size_t root, uint64_t owner, uint64_t sender, uint64_t index) {
+    release(root);
+    struct arrival *arrival = &world.arrivals[root];
+    *arrival = (struct arrival){{sender ? peer_of(sender) : NULL, .slots = &arrival->slot, .count = 1},
+                                {owner ? peer_of(owner) : NULL, .index = index},
+                                true};
+    if (sender)
+        arrival->gc.ticket = (gc_Ticket){peer_of(sender)->their_epoch, peer_of(sender)->epoch, index};
+    gc_arrive(gc, &arrival->gc, world.now);
+}
+
+static void lose_contact(struct gc_peer *peer, uint64_t how) {
+    static void (*const ways[])(struct gc *, struct gc_peer *) = {gc_peer_connected, gc_peer_unreachable,
+                                                                  gc_peer_died, gc_peer_left};
+    if (!peer->left) {
+        gc_route_broken(gc, peer, 1);
+        ways[how % LENGTH_OF(ways)](gc, peer);
+    }
+}
+
+/* The lowest octal digit of the number picks a root, and the next ones whatever else the event needs. */
+static void play_event(enum event event, uint64_t number) {
+    size_t root = number % ROOTS, second = number / ROOTS % ROOTS;
+    struct gc_object *object = world.roots[root], *other = world.roots[second];
+    bool is_alive = object && gc_is_alive(gc, object), is_concrete = is_alive && !object->owner;
+    uint64_t speaker = 1 + second % SPEAKERS;
+    if (event == WAIT)
+        wait_ms(number % 2048);
+    else if (event == RELEASE)
+        release(root);
+    else if (event == CREATE)
+        create(root);
+    else if (event == LINK && is_concrete && other && gc_is_alive(gc, other))
+        gc_link(gc, object, other, GC_LINK_DECLARED);
+    else if (event == UNLINK && is_concrete && other)
+        gc_unlink(gc, object, other, GC_LINK_DECLARED);
+    else if (event == ARRIVE)
+        arrive(root, second % (SPEAKERS + 1), number / 0100 % (SPEAKERS + 1), number / 01000 % 8);
+    else if (event == DEPART && is_alive && peer_of(speaker)->their_epoch)
+        gc_depart(gc, peer_of(speaker), 1, &object, 1, &(gc_Ticket){0});
+    else if (event == REVOKE && is_concrete && object != world.held)
+        gc_revoke(gc, object);
+    else if (event == BREAK)
+        lose_contact(peer_of(speaker), root);
+}
+
+static void play_packet(uint64_t from, struct span bytes) {
+    gc_Packet packet;
+    if (!decode_members(&(struct decoder){.fault = &(struct fault){0}}, &gc_Packet_type, bytes, &packet))
+        return;
+    world.may_have_lied = world.may_have_lied || from != UNTRUSTED;
+    receive(from, packet);
+    value_clear(&gc_Packet_type, &packet);
+}
+
+/* The bystander holds object 1, which is in a cycle with 2. Roots 0 and 1 have the objects 3 and 4, and the
+ * next three a surrogate of each speaker's. Objects 2 and 3 link all of those surrogates. */
+static void start(void) {
+    static const struct gc_host host = {.send = send,
+                                        .wake = ignore,
+                                        .wake_finalizer = ignore,
+                                        .wake_to_flush = ignore_flush,
+                                        .arrived = arrived,
+                                        .new_surrogate = new_object,
+                                        .free_object = free_object,
+                                        .epoch_ended = ignore_peer,
+                                        .free_peer = free_peer};
+    world = (struct world){0};
+    gc_init(gc, &host, (gc_SpaceId){0, OURSELVES}, LEASE_MS, 0);
+    REQUIRE(gc_use_tracing(
+        gc, (struct gc_trace_limits){.objects = 8, .objects_per_entry = 2, .spaces = 4, .ms = 500}));
+    create(6);
+    create(7);
+    create(0);
+    create(1);
+    world.held = world.roots[6];
+    receive(BYSTANDER, packet_of(&(gc_Message){gc_Kind_DIRTY, .dirty = {.index = 1}}));
+    play_event(LINK, 076);
+    play_event(LINK, 067);
+    for (uint64_t peer = 1; peer <= SPEAKERS; peer++) {
+        receive(peer, packet_of(NULL));
+        arrive(1 + peer, peer, peer, 1);
+        play_event(LINK, (1 + peer) * ROOTS);
+        play_event(LINK, (1 + peer) * ROOTS + 7);
+    }
+    release(6);
+    release(7);
+}
+
+static void finish(void) {
+    world.may_have_lied = true;
+    for (size_t root = 0; root < ROOTS; root++)
+        release(root);
+    gc_shut_down(gc);
+    run_finalizers();
+    LIST_EACH (struct gc_peer, peer, &gc->peers, node)
+        gc_peer_left(gc, peer);
+    run_finalizers();
+    REQUIRE(!gc->counts.allocated && !gc->counts.pins);
+    gc_destroy(gc);
+}
+
+void fuzz_one(struct span input) {
+    start();
+    struct wire_field field;
+    for (size_t step = 0; step < MOST_STEPS && wire_take_field(&input, &field); step++) {
+        if (field.type == WIRE_BYTES)
+            play_packet(1 + (field.id - 1) % SPEAKERS, field.bytes);
+        else
+            play_event(1 + (field.id - 1) % EVENTS, field.number);
+        run_finalizers();
+    }
+    finish();
+}
+
+/* ---- Seeds */
+
+static void put_packet(struct buffer *input, uint32_t from, gc_Message message) {
+    gc_Packet packet = packet_of(&message);
+    packet.acknowledged = 2;
+    put_message(input, from, &gc_Packet_type, &packet);
+    wire_put_varint(input, WAIT, 10);
+}
+
+static void seed_listing(uint32_t from) {
+    struct buffer input = {0};
+    wire_put_varint(&input, DEPART, (from - 1) * (uint64_t)ROOTS);
+    wire_put_varint(&input, ARRIVE, 02005 + from * ROOTS);
+    const gc_Message messages[] = {
+        {gc_Kind_DIRTY_ACK, .dirty_ack = {9, 2, .answer = gc_Answer_ADMITTED}},
+        {gc_Kind_DIRTY, .dirty = {3, .source = gc_Source_THIRD_PARTY, 1, {0, BYSTANDER}}},
+        {gc_Kind_RECEIVED, .ticket = 8},
+        {gc_Kind_WITHDRAW, .ticket = 2},
+        {.kind = gc_Kind_RENEWED},
+        {gc_Kind_GONE, .gone = {.index = 1}},
+        {gc_Kind_CLEAN, .clean = {.index = 1}}};
+    for (size_t i = 0; i < LENGTH_OF(messages); i++)
+        put_packet(&input, from, messages[i]);
+    wire_put_varint(&input, REVOKE, 0);
+    wire_put_varint(&input, WAIT, 2000);
+    seed(&input);
+}
+
+/* Object 4 is left in a cycle through the peer, and then come these steps of a trace. */
+static void seed_trace(uint32_t from, gc_TraceId id, const gc_Step *steps, size_t count) {
+    struct buffer input = {0};
+    for (uint32_t peer = TRUSTED; peer <= ALSO_TRUSTED && !id.number; peer++) { /* ends the first trace */
+        wire_put_varint(&input, WAIT, 150);
+        put_packet(&input, peer, (gc_Message){gc_Kind_TRACING, .tracing = {.step = gc_Step_ABANDON}});
+    }
+    wire_put_varint(&input, ARRIVE, 02005 + from * 0110);
+    wire_put_varint(&input, LINK, 051);
+    put_packet(&input, from, (gc_Message){gc_Kind_DIRTY, .dirty = {.index = 4}});
+    wire_put_varint(&input, RELEASE, 1);
+    wire_put_varint(&input, RELEASE, 5);
+    if (!id.number)
+        wire_put_varint(&input, WAIT, 150);
+    uint32_t wave = 0;
+    for (const gc_Step *step = steps; step < steps + count; step++) {
+        wave += *step == gc_Step_WAVE || *step == gc_Step_REPORT;
+        gc_Tracing tracing = {id,           *step,        {(uint64_t[]){4}, 1}, .joined = !id.number,
+                              .wave = wave, .quiet = true};
+        put_packet(&input, from, (gc_Message){gc_Kind_TRACING, .tracing = tracing});
+    }
+    fuzz_one(buffer_span(&input));
+    REQUIRE(!id.number || gc->counts.swept == (from != UNTRUSTED));
+    seed(&input);
+}
+
+void fuzz_make_seeds(void) {
+    static const gc_Step as_root[] = {gc_Step_MARK_RED, gc_Step_MARK_RED_ACK, gc_Step_WAVE,
+                                      gc_Step_WAVE,     gc_Step_SWEEP,        gc_Step_FINISH};
+    static const gc_Step as_child[] = {gc_Step_MARK_RED, gc_Step_MARK_RED_ACK, gc_Step_REPORT, gc_Step_REPORT,
+                                       gc_Step_SWEEP_ACK};
+    for (uint32_t from = 1; from <= SPEAKERS; from++) {
+        seed_listing(from);
+        seed_trace(from, (gc_TraceId){{0, from}, 1}, as_root, LENGTH_OF(as_root));
+        seed_trace(from, (gc_TraceId){0}, as_child, LENGTH_OF(as_child));
+    }
+}

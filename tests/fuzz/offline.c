@@ -1,0 +1,152 @@
+#include "offline.h"
+
+#include <semaphore.h>
+
+struct offline {
+    struct transport transport;
+    sem_t interrupts;
+};
+
+static bool listen_nowhere(struct transport *transport, struct address *const *addresses, size_t count,
+                           struct fault *fault) {
+    (void)transport, (void)addresses, (void)count, (void)fault;
+    return true;
+}
+
+static struct pipe *dial_nothing(struct transport *transport, const struct address *address,
+                                 enum chooser chooser) {
+    (void)transport, (void)address, (void)chooser;
+    return NULL;
+}
+
+static bool write_run(struct pipe *pipe, const struct run *run) {
+    struct offline_pipe *offline = CONTAINER_OF(pipe, struct offline_pipe, pipe);
+    struct buffer whole = {0};
+    REQUIRE(offline->is_open);
+    for (size_t i = 0; i < LENGTH_OF(run->parts); i++)
+        buffer_append(&whole, run->parts[i].bytes, run->parts[i].size);
+    for (struct span rest = buffer_span(&whole); rest.size;) {
+        struct frame frame;
+        REQUIRE(frame_take(&rest, &frame));
+        if (frame.kind < LENGTH_OF(offline->written))
+            offline->written[frame.kind]++;
+    }
+    buffer_free(&whole);
+    offline->owes_written = run->has_sequel;
+    return !run->has_sequel;
+}
+
+static void close_pipe(struct pipe *pipe) {
+    CONTAINER_OF(pipe, struct offline_pipe, pipe)->is_open = false;
+}
+
+static void poll_nothing(struct transport *transport, uint64_t deadline_ms) {
+    sem_t *interrupts = &CONTAINER_OF(transport, struct offline, transport)->interrupts;
+    struct timespec deadline = {(time_t)(deadline_ms / 1000), (long)(deadline_ms % 1000 * 1000000)};
+    pthread_mutex_unlock(transport->user.lock);
+    sem_clockwait(interrupts, CLOCK_MONOTONIC, &deadline);
+    pthread_mutex_lock(transport->user.lock);
+}
+
+static void interrupt(struct transport *transport) {
+    sem_post(&CONTAINER_OF(transport, struct offline, transport)->interrupts);
+}
+
+static void stop(struct transport *transport) {
+    free(CONTAINER_OF(transport, struct offline, transport));
+}
+
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names
+struct transport *__wrap_socket_transport_start(const struct transport_user *user, struct fault *fault) {
+    (void)fault;
+    struct offline *offline = malloc(sizeof *offline);
+    REQUIRE(offline && sem_init(&offline->interrupts, 0, 0) == 0);
+    offline->transport = (struct transport){.listen = listen_nowhere,
+                                            .dial = dial_nothing,
+                                            .write = write_run,
+                                            .close = close_pipe,
+                                            .poll = poll_nothing,
+                                            .interrupt = interrupt,
+                                            .stop = stop,
+                                            .user = *user};
+    return &offline->transport;
+}
+
+struct transport *__wrap_grpc_transport_start(const struct transport_user *user, struct fault *fault) {
+    return __wrap_socket_transport_start(user, fault);
+}
+
+#define FORBID(function)                                           \
+    void __wrap_##function(void) {                                 \
+        fuzz_fail(__FILE__, __LINE__, "nothing calls " #function); \
+    }
+FORBID(socket)
+FORBID(connect)
+FORBID(getaddrinfo)
+
+/* The environment sets no option. */
+char *__wrap_secure_getenv(const char *name) {
+    (void)name;
+    return NULL;
+}
+
+bool __wrap_identity_create(struct identity *identity, struct fault *fault) {
+    (void)fault;
+    *identity = (struct identity){.id = {OUR_ID.high, OUR_ID.low}, .public_key = {(uint8_t)OUR_ID.low}};
+    return true;
+}
+
+struct bits128 __wrap_identity_of_key(const uint8_t key[KEY_SIZE]) {
+    return (struct bits128){0, key[0]};
+}
+
+struct bits128 __wrap_identity_tag(const struct identity *identity, uint64_t index) {
+    (void)identity, (void)index;
+    return (struct bits128){0, 0};
+}
+
+bool __wrap_identity_verify(const uint8_t key[KEY_SIZE], struct span text, struct span signature) {
+    (void)key, (void)text, (void)signature;
+    return true;
+}
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+
+netobj_space *offline_open(void) {
+    netobj_space *space;
+    REQUIRE(
+        !netobj_open(NULL, NULL, "listen=unix:@offline cycles grace=0s workers=8 calls=16 relay", &space));
+    return space;
+}
+
+void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trusted) {
+    space_lock(space);
+    struct transport *transport = space->readers.seats[SOCKET_SEAT].transport;
+    *pipe = (struct offline_pipe){
+        {.transport = transport, .party = {.is_trusted = is_trusted, .is_neighbour = is_trusted}},
+        .is_open = true};
+    transport->user.accept(transport->user.context, transport, &pipe->pipe);
+    if (pipe->is_open)
+        pipe->pipe.events->opened(&pipe->pipe);
+    space_unlock(space);
+}
+
+void offline_receive(netobj_space *space, struct offline_pipe *pipe, struct buffer *frames) {
+    space_lock(space);
+    if (pipe->is_open)
+        pipe->pipe.events->received(&pipe->pipe, buffer_span(frames), frames);
+    if (pipe->is_open && pipe->owes_written) {
+        pipe->owes_written = false;
+        pipe->pipe.events->written(&pipe->pipe);
+    }
+    space_unlock(space);
+    buffer_free(frames);
+}
+
+void offline_hang_up(netobj_space *space, struct offline_pipe *pipe) {
+    space_lock(space);
+    if (pipe->is_open) {
+        pipe->is_open = false;
+        pipe->pipe.events->closed(&pipe->pipe, HUNG_UP);
+    }
+    space_unlock(space);
+}

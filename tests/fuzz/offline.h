@@ -1,0 +1,27 @@
+/* Spaces with no network, for the targets that need the whole runtime. The linker replaces the transports
+ * with one whose every dial fails, and makes any use of a socket abort.
+ *
+ * So that an input can name them, ids are small and fixed, every tag is zero, and every proof is good. */
+#ifndef TESTS_FUZZ_OFFLINE_H
+#define TESTS_FUZZ_OFFLINE_H
+
+#include "fuzz.h"
+#include "runtime/space.h"
+
+/* A peer's id is {0, the first byte of its key}. */
+#define OUR_ID ((gc_SpaceId){0, 7})
+
+netobj_space *offline_open(void);
+
+struct offline_pipe {
+    struct pipe pipe;
+    bool is_open, owes_written;
+    size_t written[FRAME_NOTICE + 1]; /* frames, by kind */
+};
+
+/* These take the space's lock, and the last two do nothing to a pipe that is closed. */
+void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trusted);
+void offline_receive(netobj_space *space, struct offline_pipe *pipe, struct buffer *frames);
+void offline_hang_up(netobj_space *space, struct offline_pipe *pipe);
+
+#endif
