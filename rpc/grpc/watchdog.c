@@ -116,6 +116,8 @@ bool watchdog_start(struct grpc_transport *transport, struct fault *fault) {
 
 void watchdog_resume(struct grpc_transport *transport, bool listens) {
     struct watchdog *watchdog = transport->watchdog;
+    if (!watchdog->has_reported) /* it has, but reading that is what hands the sockets over */
+        return;
     watchdog->count = listens;
     if (listens)
         find_sockets(watchdog);

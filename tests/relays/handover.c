@@ -5,7 +5,7 @@
 
 static struct agent *owner, *broker;
 static netobj_space *space;
-static atomic_int packets_to_owner;
+static atomic_int packets_to_owner, calls_to_owner;
 
 static t_Service *start_through_relay(void) {
     owner = proxy_start_with_owner("");
@@ -25,14 +25,15 @@ static t_Service *start_through_relay(void) {
 
 static bool count_packets(enum direction direction, struct frame *frame) {
     packets_to_owner += direction == TO_OWNER && frame->kind == FRAME_PACKET;
+    calls_to_owner += direction == TO_OWNER && frame->kind == FRAME_CALL;
     return false;
 }
 
-/* The second packet answers the owner's first, which has made the route ready. */
+/* The second packet is almost always the answer to the owner's first, which has made the route ready. */
 static void open_direct_route(void) {
-    packets_to_owner = 0;
-    proxy_release();
+    packets_to_owner = calls_to_owner = 0;
     proxy_filter(count_packets);
+    proxy_admit();
     EVENTUALLY(packets_to_owner >= 2);
 }
 
@@ -88,7 +89,7 @@ TEST(a_long_call_ends_on_the_relay_while_others_go_directly) {
     netobj_future *deferred;
     assert_ok(t_Service_defer_start(service, NULL, &deferred, NULL));
     open_direct_route();
-    assert_ok(t_Service_recorded(service, NULL, NULL));
+    EVENTUALLY(succeeds(t_Service_recorded(service, NULL, NULL)) && calls_to_owner > 0);
     agent_pause(broker);
     assert_ok(t_Service_answer_deferred(service, false, call_with_timeout(5000)));
     agent_resume(broker);

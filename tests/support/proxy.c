@@ -204,6 +204,12 @@ void proxy_cut(bool keep_refusing) {
     pthread_mutex_unlock(&proxy.lock);
 }
 
+void proxy_admit(void) {
+    pthread_mutex_lock(&proxy.lock);
+    proxy.refuses = false;
+    pthread_mutex_unlock(&proxy.lock);
+}
+
 const char *proxy_owner_complaint(void) {
     static char copy[sizeof proxy.complaint];
     pthread_mutex_lock(&proxy.lock);

@@ -31,6 +31,9 @@ void proxy_inject(enum direction direction, struct span bytes);
 /* Drops every connection and what was held back. New ones are refused until `proxy_release`, if so told. */
 void proxy_cut(bool keep_refusing);
 
+/* Stops refusing them, and keeps the filter. */
+void proxy_admit(void);
+
 /* The reason in the last goodbye that the owner sent, or "". */
 const char *proxy_owner_complaint(void);
 size_t proxy_connection_count(void);
