@@ -74,6 +74,11 @@ static void take_answer(struct gc *gc, struct gc_arrival *arrival, size_t i, gc_
     }
 }
 
+/* One peer's references must not put another behind, even with a clean after each dirty call. */
+static bool is_congested(const struct gc *gc, const struct gc_peer *owner) {
+    return channel_backlog(&owner->channel) > gc->max_backlog / 5 * 2;
+}
+
 static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_slot *slot = &arrival->slots[i];
     struct gc_object *object = slot->object;
@@ -88,8 +93,8 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
     } else if (listing_is_listed(object) && heap_standing(gc, object) == GC_CLEAR) {
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
-    } else if (channel_backlog(&slot->owner->channel) > gc->max_backlog / 2) {
-        fail(arrival, i, GC_CONGESTED); /* or one peer's references could fill our channel to another */
+    } else if (is_congested(gc, slot->owner)) {
+        fail(arrival, i, GC_CONGESTED);
     } else if (!map_put(&gc->arrivals_by_number, arrival->first_number + i, arrival)) {
         fail(arrival, i, GC_NO_MEMORY);
     } else {

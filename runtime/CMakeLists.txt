@@ -1,6 +1,6 @@
 netobj_layer(netobj_runtime
-             any.c approach.c attributes.c close.c collector.c errors.c names.c objects.c open.c
-             option_values.c options.c peers.c roots.c routes.c search.c sending.c serve.c text.c values.c watches.c weak.c
+             any.c attributes.c close.c collector.c errors.c names.c objects.c open.c
+             option_values.c options.c roots.c serve.c text.c values.c watches.c weak.c
              calls/activation.c calls/answers.c calls/arguments.c calls/call.c calls/caller.c calls/client.c calls/delivery.c
              calls/direct.c calls/future.c calls/gates.c calls/hooks.c calls/local.c calls/method.c calls/outcome.c
              calls/parcel.c calls/promises.c calls/request.c calls/scopes.c calls/server.c calls/stub.c
@@ -8,6 +8,8 @@ netobj_layer(netobj_runtime
              gateway/catalogue.c gateway/gateway.c gateway/leases.c gateway/operations.c gateway/reflection.c
              ports/placeholders.c ports/ports.c ports/waiters.c
              relays/circuits.c relays/handover.c relays/legs.c relays/tunnels.c
+             routes/approach.c routes/events.c routes/peers.c routes/routes.c routes/search.c routes/search_relays.c
+             routes/sending.c
              threads/domains.c threads/finalizers.c threads/jobs.c threads/lanes.c threads/readers.c threads/steps.c
              threads/strand.c threads/workers.c)
 netobj_generate(TARGET netobj_runtime IDL calls.idl INCLUDE_DIRS ${PROJECT_SOURCE_DIR}/gc PLAIN)

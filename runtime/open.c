@@ -3,7 +3,7 @@
 #include "runtime/errors.h"
 #include "runtime/objects.h"
 #include "runtime/options.h"
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -7,7 +7,7 @@
 #include "calls.netobj.h"
 #include "rpc/encoding.h"
 #include "runtime/objects.h"
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 /* The fields of a message. The values come first, since writing them is what finds the references. */
 enum { FIELD_VALUES = 1, FIELD_HEADER = 2, FIELD_REFERENCES = 3, FIELD_TICKET = 4 };

@@ -1,5 +1,5 @@
 /* The relay's part. It dials nobody for this: it joins two routes that it has. */
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 #include <stdlib.h>
 

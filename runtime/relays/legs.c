@@ -1,5 +1,5 @@
 #include "rpc/encoding.h"
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 #include <stdio.h>
 

@@ -1,6 +1,6 @@
 /* A leg as a pipe of bytes, with a route on top. Its user may close it within any event, and so each handler
  * gives its event last. */
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 enum {
     EMPTY_NS = 1000000,  /* then the standby thread takes the seat */

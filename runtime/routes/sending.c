@@ -1,5 +1,5 @@
 /* Writing to a route. A write costs far more than the bytes in it, so several messages may share one. */
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 /* Then they go, so that the other side can start on them while more are made. */
 enum { MOST_CORKED = 24 };

@@ -120,9 +120,12 @@ static inline struct peer *peer_of(struct gc_peer *peer) {
     return CONTAINER_OF(peer, struct peer, gc);
 }
 
-/* ---- routes.c */
+/* ---- events.c */
 
 extern const struct connection_events route_events;
+
+/* ---- routes.c */
+
 void routes_accept(void *context, struct transport *transport, struct pipe *pipe);
 
 /* Closes a connection that is slow to say who it is, and says whether there was one. */
@@ -156,9 +159,6 @@ void route_close_soon(struct route *route, const struct fault *fault);
 
 /* Like route_close, but without telling the collector, for use inside its callbacks. */
 void route_drop(struct route *route, const struct fault *fault);
-
-/* False, with the old text kept, if memory ran out. */
-bool replace_text(char **place, const char *text);
 
 /* Wakes whatever waits for a route, to anywhere. */
 void routes_tell_changed(netobj_space *space);
@@ -198,6 +198,9 @@ bool routes_await_address(netobj_space *space, const struct address *address, st
 bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addresses);
 
 /* ---- peers.c */
+
+/* False, with the old text kept, if memory ran out. */
+bool replace_text(char **place, const char *text);
 
 void id_write(gc_SpaceId id, char text[ID_TEXT_SIZE]);
 
@@ -253,6 +256,21 @@ void search_if_needed(struct peer *peer);
 
 /* A route that it was trying is ready, or has ended for the given reason. */
 void search_on_tried(struct peer *peer, const struct route *route, const struct fault *failure);
+void search_stop(struct peer *peer);
+
+/* Starts one at once, for the sake of another. */
+void search_prod(struct peer *relay, uint64_t now);
+
+/* Moves the searches on. Returns when it should next be called. */
+uint64_t searches_tend(netobj_space *space, uint64_t now);
+
+/* ---- search_relays.c */
+
+enum { HEAD_START_MS = 500 }; /* of the addresses over the relays */
+
+/* For a peer that lacks a route. Returns when to look again. */
+uint64_t search_follow_relays(struct peer *peer, uint64_t now);
+void search_note_relay_problem(struct search *search, const char *problem);
 
 /* A reference of the peer's has come from that space; and then it has turned out to be real. */
 void search_note_sender(struct peer *peer, gc_SpaceId sender, gc_SpaceId senders_relay);
@@ -260,9 +278,5 @@ void search_keep_relay(struct peer *peer, gc_SpaceId relay);
 
 /* Keeps the addresses of its relays for another lease, unless it has a direct route. */
 void search_remember_relays(struct peer *peer);
-void search_stop(struct peer *peer);
-
-/* Moves the searches on. Returns when it should next be called. */
-uint64_t searches_tend(netobj_space *space, uint64_t now);
 
 #endif

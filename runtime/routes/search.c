@@ -1,15 +1,12 @@
 /* Finding a way to a peer. A search dials its addresses in turn. If they fail, or are slow to answer, as one
  * behind NAT is, it tries relays beside them. While a peer is reached only through a relay, searches for a
  * direct route go on, ever more rarely. */
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
-#include <stdio.h>
 #include <string.h>
 
 enum {
-    REDIAL_MS = 100,     /* between the collector's own searches. A call does not wait for this */
-    HEAD_START_MS = 500, /* of the addresses over the relays */
-    LOOK_AGAIN_MS = 10,  /* while a relay is being dialled */
+    REDIAL_MS = 100, /* between the collector's own searches. A call does not wait for this */
     FIRST_BETTERING_MS = 250,
     LAST_BETTERING_MS = 30000,
     SEARCHES_PER_INTRODUCER = 64
@@ -100,126 +97,6 @@ static void follow_addresses(struct peer *peer) {
     }
 }
 
-/* ---- Relays */
-
-void search_keep_relay(struct peer *peer, gc_SpaceId relay) {
-    gc_SpaceId *kept = &peer->search.relays[KEPT_RELAYS];
-    size_t at = 0;
-    if (id_is(relay, (gc_SpaceId){0}))
-        return;
-    while (KEPT_RELAYS + at + 1 < SENDERS_RELAY && !id_is(kept[at], relay))
-        at++;
-    memmove(&kept[1], &kept[0], at * sizeof *kept);
-    kept[0] = relay;
-}
-
-/* NULL if it is unknown, or has had its turn. */
-static struct peer *relay_at(const struct peer *peer, size_t position) {
-    const gc_SpaceId *relays = peer->search.relays;
-    for (size_t i = 0; i < position; i++)
-        if (id_is(relays[i], relays[position]))
-            return NULL;
-    struct peer *relay = peer_find(peer->space, relays[position]);
-    return relay == peer ? NULL : relay;
-}
-
-static void note_relay_problem(struct search *search, const char *problem) {
-    if (!*search->relay_problem)
-        snprintf(search->relay_problem, sizeof search->relay_problem, "%.*s",
-                 (int)sizeof search->relay_problem - 1, problem);
-}
-
-static void begin(struct peer *peer, uint64_t now);
-
-/* Only the relay that worked last is worth waiting for, and only while its addresses are dialled: its own
- * relay may be the peer that we seek. The others may be there for the next search. */
-static bool is_being_dialled(struct peer *relay, struct search *search, uint64_t now) {
-    unsigned bit = 1U << search->relayed.next;
-    if (!(search->prodded & bit) && !relay->search.is_on && is_wanted(relay) && !relay->is_hearsay) {
-        begin(relay, now);
-        relay->search.prodded = ~0U;
-        look_soon(relay);
-    }
-    search->prodded |= bit;
-    return search->relayed.next == WORKING_RELAY && relay->search.is_on && !relay->search.direct.is_over;
-}
-
-/* A relay that hangs must leave the others their turns within the lease. */
-static uint64_t time_for_relay(const struct peer *peer) {
-    uint64_t whole = peer->space->limits.handshake_ms, share = peer->gc.lease_ms / 8;
-    share = share > HEAD_START_MS ? share : HEAD_START_MS;
-    for (size_t i = peer->search.relayed.next + 1; i < MAX_RELAYS && share < whole; i++)
-        if (relay_at(peer, i) && peer_route(relay_at(peer, i)))
-            return share;
-    return whole;
-}
-
-static void note_absent_relay(struct search *search, const struct peer *relay) {
-    struct fault fault = {.text = "the relay has gone"};
-    if (relay)
-        fault_set(&fault, NETOBJ_UNREACHABLE, "the relay at %.80s %s", peer_name(relay),
-                  relay->gc.left ? "has closed" : "does not answer");
-    note_relay_problem(search, fault.text);
-}
-
-/* False if it has to wait. */
-static bool try_next_relay(struct peer *peer, uint64_t now) {
-    struct search *search = &peer->search;
-    struct lead *lead = &search->relayed;
-    struct peer *relay = relay_at(peer, lead->next);
-    struct route *carrier = relay ? peer_route(relay) : NULL;
-    struct fault fault;
-    if (relay && !carrier && is_being_dialled(relay, search, now))
-        return false;
-    if (carrier && !route_is_stalled(carrier)) {
-        if ((lead->route = tunnel_dial(carrier, peer->gc.id, time_for_relay(peer), &fault)))
-            lead->route->expected = peer;
-        else
-            note_relay_problem(search, fault.text);
-    } else if (relay ||
-               (lead->next == WORKING_RELAY && !id_is(search->relays[WORKING_RELAY], (gc_SpaceId){0}))) {
-        note_absent_relay(search, relay);
-    }
-    lead->is_over = ++lead->next == MAX_RELAYS;
-    if (lead->is_over)
-        search->relay_at = now + HEAD_START_MS;
-    return true;
-}
-
-/* Returns when to look again. While an address keeps the search going, the relays get further turns. */
-static uint64_t follow_relays(struct peer *peer, uint64_t now) {
-    struct search *search = &peer->search;
-    struct lead *lead = &search->relayed;
-    if (lead->route || !lacks_route(peer))
-        return UINT64_MAX;
-    if (!search->direct.is_over && now < search->relay_at)
-        return search->relay_at;
-    if (!search->direct.is_over && lead->is_over)
-        *lead = (struct lead){0};
-    while (!lead->route && !lead->is_over)
-        if (!try_next_relay(peer, now))
-            return now + LOOK_AGAIN_MS;
-    return lead->route ? UINT64_MAX : search->relay_at;
-}
-
-/* A search that is past the sender's turn goes back to it, but only once, so that it still ends. */
-void search_note_sender(struct peer *peer, gc_SpaceId sender, gc_SpaceId senders_relay) {
-    struct search *search = &peer->search;
-    if (search->is_on && search->relayed.next > SENDERS_RELAY && !search->has_gone_back &&
-        !id_is(sender, search->relays[SENDER_AS_RELAY])) {
-        search->relayed = (struct lead){search->relayed.route, SENDERS_RELAY, false};
-        search->has_gone_back = true;
-    }
-    search->relays[SENDERS_RELAY] = senders_relay;
-    search->relays[SENDER_AS_RELAY] = sender;
-}
-
-void search_remember_relays(struct peer *peer) {
-    for (size_t i = WORKING_RELAY; i < SENDERS_RELAY && !peer_direct_route(peer); i++)
-        if (relay_at(peer, i))
-            gc_peer_remember(&peer->space->gc, &relay_at(peer, i)->gc);
-}
-
 /* ---- The whole search */
 
 static void begin(struct peer *peer, uint64_t now) {
@@ -235,6 +112,15 @@ static void begin(struct peer *peer, uint64_t now) {
     if ((search->is_counted = introducer != NULL))
         introducer->searches++;
     follow_addresses(peer);
+}
+
+/* It prods no relay in turn, or two that relay for each other would never rest. */
+void search_prod(struct peer *relay, uint64_t now) {
+    if (relay->search.is_on || relay->is_hearsay || !is_wanted(relay))
+        return;
+    begin(relay, now);
+    relay->search.prodded = ~0U;
+    look_soon(relay);
 }
 
 static bool must_queue(const struct peer *peer) {
@@ -304,7 +190,7 @@ static void fail(struct peer *peer, uint64_t now) {
 static uint64_t advance(struct peer *peer, uint64_t now) {
     struct search *search = &peer->search;
     follow_addresses(peer);
-    uint64_t next = follow_relays(peer, now);
+    uint64_t next = lacks_route(peer) ? search_follow_relays(peer, now) : UINT64_MAX;
     if (!search->direct.is_over || search->relayed.route || (!search->relayed.is_over && lacks_route(peer)))
         return next;
     fail(peer, now);
@@ -323,7 +209,7 @@ void search_on_tried(struct peer *peer, const struct route *route, const struct 
         search->relayed = (struct lead){0};
         uncount(peer);
     } else if (route->depth) {
-        note_relay_problem(search, failure->text);
+        search_note_relay_problem(search, failure->text);
     } else {
         note_failure(peer, failure);
         search->has_dialled = true;

@@ -1,6 +1,6 @@
 /* Reaching whoever listens at an address, for an import. The space there may turn out to be this one, a peer
  * that we have a route to, or one that also listens on a faster transport. */
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 #include <string.h>
 

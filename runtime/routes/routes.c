@@ -1,18 +1,13 @@
 /* The life of a route, from the dial to the close. */
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 #include "runtime/calls/future.h"
 #include "runtime/calls/server.h"
-#include "runtime/options.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 enum { HASTY_HANDSHAKE_MS = 2000, DAWDLING_MS = 1000, PARTING_MS = 500, MOST_REFUSED = 64 };
-
-static struct route *route_of(struct connection *connection) {
-    return CONTAINER_OF(connection, struct route, connection);
-}
 
 static void close_by(struct route *route, uint64_t deadline) {
     route->deadline = deadline;
@@ -32,8 +27,6 @@ void routes_tell_changed(netobj_space *space) {
     steps_post_all(space, &space->awaiting_routes);
 }
 
-static void on_tick(netobj_space *space, struct step *step);
-
 struct route *route_start(netobj_space *space, struct seat *seat, struct pipe *pipe, bool dialled,
                           uint64_t handshake_ms) {
     struct route *route = calloc(1, sizeof *route);
@@ -46,7 +39,6 @@ struct route *route_start(netobj_space *space, struct seat *seat, struct pipe *p
     route->id = ++space->last_route;
     route->asked_at = GC_NEVER;
     route->started_at = monotonic_ms();
-    route->tick.step.run = on_tick;
     list_init(&route->awaiting_credit);
     connection_start(&route->connection, &space->endpoint, pipe, dialled);
     list_append(&space->routes, &route->node);
@@ -251,167 +243,3 @@ uint64_t routes_tend(netobj_space *space, uint64_t now) {
     }
     return next;
 }
-
-/* ---- The connection's events */
-
-bool replace_text(char **place, const char *text) {
-    char *copy = strdup(text);
-    if (!copy)
-        return false;
-    free(*place);
-    *place = copy;
-    return true;
-}
-
-static bool is_stranger(const struct route *route, gc_SpaceId id) {
-    const gc_SpaceId *wanted = route->expected              ? &route->expected->gc.id
-                               : route->approach.must_reach ? &route->approach.id
-                                                            : NULL;
-    return wanted && !id_is(id, *wanted);
-}
-
-static void on_greeted(struct connection *connection, struct bits128 bits, const char *addresses,
-                       uint64_t features) {
-    struct route *route = route_of(connection);
-    netobj_space *space = route->space;
-    gc_SpaceId id = {bits.high, bits.low};
-    if (!connection->dialled && id_is(id, space->gc.id))
-        return; /* our other end closes it */
-    if (is_stranger(route, id)) {
-        route_close(route,
-                    &(struct fault){NETOBJ_GONE, "another space answers there now: the owner has restarted, "
-                                                 "or needs the option `advertise`"});
-        return;
-    }
-    if (route->address && !route->expected && approach_takes_detour(route, id, addresses)) {
-        route_close(route, &(struct fault){NETOBJ_UNREACHABLE, HUNG_UP});
-        return;
-    }
-    struct peer *peer = peer_meet(route, id, addresses);
-    if (!peer || peer->gc.left) {
-        route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "the space has closed, or memory ran out"});
-        return;
-    }
-    if (features & FEATURE_TRACING)
-        gc_peer_allow_tracing(&peer->gc);
-    route->state = ROUTE_GREETED;
-    route->peer = route->met = peer;
-    id_write(id, route->peer_id);
-    list_append(&peer->routes, &route->peer_node);
-    gc_peer_use(&peer->gc);
-    gc_peer_connected(&space->gc, &peer->gc);
-}
-
-/* The first packet tells the peer's epoch, which every transfer must name. */
-static void become_ready(struct route *route) {
-    route->state = ROUTE_READY;
-    gc_peer_unuse(&route->peer->gc);
-    if (route->deadline)
-        list_remove(&route->unsettled_node);
-    route->peer->search.fault.code = NETOBJ_OK;
-    route->peer->search.relays[WORKING_RELAY] = route->depth ? route->relay : (gc_SpaceId){0};
-    if (route->expected)
-        search_on_tried(route->expected, route, NULL);
-    route->expected = NULL;
-    search_if_needed(route->peer);
-    handover_start(route->peer);
-    routes_tell_changed(route->space);
-}
-
-/* A ping is answered without waking the collector's thread. */
-static void receive_and_answer(netobj_space *space, struct gc_peer *peer, const gc_Packet *packet) {
-    struct gc *gc = &space->gc;
-    const struct gc_channel *channel = &peer->channel;
-    space->being_answered = peer;
-    gc_receive(gc, peer, packet, monotonic_ms());
-    space->being_answered = NULL;
-    if (channel->flush_at <= gc->now)
-        gc_flush(gc, peer);
-    gc_ms due = channel->flush_at < channel->resend_at ? channel->flush_at : channel->resend_at;
-    if (due != GC_NEVER)
-        collector_wake_by(space, gc->host_now + (due > gc->now ? due - gc->now : 0));
-}
-
-static void on_packet(struct connection *connection, struct span bytes) {
-    struct route *route = route_of(connection);
-    struct fault fault;
-    gc_Packet packet;
-    if (!route->peer)
-        return;
-    if (!decode_members(&(struct decoder){.fault = &fault, .max_size = MAX_FRAME_SIZE}, &gc_Packet_type,
-                        bytes, &packet)) {
-        route_reject(route, &fault);
-        return;
-    }
-    if (packet.messages.count > GC_PACKET_WEIGHT) {
-        value_clear(&gc_Packet_type, &packet);
-        route_reject(route,
-                     &(struct fault){NETOBJ_PROTOCOL, "malformed frame: a packet has too many messages"});
-        return;
-    }
-    route->asked_at = GC_NEVER;
-    if (packet.lease_ms < SHORTEST_LEASE_MS) /* it sets how often we look at every peer */
-        packet.lease_ms = SHORTEST_LEASE_MS;
-    if (!route->peer->search.is_on)
-        route->peer->search.fault.code = NETOBJ_OK;
-    receive_and_answer(route->space, &route->peer->gc, &packet);
-    value_clear(&gc_Packet_type, &packet);
-    if (route->state == ROUTE_GREETED && route->peer->gc.their_epoch)
-        become_ready(route);
-}
-
-static void on_message(struct connection *connection, enum frame_kind kind, struct message_in message) {
-    struct route *route = route_of(connection);
-    route->space->readers.messages++;
-    route->asked_at = GC_NEVER;
-    if (route->state != ROUTE_READY)
-        route_reject(route,
-                     &(struct fault){NETOBJ_PROTOCOL, "malformed frame: a packet must come before any call"});
-    else if (kind == FRAME_CALL)
-        server_on_call(route, message);
-    else if (kind == FRAME_REPLY)
-        client_on_reply(route, message);
-    else if (kind == FRAME_NOTICE)
-        server_on_notice(route, message);
-    else
-        legs_on_message(route, message.bytes);
-    steps_run(route->space);
-}
-
-static void on_credited(struct connection *connection) {
-    struct route *route = route_of(connection);
-    steps_post_all(route->space, &route->awaiting_credit);
-}
-
-static void on_unfinished(struct connection *connection) {
-    struct route *route = route_of(connection);
-    uint64_t interval = route->space->limits.frame_ms / TICKS_PER_LIMIT;
-    if (route->state < ROUTE_PARTING && !alarm_set(route->space, &route->tick, monotonic_ms() + interval))
-        connection->is_ticking = false;
-}
-
-static void on_tick(netobj_space *space, struct step *step) {
-    struct route *route = CONTAINER_OF(step, struct route, tick.step);
-    struct fault fault;
-    (void)space;
-    if (connection_tick(&route->connection, &fault))
-        on_unfinished(&route->connection);
-    else if (fault.code)
-        route_reject(route, &fault);
-}
-
-static void on_parting(struct connection *connection, const struct fault *fault) {
-    route_reject(route_of(connection), fault);
-}
-
-static void on_failed(struct connection *connection, const struct fault *fault, bool leaving) {
-    struct route *route = route_of(connection);
-    if (leaving && route->peer)
-        gc_peer_left(&route->space->gc, &route->peer->gc);
-    else if (connection->process && route->peer)
-        peer_suspect_death(route->peer, connection->process);
-    route_close(route, fault);
-}
-
-const struct connection_events route_events = {on_greeted,    on_packet,  on_message, on_credited,
-                                               on_unfinished, on_parting, on_failed};

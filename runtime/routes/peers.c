@@ -1,6 +1,6 @@
 /* Other spaces: how this one comes to know them, which of their routes it uses, and their end. */
 #include "rpc/encoding.h"
-#include "runtime/routes.h"
+#include "runtime/routes/routes.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -10,6 +10,15 @@
 /* A process closes its sockets a moment before it has ended. And references that it has just handed on get
  * this long to be registered. */
 enum { INQUEST_MS = 100, MOST_INQUESTS = 6 };
+
+bool replace_text(char **place, const char *text) {
+    char *copy = strdup(text);
+    if (!copy)
+        return false;
+    free(*place);
+    *place = copy;
+    return true;
+}
 
 void id_write(gc_SpaceId id, char text[ID_TEXT_SIZE]) {
     snprintf(text, ID_TEXT_SIZE, "%016" PRIx64 "%016" PRIx64, id.high, id.low);
