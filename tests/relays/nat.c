@@ -140,7 +140,7 @@ TEST(without_security_a_remote_holder_counts_as_a_root) {
     order(broker, "release x");
     order(consumer, "release x y");
     order(owner, "release y");
-    EVENTUALLY(is_at(broker, 0, 0));
+    EVENTUALLY(is_at(broker, 0, 0) && is_at(owner, 1, 2) && is_at(consumer, 1, 2));
     release_and_trace(owner, "x");
     assert_true(is_at(owner, 1, 2) && is_at(consumer, 1, 2));
 }

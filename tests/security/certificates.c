@@ -138,6 +138,7 @@ TEST(a_client_with_no_certificate_counts_as_a_root_even_on_loopback) {
     order(client, "fetch door theirs");
     order(client, "link mine theirs");
     order(owner, "link theirs mine");
+    EVENTUALLY(is_at(owner, 1, 1) && is_at(client, 1, 2)); /* no pin is left to keep the cycle */
     order(client, "release mine theirs");
     order(owner, "release mine");
     release_and_trace(owner, "theirs");

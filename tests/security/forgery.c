@@ -124,6 +124,7 @@ TEST(a_forged_tag_does_not_get_in_the_way_of_the_real_reference) {
 TEST(an_untrusted_peer_starts_no_trace_and_its_word_sweeps_nothing) {
     struct agent *ring[] = {agent_start(LISTEN "cycles=trace"), agent_start(LISTEN "cycles=trace")};
     make_ring(ring, 2);
+    EVENTUALLY(is_at(ring[0], 1, 1) && is_at(ring[1], 1, 1));
     const wire_WireRep *x = reference_of(ring[0], "x")->objects.items;
     struct impostor *impostor = impostor_greet(ring[0]);
     impostor_post(impostor,
