@@ -167,7 +167,7 @@ TEST(a_space_that_is_dialled_gets_no_names_unless_a_listener_would_admit_it) {
         impostor_hang_up(impostor);
         assert_error(agent_receive(victim), NETOBJ_UNREACHABLE, "");
     }
-    struct agent *local = agent_start("listen=unix:@"), *other = agent_start(LISTEN);
-    introduce(local, "other", other);
-    introduce(other, "local", local);
+    struct agent *local = agent_start("listen=unix:@"), *open = agent_start(LISTEN);
+    introduce(local, "open", open);
+    introduce(open, "local", local);
 }
