@@ -7,8 +7,7 @@ enum { SMALLEST_CAPACITY = 8 };
 
 /* A peer may choose the keys. It can't aim them at one slot without knowing where the slots lie. */
 static size_t home_of(const struct map *map, uint64_t key) {
-    key = (key ^ key >> 32) * 0x9e3779b97f4a7c15U + (uintptr_t)map->slots;
-    key = (key ^ key >> 32) * 0x9e3779b97f4a7c15U;
+    key = hash_stir(hash_stir(key) + (uintptr_t)map->slots);
     return (size_t)(key ^ key >> 32) & (map->capacity - 1);
 }
 

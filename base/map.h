@@ -16,6 +16,11 @@ struct map {
     size_t count, capacity;
 };
 
+/* One round of a hash. Its high bits are the good ones. */
+static inline uint64_t hash_stir(uint64_t bits) {
+    return (bits ^ bits >> 32) * 0x9e3779b97f4a7c15U;
+}
+
 void *map_get(const struct map *map, uint64_t key);
 
 /* Adds or replaces. False if memory ran out, which replacing never does. */

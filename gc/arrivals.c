@@ -1,6 +1,8 @@
 /* References on their way in. The program gets them, and the sender its acknowledgement, only when this space
  * is sure of its place in each client set. That takes a round trip to the owner only for a new reference from
- * a third party, or from text. A transfer arrives whole or not at all. */
+ * a third party, or from text. A transfer arrives whole or not at all.
+ *
+ * A peer can leave very many pending, so no event looks through those that it does not concern. */
 #include "gc/internal.h"
 
 enum {
@@ -16,12 +18,36 @@ static bool is_current(const struct gc_peer *sender, gc_Ticket ticket) {
     return ticket.number && ticket.from_epoch == sender->their_epoch && ticket.to_epoch == sender->epoch;
 }
 
+static void stop_awaiting(struct gc_arrival *arrival, struct gc_slot *slot) {
+    if (!slot->asked_in)
+        return;
+    slot->asked_in = 0;
+    struct set_entry *entry = set_find(&slot->owner->awaited_by, arrival);
+    if (--entry->value == 0)
+        set_remove(&slot->owner->awaited_by, entry);
+}
+
+/* False if memory ran out. */
+static bool await_owner(struct gc *gc, struct gc_arrival *arrival, size_t i) {
+    struct gc_slot *slot = &arrival->slots[i];
+    struct set_entry *entry = set_add(&slot->owner->awaited_by, arrival);
+    if (!entry)
+        return false;
+    entry->value += !slot->asked_in;
+    slot->asked_in = slot->owner->session;
+    slot->state = GC_SLOT_ASKED;
+    return map_put(&gc->arrivals_by_number, arrival->first_number + i, arrival);
+}
+
 /* Any dirty calls to the sender were posted before the acknowledgement, so they take effect first. */
 static void conclude(struct gc *gc, struct gc_arrival *arrival) {
     list_remove(&arrival->node);
+    list_remove(&arrival->sender_node);
+    list_remove(&arrival->retry_node);
     for (size_t i = 0; i < arrival->count; i++) {
         struct gc_slot *slot = &arrival->slots[i];
         map_remove(&gc->arrivals_by_number, arrival->first_number + i);
+        stop_awaiting(arrival, slot);
         if (!slot->object)
             continue;
         if (slot->state == GC_SLOT_ROOTED && arrival->outcome != GC_ARRIVED)
@@ -52,10 +78,11 @@ static void conclude_if_decided(struct gc *gc, struct gc_arrival *arrival) {
         conclude(gc, arrival);
 }
 
-static void ask_later(struct gc *gc, struct gc_arrival *arrival, size_t i) {
-    arrival->slots[i].state = GC_SLOT_OPEN;
-    if (arrival->retry_at == GC_NEVER)
-        arrival->retry_at = gc->now + RETRY_MS;
+static void retry_soon(struct gc *gc, struct gc_arrival *arrival) {
+    if (list_is_linked(&arrival->retry_node))
+        return;
+    arrival->retry_at = gc->now + RETRY_MS;
+    list_append(&gc->arrivals_to_retry, &arrival->retry_node);
     gc->host->wake(gc);
 }
 
@@ -64,8 +91,10 @@ static void take_answer(struct gc *gc, struct gc_arrival *arrival, size_t i, gc_
         gc_retain(gc, arrival->slots[i].object);
         arrival->slots[i].state = GC_SLOT_ROOTED;
         arrival->open--;
+        stop_awaiting(arrival, &arrival->slots[i]);
     } else if (answer == gc_Answer_LATER) {
-        ask_later(gc, arrival, i);
+        arrival->slots[i].state = GC_SLOT_OPEN;
+        retry_soon(gc, arrival);
     } else {
         fail(arrival, i,
              answer == gc_Answer_DOUBTED    ? GC_DOUBTED
@@ -83,7 +112,7 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_slot *slot = &arrival->slots[i];
     struct gc_object *object = slot->object;
     if (!slot->owner) {
-        take_answer(gc, arrival, i, listing_admit(gc, object, slot->tag, arrival->sender));
+        take_answer(gc, arrival, i, listing_admit(gc, object, arrival->sender));
     } else if (slot->owner->left || (object->loss && slot->owner != arrival->sender)) {
         fail(arrival, i, GC_REFUSED);
     } else if (slot->owner == arrival->sender) {
@@ -95,19 +124,24 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
     } else if (is_congested(gc, slot->owner)) {
         fail(arrival, i, GC_CONGESTED);
-    } else if (!map_put(&gc->arrivals_by_number, arrival->first_number + i, arrival)) {
+    } else if (!await_owner(gc, arrival, i)) {
         fail(arrival, i, GC_NO_MEMORY);
     } else {
-        slot->state = GC_SLOT_ASKED;
         listing_send_dirty(gc, object, arrival->sender ? gc_Source_THIRD_PARTY : gc_Source_TEXT,
                            arrival->first_number + i, arrival->sender);
     }
 }
 
+/* A dirty call of an earlier epoch may be lost. */
+static bool is_open(const struct gc_slot *slot) {
+    return slot->state == GC_SLOT_ASKED ? slot->asked_in != slot->owner->session
+                                        : slot->state == GC_SLOT_OPEN;
+}
+
 static void ask_open_slots(struct gc *gc, struct gc_arrival *arrival) {
-    arrival->retry_at = GC_NEVER;
+    list_remove(&arrival->retry_node);
     for (size_t i = 0; i < arrival->count && arrival->outcome == GC_PENDING; i++)
-        if (arrival->slots[i].state == GC_SLOT_OPEN)
+        if (is_open(&arrival->slots[i]))
             ask(gc, arrival, i);
     if (arrival->outcome == GC_PENDING && arrival->open && arrival->sender && arrival->ticket.number &&
         !map_put(&arrival->sender->arrivals_by_ticket, arrival->ticket.number, arrival))
@@ -143,6 +177,7 @@ void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
         gc_peer_use(arrival->sender);
         if (!may_start(gc, arrival->sender, arrival->ticket))
             fail(arrival, 0, GC_SENDER_LOST);
+        list_append(&arrival->sender->arrivals, &arrival->sender_node);
     }
     for (size_t i = 0; i < arrival->count && arrival->outcome == GC_PENDING; i++)
         find_object(gc, arrival, i);
@@ -177,16 +212,20 @@ void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket
 
 /* The peer's pins can no longer be relied on, and our dirty calls to it may be lost. */
 void arrivals_new_epoch(struct gc *gc, struct gc_peer *peer) {
-    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node) {
-        if (arrival->sender == peer) {
-            fail(arrival, 0, GC_SENDER_LOST);
-            conclude(gc, arrival);
-            continue;
-        }
-        for (size_t i = 0; i < arrival->count; i++)
-            if (arrival->slots[i].owner == peer && arrival->slots[i].state == GC_SLOT_ASKED)
-                ask_later(gc, arrival, i);
+    LIST_EACH (struct gc_arrival, arrival, &peer->arrivals, sender_node) {
+        fail(arrival, 0, GC_SENDER_LOST);
+        conclude(gc, arrival);
     }
+    if ((peer->to_ask_again = peer->awaited_by.count))
+        peer_stir(gc, peer);
+}
+
+bool arrivals_ask_again(struct gc *gc, struct gc_peer *owner, struct gc_slice *slice) {
+    if (owner->to_ask_again > owner->awaited_by.count)
+        owner->to_ask_again = owner->awaited_by.count;
+    while (owner->to_ask_again && slice_spend(slice))
+        retry_soon(gc, set_at(&owner->awaited_by, --owner->to_ask_again)->key);
+    return owner->to_ask_again > 0;
 }
 
 /* Gives up if a slot still waits for `owner`, or for anyone if that is NULL. */
@@ -205,16 +244,23 @@ void gc_give_up(struct gc *gc, struct gc_arrival *arrival) {
 }
 
 void gc_peer_unreachable(struct gc *gc, struct gc_peer *peer) {
-    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node)
-        stop_waiting(gc, arrival, peer);
+    while (peer->awaited_by.count)
+        stop_waiting(gc, set_at(&peer->awaited_by, peer->awaited_by.count - 1)->key, peer);
+}
+
+static bool is_due(struct gc *gc, const struct gc_arrival *arrival, gc_ms when, struct gc_slice *slice) {
+    if (when <= gc->now && slice_spend_many(slice, arrival->count))
+        return true;
+    slice_run_by(slice, when);
+    return false;
 }
 
 void arrivals_run(struct gc *gc, struct gc_slice *slice) {
-    LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node) {
-        slice_run_by(slice, arrival->retry_at < arrival->deadline ? arrival->retry_at : arrival->deadline);
-        if (arrival->deadline <= gc->now)
-            gc_give_up(gc, arrival);
-        else if (arrival->retry_at <= gc->now)
-            ask_open_slots(gc, arrival);
-    }
+    struct gc_arrival *arrival;
+    while ((arrival = LIST_FIRST_ITEM(&gc->arrivals, struct gc_arrival, node)) &&
+           is_due(gc, arrival, arrival->deadline, slice))
+        gc_give_up(gc, arrival);
+    while ((arrival = LIST_FIRST_ITEM(&gc->arrivals_to_retry, struct gc_arrival, retry_node)) &&
+           is_due(gc, arrival, arrival->retry_at, slice))
+        ask_open_slots(gc, arrival);
 }

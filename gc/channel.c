@@ -44,10 +44,6 @@ size_t channel_backlog(const struct gc_channel *channel) {
     return channel->outbox.count - channel->acknowledged;
 }
 
-bool channel_is_drained(const struct gc_channel *channel) {
-    return channel->acknowledged == channel->outbox.count;
-}
-
 bool gc_peer_is_behind(const struct gc *gc, const struct gc_peer *peer) {
     return channel_backlog(&peer->channel) > gc->max_backlog;
 }

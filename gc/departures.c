@@ -8,6 +8,7 @@ enum { SPARE_PINS = 1 << 20 };
 
 struct departure {
     struct list node; /* in the receiver's list, by rising ticket */
+    struct list ring; /* of those that went by one route. `departures_by_route` has the oldest */
     uint64_t ticket, route;
     size_t count;
     struct gc_object *pins[];
@@ -27,7 +28,10 @@ bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
                size_t count, gc_Ticket *ticket) {
     struct departure *departure = malloc(sizeof *departure + count * sizeof(struct gc_object *));
-    if (!departure || !map_put(&receiver->departures_by_ticket, gc->last_number + 1, departure)) {
+    struct departure *oldest = map_get(&receiver->departures_by_route, route);
+    if (!departure || !map_put(&receiver->departures_by_ticket, gc->last_number + 1, departure) ||
+        (!oldest && !map_put(&receiver->departures_by_route, route, departure))) {
+        map_remove(&receiver->departures_by_ticket, gc->last_number + 1);
         free(departure);
         return false;
     }
@@ -39,11 +43,24 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
     gc->counts.pins += count;
     receiver->pins += count;
     list_append(&receiver->departures, &departure->node);
+    if (oldest)
+        list_append(&oldest->ring, &departure->ring);
+    else
+        list_init(&departure->ring);
     *ticket = (gc_Ticket){receiver->epoch, receiver->their_epoch, departure->ticket};
     return true;
 }
 
+static struct departure *next_on_route(struct departure *departure) {
+    return CONTAINER_OF(departure->ring.next, struct departure, ring);
+}
+
 static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *departure) {
+    if (next_on_route(departure) == departure)
+        map_remove(&receiver->departures_by_route, departure->route);
+    else if (map_get(&receiver->departures_by_route, departure->route) == departure)
+        map_put(&receiver->departures_by_route, departure->route, next_on_route(departure));
+    list_remove(&departure->ring);
     list_remove(&departure->node);
     map_remove(&receiver->departures_by_ticket, departure->ticket);
     for (size_t i = 0; i < departure->count; i++)
@@ -77,16 +94,15 @@ bool gc_is_pinned(struct gc *gc, const struct gc_object *object) {
 }
 
 bool gc_route_has_pins(const struct gc_peer *receiver, uint64_t route) {
-    LIST_EACH (struct departure, departure, &receiver->departures, node)
-        if (departure->route == route)
-            return true;
-    return false;
+    return map_get(&receiver->departures_by_route, route) != NULL;
 }
 
 /* The pins must stay, since the transfer may have got through. The receiver knows, so we ask it. */
 void gc_route_broken(struct gc *gc, struct gc_peer *receiver, uint64_t route) {
-    LIST_EACH (struct departure, departure, &receiver->departures, node)
-        if (departure->route == route && departure->ticket > receiver->last_stale_ticket)
-            channel_post(gc, receiver, (gc_Message){.kind = gc_Kind_WITHDRAW, .ticket = departure->ticket},
+    struct departure *oldest = map_get(&receiver->departures_by_route, route);
+    for (struct departure *each = oldest; each;
+         each = next_on_route(each) == oldest ? NULL : next_on_route(each))
+        if (each->ticket > receiver->last_stale_ticket)
+            channel_post(gc, receiver, (gc_Message){.kind = gc_Kind_WITHDRAW, .ticket = each->ticket},
                          CAN_WAIT);
 }

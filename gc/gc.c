@@ -14,6 +14,7 @@ void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lea
     list_init(&gc->peers);
     list_init(&gc->busy_peers);
     list_init(&gc->arrivals);
+    list_init(&gc->arrivals_to_retry);
 }
 
 /* While any timer runs, gc_run asks to be called every eighth of a lease. A gap of more than twice that means

@@ -109,17 +109,24 @@ struct gc_peer {
     bool dropping_stale;
     struct set turned_away; /* doubted objects that it holds, and could not renew */
 
+    /* As a receiver. */
     struct list departures;
-    struct map departures_by_ticket;
-    struct map arrivals_by_ticket; /* its transfers that have had to wait */
-    size_t pins;                   /* in those */
-    uint64_t last_stale_ticket;    /* departures up to this one date from an earlier epoch */
+    size_t pins; /* in those */
+    struct map departures_by_ticket, departures_by_route;
+    uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */
+
+    /* As a sender. */
+    struct list arrivals;
+    struct map arrivals_by_ticket; /* those that have had to wait */
     uint64_t last_withdrawn;       /* its transfers up to this one may no longer start to arrive */
+
+    struct set awaited_by; /* arrival -> how many of its slots wait for this owner to admit us */
+    uint32_t to_ask_again; /* those below this position may have asked in an earlier epoch */
 
     struct list node, busy_node;
 };
 
-/* One wireRep of a transfer. The host sets the first four members. */
+/* One wireRep of a transfer. The host sets the first four members, and zeroes the rest. */
 struct gc_slot {
     struct gc_peer *owner; /* NULL: this space */
     uint64_t index;
@@ -127,6 +134,7 @@ struct gc_slot {
     void *hint; /* for gc_host.new_surrogate */
     struct gc_object *object;
     enum { GC_SLOT_OPEN, GC_SLOT_ASKED, GC_SLOT_ROOTED } state;
+    uint32_t asked_in; /* the owner's `session` when it was last asked, while it counts in `awaited_by` */
 };
 
 enum gc_outcome {
@@ -141,8 +149,8 @@ enum gc_outcome {
     GC_NO_MEMORY
 };
 
-/* References on their way in, and the target of their call. The host sets the first four members, and keeps
- * it while it is pending. */
+/* References on their way in, and the target of their call. The host sets the first four members, zeroes
+ * the rest, and keeps it while it is pending. */
 struct gc_arrival {
     struct gc_peer *sender; /* NULL: they come from text */
     gc_Ticket ticket;       /* zeroed if the sender has pinned nothing */
@@ -153,7 +161,7 @@ struct gc_arrival {
     size_t open;
     uint64_t first_number; /* slot i's dirty calls have this number + i */
     gc_ms deadline, retry_at;
-    struct list node;
+    struct list node, sender_node, retry_node;
 };
 
 struct gc;
@@ -203,11 +211,15 @@ struct gc {
     size_t finalizing; /* objects in that state */
     struct dict peers_by_id;
     struct list peers, busy_peers;
-    struct list arrivals;
-    struct map arrivals_by_number; /* of their dirty calls */
+    struct list arrivals, arrivals_to_retry; /* by deadline, and by `retry_at` */
+    struct map arrivals_by_number;           /* of their dirty calls */
     struct gc_counts counts;
     bool shut_down;
 };
+
+static inline bool same_space(gc_SpaceId a, gc_SpaceId b) {
+    return a.high == b.high && a.low == b.low;
+}
 
 /* ---- Life */
 

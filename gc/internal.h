@@ -17,13 +17,17 @@ static inline bool slice_spend(struct gc_slice *slice) {
     return true;
 }
 
+/* For work that can't be divided. It may take more than is left, but only if something is. */
+static inline bool slice_spend_many(struct gc_slice *slice, size_t amount) {
+    if (!slice->budget)
+        return false;
+    slice->budget -= amount < slice->budget ? amount : slice->budget;
+    return true;
+}
+
 static inline void slice_run_by(struct gc_slice *slice, gc_ms when) {
     if (when < slice->next_run)
         slice->next_run = when;
-}
-
-static inline bool same_space(gc_SpaceId a, gc_SpaceId b) {
-    return a.high == b.high && a.low == b.low;
 }
 
 /* In constant time. */
@@ -114,7 +118,6 @@ enum urgency { CAN_WAIT, AT_ONCE };
 void channel_init(struct gc_channel *channel);
 void channel_free(struct gc_channel *channel);
 size_t channel_backlog(const struct gc_channel *channel);
-bool channel_is_drained(const struct gc_channel *channel);
 
 /* Takes over what the message points at. Never fails: lack of memory ends the epoch. */
 void channel_post(struct gc *gc, struct gc_peer *peer, gc_Message message, enum urgency urgency);
@@ -164,8 +167,7 @@ void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source so
                         const struct gc_peer *sponsor);
 
 /* May a concrete object gain a root or a client, on the word of `sponsor`? Either may be NULL. */
-gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag tag,
-                        const struct gc_peer *sponsor);
+gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, const struct gc_peer *sponsor);
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty);
 void listing_on_clean(struct gc *gc, struct gc_peer *client, const gc_Clean *clean);
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone);
@@ -190,5 +192,8 @@ void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyA
 void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket);
 void arrivals_new_epoch(struct gc *gc, struct gc_peer *peer);
 void arrivals_run(struct gc *gc, struct gc_slice *slice);
+
+/* Repeats the dirty calls that an epoch has taken with it. False if it has nothing more to do. */
+bool arrivals_ask_again(struct gc *gc, struct gc_peer *owner, struct gc_slice *slice);
 
 #endif

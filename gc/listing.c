@@ -172,9 +172,8 @@ void gc_revoke(struct gc *gc, struct gc_object *object) {
 /* Nothing may revive a red object between this space's vote and the verdict, or it could save half a cycle
  * (rule 9). The wait is short if a root does stand behind the request, since that root's scan request is on
  * its way. When the verdict is lost there is no more to wait for, and only a listed sponsor's word counts. */
-gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, gc_Tag tag,
-                        const struct gc_peer *sponsor) {
-    if (!object || !same_tag(object->tag, tag) || object->loss || !gc_is_alive(gc, object))
+gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, const struct gc_peer *sponsor) {
+    if (!object || object->loss || !gc_is_alive(gc, object))
         return gc_Answer_REFUSED;
     if (heap_standing(gc, object) == GC_IN_DOUBT)
         return gc_Answer_LATER;
@@ -198,7 +197,7 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
     if (is_renewal && object && set_find(&object->client_set, client)) {
         freshen(client, object);
     } else {
-        gc_Answer answer = listing_admit(gc, object, dirty->tag, gc_find_peer(gc, dirty->sponsor));
+        gc_Answer answer = listing_admit(gc, object, gc_find_peer(gc, dirty->sponsor));
         if (answer == gc_Answer_DOUBTED && is_renewal && !set_add(&client->turned_away, object))
             channel_break(gc, client);
         if (answer != gc_Answer_ADMITTED)

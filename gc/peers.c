@@ -34,6 +34,7 @@ bool gc_add_peer(struct gc *gc, struct gc_peer *peer, gc_SpaceId id) {
     list_init(&peer->to_renew);
     list_init(&peer->to_renew_later);
     list_init(&peer->departures);
+    list_init(&peer->arrivals);
     list_append(&gc->peers, &peer->node);
     gc->counts.peers++;
     if (gc->next_beat == GC_NEVER) {
@@ -156,7 +157,7 @@ void gc_peer_died(struct gc *gc, struct gc_peer *peer) {
 
 static bool is_needed(const struct gc_peer *peer) {
     return peer->users || peer->traces || peer->surrogates.count || peer->listed.count ||
-           !list_is_empty(&peer->departures) || !channel_is_drained(&peer->channel);
+           !list_is_empty(&peer->departures) || channel_backlog(&peer->channel);
 }
 
 void peer_forget(struct gc *gc, struct gc_peer *peer) {
@@ -168,7 +169,9 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     vector_free(&peer->listed);
     set_free(&peer->turned_away);
     map_free(&peer->departures_by_ticket);
+    map_free(&peer->departures_by_route);
     map_free(&peer->arrivals_by_ticket);
+    set_free(&peer->awaited_by);
     gc->counts.peers--;
     gc->host->free_peer(gc, peer);
 }
@@ -211,7 +214,8 @@ static void beat_all(struct gc *gc) {
 static void run_busy_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
     if (peer->channel.broken)
         end_epoch(gc, peer);
-    bool busy = listing_run(gc, peer, slice);
+    bool busy = arrivals_ask_again(gc, peer, slice);
+    busy |= listing_run(gc, peer, slice);
     if (peer->traces && !peer->left) {
         if (gc->now - peer->sent_at >= TRACING_PING_MS)
             channel_ping(gc, peer);
@@ -230,4 +234,6 @@ void peers_run(struct gc *gc, struct gc_slice *slice) {
     slice_run_by(slice, gc->next_beat);
     LIST_EACH (struct gc_peer, peer, &gc->busy_peers, busy_node)
         run_busy_peer(gc, peer, slice);
+    if (!slice->budget && !list_is_empty(&gc->busy_peers)) /* they take turns at spending it */
+        list_append(&gc->busy_peers, gc->busy_peers.next);
 }

@@ -7,14 +7,10 @@ static size_t parent_of(size_t bucket) {
     return bucket ^ (size_t)1 << (63 - __builtin_clzll(bucket));
 }
 
-static uint64_t stir(uint64_t bits) {
-    return (bits ^ bits >> 32) * 0x9e3779b97f4a7c15U;
-}
-
 static size_t position_for(const struct gc_table *table, uint64_t index, gc_Tag tag) {
-    uint64_t hash = stir(index + table->salt);
+    uint64_t hash = hash_stir(index + table->salt);
     if (table->salt)
-        hash = stir(stir(stir(stir(stir(hash) + tag.high)) + tag.low));
+        hash = hash_stir(hash_stir(hash_stir(hash_stir(hash_stir(hash) + tag.high)) + tag.low));
     size_t bucket = (size_t)((hash ^ hash >> 32) & UINT64_MAX >> __builtin_clzll(table->buckets.count));
     return bucket < table->buckets.count ? bucket : parent_of(bucket);
 }

@@ -11,6 +11,8 @@
 /* Two bytes can stand for a large empty struct, so the size of a message does not bound that of its value. */
 enum { MOST_GROWTH = 16 };
 
+enum { DEEPEST_BLANK = 64 }; /* of any likely type */
+
 static bool take_entry(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
                        void *value, unsigned depth);
 
@@ -28,9 +30,9 @@ static bool expect(struct decoder *decoder, const struct wire_field *field, enum
 }
 
 /* The lists and structs that a message leaves out are levels of its value too. They show only in the finished
- * value, which is worth a second walk if it is deep. */
+ * value, which is worth a second walk if it is deep, or if the limit is low enough for them alone. */
 static bool check_depth(struct decoder *decoder, unsigned depth) {
-    if (depth < decoder->max_depth / 4)
+    if (depth < decoder->max_depth / 4 && depth + DEEPEST_BLANK < decoder->max_depth)
         return true;
     decoder->went_deep = true;
     return depth <= decoder->max_depth ||

@@ -19,7 +19,7 @@ struct limits {
 #define USUAL_LIMITS                           \
     ((struct limits){.message_size = 64 << 20, \
                      .depth = 100,             \
-                     .references = 1000000,    \
+                     .references = 100000,     \
                      .held = 4000000,          \
                      .calls = 65536,           \
                      .backlog = 256 << 20,     \

@@ -2,8 +2,6 @@
 #include "runtime/calls/parcel.h"
 #include "runtime/watches.h"
 
-#include <time.h>
-
 void collector_wake(netobj_space *space) {
     if (!space->collector_is_wanted)
         pthread_cond_signal(&space->collector_wanted);
@@ -55,13 +53,6 @@ static uint64_t earliest(uint64_t a, uint64_t b) {
     return a < b ? a : b;
 }
 
-/* A mutex is not fair: taken again at once, it would never reach the threads that wait for it. */
-static void let_others_in(netobj_space *space) {
-    space_unlock(space);
-    nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
-    space_lock(space);
-}
-
 static void *collect(void *argument) {
     netobj_space *space = argument;
     space_lock(space);
@@ -81,7 +72,7 @@ static void *collect(void *argument) {
         steps_run(space);
         space->collector_due_at = next;
         if (space->collector_is_wanted || next <= now)
-            let_others_in(space);
+            space_let_others_in(space);
         else
             condition_wait_until(&space->collector_wanted, &space->lock, next);
     }

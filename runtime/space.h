@@ -104,6 +104,9 @@ void space_unlock(netobj_space *space);
 /* Like condition_wait_until, but it runs any steps instead. */
 void space_wait(netobj_space *space, pthread_cond_t *condition, uint64_t deadline_ms);
 
+/* After long work. A mutex is not fair: taken again at once, it would never reach those who wait for it. */
+void space_let_others_in(netobj_space *space);
+
 static inline netobj_space *space_of(struct gc *gc) {
     return CONTAINER_OF(gc, netobj_space, gc);
 }

@@ -55,7 +55,7 @@ void transport_ring(struct grpc_transport *transport, struct completion *tag) {
 static void interrupt(struct transport *base) {
     struct grpc_transport *transport = transport_of(base);
     if (!atomic_exchange(&transport->is_ringing, true))
-        grpc_call_start_batch(transport->bell, NULL, 0, &transport->is_ringing, NULL);
+        transport_ring(transport, (void *)&transport->is_ringing);
 }
 
 static void complete(struct grpc_transport *transport, grpc_event event) {

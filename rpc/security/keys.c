@@ -28,7 +28,7 @@ static char *write_pem(X509 *certificate, EVP_PKEY *key) {
     if (out && (key ? PEM_write_bio_PrivateKey(out, key, NULL, NULL, 0, NULL, NULL)
                     : PEM_write_bio_X509(out, certificate))) {
         size_t size = (size_t)BIO_get_mem_data(out, &bytes);
-        text = strndup(bytes, size);
+        text = copy_text((struct span){(const uint8_t *)bytes, size});
     }
     BIO_free(out);
     return text;

@@ -82,7 +82,7 @@ static bool take_up(struct security *security, const struct span texts[SECURITY_
     keys_free(ok ? &security->keys : &keys);
     if (ok)
         security->keys = keys;
-    else if (fault->code == NETOBJ_NO_MEMORY)
+    else if (fault->code != NETOBJ_INVALID) /* not the files' fault, so they are tried again */
         memset(security->digests, 0, sizeof security->digests);
     ERR_clear_error();
     return ok;

@@ -4,7 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { LONGEST_LINEAGE = 16 << 10 };
+enum {
+    LONGEST_LINEAGE = 16 << 10,
+    REFERENCE_WEIGHT = 512 /* its entry, slot and surrogate, and its dirty and clean calls */
+};
 
 /* A small message does not keep a large buffer. */
 static bool take_bytes(struct delivery *delivery, struct message_in *message) {
@@ -53,7 +56,7 @@ bool delivery_open(struct delivery *delivery, const netobj_space *space, struct 
         (table.size && !decode_members(&decoder, &wire_References_type, table, &delivery->references)) ||
         (ticket.size && !decode_members(&decoder, &gc_Ticket_type, ticket, &delivery->arrival.ticket)))
         return false;
-    delivery->table_size = 3 * decoder.allocated; /* with its slots */
+    delivery->table_size = decoder.allocated + REFERENCE_WEIGHT * delivery->references.objects.count;
     for (size_t i = 0; i < delivery->references.objects.count; i++)
         if (delivery->references.objects.items[i].index && !delivery->arrival.ticket.number)
             return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it has references and no ticket");
@@ -86,7 +89,7 @@ static bool fill_slot(netobj_space *space, const struct route *from, const wire_
     *slot = (struct gc_slot){
         .index = wirerep->index, .tag = wirerep->tag, .hint = table->lineages.items[wirerep->lineage]};
     const wire_Owner *owner = &table->owners.items[wirerep->owner];
-    if (memcmp(&owner->id, &space->gc.id, sizeof owner->id) == 0)
+    if (same_space(owner->id, space->gc.id))
         return true;
     if (strlen(owner->addresses) >= ADDRESS_LIST_SIZE)
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a list of addresses is too long");
@@ -117,6 +120,7 @@ void delivery_start(struct delivery *delivery, netobj_space *space, const struct
         arrival->slots[arrival->count++] = *target;
     delivery->handles = most > 1 ? (void *)(arrival->slots + most) : &delivery->only_handle;
     arrival->sender = sender ? &sender->gc : NULL;
+    space->readers.work += carried;
     gc_arrive(&space->gc, arrival, monotonic_ms());
     delivery->then = arrival->outcome == GC_PENDING ? then : NULL;
     peers_send_dirty_calls(space, arrival);

@@ -57,8 +57,7 @@ static void clear(netobj_future *future) {
     parcel_close(&future->parcel);
     set_free(&future->threads);
     buffer_free(&future->chain);
-    if (future->visitor)
-        free(future->visitor);
+    free(future->visitor);
 }
 
 void future_discard(netobj_future *future) {

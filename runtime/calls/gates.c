@@ -8,11 +8,16 @@
 
 struct gate {
     struct gate_key key;
-    struct list holds;
+    timer_heap holds; /* a peer chooses the numbers, and they need not come in order */
 };
 
-static struct hold *hold_at(struct list *node) {
-    return CONTAINER_OF(node, struct hold, node);
+static struct hold *first_at(const struct gate *gate) {
+    return CONTAINER_OF(timers_first(&gate->holds), struct hold, place);
+}
+
+static void remove_gate(netobj_space *space, struct gate *gate) {
+    free(gate->holds.items);
+    free(dict_remove(&space->gates, &gate->key, sizeof gate->key));
 }
 
 static struct gate *find(netobj_space *space, struct gate_key key) {
@@ -32,19 +37,17 @@ bool gate_enter(netobj_space *space, struct hold *hold, struct gate_key key) {
             free(gate);
             return false;
         }
-        gate->key = key;
-        list_init(&gate->holds);
+        *gate = (struct gate){.key = key};
     }
-    struct list *successor = &gate->holds;
-    while (successor->prev != &gate->holds && hold_at(successor->prev)->number > hold->number)
-        successor = successor->prev;
-    list_append(successor, &hold->node);
-    hold->gate = gate;
-    return true;
+    if (timers_set(&gate->holds, &hold->place, hold->number))
+        hold->gate = gate;
+    else if (!gate->holds.count)
+        remove_gate(space, gate);
+    return hold->gate != NULL;
 }
 
 bool gate_holds_back(const struct hold *hold) {
-    return hold->gate && hold->gate->holds.next != &hold->node;
+    return hold->gate && first_at(hold->gate) != hold;
 }
 
 void gate_leave(netobj_space *space, struct hold *hold) {
@@ -52,10 +55,10 @@ void gate_leave(netobj_space *space, struct hold *hold) {
     if (!gate)
         return;
     bool was_first = !gate_holds_back(hold);
-    list_remove(&hold->node);
+    timers_stop(&gate->holds, &hold->place);
     hold->gate = NULL;
-    if (list_is_empty(&gate->holds))
-        free(dict_remove(&space->gates, &gate->key, sizeof gate->key));
+    if (!gate->holds.count)
+        remove_gate(space, gate);
     else if (was_first)
-        step_post(space, &hold_at(gate->holds.next)->step);
+        step_post(space, &first_at(gate)->step);
 }

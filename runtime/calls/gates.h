@@ -13,7 +13,7 @@ struct hold {
     struct step step; /* posted when it becomes the first at its gate */
     uint64_t number;  /* rises from call to call */
     struct gate *gate;
-    struct list node;
+    struct timer place; /* in the gate's heap, where the number stands for the time */
 };
 
 bool gate_is_shut(netobj_space *space, struct gate_key key);

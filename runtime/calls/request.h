@@ -17,6 +17,7 @@ struct request {
 
     struct answer *target_answer;
     ARRAY(struct answer *) named; /* by slot, up to the last that is an answer; NULL for the others */
+    size_t known;                 /* so many of the slots wait for nothing */
     struct hold hold;
 
     bool has_started; /* its delivery has */

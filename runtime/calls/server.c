@@ -14,10 +14,12 @@ enum { SPARE_ANSWERS = 1 << 20, LARGEST_NOTICE = 20 << 10 };
 /* ---- Waiting for answers */
 
 /* The first that is not known, or NULL. */
-static struct answer *missing_input(const struct request *request) {
-    for (size_t i = 0; i < request->named.count; i++)
-        if (request->named.items[i] && request->named.items[i]->state != ANSWER_KNOWN)
-            return request->named.items[i];
+static struct answer *missing_input(struct request *request) {
+    for (; request->known < request->named.count; request->known++) {
+        struct answer *answer = request->named.items[request->known];
+        if (answer && answer->state != ANSWER_KNOWN)
+            return answer;
+    }
     return NULL;
 }
 

@@ -3,16 +3,15 @@
 #include "base/schema.h"
 #include "base/wire.h"
 #include "runtime/names.h"
+#include "runtime/routes/routes.h"
 
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 /* No exported name has a slash. */
 #define PREFIX "lease/"
 
-enum { ID_LENGTH = sizeof PREFIX - 1 + 32, LAPSES_AT_ONCE = 500 };
+enum { ID_LENGTH = sizeof PREFIX - 1 + ID_TEXT_SIZE - 1, LAPSES_AT_ONCE = 500 };
 
 struct lease {
     struct handle *handle;
@@ -40,9 +39,9 @@ struct lease *lease_new(netobj_space *space, struct handle *handle) {
     struct lease *lease = allocate(space, handle);
     if (!lease)
         return NULL;
-    struct bits128 bits;
+    gc_SpaceId bits;
     identity_random(&bits, sizeof bits);
-    snprintf(lease->id, sizeof lease->id, PREFIX "%016" PRIx64 "%016" PRIx64, bits.high, bits.low);
+    id_write(bits, stpcpy(lease->id, PREFIX));
     if (space->state == SPACE_CLOSED)
         return lease;
     lease->has_ended = !dict_put(&space->gateway.leases, lease->id, ID_LENGTH, lease);

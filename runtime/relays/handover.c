@@ -38,7 +38,6 @@ static void look(netobj_space *space, struct step *step) {
         handover->is_fenced = true;
         say(route, wire_News_FENCE);
     } else if (is_idle(route)) {
-        handover->said_idle = true;
         say(route, wire_News_IDLE);
     }
     alarm_set(space, &handover->alarm, monotonic_ms() + LOOK_AGAIN_MS); /* or else the route just stays */
@@ -58,8 +57,7 @@ void handover_on_notice(struct route *route, wire_News news) {
         return;
     if (news == wire_News_FENCE) {
         say(route, handover->unstarted ? wire_News_NOT_YET : wire_News_PASSED);
-    } else if (news == wire_News_IDLE && handover->said_idle) {
-        handover->said_idle = false;
+    } else if (news == wire_News_IDLE) {
         if (is_idle(route))
             route_close(route,
                         &(struct fault){NETOBJ_UNREACHABLE, "a direct connection has replaced this one"});

@@ -61,7 +61,6 @@ void tunnel_on_ring(struct route *carrier, const wire_Relay *ring);
 struct handover {
     bool has_calls;   /* of ours, which later ones could overtake by another route */
     bool is_fenced;   /* we have asked whether they still could, and send none until we know */
-    bool said_idle;   /* since we last looked on hearing the same, which takes a walk through the pins */
     size_t unstarted; /* their calls that have no place in line yet */
     struct alarm alarm;
 };

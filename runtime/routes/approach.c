@@ -30,7 +30,7 @@ bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addre
     struct route *older = route_to(route->space, id);
     struct address best;
     approach->id = id;
-    if (id_is(id, route->space->gc.id)) {
+    if (same_space(id, route->space->gc.id)) {
         approach->detour = LEADS_HOME;
     } else if (older) {
         approach->detour = HAS_OLDER_ROUTE;

@@ -3,6 +3,8 @@
 #include "runtime/calls/server.h"
 #include "runtime/options.h"
 
+enum { MOST_ROUTES = 16, BYTES_PER_WORK = 1024 };
+
 static struct route *route_of(struct connection *connection) {
     return CONTAINER_OF(connection, struct route, connection);
 }
@@ -11,7 +13,17 @@ static bool is_stranger(const struct route *route, gc_SpaceId id) {
     const gc_SpaceId *wanted = route->expected              ? &route->expected->gc.id
                                : route->approach.must_reach ? &route->approach.id
                                                             : NULL;
-    return wanted && !id_is(id, *wanted);
+    return wanted && !same_space(id, *wanted);
+}
+
+/* Each packet goes by all of a peer's routes. An honest one has a few at most, and loses nothing with one. */
+static void limit_routes(struct peer *peer) {
+    size_t count = 0;
+    LIST_EACH (struct route, route, &peer->routes, peer_node)
+        count++;
+    if (count > MOST_ROUTES)
+        route_reject(CONTAINER_OF(peer->routes.next, struct route, peer_node),
+                     &(struct fault){NETOBJ_LIMIT, "too many newer connections lead to the same space"});
 }
 
 static void on_greeted(struct connection *connection, struct bits128 bits, const char *addresses,
@@ -19,7 +31,7 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
     struct route *route = route_of(connection);
     netobj_space *space = route->space;
     gc_SpaceId id = {bits.high, bits.low};
-    if (!connection->dialled && id_is(id, space->gc.id))
+    if (!connection->dialled && same_space(id, space->gc.id))
         return; /* our other end closes it */
     if (is_stranger(route, id)) {
         route_close(route,
@@ -43,6 +55,7 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
     id_write(id, route->peer_id);
     list_append(&peer->routes, &route->peer_node);
     gc_peer_use(&peer->gc);
+    limit_routes(peer);
     gc_peer_connected(&space->gc, &peer->gc);
 }
 
@@ -93,6 +106,7 @@ static void on_packet(struct connection *connection, struct span bytes) {
                      &(struct fault){NETOBJ_PROTOCOL, "malformed frame: a packet has too many messages"});
         return;
     }
+    route->space->readers.work += 1 + packet.messages.count;
     route->asked_at = GC_NEVER;
     if (packet.lease_ms < SHORTEST_LEASE_MS) /* it sets how often we look at every peer */
         packet.lease_ms = SHORTEST_LEASE_MS;
@@ -107,6 +121,7 @@ static void on_packet(struct connection *connection, struct span bytes) {
 static void on_message(struct connection *connection, enum frame_kind kind, struct message_in message) {
     struct route *route = route_of(connection);
     route->space->readers.messages++;
+    route->space->readers.work += 1 + message.bytes.size / BYTES_PER_WORK;
     route->asked_at = GC_NEVER;
     if (route->state != ROUTE_READY)
         route_reject(route,

@@ -67,8 +67,12 @@ static struct peer *introduce(netobj_space *space, const wire_Owner *owner, cons
     return peer;
 }
 
+struct peer *peer_introducer(const struct peer *peer) {
+    return peer->is_hearsay ? peer_find(peer->space, peer->introducer) : NULL;
+}
+
 static void end_hearsay(struct peer *peer) {
-    struct peer *introducer = peer->is_hearsay ? peer_find(peer->space, peer->introducer) : NULL;
+    struct peer *introducer = peer_introducer(peer);
     if (introducer && introducer->introductions)
         introducer->introductions--;
     peer->is_hearsay = false;
@@ -87,13 +91,9 @@ struct peer *peer_hear_of(netobj_space *space, const wire_Owner *owner, const st
 
 struct peer *peer_meet(const struct route *route, gc_SpaceId id, const char *addresses) {
     struct peer *peer = peer_find(route->space, id);
-    char *copy = strdup(addresses);
-    if (!copy || (!peer && !(peer = add(route->space, id, "", BY_A_REMOTE_PEER)))) {
-        free(copy);
+    if (peer ? !replace_text(&peer->addresses, addresses)
+             : !(peer = add(route->space, id, addresses, BY_A_REMOTE_PEER)))
         return NULL;
-    }
-    free(peer->addresses);
-    peer->addresses = copy;
     peer->told_by = route_as_teller(route);
     if (route->address)
         peer_note_dialled(peer, route);

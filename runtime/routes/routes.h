@@ -204,10 +204,6 @@ bool replace_text(char **place, const char *text);
 
 void id_write(gc_SpaceId id, char text[ID_TEXT_SIZE]);
 
-static inline bool id_is(gc_SpaceId a, gc_SpaceId b) {
-    return a.high == b.high && a.low == b.low;
-}
-
 /* NULL if it is not known. */
 struct peer *peer_find(const netobj_space *space, gc_SpaceId id);
 
@@ -218,6 +214,9 @@ struct peer *peer_hear_of(netobj_space *space, const wire_Owner *owner, const st
 
 /* The space that has proved its id on that route. NULL if memory ran out. */
 struct peer *peer_meet(const struct route *route, gc_SpaceId id, const char *addresses);
+
+/* Who told us of a peer that is hearsay, or NULL. */
+struct peer *peer_introducer(const struct peer *peer);
 
 /* The route's address leads to it. */
 void peer_note_dialled(struct peer *peer, const struct route *route);

@@ -108,7 +108,7 @@ static void begin(struct peer *peer, uint64_t now) {
     search->has_dialled = search->has_gone_back = false;
     search->prodded = 0;
     *search->relay_problem = '\0';
-    struct peer *introducer = peer->is_hearsay ? peer_find(peer->space, peer->introducer) : NULL;
+    struct peer *introducer = peer_introducer(peer);
     if ((search->is_counted = introducer != NULL))
         introducer->searches++;
     follow_addresses(peer);
@@ -124,7 +124,7 @@ void search_prod(struct peer *relay, uint64_t now) {
 }
 
 static bool must_queue(const struct peer *peer) {
-    const struct peer *introducer = peer->is_hearsay ? peer_find(peer->space, peer->introducer) : NULL;
+    const struct peer *introducer = peer_introducer(peer);
     return introducer && introducer->searches >= SEARCHES_PER_INTRODUCER;
 }
 

@@ -10,9 +10,9 @@ enum { LOOK_AGAIN_MS = 10 }; /* while a relay is being dialled */
 void search_keep_relay(struct peer *peer, gc_SpaceId relay) {
     gc_SpaceId *kept = &peer->search.relays[KEPT_RELAYS];
     size_t at = 0;
-    if (id_is(relay, (gc_SpaceId){0}))
+    if (same_space(relay, (gc_SpaceId){0}))
         return;
-    while (KEPT_RELAYS + at + 1 < SENDERS_RELAY && !id_is(kept[at], relay))
+    while (KEPT_RELAYS + at + 1 < SENDERS_RELAY && !same_space(kept[at], relay))
         at++;
     memmove(&kept[1], &kept[0], at * sizeof *kept);
     kept[0] = relay;
@@ -22,7 +22,7 @@ void search_keep_relay(struct peer *peer, gc_SpaceId relay) {
 static struct peer *relay_at(const struct peer *peer, size_t position) {
     const gc_SpaceId *relays = peer->search.relays;
     for (size_t i = 0; i < position; i++)
-        if (id_is(relays[i], relays[position]))
+        if (same_space(relays[i], relays[position]))
             return NULL;
     struct peer *relay = peer_find(peer->space, relays[position]);
     return relay == peer ? NULL : relay;
@@ -77,7 +77,7 @@ static bool try_next_relay(struct peer *peer, uint64_t now) {
         else
             search_note_relay_problem(search, fault.text);
     } else if (relay ||
-               (lead->next == WORKING_RELAY && !id_is(search->relays[WORKING_RELAY], (gc_SpaceId){0}))) {
+               (lead->next == WORKING_RELAY && !same_space(search->relays[WORKING_RELAY], (gc_SpaceId){0}))) {
         note_absent_relay(search, relay);
     }
     lead->is_over = ++lead->next == MAX_RELAYS;
@@ -106,7 +106,7 @@ uint64_t search_follow_relays(struct peer *peer, uint64_t now) {
 void search_note_sender(struct peer *peer, gc_SpaceId sender, gc_SpaceId senders_relay) {
     struct search *search = &peer->search;
     if (search->is_on && search->relayed.next > SENDERS_RELAY && !search->has_gone_back &&
-        !id_is(sender, search->relays[SENDER_AS_RELAY])) {
+        !same_space(sender, search->relays[SENDER_AS_RELAY])) {
         search->relayed = (struct lead){search->relayed.route, SENDERS_RELAY, false};
         search->has_gone_back = true;
     }
@@ -115,7 +115,11 @@ void search_note_sender(struct peer *peer, gc_SpaceId sender, gc_SpaceId senders
 }
 
 void search_remember_relays(struct peer *peer) {
-    for (size_t i = WORKING_RELAY; i < SENDERS_RELAY && !peer_direct_route(peer); i++)
-        if (relay_at(peer, i))
-            gc_peer_remember(&peer->space->gc, &relay_at(peer, i)->gc);
+    if (peer_direct_route(peer))
+        return;
+    for (size_t i = WORKING_RELAY; i < SENDERS_RELAY; i++) {
+        struct peer *relay = relay_at(peer, i);
+        if (relay)
+            gc_peer_remember(&peer->space->gc, &relay->gc);
+    }
 }

@@ -4,6 +4,7 @@ enum {
     EMPTY_NS = 1000000,  /* then the standby thread takes the seat */
     WAITING_NS = 100000, /* a message that it gets so soon after that was waiting */
     SLOW_NS = 25000,     /* as long as it takes to wake a thread or two */
+    LONG_POLL_WORK = 1000,
     LEAST_CAUTION = 16,
     MOST_CAUTION = 4096
 };
@@ -87,8 +88,11 @@ static bool poll_once(struct seat *seat, uint64_t deadline_ms) {
     struct thread *self = seat->reader;
     self->has_called_help = false;
     routes_uncork(seat->space);
+    uint64_t work = seat->space->readers.work;
     seat->transport->poll(seat->transport, deadline_ms);
     steps_run(seat->space);
+    if (seat->space->readers.work - work > LONG_POLL_WORK)
+        space_let_others_in(seat->space);
     return self->has_called_help && !seat->space->readers.caution;
 }
 

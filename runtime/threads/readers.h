@@ -37,6 +37,7 @@ struct readers {
     struct seat seats[SEATS];
     bool is_stopped;
     uint64_t messages; /* ever read */
+    uint64_t work;     /* that reading has caused, in units of about a microsecond */
 
     unsigned slowness;      /* rises with each slow job, and falls with each quick one */
     unsigned caution;       /* waits and jobs to go until the space puts things off again */

@@ -1,5 +1,7 @@
 #include "runtime/space.h"
 
+#include <time.h>
+
 void step_post(netobj_space *space, struct step *step) {
     list_append(&space->steps, &step->node);
 }
@@ -20,6 +22,12 @@ void space_wait(netobj_space *space, pthread_cond_t *condition, uint64_t deadlin
         condition_wait_until(condition, &space->lock, deadline_ms);
     else
         steps_run(space);
+}
+
+void space_let_others_in(netobj_space *space) {
+    space_unlock(space);
+    nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+    space_lock(space);
 }
 
 bool alarm_set(netobj_space *space, struct alarm *alarm, uint64_t when) {

@@ -6,9 +6,6 @@
 #include <string.h>
 #include <sys/random.h>
 
-/* Methods that start calls and return can make a chain without end, so its oldest tokens drop out. */
-enum { LONGEST_CHAIN_SIZE = 256 * sizeof(uint64_t) };
-
 _Thread_local struct thread thread_state = {.lock = PTHREAD_MUTEX_INITIALIZER,
                                             .woken = PTHREAD_COND_INITIALIZER};
 

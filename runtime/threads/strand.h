@@ -20,7 +20,13 @@ struct chain {
     size_t count;
 };
 
+/* Methods that start calls and return can make a chain without end, so its oldest tokens drop out. */
+enum { LONGEST_CHAIN_SIZE = 256 * sizeof(uint64_t) };
+
+/* Only the latest tokens count, however many a peer sends. */
 static inline struct chain chain_in(struct span bytes) {
+    if (bytes.size > LONGEST_CHAIN_SIZE)
+        bytes = span_after(bytes, bytes.size - LONGEST_CHAIN_SIZE);
     return (struct chain){bytes.bytes, bytes.size / sizeof(uint64_t)};
 }
 

@@ -1,6 +1,6 @@
 set(insides netobj_base netobj_values netobj_rpc netobj_gc)
 netobj_test(routes test_harness ON_EACH_TRANSPORT)
 netobj_test(handover test_proxy ${insides} ON_EACH_TRANSPORT)
-netobj_test(failover test_proxy ${insides} ON grpc tcp)
+netobj_test(failover test_impostor ${insides} ON grpc tcp)
 netobj_test(trust test_keys test_impostor ${insides} ON tcp)
 netobj_test(nat test_harness ON grpc tcp PROPERTIES SKIP_RETURN_CODE 77)

@@ -7,8 +7,8 @@ static struct agent *owner, *broker;
 static netobj_space *space;
 static atomic_int packets_to_owner, calls_to_owner;
 
-static t_Service *start_through_relay(void) {
-    owner = proxy_start_with_owner("");
+static t_Service *start_through_relay(const char *owner_options) {
+    owner = proxy_start_with_owner(owner_options);
     proxy_cut(true);
     broker = agent_start(LISTEN);
     introduce(owner, "broker", broker);
@@ -54,7 +54,7 @@ static void assert_recorded_in_order(t_Service *service, netobj_future **futures
 }
 
 TEST(calls_on_the_direct_route_do_not_overtake_those_in_a_slow_relay) {
-    t_Service *service = start_through_relay();
+    t_Service *service = start_through_relay("");
     netobj_future *futures[20];
     agent_pause(broker);
     for (int32_t i = 0; i < 20; i++) {
@@ -67,7 +67,7 @@ TEST(calls_on_the_direct_route_do_not_overtake_those_in_a_slow_relay) {
 }
 
 TEST(nor_one_that_waits_at_the_owner_for_a_pipelined_argument) {
-    t_Service *service = start_through_relay(), *other;
+    t_Service *service = start_through_relay(""), *other;
     t_Node *pipelined;
     netobj_future *deferred, *futures[10];
     assert_ok(t_Service_another(service, &other, NULL));
@@ -85,7 +85,7 @@ TEST(nor_one_that_waits_at_the_owner_for_a_pipelined_argument) {
 }
 
 TEST(a_long_call_ends_on_the_relay_while_others_go_directly) {
-    t_Service *service = start_through_relay();
+    t_Service *service = start_through_relay("");
     netobj_future *deferred;
     assert_ok(t_Service_defer_start(service, NULL, &deferred, NULL));
     open_direct_route();
@@ -98,10 +98,20 @@ TEST(a_long_call_ends_on_the_relay_while_others_go_directly) {
 }
 
 TEST(calls_fall_back_on_the_relay_when_the_direct_route_fails) {
-    t_Service *service = start_through_relay();
+    t_Service *service = start_through_relay("");
     open_direct_route();
     EVENTUALLY(netobj_count(space, NETOBJ_COUNT_RELAYED) == 0);
     proxy_cut(true);
     EVENTUALLY(netobj_count(space, NETOBJ_COUNT_RELAYED) == 1);
     assert_ok(t_Service_recorded(service, NULL, NULL));
+}
+
+/* A route has stalled after a quarter of the shorter lease. */
+TEST(calls_that_wait_for_a_fence_go_directly_once_the_relay_has_stalled) {
+    t_Service *service = start_through_relay("lease=8s");
+    agent_pause(broker);
+    open_direct_route();
+    assert_ok(t_Service_recorded(service, NULL, call_with_timeout(6000)));
+    assert_true(calls_to_owner > 0);
+    agent_resume(broker);
 }

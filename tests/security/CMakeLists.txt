@@ -20,5 +20,4 @@ netobj_test(limits test_harness ON_EACH_TRANSPORT)
 # An impostor speaks only tcp://. What it tests lies above the transports.
 netobj_test(forgery test_impostor ${insides} ON tcp)
 netobj_test(floods test_impostor ${insides} ON tcp)
-string(COMPARE NOTEQUAL "${NETOBJ_SANITIZE}" "" is_sanitized)
-target_compile_definitions(test-security-floods PRIVATE IS_SANITIZED=${is_sanitized})
+netobj_test(hogs test_impostor ${insides} ON tcp)

@@ -188,17 +188,6 @@ TEST(references_to_many_strangers_take_few_descriptors) {
     order(bystander, "give x third");
 }
 
-static wire_References references_of(gc_SpaceId id, const char *lineage, size_t count) {
-    static wire_Owner one_owner;
-    static char *one_lineage;
-    static wire_WireRep objects[50000];
-    one_owner = (wire_Owner){.id = id};
-    one_lineage = (char *)lineage;
-    for (size_t i = 0; i < count; i++)
-        objects[i] = (wire_WireRep){.index = i + 1};
-    return (wire_References){{&one_owner, 1}, {&one_lineage, 1}, {objects, count}};
-}
-
 TEST(a_huge_type_and_a_huge_packet_are_refused_before_any_work_is_done) {
     start_owner("");
     struct impostor *impostor = impostor_greet(owner);
@@ -215,12 +204,16 @@ TEST(a_huge_type_and_a_huge_packet_are_refused_before_any_work_is_done) {
 TEST(forged_references_do_not_fill_the_channel_to_the_space_that_they_name) {
     start_owner("max-message=1MiB max-backlog=8MiB");
     struct impostor *forger = impostor_greet(owner), *named = impostor_greet(owner);
-    wire_References table = references_of(named->id, "t::Node", 50000);
+    wire_References table = references_of(named->id, "t::Node", 25000);
     wire_Call real = call_on(reference_of(owner, "door"), "pid"), wrong = {.index = 1000};
-    for (int i = 0; i < 6; i++) {
+    impostor_call(forger, real, nothing, &table); /* this one still fits, and waits */
+    impostor_sync(forger);
+    forger = impostor_greet(owner);
+    for (int i = 0; i < 12; i++) {
         impostor_call(forger, i % 2 ? real : wrong, nothing, &table);
         netobj_error *error = impostor_await_reply(forger);
-        assert_error(error, i % 2 ? NETOBJ_LIMIT : NETOBJ_GONE, i % 2 ? "`max-backlog`" : "");
+        assert_error(error, i % 2 ? NETOBJ_LIMIT : NETOBJ_GONE,
+                     i % 2 ? "waits for its owner: see the option `max-backlog`" : "");
     }
     impostor_call(named, real, nothing, NULL);
     assert_ok(impostor_await_reply(named));

@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-enum { MOST = 32, OWN_EPOCH = 1 };
+enum { MOST = 32 };
 enum { FIELD_VALUES = 1, FIELD_HEADER, FIELD_REFERENCES, FIELD_TICKET };
 
 static struct impostor impostors[MOST];
@@ -54,7 +54,7 @@ bool impostor_send_value(struct impostor *impostor, enum frame_kind kind, const 
 
 bool impostor_post(struct impostor *impostor, gc_Message *messages, size_t count) {
     gc_Packet packet = {
-        OWN_EPOCH, impostor->their_epoch, 30000, .first = impostor->messages + 1, {messages, count}};
+        impostor->epoch, impostor->their_epoch, 30000, .first = impostor->messages + 1, {messages, count}};
     impostor->messages += count;
     return impostor_send_value(impostor, FRAME_PACKET, &gc_Packet_type, &packet);
 }
@@ -68,9 +68,13 @@ bool impostor_send_message(struct impostor *impostor, enum frame_kind kind, cons
     if (table) {
         encode_field(&encoder, FIELD_REFERENCES, &wire_References_type, table);
         encode_field(&encoder, FIELD_TICKET, &gc_Ticket_type,
-                     &(gc_Ticket){OWN_EPOCH, impostor->their_epoch, ++impostor->tickets});
+                     &(gc_Ticket){impostor->epoch, impostor->their_epoch, ++impostor->tickets});
     }
-    bool ok = impostor_send(impostor, (struct frame){.kind = kind, .body = buffer_span(&body)});
+    struct span rest = buffer_span(&body);
+    bool ok = true, is_long = rest.size > MAX_FRAME_SIZE - FRAME_HEADER_SIZE;
+    for (; ok && is_long && rest.size > CHUNK_SIZE; rest = span_after(rest, CHUNK_SIZE))
+        ok = impostor_send(impostor, (struct frame){kind, true, 1, {rest.bytes, CHUNK_SIZE}});
+    ok = ok && impostor_send(impostor, (struct frame){kind, false, is_long, rest});
     buffer_free(&body);
     return ok;
 }
@@ -159,7 +163,7 @@ static struct impostor *new_impostor(int socket) {
     after_test(clean_up);
     struct timeval patience = {PATIENCE_MS / 1000, 0};
     setsockopt(socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-    impostors[impostor_count] = (struct impostor){.socket = socket};
+    impostors[impostor_count] = (struct impostor){.socket = socket, .epoch = 1};
     return &impostors[impostor_count++];
 }
 
@@ -183,9 +187,11 @@ static void prove(struct impostor *impostor, bool dialled, struct span their_hel
         impostor_send(impostor, (struct frame){.kind = FRAME_PROOF, .body = buffer_span(&impostor->proof)}));
 }
 
-static struct impostor *greet(struct impostor *impostor, bool dialled) {
+static struct impostor *greet(struct impostor *impostor, bool dialled, const struct impostor *twin) {
     rpc_Hello hello = {PROTOCOL_VERSION, PROTOCOL_VERSION, .max_message = LARGEST_MESSAGE};
     assert_true(identity_create(&impostor->identity, &(struct fault){0}));
+    if (twin)
+        impostor->identity = twin->identity;
     impostor->id = (gc_SpaceId){impostor->identity.id.high, impostor->identity.id.low};
     memcpy(hello.key.items, impostor->identity.public_key, KEY_SIZE);
     encode_members(&(struct encoder){.out = &impostor->hello}, &rpc_Hello_type, &hello);
@@ -201,7 +207,11 @@ static struct impostor *greet(struct impostor *impostor, bool dialled) {
 }
 
 struct impostor *impostor_greet(const struct agent *owner) {
-    return greet(impostor_connect(owner), true);
+    return impostor_greet_again(owner, NULL);
+}
+
+struct impostor *impostor_greet_again(const struct agent *owner, const struct impostor *twin) {
+    return greet(impostor_connect(owner), true, twin);
 }
 
 struct impostor *impostor_lure(struct agent *victim) {
@@ -211,7 +221,7 @@ struct impostor *impostor_lure(struct agent *victim) {
                 listen(listener, 1) == 0 &&
                 getsockname(listener, (struct sockaddr *)&address, &(socklen_t){sizeof address}) == 0);
     agent_send(victim, "import bait tcp://127.0.0.1:%d/bait", ntohs(address.sin_port));
-    return greet(new_impostor(accept4(listener, NULL, NULL, SOCK_CLOEXEC)), false);
+    return greet(new_impostor(accept4(listener, NULL, NULL, SOCK_CLOEXEC)), false, NULL);
 }
 
 void impostor_hang_up(struct impostor *impostor) {
@@ -226,6 +236,18 @@ wire_References *reference_of(struct agent *agent, const char *name) {
     decode(&wire_References_type, buffer_span(&bytes), &references[reference_count]);
     buffer_free(&bytes);
     return &references[reference_count++];
+}
+
+wire_References references_of(gc_SpaceId id, const char *lineage, size_t count) {
+    static wire_Owner one_owner;
+    static char *one_lineage;
+    static wire_WireRep objects[100000];
+    assert_in_range(count, 0, sizeof objects / sizeof *objects);
+    one_owner = (wire_Owner){.id = id};
+    one_lineage = (char *)lineage;
+    for (size_t i = 0; i < count; i++)
+        objects[i] = (wire_WireRep){.index = i + 1};
+    return (wire_References){{&one_owner, 1}, {&one_lineage, 1}, {objects, count}};
 }
 
 wire_Call call_on(const wire_References *reference, const char *operation) {

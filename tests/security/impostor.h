@@ -12,7 +12,7 @@ struct impostor {
     int socket;
     struct identity identity;
     gc_SpaceId id;
-    uint64_t their_epoch, messages, calls, tickets;
+    uint64_t epoch, their_epoch, messages, calls, tickets;
     struct buffer frame;        /* the last that it has read */
     struct buffer hello, proof; /* its own */
     char text[400];             /* of the last reply or goodbye */
@@ -23,6 +23,7 @@ struct impostor {
 struct impostor *impostor_connect(const struct agent *owner);
 struct impostor *impostor_greet(const struct agent *owner);
 struct impostor *impostor_lure(struct agent *victim);
+struct impostor *impostor_greet_again(const struct agent *owner, const struct impostor *twin); /* its id */
 void impostor_hang_up(struct impostor *impostor);
 
 /* False if the other side has hung up. */
@@ -54,5 +55,8 @@ void impostor_sync(struct impostor *impostor);
 /* What is in the text of an agent's root. It lasts until the test ends. */
 wire_References *reference_of(struct agent *agent, const char *name);
 wire_Call call_on(const wire_References *reference, const char *operation);
+
+/* Objects that the space has not made. Valid until the next call. */
+wire_References references_of(gc_SpaceId id, const char *lineage, size_t count);
 
 #endif

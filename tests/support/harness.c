@@ -10,7 +10,7 @@
 
 static int clean_up(void);
 
-enum { MAX_AGENTS = 16, MAX_SPACES = 8, MAX_OWNED = 64, COMMAND_MS = 120000 };
+enum { MAX_AGENTS = 16, MAX_SPACES = 80, MAX_OWNED = 160, COMMAND_MS = 120000 };
 
 static struct agent agents[MAX_AGENTS];
 static netobj_space *spaces[MAX_SPACES];
@@ -248,6 +248,13 @@ static int reap(struct agent *agent) {
             kill(agent->pid, SIGKILL);
     agent->pid = 0;
     return status;
+}
+
+bool is_mostly_asleep(pid_t pid) {
+    long before = switches_of(pid);
+    pause_ms(300);
+    long after = switches_of(pid);
+    return before >= 0 && after >= before && after - before < 20;
 }
 
 void agent_kill(struct agent *agent) {

@@ -64,6 +64,7 @@ long threads_of(pid_t pid);
 
 /* How often the library's threads have left a processor, or -1 if one of them wants one now. */
 long switches_of(pid_t pid);
+bool is_mostly_asleep(pid_t pid); /* for the next 300 ms */
 
 void agent_kill(struct agent *agent);
 void agent_pause(struct agent *agent);

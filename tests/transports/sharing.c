@@ -110,13 +110,6 @@ TEST(idle_spaces_run_no_thread_between_pings) {
 }
 
 /* It looks ten times a second for a worker. */
-static bool is_mostly_asleep(pid_t pid) {
-    long before = switches_of(pid);
-    pause_ms(300);
-    long after = switches_of(pid);
-    return before >= 0 && after >= before && after - before < 20;
-}
-
 TEST(a_space_whose_workers_are_all_blocked_does_not_spin) {
     struct agent *owner = agent_start(LISTEN "workers=1");
     netobj_space *space = space_start("");
