@@ -76,6 +76,14 @@ bool dict_remove_value(struct dict *dict, const void *value) {
     return false;
 }
 
+void dict_each(const struct dict *dict,
+               void (*visit)(void *context, const void *key, size_t key_size, void *value), void *context) {
+    size_t cursor = 0;
+    for (struct entry *entry; (entry = map_next(&dict->chains, &cursor));)
+        for (; entry; entry = entry->next)
+            visit(context, entry->key, entry->key_size, entry->value);
+}
+
 void dict_free(struct dict *dict, void (*dispose)(void *value)) {
     size_t cursor = 0;
     for (struct entry *entry; (entry = map_next(&dict->chains, &cursor));) {

@@ -19,6 +19,10 @@ void *dict_remove(struct dict *dict, const void *key, size_t key_size);
 /* Removes one key that has the value, and says whether there was one. It may look at every key. */
 bool dict_remove_value(struct dict *dict, const void *value);
 
+/* The dictionary must not change meanwhile. */
+void dict_each(const struct dict *dict,
+               void (*visit)(void *context, const void *key, size_t key_size, void *value), void *context);
+
 /* Empties the dictionary, passing each value to `dispose` unless that is NULL. */
 void dict_free(struct dict *dict, void (*dispose)(void *value));
 

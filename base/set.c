@@ -87,3 +87,16 @@ void set_free(struct set *set) {
     }
     *set = (struct set){0};
 }
+
+bool set_count_up(struct set *set, void *key) {
+    struct set_entry *entry = set_add(set, key);
+    if (entry)
+        entry->value++;
+    return entry != NULL;
+}
+
+void set_count_down(struct set *set, const void *key) {
+    struct set_entry *entry = set_find(set, key);
+    if (--entry->value == 0)
+        set_remove(set, entry);
+}

@@ -6,6 +6,7 @@
 #ifndef BASE_SET_H
 #define BASE_SET_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 struct set_entry {
@@ -36,5 +37,9 @@ struct set_entry *set_add(struct set *set, void *key);
 
 void set_remove(struct set *set, struct set_entry *entry);
 void set_free(struct set *set);
+
+/* For a set whose numbers are counts. The first is false if memory ran out, and the second removes at 0. */
+bool set_count_up(struct set *set, void *key);
+void set_count_down(struct set *set, const void *key);
 
 #endif

@@ -5,9 +5,10 @@ target_link_libraries(bench_stubs PUBLIC netobj::netobj)
 add_executable(bench-worker worker.c)
 target_link_libraries(bench-worker PRIVATE bench_stubs)
 
-add_executable(netobj-bench costs.c delay.c main.c pipelining.c promptness.c scale.c steps.c workers.c)
+add_executable(netobj-bench costs.c delay.c main.c pauses.c pipelining.c promptness.c scale.c steps.c workers.c)
 target_link_libraries(netobj-bench PRIVATE bench_stubs demo_child netobj_gc netobj_base Threads::Threads)
-target_compile_definitions(netobj-bench PRIVATE WORKER_PROGRAM="$<TARGET_FILE:bench-worker>")
-add_dependencies(netobj-bench bench-worker)
+target_compile_definitions(netobj-bench PRIVATE WORKER_PROGRAM="$<TARGET_FILE:bench-worker>"
+                                                COMMAND_PROGRAM="$<TARGET_FILE:netobj-command>")
+add_dependencies(netobj-bench bench-worker netobj-command)
 
 add_subdirectory(calls)

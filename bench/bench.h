@@ -67,7 +67,11 @@ void measure_pipelining(void);
 
 void measure_release(void);
 void measure_crash(void);
+
+/* ---- pauses.c */
+
 void measure_pauses(void);
+void measure_inspection(void);
 
 /* ---- steps.c */
 

@@ -9,11 +9,12 @@ enum { MAX_FIGURES = 64, QUICK_DIVISOR = 50 };
 static const struct benchmark {
     const char *name;
     void (*measure)(void);
-} benchmarks[] = {{"release", measure_release},      {"crash", measure_crash}, {"cycles", measure_cycles},
-                  {"spaces", measure_spaces},        {"depth", measure_depth}, {"steps", measure_steps},
-                  {"pauses", measure_pauses},        {"calls", measure_calls}, {"idling", measure_idling},
-                  {"memory", measure_memory},        {"pings", measure_pings}, {"churn", measure_churn},
-                  {"pipelining", measure_pipelining}};
+} benchmarks[] = {
+    {"release", measure_release},       {"crash", measure_crash},       {"cycles", measure_cycles},
+    {"spaces", measure_spaces},         {"depth", measure_depth},       {"steps", measure_steps},
+    {"pauses", measure_pauses},         {"calls", measure_calls},       {"idling", measure_idling},
+    {"memory", measure_memory},         {"pings", measure_pings},       {"churn", measure_churn},
+    {"pipelining", measure_pipelining}, {"inspect", measure_inspection}};
 enum { BENCHMARKS = sizeof benchmarks / sizeof benchmarks[0] };
 
 static struct figure {

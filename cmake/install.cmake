@@ -8,6 +8,7 @@ set(staging_dir ${PROJECT_BINARY_DIR}/package)
 
 install(TARGETS netobj netobj_static EXPORT netobj-targets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(TARGETS netobj-stubgen EXPORT netobj-targets)
+install(FILES stubgen/netobj-stubgen.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(DIRECTORY base/include/ runtime/include/ TYPE INCLUDE FILES_MATCHING PATTERN "*.h")
 install(DIRECTORY idl/standard/ ${standard_include_dir}/ TYPE INCLUDE FILES_MATCHING PATTERN "*.idl" PATTERN "*.h")
 

@@ -1,3 +1,3 @@
-netobj_layer(netobj_gc arrivals.c channel.c departures.c gc.c heap.c listing.c peers.c shutdown.c table.c vector.c
-             trace/colours.c trace/group.c trace/limits.c trace/suspects.c trace/tracer.c)
+netobj_layer(netobj_gc arrivals.c channel.c departures.c gc.c heap.c listing.c peers.c shutdown.c survey.c table.c
+             vector.c trace/colours.c trace/group.c trace/limits.c trace/suspects.c trace/tracer.c)
 netobj_generate(TARGET netobj_gc IDL messages.idl PLAIN)

@@ -22,18 +22,14 @@ static void stop_awaiting(struct gc_arrival *arrival, struct gc_slot *slot) {
     if (!slot->asked_in)
         return;
     slot->asked_in = 0;
-    struct set_entry *entry = set_find(&slot->owner->awaited_by, arrival);
-    if (--entry->value == 0)
-        set_remove(&slot->owner->awaited_by, entry);
+    set_count_down(&slot->owner->awaited_by, arrival);
 }
 
 /* False if memory ran out. */
 static bool await_owner(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_slot *slot = &arrival->slots[i];
-    struct set_entry *entry = set_add(&slot->owner->awaited_by, arrival);
-    if (!entry)
+    if (!slot->asked_in && !set_count_up(&slot->owner->awaited_by, arrival))
         return false;
-    entry->value += !slot->asked_in;
     slot->asked_in = slot->owner->session;
     slot->state = GC_SLOT_ASKED;
     return map_put(&gc->arrivals_by_number, arrival->first_number + i, arrival);

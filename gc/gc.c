@@ -8,7 +8,8 @@ void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lea
                       .max_held = SIZE_MAX / 4,
                       .max_backlog = SIZE_MAX,
                       .host_now = now,
-                      .next_beat = GC_NEVER};
+                      .next_beat = GC_NEVER,
+                      .urged = GC_URGED_WHOLE};
     list_init(&gc->to_finalize);
     list_init(&gc->to_unlink);
     list_init(&gc->peers);

@@ -111,7 +111,8 @@ struct gc_peer {
 
     /* As a receiver. */
     struct list departures;
-    size_t pins; /* in those */
+    size_t pins;         /* in those */
+    size_t evicted_pins; /* that its latest eviction dropped */
     struct map departures_by_ticket, departures_by_route;
     uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */
 
@@ -164,6 +165,19 @@ struct gc_arrival {
     struct list node, sender_node, retry_node;
 };
 
+/* Why a trace came to no verdict here. */
+enum gc_setback {
+    GC_NO_SETBACK,
+    GC_MEMBER_SILENT,
+    GC_MEMBER_LOST,    /* its epoch ended */
+    GC_MEMBER_GAVE_UP, /* or would not join, or has itself lost the verdict */
+    GC_OUT_OF_MEMORY,
+    GC_SHUTTING_DOWN
+};
+
+/* The trace that gc_urge has asked for. */
+enum gc_urged { GC_URGED_WAITING, GC_URGED_RUNNING, GC_URGED_WHOLE, GC_URGED_CUT_SHORT };
+
 struct gc;
 
 /* What comes out. None of these may call back into the collector. */
@@ -183,11 +197,12 @@ struct gc_host {
     void (*lost)(struct gc *gc, struct gc_object *object);     /* its `loss` has been set */
     void (*deserted)(struct gc *gc, struct gc_object *object); /* its last client has left */
     void (*evicted)(struct gc *gc, struct gc_peer *peer); /* it has left, or was silent for another lease */
+    void (*abandoned)(struct gc *gc, enum gc_setback setback, const struct gc_peer *member); /* or NULL */
 };
 
 struct gc_counts {
     uint64_t objects; /* concrete, and not yet finalized */
-    uint64_t surrogates, pins, peers, traces, swept;
+    uint64_t surrogates, pins, peers, traces, abandoned, swept;
     uint64_t messages, packets; /* sent */
     uint64_t allocated;         /* objects of any kind that the host has not been told to free */
 };
@@ -214,6 +229,7 @@ struct gc {
     struct list arrivals, arrivals_to_retry; /* by deadline, and by `retry_at` */
     struct map arrivals_by_number;           /* of their dirty calls */
     struct gc_counts counts;
+    enum gc_urged urged;
     bool shut_down;
 };
 
@@ -307,6 +323,36 @@ void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc
 
 /* Sends what is waiting for the peer, so that it can ride on other traffic. */
 void gc_flush(struct gc *gc, struct gc_peer *peer);
+
+/* ---- Surveys, and collecting on request */
+
+/* How far a survey has come. It holds no object. Zeroed has ended. */
+struct gc_survey {
+    ARRAY(gc_SpaceId) owners; /* whose objects are still to come, the next one last */
+    uint64_t cursor;
+};
+
+/* It may not add or free objects. */
+typedef void gc_visitor(void *context, struct gc_object *object);
+
+/* Starts at the beginning, for the surrogates and maybe the concrete objects. False if memory ran out. */
+bool gc_survey_start(const struct gc *gc, struct gc_survey *survey, bool has_concrete);
+
+/* Visits a few objects, or none; false if it has ended. However the heap changes between the steps, no object
+ * comes twice, and none that was there all along is missed. */
+bool gc_survey_step(const struct gc *gc, struct gc_survey *survey, gc_visitor *visit, void *context);
+void gc_survey_free(struct gc_survey *survey);
+struct gc_object *gc_find_concrete(const struct gc *gc, uint64_t index);
+
+/* Has each peer send what it was saving up. The second says whether that has come, and all other work is
+ * done, but for peers that are silent and suspects that wait. */
+void gc_poll_peers(struct gc *gc);
+bool gc_is_at_rest(const struct gc *gc);
+
+/* The first makes a surrogate a suspect, if only links keep it. The second starts a trace from all suspects,
+ * with the widest limits, and `urged` tells how it goes. */
+void gc_suspect(struct gc *gc, struct gc_object *surrogate);
+void gc_urge(struct gc *gc);
 
 /* ---- Transfers */
 

@@ -57,6 +57,8 @@ struct gc_cycles {
     /* Messages to and from the peer were lost with its epoch. */
     void (*peer_lost)(struct gc *gc, struct gc_peer *peer);
     void (*run)(struct gc *gc, struct gc_slice *slice);
+    /* Whether it takes part in any trace. */
+    bool (*is_busy)(const struct gc *gc);
     /* Lets go of everything and frees itself. */
     void (*stop)(struct gc *gc);
 };
@@ -91,6 +93,10 @@ void table_remove(struct gc_table *table, struct gc_object *object);
 
 /* The first object if `after` is NULL, and NULL after the last. The table must not change meanwhile. */
 struct gc_object *table_next(const struct gc_table *table, const struct gc_object *after);
+
+/* Visits the objects of one bucket, and returns the next cursor. The first and the last are 0. The table may
+ * change between the calls. */
+uint64_t table_scan(const struct gc_table *table, uint64_t cursor, gc_visitor *visit, void *context);
 void table_free(struct gc_table *table);
 
 /* ---- heap.c */

@@ -110,6 +110,7 @@ static void end_epoch(struct gc *gc, struct gc_peer *peer) {
 static void evict(struct gc *gc, struct gc_peer *peer) {
     end_epoch(gc, peer);
     listing_drop_stale(gc, peer);
+    peer->evicted_pins = peer->pins;
     departures_drop_stale(gc, peer);
     peer->heard_at = gc->now;
     if (gc->host->evicted)

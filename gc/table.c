@@ -7,11 +7,19 @@ static size_t parent_of(size_t bucket) {
     return bucket ^ (size_t)1 << (63 - __builtin_clzll(bucket));
 }
 
-static size_t position_for(const struct gc_table *table, uint64_t index, gc_Tag tag) {
+static uint64_t hash_for(const struct gc_table *table, uint64_t index, gc_Tag tag) {
     uint64_t hash = hash_stir(index + table->salt);
     if (table->salt)
         hash = hash_stir(hash_stir(hash_stir(hash_stir(hash_stir(hash) + tag.high)) + tag.low));
-    size_t bucket = (size_t)((hash ^ hash >> 32) & UINT64_MAX >> __builtin_clzll(table->buckets.count));
+    return hash ^ hash >> 32;
+}
+
+static uint64_t widest_mask(const struct gc_table *table) {
+    return UINT64_MAX >> __builtin_clzll(table->buckets.count);
+}
+
+static size_t position_for(const struct gc_table *table, uint64_t index, gc_Tag tag) {
+    size_t bucket = (size_t)(hash_for(table, index, tag) & widest_mask(table));
     return bucket < table->buckets.count ? bucket : parent_of(bucket);
 }
 
@@ -80,6 +88,28 @@ struct gc_object *table_next(const struct gc_table *table, const struct gc_objec
     while (bucket < table->buckets.count && !*vector_at(&table->buckets, bucket))
         bucket++;
     return bucket < table->buckets.count ? *vector_at(&table->buckets, bucket) : NULL;
+}
+
+static uint64_t reversed(uint64_t bits) {
+    bits = (bits & 0x5555555555555555U) << 1 | (bits >> 1 & 0x5555555555555555U);
+    bits = (bits & 0x3333333333333333U) << 2 | (bits >> 2 & 0x3333333333333333U);
+    bits = (bits & 0x0f0f0f0f0f0f0f0fU) << 4 | (bits >> 4 & 0x0f0f0f0f0f0f0f0fU);
+    return __builtin_bswap64(bits);
+}
+
+/* A bucket has the hashes that end in its number. Read backwards they are one range, which a split halves and
+ * a merge doubles. So the cursor is a hash read backwards, and all below it have been visited. */
+uint64_t table_scan(const struct gc_table *table, uint64_t cursor, gc_visitor *visit, void *context) {
+    if (!table->count)
+        return 0;
+    uint64_t mask = widest_mask(table), hash = reversed(cursor);
+    if (((hash & mask) | (mask / 2 + 1)) >= table->buckets.count) /* it has not been split that far */
+        mask /= 2;
+    for (struct gc_object *object = *vector_at(&table->buckets, (size_t)(hash & mask)); object;
+         object = object->next_in_bucket)
+        if (reversed(hash_for(table, object->index, object->tag)) >= cursor)
+            visit(context, object);
+    return (cursor | ~reversed(mask)) + 1;
 }
 
 void table_free(struct gc_table *table) {

@@ -13,7 +13,7 @@ struct numbering {
 
 static int64_t number_in(struct idl_parser *parser, const struct idl_annotation *annotation) {
     struct idl_value value = idl_annotation_value(parser, annotation, idl_basic_type("int32"));
-    return value.is_negative ? -(int64_t)value.magnitude : (int64_t)value.magnitude;
+    return (int64_t)idl_value_bits(&value);
 }
 
 static struct idl_decl *parse_enumerator(struct idl_parser *parser, struct numbering *numbering) {

@@ -98,11 +98,15 @@ void idl_expect(struct idl_parser *parser, const char *text) {
         idl_unexpected(parser, idl_format(parser->arena, "'%s'", text));
 }
 
-bool idl_at_name(const struct idl_parser *parser) {
+bool idl_is_keyword(const char *word) {
     for (size_t i = 0; i < LENGTH_OF(keywords); i++)
-        if (idl_at(parser, keywords[i]))
-            return false;
-    return parser->token.kind == IDL_TOKEN_WORD;
+        if (*word == *keywords[i] && strcmp(word, keywords[i]) == 0)
+            return true;
+    return false;
+}
+
+bool idl_at_name(const struct idl_parser *parser) {
+    return parser->token.kind == IDL_TOKEN_WORD && !idl_is_keyword(parser->token.text);
 }
 
 struct idl_name idl_take_name(struct idl_parser *parser) {

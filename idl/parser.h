@@ -67,6 +67,7 @@ _Noreturn void idl_unexpected(struct idl_parser *parser, const char *what);
 
 /* The error for a word that starts a construct of IDL that is not supported, or NULL. */
 const char *idl_refusal_of(const char *word);
+bool idl_is_keyword(const char *word);
 
 void idl_consider_keywords(struct idl_suggestion *suggestion);
 

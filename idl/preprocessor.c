@@ -24,7 +24,7 @@ static void push_input(struct idl_preprocessor *preprocessor, struct idl_input m
     input->included_at = wanted_at;
     if (preprocessor->inputs.count)
         start.included_at = &input->included_at;
-    const char *text = idl_source_load(arena, start, wanted_at);
+    const char *text = idl_source_load(arena, preprocessor->options, start, wanted_at);
     input->lexer = idl_lexer_start(arena, start, text);
     IDL_PUSH(arena, &preprocessor->inputs, input);
     preprocessor->input = input;

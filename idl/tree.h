@@ -59,6 +59,11 @@ struct idl_value {
     const struct idl_decl *enumerator; /* NAMED */
 };
 
+/* In two's complement, for all but a FLOAT or a text. */
+static inline uint64_t idl_value_bits(const struct idl_value *value) {
+    return value->is_negative ? 0 - value->magnitude : value->magnitude;
+}
+
 /* Comments without their markers. Lines are separated by '\n'. Either may be NULL. */
 struct idl_comments {
     const char *leading;  /* above the declaration */

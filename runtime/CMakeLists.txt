@@ -1,11 +1,13 @@
 netobj_layer(netobj_runtime
-             any.c attributes.c close.c collector.c errors.c names.c objects.c open.c
+             any.c attributes.c close.c collector.c errors.c log.c names.c objects.c open.c
              option_values.c options.c roots.c serve.c text.c values.c watches.c weak.c
              calls/activation.c calls/answers.c calls/arguments.c calls/call.c calls/caller.c calls/client.c calls/delivery.c
              calls/direct.c calls/future.c calls/gates.c calls/hooks.c calls/local.c calls/method.c calls/outcome.c
              calls/parcel.c calls/promises.c calls/request.c calls/scopes.c calls/server.c calls/stub.c
              calls/waiting.c
              gateway/catalogue.c gateway/gateway.c gateway/leases.c gateway/operations.c gateway/reflection.c
+             inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/origins.c inspect/places.c
+             inspect/stats.c inspect/walk.c
              ports/placeholders.c ports/ports.c ports/waiters.c
              relays/circuits.c relays/handover.c relays/legs.c relays/tunnels.c
              routes/approach.c routes/events.c routes/peers.c routes/routes.c routes/search.c routes/search_relays.c

@@ -128,5 +128,6 @@ netobj_error *netobj_any_unpack(const netobj_any *any, const netobj_type *type, 
     if (!any || !type || !value || !unpack(any, type, value, &fault))
         return error_within(error_from(&fault), "netobj_any_unpack");
     value_retain(type, value);
+    origins_note(type, value);
     return NULL;
 }

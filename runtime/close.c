@@ -111,6 +111,7 @@ static bool await_finalizers(netobj_space *space) {
 static bool finalize_objects(netobj_space *space) {
     names_withdraw_all(space);
     leases_end_all(space);
+    keeps_end_all(space);
     bool is_going = await_finalizers(space);
     gc_shut_down(&space->gc);
     return is_going && await_finalizers(space);
@@ -170,6 +171,8 @@ void netobj_close(netobj_space *space) {
     bool finalizers_work = finalize_objects(space);
     leave_peers(space);
     stop_threads(space, finalizers_work);
+    origins_report(space);
+    log_close(space);
     space->users--;
     space_unlock(space);
 }

@@ -36,6 +36,19 @@ static void free_object(struct gc *gc, struct gc_object *object) {
     handle_retire(handle_of(object));
 }
 
+static void log_setback(struct gc *gc, enum gc_setback setback, const struct gc_peer *member) {
+    static const char *const reasons[] = {[GC_MEMBER_SILENT] = "a member does not answer",
+                                          [GC_MEMBER_LOST] = "contact with a member was lost",
+                                          [GC_MEMBER_GAVE_UP] = "a member gave it up",
+                                          [GC_OUT_OF_MEMORY] = "memory ran out",
+                                          [GC_SHUTTING_DOWN] = "this space is closing"};
+    if (member)
+        LOG(space_of(gc), WARNING, "abandoned a trace: %s: " PEER_FORMAT, reasons[setback],
+            PEER_ARGUMENTS(peer_of((struct gc_peer *)member)));
+    else
+        LOG(space_of(gc), WARNING, "abandoned a trace: %s", reasons[setback]);
+}
+
 const struct gc_host collector_host = {.send = peer_send_packet,
                                        .wake = wake,
                                        .wake_finalizer = wake_finalizer,
@@ -46,7 +59,8 @@ const struct gc_host collector_host = {.send = peer_send_packet,
                                        .free_peer = peer_free,
                                        .lost = watches_on_lost,
                                        .deserted = watches_on_deserted,
-                                       .evicted = watches_on_evicted,
+                                       .evicted = peer_on_evicted,
+                                       .abandoned = log_setback,
                                        .wake_to_flush = wake_to_flush};
 
 static uint64_t earliest(uint64_t a, uint64_t b) {

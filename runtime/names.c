@@ -19,6 +19,8 @@ static bool check_name(const char *name, struct fault *fault) {
 }
 
 static bool bind_name(netobj_space *space, const char *name, struct handle *handle, struct fault *fault) {
+    if (inspector_is_named(name))
+        return fault_set(fault, NETOBJ_INVALID, "that name belongs to the library");
     if (handle && handle->space != space)
         return fault_set(fault, NETOBJ_INVALID, "the handle belongs to another space of this process");
     if (handle && (space->state != SPACE_OPEN || handle->gc.loss || !gc_is_alive(&space->gc, &handle->gc)))
@@ -54,6 +56,8 @@ netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object
 }
 
 struct handle *names_find(netobj_space *space, const char *name, struct fault *fault) {
+    if (inspector_is_named(name))
+        return inspector_new(space, fault);
     struct handle *handle = dict_get(&space->names, name, strlen(name));
     if (handle)
         gc_retain(&space->gc, &handle->gc);
@@ -98,7 +102,7 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
         gc_peer_use(peer);
         route->users++;
         space_unlock(space);
-        error = stub_look_up(route, name, object);
+        error = stub_look_up(route, name, object, NULL);
         space_lock(space);
         *is_worth_retrying = error && route->state != ROUTE_READY && route->id <= last_route;
         route_unuse(route);
@@ -145,8 +149,10 @@ netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *in
         netobj_release(object);
         error = error_from(&fault);
     }
-    if (!error)
+    if (!error) {
         value_store_pointer(result, object);
+        origin_note(object);
+    }
     return error_within(error, "cannot import %.300s", is_text ? "a reference from its text" : where);
 }
 

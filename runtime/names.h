@@ -7,7 +7,7 @@
 /* What a call with no target returns. */
 extern const netobj_operation lookup_operation;
 
-/* The exported object with a new root, or NULL with a fault. */
+/* The exported object, or a new inspector, with a new root, or NULL with a fault. */
 struct handle *names_find(netobj_space *space, const char *name, struct fault *fault);
 
 void names_withdraw(struct handle *handle);

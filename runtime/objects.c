@@ -6,12 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A lineage that came from another space, shared by the surrogates that have it. */
-struct lineage {
-    size_t uses;
-    char text[];
-};
-
 const char *lineage_share(netobj_space *space, const char *text) {
     size_t size = strlen(text) + 1;
     struct lineage *lineage = dict_get(&space->lineages, text, size);
@@ -38,9 +32,20 @@ struct handle *surrogate_new(netobj_space *space, const char *shared_lineage) {
     if (!handle)
         return NULL;
     CONTAINER_OF(shared_lineage, struct lineage, text)->uses++;
+    CONTAINER_OF(shared_lineage, struct lineage, text)->surrogates++;
     handle->space = space;
     handle->lineage = shared_lineage;
     return handle;
+}
+
+uint64_t surrogates_of(const netobj_space *space, const char *lineage) {
+    const struct lineage *shared = dict_get(&space->lineages, lineage, strlen(lineage) + 1);
+    return shared ? shared->surrogates : 0;
+}
+
+void handle_uncount(struct handle *handle) {
+    if (handle->gc.owner)
+        CONTAINER_OF(handle->lineage, struct lineage, text)->surrogates--;
 }
 
 void handle_free(struct handle *handle) {
@@ -56,25 +61,40 @@ bool handle_create(struct handle *handle) {
     return !space->gc.shut_down && gc_create(&space->gc, &handle->gc, (gc_Tag){tag.high, tag.low});
 }
 
-netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *interface, const void *methods,
-                               void *state) {
-    struct concrete *object = space ? malloc(sizeof *object) : NULL;
+void concrete_uncount(struct concrete *object) {
+    if (!concrete_is_inspector(object))
+        set_count_down(&object->handle.space->gateway.interfaces, object->interface);
+}
+
+struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
+                              void *state) {
+    struct concrete *object = malloc(sizeof *object);
     if (!object)
         return NULL;
     *object = (struct concrete){.handle = {.space = space, .lineage = interface->lineage},
                                 .interface = interface,
                                 .methods = methods,
                                 .state = state};
-    space_lock(space);
-    bool is_listed = catalogue_add(space, interface);
-    bool created = is_listed && handle_create(&object->handle);
-    if (is_listed && !created)
-        catalogue_remove(space, interface);
-    space_unlock(space);
-    if (created)
-        return object;
+    if (concrete_is_inspector(object) || set_count_up(&space->gateway.interfaces, (void *)interface)) {
+        if (handle_create(&object->handle)) {
+            space->hidden_count += concrete_is_inspector(object);
+            return object;
+        }
+        concrete_uncount(object);
+    }
     free(object);
     return NULL;
+}
+
+netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *interface, const void *methods,
+                               void *state) {
+    if (!space)
+        return NULL;
+    space_lock(space);
+    netobj_object *object = concrete_new(space, interface, methods, state);
+    space_unlock(space);
+    origin_note(object);
+    return object;
 }
 
 void concrete_finalize(struct concrete *object) {
@@ -120,6 +140,8 @@ netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *
         value_store_pointer(result, error ? NULL : usual);
     if (error || !result)
         netobj_release(usual);
+    else
+        origin_note(usual);
     return error;
 }
 

@@ -33,6 +33,12 @@ struct promise {
     struct list dependents;
 };
 
+/* A lineage that came from another space, shared by the surrogates and the messages that have it. */
+struct lineage {
+    size_t uses, surrogates;
+    char text[];
+};
+
 static inline struct handle *handle_of(struct gc_object *object) {
     return CONTAINER_OF(object, struct handle, gc);
 }
@@ -47,17 +53,32 @@ static inline struct concrete *concrete_of(struct handle *handle) {
     return handle->gc.owner || promise_of(handle) ? NULL : CONTAINER_OF(handle, struct concrete, handle);
 }
 
+static inline bool concrete_is_inspector(const struct concrete *object) {
+    return object->interface == &netobj_Inspector_interface;
+}
+
 /* ---- objects.c */
 
 /* Gives a new object of this space its index, its tag and a root of the program's. False if memory ran out,
  * or the space is closing. */
 bool handle_create(struct handle *handle);
 
+/* Likewise, and NULL then. */
+struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
+                              void *state);
+
+/* It is being finalized, and no longer counts among those of its type. */
+void concrete_uncount(struct concrete *object);
+
 /* The space's own copy of a lineage, in use until the second call. NULL if memory ran out. */
 const char *lineage_share(netobj_space *space, const char *text);
 void lineage_let_go(netobj_space *space, const char *shared);
 
 struct handle *surrogate_new(netobj_space *space, const char *shared_lineage);
+uint64_t surrogates_of(const netobj_space *space, const char *lineage);
+
+/* The collector is done with it; and then nothing is, so its memory goes. */
+void handle_uncount(struct handle *handle);
 void handle_free(struct handle *handle);
 
 /* Unlocked. Whether the object has the named interface; a NULL name is any. */
@@ -88,6 +109,11 @@ void promise_finalize(struct promise *promise);
 
 /* Counts a root that the collector already knows of as the program's. */
 void handle_give_root(struct handle *handle);
+
+uint32_t handle_program_roots(const struct handle *handle);
+
+/* Unlocked. netobj_retain, for a root that the library will release or hand on. */
+struct handle *handle_retain(struct handle *handle);
 
 /* Unlocked. netobj_release, for the arguments of the named operation if that is not NULL. */
 void handle_release(struct handle *handle, const char *operation);

@@ -17,6 +17,7 @@ static void destroy(netobj_space *space) {
     gc_destroy(&space->gc);
     routes_tend(space, 0);
     handles_forget_freed(space);
+    origins_free(space);
     dict_free(&space->lineages, free);
     map_free(&space->jobs.local_lanes);
     dict_free(&space->gates, NULL);
@@ -51,24 +52,25 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         fault_no_memory(fault);
         return NULL;
     }
-    *space = (netobj_space){.lock = PTHREAD_MUTEX_INITIALIZER,
-                            .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
-                            .users = 1,
-                            .debugs = options->debugs,
-                            .limits = options->limits,
-                            .dial_rules = options->dial_rules,
-                            .relays = options->relays,
-                            .grace_ms = options->grace_ms,
-                            .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0,
-                                         .events = &route_events,
-                                         .limits = &space->limits},
-                            .readers.user = {&space->lock, space, routes_accept, gateway_on_request,
-                                             options->policy, options->limits, &space->dial_rules,
-                                             .make_room = routes_make_room},
-                            .routes_changed = PTHREAD_COND_INITIALIZER,
-                            .collector_wanted = PTHREAD_COND_INITIALIZER,
-                            .finalizer_wanted = PTHREAD_COND_INITIALIZER,
-                            .stop_event = -1};
+    *space = (netobj_space){
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
+        .users = 1,
+        .debugs = options->debugs,
+        .log.level = options->debugs && !options->log_level ? NETOBJ_LEVEL_ERROR : options->log_level,
+        .limits = options->limits,
+        .dial_rules = options->dial_rules,
+        .relays = options->relays,
+        .grace_ms = options->grace_ms,
+        .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0,
+                     .events = &route_events,
+                     .limits = &space->limits},
+        .readers.user = {&space->lock, space, routes_accept, gateway_on_request, options->policy,
+                         options->limits, &space->dial_rules, .make_room = routes_make_room},
+        .routes_changed = PTHREAD_COND_INITIALIZER,
+        .collector_wanted = PTHREAD_COND_INITIALIZER,
+        .finalizer_wanted = PTHREAD_COND_INITIALIZER,
+        .stop_event = -1};
     if (!identity_create(&space->endpoint.identity, fault) ||
         !(space->endpoint.security = space->readers.user.security =
               security_open(&options->security, fault))) {
@@ -96,7 +98,10 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
                             &space->awaiting_backlog,
                             &space->cancelled_scopes,
                             &space->brief_jobs,
-                            &space->watches};
+                            &space->watches,
+                            &space->insight.inspectors,
+                            &space->insight.keeps,
+                            &space->insight.collections};
     for (size_t i = 0; i < LENGTH_OF(lists); i++)
         list_init(lists[i]);
     jobs_init(&space->jobs, options->workers);
@@ -235,37 +240,4 @@ const char *netobj_address(const netobj_space *space) {
 
 const char *netobj_id(const netobj_space *space) {
     return space ? space->id : NULL;
-}
-
-static uint64_t count_relayed(const netobj_space *space) {
-    uint64_t count = 0;
-    LIST_EACH (struct route, route, &space->routes, node)
-        count += route->depth > 0;
-    return count;
-}
-
-static uint64_t read_counter(const netobj_space *space, netobj_counter counter) {
-    const struct gc_counts *counts = &space->gc.counts;
-    switch (counter) {
-    case NETOBJ_COUNT_OBJECTS: return counts->objects - space->promise_count;
-    case NETOBJ_COUNT_SURROGATES: return counts->surrogates;
-    case NETOBJ_COUNT_PINS: return counts->pins;
-    case NETOBJ_COUNT_PEERS: return counts->peers;
-    case NETOBJ_COUNT_TRACES: return counts->traces;
-    case NETOBJ_COUNT_SWEPT: return counts->swept;
-    case NETOBJ_COUNT_MESSAGES: return counts->messages;
-    case NETOBJ_COUNT_PACKETS: return counts->packets;
-    case NETOBJ_COUNT_RELAYED: return count_relayed(space);
-    case NETOBJ_COUNT_CIRCUITS: return space->circuits;
-    }
-    return 0;
-}
-
-uint64_t netobj_count(netobj_space *space, netobj_counter counter) {
-    if (!space)
-        return 0;
-    space_lock(space);
-    uint64_t count = read_counter(space, counter);
-    space_unlock(space);
-    return count;
 }

@@ -43,6 +43,18 @@ bool parse_refs(const struct setting *setting) {
                      setting->text);
 }
 
+bool parse_level(const struct setting *setting) {
+    static const char *const levels[] = {"off", "error", "warning", "info"};
+    for (size_t i = 0; i < LENGTH_OF(levels); i++) {
+        if (is(setting, levels[i])) {
+            *(netobj_level *)setting->place = (netobj_level)i;
+            return true;
+        }
+    }
+    return fault_set(setting->fault, NETOBJ_INVALID,
+                     "it is \"off\", \"error\", \"warning\" or \"info\", not \"%.40s\"", setting->text);
+}
+
 bool parse_clients(const struct setting *setting) {
     struct security_options *security = setting->place;
     security->clients = is(setting, "any") ? CLIENTS_ANY : CLIENTS_CERTIFIED;

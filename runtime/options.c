@@ -29,6 +29,7 @@ static const struct option {
     {"workers", parse_count, AT(workers), .least = 1, MANY},
     {"grace", parse_time, AT(grace_ms), .least = 0, DAY_MS},
     {"debug", parse_switch, AT(debugs), .bare_value = "on"},
+    {"log", parse_level, AT(log_level), .bare_value = "warning"},
 
     {"secret-file", parse_path, .offset = AT(security.paths[SECRET_FILE])},
     {"tls-cert", parse_path, .offset = AT(security.paths[CERTIFICATE_FILE])},

@@ -4,6 +4,8 @@
 
 #include "rpc/transport.h"
 
+#include <netobj/inspect.h>
+
 enum { MAX_ADDRESSES = 6, SHORTEST_LEASE_MS = 500 };
 
 struct address_list {
@@ -20,6 +22,7 @@ struct options {
     bool traces, debugs, is_insecure, relays;
     uint64_t lease_ms, grace_ms;
     size_t workers;
+    netobj_level log_level;
 };
 
 /* ---- options.c */
@@ -40,6 +43,6 @@ struct setting {
 
 typedef bool option_parser(const struct setting *setting);
 option_parser parse_addresses, parse_users, parse_dial_rules, parse_path, parse_authorities, parse_clients;
-option_parser parse_cycles, parse_refs, parse_switch, parse_time, parse_count, parse_size;
+option_parser parse_cycles, parse_refs, parse_level, parse_switch, parse_time, parse_count, parse_size;
 
 #endif

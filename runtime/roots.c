@@ -22,9 +22,15 @@ static void describe(const struct handle *handle, const char *problem, struct fa
               (const void *)handle, problem);
 }
 
-/* Unlocked, so that a full pipe holds up no other thread. */
-static void report(const char *where, const struct fault *fault) {
-    fprintf(stderr, "netobj: misuse in %s: %s\n", where, fault->text);
+/* It lets go of the lock. With no logger the line is written at once, since a crash may follow, but unlocked,
+ * so that a full pipe holds up no other thread. */
+static void unlock_and_report(netobj_space *space, const char *where, const struct fault *fault) {
+    bool has_logger = space->log.logger != NULL;
+    if (has_logger)
+        LOG(space, ERROR, "misuse in %s: %s", where, fault->text);
+    space_unlock(space);
+    if (!has_logger)
+        fprintf(stderr, "netobj: misuse in %s: %s\n", where, fault->text);
 }
 
 static bool check_not_freed(struct handle *handle, struct fault *fault) {
@@ -40,9 +46,10 @@ bool handle_check_use(struct handle *handle, const char *where, struct fault *fa
         return true;
     space_lock(handle->space);
     bool ok = check_not_freed(handle, fault);
-    space_unlock(handle->space);
-    if (!ok)
-        report(where, fault);
+    if (ok)
+        space_unlock(handle->space);
+    else
+        unlock_and_report(handle->space, where, fault);
     return ok;
 }
 
@@ -50,8 +57,11 @@ void handle_give_root(struct handle *handle) {
     ++*program_roots(handle);
 }
 
-netobj_object *netobj_retain(netobj_object *object) {
-    struct handle *handle = object;
+uint32_t handle_program_roots(const struct handle *handle) {
+    return handle->gc.for_host == FREED ? 0 : handle->gc.for_host;
+}
+
+struct handle *handle_retain(struct handle *handle) {
     struct fault fault;
     if (handle && handle_check_use(handle, "netobj_retain", &fault)) {
         space_lock(handle->space);
@@ -59,17 +69,19 @@ netobj_object *netobj_retain(netobj_object *object) {
         handle_give_root(handle);
         space_unlock(handle->space);
     }
+    return handle;
+}
+
+netobj_object *netobj_retain(netobj_object *object) {
+    origin_note(handle_retain(object));
     return object;
 }
 
-static bool has_root(struct handle *handle) {
-    return *program_roots(handle) && *program_roots(handle) != FREED;
-}
-
 void handle_take_root(struct handle *handle) {
-    if (!has_root(handle))
+    if (!handle_program_roots(handle))
         return;
-    --*program_roots(handle);
+    if (--*program_roots(handle) == 0 && handle->space->debugs)
+        origins_forget(handle);
     gc_release(&handle->space->gc, &handle->gc);
 }
 
@@ -77,18 +89,17 @@ void handle_release(struct handle *handle, const char *operation) {
     netobj_space *space = handle->space;
     struct fault fault;
     space_lock(space);
-    bool reports = !has_root(handle) && space->debugs;
-    handle_take_root(handle);
-    if (reports) {
-        describe(handle,
-                 operation
-                     ? "was returned without netobj_retain, or released though it was borrowed"
-                     : "has no root left: it was released twice, or returned or stored without netobj_retain",
-                 &fault);
+    if (handle_program_roots(handle) || !space->debugs) {
+        handle_take_root(handle);
+        space_unlock(space);
+        return;
     }
-    space_unlock(space);
-    if (reports)
-        report(operation ? operation : "netobj_release", &fault);
+    describe(handle,
+             operation
+                 ? "was returned without netobj_retain, or released though it was borrowed"
+                 : "has no root left: it was released twice, or returned or stored without netobj_retain",
+             &fault);
+    unlock_and_report(space, operation ? operation : "netobj_release", &fault);
 }
 
 void netobj_release(netobj_object *object) {
@@ -108,6 +119,7 @@ static void forget_oldest(netobj_space *space) {
 void handle_retire(struct handle *handle) {
     netobj_space *space = handle->space;
     watches_end(handle);
+    handle_uncount(handle);
     if (!space->debugs) {
         handle_free(handle);
         return;

@@ -16,6 +16,8 @@
 #include "rpc/connection.h"
 #include "runtime/calls/call.h"
 #include "runtime/gateway/gateway.h"
+#include "runtime/inspect/inspect.h"
+#include "runtime/log.h"
 #include "runtime/threads/jobs.h"
 #include "runtime/threads/readers.h"
 #include "runtime/threads/steps.h"
@@ -72,7 +74,7 @@ struct netobj_space {
     struct hooks hooks[2]; /* by netobj_side; they need no lock */
     struct list watches;
     struct map watches_by_handle;
-    uint64_t promise_count; /* among the collector's objects */
+    uint64_t hidden_count; /* promises and inspectors, among the collector's objects */
     uint64_t grace_ms;
     struct thread *closer; /* while it runs a loop's jobs, whose calls must end by `closer_deadline` */
     uint64_t closer_deadline;
@@ -81,6 +83,8 @@ struct netobj_space {
     struct dict lineages; /* -> struct lineage */
     struct jobs jobs;
     struct gateway gateway;
+    struct insight insight;
+    struct log log;
 
     bool debugs;       /* never changes */
     struct list freed; /* handles that the option `debug` keeps, oldest first */

@@ -23,7 +23,7 @@ void inspection_start(struct inspection *inspection, netobj_space *space, struct
 
 static void retain(void *context, void *reference) {
     (void)context;
-    netobj_retain(reference);
+    handle_retain(reference);
 }
 
 static void release(void *operation, void *reference) {
@@ -63,8 +63,12 @@ void netobj_stub_clear(const netobj_type *type, void *value) {
 
 netobj_error *netobj_stub_copy(const netobj_type *type, const void *value, void *copy) {
     struct fault fault;
-    if (value && copy && value_check(type, value, &(struct value_check){.fault = &fault}))
-        return value_copy_rooted(type, value, copy) ? NULL : error_no_memory();
+    if (value && copy && value_check(type, value, &(struct value_check){.fault = &fault})) {
+        if (!value_copy_rooted(type, value, copy))
+            return error_no_memory();
+        origins_note(type, copy);
+        return NULL;
+    }
     if (!value || !copy)
         fault_set(&fault, NETOBJ_INVALID, "cannot copy a %s from or to NULL", type->name);
     if (copy)

@@ -38,6 +38,7 @@ netobj_error *netobj_weak_get(const netobj_weak *weak, void *handle) {
                                          : netobj_error_new(NETOBJ_INVALID, "an argument is NULL");
     if (handle)
         value_store_pointer(handle, object);
+    origin_note(object);
     return error_within(error, "netobj_weak_get");
 }
 

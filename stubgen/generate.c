@@ -141,7 +141,7 @@ struct generated generate(struct idl_arena *arena, const struct idl_unit *unit, 
     begin_files(&generator, unit->main);
     write_outline(&generator, unit->main);
     finish_containers(&generator);
-    write_file_table(&generator);
+    write_file_table(&generator, unit);
     files.proto = generator.proto;
     write_for_cplusplus(generator.header, "}");
     write_line(generator.header, "#endif");

@@ -73,7 +73,7 @@ void write_futures(struct generator *generator, const struct decl_names *names);
 /* Before a table that has the fields of write_grpc_fields. */
 void declare_file_table(struct generator *generator);
 void write_grpc_fields(struct generator *generator, const struct idl_decl *decl);
-void write_file_table(struct generator *generator);
+void write_file_table(struct generator *generator, const struct idl_unit *unit);
 
 /* ---- tables.c */
 

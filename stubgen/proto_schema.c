@@ -256,8 +256,7 @@ static void add_enum(struct builder *builder, const struct idl_decl *decl) {
              ((struct schema_value){names->zero ? last_part(names->zero) : NULL, 0, NULL}));
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *each = decl->children.items[i];
-        int64_t number =
-            each->value.is_negative ? -(int64_t)each->value.magnitude : (int64_t)each->value.magnitude;
+        int64_t number = (int64_t)idl_value_bits(&each->value);
         struct schema_value value = {last_part(names_of(builder, each)->name), (int32_t)number,
                                      comment_of(each)};
         if (number)

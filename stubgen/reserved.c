@@ -31,7 +31,7 @@ static const char *const program_names[] = {
 
 static const char *const generated_words[] = {
     "apply count default_value defined descriptor descriptor_size direction element file finalize_offset",
-    "has_defaults id interface interface_count interfaces is_default is_optional items key kind",
+    "has_defaults id idl idl_size interface interface_count interfaces is_default is_optional items key kind",
     "label_count labels length lineage member_count members name offset operation_count operations",
     "parameter_count parameters part_count parts presence_offset proto_name raise_count raises role",
     "service size type use_count uses value version weak",

@@ -34,7 +34,7 @@ static void write_enum(struct generator *generator, const struct idl_decl *decl,
     int64_t next = 0;
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *enumerator = decl->children.items[i];
-        int64_t number = (int64_t)enumerator->value.magnitude * (enumerator->value.is_negative ? -1 : 1);
+        int64_t number = (int64_t)idl_value_bits(&enumerator->value);
         const char *value = number == next ? "" : idl_format(generator->arena, " = %" PRId64, number);
         next = number + 1;
         const char *code =

@@ -65,7 +65,31 @@ static void tell_children(struct gc *gc, struct trace *trace, gc_Step step) {
 
 /* ---- Endings */
 
+static void blame(struct trace *trace, enum gc_setback setback, const struct gc_peer *member) {
+    if (trace->setback)
+        return;
+    trace->setback = setback;
+    trace->culprit = member->id;
+}
+
+static void tell_setback(struct gc *gc, struct trace *trace) {
+    for (uint32_t i = 0; i < trace->contacts.count; i++) {
+        const struct gc_peer *member = set_at(&trace->contacts, i)->key;
+        if (!peer_is_responsive(gc, member))
+            blame(trace, GC_MEMBER_SILENT, member);
+    }
+    gc->counts.abandoned++;
+    if (gc->host->abandoned)
+        gc->host->abandoned(gc,
+                            trace->setback  ? trace->setback
+                            : trace->broken ? GC_OUT_OF_MEMORY
+                                            : GC_SHUTTING_DOWN,
+                            gc_find_peer(gc, trace->culprit));
+}
+
 static void end(struct gc *gc, struct trace *trace, enum ending ending) {
+    if (ending != END_SWEEP)
+        tell_setback(gc, trace);
     if (ending == END_ABANDON)
         for (uint32_t i = 0; i < trace->contacts.count; i++)
             group_refuse(gc, set_at(&trace->contacts, i)->key, trace->id);
@@ -99,6 +123,7 @@ void group_peer_lost(struct gc *gc, struct trace *trace, struct gc_peer *peer) {
     bool was_parent = trace->parent == peer;
     remove_contact(trace, contact);
     trace->broken = true;
+    blame(trace, GC_MEMBER_LOST, peer);
     if (trace->phase < ORDERED && (was_parent || !trace->voted))
         group_leave(gc, trace);
     gc->host->wake(gc);
@@ -117,8 +142,10 @@ static gc_Tracing *open_request(struct gc_peer *owner, const struct trace *trace
 
 void group_request(struct gc *gc, struct trace *trace, struct gc_object *surrogate, gc_Step step) {
     struct gc_peer *owner = surrogate->owner;
-    if (!peer_is_established(owner)) /* it was evicted after the surrogate was painted */
+    if (!peer_is_established(owner)) { /* it was evicted after the surrogate was painted */
         trace->broken = true;
+        blame(trace, GC_MEMBER_LOST, owner);
+    }
     struct set_entry *contact = trace->broken ? NULL : add_contact(gc, trace, owner);
     if (!contact)
         return;
@@ -218,6 +245,8 @@ void group_receive(struct gc *gc, struct trace *trace, struct gc_peer *peer, con
         return;
     trace->partial = trace->partial || message->partial;
     trace->disturbed = trace->disturbed || message->disturbed;
+    if (message->step == gc_Step_ABANDON || message->step == gc_Step_LOST)
+        blame(trace, GC_MEMBER_GAVE_UP, peer);
     switch (message->step) {
     case gc_Step_MARK_RED:
     case gc_Step_SCAN: on_request(gc, trace, peer, message); break;

@@ -55,7 +55,7 @@ bool suspects_are_due(struct gc *gc, struct gc_slice *slice) {
 void suspects_take_due(struct gc *gc, struct trace *trace) {
     struct tracer *tracer = tracer_of(gc);
     for (size_t i = 0; i < SUSPECT_QUEUES; i++) {
-        if (tracer->queues[i].due <= gc->now) {
+        if (tracer->queues[i].due <= gc->now || gc->urged == GC_URGED_WAITING) {
             trace->scope.level = (uint32_t)i;
             list_splice(&trace->seeds, &tracer->queues[i].objects);
             tracer->queues[i].due = GC_NEVER;

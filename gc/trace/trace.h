@@ -74,6 +74,8 @@ struct trace {
     bool voted;  /* our last report was quiet, so the verdict no longer depends on us */
     bool broken; /* it can't complete, and is abandoned as soon as we are free to */
     bool acknowledged_sweep;
+    enum gc_setback setback; /* the first, and whose it was */
+    gc_SpaceId culprit;
 };
 
 enum { SUSPECT_QUEUES = 10 };
@@ -82,7 +84,7 @@ struct tracer {
     struct gc_cycles interface;
     struct gc_trace_limits limits;
     struct list traces;
-    uint64_t last_number;
+    uint64_t last_number, urged_number;
     uint64_t suspicions; /* how often an object has become a suspect */
     struct {
         struct list objects;

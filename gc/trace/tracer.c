@@ -104,13 +104,17 @@ static void start_if_due(struct gc *gc, struct gc_slice *slice) {
         if (trace->phase < ORDERED && same_space(trace->id.initiator, gc->id))
             return;
     struct gc_slice timer = {0, GC_NEVER};
-    if (!suspects_are_due(gc, &timer)) {
+    if (!suspects_are_due(gc, &timer) && gc->urged != GC_URGED_WAITING) {
         slice_run_by(slice, timer.next_run);
         return;
     }
     struct trace *trace = new_trace(gc, (gc_TraceId){gc->id, ++tracer->last_number}, NULL);
     if (trace)
         suspects_take_due(gc, trace);
+    if (trace && gc->urged == GC_URGED_WAITING) {
+        gc->urged = GC_URGED_RUNNING;
+        tracer->urged_number = trace->id.number;
+    }
     slice_run_by(slice, gc->now + (trace ? 0 : RETRY_WITHOUT_MEMORY_MS));
 }
 
@@ -120,6 +124,9 @@ static void run_trace(struct gc *gc, struct trace *trace, struct gc_slice *slice
     if (colours_have_work(trace))
         slice_run_by(slice, gc->now);
     if (trace->phase == ENDING && colours_remove(gc, trace, slice) && suspects_settle(gc, trace, slice)) {
+        if (gc->urged == GC_URGED_RUNNING &&
+            same_trace(trace->id, (gc_TraceId){gc->id, tracer_of(gc)->urged_number}))
+            gc->urged = trace->ending == END_SWEEP && !trace->partial ? GC_URGED_WHOLE : GC_URGED_CUT_SHORT;
         list_remove(&trace->node);
         free(trace);
     }
@@ -134,6 +141,10 @@ static void run(struct gc *gc, struct gc_slice *slice) {
 
     start_if_due(gc, slice);
     forget_finished(gc);
+}
+
+static bool is_busy(const struct gc *gc) {
+    return !list_is_empty(&CONTAINER_OF(gc->cycles, struct tracer, interface)->traces);
 }
 
 static void stop(struct gc *gc) {
@@ -157,6 +168,7 @@ bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits) {
                                            .receive = receive,
                                            .peer_lost = peer_lost,
                                            .run = run,
+                                           .is_busy = is_busy,
                                            .stop = stop};
     tracer->limits = limits;
     list_init(&tracer->traces);

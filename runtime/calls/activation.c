@@ -83,7 +83,9 @@ static bool perform(struct activation *activation) {
     netobj_space *space = activation->space;
     netobj_error *error = activation->origin->take_inputs(activation);
     if (!error)
-        error = hooks_run_before(&space->hooks[NETOBJ_SIDE_OWNER], &activation->call);
+        error = concrete_is_inspector(activation->method.target)
+                    ? inspector_admit(&activation->call)
+                    : hooks_run_before(&space->hooks[NETOBJ_SIDE_OWNER], &activation->call);
     if (error) {
         conclude(activation, error, false);
         return true;

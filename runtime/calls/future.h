@@ -214,6 +214,6 @@ netobj_error *future_finish(netobj_future *future, void *const *given);
 netobj_error *stub_start_for_visitor(struct handle *target, const netobj_interface *declarer, size_t position,
                                      void *const *given, netobj_call *call, netobj_future **future);
 
-netobj_error *stub_look_up(struct route *route, const char *name, void **object);
+netobj_error *stub_look_up(struct route *route, const char *name, void **object, netobj_call *call);
 
 #endif

@@ -140,7 +140,7 @@ static bool start_promise(struct promise *promise, netobj_future *future) {
     list_init(&promise->dependents);
     if (!handle_create(&promise->handle))
         return false;
-    future->space->promise_count++;
+    future->space->hidden_count++;
     future_keep(future)->promise = promise;
     gc_retain(gc, &promise->handle.gc);
     gc_hold(&promise->handle.gc);
@@ -173,7 +173,7 @@ netobj_error *promise_make(netobj_future *future, struct handle **handle) {
 }
 
 void promise_finalize(struct promise *promise) {
-    promise->handle.space->promise_count--;
+    promise->handle.space->hidden_count--;
     future_let_go(promise->future);
     promise->future = NULL;
 }
@@ -202,7 +202,7 @@ netobj_error *handle_settle(struct handle *handle, const char *where, struct han
         return error_from(&fault);
     struct promise *promise = handle ? promise_of(handle) : NULL;
     if (!promise)
-        *usual = netobj_retain(handle);
+        *usual = handle_retain(handle);
     netobj_future *future = promise ? look_at(promise, usual, &fault) : NULL;
     if (!future)
         return fault.code ? error_from(&fault) : NULL;

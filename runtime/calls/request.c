@@ -20,7 +20,20 @@ static bool send_parcel(struct route *route, struct parcel *parcel, wire_Reply r
     return !reply.id || route->state != ROUTE_READY || parcel_send(parcel, route, envelope, fault);
 }
 
+static void note_outcome(struct request *request, netobj_code code, const char *text, bool may_have_run) {
+    netobj_space *space = request->route->space;
+    const wire_Call *header = &request->header;
+    if (request->arrived_ns)
+        stats_note_call(space, request->arrived_ns, code != NETOBJ_OK);
+    request->arrived_ns = 0;
+    if (code && !may_have_run && code != NETOBJ_CANCELLED && code != NETOBJ_TIMEOUT)
+        LOG(space, WARNING, "refused %.120s%s%.80s from " PEER_FORMAT ": %s", header->declarer,
+            *header->declarer ? "." : "the import of ", header->operation, PEER_ARGUMENTS(request->peer),
+            text);
+}
+
 static void send_failure(struct request *request, const struct fault *cause, bool may_have_run) {
+    note_outcome(request, cause->code, cause->text, may_have_run);
     wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run};
     struct parcel parcel;
     struct fault fault;
@@ -149,6 +162,8 @@ static void answer(struct activation *activation, netobj_error *error) {
     stop_counting(request);
     if (send_reply(request, &parcel, reply) && !error && request->header.keeps_answer)
         answer_give(request->route, request->header.id, arguments_result(&activation->arguments));
+    note_outcome(request, netobj_error_code(error), netobj_error_message(error),
+                 netobj_error_may_have_run(error));
     space_unlock(activation->space);
     parcel_close(&parcel);
     netobj_error_free(error);

@@ -12,7 +12,8 @@ struct request {
     struct peer *peer; /* in use: the lanes are its, so that order outlasts a connection */
     wire_Call header;  /* it borrows from the delivery */
     struct delivery delivery;
-    size_t size; /* of the message */
+    size_t size;         /* of the message */
+    uint64_t arrived_ns; /* 0 unless it is yet to count in the statistics */
     bool owes_credit, is_counted;
 
     struct answer *target_answer;

@@ -5,6 +5,7 @@
 #include "runtime/names.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* Beyond this, a timeout is as good as none. */
 #define LONGEST_TIMEOUT_MS ((uint64_t)1 << 50)
@@ -159,7 +160,11 @@ static bool take_context(struct request *request, struct fault *fault) {
 static void look_up(netobj_space *space, struct request *request) {
     struct fault fault;
     struct handle *found = NULL;
-    if (request->route->depth || request->route->connection.hides_names)
+    const struct connection *connection = &request->route->connection;
+    bool wants_inspector = inspector_is_named(request->header.operation);
+    if (wants_inspector && !connection->party.is_trusted)
+        fault_set(&fault, NETOBJ_FAILED, NOT_TRUSTED_TO_INSPECT);
+    else if (!wants_inspector && (request->route->depth || connection->hides_names))
         fault_set(&fault, NETOBJ_NOT_FOUND, "names are only for those who can reach a listener");
     else
         found = names_find(space, request->header.operation, &fault);
@@ -207,6 +212,9 @@ void server_on_call(struct route *route, struct message_in message) {
         request->header.declarer = request->header.declarer ? request->header.declarer : (char *)"";
         request->header.operation = request->header.operation ? request->header.operation : (char *)"";
         request->hold = (struct hold){.step.run = advance, .number = request->header.number};
+        bool is_lookup = !request->header.index && !request->header.answer;
+        if (!is_lookup && strcmp(request->header.declarer, netobj_Inspector_interface.name) != 0)
+            request->arrived_ns = monotonic_ns();
         admit(route->space, request);
     } else {
         route_reject(route, &fault);

@@ -77,7 +77,7 @@ static netobj_error *launch(netobj_future *future, const struct order *order, st
 static netobj_error *run_before_hooks(netobj_future *future) {
     netobj_error *error = hooks_run_before(&future->space->hooks[NETOBJ_SIDE_CALLER], &future->call);
     if (future->call.hooks_passed)
-        netobj_retain(future->call.target);
+        handle_retain(future->call.target);
     return error;
 }
 
@@ -145,6 +145,14 @@ netobj_error *stub_start_for_visitor(struct handle *target, const netobj_interfa
 
 /* ---- Finishing */
 
+static void note_outputs(const netobj_operation *operation, void *const *given, const netobj_error *error) {
+    if (error && error->exception)
+        origins_note(error->exception, error->value);
+    for (size_t i = 0; !error && i < operation->parameter_count; i++)
+        if (operation->parameters[i].direction & NETOBJ_OUT && given[i])
+            origins_note(operation->parameters[i].type, given[i]);
+}
+
 netobj_error *future_finish(netobj_future *future, void *const *given) {
     netobj_space *space = future->space;
     future_wait(future);
@@ -152,6 +160,8 @@ netobj_error *future_finish(netobj_future *future, void *const *given) {
         error_in_operation(outcome_take(future, given), future->declarer, future->operation);
     if (error)
         outputs_zero(future->operation, given);
+    if (space->debugs && given && future->declarer && !future->visitor)
+        note_outputs(future->operation, given, error);
     run_after_hooks(future, error);
     space_lock(space);
     future_let_go(future);
@@ -213,13 +223,14 @@ netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface
                                interface, future->operation);
     if (result)
         value_store_pointer(result, handle);
+    origin_note(handle);
     return error;
 }
 
 /* ---- Names */
 
-netobj_error *stub_look_up(struct route *route, const char *name, void **object) {
-    netobj_future *future = future_new(route->space, &lookup_operation, NULL, false);
+netobj_error *stub_look_up(struct route *route, const char *name, void **object, netobj_call *call) {
+    netobj_future *future = future_new(route->space, &lookup_operation, call, false);
     if (!future)
         return error_no_memory();
     future->name = name;
@@ -227,8 +238,9 @@ netobj_error *stub_look_up(struct route *route, const char *name, void **object)
     parcel_end_values(&future->parcel);
     future->is_encoded = true;
     space_lock(route->space);
-    future_start(future, NULL);
-    client_send_by(future, route);
+    future_start(future, call);
+    if (future->state != FUTURE_ENDED)
+        client_send_by(future, route);
     space_unlock(route->space);
     return future_finish(future, (void *[]){object});
 }

@@ -37,10 +37,7 @@ static size_t enlist(struct wait *wait) {
             continue;
         wait->is_foreign |= future->starter != this_thread()->strand->token;
         space_lock(future->space);
-        struct set_entry *entry = i < enlisted ? set_add(&future->threads, this_thread()) : NULL;
-        if (entry)
-            entry->value++;
-        else if (i < enlisted)
+        if (i < enlisted && !set_count_up(&future->threads, this_thread()))
             enlisted = i;
         domains_hold_loops(future->space);
         space_unlock(future->space);
@@ -54,9 +51,7 @@ static void delist(const struct wait *wait, size_t enlisted) {
         if (!future)
             continue;
         space_lock(future->space);
-        struct set_entry *entry = set_find(&future->threads, this_thread());
-        if (--entry->value == 0)
-            set_remove(&future->threads, entry);
+        set_count_down(&future->threads, this_thread());
         space_unlock(future->space);
     }
 }

@@ -1,17 +1,9 @@
 /* The IDL files that a space knows: those of its concrete objects, and all that these use. */
 #include "runtime/space.h"
 
-bool catalogue_add(netobj_space *space, const netobj_interface *interface) {
-    struct set_entry *entry = set_add(&space->gateway.files, (void *)interface->file);
-    if (entry)
-        entry->value++;
-    return entry != NULL;
-}
-
-void catalogue_remove(netobj_space *space, const netobj_interface *interface) {
-    struct set_entry *entry = set_find(&space->gateway.files, interface->file);
-    if (--entry->value == 0)
-        set_remove(&space->gateway.files, entry);
+void pieces_join(const char *const *pieces, size_t size, struct buffer *whole) {
+    for (size_t at = 0; at < size; at += NETOBJ_PIECE_SIZE)
+        buffer_append(whole, *pieces++, size - at < NETOBJ_PIECE_SIZE ? size - at : NETOBJ_PIECE_SIZE);
 }
 
 static bool add_file(struct set *files, const netobj_file *file) {
@@ -20,8 +12,8 @@ static bool add_file(struct set *files, const netobj_file *file) {
 
 bool catalogue_list(netobj_space *space, struct set *files) {
     bool ok = true;
-    for (uint32_t i = 0; ok && i < space->gateway.files.count; i++)
-        ok = add_file(files, set_at(&space->gateway.files, i)->key);
+    for (uint32_t i = 0; ok && i < space->gateway.interfaces.count; i++)
+        ok = add_file(files, ((const netobj_interface *)set_at(&space->gateway.interfaces, i)->key)->file);
     for (uint32_t i = 0; ok && i < files->count; i++) {
         const netobj_file *file = set_at(files, i)->key;
         for (size_t j = 0; ok && j < file->use_count; j++)

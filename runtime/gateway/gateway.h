@@ -20,8 +20,9 @@
 struct handle;
 
 struct gateway {
-    struct set files;   /* -> how many concrete objects have an interface from it */
-    struct dict leases; /* by id */
+    struct set interfaces; /* -> how many concrete objects have it */
+    struct set leased;     /* handle -> how many leases */
+    struct dict leases;    /* by id */
     size_t lease_count;
     struct list idle_leases; /* by the time that they lapse */
     struct list calls;       /* operations that are not answered yet */
@@ -72,8 +73,8 @@ uint64_t leases_tend(netobj_space *space, uint64_t now);
 /* ---- catalogue.c. A file is known while an object needs its tables, since a plug-in may be unloaded after
  * that. */
 
-bool catalogue_add(netobj_space *space, const netobj_interface *interface);
-void catalogue_remove(netobj_space *space, const netobj_interface *interface);
+/* Appends what a netobj_file has in pieces. It needs no lock. */
+void pieces_join(const char *const *pieces, size_t size, struct buffer *whole);
 
 /* Fills an empty set with those files and all that they use. False if memory ran out. */
 bool catalogue_list(netobj_space *space, struct set *files);

@@ -15,8 +15,8 @@ enum { ID_LENGTH = sizeof PREFIX - 1 + ID_TEXT_SIZE - 1, LAPSES_AT_ONCE = 500 };
 
 struct lease {
     struct handle *handle;
-    char id[ID_LENGTH + 1]; /* empty if it stands for a name */
-    bool has_ended;
+    char id[ID_LENGTH + 1];     /* empty if it stands for a name */
+    bool has_ended, is_counted; /* the latter in `leased` */
     size_t uses;
     gc_ms lapses_at;
     struct list node; /* in `idle_leases` while it has no use */
@@ -44,7 +44,8 @@ struct lease *lease_new(netobj_space *space, struct handle *handle) {
     id_write(bits, stpcpy(lease->id, PREFIX));
     if (space->state == SPACE_CLOSED)
         return lease;
-    lease->has_ended = !dict_put(&space->gateway.leases, lease->id, ID_LENGTH, lease);
+    lease->is_counted = set_count_up(&space->gateway.leased, handle);
+    lease->has_ended = !lease->is_counted || !dict_put(&space->gateway.leases, lease->id, ID_LENGTH, lease);
     space->gateway.lease_count += !lease->has_ended;
     if (!lease->has_ended)
         return lease;
@@ -87,6 +88,8 @@ static void free_if_over(netobj_space *space, struct lease *lease) {
     if (lease->uses || !lease->has_ended)
         return;
     list_remove(&lease->node);
+    if (lease->is_counted)
+        set_count_down(&space->gateway.leased, lease->handle);
     gc_release(&space->gc, &lease->handle->gc);
     free(lease);
 }

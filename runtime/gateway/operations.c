@@ -26,6 +26,7 @@ struct unary {
     ARRAY(struct lease *) used; /* the target's, and those in the request */
     struct map given;           /* handle -> its lease in the answer */
     bool has_too_many_leases;
+    uint64_t arrived_ns;
 };
 
 /* What goes back: a message, or a status. */
@@ -172,6 +173,10 @@ static bool encode_outcome(struct unary *unary, struct outcome *outcome) {
     return false;
 }
 
+static void log_refusal(netobj_space *space, const char *why) {
+    LOG(space, WARNING, "refused a call from a plain gRPC client: %s", why);
+}
+
 static void answer(struct unary *unary, netobj_error *error) {
     struct outcome outcome = {.error = error};
     bool is_whole = encode_outcome(unary, &outcome);
@@ -179,6 +184,9 @@ static void answer(struct unary *unary, netobj_error *error) {
     struct visit *visit = take_visit(unary);
     bool is_over = !visit || call_ending(&unary->call);
     end_uses(unary, is_whole && !is_over);
+    stats_note_call(unary->space, unary->arrived_ns, outcome.error || is_over);
+    if (!netobj_error_may_have_run(outcome.error))
+        log_refusal(unary->space, outcome.error->message);
     if (visit && is_over)
         visit_fail(visit, STATUS_DEADLINE_EXCEEDED, "the deadline has passed", NULL);
     else if (visit && netobj_error_code(outcome.error) == NETOBJ_GONE && unary->space->state != SPACE_OPEN)
@@ -242,7 +250,10 @@ static void finish(netobj_space *space, struct job *job) {
 }
 
 static void refuse_as_stuck(netobj_space *space, struct job *job) {
-    struct visit *visit = take_visit(CONTAINER_OF(job, struct unary, job));
+    struct unary *unary = CONTAINER_OF(job, struct unary, job);
+    struct visit *visit = take_visit(unary);
+    stats_note_call(space, unary->arrived_ns, true);
+    log_refusal(space, NO_WORKER);
     if (visit)
         visit_fail(visit, STATUS_RESOURCE_EXHAUSTED, NO_WORKER, NULL);
     job_withdraw(space, job);
@@ -317,13 +328,15 @@ static bool prepare(struct unary *unary, struct span service, const char *method
 void operations_start(netobj_space *space, struct visit *visit, struct span service, const char *method,
                       struct span request) {
     struct fault fault = {NETOBJ_NO_MEMORY, "out of memory"};
+    uint64_t arrived_ns = monotonic_ns();
     struct unary *unary = malloc(sizeof *unary);
     if (unary) {
         *unary = (struct unary){{.run = run, .finish = finish, .is_stuck = refuse_as_stuck},
                                 .space = space,
                                 .keepers = 1,
                                 .visit = visit,
-                                .party = visit->party};
+                                .party = visit->party,
+                                .arrived_ns = arrived_ns};
         call_derive(&unary->call, NULL);
         unary->call.caller.party = &unary->party;
         buffer_append(&unary->request, request.bytes, request.size);
@@ -338,5 +351,7 @@ void operations_start(netobj_space *space, struct visit *visit, struct span serv
         }
         let_go(unary);
     }
+    stats_note_call(space, arrived_ns, true);
+    log_refusal(space, fault.text);
     gateway_fail(visit, &fault);
 }

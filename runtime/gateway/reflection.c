@@ -45,9 +45,7 @@ static bool add_standard(library *all, const struct schema *schema) {
 
 static bool add_generated(library *all, const netobj_file *file) {
     struct buffer bytes = {0};
-    for (size_t at = 0, left; (left = file->descriptor_size - bytes.size) && !bytes.failed; at++)
-        buffer_append(&bytes, file->descriptor[at],
-                      left < NETOBJ_DESCRIPTOR_PIECE ? left : NETOBJ_DESCRIPTOR_PIECE);
+    pieces_join(file->descriptor, file->descriptor_size, &bytes);
     return add(all, bytes);
 }
 

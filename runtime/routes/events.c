@@ -3,6 +3,8 @@
 #include "runtime/calls/server.h"
 #include "runtime/options.h"
 
+#include <string.h>
+
 enum { MOST_ROUTES = 16, BYTES_PER_WORK = 1024 };
 
 static struct route *route_of(struct connection *connection) {
@@ -62,6 +64,8 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
 /* The first packet tells the peer's epoch, which every transfer must name. */
 static void become_ready(struct route *route) {
     route->state = ROUTE_READY;
+    LOG(route->space, INFO, "connected with " PEER_FORMAT "%s", PEER_ARGUMENTS(route->peer),
+        route->depth ? ", through a relay" : "");
     gc_peer_unuse(&route->peer->gc);
     if (route->deadline)
         list_remove(&route->unsettled_node);
@@ -168,6 +172,8 @@ static void on_parting(struct connection *connection, const struct fault *fault)
 
 static void on_failed(struct connection *connection, const struct fault *fault, bool leaving) {
     struct route *route = route_of(connection);
+    if (route->state == ROUTE_CONNECTING && !connection->dialled && !strstr(fault->text, HUNG_UP))
+        route_log_refusal(route, fault);
     if (leaving && route->peer)
         gc_peer_left(&route->space->gc, &route->peer->gc);
     else if (connection->process && route->peer)

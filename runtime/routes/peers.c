@@ -1,6 +1,7 @@
 /* Other spaces: how this one comes to know them, which of their routes it uses, and their end. */
 #include "rpc/encoding.h"
 #include "runtime/routes/routes.h"
+#include "runtime/watches.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -147,7 +148,7 @@ struct route *peer_route(const struct peer *peer) {
 
 static void hold_inquest(netobj_space *space, struct step *step) {
     struct peer *peer = CONTAINER_OF(step, struct peer, inquest.step);
-    if (process_has_ended(peer->process))
+    if ((peer->has_died = process_has_ended(peer->process)))
         gc_peer_died(&space->gc, &peer->gc);
     else if (++peer->inquests < MOST_INQUESTS)
         alarm_set(space, &peer->inquest, monotonic_ms() + ((uint64_t)INQUEST_MS << peer->inquests));
@@ -196,6 +197,23 @@ void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of) {
         if (route->state == ROUTE_READY || of->left)
             route_drop(route, &fault);
     routes_tell_changed(space_of(gc));
+}
+
+/* What it held is still listed, and goes in later slices. */
+void peer_on_evicted(struct gc *gc, struct gc_peer *evicted) {
+    netobj_space *space = space_of(gc);
+    struct peer *peer = peer_of(evicted);
+    size_t held = evicted->left ? 0 : peer_holdings(space, evicted) + evicted->evicted_pins;
+    space->insight.evictions += held > 0;
+    if (held && peer->has_died)
+        LOG(space, WARNING, "evicted " PEER_FORMAT ", which held %zu reference%s: its process has ended",
+            PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s");
+    else if (held)
+        LOG(space, WARNING,
+            "evicted " PEER_FORMAT
+            ", which held %zu reference%s: it was silent for %u ms, which is the option `lease`",
+            PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s", (unsigned)gc->lease_ms);
+    watches_on_evicted(gc, evicted);
 }
 
 void peer_free(struct gc *gc, struct gc_peer *forgotten) {

@@ -69,6 +69,8 @@ struct route *route_accept(netobj_space *space, struct seat *seat, struct pipe *
         routes_make_room(space);
     bool is_refused = space->guests >= space->limits.connections;
     if (space->state >= SPACE_LEAVING || (is_refused && space->refused >= MOST_REFUSED)) {
+        if (is_refused)
+            LOG(space, WARNING, "refused a connection: %s", full.text);
         pipe->transport->close(pipe);
         return NULL;
     }
@@ -136,6 +138,9 @@ static void on_ended(netobj_space *space, struct step *step) {
 static void retire(struct route *route, const struct fault *fault) {
     if (route->state >= ROUTE_PARTING)
         return;
+    if (route->state == ROUTE_READY)
+        LOG(route->space, INFO, "disconnected from " PEER_FORMAT ": %s", PEER_ARGUMENTS(route->peer),
+            fault->text);
     if (route->state == ROUTE_GREETED)
         gc_peer_unuse(&route->peer->gc);
     route->state = ROUTE_PARTING;
@@ -197,7 +202,18 @@ static void part(struct route *route, const struct fault *reason, const struct f
     route_flush(route);
 }
 
+void route_log_refusal(const struct route *route, const struct fault *fault) {
+    if (route->peer)
+        LOG(route->space, WARNING, "refused the connection with " PEER_FORMAT ": %s",
+            PEER_ARGUMENTS(route->peer), fault->text);
+    else
+        LOG(route->space, WARNING, "refused a connection%s%s: %s", route->address ? " to " : "",
+            route->address ? route->address : "", fault->text);
+}
+
 void route_reject(struct route *route, const struct fault *fault) {
+    if (route->state < ROUTE_PARTING)
+        route_log_refusal(route, fault);
     if (fault->code == NETOBJ_NO_MEMORY)
         route_close(route, fault);
     else

@@ -60,6 +60,7 @@ struct peer {
     pid_t process; /* whose connection has ended, until `inquest` has seen whether it has too */
     struct alarm inquest;
     unsigned inquests;
+    bool has_died;
 };
 
 enum route_state {
@@ -152,6 +153,7 @@ void route_unuse(struct route *route);
 
 /* Tells the other side what it did wrong, unless it was we who lacked memory, and ends the route. */
 void route_reject(struct route *route, const struct fault *fault);
+void route_log_refusal(const struct route *route, const struct fault *fault);
 void route_close(struct route *route, const struct fault *fault);
 
 /* For callers that are in the middle of something. */
@@ -224,6 +226,10 @@ void peer_note_dialled(struct peer *peer, const struct route *route);
 /* Its address, or some words for it, for messages. */
 const char *peer_name(const struct peer *peer);
 
+/* For the log: the start of its id, as the `netobj` command shows it, and its name. */
+#define PEER_FORMAT "%08x (%.200s)"
+#define PEER_ARGUMENTS(peer) (unsigned)((peer)->gc.id.high >> 32), peer_name(peer)
+
 /* The route for calls, or NULL if there is none at present. */
 struct route *peer_route(const struct peer *peer);
 
@@ -239,6 +245,7 @@ void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arriva
 /* For the collector's host. */
 void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet);
 void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of);
+void peer_on_evicted(struct gc *gc, struct gc_peer *evicted);
 void peer_free(struct gc *gc, struct gc_peer *forgotten);
 
 /* ---- search.c */

@@ -5,9 +5,13 @@
 #include <stdlib.h>
 
 static void finalize_unlocked(netobj_space *space, struct concrete *object) {
+    bool is_inspector = concrete_is_inspector(object);
+    if (!is_inspector)
+        collections_note_freed(space, object);
     space_unlock(space);
     concrete_finalize(object);
     space_lock(space);
+    space->hidden_count -= is_inspector;
 }
 
 static void run_in_domain(netobj_space *space, struct job *job) {
@@ -33,7 +37,7 @@ static void finalize(netobj_space *space, struct handle *handle) {
         return;
     }
     watches_end(handle);
-    catalogue_remove(space, object->interface);
+    concrete_uncount(object);
     if (object->placement) {
         object->placement->finalizer =
             (struct job){.run = run_in_domain, .finish = finish_in_domain, .domain = domain_of(object)};

@@ -97,6 +97,16 @@ END
     ./static
 }
 
+command_runs_from_the_prefix_and_has_its_manual_and_completion() {
+    local status=0 file
+    netobj ls "unix:$work/nobody" || status=$?
+    ((status == 4)) || fail "netobj exited with $status"
+    ldd "$prefix/bin/netobj" | grep -qF "$prefix/" || fail "netobj does not use the installed library"
+    for file in man/man1/netobj{,-stubgen}.1 bash-completion/completions/netobj; do
+        [[ -s $prefix/share/$file ]] || fail "$file is not installed"
+    done
+}
+
 build_with_cmake() { # DIRECTORY
     CXX=false cmake -S . -B "$1" -DCMAKE_PREFIX_PATH="$prefix"
     cmake --build "$1"

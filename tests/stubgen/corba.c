@@ -64,9 +64,17 @@ static void every_other_file_is_refused_for_a_construct_or_a_missing_include(voi
         " || { cat report; exit 1; }; done < others");
 }
 
+static void what_a_space_tells_of_each_file_means_the_same(void **state) {
+    (void)state;
+    need_the_package();
+    for (size_t i = 0; i < LENGTH_OF(accepted); i++)
+        run(SAMPLES "/round-trip.sh $(find " FOLDER " -name %s.idl) " OPTIONS, accepted[i]);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         WORKSPACE_TEST(files_of_the_core_language_compile),
+        WORKSPACE_TEST(what_a_space_tells_of_each_file_means_the_same),
         WORKSPACE_TEST(every_other_file_is_refused_for_a_construct_or_a_missing_include),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -20,6 +20,12 @@ static void byte_order_mark_crlf_and_missing_last_newline_change_nothing(void **
     assert_output_is_golden();
 }
 
+static void what_a_space_tells_of_every_construct_means_the_same(void **state) {
+    (void)state;
+    run("for file in bank clashes extended language ../grpc/shop ../support/testing; do " SAMPLES
+        "/round-trip.sh " SAMPLES "/$file.idl || exit; done");
+}
+
 static void every_construct_compiles(void **state) {
     (void)state;
     generate(SAMPLES "/language.idl");
@@ -96,6 +102,7 @@ int main(void) {
         WORKSPACE_TEST(output_matches_the_golden_files),
         WORKSPACE_TEST(byte_order_mark_crlf_and_missing_last_newline_change_nothing),
         WORKSPACE_TEST(every_construct_compiles),
+        WORKSPACE_TEST(what_a_space_tells_of_every_construct_means_the_same),
         WORKSPACE_TEST(clashing_names_compile),
         WORKSPACE_TEST(initializers_of_defaults_are_cplusplus_too),
         WORKSPACE_TEST(empty_file_compiles),

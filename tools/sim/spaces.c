@@ -190,9 +190,9 @@ static void evicted(struct gc *gc, struct gc_peer *peer) {
 }
 
 void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool traces) {
-    static const struct gc_host host = {send,      wake,          wake_finalizer, wake_to_flush,
-                                        arrived,   new_surrogate, free_object,    epoch_ended,
-                                        free_peer, lost,          deserted,       evicted};
+    static const struct gc_host host = {
+        send,        wake,      wake_finalizer, wake_to_flush, arrived, new_surrogate, free_object,
+        epoch_ended, free_peer, lost,           deserted,      evicted, NULL};
     struct space *space = &world->spaces[id];
     *space = (struct space){.world = world,
                             .id = id,

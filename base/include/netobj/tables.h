@@ -115,17 +115,20 @@ struct netobj_interface {
     const netobj_file *file;
 };
 
-enum { NETOBJ_DESCRIPTOR_PIECE = 48 };
+enum { NETOBJ_PIECE_SIZE = 48 };
 
-/* An IDL file, as plain gRPC clients see it. */
+/* An IDL file, as plain gRPC clients and the `netobj` command see it. What is long comes in pieces, of which
+ * all but the last have NETOBJ_PIECE_SIZE bytes. */
 struct netobj_file {
     uint32_t version;
-    const char *const *descriptor; /* a FileDescriptorProto, in pieces of NETOBJ_DESCRIPTOR_PIECE bytes */
+    const char *const *descriptor; /* a FileDescriptorProto */
     size_t descriptor_size;
     const netobj_interface *const *interfaces;
     size_t interface_count;
     const netobj_file *const *const *uses; /* the other files that it names something of */
     size_t use_count;
+    const char *const *idl; /* if it has interfaces: its definitions, and what they need of other files */
+    size_t idl_size;
 };
 
 /* The initializer of a type that has no members. */

@@ -16,6 +16,7 @@
 #include <netobj/error.h>
 #include <netobj/future.h>
 #include <netobj/hooks.h>
+#include <netobj/inspect.h>
 #include <netobj/stubs.h>
 #include <netobj/watch.h>
 #include <netobj/weak.h>
@@ -83,23 +84,6 @@ NETOBJ_API netobj_error *netobj_to_text(netobj_object *object, char **text);
 /* Like a generated I_import, for an object of any interface. `where` is ADDRESS/NAME or a
  * reference's text. */
 NETOBJ_API netobj_error *netobj_import(netobj_space *space, const char *where, netobj_object **object);
-
-/* ---- Counters */
-
-typedef enum netobj_counter {
-    NETOBJ_COUNT_OBJECTS,    /* concrete objects whose finalizers have not finished */
-    NETOBJ_COUNT_SURROGATES, /* handles for other spaces' objects */
-    NETOBJ_COUNT_PINS,       /* references that were sent and are not yet acknowledged */
-    NETOBJ_COUNT_PEERS,      /* other spaces that this one keeps track of */
-    NETOBJ_COUNT_TRACES,     /* traces that this space started and saw through, so far */
-    NETOBJ_COUNT_SWEPT,      /* objects of this space that traces found to be garbage, so far */
-    NETOBJ_COUNT_MESSAGES,   /* that its collector has sent, so far: dirty and clean calls, steps of traces */
-    NETOBJ_COUNT_PACKETS,    /* that carried those, and pings */
-    NETOBJ_COUNT_RELAYED,    /* connections of this space that pass through a relay */
-    NETOBJ_COUNT_CIRCUITS    /* connections between other spaces that it relays */
-} netobj_counter;
-
-NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);
 
 #ifdef __cplusplus
 }

@@ -1,0 +1,60 @@
+/* Seeing inside a space: its counters, its log, and collecting at once. */
+#ifndef NETOBJ_INSPECT_H
+#define NETOBJ_INSPECT_H
+
+#include <netobj/stubs.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef enum netobj_counter {
+    NETOBJ_COUNT_OBJECTS,    /* concrete objects whose finalizers have not finished */
+    NETOBJ_COUNT_SURROGATES, /* handles for other spaces' objects */
+    NETOBJ_COUNT_PINS,       /* references that were sent and are not yet acknowledged */
+    NETOBJ_COUNT_PEERS,      /* other spaces that this one keeps track of */
+    NETOBJ_COUNT_TRACES,     /* traces that this space started and saw through, so far */
+    NETOBJ_COUNT_SWEPT,      /* objects of this space that traces found to be garbage, so far */
+    NETOBJ_COUNT_MESSAGES,   /* that its collector has sent, so far: dirty and clean calls, steps of traces */
+    NETOBJ_COUNT_PACKETS,    /* that carried those, and pings */
+    NETOBJ_COUNT_RELAYED,    /* connections of this space that pass through a relay */
+    NETOBJ_COUNT_CIRCUITS,   /* connections between other spaces that it relays */
+    NETOBJ_COUNT_CLIENTS,    /* other spaces that hold its objects */
+    NETOBJ_COUNT_CALLS,      /* from other spaces and plain gRPC clients, that have ended so far */
+    NETOBJ_COUNT_ERRORS,     /* those that were refused, failed or raised an exception */
+    NETOBJ_COUNT_ABANDONED,  /* traces that it took part in and that came to no verdict, so far */
+    NETOBJ_COUNT_EVICTIONS   /* times that it dropped the references of a silent or dead client, so far */
+} netobj_counter;
+
+NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);
+
+/* Takes in the releases that other spaces have made, traces now if the option `cycles` allows, and waits for
+ * the finalizers that this leads to in this space. It fails with NETOBJ_UNREACHABLE if a trace was cut short.
+ */
+NETOBJ_API netobj_error *netobj_collect(netobj_space *space);
+
+/* What the `netobj` command sees, such as the counts by type. Its stubs are in <netobj/inspector.netobj.h>.
+ */
+typedef struct netobj_Inspector netobj_Inspector;
+NETOBJ_API netobj_error *netobj_inspect(netobj_space *space, netobj_Inspector **inspector);
+
+/* The option `log` names the last level that is shown. */
+typedef enum netobj_level {
+    NETOBJ_LEVEL_OFF,
+    NETOBJ_LEVEL_ERROR,   /* the program's mistakes, which the option `debug` finds and always shows */
+    NETOBJ_LEVEL_WARNING, /* evictions, abandoned traces and refusals */
+    NETOBJ_LEVEL_INFO     /* connections that begin and end */
+} netobj_level;
+
+/* `line` is borrowed, printable, and has no line end. It runs where finalizers do, or in netobj_close. */
+typedef void netobj_logger(void *context, netobj_level level, const char *line);
+
+/* Sends the log there until the space has closed. With NULL it goes to standard error, as it does at first.
+ */
+NETOBJ_API void netobj_log_to(netobj_space *space, netobj_logger *logger, void *context);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

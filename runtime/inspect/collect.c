@@ -1,0 +1,114 @@
+/* Collecting now. It only hurries what would happen anyway, so it frees nothing that the collector would not.
+ */
+#include "runtime/inspect/internal.h"
+
+enum {
+    POLL_MS = 1,
+    REST_MS = 500, /* a busy space never comes to rest */
+    MOST_ROUNDS = 4
+};
+
+struct collection {
+    netobj_space *space;
+    const netobj_call *call; /* may be NULL */
+    struct list node;
+    struct tally freed;
+    uint64_t swept;
+    bool is_whole;
+};
+
+void collections_note_freed(netobj_space *space, const struct concrete *object) {
+    LIST_EACH (struct collection, collection, &space->insight.collections, node)
+        tally_add(&collection->freed, object->interface->name, 1, 0);
+}
+
+static netobj_code ending_of(const struct collection *collection) {
+    return collection->space->state != SPACE_OPEN ? NETOBJ_GONE
+           : collection->call                     ? call_ending(collection->call)
+                                                  : NETOBJ_OK;
+}
+
+static void doze(netobj_space *space) {
+    steps_run(space);
+    space_wait(space, &space->routes_changed, monotonic_ms() + POLL_MS);
+}
+
+/* The time starts again while objects keep going. */
+static void come_to_rest(const struct collection *collection) {
+    struct gc *gc = &collection->space->gc;
+    uint64_t deadline = monotonic_ms() + REST_MS, fewest = gc->counts.objects;
+    gc_poll_peers(gc);
+    while (!gc_is_at_rest(gc) && !ending_of(collection) && monotonic_ms() < deadline) {
+        doze(collection->space);
+        if (gc->counts.objects < fewest) {
+            fewest = gc->counts.objects;
+            deadline = monotonic_ms() + REST_MS;
+        }
+    }
+}
+
+static void suspect(void *gc, struct gc_object *surrogate) {
+    gc_suspect(gc, surrogate);
+}
+
+/* A cycle's suspects may all be in other spaces. But if it runs through those and this one, it has a
+ * surrogate here. */
+static void suspect_surrogates(struct collection *collection) {
+    struct gc *gc = &collection->space->gc;
+    struct gc_survey survey = {0};
+    collection->freed.failed |= gc->cycles && !gc_survey_start(gc, &survey, false);
+    for (size_t steps = 1; !ending_of(collection) && gc_survey_step(gc, &survey, suspect, gc); steps++)
+        if (steps % GC_USUAL_BUDGET == 0)
+            space_let_others_in(collection->space);
+    gc_survey_free(&survey);
+}
+
+/* What one trace frees may leave more for the next. */
+static netobj_error *collect(struct collection *collection, netobj_Inspector_TypeCount_seq *freed) {
+    netobj_space *space = collection->space;
+    struct gc *gc = &space->gc;
+    space_lock(space);
+    space->users++;
+    list_append(&space->insight.collections, &collection->node);
+    uint64_t first = gc->counts.swept;
+    come_to_rest(collection);
+    for (unsigned round = 0; round < MOST_ROUNDS && !ending_of(collection); round++) {
+        uint64_t before = gc->counts.swept;
+        suspect_surrogates(collection);
+        for (gc_urge(gc); gc->urged < GC_URGED_WHOLE && !ending_of(collection);)
+            doze(space);
+        collection->is_whole = gc->urged == GC_URGED_WHOLE;
+        come_to_rest(collection);
+        if (collection->is_whole && gc->counts.swept == before)
+            break;
+    }
+    collection->swept = gc->counts.swept - first;
+    netobj_code ending = ending_of(collection);
+    list_remove(&collection->node);
+    space->users--;
+    space_unlock(space);
+    return !tally_finish(&collection->freed, freed) ? error_no_memory()
+           : ending                                 ? netobj_error_new(ending, "%s", ending_text(ending))
+                                                    : NULL;
+}
+
+netobj_error *inspector_collect(void *self, netobj_Inspector_Collection *result, netobj_call *call) {
+    struct collection collection = {((struct inspector *)self)->space, .call = call};
+    netobj_error *error = collect(&collection, &result->freed);
+    result->swept = collection.swept;
+    result->is_whole = collection.is_whole;
+    return error;
+}
+
+netobj_error *netobj_collect(netobj_space *space) {
+    if (!space)
+        return netobj_error_new(NETOBJ_INVALID, "netobj_collect: the space is NULL");
+    struct collection collection = {.space = space};
+    netobj_Inspector_TypeCount_seq freed;
+    netobj_error *error = collect(&collection, &freed);
+    netobj_Inspector_TypeCount_seq_clear(&freed);
+    if (!error && !collection.is_whole)
+        error = netobj_error_new(NETOBJ_UNREACHABLE,
+                                 "a trace was cut short, since a space on its way did not answer");
+    return error_within(error, "netobj_collect");
+}

@@ -1,0 +1,220 @@
+/* An inspector is an ordinary object, made for whoever asks for one, and freed like any other. */
+#include "runtime/calls/future.h"
+#include "runtime/inspect/internal.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { LOOK_AGAIN_MS = 50 }; /* whether the caller still waits */
+
+bool inspector_is_named(const char *name) {
+    return strcmp(name, netobj_Inspector_NAME) == 0;
+}
+
+/* A reference to an inspector may have been passed on. */
+netobj_error *inspector_admit(const netobj_call *call) {
+    const struct party *party = call->caller.party;
+    return !party || party->is_trusted ? NULL : netobj_error_new(NETOBJ_FAILED, NOT_TRUSTED_TO_INSPECT);
+}
+
+/* ---- The space and its peers */
+
+size_t peer_holdings(netobj_space *space, struct gc_peer *peer) {
+    size_t count = peer->listed.count;
+    if (count)
+        LIST_EACH (struct inspector, inspector, &space->insight.inspectors, node)
+            count -= set_find(&inspector->handle->gc.client_set, peer) != NULL;
+    return count;
+}
+
+static void list_peers(netobj_space *space, netobj_Inspector_Peer_seq *peers, bool *failed) {
+    gc_ms now = gc_time(&space->gc, monotonic_ms());
+    peers->items = calloc(space->gc.counts.peers + 1, sizeof *peers->items);
+    *failed |= !peers->items;
+    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
+        if (peers->items && (peer->surrogates.count || peer_holdings(space, peer)))
+            peers->items[peers->count++] = (netobj_Inspector_Peer){
+                copy_id(peer->id, failed), copy_text(peer_of(peer)->addresses, SIZE_MAX, failed),
+                now - peer->heard_at, peer->left, peer->may_trace};
+}
+
+static netobj_error *about(void *self, netobj_Inspector_About *result, netobj_call *call) {
+    netobj_space *space = ((struct inspector *)self)->space;
+    bool failed = false;
+    (void)call;
+    space_lock(space);
+    *result = (netobj_Inspector_About){copy_id(space->gc.id, &failed),
+                                       copy_text(space->addresses, SIZE_MAX, &failed),
+                                       copy_text(program_invocation_short_name, SIZE_MAX, &failed),
+                                       (uint32_t)getpid(),
+                                       copy_text(space->gc.cycles ? "trace" : "off", SIZE_MAX, &failed),
+                                       space->debugs,
+                                       .lease_ms = space->gc.lease_ms};
+    list_peers(space, &result->peers, &failed);
+    space_unlock(space);
+    return failed ? error_no_memory() : NULL;
+}
+
+static struct route *await_route(struct peer *peer, const netobj_call *call, struct fault *fault) {
+    struct route *route;
+    for (uint64_t patience = 0; !(route = search_route(peer, &patience, fault)) && !fault->code;) {
+        if (call_ending(call))
+            fault_set(fault, call_ending(call), "%s", ending_text(call_ending(call)));
+        else
+            space_wait(peer->space, &peer->space->routes_changed, monotonic_ms() + LOOK_AGAIN_MS);
+    }
+    return route;
+}
+
+/* The answers of a peer that this space does not trust are not passed on to others. */
+static netobj_error *ask_for_inspector(struct peer *peer, void **found, netobj_call *call) {
+    netobj_space *space = peer->space;
+    struct fault fault = {0};
+    struct route *route = await_route(peer, call, &fault);
+    if (!route)
+        return error_from(&fault);
+    if (call->caller.party && !route->connection.party.is_trusted)
+        return netobj_error_new(NETOBJ_FAILED, "it is not a trusted peer");
+    route->users++;
+    space_unlock(space);
+    netobj_error *error = stub_look_up(route, netobj_Inspector_NAME, found, call);
+    space_lock(space);
+    route_unuse(route);
+    return error;
+}
+
+static netobj_error *find_peer(void *self, const char *id, netobj_Inspector **result, netobj_call *call) {
+    netobj_space *space = ((struct inspector *)self)->space;
+    gc_SpaceId wanted = {0};
+    void *found = NULL;
+    netobj_error *error;
+    space_lock(space);
+    // NOLINTNEXTLINE(cert-err34-c): sixteen digits can't overflow
+    bool is_id = strlen(id) == ID_TEXT_SIZE - 1 &&
+                 sscanf(id, "%16" SCNx64 "%16" SCNx64, &wanted.high, &wanted.low) == 2;
+    struct peer *peer = is_id ? peer_find(space, wanted) : NULL;
+    if (peer) {
+        gc_peer_use(&peer->gc);
+        error = ask_for_inspector(peer, &found, call);
+        gc_peer_unuse(&peer->gc);
+    } else {
+        error = netobj_error_new(NETOBJ_NOT_FOUND, "the space knows no such peer");
+    }
+    space_unlock(space);
+    *result = found;
+    return error;
+}
+
+/* ---- Names and types */
+
+struct naming {
+    ARRAY(netobj_Inspector_Name) names;
+    bool failed;
+};
+
+static void add_name(void *context, const void *name, size_t length, void *value) {
+    struct naming *naming = context;
+    const struct handle *handle = value;
+    if (!ARRAY_RESERVE(&naming->names, 1))
+        naming->failed = true;
+    else
+        naming->names.items[naming->names.count++] = (netobj_Inspector_Name){
+            copy_text(name, length, &naming->failed), copy_type(handle, &naming->failed),
+            copy_key(&handle->gc, &naming->failed)};
+}
+
+static netobj_error *names(void *self, netobj_Inspector_Names *result, netobj_call *call) {
+    netobj_space *space = ((struct inspector *)self)->space;
+    struct naming naming = {0};
+    (void)call;
+    space_lock(space);
+    dict_each(&space->names, add_name, &naming);
+    space_unlock(space);
+    *result = (netobj_Inspector_Names){naming.names.items, naming.names.count};
+    return naming.failed ? error_no_memory() : NULL;
+}
+
+static netobj_error *identify(void *self, netobj_object *object, netobj_Inspector_Key *result,
+                              netobj_call *call) {
+    bool failed = false;
+    (void)self, (void)call;
+    if (!object)
+        return netobj_error_new(NETOBJ_INVALID, "the object is NULL");
+    *result = copy_key(&((struct handle *)object)->gc, &failed);
+    return failed ? error_no_memory() : NULL;
+}
+
+static netobj_error *describe(void *self, netobj_object *object, char **type, char **result,
+                              netobj_call *call) {
+    const struct concrete *concrete = object ? concrete_of(object) : NULL;
+    (void)self, (void)call;
+    if (!concrete)
+        return netobj_error_new(NETOBJ_INVALID, "only its owner can describe an object");
+    struct buffer text = {0};
+    pieces_join(concrete->interface->file->idl, concrete->interface->file->idl_size, &text);
+    bool failed = !(*result = buffer_take_text(&text));
+    *type = copy_type(object, &failed);
+    return failed ? error_no_memory() : NULL;
+}
+
+/* ---- Its life */
+
+static void finalize(void *self) {
+    struct inspector *inspector = self;
+    space_lock(inspector->space);
+    list_remove(&inspector->node);
+    space_unlock(inspector->space);
+    gc_survey_free(&inspector->survey);
+    free(inspector->unfinished.items);
+    free(inspector);
+}
+
+struct handle *inspector_new(netobj_space *space, struct fault *fault) {
+    static const netobj_Inspector_methods methods = {.about = about,
+                                                     .peer = find_peer,
+                                                     .names = names,
+                                                     .identify = identify,
+                                                     .describe = describe,
+                                                     .keep = inspector_keep,
+                                                     .stats = inspector_stats,
+                                                     .walk = inspector_walk,
+                                                     .place = inspector_place,
+                                                     .collect = inspector_collect,
+                                                     .finalize = finalize};
+    struct inspector *inspector = calloc(1, sizeof *inspector);
+    struct concrete *object =
+        inspector ? concrete_new(space, &netobj_Inspector_interface, &methods, inspector) : NULL;
+    if (!object) {
+        free(inspector);
+        if (space->gc.shut_down)
+            fault_set(fault, NETOBJ_GONE, "the space is closing");
+        else
+            fault_no_memory(fault);
+        return NULL;
+    }
+    inspector->space = space;
+    inspector->handle = &object->handle;
+    list_append(&space->insight.inspectors, &inspector->node);
+    gc_retain(&space->gc, &object->handle.gc);
+    handle_take_root(&object->handle);
+    return &object->handle;
+}
+
+netobj_error *netobj_inspect(netobj_space *space, netobj_Inspector **result) {
+    struct fault fault = {NETOBJ_INVALID, "an argument is NULL"};
+    struct handle *handle = NULL;
+    if (space && result) {
+        space_lock(space);
+        if ((handle = inspector_new(space, &fault)))
+            handle_give_root(handle);
+        space_unlock(space);
+    }
+    origin_note(handle);
+    if (result)
+        *result = (netobj_Inspector *)handle;
+    return handle ? NULL : error_within(error_from(&fault), "netobj_inspect");
+}

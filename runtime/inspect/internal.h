@@ -1,0 +1,70 @@
+/* What the parts of the inspector offer each other. Its methods are called unlocked. */
+#ifndef RUNTIME_INSPECT_INTERNAL_H
+#define RUNTIME_INSPECT_INTERNAL_H
+
+#include "runtime/errors.h"
+#include "runtime/objects.h"
+#include "runtime/routes/routes.h"
+
+#include <netobj/inspector.netobj.h>
+
+/* An object whose links have not all been told. */
+struct unfinished {
+    uint64_t index;
+    uint32_t links_left;
+};
+
+/* The state of one. All of it is under the space's lock. */
+struct inspector {
+    netobj_space *space;
+    struct handle *handle;
+    struct list node;
+    struct gc_survey survey;
+    ARRAY(struct unfinished) unfinished;
+};
+
+/* ---- Building answers. A failure sets `*failed`, so that a method checks once, at the end. */
+
+char *copy_text(const char *text, size_t length, bool *failed);
+char *copy_id(gc_SpaceId id, bool *failed);
+char *copy_type(const struct handle *handle, bool *failed);
+netobj_Inspector_Key copy_key(const struct gc_object *object, bool *failed);
+
+/* Counts by the name of a type. Zeroed is empty. */
+struct tally {
+    ARRAY(netobj_Inspector_TypeCount) counts;
+    struct dict positions; /* from 1 */
+    bool failed;
+};
+
+void tally_add(struct tally *tally, const char *lineage, uint64_t objects, uint64_t surrogates);
+
+/* Hands the counts over, and frees the rest. False if it has failed. */
+bool tally_finish(struct tally *tally, netobj_Inspector_TypeCount_seq *counts);
+
+/* ---- The methods that have files of their own */
+
+netobj_error *inspector_stats(void *self, netobj_Inspector_Stats *result, netobj_call *call);
+netobj_error *inspector_walk(void *self, bool from_start, bool *has_ended, netobj_Inspector_Items *result,
+                             netobj_call *call);
+netobj_error *inspector_keep(void *self, const netobj_Object_seq *objects, uint64_t ms, netobj_call *call);
+netobj_error *inspector_collect(void *self, netobj_Inspector_Collection *result, netobj_call *call);
+netobj_error *inspector_place(void *self, uint32_t site, char **result, netobj_call *call);
+
+/* ---- origins.c */
+
+void origins_list(const struct handle *handle, netobj_Inspector_Origin_seq *list, bool *failed);
+
+/* ---- places.c. All unlocked. */
+
+enum { MOST_FRAMES = 10 };
+
+/* Return addresses, the innermost first, and then NULL. */
+struct frames {
+    void *items[MOST_FRAMES];
+};
+
+/* The first line among them that is the program's own, for `free`. NULL if memory ran out. */
+char *place_of(const struct frames *frames);
+
+#endif

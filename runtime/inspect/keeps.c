@@ -1,0 +1,67 @@
+/* Roots that end by themselves. They outlast the inspector that made them, as they do the command that asked.
+ */
+#include "runtime/inspect/internal.h"
+
+#include <stdlib.h>
+
+enum { LONGEST_MS = 24 * 3600 * 1000 };
+
+struct keep {
+    struct alarm alarm;
+    struct list node;
+    size_t count;
+    struct handle *handles[];
+};
+
+static void end(netobj_space *space, struct step *step) {
+    struct keep *keep = CONTAINER_OF(step, struct keep, alarm.step);
+    for (size_t i = 0; i < keep->count; i++) {
+        set_count_down(&space->insight.kept, keep->handles[i]);
+        gc_release(&space->gc, &keep->handles[i]->gc);
+    }
+    alarm_stop(space, &keep->alarm);
+    list_remove(&keep->node);
+    free(keep);
+}
+
+void keeps_end_all(netobj_space *space) {
+    LIST_EACH (struct keep, keep, &space->insight.keeps, node)
+        end(space, &keep->alarm.step);
+}
+
+static bool start(netobj_space *space, struct keep *keep, const netobj_Object_seq *objects, uint64_t ms,
+                  struct fault *fault) {
+    if (space->state != SPACE_OPEN)
+        return fault_set(fault, NETOBJ_GONE, "the space is closing");
+    if (space->insight.kept.count + objects->count > space->limits.held)
+        return fault_set(fault, NETOBJ_LIMIT, "the space keeps too many already: see its option `max-held`");
+    for (size_t i = 0; i < objects->count; i++) {
+        struct handle *handle = objects->items[i];
+        if (!handle)
+            continue;
+        if (!set_count_up(&space->insight.kept, handle))
+            return fault_no_memory(fault);
+        gc_retain(&space->gc, &handle->gc);
+        keep->handles[keep->count++] = handle;
+    }
+    list_append(&space->insight.keeps, &keep->node);
+    return alarm_set(space, &keep->alarm, monotonic_ms() + ms) || fault_no_memory(fault);
+}
+
+netobj_error *inspector_keep(void *self, const netobj_Object_seq *objects, uint64_t ms, netobj_call *call) {
+    netobj_space *space = ((struct inspector *)self)->space;
+    struct fault fault;
+    (void)call;
+    if (ms > LONGEST_MS)
+        return netobj_error_new(NETOBJ_INVALID, "references are kept for a day at most");
+    struct keep *keep = calloc(1, sizeof *keep + objects->count * sizeof(struct handle *));
+    if (!keep)
+        return error_no_memory();
+    keep->alarm.step.run = end;
+    space_lock(space);
+    bool has_started = start(space, keep, objects, ms, &fault);
+    if (!has_started)
+        end(space, &keep->alarm.step);
+    space_unlock(space);
+    return has_started ? NULL : error_from(&fault);
+}

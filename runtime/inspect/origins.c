@@ -1,0 +1,187 @@
+/* Where the program took its roots. A release does not say which root it drops, so a handle keeps all its
+ * sites until the program has none left on it. Without memory, a site is simply not noted. */
+#include "runtime/inspect/internal.h"
+
+#include <execinfo.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { MOST_REPORTED = 20, SITES_PER_REPORT = 4 };
+
+/* It lasts as long as the space. */
+struct site {
+    struct frames frames;
+    uint32_t number;
+    char *place; /* NULL until it is needed */
+};
+
+struct origins {
+    struct handle *handle;
+    struct set sites; /* -> how many times */
+};
+
+/* ---- Noting */
+
+static struct site *site_for(struct insight *insight, const struct frames *frames) {
+    struct site *site = dict_get(&insight->sites_by_frames, frames, sizeof *frames);
+    if (site || !ARRAY_RESERVE(&insight->sites, 1) ||
+        !(site = malloc(sizeof *site))) // NOLINT(bugprone-sizeof-expression)
+        return site;
+    *site = (struct site){*frames, (uint32_t)insight->sites.count, NULL};
+    insight->sites.items[insight->sites.count++] = site;
+    dict_put(&insight->sites_by_frames, frames, sizeof *frames, site);
+    return site;
+}
+
+static struct origins *origins_for(struct insight *insight, struct handle *handle) {
+    struct origins *origins = map_get(&insight->origins, (uintptr_t)handle);
+    if (origins || !(origins = calloc(1, sizeof *origins)))
+        return origins;
+    origins->handle = handle;
+    if (map_put(&insight->origins, (uintptr_t)handle, origins))
+        return origins;
+    free(origins);
+    return NULL;
+}
+
+/* The frames start at its caller, since a sanitizer adds one of its own. */
+__attribute__((noinline)) static void note(void *frames_so_far, void *reference) {
+    struct frames *frames = frames_so_far;
+    struct handle *handle = reference;
+    netobj_space *space = handle->space;
+    if (!space->debugs)
+        return;
+    if (!frames->items[0]) {
+        void *all[MOST_FRAMES + 2];
+        int count = backtrace(all, LENGTH_OF(all)), first = 0;
+        while (first < count && all[first] != __builtin_return_address(0))
+            first++;
+        for (int i = 0; i < MOST_FRAMES && first + i < count; i++)
+            frames->items[i] = all[first + i];
+    }
+    space_lock(space);
+    struct site *site = handle_program_roots(handle) ? site_for(&space->insight, frames) : NULL;
+    struct origins *origins = site ? origins_for(&space->insight, handle) : NULL;
+    if (origins)
+        set_count_up(&origins->sites, site);
+    space_unlock(space);
+}
+
+void origin_note(struct handle *handle) {
+    if (handle && handle->space->debugs)
+        note(&(struct frames){{0}}, handle);
+}
+
+void origins_note(const netobj_type *type, const void *value) {
+    value_each_reference(type, value, note, &(struct frames){{0}});
+}
+
+void origins_forget(struct handle *handle) {
+    struct origins *origins = map_remove(&handle->space->insight.origins, (uintptr_t)handle);
+    if (origins)
+        set_free(&origins->sites);
+    free(origins);
+}
+
+void origins_free(netobj_space *space) {
+    struct insight *insight = &space->insight;
+    for (size_t i = 0; i < insight->sites.count; i++) {
+        free(insight->sites.items[i]->place);
+        free(insight->sites.items[i]);
+    }
+    free(insight->sites.items);
+    dict_free(&insight->sites_by_frames, NULL);
+    map_free(&insight->origins);
+}
+
+/* ---- Telling */
+
+void origins_list(const struct handle *handle, netobj_Inspector_Origin_seq *list, bool *failed) {
+    struct origins *origins = map_get(&handle->space->insight.origins, (uintptr_t)handle);
+    if (!origins || !origins->sites.count)
+        return;
+    *failed |= !(list->items = calloc(origins->sites.count, sizeof *list->items));
+    for (uint32_t i = 0; list->items && i < origins->sites.count; i++) {
+        const struct set_entry *entry = set_at(&origins->sites, i);
+        list->items[list->count++] =
+            (netobj_Inspector_Origin){((struct site *)entry->key)->number, entry->value};
+    }
+}
+
+/* It drops the lock meanwhile. */
+static const char *place_of_site(netobj_space *space, struct site *site) {
+    if (!site->place) {
+        space_unlock(space);
+        char *place = place_of(&site->frames);
+        space_lock(space);
+        if (site->place)
+            free(place);
+        else
+            site->place = place;
+    }
+    return site->place ? site->place : "an unknown place";
+}
+
+netobj_error *inspector_place(void *self, uint32_t site, char **result, netobj_call *call) {
+    netobj_space *space = ((struct inspector *)self)->space;
+    (void)call;
+    space_lock(space);
+    bool is_known = site < space->insight.sites.count;
+    if (is_known)
+        *result = strdup(place_of_site(space, space->insight.sites.items[site]));
+    space_unlock(space);
+    return !is_known ? netobj_error_new(NETOBJ_NOT_FOUND, "there is no such site")
+           : *result ? NULL
+                     : error_no_memory();
+}
+
+/* Handles of one type whose roots were taken at the same sites. */
+struct leak {
+    struct kind {
+        char type[200];
+        struct site *sites[SITES_PER_REPORT];
+    } kind;
+    uint64_t roots, handles;
+};
+
+static size_t list_leaks(netobj_space *space, struct leak leaks[MOST_REPORTED], uint64_t *other_roots) {
+    size_t count = 0, cursor = 0;
+    for (struct origins *origins; (origins = map_next(&space->insight.origins, &cursor));) {
+        struct kind kind = {.type = ""};
+        size_t length = strcspn(origins->handle->lineage, " "), at = 0;
+        memcpy(kind.type, origins->handle->lineage,
+               length < sizeof kind.type ? length : sizeof kind.type - 1);
+        for (uint32_t i = 0; i < origins->sites.count && i < SITES_PER_REPORT; i++)
+            kind.sites[i] = set_at(&origins->sites, i)->key;
+        while (at < count && memcmp(&leaks[at].kind, &kind, sizeof kind) != 0)
+            at++;
+        if (at == MOST_REPORTED) {
+            *other_roots += handle_program_roots(origins->handle);
+            continue;
+        }
+        if (at == count)
+            leaks[count++] = (struct leak){.kind = kind};
+        leaks[at].roots += handle_program_roots(origins->handle);
+        leaks[at].handles++;
+    }
+    return count;
+}
+
+void origins_report(netobj_space *space) {
+    struct leak leaks[MOST_REPORTED];
+    uint64_t other_roots = 0;
+    size_t count = list_leaks(space, leaks, &other_roots);
+    for (const struct leak *leak = leaks; leak < leaks + count; leak++) {
+        struct buffer places = {0};
+        for (size_t i = 0; i < SITES_PER_REPORT && leak->kind.sites[i]; i++)
+            buffer_printf(&places, "%s%s", i ? " or " : "", place_of_site(space, leak->kind.sites[i]));
+        char *text = buffer_take_text(&places);
+        LOG(space, ERROR, "not released at netobj_close: %" PRIu64 " root%s on %" PRIu64 " %s, taken at %s",
+            leak->roots, leak->roots == 1 ? "" : "s", leak->handles, leak->kind.type,
+            text ? text : "an unknown place");
+        free(text);
+    }
+    if (other_roots)
+        LOG(space, ERROR, "not released at netobj_close: %" PRIu64 " more", other_roots);
+}

@@ -1,0 +1,117 @@
+/* The counters, for the program and for inspectors. None takes a walk through the heap. */
+#include "runtime/inspect/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+void stats_note_call(netobj_space *space, uint64_t arrived_ns, bool has_failed) {
+    struct insight *insight = &space->insight;
+    uint64_t ns = monotonic_ns() - arrived_ns;
+    size_t step = ns <= 1000 ? 0 : (size_t)(64 - __builtin_clzll((ns - 1) / 1000));
+    insight->latencies[step < LATENCY_STEPS ? step : LATENCY_STEPS - 1]++;
+    insight->latency_sum_ns += ns;
+    insight->calls++;
+    insight->errors += has_failed;
+}
+
+static uint64_t count_relayed(const netobj_space *space) {
+    uint64_t count = 0;
+    LIST_EACH (struct route, route, &space->routes, node)
+        count += route->depth > 0;
+    return count;
+}
+
+static uint64_t count_clients(netobj_space *space) {
+    uint64_t count = 0;
+    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
+        count += peer_holdings(space, peer) > 0;
+    return count;
+}
+
+static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
+    const struct gc_counts *counts = &space->gc.counts;
+    switch (counter) {
+    case NETOBJ_COUNT_OBJECTS: return counts->objects - space->hidden_count;
+    case NETOBJ_COUNT_SURROGATES:
+        return counts->surrogates - surrogates_of(space, netobj_Inspector_interface.lineage);
+    case NETOBJ_COUNT_PINS: return counts->pins;
+    case NETOBJ_COUNT_PEERS: return counts->peers;
+    case NETOBJ_COUNT_TRACES: return counts->traces;
+    case NETOBJ_COUNT_SWEPT: return counts->swept;
+    case NETOBJ_COUNT_MESSAGES: return counts->messages;
+    case NETOBJ_COUNT_PACKETS: return counts->packets;
+    case NETOBJ_COUNT_RELAYED: return count_relayed(space);
+    case NETOBJ_COUNT_CIRCUITS: return space->circuits;
+    case NETOBJ_COUNT_CLIENTS: return count_clients(space);
+    case NETOBJ_COUNT_CALLS: return space->insight.calls;
+    case NETOBJ_COUNT_ERRORS: return space->insight.errors;
+    case NETOBJ_COUNT_ABANDONED: return counts->abandoned;
+    case NETOBJ_COUNT_EVICTIONS: return space->insight.evictions;
+    }
+    return 0;
+}
+
+uint64_t netobj_count(netobj_space *space, netobj_counter counter) {
+    if (!space)
+        return 0;
+    space_lock(space);
+    uint64_t count = read_counter(space, counter);
+    space_unlock(space);
+    return count;
+}
+
+/* ---- For an inspector. It leaves out the counters that its own visit would move. */
+
+static const struct {
+    const char *name, *meaning;
+    netobj_counter counter;
+    bool only_grows;
+} shown[] = {
+    {"objects", "concrete objects", NETOBJ_COUNT_OBJECTS, false},
+    {"surrogates", "handles for other spaces' objects", NETOBJ_COUNT_SURROGATES, false},
+    {"clients", "spaces that hold its objects", NETOBJ_COUNT_CLIENTS, false},
+    {"calls", "calls from outside that have ended", NETOBJ_COUNT_CALLS, true},
+    {"errors", "calls that were refused, failed or raised an exception", NETOBJ_COUNT_ERRORS, true},
+    {"traces", "traces that it started and saw through", NETOBJ_COUNT_TRACES, true},
+    {"swept", "objects that traces found to be garbage", NETOBJ_COUNT_SWEPT, true},
+    {"abandoned", "traces that came to no verdict", NETOBJ_COUNT_ABANDONED, true},
+    {"evictions", "silent or dead clients whose references were dropped", NETOBJ_COUNT_EVICTIONS, true},
+};
+
+static void add_surrogates(void *tally, const void *text, size_t size, void *value) {
+    const struct lineage *lineage = value;
+    (void)text, (void)size;
+    if (lineage->surrogates && strcmp(lineage->text, netobj_Inspector_interface.lineage) != 0)
+        tally_add(tally, lineage->text, 0, lineage->surrogates);
+}
+
+static bool count_types(netobj_space *space, netobj_Inspector_TypeCount_seq *types) {
+    struct tally tally = {0};
+    for (uint32_t i = 0; i < space->gateway.interfaces.count; i++) {
+        const struct set_entry *entry = set_at(&space->gateway.interfaces, i);
+        tally_add(&tally, ((const netobj_interface *)entry->key)->name, entry->value, 0);
+    }
+    dict_each(&space->lineages, add_surrogates, &tally);
+    return tally_finish(&tally, types);
+}
+
+netobj_error *inspector_stats(void *self, netobj_Inspector_Stats *result, netobj_call *call) {
+    netobj_space *space = ((struct inspector *)self)->space;
+    (void)call;
+    result->counters.items = calloc(LENGTH_OF(shown), sizeof *result->counters.items);
+    result->latencies.items = malloc(sizeof space->insight.latencies);
+    if (!result->counters.items || !result->latencies.items)
+        return error_no_memory();
+    result->counters.count = LENGTH_OF(shown);
+    result->latencies.count = LATENCY_STEPS;
+    space_lock(space);
+    bool failed = !count_types(space, &result->types);
+    for (size_t i = 0; i < LENGTH_OF(shown); i++)
+        result->counters.items[i] = (netobj_Inspector_Counter){
+            copy_text(shown[i].name, SIZE_MAX, &failed), copy_text(shown[i].meaning, SIZE_MAX, &failed),
+            read_counter(space, shown[i].counter), shown[i].only_grows};
+    memcpy(result->latencies.items, space->insight.latencies, sizeof space->insight.latencies);
+    result->latency_sum_ns = space->insight.latency_sum_ns;
+    space_unlock(space);
+    return failed ? error_no_memory() : NULL;
+}

@@ -1,0 +1,106 @@
+"""netobj why."""
+import json
+import subprocess
+
+from spaces import CommandTest, PINS, PROJECT, Process, UNREACHABLE, WRONG
+
+
+def line_of(file, words):
+    lines = (PROJECT / file).read_text().splitlines()
+    return next(number for number, line in enumerate(lines, 1) if words in line)
+
+
+class Why(CommandTest):
+    def why(self, agent, wanted, *options):
+        """The verdict, the kinds of root, and the space of each step."""
+        self.answer = self.json("why", agent.address, wanted, *options)
+        return (self.answer["verdict"], [root["kind"] for root in self.answer["roots"]],
+                [step["space"] for step in self.answer["path"]])
+
+    def assert_why(self, agent, wanted, *expected, options=()):
+        """A reference that was just passed is in flight for a moment."""
+        self.eventually_passes(lambda: self.assertEqual(self.why(agent, wanted, *options), expected))
+
+    def test_it_takes_the_shortest_path_across_spaces(self):
+        a, b, c = self.agent(), self.agent(), self.agent(listen=None)
+        a.order("new leaf")
+        b.order("new middle")
+        c.order("new top")
+        b.link("middle", a, "leaf")
+        c.link("top", b, "middle")
+        leaf = a.order("text leaf")
+        b.order("release middle")
+        a.order(*(f"new n{i}" for i in range(7)), "link n6 leaf", *(f"link n{i} n{i + 1}" for i in range(6)),
+                "release leaf " + " ".join(f"n{i}" for i in range(1, 7)))
+        self.assert_why(a, leaf, "alive", ["retain"], [c.id, c.id, b.id, b.id, a.id])
+        self.assertIn("--netobj-debug there would tell the line", self.text("why", a.address, leaf))
+        c.order("release top")
+        self.assert_why(a, leaf, "alive", ["retain"], [a.id] * 8)
+
+    def test_an_object_is_found_by_number_name_type_or_text(self):
+        agent = self.agent()
+        text = self.call(agent.address + "/door", "make", label="")
+        self.assert_why(agent, "mirror", "alive", ["name"], [agent.id])
+        expected, index = self.answer, self.answer["path"][0]["index"]
+        self.assertEqual(expected["roots"][0]["names"], ["mirror"])
+        for wanted in str(index), f"#{index}", "t::Mirror":
+            self.assertEqual(self.json("why", agent.address, wanted), expected)
+        for wanted in text, json.dumps(text):
+            self.assert_why(agent, wanted, "alive", ["keep"], [agent.id])
+        self.assertIn("has no object", self.complaint(WRONG, "why", agent.address, "999"))
+        self.assertIn("neither owns nor holds", self.complaint(WRONG, "why", self.agent().address, text))
+
+    def test_under_debug_a_retain_has_its_source_line(self):
+        owner, client = self.agent(), self.agent("debug")
+        client.order(f"import door {owner.address}/door", "make door made")
+        self.assert_why(owner, client.order("text made"), "alive", ["retain"], [client.id, owner.id])
+        line = line_of("tests/support/agent_main.c", "t_Node_make(roots_get(word[0]), word[1]")
+        self.assertRegex(*self.answer["roots"][0]["places"], rf"agent_main\.c:{line}\b")
+        client.order("release door made")
+
+    def test_a_call_in_flight_is_a_root(self):
+        owner = self.agent("debug")
+        owner.order("new busy")
+        text = owner.order("text busy")
+        call = Process("netobj", "call", text, "wait_for_gate", "--timeout=60s")
+        self.eventually(lambda: owner.order("events waiting") == "1")
+        owner.order("release busy")
+        self.assert_why(owner, text, "alive", ["call"], [owner.id])
+        owner.order("open-gate")
+        self.assertEqual(call.wait(), 0)
+
+    def test_a_plain_grpc_clients_lease_is_a_root(self):
+        shop = self.shop()
+        subprocess.run(["/usr/bin/python3", "-c", f"""if True:
+            import grpc
+            channel = grpc.insecure_channel("{shop.removeprefix('grpc://')}", [("grpc.enable_http_proxy", 0)])
+            channel.unary_unary("/shop.Shop/open")(b"", metadata=[("netobj-object", "shop")], timeout=25)
+            """], check=True)
+        self.assertIn("a plain gRPC client's lease", self.text("why", shop, "shop::Cart"))
+
+    def test_a_silent_client_is_a_lease(self):
+        owner, client = self.agent(), self.agent()
+        client.order(f"import door {owner.address}/door", "make door made")
+        text = client.order("text made")
+        self.eventually(lambda: owner.count(PINS) == 0)
+        client.pause()
+        self.assert_why(owner, text, "alive", ["lease"], [client.id, owner.id], options=["--timeout=2s"])
+        self.assertEqual(self.answer["spaces"][client.id]["problem"], "it does not answer")
+        self.complaint(UNREACHABLE, "why", client.address, "door", "--timeout=200ms")
+
+    def test_a_garbage_cycle_is_shown_with_the_spaces_that_lack_the_flag(self):
+        ring = a, b, c = self.agent("cycles"), self.agent(), self.agent("cycles")
+        self.ring(*ring)
+        a.order("new tail", "link n0 tail")
+        n0, tail = a.order("text n0"), a.order("text tail")
+        a.order("release n0 tail")
+        b.order("release n1")
+        self.assert_why(a, n0, "alive", ["retain"], [c.id, c.id, a.id])
+        c.order("release n2")
+        cycle = [a.id, a.id, b.id, b.id, c.id, c.id, a.id]
+        self.assert_why(a, n0, "garbage", [], cycle)
+        self.assertEqual(self.answer["untraced"], [b.id])
+        self.assert_why(a, tail, "garbage", [], cycle + [a.id])
+        text = self.text("why", a.address, tail)
+        self.assertIn("it hangs from this cycle", text)
+        self.assertRegex(text, rf"--netobj-cycles collects it.*\n  test-agent \(pid {b.process.pid},.*\n$")

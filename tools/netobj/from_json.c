@@ -1,0 +1,333 @@
+#include "tools/netobj/shapes.h"
+
+#include "base/utf8.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A piece of the JSON, and the place for its value. */
+struct part {
+    struct shapes *shapes;
+    const struct part *whole; /* NULL for the arguments themselves */
+    const char *key;          /* in the whole; or NULL, and then `position` */
+    size_t position;
+    const netobj_type *type;
+    json_object *json;
+    char *value;
+};
+
+static void take(const struct part *part);
+
+/* ---- Complaints */
+
+static const char *path_of(const struct part *part) {
+    struct idl_arena *arena = part->shapes->session->arena;
+    if (!part->whole || !part->whole->whole)
+        return part->whole ? part->key : "the arguments";
+    return part->key ? idl_format(arena, "%s.%s", path_of(part->whole), part->key)
+                     : idl_format(arena, "%s[%zu]", path_of(part->whole), part->position);
+}
+
+static const char *name_of(const struct part *part, const netobj_type *type) {
+    struct idl_arena *arena = part->shapes->session->arena;
+    if (shape_at(type)->is_map)
+        return idl_format(arena, "map<%s, %s>", name_of(part, type->element->members[0].type),
+                          name_of(part, type->element->members[1].type));
+    if (type->kind == NETOBJ_KIND_ARRAY)
+        return idl_format(arena, "array<%s, %zu>", name_of(part, type->element), type->length);
+    return type->element ? idl_format(arena, "sequence<%s>", name_of(part, type->element))
+           : type->name  ? type->name
+                         : "Object";
+}
+
+/* `form` may be NULL, if the type's name says it all. */
+static _Noreturn void refuse(const struct part *part, const char *form) {
+    const char *given = json_object_to_json_string_ext(part->json, JSON_C_TO_STRING_NOSLASHESCAPE);
+    fail(part->shapes->session, STATUS_WRONG, "%s: expected %s%s%s, but got %.60s%s", path_of(part),
+         part->whole ? name_of(part, part->type) : "JSON", form ? ", " : "", form ? form : "", given,
+         strlen(given) > 60 ? "..." : "");
+}
+
+static const char *text_in(const struct part *part) {
+    return json_object_is_type(part->json, json_type_string) ? json_object_get_string(part->json) : NULL;
+}
+
+/* ---- Numbers */
+
+/* As a string too, for those whose own JSON loses digits. */
+static bool read_integer(json_object *json, uint64_t *magnitude, bool *is_negative) {
+    const char *text = json_object_get_string(json);
+    if (!json_object_is_type(json, json_type_int) && !json_object_is_type(json, json_type_string))
+        return false;
+    *is_negative = *text == '-';
+    text += *is_negative;
+    errno = 0;
+    *magnitude = strtoull(text, NULL, 10);
+    return *text && !text[strspn(text, "0123456789")] && !errno;
+}
+
+/* False if it is no whole number in the type's range. */
+static bool take_if_integer(const struct part *part, const char **form) {
+    const netobj_type *type = part->type;
+    bool is_signed = type->kind != NETOBJ_KIND_UNSIGNED, is_negative;
+    uint64_t most = UINT64_MAX >> (64 - (type->length ? type->length : 8 * type->size)) >> is_signed,
+             magnitude;
+    uint64_t least = is_signed ? most + 1 : 0;
+    if (read_integer(part->json, &magnitude, &is_negative) && magnitude <= (is_negative ? least : most)) {
+        store_bits(type, part->value, is_negative ? 0 - magnitude : magnitude);
+        return true;
+    }
+    *form = idl_format(part->shapes->session->arena, "a whole number from %s%" PRIu64 " to %" PRIu64,
+                       is_signed ? "-" : "", least, most);
+    return false;
+}
+
+static void take_real(const struct part *part) {
+    const char *text = text_in(part);
+    bool is_named = text && (!strcmp(text, "NaN") || !strcmp(text, "Infinity") || !strcmp(text, "-Infinity"));
+    bool is_number =
+        json_object_is_type(part->json, json_type_double) || json_object_is_type(part->json, json_type_int);
+    const char *digits = is_named || is_number ? json_object_get_string(part->json) : "NaN";
+    double real = part->type->size == sizeof(float) ? strtof(digits, NULL) : strtod(digits, NULL);
+    if (!is_named && !isfinite(real))
+        refuse(part, "a number in its range, \"NaN\", \"Infinity\" or \"-Infinity\"");
+    store_real(part->type, part->value, real);
+}
+
+static void take_name(const struct part *part) {
+    const idl_decls *names = &shape_at(part->type)->names->children;
+    const char *text = text_in(part), *form = "";
+    for (size_t i = 0; text && i < names->count; i++) {
+        if (strcmp(names->items[i]->name, text) == 0) {
+            store_bits(part->type, part->value, idl_value_bits(&names->items[i]->value));
+            return;
+        }
+    }
+    if (take_if_integer(part, &form))
+        return;
+    form = part->type->kind == NETOBJ_KIND_ENUM ? "one of " : "a list of some of ";
+    for (size_t i = 0; i < names->count && i < 20; i++)
+        form = idl_format(part->shapes->session->arena, "%s%s\"%s\"", form, i ? ", " : "",
+                          names->items[i]->name);
+    refuse(part, form);
+}
+
+static void take_names(const struct part *part) {
+    if (part->type->kind == NETOBJ_KIND_ENUM || !json_object_is_type(part->json, json_type_array)) {
+        take_name(part);
+        return;
+    }
+    uint64_t flags = 0;
+    for (size_t i = 0; i < json_object_array_length(part->json); i++) {
+        take_name(&(struct part){part->shapes, part, NULL, i, part->type,
+                                 json_object_array_get_idx(part->json, i), part->value});
+        flags |= load_bits(part->type, part->value);
+    }
+    store_bits(part->type, part->value, flags);
+}
+
+/* ---- Text */
+
+static void take_character(const struct part *part) {
+    const char *text = text_in(part);
+    size_t size = text ? (size_t)json_object_get_string_len(part->json) : 0;
+    uint32_t code = 0;
+    if (!size || (*text ? utf8_read(text, &code) : 1) != size || (part->type->size == 1 && code > 0xff))
+        refuse(part,
+               part->type->size == 1 ? "a string of one Latin-1 character" : "a string of one character");
+    store_bits(part->type, part->value, code);
+}
+
+static void take_text(const struct part *part) {
+    struct session *session = part->shapes->session;
+    const char *text = text_in(part);
+    bool is_wide = part->type->kind == NETOBJ_KIND_WSTRING;
+    if (!text || strlen(text) != (size_t)json_object_get_string_len(part->json) ||
+        utf8_count(text) == SIZE_MAX)
+        refuse(part, text ? "of UTF-8 with no \\u0000" : NULL);
+    if (part->type->length && (is_wide ? utf8_count(text) : strlen(text)) > part->type->length)
+        refuse(part, idl_format(session->arena, "of at most %zu %s", part->type->length,
+                                is_wide ? "characters" : "bytes"));
+    if (!(*(void **)part->value = is_wide ? (void *)widen(session, text) : strdup(text)))
+        idl_fail_no_memory(session->arena);
+}
+
+static void take_reference(const struct part *part) {
+    struct session *session = part->shapes->session;
+    if (!part->json)
+        return;
+    if (!text_in(part))
+        refuse(part, "as the text of a reference, ADDRESS/NAME or null");
+    netobj_interface wanted = {NETOBJ_TABLE_VERSION, .name = part->type->name};
+    netobj_error *error = netobj_stub_import(session->space, &wanted, text_in(part), part->value);
+    enum status status = status_for(error);
+    if (error)
+        fail(session, status, "%s: %s", path_of(part), message_of(session, error));
+}
+
+/* ---- Lists */
+
+static char *make_items(const struct part *part, size_t count) {
+    const netobj_type *type = part->type;
+    if (type->kind == NETOBJ_KIND_ARRAY ? count != type->length : type->length && count > type->length)
+        refuse(part, idl_format(part->shapes->session->arena, "with %s%zu items",
+                                type->kind == NETOBJ_KIND_ARRAY ? "" : "at most ", type->length));
+    if (type->kind == NETOBJ_KIND_ARRAY || !count)
+        return part->value;
+    char *items = calloc(count, type->element->size);
+    if (!items)
+        idl_fail_no_memory(part->shapes->session->arena);
+    *(struct sequence *)part->value = (struct sequence){items, count};
+    return items;
+}
+
+static void take_keyed(const struct part *part) {
+    const netobj_type *entry = part->type->element;
+    if (!json_object_is_type(part->json, json_type_object))
+        refuse(part, "an object");
+    char *item = make_items(part, (size_t)json_object_object_length(part->json));
+    for (struct lh_entry *each = lh_table_head(json_object_get_object(part->json)); each;
+         each = lh_entry_next(each)) {
+        const char *key = lh_entry_k(each);
+        json_object *as_json = own_json(part->shapes->session, json_object_new_string(key));
+        take(&(struct part){part->shapes, part, key, 0, entry->members[0].type, as_json, item});
+        take(&(struct part){part->shapes, part, key, 0, entry->members[1].type, lh_entry_v(each),
+                            item + entry->members[1].offset});
+        item += entry->size;
+    }
+}
+
+/* A string may stand for its bytes. */
+static void take_list(const struct part *part) {
+    const netobj_type *element = part->type->element;
+    if (text_in(part) && element->kind == NETOBJ_KIND_UNSIGNED && element->size == 1) {
+        size_t size = (size_t)json_object_get_string_len(part->json);
+        memcpy(make_items(part, size), text_in(part), size);
+        return;
+    }
+    if (!json_object_is_type(part->json, json_type_array))
+        refuse(part, "a list");
+    size_t count = json_object_array_length(part->json);
+    char *items = make_items(part, count);
+    for (size_t i = 0; i < count; i++)
+        take(&(struct part){part->shapes, part, NULL, i, element, json_object_array_get_idx(part->json, i),
+                            items + i * element->size});
+}
+
+/* ---- Members */
+
+static const netobj_member *find_member(const struct part *part, const char *name) {
+    const char *all = "";
+    for (size_t i = 0; i < part->type->member_count; i++)
+        if (strcmp(part->type->members[i].name, name) == 0)
+            return &part->type->members[i];
+    for (size_t i = 0; i < part->type->member_count; i++)
+        all = idl_format(part->shapes->session->arena, "%s%s%s", all, i ? ", " : "",
+                         part->type->members[i].name);
+    fail(part->shapes->session, STATUS_WRONG, "%s: %s %s %s",
+         path_of(&(struct part){part->shapes, part, .key = name}), part->type->name,
+         part->whole ? "has only" : "takes only", *all ? all : "{}");
+}
+
+static void take_member(const struct part *whole, const netobj_member *member) {
+    struct part part = {
+        whole->shapes, whole, member->name, 0, member->type, NULL, whole->value + member->offset};
+    bool is_given = json_object_object_get_ex(whole->json, member->name, &part.json);
+    if (member->is_optional && !(whole->value[member->presence_offset] = part.json != NULL))
+        return;
+    if (is_given)
+        take(&part);
+    else if (member->default_value)
+        must(whole->shapes->session, netobj_stub_copy(member->type, member->default_value, part.value));
+    else
+        fail(whole->shapes->session, STATUS_WRONG, "%s: expected %s, but it is missing", path_of(&part),
+             name_of(&part, part.type));
+}
+
+/* The discriminator may be left out where the case has a label. */
+static void take_union(const struct part *part, const netobj_member *given) {
+    const netobj_member *discriminator = part->type->members;
+    if (given && given->label_count && !json_object_object_get_ex(part->json, discriminator->name, NULL))
+        store_bits(discriminator->type, part->value, (uint64_t)given->labels[0]);
+    else
+        take_member(part, discriminator);
+    const netobj_member *selected = selected_case(part->type, part->value);
+    if (given && given != selected)
+        refuse(part, idl_format(part->shapes->session->arena, "whose \"%s\" selects the case that it has",
+                                discriminator->name));
+    if (selected)
+        take_member(part, selected);
+}
+
+static void take_members(const struct part *part) {
+    const netobj_type *type = part->type;
+    const netobj_member *given = NULL;
+    if (!json_object_is_type(part->json, json_type_object))
+        refuse(part, "an object");
+    for (struct lh_entry *each = lh_table_head(json_object_get_object(part->json)); each;
+         each = lh_entry_next(each)) {
+        const netobj_member *member = find_member(part, lh_entry_k(each));
+        if (type->kind == NETOBJ_KIND_UNION && given && member != type->members)
+            refuse(part, "with one case");
+        given = member == type->members ? given : member;
+    }
+    if (type->kind == NETOBJ_KIND_UNION)
+        take_union(part, given);
+    for (size_t i = 0; type->kind != NETOBJ_KIND_UNION && i < type->member_count; i++)
+        take_member(part, &type->members[i]);
+}
+
+static void take_any(const struct part *part) {
+    struct session *session = part->shapes->session;
+    struct part inner = {part->shapes, part, .key = "value"};
+    json_object *name;
+    if (!part->json)
+        return;
+    if (!json_object_object_get_ex(part->json, "type", &name) ||
+        !json_object_is_type(name, json_type_string) ||
+        !json_object_object_get_ex(part->json, "value", &inner.json) ||
+        json_object_object_length(part->json) != 2)
+        refuse(part, "such as {\"type\": \"int32\", \"value\": 1}");
+    if (!(inner.type = table_named(part->shapes, json_object_get_string(name))))
+        refuse(part, "of a basic type or one in the object's IDL file");
+    inner.value = new_value(session, inner.type);
+    take(&inner);
+    must(session, netobj_any_pack(inner.type, inner.value, (netobj_any *)part->value));
+}
+
+static void take(const struct part *part) {
+    const char *form;
+    if (shape_at(part->type)->is_any || shape_at(part->type)->names) {
+        (shape_at(part->type)->is_any ? take_any : take_names)(part);
+        return;
+    }
+    switch (part->type->kind) {
+    case NETOBJ_KIND_BOOL:
+        if (!json_object_is_type(part->json, json_type_boolean))
+            refuse(part, "true or false");
+        *(bool *)part->value = json_object_get_boolean(part->json);
+        break;
+    case NETOBJ_KIND_CHAR: take_character(part); break;
+    case NETOBJ_KIND_ENUM:
+    case NETOBJ_KIND_SIGNED:
+    case NETOBJ_KIND_UNSIGNED:
+        if (!take_if_integer(part, &form))
+            refuse(part, form);
+        break;
+    case NETOBJ_KIND_FLOAT: take_real(part); break;
+    case NETOBJ_KIND_STRING:
+    case NETOBJ_KIND_WSTRING: take_text(part); break;
+    case NETOBJ_KIND_REFERENCE: take_reference(part); break;
+    case NETOBJ_KIND_SEQUENCE:
+    case NETOBJ_KIND_ARRAY: (is_keyed_by_text(part->type) ? take_keyed : take_list)(part); break;
+    case NETOBJ_KIND_STRUCT:
+    case NETOBJ_KIND_UNION: take_members(part); break;
+    }
+}
+
+void arguments_from_json(struct shapes *shapes, const netobj_type *type, json_object *json, void *value) {
+    take_members(&(struct part){shapes, .type = type, .json = json, .value = value});
+}

@@ -1,0 +1,60 @@
+/* Parses the JSON of a call's arguments. */
+#include "tools/netobj/shapes.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { DEEPEST = 2100 }; /* for the deepest value that a space can be told to take */
+
+static size_t length_of_string(const char *quote) {
+    size_t length = 1;
+    while (quote[length] && quote[length] != '"')
+        length += quote[length] == '\\' && quote[length + 1] ? 2 : 1;
+    return length + (quote[length] == '"');
+}
+
+static bool overflows(const char *number, size_t length) {
+    if (strspn(number, "-0123456789") < length)
+        return false;
+    errno = 0;
+    if (*number == '-')
+        strtoll(number, NULL, 10);
+    else
+        strtoull(number, NULL, 10);
+    return errno == ERANGE;
+}
+
+/* json-c reads a whole number that is too large as the largest that it has. With a fraction it becomes a real
+ * number, which an integer's check then refuses. */
+static const char *without_overflows(struct session *session, const char *text) {
+    struct buffer *copy = idl_buffer_new(session->arena);
+    while (*text) {
+        size_t digits = strspn(text, "-+.0123456789eE"), length = *text == '"' ? length_of_string(text)
+                                                                  : digits     ? digits
+                                                                               : 1;
+        buffer_append(copy, text, length);
+        if (digits && overflows(text, digits))
+            buffer_append(copy, ".0", 2);
+        text += length;
+    }
+    return idl_buffer_text(session->arena, copy);
+}
+
+json_object *parse_json(struct session *session, const char *text) {
+    text = without_overflows(session, strncmp(text, "\xef\xbb\xbf", 3) == 0 ? text + 3 : text);
+    size_t length = strlen(text);
+    json_tokener *tokener = length < INT_MAX ? json_tokener_new_ex(DEEPEST) : NULL;
+    if (!tokener)
+        idl_fail_no_memory(session->arena);
+    json_tokener_set_flags(tokener, JSON_TOKENER_STRICT | JSON_TOKENER_VALIDATE_UTF8);
+    json_object *json = json_tokener_parse_ex(tokener, text, (int)length + 1);
+    enum json_tokener_error error = json_tokener_get_error(tokener);
+    size_t end = json_tokener_get_parse_end(tokener);
+    json_tokener_free(tokener);
+    if (error != json_tokener_success)
+        fail(session, STATUS_WRONG, "the arguments are not JSON: %s, at byte %zu",
+             json_tokener_error_desc(error), end < length ? end + 1 : length);
+    return json ? own_json(session, json) : NULL;
+}

@@ -1,0 +1,36 @@
+/* The kinds of root. */
+#include "tools/netobj/world.h"
+
+/* With the option `debug`, it shows when a program's roots are only the arguments of its methods. */
+static bool has_only_arguments(const struct object *object) {
+    return object->others > object->names.count && !object->origins.count && object->home->about->debug;
+}
+
+uint64_t count_roots(const struct object *object, enum root_kind kind) {
+    if (!object->type)
+        return kind == ROOT_LEASE && object->home != object->owner && object->home->problem;
+    switch (kind) {
+    case ROOT_NAME: return object->names.count;
+    case ROOT_CALL: return object->others > object->names.count ? object->others - object->names.count : 0;
+    case ROOT_RETAIN: return has_only_arguments(object) ? 0 : object->retains;
+    case ROOT_GRPC_LEASE: return object->leases;
+    case ROOT_KEEP: return object->keeps;
+    case ROOT_FINALIZER: return object->is_going;
+    default: return 0;
+    }
+}
+
+bool has_roots(const struct object *object) {
+    for (enum root_kind kind = 0; kind < ROOT_KINDS; kind++)
+        if (count_roots(object, kind))
+            return true;
+    return false;
+}
+
+const char *root_word(enum root_kind kind) {
+    static const char *const words[] = {[ROOT_NAME] = "name",          [ROOT_CALL] = "call",
+                                        [ROOT_RETAIN] = "retain",      [ROOT_GRPC_LEASE] = "grpc-lease",
+                                        [ROOT_KEEP] = "keep",          [ROOT_LEASE] = "lease",
+                                        [ROOT_FINALIZER] = "finalizer"};
+    return words[kind];
+}

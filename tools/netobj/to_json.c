@@ -1,0 +1,170 @@
+#include "tools/netobj/shapes.h"
+
+#include "base/utf8.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <wchar.h>
+
+/* Where a value goes: under a key of an object, or at the end of an array. */
+struct slot {
+    struct shapes *shapes;
+    json_object *parent;
+    const char *key;
+};
+
+static json_object *fill(struct slot slot, json_object *value) {
+    struct session *session = slot.shapes->session;
+    return slot.key ? put(session, slot.parent, slot.key, value) : append(session, slot.parent, value);
+}
+
+static void fill_with_null(struct slot slot) {
+    if ((slot.key ? json_object_object_add(slot.parent, slot.key, NULL)
+                  : json_object_array_add(slot.parent, NULL)) != 0)
+        idl_fail_no_memory(slot.shapes->session->arena);
+}
+
+/* ---- Numbers and text */
+
+static void add_characters(struct slot slot, const wchar_t *codes, size_t count) {
+    struct buffer text = {0};
+    for (size_t i = 0; i < count; i++)
+        utf8_append(&text, (uint32_t)codes[i]);
+    json_object *json =
+        text.failed ? NULL : json_object_new_string_len(text.size ? (char *)text.bytes : "", (int)text.size);
+    buffer_free(&text);
+    fill(slot, json);
+}
+
+/* With no more digits than it takes to get the same number back. */
+static void add_real(struct slot slot, double real, bool is_short) {
+    if (!isfinite(real)) {
+        fill(slot, json_object_new_string(isnan(real) ? "NaN" : real < 0 ? "-Infinity" : "Infinity"));
+        return;
+    }
+    char text[32];
+    for (int digits = is_short ? 6 : 15; digits <= 17; digits++)
+        if (snprintf(text, sizeof text, "%.*g", digits, real) &&
+            (is_short ? strtof(text, NULL) : strtod(text, NULL)) == real)
+            break;
+    fill(slot, json_object_new_double_s(real, strcmp(text, "-0") == 0 ? "-0.0" : text));
+}
+
+/* What a newer program may send has no name here, and stays a number. */
+static void add_named(struct slot slot, const struct idl_decl *names, uint64_t bits) {
+    json_object *flags = names->kind == IDL_BITMASK ? fill(slot, json_object_new_array()) : NULL;
+    for (size_t i = 0; i < names->children.count; i++) {
+        const struct idl_decl *child = names->children.items[i];
+        uint64_t own = idl_value_bits(&child->value);
+        if (!flags && bits == own) {
+            fill(slot, json_object_new_string(child->name));
+            return;
+        }
+        if (flags && bits & own) {
+            append(slot.shapes->session, flags, json_object_new_string(child->name));
+            bits &= ~own;
+        }
+    }
+    if (!flags)
+        fill(slot, json_object_new_int64((int64_t)bits));
+    else if (bits)
+        append(slot.shapes->session, flags, json_object_new_uint64(bits));
+}
+
+static void add_reference(struct slot slot, netobj_object *object) {
+    struct session *session = slot.shapes->session;
+    if (!object) {
+        fill_with_null(slot);
+        return;
+    }
+    char **text = new_value(session, &netobj_string_type);
+    must(session, netobj_to_text(object, text));
+    IDL_PUSH(session->arena, &slot.shapes->printed, object);
+    fill(slot, json_object_new_string(*text));
+}
+
+/* ---- Values with parts */
+
+static void add_list(struct slot slot, const netobj_type *type, const void *value) {
+    struct sequence list = type->kind == NETOBJ_KIND_ARRAY ? (struct sequence){(void *)value, type->length}
+                                                           : *(const struct sequence *)value;
+    const netobj_type *element = type->element;
+    json_object *json =
+        fill(slot, is_keyed_by_text(type) ? json_object_new_object() : json_object_new_array());
+    for (size_t i = 0; i < list.count; i++) {
+        const char *item = (char *)list.items + i * element->size;
+        if (is_keyed_by_text(type))
+            add_as_json(slot.shapes, json, *(char *const *)item, element->members[1].type,
+                        item + element->members[1].offset);
+        else
+            add_as_json(slot.shapes, json, NULL, element, item);
+    }
+}
+
+static void add_members(struct slot slot, const netobj_type *type, const char *value) {
+    json_object *json = fill(slot, json_object_new_object());
+    const netobj_member *selected = type->kind == NETOBJ_KIND_UNION ? selected_case(type, value) : NULL;
+    for (const netobj_member *member = type->members; member < type->members + type->member_count; member++)
+        if (type->kind == NETOBJ_KIND_UNION ? member == type->members || member == selected
+                                            : !member->is_optional || value[member->presence_offset])
+            add_as_json(slot.shapes, json, member->name, member->type, value + member->offset);
+}
+
+/* One of a type that the IDL lacks is shown as it came. */
+static void add_any(struct slot slot, const netobj_any *any) {
+    struct session *session = slot.shapes->session;
+    if (!any->type || !*any->type) {
+        fill_with_null(slot);
+        return;
+    }
+    json_object *json = fill(slot, json_object_new_object());
+    put_text(session, json, "type", any->type);
+    const netobj_type *type = table_named(slot.shapes, any->type);
+    void *value = type ? new_value(session, type) : NULL;
+    netobj_error *error = type ? netobj_any_unpack(any, type, value) : NULL;
+    netobj_error_free(error);
+    if (type && !error && !shape_at(type)->is_any) {
+        add_as_json(slot.shapes, json, "value", type, value);
+        return;
+    }
+    json_object *bytes = put(session, json, "encoded", json_object_new_array());
+    for (size_t i = 0; i < any->encoded.count; i++)
+        append(session, bytes, json_object_new_int(any->encoded.items[i]));
+    json_object *references = put(session, json, "references", json_object_new_array());
+    for (size_t i = 0; i < any->references.count; i++)
+        add_reference((struct slot){slot.shapes, references, NULL}, any->references.items[i]);
+}
+
+void add_as_json(struct shapes *shapes, json_object *parent, const char *key, const netobj_type *type,
+                 const void *value) {
+    struct slot slot = {shapes, parent, key};
+    if (shape_at(type)->is_any) {
+        add_any(slot, value);
+        return;
+    }
+    if (shape_at(type)->names) {
+        add_named(slot, shape_at(type)->names, load_bits(type, value));
+        return;
+    }
+    switch (type->kind) {
+    case NETOBJ_KIND_BOOL: fill(slot, json_object_new_boolean(*(const bool *)value)); break;
+    case NETOBJ_KIND_CHAR: add_characters(slot, &(wchar_t){(wchar_t)load_bits(type, value)}, 1); break;
+    case NETOBJ_KIND_ENUM:
+    case NETOBJ_KIND_SIGNED: fill(slot, json_object_new_int64((int64_t)load_bits(type, value))); break;
+    case NETOBJ_KIND_UNSIGNED: fill(slot, json_object_new_uint64(load_bits(type, value))); break;
+    case NETOBJ_KIND_FLOAT:
+        add_real(slot, type->size == sizeof(float) ? *(const float *)value : *(const double *)value,
+                 type->size == sizeof(float));
+        break;
+    case NETOBJ_KIND_STRING: fill(slot, json_object_new_string(*(char *const *)value)); break;
+    case NETOBJ_KIND_WSTRING:
+        add_characters(slot, *(wchar_t *const *)value, wcslen(*(wchar_t *const *)value));
+        break;
+    case NETOBJ_KIND_REFERENCE: add_reference(slot, *(netobj_object *const *)value); break;
+    case NETOBJ_KIND_SEQUENCE:
+    case NETOBJ_KIND_ARRAY: add_list(slot, type, value); break;
+    case NETOBJ_KIND_STRUCT:
+    case NETOBJ_KIND_UNION: add_members(slot, type, value); break;
+    }
+}

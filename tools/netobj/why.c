@@ -1,0 +1,173 @@
+/* Searches backwards from the object, breadth first, and reads a space only when the search gets there. An
+ * object's note is the next one on its way to the object. */
+#include "tools/netobj/why.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* ---- Which object */
+
+static bool is_older(const struct object *object, const struct object *other) {
+    bool is_concrete = object->home == object->owner;
+    return !other ||
+           (is_concrete != (other->home == other->owner) ? is_concrete : object->index < other->index);
+}
+
+static bool has_name(const struct object *object, const char *name) {
+    for (size_t i = 0; i < object->names.count; i++)
+        if (strcmp(object->names.items[i], name) == 0)
+            return true;
+    return false;
+}
+
+static struct object *find_object(struct world *world, struct space *space, const char *wanted) {
+    const char *digits = wanted + (*wanted == '#');
+    uint64_t number = *digits && !digits[strspn(digits, "0123456789")] ? strtoull(digits, NULL, 10) : 0;
+    struct object *named = NULL, *oldest = NULL;
+    for (size_t i = 0; i < space->objects.count; i++) {
+        struct object *object = space->objects.items[i];
+        if (!object->type)
+            continue;
+        if (object->owner == space && object->index == number)
+            return object;
+        named = has_name(object, wanted) ? object : named;
+        oldest = strcmp(object->type, wanted) == 0 && is_older(object, oldest) ? object : oldest;
+    }
+    if (!named && !oldest)
+        fail(world->session, STATUS_WRONG,
+             "%s has no object with the number, name or type \"%.200s\"; `netobj stats` lists its types",
+             space_title(world, space), wanted);
+    return named ? named : oldest;
+}
+
+/* The import makes this command a client, which the search leaves out. */
+static struct object *find_by_text(struct world *world, struct space *space, const char *text) {
+    const netobj_Inspector_Key *key = identify(world->session, import_object(world->session, text));
+    struct object *object = world_object(world, space, world_space(world, key->owner), key->index);
+    if (!object->type)
+        fail(world->session, STATUS_WRONG, "%s neither owns nor holds that object",
+             space_title(world, space));
+    return object;
+}
+
+/* ---- The search */
+
+/* For `i` from 0 up: its holders, then its clients' surrogates, and then NULL. */
+static struct object *keeper_at(struct world *world, const struct object *object, size_t i) {
+    if (i < object->holders.count)
+        return object->holders.items[i];
+    i -= object->holders.count;
+    return i < object->clients.count ? surrogate_in(world, object->clients.items[i], object) : NULL;
+}
+
+static void trace_path(struct answer *answer, struct object *from) {
+    for (; from != answer->object; from = from->note)
+        IDL_PUSH(answer->world->session->arena, &answer->path, from);
+    IDL_PUSH(answer->world->session->arena, &answer->path, from);
+}
+
+/* Returns the nearest object that has a root, or NULL. `seen` gets all that lead to the object. */
+static struct object *search(struct world *world, object_list *seen) {
+    for (size_t next = 0; next < seen->count; next++) {
+        struct object *object = seen->items[next], *keeper;
+        world_read(world, object->home);
+        if (has_roots(object))
+            return object;
+        world_ask(world, object->clients.items, object->clients.count);
+        for (size_t i = 0; (keeper = keeper_at(world, object, i)); i++) {
+            if (!keeper->note)
+                IDL_PUSH(world->session->arena, seen, keeper);
+            keeper->note = keeper->note ? keeper->note : object;
+        }
+    }
+    return NULL;
+}
+
+/* ---- Garbage */
+
+static bool trace_together(const struct space *space, const struct space *other) {
+    for (size_t i = 0; i < space->about->peers.count; i++)
+        if (strcmp(space->about->peers.items[i].id, other->id) == 0)
+            return space->about->peers.items[i].traces;
+    return true;
+}
+
+static void find_obstacles(struct answer *answer, const object_list *seen) {
+    struct idl_arena *arena = answer->world->session->arena;
+    bool *is_listed = idl_allocate(arena, answer->world->spaces.count * sizeof *is_listed);
+    for (size_t i = 0; i < seen->count; i++) {
+        struct space *home = seen->items[i]->home;
+        if (!is_listed[home->number] && strcmp(home->about->cycles, "off") == 0)
+            IDL_PUSH(arena, &answer->untraced, home);
+        is_listed[home->number] = true;
+        answer->lacks_trust |= home != seen->items[i]->owner && !trace_together(home, seen->items[i]->owner);
+    }
+}
+
+/* The shortest cycle through the object, if it is in one. */
+static bool find_own_cycle(struct answer *answer, const object_list *seen) {
+    for (size_t i = 0; i < seen->count; i++) {
+        struct object *keeper;
+        for (size_t j = 0; (keeper = keeper_at(answer->world, seen->items[i], j)); j++) {
+            if (keeper == answer->object) {
+                IDL_PUSH(answer->world->session->arena, &answer->path, keeper);
+                trace_path(answer, seen->items[i]);
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* Whatever has no root has a keeper, so going back from keeper to keeper comes round. Unless one is on its
+ * way out. */
+static bool find_cycle_above(struct answer *answer, const object_list *seen) {
+    object_list back = {0};
+    for (size_t i = 0; i < seen->count; i++)
+        seen->items[i]->note = NULL;
+    struct object *object = answer->object;
+    for (; object && !object->note; object = keeper_at(answer->world, object, 0)) {
+        IDL_PUSH(answer->world->session->arena, &back, object);
+        object->note = object;
+    }
+    if (!object)
+        return false;
+    IDL_PUSH(answer->world->session->arena, &answer->path, object);
+    while (back.count)
+        IDL_PUSH(answer->world->session->arena, &answer->path, back.items[--back.count]);
+    return true;
+}
+
+/* A client with no surrogate has let go since its owner was read, and may have passed the reference on. */
+static bool has_changed(const object_list *seen) {
+    for (size_t i = 0; i < seen->count; i++)
+        if (!seen->items[i]->type)
+            return true;
+    return false;
+}
+
+void run_why(struct session *session) {
+    const char *wanted = session->settings.operands.items[1];
+    struct world *world = world_new(session);
+    enum status status = STATUS_UNREACHABLE;
+    struct space *space = world_enter(world, session->settings.operands.items[0], &status);
+    world_read(world, space);
+    if (space->problem)
+        fail(session, status, "%s", space->problem);
+    struct answer answer = {
+        world, .object = (find_reference(wanted) ? find_by_text : find_object)(world, space, wanted)};
+    object_list seen = {0};
+    IDL_PUSH(session->arena, &seen, answer.object);
+    answer.object->note = answer.object;
+    struct object *rooted = search(world, &seen);
+    if (rooted) {
+        trace_path(&answer, rooted);
+    } else if (!has_changed(&seen) && (find_own_cycle(&answer, &seen) || find_cycle_above(&answer, &seen))) {
+        answer.verdict = GARBAGE_CYCLE;
+        find_obstacles(&answer, &seen);
+    } else {
+        answer.verdict = GOING;
+    }
+    report_why(&answer);
+}
