@@ -1,21 +1,24 @@
 /* The space's log. Most news arises under the lock, where no user code may run and no write may block. So
- * lines wait in a short queue for the finalizers' thread. */
+ * lines wait in a short queue for a thread of their own, which starts with the first. */
 #ifndef RUNTIME_LOG_H
 #define RUNTIME_LOG_H
 
-#include "base/array.h"
 #include "base/buffer.h"
-#include "runtime/threads/jobs.h"
+#include "base/list.h"
 
 #include <netobj/inspect.h>
+#include <pthread.h>
 
 struct log {
     netobj_level level;
     netobj_logger *logger; /* NULL: standard error */
     void *context;
-    ARRAY(struct log_line) lines;
-    size_t dropped;
-    struct job job;
+    struct list lines;
+    size_t waiting, dropped;
+    uint64_t begun, ended; /* calls of the logger */
+    pthread_t thread;
+    bool has_thread;
+    pthread_cond_t changed;
 };
 
 /* Its arguments are evaluated only if the level is shown. No line may hold a tag or a secret. */
@@ -25,7 +28,7 @@ struct log {
 
 void log_add(netobj_space *space, netobj_level level, const char *format, ...) PRINTF_LIKE(3, 4);
 
-/* Gives out what waits, and turns the log off. It drops the lock meanwhile. */
+/* Gives what waits a little time, and turns the log off. It drops the lock meanwhile. */
 void log_close(netobj_space *space);
 
 #endif

@@ -67,6 +67,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
                      .limits = &space->limits},
         .readers.user = {&space->lock, space, routes_accept, gateway_on_request, options->policy,
                          options->limits, &space->dial_rules, .make_room = routes_make_room},
+        .log.changed = PTHREAD_COND_INITIALIZER,
         .routes_changed = PTHREAD_COND_INITIALIZER,
         .collector_wanted = PTHREAD_COND_INITIALIZER,
         .finalizer_wanted = PTHREAD_COND_INITIALIZER,

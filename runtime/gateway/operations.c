@@ -185,7 +185,7 @@ static void answer(struct unary *unary, netobj_error *error) {
     bool is_over = !visit || call_ending(&unary->call);
     end_uses(unary, is_whole && !is_over);
     stats_note_call(unary->space, unary->arrived_ns, outcome.error || is_over);
-    if (!netobj_error_may_have_run(outcome.error))
+    if (outcome.error && !outcome.error->may_have_run)
         log_refusal(unary->space, outcome.error->message);
     if (visit && is_over)
         visit_fail(visit, STATUS_DEADLINE_EXCEEDED, "the deadline has passed", NULL);

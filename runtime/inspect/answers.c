@@ -29,9 +29,8 @@ void tally_add(struct tally *tally, const char *lineage, uint64_t objects, uint6
     uintptr_t position = (uintptr_t)dict_get(&tally->positions, lineage, length);
     if (!position) {
         position = tally->counts.count + 1;
-        // NOLINTNEXTLINE(performance-no-int-to-ptr): it is only turned back
-        if (!ARRAY_RESERVE(&tally->counts, 1) ||
-            !dict_put(&tally->positions, lineage, length, (void *)position)) {
+        void *as_value = (void *)position; // NOLINT(performance-no-int-to-ptr): it is only turned back
+        if (!ARRAY_RESERVE(&tally->counts, 1) || !dict_put(&tally->positions, lineage, length, as_value)) {
             tally->failed = true;
             return;
         }

@@ -5,6 +5,7 @@
 enum {
     POLL_MS = 1,
     REST_MS = 500, /* a busy space never comes to rest */
+    STUCK_MS = 5000,
     MOST_ROUNDS = 4
 };
 
@@ -13,17 +14,20 @@ struct collection {
     const netobj_call *call; /* may be NULL */
     struct list node;
     struct tally freed;
-    uint64_t swept;
-    bool is_whole;
+    uint64_t swept, freed_at;
+    bool is_whole, is_stuck;
 };
 
 void collections_note_freed(netobj_space *space, const struct concrete *object) {
-    LIST_EACH (struct collection, collection, &space->insight.collections, node)
+    LIST_EACH (struct collection, collection, &space->insight.collections, node) {
         tally_add(&collection->freed, object->interface->name, 1, 0);
+        collection->freed_at = monotonic_ms();
+    }
 }
 
 static netobj_code ending_of(const struct collection *collection) {
     return collection->space->state != SPACE_OPEN ? NETOBJ_GONE
+           : collection->is_stuck                 ? NETOBJ_TIMEOUT
            : collection->call                     ? call_ending(collection->call)
                                                   : NETOBJ_OK;
 }
@@ -33,12 +37,16 @@ static void doze(netobj_space *space) {
     space_wait(space, &space->routes_changed, monotonic_ms() + POLL_MS);
 }
 
-/* The time starts again while objects keep going. */
-static void come_to_rest(const struct collection *collection) {
+/* The time starts again while objects keep going. A finalizer that began in the first half of it is slow, and
+ * is waited for; later ones are those of a busy space. */
+static void come_to_rest(struct collection *collection) {
     struct gc *gc = &collection->space->gc;
     uint64_t deadline = monotonic_ms() + REST_MS, fewest = gc->counts.objects;
     gc_poll_peers(gc);
-    while (!gc_is_at_rest(gc) && !ending_of(collection) && monotonic_ms() < deadline) {
+    while (!gc_is_at_rest(gc) && !ending_of(collection)) {
+        if (monotonic_ms() >= deadline && (!gc->finalizing || collection->freed_at + REST_MS / 2 > deadline))
+            return;
+        collection->is_stuck = monotonic_ms() + REST_MS >= deadline + STUCK_MS;
         doze(collection->space);
         if (gc->counts.objects < fewest) {
             fewest = gc->counts.objects;
@@ -88,8 +96,10 @@ static netobj_error *collect(struct collection *collection, netobj_Inspector_Typ
     space->users--;
     space_unlock(space);
     return !tally_finish(&collection->freed, freed) ? error_no_memory()
-           : ending                                 ? netobj_error_new(ending, "%s", ending_text(ending))
-                                                    : NULL;
+           : collection->is_stuck
+               ? netobj_error_new(ending, "a finalizer is stuck, or waits for this thread or its domain")
+           : ending ? netobj_error_new(ending, "%s", ending_text(ending))
+                    : NULL;
 }
 
 netobj_error *inspector_collect(void *self, netobj_Inspector_Collection *result, netobj_call *call) {

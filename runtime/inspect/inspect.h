@@ -15,6 +15,7 @@
 #include "gc/gc.h"
 
 #include <netobj/inspect.h>
+#include <netobj/inspector.netobj.h>
 
 struct handle;
 struct concrete;
@@ -33,8 +34,6 @@ struct insight {
 };
 
 /* ---- inspector.c */
-
-extern const netobj_interface netobj_Inspector_interface;
 
 bool inspector_is_named(const char *name);
 

@@ -94,9 +94,8 @@ static netobj_error *find_peer(void *self, const char *id, netobj_Inspector **re
     netobj_error *error;
     space_lock(space);
     // NOLINTNEXTLINE(cert-err34-c): sixteen digits can't overflow
-    bool is_id = strlen(id) == ID_TEXT_SIZE - 1 &&
-                 sscanf(id, "%16" SCNx64 "%16" SCNx64, &wanted.high, &wanted.low) == 2;
-    struct peer *peer = is_id ? peer_find(space, wanted) : NULL;
+    int halves = sscanf(id, "%16" SCNx64 "%16" SCNx64, &wanted.high, &wanted.low);
+    struct peer *peer = halves == 2 && strlen(id) == ID_TEXT_SIZE - 1 ? peer_find(space, wanted) : NULL;
     if (peer) {
         gc_peer_use(&peer->gc);
         error = ask_for_inspector(peer, &found, call);

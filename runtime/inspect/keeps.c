@@ -62,6 +62,6 @@ netobj_error *inspector_keep(void *self, const netobj_Object_seq *objects, uint6
     bool has_started = start(space, keep, objects, ms, &fault);
     if (!has_started)
         end(space, &keep->alarm.step);
-    space_unlock(space);
+    space_unlock(space); // NOLINT(clang-analyzer-unix.Malloc): the space has it
     return has_started ? NULL : error_from(&fault);
 }

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_REPORTED = 20, SITES_PER_REPORT = 4 };
+enum { MOST_REPORTED = 20, SITES_PER_REPORT = 6 };
 
 /* It lasts as long as the space. */
 struct site {
@@ -25,8 +25,7 @@ struct origins {
 
 static struct site *site_for(struct insight *insight, const struct frames *frames) {
     struct site *site = dict_get(&insight->sites_by_frames, frames, sizeof *frames);
-    if (site || !ARRAY_RESERVE(&insight->sites, 1) ||
-        !(site = malloc(sizeof *site))) // NOLINT(bugprone-sizeof-expression)
+    if (site || !ARRAY_RESERVE(&insight->sites, 1) || !(site = malloc(sizeof *site)))
         return site;
     *site = (struct site){*frames, (uint32_t)insight->sites.count, NULL};
     insight->sites.items[insight->sites.count++] = site;
@@ -140,7 +139,8 @@ netobj_error *inspector_place(void *self, uint32_t site, char **result, netobj_c
 struct leak {
     struct kind {
         char type[200];
-        struct site *sites[SITES_PER_REPORT];
+        struct site *sites[SITES_PER_REPORT]; /* the latest first */
+        size_t site_count;
     } kind;
     uint64_t roots, handles;
 };
@@ -148,12 +148,12 @@ struct leak {
 static size_t list_leaks(netobj_space *space, struct leak leaks[MOST_REPORTED], uint64_t *other_roots) {
     size_t count = 0, cursor = 0;
     for (struct origins *origins; (origins = map_next(&space->insight.origins, &cursor));) {
-        struct kind kind = {.type = ""};
+        struct kind kind = {.site_count = origins->sites.count};
         size_t length = strcspn(origins->handle->lineage, " "), at = 0;
         memcpy(kind.type, origins->handle->lineage,
                length < sizeof kind.type ? length : sizeof kind.type - 1);
         for (uint32_t i = 0; i < origins->sites.count && i < SITES_PER_REPORT; i++)
-            kind.sites[i] = set_at(&origins->sites, i)->key;
+            kind.sites[i] = set_at(&origins->sites, origins->sites.count - 1 - i)->key;
         while (at < count && memcmp(&leaks[at].kind, &kind, sizeof kind) != 0)
             at++;
         if (at == MOST_REPORTED) {
@@ -176,6 +176,9 @@ void origins_report(netobj_space *space) {
         struct buffer places = {0};
         for (size_t i = 0; i < SITES_PER_REPORT && leak->kind.sites[i]; i++)
             buffer_printf(&places, "%s%s", i ? " or " : "", place_of_site(space, leak->kind.sites[i]));
+        if (leak->kind.site_count > SITES_PER_REPORT)
+            buffer_printf(&places, " or %zu earlier, which `netobj why` lists",
+                          leak->kind.site_count - SITES_PER_REPORT);
         char *text = buffer_take_text(&places);
         LOG(space, ERROR, "not released at netobj_close: %" PRIu64 " root%s on %" PRIu64 " %s, taken at %s",
             leak->roots, leak->roots == 1 ? "" : "s", leak->handles, leak->kind.type,

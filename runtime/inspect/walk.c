@@ -61,6 +61,8 @@ static void add_object(void *context, struct gc_object *object) {
     if (!item)
         return;
     item->type = copy_type(handle, &page->failed);
+    item->is_pipelined = promise_of(handle) != NULL;
+    item->holders = object->link_count;
     item->is_going = !gc_is_alive(&space->gc, object);
     item->retains = handle_program_roots(handle);
     item->leases = count_in(&space->gateway.leased, handle);

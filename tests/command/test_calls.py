@@ -66,6 +66,8 @@ class Values(CommandTest):
             (sample_with(cargo={"type": "Nonsense", "value": 1}), "value.cargo: expected"),
             (sample_with(point={"serial": 1}), "value.point.x: expected double, but it is missing"),
             (sample_with(extra=1), "value.extra: kinds::Everything has only flag, letter"),
+            (sample_with(i32="12\0x"), "value.i32: expected int32"),
+            (sample_with(ages={"a\0b": 1}), "a key with \\u0000"),
             ('{"valu": 1}', "valu: is_sample takes only value"),
             ("[1]", "the arguments: expected JSON, an object"),
             ('{"value": ', "not JSON"),

@@ -33,6 +33,8 @@ class Describe(CommandTest):
                        check=True)
 
     def test_a_missing_name_and_a_name_in_the_wrong_place_are_explained(self):
-        agent = self.agent()
+        agent = self.agent(listen=f"unix:{self.folder()}/socket")
+        self.assertIn("door", self.text("ls", agent.address + "/"))
+        self.assertIn("no name after it", self.complaint(WRONG, "ls", self.agent().address + "/door"))
         self.assertIn("window", self.complaint(WRONG, "describe", agent.address + "/window"))
         self.assertIn("no name after it", self.complaint(WRONG, "ls", agent.address + "/door"))

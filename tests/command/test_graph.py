@@ -1,6 +1,7 @@
 """netobj graph."""
 import json
 import os
+import select
 import subprocess
 import xml.etree.ElementTree
 
@@ -66,6 +67,14 @@ class Graph(CommandTest):
                          ["t::Node\\n3001 objects, from #1"])
         unfolded = self.text("graph", owner.address, "--fold=5000")
         self.assertEqual(unfolded.count('[label="t::Node #'), 3003)
+
+    def test_a_heap_that_grows_meanwhile_has_no_garbage(self):
+        owner, holder = self.agent(), self.agent()
+        holder.order(f"import far {owner.address}/door", "new hub")
+        print("many far hub 20000", file=holder.process.stdin, flush=True)
+        while not select.select([holder.process.stdout], [], [], 0)[0]:
+            self.assertNotIn("garbage", self.text("graph", holder.address))
+        self.assertEqual(holder.read_line(), "0 ")
 
     def test_looking_keeps_nothing_alive(self):
         owner, holder = self.agent(), self.agent()

@@ -88,6 +88,12 @@ class Why(CommandTest):
         self.assertEqual(self.answer["spaces"][client.id]["problem"], "it does not answer")
         self.complaint(UNREACHABLE, "why", client.address, "door", "--timeout=200ms")
 
+    def test_a_client_that_no_relay_leads_to_is_shown_with_that_reason(self):
+        owner, client = self.agent("relay=off"), self.agent(listen=None)
+        client.order(f"import door {owner.address}/door", "make door made")
+        self.assert_why(owner, client.order("text made"), "alive", ["lease"], [client.id, owner.id])
+        self.assertIn("relay", self.answer["spaces"][client.id]["problem"])
+
     def test_a_garbage_cycle_is_shown_with_the_spaces_that_lack_the_flag(self):
         ring = a, b, c = self.agent("cycles"), self.agent(), self.agent("cycles")
         self.ring(*ring)

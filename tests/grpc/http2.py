@@ -59,4 +59,5 @@ class Connection:
                   "content-type": "application/grpc"}
         self.send(HEADERS, END_HEADERS, self.stream, b"".join(
             bytes([0, len(key), *key.encode(), len(value), *value.encode()]) for key, value in fields.items()))
-        return self.write(struct.pack(">BI", 0, claimed)) and all(self.write(bytes(PIECE)) for _ in range(size // PIECE))
+        pieces = (bytes(PIECE) for _ in range(size // PIECE))
+        return self.write(struct.pack(">BI", 0, claimed)) and all(map(self.write, pieces))

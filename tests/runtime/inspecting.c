@@ -66,6 +66,30 @@ TEST(the_inspector_tells_what_a_collection_freed) {
     netobj_Inspector_Collection_clear(&collection);
 }
 
+static void finalize_slowly(void *self UNUSED) {
+    pause_ms(1200);
+}
+
+static void collect_in_finalizer(void *space) {
+    netobj_error *error = netobj_collect(space);
+    events_add(netobj_error_code(error) == NETOBJ_TIMEOUT ? "refused" : "wrong");
+    netobj_error_free(error);
+}
+
+TEST(collecting_waits_for_a_slow_finalizer_and_says_when_one_is_stuck) {
+    static const t_Node_methods slow = {.finalize = finalize_slowly},
+                                stuck = {.finalize = collect_in_finalizer};
+    if (!transport_is("unix"))
+        skip(); /* it takes its time, and uses none */
+    netobj_space *space = space_start(NULL);
+    netobj_release(t_Node_new(space, &slow, NULL));
+    assert_ok(netobj_collect(space));
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_OBJECTS), 0);
+    netobj_release(t_Node_new(space, &stuck, space));
+    EVENTUALLY(events_count("refused") + events_count("wrong"));
+    assert_int_equal(events_count("wrong"), 0);
+}
+
 TEST(clients_calls_and_errors_are_counted) {
     struct agent *owner = agent_start(LISTEN);
     t_Node *door = door_of(space_start(NULL), owner);

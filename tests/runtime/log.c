@@ -2,6 +2,7 @@
 #include "graphs.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static char heard[1 << 16]; /* each line starts with its level's digit */
@@ -43,7 +44,6 @@ TEST(it_is_quiet_by_default) {
     assert_error(attempt(client, "import none %s/window", netobj_address(space)), NETOBJ_NOT_FOUND, "");
     agent_kill(client);
     EVENTUALLY(netobj_count(space, NETOBJ_COUNT_EVICTIONS) == 1);
-    assert_ok(netobj_collect(space));
     assert_false(has_heard("\n"));
 }
 
@@ -99,15 +99,40 @@ TEST(refusals_have_their_reasons_and_a_peers_text_stays_text) {
     EVENTUALLY(has_heard("2 refused a connection") && has_heard("`max-connections`"));
 }
 
-TEST(a_logger_that_is_stuck_costs_lines_and_holds_up_no_call) {
+TEST(a_logger_that_is_stuck_costs_lines_and_holds_up_no_call_or_finalizer) {
     netobj_space *space = start_logging(LISTEN "log");
     struct agent *client = start_client(space, "");
     gate_set(false);
     for (int i = 0; i < 600; i++)
         assert_false(succeeds(attempt(client, "import none %s/stall", netobj_address(space))));
     order(client, "pid far");
+    netobj_release(node_new(space, "dropped"));
+    EVENTUALLY(events_count("finalized:dropped") == 1);
     gate_set(true);
     EVENTUALLY(has_heard("2 the log fell behind"));
+}
+
+static void take_slowly(void *is_gone, netobj_level level UNUSED, const char *line UNUSED) {
+    pause_ms(50);
+    events_add(*(atomic_bool *)is_gone ? "late line" : "line");
+}
+
+TEST(a_slow_logger_is_not_called_once_it_is_replaced_or_the_space_has_closed) {
+    static atomic_bool is_gone[2];
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, on_transport(LISTEN "log"), &space));
+    netobj_log_to(space, take_slowly, &is_gone[0]);
+    struct agent *client = start_client(space, "");
+    for (int i = 0; i < 100; i++)
+        assert_false(succeeds(attempt(client, "import none %s/window", netobj_address(space))));
+    netobj_log_to(space, take_slowly, &is_gone[1]);
+    is_gone[0] = true;
+    netobj_close(space);
+    is_gone[1] = true;
+    pause_ms(120);
+    assert_in_range(events_count("line"), 1, 99);
+    assert_int_equal(events_count("late line"), 0);
+    assert_int_equal(events_count("finalized:door"), 1);
 }
 
 TEST(under_debug_closing_lists_the_roots_that_were_never_released) {

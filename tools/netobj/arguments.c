@@ -107,7 +107,7 @@ static uint64_t read_number(struct session *session, const struct option *option
 
 static void set(struct session *session, const struct option *option, const char *value) {
     void *place = (char *)&session->settings + option->offset;
-    if (!option->value != !value)
+    if ((option->kind == SWITCH) != !value)
         fail(session, STATUS_WRONG, "--%s %s", option->name, value ? "takes no value" : "needs a value");
     if (option->kind == SWITCH)
         *(bool *)place = true;

@@ -32,4 +32,7 @@ void run_collect(struct session *session) {
     if (!collection->is_whole)
         say(session,
             "A trace was cut short, since a space on its way did not answer. `netobj graph` shows which.");
+    else if (!freed)
+        say(session,
+            "If you expected more, `netobj why` shows an object's root, or which spaces don't trace.");
 }

@@ -51,16 +51,23 @@ static _Noreturn void refuse(const struct part *part, const char *form) {
          strlen(given) > 60 ? "..." : "");
 }
 
-static const char *text_in(const struct part *part) {
+static const char *bytes_in(const struct part *part) {
     return json_object_is_type(part->json, json_type_string) ? json_object_get_string(part->json) : NULL;
+}
+
+/* NULL also if it has a zero in it. */
+static const char *text_in(const struct part *part) {
+    const char *text = bytes_in(part);
+    return text && strlen(text) == (size_t)json_object_get_string_len(part->json) ? text : NULL;
 }
 
 /* ---- Numbers */
 
 /* As a string too, for those whose own JSON loses digits. */
-static bool read_integer(json_object *json, uint64_t *magnitude, bool *is_negative) {
-    const char *text = json_object_get_string(json);
-    if (!json_object_is_type(json, json_type_int) && !json_object_is_type(json, json_type_string))
+static bool read_integer(const struct part *part, uint64_t *magnitude, bool *is_negative) {
+    const char *text =
+        json_object_is_type(part->json, json_type_int) ? json_object_get_string(part->json) : text_in(part);
+    if (!text)
         return false;
     *is_negative = *text == '-';
     text += *is_negative;
@@ -76,7 +83,7 @@ static bool take_if_integer(const struct part *part, const char **form) {
     uint64_t most = UINT64_MAX >> (64 - (type->length ? type->length : 8 * type->size)) >> is_signed,
              magnitude;
     uint64_t least = is_signed ? most + 1 : 0;
-    if (read_integer(part->json, &magnitude, &is_negative) && magnitude <= (is_negative ? least : most)) {
+    if (read_integer(part, &magnitude, &is_negative) && magnitude <= (is_negative ? least : most)) {
         store_bits(type, part->value, is_negative ? 0 - magnitude : magnitude);
         return true;
     }
@@ -132,7 +139,7 @@ static void take_names(const struct part *part) {
 /* ---- Text */
 
 static void take_character(const struct part *part) {
-    const char *text = text_in(part);
+    const char *text = bytes_in(part);
     size_t size = text ? (size_t)json_object_get_string_len(part->json) : 0;
     uint32_t code = 0;
     if (!size || (*text ? utf8_read(text, &code) : 1) != size || (part->type->size == 1 && code > 0xff))
@@ -145,9 +152,8 @@ static void take_text(const struct part *part) {
     struct session *session = part->shapes->session;
     const char *text = text_in(part);
     bool is_wide = part->type->kind == NETOBJ_KIND_WSTRING;
-    if (!text || strlen(text) != (size_t)json_object_get_string_len(part->json) ||
-        utf8_count(text) == SIZE_MAX)
-        refuse(part, text ? "of UTF-8 with no \\u0000" : NULL);
+    if (!text || utf8_count(text) == SIZE_MAX)
+        refuse(part, bytes_in(part) ? "of UTF-8 with no \\u0000" : NULL);
     if (part->type->length && (is_wide ? utf8_count(text) : strlen(text)) > part->type->length)
         refuse(part, idl_format(session->arena, "of at most %zu %s", part->type->length,
                                 is_wide ? "characters" : "bytes"));
@@ -203,9 +209,9 @@ static void take_keyed(const struct part *part) {
 /* A string may stand for its bytes. */
 static void take_list(const struct part *part) {
     const netobj_type *element = part->type->element;
-    if (text_in(part) && element->kind == NETOBJ_KIND_UNSIGNED && element->size == 1) {
+    if (bytes_in(part) && element->kind == NETOBJ_KIND_UNSIGNED && element->size == 1) {
         size_t size = (size_t)json_object_get_string_len(part->json);
-        memcpy(make_items(part, size), text_in(part), size);
+        memcpy(make_items(part, size), bytes_in(part), size);
         return;
     }
     if (!json_object_is_type(part->json, json_type_array))
@@ -236,7 +242,7 @@ static void take_member(const struct part *whole, const netobj_member *member) {
     struct part part = {
         whole->shapes, whole, member->name, 0, member->type, NULL, whole->value + member->offset};
     bool is_given = json_object_object_get_ex(whole->json, member->name, &part.json);
-    if (member->is_optional && !(whole->value[member->presence_offset] = part.json != NULL))
+    if (member->is_optional && !(*(bool *)(whole->value + member->presence_offset) = part.json != NULL))
         return;
     if (is_given)
         take(&part);

@@ -33,7 +33,7 @@ static void find_living(struct world *world) {
         const struct space *space = world->spaces.items[s];
         for (size_t i = 0; i < space->objects.count; i++) {
             struct object *object = space->objects.items[i];
-            if (has_roots(object) || !object->type)
+            if (has_roots(object) || has_unseen_keeper(object))
                 note_alive(world, object, &due);
             for (size_t j = 0; j < object->clients.count; j++)
                 if (!surrogate_in(world, object->clients.items[j], object)->type)

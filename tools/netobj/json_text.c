@@ -26,6 +26,14 @@ static bool overflows(const char *number, size_t length) {
     return errno == ERANGE;
 }
 
+/* json-c would end the key there. */
+static void refuse_zero_in_key(struct session *session, const char *quote, size_t length) {
+    for (size_t i = 0; quote[length + strspn(quote + length, " \t\r\n")] == ':' && i < length;
+         i += quote[i] == '\\' ? 2 : 1)
+        if (strncmp(quote + i, "\\u0000", 6) == 0)
+            fail(session, STATUS_WRONG, "the arguments have a key with \\u0000 in it");
+}
+
 /* json-c reads a whole number that is too large as the largest that it has. With a fraction it becomes a real
  * number, which an integer's check then refuses. */
 static const char *without_overflows(struct session *session, const char *text) {
@@ -34,6 +42,8 @@ static const char *without_overflows(struct session *session, const char *text) 
         size_t digits = strspn(text, "-+.0123456789eE"), length = *text == '"' ? length_of_string(text)
                                                                   : digits     ? digits
                                                                                : 1;
+        if (*text == '"')
+            refuse_zero_in_key(session, text, length);
         buffer_append(copy, text, length);
         if (digits && overflows(text, digits))
             buffer_append(copy, ".0", 2);

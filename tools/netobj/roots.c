@@ -27,6 +27,11 @@ bool has_roots(const struct object *object) {
     return false;
 }
 
+bool has_unseen_keeper(const struct object *object) {
+    return !object->type || object->holders.count < object->holder_count ||
+           (!object->holders.count && !object->clients.count);
+}
+
 const char *root_word(enum root_kind kind) {
     static const char *const words[] = {[ROOT_NAME] = "name",          [ROOT_CALL] = "call",
                                         [ROOT_RETAIN] = "retain",      [ROOT_GRPC_LEASE] = "grpc-lease",

@@ -2,9 +2,11 @@
 #include "idl/read.h"
 #include "tools/netobj/command.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { SHORTEST_LEASE_MS = 2000 };
 
@@ -74,6 +76,8 @@ const char *message_of(struct session *session, netobj_error *error) {
     static const char *const details[] = {"/" netobj_Inspector_NAME, "cannot import "};
     char *message = idl_format(session->arena, "%s", netobj_error_message(error));
     netobj_error_free(error);
+    if (strncmp(message, "netobj::Inspector.", strlen("netobj::Inspector.")) == 0 && strstr(message, ": "))
+        message = strstr(message, ": ") + 2;
     bool is_about_inspector = strstr(message, details[0]) != NULL;
     for (size_t i = 0; is_about_inspector && i < LENGTH_OF(details); i++) {
         char *found = strstr(message, details[i]);
@@ -134,12 +138,17 @@ void open_space(struct session *session) {
     netobj_call_set_timeout_ms(session->call, (int64_t)timeout);
 }
 
+static bool goes_past_a_socket(struct session *session, const char *address, int length) {
+    const char *path = idl_format(session->arena, "%.*s", length - 5, address + 5);
+    return *path != '@' && access(path, F_OK) != 0 && errno == ENOTDIR;
+}
+
 netobj_error *try_inspector_at(struct session *session, const char *address, netobj_Inspector **inspector) {
     const char *host = strstr(address, "://");
     int length = (int)strlen(address);
-    length -= host && address[length - 1] == '/' && address + length > host + 3;
+    length -= length && address[length - 1] == '/' && (!host || address + length > host + 3);
     if (host ? memchr(host + 3, '/', (size_t)(address + length - host - 3)) != NULL
-             : strncmp(address, "unix:", 5) != 0)
+             : strncmp(address, "unix:", 5) != 0 || goes_past_a_socket(session, address, length))
         fail(session, STATUS_WRONG,
              "expected an ADDRESS with no name after it, such as grpc://127.0.0.1:7000 or "
              "unix:/run/bank.sock");

@@ -18,6 +18,7 @@ struct shapes {
     struct shape **by_serial;
     ARRAY(struct late_element) late;
     ARRAY(netobj_object *) printed; /* the references that to_json has met, borrowed */
+    unsigned anys;                  /* that it is inside */
 };
 
 struct sequence {

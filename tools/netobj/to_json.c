@@ -111,8 +111,10 @@ static void add_members(struct slot slot, const netobj_type *type, const char *v
             add_as_json(slot.shapes, json, member->name, member->type, value + member->offset);
 }
 
-/* One of a type that the IDL lacks is shown as it came. */
+/* One of a type that the IDL lacks is shown as it came. So is one deep inside others, since each level is a
+ * copy. */
 static void add_any(struct slot slot, const netobj_any *any) {
+    enum { DEEPEST = 8 };
     struct session *session = slot.shapes->session;
     if (!any->type || !*any->type) {
         fill_with_null(slot);
@@ -120,12 +122,14 @@ static void add_any(struct slot slot, const netobj_any *any) {
     }
     json_object *json = fill(slot, json_object_new_object());
     put_text(session, json, "type", any->type);
-    const netobj_type *type = table_named(slot.shapes, any->type);
+    const netobj_type *type = slot.shapes->anys < DEEPEST ? table_named(slot.shapes, any->type) : NULL;
     void *value = type ? new_value(session, type) : NULL;
     netobj_error *error = type ? netobj_any_unpack(any, type, value) : NULL;
     netobj_error_free(error);
     if (type && !error && !shape_at(type)->is_any) {
+        slot.shapes->anys++;
         add_as_json(slot.shapes, json, "value", type, value);
+        slot.shapes->anys--;
         return;
     }
     json_object *bytes = put(session, json, "encoded", json_object_new_array());

@@ -139,10 +139,9 @@ static bool find_cycle_above(struct answer *answer, const object_list *seen) {
     return true;
 }
 
-/* A client with no surrogate has let go since its owner was read, and may have passed the reference on. */
 static bool has_changed(const object_list *seen) {
     for (size_t i = 0; i < seen->count; i++)
-        if (!seen->items[i]->type)
+        if (has_unseen_keeper(seen->items[i]))
             return true;
     return false;
 }

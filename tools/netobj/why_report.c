@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum { STEPS_AT_EACH_END = 20, MOST_PLACES = 8 };
+enum { STEPS_AT_EACH_END = 20 };
 
 struct place {
     const char *text;
@@ -15,7 +15,7 @@ typedef ARRAY(struct place) place_list;
 /* Sites that differ only further up their stacks are one place. */
 static place_list places_of(struct session *session, const struct object *object) {
     place_list places = {0};
-    for (size_t i = 0; i < object->origins.count && places.count < MOST_PLACES; i++) {
+    for (size_t i = 0; i < object->origins.count; i++) {
         char **text = new_value(session, &netobj_string_type);
         must(session, netobj_Inspector_place(object->home->inspector, object->origins.items[i].site, text,
                                              session->call));
@@ -55,7 +55,9 @@ static void say_retains(struct session *session, const struct object *object) {
     else
         say(session, "    %s%s%s", retains,
             count_roots(object, ROOT_CALL) ? ", or the arguments of a running method" : "",
-            object->home->about->debug ? "" : " (--netobj-debug there would tell the line)");
+            !object->home->about || object->home->about->debug
+                ? ""
+                : " (--netobj-debug there would tell the line)");
     for (size_t i = 0; places.count > 1 && i < places.count; i++)
         say(session, "      %s (%" PRIu64 " time%s)", places.items[i].text, places.items[i].times,
             plural(places.items[i].times));
@@ -71,7 +73,7 @@ static void say_lease(struct session *session, const struct space *client, const
 
 static void say_roots(struct session *session, const struct object *object) {
     static const char *const phrases[ROOT_KINDS] = {
-        [ROOT_CALL] = "a call in flight, or a reference that its receiver has yet to acknowledge",
+        [ROOT_CALL] = "a call in flight, a future that was never finished, or a reference on its way",
         [ROOT_GRPC_LEASE] = "a plain gRPC client's lease",
         [ROOT_KEEP] = "a reference that `netobj call` has printed, until its time is up",
         [ROOT_FINALIZER] = "a finalizer that has yet to run or to return"};
@@ -130,8 +132,7 @@ static void print_text(const struct answer *answer) {
     struct session *session = answer->world->session;
     const char *label = label_of(answer->world, answer->object);
     if (answer->verdict == GOING) {
-        say(session,
-            "%s has just lost its last root, or that is moving from one space to another. Ask again.", label);
+        say(session, "What keeps %s has just changed, or has gone. Ask again.", label);
         return;
     }
     say(session,

@@ -82,11 +82,14 @@ struct space *world_enter(struct world *world, const char *address, enum status 
 
 /* Only the cause, without the calls that led to it. */
 static void note_problem(struct world *world, struct space *space, netobj_error *error) {
-    bool is_silent = status_for(error) == STATUS_UNREACHABLE;
+    netobj_code code = netobj_error_code(error);
     const char *message = message_of(world->session, error), *cause = message;
     for (const char *colon = message; (colon = strstr(colon, ": ")); colon += 2)
         cause = colon + 2;
-    space->problem = is_silent ? "it does not answer" : cause;
+    space->problem = code == NETOBJ_TIMEOUT ? "it does not answer"
+                     : code == NETOBJ_UNREACHABLE
+                         ? idl_format(world->session->arena, "it does not answer (%s)", cause)
+                         : cause;
 }
 
 static netobj_future *start_asking(struct world *world, struct space *space) {
@@ -184,7 +187,9 @@ static void take_item(struct world *world, struct space *home, const netobj_Insp
     struct idl_arena *arena = world->session->arena;
     struct object *object = object_at(world, home, &item->key);
     if (*item->type) {
-        object->type = intern(world, item->type);
+        object->type =
+            intern(world, item->is_pipelined ? idl_format(arena, "pipelined %s", item->type) : item->type);
+        object->holder_count = item->holders;
         object->is_going = item->is_going;
         object->retains = item->retains;
         object->leases = item->leases;

@@ -31,7 +31,7 @@ struct object {
     uint64_t index;
     const char *type; /* NULL unless its home has told of it */
     bool is_going;
-    uint32_t retains, leases, keeps, others;
+    uint32_t retains, leases, keeps, others, holder_count;
     ARRAY(const char *) names;
     ARRAY(netobj_Inspector_Origin) origins;
     space_list clients;
@@ -86,6 +86,9 @@ enum root_kind {
 /* How many of that kind it has. A surrogate in a space that can't be seen has a ROOT_LEASE. */
 uint64_t count_roots(const struct object *object, enum root_kind kind);
 bool has_roots(const struct object *object);
+
+/* Whether what keeps it was not seen, since the heaps changed as they were read. */
+bool has_unseen_keeper(const struct object *object);
 
 /* One word or two, for JSON and for pictures. */
 const char *root_word(enum root_kind kind);

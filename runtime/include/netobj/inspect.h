@@ -29,8 +29,9 @@ typedef enum netobj_counter {
 NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);
 
 /* Takes in the releases that other spaces have made, traces now if the option `cycles` allows, and waits for
- * the finalizers that this leads to in this space. It fails with NETOBJ_UNREACHABLE if a trace was cut short.
- */
+ * the finalizers that this leads to in this space. It fails with NETOBJ_UNREACHABLE if a trace was cut short,
+ * and with NETOBJ_TIMEOUT if no finalizer gets anywhere for 5 s. So don't call it from one, or from the
+ * domain or loop that one needs. */
 NETOBJ_API netobj_error *netobj_collect(netobj_space *space);
 
 /* What the `netobj` command sees, such as the counts by type. Its stubs are in <netobj/inspector.netobj.h>.
@@ -46,11 +47,11 @@ typedef enum netobj_level {
     NETOBJ_LEVEL_INFO     /* connections that begin and end */
 } netobj_level;
 
-/* `line` is borrowed, printable, and has no line end. It runs where finalizers do, or in netobj_close. */
+/* `line` is borrowed, printable, and has no line end. It runs on a thread of its own. */
 typedef void netobj_logger(void *context, netobj_level level, const char *line);
 
 /* Sends the log there until the space has closed. With NULL it goes to standard error, as it does at first.
- */
+ * It waits if the earlier logger is running. */
 NETOBJ_API void netobj_log_to(netobj_space *space, netobj_logger *logger, void *context);
 
 #ifdef __cplusplus
