@@ -86,9 +86,9 @@ static void run_for(gc_ms time) {
 }
 
 static void start_sides(void) {
-    static const struct gc_host host = {send,     ignore,      ignore,      ignore_flush, ignore_arrival,
-                                        allocate, free_object, ignore_peer, ignore_peer,  NULL,
-                                        NULL,     NULL,        NULL};
+    static const struct gc_host host = {send,         ignore,         ignore,
+                                        ignore_flush, ignore_arrival, allocate,
+                                        free_object,  ignore_peer,    .free_peer = ignore_peer};
     clock_ms = step_count = 0;
     for (uint64_t i = 0; i < 2; i++) {
         struct side *side = &sides[i];

@@ -36,6 +36,20 @@ static bool await_owner(struct gc *gc, struct gc_arrival *arrival, size_t i) {
 }
 
 /* Any dirty calls to the sender were posted before the acknowledgement, so they take effect first. */
+static void answer_sender(struct gc *gc, struct gc_arrival *arrival) {
+    bool has_offers = false, may_have_dirtied = false;
+    for (const struct gc_slot *slot = arrival->slots; slot < arrival->slots + arrival->count; slot++) {
+        has_offers |= slot->offer.depth > 0;
+        may_have_dirtied |= slot->owner == arrival->sender;
+        if (slot->offer.depth && !slot->is_borrowed)
+            branches_give_back(gc, arrival->sender, slot);
+    }
+    if (has_offers)
+        receipts_note_kept(gc, arrival->sender, arrival->ticket, may_have_dirtied);
+    else
+        acknowledge(gc, arrival->sender, arrival->ticket.number);
+}
+
 static void conclude(struct gc *gc, struct gc_arrival *arrival) {
     list_remove(&arrival->node);
     list_remove(&arrival->sender_node);
@@ -56,7 +70,7 @@ static void conclude(struct gc *gc, struct gc_arrival *arrival) {
         if (map_get(&arrival->sender->arrivals_by_ticket, arrival->ticket.number) == arrival)
             map_remove(&arrival->sender->arrivals_by_ticket, arrival->ticket.number);
         if (is_current(arrival->sender, arrival->ticket))
-            acknowledge(gc, arrival->sender, arrival->ticket.number);
+            answer_sender(gc, arrival);
         gc_peer_unuse(arrival->sender);
     }
     gc->host->arrived(gc, arrival);
@@ -104,6 +118,14 @@ static bool is_congested(const struct gc *gc, const struct gc_peer *owner) {
     return channel_backlog(&owner->channel) > gc->max_backlog / 5 * 2;
 }
 
+static bool borrow(struct gc *gc, const struct gc_arrival *arrival, struct gc_slot *slot) {
+    if (!slot->offer.depth)
+        return false;
+    if (arrival->sender->kin.last_borrowed < arrival->ticket.number)
+        arrival->sender->kin.last_borrowed = arrival->ticket.number;
+    return slot->is_borrowed = branches_borrow(gc, arrival->sender, slot);
+}
+
 static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_slot *slot = &arrival->slots[i];
     struct gc_object *object = slot->object;
@@ -114,9 +136,11 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     } else if (slot->owner == arrival->sender) {
         if (!listing_is_listed(object))
             listing_send_dirty(gc, object, gc_Source_OWNER, 0, NULL);
-        object->listed_in = slot->owner->session;
+        listing_note_listed(object);
+        branches_reroot(gc, object, false);
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
-    } else if (listing_is_listed(object) && heap_standing(gc, object) == GC_CLEAR) {
+    } else if (borrow(gc, arrival, slot) || branches_vouch_for(gc, object) ||
+               (listing_is_listed(object) && heap_standing(gc, object) == GC_CLEAR)) {
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
     } else if (is_congested(gc, slot->owner)) {
         fail(arrival, i, GC_CONGESTED);
@@ -175,6 +199,11 @@ void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
             fail(arrival, 0, GC_SENDER_LOST);
         list_append(&arrival->sender->arrivals, &arrival->sender_node);
     }
+    bool may_borrow = arrival->outcome == GC_PENDING && arrival->ticket.number && arrival->sender &&
+                      arrival->sender->may_lend;
+    for (size_t i = 0; i < arrival->count; i++)
+        if (!may_borrow || !arrival->slots[i].owner || arrival->slots[i].owner == arrival->sender)
+            arrival->slots[i].offer.depth = 0;
     for (size_t i = 0; i < arrival->count && arrival->outcome == GC_PENDING; i++)
         find_object(gc, arrival, i);
     list_append(&gc->arrivals, &arrival->node);
@@ -192,7 +221,7 @@ void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyA
     if (!arrival || arrival->slots[i].owner != owner || arrival->slots[i].state != GC_SLOT_ASKED)
         return;
     if (ack->answer == gc_Answer_ADMITTED)
-        arrival->slots[i].object->listed_in = owner->session;
+        listing_note_listed(arrival->slots[i].object);
     take_answer(gc, arrival, i, ack->answer);
     conclude_if_decided(gc, arrival);
 }
@@ -202,6 +231,7 @@ void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyA
 void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket) {
     if (sender->last_withdrawn < ticket)
         sender->last_withdrawn = ticket;
+    receipts_flush(gc, sender);
     if (!map_get(&sender->arrivals_by_ticket, ticket))
         acknowledge(gc, sender, ticket);
 }

@@ -25,7 +25,7 @@ static size_t weight_of(const gc_Message *message) {
 /* A peer can call for any number of these. The rest are bounded by what this space does. */
 static bool is_answer(const gc_Message *message) {
     return message->kind == gc_Kind_DIRTY_ACK || message->kind == gc_Kind_RECEIVED ||
-           (message->kind == gc_Kind_GONE && !message->gone.revoked) ||
+           message->kind == gc_Kind_KEPT || (message->kind == gc_Kind_GONE && !message->gone.revoked) ||
            (message->kind == gc_Kind_TRACING && message->tracing.step == gc_Step_ABANDON);
 }
 
@@ -122,7 +122,9 @@ static void send_packet(struct gc *gc, struct gc_peer *peer) {
                         .to_epoch = peer->their_epoch,
                         .lease_ms = (uint32_t)gc->lease_ms,
                         .acknowledged = channel->received,
-                        .wants_answer = channel->wants_answer};
+                        .wants_answer = channel->wants_answer,
+                        .promise = deadlines_promise(gc, peer),
+                        .kept = peer->kin.kept};
     if (has_messages_to_send(peer)) {
         packet.first = channel->dropped + channel->sent + 1;
         packet.messages.items = &channel->outbox.items[channel->sent];

@@ -1,5 +1,5 @@
 /* References on their way out. The sender pins each with a root until the receiver says that it is in the
- * client set, or that it will never take them. */
+ * client set, or has borrowed it, or will never take it. */
 #include "gc/internal.h"
 
 #include <stdlib.h>
@@ -9,15 +9,19 @@ enum { SPARE_PINS = 1 << 20 };
 struct departure {
     struct list node; /* in the receiver's list, by rising ticket */
     struct list ring; /* of those that went by one route. `departures_by_route` has the oldest */
+    struct list lending_node;
     uint64_t ticket, route;
     size_t count;
-    struct gc_object *pins[];
+    struct pin {
+        struct gc_object *object;
+        bool is_lent;
+    } pins[];
 };
 
 /* Sending again what it holds already costs only pins, which an honest receiver soon acknowledges. */
 bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_object *const *objects,
                  size_t count) {
-    size_t kept = receiver->listed.count + receiver->pins, added = 0;
+    size_t kept = receiver->listed.count + receiver->kin.loan_count + receiver->pins, added = 0;
     if (kept + count <= gc->max_held)
         return true;
     for (size_t i = 0; i < count; i++)
@@ -25,9 +29,31 @@ bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_
     return added ? kept + added <= gc->max_held : receiver->pins <= gc->max_held + SPARE_PINS;
 }
 
+static uint64_t latest_lending(const struct gc_peer *receiver) {
+    const struct list *all = &receiver->kin.lending;
+    uint64_t ticket =
+        list_is_empty(all) ? 0 : CONTAINER_OF(all->prev, struct departure, lending_node)->ticket;
+    return ticket > receiver->last_stale_ticket ? ticket : 0;
+}
+
+/* False if memory ran out. */
+static bool lend(struct gc *gc, struct gc_peer *receiver, struct departure *departure) {
+    for (struct pin *pin = departure->pins; pin < departure->pins + departure->count; pin++) {
+        if (!gc_offer(gc, receiver, pin->object).depth)
+            continue;
+        if (!(pin->is_lent = loans_add(gc, receiver, pin->object)))
+            return false;
+        list_append(&receiver->kin.lending, &departure->lending_node);
+    }
+    for (struct pin *pin = departure->pins; pin < departure->pins + departure->count; pin++)
+        if (pin->object->owner == receiver && gc->techniques & GC_ARGUMENT_REROOTING)
+            branches_reroot(gc, pin->object, false);
+    return true;
+}
+
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
                size_t count, gc_Ticket *ticket) {
-    struct departure *departure = malloc(sizeof *departure + count * sizeof(struct gc_object *));
+    struct departure *departure = malloc(sizeof *departure + count * sizeof(struct pin));
     struct departure *oldest = map_get(&receiver->departures_by_route, route);
     if (!departure || !map_put(&receiver->departures_by_ticket, gc->last_number + 1, departure) ||
         (!oldest && !map_put(&receiver->departures_by_route, route, departure))) {
@@ -37,7 +63,7 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
     }
     *departure = (struct departure){.ticket = ++gc->last_number, .route = route, .count = count};
     for (size_t i = 0; i < count; i++) {
-        departure->pins[i] = objects[i];
+        departure->pins[i] = (struct pin){objects[i], false};
         gc_retain(gc, objects[i]);
     }
     gc->counts.pins += count;
@@ -47,8 +73,12 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
         list_append(&oldest->ring, &departure->ring);
     else
         list_init(&departure->ring);
-    *ticket = (gc_Ticket){receiver->epoch, receiver->their_epoch, departure->ticket};
-    return true;
+    *ticket =
+        (gc_Ticket){receiver->epoch, receiver->their_epoch, departure->ticket, latest_lending(receiver)};
+    if (!gc->lends || lend(gc, receiver, departure))
+        return true;
+    departures_on_received(gc, receiver, departure->ticket);
+    return false;
 }
 
 static struct departure *next_on_route(struct departure *departure) {
@@ -61,10 +91,11 @@ static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *dep
     else if (map_get(&receiver->departures_by_route, departure->route) == departure)
         map_put(&receiver->departures_by_route, departure->route, next_on_route(departure));
     list_remove(&departure->ring);
+    list_remove(&departure->lending_node);
     list_remove(&departure->node);
     map_remove(&receiver->departures_by_ticket, departure->ticket);
     for (size_t i = 0; i < departure->count; i++)
-        gc_release(gc, departure->pins[i]);
+        gc_release(gc, departure->pins[i].object);
     gc->counts.pins -= departure->count;
     receiver->pins -= departure->count;
     free(departure);
@@ -72,8 +103,29 @@ static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *dep
 
 void departures_on_received(struct gc *gc, struct gc_peer *receiver, uint64_t ticket) {
     struct departure *departure = map_get(&receiver->departures_by_ticket, ticket);
+    for (size_t i = 0; departure && i < departure->count; i++)
+        if (departure->pins[i].is_lent)
+            loans_take_back(gc, receiver, departure->pins[i].object, 1);
     if (departure)
         unpin(gc, receiver, departure);
+}
+
+/* A recall may have overtaken the transfer. */
+static void recall_again(struct gc *gc, struct gc_peer *child, const struct departure *departure) {
+    for (const struct pin *pin = departure->pins; pin < departure->pins + departure->count; pin++)
+        if (pin->is_lent && (pin->object->is_withheld || pin->object->loss || gc->shut_down))
+            loans_recall(gc, child, pin->object);
+}
+
+void departures_on_kept(struct gc *gc, struct gc_peer *receiver, gc_Range kept) {
+    struct departure *departure = map_get(&receiver->departures_by_ticket, kept.last);
+    while (departure && departure->ticket >= kept.first && list_is_linked(&departure->lending_node)) {
+        struct list *before = departure->lending_node.prev;
+        recall_again(gc, receiver, departure);
+        unpin(gc, receiver, departure);
+        departure =
+            before == &receiver->kin.lending ? NULL : CONTAINER_OF(before, struct departure, lending_node);
+    }
 }
 
 void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
@@ -88,7 +140,7 @@ bool gc_is_pinned(struct gc *gc, const struct gc_object *object) {
     LIST_EACH (struct gc_peer, peer, &gc->peers, node)
         LIST_EACH (struct departure, departure, &peer->departures, node)
             for (size_t i = 0; i < departure->count; i++)
-                if (departure->pins[i] == object)
+                if (departure->pins[i].object == object)
                     return true;
     return false;
 }

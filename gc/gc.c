@@ -7,7 +7,10 @@ void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lea
                       .lease_ms = lease_ms,
                       .max_held = SIZE_MAX / 4,
                       .max_backlog = SIZE_MAX,
+                      .techniques = GC_ALL_TECHNIQUES,
                       .host_now = now,
+                      .born_at = now,
+                      .lent_until = GC_NEVER,
                       .next_beat = GC_NEVER,
                       .urged = GC_URGED_WHOLE};
     list_init(&gc->to_finalize);
@@ -57,15 +60,20 @@ static void deliver(struct gc *gc, struct gc_peer *peer, const gc_Message *messa
     switch (message->kind) {
     case gc_Kind_DIRTY: listing_on_dirty(gc, peer, &message->dirty); break;
     case gc_Kind_DIRTY_ACK:
-        if (message->dirty_ack.number)
+        if (message->dirty_ack.number) {
             arrivals_on_dirty_ack(gc, peer, &message->dirty_ack);
-        else
+            branches_on_dirty_ack(gc, peer, &message->dirty_ack);
+        } else {
             listing_renew_later(gc, peer, &message->dirty_ack);
+        }
         break;
     case gc_Kind_CLEAN: listing_on_clean(gc, peer, &message->clean); break;
     case gc_Kind_GONE: listing_on_gone(gc, peer, &message->gone); break;
     case gc_Kind_RECEIVED: departures_on_received(gc, peer, message->ticket); break;
     case gc_Kind_WITHDRAW: arrivals_on_withdraw(gc, peer, message->ticket); break;
+    case gc_Kind_DECREMENT: loans_on_decrement(gc, peer, &message->decrement); break;
+    case gc_Kind_KEPT: departures_on_kept(gc, peer, message->kept); break;
+    case gc_Kind_RECALL: branches_on_recall(gc, peer, message->recalled); break;
     case gc_Kind_RENEWED:
         listing_drop_stale(gc, peer);
         departures_drop_stale(gc, peer);
@@ -88,6 +96,8 @@ void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc
         gc->next_beat = gc->now;
         gc->host->wake(gc);
     }
+    deadlines_receive(gc, peer, &packet->promise);
+    departures_on_kept(gc, peer, packet->kept);
     channel_receive(gc, peer, packet, deliver);
 }
 
@@ -99,5 +109,6 @@ void gc_destroy(struct gc *gc) {
         peer_forget(gc, peer);
     dict_free(&gc->peers_by_id, NULL);
     map_free(&gc->arrivals_by_number);
+    map_free(&gc->branches);
     table_free(&gc->objects);
 }

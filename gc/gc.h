@@ -42,11 +42,15 @@ struct gc_object {
     uint8_t state;
     bool doubted : 1;      /* concrete: it may have been found garbage; a root clears this */
     bool dirtied : 1;      /* a surrogate: a dirty call for it has been posted */
+    bool is_borrowed : 1;  /* a surrogate: its parent is not the owner */
+    bool is_waypoint : 1;  /* a surrogate: only its children keep it */
+    bool is_withheld : 1;  /* a surrogate: it is not lent, since its object may be doubted or lost */
     unsigned loss : 2;     /* an enum gc_loss */
     uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
     uint32_t for_host;     /* the host may change this one, which takes no room here */
     struct set links;      /* target -> counts, by enum gc_link_kind */
-    struct set client_set; /* peer -> position in that peer's `listed` */
+    struct set
+        client_set; /* peer -> position in that peer's `listed`; for a surrogate, its children's loans */
     struct gc_mark *marks; /* the cycle collector's; they hold the object too */
     struct list node;      /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
     struct list suspicion; /* in a queue of the cycle collector */
@@ -81,6 +85,33 @@ struct gc_channel {
     bool broken; /* a message was lost for lack of memory or room, so the epoch must end */
 };
 
+/* Until when a peer surely keeps what we have from it, and how many of our loans rely on that. */
+struct gc_cover {
+    gc_ms until;
+    size_t loans;
+};
+
+/* A peer's part in the trees of indirect references. gc/tree/tree.h explains them. */
+struct gc_kin {
+    gc_ms stamp, stamp_heard_at; /* its latest, by its clock and by ours. 0: it never lends */
+    struct gc_cover as_owner, as_parent;
+
+    /* As a child. */
+    struct list loans, old_loans, lending; /* the last has the departures with offers */
+    size_t loan_count;
+    gc_ms old_loans_until;
+
+    /* As a parent. Its branches become orphans all at once, which starts a generation. */
+    struct list branches, to_rescue;
+    size_t branch_count, orphan_count;
+    uint32_t generation;
+    gc_ms rescue_until; /* the deadline of those in `to_rescue` */
+    gc_ms most_promised,
+        orphans_promised;   /* the latest deadline so far, and when there last were new orphans */
+    uint64_t last_borrowed; /* ticket */
+    gc_Range kept;
+};
+
 /* Another space. */
 struct gc_peer {
     gc_SpaceId id;
@@ -89,8 +120,12 @@ struct gc_peer {
     uint32_t users;              /* gc_peer_use calls not yet undone */
     uint32_t traces;             /* that have it as a contact */
     bool may_trace;              /* it is trusted, and runs the same cycle collector */
-    bool left;                   /* it said that it is closing */
-    bool watched;                /* its lease is running */
+    bool may_lend;               /* it is trusted, and both have indirect references */
+    bool is_hard_to_reach; /* the host may set this: its objects are not lent, since an orphan might not find
+                              it */
+    bool lingers;          /* it has died, but its children may need the rest of its lease */
+    bool left;             /* it said that it is closing */
+    bool watched;          /* its lease is running */
     struct gc_channel channel;
     gc_ms lease_ms, patience_ms;
     gc_ms heard_at, sent_at, needed_at, remembered_until;
@@ -124,15 +159,18 @@ struct gc_peer {
     struct set awaited_by; /* arrival -> how many of its slots wait for this owner to admit us */
     uint32_t to_ask_again; /* those below this position may have asked in an earlier epoch */
 
+    struct gc_kin kin;
     struct list node, busy_node;
 };
 
-/* One wireRep of a transfer. The host sets the first four members, and zeroes the rest. */
+/* One wireRep of a transfer. The host sets the first five members, and zeroes the rest. */
 struct gc_slot {
     struct gc_peer *owner; /* NULL: this space */
     uint64_t index;
     gc_Tag tag;
     void *hint; /* for gc_host.new_surrogate */
+    gc_Offer offer;
+    bool is_borrowed; /* the offer was taken */
     struct gc_object *object;
     enum { GC_SLOT_OPEN, GC_SLOT_ASKED, GC_SLOT_ROOTED } state;
     uint32_t asked_in; /* the owner's `session` when it was last asked, while it counts in `awaited_by` */
@@ -197,15 +235,29 @@ struct gc_host {
     void (*lost)(struct gc *gc, struct gc_object *object);     /* its `loss` has been set */
     void (*deserted)(struct gc *gc, struct gc_object *object); /* its last client has left */
     void (*evicted)(struct gc *gc, struct gc_peer *peer); /* it has left, or was silent for another lease */
+    void (*let_go)(struct gc *gc, struct gc_object *surrogate); /* it has become a waypoint */
     void (*abandoned)(struct gc *gc, enum gc_setback setback, const struct gc_peer *member); /* or NULL */
 };
 
 struct gc_counts {
     uint64_t objects; /* concrete, and not yet finalized */
     uint64_t surrogates, pins, peers, traces, abandoned, swept;
+    uint64_t waypoints;         /* among the surrogates */
     uint64_t messages, packets; /* sent */
     uint64_t allocated;         /* objects of any kind that the host has not been told to free */
 };
+
+/* Dickman's ways to keep trees flat and decrements few. */
+enum gc_technique {
+    GC_REROOTING = 1,          /* during a call on the object */
+    GC_ARGUMENT_REROOTING = 2, /* when it is sent to its owner */
+    GC_SHALLOWER_PARENTS = 4,
+    GC_NO_LEAF_PARENTS = 8,
+    GC_WEIGHTS = 16,
+    GC_ALL_TECHNIQUES = 31
+};
+
+enum { GC_DEEPEST = UINT8_MAX };
 
 struct gc {
     const struct gc_host *host;
@@ -213,13 +265,15 @@ struct gc {
     gc_SpaceId id;
     gc_ms lease_ms;
 
-    /* The host may change these three before there is any peer. */
-    size_t max_held;    /* objects that one peer keeps alive here */
-    size_t max_backlog; /* messages that one peer has yet to acknowledge */
-    uint64_t salt;      /* a secret, for tables whose keys a peer chooses */
+    /* The host may change these five before there is any peer. */
+    size_t max_held;     /* objects that one peer keeps alive here */
+    size_t max_backlog;  /* messages that one peer has yet to acknowledge */
+    uint64_t salt;       /* a secret, for tables whose keys a peer chooses */
+    bool lends;          /* it has indirect references */
+    unsigned techniques; /* all, unless they are being measured */
 
     gc_ms now; /* runs only while the space does, so that a pause uses up nobody's lease */
-    gc_ms host_now, next_beat;
+    gc_ms host_now, born_at, next_beat;
     uint64_t last_index, last_number;
     struct gc_table objects; /* the concrete ones */
     struct list to_finalize, to_unlink;
@@ -228,6 +282,8 @@ struct gc {
     struct list peers, busy_peers;
     struct list arrivals, arrivals_to_retry; /* by deadline, and by `retry_at` */
     struct map arrivals_by_number;           /* of their dirty calls */
+    struct map branches;                     /* by surrogate */
+    gc_ms lent_until;                        /* no later than the deadline of anything that it has lent */
     struct gc_counts counts;
     enum gc_urged urged;
     bool shut_down;
@@ -303,6 +359,7 @@ void gc_peer_unuse(struct gc_peer *peer);
 /* It is not forgotten for a lease from now, though it is not pinged for that. */
 void gc_peer_remember(struct gc *gc, struct gc_peer *peer);
 void gc_peer_allow_tracing(struct gc_peer *peer);
+void gc_peer_allow_lending(struct gc_peer *peer);
 
 /* There is a new way to the peer: sends what it may have missed. */
 void gc_peer_connected(struct gc *gc, struct gc_peer *peer);
@@ -313,7 +370,7 @@ void gc_peer_unreachable(struct gc *gc, struct gc_peer *peer);
 /* The peer will never speak or listen again: all that it held is dropped at once. */
 void gc_peer_left(struct gc *gc, struct gc_peer *peer);
 
-/* The peer is surely dead, so its lease need not run out. */
+/* The peer is surely dead, so its lease need not run out, unless it may have lent what it held. */
 void gc_peer_died(struct gc *gc, struct gc_peer *peer);
 
 /* Messages and indices in one packet, so that receiving it is one bounded slice. */
@@ -353,6 +410,28 @@ bool gc_is_at_rest(const struct gc *gc);
  * with the widest limits, and `urged` tells how it goes. */
 void gc_suspect(struct gc *gc, struct gc_object *surrogate);
 void gc_urge(struct gc *gc);
+
+/* ---- Indirect references */
+
+/* What goes with an object that gc_depart is about to send. Nothing may happen between the two. */
+gc_Offer gc_offer(const struct gc *gc, const struct gc_peer *receiver, const struct gc_object *object);
+
+/* A call on the object is about to be sent. */
+void gc_note_call(struct gc *gc, struct gc_object *target);
+
+/* Where a surrogate hangs: from the owner, at depth 1, unless it is borrowed. */
+struct gc_place {
+    struct gc_peer *parent;
+    uint32_t depth;
+    gc_ms until; /* by the host's clock: its object is surely kept so long */
+    bool is_rerooting;
+};
+
+struct gc_place gc_place_of(const struct gc *gc, const struct gc_object *surrogate);
+
+/* Whether other spaces rely on what this one holds from the peer. Then that must not be told that this one
+ * has left, and keeps it all for a lease. gc_shut_down asks them to stop relying on it. */
+bool gc_has_children_under(const struct gc_peer *peer);
 
 /* ---- Transfers */
 

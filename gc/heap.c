@@ -14,7 +14,16 @@ static uint32_t links_of_kind(const struct set_entry *link, enum gc_link_kind ki
     return (uint32_t)(link->value / one_link(kind));
 }
 
+static void note_waypoint(struct gc *gc, struct gc_object *surrogate, bool is_waypoint) {
+    gc->counts.waypoints = gc->counts.waypoints - surrogate->is_waypoint + is_waypoint;
+    surrogate->is_waypoint = is_waypoint;
+    if (is_waypoint && gc->host->let_go)
+        gc->host->let_go(gc, surrogate);
+}
+
 void heap_barrier(struct gc *gc, struct gc_object *object) {
+    if (object->is_waypoint)
+        note_waypoint(gc, object, false);
     if (object->doubted)
         listing_end_doubt(gc, object);
     object->doubted = false;
@@ -68,9 +77,11 @@ void heap_settle(struct gc *gc, struct gc_object *object) {
 }
 
 void heap_lost_reference(struct gc *gc, struct gc_object *object) {
+    if (object->owner)
+        note_waypoint(gc, object, object->client_set.count && !object->roots && !object->link_count);
     if (gc->shut_down || object->state != GC_LIVE || !is_referenced(object))
         heap_settle(gc, object);
-    else if (gc->cycles && !object->roots && (object->owner || object->links.count))
+    else if (gc->cycles && !object->roots && (object->owner ? object->link_count : object->links.count))
         gc->cycles->suspect(gc, object);
 }
 

@@ -35,6 +35,10 @@ static inline bool same_tag(gc_Tag a, gc_Tag b) {
     return ((a.high ^ b.high) | (a.low ^ b.low)) == 0;
 }
 
+static inline bool same_name(gc_Name a, gc_Name b) {
+    return same_space(a.owner, b.owner) && a.index == b.index && same_tag(a.tag, b.tag);
+}
+
 static inline bool peer_is_established(const struct gc_peer *peer) {
     return peer->their_epoch != 0;
 }
@@ -53,6 +57,8 @@ struct gc_cycles {
     /* The dirty barrier: the program, here or elsewhere, touched an object that has marks. */
     void (*barrier)(struct gc *gc, struct gc_object *object);
     enum gc_standing (*standing)(const struct gc_object *object);
+    /* Whether a verdict on a surrogate that has marks may come without this space having another say. */
+    bool (*is_deciding)(const struct gc_object *surrogate);
     void (*receive)(struct gc *gc, struct gc_peer *peer, const gc_Message *message);
     /* Messages to and from the peer were lost with its epoch. */
     void (*peer_lost)(struct gc *gc, struct gc_peer *peer);
@@ -169,6 +175,11 @@ void peers_run(struct gc *gc, struct gc_slice *slice);
 struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot);
 void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate);
 bool listing_is_listed(const struct gc_object *surrogate);
+void listing_note_listed(struct gc_object *surrogate);
+
+/* A surrogate's name for third parties, and the surrogate for one, or NULL. */
+gc_Name listing_name(const struct gc_object *surrogate);
+struct gc_object *listing_find(const struct gc *gc, gc_Name name);
 void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number,
                         const struct gc_peer *sponsor);
 
@@ -190,6 +201,7 @@ bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice);
 /* ---- departures.c */
 
 void departures_on_received(struct gc *gc, struct gc_peer *receiver, uint64_t ticket);
+void departures_on_kept(struct gc *gc, struct gc_peer *receiver, gc_Range kept);
 void departures_drop_stale(struct gc *gc, struct gc_peer *receiver);
 
 /* ---- arrivals.c */
@@ -201,5 +213,54 @@ void arrivals_run(struct gc *gc, struct gc_slice *slice);
 
 /* Repeats the dirty calls that an epoch has taken with it. False if it has nothing more to do. */
 bool arrivals_ask_again(struct gc *gc, struct gc_peer *owner, struct gc_slice *slice);
+
+/* ---- tree/. A function that runs in slices gives false if it has nothing more to do. */
+
+/* Counts a copy for which gc_offer has made an offer. False if memory ran out. */
+bool loans_add(struct gc *gc, struct gc_peer *child, struct gc_object *surrogate);
+void loans_take_back(struct gc *gc, struct gc_peer *child, struct gc_object *surrogate, uint32_t weight);
+void loans_on_decrement(struct gc *gc, struct gc_peer *child, const gc_Decrement *decrement);
+
+/* Has the child re-root the surrogate or, if that is NULL, all that it has from us. */
+void loans_recall(struct gc *gc, struct gc_peer *child, const struct gc_object *surrogate);
+
+/* Its object may be lost, which only the owner can tell the spaces below. */
+void loans_recall_from_all(struct gc *gc, struct gc_object *surrogate);
+void loans_new_epoch(struct gc *gc, struct gc_peer *child);
+bool loans_run(struct gc *gc, struct gc_peer *child, struct gc_slice *slice);
+
+/* Each offer is either taken by the first, which says so, or goes to the second. */
+bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot);
+void branches_give_back(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot);
+
+/* Whether it is borrowed, and as good as listed for now. */
+bool branches_vouch_for(const struct gc *gc, const struct gc_object *surrogate);
+
+/* Has the owner list a surrogate if it is borrowed, and has not asked yet or must ask `again`. */
+void branches_reroot(struct gc *gc, struct gc_object *surrogate, bool again);
+
+/* The same, in slices, for all that the parent has lent us. They are orphans meanwhile. */
+void branches_orphan(struct gc *gc, struct gc_peer *parent);
+bool branches_run(struct gc *gc, struct gc_peer *parent, struct gc_slice *slice);
+void branches_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack);
+void branches_on_recall(struct gc *gc, struct gc_peer *parent, gc_Name name);
+
+/* Takes a borrowed surrogate from its parent. */
+void branches_end(struct gc *gc, struct gc_object *surrogate);
+
+gc_Promise deadlines_promise(const struct gc *gc, const struct gc_peer *peer);
+void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *promise);
+
+/* How often the peer must be pinged for its promises, or GC_NEVER. */
+gc_ms deadlines_ping_interval(const struct gc_peer *peer);
+
+/* Looks at its deadlines, and returns the latest that `lent_until` may be for its sake. */
+gc_ms deadlines_beat(struct gc *gc, struct gc_peer *peer);
+
+/* With `follows_messages`, the sender hears of it only after what has been posted. */
+void receipts_note_kept(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket, bool follows_messages);
+
+/* Puts in a message what only packets have said so far. */
+void receipts_flush(struct gc *gc, struct gc_peer *sender);
 
 #endif

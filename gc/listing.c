@@ -11,6 +11,8 @@ static void lose(struct gc *gc, struct gc_object *object, enum gc_loss loss) {
     if (object->loss)
         return;
     object->loss = loss == GC_REVOKED ? GC_REVOKED : GC_EXPIRED;
+    if (object->owner)
+        loans_recall_from_all(gc, object);
     if (gc->host->lost)
         gc->host->lost(gc, object);
 }
@@ -40,6 +42,8 @@ struct gc_object *listing_surrogate(struct gc *gc, const struct gc_slot *slot) {
 
 /* The clean goes even if no dirty was ever answered: one may still take effect. */
 void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate) {
+    if (surrogate->is_borrowed)
+        branches_end(gc, surrogate);
     table_remove(&surrogate->owner->surrogates, surrogate);
     list_remove(&surrogate->node);
     gc->counts.surrogates--;
@@ -53,6 +57,20 @@ bool listing_is_listed(const struct gc_object *surrogate) {
     return surrogate->listed_in == surrogate->owner->session;
 }
 
+void listing_note_listed(struct gc_object *surrogate) {
+    surrogate->listed_in = surrogate->owner->session;
+    surrogate->is_withheld = false;
+}
+
+gc_Name listing_name(const struct gc_object *surrogate) {
+    return (gc_Name){surrogate->owner->id, surrogate->index, surrogate->tag};
+}
+
+struct gc_object *listing_find(const struct gc *gc, gc_Name name) {
+    const struct gc_peer *owner = gc_find_peer(gc, name.owner);
+    return owner ? table_find(&owner->surrogates, name.index, name.tag) : NULL;
+}
+
 void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number,
                         const struct gc_peer *sponsor) {
     gc_Dirty dirty = {.index = surrogate->index, .tag = surrogate->tag, .source = source, .number = number};
@@ -60,7 +78,7 @@ void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source so
     if (sponsor)
         dirty.sponsor = sponsor->id;
     channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_DIRTY, .dirty = dirty},
-                 number ? AT_ONCE : CAN_WAIT);
+                 number && source != gc_Source_TREE ? AT_ONCE : CAN_WAIT);
 }
 
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone) {
@@ -88,7 +106,10 @@ static bool renew(struct gc *gc, struct gc_peer *owner, struct gc_slice *slice) 
             return true;
         struct gc_object *surrogate = LIST_FIRST_ITEM(&owner->to_renew, struct gc_object, node);
         list_append(&owner->current, &surrogate->node);
-        listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);
+        if (surrogate->is_borrowed)
+            branches_reroot(gc, surrogate, true);
+        else
+            listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);
     }
     if (owner->renewing)
         channel_post(gc, owner, (gc_Message){.kind = gc_Kind_RENEWED}, CAN_WAIT);
@@ -141,8 +162,8 @@ static void send_gone(struct gc *gc, struct gc_peer *client, gc_Gone gone) {
     channel_post(gc, client, (gc_Message){.kind = gc_Kind_GONE, .gone = gone}, AT_ONCE);
 }
 
-static void send_answer(struct gc *gc, struct gc_peer *client, gc_DirtyAck ack) {
-    channel_post(gc, client, (gc_Message){.kind = gc_Kind_DIRTY_ACK, .dirty_ack = ack}, AT_ONCE);
+static void send_answer(struct gc *gc, struct gc_peer *client, gc_DirtyAck ack, enum urgency urgency) {
+    channel_post(gc, client, (gc_Message){.kind = gc_Kind_DIRTY_ACK, .dirty_ack = ack}, urgency);
 }
 
 void listing_end_doubt(struct gc *gc, const struct gc_object *object) {
@@ -151,7 +172,8 @@ void listing_end_doubt(struct gc *gc, const struct gc_object *object) {
         if (entry) {
             set_remove(&client->turned_away, entry);
             send_answer(gc, client,
-                        (gc_DirtyAck){.index = object->index, .answer = gc_Answer_LATER, .tag = object->tag});
+                        (gc_DirtyAck){.index = object->index, .answer = gc_Answer_LATER, .tag = object->tag},
+                        AT_ONCE);
         }
     }
 }
@@ -182,12 +204,16 @@ gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, const str
     return gc_Answer_ADMITTED;
 }
 
+static bool is_awaited(const gc_Dirty *dirty) {
+    return dirty->number && dirty->source != gc_Source_TREE;
+}
+
 /* A client that does not wait for an answer is counting on its place. The sending of references keeps an
  * honest one within the limit, so such a call is refused only far beyond it. */
 static bool has_no_room(const struct gc *gc, const struct gc_peer *client, struct gc_object *object,
                         const gc_Dirty *dirty) {
-    return (dirty->number ? client->listed.count + client->pins >= gc->max_held
-                          : client->listed.count - client->stale >= 4 * gc->max_held) &&
+    return (is_awaited(dirty) ? client->listed.count + client->pins >= gc->max_held
+                              : client->listed.count - client->stale >= 4 * gc->max_held) &&
            !set_find(&object->client_set, client);
 }
 
@@ -218,10 +244,10 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty) {
     gc_DirtyAck ack = {
         .number = dirty->number, .index = dirty->index, .answer = take_dirty(gc, client, dirty)};
-    if (!dirty->number)
+    if (!is_awaited(dirty))
         ack.tag = dirty->tag;
     if (dirty->number || ack.answer == gc_Answer_LATER)
-        send_answer(gc, client, ack);
+        send_answer(gc, client, ack, dirty->source == gc_Source_TREE ? CAN_WAIT : AT_ONCE);
     if (gc->shut_down)
         return; /* the goodbye will say why the object has gone */
     if (ack.answer == gc_Answer_REFUSED) {

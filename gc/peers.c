@@ -35,6 +35,11 @@ bool gc_add_peer(struct gc *gc, struct gc_peer *peer, gc_SpaceId id) {
     list_init(&peer->to_renew_later);
     list_init(&peer->departures);
     list_init(&peer->arrivals);
+    list_init(&peer->kin.loans);
+    list_init(&peer->kin.old_loans);
+    list_init(&peer->kin.lending);
+    list_init(&peer->kin.branches);
+    list_init(&peer->kin.to_rescue);
     list_append(&gc->peers, &peer->node);
     gc->counts.peers++;
     if (gc->next_beat == GC_NEVER) {
@@ -60,6 +65,10 @@ void gc_peer_allow_tracing(struct gc_peer *peer) {
     peer->may_trace = true;
 }
 
+void gc_peer_allow_lending(struct gc_peer *peer) {
+    peer->may_lend = true;
+}
+
 void peer_make_busy(struct gc *gc, struct gc_peer *peer) {
     if (!list_is_linked(&peer->busy_node))
         list_append(&gc->busy_peers, &peer->busy_node);
@@ -82,9 +91,11 @@ void peer_heard(const struct gc *gc, struct gc_peer *peer) {
     peer->asked_at = GC_NEVER;
 }
 
-/* A quarter of the shorter of the two leases. */
+/* A quarter of the shorter of the two leases, or less in a tree. */
 gc_ms peer_ping_interval(const struct gc_peer *peer) {
-    return peer->lease_ms / 4 > SHORTEST_PING_MS ? peer->lease_ms / 4 : SHORTEST_PING_MS;
+    gc_ms interval = deadlines_ping_interval(peer) < peer->lease_ms / 4 ? deadlines_ping_interval(peer)
+                                                                        : peer->lease_ms / 4;
+    return interval > SHORTEST_PING_MS ? interval : SHORTEST_PING_MS;
 }
 
 /* Nothing is dropped here: what the peer held stays until it has renewed, or is evicted. */
@@ -95,7 +106,11 @@ static void start_afresh(struct gc *gc, struct gc_peer *peer) {
     peer->asked_at = GC_NEVER;
     peer->last_withdrawn = 0;
     peer->last_stale_ticket = gc->last_number;
+    peer->kin.kept = (gc_Range){0};
+    peer->kin.last_borrowed = 0;
     listing_new_epoch(peer);
+    loans_new_epoch(gc, peer);
+    branches_orphan(gc, peer);
     arrivals_new_epoch(gc, peer);
     if (gc->cycles)
         gc->cycles->peer_lost(gc, peer);
@@ -111,6 +126,7 @@ static void evict(struct gc *gc, struct gc_peer *peer) {
     end_epoch(gc, peer);
     listing_drop_stale(gc, peer);
     peer->evicted_pins = peer->pins;
+    peer->lingers = false;
     departures_drop_stale(gc, peer);
     peer->heard_at = gc->now;
     if (gc->host->evicted)
@@ -147,17 +163,28 @@ void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
         evict(gc, peer);
         gc_peer_unreachable(gc, peer);
     }
-    if (gc->shut_down)
+    if (gc->shut_down) {
         listing_run(gc, peer, &(struct gc_slice){SIZE_MAX, GC_NEVER});
+        loans_run(gc, peer, &(struct gc_slice){SIZE_MAX, GC_NEVER});
+    }
 }
 
 void gc_peer_died(struct gc *gc, struct gc_peer *peer) {
-    if (!peer->left)
+    if (peer->left)
+        return;
+    if (!peer->kin.stamp || !(peer->listed.count || peer->pins || peer->kin.loan_count)) {
         evict(gc, peer);
+        return;
+    }
+    end_epoch(gc, peer);
+    peer->lingers = true;
+    if (gc->host->evicted)
+        gc->host->evicted(gc, peer);
 }
 
 static bool is_needed(const struct gc_peer *peer) {
     return peer->users || peer->traces || peer->surrogates.count || peer->listed.count ||
+           peer->kin.loan_count || peer->kin.branch_count || peer->kin.orphan_count ||
            !list_is_empty(&peer->departures) || channel_backlog(&peer->channel);
 }
 
@@ -203,12 +230,15 @@ static void beat(struct gc *gc, struct gc_peer *peer) {
 
 /* One pass over all peers, twice in the shortest ping interval. */
 static void beat_all(struct gc *gc) {
-    gc_ms interval = GC_NEVER;
+    gc_ms interval = GC_NEVER, lent_until = GC_NEVER;
     LIST_EACH (struct gc_peer, peer, &gc->peers, node) {
+        gc_ms until = deadlines_beat(gc, peer);
+        lent_until = until < lent_until ? until : lent_until;
         if (peer_ping_interval(peer) < interval)
             interval = peer_ping_interval(peer);
         beat(gc, peer);
     }
+    gc->lent_until = lent_until;
     gc->next_beat = list_is_empty(&gc->peers) ? GC_NEVER : gc->now + interval / 2;
 }
 
@@ -216,7 +246,9 @@ static void run_busy_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *
     if (peer->channel.broken)
         end_epoch(gc, peer);
     bool busy = arrivals_ask_again(gc, peer, slice);
+    busy |= branches_run(gc, peer, slice);
     busy |= listing_run(gc, peer, slice);
+    busy |= loans_run(gc, peer, slice);
     if (peer->traces && !peer->left) {
         if (gc->now - peer->sent_at >= TRACING_PING_MS)
             channel_ping(gc, peer);

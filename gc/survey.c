@@ -37,7 +37,8 @@ struct gc_object *gc_find_concrete(const struct gc *gc, uint64_t index) {
 /* ---- Collecting now */
 
 static bool shares_objects(const struct gc_peer *peer) {
-    return !peer->left && (peer->listed.count || peer->surrogates.count || peer->pins);
+    return !peer->left &&
+           (peer->listed.count || peer->surrogates.count || peer->pins || peer->kin.loan_count);
 }
 
 void gc_poll_peers(struct gc *gc) {

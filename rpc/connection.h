@@ -12,6 +12,7 @@
 enum { PROTOCOL_VERSION = 1 };
 
 #define FEATURE_TRACING ((uint64_t)1)
+#define FEATURE_LENDING ((uint64_t)2)
 
 struct connection;
 

@@ -117,8 +117,17 @@ static bool finalize_objects(netobj_space *space) {
     return is_going && await_finalizers(space);
 }
 
-/* The goodbye stands for a clean call on every surrogate. */
+static uint64_t loans_that_need_us(netobj_space *space) {
+    uint64_t count = 0;
+    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
+        count += gc_has_children_under(peer) ? peer->kin.as_owner.loans + peer->kin.as_parent.loans : 0;
+    return count;
+}
+
+/* The goodbye stands for a clean call on every surrogate. Those that have been lent get time to be re-rooted
+ * first. */
 static void leave_peers(netobj_space *space) {
+    wait_for(space, loans_that_need_us, STEP_MS, true);
     wait_for(space, routes_with_traffic, STEP_MS, false);
     space->state = SPACE_LEAVING;
     for (unsigned depth = DEEPEST_RELAY + 1; depth-- > 0;) { /* a goodbye needs the routes that carry it */

@@ -36,6 +36,11 @@ static void free_object(struct gc *gc, struct gc_object *object) {
     handle_retire(handle_of(object));
 }
 
+static void let_go(struct gc *gc, struct gc_object *surrogate) {
+    (void)gc;
+    watches_end(handle_of(surrogate));
+}
+
 static void log_setback(struct gc *gc, enum gc_setback setback, const struct gc_peer *member) {
     static const char *const reasons[] = {[GC_MEMBER_SILENT] = "a member does not answer",
                                           [GC_MEMBER_LOST] = "contact with a member was lost",
@@ -60,6 +65,7 @@ const struct gc_host collector_host = {.send = peer_send_packet,
                                        .lost = watches_on_lost,
                                        .deserted = watches_on_deserted,
                                        .evicted = peer_on_evicted,
+                                       .let_go = let_go,
                                        .abandoned = log_setback,
                                        .wake_to_flush = wake_to_flush};
 

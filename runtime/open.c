@@ -62,7 +62,8 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         .dial_rules = options->dial_rules,
         .relays = options->relays,
         .grace_ms = options->grace_ms,
-        .endpoint = {.trusted_features = options->traces ? FEATURE_TRACING : 0,
+        .endpoint = {.trusted_features =
+                         (options->traces ? FEATURE_TRACING : 0) | (options->lends ? FEATURE_LENDING : 0),
                      .events = &route_events,
                      .limits = &space->limits},
         .readers.user = {&space->lock, space, routes_accept, gateway_on_request, options->policy,
@@ -82,6 +83,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     struct bits128 id = space->endpoint.identity.id;
     gc_init(&space->gc, &collector_host, (gc_SpaceId){id.high, id.low}, options->lease_ms, monotonic_ms());
     id_write(space->gc.id, space->id);
+    space->gc.lends = options->lends;
     space->gc.max_held = options->limits.held;
     space->gc.max_backlog = options->limits.backlog / sizeof(gc_Message);
     identity_random(&space->gc.salt, sizeof space->gc.salt);

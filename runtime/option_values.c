@@ -38,9 +38,9 @@ bool parse_cycles(const struct setting *setting) {
 }
 
 bool parse_refs(const struct setting *setting) {
-    return is(setting, "listing") ||
-           fault_set(setting->fault, NETOBJ_INVALID, "this version of netobj has \"listing\", not \"%.40s\"",
-                     setting->text);
+    return (*(bool *)setting->place = is(setting, "indirect")) || is(setting, "listing") ||
+           fault_set(setting->fault, NETOBJ_INVALID,
+                     "this version of netobj has \"listing\" and \"indirect\", not \"%.40s\"", setting->text);
 }
 
 bool parse_level(const struct setting *setting) {

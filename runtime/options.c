@@ -24,7 +24,7 @@ static const struct option {
     {"users", parse_users, .offset = AT(policy)},
     {"shared-memory", parse_switch, AT(policy.shares_memory), .bare_value = "on"},
     {"cycles", parse_cycles, AT(traces), .bare_value = "trace"},
-    {"refs", .parse = parse_refs},
+    {"refs", parse_refs, .offset = AT(lends)},
     {"lease", parse_time, AT(lease_ms), .least = SHORTEST_LEASE_MS, DAY_MS},
     {"workers", parse_count, AT(workers), .least = 1, MANY},
     {"grace", parse_time, AT(grace_ms), .least = 0, DAY_MS},

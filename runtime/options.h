@@ -19,7 +19,7 @@ struct options {
     struct security_options security;
     struct dial_rules dial_rules;
     struct limits limits;
-    bool traces, debugs, is_insecure, relays;
+    bool traces, lends, debugs, is_insecure, relays;
     uint64_t lease_ms, grace_ms;
     size_t workers;
     netobj_level log_level;

@@ -30,7 +30,7 @@ netobj_error *netobj_to_text(netobj_object *object, char **text) {
     set_add(&just_one, handle);
     space_lock(handle->space);
     bool ok = handle->space->state < SPACE_LEAVING || fault_set(&fault, NETOBJ_GONE, "its space is closed");
-    ok = ok && references_encode(handle->space, &just_one, &table, &fault);
+    ok = ok && references_encode(handle->space, NULL, &just_one, &table, &fault);
     space_unlock(handle->space);
     netobj_release(handle);
     if (ok) {

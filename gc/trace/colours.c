@@ -33,9 +33,17 @@ static bool may_ask(const struct gc *gc, struct trace *trace, const struct gc_pe
     return peer_is_responsive(gc, owner);
 }
 
-static bool is_worth_painting(const struct gc *gc, struct trace *trace, const struct gc_object *object) {
-    if (object->roots || !gc_is_alive(gc, object) || (!object->link_count && !object->client_set.count))
+/* Traces keep out of the trees of indirect references. They have the leaves re-rooted, until a cycle has no
+ * tree left. */
+static bool is_worth_painting(struct gc *gc, struct trace *trace, struct gc_object *object) {
+    if (object->roots || !gc_is_alive(gc, object) || (!object->link_count && !object->client_set.count) ||
+        (object->owner && object->client_set.count))
         return false;
+    if (object->is_borrowed) {
+        trace->partial = may_ask(gc, trace, object->owner) || trace->partial;
+        branches_reroot(gc, object, false);
+        return false;
+    }
     return object->owner ? may_ask(gc, trace, object->owner) : object->links.count > 0;
 }
 
@@ -201,12 +209,22 @@ enum gc_standing colours_standing(const struct gc_object *object) {
     return worst;
 }
 
+/* No member reports quiet before every member has answered the first wave. */
+bool colours_are_deciding(const struct gc_object *surrogate) {
+    for (const struct gc_mark *mark = surrogate->marks; mark; mark = mark->next)
+        if (mark->trace->reported_wave)
+            return true;
+    return false;
+}
+
 static void remove_mark(struct gc *gc, struct gc_mark *mark) {
     struct gc_object *object = mark->object;
     if (standing_of(mark) == GC_SWEPT && object->state == GC_LIVE) {
         heap_condemn(object);
         gc->counts.swept++;
     }
+    if (object->owner && mark->trace->reported_wave && mark->trace->ending != END_SWEEP)
+        object->is_withheld = true;
     /* A root on a surrogate proves nothing, since it may be a finalizer's. The owner has to be asked. */
     if (standing_of(mark) == GC_IN_DOUBT && object->owner)
         object->listed_in = 0;

@@ -129,6 +129,7 @@ void colours_on_mark_red(struct gc *gc, struct trace *trace, struct gc_peer *cli
 void colours_on_scan(struct gc *gc, struct trace *trace, const struct gc_peer *client, uint64_t index);
 void colours_barrier(struct gc *gc, struct gc_object *object);
 enum gc_standing colours_standing(const struct gc_object *object);
+bool colours_are_deciding(const struct gc_object *surrogate);
 bool colours_have_work(const struct trace *trace);
 void colours_run(struct gc *gc, struct trace *trace, struct gc_slice *slice);
 

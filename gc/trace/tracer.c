@@ -165,6 +165,7 @@ bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits) {
     tracer->interface = (struct gc_cycles){.suspect = suspects_add,
                                            .barrier = colours_barrier,
                                            .standing = colours_standing,
+                                           .is_deciding = colours_are_deciding,
                                            .receive = receive,
                                            .peer_lost = peer_lost,
                                            .run = run,

@@ -61,6 +61,8 @@ void client_send_by(netobj_future *future, struct route *route) {
         future_hold(future, &route->awaiting_credit);
         return;
     }
+    if (future->target)
+        gc_note_call(&future->space->gc, &future->target->gc);
     wire_Call header = header_for(future);
     struct envelope envelope = envelope_for(future, route, &header);
     struct fault fault;

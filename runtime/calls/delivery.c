@@ -86,8 +86,10 @@ static bool fill_slot(netobj_space *space, const struct route *from, const wire_
     const wire_WireRep *wirerep = &table->objects.items[i];
     if (wirerep->owner >= table->owners.count || wirerep->lineage >= table->lineages.count)
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a reference has no owner or no type");
-    *slot = (struct gc_slot){
-        .index = wirerep->index, .tag = wirerep->tag, .hint = table->lineages.items[wirerep->lineage]};
+    *slot = (struct gc_slot){.index = wirerep->index,
+                             .tag = wirerep->tag,
+                             .hint = table->lineages.items[wirerep->lineage],
+                             .offer = wirerep->offer};
     const wire_Owner *owner = &table->owners.items[wirerep->owner];
     if (same_space(owner->id, space->gc.id))
         return true;

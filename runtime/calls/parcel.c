@@ -38,7 +38,8 @@ static wire_Owner describe_owner(netobj_space *space, struct gc_peer *owner) {
 }
 
 /* The three lists are written interleaved, as the entries of repeated fields may be. */
-bool references_encode(netobj_space *space, struct set *handles, struct buffer *out, struct fault *fault) {
+bool references_encode(netobj_space *space, const struct peer *receiver, struct set *handles,
+                       struct buffer *out, struct fault *fault) {
     const netobj_member *lists = wire_References_type.members;
     struct encoder encoder = {.out = out};
     struct set owners = {0}, lineages = {0};
@@ -59,9 +60,10 @@ bool references_encode(netobj_space *space, struct set *handles, struct buffer *
         }
         if (lineage == known_lineages)
             encode_field(&encoder, lists[1].id, lists[1].type, &(struct sequence){&handle->lineage, 1});
-        encode_field(
-            &encoder, lists[2].id, &wire_WireRep_type,
-            &(wire_WireRep){(uint32_t)owner, handle->gc.index, handle->gc.tag, (uint32_t)lineage, 0});
+        encode_field(&encoder, lists[2].id, &wire_WireRep_type,
+                     &(wire_WireRep){(uint32_t)owner, handle->gc.index, handle->gc.tag, (uint32_t)lineage,
+                                     .offer = receiver ? gc_offer(&space->gc, &receiver->gc, &handle->gc)
+                                                       : (gc_Offer){0}});
         if (!gc_is_alive(&space->gc, &handle->gc))
             ok = fault_set(fault, NETOBJ_GONE, "a reference to send is to an object that is gone");
         else if (owner < 0 || lineage < 0 || out->failed)
@@ -109,7 +111,7 @@ static bool seal(struct parcel *parcel, struct route *route, struct envelope env
     encode_field(&(struct encoder){.out = out}, FIELD_HEADER, envelope.header_type, envelope.header);
     if (parcel->handles.count && !parcel->encoder.too_large) {
         size_t start = wire_begin(out, FIELD_REFERENCES);
-        if (!references_encode(route->space, &parcel->handles, out, fault))
+        if (!references_encode(route->space, route->peer, &parcel->handles, out, fault))
             return false;
         wire_end(out, start);
     }

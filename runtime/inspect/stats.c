@@ -21,6 +21,12 @@ static uint64_t count_relayed(const netobj_space *space) {
     return count;
 }
 
+/* An inspector that is a waypoint is left out twice, until its holder has called it. */
+static uint64_t count_surrogates(netobj_space *space) {
+    uint64_t left_out = space->gc.counts.waypoints + surrogates_of(space, netobj_Inspector_interface.lineage);
+    return space->gc.counts.surrogates > left_out ? space->gc.counts.surrogates - left_out : 0;
+}
+
 static uint64_t count_clients(netobj_space *space) {
     uint64_t count = 0;
     LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
@@ -32,8 +38,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     const struct gc_counts *counts = &space->gc.counts;
     switch (counter) {
     case NETOBJ_COUNT_OBJECTS: return counts->objects - space->hidden_count;
-    case NETOBJ_COUNT_SURROGATES:
-        return counts->surrogates - surrogates_of(space, netobj_Inspector_interface.lineage);
+    case NETOBJ_COUNT_SURROGATES: return count_surrogates(space);
     case NETOBJ_COUNT_PINS: return counts->pins;
     case NETOBJ_COUNT_PEERS: return counts->peers;
     case NETOBJ_COUNT_TRACES: return counts->traces;
@@ -46,6 +51,8 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_CALLS: return space->insight.calls;
     case NETOBJ_COUNT_ERRORS: return space->insight.errors;
     case NETOBJ_COUNT_ABANDONED: return counts->abandoned;
+    case NETOBJ_COUNT_BORROWED: return space->gc.branches.count;
+    case NETOBJ_COUNT_WAYPOINTS: return counts->waypoints;
     case NETOBJ_COUNT_EVICTIONS: return space->insight.evictions;
     }
     return 0;
@@ -70,6 +77,9 @@ static const struct {
     {"objects", "concrete objects", NETOBJ_COUNT_OBJECTS, false},
     {"surrogates", "handles for other spaces' objects", NETOBJ_COUNT_SURROGATES, false},
     {"clients", "spaces that hold its objects", NETOBJ_COUNT_CLIENTS, false},
+    {"borrowed", "surrogates that a third space keeps alive, under refs=indirect", NETOBJ_COUNT_BORROWED,
+     false},
+    {"waypoints", "references that it keeps only for those it lent them to", NETOBJ_COUNT_WAYPOINTS, false},
     {"calls", "calls from outside that have ended", NETOBJ_COUNT_CALLS, true},
     {"errors", "calls that were refused, failed or raised an exception", NETOBJ_COUNT_ERRORS, true},
     {"traces", "traces that it started and saw through", NETOBJ_COUNT_TRACES, true},

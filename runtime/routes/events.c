@@ -52,6 +52,8 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
     }
     if (features & FEATURE_TRACING)
         gc_peer_allow_tracing(&peer->gc);
+    if (features & FEATURE_LENDING)
+        gc_peer_allow_lending(&peer->gc);
     route->state = ROUTE_GREETED;
     route->peer = route->met = peer;
     id_write(id, route->peer_id);
@@ -69,6 +71,7 @@ static void become_ready(struct route *route) {
     gc_peer_unuse(&route->peer->gc);
     if (route->deadline)
         list_remove(&route->unsettled_node);
+    route->peer->gc.is_hard_to_reach = !*route->peer->addresses || !peer_direct_route(route->peer);
     route->peer->search.fault.code = NETOBJ_OK;
     route->peer->search.relays[WORKING_RELAY] = route->depth ? route->relay : (gc_SpaceId){0};
     if (route->expected)

@@ -41,6 +41,7 @@ static struct peer *add(netobj_space *space, gc_SpaceId id, const char *addresse
     peer->space = space;
     peer->addresses = copy;
     peer->told_by = told_by;
+    peer->gc.is_hard_to_reach = !*addresses;
     list_init(&peer->routes);
     return peer;
 }
@@ -203,7 +204,8 @@ void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of) {
 void peer_on_evicted(struct gc *gc, struct gc_peer *evicted) {
     netobj_space *space = space_of(gc);
     struct peer *peer = peer_of(evicted);
-    size_t held = evicted->left ? 0 : peer_holdings(space, evicted) + evicted->evicted_pins;
+    size_t held =
+        evicted->left || evicted->lingers ? 0 : peer_holdings(space, evicted) + evicted->evicted_pins;
     space->insight.evictions += held > 0;
     if (held && peer->has_died)
         LOG(space, WARNING, "evicted " PEER_FORMAT ", which held %zu reference%s: its process has ended",

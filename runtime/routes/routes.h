@@ -168,7 +168,8 @@ void routes_tell_changed(netobj_space *space);
 /* Closes routes that are overdue and frees closed ones. Returns when it should next be called. */
 uint64_t routes_tend(netobj_space *space, uint64_t now);
 
-/* Says that the space is closing, on every route of that depth. */
+/* Says that the space is closing, on every route of that depth, but not to a peer that must wait out its
+ * lease. */
 void routes_part(netobj_space *space, unsigned depth);
 void routes_close_all(netobj_space *space);
 

@@ -152,7 +152,8 @@ static void arrive(size_t root, uint64_t owner, uint64_t sender, uint64_t index)
                                 {owner ? peer_of(owner) : NULL, .index = index},
                                 true};
     if (sender)
-        arrival->gc.ticket = (gc_Ticket){peer_of(sender)->their_epoch, peer_of(sender)->epoch, index};
+        arrival->gc.ticket =
+            (gc_Ticket){peer_of(sender)->their_epoch, peer_of(sender)->epoch, .number = index};
     gc_arrive(gc, &arrival->gc, world.now);
 }
 

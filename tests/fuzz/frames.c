@@ -197,7 +197,7 @@ static void put_parcel(struct buffer *input, uint8_t kind, const netobj_type *ty
                     &(wire_References){{owners, LENGTH_OF(owners)},
                                        {(char *[]){"t::Node t::Labelled"}, 1},
                                        {(wire_WireRep *)reference, 1}});
-        put_message(input, FIELD_TICKET, &gc_Ticket_type, &(gc_Ticket){1, 1, start});
+        put_message(input, FIELD_TICKET, &gc_Ticket_type, &(gc_Ticket){1, 1, .number = start});
     }
     wire_end(input, start);
 }

@@ -1,4 +1,4 @@
-foreach(file calls closing cycles errors inspecting listing log misuse round_trips spaces values)
+foreach(file calls closing cycles errors indirect inspecting listing log misuse round_trips spaces values)
     netobj_test(${file} test_harness ON_EACH_TRANSPORT)
 endforeach()
 target_sources(test-runtime-round_trips PRIVATE random_values.c)

@@ -68,7 +68,7 @@ bool impostor_send_message(struct impostor *impostor, enum frame_kind kind, cons
     if (table) {
         encode_field(&encoder, FIELD_REFERENCES, &wire_References_type, table);
         encode_field(&encoder, FIELD_TICKET, &gc_Ticket_type,
-                     &(gc_Ticket){impostor->epoch, impostor->their_epoch, ++impostor->tickets});
+                     &(gc_Ticket){impostor->epoch, impostor->their_epoch, .number = ++impostor->tickets});
     }
     struct span rest = buffer_span(&body);
     bool ok = true, is_long = rest.size > MAX_FRAME_SIZE - FRAME_HEADER_SIZE;

@@ -79,6 +79,7 @@ TEST(each_side_limits_the_references_in_a_message) {
 }
 
 TEST(a_peer_holds_only_so_many_references_however_it_comes_by_them) {
+    ignore_the_refs_variable(); /* the owner has no say in a loan */
     struct agent *owner = agent_start(LISTEN "max-held=3"), *greedy = agent_start(LISTEN),
                  *modest = agent_start("");
     introduce(greedy, "door", owner);

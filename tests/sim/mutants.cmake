@@ -125,7 +125,7 @@ mutant(14_eviction_ends_no_epoch unsafe an_evicted_client_that_comes_back_holds_
          listing_drop_stale(gc, peer);]])
 
 mutant(14_a_client_that_comes_back_renews_nothing unsafe an_evicted_client_that_comes_back_holds_again_what_is_left
-       listing.c [[listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);]] [[]])
+       listing.c [[listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);]] [[;]])
 
 mutant(revocation_admits_again unsafe no_arrival_admits_a_revoked_object
        listing.c [[ || object->loss || ]] [[ || ]])

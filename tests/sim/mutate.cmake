@@ -1,6 +1,6 @@
 # mutant(NAME FAILURE SCHEDULE FILE OLD NEW [FILE OLD NEW]...) builds the simulator on copies of files from gc/,
 # in each of which NEW stands for OLD. Its test passes if the directed SCHEDULE fails, and a random seed ends in a
-# FAILURE of that kind: "unsafe" or "incomplete". With "-", no seed is tried.
+# FAILURE of that kind: "unsafe", "incomplete" or "loop". With "-", no seed is tried. The simulator gets `seed_options`.
 function(mutant name failure schedule)
     set(folder ${CMAKE_CURRENT_BINARY_DIR}/mutants/${name})
     set(files)
@@ -34,7 +34,7 @@ function(mutant name failure schedule)
         target_link_libraries(${name}-${main} PRIVATE mutant_${name} ${main} netobj_sim)
         set_target_properties(${name}-${main} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${folder})
     endforeach()
-    add_catch(${name} ${name} ${failure} ${schedule})
+    add_catch(${name} ${name} ${failure} ${schedule} ${seed_options})
 endfunction()
 
 # add_catch(TEST MUTANT FAILURE SCHEDULE [SIMULATOR_OPTION...]) is one such test.

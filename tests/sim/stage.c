@@ -96,8 +96,7 @@ static int clean_up(void) {
     return 0;
 }
 
-/* Says whether a message was late in it. */
-static bool end_play(unsigned play) {
+bool stage_end_play(unsigned play) {
     catch_up();
     run_ms(LEASE_MS);
     verdict_reach(world);
@@ -111,9 +110,9 @@ static bool end_play(unsigned play) {
     return had_late;
 }
 
-bool stage_play(unsigned play, int spaces, unsigned hidden) {
+bool stage_play(unsigned play, int spaces, unsigned hidden, bool lends) {
     after_test(clean_up);
-    if (play && !end_play(play - 1)) {
+    if (play && !stage_end_play(play - 1)) {
         assert_in_range(play, FEWEST_PLAYS, UINT32_MAX);
         return false;
     }
@@ -123,8 +122,10 @@ bool stage_play(unsigned play, int spaces, unsigned hidden) {
     world->weather.delay = 1; /* less than a slice, so a relayed message never beats a direct one */
     world->lets_through = lets_through;
     world_make_room(world, spaces);
-    for (int i = 0; i < spaces; i++)
+    for (int i = 0; i < spaces; i++) {
         space_start(world, i, LEASE_MS, !(hidden >> i & 1), true);
+        world->spaces[i].gc.lends = lends;
+    }
     for (int a = 0; a < spaces; a++)
         for (int b = 0; b < a; b++)
             if (world->spaces[a].listens || world->spaces[b].listens)
@@ -248,16 +249,21 @@ int make(int space) {
     return program_create(&world->spaces[space])->object;
 }
 
-void tie(int holder, int target) {
+void tie_held(int holder, int target) {
     int space = owner_of(holder);
-    if (owner_of(target) != space)
-        pass(owner_of(target), space, target);
     const struct reference *from = find(space, ROOT, holder), *to = find(space, ROOT, target);
     if (!from || !to) {
         fail_msg("cannot link o%d to o%d: %s", holder, target, world->failure);
         return;
     }
     program_link(&world->spaces[space], *from, *to);
+}
+
+void tie(int holder, int target) {
+    int space = owner_of(holder);
+    if (owner_of(target) != space)
+        pass(owner_of(target), space, target);
+    tie_held(holder, target);
     if (owner_of(target) != space)
         release(space, target);
 }

@@ -16,8 +16,15 @@ enum { LEASE_MS = 2000 };
 extern struct world *world;
 
 /* `hidden` has a bit for each space that listens nowhere. All the others are connected. */
-#define EACH_PLAY(spaces, hidden) for (unsigned play = 0; stage_play(play, spaces, hidden); play++)
-bool stage_play(unsigned play, int spaces, unsigned hidden);
+#define EACH_PLAY(spaces, hidden) for (unsigned play = 0; stage_play(play, spaces, hidden, false); play++)
+bool stage_play(unsigned play, int spaces, unsigned hidden, bool lends);
+
+/* With indirect references. The second is played once, with nothing late. */
+#define EACH_PLAY_IN_A_TREE(spaces) for (unsigned play = 0; stage_play(play, spaces, 0, true); play++)
+#define IN_A_TREE(spaces) for (bool is_on = stage_play(0, spaces, 0, true); is_on; is_on = stage_end_play(0))
+
+/* Says whether a message was late in it. */
+bool stage_end_play(unsigned play);
 
 /* ---- Setting the scene */
 
@@ -26,6 +33,7 @@ int make(int space);
 
 /* Both must still have their first roots. */
 void tie(int holder, int target);
+void tie_held(int holder, int target); /* the holder's space has a root on the target already, and keeps it */
 
 /* A ring with one member in each of the first `length` spaces, each with its first root. */
 void make_ring(int *members, int length);

@@ -30,6 +30,22 @@ void after_test(int (*clean_up)(void)) {
     clean_ups[clean_up_count++] = clean_up;
 }
 
+static char *refs_variable;
+
+static int restore_refs_variable(void) {
+    int status = setenv("NETOBJ_REFS", refs_variable, 1);
+    free(refs_variable);
+    return status;
+}
+
+void ignore_the_refs_variable(void) {
+    const char *value = getenv("NETOBJ_REFS");
+    if (!value || !(refs_variable = strdup(value)))
+        return;
+    after_test(restore_refs_variable);
+    unsetenv("NETOBJ_REFS");
+}
+
 bool transport_is(const char *name) {
     const char *chosen = getenv("NETOBJ_TEST_TRANSPORT");
     return strcmp(chosen ? chosen : "grpc", name) == 0;

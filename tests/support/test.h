@@ -39,6 +39,10 @@ enum { PATIENCE_MS = 25000 };
  * or unix. */
 bool transport_is(const char *name);
 
+/* NETOBJ_REFS=indirect runs the suite under that setting. A test of what only one setting does calls this
+ * before it starts any space. */
+void ignore_the_refs_variable(void);
+
 /* For the option `listen`, on that transport. */
 const char *any_address(void);
 const char *listen_flag(void); /* the same, as a program's flag */

@@ -168,6 +168,7 @@ TEST(another_user_is_not_trusted_to_trace) {
 /* ---- Death */
 
 TEST(what_a_dead_client_held_goes_long_before_its_lease_ends) {
+    ignore_the_refs_variable(); /* one that may have lent keeps its lease */
     struct agent *owner = agent_start("listen=unix:@ lease=1h"), *client = agent_start("lease=1h");
     introduce(client, "door", owner);
     order(client, "make door x");

@@ -128,7 +128,10 @@ void open_space(struct session *session) {
     char *overruling[] = {idl_format(session->arena, "--netobj-lease=%" PRIu64 "ms",
                                      timeout > SHORTEST_LEASE_MS ? timeout : SHORTEST_LEASE_MS),
                           idl_format(session->arena, "--netobj-handshake-timeout=%" PRIu64 "ms", timeout),
-                          (char *)"--netobj-listen=", (char *)"--netobj-advertise=", NULL};
+                          (char *)"--netobj-refs=listing",
+                          (char *)"--netobj-listen=",
+                          (char *)"--netobj-advertise=",
+                          NULL};
     for (size_t i = 0; i < LENGTH_OF(overruling); i++)
         IDL_PUSH(session->arena, &settings->flags, overruling[i]);
     must(session, netobj_open(&(int){(int)settings->flags.count - 1}, settings->flags.items, "grace=0s",

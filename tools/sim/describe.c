@@ -10,6 +10,10 @@ int object_at(const struct world *world, int owner, uint64_t index) {
     return -1;
 }
 
+static int object_named(const struct world *world, gc_Name name) {
+    return object_at(world, (int)name.owner.high, name.index);
+}
+
 static void note_wait(struct space *space, uint64_t number) {
     LIST_EACH (struct gc_arrival, arrival, &space->gc.arrivals, node)
         if (arrival->first_number == number)
@@ -18,8 +22,13 @@ static void note_wait(struct space *space, uint64_t number) {
 
 static void count(struct world *world, int to, const gc_Message *message) {
     struct counters *counters = &world->counters;
+    counters->decrements += message->kind == gc_Kind_DECREMENT;
+    counters->weighted_decrements += message->kind == gc_Kind_DECREMENT && message->decrement.weight > 1;
+    counters->receipts_out_of_turn += message->kind == gc_Kind_KEPT;
+    counters->recalls += message->kind == gc_Kind_RECALL;
     if (message->kind == gc_Kind_DIRTY) {
         counters->third_party_dirties += message->dirty.source == gc_Source_THIRD_PARTY;
+        counters->rerootings += message->dirty.source == gc_Source_TREE;
         counters->renewals += message->dirty.source == gc_Source_OLD_EPOCH;
     } else if (message->kind == gc_Kind_DIRTY_ACK && message->dirty_ack.answer == gc_Answer_LATER) {
         counters->revivals_put_off++;
@@ -46,7 +55,8 @@ static void describe_tracing(const struct world *world, int to, const gc_Tracing
 }
 
 static void describe(const struct world *world, int from, int to, const gc_Message *message, FILE *out) {
-    static const char *const sources[] = {"from its owner", "from a third party", "from text", "renewed"};
+    static const char *const sources[] = {"from its owner", "from a third party", "from text", "renewed",
+                                          "re-rooting"};
     static const char *const answers[] = {"refused", "admitted", "later", "doubted"};
     switch (message->kind) {
     case gc_Kind_DIRTY:
@@ -60,6 +70,14 @@ static void describe(const struct world *world, int from, int to, const gc_Messa
     case gc_Kind_CLEAN: fprintf(out, "clean o%d", object_at(world, to, message->clean.index)); break;
     case gc_Kind_RECEIVED: fprintf(out, "received #%u", (unsigned)message->ticket); break;
     case gc_Kind_WITHDRAW: fprintf(out, "withdraw #%u", (unsigned)message->ticket); break;
+    case gc_Kind_DECREMENT:
+        fprintf(out, "decrement o%d by %u", object_named(world, message->decrement.object),
+                message->decrement.weight);
+        break;
+    case gc_Kind_KEPT:
+        fprintf(out, "kept #%u to #%u", (unsigned)message->kept.first, (unsigned)message->kept.last);
+        break;
+    case gc_Kind_RECALL: fprintf(out, "recall o%d", object_named(world, message->recalled)); break;
     case gc_Kind_RENEWED: fputs("all renewed", out); break;
     case gc_Kind_TRACING: describe_tracing(world, to, &message->tracing, out); break;
     case gc_Kind_GONE:

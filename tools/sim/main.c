@@ -7,7 +7,8 @@
 #include <string.h>
 
 static const char usage[] =
-    "usage: netobj-sim --seeds A..B [--refs listing] [--cycles trace|off] [--weak-only] [--json] [--log]\n"
+    "usage: netobj-sim --seeds A..B [--refs listing|indirect|mixed] [--cycles trace|off]\n"
+    "                  [--weak-only] [--json] [--log]\n"
     "\n"
     "Runs the seeds from A to B, both included, or the one seed A. It stops at the first\n"
     "failure, prints that seed's events on standard error, and exits with 1.\n"
@@ -41,8 +42,13 @@ static bool parse_seeds(const char *text, struct command *command) {
 static const char *parse_valued(const char *name, const char *value, struct command *command) {
     if (strcmp(name, "--seeds") == 0)
         return parse_seeds(value, command) ? NULL : "takes a range such as 1..1000";
-    if (strcmp(name, "--refs") == 0)
-        return strcmp(value, "listing") == 0 ? NULL : "takes listing";
+    if (strcmp(name, "--refs") == 0) {
+        command->options.refs = strcmp(value, "indirect") == 0 ? REFS_INDIRECT
+                                : strcmp(value, "mixed") == 0  ? REFS_MIXED
+                                                               : REFS_LISTING;
+        return command->options.refs || strcmp(value, "listing") == 0 ? NULL
+                                                                      : "takes listing, indirect or mixed";
+    }
     if (strcmp(name, "--cycles") != 0)
         return "is not an option";
     command->options.traces = strcmp(value, "trace") == 0;
@@ -74,6 +80,9 @@ static void print_totals(const struct command *command, uint64_t seeds, bool fai
            seeds, failed);
 #define X(name) printf(command->json ? ", \"%s\": %" PRIu64 : "  %-24s %12" PRIu64 "\n", #name, totals->name);
     COUNTERS(X)
+    if (command->options.refs != REFS_LISTING) {
+        TREE_COUNTERS(X)
+    }
 #undef X
     if (command->json)
         puts("}");
@@ -82,6 +91,7 @@ static void print_totals(const struct command *command, uint64_t seeds, bool fai
 static void add_up(struct counters *totals, const struct world *world) {
 #define X(name) totals->name += world->counters.name;
     COUNTERS(X)
+    TREE_COUNTERS(X)
 #undef X
     for (int i = 0; i < world->space_count; i++) {
         totals->swept += world->spaces[i].gc.counts.swept;

@@ -60,6 +60,8 @@ void network_connect(struct world *world, int a, int b) {
     for (int side = 0; side < 2; side++) {
         if (world->spaces[a].traces && world->spaces[b].traces)
             gc_peer_allow_tracing(peers[side]);
+        if (world->spaces[a].gc.lends && world->spaces[b].gc.lends)
+            gc_peer_allow_lending(peers[side]);
         gc_peer_use(peers[side]);
         path(world, side ? b : a, side ? a : b)->is_greeting = true;
         gc_peer_connected(&world->spaces[side ? b : a].gc, peers[side]);
@@ -202,6 +204,9 @@ void network_on_event(struct world *world, const struct event *event) {
         learn_of_break(world, space->id, event->other);
     } else if (event->kind == GOODBYE && space_peer(space, event->other, false)) {
         gc_peer_left(&space->gc, space_peer(space, event->other, false));
+    } else if (event->kind == DEATH && space_peer(space, event->other, false)) {
+        NOTE(world, space->id, "sees that S%d has died", event->other);
+        gc_peer_died(&space->gc, space_peer(space, event->other, false));
     }
 }
 

@@ -42,7 +42,7 @@ int oracle_evict(struct oracle *oracle, int owner, int client) {
     EACH_REFERENCE (oracle) {
         bool is_owners = each->holder != UNUSED && oracle->objects[each->object].owner == owner;
         if (each->holder != IN_FLIGHT) {
-            if (is_owners && each->space == client) {
+            if (is_owners && each->space == client && !each->is_borrowed) {
                 lost += each->strength == FIRM;
                 each->strength = EXCUSED;
             }
@@ -52,6 +52,20 @@ int oracle_evict(struct oracle *oracle, int owner, int client) {
                    (each->space == owner && each->receiver == client)) {
             weaken(each);
         }
+    }
+    return lost;
+}
+
+int oracle_excuse(struct oracle *oracle, int object, int space) {
+    int lost = 0;
+    EACH_REFERENCE (oracle) {
+        if (each->holder == UNUSED || each->object != object || each->space != space)
+            continue;
+        lost += each->strength == FIRM;
+        if (each->holder == IN_FLIGHT)
+            weaken(each);
+        else
+            each->strength = EXCUSED;
     }
     return lost;
 }
@@ -105,7 +119,9 @@ int oracle_find_victim(const struct oracle *oracle) {
 }
 
 static bool is_traced(const struct oracle *oracle, const struct reference *link) {
-    return !((oracle->untraced >> link->space | oracle->untraced >> oracle->objects[link->object].owner) & 1);
+    int owner = oracle->objects[link->object].owner;
+    return !(((oracle->untraced | oracle->out_of_reach[owner]) >> link->space | oracle->untraced >> owner) &
+             1);
 }
 
 /* A link that no trace follows is as good as a root, for as long as its holder stays. So start by letting

@@ -23,7 +23,8 @@ struct reference {
     int holder;   /* an object of that space, or one of the three above */
     int receiver; /* if it is in flight */
     enum strength strength;
-    void *handle; /* the program's own business */
+    void *handle;     /* the program's own business */
+    bool is_borrowed; /* as of the last eviction: it does not depend on its holder's lease with the owner */
 };
 
 enum fate { ALIVE, CONDEMNED, FINALIZED, CRASHED };
@@ -39,6 +40,7 @@ struct oracle {
     int reference_end; /* none from here on is in use */
     uint64_t
         unaware_of_eviction[MAX_SPACES]; /* by owner: a bit for each client that has yet to learn of it */
+    uint64_t out_of_reach[MAX_SPACES];   /* by owner: a bit for each space that has no way to it */
     uint64_t untraced;                   /* a bit for each space that collects no cycles */
 };
 
@@ -49,6 +51,9 @@ void oracle_drop(struct oracle *oracle, struct reference *reference);
 
 /* The client was silent past the owner's lease. Returns how many firm references it loses. */
 int oracle_evict(struct oracle *oracle, int owner, int client);
+
+/* The space had borrowed it, and did not reach the owner in time. Returns the same. */
+int oracle_excuse(struct oracle *oracle, int object, int space);
 void oracle_crash(struct oracle *oracle, int space);
 
 /* Whether firm references reach it from a root. */

@@ -26,7 +26,7 @@ static bool is_revoked(const struct world *world, int object) {
 static struct reference *add_root(struct space *space, int object, struct gc_object *handle,
                                   enum strength strength) {
     return oracle_add(&space->world->oracle,
-                      (struct reference){object, space->id, ROOT, 0, strength, handle});
+                      (struct reference){object, space->id, ROOT, 0, strength, .handle = handle});
 }
 
 /* ---- Within a space */
@@ -142,11 +142,11 @@ static struct transfer *new_transfer(struct world *world, struct transfer plan,
     struct transfer *transfer = sim_allocate(sizeof *transfer);
     *transfer = plan;
     for (size_t i = 0; i < plan.count; i++)
-        transfer->carried[i] =
-            oracle_add(&world->oracle,
-                       (struct reference){
-                           references[i].object, plan.from, IN_FLIGHT, plan.to,
-                           references[i].strength == FIRM && plan.manner != GIVEN_UP ? FIRM : WEAK, NULL});
+        transfer->carried[i] = oracle_add(
+            &world->oracle,
+            (struct reference){references[i].object, plan.from, IN_FLIGHT, plan.to,
+                               references[i].strength == FIRM && plan.manner != GIVEN_UP ? FIRM : WEAK,
+                               .handle = NULL});
     return transfer;
 }
 
@@ -156,6 +156,10 @@ static bool protect(struct space *space, struct gc_peer *peer, struct transfer *
         if (++plan->call == MAX_CALLS)
             return false;
     size_t unpinned = plan->manner >= TWO_WAY;
+    if (plan->manner != PASSING)
+        gc_note_call(&space->gc, handles[0]);
+    for (size_t i = 0; i < plan->count; i++)
+        plan->offers[i] = gc_offer(&space->gc, peer, handles[i]);
     if (plan->count > unpinned && !gc_depart(&space->gc, peer, plan->route, handles + unpinned,
                                              plan->count - unpinned, &plan->arrival.ticket))
         return false;
@@ -258,7 +262,7 @@ static void judge_upgrade(struct space *space, const struct transfer *transfer) 
     WEAK_COUNTER(space, carried->object, waited) += transfer->has_waited;
     world->counters.upgrades_doubted += outcome == GC_DOUBTED;
     if (outcome == GC_ARRIVED && carried->strength != EXCUSED && is_freed(world, carried->object) &&
-        !is_revoked(world, carried->object))
+        !trees_excuse(world, transfer->slots[0].object) && !is_revoked(world, carried->object))
         world_fail(world, "unsafe: S%d upgraded a weak reference to o%d, which was freed", space->id,
                    carried->object);
 }
@@ -287,7 +291,10 @@ static void weigh(struct world *world, const struct transfer *transfer) {
                                 world->spaces[transfer->to].paths[transfer->from].route != transfer->route);
     for (size_t i = 0; i < transfer->count; i++) {
         struct reference *carried = transfer->carried[i];
-        if (world->oracle.unaware_of_eviction[owner_of(world, carried->object)] >> transfer->to & 1)
+        bool is_lent_anew =
+            transfer->offers[i].depth && !surrogate_in(&world->spaces[transfer->to], carried->object);
+        if (world->oracle.unaware_of_eviction[owner_of(world, carried->object)] >> transfer->to & 1 &&
+            !is_lent_anew)
             carried->strength = EXCUSED;
         else if (is_late && carried->strength == FIRM)
             carried->strength = WEAK;
@@ -320,8 +327,9 @@ static bool fill_slots(struct space *space, struct transfer *transfer) {
         if (!peer && owner != space->id)
             return false;
         transfer->is_barred[i] = is_barred(space->world, carried);
-        transfer->slots[transfer->arrival.count++] = (struct gc_slot){
-            peer, space->world->objects[carried->object].index, tag_of(carried->object), .hint = carried};
+        transfer->slots[transfer->arrival.count++] =
+            (struct gc_slot){peer, space->world->objects[carried->object].index, tag_of(carried->object),
+                             .hint = carried, .offer = transfer->offers[i]};
     }
     return true;
 }
@@ -395,6 +403,7 @@ void program_conclude(struct world *world, struct transfer *transfer) {
     struct space *space = &world->spaces[transfer->to];
     const struct gc_arrival *arrival = &transfer->arrival;
     list_remove(&transfer->node);
+    trees_excuse_all(world);
     if (transfer->is_upgrade && !space->is_down)
         judge_upgrade(space, transfer);
     if (arrival->outcome != GC_ARRIVED) {

@@ -27,6 +27,7 @@ bool space_is_running(const struct space *space) {
 void space_pause(struct space *space, sim_us time) {
     gc_ms felt = time * space->clock_percent / 100 / MS, unnoticed = space->gc.lease_ms / 4 + 2;
     NOTE(space->world, space->id, "is paused for %u ms", (unsigned)(time / MS));
+    trees_note_pause(space, time);
     space->paused_until = space->world->now + time;
     space->slept_ms += felt > unnoticed ? felt - unnoticed : 0;
 }
@@ -83,11 +84,11 @@ static void arrived(struct gc *gc, struct gc_arrival *arrival) {
 }
 
 static struct gc_object *new_surrogate(struct gc *gc, void *hint) {
-    (void)gc;
     struct sim_object *surrogate = calloc(1, sizeof *surrogate);
     if (!surrogate)
         return NULL;
     surrogate->id = ((const struct reference *)hint)->object;
+    list_append(&space_of(gc)->surrogates, &surrogate->node);
     return &surrogate->gc;
 }
 
@@ -118,6 +119,7 @@ static void free_object(struct gc *gc, struct gc_object *object) {
         world->objects[id_of(object)].concrete = NULL;
     }
     world->objects[id_of(object)].told &= ~((uint64_t)1 << space_of(gc)->id);
+    list_remove(&CONTAINER_OF(object, struct sim_object, gc)->node);
     if (!*world->failure)
         free(object);
 }
@@ -140,6 +142,7 @@ static void epoch_ended(struct gc *gc, struct gc_peer *peer) {
     if (!was_silent)
         return;
     path->evicted_epoch = path->epoch_sent;
+    trees_note_borrowed(world, other, peer);
     int losses = oracle_evict(&world->oracle, space->id, other);
     world->counters.evictions += losses > 0;
     world->lost_contact = world->lost_contact || !world->is_calm;
@@ -190,9 +193,18 @@ static void evicted(struct gc *gc, struct gc_peer *peer) {
 }
 
 void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool traces) {
-    static const struct gc_host host = {
-        send,        wake,      wake_finalizer, wake_to_flush, arrived, new_surrogate, free_object,
-        epoch_ended, free_peer, lost,           deserted,      evicted, NULL};
+    static const struct gc_host host = {.send = send,
+                                        .wake = wake,
+                                        .wake_finalizer = wake_finalizer,
+                                        .wake_to_flush = wake_to_flush,
+                                        .arrived = arrived,
+                                        .new_surrogate = new_surrogate,
+                                        .free_object = free_object,
+                                        .epoch_ended = epoch_ended,
+                                        .free_peer = free_peer,
+                                        .lost = lost,
+                                        .deserted = deserted,
+                                        .evicted = evicted};
     struct space *space = &world->spaces[id];
     *space = (struct space){.world = world,
                             .id = id,
@@ -200,6 +212,8 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool
                             .traces = traces,
                             .clock_percent = 100,
                             .run_at = NEVER};
+    list_init(&space->surrogates);
+    world->shortest_lease_ms = lease_ms < world->shortest_lease_ms ? lease_ms : world->shortest_lease_ms;
     gc_init(&space->gc, &host, (gc_SpaceId){(uint64_t)id, below(world, UINT64_MAX)}, lease_ms, 0);
     if (traces && !gc_use_tracing(&space->gc, world->limits))
         world_fail(world, "out of memory");
@@ -239,6 +253,7 @@ void space_on_event(struct space *space, const struct event *event) {
 void space_observe(struct space *space) {
     struct world *world = space->world;
     bool any = false;
+    trees_observe(space);
     for (int i = 0; !space->is_down && i < world->oracle.object_count; i++) {
         if (world->oracle.objects[i].owner != space->id || !world->objects[i].concrete)
             continue;
@@ -254,6 +269,7 @@ void space_observe(struct space *space) {
             continue;
         NOTE(world, space->id, "gives up o%d", i);
         world->oracle.objects[i].fate = CONDEMNED;
+        trees_check_promises(world, i);
         any = true;
     }
     if (any)
@@ -290,9 +306,12 @@ void space_stop(struct space *space, bool says_goodbye) {
         return;
     NOTE(world, space->id, says_goodbye ? "closes" : "crashes");
     for (int other = 0; other < world->space_count; other++) {
-        if (says_goodbye && space->paths[other].route)
+        if (says_goodbye && space->paths[other].route && !gc_has_children_under(space->paths[other].peer))
             schedule(world, world->weather.delay,
                      (struct event){.kind = GOODBYE, .space = other, .other = space->id});
+        else if (space->gc.lends && space->paths[other].route && chance(world, 500))
+            schedule(world, world->weather.delay,
+                     (struct event){.kind = DEATH, .space = other, .other = space->id});
         network_break(world, space->id, other);
         space->paths[other].route = 0;
     }

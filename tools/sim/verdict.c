@@ -53,8 +53,20 @@ static bool awaits_news(const struct world *world, const struct reference *held)
     return handle->owner && world->oracle.objects[held->object].fate != ALIVE && !is_listed;
 }
 
+/* A real space would ask for a relay. Here only a lent reference can lead to such an owner. */
+static void note_who_is_out_of_reach(struct world *world) {
+    for (const struct space *owner = world->spaces; owner < world->spaces + world->space_count; owner++) {
+        world->oracle.out_of_reach[owner->id] = 0;
+        for (const struct space *space = world->spaces; space < world->spaces + world->space_count; space++)
+            if (space != owner && space->gc.branches.count && !owner->listens &&
+                !space->paths[owner->id].route)
+                world->oracle.out_of_reach[owner->id] |= (uint64_t)1 << space->id;
+    }
+}
+
 /* What is not yet as it should be, or NULL. */
-static const char *find_unrest(const struct world *world, int *culprit) {
+static const char *find_unrest(struct world *world, int *culprit) {
+    note_who_is_out_of_reach(world);
     if ((*culprit = oracle_find_leak(&world->oracle)) >= 0)
         return "garbage stays: o";
     for (int i = 0; i < world->oracle.reference_end; i++) {
@@ -69,8 +81,10 @@ static const char *find_unrest(const struct world *world, int *culprit) {
             continue;
         if (space->gc.counts.pins || !list_is_empty(&space->gc.arrivals))
             return "a transfer never ends at S";
-        if (space->gc.counts.surrogates != surrogates_needed(world, space->id))
+        if (space->gc.counts.surrogates - space->gc.counts.waypoints != surrogates_needed(world, space->id))
             return "a surrogate stays at S";
+        if (trees_have_unrest(space))
+            return "an orphan stays at S";
         if (!world->oracle.reference_end && (space->gc.counts.peers || space->gc.counts.allocated))
             return "the tables are not empty at S";
     }
@@ -109,6 +123,8 @@ void verdict_reach(struct world *world) {
         return;
     heal(world);
     await_rest(world);
+    trees_check_all(world);
+    trees_excuse_all(world);
     world->is_calm = true;
     restore_promises(world);
     NOTE(world, 0, "-- all roots go");

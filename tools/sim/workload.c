@@ -84,6 +84,9 @@ static bool act_from(struct space *space, struct reference *root) {
     bool is_remote = world->oracle.objects[it.object].owner != space->id;
     if (is_remote && chance(world, world->habits.giving_up))
         return program_send(space, (struct transfer){.manner = GIVEN_UP, .count = 1}, three);
+    if (is_remote && chance(world, world->habits.handing_on))
+        return program_send(space, (struct transfer){.to = random_space(world), .count = 1}, three) &&
+               chance(world, 500);
     uint64_t what = below(world, 100);
     if (what < 35 && is_remote) {
         enum purpose purpose = chance(world, 200) ? SET_LINK : KEEP;
@@ -291,11 +294,25 @@ static void choose_revivals(struct world *world, struct workload_options options
     }
 }
 
+/* Deep trees need references that are handed on and seldom called, and their rescue needs many faults. */
+static void choose_trees(struct world *world) {
+    world->habits.handing_on = PICK(world, 0, 300, 700, 1000);
+    if (world->is_calm || chance(world, 600))
+        return;
+    world->habits.roots = 10;
+    world->habits.crashes = 15;
+    world->habits.partitions = PICK(world, 30, 100);
+}
+
 static void start_spaces(struct world *world, struct workload_options options) {
     unsigned hidden = PICK(world, 0, 0, 400), untraced = PICK(world, 0, 0, 200), skew = PICK(world, 1, 1, 40);
+    if (options.refs != REFS_LISTING && skew > 1)
+        skew = 3; /* deadlines are passed from clock to clock */
     for (int i = 0; i < world->space_count; i++) {
         space_start(world, i, PICK(world, 500, 1000, 1000, 2000), i == 0 || !chance(world, hidden),
                     options.traces && !chance(world, untraced));
+        world->spaces[i].gc.lends =
+            options.refs == REFS_INDIRECT || (options.refs == REFS_MIXED && chance(world, 650));
         world->spaces[i].clock_percent = 100 - skew / 2 + (unsigned)below(world, skew);
     }
     for (int i = 1; i < world->space_count; i++) {
@@ -308,9 +325,13 @@ static void start_spaces(struct world *world, struct workload_options options) {
 struct world *workload_run(uint64_t seed, struct workload_options options, FILE *log) {
     struct world *world = world_new(seed, log);
     unsigned most = chance(world, 950) ? 4 : chance(world, 900) ? 10 : MAX_SPACES;
-    world_make_room(world, 2 + (int)below(world, most - 1));
+    world_make_room(world,
+                    2 + (int)below(world, most - 1) +
+                        (options.refs != REFS_LISTING && most < MAX_SPACES ? (int)below(world, 4) : 0));
     choose_weather(world);
     choose_revivals(world, options);
+    if (options.refs != REFS_LISTING)
+        choose_trees(world);
     start_spaces(world, options);
     world->interject = interject_or_strike;
     sim_fail_allocations(world);

@@ -152,6 +152,7 @@ void world_fail(struct world *world, const char *format, ...) {
 }
 
 void world_check_safety(struct world *world) {
+    trees_excuse_all(world);
     int victim = oracle_find_victim(&world->oracle);
     if (victim >= 0)
         world_fail(world, "unsafe: o%d of S%d is reachable, and was freed", victim,
@@ -166,6 +167,7 @@ struct world *world_new(uint64_t seed, FILE *log) {
     world->log = log;
     world->weather = (struct weather){.delay = MS, .slice_time = 100, .slice_budget = 1000};
     world->limits = GC_USUAL_LIMITS;
+    world->shortest_lease_ms = GC_NEVER;
     world->is_calm = true;
     list_init(&world->concluded);
     return world;

@@ -5,6 +5,7 @@
  *   describe.c the collector's messages, counted and in words
  *   spaces.c   the collector's host: slices, finalizers, pauses and crashes
  *   program.c  what a program can do, told to the collector and to the oracle
+ *   trees.c    the trees of indirect references
  *   workload.c a random program, and random faults
  *   verdict.c  the checks after the faults have healed */
 #ifndef SIM_WORLD_H
@@ -35,17 +36,26 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
     X(weak_dropped) X(finalizer_upgrades) X(upgrades_doubted) \
     X(revocations) X(revocations_in_traces) X(revoked_refused) X(surrogates_revoked) X(surrogates_expired) \
     X(desertions) X(peers_evicted)
+#define TREE_COUNTERS(X) \
+    X(borrowed) X(deep_branches) X(parents_changed) X(decrements) X(weighted_decrements) X(rerootings) X(recalls) \
+    X(receipts_out_of_turn) X(orphans_late)
 // clang-format on
 
 struct counters {
 #define X(name) uint64_t name;
     COUNTERS(X)
+    TREE_COUNTERS(X)
 #undef X
 };
 
 struct sim_object {
     struct gc_object gc;
     int id;
+    struct list node; /* among its space's surrogates */
+
+    /* While it is borrowed. */
+    const struct gc_peer *parent;
+    sim_us paused, rerooting_since;
 };
 
 /* What one space knows, and the network does, about its way to another. */
@@ -72,6 +82,7 @@ struct space {
     sim_us paused_until, run_at;
     struct gc_object *calling[MAX_CALLS]; /* the targets of calls that await a reply, each with a root */
     int weak[MAX_WEAK], weak_count;       /* objects. The oracle's graph leaves these out */
+    struct list surrogates;
     struct path paths[MAX_SPACES];
 };
 
@@ -102,12 +113,13 @@ struct transfer {
     size_t count;
     struct reference *carried[MAX_CARRIED];
     bool is_barred[MAX_CARRIED]; /* when it began to arrive, the receiver knew that it must be refused */
+    gc_Offer offers[MAX_CARRIED];
     struct gc_slot slots[MAX_CARRIED];
     struct gc_arrival arrival;
     struct list node;
 };
 
-enum event_kind { RUN, FINALIZE, PACKET, TRANSFER, REPLY, DIAL, BREAK, GOODBYE };
+enum event_kind { RUN, FINALIZE, PACKET, TRANSFER, REPLY, DIAL, BREAK, GOODBYE, DEATH };
 
 struct event {
     sim_us at;
@@ -128,7 +140,7 @@ struct weather {
 /* The program's ways, and how often faults come. All but the first are chances. */
 struct habits {
     int roots; /* it releases some when it has more */
-    unsigned building, dropping, text_imports, interjecting, giving_up, weak_references, revoking;
+    unsigned building, dropping, text_imports, interjecting, giving_up, handing_on, weak_references, revoking;
     unsigned stalls, breaks, partitions, pauses, crashes, strikes;
 };
 
@@ -144,6 +156,7 @@ struct world {
     bool lost_contact; /* some space has crashed, or ended an epoch that was in use */
     bool has_called_without_root;
     sim_us last_message_at; /* pings don't count */
+    gc_ms shortest_lease_ms;
     int space_count;
     struct space *spaces;
     struct list concluded; /* transfers whose outcome the program has yet to see */
@@ -255,9 +268,35 @@ void program_drop_transfer(struct world *world, struct transfer *transfer);
 void program_end_call(struct space *space, int call);
 void program_finalize(struct space *space, struct gc_object *handle);
 
+/* ---- trees.c */
+
+/* These check that parents form a tree: those that have changed, and all. */
+void trees_observe(struct space *space);
+void trees_check_all(struct world *world);
+
+/* The object has been given up. That may surprise a late borrower, but never one whose deadline is still to
+ * come. */
+void trees_check_promises(struct world *world, int object);
+
+/* NULL if it has none. */
+struct sim_object *surrogate_in(struct space *space, int object);
+
+/* Before an eviction: which references of the space do not depend on its lease with the evictor. */
+void trees_note_borrowed(struct world *world, int space, const struct gc_peer *as_client);
+void trees_note_pause(struct space *space, sim_us time);
+
+/* Whether a borrower has been kept from the owner for longer than it is promised. The second tells the
+ * oracle. */
+bool trees_excuse(const struct world *world, const struct gc_object *handle);
+void trees_excuse_all(struct world *world);
+
+/* Whether something waits to be re-rooted though its owner can be reached. */
+bool trees_have_unrest(const struct space *space);
+
 /* ---- workload.c */
 
 struct workload_options {
+    enum { REFS_LISTING, REFS_INDIRECT, REFS_MIXED } refs;
     bool traces;
     bool weak_only; /* no text, no calls from finalizers and none given up: only upgrades revive on purpose */
 };

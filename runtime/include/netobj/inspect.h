@@ -23,7 +23,11 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_CALLS,      /* from other spaces and plain gRPC clients, that have ended so far */
     NETOBJ_COUNT_ERRORS,     /* those that were refused, failed or raised an exception */
     NETOBJ_COUNT_ABANDONED,  /* traces that it took part in and that came to no verdict, so far */
-    NETOBJ_COUNT_EVICTIONS   /* times that it dropped the references of a silent or dead client, so far */
+    NETOBJ_COUNT_EVICTIONS,  /* times that it dropped the references of a silent or dead client, so far */
+    NETOBJ_COUNT_BORROWED,   /* under refs=indirect: references that it has from a third party, and is not
+                                listed for */
+    NETOBJ_COUNT_WAYPOINTS /* likewise: those that it has let go, and keeps for the spaces that it passed them
+                              to */
 } netobj_counter;
 
 NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);

@@ -1,0 +1,228 @@
+/* The child's side. A borrowed surrogate has a branch: its parent, its depth, and the copies that it owes
+ * for. Depths only fall, and a parent's is always less than its child's, so no choice of parent can close a
+ * loop. */
+#include "gc/tree/tree.h"
+
+#include <stdlib.h>
+
+struct branch {
+    struct list
+        node; /* in the parent's `branches` or `to_rescue`; in neither once it is an orphan that has asked */
+    struct gc_object *surrogate;
+    struct gc_peer *parent;
+    uint32_t session, generation; /* the parent's, when it was taken */
+    uint64_t number;              /* of its dirty call, or 0 */
+    gc_ms until;                  /* an orphan's deadline */
+    uint8_t depth, weight;
+};
+
+static struct branch *branch_of(const struct gc *gc, const struct gc_object *surrogate) {
+    return surrogate->is_borrowed ? map_get(&gc->branches, (uintptr_t)surrogate) : NULL;
+}
+
+static bool is_orphan(const struct branch *branch) {
+    return branch->generation != branch->parent->kin.generation;
+}
+
+struct gc_place gc_place_of(const struct gc *gc, const struct gc_object *surrogate) {
+    const struct branch *branch = branch_of(gc, surrogate);
+    gc_ms until = branch_deadline(gc, surrogate) + gc->born_at - 1;
+    return branch
+               ? (struct gc_place){branch->parent, branch->depth, until, branch->number || is_orphan(branch)}
+               : (struct gc_place){surrogate->owner, 1, until, false};
+}
+
+struct gc_cover *branch_cover(const struct gc *gc, const struct gc_object *surrogate) {
+    const struct branch *branch = branch_of(gc, surrogate);
+    return branch ? &branch->parent->kin.as_parent : &surrogate->owner->kin.as_owner;
+}
+
+gc_ms branch_deadline(const struct gc *gc, const struct gc_object *surrogate) {
+    const struct branch *branch = branch_of(gc, surrogate);
+    if (!branch || !is_orphan(branch))
+        return branch_cover(gc, surrogate)->until;
+    return list_is_linked(&branch->node) ? branch->parent->kin.rescue_until : branch->until;
+}
+
+bool branches_vouch_for(const struct gc *gc, const struct gc_object *surrogate) {
+    const struct branch *branch = branch_of(gc, surrogate);
+    return branch && deadline_is_far(gc, branch_deadline(gc, surrogate), surrogate->owner, branch->parent);
+}
+
+/* ---- Joining and leaving a parent */
+
+static void send_decrement(struct gc *gc, struct gc_peer *parent, gc_Name object, uint32_t weight) {
+    gc_Message *last = gc->techniques & GC_WEIGHTS ? channel_last_unsent(parent) : NULL;
+    if (last && last->kind == gc_Kind_DECREMENT && same_name(last->decrement.object, object) &&
+        last->decrement.weight <= UINT32_MAX - weight)
+        last->decrement.weight += weight;
+    else
+        channel_post(gc, parent, (gc_Message){.kind = gc_Kind_DECREMENT, .decrement = {object, weight}},
+                     CAN_WAIT);
+}
+
+void branches_give_back(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot) {
+    send_decrement(gc, sender, (gc_Name){slot->owner->id, slot->index, slot->tag}, 1);
+}
+
+/* One deadline stands for all the branches under a parent, so it is the earliest. */
+static void count_in(struct gc *gc, struct gc_peer *parent, const gc_Offer *offer) {
+    struct gc_kin *kin = &parent->kin;
+    if (!kin->branch_count++ || offer->until < kin->as_parent.until)
+        kin->as_parent.until = offer->until;
+    if (kin->most_promised < offer->until)
+        kin->most_promised = offer->until;
+    deadlines_watch(gc, parent);
+}
+
+static void join(struct gc *gc, struct branch *branch, struct gc_peer *parent, const gc_Offer *offer) {
+    *branch = (struct branch){.surrogate = branch->surrogate,
+                              .parent = parent,
+                              .session = parent->session,
+                              .generation = parent->kin.generation,
+                              .depth = (uint8_t)offer->depth,
+                              .weight = 1};
+    list_append(&parent->kin.branches, &branch->node);
+    parent->kin.as_parent.loans += branch->surrogate->client_set.count;
+    count_in(gc, parent, offer);
+    deadlines_check(gc, parent);
+}
+
+static void leave(struct gc *gc, struct branch *branch) {
+    struct gc_kin *kin = &branch->parent->kin;
+    list_remove(&branch->node);
+    *(is_orphan(branch) ? &kin->orphan_count : &kin->branch_count) -= 1;
+    kin->as_parent.loans -= branch->surrogate->client_set.count;
+    if (branch->session == branch->parent->session)
+        send_decrement(gc, branch->parent, listing_name(branch->surrogate), branch->weight);
+}
+
+void branches_end(struct gc *gc, struct gc_object *surrogate) {
+    struct branch *branch = map_remove(&gc->branches, (uintptr_t)surrogate);
+    leave(gc, branch);
+    free(branch);
+    surrogate->is_borrowed = false;
+    surrogate->owner->kin.as_owner.loans += surrogate->client_set.count;
+    deadlines_watch(gc, surrogate->owner);
+}
+
+/* ---- Offers */
+
+static bool start(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot) {
+    struct branch *branch = malloc(sizeof *branch);
+    if (!branch || !map_put(&gc->branches, (uintptr_t)slot->object, branch)) {
+        free(branch);
+        return false;
+    }
+    branch->surrogate = slot->object;
+    slot->object->is_borrowed = true;
+    join(gc, branch, sender, &slot->offer);
+    return true;
+}
+
+/* Dickman's section 3.2.4. A full weight sends most of itself back. */
+static void add_weight(struct gc *gc, struct branch *branch, const gc_Offer *offer) {
+    if (branch->weight == UINT8_MAX) {
+        send_decrement(gc, branch->parent, listing_name(branch->surrogate), UINT8_MAX - 1);
+        branch->weight = 1;
+    }
+    branch->weight++;
+    if (offer->depth < branch->depth)
+        branch->depth = (uint8_t)offer->depth;
+}
+
+/* His sections 3.2.2 and 3.2.3. The new parent must also be good for what our children were promised. */
+static bool is_better(const struct gc *gc, const struct branch *branch, const gc_Offer *offer) {
+    return gc->techniques & GC_SHALLOWER_PARENTS && offer->depth < branch->depth &&
+           !(offer->from_leaf && gc->techniques & GC_NO_LEAF_PARENTS) &&
+           (!branch->surrogate->client_set.count || offer->until >= branch->parent->kin.most_promised);
+}
+
+bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot) {
+    struct gc_object *surrogate = slot->object;
+    struct branch *branch = branch_of(gc, surrogate);
+    const gc_Offer *offer = &slot->offer;
+    if (offer->depth > GC_DEEPEST || !deadline_is_far(gc, offer->until, surrogate->owner, sender))
+        return false;
+    if (!branch)
+        return !surrogate->dirtied && start(gc, sender, slot);
+    deadlines_check(gc, branch->parent);
+    if (is_orphan(branch))
+        return false;
+    if (branch->parent == sender && gc->techniques & GC_WEIGHTS) {
+        add_weight(gc, branch, offer);
+        return true;
+    }
+    if (branch->parent == sender || branch->number || !is_better(gc, branch, offer))
+        return false;
+    leave(gc, branch);
+    join(gc, branch, sender, offer);
+    return true;
+}
+
+/* ---- Re-rooting. The parent is kept until the owner has answered. */
+
+void branches_reroot(struct gc *gc, struct gc_object *surrogate, bool again) {
+    struct branch *branch = branch_of(gc, surrogate);
+    if (!branch || (branch->number && !again))
+        return;
+    if (surrogate->owner->left)
+        branches_end(gc, surrogate);
+    else
+        listing_send_dirty(gc, surrogate, gc_Source_TREE, branch->number = ++gc->last_number, NULL);
+}
+
+void gc_note_call(struct gc *gc, struct gc_object *target) {
+    if (target->is_borrowed && gc->techniques & GC_REROOTING)
+        branches_reroot(gc, target, false);
+}
+
+/* While the tree stands, no trace can have the object in doubt. So with such an answer it has come too late,
+ * and goes on as a client that was evicted. */
+void branches_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack) {
+    struct gc_object *surrogate = table_find(&owner->surrogates, ack->index, ack->tag);
+    if (!surrogate || !surrogate->is_borrowed || branch_of(gc, surrogate)->number != ack->number ||
+        ack->answer == gc_Answer_TOO_MANY)
+        return;
+    branches_end(gc, surrogate);
+    if (ack->answer == gc_Answer_ADMITTED)
+        listing_note_listed(surrogate);
+    else if (ack->answer != gc_Answer_REFUSED)
+        listing_renew_later(gc, owner, ack);
+    heap_lost_reference(gc, surrogate); /* traces have skipped it */
+}
+
+void branches_orphan(struct gc *gc, struct gc_peer *parent) {
+    struct gc_kin *kin = &parent->kin;
+    if (!kin->branch_count)
+        return;
+    if (list_is_empty(&kin->to_rescue) || kin->as_parent.until < kin->rescue_until)
+        kin->rescue_until = kin->as_parent.until;
+    kin->orphans_promised = kin->most_promised;
+    kin->orphan_count += kin->branch_count;
+    kin->branch_count = 0;
+    kin->generation++;
+    list_splice(&kin->to_rescue, &kin->branches);
+    peer_stir(gc, parent);
+}
+
+void branches_on_recall(struct gc *gc, struct gc_peer *parent, gc_Name name) {
+    struct gc_object *surrogate = listing_find(gc, name);
+    if (!name.index)
+        branches_orphan(gc, parent);
+    if (!surrogate || !surrogate->is_borrowed || surrogate->is_withheld || !parent->may_lend)
+        return;
+    loans_recall_from_all(gc, surrogate);
+    branches_reroot(gc, surrogate, false);
+}
+
+bool branches_run(struct gc *gc, struct gc_peer *parent, struct gc_slice *slice) {
+    for (struct branch *branch; (branch = LIST_FIRST_ITEM(&parent->kin.to_rescue, struct branch, node));) {
+        if (!slice_spend(slice))
+            return true;
+        list_remove(&branch->node);
+        branch->until = parent->kin.rescue_until;
+        branches_reroot(gc, branch->surrogate, false);
+    }
+    return false;
+}

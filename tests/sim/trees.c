@@ -1,0 +1,347 @@
+/* Indirect references: the examples of the two papers, and faults in a tree. */
+#include "stage.h"
+
+enum { E = D + 1, F, G, H, I, J, OWNER = A };
+
+static const struct gc_object *handle_in(int space, int object) {
+    const struct sim_object *surrogate = surrogate_in(&world->spaces[space], object);
+    return surrogate ? &surrogate->gc : NULL;
+}
+
+static struct gc_place place_of(int space, int object) {
+    assert_non_null(handle_in(space, object));
+    return gc_place_of(&world->spaces[space].gc, handle_in(space, object));
+}
+
+static int parent_of(int space, int object) {
+    return (int)place_of(space, object).parent->id.high;
+}
+
+static uint32_t depth_of(int space, int object) {
+    return place_of(space, object).depth;
+}
+
+/* Along the spaces, up to a negative one. */
+static void pass_along(int object, const int *path) {
+    for (; path[1] >= 0; path++)
+        pass(path[0], path[1], object);
+}
+
+#define PASS_ALONG(object, ...) pass_along(object, (const int[]){__VA_ARGS__, -1})
+
+static void release_all(int space, int object) {
+    while (has_root(space, object))
+        release(space, object);
+}
+
+static void use_only(unsigned techniques) {
+    for (int i = 0; i < world->space_count; i++)
+        world->spaces[i].gc.techniques = techniques;
+}
+
+/* A new object of A's, which only the last of `length` spaces after it holds. */
+static int make_chain(int length) {
+    int x = make(OWNER);
+    for (int i = 0; i < length; i++) {
+        pass(i, i + 1, x);
+        release(i, x);
+    }
+    return x;
+}
+
+/* ---- Critchlow's section 4.4. A node is a space. */
+
+TEST(critchlow_1_an_object_that_stays_at_home_goes_with_no_message) {
+    IN_A_TREE(1) {
+        int placeholder = make(A);
+        release(A, placeholder);
+        assert_false(is_alive(placeholder));
+        assert_int_equal(world->spaces[A].gc.counts.messages, 0);
+    }
+}
+
+TEST(critchlow_2_a_second_copy_leaves_one_import_and_the_closure_keeps_its_domain) {
+    IN_A_TREE(2) {
+        int domain = make(B), closure = make(B);
+        tie(closure, domain);
+        release(B, domain);
+        pass(B, A, closure);
+        pass(B, A, closure);
+        release(B, closure);
+        assert_int_equal(parent_of(A, closure), B);
+        assert_int_equal(world->spaces[A].gc.counts.surrogates, 1);
+        release(A, closure);
+        assert_true(is_alive(closure) && is_alive(domain));
+        release(A, closure);
+        assert_false(is_alive(closure) || is_alive(domain));
+    }
+}
+
+TEST(critchlow_3_decrements_go_back_the_way_that_the_reference_came) {
+    IN_A_TREE(3) {
+        int domain_b = make(B), placeholder = make(C);
+        pass(B, C, domain_b);
+        pass(C, A, placeholder);
+        pass(C, A, domain_b);
+        assert_int_equal(parent_of(A, domain_b), C);
+        release(C, placeholder);
+        pass(A, B, placeholder);
+        assert_int_equal(parent_of(B, placeholder), A);
+        release(A, domain_b);
+        assert_null(handle_in(A, domain_b));
+        assert_int_equal(handle_in(C, domain_b)->client_set.count, 0);
+        release(A, placeholder);
+        assert_true(handle_in(A, placeholder)->is_waypoint && is_alive(placeholder));
+        release(B, placeholder);
+        run_ms(20);
+        assert_true(!handle_in(A, placeholder) && !is_alive(placeholder));
+        assert_int_equal(world->counters.decrements, 2);
+        assert_int_equal(world->counters.third_party_dirties + world->counters.rerootings, 0);
+    }
+}
+
+/* ---- Dickman's sections 3.1 and 3.2 */
+
+TEST(dickman_a_descendant_is_never_taken_as_a_parent) {
+    IN_A_TREE(5) {
+        use_only(GC_ALL_TECHNIQUES & ~GC_NO_LEAF_PARENTS);
+        int x = make_chain(4);
+        settle();
+        pass(E, C, x);
+        assert_int_equal(parent_of(C, x), B);
+        pass(D, C, x);
+        assert_int_equal(parent_of(C, x), B);
+    }
+}
+
+TEST(dickman_an_ancestor_or_another_branch_is_taken_if_it_is_two_levels_higher) {
+    IN_A_TREE(8) {
+        int x = make(OWNER);
+        PASS_ALONG(x, A, B, C, D, E);
+        PASS_ALONG(x, A, F, G, H);
+        pass(G, D, x);
+        assert_int_equal(parent_of(D, x), C);
+        pass(G, E, x);
+        assert_true(parent_of(E, x) == G && depth_of(E, x) == 3);
+        pass(B, D, x);
+        assert_true(parent_of(D, x) == B && depth_of(D, x) == 2);
+        assert_int_equal(handle_in(C, x)->client_set.count, 0);
+    }
+}
+
+TEST(dickman_a_call_reroots_the_whole_subtree_with_one_request) {
+    IN_A_TREE(5) {
+        int x = make_chain(4);
+        retain(D, x);
+        for (int i = 0; i < 3; i++)
+            program_send(&world->spaces[D], (struct transfer){.manner = TWO_WAY, .count = 1},
+                         &(struct reference){x, .handle = (void *)handle_in(D, x)});
+        run_ms(40);
+        assert_true(parent_of(D, x) == OWNER && parent_of(E, x) == D);
+        assert_true(!handle_in(B, x) && !handle_in(C, x));
+        assert_int_equal(world->counters.rerootings, 1);
+    }
+}
+
+TEST(dickman_an_argument_that_goes_home_is_rerooted) {
+    IN_A_TREE(3) {
+        int x = make_chain(2);
+        pass(C, OWNER, x);
+        run_ms(20);
+        assert_true(parent_of(C, x) == OWNER && !handle_in(B, x));
+    }
+}
+
+/* His figure 8. E has children, so it moves only once the new parent's promise is as good as the old one's.
+ */
+static int move_a_subtree_up(void) {
+    int x = make(OWNER);
+    PASS_ALONG(x, A, B, C, D, E, F);
+    pass(E, G, x);
+    PASS_ALONG(x, A, H, I, J);
+    for (int tries = 0; parent_of(E, x) != H; tries++) {
+        assert_in_range(tries, 0, 20);
+        pass(H, E, x);
+    }
+    assert_true(depth_of(E, x) == 2 && depth_of(F, x) == 5 && depth_of(J, x) == 3);
+    return x;
+}
+
+TEST(dickman_a_stale_depth_makes_an_unhelpful_move_which_avoiding_leaves_prevents) {
+    IN_A_TREE(10) {
+        use_only(GC_ALL_TECHNIQUES & ~GC_NO_LEAF_PARENTS);
+        int x = move_a_subtree_up();
+        pass(J, F, x);
+        assert_int_equal(parent_of(F, x), J);
+    }
+    IN_A_TREE(10) {
+        int x = move_a_subtree_up();
+        pass(J, F, x);
+        assert_int_equal(parent_of(F, x), E);
+        assert_int_equal(handle_in(J, x)->client_set.count, 0);
+    }
+}
+
+TEST(dickman_copies_from_the_parent_add_weight_which_does_not_wrap) {
+    IN_A_TREE(3) {
+        int x = make(OWNER);
+        PASS_ALONG(x, A, B, C);
+        for (int copies = 1; copies < 600; copies++) {
+            pass(B, C, x);
+            release(C, x);
+        }
+        assert_int_equal(world->counters.decrements, 2);
+        release(A, x);
+        release(B, x);
+        assert_true(is_alive(x));
+        release(C, x);
+        run_ms(20);
+        assert_false(is_alive(x));
+        assert_int_equal(world->counters.decrements, 3);
+    }
+}
+
+TEST(dickman_a_depth_does_not_wrap) {
+    IN_A_TREE(4) {
+        int x = make(OWNER);
+        pass(A, B, x);
+        program_send(&world->spaces[B], (struct transfer){.to = C, .count = 1},
+                     &(struct reference){x, .handle = (void *)handle_in(B, x)});
+        for (size_t i = 0; i < world->events.count; i++)
+            if (world->events.items[i].kind == TRANSFER)
+                ((struct transfer *)world->events.items[i].payload)->offers[0].depth = GC_DEEPEST;
+        run_ms(20);
+        pass(C, D, x);
+        assert_true(depth_of(C, x) == GC_DEEPEST && parent_of(D, x) == OWNER);
+    }
+}
+
+/* ---- Faults */
+
+TEST(a_tree_that_nothing_disturbs_never_troubles_the_owner) {
+    IN_A_TREE(5) {
+        int x = make_chain(4);
+        run_ms(10 * LEASE_MS);
+        assert_int_equal(depth_of(E, x), 4);
+        assert_int_equal(world->counters.rerootings, 0);
+    }
+}
+
+TEST(a_decrement_that_comes_late_or_twice_counts_once) {
+    EACH_PLAY_IN_A_TREE(4) {
+        int x = make(OWNER);
+        PASS_ALONG(x, A, B, C);
+        pass(A, D, x);
+        cue();
+        pass(B, D, x);
+        release(C, x);
+        pass(B, C, x);
+        release(B, x);
+        release_all(D, x);
+        release(A, x);
+        replay_packets();
+        catch_up();
+        replay_packets();
+        assert_true(is_alive(x));
+    }
+}
+
+TEST(a_transfer_that_was_kept_is_not_undone_by_its_withdrawal) {
+    IN_A_TREE(3) {
+        int x = make_chain(1);
+        world->spaces[C].paths[B].cut_until = world->now + 50 * MS;
+        world->is_calm = false;
+        pass(B, C, x);
+        release(B, x);
+        network_break(world, B, C);
+        settle();
+        assert_true(is_alive(x) && parent_of(C, x) == B);
+    }
+}
+
+TEST(those_below_are_rescued_however_the_spaces_above_die_in_turn) {
+    for (unsigned gap_ms = 0; gap_ms < LEASE_MS; gap_ms += LEASE_MS / 16) {
+        IN_A_TREE(6) {
+            int x = make_chain(5);
+            world->is_calm = false;
+            for (int space = B; space < F; space++) {
+                space_stop(&world->spaces[space], false);
+                run_ms(gap_ms);
+            }
+            run_ms(2 * LEASE_MS);
+            assert_true(is_alive(x) && parent_of(F, x) == OWNER);
+        }
+    }
+}
+
+TEST(those_below_are_rescued_when_the_owner_does_not_hear_the_top_of_the_tree) {
+    IN_A_TREE(4) {
+        int x = make_chain(3);
+        world->is_calm = false;
+        world->spaces[B].paths[A].cut_until = world->spaces[C].paths[A].cut_until =
+            world->now + 3 * LEASE_MS * MS;
+        run_ms(2 * LEASE_MS);
+        assert_true(is_alive(x) && parent_of(D, x) == OWNER);
+    }
+}
+
+TEST(a_parent_keeps_its_loans_through_a_new_epoch_and_a_death_that_it_sees) {
+    IN_A_TREE(4) {
+        int x = make_chain(3);
+        cut_off(D, A, LEASE_MS / 8);
+        space_stop(&world->spaces[C], false);
+        gc_peer_died(&world->spaces[B].gc, world->spaces[B].paths[C].peer);
+        run_ms(2 * LEASE_MS);
+        assert_true(is_alive(x) && parent_of(D, x) == OWNER);
+    }
+}
+
+TEST(a_cycle_of_lent_references_is_traced_only_when_it_is_garbage) {
+    EACH_PLAY_IN_A_TREE(4) {
+        int p = make(A), q = make(B);
+        PASS_ALONG(p, A, C, B);
+        PASS_ALONG(q, B, C, A);
+        tie_held(p, q);
+        tie_held(q, p);
+        for (int space = A; space <= C; space++)
+            release(space, q);
+        release(A, p);
+        release(C, p);
+        cue_trace(B, p);
+        pass(B, D, p);
+        release(B, p);
+        catch_up();
+        settle();
+        assert_true(is_alive(p) && is_alive(q));
+    }
+}
+
+/* A leads the trace, and closes. B may have voted by then, and does not hear that C has revived their ring.
+ */
+TEST(what_may_be_doubted_is_not_lent) {
+    for (int is_early = 0; is_early < 2; is_early++) {
+        EACH_PLAY_IN_A_TREE(4) {
+            int a = make(A), b = make(B), c = make(C);
+            tie(a, a);
+            tie(a, b);
+            tie(a, c);
+            tie(b, c);
+            tie(c, b);
+            release(B, b);
+            release(C, c);
+            cue_release(A, a);
+            cut_off(B, C, 100);
+            import(C, c);
+            if (!has_root(C, c))
+                continue;
+            if (is_early)
+                pass(C, D, b);
+            space_stop(&world->spaces[A], true);
+            catch_up();
+            run_ms(LEASE_MS / 2);
+            if (!is_early)
+                pass(C, D, b);
+            call(D, b);
+        }
+    }
+}
