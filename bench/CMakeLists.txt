@@ -5,7 +5,8 @@ target_link_libraries(bench_stubs PUBLIC netobj::netobj)
 add_executable(bench-worker worker.c)
 target_link_libraries(bench-worker PRIVATE bench_stubs)
 
-add_executable(netobj-bench costs.c delay.c main.c pauses.c pipelining.c promptness.c scale.c steps.c workers.c)
+add_executable(netobj-bench costs.c delay.c handoffs.c host.c main.c pauses.c pipelining.c promptness.c scale.c steps.c trees.c
+                            workers.c)
 target_link_libraries(netobj-bench PRIVATE bench_stubs demo_child netobj_gc netobj_base Threads::Threads)
 target_compile_definitions(netobj-bench PRIVATE WORKER_PROGRAM="$<TARGET_FILE:bench-worker>"
                                                 COMMAND_PROGRAM="$<TARGET_FILE:netobj-command>")

@@ -68,6 +68,11 @@ void measure_pipelining(void);
 void measure_release(void);
 void measure_crash(void);
 
+/* ---- handoffs.c and trees.c */
+
+void measure_handoffs(void);
+void measure_trees(void);
+
 /* ---- pauses.c */
 
 void measure_pauses(void);

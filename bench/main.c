@@ -4,17 +4,19 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { MAX_FIGURES = 64, QUICK_DIVISOR = 50 };
+enum { MAX_FIGURES = 128, QUICK_DIVISOR = 50 };
 
 static const struct benchmark {
     const char *name;
     void (*measure)(void);
-} benchmarks[] = {
-    {"release", measure_release},       {"crash", measure_crash},       {"cycles", measure_cycles},
-    {"spaces", measure_spaces},         {"depth", measure_depth},       {"steps", measure_steps},
-    {"pauses", measure_pauses},         {"calls", measure_calls},       {"idling", measure_idling},
-    {"memory", measure_memory},         {"pings", measure_pings},       {"churn", measure_churn},
-    {"pipelining", measure_pipelining}, {"inspect", measure_inspection}};
+} benchmarks[] = {{"release", measure_release},       {"crash", measure_crash},
+                  {"cycles", measure_cycles},         {"spaces", measure_spaces},
+                  {"depth", measure_depth},           {"steps", measure_steps},
+                  {"pauses", measure_pauses},         {"calls", measure_calls},
+                  {"idling", measure_idling},         {"memory", measure_memory},
+                  {"pings", measure_pings},           {"churn", measure_churn},
+                  {"pipelining", measure_pipelining}, {"inspect", measure_inspection},
+                  {"handoffs", measure_handoffs},     {"trees", measure_trees}};
 enum { BENCHMARKS = sizeof benchmarks / sizeof benchmarks[0] };
 
 static struct figure {
@@ -63,7 +65,7 @@ static bool write_json(FILE *out) {
 
 static int usage(FILE *out) {
     fputs("usage: netobj-bench [--quick] [--json FILE] [BENCHMARK...]\n\n"
-          "Prints a table, and exits with 1 if a target is missed. It runs all benchmarks, in about 17 "
+          "Prints a table, and exits with 1 if a target is missed. It runs all benchmarks, in about 20 "
           "minutes,\n"
           "unless some are named. --quick only shows that they work: its sizes are small, and it has no "
           "targets.\n"

@@ -4,7 +4,7 @@
  * a simulated clock, several times over. The steps are the same each time, and each counts with its shortest
  * time. A step includes the other collector's work on the packets that it sends. */
 #include "bench.h"
-#include "gc/gc.h"
+#include "host.h"
 
 #include <stdlib.h>
 
@@ -40,34 +40,6 @@ static void send(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet) {
     gc_receive(&to->gc, &to->other, packet, clock_ms);
 }
 
-static struct gc_object *allocate(struct gc *gc, void *hint) {
-    (void)gc, (void)hint;
-    struct gc_object *object = calloc(1, sizeof *object);
-    require(object, "out of memory");
-    return object;
-}
-
-static void free_object(struct gc *gc, struct gc_object *object) {
-    (void)gc;
-    free(object);
-}
-
-static void ignore(struct gc *gc) {
-    (void)gc;
-}
-
-static void ignore_arrival(struct gc *gc, struct gc_arrival *arrival) {
-    (void)gc, (void)arrival;
-}
-
-static void ignore_flush(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
-    (void)gc, (void)peer, (void)delay;
-}
-
-static void ignore_peer(struct gc *gc, struct gc_peer *peer) {
-    (void)gc, (void)peer;
-}
-
 static void finalize_all(struct gc *gc) {
     for (struct gc_object *object; (object = gc_next_to_finalize(gc));)
         TIMED(gc_finalized(gc, object));
@@ -86,9 +58,8 @@ static void run_for(gc_ms time) {
 }
 
 static void start_sides(void) {
-    static const struct gc_host host = {send,         ignore,         ignore,
-                                        ignore_flush, ignore_arrival, allocate,
-                                        free_object,  ignore_peer,    .free_peer = ignore_peer};
+    static struct gc_host host;
+    host = quiet_host(send);
     clock_ms = step_count = 0;
     for (uint64_t i = 0; i < 2; i++) {
         struct side *side = &sides[i];
@@ -107,7 +78,7 @@ static void start_sides(void) {
 /* ---- The program */
 
 static struct gc_object *create(struct gc *gc) {
-    struct gc_object *object = allocate(gc, NULL);
+    struct gc_object *object = gc->host->new_surrogate(gc, NULL);
     TIMED(require(gc_create(gc, object, (gc_Tag){0}), "out of memory"));
     return object;
 }

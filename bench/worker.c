@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { BATCH = 500, FAN_OUT = 10, MAX_ROOTS = 1 << 21 };
+enum { BATCH = 500, FAN_OUT = 10, MAX_ROOTS = 1 << 21, REFERENCE_SIZE = 120 };
 
 static netobj_space *space;
 static bench_Cell *roots[MAX_ROOTS];
@@ -122,6 +122,16 @@ METHOD(fetch, bench_Worker *owner, uint32_t count, bench_Cell *target, ) {
     return NULL;
 }
 
+METHOD(hand_over, uint32_t position, bench_Cell **result, ) {
+    *result = position < root_count ? netobj_retain(roots[position]) : NULL;
+    return NULL;
+}
+
+METHOD(hand_over_bytes, uint32_t position __attribute__((unused)), netobj_octet_seq *result, ) {
+    *result = (netobj_octet_seq){must_have(calloc(REFERENCE_SIZE, 1)), REFERENCE_SIZE};
+    return NULL;
+}
+
 METHOD(drop_roots, ) {
     tree = NULL;
     while (root_count)
@@ -142,6 +152,8 @@ int main(int argc, char **argv) {
                                                  .pair_up = pair_up,
                                                  .fetch = fetch,
                                                  .drop_roots = drop_roots,
+                                                 .hand_over = hand_over,
+                                                 .hand_over_bytes = hand_over_bytes,
                                                  .count = count};
     must(netobj_open(&argc, argv, "listen=grpc://127.0.0.1:0 cycles=trace", &space));
     must(netobj_export(space, "worker", must_have(bench_Worker_new(space, &methods, NULL))));

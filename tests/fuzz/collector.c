@@ -1,5 +1,6 @@
-/* Packets into the collector of a small heap, with tracing on. An input is a message whose fields are played
- * in turn. Bytes are a packet from the peer that the field's number picks, and a number is an event.
+/* Packets into the collector of a small heap, with tracing and indirect references on. An input is a message
+ * whose fields are played in turn. Bytes are a packet from the peer that the field's number picks, and a
+ * number is an event.
  *
  * A trusted peer may lie, and then only memory must stay sound. Until one has spoken, nothing may be lost
  * that a root or the bystander can reach. */
@@ -10,7 +11,7 @@
 
 enum { UNTRUSTED = 1, TRUSTED, ALSO_TRUSTED, SPEAKERS = ALSO_TRUSTED, BYSTANDER, OURSELVES };
 enum event { WAIT = 1, RELEASE, CREATE, LINK, UNLINK, ARRIVE, DEPART, REVOKE, BREAK, EVENTS = BREAK };
-enum { ROOTS = 8, LEASE_MS = 1000, MOST_STEPS = 100, BUDGET = 3 };
+enum { ROOTS = 8, LEASE_MS = 1000, MOST_STEPS = 100, BUDGET = 3, FIRST_LENT = 5 /* by index */ };
 
 struct arrival {
     struct gc_arrival gc;
@@ -81,8 +82,10 @@ static struct gc_peer *peer_of(uint64_t number) {
     struct gc_peer *peer = gc_find_peer(gc, (gc_SpaceId){0, number});
     if (!peer)
         REQUIRE((peer = calloc(1, sizeof *peer)) && gc_add_peer(gc, peer, (gc_SpaceId){0, number}));
-    if (number == TRUSTED || number == ALSO_TRUSTED)
+    if (number == TRUSTED || number == ALSO_TRUSTED) {
         gc_peer_allow_tracing(peer);
+        gc_peer_allow_lending(peer);
+    }
     return peer;
 }
 
@@ -100,7 +103,8 @@ static void receive(uint64_t from, gc_Packet packet) {
 }
 
 static gc_Packet packet_of(gc_Message *message) {
-    return (gc_Packet){1, 1, LEASE_MS, .messages = {message, message != NULL}};
+    return (gc_Packet){1, 1, LEASE_MS, .messages = {message, message != NULL},
+                       .promise = {world.now + 1, world.now + LEASE_MS}};
 }
 
 static void require_alive(struct gc_object *object) {
@@ -151,6 +155,9 @@ static void arrive(size_t root, uint64_t owner, uint64_t sender, uint64_t index)
     *arrival = (struct arrival){{sender ? peer_of(sender) : NULL, .slots = &arrival->slot, .count = 1},
                                 {owner ? peer_of(owner) : NULL, .index = index},
                                 true};
+    if (index >= FIRST_LENT)
+        arrival->slot.offer =
+            (gc_Offer){(uint32_t)(2 + sender), world.now + LEASE_MS, .from_leaf = index == FIRST_LENT};
     if (sender)
         arrival->gc.ticket =
             (gc_Ticket){peer_of(sender)->their_epoch, peer_of(sender)->epoch, .number = index};
@@ -215,6 +222,7 @@ static void start(void) {
                                         .free_peer = free_peer};
     world = (struct world){0};
     gc_init(gc, &host, (gc_SpaceId){0, OURSELVES}, LEASE_MS, 0);
+    gc->lends = true;
     REQUIRE(gc_use_tracing(
         gc, (struct gc_trace_limits){.objects = 8, .objects_per_entry = 2, .spaces = 4, .ms = 500}));
     create(6);
@@ -289,6 +297,23 @@ static void seed_listing(uint32_t from) {
     seed(&input);
 }
 
+/* Root 5 is borrowed from one trusted peer, and lent to the other. */
+static void seed_tree(uint32_t from) {
+    struct buffer input = {0};
+    gc_Name name = {{0, UNTRUSTED}, .index = FIRST_LENT};
+    wire_put_varint(&input, ARRIVE, 05215);
+    wire_put_varint(&input, DEPART, 025);
+    wire_put_varint(&input, ARRIVE, 05316);
+    const gc_Message messages[] = {{gc_Kind_KEPT, .kept = {1, 20}},
+                                   {gc_Kind_RECALL, .recalled = name},
+                                   {gc_Kind_DECREMENT, .decrement = {name, 1}},
+                                   {.kind = gc_Kind_RECALL}};
+    for (size_t i = 0; i < LENGTH_OF(messages); i++)
+        put_packet(&input, from, messages[i]);
+    wire_put_varint(&input, WAIT, 2000);
+    seed(&input);
+}
+
 /* Object 4 is left in a cycle through the peer, and then come these steps of a trace. */
 static void seed_trace(uint32_t from, gc_TraceId id, const gc_Step *steps, size_t count) {
     struct buffer input = {0};
@@ -322,6 +347,7 @@ void fuzz_make_seeds(void) {
                                        gc_Step_SWEEP_ACK};
     for (uint32_t from = 1; from <= SPEAKERS; from++) {
         seed_listing(from);
+        seed_tree(from);
         seed_trace(from, (gc_TraceId){{0, from}, 1}, as_root, LENGTH_OF(as_root));
         seed_trace(from, (gc_TraceId){0}, as_child, LENGTH_OF(as_child));
     }

@@ -1,5 +1,5 @@
 # The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule, or at the end
-# with "revocation".
+# with "revocation" or "tree".
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;
@@ -139,3 +139,30 @@ mutant(revocation_is_kept_from_a_client_that_comes_back incomplete
 
 mutant(revocation_deserts_with_clients_left unsafe a_revoked_object_is_kept_only_by_its_owner_and_each_client_is_told
        listing.c [[!object->client_set.count && gc->host->deserted]] [[gc->host->deserted]])
+
+# The rules of docs/indirect.md.
+set(seed_options --refs indirect)
+
+mutant(tree_is_flighty loop dickman_a_descendant_is_never_taken_as_a_parent
+       tree/branches.c [[return gc->techniques & GC_SHALLOWER_PARENTS &&]] [[return true ||]])
+
+mutant(tree_counts_a_decrement_twice unsafe a_decrement_that_comes_late_or_twice_counts_once
+       channel.c [[        if (packet->first + i == channel->received + 1) {]]
+       [[if (packet->first + i <= channel->received && packet->messages.items[i].kind == gc_Kind_DECREMENT)
+             deliver(gc, peer, &packet->messages.items[i]);
+         if (packet->first + i == channel->received + 1) {]])
+
+mutant(tree_rescues_no_orphans unsafe those_below_are_rescued_however_the_spaces_above_die_in_turn
+       tree/deadlines.c [[branches_orphan(gc, parent);]] [[;]])
+
+mutant(tree_promises_more_than_it_has unsafe those_below_are_rescued_when_the_owner_does_not_hear_the_top_of_the_tree
+       tree/deadlines.c [[peer, gc->lent_until)]] [[peer, GC_NEVER)]])
+
+mutant(tree_drops_loans_with_their_epoch unsafe a_parent_keeps_its_loans_through_a_new_epoch_and_a_death_that_it_sees
+       tree/loans.c [[child->left ? 0 : child->heard_at + gc->lease_ms + 1]] [[0]])
+
+mutant(tree_hides_cycles incomplete a_cycle_of_lent_references_is_traced_only_when_it_is_garbage
+       trace/colours.c [[branches_reroot(gc, object, false);]] [[]])
+
+mutant(tree_lends_what_may_be_doubted - what_may_be_doubted_is_not_lent
+       trace/colours.c [[object->is_withheld = true;]] [[;]])

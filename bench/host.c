@@ -1,0 +1,39 @@
+#include "host.h"
+
+#include "bench.h"
+
+#include <stdlib.h>
+
+static struct gc_object *allocate(struct gc *gc, void *hint) {
+    (void)gc, (void)hint;
+    struct gc_object *object = calloc(1, sizeof *object);
+    require(object, "out of memory");
+    return object;
+}
+
+static void free_object(struct gc *gc, struct gc_object *object) {
+    (void)gc;
+    free(object);
+}
+
+static void ignore(struct gc *gc) {
+    (void)gc;
+}
+
+static void ignore_arrival(struct gc *gc, struct gc_arrival *arrival) {
+    (void)gc, (void)arrival;
+}
+
+static void ignore_flush(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
+    (void)gc, (void)peer, (void)delay;
+}
+
+static void ignore_peer(struct gc *gc, struct gc_peer *peer) {
+    (void)gc, (void)peer;
+}
+
+struct gc_host quiet_host(void (*send)(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet)) {
+    return (struct gc_host){send,         ignore,         ignore,
+                            ignore_flush, ignore_arrival, allocate,
+                            free_object,  ignore_peer,    .free_peer = ignore_peer};
+}

@@ -1,0 +1,10 @@
+/* For the benchmarks that drive collectors directly. Objects come from calloc, and the caller runs every
+ * slice. */
+#ifndef BENCH_HOST_H
+#define BENCH_HOST_H
+
+#include "gc/gc.h"
+
+struct gc_host quiet_host(void (*send)(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet));
+
+#endif
