@@ -95,13 +95,16 @@ struct gc_cover {
 struct gc_kin {
     gc_ms stamp, stamp_heard_at; /* its latest, by its clock and by ours. 0: it never lends */
     struct gc_cover as_owner, as_parent;
+    struct gc_cover
+        as_former_parent; /* of orphans. `until` is the latest that their children may have been promised */
+    size_t reroots;       /* our dirty calls that it has yet to answer as the owner */
 
     /* As a child. */
     struct list loans, old_loans, lending; /* the last has the departures with offers */
     size_t loan_count;
     gc_ms old_loans_until;
 
-    /* As a parent. Its branches become orphans all at once, which starts a generation. */
+    /* As a parent. A branch that is re-rooting is an orphan, and of an earlier generation. */
     struct list branches, to_rescue;
     size_t branch_count, orphan_count;
     uint32_t generation;
@@ -429,9 +432,9 @@ struct gc_place {
 
 struct gc_place gc_place_of(const struct gc *gc, const struct gc_object *surrogate);
 
-/* Whether other spaces rely on what this one holds from the peer. Then that must not be told that this one
+/* How many loans rely on what this space holds from the peer. If any, that must not be told that this one
  * has left, and keeps it all for a lease. gc_shut_down asks them to stop relying on it. */
-bool gc_has_children_under(const struct gc_peer *peer);
+size_t gc_loans_under(const struct gc_peer *peer);
 
 /* ---- Transfers */
 

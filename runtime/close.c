@@ -120,7 +120,7 @@ static bool finalize_objects(netobj_space *space) {
 static uint64_t loans_that_need_us(netobj_space *space) {
     uint64_t count = 0;
     LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
-        count += gc_has_children_under(peer) ? peer->kin.as_owner.loans + peer->kin.as_parent.loans : 0;
+        count += gc_loans_under(peer);
     return count;
 }
 

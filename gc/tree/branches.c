@@ -27,14 +27,15 @@ static bool is_orphan(const struct branch *branch) {
 struct gc_place gc_place_of(const struct gc *gc, const struct gc_object *surrogate) {
     const struct branch *branch = branch_of(gc, surrogate);
     gc_ms until = branch_deadline(gc, surrogate) + gc->born_at - 1;
-    return branch
-               ? (struct gc_place){branch->parent, branch->depth, until, branch->number || is_orphan(branch)}
-               : (struct gc_place){surrogate->owner, 1, until, false};
+    return branch ? (struct gc_place){branch->parent, branch->depth, until, is_orphan(branch)}
+                  : (struct gc_place){surrogate->owner, 1, until, false};
 }
 
 struct gc_cover *branch_cover(const struct gc *gc, const struct gc_object *surrogate) {
     const struct branch *branch = branch_of(gc, surrogate);
-    return branch ? &branch->parent->kin.as_parent : &surrogate->owner->kin.as_owner;
+    return !branch             ? &surrogate->owner->kin.as_owner
+           : is_orphan(branch) ? &branch->parent->kin.as_former_parent
+                               : &branch->parent->kin.as_parent;
 }
 
 gc_ms branch_deadline(const struct gc *gc, const struct gc_object *surrogate) {
@@ -92,7 +93,8 @@ static void leave(struct gc *gc, struct branch *branch) {
     struct gc_kin *kin = &branch->parent->kin;
     list_remove(&branch->node);
     *(is_orphan(branch) ? &kin->orphan_count : &kin->branch_count) -= 1;
-    kin->as_parent.loans -= branch->surrogate->client_set.count;
+    (is_orphan(branch) ? &kin->as_former_parent : &kin->as_parent)->loans -=
+        branch->surrogate->client_set.count;
     if (branch->session == branch->parent->session)
         send_decrement(gc, branch->parent, listing_name(branch->surrogate), branch->weight);
 }
@@ -100,6 +102,7 @@ static void leave(struct gc *gc, struct branch *branch) {
 void branches_end(struct gc *gc, struct gc_object *surrogate) {
     struct branch *branch = map_remove(&gc->branches, (uintptr_t)surrogate);
     leave(gc, branch);
+    surrogate->owner->kin.reroots -= branch->number != 0;
     free(branch);
     surrogate->is_borrowed = false;
     surrogate->owner->kin.as_owner.loans += surrogate->client_set.count;
@@ -133,7 +136,7 @@ static void add_weight(struct gc *gc, struct branch *branch, const gc_Offer *off
 
 /* His sections 3.2.2 and 3.2.3. The new parent must also be good for what our children were promised. */
 static bool is_better(const struct gc *gc, const struct branch *branch, const gc_Offer *offer) {
-    return gc->techniques & GC_SHALLOWER_PARENTS && offer->depth < branch->depth &&
+    return gc->techniques & GC_SHALLOWER_PARENTS && offer->depth < branch->depth && !gc->shut_down &&
            !(offer->from_leaf && gc->techniques & GC_NO_LEAF_PARENTS) &&
            (!branch->surrogate->client_set.count || offer->until >= branch->parent->kin.most_promised);
 }
@@ -153,7 +156,7 @@ bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot
         add_weight(gc, branch, offer);
         return true;
     }
-    if (branch->parent == sender || branch->number || !is_better(gc, branch, offer))
+    if (branch->parent == sender || !is_better(gc, branch, offer))
         return false;
     leave(gc, branch);
     join(gc, branch, sender, offer);
@@ -162,14 +165,37 @@ bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot
 
 /* ---- Re-rooting. The parent is kept until the owner has answered. */
 
+static void count_orphans(struct gc_kin *kin, size_t branches, size_t loans) {
+    kin->branch_count -= branches;
+    kin->orphan_count += branches;
+    kin->as_parent.loans -= loans;
+    kin->as_former_parent = (struct gc_cover){kin->most_promised, kin->as_former_parent.loans + loans};
+}
+
+/* Its deadline stops rising, so that the owner's lease covers all that its children are promised, however
+ * late the answer comes. */
+static void make_orphan(struct branch *branch) {
+    list_remove(&branch->node);
+    branch->generation--;
+    branch->until = branch->parent->kin.as_parent.until;
+    count_orphans(&branch->parent->kin, 1, branch->surrogate->client_set.count);
+}
+
 void branches_reroot(struct gc *gc, struct gc_object *surrogate, bool again) {
     struct branch *branch = branch_of(gc, surrogate);
     if (!branch || (branch->number && !again))
         return;
-    if (surrogate->owner->left)
+    struct gc_peer *owner = surrogate->owner;
+    if (owner->left) {
         branches_end(gc, surrogate);
-    else
-        listing_send_dirty(gc, surrogate, gc_Source_TREE, branch->number = ++gc->last_number, NULL);
+        return;
+    }
+    if (!is_orphan(branch))
+        make_orphan(branch);
+    if (!branch->number && !owner->kin.reroots++ && owner->channel.resends)
+        channel_rewind(&owner->channel); /* it may not wait for a resend that has been put off */
+    deadlines_watch(gc, owner);
+    listing_send_dirty(gc, surrogate, gc_Source_TREE, branch->number = ++gc->last_number, NULL);
 }
 
 void gc_note_call(struct gc *gc, struct gc_object *target) {
@@ -182,8 +208,12 @@ void gc_note_call(struct gc *gc, struct gc_object *target) {
 void branches_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack) {
     struct gc_object *surrogate = table_find(&owner->surrogates, ack->index, ack->tag);
     if (!surrogate || !surrogate->is_borrowed || branch_of(gc, surrogate)->number != ack->number ||
-        ack->answer == gc_Answer_TOO_MANY)
+        (gc->shut_down && surrogate->client_set.count)) /* the owner may have had our goodbye */
         return;
+    if (ack->answer == gc_Answer_TOO_MANY) {
+        listing_renew_later(gc, owner, ack);
+        return;
+    }
     branches_end(gc, surrogate);
     if (ack->answer == gc_Answer_ADMITTED)
         listing_note_listed(surrogate);
@@ -198,9 +228,7 @@ void branches_orphan(struct gc *gc, struct gc_peer *parent) {
         return;
     if (list_is_empty(&kin->to_rescue) || kin->as_parent.until < kin->rescue_until)
         kin->rescue_until = kin->as_parent.until;
-    kin->orphans_promised = kin->most_promised;
-    kin->orphan_count += kin->branch_count;
-    kin->branch_count = 0;
+    count_orphans(kin, kin->branch_count, kin->as_parent.loans);
     kin->generation++;
     list_splice(&kin->to_rescue, &kin->branches);
     peer_stir(gc, parent);

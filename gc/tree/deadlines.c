@@ -21,7 +21,9 @@ gc_ms deadline_for(const struct gc *gc, const struct gc_peer *child, gc_ms until
 }
 
 gc_ms deadlines_ping_interval(const struct gc_peer *peer) {
-    return peer->kin.as_owner.loans || peer->kin.branch_count ? peer->lease_ms / PING_SHARE : GC_NEVER;
+    return peer->kin.as_owner.loans || peer->kin.branch_count || peer->kin.reroots
+               ? peer->lease_ms / PING_SHARE
+               : GC_NEVER;
 }
 
 void deadlines_watch(struct gc *gc, const struct gc_peer *peer) {
@@ -82,9 +84,9 @@ gc_ms deadlines_beat(struct gc *gc, struct gc_peer *peer) {
     const struct gc_kin *kin = &peer->kin;
     gc_ms until = GC_NEVER;
     deadlines_check(gc, peer);
-    if (kin->as_parent.loans && kin->orphan_count && kin->orphans_promised > deadlines_now(gc))
+    if (kin->as_former_parent.loans && kin->as_former_parent.until > deadlines_now(gc))
         return 0;
-    if (kin->as_parent.loans && kin->branch_count)
+    if (kin->as_parent.loans)
         until = kin->as_parent.until;
     if (kin->as_owner.loans && kin->as_owner.until > deadlines_now(gc) && !peer->left)
         until = earlier(until, kin->as_owner.until);

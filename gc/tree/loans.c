@@ -134,6 +134,7 @@ bool loans_run(struct gc *gc, struct gc_peer *child, struct gc_slice *slice) {
     return false;
 }
 
-bool gc_has_children_under(const struct gc_peer *peer) {
-    return !peer->left && (peer->kin.as_owner.loans || peer->kin.as_parent.loans);
+size_t gc_loans_under(const struct gc_peer *peer) {
+    const struct gc_kin *kin = &peer->kin;
+    return peer->left ? 0 : kin->as_owner.loans + kin->as_parent.loans + kin->as_former_parent.loans;
 }

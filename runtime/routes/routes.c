@@ -222,7 +222,7 @@ void route_reject(struct route *route, const struct fault *fault) {
 
 void routes_part(netobj_space *space, unsigned depth) {
     LIST_EACH (struct route, route, &space->routes, node)
-        if (route->depth == depth && !(route->peer && gc_has_children_under(&route->peer->gc)))
+        if (route->depth == depth && !(route->peer && gc_loans_under(&route->peer->gc)))
             part(route, NULL, &(struct fault){NETOBJ_GONE, "this space is closed"});
 }
 

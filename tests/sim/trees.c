@@ -345,3 +345,51 @@ TEST(what_may_be_doubted_is_not_lent) {
         }
     }
 }
+
+TEST(a_late_answer_does_not_undo_what_the_children_were_promised_meanwhile) {
+    IN_A_TREE(4) {
+        int x = make_chain(3);
+        world->is_calm = false;
+        world->spaces[A].paths[C].cut_until = world->now + 1400 * MS;
+        gc_note_call(&world->spaces[C].gc, (struct gc_object *)handle_in(C, x));
+        run_ms(10);
+        world->spaces[C].paths[A].cut_until = world->now + 3 * LEASE_MS * MS;
+        run_ms(2 * LEASE_MS);
+        assert_true(is_alive(x));
+    }
+}
+
+TEST(an_owner_that_had_no_room_is_asked_again) {
+    IN_A_TREE(3) {
+        int x[5];
+        for (int i = 0; i < 5; i++)
+            x[i] = make_chain(2);
+        world->spaces[A].gc.max_held = 1;
+        for (int i = 0; i < 5; i++)
+            gc_note_call(&world->spaces[C].gc, (struct gc_object *)handle_in(C, x[i]));
+        run_ms(20);
+        assert_int_equal(parent_of(C, x[4]), B);
+        release(C, x[0]);
+        settle();
+        assert_int_equal(parent_of(C, x[4]), OWNER);
+    }
+}
+
+TEST(a_short_cut_does_not_use_up_an_orphans_time) {
+    for (unsigned phase_ms = 0; phase_ms < LEASE_MS / 4; phase_ms += 30) {
+        IN_A_TREE(3) {
+            int x = make_chain(1);
+            run_ms(LEASE_MS / 2 + phase_ms);
+            pass(OWNER, B, make(OWNER));
+            pass(OWNER, C, make(OWNER));
+            pass(B, C, make(B));
+            cut_off(B, OWNER, 3 * LEASE_MS);
+            run_ms((unsigned)(place_of(B, x).until - world->now / MS) - LEASE_MS / 4 - 20);
+            cut_off(C, OWNER, LEASE_MS / 8);
+            pass(B, C, x);
+            assert_int_equal(parent_of(C, x), B);
+            run_ms(LEASE_MS);
+            assert_true(is_alive(x));
+        }
+    }
+}

@@ -306,7 +306,7 @@ void space_stop(struct space *space, bool says_goodbye) {
         return;
     NOTE(world, space->id, says_goodbye ? "closes" : "crashes");
     for (int other = 0; other < world->space_count; other++) {
-        if (says_goodbye && space->paths[other].route && !gc_has_children_under(space->paths[other].peer))
+        if (says_goodbye && space->paths[other].route && !gc_loans_under(space->paths[other].peer))
             schedule(world, world->weather.delay,
                      (struct event){.kind = GOODBYE, .space = other, .other = space->id});
         else if (space->gc.lends && space->paths[other].route && chance(world, 500))
