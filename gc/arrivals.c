@@ -4,6 +4,7 @@
  *
  * A peer can leave very many pending, so no event looks through those that it does not concern. */
 #include "gc/internal.h"
+#include "gc/tree/tree.h"
 
 enum {
     RETRY_MS = 2,

@@ -2,6 +2,7 @@
  * acknowledged. Within a pair of epochs each message takes effect once, in order, whatever the network does.
  * So a slow clean can't undo a later dirty, and no request or report of a trace counts twice. */
 #include "gc/internal.h"
+#include "gc/tree/tree.h"
 
 #include <stdlib.h>
 #include <string.h>

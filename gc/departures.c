@@ -1,6 +1,7 @@
 /* References on their way out. The sender pins each with a root until the receiver says that it is in the
  * client set, or has borrowed it, or will never take it. */
 #include "gc/internal.h"
+#include "gc/tree/tree.h"
 
 #include <stdlib.h>
 

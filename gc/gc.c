@@ -1,5 +1,6 @@
 /* The collector's life, its clock, and the routing of packets and slices to its parts. */
 #include "gc/internal.h"
+#include "gc/tree/tree.h"
 
 void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lease_ms, gc_ms now) {
     *gc = (struct gc){.host = host,

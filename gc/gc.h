@@ -11,6 +11,7 @@
 #include "base/list.h"
 #include "base/map.h"
 #include "base/set.h"
+#include "gc/tree/kin.h"
 #include "messages.netobj.h"
 
 typedef uint64_t gc_ms;
@@ -49,8 +50,7 @@ struct gc_object {
     uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
     uint32_t for_host;     /* the host may change this one, which takes no room here */
     struct set links;      /* target -> counts, by enum gc_link_kind */
-    struct set
-        client_set; /* peer -> position in that peer's `listed`; for a surrogate, its children's loans */
+    struct set client_set; /* peer -> position in its `listed`; for a surrogate, child -> loan */
     struct gc_mark *marks; /* the cycle collector's; they hold the object too */
     struct list node;      /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
     struct list suspicion; /* in a queue of the cycle collector */
@@ -85,36 +85,6 @@ struct gc_channel {
     bool broken; /* a message was lost for lack of memory or room, so the epoch must end */
 };
 
-/* Until when a peer surely keeps what we have from it, and how many of our loans rely on that. */
-struct gc_cover {
-    gc_ms until;
-    size_t loans;
-};
-
-/* A peer's part in the trees of indirect references. gc/tree/tree.h explains them. */
-struct gc_kin {
-    gc_ms stamp, stamp_heard_at; /* its latest, by its clock and by ours. 0: it never lends */
-    struct gc_cover as_owner, as_parent;
-    struct gc_cover
-        as_former_parent; /* of orphans. `until` is the latest that their children may have been promised */
-    size_t reroots;       /* our dirty calls that it has yet to answer as the owner */
-
-    /* As a child. */
-    struct list loans, old_loans, lending; /* the last has the departures with offers */
-    size_t loan_count;
-    gc_ms old_loans_until;
-
-    /* As a parent. A branch that is re-rooting is an orphan, and of an earlier generation. */
-    struct list branches, to_rescue;
-    size_t branch_count, orphan_count;
-    uint32_t generation;
-    gc_ms rescue_until; /* the deadline of those in `to_rescue` */
-    gc_ms most_promised,
-        orphans_promised;   /* the latest deadline so far, and when there last were new orphans */
-    uint64_t last_borrowed; /* ticket */
-    gc_Range kept;
-};
-
 /* Another space. */
 struct gc_peer {
     gc_SpaceId id;
@@ -124,11 +94,10 @@ struct gc_peer {
     uint32_t traces;             /* that have it as a contact */
     bool may_trace;              /* it is trusted, and runs the same cycle collector */
     bool may_lend;               /* it is trusted, and both have indirect references */
-    bool is_hard_to_reach; /* the host may set this: its objects are not lent, since an orphan might not find
-                              it */
-    bool lingers;          /* it has died, but its children may need the rest of its lease */
-    bool left;             /* it said that it is closing */
-    bool watched;          /* its lease is running */
+    bool is_hard_to_reach;       /* the host sets this: its objects are not lent */
+    bool lingers;                /* it has died, but its children may need the rest of its lease */
+    bool left;                   /* it said that it is closing */
+    bool watched;                /* its lease is running */
     struct gc_channel channel;
     gc_ms lease_ms, patience_ms;
     gc_ms heard_at, sent_at, needed_at, remembered_until;

@@ -2,6 +2,7 @@
  * Only a client's own calls, or its eviction, change its place in a client set (rule 12), unless the
  * object is revoked, which is for good. */
 #include "gc/internal.h"
+#include "gc/tree/tree.h"
 
 #include <stdlib.h>
 

@@ -5,6 +5,7 @@
  * before (rule 14). When either epoch changes, both sides start a new channel and dirty their surrogates
  * again. */
 #include "gc/internal.h"
+#include "gc/tree/tree.h"
 
 #include <stdlib.h>
 

@@ -1,6 +1,7 @@
 /* The end of a heap. Roots and clients no longer count, but links still do, so that a holder is finalized
  * before its targets. Only when nothing more goes that way are the cycles broken. */
 #include "gc/internal.h"
+#include "gc/tree/tree.h"
 
 /* With the cycle collector stopped, `suspicion` is free to list the objects that must wait. */
 static void spare(struct list *spared, struct gc_object *object) {

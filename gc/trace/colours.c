@@ -4,6 +4,7 @@
  * Leaving an object unpainted is always safe, so mark-red stops wherever going on can't help, and at the
  * trace's limits. It goes breadth first, so that those cut off what is farthest from the suspects. */
 #include "gc/trace/trace.h"
+#include "gc/tree/tree.h"
 
 #include <stdlib.h>
 
@@ -39,7 +40,7 @@ static bool is_worth_painting(struct gc *gc, struct trace *trace, struct gc_obje
     if (object->roots || !gc_is_alive(gc, object) || (!object->link_count && !object->client_set.count) ||
         (object->owner && object->client_set.count))
         return false;
-    if (object->is_borrowed) {
+    if (object->owner && object->is_borrowed) {
         trace->partial = may_ask(gc, trace, object->owner) || trace->partial;
         branches_reroot(gc, object, false);
         return false;

@@ -1,13 +1,12 @@
 /* The child's side. A borrowed surrogate has a branch: its parent, its depth, and the copies that it owes
  * for. Depths only fall, and a parent's is always less than its child's, so no choice of parent can close a
  * loop. */
-#include "gc/tree/tree.h"
+#include "gc/tree/covers.h"
 
 #include <stdlib.h>
 
 struct branch {
-    struct list
-        node; /* in the parent's `branches` or `to_rescue`; in neither once it is an orphan that has asked */
+    struct list node; /* in the parent's `branches` or `to_rescue`, until it has asked the owner */
     struct gc_object *surrogate;
     struct gc_peer *parent;
     uint32_t session, generation; /* the parent's, when it was taken */

@@ -2,7 +2,7 @@
  * until when that is, by the other's own clock: it adds to the last stamp that it has heard. A parent
  * promises no more than it has been promised. So when any space above fails, the deadlines of all below it
  * stop rising, at any depth, and need no message to get through. */
-#include "gc/tree/tree.h"
+#include "gc/tree/covers.h"
 
 static gc_ms earlier(gc_ms a, gc_ms b) {
     return a < b ? a : b;

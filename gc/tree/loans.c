@@ -1,5 +1,5 @@
 /* The parent's side. It counts each child's copies apart, so that it can drop those of one that has died. */
-#include "gc/tree/tree.h"
+#include "gc/tree/covers.h"
 
 #include <stdlib.h>
 
@@ -122,7 +122,7 @@ void loans_new_epoch(struct gc *gc, struct gc_peer *child) {
 
 bool loans_run(struct gc *gc, struct gc_peer *child, struct gc_slice *slice) {
     struct gc_kin *kin = &child->kin;
-    for (struct loan *loan; (loan = LIST_FIRST_ITEM(&kin->old_loans, struct loan, node));) {
+    LIST_EACH (struct loan, loan, &kin->old_loans, node) {
         if (kin->old_loans_until > gc->now || !slice_spend(slice)) {
             slice_run_by(slice, kin->old_loans_until);
             return true;

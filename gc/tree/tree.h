@@ -7,45 +7,67 @@
  *   loans.c      the parent's side: offers and counts
  *   branches.c   the child's side: choosing a parent, weights, and re-rooting
  *   deadlines.c  until when the spaces above surely keep an object
- *   receipts.c   telling the sender that its loans were taken, with no message */
+ *   receipts.c   telling the sender that its loans were taken, with no message
+ *
+ * A function that runs in slices gives false if it has nothing more to do. */
 #ifndef GC_TREE_TREE_H
 #define GC_TREE_TREE_H
 
 #include "gc/internal.h"
 
-/* In shares of the shortest lease that a space knows of. */
-enum {
-    RESCUE_SHARE = 2,  /* with less time left than this, a branch is re-rooted */
-    LENDING_SHARE = 4, /* with less than this, a reference is neither lent nor borrowed */
-    PING_SHARE = 32
-};
+/* ---- loans.c */
 
-/* ---- deadlines.c */
+/* Counts a copy for which gc_offer has made an offer. False if memory ran out. */
+bool loans_add(struct gc *gc, struct gc_peer *child, struct gc_object *surrogate);
+void loans_take_back(struct gc *gc, struct gc_peer *child, struct gc_object *surrogate, uint32_t weight);
+void loans_on_decrement(struct gc *gc, struct gc_peer *child, const gc_Decrement *decrement);
 
-/* The time that deadlines are in. Unlike `now`, it runs on through a pause. */
-static inline gc_ms deadlines_now(const struct gc *gc) {
-    return gc->host_now - gc->born_at + 1;
-}
+/* Has the child re-root the surrogate or, if that is NULL, all that it has from us. */
+void loans_recall(struct gc *gc, struct gc_peer *child, const struct gc_object *surrogate);
 
-/* Whether a holder has time to find out that the spaces above have failed, and to reach the owner. */
-bool deadline_is_far(const struct gc *gc, gc_ms until, const struct gc_peer *owner,
-                     const struct gc_peer *other);
-
-/* One of our deadlines, by the child's clock, and no later than we would evict it. 0 if that has passed. */
-gc_ms deadline_for(const struct gc *gc, const struct gc_peer *child, gc_ms until);
-
-/* The peer's cover has begun to matter. */
-void deadlines_watch(struct gc *gc, const struct gc_peer *peer);
-
-/* Makes orphans of its branches if their deadline has come close. */
-void deadlines_check(struct gc *gc, struct gc_peer *parent);
+/* Its object may be lost, which only the owner can tell the spaces below. */
+void loans_recall_from_all(struct gc *gc, struct gc_object *surrogate);
+void loans_new_epoch(struct gc *gc, struct gc_peer *child);
+bool loans_run(struct gc *gc, struct gc_peer *child, struct gc_slice *slice);
 
 /* ---- branches.c */
 
-/* Until when the surrogate surely keeps its object. */
-gc_ms branch_deadline(const struct gc *gc, const struct gc_object *surrogate);
+/* Each offer is either taken by the first, which says so, or goes to the second. */
+bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot);
+void branches_give_back(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot);
 
-/* What that depends on. */
-struct gc_cover *branch_cover(const struct gc *gc, const struct gc_object *surrogate);
+/* Whether it is borrowed, and as good as listed for now. */
+bool branches_vouch_for(const struct gc *gc, const struct gc_object *surrogate);
+
+/* Has the owner list a surrogate if it is borrowed, and has not asked yet or must ask `again`. */
+void branches_reroot(struct gc *gc, struct gc_object *surrogate, bool again);
+
+/* The same, in slices, for all that the parent has lent us. They are orphans meanwhile. */
+void branches_orphan(struct gc *gc, struct gc_peer *parent);
+bool branches_run(struct gc *gc, struct gc_peer *parent, struct gc_slice *slice);
+void branches_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack);
+void branches_on_recall(struct gc *gc, struct gc_peer *parent, gc_Name name);
+
+/* Takes a borrowed surrogate from its parent. */
+void branches_end(struct gc *gc, struct gc_object *surrogate);
+
+/* ---- deadlines.c */
+
+gc_Promise deadlines_promise(const struct gc *gc, const struct gc_peer *peer);
+void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *promise);
+
+/* How often the peer must be pinged for its promises, or GC_NEVER. */
+gc_ms deadlines_ping_interval(const struct gc_peer *peer);
+
+/* Looks at its deadlines, and returns the latest that `lent_until` may be for its sake. */
+gc_ms deadlines_beat(struct gc *gc, struct gc_peer *peer);
+
+/* ---- receipts.c */
+
+/* With `follows_messages`, the sender hears of it only after what has been posted. */
+void receipts_note_kept(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket, bool follows_messages);
+
+/* Puts in a message what only packets have said so far. */
+void receipts_flush(struct gc *gc, struct gc_peer *sender);
 
 #endif

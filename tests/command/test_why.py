@@ -37,6 +37,15 @@ class Why(CommandTest):
         c.order("release top")
         self.assert_why(a, leaf, "alive", ["retain"], [a.id] * 8)
 
+    def test_the_path_goes_through_the_spaces_that_have_lent_it(self):
+        owner, broker, holder = (self.agent("refs=indirect") for _ in range(3))
+        broker.order(f"import door {owner.address}/door", "make door made")
+        holder.order(f"import door {broker.address}/door", "fetch door made")
+        broker.order("release made")
+        self.assert_why(owner, holder.order("text made"), "alive", ["retain"], [holder.id, broker.id, owner.id])
+        self.assertEqual(self.json("stats", broker.address)["waypoints"], 1)
+        self.assertNotIn("garbage", self.text("graph", owner.address))
+
     def test_an_object_is_found_by_number_name_type_or_text(self):
         agent = self.agent()
         text = self.call(agent.address + "/door", "make", label="")

@@ -104,7 +104,7 @@ static void receive(uint64_t from, gc_Packet packet) {
 
 static gc_Packet packet_of(gc_Message *message) {
     return (gc_Packet){1, 1, LEASE_MS, .messages = {message, message != NULL},
-                       .promise = {world.now + 1, world.now + LEASE_MS}};
+                       .promise = {world.now + 1, .listed_until = world.now + LEASE_MS}};
 }
 
 static void require_alive(struct gc_object *object) {

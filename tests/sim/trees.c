@@ -279,7 +279,7 @@ TEST(those_below_are_rescued_when_the_owner_does_not_hear_the_top_of_the_tree) {
         int x = make_chain(3);
         world->is_calm = false;
         world->spaces[B].paths[A].cut_until = world->spaces[C].paths[A].cut_until =
-            world->now + 3 * LEASE_MS * MS;
+            world->now + 3 * MS * LEASE_MS;
         run_ms(2 * LEASE_MS);
         assert_true(is_alive(x) && parent_of(D, x) == OWNER);
     }
@@ -353,7 +353,7 @@ TEST(a_late_answer_does_not_undo_what_the_children_were_promised_meanwhile) {
         world->spaces[A].paths[C].cut_until = world->now + 1400 * MS;
         gc_note_call(&world->spaces[C].gc, (struct gc_object *)handle_in(C, x));
         run_ms(10);
-        world->spaces[C].paths[A].cut_until = world->now + 3 * LEASE_MS * MS;
+        world->spaces[C].paths[A].cut_until = world->now + 3 * MS * LEASE_MS;
         run_ms(2 * LEASE_MS);
         assert_true(is_alive(x));
     }

@@ -55,9 +55,7 @@ static void say_retains(struct session *session, const struct object *object) {
     else
         say(session, "    %s%s%s", retains,
             count_roots(object, ROOT_CALL) ? ", or the arguments of a running method" : "",
-            !object->home->about || object->home->about->debug
-                ? ""
-                : " (--netobj-debug there would tell the line)");
+            object->home->about->debug ? "" : " (--netobj-debug there would tell the line)");
     for (size_t i = 0; places.count > 1 && i < places.count; i++)
         say(session, "      %s (%" PRIu64 " time%s)", places.items[i].text, places.items[i].times,
             plural(places.items[i].times));
@@ -103,7 +101,7 @@ static void say_path(const struct answer *answer) {
             shown = NULL;
         }
         struct object *object = path->items[i];
-        if (object->home != shown)
+        if (!shown || object->home != shown)
             say(session, "  in %s", space_title(answer->world, shown = object->home));
         if (!i && answer->verdict == ALIVE)
             say_roots(session, object);
