@@ -143,6 +143,7 @@ struct leak {
         size_t site_count;
     } kind;
     uint64_t roots, handles;
+    char *places;
 };
 
 static size_t list_leaks(netobj_space *space, struct leak leaks[MOST_REPORTED], uint64_t *other_roots) {
@@ -168,22 +169,45 @@ static size_t list_leaks(netobj_space *space, struct leak leaks[MOST_REPORTED], 
     return count;
 }
 
+/* NULL if memory ran out. */
+static char *list_places(netobj_space *space, const struct kind *kind) {
+    struct buffer places = {0};
+    for (size_t i = 0; i < SITES_PER_REPORT && kind->sites[i]; i++)
+        buffer_printf(&places, "%s%s", i ? " or " : "", place_of_site(space, kind->sites[i]));
+    if (kind->site_count > SITES_PER_REPORT)
+        buffer_printf(&places, " or %zu earlier, which `netobj why` lists",
+                      kind->site_count - SITES_PER_REPORT);
+    return buffer_take_text(&places);
+}
+
+/* One line of source may be several sites, as in a loop that was unrolled. */
+static void merge_with_earlier(struct leak *leaks, struct leak *leak) {
+    for (struct leak *earlier = leaks; earlier < leak && leak->places; earlier++) {
+        if (earlier->places && !strcmp(earlier->places, leak->places) &&
+            !strcmp(earlier->kind.type, leak->kind.type)) {
+            earlier->roots += leak->roots;
+            earlier->handles += leak->handles;
+            leak->handles = 0;
+            return;
+        }
+    }
+}
+
 void origins_report(netobj_space *space) {
     struct leak leaks[MOST_REPORTED];
     uint64_t other_roots = 0;
     size_t count = list_leaks(space, leaks, &other_roots);
+    for (struct leak *leak = leaks; leak < leaks + count; leak++) {
+        leak->places = list_places(space, &leak->kind);
+        merge_with_earlier(leaks, leak);
+    }
     for (const struct leak *leak = leaks; leak < leaks + count; leak++) {
-        struct buffer places = {0};
-        for (size_t i = 0; i < SITES_PER_REPORT && leak->kind.sites[i]; i++)
-            buffer_printf(&places, "%s%s", i ? " or " : "", place_of_site(space, leak->kind.sites[i]));
-        if (leak->kind.site_count > SITES_PER_REPORT)
-            buffer_printf(&places, " or %zu earlier, which `netobj why` lists",
-                          leak->kind.site_count - SITES_PER_REPORT);
-        char *text = buffer_take_text(&places);
-        LOG(space, ERROR, "not released at netobj_close: %" PRIu64 " root%s on %" PRIu64 " %s, taken at %s",
-            leak->roots, leak->roots == 1 ? "" : "s", leak->handles, leak->kind.type,
-            text ? text : "an unknown place");
-        free(text);
+        if (leak->handles)
+            LOG(space, ERROR,
+                "not released at netobj_close: %" PRIu64 " root%s on %" PRIu64 " %s, taken at %s",
+                leak->roots, leak->roots == 1 ? "" : "s", leak->handles, leak->kind.type,
+                leak->places ? leak->places : "an unknown place");
+        free(leak->places);
     }
     if (other_roots)
         LOG(space, ERROR, "not released at netobj_close: %" PRIu64 " more", other_roots);

@@ -1,4 +1,5 @@
 """Runs the commands of docs/leaks.md, and compares what they print."""
+import os
 import re
 import shlex
 import subprocess
@@ -20,7 +21,9 @@ def words_in(svg):
 
 class Guide(CommandTest):
     def start(self, command):
-        self.jobs.append(self.own(Process(*shlex.split(command), cwd=self.place, stderr=subprocess.STDOUT)))
+        on_purpose = {"ASAN_OPTIONS": "detect_leaks=0"} if command.startswith("leak-reader") else {}
+        self.jobs.append(self.own(Process(*shlex.split(command), cwd=self.place, stderr=subprocess.STDOUT,
+                                          env=os.environ | on_purpose)))
         return self.jobs[-1].read_line() + "\n"
 
     def kill(self, numbers):
@@ -33,7 +36,6 @@ class Guide(CommandTest):
         return subprocess.run(command, shell=True, cwd=self.place, stdout=subprocess.PIPE, text=True, check=True).stdout
 
     def test_the_hunt_goes_as_written(self):
-        """Nobody types as fast as this, so a look may come before the last releases have arrived."""
         self.place, self.jobs = self.folder(), []
         blocks = re.findall(r"```console\n(.*?)```", (PROJECT / "docs/leaks.md").read_text(), re.S)
         steps = [step.split("\n", 1) for step in re.split(r"^\$ ", "".join(blocks), flags=re.M)[1:]]
@@ -51,5 +53,5 @@ class Guide(CommandTest):
                 check(self.start(command[:-1]))
             elif command.startswith("kill"):
                 check(self.kill(re.findall(r"\d", command)))
-            else:
+            else:  # nobody types this fast, so a look may come before the last releases have arrived
                 self.eventually_passes(lambda: check(self.run_in_shell(command)))

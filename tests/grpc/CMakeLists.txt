@@ -13,9 +13,10 @@ set_tests_properties(grpc-stubs PROPERTIES FIXTURES_SETUP grpc_stubs)
 # Debian's packages are for its own interpreter, which need not be the first on the path.
 set(NETOBJ_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python that has grpc and protobuf")
 set(NETOBJ_NODE_MODULES ${PROJECT_BINARY_DIR}/node/node_modules CACHE PATH "The packages of tests/grpc/package.json")
+string(COMPARE NOTEQUAL "${NETOBJ_SANITIZE}" "" is_sanitized)
 foreach(name calls clients encoding floods leases security services)
     add_test(NAME grpc-${name} COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_${name}
              WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
     set_tests_properties(grpc-${name} PROPERTIES FIXTURES_REQUIRED grpc_stubs TIMEOUT 300 ENVIRONMENT
-        "IS_SANITIZED=$<BOOL:${NETOBJ_SANITIZE}>;SERVER=$<TARGET_FILE:test-grpc-server>;PROTOS=${protos};PYTHONPATH=${protos};NODE_PATH=${NETOBJ_NODE_MODULES}")
+        "IS_SANITIZED=${is_sanitized};SERVER=$<TARGET_FILE:test-grpc-server>;PROTOS=${protos};PYTHONPATH=${protos};NODE_PATH=${NETOBJ_NODE_MODULES}")
 endforeach()

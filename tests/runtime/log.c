@@ -144,7 +144,7 @@ TEST(under_debug_closing_lists_the_roots_that_were_never_released) {
     int import_line = __LINE__ + 1;
     assert_ok(t_Node_import(space, format_text("%s/door", agent_start(LISTEN)->address), &door));
     int make_line = __LINE__ + 2;
-    for (volatile size_t i = 0; i < 3; i++)
+    for (size_t i = 0; i < 3; i++)
         assert_ok(t_Node_make(door, "made", &nodes[i], NULL));
     netobj_release(nodes[2]);
     netobj_release(mirror_new(space));

@@ -57,7 +57,7 @@ static void describe_tracing(const struct world *world, int to, const gc_Tracing
 static void describe(const struct world *world, int from, int to, const gc_Message *message, FILE *out) {
     static const char *const sources[] = {"from its owner", "from a third party", "from text", "renewed",
                                           "re-rooting"};
-    static const char *const answers[] = {"refused", "admitted", "later", "doubted"};
+    static const char *const answers[] = {"refused", "admitted", "later", "doubted", "one too many"};
     switch (message->kind) {
     case gc_Kind_DIRTY:
         fprintf(out, "dirty o%d, %s", object_at(world, to, message->dirty.index),
