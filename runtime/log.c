@@ -35,23 +35,30 @@ static void tell_of_dropped(netobj_space *space) {
     give_out(space, space->log.level < NETOBJ_LEVEL_WARNING ? space->log.level : NETOBJ_LEVEL_WARNING, text);
 }
 
+/* Lines come and go while the lock is dropped, so those that wait are taken all at once. */
+static void give_out_waiting(netobj_space *space) {
+    struct log *log = &space->log;
+    struct list taken;
+    list_init(&taken);
+    list_splice(&taken, &log->lines);
+    LIST_EACH (struct line, line, &taken, node) {
+        log->waiting--;
+        if (log->level)
+            give_out(space, line->level, line->text);
+        free(line);
+    }
+}
+
 static void *run(void *argument) {
     netobj_space *space = argument;
     struct log *log = &space->log;
     space_lock(space);
     while (log->level || log->waiting) {
-        struct line *line = LIST_FIRST_ITEM(&log->lines, struct line, node);
-        if (log->level && log->dropped && log->waiting <= MOST_WAITING / 2) {
-            tell_of_dropped(space);
-        } else if (line) {
-            list_remove(&line->node);
-            log->waiting--;
-            if (log->level)
-                give_out(space, line->level, line->text);
-            free(line);
-        } else {
+        if (!log->waiting && !log->dropped)
             space_wait(space, &log->changed, UINT64_MAX);
-        }
+        give_out_waiting(space);
+        if (log->level && log->dropped)
+            tell_of_dropped(space);
     }
     space->users--;
     space_unlock(space);
