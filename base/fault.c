@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
+const struct fault out_of_memory = {NETOBJ_NO_MEMORY, "out of memory"};
+
 bool fault_set(struct fault *fault, netobj_code code, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);

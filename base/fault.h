@@ -11,6 +11,8 @@ struct fault {
     char text[480];
 };
 
+extern const struct fault out_of_memory;
+
 /* All of these return false, so that a failing function can end with `return fault_set(...)`. */
 bool fault_set(struct fault *fault, netobj_code code, const char *format, ...) PRINTF_LIKE(3, 4);
 

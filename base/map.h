@@ -21,6 +21,15 @@ static inline uint64_t hash_stir(uint64_t bits) {
     return (bits ^ bits >> 32) * 0x9e3779b97f4a7c15U;
 }
 
+/* A position above 0, as the value in a map or a dictionary, and back. */
+static inline void *as_value(size_t position) {
+    return (void *)(uintptr_t)position; // NOLINT(performance-no-int-to-ptr): it is only turned back
+}
+
+static inline uint32_t as_position(const void *value) {
+    return (uint32_t)(uintptr_t)value;
+}
+
 void *map_get(const struct map *map, uint64_t key);
 
 /* Adds or replaces. False if memory ran out, which replacing never does. */

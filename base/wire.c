@@ -1,6 +1,6 @@
 #include "base/wire.h"
 
-enum { LONG_SIZE_BYTES = 4 };
+enum { LONG_SIZE_BYTES = 5 };
 
 void wire_put_number(struct buffer *out, enum wire_type type, uint64_t number) {
     uint8_t *room = buffer_reserve(out, WIRE_LONGEST_NUMBER);

@@ -61,13 +61,18 @@ void wire_put_bytes(struct buffer *out, uint32_t id, const void *bytes, size_t s
 size_t wire_begin(struct buffer *out, uint32_t id);
 void wire_end(struct buffer *out, size_t start);
 
-/* The same with no move, for up to 256 MiB: the size always takes four bytes. */
+/* The same with no move: the size always takes five bytes. */
 size_t wire_begin_long(struct buffer *out, uint32_t id);
 void wire_end_long(struct buffer *out, size_t start);
 
 /* ---- Reading. These take from the front of `in`, and return false if it is malformed. */
 
 static inline bool wire_take_varint(struct span *in, uint64_t *number) {
+    if (in->size && in->bytes[0] < 0x80) { /* as nearly all keys and sizes are */
+        *number = in->bytes[0];
+        *in = span_after(*in, 1);
+        return true;
+    }
     uint64_t bits = 0;
     for (size_t i = 0; i < in->size && i < WIRE_LONGEST_NUMBER; i++) {
         uint8_t byte = in->bytes[i];

@@ -5,11 +5,14 @@ target_link_libraries(bench_stubs PUBLIC netobj::netobj)
 add_executable(bench-worker worker.c)
 target_link_libraries(bench-worker PRIVATE bench_stubs)
 
-add_executable(netobj-bench costs.c delay.c handoffs.c host.c main.c pauses.c pipelining.c promptness.c scale.c steps.c trees.c
-                            workers.c)
-target_link_libraries(netobj-bench PRIVATE bench_stubs demo_child netobj_gc netobj_base Threads::Threads)
+add_executable(netobj-bench collectors.c costs.c daemons.c delay.c etcd.c handoffs.c host.c main.c mesh.c pauses.c
+                            pipelining.c promptness.c replicas.c scale.c service.c steps.c trees.c workers.c)
+target_link_libraries(netobj-bench PRIVATE bench_stubs demo_child netobj_gc netobj_base netobj_protocols
+                                           ${NETOBJ_DEPENDENCIES})
+target_include_directories(netobj-bench SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS})
 target_compile_definitions(netobj-bench PRIVATE WORKER_PROGRAM="$<TARGET_FILE:bench-worker>"
+                                                DAEMON_PROGRAM="$<TARGET_FILE:netobjd>"
                                                 COMMAND_PROGRAM="$<TARGET_FILE:netobj-command>")
-add_dependencies(netobj-bench bench-worker netobj-command)
+add_dependencies(netobj-bench bench-worker netobj-command netobjd)
 
 add_subdirectory(calls)

@@ -65,6 +65,8 @@ void measure_pipelining(void);
 
 /* ---- promptness.c */
 
+/* A cycle through the three, from its last release until they count no object. */
+double seconds_to_free_ring(struct worker *a, struct worker *b, struct worker *c);
 void measure_release(void);
 void measure_crash(void);
 
@@ -72,6 +74,49 @@ void measure_crash(void);
 
 void measure_handoffs(void);
 void measure_trees(void);
+
+/* ---- mesh.c and replicas.c */
+
+void measure_mesh(void);
+void measure_replicas(void);
+
+/* ---- daemons.c: replicas of netobjd on loopback, with their state in a new folder under the current one */
+
+/* Workers that start meanwhile have them as their service. */
+void daemons_start(size_t count, const char *flag);
+void daemons_stop(void);
+const char *daemon_address(size_t replica);
+const char *daemons_folder(void);
+double daemon_bytes_on_disk(size_t replica);
+
+/* Of the benchmark's own, for one replica. It lasts until daemons_stop. */
+netobj_space *daemon_client(size_t replica);
+
+/* Sums the calls that they have made to each other. */
+uint64_t daemons_gossips(void);
+
+/* A port that nothing else will take. `*holder` is for `close`. */
+unsigned reserve_port(int *holder);
+
+/* ---- etcd.c */
+
+/* False if there is no etcd. It keeps its state in daemons_folder(). */
+bool etcd_start(size_t members);
+void etcd_stop(void);
+
+struct etcd_client *etcd_connect(size_t member);
+void etcd_disconnect(struct etcd_client *client);
+
+enum etcd_operation { ETCD_PUT, ETCD_GET, ETCD_GET_LOCALLY };
+
+bool etcd_call(struct etcd_client *client, enum etcd_operation operation, const char *key, int64_t value);
+
+/* ---- collectors.c and service.c */
+
+void measure_collectors(void);
+void measure_gossip(void);
+void measure_rates(void);
+void measure_store(void);
 
 /* ---- pauses.c */
 
@@ -85,6 +130,7 @@ void measure_steps(void);
 /* ---- scale.c */
 
 void measure_cycles(void);
+void measure_probes(void);
 void measure_spaces(void);
 void measure_depth(void);
 void measure_churn(void);

@@ -1,14 +1,10 @@
 #include "host.h"
 
-#include "bench.h"
-
 #include <stdlib.h>
 
 static struct gc_object *allocate(struct gc *gc, void *hint) {
     (void)gc, (void)hint;
-    struct gc_object *object = calloc(1, sizeof *object);
-    require(object, "out of memory");
-    return object;
+    return calloc(1, sizeof(struct gc_object));
 }
 
 static void free_object(struct gc *gc, struct gc_object *object) {
@@ -32,8 +28,19 @@ static void ignore_peer(struct gc *gc, struct gc_peer *peer) {
     (void)gc, (void)peer;
 }
 
+static void ignore_state(struct gc *gc, void *state) {
+    (void)gc, (void)state;
+}
+
 struct gc_host quiet_host(void (*send)(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet)) {
-    return (struct gc_host){send,         ignore,         ignore,
-                            ignore_flush, ignore_arrival, allocate,
-                            free_object,  ignore_peer,    .free_peer = ignore_peer};
+    return (struct gc_host){send,
+                            ignore,
+                            ignore,
+                            ignore_flush,
+                            ignore_arrival,
+                            allocate,
+                            free_object,
+                            ignore_peer,
+                            .free_peer = ignore_peer,
+                            .free_replica = ignore_state};
 }

@@ -1,5 +1,5 @@
-/* For the benchmarks that drive collectors directly. Objects come from calloc, and the caller runs every
- * slice. */
+/* For the benchmarks and the fuzzer that drive collectors directly. Objects come from calloc, and the caller
+ * runs every slice. */
 #ifndef BENCH_HOST_H
 #define BENCH_HOST_H
 

@@ -2,9 +2,10 @@
 #include "bench.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
-enum { MAX_FIGURES = 128, QUICK_DIVISOR = 50 };
+enum { MAX_FIGURES = 256, QUICK_DIVISOR = 50 };
 
 static const struct benchmark {
     const char *name;
@@ -16,7 +17,11 @@ static const struct benchmark {
                   {"idling", measure_idling},         {"memory", measure_memory},
                   {"pings", measure_pings},           {"churn", measure_churn},
                   {"pipelining", measure_pipelining}, {"inspect", measure_inspection},
-                  {"handoffs", measure_handoffs},     {"trees", measure_trees}};
+                  {"handoffs", measure_handoffs},     {"trees", measure_trees},
+                  {"probes", measure_probes},         {"collectors", measure_collectors},
+                  {"gossip", measure_gossip},         {"rates", measure_rates},
+                  {"store", measure_store},           {"mesh", measure_mesh},
+                  {"replicas", measure_replicas}};
 enum { BENCHMARKS = sizeof benchmarks / sizeof benchmarks[0] };
 
 static struct figure {
@@ -42,7 +47,7 @@ void record(const char *what, double value, const char *unit, double at_most) {
     *figure =
         (struct figure){running, .unit = unit, .value = value, .at_most = is_quick ? NO_TARGET : at_most};
     snprintf(figure->what, sizeof figure->what, "%s", what);
-    printf("%-8s %-62s %9.4g %-5s", running, what, value, unit);
+    printf("%-10s %-62s %9.6g %-5s", running, what, value, unit);
     if (figure->at_most != NO_TARGET)
         printf(" %s at most %g", is_missed(figure) ? "MISSED:" : "met:", at_most);
     putchar('\n');
@@ -102,6 +107,8 @@ static bool run(unsigned chosen) {
 int main(int argc, char **argv) {
     const char *json_path = NULL;
     unsigned chosen = 0;
+    unsetenv("NETOBJ_CYCLES"); /* each benchmark chooses its own */
+    unsetenv("NETOBJ_SERVICE");
     for (int i = 1; i < argc; i++) {
         if (strcmp(argv[i], "--quick") == 0)
             is_quick = true;

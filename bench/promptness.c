@@ -13,16 +13,20 @@ static double seconds_to_free(bench_Cell *cell) {
     return now_s() - start;
 }
 
+double seconds_to_free_ring(struct worker *a, struct worker *b, struct worker *c) {
+    bench_Cell *last = worker_chain(a, 1, NULL);
+    bench_Cell *first = worker_chain(c, 1, worker_chain(b, 1, netobj_retain(last)));
+    must(bench_Worker_tie(a->remote, last, first, NULL));
+    netobj_release(last);
+    return seconds_to_free(first);
+}
+
 void measure_release(void) {
     struct worker *a = worker_start(NULL), *b = worker_start(NULL), *c = worker_start(NULL);
     double single[ROUNDS], cycle[ROUNDS];
     for (uint32_t i = 0; i < scaled(ROUNDS); i++) {
         single[i] = seconds_to_free(worker_chain(a, 1, NULL));
-        bench_Cell *last = worker_chain(a, 1, NULL);
-        bench_Cell *first = worker_chain(c, 1, worker_chain(b, 1, netobj_retain(last)));
-        must(bench_Worker_tie(a->remote, last, first, NULL));
-        netobj_release(last);
-        cycle[i] = seconds_to_free(first);
+        cycle[i] = seconds_to_free_ring(a, b, c);
     }
     record("from the last release to the finalizer, worst of 50", 1e3 * quantile(single, scaled(ROUNDS), 1),
            "ms", 100);

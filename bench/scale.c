@@ -9,8 +9,8 @@ struct cost {
     double seconds, bytes;
 };
 
-static struct cost drop_cycles(uint32_t count) {
-    struct worker *a = worker_start(NULL), *b = worker_start(NULL);
+static struct cost drop_cycles(uint32_t count, const char *flag) {
+    struct worker *a = worker_start(flag), *b = worker_start(flag);
     double before = worker_memory(a, "VmRSS") + worker_memory(b, "VmRSS");
     must(bench_Worker_pair_up(a->remote, b->remote, count, true, NULL));
     await_rest();
@@ -22,21 +22,29 @@ static struct cost drop_cycles(uint32_t count) {
     return cost;
 }
 
-static struct cost median_cost(uint32_t count) {
+static struct cost median_cost(uint32_t count, const char *flag) {
     double seconds[ROUNDS], bytes[ROUNDS];
     for (uint32_t i = 0; i < scaled(ROUNDS); i++) {
-        struct cost cost = drop_cycles(count);
+        struct cost cost = drop_cycles(count, flag);
         seconds[i] = cost.seconds;
         bytes[i] = cost.bytes;
     }
     return (struct cost){quantile(seconds, scaled(ROUNDS), 0.5), quantile(bytes, scaled(ROUNDS), 0.5)};
 }
 
-void measure_cycles(void) {
-    struct cost few = median_cost(scaled(50000)), many = median_cost(scaled(500000));
-    record("freeing 50,000 two-process cycles", few.seconds, "s", 5);
+static void measure_cycles_with(const char *flag, double most_seconds) {
+    struct cost few = median_cost(scaled(50000), flag), many = median_cost(scaled(500000), flag);
+    record("freeing 50,000 two-process cycles", few.seconds, "s", most_seconds);
     record("ten times as many: the time", many.seconds / few.seconds, "times", 12);
     record("ten times as many: the peak memory", many.bytes / few.bytes, "times", 12);
+}
+
+void measure_cycles(void) {
+    measure_cycles_with("--netobj-cycles=trace", 5);
+}
+
+void measure_probes(void) {
+    measure_cycles_with("--netobj-cycles=probe", 10);
 }
 
 /* ---- Rings and chains */

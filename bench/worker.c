@@ -139,6 +139,11 @@ METHOD(drop_roots, ) {
     return NULL;
 }
 
+METHOD(make_gauge, bench_Gauge **result, ) {
+    *result = must_have(bench_Gauge_new(space, NULL, NULL));
+    return NULL;
+}
+
 METHOD(count, uint32_t counter, uint64_t *result, ) {
     *result = netobj_count(space, (netobj_counter)counter);
     return NULL;
@@ -154,6 +159,7 @@ int main(int argc, char **argv) {
                                                  .drop_roots = drop_roots,
                                                  .hand_over = hand_over,
                                                  .hand_over_bytes = hand_over_bytes,
+                                                 .make_gauge = make_gauge,
                                                  .count = count};
     must(netobj_open(&argc, argv, "listen=grpc://127.0.0.1:0 cycles=trace", &space));
     must(netobj_export(space, "worker", must_have(bench_Worker_new(space, &methods, NULL))));

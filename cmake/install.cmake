@@ -1,6 +1,5 @@
 # What `cmake --install` lays down. The installed tree names no prefix, so it can be moved.
 
-include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/netobj)
@@ -13,8 +12,8 @@ install(DIRECTORY base/include/ runtime/include/ TYPE INCLUDE FILES_MATCHING PAT
 install(DIRECTORY idl/standard/ ${standard_include_dir}/ TYPE INCLUDE FILES_MATCHING PATTERN "*.idl" PATTERN "*.h")
 
 install(EXPORT netobj-targets NAMESPACE netobj:: DESTINATION ${package_dir})
-# Before version 1, a new minor version may change the API.
-write_basic_package_version_file(${staging_dir}/netobj-config-version.cmake COMPATIBILITY SameMinorVersion)
+# A program that was written for one release works with every later one.
+write_basic_package_version_file(${staging_dir}/netobj-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/netobj-config.cmake cmake/netobj-generate.cmake ${staging_dir}/netobj-config-version.cmake
         DESTINATION ${package_dir})
 

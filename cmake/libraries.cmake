@@ -1,6 +1,6 @@
 # The shared and the static library, both of which show only netobj_* symbols.
 
-set(layers netobj_base netobj_gc netobj_values netobj_rpc netobj_runtime netobj_standard)
+set(layers netobj_base netobj_gc netobj_values netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols)
 list(TRANSFORM layers REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
 
 # Debian's grpc.pc lists all of gRPC's own dependencies. These two are the ones that we call.
@@ -9,7 +9,7 @@ find_library(NETOBJ_GPR gpr HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
 set(NETOBJ_DEPENDENCIES ${NETOBJ_GRPC} ${NETOBJ_GPR} ${SODIUM_LINK_LIBRARIES} ${TLS_LINK_LIBRARIES} Threads::Threads)
 
 # An archive has no hidden symbols, so the objects are first merged into one, whose hidden symbols become local.
-# GCC also optimizes across files then, which takes about a sixth off a call through shared memory.
+# GCC also optimizes across files then, which shows in calls through shared memory.
 set(merge ${CMAKE_LINKER} -r)
 if(NETOBJ_OPTIMIZES_ACROSS_FILES)
     foreach(layer IN LISTS layers)
@@ -25,9 +25,12 @@ add_custom_command(OUTPUT ${merged}
                    COMMAND_EXPAND_LISTS VERBATIM)
 add_custom_target(netobj_merged DEPENDS ${merged})
 
+# A thread that looks up a name may outlast its space, so dlclose must leave the library loaded.
+set(symbols ${PROJECT_SOURCE_DIR}/cmake/netobj.map)
 add_library(netobj SHARED ${merged})
-target_link_options(netobj PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/netobj.map)
-set_target_properties(netobj PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR} LINKER_LANGUAGE C)
+target_link_options(netobj PRIVATE LINKER:--version-script=${symbols},--no-undefined-version,-z,nodelete)
+set_property(TARGET netobj PROPERTY LINK_DEPENDS ${symbols})
+set_target_properties(netobj PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1 LINKER_LANGUAGE C)
 
 add_library(netobj_static STATIC ${merged})
 set_target_properties(netobj_static PROPERTIES OUTPUT_NAME netobj EXPORT_NAME static LINKER_LANGUAGE C

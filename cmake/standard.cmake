@@ -1,11 +1,19 @@
-# The stubs of the standard IDL files, which are part of the library. Every public header may need their headers.
+# The stubs of the files in idl/standard.
 
-netobj_layer(netobj_standard)
-list(TRANSFORM standard_idl PREPEND ${PROJECT_SOURCE_DIR}/idl/standard/ OUTPUT_VARIABLE standard_paths)
-netobj_generate(TARGET netobj_standard ROOT idl/standard IDL ${standard_paths})
-set(standard_include_dir ${PROJECT_BINARY_DIR}/netobj_standard.netobj)
-target_include_directories(netobj_standard PUBLIC runtime/include)
-target_link_libraries(netobj_runtime PUBLIC netobj_standard)
+function(standard_stubs layer)
+    netobj_layer(${layer})
+    list(TRANSFORM ARGN PREPEND ${PROJECT_SOURCE_DIR}/idl/standard/)
+    netobj_generate(TARGET ${layer} ROOT idl/standard IDL ${ARGN})
+    target_include_directories(${layer} PUBLIC runtime/include)
+    target_link_libraries(netobj_runtime PUBLIC ${layer})
+endfunction()
 
-# Generated code has no NETOBJ_API, and whatever it does not make static is public.
-set_target_properties(netobj_standard PROPERTIES C_VISIBILITY_PRESET default)
+# These never change, and the library exports them: generated code has no NETOBJ_API, and whatever it does not make
+# static is public. Every public header may need their headers.
+standard_stubs(netobj_standard_stubs ${standard_idl})
+set_target_properties(netobj_standard_stubs PROPERTIES C_VISIBILITY_PRESET default)
+set(standard_include_dir ${PROJECT_BINARY_DIR}/netobj_standard_stubs.netobj)
+
+# These may grow, so the library hides its stubs, and a program that speaks them has its own.
+standard_stubs(netobj_protocols netobj/inspector.idl netobj/replication.idl netobj/service.idl)
+target_link_libraries(netobj_protocols PUBLIC netobj_standard_stubs)

@@ -1,5 +1,6 @@
 add_subdirectory(chat)
 add_subdirectory(demo)
+add_subdirectory(graph)
 add_subdirectory(leak)
 add_subdirectory(naming)
 add_subdirectory(pool)

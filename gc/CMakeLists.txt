@@ -1,4 +1,12 @@
-netobj_layer(netobj_gc arrivals.c channel.c departures.c gc.c heap.c listing.c peers.c shutdown.c survey.c table.c
-             vector.c trace/colours.c trace/group.c trace/limits.c trace/suspects.c trace/tracer.c
+netobj_layer(netobj_gc arrivals.c channel.c departures.c gc.c heap.c ids.c listing.c messages.c peers.c
+             replicas.c shutdown.c survey.c suspects.c table.c timestamp.c urge.c vector.c
+             probe/algebra.c probe/detection.c probe/draft.c probe/graph.c probe/prober.c
+             probe/records.c probe/reporter.c probe/seals.c probe/summary.c probe/trips.c probe/visits.c
+             trace/colours.c trace/group.c trace/limits.c trace/seeds.c trace/tracer.c
              tree/branches.c tree/deadlines.c tree/loans.c tree/receipts.c)
-netobj_generate(TARGET netobj_gc IDL messages.idl PLAIN)
+netobj_generate(TARGET netobj_gc IDL messages.idl service.idl PLAIN)
+
+# A replica of the service. It is no part of the library.
+netobj_layer(netobj_service service/gossip.c service/map.c service/marking.c service/members.c service/names.c
+             service/records.c service/references.c service/replica.c)
+target_link_libraries(netobj_service PUBLIC netobj_gc)

@@ -97,7 +97,12 @@ static void retry_soon(struct gc *gc, struct gc_arrival *arrival) {
     gc->host->wake(gc);
 }
 
+/* A replica that is in doubt waits for its own verdict, since an orphan may be swept while its object lives.
+ */
 static void take_answer(struct gc *gc, struct gc_arrival *arrival, size_t i, gc_Answer answer) {
+    const struct gc_object *object = arrival->slots[i].object;
+    if (answer == gc_Answer_ADMITTED && object->is_replica && heap_standing(gc, object) != GC_CLEAR)
+        answer = gc_Answer_LATER;
     if (answer == gc_Answer_ADMITTED) {
         gc_retain(gc, arrival->slots[i].object);
         arrival->slots[i].state = GC_SLOT_ROOTED;
@@ -120,7 +125,7 @@ static bool is_congested(const struct gc *gc, const struct gc_peer *owner) {
 }
 
 static bool borrow(struct gc *gc, const struct gc_arrival *arrival, struct gc_slot *slot) {
-    if (!slot->offer.depth)
+    if (!slot->offer.depth || slot->object->is_replica)
         return false;
     if (arrival->sender->kin.last_borrowed < arrival->ticket.number)
         arrival->sender->kin.last_borrowed = arrival->ticket.number;

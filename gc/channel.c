@@ -14,19 +14,11 @@ enum {
     WINDOW = 4096 /* messages sent and not acknowledged */
 };
 
-static void free_message(gc_Message *message) {
-    if (message->kind == gc_Kind_TRACING)
-        free(message->tracing.objects.items);
-}
-
-static size_t weight_of(const gc_Message *message) {
-    return 1 + (message->kind == gc_Kind_TRACING ? message->tracing.objects.count : 0);
-}
-
 /* A peer can call for any number of these. The rest are bounded by what this space does. */
 static bool is_answer(const gc_Message *message) {
     return message->kind == gc_Kind_DIRTY_ACK || message->kind == gc_Kind_RECEIVED ||
-           message->kind == gc_Kind_KEPT || (message->kind == gc_Kind_GONE && !message->gone.revoked) ||
+           message->kind == gc_Kind_KEPT || message->kind == gc_Kind_PROBE ||
+           (message->kind == gc_Kind_GONE && !message->gone.revoked) ||
            (message->kind == gc_Kind_TRACING && message->tracing.step == gc_Step_ABANDON);
 }
 
@@ -36,7 +28,7 @@ void channel_init(struct gc_channel *channel) {
 
 void channel_free(struct gc_channel *channel) {
     for (size_t i = channel->acknowledged; i < channel->outbox.count; i++)
-        free_message(&channel->outbox.items[i]);
+        message_free(&channel->outbox.items[i]);
     free(channel->outbox.items);
     channel_init(channel);
 }
@@ -65,10 +57,10 @@ void channel_break(struct gc *gc, struct gc_peer *peer) {
 void channel_post(struct gc *gc, struct gc_peer *peer, gc_Message message, enum urgency urgency) {
     struct gc_channel *channel = &peer->channel;
     if (peer->left) {
-        free_message(&message);
+        message_free(&message);
     } else if (channel->broken || channel->answers > gc->max_backlog ||
                !ARRAY_PUSH(&channel->outbox, message)) {
-        free_message(&message);
+        message_free(&message);
         channel_break(gc, peer);
     } else {
         gc->counts.messages++;
@@ -94,7 +86,6 @@ void channel_ping(struct gc *gc, struct gc_peer *peer) {
 }
 
 void channel_answer(struct gc *gc, struct gc_peer *peer, enum urgency urgency) {
-    peer->channel.owes_answer = true;
     flush_within(gc, peer, urgency == AT_ONCE ? 0 : ANSWER_DELAY_MS);
 }
 
@@ -130,7 +121,7 @@ static void send_packet(struct gc *gc, struct gc_peer *peer) {
         packet.first = channel->dropped + channel->sent + 1;
         packet.messages.items = &channel->outbox.items[channel->sent];
         for (size_t weight = 0; weight < GC_PACKET_WEIGHT && channel->sent < channel->outbox.count;) {
-            weight += weight_of(&channel->outbox.items[channel->sent++]);
+            weight += message_weight(&channel->outbox.items[channel->sent++]);
             packet.messages.count++;
         }
         if (channel->ever_sent < channel->sent)
@@ -140,7 +131,7 @@ static void send_packet(struct gc *gc, struct gc_peer *peer) {
     }
     if ((packet.wants_answer || packet.messages.count) && peer->asked_at == GC_NEVER)
         peer->asked_at = gc->now;
-    channel->wants_answer = channel->owes_answer = false;
+    channel->wants_answer = false;
     channel->flush_at = has_messages_to_send(peer) ? gc->now : GC_NEVER;
     peer->sent_at = gc->now;
     gc->counts.packets++;
@@ -178,7 +169,7 @@ static void take_acknowledgement(struct gc *gc, struct gc_peer *peer, uint64_t n
     while (channel->dropped + channel->acknowledged < number) {
         gc_Message *message = &channel->outbox.items[channel->acknowledged++];
         channel->answers -= is_answer(message);
-        free_message(message);
+        message_free(message);
     }
     if (channel->sent < channel->acknowledged)
         channel->sent = channel->acknowledged;

@@ -38,9 +38,10 @@ static uint64_t latest_lending(const struct gc_peer *receiver) {
 }
 
 /* False if memory ran out. */
-static bool lend(struct gc *gc, struct gc_peer *receiver, struct departure *departure) {
+static bool lend(struct gc *gc, struct gc_peer *receiver, struct departure *departure,
+                 const gc_Offer *offers) {
     for (struct pin *pin = departure->pins; pin < departure->pins + departure->count; pin++) {
-        if (!gc_offer(gc, receiver, pin->object).depth)
+        if (!offers[pin - departure->pins].depth)
             continue;
         if (!(pin->is_lent = loans_add(gc, receiver, pin->object)))
             return false;
@@ -53,7 +54,7 @@ static bool lend(struct gc *gc, struct gc_peer *receiver, struct departure *depa
 }
 
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
-               size_t count, gc_Ticket *ticket) {
+               size_t count, gc_Offer *offers, gc_Ticket *ticket) {
     struct departure *departure = malloc(sizeof *departure + count * sizeof(struct pin));
     struct departure *oldest = map_get(&receiver->departures_by_route, route);
     if (!departure || !map_put(&receiver->departures_by_ticket, gc->last_number + 1, departure) ||
@@ -65,6 +66,7 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
     *departure = (struct departure){.ticket = ++gc->last_number, .route = route, .count = count};
     for (size_t i = 0; i < count; i++) {
         departure->pins[i] = (struct pin){objects[i], false};
+        offers[i] = loans_offer(gc, receiver, objects[i]);
         gc_retain(gc, objects[i]);
     }
     gc->counts.pins += count;
@@ -76,10 +78,14 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
         list_init(&departure->ring);
     *ticket =
         (gc_Ticket){receiver->epoch, receiver->their_epoch, departure->ticket, latest_lending(receiver)};
-    if (!gc->lends || lend(gc, receiver, departure))
+    if (!gc->lends || lend(gc, receiver, departure, offers))
         return true;
-    departures_on_received(gc, receiver, departure->ticket);
+    gc_stay(gc, receiver, *ticket);
     return false;
+}
+
+void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket) {
+    departures_on_received(gc, receiver, ticket.number);
 }
 
 static struct departure *next_on_route(struct departure *departure) {
@@ -114,7 +120,7 @@ void departures_on_received(struct gc *gc, struct gc_peer *receiver, uint64_t ti
 /* A recall may have overtaken the transfer. */
 static void recall_again(struct gc *gc, struct gc_peer *child, const struct departure *departure) {
     for (const struct pin *pin = departure->pins; pin < departure->pins + departure->count; pin++)
-        if (pin->is_lent && (pin->object->is_withheld || pin->object->loss || gc->shut_down))
+        if (pin->is_lent && (pin->object->is_withheld || gc->shut_down))
             loans_recall(gc, child, pin->object);
 }
 

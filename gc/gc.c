@@ -75,6 +75,10 @@ static void deliver(struct gc *gc, struct gc_peer *peer, const gc_Message *messa
     case gc_Kind_DECREMENT: loans_on_decrement(gc, peer, &message->decrement); break;
     case gc_Kind_KEPT: departures_on_kept(gc, peer, message->kept); break;
     case gc_Kind_RECALL: branches_on_recall(gc, peer, message->recalled); break;
+    case gc_Kind_PROPAGATED: replicas_on_propagated(gc, peer, &message->replica); break;
+    case gc_Kind_UNREACHABLE: listing_on_clean(gc, peer, &message->replica); break;
+    case gc_Kind_DISCARDED: replicas_on_discarded(gc, peer, &message->replica); break;
+    case gc_Kind_RECLAIM: replicas_on_reclaim(gc, peer, message->reclaimed); break;
     case gc_Kind_RENEWED:
         listing_drop_stale(gc, peer);
         departures_drop_stale(gc, peer);
@@ -111,5 +115,6 @@ void gc_destroy(struct gc *gc) {
     dict_free(&gc->peers_by_id, NULL);
     map_free(&gc->arrivals_by_number);
     map_free(&gc->branches);
+    map_free(&gc->replicated);
     table_free(&gc->objects);
 }

@@ -12,7 +12,7 @@
 #include "base/map.h"
 #include "base/set.h"
 #include "gc/tree/kin.h"
-#include "messages.netobj.h"
+#include "service.netobj.h"
 
 typedef uint64_t gc_ms;
 #define GC_NEVER UINT64_MAX
@@ -41,17 +41,23 @@ struct gc_object {
     uint32_t holds;      /* put off finalizing and freeing, but don't make it reachable */
     uint32_t listed_in;  /* a surrogate: the owner's `session` in which we know that we are its client */
     uint8_t state;
+    bool is_marked : 1;    /* the cycle collector holds it */
+    bool is_replica : 1;   /* a surrogate: it has a copy of its object's state, and so links of its own */
+    bool has_replicas : 1; /* concrete: other spaces have such copies */
     bool doubted : 1;      /* concrete: it may have been found garbage; a root clears this */
     bool dirtied : 1;      /* a surrogate: a dirty call for it has been posted */
     bool is_borrowed : 1;  /* a surrogate: its parent is not the owner */
     bool is_waypoint : 1;  /* a surrogate: only its children keep it */
     bool is_withheld : 1;  /* a surrogate: it is not lent, since its object may be doubted or lost */
     unsigned loss : 2;     /* an enum gc_loss */
-    uint8_t cost, retries; /* how long the cycle collector puts off tracing from it */
-    uint32_t for_host;     /* the host may change this one, which takes no room here */
-    struct set links;      /* target -> counts, by enum gc_link_kind */
-    struct set client_set; /* peer -> position in its `listed`; for a surrogate, child -> loan */
-    struct gc_mark *marks; /* the cycle collector's; they hold the object too */
+    unsigned cost : 4, retries : 4; /* how long the cycle collector puts off tracing from it */
+    uint32_t for_host;              /* the host may change this one, which takes no room here */
+    struct set links;               /* target -> counts, by enum gc_link_kind */
+    struct set client_set;          /* peer -> position in its `listed`; for a surrogate, child -> loan */
+    union { /* the cycle collector's. It hears of the program's doings only if this is set */
+        struct gc_mark *marks;
+        struct gc_record *record;
+    };
     struct list node;      /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
     struct list suspicion; /* in a queue of the cycle collector */
     struct gc_object *next_in_bucket;
@@ -81,8 +87,17 @@ struct gc_channel {
     gc_ms flush_at, resend_at;
     size_t answers; /* among the unacknowledged messages, those that the peer has called for */
     unsigned resends;
-    bool wants_answer, owes_answer;
+    bool wants_answer;
     bool broken; /* a message was lost for lack of memory or room, so the epoch must end */
+};
+
+/* The propagation lists of one peer, which replicas.c explains. */
+struct gc_propagations {
+    struct map in;                  /* index -> our replica of its object */
+    struct list settled, to_review; /* each of those is in one */
+    uint32_t term;                  /* counts its evictions, from 1 */
+    struct set out;                 /* our objects that it has replicas of -> the `session` when it said so */
+    uint32_t out_to_check;          /* those below this position may date from an earlier epoch */
 };
 
 /* Another space. */
@@ -95,7 +110,6 @@ struct gc_peer {
     bool may_trace;              /* it is trusted, and runs the same cycle collector */
     bool may_lend;               /* it is trusted, and both have indirect references */
     bool is_hard_to_reach;       /* the host sets this: its objects are not lent */
-    bool lingers;                /* it has died, but its children may need the rest of its lease */
     bool left;                   /* it said that it is closing */
     bool watched;                /* its lease is running */
     struct gc_channel channel;
@@ -118,8 +132,7 @@ struct gc_peer {
 
     /* As a receiver. */
     struct list departures;
-    size_t pins;         /* in those */
-    size_t evicted_pins; /* that its latest eviction dropped */
+    size_t pins; /* in those */
     struct map departures_by_ticket, departures_by_route;
     uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */
 
@@ -132,6 +145,8 @@ struct gc_peer {
     uint32_t to_ask_again; /* those below this position may have asked in an earlier epoch */
 
     struct gc_kin kin;
+    struct gc_propagations propagations;
+    struct map recorded; /* for probing: index -> a surrogate that has a record */
     struct list node, busy_node;
 };
 
@@ -202,21 +217,26 @@ struct gc_host {
     void (*free_object)(struct gc *gc, struct gc_object *object);
     void (*epoch_ended)(struct gc *gc, struct gc_peer *peer); /* by our own decision: drop its connections */
     void (*free_peer)(struct gc *gc, struct gc_peer *peer);
+    void (*free_replica)(struct gc *gc, void *state); /* its links go next */
+
+    void (*wake_courier)(struct gc *gc); /* gc_next_letter has something. Only for gc_use_service */
 
     /* News that a program may be watching for. These may be NULL, and may call gc_hold. */
     void (*lost)(struct gc *gc, struct gc_object *object);     /* its `loss` has been set */
     void (*deserted)(struct gc *gc, struct gc_object *object); /* its last client has left */
     void (*evicted)(struct gc *gc, struct gc_peer *peer); /* it has left, or was silent for another lease */
-    void (*let_go)(struct gc *gc, struct gc_object *surrogate); /* it has become a waypoint */
+    void (*dispossessing)(struct gc *gc,
+                          struct gc_peer *peer); /* before that: what it holds is about to go */
+    void (*let_go)(struct gc *gc, struct gc_object *surrogate); /* only children or its replica keep it */
     void (*abandoned)(struct gc *gc, enum gc_setback setback, const struct gc_peer *member); /* or NULL */
 };
 
 struct gc_counts {
     uint64_t objects; /* concrete, and not yet finalized */
     uint64_t surrogates, pins, peers, traces, abandoned, swept;
-    uint64_t waypoints;         /* among the surrogates */
-    uint64_t messages, packets; /* sent */
-    uint64_t allocated;         /* objects of any kind that the host has not been told to free */
+    uint64_t waypoints, replicas; /* among the surrogates */
+    uint64_t messages, packets;   /* sent */
+    uint64_t allocated;           /* objects of any kind that the host has not been told to free */
 };
 
 /* Dickman's ways to keep trees flat and decrements few. */
@@ -255,6 +275,7 @@ struct gc {
     struct list arrivals, arrivals_to_retry; /* by deadline, and by `retry_at` */
     struct map arrivals_by_number;           /* of their dirty calls */
     struct map branches;                     /* by surrogate */
+    struct map replicated;                   /* concrete object -> the set of peers that have replicas */
     gc_ms lent_until;                        /* no later than the deadline of anything that it has lent */
     struct gc_counts counts;
     enum gc_urged urged;
@@ -279,6 +300,9 @@ struct gc_trace_limits {
 
 /* Turns on partial tracing. False if memory ran out. */
 bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits);
+
+/* Turns on cycle detection by probes, before there is any object. False if memory ran out. */
+bool gc_use_probing(struct gc *gc);
 
 /* Does a slice of work, on about `budget` objects and links. Returns how long it can wait for the next,
  * unless woken: maybe 0 or GC_NEVER. */
@@ -321,6 +345,51 @@ void gc_revoke(struct gc *gc, struct gc_object *object);
 struct gc_object *gc_next_to_finalize(struct gc *gc);
 void gc_finalized(struct gc *gc, struct gc_object *object);
 
+/* ---- Replicas. A surrogate has at most one, and the host gives it links with gc_link. */
+
+/* The host's state for the surrogate's replica. NULL if it has none, or that was swept. */
+void *gc_replica_of(const struct gc_object *surrogate);
+
+/* Gives a rooted surrogate a replica, or says that the one which it has was refreshed. Either then lives at
+ * least as long as the object. False if memory ran out, or after gc_shut_down. */
+bool gc_replicate(struct gc *gc, struct gc_object *surrogate, void *state);
+
+/* Frees the replica of a rooted surrogate, if it has one. */
+void gc_discard(struct gc *gc, struct gc_object *surrogate);
+
+/* Whether a replica has lost its object or that object's owner, so that only roots and links keep it. */
+bool gc_is_orphan(const struct gc_object *replica);
+
+/* The peers that have replicas of an object with `has_replicas`, as the keys. */
+struct set *gc_replicas_of(const struct gc *gc, const struct gc_object *object);
+
+/* ---- The reference service. The host carries letters to it, one at a time and in order. */
+
+enum { GC_USUAL_PIECE_SIZE = 8192 }; /* entries */
+
+/* Turns on cycle detection through the service, before there is any object. False if memory ran out. */
+bool gc_use_service(struct gc *gc, size_t piece_size);
+
+/* A piece of a report for `info`, or else a question for `query` or its answer. */
+struct gc_letter {
+    struct list node;
+    const gc_Probe *probe; /* NULL for a report */
+    service_Report report;
+    size_t room[4];
+};
+
+/* NULL if there is none. It is the host's until gc_letter_done, and may be read without the lock. */
+struct gc_letter *gc_next_letter(struct gc *gc);
+
+/* A report that was not delivered comes again, and a question does not. `answer` is NULL for a report. */
+void gc_letter_done(struct gc *gc, struct gc_letter *letter, bool is_delivered, const gc_Probe *answer);
+void gc_letter_free(struct gc_letter *letter);
+
+/* The service has the whole report with that number, or none if it is 0. If that is not the latest, the space
+ * reports afresh. So it does if it has moved to another replica, since the last one may be gone with its
+ * disk. */
+void gc_service_has(struct gc *gc, uint64_t number, bool has_moved);
+
 /* ---- Peers. One that nothing needs is forgotten after a while, in gc_run. */
 
 struct gc_peer *gc_find_peer(const struct gc *gc, gc_SpaceId id);
@@ -348,6 +417,17 @@ void gc_peer_died(struct gc *gc, struct gc_peer *peer);
 /* Messages and indices in one packet, so that receiving it is one bounded slice. */
 enum { GC_PACKET_WEIGHT = 1024 };
 
+/* One of a message's sequences. */
+struct gc_part {
+    void *items, *address; /* the latter is where the message has the former */
+    size_t count, item_size;
+};
+
+enum { GC_MOST_PARTS = 4 };
+
+/* Returns how many it has. */
+size_t gc_parts_of(gc_Message *message, struct gc_part parts[GC_MOST_PARTS]);
+
 void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc_ms now);
 
 /* Sends what is waiting for the peer, so that it can ride on other traffic. */
@@ -371,7 +451,9 @@ bool gc_survey_start(const struct gc *gc, struct gc_survey *survey, bool has_con
  * comes twice, and none that was there all along is missed. */
 bool gc_survey_step(const struct gc *gc, struct gc_survey *survey, gc_visitor *visit, void *context);
 void gc_survey_free(struct gc_survey *survey);
-struct gc_object *gc_find_concrete(const struct gc *gc, uint64_t index);
+
+/* A concrete object or a replica. */
+struct gc_object *gc_find_holder(const struct gc *gc, gc_SpaceId owner, uint64_t index);
 
 /* Has each peer send what it was saving up. The second says whether that has come, and all other work is
  * done, but for peers that are silent and suspects that wait. */
@@ -384,9 +466,6 @@ void gc_suspect(struct gc *gc, struct gc_object *surrogate);
 void gc_urge(struct gc *gc);
 
 /* ---- Indirect references */
-
-/* What goes with an object that gc_depart is about to send. Nothing may happen between the two. */
-gc_Offer gc_offer(const struct gc *gc, const struct gc_peer *receiver, const struct gc_object *object);
 
 /* A call on the object is about to be sent. */
 void gc_note_call(struct gc *gc, struct gc_object *target);
@@ -415,9 +494,13 @@ bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_
 bool gc_peer_is_behind(const struct gc *gc, const struct gc_peer *peer);
 
 /* Pins objects that are about to be sent, until the receiver has them safe. `route` is the host's name for
- * the connection. The peer's epoch must be known. False if memory ran out. */
+ * the connection. The peer's epoch must be known. The ticket, and an offer for each object, must go with
+ * them. False if memory ran out. */
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
-               size_t count, gc_Ticket *ticket);
+               size_t count, gc_Offer *offers, gc_Ticket *ticket);
+
+/* Undoes the latest gc_depart, if nothing was sent after all. */
+void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket);
 
 /* Whether the object is on its way to some space. It looks through every pin. */
 bool gc_is_pinned(struct gc *gc, const struct gc_object *object);

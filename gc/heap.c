@@ -27,7 +27,7 @@ void heap_barrier(struct gc *gc, struct gc_object *object) {
     if (object->doubted)
         listing_end_doubt(gc, object);
     object->doubted = false;
-    if (object->marks)
+    if (object->marks && gc->cycles)
         gc->cycles->barrier(gc, object);
 }
 
@@ -39,13 +39,15 @@ bool gc_is_alive(const struct gc *gc, const struct gc_object *object) {
     return object->state == GC_LIVE && heap_standing(gc, object) != GC_SWEPT;
 }
 
+/* Children keep a surrogate, but not its replica. */
 static bool is_referenced(const struct gc_object *object) {
-    return object->roots || object->link_count || object->client_set.count;
+    return object->roots || object->link_count || (object->client_set.count && !object->is_replica);
 }
 
 static void queue_finalizer(struct gc *gc, struct gc_object *object) {
     if (object->doubted)
         listing_end_doubt(gc, object);
+    replicas_reclaim(gc, object);
     object->state = GC_FINALIZING;
     gc->finalizing++;
     list_remove(&object->suspicion);
@@ -54,6 +56,8 @@ static void queue_finalizer(struct gc *gc, struct gc_object *object) {
 }
 
 static void free_object(struct gc *gc, struct gc_object *object) {
+    if (object->record && gc->cycles->forget)
+        gc->cycles->forget(object);
     if (object->owner)
         listing_drop_surrogate(gc, object);
     else
@@ -66,28 +70,54 @@ static void free_object(struct gc *gc, struct gc_object *object) {
 void heap_settle(struct gc *gc, struct gc_object *object) {
     if (gc->shut_down && object->state == GC_LIVE && !object->owner && !object->link_count)
         heap_condemn(object);
-    if (object->marks || object->holds || object->state == GC_FINALIZING)
+    if (object->is_marked || object->holds || object->state == GC_FINALIZING)
         return;
-    if (object->state != GC_CONDEMNED && is_referenced(object))
+    if (object->is_replica)
+        replicas_settle(gc, object);
+    else if (object->state != GC_CONDEMNED && is_referenced(object))
         return;
-    if (object->owner || object->state == GC_DEAD)
+    else if (object->owner || object->state == GC_DEAD)
         free_object(gc, object);
     else
         queue_finalizer(gc, object);
 }
 
+static bool may_be_in_a_cycle(const struct gc_object *object) {
+    return object->owner ? object->link_count : object->links.count || object->has_replicas;
+}
+
 void heap_lost_reference(struct gc *gc, struct gc_object *object) {
     if (object->owner)
         note_waypoint(gc, object, object->client_set.count && !object->roots && !object->link_count);
+    if (gc->cycles && gc->cycles->reporter && object->is_replica && object->links.count &&
+        !is_referenced(object))
+        gc->cycles->suspect(gc, object);
     if (gc->shut_down || object->state != GC_LIVE || !is_referenced(object))
         heap_settle(gc, object);
-    else if (gc->cycles && !object->roots && (object->owner ? object->link_count : object->links.count))
+    else if (gc->cycles && !object->roots && may_be_in_a_cycle(object))
         gc->cycles->suspect(gc, object);
 }
 
 void heap_condemn(struct gc_object *object) {
     object->state = GC_CONDEMNED;
     list_remove(&object->suspicion);
+}
+
+void heap_sweep(struct gc *gc, struct gc_object *object) {
+    if (object->is_replica) {
+        replicas_sweep(object);
+    } else if (!object->owner && object->state == GC_LIVE) {
+        heap_condemn(object);
+        gc->counts.swept++;
+    }
+}
+
+/* A root on a surrogate proves nothing, since it may be a finalizer's. The owner has to be asked. */
+void heap_leave_in_doubt(struct gc_object *object) {
+    if (object->owner)
+        object->listed_in = 0;
+    else if (!object->roots)
+        object->doubted = true;
 }
 
 bool gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag) {
@@ -131,6 +161,10 @@ bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, 
     struct set_entry *link = set_add(&holder->links, target);
     if (!link || links_of_kind(link, kind) == UINT32_MAX)
         return false;
+    if (!link->value && gc->cycles && gc->cycles->link && !gc->cycles->link(gc, holder, target)) {
+        set_remove(&holder->links, link);
+        return false;
+    }
     if (!link->value)
         target->link_count++;
     link->value += one_link(kind);
@@ -142,6 +176,8 @@ bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, 
 static void drop_link(struct gc *gc, struct gc_object *holder, struct set_entry *link) {
     struct gc_object *target = link->key;
     set_remove(&holder->links, link);
+    if (gc->cycles && gc->cycles->unlink)
+        gc->cycles->unlink(holder, target);
     target->link_count--;
     heap_lost_reference(gc, target);
 }
@@ -156,6 +192,15 @@ void gc_unlink(struct gc *gc, struct gc_object *holder, struct gc_object *target
     heap_barrier(gc, holder);
     heap_barrier(gc, target);
     drop_link(gc, holder, link);
+}
+
+void heap_drop_links(struct gc *gc, struct gc_object *holder, bool is_by_program) {
+    while (holder->links.count) {
+        struct set_entry *link = set_at(&holder->links, holder->links.count - 1);
+        if (is_by_program)
+            heap_barrier(gc, link->key);
+        drop_link(gc, holder, link);
+    }
 }
 
 struct gc_object *gc_next_to_finalize(struct gc *gc) {

@@ -39,6 +39,10 @@ static inline bool same_name(gc_Name a, gc_Name b) {
     return same_space(a.owner, b.owner) && a.index == b.index && same_tag(a.tag, b.tag);
 }
 
+static inline bool same_trace(gc_TraceId a, gc_TraceId b) {
+    return a.number == b.number && same_space(a.initiator, b.initiator);
+}
+
 static inline bool peer_is_established(const struct gc_peer *peer) {
     return peer->their_epoch != 0;
 }
@@ -67,6 +71,16 @@ struct gc_cycles {
     bool (*is_busy)(const struct gc *gc);
     /* Lets go of everything and frees itself. */
     void (*stop)(struct gc *gc);
+
+    /* These may be NULL: a holder's first link to a target, which is false if memory ran out; the end of its
+     * last; and the end of an object that has a record. */
+    bool (*link)(struct gc *gc, struct gc_object *holder, struct gc_object *target);
+    void (*unlink)(struct gc_object *holder, struct gc_object *target);
+    void (*forget)(struct gc_object *object);
+
+    /* NULL unless it reports to a service. A replica that nothing here refers to any more is then a suspect
+     * too, since the last report has it as a root. */
+    struct reporter *reporter;
 };
 
 /* ---- gc.c */
@@ -116,12 +130,29 @@ void heap_settle(struct gc *gc, struct gc_object *object);
 /* The same after it lost a root, link or client, which makes it a suspect if it stays. */
 void heap_lost_reference(struct gc *gc, struct gc_object *object);
 void heap_condemn(struct gc_object *object);
+
+/* Carries out the verdict that a concrete object or a replica is garbage. It goes when it next settles. */
+void heap_sweep(struct gc *gc, struct gc_object *object);
+
+/* The object was in doubt, and is not known to be alive. */
+void heap_leave_in_doubt(struct gc_object *object);
+
+/* With `is_by_program`, that passes the barrier. */
+void heap_drop_links(struct gc *gc, struct gc_object *holder, bool is_by_program);
 void heap_run(struct gc *gc, struct gc_slice *slice);
 
 /* ---- shutdown.c */
 
 /* Condemns the objects that only cycles keep, once no finalizer is due. */
 void shutdown_break_cycles(struct gc *gc);
+
+/* ---- messages.c */
+
+void message_free(gc_Message *message);
+size_t message_weight(gc_Message *message);
+
+/* Gives a shallow copy sequences of its own. If memory ran out it is false, and the message has none. */
+bool message_own_parts(gc_Message *message);
 
 /* ---- channel.c */
 
@@ -197,6 +228,31 @@ void listing_drop_stale(struct gc *gc, struct gc_peer *client);
 
 /* False if it has nothing more to do. */
 bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice);
+
+/* ---- replicas.c */
+
+void replicas_init(struct gc_propagations *lists);
+void replicas_free(struct gc_propagations *lists);
+
+/* What heap_settle does with a surrogate that has a replica. */
+void replicas_settle(struct gc *gc, struct gc_object *surrogate);
+void replicas_sweep(struct gc_object *surrogate);
+
+/* NULL if this space has no replica of that object. */
+struct gc_object *replicas_find(const struct gc_peer *owner, uint64_t index);
+void replicas_renew(struct gc *gc, const struct gc_object *surrogate);
+void replicas_orphan_all(struct gc *gc, struct gc_peer *owner);
+void replicas_drop_all(struct gc *gc, struct gc_peer *owner);
+void replicas_on_reclaim(struct gc *gc, struct gc_peer *owner, uint64_t index);
+
+/* The concrete object keeps its replicas no longer. */
+void replicas_reclaim(struct gc *gc, struct gc_object *object);
+void replicas_on_propagated(struct gc *gc, struct gc_peer *peer, const gc_Clean *name);
+void replicas_on_discarded(struct gc *gc, struct gc_peer *peer, const gc_Clean *name);
+void replicas_new_epoch(struct gc *gc, struct gc_peer *peer);
+
+/* False if it has nothing more to do. */
+bool replicas_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice);
 
 /* ---- departures.c */
 

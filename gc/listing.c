@@ -60,7 +60,7 @@ bool listing_is_listed(const struct gc_object *surrogate) {
 
 void listing_note_listed(struct gc_object *surrogate) {
     surrogate->listed_in = surrogate->owner->session;
-    surrogate->is_withheld = false;
+    surrogate->is_withheld = surrogate->loss != GC_NOT_LOST;
 }
 
 gc_Name listing_name(const struct gc_object *surrogate) {
@@ -72,6 +72,11 @@ struct gc_object *listing_find(const struct gc *gc, gc_Name name) {
     return owner ? table_find(&owner->surrogates, name.index, name.tag) : NULL;
 }
 
+/* Whether an arrival waits for the answer. A re-rooting has one too, but is in no hurry. */
+static bool is_awaited(const gc_Dirty *dirty) {
+    return dirty->number && dirty->source != gc_Source_TREE;
+}
+
 void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number,
                         const struct gc_peer *sponsor) {
     gc_Dirty dirty = {.index = surrogate->index, .tag = surrogate->tag, .source = source, .number = number};
@@ -79,7 +84,7 @@ void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source so
     if (sponsor)
         dirty.sponsor = sponsor->id;
     channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_DIRTY, .dirty = dirty},
-                 number && source != gc_Source_TREE ? AT_ONCE : CAN_WAIT);
+                 is_awaited(&dirty) ? AT_ONCE : CAN_WAIT);
 }
 
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone) {
@@ -109,8 +114,10 @@ static bool renew(struct gc *gc, struct gc_peer *owner, struct gc_slice *slice) 
         list_append(&owner->current, &surrogate->node);
         if (surrogate->is_borrowed)
             branches_reroot(gc, surrogate, true);
-        else
+        else if (surrogate->dirtied || !surrogate->is_replica)
             listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);
+        if (surrogate->is_replica)
+            replicas_renew(gc, surrogate);
     }
     if (owner->renewing)
         channel_post(gc, owner, (gc_Message){.kind = gc_Kind_RENEWED}, CAN_WAIT);
@@ -182,6 +189,7 @@ void listing_end_doubt(struct gc *gc, const struct gc_object *object) {
 void gc_revoke(struct gc *gc, struct gc_object *object) {
     gc_hold(object);
     lose(gc, object, GC_REVOKED);
+    replicas_reclaim(gc, object);
     if (object->doubted)
         listing_end_doubt(gc, object);
     while (object->client_set.count) {
@@ -203,10 +211,6 @@ gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, const str
     if (object->doubted && !(sponsor && set_find(&object->client_set, sponsor)))
         return gc_Answer_DOUBTED;
     return gc_Answer_ADMITTED;
-}
-
-static bool is_awaited(const gc_Dirty *dirty) {
-    return dirty->number && dirty->source != gc_Source_TREE;
 }
 
 /* A client that does not wait for an answer is counting on its place. The sending of references keeps an
@@ -237,7 +241,7 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
     }
     /* Traces have skipped a returning client's surrogates. And one that this call has just greened may have
      * spared the object for nothing, if the client has stopped waiting for the answer. */
-    if (is_renewal || object->marks)
+    if (is_renewal || object->is_marked)
         heap_lost_reference(gc, object);
     return gc_Answer_ADMITTED;
 }
@@ -248,7 +252,7 @@ void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dir
     if (!is_awaited(dirty))
         ack.tag = dirty->tag;
     if (dirty->number || ack.answer == gc_Answer_LATER)
-        send_answer(gc, client, ack, dirty->source == gc_Source_TREE ? CAN_WAIT : AT_ONCE);
+        send_answer(gc, client, ack, is_awaited(dirty) ? AT_ONCE : CAN_WAIT);
     if (gc->shut_down)
         return; /* the goodbye will say why the object has gone */
     if (ack.answer == gc_Answer_REFUSED) {

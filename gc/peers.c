@@ -41,6 +41,7 @@ bool gc_add_peer(struct gc *gc, struct gc_peer *peer, gc_SpaceId id) {
     list_init(&peer->kin.lending);
     list_init(&peer->kin.branches);
     list_init(&peer->kin.to_rescue);
+    replicas_init(&peer->propagations);
     list_append(&gc->peers, &peer->node);
     gc->counts.peers++;
     if (gc->next_beat == GC_NEVER) {
@@ -111,6 +112,7 @@ static void start_afresh(struct gc *gc, struct gc_peer *peer) {
     peer->kin.last_borrowed = 0;
     listing_new_epoch(peer);
     loans_new_epoch(gc, peer);
+    replicas_new_epoch(gc, peer);
     branches_orphan(gc, peer);
     arrivals_new_epoch(gc, peer);
     if (gc->cycles)
@@ -123,13 +125,19 @@ static void end_epoch(struct gc *gc, struct gc_peer *peer) {
     gc->host->epoch_ended(gc, peer);
 }
 
-static void evict(struct gc *gc, struct gc_peer *peer) {
-    end_epoch(gc, peer);
+static void dispossess(struct gc *gc, struct gc_peer *peer) {
+    if (gc->host->dispossessing)
+        gc->host->dispossessing(gc, peer);
     listing_drop_stale(gc, peer);
-    peer->evicted_pins = peer->pins;
-    peer->lingers = false;
     departures_drop_stale(gc, peer);
     peer->heard_at = gc->now;
+}
+
+static void evict(struct gc *gc, struct gc_peer *peer, bool keeps_holdings) {
+    end_epoch(gc, peer);
+    if (!keeps_holdings)
+        dispossess(gc, peer);
+    replicas_orphan_all(gc, peer);
     if (gc->host->evicted)
         gc->host->evicted(gc, peer);
 }
@@ -161,32 +169,27 @@ void gc_peer_connected(struct gc *gc, struct gc_peer *peer) {
 void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
     if (!peer->left) {
         peer->left = true;
-        evict(gc, peer);
+        evict(gc, peer, false);
         gc_peer_unreachable(gc, peer);
     }
     if (gc->shut_down) {
         listing_run(gc, peer, &(struct gc_slice){SIZE_MAX, GC_NEVER});
         loans_run(gc, peer, &(struct gc_slice){SIZE_MAX, GC_NEVER});
+        replicas_drop_all(gc, peer);
     }
 }
 
+/* If it may have lent what it holds, its children need the rest of its lease. */
 void gc_peer_died(struct gc *gc, struct gc_peer *peer) {
-    if (peer->left)
-        return;
-    if (!peer->kin.stamp || !(peer->listed.count || peer->pins || peer->kin.loan_count)) {
-        evict(gc, peer);
-        return;
-    }
-    end_epoch(gc, peer);
-    peer->lingers = true;
-    if (gc->host->evicted)
-        gc->host->evicted(gc, peer);
+    if (!peer->left)
+        evict(gc, peer, peer->kin.stamp && (peer->listed.count || peer->pins || peer->kin.loan_count));
 }
 
 static bool is_needed(const struct gc_peer *peer) {
     return peer->users || peer->traces || peer->surrogates.count || peer->listed.count ||
            peer->kin.loan_count || peer->kin.branch_count || peer->kin.orphan_count ||
-           !list_is_empty(&peer->departures) || channel_backlog(&peer->channel);
+           peer->propagations.out.count || !list_is_empty(&peer->departures) ||
+           channel_backlog(&peer->channel);
 }
 
 void peer_forget(struct gc *gc, struct gc_peer *peer) {
@@ -201,6 +204,8 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     map_free(&peer->departures_by_route);
     map_free(&peer->arrivals_by_ticket);
     set_free(&peer->awaited_by);
+    replicas_free(&peer->propagations);
+    map_free(&peer->recorded);
     gc->counts.peers--;
     gc->host->free_peer(gc, peer);
 }
@@ -223,7 +228,7 @@ static void beat(struct gc *gc, struct gc_peer *peer) {
     peer->watched = true;
     peer->needed_at = gc->now;
     if (gc->now - peer->heard_at > gc->lease_ms)
-        evict(gc, peer);
+        evict(gc, peer, false);
     gc_ms oldest = peer->heard_at < peer->sent_at ? peer->heard_at : peer->sent_at;
     if (gc->now - oldest >= peer_ping_interval(peer))
         channel_ping(gc, peer);
@@ -250,6 +255,7 @@ static void run_busy_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *
     busy |= branches_run(gc, peer, slice);
     busy |= listing_run(gc, peer, slice);
     busy |= loans_run(gc, peer, slice);
+    busy |= replicas_run(gc, peer, slice);
     if (peer->traces && !peer->left) {
         if (gc->now - peer->sent_at >= TRACING_PING_MS)
             channel_ping(gc, peer);

@@ -4,8 +4,8 @@ netobj_layer(netobj_idl annotation.c arena.c comment.c condition.c diagnostic.c 
              recovery.c report.c scope.c source.c standard.c suggestion.c tree.c value.c
              write/definitions.c write/selection.c write/spelling.c)
 
-# The standard files are compiled in, so the generator needs nothing beside it.
-set(standard_idl netobj/inspector.idl netobj/ports.idl)
+# The files whose stubs the library exports are compiled in, so the generator needs nothing beside it.
+set(standard_idl netobj/ports.idl netobj/timestamp.idl)
 set(standard_idl ${standard_idl} PARENT_SCOPE)
 set(entries)
 foreach(name IN LISTS standard_idl)

@@ -59,7 +59,8 @@ static struct idl_token skip_declaration(struct idl_parser *parser, const struct
 
 /* Any unknown annotation is ignored, so a slip in the name of one that matters would go unnoticed. */
 static void check_spelling(struct idl_parser *parser, const struct idl_annotation *annotation) {
-    static const char *const effective[] = {"bit_bound", "default", "id", "optional", "position", "value"};
+    static const char *const effective[] = {"bit_bound", "default",    "id",   "optional",
+                                            "position",  "replicable", "value"};
     struct idl_suggestion suggestion = {.word = annotation->name};
     idl_consider(&suggestion, effective, LENGTH_OF(effective));
     if (suggestion.best && suggestion.distance <= 1 && strcmp(suggestion.best, annotation->name) != 0)
@@ -120,6 +121,14 @@ const struct idl_annotation *idl_find_annotation(struct idl_parser *parser, cons
         found = list;
     }
     return found;
+}
+
+bool idl_has_flag(struct idl_parser *parser, const struct idl_annotation *list, const char *name) {
+    const struct idl_annotation *annotation = idl_find_annotation(parser, list, name);
+    if (!annotation)
+        return false;
+    bool has_value = annotation->arguments.count && !idl_token_is(annotation->arguments.items, ")");
+    return !has_value || idl_annotation_value(parser, annotation, idl_basic_type("boolean")).magnitude;
 }
 
 struct idl_value idl_annotation_value(struct idl_parser *parser, const struct idl_annotation *annotation,

@@ -34,7 +34,7 @@ static void resize(struct idl_index *index, size_t capacity) {
     for (size_t i = 0; i < index->capacity; i++) {
         if (!index->slots[i].entry)
             continue;
-        size_t at = index->slots[i].hash & (capacity - 1);
+        size_t at = (size_t)index->slots[i].hash & (capacity - 1);
         while (slots[at].entry)
             at = (at + 1) & (capacity - 1);
         slots[at] = index->slots[i];
@@ -62,7 +62,7 @@ static uint64_t hash_of(const void *owner, const char *name) {
 
 /* The key's slot, or the free one where it belongs. */
 static struct slot *find(const struct idl_index *index, uint64_t hash, const void *owner, const char *name) {
-    for (size_t at = hash;; at++) {
+    for (size_t at = (size_t)hash;; at++) {
         struct slot *slot = &index->slots[at & (index->capacity - 1)];
         if (!slot->entry ||
             (slot->hash == hash && slot->entry->owner == owner && strcmp(slot->entry->name, name) == 0))

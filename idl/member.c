@@ -71,14 +71,6 @@ void idl_set_default(struct idl_parser *parser, struct idl_decl *decl,
     }
 }
 
-static bool is_optional(struct idl_parser *parser, const struct idl_annotation *annotations) {
-    const struct idl_annotation *annotation = idl_find_annotation(parser, annotations, "optional");
-    if (!annotation)
-        return false;
-    bool has_value = annotation->arguments.count && !idl_token_is(annotation->arguments.items, ")");
-    return !has_value || idl_annotation_value(parser, annotation, idl_basic_type("boolean")).magnitude;
-}
-
 /* ---- Members */
 
 static void check_not_inherited(struct idl_parser *parser, const struct idl_decl *member) {
@@ -106,7 +98,7 @@ void idl_add_member(struct idl_parser *parser, struct idl_decl *member,
 
     uint64_t *size = &owner->as_type.size;
     if (owner->kind != IDL_UNION) {
-        member->is_optional = is_optional(parser, annotations);
+        member->is_optional = idl_has_flag(parser, annotations, "optional");
         owner->has_defaults |= member->default_value || idl_has_defaults(member->type);
         *size += member->type->size;
     } else if (*size < member->type->size) {

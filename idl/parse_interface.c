@@ -159,8 +159,12 @@ static void parse_export(struct idl_parser *parser) {
 }
 
 void idl_parse_interface(struct idl_parser *parser, const char *comment) {
+    bool is_replicable = idl_has_flag(parser, parser->previous.annotations, "replicable");
     struct idl_name name = idl_expect_name(parser);
     if (idl_at(parser, ";")) {
+        if (is_replicable)
+            idl_warn(parser->arena, name.place,
+                     "@replicable is ignored here; put it on the definition of '%s'", name.text);
         idl_declare_forward(parser, IDL_INTERFACE, name, comment);
         idl_take(parser);
         return;
@@ -169,6 +173,9 @@ void idl_parse_interface(struct idl_parser *parser, const char *comment) {
     interface->comments.leading = comment;
     if (idl_accept(parser, ":"))
         parse_bases(parser, interface);
+    interface->is_replicable = is_replicable;
+    for (size_t i = 0; i < interface->ancestors.count; i++)
+        interface->is_replicable |= interface->ancestors.items[i]->is_replicable;
     idl_begin_body(parser, interface);
 
     struct idl_file *file = parser->previous.file;

@@ -117,6 +117,9 @@ const struct idl_annotation *idl_find_annotation(struct idl_parser *parser, cons
 struct idl_value idl_annotation_value(struct idl_parser *parser, const struct idl_annotation *annotation,
                                       const struct idl_type *type);
 
+/* For an annotation such as @optional, which may have TRUE or FALSE in parentheses. */
+bool idl_has_flag(struct idl_parser *parser, const struct idl_annotation *list, const char *name);
+
 /* ---- member.c: what annotations and inheritance do to members and parameters */
 
 /* Adds a member or parameter to its parent, with its id, its default and whether it is optional. */

@@ -131,6 +131,7 @@ struct idl_decl {
     bool is_repeatable; /* TYPEDEF: like ROS 2's double__9, it may be in the outlines of many files */
     bool is_default;    /* MEMBER of a union */
     bool is_optional;   /* MEMBER, but not of a union */
+    bool is_replicable; /* INTERFACE: it or an ancestor is marked so */
     bool is_oneway;     /* OPERATION */
     bool is_readonly;   /* ATTRIBUTE */
 };

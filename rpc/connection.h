@@ -13,6 +13,8 @@ enum { PROTOCOL_VERSION = 1 };
 
 #define FEATURE_TRACING ((uint64_t)1)
 #define FEATURE_LENDING ((uint64_t)2)
+#define FEATURE_PROBING ((uint64_t)4)
+#define FEATURE_REPORTING ((uint64_t)8)
 
 struct connection;
 
@@ -44,7 +46,7 @@ struct connection_events {
 struct endpoint {
     struct identity identity;
     const char *addresses;
-    uint64_t features, trusted_features; /* the latter are offered only on a trusted pipe */
+    uint64_t trusted_features; /* offered only on a trusted pipe */
     const struct connection_events *events;
     const struct limits *limits;
     struct security *security;

@@ -213,7 +213,7 @@ static bool take_items(struct decoder *decoder, const netobj_type *type, uint32_
             return false;
     char *item = count && check_depth(decoder, depth) ? extend(decoder, type, list, count) : NULL;
     struct record_plan plan;
-    bool is_record = depth < decoder->max_depth && record_plan(element, &plan);
+    bool is_record = count > 1 && depth < decoder->max_depth && record_plan(element, &plan);
     while (item && wire_take_field(&in, &field)) {
         if (field.id != id)
             continue;
@@ -356,7 +356,8 @@ bool decode_members(struct decoder *decoder, const netobj_type *type, struct spa
         (!decoder->went_deep ||
          value_check_members(
              type, value, &(struct value_check){.fault = decoder->fault, .max_depth = decoder->max_depth})) &&
-        (decoder->borrows || value_fill_strings(type, value) || fault_no_memory(decoder->fault));
+        (decoder->borrows || decoder->has_no_text || value_fill_strings(type, value) ||
+         fault_no_memory(decoder->fault));
     if (!ok && !decoder->borrows)
         value_clear(type, value);
     return ok;

@@ -36,6 +36,7 @@ struct decoder {
     /* For a struct of numbers, strings and runs of bytes: these stay in the input, which is changed to end
      * each string. The value needs no clearing, and a string that is missing is NULL. */
     bool borrows;
+    bool has_no_text;           /* the type has no strings, which saves a walk to fill in the missing ones */
     size_t max_size, max_depth; /* of a message, as in struct limits; 0 is the usual */
 };
 

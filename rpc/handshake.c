@@ -33,8 +33,7 @@ static bool would_be_admitted(const struct endpoint *endpoint, const struct part
 void handshake_send_hello(struct connection *connection) {
     const struct endpoint *endpoint = connection->endpoint;
     struct binding *binding = &connection->pipe->binding;
-    connection->features =
-        endpoint->features | (connection->party.is_trusted ? endpoint->trusted_features : 0);
+    connection->features = connection->party.is_trusted ? endpoint->trusted_features : 0;
     connection->hides_names = connection->dialled && !would_be_admitted(endpoint, &connection->party);
     rpc_Hello hello = {.version = PROTOCOL_VERSION,
                        .oldest_version = PROTOCOL_VERSION,

@@ -54,7 +54,8 @@ static size_t size_of_strings(const netobj_type *type, const void *default_value
         return type->length * size_of_strings(type->element, NULL);
     size_t size = 0;
     for (size_t i = 0; i < type->member_count; i++) {
-        size_t part = size_of_strings(type->members[i].type, type->members[i].default_value);
+        const netobj_member *member = &type->members[i];
+        size_t part = type_is_number(member->type) ? 0 : size_of_strings(member->type, member->default_value);
         size = type->kind == NETOBJ_KIND_STRUCT ? size + part : part > size ? part : size;
     }
     return size;

@@ -19,21 +19,6 @@ bool value_has_member(const netobj_member *member, const void *whole) {
     return ((const char *)whole)[member->presence_offset] != 0;
 }
 
-const netobj_member *value_selected(const netobj_type *type, const void *value) {
-    const netobj_member *discriminator = &type->members[0];
-    uint64_t label = value_load_number(discriminator->type, (const char *)value + discriminator->offset);
-    const netobj_member *fallback = NULL;
-    for (const netobj_member *member = discriminator + 1; member < type->members + type->member_count;
-         member++) {
-        for (size_t i = 0; i < member->label_count; i++)
-            if ((uint64_t)member->labels[i] == label)
-                return member;
-        if (member->is_default)
-            fallback = member;
-    }
-    return fallback;
-}
-
 /* Whether all its values are sound and hold no pointer. */
 static bool is_plain(const netobj_type *type) {
     if (type_is_number(type))
@@ -57,7 +42,7 @@ struct parts {
     void *value;
 };
 
-static struct parts parts_of(const netobj_type *type, const void *value) {
+static inline struct parts parts_of(const netobj_type *type, const void *value) {
     struct parts parts = {.whole = type, .base = (char *)value};
     if (type->kind == NETOBJ_KIND_STRUCT) {
         parts.members = type->members;
@@ -75,7 +60,7 @@ static struct parts parts_of(const netobj_type *type, const void *value) {
     return parts;
 }
 
-static bool next_part(struct parts *parts) {
+static inline bool next_part(struct parts *parts) {
     if (parts->next == parts->count)
         return false;
     size_t i = parts->next++;
@@ -204,13 +189,23 @@ bool value_copy(const netobj_type *type, const void *value, void *copy) {
     return ok;
 }
 
+/* Most parts are numbers or small structs of them, such as ids, and are not worth a call. */
+static inline bool is_flat(const netobj_type *type) {
+    if (type->kind != NETOBJ_KIND_STRUCT)
+        return type_is_number(type);
+    for (size_t i = 0; i < type->member_count; i++)
+        if (!type_is_number(type->members[i].type))
+            return false;
+    return true;
+}
+
 bool value_fill_strings(const netobj_type *type, void *value) {
     if (type_is_text(type) && !value_load_pointer(value)) {
         value_store_pointer(value, duplicate_text(type, value));
         return value_load_pointer(value) != NULL;
     }
     for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        if (!type_is_number(parts.type) && !value_fill_strings(parts.type, parts.value))
+        if (!is_flat(parts.type) && !value_fill_strings(parts.type, parts.value))
             return false;
     return true;
 }
@@ -235,7 +230,7 @@ bool value_set_defaults(const netobj_type *type, void *value) {
 
 static void free_parts(const netobj_type *type, void *value) {
     for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        if (!type_is_number(parts.type))
+        if (!is_flat(parts.type))
             free_parts(parts.type, parts.value);
     if (type_is_text(type) || type->kind == NETOBJ_KIND_SEQUENCE)
         free(value_load_pointer(value));

@@ -4,18 +4,10 @@
 #define RPC_VALUE_H
 
 #include "base/fault.h"
+#include "base/layout.h"
 #include "rpc/limits.h"
 
-#include <netobj/tables.h>
-#include <string.h>
-
 #define TOO_DEEP "the value nests more than %zu deep: see the option `max-depth`"
-
-/* The layout of every generated sequence. */
-struct sequence {
-    void *items;
-    size_t count;
-};
 
 /* Returns false to stop the walk. It never sees a NULL reference. */
 typedef bool reference_visitor(void *context, const netobj_type *type, void *reference, struct fault *fault);
@@ -82,39 +74,6 @@ static inline bool type_is_any_bits(const netobj_type *type) {
     return type_is_number(type) && !type_has_gaps(type);
 }
 
-/* Values are read and written with memcpy, since their real C types are not known here. */
-#define VALUE_LOAD(c_type, value) (*(c_type *)memcpy(&(c_type){0}, value, sizeof(c_type)))
-
-/* A number's bits, sign-extended if it is signed. */
-static inline uint64_t value_load_number(const netobj_type *type, const void *value) {
-    if (type->size == 8)
-        return VALUE_LOAD(uint64_t, value);
-    uint64_t bits = type->size == 4   ? VALUE_LOAD(uint32_t, value)
-                    : type->size == 1 ? VALUE_LOAD(uint8_t, value)
-                                      : VALUE_LOAD(uint16_t, value);
-    if (type->kind != NETOBJ_KIND_SIGNED && type->kind != NETOBJ_KIND_ENUM)
-        return bits;
-    uint64_t sign = (uint64_t)1 << (8 * type->size - 1);
-    return (bits ^ sign) - sign;
-}
-
-static inline void value_store_number(const netobj_type *type, void *value, uint64_t bits) {
-    switch (type->size) {
-    case 1: memcpy(value, &(uint8_t){(uint8_t)bits}, 1); break;
-    case 2: memcpy(value, &(uint16_t){(uint16_t)bits}, 2); break;
-    case 4: memcpy(value, &(uint32_t){(uint32_t)bits}, 4); break;
-    default: memcpy(value, &bits, 8);
-    }
-}
-
-static inline void *value_load_pointer(const void *value) {
-    return VALUE_LOAD(void *, value);
-}
-
-static inline void value_store_pointer(void *value, const void *pointer) {
-    memcpy(value, &pointer, sizeof pointer);
-}
-
 /* Whether a number fits its bitfield, and a wide character is one. */
 bool value_check_number(const netobj_type *type, const void *value, struct fault *fault);
 
@@ -123,14 +82,5 @@ size_t value_text_length(const netobj_type *type, const void *value, size_t most
 
 /* For an optional member. */
 bool value_has_member(const netobj_member *member, const void *whole);
-
-/* The items of a sequence or an array. */
-static inline struct sequence value_items(const netobj_type *type, const void *value) {
-    return type->kind == NETOBJ_KIND_SEQUENCE ? VALUE_LOAD(struct sequence, value)
-                                              : (struct sequence){(void *)value, type->length};
-}
-
-/* The member that a union's discriminator selects, or NULL. */
-const netobj_member *value_selected(const netobj_type *type, const void *value);
 
 #endif

@@ -16,6 +16,7 @@ enum status {
     STATUS_NOT_FOUND = 5,
     STATUS_RESOURCE_EXHAUSTED = 8,
     STATUS_FAILED_PRECONDITION = 9,
+    STATUS_ABORTED = 10,
     STATUS_UNIMPLEMENTED = 12,
     STATUS_INTERNAL = 13,
     STATUS_UNAVAILABLE = 14
@@ -26,7 +27,6 @@ struct visit {
     char *metadata; /* keys and values in turn, each with a zero byte. None is binary */
     size_t metadata_size;
     uint64_t deadline_ms; /* by monotonic_ms, or UINT64_MAX */
-    bool is_cancelled;    /* the client has gone, or its deadline has passed */
     struct party party;
 
     /* The user may set these, and clears them before it answers. */

@@ -94,20 +94,8 @@ netobj_error *netobj_any_pack(const netobj_type *type, const void *value, netobj
 
 /* ---- Unpacking */
 
-static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
-                           void **reference) {
-    const netobj_any *any = decoder->context;
-    size_t slot;
-    if (!decode_slot(decoder, in, any->references.count, &slot))
-        return false;
-    *reference = slot ? any->references.items[slot - 1] : NULL;
-    return !*reference || handle_check_type(*reference, type->name, decoder->fault);
-}
-
-static bool unpack(const netobj_any *any, const netobj_type *type, void *value, struct fault *fault) {
-    if (!netobj_any_holds(any, type))
-        return fault_set(fault, NETOBJ_WRONG_TYPE, "it holds %.120s, not %s",
-                         any->type && *any->type ? any->type : "nothing", name_of(type));
+bool any_decode(const netobj_any *any, const netobj_type *type, void *value, const struct limits *limits,
+                size_t *allocated, struct fault *fault) {
     netobj_type message = {NETOBJ_TABLE_VERSION,
                            NETOBJ_KIND_STRUCT,
                            type->name,
@@ -115,10 +103,26 @@ static bool unpack(const netobj_any *any, const netobj_type *type, void *value, 
                            .members = &(netobj_member){"value", 1, .type = type},
                            .member_count = 1,
                            .has_defaults = type->has_defaults};
-    struct decoder decoder = {take_reference, (void *)any, .fault = fault, .max_depth = DEEPEST_VALUE,
+    struct slots slots = {(struct handle *const *)any->references.items, any->references.count};
+    struct decoder decoder = {slots_take, &slots, .fault = fault, .max_depth = DEEPEST_VALUE,
                               .max_size =
                                   any->encoded.count > USUAL_LIMITS.message_size ? any->encoded.count : 0};
-    return decode_members(&decoder, &message, (struct span){any->encoded.items, any->encoded.count}, value);
+    if (limits) {
+        decoder.max_size = limits->message_size;
+        decoder.max_depth = limits->depth;
+    }
+    decoder.allocated = *allocated;
+    bool ok =
+        decode_members(&decoder, &message, (struct span){any->encoded.items, any->encoded.count}, value);
+    *allocated = decoder.allocated;
+    return ok;
+}
+
+static bool unpack(const netobj_any *any, const netobj_type *type, void *value, struct fault *fault) {
+    if (netobj_any_holds(any, type))
+        return any_decode(any, type, value, NULL, &(size_t){0}, fault);
+    return fault_set(fault, NETOBJ_WRONG_TYPE, "it holds %.120s, not %s",
+                     any->type && *any->type ? any->type : "nothing", name_of(type));
 }
 
 netobj_error *netobj_any_unpack(const netobj_any *any, const netobj_type *type, void *value) {

@@ -3,24 +3,12 @@
 #include "runtime/errors.h"
 
 #include <stdlib.h>
-#include <string.h>
-
-/* An attribute that has been set. */
-struct stored {
-    struct stored *next;
-    const netobj_operation *getter;
-    max_align_t value[];
-};
 
 struct linking {
     struct concrete *holder;
     size_t count; /* links made; or links still to drop */
     bool failed;
 };
-
-static const netobj_type *type_of(const netobj_operation *getter) {
-    return getter->parameters[0].type;
-}
 
 static struct stored **find(struct concrete *object, const netobj_operation *getter) {
     struct stored **link = &object->stored;
@@ -53,9 +41,9 @@ static void unlink_from(void *context, void *reference) {
 
 /* Drops the links for its first `links` references, and frees it. */
 static void discard(struct concrete *object, struct stored *stored, size_t links) {
-    value_each_reference(type_of(stored->getter), stored->value, unlink_from,
+    value_each_reference(attribute_type(stored->getter), stored->value, unlink_from,
                          &(struct linking){object, links, false});
-    value_clear(type_of(stored->getter), stored->value);
+    value_clear(attribute_type(stored->getter), stored->value);
     free(stored);
 }
 
@@ -63,37 +51,78 @@ netobj_error *attribute_load(struct concrete *object, const netobj_operation *ge
     netobj_space *space = object->handle.space;
     pthread_mutex_lock(&space->attribute_lock);
     const struct stored *stored = *find(object, getter);
-    bool ok = stored ? value_copy_rooted(type_of(getter), stored->value, value)
-                     : value_set_defaults(type_of(getter), value);
+    bool ok = stored ? value_copy_rooted(attribute_type(getter), stored->value, value)
+                     : value_set_defaults(attribute_type(getter), value);
     pthread_mutex_unlock(&space->attribute_lock);
     return ok ? NULL : error_no_memory();
 }
 
-netobj_error *attribute_store(struct concrete *object, const netobj_operation *getter,
-                              const void *checked_value) {
-    const netobj_type *type = type_of(getter);
+uint64_t attributes_version(const struct concrete *object) {
+    uint64_t version = 0;
+    for (const struct stored *stored = object->stored; stored; stored = stored->next)
+        version = stored->version > version ? stored->version : version;
+    return version;
+}
+
+bool attributes_prepare(struct concrete *object, const netobj_operation *getter, const void *checked_value,
+                        struct stored **list) {
+    const netobj_type *type = attribute_type(getter);
     struct stored *fresh = malloc(sizeof *fresh + type->size);
     if (!fresh || !value_copy(type, checked_value, fresh->value)) {
         free(fresh);
-        return error_no_memory();
+        return false;
     }
     fresh->getter = getter;
+    fresh->next = *list;
     struct linking linking = {.holder = object};
     value_each_reference(type, fresh->value, link_to, &linking);
-    if (linking.failed) {
+    if (linking.failed)
         discard(object, fresh, linking.count);
-        return error_no_memory();
-    }
+    else
+        *list = fresh;
+    return !linking.failed;
+}
 
-    netobj_space *space = object->handle.space;
-    pthread_mutex_lock(&space->attribute_lock);
-    struct stored **place = find(object, getter);
-    struct stored *old = *place;
+void attributes_abandon(struct concrete *object, struct stored *list) {
+    for (struct stored *next; list; list = next) {
+        next = list->next;
+        discard(object, list, SIZE_MAX);
+    }
+}
+
+/* What it replaces is added to `unwanted`. */
+static void put(struct concrete *object, struct stored *fresh, struct stored **unwanted) {
+    struct stored **place = find(object, fresh->getter), *old = *place;
     fresh->next = old ? old->next : NULL;
     *place = fresh;
+    if (old) {
+        old->next = *unwanted;
+        *unwanted = old;
+    }
+}
+
+uint64_t attributes_commit(struct concrete *object, struct stored *list, const uint64_t *version) {
+    netobj_space *space = object->handle.space;
+    pthread_mutex_lock(&space->attribute_lock);
+    uint64_t current = attributes_version(object);
+    bool is_in_time = !version || *version == current;
+    struct stored *unwanted = is_in_time ? NULL : list;
+    for (struct stored *next; is_in_time && list; list = next) {
+        next = list->next;
+        list->version = current + 1;
+        put(object, list, &unwanted);
+    }
     pthread_mutex_unlock(&space->attribute_lock);
-    if (old)
-        discard(object, old, SIZE_MAX);
+    attributes_abandon(object, unwanted);
+    return is_in_time ? current + 1 : 0;
+}
+
+netobj_error *attribute_store(struct concrete *object, const netobj_operation *getter,
+                              const void *checked_value) {
+    struct stored *list = NULL;
+    if (!attributes_prepare(object, getter, checked_value, &list))
+        return error_no_memory();
+    attributes_commit(object, list, NULL);
     return NULL;
 }
 
@@ -102,7 +131,7 @@ void attributes_free(struct concrete *object) {
     while (object->stored) {
         struct stored *stored = object->stored;
         object->stored = stored->next;
-        value_clear(type_of(stored->getter), stored->value);
+        value_clear(attribute_type(stored->getter), stored->value);
         free(stored);
     }
 }
@@ -118,7 +147,7 @@ static bool check_store(struct handle *handle, const netobj_interface *interface
     inspection_start(&inspection, handle->space, fault);
     if (!handle_check_use(handle, "storing an attribute", fault) ||
         !method_for(concrete_of(handle), interface, getter, method, fault) ||
-        !value_check(type_of(method->operation), value, &inspection.check))
+        !value_check(attribute_type(method->operation), value, &inspection.check))
         return false;
     space_lock(handle->space);
     bool is_taken = (handle->space->state < SPACE_LEAVING && gc_is_alive(&handle->space->gc, &handle->gc)) ||
@@ -144,5 +173,5 @@ netobj_error *netobj_stub_store(netobj_object *object, const netobj_interface *i
         error = error_from(&fault);
     }
     return error_within(error, "storing %s.%s", interface->name,
-                        interface->operations[getter].name + strlen("_get_"));
+                        attribute_name(&interface->operations[getter]));
 }

@@ -2,8 +2,11 @@
 #include "runtime/calls/future.h"
 #include "runtime/names.h"
 #include "runtime/ports/waiters.h"
+#include "runtime/service/client.h"
 #include "runtime/threads/domains.h"
 #include "runtime/watches.h"
+
+#include <unistd.h>
 
 enum { STEP_MS = 2000, UNWIND_MS = 250, POLL_MS = 1 };
 
@@ -170,15 +173,17 @@ static void stop_threads(netobj_space *space, bool finalizers_work) {
 }
 
 void netobj_close(netobj_space *space) {
-    if (!space)
+    if (!space || space->process != getpid()) /* a forked child shares its connections */
         return;
     netobj_stop(space);
     space_lock(space);
+    service_client_leave(space);
     if (space->state == SPACE_OPEN)
         space->state = SPACE_CLOSING;
     end_calls(space);
     bool finalizers_work = finalize_objects(space);
     leave_peers(space);
+    service_client_stop(space);
     stop_threads(space, finalizers_work);
     origins_report(space);
     log_close(space);

@@ -1,5 +1,7 @@
 /* The collector's host. One thread runs its slices and the runtime's timers. */
 #include "runtime/calls/parcel.h"
+#include "runtime/replicas/replicas.h"
+#include "runtime/service/client.h"
 #include "runtime/watches.h"
 
 void collector_wake(netobj_space *space) {
@@ -62,9 +64,12 @@ const struct gc_host collector_host = {.send = peer_send_packet,
                                        .free_object = free_object,
                                        .epoch_ended = peer_on_epoch_ended,
                                        .free_peer = peer_free,
+                                       .free_replica = replica_free,
+                                       .wake_courier = courier_wake,
                                        .lost = watches_on_lost,
                                        .deserted = watches_on_deserted,
-                                       .evicted = peer_on_evicted,
+                                       .evicted = watches_on_evicted,
+                                       .dispossessing = peer_log_eviction,
                                        .let_go = let_go,
                                        .abandoned = log_setback,
                                        .wake_to_flush = wake_to_flush};

@@ -133,3 +133,16 @@ const void *netobj_stub_caught(const netobj_error *error, const netobj_type *typ
     bool is_same = strcmp(error->exception->name, type->name) == 0 && types_match(error->exception, type);
     return is_same ? error->value : NULL;
 }
+
+const char *netobj_code_name(netobj_code code) {
+#define NAME(name) \
+    case NETOBJ_##name: return #name;
+    // clang-format off
+    switch (code) {
+    NAME(OK) NAME(EXCEPTION) NAME(FAILED) NAME(GONE) NAME(UNREACHABLE) NAME(NOT_FOUND) NAME(WRONG_TYPE)
+    NAME(UNIMPLEMENTED) NAME(INVALID) NAME(LIMIT) NAME(NO_MEMORY) NAME(PROTOCOL) NAME(TIMEOUT) NAME(CANCELLED)
+    NAME(CONFLICT)
+    }
+    // clang-format on
+    return "UNKNOWN";
+}

@@ -3,22 +3,21 @@
 
 #include "runtime/calls/future.h"
 #include "runtime/errors.h"
+#include "runtime/service/client.h"
 #include "runtime/text.h"
 
 #include <string.h>
 
-enum { LONGEST_NAME = 255 };
-
-static const netobj_parameter lookup_result = {"result", 1, NETOBJ_OUT, .type = &netobj_Object_type};
+static const netobj_parameter lookup_result = {"result", RESULT_ID, NETOBJ_OUT, .type = &netobj_Object_type};
 const netobj_operation lookup_operation = {
     .name = "lookup", .parameters = &lookup_result, .parameter_count = 1};
 
-static bool check_name(const char *name, struct fault *fault) {
+bool names_check(const char *name, struct fault *fault) {
     return (name && *name && strlen(name) <= LONGEST_NAME && !strchr(name, '/')) ||
            fault_set(fault, NETOBJ_INVALID, "a name has 1 to %d bytes, and no slash", LONGEST_NAME);
 }
 
-static bool bind_name(netobj_space *space, const char *name, struct handle *handle, struct fault *fault) {
+bool names_bind(netobj_space *space, const char *name, struct handle *handle, struct fault *fault) {
     if (inspector_is_named(name))
         return fault_set(fault, NETOBJ_INVALID, "that name belongs to the library");
     if (handle && handle->space != space)
@@ -43,22 +42,27 @@ netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object
                                 name ? name : "");
     struct fault fault;
     struct handle *handle = NULL;
-    netobj_error *error = check_name(name, &fault) ? NULL : error_from(&fault);
+    netobj_error *error = names_check(name, &fault) ? NULL : error_from(&fault);
     if (!error && object)
         error = handle_settle_to_object(object, "netobj_export", &handle);
     if (!error) {
         space_lock(space);
-        error = bind_name(space, name, handle, &fault) ? NULL : error_from(&fault);
+        error = names_bind(space, name, handle, &fault) ? NULL : error_from(&fault);
         space_unlock(space);
     }
     netobj_release(handle);
     return error_within(error, "cannot export \"%.80s\"", name ? name : "");
 }
 
+struct handle *names_look_up(netobj_space *space, struct span name) {
+    return !name.size || memchr(name.bytes, '/', name.size) ? NULL
+                                                            : dict_get(&space->names, name.bytes, name.size);
+}
+
 struct handle *names_find(netobj_space *space, const char *name, struct fault *fault) {
     if (inspector_is_named(name))
         return inspector_new(space, fault);
-    struct handle *handle = dict_get(&space->names, name, strlen(name));
+    struct handle *handle = names_look_up(space, (struct span){(const uint8_t *)name, strlen(name)});
     if (handle)
         gc_retain(&space->gc, &handle->gc);
     else
@@ -72,6 +76,7 @@ static void release_named(void *value) {
 }
 
 void names_withdraw(struct handle *handle) {
+    claims_withdraw(handle);
     while (dict_remove_value(&handle->space->names, handle))
         release_named(handle);
 }
@@ -82,7 +87,7 @@ void names_withdraw_all(netobj_space *space) {
 
 /* Unlocked. `*is_worth_retrying`: a connection that was already there turned out to be broken. */
 static netobj_error *look_up(netobj_space *space, const struct address *address, const char *name,
-                             void **object, bool *is_worth_retrying) {
+                             void **object, netobj_call *call, bool *is_worth_retrying) {
     struct fault fault;
     netobj_error *error = NULL;
     space_lock(space);
@@ -102,7 +107,7 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
         gc_peer_use(peer);
         route->users++;
         space_unlock(space);
-        error = stub_look_up(route, name, object, NULL);
+        error = stub_look_up(route, name, object, call);
         space_lock(space);
         *is_worth_retrying = error && route->state != ROUTE_READY && route->id <= last_route;
         route_unuse(route);
@@ -113,7 +118,22 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
     return error;
 }
 
+netobj_error *names_import(netobj_space *space, const struct address *address, const char *name,
+                           void **object, netobj_call *call) {
+    bool is_worth_retrying = false;
+    netobj_error *error = look_up(space, address, name, object, call, &is_worth_retrying);
+    if (is_worth_retrying) {
+        netobj_error_free(error);
+        error = look_up(space, address, name, object, call, &is_worth_retrying);
+    }
+    if (!error && !*object)
+        return netobj_error_new(NETOBJ_PROTOCOL, "the answer has no reference in it");
+    return error;
+}
+
 static netobj_error *import_name(netobj_space *space, const char *where, void **object) {
+    if (strncmp(where, SERVICE_PREFIX, strlen(SERVICE_PREFIX)) == 0)
+        return claims_import(space, where + strlen(SERVICE_PREFIX), object);
     const char *slash = strrchr(where, '/');
     if (!slash || slash == where || slash[-1] == '/')
         return netobj_error_new(
@@ -121,17 +141,9 @@ static netobj_error *import_name(netobj_space *space, const char *where, void **
             "expected ADDRESS/NAME, such as grpc://127.0.0.1:7000/bank or unix:/run/bank.sock/bank");
     struct address address;
     struct fault fault;
-    if (!address_parse(where, (size_t)(slash - where), &address, &fault) || !check_name(slash + 1, &fault))
+    if (!address_parse(where, (size_t)(slash - where), &address, &fault) || !names_check(slash + 1, &fault))
         return error_from(&fault);
-    bool is_worth_retrying = false;
-    netobj_error *error = look_up(space, &address, slash + 1, object, &is_worth_retrying);
-    if (is_worth_retrying) {
-        netobj_error_free(error);
-        error = look_up(space, &address, slash + 1, object, &is_worth_retrying);
-    }
-    if (!error && !*object)
-        return netobj_error_new(NETOBJ_PROTOCOL, "the answer has no reference in it");
-    return error;
+    return names_import(space, &address, slash + 1, object, NULL);
 }
 
 /* The text of a reference is a right to call it, so no message repeats it. */
@@ -142,8 +154,9 @@ netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *in
     if (!space || !where || !result)
         return netobj_error_new(NETOBJ_INVALID, "cannot import: an argument is NULL");
     void *object = NULL;
-    bool is_text = text_is_reference(where);
-    netobj_error *error = is_text ? text_import(space, where, &object) : import_name(space, where, &object);
+    bool is_text = strncmp(where, SERVICE_PREFIX, strlen(SERVICE_PREFIX)) != 0 && text_is_reference(where);
+    netobj_error *error =
+        is_text ? text_import(space, where, &object, NULL) : import_name(space, where, &object);
     struct fault fault;
     if (!error && interface && !handle_check_type(object, interface->name, &fault)) {
         netobj_release(object);

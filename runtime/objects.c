@@ -63,7 +63,7 @@ bool handle_create(struct handle *handle) {
 
 void concrete_uncount(struct concrete *object) {
     if (!concrete_is_inspector(object))
-        set_count_down(&object->handle.space->gateway.interfaces, object->interface);
+        set_count_down(&object->handle.space->interfaces, object->interface);
 }
 
 struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
@@ -75,7 +75,7 @@ struct concrete *concrete_new(netobj_space *space, const netobj_interface *inter
                                 .interface = interface,
                                 .methods = methods,
                                 .state = state};
-    if (concrete_is_inspector(object) || set_count_up(&space->gateway.interfaces, (void *)interface)) {
+    if (concrete_is_inspector(object) || set_count_up(&space->interfaces, (void *)interface)) {
         if (handle_create(&object->handle)) {
             space->hidden_count += concrete_is_inspector(object);
             return object;
@@ -118,7 +118,7 @@ bool handle_check_type(const struct handle *handle, const char *interface, struc
         name += length + (name[length] == ' ');
     }
     return fault_set(fault, NETOBJ_WRONG_TYPE, "the object is a %.*s, not a %s",
-                     (int)strcspn(handle->lineage, " "), handle->lineage, interface);
+                     (int)lineage_name_length(handle->lineage), handle->lineage, interface);
 }
 
 bool handle_check_alive(const struct handle *handle, struct fault *fault) {
@@ -136,6 +136,10 @@ netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *
     netobj_error *error = handle_settle(object, "a narrow", &usual);
     if (usual && !handle_check_type(usual, interface->name, &fault))
         error = error_from(&fault);
+    if (!error && handle_is_replica(object)) {
+        netobj_release(usual);
+        usual = handle_retain(object);
+    }
     if (result)
         value_store_pointer(result, error ? NULL : usual);
     if (error || !result)
@@ -149,9 +153,10 @@ netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
     struct handle *from = holder, *to = target;
     if (!from || !concrete_of(from))
         return netobj_error_new(NETOBJ_INVALID, "netobj_link: the holder is %s, not a concrete object",
-                                !from              ? "NULL"
-                                : promise_of(from) ? "a pipelined handle"
-                                                   : "a surrogate");
+                                !from                     ? "NULL"
+                                : handle_is_replica(from) ? "a replica"
+                                : promise_of(from)        ? "a pipelined handle"
+                                                          : "a surrogate");
     if (!to)
         return NULL;
     netobj_space *space = from->space;

@@ -2,6 +2,7 @@
 #ifndef RUNTIME_OBJECTS_H
 #define RUNTIME_OBJECTS_H
 
+#include "rpc/encoding.h"
 #include "rpc/value.h"
 #include "runtime/space.h"
 
@@ -23,13 +24,14 @@ struct concrete {
 };
 
 /* A pipelined handle. To the collector it is an object of this space, which no other has heard of and which
- * links to the result. */
+ * links to the result. The handle for a replica is one too, settled from the start. */
 struct promise {
     struct handle handle;
     const netobj_interface *no_interface; /* NULL, where a concrete object has one */
     netobj_future *future;                /* kept until it has succeeded */
-    bool is_settled;
-    struct handle *result; /* may be NULL */
+    bool is_settled, has_root;            /* the latter in place of the link */
+    bool is_replica;                      /* it never changes */
+    struct handle *result;                /* may be NULL */
     struct list dependents;
 };
 
@@ -38,6 +40,11 @@ struct lineage {
     size_t uses, surrogates;
     char text[];
 };
+
+/* A lineage begins with the name of the object's own interface. */
+static inline size_t lineage_name_length(const char *lineage) {
+    return strcspn(lineage, " ");
+}
 
 static inline struct handle *handle_of(struct gc_object *object) {
     return CONTAINER_OF(object, struct handle, gc);
@@ -51,6 +58,10 @@ static inline struct promise *promise_of(struct handle *handle) {
 
 static inline struct concrete *concrete_of(struct handle *handle) {
     return handle->gc.owner || promise_of(handle) ? NULL : CONTAINER_OF(handle, struct concrete, handle);
+}
+
+static inline bool handle_is_replica(struct handle *handle) {
+    return handle && promise_of(handle) && promise_of(handle)->is_replica;
 }
 
 static inline bool concrete_is_inspector(const struct concrete *object) {
@@ -90,7 +101,7 @@ void concrete_finalize(struct concrete *object);
 /* False, with NETOBJ_GONE, if no call may reach it any more. */
 bool handle_check_alive(const struct handle *handle, struct fault *fault);
 
-/* ---- promises.c */
+/* ---- promises.c and settling.c */
 
 #define NO_RESULT "the call that the handle comes from returned NULL"
 
@@ -105,6 +116,10 @@ netobj_error *handle_settle_to_object(struct handle *handle, const char *where, 
 netobj_error *value_settle(const netobj_type *type, void *value);
 void promise_finalize(struct promise *promise);
 
+/* Unlocked. A handle for the surrogate's replica. */
+netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interface *interface,
+                                  struct handle **handle);
+
 /* ---- roots.c */
 
 /* Counts a root that the collector already knows of as the program's. */
@@ -114,6 +129,9 @@ uint32_t handle_program_roots(const struct handle *handle);
 
 /* Unlocked. netobj_retain, for a root that the library will release or hand on. */
 struct handle *handle_retain(struct handle *handle);
+
+/* The same with the lock held, for a handle that is known to be sound. */
+void handle_retain_locked(struct handle *handle);
 
 /* Unlocked. netobj_release, for the arguments of the named operation if that is not NULL. */
 void handle_release(struct handle *handle, const char *operation);
@@ -139,6 +157,15 @@ struct inspection {
 
 void inspection_start(struct inspection *inspection, netobj_space *space, struct fault *fault);
 
+/* What the slots in an encoded value stand for. It is the context of a decoder whose references are taken by
+ * slots_take. */
+struct slots {
+    struct handle *const *handles;
+    size_t count;
+};
+
+bool slots_take(struct decoder *decoder, const netobj_type *type, struct span in, void **reference);
+
 /* Adds a root to each reference in the value. */
 void value_retain(const netobj_type *type, const void *value);
 
@@ -151,7 +178,43 @@ void value_discard_locked(const netobj_type *type, void *value);
 /* Copies a checked value, with new roots. False if memory ran out. */
 bool value_copy_rooted(const netobj_type *type, const void *value, void *copy);
 
+/* ---- any.c. Unlocked. */
+
+/* As netobj_any_unpack, but whatever type it was packed as, and with no roots. `limits` is NULL for a value
+ * that the program has in hand, which may be of any size. Otherwise the values that share `*allocated` share
+ * the limits of one message. */
+bool any_decode(const netobj_any *any, const netobj_type *type, void *value, const struct limits *limits,
+                size_t *allocated, struct fault *fault);
+
 /* ---- attributes.c. All unlocked. */
+
+/* An attribute that has been set, or is about to be. */
+struct stored {
+    struct stored *next;
+    const netobj_operation *getter;
+    uint64_t version; /* the object's, when this was stored */
+    max_align_t value[];
+};
+
+static inline const netobj_type *attribute_type(const netobj_operation *accessor) {
+    return accessor->parameters[0].type;
+}
+
+static inline const char *attribute_name(const netobj_operation *accessor) {
+    return accessor->name + sizeof "_get_" - 1;
+}
+
+/* With `attribute_lock`. */
+uint64_t attributes_version(const struct concrete *object);
+
+/* Adds a copy of the value to a list, which must then be committed or abandoned. False if memory ran out. */
+bool attributes_prepare(struct concrete *object, const netobj_operation *getter, const void *checked_value,
+                        struct stored **list);
+void attributes_abandon(struct concrete *object, struct stored *list);
+
+/* Stores them all at once, and returns the new version. If `version` is not NULL and not the object's, it
+ * abandons them and returns 0. */
+uint64_t attributes_commit(struct concrete *object, struct stored *list, const uint64_t *version);
 
 netobj_error *attribute_load(struct concrete *object, const netobj_operation *getter, void *value);
 netobj_error *attribute_store(struct concrete *object, const netobj_operation *getter,

@@ -29,18 +29,23 @@ bool parse_switch(const struct setting *setting) {
            fault_set(setting->fault, NETOBJ_INVALID, "it is \"on\" or \"off\", not \"%.40s\"", setting->text);
 }
 
+const char *const cycles_names[] = {"off", "trace", "probe", "service"};
+
 bool parse_cycles(const struct setting *setting) {
-    bool *traces = setting->place;
-    *traces = is(setting, "trace");
-    return *traces || is(setting, "off") ||
-           fault_set(setting->fault, NETOBJ_INVALID,
-                     "this version of netobj has \"off\" and \"trace\", not \"%.40s\"", setting->text);
+    for (size_t i = 0; i < LENGTH_OF(cycles_names); i++) {
+        if (is(setting, cycles_names[i])) {
+            *(enum cycles *)setting->place = (enum cycles)i;
+            return true;
+        }
+    }
+    return fault_set(setting->fault, NETOBJ_INVALID,
+                     "it is \"off\", \"trace\", \"probe\" or \"service\", not \"%.40s\"", setting->text);
 }
 
 bool parse_refs(const struct setting *setting) {
     return (*(bool *)setting->place = is(setting, "indirect")) || is(setting, "listing") ||
-           fault_set(setting->fault, NETOBJ_INVALID,
-                     "this version of netobj has \"listing\" and \"indirect\", not \"%.40s\"", setting->text);
+           fault_set(setting->fault, NETOBJ_INVALID, "it is \"listing\" or \"indirect\", not \"%.40s\"",
+                     setting->text);
 }
 
 bool parse_level(const struct setting *setting) {

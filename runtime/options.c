@@ -23,7 +23,8 @@ static const struct option {
     {"advertise", parse_addresses, .offset = AT(advertise)},
     {"users", parse_users, .offset = AT(policy)},
     {"shared-memory", parse_switch, AT(policy.shares_memory), .bare_value = "on"},
-    {"cycles", parse_cycles, AT(traces), .bare_value = "trace"},
+    {"cycles", parse_cycles, AT(cycles), .bare_value = "trace"},
+    {"service", parse_addresses, .offset = AT(service)},
     {"refs", parse_refs, .offset = AT(lends)},
     {"lease", parse_time, AT(lease_ms), .least = SHORTEST_LEASE_MS, DAY_MS},
     {"workers", parse_count, AT(workers), .least = 1, MANY},
@@ -62,7 +63,7 @@ static bool refuse_name(const char *setting, struct fault *fault) {
         if (strncmp(known[i].name, setting, 3) == 0)
             snprintf(similar + used, sizeof similar - used, "%s%s", used ? " or " : "", known[i].name);
     return *similar ? fault_set(fault, NETOBJ_INVALID, "no such option; did you mean %s?", similar)
-                    : fault_set(fault, NETOBJ_INVALID, "no such option; netobj's guide lists them");
+                    : fault_set(fault, NETOBJ_INVALID, "no such option; netobj's manual lists them");
 }
 
 static bool apply(struct options *options, const char *setting, struct fault *fault) {
@@ -129,6 +130,8 @@ static bool complete(struct options *options, struct fault *fault) {
             limits->message_size > usual.message_size ? 4 * limits->message_size : usual.backlog;
     if (limits->backlog < limits->message_size)
         return fault_set(fault, NETOBJ_INVALID, "the option `max-backlog` is less than `max-message`");
+    if (options->cycles == CYCLES_SERVICE && !options->service.count)
+        return fault_set(fault, NETOBJ_INVALID, "cycles=service needs the option `service`");
     return !options->advertise.count || options->listen.count ||
            fault_set(fault, NETOBJ_INVALID, "the option `advertise` needs the option `listen`");
 }

@@ -6,20 +6,25 @@
 
 #include <netobj/inspect.h>
 
-enum { MAX_ADDRESSES = 6, SHORTEST_LEASE_MS = 500 };
+enum { MAX_ADDRESSES = 7, SHORTEST_LEASE_MS = 500 };
 
 struct address_list {
     struct address items[MAX_ADDRESSES];
     size_t count;
 };
 
+enum cycles { CYCLES_OFF, CYCLES_TRACE, CYCLES_PROBE, CYCLES_SERVICE };
+
+extern const char *const cycles_names[CYCLES_SERVICE + 1];
+
 struct options {
-    struct address_list listen, advertise;
+    struct address_list listen, advertise, service;
     struct unix_policy policy;
     struct security_options security;
     struct dial_rules dial_rules;
     struct limits limits;
-    bool traces, lends, debugs, is_insecure, relays;
+    enum cycles cycles;
+    bool lends, debugs, is_insecure, relays;
     uint64_t lease_ms, grace_ms;
     size_t workers;
     netobj_level log_level;

@@ -18,8 +18,8 @@ static uint32_t *program_roots(struct handle *handle) {
 }
 
 static void describe(const struct handle *handle, const char *problem, struct fault *fault) {
-    fault_set(fault, NETOBJ_INVALID, "the %.*s at %p %s", (int)strcspn(handle->lineage, " "), handle->lineage,
-              (const void *)handle, problem);
+    fault_set(fault, NETOBJ_INVALID, "the %.*s at %p %s", (int)lineage_name_length(handle->lineage),
+              handle->lineage, (const void *)handle, problem);
 }
 
 /* It lets go of the lock. With no logger the line is written at once, since a crash may follow, but unlocked,
@@ -61,12 +61,16 @@ uint32_t handle_program_roots(const struct handle *handle) {
     return handle->gc.for_host == FREED ? 0 : handle->gc.for_host;
 }
 
+void handle_retain_locked(struct handle *handle) {
+    gc_retain(&handle->space->gc, &handle->gc);
+    handle_give_root(handle);
+}
+
 struct handle *handle_retain(struct handle *handle) {
     struct fault fault;
     if (handle && handle_check_use(handle, "netobj_retain", &fault)) {
         space_lock(handle->space);
-        gc_retain(&handle->space->gc, &handle->gc);
-        handle_give_root(handle);
+        handle_retain_locked(handle);
         space_unlock(handle->space);
     }
     return handle;

@@ -1,5 +1,5 @@
-/* netobj_serve. Signal handlers belong to the whole process, so this file has the library's only global
- * state. The handlers are in place only while some thread is serving. */
+/* netobj_serve. Signal handlers belong to the whole process, so this file has global state. The handlers are
+ * in place only while some thread is serving. */
 #include "runtime/space.h"
 
 #include <errno.h>
@@ -29,7 +29,24 @@ static void on_signal(int number) {
     raise_event(signals.event);
 }
 
+/* The child of a fork serves nothing, and must not share its parent's event. */
+static void forget_signals(void) {
+    for (size_t i = 0; signals.servers && i < LENGTH_OF(stop_signals); i++)
+        sigaction(stop_signals[i], &signals.previous[i], NULL);
+    if (signals.event >= 0)
+        close(signals.event);
+    signals.event = -1;
+    signals.servers = 0;
+    pthread_mutex_init(&signals.lock, NULL);
+}
+
+static void watch_forks(void) {
+    pthread_atfork(NULL, NULL, forget_signals);
+}
+
 static bool catch_signals(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, watch_forks);
     pthread_mutex_lock(&signals.lock);
     if (signals.event < 0)
         signals.event = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -77,6 +94,6 @@ netobj_error *netobj_serve(netobj_space *space) {
 }
 
 void netobj_stop(netobj_space *space) {
-    if (space && space->stop_event >= 0)
+    if (space && space->process == getpid() && space->stop_event >= 0)
         raise_event(space->stop_event);
 }

@@ -6,18 +6,20 @@
  *
  * Threads. Whoever has nothing else to do reads frames, as threads/readers.h explains. The collector's thread
  * runs the collector's slices and all timers. Workers run jobs. One more runs the finalizers of objects that
- * are in no domain. */
+ * are in no domain, and ends cancelled waits at ports. */
 #ifndef RUNTIME_SPACE_H
 #define RUNTIME_SPACE_H
 
 #include "base/pool.h"
 #include "base/thread.h"
 #include "gc/gc.h"
+#include "gc/ids.h"
 #include "rpc/connection.h"
 #include "runtime/calls/call.h"
 #include "runtime/gateway/gateway.h"
 #include "runtime/inspect/inspect.h"
 #include "runtime/log.h"
+#include "runtime/options.h"
 #include "runtime/threads/jobs.h"
 #include "runtime/threads/readers.h"
 #include "runtime/threads/steps.h"
@@ -43,7 +45,9 @@ struct netobj_space {
     /* These never change. */
     struct limits limits;
     struct dial_rules dial_rules;
+    enum cycles cycles;
     bool relays;
+    pid_t process; /* that opened it */
     char id[ID_TEXT_SIZE];
 
     struct endpoint endpoint;
@@ -79,10 +83,12 @@ struct netobj_space {
     struct thread *closer; /* while it runs a loop's jobs, whose calls must end by `closer_deadline` */
     uint64_t closer_deadline;
 
-    struct dict names;    /* -> a handle, with a root */
-    struct dict lineages; /* -> struct lineage */
+    struct dict names;     /* -> a handle, with a root */
+    struct dict lineages;  /* -> struct lineage */
+    struct set interfaces; /* -> how many concrete objects have it */
     struct jobs jobs;
     struct gateway gateway;
+    struct client *client; /* of the service, or NULL. The pointer never changes */
     struct insight insight;
     struct log log;
 

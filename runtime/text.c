@@ -30,12 +30,16 @@ netobj_error *netobj_to_text(netobj_object *object, char **text) {
     set_add(&just_one, handle);
     space_lock(handle->space);
     bool ok = handle->space->state < SPACE_LEAVING || fault_set(&fault, NETOBJ_GONE, "its space is closed");
-    ok = ok && references_encode(handle->space, NULL, &just_one, &table, &fault);
+    ok = ok && (gc_is_alive(&handle->space->gc, &handle->gc) ||
+                fault_set(&fault, NETOBJ_GONE, "the object is gone"));
+    if (ok)
+        references_encode(handle->space, &just_one, NULL, &table);
     space_unlock(handle->space);
     netobj_release(handle);
     if (ok) {
         buffer_printf(&out, PREFIX);
         base64_encode(buffer_span(&table), &out);
+        out.failed |= table.failed;
         *text = buffer_take_text(&out);
         ok = *text || fault_no_memory(&fault);
     }
@@ -59,6 +63,8 @@ static bool parse(const char *text, wire_References *table, struct fault *fault)
     return ok;
 }
 
+enum { LOOK_AT_CALL_MS = 10 };
+
 struct import {
     struct step step;
     pthread_cond_t has_ended;
@@ -70,28 +76,35 @@ static void on_ended(netobj_space *space, struct step *step) {
     pthread_cond_signal(&CONTAINER_OF(step, struct import, step)->has_ended);
 }
 
-static bool take_in(netobj_space *space, struct import *import, struct fault *fault) {
+/* It is no future, so a cancellation does not wake it. */
+static bool take_in(netobj_space *space, struct import *import, netobj_call *call, struct fault *fault) {
+    uint64_t deadline = call ? call_deadline(call) : UINT64_MAX;
     if (space->state >= SPACE_LEAVING)
         return fault_set(fault, NETOBJ_GONE, "this space is closed");
     delivery_start(&import->delivery, space, NULL, NULL, &import->step);
-    while (delivery_is_pending(&import->delivery))
-        space_wait(space, &import->has_ended, UINT64_MAX);
+    while (delivery_is_pending(&import->delivery)) {
+        netobj_code ending = monotonic_ms() > deadline ? NETOBJ_TIMEOUT
+                             : call                    ? call_ending(call)
+                                                       : NETOBJ_OK;
+        if (ending)
+            return fault_set(fault, ending, "%s", ending_text(ending));
+        space_wait(space, &import->has_ended, call ? monotonic_ms() + LOOK_AT_CALL_MS : UINT64_MAX);
+    }
     list_remove(&import->step.node);
     *fault = import->delivery.fault;
     return !fault->code;
 }
 
-netobj_error *text_import(netobj_space *space, const char *text, void **object) {
+netobj_error *text_import(netobj_space *space, const char *text, void **object, netobj_call *call) {
     struct import import = {{.run = on_ended}, .has_ended = PTHREAD_COND_INITIALIZER};
     struct fault fault = {0};
     bool ok = parse(text, &import.delivery.references, &fault);
     space_lock(space);
     space->users++;
-    ok = ok && take_in(space, &import, &fault);
+    ok = ok && take_in(space, &import, call, &fault);
     if (ok) {
         *object = import.delivery.handles[0];
-        gc_retain(&space->gc, &import.delivery.handles[0]->gc);
-        handle_give_root(*object);
+        handle_retain_locked(*object);
     }
     delivery_close(&import.delivery, space);
     space->users--;

@@ -75,3 +75,12 @@ netobj_error *netobj_stub_copy(const netobj_type *type, const void *value, void 
         memset(copy, 0, type->size);
     return error_from(&fault);
 }
+
+bool slots_take(struct decoder *decoder, const netobj_type *type, struct span in, void **reference) {
+    const struct slots *slots = decoder->context;
+    size_t slot;
+    if (!decode_slot(decoder, in, slots->count, &slot))
+        return false;
+    *reference = slot ? slots->handles[slot - 1] : NULL;
+    return !*reference || handle_check_type(*reference, type->name, decoder->fault);
+}

@@ -1,8 +1,6 @@
 #include "runtime/watches.h"
 
 #include "runtime/errors.h"
-#include "runtime/names.h"
-#include "runtime/ports/waiters.h"
 #include "runtime/threads/domains.h"
 
 #include <stdlib.h>
@@ -230,25 +228,4 @@ netobj_error *netobj_watch_clients(netobj_object *object, netobj_domain *domain,
                                    void *context) {
     struct watch wanted = {.handle = object, .watcher = watcher, .context = context, .is_on_clients = true};
     return error_within(start(wanted, domain), "netobj_watch_clients");
-}
-
-/* ---- Revoking */
-
-netobj_error *netobj_revoke(netobj_object *object) {
-    struct handle *handle = object;
-    struct fault fault = {NETOBJ_INVALID, "only a concrete object can be revoked"};
-    if (!handle || !concrete_of(handle) || !handle_check_use(handle, "netobj_revoke", &fault))
-        return error_within(error_from(&fault), "netobj_revoke");
-    netobj_space *space = handle->space;
-    space_lock(space);
-    if (gc_is_alive(&space->gc, &handle->gc)) {
-        gc_hold(&handle->gc);
-        gc_revoke(&space->gc, &handle->gc);
-        names_withdraw(handle);
-        if (concrete_of(handle)->is_built_in)
-            waiters_dismiss_all(space, concrete_of(handle));
-        gc_unhold(&space->gc, &handle->gc);
-    }
-    space_unlock(space);
-    return NULL;
 }

@@ -32,9 +32,9 @@ netobj_error *netobj_weak_new(netobj_object *object, netobj_weak **result) {
     return NULL;
 }
 
-netobj_error *netobj_weak_get(const netobj_weak *weak, void *handle) {
+netobj_error *netobj_weak_get(const netobj_weak *weak, void *handle, netobj_call *call) {
     void *object = NULL;
-    netobj_error *error = weak && handle ? text_import(weak->space, weak->text, &object)
+    netobj_error *error = weak && handle ? text_import(weak->space, weak->text, &object, call)
                                          : netobj_error_new(NETOBJ_INVALID, "an argument is NULL");
     if (handle)
         value_store_pointer(handle, object);

@@ -246,6 +246,8 @@ static void check_accessors(struct comparison *comparison, const struct idl_decl
 static void compare_interfaces(struct comparison *comparison, const struct idl_decl *old,
                                const struct idl_decl *new) {
     compare_lists(comparison, new, &old->ancestors, &new->ancestors, "inherits");
+    if (old->is_replicable && !new->is_replicable)
+        complain(comparison, new, "is no longer replicable");
     index_operations(comparison, old);
     index_operations(comparison, new);
     check_accessors(comparison, old, new);

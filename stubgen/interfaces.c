@@ -102,6 +102,14 @@ static void write_constructors(struct generator *generator, const struct decl_na
         idl_format(arena, "netobj_error *%s(netobj_object *%s, %s **%s)", interface->narrow, object,
                    names->name, result),
         idl_format(arena, "return netobj_stub_narrow(%s, &%s, %s)", object, interface->table, result));
+    if (!interface->replicate)
+        return;
+    const char *handle = local(generator, "handle"), *call = local(generator, "call");
+    write_function(generator,
+                   idl_format(arena, "netobj_error *%s(%s *%s, %s **%s, netobj_call *%s)",
+                              interface->replicate, names->name, handle, names->name, result, call),
+                   idl_format(arena, "return netobj_stub_replicate(%s, &%s, %s, %s)", handle,
+                              interface->table, result, call));
 }
 
 static void write_upcasts(struct generator *generator, const struct idl_decl *decl) {

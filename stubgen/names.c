@@ -1,6 +1,8 @@
 /* Chooses C names in three passes over all files, in the order that scope.h asks for. */
 #include "stubgen/names.h"
 
+#include "base/layout.h"
+
 bool is_composite(const struct idl_type *type) {
     enum idl_type_kind kind = idl_resolve(type)->kind;
     return kind == IDL_SEQUENCE || kind == IDL_MAP || kind == IDL_ARRAY || kind == IDL_ANY ||
@@ -99,6 +101,8 @@ static void name_interface_helpers(struct names *names, const struct idl_decl *d
     interface->create = helper(names, decl, "new");
     interface->import = helper(names, decl, "import");
     interface->narrow = helper(names, decl, "narrow");
+    if (decl->is_replicable)
+        interface->replicate = helper(names, decl, "replicate");
     for (size_t i = 0; i < decl->ancestors.count; i++) {
         const char *word = idl_format(names->arena, "as_%s", names_of(names, decl->ancestors.items[i])->name);
         IDL_PUSH(names->arena, &interface->upcasts, helper(names, decl, word));
@@ -173,7 +177,6 @@ static void name_members(struct names *names, const struct idl_decl *decl) {
 }
 
 static void name_parameters(struct names *names, struct method *method) {
-    enum { RESULT_ID = 1, VALUE_ID = 2 };
     const struct idl_decl *decl = method->decl;
     struct inner_scope scope = inner_scope_begin(names->file_scope, OF_PARAMETERS);
     for (size_t i = 0; i < decl->children.count; i++) {

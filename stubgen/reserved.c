@@ -31,10 +31,10 @@ static const char *const program_names[] = {
 
 static const char *const generated_words[] = {
     "apply count default_value defined descriptor descriptor_size direction element file finalize_offset",
-    "has_defaults id idl idl_size interface interface_count interfaces is_default is_optional items key kind",
-    "label_count labels length lineage member_count members name offset operation_count operations",
-    "parameter_count parameters part_count parts presence_offset proto_name raise_count raises role",
-    "service size type use_count uses value version weak",
+    "has_defaults id idl idl_size interface interface_count interfaces is_default is_optional is_replicable",
+    "items key kind label_count labels length lineage member_count members more name offset operation_count",
+    "operations parameter_count parameters part_count parts presence_offset proto_name raise_count raises",
+    "role service size type use_count uses value version weak",
 };
 
 /* A word's value in the index is the address of the first place that rules it out. */

@@ -272,5 +272,7 @@ void write_interface_table(struct generator *generator, const struct idl_decl *d
     if (interface->methods.count)
         write_parts(generator, interface);
     write_line(source, ".finalize_offset = offsetof(%s, %s),", interface->methods_type, interface->finalize);
+    if (decl->is_replicable)
+        write_line(source, ".is_replicable = true,");
     write_closing(source, "};");
 }

@@ -101,7 +101,7 @@ static netobj_error *join(void *self, const char *name, chat_Member *member, cha
     for (struct room *room = rooms; room; room = room->next) {
         if (!room->object || strcmp(room->name, name) != 0)
             continue;
-        netobj_error *error = netobj_weak_get(room->object, result);
+        netobj_error *error = netobj_weak_get(room->object, result, NULL);
         if (!error)
             return seat_member(room, *result, member);
         if (netobj_error_code(error) != NETOBJ_GONE)

@@ -36,16 +36,25 @@ static bool may_ask(const struct gc *gc, struct trace *trace, const struct gc_pe
 
 /* Traces keep out of the trees of indirect references. They have the leaves re-rooted, until a cycle has no
  * tree left. */
-static bool is_worth_painting(struct gc *gc, struct trace *trace, struct gc_object *object) {
-    if (object->roots || !gc_is_alive(gc, object) || (!object->link_count && !object->client_set.count) ||
-        (object->owner && object->client_set.count))
+static bool may_ask_for(struct gc *gc, struct trace *trace, struct gc_object *surrogate) {
+    if (surrogate->client_set.count)
         return false;
-    if (object->owner && object->is_borrowed) {
-        trace->partial = may_ask(gc, trace, object->owner) || trace->partial;
-        branches_reroot(gc, object, false);
+    if (surrogate->is_borrowed) {
+        trace->partial = may_ask(gc, trace, surrogate->owner) || trace->partial;
+        branches_reroot(gc, surrogate, false);
         return false;
     }
-    return object->owner ? may_ask(gc, trace, object->owner) : object->links.count > 0;
+    return may_ask(gc, trace, surrogate->owner);
+}
+
+static bool is_worth_painting(struct gc *gc, struct trace *trace, struct gc_object *object) {
+    if (object->roots || !gc_is_alive(gc, object))
+        return false;
+    if (object->is_replica)
+        return gc_replica_of(object) && (gc_is_orphan(object) || may_ask_for(gc, trace, object));
+    if (!object->link_count && !object->client_set.count)
+        return false;
+    return object->owner ? may_ask_for(gc, trace, object) : object->links.count || object->has_replicas;
 }
 
 static void append(struct trace *trace, struct gc_mark *mark) {
@@ -72,19 +81,38 @@ static struct gc_mark *mark_red(struct gc *gc, struct trace *trace, struct gc_ob
                              .object = object,
                              .next = object->marks,
                              .links_left = object->links.count,
-                             .red = true};
-    suspects_adopt(gc, trace, object);
+                             .red = true,
+                             .is_replica = object->is_replica};
+    seeds_adopt(gc, trace, object);
     object->marks = mark;
+    object->is_marked = true;
     append(trace, mark);
     return mark;
 }
 
-void colours_on_mark_red(struct gc *gc, struct trace *trace, struct gc_peer *client, uint64_t index) {
-    struct gc_object *object = table_get(&gc->objects, index);
+void colours_on_mark_red(struct gc *gc, struct trace *trace, struct gc_peer *peer, struct gc_object *object) {
     trace->entries++;
     struct gc_mark *mark = object ? mark_red(gc, trace, object) : NULL;
-    if (mark && !set_add(&mark->red_set, client))
+    if (mark && !set_add(&mark->red_set, peer))
         trace->partial = true;
+}
+
+static void request_red(struct gc *gc, struct gc_mark *mark, struct gc_peer *peer) {
+    if (!limits_allow_asking(gc, mark->trace, peer))
+        return;
+    mark->requested = true;
+    group_request(gc, mark->trace, peer, mark->object, gc_Step_MARK_RED);
+}
+
+/* An object keeps its replicas, as a surrogate keeps its object. */
+static void redden_elsewhere(struct gc *gc, struct trace *trace, struct gc_mark *mark) {
+    struct gc_object *object = mark->object;
+    if (object->owner && (!object->is_replica || (object->link_count && may_ask_for(gc, trace, object))))
+        request_red(gc, mark, object->owner);
+    struct set *peers = object->has_replicas ? gc_replicas_of(gc, object) : NULL;
+    for (uint32_t i = 0; peers && i < peers->count; i++)
+        if (may_ask(gc, trace, set_at(peers, i)->key))
+            request_red(gc, mark, set_at(peers, i)->key);
 }
 
 static void redden_step(struct gc *gc, struct trace *trace) {
@@ -97,10 +125,8 @@ static void redden_step(struct gc *gc, struct trace *trace) {
         return;
     }
     trace->to_redden = mark->later;
-    if (mark->red && mark->object->owner && limits_allow_asking(gc, trace, mark->object->owner)) {
-        mark->requested = true;
-        group_request(gc, trace, mark->object, gc_Step_MARK_RED);
-    }
+    if (mark->red)
+        redden_elsewhere(gc, trace, mark);
 }
 
 static void seed_step(struct gc *gc, struct trace *trace) {
@@ -128,6 +154,8 @@ static bool is_held_from_outside(struct gc_mark *mark) {
     struct gc_object *object = mark->object;
     if (object->roots || object->link_count > mark->red_links)
         return true;
+    if (object->owner)
+        return object->is_replica && !gc_is_orphan(object) && !set_find(&mark->red_set, object->owner);
     for (uint32_t i = 0; i < object->client_set.count; i++)
         if (!set_find(&mark->red_set, set_at(&object->client_set, i)->key))
             return true;
@@ -141,6 +169,15 @@ static void scan_step(struct trace *trace) {
         mark_green(mark);
 }
 
+static void green_elsewhere(struct gc *gc, struct trace *trace, const struct gc_object *object) {
+    if (object->owner)
+        group_request(gc, trace, object->owner, object, gc_Step_SCAN);
+    struct set *peers = object->has_replicas ? gc_replicas_of(gc, object) : NULL;
+    for (uint32_t i = 0; peers && i < peers->count; i++)
+        if (set_find(&trace->contacts, set_at(peers, i)->key))
+            group_request(gc, trace, set_at(peers, i)->key, object, gc_Step_SCAN);
+}
+
 static void green_step(struct gc *gc, struct trace *trace) {
     struct gc_mark *mark = trace->to_green;
     struct gc_object *target = next_link(mark);
@@ -150,14 +187,13 @@ static void green_step(struct gc *gc, struct trace *trace) {
     }
     trace->to_green = mark->next_to_green;
     if (mark->requested && trace->phase == SCANNING)
-        group_request(gc, trace, mark->object, gc_Step_SCAN);
+        green_elsewhere(gc, trace, mark->object);
 }
 
 /* A space that is not listed, as after a revocation, keeps nothing. It would also send no clean that made the
- * object a suspect again. */
-void colours_on_scan(struct gc *gc, struct trace *trace, const struct gc_peer *client, uint64_t index) {
-    struct gc_object *object = table_get(&gc->objects, index);
-    if (object && set_find(&object->client_set, client))
+ * object a suspect again. The same goes for the owner of an orphan. */
+void colours_on_scan(struct trace *trace, const struct gc_peer *peer, struct gc_object *object) {
+    if (object && (object->owner ? !gc_is_orphan(object) : set_find(&object->client_set, peer) != NULL))
         mark_green(mark_of(trace, object));
 }
 
@@ -192,12 +228,15 @@ void colours_run(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
 
 /* ---- Sweep. It takes effect for all red objects at once, when the phase changes. */
 
+static bool has_swept(const struct trace *trace) {
+    return trace->phase == SWEPT || (trace->phase == ENDING && trace->ending == END_SWEEP);
+}
+
 static enum gc_standing standing_of(const struct gc_mark *mark) {
     const struct trace *trace = mark->trace;
     if (!mark->red || (trace->phase == ENDING && trace->ending == END_ABANDON))
         return GC_CLEAR;
-    bool swept = trace->phase == SWEPT || (trace->phase == ENDING && trace->ending == END_SWEEP);
-    if (swept && !mark->object->owner)
+    if (has_swept(trace) && !mark->object->owner)
         return GC_SWEPT; /* a red surrogate is not: its object may be alive, and finalizers may call it */
     return trace->voted ? GC_IN_DOUBT : GC_CLEAR;
 }
@@ -220,21 +259,17 @@ bool colours_are_deciding(const struct gc_object *surrogate) {
 
 static void remove_mark(struct gc *gc, struct gc_mark *mark) {
     struct gc_object *object = mark->object;
-    if (standing_of(mark) == GC_SWEPT && object->state == GC_LIVE) {
-        heap_condemn(object);
-        gc->counts.swept++;
-    }
+    if (mark->red && has_swept(mark->trace) && (!object->owner || mark->is_replica))
+        heap_sweep(gc, object);
     if (object->owner && mark->trace->reported_wave && mark->trace->ending != END_SWEEP)
         object->is_withheld = true;
-    /* A root on a surrogate proves nothing, since it may be a finalizer's. The owner has to be asked. */
-    if (standing_of(mark) == GC_IN_DOUBT && object->owner)
-        object->listed_in = 0;
-    else if (standing_of(mark) == GC_IN_DOUBT && !object->roots)
-        object->doubted = true;
+    if (standing_of(mark) == GC_IN_DOUBT)
+        heap_leave_in_doubt(object);
     struct gc_mark **link = &object->marks;
     while (*link != mark)
         link = &(*link)->next;
     *link = mark->next;
+    object->is_marked = object->marks != NULL;
     set_free(&mark->red_set);
     free(mark);
     heap_settle(gc, object);

@@ -131,40 +131,56 @@ void group_peer_lost(struct gc *gc, struct trace *trace, struct gc_peer *peer) {
 
 /* ---- Requests */
 
-static gc_Tracing *open_request(struct gc_peer *owner, const struct trace *trace, gc_Step step) {
-    gc_Message *last = channel_last_unsent(owner);
+static gc_Tracing *open_request(struct gc_peer *peer, const struct trace *trace, gc_Step step) {
+    gc_Message *last = channel_last_unsent(peer);
     if (!last || last->kind != gc_Kind_TRACING)
         return NULL;
     gc_Tracing *request = &last->tracing;
-    bool fits = request->step == step && request->objects.count < OBJECTS_PER_REQUEST;
+    bool fits =
+        request->step == step && request->objects.count + request->replicas.count < OBJECTS_PER_REQUEST;
     return fits && same_trace(request->trace, trace->id) ? request : NULL;
 }
 
-void group_request(struct gc *gc, struct trace *trace, struct gc_object *surrogate, gc_Step step) {
-    struct gc_peer *owner = surrogate->owner;
-    if (!peer_is_established(owner)) { /* it was evicted after the surrogate was painted */
+/* False if memory ran out. */
+static bool add_index(gc_Tracing *request, const struct gc_object *object) {
+    uint64_t **items = object->owner ? &request->objects.items : &request->replicas.items;
+    size_t *count = object->owner ? &request->objects.count : &request->replicas.count;
+    if (!*items && !(*items = malloc(OBJECTS_PER_REQUEST * sizeof **items)))
+        return false;
+    (*items)[(*count)++] = object->index;
+    return true;
+}
+
+void group_request(struct gc *gc, struct trace *trace, struct gc_peer *peer, const struct gc_object *object,
+                   gc_Step step) {
+    if (!peer_is_established(peer)) { /* it was evicted after the object was painted */
         trace->broken = true;
-        blame(trace, GC_MEMBER_LOST, owner);
+        blame(trace, GC_MEMBER_LOST, peer);
     }
-    struct set_entry *contact = trace->broken ? NULL : add_contact(gc, trace, owner);
+    struct set_entry *contact = trace->broken ? NULL : add_contact(gc, trace, peer);
     if (!contact)
         return;
-    gc_Tracing *request = open_request(owner, trace, step);
-    if (request) {
-        request->objects.items[request->objects.count++] = surrogate->index;
-        return;
-    }
     gc_Message message = {.kind = gc_Kind_TRACING, .tracing = {trace->id, step, .scope = trace->scope}};
-    request = &message.tracing;
-    request->objects.items = malloc(OBJECTS_PER_REQUEST * sizeof *request->objects.items);
-    if (!request->objects.items) {
+    gc_Tracing *request = open_request(peer, trace, step);
+    if (!add_index(request ? request : &message.tracing, object)) {
         trace->broken = true;
-        return;
+    } else if (!request) {
+        contact->value++;
+        trace->unacknowledged++;
+        channel_post(gc, peer, message, AT_ONCE); // NOLINT(clang-analyzer-unix.Malloc): it takes the items
     }
-    request->objects.items[request->objects.count++] = surrogate->index;
-    contact->value++;
-    trace->unacknowledged++;
-    channel_post(gc, owner, message, AT_ONCE); // NOLINT(clang-analyzer-unix.Malloc): it takes the items
+}
+
+static void paint(struct gc *gc, struct trace *trace, struct gc_peer *peer, const gc_Tracing *request) {
+    size_t objects = request->objects.count;
+    for (size_t i = 0; i < objects + request->replicas.count; i++) {
+        struct gc_object *object = i < objects ? table_get(&gc->objects, request->objects.items[i])
+                                               : replicas_find(peer, request->replicas.items[i - objects]);
+        if (request->step == gc_Step_SCAN)
+            colours_on_scan(trace, peer, object);
+        else
+            colours_on_mark_red(gc, trace, peer, object);
+    }
 }
 
 static void on_request(struct gc *gc, struct trace *trace, struct gc_peer *peer, const gc_Tracing *request) {
@@ -175,12 +191,7 @@ static void on_request(struct gc *gc, struct trace *trace, struct gc_peer *peer,
         return;
     bool is_root_marking = !is_scan && !trace->parent;
     bool was_busy = is_root_marking || trace->engaged_by || trace->unacknowledged || colours_have_work(trace);
-    for (size_t i = 0; i < request->objects.count; i++) {
-        if (is_scan)
-            colours_on_scan(gc, trace, peer, request->objects.items[i]);
-        else
-            colours_on_mark_red(gc, trace, peer, request->objects.items[i]);
-    }
+    paint(gc, trace, peer, request);
     gc_Step answer = is_scan ? gc_Step_SCAN_ACK : gc_Step_MARK_RED_ACK;
     if (was_busy) {
         post(gc, peer, trace->id, (gc_Tracing){.step = answer});
@@ -269,7 +280,7 @@ static void report(struct gc *gc, struct trace *trace) {
     trace->voted = trace->wave > 1 && !trace->moved && !trace->moved_below;
     trace->moved = false;
     trace->reported_wave = trace->wave;
-    trace->disturbed = trace->disturbed || suspects_have_grown(gc, trace);
+    trace->disturbed = trace->disturbed || seeds_have_grown(gc, trace);
     if (trace->parent) {
         post(gc, trace->parent, trace->id,
              (gc_Tracing){.step = gc_Step_REPORT,

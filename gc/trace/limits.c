@@ -6,9 +6,7 @@
 #include "gc/trace/trace.h"
 
 static uint64_t at_level(const struct trace *trace, uint64_t limit) {
-    for (uint32_t level = 0; level < trace->scope.level && level < SUSPECT_QUEUES; level++)
-        limit = limit < UINT64_MAX / 8 ? limit * 8 : UINT64_MAX;
-    return limit;
+    return suspects_widen(limit, trace->scope.level);
 }
 
 static bool allow_if(struct trace *trace, bool is_within) {

@@ -1,6 +1,6 @@
 /* Partial tracing (Rodrigues and Jones, sections 3 to 5), with the rules of docs/collector.md.
  *
- *   suspects.c  when to start a trace, and from which objects
+ *   seeds.c     what becomes of the suspects
  *   limits.c    how far a trace may go
  *   colours.c   the work inside one space: mark-red, the local scan, greening, the barrier, the sweep
  *   group.c     the talk between spaces: requests, the tree, waves and the verdict
@@ -8,7 +8,7 @@
 #ifndef GC_TRACE_TRACE_H
 #define GC_TRACE_TRACE_H
 
-#include "gc/internal.h"
+#include "gc/suspects.h"
 
 /* One object's colour in one trace (rule 7). It holds the object until the trace ends (rule 3). */
 struct gc_mark {
@@ -17,11 +17,12 @@ struct gc_mark {
     struct gc_mark *next;  /* of the same object */
     struct gc_mark *later; /* of the same trace, in the order of painting */
     struct gc_mark *next_to_green;
-    struct set red_set;  /* the clients whose surrogates sent a mark-red request */
+    struct set red_set;  /* the clients that sent a mark-red request for it, or a replica's owner */
     uint32_t red_links;  /* the links to it that mark-red has followed */
     uint32_t links_left; /* its own links, below this position, have yet to be followed */
     bool red;
-    bool requested; /* a surrogate: its owner was sent a mark-red request */
+    bool requested;  /* mark-red requests went to its owner, or to the spaces with its replicas */
+    bool is_replica; /* it was one when it was painted */
 };
 
 enum phase {
@@ -78,18 +79,12 @@ struct trace {
     gc_SpaceId culprit;
 };
 
-enum { SUSPECT_QUEUES = 10 };
-
 struct tracer {
     struct gc_cycles interface;
     struct gc_trace_limits limits;
     struct list traces;
     uint64_t last_number, urged_number;
-    uint64_t suspicions; /* how often an object has become a suspect */
-    struct {
-        struct list objects;
-        gc_ms due;
-    } queues[SUSPECT_QUEUES]; /* each waits twice as long as the one before */
+    struct suspects suspects;
     struct dict finished_by_initiator;
     struct list finished; /* oldest first */
 };
@@ -98,25 +93,16 @@ static inline struct tracer *tracer_of(struct gc *gc) {
     return CONTAINER_OF(gc->cycles, struct tracer, interface);
 }
 
-static inline bool same_trace(gc_TraceId a, gc_TraceId b) {
-    return a.number == b.number && same_space(a.initiator, b.initiator);
-}
-
-/* ---- suspects.c */
-
-void suspects_init(struct tracer *tracer);
-void suspects_add(struct gc *gc, struct gc_object *object);
-bool suspects_are_due(struct gc *gc, struct gc_slice *slice);
-void suspects_take_due(struct gc *gc, struct trace *trace);
+/* ---- seeds.c */
 
 /* The trace is painting the object. If that is a suspect, it may now need no trace of its own. */
-void suspects_adopt(struct gc *gc, struct trace *trace, struct gc_object *object);
+void seeds_adopt(struct gc *gc, struct trace *trace, struct gc_object *object);
 
-bool suspects_have_grown(struct gc *gc, const struct trace *trace);
+/* Whether this space has had a new suspect since it joined. */
+bool seeds_have_grown(struct gc *gc, const struct trace *trace);
 
 /* Clears or requeues the suspects of a trace that is ending. False if the slice ran out first. */
-bool suspects_settle(struct gc *gc, struct trace *trace, struct gc_slice *slice);
-void suspects_drop_all(struct tracer *tracer);
+bool seeds_settle(struct gc *gc, struct trace *trace, struct gc_slice *slice);
 
 /* ---- limits.c. A refusal makes the trace partial. */
 
@@ -125,8 +111,9 @@ bool limits_allow_asking(struct gc *gc, struct trace *trace, const struct gc_pee
 
 /* ---- colours.c */
 
-void colours_on_mark_red(struct gc *gc, struct trace *trace, struct gc_peer *client, uint64_t index);
-void colours_on_scan(struct gc *gc, struct trace *trace, const struct gc_peer *client, uint64_t index);
+/* The object is one that the peer has named, or NULL. */
+void colours_on_mark_red(struct gc *gc, struct trace *trace, struct gc_peer *peer, struct gc_object *object);
+void colours_on_scan(struct trace *trace, const struct gc_peer *peer, struct gc_object *object);
 void colours_barrier(struct gc *gc, struct gc_object *object);
 enum gc_standing colours_standing(const struct gc_object *object);
 bool colours_are_deciding(const struct gc_object *surrogate);
@@ -138,8 +125,10 @@ bool colours_remove(struct gc *gc, struct trace *trace, struct gc_slice *slice);
 
 /* ---- group.c */
 
-/* Asks a surrogate's owner to paint its object: `step` is MARK_RED or SCAN. */
-void group_request(struct gc *gc, struct trace *trace, struct gc_object *surrogate, gc_Step step);
+/* Asks the peer to paint a surrogate's object, or its replica of a concrete one: `step` is MARK_RED or SCAN.
+ */
+void group_request(struct gc *gc, struct trace *trace, struct gc_peer *peer, const struct gc_object *object,
+                   gc_Step step);
 void group_refuse(struct gc *gc, struct gc_peer *peer, gc_TraceId id);
 void group_receive(struct gc *gc, struct trace *trace, struct gc_peer *peer, const gc_Tracing *message);
 void group_peer_lost(struct gc *gc, struct trace *trace, struct gc_peer *peer);

@@ -59,7 +59,7 @@ static struct trace *new_trace(struct gc *gc, gc_TraceId id, struct gc_peer *par
     trace->id = id;
     trace->parent = parent;
     trace->joined_at = gc->now;
-    trace->suspicions = tracer_of(gc)->suspicions;
+    trace->suspicions = tracer_of(gc)->suspects.count;
     list_init(&trace->seeds);
     list_init(&trace->suspects);
     list_init(&trace->adopted);
@@ -72,6 +72,10 @@ static struct trace *find_trace(struct gc *gc, gc_TraceId id) {
         if (trace->phase != ENDING && same_trace(trace->id, id))
             return trace;
     return NULL;
+}
+
+static void suspect(struct gc *gc, struct gc_object *object) {
+    suspects_add(gc, &tracer_of(gc)->suspects, object);
 }
 
 static void receive(struct gc *gc, struct gc_peer *peer, const gc_Message *message) {
@@ -103,14 +107,11 @@ static void start_if_due(struct gc *gc, struct gc_slice *slice) {
     LIST_EACH (struct trace, trace, &tracer->traces, node)
         if (trace->phase < ORDERED && same_space(trace->id.initiator, gc->id))
             return;
-    struct gc_slice timer = {0, GC_NEVER};
-    if (!suspects_are_due(gc, &timer) && gc->urged != GC_URGED_WAITING) {
-        slice_run_by(slice, timer.next_run);
+    if (!suspects_are_due(gc, &tracer->suspects, slice))
         return;
-    }
     struct trace *trace = new_trace(gc, (gc_TraceId){gc->id, ++tracer->last_number}, NULL);
     if (trace)
-        suspects_take_due(gc, trace);
+        trace->scope.level = suspects_take_due(gc, &tracer->suspects, &trace->seeds);
     if (trace && gc->urged == GC_URGED_WAITING) {
         gc->urged = GC_URGED_RUNNING;
         tracer->urged_number = trace->id.number;
@@ -123,7 +124,7 @@ static void run_trace(struct gc *gc, struct trace *trace, struct gc_slice *slice
     group_advance(gc, trace);
     if (colours_have_work(trace))
         slice_run_by(slice, gc->now);
-    if (trace->phase == ENDING && colours_remove(gc, trace, slice) && suspects_settle(gc, trace, slice)) {
+    if (trace->phase == ENDING && colours_remove(gc, trace, slice) && seeds_settle(gc, trace, slice)) {
         if (gc->urged == GC_URGED_RUNNING &&
             same_trace(trace->id, (gc_TraceId){gc->id, tracer_of(gc)->urged_number}))
             gc->urged = trace->ending == END_SWEEP && !trace->partial ? GC_URGED_WHOLE : GC_URGED_CUT_SHORT;
@@ -153,7 +154,7 @@ static void stop(struct gc *gc) {
         group_leave(gc, trace);
         run_trace(gc, trace, &(struct gc_slice){SIZE_MAX, GC_NEVER});
     }
-    suspects_drop_all(tracer);
+    suspects_drop_all(&tracer->suspects);
     dict_free(&tracer->finished_by_initiator, free);
     free(tracer);
 }
@@ -162,7 +163,7 @@ bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits) {
     struct tracer *tracer = calloc(1, sizeof *tracer);
     if (!tracer)
         return false;
-    tracer->interface = (struct gc_cycles){.suspect = suspects_add,
+    tracer->interface = (struct gc_cycles){.suspect = suspect,
                                            .barrier = colours_barrier,
                                            .standing = colours_standing,
                                            .is_deciding = colours_are_deciding,
@@ -174,7 +175,7 @@ bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits) {
     tracer->limits = limits;
     list_init(&tracer->traces);
     list_init(&tracer->finished);
-    suspects_init(tracer);
+    suspects_init(&tracer->suspects);
     gc->cycles = &tracer->interface;
     return true;
 }

@@ -17,7 +17,10 @@
 
 /* ---- loans.c */
 
-/* Counts a copy for which gc_offer has made an offer. False if memory ran out. */
+/* Zeroed if the object is not to be lent. */
+gc_Offer loans_offer(const struct gc *gc, const struct gc_peer *receiver, const struct gc_object *object);
+
+/* Counts a copy that has an offer. False if memory ran out. */
 bool loans_add(struct gc *gc, struct gc_peer *child, struct gc_object *surrogate);
 void loans_take_back(struct gc *gc, struct gc_peer *child, struct gc_object *surrogate, uint32_t weight);
 void loans_on_decrement(struct gc *gc, struct gc_peer *child, const gc_Decrement *decrement);

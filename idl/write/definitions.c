@@ -223,7 +223,7 @@ static void write_head(struct idl_writer *writer, const struct idl_decl *decl, c
                                   idl_spell_own_name(writer, decl), bases_of(writer, decl));
     if (decl->kind == IDL_BITMASK && decl->type->size != 4)
         head = idl_format(writer->arena, "@bit_bound(%" PRIu64 ") %s", 8 * decl->type->size, head);
-    head = idl_format(writer->arena, "%s%s", before, head);
+    head = idl_format(writer->arena, "%s%s%s", before, decl->is_replicable ? "@replicable " : "", head);
     writer->scope = decl;
     if (decl->kind != IDL_UNION) {
         idl_write_line(writer, "%s {", head);

@@ -43,6 +43,8 @@ grpc_server_credentials *credentials_for_listening(struct port_keys *keys) {
             requests[security_client_check(keys->security)], fetch_keys, keys));
 }
 
+/* gRPC promises nothing about this text, and offers no other way to the peer's address. A form that is not
+ * known here counts as another machine, which is the safe side. */
 static bool is_on_loopback(grpc_call *call) {
     static const char *const prefixes[] = {"ipv4:127.", "ipv6:[::1]", "ipv6:%5B::1%5D"};
     char *peer = grpc_call_get_peer(call);

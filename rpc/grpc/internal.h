@@ -23,6 +23,10 @@
 #include <grpc/grpc_security.h>
 #include <stdatomic.h>
 
+#if __has_include(<grpc/credentials.h>) /* newer gRPC has moved them here */
+#include <grpc/credentials.h>
+#endif
+
 #define CONNECT_METHOD "/netobj.Space/Connect"
 
 /* The tag of a batch of operations. */
@@ -42,7 +46,8 @@ struct grpc_transport {
     struct spin spin;
     struct stream *to_read_on; /* at the next poll, so that its last message is dealt with first */
     grpc_channel *bell_channel;
-    grpc_call *bell; /* leads nowhere. An empty batch on it interrupts a poll */
+    grpc_call *bell;           /* leads nowhere. An empty batch on it interrupts a poll */
+    pthread_mutex_t bell_lock; /* taken last */
     atomic_bool is_ringing;
     grpc_resource_quota *quota;
     struct address *addresses; /* that it listens on */

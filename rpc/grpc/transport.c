@@ -47,9 +47,11 @@ bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *ho
 
 /* ---- Polling */
 
-/* A batch with nothing in it completes at once. */
+/* A batch with nothing in it completes at once. gRPC wants those of one call started one at a time. */
 void transport_ring(struct grpc_transport *transport, struct completion *tag) {
+    pthread_mutex_lock(&transport->bell_lock);
     grpc_call_start_batch(transport->bell, NULL, 0, tag, NULL);
+    pthread_mutex_unlock(&transport->bell_lock);
 }
 
 static void interrupt(struct transport *base) {
@@ -150,10 +152,23 @@ static bool has_descriptors(struct fault *fault) {
     return ok;
 }
 
+static _Atomic pid_t started_in;
+
+static void start_grpc(void) {
+    started_in = getpid();
+    grpc_init();
+}
+
 /* gRPC is never shut down. It would put that off until its last channel had gone, which we can't wait for,
  * and then do it on a thread of its own, maybe as the process exits. */
 struct transport *grpc_transport_start(const struct transport_user *user, struct fault *fault) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
+    if (started_in && started_in != getpid()) {
+        fault_set(
+            fault, NETOBJ_INVALID,
+            "grpc:// was used before a fork, and does not work in the child: fork first, or use tcp://");
+        return NULL;
+    }
     if (!has_descriptors(fault))
         return NULL;
     struct grpc_transport *transport = malloc(sizeof *transport);
@@ -161,9 +176,10 @@ struct transport *grpc_transport_start(const struct transport_user *user, struct
         fault_no_memory(fault);
         return NULL;
     }
-    pthread_once(&once, grpc_init);
+    pthread_once(&once, start_grpc);
     *transport = (struct grpc_transport){
         .base = {listening_start, stream_dial, stream_write, stream_close, poll_once, interrupt, stop, *user},
+        .bell_lock = PTHREAD_MUTEX_INITIALIZER,
         .queue = grpc_completion_queue_create_for_next(NULL),
         .bell_channel = grpc_lame_client_channel_create("bell", GRPC_STATUS_UNAVAILABLE, ""),
         .quota = grpc_resource_quota_create(NULL)};

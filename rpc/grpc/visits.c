@@ -134,8 +134,7 @@ static void on_read(struct completion *completion, bool ok) {
 
 static void on_ended(struct completion *completion, bool ok) {
     struct served *served = CONTAINER_OF(completion, struct served, ended);
-    served->visit.is_cancelled = !ok || served->cancelled;
-    if (served->visit.is_cancelled && served->visit.on_cancel)
+    if ((!ok || served->cancelled) && served->visit.on_cancel)
         served->visit.on_cancel(served->visit.user);
     unuse(served);
 }

@@ -23,15 +23,19 @@ static bool certify(struct signer *signer, const char *name, const struct signer
     X509 *made = signer->certificate = signer->key ? X509_new() : NULL;
     uint64_t serial;
     identity_random(&serial, sizeof serial);
-    return made && X509_set_version(made, X509_VERSION_3) &&
-           ASN1_INTEGER_set_uint64(X509_get_serialNumber(made), serial | 1) &&
-           ASN1_TIME_set_string_X509(X509_getm_notBefore(made), "19700101000000Z") &&
-           ASN1_TIME_set_string_X509(X509_getm_notAfter(made), "99991231235959Z") &&
-           X509_NAME_add_entry_by_NID(X509_get_subject_name(made), NID_commonName, MBSTRING_ASC,
-                                      (const unsigned char *)name, -1, -1, 0) &&
-           X509_set_issuer_name(made, X509_get_subject_name(issuer->certificate)) &&
-           X509_set_pubkey(made, signer->key) && add_extension(made, kind, extension) &&
-           X509_sign(made, issuer->key, NULL);
+    X509_NAME *subject = X509_NAME_new();
+    bool ok = made && subject && X509_set_version(made, X509_VERSION_3) &&
+              ASN1_INTEGER_set_uint64(X509_get_serialNumber(made), serial | 1) &&
+              ASN1_TIME_set_string_X509(X509_getm_notBefore(made), "19700101000000Z") &&
+              ASN1_TIME_set_string_X509(X509_getm_notAfter(made), "99991231235959Z") &&
+              X509_NAME_add_entry_by_NID(subject, NID_commonName, MBSTRING_ASC, (const unsigned char *)name,
+                                         -1, -1, 0) &&
+              X509_set_subject_name(made, subject) &&
+              X509_set_issuer_name(made, X509_get_subject_name(issuer->certificate)) &&
+              X509_set_pubkey(made, signer->key) && add_extension(made, kind, extension) &&
+              X509_sign(made, issuer->key, NULL);
+    X509_NAME_free(subject);
+    return ok;
 }
 
 static EVP_PKEY *key_from(uint8_t seed[KEY_SIZE]) {

@@ -261,7 +261,8 @@ static int go_on_anyway(int is_good, X509_STORE_CTX *store) {
 static bool expect_host(SSL *session, const char *host) {
     SSL_set_hostflags(session, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
     return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(session), host) ||
-           (SSL_set1_host(session, host) && SSL_set_tlsext_host_name(session, (char *)host));
+           (X509_VERIFY_PARAM_set1_host(SSL_get0_param(session), host, 0) &&
+            SSL_set_tlsext_host_name(session, (char *)host));
 }
 
 static bool set_checks(SSL *session, const struct security *security, struct tls_role role) {

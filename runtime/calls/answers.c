@@ -60,7 +60,7 @@ static void on_arrived(netobj_space *space, struct step *step) {
 static bool settle(struct route *route, struct answer *answer, struct delivery *result) {
     struct settlement *settlement = answer->settlement = malloc(sizeof *settlement);
     if (!settlement) {
-        route_close_soon(route, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+        route_close_soon(route, &out_of_memory);
         return false;
     }
     *settlement = (struct settlement){answer, route, *result, {.run = on_arrived}};

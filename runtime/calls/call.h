@@ -11,8 +11,6 @@
 
 enum { MAX_HOOKS = 8 };
 
-enum { ID_TEXT_SIZE = 33 };
-
 /* Whom a call came from. */
 struct caller {
     const char *space; /* NULL for a plain gRPC client */
@@ -32,6 +30,8 @@ struct netobj_call {
     const char *interface, *operation;
     struct activation *activation; /* a method's */
     struct caller caller;          /* a method's; zero if it is this space */
+    netobj_call *outer;  /* the program's, if this is one attempt at that. It is what gets cancelled */
+    bool is_for_library; /* hooks do not see the calls that are made with it */
     size_t hooks_passed;
     void *notes[MAX_HOOKS];
 };

@@ -24,3 +24,7 @@ int64_t netobj_caller_user(const netobj_call *call) {
     const struct party *party = call->caller.party;
     return !party ? (int64_t)geteuid() : party->has_user ? (int64_t)party->user : -1;
 }
+
+bool netobj_caller_is_trusted(const netobj_call *call) {
+    return is_being_answered(call) && (!call->caller.party || call->caller.party->is_trusted);
+}

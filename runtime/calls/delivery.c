@@ -145,7 +145,7 @@ static void explain(struct delivery *delivery) {
     const char *lineage = culprit->hint;
     char object[200] = "the object";
     if (lineage)
-        snprintf(object, sizeof object, "the %.*s at %s", (int)strcspn(lineage, " "), lineage,
+        snprintf(object, sizeof object, "the %.*s at %s", (int)lineage_name_length(lineage), lineage,
                  owner ? peer_name(owner) : "this space");
     const char *silence = !owner                     ? "a trace that holds it has stalled"
                           : owner->search.fault.code ? owner->search.fault.text

@@ -89,7 +89,7 @@ void future_hold(netobj_future *future, struct list *waiting) {
     if (future->target->gc.owner)
         search_start_waiting(peer_of(future->target->gc.owner), &future->patience);
     if (!future->hold.gate && !gate_enter(future->space, &future->hold, future_gate(future)))
-        future_fail(future, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+        future_fail(future, &out_of_memory);
     else if (waiting)
         list_append(waiting, &future->hold.step.node);
 }
@@ -145,6 +145,7 @@ static bool take_limits(netobj_future *future, netobj_call *parent, struct fault
     call->timeout_ms = -1;
     if (future->space->closer == this_thread() && future->space->closer_deadline < call->deadline_ms)
         call->deadline_ms = future->space->closer_deadline;
+    parent = parent && parent->outer ? parent->outer : parent;
     if (parent && !scope_join(parent, future))
         return fault_no_memory(fault);
     netobj_code ending = parent && parent->ending ? (netobj_code)parent->ending : (netobj_code)call->ending;
@@ -170,7 +171,7 @@ void future_start(netobj_future *future, netobj_call *parent) {
     if (!take_load(future, &fault) || !take_limits(future, parent, &fault))
         future_fail(future, &fault);
     else if (!dependencies_open(future))
-        future_fail(future, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+        future_fail(future, &out_of_memory);
     else if (future->declarer)
         advance(space, &future->hold.step);
 }

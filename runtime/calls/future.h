@@ -5,7 +5,7 @@
  *   client.c    sends it to another space, and takes the reply
  *   local.c     hands it to a concrete object
  *   direct.c    a short way there, for the plainest calls
- *   promises.c  pipelined handles, and the calls that depend on them
+ *   promises.c  pipelined handles. dependencies.c has the calls that need one, and settling.c waits for one
  *   outcome.c   turns one that has ended into outputs or an error
  *   waiting.c   threads and callbacks that wait for it */
 #ifndef RUNTIME_CALLS_FUTURE_H
@@ -168,7 +168,7 @@ bool direct_call(struct concrete *target, const netobj_interface *declarer, size
                  void *const *given, netobj_error **result);
 void directs_free(netobj_space *space);
 
-/* ---- promises.c */
+/* ---- dependencies.c */
 
 /* Follows the pipelined handles in its target and its inputs. False if memory ran out. */
 bool dependencies_open(netobj_future *future);
@@ -177,6 +177,11 @@ void dependencies_close(netobj_future *future);
 /* The route by which all that it still waits for can be named, or NULL. */
 struct route *dependencies_route(const netobj_future *future);
 void dependencies_note_named(const netobj_future *future);
+
+/* `source` is the future of the promise that has been settled. */
+void dependency_on_settled(struct dependency *dependency, const netobj_future *source);
+
+/* ---- promises.c */
 
 /* Unlocked. */
 netobj_error *promise_make(netobj_future *future, struct handle **handle);

@@ -2,31 +2,32 @@
 
 #include "rpc/types.h"
 #include "runtime/errors.h"
+#include "runtime/replicas/replicas.h"
 
 #include <string.h>
 
-enum { RESULT_ID = 1 };
-
-static void bind_method(struct concrete *target, const netobj_part *part, size_t position,
-                        struct method *method) {
+static void bind_method(struct concrete *target, const void *methods, const netobj_part *part,
+                        size_t position, struct method *method) {
     *method = (struct method){target, part->interface, &part->interface->operations[position], NULL};
-    if (target->methods)
-        memcpy(&method->function,
-               (const char *)target->methods + part->offset + position * sizeof(netobj_method),
+    if (methods)
+        memcpy(&method->function, (const char *)methods + part->offset + position * sizeof(netobj_method),
                sizeof(netobj_method));
 }
 
 /* By the operation's name alone, which is unique in an interface: it may have moved to a base or from one. */
 bool method_named(struct concrete *target, const char *declarer, const char *name, struct method *method,
                   struct fault *fault) {
-    if (!handle_check_type(&target->handle, declarer, fault))
+    bool is_own = handle_check_type(&target->handle, declarer, fault);
+    if (!is_own && strcmp(declarer, netobj_Replication_interface.name) != 0)
         return false;
-    const netobj_interface *interface = target->interface;
+    fault->code = NETOBJ_OK;
+    const netobj_interface *interface = is_own ? target->interface : &netobj_Replication_interface;
+    const void *methods = is_own ? target->methods : &replication_methods;
     for (const netobj_part *part = interface->parts; part && part < interface->parts + interface->part_count;
          part++) {
         for (size_t i = 0; i < part->interface->operation_count; i++) {
             if (strcmp(part->interface->operations[i].name, name) == 0) {
-                bind_method(target, part, i, method);
+                bind_method(target, methods, part, i, method);
                 return true;
             }
         }
@@ -51,7 +52,7 @@ bool method_for(struct concrete *target, const netobj_interface *declarer, size_
     const netobj_interface *interface = target->interface;
     for (size_t i = 0; i < interface->part_count; i++) {
         if (interface->parts[i].interface == declarer) {
-            bind_method(target, &interface->parts[i], position, method);
+            bind_method(target, target->methods, &interface->parts[i], position, method);
             return true;
         }
     }

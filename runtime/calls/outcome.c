@@ -8,14 +8,14 @@
 static bool find_result(netobj_future *future, const netobj_parameter *parameter, struct handle **result) {
     const struct delivery *delivery = &future->delivery;
     struct span field;
-    size_t slot = 0;
     if (!wire_find_bytes(delivery->values, parameter->id, &field))
         return fault_set(&future->fault, NETOBJ_PROTOCOL, "malformed message: the result is not a reference");
-    if (!decode_slot(&(struct decoder){.fault = &future->fault}, field, delivery->references.objects.count,
-                     &slot))
-        return false;
-    *result = slot ? delivery->handles[slot - 1] : NULL;
-    return !*result || handle_check_type(*result, parameter->type->name, &future->fault);
+    struct slots slots = {delivery->handles, delivery->references.objects.count};
+    void *reference = NULL;
+    bool ok = slots_take(&(struct decoder){.context = &slots, .fault = &future->fault}, parameter->type,
+                         field, &reference);
+    *result = reference;
+    return ok;
 }
 
 bool outcome_is_success(netobj_future *future, struct handle **result) {
@@ -59,7 +59,7 @@ static netobj_error *own_failure(const netobj_future *future) {
     if (future->ending && reply->code == NETOBJ_CANCELLED) /* the owner can't tell why we gave up */
         return error_after_running(netobj_error_new(future->ending, "%s", ending_text(future->ending)),
                                    reply->may_have_run);
-    netobj_code code = reply->code <= NETOBJ_CANCELLED ? (netobj_code)reply->code : NETOBJ_FAILED;
+    netobj_code code = reply->code <= NETOBJ_CONFLICT ? (netobj_code)reply->code : NETOBJ_FAILED;
     return error_after_running(netobj_error_new(code, "%s", reply->text), reply->may_have_run);
 }
 

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-enum { TICKET_ROOM = 64 };
+enum { TICKET_ROOM = 64, FEW_PINS = 4 };
 
 void parcel_open(struct parcel *parcel, const netobj_space *space) {
     parcel->bytes = BUFFER_IN(parcel->room);
@@ -38,13 +38,11 @@ static wire_Owner describe_owner(netobj_space *space, struct gc_peer *owner) {
 }
 
 /* The three lists are written interleaved, as the entries of repeated fields may be. */
-bool references_encode(netobj_space *space, const struct peer *receiver, struct set *handles,
-                       struct buffer *out, struct fault *fault) {
+void references_encode(netobj_space *space, struct set *handles, const gc_Offer *offers, struct buffer *out) {
     const netobj_member *lists = wire_References_type.members;
     struct encoder encoder = {.out = out};
     struct set owners = {0}, lineages = {0};
-    bool ok = true;
-    for (uint32_t i = 0; ok && i < handles->count; i++) {
+    for (uint32_t i = 0; !out->failed && i < handles->count; i++) {
         struct handle *handle = set_at(handles, i)->key;
         if (!handle || promise_of(handle)) {
             encode_field(&encoder, lists[2].id, &wire_WireRep_type,
@@ -62,67 +60,94 @@ bool references_encode(netobj_space *space, const struct peer *receiver, struct 
             encode_field(&encoder, lists[1].id, lists[1].type, &(struct sequence){&handle->lineage, 1});
         encode_field(&encoder, lists[2].id, &wire_WireRep_type,
                      &(wire_WireRep){(uint32_t)owner, handle->gc.index, handle->gc.tag, (uint32_t)lineage,
-                                     .offer = receiver ? gc_offer(&space->gc, &receiver->gc, &handle->gc)
-                                                       : (gc_Offer){0}});
-        if (!gc_is_alive(&space->gc, &handle->gc))
-            ok = fault_set(fault, NETOBJ_GONE, "a reference to send is to an object that is gone");
-        else if (owner < 0 || lineage < 0 || out->failed)
-            ok = fault_no_memory(fault);
+                                     .offer = offers ? *offers++ : (gc_Offer){0}});
+        out->failed |= owner < 0 || lineage < 0;
     }
     set_free(&owners);
     set_free(&lineages);
-    return ok;
 }
 
-static bool pin(struct parcel *parcel, struct route *route, struct handle *extra_pin, struct buffer *out,
-                struct fault *fault) {
-    struct gc_object *few[8], **objects = parcel->handles.count < LENGTH_OF(few)
-                                              ? few
-                                              : malloc((parcel->handles.count + 1) * sizeof *objects);
-    if (!objects)
-        return fault_no_memory(fault);
-    size_t count = 0;
-    for (uint32_t i = 0; i <= parcel->handles.count; i++) {
-        struct handle *handle = i < parcel->handles.count ? *parcel_slot(parcel, i) : extra_pin;
-        if (handle && !promise_of(handle))
-            objects[count++] = &handle->gc;
-    }
+/* What the collector needs to pin a parcel's references, and gives back for them. */
+struct pins {
+    struct gc_object **objects, *few_objects[FEW_PINS];
+    gc_Offer *offers, few_offers[FEW_PINS];
+    size_t count;
     gc_Ticket ticket;
+};
+
+static bool list_pins(struct parcel *parcel, struct handle *extra_pin, struct pins *pins,
+                      struct fault *fault) {
+    size_t most = (size_t)parcel->handles.count + 1;
+    pins->offers =
+        most <= FEW_PINS ? pins->few_offers : malloc(most * (sizeof *pins->offers + sizeof *pins->objects));
+    if (!pins->offers)
+        return fault_no_memory(fault);
+    pins->objects = most <= FEW_PINS ? pins->few_objects : (void *)(pins->offers + most);
+    for (uint32_t i = 0; i < most; i++) {
+        struct handle *handle = i < parcel->handles.count ? *parcel_slot(parcel, i) : extra_pin;
+        if (!handle || promise_of(handle))
+            continue;
+        if (!gc_is_alive(&handle->space->gc, &handle->gc))
+            return fault_set(fault, NETOBJ_GONE, "a reference to send is to an object that is gone");
+        pins->objects[pins->count++] = &handle->gc;
+    }
+    return true;
+}
+
+static bool pin(struct route *route, struct pins *pins, struct fault *fault) {
     struct gc *gc = &route->space->gc;
-    bool ok =
-        gc_may_hold(gc, &route->peer->gc, objects, count) ||
-        fault_set(fault, NETOBJ_LIMIT,
-                  "the receiver would hold over %zu references, which is the sender's option `max-held`",
-                  gc->max_held);
-    ok = ok && (!count || gc_depart(gc, &route->peer->gc, route->id, objects, count, &ticket) ||
-                fault_no_memory(fault));
-    if (objects != few)
-        free(objects);
-    if (ok && count)
-        encode_field(&(struct encoder){.out = out}, FIELD_TICKET, &gc_Ticket_type, &ticket);
-    return ok;
+    struct gc_peer *receiver = &route->peer->gc;
+    if (!gc_may_hold(gc, receiver, pins->objects, pins->count))
+        return fault_set(
+            fault, NETOBJ_LIMIT,
+            "the receiver would hold over %zu references, which is the sender's option `max-held`",
+            gc->max_held);
+    return !pins->count ||
+           gc_depart(gc, receiver, route->id, pins->objects, pins->count, pins->offers, &pins->ticket) ||
+           fault_no_memory(fault);
+}
+
+static bool check_size(const struct parcel *parcel, const struct route *route, enum frame_kind kind,
+                       const struct buffer *out, struct fault *fault) {
+    size_t ours = route->space->limits.message_size, theirs = route->connection.their_max_message;
+    size_t most = theirs < ours ? theirs : ours;
+    if (parcel->encoder.too_large || out->size + TICKET_ROOM > most)
+        return fault_set(fault, NETOBJ_LIMIT, TOO_LARGE, kind == FRAME_CALL ? "call" : "reply", most,
+                         most == theirs ? "the receiver's" : "the sender's");
+    return !out->failed || fault_no_memory(fault);
+}
+
+static bool write_references(struct parcel *parcel, struct route *route, enum frame_kind kind,
+                             const struct pins *pins, struct buffer *out, struct fault *fault) {
+    if (parcel->handles.count) {
+        size_t start = wire_begin(out, FIELD_REFERENCES);
+        references_encode(route->space, &parcel->handles, pins->offers, out);
+        wire_end(out, start);
+    }
+    bool fits = check_size(parcel, route, kind, out, fault);
+    if (fits && pins->count)
+        encode_field(&(struct encoder){.out = out}, FIELD_TICKET, &gc_Ticket_type, &pins->ticket);
+    else if (pins->count)
+        gc_stay(&route->space->gc, &route->peer->gc, pins->ticket);
+    return fits;
 }
 
 static bool seal(struct parcel *parcel, struct route *route, struct envelope envelope, struct buffer *out,
                  struct fault *fault) {
-    const struct limits *limits = &route->space->limits;
-    if (parcel->handles.count > limits->references)
-        return fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, limits->references, "the sender's");
+    size_t most = route->space->limits.references;
+    if (parcel->handles.count > most)
+        return fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, most, "the sender's");
     encode_field(&(struct encoder){.out = out}, FIELD_HEADER, envelope.header_type, envelope.header);
-    if (parcel->handles.count && !parcel->encoder.too_large) {
-        size_t start = wire_begin(out, FIELD_REFERENCES);
-        if (!references_encode(route->space, route->peer, &parcel->handles, out, fault))
-            return false;
-        wire_end(out, start);
-    }
-    size_t theirs = route->connection.their_max_message;
-    size_t most = theirs < limits->message_size ? theirs : limits->message_size;
-    if (parcel->encoder.too_large || out->size + TICKET_ROOM > most)
-        return fault_set(fault, NETOBJ_LIMIT, TOO_LARGE, envelope.kind == FRAME_CALL ? "call" : "reply", most,
-                         most == theirs ? "the receiver's" : "the sender's");
-    bool has_pins = parcel->handles.count || envelope.extra_pin;
-    return out->failed ? fault_no_memory(fault)
-                       : !has_pins || pin(parcel, route, envelope.extra_pin, out, fault);
+    if (!check_size(parcel, route, envelope.kind, out, fault))
+        return false;
+    if (!parcel->handles.count && !envelope.extra_pin)
+        return true;
+    struct pins pins = {0};
+    bool ok = list_pins(parcel, envelope.extra_pin, &pins, fault) && pin(route, &pins, fault) &&
+              write_references(parcel, route, envelope.kind, &pins, out, fault);
+    if (pins.offers != pins.few_offers)
+        free(pins.offers);
+    return ok;
 }
 
 bool parcel_send(struct parcel *parcel, struct route *route, struct envelope envelope, struct fault *fault) {
@@ -158,24 +183,9 @@ void notice_send(struct route *route, wire_Notice notice, uint64_t order_key, st
     parcel_close(&parcel);
 }
 
-struct slots {
-    struct handle *const *handles;
-    size_t count;
-};
-
-static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
-                           void **reference) {
-    const struct slots *slots = decoder->context;
-    size_t slot;
-    if (!decode_slot(decoder, in, slots->count, &slot))
-        return false;
-    *reference = slot ? slots->handles[slot - 1] : NULL;
-    return !*reference || handle_check_type(*reference, type->name, decoder->fault);
-}
-
 bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,
                   const netobj_type *type, void *value, struct fault *fault) {
-    struct decoder decoder = {take_reference, &(struct slots){handles, count}, .fault = fault,
+    struct decoder decoder = {slots_take, &(struct slots){handles, count}, .fault = fault,
                               .max_size = space->limits.message_size, .max_depth = space->limits.depth};
     if (!decode_members(&decoder, type, values, value))
         return false;

@@ -55,9 +55,9 @@ bool parcel_send(struct parcel *parcel, struct route *route, struct envelope env
 /* `result` may be NULL. If it can't be sent, the route ends, since only that can free what waits for it. */
 void notice_send(struct route *route, wire_Notice notice, uint64_t order_key, struct handle *result);
 
-/* Writes the table for a set of handles, as the members of a wire_References. `receiver` is NULL for text. */
-bool references_encode(netobj_space *space, const struct peer *receiver, struct set *handles,
-                       struct buffer *out, struct fault *fault);
+/* Writes the table for a set of handles, as the members of a wire_References. `offers` has one for each that
+ * is pinned, and is NULL for text. Look at `out->failed` afterwards. */
+void references_encode(netobj_space *space, struct set *handles, const gc_Offer *offers, struct buffer *out);
 
 /* Unlocked. Decodes values whose slots stand for `handles`, with a root for each reference. */
 bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,

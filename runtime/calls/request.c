@@ -197,8 +197,10 @@ static bool open_activation(struct request *request, struct fault *fault) {
     activation->job.sender.thread = header->thread;
     activation->job.order = job_order_for(activation->is_oneway, header->is_followed);
     activation->job.lacks_inputs = delivery_is_pending(&request->delivery);
-    return method_named(delivery_target(&request->delivery), header->declarer, header->operation,
-                        &activation->method, fault) &&
+    struct concrete *target = delivery_target(&request->delivery);
+    if (concrete_is_inspector(target))
+        request->arrived_ns = 0; /* looking does not move the counters */
+    return method_named(target, header->declarer, header->operation, &activation->method, fault) &&
            activation_open(activation, fault);
 }
 

@@ -5,7 +5,6 @@
 #include "runtime/names.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* Beyond this, a timeout is as good as none. */
 #define LONGEST_TIMEOUT_MS ((uint64_t)1 << 50)
@@ -40,7 +39,7 @@ static void advance_to(struct request *request, struct gc_slot target) {
     struct answer *missing = missing_input(request);
     if (!request->hold.gate && (missing || gate_is_shut(space, key)) &&
         !gate_enter(space, &request->hold, key))
-        request_fail(request, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+        request_fail(request, &out_of_memory);
     else if (missing)
         await(request, missing);
     else if (!gate_holds_back(&request->hold))
@@ -212,8 +211,7 @@ void server_on_call(struct route *route, struct message_in message) {
         request->header.declarer = request->header.declarer ? request->header.declarer : (char *)"";
         request->header.operation = request->header.operation ? request->header.operation : (char *)"";
         request->hold = (struct hold){.step.run = advance, .number = request->header.number};
-        bool is_lookup = !request->header.index && !request->header.answer;
-        if (!is_lookup && strcmp(request->header.declarer, netobj_Inspector_interface.name) != 0)
+        if (request->header.index || request->header.answer) /* or else it only looks a name up */
             request->arrived_ns = monotonic_ns();
         admit(route->space, request);
     } else {

@@ -2,6 +2,7 @@
 #include "runtime/calls/future.h"
 #include "runtime/errors.h"
 #include "runtime/names.h"
+#include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -24,6 +25,10 @@ netobj_error *error_in_operation(netobj_error *error, const netobj_interface *de
         return error;
     return error_within(error, "%s.%s", declarer->name,
                         operation->name + (operation->role >= NETOBJ_ROLE_GETTER));
+}
+
+static bool is_local_to_replica(struct handle *target, const netobj_operation *operation) {
+    return operation->role >= NETOBJ_ROLE_GETTER && handle_is_replica(target);
 }
 
 /* ---- Starting */
@@ -74,7 +79,9 @@ static netobj_error *launch(netobj_future *future, const struct order *order, st
 }
 
 /* The target stays valid for the after-hooks. */
-static netobj_error *run_before_hooks(netobj_future *future) {
+static netobj_error *run_before_hooks(netobj_future *future, const netobj_call *parent) {
+    if (parent && parent->is_for_library)
+        return NULL;
     netobj_error *error = hooks_run_before(&future->space->hooks[NETOBJ_SIDE_CALLER], &future->call);
     if (future->call.hooks_passed)
         handle_retain(future->call.target);
@@ -102,6 +109,9 @@ static netobj_error *start(const struct order *order, netobj_future **result) {
     struct findings findings;
     if (!target)
         return netobj_error_new(NETOBJ_INVALID, "the handle is NULL");
+    if (is_local_to_replica(target, order->operation))
+        return netobj_error_new(NETOBJ_INVALID,
+                                "a replica's attributes are local, so there is no call to start");
     if (!handle_check_use(target, order->operation->name, &fault) ||
         !inputs_check(target->space, order->operation, order->given, &findings, &fault))
         return error_from(&fault);
@@ -114,8 +124,8 @@ static netobj_error *start(const struct order *order, netobj_future **result) {
     future->declarer = order->declarer;
     future->call.interface = order->declarer->name;
     future->call.target = future->target = target;
-    netobj_error *error =
-        order->manner == FOR_VISITOR ? note_visitor(future, order->parent) : run_before_hooks(future);
+    netobj_error *error = order->manner == FOR_VISITOR ? note_visitor(future, order->parent)
+                                                       : run_before_hooks(future, order->parent);
     if (!error)
         error = launch(future, order, findings);
     if (error) {
@@ -177,6 +187,9 @@ netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *in
         direct_call(object, interface, operation, arguments, &error))
         return error;
     struct order order = {object, interface, &interface->operations[operation], arguments, call, BLOCKING};
+    if (is_local_to_replica(object, order.operation))
+        return error_in_operation(replica_access(object, interface, order.operation, arguments), interface,
+                                  order.operation);
     netobj_future *future = NULL;
     error = error_in_operation(start(&order, &future), interface, order.operation);
     if (!future)

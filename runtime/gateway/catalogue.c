@@ -1,19 +1,14 @@
 /* The IDL files that a space knows: those of its concrete objects, and all that these use. */
 #include "runtime/space.h"
 
-void pieces_join(const char *const *pieces, size_t size, struct buffer *whole) {
-    for (size_t at = 0; at < size; at += NETOBJ_PIECE_SIZE)
-        buffer_append(whole, *pieces++, size - at < NETOBJ_PIECE_SIZE ? size - at : NETOBJ_PIECE_SIZE);
-}
-
 static bool add_file(struct set *files, const netobj_file *file) {
     return !file || set_add(files, (void *)file);
 }
 
 bool catalogue_list(netobj_space *space, struct set *files) {
     bool ok = true;
-    for (uint32_t i = 0; ok && i < space->gateway.interfaces.count; i++)
-        ok = add_file(files, ((const netobj_interface *)set_at(&space->gateway.interfaces, i)->key)->file);
+    for (uint32_t i = 0; ok && i < space->interfaces.count; i++)
+        ok = add_file(files, ((const netobj_interface *)set_at(&space->interfaces, i)->key)->file);
     for (uint32_t i = 0; ok && i < files->count; i++) {
         const netobj_file *file = set_at(files, i)->key;
         for (size_t j = 0; ok && j < file->use_count; j++)

@@ -28,6 +28,7 @@ enum status gateway_status_for(netobj_code code) {
     case NETOBJ_NO_MEMORY: return STATUS_RESOURCE_EXHAUSTED;
     case NETOBJ_TIMEOUT: return STATUS_DEADLINE_EXCEEDED;
     case NETOBJ_CANCELLED: return STATUS_CANCELLED;
+    case NETOBJ_CONFLICT: return STATUS_ABORTED;
     case NETOBJ_PROTOCOL: return STATUS_INTERNAL;
     default: return STATUS_UNKNOWN;
     }

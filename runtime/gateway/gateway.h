@@ -20,9 +20,8 @@
 struct handle;
 
 struct gateway {
-    struct set interfaces; /* -> how many concrete objects have it */
-    struct set leased;     /* handle -> how many leases */
-    struct dict leases;    /* by id */
+    struct set leased;  /* handle -> how many leases */
+    struct dict leases; /* by id */
     size_t lease_count;
     struct list idle_leases; /* by the time that they lapse */
     struct list calls;       /* operations that are not answered yet */
@@ -72,9 +71,6 @@ uint64_t leases_tend(netobj_space *space, uint64_t now);
 
 /* ---- catalogue.c. A file is known while an object needs its tables, since a plug-in may be unloaded after
  * that. */
-
-/* Appends what a netobj_file has in pieces. It needs no lock. */
-void pieces_join(const char *const *pieces, size_t size, struct buffer *whole);
 
 /* Fills an empty set with those files and all that they use. False if memory ran out. */
 bool catalogue_list(netobj_space *space, struct set *files);

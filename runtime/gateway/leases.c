@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* No exported name has a slash. */
+/* No name that can be looked up has a slash. */
 #define PREFIX "lease/"
 
 enum { ID_LENGTH = sizeof PREFIX - 1 + ID_TEXT_SIZE - 1, LAPSES_AT_ONCE = 500 };
@@ -54,7 +54,7 @@ struct lease *lease_new(netobj_space *space, struct handle *handle) {
 }
 
 static struct lease *use_name(netobj_space *space, struct span name, struct fault *fault) {
-    struct handle *handle = dict_get(&space->names, name.bytes, name.size);
+    struct handle *handle = names_look_up(space, name);
     struct lease *lease = handle ? allocate(space, handle) : NULL;
     if (!handle) /* too little of it to be the secret in a reference's text */
         fault_set(fault, NETOBJ_NOT_FOUND, "nothing is exported under the name \"%.*s\"",
@@ -145,7 +145,7 @@ struct handle *lease_handle(const struct lease *lease) {
 void lease_write(const struct lease *lease, struct buffer *out) {
     const struct handle *handle = lease->handle;
     wire_put_text(out, REFERENCE_ID, lease->id);
-    wire_put_bytes(out, REFERENCE_TYPE, handle->lineage, strcspn(handle->lineage, " "));
+    wire_put_bytes(out, REFERENCE_TYPE, handle->lineage, lineage_name_length(handle->lineage));
     wire_put_varint(out, REFERENCE_LEASE_MS, handle->space->gc.lease_ms);
 }
 

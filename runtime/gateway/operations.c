@@ -327,7 +327,7 @@ static bool prepare(struct unary *unary, struct span service, const char *method
 
 void operations_start(netobj_space *space, struct visit *visit, struct span service, const char *method,
                       struct span request) {
-    struct fault fault = {NETOBJ_NO_MEMORY, "out of memory"};
+    struct fault fault = out_of_memory;
     uint64_t arrived_ns = monotonic_ns();
     struct unary *unary = malloc(sizeof *unary);
     if (unary) {

@@ -1,5 +1,6 @@
 /* gRPC's server reflection, from the descriptors in the generated tables. Versions v1 and v1alpha differ only
  * in name. The field numbers are those of grpc/reflection/v1/reflection.proto. */
+#include "base/layout.h"
 #include "base/schema.h"
 #include "base/wire.h"
 #include "runtime/space.h"

@@ -17,7 +17,7 @@ char *copy_id(gc_SpaceId id, bool *failed) {
 }
 
 char *copy_type(const struct handle *handle, bool *failed) {
-    return copy_text(handle->lineage, strcspn(handle->lineage, " "), failed);
+    return copy_text(handle->lineage, lineage_name_length(handle->lineage), failed);
 }
 
 netobj_Inspector_Key copy_key(const struct gc_object *object, bool *failed) {
@@ -25,12 +25,12 @@ netobj_Inspector_Key copy_key(const struct gc_object *object, bool *failed) {
 }
 
 void tally_add(struct tally *tally, const char *lineage, uint64_t objects, uint64_t surrogates) {
-    size_t length = strcspn(lineage, " ");
-    uintptr_t position = (uintptr_t)dict_get(&tally->positions, lineage, length);
+    size_t length = lineage_name_length(lineage);
+    size_t position = as_position(dict_get(&tally->positions, lineage, length));
     if (!position) {
         position = tally->counts.count + 1;
-        void *as_value = (void *)position; // NOLINT(performance-no-int-to-ptr): it is only turned back
-        if (!ARRAY_RESERVE(&tally->counts, 1) || !dict_put(&tally->positions, lineage, length, as_value)) {
+        if (!ARRAY_RESERVE(&tally->counts, 1) ||
+            !dict_put(&tally->positions, lineage, length, as_value(position))) {
             tally->failed = true;
             return;
         }

@@ -51,7 +51,7 @@ static netobj_error *about(void *self, netobj_Inspector_About *result, netobj_ca
                                        copy_text(space->addresses, SIZE_MAX, &failed),
                                        copy_text(program_invocation_short_name, SIZE_MAX, &failed),
                                        (uint32_t)getpid(),
-                                       copy_text(space->gc.cycles ? "trace" : "off", SIZE_MAX, &failed),
+                                       copy_text(cycles_names[space->cycles], SIZE_MAX, &failed),
                                        space->debugs,
                                        .lease_ms = space->gc.lease_ms};
     list_peers(space, &result->peers, &failed);
@@ -93,9 +93,7 @@ static netobj_error *find_peer(void *self, const char *id, netobj_Inspector **re
     void *found = NULL;
     netobj_error *error;
     space_lock(space);
-    // NOLINTNEXTLINE(cert-err34-c): sixteen digits can't overflow
-    int halves = sscanf(id, "%16" SCNx64 "%16" SCNx64, &wanted.high, &wanted.low);
-    struct peer *peer = halves == 2 && strlen(id) == ID_TEXT_SIZE - 1 ? peer_find(space, wanted) : NULL;
+    struct peer *peer = id_read(id, &wanted) ? peer_find(space, wanted) : NULL;
     if (peer) {
         gc_peer_use(&peer->gc);
         error = ask_for_inspector(peer, &found, call);

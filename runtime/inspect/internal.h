@@ -10,6 +10,7 @@
 
 /* An object whose links have not all been told. */
 struct unfinished {
+    gc_SpaceId owner;
     uint64_t index;
     uint32_t links_left;
 };
@@ -22,6 +23,9 @@ struct inspector {
     struct gc_survey survey;
     ARRAY(struct unfinished) unfinished;
 };
+
+/* Those that the library holds for its own ends. */
+bool is_hidden_surrogate(const char *lineage);
 
 /* ---- Building answers. A failure sets `*failed`, so that a method checks once, at the end. */
 

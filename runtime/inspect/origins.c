@@ -150,7 +150,7 @@ static size_t list_leaks(netobj_space *space, struct leak leaks[MOST_REPORTED], 
     size_t count = 0, cursor = 0;
     for (struct origins *origins; (origins = map_next(&space->insight.origins, &cursor));) {
         struct kind kind = {.site_count = origins->sites.count};
-        size_t length = strcspn(origins->handle->lineage, " "), at = 0;
+        size_t length = lineage_name_length(origins->handle->lineage), at = 0;
         memcpy(kind.type, origins->handle->lineage,
                length < sizeof kind.type ? length : sizeof kind.type - 1);
         for (uint32_t i = 0; i < origins->sites.count && i < SITES_PER_REPORT; i++)

@@ -1,5 +1,6 @@
 /* The counters, for the program and for inspectors. None takes a walk through the heap. */
 #include "runtime/inspect/internal.h"
+#include "runtime/service/client.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -21,10 +22,23 @@ static uint64_t count_relayed(const netobj_space *space) {
     return count;
 }
 
+bool is_hidden_surrogate(const char *lineage) {
+    return strcmp(lineage, netobj_Inspector_interface.lineage) == 0 ||
+           strcmp(lineage, netobj_Service_interface.lineage) == 0;
+}
+
 /* An inspector that is a waypoint is left out twice, until its holder has called it. */
 static uint64_t count_surrogates(netobj_space *space) {
-    uint64_t left_out = space->gc.counts.waypoints + surrogates_of(space, netobj_Inspector_interface.lineage);
+    uint64_t left_out = space->gc.counts.waypoints +
+                        surrogates_of(space, netobj_Inspector_interface.lineage) +
+                        surrogates_of(space, netobj_Service_interface.lineage);
     return space->gc.counts.surrogates > left_out ? space->gc.counts.surrogates - left_out : 0;
+}
+
+static bool knows_only_as_service(const netobj_space *space) {
+    const struct handle *service = space->client ? (const struct handle *)space->client->service : NULL;
+    const struct gc_peer *replica = service ? service->gc.owner : NULL;
+    return replica && replica->surrogates.count == 1 && !replica->listed.count;
 }
 
 static uint64_t count_clients(netobj_space *space) {
@@ -40,7 +54,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_OBJECTS: return counts->objects - space->hidden_count;
     case NETOBJ_COUNT_SURROGATES: return count_surrogates(space);
     case NETOBJ_COUNT_PINS: return counts->pins;
-    case NETOBJ_COUNT_PEERS: return counts->peers;
+    case NETOBJ_COUNT_PEERS: return counts->peers - knows_only_as_service(space);
     case NETOBJ_COUNT_TRACES: return counts->traces;
     case NETOBJ_COUNT_SWEPT: return counts->swept;
     case NETOBJ_COUNT_MESSAGES: return counts->messages;
@@ -53,6 +67,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_ABANDONED: return counts->abandoned;
     case NETOBJ_COUNT_BORROWED: return space->gc.branches.count;
     case NETOBJ_COUNT_WAYPOINTS: return counts->waypoints;
+    case NETOBJ_COUNT_REPLICAS: return counts->replicas;
     case NETOBJ_COUNT_EVICTIONS: return space->insight.evictions;
     }
     return 0;
@@ -77,6 +92,7 @@ static const struct {
     {"objects", "concrete objects", NETOBJ_COUNT_OBJECTS, false},
     {"surrogates", "handles for other spaces' objects", NETOBJ_COUNT_SURROGATES, false},
     {"clients", "spaces that hold its objects", NETOBJ_COUNT_CLIENTS, false},
+    {"replicas", "local copies of other spaces' objects", NETOBJ_COUNT_REPLICAS, false},
     {"borrowed", "surrogates that a third space keeps alive, under refs=indirect", NETOBJ_COUNT_BORROWED,
      false},
     {"waypoints", "references that it keeps only for those it lent them to", NETOBJ_COUNT_WAYPOINTS, false},
@@ -91,14 +107,14 @@ static const struct {
 static void add_surrogates(void *tally, const void *text, size_t size, void *value) {
     const struct lineage *lineage = value;
     (void)text, (void)size;
-    if (lineage->surrogates && strcmp(lineage->text, netobj_Inspector_interface.lineage) != 0)
+    if (lineage->surrogates && !is_hidden_surrogate(lineage->text))
         tally_add(tally, lineage->text, 0, lineage->surrogates);
 }
 
 static bool count_types(netobj_space *space, netobj_Inspector_TypeCount_seq *types) {
     struct tally tally = {0};
-    for (uint32_t i = 0; i < space->gateway.interfaces.count; i++) {
-        const struct set_entry *entry = set_at(&space->gateway.interfaces, i);
+    for (uint32_t i = 0; i < space->interfaces.count; i++) {
+        const struct set_entry *entry = set_at(&space->interfaces, i);
         tally_add(&tally, ((const netobj_interface *)entry->key)->name, entry->value, 0);
     }
     dict_each(&space->lineages, add_surrogates, &tally);

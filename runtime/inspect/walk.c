@@ -3,7 +3,6 @@
 #include "runtime/inspect/internal.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* In objects, links and clients. */
 enum { SLICE_WEIGHT = GC_USUAL_BUDGET, PAGE_WEIGHT = 8 * SLICE_WEIGHT };
@@ -42,7 +41,8 @@ static void add_links(struct page *page, netobj_Inspector_Item *item, struct gc_
     item->links.items = allocate(page, count, sizeof *item->links.items);
     while (item->links.items && item->links.count < count)
         item->links.items[item->links.count++] = copy_key(set_at(&object->links, --left)->key, &page->failed);
-    if (left && !ARRAY_PUSH(&page->inspector->unfinished, ((struct unfinished){object->index, left})))
+    gc_SpaceId owner = object->owner ? object->owner->id : page->inspector->space->gc.id;
+    if (left && !ARRAY_PUSH(&page->inspector->unfinished, ((struct unfinished){owner, object->index, left})))
         page->failed = true;
 }
 
@@ -55,13 +55,17 @@ static void add_object(void *context, struct gc_object *object) {
     struct page *page = context;
     struct handle *handle = handle_of(object);
     netobj_space *space = handle->space;
-    bool is_hidden =
-        object->state == GC_DEAD || strcmp(handle->lineage, netobj_Inspector_interface.lineage) == 0;
+    bool is_hidden = object->state == GC_DEAD ||
+                     (object->owner ? is_hidden_surrogate(handle->lineage)
+                                    : concrete_of(handle) && concrete_is_inspector(concrete_of(handle)));
     netobj_Inspector_Item *item = is_hidden ? NULL : add_item(page, object);
     if (!item)
         return;
     item->type = copy_type(handle, &page->failed);
-    item->is_pipelined = promise_of(handle) != NULL;
+    item->is_view = handle_is_replica(handle);
+    item->is_pipelined = promise_of(handle) && !item->is_view;
+    item->is_replica = object->is_replica;
+    item->is_orphan = object->is_replica && gc_is_orphan(object);
     item->holders = object->link_count;
     item->is_going = !gc_is_alive(&space->gc, object);
     item->retains = handle_program_roots(handle);
@@ -85,7 +89,7 @@ static bool take_step(struct page *page) {
     if (!inspector->unfinished.count)
         return gc_survey_step(gc, &inspector->survey, add_object, page);
     struct unfinished rest = inspector->unfinished.items[--inspector->unfinished.count];
-    struct gc_object *object = gc_find_concrete(gc, rest.index);
+    struct gc_object *object = gc_find_holder(gc, rest.owner, rest.index);
     netobj_Inspector_Item *item = object ? add_item(page, object) : NULL;
     if (item)
         add_links(page, item, object, rest.links_left);

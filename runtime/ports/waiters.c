@@ -49,8 +49,7 @@ static void unlink_first(struct entry *entry, struct handle *holder, size_t coun
         struct handle *handle = entry->value.references.items[i];
         if (!handle)
             continue;
-        gc_retain(gc, &handle->gc);
-        handle_give_root(handle);
+        handle_retain_locked(handle);
         gc_unlink(gc, &holder->gc, &handle->gc, GC_LINK_STORED);
     }
 }

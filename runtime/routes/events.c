@@ -50,7 +50,7 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
         route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "the space has closed, or memory ran out"});
         return;
     }
-    if (features & FEATURE_TRACING)
+    if (features & (FEATURE_TRACING | FEATURE_PROBING | FEATURE_REPORTING))
         gc_peer_allow_tracing(&peer->gc);
     if (features & FEATURE_LENDING)
         gc_peer_allow_lending(&peer->gc);
@@ -102,8 +102,8 @@ static void on_packet(struct connection *connection, struct span bytes) {
     gc_Packet packet;
     if (!route->peer)
         return;
-    if (!decode_members(&(struct decoder){.fault = &fault, .max_size = MAX_FRAME_SIZE}, &gc_Packet_type,
-                        bytes, &packet)) {
+    if (!decode_members(&(struct decoder){.fault = &fault, .has_no_text = true, .max_size = MAX_FRAME_SIZE},
+                        &gc_Packet_type, bytes, &packet)) {
         route_reject(route, &fault);
         return;
     }

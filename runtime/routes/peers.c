@@ -1,7 +1,6 @@
 /* Other spaces: how this one comes to know them, which of their routes it uses, and their end. */
 #include "rpc/encoding.h"
 #include "runtime/routes/routes.h"
-#include "runtime/watches.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -19,10 +18,6 @@ bool replace_text(char **place, const char *text) {
     free(*place);
     *place = copy;
     return true;
-}
-
-void id_write(gc_SpaceId id, char text[ID_TEXT_SIZE]) {
-    snprintf(text, ID_TEXT_SIZE, "%016" PRIx64 "%016" PRIx64, id.high, id.low);
 }
 
 struct peer *peer_find(const netobj_space *space, gc_SpaceId id) {
@@ -200,12 +195,10 @@ void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of) {
     routes_tell_changed(space_of(gc));
 }
 
-/* What it held is still listed, and goes in later slices. */
-void peer_on_evicted(struct gc *gc, struct gc_peer *evicted) {
+void peer_log_eviction(struct gc *gc, struct gc_peer *evicted) {
     netobj_space *space = space_of(gc);
     struct peer *peer = peer_of(evicted);
-    size_t held =
-        evicted->left || evicted->lingers ? 0 : peer_holdings(space, evicted) + evicted->evicted_pins;
+    size_t held = evicted->left ? 0 : peer_holdings(space, evicted) + evicted->pins;
     space->insight.evictions += held > 0;
     if (held && peer->has_died)
         LOG(space, WARNING, "evicted " PEER_FORMAT ", which held %zu reference%s: its process has ended",
@@ -215,7 +208,6 @@ void peer_on_evicted(struct gc *gc, struct gc_peer *evicted) {
             "evicted " PEER_FORMAT
             ", which held %zu reference%s: it was silent for %u ms, which is the option `lease`",
             PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s", (unsigned)gc->lease_ms);
-    watches_on_evicted(gc, evicted);
 }
 
 void peer_free(struct gc *gc, struct gc_peer *forgotten) {

@@ -200,12 +200,15 @@ bool routes_await_address(netobj_space *space, const struct address *address, st
  * turn. */
 bool approach_takes_detour(struct route *route, gc_SpaceId id, const char *addresses);
 
+/* ---- listening.c */
+
+/* Puts the ports that were picked into the options. */
+bool routes_listen(netobj_space *space, struct options *options, struct fault *fault);
+
 /* ---- peers.c */
 
 /* False, with the old text kept, if memory ran out. */
 bool replace_text(char **place, const char *text);
-
-void id_write(gc_SpaceId id, char text[ID_TEXT_SIZE]);
 
 /* NULL if it is not known. */
 struct peer *peer_find(const netobj_space *space, gc_SpaceId id);
@@ -246,7 +249,7 @@ void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arriva
 /* For the collector's host. */
 void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet);
 void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of);
-void peer_on_evicted(struct gc *gc, struct gc_peer *evicted);
+void peer_log_eviction(struct gc *gc, struct gc_peer *evicted);
 void peer_free(struct gc *gc, struct gc_peer *forgotten);
 
 /* ---- search.c */

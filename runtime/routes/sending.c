@@ -27,7 +27,7 @@ static bool is_hopeless(const struct route *route) {
 void route_flush(struct route *route) {
     list_remove(&route->corked_node);
     if (!connection_flush(&route->connection))
-        route_close_soon(route, &(struct fault){NETOBJ_NO_MEMORY, "out of memory"});
+        route_close_soon(route, &out_of_memory);
 }
 
 bool routes_uncork(netobj_space *space) {

@@ -1,7 +1,5 @@
 #include "runtime/space.h"
 
-#include <time.h>
-
 void step_post(netobj_space *space, struct step *step) {
     list_append(&space->steps, &step->node);
 }
@@ -15,19 +13,6 @@ void steps_run(netobj_space *space) {
         list_remove(&step->node);
         step->run(space, step);
     }
-}
-
-void space_wait(netobj_space *space, pthread_cond_t *condition, uint64_t deadline_ms) {
-    if (list_is_empty(&space->steps))
-        condition_wait_until(condition, &space->lock, deadline_ms);
-    else
-        steps_run(space);
-}
-
-void space_let_others_in(netobj_space *space) {
-    space_unlock(space);
-    nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
-    space_lock(space);
 }
 
 bool alarm_set(netobj_space *space, struct alarm *alarm, uint64_t when) {

@@ -80,6 +80,8 @@ int main(int argc, char **argv) {
     actor.number = (uint8_t)strtol(argv[2], NULL, 10);
     actor.seat = (uint8_t)strtol(argv[3], NULL, 10);
     netobj_error *error = netobj_open(NULL, NULL, argv[4], &actor.space);
+    if (!error && getenv("NETOBJ_SERVICE")) /* so that the first count of descriptors has that connection */
+        netobj_error_free(netobj_map_lookup(actor.space, "anything", NULL, NULL, NULL));
     if (!error) {
         actor.door = hold(node_create());
         error = netobj_export(actor.space, "door", actor.door.node);

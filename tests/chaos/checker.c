@@ -1,6 +1,7 @@
 /* A space has a claim on each object that it holds or links. The claim is void if the space was silent to the
- * owner at some time in the object's life, or if either has died. Nothing that valid claims reach from a root
- * may be finalized or answer NETOBJ_GONE. */
+ * owner at some time in the object's life, or if either has died. With indirect references a shorter silence
+ * is enough, if a third space has failed too. Nothing that valid claims reach from a root may be finalized or
+ * answer NETOBJ_GONE. */
 #include "checker.h"
 
 #include "silence.h"
@@ -20,10 +21,10 @@ struct fact {
 struct replay {
     const struct event *events;
     struct verdict verdict;
-    struct silence silence;
+    struct silence silence, delays; /* the latter are empty unless references are lent */
     struct fact *facts;
     uint32_t *stack, depth, mark;
-    uint32_t now_ms, last_kill;
+    uint32_t now_ms, last_kill, killed_at[MAX_RUN_SPACES]; /* the last two are positions, or 0 */
     bool is_dead[MAX_RUN_SPACES];
     size_t root_count;
     struct root {
@@ -47,9 +48,26 @@ static bool was_silent(const struct replay *replay, unsigned speaker, unsigned l
     return silence_during(&replay->silence, speaker, listener, replay->events[object].at_ms, replay->now_ms);
 }
 
+/* The ledger does not tell who lent what, so any third space may have been above the holder. */
+static bool was_rescued_late(const struct replay *replay, unsigned holder, uint32_t object) {
+    unsigned owner = owner_of(replay, object);
+    if (!silence_during(&replay->delays, holder, owner, replay->events[object].at_ms, replay->now_ms))
+        return false;
+    for (unsigned third = 1; third < MAX_RUN_SPACES; third++) {
+        if (third == holder || third == owner ||
+            (replay->is_dead[third] && replay->killed_at[third] < object))
+            continue;
+        if (replay->is_dead[third] || was_silent(replay, third, owner, object) ||
+            was_silent(replay, third, holder, object) || was_silent(replay, holder, third, object))
+            return true;
+    }
+    return false;
+}
+
 static bool claim_is_void(const struct replay *replay, unsigned holder, uint32_t object) {
     unsigned owner = owner_of(replay, object);
-    return replay->is_dead[holder] || replay->is_dead[owner] || was_silent(replay, holder, owner, object);
+    return replay->is_dead[holder] || replay->is_dead[owner] || was_silent(replay, holder, owner, object) ||
+           was_rescued_late(replay, holder, object);
 }
 
 /* ---- Reachability */
@@ -194,7 +212,7 @@ static void replay_event(struct replay *replay, uint32_t position) {
     switch (event->kind) {
     case KILLED:
         replay->is_dead[event->space] = true;
-        replay->last_kill = position;
+        replay->last_kill = replay->killed_at[event->space] = position;
         break;
     case LINKED:
         replay->facts[event->object].links[event->slot] = event->other;
@@ -219,7 +237,7 @@ static void find_leak(struct replay *replay, uint32_t count) {
             complain(replay, "an unreachable object was never finalized", object, 0);
 }
 
-struct verdict check(const struct ledger *ledger, uint32_t lease_ms) {
+struct verdict check(const struct ledger *ledger, uint32_t lease_ms, bool lends) {
     uint32_t count = ledger->event_count;
     struct replay *replay = calloc(1, sizeof *replay);
     if (!replay)
@@ -231,7 +249,9 @@ struct verdict check(const struct ledger *ledger, uint32_t lease_ms) {
     if (!replay->facts || !replay->stack)
         abort();
     if (lease_ms)
-        silence_find(&replay->silence, ledger, lease_ms);
+        silence_find(&replay->silence, ledger, lease_ms, TO_A_CLIENT);
+    if (lease_ms && lends)
+        silence_find(&replay->delays, ledger, lease_ms, TO_A_BORROWER);
     while (!replay->verdict.complaint && replay->verdict.position + 1 < count)
         replay_event(replay, ++replay->verdict.position);
     find_leak(replay, count);

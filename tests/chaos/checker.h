@@ -14,8 +14,8 @@ struct verdict {
     unsigned long forfeited; /* objects that were finalized under a holder that had been silent */
 };
 
-/* With a `lease_ms` of 0, no silence excuses anything. */
-struct verdict check(const struct ledger *ledger, uint32_t lease_ms);
+/* With a `lease_ms` of 0, no silence excuses anything. `lends` is for refs=indirect. */
+struct verdict check(const struct ledger *ledger, uint32_t lease_ms, bool lends);
 
 /* The complaint, the faults, and the last events of the witnesses. */
 void verdict_print(const struct verdict *verdict, const struct ledger *ledger, FILE *out);

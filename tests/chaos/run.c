@@ -19,7 +19,7 @@ static struct {
 } run;
 
 static struct verdict judge(void) {
-    return check(run.cast.ledger, run.plan.excuses_silence ? run.plan.lease_ms : 0);
+    return check(run.cast.ledger, run.plan.excuses_silence ? run.plan.lease_ms : 0, suite_lends());
 }
 
 static void remark(const char *text, unsigned seats) {

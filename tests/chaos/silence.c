@@ -11,6 +11,7 @@ struct gap {
 struct search {
     struct silence *silence;
     uint32_t lease_ms;
+    enum promise promise;
     struct gap gaps[MAX_RUN_SPACES][MAX_RUN_SPACES];
     struct lapses pauses[MAX_RUN_SPACES];
     bool has_started[MAX_RUN_SPACES];
@@ -27,8 +28,8 @@ static void add_lapse(struct lapses *lapses, uint32_t from_ms, uint32_t until_ms
 static void close_gap(struct search *search, unsigned speaker, unsigned listener, uint32_t until_ms) {
     const struct gap *gap = &search->gaps[speaker][listener];
     const struct lapses *pauses = &search->pauses[listener];
-    uint32_t due_ms = gap->since_ms + search->lease_ms / 2;
-    for (size_t i = 0; i < pauses->count; i++) {
+    uint32_t due_ms = gap->since_ms + search->lease_ms / (search->promise == TO_A_CLIENT ? 2 : 4);
+    for (size_t i = 0; search->promise == TO_A_CLIENT && i < pauses->count; i++) {
         struct lapse pause = pauses->items[i];
         uint32_t from_ms =
             (pause.from_ms > gap->since_ms ? pause.from_ms : gap->since_ms) + search->lease_ms / 4;
@@ -46,8 +47,9 @@ static void start_space(struct search *search, unsigned space, uint32_t at_ms) {
     search->has_started[space] = true;
 }
 
-void silence_find(struct silence *silence, const struct ledger *ledger, uint32_t lease_ms) {
-    struct search search = {.silence = silence, .lease_ms = lease_ms};
+void silence_find(struct silence *silence, const struct ledger *ledger, uint32_t lease_ms,
+                  enum promise promise) {
+    struct search search = {.silence = silence, .lease_ms = lease_ms, .promise = promise};
     uint32_t stopped_ms[MAX_RUN_SPACES] = {0};
     memset(silence, 0, sizeof *silence);
     for (uint32_t i = 1; i < ledger->event_count; i++) {

@@ -56,7 +56,7 @@ static void pass(uint32_t ms, uint8_t speaker) {
 }
 
 static void expect_with(uint32_t lease_ms, const char *complaint) {
-    struct verdict verdict = check(ledger, lease_ms);
+    struct verdict verdict = check(ledger, lease_ms, false);
     assert_string_equal(verdict.complaint ? verdict.complaint : "", complaint);
 }
 
@@ -103,6 +103,28 @@ TEST(a_dead_or_silent_holder_keeps_nothing) {
     finalize_both();
     expect("");
     expect_with(0, REACHABLE);
+}
+
+/* All stay in touch but for the client and the owner, for that long. Then the third may die. */
+static const char *complaint_about_borrower(uint32_t gap_ms, bool kills_third, bool lends) {
+    begin();
+    for (; clock_ms < LEASE_MS; clock_ms += 50)
+        for (int speaker = OWNER; speaker <= THIRD; speaker++)
+            for (int listener = OWNER; listener <= THIRD; listener++)
+                if (speaker != CLIENT || listener != OWNER || clock_ms >= gap_ms)
+                    ADD(CONTACT, (uint8_t)speaker, .other = (uint32_t)listener, .since_ms = clock_ms);
+    if (kills_third)
+        ADD(KILLED, THIRD);
+    finalize_both();
+    const char *complaint = check(ledger, LEASE_MS, lends).complaint;
+    return complaint ? complaint : "";
+}
+
+TEST(a_borrower_has_a_quarter_of_a_lease_once_a_third_space_has_failed) {
+    assert_string_equal(complaint_about_borrower(LEASE_MS * 2 / 5, true, true), "");
+    assert_string_equal(complaint_about_borrower(LEASE_MS / 5, true, true), REACHABLE);
+    assert_string_equal(complaint_about_borrower(LEASE_MS * 2 / 5, false, true), REACHABLE);
+    assert_string_equal(complaint_about_borrower(LEASE_MS * 2 / 5, true, false), REACHABLE);
 }
 
 TEST(the_silence_of_another_or_a_short_one_is_no_excuse) {

@@ -3,6 +3,7 @@ import contextlib
 import json
 import os
 import pathlib
+import re
 import signal
 import subprocess
 import tempfile
@@ -13,6 +14,8 @@ PATIENCE_S = 25
 PROJECT = pathlib.Path(__file__).resolve().parents[2]
 OK, FAILED, WRONG, RAISED, UNREACHABLE = range(5)
 OBJECTS, SURROGATES, PINS, PEERS = range(4)
+# Many of these tests need spaces with no cycle collector, so the variable chooses only for those that ask for one.
+CYCLES = f"cycles={os.environ.pop('NETOBJ_CYCLES', 'trace')} service={os.environ.pop('NETOBJ_SERVICE', '')}"
 os.environ["PATH"] = os.environ["PROGRAMS"] + os.pathsep + os.environ["PATH"]
 
 
@@ -44,7 +47,7 @@ class Agent(Process):
     """See tests/support/agent_main.c."""
 
     def __init__(self, options):
-        super().__init__("test-agent", options)
+        super().__init__("test-agent", re.sub(r"\bcycles(=trace)?(?!\S)", CYCLES, options))
         self.address, self.id = self.order("address"), self.order("id")
 
     def order(self, *lines):

@@ -61,6 +61,11 @@ class Values(CommandTest):
             (sample_with(numbers=[1, 2, 3, 4]), "value.numbers: expected sequence<int64>, with at most 3 items"),
             (sample_with(grid=[[1, 2], [3]]), "value.grid[1]: expected array<int16, 2>"),
             (sample_with(ages={"ada": "old"}), "value.ages.ada: expected int32"),
+            (sample_with(ages=3), "value.ages: expected map<string, int32>"),
+            (sample_with(words={}), "value.words: expected sequence<string>, a list"),
+            (sample_with(point=[]), "value.point: expected kinds::Point, an object"),
+            (sample_with(choices=[{"text": "", "numbers": []}]), "value.choices[0]: expected kinds::Choice"),
+            (sample_with(cargo=1), "value.cargo: expected"),
             (sample_with(tree=deep), "value.tree.children[1].name: expected string, but got 3"),
             (sample_with(choices=[{"kind": "RED", "numbers": []}]), "value.choices[0]: expected kinds::Choice"),
             (sample_with(cargo={"type": "Nonsense", "value": 1}), "value.cargo: expected"),
@@ -76,6 +81,12 @@ class Values(CommandTest):
         ]:
             with self.subTest(words):
                 self.assertIn(words, self.complaint(WRONG, "call", self.target, "is_sample", arguments))
+
+    def test_reals_that_json_lacks_go_both_ways_as_text(self):
+        mirror = self.agent().address + "/mirror"
+        for f32, f64 in ("NaN", "-Infinity"), ("Infinity", "NaN"):
+            value = self.call(mirror, "get_stored") | {"f32": f32, "f64": f64}
+            self.assertEqual(self.call(mirror, "reflect", value=value, swapped=value), value)
 
     def test_several_outputs_have_their_names(self):
         self.assertEqual(json.loads(self.text("call", self.target, "measure", '{"bytes": "hi"}')),

@@ -5,7 +5,7 @@ import subprocess
 
 from spaces import CommandTest, FAILED, PROJECT, UNREACHABLE, WRONG
 
-COMMANDS = ["ls", "describe", "call", "stats", "graph", "why", "collect"]
+COMMANDS = ["ls", "describe", "call", "stats", "graph", "why", "collect", "names", "map", "replicas", "retire"]
 
 
 def options_in_help(text):

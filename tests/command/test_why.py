@@ -37,6 +37,34 @@ class Why(CommandTest):
         c.order("release top")
         self.assert_why(a, leaf, "alive", ["retain"], [a.id] * 8)
 
+    def test_a_long_path_is_shown_by_its_ends(self):
+        agent = self.agent()
+        agent.order("new n0")
+        for i in range(1, 50):
+            agent.order(f"new n{i}", f"link n{i - 1} n{i}", *([f"release n{i - 1}"] if i > 1 else []))
+        last = agent.order("text n49")
+        agent.order("release n49")
+        self.assert_why(agent, last, "alive", ["retain"], [agent.id] * 50)
+        text = self.text("why", agent.address, last)
+        self.assertIn("... 10 more steps", text)
+        self.assertEqual(text.count("->"), 40)
+
+    def test_the_path_goes_from_an_object_through_its_replica(self):
+        owner, cache, far = self.agent(), self.agent(), self.agent()
+        owner.order("vertex x")
+        far.order("new z")
+        cache.take("z", far)
+        cache.order(f"import-any x {owner.order('text x')}", "replicate x z", "release x z")
+        z = far.order("text z")
+        far.order("release z")
+        self.assert_why(far, z, "alive", ["retain"], [owner.id, cache.id, cache.id, far.id])
+        self.assertIn("-> a replica of t::Vertex", self.text("why", far.address, z))
+        things = [thing for part in self.json("graph", far.address) for thing in part["objects"]]
+        self.assertEqual([thing["type"] for thing in things if thing.get("replica")], ["t::Vertex"])
+        self.assertFalse(any(thing["garbage"] for thing in things))
+        owner.pause()
+        self.assert_why(far, z, "alive", ["lease"], [owner.id, cache.id, cache.id, far.id], options=["--timeout=500ms"])
+
     def test_the_path_goes_through_the_spaces_that_have_lent_it(self):
         owner, broker, holder = (self.agent("refs=indirect") for _ in range(3))
         broker.order(f"import door {owner.address}/door", "make door made")
@@ -52,7 +80,7 @@ class Why(CommandTest):
         self.assert_why(agent, "mirror", "alive", ["name"], [agent.id])
         expected, index = self.answer, self.answer["path"][0]["index"]
         self.assertEqual(expected["roots"][0]["names"], ["mirror"])
-        for wanted in str(index), f"#{index}", "t::Mirror":
+        for wanted in str(index), f"#{index}", "t::Mirror", "Mirror":
             self.assertEqual(self.json("why", agent.address, wanted), expected)
         for wanted in text, json.dumps(text):
             self.assert_why(agent, wanted, "alive", ["keep"], [agent.id])
@@ -95,6 +123,8 @@ class Why(CommandTest):
         client.pause()
         self.assert_why(owner, text, "alive", ["lease"], [client.id, owner.id], options=["--timeout=2s"])
         self.assertEqual(self.answer["spaces"][client.id]["problem"], "it does not answer")
+        self.assertRegex(self.text("why", owner.address, text, "--timeout=2s"),
+                         r"a client's lease\..* it does not answer\n.*last heard from")
         self.complaint(UNREACHABLE, "why", client.address, "door", "--timeout=200ms")
 
     def test_a_client_that_no_relay_leads_to_is_shown_with_that_reason(self):

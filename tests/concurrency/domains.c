@@ -55,6 +55,16 @@ TEST_IN_BOTH_PLACES(a_chain_that_comes_back_enters_its_domain, "") {
     assert_ok(t_Service_pass_as_future(a, path, t_Errand_REPORT, NULL, call));
 }
 
+TEST_IN_BOTH_PLACES(a_chain_that_is_longer_than_its_record_still_enters_its_latest_domains, "") {
+    enum { HOPS = 300 };
+    t_Service *a = own(lodger_of(place.service, true)), *hops[HOPS];
+    t_Service *b = own(lodger_of(own(service_new(place.space)), true));
+    for (int i = 0; i < HOPS; i++)
+        hops[i] = i % 2 ? a : b;
+    const t_Services path = {hops, HOPS};
+    assert_ok(t_Service_pass(a, &path, t_Errand_REPORT, NULL, call_with_timeout(PATIENCE_MS)));
+}
+
 TEST_IN_BOTH_PLACES(another_chain_stays_out_while_the_holder_waits, "") {
     struct agent *other = agent_start(LISTEN);
     t_Service *a = own(lodger_of(place.service, true));

@@ -119,6 +119,27 @@ TEST_IN_BOTH_PLACES(a_pipelined_handle_works_like_the_usual_one, "") {
     EVENTUALLY(is_at_baseline(place));
 }
 
+TEST_IN_BOTH_PLACES(each_handle_for_a_result_is_a_root_of_its_own, "") {
+    netobj_future *future;
+    t_Node *first = deferred_by(place.service, place.door, NULL), *second, *late;
+    assert_ok(t_Node_make_start(first, "made", &future, NULL));
+    netobj_release(first);
+    assert_ok(t_Node_make_pipeline(future, &first));
+    assert_ok(t_Node_make_pipeline(future, &second));
+    assert_ptr_equal(first, second);
+    netobj_release(first);
+    answer(place, 1, false);
+    assert_true(netobj_future_wait_all(&future, 1, PATIENCE_MS));
+    late = promised(t_Node_make_pipeline, future, NULL);
+    assert_true(netobj_same(second, late));
+    assert_ok(t_Node_pid(second, NULL, NULL));
+    netobj_release(second);
+    assert_ok(netobj_collect(place.space));
+    assert_ok(t_Node_pid(late, NULL, NULL));
+    netobj_release(late);
+    EVENTUALLY(is_at_baseline(place));
+}
+
 TEST_IN_BOTH_PLACES(a_method_may_return_a_pipelined_handle, "") {
     t_Node *mine = node_new(place.space, "mine"), *back;
     assert_ok(t_Service_pipelined_echo(place.service, mine, &back, NULL));

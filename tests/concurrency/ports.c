@@ -20,7 +20,10 @@ static int32_t number_in(netobj_any any) {
 
 static netobj_Port *port_at(struct place place, uint32_t capacity) {
     netobj_Port *port;
+    uint32_t told;
     assert_ok(t_Service_port(place.service, capacity, &port, NULL));
+    assert_ok(netobj_Port_get_capacity(port, &told, NULL));
+    assert_int_equal(told, capacity);
     return port;
 }
 

@@ -1,5 +1,6 @@
 /* Watching and revoking. */
 #include "places.h"
+#include "proxy.h"
 
 #include <stdatomic.h>
 
@@ -74,7 +75,9 @@ TEST(an_idle_holder_is_told_that_the_owner_revoked_the_object) {
 TEST(an_idle_holder_is_told_that_the_owner_closed) {
     static struct news news, unwanted;
     struct place place = place_start(true, "");
+    assert_ok(netobj_watch(place.door, NULL, take_news, &unwanted));
     assert_ok(netobj_watch(place.door, NULL, take_news, &news));
+    assert_true(netobj_unwatch(place.door, take_news, &unwanted));
     assert_ok(netobj_watch(place.door, NULL, take_news, &unwanted));
     assert_true(netobj_unwatch(place.door, take_news, &unwanted));
     assert_false(netobj_unwatch(place.door, take_news, &unwanted));
@@ -145,6 +148,38 @@ TEST(an_owner_is_told_each_time_that_its_last_client_leaves_and_before_the_final
     EVENTUALLY(events(owner, "finalized:watched"));
     assert_int_equal(events(owner, "deserted"), 2);
     assert_int_equal(events(owner, "wrong"), 0);
+}
+
+static bool hold_replies(enum direction direction, struct frame *frame) {
+    return direction == TO_CLIENT && frame->kind == FRAME_REPLY;
+}
+
+TEST(an_owner_is_not_told_while_a_reference_is_on_its_way_to_another_client) {
+    struct agent *owner = proxy_start_with_owner(""), *client = agent_start("");
+    netobj_space *space = space_start("");
+    t_Node *door = door_of(space, owner), *node;
+    t_Service *service = service_of(space, owner);
+    netobj_future *future;
+    order(owner, "new watched");
+    introduce(client, "door", owner);
+    order(client, "fetch door watched");
+    assert_ok(t_Node_fetch(door, "watched", &node, NULL));
+    assert_ok(t_Service_watch_clients(service, node, NULL));
+    netobj_release(node);
+    assert_ok(netobj_collect(space));
+    EVENTUALLY(count(owner, NETOBJ_COUNT_PINS) == 0);
+
+    proxy_filter(hold_replies);
+    assert_ok(t_Node_fetch_start(door, "watched", &future, NULL));
+    EVENTUALLY(proxy_held_count() == 1);
+    agent_stop(client);
+    EVENTUALLY(count(owner, NETOBJ_COUNT_CLIENTS) == 1);
+    pause_ms(300);
+    assert_int_equal(events(owner, "deserted"), 0);
+    proxy_release();
+    assert_ok(t_Node_fetch_finish(future, &node));
+    netobj_release(node);
+    EVENTUALLY(events(owner, "deserted") >= 1);
 }
 
 static void release_in_watcher(void *node, netobj_reason reason UNUSED) {

@@ -60,6 +60,9 @@ check 'union U switch (long) { case 1: long a; };' 'union U switch (short) { cas
 # Interfaces
 check 'exception X {}; interface I { void f(in long a); readonly attribute long n; };' \
     'exception X {}; interface B {}; interface I : B { void g(); attribute long n; long f(in long a, out long b) raises (X); };'
+check 'interface I {};' '@replicable interface I {};'
+check '@replicable interface B {}; interface I : B {};' '@replicable(FALSE) interface B {}; interface I : B {};' \
+    "'B' is no longer replicable" "'I' is no longer replicable"
 check 'interface B {}; interface I : B { void f(); };' 'interface B { void f(); }; interface I : B {};'
 check 'interface I { void f(); };' 'interface B { void f(); }; interface I : B {};' \
     "'B::f' has moved from 'I' to a base that older objects lack"

@@ -17,6 +17,7 @@ function(example_script example claim program)
 endfunction()
 
 example_script(chat rooms_go_after_a_drop_an_exit_or_a_kill chat-server)
+example_script(graph cutting_an_edge_frees_a_replicated_ring graph-shard)
 example_script(pool answers_every_job_once pool-boss)
 if(TARGET uv-auctioneer)
     example_script(uv loop_answers_deferred_bids uv-auctioneer)

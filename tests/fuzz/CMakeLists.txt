@@ -38,7 +38,7 @@ function(netobj_fuzz name runs)
     set_tests_properties(fuzz-${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
-set(library netobj_gc netobj_rpc netobj_runtime netobj_standard ${NETOBJ_DEPENDENCIES})
+set(library netobj_gc netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols ${NETOBJ_DEPENDENCIES})
 set(offline fuzz_offline ${library} WRAP socket_transport_start grpc_transport_start socket connect getaddrinfo
             secure_getenv identity_create identity_of_key identity_tag identity_verify)
 
@@ -53,5 +53,6 @@ netobj_fuzz(frames 500 MESSAGES LINK fuzz_testing ${offline})
 netobj_fuzz(handshake 10000 LINK netobj_rpc ${NETOBJ_DEPENDENCIES} WRAP identity_random)
 target_include_directories(fuzz-handshake SYSTEM PRIVATE ${SODIUM_INCLUDE_DIRS})
 netobj_fuzz(collector 5000 MESSAGES LINK netobj_gc)
+target_sources(fuzz-collector PRIVATE ${PROJECT_SOURCE_DIR}/bench/host.c)
 netobj_fuzz(addresses 5000 LINK ${offline})
 netobj_fuzz(options 20000 LINK ${library} WRAP secure_getenv getpwnam_r)

@@ -1,16 +1,30 @@
-/* Packets into the collector of a small heap, with tracing and indirect references on. An input is a message
+/* Packets into the collector of a small heap, with indirect references on. An input is a message
  * whose fields are played in turn. Bytes are a packet from the peer that the field's number picks, and a
- * number is an event.
+ * number is an event. The cycle collector is tracing, or probing if the first event is USE_PROBES.
  *
  * A trusted peer may lie, and then only memory must stay sound. Until one has spoken, nothing may be lost
  * that a root or the bystander can reach. */
 #include "fuzz.h"
 
-#include "gc/gc.h"
+#include "bench/host.h"
 #include "rpc/encoding.h"
 
 enum { UNTRUSTED = 1, TRUSTED, ALSO_TRUSTED, SPEAKERS = ALSO_TRUSTED, BYSTANDER, OURSELVES };
-enum event { WAIT = 1, RELEASE, CREATE, LINK, UNLINK, ARRIVE, DEPART, REVOKE, BREAK, EVENTS = BREAK };
+enum event {
+    WAIT = 1,
+    RELEASE,
+    CREATE,
+    LINK,
+    UNLINK,
+    ARRIVE,
+    DEPART,
+    REVOKE,
+    BREAK,
+    REPLICATE,
+    DISCARD,
+    USE_PROBES,
+    EVENTS = USE_PROBES
+};
 enum { ROOTS = 8, LEASE_MS = 1000, MOST_STEPS = 100, BUDGET = 3, FIRST_LENT = 5 /* by index */ };
 
 struct arrival {
@@ -41,19 +55,9 @@ static void send(struct gc *from, struct gc_peer *peer, const gc_Packet *packet)
         if (message->kind == gc_Kind_TRACING && message->tracing.step == gc_Step_MARK_RED &&
             message->tracing.trace.initiator.low == OURSELVES)
             world.our_trace = message->tracing.trace;
+        if (message->kind == gc_Kind_PROBE && message->probe.detection.initiator.low == OURSELVES)
+            world.our_trace = message->probe.detection;
     }
-}
-
-static void ignore(struct gc *from) {
-    (void)from;
-}
-
-static void ignore_peer(struct gc *from, struct gc_peer *peer) {
-    (void)from, (void)peer;
-}
-
-static void ignore_flush(struct gc *from, struct gc_peer *peer, gc_ms delay) {
-    (void)from, (void)peer, (void)delay;
 }
 
 static void arrived(struct gc *from, struct gc_arrival *arrival) {
@@ -61,16 +65,6 @@ static void arrived(struct gc *from, struct gc_arrival *arrival) {
     struct arrival *ours = CONTAINER_OF(arrival, struct arrival, gc);
     ours->is_in_use = false;
     world.roots[ours - world.arrivals] = ours->slot.object;
-}
-
-static struct gc_object *new_object(struct gc *from, void *hint) {
-    (void)from, (void)hint;
-    return calloc(1, sizeof(struct gc_object));
-}
-
-static void free_object(struct gc *from, struct gc_object *object) {
-    (void)from;
-    free(object);
 }
 
 static void free_peer(struct gc *from, struct gc_peer *peer) {
@@ -95,10 +89,13 @@ static void receive(uint64_t from, gc_Packet packet) {
     struct gc_peer *peer = peer_of(from);
     packet.to_epoch += packet.to_epoch ? peer->epoch - 1 : 0;
     packet.first += peer->channel.received + 1;
-    for (size_t i = 0; i < packet.messages.count; i++)
-        if (packet.messages.items[i].kind == gc_Kind_TRACING &&
-            !packet.messages.items[i].tracing.trace.number)
-            packet.messages.items[i].tracing.trace = world.our_trace;
+    for (size_t i = 0; i < packet.messages.count; i++) {
+        gc_Message *message = &packet.messages.items[i];
+        if (message->kind == gc_Kind_TRACING && !message->tracing.trace.number)
+            message->tracing.trace = world.our_trace;
+        if (message->kind == gc_Kind_PROBE && !message->probe.detection.number)
+            message->probe.detection = world.our_trace;
+    }
     gc_receive(gc, peer, &packet, world.now);
 }
 
@@ -145,7 +142,7 @@ static void release(size_t root) {
 
 static void create(size_t root) {
     release(root);
-    REQUIRE(gc_create(gc, world.roots[root] = new_object(gc, NULL), (gc_Tag){0}));
+    REQUIRE(gc_create(gc, world.roots[root] = gc->host->new_surrogate(gc, NULL), (gc_Tag){0}));
 }
 
 /* The owner is this space if it is 0, and then the reference comes from text if the sender is 0 too. */
@@ -173,11 +170,19 @@ static void lose_contact(struct gc_peer *peer, uint64_t how) {
     }
 }
 
+static void play_with_replica(enum event event, struct gc_object *surrogate) {
+    if (event == REPLICATE)
+        gc_replicate(gc, surrogate, &world);
+    else if (event == DISCARD)
+        gc_discard(gc, surrogate);
+}
+
 /* The lowest octal digit of the number picks a root, and the next ones whatever else the event needs. */
 static void play_event(enum event event, uint64_t number) {
     size_t root = number % ROOTS, second = number / ROOTS % ROOTS;
     struct gc_object *object = world.roots[root], *other = world.roots[second];
     bool is_alive = object && gc_is_alive(gc, object), is_concrete = is_alive && !object->owner;
+    bool is_holder = is_concrete || (is_alive && gc_replica_of(object));
     uint64_t speaker = 1 + second % SPEAKERS;
     if (event == WAIT)
         wait_ms(number % 2048);
@@ -185,18 +190,20 @@ static void play_event(enum event event, uint64_t number) {
         release(root);
     else if (event == CREATE)
         create(root);
-    else if (event == LINK && is_concrete && other && gc_is_alive(gc, other))
+    else if (event == LINK && is_holder && other && gc_is_alive(gc, other))
         gc_link(gc, object, other, GC_LINK_DECLARED);
-    else if (event == UNLINK && is_concrete && other)
+    else if (event == UNLINK && is_holder && other)
         gc_unlink(gc, object, other, GC_LINK_DECLARED);
     else if (event == ARRIVE)
         arrive(root, second % (SPEAKERS + 1), number / 0100 % (SPEAKERS + 1), number / 01000 % 8);
     else if (event == DEPART && is_alive && peer_of(speaker)->their_epoch)
-        gc_depart(gc, peer_of(speaker), 1, &object, 1, &(gc_Ticket){0});
+        gc_depart(gc, peer_of(speaker), 1, &object, 1, &(gc_Offer){0}, &(gc_Ticket){0});
     else if (event == REVOKE && is_concrete && object != world.held)
         gc_revoke(gc, object);
     else if (event == BREAK)
         lose_contact(peer_of(speaker), root);
+    else if (object && object->owner)
+        play_with_replica(event, object);
 }
 
 static void play_packet(uint64_t from, struct span bytes) {
@@ -210,21 +217,17 @@ static void play_packet(uint64_t from, struct span bytes) {
 
 /* The bystander holds object 1, which is in a cycle with 2. Roots 0 and 1 have the objects 3 and 4, and the
  * next three a surrogate of each speaker's. Objects 2 and 3 link all of those surrogates. */
-static void start(void) {
-    static const struct gc_host host = {.send = send,
-                                        .wake = ignore,
-                                        .wake_finalizer = ignore,
-                                        .wake_to_flush = ignore_flush,
-                                        .arrived = arrived,
-                                        .new_surrogate = new_object,
-                                        .free_object = free_object,
-                                        .epoch_ended = ignore_peer,
-                                        .free_peer = free_peer};
+static void start(bool probes) {
+    static struct gc_host host;
+    host = quiet_host(send);
+    host.arrived = arrived;
+    host.free_peer = free_peer;
     world = (struct world){0};
     gc_init(gc, &host, (gc_SpaceId){0, OURSELVES}, LEASE_MS, 0);
     gc->lends = true;
-    REQUIRE(gc_use_tracing(
-        gc, (struct gc_trace_limits){.objects = 8, .objects_per_entry = 2, .spaces = 4, .ms = 500}));
+    REQUIRE(probes ? gc_use_probing(gc)
+                   : gc_use_tracing(gc, (struct gc_trace_limits){
+                                            .objects = 8, .objects_per_entry = 2, .spaces = 4, .ms = 500}));
     create(6);
     create(7);
     create(0);
@@ -257,8 +260,8 @@ static void finish(void) {
 }
 
 void fuzz_one(struct span input) {
-    start();
     struct wire_field field;
+    start(wire_take_field((struct span[]){input}, &field) && field.id == USE_PROBES);
     for (size_t step = 0; step < MOST_STEPS && wire_take_field(&input, &field); step++) {
         if (field.type == WIRE_BYTES)
             play_packet(1 + (field.id - 1) % SPEAKERS, field.bytes);
@@ -314,18 +317,69 @@ static void seed_tree(uint32_t from) {
     seed(&input);
 }
 
-/* Object 4 is left in a cycle through the peer, and then come these steps of a trace. */
+static void seed_replicas(uint32_t from) {
+    struct buffer input = {0};
+    wire_put_varint(&input, REPLICATE, 1 + from);
+    wire_put_varint(&input, LINK, 010 + 1 + from);
+    const gc_Message messages[] = {{gc_Kind_DIRTY, .dirty = {.index = 3}},
+                                   {gc_Kind_PROPAGATED, .replica = {.index = 3}},
+                                   {gc_Kind_UNREACHABLE, .replica = {.index = 3}},
+                                   {gc_Kind_RECLAIM, .reclaimed = 1},
+                                   {gc_Kind_DISCARDED, .replica = {.index = 3}}};
+    for (size_t i = 0; i < LENGTH_OF(messages); i++)
+        put_packet(&input, from, messages[i]);
+    wire_put_varint(&input, RELEASE, 0);
+    wire_put_varint(&input, DISCARD, 1 + from);
+    seed(&input);
+}
+
+/* Object 4 is left in a cycle through the peer. */
+static void put_cycle(struct buffer *input, uint32_t from) {
+    wire_put_varint(input, ARRIVE, 02005 + from * 0110);
+    wire_put_varint(input, LINK, 051);
+    put_packet(input, from, (gc_Message){gc_Kind_DIRTY, .dirty = {.index = 4}});
+    wire_put_varint(input, RELEASE, 1);
+    wire_put_varint(input, RELEASE, 5);
+}
+
+/* The peer leads a detection, or answers ours. */
+static void seed_probe(uint32_t from, bool is_ours) {
+    static const gc_Errand errands[] = {gc_Errand_SEARCH, gc_Errand_WITHHOLD, gc_Errand_SEAL,
+                                        gc_Errand_BREAK};
+    struct buffer input = {0};
+    wire_put_varint(&input, USE_PROBES, 0);
+    put_cycle(&input, from);
+    wire_put_varint(&input, WAIT, is_ours ? 150 : 0);
+    gc_Stop stops[] = {{.space = {0, is_ours ? OURSELVES : from}},
+                       {{0, is_ours ? from : OURSELVES}, .counter = 1000}};
+    gc_Vertex vertex = {(uint64_t)1 << 32 | 1, 1, {0, OURSELVES}, 4, .as_client = is_ours};
+    for (size_t i = 0; i < LENGTH_OF(errands); i++) {
+        gc_Probe probe = {{{0, from},
+                           is_ours ? 0
+                           : i < 2 ? 1 + i
+                                   : 3},
+                          errands[i],
+                          !is_ours,
+                          1,
+                          1,
+                          .stops = {stops, 2},
+                          {&vertex, !is_ours},
+                          {&vertex, is_ours}};
+        put_packet(&input, from, (gc_Message){gc_Kind_PROBE, .probe = probe});
+    }
+    fuzz_one(buffer_span(&input));
+    REQUIRE(is_ours || gc->counts.swept == (from != UNTRUSTED));
+    seed(&input);
+}
+
+/* These steps of a trace come for that cycle. */
 static void seed_trace(uint32_t from, gc_TraceId id, const gc_Step *steps, size_t count) {
     struct buffer input = {0};
     for (uint32_t peer = TRUSTED; peer <= ALSO_TRUSTED && !id.number; peer++) { /* ends the first trace */
         wire_put_varint(&input, WAIT, 150);
         put_packet(&input, peer, (gc_Message){gc_Kind_TRACING, .tracing = {.step = gc_Step_ABANDON}});
     }
-    wire_put_varint(&input, ARRIVE, 02005 + from * 0110);
-    wire_put_varint(&input, LINK, 051);
-    put_packet(&input, from, (gc_Message){gc_Kind_DIRTY, .dirty = {.index = 4}});
-    wire_put_varint(&input, RELEASE, 1);
-    wire_put_varint(&input, RELEASE, 5);
+    put_cycle(&input, from);
     if (!id.number)
         wire_put_varint(&input, WAIT, 150);
     uint32_t wave = 0;
@@ -348,6 +402,9 @@ void fuzz_make_seeds(void) {
     for (uint32_t from = 1; from <= SPEAKERS; from++) {
         seed_listing(from);
         seed_tree(from);
+        seed_replicas(from);
+        seed_probe(from, false);
+        seed_probe(from, true);
         seed_trace(from, (gc_TraceId){{0, from}, 1}, as_root, LENGTH_OF(as_root));
         seed_trace(from, (gc_TraceId){0}, as_child, LENGTH_OF(as_child));
     }

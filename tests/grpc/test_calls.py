@@ -51,7 +51,8 @@ class Calls(ShopTest):
 
     def test_each_error_of_a_method_has_its_status(self):
         statuses = ["UNKNOWN", "NOT_FOUND", "UNAVAILABLE", "NOT_FOUND", "INVALID_ARGUMENT", "UNIMPLEMENTED",
-                    "INVALID_ARGUMENT", "RESOURCE_EXHAUSTED", "RESOURCE_EXHAUSTED", "INTERNAL"]
+                    "INVALID_ARGUMENT", "RESOURCE_EXHAUSTED", "RESOURCE_EXHAUSTED", "INTERNAL", "DEADLINE_EXCEEDED",
+                    "CANCELLED", "ABORTED"]
         for code, status in enumerate(statuses, 2):
             self.assert_fails(status, "shop::Shop.fail: as asked, 100% caf\u00e9", self.shop.call, "fail", code=code)
 

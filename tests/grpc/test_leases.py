@@ -1,6 +1,11 @@
 """References in the hands of plain clients."""
+import os
 import signal
+import subprocess
+import tempfile
 import time
+
+import grpc
 
 import netobj_pb2
 import netobj_pb2_grpc
@@ -29,6 +34,25 @@ class Leases(ShopTest):
         leases_of(shop).Release(first)
         self.eventually(lambda: shop.carts() == 0)
         self.assert_fails("INVALID_ARGUMENT", "no lease", leases_of(shop).Release, netobj_pb2.Reference(id="shop"))
+
+    def program(self, name, *arguments):
+        path = os.path.join(os.path.dirname(os.environ["SERVER"]), name)
+        return self.enterContext(subprocess.Popen([path, *arguments], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
+                                                  text=True, bufsize=1))
+
+    def test_a_name_that_is_only_published_is_no_target(self):
+        daemon = self.program("netobjd", "--netobj-listen=tcp://127.0.0.1:0", "--netobj-cycles=off",
+                              "--data", self.enterContext(tempfile.TemporaryDirectory()))
+        self.addCleanup(daemon.terminate)
+        agent = self.program("test-agent", f"listen=grpc://127.0.0.1:0 service={daemon.stdout.readline()}")
+        agent.stdin.write("new x\npublish x\nexport x\naddress\n")
+        answers = [agent.stdout.readline().split() for _ in range(4)]
+        self.assertEqual([answer[0] for answer in answers], ["0"] * 4)
+        channel = self.enterContext(grpc.insecure_channel(answers[3][1].removeprefix("grpc://"),
+                                                          [("grpc.enable_http_proxy", 0)]))
+        pid = channel.unary_unary("/t.Node/pid")
+        self.assertTrue(pid(b"", metadata=[("netobj-object", "x")]))
+        self.assert_fails("NOT_FOUND", "nothing is exported", pid, b"", metadata=[("netobj-object", "service/x")])
 
     def test_a_lease_on_a_revoked_object_cannot_be_renewed(self):
         shop = self.start("--netobj-lease=10m")

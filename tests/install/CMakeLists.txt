@@ -8,6 +8,7 @@ foreach(claim libraries_export_only_netobj_symbols
               quick_start_links_statically_with_pkg_config
               standard_idl_needs_no_options_and_its_stubs_are_in_both_libraries
               command_runs_from_the_prefix_and_has_its_manual_and_completion
+              protocols_are_generated_from_the_installed_idl_beside_either_library
               cmake_package_builds_shared_and_static_without_cxx)
     add_test(NAME install-${claim}
              COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install.sh ${claim} ${PROJECT_BINARY_DIR} ${CMAKE_INSTALL_LIBDIR})

@@ -3,45 +3,21 @@
 # Usage: install.sh CLAIM BUILD_DIR LIBDIR
 set -euo pipefail
 claim=$1 build=$2
-readme=$(realpath "$(dirname "$0")/../../README.md")
+# shellcheck source=tests/install/readme.sh
+source "$(dirname "$0")/readme.sh"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 prefix=$work/moved
 libdir=$prefix/$3
 
-fail() {
-    echo "FAILED: $1" >&2
-    exit 1
-}
-
-# Prints the README's first block of code after the line that contains these words.
-block_after() {
-    awk -v words="$1" '/^```/ && found { if (inside) exit; inside = 1; next }
-                       inside { print }
-                       index($0, words) { found = 1 }
-                       END { exit !inside }' "$readme" || fail "the README has no code after \"$1\""
-}
-
-# Runs the shell commands. `timeout` ends the whole pipeline if it hangs.
-assert_prints_what_the_readme_says() {
-    local status=0
-    timeout 120 bash -e -o pipefail -c "$1" >output 2>&1 || status=$?
-    block_after 'The output:' | diff - output || fail "the output differs from the README's"
-    ((status == 0)) || fail "the quick start exited with $status"
-}
-
-assert_shared_library_uses() { # COUNT PROGRAM
-    [[ $(readelf --dynamic "$2" | grep -c 'NEEDED.*libnetobj') == "$1" ]] || fail "$2 has the wrong library"
-}
-
 libraries_export_only_netobj_symbols() {
-    nm --defined-only --just-symbols --dynamic "$libdir/libnetobj.so" | sort >shared
+    nm --defined-only --just-symbols --dynamic "$libdir/libnetobj.so" | sed -n 's/@@NETOBJ_[0-9.]*$//p' | sort >shared
     nm --defined-only --just-symbols --extern-only "$libdir/libnetobj.a" | sort >static
     grep -qx netobj_open shared || fail "netobj_open is not exported"
     if grep -v '^netobj_' shared static; then
         fail "those symbols are exported"
     fi
-    diff shared static || fail "the two libraries export different symbols"
+    diff shared static || fail "the two libraries export different symbols; see cmake/netobj.map"
 }
 
 quick_start_runs_as_written_and_sees_only_c_headers() {
@@ -77,7 +53,7 @@ quick_start_links_statically_with_pkg_config() {
 
 standard_idl_needs_no_options_and_its_stubs_are_in_both_libraries() {
     local flags
-    cmp {"$prefix/include","${readme%/*}/idl/standard"}/netobj/ports.idl || fail "ports.idl is not installed"
+    cmp {"$prefix/include","$project/idl/standard"}/netobj/ports.idl || fail "ports.idl is not installed"
     printf '#include <netobj/ports.idl>\ninterface Inbox : netobj::Port {};\n' >inbox.idl
     cat >inbox.c <<'END'
 #include "inbox.netobj.h"
@@ -101,32 +77,42 @@ command_runs_from_the_prefix_and_has_its_manual_and_completion() {
     local status=0 file
     netobj ls "unix:$work/nobody" || status=$?
     ((status == 4)) || fail "netobj exited with $status"
-    ldd "$prefix/bin/netobj" | grep -qF "$prefix/" || fail "netobj does not use the installed library"
+    [[ $(ldd "$prefix/bin/netobj") == *"$prefix/"* ]] || fail "netobj does not use the installed library"
     for file in man/man1/netobj{,-stubgen}.1 bash-completion/completions/netobj; do
         [[ -s $prefix/share/$file ]] || fail "$file is not installed"
     done
 }
 
-build_with_cmake() { # DIRECTORY
-    CXX=false cmake -S . -B "$1" -DCMAKE_PREFIX_PATH="$prefix"
-    cmake --build "$1"
-    assert_prints_what_the_readme_says "$1/server | $1/client"
+cmake_package_builds_shared_and_static_without_cxx() {
+    write_cmake_lists
+    assert_cmake_builds_shared_and_static build -DCMAKE_PREFIX_PATH="$prefix"
 }
 
-cmake_package_builds_shared_and_static_without_cxx() {
-    block_after 'To build with CMake' >CMakeLists.txt
-    build_with_cmake shared
-    assert_shared_library_uses 1 shared/server
-    sed -i 's/netobj::netobj/netobj::static/' CMakeLists.txt
-    build_with_cmake static
-    assert_shared_library_uses 0 static/server
+protocols_are_generated_from_the_installed_idl_beside_either_library() {
+    local flags
+    cat >look.c <<'END'
+#include "inspector.netobj.h"
+
+int main(void) {
+    netobj_space *space;
+    netobj_Inspector *inspector;
+    netobj_Inspector_About about;
+    return netobj_open(NULL, NULL, "lease=7s", &space) || netobj_inspect(space, &inspector) ||
+           netobj_Inspector_about(inspector, &about, NULL) || about.lease_ms != 7000;
+}
+END
+    netobj-stubgen "$(pkg-config --variable=includedir netobj)"/netobj/{inspector,replication,service}.idl
+    read -ra flags < <(pkg-config --static --cflags --libs netobj)
+    cc -o shared look.c ./*.netobj.c "${flags[@]}"
+    LD_LIBRARY_PATH=$libdir ./shared
+    rm "$libdir"/libnetobj.so*
+    cc -o static look.c ./*.netobj.c "${flags[@]}"
+    ./static
 }
 
 cmake --install "$build" --prefix "$work/installed" >/dev/null
 mv "$work/installed" "$prefix"
 export PATH=$prefix/bin:$PATH PKG_CONFIG_PATH=$libdir/pkgconfig
 cd "$work"
-for file in bank.idl server.c client.c; do
-    block_after "\`$file\`:" >$file
-done
+write_quick_start
 "$claim"

@@ -1,9 +1,13 @@
-foreach(file calls closing cycles errors indirect inspecting listing log misuse round_trips spaces values)
+foreach(file calls closing cycles errors forks indirect inspecting listing log misuse replica_lives replicas round_trips
+             spaces values)
     netobj_test(${file} test_harness ON_EACH_TRANSPORT)
 endforeach()
 target_sources(test-runtime-round_trips PRIVATE random_values.c)
 netobj_test(faults test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(options test_harness)
+netobj_test(neighbours test_harness ${NETOBJ_DEPENDENCIES} ON grpc)
+target_link_libraries(test-runtime-inspecting PRIVATE netobj_protocols)
+target_link_libraries(test-runtime-replicas PRIVATE netobj_protocols)
 
 # The library's objects are linked in, so that the linker can send their allocations through the test.
 add_library(failing_allocator OBJECT failing_allocator.c)

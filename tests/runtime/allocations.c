@@ -291,7 +291,7 @@ static netobj_error *use_the_rest(void) {
     if (!error && !(error = netobj_domain_add(domain, node)))
         error = netobj_watch(node, domain, ignore_news, NULL);
     if (!error && !(error = netobj_weak_new(node, &weak)))
-        error = netobj_weak_get(weak, &again);
+        error = netobj_weak_get(weak, &again, NULL);
     if (!error && !(error = pipeline_on(node)))
         error = send_through(port, placeholder, node);
     if (!error)
@@ -323,6 +323,42 @@ static netobj_error *build_and_drop_a_ring(void) {
 
 TEST(a_hand_off_and_a_trace) {
     fail_each_allocation(SPACES, build_and_drop_a_ring);
+}
+
+/* Leaves a cycle that runs through the replica. */
+static netobj_error *use_replica(t_Vertex *vertex) {
+    t_Vertex *replica = NULL, *mine = t_Vertex_new(spaces[HOME], NULL, NULL);
+    t_Vertices edges = {0};
+    netobj_error *error = mine ? t_Vertex_set_extra(mine, vertex, NULL) : no_memory();
+    if (!error && !(error = t_Vertex_replicate(vertex, &replica, NULL)))
+        error = t_Vertex_set_edges(replica, &(t_Vertices){(t_Vertex *[]){mine, replica}, 2}, NULL);
+    if (!error && !(error = netobj_propagate(replica, NULL)))
+        error = t_Vertex_set_weight(vertex, 1, NULL);
+    if (!error && !(error = netobj_fetch(replica, 2, doors[AWAY], NULL)))
+        error = t_Vertex_get_edges(replica, &edges, NULL);
+    assert_true(error ? !edges.count : edges.items[0] == mine && edges.items[1] == vertex);
+    t_Vertices_clear(&edges);
+    netobj_release(replica);
+    netobj_release(mine);
+    return error;
+}
+
+static netobj_error *replicate_a_vertex(void) {
+    t_Vertex *theirs = t_Vertex_new(spaces[AWAY], NULL, NULL), *vertex = NULL;
+    char *text = NULL;
+    netobj_error *error = theirs ? t_Vertex_store_label(theirs, "label") : no_memory();
+    if (!error && !(error = netobj_to_text(theirs, &text)))
+        error = t_Vertex_import(spaces[HOME], text, &vertex);
+    if (!error)
+        error = use_replica(vertex);
+    free(text);
+    netobj_release(vertex);
+    netobj_release(theirs);
+    return error;
+}
+
+TEST(replicas) {
+    fail_each_allocation(2, replicate_a_vertex);
 }
 
 /* The first two can't dial each other, so the third relays between them. */

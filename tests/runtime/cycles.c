@@ -100,6 +100,7 @@ TEST(a_holder_with_cycles_off_is_a_root_until_it_lets_go_or_dies) {
 }
 
 TEST(a_cycle_through_a_space_with_cycles_off_stays) {
+    ignore_the_cycles_variable();
     struct agent *ring[] = {agent_start(LISTEN), agent_start(TRACING)};
     make_ring(ring, 2);
     order(ring[0], "release x");
@@ -207,4 +208,28 @@ static void drop_long_list(bool is_ring) {
 TEST(nothing_recurses_on_the_depth_of_the_graph) {
     drop_long_list(false);
     drop_long_list(true);
+}
+
+/* Each space has a large ring of its own, and the two are tied together at every member. Both spaces search
+ * at once, and must not undo each other's work. */
+TEST(two_large_rings_that_are_tied_at_every_member_go) {
+    enum { LENGTH = 10000 };
+    static t_Node *members[2][LENGTH];
+    struct agent *other = agent_start(TRACING);
+    netobj_space *space = space_start(TRACING);
+    t_Node *door = door_of(space, other);
+    for (size_t i = 0; i < LENGTH; i++) {
+        members[0][i] = node_new(space, "member");
+        assert_ok(t_Node_make(door, "member", &members[1][i], NULL));
+    }
+    for (size_t side = 0; side < 2; side++)
+        for (size_t i = 0; i < LENGTH; i++)
+            assert_ok(t_Node_set_others(
+                members[side][i],
+                &(t_Nodes){(t_Node *[]){members[side][(i + 1) % LENGTH], members[!side][i]}, 2}, NULL));
+    for (size_t i = 0; i < LENGTH; i++) {
+        netobj_release(members[0][i]);
+        netobj_release(members[1][i]);
+    }
+    EVENTUALLY(space_is_at(space, 0, 1) && is_at(other, 0, 0));
 }

@@ -17,6 +17,14 @@ TEST(a_bad_import_names_the_cause) {
     introduce(client, "owner", owner);
 }
 
+TEST(each_code_has_a_name_of_its_own) {
+    for (netobj_code code = NETOBJ_OK; code <= NETOBJ_CONFLICT; code++)
+        for (netobj_code other = code + 1; other <= NETOBJ_CONFLICT + 1; other++)
+            assert_string_not_equal(netobj_code_name(code), netobj_code_name(other));
+    assert_string_equal(netobj_code_name(NETOBJ_NO_MEMORY), "NO_MEMORY");
+    assert_string_equal(netobj_code_name(NETOBJ_CONFLICT + 1), "UNKNOWN");
+}
+
 TEST(damaged_text_reaches_nothing) {
     struct agent *owner = agent_start(LISTEN), *client = agent_start("");
     order(owner, "new x");

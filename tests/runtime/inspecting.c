@@ -40,6 +40,7 @@ TEST(after_collecting_a_test_can_assert_at_once_that_nothing_leaks) {
 }
 
 TEST(without_the_option_collecting_leaves_a_cycle_and_frees_the_rest) {
+    ignore_the_cycles_variable();
     netobj_space *space = space_start(LISTEN);
     t_Node *door = door_of(space, agent_start(LISTEN));
     drop_cycle(space, door);

@@ -69,6 +69,8 @@ TEST(a_client_that_closes_is_no_eviction_and_info_tells_of_its_connection) {
 }
 
 TEST(an_abandoned_trace_names_the_silent_member) {
+    if (suite_uses_service())
+        ignore_the_cycles_variable(); /* or nothing would be asked of that member */
     netobj_space *space = start_logging(LISTEN "log cycles");
     struct agent *other = start_client(space, LISTEN "cycles");
     t_Node *near = node_new(space, "near"), *far;

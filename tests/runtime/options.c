@@ -49,8 +49,9 @@ TEST(a_bad_option_is_named_with_what_it_takes) {
     assert_error(try_options("lease=5"), NETOBJ_INVALID, "such as 5s");
     assert_error(try_options("lease=99999999999999999999h"), NETOBJ_INVALID, "lease");
     assert_error(try_options("lease"), NETOBJ_INVALID, "needs \"=\"");
-    assert_error(try_options("cycles=yes"), NETOBJ_INVALID, "\"off\" and \"trace\"");
+    assert_error(try_options("cycles=yes"), NETOBJ_INVALID, "\"off\", \"trace\", \"probe\" or \"service\"");
     assert_error(try_options("shared-memory=maybe"), NETOBJ_INVALID, "\"on\" or \"off\"");
+    assert_error(try_options("log=loud"), NETOBJ_INVALID, "\"warning\" or \"info\"");
     assert_error(try_options("refs=counted"), NETOBJ_INVALID, "\"listing\"");
     assert_error(try_options("listen=grpc://127.0.0.1:65536"), NETOBJ_INVALID, "0 to 65535");
     assert_error(try_options("listen=grpc://:80"), NETOBJ_INVALID, "host");

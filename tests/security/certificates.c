@@ -29,6 +29,16 @@ TEST(a_server_with_only_a_certificate_serves_any_client_that_believes_it) {
     assert_error(visit("", owner), NETOBJ_UNREACHABLE, "`tls-ca`");
 }
 
+TEST(a_certificate_may_come_with_those_that_lead_to_the_authority) {
+    make_authority("ca");
+    make_certificate_chain("server", "ca");
+    make_certificate_chain("ann", "ca");
+    make_certificate("bare", "between", "bare", "IP:127.0.0.1", 2);
+    struct agent *owner = agent_start(with_keys(LISTEN, "server", "ca"));
+    assert_string_equal(name_of(agent_start(with_keys("", "ann", "ca")), owner), "ann");
+    assert_error(visit(with_keys("", "bare", "ca"), owner), NETOBJ_UNREACHABLE, "`tls-cert`");
+}
+
 static int forget_system_authorities(void) {
     return unsetenv("SSL_CERT_FILE") || unsetenv("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH");
 }

@@ -60,6 +60,7 @@ TEST(it_refuses_newcomers_serves_the_rest_and_recovers) {
 }
 
 TEST(its_first_dial_fails_with_an_error_and_a_later_one_works) {
+    ignore_the_cycles_variable(); /* or its first dial would be to the service */
     struct agent *owner = agent_start(LISTEN), *client = agent_start("");
     leave_descriptors(client, 3 - descriptors_of(client->pid));
     assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_LIMIT, "Too many open files");

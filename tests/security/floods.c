@@ -204,7 +204,7 @@ TEST(a_huge_type_and_a_huge_packet_are_refused_before_any_work_is_done) {
 TEST(forged_references_do_not_fill_the_channel_to_the_space_that_they_name) {
     start_owner("max-message=1MiB max-backlog=8MiB");
     struct impostor *forger = impostor_greet(owner), *named = impostor_greet(owner);
-    wire_References table = references_of(named->id, "t::Node", 25000);
+    wire_References table = references_of(named->id, "t::Node", 20000);
     wire_Call real = call_on(reference_of(owner, "door"), "pid"), wrong = {.index = 1000};
     impostor_call(forger, real, nothing, &table); /* this one still fits, and waits */
     impostor_sync(forger);

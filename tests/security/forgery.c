@@ -121,18 +121,50 @@ TEST(a_forged_tag_does_not_get_in_the_way_of_the_real_reference) {
 }
 
 /* It holds the ring, and says that it does not. On a trusted connection that would be believed. */
-TEST(an_untrusted_peer_starts_no_trace_and_its_word_sweeps_nothing) {
-    struct agent *ring[] = {agent_start(LISTEN "cycles=trace"), agent_start(LISTEN "cycles=trace")};
+/* Makes a ring that only the impostor holds. */
+static struct impostor *hold_ring(struct agent **ring, const char *options, const wire_References **held) {
+    ignore_the_cycles_variable();
+    ring[0] = agent_start(options);
+    ring[1] = agent_start(options);
     make_ring(ring, 2);
     EVENTUALLY(is_at(ring[0], 1, 1) && is_at(ring[1], 1, 1));
-    const wire_WireRep *x = reference_of(ring[0], "x")->objects.items;
+    *held = reference_of(ring[0], "x");
+    const wire_WireRep *x = (*held)->objects.items;
     struct impostor *impostor = impostor_greet(ring[0]);
     impostor_post(impostor,
                   &(gc_Message){gc_Kind_DIRTY, .dirty = {x->index, x->tag, gc_Source_TEXT, .number = 1}}, 1);
     impostor_sync(impostor);
     release_and_trace(ring[1], "x");
     release_and_trace(ring[0], "x");
+    return impostor;
+}
 
+TEST(an_untrusted_peers_probes_seal_and_sweep_nothing) {
+    struct agent *ring[2];
+    const wire_References *held;
+    struct impostor *impostor = hold_ring(ring, LISTEN "cycles=probe", &held);
+    const wire_WireRep *x = held->objects.items;
+    gc_SpaceId owner = held->owners.items[0].id;
+    gc_Stop stops[] = {{.space = impostor->id}, {owner, .counter = UINT64_MAX}};
+    gc_Vertex vertex = {(uint64_t)1 << 32 | 1, 1, owner, .index = x->index};
+    for (gc_Errand errand = gc_Errand_SEARCH; errand <= gc_Errand_BREAK; errand++) {
+        gc_Probe probe = {{impostor->id, 1},           errand, .heading = 1, .trip = 1, .stops = {stops, 2},
+                          .dependencies = {&vertex, 1}};
+        impostor_post(impostor, &(gc_Message){gc_Kind_PROBE, .probe = probe}, 1);
+        impostor_sync(impostor);
+    }
+    order(ring[0], "collect");
+    assert_true(is_at(ring[0], 1, 1) && is_at(ring[1], 1, 1));
+
+    impostor_post(impostor, &(gc_Message){gc_Kind_CLEAN, .clean = {x->index, x->tag}}, 1);
+    EVENTUALLY(is_at(ring[0], 0, 0) && is_at(ring[1], 0, 0));
+}
+
+TEST(an_untrusted_peer_starts_no_trace_and_its_word_sweeps_nothing) {
+    struct agent *ring[2];
+    const wire_References *held;
+    struct impostor *impostor = hold_ring(ring, LISTEN "cycles=trace", &held);
+    const wire_WireRep *x = held->objects.items;
     uint64_t index = x->index;
     for (gc_Step step = gc_Step_MARK_RED; step <= gc_Step_LOST; step++)
         impostor_post(impostor,

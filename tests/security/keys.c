@@ -34,16 +34,31 @@ void make_authority(const char *name) {
     run_command("openssl req -x509 -key %s.key -subj /CN=%s -days 2 -out %s.pem", base, name, base);
 }
 
-void make_certificate(const char *name, const char *authority, const char *subject, const char *other_names,
-                      int days) {
+static void certify(const char *name, const char *authority, const char *subject, const char *extensions,
+                    int days) {
     const char *base = key_path(name), *issuer = key_path(authority);
     make_key(base);
-    write_key_file("extensions", format_text("subjectAltName=%s\n", other_names));
+    write_key_file("extensions", extensions);
     run_command("openssl pkey -in %s.key -pubout -out %s.public", base, base);
     run_command(
         "openssl x509 -new -force_pubkey %s.public -subj /O=tests%s%s -CA %s.pem -CAkey %s.key -days %d "
         "-extfile %s -out %s.pem",
         base, *subject ? "/CN=" : "", subject, issuer, issuer, days, key_path("extensions"), base);
+}
+
+void make_certificate(const char *name, const char *authority, const char *subject, const char *other_names,
+                      int days) {
+    certify(name, authority, subject, format_text("subjectAltName=%s\n", other_names), days);
+}
+
+void make_certificate_chain(const char *name, const char *authority) {
+    certify("between", authority, "between", "basicConstraints=critical,CA:TRUE\n", 2);
+    make_certificate(name, "between", name, "IP:127.0.0.1", 2);
+    FILE *in = fopen(key_path("between.pem"), "r"), *out = fopen(format_text("%s.pem", key_path(name)), "a");
+    assert_true(in && out);
+    for (int byte; (byte = fgetc(in)) != EOF;)
+        fputc(byte, out);
+    assert_int_equal(fclose(in) | fclose(out), 0);
 }
 
 const char *with_keys(const char *options, const char *name, const char *authority) {

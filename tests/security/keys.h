@@ -14,6 +14,9 @@ void make_authority(const char *name);
 void make_certificate(const char *name, const char *authority, const char *subject, const char *other_names,
                       int days);
 
+/* Like make_certificate, for 127.0.0.1, by an authority between the two. NAME.pem has its certificate too. */
+void make_certificate_chain(const char *name, const char *authority);
+
 /* Options for a space with that certificate and that authority, either of which may be NULL. */
 const char *with_keys(const char *options, const char *name, const char *authority);
 

@@ -33,6 +33,13 @@ TEST(the_message_limit_can_be_raised) {
         echo(mirror_of(space_start("max-message=80MiB"), agent_start(LISTEN "max-message=80MiB")), 65 << 20));
 }
 
+TEST(a_message_may_be_larger_than_28_bits_can_say) {
+    if (!transport_is("tcp") || IS_SANITIZED) /* it takes gigabytes of memory */
+        skip();
+    const char *options = LISTEN "max-message=1GiB";
+    assert_ok(echo(mirror_of(space_start(options), agent_start(options)), 257 << 20));
+}
+
 TEST(each_side_limits_the_nesting_and_references_near_the_top_are_let_go) {
     enum { LEVELS = 100000 };
     struct agent *usual = agent_start(LISTEN), *deep = agent_start(LISTEN "max-depth=1000");

@@ -9,6 +9,8 @@ fail() {
     exit 1
 }
 
+unset NETOBJ_CYCLES
+[[ ${*:5} != *"--cycles probe"* ]] || export NETOBJ_CYCLES=probe
 output=$("$schedules" "$schedule" 2>&1)
 [[ $output == *"[  FAILED  ] $schedule"* ]] || fail "$schedule"
 [[ $failure != - ]] || exit 0

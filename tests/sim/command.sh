@@ -10,6 +10,11 @@ fail() {
 
 first=$("$sim" --seeds 1..50 --log 2>&1)
 [[ $first == *"hears from"* && $first == "$("$sim" --seeds 1..50 --log 2>&1)" ]] || fail "seeds do not replay"
+# Hash tables are seeded by addresses, which differ in each process. Few seeds show it if their order leaks out.
+for cycles in probe service; do
+    totals=$(for _ in 1 2 3 4; do "$sim" --seeds 1..400 --refs mixed --cycles $cycles --json; done | sort -u | wc -l)
+    ((totals == 1)) || fail "seeds do not replay under $cycles"
+done
 alone=$("$sim" --seeds 50 --log 2>&1 >/dev/null)
 [[ $first == *"$alone"* ]] || fail "a seed depends on those before it"
 
@@ -18,6 +23,11 @@ json=$("$sim" --seeds 1..5000 --refs listing --cycles trace --json)
     fail "the totals are not JSON, or something was never exercised: $json"
 json=$("$sim" --seeds 1..300 --refs indirect --json)
 [[ $json =~ \"borrowed\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ ]] || fail "the trees missed something: $json"
+json=$("$sim" --seeds 1..3000 --cycles probe --json)
+[[ $json =~ \"replicas\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ && $json == *seals_failed* ]] ||
+    fail "the probes missed something: $json"
+json=$("$sim" --seeds 1..2000 --cycles service --json)
+[[ $json =~ \"reports\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ ]] || fail "the service missed something: $json"
 [[ $("$sim" --seeds 1..100 --cycles off --json) == *'"swept": 0,'* ]] || fail "--cycles off swept something"
 
 for wrong in '' '--seeds' '--seeds 5..1' '--seeds -1' '--seeds 1..' '--seeds 1 --refs other' '--seeds 1 --cycles' '--what'; do

@@ -82,6 +82,7 @@ TEST(a_ring_goes_though_it_points_at_a_dead_space) {
 }
 
 TEST(the_order_of_an_older_trace_does_not_hit_a_new_one) {
+    stage_use(TRACE);
     EACH_PLAY (2, 0) {
         int x[2];
         make_ring(x, 2);
@@ -126,6 +127,7 @@ TEST(all_members_start_at_once_and_none_gives_way) {
 }
 
 TEST(a_space_that_keeps_tracing_a_live_suspect_starves_no_other) {
+    stage_use(TRACE);
     EACH_PLAY (3, 0) {
         int live[2], b = make(B), c = make(C);
         make_ring(live, 2);

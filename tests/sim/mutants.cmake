@@ -1,5 +1,5 @@
 # The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule, or at the end
-# with "revocation" or "tree".
+# with "revocation", "tree", "replica", "probe" or "service".
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;
@@ -18,7 +18,7 @@ mutant(2_no_confirming_wave unsafe an_outsider_hands_the_root_to_a_member_that_h
        trace/group.c [[trace->phase == SCANNING && trace->voted)]] [[trace->phase == SCANNING)]])
 
 mutant(3_marks_hold_nothing unsafe a_red_surrogate_is_dropped_and_comes_again_with_a_root
-       heap.c [[object->marks || object->holds]] [[(object->marks && !object->owner) || object->holds]])
+       heap.c [[object->is_marked || object->holds]] [[(object->is_marked && !object->owner) || object->holds]])
 
 mutant(4_a_silent_member_counts_as_done unsafe a_slow_member_that_holds_the_root_is_not_counted_as_done
        trace/group.c [[if (!peer_is_responsive(gc, set_at(&trace->contacts, i)->key))
@@ -63,13 +63,13 @@ mutant(7_traces_share_their_colours unsafe all_members_start_at_once_and_none_gi
        trace/colours.c [[while (mark && mark->trace != trace)]] [[while (false)]])
 
 mutant(8_dead_owners_are_asked incomplete a_ring_goes_though_it_points_at_a_dead_space
-       trace/colours.c [[object->owner ? may_ask(gc, trace, object->owner)]] [[object->owner ? object->owner->may_trace]])
+       trace/colours.c [[return may_ask(gc, trace, surrogate->owner);]] [[return surrogate->owner->may_trace;]])
 
 mutant(9_nothing_waits_for_the_verdict unsafe an_import_by_the_owner_waits_for_the_verdict
        listing.c [[heap_standing(gc, object) == GC_IN_DOUBT]] [[false]])
 
 mutant(9_a_lost_verdict_leaves_no_doubt unsafe an_import_fails_where_the_verdict_was_lost
-       trace/colours.c [[object->doubted = true;]] [[;]])
+       heap.c [[object->doubted = true;]] [[;]])
 
 add_catch(9_no_upgrade_waits_for_the_verdict 9_nothing_waits_for_the_verdict unsafe
           an_upgrade_of_a_red_concrete_object_waits_for_the_verdict --weak-only)
@@ -103,7 +103,7 @@ mutant(11_finalizers_do_not_wait_for_the_other_members unsafe a_finalizer_that_c
 
 mutant(11_a_swept_surrogate_still_counts_as_listed unsafe
        a_finalizer_that_calls_into_its_cycle_cannot_upgrade_what_it_called
-       trace/colours.c [[object->listed_in = 0;]] [[;]])
+       heap.c [[object->listed_in = 0;]] [[;]])
 
 mutant(12_the_owner_lists_the_receiver unsafe the_owner_sends_again_while_a_clean_is_on_the_way
        departures.c [[gc_retain(gc, objects[i]);]]
@@ -117,12 +117,12 @@ mutant(13_members_need_a_connection_to_the_initiator incomplete two_clients_that
 
 mutant(14_eviction_ends_no_epoch unsafe an_evicted_client_that_comes_back_holds_again_what_is_left
        peers.c [[    end_epoch(gc, peer);
-    listing_drop_stale(gc, peer);]]
+    if (!keeps_holdings)]]
        [[if (peer->left || !peer->listed.count)
              end_epoch(gc, peer);
          else
              gc->host->epoch_ended(gc, peer), peer->stale = peer->listed.count;
-         listing_drop_stale(gc, peer);]])
+         if (!keeps_holdings)]])
 
 mutant(14_a_client_that_comes_back_renews_nothing unsafe an_evicted_client_that_comes_back_holds_again_what_is_left
        listing.c [[listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);]] [[;]])
@@ -131,7 +131,7 @@ mutant(revocation_admits_again unsafe no_arrival_admits_a_revoked_object
        listing.c [[ || object->loss || ]] [[ || ]])
 
 mutant(revocation_is_undone_by_a_scan_request incomplete a_live_surrogate_does_not_save_a_revoked_cycle
-       trace/colours.c [[object && set_find(&object->client_set, client)]] [[object]])
+       trace/colours.c [[set_find(&object->client_set, peer) != NULL]] [[true]])
 
 mutant(revocation_is_kept_from_a_client_that_comes_back incomplete
        an_evicted_client_that_comes_back_is_told_what_it_has_lost
@@ -162,7 +162,74 @@ mutant(tree_drops_loans_with_their_epoch unsafe a_parent_keeps_its_loans_through
        tree/loans.c [[child->left ? 0 : child->heard_at + gc->lease_ms + 1]] [[0]])
 
 mutant(tree_hides_cycles incomplete a_cycle_of_lent_references_is_traced_only_when_it_is_garbage
-       trace/colours.c [[branches_reroot(gc, object, false);]] [[]])
+       trace/colours.c [[branches_reroot(gc, surrogate, false);]] [[]])
 
 mutant(tree_lends_what_may_be_doubted - what_may_be_doubted_is_not_lent
        trace/colours.c [[object->is_withheld = true;]] [[;]])
+
+mutant(tree_takes_an_old_promise_for_a_new_loan - a_promise_that_a_loan_has_overtaken_does_not_cover_it
+       tree/deadlines.c [[ && promise->as_of >= kin->last_borrowed]] [[]])
+
+mutant(tree_takes_a_parent_that_promises_less - a_space_with_children_takes_no_parent_that_promises_less
+       tree/branches.c [[offer->until >= branch->parent->kin.most_promised]] [[true]])
+
+mutant(tree_answers_a_withdrawal_ahead_of_its_receipt - a_kept_transfer_stands_though_a_gap_follows_its_withdrawal
+       arrivals.c [[receipts_flush(gc, sender);]] [[]])
+
+mutant(tree_leaves_its_parent_while_closing - a_closing_space_with_children_stays_with_its_parent
+       tree/branches.c [[(gc->shut_down && surrogate->client_set.count)]] [[false]])
+
+# The rules of docs/replicas.md and docs/probe.md.
+set(seed_options --cycles probe)
+
+mutant(replica_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
+       replicas.c [[(gc_is_orphan(surrogate) && !surrogate->roots]] [[(!surrogate->roots]])
+
+mutant(replica_is_never_reclaimed incomplete figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
+       replicas.c [[send_reclaim(gc, peer, object->index);]] [[;]])
+
+mutant(probe_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
+       probe/summary.c [[return object->owner && object->is_replica && !gc_is_orphan(object);]] [[return false;]])
+
+mutant(probe_has_no_counters unsafe a_root_that_passes_through_between_the_search_and_the_seal_is_noticed
+       probe/summary.c [[return record->touched > ]] [[return false && record->touched > ]])
+
+mutant(probe_seals_nothing unsafe an_import_waits_for_the_verdict_on_a_seal
+       probe/prober.c [[seals_keep_in_doubt(object) ?]] [[false ?]])
+
+mutant(probe_needs_a_way_home incomplete probes_need_no_connection_that_does_not_exist
+       probe/trips.c [[        if (!at)
+            break;]] [[break;]]
+       probe/trips.c [[if (peer || is_on_the_way(message, probe->here))]] [[if (true)]])
+
+mutant(probe_leaves_no_doubt unsafe an_import_fails_where_the_verdict_on_a_seal_was_lost
+       probe/seals.c [[heap_leave_in_doubt(object);]] [[;]])
+
+mutant(probe_doubts_what_is_in_use unsafe a_live_object_under_a_seal_that_failed_is_not_doubted
+       probe/seals.c [[ && (object->owner || !object->record->is_disturbed)]] [[]])
+
+mutant(probe_looks_at_an_object_only_once - a_root_that_moves_against_the_walk_of_a_seal_is_noticed
+       probe/summary.c [[if (summary_is_stale(probe, record))]] [[if (false)]])
+
+# The rules of docs/service-design.md.
+set(seed_options --cycles service)
+
+mutant(service_has_no_trans unsafe section_3_a_reference_in_transit_keeps_its_object
+       service/marking.c [[is_in_transit ? A_ROOT]] [[is_in_transit ? NOTHING]])
+
+mutant(service_answers_from_a_gap unsafe a_report_with_a_gap_answers_nothing
+       service/references.c [[return piece && piece->number == first->number ? first->number : 0;]]
+       [[return first ? first->number : 0;]])
+
+mutant(service_is_never_told_afresh incomplete spaces_report_afresh_to_replicas_that_have_lost_their_reports
+       probe/reporter.c [[    reporter->may_be_lost = true;
+    reporter_outdate(gc);]] [[]])
+
+mutant(service_forgets_who_was_misled - a_space_whose_report_was_lost_asks_again_for_those_that_were_misled
+       probe/reporter.c [[reporter->may_be_lost = true;]] [[]])
+
+mutant(service_answers_ahead_of_its_timestamp - an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered
+       service/replica.c [[return timestamp_has(&service->now, record.stamp) ||]] [[return true ||]])
+
+mutant(service_takes_a_lost_owner_for_a_root - a_replica_that_is_out_of_touch_with_its_owner_is_reported_later
+       probe/summary.c [[trips_hindrance(gc, object->owner) : UNSURE]] [[trips_hindrance(gc, object->owner) : A_ROOT]])

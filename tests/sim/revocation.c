@@ -102,6 +102,7 @@ TEST(a_red_member_of_a_ring_is_revoked) {
 
 /* Each trace from x paints B's surrogate for it, and then finds that live. */
 TEST(a_live_surrogate_does_not_save_a_revoked_cycle) {
+    stage_use(TRACE);
     EACH_PLAY (2, 0) {
         int x[2];
         make_ring(x, 2);
@@ -157,6 +158,7 @@ static bool come_back_to_a_doubt(int b) {
 }
 
 TEST(a_client_that_came_back_to_a_doubt_is_told_when_the_object_goes) {
+    stage_use(TRACE);
     int doubts = 0;
     EACH_PLAY (3, 0) {
         int b = make(B);
@@ -171,6 +173,7 @@ TEST(a_client_that_came_back_to_a_doubt_is_told_when_the_object_goes) {
 }
 
 TEST(a_client_that_came_back_to_a_doubt_is_listed_when_that_ends) {
+    stage_use(TRACE);
     int doubts = 0;
     EACH_PLAY (3, 0) {
         int b = make(B);
@@ -187,6 +190,7 @@ TEST(a_client_that_came_back_to_a_doubt_is_listed_when_that_ends) {
 }
 
 TEST(a_client_that_came_back_to_a_doubt_is_told_of_a_revocation) {
+    stage_use(TRACE);
     int doubts = 0;
     EACH_PLAY (3, 0) {
         int b = make(B);

@@ -4,6 +4,9 @@ enum { MOVE_MS = 12, TRACE_MS = 220, MAX_PACKETS = 4096, FEWEST_PLAYS = 3 };
 
 struct world *world;
 
+static enum collector chosen;
+static size_t piece_size = GC_USUAL_PIECE_SIZE;
+
 static struct {
     bool is_cued, is_holding;
     unsigned to_let_through;
@@ -96,6 +99,20 @@ static int clean_up(void) {
     return 0;
 }
 
+static int clean_up_test(void) {
+    chosen = NO_COLLECTOR;
+    piece_size = GC_USUAL_PIECE_SIZE;
+    return clean_up();
+}
+
+void stage_use(enum collector collector) {
+    chosen = collector;
+}
+
+void stage_use_pieces_of(size_t entries) {
+    piece_size = entries;
+}
+
 bool stage_end_play(unsigned play) {
     catch_up();
     run_ms(LEASE_MS);
@@ -111,9 +128,12 @@ bool stage_end_play(unsigned play) {
 }
 
 bool stage_play(unsigned play, int spaces, unsigned hidden, bool lends) {
-    after_test(clean_up);
+    after_test(clean_up_test);
+    if (!chosen)
+        chosen = suite_uses_service() ? SERVICE : suite_uses_probes() ? PROBE : TRACE;
     if (play && !stage_end_play(play - 1)) {
-        assert_in_range(play, FEWEST_PLAYS, UINT32_MAX);
+        assert_true(play >= FEWEST_PLAYS ||
+                    chosen == SERVICE); /* which sends no space anything about a live suspect */
         return false;
     }
     stage.to_let_through = play;
@@ -122,15 +142,17 @@ bool stage_play(unsigned play, int spaces, unsigned hidden, bool lends) {
     world->weather.delay = 1; /* less than a slice, so a relayed message never beats a direct one */
     world->lets_through = lets_through;
     world_make_room(world, spaces);
+    if (chosen == SERVICE)
+        daemons_start(world, DAEMONS, piece_size, false);
     for (int i = 0; i < spaces; i++) {
-        space_start(world, i, LEASE_MS, !(hidden >> i & 1), true);
+        space_start(world, i, LEASE_MS, !(hidden >> i & 1), chosen);
         world->spaces[i].gc.lends = lends;
     }
     for (int a = 0; a < spaces; a++)
         for (int b = 0; b < a; b++)
             if (world->spaces[a].listens || world->spaces[b].listens)
                 network_connect(world, a, b);
-    run_ms(MOVE_MS);
+    run_ms(chosen == SERVICE ? TRACE_MS : MOVE_MS);
     return true;
 }
 
@@ -156,6 +178,10 @@ static struct reference *find(int space, int holder, int object) {
     return NULL;
 }
 
+bool has_replica(int space, int object) {
+    return world->oracle.replicas[object][space] != 0;
+}
+
 bool has_root(int space, int object) {
     return find(space, ROOT, object) != NULL;
 }
@@ -174,13 +200,16 @@ static void moved(int space) {
 }
 
 /* Spaces that have had nothing to do with each other for a lease have hung up, so it may take a dial. */
-static void send_to(int from, int to, enum manner manner, int object) {
-    const struct reference *held = find(from, ANY_HOLDER, object);
-    if (held && !world->spaces[from].paths[to].route) {
+static const struct reference *find_to_send(int from, int to, int object) {
+    if (find(from, ANY_HOLDER, object) && !world->spaces[from].paths[to].route) {
         network_want_dial(world, from, to);
         run_ms(MOVE_MS);
-        held = find(from, ANY_HOLDER, object);
     }
+    return find(from, ANY_HOLDER, object);
+}
+
+static void send_to(int from, int to, enum manner manner, int object) {
+    const struct reference *held = find_to_send(from, to, object);
     if (held)
         program_send(&world->spaces[from], (struct transfer){.to = to, .manner = manner, .count = 1}, held);
     moved(from);
@@ -218,11 +247,38 @@ void untie(int holder, int target) {
     moved(owner_of(holder));
 }
 
+void follow_and_untie(int holder, int target) {
+    struct space *space = &world->spaces[owner_of(holder)];
+    program_retain(space, *find(space->id, holder, target));
+    program_unlink(space, find(space->id, holder, target));
+    program_release(space, find(space->id, ROOT, holder));
+}
+
 void revoke_object(int object) {
     const struct reference *held = find(owner_of(object), ANY_HOLDER, object);
     if (held)
         program_revoke(&world->spaces[held->space], *held);
     moved(owner_of(object));
+}
+
+void propagate(int from, int to, int object) {
+    const struct reference *held = find_to_send(from, to, object);
+    if (held)
+        copies_send(&world->spaces[from], *held, to);
+    moved(from);
+}
+
+void discard(int space, int object) {
+    const struct reference *held = find(space, ANY_HOLDER, object);
+    if (held && has_replica(space, object))
+        copies_discard(&world->spaces[space], *held);
+    moved(space);
+}
+
+void crash(int space) {
+    world->is_calm = false;
+    space_stop(&world->spaces[space], false);
+    run_ms(MOVE_MS);
 }
 
 void import(int space, int object) {
@@ -249,8 +305,7 @@ int make(int space) {
     return program_create(&world->spaces[space])->object;
 }
 
-void tie_held(int holder, int target) {
-    int space = owner_of(holder);
+static void link_in(int space, int holder, int target) {
     const struct reference *from = find(space, ROOT, holder), *to = find(space, ROOT, target);
     if (!from || !to) {
         fail_msg("cannot link o%d to o%d: %s", holder, target, world->failure);
@@ -259,13 +314,27 @@ void tie_held(int holder, int target) {
     program_link(&world->spaces[space], *from, *to);
 }
 
-void tie(int holder, int target) {
-    int space = owner_of(holder);
+void tie_held(int holder, int target) {
+    link_in(owner_of(holder), holder, target);
+}
+
+void tie_replica(int space, int holder, int target) {
     if (owner_of(target) != space)
         pass(owner_of(target), space, target);
-    tie_held(holder, target);
+    link_in(space, holder, target);
     if (owner_of(target) != space)
         release(space, target);
+}
+
+void tie(int holder, int target) {
+    tie_replica(owner_of(holder), holder, target);
+}
+
+void replicate(int space, int object) {
+    pass(owner_of(object), space, object);
+    const struct reference *held = find(space, ROOT, object);
+    assert_true(held && copies_make(&world->spaces[space], *held));
+    moved(space);
 }
 
 void make_ring(int *members, int length) {

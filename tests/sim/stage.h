@@ -10,7 +10,7 @@
 #include "tools/sim/world.h"
 
 enum { A, B, C, D };
-enum { LEASE_MS = 2000 };
+enum { LEASE_MS = 2000, DAEMONS = 3 /* if there is a service */ };
 
 /* The current play's. */
 extern struct world *world;
@@ -23,6 +23,11 @@ bool stage_play(unsigned play, int spaces, unsigned hidden, bool lends);
 #define EACH_PLAY_IN_A_TREE(spaces) for (unsigned play = 0; stage_play(play, spaces, 0, true); play++)
 #define IN_A_TREE(spaces) for (bool is_on = stage_play(0, spaces, 0, true); is_on; is_on = stage_end_play(0))
 
+/* For a test whose scene makes a race for only one collector. The others play with the one that NETOBJ_CYCLES
+ * names, or with TRACE. */
+void stage_use(enum collector collector);
+void stage_use_pieces_of(size_t entries); /* for reports to the service */
+
 /* Says whether a message was late in it. */
 bool stage_end_play(unsigned play);
 
@@ -34,6 +39,12 @@ int make(int space);
 /* Both must still have their first roots. */
 void tie(int holder, int target);
 void tie_held(int holder, int target); /* the holder's space has a root on the target already, and keeps it */
+
+/* A replica in that space, from the owner, with a root. */
+void replicate(int space, int object);
+
+/* Links the space's replica of the holder, on which it has a root, to the target. */
+void tie_replica(int space, int holder, int target);
 
 /* A ring with one member in each of the first `length` spaces, each with its first root. */
 void make_ring(int *members, int length);
@@ -61,6 +72,14 @@ void retain(int space, int object);
 void release(int space, int object);
 void untie(int holder, int target);
 void revoke_object(int object);
+
+/* In one instant, and without running on: a root on the holder moves to the target, and the link goes. */
+void follow_and_untie(int holder, int target);
+
+/* Sends the state that one space has of the object to another, which keeps a root on it. */
+void propagate(int from, int to, int object);
+void discard(int space, int object);
+void crash(int space);
 void import(int space, int object);
 void make_weak(int space, int object);
 void upgrade(int space, int object);
@@ -74,6 +93,7 @@ void replay_packets(void);
 void catch_up(void);
 
 bool is_alive(int object);
+bool has_replica(int space, int object);
 bool has_root(int space, int object);
 
 /* Of a handle that the space must hold. */

@@ -393,3 +393,77 @@ TEST(a_short_cut_does_not_use_up_an_orphans_time) {
         }
     }
 }
+
+/* ---- Promises that must stay true */
+
+static gc_Packet *ping_from_b_to_c;
+
+static size_t note_ping(int from, int to, const gc_Packet *packet) {
+    if (from == B && to == C && !packet->messages.count) {
+        free(ping_from_b_to_c);
+        ping_from_b_to_c = network_copy_packet(packet, 0);
+    }
+    return packet->messages.count;
+}
+
+TEST(a_promise_that_a_loan_has_overtaken_does_not_cover_it) {
+    IN_A_TREE(4) {
+        int x = make_chain(2), y = make(D);
+        pass(D, B, y);
+        cut_off(B, D, LEASE_MS / 2);
+        world->lets_through = note_ping;
+        run_ms(LEASE_MS / 4);
+        world->lets_through = NULL;
+        pass(B, C, y);
+        schedule(world, 1,
+                 (struct event){.kind = PACKET, .space = C, .other = B, .payload = ping_from_b_to_c});
+        ping_from_b_to_c = NULL;
+        run_ms(1);
+        assert_true(parent_of(C, x) == B && parent_of(C, y) == B);
+        assert_in_range(place_of(C, y).until, 0, place_of(B, y).until + 1);
+    }
+}
+
+TEST(a_space_with_children_takes_no_parent_that_promises_less) {
+    IN_A_TREE(7) {
+        int x = make(OWNER);
+        PASS_ALONG(x, A, B, C, D, E);
+        PASS_ALONG(x, A, F, G);
+        cut_off(F, OWNER, LEASE_MS / 2);
+        run_ms(LEASE_MS / 4);
+        pass(F, D, x);
+        assert_int_equal(parent_of(D, x), C);
+    }
+}
+
+TEST(a_kept_transfer_stands_though_a_gap_follows_its_withdrawal) {
+    IN_A_TREE(3) {
+        int x = make_chain(1), y = make_chain(1);
+        world->is_calm = false;
+        world->spaces[C].paths[B].cut_until = world->now + 100 * MS;
+        pass(B, C, x);
+        release(B, x);
+        world->spaces[B].paths[C].cut_until = world->now + MS;
+        pass(B, C, y); /* which is lost, with the connection */
+        network_connect(world, B, C);
+        run_ms(20);
+        pass(B, C, y);
+        settle();
+        assert_true(is_alive(x) && parent_of(C, x) == B);
+    }
+}
+
+/* The owner may already have had its goodbye, so its answer keeps nothing for the children. */
+TEST(a_closing_space_with_children_stays_with_its_parent) {
+    IN_A_TREE(4) {
+        int x = make_chain(3);
+        cut_off(D, OWNER, LEASE_MS / 8);
+        gc_note_call(&world->spaces[C].gc, (struct gc_object *)handle_in(C, x));
+        gc_shut_down(&world->spaces[C].gc);
+        run_ms(40);
+        assert_int_equal(parent_of(C, x), B);
+        space_stop(&world->spaces[C], true);
+        run_ms(2 * LEASE_MS);
+        assert_true(is_alive(x));
+    }
+}

@@ -52,6 +52,7 @@ TEST(an_upgrade_of_a_red_surrogate_waits_for_the_verdict) {
 }
 
 TEST(an_upgrade_of_a_red_object_that_is_live_succeeds) {
+    stage_use(TRACE);
     for (int member = A; member <= B; member++) {
         EACH_PLAY (2, 0) {
             int x[2];
@@ -67,6 +68,7 @@ TEST(an_upgrade_of_a_red_object_that_is_live_succeeds) {
 
 /* A leads the trace, and B loses it. C has swept the other half of their ring. */
 TEST(an_upgrade_fails_where_the_verdict_was_lost) {
+    stage_use(TRACE);
     uint64_t doubted = 0;
     EACH_PLAY (3, 0) {
         int a = make(A), b = make(B), c = make(C);

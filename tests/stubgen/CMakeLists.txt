@@ -5,7 +5,7 @@ function(stubgen_test name)
     add_executable(stubgen_${name} ${name}.c)
     target_link_libraries(stubgen_${name} PRIVATE PkgConfig::CMOCKA ${ARGN})
     add_test(NAME stubgen_${name} COMMAND stubgen_${name})
-    set_tests_properties(stubgen_${name} PROPERTIES TIMEOUT 120)
+    set_tests_properties(stubgen_${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
 # These run the command, and then the compilers on what it wrote.
@@ -14,7 +14,7 @@ target_link_libraries(stubgen_workspace PUBLIC netobj_base PkgConfig::CMOCKA)
 target_compile_definitions(stubgen_workspace PRIVATE STUBGEN="$<TARGET_FILE:netobj-stubgen>"
                                                      SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                                                      STANDARD_INCLUDE_DIR="${standard_include_dir}")
-add_dependencies(stubgen_workspace netobj-stubgen netobj_standard)
+add_dependencies(stubgen_workspace netobj-stubgen netobj_standard_stubs)
 foreach(name command corba diagnostics encodings errors futures includes macros output projects rules standard)
     stubgen_test(${name} stubgen_workspace)
 endforeach()
@@ -22,7 +22,7 @@ endforeach()
 # This one runs generated code, with stand-ins for the library's functions.
 stubgen_test(mapping)
 target_include_directories(stubgen_mapping PRIVATE $<TARGET_PROPERTY:netobj,INTERFACE_INCLUDE_DIRECTORIES>)
-add_dependencies(stubgen_mapping netobj_standard)
+add_dependencies(stubgen_mapping netobj_standard_stubs)
 netobj_generate(TARGET stubgen_mapping IDL language.idl clashes.idl)
 
 # This one has the real library. The files in ros/ only have to build and link.

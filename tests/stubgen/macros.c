@@ -80,6 +80,14 @@ static void line_directive_renames_what_follows(void **state) {
     assert_refused("a.idl", "model.xml:8:1: error: expected a definition, found '?'");
 }
 
+static void replicable_is_not_ignored_in_silence(void **state) {
+    (void)state;
+    write_file("a.idl", "@replicable interface I;\n@replicabel interface I {};");
+    assert_warned("a.idl",
+                  "a.idl:1:23: warning: @replicable is ignored here; put it on the definition of 'I'\n"
+                  "a.idl:2:1: warning: @replicabel is ignored; did you mean '@replicable'?");
+}
+
 static void warnings_do_not_stop_the_output(void **state) {
     (void)state;
     write_file("a.idl", "#warning old API\n#define N 1\n#define N 1\n#define N 2\nconst long A = N;");
@@ -161,6 +169,7 @@ int main(void) {
         WORKSPACE_TEST(macros_can_write_declarations),
         WORKSPACE_TEST(line_may_be_continued_within_a_token),
         WORKSPACE_TEST(line_directive_renames_what_follows),
+        WORKSPACE_TEST(replicable_is_not_ignored_in_silence),
         WORKSPACE_TEST(warnings_do_not_stop_the_output),
         WORKSPACE_TEST(include_may_name_its_file_by_a_macro_or_with_backslashes),
         WORKSPACE_TEST(file_included_within_a_definition_becomes_part_of_it),

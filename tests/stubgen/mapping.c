@@ -140,7 +140,7 @@ static void integer_constants_are_exact(void **state) {
 
 static void other_constants_keep_their_values(void **state) {
     (void)state;
-    assert_true(shop_THIRD == 1.0 / 3);
+    assert_true(shop_THIRD == 1.0 / 3 && shop_MIXED == 2.125);
     assert_true(shop_WHOLE == 42 && HAS_TYPE(shop_WHOLE, double));
     assert_true(shop_TENTH == 0.1F && shop_GREATEST_FLOAT == FLT_MAX);
     assert_true(shop_YES && shop_QUOTE == '\'' && shop_HIGH == '\xe9');

@@ -6,11 +6,11 @@ file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/secret ${secret})
 string(COMPARE NOTEQUAL "${NETOBJ_SANITIZE}" "" is_sanitized)
 target_compile_definitions(test_main PUBLIC SECRET_PATH="${CMAKE_CURRENT_BINARY_DIR}/secret" IS_SANITIZED=${is_sanitized})
 
-add_executable(test-agent agent_main.c objects.c service.c)
+add_executable(test-agent agent_main.c objects.c service.c store.c)
 netobj_generate(TARGET test-agent IDL testing.idl)
 target_link_libraries(test-agent PRIVATE netobj::netobj Threads::Threads)
 
-add_library(test_harness STATIC graphs.c harness.c netns.c objects.c service.c)
+add_library(test_harness STATIC graphs.c harness.c netns.c objects.c service.c store.c)
 netobj_generate(TARGET test_harness IDL testing.idl DEFINES NEWER)
 target_compile_definitions(test_harness PRIVATE AGENT_PATH="$<TARGET_FILE:test-agent>")
 target_link_libraries(test_harness PUBLIC test_main netobj::netobj Threads::Threads)
@@ -20,35 +20,4 @@ add_library(test_proxy STATIC proxy.c)
 target_link_libraries(test_proxy PUBLIC test_harness netobj_base netobj_values netobj_rpc netobj_gc
                                         ${NETOBJ_DEPENDENCIES})
 
-# Adds the tests NAME-grpc, NAME-tcp and NAME-unix, or those after ON. What follows PROPERTIES is set on each.
-function(netobj_add_transport_tests name)
-    cmake_parse_arguments(PARSE_ARGV 1 test "" "" "ON;COMMAND;PROPERTIES")
-    if(NOT test_ON)
-        set(test_ON grpc tcp unix)
-    endif()
-    foreach(transport IN LISTS test_ON)
-        set(variables NETOBJ_TEST_TRANSPORT=${transport})
-        if(NOT transport STREQUAL grpc)
-            list(APPEND variables TSAN_OPTIONS=halt_on_error=1) # with no gRPC, TSan need ignore nothing
-        endif()
-        add_test(NAME ${name}-${transport} COMMAND ${test_COMMAND})
-        set_tests_properties(${name}-${transport} PROPERTIES TIMEOUT 600 LABELS ${transport}
-                                                             ENVIRONMENT "${variables}" ${test_PROPERTIES})
-    endforeach()
-endfunction()
-
-# One program of tests, from FILE.c in the current folder and the libraries that follow. With ON_EACH_TRANSPORT,
-# or with ON and some transports, it runs once on each.
-function(netobj_test file)
-    cmake_parse_arguments(PARSE_ARGV 1 test ON_EACH_TRANSPORT "" "ON;PROPERTIES")
-    cmake_path(GET CMAKE_CURRENT_SOURCE_DIR FILENAME folder)
-    set(name ${folder}-${file})
-    add_executable(test-${name} ${file}.c)
-    target_link_libraries(test-${name} PRIVATE ${test_UNPARSED_ARGUMENTS})
-    if(test_ON_EACH_TRANSPORT OR test_ON)
-        netobj_add_transport_tests(${name} COMMAND test-${name} ON ${test_ON} PROPERTIES ${test_PROPERTIES})
-    else()
-        add_test(NAME ${name} COMMAND test-${name})
-        set_tests_properties(${name} PROPERTIES TIMEOUT 600 ${test_PROPERTIES})
-    endif()
-endfunction()
+include(functions.cmake)

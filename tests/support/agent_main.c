@@ -195,6 +195,29 @@ COMMAND(do_close) {
     return NULL;
 }
 
+COMMAND(do_vertex) {
+    roots_put(word[0], vertex_new(space, word[0], t_Quirk_NONE));
+    return NULL;
+}
+
+/* Makes the replica of the first refer to the second. */
+COMMAND(do_replicate) {
+    t_Vertex *replica;
+    netobj_error *error = t_Vertex_replicate(roots_get(word[0]), &replica, NULL);
+    if (!error)
+        error = t_Vertex_set_extra(replica, roots_get(word[1]), NULL);
+    netobj_release(replica);
+    return error;
+}
+
+COMMAND(do_publish) {
+    return netobj_publish(space, word[0], roots_get(word[0]), NULL);
+}
+
+COMMAND(do_collect) {
+    return netobj_collect(space);
+}
+
 static netobj_error *run(char *line) {
     static const struct {
         const char *name;
@@ -214,6 +237,10 @@ static netobj_error *run(char *line) {
                     {"files", do_files},
                     {"watch", do_watch},
                     {"count", do_count},
+                    {"collect", do_collect},
+                    {"publish", do_publish},
+                    {"vertex", do_vertex},
+                    {"replicate", do_replicate},
                     {"events", do_events},
                     {"many", do_many},
                     {"serve", do_serve},
@@ -258,6 +285,7 @@ int main(int argc, char **argv) {
         fprintf(stderr, "agent: %s\n", netobj_error_message(error));
         return 1;
     }
+    meet_service(space);
     for (char line[4096]; fgets(line, sizeof line, stdin);) {
         answer[0] = '\0';
         error = run(line);

@@ -281,6 +281,7 @@ netobj_space *space_start(const char *options) {
     assert_in_range(space_count, 0, MAX_SPACES - 1);
     after_test(clean_up);
     assert_ok(netobj_open(NULL, NULL, on_transport(options), &spaces[space_count]));
+    meet_service(spaces[space_count]);
     return spaces[space_count++];
 }
 

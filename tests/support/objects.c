@@ -41,6 +41,11 @@ static int add_event(const char *prefix, const char *name, int more) {
     return count;
 }
 
+void meet_service(netobj_space *space) {
+    if (getenv("NETOBJ_SERVICE"))
+        netobj_error_free(netobj_map_lookup(space, "anything", NULL, NULL, NULL));
+}
+
 int events_count(const char *event) {
     return add_event("", event, 0);
 }

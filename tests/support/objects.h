@@ -12,6 +12,13 @@
 t_Node *node_new(netobj_space *space, const char *label);
 t_Mirror *mirror_new(netobj_space *space);
 t_Service *service_new(netobj_space *space);
+t_Store *store_new(netobj_space *space);
+
+/* Its finalizer counts the event "finalized:LABEL". */
+t_Vertex *vertex_new(netobj_space *space, const char *label, t_Quirk quirk);
+
+/* If the suite has a service, waits until the space is connected with that, so that its counts are steady. */
+void meet_service(netobj_space *space);
 
 /* Named roots. `roots_put` takes over a root, or drops the name if given NULL; `roots_get` borrows. */
 void roots_put(const char *name, netobj_object *object);

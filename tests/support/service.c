@@ -37,6 +37,11 @@ static netobj_error *another(SELF, t_Service **result, CALL) {
     return NULL;
 }
 
+static netobj_error *store(SELF, t_Store **result, CALL) {
+    *result = store_new(((struct service *)self)->space);
+    return NULL;
+}
+
 static t_Service *new_service(netobj_space *space, bool is_lodger);
 
 static netobj_error *lodger(SELF, bool in_new_domain, t_Service **result, CALL) {
@@ -236,6 +241,7 @@ static void finalize(void *self) {
 
 static t_Service *new_service(netobj_space *space, bool is_lodger) {
     static const t_Service_methods methods = {.another = another,
+                                              .store = store,
                                               .lodger = lodger,
                                               .pass = pass,
                                               .pass_as_future = pass_as_future,

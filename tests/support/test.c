@@ -30,20 +30,54 @@ void after_test(int (*clean_up)(void)) {
     clean_ups[clean_up_count++] = clean_up;
 }
 
-static char *refs_variable;
+static struct variable {
+    const char *name;
+    char *ignored;
+} refs = {.name = "NETOBJ_REFS"}, cycles = {.name = "NETOBJ_CYCLES"}, service = {.name = "NETOBJ_SERVICE"};
 
-static int restore_refs_variable(void) {
-    int status = setenv("NETOBJ_REFS", refs_variable, 1);
-    free(refs_variable);
+static int restore(struct variable *variable) {
+    int status = variable->ignored ? setenv(variable->name, variable->ignored, 1) : 0;
+    free(variable->ignored);
+    variable->ignored = NULL;
     return status;
 }
 
-void ignore_the_refs_variable(void) {
-    const char *value = getenv("NETOBJ_REFS");
-    if (!value || !(refs_variable = strdup(value)))
+static int restore_variables(void) {
+    return restore(&refs) | restore(&cycles) | restore(&service);
+}
+
+static void ignore(struct variable *variable) {
+    const char *value = getenv(variable->name);
+    if (!value || !(variable->ignored = strdup(value)))
         return;
-    after_test(restore_refs_variable);
-    unsetenv("NETOBJ_REFS");
+    after_test(restore_variables);
+    unsetenv(variable->name);
+}
+
+void ignore_the_refs_variable(void) {
+    ignore(&refs);
+}
+
+void ignore_the_cycles_variable(void) {
+    ignore(&cycles);
+    ignore(&service);
+}
+
+static bool is_set_to(const struct variable *variable, const char *wanted) {
+    const char *value = getenv(variable->name);
+    return value && strcmp(value, wanted) == 0;
+}
+
+bool suite_lends(void) {
+    return is_set_to(&refs, "indirect");
+}
+
+bool suite_uses_probes(void) {
+    return is_set_to(&cycles, "probe") || suite_uses_service();
+}
+
+bool suite_uses_service(void) {
+    return is_set_to(&cycles, "service");
 }
 
 bool transport_is(const char *name) {

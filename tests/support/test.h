@@ -42,6 +42,13 @@ bool transport_is(const char *name);
 /* NETOBJ_REFS=indirect runs the suite under that setting. A test of what only one setting does calls this
  * before it starts any space. */
 void ignore_the_refs_variable(void);
+bool suite_lends(void);
+
+/* Likewise NETOBJ_CYCLES, which gives every space that collector. With `service`, NETOBJ_SERVICE names a
+ * netobjd, and spaces use probes too. */
+bool suite_uses_probes(void);
+bool suite_uses_service(void);
+void ignore_the_cycles_variable(void);
 
 /* For the option `listen`, on that transport. */
 const char *any_address(void);

@@ -31,6 +31,30 @@ TEST(a_value_has_the_bytes_that_protobuf_gives_it) {
     buffer_free(&out);
 }
 
+TEST(each_kind_of_number_has_the_same_bytes_on_any_processor) {
+    struct span bytes = BYTES("\x0a\x2f\x08\x01\x10\x03\x18\x82\x02\x20\x85\x04\x28\x80\x80\x80\x80\x08"
+                              "\x30\xff\xff\xff\xff\x1f\x38\x80\x80\x80\x80\x80\x80\x80\x80\x80\x01"
+                              "\x45\x00\x00\xc0\x3f\x49\x00\x00\x00\x00\x00\x00\x04\xc0" /* numbers */
+                              "\x10\xe9\x01\x18\xac\x41\x22\x03\xe2\x82\xac"             /* letters */
+                              "\x28\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01"             /* sign */
+                              "\x32\x08\x00\x00\x00\x00\x00\x00\xf0\x3f");               /* reals */
+    Mixed back, mixed = {{true, -2, 258, -259, 1U << 31, -(1LL << 32), 1ULL << 63, 1.5F, -2.5},
+                         (char)0xe9,
+                         0x20ac,
+                         (wchar_t[]){0x20ac, 0},
+                         Sign_MINUS,
+                         {&(double){1}, 1}};
+    assert_true(decode_members(&(struct decoder){.fault = &fault}, &Mixed_type, bytes, &back));
+    for (int i = 0; i < 2; i++) {
+        struct buffer out = {0};
+        encode_members(&(struct encoder){.out = &out}, &Mixed_type, i ? &back : &mixed);
+        assert_int_equal(out.size, bytes.size);
+        assert_memory_equal(out.bytes, bytes.bytes, out.size);
+        buffer_free(&out);
+    }
+    value_clear(&Mixed_type, &back);
+}
+
 TEST(fields_may_be_unknown_repeated_unpacked_or_out_of_order) {
     Sample sample;
     assert_true(decode(

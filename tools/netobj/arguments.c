@@ -26,13 +26,24 @@ static const struct command commands[] = {
      "OBJECT is its number, as `graph` shows it; a type, for the oldest object that has it; an exported\n"
      "name; or the text of a reference.\n",
      "why grpc://127.0.0.1:7000 bank::Account"},
-    {"collect", "ADDRESS", 1, 1, run_collect, "trace now, and say what went", "",
+    {"collect", "ADDRESS", 1, 1, run_collect, "look for garbage cycles now, and say what went", "",
      "collect grpc://127.0.0.1:7000"},
+    {"names", "ADDRESS", 1, 1, run_names, "list the names that are published at a netobjd",
+     "With --netobj-service=ADDRESS, other commands take service:NAME for ADDRESS/NAME.\n",
+     "names grpc://127.0.0.1:7000"},
+    {"map", "ADDRESS enter|delete|lookup KEY [VALUE]", 3, 4, run_map, "use the map of a netobjd",
+     "It prints the value of a lookup, and then a timestamp. A negative VALUE needs -- before it.\n",
+     "map grpc://127.0.0.1:7000 enter crashes 3"},
+    {"replicas", "ADDRESS", 1, 1, run_replicas, "show a netobjd's state, and what it knows of its peers", "",
+     "replicas grpc://127.0.0.1:7000"},
+    {"retire", "ADDRESS PEER", 2, 2, run_retire, "tell a netobjd that one of its peers is gone for good",
+     "Updates that only the peer had are lost. It can join again with an empty folder.\n",
+     "retire grpc://127.0.0.1:7000 grpc://10.0.0.3:7100"},
 };
 
 static const struct option {
     const char *name, *value; /* the latter is NULL for a switch */
-    enum { SWITCH, TIME, NUMBER, FOR_SPACE } kind;
+    enum { SWITCH, TIME, NUMBER, TEXT, FOR_SPACE } kind;
     size_t offset;
     const char *commands; /* between spaces; NULL for all */
     const char *help;
@@ -45,6 +56,7 @@ static const struct option {
     {"svg", NULL, SWITCH, AT(as_svg), " graph ", "print SVG, through Graphviz's dot"},
     {"fold", "N", NUMBER, AT(fold), " graph ", "fold by type above so many objects (default 50)"},
     {"spaces", "N", NUMBER, AT(most_spaces), " graph why ", "ask at most so many spaces (default 64)"},
+    {"after", "STAMP", TEXT, AT(after), " map ", "wait for a state at least as recent as that timestamp"},
     {"json", NULL, SWITCH, AT(as_json), NULL, "print one line of JSON, for errors too"},
     {"timeout", "TIME", TIME, AT(timeout_ms), NULL, "how long to wait for each answer (default 10s)"},
     {"secret-file", "FILE", FOR_SPACE, 0, NULL, "the secret that the space has"},
@@ -111,6 +123,8 @@ static void set(struct session *session, const struct option *option, const char
         fail(session, STATUS_WRONG, "--%s %s", option->name, value ? "takes no value" : "needs a value");
     if (option->kind == SWITCH)
         *(bool *)place = true;
+    else if (option->kind == TEXT)
+        *(const char **)place = value;
     else if (option->kind == FOR_SPACE)
         IDL_PUSH(session->arena, &session->settings.flags,
                  idl_format(session->arena, "--netobj-%s=%s", option->name, value));

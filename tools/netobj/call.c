@@ -4,8 +4,6 @@
 #include <errno.h>
 #include <string.h>
 
-enum { RESULT_ID = 1, VALUE_ID = 2 };
-
 struct call {
     struct session *session;
     struct shapes *shapes;

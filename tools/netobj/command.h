@@ -3,6 +3,7 @@
  *   main.c, arguments.c   the command line
  *   session.c, output.c   what the commands share: the space, failing, and printing
  *   names.c, call.c, stats.c, graph.c, why.c, collect.c   the commands
+ *   service.c             those for netobjd
  *   shapes.h              type tables made from a space's own IDL, and values as JSON
  *   world.h               the heaps of several spaces, as one graph
  *
@@ -34,6 +35,7 @@ struct settings {
     bool as_json, as_svg, as_prometheus, watches;
     uint64_t timeout_ms, keep_ms, every_ms;
     uint64_t count, fold, most_spaces;
+    const char *after;
 };
 
 struct session {
@@ -57,6 +59,10 @@ void run_stats(struct session *session);
 void run_graph(struct session *session);
 void run_why(struct session *session);
 void run_collect(struct session *session);
+void run_names(struct session *session);
+void run_map(struct session *session);
+void run_replicas(struct session *session);
+void run_retire(struct session *session);
 
 /* ---- session.c */
 

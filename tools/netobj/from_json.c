@@ -84,7 +84,7 @@ static bool take_if_integer(const struct part *part, const char **form) {
              magnitude;
     uint64_t least = is_signed ? most + 1 : 0;
     if (read_integer(part, &magnitude, &is_negative) && magnitude <= (is_negative ? least : most)) {
-        store_bits(type, part->value, is_negative ? 0 - magnitude : magnitude);
+        value_store_number(type, part->value, is_negative ? 0 - magnitude : magnitude);
         return true;
     }
     *form = idl_format(part->shapes->session->arena, "a whole number from %s%" PRIu64 " to %" PRIu64,
@@ -109,7 +109,7 @@ static void take_name(const struct part *part) {
     const char *text = text_in(part), *form = "";
     for (size_t i = 0; text && i < names->count; i++) {
         if (strcmp(names->items[i]->name, text) == 0) {
-            store_bits(part->type, part->value, idl_value_bits(&names->items[i]->value));
+            value_store_number(part->type, part->value, idl_value_bits(&names->items[i]->value));
             return;
         }
     }
@@ -131,9 +131,9 @@ static void take_names(const struct part *part) {
     for (size_t i = 0; i < json_object_array_length(part->json); i++) {
         take_name(&(struct part){part->shapes, part, NULL, i, part->type,
                                  json_object_array_get_idx(part->json, i), part->value});
-        flags |= load_bits(part->type, part->value);
+        flags |= value_load_number(part->type, part->value);
     }
-    store_bits(part->type, part->value, flags);
+    value_store_number(part->type, part->value, flags);
 }
 
 /* ---- Text */
@@ -145,7 +145,7 @@ static void take_character(const struct part *part) {
     if (!size || (*text ? utf8_read(text, &code) : 1) != size || (part->type->size == 1 && code > 0xff))
         refuse(part,
                part->type->size == 1 ? "a string of one Latin-1 character" : "a string of one character");
-    store_bits(part->type, part->value, code);
+    value_store_number(part->type, part->value, code);
 }
 
 static void take_text(const struct part *part) {
@@ -257,10 +257,10 @@ static void take_member(const struct part *whole, const netobj_member *member) {
 static void take_union(const struct part *part, const netobj_member *given) {
     const netobj_member *discriminator = part->type->members;
     if (given && given->label_count && !json_object_object_get_ex(part->json, discriminator->name, NULL))
-        store_bits(discriminator->type, part->value, (uint64_t)given->labels[0]);
+        value_store_number(discriminator->type, part->value, (uint64_t)given->labels[0]);
     else
         take_member(part, discriminator);
-    const netobj_member *selected = selected_case(part->type, part->value);
+    const netobj_member *selected = value_selected(part->type, part->value);
     if (given && given != selected)
         refuse(part, idl_format(part->shapes->session->arena, "whose \"%s\" selects the case that it has",
                                 discriminator->name));

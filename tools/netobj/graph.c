@@ -45,6 +45,8 @@ static void find_living(struct world *world) {
         note_alive(world, concrete_for(world, object), &due);
         for (size_t i = 0; i < object->links.count; i++)
             note_alive(world, object->links.items[i], &due);
+        for (size_t i = 0; i < object->replicas.count; i++)
+            note_alive(world, object->replicas.items[i], &due);
     }
 }
 
@@ -60,6 +62,8 @@ static void fill_object(struct session *session, json_object *json, const struct
     put_key(session, json, object);
     put_text(session, json, "type", object->type);
     put_flag(session, json, "garbage", !object->note);
+    if (object->is_replica)
+        put_flag(session, json, "replica", true);
     json_object *roots = put(session, json, "roots", json_object_new_object());
     for (enum root_kind kind = 0; kind < ROOT_KINDS; kind++)
         if (count_roots(object, kind))

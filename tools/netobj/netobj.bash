@@ -19,6 +19,7 @@ _netobj_options() { # COMMAND
     stats) echo --watch --every --count --prometheus ;;
     graph) echo --svg --fold --spaces ;;
     why) echo --spaces ;;
+    map) echo --after ;;
     esac
     echo --help --json --timeout --secret-file --tls-cert --tls-key --tls-ca --dial
 }
@@ -41,6 +42,7 @@ _netobj_choices() {
     --*) ;;
     *:*:*:--secret-file=* | *:*:*:--tls-*=*) compgen -f -P "${current%%=*}=" -- "${current#*=}" ;;
     *:*:*:-*) _netobj_options "$command" | tr ' ' '\n' ;;
+    :map:1:*) printf '%s\n' enter delete lookup ;;
     :call:1:*) _netobj_operations "${operands[0]}" | tr ' ' '\n' ;;
     :describe:0:?*/* | :call:0:?*/*)
         _netobj_ask ls "${current%/*}" | while read -r word _; do printf '%s\n' "${current%/*}/$word"; done
@@ -56,7 +58,7 @@ _netobj() {
     current=${line##* }
     read -ra words <<<"${line%"$current"}"
     if ((${#words[@]} == 1)) || [[ ${words[1]} == help ]]; then
-        choices=(ls describe call stats graph why collect help)
+        choices=(ls describe call stats graph why collect names map replicas retire help)
     else
         mapfile -t choices < <(_netobj_choices)
     fi

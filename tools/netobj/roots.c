@@ -8,7 +8,8 @@ static bool has_only_arguments(const struct object *object) {
 
 uint64_t count_roots(const struct object *object, enum root_kind kind) {
     if (!object->type)
-        return kind == ROOT_LEASE && object->home != object->owner && object->home->problem;
+        return kind == ROOT_LEASE && (object->home != object->owner || object->replicas.count) &&
+               object->home->problem;
     switch (kind) {
     case ROOT_NAME: return object->names.count;
     case ROOT_CALL: return object->others > object->names.count ? object->others - object->names.count : 0;

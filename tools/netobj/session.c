@@ -129,6 +129,7 @@ void open_space(struct session *session) {
                                      timeout > SHORTEST_LEASE_MS ? timeout : SHORTEST_LEASE_MS),
                           idl_format(session->arena, "--netobj-handshake-timeout=%" PRIu64 "ms", timeout),
                           (char *)"--netobj-refs=listing",
+                          (char *)"--netobj-cycles=off",
                           (char *)"--netobj-listen=",
                           (char *)"--netobj-advertise=",
                           NULL};

@@ -189,25 +189,6 @@ const netobj_type *table_named(struct shapes *shapes, const char *name) {
 
 /* ---- Values */
 
-uint64_t load_bits(const netobj_type *type, const void *value) {
-    bool is_signed = type->kind == NETOBJ_KIND_SIGNED || type->kind == NETOBJ_KIND_ENUM;
-    switch (type->size) {
-    case 1: return is_signed ? (uint64_t)(int64_t) * (const int8_t *)value : *(const uint8_t *)value;
-    case 2: return is_signed ? (uint64_t)(int64_t) * (const int16_t *)value : *(const uint16_t *)value;
-    case 4: return is_signed ? (uint64_t)(int64_t) * (const int32_t *)value : *(const uint32_t *)value;
-    default: return *(const uint64_t *)value;
-    }
-}
-
-void store_bits(const netobj_type *type, void *value, uint64_t bits) {
-    switch (type->size) {
-    case 1: *(uint8_t *)value = (uint8_t)bits; break;
-    case 2: *(uint16_t *)value = (uint16_t)bits; break;
-    case 4: *(uint32_t *)value = (uint32_t)bits; break;
-    default: *(uint64_t *)value = bits;
-    }
-}
-
 void store_real(const netobj_type *type, void *value, double real) {
     if (type->size == sizeof(float))
         *(float *)value = (float)real;
@@ -236,19 +217,6 @@ const void *default_for(struct shapes *shapes, const netobj_type *type, const st
     else if (type->kind == NETOBJ_KIND_FLOAT)
         store_real(type, place, value->real);
     else if (type->kind != NETOBJ_KIND_STRING)
-        store_bits(type, place, idl_value_bits(value));
+        value_store_number(type, place, idl_value_bits(value));
     return place;
-}
-
-const netobj_member *selected_case(const netobj_type *type, const void *value) {
-    int64_t label = (int64_t)load_bits(type->members[0].type, value);
-    const netobj_member *fallback = NULL;
-    for (const netobj_member *member = type->members + 1; member < type->members + type->member_count;
-         member++) {
-        for (size_t i = 0; i < member->label_count; i++)
-            if (member->labels[i] == label)
-                return member;
-        fallback = member->is_default ? member : fallback;
-    }
-    return fallback;
 }

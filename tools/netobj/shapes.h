@@ -3,6 +3,7 @@
 #ifndef TOOLS_NETOBJ_SHAPES_H
 #define TOOLS_NETOBJ_SHAPES_H
 
+#include "base/layout.h"
 #include "tools/netobj/command.h"
 
 /* A table, and what JSON needs beyond it. The tables in it are those of shapes too, unless it is an `any`. */
@@ -19,11 +20,6 @@ struct shapes {
     ARRAY(struct late_element) late;
     ARRAY(netobj_object *) printed; /* the references that to_json has met, borrowed */
     unsigned anys;                  /* that it is inside */
-};
-
-struct sequence {
-    void *items;
-    size_t count;
 };
 
 static inline const struct shape *shape_at(const netobj_type *table) {
@@ -49,16 +45,10 @@ size_t take_room(netobj_type *whole, size_t size);
 /* What a table has as a `default_value`. NULL gives NULL. */
 const void *default_for(struct shapes *shapes, const netobj_type *type, const struct idl_value *value);
 
-/* A number's bits, sign-extended if it is signed. */
-uint64_t load_bits(const netobj_type *type, const void *value);
-void store_bits(const netobj_type *type, void *value, uint64_t bits);
 void store_real(const netobj_type *type, void *value, double real);
 
 /* From malloc, of text that is UTF-8. */
 wchar_t *widen(struct session *session, const char *text);
-
-/* The case that a union's discriminator selects, or NULL. */
-const netobj_member *selected_case(const netobj_type *type, const void *value);
 
 /* ---- json_text.c. NULL is JSON's null. */
 

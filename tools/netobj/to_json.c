@@ -104,7 +104,7 @@ static void add_list(struct slot slot, const netobj_type *type, const void *valu
 
 static void add_members(struct slot slot, const netobj_type *type, const char *value) {
     json_object *json = fill(slot, json_object_new_object());
-    const netobj_member *selected = type->kind == NETOBJ_KIND_UNION ? selected_case(type, value) : NULL;
+    const netobj_member *selected = type->kind == NETOBJ_KIND_UNION ? value_selected(type, value) : NULL;
     for (const netobj_member *member = type->members; member < type->members + type->member_count; member++)
         if (type->kind == NETOBJ_KIND_UNION ? member == type->members || member == selected
                                             : !member->is_optional || value[member->presence_offset])
@@ -148,15 +148,19 @@ void add_as_json(struct shapes *shapes, json_object *parent, const char *key, co
         return;
     }
     if (shape_at(type)->names) {
-        add_named(slot, shape_at(type)->names, load_bits(type, value));
+        add_named(slot, shape_at(type)->names, value_load_number(type, value));
         return;
     }
     switch (type->kind) {
     case NETOBJ_KIND_BOOL: fill(slot, json_object_new_boolean(*(const bool *)value)); break;
-    case NETOBJ_KIND_CHAR: add_characters(slot, &(wchar_t){(wchar_t)load_bits(type, value)}, 1); break;
+    case NETOBJ_KIND_CHAR:
+        add_characters(slot, &(wchar_t){(wchar_t)value_load_number(type, value)}, 1);
+        break;
     case NETOBJ_KIND_ENUM:
-    case NETOBJ_KIND_SIGNED: fill(slot, json_object_new_int64((int64_t)load_bits(type, value))); break;
-    case NETOBJ_KIND_UNSIGNED: fill(slot, json_object_new_uint64(load_bits(type, value))); break;
+    case NETOBJ_KIND_SIGNED:
+        fill(slot, json_object_new_int64((int64_t)value_load_number(type, value)));
+        break;
+    case NETOBJ_KIND_UNSIGNED: fill(slot, json_object_new_uint64(value_load_number(type, value))); break;
     case NETOBJ_KIND_FLOAT:
         add_real(slot, type->size == sizeof(float) ? *(const float *)value : *(const double *)value,
                  type->size == sizeof(float));

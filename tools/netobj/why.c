@@ -21,6 +21,12 @@ static bool has_name(const struct object *object, const char *name) {
     return false;
 }
 
+/* Its modules may be left out. */
+static bool has_type(const struct object *object, const char *name) {
+    const char *last = strrchr(object->type, ':');
+    return strcmp(object->type, name) == 0 || (last && strcmp(last + 1, name) == 0);
+}
+
 static struct object *find_object(struct world *world, struct space *space, const char *wanted) {
     const char *digits = wanted + (*wanted == '#');
     uint64_t number = *digits && !digits[strspn(digits, "0123456789")] ? strtoull(digits, NULL, 10) : 0;
@@ -32,7 +38,7 @@ static struct object *find_object(struct world *world, struct space *space, cons
         if (object->owner == space && object->index == number)
             return object;
         named = has_name(object, wanted) ? object : named;
-        oldest = strcmp(object->type, wanted) == 0 && is_older(object, oldest) ? object : oldest;
+        oldest = has_type(object, wanted) && is_older(object, oldest) ? object : oldest;
     }
     if (!named && !oldest)
         fail(world->session, STATUS_WRONG,

@@ -37,8 +37,10 @@ static const char *type_of(struct world *world, struct object *object) {
 
 static const char *label_of(struct world *world, struct object *object) {
     return idl_format(world->session->arena, "%s%s #%" PRIu64,
-                      object->home == object->owner ? "" : "a surrogate for ", type_of(world, object),
-                      object->index);
+                      object->home == object->owner ? ""
+                      : object->is_replica          ? "a replica of "
+                                                    : "a surrogate for ",
+                      type_of(world, object), object->index);
 }
 
 /* ---- For people */
@@ -62,7 +64,8 @@ static void say_retains(struct session *session, const struct object *object) {
 }
 
 static void say_lease(struct session *session, const struct space *client, const struct space *owner) {
-    say(session, "    a client's lease. There is no seeing further, since %s", client->problem);
+    say(session, "    %s lease. There is no seeing further, since %s",
+        client == owner ? "its owner's" : "a client's", client->problem);
     if (client->as_peer && client->introducer == owner)
         say(session, "    (last heard from %s ago; its references go after %s of silence)",
             duration_text(session, (double)client->as_peer->silent_ms),
@@ -117,8 +120,8 @@ static void say_remedy(const struct answer *answer) {
         say(session,
             "The flag --netobj-cycles collects it, if every space on the way has it. These lack it:");
     else if (answer->lacks_trust)
-        say(session, "Its spaces have --netobj-cycles, but two of them do not trust each other, so no trace "
-                     "can pass.");
+        say(session, "Its spaces have --netobj-cycles, but two of them do not trust each other or have "
+                     "different values for it, so no trace can pass.");
     else
         say(session,
             "Its spaces have --netobj-cycles, so a trace will collect it. `netobj collect` starts one now.");

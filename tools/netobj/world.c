@@ -187,14 +187,19 @@ static void take_item(struct world *world, struct space *home, const netobj_Insp
     struct idl_arena *arena = world->session->arena;
     struct object *object = object_at(world, home, &item->key);
     if (*item->type) {
-        object->type =
-            intern(world, item->is_pipelined ? idl_format(arena, "pipelined %s", item->type) : item->type);
-        object->holder_count = item->holders;
+        const char *kind = item->is_pipelined ? "pipelined " : item->is_view ? "replicated " : NULL;
+        object->type = intern(world, kind ? idl_format(arena, "%s%s", kind, item->type) : item->type);
+        object->is_replica = item->is_replica;
+        object->holder_count = item->holders + (item->is_replica && !item->is_orphan);
         object->is_going = item->is_going;
         object->retains = item->retains;
         object->leases = item->leases;
         object->keeps = item->keeps;
         object->others = item->others;
+    }
+    if (item->is_replica && !item->is_orphan) {
+        IDL_PUSH(arena, &object->holders, concrete_for(world, object));
+        IDL_PUSH(arena, &concrete_for(world, object)->replicas, object);
     }
     for (size_t i = 0; i < item->origins.count; i++)
         IDL_PUSH(arena, &object->origins, item->origins.items[i]);

@@ -30,13 +30,13 @@ struct object {
     struct space *home, *owner;
     uint64_t index;
     const char *type; /* NULL unless its home has told of it */
-    bool is_going;
+    bool is_going, is_replica;
     uint32_t retains, leases, keeps, others, holder_count;
     ARRAY(const char *) names;
     ARRAY(netobj_Inspector_Origin) origins;
     space_list clients;
-    object_list links, holders;
-    void *note; /* the command's */
+    object_list links, replicas, holders; /* an object is among the holders of its replicas */
+    void *note;                           /* the command's */
 };
 
 struct world {

@@ -20,13 +20,30 @@ static void note_wait(struct space *space, uint64_t number) {
             CONTAINER_OF(arrival, struct transfer, arrival)->has_waited = true;
 }
 
+static void count_probe(struct world *world, int to, const gc_Probe *probe) {
+    struct counters *counters = &world->counters;
+    bool has_arrived = (int)probe->stops.items[probe->heading].space.high == to;
+    world->spaces[to].heard_late_wave = probe->errand == gc_Errand_SEAL;
+    counters->probes++;
+    counters->probes_passed_on += !has_arrived;
+    counters->seals += probe->errand == gc_Errand_SEAL && has_arrived && probe->heading;
+    counters->seals_failed += probe->errand == gc_Errand_SEAL && probe->needs.count;
+    counters->seals_released += probe->errand == gc_Errand_RELEASE;
+    for (size_t i = 0; probe->errand == gc_Errand_SEARCH && i < probe->needs.count; i++)
+        counters->probes_unsure += probe->needs.items[i].on == 1;
+}
+
 static void count(struct world *world, int to, const gc_Message *message) {
     struct counters *counters = &world->counters;
     counters->decrements += message->kind == gc_Kind_DECREMENT;
     counters->weighted_decrements += message->kind == gc_Kind_DECREMENT && message->decrement.weight > 1;
     counters->receipts_out_of_turn += message->kind == gc_Kind_KEPT;
     counters->recalls += message->kind == gc_Kind_RECALL;
-    if (message->kind == gc_Kind_DIRTY) {
+    counters->replicas_unreachable += message->kind == gc_Kind_UNREACHABLE;
+    counters->replicas_reclaimed += message->kind == gc_Kind_RECLAIM;
+    if (message->kind == gc_Kind_PROBE) {
+        count_probe(world, to, &message->probe);
+    } else if (message->kind == gc_Kind_DIRTY) {
         counters->third_party_dirties += message->dirty.source == gc_Source_THIRD_PARTY;
         counters->rerootings += message->dirty.source == gc_Source_TREE;
         counters->renewals += message->dirty.source == gc_Source_OLD_EPOCH;
@@ -42,16 +59,43 @@ static void count(struct world *world, int to, const gc_Message *message) {
     }
 }
 
-static void describe_tracing(const struct world *world, int to, const gc_Tracing *tracing, FILE *out) {
+static void describe_tracing(const struct world *world, int from, int to, const gc_Tracing *tracing,
+                             FILE *out) {
     static const char *const steps[] = {"mark-red", "mark-red ack", "scan",   "scan ack", "wave", "report",
                                         "sweep",    "sweep ack",    "finish", "abandon",  "lost"};
     fprintf(out, "trace S%u.%u: %s", (unsigned)tracing->trace.initiator.high, (unsigned)tracing->trace.number,
             steps[tracing->step]);
     for (size_t i = 0; i < tracing->objects.count; i++)
         fprintf(out, " o%d", object_at(world, to, tracing->objects.items[i]));
+    for (size_t i = 0; i < tracing->replicas.count; i++)
+        fprintf(out, " o%d'", object_at(world, from, tracing->replicas.items[i]));
     if (tracing->step == gc_Step_WAVE || tracing->step == gc_Step_REPORT)
         fprintf(out, " %u%s%s", tracing->wave, tracing->quiet ? ", quiet" : "",
                 tracing->partial ? ", partial" : "");
+}
+
+static void describe_vertices(const struct world *world, const gc_Probe *probe, const gc_Vertex *vertices,
+                              size_t count, FILE *out) {
+    for (const gc_Vertex *each = vertices; count && each < vertices + count; each++)
+        fprintf(out, " %x=o%d@S%d", (unsigned)(each->number >> 24 | (each->number & 0xff)),
+                object_at(world, (int)each->owner.high, each->index),
+                (int)probe->stops.items[each->stop].space.high);
+}
+
+static void describe_probe(const struct world *world, const gc_Probe *probe, FILE *out) {
+    static const char *const errands[] = {"search", "withhold", "seal", "break", "release"};
+    fprintf(out, "probe S%u.%u for S%d: %s {", (unsigned)probe->detection.initiator.high,
+            (unsigned)probe->detection.number, (int)probe->stops.items[probe->heading].space.high,
+            errands[probe->errand]);
+    describe_vertices(world, probe, probe->dependencies.items, probe->dependencies.count, out);
+    fputs(" } -> {", out);
+    describe_vertices(world, probe, probe->targets.items, probe->targets.count, out);
+    fputs(" }", out);
+    for (size_t i = 0; i < probe->needs.count; i++) {
+        gc_Need need = probe->needs.items[i];
+        fprintf(out, " %x<%x", (unsigned)(need.of >> 24 | (need.of & 0xff)),
+                (unsigned)(need.on >> 24 | (need.on & 0xff)));
+    }
 }
 
 static void describe(const struct world *world, int from, int to, const gc_Message *message, FILE *out) {
@@ -78,8 +122,19 @@ static void describe(const struct world *world, int from, int to, const gc_Messa
         fprintf(out, "kept #%u to #%u", (unsigned)message->kept.first, (unsigned)message->kept.last);
         break;
     case gc_Kind_RECALL: fprintf(out, "recall o%d", object_named(world, message->recalled)); break;
+    case gc_Kind_PROPAGATED:
+        fprintf(out, "propagated o%d", object_at(world, to, message->replica.index));
+        break;
+    case gc_Kind_UNREACHABLE:
+        fprintf(out, "unreachable o%d", object_at(world, to, message->replica.index));
+        break;
+    case gc_Kind_DISCARDED:
+        fprintf(out, "discarded o%d", object_at(world, to, message->replica.index));
+        break;
+    case gc_Kind_RECLAIM: fprintf(out, "reclaim o%d", object_at(world, from, message->reclaimed)); break;
+    case gc_Kind_PROBE: describe_probe(world, &message->probe, out); break;
     case gc_Kind_RENEWED: fputs("all renewed", out); break;
-    case gc_Kind_TRACING: describe_tracing(world, to, &message->tracing, out); break;
+    case gc_Kind_TRACING: describe_tracing(world, from, to, &message->tracing, out); break;
     case gc_Kind_GONE:
         fprintf(out, "o%d is %s", object_at(world, from, message->gone.index),
                 message->gone.revoked ? "revoked" : "gone");
@@ -89,7 +144,7 @@ static void describe(const struct world *world, int from, int to, const gc_Messa
 
 void describe_message(struct world *world, int from, int to, const gc_Message *message) {
     count(world, to, message);
-    char text[200] = "";
+    char text[400] = "";
     FILE *out = world->log ? fmemopen(text, sizeof text - 1, "w") : NULL;
     if (!out)
         return;

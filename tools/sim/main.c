@@ -7,8 +7,8 @@
 #include <string.h>
 
 static const char usage[] =
-    "usage: netobj-sim --seeds A..B [--refs listing|indirect|mixed] [--cycles trace|off]\n"
-    "                  [--weak-only] [--json] [--log]\n"
+    "usage: netobj-sim --seeds A..B [--refs listing|indirect|mixed]\n"
+    "                  [--cycles trace|probe|service|mixed|off] [--weak-only] [--json] [--log]\n"
     "\n"
     "Runs the seeds from A to B, both included, or the one seed A. It stops at the first\n"
     "failure, prints that seed's events on standard error, and exits with 1.\n"
@@ -51,8 +51,15 @@ static const char *parse_valued(const char *name, const char *value, struct comm
     }
     if (strcmp(name, "--cycles") != 0)
         return "is not an option";
-    command->options.traces = strcmp(value, "trace") == 0;
-    return command->options.traces || strcmp(value, "off") == 0 ? NULL : "takes trace or off";
+    command->options.mixes_collectors = strcmp(value, "mixed") == 0;
+    command->options.collector = strcmp(value, "probe") == 0     ? PROBE
+                                 : strcmp(value, "service") == 0 ? SERVICE
+                                 : strcmp(value, "trace") == 0 || command->options.mixes_collectors
+                                     ? TRACE
+                                     : NO_COLLECTOR;
+    return command->options.collector || strcmp(value, "off") == 0
+               ? NULL
+               : "takes trace, probe, service, mixed or off";
 }
 
 static bool parse(int argc, char **argv, struct command *command) {
@@ -80,6 +87,15 @@ static void print_totals(const struct command *command, uint64_t seeds, bool fai
            seeds, failed);
 #define X(name) printf(command->json ? ", \"%s\": %" PRIu64 : "  %-24s %12" PRIu64 "\n", #name, totals->name);
     COUNTERS(X)
+    if (command->options.collector == TRACE) {
+        TRACE_COUNTERS(X)
+    }
+    if (command->options.collector == PROBE || command->options.mixes_collectors) {
+        PROBE_COUNTERS(X)
+    }
+    if (command->options.collector == SERVICE) {
+        SERVICE_COUNTERS(X)
+    }
     if (command->options.refs != REFS_LISTING) {
         TREE_COUNTERS(X)
     }
@@ -90,8 +106,7 @@ static void print_totals(const struct command *command, uint64_t seeds, bool fai
 
 static void add_up(struct counters *totals, const struct world *world) {
 #define X(name) totals->name += world->counters.name;
-    COUNTERS(X)
-    TREE_COUNTERS(X)
+    ALL_COUNTERS(X)
 #undef X
     for (int i = 0; i < world->space_count; i++) {
         totals->swept += world->spaces[i].gc.counts.swept;
@@ -100,7 +115,7 @@ static void add_up(struct counters *totals, const struct world *world) {
 }
 
 int main(int argc, char **argv) {
-    struct command command = {.options.traces = true};
+    struct command command = {.options.collector = TRACE};
     if (argc == 2 && strcmp(argv[1], "--help") == 0)
         return fputs(usage, stdout) < 0;
     if (!parse(argc, argv, &command)) {

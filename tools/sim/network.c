@@ -58,7 +58,7 @@ void network_connect(struct world *world, int a, int b) {
     learn_of_break(world, b, a);
     path(world, a, b)->route = path(world, b, a)->route = ++world->last_route;
     for (int side = 0; side < 2; side++) {
-        if (world->spaces[a].traces && world->spaces[b].traces)
+        if (world->oracle.collectors[a] && world->oracle.collectors[a] == world->oracle.collectors[b])
             gc_peer_allow_tracing(peers[side]);
         if (world->spaces[a].gc.lends && world->spaces[b].gc.lends)
             gc_peer_allow_lending(peers[side]);
@@ -91,9 +91,10 @@ static void dial(struct world *world, int from, int to) {
 /* ---- Packets */
 
 static void free_packet(gc_Packet *packet) {
+    struct gc_part parts[GC_MOST_PARTS];
     for (size_t i = 0; i < packet->messages.count; i++)
-        if (packet->messages.items[i].kind == gc_Kind_TRACING)
-            free(packet->messages.items[i].tracing.objects.items);
+        for (size_t left = gc_parts_of(&packet->messages.items[i], parts); left > 0; left--)
+            free(parts[left - 1].items);
     free(packet);
 }
 
@@ -105,18 +106,23 @@ gc_Packet *network_copy_packet(const gc_Packet *packet, size_t count) {
     for (size_t i = 0; i < count; i++) {
         gc_Message *message = &copy->messages.items[i];
         *message = packet->messages.items[i];
-        size_t size =
-            message->kind == gc_Kind_TRACING ? message->tracing.objects.count * sizeof(uint64_t) : 0;
-        if (size)
-            message->tracing.objects.items = memcpy(sim_allocate(size), message->tracing.objects.items, size);
+        struct gc_part parts[GC_MOST_PARTS];
+        for (const struct gc_part *part = parts + gc_parts_of(message, parts); part-- > parts;) {
+            size_t size = part->count * part->item_size;
+            void *items = size ? memcpy(sim_allocate(size), part->items, size) : NULL;
+            memcpy(part->address, &items, sizeof items);
+        }
     }
     return copy;
 }
 
-static bool reports_quiet(const gc_Packet *packet) {
-    for (size_t i = 0; i < packet->messages.count; i++)
-        if (packet->messages.items[i].kind == gc_Kind_TRACING && packet->messages.items[i].tracing.quiet)
+static bool leaves_in_doubt(const gc_Packet *packet) {
+    for (size_t i = 0; i < packet->messages.count; i++) {
+        const gc_Message *message = &packet->messages.items[i];
+        if ((message->kind == gc_Kind_TRACING && message->tracing.quiet) ||
+            (message->kind == gc_Kind_PROBE && message->probe.errand == gc_Errand_SEAL))
             return true;
+    }
     return false;
 }
 
@@ -127,7 +133,7 @@ void network_send_packet(struct world *world, int from, int to, const gc_Packet 
         return;
     }
     world->counters.packets++;
-    if (reports_quiet(packet))
+    if (leaves_in_doubt(packet))
         world->spaces[from].has_new_doubt = true;
     if (packet->messages.count)
         world->last_message_at = world->now;

@@ -9,7 +9,35 @@
 int oracle_add_object(struct oracle *oracle, int owner) {
     oracle->objects[oracle->object_count].owner = owner;
     oracle->objects[oracle->object_count].fate = ALIVE;
+    oracle->objects[oracle->object_count].original = -1;
     return oracle->object_count++;
+}
+
+int oracle_add_replica(struct oracle *oracle, int original, int space) {
+    int replica = oracle_add_object(oracle, space);
+    oracle->objects[replica].original = original;
+    oracle->replicas[original][space] = (int16_t)replica;
+    oracle->replica_count++;
+    return replica;
+}
+
+void oracle_end_replica(struct oracle *oracle, int replica, enum fate fate) {
+    int16_t *current = &oracle->replicas[oracle->objects[replica].original][oracle->objects[replica].owner];
+    if (*current == replica)
+        *current = 0;
+    oracle->objects[replica].fate = fate;
+}
+
+void oracle_orphan(struct oracle *oracle, int space, int owner) {
+    for (int i = 0; i < oracle->object_count; i++)
+        if (oracle->objects[i].owner == owner && oracle->replicas[i][space])
+            oracle->objects[oracle->replicas[i][space]].is_orphan = true;
+}
+
+bool oracle_is_orphan(const struct oracle *oracle, int replica) {
+    int original = oracle->objects[replica].original;
+    return oracle->objects[replica].is_orphan || oracle->objects[original].fate != ALIVE ||
+           oracle->objects[original].is_revoked;
 }
 
 bool oracle_has_room(const struct oracle *oracle, int references) {
@@ -84,22 +112,42 @@ static bool keeps(const struct oracle *oracle, const struct reference *reference
            oracle->objects[reference->object].owner == reference->space;
 }
 
-/* Extends `reached` along the links of live objects. */
+/* Marks an object, or nothing for the 0 of a missing replica. */
+static bool reach_replica(int replica, bool *reached) {
+    return replica && !reached[replica] && (reached[replica] = true);
+}
+
+/* Says whether that is news. */
+static bool follow(const struct oracle *oracle, const struct reference *reference, bool *reached) {
+    bool grew = reach_replica(oracle->replicas[reference->object][reference->space], reached);
+    if (!reached[reference->object] && keeps(oracle, reference))
+        grew = reached[reference->object] = true;
+    return grew;
+}
+
+static bool is_attached(const struct oracle *oracle, int object) {
+    return oracle->objects[object].original >= 0 && oracle->objects[object].fate != FINALIZED &&
+           !oracle_is_orphan(oracle, object);
+}
+
+/* Extends `reached` along the links of live objects, and to their replicas. */
 static void follow_links(const struct oracle *oracle, bool *reached, enum strength weakest) {
     for (bool grew = true; grew;) {
         grew = false;
-        EACH_REFERENCE (oracle) {
+        EACH_REFERENCE (oracle)
             if (each->holder >= 0 && each->strength <= weakest && reached[each->holder] &&
-                !reached[each->object] && oracle->objects[each->holder].fate == ALIVE && keeps(oracle, each))
-                grew = reached[each->object] = true;
-        }
+                oracle->objects[each->holder].fate == ALIVE)
+                grew |= follow(oracle, each, reached);
+        for (int i = 0; oracle->replica_count && i < oracle->object_count; i++)
+            if (is_attached(oracle, i) && reached[oracle->objects[i].original])
+                grew |= reach_replica(i, reached);
     }
 }
 
 static void find_reachable(const struct oracle *oracle, bool *reached) {
     EACH_REFERENCE (oracle)
-        if (each->holder == ROOT && each->strength == FIRM && keeps(oracle, each))
-            reached[each->object] = true;
+        if (each->holder == ROOT && each->strength == FIRM)
+            follow(oracle, each, reached);
     follow_links(oracle, reached, FIRM);
 }
 
@@ -118,24 +166,40 @@ int oracle_find_victim(const struct oracle *oracle) {
     return -1;
 }
 
-static bool is_traced(const struct oracle *oracle, const struct reference *link) {
-    int owner = oracle->objects[link->object].owner;
-    return !(((oracle->untraced | oracle->out_of_reach[owner]) >> link->space | oracle->untraced >> owner) &
-             1);
+static bool collect_together(const struct oracle *oracle, int a, int b) {
+    return oracle->collectors[a] && oracle->collectors[a] == oracle->collectors[b];
 }
 
-/* A link that no trace follows is as good as a root, for as long as its holder stays. So start by letting
- * every object stay, and take away what nothing keeps until no more goes. */
+static bool is_traced(const struct oracle *oracle, const struct reference *link) {
+    int owner = oracle->objects[link->object].owner;
+    return collect_together(oracle, link->space, owner) && !(oracle->out_of_reach[owner] >> link->space & 1);
+}
+
+/* A link that no collector follows is as good as a root, for as long as its holder stays. */
+static void keep_untraced(const struct oracle *oracle, const bool *may_stay, bool *kept) {
+    EACH_REFERENCE (oracle) {
+        bool stays = each->holder == ROOT || (each->holder >= 0 && may_stay[each->holder]);
+        if (stays && (each->holder == ROOT || !oracle->collectors[each->space]))
+            follow(oracle, each, kept);
+        else if (stays && !is_traced(oracle, each))
+            kept[each->object] = kept[each->object] || keeps(oracle, each);
+    }
+    for (int i = 0; oracle->replica_count && i < oracle->object_count; i++) {
+        int original = oracle->objects[i].original;
+        if (is_attached(oracle, i) && may_stay[original] &&
+            !collect_together(oracle, oracle->objects[i].owner, oracle->objects[original].owner))
+            kept[i] = true;
+    }
+}
+
+/* Starts by letting every object stay, and takes away what nothing keeps until no more goes. */
 int oracle_find_leak(const struct oracle *oracle) {
     bool may_stay[MAX_OBJECTS], kept[MAX_OBJECTS];
     memset(kept, true, sizeof kept);
     do {
         memcpy(may_stay, kept, sizeof kept);
         memset(kept, false, sizeof kept);
-        EACH_REFERENCE (oracle)
-            if (each->holder == ROOT ||
-                (each->holder >= 0 && may_stay[each->holder] && !is_traced(oracle, each)))
-                kept[each->object] = kept[each->object] || keeps(oracle, each);
+        keep_untraced(oracle, may_stay, kept);
         follow_links(oracle, kept, EXCUSED);
     } while (memcmp(may_stay, kept, (size_t)oracle->object_count) != 0);
     for (int i = 0; i < oracle->object_count; i++)

@@ -1,5 +1,8 @@
 /* The true graph, as the simulated program built it. The oracle knows nothing of gc/: no counts, client sets
- * or colours. Spaces and objects are numbers. */
+ * or colours. Spaces and objects are numbers.
+ *
+ * A replica is kept by each reference that its space has to the original and, by the Union Rule, by the
+ * original itself. */
 #ifndef SIM_ORACLE_H
 #define SIM_ORACLE_H
 
@@ -29,22 +32,38 @@ struct reference {
 
 enum fate { ALIVE, CONDEMNED, FINALIZED, CRASHED };
 
+enum collector { NO_COLLECTOR, TRACE, PROBE, SERVICE };
+
 struct oracle {
     struct {
         int owner;
         enum fate fate;
         bool is_revoked; /* only its owner's references count */
+        int original; /* a replica is an object of the space that has it, and this is what it copies. Else -1
+                       */
+        bool is_orphan; /* a replica: its space has given up on the original's owner */
     } objects[MAX_OBJECTS];
+    int16_t replicas[MAX_OBJECTS]
+                    [MAX_SPACES]; /* by original and space. 0: none, since object 0 is no replica */
+    int replica_count;            /* ever made */
     int object_count;
     struct reference references[MAX_REFERENCES];
     int reference_end; /* none from here on is in use */
     uint64_t
         unaware_of_eviction[MAX_SPACES]; /* by owner: a bit for each client that has yet to learn of it */
     uint64_t out_of_reach[MAX_SPACES];   /* by owner: a bit for each space that has no way to it */
-    uint64_t untraced;                   /* a bit for each space that collects no cycles */
+    enum collector collectors[MAX_SPACES];
 };
 
 int oracle_add_object(struct oracle *oracle, int owner);
+int oracle_add_replica(struct oracle *oracle, int original, int space);
+
+/* Gives it that fate. The space then has none of its original. */
+void oracle_end_replica(struct oracle *oracle, int replica, enum fate fate);
+
+/* The space no longer counts on that owner to keep its replicas. */
+void oracle_orphan(struct oracle *oracle, int space, int owner);
+bool oracle_is_orphan(const struct oracle *oracle, int replica);
 bool oracle_has_room(const struct oracle *oracle, int references);
 struct reference *oracle_add(struct oracle *oracle, struct reference reference);
 void oracle_drop(struct oracle *oracle, struct reference *reference);

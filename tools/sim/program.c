@@ -61,16 +61,18 @@ void program_release(struct space *space, struct reference *root) {
 }
 
 void program_link(struct space *space, struct reference holder, struct reference target) {
-    if (!gc_is_alive(&space->gc, holder.handle) ||
+    target.holder = copies_holder(space->world, holder);
+    if (target.holder < 0 || !gc_is_alive(&space->gc, holder.handle) ||
         !gc_link(&space->gc, holder.handle, target.handle, GC_LINK_DECLARED))
         return;
-    NOTE(space->world, space->id, "links o%d -> o%d", holder.object, target.object);
-    target.holder = holder.object;
+    NOTE(space->world, space->id, "links o%d -> o%d", target.holder, target.object);
     oracle_add(&space->world->oracle, target);
 }
 
 void program_unlink(struct space *space, struct reference *link) {
     struct gc_object *holder = space->world->objects[link->holder].concrete;
+    if (!holder)
+        holder = space->world->objects[link->holder].surrogate;
     NOTE(space->world, space->id, "unlinks o%d -> o%d", link->holder, link->object);
     oracle_drop(&space->world->oracle, link);
     gc_unlink(&space->gc, holder, link->handle, GC_LINK_DECLARED);
@@ -81,7 +83,7 @@ void program_revoke(struct space *space, struct reference it) {
     struct gc_object *handle = it.handle;
     NOTE(world, space->id, "revokes o%d", it.object);
     world->counters.revocations++;
-    world->counters.revocations_in_traces += handle->marks != NULL;
+    world->counters.revocations_in_traces += handle->is_marked;
     world->oracle.objects[it.object].is_revoked = true;
     gc_revoke(&space->gc, handle);
 }
@@ -158,10 +160,9 @@ static bool protect(struct space *space, struct gc_peer *peer, struct transfer *
     size_t unpinned = plan->manner >= TWO_WAY;
     if (plan->manner != PASSING)
         gc_note_call(&space->gc, handles[0]);
-    for (size_t i = 0; i < plan->count; i++)
-        plan->offers[i] = gc_offer(&space->gc, peer, handles[i]);
-    if (plan->count > unpinned && !gc_depart(&space->gc, peer, plan->route, handles + unpinned,
-                                             plan->count - unpinned, &plan->arrival.ticket))
+    if (plan->count > unpinned &&
+        !gc_depart(&space->gc, peer, plan->route, handles + unpinned, plan->count - unpinned,
+                   plan->offers + unpinned, &plan->arrival.ticket))
         return false;
     if (plan->manner == TWO_WAY)
         gc_retain(&space->gc, space->calling[plan->call] = handles[0]);
@@ -381,8 +382,12 @@ static void grow_ring(struct space *space, const struct transfer *transfer, stru
                             .purpose = GROW_RING,
                             .hops = transfer->hops - 1,
                             .count = 2};
+    if (chance(world, world->habits.replicating) && owner_of(world, roots[1]->object) != space->id &&
+        copies_make(space, *roots[1]))
+        program_link(space, *roots[1], chance(world, 500) ? *added : *roots[0]);
     if (transfer->hops <= 0 || !program_send(space, next, both)) {
-        if (owner_of(world, both[0].object) == space->id)
+        if (owner_of(world, both[0].object) == space->id ||
+            (chance(world, 2 * world->habits.replicating) && copies_make(space, both[0])))
             program_link(space, both[0], both[1]);
         else
             program_send(space, (struct transfer){.manner = ONE_WAY, .purpose = SET_LINK, .count = 2}, both);
@@ -395,7 +400,11 @@ static void run_method(struct space *space, const struct transfer *transfer, str
         grow_ring(space, transfer, roots);
     for (size_t i = 1; transfer->purpose == SET_LINK && i < transfer->count; i++)
         program_link(space, *roots[0], *roots[i]);
-    for (size_t i = 0; transfer->purpose != KEEP && i < transfer->count; i++)
+    if (transfer->purpose == FETCH && transfer->count)
+        copies_send(space, *roots[0], transfer->from);
+    if (transfer->purpose == COPY)
+        copies_take(space, roots, transfer->count);
+    for (size_t i = transfer->purpose == COPY; transfer->purpose != KEEP && i < transfer->count; i++)
         program_release(space, roots[i]);
 }
 
@@ -415,6 +424,7 @@ void program_conclude(struct world *world, struct transfer *transfer) {
         for (size_t i = 0; i < transfer->count; i++) {
             const struct reference *carried = transfer->carried[i];
             judge_admission(world, transfer, i);
+            copies_note_arrival(space, carried->object);
             roots[i] = add_root(space, carried->object, transfer->slots[i].object,
                                 strength_on_arrival(world, transfer, carried));
             NOTE(world, space->id, "takes o%d%s", carried->object,

@@ -111,7 +111,7 @@ static void free_object(struct gc *gc, struct gc_object *object) {
             world_fail(world, "unsafe: S%d freed its handle for o%d while holding it", reference->space,
                        id_of(object));
     }
-    if (object->marks)
+    if (object->is_marked)
         world_fail(world, "unsafe: S%d freed o%d while a trace points at it", space_of(gc)->id,
                    id_of(object));
     if (!object->owner) {
@@ -188,11 +188,12 @@ static void deserted(struct gc *gc, struct gc_object *object) {
 }
 
 static void evicted(struct gc *gc, struct gc_peer *peer) {
-    (void)peer;
+    oracle_orphan(&space_of(gc)->world->oracle, space_of(gc)->id, (int)peer->id.high);
     space_of(gc)->world->counters.peers_evicted += !space_of(gc)->is_down;
 }
 
-void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool traces) {
+void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum collector collector) {
+    static const char *const collectors[] = {"off", "trace", "probe", "service"};
     static const struct gc_host host = {.send = send,
                                         .wake = wake,
                                         .wake_finalizer = wake_finalizer,
@@ -202,24 +203,26 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool
                                         .free_object = free_object,
                                         .epoch_ended = epoch_ended,
                                         .free_peer = free_peer,
+                                        .free_replica = copies_free,
+                                        .wake_courier = couriers_wake,
                                         .lost = lost,
                                         .deserted = deserted,
                                         .evicted = evicted};
     struct space *space = &world->spaces[id];
-    *space = (struct space){.world = world,
-                            .id = id,
-                            .listens = listens,
-                            .traces = traces,
-                            .clock_percent = 100,
-                            .run_at = NEVER};
+    *space =
+        (struct space){.world = world, .id = id, .listens = listens, .clock_percent = 100, .run_at = NEVER};
     list_init(&space->surrogates);
     world->shortest_lease_ms = lease_ms < world->shortest_lease_ms ? lease_ms : world->shortest_lease_ms;
     gc_init(&space->gc, &host, (gc_SpaceId){(uint64_t)id, below(world, UINT64_MAX)}, lease_ms, 0);
-    if (traces && !gc_use_tracing(&space->gc, world->limits))
+    if (collector == TRACE   ? !gc_use_tracing(&space->gc, world->limits)
+        : collector == PROBE ? !gc_use_probing(&space->gc)
+                             : collector && !gc_use_service(&space->gc, daemons_piece_size(world)))
         world_fail(world, "out of memory");
-    world->oracle.untraced |= (uint64_t)!traces << id;
-    NOTE(world, id, "starts, with a lease of %u ms%s%s", (unsigned)lease_ms,
-         listens ? "" : ", listening nowhere", traces ? "" : ", with cycles=off");
+    if (collector == SERVICE)
+        couriers_wake(&space->gc);
+    world->oracle.collectors[id] = collector;
+    NOTE(world, id, "starts, with a lease of %u ms and cycles=%s%s", (unsigned)lease_ms,
+         collectors[collector], listens ? "" : ", listening nowhere");
 }
 
 /* ---- Events */
@@ -264,6 +267,7 @@ void space_observe(struct space *space) {
             NOTE(world, space->id, "doubts o%d", i);
             world->objects[i].was_doubted = space->has_new_doubt = true;
             world->counters.objects_doubted++;
+            world->lost_contact = world->lost_contact || world->oracle.collectors[space->id] >= PROBE;
         }
         if (gc_is_alive(&space->gc, world->objects[i].concrete))
             continue;
@@ -274,6 +278,7 @@ void space_observe(struct space *space) {
     }
     if (any)
         world_check_safety(world);
+    copies_observe(space);
     while (!list_is_empty(&world->concluded) && !*world->failure)
         program_conclude(world, CONTAINER_OF(world->concluded.next, struct transfer, node));
 }

@@ -19,6 +19,8 @@ static void heal(struct world *world) {
     for (int i = 0; i < world->space_count; i++)
         if (!world->spaces[i].is_down && !space_is_running(&world->spaces[i]))
             world_run_for(world, world->spaces[i].paused_until - world->now);
+    if (world->deployment)
+        daemons_heal(world);
     world->last_message_at = world->now;
 }
 
@@ -32,6 +34,10 @@ static uint64_t surrogates_needed(const struct world *world, int space) {
             count += !is_held[each->object];
             is_held[each->object] = true;
         }
+    }
+    for (int i = 0; i < world->oracle.object_count; i++) {
+        int replica = world->oracle.replicas[i][space];
+        count += replica && !is_held[i] && !world->objects[replica].surrogate->is_waypoint;
     }
     return count;
 }
@@ -89,7 +95,9 @@ static const char *find_unrest(struct world *world, int *culprit) {
             return "the tables are not empty at S";
     }
     *culprit = (int)(world->last_message_at / MS);
-    return world->now - world->last_message_at < QUIET_MS * MS ? "traffic goes on, last at " : NULL;
+    if (world->now - world->last_message_at < QUIET_MS * MS)
+        return "traffic goes on, last at ";
+    return world->deployment ? daemons_find_unrest(world, culprit) : NULL;
 }
 
 static void await_rest(struct world *world) {

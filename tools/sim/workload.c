@@ -28,11 +28,12 @@ static struct reference *pick(struct world *world, int space, int holder, int *c
     return picked;
 }
 
-/* A link of a concrete object that the program has in hand, or NULL. */
+/* A link of a concrete object or a replica that the program has in hand, or NULL. */
 static struct reference *pick_link(struct world *world, struct reference holder) {
     int count;
-    bool can_look = world->oracle.objects[holder.object].fate == ALIVE && holder.strength == FIRM;
-    return can_look ? pick(world, holder.space, holder.object, &count) : NULL;
+    int object = copies_holder(world, holder);
+    bool can_look = object >= 0 && world->oracle.objects[object].fate == ALIVE && holder.strength == FIRM;
+    return can_look ? pick(world, holder.space, object, &count) : NULL;
 }
 
 /* Follows a few links from a root, borrowing as it goes. */
@@ -50,7 +51,7 @@ static struct reference another(struct world *world, int space) {
 static int alive_count(const struct world *world) {
     int count = 0;
     for (int i = 0; i < world->oracle.object_count; i++)
-        count += world->oracle.objects[i].fate == ALIVE;
+        count += world->oracle.objects[i].fate == ALIVE && world->oracle.objects[i].original < 0;
     return count;
 }
 
@@ -76,12 +77,27 @@ static void add_link(struct space *space, struct reference holder, struct refere
         program_release(space, between);
 }
 
+static bool use_replicas(struct space *space, struct reference it) {
+    struct world *world = space->world;
+    int owner = world->oracle.objects[it.object].owner, holder = copies_holder(world, it);
+    uint64_t what = below(world, 100);
+    if (holder < 0 || (owner != space->id && what < 20))
+        return program_send(space, (struct transfer){.manner = TWO_WAY, .purpose = FETCH, .count = 1}, &it);
+    if (owner != space->id && what < 30) {
+        copies_discard(space, it);
+        return false;
+    }
+    return copies_send(space, it, what < 50 ? owner : random_space(world));
+}
+
 /* Says whether the root has been handed on in some way, so that dropping it may leave the graph alive. */
 static bool act_from(struct space *space, struct reference *root) {
     struct world *world = space->world;
     struct reference it = wander(world, *root);
     struct reference three[] = {it, another(world, space->id), another(world, space->id)};
     bool is_remote = world->oracle.objects[it.object].owner != space->id;
+    if (chance(world, world->habits.replicating))
+        return use_replicas(space, it);
     if (is_remote && chance(world, world->habits.giving_up))
         return program_send(space, (struct transfer){.manner = GIVEN_UP, .count = 1}, three);
     if (is_remote && chance(world, world->habits.handing_on))
@@ -107,7 +123,7 @@ static bool act_from(struct space *space, struct reference *root) {
             program_unlink(space, link);
         return true;
     }
-    if (what >= 85 && what < 96 && !is_remote) {
+    if (what >= 85 && what < 96 && copies_holder(world, it) >= 0) {
         add_link(space, it, three[1], what < 89);
     } else if (what >= 96 && link) {
         program_unlink(space, link);
@@ -138,6 +154,15 @@ static void revoke_from(struct space *space, struct reference root) {
         program_revoke(space, it);
 }
 
+static void import_a_recent_object(struct space *space) {
+    struct world *world = space->world;
+    int recent = world->oracle.object_count < 8 ? world->oracle.object_count : 8;
+    int object = world->oracle.object_count - 1 - (int)below(world, (uint64_t)recent);
+    int original = world->oracle.objects[object].original;
+    if (space_is_running(space))
+        program_import(space, original < 0 ? object : original);
+}
+
 static void act(struct world *world, int in_space) {
     const struct habits *habits = &world->habits;
     int roots, here;
@@ -153,10 +178,8 @@ static void act(struct world *world, int in_space) {
     if (chance(world, habits->weak_references))
         use_weak_reference(space, root);
     if (world->oracle.object_count && chance(world, habits->text_imports)) {
-        int recent = world->oracle.object_count < 8 ? world->oracle.object_count : 8;
         space = in_space < 0 ? &world->spaces[random_space(world)] : space;
-        if (space_is_running(space))
-            program_import(space, world->oracle.object_count - 1 - (int)below(world, (uint64_t)recent));
+        import_a_recent_object(space);
     } else if (in_space < 0 && chance(world, root ? habits->building : 200)) {
         build_ring(space);
     } else if (root && (roots > habits->roots || chance(world, habits->dropping) ||
@@ -267,6 +290,7 @@ static void choose_weather(struct world *world) {
                                     .interjecting = PICK(world, 0, 30, 150),
                                     .giving_up = PICK(world, 0, 0, 0, 300),
                                     .revoking = PICK(world, 0, 0, 0, 30, 150),
+                                    .replicating = PICK(world, 0, 0, 100, 400),
                                     .stalls = PICK(world, 0, 30, 150)};
     if (chance(world, 150))
         world->limits =
@@ -309,8 +333,10 @@ static void start_spaces(struct world *world, struct workload_options options) {
     if (options.refs != REFS_LISTING && skew > 1)
         skew = 3; /* deadlines are passed from clock to clock */
     for (int i = 0; i < world->space_count; i++) {
+        enum collector collector =
+            options.mixes_collectors ? (enum collector)PICK(world, TRACE, PROBE, SERVICE) : options.collector;
         space_start(world, i, PICK(world, 500, 1000, 1000, 2000), i == 0 || !chance(world, hidden),
-                    options.traces && !chance(world, untraced));
+                    chance(world, untraced) ? NO_COLLECTOR : collector);
         world->spaces[i].gc.lends =
             options.refs == REFS_INDIRECT || (options.refs == REFS_MIXED && chance(world, 650));
         world->spaces[i].clock_percent = 100 - skew / 2 + (unsigned)below(world, skew);
@@ -332,6 +358,9 @@ struct world *workload_run(uint64_t seed, struct workload_options options, FILE 
     choose_revivals(world, options);
     if (options.refs != REFS_LISTING)
         choose_trees(world);
+    if (options.collector == SERVICE || options.mixes_collectors)
+        daemons_start(world, (int)PICK(world, 1, 3, 3, 3, 3, 3, 3, 5),
+                      PICK(world, 2, 3, 5, 9, GC_USUAL_PIECE_SIZE, GC_USUAL_PIECE_SIZE), !world->is_calm);
     start_spaces(world, options);
     world->interject = interject_or_strike;
     sim_fail_allocations(world);
@@ -340,6 +369,8 @@ struct world *workload_run(uint64_t seed, struct workload_options options, FILE 
         world_run_for(world, below(world, 2 * pace));
         act(world, -1);
         cause_fault(world);
+        if (world->deployment)
+            daemons_act(world);
     }
     verdict_reach(world);
     return world;

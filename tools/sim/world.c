@@ -32,7 +32,7 @@ void *__wrap_realloc(void *old, size_t size) {
     return should_fail() ? NULL : __real_realloc(old, size);
 }
 
-static void *must_have(void *memory) {
+void *sim_must_have(void *memory) {
     if (!memory) {
         fputs("netobj-sim: out of memory\n", stderr);
         exit(2);
@@ -41,7 +41,7 @@ static void *must_have(void *memory) {
 }
 
 void *sim_allocate(size_t size) {
-    return must_have(__real_calloc(1, size));
+    return sim_must_have(__real_calloc(1, size));
 }
 
 static void make_room_for_event(struct world *world) {
@@ -49,12 +49,14 @@ static void make_room_for_event(struct world *world) {
         return;
     world->events.capacity = world->events.capacity * 2 + 64;
     world->events.items =
-        must_have(__real_realloc(world->events.items, world->events.capacity * sizeof(struct event)));
+        sim_must_have(__real_realloc(world->events.items, world->events.capacity * sizeof(struct event)));
 }
 // NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 
-void sim_fail_allocations(struct world *world) {
+struct world *sim_fail_allocations(struct world *world) {
+    struct world *before = failing;
     failing = world;
+    return before;
 }
 
 /* ---- Chance: SplitMix64 */
@@ -103,7 +105,9 @@ static struct event take_first(struct world *world) {
 
 static void happen(struct world *world, const struct event *event) {
     struct space *space = &world->spaces[event->space];
-    if (space->is_down) {
+    if (event->kind >= DAEMON) {
+        daemons_on_event(world, event);
+    } else if (space->is_down) {
         network_drop_event(world, event);
     } else if (space->paused_until > world->now) {
         schedule(world, space->paused_until - world->now + (event->kind == RUN ? 0 : 1), *event);
@@ -111,6 +115,8 @@ static void happen(struct world *world, const struct event *event) {
         world->counters.steps++;
         if (event->kind <= FINALIZE)
             space_on_event(space, event);
+        else if (event->kind == COURIER)
+            couriers_on_event(space, event);
         else
             network_on_event(world, event);
         space_observe(space);
@@ -189,7 +195,10 @@ void world_free(struct world *world) {
     while (world->events.count) {
         struct event event = take_first(world);
         network_drop_event(world, &event);
+        daemons_drop_event(&event);
     }
+    if (world->deployment)
+        daemons_free(world);
     free(world->events.items);
     free(world->spaces);
     free(world);

@@ -5,7 +5,9 @@
  *   describe.c the collector's messages, counted and in words
  *   spaces.c   the collector's host: slices, finalizers, pauses and crashes
  *   program.c  what a program can do, told to the collector and to the oracle
+ *   copies.c   what a program can do with replicas
  *   trees.c    the trees of indirect references
+ *   daemons.h  the service
  *   workload.c a random program, and random faults
  *   verdict.c  the checks after the faults have healed */
 #ifndef SIM_WORLD_H
@@ -28,23 +30,31 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
 #define COUNTERS(X) \
     X(steps) X(objects) X(finalized) X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) \
     X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(objects_doubted) \
-    X(scan_requests) X(partial_reports) X(traces_abandoned) X(verdicts_lost) X(packets) X(packets_lost) \
+    X(packets) X(packets_lost) \
     X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) X(crashes) X(evictions) X(renewals) \
     X(allocations_failed) \
     X(weak_concrete_made) X(weak_concrete_upgraded) X(weak_concrete_gone) X(weak_concrete_waited) \
     X(weak_surrogate_made) X(weak_surrogate_upgraded) X(weak_surrogate_gone) X(weak_surrogate_waited) \
     X(weak_dropped) X(finalizer_upgrades) X(upgrades_doubted) \
     X(revocations) X(revocations_in_traces) X(revoked_refused) X(surrogates_revoked) X(surrogates_expired) \
-    X(desertions) X(peers_evicted)
+    X(desertions) X(peers_evicted) \
+    X(replicas) X(replicas_refreshed) X(replicas_from_replicas) X(replicas_sent_back) X(replicas_discarded) \
+    X(replicas_unreachable) X(replicas_reclaimed) X(replicas_swept) X(orphans_swept)
+#define TRACE_COUNTERS(X) X(scan_requests) X(partial_reports) X(traces_abandoned) X(verdicts_lost)
+#define PROBE_COUNTERS(X) X(probes) X(probes_passed_on) X(probes_unsure) X(seals) X(seals_failed) X(seals_released)
+#define SERVICE_COUNTERS(X) \
+    X(reports) X(reports_with_gaps) X(queries) X(queries_that_waited) X(answers_unsure) X(gossips) X(map_updates) \
+    X(map_lookups) X(updates_stale) X(timestamps_lost) X(deletions_trimmed) X(daemons_crashed) X(daemons_cut_off) \
+    X(clock_jumps) X(disks_lost) X(daemons_retired)
 #define TREE_COUNTERS(X) \
     X(borrowed) X(deep_branches) X(parents_changed) X(decrements) X(weighted_decrements) X(rerootings) X(recalls) \
     X(receipts_out_of_turn) X(orphans_late)
+#define ALL_COUNTERS(X) COUNTERS(X) TRACE_COUNTERS(X) PROBE_COUNTERS(X) SERVICE_COUNTERS(X) TREE_COUNTERS(X)
 // clang-format on
 
 struct counters {
 #define X(name) uint64_t name;
-    COUNTERS(X)
-    TREE_COUNTERS(X)
+    ALL_COUNTERS(X)
 #undef X
 };
 
@@ -74,7 +84,7 @@ struct space {
     struct gc gc;
     struct world *world;
     int id;
-    bool listens, traces, is_down, is_finalizing;
+    bool listens, is_down, is_finalizing;
     bool heard_late_wave; /* in the last event: a trace is close to its verdict */
     bool has_new_doubt;   /* likewise: it has reported quiet, or lost a verdict */
     unsigned clock_percent;
@@ -88,9 +98,11 @@ struct space {
 
 /* What the receiver does with the references. */
 enum purpose {
-    KEEP,     /* as roots */
-    SET_LINK, /* links the others to the first, which is its own, and lets go */
-    GROW_RING /* the first is the ring's start, and the second its end so far */
+    KEEP,      /* as roots */
+    SET_LINK,  /* links the others to the first, which is its own, and lets go */
+    GROW_RING, /* the first is the ring's start, and the second its end so far */
+    FETCH,     /* sends the first back, as a copy */
+    COPY       /* makes the others the links of the first, or of a replica of it. It keeps a root on that */
 };
 
 /* What keeps the first reference alive on its way. */
@@ -119,7 +131,20 @@ struct transfer {
     struct list node;
 };
 
-enum event_kind { RUN, FINALIZE, PACKET, TRANSFER, REPLY, DIAL, BREAK, GOODBYE, DEATH };
+enum event_kind {
+    RUN,
+    FINALIZE,
+    PACKET,
+    TRANSFER,
+    REPLY,
+    DIAL,
+    BREAK,
+    GOODBYE,
+    DEATH,
+    COURIER,
+    DAEMON,
+    REQUEST
+};
 
 struct event {
     sim_us at;
@@ -141,6 +166,7 @@ struct weather {
 struct habits {
     int roots; /* it releases some when it has more */
     unsigned building, dropping, text_imports, interjecting, giving_up, handing_on, weak_references, revoking;
+    unsigned replicating;
     unsigned stalls, breaks, partitions, pauses, crashes, strikes;
 };
 
@@ -159,11 +185,13 @@ struct world {
     gc_ms shortest_lease_ms;
     int space_count;
     struct space *spaces;
-    struct list concluded; /* transfers whose outcome the program has yet to see */
+    struct list concluded;         /* transfers whose outcome the program has yet to see */
+    struct deployment *deployment; /* NULL unless there is a service */
     struct oracle oracle;
     struct {
         uint64_t index;
-        struct gc_object *concrete; /* until it is freed */
+        struct gc_object *concrete;  /* until it is freed */
+        struct gc_object *surrogate; /* of a replica, likewise */
         bool was_doubted;
         bool has_clients; /* when last seen, and no desertion has been reported since */
         unsigned dirties; /* in this event: each may be followed by a desertion */
@@ -199,9 +227,11 @@ void world_check_safety(struct world *world);
 
 /* The simulator's own memory, which never runs out by chance. */
 void *sim_allocate(size_t size);
+void *sim_must_have(void *memory); /* it exits if that is NULL */
 
-/* Makes the collector's allocations fail by chance, or stops that if given NULL. */
-void sim_fail_allocations(struct world *world);
+/* Makes the collector's allocations fail by chance, or stops that if given NULL. Returns what it was given
+ * before. */
+struct world *sim_fail_allocations(struct world *world);
 
 #define NOTE(world, ...) ((world)->log ? world_note(world, __VA_ARGS__) : (void)0)
 
@@ -226,7 +256,7 @@ void describe_message(struct world *world, int from, int to, const gc_Message *m
 
 /* ---- spaces.c */
 
-void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, bool traces);
+void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum collector collector);
 gc_ms space_clock_ms(const struct space *space);
 gc_ms space_awake_ms(const struct space *space);
 bool space_is_running(const struct space *space);
@@ -268,6 +298,23 @@ void program_drop_transfer(struct world *world, struct transfer *transfer);
 void program_end_call(struct space *space, int call);
 void program_finalize(struct space *space, struct gc_object *handle);
 
+/* ---- copies.c */
+
+/* What has the links that the program finds at the reference: the object if it is here, its replica, or -1.
+ */
+int copies_holder(const struct world *world, struct reference at);
+
+/* Makes or refreshes one, which has the links that it had. False if memory ran out. */
+bool copies_make(struct space *space, struct reference of);
+void copies_discard(struct space *space, struct reference of);
+
+/* Sends the object's or the replica's first links to another space. */
+bool copies_send(struct space *space, struct reference of, int to);
+void copies_take(struct space *space, struct reference *const *roots, size_t count);
+void copies_note_arrival(struct space *space, int object);
+void copies_observe(struct space *space);
+void copies_free(struct gc *gc, void *state);
+
 /* ---- trees.c */
 
 /* These check that parents form a tree: those that have changed, and all. */
@@ -293,11 +340,32 @@ void trees_excuse_all(struct world *world);
 /* Whether something waits to be re-rooted though its owner can be reached. */
 bool trees_have_unrest(const struct space *space);
 
+/* ---- daemons.c and couriers.c */
+
+/* Before the spaces start. */
+void daemons_start(struct world *world, int count, size_t piece_size, bool has_faults);
+size_t daemons_piece_size(const struct world *world);
+void daemons_on_event(struct world *world, const struct event *event);
+void daemons_drop_event(const struct event *event);
+
+/* Uses the map, and maybe causes a fault. */
+void daemons_act(struct world *world);
+void daemons_crash(struct world *world, int id, sim_us time, bool loses_disk);
+void daemons_heal(struct world *world);
+
+/* What is not yet as it should be, or NULL. */
+const char *daemons_find_unrest(struct world *world, int *culprit);
+void daemons_free(struct world *world);
+
+void couriers_wake(struct gc *gc);
+void couriers_on_event(struct space *space, const struct event *event);
+
 /* ---- workload.c */
 
 struct workload_options {
     enum { REFS_LISTING, REFS_INDIRECT, REFS_MIXED } refs;
-    bool traces;
+    enum collector collector;
+    bool mixes_collectors;
     bool weak_only; /* no text, no calls from finalizers and none given up: only upgrades revive on purpose */
 };
 

@@ -1,7 +1,8 @@
-/* The kinds of error, grouped by what mends them. The numbers travel on the wire and never change. */
+/* The kinds of error, grouped by what mends them. */
 #ifndef NETOBJ_CODE_H
 #define NETOBJ_CODE_H
 
+/* The numbers travel on the wire, and never change. */
 typedef enum netobj_code {
     NETOBJ_OK = 0,
     NETOBJ_EXCEPTION = 1,     /* the method raised an exception that its operation declares */
@@ -16,7 +17,8 @@ typedef enum netobj_code {
     NETOBJ_NO_MEMORY = 10,
     NETOBJ_PROTOCOL = 11, /* the other side sent something malformed */
     NETOBJ_TIMEOUT = 12,  /* the call ran out of time */
-    NETOBJ_CANCELLED = 13
+    NETOBJ_CANCELLED = 13,
+    NETOBJ_CONFLICT = 14 /* the object has changed since the replica was fetched */
 } netobj_code;
 
 #endif

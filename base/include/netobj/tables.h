@@ -1,8 +1,9 @@
 /* The constant tables in which generated code describes IDL types and interfaces to the library.
  * Programs never write these by hand.
  *
- * Each type and interface records the version of this layout that it was compiled with. That version also
- * governs the members, parameters and operations under it, so a later library can read today's stubs. */
+ * These layouts never change: programs hold arrays of them, and the linker copies the library's own tables
+ * into a program by their size. A later `version` puts what it adds behind `more`, which is NULL in this
+ * one. */
 #ifndef NETOBJ_TABLES_H
 #define NETOBJ_TABLES_H
 
@@ -60,6 +61,7 @@ struct netobj_type {
     bool has_defaults;       /* a member of it has one, or of a struct or an array in it */
     const char *proto_name;  /* of an exception: "bank.Overdrawn" */
     const netobj_file *file; /* NULL unless an IDL file defines it */
+    const void *more;
 };
 
 typedef enum netobj_direction { NETOBJ_IN = 1, NETOBJ_OUT = 2, NETOBJ_INOUT = 3 } netobj_direction;
@@ -113,6 +115,8 @@ struct netobj_interface {
     size_t finalize_offset;
     const char *service; /* its name in gRPC: "bank.Account" */
     const netobj_file *file;
+    bool is_replicable;
+    const void *more;
 };
 
 enum { NETOBJ_PIECE_SIZE = 48 };
@@ -129,11 +133,12 @@ struct netobj_file {
     size_t use_count;
     const char *const *idl; /* if it has interfaces: its definitions, and what they need of other files */
     size_t idl_size;
+    const void *more;
 };
 
 /* The initializer of a type that has no members. */
 #define NETOBJ_TYPE_INIT(kind, name, size, element, length) \
-    { NETOBJ_TABLE_VERSION, kind, name, size, element, length, NULL, 0, false, NULL, NULL }
+    { NETOBJ_TABLE_VERSION, kind, name, size, element, length, NULL, 0, false, NULL, NULL, NULL }
 
 /* Types that have no table of their own are written in place with these, in C only. */
 #define NETOBJ_IN_PLACE(...) (&(const netobj_type)NETOBJ_TYPE_INIT(__VA_ARGS__))

@@ -6,14 +6,16 @@
 #ifndef NETOBJ_CALL_H
 #define NETOBJ_CALL_H
 
-#include <netobj/stubs.h>
+#include <netobj/types.h>
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
-/* NULL if memory ran out. It may be freed while calls that were started with it are under way. */
+/* One with no time limit and no metadata, or NULL if memory ran out. */
 NETOBJ_API netobj_call *netobj_call_new(void);
+
+/* Frees one from netobj_call_new, even while calls that were started with it are under way. NULL is fine. */
 NETOBJ_API void netobj_call_free(netobj_call *call);
 
 /* Each call that is made with it from now on gets this long, and then fails with NETOBJ_TIMEOUT. A negative
@@ -38,7 +40,19 @@ NETOBJ_API netobj_error *netobj_call_set_metadata(netobj_call *call, const char 
 /* NULL if there is no such key. Valid until metadata is next set, or the call ends. */
 NETOBJ_API const char *netobj_call_metadata(const netobj_call *call, const char *key);
 
-/* ---- Who called, in a method or an owner's hook. That is the last space in a chain of calls, and never a
+/* ---- What is called, in a method or a hook */
+
+/* The object, borrowed until the call ends. */
+NETOBJ_API netobj_object *netobj_call_target(const netobj_call *call);
+
+/* "bank::Account", which declares the operation, and "withdraw" or "_get_balance". Valid until the call ends.
+ */
+NETOBJ_API const char *netobj_call_interface(const netobj_call *call);
+NETOBJ_API const char *netobj_call_operation(const netobj_call *call);
+
+/* ---- Who called, in a method or an owner's hook
+ *
+ * That is the last space in a chain of calls, and never a
  * relay. The strings are valid until the call ends. */
 
 /* The id that the caller's space has proved, as netobj_id gives it there. NULL for a plain gRPC client. */
@@ -50,6 +64,10 @@ NETOBJ_API const char *netobj_caller_certificate(const netobj_call *call);
 
 /* The caller's Unix user, if it is this space or came by a Unix socket. Otherwise -1. */
 NETOBJ_API int64_t netobj_caller_user(const netobj_call *call);
+
+/* Whether the caller is this space, or one that it would believe about garbage: the same Unix user, loopback
+ * where there is no security, or a peer with the secret or a certificate. */
+NETOBJ_API bool netobj_caller_is_trusted(const netobj_call *call);
 
 #ifdef __cplusplus
 }

@@ -5,15 +5,13 @@
 #ifndef NETOBJ_DOMAIN_H
 #define NETOBJ_DOMAIN_H
 
-#include <netobj/stubs.h>
+#include <netobj/types.h>
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
-typedef struct netobj_domain netobj_domain;
-
-/* A domain that the space's workers run. */
+/* A domain that the space's workers run, for netobj_domain_free. */
 NETOBJ_API netobj_error *netobj_domain_new(netobj_space *space, netobj_domain **domain);
 
 /* A domain that the program's event loop runs: whenever netobj_domain_fd is readable, it calls
@@ -24,7 +22,7 @@ NETOBJ_API netobj_error *netobj_domain_new_for_loop(netobj_space *space, netobj_
 /* Only to be polled, and valid until netobj_domain_free. -1 unless the domain is for a loop. */
 NETOBJ_API int netobj_domain_fd(const netobj_domain *domain);
 
-/* Runs a batch of what is waiting, and waits for nothing new. */
+/* On the loop's thread: runs a batch of what is waiting, and waits for nothing new. */
 NETOBJ_API void netobj_domain_run(netobj_domain *domain);
 
 /* Places a concrete object in the domain for good. Do so before anything can call it. */

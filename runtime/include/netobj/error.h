@@ -1,4 +1,5 @@
-/* Errors. NULL means success, and every function here accepts it. */
+/* Errors. NULL means success, and every function here accepts it. An error never changes, so any number of
+ * threads may read one. */
 #ifndef NETOBJ_ERROR_H
 #define NETOBJ_ERROR_H
 
@@ -18,9 +19,14 @@
 extern "C" {
 #endif
 
+/* What went wrong. Whoever is given one frees it, or returns it in turn. */
 typedef struct netobj_error netobj_error;
 
+/* Its kind: NETOBJ_OK for NULL. A later version may have more kinds. */
 NETOBJ_API netobj_code netobj_error_code(const netobj_error *error);
+
+/* For logs: "GONE" for NETOBJ_GONE, and so on, or "UNKNOWN". */
+NETOBJ_API const char *netobj_code_name(netobj_code code);
 
 /* One line that names the object or address, and the cause. Valid until the error is freed. */
 NETOBJ_API const char *netobj_error_message(const netobj_error *error);

@@ -1,11 +1,12 @@
 /* Calls that don't wait, and methods that answer later.
  *
  * I_op_start gives a future, which must be consumed once: by I_op_finish, netobj_future_drop or
- * netobj_future_then. Until then, I_op_pipeline gives a handle for a reference that the call will return. */
+ * netobj_future_then. Until then, I_op_pipeline gives a handle for a reference that the call will return.
+ * Any thread may consume it, once the others have finished with it. */
 #ifndef NETOBJ_FUTURE_H
 #define NETOBJ_FUTURE_H
 
-#include <netobj/domain.h>
+#include <netobj/types.h>
 
 #ifdef __cplusplus
 extern "C" {

@@ -1,13 +1,15 @@
-/* Hooks, which run before and after each call of an operation, on concrete objects too. */
+/* Hooks, which run before and after each call of an operation, on concrete objects too. The calls that the
+ * library makes to netobjd are left out. Hooks run on many threads at once. */
 #ifndef NETOBJ_HOOKS_H
 #define NETOBJ_HOOKS_H
 
-#include <netobj/stubs.h>
+#include <netobj/types.h>
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
+/* Which calls a pair of hooks sees. */
 typedef enum netobj_side {
     NETOBJ_SIDE_CALLER, /* the calls that the space makes */
     NETOBJ_SIDE_OWNER   /* the calls that its objects answer */
@@ -24,10 +26,6 @@ typedef void netobj_after_hook(void *context, netobj_call *call, const netobj_er
  * and after-hooks in the reverse. Each side takes 8 pairs. */
 NETOBJ_API netobj_error *netobj_add_hooks(netobj_space *space, netobj_side side, netobj_before_hook *before,
                                           netobj_after_hook *after, void *context);
-
-/* In a hook or a method: "bank::Account", which declares the operation, and "withdraw" or "_get_balance". */
-NETOBJ_API const char *netobj_call_interface(const netobj_call *call);
-NETOBJ_API const char *netobj_call_operation(const netobj_call *call);
 
 #ifdef __cplusplus
 }

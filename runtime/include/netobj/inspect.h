@@ -2,17 +2,18 @@
 #ifndef NETOBJ_INSPECT_H
 #define NETOBJ_INSPECT_H
 
-#include <netobj/stubs.h>
+#include <netobj/types.h>
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
+/* What netobj_count can tell. Under cycles=probe or service, a detection counts as a trace. */
 typedef enum netobj_counter {
     NETOBJ_COUNT_OBJECTS,    /* concrete objects whose finalizers have not finished */
     NETOBJ_COUNT_SURROGATES, /* handles for other spaces' objects */
     NETOBJ_COUNT_PINS,       /* references that were sent and are not yet acknowledged */
-    NETOBJ_COUNT_PEERS,      /* other spaces that this one keeps track of */
+    NETOBJ_COUNT_PEERS,      /* other spaces that this one keeps track of, apart from its netobjd */
     NETOBJ_COUNT_TRACES,     /* traces that this space started and saw through, so far */
     NETOBJ_COUNT_SWEPT,      /* objects of this space that traces found to be garbage, so far */
     NETOBJ_COUNT_MESSAGES,   /* that its collector has sent, so far: dirty and clean calls, steps of traces */
@@ -26,20 +27,22 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_EVICTIONS,  /* times that it dropped the references of a silent or dead client, so far */
     NETOBJ_COUNT_BORROWED,   /* under refs=indirect: references that it has from a third party, and is not
                                 listed for */
-    NETOBJ_COUNT_WAYPOINTS /* likewise: those that it has let go, and keeps for the spaces that it passed them
-                              to */
+    NETOBJ_COUNT_WAYPOINTS,  /* likewise: those that it has let go, and keeps for the spaces that it passed
+                                them to */
+    NETOBJ_COUNT_REPLICAS    /* of other spaces' objects. Each has one of the surrogates */
 } netobj_counter;
 
+/* The counter's value now, or 0 if this version does not have it. */
 NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);
 
-/* Takes in the releases that other spaces have made, traces now if the option `cycles` allows, and waits for
- * the finalizers that this leads to in this space. It fails with NETOBJ_UNREACHABLE if a trace was cut short,
- * and with NETOBJ_TIMEOUT if no finalizer gets anywhere for 5 s. So don't call it from one, or from the
- * domain or loop that one needs. */
+/* Delivers this space's releases and takes in those of other spaces, traces now if the option `cycles`
+ * allows, and waits for the finalizers that this leads to in this space. It fails with NETOBJ_UNREACHABLE if
+ * a trace was cut short, and with NETOBJ_TIMEOUT if no finalizer gets anywhere for 5 s. So don't call it from
+ * one, or from the domain or loop that one needs. */
 NETOBJ_API netobj_error *netobj_collect(netobj_space *space);
 
-/* What the `netobj` command sees, such as the counts by type. Its stubs are in <netobj/inspector.netobj.h>.
- */
+/* Gives a root on an object that tells all that the `netobj` command sees, such as the counts by type. To
+ * call it, generate stubs from the installed netobj/inspector.idl. */
 typedef struct netobj_Inspector netobj_Inspector;
 NETOBJ_API netobj_error *netobj_inspect(netobj_space *space, netobj_Inspector **inspector);
 

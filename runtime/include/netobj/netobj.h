@@ -1,12 +1,20 @@
 /* netobj: network objects for C.
  *
+ * Four rules hold for every function, generated ones too. A function's comment says where it differs.
+ *
+ * Names. What acts on a space or an object is netobj_VERB, and what acts on another thing is
+ * netobj_THING_VERB. A time is in milliseconds, and a negative one is no limit.
+ *
  * Ownership. Inputs are borrowed. Outputs belong to the receiver, and are zeroed on failure: each reference
- * in them is one root, for netobj_release; a string goes to free; any other value goes to its generated
- * T_clear.
+ * in them is one root, for netobj_release; a string goes to free; a THING goes to netobj_THING_free; any
+ * other value goes to its T_clear. A `const` result is borrowed.
  *
- * Errors. A function that can fail returns a netobj_error, which the caller frees, or NULL on success.
+ * Errors. A function that can fail returns a netobj_error, which the caller frees, or NULL on success. One
+ * that only allocates returns what it has made, or NULL, as malloc does.
  *
- * Threads. Any thread may call any function, from a method or a finalizer too. */
+ * Threads. Any thread may call any function, from a method or a finalizer too, and several may use one space
+ * or handle at once. Nothing may be used during or after the call that closes, frees or consumes it. Only
+ * netobj_stop is safe in a signal handler. */
 #ifndef NETOBJ_NETOBJ_H
 #define NETOBJ_NETOBJ_H
 
@@ -17,6 +25,7 @@
 #include <netobj/future.h>
 #include <netobj/hooks.h>
 #include <netobj/inspect.h>
+#include <netobj/replica.h>
 #include <netobj/stubs.h>
 #include <netobj/watch.h>
 #include <netobj/weak.h>
@@ -35,7 +44,8 @@ NETOBJ_API netobj_error *netobj_open(int *argc, char **argv, const char *default
 
 /* Gives up all that the space holds, runs the finalizers of its remaining objects, and frees it. It gives
  * running calls the time of the option `grace`, and peers a few seconds. A handle that is still held answers
- * NETOBJ_GONE and can be released. NULL is fine. */
+ * NETOBJ_GONE and can be released. NULL is fine. Call it from none of the space's own methods or callbacks,
+ * which it waits for. */
 NETOBJ_API void netobj_close(netobj_space *space);
 
 /* The first address that the space listens on, with the port that was picked: "grpc://127.0.0.1:41873". NULL
@@ -74,21 +84,20 @@ NETOBJ_API void netobj_unlink(netobj_object *holder, netobj_object *target);
 /* Whether two handles stand for the same object. For a pipelined handle, it waits to know. */
 NETOBJ_API bool netobj_same(const netobj_object *a, const netobj_object *b);
 
-/* In a method or a hook: the object being called, borrowed. */
-NETOBJ_API netobj_object *netobj_call_target(const netobj_call *call);
-
 /* Writes a reference as one line of text, for `free`. Whoever has the text can import it and call the object.
  * The text is not a root: the object must be kept alive in some other way. */
 NETOBJ_API netobj_error *netobj_to_text(netobj_object *object, char **text);
 
-/* Like a generated I_import, for an object of any interface. `where` is ADDRESS/NAME or a
- * reference's text. */
+/* Like a generated I_import, for an object of any interface. `where` is ADDRESS/NAME, service:NAME or
+ * a reference's text. */
 NETOBJ_API netobj_error *netobj_import(netobj_space *space, const char *where, netobj_object **object);
 
 #ifdef __cplusplus
 }
 #endif
 
+/* These two have generated code, which needs all of the above. */
 #include <netobj/ports.h>
+#include <netobj/service.h>
 
 #endif

@@ -9,6 +9,7 @@
 extern "C" {
 #endif
 
+/* Their handles. */
 typedef struct netobj_Placeholder netobj_Placeholder;
 typedef struct netobj_Port netobj_Port;
 

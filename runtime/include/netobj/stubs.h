@@ -2,18 +2,11 @@
 #ifndef NETOBJ_STUBS_H
 #define NETOBJ_STUBS_H
 
-#include <netobj/error.h>
-#include <netobj/tables.h>
+#include <netobj/types.h>
 
 #ifdef __cplusplus
 extern "C" {
 #endif
-
-typedef struct netobj_space netobj_space;
-typedef struct netobj_future netobj_future;
-
-/* IDL's `Object`. Every handle converts to a pointer to it. */
-typedef void netobj_object;
 
 /* I_new. `methods` must outlive the object; NULL stands for a table with no methods. */
 NETOBJ_API netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *interface,
@@ -43,6 +36,10 @@ NETOBJ_API netobj_error *netobj_stub_pipeline(netobj_future *future, const netob
 /* I_store_x. `getter` is the position of the attribute's getter among the operations. */
 NETOBJ_API netobj_error *netobj_stub_store(netobj_object *object, const netobj_interface *interface,
                                            size_t getter, const void *value);
+
+/* I_replicate. `result` is the address of a handle. */
+NETOBJ_API netobj_error *netobj_stub_replicate(netobj_object *object, const netobj_interface *interface,
+                                               void *result, netobj_call *call);
 
 /* T_clear and T_copy. */
 NETOBJ_API void netobj_stub_clear(const netobj_type *type, void *value);

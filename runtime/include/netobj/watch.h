@@ -5,12 +5,13 @@
 #ifndef NETOBJ_WATCH_H
 #define NETOBJ_WATCH_H
 
-#include <netobj/domain.h>
+#include <netobj/types.h>
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
+/* Why a watcher is called. */
 typedef enum netobj_reason {
     NETOBJ_REASON_REVOKED,      /* its owner revoked it */
     NETOBJ_REASON_OWNER_CLOSED, /* its owner called netobj_close */
@@ -19,6 +20,7 @@ typedef enum netobj_reason {
     NETOBJ_REASON_NO_CLIENTS    /* for netobj_watch_clients */
 } netobj_reason;
 
+/* `context` is the one that the watch was given. */
 typedef void netobj_watcher(void *context, netobj_reason reason);
 
 /* Has `watcher` called once when the object can no longer be called, which may be at once. */

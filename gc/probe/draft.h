@@ -1,0 +1,30 @@
+/* A report for the reference service, while it is being made.
+ *
+ * It is the summary that a probe would get if it asked about everything here. So it is made by probes that
+ * stay home, in slices like any others. */
+#ifndef GC_PROBE_DRAFT_H
+#define GC_PROBE_DRAFT_H
+
+#include "gc/probe/probe.h"
+
+struct draft {
+    bool is_open, is_broken, has_unsure;
+    bool suspects_all; /* it makes a suspect of all that it reports */
+    size_t piece_size;
+    gc_TraceId id;
+    struct gc_survey survey;
+    struct list pieces;
+    struct gc_letter *piece;
+    uint32_t trip, returns;
+    bool is_trip_out;
+    uint64_t counter, work;
+};
+
+void draft_open(struct gc *gc, struct draft *draft, size_t piece_size, bool suspects_all);
+void draft_drop(struct draft *draft);
+
+/* False if the survey has ended. */
+bool draft_start_trip(struct gc *gc, struct draft *draft, struct gc_slice *slice);
+void draft_on_return(struct draft *draft, const gc_Probe *message);
+
+#endif

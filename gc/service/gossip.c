@@ -1,0 +1,209 @@
+/* A replica sends each neighbour its log, in order and in batches, but for what that one's timestamp covers.
+ * Only the batch that reaches the end lets the receiver merge the sender's timestamp. A replica's own updates
+ * go at once, and all else at the next tick. */
+#include "gc/service/internal.h"
+
+#include <stdlib.h>
+
+enum { RETRY_MS = 250, IN_TOUCH_MS = 3 * TICK_MS };
+
+// NOLINTBEGIN(bugprone-macro-parentheses): it declares a variable
+#define EACH_NEIGHBOUR(qualifier, each, service)                   \
+    for (qualifier struct neighbour *each = (service)->neighbours; \
+         (each) < (service)->neighbours + (service)->neighbour_count; (each)++)
+// NOLINTEND(bugprone-macro-parentheses)
+
+static void hurry(struct neighbour *neighbour) {
+    if (!neighbour->is_failing)
+        neighbour->due_at = 0;
+}
+
+void gossip_hurry(struct service *service) {
+    EACH_NEIGHBOUR (, each, service)
+        hurry(each);
+}
+
+/* ---- What is known of the others */
+
+/* An answer counts once this replica has all that the other had then. */
+static void catch_up(const struct service *service, struct neighbour *neighbour) {
+    for (int turn = 0; turn < 2 && timestamp_covers(&service->now, timestamp_view(&neighbour->pending));
+         turn++) {
+        timestamp_merge(&neighbour->known, timestamp_view(&neighbour->pending));
+        timestamp_set(&neighbour->pending, timestamp_view(&neighbour->told));
+    }
+}
+
+bool service_is_copied(const struct service *service, service_Timestamp timestamp) {
+    EACH_NEIGHBOUR (const, each, service)
+        if (is_other_member(service, each) && each->writer && timestamp_covers(&each->told, timestamp))
+            return true;
+    return false;
+}
+
+bool service_is_stable(const struct service *service, service_Timestamp timestamp) {
+    EACH_NEIGHBOUR (const, each, service)
+        if (is_other_member(service, each) && !timestamp_covers(&each->known, timestamp))
+            return false;
+    return timestamp_covers(&service->now, timestamp) && members_are_neighbours(service);
+}
+
+bool gossip_has_majority(const struct service *service) {
+    size_t members = 1, in_touch = 1;
+    EACH_NEIGHBOUR (const, each, service) {
+        members += is_other_member(service, each);
+        in_touch +=
+            is_other_member(service, each) && each->writer && service->clock - each->heard_at < IN_TOUCH_MS;
+    }
+    return 2 * in_touch > members;
+}
+
+/* ---- Queries that wait */
+
+static void ask_around(struct service *service, uint64_t *round) {
+    if (*round)
+        return;
+    *round = ++service->round;
+    gossip_hurry(service);
+}
+
+/* Only its writer makes updates for a part. So once that is sealed, what no member has is lost. */
+static bool is_lost(const struct service *service, service_Part part, uint64_t round) {
+    if (timestamp_has(&service->now, part))
+        return false;
+    EACH_NEIGHBOUR (const, each, service)
+        if (is_other_member(service, each) && (each->round_told < round || timestamp_has(&each->told, part)))
+            return false;
+    return members_are_neighbours(service);
+}
+
+enum readiness service_readiness(struct service *service, service_Timestamp timestamp, uint64_t *round) {
+    if (timestamp_covers(&service->now, timestamp))
+        return READY;
+    ask_around(service, round);
+    for (size_t i = 0; i < timestamp.count; i++)
+        if (is_lost(service, timestamp.items[i], *round))
+            return LOST;
+    return NOT_YET;
+}
+
+bool service_has_asked_around(struct service *service, uint64_t *round) {
+    ask_around(service, round);
+    EACH_NEIGHBOUR (const, each, service)
+        if (is_other_member(service, each) && !each->is_failing &&
+            (each->round_told < *round || !timestamp_covers(&service->now, timestamp_view(&each->told))))
+            return false;
+    return true;
+}
+
+/* ---- Sending */
+
+static void fill(struct service *service, struct neighbour *neighbour, service_Gossip *gossip) {
+    ARRAY(service_Record) records = {0};
+    neighbour->sent = neighbour->taken;
+    for (size_t size = 0; neighbour->sent->next != &service->log && size < service->batch_size;
+         neighbour->sent = neighbour->sent->next) {
+        const struct entry *entry = CONTAINER_OF(neighbour->sent->next, struct entry, log_node);
+        if (timestamp_has(&neighbour->told, entry->record.stamp))
+            continue;
+        if (!ARRAY_PUSH(&records, entry->record))
+            break;
+        size += entry->size;
+    }
+    gossip->records.items = records.items;
+    gossip->records.count = records.count;
+    gossip->is_complete = neighbour->sent->next == &service->log;
+}
+
+bool service_gossip(struct service *service, struct neighbour *neighbour, service_Gossip *gossip) {
+    if (service->fate || neighbour->is_called || neighbour->due_at > service->clock ||
+        neighbour->writer == service->writer)
+        return false;
+    *gossip =
+        (service_Gossip){service_standing(service), .wants_news = neighbour->round_asked < service->round};
+    if (neighbour->writer && !neighbour->is_failing && !service_is_sealed(service, neighbour->writer)) {
+        gossip->receiver = neighbour->writer;
+        fill(service, neighbour, gossip);
+    }
+    neighbour->is_called = true;
+    neighbour->round_asked = service->round;
+    neighbour->due_at = gossip->is_complete ? service->clock + TICK_MS : 0;
+    service->gossips++;
+    return true;
+}
+
+static void meet(struct service *service, struct neighbour *neighbour, uint64_t writer) {
+    if (neighbour->writer != writer) {
+        neighbour->writer = writer;
+        neighbour->told.count = neighbour->known.count = neighbour->pending.count = 0;
+        neighbour->taken = neighbour->sent = &service->log;
+    }
+    if (writer != service->writer)
+        members_meet(service, neighbour, writer);
+}
+
+void service_on_receipt(struct service *service, struct neighbour *neighbour,
+                        const service_Receipt *or_null) {
+    const service_Receipt *receipt =
+        or_null && or_null->writer && !service_is_sealed(service, or_null->writer) ? or_null : NULL;
+    bool was_greeting = !receipt || neighbour->is_failing || neighbour->writer != receipt->writer;
+    neighbour->is_called = false;
+    neighbour->is_failing = !receipt;
+    if (!receipt || (!receipt->is_taken && !was_greeting))
+        neighbour->due_at = service->clock + (neighbour->is_retired ? TICK_MS : RETRY_MS);
+    if (!receipt)
+        return;
+    if (receipt->is_taken && !was_greeting)
+        neighbour->taken = neighbour->sent;
+    if (receipt->is_sealed) {
+        service->fate = SERVICE_SEALED;
+        return;
+    }
+    meet(service, neighbour, receipt->writer);
+    replica_must(service, timestamp_set(&neighbour->told, receipt->now));
+    neighbour->heard_at = service->clock;
+    neighbour->round_told = neighbour->round_asked;
+    catch_up(service, neighbour);
+}
+
+/* ---- Receiving */
+
+/* One from before a deletion that is forgotten here could bring the entry back. */
+static bool may_take(const struct service *service, const service_Gossip *gossip) {
+    struct timestamp theirs;
+    return gossip->receiver == service->writer && timestamp_set(&theirs, gossip->sender.now) &&
+           timestamp_covers(&theirs, timestamp_view(&service->trimmed));
+}
+
+static void take(struct service *service, const service_Gossip *gossip) {
+    replica_trim_to(service, gossip->sender.trimmed);
+    for (size_t i = 0; i < gossip->records.count; i++)
+        replica_merge(service, &gossip->records.items[i]);
+    if (gossip->is_complete && !timestamp_covers(&service->now, gossip->sender.now)) {
+        replica_must(service, timestamp_merge(&service->now, gossip->sender.now));
+        service->changes++;
+    }
+}
+
+static bool knows_more_of(const service_Gossip *gossip, const struct service *service) {
+    for (size_t i = 0; i < gossip->sender.now.count; i++)
+        if (gossip->sender.now.items[i].writer == service->writer &&
+            !timestamp_has(&service->now, gossip->sender.now.items[i]))
+            return true;
+    return false;
+}
+
+service_Receipt service_on_gossip(struct service *service, const service_Gossip *gossip) {
+    bool is_sealed = service_is_sealed(service, gossip->sender.writer);
+    if (knows_more_of(gossip, service))
+        service->fate = SERVICE_ROLLED_BACK;
+    bool is_taken = !is_sealed && !service->fate && may_take(service, gossip);
+    if (is_taken)
+        take(service, gossip);
+    EACH_NEIGHBOUR (, each, service) {
+        if (!is_sealed && gossip->wants_news && each->writer == gossip->sender.writer)
+            hurry(each);
+        catch_up(service, each);
+    }
+    return (service_Receipt){service->writer, timestamp_view(&service->now), is_taken, is_sealed};
+}

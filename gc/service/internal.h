@@ -1,0 +1,90 @@
+/* What the parts of a replica offer each other. */
+#ifndef GC_SERVICE_INTERNAL_H
+#define GC_SERVICE_INTERNAL_H
+
+#include "gc/ids.h"
+#include "gc/service/service.h"
+
+enum { KEY_SIZE = 48 };
+
+/* ---- records.c */
+
+/* For `free`. NULL if memory ran out. */
+struct entry *entry_for_record(const service_Record *record);
+
+/* ---- replica.c */
+
+/* It may be a deletion. The second gives none of those. */
+struct entry *replica_find(const struct service *service, service_Table table, const char *key);
+struct entry *replica_find_live(const struct service *service, service_Table table, const char *key);
+
+/* Stamps the record and stores it, unless that would be no news. */
+void replica_update(struct service *service, service_Record record);
+
+/* Makes the replica's timestamp stand for the entry, which may be NULL. Returns it, or what has taken its
+ * place. */
+const struct entry *replica_vouch_for(struct service *service, const struct entry *entry);
+void replica_delete(struct service *service, const struct entry *entry);
+
+/* Takes in another replica's record, and forgets deletions that it has forgotten. */
+void replica_merge(struct service *service, const service_Record *record);
+void replica_trim_to(struct service *service, service_Timestamp trimmed);
+
+/* Stops the replica unless it worked. */
+bool replica_must(struct service *service, bool has_worked);
+
+/* ---- gossip.c */
+
+void gossip_hurry(struct service *service);
+bool gossip_has_majority(const struct service *service);
+
+/* ---- members.c */
+
+static inline bool is_other_member(const struct service *service, const struct neighbour *neighbour) {
+    return neighbour->writer != service->writer && !neighbour->is_retired;
+}
+
+/* That writer has just answered at the neighbour's address. */
+void members_meet(struct service *service, const struct neighbour *neighbour, uint64_t writer);
+void members_on_change(struct service *service);
+
+/* Whether each member but this one is the writer of a neighbour. */
+bool members_are_neighbours(const struct service *service);
+
+/* ---- names.c and references.c */
+
+void names_lapse(struct service *service);
+void references_lapse(struct service *service);
+
+/* NULL if there is none. */
+const service_Report *references_piece(const struct service *service, gc_SpaceId space, uint32_t piece);
+
+/* ---- marking.c */
+
+/* A node of some report. One that the marking leaves unmarked is garbage, and the paths from it are the
+ * flagged ones. */
+struct node {
+    gc_SpaceId space;
+    gc_Vertex subject; /* how a probe names it in that space */
+    uint32_t first_source, first_target;
+    uint8_t fate;
+};
+
+/* One in a node's list of those that reach it, or that it reaches. Links are positions, and 0 is none. */
+struct pair {
+    uint32_t node, next;
+};
+
+struct marking {
+    ARRAY(struct node) nodes; /* the first three stand for the fates */
+    ARRAY(struct pair) pairs;
+    struct dict reports; /* space -> the first piece of a report that has no gap */
+    struct dict by_subject;
+};
+
+/* The current one. NULL if memory ran out. */
+const struct marking *marking_get(struct service *service);
+void marking_forget(struct service *service);
+const struct node *marking_find(const struct marking *marking, gc_SpaceId space, const gc_Vertex *subject);
+
+#endif

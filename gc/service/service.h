@@ -1,0 +1,167 @@
+/* One replica of the service (Liskov and Ladin), as a pure state machine. docs/service-design.md gives the
+ * argument.
+ *
+ * The method is written once, for records of any table:
+ *
+ *   records.c     copying one
+ *   replica.c     the state: updates, merging and trimming
+ *   gossip.c      what goes to the other replicas, and what is known of them
+ *   members.c     who those are: joining, sealing and retiring
+ *
+ * The three services are on top of that:
+ *
+ *   map.c
+ *   names.c       names, and the leases of spaces
+ *   references.c  `info`, and `query`
+ *   marking.c     the mark and sweep that a query is answered from
+ *
+ * The host serializes all calls. It lets no answer and no gossip out until it has on disk all that it has
+ * been told to store, with the replica's standing. */
+#ifndef GC_SERVICE_SERVICE_H
+#define GC_SERVICE_SERVICE_H
+
+#include "gc/gc.h"
+#include "gc/timestamp.h"
+
+enum {
+    MOST_REPLICAS = 7,
+    TABLES = service_Table_REPORTS + 1,
+    TICK_MS = 1000,
+    LONGEST_KEY = 1024,
+    LONGEST_TEXT = 8192
+};
+
+/* A record, with all that it points at in the same block. */
+struct entry {
+    struct list log_node, table_node; /* the latter may be among the deletions instead */
+    gc_ms heard_at;
+    size_t size;
+    service_Record record;
+};
+
+/* Another replica, by its address. */
+struct neighbour {
+    const char *address;
+    uint64_t writer;                 /* that last answered there, or 0. It may be this replica's own */
+    struct timestamp told;           /* its timestamp in that answer */
+    struct timestamp known, pending; /* earlier ones: the latest that ours has caught up with, and the next */
+    struct list *taken, *sent;       /* how far in the log */
+    uint64_t round_asked, round_told;
+    gc_ms due_at, heard_at;
+    bool is_called, is_failing, is_retired;
+};
+
+struct service;
+
+struct service_host {
+    /* The record is borrowed. Neither may call back into the replica. */
+    void (*store)(struct service *service, const service_Record *record);
+    void (*erase)(struct service *service, const service_Record *record);
+};
+
+enum service_fate {
+    SERVICE_SOUND,
+    SERVICE_OUT_OF_ROOM, /* of memory, or in a timestamp. The host must start again from its disk */
+    SERVICE_SEALED,      /* the others have retired it, or taken its disk for lost */
+    SERVICE_ROLLED_BACK  /* they know updates of its own that it does not, so its disk is an old copy */
+};
+
+struct service {
+    const struct service_host *host;
+    enum service_fate fate;
+    uint64_t writer;
+    struct timestamp now, trimmed;
+    bool was_alone;
+    uint64_t changes; /* rises with whatever must be stored */
+
+    struct list log; /* every entry, in the order that they came */
+    struct dict by_key[TABLES];
+    struct list tables[TABLES], deletions;
+    size_t entry_count, deletion_count;
+
+    struct neighbour neighbours[MOST_REPLICAS];
+    size_t neighbour_count;
+    size_t batch_size; /* bytes of records in one gossip. The host may change it */
+    uint64_t round;
+    uint64_t gossips; /* sent */
+
+    gc_ms clock, host_clock; /* the former does not jump */
+    gc_ms next_tick, in_touch_since;
+    struct marking *marking; /* NULL if reports have changed since */
+};
+
+/* ---- replica.c */
+
+/* The addresses are borrowed, and may include its own. A new disk has a random writer and empty timestamps.
+ */
+void service_init(struct service *service, const struct service_host *host, const service_Standing *standing,
+                  const char *const *peers, size_t peer_count, gc_ms now);
+void service_load(struct service *service, const service_Record *stored);
+void service_free(struct service *service);
+
+/* Valid until the replica is next called. */
+service_Standing service_standing(const struct service *service);
+
+/* Trims, and ends leases. Returns how long it can wait for the next, unless some other call comes. */
+gc_ms service_run(struct service *service, gc_ms now);
+
+/* ---- gossip.c. A neighbour gets one gossip at a time. */
+
+/* False if none is due. Otherwise the host sends it, frees `records.items`, and says how that went. The rest
+ * is borrowed until the replica is next called. */
+bool service_gossip(struct service *service, struct neighbour *neighbour, service_Gossip *gossip);
+void service_on_receipt(struct service *service, struct neighbour *neighbour, const service_Receipt *or_null);
+
+/* The receipt is borrowed likewise. */
+service_Receipt service_on_gossip(struct service *service, const service_Gossip *gossip);
+
+/* Whether another replica has a state so recent, and whether each has. */
+bool service_is_copied(const struct service *service, service_Timestamp timestamp);
+bool service_is_stable(const struct service *service, service_Timestamp timestamp);
+
+enum readiness { READY, NOT_YET, LOST };
+
+/* Whether a query that brings the timestamp can be answered. `*round` starts at 0, and is the query's while
+ * it waits. */
+enum readiness service_readiness(struct service *service, service_Timestamp timestamp, uint64_t *round);
+
+/* Whether it has, since the query first asked, caught up with each replica that answers. */
+bool service_has_asked_around(struct service *service, uint64_t *round);
+
+/* ---- members.c */
+
+/* A replica with a new disk serves nothing until it has the state of another. */
+bool service_has_joined(const struct service *service);
+
+/* False if no other replica has, or has had, that address. */
+bool service_retire(struct service *service, const char *address);
+bool service_is_sealed(const struct service *service, uint64_t writer);
+
+/* ---- map.c. An answer's timestamp is the replica's `now`, which even a lookup may raise. */
+
+/* False if `seen` is so old that the call may have been overtaken by a deletion that is forgotten. */
+bool map_enter(struct service *service, const char *key, int64_t value, service_Timestamp seen);
+void map_delete(struct service *service, const char *key);
+bool map_lookup(struct service *service, const char *key, int64_t *value);
+
+/* ---- names.c */
+
+/* Replaces what the space publishes, unless it has a later number already. A lease of 0 says that it is
+ * leaving. Claims with the order 0 get the one that it returns. */
+uint64_t names_renew(struct service *service, gc_SpaceId space, uint64_t number, service_Presence *presence,
+                     service_Timestamp seen);
+
+/* The claim that counts, and the id of its space as text; or NULL. */
+const service_Claim *names_look_up(const struct service *service, const char *name, const char **space);
+
+/* ---- references.c */
+
+void references_info(struct service *service, const service_Report *piece);
+
+/* The number of the space's report, or 0 if there is none or it has a gap. */
+uint64_t references_number(const struct service *service, gc_SpaceId space);
+
+/* The answer is for gc_letter_free. NULL if the question is malformed, or memory ran out. */
+struct gc_letter *references_query(struct service *service, const gc_Probe *question, service_Timestamp seen);
+
+#endif

@@ -1,0 +1,36 @@
+/* Collecting on request, and telling when that is over. */
+#include "gc/internal.h"
+
+static bool shares_objects(const struct gc_peer *peer) {
+    return !peer->left && (peer->listed.count || peer->surrogates.count || peer->pins ||
+                           peer->kin.loan_count || peer->propagations.out.count);
+}
+
+void gc_poll_peers(struct gc *gc) {
+    LIST_EACH (struct gc_peer, peer, &gc->peers, node)
+        if (shares_objects(peer))
+            channel_ping(gc, peer);
+}
+
+static bool has_news(const struct gc_peer *peer) {
+    return peer->channel.wants_answer || peer->asked_at != GC_NEVER || channel_backlog(&peer->channel) ||
+           peer->pins;
+}
+
+bool gc_is_at_rest(const struct gc *gc) {
+    LIST_EACH (struct gc_peer, peer, &gc->peers, node)
+        if (peer->dropping_stale || !list_is_empty(&peer->propagations.to_review) ||
+            (!peer->left && peer_is_responsive(gc, peer) && has_news(peer)))
+            return false;
+    return !gc->finalizing && !(gc->cycles && gc->cycles->is_busy(gc));
+}
+
+void gc_suspect(struct gc *gc, struct gc_object *surrogate) {
+    if (gc->cycles && !surrogate->roots && surrogate->link_count)
+        gc->cycles->suspect(gc, surrogate);
+}
+
+void gc_urge(struct gc *gc) {
+    gc->urged = gc->cycles ? GC_URGED_WAITING : GC_URGED_WHOLE;
+    gc->host->wake(gc);
+}

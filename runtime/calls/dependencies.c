@@ -1,0 +1,103 @@
+/* Calls that depend on pipelined handles.
+ *
+ * Such a call waits here, unless it can go by the route of the calls that it depends on and name their
+ * answers. If its target then turns out not to be at the other end, that end drops it and we send
+ * it again. */
+#include "runtime/calls/future.h"
+
+#include <stdlib.h>
+
+static void blame(netobj_future *future, netobj_future *cause) {
+    if (!future->cause)
+        future->cause = future_keep(cause->cause ? cause->cause : cause);
+}
+
+/* For a place that holds a settled promise. */
+static void replace(netobj_future *future, struct handle **place) {
+    struct gc *gc = &future->space->gc;
+    struct promise *promise = promise_of(*place);
+    if (promise->future) {
+        blame(future, promise->future);
+    } else if (handle_check_alive(&promise->handle, &future->fault)) {
+        *place = promise->result;
+        if (*place)
+            gc_retain(gc, &(*place)->gc);
+        gc_release(gc, &promise->handle.gc);
+    }
+}
+
+bool dependencies_open(netobj_future *future) {
+    uint32_t count = future->parcel.handles.count;
+    for (uint32_t i = 0; i <= count; i++) {
+        struct handle **place = i ? parcel_slot(&future->parcel, i - 1) : &future->target;
+        struct promise *promise = *place ? promise_of(*place) : NULL;
+        if (promise && promise->is_settled)
+            replace(future, place);
+        if (!promise || promise->is_settled)
+            continue;
+        if (!future->dependencies &&
+            !(future->dependencies = calloc(count + 1, sizeof *future->dependencies)))
+            return false;
+        struct dependency *dependency = &future->dependencies[future->dependency_count++];
+        *dependency = (struct dependency){future, place, {0}};
+        list_append(&promise->dependents, &dependency->node);
+        future->unsettled++;
+    }
+    return true;
+}
+
+void dependencies_close(netobj_future *future) {
+    for (size_t i = 0; i < future->dependency_count; i++)
+        list_remove(&future->dependencies[i].node);
+    free(future->dependencies);
+    future->dependencies = NULL;
+    future->dependency_count = future->unsettled = 0;
+}
+
+/* NULL if that one is settled. */
+static struct sending *awaited(const netobj_future *future, size_t i) {
+    const struct dependency *dependency = &future->dependencies[i];
+    return list_is_linked(&dependency->node) ? &promise_of(*dependency->place)->future->sent : NULL;
+}
+
+struct route *dependencies_route(const netobj_future *future) {
+    struct route *route = NULL;
+    for (size_t i = 0; i < future->dependency_count; i++) {
+        const struct sending *sent = awaited(future, i);
+        if (sent && (!sent->keeps_answer || sent->route->state != ROUTE_READY ||
+                     handover_has_begun(sent->route) || (route && route != sent->route)))
+            return NULL;
+        route = sent ? sent->route : route;
+    }
+    return route;
+}
+
+void dependencies_note_named(const netobj_future *future) {
+    for (size_t i = 0; i < future->dependency_count; i++)
+        if (awaited(future, i))
+            awaited(future, i)->was_named = true;
+}
+
+/* The move to the result's gate happens at once, so that the calls on it keep their order whenever they look
+ * again. */
+static void follow_target(netobj_future *future) {
+    const struct route *route = future->sent.route;
+    bool is_there = route && future->target && future->target->gc.owner == &route->peer->gc;
+    if (future->state == FUTURE_SENT && !is_there)
+        client_take_back(future);
+    if (future->state == FUTURE_HELD && !gate_enter(future->space, &future->hold, future_gate(future)))
+        fault_no_memory(&future->fault);
+}
+
+/* A call that has named an answer did not run if the owner failed to give that answer. */
+void dependency_on_settled(struct dependency *dependency, const netobj_future *source) {
+    netobj_future *future = dependency->future;
+    list_remove(&dependency->node);
+    future->unsettled--;
+    replace(future, dependency->place);
+    if (future->cause && ((source->has_reply && source->reply.code) || !source->may_have_run))
+        future->may_have_run = false;
+    if (!future->cause && !future->fault.code && dependency->place == &future->target)
+        follow_target(future);
+    step_post(future->space, &future->hold.step);
+}

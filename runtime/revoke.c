@@ -1,0 +1,23 @@
+/* Taking an object away from its holders. */
+#include "runtime/errors.h"
+#include "runtime/names.h"
+#include "runtime/ports/waiters.h"
+
+netobj_error *netobj_revoke(netobj_object *object) {
+    struct handle *handle = object;
+    struct fault fault = {NETOBJ_INVALID, "only a concrete object can be revoked"};
+    if (!handle || !concrete_of(handle) || !handle_check_use(handle, "netobj_revoke", &fault))
+        return error_within(error_from(&fault), "netobj_revoke");
+    netobj_space *space = handle->space;
+    space_lock(space);
+    if (gc_is_alive(&space->gc, &handle->gc)) {
+        gc_hold(&handle->gc);
+        gc_revoke(&space->gc, &handle->gc);
+        names_withdraw(handle);
+        if (concrete_of(handle)->is_built_in)
+            waiters_dismiss_all(space, concrete_of(handle));
+        gc_unhold(&space->gc, &handle->gc);
+    }
+    space_unlock(space);
+    return NULL;
+}

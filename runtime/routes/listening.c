@@ -1,0 +1,79 @@
+/* Listening as the options say, and working out the addresses that others should dial. */
+#include "runtime/routes/routes.h"
+
+#include <string.h>
+
+/* The port that was bound first, under the same scheme if there is one. */
+static unsigned first_port(const struct address_list *bound, enum scheme scheme) {
+    unsigned port = 0;
+    for (size_t i = 0; i < bound->count; i++) {
+        if (bound->items[i].scheme == scheme)
+            return bound->items[i].port;
+        port = port ? port : bound->items[i].port;
+    }
+    return port;
+}
+
+static char *addresses_to_advertise(struct options *options) {
+    struct address_list *list = options->advertise.count ? &options->advertise : &options->listen;
+    struct buffer text = {0};
+    for (size_t i = 0; i < list->count; i++) {
+        struct address address = list->items[i];
+        if (!address.port)
+            address.port = first_port(&options->listen, address.scheme);
+        address_update(&address);
+        address_make_dialable(&address);
+        buffer_printf(&text, "%s%s", i ? "," : "", address.text);
+    }
+    return buffer_take_text(&text);
+}
+
+static bool listen_by(netobj_space *space, bool is_grpc, struct address_list *list, struct fault *fault) {
+    struct address *addresses[MAX_ADDRESSES];
+    size_t count = 0;
+    for (size_t i = 0; i < list->count; i++)
+        if ((list->items[i].scheme == SCHEME_GRPC) == is_grpc)
+            addresses[count++] = &list->items[i];
+    struct seat *seat = count ? readers_seat_for(space, addresses[0]->scheme, fault) : NULL;
+    return !count || (seat && seat->transport->listen(seat->transport, addresses, count, fault));
+}
+
+/* Refuses an address that would be open to the network by mistake, and notes whom it lets in. */
+static bool check_exposure(struct endpoint *endpoint, const struct address *address, bool is_insecure,
+                           struct fault *fault) {
+    const struct security *security = endpoint->security;
+    *(address->scheme == SCHEME_UNIX ? &endpoint->listens_on_unix : &endpoint->listens_on_network) = true;
+    if (address->scheme == SCHEME_UNIX)
+        return true;
+    if (security_is_on(security)) {
+        endpoint->admits_anyone = security_client_check(security) != REQUIRE_CLIENTS;
+        return security_can_listen(security) ||
+               fault_set(fault, NETOBJ_INVALID,
+                         "%.100s needs the options `tls-cert` and `tls-key`, since `tls-ca` is set",
+                         address->text);
+    }
+    struct candidates found;
+    host_look_up(address, &found);
+    if (found.problem)
+        return fault_set(fault, NETOBJ_FAILED, "cannot listen on %.200s: %s", address->text, found.problem);
+    for (size_t i = 0; i < found.count; i++)
+        endpoint->admits_anyone |= !socket_address_is_loopback(&found.items[i]);
+    return !endpoint->admits_anyone || is_insecure ||
+           fault_set(fault, NETOBJ_INVALID,
+                     "anyone who reaches %.80s could call in, and read the traffic. Set the option "
+                     "`secret-file`, or "
+                     "`tls-cert` and `tls-key`; or listen on 127.0.0.1; or set `insecure`",
+                     address->text);
+}
+
+bool routes_listen(netobj_space *space, struct options *options, struct fault *fault) {
+    struct address_list *listen = &options->listen;
+    for (size_t i = 0; i < listen->count; i++)
+        if (!check_exposure(&space->endpoint, &listen->items[i], options->is_insecure, fault))
+            return fault_within(fault, "the option `listen`");
+    if (!listen_by(space, false, listen, fault) || !listen_by(space, true, listen, fault))
+        return fault_within(fault, "the option `listen`");
+    space->address = listen->count ? strdup(listen->items[0].text) : NULL;
+    space->endpoint.addresses = space->addresses = addresses_to_advertise(options);
+    return (space->addresses && (space->address || !listen->count)) || fault_no_memory(fault);
+}

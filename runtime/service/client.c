@@ -1,0 +1,194 @@
+#include "runtime/service/client.h"
+
+#include "runtime/errors.h"
+#include "runtime/names.h"
+
+#include <stdlib.h>
+
+enum { ATTEMPT_MS = 3000, GOODBYE_MS = 250 };
+
+/* ---- Timestamps */
+
+netobj_Timestamp timestamp_export(const struct timestamp *timestamp, netobj_TimestampPart *room) {
+    for (size_t i = 0; i < timestamp->count; i++)
+        room[i] = (netobj_TimestampPart){timestamp->parts[i].writer, timestamp->parts[i].count};
+    return (netobj_Timestamp){room, timestamp->count};
+}
+
+bool timestamp_import(struct timestamp *into, netobj_Timestamp other) {
+    for (size_t i = 0; i < other.count; i++)
+        if (!timestamp_raise(into, (service_Part){other.items[i].writer, other.items[i].count}))
+            return false;
+    return true;
+}
+
+/* ---- Attempts */
+
+static netobj_call *new_call(netobj_call *outer) {
+    netobj_call *call = netobj_call_new();
+    if (call) {
+        call->outer = outer;
+        call->is_for_library = true;
+    }
+    return call;
+}
+
+static netobj_error *connect_to(struct attempt *attempt, const struct address *address) {
+    netobj_space *space = attempt->space;
+    struct client *client = space->client;
+    void *object = NULL;
+    struct fault fault;
+    netobj_error *error = names_import(space, address, "service", &object, attempt->call);
+    if (!error && !handle_check_type(object, netobj_Service_interface.name, &fault))
+        error = error_from(&fault);
+    attempt->service = object;
+    space_lock(space);
+    if (!error && !client->service && client->moves == attempt->move && !client->is_closing) {
+        client->service = object;
+        gc_retain(&space->gc, &((struct handle *)object)->gc);
+    }
+    space_unlock(space);
+    return error_within(error, "%s", address->text);
+}
+
+static void let_go(netobj_space *space) {
+    struct handle *service = (struct handle *)space->client->service;
+    space->client->service = NULL;
+    if (service)
+        gc_release(&space->gc, &service->gc);
+}
+
+/* False if it is closing. The handle, if there is one, gets a root of the program's. */
+static bool choose(netobj_space *space, struct attempt *attempt, const struct address **address) {
+    struct client *client = space->client;
+    space_lock(space);
+    struct handle *service = (struct handle *)(attempt->service = client->service);
+    bool is_open = !client->is_closing;
+    attempt->move = client->moves;
+    *address = &client->addresses.items[client->current];
+    if (service) {
+        handle_retain_locked(service);
+    }
+    space_unlock(space);
+    return is_open;
+}
+
+/* Another thread may have moved on already. */
+static void move_on(const struct attempt *attempt) {
+    struct client *client = attempt->space->client;
+    space_lock(attempt->space);
+    if (client->moves == attempt->move) {
+        let_go(attempt->space);
+        client->moves++;
+        client->current = (client->current + 1) % client->addresses.count;
+        client->renew_at = 0;
+        pthread_cond_signal(&client->courier_wanted);
+    }
+    space_unlock(attempt->space);
+}
+
+static bool is_final(const netobj_error *error) {
+    netobj_code code = netobj_error_code(error);
+    return code == NETOBJ_OK || code == NETOBJ_EXCEPTION || code == NETOBJ_INVALID ||
+           code == NETOBJ_CANCELLED;
+}
+
+/* An attempt has a call of its own, with less time. The courier's is used as it is, so that closing can
+ * cancel it. */
+static netobj_error *try_once(struct attempt *attempt, errand *run, void *context, int64_t left_ms) {
+    const struct address *address;
+    netobj_error *error = choose(attempt->space, attempt, &address)
+                              ? NULL
+                              : netobj_error_new(NETOBJ_CANCELLED, "this space is closing");
+    netobj_call_set_timeout_ms(attempt->call, left_ms < ATTEMPT_MS ? left_ms : ATTEMPT_MS);
+    if (!error && !attempt->service)
+        error = connect_to(attempt, address);
+    if (!error)
+        error = run(attempt, context);
+    netobj_release(attempt->service);
+    if (!is_final(error))
+        move_on(attempt);
+    return error;
+}
+
+netobj_error *service_client_missing(const netobj_space *space) {
+    return netobj_error_new(NETOBJ_INVALID,
+                            space ? "the space needs the option `service`" : "the space is NULL");
+}
+
+/* The first replica gets a second try, since it may only have restarted. */
+netobj_error *service_client_run(netobj_space *space, errand *run, void *context, netobj_call *call) {
+    if (!space || !space->client)
+        return service_client_missing(space);
+    bool is_courier = call && call == space->client->courier_call;
+    int64_t limit_ms = is_courier ? -1 : netobj_call_remaining_ms(call);
+    uint64_t deadline = limit_ms < 0 ? INT64_MAX : monotonic_ms() + (uint64_t)limit_ms;
+    struct attempt attempt = {space, .call = is_courier ? call : new_call(call)};
+    netobj_error *error = NULL;
+    if (!attempt.call)
+        return error_no_memory();
+    for (size_t tries = 0; tries <= space->client->addresses.count; tries++) {
+        uint64_t now = monotonic_ms();
+        if (tries && (is_final(error) || now >= deadline))
+            break;
+        netobj_error_free(error);
+        error = call && call_ending(call)
+                    ? netobj_error_new(call_ending(call), "%s", ending_text(call_ending(call)))
+                    : try_once(&attempt, run, context, deadline > now ? (int64_t)(deadline - now) : 0);
+    }
+    if (!is_courier)
+        netobj_call_free(attempt.call);
+    return is_final(error)
+               ? error
+               : error_within(error, "no replica of the option `service` will serve; the last one");
+}
+
+/* ---- Life */
+
+bool service_client_open(netobj_space *space, const struct address_list *addresses) {
+    struct client *client = space->client = malloc(sizeof *client);
+    if (!client)
+        return false;
+    *client = (struct client){*addresses, .current = space->gc.id.low % addresses->count,
+                              .courier_wanted = PTHREAD_COND_INITIALIZER, .courier_call = new_call(NULL)};
+    return client->courier_call != NULL;
+}
+
+/* If the goodbye fails, the lease ends the names. */
+void service_client_leave(netobj_space *space) {
+    struct client *client = space->client;
+    if (!client || client->is_closing)
+        return;
+    struct attempt attempt = {space, client->service, NULL, client->moves};
+    bool has_presence = client->service && client->renewals;
+    client->is_closing = true;
+    pthread_cond_signal(&client->courier_wanted);
+    client->service = NULL;
+    space_unlock(space);
+    netobj_call_cancel(client->courier_call);
+    if (has_presence && (attempt.call = new_call(NULL))) {
+        netobj_call_set_timeout_ms(attempt.call, GOODBYE_MS);
+        netobj_error_free(claims_renew(&attempt, 0));
+        netobj_call_free(attempt.call);
+    }
+    space_lock(space);
+    if (attempt.service)
+        gc_release(&space->gc, &((struct handle *)attempt.service)->gc);
+}
+
+void service_client_stop(netobj_space *space) {
+    if (!space->client || !space->client->has_courier)
+        return;
+    space_unlock(space);
+    pthread_join(space->client->courier, NULL);
+    space_lock(space);
+}
+
+void service_client_free(netobj_space *space) {
+    if (!space->client)
+        return;
+    netobj_call_free(space->client->courier_call);
+    value_clear(&netobj_Names_Claims_type, &space->client->claims);
+    pthread_cond_destroy(&space->client->courier_wanted);
+    free(space->client);
+}

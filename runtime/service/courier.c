@@ -1,0 +1,131 @@
+/* The thread `netobj-service`. tools/sim/couriers.c does the same in the simulation. */
+#include "runtime/errors.h"
+#include "runtime/routes/routes.h"
+#include "runtime/service/client.h"
+
+enum { FIRST_PAUSE_MS = 100, LONGEST_PAUSE_MS = 2000 };
+
+void courier_wake(struct gc *gc) {
+    pthread_cond_signal(&space_of(gc)->client->courier_wanted);
+}
+
+/* ---- Letters */
+
+struct trip {
+    struct gc_letter *letter;
+    gc_Probe answer;
+    bool is_tried;
+};
+
+/* The service's word can free objects. */
+static netobj_error *check_trust(const struct attempt *attempt) {
+    struct gc_peer *owner = ((struct handle *)attempt->service)->gc.owner;
+    space_lock(attempt->space);
+    const struct route *route = owner ? peer_route(peer_of(owner)) : NULL;
+    bool is_trusted = !owner || (route && route->connection.party.is_trusted);
+    space_unlock(attempt->space);
+    return is_trusted ? NULL : netobj_error_new(NETOBJ_FAILED, "it is not a trusted peer");
+}
+
+/* A whole report needs nothing that came before it. */
+static netobj_error *send_piece(const struct attempt *attempt, const service_Report *piece) {
+    struct timestamp *seen = &attempt->space->client->report_seen;
+    netobj_any packed;
+    netobj_Timestamp now = {0};
+    netobj_error *error = netobj_any_pack(&service_Report_type, piece, &packed);
+    if (!error && !(error = check_trust(attempt)))
+        error = netobj_References_info((netobj_References *)attempt->service, &packed, &now, attempt->call);
+    if (!error && !piece->piece)
+        seen->count = 0;
+    timestamp_import(seen, now);
+    netobj_Timestamp_clear(&now);
+    netobj_any_clear(&packed);
+    return error;
+}
+
+static netobj_error *ask(const struct attempt *attempt, const gc_Probe *question, gc_Probe *answer) {
+    netobj_TimestampPart room[MOST_WRITERS];
+    netobj_Timestamp seen = timestamp_export(&attempt->space->client->report_seen, room);
+    netobj_any packed, reply = {0};
+    netobj_error *error = netobj_any_pack(&gc_Probe_type, question, &packed);
+    if (!error)
+        error = netobj_References_query((netobj_References *)attempt->service, &packed, &seen, &reply,
+                                        attempt->call);
+    if (!error && !(error = check_trust(attempt)))
+        error = netobj_any_unpack(&reply, &gc_Probe_type, answer);
+    netobj_any_clear(&packed);
+    netobj_any_clear(&reply);
+    return error;
+}
+
+/* A question is not worth a second replica, which may have to wait for the first one's state. */
+static netobj_error *deliver(const struct attempt *attempt, void *context) {
+    struct trip *trip = context;
+    if (!trip->letter->probe)
+        return send_piece(attempt, &trip->letter->report);
+    if (trip->is_tried)
+        return netobj_error_new(NETOBJ_CANCELLED, "the space has moved to another replica");
+    trip->is_tried = true;
+    return ask(attempt, trip->letter->probe, &trip->answer);
+}
+
+/* It drops the lock, like the next. */
+static netobj_error *carry(netobj_space *space, struct gc_letter *letter) {
+    struct trip trip = {.letter = letter};
+    space_unlock(space);
+    netobj_error *error = service_client_run(space, deliver, &trip, space->client->courier_call);
+    space_lock(space);
+    gc_letter_done(&space->gc, letter, !error, &trip.answer);
+    value_clear(&gc_Probe_type, &trip.answer);
+    return error;
+}
+
+/* ---- The lease */
+
+static netobj_error *renew(netobj_space *space) {
+    space_unlock(space);
+    netobj_error *error = service_client_run(space, claims_keep, NULL, space->client->courier_call);
+    space_lock(space);
+    return error;
+}
+
+/* ---- The thread */
+
+static void pause_for(netobj_space *space, uint64_t ms) {
+    for (uint64_t until = monotonic_ms() + ms; !space->client->is_closing && monotonic_ms() < until;)
+        space_wait(space, &space->client->courier_wanted, until);
+}
+
+static uint64_t longer(uint64_t pause_ms) {
+    return !pause_ms ? FIRST_PAUSE_MS : 2 * pause_ms < LONGEST_PAUSE_MS ? 2 * pause_ms : LONGEST_PAUSE_MS;
+}
+
+static void *run(void *argument) {
+    netobj_space *space = argument;
+    struct client *client = space->client;
+    uint64_t pauses_ms[2] = {0}; /* after a renewal, and after a letter: only one of them may be failing */
+    space_lock(space);
+    while (!client->is_closing) {
+        struct gc_letter *letter = client->renew_at > monotonic_ms() ? gc_next_letter(&space->gc) : NULL;
+        if (!letter && client->renew_at > monotonic_ms()) {
+            space_wait(space, &client->courier_wanted, client->renew_at);
+            continue;
+        }
+        netobj_error *error = letter ? carry(space, letter) : renew(space);
+        bool has_failed = error && netobj_error_code(error) != NETOBJ_CANCELLED;
+        uint64_t *pause_ms = &pauses_ms[letter != NULL];
+        if (has_failed && !*pause_ms)
+            LOG(space, WARNING, "lost the service: %s", netobj_error_message(error));
+        error_free_locked(error);
+        *pause_ms = has_failed ? longer(*pause_ms) : 0;
+        pause_for(space, *pause_ms);
+    }
+    space_unlock(space);
+    return NULL;
+}
+
+bool courier_start(netobj_space *space) {
+    struct client *client = space->client;
+    return client->has_courier ||
+           (client->has_courier = thread_start(&client->courier, "netobj-service", run, space));
+}

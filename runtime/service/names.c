@@ -1,0 +1,247 @@
+/* Published names. A space sends all its claims at each renewal, so a replica needs nothing from any other to
+ * have them right. Their roots are exported names that nobody can import. */
+#include "runtime/names.h"
+#include "runtime/errors.h"
+#include "runtime/service/client.h"
+#include "runtime/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define ROOT_PREFIX "service/"
+
+enum { RENEWALS_PER_LEASE = 3, ROOT_NAME_SIZE = sizeof ROOT_PREFIX + LONGEST_NAME };
+
+/* ---- Renewals */
+
+static size_t position_of(const netobj_Names_Claims *claims, const char *name) {
+    size_t at = 0;
+    while (at < claims->count && strcmp(claims->items[at].name, name) < 0)
+        at++;
+    return at;
+}
+
+static netobj_Names_Claim *find_claim(const netobj_Names_Claims *claims, const char *name) {
+    size_t at = position_of(claims, name);
+    return at < claims->count && strcmp(claims->items[at].name, name) == 0 ? &claims->items[at] : NULL;
+}
+
+/* A replica that the space has moved to has its writes now, whatever the others have. */
+static void note_renewal(const struct attempt *attempt, uint64_t number, const netobj_Names_Claims *sent,
+                         uint64_t order, netobj_Timestamp now) {
+    netobj_space *space = attempt->space;
+    struct client *client = space->client;
+    for (size_t i = 0; i < sent->count; i++) {
+        netobj_Names_Claim *claim =
+            sent->items[i].order ? NULL : find_claim(&client->claims, sent->items[i].name);
+        if (claim && !claim->order && strcmp(claim->text, sent->items[i].text) == 0)
+            claim->order = order;
+    }
+    if (client->renewed_move != attempt->move)
+        client->names_seen.count = 0;
+    client->renewed_move = attempt->move;
+    timestamp_import(&client->names_seen, now);
+    if (client->moves == attempt->move && client->renewals == number)
+        client->renew_at = monotonic_ms() + space->gc.lease_ms / RENEWALS_PER_LEASE;
+}
+
+netobj_error *claims_renew(const struct attempt *attempt, uint64_t lease_ms) {
+    netobj_space *space = attempt->space;
+    struct client *client = space->client;
+    netobj_TimestampPart room[MOST_WRITERS];
+    netobj_Names_Claims claims = {0};
+    netobj_Timestamp now = {0};
+    uint64_t order = 0, report = 0;
+    space_lock(space);
+    bool is_late = lease_ms && client->is_closing;
+    uint64_t number = is_late ? 0 : ++client->renewals;
+    netobj_Timestamp seen = timestamp_export(&client->names_seen, room);
+    bool has_memory = !lease_ms || value_copy(&netobj_Names_Claims_type, &client->claims, &claims);
+    space_unlock(space);
+    netobj_error *error = is_late ? netobj_error_new(NETOBJ_CANCELLED, "this space is closing")
+                          : has_memory
+                              ? netobj_Names_renew((netobj_Names *)attempt->service, number, lease_ms,
+                                                   &claims, &seen, &order, &report, &now, attempt->call)
+                              : error_no_memory();
+    if (!error) {
+        space_lock(space);
+        gc_service_has(&space->gc, report, client->renewed_move != attempt->move);
+        note_renewal(attempt, number, &claims, order, now);
+        space_unlock(space);
+    }
+    netobj_Names_Claims_clear(&claims);
+    netobj_Timestamp_clear(&now);
+    return error;
+}
+
+netobj_error *claims_keep(const struct attempt *attempt, void *context) {
+    (void)context;
+    return claims_renew(attempt, attempt->space->gc.lease_ms);
+}
+
+/* ---- Publishing */
+
+/* A claim, and the object that it roots. Zeroed but for the name, it is none. */
+struct publication {
+    netobj_Names_Claim claim;
+    struct handle *object; /* with a root of the program's */
+};
+
+static bool make_room(netobj_Names_Claims *claims, struct fault *fault) {
+    if (claims->count == service_MOST_CLAIMS)
+        return fault_set(fault, NETOBJ_LIMIT, "a space may publish %d names", service_MOST_CLAIMS);
+    netobj_Names_Claim *items = realloc(claims->items, (claims->count + 1) * sizeof *items);
+    claims->items = items ? items : claims->items;
+    return items || fault_no_memory(fault);
+}
+
+static struct handle *find_root(netobj_space *space, const char *name, char key[ROOT_NAME_SIZE]) {
+    snprintf(key, ROOT_NAME_SIZE, ROOT_PREFIX "%s", name);
+    return dict_get(&space->names, key, strlen(key));
+}
+
+static void renew_soon(netobj_space *space) {
+    space->client->renewals++; /* so that none which is under way puts off the next */
+    space->client->renew_at = 0;
+    courier_wake(&space->gc);
+}
+
+void claims_withdraw(struct handle *handle) {
+    netobj_Names_Claims *claims = handle->space->client ? &handle->space->client->claims : NULL;
+    for (size_t at = claims ? claims->count : 0; at--;) {
+        if (find_root(handle->space, claims->items[at].name, (char[ROOT_NAME_SIZE]){0}) != handle)
+            continue;
+        value_clear(&netobj_Names_Claim_type, &claims->items[at]);
+        memmove(&claims->items[at], &claims->items[at + 1], (--claims->count - at) * sizeof *claims->items);
+        renew_soon(handle->space);
+    }
+}
+
+/* Exchanges it with the space's own for that name. */
+static bool exchange(netobj_space *space, const char *name, struct publication *other, struct fault *fault) {
+    netobj_Names_Claims *claims = &space->client->claims;
+    char key[ROOT_NAME_SIZE];
+    struct publication old = {.object = find_root(space, name, key)};
+    size_t at = position_of(claims, name), has_one = find_claim(claims, name) != NULL,
+           gets_one = other->object != NULL;
+    if (gets_one > has_one && !make_room(claims, fault))
+        return false;
+    if (old.object) {
+        handle_retain_locked(old.object);
+    }
+    bool ok = names_bind(space, key, other->object, fault);
+    if (ok ? other->object : old.object)
+        handle_take_root(ok ? other->object : old.object);
+    if (!ok)
+        return false;
+    old.claim = has_one ? claims->items[at] : old.claim;
+    if (claims->count > at + has_one)
+        memmove(&claims->items[at + gets_one], &claims->items[at + has_one],
+                (claims->count - at - has_one) * sizeof *claims->items);
+    claims->count = claims->count + gets_one - has_one;
+    if (gets_one)
+        claims->items[at] = other->claim;
+    else
+        value_clear(&netobj_Names_Claim_type, &other->claim);
+    *other = old;
+    return true;
+}
+
+static netobj_error *describe(netobj_space *space, const char *name, netobj_object *object,
+                              struct publication *publication) {
+    netobj_error *error = handle_settle_to_object(object, "netobj_publish", &publication->object);
+    if (!error && !publication->object->gc.owner && !*space->addresses)
+        error = netobj_error_new(NETOBJ_INVALID,
+                                 "nobody could import the object, since its space needs the option `listen`");
+    if (!error)
+        error = netobj_to_text(publication->object, &publication->claim.text);
+    return error || (publication->claim.name = strdup(name)) ? error : error_no_memory();
+}
+
+/* The object that the name had before may have gone meanwhile. */
+static void take_back(netobj_space *space, const char *name, struct publication *before) {
+    struct publication none = {0};
+    struct fault fault;
+    if (exchange(space, name, before, &fault) || !exchange(space, name, &none, &fault))
+        return;
+    value_clear(&netobj_Names_Claim_type, &none.claim);
+    if (none.object)
+        handle_take_root(none.object);
+}
+
+/* If it fails, the service may or may not have been told, so the courier tells it again. */
+static netobj_error *publish(netobj_space *space, const char *name, struct publication *publication,
+                             netobj_call *call) {
+    struct fault fault;
+    bool is_withdrawal = !publication->object;
+    space_lock(space);
+    bool ok = (!space->client->is_closing || fault_set(&fault, NETOBJ_GONE, "this space is closing")) &&
+              (courier_start(space) || fault_set(&fault, NETOBJ_LIMIT, "cannot start a thread")) &&
+              exchange(space, name, publication, &fault);
+    space_unlock(space);
+    netobj_error *error = ok ? service_client_run(space, claims_keep, NULL, call) : error_from(&fault);
+    if (ok && error) {
+        space_lock(space);
+        if (!is_withdrawal)
+            take_back(space, name, publication);
+        renew_soon(space);
+        space_unlock(space);
+    }
+    return error;
+}
+
+netobj_error *netobj_publish(netobj_space *space, const char *name, netobj_object *object,
+                             netobj_call *call) {
+    struct publication publication = {0};
+    struct fault fault;
+    if (!space || !space->client)
+        return error_within(service_client_missing(space), "cannot publish \"%.80s\"", name ? name : "");
+    netobj_error *error = names_check(name, &fault) ? NULL : error_from(&fault);
+    if (!error && object)
+        error = describe(space, name, object, &publication);
+    if (!error)
+        error = publish(space, name, &publication, call);
+    netobj_Names_Claim_clear(&publication.claim);
+    netobj_release(publication.object);
+    return error_within(error, "cannot publish \"%.80s\"", name ? name : "");
+}
+
+/* ---- Importing */
+
+struct search {
+    const char *name;
+    char *text;
+};
+
+static netobj_error *find(const struct attempt *attempt, void *context) {
+    struct search *search = context;
+    netobj_space *space = attempt->space;
+    struct client *client = space->client;
+    netobj_TimestampPart room[MOST_WRITERS];
+    space_lock(space);
+    bool has_moved = client->renewals && client->renewed_move != attempt->move;
+    space_unlock(space);
+    netobj_error *error = has_moved ? claims_keep(attempt, NULL) : NULL;
+    space_lock(space);
+    netobj_Timestamp seen = timestamp_export(&client->names_seen, room);
+    space_unlock(space);
+    return error ? error
+                 : netobj_Names_find((netobj_Names *)attempt->service, search->name, &seen, &search->text,
+                                     NULL, attempt->call);
+}
+
+netobj_error *claims_import(netobj_space *space, const char *name, void **object) {
+    struct search search = {name, NULL};
+    struct fault fault;
+    netobj_error *error =
+        names_check(name, &fault) ? service_client_run(space, find, &search, NULL) : error_from(&fault);
+    if (!error && (!search.text || !*search.text))
+        error = netobj_error_new(NETOBJ_NOT_FOUND, "nothing is published under that name");
+    else if (!error && !text_is_reference(search.text))
+        error = netobj_error_new(NETOBJ_PROTOCOL, "what is published under that name is no reference");
+    if (!error)
+        error = text_import(space, search.text, object, NULL);
+    free(search.text);
+    return error;
+}

@@ -1,0 +1,32 @@
+# A project of its own, with the parts that need no gRPC. `./dev cross` builds it for other processors.
+cmake_minimum_required(VERSION 3.20)
+project(netobj-cross VERSION 0 LANGUAGES C)
+
+set(NETOBJ_WERROR ON)
+include(../../cmake/compiler.cmake)
+include(../../cmake/netobj-generate.cmake)
+add_compile_options(-O1)
+foreach(folder base idl stubgen gc rpc tools)
+    add_subdirectory(../../${folder} ${folder} EXCLUDE_FROM_ALL)
+endforeach()
+set_target_properties(netobj-sim PROPERTIES EXCLUDE_FROM_ALL OFF)
+
+find_library(CMOCKA cmocka REQUIRED)
+find_path(CMOCKA_HEADERS cmocka.h REQUIRED)
+add_library(test_main STATIC ../support/test.c)
+target_include_directories(test_main PUBLIC ../support ${CMOCKA_HEADERS})
+target_link_libraries(test_main PUBLIC ${CMOCKA})
+target_compile_definitions(test_main PUBLIC IS_SANITIZED=0 SECRET_PATH="")
+
+enable_testing()
+include(../support/functions.cmake)
+add_subdirectory(../units units)
+
+file(GLOB schedules CONFIGURE_DEPENDS ../sim/*.c)
+add_executable(test-sim-schedules ${schedules})
+target_link_libraries(test-sim-schedules PRIVATE test_main netobj_sim)
+foreach(cycles trace probe service)
+    add_test(NAME sim-schedules_with_${cycles} COMMAND test-sim-schedules)
+    set_tests_properties(sim-schedules_with_${cycles} PROPERTIES ENVIRONMENT NETOBJ_CYCLES=${cycles})
+    add_test(NAME sim-seeds_with_${cycles} COMMAND netobj-sim --seeds 1..500 --refs mixed --cycles ${cycles})
+endforeach()

@@ -1,0 +1,57 @@
+"""What can be checked of the manual by reading it."""
+import re
+import unittest
+
+from samples import PAGES, PROJECT, SAMPLES, anchors
+
+# Those that no file of this folder names.
+ELSEWHERE = {
+    "README/quick-start-": "tests/install",
+    "installing/in-your-cmake-project-1": "tests/install",
+    "installing/in-your-cmake-project-2": "./dev fresh",
+    "README/netobj-1": "./dev fresh, and CI itself",
+    "leaks/": "tests/command/test_guide.py",
+    "testing/": "the project's own commands",
+    "performance/performance-1": "the project's own commands",
+    "protocol/how-the-protocol-may-grow-1": "the project's own commands",
+    "architecture/folders-1": "a diagram",
+    "guide/finding-mistakes-1": "a line of output",
+    "inspecting/the-log-1": "a line of output",
+    "mapping/the-command-": "a synopsis, and some output",
+}
+
+
+def read(path):
+    return (PROJECT / path).read_text()
+
+
+def first_column(page):
+    return {name for cell in re.findall(r"^\| ([^|]*)\|", read(page), re.M) for name in re.findall("`(.*?)`", cell)}
+
+
+class Pages(unittest.TestCase):
+    def test_each_sample_has_a_test(self):
+        tests = "".join(path.read_text() for path in (PROJECT / "tests/docs").glob("*.*"))
+        self.assertEqual([name for name in SAMPLES
+                          if not name.startswith(tuple(ELSEWHERE)) and name.rsplit(".")[0] not in tests], [])
+
+    def test_each_link_leads_somewhere(self):
+        for page in PAGES:
+            prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.S)
+            for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+                target = page.parent / (path or page.name)
+                with self.subTest(page=page.name, link=f"{path}#{anchor}"):
+                    self.assertTrue(target.exists() and (not anchor or anchor in anchors(target)))
+
+    def test_the_readme_leads_to_each_page(self):
+        self.assertEqual([page.name for page in PAGES if f"({page.relative_to(PROJECT)})" not in read("README.md")
+                          and page != PROJECT / "README.md"], [])
+
+    def test_each_option_is_listed(self):
+        options = set(re.findall(r'\{"([a-z-]+)", parse_', read("runtime/options.c")))
+        self.assertIn("lease", options)
+        self.assertEqual(options - first_column("docs/options.md"), set())
+
+    def test_each_error_is_listed(self):
+        codes = set(re.findall(r"(NETOBJ_\w+) = [1-9]", read("base/include/netobj/code.h")))
+        self.assertEqual(codes, first_column("docs/errors.md"))

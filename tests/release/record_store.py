@@ -1,0 +1,39 @@
+"""Fills a netobjd with each kind of record, kills it, and keeps its folder with what it said. See `record`."""
+import json
+import pathlib
+import shutil
+import sys
+
+from daemons import DaemonTest, kill
+
+VALUES = {"one": 1, "least": -2 ** 63, "most": 2 ** 63 - 2, "k\u00e9y/with space": 0, "k" * 1024: 5}
+
+
+def record(test, release):
+    daemon = test.daemon()
+    agents = [test.agent(f"lease=24h cycles=service service={test.address(0)}") for _ in range(2)]
+    test.ring(*agents)
+    for number, agent in enumerate(agents):
+        agent.order("new shared", "publish shared", f"publish n{number}")
+    for key, value in VALUES.items():
+        test.json("map", test.address(0), "--", "enter", key, str(value))
+    test.enter("deleted", 1)
+    test.json("map", test.address(0), "delete", "deleted")
+    test.eventually(lambda: not test.json("replicas", test.address(0))["deletions"])
+    names = [[each["name"], each["space"], each["counts"]] for each in test.json("names", test.address(0))]
+    status = test.json("replicas", test.address(0))
+    kill(daemon)
+
+    shutil.rmtree(release / "store", ignore_errors=True)
+    shutil.copytree(test.place / "data0", release / "store")
+    had = {key: status[key] for key in ["writer", "records", "timestamp"]}
+    (release / "store.json").write_text(json.dumps(had | {"map": VALUES, "names": names}) + "\n")
+
+
+if __name__ == "__main__":
+    scene = DaemonTest()
+    scene.setUp()
+    try:
+        record(scene, pathlib.Path(sys.argv[1]))
+    finally:
+        scene.doCleanups()

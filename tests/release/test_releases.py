@@ -1,0 +1,49 @@
+"""What users of each release have stored, and have written into their scripts."""
+import json
+import os
+import pathlib
+import shutil
+import subprocess
+
+from daemons import DaemonTest
+from spaces import Agent, FAILED
+
+RELEASES = sorted(path.parent for path in pathlib.Path(__file__).resolve().parent.glob("*/store"))
+
+
+class Releases(DaemonTest):
+    def each_release(self):
+        self.assertTrue(RELEASES)
+        for release in RELEASES:
+            self.place = self.folder()
+            yield release
+
+    def test_a_store_opens_whole_and_goes_on(self):
+        for release in self.each_release():
+            had = json.loads((release / "store.json").read_text())
+            shutil.copytree(release / "store", self.place / "data0")
+            self.daemon()
+            status = self.json("replicas", self.address(0))
+            self.assertEqual((status["writer"], status["records"]), (had["writer"], had["records"]))
+            self.assertEqual({key: self.look_up(key, after=had["timestamp"]) for key in had["map"]}, had["map"])
+            self.assertIn("has no value", self.complaint(FAILED, "map", self.address(0), "lookup", "deleted"))
+            names = self.json("names", self.address(0))
+            self.assertEqual([[each["name"], each["space"], each["counts"]] for each in names], had["names"])
+            self.assertEqual(self.look_up("new", after=self.enter("new", 1)), 1)
+
+    def test_options_are_accepted(self):
+        for release in self.each_release():
+            self.addCleanup(os.chdir, os.getcwd())
+            os.chdir(self.place)
+            pathlib.Path("secret").write_text("a" * 32)
+            subprocess.run("openssl req -x509 -newkey ed25519 -nodes -subj /CN=a -keyout key.pem -out cert.pem".split(),
+                           capture_output=True, check=True)
+            for options in (release / "options.txt").read_text().splitlines():
+                self.assertEqual(Agent(options).stop(), 0, options)
+
+    def test_scripts_work(self):
+        for release in self.each_release():
+            self.daemon()
+            agent = self.agent("cycles")
+            subprocess.run(["bash", release / "commands.sh", release / "zoo.idl", agent.address, self.address(0)],
+                           cwd=self.place, check=True)

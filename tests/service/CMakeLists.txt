@@ -1,0 +1,18 @@
+add_library(test_daemons STATIC daemons.c)
+target_compile_definitions(test_daemons PRIVATE DAEMON_PATH="$<TARGET_FILE:netobjd>")
+target_link_libraries(test_daemons PUBLIC test_harness netobj_protocols)
+add_dependencies(test_daemons netobjd)
+
+foreach(file cycles map names)
+    netobj_test(${file} test_daemons ON_EACH_TRANSPORT)
+endforeach()
+
+add_executable(test-map-load load.c)
+target_link_libraries(test-map-load PRIVATE netobj::netobj Threads::Threads)
+
+foreach(name command faults store)
+    add_test(NAME service-${name} COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_${name}
+             WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+    set_tests_properties(service-${name} PROPERTIES TIMEOUT 600 ENVIRONMENT
+                         "PROGRAMS=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/command")
+endforeach()

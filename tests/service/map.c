@@ -1,0 +1,238 @@
+/* The map, and through it the replication method. */
+#include "daemons.h"
+
+#include <pthread.h>
+
+static netobj_space *clients[3];
+static netobj_Timestamp seen;
+
+static int forget(void) {
+    netobj_Timestamp_clear(&seen);
+    return 0;
+}
+
+/* Each client knows only the replica with its number. */
+static void start(int count, const char *flags) {
+    daemons_start(count, flags);
+    after_test(forget);
+    for (int i = 0; i < count; i++)
+        clients[i] = space_start(service_option(i));
+}
+
+static void assert_value(netobj_space *space, const char *key, int64_t expected,
+                         netobj_Timestamp *timestamp) {
+    int64_t value;
+    assert_ok(netobj_map_lookup(space, key, &value, timestamp, NULL));
+    assert_int_equal(value, expected);
+}
+
+TEST(figure_1_values_only_rise_and_a_deletion_is_above_them_all) {
+    start(1, "");
+    netobj_space *space = clients[0];
+    assert_error(netobj_map_lookup(space, "k", NULL, NULL, NULL), NETOBJ_NOT_FOUND, "\"k\" has no value");
+    const int64_t steps[][2] = {{INT64_MIN, INT64_MIN}, {-1, -1}, {5, 5}, {3, 5}, {INT64_MAX, INT64_MAX}};
+    for (size_t i = 0; i < sizeof steps / sizeof *steps; i++) {
+        assert_ok(netobj_map_enter(space, "k", steps[i][0], NULL, NULL));
+        assert_value(space, "k", steps[i][1], NULL);
+    }
+    assert_ok(netobj_map_delete(space, "k", NULL, NULL));
+    assert_error(netobj_map_lookup(space, "k", NULL, NULL, NULL), NETOBJ_NOT_FOUND, "");
+}
+
+TEST(a_timestamp_takes_an_update_to_any_replica) {
+    start(3, "");
+    for (int i = 0; i < 60; i++) {
+        assert_ok(netobj_map_enter(clients[i % 3], "k", i, &seen, NULL));
+        assert_value(clients[(i + 1) % 3], "k", i, &seen);
+    }
+}
+
+TEST(with_two_of_three_down_updates_go_on_and_a_query_for_them_waits) {
+    start(3, "");
+    daemon_kill(1);
+    daemon_kill(2);
+    netobj_space *roaming = space_start(service_option(ALL));
+    assert_ok(netobj_map_enter(roaming, "k", 7, &seen, NULL));
+    daemon_kill(0);
+    assert_error(netobj_map_enter(roaming, "k", 8, NULL, NULL), NETOBJ_UNREACHABLE,
+                 "no replica of the option `service`");
+    daemon_restart(1);
+    assert_error(netobj_map_lookup(clients[1], "k", NULL, NULL, NULL), NETOBJ_NOT_FOUND, "");
+    assert_error(netobj_map_lookup(clients[1], "k", NULL, &seen, call_with_timeout(300)), NETOBJ_TIMEOUT, "");
+    daemon_restart(0);
+    assert_value(clients[1], "k", 7, &seen);
+}
+
+TEST(a_client_moves_on_from_a_replica_that_has_stopped_answering) {
+    start(3, "");
+    netobj_space *roaming = space_start(format_text("handshake-timeout=1s %s", service_option(ALL)));
+    for (int i = 0; i < 3; i++) {
+        agent_pause(daemon_process(i));
+        assert_ok(netobj_map_enter(roaming, "k", i, NULL, NULL));
+        agent_resume(daemon_process(i));
+    }
+    assert_value(roaming, "k", 2, NULL);
+}
+
+TEST(a_deletion_is_trimmed_only_once_every_replica_has_it) {
+    start(3, "");
+    uint64_t records = daemon_status(0).records;
+    assert_ok(netobj_map_enter(clients[2], "k", 1, &seen, NULL));
+    assert_value(clients[0], "k", 1, &seen);
+    daemon_kill(2);
+    assert_ok(netobj_map_delete(clients[0], "k", &seen, NULL));
+    pause_ms(2500);
+    assert_int_equal(daemon_status(0).deletions + daemon_status(1).deletions, 2);
+    daemon_restart(2);
+    for (int i = 0; i < 3; i++) {
+        EVENTUALLY(daemon_status(i).records == records);
+        assert_error(netobj_map_lookup(clients[i], "k", NULL, &seen, NULL), NETOBJ_NOT_FOUND, "");
+    }
+}
+
+TEST(a_late_enter_does_not_bring_back_a_trimmed_key) {
+    start(1, "");
+    netobj_Timestamp before = {0};
+    assert_ok(netobj_map_enter(clients[0], "k", 1, &before, NULL));
+    assert_ok(netobj_map_delete(clients[0], "k", NULL, NULL));
+    EVENTUALLY(daemon_status(0).records == 0);
+    netobj_error *error = netobj_Service_enter(daemon_service(0), "k", 1, &before, NULL, NULL);
+    assert_non_null(netobj_Outdated_caught(error));
+    netobj_error_free(error);
+    assert_ok(netobj_map_enter(clients[0], "another", 2, &before, NULL));
+    netobj_Timestamp_clear(&before);
+    assert_int_equal(daemon_status(0).records, 1);
+}
+
+/* Only replica 2 gets the second update. */
+static void update_at_a_doomed_replica(void) {
+    assert_ok(netobj_map_enter(clients[2], "kept", 1, NULL, NULL));
+    EVENTUALLY(daemons_have_converged());
+    daemon_kill(0);
+    daemon_kill(1);
+    assert_ok(netobj_map_enter(clients[2], "lost", 1, &seen, NULL));
+    daemon_kill(2);
+    daemon_restart(0);
+    daemon_restart(1);
+    assert_error(netobj_map_lookup(clients[0], "lost", NULL, &seen, call_with_timeout(300)), NETOBJ_TIMEOUT,
+                 "");
+}
+
+TEST(a_replica_that_lost_its_disk_rejoins_as_a_new_writer_and_seals_the_old) {
+    start(3, "");
+    uint64_t writer = daemon_status(2).writer;
+    update_at_a_doomed_replica();
+    daemon_wipe(2);
+    daemon_restart(2);
+    EVENTUALLY(daemons_have_converged());
+    assert_int_not_equal(daemon_status(2).writer, writer);
+    assert_ok(netobj_map_enter(clients[2], "new", 1, NULL, NULL));
+    for (int i = 0; i < 3; i++) {
+        assert_error(netobj_map_lookup(clients[i], "lost", NULL, &seen, NULL), NETOBJ_GONE,
+                     "lost with a replica's disk");
+        assert_value(space_start(service_option(i)), "kept", 1, NULL);
+    }
+}
+
+TEST(retiring_a_replica_seals_its_part_and_lets_deletions_be_trimmed) {
+    start(3, "");
+    update_at_a_doomed_replica();
+    assert_ok(netobj_map_delete(clients[0], "kept", NULL, NULL));
+    assert_error(netobj_Service_retire(daemon_service(0), daemon_address(0), NULL, NULL), NETOBJ_INVALID,
+                 "other peers");
+    assert_ok(netobj_Service_retire(daemon_service(0), daemon_address(2), NULL, NULL));
+    for (int i = 0; i < 2; i++) {
+        assert_error(netobj_map_lookup(clients[i], "lost", NULL, &seen, NULL), NETOBJ_GONE, "lost with");
+        EVENTUALLY(daemon_status(i).deletions == 0);
+    }
+}
+
+TEST(a_spaces_own_timestamp_starts_afresh_after_a_loss) {
+    start(1, "");
+    assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
+    daemon_kill(0);
+    daemon_wipe(0);
+    daemon_restart(0);
+    assert_error(netobj_map_lookup(clients[0], "k", NULL, NULL, NULL), NETOBJ_GONE, "lost with");
+    assert_error(netobj_map_lookup(clients[0], "k", NULL, NULL, NULL), NETOBJ_NOT_FOUND, "");
+}
+
+TEST(a_new_replica_serves_nothing_until_it_has_the_state_of_another) {
+    start(3, "");
+    for (int i = 0; i < 3; i++)
+        daemon_kill(i);
+    daemon_wipe(0);
+    daemon_restart(0);
+    assert_error(netobj_map_lookup(clients[0], "k", NULL, NULL, NULL), NETOBJ_UNREACHABLE,
+                 "this replica is new");
+}
+
+TEST(with_two_copies_what_is_acknowledged_outlives_the_disk) {
+    start(3, "--copies 2");
+    for (int i = 0; i < 3; i++) {
+        assert_ok(netobj_map_enter(clients[i], "k", i, &seen, NULL));
+        daemon_kill(i);
+        daemon_wipe(i);
+        daemon_restart(i);
+        EVENTUALLY(daemons_have_converged());
+        assert_value(clients[i], "k", i, &seen);
+    }
+    daemon_kill(1);
+    daemon_kill(2);
+    assert_error(netobj_map_enter(clients[0], "k", 9, NULL, call_with_timeout(300)), NETOBJ_TIMEOUT, "");
+}
+
+TEST(a_secret_keeps_out_those_that_lack_it) {
+    if (transport_is("unix"))
+        skip();
+    daemons_start(3, "--netobj-secret-file=" SECRET_PATH);
+    assert_ok(netobj_map_enter(
+        space_start(format_text("secret-file=" SECRET_PATH " %s", service_option(ALL))), "k", 1, NULL, NULL));
+    assert_false(succeeds(netobj_map_enter(
+        space_start(format_text("handshake-timeout=500ms %s", service_option(0))), "k", 1, NULL, NULL)));
+}
+
+TEST(mistakes_get_clear_errors) {
+    start(1, "");
+    char long_key[2000] = {0};
+    netobj_TimestampPart parts[100];
+    memset(long_key, 'k', sizeof long_key - 1);
+    for (uint64_t i = 0; i < 100; i++)
+        parts[i] = (netobj_TimestampPart){i, 1};
+    netobj_Timestamp wide = {parts, 100};
+    assert_error(netobj_map_enter(NULL, "k", 1, NULL, NULL), NETOBJ_INVALID, "NULL");
+    assert_error(netobj_map_enter(space_start("service="), "k", 1, NULL, NULL), NETOBJ_INVALID, "`service`");
+    assert_error(netobj_map_enter(clients[0], NULL, 1, NULL, NULL), NETOBJ_INVALID, "NULL");
+    assert_error(netobj_map_enter(clients[0], "", 1, NULL, NULL), NETOBJ_INVALID, "1 to 1024 bytes");
+    assert_error(netobj_map_delete(clients[0], long_key, NULL, NULL), NETOBJ_INVALID, "1 to 1024 bytes");
+    assert_error(netobj_map_lookup(clients[0], "k", NULL, &wide, NULL), NETOBJ_INVALID, "64 parts");
+    assert_error(netobj_Service_lookup(daemon_service(0), "k", &wide, NULL, NULL, NULL, NULL), NETOBJ_INVALID,
+                 "64 parts");
+    assert_error(netobj_Service_gossip(daemon_service(0), &(netobj_any){0}, NULL, NULL), NETOBJ_WRONG_TYPE,
+                 "service::Gossip");
+    assert_error(netobj_Service_info(daemon_service(0), &(netobj_any){.type = "service::Report"}, NULL, NULL),
+                 NETOBJ_INVALID, "a number");
+    assert_error(
+        netobj_Service_query(daemon_service(0), &(netobj_any){.type = "gc::Probe"}, &seen, NULL, NULL),
+        NETOBJ_FAILED, "malformed");
+    assert_error(try_options("cycles=service service="), NETOBJ_INVALID, "needs the option `service`");
+}
+
+static void *cancel_soon(void *call) {
+    pause_ms(100);
+    netobj_call_cancel(call);
+    agent_resume(daemon_process(0));
+    return NULL;
+}
+
+TEST(a_cancellation_ends_an_attempt_that_is_under_way) {
+    start(1, "");
+    assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
+    netobj_call *call = call_with_timeout(PATIENCE_MS);
+    pthread_t thread;
+    agent_pause(daemon_process(0));
+    assert_int_equal(pthread_create(&thread, NULL, cancel_soon, call), 0);
+    netobj_error *error = netobj_map_lookup(clients[0], "k", NULL, NULL, call);
+    pthread_join(thread, NULL);
+    assert_error(error, NETOBJ_CANCELLED, "cancelled");
+}

@@ -1,0 +1,138 @@
+/* Schedules for the rules of docs/probe.md. */
+#include "stage.h"
+
+#define EACH_PLAY_WITH_PROBES(spaces, hidden) \
+    stage_use(PROBE);                         \
+    EACH_PLAY (spaces, hidden)
+
+static void drop_ring_of_three(int *x) {
+    make_ring(x, 3);
+    release(B, x[B]);
+    release(C, x[C]);
+    cue_release(A, x[A]);
+}
+
+/* B has sealed its share when the root comes. C has none any more when its own seal arrives. */
+TEST(a_root_that_passes_through_between_the_search_and_the_seal_is_noticed) {
+    EACH_PLAY_WITH_PROBES (3, 0) {
+        int x[3];
+        drop_ring_of_three(x);
+        import(C, x[C]);
+        pass(C, B, x[C]);
+        release(C, x[C]);
+    }
+}
+
+static int pair[2], evasions;
+
+static void evade_the_walk(struct world *same_world, int space) {
+    const struct sim_object *surrogate = space == B ? surrogate_in(&same_world->spaces[B], pair[A]) : NULL;
+    if (surrogate && surrogate->gc.is_marked && has_root(B, pair[B])) {
+        follow_and_untie(pair[B], pair[A]);
+        evasions++;
+    }
+}
+
+/* B's seal has come to the surrogate, and not yet to the revived object that holds it. */
+TEST(a_root_that_moves_against_the_walk_of_a_seal_is_noticed) {
+    EACH_PLAY_WITH_PROBES (2, 0) {
+        world->weather.slice_budget = 1;
+        world->interject = evade_the_walk;
+        make_ring(pair, 2);
+        release(B, pair[B]);
+        cue_release(A, pair[A]);
+        import(B, pair[B]);
+    }
+    assert_true(evasions);
+}
+
+TEST(an_import_waits_for_the_verdict_on_a_seal) {
+    EACH_PLAY_WITH_PROBES (3, 0) {
+        int x[2];
+        make_ring(x, 2);
+        release(B, x[B]);
+        cue_release(A, x[A]);
+        import(C, x[B]);
+    }
+}
+
+TEST(a_lost_probe_costs_only_a_retry) {
+    EACH_PLAY_WITH_PROBES (3, 0) {
+        int x[3];
+        drop_ring_of_three(x);
+        run_ms(3 * LEASE_MS);
+    }
+}
+
+/* The others have swept their shares. */
+TEST(an_import_fails_where_the_verdict_on_a_seal_was_lost) {
+    uint64_t doubted = 0;
+    EACH_PLAY_WITH_PROBES (3, 0) {
+        int x[3];
+        drop_ring_of_three(x);
+        cut_off(A, B, 3 * LEASE_MS);
+        cut_off(C, B, 3 * LEASE_MS);
+        run_ms(2 * LEASE_MS);
+        import(B, x[B]);
+        doubted += world->counters.objects_doubted;
+    }
+    assert_true(doubted);
+}
+
+/* B's seal claims x before it meets the root above that. Then its verdict is lost. */
+TEST(a_live_object_under_a_seal_that_failed_is_not_doubted) {
+    EACH_PLAY_WITH_PROBES (4, 0) {
+        int a = make(A), x = make(B), above = make(B);
+        tie(a, above);
+        tie(above, x);
+        tie(x, a);
+        tie(x, x);
+        pass(B, A, x);
+        tie_held(a, x);
+        release(A, x);
+        release(B, x);
+        release(B, above);
+        cue_release(A, a);
+        import(B, above);
+        if (!has_root(B, above))
+            continue;
+        cut_off(A, B, 3 * LEASE_MS);
+        catch_up();
+        pass(B, D, x);
+        run_ms(2 * LEASE_MS);
+        assert_true(has_root(D, x) && loss_in(D, x) == GC_NOT_LOST);
+    }
+}
+
+TEST(a_cycle_that_hangs_from_another_goes_after_it) {
+    EACH_PLAY_WITH_PROBES (3, 0) {
+        int above[2], below[3];
+        make_ring(above, 2);
+        make_ring(below, 3);
+        tie(above[B], below[C]);
+        for (int i = 0; i < 3; i++)
+            release(i, below[i]);
+        release(B, above[B]);
+        cue_release(A, above[A]);
+        catch_up();
+        run_ms(LEASE_MS);
+        assert_false(is_alive(above[A]) || is_alive(below[A]));
+    }
+}
+
+/* The probes of B and C have to go through A. */
+TEST(probes_need_no_connection_that_does_not_exist) {
+    EACH_PLAY_WITH_PROBES (3, 1 << B | 1 << C) {
+        int a = make(A), b = make(B), c = make(C);
+        tie(a, b);
+        tie(a, c);
+        tie(b, a);
+        tie(c, a);
+        release(A, a);
+        release(C, c);
+        cue_release(B, b);
+        catch_up();
+        run_ms(LEASE_MS);
+        assert_false(is_alive(a));
+    }
+}

@@ -1,0 +1,221 @@
+/* Schedules for the reference service. The first three are from Liskov and Ladin. */
+#include "gc/internal.h"
+#include "stage.h"
+#include "tools/sim/daemons.h"
+
+#define WITH_A_SERVICE(spaces) \
+    stage_use(SERVICE);        \
+    for (bool is_on = stage_play(0, spaces, 0, false); is_on; is_on = stage_end_play(0))
+
+static const service_Report *report_of(int space) {
+    struct service *service = &world->deployment->daemons->service;
+    assert_true(references_number(service, world->spaces[space].gc.id));
+    return references_piece(service, world->spaces[space].gc.id, 0);
+}
+
+static bool is_among(const service_Held *all, size_t count, int object) {
+    for (size_t i = 0; i < count; i++)
+        if (object_at(world, (int)all[i].owner.high, all[i].index) == object)
+            return true;
+    return false;
+}
+
+/* A's root reaches x and u. From u the way goes on to y, z and v. Nothing refers to w. */
+TEST(figure_2_only_w_goes) {
+    WITH_A_SERVICE (2) {
+        int x = make(A), y = make(A), z = make(A), w = make(A), u = make(B), v = make(B);
+        tie(x, u);
+        tie(u, y);
+        tie(y, z);
+        tie(z, v);
+        pass(A, B, w);
+        const int roots[][2] = {{B, w}, {A, w}, {B, u}, {B, v}, {A, z}, {A, y}};
+        for (size_t i = 0; i < LENGTH_OF(roots); i++)
+            release(roots[i][0], roots[i][1]);
+        run_ms(2 * LEASE_MS);
+        assert_true(is_alive(x) && is_alive(y) && is_alive(z) && is_alive(u) && is_alive(v));
+        assert_false(is_alive(w));
+        const service_Report *report = report_of(A);
+        assert_true(is_among(report->acc.items, report->acc.count, u));
+        assert_true(is_among(report->ends.items, report->ends.count, v));
+    }
+}
+
+/* A hands x, which is in a cycle, on to C and lets go. C's report is from before that, and stays so. */
+TEST(section_3_a_reference_in_transit_keeps_its_object) {
+    WITH_A_SERVICE (3) {
+        int x[2];
+        make_ring(x, 2);
+        release(B, x[B]);
+        retain(A, x[B]);
+        release(A, x[A]);
+        settle();
+        uint64_t before = report_of(C)->number;
+        pass(A, C, x[B]);
+        release(A, x[B]);
+        run_ms(2 * LEASE_MS);
+        assert_int_equal(report_of(C)->number, before);
+        assert_true(world->counters.queries && is_alive(x[A]) && is_alive(x[B]));
+    }
+}
+
+TEST(section_3_4_a_cycle_of_two_nodes_goes) {
+    stage_use(SERVICE);
+    EACH_PLAY (2, 0) {
+        int x[2];
+        make_ring(x, 2);
+        release(B, x[B]);
+        cue_release(A, x[A]);
+        catch_up();
+        settle();
+        assert_false(is_alive(x[A]) || is_alive(x[B]));
+        assert_true(world->counters.queries);
+    }
+}
+
+/* B's courier stalls after so many pieces of a report, and A asks meanwhile. A missing piece has C's hold on
+ * the ring. */
+TEST(a_report_with_a_gap_answers_nothing) {
+    stage_use_pieces_of(1);
+    for (uint32_t pieces = 1; pieces < 6; pieces++) {
+        WITH_A_SERVICE (3) {
+            int x[2];
+            make_ring(x, 2);
+            pass(B, C, x[B]);
+            release(A, x[A]);
+            settle();
+            world->deployment->stalls_at_piece[B] = pieces;
+            release(B, x[B]);
+            settle();
+            retain(A, x[A]);
+            release(A, x[A]);
+            settle();
+            assert_int_equal(references_number(&world->deployment->daemons->service, world->spaces[B].gc.id),
+                             0);
+        }
+    }
+}
+
+TEST(with_every_replica_down_only_cycles_wait) {
+    WITH_A_SERVICE (2) {
+        int x[2], plain = make(A);
+        make_ring(x, 2);
+        pass(A, B, plain);
+        for (int i = 0; i < DAEMONS; i++)
+            daemons_crash(world, i, 3 * (sim_us)LEASE_MS * MS, false);
+        const int roots[][2] = {{A, plain}, {B, plain}, {A, x[A]}, {B, x[B]}};
+        for (size_t i = 0; i < LENGTH_OF(roots); i++)
+            release(roots[i][0], roots[i][1]);
+        run_ms(LEASE_MS);
+        assert_true(!is_alive(plain) && is_alive(x[A]));
+    }
+}
+
+TEST(spaces_report_afresh_to_replicas_that_have_lost_their_reports) {
+    WITH_A_SERVICE (2) {
+        int x[2];
+        make_ring(x, 2);
+        release(B, x[B]);
+        settle();
+        for (int i = 0; i < DAEMONS; i++)
+            daemons_crash(world, i, 0, true);
+        release(A, x[A]);
+        run_ms(3 * LEASE_MS);
+        assert_false(is_alive(x[A]));
+    }
+}
+
+static void ignore_record(struct service *service, const service_Record *record) {
+    (void)service, (void)record;
+}
+
+/* One batch, whether or not it is due. */
+static void gossip_once(struct service *from, struct service *to) {
+    struct neighbour *neighbour = &from->neighbours[to->writer - 1];
+    service_Gossip gossip;
+    neighbour->due_at = 0;
+    assert_true(service_gossip(from, neighbour, &gossip));
+    service_Receipt receipt = service_on_gossip(to, &gossip);
+    service_on_receipt(from, neighbour, &receipt);
+    free(gossip.records.items);
+}
+
+/* A has one batch of C's, with the key, and then answers an update that is no news, or a lookup. */
+TEST(an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered) {
+    static const struct service_host host = {ignore_record, ignore_record};
+    static const char *const addresses[] = {"a", "b", "c"};
+    static struct service replicas[3];
+    for (int is_lookup = 0; is_lookup < 2; is_lookup++) {
+        int64_t value;
+        for (uint64_t i = 0; i < 3; i++)
+            service_init(&replicas[i], &host, &(service_Standing){.writer = i + 1}, addresses, 3, 0);
+        for (int i = 0; i < 3 * 9; i++)
+            if (i % 3 != i / 3 % 3)
+                gossip_once(&replicas[i % 3], &replicas[i / 3 % 3]);
+        replicas[C].batch_size = 1;
+        map_enter(&replicas[C], "k", 7, (service_Timestamp){0});
+        map_enter(&replicas[C], "other", 1, (service_Timestamp){0});
+        gossip_once(&replicas[C], &replicas[A]);
+        assert_non_null(replica_find(&replicas[A], service_Table_MAP, "k"));
+        assert_true(is_lookup ? map_lookup(&replicas[A], "k", &value)
+                              : map_enter(&replicas[A], "k", 5, (service_Timestamp){0}));
+
+        assert_int_equal(service_readiness(&replicas[B], timestamp_view(&replicas[A].now), &(uint64_t){0}),
+                         NOT_YET);
+        gossip_once(&replicas[A], &replicas[B]);
+        assert_true(map_lookup(&replicas[B], "k", &value) && value == 7);
+        for (size_t i = 0; i < 3; i++)
+            service_free(&replicas[i]);
+    }
+}
+
+/* C's last report is older than its replica. Its search must not end for good while it has no epoch with A.
+ */
+TEST(a_replica_that_is_out_of_touch_with_its_owner_is_reported_later) {
+    WITH_A_SERVICE (3) {
+        int x = make(A), y = make(B);
+        settle();
+        tie(y, x);
+        replicate(C, x);
+        tie_replica(C, x, y);
+        run_ms(LEASE_MS / 8);
+        cut_off(A, C, LEASE_MS / 4);
+        world->spaces[C].paths[A].peer->channel.broken = true;
+        peer_stir(&world->spaces[C].gc, world->spaces[C].paths[A].peer);
+        release(C, x);
+        run_ms(LEASE_MS);
+        release(A, x);
+        release(B, y);
+        run_ms(2 * LEASE_MS);
+        assert_false(is_alive(x) || is_alive(y));
+    }
+}
+
+/* Only one replica has heard that A's root is gone, and it loses its disk. B is then told that the ring is
+ * alive. */
+TEST(a_space_whose_report_was_lost_asks_again_for_those_that_were_misled) {
+    WITH_A_SERVICE (2) {
+        int x[2], other[2];
+        make_ring(x, 2);
+        make_ring(other, 2);
+        release(B, x[B]);
+        release(A, other[A]); /* so A reports, while it has its root */
+        run_ms(2 * LEASE_MS);
+        struct caller *couriers = world->deployment->couriers;
+        couriers[A].daemon = 1;
+        couriers[B].daemon = 0;
+        struct daemon *doomed = &world->deployment->daemons[1];
+        for (int i = 0; i < DAEMONS; i++) { /* its gossip waits for receipts that never come */
+            doomed->service.neighbours[i].is_called = true;
+            doomed->calls[i] = 0;
+        }
+        retain(B, x[B]);
+        release(A, x[A]);
+        run_ms(LEASE_MS / 8);
+        daemons_crash(world, 1, 0, true);
+        couriers[A].renew_at = world->now + (sim_us)LEASE_MS * MS;
+        release(B, x[B]);
+        run_ms(4 * LEASE_MS);
+        assert_false(is_alive(x[A]));
+    }
+}

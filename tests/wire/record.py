@@ -1,0 +1,238 @@
+"""Records what this version's spaces say to each other, for all later versions to be tested against.
+
+Usage, once for each release: PROGRAMS=build/bin python3 -B tests/wire/record.py tests/wire/recordings/VERSION.txt
+
+Each space advertises the address of a proxy, which notes the frames that pass. The file gets enough of them to show
+each field, enumerator and operation that occurred. A scene waits for what it is meant to provoke, and a new kind of
+message needs a new scene.
+"""
+import contextlib
+import pathlib
+import re
+import socket
+import struct
+import subprocess
+import sys
+import tempfile
+import threading
+
+import actors
+import readings
+
+LARGEST_FRAME = 1000
+REPLY = 7
+
+
+class Proxy:
+    """Adds (connection, direction, frame) to the tape."""
+
+    def __init__(self, tape):
+        self.tape, self.target, self.cuts_at = tape, None, None
+        self.listener = socket.create_server(("127.0.0.1", 0))
+        self.address = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
+        threading.Thread(target=self.accept, daemon=True).start()
+
+    def accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                near = self.listener.accept()[0]
+                far = socket.create_connection(("127.0.0.1", int(self.target.rpartition(":")[2])))
+                for direction, ends in enumerate(((near, far), (far, near))):
+                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    threading.Thread(target=self.pass_on, args=(near, direction, *ends), daemon=True).start()
+
+    def pass_on(self, connection, direction, source, sink):
+        with contextlib.suppress(OSError), source.makefile("rb") as file:
+            while len(header := file.read(10)) == 10:
+                frame = header + file.read(struct.unpack_from("<I", header)[0])
+                if header[8] == self.cuts_at:
+                    self.cuts_at = None
+                    break
+                if len(frame) <= LARGEST_FRAME and header[4:8] == bytes(4):
+                    self.tape.append((connection, direction, frame))
+                sink.sendall(frame)
+        for end in source, sink:
+            with contextlib.suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+
+
+class Stage(contextlib.ExitStack):
+    def __init__(self, declared):
+        super().__init__()
+        self.tape, self.declared = [], declared
+
+    def actor(self, options="", listens=True):
+        proxy = Proxy(self.tape)
+        self.callback(proxy.listener.shutdown, socket.SHUT_RDWR)
+        actor = actors.Actor(f"{actors.LISTEN} advertise={proxy.address} {options}" if listens else options)
+        self.callback(actor.stop)
+        actor.proxy, actor.door, proxy.target = proxy, f"{proxy.address}/door", actor.order("address")
+        return actor
+
+    def records(self):
+        tape, operations, wanted = list(self.tape), {}, []
+        headers = readings.read([(frame, "") for _, _, frame in tape], self.declared)
+        for (connection, direction, frame), reading in zip(tape, headers):
+            header, operation = dict(each.split("=", 1) for each in reading), ""
+            if header["frame"] == "call" and "declarer" in header:
+                operation = f"{header['declarer']} {header['operation']}"
+                operations[connection, direction, header.get("id")] = operation
+            elif header["frame"] == "reply":
+                operation = operations.get((connection, 1 - direction, header["id"]), "")
+            wanted.append((frame, operation))
+        return [readings.Record(*each, reading) for each, reading in zip(wanted, readings.read(wanted, self.declared))]
+
+    def expect(self, *endings):
+        def missing():
+            seen = [each for record in self.records() for each in record.reading]
+            return [ending for ending in endings if not any(each.endswith(ending) for each in seen)]
+
+        try:
+            actors.until(lambda: not missing())
+        except AssertionError:
+            raise AssertionError(f"the scene did not provoke {missing()}") from None
+
+
+def calls(stage):
+    owner, client = stage.actor(), stage.actor()
+    client.order(f"import o {owner.door}", "divide o 17 5", "divide o -1 0", "sample o", "echo o 600000", "new x",
+                 "ask o x 8", "post o x x", "make o y", "release y")
+    for failing in f"import z {owner.door}s", "stall o 50", "cancel o":
+        client.attempt(failing)
+    stage.expect("frame=credit", "news=CANCELLED", "kind=CLEAN", "kind=RECEIVED", "kind=RENEWED")
+
+
+def listing(stage):
+    owner, broker, client = stage.actor(), stage.actor(), stage.actor()
+    text, dead = owner.order("new x", "text x"), owner.order("new y", "text y")
+    broker.order(f"import x {text}", "set d x")
+    client.order(f"import b {broker.door}", "get b x")
+    owner.order("revoke x", "release y")
+    client.attempt(f"import y {dead}")
+    broker.proxy.cuts_at = REPLY
+    client.attempt("make b z")
+    stage.expect("source=THIRD_PARTY", "source=TEXT", "answer=ADMITTED", "answer=REFUSED", "revoked=1", "kind=WITHDRAW")
+
+
+def eviction(stage):
+    owner, client = stage.actor("lease=500ms"), stage.actor()
+    client.order(f"import o {owner.door}", "make o x")
+    with client.paused():
+        actors.until(lambda: owner.order("alive") == "0")
+    stage.expect("source=OLD_EPOCH", "kind=GONE")
+
+
+def pipelining(stage):
+    owner, broker, client = stage.actor(), stage.actor(), stage.actor()
+    client.order(f"import b {broker.door}")
+    broker.order("new x", "set d x")
+    client.order("pipeline b")
+    broker.order(f"import o {owner.door}", "set d o")
+    client.order("pipeline b")
+    stage.expect("keeps_answer=1", "news=FORGOTTEN", "news=SETTLED")
+
+
+def relays(stage):
+    relay, owner, client = stage.actor(), stage.actor(listens=False), stage.actor(listens=False)
+    owner.order(f"import r {relay.door}", "set r d")
+    client.order(f"import r {relay.door}", "get r o", "echo o 100000")
+    client.stop()
+    stage.expect(*(f"signal={signal}" for signal in "DIAL RING ANSWER DATA CREDIT CLOSE".split()), "leaving=1")
+
+
+def indirect(stage):
+    owner, parent, child = (stage.actor("refs=indirect lease=4s") for _ in range(3))
+    parent.order(f"import o {owner.door}", f"import c {child.door}", "make o x", "make o y", "make o z")
+    stage.expect("kind=RENEWED")
+    parent.order("set c x", "post c d y")
+    stage.expect("offer.depth=2", "kind=KEPT", "kind=DECREMENT")
+    child.order("get d y", "divide y 4 2")
+    parent.order("set c z", "set c z")
+    parent.stop()
+    stage.expect("source=TREE", "kind=RECALL")
+
+
+def replicas(stage):
+    owner, client = stage.actor(), stage.actor()
+    client.order(f"import x {owner.order('new x', 'text x')}", "replicate x r", "set r d", "propagate r", "discard r",
+                 "release r", "replicate x r", "release r", "release x")
+    stage.expect("kind=PROPAGATED", "kind=DISCARDED", "kind=UNREACHABLE")
+    owner.order("release x")
+    stage.expect("kind=RECLAIM")
+
+
+def cycles(stage, options):
+    """A ring through three spaces, one of which has a replica. It loses its roots one at a time."""
+    ring = [stage.actor(options) for _ in range(3)]
+    texts = [actor.order("new x", "text x") for actor in ring]
+    for actor, text in zip(ring, texts[1:] + texts):
+        actor.order(f"import y {text}", "set x y")
+    ring[0].order("replicate y r", "release r")
+    for actor in ring:
+        actor.order("release y")
+    for actor in ring[:2]:
+        actor.order("release x")
+    yield
+    ring[2].order("release x")
+    actors.until(lambda: all(actor.order("alive") == "0" for actor in ring))
+
+
+def tracing(stage):
+    for _ in cycles(stage, "cycles=trace"):
+        stage.expect("step=SCAN_ACK")
+    stage.expect(*(f"step={step}" for step in "MARK_RED MARK_RED_ACK SCAN WAVE REPORT SWEEP SWEEP_ACK FINISH".split()))
+
+
+def probing(stage):
+    for _ in cycles(stage, "cycles=probe refs=indirect"):
+        stage.expect("errand=SEARCH")
+    stage.expect("errand=WITHHOLD", "errand=SEAL", "errand=BREAK")
+
+
+def service(stage):
+    proxy, folder = Proxy(stage.tape), stage.enter_context(tempfile.TemporaryDirectory())
+    daemon = actors.start("netobjd", f"--netobj-{actors.LISTEN}", f"--netobj-advertise={proxy.address}", "--data",
+                          folder, stdout=subprocess.PIPE)
+    stage.callback(daemon.communicate)
+    stage.callback(daemon.terminate)
+    proxy.target = daemon.stdout.readline()
+    options = f"cycles=service service={proxy.address}"
+    stage.actor(options).order("publish d door", "import x service:door")
+    for _ in cycles(stage, options):
+        stage.expect("operation=query")
+    stage.expect("operation=renew", "operation=find", "operation=info")
+
+
+def traits(record):
+    """Its paths, with the values of its enums."""
+    return {(record.reading[0], record.operation * each.startswith("values"),
+             re.sub(r"\[\d+]|=(?![A-Z_]+$).*", "", each)) for each in record.reading}
+
+
+def choose(records):
+    """A few short ones, which have all the traits between them."""
+    left, chosen = {position: traits(record) for position, record in enumerate(records)}, []
+    while left:
+        chosen.append(max(left, key=lambda position: len(left[position]) / len("".join(records[position].reading))))
+        covered = left[chosen[-1]]
+        left = {position: rest for position, each in left.items() if (rest := each - covered)}
+    for position in list(chosen):
+        if traits(records[position]) <= set().union(*(traits(records[other]) for other in chosen if other != position)):
+            chosen.remove(position)
+    return [records[position] for position in sorted(chosen)]
+
+
+def main(path):
+    declared, records = readings.declarations(), []
+    for scene in calls, listing, eviction, pipelining, relays, indirect, replicas, tracing, probing, service:
+        with Stage(declared) as stage:
+            scene(stage)
+        records += stage.records()
+    assert not [record for record in records if any(each.startswith("error=") for each in record.reading)]
+    readings.write(path, declared, choose(records))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(pathlib.Path(sys.argv[1]))

@@ -1,0 +1,36 @@
+"""Today's library against what each release has recorded. It may see more in a frame, but nothing else."""
+import unittest
+
+import readings
+
+RECORDINGS = sorted((readings.HERE / "recordings").glob("*.txt"))
+
+
+class Recordings(unittest.TestCase):
+    maxDiff = None
+
+    @classmethod
+    def setUpClass(cls):
+        cls.declared = readings.declarations()
+        cls.recordings = {path.name: readings.load(path) for path in RECORDINGS}
+
+    def test_the_first_release_has_recorded_every_kind_of_frame_and_of_collector_message(self):
+        declared, records = self.recordings["1.0.0.txt"]
+        seen = {each.rpartition(".")[2] for record in records for each in record.reading}
+        frames = {f"frame={kind}" for kind in "hello proof goodbye credit packet call reply notice relay".split()}
+        self.assertEqual(frames - seen, set())
+        self.assertEqual({f"kind={each.partition('=')[0]}" for each in declared["gc.Kind"]} - seen, set())
+
+    def test_every_recorded_frame_reads_as_it_did(self):
+        for name, (_, records) in self.recordings.items():
+            now = readings.read([(record.frame, record.operation) for record in records], self.declared)
+            for record, reading in zip(records, now, strict=True):
+                with self.subTest(name, frame=record.frame.hex()[:60]):
+                    self.assertEqual([each for each in record.reading if each not in reading], [], reading)
+                    self.assertEqual([each for each in reading if each.startswith("error=")], [])
+
+    def test_every_field_enumerator_and_operation_is_declared_as_it_was(self):
+        for name, (declared, _) in self.recordings.items():
+            for scope, members in declared.items():
+                with self.subTest(name, scope=scope):
+                    self.assertEqual([each for each in members if each not in self.declared.get(scope, [])], [])

@@ -1,0 +1,14 @@
+netobj_layer(netobj_daemon arguments.c gossipers.c keeper.c main.c methods.c store.c)
+target_compile_definitions(netobj_daemon PRIVATE NETOBJ_VERSION="${PROJECT_VERSION}")
+target_link_libraries(netobj_daemon PUBLIC netobj::netobj netobj_protocols netobj_service PkgConfig::SQLITE)
+
+add_executable(netobjd)
+target_link_libraries(netobjd PRIVATE netobj_daemon netobj_protocols netobj_service netobj_gc netobj_base Threads::Threads)
+cmake_path(RELATIVE_PATH CMAKE_INSTALL_FULL_LIBDIR BASE_DIRECTORY ${CMAKE_INSTALL_FULL_BINDIR} OUTPUT_VARIABLE to_libraries)
+set_target_properties(netobjd PROPERTIES INSTALL_RPATH "$ORIGIN/${to_libraries}")
+
+if(NETOBJ_INSTALL)
+    install(TARGETS netobjd)
+    install(FILES netobjd.8 DESTINATION ${CMAKE_INSTALL_MANDIR}/man8)
+    install(FILES netobjd.service DESTINATION lib/systemd/system)
+endif()

@@ -1,0 +1,92 @@
+#include "tools/netobjd/daemon.h"
+
+#include <stdio.h>
+
+static netobj_space *_Atomic space_to_stop;
+
+static void on_signal(int number) {
+    (void)number;
+    netobj_stop(space_to_stop); // NOLINT(bugprone-signal-handler,cert-sig30-c): it is safe in a handler
+}
+
+static enum status complain(enum status status, const char *message) {
+    fprintf(stderr, "netobjd: %s\n", message);
+    return status;
+}
+
+static enum status complain_of(netobj_error *error) {
+    enum status status =
+        error ? complain(netobj_error_code(error) == NETOBJ_INVALID ? STATUS_WRONG : STATUS_FAILED,
+                         netobj_error_message(error))
+              : STATUS_OK;
+    netobj_error_free(error);
+    return status;
+}
+
+static void stop(struct daemon *daemon) {
+    pthread_mutex_lock(&daemon->lock);
+    daemon->is_stopping = true;
+    pthread_cond_signal(&daemon->keeper_wanted);
+    pthread_cond_broadcast(&daemon->gossip_wanted);
+    pthread_mutex_unlock(&daemon->lock);
+}
+
+static enum status serve(struct daemon *daemon, netobj_Service *service) {
+    pthread_t keeper;
+    if (!service || !thread_start(&keeper, "netobjd-keeper", keeper_run, daemon))
+        return complain(STATUS_FAILED, "out of memory or threads");
+    enum status status = complain_of(netobj_export(daemon->space, "service", service));
+    if (!status && !gossipers_start(daemon))
+        status = complain(STATUS_FAILED, "cannot start a thread");
+    if (!status) {
+        puts(netobj_address(daemon->space));
+        fflush(stdout);
+        status = complain_of(netobj_serve(daemon->space));
+    }
+    stop(daemon);
+    pthread_join(keeper, NULL);
+    return status ? status : daemon->status;
+}
+
+/* The handle keeps the closed space's memory for the gossipers. */
+static enum status run(struct daemon *daemon) {
+    struct fault fault;
+    bool is_loaded =
+        (daemon->store = store_open(daemon->settings.folder, &fault)) && keeper_load(daemon, &fault);
+    netobj_Service *service = is_loaded ? netobj_Service_new(daemon->space, &daemon_methods, daemon) : NULL;
+    enum status status =
+        is_loaded ? serve(daemon, service)
+                  : complain(fault.code == NETOBJ_INVALID ? STATUS_REFUSED : STATUS_FAILED, fault.text);
+    space_to_stop = NULL;
+    gossipers_cancel(daemon);
+    netobj_close(daemon->space);
+    gossipers_join(daemon);
+    netobj_release(service);
+    store_close(daemon->store);
+    service_free(&daemon->service);
+    return status;
+}
+
+int main(int argc, char **argv) {
+    static struct daemon daemon = {.lock = PTHREAD_MUTEX_INITIALIZER,
+                                   .keeper_wanted = PTHREAD_COND_INITIALIZER,
+                                   .gossip_wanted = PTHREAD_COND_INITIALIZER};
+    if (asks_for_help(argc, argv))
+        return STATUS_OK;
+    signal(SIGXFSZ, SIG_IGN); /* so that a limit on the file's size is a full disk like any other */
+    list_init(&daemon.waiting);
+    list_init(&daemon.held);
+    enum status status = complain_of(netobj_open(&argc, argv, NULL, &daemon.space));
+    if (!status && !read_arguments(argc, argv, &daemon.settings))
+        status = STATUS_WRONG;
+    if (!status && !netobj_address(daemon.space))
+        status = complain(STATUS_WRONG,
+                          "--netobj-listen is missing; it takes an address such as grpc://127.0.0.1:7100");
+    space_to_stop = daemon.space; /* for a signal that comes before netobj_serve */
+    for (const int *number = (const int[]){SIGINT, SIGTERM, 0}; !status && *number; number++)
+        sigaction(*number, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);
+    if (!status)
+        return (int)run(&daemon);
+    netobj_close(daemon.space);
+    return (int)status;
+}

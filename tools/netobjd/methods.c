@@ -1,0 +1,326 @@
+/* Each method checks its inputs, and makes a request of them. The function before it carries that out, with
+ * the lock held. */
+#include "gc/ids.h"
+#include "tools/netobjd/daemon.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    LONGEST_LEASE_MS = 24 * 3600 * 1000,
+    ASKING_AROUND_MS = 300 /* before it says that nobody has a name */
+};
+
+static netobj_error *no_memory(void) {
+    return netobj_error_new(NETOBJ_NO_MEMORY, "out of memory");
+}
+
+/* `key` and `seen` may be NULL. */
+static netobj_error *submit(void *daemon, struct request plan, const char *key,
+                            const netobj_Timestamp *seen) {
+    struct request *request = malloc(sizeof *request);
+    if (!request) {
+        netobj_stub_clear(&gc_Probe_type, &plan.question);
+        return plan.error ? plan.error : no_memory();
+    }
+    *request = plan;
+    request->since_ms = monotonic_ms();
+    for (size_t i = 0; seen && i < seen->count && !request->error; i++)
+        if (!timestamp_raise(&request->seen, (service_Part){seen->items[i].writer, seen->items[i].count}))
+            request->error =
+                netobj_error_new(NETOBJ_INVALID, "the timestamp has over %d parts", MOST_WRITERS);
+    if (key && !request->error && (!*key || strlen(key) > LONGEST_KEY))
+        request->error = netobj_error_new(NETOBJ_INVALID, "a key has 1 to %d bytes", LONGEST_KEY);
+    if (key && !request->error && !(request->key = strdup(key)))
+        request->error = no_memory();
+    return keeper_submit(daemon, request);
+}
+
+static netobj_error *raise_with_now(const struct service *service, bool is_lost) {
+    netobj_Timestamp now;
+    netobj_error *error = !export_timestamp(timestamp_view(&service->now), &now) ? no_memory()
+                          : is_lost ? netobj_UpdatesLost_raise(&(netobj_UpdatesLost){now})
+                                    : netobj_Outdated_raise(&(netobj_Outdated){now});
+    netobj_Timestamp_clear(&now);
+    return error;
+}
+
+/* Whether a query can be answered now. If not, it may have got an error. */
+static bool is_ready(struct daemon *daemon, struct request *request) {
+    enum readiness readiness =
+        service_readiness(&daemon->service, timestamp_view(&request->seen), &request->round);
+    if (readiness == LOST)
+        request->error = raise_with_now(&daemon->service, true);
+    return readiness == READY;
+}
+
+/* ---- Map */
+
+static bool do_enter(struct daemon *daemon, struct request *request) {
+    if (!map_enter(&daemon->service, request->key, *(const int64_t *)request->inputs,
+                   timestamp_view(&request->seen)))
+        request->error = raise_with_now(&daemon->service, false);
+    return true;
+}
+
+static netobj_error *enter(void *self, const char *key, int64_t value, const netobj_Timestamp *seen,
+                           netobj_Timestamp *result, netobj_call *call) {
+    return submit(
+        self,
+        (struct request){
+            .call = call, do_enter, &value, .is_update = true, .needs_copy = true, .result = result},
+        key, seen);
+}
+
+static bool do_delete(struct daemon *daemon, struct request *request) {
+    map_delete(&daemon->service, request->key);
+    return true;
+}
+
+static netobj_error *delete_key(void *self, const char *key, netobj_Timestamp *result, netobj_call *call) {
+    return submit(
+        self,
+        (struct request){.call = call, do_delete, .is_update = true, .needs_copy = true, .result = result},
+        key, NULL);
+}
+
+static bool do_lookup(struct daemon *daemon, struct request *request) {
+    if (!is_ready(daemon, request))
+        return request->error;
+    *(bool *)request->outputs[0] = map_lookup(&daemon->service, request->key, request->outputs[1]);
+    return true;
+}
+
+static netobj_error *lookup(void *self, const char *key, const netobj_Timestamp *seen, bool *is_found,
+                            int64_t *value, netobj_Timestamp *result, netobj_call *call) {
+    return submit(self, (struct request){.call = call, do_lookup, .outputs = {is_found, value}, result}, key,
+                  seen);
+}
+
+/* ---- Names */
+
+struct renewal {
+    gc_SpaceId space;
+    uint64_t number;
+    service_Presence presence;
+};
+
+static bool do_renew(struct daemon *daemon, struct request *request) {
+    struct renewal renewal = *(const struct renewal *)request->inputs;
+    *(uint64_t *)request->outputs[0] = names_renew(&daemon->service, renewal.space, renewal.number,
+                                                   &renewal.presence, timestamp_view(&request->seen));
+    *(uint64_t *)request->outputs[1] = references_number(&daemon->service, renewal.space);
+    return true;
+}
+
+static bool are_well_formed(const netobj_Names_Claims *claims) {
+    for (size_t i = 0; i < claims->count; i++) {
+        const netobj_Names_Claim *claim = &claims->items[i];
+        if (strcmp(claim->name, i ? claim[-1].name : "") <= 0 || strlen(claim->name) > LONGEST_KEY ||
+            !*claim->text || strlen(claim->text) > LONGEST_TEXT)
+            return false;
+    }
+    return claims->count <= service_MOST_CLAIMS;
+}
+
+/* Only a new claim waits for a copy, so that leases go on while the other replicas are down. */
+static netobj_error *renew(void *self, uint64_t number, uint64_t lease_ms, const netobj_Names_Claims *claims,
+                           const netobj_Timestamp *seen, uint64_t *order, uint64_t *report,
+                           netobj_Timestamp *result, netobj_call *call) {
+    struct renewal renewal = {.number = number, .presence.lease_ms = lease_ms};
+    struct request request = {.call = call, do_renew, &renewal, .is_update = true, .outputs = {0}, result};
+    request.outputs[0] = order;
+    request.outputs[1] = report;
+    if (!id_read(netobj_caller_space(call), &renewal.space))
+        return netobj_error_new(NETOBJ_INVALID, "only a space can publish names");
+    if (lease_ms > LONGEST_LEASE_MS || !are_well_formed(claims))
+        return netobj_error_new(
+            NETOBJ_INVALID, "the lease is over a day, or the claims are too many, too long or not sorted");
+    service_Claim *copies = renewal.presence.claims.items = calloc(claims->count + 1, sizeof *copies);
+    if (!copies)
+        return no_memory();
+    for (size_t i = 0; i < claims->count; i++) {
+        copies[renewal.presence.claims.count++] =
+            (service_Claim){claims->items[i].name, claims->items[i].text, claims->items[i].order};
+        request.needs_copy = request.needs_copy || !claims->items[i].order;
+    }
+    netobj_error *error = submit(self, request, NULL, seen);
+    free(copies);
+    return error;
+}
+
+/* The name may have been published at another replica a moment ago. */
+static bool do_find(struct daemon *daemon, struct request *request) {
+    const char *space;
+    if (!is_ready(daemon, request))
+        return request->error;
+    const service_Claim *claim = names_look_up(&daemon->service, request->key, &space);
+    if (!claim && !service_has_asked_around(&daemon->service, &request->round) &&
+        monotonic_ms() < request->since_ms + ASKING_AROUND_MS)
+        return false;
+    if (claim && !(*(char **)request->outputs[0] = strdup(claim->text)))
+        request->error = no_memory();
+    return true;
+}
+
+static netobj_error *find(void *self, const char *name, const netobj_Timestamp *seen, char **text,
+                          netobj_Timestamp *result, netobj_call *call) {
+    return submit(self, (struct request){.call = call, do_find, .outputs = {text}, result}, name, seen);
+}
+
+static bool do_list(struct daemon *daemon, struct request *request) {
+    ARRAY(netobj_Names_Listing) all = {0};
+    bool has_memory = true;
+    LIST_EACH (struct entry, entry, &daemon->service.tables[service_Table_NAMES], table_node) {
+        const service_Presence *presence = &entry->record.value.presence;
+        for (size_t i = 0; has_memory && i < presence->claims.count; i++) {
+            const service_Claim *claim = &presence->claims.items[i];
+            bool counts = names_look_up(&daemon->service, claim->name, &(const char *){NULL}) == claim;
+            has_memory = ARRAY_PUSH(&all, ((netobj_Names_Listing){claim->name, entry->record.key, counts}));
+        }
+    }
+    request->error = has_memory ? netobj_Names_Listings_copy(&(netobj_Names_Listings){all.items, all.count},
+                                                             request->outputs[0])
+                                : no_memory();
+    free(all.items);
+    return true;
+}
+
+static netobj_error *list(void *self, netobj_Names_Listings *result, netobj_call *call) {
+    return submit(self, (struct request){.call = call, do_list, .outputs = {result}}, NULL, NULL);
+}
+
+/* ---- References */
+
+static bool do_info(struct daemon *daemon, struct request *request) {
+    references_info(&daemon->service, request->inputs);
+    return true;
+}
+
+static netobj_error *info(void *self, const netobj_any *report, netobj_Timestamp *result, netobj_call *call) {
+    service_Report piece = {0};
+    struct request request = {
+        .call = call, do_info, &piece, .is_update = true, .needs_trust = true, .result = result};
+    request.error = netobj_any_unpack(report, &service_Report_type, &piece);
+    if (!request.error && (!piece.number || !id_read(netobj_caller_space(call), &piece.space)))
+        request.error = netobj_error_new(NETOBJ_INVALID, "a report has a number, and comes from a space");
+    netobj_error *error = submit(self, request, NULL, NULL);
+    netobj_stub_clear(&service_Report_type, &piece);
+    return error;
+}
+
+static bool do_query(struct daemon *daemon, struct request *request) {
+    if (!is_ready(daemon, request))
+        return request->error;
+    struct gc_letter *answer =
+        references_query(&daemon->service, &request->question, timestamp_view(&request->seen));
+    request->error = answer ? netobj_any_pack(&gc_Probe_type, answer->probe, request->outputs[0])
+                            : netobj_error_new(NETOBJ_FAILED, "the question is malformed, or memory ran out");
+    gc_letter_free(answer);
+    return true;
+}
+
+static netobj_error *query(void *self, const netobj_any *question, const netobj_Timestamp *seen,
+                           netobj_any *result, netobj_call *call) {
+    struct request request = {.call = call, do_query, .needs_trust = true, .outputs = {result}};
+    request.error = netobj_any_unpack(question, &gc_Probe_type, &request.question);
+    return submit(self, request, NULL, seen);
+}
+
+/* ---- Replica */
+
+static netobj_Replica_Peer describe(const struct service *service, const struct neighbour *neighbour) {
+    bool is_self = neighbour->writer == service->writer;
+    const char *state = is_self                                       ? "self"
+                        : neighbour->is_retired                       ? "retired"
+                        : neighbour->writer && !neighbour->is_failing ? "up"
+                                                                      : "down";
+    netobj_Replica_Peer peer = {(char *)neighbour->address, neighbour->writer, (char *)state, 0};
+    for (size_t i = 0; !is_self && !neighbour->is_retired && i < service->now.count; i++) {
+        uint64_t theirs = timestamp_part(&neighbour->told, service->now.parts[i].writer);
+        peer.behind += service->now.parts[i].count > theirs ? service->now.parts[i].count - theirs : 0;
+    }
+    return peer;
+}
+
+static bool do_status(struct daemon *daemon, struct request *request) {
+    const struct service *service = &daemon->service;
+    netobj_Replica_Peer peers[MOST_REPLICAS];
+    netobj_Replica_Status status = {service->writer,      .has_joined = service_has_joined(service),
+                                    service->entry_count, service->deletion_count,
+                                    service->gossips,     {peers, service->neighbour_count}};
+    for (size_t i = 0; i < service->neighbour_count; i++)
+        peers[i] = describe(service, &service->neighbours[i]);
+    request->error = export_timestamp(timestamp_view(&service->now), &status.now)
+                         ? netobj_Replica_Status_copy(&status, request->outputs[0])
+                         : no_memory();
+    netobj_Timestamp_clear(&status.now);
+    return true;
+}
+
+static netobj_error *status(void *self, netobj_Replica_Status *result, netobj_call *call) {
+    return submit(self,
+                  (struct request){.call = call, do_status, .serves_unjoined = true, .outputs = {result}},
+                  NULL, NULL);
+}
+
+static bool do_nothing(struct daemon *daemon, struct request *request) {
+    (void)daemon, (void)request;
+    return true;
+}
+
+static netobj_error *now(void *self, netobj_Timestamp *result, netobj_call *call) {
+    return submit(self, (struct request){.call = call, do_nothing, .result = result}, NULL, NULL);
+}
+
+static bool do_retire(struct daemon *daemon, struct request *request) {
+    if (!service_retire(&daemon->service, request->key))
+        request->error =
+            netobj_error_new(NETOBJ_INVALID, "%.200s is not one of this replica's other peers", request->key);
+    return true;
+}
+
+static netobj_error *retire(void *self, const char *address, netobj_Timestamp *result, netobj_call *call) {
+    return submit(self,
+                  (struct request){.call = call,
+                                   do_retire,
+                                   .is_update = true,
+                                   .needs_trust = true,
+                                   .serves_unjoined = true,
+                                   .result = result},
+                  address, NULL);
+}
+
+static bool do_gossip(struct daemon *daemon, struct request *request) {
+    service_Receipt receipt = service_on_gossip(&daemon->service, request->inputs);
+    request->error = netobj_any_pack(&service_Receipt_type, &receipt, request->outputs[0]);
+    return true;
+}
+
+static netobj_error *gossip(void *self, const netobj_any *news, netobj_any *result, netobj_call *call) {
+    service_Gossip unpacked = {0};
+    struct request request = {.call = call,
+                              do_gossip,
+                              &unpacked,
+                              .is_update = true,
+                              .needs_trust = true,
+                              .serves_unjoined = true,
+                              .outputs = {result}};
+    request.error = netobj_any_unpack(news, &service_Gossip_type, &unpacked);
+    netobj_error *error = submit(self, request, NULL, NULL);
+    netobj_stub_clear(&service_Gossip_type, &unpacked);
+    return error;
+}
+
+const netobj_Service_methods daemon_methods = {.enter = enter,
+                                               .delete_ = delete_key,
+                                               .lookup = lookup,
+                                               .renew = renew,
+                                               .find = find,
+                                               .list = list,
+                                               .info = info,
+                                               .query = query,
+                                               .status = status,
+                                               .now = now,
+                                               .retire = retire,
+                                               .gossip = gossip};

@@ -1,0 +1,413 @@
+/* A replica's disk is written at once, so that nothing which it says is ahead of that. Messages are lost,
+ * delayed and overtaken, and gossip is duplicated too. */
+#include "tools/sim/daemons.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static const char *const addresses[MOST_DAEMONS] = {"r0", "r1", "r2", "r3", "r4"};
+
+// NOLINTBEGIN(bugprone-macro-parentheses): it declares a variable
+#define EACH_DAEMON(each, world)                             \
+    for (struct daemon *each = (world)->deployment->daemons; \
+         (each) < (world)->deployment->daemons + (world)->deployment->count; (each)++)
+// NOLINTEND(bugprone-macro-parentheses)
+
+/* ---- Disks */
+
+static void store(struct service *service, const service_Record *record) {
+    struct dict *records = &CONTAINER_OF(service, struct daemon, service)->disk.records[record->value.kind];
+    free(dict_get(records, record->key, strlen(record->key)));
+    dict_put(records, record->key, strlen(record->key), entry_for_record(record));
+}
+
+static void erase(struct service *service, const service_Record *record) {
+    struct daemon *daemon = CONTAINER_OF(service, struct daemon, service);
+    free(dict_remove(&daemon->disk.records[record->value.kind], record->key, strlen(record->key)));
+    daemon->world->counters.deletions_trimmed++;
+}
+
+typedef ARRAY(service_Record) record_list;
+
+static void add_record(void *all, const void *key, size_t key_size, void *entry) {
+    (void)key, (void)key_size;
+    sim_must_have(ARRAY_PUSH((record_list *)all, ((struct entry *)entry)->record) ? all : NULL);
+}
+
+static int by_key(const void *one, const void *other) {
+    return strcmp(((const service_Record *)one)->key, ((const service_Record *)other)->key);
+}
+
+/* In the order of the keys, as the real store does. A dictionary's own order would not replay. */
+static void load(struct service *service, const struct dict *records) {
+    record_list all = {0};
+    dict_each(records, add_record, &all);
+    if (all.count)
+        qsort(all.items, all.count, sizeof *all.items, by_key);
+    for (size_t i = 0; i < all.count; i++)
+        service_load(service, &all.items[i]);
+    free(all.items);
+}
+
+static void wipe(struct daemon *daemon) {
+    for (size_t i = 0; i < TABLES; i++)
+        dict_free(&daemon->disk.records[i], free);
+    daemon->disk.writer = 1 + below(daemon->world, UINT64_MAX - 1);
+    daemon->disk.now.count = daemon->disk.trimmed.count = 0;
+}
+
+/* ---- Messages */
+
+struct request *request_new(struct world *world, enum request_kind kind, int from, int to) {
+    struct request *request = sim_allocate(sizeof *request);
+    request->kind = kind;
+    request->from = from;
+    request->to = to;
+    request->number = ++world->deployment->last_request;
+    request->deadline = world->now + ATTEMPT_MS * MS;
+    return request;
+}
+
+void request_copy_record(struct request *request, const service_Record *record) {
+    request->entries = realloc(request->entries, (request->entry_count + 1) * sizeof(struct entry *));
+    request->entries[request->entry_count++] = entry_for_record(record);
+}
+
+static void request_free(struct request *request) {
+    for (size_t i = 0; i < request->entry_count; i++)
+        free(request->entries[i]);
+    free(request->entries);
+    gc_letter_free(request->letter);
+    list_remove(&request->node);
+    free(request);
+}
+
+static void post(struct world *world, sim_us delay, struct request *request) {
+    schedule(world, delay, (struct event){.kind = REQUEST, .payload = request});
+}
+
+static void travel(struct world *world, struct request *request) {
+    const struct daemon *daemons = world->deployment->daemons;
+    sim_us delay = 1 + below(world, 2 * world->weather.delay);
+    if (chance(world, world->weather.straggling))
+        delay += below(world, chance(world, 50) ? 4000 * MS : 40 * world->weather.delay);
+    if (chance(world, world->weather.loss / 2) || daemons[request->to].cut_until > world->now ||
+        (request->kind == GOSSIP && daemons[request->from].cut_until > world->now))
+        request_free(request);
+    else
+        post(world, delay, request);
+}
+
+/* Its failure is posted too, and counts unless the answer comes first. */
+void request_send(struct world *world, struct request *request) {
+    struct request *failure = request_new(world, request->kind, request->from, request->to);
+    failure->number = request->number;
+    failure->is_answer = failure->has_failed = true;
+    post(world, ATTEMPT_MS * MS, failure);
+    travel(world, request);
+}
+
+static void send_gossip(struct daemon *daemon, int to, service_Gossip *gossip) {
+    struct world *world = daemon->world;
+    for (int copies = 1 + chance(world, world->weather.duplication); copies > 0; copies--) {
+        struct request *request = request_new(world, GOSSIP, daemon->id, to);
+        request->gossip = *gossip;
+        timestamp_set(&request->seen, gossip->sender.now);
+        timestamp_set(&request->trimmed, gossip->sender.trimmed);
+        for (size_t i = 0; i < gossip->records.count; i++)
+            request_copy_record(request, &gossip->records.items[i]);
+        daemon->calls[to] = request->number;
+        request_send(world, request);
+    }
+    world->counters.gossips++;
+    free(gossip->records.items);
+}
+
+static void serve_gossip(struct daemon *daemon, struct request *request) {
+    service_Gossip gossip = request->gossip;
+    gossip.sender.now = timestamp_view(&request->seen);
+    gossip.sender.trimmed = timestamp_view(&request->trimmed);
+    gossip.records.items = sim_allocate(1 + request->entry_count * sizeof(service_Record));
+    for (size_t i = 0; i < request->entry_count; i++)
+        gossip.records.items[i] = request->entries[i]->record;
+    request->receipt = service_on_gossip(&daemon->service, &gossip);
+    timestamp_set(&request->seen, request->receipt.now);
+    free(gossip.records.items);
+}
+
+/* ---- Running */
+
+static void stop(struct daemon *daemon) {
+    if (daemon->is_down)
+        return;
+    LIST_EACH (struct request, request, &daemon->waiting, node)
+        request_free(request);
+    memset(daemon->calls, 0, sizeof daemon->calls);
+    service_free(&daemon->service);
+    daemon->is_down = true;
+}
+
+static gc_ms clock_of(const struct daemon *daemon) {
+    return (gc_ms)((int64_t)(daemon->world->now / MS) + daemon->clock_offset_ms + ((int64_t)1 << 40));
+}
+
+static void run_within(struct daemon *daemon, sim_us delay) {
+    struct world *world = daemon->world;
+    if (daemon->run_at <= world->now + delay)
+        return;
+    daemon->run_at = world->now + delay;
+    schedule(world, delay, (struct event){.kind = DAEMON, .other = daemon->id, .route = daemon->run_at});
+}
+
+static void start(struct daemon *daemon) {
+    static const struct service_host host = {store, erase};
+    const struct deployment *deployment = daemon->world->deployment;
+    service_Standing standing = {daemon->disk.writer, timestamp_view(&daemon->disk.now),
+                                 timestamp_view(&daemon->disk.trimmed), false};
+    service_init(&daemon->service, &host, &standing, addresses,
+                 deployment->count > 1 ? (size_t)deployment->count : 0, clock_of(daemon));
+    daemon->service.batch_size = deployment->batch_size;
+    for (size_t i = 0; i < TABLES; i++)
+        load(&daemon->service, &daemon->disk.records[i]);
+    daemon->is_down = false;
+}
+
+static bool serve(struct daemon *daemon, struct request *request) {
+    if (request->kind == GOSSIP) {
+        serve_gossip(daemon, request);
+        return true;
+    }
+    request->has_failed = !service_has_joined(&daemon->service);
+    return request->has_failed || (request->kind <= QUERY ? couriers_serve : users_serve)(daemon, request);
+}
+
+static void serve_waiting(struct daemon *daemon) {
+    LIST_EACH (struct request, request, &daemon->waiting, node) {
+        if (request->round && request->deadline <= daemon->world->now) {
+            request_free(request);
+        } else if (serve(daemon, request)) {
+            list_remove(&request->node);
+            request->is_answer = true;
+            travel(daemon->world, request);
+        }
+    }
+}
+
+/* An answer that was long on its way can make a replica seem to have been replaced. Its keeper then gives it
+ * a new disk. */
+static void run(struct daemon *daemon) {
+    struct service *service = &daemon->service;
+    service_Gossip gossip;
+    serve_waiting(daemon);
+    service_run(service, clock_of(daemon));
+    for (size_t i = 0; i < service->neighbour_count; i++)
+        if (service_gossip(service, &service->neighbours[i], &gossip))
+            send_gossip(daemon, (int)i, &gossip);
+    run_within(daemon, service_run(service, clock_of(daemon)) * MS + 1);
+    timestamp_set(&daemon->disk.now, timestamp_view(&service->now));
+    timestamp_set(&daemon->disk.trimmed, timestamp_view(&service->trimmed));
+    if (service->fate == SERVICE_SEALED && daemon->world->deployment->has_lost_updates) {
+        stop(daemon);
+        wipe(daemon);
+    } else if (service->fate) {
+        world_fail(daemon->world, "incomplete: R%d has stopped, with the fate %d", daemon->id, service->fate);
+    }
+}
+
+static void on_request(struct world *world, struct request *request) {
+    struct daemon *daemon =
+        &world->deployment->daemons[request->is_answer ? request->from % MOST_DAEMONS : request->to];
+    if (request->is_answer && request->kind != GOSSIP) {
+        request->kind <= QUERY ? couriers_on_answer(world, request) : users_on_answer(world, request);
+    } else if (request->is_answer && daemon->calls[request->to] == request->number) {
+        daemon->calls[request->to] = 0;
+        request->receipt.now = timestamp_view(&request->seen);
+        service_run(&daemon->service, clock_of(daemon));
+        service_on_receipt(&daemon->service, &daemon->service.neighbours[request->to],
+                           request->has_failed ? NULL : &request->receipt);
+        run(daemon);
+    } else if (!request->is_answer && !daemon->is_down) {
+        list_append(&daemon->waiting, &request->node);
+        service_run(&daemon->service, clock_of(daemon));
+        run(daemon);
+        return;
+    }
+    request_free(request);
+}
+
+static void on_timer(struct daemon *daemon) {
+    daemon->run_at = NEVER;
+    if (daemon->is_down && daemon->down_until > daemon->world->now)
+        run_within(daemon, daemon->down_until - daemon->world->now);
+    else if (daemon->is_down && !daemon->is_retired)
+        start(daemon);
+    if (!daemon->is_down)
+        run(daemon);
+}
+
+/* Only the spaces run out of memory. */
+void daemons_on_event(struct world *world, const struct event *event) {
+    struct world *failing = sim_fail_allocations(NULL);
+    if (event->kind == REQUEST)
+        on_request(world, event->payload);
+    else if (event->route == world->deployment->daemons[event->other].run_at)
+        on_timer(&world->deployment->daemons[event->other]);
+    sim_fail_allocations(failing);
+}
+
+void daemons_drop_event(const struct event *event) {
+    if (event->kind == REQUEST)
+        request_free(event->payload);
+}
+
+/* ---- Faults */
+
+void daemons_crash(struct world *world, int id, sim_us time, bool loses_disk) {
+    struct daemon *daemon = &world->deployment->daemons[id];
+    NOTE(world, 0, "-- R%d crashes%s", id, loses_disk ? ", and loses its disk" : "");
+    stop(daemon);
+    daemon->down_until = world->now + time;
+    if (loses_disk)
+        wipe(daemon);
+    world->deployment->has_lost_updates |= loses_disk;
+    *(loses_disk ? &world->counters.disks_lost : &world->counters.daemons_crashed) += 1;
+}
+
+/* One disk at most is lost or retired while another replica has yet to join. */
+static bool have_all_joined(struct world *world) {
+    EACH_DAEMON (each, world)
+        if (!each->is_retired && (each->is_down || !service_has_joined(&each->service)))
+            return false;
+    return true;
+}
+
+static void retire(struct world *world, struct daemon *daemon) {
+    struct daemon *witness = world->deployment->daemons;
+    if (daemon == witness || daemon->is_retired)
+        return;
+    daemons_crash(world, daemon->id, 0, false);
+    daemon->is_retired = world->deployment->has_lost_updates = true;
+    service_retire(&witness->service, addresses[daemon->id]);
+    run(witness);
+    world->counters.daemons_retired++;
+}
+
+void daemons_act(struct world *world) {
+    struct deployment *deployment = world->deployment;
+    struct world *failing = sim_fail_allocations(NULL);
+    struct daemon *daemon = &deployment->daemons[below(world, (uint64_t)deployment->count)];
+    sim_us time = 1 + below(world, (chance(world, 700) ? 500 : 5000) * MS);
+    users_act(world);
+    if (chance(world, deployment->partitions)) {
+        daemon->cut_until = world->now + time;
+        world->counters.daemons_cut_off++;
+    }
+    if (chance(world, deployment->jumps)) {
+        daemon->clock_offset_ms += (int64_t)below(world, 200000) - 100000;
+        world->counters.clock_jumps++;
+    }
+    if (chance(world, deployment->crashes))
+        daemons_crash(world, daemon->id, time, false);
+    else if (chance(world, deployment->lost_disks) && have_all_joined(world) && !daemon->is_retired &&
+             (daemon->id || deployment->count == 1))
+        daemon->id &&chance(world, 300) ? retire(world, daemon)
+                                        : daemons_crash(world, daemon->id, time, true);
+    sim_fail_allocations(failing);
+}
+
+void daemons_heal(struct world *world) {
+    EACH_DAEMON (each, world)
+        each->cut_until = 0;
+    world->habits.breaks = 0; /* a space leaves a replica only when a call to it fails */
+    memset(world->deployment->stalls_at_piece, 0, sizeof world->deployment->stalls_at_piece);
+}
+
+/* ---- Convergence. Presence is renewed for ever, so only the map is compared. */
+
+static bool has_all_of(const struct service *service, struct service *other) {
+    LIST_EACH (struct entry, entry, &other->tables[service_Table_MAP], table_node) {
+        const struct entry *same = replica_find_live(service, service_Table_MAP, entry->record.key);
+        if (!same || same->record.rank != entry->record.rank)
+            return false;
+    }
+    return true;
+}
+
+static bool keeps_the_dead(const struct world *world, struct service *service) {
+    LIST_EACH (struct entry, entry, &service->deletions, table_node)
+        if (entry->record.value.kind == service_Table_MAP)
+            return true;
+    LIST_EACH (struct entry, entry, &service->tables[service_Table_REPORTS], table_node)
+        if (world->spaces[entry->record.value.report.space.high].is_down)
+            return true;
+    return false;
+}
+
+/* The witness had not heard of the replica's last disk, so it shows as down, and its keeper notices. */
+static void retire_again(struct world *world, const struct daemon *daemon) {
+    struct daemon *witness = world->deployment->daemons;
+    if (witness->is_down)
+        return;
+    service_retire(&witness->service, addresses[daemon->id]);
+    run(witness);
+}
+
+const char *daemons_find_unrest(struct world *world, int *culprit) {
+    struct service *first = &world->deployment->daemons->service;
+    EACH_DAEMON (each, world)
+        if (each->is_retired && !first->neighbours[each->id].is_retired)
+            retire_again(world, each);
+    EACH_DAEMON (each, world) {
+        *culprit = each->id;
+        if (each->is_retired)
+            continue;
+        if (each->is_down || !service_has_joined(&each->service))
+            return "a replica never joins: R";
+        if (!has_all_of(first, &each->service) || !has_all_of(&each->service, first))
+            return "the replicas never converge: R";
+        if (keeps_the_dead(world, &each->service))
+            return "what is deleted or dead is never trimmed at R";
+    }
+    users_check(world, first);
+    return NULL;
+}
+
+/* ---- Life */
+
+void daemons_start(struct world *world, int count, size_t piece_size, bool has_faults) {
+    static const unsigned chances[] = {0, 0, 10, 40};
+    struct deployment *deployment = world->deployment = sim_allocate(sizeof *deployment);
+    deployment->count = count;
+    deployment->piece_size = piece_size;
+    deployment->batch_size = chance(world, 500) ? 1 << 16 : 1000;
+    for (unsigned **each = (unsigned *[]){&deployment->crashes, &deployment->partitions, &deployment->jumps,
+                                          &deployment->lost_disks, NULL};
+         has_faults && *each; each++)
+        **each = chances[below(world, LENGTH_OF(chances))];
+    deployment->lost_disks /= 4;
+    for (int i = 0; i < MAX_SPACES; i++)
+        deployment->couriers[i] = (struct caller){.daemon = i % count, .wake_at = NEVER};
+    for (int i = 0; i < USERS; i++)
+        deployment->current_keys[i] = i;
+    EACH_DAEMON (each, world) {
+        *each = (struct daemon){
+            .world = world, .id = (int)(each - deployment->daemons), .is_down = true, .run_at = NEVER};
+        list_init(&each->waiting);
+        wipe(each);
+        run_within(each, 1);
+    }
+}
+
+size_t daemons_piece_size(const struct world *world) {
+    return world->deployment->piece_size;
+}
+
+void daemons_free(struct world *world) {
+    EACH_DAEMON (each, world) {
+        stop(each);
+        wipe(each);
+    }
+    for (int i = 0; i < MAX_SPACES; i++)
+        gc_letter_free(world->deployment->couriers[i].letter);
+    free(world->deployment);
+}
