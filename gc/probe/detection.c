@@ -357,14 +357,14 @@ static bool advance(struct gc *gc, struct detection *detection, struct gc_slice 
     return true;
 }
 
-/* False if none is due. */
-static bool start(struct gc *gc, struct gc_slice *slice) {
+/* NULL if none is due. */
+static struct detection *start(struct gc *gc, struct gc_slice *slice) {
     struct prober *prober = prober_of(gc);
     if (list_is_empty(&prober->due)) {
         if (gc->urged == GC_URGED_RUNNING)
             gc->urged = prober->has_left_some ? GC_URGED_CUT_SHORT : GC_URGED_WHOLE;
         if (!suspects_are_due(gc, &prober->suspects, slice))
-            return false;
+            return NULL;
         prober->due_level = suspects_take_due(gc, &prober->suspects, &prober->due);
         prober->due_count = prober->suspects.count;
         if (gc->urged == GC_URGED_WAITING)
@@ -374,18 +374,18 @@ static bool start(struct gc *gc, struct gc_slice *slice) {
     struct detection *detection = prober->detection = calloc(1, sizeof *detection);
     if (!detection) {
         slice_run_by(slice, gc->now + RETRY_WITHOUT_MEMORY_MS);
-        return false;
+        return NULL;
     }
     detection->level = prober->due_level;
     detection->asks_service = gc->cycles->reporter && gc->urged != GC_URGED_RUNNING; /* reports lag */
     list_init(&detection->seeds);
     graph_init(&detection->graph, gc->id);
-    return true;
+    return detection;
 }
 
 void detection_run(struct gc *gc, struct gc_slice *slice) {
-    while (prober_of(gc)->detection || start(gc, slice)) {
-        struct detection *detection = prober_of(gc)->detection;
+    for (;;) {
+        struct detection *detection = prober_of(gc)->detection ? prober_of(gc)->detection : start(gc, slice);
         if (!detection || !graph_spread(&detection->graph, slice) || !slice->budget ||
             !advance(gc, detection, slice))
             return;
