@@ -40,17 +40,13 @@ static void answer(struct place place, long deferred, bool refuse) {
     assert_ok(t_Service_answer_deferred(place.service, refuse, NULL));
 }
 
-static bool delay_replies(enum direction direction, struct frame *frame) {
-    return direction == TO_CLIENT && frame->kind == FRAME_REPLY;
-}
-
 /* All ten have run before the first reply gets through, however long the proxy delays that. */
 TEST(a_chain_of_ten_dependent_calls_takes_one_round_trip) {
     struct agent *owner = proxy_start_with_owner("");
     netobj_space *space = space_start("");
     t_Node *door = door_of(space, owner), *node = netobj_retain(door), *last;
     netobj_future *futures[10];
-    proxy_filter(delay_replies);
+    proxy_filter(is_reply_to_client);
     for (int i = 0; i < 10; i++) {
         t_Node *next = i % 3 == 2 ? echoed_by(door, node, &futures[i]) : made_by(node, &futures[i]);
         netobj_release(node);
@@ -76,7 +72,7 @@ TEST(a_chain_that_loses_its_connection_fails_and_leaks_nothing) {
     netobj_space *space = space_start("");
     netobj_future *last;
     t_Node *door = door_of(space, owner);
-    proxy_filter(delay_replies);
+    proxy_filter(is_reply_to_client);
     t_Node *first = made_by(door, NULL), *second = made_by(first, &last);
     EVENTUALLY(proxy_held_count() == 2);
     proxy_cut(false);

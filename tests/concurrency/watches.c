@@ -150,10 +150,6 @@ TEST(an_owner_is_told_each_time_that_its_last_client_leaves_and_before_the_final
     assert_int_equal(events(owner, "wrong"), 0);
 }
 
-static bool hold_replies(enum direction direction, struct frame *frame) {
-    return direction == TO_CLIENT && frame->kind == FRAME_REPLY;
-}
-
 TEST(an_owner_is_not_told_while_a_reference_is_on_its_way_to_another_client) {
     struct agent *owner = proxy_start_with_owner(""), *client = agent_start("");
     netobj_space *space = space_start("");
@@ -169,7 +165,7 @@ TEST(an_owner_is_not_told_while_a_reference_is_on_its_way_to_another_client) {
     assert_ok(netobj_collect(space));
     EVENTUALLY(count(owner, NETOBJ_COUNT_PINS) == 0);
 
-    proxy_filter(hold_replies);
+    proxy_filter(is_reply_to_client);
     assert_ok(t_Node_fetch_start(door, "watched", &future, NULL));
     EVENTUALLY(proxy_held_count() == 1);
     agent_stop(client);

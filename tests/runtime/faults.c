@@ -24,10 +24,6 @@ static bool first_clean(enum direction direction, struct frame *frame) {
     return direction == TO_OWNER && carries(frame, gc_Kind_CLEAN) && !atomic_exchange(&has_held_clean, true);
 }
 
-static bool replies(enum direction direction, struct frame *frame) {
-    return direction == TO_CLIENT && frame->kind == FRAME_REPLY;
-}
-
 static bool calls(enum direction direction, struct frame *frame) {
     return direction == TO_OWNER && frame->kind == FRAME_CALL;
 }
@@ -62,7 +58,7 @@ TEST(a_stale_clean_is_ignored_after_a_new_import) {
 static void hold_up_a_reply(struct agent *owner, struct agent *client) {
     introduce(client, "owner", owner);
     EVENTUALLY(is_at(owner, 0, 0));
-    proxy_filter(replies);
+    proxy_filter(is_reply_to_client);
     agent_send(client, "make owner x");
     EVENTUALLY(proxy_held_count() == 1);
 }
@@ -175,7 +171,7 @@ TEST(a_malformed_frame_is_named_and_the_space_goes_on) {
 }
 
 static bool spoil_reply(enum direction direction, struct frame *frame) {
-    if (replies(direction, frame))
+    if (is_reply_to_client(direction, frame))
         frame->body.size--;
     return false;
 }

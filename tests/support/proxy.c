@@ -143,6 +143,10 @@ struct agent *proxy_start_within_tls(void) {
     return proxy_start_with_owner("secret-file=" SECRET_PATH);
 }
 
+bool is_reply_to_client(enum direction direction, struct frame *frame) {
+    return direction == TO_CLIENT && frame->kind == FRAME_REPLY;
+}
+
 void proxy_filter(frame_filter *filter) {
     pthread_mutex_lock(&proxy.lock);
     proxy.filter = filter;

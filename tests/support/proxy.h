@@ -10,6 +10,7 @@ enum direction { TO_OWNER, TO_CLIENT };
 
 /* Sees each frame, on the proxy's thread, and may change it. Returns true to hold it back. */
 typedef bool frame_filter(enum direction direction, struct frame *frame);
+frame_filter is_reply_to_client;
 
 /* Starts the proxy and an owner behind it, whose `address` is the proxy's. */
 struct agent *proxy_start_with_owner(const char *options);
