@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 enum { MOST = 32 };
-enum { FIELD_VALUES = 1, FIELD_HEADER, FIELD_REFERENCES, FIELD_TICKET };
 
 static struct impostor impostors[MOST];
 static wire_References references[MOST];

@@ -8,6 +8,9 @@
 #include "rpc/connection.h"
 #include "rpc/encoding.h"
 
+/* The parts of a call, a reply or a notice. */
+enum { FIELD_VALUES = 1, FIELD_HEADER, FIELD_REFERENCES, FIELD_TICKET };
+
 struct impostor {
     int socket;
     struct identity identity;
