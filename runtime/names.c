@@ -91,10 +91,9 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
     struct fault fault;
     netobj_error *error = NULL;
     space_lock(space);
-    space->users++;
     uint64_t last_route = space->last_route;
     struct route *route = NULL;
-    if (!routes_await_address(space, address, &route, &fault)) {
+    if (!routes_await_address(space, address, call, &route, &fault)) {
         error = error_from(&fault);
     } else if (!route) {
         *object = names_find(space, name, &fault);
@@ -113,7 +112,6 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
         route_unuse(route);
         gc_peer_unuse(peer);
     }
-    space->users--;
     space_unlock(space);
     return error;
 }
@@ -155,8 +153,10 @@ netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *in
         return netobj_error_new(NETOBJ_INVALID, "cannot import: an argument is NULL");
     void *object = NULL;
     bool is_text = strncmp(where, SERVICE_PREFIX, strlen(SERVICE_PREFIX)) != 0 && text_is_reference(where);
+    space_use(space);
     netobj_error *error =
         is_text ? text_import(space, where, &object, NULL) : import_name(space, where, &object);
+    space_unuse(space);
     struct fault fault;
     if (!error && interface && !handle_check_type(object, interface->name, &fault)) {
         netobj_release(object);

@@ -19,7 +19,7 @@ struct handle *names_find(netobj_space *space, const char *name, struct fault *f
 bool names_check(const char *name, struct fault *fault);
 bool names_bind(netobj_space *space, const char *name, struct handle *handle, struct fault *fault);
 
-/* Unlocked. The object gets a root of the program's. `call` may be NULL, and does not limit a dial. */
+/* Unlocked, with the space in use. The object gets a root of the program's. `call` may be NULL. */
 netobj_error *names_import(netobj_space *space, const struct address *address, const char *name,
                            void **object, netobj_call *call);
 

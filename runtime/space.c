@@ -7,6 +7,8 @@
 #include <time.h>
 #include <unistd.h>
 
+enum { LOOK_AT_CALL_MS = 10 }; /* a cancellation wakes only futures */
+
 static void destroy(netobj_space *space) {
     service_client_free(space);
     gc_destroy(&space->gc);
@@ -46,6 +48,27 @@ void space_wait(netobj_space *space, pthread_cond_t *condition, uint64_t deadlin
         condition_wait_until(condition, &space->lock, deadline_ms);
     else
         steps_run(space);
+}
+
+bool space_wait_within(netobj_space *space, pthread_cond_t *condition, const netobj_call *call,
+                       struct fault *fault) {
+    netobj_code ending = call ? call_ending(call) : NETOBJ_OK;
+    if (ending)
+        return fault_set(fault, ending, "%s", ending_text(ending));
+    space_wait(space, condition, call ? monotonic_ms() + LOOK_AT_CALL_MS : UINT64_MAX);
+    return true;
+}
+
+void space_use(netobj_space *space) {
+    space_lock(space);
+    space->users++;
+    space_unlock(space);
+}
+
+void space_unuse(netobj_space *space) {
+    space_lock(space);
+    space->users--;
+    space_unlock(space);
 }
 
 void space_let_others_in(netobj_space *space) {

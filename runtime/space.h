@@ -114,6 +114,14 @@ void space_unlock(netobj_space *space);
 /* Like condition_wait_until, but it runs any steps instead. */
 void space_wait(netobj_space *space, pthread_cond_t *condition, uint64_t deadline_ms);
 
+/* The same within a call, for what is no future. False once the call has ended. `call` may be NULL. */
+bool space_wait_within(netobj_space *space, pthread_cond_t *condition, const netobj_call *call,
+                       struct fault *fault);
+
+/* Unlocked. Between these, the space's memory outlasts a netobj_close in another thread. */
+void space_use(netobj_space *space);
+void space_unuse(netobj_space *space);
+
 /* After long work. A mutex is not fair: taken again at once, it would never reach those who wait for it. */
 void space_let_others_in(netobj_space *space);
 

@@ -63,8 +63,6 @@ static bool parse(const char *text, wire_References *table, struct fault *fault)
     return ok;
 }
 
-enum { LOOK_AT_CALL_MS = 10 };
-
 struct import {
     struct step step;
     pthread_cond_t has_ended;
@@ -76,20 +74,14 @@ static void on_ended(netobj_space *space, struct step *step) {
     pthread_cond_signal(&CONTAINER_OF(step, struct import, step)->has_ended);
 }
 
-/* It is no future, so a cancellation does not wake it. */
 static bool take_in(netobj_space *space, struct import *import, netobj_call *call, struct fault *fault) {
-    uint64_t deadline = call ? call_deadline(call) : UINT64_MAX;
+    netobj_call attempt = call_attempt(call, call_deadline(call));
     if (space->state >= SPACE_LEAVING)
         return fault_set(fault, NETOBJ_GONE, "this space is closed");
     delivery_start(&import->delivery, space, NULL, NULL, &import->step);
-    while (delivery_is_pending(&import->delivery)) {
-        netobj_code ending = monotonic_ms() > deadline ? NETOBJ_TIMEOUT
-                             : call                    ? call_ending(call)
-                                                       : NETOBJ_OK;
-        if (ending)
-            return fault_set(fault, ending, "%s", ending_text(ending));
-        space_wait(space, &import->has_ended, call ? monotonic_ms() + LOOK_AT_CALL_MS : UINT64_MAX);
-    }
+    while (delivery_is_pending(&import->delivery))
+        if (!space_wait_within(space, &import->has_ended, call ? &attempt : NULL, fault))
+            return false;
     list_remove(&import->step.node);
     *fault = import->delivery.fault;
     return !fault->code;
@@ -100,14 +92,12 @@ netobj_error *text_import(netobj_space *space, const char *text, void **object, 
     struct fault fault = {0};
     bool ok = parse(text, &import.delivery.references, &fault);
     space_lock(space);
-    space->users++;
     ok = ok && take_in(space, &import, call, &fault);
     if (ok) {
         *object = import.delivery.handles[0];
         handle_retain_locked(*object);
     }
     delivery_close(&import.delivery, space);
-    space->users--;
     space_unlock(space);
     pthread_cond_destroy(&import.has_ended);
     return ok ? NULL : error_from(&fault);

@@ -6,7 +6,7 @@
 
 bool text_is_reference(const char *text);
 
-/* Unlocked. `call` may be NULL. */
+/* Unlocked, with the space in use or kept. `call` may be NULL. */
 netobj_error *text_import(netobj_space *space, const char *text, void **object, netobj_call *call);
 
 #endif

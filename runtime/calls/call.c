@@ -58,6 +58,8 @@ void netobj_call_set_timeout_ms(netobj_call *call, int64_t ms) {
 }
 
 uint64_t call_deadline(const netobj_call *call) {
+    if (!call)
+        return UINT64_MAX;
     uint64_t own = call->timeout_ms < 0 ? UINT64_MAX : monotonic_ms() + (uint64_t)call->timeout_ms;
     return own < call->deadline_ms ? own : call->deadline_ms;
 }
@@ -72,7 +74,7 @@ int64_t netobj_call_remaining_ms(const netobj_call *call) {
 }
 
 netobj_code call_ending(const netobj_call *call) {
-    netobj_code ending = (netobj_code)call->ending;
+    netobj_code ending = (netobj_code)(call->outer ? call->outer : call)->ending;
     return !ending && call->deadline_ms != UINT64_MAX && monotonic_ms() > call->deadline_ms ? NETOBJ_TIMEOUT
                                                                                             : ending;
 }

@@ -47,7 +47,14 @@ struct load {
 bool call_derive(netobj_call *call, const netobj_call *parent);
 void call_clear(netobj_call *call);
 
-/* The deadline of a call that starts now. */
+/* One attempt at `outer`, which may be NULL. It has no metadata, and ends when that does or at its own
+ * deadline. */
+static inline netobj_call call_attempt(netobj_call *outer, uint64_t deadline_ms) {
+    return (netobj_call){
+        .deadline_ms = deadline_ms, .timeout_ms = -1, .outer = outer, .is_for_library = true};
+}
+
+/* The deadline of a call that starts now. `call` may be NULL. */
 uint64_t call_deadline(const netobj_call *call);
 
 /* Why nobody waits for it any more, or NETOBJ_OK. */

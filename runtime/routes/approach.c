@@ -68,21 +68,26 @@ static struct route *dial(netobj_space *space, const struct address *address, en
 
 /* Returns the ready route that it leads to, or NULL. `route` may be NULL, and is valid until the lock is next
  * dropped. */
-static struct route *await(struct route *route, struct fault *fault) {
+static struct route *await(struct route *route, const netobj_call *call, struct fault *fault) {
     if (!route)
         return NULL;
     route->users++;
-    while (route->state < ROUTE_READY)
-        space_wait(route->space, &route->space->routes_changed, UINT64_MAX);
+    while (route->state < ROUTE_READY &&
+           space_wait_within(route->space, &route->space->routes_changed, call, fault))
+        continue;
     route_unuse(route);
+    if (route->state < ROUTE_READY)
+        return NULL;
     *fault = route->fault;
     if (route->approach.detour == HAS_OLDER_ROUTE)
         return route_to(route->space, route->approach.id);
     return route->state == ROUTE_READY ? route : NULL;
 }
 
-/* Tries the faster addresses, and in the end the first one again. */
-static struct route *take_offers(struct route *first, const struct address *address, struct fault *fault) {
+/* Tries the faster addresses, and in the end the first one again. It dials that even if the call has ended,
+ * for the sake of the next import. */
+static struct route *take_offers(struct route *first, const struct address *address, const netobj_call *call,
+                                 struct fault *fault) {
     netobj_space *space = first->space;
     struct approach only_that_space = {.must_reach = true, .id = first->approach.id};
     struct route *found = NULL;
@@ -90,17 +95,17 @@ static struct route *take_offers(struct route *first, const struct address *addr
     first->users++;
     for (size_t i = 0;
          !found && address_ranked(first->approach.offers, i, &offer) && offer.scheme < address->scheme; i++)
-        found = await(dial(space, &offer, route_as_teller(first), only_that_space, fault), fault);
+        found = await(dial(space, &offer, route_as_teller(first), only_that_space, fault), call, fault);
     route_unuse(first);
     if (!found)
-        return await(dial(space, address, BY_THE_PROGRAM, (struct approach){0}, fault), fault);
+        return await(dial(space, address, BY_THE_PROGRAM, (struct approach){0}, fault), call, fault);
     found->approach.must_reach = false;
     replace_text(&found->address, address->text); /* for the next import */
     return found;
 }
 
-bool routes_await_address(netobj_space *space, const struct address *address, struct route **found,
-                          struct fault *fault) {
+bool routes_await_address(netobj_space *space, const struct address *address, const netobj_call *call,
+                          struct route **found, struct fault *fault) {
     *found = NULL;
     if (space->state < SPACE_LEAVING && space->address && strcmp(space->address, address->text) == 0)
         return true;
@@ -108,10 +113,10 @@ bool routes_await_address(netobj_space *space, const struct address *address, st
     if (!route &&
         !(route = dial(space, address, BY_THE_PROGRAM, (struct approach){.takes_offers = true}, fault)))
         return false;
-    *found = await(route, fault);
+    *found = await(route, call, fault);
     if (route->approach.detour == LEADS_HOME)
         return true;
     if (!*found && route->approach.detour == HAS_OFFERS)
-        *found = take_offers(route, address, fault);
+        *found = take_offers(route, address, call, fault);
     return *found != NULL;
 }

@@ -192,9 +192,10 @@ bool routes_uncork(netobj_space *space);
 
 /* ---- approach.c */
 
-/* A ready route to whoever listens at the address; NULL, on success, if that is this space. */
-bool routes_await_address(netobj_space *space, const struct address *address, struct route **route,
-                          struct fault *fault);
+/* A ready route to whoever listens at the address; NULL, on success, if that is this space. `call` may be
+ * NULL. If it ends first, the dial goes on. */
+bool routes_await_address(netobj_space *space, const struct address *address, const netobj_call *call,
+                          struct route **route, struct fault *fault);
 
 /* An import dials without knowing who is there. Once it does, this says whether the route has served its
  * turn. */

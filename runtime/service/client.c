@@ -24,15 +24,6 @@ bool timestamp_import(struct timestamp *into, netobj_Timestamp other) {
 
 /* ---- Attempts */
 
-static netobj_call *new_call(netobj_call *outer) {
-    netobj_call *call = netobj_call_new();
-    if (call) {
-        call->outer = outer;
-        call->is_for_library = true;
-    }
-    return call;
-}
-
 static netobj_error *connect_to(struct attempt *attempt, const struct address *address) {
     netobj_space *space = attempt->space;
     struct client *client = space->client;
@@ -66,9 +57,8 @@ static bool choose(netobj_space *space, struct attempt *attempt, const struct ad
     bool is_open = !client->is_closing;
     attempt->move = client->moves;
     *address = &client->addresses.items[client->current];
-    if (service) {
+    if (service)
         handle_retain_locked(service);
-    }
     space_unlock(space);
     return is_open;
 }
@@ -93,54 +83,48 @@ static bool is_final(const netobj_error *error) {
            code == NETOBJ_CANCELLED;
 }
 
-/* An attempt has a call of its own, with less time. The courier's is used as it is, so that closing can
- * cancel it. */
-static netobj_error *try_once(struct attempt *attempt, errand *run, void *context, int64_t left_ms) {
+static netobj_error *try_once(netobj_space *space, errand *run, void *context, netobj_call *outer,
+                              uint64_t deadline) {
+    uint64_t soon = monotonic_ms() + ATTEMPT_MS;
+    netobj_call call = call_attempt(outer, deadline < soon ? deadline : soon);
+    struct attempt attempt = {space, .call = &call};
     const struct address *address;
-    netobj_error *error = choose(attempt->space, attempt, &address)
+    netobj_error *error = choose(space, &attempt, &address)
                               ? NULL
                               : netobj_error_new(NETOBJ_CANCELLED, "this space is closing");
-    netobj_call_set_timeout_ms(attempt->call, left_ms < ATTEMPT_MS ? left_ms : ATTEMPT_MS);
-    if (!error && !attempt->service)
-        error = connect_to(attempt, address);
+    if (!error && !attempt.service)
+        error = connect_to(&attempt, address);
     if (!error)
-        error = run(attempt, context);
-    netobj_release(attempt->service);
+        error = run(&attempt, context);
+    netobj_release(attempt.service);
     if (!is_final(error))
-        move_on(attempt);
+        move_on(&attempt);
+    call_clear(&call);
     return error;
-}
-
-netobj_error *service_client_missing(const netobj_space *space) {
-    return netobj_error_new(NETOBJ_INVALID,
-                            space ? "the space needs the option `service`" : "the space is NULL");
 }
 
 /* The first replica gets a second try, since it may only have restarted. */
 netobj_error *service_client_run(netobj_space *space, errand *run, void *context, netobj_call *call) {
-    if (!space || !space->client)
-        return service_client_missing(space);
-    bool is_courier = call && call == space->client->courier_call;
-    int64_t limit_ms = is_courier ? -1 : netobj_call_remaining_ms(call);
-    uint64_t deadline = limit_ms < 0 ? INT64_MAX : monotonic_ms() + (uint64_t)limit_ms;
-    struct attempt attempt = {space, .call = is_courier ? call : new_call(call)};
+    uint64_t deadline = call_deadline(call);
     netobj_error *error = NULL;
-    if (!attempt.call)
-        return error_no_memory();
     for (size_t tries = 0; tries <= space->client->addresses.count; tries++) {
-        uint64_t now = monotonic_ms();
-        if (tries && (is_final(error) || now >= deadline))
+        if (tries && (is_final(error) || monotonic_ms() >= deadline))
             break;
         netobj_error_free(error);
         error = call && call_ending(call)
                     ? netobj_error_new(call_ending(call), "%s", ending_text(call_ending(call)))
-                    : try_once(&attempt, run, context, deadline > now ? (int64_t)(deadline - now) : 0);
+                    : try_once(space, run, context, call, deadline);
     }
-    if (!is_courier)
-        netobj_call_free(attempt.call);
     return is_final(error)
                ? error
                : error_within(error, "no replica of the option `service` will serve; the last one");
+}
+
+netobj_error *service_client_check(const netobj_space *space) {
+    return space && space->client
+               ? NULL
+               : netobj_error_new(NETOBJ_INVALID,
+                                  space ? "the space needs the option `service`" : "the space is NULL");
 }
 
 /* ---- Life */
@@ -150,8 +134,10 @@ bool service_client_open(netobj_space *space, const struct address_list *address
     if (!client)
         return false;
     *client = (struct client){*addresses, .current = space->gc.id.low % addresses->count,
-                              .courier_wanted = PTHREAD_COND_INITIALIZER, .courier_call = new_call(NULL)};
-    return client->courier_call != NULL;
+                              .courier_wanted = PTHREAD_COND_INITIALIZER,
+                              .courier_call = call_attempt(NULL, UINT64_MAX)};
+    list_init(&client->publishings);
+    return true;
 }
 
 /* If the goodbye fails, the lease ends the names. */
@@ -159,18 +145,17 @@ void service_client_leave(netobj_space *space) {
     struct client *client = space->client;
     if (!client || client->is_closing)
         return;
-    struct attempt attempt = {space, client->service, NULL, client->moves};
+    netobj_call call = call_attempt(NULL, monotonic_ms() + GOODBYE_MS);
+    struct attempt attempt = {space, client->service, &call, client->moves};
     bool has_presence = client->service && client->renewals;
     client->is_closing = true;
     pthread_cond_signal(&client->courier_wanted);
     client->service = NULL;
     space_unlock(space);
-    netobj_call_cancel(client->courier_call);
-    if (has_presence && (attempt.call = new_call(NULL))) {
-        netobj_call_set_timeout_ms(attempt.call, GOODBYE_MS);
+    netobj_call_cancel(&client->courier_call);
+    if (has_presence)
         netobj_error_free(claims_renew(&attempt, 0));
-        netobj_call_free(attempt.call);
-    }
+    call_clear(&call);
     space_lock(space);
     if (attempt.service)
         gc_release(&space->gc, &((struct handle *)attempt.service)->gc);
@@ -187,7 +172,7 @@ void service_client_stop(netobj_space *space) {
 void service_client_free(netobj_space *space) {
     if (!space->client)
         return;
-    netobj_call_free(space->client->courier_call);
+    call_clear(&space->client->courier_call);
     value_clear(&netobj_Names_Claims_type, &space->client->claims);
     pthread_cond_destroy(&space->client->courier_wanted);
     free(space->client);

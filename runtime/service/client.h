@@ -8,6 +8,7 @@
 #define RUNTIME_SERVICE_CLIENT_H
 
 #include "gc/timestamp.h"
+#include "runtime/calls/call.h"
 #include "runtime/objects.h"
 
 #include <netobj/service.netobj.h>
@@ -23,12 +24,13 @@ struct client {
     struct timestamp map_seen, names_seen, report_seen;
 
     netobj_Names_Claims claims;
+    struct list publishings; /* that wait for the service, in the order that they changed the claims */
     uint64_t renewals, renewed_move; /* the latter is `moves` as of the last renewal */
     uint64_t renew_at;
 
     pthread_t courier;
     pthread_cond_t courier_wanted;
-    netobj_call *courier_call;
+    netobj_call courier_call; /* closing cancels it */
     bool has_courier, is_closing;
 };
 
@@ -53,12 +55,12 @@ struct attempt {
 
 typedef netobj_error *errand(const struct attempt *attempt, void *context);
 
-/* Unlocked. Tries each replica in turn, until one does the errand or gives an error that no other would mend.
- * The space may be NULL, or have no service. */
+/* Unlocked, with the space in use. Tries each replica in turn, until one does the errand or gives an error
+ * that no other would mend. */
 netobj_error *service_client_run(netobj_space *space, errand *run, void *context, netobj_call *call);
 
-/* The error for such a space. */
-netobj_error *service_client_missing(const netobj_space *space);
+/* An error if the space is NULL, or has no service. */
+netobj_error *service_client_check(const netobj_space *space);
 
 /* Between the collector's timestamps and the interface's, which have the same parts. The first needs room for
  * MOST_WRITERS. */

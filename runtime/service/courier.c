@@ -73,7 +73,7 @@ static netobj_error *deliver(const struct attempt *attempt, void *context) {
 static netobj_error *carry(netobj_space *space, struct gc_letter *letter) {
     struct trip trip = {.letter = letter};
     space_unlock(space);
-    netobj_error *error = service_client_run(space, deliver, &trip, space->client->courier_call);
+    netobj_error *error = service_client_run(space, deliver, &trip, &space->client->courier_call);
     space_lock(space);
     gc_letter_done(&space->gc, letter, !error, &trip.answer);
     value_clear(&gc_Probe_type, &trip.answer);
@@ -84,7 +84,7 @@ static netobj_error *carry(netobj_space *space, struct gc_letter *letter) {
 
 static netobj_error *renew(netobj_space *space) {
     space_unlock(space);
-    netobj_error *error = service_client_run(space, claims_keep, NULL, space->client->courier_call);
+    netobj_error *error = service_client_run(space, claims_keep, NULL, &space->client->courier_call);
     space_lock(space);
     return error;
 }
@@ -100,17 +100,25 @@ static uint64_t longer(uint64_t pause_ms) {
     return !pause_ms ? FIRST_PAUSE_MS : 2 * pause_ms < LONGEST_PAUSE_MS ? 2 * pause_ms : LONGEST_PAUSE_MS;
 }
 
+/* Waits until a renewal is due, and gives NULL, or until there is a letter. */
+static struct gc_letter *await_work(netobj_space *space, uint64_t letters_at) {
+    struct client *client = space->client;
+    for (uint64_t now; !client->is_closing && (now = monotonic_ms()) < client->renew_at;) {
+        struct gc_letter *letter = now >= letters_at ? gc_next_letter(&space->gc) : NULL;
+        if (letter)
+            return letter;
+        space_wait(space, &client->courier_wanted,
+                   now < letters_at && letters_at < client->renew_at ? letters_at : client->renew_at);
+    }
+    return NULL;
+}
+
+/* Letters may fail while renewals work, so the pause after one holds up only other letters. */
 static void *run(void *argument) {
     netobj_space *space = argument;
-    struct client *client = space->client;
-    uint64_t pauses_ms[2] = {0}; /* after a renewal, and after a letter: only one of them may be failing */
+    uint64_t pauses_ms[2] = {0}, letters_at = 0; /* after a renewal, and after a letter */
     space_lock(space);
-    while (!client->is_closing) {
-        struct gc_letter *letter = client->renew_at > monotonic_ms() ? gc_next_letter(&space->gc) : NULL;
-        if (!letter && client->renew_at > monotonic_ms()) {
-            space_wait(space, &client->courier_wanted, client->renew_at);
-            continue;
-        }
+    for (struct gc_letter *letter; (letter = await_work(space, letters_at)) || !space->client->is_closing;) {
         netobj_error *error = letter ? carry(space, letter) : renew(space);
         bool has_failed = error && netobj_error_code(error) != NETOBJ_CANCELLED;
         uint64_t *pause_ms = &pauses_ms[letter != NULL];
@@ -118,7 +126,10 @@ static void *run(void *argument) {
             LOG(space, WARNING, "lost the service: %s", netobj_error_message(error));
         error_free_locked(error);
         *pause_ms = has_failed ? longer(*pause_ms) : 0;
-        pause_for(space, *pause_ms);
+        if (letter)
+            letters_at = monotonic_ms() + *pause_ms;
+        else
+            pause_for(space, *pause_ms);
     }
     space_unlock(space);
     return NULL;

@@ -82,17 +82,22 @@ static netobj_error *run(netobj_space *space, struct access *access, netobj_Time
         return netobj_error_new(NETOBJ_INVALID, "the key or the timestamp's parts are NULL");
     if (seen && !timestamp_import(&access->seen, *seen))
         return netobj_error_new(NETOBJ_INVALID, "the timestamp has over %d parts", MOST_WRITERS);
-    if (!space || !space->client)
-        return service_client_missing(space);
+    netobj_error *error = service_client_check(space);
+    if (error)
+        return error;
+    space_use(space);
     if (!seen) {
         space_lock(space);
         timestamp_set(&access->seen, timestamp_view(&space->client->map_seen));
         space_unlock(space);
     }
-    netobj_error *error = service_client_run(space, call_map, access, given);
-    return netobj_UpdatesLost_caught(error) ? report_loss(space, !seen, error)
-           : error                          ? error
-                                            : keep_timestamp(space, &access->seen, seen);
+    error = service_client_run(space, call_map, access, given);
+    if (netobj_UpdatesLost_caught(error))
+        error = report_loss(space, !seen, error);
+    else if (!error)
+        error = keep_timestamp(space, &access->seen, seen);
+    space_unuse(space);
+    return error;
 }
 
 netobj_error *netobj_map_enter(netobj_space *space, const char *key, int64_t value, netobj_Timestamp *seen,

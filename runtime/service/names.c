@@ -127,9 +127,8 @@ static bool exchange(netobj_space *space, const char *name, struct publication *
            gets_one = other->object != NULL;
     if (gets_one > has_one && !make_room(claims, fault))
         return false;
-    if (old.object) {
+    if (old.object)
         handle_retain_locked(old.object);
-    }
     bool ok = names_bind(space, key, other->object, fault);
     if (ok ? other->object : old.object)
         handle_take_root(ok ? other->object : old.object);
@@ -170,24 +169,62 @@ static void take_back(netobj_space *space, const char *name, struct publication 
         handle_take_root(none.object);
 }
 
+/* A call of netobj_publish that has changed the claims, and waits for the service. */
+struct publishing {
+    const char *name;
+    struct publication *before;
+    bool is_overtaken; /* by a later one for that name, which stands */
+    struct list node;
+};
+
+static void let_stand(struct client *client, const struct publishing *publishing) {
+    LIST_EACH (struct publishing, earlier, &client->publishings, node) {
+        if (earlier == publishing)
+            return;
+        earlier->is_overtaken = earlier->is_overtaken || strcmp(earlier->name, publishing->name) == 0;
+    }
+}
+
+/* If a later one has replaced its claim, then that one inherits what there is to go back to. */
+static void undo(netobj_space *space, const struct publishing *publishing) {
+    for (struct list *at = publishing->node.next; at != &space->client->publishings; at = at->next) {
+        struct publishing *later = CONTAINER_OF(at, struct publishing, node);
+        if (strcmp(later->name, publishing->name) == 0) {
+            struct publication failed = *later->before;
+            *later->before = *publishing->before;
+            *publishing->before = failed;
+            return;
+        }
+    }
+    take_back(space, publishing->name, publishing->before);
+}
+
 /* If it fails, the service may or may not have been told, so the courier tells it again. */
 static netobj_error *publish(netobj_space *space, const char *name, struct publication *publication,
                              netobj_call *call) {
+    struct publishing publishing = {name, .before = publication};
     struct fault fault;
     bool is_withdrawal = !publication->object;
     space_lock(space);
     bool ok = (!space->client->is_closing || fault_set(&fault, NETOBJ_GONE, "this space is closing")) &&
               (courier_start(space) || fault_set(&fault, NETOBJ_LIMIT, "cannot start a thread")) &&
               exchange(space, name, publication, &fault);
+    if (ok)
+        list_append(&space->client->publishings, &publishing.node);
     space_unlock(space);
-    netobj_error *error = ok ? service_client_run(space, claims_keep, NULL, call) : error_from(&fault);
-    if (ok && error) {
-        space_lock(space);
-        if (!is_withdrawal)
-            take_back(space, name, publication);
+    if (!ok)
+        return error_from(&fault);
+
+    netobj_error *error = service_client_run(space, claims_keep, NULL, call);
+    space_lock(space);
+    if (!error || is_withdrawal)
+        let_stand(space->client, &publishing);
+    else if (!publishing.is_overtaken)
+        undo(space, &publishing);
+    if (error)
         renew_soon(space);
-        space_unlock(space);
-    }
+    list_remove(&publishing.node);
+    space_unlock(space);
     return error;
 }
 
@@ -195,15 +232,18 @@ netobj_error *netobj_publish(netobj_space *space, const char *name, netobj_objec
                              netobj_call *call) {
     struct publication publication = {0};
     struct fault fault;
-    if (!space || !space->client)
-        return error_within(service_client_missing(space), "cannot publish \"%.80s\"", name ? name : "");
-    netobj_error *error = names_check(name, &fault) ? NULL : error_from(&fault);
+    netobj_error *error = service_client_check(space);
+    if (error)
+        return error_within(error, "cannot publish \"%.80s\"", name ? name : "");
+    space_use(space);
+    error = names_check(name, &fault) ? NULL : error_from(&fault);
     if (!error && object)
         error = describe(space, name, object, &publication);
     if (!error)
         error = publish(space, name, &publication, call);
     netobj_Names_Claim_clear(&publication.claim);
     netobj_release(publication.object);
+    space_unuse(space);
     return error_within(error, "cannot publish \"%.80s\"", name ? name : "");
 }
 
@@ -234,8 +274,9 @@ static netobj_error *find(const struct attempt *attempt, void *context) {
 netobj_error *claims_import(netobj_space *space, const char *name, void **object) {
     struct search search = {name, NULL};
     struct fault fault;
-    netobj_error *error =
-        names_check(name, &fault) ? service_client_run(space, find, &search, NULL) : error_from(&fault);
+    netobj_error *error = names_check(name, &fault) ? service_client_check(space) : error_from(&fault);
+    if (!error)
+        error = service_client_run(space, find, &search, NULL);
     if (!error && (!search.text || !*search.text))
         error = netobj_error_new(NETOBJ_NOT_FOUND, "nothing is published under that name");
     else if (!error && !text_is_reference(search.text))

@@ -6,6 +6,7 @@ add_dependencies(test_daemons netobjd)
 foreach(file cycles map names)
     netobj_test(${file} test_daemons ON_EACH_TRANSPORT)
 endforeach()
+target_link_libraries(test-service-map PRIVATE netobj_gc netobj_base)
 
 add_executable(test-map-load load.c)
 target_link_libraries(test-map-load PRIVATE netobj::netobj Threads::Threads)

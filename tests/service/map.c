@@ -1,5 +1,6 @@
 /* The map, and through it the replication method. */
 #include "daemons.h"
+#include "service.netobj.h"
 
 #include <pthread.h>
 
@@ -235,4 +236,61 @@ TEST(a_cancellation_ends_an_attempt_that_is_under_way) {
     netobj_error *error = netobj_map_lookup(clients[0], "k", NULL, NULL, call);
     pthread_join(thread, NULL);
     assert_error(error, NETOBJ_CANCELLED, "cancelled");
+}
+
+/* The replica never shakes hands, and the space would wait for that longer than any test lasts. */
+static const char *options_for_a_stopped_replica(void) {
+    start(1, "");
+    agent_pause(daemon_process(0));
+    return format_text("handshake-timeout=3600s %s", service_option(0));
+}
+
+static void *cancel_after_a_while(void *call) {
+    pause_ms(100);
+    netobj_call_cancel(call);
+    return NULL;
+}
+
+TEST(a_timeout_and_a_cancellation_end_the_wait_for_a_connection) {
+    netobj_space *space = space_start(options_for_a_stopped_replica());
+    netobj_call *call = call_with_timeout(-1);
+    pthread_t thread;
+    assert_error(netobj_map_enter(space, "k", 1, NULL, call_with_timeout(100)), NETOBJ_TIMEOUT,
+                 "out of time");
+    assert_int_equal(pthread_create(&thread, NULL, cancel_after_a_while, call), 0);
+    netobj_error *error = netobj_map_enter(space, "k", 1, NULL, call);
+    pthread_join(thread, NULL);
+    assert_error(error, NETOBJ_CANCELLED, "cancelled");
+    agent_resume(daemon_process(0));
+    assert_ok(netobj_map_enter(space, "k", 1, NULL, NULL));
+}
+
+TEST(a_client_moves_on_from_a_replica_that_does_not_shake_hands) {
+    start(2, "");
+    agent_pause(daemon_process(0));
+    for (bool began_there = false; !began_there;) {
+        netobj_space *space;
+        assert_ok(
+            netobj_open(NULL, NULL, format_text("handshake-timeout=3600s %s", service_option(ALL)), &space));
+        began_there = strchr("02468ace", netobj_id(space)[31]); /* its id picks the first replica */
+        assert_ok(netobj_map_enter(space, "k", 1, NULL, NULL));
+        netobj_close(space);
+    }
+    agent_resume(daemon_process(0));
+}
+
+TEST(a_daemon_opens_a_store_that_has_a_gossiped_record_with_no_key) {
+    start(1, "");
+    service_Record record = {{7, 1}, "", .rank = 5, .value.kind = service_Table_MAP};
+    service_Gossip gossip = {{.writer = 7}, daemon_status(0).writer, .records = {&record, 1}};
+    uint64_t records = daemon_status(0).records;
+    netobj_any news;
+    assert_ok(netobj_any_pack(&service_Gossip_type, &gossip, &news));
+    assert_ok(netobj_Service_gossip(daemon_service(0), &news, NULL, NULL));
+    netobj_any_clear(&news);
+    assert_int_equal(daemon_status(0).records, records + 1);
+    assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
+    daemon_kill(0);
+    daemon_restart(0);
+    assert_value(clients[0], "k", 1, NULL);
 }

@@ -1,6 +1,8 @@
 /* Publishing objects, and importing them by name. */
 #include "daemons.h"
 
+#include <netobj/inspector.netobj.h>
+#include <pthread.h>
 #include <unistd.h>
 
 static struct agent *publisher_at(int replica, const char *name) {
@@ -150,6 +152,99 @@ TEST(a_publication_that_fails_is_taken_back) {
     assert_int_equal(pid_at(space, "y"), -NETOBJ_NOT_FOUND);
 }
 
+struct publishing {
+    netobj_space *space;
+    t_Node *node;
+    netobj_call *call;
+    pthread_t thread;
+};
+
+static void *publish_x(void *argument) {
+    struct publishing *publishing = argument;
+    return netobj_publish(publishing->space, "x", publishing->node, publishing->call);
+}
+
+static netobj_error *outcome_of(const struct publishing *publishing) {
+    void *error;
+    pthread_join(publishing->thread, &error);
+    netobj_release(publishing->node);
+    return error;
+}
+
+static bool is_named(netobj_space *space, t_Node *node) {
+    netobj_Inspector *inspector;
+    netobj_Inspector_Key key;
+    netobj_Inspector_Names names;
+    assert_ok(netobj_inspect(space, &inspector));
+    assert_ok(netobj_Inspector_identify(inspector, node, &key, NULL));
+    assert_ok(netobj_Inspector_names(inspector, &names, NULL));
+    bool is = names.count == 1 && names.items[0].object.index == key.index;
+    netobj_Inspector_Names_clear(&names);
+    netobj_Inspector_Key_clear(&key);
+    netobj_release(inspector);
+    return is;
+}
+
+static void cancel(const struct publishing *publishing) {
+    netobj_call_cancel(publishing->call);
+    assert_error(outcome_of(publishing), NETOBJ_CANCELLED, "");
+}
+
+/* "x" is the object "old". The daemon stops, and two threads publish "first" and then "second" under that
+ * name.
+ */
+static netobj_space *publish_twice_at_once(struct publishing both[2]) {
+    daemons_start(1, "");
+    netobj_space *space = space_start(format_text(LISTEN "%s", service_option(0)));
+    assert_ok(netobj_publish(space, "x", own(node_new(space, "old")), NULL));
+    agent_pause(daemon_process(0));
+    for (int i = 0; i < 2; i++) {
+        both[i] = (struct publishing){space, node_new(space, i ? "second" : "first"),
+                                      .call = call_with_timeout(-1)};
+        assert_int_equal(pthread_create(&both[i].thread, NULL, publish_x, &both[i]), 0);
+        EVENTUALLY(is_named(space, both[i].node));
+    }
+    return space;
+}
+
+static bool x_is(netobj_space *space, const char *expected) {
+    t_Node *node;
+    char *label = NULL;
+    bool is = succeeds(t_Node_import(space, "service:x", &node)) &&
+              succeeds(t_Node_get_label(node, &label, NULL)) && strcmp(label, expected) == 0;
+    netobj_release(node);
+    free(label);
+    return is;
+}
+
+TEST(a_publication_that_fails_leaves_a_later_one_alone) {
+    struct publishing both[2];
+    netobj_space *space = publish_twice_at_once(both);
+    cancel(&both[0]);
+    agent_resume(daemon_process(0));
+    assert_ok(outcome_of(&both[1]));
+    EVENTUALLY(events_count("finalized:first"));
+    assert_ok(netobj_publish(space, "y", NULL, NULL)); /* which sends all the claims again */
+    assert_true(x_is(space, "second"));
+}
+
+static void fail_both(int earlier) {
+    struct publishing both[2];
+    netobj_space *space = publish_twice_at_once(both);
+    cancel(&both[earlier]);
+    cancel(&both[!earlier]);
+    agent_resume(daemon_process(0));
+    EVENTUALLY(events_count("finalized:first") && events_count("finalized:second") && x_is(space, "old"));
+}
+
+TEST(two_publications_that_fail_in_turn_leave_the_name_as_it_was) {
+    fail_both(0);
+}
+
+TEST(so_do_two_that_fail_in_the_other_order) {
+    fail_both(1);
+}
+
 TEST(mistakes_get_clear_errors) {
     daemons_start(1, "");
     netobj_space *space = space_start(format_text(LISTEN "%s", service_option(0))),
@@ -197,4 +292,38 @@ TEST(a_space_publishes_under_any_cycle_collector) {
         assert_ok(netobj_publish(space, collectors[i], own(node_new(space, "n")), NULL));
         assert_int_equal(pid_at(space, collectors[i]), getpid());
     }
+}
+
+static t_Node *seen_from(netobj_space *space, t_Node *node) {
+    char *text;
+    t_Node *surrogate;
+    assert_ok(netobj_to_text(node, &text));
+    assert_ok(t_Node_import(space, text, &surrogate));
+    free(text);
+    return surrogate;
+}
+
+static void drop_a_cycle(netobj_space *spaces[2]) {
+    t_Node *nodes[] = {node_new(spaces[0], "n"), node_new(spaces[1], "n")};
+    for (int i = 0; i < 2; i++) {
+        t_Node *other = seen_from(spaces[i], nodes[!i]);
+        assert_ok(netobj_link(nodes[i], other));
+        netobj_release(other);
+    }
+    netobj_release(nodes[0]);
+    netobj_release(nodes[1]);
+}
+
+/* The pause between two tries at the report grows longer than the lease. */
+TEST(a_report_that_keeps_failing_does_not_hold_up_renewals) {
+    daemons_start(1, "--netobj-max-message=4KiB");
+    const char *options = format_text(LISTEN "cycles=service lease=500ms %s", service_option(0));
+    netobj_space *spaces[] = {space_start(options), space_start(options)},
+                 *importer = space_start(service_option(0));
+    assert_ok(netobj_publish(spaces[0], "x", own(node_new(spaces[0], "x")), NULL));
+    for (int i = 0; i < 400; i++)
+        drop_a_cycle(spaces);
+    for (int i = 0; i < 200; i++, pause_ms(40))
+        assert_int_equal(pid_at(importer, "x"), getpid());
+    assert_true(netobj_count(spaces[0], NETOBJ_COUNT_OBJECTS) > 100);
 }

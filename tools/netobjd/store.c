@@ -117,7 +117,7 @@ static bool is_where_it_belongs(sqlite3_stmt *row, const service_Record *record)
     const void *key = sqlite3_column_blob(row, 1);
     size_t size = (size_t)sqlite3_column_bytes(row, 1);
     return (size_t)record->value.kind < TABLES && sqlite3_column_int(row, 0) == (int)record->value.kind &&
-           key && size == strlen(record->key) && memcmp(key, record->key, size) == 0;
+           size == strlen(record->key) && (!size || (key && memcmp(key, record->key, size) == 0));
 }
 
 static bool read_row(const struct store *store, sqlite3_stmt *row, bool is_first, struct store_reader reader,
