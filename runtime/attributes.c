@@ -126,11 +126,18 @@ netobj_error *attribute_store(struct concrete *object, const netobj_operation *g
     return NULL;
 }
 
-/* No call can reach a finalized object, and the collector drops its links. */
+/* The collector drops its links. No call can reach a finalized object, but a fetch that began at another may
+ * still read it while the space closes. */
 void attributes_free(struct concrete *object) {
-    while (object->stored) {
-        struct stored *stored = object->stored;
-        object->stored = stored->next;
+    struct stored *rest = object->stored;
+    if (!rest)
+        return;
+    pthread_mutex_lock(&object->handle.space->attribute_lock);
+    object->stored = NULL;
+    pthread_mutex_unlock(&object->handle.space->attribute_lock);
+    while (rest) {
+        struct stored *stored = rest;
+        rest = stored->next;
         value_clear(attribute_type(stored->getter), stored->value);
         free(stored);
     }

@@ -56,6 +56,11 @@ static void log_setback(struct gc *gc, enum gc_setback setback, const struct gc_
         LOG(space_of(gc), WARNING, "abandoned a trace: %s", reasons[setback]);
 }
 
+static void on_evicted(struct gc *gc, struct gc_peer *peer) {
+    peer_of(peer)->was_evicted = true;
+    watches_on_evicted(gc, peer);
+}
+
 const struct gc_host collector_host = {.send = peer_send_packet,
                                        .wake = wake,
                                        .wake_finalizer = wake_finalizer,
@@ -68,7 +73,7 @@ const struct gc_host collector_host = {.send = peer_send_packet,
                                        .wake_courier = courier_wake,
                                        .lost = watches_on_lost,
                                        .deserted = watches_on_deserted,
-                                       .evicted = watches_on_evicted,
+                                       .evicted = on_evicted,
                                        .dispossessing = peer_log_eviction,
                                        .let_go = let_go,
                                        .abandoned = log_setback,

@@ -15,7 +15,7 @@ static struct replica *find_replica(struct handle *handle, const netobj_interfac
         return NULL;
     struct replica *replica = gc_replica_of(&holder->gc);
     if (!replica)
-        fault_set(fault, NETOBJ_GONE, NO_REPLICA);
+        fault_set(fault, NETOBJ_NOT_FOUND, NO_REPLICA);
     return replica;
 }
 
@@ -26,8 +26,13 @@ static bool borrow(struct handle *handle, const netobj_interface *declarer, cons
     const struct replica *replica = find_replica(handle, declarer, fault);
     if (replica && !(*piece = pieces_find(&replica->changes, name)))
         *piece = pieces_find(&replica->fetched, name);
-    if (*piece)
+    if (*piece && piece_is_withheld(*piece)) {
+        fault_set(fault, NETOBJ_GONE,
+                  "\"%s\" referred to an object that was gone or out of touch when it was fetched", name);
+        replica = NULL;
+    } else if (*piece) {
         piece_borrow(&handle->space->gc, *piece);
+    }
     space_unlock(handle->space);
     return replica;
 }

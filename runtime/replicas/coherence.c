@@ -10,9 +10,17 @@ enum { MOST_ATTRIBUTES = 4096 }; /* a getter looks through them */
 
 /* ---- Taking a state */
 
+static bool lacks_a_value(const struct replica *replica) {
+    for (size_t i = 0; i < replica->fetched.count; i++)
+        if (piece_is_withheld(replica->fetched.items[i]))
+            return true;
+    return false;
+}
+
 /* The owner's word replaces any other's. A replica that has heard from it only goes forwards. */
 static bool is_news(const struct replica *replica, uint64_t version, bool is_from_owner) {
-    return version > replica->version || (is_from_owner && !replica->is_from_owner);
+    return version > replica->version || (is_from_owner && !replica->is_from_owner) ||
+           (version == replica->version && lacks_a_value(replica));
 }
 
 /* `is_behind` is set if the replica can't take it, for its changes. */
@@ -175,17 +183,22 @@ static netobj_error *propagate(struct handle *holder, netobj_call *call) {
     const struct replica *replica = gc_replica_of(&holder->gc);
     uint64_t old_version = replica ? replica->version : 0, version = 0;
     bool has_memory = !replica || pieces_borrow(&space->gc, &replica->changes, &sent);
+    struct fault fault = {NETOBJ_NOT_FOUND, NO_REPLICA};
+    if (!replica && handle_check_alive(holder, &fault) && space->gc.shut_down)
+        fault_set(&fault, NETOBJ_GONE, "this space is closed");
     space_unlock(space);
 
     netobj_error *error = NULL;
     if (!replica)
-        error = netobj_error_new(NETOBJ_GONE, NO_REPLICA);
+        error = error_from(&fault);
     else if (!has_memory || !pieces_copy(&sent, &changes))
         error = error_no_memory();
     else if (changes.count)
         error =
             netobj_Replication_propagate((netobj_Replication *)holder, old_version, &changes, &version, call);
     netobj_Replication_Attributes_clear(&changes);
+    if (netobj_error_code(error) == NETOBJ_CONFLICT)
+        error = error_after_running(error, false);
 
     space_lock(space);
     has_memory = error || !sent.count || note_propagated(holder, &sent, old_version, version);

@@ -12,7 +12,7 @@
 #include <netobj/replication.netobj.h>
 #include <stdatomic.h>
 
-#define NO_REPLICA "this space has no replica of the object: it was discarded or freed, or never fetched"
+#define NO_REPLICA "this space has no replica of the object: it was discarded, or never fetched"
 
 /* One attribute with one value. It stays encoded, since the stubs that will read it may be of another
  * version, and it never changes. Its references are links of the replica, and not roots. */
@@ -20,6 +20,11 @@ struct piece {
     atomic_size_t keepers;
     netobj_Replication_Attribute attribute;
 };
+
+/* Its source could not send one of its references, so it has no value. */
+static inline bool piece_is_withheld(const struct piece *piece) {
+    return !piece->attribute.value.type || !*piece->attribute.value.type;
+}
 
 /* Each is kept, and no two have the same name. */
 typedef ARRAY(struct piece *) piece_list;

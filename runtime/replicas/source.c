@@ -2,6 +2,7 @@
 #include "runtime/calls/method.h"
 #include "runtime/errors.h"
 #include "runtime/replicas/replicas.h"
+#include "runtime/routes/routes.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -52,8 +53,6 @@ static bool read_concrete(struct concrete *object, netobj_Replication_State *sta
                             : error_no_memory();
     }
     pthread_mutex_unlock(&space->attribute_lock);
-    if (!*error)
-        *error = value_settle(&netobj_Replication_Attributes_type, attributes);
     return true;
 }
 
@@ -73,6 +72,32 @@ static bool read_replica(struct handle *holder, netobj_Replication_State *state,
     pieces_give_back(&space->gc, &pieces);
     space_unlock(space);
     return replica || fault_set(fault, NETOBJ_NOT_FOUND, "the source has no replica of the object");
+}
+
+static bool has_lost_reference(netobj_space *space, const netobj_any *value) {
+    bool is_lost = false;
+    space_lock(space);
+    for (size_t i = 0; i < value->references.count && !is_lost; i++) {
+        const struct handle *handle = value->references.items[i];
+        is_lost = handle && (handle->gc.loss || !gc_is_alive(&space->gc, &handle->gc) ||
+                             (handle->gc.owner && peer_is_lost(peer_of(handle->gc.owner))));
+    }
+    space_unlock(space);
+    return is_lost;
+}
+
+/* One reference that can't arrive would fail the whole reply. So the attribute that has it goes with no
+ * value. */
+static netobj_error *withhold_if_lost(netobj_space *space, netobj_any *value) {
+    if (!value->references.count)
+        return NULL;
+    netobj_error *error = value_settle(&netobj_any_type, value);
+    if (netobj_error_code(error) == NETOBJ_NO_MEMORY)
+        return error;
+    if (error || has_lost_reference(space, value))
+        netobj_any_clear(value);
+    netobj_error_free(error);
+    return NULL;
 }
 
 /* A search, breadth first. */
@@ -110,8 +135,10 @@ static netobj_error *visit(struct gathering *gathering, struct handle *object) {
     } else if (!gathering->states.count) {
         return error_from(&fault);
     }
-    for (size_t i = 0; i < state.attributes.count; i++)
+    for (size_t i = 0; !error && i < state.attributes.count; i++) {
+        error = withhold_if_lost(object->space, &state.attributes.items[i].value);
         gathering->bytes += state.attributes.items[i].value.encoded.count;
+    }
     return error ? error : check_size(gathering, &object->space->limits);
 }
 

@@ -60,7 +60,7 @@ struct peer {
     pid_t process; /* whose connection has ended, until `inquest` has seen whether it has too */
     struct alarm inquest;
     unsigned inquests;
-    bool has_died;
+    bool has_died, was_evicted;
 };
 
 enum route_state {
@@ -240,6 +240,11 @@ struct route *peer_route(const struct peer *peer);
 
 /* A direct one that is ready and has not stalled, or NULL. */
 struct route *peer_direct_route(const struct peer *peer);
+
+/* It has closed, or has not been heard since it was evicted. */
+static inline bool peer_is_lost(const struct peer *peer) {
+    return peer->gc.left || (peer->was_evicted && !peer->gc.their_epoch);
+}
 
 /* A connection to it has ended, and it was that process. */
 void peer_suspect_death(struct peer *peer, pid_t process);

@@ -113,7 +113,9 @@ TEST(a_conflict_is_an_error_that_loses_neither_side) {
     assert_ok(t_Vertex_set_weight(replica, 1, NULL));
     assert_ok(t_Vertex_set_edges(replica, EDGES(vertex), NULL));
     assert_ok(t_Vertex_set_weight(vertex, 2, NULL));
-    assert_error(netobj_propagate(replica, NULL), NETOBJ_CONFLICT, "netobj_revert");
+    netobj_error *conflict = netobj_propagate(replica, NULL);
+    assert_false(netobj_error_may_have_run(conflict));
+    assert_error(conflict, NETOBJ_CONFLICT, "netobj_revert");
     assert_error(netobj_refresh(replica, NULL), NETOBJ_CONFLICT, "netobj_revert");
     assert_ok(netobj_fetch(replica, 3, NULL, NULL));
     assert_error(netobj_propagate(replica, NULL), NETOBJ_CONFLICT, "has changed");
@@ -341,6 +343,87 @@ TEST(an_attribute_that_the_owner_lacks_has_its_default_and_cannot_be_propagated)
     assert_error(netobj_propagate(replica, NULL), NETOBJ_UNIMPLEMENTED, "no attribute \"added\"");
 }
 
+/* A vertex of the owner's, with an edge to one that the third space owns, and that this space has not got. */
+static t_Vertex *vertex_with_edge_to(struct agent *third) {
+    netobj_space *builder = space_start("");
+    t_Vertex *vertex = own(vertex_in(store, "v")), *seen, *target = vertex_in(store_of(builder, third), "t");
+    char *text;
+    assert_ok(netobj_to_text(vertex, &text));
+    assert_ok(t_Vertex_import(builder, text, &seen));
+    assert_ok(t_Vertex_set_edges(own(seen), EDGES(target), NULL));
+    free(text);
+    netobj_release(target);
+    introduce(third, "door", owner); /* so that its loss counts as an eviction */
+    return vertex;
+}
+
+static void assert_only_the_edges_are_missing(t_Vertex *vertex) {
+    t_Vertex *replica = own(replica_of(vertex));
+    assert_label(replica, "v");
+    assert_error(t_Vertex_get_edges(replica, NULL, NULL), NETOBJ_GONE, "\"edges\" referred to an object");
+}
+
+static void assert_edge_count(t_Vertex *vertex, size_t expected) {
+    t_Vertices edges;
+    assert_ok(t_Vertex_get_edges(vertex, &edges, NULL));
+    assert_int_equal(edges.count, expected);
+    t_Vertices_clear(&edges);
+}
+
+TEST(an_edge_to_a_dead_space_spoils_only_its_attribute_and_can_be_mended_through_the_replica) {
+    start(LISTEN "lease=2s");
+    struct agent *third = agent_start(LISTEN);
+    t_Vertex *vertex = vertex_with_edge_to(third);
+    agent_kill(third);
+    EVENTUALLY(count(owner, NETOBJ_COUNT_EVICTIONS));
+    assert_only_the_edges_are_missing(vertex);
+    assert_ok(t_Vertex_set_edges(own(replica_of(vertex)), EDGES(vertex, vertex), NULL));
+    assert_ok(netobj_propagate(vertex, NULL));
+    assert_edge_count(vertex, 2);
+}
+
+TEST(a_refresh_brings_such_an_attribute_once_that_space_is_back) {
+    start(LISTEN "lease=2s");
+    struct agent *third = agent_start(LISTEN);
+    t_Vertex *vertex = vertex_with_edge_to(third), *replica;
+    agent_pause(third);
+    EVENTUALLY(count(owner, NETOBJ_COUNT_EVICTIONS));
+    assert_only_the_edges_are_missing(vertex);
+    agent_resume(third);
+    replica = own(replica_of(vertex));
+    EVENTUALLY(succeeds(netobj_refresh(replica, NULL)) && succeeds(t_Vertex_get_edges(replica, NULL, NULL)));
+    assert_edge_count(replica, 1);
+}
+
+TEST(an_edge_to_a_revoked_object_spoils_only_its_attribute) {
+    start(LISTEN);
+    t_Vertex *vertex = own(vertex_in(store, "v")), *target = own(vertex_in(store, "t"));
+    assert_ok(t_Vertex_set_edges(vertex, EDGES(target), NULL));
+    assert_ok(t_Service_revoke(service_of(space, owner), target, NULL));
+    assert_ok(netobj_fetch(vertex, 2, NULL, NULL));
+    assert_only_the_edges_are_missing(vertex);
+    assert_int_equal(replica_count(), 1);
+}
+
+TEST(so_does_the_result_of_a_pipelined_call_that_failed) {
+    start(LISTEN);
+    netobj_space *home = space_start(LISTEN);
+    t_Store *maker = store_of(home, owner);
+    t_Vertex *concrete = own(vertex_new(home, "v", t_Quirk_NONE)), *promised, *vertex;
+    netobj_future *future;
+    netobj_call *call = call_with_timeout(-1);
+    agent_pause(owner);
+    assert_ok(t_Store_make_start(maker, "t", t_Quirk_NONE, &future, call));
+    assert_ok(t_Store_make_pipeline(future, &promised));
+    assert_ok(t_Vertex_store_edges(concrete, EDGES(own(promised))));
+    netobj_call_cancel(call);
+    netobj_future_drop(future);
+    agent_resume(owner);
+    assert_ok(netobj_export(home, "v", concrete));
+    assert_ok(t_Vertex_import(space, format_text("%s/v", netobj_address(home)), &vertex));
+    assert_only_the_edges_are_missing(own(vertex));
+}
+
 TEST(mistakes_get_clear_errors) {
     start(LISTEN);
     t_Vertex *vertex = own(vertex_in(store, "v")), *replica,
@@ -350,7 +433,7 @@ TEST(mistakes_get_clear_errors) {
     assert_error(t_Vertex_replicate((t_Vertex *)store, &replica, NULL), NETOBJ_WRONG_TYPE, "not a t::Vertex");
     assert_error(netobj_fetch(NULL, 0, NULL, NULL), NETOBJ_INVALID, "NULL");
     assert_error(netobj_fetch(vertex, 0, stranger, NULL), NETOBJ_INVALID, "different spaces");
-    assert_error(netobj_propagate(vertex, NULL), NETOBJ_GONE, "no replica");
+    assert_error(netobj_propagate(vertex, NULL), NETOBJ_NOT_FOUND, "no replica");
     replica = own(replica_of(vertex));
     assert_error(t_Vertex_get_weight_start(replica, &future, NULL), NETOBJ_INVALID, "attributes are local");
     assert_error(t_Vertex_set_edges(replica, EDGES(stranger), NULL), NETOBJ_INVALID, "another space");
@@ -360,7 +443,7 @@ TEST(mistakes_get_clear_errors) {
     assert_error(netobj_link(replica, vertex), NETOBJ_INVALID, "a replica");
 
     assert_ok(netobj_discard(replica));
-    assert_error(t_Vertex_get_weight(replica, NULL, NULL), NETOBJ_GONE, "discarded");
+    assert_error(t_Vertex_get_weight(replica, NULL, NULL), NETOBJ_NOT_FOUND, "discarded");
     assert_ok(netobj_refresh(replica, NULL));
     assert_label(replica, "v");
 }
@@ -379,6 +462,7 @@ TEST(after_its_space_has_closed_a_replica_is_gone_and_can_be_released) {
     assert_ok(t_Vertex_set_edges(replica, EDGES(imported), NULL));
     netobj_close(closing);
     assert_error(t_Vertex_get_weight(replica, NULL, NULL), NETOBJ_GONE, "closed");
+    assert_error(netobj_propagate(imported, NULL), NETOBJ_GONE, "closed");
     assert_error(t_Vertex_replicate(imported, &again, NULL), NETOBJ_GONE, "closed");
     netobj_release(replica);
     netobj_release(imported);

@@ -9,7 +9,7 @@ typedef enum netobj_code {
     NETOBJ_FAILED = 2,        /* the method, or the system, failed in some other way */
     NETOBJ_GONE = 3,          /* the object no longer exists; trying again will not help */
     NETOBJ_UNREACHABLE = 4,   /* the owner does not answer; trying again may help */
-    NETOBJ_NOT_FOUND = 5,     /* nothing is exported under the name */
+    NETOBJ_NOT_FOUND = 5,     /* there is no such name, key or replica */
     NETOBJ_WRONG_TYPE = 6,    /* the object does not have the interface */
     NETOBJ_UNIMPLEMENTED = 7, /* the object has no method for the operation */
     NETOBJ_INVALID = 8,       /* a bad argument, option or address */

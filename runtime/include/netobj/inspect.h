@@ -35,10 +35,10 @@ typedef enum netobj_counter {
 /* The counter's value now, or 0 if this version does not have it. */
 NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);
 
-/* Delivers this space's releases and takes in those of other spaces, traces now if the option `cycles`
- * allows, and waits for the finalizers that this leads to in this space. It fails with NETOBJ_UNREACHABLE if
- * a trace was cut short, and with NETOBJ_TIMEOUT if no finalizer gets anywhere for 5 s. So don't call it from
- * one, or from the domain or loop that one needs. */
+/* Delivers this space's releases and takes in those that other spaces owe it, traces now if the option
+ * `cycles` allows, and waits for the finalizers that this leads to in this space. It fails with
+ * NETOBJ_UNREACHABLE if a trace was cut short, and with NETOBJ_TIMEOUT if no finalizer gets anywhere for 5 s.
+ * So don't call it from one, or from the domain or loop that one needs. */
 NETOBJ_API netobj_error *netobj_collect(netobj_space *space);
 
 /* Gives a root on an object that tells all that the `netobj` command sees, such as the counts by type. To

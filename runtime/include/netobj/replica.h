@@ -30,14 +30,14 @@ NETOBJ_API netobj_error *netobj_fetch(netobj_object *object, uint32_t depth, net
 NETOBJ_API netobj_error *netobj_refresh(netobj_object *object, netobj_call *call);
 
 /* Has the owner store the replica's changes, all at once. If the object has changed since it was fetched,
- * that is NETOBJ_CONFLICT, and both stay as they were. With no replica, it is NETOBJ_GONE. */
+ * that is NETOBJ_CONFLICT, and both stay as they were. With no replica, it is NETOBJ_NOT_FOUND. */
 NETOBJ_API netobj_error *netobj_propagate(netobj_object *object, netobj_call *call);
 
 /* Drops the changes that have not been propagated. It sends nothing. */
 NETOBJ_API netobj_error *netobj_revert(netobj_object *object);
 
-/* Frees the replica, changes and all. Its handles answer NETOBJ_GONE for attributes until there is a new one.
- */
+/* Frees the replica, changes and all. Its handles answer NETOBJ_NOT_FOUND for attributes until there is a new
+ * one. */
 NETOBJ_API netobj_error *netobj_discard(netobj_object *object);
 
 /* Whether attributes are local through this handle. NULL is fine. */
