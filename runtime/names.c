@@ -44,7 +44,7 @@ netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object
     struct handle *handle = NULL;
     netobj_error *error = names_check(name, &fault) ? NULL : error_from(&fault);
     if (!error && object)
-        error = handle_settle_to_object(object, "netobj_export", &handle);
+        error = handle_settle_to_object(object, "netobj_export", NULL, &handle);
     if (!error) {
         space_lock(space);
         error = names_bind(space, name, handle, &fault) ? NULL : error_from(&fault);

@@ -185,25 +185,20 @@ void netobj_unlink(netobj_object *holder, netobj_object *target) {
     space_unlock(space);
 }
 
-/* A tag is a keyed hash of the index under the owner's key, so it also tells owners apart. */
-static bool are_same(const struct handle *one, const struct handle *other) {
-    if (!one || !other)
-        return one == other;
-    return one->gc.index == other->gc.index && one->gc.tag.high == other->gc.tag.high &&
-           one->gc.tag.low == other->gc.tag.low;
+/* That of the object which it stands for. False for a pipelined handle whose call has failed. */
+static bool find_name(struct handle *handle, struct object_name *name) {
+    const struct promise *promise = handle ? promise_of(handle) : NULL;
+    struct handle *usual = NULL;
+    if (promise)
+        netobj_error_free(handle_settle(handle, "netobj_same", &usual));
+    netobj_release(usual);
+    *name = promise ? promise->result_name : object_name_of(handle);
+    return !promise || promise->has_succeeded;
 }
 
-/* A pipelined handle whose call has failed is the same only as itself. */
 bool netobj_same(const netobj_object *a, const netobj_object *b) {
-    struct handle *one = (struct handle *)a, *other = (struct handle *)b;
-    if (one == other || !((one && promise_of(one)) || (other && promise_of(other))))
-        return are_same(one, other);
-    netobj_error *errors[] = {handle_settle(one, "netobj_same", &one),
-                              handle_settle(other, "netobj_same", &other)};
-    bool is_same = !errors[0] && !errors[1] && are_same(one, other);
-    netobj_error_free(errors[0]);
-    netobj_error_free(errors[1]);
-    netobj_release(one);
-    netobj_release(other);
-    return is_same;
+    struct object_name one, other;
+    return a == b ||
+           (find_name((struct handle *)a, &one) && find_name((struct handle *)b, &other) &&
+            one.index == other.index && one.tag.high == other.tag.high && one.tag.low == other.tag.low);
 }

@@ -23,15 +23,28 @@ struct concrete {
     struct placement *placement; /* NULL unless it is in a domain */
 };
 
+/* A tag is a keyed hash of the index under the owner's key, so it also tells owners apart. Zero: no object.
+ */
+struct object_name {
+    uint64_t index;
+    gc_Tag tag;
+};
+
+static inline struct object_name object_name_of(const struct handle *handle) {
+    return handle ? (struct object_name){handle->gc.index, handle->gc.tag} : (struct object_name){0};
+}
+
 /* A pipelined handle. To the collector it is an object of this space, which no other has heard of and which
  * links to the result. The handle for a replica is one too, settled from the start. */
 struct promise {
     struct handle handle;
     const netobj_interface *no_interface; /* NULL, where a concrete object has one */
     netobj_future *future;                /* kept until it has succeeded */
-    bool is_settled, has_root;            /* the latter in place of the link */
-    bool is_replica;                      /* it never changes */
-    struct handle *result;                /* may be NULL */
+    atomic_bool is_settled;
+    bool has_succeeded, has_root;   /* the latter in place of the link */
+    bool is_replica;                /* it never changes */
+    struct handle *result;          /* may be NULL */
+    struct object_name result_name; /* which outlasts the result */
     struct list dependents;
 };
 
@@ -109,8 +122,9 @@ bool handle_check_alive(const struct handle *handle, struct fault *fault);
  * that, and it may be NULL. `where` is as for handle_check_use. */
 netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual);
 
-/* Unlocked. The same, where NULL is an error. */
-netobj_error *handle_settle_to_object(struct handle *handle, const char *where, struct handle **usual);
+/* Unlocked. The same, where NULL is an error. `call` bounds the wait, and may be NULL. */
+netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
+                                      struct handle **usual);
 
 /* Unlocked. Replaces the pipelined handles among the roots of a checked value. */
 netobj_error *value_settle(const netobj_type *type, void *value);
@@ -152,7 +166,7 @@ void handles_forget_freed(netobj_space *space);
 struct inspection {
     struct value_check check;
     netobj_space *space;
-    bool saw_promise;
+    bool saw_promise, saw_unsettled;
 };
 
 void inspection_start(struct inspection *inspection, netobj_space *space, struct fault *fault);

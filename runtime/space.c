@@ -7,8 +7,6 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { LOOK_AT_CALL_MS = 10 }; /* a cancellation wakes only futures */
-
 static void destroy(netobj_space *space) {
     service_client_free(space);
     gc_destroy(&space->gc);

@@ -24,7 +24,7 @@ netobj_error *netobj_to_text(netobj_object *object, char **text) {
     struct set just_one = {0};
     struct buffer table = {0}, out = {0};
     struct fault fault;
-    netobj_error *error = handle_settle_to_object(object, "netobj_to_text", &handle);
+    netobj_error *error = handle_settle_to_object(object, "netobj_to_text", NULL, &handle);
     if (error)
         return error_within(error, "netobj_to_text");
     set_add(&just_one, handle);

@@ -12,13 +12,15 @@ static bool inspect(void *context, const netobj_type *type, void *reference, str
         return fault_set(fault, NETOBJ_INVALID, "the handle belongs to another space of this process");
     if (!handle_check_use(handle, "an argument or a result", fault))
         return false;
-    inspection->saw_promise |= promise_of(handle) != NULL;
-    return promise_of(handle) || handle_check_type(handle, type->name, fault);
+    const struct promise *promise = promise_of(handle);
+    inspection->saw_promise |= promise != NULL;
+    inspection->saw_unsettled |= promise && !promise->is_settled;
+    return promise || handle_check_type(handle, type->name, fault);
 }
 
 void inspection_start(struct inspection *inspection, netobj_space *space, struct fault *fault) {
     *inspection =
-        (struct inspection){{inspect, inspection, fault, .max_depth = space->limits.depth}, space, false};
+        (struct inspection){{inspect, inspection, fault, .max_depth = space->limits.depth}, .space = space};
 }
 
 static void retain(void *context, void *reference) {
@@ -82,5 +84,5 @@ bool slots_take(struct decoder *decoder, const netobj_type *type, struct span in
     if (!decode_slot(decoder, in, slots->count, &slot))
         return false;
     *reference = slot ? slots->handles[slot - 1] : NULL;
-    return !*reference || handle_check_type(*reference, type->name, decoder->fault);
+    return !*reference || promise_of(*reference) || handle_check_type(*reference, type->name, decoder->fault);
 }

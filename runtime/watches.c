@@ -211,7 +211,7 @@ static netobj_error *start(struct watch wanted, netobj_domain *domain) {
     if (!wanted.handle || !wanted.watcher || !domain_is_in(domain, wanted.handle->space))
         return netobj_error_new(NETOBJ_INVALID,
                                 "it takes an object, a watcher, and no domain or one of the same space");
-    netobj_error *error = handle_settle_to_object(wanted.handle, "a watch", &wanted.handle);
+    netobj_error *error = handle_settle_to_object(wanted.handle, "a watch", NULL, &wanted.handle);
     if (!error)
         error = start_on_usual(wanted, domain);
     netobj_release(wanted.handle);

@@ -130,7 +130,8 @@ bool inputs_check(netobj_space *space, const netobj_operation *operation, void *
         if (!type_is_any_bits(parameter->type) && !value_check(parameter->type, given[i], &inspection.check))
             return fault_within(fault, parameter->name);
     }
-    *findings = (struct findings){inspection.check.saw_null_string, inspection.saw_promise};
+    *findings =
+        (struct findings){inspection.check.saw_null_string, inspection.saw_promise, inspection.saw_unsettled};
     return true;
 }
 

@@ -11,6 +11,9 @@
 
 enum { MAX_HOOKS = 8 };
 
+/* A cancellation wakes only the call's own futures. Any other wait looks this often. */
+enum { LOOK_AT_CALL_MS = 10 };
+
 /* Whom a call came from. */
 struct caller {
     const char *space; /* NULL for a plain gRPC client */

@@ -81,7 +81,7 @@ struct handle *arguments_result(const struct arguments *arguments);
 
 struct findings {
     bool needs_copy; /* a method could not be given them as they are */
-    bool has_promises;
+    bool has_promises, has_unsettled;
 };
 
 bool inputs_check(netobj_space *space, const netobj_operation *operation, void *const *given,

@@ -12,7 +12,9 @@ void promise_on_sent(struct promise *promise) {
 /* Where there is no memory for a link, a root has to do. */
 static void keep_result(struct promise *promise, struct handle *result) {
     struct gc *gc = &promise->handle.space->gc;
+    promise->has_succeeded = true;
     promise->result = result;
+    promise->result_name = object_name_of(result);
     promise->has_root = result && !gc_link(gc, &promise->handle.gc, &result->gc, GC_LINK_STORED);
     if (promise->has_root)
         gc_retain(gc, &result->gc);

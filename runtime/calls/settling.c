@@ -16,7 +16,17 @@ static netobj_future *look_at(struct promise *promise, struct handle **result, s
     return future;
 }
 
-netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual) {
+/* Why the call ended before the future did, or NETOBJ_OK. */
+static netobj_code await(netobj_future *future, netobj_call *call) {
+    netobj_call attempt = call_attempt(call, call_deadline(call));
+    netobj_code ending = NETOBJ_OK;
+    while (!ending && !netobj_future_wait_all(&future, 1, call ? LOOK_AT_CALL_MS : -1))
+        ending = call_ending(&attempt);
+    return ending;
+}
+
+static netobj_error *settle(struct handle *handle, const char *where, netobj_call *call,
+                            struct handle **usual) {
     struct fault fault = {0};
     *usual = NULL;
     if (handle && !handle_check_use(handle, where, &fault))
@@ -27,8 +37,10 @@ netobj_error *handle_settle(struct handle *handle, const char *where, struct han
     netobj_future *future = promise ? look_at(promise, usual, &fault) : NULL;
     if (!future)
         return fault.code ? error_from(&fault) : NULL;
-    future_wait(future);
-    netobj_future *failed = look_at(promise, usual, &fault);
+    netobj_code ending = await(future, call);
+    if (ending)
+        fault_set(&fault, ending, "%s", ending_text(ending));
+    netobj_future *failed = ending ? NULL : look_at(promise, usual, &fault);
     netobj_error *error = failed ? outcome_as_cause(failed) : fault.code ? error_from(&fault) : NULL;
     netobj_space *space = future->space;
     space_lock(space);
@@ -38,8 +50,13 @@ netobj_error *handle_settle(struct handle *handle, const char *where, struct han
     return error;
 }
 
-netobj_error *handle_settle_to_object(struct handle *handle, const char *where, struct handle **usual) {
-    netobj_error *error = handle_settle(handle, where, usual);
+netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual) {
+    return settle(handle, where, NULL, usual);
+}
+
+netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
+                                      struct handle **usual) {
+    netobj_error *error = settle(handle, where, call, usual);
     return error || *usual ? error
                            : netobj_error_new(NETOBJ_INVALID, handle ? NO_RESULT : "the handle is NULL");
 }

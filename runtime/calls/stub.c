@@ -115,8 +115,8 @@ static netobj_error *start(const struct order *order, netobj_future **result) {
     if (!handle_check_use(target, order->operation->name, &fault) ||
         !inputs_check(target->space, order->operation, order->given, &findings, &fault))
         return error_from(&fault);
-    bool is_left_behind =
-        order->operation->role == NETOBJ_ROLE_ONEWAY && (findings.has_promises || promise_of(target));
+    bool is_left_behind = order->operation->role == NETOBJ_ROLE_ONEWAY &&
+                          (findings.has_unsettled || (promise_of(target) && !promise_of(target)->is_settled));
     netobj_future *future = future_new(target->space, order->operation, order->parent,
                                        order->manner == STARTED || is_left_behind);
     if (!future)
@@ -179,7 +179,7 @@ netobj_error *future_finish(netobj_future *future, void *const *given) {
     return error;
 }
 
-/* A one-way call that needs a pipelined handle does not wait for it. */
+/* A one-way call does not wait for the result that a pipelined handle stands for. */
 netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *interface, size_t operation,
                                void *const *arguments, netobj_call *call) {
     netobj_error *error;

@@ -19,8 +19,9 @@ static bool lacks_a_value(const struct replica *replica) {
 
 /* The owner's word replaces any other's. A replica that has heard from it only goes forwards. */
 static bool is_news(const struct replica *replica, uint64_t version, bool is_from_owner) {
-    return version > replica->version || (is_from_owner && !replica->is_from_owner) ||
-           (version == replica->version && lacks_a_value(replica));
+    return version > replica->version ||
+           (is_from_owner &&
+            (!replica->is_from_owner || (version == replica->version && lacks_a_value(replica))));
 }
 
 /* `is_behind` is set if the replica can't take it, for its changes. */
@@ -88,9 +89,9 @@ static netobj_error *fetch(struct handle *object, uint32_t depth, struct handle 
 
 netobj_error *netobj_fetch(netobj_object *object, uint32_t depth, netobj_object *source, netobj_call *call) {
     struct handle *usual, *asked = NULL;
-    netobj_error *error = handle_settle_to_object(object, "netobj_fetch", &usual);
+    netobj_error *error = handle_settle_to_object(object, "netobj_fetch", call, &usual);
     if (!error && source)
-        error = handle_settle_to_object(source, "netobj_fetch", &asked);
+        error = handle_settle_to_object(source, "netobj_fetch", call, &asked);
     if (!error && asked && asked->space != usual->space)
         error = netobj_error_new(NETOBJ_INVALID, "the two handles belong to different spaces");
     if (!error)
@@ -103,7 +104,7 @@ netobj_error *netobj_fetch(netobj_object *object, uint32_t depth, netobj_object 
 netobj_error *netobj_refresh(netobj_object *object, netobj_call *call) {
     struct handle *usual;
     bool is_behind = false;
-    netobj_error *error = handle_settle_to_object(object, "netobj_refresh", &usual);
+    netobj_error *error = handle_settle_to_object(object, "netobj_refresh", call, &usual);
     if (!error)
         error = fetch(usual, 0, NULL, call, &is_behind);
     if (!error && is_behind)
@@ -127,7 +128,7 @@ netobj_error *netobj_stub_replicate(netobj_object *object, const netobj_interfac
                                     netobj_call *call) {
     struct handle *usual, *made = NULL;
     struct fault fault;
-    netobj_error *error = handle_settle_to_object(object, "replicating", &usual);
+    netobj_error *error = handle_settle_to_object(object, "replicating", call, &usual);
     if (!error && !handle_check_type(usual, interface->name, &fault))
         error = error_from(&fault);
     if (!error && usual->gc.owner && !has_replica(usual))
@@ -209,7 +210,7 @@ static netobj_error *propagate(struct handle *holder, netobj_call *call) {
 
 netobj_error *netobj_propagate(netobj_object *object, netobj_call *call) {
     struct handle *usual;
-    netobj_error *error = handle_settle_to_object(object, "netobj_propagate", &usual);
+    netobj_error *error = handle_settle_to_object(object, "netobj_propagate", call, &usual);
     if (!error && usual->gc.owner)
         error = propagate(usual, call);
     netobj_release(usual);
@@ -226,7 +227,7 @@ static void revert(struct gc *gc, struct gc_object *surrogate) {
 static netobj_error *with_lock(netobj_object *object, const char *where,
                                void (*act)(struct gc *gc, struct gc_object *surrogate)) {
     struct handle *usual;
-    netobj_error *error = handle_settle_to_object(object, where, &usual);
+    netobj_error *error = handle_settle_to_object(object, where, NULL, &usual);
     if (error)
         return error_within(error, "%s", where);
     space_lock(usual->space);

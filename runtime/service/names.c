@@ -147,9 +147,9 @@ static bool exchange(netobj_space *space, const char *name, struct publication *
     return true;
 }
 
-static netobj_error *describe(netobj_space *space, const char *name, netobj_object *object,
+static netobj_error *describe(netobj_space *space, const char *name, netobj_object *object, netobj_call *call,
                               struct publication *publication) {
-    netobj_error *error = handle_settle_to_object(object, "netobj_publish", &publication->object);
+    netobj_error *error = handle_settle_to_object(object, "netobj_publish", call, &publication->object);
     if (!error && !publication->object->gc.owner && !*space->addresses)
         error = netobj_error_new(NETOBJ_INVALID,
                                  "nobody could import the object, since its space needs the option `listen`");
@@ -238,7 +238,7 @@ netobj_error *netobj_publish(netobj_space *space, const char *name, netobj_objec
     space_use(space);
     error = names_check(name, &fault) ? NULL : error_from(&fault);
     if (!error && object)
-        error = describe(space, name, object, &publication);
+        error = describe(space, name, object, call, &publication);
     if (!error)
         error = publish(space, name, &publication, call);
     netobj_Names_Claim_clear(&publication.claim);

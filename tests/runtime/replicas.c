@@ -74,6 +74,53 @@ TEST(a_replica_is_a_handle_of_its_own_that_stands_for_the_object) {
     assert_int_equal(netobj_count(space, NETOBJ_COUNT_OBJECTS), 0);
 }
 
+TEST(its_handle_goes_into_an_any_as_a_base_interface_and_comes_out_again) {
+    start(LISTEN);
+    t_Box box = {t_Vertex_as_t_Labelled(own(replica_of(own(vertex_in(store, "v")))))}, unpacked;
+    netobj_any any;
+    assert_ok(netobj_any_pack(&t_Box_type, &box, &any));
+    netobj_error *error = netobj_any_unpack(&any, &t_Box_type, &unpacked);
+    netobj_any_clear(&any);
+    assert_ok(error);
+    assert_ptr_equal(own(unpacked.labelled), box.labelled);
+}
+
+TEST(a_oneway_call_with_its_handle_or_a_settled_pipelined_one_reports_what_keeps_it_from_being_sent) {
+    start(LISTEN);
+    netobj_future *future;
+    t_Vertex *vertex, *promised;
+    assert_ok(t_Store_make_start(store, "v", t_Quirk_NONE, &future, NULL));
+    assert_ok(t_Store_make_pipeline(future, &promised));
+    assert_ok(t_Store_make_finish(future, &vertex));
+    t_Vertex *handles[] = {own(replica_of(own(vertex))), own(promised)};
+    agent_kill(owner);
+    assert_error(t_Vertex_pid(vertex, NULL, NULL), NETOBJ_UNREACHABLE, "");
+    for (size_t i = 0; i < 2; i++) {
+        assert_error(t_Vertex_nudge(handles[i], NULL, NULL), NETOBJ_UNREACHABLE, "");
+        assert_error(t_Vertex_nudge(vertex, handles[i], NULL), NETOBJ_UNREACHABLE, "");
+    }
+}
+
+TEST(a_calls_time_bounds_the_wait_for_a_pipelined_handle) {
+    start(LISTEN);
+    t_Vertex *vertex = own(vertex_in(store, "v")), *promised;
+    netobj_call *brief = call_with_timeout(20), *cancelled = call_with_timeout(-1);
+    netobj_future *future;
+    agent_pause(owner);
+    assert_ok(t_Store_make_start(store, "p", t_Quirk_NONE, &future, NULL));
+    assert_ok(t_Store_make_pipeline(future, &promised));
+    netobj_future_drop(future);
+    assert_error(t_Vertex_replicate(own(promised), NULL, brief), NETOBJ_TIMEOUT, "");
+    assert_error(netobj_refresh(promised, brief), NETOBJ_TIMEOUT, "");
+    assert_error(netobj_propagate(promised, brief), NETOBJ_TIMEOUT, "");
+    assert_error(netobj_fetch(promised, 1, NULL, brief), NETOBJ_TIMEOUT, "");
+    assert_error(netobj_fetch(vertex, 1, promised, brief), NETOBJ_TIMEOUT, "");
+    netobj_call_cancel(cancelled);
+    assert_error(netobj_refresh(promised, cancelled), NETOBJ_CANCELLED, "");
+    agent_resume(owner);
+    assert_label(own(replica_of(promised)), "p");
+}
+
 TEST(it_is_read_and_changed_while_the_owner_is_stopped_and_after_its_death) {
     start(LISTEN);
     t_Vertex *vertex = own(vertex_in(store, "v")), *replica = own(replica_of(vertex));
@@ -405,7 +452,23 @@ TEST(an_edge_to_a_revoked_object_spoils_only_its_attribute) {
     assert_int_equal(replica_count(), 1);
 }
 
-TEST(so_does_the_result_of_a_pipelined_call_that_failed) {
+TEST(a_source_that_lacks_more_takes_no_value_from_a_replica_of_the_same_version) {
+    start(LISTEN "lease=2s");
+    struct agent *third = agent_start(LISTEN);
+    t_Store *cache = store_of(space, agent_start(LISTEN));
+    t_Vertex *vertex = vertex_with_edge_to(third), *revoked = own(vertex_in(store, "r"));
+    assert_ok(t_Vertex_set_extra(vertex, revoked, NULL));
+    assert_ok(t_Service_revoke(service_of(space, owner), revoked, NULL));
+    t_Vertex *replica = own(replica_of(vertex));
+    agent_pause(third);
+    EVENTUALLY(count(owner, NETOBJ_COUNT_EVICTIONS));
+    assert_ok(t_Store_fetch(cache, vertex, 0, NULL, NULL));
+    assert_ok(netobj_fetch(vertex, 0, cache, NULL));
+    agent_resume(third);
+    assert_edge_count(replica, 1);
+}
+
+TEST(an_edge_to_the_result_of_a_failed_call_spoils_only_its_attribute) {
     start(LISTEN);
     netobj_space *home = space_start(LISTEN);
     t_Store *maker = store_of(home, owner);
@@ -463,6 +526,7 @@ TEST(after_its_space_has_closed_a_replica_is_gone_and_can_be_released) {
     netobj_close(closing);
     assert_error(t_Vertex_get_weight(replica, NULL, NULL), NETOBJ_GONE, "closed");
     assert_error(netobj_propagate(imported, NULL), NETOBJ_GONE, "closed");
+    assert_true(netobj_same(replica, imported));
     assert_error(t_Vertex_replicate(imported, &again, NULL), NETOBJ_GONE, "closed");
     netobj_release(replica);
     netobj_release(imported);

@@ -78,7 +78,7 @@ NETOBJ_API void netobj_release(netobj_object *object);
  * run. Unlike a root, a link does not keep a cycle alive. Links are counted. A NULL target is fine. */
 NETOBJ_API netobj_error *netobj_link(netobj_object *holder, netobj_object *target);
 
-/* Drops one link that netobj_link made. It does nothing if there is none. */
+/* Drops one link that netobj_link made with that very handle. It does nothing if there is none. */
 NETOBJ_API void netobj_unlink(netobj_object *holder, netobj_object *target);
 
 /* Whether two handles stand for the same object. For a pipelined handle, it waits to know. */
