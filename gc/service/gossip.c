@@ -133,13 +133,14 @@ bool service_gossip(struct service *service, struct neighbour *neighbour, servic
 }
 
 static void meet(struct service *service, struct neighbour *neighbour, uint64_t writer) {
-    if (neighbour->writer != writer) {
+    bool is_first_time = neighbour->writer != writer;
+    if (is_first_time) {
         neighbour->writer = writer;
         neighbour->told.count = neighbour->known.count = neighbour->pending.count = 0;
         neighbour->taken = neighbour->sent = &service->log;
     }
     if (writer != service->writer)
-        members_meet(service, neighbour, writer);
+        members_meet(service, neighbour, is_first_time);
 }
 
 void service_on_receipt(struct service *service, struct neighbour *neighbour,
@@ -167,6 +168,27 @@ void service_on_receipt(struct service *service, struct neighbour *neighbour,
 }
 
 /* ---- Receiving */
+
+/* A replica that is still being given a state can lack what it has trimmed. */
+static bool has_trimmed_apart(const struct service *service, const struct timestamp *their_now,
+                              service_Timestamp their_trimmed) {
+    service_Timestamp our_trimmed = timestamp_view(&service->trimmed);
+    return timestamp_covers(&service->now, our_trimmed) && timestamp_covers(their_now, their_trimmed) &&
+           !timestamp_covers(their_now, our_trimmed) && !timestamp_covers(&service->now, their_trimmed);
+}
+
+enum objection service_objection(const struct service *service, const service_Standing *sender) {
+    struct timestamp theirs;
+    if (!timestamp_set(&theirs, sender->now))
+        return TOO_MANY_DISKS;
+    if (has_trimmed_apart(service, &theirs, sender->trimmed))
+        return TRIMMED_APART;
+    return timestamp_merge(&theirs, timestamp_view(&service->now)) &&
+                   timestamp_raise(&theirs, (service_Part){service->writer, 1}) &&
+                   timestamp_raise(&theirs, (service_Part){sender->writer, 1})
+               ? NO_OBJECTION
+               : TOO_MANY_DISKS;
+}
 
 /* One from before a deletion that is forgotten here could bring the entry back. */
 static bool may_take(const struct service *service, const service_Gossip *gossip) {

@@ -44,8 +44,9 @@ static inline bool is_other_member(const struct service *service, const struct n
     return neighbour->writer != service->writer && !neighbour->is_retired;
 }
 
-/* That writer has just answered at the neighbour's address. */
-void members_meet(struct service *service, const struct neighbour *neighbour, uint64_t writer);
+/* The neighbour's writer has just answered at its address. */
+void members_meet(struct service *service, const struct neighbour *neighbour, bool is_first_time);
+void members_try_to_join(struct service *service);
 void members_on_change(struct service *service);
 
 /* Whether each member but this one is the writer of a neighbour. */

@@ -8,7 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { JOINED, SEALED }; /* ranks */
+/* Any lower rank counts the member's changes of address. */
+#define SEALED UINT64_MAX
 
 #define EACH_MEMBER(each, service) \
     LIST_EACH (struct entry, each, (struct list *)&(service)->tables[service_Table_MEMBERS], table_node)
@@ -23,34 +24,45 @@ static void enter(struct service *service, const char *key, const char *address,
                                              .value = {service_Table_MEMBERS, .address = (char *)address}});
 }
 
-bool service_is_sealed(const struct service *service, uint64_t writer) {
+static const struct entry *find_member(const struct service *service, uint64_t writer) {
     char key[KEY_SIZE];
     writer_key(writer, key);
-    const struct entry *member = replica_find(service, service_Table_MEMBERS, key);
-    return member && member->record.rank != JOINED;
+    return replica_find(service, service_Table_MEMBERS, key);
 }
 
-/* One of that rank at the address, other than the one with that key. */
-static const struct entry *member_at(const struct service *service, const char *address, uint64_t rank,
+bool service_is_sealed(const struct service *service, uint64_t writer) {
+    const struct entry *member = find_member(service, writer);
+    return member && member->record.rank == SEALED;
+}
+
+/* One at the address that is sealed or that is not, other than the one with that key. */
+static const struct entry *member_at(const struct service *service, const char *address, bool is_sealed,
                                      const char *other_than) {
     EACH_MEMBER (member, service)
-        if (member->record.rank == rank && strcmp(member->record.value.address, address) == 0 &&
-            strcmp(member->record.key, other_than) != 0)
+        if ((member->record.rank == SEALED) == is_sealed &&
+            strcmp(member->record.value.address, address) == 0 && strcmp(member->record.key, other_than) != 0)
             return member;
     return NULL;
 }
 
 static void seal_all_at(struct service *service, const char *address, const char *other_than) {
     for (const struct entry *member;
-         !service->fate && (member = member_at(service, address, JOINED, other_than));)
+         !service->fate && (member = member_at(service, address, false, other_than));)
         enter(service, member->record.key, address, SEALED);
 }
 
-void members_meet(struct service *service, const struct neighbour *neighbour, uint64_t writer) {
+/* Replicas that spell an address differently correct each other for ever, so that waits for a tick. */
+void members_meet(struct service *service, const struct neighbour *neighbour, bool is_first_time) {
+    const struct entry *known = find_member(service, neighbour->writer);
+    bool has_moved = known && known->record.rank != SEALED &&
+                     strcmp(known->record.value.address, neighbour->address) != 0 &&
+                     (is_first_time || service->clock - known->heard_at >= TICK_MS);
     char key[KEY_SIZE];
-    writer_key(writer, key);
-    enter(service, key, neighbour->address, JOINED);
+    writer_key(neighbour->writer, key);
+    enter(service, key, neighbour->address, has_moved ? known->record.rank + 1 : 0);
     seal_all_at(service, neighbour->address, key);
+    if (is_first_time)
+        members_on_change(service);
 }
 
 static bool is_own(const struct service *service, const struct entry *member) {
@@ -59,8 +71,8 @@ static bool is_own(const struct service *service, const struct entry *member) {
 
 /* One that nobody has met has its address for a key. */
 bool service_retire(struct service *service, const char *address) {
-    bool is_known = member_at(service, address, JOINED, "") || member_at(service, address, SEALED, "");
-    bool is_self = is_own(service, member_at(service, address, JOINED, ""));
+    bool is_known = member_at(service, address, false, "") || member_at(service, address, true, "");
+    bool is_self = is_own(service, member_at(service, address, false, ""));
     for (size_t i = 0; i < service->neighbour_count; i++) {
         if (strcmp(service->neighbours[i].address, address) != 0)
             continue;
@@ -79,14 +91,15 @@ void members_on_change(struct service *service) {
         service->fate = SERVICE_SEALED;
     for (struct neighbour *each = service->neighbours; each < service->neighbours + service->neighbour_count;
          each++)
-        each->is_retired =
-            member_at(service, each->address, SEALED, "") && !member_at(service, each->address, JOINED, "");
+        each->is_retired = member_at(service, each->address, true, "") &&
+                           !member_at(service, each->address, false, "") &&
+                           (!each->writer || service_is_sealed(service, each->writer));
 }
 
 bool members_are_neighbours(const struct service *service) {
     EACH_MEMBER (member, service) {
         uint64_t writer = strtoull(member->record.key, NULL, 16);
-        bool is_found = member->record.rank != JOINED || writer == service->writer;
+        bool is_found = member->record.rank == SEALED || writer == service->writer;
         for (size_t i = 0; i < service->neighbour_count; i++)
             is_found = is_found || service->neighbours[i].writer == writer;
         if (!is_found)
@@ -96,9 +109,26 @@ bool members_are_neighbours(const struct service *service) {
 }
 
 bool service_has_joined(const struct service *service) {
+    return service->has_joined;
+}
+
+/* Another that is new has no state to give, so it needs that of each one that answers. */
+static bool may_join(const struct service *service) {
     bool is_alone = true;
-    for (size_t i = 0; i < service->neighbour_count; i++)
-        is_alone = is_alone && !is_other_member(service, &service->neighbours[i]);
-    return is_alone || service->was_alone ||
-           service->now.count > (timestamp_part(&service->now, service->writer) != 0);
+    for (const struct neighbour *each = service->neighbours;
+         each < service->neighbours + service->neighbour_count; each++) {
+        if (!is_other_member(service, each))
+            continue;
+        if (!each->is_failing && (!each->writer || (each->told.count && !each->known.count)))
+            return false;
+        is_alone = false;
+    }
+    return is_alone || service->now.count > (timestamp_part(&service->now, service->writer) != 0);
+}
+
+void members_try_to_join(struct service *service) {
+    if (service->has_joined || !may_join(service))
+        return;
+    service->has_joined = true;
+    service->changes++;
 }

@@ -169,7 +169,7 @@ void service_init(struct service *service, const struct service_host *host, cons
                                 .host_clock = now};
     replica_must(service, timestamp_set(&service->now, standing->now) &&
                               timestamp_set(&service->trimmed, standing->trimmed));
-    service->was_alone = standing->was_alone || !peer_count;
+    service->has_joined = standing->has_joined || !peer_count;
     if (!peer_count)
         timestamp_raise(&service->now,
                         (service_Part){service->writer, 1}); /* so that no answer has an empty one */
@@ -195,7 +195,7 @@ void service_free(struct service *service) {
 
 service_Standing service_standing(const struct service *service) {
     return (service_Standing){service->writer, timestamp_view(&service->now),
-                              timestamp_view(&service->trimmed), service->was_alone};
+                              timestamp_view(&service->trimmed), service->has_joined};
 }
 
 /* A replica that has been paused or cut off has missed renewals, so that time uses up no lease. */
@@ -205,6 +205,7 @@ gc_ms service_run(struct service *service, gc_ms now) {
     service->clock += step < LONGEST_STEP_MS ? step : LONGEST_STEP_MS;
     if (step >= LONGEST_STEP_MS || !gossip_has_majority(service))
         service->in_touch_since = service->clock;
+    members_try_to_join(service);
     if (service->next_tick <= service->clock) {
         service->next_tick = service->clock + TICK_MS;
         adopt_orphans(service);

@@ -71,7 +71,7 @@ struct service {
     enum service_fate fate;
     uint64_t writer;
     struct timestamp now, trimmed;
-    bool was_alone;
+    bool has_joined;
     uint64_t changes; /* rises with whatever must be stored */
 
     struct list log; /* every entry, in the order that they came */
@@ -102,7 +102,7 @@ void service_free(struct service *service);
 /* Valid until the replica is next called. */
 service_Standing service_standing(const struct service *service);
 
-/* Trims, and ends leases. Returns how long it can wait for the next, unless some other call comes. */
+/* Joins, trims, and ends leases. Returns how long it can wait for the next, unless some other call comes. */
 gc_ms service_run(struct service *service, gc_ms now);
 
 /* ---- gossip.c. A neighbour gets one gossip at a time. */
@@ -111,6 +111,11 @@ gc_ms service_run(struct service *service, gc_ms now);
  * is borrowed until the replica is next called. */
 bool service_gossip(struct service *service, struct neighbour *neighbour, service_Gossip *gossip);
 void service_on_receipt(struct service *service, struct neighbour *neighbour, const service_Receipt *or_null);
+
+/* Why nothing of the sender's can ever be taken. The host then answers with an error, in place of the next.
+ */
+enum objection { NO_OBJECTION, TRIMMED_APART, TOO_MANY_DISKS };
+enum objection service_objection(const struct service *service, const service_Standing *sender);
 
 /* The receipt is borrowed likewise. */
 service_Receipt service_on_gossip(struct service *service, const service_Gossip *gossip);
@@ -130,7 +135,7 @@ bool service_has_asked_around(struct service *service, uint64_t *round);
 
 /* ---- members.c */
 
-/* A replica with a new disk serves nothing until it has the state of another. */
+/* A replica with a new disk serves nothing until it has the state of another, and of all that answer. */
 bool service_has_joined(const struct service *service);
 
 /* False if no other replica has, or has had, that address. */

@@ -279,18 +279,33 @@ TEST(a_client_moves_on_from_a_replica_that_does_not_shake_hands) {
     agent_resume(daemon_process(0));
 }
 
+static netobj_error *send_gossip(const service_Gossip *gossip) {
+    netobj_any news;
+    assert_ok(netobj_any_pack(&service_Gossip_type, gossip, &news));
+    netobj_error *error = netobj_Service_gossip(daemon_service(0), &news, NULL, NULL);
+    netobj_any_clear(&news);
+    return error;
+}
+
 TEST(a_daemon_opens_a_store_that_has_a_gossiped_record_with_no_key) {
     start(1, "");
     service_Record record = {{7, 1}, "", .rank = 5, .value.kind = service_Table_MAP};
     service_Gossip gossip = {{.writer = 7}, daemon_status(0).writer, .records = {&record, 1}};
     uint64_t records = daemon_status(0).records;
-    netobj_any news;
-    assert_ok(netobj_any_pack(&service_Gossip_type, &gossip, &news));
-    assert_ok(netobj_Service_gossip(daemon_service(0), &news, NULL, NULL));
-    netobj_any_clear(&news);
+    assert_ok(send_gossip(&gossip));
     assert_int_equal(daemon_status(0).records, records + 1);
     assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
     daemon_kill(0);
     daemon_restart(0);
     assert_value(clients[0], "k", 1, NULL);
+}
+
+TEST(gossip_from_one_disk_too_many_is_refused_and_does_no_harm) {
+    start(1, "");
+    service_Part parts[64];
+    for (uint64_t i = 0; i < 64; i++)
+        parts[i] = (service_Part){i + 1, 1};
+    service_Gossip gossip = {{.writer = 1, .now = {parts, 64}}, daemon_status(0).writer, .is_complete = true};
+    assert_error(send_gossip(&gossip), NETOBJ_FAILED, "over 64 disks");
+    assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
 }

@@ -100,7 +100,7 @@ static bool attempt(struct daemon *daemon, struct request *request) {
         request->error = netobj_error_new(NETOBJ_UNREACHABLE, "this replica is stopping, or has failed");
     else if (!request->serves_unjoined && !service_has_joined(service))
         request->error = netobj_error_new(NETOBJ_UNREACHABLE,
-                                          "this replica is new, and has yet to hear from one of its --peers");
+                                          "this replica is new, and has yet to get the state of its --peers");
     else if (request->is_update && monotonic_ms() < daemon->rests_until)
         request->error = netobj_error_new(daemon->trouble.code, "%s", daemon->trouble.text);
     else if (!request->attempt(daemon, request))

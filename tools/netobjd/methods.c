@@ -292,8 +292,19 @@ static netobj_error *retire(void *self, const char *address, netobj_Timestamp *r
 }
 
 static bool do_gossip(struct daemon *daemon, struct request *request) {
-    service_Receipt receipt = service_on_gossip(&daemon->service, request->inputs);
-    request->error = netobj_any_pack(&service_Receipt_type, &receipt, request->outputs[0]);
+    const service_Gossip *gossip = request->inputs;
+    enum objection objection = service_objection(&daemon->service, &gossip->sender);
+    if (objection == TRIMMED_APART) {
+        request->error = netobj_error_new(
+            NETOBJ_FAILED,
+            "the two replicas have served apart and can't be merged: one of them needs an empty folder");
+    } else if (objection == TOO_MANY_DISKS) {
+        request->error =
+            netobj_error_new(NETOBJ_FAILED, "the service would have had over %d disks", MOST_WRITERS);
+    } else {
+        service_Receipt receipt = service_on_gossip(&daemon->service, gossip);
+        request->error = netobj_any_pack(&service_Receipt_type, &receipt, request->outputs[0]);
+    }
     return true;
 }
 

@@ -54,6 +54,7 @@ static void wipe(struct daemon *daemon) {
         dict_free(&daemon->disk.records[i], free);
     daemon->disk.writer = 1 + below(daemon->world, UINT64_MAX - 1);
     daemon->disk.now.count = daemon->disk.trimmed.count = 0;
+    daemon->disk.has_joined = false;
 }
 
 /* ---- Messages */
@@ -130,6 +131,8 @@ static void serve_gossip(struct daemon *daemon, struct request *request) {
     gossip.records.items = sim_allocate(1 + request->entry_count * sizeof(service_Record));
     for (size_t i = 0; i < request->entry_count; i++)
         gossip.records.items[i] = request->entries[i]->record;
+    if (service_objection(&daemon->service, &gossip.sender) == TRIMMED_APART)
+        world_fail(daemon->world, "incomplete: R%d can never merge with R%d", daemon->id, request->from);
     request->receipt = service_on_gossip(&daemon->service, &gossip);
     timestamp_set(&request->seen, request->receipt.now);
     free(gossip.records.items);
@@ -163,7 +166,7 @@ static void start(struct daemon *daemon) {
     static const struct service_host host = {store, erase};
     const struct deployment *deployment = daemon->world->deployment;
     service_Standing standing = {daemon->disk.writer, timestamp_view(&daemon->disk.now),
-                                 timestamp_view(&daemon->disk.trimmed), false};
+                                 timestamp_view(&daemon->disk.trimmed), daemon->disk.has_joined};
     service_init(&daemon->service, &host, &standing, addresses,
                  deployment->count > 1 ? (size_t)deployment->count : 0, clock_of(daemon));
     daemon->service.batch_size = deployment->batch_size;
@@ -206,6 +209,7 @@ static void run(struct daemon *daemon) {
     run_within(daemon, service_run(service, clock_of(daemon)) * MS + 1);
     timestamp_set(&daemon->disk.now, timestamp_view(&service->now));
     timestamp_set(&daemon->disk.trimmed, timestamp_view(&service->trimmed));
+    daemon->disk.has_joined = service_has_joined(service);
     if (service->fate == SERVICE_SEALED && daemon->world->deployment->has_lost_updates) {
         stop(daemon);
         wipe(daemon);

@@ -25,6 +25,7 @@ struct daemon {
         uint64_t writer;
         struct timestamp now, trimmed;
         struct dict records[TABLES];
+        bool has_joined;
     } disk;
 };
 

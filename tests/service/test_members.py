@@ -1,0 +1,89 @@
+"""Replicas that come, move and go."""
+import shutil
+import subprocess
+
+from daemons import DaemonTest
+from spaces import UNREACHABLE, WRONG
+
+
+class Members(DaemonTest):
+    def start(self, number, numbers, stderr=subprocess.DEVNULL):
+        return self.daemon(number, "--peers=" + ",".join(map(self.address, numbers)), stderr=stderr)
+
+    def status(self, number):
+        return self.json("replicas", self.address(number))
+
+    def state_of(self, peer, seen_from):
+        return {each["address"]: each["state"] for each in self.status(seen_from)["peers"]}[self.address(peer)]
+
+    def await_level(self, numbers):
+        self.eventually(lambda: all(map(self.is_level, numbers)))
+
+    def delete_and_await_trimming(self, number):
+        self.json("map", self.address(number), "delete", "deleted")
+        self.eventually(lambda: not self.status(number)["deletions"])
+
+    def move_third(self):
+        """From the address 2 to 3, with its folder."""
+        for daemon in self.cluster():
+            daemon.stop()
+        shutil.move(f"{self.place}/data2", f"{self.place}/data3")
+        daemons = [self.start(number, [0, 1, 3]) for number in [0, 1, 3]]
+        self.await_level([0, 1, 3])
+        return daemons
+
+    def test_a_replica_that_has_moved_outlives_a_new_one_at_its_old_address(self):
+        first, second, moved = self.move_third()
+        first.stop()
+        second.stop()
+        stamp = self.enter("k", 1, 3)
+        moved.stop()
+        for number in range(3):
+            self.start(number, range(4))
+        self.eventually(lambda: self.state_of(2, seen_from=0) == "up")
+        self.start(3, range(4))
+        self.await_level(range(4))
+        self.assertEqual(self.look_up("k", 2, stamp), 1)
+
+    def test_one_that_has_moved_is_sealed_when_it_loses_its_disk(self):
+        self.move_third()[2].stop()
+        shutil.rmtree(f"{self.place}/data3")
+        self.start(3, [0, 1, 3])
+        self.delete_and_await_trimming(0)
+
+    def test_one_that_has_moved_is_retired_by_its_new_address_alone(self):
+        moved = self.move_third()[2]
+        self.complaint(WRONG, "retire", self.address(0), self.address(2))
+        moved.stop()
+        self.json("retire", self.address(0), self.address(3))
+        self.delete_and_await_trimming(0)
+
+    def test_new_replicas_wait_for_the_state_of_an_old_one_that_answers(self):
+        old = self.daemon(0)
+        self.enter("k", 1)
+        self.start(1, range(3))
+        self.start(2, range(3))
+        self.eventually(lambda: self.state_of(2, seen_from=1) == "up" and self.status(1)["records"] == 3)
+        self.assertIn("this replica is new", self.complaint(UNREACHABLE, "map", self.address(1), "lookup", "k"))
+        old.stop()
+        self.start(0, range(3))
+        self.await_level(range(3))
+        self.assertEqual(self.look_up("k", 1), 1)
+
+    def test_one_that_has_joined_serves_at_once_after_a_restart_beside_a_stopped_peer(self):
+        daemons = self.cluster()
+        self.enter("k", 1)
+        daemons[1].pause()
+        daemons[0].stop()
+        self.start(0, range(3))
+        self.assertEqual(self.look_up("k"), 1)
+
+    def test_two_folders_that_cannot_be_merged_say_so(self):
+        for number in range(2):
+            daemon = self.daemon(number)
+            self.delete_and_await_trimming(number)
+            daemon.stop()
+        self.start(1, range(2))
+        first = self.start(0, range(2), stderr=subprocess.PIPE)
+        self.assertIn("one of them needs an empty folder", first.process.stderr.readline())
+        self.assertEqual(self.state_of(1, seen_from=0), "down")
