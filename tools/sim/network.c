@@ -175,6 +175,7 @@ static void deliver_packet(struct world *world, int to, int from, const gc_Packe
             if (packet->first <= peer->channel.received + 1 && packet->first + i > peer->channel.received)
                 describe_message(world, from, to, &packet->messages.items[i]);
     count_dirties(world, to, packet);
+    trees_before_packet(space, packet);
     gc_receive(&space->gc, peer, packet, space_clock_ms(space));
     if (peer->their_epoch)
         network_end_greeting(back);

@@ -108,6 +108,15 @@ void trees_excuse_all(struct world *world) {
         world->counters.orphans_late += oracle_excuse(&world->oracle, each->id, space->id) > 0;
 }
 
+/* Any answer ends a re-rooting, and with it the means to see that it was too late. */
+void trees_before_packet(struct space *space, const gc_Packet *packet) {
+    for (size_t i = 0; space->gc.branches.count && i < packet->messages.count; i++) {
+        const gc_Message *message = &packet->messages.items[i];
+        if (message->kind == gc_Kind_DIRTY_ACK && message->dirty_ack.answer != gc_Answer_ADMITTED)
+            trees_excuse_all(space->world);
+    }
+}
+
 bool trees_have_unrest(const struct space *space) {
     EACH_SURROGATE(space)
     if (each->gc.is_borrowed && each->rerooting_since && space->paths[each->gc.owner->id.high].route)

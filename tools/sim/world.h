@@ -336,6 +336,7 @@ void trees_note_pause(struct space *space, sim_us time);
  * oracle. */
 bool trees_excuse(const struct world *world, const struct gc_object *handle);
 void trees_excuse_all(struct world *world);
+void trees_before_packet(struct space *space, const gc_Packet *packet);
 
 /* Whether something waits to be re-rooted though its owner can be reached. */
 bool trees_have_unrest(const struct space *space);
