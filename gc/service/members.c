@@ -119,11 +119,11 @@ static bool may_join(const struct service *service) {
          each < service->neighbours + service->neighbour_count; each++) {
         if (!is_other_member(service, each))
             continue;
-        if (!each->is_failing && (!each->writer || (each->told.count && !each->known.count)))
+        if (each->is_failing ? each->is_refusing : !each->known.count)
             return false;
         is_alone = false;
     }
-    return is_alone || service->now.count > (timestamp_part(&service->now, service->writer) != 0);
+    return is_alone || service->now.count > 1;
 }
 
 void members_try_to_join(struct service *service) {

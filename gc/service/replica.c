@@ -170,9 +170,9 @@ void service_init(struct service *service, const struct service_host *host, cons
     replica_must(service, timestamp_set(&service->now, standing->now) &&
                               timestamp_set(&service->trimmed, standing->trimmed));
     service->has_joined = standing->has_joined || !peer_count;
-    if (!peer_count)
-        timestamp_raise(&service->now,
-                        (service_Part){service->writer, 1}); /* so that no answer has an empty one */
+
+    /* So no answer has an empty timestamp, and each disk has its place in those of the others. */
+    timestamp_raise(&service->now, (service_Part){service->writer, 1});
     list_init(&service->log);
     list_init(&service->deletions);
     for (size_t i = 0; i < TABLES; i++)

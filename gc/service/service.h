@@ -49,6 +49,7 @@ struct neighbour {
     uint64_t round_asked, round_told;
     gc_ms due_at, heard_at;
     bool is_called, is_failing, is_retired;
+    bool is_refusing; /* the host sets this: the last gossip reached it, and it answered with an error */
 };
 
 struct service;

@@ -1,6 +1,8 @@
 """Replicas that come, move and go."""
+import resource
 import shutil
 import subprocess
+import time
 
 from daemons import DaemonTest
 from spaces import UNREACHABLE, WRONG
@@ -69,6 +71,28 @@ class Members(DaemonTest):
         self.start(0, range(3))
         self.await_level(range(3))
         self.assertEqual(self.look_up("k", 1), 1)
+
+    def test_they_also_wait_for_one_that_answers_with_an_error(self):
+        daemons = self.cluster()
+        self.enter("k", 1)
+        for number in [1, 2]:
+            daemons[number].stop()
+            shutil.rmtree(f"{self.place}/data{number}")
+        resource.prlimit(daemons[0].process.pid, resource.RLIMIT_FSIZE, (1000, resource.RLIM_INFINITY))
+        self.start(1, range(3))
+        self.start(2, range(3))
+        self.eventually(lambda: self.state_of(0, seen_from=1) == "down" and self.state_of(2, seen_from=1) == "up")
+        for _ in range(20):
+            self.assertFalse(self.status(1)["joined"])
+            time.sleep(0.1)
+        resource.prlimit(daemons[0].process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        self.await_level(range(3))
+        self.assertEqual(self.look_up("k", 1), 1)
+
+    def test_a_disk_counts_towards_the_limit_before_it_has_made_an_update(self):
+        self.start(0, [1, 2])
+        status = self.status(0)
+        self.assertEqual(status["timestamp"], status["writer"] + ":1")
 
     def test_one_that_has_joined_serves_at_once_after_a_restart_beside_a_stopped_peer(self):
         daemons = self.cluster()

@@ -32,11 +32,16 @@ static netobj_error *exchange(struct line *line, const netobj_any *news, service
     return error;
 }
 
-/* Each kind of trouble gets one line, and the ways of being down are one kind. */
-static void complain(struct line *line, const netobj_error *error) {
+/* The ways of being down are one kind. */
+static netobj_code kind_of(const netobj_error *error) {
     netobj_code code = netobj_error_code(error);
-    if (code == NETOBJ_GONE || code == NETOBJ_TIMEOUT || code == NETOBJ_NOT_FOUND)
-        code = NETOBJ_UNREACHABLE;
+    return code == NETOBJ_GONE || code == NETOBJ_TIMEOUT || code == NETOBJ_NOT_FOUND ? NETOBJ_UNREACHABLE
+                                                                                     : code;
+}
+
+/* Each kind of trouble gets one line. */
+static void complain(struct line *line, const netobj_error *error) {
+    netobj_code code = kind_of(error);
     if (error && code != line->complaint)
         fprintf(stderr, "netobjd: cannot gossip with %s: %s\n", line->address, netobj_error_message(error));
     else if (!error && line->complaint)
@@ -64,6 +69,7 @@ static void send_gossip(struct line *line, struct neighbour *neighbour, const se
             complain(line, error);
         if (netobj_error_code(error) == NETOBJ_LIMIT)
             daemon->service.batch_size = daemon->service.batch_size / 2 + 1;
+        neighbour->is_refusing = error && kind_of(error) != NETOBJ_UNREACHABLE;
         service_on_receipt(&daemon->service, neighbour, error ? NULL : &receipt);
         pthread_cond_signal(&daemon->keeper_wanted);
     }
