@@ -6,8 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { WATCH_MS = 100 };
-
 static void start(struct stream *stream, const grpc_op *operations, size_t count, struct completion *tag) {
     stream->batches +=
         batch_start(transport_of(stream->pipe.transport), stream->call, operations, count, tag);
@@ -58,19 +56,17 @@ static void on_watched(struct completion *completion, bool ok) {
 }
 
 /* gRPC 1.51 leaks a connection that comes up after its channel was destroyed, so a channel outlasts its
- * attempt. A watch can't be cancelled, so each is short. */
+ * attempt, and even its space. */
 static bool watch_if_connecting(struct stream *stream) {
     struct grpc_transport *transport = transport_of(stream->pipe.transport);
-    if (!stream->channel || transport->stopping ||
+    if (!stream->channel ||
         grpc_channel_check_connectivity_state(stream->channel, 0) != GRPC_CHANNEL_CONNECTING)
         return false;
-    gpr_timespec deadline =
-        gpr_time_add(gpr_now(GPR_CLOCK_MONOTONIC), gpr_time_from_millis(WATCH_MS, GPR_TIMESPAN));
     stream->watched.done = on_watched;
     stream->batches++;
     transport->batches++;
-    grpc_channel_watch_connectivity_state(stream->channel, GRPC_CHANNEL_CONNECTING, deadline,
-                                          transport->queue, &stream->watched);
+    grpc_channel_watch_connectivity_state(stream->channel, GRPC_CHANNEL_CONNECTING, never(), transport->queue,
+                                          &stream->watched);
     return true;
 }
 

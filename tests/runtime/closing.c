@@ -168,3 +168,19 @@ TEST(closing_does_not_wait_for_a_write_to_a_stopped_peer) {
     free(ballast.items);
     EVENTUALLY(threads_of(getpid()) == 0);
 }
+
+TEST(a_dial_that_is_answered_after_its_space_has_closed_leaves_no_descriptor) {
+    ignore_the_cycles_variable(); /* a connection to the service would come at its own time */
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *closing;
+    t_Node *door = door_of(space_start(""), owner), *late;
+    assert_ok(t_Node_pid(door, NULL, NULL));
+    long before = descriptors_of(getpid());
+    agent_pause(owner);
+    assert_ok(netobj_open(NULL, NULL, "handshake-timeout=500ms", &closing));
+    assert_error(t_Node_import(closing, format_text("%s/door", owner->address), &late), NETOBJ_UNREACHABLE,
+                 "");
+    netobj_close(closing);
+    agent_resume(owner);
+    EVENTUALLY(descriptors_of(getpid()) <= before);
+}
