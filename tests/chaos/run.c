@@ -108,8 +108,9 @@ static bool holds_nothing(struct member *member) {
            count(&member->agent, NETOBJ_COUNT_SURROGATES) == 0;
 }
 
+/* A pause can stall its connection to the suite's service, and it then keeps a second one beside that. */
 static bool has_no_connection(struct member *member) {
-    return descriptors_of(member->agent.pid) == member->first_descriptors;
+    return labs(descriptors_of(member->agent.pid) - member->first_descriptors) <= suite_uses_service();
 }
 
 /* An idle connection stays for a lease, which is not worth waiting for if it is long. It may take several

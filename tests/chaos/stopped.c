@@ -60,6 +60,7 @@ TEST(releases_take_effect_even_if_the_client_has_given_up_on_the_stopped_owner) 
 
 /* The kernel accepts the connection, and the owner answers it after the client has stopped waiting. */
 TEST(a_dial_that_was_given_up_on_leaves_no_descriptor) {
+    ignore_the_cycles_variable(); /* a short lease can bring a second connection to the service */
     struct agent *owner = agent_start(LISTEN), *client = agent_start(LISTEN "lease=1s");
     long owner_before = descriptors_of(owner->pid), client_before = descriptors_of(client->pid);
     agent_pause(owner);
