@@ -365,6 +365,7 @@ static struct detection *start(struct gc *gc, struct gc_slice *slice) {
             gc->urged = prober->has_left_some ? GC_URGED_CUT_SHORT : GC_URGED_WHOLE;
         if (!suspects_are_due(gc, &prober->suspects, slice))
             return NULL;
+        reporter_start_if_due(gc, slice); /* or one batch after another would keep it waiting */
         prober->due_level = suspects_take_due(gc, &prober->suspects, &prober->due);
         prober->due_count = prober->suspects.count;
         if (gc->urged == GC_URGED_WAITING)

@@ -217,6 +217,7 @@ bool reporter_on_return(struct gc *gc, const gc_Probe *message);
 
 /* A seal has found that the last report no longer holds. */
 void reporter_outdate(struct gc *gc);
+void reporter_start_if_due(struct gc *gc, struct gc_slice *slice);
 void reporter_run(struct gc *gc, struct gc_slice *slice);
 void reporter_free(struct reporter *reporter);
 

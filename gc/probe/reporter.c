@@ -168,16 +168,30 @@ static void close_draft(struct gc *gc, struct reporter *reporter) {
     draft_drop(draft);
 }
 
+/* Searches wait while a report is on its way, and a busy space always has another one due. So a batch of
+ * suspects that has its report is seen through first. */
+static bool is_in_use(const struct gc *gc, const struct reporter *reporter) {
+    const struct prober *prober = prober_of(gc);
+    return (prober->detection || !list_is_empty(&prober->due)) && reporter->suspects >= prober->due_count &&
+           !reporter->may_be_lost;
+}
+
+void reporter_start_if_due(struct gc *gc, struct gc_slice *slice) {
+    struct reporter *reporter = reporter_of(gc);
+    if (!reporter || reporter->draft.is_open || reporter->delivered != reporter->number ||
+        is_in_use(gc, reporter))
+        return;
+    gc_ms start_at = reporter->due_at > reporter->rests_until ? reporter->due_at : reporter->rests_until;
+    if (start_at <= gc->now)
+        open_draft(gc, reporter);
+    else
+        slice_run_by(slice, start_at);
+}
+
 void reporter_run(struct gc *gc, struct gc_slice *slice) {
     struct reporter *reporter = reporter_of(gc);
     struct draft *draft = &reporter->draft;
-    gc_ms start_at = reporter->due_at > reporter->rests_until ? reporter->due_at : reporter->rests_until;
-    if (!draft->is_open && reporter->delivered == reporter->number) {
-        if (start_at <= gc->now)
-            open_draft(gc, reporter);
-        else
-            slice_run_by(slice, start_at);
-    }
+    reporter_start_if_due(gc, slice);
     if (draft->is_open && draft->is_trip_out && !prober_of(gc)->visit_count)
         draft->is_broken = true; /* the probe was lost for lack of memory */
     while (draft->is_open && (draft->is_broken || (!draft->is_trip_out && slice->budget))) {

@@ -57,8 +57,8 @@ bool members_are_neighbours(const struct service *service);
 void names_lapse(struct service *service);
 void references_lapse(struct service *service);
 
-/* NULL if there is none. */
-const service_Report *references_piece(const struct service *service, gc_SpaceId space, uint32_t piece);
+/* The first piece of the space's latest report that has no gap, or NULL. */
+const service_Report *references_latest(const struct service *service, gc_SpaceId space);
 
 /* ---- marking.c */
 
@@ -79,13 +79,16 @@ struct pair {
 struct marking {
     ARRAY(struct node) nodes; /* the first three stand for the fates */
     ARRAY(struct pair) pairs;
-    struct dict reports; /* space -> the first piece of a report that has no gap */
+    struct dict reports; /* space -> what references_latest gave */
     struct dict by_subject;
 };
 
 /* The current one. NULL if memory ran out. */
 const struct marking *marking_get(struct service *service);
 void marking_forget(struct service *service);
+
+/* The piece has come, or is about to be freed. */
+void marking_on_change(struct service *service, const service_Report *piece);
 const struct node *marking_find(const struct marking *marking, gc_SpaceId space, const gc_Vertex *subject);
 
 #endif

@@ -1,4 +1,4 @@
-/* The mark and sweep of section 3.4, over all the reports that have no gap. It starts from `acc`, and from
+/* The mark and sweep of section 3.4, over the latest whole report of each space. It starts from `acc`, and from
  * each reference in `trans` that its receiver has not reported. What depends on a space with no whole report
  * is unsure. */
 #include "gc/probe/probe.h"
@@ -131,7 +131,7 @@ static void start(struct work *work, struct service *service) {
         work->has_failed = work->has_failed || !ARRAY_PUSH(&marking->nodes, (struct node){.fate = fate});
     LIST_EACH (struct entry, entry, &service->tables[service_Table_REPORTS], table_node) {
         service_Report *piece = &entry->record.value.report;
-        if (!piece->piece && references_number(service, piece->space) &&
+        if (!piece->piece && references_latest(service, piece->space) == piece &&
             !dict_put(&marking->reports, &piece->space, sizeof piece->space, piece))
             work->has_failed = true;
     }
@@ -150,6 +150,12 @@ const struct marking *marking_get(struct service *service) {
     if (work.has_failed)
         marking_forget(service);
     return service->marking;
+}
+
+void marking_on_change(struct service *service, const service_Report *piece) {
+    if (service->marking && dict_get(&service->marking->reports, &piece->space, sizeof piece->space) !=
+                                references_latest(service, piece->space))
+        marking_forget(service);
 }
 
 void marking_forget(struct service *service) {

@@ -1,4 +1,5 @@
-/* The reference service (section 3). Each piece of a report is a record, which the next report's replaces. */
+/* The reference service (section 3). Each piece of a report is a record. Odd and even reports have keys of
+ * their own, so that one stays whole while the next comes in. */
 #include "gc/probe/probe.h"
 #include "gc/service/internal.h"
 
@@ -10,45 +11,57 @@ enum { ORPHANED_MS = 5 * TICK_MS };
 
 /* ---- Reports */
 
-static struct entry *find_piece(const struct service *service, gc_SpaceId space, uint32_t piece,
-                                char key[KEY_SIZE]) {
+static void piece_key(gc_SpaceId space, uint64_t number, uint32_t piece, char key[KEY_SIZE]) {
     id_write(space, key);
-    snprintf(key + strlen(key), KEY_SIZE - strlen(key), "/%" PRIu32, piece);
-    return replica_find_live(service, service_Table_REPORTS, key);
+    snprintf(key + strlen(key), KEY_SIZE - strlen(key), "/%d/%" PRIu32, (int)(number % 2), piece);
 }
 
-const service_Report *references_piece(const struct service *service, gc_SpaceId space, uint32_t piece) {
-    const struct entry *entry = find_piece(service, space, piece, (char[KEY_SIZE]){0});
+/* It may be of another report whose number is as odd or even. */
+static const service_Report *find_piece(const struct service *service, gc_SpaceId space, uint64_t number,
+                                        uint32_t piece) {
+    char key[KEY_SIZE];
+    piece_key(space, number, piece, key);
+    const struct entry *entry = replica_find_live(service, service_Table_REPORTS, key);
     return entry ? &entry->record.value.report : NULL;
 }
 
 void references_info(struct service *service, const service_Report *piece) {
     char key[KEY_SIZE];
-    find_piece(service, piece->space, piece->piece, key);
+    piece_key(piece->space, piece->number, piece->piece, key);
     replica_update(service, (service_Record){.key = key,
                                              .rank = piece->number,
                                              .value = {service_Table_REPORTS, .report = *piece}});
 }
 
 /* The pieces may have gone to different replicas, or be yet to come. */
-uint64_t references_number(const struct service *service, gc_SpaceId space) {
-    const service_Report *first = references_piece(service, space, 0), *piece = first;
+static const service_Report *find_whole(const struct service *service, gc_SpaceId space, uint64_t parity) {
+    const service_Report *first = find_piece(service, space, parity, 0), *piece = first;
     for (uint32_t next = 1; piece && piece->number == first->number && !piece->is_last; next++)
-        piece = references_piece(service, space, next);
-    return piece && piece->number == first->number ? first->number : 0;
+        piece = find_piece(service, space, parity, next);
+    return piece && piece->number == first->number ? first : NULL;
 }
 
-/* A piece goes once its space has, or has made a shorter report. */
+const service_Report *references_latest(const struct service *service, gc_SpaceId space) {
+    const service_Report *even = find_whole(service, space, 0), *odd = find_whole(service, space, 1);
+    return even && (!odd || even->number > odd->number) ? even : odd;
+}
+
+uint64_t references_number(const struct service *service, gc_SpaceId space) {
+    const service_Report *latest = references_latest(service, space);
+    return latest ? latest->number : 0;
+}
+
+/* A piece goes once its space has, or once a later report is whole. In that case a first piece stays, since
+ * most reports have no other, and each would cost a deletion. */
 void references_lapse(struct service *service) {
     LIST_EACH (struct entry, entry, &service->tables[service_Table_REPORTS], table_node) {
-        const service_Report *piece = &entry->record.value.report,
-                             *first = references_piece(service, piece->space, 0);
+        const service_Report *piece = &entry->record.value.report;
         char key[KEY_SIZE];
         id_write(piece->space, key);
         if (service->clock - entry->heard_at > ORPHANED_MS &&
             service->clock - service->in_touch_since > ORPHANED_MS &&
             (!replica_find_live(service, service_Table_NAMES, key) ||
-             (first && first->number > piece->number)))
+             (piece->piece && references_number(service, piece->space) > piece->number)))
             replica_delete(service, entry);
     }
 }

@@ -52,12 +52,14 @@ static const struct entry *put(struct service *service, const service_Record *re
     list_append(entry->record.is_deleted ? &service->deletions : &service->tables[table], &entry->table_node);
     service->entry_count++;
     service->deletion_count += entry->record.is_deleted;
+    if (table == service_Table_REPORTS)
+        marking_on_change(service, &entry->record.value.report);
+    if (table == service_Table_REPORTS && old) /* a deletion does not say whose piece it was */
+        marking_on_change(service, &old->record.value.report);
     if (old)
         unlist(service, old);
     if (table == service_Table_MEMBERS)
         members_on_change(service);
-    else if (table == service_Table_REPORTS)
-        marking_forget(service);
     return entry;
 }
 

@@ -16,7 +16,7 @@
  *   marking.c     the mark and sweep that a query is answered from
  *
  * The host serializes all calls. It lets no answer and no gossip out until it has on disk all that it has
- * been told to store, with the replica's standing. */
+ * been told to store, with the replica's standing. Only the answer to references_query may go at once. */
 #ifndef GC_SERVICE_SERVICE_H
 #define GC_SERVICE_SERVICE_H
 
@@ -88,7 +88,7 @@ struct service {
 
     gc_ms clock, host_clock; /* the former does not jump */
     gc_ms next_tick, in_touch_since;
-    struct marking *marking; /* NULL if reports have changed since */
+    struct marking *marking; /* NULL if the reports that count have changed since */
 };
 
 /* ---- replica.c */
@@ -164,7 +164,7 @@ const service_Claim *names_look_up(const struct service *service, const char *na
 
 void references_info(struct service *service, const service_Report *piece);
 
-/* The number of the space's report, or 0 if there is none or it has a gap. */
+/* The number of the space's latest report that has no gap, or 0. */
 uint64_t references_number(const struct service *service, gc_SpaceId space);
 
 /* The answer is for gc_letter_free. NULL if the question is malformed, or memory ran out. */

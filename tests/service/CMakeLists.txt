@@ -1,7 +1,10 @@
+add_library(held_disk MODULE held_disk.c)
+
 add_library(test_daemons STATIC daemons.c)
-target_compile_definitions(test_daemons PRIVATE DAEMON_PATH="$<TARGET_FILE:netobjd>")
+target_compile_definitions(test_daemons PRIVATE DAEMON_PATH="$<TARGET_FILE:netobjd>"
+                           HELD_DISK_PATH="$<TARGET_FILE:held_disk>")
 target_link_libraries(test_daemons PUBLIC test_harness netobj_protocols)
-add_dependencies(test_daemons netobjd)
+add_dependencies(test_daemons netobjd held_disk)
 
 foreach(file cycles map names)
     netobj_test(${file} test_daemons ON_EACH_TRANSPORT)

@@ -1,5 +1,6 @@
 /* cycles=service. The first three tests are from Liskov and Ladin. */
 #include "daemons.h"
+#include "gc/gc.h"
 #include "graphs.h"
 
 static struct agent *reporter_to(int replica) {
@@ -121,4 +122,25 @@ TEST(the_reports_of_spaces_that_have_gone_are_trimmed) {
     agent_stop(closing);
     agent_kill(dying);
     EVENTUALLY(daemon_status(0).records == 0);
+}
+
+static netobj_future *entering;
+
+static void start_to_enter(void) {
+    assert_ok(netobj_Service_enter_start(daemon_service(0), "key", 1, &(netobj_Timestamp){0}, &entering, NULL));
+}
+
+/* A search has a question for each 128 suspects, and other spaces may keep the disk busy all the time. */
+TEST(a_question_does_not_wait_for_the_disk) {
+    daemons_start(1, "");
+    daemon_hold_disk(0, start_to_enter);
+    netobj_any question, answer;
+    assert_ok(netobj_any_pack(&gc_Probe_type, &(gc_Probe){.stops = {&(gc_Stop){0}, 1}}, &question));
+    assert_ok(netobj_Service_query(daemon_service(0), &question, &(netobj_Timestamp){0}, &answer,
+                                   call_with_timeout(PATIENCE_MS)));
+    netobj_any_clear(&question);
+    netobj_any_clear(&answer);
+    assert_false(netobj_future_wait_all(&entering, 1, 0));
+    daemon_release_disk();
+    assert_ok(netobj_Service_enter_finish(entering, NULL));
 }

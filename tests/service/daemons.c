@@ -1,8 +1,10 @@
 #include "daemons.h"
 
 #include <arpa/inet.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { MOST = 3, MOST_WORDS = 16 };
@@ -12,6 +14,7 @@ static struct {
     char folder[256], flags[512], peers[512], addresses[MOST][128];
     int ports[MOST]; /* sockets that keep them for the replicas, through their restarts */
     struct agent processes[MOST];
+    int fifo; /* while a disk is held */
     netobj_space *space;
 } all;
 
@@ -27,6 +30,7 @@ static unsigned reserve_port(int *holder) {
 }
 
 static int stop_all(void) {
+    daemon_release_disk();
     for (int i = 0; i < all.count; i++) {
         if (all.processes[i].pid) {
             kill(all.processes[i].pid, SIGTERM);
@@ -86,6 +90,28 @@ void daemon_kill(int replica) {
 
 void daemon_wipe(int replica) {
     run_command("rm -r %s/%d", all.folder, replica);
+}
+
+static const char *fifo_path(void) {
+    return format_text("%s/fifo", all.folder);
+}
+
+void daemon_hold_disk(int replica, void (*update)(void)) {
+    daemon_kill(replica);
+    setenv("LD_PRELOAD", HELD_DISK_PATH, true);
+    setenv("HELD_DISK", fifo_path(), true);
+    daemon_restart(replica);
+    unsetenv("LD_PRELOAD");
+    assert_int_equal(mkfifo(fifo_path(), 0600), 0);
+    update();
+    EVENTUALLY((all.fifo = open(fifo_path(), O_WRONLY | O_NONBLOCK | O_CLOEXEC)) >= 0);
+}
+
+void daemon_release_disk(void) {
+    unlink(fifo_path());
+    if (all.fifo > 0)
+        close(all.fifo);
+    all.fifo = 0;
 }
 
 struct agent *daemon_process(int replica) {

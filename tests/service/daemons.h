@@ -17,6 +17,11 @@ const char *service_option(int replica);
 void daemon_kill(int replica);
 void daemon_restart(int replica);
 void daemon_wipe(int replica);
+
+/* Restarts the replica, calls `update`, and returns once that is stuck on its way to the disk. */
+void daemon_hold_disk(int replica, void (*update)(void));
+void daemon_release_disk(void);
+
 struct agent *daemon_process(int replica); /* for agent_pause */
 const char *daemon_address(int replica);
 

@@ -218,8 +218,14 @@ mutant(service_has_no_trans unsafe section_3_a_reference_in_transit_keeps_its_ob
        service/marking.c [[is_in_transit ? A_ROOT]] [[is_in_transit ? NOTHING]])
 
 mutant(service_answers_from_a_gap unsafe a_report_with_a_gap_answers_nothing
-       service/references.c [[return piece && piece->number == first->number ? first->number : 0;]]
-       [[return first ? first->number : 0;]])
+       service/references.c [[return piece && piece->number == first->number ? first : NULL;]]
+       [[return first;]])
+
+mutant(service_overwrites_the_last_report - the_last_whole_report_counts_while_the_next_comes_in
+       service/references.c [[(int)(number % 2)]] [[(int)(number % 1)]])
+
+mutant(service_reports_during_a_search - a_report_that_falls_due_does_not_hold_up_a_search
+       probe/reporter.c [[reporter->suspects >= prober->due_count]] [[false]])
 
 mutant(service_is_never_told_afresh incomplete spaces_report_afresh_to_replicas_that_have_lost_their_reports
        probe/reporter.c [[    reporter->may_be_lost = true;

@@ -1,5 +1,5 @@
 /* Schedules for the reference service. The first three are from Liskov and Ladin. */
-#include "gc/internal.h"
+#include "gc/probe/probe.h"
 #include "stage.h"
 #include "tools/sim/daemons.h"
 
@@ -8,9 +8,10 @@
     for (bool is_on = stage_play(0, spaces, 0, false); is_on; is_on = stage_end_play(0))
 
 static const service_Report *report_of(int space) {
-    struct service *service = &world->deployment->daemons->service;
-    assert_true(references_number(service, world->spaces[space].gc.id));
-    return references_piece(service, world->spaces[space].gc.id, 0);
+    const service_Report *report =
+        references_latest(&world->deployment->daemons->service, world->spaces[space].gc.id);
+    assert_non_null(report);
+    return report;
 }
 
 static bool is_among(const service_Held *all, size_t count, int object) {
@@ -84,15 +85,56 @@ TEST(a_report_with_a_gap_answers_nothing) {
             pass(B, C, x[B]);
             release(A, x[A]);
             settle();
+            uint64_t before = report_of(B)->number;
             world->deployment->stalls_at_piece[B] = pieces;
             release(B, x[B]);
             settle();
             retain(A, x[A]);
             release(A, x[A]);
             settle();
-            assert_int_equal(references_number(&world->deployment->daemons->service, world->spaces[B].gc.id),
-                             0);
+            assert_int_equal(report_of(B)->number, before);
         }
+    }
+}
+
+TEST(the_last_whole_report_counts_while_the_next_comes_in) {
+    stage_use_pieces_of(1);
+    WITH_A_SERVICE (2) {
+        int x[2], other[2];
+        make_ring(x, 2);
+        make_ring(other, 2);
+        release(B, x[B]);
+        settle();
+        world->deployment->stalls_at_piece[B] = 1;
+        release(B, other[B]);
+        run_ms(LEASE_MS / 2);
+        release(A, x[A]);
+        run_ms(LEASE_MS);
+        assert_false(is_alive(x[A]) || is_alive(x[B]));
+    }
+}
+
+static void run_until_a_query_is_answered(void) {
+    for (uint64_t before = world->counters.queries, ms = 0; world->counters.queries == before; ms++) {
+        assert_in_range(ms, 0, LEASE_MS);
+        run_ms(1);
+    }
+}
+
+/* A's search takes many questions, and its next report would never arrive. */
+TEST(a_report_that_falls_due_does_not_hold_up_a_search) {
+    stage_use_pieces_of(1);
+    WITH_A_SERVICE (2) {
+        int x[2];
+        make_ring(x, 2);
+        release(B, x[B]);
+        settle();
+        release(A, x[A]);
+        run_until_a_query_is_answered();
+        world->deployment->stalls_at_piece[A] = 1;
+        reporter_outdate(&world->spaces[A].gc);
+        run_ms(LEASE_MS);
+        assert_false(is_alive(x[A]));
     }
 }
 

@@ -74,6 +74,7 @@ struct request {
     bool (*attempt)(struct daemon *daemon, struct request *request);
     const void *inputs;
     bool is_update, needs_trust, needs_copy, serves_unjoined;
+    bool shows_no_update; /* so its answer need not wait for the disk */
     struct timestamp seen;
     uint64_t round, since_ms;
     char *key; /* these two are its own */
