@@ -4,7 +4,11 @@
 
 #include "service.netobj.h"
 
-enum { MOST_WRITERS = 64 };
+enum {
+    MOST_REPLICAS = 7,
+    MOST_DISKS = 64,                          /* that a service lets in */
+    MOST_WRITERS = MOST_DISKS + MOST_REPLICAS /* since each replica may let in a last one of its own */
+};
 
 /* Zeroed is the earliest. */
 struct timestamp {

@@ -41,11 +41,14 @@ bool service_is_copied(const struct service *service, service_Timestamp timestam
     return false;
 }
 
+/* A disk that is sealed may have been the only one to know that another was replaced. So each must have
+ * answered since. */
 bool service_is_stable(const struct service *service, service_Timestamp timestamp) {
     EACH_NEIGHBOUR (const, each, service)
-        if (is_other_member(service, each) && !timestamp_covers(&each->known, timestamp))
+        if (is_other_member(service, each) &&
+            (each->round_told < service->round_of_seal || !timestamp_covers(&each->known, timestamp)))
             return false;
-    return timestamp_covers(&service->now, timestamp) && members_are_neighbours(service);
+    return timestamp_covers(&service->now, timestamp) && !service_next_stranger(service, NULL);
 }
 
 bool gossip_has_majority(const struct service *service) {
@@ -74,7 +77,7 @@ static bool is_lost(const struct service *service, service_Part part, uint64_t r
     EACH_NEIGHBOUR (const, each, service)
         if (is_other_member(service, each) && (each->round_told < round || timestamp_has(&each->told, part)))
             return false;
-    return members_are_neighbours(service);
+    return !service_next_stranger(service, NULL);
 }
 
 enum readiness service_readiness(struct service *service, service_Timestamp timestamp, uint64_t *round) {
@@ -157,7 +160,7 @@ void service_on_receipt(struct service *service, struct neighbour *neighbour,
     if (receipt->is_taken && !was_greeting)
         neighbour->taken = neighbour->sent;
     if (receipt->is_sealed) {
-        service->fate = SERVICE_SEALED;
+        members_seal_self(service);
         return;
     }
     meet(service, neighbour, receipt->writer);
@@ -183,11 +186,10 @@ enum objection service_objection(const struct service *service, const service_St
         return TOO_MANY_DISKS;
     if (has_trimmed_apart(service, &theirs, sender->trimmed))
         return TRIMMED_APART;
-    return timestamp_merge(&theirs, timestamp_view(&service->now)) &&
-                   timestamp_raise(&theirs, (service_Part){service->writer, 1}) &&
-                   timestamp_raise(&theirs, (service_Part){sender->writer, 1})
-               ? NO_OBJECTION
-               : TOO_MANY_DISKS;
+    bool are_let_in = timestamp_part(&service->now, sender->writer) && timestamp_part(&theirs, service->writer);
+    bool has_room = timestamp_merge(&theirs, timestamp_view(&service->now)) &&
+                    timestamp_raise(&theirs, (service_Part){sender->writer, 1});
+    return has_room && (are_let_in || theirs.count <= MOST_DISKS) ? NO_OBJECTION : TOO_MANY_DISKS;
 }
 
 /* One from before a deletion that is forgotten here could bring the entry back. */

@@ -47,10 +47,9 @@ static inline bool is_other_member(const struct service *service, const struct n
 /* The neighbour's writer has just answered at its address. */
 void members_meet(struct service *service, const struct neighbour *neighbour, bool is_first_time);
 void members_try_to_join(struct service *service);
-void members_on_change(struct service *service);
-
-/* Whether each member but this one is the writer of a neighbour. */
-bool members_are_neighbours(const struct service *service);
+void members_on_record(struct service *service, const service_Record *member);
+void members_seal_self(struct service *service);
+void members_forget_address_if_alone(struct service *service);
 
 /* ---- names.c and references.c */
 

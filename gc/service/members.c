@@ -51,6 +51,14 @@ static void seal_all_at(struct service *service, const char *address, const char
         enter(service, member->record.key, address, SEALED);
 }
 
+static void note_retirements(struct service *service) {
+    for (struct neighbour *each = service->neighbours; each < service->neighbours + service->neighbour_count;
+         each++)
+        each->is_retired = member_at(service, each->address, true, "") &&
+                           !member_at(service, each->address, false, "") &&
+                           (!each->writer || service_is_sealed(service, each->writer));
+}
+
 /* Replicas that spell an address differently correct each other for ever, so that waits for a tick. */
 void members_meet(struct service *service, const struct neighbour *neighbour, bool is_first_time) {
     const struct entry *known = find_member(service, neighbour->writer);
@@ -62,14 +70,14 @@ void members_meet(struct service *service, const struct neighbour *neighbour, bo
     enter(service, key, neighbour->address, has_moved ? known->record.rank + 1 : 0);
     seal_all_at(service, neighbour->address, key);
     if (is_first_time)
-        members_on_change(service);
+        note_retirements(service);
 }
 
 static bool is_own(const struct service *service, const struct entry *member) {
     return member && strtoull(member->record.key, NULL, 16) == service->writer;
 }
 
-/* One that nobody has met has its address for a key. */
+/* One that nobody has met has its address for a key, and one whose address is not known has its key for that. */
 bool service_retire(struct service *service, const char *address) {
     bool is_known = member_at(service, address, false, "") || member_at(service, address, true, "");
     bool is_self = is_own(service, member_at(service, address, false, ""));
@@ -86,26 +94,43 @@ bool service_retire(struct service *service, const char *address) {
     return is_known && !is_self;
 }
 
-void members_on_change(struct service *service) {
-    if (service_is_sealed(service, service->writer))
+/* One that has no peers still serves, so that what only it has can be read. */
+void members_on_record(struct service *service, const service_Record *member) {
+    if (member->rank == SEALED)
+        service->round_of_seal = ++service->round;
+    if (service->neighbour_count && service_is_sealed(service, service->writer))
         service->fate = SERVICE_SEALED;
-    for (struct neighbour *each = service->neighbours; each < service->neighbours + service->neighbour_count;
-         each++)
-        each->is_retired = member_at(service, each->address, true, "") &&
-                           !member_at(service, each->address, false, "") &&
-                           (!each->writer || service_is_sealed(service, each->writer));
+    note_retirements(service);
 }
 
-bool members_are_neighbours(const struct service *service) {
-    EACH_MEMBER (member, service) {
+void members_seal_self(struct service *service) {
+    char key[KEY_SIZE];
+    writer_key(service->writer, key);
+    enter(service, key, key, SEALED);
+}
+
+/* Nobody would note that it moves, and a new disk at its old address would later be taken for its successor. */
+void members_forget_address_if_alone(struct service *service) {
+    for (size_t i = 0; i < service->neighbour_count; i++)
+        if (is_other_member(service, &service->neighbours[i]))
+            return;
+    const struct entry *own = find_member(service, service->writer);
+    if (own && own->record.rank != SEALED && strcmp(own->record.value.address, own->record.key) != 0)
+        enter(service, own->record.key, own->record.key, own->record.rank + 1);
+}
+
+const struct entry *service_next_stranger(const struct service *service, const struct entry *or_null) {
+    const struct list *members = &service->tables[service_Table_MEMBERS];
+    for (struct list *at = or_null ? or_null->table_node.next : members->next; at != members; at = at->next) {
+        const struct entry *member = CONTAINER_OF(at, struct entry, table_node);
         uint64_t writer = strtoull(member->record.key, NULL, 16);
         bool is_found = member->record.rank == SEALED || writer == service->writer;
         for (size_t i = 0; i < service->neighbour_count; i++)
             is_found = is_found || service->neighbours[i].writer == writer;
         if (!is_found)
-            return false;
+            return member;
     }
-    return true;
+    return NULL;
 }
 
 bool service_has_joined(const struct service *service) {

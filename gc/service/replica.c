@@ -59,7 +59,7 @@ static const struct entry *put(struct service *service, const service_Record *re
     if (old)
         unlist(service, old);
     if (table == service_Table_MEMBERS)
-        members_on_change(service);
+        members_on_record(service, &entry->record);
     return entry;
 }
 
@@ -208,6 +208,7 @@ gc_ms service_run(struct service *service, gc_ms now) {
     if (step >= LONGEST_STEP_MS || !gossip_has_majority(service))
         service->in_touch_since = service->clock;
     members_try_to_join(service);
+    members_forget_address_if_alone(service);
     if (service->next_tick <= service->clock) {
         service->next_tick = service->clock + TICK_MS;
         adopt_orphans(service);

@@ -24,7 +24,6 @@
 #include "gc/timestamp.h"
 
 enum {
-    MOST_REPLICAS = 7,
     TABLES = service_Table_REPORTS + 1,
     TICK_MS = 1000,
     LONGEST_KEY = 1024,
@@ -83,7 +82,7 @@ struct service {
     struct neighbour neighbours[MOST_REPLICAS];
     size_t neighbour_count;
     size_t batch_size; /* bytes of records in one gossip. The host may change it */
-    uint64_t round;
+    uint64_t round, round_of_seal; /* the latter began when the latest seal came */
     uint64_t gossips; /* sent */
 
     gc_ms clock, host_clock; /* the former does not jump */
@@ -141,6 +140,10 @@ bool service_has_joined(const struct service *service);
 
 /* False if no other replica has, or has had, that address. */
 bool service_retire(struct service *service, const char *address);
+
+/* The next member after that one, or the first, that is neither this replica, nor sealed, nor a neighbour. The
+ * record's key is its writer, in hexadecimal. */
+const struct entry *service_next_stranger(const struct service *service, const struct entry *or_null);
 bool service_is_sealed(const struct service *service, uint64_t writer);
 
 /* ---- map.c. An answer's timestamp is the replica's `now`, which even a lookup may raise. */

@@ -9,6 +9,7 @@ add_dependencies(test_daemons netobjd held_disk)
 foreach(file cycles map names)
     netobj_test(${file} test_daemons ON_EACH_TRANSPORT)
 endforeach()
+target_link_libraries(test-service-cycles PRIVATE netobj_gc netobj_base)
 target_link_libraries(test-service-map PRIVATE netobj_gc netobj_base)
 
 add_executable(test-map-load load.c)

@@ -1,7 +1,7 @@
 /* cycles=service. The first three tests are from Liskov and Ladin. */
 #include "daemons.h"
-#include "gc/gc.h"
 #include "graphs.h"
+#include "service.netobj.h"
 
 static struct agent *reporter_to(int replica) {
     return agent_start(format_text(LISTEN "cycles=service lease=2s %s", service_option(replica)));
@@ -134,8 +134,9 @@ static void start_to_enter(void) {
 TEST(a_question_does_not_wait_for_the_disk) {
     daemons_start(1, "");
     daemon_hold_disk(0, start_to_enter);
+    gc_Stop home = {0};
     netobj_any question, answer;
-    assert_ok(netobj_any_pack(&gc_Probe_type, &(gc_Probe){.stops = {&(gc_Stop){0}, 1}}, &question));
+    assert_ok(netobj_any_pack(&gc_Probe_type, &(gc_Probe){.stops = {&home, 1}}, &question));
     assert_ok(netobj_Service_query(daemon_service(0), &question, &(netobj_Timestamp){0}, &answer,
                                    call_with_timeout(PATIENCE_MS)));
     netobj_any_clear(&question);

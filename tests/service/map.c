@@ -206,9 +206,9 @@ TEST(mistakes_get_clear_errors) {
     assert_error(netobj_map_enter(clients[0], NULL, 1, NULL, NULL), NETOBJ_INVALID, "NULL");
     assert_error(netobj_map_enter(clients[0], "", 1, NULL, NULL), NETOBJ_INVALID, "1 to 1024 bytes");
     assert_error(netobj_map_delete(clients[0], long_key, NULL, NULL), NETOBJ_INVALID, "1 to 1024 bytes");
-    assert_error(netobj_map_lookup(clients[0], "k", NULL, &wide, NULL), NETOBJ_INVALID, "64 parts");
+    assert_error(netobj_map_lookup(clients[0], "k", NULL, &wide, NULL), NETOBJ_INVALID, "71 parts");
     assert_error(netobj_Service_lookup(daemon_service(0), "k", &wide, NULL, NULL, NULL, NULL), NETOBJ_INVALID,
-                 "64 parts");
+                 "71 parts");
     assert_error(netobj_Service_gossip(daemon_service(0), &(netobj_any){0}, NULL, NULL), NETOBJ_WRONG_TYPE,
                  "service::Gossip");
     assert_error(netobj_Service_info(daemon_service(0), &(netobj_any){.type = "service::Report"}, NULL, NULL),
@@ -308,4 +308,18 @@ TEST(gossip_from_one_disk_too_many_is_refused_and_does_no_harm) {
     service_Gossip gossip = {{.writer = 1, .now = {parts, 64}}, daemon_status(0).writer, .is_complete = true};
     assert_error(send_gossip(&gossip), NETOBJ_FAILED, "over 64 disks");
     assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
+}
+
+/* Two replicas that are out of touch may each let in the last disk. */
+TEST(a_replica_that_is_known_is_heard_though_it_has_let_in_one_disk_too_many) {
+    start(1, "");
+    service_Part parts[65] = {{daemon_status(0).writer, 1}};
+    for (uint64_t i = 1; i < 65; i++)
+        parts[i] = (service_Part){i, 1};
+    service_Gossip gossip = {{.writer = 1, .now = {parts, 64}}, parts[0].writer, .is_complete = true};
+    assert_ok(send_gossip(&gossip));
+    gossip.sender.now.count = 65;
+    assert_ok(send_gossip(&gossip));
+    gossip.sender.writer = parts[64].writer = 99;
+    assert_error(send_gossip(&gossip), NETOBJ_FAILED, "over 64 disks");
 }

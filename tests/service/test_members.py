@@ -60,6 +60,44 @@ class Members(DaemonTest):
         self.json("retire", self.address(0), self.address(3))
         self.delete_and_await_trimming(0)
 
+    def test_one_that_has_moved_while_it_was_alone_outlives_a_new_one_at_its_old_address(self):
+        daemons = self.cluster()
+        self.enter("k", 1)
+        for number in [1, 2]:
+            daemons[number].stop()
+            self.json("retire", self.address(0), self.address(number))
+        daemons[0].stop()
+        shutil.move(f"{self.place}/data0", f"{self.place}/data3")
+        alone = self.start(3, [3])
+        self.delete_and_await_trimming(3)
+        alone.stop()
+        for number in [3, 0, 4]:
+            self.start(number, [3, 0, 4])
+        self.await_level([3, 0, 4])
+        self.assertEqual(self.look_up("k", 4), 1)
+
+    def test_one_that_was_left_out_of_the_peers_is_shown_until_it_is_retired(self):
+        for daemon in self.cluster():
+            daemon.stop()
+        for number in [0, 1, 3]:
+            self.start(number, [0, 1, 3])
+        self.assertEqual(self.state_of(2, seen_from=0), "down")
+        self.json("retire", self.address(0), self.address(2))
+        self.await_level([0, 1, 3])
+        self.delete_and_await_trimming(0)
+
+    def test_one_that_was_told_of_its_retirement_stays_out_but_can_be_read_alone(self):
+        daemons = self.cluster()
+        self.enter("k", 1, 2)
+        daemons[2].stop()
+        self.json("retire", self.address(0), self.address(2))
+        self.assertIn("was retired", self.refusal(3, self.command_line(2, self.peers(3))))
+        daemons[0].stop()
+        daemons[1].stop()
+        self.assertIn("was retired", self.refusal(3, self.command_line(2, self.peers(3))))
+        self.daemon(2)
+        self.assertEqual(self.look_up("k", 2), 1)
+
     def test_new_replicas_wait_for_the_state_of_an_old_one_that_answers(self):
         old = self.daemon(0)
         self.enter("k", 1)

@@ -237,5 +237,8 @@ mutant(service_forgets_who_was_misled - a_space_whose_report_was_lost_asks_again
 mutant(service_answers_ahead_of_its_timestamp - an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered
        service/replica.c [[return timestamp_has(&service->now, record.stamp) ||]] [[return true ||]])
 
+mutant(service_believes_a_lost_disk - a_deletion_is_not_trimmed_on_the_word_of_a_disk_that_is_lost
+       service/gossip.c [[each->round_told < service->round_of_seal]] [[false]])
+
 mutant(service_takes_a_lost_owner_for_a_root - a_replica_that_is_out_of_touch_with_its_owner_is_reported_later
        probe/summary.c [[trips_hindrance(gc, object->owner) : UNSURE]] [[trips_hindrance(gc, object->owner) : A_ROOT]])

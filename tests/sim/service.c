@@ -171,44 +171,80 @@ static void ignore_record(struct service *service, const service_Record *record)
     (void)service, (void)record;
 }
 
+/* These are outside the world, and gossip only when they are told to. */
+static struct service replicas[DAEMONS];
+
+static void give_new_disk(int replica) {
+    static const struct service_host host = {ignore_record, ignore_record};
+    static const char *const addresses[] = {"a", "b", "c"};
+    static uint64_t writers;
+    service_free(&replicas[replica]);
+    service_init(&replicas[replica], &host, &(service_Standing){.writer = ++writers}, addresses, DAEMONS, 0);
+}
+
 /* One batch, whether or not it is due. */
-static void gossip_once(struct service *from, struct service *to) {
-    struct neighbour *neighbour = &from->neighbours[to->writer - 1];
+static void gossip_once(int from, int to) {
+    struct neighbour *neighbour = &replicas[from].neighbours[to];
     service_Gossip gossip;
     neighbour->due_at = 0;
-    assert_true(service_gossip(from, neighbour, &gossip));
-    service_Receipt receipt = service_on_gossip(to, &gossip);
-    service_on_receipt(from, neighbour, &receipt);
+    if (!service_gossip(&replicas[from], neighbour, &gossip))
+        return;
+    service_Receipt receipt = service_on_gossip(&replicas[to], &gossip);
+    service_on_receipt(&replicas[from], neighbour, &receipt);
     free(gossip.records.items);
+}
+
+static void gossip_without(int absent) {
+    for (int i = 0; i < 4 * DAEMONS * DAEMONS; i++)
+        if (i % DAEMONS != absent && i / DAEMONS % DAEMONS != absent)
+            gossip_once(i % DAEMONS, i / DAEMONS % DAEMONS);
+}
+
+static void start_replicas(void) {
+    for (int i = 0; i < DAEMONS; i++)
+        give_new_disk(i);
+    gossip_without(DAEMONS);
 }
 
 /* A has one batch of C's, with the key, and then answers an update that is no news, or a lookup. */
 TEST(an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered) {
-    static const struct service_host host = {ignore_record, ignore_record};
-    static const char *const addresses[] = {"a", "b", "c"};
-    static struct service replicas[3];
     for (int is_lookup = 0; is_lookup < 2; is_lookup++) {
         int64_t value;
-        for (uint64_t i = 0; i < 3; i++)
-            service_init(&replicas[i], &host, &(service_Standing){.writer = i + 1}, addresses, 3, 0);
-        for (int i = 0; i < 3 * 9; i++)
-            if (i % 3 != i / 3 % 3)
-                gossip_once(&replicas[i % 3], &replicas[i / 3 % 3]);
+        start_replicas();
         replicas[C].batch_size = 1;
         map_enter(&replicas[C], "k", 7, (service_Timestamp){0});
         map_enter(&replicas[C], "other", 1, (service_Timestamp){0});
-        gossip_once(&replicas[C], &replicas[A]);
+        gossip_once(C, A);
         assert_non_null(replica_find(&replicas[A], service_Table_MAP, "k"));
         assert_true(is_lookup ? map_lookup(&replicas[A], "k", &value)
                               : map_enter(&replicas[A], "k", 5, (service_Timestamp){0}));
 
         assert_int_equal(service_readiness(&replicas[B], timestamp_view(&replicas[A].now), &(uint64_t){0}),
                          NOT_YET);
-        gossip_once(&replicas[A], &replicas[B]);
+        gossip_once(A, B);
         assert_true(map_lookup(&replicas[B], "k", &value) && value == 7);
-        for (size_t i = 0; i < 3; i++)
-            service_free(&replicas[i]);
     }
+}
+
+/* C's first disk has the deletion. Its second gets the key from B, which is lost before it can tell A of that
+ * disk. */
+TEST(a_deletion_is_not_trimmed_on_the_word_of_a_disk_that_is_lost) {
+    start_replicas();
+    map_enter(&replicas[A], "k", 7, (service_Timestamp){0});
+    gossip_without(DAEMONS);
+    map_delete(&replicas[A], "k");
+    gossip_without(B);
+    give_new_disk(C);
+    gossip_without(A);
+    give_new_disk(B);
+    gossip_without(C);
+    service_run(&replicas[A], 0);
+    gossip_without(C);
+
+    gossip_without(DAEMONS);
+    assert_false(map_lookup(&replicas[C], "k", &(int64_t){0}));
+    service_run(&replicas[A], TICK_MS);
+    assert_int_equal(replicas[A].deletion_count, 0);
 }
 
 /* C's last report is older than its replica. Its search must not end for good while it has no epoch with A.

@@ -62,7 +62,7 @@ static bool check_fate(const struct daemon *daemon, struct fault *fault) {
     case SERVICE_SOUND: return true;
     case SERVICE_OUT_OF_ROOM:
         return fault_set(fault, NETOBJ_NO_MEMORY, "out of memory, or the service has had over %d disks",
-                         MOST_WRITERS);
+                         MOST_DISKS);
     case SERVICE_SEALED:
         return fault_set(
             fault, NETOBJ_INVALID,
@@ -217,6 +217,8 @@ static void give_up(struct daemon *daemon, const struct fault *fault) {
 static void keep(struct daemon *daemon, struct list *ended) {
     struct fault fault;
     bool is_due = daemon->service.changes != daemon->stored;
+    if (daemon->service.fate == SERVICE_SEALED) /* so that it stays out, though no peer is up to say so */
+        commit(daemon, &fault);
     if (check_fate(daemon, &fault) && (!is_due || commit(daemon, &fault))) {
         daemon->trouble.code = is_due ? NETOBJ_OK : daemon->trouble.code;
         return;

@@ -244,14 +244,27 @@ static netobj_Replica_Peer describe(const struct service *service, const struct 
     return peer;
 }
 
+static bool is_among_peers(const struct service *service, const char *address) {
+    for (size_t i = 0; i < service->neighbour_count; i++)
+        if (strcmp(service->neighbours[i].address, address) == 0)
+            return true;
+    return false;
+}
+
+/* A member that --peers leaves out is shown too, since it holds up trimming. */
 static bool do_status(struct daemon *daemon, struct request *request) {
     const struct service *service = &daemon->service;
-    netobj_Replica_Peer peers[MOST_REPLICAS];
+    netobj_Replica_Peer peers[MOST_REPLICAS + MOST_WRITERS];
     netobj_Replica_Status status = {service->writer,      .has_joined = service_has_joined(service),
                                     service->entry_count, service->deletion_count,
                                     service->gossips,     {peers, service->neighbour_count}};
     for (size_t i = 0; i < service->neighbour_count; i++)
         peers[i] = describe(service, &service->neighbours[i]);
+    for (const struct entry *each = NULL;
+         status.peers.count < LENGTH_OF(peers) && (each = service_next_stranger(service, each));)
+        if (!is_among_peers(service, each->record.value.address))
+            peers[status.peers.count++] = (netobj_Replica_Peer){
+                each->record.value.address, strtoull(each->record.key, NULL, 16), (char *)"down", 0};
     request->error = export_timestamp(timestamp_view(&service->now), &status.now)
                          ? netobj_Replica_Status_copy(&status, request->outputs[0])
                          : no_memory();
@@ -301,7 +314,7 @@ static bool do_gossip(struct daemon *daemon, struct request *request) {
             "the two replicas have served apart and can't be merged: one of them needs an empty folder");
     } else if (objection == TOO_MANY_DISKS) {
         request->error =
-            netobj_error_new(NETOBJ_FAILED, "the service would have had over %d disks", MOST_WRITERS);
+            netobj_error_new(NETOBJ_FAILED, "the service would have had over %d disks", MOST_DISKS);
     } else {
         service_Receipt receipt = service_on_gossip(&daemon->service, gossip);
         request->error = netobj_any_pack(&service_Receipt_type, &receipt, request->outputs[0]);
