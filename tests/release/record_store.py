@@ -9,8 +9,16 @@ from daemons import DaemonTest, kill
 VALUES = {"one": 1, "least": -2 ** 63, "most": 2 ** 63 - 2, "k\u00e9y/with space": 0, "k" * 1024: 5}
 
 
+class Scene(DaemonTest):
+    def address(self, number):
+        """The store keeps these, so they are no paths."""
+        return f"unix:@netobjd-recorded-{number}"
+
+
 def record(test, release):
-    daemon = test.daemon()
+    daemon, _, retired = test.cluster()
+    retired.stop()
+    test.json("retire", test.address(0), test.address(2))
     agents = [test.agent(f"lease=24h cycles=service service={test.address(0)}") for _ in range(2)]
     test.ring(*agents)
     for number, agent in enumerate(agents):
@@ -27,11 +35,12 @@ def record(test, release):
     shutil.rmtree(release / "store", ignore_errors=True)
     shutil.copytree(test.place / "data0", release / "store")
     had = {key: status[key] for key in ["writer", "records", "timestamp"]}
+    had["members"] = [[each["address"], each["writer"]] for each in status["peers"] if each["state"] == "up"]
     (release / "store.json").write_text(json.dumps(had | {"map": VALUES, "names": names}) + "\n")
 
 
 if __name__ == "__main__":
-    scene = DaemonTest()
+    scene = Scene()
     scene.setUp()
     try:
         record(scene, pathlib.Path(sys.argv[1]))

@@ -25,6 +25,7 @@ class Releases(DaemonTest):
             self.daemon()
             status = self.json("replicas", self.address(0))
             self.assertEqual((status["writer"], status["records"]), (had["writer"], had["records"]))
+            self.assertEqual([[each["address"], each["writer"]] for each in status["peers"]], had["members"])
             self.assertEqual({key: self.look_up(key, after=had["timestamp"]) for key in had["map"]}, had["map"])
             self.assertIn("has no value", self.complaint(FAILED, "map", self.address(0), "lookup", "deleted"))
             names = self.json("names", self.address(0))
