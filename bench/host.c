@@ -44,3 +44,15 @@ struct gc_host quiet_host(void (*send)(struct gc *gc, struct gc_peer *peer, cons
                             .free_peer = ignore_peer,
                             .free_replica = ignore_state};
 }
+
+bool add_peers(struct gc *gc, struct gc_peer *peers, size_t count, void (*allow)(struct gc_peer *peer)) {
+    for (uint64_t other = 0; other < count; other++) {
+        if (other == gc->id.low)
+            continue;
+        if (!gc_add_peer(gc, &peers[other], (gc_SpaceId){0, other}))
+            return false;
+        gc_peer_use(&peers[other]);
+        allow(&peers[other]);
+    }
+    return true;
+}

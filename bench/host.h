@@ -7,4 +7,8 @@
 
 struct gc_host quiet_host(void (*send)(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet));
 
+/* Gives one of `count` spaces, whose ids count from 0, a peer for each other one at that position. False if
+ * memory ran out. */
+bool add_peers(struct gc *gc, struct gc_peer *peers, size_t count, void (*allow)(struct gc_peer *peer));
+
 #endif

@@ -95,13 +95,7 @@ static void start(size_t spaces) {
         *side = (struct side){0};
         gc_init(&side->gc, &host, (gc_SpaceId){0, i}, LEASE_MS, 0);
         require(gc_use_probing(&side->gc), "out of memory");
-        for (uint64_t other = 0; other < spaces; other++) {
-            if (other == i)
-                continue;
-            require(gc_add_peer(&side->gc, &side->peers[other], (gc_SpaceId){0, other}), "out of memory");
-            gc_peer_use(&side->peers[other]);
-            gc_peer_allow_tracing(&side->peers[other]);
-        }
+        require(add_peers(&side->gc, side->peers, spaces, gc_peer_allow_tracing), "out of memory");
     }
     for (size_t i = 0; i < spaces; i++)
         for (size_t other = 0; other < i; other++)

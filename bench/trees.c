@@ -56,13 +56,7 @@ static void start(unsigned techniques) {
         gc_init(&side->gc, &host, (gc_SpaceId){0, i}, LEASE_MS, 0);
         side->gc.lends = true;
         side->gc.techniques = techniques;
-        for (uint64_t other = 0; other < SPACES; other++) {
-            if (other == i)
-                continue;
-            require(gc_add_peer(&side->gc, &side->peers[other], (gc_SpaceId){0, other}), "out of memory");
-            gc_peer_use(&side->peers[other]);
-            gc_peer_allow_lending(&side->peers[other]);
-        }
+        require(add_peers(&side->gc, side->peers, SPACES, gc_peer_allow_lending), "out of memory");
     }
     for (size_t i = 0; i < SPACES; i++)
         for (size_t other = 0; other < i; other++)

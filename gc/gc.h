@@ -282,6 +282,11 @@ struct gc {
     bool shut_down;
 };
 
+/* In constant time. */
+static inline bool same_tag(gc_Tag a, gc_Tag b) {
+    return ((a.high ^ b.high) | (a.low ^ b.low)) == 0;
+}
+
 static inline bool same_space(gc_SpaceId a, gc_SpaceId b) {
     return a.high == b.high && a.low == b.low;
 }

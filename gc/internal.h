@@ -30,11 +30,6 @@ static inline void slice_run_by(struct gc_slice *slice, gc_ms when) {
         slice->next_run = when;
 }
 
-/* In constant time. */
-static inline bool same_tag(gc_Tag a, gc_Tag b) {
-    return ((a.high ^ b.high) | (a.low ^ b.low)) == 0;
-}
-
 static inline bool same_name(gc_Name a, gc_Name b) {
     return same_space(a.owner, b.owner) && a.index == b.index && same_tag(a.tag, b.tag);
 }

@@ -130,8 +130,6 @@ netobj_error *names_import(netobj_space *space, const struct address *address, c
 }
 
 static netobj_error *import_name(netobj_space *space, const char *where, void **object) {
-    if (strncmp(where, SERVICE_PREFIX, strlen(SERVICE_PREFIX)) == 0)
-        return claims_import(space, where + strlen(SERVICE_PREFIX), object);
     const char *slash = strrchr(where, '/');
     if (!slash || slash == where || slash[-1] == '/')
         return netobj_error_new(
@@ -152,10 +150,12 @@ netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *in
     if (!space || !where || !result)
         return netobj_error_new(NETOBJ_INVALID, "cannot import: an argument is NULL");
     void *object = NULL;
-    bool is_text = strncmp(where, SERVICE_PREFIX, strlen(SERVICE_PREFIX)) != 0 && text_is_reference(where);
+    bool is_published = strncmp(where, SERVICE_PREFIX, strlen(SERVICE_PREFIX)) == 0;
+    bool is_text = !is_published && text_is_reference(where);
     space_use(space);
-    netobj_error *error =
-        is_text ? text_import(space, where, &object, NULL) : import_name(space, where, &object);
+    netobj_error *error = is_published ? claims_import(space, where + strlen(SERVICE_PREFIX), &object)
+                          : is_text    ? text_import(space, where, &object, NULL)
+                                       : import_name(space, where, &object);
     space_unuse(space);
     struct fault fault;
     if (!error && interface && !handle_check_type(object, interface->name, &fault)) {

@@ -198,7 +198,6 @@ static bool find_name(struct handle *handle, struct object_name *name) {
 
 bool netobj_same(const netobj_object *a, const netobj_object *b) {
     struct object_name one, other;
-    return a == b ||
-           (find_name((struct handle *)a, &one) && find_name((struct handle *)b, &other) &&
-            one.index == other.index && one.tag.high == other.tag.high && one.tag.low == other.tag.low);
+    return a == b || (find_name((struct handle *)a, &one) && find_name((struct handle *)b, &other) &&
+                      one.index == other.index && same_tag(one.tag, other.tag));
 }

@@ -52,7 +52,7 @@ bool space_wait_within(netobj_space *space, pthread_cond_t *condition, const net
                        struct fault *fault) {
     netobj_code ending = call ? call_ending(call) : NETOBJ_OK;
     if (ending)
-        return fault_set(fault, ending, "%s", ending_text(ending));
+        return ending_fault(fault, ending);
     space_wait(space, condition, call ? monotonic_ms() + LOOK_AT_CALL_MS : UINT64_MAX);
     return true;
 }

@@ -186,7 +186,8 @@ enum objection service_objection(const struct service *service, const service_St
         return TOO_MANY_DISKS;
     if (has_trimmed_apart(service, &theirs, sender->trimmed))
         return TRIMMED_APART;
-    bool are_let_in = timestamp_part(&service->now, sender->writer) && timestamp_part(&theirs, service->writer);
+    bool are_let_in =
+        timestamp_part(&service->now, sender->writer) && timestamp_part(&theirs, service->writer);
     bool has_room = timestamp_merge(&theirs, timestamp_view(&service->now)) &&
                     timestamp_raise(&theirs, (service_Part){sender->writer, 1});
     return has_room && (are_let_in || theirs.count <= MOST_DISKS) ? NO_OBJECTION : TOO_MANY_DISKS;

@@ -1,6 +1,6 @@
-/* The mark and sweep of section 3.4, over the latest whole report of each space. It starts from `acc`, and from
- * each reference in `trans` that its receiver has not reported. What depends on a space with no whole report
- * is unsure. */
+/* The mark and sweep of section 3.4, over the latest whole report of each space. It starts from `acc`, and
+ * from each reference in `trans` that its receiver has not reported. What depends on a space with no whole
+ * report is unsure. */
 #include "gc/probe/probe.h"
 #include "gc/service/internal.h"
 

@@ -77,7 +77,8 @@ static bool is_own(const struct service *service, const struct entry *member) {
     return member && strtoull(member->record.key, NULL, 16) == service->writer;
 }
 
-/* One that nobody has met has its address for a key, and one whose address is not known has its key for that. */
+/* One that nobody has met has its address for a key, and one whose address is not known has its key for that.
+ */
 bool service_retire(struct service *service, const char *address) {
     bool is_known = member_at(service, address, false, "") || member_at(service, address, true, "");
     bool is_self = is_own(service, member_at(service, address, false, ""));
@@ -109,7 +110,8 @@ void members_seal_self(struct service *service) {
     enter(service, key, key, SEALED);
 }
 
-/* Nobody would note that it moves, and a new disk at its old address would later be taken for its successor. */
+/* Nobody would note that it moves, and a new disk at its old address would later be taken for its successor.
+ */
 void members_forget_address_if_alone(struct service *service) {
     for (size_t i = 0; i < service->neighbour_count; i++)
         if (is_other_member(service, &service->neighbours[i]))

@@ -23,12 +23,7 @@
 #include "gc/gc.h"
 #include "gc/timestamp.h"
 
-enum {
-    TABLES = service_Table_REPORTS + 1,
-    TICK_MS = 1000,
-    LONGEST_KEY = 1024,
-    LONGEST_TEXT = 8192
-};
+enum { TABLES = service_Table_REPORTS + 1, TICK_MS = 1000, LONGEST_KEY = 1024, LONGEST_TEXT = 8192 };
 
 /* A record, with all that it points at in the same block. */
 struct entry {
@@ -81,9 +76,9 @@ struct service {
 
     struct neighbour neighbours[MOST_REPLICAS];
     size_t neighbour_count;
-    size_t batch_size; /* bytes of records in one gossip. The host may change it */
+    size_t batch_size;             /* bytes of records in one gossip. The host may change it */
     uint64_t round, round_of_seal; /* the latter began when the latest seal came */
-    uint64_t gossips; /* sent */
+    uint64_t gossips;              /* sent */
 
     gc_ms clock, host_clock; /* the former does not jump */
     gc_ms next_tick, in_touch_since;
@@ -141,8 +136,8 @@ bool service_has_joined(const struct service *service);
 /* False if no other replica has, or has had, that address. */
 bool service_retire(struct service *service, const char *address);
 
-/* The next member after that one, or the first, that is neither this replica, nor sealed, nor a neighbour. The
- * record's key is its writer, in hexadecimal. */
+/* The next member after that one, or the first, that is neither this replica, nor sealed, nor a neighbour.
+ * The record's key is its writer, in hexadecimal. */
 const struct entry *service_next_stranger(const struct service *service, const struct entry *or_null);
 bool service_is_sealed(const struct service *service, uint64_t writer);
 

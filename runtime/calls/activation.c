@@ -24,7 +24,7 @@ netobj_error *activation_judge(struct activation *activation, netobj_error *erro
     netobj_call *call = &activation->call;
     if (call->was_told) {
         netobj_error_free(error);
-        error = netobj_error_new(call_ending(call), "%s", ending_text(call_ending(call)));
+        error = ending_error(call_ending(call));
     }
     error = method_check_outcome(&activation->method, &activation->arguments, error);
     return error ? error_after_running(error, has_run) : NULL;
@@ -69,8 +69,7 @@ void netobj_call_complete(netobj_call *call, netobj_error *error) {
 }
 
 void activation_give_up(struct activation *activation) {
-    netobj_code ending = call_ending(&activation->call);
-    complete(activation, netobj_error_new(ending, "%s", ending_text(ending)), false);
+    complete(activation, ending_error(call_ending(&activation->call)), false);
 }
 
 /* The library's own methods keep their lane to the end, so that values are stored and queued in order. */

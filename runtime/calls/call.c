@@ -85,6 +85,14 @@ const char *ending_text(netobj_code ending) {
                                         : "its space is closed, or the object was revoked";
 }
 
+bool ending_fault(struct fault *fault, netobj_code ending) {
+    return fault_set(fault, ending, "%s", ending_text(ending));
+}
+
+netobj_error *ending_error(netobj_code ending) {
+    return netobj_error_new(ending, "%s", ending_text(ending));
+}
+
 bool netobj_call_is_cancelled(const netobj_call *call) {
     if (!call || !call_ending(call))
         return false;

@@ -63,6 +63,8 @@ uint64_t call_deadline(const netobj_call *call);
 /* Why nobody waits for it any more, or NETOBJ_OK. */
 netobj_code call_ending(const netobj_call *call);
 const char *ending_text(netobj_code ending);
+bool ending_fault(struct fault *fault, netobj_code ending); /* false, like fault_set */
+netobj_error *ending_error(netobj_code ending);
 
 /* Takes a copy of metadata that nobody has checked. */
 bool call_take_metadata(netobj_call *call, struct span metadata, struct fault *fault);

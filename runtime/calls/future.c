@@ -152,7 +152,7 @@ static bool take_limits(netobj_future *future, netobj_call *parent, struct fault
     if (!ending && call->deadline_ms != UINT64_MAX && monotonic_ms() >= call->deadline_ms)
         ending = NETOBJ_TIMEOUT;
     if (ending)
-        return fault_set(fault, ending, "%s", ending_text(ending));
+        return ending_fault(fault, ending);
     return call->deadline_ms == UINT64_MAX ||
            alarm_set(future->space, &future->alarm, call->deadline_ms + 1) || fault_no_memory(fault);
 }
@@ -234,7 +234,7 @@ void future_fail(netobj_future *future, const struct fault *fault) {
 
 static void give_up(netobj_future *future) {
     struct fault fault;
-    fault_set(&fault, future->ending, "%s", ending_text(future->ending));
+    ending_fault(&fault, future->ending);
     if (future->state != FUTURE_ENDED && !future->runs_inline)
         future_fail(future, &fault);
 }

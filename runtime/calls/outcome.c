@@ -57,8 +57,7 @@ static netobj_error *own_failure(const netobj_future *future) {
     if (reply->code == NETOBJ_OK)
         return NULL;
     if (future->ending && reply->code == NETOBJ_CANCELLED) /* the owner can't tell why we gave up */
-        return error_after_running(netobj_error_new(future->ending, "%s", ending_text(future->ending)),
-                                   reply->may_have_run);
+        return error_after_running(ending_error(future->ending), reply->may_have_run);
     netobj_code code = reply->code <= NETOBJ_CONFLICT ? (netobj_code)reply->code : NETOBJ_FAILED;
     return error_after_running(netobj_error_new(code, "%s", reply->text), reply->may_have_run);
 }

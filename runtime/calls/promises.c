@@ -57,6 +57,10 @@ static bool start_promise(struct promise *promise, netobj_future *future) {
     return true;
 }
 
+static netobj_error *why_not_made(bool is_closed) {
+    return is_closed ? netobj_error_new(NETOBJ_GONE, "this space is closed") : error_no_memory();
+}
+
 netobj_error *promise_make(netobj_future *future, struct handle **handle) {
     netobj_space *space = future->space;
     struct promise *made = malloc(sizeof *made);
@@ -71,9 +75,7 @@ netobj_error *promise_make(netobj_future *future, struct handle **handle) {
     }
     space_unlock(space);
     free(made);
-    return *handle     ? NULL
-           : is_closed ? netobj_error_new(NETOBJ_GONE, "this space is closed")
-                       : error_no_memory();
+    return *handle ? NULL : why_not_made(is_closed);
 }
 
 netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interface *interface,
@@ -95,7 +97,7 @@ netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interfa
     if (is_made)
         return NULL;
     free(made);
-    return is_closed ? netobj_error_new(NETOBJ_GONE, "this space is closed") : error_no_memory();
+    return why_not_made(is_closed);
 }
 
 void promise_finalize(struct promise *promise) {

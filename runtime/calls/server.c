@@ -224,7 +224,7 @@ void server_on_call(struct route *route, struct message_in message) {
 
 static void cancel(struct request *request, netobj_code ending) {
     struct fault fault;
-    fault_set(&fault, ending, "%s", ending_text(ending));
+    ending_fault(&fault, ending);
     if (request->activation.keepers)
         activation_cancel(&request->activation, ending);
     else

@@ -39,7 +39,7 @@ static netobj_error *settle(struct handle *handle, const char *where, netobj_cal
         return fault.code ? error_from(&fault) : NULL;
     netobj_code ending = await(future, call);
     if (ending)
-        fault_set(&fault, ending, "%s", ending_text(ending));
+        ending_fault(&fault, ending);
     netobj_future *failed = ending ? NULL : look_at(promise, usual, &fault);
     netobj_error *error = failed ? outcome_as_cause(failed) : fault.code ? error_from(&fault) : NULL;
     netobj_space *space = future->space;

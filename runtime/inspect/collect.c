@@ -98,7 +98,7 @@ static netobj_error *collect(struct collection *collection, netobj_Inspector_Typ
     return !tally_finish(&collection->freed, freed) ? error_no_memory()
            : collection->is_stuck
                ? netobj_error_new(ending, "a finalizer is stuck, or waits for this thread or its domain")
-           : ending ? netobj_error_new(ending, "%s", ending_text(ending))
+           : ending ? ending_error(ending)
                     : NULL;
 }
 

@@ -63,7 +63,7 @@ static struct route *await_route(struct peer *peer, const netobj_call *call, str
     struct route *route;
     for (uint64_t patience = 0; !(route = search_route(peer, &patience, fault)) && !fault->code;) {
         if (call_ending(call))
-            fault_set(fault, call_ending(call), "%s", ending_text(call_ending(call)));
+            ending_fault(fault, call_ending(call));
         else
             space_wait(peer->space, &peer->space->routes_changed, monotonic_ms() + LOOK_AGAIN_MS);
     }

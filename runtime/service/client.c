@@ -111,9 +111,8 @@ netobj_error *service_client_run(netobj_space *space, errand *run, void *context
         if (tries && (is_final(error) || monotonic_ms() >= deadline))
             break;
         netobj_error_free(error);
-        error = call && call_ending(call)
-                    ? netobj_error_new(call_ending(call), "%s", ending_text(call_ending(call)))
-                    : try_once(space, run, context, call, deadline);
+        error = call && call_ending(call) ? ending_error(call_ending(call))
+                                          : try_once(space, run, context, call, deadline);
     }
     return is_final(error)
                ? error

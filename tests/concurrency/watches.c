@@ -125,9 +125,8 @@ TEST_IN_BOTH_PLACES(revoking_refuses_calls_that_have_not_started_and_spares_thos
     EVENTUALLY(is_at_baseline(place));
 }
 
-TEST(an_owner_is_told_each_time_that_its_last_client_leaves_and_before_the_finalizer) {
-    struct agent *owner = agent_start(LISTEN "lease=2s"), *client = agent_start("");
-    netobj_space *space = space_start("");
+/* The owner watches a new object of its own, which the client holds. Returns the owner's door. */
+static t_Node *watch_clients(netobj_space *space, struct agent *owner, struct agent *client) {
     t_Node *door = door_of(space, owner), *node;
     t_Service *service = service_of(space, owner);
     order(owner, "new watched");
@@ -136,6 +135,12 @@ TEST(an_owner_is_told_each_time_that_its_last_client_leaves_and_before_the_final
     assert_ok(t_Node_fetch(door, "watched", &node, NULL));
     assert_ok(t_Service_watch_clients(service, node, NULL));
     netobj_release(node);
+    return door;
+}
+
+TEST(an_owner_is_told_each_time_that_its_last_client_leaves_and_before_the_finalizer) {
+    struct agent *owner = agent_start(LISTEN "lease=2s"), *client = agent_start("");
+    watch_clients(space_start(""), owner, client);
     pause_ms(100);
     assert_int_equal(events(owner, "deserted"), 0);
     order(client, "release watched");
@@ -153,15 +158,8 @@ TEST(an_owner_is_told_each_time_that_its_last_client_leaves_and_before_the_final
 TEST(an_owner_is_not_told_while_a_reference_is_on_its_way_to_another_client) {
     struct agent *owner = proxy_start_with_owner(""), *client = agent_start("");
     netobj_space *space = space_start("");
-    t_Node *door = door_of(space, owner), *node;
-    t_Service *service = service_of(space, owner);
+    t_Node *door = watch_clients(space, owner, client), *node;
     netobj_future *future;
-    order(owner, "new watched");
-    introduce(client, "door", owner);
-    order(client, "fetch door watched");
-    assert_ok(t_Node_fetch(door, "watched", &node, NULL));
-    assert_ok(t_Service_watch_clients(service, node, NULL));
-    netobj_release(node);
     assert_ok(netobj_collect(space));
     EVENTUALLY(count(owner, NETOBJ_COUNT_PINS) == 0);
 

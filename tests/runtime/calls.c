@@ -148,13 +148,9 @@ TEST(two_spaces_share_one_connection_whoever_dialled) {
 
 TEST(two_spaces_in_one_process_are_independent) {
     netobj_space *owner = space_start(LISTEN), *client = space_start("");
-    t_Node *concrete = own(node_new(owner, "x")), *surrogate;
-    char *text;
+    t_Node *concrete = own(node_new(owner, "x")), *surrogate = own(seen_from(client, concrete));
     int32_t pid;
-    assert_ok(netobj_to_text(concrete, &text));
-    assert_ok(t_Node_import(client, text, &surrogate));
-    free(text);
-    assert_ptr_not_equal(own(surrogate), concrete);
+    assert_ptr_not_equal(surrogate, concrete);
     assert_true(netobj_same(surrogate, concrete));
     assert_ok(t_Node_pid(surrogate, &pid, NULL));
     assert_int_equal(pid, getpid());

@@ -49,18 +49,9 @@ static t_Node *careless_node(netobj_space *space) {
     return own(t_Node_new(space, &methods, (void *)&kept));
 }
 
-static t_Node *surrogate_for(t_Node *node, netobj_space *space) {
-    char *text;
-    t_Node *surrogate;
-    assert_ok(netobj_to_text(node, &text));
-    assert_ok(t_Node_import(space, text, &surrogate));
-    free(text);
-    return own(surrogate);
-}
-
 TEST(a_method_that_returns_its_argument_without_a_root_is_named) {
     netobj_space *owner = space_start(LISTEN "debug"), *client = space_start("");
-    t_Node *careless = surrogate_for(careless_node(owner), client), *mine = own(node_new(client, "mine")),
+    t_Node *careless = own(seen_from(client, careless_node(owner))), *mine = own(node_new(client, "mine")),
            *back;
     capture_stderr();
     assert_ok(t_Node_echo(careless, mine, &back, NULL));
@@ -84,7 +75,7 @@ TEST(so_is_the_release_that_follows_such_a_call_within_a_space) {
 TEST(each_use_of_an_argument_that_was_stored_without_a_root_is_named_and_refused) {
     netobj_space *owner = space_start(LISTEN "debug=on"), *client = space_start("");
     t_Node *careless = careless_node(owner), *narrowed;
-    assert_ok(t_Node_keep(surrogate_for(careless, client), "", own(node_new(client, "mine")), NULL));
+    assert_ok(t_Node_keep(own(seen_from(client, careless)), "", own(node_new(client, "mine")), NULL));
     EVENTUALLY(space_is_at(owner, 1, 0));
     capture_stderr();
     const char *words = "was freed: it was kept without netobj_retain";

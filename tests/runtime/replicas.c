@@ -393,12 +393,8 @@ TEST(an_attribute_that_the_owner_lacks_has_its_default_and_cannot_be_propagated)
 /* A vertex of the owner's, with an edge to one that the third space owns, and that this space has not got. */
 static t_Vertex *vertex_with_edge_to(struct agent *third) {
     netobj_space *builder = space_start("");
-    t_Vertex *vertex = own(vertex_in(store, "v")), *seen, *target = vertex_in(store_of(builder, third), "t");
-    char *text;
-    assert_ok(netobj_to_text(vertex, &text));
-    assert_ok(t_Vertex_import(builder, text, &seen));
-    assert_ok(t_Vertex_set_edges(own(seen), EDGES(target), NULL));
-    free(text);
+    t_Vertex *vertex = own(vertex_in(store, "v")), *target = vertex_in(store_of(builder, third), "t");
+    assert_ok(t_Vertex_set_edges(own(seen_from(builder, vertex)), EDGES(target), NULL));
     netobj_release(target);
     introduce(third, "door", owner); /* so that its loss counts as an eviction */
     return vertex;

@@ -83,11 +83,7 @@ static void check(bool is_remote) {
     there = space_start(LISTEN);
     here = is_remote ? space_start("") : there;
     netobj_object *target = own(netobj_stub_new(there, &interface, methods, NULL));
-    char *text;
-    assert_ok(netobj_to_text(target, &text));
-    assert_ok(netobj_import(here, text, &target));
-    own(target);
-    free(text);
+    target = own(seen_from(here, target));
     size_t references = 0;
     for (uint64_t seed = 1; seed <= SEEDS; seed++)
         references += round_trip(target, seed);

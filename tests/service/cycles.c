@@ -127,7 +127,8 @@ TEST(the_reports_of_spaces_that_have_gone_are_trimmed) {
 static netobj_future *entering;
 
 static void start_to_enter(void) {
-    assert_ok(netobj_Service_enter_start(daemon_service(0), "key", 1, &(netobj_Timestamp){0}, &entering, NULL));
+    assert_ok(
+        netobj_Service_enter_start(daemon_service(0), "key", 1, &(netobj_Timestamp){0}, &entering, NULL));
 }
 
 /* A search has a question for each 128 suspects, and other spaces may keep the disk busy all the time. */

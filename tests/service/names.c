@@ -294,15 +294,6 @@ TEST(a_space_publishes_under_any_cycle_collector) {
     }
 }
 
-static t_Node *seen_from(netobj_space *space, t_Node *node) {
-    char *text;
-    t_Node *surrogate;
-    assert_ok(netobj_to_text(node, &text));
-    assert_ok(t_Node_import(space, text, &surrogate));
-    free(text);
-    return surrogate;
-}
-
 static void drop_a_cycle(netobj_space *spaces[2]) {
     t_Node *nodes[] = {node_new(spaces[0], "n"), node_new(spaces[1], "n")};
     for (int i = 0; i < 2; i++) {

@@ -121,13 +121,18 @@ static void run_until_a_query_is_answered(void) {
     }
 }
 
-/* A's search takes many questions, and its next report would never arrive. */
+/* A's search takes a question for each time that the ring comes home, and its next report would never arrive.
+ */
 TEST(a_report_that_falls_due_does_not_hold_up_a_search) {
     stage_use_pieces_of(1);
     WITH_A_SERVICE (2) {
-        int x[2];
-        make_ring(x, 2);
-        release(B, x[B]);
+        int x[20];
+        for (int i = 0; i < 20; i++)
+            x[i] = make(i % 2);
+        for (int i = 0; i < 20; i++)
+            tie(x[i], x[(i + 1) % 20]);
+        for (int i = 1; i < 20; i++)
+            release(i % 2, x[i]);
         settle();
         release(A, x[A]);
         run_until_a_query_is_answered();

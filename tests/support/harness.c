@@ -299,6 +299,15 @@ void *own(netobj_object *object) {
     return owned[owned_count++] = object;
 }
 
+void *seen_from(netobj_space *space, netobj_object *object) {
+    char *text;
+    netobj_object *seen;
+    assert_ok(netobj_to_text(object, &text));
+    assert_ok(netobj_import(space, text, &seen));
+    free(text);
+    return seen;
+}
+
 netobj_call *call_with_timeout(int64_t ms) {
     assert_in_range(call_count, 0, MAX_OWNED - 1);
     after_test(clean_up);

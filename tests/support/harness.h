@@ -80,7 +80,8 @@ netobj_error *try_options(const char *defaults);
  * test ends. */
 netobj_space *space_start(const char *options);
 void *own(netobj_object *object);
-netobj_call *call_with_timeout(int64_t ms); /* it lasts as long; negative: none */
+netobj_call *call_with_timeout(int64_t ms);                  /* it lasts as long; negative: none */
+void *seen_from(netobj_space *space, netobj_object *object); /* a root there, by way of its text */
 t_Node *door_of(netobj_space *space, const struct agent *agent);
 t_Service *service_of(netobj_space *space,
                       const struct agent *agent); /* a new one; it imports the door too */

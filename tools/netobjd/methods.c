@@ -223,7 +223,8 @@ static bool do_query(struct daemon *daemon, struct request *request) {
 /* A report is true whether or not it gets stored, and the answer has no timestamp. */
 static netobj_error *query(void *self, const netobj_any *question, const netobj_Timestamp *seen,
                            netobj_any *result, netobj_call *call) {
-    struct request request = {.call = call, do_query, .needs_trust = true, .shows_no_update = true, .outputs = {result}};
+    struct request request = {
+        .call = call, do_query, .needs_trust = true, .shows_no_update = true, .outputs = {result}};
     request.error = netobj_any_unpack(question, &gc_Probe_type, &request.question);
     return submit(self, request, NULL, seen);
 }
