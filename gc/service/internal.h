@@ -56,7 +56,8 @@ void members_forget_address_if_alone(struct service *service);
 void names_lapse(struct service *service);
 void references_lapse(struct service *service);
 
-/* The first piece of the space's latest report that has no gap, or NULL. */
+/* The first piece of the space's latest report that has no gap, or NULL. It never goes back to an older one.
+ */
 const service_Report *references_latest(const struct service *service, gc_SpaceId space);
 
 /* ---- marking.c */
@@ -86,8 +87,8 @@ struct marking {
 const struct marking *marking_get(struct service *service);
 void marking_forget(struct service *service);
 
-/* The piece has come, or is about to be freed. */
-void marking_on_change(struct service *service, const service_Report *piece);
+/* Forgets it if the new record makes another report count. The one that it has beaten is yet to be freed. */
+void marking_on_record(struct service *service, const service_Record *record, const service_Record *or_null);
 const struct node *marking_find(const struct marking *marking, gc_SpaceId space, const gc_Vertex *subject);
 
 #endif

@@ -152,9 +152,15 @@ const struct marking *marking_get(struct service *service) {
     return service->marking;
 }
 
-void marking_on_change(struct service *service, const service_Report *piece) {
-    if (service->marking && dict_get(&service->marking->reports, &piece->space, sizeof piece->space) !=
-                                references_latest(service, piece->space))
+static bool is_outdated(const struct service *service, const service_Record *record) {
+    gc_SpaceId space = record->value.report.space;
+    return dict_get(&service->marking->reports, &space, sizeof space) != references_latest(service, space);
+}
+
+/* A deletion does not say whose piece it was. */
+void marking_on_record(struct service *service, const service_Record *record, const service_Record *or_null) {
+    if (service->marking &&
+        (record->is_deleted || is_outdated(service, record) || (or_null && is_outdated(service, or_null))))
         marking_forget(service);
 }
 

@@ -77,8 +77,12 @@ static bool is_own(const struct service *service, const struct entry *member) {
     return member && strtoull(member->record.key, NULL, 16) == service->writer;
 }
 
-/* One that nobody has met has its address for a key, and one whose address is not known has its key for that.
- */
+/* If that is not known, the key stands in for it. */
+static bool has_address(const struct entry *member) {
+    return strcmp(member->record.value.address, member->record.key) != 0;
+}
+
+/* One that nobody has met has its address for a key. */
 bool service_retire(struct service *service, const char *address) {
     bool is_known = member_at(service, address, false, "") || member_at(service, address, true, "");
     bool is_self = is_own(service, member_at(service, address, false, ""));
@@ -86,7 +90,10 @@ bool service_retire(struct service *service, const char *address) {
         if (strcmp(service->neighbours[i].address, address) != 0)
             continue;
         is_self = is_self || service->neighbours[i].writer == service->writer;
-        if (!is_known && !is_self)
+        const struct entry *met = find_member(service, service->neighbours[i].writer);
+        if (met && !has_address(met) && !is_self)
+            enter(service, met->record.key, address, SEALED);
+        else if (!is_known && !is_self)
             enter(service, address, address, SEALED);
         is_known = true;
     }
@@ -117,7 +124,7 @@ void members_forget_address_if_alone(struct service *service) {
         if (is_other_member(service, &service->neighbours[i]))
             return;
     const struct entry *own = find_member(service, service->writer);
-    if (own && own->record.rank != SEALED && strcmp(own->record.value.address, own->record.key) != 0)
+    if (own && own->record.rank != SEALED && has_address(own))
         enter(service, own->record.key, own->record.key, own->record.rank + 1);
 }
 

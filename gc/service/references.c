@@ -41,9 +41,22 @@ static const service_Report *find_whole(const struct service *service, gc_SpaceI
     return piece && piece->number == first->number ? first : NULL;
 }
 
+/* Whether the next report may have been whole here, and has since lost a piece to a later one or to a
+ * deletion. */
+static bool is_overtaken(const struct service *service, const service_Report *first) {
+    char key[KEY_SIZE];
+    for (uint32_t piece = 0;; piece++) {
+        piece_key(first->space, first->number + 1, piece, key);
+        const struct entry *entry = replica_find(service, service_Table_REPORTS, key);
+        if (!entry || entry->record.rank + entry->record.is_deleted > first->number + 1)
+            return entry;
+    }
+}
+
 const service_Report *references_latest(const struct service *service, gc_SpaceId space) {
     const service_Report *even = find_whole(service, space, 0), *odd = find_whole(service, space, 1);
-    return even && (!odd || even->number > odd->number) ? even : odd;
+    const service_Report *latest = even && (!odd || even->number > odd->number) ? even : odd;
+    return latest && !is_overtaken(service, latest) ? latest : NULL;
 }
 
 uint64_t references_number(const struct service *service, gc_SpaceId space) {

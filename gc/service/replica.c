@@ -53,9 +53,7 @@ static const struct entry *put(struct service *service, const service_Record *re
     service->entry_count++;
     service->deletion_count += entry->record.is_deleted;
     if (table == service_Table_REPORTS)
-        marking_on_change(service, &entry->record.value.report);
-    if (table == service_Table_REPORTS && old) /* a deletion does not say whose piece it was */
-        marking_on_change(service, &old->record.value.report);
+        marking_on_record(service, &entry->record, old ? &old->record : NULL);
     if (old)
         unlist(service, old);
     if (table == service_Table_MEMBERS)

@@ -252,6 +252,31 @@ TEST(a_deletion_is_not_trimmed_on_the_word_of_a_disk_that_is_lost) {
     assert_int_equal(replicas[A].deletion_count, 0);
 }
 
+/* Gossip can bring report 4 ahead of 3. An answer from 1 would pass for final, though 2 has been here. */
+TEST(a_report_never_counts_again_once_a_later_one_was_whole) {
+    for (uint32_t beaten = 0; beaten < 2; beaten++) {
+        give_new_disk(A);
+        references_info(&replicas[A], &(service_Report){.number = 1, .is_last = true});
+        references_info(&replicas[A], &(service_Report){.number = 2});
+        assert_int_equal(references_number(&replicas[A], (gc_SpaceId){0}), 1);
+        references_info(&replicas[A], &(service_Report){.number = 2, .piece = 1, .is_last = true});
+        assert_int_equal(references_number(&replicas[A], (gc_SpaceId){0}), 2);
+        references_info(&replicas[A], &(service_Report){.number = 4, .piece = beaten});
+        assert_int_equal(references_number(&replicas[A], (gc_SpaceId){0}), 0);
+    }
+}
+
+/* B joins at a retired address, and A dies before B has noted where it is. */
+TEST(a_replica_that_has_been_alone_is_retired_by_its_address) {
+    start_replicas();
+    assert_true(service_retire(&replicas[A], "b") && service_retire(&replicas[A], "c"));
+    service_run(&replicas[A], 0);
+    give_new_disk(B);
+    gossip_without(C);
+    assert_true(service_retire(&replicas[B], "a"));
+    assert_true(service_is_sealed(&replicas[B], replicas[A].writer) && replicas[B].neighbours[A].is_retired);
+}
+
 /* C's last report is older than its replica. Its search must not end for good while it has no epoch with A.
  */
 TEST(a_replica_that_is_out_of_touch_with_its_owner_is_reported_later) {

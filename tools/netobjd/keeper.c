@@ -110,7 +110,7 @@ static bool attempt(struct daemon *daemon, struct request *request) {
     if (!request->error && request->result &&
         !export_timestamp(timestamp_view(&service->now), request->result))
         request->error = netobj_error_new(NETOBJ_NO_MEMORY, "out of memory");
-    request->changes = request->shows_no_update ? 0 : service->changes;
+    request->changes = request->shows_no_update && !request->error ? 0 : service->changes;
     request->needs_copy = request->needs_copy && daemon->settings.needs_copy && !request->error;
     if (request->needs_copy)
         timestamp_set(&request->seen, timestamp_view(&service->now));
