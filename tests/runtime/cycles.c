@@ -202,7 +202,9 @@ static void drop_long_list(bool is_ring) {
         assert_ok(netobj_link(first, last));
     netobj_release(first);
     netobj_release(last);
-    EVENTUALLY(space_is_at(space, 0, 0));
+    /* Under ThreadSanitizer this takes many seconds of a processor that other tests share. */
+    for (long long until = now_ms() + 5LL * PATIENCE_MS; !space_is_at(space, 0, 0); pause_ms(2))
+        assert_true(now_ms() < until);
 }
 
 TEST(nothing_recurses_on_the_depth_of_the_graph) {

@@ -148,7 +148,8 @@ TEST_WITH_ANY_SETTING(a_replica_keeps_its_targets_after_the_space_that_it_came_f
     netobj_release(z);
     assert_ok(t_Store_fetch(stores[P3], x, 0, stores[P2], NULL));
     kill_space(P2);
-    EVENTUALLY(count(agents[P1], NETOBJ_COUNT_EVICTIONS) > 0);
+    /* It may have stopped being a client of x. But it has z from P4, or on loan from P1. */
+    EVENTUALLY(count(agents[P1], NETOBJ_COUNT_EVICTIONS) || count(agents[P4], NETOBJ_COUNT_EVICTIONS));
     pause_ms(1000); /* until its lease has run out everywhere */
     collect_everywhere();
     assert_false(is_finalized(P4, "z"));
