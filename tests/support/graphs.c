@@ -14,11 +14,14 @@ void make_ring(struct agent **agents, size_t size) {
 }
 
 void release_and_trace(struct agent *agent, const char *name) {
+    long objects = count(agent, NETOBJ_COUNT_OBJECTS);
     order(agent, "new bait");
     order(agent, "link bait bait");
     long gone = events(agent, "finalized:bait");
     order(agent, "release %s bait", name);
     EVENTUALLY(events(agent, "finalized:bait") == gone + 1);
+    /* It counts until its finalizer has returned. */
+    EVENTUALLY(count(agent, NETOBJ_COUNT_OBJECTS) <= objects);
 }
 
 void assert_ring_stays_until_its_last_root_goes(struct agent **ring, size_t size) {
