@@ -294,27 +294,33 @@ TEST(a_space_publishes_under_any_cycle_collector) {
     }
 }
 
-static void drop_a_cycle(netobj_space *spaces[2]) {
+/* Gives the cycle's only root. */
+static t_Node *cycle_new(netobj_space *spaces[2]) {
     t_Node *nodes[] = {node_new(spaces[0], "n"), node_new(spaces[1], "n")};
     for (int i = 0; i < 2; i++) {
         t_Node *other = seen_from(spaces[i], nodes[!i]);
         assert_ok(netobj_link(nodes[i], other));
         netobj_release(other);
     }
-    netobj_release(nodes[0]);
     netobj_release(nodes[1]);
+    return nodes[0];
 }
 
-/* The pause between two tries at the report grows longer than the lease. */
+/* The pause between two tries at the report grows longer than the lease. The cycles are dropped together:
+ * one by one, they might go as fast as they come, and no report would be too large. */
 TEST(a_report_that_keeps_failing_does_not_hold_up_renewals) {
+    enum { CYCLES = 400 };
     daemons_start(1, "--netobj-max-message=4KiB");
     const char *options = format_text(LISTEN "cycles=service lease=500ms %s", service_option(0));
     netobj_space *spaces[] = {space_start(options), space_start(options)},
                  *importer = space_start(service_option(0));
     assert_ok(netobj_publish(spaces[0], "x", own(node_new(spaces[0], "x")), NULL));
-    for (int i = 0; i < 400; i++)
-        drop_a_cycle(spaces);
+    t_Node *roots[CYCLES];
+    for (int i = 0; i < CYCLES; i++)
+        roots[i] = cycle_new(spaces);
+    for (int i = 0; i < CYCLES; i++)
+        netobj_release(roots[i]);
     for (int i = 0; i < 200; i++, pause_ms(40))
         assert_int_equal(pid_at(importer, "x"), getpid());
-    assert_true(netobj_count(spaces[0], NETOBJ_COUNT_OBJECTS) > 100);
+    assert_true(netobj_count(spaces[0], NETOBJ_COUNT_OBJECTS) > CYCLES);
 }
