@@ -26,6 +26,12 @@ static uintptr_t rings_of(pid_t pid) {
     return start;
 }
 
+/* For a test that uses rings_of, which can't tell the test's rings from those that lead to the daemon. */
+static void do_without_the_service(void) {
+    if (suite_uses_service())
+        ignore_the_cycles_variable();
+}
+
 static t_Bytes noise(size_t size) {
     static uint8_t bytes[3 * RING_SIZE];
     uint64_t seed = size;
@@ -43,6 +49,7 @@ static void assert_echoes(t_Mirror *mirror, size_t size) {
 }
 
 TEST(rings_are_used_if_both_sides_want_them_and_go_with_the_connection) {
+    do_without_the_service();
     static const char *const settings[] = {"off", "on"};
     for (int i = 0; i < 4; i++) {
         char options[64];
@@ -85,6 +92,7 @@ TEST(more_busy_clients_than_a_space_spins_on_are_all_served) {
 
 /* The owner's own thread reads, and so accepts, while it waits for a reply. */
 TEST(a_limit_on_the_size_of_files_means_no_rings_and_no_signal) {
+    do_without_the_service();
     struct agent *owner = agent_start("listen=unix:@"), *other = agent_start("listen=unix:@");
     assert_int_equal(prlimit(owner->pid, RLIMIT_FSIZE, &(struct rlimit){RING_SIZE, RING_SIZE}, NULL), 0);
     introduce(owner, "other", other);
@@ -205,6 +213,7 @@ static void scribble(int memory, uint64_t *seed) {
 }
 
 TEST(scribbling_on_rings_in_use_harms_no_other_connection) {
+    do_without_the_service();
     struct agent *owner = agent_start("listen=unix:@ lease=1s"), *bystander = agent_start("");
     introduce(bystander, "door", owner);
     order(bystander, "make door x");
