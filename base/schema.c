@@ -1,7 +1,10 @@
-/* Writes descriptors. The field numbers are those of google/protobuf/descriptor.proto. */
+/* Writes descriptors, and knows which names they must avoid. The field numbers are those of
+ * google/protobuf/descriptor.proto. */
 #include "base/schema.h"
 
 #include "base/wire.h"
+
+#include <string.h>
 
 enum { LABEL_OPTIONAL = 1, LABEL_REPEATED = 3 };
 
@@ -87,4 +90,24 @@ void schema_describe(const struct schema *schema, struct buffer *out) {
     for (size_t i = 0; i < schema->services.count; i++)
         describe_service(&schema->services.items[i], out);
     wire_put_text(out, 12, "proto3");
+}
+
+bool schema_is_reserved(const char *name) {
+    /* Python's keywords, and two names that the stubs use themselves. */
+    static const char *const reserved[] = {
+        "False",   "None",     "True",     "and",    "as",          "assert", "async",  "await",
+        "break",   "class",    "continue", "def",    "del",         "elif",   "else",   "except",
+        "finally", "for",      "from",     "global", "if",          "import", "in",     "is",
+        "lambda",  "nonlocal", "not",      "or",     "pass",        "raise",  "return", "try",
+        "while",   "with",     "yield",    "grpc",   "staticmethod"};
+    for (size_t i = 0; i < LENGTH_OF(reserved); i++)
+        if (*name == *reserved[i] && strcmp(name, reserved[i]) == 0)
+            return true;
+    return false;
+}
+
+bool schema_is_escape_of(const char *method, const char *operation) {
+    size_t length = strlen(operation);
+    return strncmp(method, operation, length) == 0 && method[length] == '_' &&
+           !method[length + strspn(method + length, "_")] && schema_is_reserved(operation);
 }

@@ -86,6 +86,14 @@ enum {
 /* Appends its FileDescriptorProto. */
 void schema_describe(const struct schema *schema, struct buffer *out);
 
+/* Whether Python's stubs break if a service or a method has this name. In a .proto file, such a name takes
+ * underscores at its end. */
+bool schema_is_reserved(const char *name);
+
+/* Whether a method's name is the reserved name of an operation with underscores at its end, as `await_` is
+ * for `await`. */
+bool schema_is_escape_of(const char *method, const char *operation);
+
 /* ---- standard_schemas.c */
 
 /* netobj.proto, which generated files import, and gRPC's health service. */
