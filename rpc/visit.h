@@ -37,13 +37,18 @@ struct visit {
 typedef void visit_handler(void *context, struct visit *visit, struct span request);
 
 enum sequel {
-    THEN_END,      /* a unary call */
-    THEN_READ_ON,  /* until the client has no more requests */
-    THEN_STAY_OPEN /* until the client or the transport goes */
+    THEN_END,    /* a unary call */
+    THEN_READ_ON /* until the client has no more requests */
 };
 
-/* These two take the buffer's bytes. `details` is a google.rpc.Status, or NULL. */
+/* Answers the request, and takes the buffer's bytes. */
 void visit_answer(struct visit *visit, struct buffer *message, enum sequel sequel);
+
+/* Ends the call with a status. `details` is a google.rpc.Status, whose bytes it takes, or NULL. */
 void visit_fail(struct visit *visit, enum status status, const char *text, struct buffer *details);
+
+/* Sends a copy of the message on a stream of updates. The visit stays the user's, who ends it with
+ * visit_fail. While the client has yet to take one update, only the latest of those that follow is kept. */
+void visit_update(struct visit *visit, struct span message);
 
 #endif

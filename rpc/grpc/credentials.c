@@ -71,3 +71,9 @@ bool credentials_recognize(const struct security *security, grpc_call *call, str
     grpc_auth_context_release(context);
     return ok;
 }
+
+void credentials_check_stream(struct stream *stream) {
+    struct pipe *pipe = &stream->pipe;
+    if (!credentials_recognize(pipe->transport->user.security, stream->call, &pipe->party, &pipe->binding))
+        pipe->refusal = "a certificate cannot be read";
+}

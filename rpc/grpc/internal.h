@@ -169,6 +169,9 @@ grpc_server_credentials *credentials_for_listening(struct port_keys *keys);
 bool credentials_recognize(const struct security *security, grpc_call *call, struct party *party,
                            struct binding *binding);
 
+/* Fills in what the pipe says of the other side, once the stream has opened. */
+void credentials_check_stream(struct stream *stream);
+
 /* ---- visits.c */
 
 /* Like stream_accept. */

@@ -13,9 +13,14 @@ struct served {
     grpc_call *call;
     struct completion read, answered, ended;
     size_t uses; /* its batches, and the user */
-    bool has_answered;
-    enum sequel sequel;
+    bool has_answered, is_sending, has_ended;
+    bool reads_on; /* once the answer is sent */
     grpc_byte_buffer *incoming, *outgoing;
+
+    /* What waits to be sent. */
+    grpc_byte_buffer *next; /* or NULL */
+    bool owes_status;
+    grpc_status_code status;
     grpc_slice text;
     grpc_metadata details;
     int cancelled;
@@ -39,20 +44,26 @@ static void unuse(struct served *served) {
 
 /* ---- Answers */
 
-/* The message, if there is one, and then the status, unless the call goes on. */
-static void send_answer(struct served *served, grpc_status_code status) {
-    grpc_op operations[3], *next = operations;
+/* Sends the message that waits, and then the status if that is due. gRPC takes one message at a time. */
+static void send_next(struct served *served) {
+    if (served->is_sending || !(served->next || served->owes_status))
+        return;
+    grpc_op operations[3], *end = operations;
+    served->outgoing = served->next;
     if (!served->has_answered)
-        *next++ = (grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA};
+        *end++ = (grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA};
     if (served->outgoing)
-        *next++ = (grpc_op){.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = served->outgoing};
-    if (served->sequel == THEN_END)
-        *next++ = (grpc_op){.op = GRPC_OP_SEND_STATUS_FROM_SERVER,
-                            .data.send_status_from_server = {!GRPC_SLICE_IS_EMPTY(served->details.value),
-                                                             &served->details, status, &served->text}};
+        *end++ = (grpc_op){.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = served->outgoing};
+    if (served->owes_status)
+        *end++ = (grpc_op){.op = GRPC_OP_SEND_STATUS_FROM_SERVER,
+                           .data.send_status_from_server = {!GRPC_SLICE_IS_EMPTY(served->details.value),
+                                                            &served->details, served->status, &served->text}};
     served->has_answered = true;
-    if (batch_start(served->transport, served->call, operations, (size_t)(next - operations),
-                    &served->answered)) {
+    served->owes_status = false;
+    served->next = NULL;
+    served->is_sending = batch_start(served->transport, served->call, operations, (size_t)(end - operations),
+                                     &served->answered);
+    if (served->is_sending) {
         served->uses++;
         served->transport->answers++;
     } else {
@@ -62,8 +73,10 @@ static void send_answer(struct served *served, grpc_status_code status) {
 
 static void end_with(struct served *served, grpc_status_code status, const char *text) {
     served->text = grpc_slice_from_copied_buffer(text, strnlen(text, LONGEST_TEXT));
-    served->sequel = THEN_END;
-    send_answer(served, status);
+    served->status = status;
+    served->owes_status = true;
+    served->reads_on = false;
+    send_next(served);
 }
 
 void visit_fail(struct visit *visit, enum status status, const char *text, struct buffer *details) {
@@ -82,10 +95,20 @@ void visit_answer(struct visit *visit, struct buffer *message, enum sequel seque
         return;
     }
     struct served *served = served_of(visit);
-    served->outgoing = message_from(message);
-    served->sequel = sequel;
-    send_answer(served, GRPC_STATUS_OK);
+    served->next = message_from(message);
+    served->reads_on = sequel == THEN_READ_ON;
+    served->owes_status = sequel == THEN_END;
+    send_next(served);
     unuse(served);
+}
+
+void visit_update(struct visit *visit, struct span message) {
+    struct served *served = served_of(visit);
+    grpc_slice slice = grpc_slice_from_copied_buffer((const char *)message.bytes, message.size);
+    grpc_byte_buffer_destroy(served->next);
+    served->next = grpc_raw_byte_buffer_create(&slice, 1);
+    grpc_slice_unref(slice);
+    send_next(served);
 }
 
 /* ---- Completions */
@@ -99,9 +122,10 @@ static void on_answered(struct completion *completion, bool ok) {
     struct served *served = CONTAINER_OF(completion, struct served, answered);
     served->transport->answers--;
     grpc_byte_buffer_destroy(served->outgoing);
-    served->outgoing = NULL;
-    if (ok && served->sequel == THEN_READ_ON)
+    served->is_sending = false;
+    if (ok && served->reads_on)
         start_reading(served);
+    send_next(served);
     unuse(served);
 }
 
@@ -114,6 +138,8 @@ static void on_read(struct completion *completion, bool ok) {
     struct buffer home = {0};
     if (transport->stopping) {
         end_with(served, GRPC_STATUS_UNAVAILABLE, "the space is closed");
+    } else if (served->has_ended) { /* the user would never hear of the cancellation */
+        end_with(served, GRPC_STATUS_CANCELLED, "");
     } else if (message && grpc_byte_buffer_length(message) > transport->base.user.limits.message_size) {
         end_with(served, GRPC_STATUS_RESOURCE_EXHAUSTED,
                  "the request is over the space's option `max-message`");
@@ -134,6 +160,7 @@ static void on_read(struct completion *completion, bool ok) {
 
 static void on_ended(struct completion *completion, bool ok) {
     struct served *served = CONTAINER_OF(completion, struct served, ended);
+    served->has_ended = true;
     if ((!ok || served->cancelled) && served->visit.on_cancel)
         served->visit.on_cancel(served->visit.user);
     unuse(served);

@@ -14,6 +14,7 @@
 #include "base/set.h"
 #include "rpc/visit.h"
 #include "runtime/calls/call.h"
+#include "runtime/threads/steps.h"
 
 #include <netobj/stubs.h>
 
@@ -26,6 +27,8 @@ struct gateway {
     struct list idle_leases; /* by the time that they lapse */
     struct list calls;       /* operations that are not answered yet */
     struct load load;
+    struct list health_watches;
+    struct step health_update; /* tells those of a change */
 };
 
 /* ---- gateway.c */
@@ -35,6 +38,9 @@ visit_handler gateway_on_request;
 
 /* Fails the calls that are still under way, and ends every lease. */
 void gateway_close(netobj_space *space);
+
+/* The space has begun to close, or an interface has gained its first object or lost its last. */
+void health_note_change(netobj_space *space);
 
 void gateway_fail(struct visit *visit, const struct fault *fault);
 enum status gateway_status_for(netobj_code code);
