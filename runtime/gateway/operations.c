@@ -272,15 +272,18 @@ void operations_fail_all(netobj_space *space) {
 
 /* ---- Finding what to call */
 
-/* The accessor `_get_x` goes by get_x too, unless an operation has that name. */
+/* The accessor `_get_x` goes by get_x too, and the operation `await` by await_, unless an operation has that
+ * name. */
 static bool find_operation(struct unary *unary, const netobj_interface *interface, const char *name,
                            struct fault *fault) {
     for (size_t p = 0; p < interface->part_count; p++) {
         const netobj_interface *declarer = interface->parts[p].interface;
         for (size_t i = 0; i < declarer->operation_count; i++) {
             const netobj_operation *operation = &declarer->operations[i];
-            bool is_short = operation->role >= NETOBJ_ROLE_GETTER && strcmp(operation->name + 1, name) == 0;
-            if (strcmp(operation->name, name) == 0 || (is_short && !unary->declarer)) {
+            bool is_alias = operation->role >= NETOBJ_ROLE_GETTER
+                                ? strcmp(operation->name + 1, name) == 0
+                                : schema_is_escape_of(name, operation->name);
+            if (strcmp(operation->name, name) == 0 || (is_alias && !unary->declarer)) {
                 unary->declarer = declarer;
                 unary->position = i;
             }
