@@ -48,7 +48,8 @@ struct peer {
     enum chooser told_by, dialled_by;
     struct list routes;
     struct map lanes;
-    struct load load; /* its two-way calls here */
+    struct load load;    /* its two-way calls here */
+    struct load started; /* our futures to it, as calls/quotas.c counts them */
     struct search search;
 
     /* A peer is hearsay until it has shown itself. Each other peer may start only so many such, and their
