@@ -14,7 +14,7 @@ uint64_t monotonic_ns(void);
 int timeout_until(uint64_t deadline_ms);
 
 /* Blocks the signals that are meant for the program, until the caller restores `previous`. Threads started
- * meanwhile inherit that, so a handler of the program's never runs on one of ours. */
+ * meanwhile inherit that, so a signal reaches one of ours only if that thread sets a mask of its own. */
 void signals_block(sigset_t *previous);
 void signals_restore(const sigset_t *previous);
 

@@ -1,5 +1,5 @@
 netobj_layer(netobj_runtime
-             any.c attributes.c close.c collector.c errors.c log.c names.c objects.c open.c
+             any.c attributes.c close.c collector.c errors.c forks.c log.c names.c objects.c open.c
              option_values.c options.c revoke.c roots.c serve.c space.c text.c values.c watches.c weak.c
              calls/activation.c calls/answers.c calls/arguments.c calls/call.c calls/caller.c calls/client.c calls/delivery.c
              calls/dependencies.c calls/direct.c calls/future.c calls/gates.c calls/hooks.c calls/local.c calls/method.c

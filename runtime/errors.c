@@ -6,6 +6,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A longer message does not name one place twice, so that it stops growing in a deep recursion. */
+enum { LONG_MESSAGE = 1024 };
+
 /* By whether the call may have run. */
 static const netobj_error no_memory[] = {
     {.code = NETOBJ_NO_MEMORY, .message = (char *)"out of memory"},
@@ -63,6 +66,11 @@ netobj_error *error_within(netobj_error *error, const char *format, ...) {
     va_start(arguments, format);
     buffer_vprintf(&text, format, arguments);
     va_end(arguments);
+    size_t length = strlen(error->message);
+    if (length > LONG_MESSAGE && text.size && memmem(error->message, length, text.bytes, text.size)) {
+        buffer_free(&text);
+        return error;
+    }
     buffer_printf(&text, ": %s", error->message);
     char *message = buffer_take_text(&text);
     if (message) {

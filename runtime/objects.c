@@ -88,7 +88,7 @@ struct concrete *concrete_new(netobj_space *space, const netobj_interface *inter
 
 netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *interface, const void *methods,
                                void *state) {
-    if (!space)
+    if (!space || space_is_inherited(space))
         return NULL;
     space_lock(space);
     netobj_object *object = concrete_new(space, interface, methods, state);

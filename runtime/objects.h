@@ -153,7 +153,8 @@ void handle_release(struct handle *handle, const char *operation);
 /* The same with the lock held, and with no report. */
 void handle_take_root(struct handle *handle);
 
-/* Unlocked. Under the option `debug`, reports and refuses a handle that was freed. */
+/* Unlocked. Refuses a handle of an inherited space. Under the option `debug`, it also reports and refuses one
+ * that was freed. */
 bool handle_check_use(struct handle *handle, const char *where, struct fault *fault);
 
 /* The collector is done with it. */

@@ -25,7 +25,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
         .users = 1,
-        .process = getpid(),
+        .process = forks_watch(),
         .debugs = options->debugs,
         .log.level = options->debugs && !options->log_level ? NETOBJ_LEVEL_ERROR : options->log_level,
         .limits = options->limits,
@@ -120,14 +120,13 @@ netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_s
         return error_from(&fault);
 
     keep_heap_warm();
-    sigset_t signals;
-    signals_block(&signals); /* gRPC starts threads of its own */
+    signals_block(&space->signal_mask); /* gRPC starts threads of its own */
     space_lock(space);
     bool started = start(space, &options, &fault);
     if (!started)
         space->state = SPACE_LEAVING;
     pthread_mutex_unlock(&space->lock);
-    signals_restore(&signals);
+    signals_restore(&space->signal_mask);
     if (!started) {
         netobj_close(space);
         return error_from(&fault);

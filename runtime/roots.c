@@ -42,6 +42,8 @@ static bool check_not_freed(struct handle *handle, struct fault *fault) {
 }
 
 bool handle_check_use(struct handle *handle, const char *where, struct fault *fault) {
+    if (!space_check_process(handle->space, fault))
+        return false;
     if (!handle->space->debugs)
         return true;
     space_lock(handle->space);
@@ -92,6 +94,8 @@ void handle_take_root(struct handle *handle) {
 void handle_release(struct handle *handle, const char *operation) {
     netobj_space *space = handle->space;
     struct fault fault;
+    if (space_is_inherited(space))
+        return;
     space_lock(space);
     if (handle_program_roots(handle) || !space->debugs) {
         handle_take_root(handle);

@@ -83,6 +83,8 @@ static netobj_error *wait_for_stop(netobj_space *space) {
 netobj_error *netobj_serve(netobj_space *space) {
     if (!space)
         return netobj_error_new(NETOBJ_INVALID, "netobj_serve: the space is NULL");
+    if (space_is_inherited(space))
+        return space_inherited_error(space, "netobj_serve");
     space_lock(space);
     space->users++;
     space_unlock(space);

@@ -16,6 +16,7 @@
 #include "gc/ids.h"
 #include "rpc/connection.h"
 #include "runtime/calls/call.h"
+#include "runtime/forks.h"
 #include "runtime/gateway/gateway.h"
 #include "runtime/inspect/inspect.h"
 #include "runtime/log.h"
@@ -47,7 +48,8 @@ struct netobj_space {
     struct dial_rules dial_rules;
     enum cycles cycles;
     bool relays;
-    pid_t process; /* that opened it */
+    pid_t process;        /* that opened it */
+    sigset_t signal_mask; /* of the thread that opened it; threads that run the program's code take it on */
     char id[ID_TEXT_SIZE];
 
     struct endpoint endpoint;

@@ -4,10 +4,6 @@
 #include "runtime/ports/waiters.h"
 #include "runtime/threads/domains.h"
 
-static struct activation *activation_of(struct job *job) {
-    return CONTAINER_OF(job, struct activation, job);
-}
-
 static void let_go(struct activation *activation) {
     if (--activation->keepers)
         return;
@@ -62,7 +58,8 @@ static void complete(struct activation *activation, netobj_error *error, bool ha
 }
 
 void netobj_call_complete(netobj_call *call, netobj_error *error) {
-    if (call && call->activation && call->activation->is_deferred)
+    if (call && call->activation && call->activation->is_deferred &&
+        !space_is_inherited(call->activation->space))
         complete(call->activation, error, true);
     else
         netobj_error_free(error);
@@ -135,7 +132,7 @@ static void finish(netobj_space *space, struct job *job) {
     let_go(activation); // NOLINT(clang-analyzer-unix.Malloc): the job has kept it
 }
 
-static void refuse(struct activation *activation, netobj_code code, const char *why) {
+void activation_refuse(struct activation *activation, netobj_code code, const char *why) {
     fault_set(&activation->refusal, code, "%s", why);
     job_withdraw(activation->space, &activation->job);
 }
@@ -143,7 +140,7 @@ static void refuse(struct activation *activation, netobj_code code, const char *
 /* Nobody would hear that a one-way call was refused, so it waits on. */
 static void refuse_as_stuck(netobj_space *space, struct job *job) {
     (void)space;
-    refuse(activation_of(job), NETOBJ_LIMIT, NO_WORKER);
+    activation_refuse(activation_of(job), NETOBJ_LIMIT, NO_WORKER);
 }
 
 void activation_enlist(struct activation *activation) {
@@ -189,7 +186,7 @@ void activation_cancel(struct activation *activation, netobj_code ending) {
     if (!list_is_linked(&activation->node))
         return;
     if (activation->job.place != JOB_NEW && activation->job.place != JOB_STARTED) {
-        refuse(activation, ending, ending_text(ending));
+        activation_refuse(activation, ending, ending_text(ending));
         return;
     }
     call_cancel_soon(activation->space, &activation->call, ending);

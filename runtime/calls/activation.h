@@ -6,6 +6,7 @@
 #include "runtime/calls/method.h"
 
 #define NO_WORKER "no worker came free in time: the option `workers` sets how many there are"
+#define NO_STACK "calls are nested too deeply: the thread's stack is nearly full"
 
 /* Where the call came from. */
 struct origin {
@@ -44,6 +45,10 @@ struct activation {
     struct waiter *waiter; /* while it waits at a placeholder or a port */
 };
 
+static inline struct activation *activation_of(struct job *job) {
+    return CONTAINER_OF(job, struct activation, job);
+}
+
 /* The caller has set the origin, the space, the call, the method and `is_oneway`, and the job's order, chain,
  * thread and `lacks_inputs`. It keeps a root on the target from before the method starts. The activation
  * holds it, so that not even closing the space finalizes it. False, with nothing done, if it can't
@@ -53,6 +58,9 @@ bool activation_open(struct activation *activation, struct fault *fault);
 /* One of these two follows. */
 void activation_submit(struct activation *activation, struct map *lanes);
 void activation_run_here(struct activation *activation);
+
+/* Fails a call whose job waits to start. */
+void activation_refuse(struct activation *activation, netobj_code code, const char *why);
 
 /* Refuses it if it has not started, and otherwise lets its method know. */
 void activation_cancel(struct activation *activation, netobj_code ending);

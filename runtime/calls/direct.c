@@ -1,6 +1,7 @@
 /* The short way to a concrete object: a blocking call with no netobj_call, hook or domain, that has nothing
  * to wait for. It is an activation, so closing the space sees it, but it is no job and no future. It only
  * lies in the memory of a future, which it becomes if the method defers its answer. */
+#include "base/stack.h"
 #include "runtime/calls/future.h"
 #include "runtime/errors.h"
 
@@ -178,7 +179,8 @@ bool direct_call(struct concrete *target, const netobj_interface *declarer, size
     netobj_space *space = target->handle.space;
     const netobj_operation *operation = &declarer->operations[position];
     if (space->debugs || space->hooks[NETOBJ_SIDE_CALLER].count || space->hooks[NETOBJ_SIDE_OWNER].count ||
-        operation->role == NETOBJ_ROLE_ONEWAY || target->is_built_in)
+        operation->role == NETOBJ_ROLE_ONEWAY || target->is_built_in || space_is_inherited(space) ||
+        stack_is_nearly_full())
         return false;
     netobj_future *future = enter(target, declarer, position);
     return future && perform(future, given, result);

@@ -279,7 +279,7 @@ static void on_alarm(netobj_space *space, struct step *step) {
 }
 
 void netobj_future_cancel(netobj_future *future) {
-    if (!future)
+    if (!future || space_is_inherited(future->space))
         return;
     netobj_space *space = future->space;
     space_lock(space);

@@ -7,6 +7,8 @@ netobj_error *netobj_add_hooks(netobj_space *space, netobj_side side, netobj_bef
     if (!space || (side != NETOBJ_SIDE_CALLER && side != NETOBJ_SIDE_OWNER))
         return netobj_error_new(NETOBJ_INVALID,
                                 "netobj_add_hooks: it takes a space and one of the two sides");
+    if (space_is_inherited(space))
+        return space_inherited_error(space, "netobj_add_hooks");
     struct hooks *hooks = &space->hooks[side];
     space_lock(space);
     size_t count = hooks->count;

@@ -63,6 +63,8 @@ static void cancel_futures(struct scope *scope, netobj_code ending) {
         if (!future)
             return;
         netobj_space *space = future->space;
+        if (space_is_inherited(space))
+            continue;
         space_lock(space);
         future_cancel(future, ending);
         future_let_go(future);

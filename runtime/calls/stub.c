@@ -1,4 +1,5 @@
 /* Where every stub ends up. */
+#include "base/stack.h"
 #include "runtime/calls/future.h"
 #include "runtime/errors.h"
 #include "runtime/names.h"
@@ -112,6 +113,8 @@ static netobj_error *start(const struct order *order, netobj_future **result) {
     if (is_local_to_replica(target, order->operation))
         return netobj_error_new(NETOBJ_INVALID,
                                 "a replica's attributes are local, so there is no call to start");
+    if (stack_is_nearly_full())
+        return netobj_error_new(NETOBJ_LIMIT, NO_STACK);
     if (!handle_check_use(target, order->operation->name, &fault) ||
         !inputs_check(target->space, order->operation, order->given, &findings, &fault))
         return error_from(&fault);
@@ -207,6 +210,9 @@ static netobj_error *check_future(const netobj_future *future, const netobj_inte
     if (!future)
         return error_in_operation(netobj_error_new(NETOBJ_INVALID, "the future is NULL"), interface,
                                   operation);
+    struct fault fault;
+    if (!space_check_process(future->space, &fault))
+        return error_in_operation(error_from(&fault), interface, operation);
     if (future->operation == operation ||
         (strcmp(future->name, operation->name) == 0 && operations_match(future->operation, operation)))
         return NULL;

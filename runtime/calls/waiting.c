@@ -18,12 +18,12 @@ void future_tell_waiters(netobj_future *future) {
 /* ---- Threads */
 
 bool netobj_future_is_ready(const netobj_future *future) {
-    return !future || future->is_ready;
+    return !future || future->is_ready || space_is_inherited(future->space);
 }
 
 static size_t first_ready(const struct wait *wait) {
     size_t i = 0;
-    while (i < wait->count && !(wait->futures[i] && wait->futures[i]->is_ready))
+    while (i < wait->count && !(wait->futures[i] && netobj_future_is_ready(wait->futures[i])))
         i++;
     return i;
 }
@@ -147,6 +147,8 @@ netobj_error *netobj_future_then(netobj_future *future, netobj_domain *domain,
         return netobj_error_new(NETOBJ_INVALID,
                                 "netobj_future_then: it takes a future, a callback, and no domain "
                                 "or one of the same space");
+    if (space_is_inherited(future->space))
+        return space_inherited_error(future->space, "netobj_future_then");
     netobj_space *space = future->space;
     space_lock(space);
     bool is_attached = attach(future, domain, callback, context);
@@ -163,7 +165,7 @@ static void discard(void *context, netobj_future *future) {
 
 /* Nobody would get the value that a call which only waits is there for. */
 void netobj_future_drop(netobj_future *future) {
-    if (!future)
+    if (!future || space_is_inherited(future->space))
         return;
     if (future->is_ready) {
         discard(NULL, future);

@@ -49,7 +49,7 @@ __attribute__((noinline)) static void note(void *frames_so_far, void *reference)
     struct frames *frames = frames_so_far;
     struct handle *handle = reference;
     netobj_space *space = handle->space;
-    if (!space->debugs)
+    if (!space->debugs || space_is_inherited(space))
         return;
     if (!frames->items[0]) {
         void *all[MOST_FRAMES + 2];

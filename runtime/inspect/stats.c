@@ -74,7 +74,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
 }
 
 uint64_t netobj_count(netobj_space *space, netobj_counter counter) {
-    if (!space)
+    if (!space || space_is_inherited(space))
         return 0;
     space_lock(space);
     uint64_t count = read_counter(space, counter);

@@ -1,5 +1,6 @@
 #include "runtime/threads/domains.h"
 
+#include "base/stack.h"
 #include "runtime/calls/future.h"
 #include "runtime/errors.h"
 
@@ -149,12 +150,20 @@ static struct job *first_from(netobj_domain *domain, struct sender sender) {
     return NULL;
 }
 
-/* Whoever waits for a call also waits for those that must start before it, one-way or not. */
 static struct job *find_awaited(netobj_domain *domain, uint64_t after, const struct wait *wait) {
     for (struct list *node = first_after(domain, after); node != &domain->queue; node = node->next)
         if (is_awaited(domain, CONTAINER_OF(node, struct job, node), wait))
-            return first_from(domain, CONTAINER_OF(node, struct job, node)->sender);
+            return CONTAINER_OF(node, struct job, node);
     return NULL;
+}
+
+/* Whoever waits for a call also waits for those that must start before it, one-way or not. Only a two-way
+ * call has a chain, so the awaited job is always one whose caller would hear of a refusal. */
+static void let_in(netobj_domain *domain, struct job *awaited) {
+    if (stack_is_nearly_full())
+        activation_refuse(activation_of(awaited), NETOBJ_LIMIT, NO_STACK);
+    else
+        job_run(domain->space, first_from(domain, awaited->sender), false);
 }
 
 bool domain_is_open_to_caller(netobj_domain *domain, struct sender sender) {
@@ -187,7 +196,7 @@ bool domains_let_in(struct wait *wait) {
         struct job *job = find_awaited(domain, domain->looked_until, wait);
         domain->looked_until = domain->arrivals;
         if (job)
-            job_run(domain->space, job, false);
+            let_in(domain, job);
         space_unlock(domain->space);
         if (job) {
             wait->has_looked = false; /* its own waits have moved the marks */
@@ -254,6 +263,8 @@ static netobj_error *make(netobj_space *space, bool is_for_loop, netobj_domain *
         *result = NULL;
     if (!space || !result)
         return netobj_error_new(NETOBJ_INVALID, "cannot make a domain: an argument is NULL");
+    if (space_is_inherited(space))
+        return space_inherited_error(space, "cannot make a domain");
     netobj_domain *domain = malloc(sizeof *domain);
     if (!domain)
         return error_no_memory();
@@ -287,11 +298,11 @@ netobj_error *netobj_domain_new_for_loop(netobj_space *space, netobj_domain **do
 }
 
 int netobj_domain_fd(const netobj_domain *domain) {
-    return domain ? domain->event : -1;
+    return domain && !space_is_inherited(domain->space) ? domain->event : -1;
 }
 
 void netobj_domain_run(netobj_domain *domain) {
-    if (!domain)
+    if (!domain || space_is_inherited(domain->space))
         return;
     netobj_space *space = domain->space;
     space_lock(space);
@@ -333,7 +344,7 @@ netobj_error *netobj_domain_add(netobj_domain *domain, netobj_object *object) {
 
 netobj_domain *netobj_domain_of(netobj_object *object) {
     struct handle *handle = object;
-    if (!handle || !concrete_of(handle))
+    if (!handle || !concrete_of(handle) || space_is_inherited(handle->space))
         return NULL;
     space_lock(handle->space);
     netobj_domain *domain = domain_of(concrete_of(handle));
@@ -342,7 +353,7 @@ netobj_domain *netobj_domain_of(netobj_object *object) {
 }
 
 void netobj_domain_free(netobj_domain *domain) {
-    if (!domain)
+    if (!domain || space_is_inherited(domain->space))
         return;
     netobj_space *space = domain->space;
     space_lock(space);

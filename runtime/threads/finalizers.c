@@ -60,6 +60,7 @@ void finalizers_post(netobj_space *space, struct job *job) {
 /* It outlives the closing of the space if a method or a finalizer does. */
 void *finalizers_run(void *argument) {
     netobj_space *space = argument;
+    signals_restore(&space->signal_mask);
     space_lock(space);
     while (space->state != SPACE_CLOSED || space->gc.counts.objects) {
         struct job *job = LIST_FIRST_ITEM(&space->brief_jobs, struct job, node);

@@ -84,6 +84,7 @@ static void *work(void *argument) {
     struct worker *worker = argument;
     netobj_space *space = worker->space;
     struct jobs *jobs = &space->jobs;
+    signals_restore(&space->signal_mask);
     space_lock(space);
     worker->self = this_thread();
     worker->self->worker = worker;

@@ -1,4 +1,4 @@
-foreach(file deadlines domains futures hooks overload ports weak)
+foreach(file deadlines domains futures hooks overload ports signals weak)
     netobj_test(${file} test_harness ON_EACH_TRANSPORT)
 endforeach()
 foreach(file pipelining watches)

@@ -119,6 +119,75 @@ TEST(chains_that_cross_wait_until_their_deadline) {
     assert_ok(t_Service_pass_finish(futures[1], NULL));
 }
 
+/* ---- Deep nesting */
+
+static t_Node *node_in_new_domain(netobj_space *space) {
+    netobj_domain *domain;
+    t_Node *node = own(node_new(space, "nested"));
+    assert_ok(netobj_domain_new(space, &domain));
+    assert_ok(netobj_domain_add(domain, node));
+    netobj_domain_free(domain);
+    return node;
+}
+
+static void assert_stack_ran_out(netobj_error *error) {
+    assert_in_range(strlen(netobj_error_message(error)), 1, 4096);
+    assert_error(error, NETOBJ_LIMIT, "stack");
+}
+
+TEST(callbacks_that_nest_without_end_in_two_domains_fail_with_a_limit_error) {
+    netobj_space *ours = space_start(LISTEN);
+    t_Node *mine = node_in_new_domain(ours);
+    t_Node *theirs = own(seen_from(ours, node_in_new_domain(space_start(LISTEN))));
+    int32_t depth;
+    assert_stack_ran_out(t_Node_bounce(theirs, mine, INT32_MAX, &depth, NULL));
+    assert_ok(t_Node_bounce(theirs, mine, 500, &depth, NULL));
+    assert_int_equal(depth, 501);
+}
+
+static netobj_error *recurse(SELF, int32_t *result, CALL) {
+    return t_Node_pid(netobj_call_target(call), result, NULL);
+}
+
+static netobj_error *recurse_by_future(SELF, int32_t *result, CALL) {
+    netobj_future *future;
+    netobj_error *error = t_Node_notes_start(netobj_call_target(call), &future, NULL);
+    return error ? error : t_Node_notes_finish(future, result);
+}
+
+struct recursion {
+    t_Node *plain, *in_domain;
+    netobj_error *errors[3];
+};
+
+static void *recurse_in_every_way(void *argument) {
+    struct recursion *recursion = argument;
+    recursion->errors[0] = t_Node_pid(recursion->plain, NULL, NULL);
+    recursion->errors[1] = t_Node_pid(recursion->in_domain, NULL, NULL);
+    recursion->errors[2] = t_Node_notes(recursion->in_domain, NULL, NULL);
+    return NULL;
+}
+
+TEST(local_recursion_through_stubs_fails_with_a_limit_error_even_on_a_small_stack) {
+    static const t_Node_methods methods = {.pid = recurse, .notes = recurse_by_future};
+    netobj_space *space = space_start("");
+    netobj_domain *domain;
+    struct recursion recursion = {.plain = own(t_Node_new(space, &methods, NULL)),
+                                  .in_domain = own(t_Node_new(space, &methods, NULL))};
+    assert_ok(netobj_domain_new(space, &domain));
+    assert_ok(netobj_domain_add(domain, recursion.in_domain));
+    netobj_domain_free(domain);
+    pthread_attr_t attributes;
+    pthread_t thread;
+    pthread_attr_init(&attributes);
+    assert_int_equal(pthread_attr_setstacksize(&attributes, 256 << 10), 0);
+    assert_int_equal(pthread_create(&thread, &attributes, recurse_in_every_way, &recursion), 0);
+    pthread_join(thread, NULL);
+    pthread_attr_destroy(&attributes);
+    for (int i = 0; i < 3; i++)
+        assert_stack_ran_out(recursion.errors[i]);
+}
+
 /* ---- The program's loop. What runs in it counts with no lock, and only if it is on the loop's thread. */
 
 static pthread_t loop_thread;

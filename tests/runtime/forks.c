@@ -89,3 +89,86 @@ TEST(a_child_can_open_spaces_but_for_grpc_which_says_so) {
     assert_ok(try_options(listening()));
     assert_int_equal(in_a_child(open_another, NULL) >> 8, transport_is("grpc") ? NETOBJ_INVALID : NETOBJ_OK);
 }
+
+/* ---- What a child inherits */
+
+static struct {
+    t_Node *concrete, *surrogate;
+    netobj_future *future;
+    netobj_domain *domain;
+    netobj_weak *weak;
+} inherited;
+
+static void never_called(void *context UNUSED, netobj_future *future UNUSED) {
+    abort();
+}
+
+static void never_told(void *context UNUSED, netobj_reason reason UNUSED) {
+    abort();
+}
+
+/* Returns 0, or the position from 1 of the first use that did not say why it failed. */
+static int use_everything(netobj_space *space) {
+    netobj_future *future;
+    netobj_domain *domain;
+    netobj_Inspector *inspector;
+    t_Node *node;
+    char *text;
+    if (netobj_future_wait_any(&inherited.future, 1, -1) != 0 ||
+        !netobj_future_wait_all(&inherited.future, 1, -1) || netobj_count(space, NETOBJ_COUNT_OBJECTS) ||
+        t_Node_new(space, NULL, NULL) || netobj_port_new(space, 1) || netobj_domain_fd(inherited.domain) >= 0)
+        return 100;
+    netobj_log_to(space, NULL, NULL);
+    netobj_future_cancel(inherited.future);
+    netobj_domain_run(inherited.domain);
+    netobj_release(netobj_retain(inherited.surrogate));
+    netobj_error *errors[] = {netobj_serve(space),
+                              t_Node_pid(inherited.surrogate, NULL, NULL),
+                              t_Node_pid(inherited.concrete, NULL, NULL),
+                              t_Node_pid_start(inherited.surrogate, &future, NULL),
+                              netobj_future_then(inherited.future, NULL, never_called, NULL),
+                              t_Node_store_label(inherited.concrete, "label"),
+                              t_Node_import(space, "unix:@nobody/door", &node),
+                              netobj_export(space, "node", inherited.concrete),
+                              netobj_export(space, "node", NULL),
+                              netobj_to_text(inherited.concrete, &text),
+                              netobj_link(inherited.concrete, inherited.surrogate),
+                              netobj_revoke(inherited.concrete),
+                              netobj_watch(inherited.surrogate, NULL, never_told, NULL),
+                              netobj_weak_get(inherited.weak, &node, NULL),
+                              netobj_domain_new(space, &domain),
+                              netobj_domain_add(inherited.domain, inherited.concrete),
+                              netobj_add_hooks(space, NETOBJ_SIDE_OWNER, NULL, NULL, NULL),
+                              netobj_collect(space),
+                              netobj_inspect(space, &inspector),
+                              netobj_publish(space, "node", NULL, NULL),
+                              netobj_map_lookup(space, "key", NULL, NULL, NULL),
+                              t_Node_wait_for_gate_finish(inherited.future)};
+    netobj_weak_free(inherited.weak);
+    netobj_domain_free(inherited.domain);
+    netobj_close(space);
+    for (int i = 0; i < (int)(sizeof errors / sizeof(void *)); i++)
+        if (netobj_error_code(errors[i]) != NETOBJ_INVALID ||
+            !strstr(netobj_error_message(errors[i]), "opened before a fork"))
+            return i + 1;
+    return 0;
+}
+
+TEST(every_use_of_a_parents_space_fails_and_says_why) {
+    if (IS_SANITIZED) /* the sanitizers' own locks don't survive a fork */
+        skip();
+    netobj_space *space = space_start(LISTEN);
+    struct agent *owner = agent_start(LISTEN);
+    inherited.concrete = own(node_new(space, "node"));
+    inherited.surrogate = door_of(space, owner);
+    assert_ok(t_Node_wait_for_gate_start(inherited.surrogate, &inherited.future, NULL));
+    assert_ok(netobj_domain_new_for_loop(space, &inherited.domain));
+    assert_ok(netobj_weak_new(inherited.surrogate, &inherited.weak));
+    int status = in_a_child(use_everything, space);
+    order(owner, "open-gate");
+    assert_ok(t_Node_wait_for_gate_finish(inherited.future));
+    netobj_weak_free(inherited.weak);
+    netobj_domain_free(inherited.domain);
+    assert_true(WIFEXITED(status));
+    assert_int_equal(WEXITSTATUS(status), 0);
+}
