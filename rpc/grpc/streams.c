@@ -96,9 +96,7 @@ static void on_opened(struct completion *completion, bool ok) {
     stream->read_all = !ok;
     if (ok && !stream->closed) {
         struct pipe *pipe = &stream->pipe;
-        if (!credentials_recognize(pipe->transport->user.security, stream->call, &pipe->party,
-                                   &pipe->binding))
-            pipe->refusal = "a certificate cannot be read";
+        credentials_check_stream(stream);
         start_reading(stream);
         pipe->events->opened(pipe);
     }

@@ -1,0 +1,2 @@
+/* The sockets behind a server. */
+#include "rpc/grpc/internal.h"

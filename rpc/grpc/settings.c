@@ -1,0 +1,2 @@
+/* Where netobj departs from gRPC core's defaults. */
+#include "rpc/grpc/internal.h"

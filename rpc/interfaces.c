@@ -1,0 +1,2 @@
+/* This machine's network interfaces. */
+#include "rpc/hosts.h"

@@ -1,0 +1,2 @@
+/* Sharing OpenSSL with the program. */
+#include "rpc/security/internal.h"

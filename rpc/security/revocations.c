@@ -1,0 +1,2 @@
+/* The certificates that `tls-crl` revokes. */
+#include "rpc/security/internal.h"

@@ -1,0 +1,2 @@
+/* The verdict on a peer's certificate. */
+#include "rpc/security/internal.h"
