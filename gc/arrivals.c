@@ -192,11 +192,15 @@ static bool may_start(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket) {
                               ticket.number > sender->last_withdrawn);
 }
 
+static void start_waiting(struct gc *gc, struct gc_arrival *arrival) {
+    arrival->deadline = gc->now + (gc->lease_ms > SHORTEST_WAIT_MS ? gc->lease_ms : SHORTEST_WAIT_MS);
+    list_append(&gc->arrivals, &arrival->node);
+}
+
 void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
     clock_advance(gc, now);
     arrival->outcome = GC_PENDING;
     arrival->open = arrival->count;
-    arrival->deadline = gc->now + (gc->lease_ms > SHORTEST_WAIT_MS ? gc->lease_ms : SHORTEST_WAIT_MS);
     arrival->first_number = gc->last_number + 1;
     gc->last_number += arrival->count;
     if (arrival->sender) {
@@ -212,7 +216,7 @@ void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
             arrival->slots[i].offer.depth = 0;
     for (size_t i = 0; i < arrival->count && arrival->outcome == GC_PENDING; i++)
         find_object(gc, arrival, i);
-    list_append(&gc->arrivals, &arrival->node);
+    start_waiting(gc, arrival);
     ask_open_slots(gc, arrival);
 }
 
@@ -287,11 +291,21 @@ static bool is_due(struct gc *gc, const struct gc_arrival *arrival, gc_ms when, 
     return false;
 }
 
+/* Whether an owner that was asked is being heard, while our packets or its answers queue behind other bytes.
+ */
+static bool awaits_slow_link(const struct gc *gc, const struct gc_arrival *arrival) {
+    for (const struct gc_slot *slot = arrival->slots; slot < arrival->slots + arrival->count; slot++)
+        if (slot->state == GC_SLOT_ASKED && slot->owner->channel.resends &&
+            gc->now - slot->owner->heard_at < gc->lease_ms)
+            return true;
+    return false;
+}
+
 void arrivals_run(struct gc *gc, struct gc_slice *slice) {
     struct gc_arrival *arrival;
     while ((arrival = LIST_FIRST_ITEM(&gc->arrivals, struct gc_arrival, node)) &&
            is_due(gc, arrival, arrival->deadline, slice))
-        gc_give_up(gc, arrival);
+        (awaits_slow_link(gc, arrival) ? start_waiting : gc_give_up)(gc, arrival);
     while ((arrival = LIST_FIRST_ITEM(&gc->arrivals_to_retry, struct gc_arrival, retry_node)) &&
            is_due(gc, arrival, arrival->retry_at, slice))
         ask_open_slots(gc, arrival);

@@ -410,6 +410,10 @@ void gc_peer_allow_lending(struct gc_peer *peer);
 /* There is a new way to the peer: sends what it may have missed. */
 void gc_peer_connected(struct gc *gc, struct gc_peer *peer);
 
+/* The peer's connection shows that it lives, though its packets may be queued behind other bytes. That renews
+ * its lease. With `is_sending`, a message of its is on the way, so it is told that this space lives too. */
+void gc_peer_heard(struct gc *gc, struct gc_peer *peer, bool is_sending, gc_ms now);
+
 /* There is no way to the peer at present: arrivals stop waiting for it. */
 void gc_peer_unreachable(struct gc *gc, struct gc_peer *peer);
 

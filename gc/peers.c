@@ -166,6 +166,16 @@ void gc_peer_connected(struct gc *gc, struct gc_peer *peer) {
     gc_flush(gc, peer);
 }
 
+void gc_peer_heard(struct gc *gc, struct gc_peer *peer, bool is_sending, gc_ms now) {
+    clock_advance(gc, now);
+    peer->heard_at = gc->now;
+    if (!is_sending)
+        return;
+    peer->needed_at = gc->now;
+    if (gc->now - peer->sent_at >= peer_ping_interval(peer))
+        channel_answer(gc, peer, AT_ONCE);
+}
+
 void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
     if (!peer->left) {
         peer->left = true;

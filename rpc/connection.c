@@ -1,5 +1,6 @@
 #include "rpc/connection.h"
 
+#include "base/thread.h"
 #include "rpc/encoding.h"
 
 /* A peer that reads nothing gets no more packets than this queued for it. The collector sends them again. */
@@ -7,6 +8,10 @@ enum { MAX_CONTROL_BACKLOG = 1 << 20 };
 
 /* A longer message is written from where it is, at once. */
 enum { SHORT_MESSAGE_SIZE = 4 << 10 };
+
+/* A write that takes this long has waited for the other side to take bytes. A quicker one may only have
+ * filled a buffer, which a stopped process has too. */
+enum { SLOW_WRITE_MS = 50 };
 
 static const struct connection_events *events_of(const struct connection *connection) {
     return connection->endpoint->events;
@@ -26,25 +31,34 @@ void connection_send_packet(struct connection *connection, struct span packet) {
         outbox_add_control(&connection->outbox, FRAME_PACKET, packet);
 }
 
+static void keep_pace(struct connection *connection, size_t written) {
+    if (connection->is_paced)
+        connection->outbox.chunk_size = pace_update(&connection->pace, written, monotonic_ms());
+}
+
 static void write_run(struct connection *connection, struct span last, bool has_sequel) {
     struct outbox *outbox = &connection->outbox;
     if (outbox->run.failed)
         return;
     struct run run = {{buffer_span(&outbox->run), last}, has_sequel};
     connection->writing = !connection->pipe->transport->write(connection->pipe, &run);
+    connection->backed_up_ms = has_sequel ? monotonic_ms() : 0;
+    keep_pace(connection, outbox->run.size + last.size);
     outbox_clear_run(outbox);
 }
 
 void connection_send(struct connection *connection, enum frame_kind kind, uint64_t order_key,
-                     struct buffer *message) {
+                     struct buffer *message, struct recall *recall) {
     struct outbox *outbox = &connection->outbox;
     bool is_short = message->size <= SHORT_MESSAGE_SIZE;
     if (connection->state != CONNECTION_OPEN)
         return;
+    if (!is_short)
+        keep_pace(connection, 0);
     if (message->failed)
         outbox->run.failed = true;
     else if ((!is_short && connection->writing) || !outbox_let_through(outbox, kind, message->size))
-        outbox->run.failed |= !outbox_add_message(outbox, kind, order_key, message);
+        outbox->run.failed |= !outbox_add_message(outbox, kind, order_key, message, recall);
     else if (is_short)
         buffer_append(&outbox->run, message->bytes, message->size);
     else
@@ -152,8 +166,6 @@ static bool take_chunk(struct connection *connection, const struct frame *frame,
         return malformed(fault, "a chunk fits no stream");
     if (!check_size(connection, stream->bytes.size + frame->body.size, fault))
         return false;
-    if ((stream->bytes.size + frame->body.size) / CHUNK_SIZE > stream->bytes.size / CHUNK_SIZE)
-        stream->ticks = 0; /* a trickle is no progress */
     buffer_append(&stream->bytes, frame->body.bytes, frame->body.size);
     if (stream->bytes.failed)
         return fault_no_memory(fault);
@@ -191,20 +203,18 @@ static bool take_frame(struct connection *connection, const struct frame *frame,
     }
 }
 
-static bool is_within_something(const struct connection *connection) {
-    return connection->state == CONNECTION_OPEN &&
-           (connection->pipe->is_within_frame || connection->open_streams);
+/* Messages take turns, so the progress of the whole connection counts. A mere trickle is no progress. */
+static void note_progress(struct connection *connection, size_t received) {
+    connection->progress += received;
+    if (connection->progress >= CHUNK_SIZE || !connection_is_within_message(connection))
+        connection->progress = connection->ticks = 0;
 }
 
 bool connection_tick(struct connection *connection, struct fault *fault) {
     fault->code = NETOBJ_OK;
-    if (!(connection->is_ticking = is_within_something(connection)))
+    if (!(connection->is_ticking = connection_is_within_message(connection)))
         return false;
-    bool is_overdue = connection->pipe->is_within_frame && ++connection->frame_ticks > TICKS_PER_LIMIT;
-    for (struct chunks *stream = connection->streams; stream < connection->streams + MAX_OPEN_STREAMS;
-         stream++)
-        is_overdue |= stream->id && ++stream->ticks > TICKS_PER_LIMIT;
-    return !is_overdue ||
+    return ++connection->ticks <= TICKS_PER_LIMIT ||
            fault_set(fault, NETOBJ_LIMIT,
                      "a message was left half sent for %u ms, which is the option `frame-timeout`",
                      (unsigned)connection->endpoint->limits->frame_ms);
@@ -255,8 +265,7 @@ static bool refuse_run(const struct connection *connection, struct fault *fault)
 
 static void on_received(struct pipe *pipe, struct span frames, struct buffer *home) {
     struct connection *connection = pipe->user;
-    if (frames.size)
-        connection->frame_ticks = 0;
+    size_t received = frames.size;
     while (frames.size && connection->state < PARTING) {
         struct frame frame;
         struct fault fault;
@@ -265,7 +274,10 @@ static void on_received(struct pipe *pipe, struct span frames, struct buffer *ho
             continue;
         turn_away(connection, &fault);
     }
-    if (!connection->is_ticking && is_within_something(connection)) {
+    note_progress(connection, received);
+    if (connection->state == CONNECTION_OPEN)
+        events_of(connection)->heard(connection);
+    if (!connection->is_ticking && connection_is_within_message(connection)) {
         connection->is_ticking = true;
         events_of(connection)->unfinished(connection);
     }
@@ -276,6 +288,9 @@ static void on_received(struct pipe *pipe, struct span frames, struct buffer *ho
 static void on_written(struct pipe *pipe) {
     struct connection *connection = pipe->user;
     connection->writing = false;
+    if (connection->state == CONNECTION_OPEN && connection->backed_up_ms &&
+        monotonic_ms() - connection->backed_up_ms >= SLOW_WRITE_MS)
+        events_of(connection)->heard(connection);
     flush_or_fail(connection);
 }
 

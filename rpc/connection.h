@@ -7,6 +7,7 @@
 #include "handshake.netobj.h"
 #include "rpc/identity.h"
 #include "rpc/outbox.h"
+#include "rpc/pace.h"
 #include "rpc/transport.h"
 
 enum { PROTOCOL_VERSION = 1 };
@@ -34,6 +35,9 @@ struct connection_events {
     /* The handler owes connection_grant for a call. */
     void (*message)(struct connection *connection, enum frame_kind kind, struct message_in message);
     void (*credited)(struct connection *connection);
+    /* The other side has shown that it lives: its bytes have come, or it has taken some of ours that had to
+     * wait for it. */
+    void (*heard)(struct connection *connection);
     /* Part of a frame or a message has come. The handler calls connection_tick until that returns false. */
     void (*unfinished)(struct connection *connection);
     /* The other side broke the protocol, or is not let in, and was told so, as by connection_part. */
@@ -62,14 +66,18 @@ struct connection {
     bool dialled, writing;
     const struct fault *refusal; /* the user may set this before the pipe opens */
     struct outbox outbox;
+    bool is_paced; /* the user sets this for a pipe that needs it, as pace.h explains */
+    struct pace pace;
+    uint64_t backed_up_ms; /* when the current write began, if more waits behind it; else 0 */
 
     struct chunks {
         uint32_t id; /* 0: unused */
-        uint8_t kind, ticks;
+        uint8_t kind;
         struct buffer bytes;
     } streams[MAX_OPEN_STREAMS];
     size_t open_streams;
-    uint8_t frame_ticks;
+    uint8_t ticks;   /* since nothing was unfinished, or since a whole chunk's worth of frames came */
+    size_t progress; /* towards that */
     bool is_ticking;
     size_t credit_taken, credit_to_return;
 
@@ -85,16 +93,24 @@ struct connection {
 void connection_start(struct connection *connection, const struct endpoint *endpoint, struct pipe *pipe,
                       bool dialled);
 
-/* These may queue, and do nothing unless the connection is open. The second may take the bytes. */
+/* Queues a packet, if the connection is open. */
 void connection_send_packet(struct connection *connection, struct span packet);
+
+/* Writes or queues a message, if the connection is open. The arguments are as for outbox_add_message. */
 void connection_send(struct connection *connection, enum frame_kind kind, uint64_t order_key,
-                     struct buffer *message);
+                     struct buffer *message, struct recall *recall);
 
 /* Starts to write what is queued. False if a frame was lost for lack of memory: the user must close it. */
 bool connection_flush(struct connection *connection);
 
 static inline bool connection_has_output(const struct connection *connection) {
     return connection->writing || connection->outbox.queued || connection->outbox.run.size;
+}
+
+/* Whether the start of a frame or of a message has come, and the rest has not. */
+static inline bool connection_is_within_message(const struct connection *connection) {
+    return connection->state == CONNECTION_OPEN &&
+           (connection->pipe->is_within_frame || connection->open_streams);
 }
 
 /* A call of that size no longer waits here, so the sender may have its credit back. Says whether it has

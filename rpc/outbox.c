@@ -7,8 +7,11 @@ enum { KEPT_RUN_SIZE = 8 << 10 };
 
 struct message {
     struct list node;
-    struct message *follower; /* the next with the same key, which is in no list until this one has gone */
+    /* The messages before and after it with the same key. One that has a leader is in no list. */
+    struct message *leader, *follower;
+    struct recall *recall;
     enum frame_kind kind;
+    bool needs_credit;
     uint64_t order_key;
     uint32_t stream;
     struct buffer bytes;
@@ -16,15 +19,24 @@ struct message {
 };
 
 void outbox_init(struct outbox *outbox) {
-    *outbox = (struct outbox){.credit = CREDIT_WINDOW};
+    *outbox = (struct outbox){.chunk_size = CHUNK_SIZE, .credit = CREDIT_WINDOW};
     list_init(&outbox->behind_barrier);
     list_init(&outbox->awaiting_credit);
+    list_init(&outbox->awaiting_stream);
     list_init(&outbox->active);
+}
+
+void recall_give_up(struct recall *recall) {
+    if (recall->message)
+        recall->message->recall = NULL;
+    recall->message = NULL;
 }
 
 /* Returns its follower. */
 static struct message *free_message(struct message *message) {
     struct message *follower = message->follower;
+    if (message->recall)
+        recall_give_up(message->recall);
     list_remove(&message->node);
     buffer_free(&message->bytes);
     free(message);
@@ -33,6 +45,7 @@ static struct message *free_message(struct message *message) {
 
 void outbox_free(struct outbox *outbox) {
     list_splice(&outbox->active, &outbox->awaiting_credit);
+    list_splice(&outbox->active, &outbox->awaiting_stream);
     list_splice(&outbox->active, &outbox->behind_barrier);
     LIST_EACH (struct message, first, &outbox->active, node)
         for (struct message *message = first; message;)
@@ -47,7 +60,7 @@ void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span
 }
 
 static void line_up(struct outbox *outbox, struct message *message) {
-    list_append(message->kind == FRAME_CALL ? &outbox->awaiting_credit : &outbox->active, &message->node);
+    list_append(message->needs_credit ? &outbox->awaiting_credit : &outbox->active, &message->node);
 }
 
 static bool is_barred(const struct outbox *outbox, const struct message *message) {
@@ -65,6 +78,7 @@ static void pass_barrier(struct outbox *outbox) {
             return;
         }
         list_remove(&message->node);
+        message->leader = last;
         if (last)
             last->follower = message;
         else
@@ -72,23 +86,34 @@ static void pass_barrier(struct outbox *outbox) {
     }
 }
 
+static bool fits_one_frame(const struct outbox *outbox, enum frame_kind kind, size_t size) {
+    return size <= outbox->chunk_size || kind == FRAME_RELAY;
+}
+
 bool outbox_let_through(struct outbox *outbox, enum frame_kind kind, size_t size) {
     size_t credit = kind == FRAME_CALL ? credit_for(size) : 0;
-    if (outbox->queued || size > CHUNK_SIZE || outbox->run.size >= CHUNK_SIZE || credit > outbox->credit)
+    if (outbox->queued || !fits_one_frame(outbox, kind, size) || outbox->run.size >= outbox->chunk_size ||
+        credit > outbox->credit)
         return false;
     outbox->credit -= credit;
     frame_put_header(&outbox->run, (struct frame){.kind = (uint8_t)kind, .body.size = size});
     return true;
 }
 
-bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
-                        struct buffer *bytes) {
+bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key, struct buffer *bytes,
+                        struct recall *recall) {
     struct message *message = malloc(sizeof *message);
     if (!message || (bytes->is_borrowed && !buffer_grow(bytes, bytes->capacity))) {
         free(message);
         return false;
     }
-    *message = (struct message){.kind = kind, .order_key = order_key, .bytes = *bytes};
+    *message = (struct message){.recall = recall,
+                                .kind = kind,
+                                .needs_credit = kind == FRAME_CALL,
+                                .order_key = order_key,
+                                .bytes = *bytes};
+    if (recall)
+        recall->message = message;
     *bytes = (struct buffer){0};
     outbox->queued += sizeof *message + message->bytes.size;
     if (kind == FRAME_CALL) {
@@ -119,49 +144,89 @@ static void spend_credit(struct outbox *outbox) {
             continue;
         outbox->credit -= credit_for(call->bytes.size);
         outbox->credit_needed -= credit_for(call->bytes.size);
-        list_append(&outbox->active, &call->node);
+        call->needs_credit = false;
+        line_up(outbox, call);
     }
+}
+
+/* Lets the next message with the same key move up. */
+static void leave_line(struct outbox *outbox, struct message *message) {
+    struct message *leader = message->leader, *follower = message->follower;
+    bool is_last = map_get(&outbox->last_by_key, message->order_key) == message;
+    if (follower)
+        follower->leader = leader;
+    if (leader)
+        leader->follower = follower;
+    else if (follower)
+        line_up(outbox, follower);
+    if (is_last && leader)
+        map_put(&outbox->last_by_key, message->order_key, leader); /* replacing a value never fails */
+    else if (is_last)
+        map_remove(&outbox->last_by_key, message->order_key);
 }
 
 static void retire(struct outbox *outbox, struct message *message) {
     outbox->queued -= sizeof *message + message->bytes.size;
     outbox->queued_calls -= message->kind == FRAME_CALL ? sizeof *message + message->bytes.size : 0;
     outbox->open_streams -= message->stream != 0;
-    if (message->follower)
-        line_up(outbox, message->follower);
-    else
-        map_remove(&outbox->last_by_key, message->order_key);
+    leave_line(outbox, message);
     free_message(message);
     pass_barrier(outbox);
 }
 
-static void take_turn(struct outbox *outbox, struct message *message, struct buffer *out) {
+void outbox_take_back(struct outbox *outbox, struct recall *recall) {
+    struct message *call = recall->message;
+    if (call->needs_credit)
+        outbox->credit_needed -= credit_for(call->bytes.size);
+    else
+        outbox->credit += credit_for(call->bytes.size);
+    retire(outbox, call);
+}
+
+/* False if the message must wait until another has closed its stream. */
+static bool open_stream(struct outbox *outbox, struct message *message) {
+    if (outbox->open_streams == MAX_OPEN_STREAMS) {
+        list_append(&outbox->awaiting_stream, &message->node);
+        return false;
+    }
+    outbox->open_streams++;
+    message->stream = outbox->last_stream = outbox->last_stream % UINT32_MAX + 1;
+    return true;
+}
+
+static void take_turn(struct outbox *outbox, struct message *message) {
     struct span rest = span_after(buffer_span(&message->bytes), message->sent);
-    bool more = rest.size > CHUNK_SIZE;
-    list_append(&outbox->active, &message->node);
-    if (more && !message->stream) {
-        if (outbox->open_streams == MAX_OPEN_STREAMS)
-            return;
-        outbox->open_streams++;
-        message->stream = outbox->last_stream = outbox->last_stream % UINT32_MAX + 1;
+    bool more = !fits_one_frame(outbox, message->kind, rest.size);
+    if (more && !message->stream && !open_stream(outbox, message))
+        return;
+    struct recall *recall = message->recall;
+    if (recall) {
+        recall_give_up(recall);
+        recall->on_writing(recall);
     }
     if (more)
-        rest.size = CHUNK_SIZE;
-    frame_put(out, (struct frame){(uint8_t)message->kind, more, message->stream, rest});
+        rest.size = outbox->chunk_size;
+    frame_put(&outbox->run, (struct frame){(uint8_t)message->kind, more, message->stream, rest});
     message->sent += rest.size;
-    if (!more)
+    if (more)
+        list_append(&outbox->active, &message->node);
+    else
         retire(outbox, message);
 }
 
+/* NULL if all messages wait for something. */
+static struct message *next_in_turn(struct outbox *outbox) {
+    spend_credit(outbox);
+    bool may_open = outbox->open_streams < MAX_OPEN_STREAMS && !list_is_empty(&outbox->awaiting_stream);
+    // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a freed message has left the list
+    return LIST_FIRST_ITEM(may_open ? &outbox->awaiting_stream : &outbox->active, struct message, node);
+}
+
 bool outbox_fill_run(struct outbox *outbox) {
-    while (outbox->queued && !outbox->run.failed) {
-        spend_credit(outbox);
-        if (list_is_empty(&outbox->active))
-            break;
-        if (outbox->run.size >= CHUNK_SIZE)
+    for (struct message *next; outbox->queued && !outbox->run.failed && (next = next_in_turn(outbox));) {
+        if (outbox->run.size >= outbox->chunk_size)
             return true;
-        // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a freed message has left the list
-        take_turn(outbox, CONTAINER_OF(outbox->active.next, struct message, node), &outbox->run);
+        take_turn(outbox, next);
     }
     return false;
 }

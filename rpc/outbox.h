@@ -10,10 +10,17 @@
 /* An order key that puts a message behind all earlier ones that have a key, and ahead of all later ones. */
 #define ORDER_AMONG_ALL UINT64_MAX
 
+/* Lets the sender of a call take it back for as long as none of it has been written. */
+struct recall {
+    struct message *message;                   /* NULL unless the call can be taken back */
+    void (*on_writing)(struct recall *recall); /* runs as writing begins, and may not use the outbox */
+};
+
 struct outbox {
     struct buffer run; /* frames that go out with the next write */
-    struct list behind_barrier, awaiting_credit, active;
+    struct list behind_barrier, awaiting_credit, awaiting_stream, active;
     struct map last_by_key;
+    size_t chunk_size; /* which is also about the size of a run. The user may lower it from CHUNK_SIZE */
     size_t credit;
     size_t credit_needed; /* by the calls that have yet to spend it */
     size_t queued;        /* bytes of messages, roughly */
@@ -30,10 +37,16 @@ void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span
  * credit and puts its header last in `run`, and the caller must follow that with its bytes. */
 bool outbox_let_through(struct outbox *outbox, enum frame_kind kind, size_t size);
 
-/* May take the buffer's bytes. An order key of 0 puts the message behind no other. False if memory
- * ran out. */
+/* May take the buffer's bytes. An order key of 0 puts the message behind no other. `recall` may be NULL.
+ * False if memory ran out. */
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
-                        struct buffer *message);
+                        struct buffer *message, struct recall *recall);
+
+/* Drops a call whose `recall->message` is set. Others may have waited for it, so the user then flushes. */
+void outbox_take_back(struct outbox *outbox, struct recall *recall);
+
+/* Leaves the call, if it is still queued, to be written without further notice. */
+void recall_give_up(struct recall *recall);
 
 /* A one-way call keeps its credit until it starts, which may be never. So it is sent only while that would
  * leave enough for any other call. */

@@ -20,8 +20,8 @@ struct pipe;
 
 struct pipe_events {
     void (*opened)(struct pipe *pipe); /* the other end is there, and what the pipe says of it is set */
-    /* If `home` is not NULL, the frames lie in it and the user may take it over. There may be none, when only
-     * `is_within_frame` has changed. */
+    /* If `home` is not NULL, the frames lie in it and the user may take it over. There are none if the bytes
+     * that have come complete no frame. */
     void (*received)(struct pipe *pipe, struct span frames, struct buffer *home);
     void (*written)(struct pipe *pipe);
     void (*closed)(struct pipe *pipe, const char *reason); /* the last event: the pipe is gone */

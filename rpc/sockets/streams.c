@@ -198,6 +198,8 @@ static size_t read_rest_of_frame(struct stream *stream, size_t *asked) {
         stream->pipe.is_within_frame = false;
         stream->pipe.events->received(&stream->pipe, buffer_span(partial), partial);
         buffer_free(partial);
+    } else if (size) {
+        stream->pipe.events->received(&stream->pipe, (struct span){0}, NULL);
     }
     return size;
 }

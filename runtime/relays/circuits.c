@@ -11,6 +11,7 @@ struct circuit {
         struct leg leg;
         struct circuit *circuit;
         size_t uncredited; /* bytes that came by this leg */
+        gc_ms passed_at;   /* when the latest of them were passed on */
     } sides[2];
 };
 
@@ -40,14 +41,28 @@ static bool is_clogged(const struct route *route) {
     return route_unread(route) > route->space->limits.backlog;
 }
 
+static void pass_on(struct side *from, wire_Relay data) {
+    data.signal = wire_Signal_DATA;
+    from->uncredited += data.bytes.count;
+    from->passed_at = from->circuit->space->gc.now;
+    leg_send(&opposite(from)->leg, data);
+}
+
+/* Data with no bytes tells the far end that this end lives. */
+static void on_life(struct leg *leg) {
+    struct side *from = side_of(leg);
+    const struct route *onward = opposite(from)->leg.route;
+    if (from->circuit->space->gc.now - from->passed_at > onward->met->gc.lease_ms / 8 && !is_clogged(onward))
+        pass_on(from, (wire_Relay){0});
+}
+
 static void on_message(struct leg *leg, const wire_Relay *message) {
     struct side *from = side_of(leg), *to = opposite(from);
     if (is_clogged(to->leg.route)) {
         end(from->circuit, CLOGGED);
     } else if (message->signal == wire_Signal_DATA && message->bytes.count <= CIRCUIT_PIECE &&
                message->bytes.count <= CIRCUIT_WINDOW - from->uncredited) {
-        from->uncredited += message->bytes.count;
-        leg_send(&to->leg, (wire_Relay){.signal = wire_Signal_DATA, .bytes = message->bytes});
+        pass_on(from, (wire_Relay){.bytes = message->bytes});
     } else if (message->signal == wire_Signal_CREDIT && message->credit <= to->uncredited) {
         to->uncredited -= message->credit;
         leg_send(&to->leg, (wire_Relay){.signal = wire_Signal_CREDIT, .credit = message->credit});
@@ -86,7 +101,9 @@ void circuit_on_dial(struct route *route, const wire_Relay *dial) {
         leg_refuse(route, dial->leg, objection ? objection : "out of memory");
         return;
     }
-    struct side side = {{.on_message = on_message, .on_end = on_end}, .circuit = circuit};
+    struct side side = {{.on_message = on_message, .on_end = on_end, .on_life = on_life},
+                        .circuit = circuit,
+                        .passed_at = space->gc.now};
     *circuit = (struct circuit){space, {side, side}};
     space->guests++;
     space->circuits++;

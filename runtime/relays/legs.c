@@ -79,6 +79,16 @@ void legs_on_message(struct route *route, struct span bytes) {
     value_clear(&wire_Relay_type, &message);
 }
 
+void legs_note_life(struct route *route) {
+    gc_ms now = route->space->gc.now;
+    if (now - route->legs_told_at < SHORTEST_LEASE_MS / 8)
+        return;
+    route->legs_told_at = now;
+    size_t cursor = 0;
+    for (struct leg *leg; (leg = map_next(&route->legs, &cursor));)
+        leg->on_life(leg);
+}
+
 /* Removing one may move others behind the cursor. */
 void legs_end_all(struct route *route) {
     for (size_t cursor = 0; route->legs.count;) {

@@ -30,6 +30,8 @@ struct leg {
     /* These may free it. After the second it has ended. */
     void (*on_message)(struct leg *leg, const wire_Relay *message);
     void (*on_end)(struct leg *leg, const char *reason);
+    /* The other side of its route lives, though its bytes for this leg may be queued behind others. */
+    void (*on_life)(struct leg *leg);
 };
 
 /* For a ready route. With the number 0 it takes a new one. False if memory ran out. */
@@ -43,6 +45,7 @@ void leg_close(struct leg *leg, const char *reason);
 void leg_refuse(struct route *route, uint64_t number, const char *reason);
 
 void legs_on_message(struct route *route, struct span bytes);
+void legs_note_life(struct route *route);
 void legs_end_all(struct route *route);
 
 /* ---- circuits.c */

@@ -133,6 +133,15 @@ static void on_end(struct leg *leg, const char *reason) {
     fail(tunnel_of(leg), reason ? reason : "our connection to it has ended");
 }
 
+/* While the relay's connection is backed up, we cannot tell whether the far end is silent. The relay can, and
+ * would close the circuit. */
+static void on_life(struct leg *leg) {
+    const struct route *carrier = leg->route;
+    if (connection_is_within_message(&carrier->connection) ||
+        carrier->space->gc.now - carrier->packet_at > carrier->peer->gc.lease_ms / 2)
+        route_note_life(tunnel_of(leg)->route);
+}
+
 /* ---- Starting */
 
 /* `number` is 0 for a dial, and only that has a time of its own. NULL if there is no memory or no room for
@@ -143,7 +152,7 @@ static struct tunnel *start(struct route *carrier, uint64_t number, uint64_t han
     struct tunnel *tunnel = malloc(sizeof *tunnel);
     if (tunnel)
         *tunnel = (struct tunnel){.pipe.transport = (struct transport *)&layer,
-                                  .leg = {.on_message = on_message, .on_end = on_end},
+                                  .leg = {.on_message = on_message, .on_end = on_end, .on_life = on_life},
                                   .space = space,
                                   .written.run = write_on};
     if (!tunnel || !leg_open(&tunnel->leg, carrier, number)) {
@@ -161,6 +170,7 @@ static struct tunnel *start(struct route *carrier, uint64_t number, uint64_t han
     if (!route)
         return NULL; // NOLINT(clang-analyzer-unix.Malloc): closing its pipe has freed it
     tunnel->route = route;
+    route->connection.is_paced = true;
     route->depth = carrier->depth + 1;
     route->relay = carrier->peer->gc.id;
     fault_set(&route->fault, NETOBJ_UNREACHABLE, "no answer through the relay at %s", tunnel->relay_name);

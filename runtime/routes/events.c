@@ -114,11 +114,12 @@ static void on_packet(struct connection *connection, struct span bytes) {
         return;
     }
     route->space->readers.work += 1 + packet.messages.count;
-    route->asked_at = GC_NEVER;
     if (packet.lease_ms < SHORTEST_LEASE_MS) /* it sets how often we look at every peer */
         packet.lease_ms = SHORTEST_LEASE_MS;
     if (!route->peer->search.is_on)
         route->peer->search.fault.code = NETOBJ_OK;
+    route->packet_at = gc_time(&route->space->gc, monotonic_ms());
+    route->asked_at = GC_NEVER;
     receive_and_answer(route->space, &route->peer->gc, &packet);
     value_clear(&gc_Packet_type, &packet);
     if (route->state == ROUTE_GREETED && route->peer->gc.their_epoch)
@@ -128,8 +129,8 @@ static void on_packet(struct connection *connection, struct span bytes) {
 static void on_message(struct connection *connection, enum frame_kind kind, struct message_in message) {
     struct route *route = route_of(connection);
     route->space->readers.messages++;
-    route->space->readers.work += 1 + message.bytes.size / BYTES_PER_WORK;
     route->asked_at = GC_NEVER;
+    route->space->readers.work += 1 + message.bytes.size / BYTES_PER_WORK;
     if (route->state != ROUTE_READY)
         route_reject(route,
                      &(struct fault){NETOBJ_PROTOCOL, "malformed frame: a packet must come before any call"});
@@ -147,6 +148,20 @@ static void on_message(struct connection *connection, enum frame_kind kind, stru
 static void on_credited(struct connection *connection) {
     struct route *route = route_of(connection);
     steps_post_all(route->space, &route->awaiting_credit);
+}
+
+void route_note_life(struct route *route) {
+    if (route->state != ROUTE_READY)
+        return;
+    route->asked_at = GC_NEVER;
+    gc_peer_heard(&route->space->gc, &route->peer->gc, connection_is_within_message(&route->connection),
+                  monotonic_ms());
+    if (route->legs.count)
+        legs_note_life(route);
+}
+
+static void on_heard(struct connection *connection) {
+    route_note_life(route_of(connection));
 }
 
 static void on_tick(netobj_space *space, struct step *step);
@@ -184,5 +199,11 @@ static void on_failed(struct connection *connection, const struct fault *fault, 
     route_close(route, fault);
 }
 
-const struct connection_events route_events = {on_greeted,    on_packet,  on_message, on_credited,
-                                               on_unfinished, on_parting, on_failed};
+const struct connection_events route_events = {.greeted = on_greeted,
+                                               .packet = on_packet,
+                                               .message = on_message,
+                                               .credited = on_credited,
+                                               .heard = on_heard,
+                                               .unfinished = on_unfinished,
+                                               .parting = on_parting,
+                                               .failed = on_failed};

@@ -41,6 +41,7 @@ struct route *route_start(netobj_space *space, struct seat *seat, struct pipe *p
     route->started_at = monotonic_ms();
     list_init(&route->awaiting_credit);
     connection_start(&route->connection, &space->endpoint, pipe, dialled);
+    route->connection.is_paced = seat == &space->readers.seats[GRPC_SEAT];
     list_append(&space->routes, &route->node);
     fault_set(&route->fault, NETOBJ_UNREACHABLE,
               "cannot connect: no answer in %u ms (see the option `handshake-timeout`)",

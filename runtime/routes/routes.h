@@ -104,12 +104,14 @@ struct route {
     gc_SpaceId relay; /* if it is not */
     struct map legs;  /* that it carries, by number */
     uint64_t last_leg;
+    gc_ms legs_told_at; /* that the other side lives */
     struct handover handover;
 
     bool awaits_message; /* a message is about to follow, so a packet waits to go in the same write */
     struct fault fault;  /* why it ended */
     uint64_t deadline;   /* while it is in `unsettled_routes`: when to close it */
     gc_ms asked_at;      /* of the oldest packet that nothing has answered, or GC_NEVER */
+    gc_ms packet_at;     /* when the latest packet came */
     struct map pending;  /* our calls, by id */
     struct map requests, answers; /* theirs, likewise */
     size_t settling;              /* answers whose results are arriving */
@@ -125,6 +127,9 @@ static inline struct peer *peer_of(struct gc_peer *peer) {
 /* ---- events.c */
 
 extern const struct connection_events route_events;
+
+/* The other side has shown that it lives, so the route has not stalled and the peer is not silent. */
+void route_note_life(struct route *route);
 
 /* ---- routes.c */
 

@@ -70,7 +70,7 @@ void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, s
                 bool may_wait) {
     if (kind != FRAME_RELAY) /* which may be sent from inside the collector's callbacks */
         add_packet(route);
-    connection_send(&route->connection, kind, order_key, message);
+    connection_send(&route->connection, kind, order_key, message, NULL);
     if (is_hopeless(route))
         route_close_soon(
             route, &(struct fault){NETOBJ_LIMIT,

@@ -44,6 +44,10 @@ static void on_greeted(struct connection *connection, struct bits128 id, const c
     connection_close(connection);
 }
 
+static void on_heard(struct connection *connection) {
+    REQUIRE(connection->state == CONNECTION_OPEN);
+}
+
 static void on_parting(struct connection *connection, const struct fault *fault) {
     REQUIRE(connection->state == PARTING && fault->code);
 }
@@ -69,7 +73,7 @@ static const struct identity *identity_of(bool is_ours) {
 static void start(struct side *side, bool is_ours, unsigned mode) {
     static struct transport transport = {.write = write_run, .close = close_pipe};
     static const struct connection_events events = {
-        .greeted = on_greeted, .parting = on_parting, .failed = on_failed};
+        .greeted = on_greeted, .heard = on_heard, .parting = on_parting, .failed = on_failed};
     static struct limits limits;
     limits = USUAL_LIMITS;
     *side = (struct side){.endpoint = {.identity = *identity_of(is_ours),

@@ -156,6 +156,25 @@ COMMAND(do_many) {
     return error;
 }
 
+/* transfer NAME UP DOWN: one call that sends UP bytes and brings DOWN bytes back. */
+COMMAND(do_transfer) {
+    t_Bytes up = {calloc(number_in(word[1]) + 1, 1), number_in(word[1])}, down;
+    netobj_error *error =
+        t_Node_give_too_much(roots_get(word[0]), NULL, &up, (uint32_t)number_in(word[2]), &down, NULL, NULL);
+    size_t received = down.count;
+    t_Bytes_clear(&up);
+    t_Bytes_clear(&down);
+    return answer_number(error, (long long)received);
+}
+
+/* post NAME SIZE: a one-way call with that many bytes. */
+COMMAND(do_post) {
+    t_Bytes ballast = {calloc(number_in(word[1]) + 1, 1), number_in(word[1])};
+    netobj_error *error = t_Node_post(roots_get(word[0]), &ballast, 0, NULL);
+    t_Bytes_clear(&ballast);
+    return error;
+}
+
 static void count_news(void *context UNUSED, netobj_reason reason) {
     char event[32];
     snprintf(event, sizeof event, "told:%d", (int)reason);
@@ -243,6 +262,8 @@ static netobj_error *run(char *line) {
                     {"replicate", do_replicate},
                     {"events", do_events},
                     {"many", do_many},
+                    {"post", do_post},
+                    {"transfer", do_transfer},
                     {"serve", do_serve},
                     {"close", do_close},
                     {"who", do_who},
