@@ -5,7 +5,8 @@ netobj_layer(netobj_runtime
              calls/dependencies.c calls/direct.c calls/future.c calls/gates.c calls/hooks.c calls/local.c calls/method.c
              calls/outcome.c calls/parcel.c calls/promises.c calls/request.c calls/scopes.c calls/server.c
              calls/settling.c calls/stub.c calls/waiting.c
-             gateway/catalogue.c gateway/gateway.c gateway/leases.c gateway/operations.c gateway/reflection.c
+             gateway/catalogue.c gateway/gateway.c gateway/health.c gateway/leases.c gateway/operations.c
+             gateway/reflection.c
              inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/origins.c inspect/places.c
              inspect/stats.c inspect/walk.c
              ports/placeholders.c ports/ports.c ports/waiters.c

@@ -180,6 +180,7 @@ void netobj_close(netobj_space *space) {
     service_client_leave(space);
     if (space->state == SPACE_OPEN)
         space->state = SPACE_CLOSING;
+    health_note_change(space);
     end_calls(space);
     bool finalizers_work = finalize_objects(space);
     leave_peers(space);

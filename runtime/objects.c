@@ -62,8 +62,12 @@ bool handle_create(struct handle *handle) {
 }
 
 void concrete_uncount(struct concrete *object) {
+    netobj_space *space = object->handle.space;
+    uint32_t interfaces_before = space->interfaces.count;
     if (!concrete_is_inspector(object))
-        set_count_down(&object->handle.space->interfaces, object->interface);
+        set_count_down(&space->interfaces, object->interface);
+    if (space->interfaces.count != interfaces_before)
+        health_note_change(space);
 }
 
 struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
@@ -75,9 +79,12 @@ struct concrete *concrete_new(netobj_space *space, const netobj_interface *inter
                                 .interface = interface,
                                 .methods = methods,
                                 .state = state};
+    uint32_t interfaces_before = space->interfaces.count;
     if (concrete_is_inspector(object) || set_count_up(&space->interfaces, (void *)interface)) {
         if (handle_create(&object->handle)) {
             space->hidden_count += concrete_is_inspector(object);
+            if (space->interfaces.count != interfaces_before)
+                health_note_change(space);
             return object;
         }
         concrete_uncount(object);

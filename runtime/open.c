@@ -141,6 +141,10 @@ const char *netobj_address(const netobj_space *space) {
     return space ? space->address : NULL;
 }
 
+const char *netobj_listen_address(const netobj_space *space) {
+    return space ? space->listen_address : NULL;
+}
+
 const char *netobj_id(const netobj_space *space) {
     return space ? space->id : NULL;
 }

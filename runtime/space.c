@@ -24,6 +24,7 @@ static void destroy(netobj_space *space) {
     security_let_go(space->endpoint.security);
     pthread_mutex_destroy(&space->lock);
     pthread_mutex_destroy(&space->attribute_lock);
+    free(space->listen_address);
     free(space->address);
     free(space->addresses);
     free(space);

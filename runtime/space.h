@@ -46,16 +46,17 @@ struct netobj_space {
     /* These never change. */
     struct limits limits;
     struct dial_rules dial_rules;
+    sigset_t signal_mask; /* of the thread that opened it; threads that run the program's code take it on */
     enum cycles cycles;
     bool relays;
-    pid_t process;        /* that opened it */
-    sigset_t signal_mask; /* of the thread that opened it; threads that run the program's code take it on */
+    pid_t process; /* that opened it */
     char id[ID_TEXT_SIZE];
 
     struct endpoint endpoint;
     struct readers readers;
-    char *address;   /* the first that it listens on */
-    char *addresses; /* those that others should dial */
+    char *listen_address; /* the first that it listens on */
+    char *address;        /* the one that the program should give to clients */
+    char *addresses;      /* those that others should dial */
     struct list routes, unsettled_routes, closed_routes, peers_to_dial;
     size_t guests;  /* routes that others dialled, and circuits that we carry */
     size_t refused; /* routes beyond those, which are being told so */

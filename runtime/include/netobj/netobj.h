@@ -48,9 +48,14 @@ NETOBJ_API netobj_error *netobj_open(int *argc, char **argv, const char *default
  * which it waits for. */
 NETOBJ_API void netobj_close(netobj_space *space);
 
-/* The first address that the space listens on, with the port that was picked: "grpc://127.0.0.1:41873". NULL
- * if it listens nowhere. Valid until the space is closed. */
+/* The address to give to clients: "grpc://127.0.0.1:41873". It is the first of the option `advertise`, or
+ * else of `listen`, with the port that was picked, and with this machine in place of 0.0.0.0 or [::]. NULL if
+ * the space listens nowhere. Valid until the space is closed. */
 NETOBJ_API const char *netobj_address(const netobj_space *space);
+
+/* The first address of the option `listen`, with the port that was picked: where a proxy should forward to.
+ * NULL if the space listens nowhere. Valid until the space is closed. */
+NETOBJ_API const char *netobj_listen_address(const netobj_space *space);
 
 /* The space's id, as 32 hexadecimal digits. No other space has it, or can pass for it. Valid until the space
  * is closed. */

@@ -1,0 +1,2 @@
+/* The health service. */
+#include "runtime/space.h"
