@@ -52,6 +52,7 @@ static void give_out_waiting(netobj_space *space) {
 static void *run(void *argument) {
     netobj_space *space = argument;
     struct log *log = &space->log;
+    signals_restore(&space->signal_mask);
     space_lock(space);
     while (log->level || log->waiting) {
         if (!log->waiting && !log->dropped)
@@ -114,7 +115,7 @@ void log_close(netobj_space *space) {
 }
 
 void netobj_log_to(netobj_space *space, netobj_logger *logger, void *context) {
-    if (!space)
+    if (!space || space_is_inherited(space))
         return;
     space_lock(space);
     space->users++;

@@ -40,6 +40,8 @@ netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object
     if (!space)
         return netobj_error_new(NETOBJ_INVALID, "cannot export \"%.80s\": the space is NULL",
                                 name ? name : "");
+    if (space_is_inherited(space))
+        return space_inherited_error(space, "netobj_export");
     struct fault fault;
     struct handle *handle = NULL;
     netobj_error *error = names_check(name, &fault) ? NULL : error_from(&fault);
@@ -149,6 +151,8 @@ netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *in
         value_store_pointer(result, NULL);
     if (!space || !where || !result)
         return netobj_error_new(NETOBJ_INVALID, "cannot import: an argument is NULL");
+    if (space_is_inherited(space))
+        return space_inherited_error(space, "cannot import");
     void *object = NULL;
     bool is_published = strncmp(where, SERVICE_PREFIX, strlen(SERVICE_PREFIX)) == 0;
     bool is_text = !is_published && text_is_reference(where);

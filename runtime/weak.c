@@ -34,8 +34,10 @@ netobj_error *netobj_weak_new(netobj_object *object, netobj_weak **result) {
 
 netobj_error *netobj_weak_get(const netobj_weak *weak, void *handle, netobj_call *call) {
     void *object = NULL;
-    netobj_error *error = weak && handle ? text_import(weak->space, weak->text, &object, call)
-                                         : netobj_error_new(NETOBJ_INVALID, "an argument is NULL");
+    struct fault fault = {NETOBJ_INVALID, "an argument is NULL"};
+    netobj_error *error = weak && handle && space_check_process(weak->space, &fault)
+                              ? text_import(weak->space, weak->text, &object, call)
+                              : error_from(&fault);
     if (handle)
         value_store_pointer(handle, object);
     origin_note(object);
@@ -43,7 +45,7 @@ netobj_error *netobj_weak_get(const netobj_weak *weak, void *handle, netobj_call
 }
 
 void netobj_weak_free(netobj_weak *weak) {
-    if (!weak)
+    if (!weak || space_is_inherited(weak->space))
         return;
     space_lock(weak->space);
     weak->space->keepers--;

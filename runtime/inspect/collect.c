@@ -113,6 +113,8 @@ netobj_error *inspector_collect(void *self, netobj_Inspector_Collection *result,
 netobj_error *netobj_collect(netobj_space *space) {
     if (!space)
         return netobj_error_new(NETOBJ_INVALID, "netobj_collect: the space is NULL");
+    if (space_is_inherited(space))
+        return space_inherited_error(space, "netobj_collect");
     struct collection collection = {.space = space};
     netobj_Inspector_TypeCount_seq freed;
     netobj_error *error = collect(&collection, &freed);

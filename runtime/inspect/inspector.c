@@ -204,7 +204,7 @@ struct handle *inspector_new(netobj_space *space, struct fault *fault) {
 netobj_error *netobj_inspect(netobj_space *space, netobj_Inspector **result) {
     struct fault fault = {NETOBJ_INVALID, "an argument is NULL"};
     struct handle *handle = NULL;
-    if (space && result) {
+    if (space && result && space_check_process(space, &fault)) {
         space_lock(space);
         if ((handle = inspector_new(space, &fault)))
             handle_give_root(handle);
