@@ -37,7 +37,7 @@ static const struct command commands[] = {
     {"replicas", "ADDRESS", 1, 1, run_replicas, "show a netobjd's state, and what it knows of its peers", "",
      "replicas grpc://127.0.0.1:7000"},
     {"retire", "ADDRESS PEER", 2, 2, run_retire, "tell a netobjd that one of its peers is gone for good",
-     "Updates that only the peer had are lost. It can join again with an empty folder.\n",
+     "The peer can join again with an empty folder.\n",
      "retire grpc://127.0.0.1:7000 grpc://10.0.0.3:7100"},
 };
 
@@ -57,6 +57,7 @@ static const struct option {
     {"fold", "N", NUMBER, AT(fold), " graph ", "fold by type above so many objects (default 50)"},
     {"spaces", "N", NUMBER, AT(most_spaces), " graph why ", "ask at most so many spaces (default 64)"},
     {"after", "STAMP", TEXT, AT(after), " map ", "wait for a state at least as recent as that timestamp"},
+    {"force", NULL, SWITCH, AT(is_forced), " retire ", "go ahead even if acknowledged updates may be lost"},
     {"json", NULL, SWITCH, AT(as_json), NULL, "print one line of JSON, for errors too"},
     {"timeout", "TIME", TIME, AT(timeout_ms), NULL, "how long to wait for each answer (default 10s)"},
     {"secret-file", "FILE", FOR_SPACE, 0, NULL, "the secret that the space has"},

@@ -32,7 +32,7 @@ struct settings {
     const struct command *command; /* NULL if help or the version was all that was asked for */
     ARRAY(char *) operands;
     ARRAY(char *) flags; /* for netobj_open */
-    bool as_json, as_svg, as_prometheus, watches;
+    bool as_json, as_svg, as_prometheus, watches, is_forced;
     uint64_t timeout_ms, keep_ms, every_ms;
     uint64_t count, fold, most_spaces;
     const char *after;
