@@ -134,6 +134,7 @@ static void send_packet(struct gc *gc, struct gc_peer *peer) {
     channel->wants_answer = false;
     channel->flush_at = has_messages_to_send(peer) ? gc->now : GC_NEVER;
     peer->sent_at = gc->now;
+    peer_make_busy(gc, peer); /* its times have changed */
     gc->counts.packets++;
     gc->host->send(gc, peer, &packet);
 }
@@ -176,6 +177,7 @@ static void take_acknowledgement(struct gc *gc, struct gc_peer *peer, uint64_t n
     compact(channel);
     channel->resends = 0;
     channel->resend_at = channel->sent > channel->acknowledged ? gc->now + resend_delay(peer) : GC_NEVER;
+    peer_make_busy(gc, peer);
     if (channel->sent < channel->outbox.count && channel->flush_at == GC_NEVER)
         flush_within(gc, peer, 0);
 }

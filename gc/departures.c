@@ -68,6 +68,8 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
         departure->pins[i] = (struct pin){objects[i], false};
         offers[i] = loans_offer(gc, receiver, objects[i]);
         gc_retain(gc, objects[i]);
+        if (!objects[i]->owner)
+            objects[i]->pins++;
     }
     gc->counts.pins += count;
     receiver->pins += count;
@@ -101,8 +103,11 @@ static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *dep
     list_remove(&departure->lending_node);
     list_remove(&departure->node);
     map_remove(&receiver->departures_by_ticket, departure->ticket);
-    for (size_t i = 0; i < departure->count; i++)
-        gc_release(gc, departure->pins[i].object);
+    for (const struct pin *pin = departure->pins; pin < departure->pins + departure->count; pin++) {
+        if (!pin->object->owner)
+            pin->object->pins--;
+        gc_release(gc, pin->object);
+    }
     gc->counts.pins -= departure->count;
     receiver->pins -= departure->count;
     free(departure);
@@ -144,12 +149,8 @@ void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
 }
 
 bool gc_is_pinned(struct gc *gc, const struct gc_object *object) {
-    LIST_EACH (struct gc_peer, peer, &gc->peers, node)
-        LIST_EACH (struct departure, departure, &peer->departures, node)
-            for (size_t i = 0; i < departure->count; i++)
-                if (departure->pins[i].object == object)
-                    return true;
-    return false;
+    (void)gc;
+    return object->pins;
 }
 
 bool gc_route_has_pins(const struct gc_peer *receiver, uint64_t route) {

@@ -2,6 +2,8 @@
 #include "gc/internal.h"
 #include "gc/tree/tree.h"
 
+#include <stdlib.h>
+
 void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lease_ms, gc_ms now) {
     *gc = (struct gc){.host = host,
                       .id = id,
@@ -98,8 +100,7 @@ void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc
         peer->needed_at = gc->now;
     if (packet->lease_ms < peer->lease_ms) {
         peer->lease_ms = packet->lease_ms;
-        gc->next_beat = gc->now;
-        gc->host->wake(gc);
+        peers_beat_by(gc, gc->now + peer_ping_interval(peer) / 2);
     }
     deadlines_receive(gc, peer, &packet->promise);
     departures_on_kept(gc, peer, packet->kept);
@@ -113,6 +114,7 @@ void gc_destroy(struct gc *gc) {
     LIST_EACH (struct gc_peer, peer, &gc->peers, node)
         peer_forget(gc, peer);
     dict_free(&gc->peers_by_id, NULL);
+    free(gc->peer_timers.items);
     map_free(&gc->arrivals_by_number);
     map_free(&gc->branches);
     map_free(&gc->replicated);

@@ -11,6 +11,7 @@
 #include "base/list.h"
 #include "base/map.h"
 #include "base/set.h"
+#include "base/timers.h"
 #include "gc/tree/kin.h"
 #include "service.netobj.h"
 
@@ -39,7 +40,10 @@ struct gc_object {
     uint32_t roots;
     uint32_t link_count; /* links to it */
     uint32_t holds;      /* put off finalizing and freeing, but don't make it reachable */
-    uint32_t listed_in;  /* a surrogate: the owner's `session` in which we know that we are its client */
+    union {
+        uint32_t listed_in; /* a surrogate: the owner's `session` in which we know that we are its client */
+        uint32_t pins;      /* concrete: how many transfers have it on its way to other spaces */
+    };
     uint8_t state;
     bool is_marked : 1;    /* the cycle collector holds it */
     bool is_replica : 1;   /* a surrogate: it has a copy of its object's state, and so links of its own */
@@ -148,6 +152,7 @@ struct gc_peer {
     struct gc_propagations propagations;
     struct map recorded; /* for probing: index -> a surrogate that has a record */
     struct list node, busy_node;
+    struct timer timer; /* runs while all its work lies in the future */
 };
 
 /* One wireRep of a transfer. The host sets the first five members, and zeroes the rest. */
@@ -272,6 +277,7 @@ struct gc {
     size_t finalizing; /* objects in that state */
     struct dict peers_by_id;
     struct list peers, busy_peers;
+    timer_heap peer_timers;
     struct list arrivals, arrivals_to_retry; /* by deadline, and by `retry_at` */
     struct map arrivals_by_number;           /* of their dirty calls */
     struct map branches;                     /* by surrogate */
@@ -511,7 +517,7 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct g
 /* Undoes the latest gc_depart, if nothing was sent after all. */
 void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket);
 
-/* Whether the object is on its way to some space. It looks through every pin. */
+/* Whether a concrete object is on its way to some space. */
 bool gc_is_pinned(struct gc *gc, const struct gc_object *object);
 
 /* Whether any transfer that went by that route is yet to be acknowledged. */

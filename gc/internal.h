@@ -192,6 +192,9 @@ bool peer_check_epochs(struct gc *gc, struct gc_peer *peer, uint64_t from_epoch,
 bool peer_is_responsive(const struct gc *gc, const struct gc_peer *peer);
 void peer_heard(const struct gc *gc, struct gc_peer *peer);
 gc_ms peer_ping_interval(const struct gc_peer *peer);
+
+/* Has all peers looked at no later than that, for pings and leases. */
+void peers_beat_by(struct gc *gc, gc_ms when);
 void peer_forget(struct gc *gc, struct gc_peer *peer);
 void peers_run(struct gc *gc, struct gc_slice *slice);
 

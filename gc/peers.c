@@ -19,6 +19,13 @@ struct gc_peer *gc_find_peer(const struct gc *gc, gc_SpaceId id) {
     return dict_get(&gc->peers_by_id, &id, sizeof id);
 }
 
+void peers_beat_by(struct gc *gc, gc_ms when) {
+    if (when < gc->next_beat) {
+        gc->next_beat = when;
+        gc->host->wake(gc);
+    }
+}
+
 bool gc_add_peer(struct gc *gc, struct gc_peer *peer, gc_SpaceId id) {
     if (!dict_put(&gc->peers_by_id, &id, sizeof id, peer))
         return false;
@@ -44,10 +51,8 @@ bool gc_add_peer(struct gc *gc, struct gc_peer *peer, gc_SpaceId id) {
     replicas_init(&peer->propagations);
     list_append(&gc->peers, &peer->node);
     gc->counts.peers++;
-    if (gc->next_beat == GC_NEVER) {
-        gc->next_beat = gc->now;
-        gc->host->wake(gc);
-    }
+    if (gc->next_beat == GC_NEVER)
+        peers_beat_by(gc, gc->now);
     return true;
 }
 
@@ -206,6 +211,7 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     dict_remove(&gc->peers_by_id, &peer->id, sizeof peer->id);
     list_remove(&peer->node);
     list_remove(&peer->busy_node);
+    timers_stop(&gc->peer_timers, &peer->timer);
     channel_free(&peer->channel);
     table_free(&peer->surrogates);
     vector_free(&peer->listed);
@@ -258,7 +264,8 @@ static void beat_all(struct gc *gc) {
     gc->next_beat = list_is_empty(&gc->peers) ? GC_NEVER : gc->now + interval / 2;
 }
 
-static void run_busy_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
+/* False if it has nothing more to do. */
+static bool run_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
     if (peer->channel.broken)
         end_epoch(gc, peer);
     bool busy = arrivals_ask_again(gc, peer, slice);
@@ -274,14 +281,37 @@ static void run_busy_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *
     }
     if (!peer->left && channel_run(gc, peer, slice))
         busy = true;
-    if (!busy && !peer->channel.broken)
+    return busy;
+}
+
+/* A peer that only waits for a time leaves the busy ones until then, so that a slice does not visit it. */
+static void run_busy_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
+    struct gc_slice own = {slice->budget, GC_NEVER};
+    timers_stop(&gc->peer_timers, &peer->timer);
+    bool has_work = run_peer(gc, peer, &own);
+    bool only_waits = has_work && own.budget && own.next_run > gc->now && own.next_run != GC_NEVER;
+    slice->budget = own.budget;
+    slice_run_by(slice, own.next_run);
+    if (!peer->channel.broken &&
+        (!has_work || (only_waits && timers_set(&gc->peer_timers, &peer->timer, own.next_run))))
         list_remove(&peer->busy_node);
+}
+
+static void wake_due_peers(struct gc *gc, struct gc_slice *slice) {
+    struct timer *first;
+    while ((first = timers_first(&gc->peer_timers)) && first->due <= gc->now) {
+        timers_stop(&gc->peer_timers, first);
+        peer_make_busy(gc, CONTAINER_OF(first, struct gc_peer, timer));
+    }
+    if (first)
+        slice_run_by(slice, first->due);
 }
 
 void peers_run(struct gc *gc, struct gc_slice *slice) {
     if (gc->next_beat <= gc->now)
         beat_all(gc);
     slice_run_by(slice, gc->next_beat);
+    wake_due_peers(gc, slice);
     LIST_EACH (struct gc_peer, peer, &gc->busy_peers, busy_node)
         run_busy_peer(gc, peer, slice);
     if (!slice->budget && !list_is_empty(&gc->busy_peers)) /* they take turns at spending it */

@@ -27,11 +27,7 @@ gc_ms deadlines_ping_interval(const struct gc_peer *peer) {
 }
 
 void deadlines_watch(struct gc *gc, const struct gc_peer *peer) {
-    gc_ms soon = gc->now + peer_ping_interval(peer);
-    if (soon < gc->next_beat) {
-        gc->next_beat = soon;
-        gc->host->wake(gc);
-    }
+    peers_beat_by(gc, gc->now + peer_ping_interval(peer));
 }
 
 /* ---- As a child */

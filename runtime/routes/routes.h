@@ -35,7 +35,8 @@ struct search {
     char relay_problem[224];
     bool has_dialled, has_gone_back;
     unsigned prodded; /* a bit for each relay that it need not dial (again) */
-    struct list node; /* in `peers_to_dial` */
+    struct list node; /* in `peers_to_dial`, or linked to itself while the search rests */
+    struct alarm alarm;
 
     gc_SpaceId relays[MAX_RELAYS]; /* zero where there is none */
 };

@@ -36,9 +36,25 @@ static bool is_wanted(const struct peer *peer) {
 }
 
 static void look_soon(struct peer *peer) {
-    if (!list_is_linked(&peer->search.node))
-        list_append(&peer->space->peers_to_dial, &peer->search.node);
+    list_append(&peer->space->peers_to_dial, &peer->search.node);
     collector_wake(peer->space);
+}
+
+static void on_alarm(netobj_space *space, struct step *step) {
+    (void)space;
+    look_soon(CONTAINER_OF(step, struct peer, search.alarm.step));
+}
+
+/* Takes the peer out of `peers_to_dial` until that time, or until a route that it is trying has an outcome.
+ * False if memory ran out. */
+static bool rest_until(struct peer *peer, uint64_t when) {
+    struct search *search = &peer->search;
+    search->alarm.step.run = on_alarm;
+    if (when != UINT64_MAX && !alarm_set(peer->space, &search->alarm, when))
+        return false;
+    list_remove(&search->node);
+    list_init(&search->node);
+    return true;
 }
 
 /* One that is waiting to look for a better route must not wait once it has none. */
@@ -151,6 +167,7 @@ void search_stop(struct peer *peer) {
     search->is_on = false;
     search->next_at = monotonic_ms() + REDIAL_MS;
     list_remove(&search->node);
+    alarm_stop(peer->space, &search->alarm);
     give_up_on(&search->direct);
     give_up_on(&search->relayed);
 }
@@ -238,7 +255,8 @@ uint64_t searches_tend(netobj_space *space, uint64_t now) {
         if (!search->is_on && due <= now && !must_queue(peer))
             begin(peer, now);
         due = search->is_on ? advance(peer, now) : due > now ? due : UINT64_MAX;
-        next = due < next ? due : next;
+        if (!(due == UINT64_MAX ? is_trying(search) : due > now) || !rest_until(peer, due))
+            next = due < next ? due : next;
     }
     return next;
 }
