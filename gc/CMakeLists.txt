@@ -6,7 +6,4 @@ netobj_layer(netobj_gc arrivals.c channel.c departures.c gc.c heap.c ids.c listi
              tree/branches.c tree/deadlines.c tree/loans.c tree/receipts.c)
 netobj_generate(TARGET netobj_gc IDL messages.idl service.idl PLAIN)
 
-# A replica of the service. It is no part of the library.
-netobj_layer(netobj_service service/gossip.c service/map.c service/marking.c service/members.c service/names.c
-             service/records.c service/references.c service/replica.c)
-target_link_libraries(netobj_service PUBLIC netobj_gc)
+add_subdirectory(service)
