@@ -120,6 +120,9 @@ netobj_error *service_client_run(netobj_space *space, errand *run, void *context
 }
 
 netobj_error *service_client_check(const netobj_space *space) {
+    struct fault fault;
+    if (space && !space_check_process(space, &fault))
+        return error_from(&fault);
     return space && space->client
                ? NULL
                : netobj_error_new(NETOBJ_INVALID,
