@@ -34,6 +34,7 @@ static bool install(const netobj_Replication_State *state, piece_list *pieces, b
         free(known ? NULL : replica);
         return false;
     }
+    replica->is_guarded |= state->is_guarded;
     if (known && !is_news(replica, state->version, is_from_owner))
         return true;
     if ((*is_behind = replica->changes.count && state->version != replica->version))
@@ -75,6 +76,10 @@ static netobj_error *fetch(struct handle *object, uint32_t depth, struct handle 
         return NULL;
     netobj_error *error =
         netobj_Replication_fetch((netobj_Replication *)asked, object, depth, source != NULL, &states, call);
+    if (netobj_error_code(error) == NETOBJ_UNIMPLEMENTED && asked->gc.owner != object->gc.owner) {
+        netobj_error_free(error); /* only the owner may give this state */
+        return fetch(object, depth, NULL, call, is_behind);
+    }
     if (!error && (!states.count || states.items[0].object != object))
         error = netobj_error_new(NETOBJ_PROTOCOL, "malformed message: the object's state is missing");
     for (size_t i = 0; !error && i < states.count && (depth || !i); i++) {

@@ -32,6 +32,7 @@ typedef ARRAY(struct piece *) piece_list;
 struct replica {
     uint64_t version; /* of `fetched` */
     bool is_from_owner;
+    bool is_guarded; /* the owner's hooks decide who may read it, so this space passes it on to nobody */
     piece_list fetched, changes;
 };
 

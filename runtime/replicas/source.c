@@ -30,48 +30,125 @@ static bool check_replicable(struct concrete *object, struct fault *fault) {
     return is_alive;
 }
 
-/* ---- Fetching. The two that read an object are false if there is no state to give. */
+/* ---- Hooks. They see each attribute that is read or stored as a call of its getter or setter. */
 
-static bool read_concrete(struct concrete *object, netobj_Replication_State *state, netobj_error **error,
-                          struct fault *fault) {
+typedef ARRAY(netobj_call) accessor_calls;
+
+static bool has_before_hooks(const netobj_space *space) {
+    const struct hooks *hooks = &space->hooks[NETOBJ_SIDE_OWNER];
+    for (size_t i = 0, count = hooks->count; i < count; i++)
+        if (hooks->items[i].before)
+            return true;
+    return false;
+}
+
+static bool is_changed(const netobj_Replication_Attributes *changes, const netobj_operation *setter) {
+    for (size_t i = 0; i < changes->count; i++)
+        if (strcmp(changes->items[i].name, attribute_name(setter)) == 0)
+            return true;
+    return false;
+}
+
+/* Runs the before-hooks for the setters of `changes` or, if that is NULL, for every getter. Returns the first
+ * refusal. Either way, end_accessors follows. */
+static netobj_error *begin_accessors(struct concrete *object, const netobj_Replication_Attributes *changes,
+                                     const netobj_call *outer, accessor_calls *calls) {
+    const struct hooks *hooks = &object->handle.space->hooks[NETOBJ_SIDE_OWNER];
+    const netobj_interface *interface = object->interface;
+    netobj_error *error = NULL;
+    size_t most = 0;
+    for (size_t p = 0; hooks->count && p < interface->part_count; p++)
+        most += interface->parts[p].interface->operation_count;
+    if (most && !ARRAY_RESERVE(calls, most)) /* a call may not move between its hooks */
+        return error_no_memory();
+    for (size_t p = 0; most && p < interface->part_count; p++) {
+        const netobj_interface *part = interface->parts[p].interface;
+        for (size_t i = 0; !error && i < part->operation_count; i++) {
+            const netobj_operation *accessor = &part->operations[i];
+            if (changes ? accessor->role != NETOBJ_ROLE_SETTER || !is_changed(changes, accessor)
+                        : accessor->role != NETOBJ_ROLE_GETTER)
+                continue;
+            netobj_call *call = &calls->items[calls->count++];
+            bool has_memory = call_derive(call, outer);
+            call->target = object;
+            call->interface = part->name;
+            call->operation = accessor->name;
+            call->activation = outer->activation;
+            call->caller = outer->caller;
+            error = has_memory ? hooks_run_before(hooks, call) : error_no_memory();
+        }
+    }
+    return error;
+}
+
+static void end_accessors(struct concrete *object, accessor_calls *calls, const netobj_error *outcome) {
+    while (calls->count) {
+        netobj_call *call = &calls->items[--calls->count];
+        hooks_run_after(&object->handle.space->hooks[NETOBJ_SIDE_OWNER], call, outcome);
+        call_clear(call);
+    }
+    free(calls->items);
+}
+
+/* ---- Fetching */
+
+static netobj_error *copy_stored(struct concrete *object, netobj_Replication_State *state) {
     netobj_space *space = object->handle.space;
     netobj_Replication_Attributes *attributes = &state->attributes;
+    netobj_error *error = NULL;
     size_t count = 0;
-    if (!check_replicable(object, fault))
-        return false;
     pthread_mutex_lock(&space->attribute_lock);
     state->version = attributes_version(object);
     for (const struct stored *stored = object->stored; stored; stored = stored->next)
         count++;
     if (count && !(attributes->items = calloc(count, sizeof *attributes->items)))
-        *error = error_no_memory();
-    for (const struct stored *stored = object->stored; stored && attributes->items && !*error;
+        error = error_no_memory();
+    for (const struct stored *stored = object->stored; stored && attributes->items && !error;
          stored = stored->next) {
         netobj_Replication_Attribute *each = &attributes->items[attributes->count++];
         each->name = strdup(attribute_name(stored->getter));
-        *error = each->name ? netobj_any_pack(attribute_type(stored->getter), stored->value, &each->value)
-                            : error_no_memory();
+        error = each->name ? netobj_any_pack(attribute_type(stored->getter), stored->value, &each->value)
+                           : error_no_memory();
     }
     pthread_mutex_unlock(&space->attribute_lock);
-    return true;
+    return error;
 }
 
-/* Its changes are this space's own business. */
-static bool read_replica(struct handle *holder, netobj_Replication_State *state, netobj_error **error,
-                         struct fault *fault) {
+/* Returns why there is no state to give, or NULL. `*failure` is set if reading it went wrong. */
+static netobj_error *read_concrete(struct concrete *object, const netobj_call *call,
+                                   netobj_Replication_State *state, netobj_error **failure) {
+    struct fault fault;
+    accessor_calls getters = {0};
+    if (!check_replicable(object, &fault))
+        return error_from(&fault);
+    netobj_error *refusal = begin_accessors(object, NULL, call, &getters);
+    if (!refusal)
+        *failure = copy_stored(object, state);
+    state->is_guarded = has_before_hooks(object->handle.space);
+    end_accessors(object, &getters, refusal ? refusal : *failure);
+    return refusal;
+}
+
+/* The results are as for read_concrete. The replica's changes are this space's own business. */
+static netobj_error *read_replica(struct handle *holder, netobj_Replication_State *state,
+                                  netobj_error **failure) {
     netobj_space *space = holder->space;
     piece_list pieces = {0};
     space_lock(space);
     const struct replica *replica = gc_replica_of(&holder->gc);
-    bool has_memory = !replica || pieces_borrow(&space->gc, &replica->fetched, &pieces);
+    bool is_guarded = replica && replica->is_guarded;
+    bool has_memory = !replica || is_guarded || pieces_borrow(&space->gc, &replica->fetched, &pieces);
     state->version = replica ? replica->version : 0;
     space_unlock(space);
     if (!has_memory || !pieces_copy(&pieces, &state->attributes))
-        *error = error_no_memory();
+        *failure = error_no_memory();
     space_lock(space);
     pieces_give_back(&space->gc, &pieces);
     space_unlock(space);
-    return replica || fault_set(fault, NETOBJ_NOT_FOUND, "the source has no replica of the object");
+    if (is_guarded)
+        return netobj_error_new(NETOBJ_UNIMPLEMENTED,
+                                "the owner has hooks, so only the owner gives the object's state");
+    return replica ? NULL : netobj_error_new(NETOBJ_NOT_FOUND, "the source has no replica of the object");
 }
 
 static bool has_lost_reference(netobj_space *space, const netobj_any *value) {
@@ -106,6 +183,7 @@ struct gathering {
     struct set seen;
     size_t bytes;
     bool has_replicas;
+    const netobj_call *call;
 };
 
 static netobj_error *check_size(const struct gathering *gathering, const struct limits *limits) {
@@ -121,20 +199,24 @@ static netobj_error *check_size(const struct gathering *gathering, const struct 
 
 /* Only the first object has to have a state. */
 static netobj_error *visit(struct gathering *gathering, struct handle *object) {
-    struct fault fault = {NETOBJ_INVALID, "the object is not the source's own"};
     netobj_Replication_State state = {0};
     netobj_error *error = NULL;
     if (!object || set_find(&gathering->seen, object))
         return NULL;
     if (!set_add(&gathering->seen, object) || !ARRAY_RESERVE(&gathering->states, 1))
         return error_no_memory();
-    if (concrete_of(object) ? read_concrete(concrete_of(object), &state, &error, &fault)
-                            : gathering->has_replicas && read_replica(object, &state, &error, &fault)) {
-        state.object = handle_retain(object);
-        gathering->states.items[gathering->states.count++] = state;
-    } else if (!gathering->states.count) {
-        return error_from(&fault);
+    netobj_error *refusal =
+        concrete_of(object)       ? read_concrete(concrete_of(object), gathering->call, &state, &error)
+        : gathering->has_replicas ? read_replica(object, &state, &error)
+                                  : netobj_error_new(NETOBJ_INVALID, "the object is not the source's own");
+    if (refusal && (!gathering->states.count || netobj_error_code(refusal) == NETOBJ_NO_MEMORY))
+        return refusal;
+    if (refusal) {
+        netobj_error_free(refusal);
+        return NULL;
     }
+    state.object = handle_retain(object);
+    gathering->states.items[gathering->states.count++] = state;
     for (size_t i = 0; !error && i < state.attributes.count; i++) {
         error = withhold_if_lost(object->space, &state.attributes.items[i].value);
         gathering->bytes += state.attributes.items[i].value.encoded.count;
@@ -152,9 +234,9 @@ static netobj_error *visit_targets(struct gathering *gathering, netobj_Replicati
 
 static netobj_error *fetch(void *self, netobj_object *object, uint32_t depth, bool has_replicas,
                            netobj_Replication_States *result, netobj_call *call) {
-    struct gathering gathering = {.has_replicas = has_replicas};
+    struct gathering gathering = {.has_replicas = has_replicas, .call = call};
     netobj_error *error = visit(&gathering, object);
-    (void)self, (void)call;
+    (void)self;
     for (size_t next = 0; depth && !error && next < gathering.states.count; depth--)
         for (size_t end = gathering.states.count; !error && next < end; next++)
             error = visit_targets(&gathering, gathering.states.items[next].attributes);
@@ -220,16 +302,17 @@ static netobj_error *propagate(void *self, uint64_t version, const netobj_Replic
     (void)self;
     for (size_t i = 0; ok && i < changes->count; i++)
         ok = prepare(object, &changes->items[i], &list, &allocated, &fault);
-    if (!ok) {
+    accessor_calls setters = {0};
+    netobj_error *error = ok ? begin_accessors(object, changes, call, &setters) : error_from(&fault);
+    if (error)
         attributes_abandon(object, list);
-        return error_from(&fault);
-    }
-    *result = attributes_commit(object, list, &version);
-    return *result ? NULL
-                   : netobj_error_new(NETOBJ_CONFLICT,
-                                      "the object has changed since the replica's version, %" PRIu64
-                                      "; netobj_revert and netobj_refresh catch up with it",
-                                      version);
+    else if (!(*result = attributes_commit(object, list, &version)))
+        error = netobj_error_new(NETOBJ_CONFLICT,
+                                 "the object has changed since the replica's version, %" PRIu64
+                                 "; netobj_revert and netobj_refresh catch up with it",
+                                 version);
+    end_accessors(object, &setters, error);
+    return error;
 }
 
 const netobj_Replication_methods replication_methods = {.fetch = fetch, .propagate = propagate};
