@@ -2,17 +2,26 @@
 
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
 #define DIGITS "0123456789"
 #define IPV6_CHARACTERS DIGITS "abcdefABCDEF:."
 
 static const char *const prefixes[SCHEMES] = {"unix:", "tcp://", "grpc://"};
 
+/* The name or number of an interface, after its `%`. Linux allows nearly any character in a name. */
+static size_t zone_length(const char *zone) {
+    size_t length = 0;
+    while (zone[length] > ' ' && zone[length] <= '~' && !strchr("],/", zone[length]))
+        length++;
+    return length;
+}
+
 static size_t host_length(const char *host) {
     if (host[0] != '[')
         return strspn(host, HOST_NAME_CHARACTERS);
     size_t inside = strspn(host + 1, IPV6_CHARACTERS);
+    if (inside && host[1 + inside] == '%' && zone_length(host + 2 + inside))
+        inside += 1 + zone_length(host + 2 + inside);
     return inside && host[1 + inside] == ']' ? inside + 2 : 0;
 }
 
@@ -98,12 +107,9 @@ void address_bare_host(const struct address *address, char host[HOST_SIZE]) {
              address->host + is_bracketed);
 }
 
-void address_make_dialable(struct address *address) {
-    char name[HOST_SIZE] = "";
-    if (strcmp(address->host, "0.0.0.0") != 0 && strcmp(address->host, "[::]") != 0)
-        return;
-    if (gethostname(name, sizeof name - 1) == 0 && name[0] && !name[strspn(name, HOST_NAME_CHARACTERS)]) {
-        memcpy(address->host, name, sizeof name);
-        address_update(address);
-    }
+void address_drop_zone(struct address *address) {
+    char *zone = address->scheme == SCHEME_UNIX ? NULL : strchr(address->host, '%');
+    if (zone)
+        memcpy(zone, "]", sizeof "]");
+    address_update(address);
 }

@@ -13,7 +13,7 @@ enum scheme { SCHEME_UNIX, SCHEME_TCP, SCHEME_GRPC, SCHEMES };
 
 struct address {
     enum scheme scheme;
-    char host[HOST_SIZE]; /* an IPv6 address keeps its brackets; for unix:, a path or @NAME */
+    char host[HOST_SIZE]; /* an IPv6 address keeps its brackets and zone; for unix:, a path or @NAME */
     unsigned port;
     char text[ADDRESS_SIZE];
 };
@@ -33,7 +33,7 @@ void address_update(struct address *address);
 /* The host as getaddrinfo takes it. */
 void address_bare_host(const struct address *address, char host[HOST_SIZE]);
 
-/* Replaces 0.0.0.0 or [::], which nobody can dial, with the machine's name. */
-void address_make_dialable(struct address *address);
+/* Makes [fe80::1] of [fe80::1%eth0]. A zone names an interface, and so means nothing to another machine. */
+void address_drop_zone(struct address *address);
 
 #endif

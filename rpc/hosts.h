@@ -22,15 +22,47 @@ struct candidates {
 
 /* ---- hosts.c */
 
-/* The first may wait for a name server. The second does not, and is false if the host is a name. */
+/* It may wait for a name server. */
 void host_look_up(const struct address *address, struct candidates *found);
+
+/* It does not wait, and is false if the host is a name. */
 bool host_look_up_number(const struct address *address, struct candidates *found);
+
+/* What to dial. It may wait for a name server, or for a link-local address with no zone to answer. */
+void host_find(const struct address *address, struct candidates *found);
+
+/* Sockets that share a port, and do not listen yet. */
+struct bound_sockets {
+    size_t count;
+    int fds[MAX_CANDIDATES];
+    union socket_address addresses[MAX_CANDIDATES];
+};
+
+/* Binds each address of the host that this machine has, and sets the port if it was 0. Returns what went
+ * wrong, or NULL. */
+const char *host_bind(struct address *address, struct bound_sockets *bound);
 
 in_port_t *socket_address_port(union socket_address *address);
 
 /* An IPv4 address is mapped. */
 struct in6_addr socket_address_as_v6(const union socket_address *address);
 bool socket_address_is_loopback(const union socket_address *address);
+
+/* 0.0.0.0 or [::], however it is spelled. */
+bool socket_address_is_wildcard(const union socket_address *address);
+bool socket_address_is_v4(const union socket_address *address); /* plain or mapped */
+
+/* It is link-local, and does not say on which link. */
+bool socket_address_lacks_zone(const union socket_address *address);
+
+/* ---- interfaces.c */
+
+/* Sets the host to the IP address by which other machines most likely reach this one. With none, it is
+ * loopback. */
+void interfaces_set_own_host(struct address *address, bool takes_v6);
+
+/* Gives a link-local address the zone of the link on which its port answers first. False if none does. */
+bool interfaces_find_zone(struct sockaddr_in6 *address);
 
 /* ---- dial_rules.c: the option `dial`. Zeroed is its default. */
 
@@ -60,5 +92,10 @@ const char *dial_rules_object(const struct dial_rules *rules, const struct addre
 /* Drops the candidates that may not be dialled. */
 void dial_rules_sift(const struct dial_rules *rules, const struct address *address, enum chooser chooser,
                      struct candidates *found);
+
+/* Like host_find, unless that would wait: then it is false. It is true if the rules forbid the address
+ * anyway. */
+bool host_find_at_once(const struct dial_rules *rules, const struct address *address, enum chooser chooser,
+                       struct candidates *found);
 
 #endif

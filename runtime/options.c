@@ -36,6 +36,7 @@ static const struct option {
     {"tls-cert", parse_path, .offset = AT(security.paths[CERTIFICATE_FILE])},
     {"tls-key", parse_path, .offset = AT(security.paths[KEY_FILE])},
     {"tls-ca", parse_authorities, .offset = AT(security)},
+    {"tls-crl", parse_path, .offset = AT(security.revocations_path)},
     {"tls-clients", parse_clients, .offset = AT(security)},
     {"insecure", parse_switch, AT(is_insecure), .bare_value = "on"},
     {"dial", parse_dial_rules, .offset = AT(dial_rules)},

@@ -2,6 +2,7 @@
 #include "rpc/grpc/internal.h"
 
 #include <grpc/support/alloc.h>
+#include <stdio.h>
 #include <string.h>
 
 grpc_channel_credentials *credentials_for_dialling(struct security *security) {
@@ -55,25 +56,35 @@ static bool is_on_loopback(grpc_call *call) {
     return is_found;
 }
 
-bool credentials_recognize(const struct security *security, grpc_call *call, struct party *party,
-                           struct binding *binding) {
+/* Empty if there is no such property. */
+static struct span find_property(const grpc_auth_context *context, const char *name) {
+    grpc_auth_property_iterator found = grpc_auth_context_find_properties_by_name(context, name);
+    const grpc_auth_property *property = grpc_auth_property_iterator_next(&found);
+    return property ? (struct span){(const uint8_t *)property->value, property->value_length}
+                    : (struct span){0};
+}
+
+const char *credentials_recognize(struct security *security, grpc_call *call, struct tls_role role,
+                                  struct party *party, struct binding *binding) {
     party->is_trusted = party->is_neighbour = is_on_loopback(call);
     if (!security_is_on(security))
-        return true;
+        return NULL;
     grpc_auth_context *context = grpc_call_auth_context(call);
-    grpc_auth_property_iterator found =
-        grpc_auth_context_find_properties_by_name(context, GRPC_X509_PEM_CERT_PROPERTY_NAME);
-    const grpc_auth_property *certificate = grpc_auth_property_iterator_next(&found);
-    struct span pem = {0};
-    if (certificate)
-        pem = (struct span){(const uint8_t *)certificate->value, certificate->value_length};
-    bool ok = security_recognize(security, pem, party, binding) && context;
+    struct shown_pem shown = {find_property(context, GRPC_X509_PEM_CERT_PROPERTY_NAME),
+                              find_property(context, GRPC_X509_PEM_CERT_CHAIN_PROPERTY_NAME)};
+    const char *problem = security_recognize(security, shown, role, party, binding);
     grpc_auth_context_release(context);
-    return ok;
+    return context ? problem : "gRPC tells nothing of its handshake";
 }
 
 void credentials_check_stream(struct stream *stream) {
     struct pipe *pipe = &stream->pipe;
-    if (!credentials_recognize(pipe->transport->user.security, stream->call, &pipe->party, &pipe->binding))
-        pipe->refusal = "a certificate cannot be read";
+    struct security *security = pipe->transport->user.security;
+    struct tls_role role = {.dials = stream->channel, .host = stream->channel ? stream->host : NULL};
+    const char *problem = credentials_recognize(security, stream->call, role, &pipe->party, &pipe->binding);
+    if (!problem)
+        return;
+    snprintf(stream->refusal, sizeof stream->refusal, "TLS failed (%s): %s", problem,
+             security_hint(security));
+    pipe->refusal = stream->refusal;
 }

@@ -1,11 +1,10 @@
 /* Makes the channel for a stream. We look the host up ourselves and give gRPC only numbers, so that the rules
  * for dialling judge the very addresses that it connects to. */
-#include "rpc/frame.h"
 #include "rpc/grpc/internal.h"
 
-#include <arpa/inet.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* Counts among the transport's batches until it is done. */
 struct dialling {
@@ -22,37 +21,22 @@ struct dialling {
 /* gRPC takes a list of one family, and makes IPv4 of a mapped address. */
 static void write_target(struct buffer *target, struct candidates *found) {
     for (size_t i = 0; i < found->count; i++) {
-        char text[INET6_ADDRSTRLEN];
-        struct in6_addr v6 = socket_address_as_v6(&found->items[i]);
-        buffer_printf(target, "%s[%s]:%u", i ? "," : "ipv6:", inet_ntop(AF_INET6, &v6, text, sizeof text),
-                      ntohs(*socket_address_port(&found->items[i])));
+        buffer_printf(target, i ? "," : "ipv6:");
+        ports_write_address(target, &found->items[i]);
     }
+    buffer_append(target, "", 1);
 }
 
-/* A channel shares nothing with others, so each dial is a fresh attempt that no back-off holds up. */
-static grpc_channel *new_channel(struct grpc_transport *transport, struct dialling *dialling) {
-    struct security *security = transport->base.user.security;
-    uint8_t room[MAX_CANDIDATES * (INET6_ADDRSTRLEN + 16)];
+static grpc_channel *new_channel(struct dialling *dialling) {
+    uint8_t room[MAX_CANDIDATES * TARGET_SIZE];
     struct buffer target = BUFFER_IN(room);
-    char authority[ADDRESS_SIZE]; /* which its certificate must name */
     write_target(&target, &dialling->found);
-    buffer_append(&target, "", 1);
-    snprintf(authority, sizeof authority, "%s:%u",
-             security_uses_secret(security) ? SECRET_HOST : dialling->address.host, dialling->address.port);
-    grpc_arg arguments[] = {{GRPC_ARG_STRING, (char *)GRPC_ARG_DEFAULT_AUTHORITY, {.string = authority}},
-                            integer_argument(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1),
-                            integer_argument(GRPC_ARG_ENABLE_RETRIES, 0),
-                            integer_argument(GRPC_ARG_MINIMAL_STACK, 1),
-                            integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, 4 * MAX_FRAME_SIZE),
-                            integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
-                            integer_argument(GRPC_ARG_ENABLE_HTTP_PROXY, 0),
-                            no_compression(),
-                            quota_argument(transport)};
-    grpc_channel_credentials *credentials = credentials_for_dialling(security);
-    grpc_channel *channel =
-        grpc_channel_create((char *)room, credentials, &(grpc_channel_args){LENGTH_OF(arguments), arguments});
-    grpc_channel_credentials_release(credentials);
-    return channel;
+    char host[HOST_SIZE], authority[ADDRESS_SIZE], *expected = dialling->stream->host;
+    address_bare_host(&dialling->address, host);
+    security_expected_host(dialling->transport->base.user.security, host, expected);
+    snprintf(authority, sizeof authority, strchr(expected, ':') ? "[%s]:%u" : "%s:%u", expected,
+             dialling->address.port);
+    return settings_new_channel(dialling->transport, (char *)room, authority);
 }
 
 static void on_resolved(struct completion *completion, bool ok) {
@@ -65,7 +49,7 @@ static void on_resolved(struct completion *completion, bool ok) {
     if (!stream->closed)
         dial_rules_sift(base->user.dial_rules, &dialling->address, dialling->chooser, &dialling->found);
     if (!stream->closed && !dialling->found.problem) {
-        stream_open(stream, new_channel(transport_of(base), dialling));
+        stream_open(stream, new_channel(dialling));
     } else {
         if (!stream->closed)
             stream->pipe.events->closed(&stream->pipe, dialling->found.problem);
@@ -76,7 +60,7 @@ static void on_resolved(struct completion *completion, bool ok) {
 
 static void *resolve(void *argument) {
     struct dialling *dialling = argument;
-    host_look_up(&dialling->address, &dialling->found);
+    host_find(&dialling->address, &dialling->found);
     transport_ring(dialling->transport, &dialling->resolved);
     return NULL;
 }
@@ -90,7 +74,7 @@ struct pipe *stream_dial(struct transport *base, const struct address *address, 
     }
     *dialling = (struct dialling){{on_resolved}, stream, transport_of(base), *address, .chooser = chooser};
     transport_of(base)->batches++;
-    if (!host_look_up_number(address, &dialling->found)) {
+    if (!host_find_at_once(base->user.dial_rules, address, chooser, &dialling->found)) {
         dialling->found.problem = "cannot start a thread";
         dialling->has_thread = thread_start(&dialling->thread, "netobj-resolve", resolve, dialling);
     }

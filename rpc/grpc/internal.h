@@ -2,9 +2,11 @@
  *
  *   transport.c    polling, and stopping
  *   listening.c    the servers
+ *   ports.c        their sockets
  *   watchdog.c     notices when one has stopped accepting connections
  *   streams.c      pipes between spaces
  *   dialling.c     the channels that they are dialled on
+ *   settings.c     where servers and channels depart from gRPC's defaults
  *   credentials.c  TLS, and who is at the other end
  *   visits.c       calls from plain gRPC clients */
 #ifndef RPC_GRPC_INTERNAL_H
@@ -29,6 +31,8 @@
 
 #define CONNECT_METHOD "/netobj.Space/Connect"
 
+enum { STREAMS_PER_CONNECTION = 1024 };
+
 /* The tag of a batch of operations. */
 struct completion {
     void (*done)(struct completion *completion, bool ok);
@@ -38,6 +42,12 @@ struct completion {
 struct port_keys {
     struct security *security;
     uint64_t generation;
+};
+
+/* The far end of a connection. */
+struct remote_end {
+    struct in6_addr host; /* IPv4 is mapped */
+    uint32_t port;
 };
 
 struct grpc_transport {
@@ -58,6 +68,9 @@ struct grpc_transport {
     size_t batches; /* started and not yet completed */
     size_t answers; /* to visits, among those */
     size_t visits;
+    struct list certified_visits;       /* whose clients showed a certificate */
+    ARRAY(struct remote_end) unwelcome; /* clients whose connections the next review ends */
+    uint64_t review_at_ms;              /* of those two, or 0 if both are empty */
     bool stopping;
 };
 
@@ -81,6 +94,8 @@ struct stream {
     grpc_status_code status;
     grpc_slice status_text;
     int cancelled;
+    char host[HOST_SIZE]; /* that the certificate must name, on the side that dialled */
+    char refusal[200];    /* the pipe's */
 };
 
 static inline struct grpc_transport *transport_of(struct transport *base) {
@@ -89,21 +104,6 @@ static inline struct grpc_transport *transport_of(struct transport *base) {
 
 static inline gpr_timespec never(void) {
     return gpr_inf_future(GPR_CLOCK_MONOTONIC);
-}
-
-static inline grpc_arg integer_argument(const char *key, int value) {
-    return (grpc_arg){.type = GRPC_ARG_INTEGER, .key = (char *)key, .value.integer = value};
-}
-
-static inline grpc_arg quota_argument(const struct grpc_transport *transport) {
-    return (grpc_arg){.type = GRPC_ARG_POINTER,
-                      .key = (char *)GRPC_ARG_RESOURCE_QUOTA,
-                      .value.pointer = {transport->quota, grpc_resource_quota_arg_vtable()}};
-}
-
-/* gRPC would inflate a message before it looked at its size. */
-static inline grpc_arg no_compression(void) {
-    return integer_argument(GRPC_COMPRESSION_CHANNEL_ENABLED_ALGORITHMS_BITSET, 1 << GRPC_COMPRESS_NONE);
 }
 
 /* A short slice holds its bytes itself, so it must not move. */
@@ -132,6 +132,35 @@ bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *ho
 bool listening_start(struct transport *base, struct address *const *addresses, size_t count,
                      struct fault *fault);
 void listening_stop(struct grpc_transport *transport);
+
+/* ---- ports.c */
+
+/* Has the server listen there, and completes the address. `keys` must outlast the server. */
+bool ports_bind(grpc_server *server, struct address *address, struct port_keys *keys, struct fault *fault);
+
+/* Appends the address as gRPC reads it: IPv6 or mapped, with its port. It takes less than TARGET_SIZE bytes.
+ */
+enum { TARGET_SIZE = 80 };
+void ports_write_address(struct buffer *text, union socket_address *address);
+
+/* Whether the socket's own port is one that the transport listens on. */
+bool ports_include(const struct grpc_transport *transport, int fd);
+
+/* Notes the connection that the call came by, for ports_hang_up. */
+void ports_note_unwelcome(struct grpc_transport *transport, grpc_call *call);
+void ports_hang_up(struct grpc_transport *transport);
+
+/* ---- settings.c */
+
+grpc_server *settings_new_server(const struct grpc_transport *transport);
+grpc_channel *settings_new_channel(const struct grpc_transport *transport, const char *target,
+                                   const char *authority);
+
+/* The most visits at a time. The user counts those that have a request; this also bounds those that have none
+ * yet, or stay open. */
+static inline size_t most_visits(const struct grpc_transport *transport) {
+    return transport->base.user.limits.calls + (size_t)2 * STREAMS_PER_CONNECTION;
+}
 
 /* ---- watchdog.c. It completes `deaf`, and then waits to be resumed. */
 
@@ -165,9 +194,9 @@ grpc_channel_credentials *credentials_for_dialling(struct security *security);
 /* `keys` must outlast the server. */
 grpc_server_credentials *credentials_for_listening(struct port_keys *keys);
 
-/* False if its certificate can't be read. */
-bool credentials_recognize(const struct security *security, grpc_call *call, struct party *party,
-                           struct binding *binding);
+/* Returns why the other side's certificate is refused, or NULL. */
+const char *credentials_recognize(struct security *security, grpc_call *call, struct tls_role role,
+                                  struct party *party, struct binding *binding);
 
 /* Fills in what the pipe says of the other side, once the stream has opened. */
 void credentials_check_stream(struct stream *stream);
@@ -176,5 +205,8 @@ void credentials_check_stream(struct stream *stream);
 
 /* Like stream_accept. */
 bool visit_accept(struct grpc_transport *transport, const struct arrival *arrival);
+
+/* Ends the calls and connections of clients whose certificates have expired or been revoked. */
+void visits_review(struct grpc_transport *transport);
 
 #endif

@@ -1,16 +1,9 @@
 /* The servers. Once gRPC 1.51 has failed to accept a connection, as for lack of descriptors, it never accepts
  * another. So a server that has gone deaf is replaced. It keeps the calls that it has, and drops its idle
  * connections, which may be what used the descriptors up. */
-#include "rpc/frame.h"
 #include "rpc/grpc/internal.h"
 
-#include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
-
-enum { STREAMS_PER_CONNECTION = 1024, IDLE_CONNECTION_MS = 300000 };
 
 struct server {
     struct grpc_transport *transport;
@@ -45,11 +38,9 @@ static void await_call(struct server *server) {
     }
 }
 
-/* The user counts the visits that have a request. This also bounds those that have none yet, or stay open. */
 static void accept_call(struct grpc_transport *transport, const struct arrival *arrival) {
     bool is_space = grpc_slice_str_cmp(arrival->details.method, CONNECT_METHOD) == 0;
-    bool is_full = !is_space && transport->visits >=
-                                    transport->base.user.limits.calls + (size_t)2 * STREAMS_PER_CONNECTION;
+    bool is_full = !is_space && transport->visits >= most_visits(transport);
     if (!transport->stopping && !is_full &&
         (is_space ? stream_accept(transport, arrival->call) : visit_accept(transport, arrival)))
         return;
@@ -72,49 +63,6 @@ static void on_accepted(struct completion *completion, bool ok) {
     unuse(server);
 }
 
-/* ---- Ports */
-
-/* gRPC tells why it cannot bind only to its log. So we try first, and return the system's reason, or NULL. */
-static const char *try_binding(const struct address *address) {
-    struct candidates found;
-    host_look_up(address, &found);
-    if (found.problem)
-        return found.problem;
-    bool any = false;
-    int error = 0;
-    for (const union socket_address *each = found.items;
-         each < found.items + found.count && error != EADDRINUSE; each++) {
-        int probe = socket(each->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
-        if (probe >= 0 && setsockopt(probe, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) == 0 &&
-            bind(probe, &each->any, sizeof *each) == 0)
-            any = true;
-        else
-            error = errno;
-        if (probe >= 0)
-            close(probe);
-    }
-    return any && error != EADDRINUSE ? NULL : strerror(error);
-}
-
-static bool bind_address(grpc_server *server, struct address *address, struct port_keys *keys,
-                         struct fault *fault) {
-    const char *problem = try_binding(address);
-    int port = 0;
-    if (!problem) {
-        char target[ADDRESS_SIZE];
-        snprintf(target, sizeof target, "%s:%u", address->host, address->port);
-        grpc_server_credentials *credentials = credentials_for_listening(keys);
-        port = grpc_server_add_http2_port(server, target, credentials);
-        grpc_server_credentials_release(credentials);
-    }
-    if (port <= 0)
-        return fault_set(fault, NETOBJ_FAILED, "cannot listen on %s: %s", address->text,
-                         problem ? problem : "gRPC refused the address");
-    address->port = (unsigned)port;
-    address_update(address);
-    return true;
-}
-
 /* ---- A server's life */
 
 static void on_stopped(struct completion *completion, bool ok) {
@@ -130,37 +78,22 @@ static void retire(struct server *server) {
     grpc_server_shutdown_and_notify(server->core, server->transport->queue, &server->stopped);
 }
 
-static grpc_server *new_core(const struct grpc_transport *transport) {
-    const struct limits *limits = &transport->base.user.limits;
-    /* A little over our own limit, whose error names the option. */
-    int largest = (int)limits->message_size + 4 * MAX_FRAME_SIZE;
-    grpc_arg arguments[] = {integer_argument(GRPC_ARG_ALLOW_REUSEPORT, 0),
-                            integer_argument(GRPC_ARG_ENABLE_CHANNELZ, 0),
-                            integer_argument(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, largest),
-                            integer_argument(GRPC_ARG_MAX_CONCURRENT_STREAMS, STREAMS_PER_CONNECTION),
-                            integer_argument(GRPC_ARG_MAX_CONNECTION_IDLE_MS, IDLE_CONNECTION_MS),
-                            integer_argument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, (int)limits->handshake_ms),
-                            no_compression(),
-                            quota_argument(transport)};
-    grpc_server *core = grpc_server_create(&(grpc_channel_args){LENGTH_OF(arguments), arguments}, NULL);
-    grpc_server_register_completion_queue(core, transport->queue, NULL);
-    return core;
-}
-
 static bool start_server(struct grpc_transport *transport, struct fault *fault) {
     size_t count = transport->address_count;
     struct server *server = calloc(1, sizeof *server + count * sizeof *server->keys);
     if (!server)
         return fault_no_memory(fault);
-    *server =
-        (struct server){transport, new_core(transport), .accepted = {on_accepted}, {on_stopped}, .uses = 1};
+    *server = (struct server){
+        transport, settings_new_server(transport), .accepted = {on_accepted}, {on_stopped}, .uses = 1};
     list_append(&transport->servers, &server->node);
+    struct program_errors *errors = openssl_errors_set_aside();
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++) {
         server->keys[i].security = transport->base.user.security;
-        ok = bind_address(server->core, &transport->addresses[i], &server->keys[i], fault);
+        ok = ports_bind(server->core, &transport->addresses[i], &server->keys[i], fault);
     }
     grpc_server_start(server->core); /* even after a failure: only a shutdown frees the ports */
+    openssl_errors_put_back(errors);
     if (ok)
         await_call(server);
     else

@@ -2,6 +2,8 @@
 #include "rpc/grpc/internal.h"
 
 #include <errno.h>
+#include <grpc/support/cpu.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -13,9 +15,11 @@ enum { STOP_MS = 250 };
 
 bool batch_start(struct grpc_transport *transport, grpc_call *call, const grpc_op *operations, size_t count,
                  struct completion *tag) {
+    struct program_errors *errors = openssl_errors_set_aside();
     bool started = grpc_call_start_batch(call, operations, count, tag, NULL) == GRPC_CALL_OK;
     if (!started)
         grpc_call_cancel(call, NULL);
+    openssl_errors_put_back(errors);
     transport->batches += started;
     return started;
 }
@@ -94,12 +98,25 @@ static bool look(void *context, uint64_t now_ns) {
 
 static void poll_once(struct transport *base, uint64_t deadline_ms) {
     struct look found = {.transport = transport_of(base)};
+    struct program_errors *errors = openssl_errors_set_aside();
+    const uint64_t *review_at_ms = &found.transport->review_at_ms;
+    if (*review_at_ms && monotonic_ms() >= *review_at_ms)
+        visits_review(found.transport);
+    if (*review_at_ms && *review_at_ms < deadline_ms)
+        deadline_ms = *review_at_ms;
     stream_read_on(found.transport);
     pthread_mutex_unlock(base->user.lock);
     if (!spin_until(&found.transport->spin, look, &found))
         found.event = next_event(found.transport, deadline_ms);
     pthread_mutex_lock(base->user.lock);
     complete(found.transport, found.event);
+    openssl_errors_put_back(errors);
+}
+
+static void close_pipe(struct pipe *pipe) {
+    struct program_errors *errors = openssl_errors_set_aside();
+    stream_close(pipe);
+    openssl_errors_put_back(errors);
 }
 
 /* ---- The transport's life */
@@ -121,12 +138,14 @@ static void *destroy_when_idle(void *argument) {
     grpc_resource_quota_unref(transport->quota);
     security_let_go(transport->base.user.security);
     free(transport->addresses);
+    free(transport->unwelcome.items);
     free(transport);
     return NULL;
 }
 
 static void stop(struct transport *base) {
     struct grpc_transport *transport = transport_of(base);
+    struct program_errors *errors = openssl_errors_set_aside();
     transport->stopping = true;
     stream_read_on(transport);
     drain(transport, &transport->answers, monotonic_ms() + STOP_MS);
@@ -137,6 +156,7 @@ static void stop(struct transport *base) {
         destroy_when_idle(transport);
     else if (thread_start(&thread, "netobj-grpc", destroy_when_idle, transport))
         pthread_detach(thread);
+    openssl_errors_put_back(errors);
 }
 
 /* gRPC aborts if it finds none as it starts. */
@@ -152,38 +172,96 @@ static bool has_descriptors(struct fault *fault) {
     return ok;
 }
 
+/* gRPC starts a thread for each processor, within bounds, and a few more. */
+enum { LEAST_POOL = 4, MOST_POOL = 32, OTHER_THREADS = 6 };
+
+struct trial_thread {
+    pthread_t thread;
+    pid_t task;
+    pthread_mutex_t *gate;
+};
+
+static void *wait_at_gate(void *argument) {
+    struct trial_thread *trial = argument;
+    trial->task = gettid();
+    pthread_mutex_lock(trial->gate);
+    pthread_mutex_unlock(trial->gate);
+    return NULL;
+}
+
+/* gRPC does not notice when it fails to start a thread, and then waits for it for ever. So we start as many
+ * first. A thread counts against the limit until the kernel has released it, which is a little after its
+ * join. */
+static bool has_threads(struct fault *fault) {
+    unsigned cores = gpr_cpu_num_cores(), started = 0;
+    unsigned needed = OTHER_THREADS + (cores < LEAST_POOL  ? LEAST_POOL
+                                       : cores < MOST_POOL ? cores
+                                                           : MOST_POOL);
+    struct trial_thread trials[OTHER_THREADS + MOST_POOL];
+    pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&gate);
+    for (; started < needed; started++) {
+        trials[started].gate = &gate;
+        if (!thread_start(&trials[started].thread, "netobj-trial", wait_at_gate, &trials[started]))
+            break;
+    }
+    pthread_mutex_unlock(&gate);
+    uint64_t give_up_at = monotonic_ms() + STOP_MS; /* a debugger can keep a thread from being released */
+    for (unsigned i = 0; i < started; i++) {
+        pthread_join(trials[i].thread, NULL);
+        while (tgkill(getpid(), trials[i].task, 0) == 0 && monotonic_ms() < give_up_at)
+            sched_yield();
+    }
+    return started == needed || fault_set(fault, NETOBJ_LIMIT,
+                                          "cannot start a thread: grpc:// needs %u, and the limit on "
+                                          "processes allows %u more. Raise it, or use tcp://",
+                                          needed, started);
+}
+
 static _Atomic pid_t started_in;
 
-static void start_grpc(void) {
-    started_in = getpid();
-    grpc_init();
+/* gRPC ends its threads with its last channel, and starts them again with the next. One channel that is never
+ * used or destroyed keeps them, so they are started only here. */
+static bool start_grpc(struct fault *fault) {
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    static grpc_channel *volatile keeps_threads;
+    pthread_mutex_lock(&lock);
+    if (!keeps_threads && has_threads(fault)) {
+        started_in = getpid();
+        grpc_init();
+        grpc_channel_credentials *credentials = grpc_insecure_credentials_create();
+        keeps_threads = grpc_channel_create("ipv4:127.0.0.1:1", credentials, NULL);
+        grpc_channel_credentials_release(credentials);
+    }
+    bool is_started = keeps_threads;
+    pthread_mutex_unlock(&lock);
+    return is_started;
 }
 
 /* gRPC is never shut down. It would put that off until its last channel had gone, which we can't wait for,
  * and then do it on a thread of its own, maybe as the process exits. */
 struct transport *grpc_transport_start(const struct transport_user *user, struct fault *fault) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
     if (started_in && started_in != getpid()) {
         fault_set(
             fault, NETOBJ_INVALID,
             "grpc:// was used before a fork, and does not work in the child: fork first, or use tcp://");
         return NULL;
     }
-    if (!has_descriptors(fault))
+    if (!has_descriptors(fault) || !start_grpc(fault))
         return NULL;
     struct grpc_transport *transport = malloc(sizeof *transport);
     if (!transport) {
         fault_no_memory(fault);
         return NULL;
     }
-    pthread_once(&once, start_grpc);
     *transport = (struct grpc_transport){
-        .base = {listening_start, stream_dial, stream_write, stream_close, poll_once, interrupt, stop, *user},
+        .base = {listening_start, stream_dial, stream_write, close_pipe, poll_once, interrupt, stop, *user},
         .bell_lock = PTHREAD_MUTEX_INITIALIZER,
         .queue = grpc_completion_queue_create_for_next(NULL),
         .bell_channel = grpc_lame_client_channel_create("bell", GRPC_STATUS_UNAVAILABLE, ""),
         .quota = grpc_resource_quota_create(NULL)};
     list_init(&transport->servers);
+    list_init(&transport->certified_visits);
     security_keep(user->security);
     grpc_resource_quota_resize(transport->quota,
                                user->limits.backlog > SIZE_MAX / 4 ? SIZE_MAX : 4 * user->limits.backlog);

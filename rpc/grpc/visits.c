@@ -1,6 +1,7 @@
 /* The server's side of calls from plain gRPC clients. */
 #include "rpc/grpc/internal.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,6 +12,8 @@ struct served {
     struct visit visit;
     struct grpc_transport *transport;
     grpc_call *call;
+    struct validity validity; /* of the client's certificate */
+    struct list certified_node;
     struct completion read, answered, ended;
     size_t uses; /* its batches, and the user */
     bool has_answered, is_sending, has_ended;
@@ -34,6 +37,7 @@ static void unuse(struct served *served) {
     if (--served->uses)
         return;
     served->transport->visits--;
+    list_remove(&served->certified_node);
     grpc_call_unref(served->call);
     grpc_slice_unref(served->text);
     grpc_slice_unref(served->details.value);
@@ -166,6 +170,35 @@ static void on_ended(struct completion *completion, bool ok) {
     unuse(served);
 }
 
+/* ---- Certificates */
+
+static void review_soon(struct grpc_transport *transport) {
+    if (!transport->review_at_ms)
+        transport->review_at_ms = monotonic_ms() + CERTIFICATE_REVIEW_MS;
+}
+
+/* The connection lasts until the next review, so that the client gets to hear why. */
+static void turn_away(struct grpc_transport *transport, grpc_call *call, const char *problem) {
+    char text[160];
+    snprintf(text, sizeof text, "the client's certificate is refused: %s", problem);
+    ports_note_unwelcome(transport, call);
+    grpc_call_cancel_with_status(call, GRPC_STATUS_UNAUTHENTICATED, text, NULL);
+    review_soon(transport);
+}
+
+void visits_review(struct grpc_transport *transport) {
+    transport->review_at_ms = 0;
+    ports_hang_up(transport);
+    LIST_EACH (struct served, served, &transport->certified_visits, certified_node) {
+        const char *lapse = security_lapse(transport->base.user.security, &served->validity);
+        if (lapse) {
+            list_remove(&served->certified_node);
+            turn_away(transport, served->call, lapse);
+        }
+        review_soon(transport);
+    }
+}
+
 /* ---- Arrival */
 
 static bool is_text(struct span key, struct span value) {
@@ -196,13 +229,20 @@ static uint64_t deadline_in_ms(gpr_timespec deadline) {
 }
 
 bool visit_accept(struct grpc_transport *transport, const struct arrival *arrival) {
-    struct span method = span_of(&arrival->details.method);
-    struct visit visit = {strndup(method.size ? (const char *)method.bytes : "", method.size),
-                          .deadline_ms = deadline_in_ms(arrival->details.deadline)};
-    copy_metadata(&arrival->metadata, &visit);
     const struct transport_user *user = &transport->base.user;
-    bool ok = user->on_request && visit.method && visit.metadata &&
-              credentials_recognize(user->security, arrival->call, &visit.party, &(struct binding){0});
+    struct visit visit = {.deadline_ms = deadline_in_ms(arrival->details.deadline)};
+    struct binding binding = {0};
+    const char *problem =
+        credentials_recognize(user->security, arrival->call, (struct tls_role){0}, &visit.party, &binding);
+    if (problem) {
+        turn_away(transport, arrival->call, problem);
+        grpc_call_unref(arrival->call);
+        return true;
+    }
+    struct span method = span_of(&arrival->details.method);
+    visit.method = strndup(method.size ? (const char *)method.bytes : "", method.size);
+    copy_metadata(&arrival->metadata, &visit);
+    bool ok = user->on_request && visit.method && visit.metadata;
     struct served *served = ok ? malloc(sizeof *served) : NULL;
     if (!served) {
         free(visit.method);
@@ -212,7 +252,8 @@ bool visit_accept(struct grpc_transport *transport, const struct arrival *arriva
     *served = (struct served){visit,
                               transport,
                               arrival->call,
-                              {on_read},
+                              binding.validity,
+                              .read = {on_read},
                               {on_answered},
                               {on_ended},
                               .uses = 1,
@@ -220,6 +261,10 @@ bool visit_accept(struct grpc_transport *transport, const struct arrival *arriva
                               .details = {.key = grpc_slice_from_static_string("grpc-status-details-bin"),
                                           .value = grpc_empty_slice()}};
     transport->visits++;
+    if (binding.validity.count) {
+        list_append(&transport->certified_visits, &served->certified_node);
+        review_soon(transport);
+    }
     grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&served->cancelled}};
     served->uses += batch_start(transport, served->call, &ending, 1, &served->ended);
     start_reading(served);

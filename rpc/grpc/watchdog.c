@@ -22,15 +22,8 @@ struct watchdog {
 
 static bool is_ours(const struct grpc_transport *transport, int fd) {
     int listens = 0;
-    union socket_address at = {.v6 = {0}};
-    if (getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listens, &(socklen_t){sizeof listens}) != 0 || !listens ||
-        getsockname(fd, &at.any, &(socklen_t){sizeof at}) != 0 ||
-        (at.any.sa_family != AF_INET && at.any.sa_family != AF_INET6))
-        return false;
-    for (size_t i = 0; i < transport->address_count; i++)
-        if (transport->addresses[i].port == ntohs(*socket_address_port(&at)))
-            return true;
-    return false;
+    return getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listens, &(socklen_t){sizeof listens}) == 0 &&
+           listens && ports_include(transport, fd);
 }
 
 /* gRPC does not say which they are. They are new, and so have low numbers among those that were free. */

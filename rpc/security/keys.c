@@ -67,8 +67,7 @@ static bool pem_from_files(struct pem *pem, const struct span texts[SECURITY_FIL
 
 /* ---- The context */
 
-/* Otherwise OpenSSL would ask at the terminal. */
-static int no_password(char *room, int size, int is_writing, void *context) { // NOLINT: OpenSSL's signature
+int pem_no_password(char *room, int size, int is_writing, void *context) { // NOLINT: OpenSSL's signature
     (void)room, (void)size, (void)is_writing, (void)context;
     return -1;
 }
@@ -89,7 +88,7 @@ static bool use_certificates(SSL_CTX *context, const char *pem, bool (*use)(SSL_
     BIO *in = BIO_new_mem_buf(pem, -1);
     size_t count = 0;
     bool is_taken = true;
-    for (X509 *next; in && is_taken && (next = PEM_read_bio_X509(in, NULL, no_password, NULL));
+    for (X509 *next; in && is_taken && (next = PEM_read_bio_X509(in, NULL, pem_no_password, NULL));
          X509_free(next))
         is_taken = use(context, next, count++);
     BIO_free(in);
@@ -101,7 +100,7 @@ static bool use_certificates(SSL_CTX *context, const char *pem, bool (*use)(SSL_
 
 static bool use_key(SSL_CTX *context, const char *pem, struct fault *fault) {
     BIO *in = BIO_new_mem_buf(pem, -1);
-    EVP_PKEY *key = in ? PEM_read_bio_PrivateKey(in, NULL, no_password, NULL) : NULL;
+    EVP_PKEY *key = in ? PEM_read_bio_PrivateKey(in, NULL, pem_no_password, NULL) : NULL;
     bool ok =
         key ? (X509_check_private_key(SSL_CTX_get0_certificate(context), key) &&
                SSL_CTX_use_PrivateKey(context, key)) ||
@@ -121,15 +120,33 @@ static SSL_CTX *new_context(void) {
     SSL_CTX_set_num_tickets(context, 0);
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
+    SSL_CTX_set_cert_verify_callback(context, tls_on_certificates, NULL);
     return context;
+}
+
+/* gRPC knows the system's authorities, but not OpenSSL's variable that replaces them. */
+static bool use_system_authorities(struct keys *keys) {
+    if (!SSL_CTX_set_default_verify_paths(keys->context))
+        return false;
+    if (!secure_getenv(X509_get_default_cert_file_env()))
+        return true;
+    STACK_OF(X509) *all = X509_STORE_get1_all_certs(SSL_CTX_get_cert_store(keys->context));
+    struct buffer text = {.failed = !all};
+    for (int i = 0; i < sk_X509_num(all); i++) {
+        char *one = write_pem(sk_X509_value(all, i), NULL);
+        text.failed |= !one;
+        buffer_printf(&text, "%s", one ? one : "");
+        free(one);
+    }
+    sk_X509_pop_free(all, X509_free);
+    return (!text.size && !text.failed) || (keys->pem.authorities = buffer_take_text(&text));
 }
 
 bool keys_make(struct keys *keys, const struct span texts[SECURITY_FILES], bool needs_authorities,
                struct fault *fault) {
     const struct pem *pem = &keys->pem;
     *keys = (struct keys){0};
-    /* Or else OpenSSL would free its tables at exit, while our threads may be using them. */
-    if (!OPENSSL_init_ssl(OPENSSL_INIT_NO_ATEXIT, NULL) || !(keys->context = new_context()))
+    if (!(keys->context = new_context()))
         return fault_set(fault, NETOBJ_FAILED, "OpenSSL cannot start");
     if (!(texts[SECRET_FILE].bytes ? pem_from_secret(&keys->pem, texts[SECRET_FILE], fault)
                                    : pem_from_files(&keys->pem, texts, fault)))
@@ -140,7 +157,7 @@ bool keys_make(struct keys *keys, const struct span texts[SECURITY_FILES], bool 
         return false;
     if (pem->authorities)
         return use_certificates(keys->context, pem->authorities, use_as_authority, AUTHORITIES_FILE, fault);
-    return !needs_authorities || SSL_CTX_set_default_verify_paths(keys->context) || fault_no_memory(fault);
+    return !needs_authorities || use_system_authorities(keys) || fault_no_memory(fault);
 }
 
 void keys_free(struct keys *keys) {
@@ -150,5 +167,7 @@ void keys_free(struct keys *keys) {
     free(keys->pem.certificate);
     free(keys->pem.authorities);
     SSL_CTX_free(keys->context);
+    free(keys->verdicts);
+    sk_X509_pop_free(keys->intermediates, X509_free);
     *keys = (struct keys){0};
 }

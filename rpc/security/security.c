@@ -1,20 +1,23 @@
 /* The files behind a space's keys. Each new connection reads them again, and takes up what has changed once
- * it is whole and fits together. Until then the earlier keys serve, so a renewal needs no care. */
-#include "base/array.h"
+ * it is whole and fits together. Until then the earlier keys serve, so a renewal needs no care. The
+ * revocation lists are taken up apart from the keys, so that a renewal that is half done holds no revocation
+ * up. */
 #include "rpc/security/internal.h"
 
+#include <arpa/inet.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <openssl/pem.h>
 #include <pthread.h>
 #include <sodium.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
-enum { LARGEST_FILE = 4 << 20 };
+enum { LARGEST_FILE = 4 << 20, LARGEST_REVOCATIONS = 64 << 20, SETTLING_S = 2 };
 
 struct fingerprint {
     uint8_t bytes[DIGEST_SIZE];
@@ -25,6 +28,7 @@ struct security {
 
     /* These never change. */
     char *paths[SECURITY_FILES]; /* absolute, since a daemon may change its directory; or NULL */
+    char *revocations_path;
     bool is_on;
     enum client_check client_check;
 
@@ -33,6 +37,12 @@ struct security {
     uint8_t digests[SECURITY_FILES][DIGEST_SIZE]; /* of what was last tried */
     struct signer makeshift;
     ARRAY(struct fingerprint) ever_owned;
+
+    struct revocations revocations;
+    struct stat
+        settled_revocations; /* the file, if it had been at rest when it was last read; or else zeroed */
+    uint8_t revocations_digest[DIGEST_SIZE]; /* of what was last tried */
+    struct fault revocations_fault;          /* why that was not taken up, until it is reported */
 };
 
 /* ---- Reading */
@@ -44,10 +54,10 @@ static void wipe(struct buffer *text) {
 }
 
 /* These two return an errno, or 0. With room for all of it at once, no copy of a key is left behind. */
-static int read_all(int file, off_t size, struct buffer *text) {
-    for (size_t wanted = size > 0 && size <= LARGEST_FILE ? (size_t)size + 2 : 4096;; wanted = 1) {
+static int read_all(int file, size_t size, size_t most, struct buffer *text) {
+    for (size_t wanted = size > 0 && size <= most ? size + 2 : 4096;; wanted = 1) {
         uint8_t *room = buffer_reserve(text, wanted);
-        if (!room || text->size > LARGEST_FILE)
+        if (!room || text->size > most)
             return room ? EFBIG : ENOMEM;
         ssize_t got = read(file, room, text->capacity - text->size);
         if (got == 0 || (got < 0 && errno != EINTR))
@@ -57,15 +67,21 @@ static int read_all(int file, off_t size, struct buffer *text) {
 }
 
 /* A pipe is read only the first time, and may be waited for then. */
-static int read_file(const char *path, bool is_first, struct buffer *text) {
+static int read_file(const char *path, bool is_first, size_t most, struct buffer *text) {
     struct stat status = {0};
     int file = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | (is_first ? 0 : O_NONBLOCK));
     if (file < 0)
         return errno;
     fstat(file, &status);
-    int error = is_first || S_ISREG(status.st_mode) ? read_all(file, status.st_size, text) : ESPIPE;
+    int error =
+        is_first || S_ISREG(status.st_mode) ? read_all(file, (size_t)status.st_size, most, text) : ESPIPE;
     close(file);
     return error;
+}
+
+static bool cannot_read(struct fault *fault, const char *option, const char *path, int error) {
+    return fault_set(fault, error == ENOMEM ? NETOBJ_NO_MEMORY : NETOBJ_INVALID,
+                     "the option `%s`: cannot read %.200s: %s", option, path, strerror(error));
 }
 
 static bool remember(struct security *security, const X509 *certificate) {
@@ -76,6 +92,7 @@ static bool remember(struct security *security, const X509 *certificate) {
 
 static bool take_up(struct security *security, const struct span texts[SECURITY_FILES], struct fault *fault) {
     struct keys keys;
+    ERR_clear_error();
     bool ok = keys_make(&keys, texts, security->is_on, fault) &&
               (remember(security, SSL_CTX_get0_certificate(keys.context)) || fault_no_memory(fault));
     keys.pem.generation = security->keys.pem.generation + 1;
@@ -84,7 +101,6 @@ static bool take_up(struct security *security, const struct span texts[SECURITY_
         security->keys = keys;
     else if (fault->code != NETOBJ_INVALID) /* not the files' fault, so they are tried again */
         memset(security->digests, 0, sizeof security->digests);
-    ERR_clear_error();
     return ok;
 }
 
@@ -94,11 +110,9 @@ static bool refresh(struct security *security, struct fault *fault) {
     uint8_t digests[SECURITY_FILES][DIGEST_SIZE] = {{0}};
     bool is_first = !security->keys.context, ok = true;
     for (size_t i = 0; ok && i < SECURITY_FILES; i++) {
-        int error = security->paths[i] ? read_file(security->paths[i], is_first, &files[i]) : 0;
+        int error = security->paths[i] ? read_file(security->paths[i], is_first, LARGEST_FILE, &files[i]) : 0;
         if (error)
-            ok = fault_set(fault, error == ENOMEM ? NETOBJ_NO_MEMORY : NETOBJ_INVALID,
-                           "the option `%s`: cannot read %.200s: %s", security_option_names[i],
-                           security->paths[i], strerror(error));
+            ok = cannot_read(fault, security_option_names[i], security->paths[i], error);
         texts[i] = buffer_span(&files[i]);
         identity_digest(texts[i], digests[i]);
     }
@@ -111,16 +125,75 @@ static bool refresh(struct security *security, struct fault *fault) {
     return ok;
 }
 
+static bool is_same_file(const struct stat *a, const struct stat *b) {
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino && a->st_size == b->st_size &&
+           a->st_ctime == b->st_ctime;
+}
+
+/* The file may be large, and this runs often. So a file is not read again once it has been read at rest,
+ * which is when any further change must show in its times. */
+static void refresh_revocations(struct security *security, bool is_first) {
+    const char *path = security->revocations_path;
+    struct stat status = {0};
+    if (!path || (stat(path, &status) == 0 && !is_first &&
+                  (!S_ISREG(status.st_mode) || is_same_file(&status, &security->settled_revocations))))
+        return;
+    bool is_at_rest = time(NULL) - status.st_ctime >= SETTLING_S;
+    struct buffer text = {0};
+    uint8_t digest[DIGEST_SIZE] = {0};
+    int error = read_file(path, is_first, LARGEST_REVOCATIONS, &text);
+    if (!error)
+        identity_digest(buffer_span(&text), digest);
+    struct fault fault = {0};
+    if (is_first || memcmp(digest, security->revocations_digest, DIGEST_SIZE) != 0) {
+        struct revocations fresh = {0};
+        ERR_clear_error();
+        bool ok = error ? cannot_read(&fault, "tls-crl", path, error)
+                        : revocations_read(&fresh, buffer_span(&text), &fault);
+        revocations_free(ok ? &security->revocations : &fresh);
+        if (ok)
+            security->revocations = fresh;
+        security->revocations_fault = fault;
+    }
+    buffer_free(&text);
+    if (fault.code == NETOBJ_NO_MEMORY) /* not the file's fault, so it is tried again */
+        return;
+    memcpy(security->revocations_digest, digest, DIGEST_SIZE);
+    security->settled_revocations = is_at_rest && !error ? status : (struct stat){0};
+}
+
+static bool take_revocations_fault(struct security *security, struct fault *fault) {
+    if (!security->revocations_fault.code)
+        return true;
+    *fault = security->revocations_fault;
+    security->revocations_fault.code = NETOBJ_OK;
+    return false;
+}
+
+static bool read_first(struct security *security, struct fault *fault) {
+    if (!openssl_start())
+        return fault_set(fault, NETOBJ_FAILED, "OpenSSL cannot start");
+    struct program_errors *errors = openssl_errors_set_aside();
+    refresh_revocations(security, true);
+    bool ok = refresh(security, fault) && take_revocations_fault(security, fault);
+    openssl_errors_put_back(errors);
+    return ok;
+}
+
 /* ---- Its life */
 
 static bool check_options(const struct security_options *options, struct fault *fault) {
     bool has_certificate = *options->paths[CERTIFICATE_FILE], has_key = *options->paths[KEY_FILE];
     bool has_authorities = *options->paths[AUTHORITIES_FILE];
-    if (*options->paths[SECRET_FILE] && (has_certificate || has_key || has_authorities ||
-                                         options->uses_system_authorities || options->clients))
+    if (*options->paths[SECRET_FILE] &&
+        (has_certificate || has_key || has_authorities || options->uses_system_authorities ||
+         options->clients || *options->revocations_path))
         return fault_set(fault, NETOBJ_INVALID, "the option `secret-file` goes with no option `tls-...`");
     if (has_certificate != has_key)
         return fault_set(fault, NETOBJ_INVALID, "the options `tls-cert` and `tls-key` need each other");
+    if (*options->revocations_path && !has_authorities && !has_certificate &&
+        !options->uses_system_authorities)
+        return fault_set(fault, NETOBJ_INVALID, "the option `tls-crl` needs the option `tls-ca`");
     return options->clients != CLIENTS_CERTIFIED || has_authorities ||
            fault_set(fault, NETOBJ_INVALID, "the option `tls-clients=certified` needs a file as `tls-ca`");
 }
@@ -144,6 +217,8 @@ static void destroy(struct security *security) {
     signer_free(&security->makeshift);
     for (size_t i = 0; i < SECURITY_FILES; i++)
         free(security->paths[i]);
+    free(security->revocations_path);
+    revocations_free(&security->revocations);
     free(security->ever_owned.items);
     pthread_mutex_destroy(&security->lock);
     sodium_memzero(security, sizeof *security);
@@ -160,7 +235,8 @@ struct security *security_open(const struct security_options *options, struct fa
     }
     *security =
         (struct security){1, .is_on = options->uses_system_authorities, .lock = PTHREAD_MUTEX_INITIALIZER};
-    bool ok = true;
+    bool ok = !*options->revocations_path ||
+              (security->revocations_path = absolute(options->revocations_path)) || fault_no_memory(fault);
     for (size_t i = 0; ok && i < SECURITY_FILES; i++) {
         security->is_on |= *options->paths[i] != '\0';
         ok = !*options->paths[i] || (security->paths[i] = absolute(options->paths[i])) ||
@@ -168,7 +244,7 @@ struct security *security_open(const struct security_options *options, struct fa
     }
     if (has_own_authorities(security))
         security->client_check = options->clients == CLIENTS_ANY ? ASK_CLIENTS : REQUIRE_CLIENTS;
-    if (ok && (!security->is_on || refresh(security, fault)))
+    if (ok && (!security->is_on || read_first(security, fault)))
         return security;
     destroy(security);
     return NULL;
@@ -195,6 +271,10 @@ bool security_uses_secret(const struct security *security) {
     return security && security->paths[SECRET_FILE];
 }
 
+bool security_uses_certificates(const struct security *security) {
+    return security_is_on(security) && !security_uses_secret(security);
+}
+
 bool security_can_listen(const struct security *security) {
     return security_uses_secret(security) || (security && security->paths[CERTIFICATE_FILE]);
 }
@@ -210,11 +290,41 @@ const char *security_hint(const struct security *security) {
                : "does it need the option `secret-file` or `tls-ca`?";
 }
 
+/* A certificate has no zone and no final dot, and gRPC compares IP addresses as text. */
+void security_expected_host(const struct security *security, const char *host, char expected[HOST_SIZE]) {
+    struct in_addr v4;
+    struct in6_addr v6;
+    host = security_uses_secret(security) ? SECRET_HOST : host;
+    size_t length = strcspn(host, "%");
+    snprintf(expected, HOST_SIZE, "%.*s", (int)length - (length > 1 && host[length - 1] == '.'), host);
+    if (inet_aton(host, &v4))
+        inet_ntop(AF_INET, &v4, expected, HOST_SIZE);
+    else if (inet_pton(AF_INET6, expected, &v6) == 1)
+        inet_ntop(AF_INET6, &v6, expected, HOST_SIZE);
+}
+
 /* ---- Using the keys */
 
+bool security_names_host(struct security *security, const char *host) {
+    char expected[HOST_SIZE];
+    if (!security_uses_certificates(security))
+        return false;
+    security_expected_host(security, host, expected);
+    struct program_errors *errors = openssl_errors_set_aside();
+    pthread_mutex_lock(&security->lock);
+    X509 *own = SSL_CTX_get0_certificate(security->keys.context);
+    bool names = own && verify_host(own, expected) == X509_V_OK;
+    pthread_mutex_unlock(&security->lock);
+    openssl_errors_put_back(errors);
+    return names;
+}
+
 const struct pem *security_lend(struct security *security) {
+    struct program_errors *errors = openssl_errors_set_aside();
     pthread_mutex_lock(&security->lock);
     refresh(security, &(struct fault){0});
+    refresh_revocations(security, false);
+    openssl_errors_put_back(errors);
     return &security->keys.pem;
 }
 
@@ -249,24 +359,68 @@ SSL *security_new_session(struct security *security, bool is_relayed) {
     return session;
 }
 
-/* ---- The other side. The system's authorities vouch for anyone, so theirs is no more than a host's name. */
+/* ---- The other side */
 
-void security_describe(const struct security *security, X509 *certificate, bool is_verified,
-                       struct party *party, struct binding *binding) {
-    binding->is_encrypted = true;
-    binding->has_certificate = certificate && certificate_fingerprint(certificate, binding->certificate);
-    party->is_trusted = binding->has_certificate && is_verified && has_own_authorities(security);
-    if (party->is_trusted && !security_uses_secret(security))
-        certificate_name(certificate, party->name, sizeof party->name);
+static int find_lapse(const struct security *security, const struct validity *validity) {
+    return validity->count && time(NULL) >= validity->expires_at   ? X509_V_ERR_CERT_HAS_EXPIRED
+           : revocations_include(&security->revocations, validity) ? X509_V_ERR_CERT_REVOKED
+                                                                   : X509_V_OK;
 }
 
-bool security_recognize(const struct security *security, struct span pem, struct party *party,
-                        struct binding *binding) {
-    BIO *in = pem.bytes ? BIO_new_mem_buf(pem.bytes, (int)pem.size) : NULL;
-    X509 *certificate = in ? PEM_read_bio_X509(in, NULL, NULL, NULL) : NULL;
-    security_describe(security, certificate, true, party, binding);
-    X509_free(certificate);
-    BIO_free(in);
-    ERR_clear_error();
-    return binding->has_certificate || !pem.bytes;
+/* The system's authorities vouch for anyone, so theirs is no more than a host's name. */
+static int apply_verdict(const struct security *security, const struct verdict *verdict, struct party *party,
+                         struct binding *binding) {
+    int error = verdict->error ? verdict->error : find_lapse(security, &verdict->validity);
+    binding->has_certificate = verdict->has_fingerprint;
+    memcpy(binding->certificate, verdict->fingerprint, DIGEST_SIZE);
+    binding->validity = error ? (struct validity){0} : verdict->validity;
+    party->is_trusted = !error && has_own_authorities(security);
+    if (party->is_trusted && !security_uses_secret(security))
+        memcpy(party->name, verdict->name, sizeof party->name);
+    return error;
+}
+
+int security_verify(struct security *security, X509 *certificate, STACK_OF(X509) * others,
+                    struct tls_role role, struct party *party, struct binding *binding) {
+    struct verdict verdict;
+    pthread_mutex_lock(&security->lock);
+    verify_chain(&security->keys, certificate, others, role, &verdict);
+    int error = apply_verdict(security, &verdict, party, binding);
+    pthread_mutex_unlock(&security->lock);
+    return error;
+}
+
+const char *security_recognize(struct security *security, struct shown_pem shown, struct tls_role role,
+                               struct party *party, struct binding *binding) {
+    binding->is_encrypted = true;
+    party->is_trusted = false;
+    if (!shown.certificate.size)
+        return role.dials || security->client_check == REQUIRE_CLIENTS ? "no certificate was shown" : NULL;
+    struct verdict verdict;
+    struct program_errors *errors = openssl_errors_set_aside();
+    pthread_mutex_lock(&security->lock);
+    verify_pem(&security->keys, shown, role, &verdict);
+    int error = apply_verdict(security, &verdict, party, binding);
+    pthread_mutex_unlock(&security->lock);
+    openssl_errors_put_back(errors);
+    return error ? X509_verify_cert_error_string(error) : NULL;
+}
+
+const char *security_lapse(struct security *security, const struct validity *validity) {
+    if (!validity->count)
+        return NULL;
+    pthread_mutex_lock(&security->lock);
+    int error = find_lapse(security, validity);
+    pthread_mutex_unlock(&security->lock);
+    return error ? X509_verify_cert_error_string(error) : NULL;
+}
+
+bool security_refresh_revocations(struct security *security, struct fault *fault) {
+    struct program_errors *errors = openssl_errors_set_aside();
+    pthread_mutex_lock(&security->lock);
+    refresh_revocations(security, false);
+    bool ok = take_revocations_fault(security, fault);
+    pthread_mutex_unlock(&security->lock);
+    openssl_errors_put_back(errors);
+    return ok;
 }

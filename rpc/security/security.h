@@ -3,6 +3,9 @@
  *   security.c      the files, read again for each new connection
  *   keys.c          what is made of them
  *   certificates.c  making certificates, and looking at those of others
+ *   verify.c        the verdict on a peer's certificate, for every transport
+ *   revocations.c   the certificates that `tls-crl` revokes
+ *   openssl.c       sharing OpenSSL with the program
  *   tls.c           a pipe of frames, inside a pipe of bytes
  *
  * A `struct security` has a mutex of its own, and any thread may use it. A const one may be NULL, which is as
@@ -10,6 +13,7 @@
 #ifndef RPC_SECURITY_SECURITY_H
 #define RPC_SECURITY_SECURITY_H
 
+#include "rpc/address.h"
 #include "rpc/identity.h"
 #include "rpc/party.h"
 
@@ -25,6 +29,7 @@ enum security_file { CERTIFICATE_FILE, KEY_FILE, AUTHORITIES_FILE, SECRET_FILE, 
 
 struct security_options {
     char paths[SECURITY_FILES][PATH_MAX]; /* empty where there is none */
+    char revocations_path[PATH_MAX];
     bool uses_system_authorities;
     enum { CLIENTS_UNSAID, CLIENTS_CERTIFIED, CLIENTS_ANY } clients;
 };
@@ -39,11 +44,19 @@ void security_let_go(struct security *security);
 
 bool security_is_on(const struct security *security);
 bool security_uses_secret(const struct security *security);
+bool security_uses_certificates(const struct security *security); /* it is on, with no secret */
 bool security_can_listen(const struct security *security);
 enum client_check security_client_check(const struct security *security);
 
 /* What to look at when TLS fails and gives no reason. */
 const char *security_hint(const struct security *security);
+
+/* The host that a listener's certificate must name, for one that is dialled as `host`, which has no brackets.
+ */
+void security_expected_host(const struct security *security, const char *host, char expected[HOST_SIZE]);
+
+/* Whether the space's own certificate is good for a host that is dialled so. */
+bool security_names_host(struct security *security, const char *host);
 
 /* The keys as PEM. Any may be NULL; with no authorities, the system's apply. */
 struct pem {
@@ -58,26 +71,63 @@ void security_take_back(struct security *security);
 /* Whether this space has ever had the certificate. */
 bool security_owns(struct security *security, const uint8_t fingerprint[DIGEST_SIZE]);
 
-/* What the handshake signs, so that its proof fits no other connection. */
+/* ---- The other side */
+
+enum { LONGEST_CHAIN = 10, CERTIFICATE_REVIEW_MS = 1000 };
+
+/* Stands for a certificate's issuer and serial number, by which a revocation list names it. */
+struct serial {
+    uint8_t digest[16];
+};
+
+/* What it takes to tell later whether a verified chain still holds. Zeroed, it holds for ever. */
+struct validity {
+    int64_t expires_at; /* the earliest in the chain, in seconds since 1970 */
+    size_t count;
+    struct serial serials[LONGEST_CHAIN];
+};
+
+/* What TLS has established. The handshake signs the certificate and the session, so that its proof fits no
+ * other connection. */
 struct binding {
     bool is_encrypted;
     bool has_certificate;
     uint8_t certificate[DIGEST_SIZE]; /* the other side's, as a fingerprint */
     uint8_t session[DIGEST_SIZE];     /* exported from TLS; zero where gRPC has the session */
+    struct validity validity;
 };
 
-/* Fills both in from the other side's certificate, which TLS has verified; `pem` is NULL if it showed none.
- * False if it can't be read. */
-bool security_recognize(const struct security *security, struct span pem, struct party *party,
-                        struct binding *binding);
-
-/* ---- tls.c */
-
+/* This side's part in a connection. */
 struct tls_role {
     bool dials;
-    const char *host; /* that a dialler expects */
-    bool is_relayed;  /* there is no host then, and each side is checked as a client would be */
+    const char
+        *host;       /* a dialler's. tls_wrap takes it as dialled, and the rest from security_expected_host */
+    bool is_relayed; /* there is no host then, and each side is checked as a client would be */
 };
+
+/* What the other side has shown to gRPC. Both are empty if it has shown nothing. */
+struct shown_pem {
+    struct span certificate, chain;
+};
+
+/* Judges it, and fills in the party and the binding. Returns why it is refused, as a constant, or NULL. */
+const char *security_recognize(struct security *security, struct shown_pem shown, struct tls_role role,
+                               struct party *party, struct binding *binding);
+
+/* Why a connection must end, since a certificate has expired or been revoked; or NULL. It is a constant. */
+const char *security_lapse(struct security *security, const struct validity *validity);
+
+/* Takes up a change to `tls-crl`. If the file has become unusable, the earlier lists stand, and this fails
+ * once. */
+bool security_refresh_revocations(struct security *security, struct fault *fault);
+
+/* ---- openssl.c. What may run TLS on one of the program's threads goes between these two, so that the
+ * thread's OpenSSL errors stay as they were. They may be nested. */
+
+struct program_errors *openssl_errors_set_aside(void);
+void openssl_errors_put_back(struct program_errors *errors);
+
+/* ---- tls.c */
 
 /* Takes over a pipe of bytes that has yet to open. NULL, with that closed, if memory ran out. */
 struct pipe *tls_wrap(struct pipe *inner, struct security *security, struct tls_role role);

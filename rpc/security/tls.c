@@ -5,9 +5,10 @@
 #include "rpc/encoding.h"
 #include "rpc/security/internal.h"
 
-#include <openssl/x509v3.h>
+#include <arpa/inet.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define EXPORTER_LABEL "EXPORTER-Channel-Binding"
 
@@ -18,13 +19,15 @@ struct tls {
     struct pipe *inner; /* NULL once it is gone */
     struct security *security;
     struct tls_role role;
+    char host[HOST_SIZE]; /* the role's */
     SSL *session;
     BIO *in, *out;       /* the session's */
     struct buffer plain; /* what has been decrypted and is no whole frame yet */
     bool has_heard, is_open;
     bool inner_is_busy, owes_written;
     bool is_closed;
-    unsigned events_under_way; /* which put off freeing it */
+    unsigned events_under_way;             /* which put off freeing it */
+    struct program_errors *program_errors; /* that the first of those has set aside */
     char failure[256];
 };
 
@@ -90,12 +93,12 @@ static void flush(struct tls *tls, bool wants_written) {
 /* No event may come from in here, so a failure waits for the inner pipe's `written`. */
 static bool write_tls(struct pipe *pipe, const struct run *run) {
     struct tls *tls = CONTAINER_OF(pipe, struct tls, pipe);
-    ERR_clear_error();
+    struct program_errors *errors = openssl_errors_set_aside();
     for (const struct span *part = run->parts; part < run->parts + 2 && is_working(tls); part++)
         if (part->size && !SSL_write_ex(tls->session, part->bytes, part->size, &(size_t){0}))
             fail_with_reason(tls);
-    ERR_clear_error();
     flush(tls, run->has_sequel || *tls->failure);
+    openssl_errors_put_back(errors);
     tls->owes_written = tls->inner_is_busy;
     return !tls->inner_is_busy;
 }
@@ -115,17 +118,32 @@ static void turn_away(struct tls *tls) {
     fail(tls, "the other side does not speak TLS");
 }
 
+/* A relayed handshake goes on whatever the verdict, which `recognize` reads. */
+int tls_on_certificates(X509_STORE_CTX *shown, void *unused) {
+    (void)unused;
+    struct tls *tls =
+        SSL_get_app_data(X509_STORE_CTX_get_ex_data(shown, SSL_get_ex_data_X509_STORE_CTX_idx()));
+    int error =
+        security_verify(tls->security, X509_STORE_CTX_get0_cert(shown), X509_STORE_CTX_get0_untrusted(shown),
+                        tls->role, &tls->pipe.party, &tls->pipe.binding);
+    X509_STORE_CTX_set_error(shown, error);
+    ERR_clear_error(); /* or SSL_get_error would take the verifier's for the handshake's */
+    return error == X509_V_OK || tls->role.is_relayed;
+}
+
 static void recognize(struct tls *tls) {
     struct pipe *pipe = &tls->pipe;
-    bool is_verified = SSL_get_verify_result(tls->session) == X509_V_OK;
-    security_describe(tls->security, SSL_get0_peer_certificate(tls->session), is_verified, &pipe->party,
-                      &pipe->binding);
+    long verdict = SSL_get_verify_result(tls->session);
+    pipe->binding.is_encrypted = true;
     pipe->party.is_neighbour = tls->inner->party.is_neighbour;
     if (!security_is_on(tls->security))
         pipe->party.is_trusted = tls->inner->party.is_trusted;
     if (SSL_export_keying_material(tls->session, pipe->binding.session, sizeof pipe->binding.session,
                                    EXPORTER_LABEL, sizeof EXPORTER_LABEL - 1, NULL, 0, 0) != 1)
         fail_with_reason(tls);
+    else if (security_is_on(tls->security) &&
+             (verdict == X509_V_ERR_CERT_HAS_EXPIRED || verdict == X509_V_ERR_CERT_REVOKED))
+        pipe->refusal = X509_verify_cert_error_string(verdict);
     else if (tls->role.is_relayed && !pipe->party.is_trusted &&
              security_client_check(tls->security) == REQUIRE_CLIENTS)
         pipe->refusal = security_uses_secret(tls->security)
@@ -153,7 +171,6 @@ static void shake_hands(struct tls *tls) {
 
 static void decrypt(struct tls *tls) {
     struct buffer *plain = &tls->plain;
-    ERR_clear_error();
     for (size_t size; is_working(tls) && (BIO_pending(tls->in) || SSL_has_pending(tls->session));
          plain->size += size) {
         size_t wanted = SSL_has_pending(tls->session) ? RECORD_SIZE : 0;
@@ -189,20 +206,20 @@ static void deliver(struct tls *tls) {
 
 static struct tls *enter(struct pipe *inner) {
     struct tls *tls = inner->user;
-    tls->events_under_way++;
-    ERR_clear_error();
+    if (!tls->events_under_way++)
+        tls->program_errors = openssl_errors_set_aside();
     return tls;
 }
 
 static void leave(struct tls *tls) {
-    ERR_clear_error();
     flush(tls, false); /* after a failure, its alert */
     if (*tls->failure && !tls->is_closed) {
         tls->is_closed = true;
         drop_inner(tls);
         tls->pipe.events->closed(&tls->pipe, tls->failure);
     }
-    tls->events_under_way--;
+    if (!--tls->events_under_way)
+        openssl_errors_put_back(tls->program_errors);
     if (tls->is_closed)
         close_tls(&tls->pipe);
 }
@@ -252,40 +269,35 @@ static void on_closed(struct pipe *inner, const char *reason) {
 
 /* ---- Starting */
 
-/* OpenSSL still records its verdict, which `recognize` reads. */
-static int go_on_anyway(int is_good, X509_STORE_CTX *store) {
-    (void)is_good, (void)store;
-    return 1;
+/* TLS has no place for an IP address in the name that it asks for. */
+static bool ask_for_host(SSL *session, const char *host) {
+    bool is_address = strchr(host, ':') || inet_aton(host, &(struct in_addr){0});
+    return is_address || SSL_set_tlsext_host_name(session, (char *)host);
 }
 
-static bool expect_host(SSL *session, const char *host) {
-    SSL_set_hostflags(session, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-    return X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(session), host) ||
-           (X509_VERIFY_PARAM_set1_host(SSL_get0_param(session), host, 0) &&
-            SSL_set_tlsext_host_name(session, (char *)host));
-}
-
-static bool set_checks(SSL *session, const struct security *security, struct tls_role role) {
+static bool set_role(struct tls *tls) {
     static const int for_clients[] = {[IGNORE_CLIENTS] = SSL_VERIFY_NONE,
                                       [ASK_CLIENTS] = SSL_VERIFY_PEER,
                                       [REQUIRE_CLIENTS] = SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT};
-    (role.dials ? SSL_set_connect_state : SSL_set_accept_state)(session);
-    if (role.is_relayed) {
-        SSL_set_verify(session, SSL_VERIFY_PEER, go_on_anyway);
-        return SSL_set_purpose(session, X509_PURPOSE_ANY); /* a client may have to take the server's part */
-    }
-    SSL_set_verify(session, role.dials ? SSL_VERIFY_PEER : for_clients[security_client_check(security)],
+    struct tls_role role = tls->role;
+    (role.dials ? SSL_set_connect_state : SSL_set_accept_state)(tls->session);
+    SSL_set_verify(tls->session,
+                   role.dials || role.is_relayed ? SSL_VERIFY_PEER
+                                                 : for_clients[security_client_check(tls->security)],
                    NULL);
-    return !role.dials || expect_host(session, security_uses_secret(security) ? SECRET_HOST : role.host);
+    return SSL_set_app_data(tls->session, tls) && (!role.host || ask_for_host(tls->session, role.host));
 }
 
 static bool start_session(struct tls *tls) {
-    if (!(tls->session = security_new_session(tls->security, tls->role.is_relayed)))
-        return false;
-    tls->in = BIO_new(BIO_s_mem());
-    tls->out = BIO_new(BIO_s_mem());
-    SSL_set_bio(tls->session, tls->in, tls->out);
-    return tls->in && tls->out && set_checks(tls->session, tls->security, tls->role);
+    struct program_errors *errors = openssl_errors_set_aside();
+    if ((tls->session = security_new_session(tls->security, tls->role.is_relayed))) {
+        tls->in = BIO_new(BIO_s_mem());
+        tls->out = BIO_new(BIO_s_mem());
+        SSL_set_bio(tls->session, tls->in, tls->out);
+    }
+    bool ok = tls->in && tls->out && set_role(tls);
+    openssl_errors_put_back(errors);
+    return ok;
 }
 
 struct pipe *tls_wrap(struct pipe *inner, struct security *security, struct tls_role role) {
@@ -301,9 +313,11 @@ struct pipe *tls_wrap(struct pipe *inner, struct security *security, struct tls_
     inner->events = &events;
     inner->user = tls;
     inner->carries_bytes = true;
-    bool ok = start_session(tls);
-    ERR_clear_error();
-    tls->role.host = NULL; /* it was borrowed */
+    if (role.host) {
+        security_expected_host(security, role.host, tls->host);
+        tls->role.host = tls->host;
+    }
+    bool ok = openssl_start() && start_session(tls);
     if (!ok)
         close_tls(&tls->pipe);
     return ok ? &tls->pipe : NULL;

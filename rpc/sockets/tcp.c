@@ -11,8 +11,7 @@
 
 enum {
     MOST_UNSENT = 128 << 10, /* in the kernel, where nothing can overtake it */
-    CANDIDATE_MS = 900,      /* for one that is not the last: a whole dial may get only 2 s */
-    PORT_TRIES = 8
+    CANDIDATE_MS = 900       /* for one that is not the last: a whole dial may get only 2 s */
 };
 
 struct dialling {
@@ -37,62 +36,21 @@ static void open_stream(struct stream *stream) {
 
 /* ---- Listening */
 
-/* Returns the socket, or -1 with errno set. */
-static int listen_at(union socket_address at, unsigned *port) {
-    int fd = socket(at.any.sa_family, SOCKET_FLAGS, 0);
-    if (fd < 0)
-        return -1;
-    *socket_address_port(&at) = htons((uint16_t)*port);
-    set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
-    if (at.any.sa_family == AF_INET6)
-        set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0);
-    if (bind(fd, &at.any, sizeof at) != 0 || listen(fd, SOMAXCONN) != 0 ||
-        getsockname(fd, &at.any, &(socklen_t){sizeof at}) != 0) {
-        int error = errno;
-        close(fd);
-        errno = error;
-        return -1;
-    }
-    *port = ntohs(*socket_address_port(&at));
-    return fd;
-}
-
-/* Returns an errno, or 0. A name may have an address that this machine lacks, such as ::1 where IPv6
- * is off. */
-static int listen_at_all(struct socket_transport *transport, const struct candidates *found, unsigned *port) {
-    int fds[MAX_CANDIDATES], error = 0;
-    size_t count = 0;
-    for (size_t i = 0; i < found->count && !error; i++) {
-        if ((fds[count] = listen_at(found->items[i], port)) >= 0)
-            count++;
-        else if ((errno != EADDRNOTAVAIL && errno != EAFNOSUPPORT) || (!count && i + 1 == found->count))
-            error = errno;
-    }
-    for (size_t i = 0; i < count; i++) {
-        struct listener *listener = error ? NULL : listener_add(transport, fds[i], open_stream);
+const char *tcp_listen(struct socket_transport *transport, struct address *address) {
+    struct bound_sockets bound;
+    const char *problem = host_bind(address, &bound);
+    for (size_t i = 0; i < bound.count; i++) {
+        if (!problem && listen(bound.fds[i], SOMAXCONN) != 0)
+            problem = strerror(errno);
+        struct listener *listener = problem ? NULL : listener_add(transport, bound.fds[i], open_stream);
         if (listener)
             listener->is_tcp = true;
-        else if (error)
-            close(fds[i]);
+        else if (problem)
+            close(bound.fds[i]);
         else
-            error = errno;
+            problem = strerror(errno);
     }
-    return error;
-}
-
-/* A port that was picked for the first address may be taken at another. */
-const char *tcp_listen(struct socket_transport *transport, struct address *address) {
-    struct candidates found;
-    host_look_up(address, &found);
-    if (found.problem)
-        return found.problem;
-    int error = EADDRINUSE;
-    for (unsigned asked = address->port, tries = asked ? 1 : PORT_TRIES; tries && error == EADDRINUSE;
-         tries--) {
-        address->port = asked;
-        error = listen_at_all(transport, &found, &address->port);
-    }
-    return error ? strerror(error) : NULL;
+    return problem;
 }
 
 /* ---- Dialling */
@@ -143,7 +101,7 @@ static void *resolve(void *argument) {
     struct address address;
     struct candidates found;
     if (recv(fd, &address, sizeof address, 0) == sizeof address) {
-        host_look_up(&address, &found);
+        host_find(&address, &found);
         send(fd, &found, sizeof found, MSG_NOSIGNAL);
     }
     close(fd);
@@ -182,7 +140,8 @@ void tcp_dial(struct stream *stream, const struct address *address, enum chooser
         return;
     }
     *stream->dialling = (struct dialling){*address, .chooser = chooser};
-    if (host_look_up_number(address, &stream->dialling->found))
+    if (host_find_at_once(stream->pipe.transport->user.dial_rules, address, chooser,
+                          &stream->dialling->found))
         connect_first(stream);
     else
         start_resolving(stream, address);

@@ -1,6 +1,7 @@
 /* Serves plain gRPC clients, which are no spaces: they send no dirty calls, and are never called back.
  *
- *   gateway.c     which service a request is for; the health service
+ *   gateway.c     which service a request is for
+ *   health.c      the health service
  *   operations.c  the operations of objects, as unary methods
  *   leases.c      the references that such clients hold
  *   catalogue.c   the IDL files that the space knows
@@ -39,11 +40,17 @@ visit_handler gateway_on_request;
 /* Fails the calls that are still under way, and ends every lease. */
 void gateway_close(netobj_space *space);
 
-/* The space has begun to close, or an interface has gained its first object or lost its last. */
-void health_note_change(netobj_space *space);
-
 void gateway_fail(struct visit *visit, const struct fault *fault);
 enum status gateway_status_for(netobj_code code);
+
+/* ---- health.c */
+
+void health_on_check(netobj_space *space, struct visit *visit, struct span request);
+void health_on_watch(netobj_space *space, struct visit *visit, struct span request);
+void health_end_watches(netobj_space *space);
+
+/* The space has begun to close, or an interface has gained its first object or lost its last. */
+void health_note_change(netobj_space *space);
 
 /* ---- operations.c */
 

@@ -1,2 +1,109 @@
-/* The health service. */
+/* grpc.health.v1.Health. A service is served while the space is open and has an object that needs its IDL
+ * file. */
+#include "base/wire.h"
 #include "runtime/space.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum serving_status { SERVING = 1, NOT_SERVING, SERVICE_UNKNOWN };
+
+struct health_watch {
+    struct list node;
+    struct visit *visit;
+    enum serving_status last_sent;
+    size_t service_size;
+    uint8_t service[];
+};
+
+/* For a service that the space does not know, the fault says so. False for any other fault. */
+static bool find_status(netobj_space *space, struct span service, enum serving_status *status,
+                        struct fault *fault) {
+    bool is_known = !service.size || span_is(service, "netobj.Leases") ||
+                    span_is(service, "grpc.health.v1.Health") || catalogue_find(space, service, fault);
+    *status = !is_known ? SERVICE_UNKNOWN : space->state == SPACE_OPEN ? SERVING : NOT_SERVING;
+    return is_known || fault->code == NETOBJ_UNIMPLEMENTED;
+}
+
+static bool read_service(struct span request, struct span *service, struct fault *fault) {
+    return wire_find_bytes(request, 1, service) ||
+           fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it is not a HealthCheckRequest");
+}
+
+void health_on_check(netobj_space *space, struct visit *visit, struct span request) {
+    struct span service;
+    struct fault fault;
+    enum serving_status status;
+    if (!read_service(request, &service, &fault) || !find_status(space, service, &status, &fault)) {
+        gateway_fail(visit, &fault);
+    } else if (status == SERVICE_UNKNOWN) {
+        visit_fail(visit, STATUS_NOT_FOUND, fault.text, NULL);
+    } else {
+        struct buffer answer = {0};
+        wire_put_varint(&answer, 1, status);
+        visit_answer(visit, &answer, THEN_END);
+    }
+}
+
+static void end_watch(struct health_watch *watch, enum status status, const char *text) {
+    watch->visit->on_cancel = NULL;
+    visit_fail(watch->visit, status, text, NULL);
+    list_remove(&watch->node);
+    free(watch);
+}
+
+static void on_watch_cancelled(void *watch) {
+    end_watch(watch, STATUS_CANCELLED, "");
+}
+
+static void update_watch(netobj_space *space, struct health_watch *watch) {
+    struct fault fault;
+    enum serving_status status;
+    if (!find_status(space, (struct span){watch->service, watch->service_size}, &status, &fault)) {
+        end_watch(watch, gateway_status_for(fault.code), fault.text);
+    } else if (status != watch->last_sent) {
+        uint8_t room[2 * WIRE_LONGEST_FIELD];
+        struct buffer update = BUFFER_IN(room);
+        wire_put_varint(&update, 1, watch->last_sent = status);
+        visit_update(watch->visit, buffer_span(&update));
+    }
+}
+
+void health_on_watch(netobj_space *space, struct visit *visit, struct span request) {
+    enum { LONGEST_SERVICE = 16 << 10 }; /* as for the name of an interface */
+    struct span service;
+    struct fault fault = out_of_memory;
+    bool ok = read_service(request, &service, &fault) &&
+              (service.size <= LONGEST_SERVICE ||
+               fault_set(&fault, NETOBJ_INVALID, "the name of the service is over 16 KiB"));
+    struct health_watch *watch = ok ? malloc(sizeof *watch + service.size) : NULL;
+    if (!watch) {
+        gateway_fail(visit, &fault);
+        return;
+    }
+    *watch = (struct health_watch){.visit = visit, .service_size = service.size};
+    if (service.size)
+        memcpy(watch->service, service.bytes, service.size);
+    visit->on_cancel = on_watch_cancelled;
+    visit->user = watch;
+    list_append(&space->gateway.health_watches, &watch->node);
+    update_watch(space, watch);
+}
+
+static void update_watches(netobj_space *space, struct step *step) {
+    (void)step;
+    LIST_EACH (struct health_watch, watch, &space->gateway.health_watches, node)
+        update_watch(space, watch);
+}
+
+void health_note_change(netobj_space *space) {
+    struct gateway *gateway = &space->gateway;
+    gateway->health_update.run = update_watches;
+    if (!list_is_empty(&gateway->health_watches))
+        step_post(space, &gateway->health_update);
+}
+
+void health_end_watches(netobj_space *space) {
+    LIST_EACH (struct health_watch, watch, &space->gateway.health_watches, node)
+        end_watch(watch, STATUS_UNAVAILABLE, "the space has closed");
+}

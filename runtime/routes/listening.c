@@ -2,6 +2,7 @@
 #include "runtime/routes/routes.h"
 
 #include <string.h>
+#include <unistd.h>
 
 /* The port that was bound first, under the same scheme if there is one. */
 static unsigned first_port(const struct address_list *bound, enum scheme scheme) {
@@ -14,18 +15,47 @@ static unsigned first_port(const struct address_list *bound, enum scheme scheme)
     return port;
 }
 
-static char *addresses_to_advertise(struct options *options) {
-    struct address_list *list = options->advertise.count ? &options->advertise : &options->listen;
-    struct buffer text = {0};
+/* Nobody can dial 0.0.0.0 or [::]. These stand for it: the machine's name, which others may not be able to
+ * look up, and its IP address, which a certificate may not name. */
+struct stand_ins {
+    struct address by_name, by_number;
+};
+
+static struct stand_ins find_stand_ins(const struct options *options, struct address address) {
+    if (!address.port)
+        address.port = first_port(&options->listen, address.scheme);
+    address_drop_zone(&address);
+    struct stand_ins both = {address, address};
+    struct candidates found;
+    if (address.scheme == SCHEME_UNIX || !host_look_up_number(&address, &found) ||
+        !socket_address_is_wildcard(found.items))
+        return both;
+    interfaces_set_own_host(&both.by_number, !socket_address_is_v4(found.items));
+    char name[HOST_SIZE] = "";
+    bool has_name =
+        gethostname(name, sizeof name - 1) == 0 && name[0] && !name[strspn(name, HOST_NAME_CHARACTERS)];
+    memcpy(both.by_name.host, has_name ? name : both.by_number.host, HOST_SIZE);
+    address_update(&both.by_name);
+    return both;
+}
+
+/* False if memory ran out. */
+static bool note_addresses(netobj_space *space, const struct options *options) {
+    const struct address_list *list = options->advertise.count ? &options->advertise : &options->listen;
+    struct buffer all = {0};
     for (size_t i = 0; i < list->count; i++) {
-        struct address address = list->items[i];
-        if (!address.port)
-            address.port = first_port(&options->listen, address.scheme);
-        address_update(&address);
-        address_make_dialable(&address);
-        buffer_printf(&text, "%s%s", i ? "," : "", address.text);
+        struct stand_ins both = find_stand_ins(options, list->items[i]);
+        buffer_printf(&all, "%s%s", i ? "," : "", both.by_name.text);
+        if (strcmp(both.by_name.text, both.by_number.text) != 0)
+            buffer_printf(&all, ",%s", both.by_number.text);
     }
-    return buffer_take_text(&text);
+    space->endpoint.addresses = space->addresses = buffer_take_text(&all);
+    if (!list->count || !space->addresses)
+        return space->addresses;
+    struct stand_ins first = find_stand_ins(options, options->listen.items[0]);
+    bool is_certified = security_names_host(space->endpoint.security, first.by_name.host);
+    return (space->address = strdup(is_certified ? first.by_name.text : first.by_number.text)) &&
+           (space->listen_address = strdup(options->listen.items[0].text));
 }
 
 static bool listen_by(netobj_space *space, bool is_grpc, struct address_list *list, struct fault *fault) {
@@ -73,7 +103,5 @@ bool routes_listen(netobj_space *space, struct options *options, struct fault *f
             return fault_within(fault, "the option `listen`");
     if (!listen_by(space, false, listen, fault) || !listen_by(space, true, listen, fault))
         return fault_within(fault, "the option `listen`");
-    space->address = listen->count ? strdup(listen->items[0].text) : NULL;
-    space->endpoint.addresses = space->addresses = addresses_to_advertise(options);
-    return (space->addresses && (space->address || !listen->count)) || fault_no_memory(fault);
+    return note_addresses(space, options) || fault_no_memory(fault);
 }

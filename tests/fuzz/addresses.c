@@ -12,8 +12,7 @@ static void check_address(struct address address) {
     char host[HOST_SIZE];
     REQUIRE(address.scheme < SCHEMES && address.host[0] && address.port <= UINT16_MAX);
     address_bare_host(&address, host);
-    address_make_dialable(&address);
-    address_update(&address);
+    address_drop_zone(&address);
     const char *list = address.text;
     REQUIRE(address_take(&list, &again, &(struct fault){0}) && !list);
     REQUIRE(again.scheme == address.scheme && again.port == address.port &&

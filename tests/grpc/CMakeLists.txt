@@ -1,7 +1,10 @@
 # Stock gRPC clients, which share no code with the library, against a server in C.
 add_executable(test-grpc-server sample.c server.c)
-netobj_generate(TARGET test-grpc-server IDL kinds.idl shop.idl)
+netobj_generate(TARGET test-grpc-server IDL gifts.idl kinds.idl shop.idl)
 target_link_libraries(test-grpc-server PRIVATE netobj::netobj)
+
+netobj_test(threads test_harness)
+target_compile_definitions(test-grpc-threads PRIVATE AGENT_PATH="$<TARGET_FILE:test-agent>")
 
 add_test(NAME grpc-protoc_accepts_every_proto_file
          COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/protoc.sh $<TARGET_FILE:netobj-stubgen> ${PROJECT_SOURCE_DIR})
@@ -14,7 +17,7 @@ set_tests_properties(grpc-stubs PROPERTIES FIXTURES_SETUP grpc_stubs)
 set(NETOBJ_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python that has grpc and protobuf")
 set(NETOBJ_NODE_MODULES ${PROJECT_BINARY_DIR}/node/node_modules CACHE PATH "The packages of tests/grpc/package.json")
 string(COMPARE NOTEQUAL "${NETOBJ_SANITIZE}" "" is_sanitized)
-foreach(name calls clients encoding floods leases security services)
+foreach(name calls clients encoding floods leases security services settings)
     add_test(NAME grpc-${name} COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_${name}
              WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
     set_tests_properties(grpc-${name} PROPERTIES FIXTURES_REQUIRED grpc_stubs TIMEOUT 300 ENVIRONMENT

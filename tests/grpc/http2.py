@@ -41,6 +41,7 @@ class Connection:
             self.first_window = dict(struct.iter_unpack(">HI", body)).get(INITIAL_WINDOW_SIZE, self.first_window)
         if kind in (SETTINGS, PING) and not flags & ACK:
             self.send(kind, ACK, 0, body if kind == PING else b"")
+        return kind, flags
 
     def write(self, data):
         """False if the server has reset the stream."""

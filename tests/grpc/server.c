@@ -1,4 +1,5 @@
 /* Serves a Shop as "shop", and prints its address. */
+#include "gifts.netobj.h"
 #include "sample.h"
 #include "shop.netobj.h"
 
@@ -141,10 +142,16 @@ METHOD(port, netobj_Port **result, ) {
     return NULL;
 }
 
+METHOD(voucher, netobj_object **result, ) {
+    static const gifts_Voucher_methods methods;
+    *result = gifts_Voucher_new(space, &methods, NULL);
+    return NULL;
+}
+
 int main(int argc, char **argv) {
-    static const shop_Shop_methods methods = {open_cart, fetch_from, twice,    wrap,   carts,
-                                              wait_for,  waiting,    metadata, caller, fail,
-                                              sample,    is_sample,  measure,  port,   NULL};
+    static const shop_Shop_methods methods = {open_cart, fetch_from, twice,   wrap, carts,  wait_for,
+                                              waiting,   metadata,   caller,  fail, sample, is_sample,
+                                              measure,   port,       voucher, NULL};
     netobj_error *error = netobj_open(&argc, argv, "listen=grpc://127.0.0.1:0", &space);
     shop_Shop *shop = shop_Shop_new(space, &methods, NULL);
     if (!error)

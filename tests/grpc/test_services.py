@@ -46,16 +46,31 @@ class Services(ShopTest):
             self.assertEqual(health.Check(health_pb2.HealthCheckRequest(service=service)).status, Health.SERVING)
         self.assert_fails("NOT_FOUND", "shop.Mall", health.Check, health_pb2.HealthCheckRequest(service="shop.Mall"))
 
-    def test_a_watch_stays_open_until_the_space_closes(self):
+    def watch(self, service):
         health = health_pb2_grpc.HealthStub(self.shop.channel)
-        watch, unknown = (health.Watch(health_pb2.HealthCheckRequest(service=name), timeout=PATIENCE_S)
-                          for name in ("", "x"))
+        return health.Watch(health_pb2.HealthCheckRequest(service=service), timeout=PATIENCE_S)
+
+    def test_a_watch_hears_that_the_space_is_closing_and_then_ends(self):
+        watch, unknown = self.watch(""), self.watch("x")
         self.assertEqual((next(watch).status, next(unknown).status), (Health.SERVING, Health.SERVICE_UNKNOWN))
         self.assertEqual(self.shop.carts(), 0)
         self.assertTrue(watch.is_active())
         self.shop.process.terminate()
-        self.assert_fails("UNAVAILABLE", "", next, watch)
+        self.assertEqual(next(watch).status, Health.NOT_SERVING)
+        for each in watch, unknown:
+            self.assert_fails("UNAVAILABLE", "closed", next, each)
         self.shop.process.wait(PATIENCE_S)
+
+    def test_a_watch_hears_each_time_that_a_service_comes_or_goes(self):
+        watch, cancelled = self.watch("gifts.Voucher"), self.watch("gifts.Voucher")
+        self.assertEqual((next(watch).status, next(cancelled).status), (Health.SERVICE_UNKNOWN,) * 2)
+        cancelled.cancel()
+        for _ in range(3):
+            vouchers = [self.shop.call("voucher").result for _ in range(2)]
+            self.assertEqual(next(watch).status, Health.SERVING)
+            for voucher in vouchers:
+                self.shop.raw("/netobj.Leases/Release", voucher.SerializeToString())
+            self.assertEqual(next(watch).status, Health.SERVICE_UNKNOWN)
 
     def reflect(self, *questions, version="v1alpha"):
         method = self.shop.channel.stream_stream(

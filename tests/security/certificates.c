@@ -39,15 +39,50 @@ TEST(a_certificate_may_come_with_those_that_lead_to_the_authority) {
     assert_error(visit(with_keys("", "bare", "ca"), owner), NETOBJ_UNREACHABLE, "`tls-cert`");
 }
 
+TEST(an_intermediate_authority_is_believed_without_its_root_and_vouches_only_for_its_own) {
+    make_usual_keys("bob");
+    make_certificate_chain("server", "ca");
+    make_certificate("ann", "between", "ann", "IP:127.0.0.1", 2);
+    struct agent *owner = agent_start(with_keys(LISTEN, "server", "between"));
+    assert_string_equal(name_of(agent_start(with_keys("", "ann", "between")), owner), "ann");
+    assert_error(visit(with_keys("", "bob", "between"), owner), NETOBJ_UNREACHABLE, "`tls-cert`");
+}
+
+TEST(a_host_must_be_named_in_the_right_place) {
+    static const struct {
+        const char *common_name, *other_names, *host;
+        bool is_good;
+    } cases[] = {{"localhost", NULL, "localhost", true},
+                 {"localhost", "IP:127.0.0.1", "localhost", false},
+                 {"localhost", "URI:spiffe://example.org/arm", "localhost", false},
+                 {"localhost", "RID:1.2.3", "localhost", false},
+                 {"server", "DNS:LocalHost", "localhost", true},
+                 {"127.0.0.1", NULL, "127.0.0.1", false},
+                 {"server", "DNS:127.0.0.1", "127.0.0.1", false},
+                 {"server", "URI:127.0.0.1", "127.0.0.1", false},
+                 {"server", "email:localhost", "localhost", false},
+                 {"server", "IP:127.0.0.1", "127.1", true}};
+    make_authority("ca");
+    struct agent *client = agent_start(with_keys("", NULL, "ca"));
+    for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++) {
+        make_certificate("server", "ca", cases[i].common_name, cases[i].other_names, 2);
+        struct agent *owner = agent_start(with_keys(LISTEN, "server", NULL));
+        netobj_error *error = attempt(client, "import x %s://%s%s/door", host_scheme(), cases[i].host,
+                                      strrchr(owner->address, ':'));
+        check_error(error, cases[i].is_good ? NETOBJ_OK : NETOBJ_UNREACHABLE,
+                    cases[i].is_good ? "" : "host's name", "case", (int)i);
+        agent_stop(owner);
+    }
+}
+
 static int forget_system_authorities(void) {
-    return unsetenv("SSL_CERT_FILE") || unsetenv("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH");
+    return unsetenv("SSL_CERT_FILE");
 }
 
 TEST(the_systems_authorities_vouch_for_a_host_and_for_no_caller) {
     make_usual_keys("server client");
     after_test(forget_system_authorities);
     setenv("SSL_CERT_FILE", key_path("ca.pem"), 1);
-    setenv("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH", key_path("ca.pem"), 1);
     struct agent *owner = agent_start(with_keys(LISTEN "tls-ca=system", "server", NULL));
     assert_string_equal(name_of(agent_start(with_keys("", "client", NULL)), owner), "-");
     assert_ok(visit("tls-ca=system", owner));
@@ -170,6 +205,11 @@ TEST(bad_files_and_options_are_named_and_no_key_is_repeated) {
         {"tls-ca=missing.pem", "missing.pem: No such file"},
         {"tls-ca=.", "Is a directory"},
         {"tls-ca=/dev/zero", "too large"},
+        {"tls-ca=ca.pem tls-crl=ca.pem", "`tls-crl`: the file has no revocation list"},
+        {"tls-ca=ca.pem tls-crl=empty.pem", "`tls-crl`: the file has no revocation list"},
+        {"tls-ca=ca.pem tls-crl=missing.crl", "missing.crl: No such file"},
+        {"tls-crl=ca.pem", "`tls-crl` needs the option `tls-ca`"},
+        {"tls-crl=ca.pem secret-file=ca.key", "goes with no option"},
         {"tls-ca=", "it needs the path of a file"},
         {"tls-ca=ca.pem secret-file=ca.key", "goes with no option"},
         {"tls-clients=certified tls-ca=system", "needs a file as `tls-ca`"},

@@ -1,5 +1,6 @@
 #include "keys.h"
 
+#include <time.h>
 #include <unistd.h>
 
 static char folder[64];
@@ -48,7 +49,9 @@ static void certify(const char *name, const char *authority, const char *subject
 
 void make_certificate(const char *name, const char *authority, const char *subject, const char *other_names,
                       int days) {
-    certify(name, authority, subject, format_text("subjectAltName=%s\n", other_names), days);
+    certify(name, authority, subject,
+            other_names ? format_text("subjectAltName=%s\n", other_names) : "basicConstraints=CA:FALSE\n",
+            days);
 }
 
 void make_certificate_chain(const char *name, const char *authority) {
@@ -59,6 +62,38 @@ void make_certificate_chain(const char *name, const char *authority) {
     for (int byte; (byte = fgetc(in)) != EOF;)
         fputc(byte, out);
     assert_int_equal(fclose(in) | fclose(out), 0);
+}
+
+/* Only `openssl ca` sets dates to the second, and makes revocation lists. */
+static void run_as_authority(const char *authority, const char *arguments) {
+    const char *base = key_path(authority), *records = format_text("%s.records", base);
+    run_command("touch %s", records);
+    write_key_file(
+        "config",
+        format_text("[ca]\ndefault_ca=own\n[own]\ndatabase=%s\nnew_certs_dir=%s\nrand_serial=yes\n"
+                    "default_md=sha256\nunique_subject=no\npolicy=names\n[names]\ncommonName=supplied\n"
+                    "[host]\nsubjectAltName=IP:127.0.0.1\n",
+                    records, folder));
+    write_key_file("ca.sh", format_text("said=$(openssl ca -batch -config %s/config -cert %s.pem -keyfile "
+                                        "%s.key %s 2>&1) || ! echo \"$said\"",
+                                        folder, base, base, arguments));
+    run_command("sh %s/ca.sh", folder);
+}
+
+void make_brief_certificate(const char *name, const char *authority, int seconds) {
+    const char *base = key_path(name);
+    make_key(base);
+    run_command("openssl req -new -key %s.key -subj /CN=%s -out %s.request", base, name, base);
+    char end[32];
+    strftime(end, sizeof end, "%Y%m%d%H%M%SZ", gmtime(&(time_t){time(NULL) + seconds}));
+    run_as_authority(authority, format_text("-in %s.request -extensions host -enddate %s -notext -out %s.pem",
+                                            base, end, base));
+}
+
+void revoke_certificate(const char *name, const char *authority) {
+    if (name)
+        run_as_authority(authority, format_text("-revoke %s.pem", key_path(name)));
+    run_as_authority(authority, format_text("-gencrl -crldays 1 -out %s.crl", key_path(authority)));
 }
 
 const char *with_keys(const char *options, const char *name, const char *authority) {
