@@ -225,12 +225,13 @@ TEST(notices_that_wait_for_a_silent_owner_are_bounded) {
                     *repeater = impostor_greet(owner);
     wire_References table = references_of(silent->id, "t::Node", 1);
     static const uint8_t padding[100000];
-    impostor_send_message(padder, FRAME_NOTICE, &(wire_Notice){1, wire_News_SETTLED},
+    impostor_send_message(padder, FRAME_NOTICE, &(wire_Notice){.id = 1, .news = wire_News_SETTLED},
                           (struct span){padding, sizeof padding}, &table);
     assert_error(impostor_await_goodbye(padder), NETOBJ_PROTOCOL, "a notice is too large");
     for (uint64_t id = 1; id <= 100; id++) {
         impostor_call(repeater, (wire_Call){.operation = "none", .keeps_answer = true}, nothing, NULL);
-        impostor_send_message(repeater, FRAME_NOTICE, &(wire_Notice){id, wire_News_SETTLED}, nothing, &table);
+        impostor_send_message(repeater, FRAME_NOTICE, &(wire_Notice){.id = id, .news = wire_News_SETTLED},
+                              nothing, &table);
     }
     assert_error(impostor_await_goodbye(repeater), NETOBJ_LIMIT, "`max-backlog`");
 }

@@ -62,7 +62,8 @@ static void await_replies(struct impostor *hog, size_t count, netobj_code code) 
 }
 
 static void settle(struct impostor *hog, uint64_t answer) {
-    impostor_send_message(hog, FRAME_NOTICE, &(wire_Notice){answer, wire_News_SETTLED}, nothing, NULL);
+    impostor_send_message(hog, FRAME_NOTICE, &(wire_Notice){.id = answer, .news = wire_News_SETTLED}, nothing,
+                          NULL);
 }
 
 TEST(calls_that_wait_in_line_with_falling_numbers) {
