@@ -54,6 +54,7 @@ struct endpoint {
     const struct connection_events *events;
     const struct limits *limits;
     struct security *security;
+    uint64_t review_at_ms; /* when to check again that the peers' certificates hold */
     bool listens_on_unix, listens_on_network, admits_anyone;
 };
 

@@ -240,8 +240,30 @@ static void end_overdue(struct route *route) {
         route_close(route, &route->fault);
 }
 
+/* Ends the routes whose certificates have expired or been revoked. Returns when it should next be called. */
+static uint64_t review_certificates(netobj_space *space, uint64_t now) {
+    struct endpoint *endpoint = &space->endpoint;
+    if (!security_uses_certificates(endpoint->security))
+        return UINT64_MAX;
+    if (now < endpoint->review_at_ms)
+        return endpoint->review_at_ms;
+    struct fault fault;
+    if (!security_refresh_revocations(endpoint->security, &fault))
+        LOG(space, WARNING, "keeps its earlier revocation lists: %s", fault.text);
+    LIST_EACH (struct route, route, &space->routes, node) {
+        const struct pipe *pipe = route->state < ROUTE_PARTING ? route->connection.pipe : NULL;
+        const char *lapse = pipe ? security_lapse(endpoint->security, &pipe->binding.validity) : NULL;
+        if (lapse) {
+            fault_set(&fault, NETOBJ_UNREACHABLE, "the other side's certificate no longer holds: %s", lapse);
+            route_log_refusal(route, &fault);
+            route_close_soon(route, &fault);
+        }
+    }
+    return endpoint->review_at_ms = now + CERTIFICATE_REVIEW_MS;
+}
+
 uint64_t routes_tend(netobj_space *space, uint64_t now) {
-    uint64_t next = UINT64_MAX;
+    uint64_t next = review_certificates(space, now);
     LIST_EACH (struct route, route, &space->unsettled_routes, unsettled_node) {
         if (route->deadline <= now)
             end_overdue(route);

@@ -48,7 +48,7 @@ static unsigned count_doors_that_answer(void) {
 static void obey(const char *command, uint64_t number) {
     unsigned long long answer = 0;
     if (strcmp(command, "address") == 0) {
-        printf("0 %s\n", netobj_address(actor.space));
+        printf("0 %s\n", netobj_listen_address(actor.space));
         return;
     }
     if (strcmp(command, "door") == 0)

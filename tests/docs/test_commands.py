@@ -18,7 +18,7 @@ ADDRESSES = "ip link set lo up; for host in 1 2 3; do ip address add 10.0.0.$hos
 # The samples' `server` and `client` are the quick start's, where the server ends once an account has gone.
 BANK = r"""
 server() { exec {said}< <(exec "$BANK/server" "$@"); read -r -u $said address; }
-client() { "$BANK/client" "$@" <<<"${address/0.0.0.0/localhost}"; wait $!; }
+client() { "$BANK/client" "$@" <<<"$address"; wait $!; }
 """
 CLIENT_OUTPUT = SAMPLES["README/quick-start-5.text"]
 

@@ -11,6 +11,7 @@ target_include_directories(test_impostor PUBLIC .)
 target_link_libraries(test_impostor PUBLIC test_proxy ${insides})
 
 netobj_test(certificates test_keys ON grpc tcp)
+netobj_test(revocation test_keys ON grpc tcp)
 netobj_test(secrets test_keys test_proxy ${insides} ON grpc tcp)
 netobj_test(dialling test_harness ON grpc tcp)
 netobj_test(descriptors test_harness ON grpc tcp)

@@ -194,7 +194,7 @@ COMMAND(do_events) {
 }
 
 COMMAND(do_address) {
-    snprintf(answer, sizeof answer, "%s", netobj_address(space) ? netobj_address(space) : "");
+    snprintf(answer, sizeof answer, "%s", netobj_listen_address(space) ? netobj_listen_address(space) : "");
     return NULL;
 }
 
@@ -237,6 +237,11 @@ COMMAND(do_collect) {
     return netobj_collect(space);
 }
 
+COMMAND(do_public_address) {
+    snprintf(answer, sizeof answer, "%s", netobj_address(space));
+    return NULL;
+}
+
 static netobj_error *run(char *line) {
     static const struct {
         const char *name;
@@ -272,6 +277,7 @@ static netobj_error *run(char *line) {
                     {"note", do_note},
                     {"notes", do_notes},
                     {"address", do_address},
+                    {"public-address", do_public_address},
                     {"open-gate", do_open_gate}};
     char *words[16] = {0}, *rest = NULL;
     for (size_t i = 0; i < 15; i++)

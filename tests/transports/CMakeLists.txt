@@ -1,5 +1,6 @@
 netobj_test(mix test_harness)
 netobj_test(tcp test_harness ON tcp)
+netobj_test(addresses test_keys ON grpc tcp PROPERTIES SKIP_RETURN_CODE 77)
 netobj_test(unix test_harness ON unix)
 netobj_test(rings test_harness ON unix)
 netobj_test(sharing test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)

@@ -133,7 +133,7 @@ static netobj_error *answer_number(netobj_error *error, const int32_t *number) {
 }
 
 COMMAND(address) {
-    snprintf(answer, sizeof answer, "%s", netobj_address(space) ? netobj_address(space) : "");
+    snprintf(answer, sizeof answer, "%s", netobj_listen_address(space) ? netobj_listen_address(space) : "");
     return NULL;
 }
 

@@ -191,11 +191,15 @@ def probing(stage):
 
 def service(stage):
     proxy, folder = Proxy(stage.tape), stage.enter_context(tempfile.TemporaryDirectory())
-    daemon = actors.start("netobjd", f"--netobj-{actors.LISTEN}", f"--netobj-advertise={proxy.address}", "--data",
-                          folder, stdout=subprocess.PIPE)
+    reserved = stage.enter_context(socket.socket())  # it never listens, so the daemon can bind beside it
+    reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    reserved.bind(("127.0.0.1", 0))
+    proxy.target = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+    daemon = actors.start("netobjd", f"--netobj-listen={proxy.target}", f"--netobj-advertise={proxy.address}",
+                          "--data", folder, stdout=subprocess.PIPE)
     stage.callback(daemon.communicate)
     stage.callback(daemon.terminate)
-    proxy.target = daemon.stdout.readline()
+    daemon.stdout.readline()
     options = f"cycles=service service={proxy.address}"
     stage.actor(options).order("publish d door", "import x service:door")
     for _ in cycles(stage, options):
