@@ -72,7 +72,8 @@ struct netobj_space {
     struct list futures, activations; /* those that have not ended */
     struct pool spare_futures, spare_requests;
     struct list spare_directs;
-    struct load started;          /* by the futures that no thread is bound to wait for */
+    struct load started_locally; /* the futures on concrete objects, as calls/quotas.c counts them */
+    struct dropped_futures dropped_futures;
     size_t backlog;               /* one-way calls on concrete objects that have yet to start */
     struct list awaiting_backlog; /* steps */
     struct list cancelled_scopes;

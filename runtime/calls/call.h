@@ -44,6 +44,12 @@ struct load {
     size_t calls, bytes;
 };
 
+/* The failures of futures that the program has dropped. */
+struct dropped_futures {
+    uint64_t failures;
+    uint64_t logged_in_second, lines; /* the latest second in which one failed, and how many did */
+};
+
 /* ---- call.c. No space's lock is needed, but where one is taken. */
 
 /* `parent` may be NULL. Either way the caller clears it. False if memory ran out. */

@@ -79,13 +79,13 @@ void dependencies_note_named(const netobj_future *future) {
 }
 
 /* The move to the result's gate happens at once, so that the calls on it keep their order whenever they look
- * again. */
+ * again. A call that has yet to be sent also moves to the quota of the result's owner. */
 static void follow_target(netobj_future *future) {
     const struct route *route = future->sent.route;
     bool is_there = route && future->target && future->target->gc.owner == &route->peer->gc;
     if (future->state == FUTURE_SENT && !is_there)
         client_take_back(future);
-    if (future->state == FUTURE_HELD && !gate_enter(future->space, &future->hold, future_gate(future)))
+    if (future->state == FUTURE_HELD && quota_charge(future, &future->fault) && !gate_enter(future->space, &future->hold, future_gate(future)))
         fault_no_memory(&future->fault);
 }
 

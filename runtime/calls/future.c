@@ -119,21 +119,6 @@ static void advance(netobj_space *space, struct step *step) {
         future_end(future);
 }
 
-static bool take_load(netobj_future *future, struct fault *fault) {
-    struct load *load = &future->space->started;
-    future->load_bytes = future->parcel.bytes.size;
-    load->calls += future->is_followed;
-    load->bytes += future->is_followed ? future->load_bytes : 0;
-    if (future->is_followed && load->calls > future->space->limits.calls)
-        return fault_set(fault, NETOBJ_LIMIT,
-                         "this space has %zu calls under way, which is the option `calls`",
-                         future->space->limits.calls);
-    return !future->is_followed || load->bytes <= future->space->limits.backlog ||
-           fault_set(fault, NETOBJ_LIMIT,
-                     "this space's calls under way are over %zu bytes, which is the option `max-backlog`",
-                     future->space->limits.backlog);
-}
-
 /* A one-way call outlives the method that makes it, so it takes over only the metadata. */
 static bool take_limits(netobj_future *future, netobj_call *parent, struct fault *fault) {
     netobj_call *call = &future->call;
@@ -168,10 +153,10 @@ void future_start(netobj_future *future, netobj_call *parent) {
         gc_retain(&space->gc, &(*parcel_slot(&future->parcel, i))->gc);
 
     struct fault fault;
-    if (!take_load(future, &fault) || !take_limits(future, parent, &fault))
-        future_fail(future, &fault);
-    else if (!dependencies_open(future))
+    if (!dependencies_open(future))
         future_fail(future, &out_of_memory);
+    else if (!quota_charge(future, &fault) || !take_limits(future, parent, &fault))
+        future_fail(future, &fault);
     else if (future->declarer)
         advance(space, &future->hold.step);
 }
@@ -211,8 +196,7 @@ void future_end(netobj_future *future) {
     gate_leave(space, &future->hold);
     alarm_stop(space, &future->alarm);
     scope_leave(future);
-    space->started.calls -= future->is_followed;
-    space->started.bytes -= future->is_followed ? future->load_bytes : 0;
+    quota_release(future);
     dependencies_close(future);
 
     struct handle *result;
@@ -222,6 +206,8 @@ void future_end(netobj_future *future) {
     if (future->promise)
         promise_settle(future->promise, has_succeeded, result);
     drop_inputs(future);
+    if (future->is_dropped)
+        dropped_future_note_end(future);
     future_tell_waiters(future);
     future_let_go(future);
 }

@@ -6,6 +6,8 @@
  *   local.c     hands it to a concrete object
  *   direct.c    a short way there, for the plainest calls
  *   promises.c  pipelined handles. dependencies.c has the calls that need one, and settling.c waits for one
+ *   quotas.c    bounds how many are under way to each peer
+ *   dropping.c  counts the failures of those that the program drops
  *   outcome.c   turns one that has ended into outputs or an error
  *   waiting.c   threads and callbacks that wait for it */
 #ifndef RUNTIME_CALLS_FUTURE_H
@@ -37,6 +39,13 @@ struct dependency {
     struct list node; /* among the promise's dependents, until that is settled */
 };
 
+/* What a future has taken from a quota. */
+struct charge {
+    struct peer *peer; /* whose quota it is, in use; NULL for that of the space's own objects */
+    size_t bytes;
+    bool is_made;
+};
+
 struct netobj_future {
     /* Set before it starts. */
     netobj_space *space;
@@ -58,13 +67,13 @@ struct netobj_future {
     atomic_size_t keepers;
     struct handle *target; /* this and the parcel's handles have roots until it ends */
     struct list node;      /* in the space's list, likewise */
-    size_t load_bytes;
+    struct charge charge;
     struct hold hold;
     struct alarm alarm;
     struct scope_member parent;
     enum future_state state;
     netobj_code ending; /* it was cancelled, but waits for the outcome yet */
-    bool runs_inline, is_in_backlog;
+    bool runs_inline, is_in_backlog, is_dropped;
     ARRAY(struct handle *) references; /* by slot, with roots, for an activation to decode the parcel */
 
     struct dependency *dependencies;
@@ -201,11 +210,30 @@ netobj_error *outcome_take(netobj_future *future, void *const *given);
 /* Unlocked. What a failed future means for a call that depends on it. */
 netobj_error *outcome_as_cause(netobj_future *future);
 
+/* ---- quotas.c */
+
+/* Counts the future against the quota of its target's owner, in place of any earlier charge. Only a future
+ * that no thread is bound to wait for counts. False, with a fault, if that quota is used up. */
+bool quota_charge(netobj_future *future, struct fault *fault);
+void quota_release(netobj_future *future);
+
+/* ---- dropping.c */
+
+/* Unlocked. Lets the call go on, and discards its outcome. */
+void future_drop(netobj_future *future);
+
+/* Counts and logs the failure of a future that is dropped and has ended, unless it was cancelled. */
+void dropped_future_note_end(netobj_future *future);
+
 /* ---- waiting.c */
 
 /* Unlocked. */
 void future_wait(netobj_future *future);
 void future_tell_waiters(netobj_future *future);
+
+/* False if the future has had a callback. */
+bool future_attach_callback(netobj_future *future, netobj_domain *domain, netobj_future_callback *callback,
+                            void *context);
 
 /* ---- stub.c. All unlocked. */
 

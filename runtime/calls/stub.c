@@ -198,7 +198,7 @@ netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *in
     if (!future)
         outputs_zero(order.operation, arguments);
     else if (future->is_followed && !future->is_ready)
-        netobj_future_drop(future);
+        future_drop(future);
     else
         error = future_finish(future, arguments);
     return error;

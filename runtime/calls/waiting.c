@@ -1,7 +1,6 @@
 /* Threads and callbacks that wait for futures. */
 #include "runtime/calls/future.h"
 #include "runtime/errors.h"
-#include "runtime/ports/waiters.h"
 #include "runtime/threads/domains.h"
 
 /* For a thread that lacked the memory to say what it waits for. */
@@ -128,7 +127,7 @@ static void finish_callback(netobj_space *space, struct job *job) {
     future_let_go(CONTAINER_OF(job, netobj_future, callback_job));
 }
 
-static bool attach(netobj_future *future, netobj_domain *domain, netobj_future_callback *callback,
+bool future_attach_callback(netobj_future *future, netobj_domain *domain, netobj_future_callback *callback,
                    void *context) {
     if (future->callback_job.run)
         return false;
@@ -151,31 +150,9 @@ netobj_error *netobj_future_then(netobj_future *future, netobj_domain *domain,
         return space_inherited_error(future->space, "netobj_future_then");
     netobj_space *space = future->space;
     space_lock(space);
-    bool is_attached = attach(future, domain, callback, context);
+    bool is_attached = future_attach_callback(future, domain, callback, context);
     space_unlock(space);
     return is_attached
                ? NULL
                : netobj_error_new(NETOBJ_INVALID, "netobj_future_then: the future has had a callback");
-}
-
-static void discard(void *context, netobj_future *future) {
-    (void)context;
-    netobj_error_free(future_finish(future, NULL));
-}
-
-/* Nobody would get the value that a call which only waits is there for. */
-void netobj_future_drop(netobj_future *future) {
-    if (!future || space_is_inherited(future->space))
-        return;
-    if (future->is_ready) {
-        discard(NULL, future);
-        return;
-    }
-    netobj_space *space = future->space;
-    space_lock(space);
-    if (operation_only_waits(future->declarer, future->operation))
-        future_cancel(future, NETOBJ_CANCELLED);
-    if (!future->call.hooks_passed || !attach(future, NULL, discard, NULL))
-        future_let_go(future);
-    space_unlock(space);
 }

@@ -69,6 +69,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_WAYPOINTS: return counts->waypoints;
     case NETOBJ_COUNT_REPLICAS: return counts->replicas;
     case NETOBJ_COUNT_EVICTIONS: return space->insight.evictions;
+    case NETOBJ_COUNT_DROPPED_FAILURES: return space->dropped_futures.failures;
     }
     return 0;
 }
@@ -102,6 +103,7 @@ static const struct {
     {"swept", "objects that traces found to be garbage", NETOBJ_COUNT_SWEPT, true},
     {"abandoned", "traces that came to no verdict", NETOBJ_COUNT_ABANDONED, true},
     {"evictions", "silent or dead clients whose references were dropped", NETOBJ_COUNT_EVICTIONS, true},
+    {"dropped_failures", "futures that it dropped and that failed", NETOBJ_COUNT_DROPPED_FAILURES, true},
 };
 
 static void add_surrogates(void *tally, const void *text, size_t size, void *value) {

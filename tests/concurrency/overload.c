@@ -145,7 +145,86 @@ static void start_too_many(struct place place, const char *words) {
 }
 
 TEST_IN_BOTH_PLACES(a_space_bounds_the_calls_that_it_starts, "calls=20") {
-    start_too_many(place, "this space has 20 calls under way, which is the option `calls`");
+    start_too_many(place, format_text("this space has 20 calls under way to %s", place.owner ? "" : "its own objects"));
+}
+
+static void count_warning(void *context UNUSED, netobj_level level, const char *line) {
+    if (level == NETOBJ_LEVEL_WARNING && strstr(line, "a dropped future failed: t::Node."))
+        events_add(strstr(line, "the option `") ? "logged:limit" : "logged:other");
+}
+
+static void assert_future_succeeds(t_Node *node, const t_Bytes *ballast) {
+    netobj_future *future;
+    assert_ok(t_Node_give_too_much_start(node, NULL, ballast, 0, &future, NULL));
+    assert_ok(t_Node_give_too_much_finish(future, NULL, NULL));
+}
+
+static void flood_a_stopped_peer(const char *options, size_t size) {
+    enum { ROOM = 20, CALLS = 100 };
+    netobj_space *space = space_start(options);
+    struct agent *stopped = agent_start(LISTEN);
+    t_Node *stuck = door_of(space, stopped), *healthy = door_of(space, agent_start(LISTEN));
+    t_Bytes ballast = {calloc(size + 1, 1), size};
+    netobj_log_to(space, count_warning, NULL);
+    agent_pause(stopped);
+    for (int i = 0; i < CALLS; i++) {
+        netobj_future *future;
+        assert_ok(t_Node_give_too_much_start(stuck, NULL, &ballast, 0, &future, NULL));
+        netobj_future_drop(future);
+    }
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_DROPPED_FAILURES), CALLS - ROOM);
+    assert_future_succeeds(healthy, &ballast);
+    assert_future_succeeds(own(node_new(space, "local")), &ballast);
+    EVENTUALLY(events_count("logged:limit"));
+    agent_kill(stopped);
+    EVENTUALLY(netobj_count(space, NETOBJ_COUNT_DROPPED_FAILURES) == CALLS);
+    assert_in_range(events_count("logged:limit"), 1, (CALLS - ROOM) / 2);
+    free(ballast.items);
+}
+
+TEST(dropped_futures_to_a_stopped_peer_use_up_only_its_share_of_calls_and_their_failures_are_counted) {
+    flood_a_stopped_peer("log calls=20", 0);
+}
+
+TEST(dropped_futures_to_a_stopped_peer_use_up_only_its_share_of_the_backlog) {
+    flood_a_stopped_peer("log max-message=128KiB max-backlog=1MiB", 51000);
+}
+
+TEST(a_pipelined_call_moves_to_the_share_of_the_peer_that_owns_the_result) {
+    enum { ROOM = 4 };
+    netobj_space *space = space_start("calls=4");
+    struct agent *stopped = agent_start(LISTEN), *broker = agent_start(LISTEN);
+    t_Node *stuck = door_of(space, stopped), *healthy = door_of(space, broker), *result;
+    netobj_future *fetch, *future;
+    assert_ok(t_Node_keep(healthy, "stuck", stuck, NULL));
+    agent_pause(stopped);
+    for (int i = 0; i < ROOM + 2; i++) {
+        agent_pause(broker);
+        assert_ok(t_Node_fetch_start(healthy, "stuck", &fetch, NULL));
+        assert_ok(t_Node_fetch_pipeline(fetch, &result));
+        assert_ok(t_Node_pid_start(result, &future, NULL));
+        netobj_future_drop(future);
+        netobj_release(result);
+        agent_resume(broker);
+        assert_ok(t_Node_fetch_finish(fetch, NULL));
+    }
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_DROPPED_FAILURES), 2);
+    agent_resume(stopped);
+}
+
+TEST_IN_BOTH_PLACES(a_dropped_future_counts_when_its_method_fails_but_not_when_it_is_cancelled, "log") {
+    netobj_future *failing, *cancelled, *succeeding;
+    netobj_log_to(place.space, count_warning, NULL);
+    assert_ok(t_Service_pass_start(place.service, NO_PATH, t_Errand_SPIN, &cancelled, NULL));
+    netobj_future_cancel(cancelled);
+    netobj_future_drop(cancelled);
+    assert_ok(t_Node_pid_start(place.door, &succeeding, NULL));
+    assert_true(netobj_future_wait_all(&succeeding, 1, -1));
+    netobj_future_drop(succeeding);
+    assert_ok(t_Node_refuse_start(place.door, NULL, "", &failing, NULL));
+    netobj_future_drop(failing);
+    EVENTUALLY(events_count("logged:other"));
+    assert_int_equal(netobj_count(place.space, NETOBJ_COUNT_DROPPED_FAILURES), 1);
 }
 
 TEST(an_owner_bounds_the_calls_of_each_client) {

@@ -29,7 +29,8 @@ typedef enum netobj_counter {
                                 listed for */
     NETOBJ_COUNT_WAYPOINTS,  /* likewise: those that it has let go, and keeps for the spaces that it passed
                                 them to */
-    NETOBJ_COUNT_REPLICAS    /* of other spaces' objects. Each has one of the surrogates */
+    NETOBJ_COUNT_REPLICAS,   /* of other spaces' objects. Each has one of the surrogates */
+    NETOBJ_COUNT_DROPPED_FAILURES    /* futures that it dropped and that failed, so far. Cancelled ones don't count */
 } netobj_counter;
 
 /* The counter's value now, or 0 if this version does not have it. */
@@ -50,7 +51,7 @@ NETOBJ_API netobj_error *netobj_inspect(netobj_space *space, netobj_Inspector **
 typedef enum netobj_level {
     NETOBJ_LEVEL_OFF,
     NETOBJ_LEVEL_ERROR,   /* the program's mistakes, which the option `debug` finds and always shows */
-    NETOBJ_LEVEL_WARNING, /* evictions, abandoned traces and refusals */
+    NETOBJ_LEVEL_WARNING, /* evictions, abandoned traces, refusals, and failures of dropped futures */
     NETOBJ_LEVEL_INFO     /* connections that begin and end */
 } netobj_level;
 
