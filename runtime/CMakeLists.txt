@@ -2,9 +2,9 @@ netobj_layer(netobj_runtime
              any.c attributes.c close.c collector.c errors.c forks.c log.c names.c objects.c open.c
              option_values.c options.c revoke.c roots.c serve.c space.c text.c values.c watches.c weak.c
              calls/activation.c calls/answers.c calls/arguments.c calls/call.c calls/caller.c calls/client.c calls/delivery.c
-             calls/dependencies.c calls/direct.c calls/dropping.c calls/future.c calls/gates.c calls/hooks.c calls/local.c
-             calls/method.c calls/outcome.c calls/parcel.c calls/promises.c calls/quotas.c calls/request.c calls/scopes.c
-             calls/server.c calls/settling.c calls/stub.c calls/waiting.c
+             calls/dependencies.c calls/direct.c calls/dropping.c calls/future.c calls/gates.c calls/groups.c calls/hooks.c
+             calls/local.c calls/method.c calls/misuse.c calls/outcome.c calls/parcel.c calls/promises.c calls/quotas.c
+             calls/request.c calls/scopes.c calls/server.c calls/settling.c calls/stub.c calls/waiting.c
              gateway/catalogue.c gateway/gateway.c gateway/health.c gateway/leases.c gateway/operations.c
              gateway/reflection.c
              inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/origins.c inspect/places.c

@@ -187,6 +187,7 @@ void netobj_close(netobj_space *space) {
     service_client_stop(space);
     stop_threads(space, finalizers_work);
     origins_report(space);
+    futures_report_forgotten(space);
     log_close(space);
     space->users--;
     space_unlock(space);

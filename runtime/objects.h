@@ -157,6 +157,9 @@ void handle_take_root(struct handle *handle);
  * that was freed. */
 bool handle_check_use(struct handle *handle, const char *where, struct fault *fault);
 
+/* Lets go of the lock, and tells the program of a mistake that it made in the named function. */
+void space_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault);
+
 /* The collector is done with it. */
 void handle_retire(struct handle *handle);
 void handles_forget_freed(netobj_space *space);

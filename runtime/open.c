@@ -60,6 +60,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     identity_random(&space->gc.salt, sizeof space->gc.salt);
     struct list *lists[] = {&space->steps,
                             &space->freed,
+&space->unconsumed_futures,
                             &space->routes,
                             &space->unsettled_routes,
                             &space->closed_routes,

@@ -22,9 +22,9 @@ static void describe(const struct handle *handle, const char *problem, struct fa
               handle->lineage, (const void *)handle, problem);
 }
 
-/* It lets go of the lock. With no logger the line is written at once, since a crash may follow, but unlocked,
+/* With no logger the line is written at once, since a crash may follow, but unlocked,
  * so that a full pipe holds up no other thread. */
-static void unlock_and_report(netobj_space *space, const char *where, const struct fault *fault) {
+void space_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault) {
     bool has_logger = space->log.logger != NULL;
     if (has_logger)
         LOG(space, ERROR, "misuse in %s: %s", where, fault->text);
@@ -51,7 +51,7 @@ bool handle_check_use(struct handle *handle, const char *where, struct fault *fa
     if (ok)
         space_unlock(handle->space);
     else
-        unlock_and_report(handle->space, where, fault);
+        space_unlock_and_report_misuse(handle->space, where, fault);
     return ok;
 }
 
@@ -107,7 +107,7 @@ void handle_release(struct handle *handle, const char *operation) {
                  ? "was returned without netobj_retain, or released though it was borrowed"
                  : "has no root left: it was released twice, or returned or stored without netobj_retain",
              &fault);
-    unlock_and_report(space, operation ? operation : "netobj_release", &fault);
+    space_unlock_and_report_misuse(space, operation ? operation : "netobj_release", &fault);
 }
 
 void netobj_release(netobj_object *object) {

@@ -17,6 +17,7 @@ static void destroy(netobj_space *space) {
     map_free(&space->jobs.local_lanes);
     dict_free(&space->gates, NULL);
     directs_free(space);
+    call_memory_free(space);
     pool_free(&space->spare_futures);
     pool_free(&space->spare_requests);
     free(space->alarms.items);

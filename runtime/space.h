@@ -10,6 +10,7 @@
 #ifndef RUNTIME_SPACE_H
 #define RUNTIME_SPACE_H
 
+#include "base/multimap.h"
 #include "base/pool.h"
 #include "base/thread.h"
 #include "gc/gc.h"
@@ -81,7 +82,7 @@ struct netobj_space {
     struct dict gates;
     struct hooks hooks[2]; /* by netobj_side; they need no lock */
     struct list watches;
-    struct map watches_by_handle;
+    struct multimap watches_by_handle, watches_by_owner, watches_by_arguments;
     uint64_t hidden_count; /* promises and inspectors, among the collector's objects */
     uint64_t grace_ms;
     struct thread *closer; /* while it runs a loop's jobs, whose calls must end by `closer_deadline` */
@@ -99,6 +100,8 @@ struct netobj_space {
     bool debugs;       /* never changes */
     struct list freed; /* handles that the option `debug` keeps, oldest first */
     size_t freed_count;
+    struct ended_calls ended_calls;
+    struct list unconsumed_futures; /* those that the program has, under the option `debug` */
 
     pthread_t collector, finalizer;
     bool has_collector, has_finalizer;

@@ -11,7 +11,7 @@ enum { LOOK_AGAIN_MS = 20 };
 struct watch {
     struct job job;
     struct list node;      /* in the space's list */
-    struct watch *next;    /* on the same handle */
+    struct list by_handle, by_owner, by_arguments; /* in the space's multimaps */
     struct handle *handle; /* NULL once the watch has ended */
     netobj_watcher *watcher;
     void *context;
@@ -23,21 +23,50 @@ struct watch {
     struct alarm alarm;
 };
 
+/* ---- Finding */
+
 static struct watch *first_on(const struct handle *handle) {
-    return map_get(&handle->space->watches_by_handle, (uintptr_t)handle);
+    struct list *node = multimap_first(&handle->space->watches_by_handle, (uintptr_t)handle);
+    return node ? CONTAINER_OF(node, struct watch, by_handle) : NULL;
+}
+
+static struct watch *next_on_same_handle(const struct watch *watch) {
+    struct list *node =
+        multimap_next(&watch->handle->space->watches_by_handle, (uintptr_t)watch->handle, &watch->by_handle);
+    return node ? CONTAINER_OF(node, struct watch, by_handle) : NULL;
+}
+
+static uint64_t hash_arguments(const struct watch *watch) {
+    return hash_stir(hash_stir((uintptr_t)watch->handle) ^ (uintptr_t)watch->watcher) ^ (uintptr_t)watch->context;
+}
+
+/* A watch with the same handle, watcher and context, or NULL. */
+static struct watch *find_like(const struct watch *wanted) {
+    const struct multimap *watches = &wanted->handle->space->watches_by_arguments;
+    uint64_t key = hash_arguments(wanted);
+    for (struct list *node = multimap_first(watches, key); node; node = multimap_next(watches, key, node)) {
+        struct watch *watch = CONTAINER_OF(node, struct watch, by_arguments);
+        if (watch->handle == wanted->handle && watch->watcher == wanted->watcher &&
+            watch->context == wanted->context)
+            return watch;
+    }
+    return NULL;
+}
+
+/* False if memory ran out. The caller then detaches it. */
+static bool make_findable(struct watch *watch) {
+    netobj_space *space = watch->handle->space;
+    list_append(&space->watches, &watch->node);
+    return multimap_add(&space->watches_by_handle, (uintptr_t)watch->handle, &watch->by_handle) &&
+           multimap_add(&space->watches_by_owner, (uintptr_t)watch->handle->gc.owner, &watch->by_owner) &&
+           multimap_add(&space->watches_by_arguments, hash_arguments(watch), &watch->by_arguments);
 }
 
 static void detach(struct watch *watch) {
-    struct map *map = &watch->handle->space->watches_by_handle;
-    struct watch *earlier = first_on(watch->handle);
-    while (earlier != watch && earlier->next != watch)
-        earlier = earlier->next;
-    if (earlier != watch)
-        earlier->next = watch->next;
-    else if (watch->next)
-        map_put(map, (uintptr_t)watch->handle, watch->next);
-    else
-        map_remove(map, (uintptr_t)watch->handle);
+    netobj_space *space = watch->handle->space;
+    multimap_remove(&space->watches_by_handle, (uintptr_t)watch->handle, &watch->by_handle);
+    multimap_remove(&space->watches_by_owner, (uintptr_t)watch->handle->gc.owner, &watch->by_owner);
+    multimap_remove(&space->watches_by_arguments, hash_arguments(watch), &watch->by_arguments);
     list_remove(&watch->node);
     watch->handle = NULL;
 }
@@ -93,7 +122,7 @@ static void finish(netobj_space *space, struct job *job) {
 }
 
 void watches_on_deserted(struct gc *gc, struct gc_object *object) {
-    for (struct watch *watch = first_on(handle_of(object)); watch; watch = watch->next) {
+    for (struct watch *watch = first_on(handle_of(object)); watch; watch = next_on_same_handle(watch)) {
         if (!watch->is_on_clients || !gc_is_alive(gc, object))
             continue;
         if (!watch->held)
@@ -117,16 +146,16 @@ static void tell_if_lost(struct watch *watch) {
 
 void watches_on_lost(struct gc *gc, struct gc_object *object) {
     (void)gc;
-    for (struct watch *watch = first_on(handle_of(object)); watch; watch = watch->next)
+    for (struct watch *watch = first_on(handle_of(object)); watch; watch = next_on_same_handle(watch))
         tell_if_lost(watch);
 }
 
 void watches_on_evicted(struct gc *gc, struct gc_peer *peer) {
-    if (!peer->surrogates.count)
-        return;
-    LIST_EACH (struct watch, watch, &space_of(gc)->watches, node)
-        if (watch->handle->gc.owner == peer)
-            tell(watch, peer->left ? NETOBJ_REASON_OWNER_CLOSED : NETOBJ_REASON_OWNER_LOST);
+    const struct multimap *watches = &space_of(gc)->watches_by_owner;
+    uint64_t key = (uintptr_t)peer;
+    for (struct list *node = multimap_first(watches, key); node; node = multimap_next(watches, key, node))
+        tell(CONTAINER_OF(node, struct watch, by_owner),
+             peer->left ? NETOBJ_REASON_OWNER_CLOSED : NETOBJ_REASON_OWNER_LOST);
 }
 
 /* ---- Ending */
@@ -153,7 +182,9 @@ void watches_end(struct handle *handle) {
 void watches_end_all(netobj_space *space) {
     for (struct watch *watch; (watch = LIST_FIRST_ITEM(&space->watches, struct watch, node));)
         end(watch);
-    map_free(&space->watches_by_handle);
+    multimap_free(&space->watches_by_handle);
+    multimap_free(&space->watches_by_owner);
+    multimap_free(&space->watches_by_arguments);
 }
 
 bool netobj_unwatch(netobj_object *object, netobj_watcher *watcher, void *context) {
@@ -163,9 +194,7 @@ bool netobj_unwatch(netobj_object *object, netobj_watcher *watcher, void *contex
         return false;
     netobj_space *space = handle->space;
     space_lock(space);
-    struct watch *watch = first_on(handle);
-    while (watch && (watch->watcher != watcher || watch->context != context))
-        watch = watch->next;
+    struct watch *watch = find_like(&(struct watch){.handle = handle, .watcher = watcher, .context = context});
     bool has_ended = watch && end(watch);
     space_unlock(space);
     netobj_release(handle);
@@ -179,10 +208,10 @@ static bool attach(struct watch *watch, struct fault *fault) {
     netobj_space *space = handle->space;
     if (space->state != SPACE_OPEN || !gc_is_alive(&space->gc, &handle->gc))
         return fault_set(fault, NETOBJ_GONE, "the object is gone, or its space is closing");
-    watch->next = first_on(handle);
-    if (!map_put(&space->watches_by_handle, (uintptr_t)handle, watch))
+    if (!make_findable(watch)) {
+        detach(watch);
         return fault_no_memory(fault);
-    list_append(&space->watches, &watch->node);
+    }
     domain_keep(watch->job.domain);
     tell_if_lost(watch);
     return true;

@@ -58,8 +58,7 @@ static void complete(struct activation *activation, netobj_error *error, bool ha
 }
 
 void netobj_call_complete(netobj_call *call, netobj_error *error) {
-    if (call && call->activation && call->activation->is_deferred &&
-        !space_is_inherited(call->activation->space))
+    if (call && call->activation && activation_claim_completion(call->activation))
         complete(call->activation, error, true);
     else
         netobj_error_free(error);
@@ -94,6 +93,8 @@ static bool perform(struct activation *activation) {
         space_unlock(space);
     }
     error = method_apply(&activation->method, activation->arguments.values, &activation->call);
+    if (error)
+        activation->is_completed = true;
     if (error || !activation->is_deferred)
         conclude(activation, error, true);
     else

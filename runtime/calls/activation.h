@@ -40,6 +40,7 @@ struct activation {
     /* The later of the method's return and netobj_call_complete gives the answer. */
     bool is_deferred;
     atomic_bool is_half_done;
+    atomic_bool is_completed; /* netobj_call_complete may not follow any more */
     netobj_error *completion;
 
     struct waiter *waiter; /* while it waits at a placeholder or a port */
@@ -78,5 +79,16 @@ netobj_error *activation_judge(struct activation *activation, netobj_error *erro
 
 /* Unlocked. The method has returned after deferring, or the call is completed. */
 void activation_end_half(struct activation *activation);
+
+/* ---- misuse.c */
+
+/* Unlocked. Whether netobj_call_complete may answer the call, which is so at most once. */
+bool activation_claim_completion(struct activation *activation);
+
+/* pool_give, for the memory of a future or a request. The option `debug` keeps it intact for a while. */
+void call_memory_give_back(netobj_space *space, struct pool *pool, void *block, size_t size);
+
+/* Frees what the option `debug` has kept. */
+void call_memory_free(netobj_space *space);
 
 #endif

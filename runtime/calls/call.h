@@ -50,6 +50,12 @@ struct dropped_futures {
     uint64_t logged_in_second, lines; /* the latest second in which one failed, and how many did */
 };
 
+/* Under the option `debug`: the memory of the latest calls that have ended, in a ring. */
+struct ended_calls {
+    void **blocks; /* NULL until the first */
+    size_t oldest;
+};
+
 /* ---- call.c. No space's lock is needed, but where one is taken. */
 
 /* `parent` may be NULL. Either way the caller clears it. False if memory ran out. */

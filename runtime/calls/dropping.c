@@ -68,6 +68,7 @@ void future_drop(netobj_future *future) {
 }
 
 void netobj_future_drop(netobj_future *future) {
-    if (future && !space_is_inherited(future->space))
+    struct fault fault;
+    if (future && future_consume(future, "netobj_future_drop", &fault))
         future_drop(future);
 }

@@ -74,7 +74,7 @@ void future_let_go(netobj_future *future) {
         error_free_locked(future->error);
         arguments_close_locked(&future->activation.arguments);
         clear(future);
-        pool_give(&future->space->spare_futures, future, sizeof *future);
+        call_memory_give_back(future->space, &future->space->spare_futures, future, sizeof *future);
         future = cause;
     }
 }
@@ -265,7 +265,8 @@ static void on_alarm(netobj_space *space, struct step *step) {
 }
 
 void netobj_future_cancel(netobj_future *future) {
-    if (!future || space_is_inherited(future->space))
+    struct fault fault;
+    if (!future || !future_check_use(future, "netobj_future_cancel", &fault))
         return;
     netobj_space *space = future->space;
     space_lock(space);

@@ -9,13 +9,16 @@
  *   quotas.c    bounds how many are under way to each peer
  *   dropping.c  counts the failures of those that the program drops
  *   outcome.c   turns one that has ended into outputs or an error
- *   waiting.c   threads and callbacks that wait for it */
+ *   waiting.c   threads and callbacks that wait for it
+ *   misuse.c    names the program's mistakes with it
+ *   groups.c    many futures, which are collected as they end */
 #ifndef RUNTIME_CALLS_FUTURE_H
 #define RUNTIME_CALLS_FUTURE_H
 
 #include "runtime/calls/activation.h"
 #include "runtime/calls/gates.h"
 #include "runtime/calls/parcel.h"
+#include "runtime/threads/wait.h"
 
 enum future_state {
     FUTURE_HELD,     /* until it has a route, room, its turn and the handles that it needs */
@@ -44,6 +47,14 @@ struct charge {
     struct peer *peer; /* whose quota it is, in use; NULL for that of the space's own objects */
     size_t bytes;
     bool is_made;
+};
+
+/* A future's place in a group. */
+struct group_member {
+    netobj_group *group; /* or NULL */
+    size_t position;
+    void *tag;
+    struct list node; /* in the group's list of those that are ready */
 };
 
 struct netobj_future {
@@ -97,9 +108,15 @@ struct netobj_future {
     struct activation activation;
 
     struct set threads; /* that wait for it -> in how many waits */
+    struct group_member member;
     netobj_future_callback *callback;
     void *context;
     struct job callback_job;
+
+    /* Under the option `debug`. */
+    struct site *site; /* where the program started it */
+    struct list unconsumed_node;
+    bool is_consumed;
 };
 
 static inline bool future_is_oneway(const netobj_future *future) {
@@ -225,13 +242,33 @@ void future_drop(netobj_future *future);
 /* Counts and logs the failure of a future that is dropped and has ended, unless it was cancelled. */
 void dropped_future_note_end(netobj_future *future);
 
+/* ---- misuse.c */
+
+/* Unlocked. I_op_start is giving the future to the program. */
+void future_note_given(netobj_future *future);
+
+/* Unlocked. Refuses a future of an inherited space. Under the option `debug`, it also reports and refuses one
+ * that was consumed. */
+bool future_check_use(netobj_future *future, const char *where, struct fault *fault);
+
+/* Unlocked. As future_check_use, for a function that consumes the future. */
+bool future_consume(netobj_future *future, const char *where, struct fault *fault);
+
+/* Logs the futures that the program still has. It drops the lock meanwhile. */
+void futures_report_forgotten(netobj_space *space);
+
 /* ---- waiting.c */
 
-/* Unlocked. */
-void future_wait(netobj_future *future);
+/* Unlocked. False if the time ran out, or the wait's call ended. Calls that come back to the thread's domains
+ * run meanwhile. */
+bool wait_until_over(struct wait *wait, int64_t timeout_ms);
+
+/* Unlocked. False if `call`, which may be NULL, ended first. */
+bool future_wait(netobj_future *future, const netobj_call *call);
+
 void future_tell_waiters(netobj_future *future);
 
-/* False if the future has had a callback. */
+/* False if the future has had a callback, or is in a group. */
 bool future_attach_callback(netobj_future *future, netobj_domain *domain, netobj_future_callback *callback,
                             void *context);
 

@@ -119,7 +119,7 @@ void request_drop(struct request *request) {
     call_clear(&request->activation.call);
     route_unuse(route);
     gc_peer_unuse(&request->peer->gc);
-    pool_give(&space->spare_requests, request, sizeof *request);
+    call_memory_give_back(space, &space->spare_requests, request, sizeof *request);
 }
 
 void request_fail(struct request *request, const struct fault *fault) {

@@ -19,10 +19,7 @@ static netobj_future *look_at(struct promise *promise, struct handle **result, s
 /* Why the call ended before the future did, or NETOBJ_OK. */
 static netobj_code await(netobj_future *future, netobj_call *call) {
     netobj_call attempt = call_attempt(call, call_deadline(call));
-    netobj_code ending = NETOBJ_OK;
-    while (!ending && !netobj_future_wait_all(&future, 1, call ? LOOK_AT_CALL_MS : -1))
-        ending = call_ending(&attempt);
-    return ending;
+    return future_wait(future, call ? &attempt : NULL) ? NETOBJ_OK : call_ending(&attempt);
 }
 
 static netobj_error *settle(struct handle *handle, const char *where, netobj_call *call,

@@ -145,9 +145,11 @@ netobj_error *netobj_stub_start(netobj_object *object, const netobj_interface *i
     struct order order = {object, interface, &interface->operations[operation], arguments, call, STARTED};
     if (future)
         *future = NULL;
-    return error_in_operation(future ? start(&order, future)
-                                     : netobj_error_new(NETOBJ_INVALID, "the place for the future is NULL"),
-                              interface, order.operation);
+    netobj_error *error =
+        future ? start(&order, future) : netobj_error_new(NETOBJ_INVALID, "the place for the future is NULL");
+    if (future && *future)
+        future_note_given(*future);
+    return error_in_operation(error, interface, order.operation);
 }
 
 netobj_error *stub_start_for_visitor(struct handle *target, const netobj_interface *declarer, size_t position,
@@ -168,7 +170,7 @@ static void note_outputs(const netobj_operation *operation, void *const *given, 
 
 netobj_error *future_finish(netobj_future *future, void *const *given) {
     netobj_space *space = future->space;
-    future_wait(future);
+    future_wait(future, NULL);
     netobj_error *error =
         error_in_operation(outcome_take(future, given), future->declarer, future->operation);
     if (error)
@@ -204,37 +206,40 @@ netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *in
     return error;
 }
 
-static netobj_error *check_future(const netobj_future *future, const netobj_interface *interface,
-                                  size_t position) {
-    const netobj_operation *operation = &interface->operations[position];
+static bool check_not_null(const netobj_future *future, struct fault *fault) {
     if (!future)
-        return error_in_operation(netobj_error_new(NETOBJ_INVALID, "the future is NULL"), interface,
-                                  operation);
-    struct fault fault;
-    if (!space_check_process(future->space, &fault))
-        return error_in_operation(error_from(&fault), interface, operation);
-    if (future->operation == operation ||
-        (strcmp(future->name, operation->name) == 0 && operations_match(future->operation, operation)))
-        return NULL;
-    return error_in_operation(
-        netobj_error_new(NETOBJ_INVALID, "the future belongs to %s.%s", future->declarer->name, future->name),
-        interface, operation);
+        fault_set(fault, NETOBJ_INVALID, "the future is NULL");
+    return future != NULL;
+}
+
+static bool check_operation(const netobj_future *future, const netobj_operation *operation,
+                            struct fault *fault) {
+    return future->operation == operation ||
+           (strcmp(future->name, operation->name) == 0 && operations_match(future->operation, operation)) ||
+           fault_set(fault, NETOBJ_INVALID, "the future belongs to %s.%s", future->declarer->name, future->name);
 }
 
 netobj_error *netobj_stub_finish(netobj_future *future, const netobj_interface *interface, size_t operation,
                                  void *const *arguments) {
-    netobj_error *error = check_future(future, interface, operation);
-    if (!error)
-        return future_finish(future, arguments);
-    netobj_future_drop(future);
-    outputs_zero(&interface->operations[operation], arguments);
-    return error_after_running(error, future != NULL);
+    const netobj_operation *wanted = &interface->operations[operation];
+    struct fault fault;
+    if (check_not_null(future, &fault) && future_consume(future, wanted->name, &fault)) {
+        if (check_operation(future, wanted, &fault))
+            return future_finish(future, arguments);
+        future_drop(future);
+    }
+    outputs_zero(wanted, arguments);
+    return error_after_running(error_in_operation(error_from(&fault), interface, wanted), future != NULL);
 }
 
 netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface *interface, size_t operation,
                                    void *result) {
+    const netobj_operation *wanted = &interface->operations[operation];
     struct handle *handle = NULL;
-    netobj_error *error = check_future(future, interface, operation);
+    struct fault fault;
+    bool is_fit = check_not_null(future, &fault) && future_check_use(future, wanted->name, &fault) &&
+                  check_operation(future, wanted, &fault);
+    netobj_error *error = is_fit ? NULL : error_in_operation(error_from(&fault), interface, wanted);
     if (!error)
         error =
             error_in_operation(result ? promise_make(future, &handle)

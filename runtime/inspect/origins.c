@@ -1,6 +1,7 @@
 /* Where the program took its roots. A release does not say which root it drops, so a handle keeps all its
  * sites until the program has none left on it. Without memory, a site is simply not noted. */
 #include "runtime/inspect/internal.h"
+#include "runtime/inspect/sites.h"
 
 #include <execinfo.h>
 #include <inttypes.h>
@@ -44,21 +45,33 @@ static struct origins *origins_for(struct insight *insight, struct handle *handl
     return NULL;
 }
 
-/* The frames start at its caller, since a sanitizer adds one of its own. */
+/* The frames start at `first_address`, which leaves out ours and one that a sanitizer adds. */
+static void capture(struct frames *frames, const void *first_address) {
+    void *all[MOST_FRAMES + 3];
+    int count = backtrace(all, LENGTH_OF(all)), first = 0;
+    while (first < count && all[first] != first_address)
+        first++;
+    for (int i = 0; i < MOST_FRAMES && first + i < count; i++)
+        frames->items[i] = all[first + i];
+}
+
+__attribute__((noinline)) struct site *site_of_caller(netobj_space *space) {
+    struct frames frames = {{0}};
+    capture(&frames, __builtin_return_address(0));
+    space_lock(space);
+    struct site *site = site_for(&space->insight, &frames);
+    space_unlock(space);
+    return site;
+}
+
 __attribute__((noinline)) static void note(void *frames_so_far, void *reference) {
     struct frames *frames = frames_so_far;
     struct handle *handle = reference;
     netobj_space *space = handle->space;
     if (!space->debugs || space_is_inherited(space))
         return;
-    if (!frames->items[0]) {
-        void *all[MOST_FRAMES + 2];
-        int count = backtrace(all, LENGTH_OF(all)), first = 0;
-        while (first < count && all[first] != __builtin_return_address(0))
-            first++;
-        for (int i = 0; i < MOST_FRAMES && first + i < count; i++)
-            frames->items[i] = all[first + i];
-    }
+    if (!frames->items[0])
+        capture(frames, __builtin_return_address(0));
     space_lock(space);
     struct site *site = handle_program_roots(handle) ? site_for(&space->insight, frames) : NULL;
     struct origins *origins = site ? origins_for(&space->insight, handle) : NULL;
@@ -108,9 +121,8 @@ void origins_list(const struct handle *handle, netobj_Inspector_Origin_seq *list
     }
 }
 
-/* It drops the lock meanwhile. */
-static const char *place_of_site(netobj_space *space, struct site *site) {
-    if (!site->place) {
+const char *site_place(netobj_space *space, struct site *site) {
+    if (site && !site->place) {
         space_unlock(space);
         char *place = place_of(&site->frames);
         space_lock(space);
@@ -119,7 +131,7 @@ static const char *place_of_site(netobj_space *space, struct site *site) {
         else
             site->place = place;
     }
-    return site->place ? site->place : "an unknown place";
+    return site && site->place ? site->place : "an unknown place";
 }
 
 netobj_error *inspector_place(void *self, uint32_t site, char **result, netobj_call *call) {
@@ -128,7 +140,7 @@ netobj_error *inspector_place(void *self, uint32_t site, char **result, netobj_c
     space_lock(space);
     bool is_known = site < space->insight.sites.count;
     if (is_known)
-        *result = strdup(place_of_site(space, space->insight.sites.items[site]));
+        *result = strdup(site_place(space, space->insight.sites.items[site]));
     space_unlock(space);
     return !is_known ? netobj_error_new(NETOBJ_NOT_FOUND, "there is no such site")
            : *result ? NULL
@@ -173,7 +185,7 @@ static size_t list_leaks(netobj_space *space, struct leak leaks[MOST_REPORTED], 
 static char *list_places(netobj_space *space, const struct kind *kind) {
     struct buffer places = {0};
     for (size_t i = 0; i < SITES_PER_REPORT && kind->sites[i]; i++)
-        buffer_printf(&places, "%s%s", i ? " or " : "", place_of_site(space, kind->sites[i]));
+        buffer_printf(&places, "%s%s", i ? " or " : "", site_place(space, kind->sites[i]));
     if (kind->site_count > SITES_PER_REPORT)
         buffer_printf(&places, " or %zu earlier, which `netobj why` lists",
                       kind->site_count - SITES_PER_REPORT);

@@ -1,4 +1,4 @@
-/* Finds the line of the program's source that a call came from. It runs addr2line, as the sanitizers run
+/* Finds the lines of the program's source that a call came from. It runs addr2line, as the sanitizers run
  * their symbolizer, so the library needs no reader of debugging information. */
 #include "runtime/inspect/internal.h"
 
@@ -16,6 +16,14 @@
 #include <unistd.h>
 
 #define OWN_PATH "runtime/inspect/places.c"
+
+/* The innermost frame is often only a wrapper, so its callers are shown too. */
+enum { FRAMES_SHOWN = 3 };
+
+struct place {
+    struct buffer text;
+    size_t frames;
+};
 
 /* NULL if the address is in none. */
 static const struct link_map *module_of(const void *address) {
@@ -62,45 +70,58 @@ static bool is_programs_own(const char *line) {
     return !is_ours && !strstr(line, ".netobj.c:");
 }
 
-/* Appends it, if there is one. Sets `*is_known` unless there is no debugging information. */
-static void find_line(const char *path, const char *address, struct buffer *place, bool *is_known) {
+static void start_frame(struct place *place) {
+    if (place->frames++)
+        buffer_printf(&place->text, " from ");
+}
+
+/* Adds the program's own lines at the address. False if there is no debugging information. */
+static bool add_lines(struct place *place, const char *path, const char *address) {
     struct buffer lines = {0};
+    bool is_known = false;
     run_addr2line(path, address, &lines);
     char *text = buffer_take_text(&lines), *rest = NULL;
-    for (char *line = text ? strtok_r(text, "\n", &rest) : NULL; line && !place->size;
+    for (char *line = text ? strtok_r(text, "\n", &rest) : NULL; line && place->frames < FRAMES_SHOWN;
          line = strtok_r(NULL, "\n", &rest)) {
         const char *number = strrchr(line, ':');
         if (!number || number[1] < '1' || number[1] > '9')
             continue;
-        *is_known = true;
-        if (is_programs_own(line))
-            buffer_append(place, line, (size_t)(number - line) + strcspn(number, " "));
+        is_known = true;
+        if (!is_programs_own(line))
+            continue;
+        start_frame(place);
+        buffer_append(&place->text, line, (size_t)(number - line) + strcspn(number, " "));
     }
     free(text);
+    return is_known;
 }
 
-/* Without a line, it gives the addresses that may lead to it. The first may be in a stub. */
+/* Only the C library's frames lie beyond main, or beyond a thread's first function. */
+static bool is_c_library(const struct link_map *module) {
+    return strstr(module->l_name, "/libc.so") != NULL;
+}
+
+/* A frame without a line is given as its address, which may be in a stub. */
 char *place_of(const struct frames *frames) {
-    struct buffer place = {0};
+    struct place place = {0};
     char program[PATH_MAX] = "", link[32];
     snprintf(link, sizeof link, "/proc/%d/exe", (int)getpid());
     if (readlink(link, program, sizeof program - 1) < 0)
         *program = '\0';
-    for (size_t i = 0, unknown = 0;
-         i < MOST_FRAMES && frames->items[i] && (unknown ? unknown < 3 : !place.size); i++) {
+    for (size_t i = 0; i < MOST_FRAMES && frames->items[i] && place.frames < FRAMES_SHOWN; i++) {
         const struct link_map *module = module_of(frames->items[i]);
+        if (module && is_c_library(module))
+            break;
         if (!module || is_our_library(module))
             continue;
         char address[24];
-        bool is_known = false;
         snprintf(address, sizeof address, "0x%" PRIxPTR, (uintptr_t)frames->items[i] - 1 - module->l_addr);
-        if (!unknown)
-            find_line(*module->l_name ? module->l_name : link, address, &place, &is_known);
-        if (!is_known)
-            buffer_printf(&place, "%s%s+%s", unknown++ ? " from " : "",
-                          *module->l_name ? module->l_name : program, address);
+        if (add_lines(&place, *module->l_name ? module->l_name : link, address))
+            continue;
+        start_frame(&place);
+        buffer_printf(&place.text, "%s+%s", *module->l_name ? module->l_name : program, address);
     }
-    if (!place.size)
-        buffer_printf(&place, "an unknown place");
-    return buffer_take_text(&place);
+    if (!place.frames)
+        buffer_printf(&place.text, "an unknown place");
+    return buffer_take_text(&place.text);
 }

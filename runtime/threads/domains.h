@@ -4,6 +4,7 @@
 #define RUNTIME_THREADS_DOMAINS_H
 
 #include "runtime/objects.h"
+#include "runtime/threads/wait.h"
 
 struct stay {
     uint64_t token; /* of the strand that is in the domain */
@@ -39,14 +40,6 @@ bool domain_is_open_to_caller(netobj_domain *domain, struct sender sender);
 bool domains_need_this_thread(netobj_space *space);
 
 /* ---- A thread that waits for futures */
-
-struct wait {
-    netobj_future *const *futures;
-    size_t count;
-    bool is_foreign;            /* some of them were started by another strand */
-    netobj_domain *held_before; /* by the thread */
-    bool has_looked;
-};
 
 /* A loop's thread holds its domains while it waits, even outside their methods. */
 void domains_hold_loops(netobj_space *space);

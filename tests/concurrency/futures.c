@@ -274,3 +274,94 @@ TEST_IN_BOTH_PLACES(misuse_of_a_future_is_an_error, "") {
     netobj_future_cancel(NULL);
     EVENTUALLY(events_at(place, "finalized:made") && is_at_baseline(place));
 }
+
+/* ---- Groups */
+
+TEST_IN_BOTH_PLACES(a_group_gives_back_each_of_many_futures_once_with_its_tag, "") {
+    enum { CALLS = 6000 };
+    bool *is_seen = calloc(CALLS, sizeof *is_seen);
+    netobj_group *group = netobj_group_new(place.space);
+    netobj_future *future;
+    for (int i = 0; i < CALLS; i++) {
+        assert_ok(t_Node_pid_start(place.door, &future, NULL));
+        assert_ok(netobj_group_add(group, future, &is_seen[i]));
+    }
+    void *tag;
+    for (int left = CALLS; left; left--) {
+        assert_int_equal(netobj_group_size(group), left);
+        assert_ok(t_Node_pid_finish(netobj_group_next(group, -1, &tag), NULL));
+        assert_false(*(bool *)tag);
+        *(bool *)tag = true;
+    }
+    assert_null(netobj_group_next(group, -1, &tag));
+    assert_null(tag);
+    netobj_group_free(group);
+    free(is_seen);
+}
+
+TEST_IN_BOTH_PLACES(a_group_gives_futures_in_the_order_of_their_ends_and_drops_the_rest, "") {
+    netobj_group *group = netobj_group_new(place.space);
+    netobj_future *futures[3];
+    t_Node *mine = node_new(place.space, "mine");
+    for (int i = 0; i < 3; i++) {
+        assert_ok(t_Service_defer_start(place.service, mine, &futures[i], NULL));
+        assert_ok(netobj_group_add(group, futures[i], NULL));
+    }
+    netobj_release(mine);
+    EVENTUALLY(events_at(place, "deferred") == 3);
+    assert_null(netobj_group_next(group, 10, NULL));
+    netobj_future_cancel(futures[2]);
+    netobj_future_cancel(futures[0]);
+    for (int i = 2; i >= 0; i -= 2) {
+        assert_ptr_equal(netobj_group_next(group, 0, NULL), futures[i]);
+        assert_error(t_Service_defer_finish(futures[i], NULL), NETOBJ_CANCELLED, "");
+    }
+    netobj_group_free(group);
+    assert_ok(t_Service_answer_deferred(place.service, false, NULL));
+    EVENTUALLY(is_at_baseline(place));
+}
+
+TEST_IN_BOTH_PLACES(calls_come_back_into_a_domain_while_its_thread_waits_for_a_group, "") {
+    netobj_domain *domain;
+    netobj_future *future;
+    t_Node *mine = own(node_new(place.space, "mine"));
+    assert_ok(netobj_domain_new_for_loop(place.space, &domain));
+    assert_ok(netobj_domain_add(domain, mine));
+    netobj_group *group = netobj_group_new(place.space);
+    assert_ok(t_Node_pid_of_start(place.door, mine, &future, NULL));
+    assert_ok(netobj_group_add(group, future, NULL));
+    assert_ok(t_Node_pid_of_finish(netobj_group_next(group, PATIENCE_MS, NULL), NULL));
+    netobj_group_free(group);
+    netobj_domain_free(domain);
+}
+
+TEST(a_group_refuses_a_future_that_it_cannot_hold) {
+    netobj_space *space = space_start("");
+    netobj_group *group = netobj_group_new(space), *foreign = netobj_group_new(space_start(""));
+    t_Node *node = node_new(space, "called");
+    netobj_future *futures[3];
+    for (int i = 0; i < 3; i++)
+        assert_ok(t_Node_echo_start(node, node, &futures[i], NULL));
+    netobj_release(node);
+    assert_error(netobj_group_add(group, NULL, NULL), NETOBJ_INVALID, "NULL");
+    assert_error(netobj_group_add(NULL, futures[0], NULL), NETOBJ_INVALID, "NULL");
+    assert_error(netobj_group_add(foreign, futures[1], NULL), NETOBJ_INVALID, "another space");
+    assert_ok(netobj_group_add(group, futures[2], NULL));
+    assert_error(netobj_group_add(group, futures[2], NULL), NETOBJ_INVALID, "already");
+    netobj_group_free(group);
+    netobj_group_free(foreign);
+    EVENTUALLY(events_count("finalized:called"));
+}
+
+TEST_IN_BOTH_PLACES(waiting_for_any_of_a_long_array_finds_each_future_once, "") {
+    enum { CALLS = 1000 };
+    netobj_future *futures[CALLS];
+    for (int pass = 0; pass < 2; pass++) {
+        for (int i = 0; i < CALLS; i++)
+            assert_ok(t_Node_pid_start(place.door, &futures[i], NULL));
+        int found = 0;
+        for (size_t i; (i = netobj_future_wait_any(futures, CALLS, -1)) < CALLS; futures[i] = NULL, found++)
+            assert_ok(t_Node_pid_finish(futures[i], NULL));
+        assert_int_equal(found, CALLS);
+    }
+}

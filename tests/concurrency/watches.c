@@ -215,3 +215,24 @@ TEST(misuse_of_watches_is_an_error) {
     assert_false(netobj_unwatch(NULL, take_news, NULL));
     netobj_domain_free(foreign);
 }
+
+TEST_IN_BOTH_PLACES(of_many_watches_on_one_object_each_that_is_left_is_told_once, "") {
+    enum { WATCHES = 60000 };
+    struct news *news = calloc(WATCHES, sizeof *news);
+    netobj_domain *domain;
+    t_Node *node;
+    assert_ok(netobj_domain_new(place.space, &domain));
+    assert_ok(t_Node_make(place.door, "watched", &node, NULL));
+    for (int i = 0; i < WATCHES; i++)
+        assert_ok(netobj_watch(node, domain, take_news, &news[i]));
+    for (int i = 0; i < WATCHES; i += 2)
+        assert_true(netobj_unwatch(node, take_news, &news[i]));
+    assert_false(netobj_unwatch(node, take_news, &news[0]));
+    assert_ok(t_Service_revoke(place.service, own(node), NULL));
+    for (int i = 1; i < WATCHES; i += 2)
+        EVENTUALLY(news[i].count);
+    for (int i = 0; i < WATCHES; i++)
+        assert_int_equal(news[i].count, i % 2);
+    netobj_domain_free(domain);
+    free(news);
+}

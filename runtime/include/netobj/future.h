@@ -21,6 +21,27 @@ NETOBJ_API bool netobj_future_is_ready(const netobj_future *future);
 NETOBJ_API size_t netobj_future_wait_any(netobj_future *const *futures, size_t count, int64_t timeout_ms);
 NETOBJ_API bool netobj_future_wait_all(netobj_future *const *futures, size_t count, int64_t timeout_ms);
 
+/* Futures of one space, which are collected as they end. Unlike netobj_future_wait_any, it costs no more for
+ * each future when there are many. One thread at a time may use it. */
+typedef struct netobj_group netobj_group;
+
+/* An empty group, for netobj_group_free. */
+NETOBJ_API netobj_group *netobj_group_new(netobj_space *space);
+
+/* Hands the future to the group. If the group is NULL or can't take it, the future is dropped. While it is in
+ * the group, it may be cancelled or pipelined but not consumed. `tag` is any pointer of the caller's. */
+NETOBJ_API netobj_error *netobj_group_add(netobj_group *group, netobj_future *future, void *tag);
+
+/* Waits for at most `timeout_ms`, and takes out the future that was ready first, for the caller to consume.
+ * NULL if the group is empty or the time ran out. `tag` gets the future's tag, and may be NULL. */
+NETOBJ_API netobj_future *netobj_group_next(netobj_group *group, int64_t timeout_ms, void **tag);
+
+/* How many futures the group holds, ready or not. */
+NETOBJ_API size_t netobj_group_size(const netobj_group *group);
+
+/* Drops the futures that are left, and frees the group, before or after netobj_close. NULL is fine. */
+NETOBJ_API void netobj_group_free(netobj_group *group);
+
 /* It owns the future, which is ready, and so finishes or drops it. */
 typedef void netobj_future_callback(void *context, netobj_future *future);
 
