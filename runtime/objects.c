@@ -98,6 +98,7 @@ netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *inte
     if (!space || space_is_inherited(space))
         return NULL;
     space_lock(space);
+    finalizer_backlog_await_room(space);
     netobj_object *object = concrete_new(space, interface, methods, state);
     space_unlock(space);
     origin_note(object);

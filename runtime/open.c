@@ -43,6 +43,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         .routes_changed = PTHREAD_COND_INITIALIZER,
         .collector_wanted = PTHREAD_COND_INITIALIZER,
         .finalizer_wanted = PTHREAD_COND_INITIALIZER,
+        .finalizer_backlog.changed = PTHREAD_COND_INITIALIZER,
         .stop_event = -1};
     if (!identity_create(&space->endpoint.identity, fault) ||
         !(space->endpoint.security = space->readers.user.security =
@@ -60,7 +61,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     identity_random(&space->gc.salt, sizeof space->gc.salt);
     struct list *lists[] = {&space->steps,
                             &space->freed,
-&space->unconsumed_futures,
+                            &space->unconsumed_futures,
                             &space->routes,
                             &space->unsettled_routes,
                             &space->closed_routes,

@@ -22,6 +22,7 @@
 #include "runtime/inspect/inspect.h"
 #include "runtime/log.h"
 #include "runtime/options.h"
+#include "runtime/threads/finalizer_backlog.h"
 #include "runtime/threads/jobs.h"
 #include "runtime/threads/readers.h"
 #include "runtime/threads/steps.h"
@@ -92,6 +93,7 @@ struct netobj_space {
     struct dict lineages;  /* -> struct lineage */
     struct set interfaces; /* -> how many concrete objects have it */
     struct jobs jobs;
+    struct finalizer_backlog finalizer_backlog;
     struct gateway gateway;
     struct client *client; /* of the service, or NULL. The pointer never changes */
     struct insight insight;

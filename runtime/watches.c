@@ -10,9 +10,9 @@ enum { LOOK_AGAIN_MS = 20 };
 
 struct watch {
     struct job job;
-    struct list node;      /* in the space's list */
+    struct list node;                              /* in the space's list */
     struct list by_handle, by_owner, by_arguments; /* in the space's multimaps */
-    struct handle *handle; /* NULL once the watch has ended */
+    struct handle *handle;                         /* NULL once the watch has ended */
     netobj_watcher *watcher;
     void *context;
     netobj_reason reason;
@@ -37,7 +37,8 @@ static struct watch *next_on_same_handle(const struct watch *watch) {
 }
 
 static uint64_t hash_arguments(const struct watch *watch) {
-    return hash_stir(hash_stir((uintptr_t)watch->handle) ^ (uintptr_t)watch->watcher) ^ (uintptr_t)watch->context;
+    return hash_stir(hash_stir((uintptr_t)watch->handle) ^ (uintptr_t)watch->watcher) ^
+           (uintptr_t)watch->context;
 }
 
 /* A watch with the same handle, watcher and context, or NULL. */
@@ -162,8 +163,7 @@ void watches_on_evicted(struct gc *gc, struct gc_peer *peer) {
 
 /* False if its watcher is running. */
 static bool end(struct watch *watch) {
-    netobj_space *space =
-        watch->handle->space; // NOLINT(clang-analyzer-unix.Malloc): freed ones are in no list
+    netobj_space *space = watch->handle->space; // NOLINT(clang-analyzer-*): ended ones are in no list
     detach(watch);
     if (watch->job.place == JOB_STARTED)
         return false;
@@ -194,7 +194,8 @@ bool netobj_unwatch(netobj_object *object, netobj_watcher *watcher, void *contex
         return false;
     netobj_space *space = handle->space;
     space_lock(space);
-    struct watch *watch = find_like(&(struct watch){.handle = handle, .watcher = watcher, .context = context});
+    struct watch *watch =
+        find_like(&(struct watch){.handle = handle, .watcher = watcher, .context = context});
     bool has_ended = watch && end(watch);
     space_unlock(space);
     netobj_release(handle);

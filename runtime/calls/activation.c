@@ -161,6 +161,7 @@ bool activation_open(struct activation *activation, struct fault *fault) {
         return false;
     activation_enlist(activation);
     struct job *job = &activation->job;
+    job->call = &activation->call;
     job->run = run;
     job->finish = finish;
     job->is_stuck = activation->is_oneway ? NULL : refuse_as_stuck;

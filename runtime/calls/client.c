@@ -111,8 +111,8 @@ void client_send(netobj_future *future) {
 
 static void notify(const struct sending *sent, wire_News news, struct handle *result) {
     bool follows_all = sent->was_named && news >= wire_News_FORGOTTEN;
-    notice_send(sent->route, (wire_Notice){sent->id, news}, follows_all ? ORDER_AMONG_ALL : sent->order_key,
-                result);
+    notice_send(sent->route, (wire_Notice){.id = sent->id, .news = news},
+                follows_all ? ORDER_AMONG_ALL : sent->order_key, result);
 }
 
 void client_cancel(netobj_future *future, netobj_code ending) {

@@ -60,6 +60,13 @@ static struct sending *awaited(const netobj_future *future, size_t i) {
     return list_is_linked(&dependency->node) ? &promise_of(*dependency->place)->future->sent : NULL;
 }
 
+netobj_future *dependencies_first_unsettled(const netobj_future *future) {
+    const struct dependency *dependency = future->dependencies;
+    while (!list_is_linked(&dependency->node))
+        dependency++;
+    return promise_of(*dependency->place)->future;
+}
+
 struct route *dependencies_route(const netobj_future *future) {
     struct route *route = NULL;
     for (size_t i = 0; i < future->dependency_count; i++) {
@@ -85,7 +92,8 @@ static void follow_target(netobj_future *future) {
     bool is_there = route && future->target && future->target->gc.owner == &route->peer->gc;
     if (future->state == FUTURE_SENT && !is_there)
         client_take_back(future);
-    if (future->state == FUTURE_HELD && quota_charge(future, &future->fault) && !gate_enter(future->space, &future->hold, future_gate(future)))
+    if (future->state == FUTURE_HELD && quota_charge(future, &future->fault) &&
+        !gate_enter(future->space, &future->hold, future_gate(future)))
         fault_no_memory(&future->fault);
 }
 

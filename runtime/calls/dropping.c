@@ -18,7 +18,9 @@ static netobj_code code_of(const netobj_future *failed) {
 }
 
 static const char *text_of(const netobj_future *failed) {
-    return failed->fault.code ? failed->fault.text : failed->error ? failed->error->message : failed->reply.text;
+    return failed->fault.code ? failed->fault.text
+           : failed->error    ? failed->error->message
+                              : failed->reply.text;
 }
 
 static void log_failure(const netobj_future *future) {
@@ -30,8 +32,9 @@ static void log_failure(const netobj_future *future) {
     if (++dropped->lines > LINES_PER_SECOND)
         return;
     const netobj_future *failed = first_to_fail(future);
-    LOG(future->space, WARNING, "a dropped future failed: %.120s.%.80s: %s%s%s: %.400s%s", future->declarer->name,
-        future->name, failed->where, *failed->where ? ": " : "", netobj_code_name(code_of(failed)), text_of(failed),
+    LOG(future->space, WARNING, "a dropped future failed: %.120s.%.80s: %s%s%s: %.400s%s",
+        future->declarer->name, future->name, failed->where, *failed->where ? ": " : "",
+        netobj_code_name(code_of(failed)), text_of(failed),
         dropped->lines == LINES_PER_SECOND ? " (more in this second are only counted)" : "");
 }
 

@@ -85,6 +85,7 @@ struct netobj_future {
     enum future_state state;
     netobj_code ending; /* it was cancelled, but waits for the outcome yet */
     bool runs_inline, is_in_backlog, is_dropped;
+    bool is_consumed;                  /* known only under the option `debug` */
     ARRAY(struct handle *) references; /* by slot, with roots, for an activation to decode the parcel */
 
     struct dependency *dependencies;
@@ -116,7 +117,6 @@ struct netobj_future {
     /* Under the option `debug`. */
     struct site *site; /* where the program started it */
     struct list unconsumed_node;
-    bool is_consumed;
 };
 
 static inline bool future_is_oneway(const netobj_future *future) {
@@ -199,6 +199,9 @@ void directs_free(netobj_space *space);
 /* Follows the pipelined handles in its target and its inputs. False if memory ran out. */
 bool dependencies_open(netobj_future *future);
 void dependencies_close(netobj_future *future);
+
+/* The first call whose result it still waits for. There must be one. */
+netobj_future *dependencies_first_unsettled(const netobj_future *future);
 
 /* The route by which all that it still waits for can be named, or NULL. */
 struct route *dependencies_route(const netobj_future *future);

@@ -11,7 +11,7 @@ struct gate {
     timer_heap holds; /* a peer chooses the numbers, and they need not come in order */
 };
 
-static struct hold *first_at(const struct gate *gate) {
+struct hold *gate_first(const struct gate *gate) {
     return CONTAINER_OF(timers_first(&gate->holds), struct hold, place);
 }
 
@@ -47,7 +47,7 @@ bool gate_enter(netobj_space *space, struct hold *hold, struct gate_key key) {
 }
 
 bool gate_holds_back(const struct hold *hold) {
-    return hold->gate && first_at(hold->gate) != hold;
+    return hold->gate && gate_first(hold->gate) != hold;
 }
 
 void gate_leave(netobj_space *space, struct hold *hold) {
@@ -60,5 +60,5 @@ void gate_leave(netobj_space *space, struct hold *hold) {
     if (!gate->holds.count)
         remove_gate(space, gate);
     else if (was_first)
-        step_post(space, &first_at(gate)->step);
+        step_post(space, &gate_first(gate)->step);
 }

@@ -20,6 +20,7 @@ bool gate_is_shut(netobj_space *space, struct gate_key key);
 
 /* Takes its place by its number, leaving any other gate. False if memory ran out. */
 bool gate_enter(netobj_space *space, struct hold *hold, struct gate_key key);
+struct hold *gate_first(const struct gate *gate);
 bool gate_holds_back(const struct hold *hold);
 void gate_leave(netobj_space *space, struct hold *hold);
 

@@ -95,12 +95,14 @@ netobj_error *netobj_group_add(netobj_group *group, netobj_future *future, void 
         put_in(group, future, tag);
     space_unlock(space);
     if (!is_free)
-        return netobj_error_new(NETOBJ_INVALID, "netobj_group_add: the future has a callback or a group already");
+        return netobj_error_new(NETOBJ_INVALID,
+                                "netobj_group_add: the future has a callback or a group already");
     if (has_room)
         return NULL;
     netobj_future_drop(future);
     return is_fit ? error_no_memory()
-                  : netobj_error_new(NETOBJ_INVALID, "netobj_group_add: the group is NULL, or is for another space");
+                  : netobj_error_new(NETOBJ_INVALID,
+                                     "netobj_group_add: the group is NULL, or is for another space");
 }
 
 size_t netobj_group_size(const netobj_group *group) {

@@ -1,6 +1,6 @@
 /* Admits the calls of other spaces, as they are read, and holds one back until the answers that it
  * names are known. */
-#include "runtime/calls/future.h"
+#include "runtime/calls/deadlocks.h"
 #include "runtime/calls/request.h"
 #include "runtime/names.h"
 
@@ -233,7 +233,9 @@ static void cancel(struct request *request, netobj_code ending) {
 
 static void take_notice(struct route *route, wire_Notice notice, struct delivery *delivery) {
     struct request *request = map_get(&route->requests, notice.id);
-    if (notice.news >= wire_News_FENCE)
+    if (notice.news == wire_News_IS_BLOCKED || notice.news == wire_News_BLOCKED)
+        deadlock_on_notice(route, &notice);
+    else if (notice.news >= wire_News_FENCE)
         handover_on_notice(route, notice.news);
     else if (notice.news == wire_News_FORGOTTEN || notice.news == wire_News_SETTLED)
         answer_close(route, notice.id, notice.news == wire_News_SETTLED ? delivery : NULL);

@@ -216,7 +216,8 @@ static bool check_operation(const netobj_future *future, const netobj_operation 
                             struct fault *fault) {
     return future->operation == operation ||
            (strcmp(future->name, operation->name) == 0 && operations_match(future->operation, operation)) ||
-           fault_set(fault, NETOBJ_INVALID, "the future belongs to %s.%s", future->declarer->name, future->name);
+           fault_set(fault, NETOBJ_INVALID, "the future belongs to %s.%s", future->declarer->name,
+                     future->name);
 }
 
 netobj_error *netobj_stub_finish(netobj_future *future, const netobj_interface *interface, size_t operation,

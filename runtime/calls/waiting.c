@@ -1,4 +1,5 @@
 /* Threads and callbacks that wait for futures. */
+#include "runtime/calls/deadlocks.h"
 #include "runtime/calls/groups.h"
 #include "runtime/errors.h"
 #include "runtime/threads/domains.h"
@@ -41,7 +42,9 @@ static bool are_all_ready(struct wait *wait) {
 }
 
 static bool is_over(struct wait *wait) {
-    return wait->group ? group_is_wait_over(wait) : wait->needs_all ? are_all_ready(wait) : is_any_ready(wait);
+    return wait->group       ? group_is_wait_over(wait)
+           : wait->needs_all ? are_all_ready(wait)
+                             : is_any_ready(wait);
 }
 
 static void enlist(struct wait *wait) {
@@ -96,6 +99,17 @@ static bool may_go_on(const struct wait *wait, uint64_t deadline_ms) {
            !(wait->call && call_ending(wait->call));
 }
 
+static void wait_a_while(struct wait *wait, uint64_t deadline_ms) {
+    struct list messages;
+    deadlock_search_take_messages(wait, &messages);
+    if (domains_let_in(wait)) {
+        deadlock_search_reset(wait, &messages);
+        return;
+    }
+    uint64_t search_due_ms = deadlock_search_advance(wait, &messages);
+    doze(wait, next_look(wait, search_due_ms < deadline_ms ? search_due_ms : deadline_ms));
+}
+
 bool wait_until_over(struct wait *wait, int64_t timeout_ms) {
     bool has_ended = is_over(wait);
     if (has_ended || !timeout_ms)
@@ -106,9 +120,11 @@ bool wait_until_over(struct wait *wait, int64_t timeout_ms) {
         group_enlist(wait);
     else
         enlist(wait);
+    if (timeout_ms < 0)
+        deadlock_search_begin(wait);
     while (!(has_ended = is_over(wait)) && may_go_on(wait, deadline))
-        if (!domains_let_in(wait))
-            doze(wait, next_look(wait, deadline));
+        wait_a_while(wait, deadline);
+    deadlock_search_end(wait);
     if (wait->group)
         group_delist(wait);
     else
@@ -119,7 +135,8 @@ bool wait_until_over(struct wait *wait, int64_t timeout_ms) {
 
 bool future_wait(netobj_future *future, const netobj_call *call) {
     return future->is_ready ||
-           wait_until_over(&(struct wait){.futures = &future, .count = 1, .needs_all = true, .call = call}, -1);
+           wait_until_over(&(struct wait){.futures = &future, .count = 1, .needs_all = true, .call = call},
+                           -1);
 }
 
 bool netobj_future_wait_all(netobj_future *const *futures, size_t count, int64_t timeout_ms) {
@@ -158,7 +175,7 @@ static void finish_callback(netobj_space *space, struct job *job) {
 }
 
 bool future_attach_callback(netobj_future *future, netobj_domain *domain, netobj_future_callback *callback,
-                   void *context) {
+                            void *context) {
     if (future->callback_job.run || future->member.group)
         return false;
     future_keep(future)->callback = callback;
@@ -185,5 +202,6 @@ netobj_error *netobj_future_then(netobj_future *future, netobj_domain *domain,
     space_unlock(space);
     return is_attached
                ? NULL
-               : netobj_error_new(NETOBJ_INVALID, "netobj_future_then: the future has had a callback, or is in a group");
+               : netobj_error_new(NETOBJ_INVALID,
+                                  "netobj_future_then: the future has had a callback, or is in a group");
 }

@@ -18,6 +18,7 @@ struct netobj_domain {
     size_t keepers;
     struct list queue;
     uint64_t arrivals;
+    size_t finalizers; /* that are queued or running */
 
     struct thread *holder;
     size_t depth; /* of the holder's stays */
@@ -78,14 +79,23 @@ void domain_queue(netobj_domain *domain, struct job *job) {
     stir(domain);
 }
 
-void domain_enter(netobj_domain *domain, uint64_t token, struct stay *outer) {
+void domain_queue_finalizer(netobj_domain *domain, struct job *job) {
+    domain->finalizers++;
+    domain_queue(domain, job);
+}
+
+void domain_note_finalized(netobj_domain *domain) {
+    domain->finalizers--;
+}
+
+void domain_enter(netobj_domain *domain, const struct job *job, struct stay *outer) {
     if (!domain->depth++) {
         domain->holder = this_thread();
         domain->held_next = domain->holder->domain;
         domain->holder->domain = domain_keep(domain);
     }
     *outer = domain->stay;
-    domain->stay = (struct stay){token, domain->arrivals};
+    domain->stay = (struct stay){job, this_thread()->strand->token, domain->arrivals};
 }
 
 void domain_leave(netobj_domain *domain, const struct stay *outer) {
@@ -96,6 +106,11 @@ void domain_leave(netobj_domain *domain, const struct stay *outer) {
     domain->holder = NULL;
     stir(domain);
     domain_let_go(domain);
+}
+
+struct thread *domain_holder(const netobj_domain *domain, const struct job **job) {
+    *job = domain->stay.job;
+    return domain->holder;
 }
 
 static void run_batch(netobj_domain *domain) {
@@ -179,10 +194,19 @@ bool domains_need_this_thread(netobj_space *space) {
     return this_thread()->domain != NULL;
 }
 
+size_t domains_finalizers_needing_this_thread(netobj_space *space) {
+    size_t count = 0;
+    for (const netobj_domain *domain = this_thread()->domain; domain; domain = domain->held_next)
+        count += domain->space == space ? domain->finalizers : 0;
+    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node)
+        count += is_home(domain) && domain->holder != this_thread() ? domain->finalizers : 0;
+    return count;
+}
+
 void domains_hold_loops(netobj_space *space) {
     LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node) {
         if (!domain->holder && is_home(domain)) {
-            domain_enter(domain, this_thread()->strand->token, &(struct stay){0});
+            domain_enter(domain, NULL, &(struct stay){0});
             domain->stay.since = 0;
         }
     }
@@ -205,6 +229,16 @@ bool domains_let_in(struct wait *wait) {
     }
     wait->has_looked = true;
     return false;
+}
+
+bool domains_keep_jobs_out(void) {
+    bool has_any = false;
+    for (netobj_domain *domain = this_thread()->domain; domain && !has_any; domain = domain->held_next) {
+        space_lock(domain->space);
+        has_any = !list_is_empty(&domain->queue);
+        space_unlock(domain->space);
+    }
+    return has_any;
 }
 
 void domains_end_wait(const struct wait *wait) {

@@ -9,7 +9,9 @@ static void finalize_unlocked(netobj_space *space, struct concrete *object) {
     if (!is_inspector)
         collections_note_freed(space, object);
     space_unlock(space);
+    this_thread()->finalizers_running++;
     concrete_finalize(object);
+    this_thread()->finalizers_running--;
     space_lock(space);
     space->hidden_count -= is_inspector;
 }
@@ -22,9 +24,11 @@ static void finish_in_domain(netobj_space *space, struct job *job) {
     struct placement *placement = CONTAINER_OF(job, struct placement, finalizer);
     struct concrete *object = placement->object;
     object->placement = NULL;
+    domain_note_finalized(placement->domain);
     domain_let_go(placement->domain);
     free(placement);
     gc_finalized(&space->gc, &object->handle.gc);
+    finalizer_backlog_note_finished(space);
     if (space->state == SPACE_CLOSED)
         pthread_cond_signal(&space->finalizer_wanted);
 }
@@ -41,7 +45,8 @@ static void finalize(netobj_space *space, struct handle *handle) {
     if (object->placement) {
         object->placement->finalizer =
             (struct job){.run = run_in_domain, .finish = finish_in_domain, .domain = domain_of(object)};
-        job_post(space, &object->placement->finalizer);
+        domain_queue_finalizer(domain_of(object), &object->placement->finalizer);
+        finalizer_backlog_note_queued(space);
         return;
     }
     struct strand strand;
@@ -49,6 +54,7 @@ static void finalize(netobj_space *space, struct handle *handle) {
     finalize_unlocked(space, object);
     strand_leave(&strand);
     gc_finalized(&space->gc, &handle->gc);
+    finalizer_backlog_note_finished(space);
 }
 
 void finalizers_post(netobj_space *space, struct job *job) {

@@ -38,9 +38,10 @@ void job_perform(netobj_space *space, struct job *job, bool is_called) {
     netobj_domain *domain = job->domain;
     struct stay outer;
     job_move(space, job, JOB_STARTED);
+    job->thread = this_thread();
     strand_enter(&job->strand, job->chain, is_called);
     if (domain)
-        domain_enter(domain, job->strand.token, &outer);
+        domain_enter(domain, job, &outer);
     job->run(space, job);
     if (domain)
         domain_leave(domain, &outer);

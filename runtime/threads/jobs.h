@@ -11,6 +11,8 @@
 #include "base/map.h"
 #include "runtime/threads/strand.h"
 
+#include <netobj/call.h>
+
 enum job_place {
     JOB_NEW,
     JOB_IN_LANE,
@@ -44,15 +46,17 @@ struct job {
     void (*is_stuck)(netobj_space *space,
                      struct job *job); /* it has waited in vain for a worker; may be NULL */
 
-    netobj_domain *domain; /* which its maker keeps alive; may be NULL */
+    netobj_domain *domain;   /* which its maker keeps alive; may be NULL */
+    const netobj_call *call; /* if it runs a method; else NULL */
     enum job_order order;
     bool lacks_inputs; /* until lanes_inputs_arrived */
     struct chain chain;
     struct sender sender;
 
     enum job_place place;
-    struct lane *lane; /* the one that it holds */
-    uint64_t number;   /* among the arrivals at its domain */
+    struct lane *lane;     /* the one that it holds */
+    uint64_t number;       /* among the arrivals at its domain */
+    struct thread *thread; /* that runs it, once it has started */
     struct strand strand;
     struct list node;
 };

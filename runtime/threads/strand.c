@@ -12,6 +12,7 @@ _Thread_local struct thread thread_state = {.lock = PTHREAD_MUTEX_INITIALIZER,
 struct thread *thread_begin(void) {
     struct thread *thread = &thread_state;
     thread->id = thread_self();
+    list_init(&thread->inbox.messages);
     if (getrandom(&thread->last_token, sizeof thread->last_token, 0) < 0)
         thread->last_token = ((uint64_t)thread->id.task << 40) ^ (monotonic_ms() << 16);
     thread->own.token = thread->own.thread = ++thread->last_token;

@@ -8,6 +8,7 @@
 
 #include "base/array.h"
 #include "base/buffer.h"
+#include "base/list.h"
 #include "base/thread.h"
 
 #include <netobj/domain.h>
@@ -43,19 +44,29 @@ struct strand {
     struct chain chain;
 };
 
+/* Messages of the search for deadlocks. It is open while the thread is in a wait that takes part. */
+struct inbox {
+    struct list messages;
+    size_t count;
+    bool is_open;
+};
+
 struct thread {
     struct strand own, *strand;
     netobj_domain *domain; /* the last of those that it holds */
     struct thread_id id;
     uint64_t last_token;
-    struct worker *worker; /* if it is one */
-    bool has_called_help;  /* it has woken or started another thread since it last cleared this */
+    uint64_t deadlocked_strand;  /* the token of the last one whose call failed to end a deadlock */
+    struct worker *worker;       /* if it is one */
+    unsigned finalizers_running; /* on this thread, within each other */
+    bool has_called_help;        /* it has woken or started another thread since it last cleared this */
 
     /* One place to sleep, whichever spaces' futures and domains it waits for. The lock is taken last. */
     pthread_mutex_t lock;
     pthread_cond_t woken;
     atomic_bool is_woken;
     struct transport *polled; /* where it sleeps instead, or NULL */
+    struct inbox inbox;
 };
 
 extern _Thread_local struct thread thread_state;

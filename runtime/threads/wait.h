@@ -11,10 +11,10 @@
 /* A wait's part in the search for deadlocks, which calls/deadlocks.h explains. */
 struct deadlock_search {
     bool is_on;
-    bool was_on; /* for an outer wait of the same thread */
+    bool was_on;       /* for an outer wait of the same thread */
     bool has_advanced; /* one of its own rounds has had a verdict since `next_round_ms` was set */
     uint64_t next_round_ms;
-    struct list rounds; /* the oldest first */
+    struct list rounds; /* by the time of their latest messages */
     struct map rounds_by_id;
 };
 

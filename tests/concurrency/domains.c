@@ -95,30 +95,6 @@ TEST_IN_BOTH_PLACES(a_oneway_call_starts_a_new_chain, "") {
     EVENTUALLY(events_at(place, "errand") == 1);
 }
 
-/* Each chain takes its first domain, and reaches for the other's only once both have. */
-static netobj_error *meet(void *context UNUSED, netobj_call *call, void **note UNUSED) {
-    if (netobj_call_target(call) == roots_get("junction"))
-        gate_await();
-    return NULL;
-}
-
-TEST(chains_that_cross_wait_until_their_deadline) {
-    struct place one = place_start(true, "");
-    t_Service *a = own(lodger_of(one.service, true));
-    t_Service *b = own(lodger_of(service_of(one.space, agent_start(LISTEN)), true));
-    t_Service *junction = service_new(one.space);
-    roots_put("junction", junction);
-    assert_ok(netobj_add_hooks(one.space, NETOBJ_SIDE_OWNER, meet, NULL, NULL));
-    netobj_future *futures[2];
-    assert_ok(
-        t_Service_pass_start(a, PATH(junction, b), t_Errand_REPORT, &futures[0], call_with_timeout(2000)));
-    assert_ok(t_Service_pass_start(b, PATH(junction, a), t_Errand_REPORT, &futures[1], NULL));
-    EVENTUALLY(events_count("waiting") == 2);
-    gate_set(true);
-    assert_error(t_Service_pass_finish(futures[0], NULL), NETOBJ_TIMEOUT, "");
-    assert_ok(t_Service_pass_finish(futures[1], NULL));
-}
-
 /* ---- Deep nesting */
 
 static t_Node *node_in_new_domain(netobj_space *space) {

@@ -145,7 +145,8 @@ static void start_too_many(struct place place, const char *words) {
 }
 
 TEST_IN_BOTH_PLACES(a_space_bounds_the_calls_that_it_starts, "calls=20") {
-    start_too_many(place, format_text("this space has 20 calls under way to %s", place.owner ? "" : "its own objects"));
+    start_too_many(
+        place, format_text("this space has 20 calls under way to %s", place.owner ? "" : "its own objects"));
 }
 
 static void count_warning(void *context UNUSED, netobj_level level, const char *line) {

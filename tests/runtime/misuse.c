@@ -189,7 +189,8 @@ TEST(a_call_that_is_completed_twice_or_was_not_deferred_is_named) {
         assert_ok(t_Node_open_gate(nodes[i], NULL));
         assert_true(has_said("the call of t::Node.open_gate was not deferred"));
         netobj_call_complete(deferred, netobj_error_new(NETOBJ_FAILED, "too late"));
-        assert_true(has_said("misuse in netobj_call_complete: the call of t::Node.wait_for_gate was completed"));
+        assert_true(
+            has_said("misuse in netobj_call_complete: the call of t::Node.wait_for_gate was completed"));
     }
 }
 

@@ -58,7 +58,7 @@ static void print_text(struct look *look) {
     say(session, "%s, with cycles=%s", title_of(session, look->about), look->about->cycles);
     putchar('\n');
     for (size_t i = 0; i < stats->counters.count; i++)
-        say(session, "%10" PRIu64 "%s  %-10s  %s", stats->counters.items[i].value, change_in(look, i),
+        say(session, "%10" PRIu64 "%s  %-16s  %s", stats->counters.items[i].value, change_in(look, i),
             stats->counters.items[i].name, stats->counters.items[i].meaning);
     uint64_t calls = count_calls(stats);
     if (calls) {

@@ -30,7 +30,8 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_WAYPOINTS,  /* likewise: those that it has let go, and keeps for the spaces that it passed
                                 them to */
     NETOBJ_COUNT_REPLICAS,   /* of other spaces' objects. Each has one of the surrogates */
-    NETOBJ_COUNT_DROPPED_FAILURES    /* futures that it dropped and that failed, so far. Cancelled ones don't count */
+    NETOBJ_COUNT_DROPPED_FAILURES /* futures that it dropped and that failed, so far. Cancelled ones don't
+                                     count */
 } netobj_counter;
 
 /* The counter's value now, or 0 if this version does not have it. */
