@@ -1,6 +1,8 @@
 /* Parses the JSON of a call's arguments. */
 #include "tools/netobj/shapes.h"
 
+#include "base/utf8.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
@@ -34,17 +36,50 @@ static void refuse_zero_in_key(struct session *session, const char *quote, size_
             fail(session, STATUS_WRONG, "the arguments have a key with \\u0000 in it");
 }
 
-/* json-c reads a whole number that is too large as the largest that it has. With a fraction it becomes a real
- * number, which an integer's check then refuses. */
-static const char *without_overflows(struct session *session, const char *text) {
+/* The code unit of the \uXXXX that starts the text, or 0. */
+static uint32_t escaped_unit(const char *text) {
+    if (strncmp(text, "\\u", 2) != 0)
+        return 0;
+    char digits[5] = "";
+    memcpy(digits, text + 2, strnlen(text + 2, 4));
+    return strspn(digits, "0123456789abcdefABCDEF") == 4 ? (uint32_t)strtoul(digits, NULL, 16) : 0;
+}
+
+/* Copies a string with its surrogate pairs as UTF-8. json-c turns some pairs, and every lone surrogate, into
+ * U+FFFD without a word. */
+static void copy_string(struct session *session, const char *text, size_t length, struct buffer *copy) {
+    enum { ESCAPE = sizeof "\\u0000" - 1, HIGH = 0xd800, LOW = 0xdc00, TEN_BITS = 0x3ff };
+    for (const char *end = text + length; text < end;) {
+        uint32_t unit = escaped_unit(text);
+        if (utf8_is_character(unit)) {
+            size_t size = *text == '\\' && text[1] ? 2 : 1;
+            buffer_append(copy, text, size);
+            text += size;
+            continue;
+        }
+        uint32_t next = escaped_unit(text + ESCAPE);
+        if (unit >= LOW || next < LOW || next > LOW + TEN_BITS)
+            fail(session, STATUS_WRONG,
+                 "the arguments have %.6s, which is half of a surrogate pair and no character", text);
+        utf8_append(copy, 0x10000 + ((unit - HIGH) << 10) + (next - LOW));
+        text += ESCAPE + ESCAPE;
+    }
+}
+
+/* Rewrites what json-c would misread. It reads a whole number that is too large as the largest that it has.
+ * With a fraction it becomes a real number, which an integer's check then refuses. */
+static const char *fit_for_json_c(struct session *session, const char *text) {
     struct buffer *copy = idl_buffer_new(session->arena);
     while (*text) {
         size_t digits = strspn(text, "-+.0123456789eE"), length = *text == '"' ? length_of_string(text)
                                                                   : digits     ? digits
                                                                                : 1;
-        if (*text == '"')
+        if (*text == '"') {
             refuse_zero_in_key(session, text, length);
-        buffer_append(copy, text, length);
+            copy_string(session, text, length, copy);
+        } else {
+            buffer_append(copy, text, length);
+        }
         if (digits && overflows(text, digits))
             buffer_append(copy, ".0", 2);
         text += length;
@@ -53,7 +88,7 @@ static const char *without_overflows(struct session *session, const char *text) 
 }
 
 json_object *parse_json(struct session *session, const char *text) {
-    text = without_overflows(session, strncmp(text, "\xef\xbb\xbf", 3) == 0 ? text + 3 : text);
+    text = fit_for_json_c(session, strncmp(text, "\xef\xbb\xbf", 3) == 0 ? text + 3 : text);
     size_t length = strlen(text);
     json_tokener *tokener = length < INT_MAX ? json_tokener_new_ex(DEEPEST) : NULL;
     if (!tokener)
