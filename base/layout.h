@@ -55,6 +55,12 @@ static inline struct sequence value_items(const netobj_type *type, const void *v
                                               : (struct sequence){(void *)value, type->length};
 }
 
+/* Whether the type is a map, and not any other sequence. */
+static inline bool type_is_map(const netobj_type *type) {
+    const netobj_type_more *more = type->kind == NETOBJ_KIND_SEQUENCE ? type->element->more : NULL;
+    return more && more->is_map_entry;
+}
+
 /* The member that a union's discriminator selects, or NULL. */
 const netobj_member *value_selected(const netobj_type *type, const void *value);
 

@@ -102,4 +102,7 @@ extern const struct schema schema_of_netobj, schema_of_health;
 /* The fields of a netobj.Reference, after the slot. */
 enum { REFERENCE_ID = 2, REFERENCE_TYPE, REFERENCE_LEASE_MS };
 
+/* The fields of a netobj.LongDouble. */
+enum { LONG_DOUBLE_VALUE = 1, LONG_DOUBLE_HIGH, LONG_DOUBLE_LOW, LONG_DOUBLE_EXPONENT };
+
 #endif

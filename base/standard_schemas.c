@@ -26,6 +26,17 @@ static const struct schema_message any = {
          {"references", 3, SCHEMA_MESSAGE, "netobj.Reference", .is_repeated = true}),
     .comment = "A value of IDL's type any."};
 
+static const struct schema_message long_double = {
+    "LongDouble",
+    LIST(struct schema_field,
+         {"value", LONG_DOUBLE_VALUE, SCHEMA_DOUBLE,
+          .comment = "The nearest double. Most clients need no more."},
+         {"high", LONG_DOUBLE_HIGH, SCHEMA_UINT64,
+          .comment = "Unless value is exact, the magnitude is (high / 2^64 + low / 2^128) * 2^exponent."},
+         {"low", LONG_DOUBLE_LOW, .type = SCHEMA_UINT64},
+         {"exponent", LONG_DOUBLE_EXPONENT, .type = SCHEMA_SINT32}),
+    .comment = "A value of IDL's type long double."};
+
 static const struct schema_message detail = {
     "Detail",
     LIST(struct schema_field,
@@ -44,7 +55,8 @@ static const struct schema_message released = {.name = "Released"};
 
 const struct schema schema_of_netobj = {
     "netobj.proto", "netobj",
-    .messages = LIST(const struct schema_message *, &reference, &any, &status, &detail, &released),
+    .messages =
+        LIST(const struct schema_message *, &reference, &any, &long_double, &status, &detail, &released),
     .services = LIST(struct schema_service,
                      {"Leases",
                       LIST(struct schema_method,

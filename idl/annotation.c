@@ -59,8 +59,8 @@ static struct idl_token skip_declaration(struct idl_parser *parser, const struct
 
 /* Any unknown annotation is ignored, so a slip in the name of one that matters would go unnoticed. */
 static void check_spelling(struct idl_parser *parser, const struct idl_annotation *annotation) {
-    static const char *const effective[] = {"bit_bound", "default",    "id",   "optional",
-                                            "position",  "replicable", "value"};
+    static const char *const effective[] = {"autoid", "bit_bound", "default",  "external",   "hashid",
+                                            "id",     "optional",  "position", "replicable", "value"};
     struct idl_suggestion suggestion = {.word = annotation->name};
     idl_consider(&suggestion, effective, LENGTH_OF(effective));
     if (suggestion.best && suggestion.distance <= 1 && strcmp(suggestion.best, annotation->name) != 0)
@@ -123,12 +123,16 @@ const struct idl_annotation *idl_find_annotation(struct idl_parser *parser, cons
     return found;
 }
 
+bool idl_has_value(const struct idl_annotation *annotation) {
+    return annotation->arguments.count && !idl_token_is(annotation->arguments.items, ")");
+}
+
 bool idl_has_flag(struct idl_parser *parser, const struct idl_annotation *list, const char *name) {
     const struct idl_annotation *annotation = idl_find_annotation(parser, list, name);
     if (!annotation)
         return false;
-    bool has_value = annotation->arguments.count && !idl_token_is(annotation->arguments.items, ")");
-    return !has_value || idl_annotation_value(parser, annotation, idl_basic_type("boolean")).magnitude;
+    return !idl_has_value(annotation) ||
+           idl_annotation_value(parser, annotation, idl_basic_type("boolean")).magnitude;
 }
 
 struct idl_value idl_annotation_value(struct idl_parser *parser, const struct idl_annotation *annotation,

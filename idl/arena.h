@@ -56,6 +56,10 @@ void idl_error(struct idl_arena *arena, struct idl_place place, const char *form
 void idl_warn(struct idl_arena *arena, struct idl_place place, const char *format, ...) PRINTF_LIKE(3, 4);
 void idl_note(struct idl_arena *arena, struct idl_place place, const char *format, ...) PRINTF_LIKE(3, 4);
 
+/* Records a warning however many there have been. */
+void idl_warn_always(struct idl_arena *arena, struct idl_place place, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+
 /* Whether there is no point in looking for further errors. */
 enum { IDL_MAX_ERRORS = 20 };
 bool idl_has_given_up(const struct idl_arena *arena);

@@ -49,6 +49,14 @@ void idl_warn(struct idl_arena *arena, struct idl_place place, const char *forma
     va_end(arguments);
 }
 
+void idl_warn_always(struct idl_arena *arena, struct idl_place place, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    char *message = idl_vformat(arena, format, arguments);
+    va_end(arguments);
+    IDL_PUSH(arena, &arena->diagnostics, ((struct idl_diagnostic){IDL_WARNING, place, message}));
+}
+
 void idl_note(struct idl_arena *arena, struct idl_place place, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);

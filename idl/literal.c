@@ -10,28 +10,29 @@
 #include <string.h>
 
 /* Like strtod, whatever the program's locale takes for a decimal point. */
-static double read_real(struct idl_arena *arena, const char *text, char **end) {
+static long double read_real(struct idl_arena *arena, const char *text, bool is_long, char **end) {
     locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
     if (!plain)
         idl_fail_no_memory(arena);
     locale_t previous = uselocale(plain);
-    double real = strtod(text, end);
+    long double real = is_long ? strtold(text, end) : strtod(text, end);
     uselocale(previous);
     freelocale(plain);
     return real;
 }
 
-static struct idl_value number_value(struct idl_arena *arena, const struct idl_token *token) {
+struct idl_value idl_number_value(struct idl_arena *arena, const struct idl_token *token, bool is_long) {
     const char *text = token->text;
     bool is_hex = strpbrk(text, "xX");
     if (!is_hex && strchr("dD", text[strlen(text) - 1]))
-        idl_fail(arena, token->place, "fixed-point literals are not supported; use a double or an integer");
+        idl_fail(arena, token->place, "a fixed-point literal needs the type 'fixed'; leave out the 'd'");
 
-    struct idl_value value = {.kind = !is_hex && strpbrk(text, ".eE") ? IDL_FLOAT : IDL_INTEGER};
+    struct idl_value value = {.kind = !is_hex && strpbrk(text, ".eE") ? IDL_FLOAT : IDL_INTEGER,
+                              .is_long = is_long};
     char *end;
     errno = 0;
     if (value.kind == IDL_FLOAT)
-        value.real = read_real(arena, text, &end);
+        value.real = read_real(arena, text, is_long, &end);
     else
         value.magnitude = strtoull(text, &end, 0);
     if (*end)
@@ -111,5 +112,6 @@ static struct idl_value quoted_value(struct idl_arena *arena, const struct idl_t
 }
 
 struct idl_value idl_literal_value(struct idl_arena *arena, const struct idl_token *token) {
-    return token->kind == IDL_TOKEN_NUMBER ? number_value(arena, token) : quoted_value(arena, token);
+    return token->kind == IDL_TOKEN_NUMBER ? idl_number_value(arena, token, false)
+                                           : quoted_value(arena, token);
 }

@@ -12,10 +12,7 @@ bool idl_can_be_named(const struct idl_decl *decl) {
 
 static struct idl_decl *find_own(struct idl_parser *parser, const struct idl_decl *scope, const char *name) {
     struct idl_decl *decl = idl_index_get(parser->symbols, scope, name);
-    if (decl)
-        return idl_can_be_named(decl) ? decl : NULL;
-    struct idl_decl *flag = idl_index_get(parser->flags, scope, name);
-    return flag && flag->kind == IDL_ENUMERATOR ? flag : NULL;
+    return decl && idl_can_be_named(decl) ? decl : idl_index_get(parser->enumerators, scope, name);
 }
 
 /* Goes from the most derived ancestor to the least, so the first find must hide all later ones. */
@@ -87,6 +84,8 @@ static const char *const descriptions[] = {
 
 static bool is_wanted(const struct idl_decl *decl, enum idl_wanted wanted) {
     bool is_value = decl->kind == IDL_CONSTANT || decl->kind == IDL_ENUMERATOR;
+    if (decl->kind == IDL_UNMAPPED)
+        return wanted != IDL_WANT_VALUE;
     switch (wanted) {
     case IDL_WANT_VALUE: return is_value;
     case IDL_WANT_EXCEPTION: return decl->kind == IDL_EXCEPTION;
@@ -101,7 +100,10 @@ static void report_unwanted(struct idl_parser *parser, struct idl_place place, c
                             enum idl_wanted wanted) {
     if (idl_resolve(&decl->as_type) == &idl_unknown_type)
         return;
-    if (wanted == IDL_WANT_TYPE && decl->kind == IDL_EXCEPTION)
+    if (decl->kind == IDL_UNMAPPED)
+        idl_error(parser->arena, place, "no value can be taken from '%s', because %s", decl->scoped_name,
+                  decl->omission);
+    else if (wanted == IDL_WANT_TYPE && decl->kind == IDL_EXCEPTION)
         idl_error(parser->arena, place, "'%s' is an exception, which can only be raised", decl->scoped_name);
     else
         idl_error(parser->arena, place, "'%s' is not %s", decl->scoped_name, descriptions[wanted]);
@@ -166,13 +168,6 @@ static const struct idl_decl *suggest(struct idl_parser *parser, const struct se
 
 static void report_undeclared(struct idl_parser *parser, const struct search *search) {
     struct idl_name name = search->name;
-    const char *refusal = idl_refusal_of(name.text);
-    if (!refusal && idl_at(parser, "::") && strcmp(name.text, "CORBA") == 0)
-        refusal = idl_refusal_of(idl_peek(parser)->text);
-    if (refusal) {
-        idl_error(parser->arena, name.place, "%s", refusal);
-        return;
-    }
     if (idl_is_excused(parser, name.text) || idl_has_given_up(parser->arena))
         return;
     struct idl_suggestion suggestion = {.word = name.text};
@@ -184,7 +179,46 @@ static void report_undeclared(struct idl_parser *parser, const struct search *se
         idl_note(parser->arena, meant->place, "'%s' is declared here", meant->scoped_name);
 }
 
+/* ---- The types that a CORBA file may use without declaring them */
+
+static const struct orb_type {
+    const char *name;
+    bool needs_scope;     /* it must be written with CORBA:: */
+    struct idl_type type; /* unless it has no mapping */
+    const char *advice;   /* if it has none */
+} orb_types[] = {
+    {"TypeCode", false, .type = {IDL_STRING, "string", .size = 8}}, /* a type's name, as in an `any` */
+    {"Object", true, .type = {IDL_OBJECT, "Object", .size = 8}},
+    {"InterfaceDef", true, .type = {IDL_OBJECT, "Object", .size = 8}},
+    {"Principal", true, .advice = "a string"},
+    {"ValueBase", false, .advice = "a union"},
+};
+
+/* For a name that was not found: the ORB's type that it is, or that it starts as `CORBA`. Otherwise NULL. */
+static struct idl_decl *accept_orb_type(struct idl_parser *parser, const struct search *search) {
+    bool precedes = !search->scope && strcmp(search->name.text, "CORBA") == 0 && idl_at(parser, "::");
+    bool is_scoped = precedes || (search->scope && strcmp(search->scope->scoped_name, "CORBA") == 0);
+    struct idl_name name = {precedes ? idl_peek(parser)->text : search->name.text, search->name.place};
+    for (const struct orb_type *each = orb_types; each < orb_types + LENGTH_OF(orb_types); each++) {
+        if (strcmp(each->name, name.text) != 0 || (!is_scoped && (each->needs_scope || search->is_qualified)))
+            continue;
+        if (precedes && idl_accept(parser, "::"))
+            idl_take(parser);
+        if (each->advice)
+            return idl_unmapped_type(parser, name, each->advice);
+        struct idl_decl *decl = IDL_NEW(parser->arena, struct idl_decl);
+        decl->as_type = each->type;
+        return decl;
+    }
+    return NULL;
+}
+
 /* ---- Scoped names */
+
+static void skip_rest_of_name(struct idl_parser *parser) {
+    while (idl_accept(parser, "::") && parser->token.kind == IDL_TOKEN_WORD)
+        idl_take(parser);
+}
 
 struct idl_decl *idl_try_scoped_name(struct idl_parser *parser, enum idl_wanted wanted) {
     struct idl_place place = parser->token.place;
@@ -195,12 +229,15 @@ struct idl_decl *idl_try_scoped_name(struct idl_parser *parser, enum idl_wanted 
     do {
         search.name = idl_take_name(parser);
         decl = find(parser, &search, search.name.text);
+        if (!decl && wanted == IDL_WANT_TYPE && (decl = accept_orb_type(parser, &search)))
+            return decl;
         if (!decl) {
             report_undeclared(parser, &search);
-            while (idl_accept(parser, "::") && parser->token.kind == IDL_TOKEN_WORD)
-                idl_take(parser);
+            skip_rest_of_name(parser);
             return NULL;
         }
+        if (decl->kind == IDL_UNMAPPED)
+            skip_rest_of_name(parser); /* what is inside it was not read */
         if (!search.is_qualified)
             record_use(parser, search.name);
         search.is_qualified = true;

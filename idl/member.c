@@ -1,5 +1,7 @@
-/* Numbers members and parameters, applies @id, @optional and @default to them, and inherits them. */
+/* Numbers members and parameters, applies @id, @hashid, @optional and @default to them, and inherits them. */
 #include "idl/parser.h"
+
+#include "idl/hash_id.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -25,14 +27,44 @@ static bool is_reserved(uint64_t field) {
     return field >= IDL_FIRST_RESERVED_ID && field <= IDL_LAST_RESERVED_ID;
 }
 
+void idl_set_autoid(struct idl_parser *parser, struct idl_decl *decl,
+                    const struct idl_annotation *annotations) {
+    const struct idl_annotation *autoid = idl_find_annotation(parser, annotations, "autoid");
+    const struct idl_decl *module = decl->parent;
+    while (module && module->kind != IDL_MODULE)
+        module = module->parent;
+    decl->hashes_ids = autoid || (module && module->hashes_ids);
+    for (size_t i = 0; autoid && i < autoid->arguments.count; i++)
+        if (idl_token_is(&autoid->arguments.items[i], "SEQUENTIAL"))
+            decl->hashes_ids = false;
+}
+
+/* What @hashid or @autoid(HASH) makes the member's id from, or NULL if neither applies. */
+static const char *hashed_name(struct idl_parser *parser, const struct idl_decl *member,
+                               const struct idl_annotation *annotations) {
+    static const struct idl_type string = {.kind = IDL_STRING, .name = "string"};
+    const struct idl_annotation *hashid = idl_find_annotation(parser, annotations, "hashid");
+    if (!hashid)
+        return member->parent->hashes_ids ? member->name : NULL;
+    const char *given = idl_has_value(hashid) ? idl_annotation_value(parser, hashid, &string).text : "";
+    return *given ? given : member->name;
+}
+
 static void set_id(struct idl_parser *parser, struct idl_decl *member,
-                   const struct idl_annotation *annotation) {
+                   const struct idl_annotation *annotations) {
     struct idl_decl *owner = member->parent;
+    const struct idl_annotation *annotation = idl_find_annotation(parser, annotations, "id");
+    /* In `@id(5) long a, b;` the id is a's, and b goes on from there. */
+    if (annotation && !idl_index_add(parser->seen, annotation, ""))
+        annotation = NULL;
+    const char *hashed = hashed_name(parser, member, annotations);
     /* Field 1 is a union's discriminator, or an operation's result. */
     uint32_t shift = owner->kind == IDL_UNION || owner->kind == IDL_OPERATION;
     uint64_t field = owner->next_id ? owner->next_id : 1 + shift;
     if (annotation)
         field = idl_annotation_value(parser, annotation, idl_basic_type("uint32")).magnitude + shift;
+    else if (hashed)
+        field = idl_hash_id(hashed) + shift;
     else if (is_reserved(field))
         field = IDL_LAST_RESERVED_ID + 1;
 
@@ -86,23 +118,22 @@ void idl_add_member(struct idl_parser *parser, struct idl_decl *member,
                     const struct idl_annotation *annotations) {
     struct idl_decl *owner = member->parent;
     check_not_inherited(parser, member);
-    const struct idl_annotation *id = idl_find_annotation(parser, annotations, "id");
-    /* In `@id(5) long a, b;` the id is a's, and b goes on from there. */
-    bool is_used = id && !idl_index_add(parser->seen, id, "");
-    set_id(parser, member, is_used ? NULL : id);
+    set_id(parser, member, annotations);
     idl_set_default(parser, member, annotations);
     IDL_PUSH(parser->arena, &owner->children, member);
     if (owner->kind == IDL_OPERATION)
         return;
     IDL_PUSH(parser->arena, &owner->fields, member);
 
-    uint64_t *size = &owner->as_type.size;
+    uint64_t *size = &owner->as_type.size,
+             own_size = member->is_pointer ? sizeof(uint64_t) : member->type->size;
     if (owner->kind != IDL_UNION) {
         member->is_optional = idl_has_flag(parser, annotations, "optional");
-        owner->has_defaults |= member->default_value || idl_has_defaults(member->type);
-        *size += member->type->size;
-    } else if (*size < member->type->size) {
-        *size = member->type->size;
+        owner->has_defaults |=
+            member->default_value || (!member->is_pointer && idl_has_defaults(member->type));
+        *size += own_size;
+    } else if (*size < own_size) {
+        *size = own_size;
     }
     idl_check_size(parser, member->place, *size);
 }

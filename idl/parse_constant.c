@@ -58,10 +58,41 @@ static const struct idl_decl *accept_enumerator(struct idl_parser *parser, const
     return decl;
 }
 
+/* Of the enumerators or flags that share a name, the one whose type is wanted. */
+static const struct idl_decl *choose_namesake(struct idl_parser *parser, struct idl_place place,
+                                              const struct idl_decl *shared, const struct idl_type *target) {
+    const struct idl_decl *first = shared->children.items[0], *second = shared->children.items[1];
+    bool is_beside = target->kind == IDL_NAMED && target->decl->parent == first->parent->parent;
+    const struct idl_decl *chosen =
+        is_beside ? idl_index_get(parser->symbols, target->decl, shared->name) : NULL;
+    if (!chosen)
+        idl_fail(parser->arena, place, "'%s' is ambiguous: it may be '%s' or '%s'", shared->name,
+                 first->scoped_name, second->scoped_name);
+    return chosen;
+}
+
+/* Where a number is wanted, an enumerator stands for its own. */
+static struct idl_value parse_named_value(struct idl_parser *parser, const struct idl_type *target) {
+    struct idl_place place = parser->token.place;
+    const struct idl_decl *decl = idl_parse_scoped_name(parser, IDL_WANT_VALUE);
+    if (decl->children.count)
+        decl = choose_namesake(parser, place, decl, target);
+    if (decl->type && idl_type_is(decl->type, IDL_UNMAPPED))
+        idl_fail(parser->arena, place, "no value can be taken from '%s', because %s", decl->scoped_name,
+                 idl_resolve(decl->type)->decl->omission);
+    if (decl->value.kind == IDL_NAMED && (target->kind == IDL_INTEGER || target->kind == IDL_FLOAT))
+        return idl_integer(decl->value.magnitude, decl->value.is_negative);
+    return decl->value;
+}
+
 static struct idl_value parse_primary(struct idl_parser *parser, const struct idl_type *target) {
     if (parser->token.kind == IDL_TOKEN_STRING)
         return parse_adjacent_strings(parser);
-    if (parser->token.kind == IDL_TOKEN_NUMBER || parser->token.kind == IDL_TOKEN_CHAR)
+    if (parser->token.kind == IDL_TOKEN_NUMBER) {
+        struct idl_token token = idl_take(parser);
+        return idl_number_value(parser->arena, &token, idl_is_long_double(target));
+    }
+    if (parser->token.kind == IDL_TOKEN_CHAR)
         return take_literal(parser);
     const struct idl_decl *enumerator = accept_enumerator(parser, target);
     if (enumerator)
@@ -70,8 +101,7 @@ static struct idl_value parse_primary(struct idl_parser *parser, const struct id
         return (struct idl_value){.kind = IDL_BOOLEAN, .magnitude = 1};
     if (accept_boolean(parser, "FALSE"))
         return (struct idl_value){.kind = IDL_BOOLEAN};
-
-    return idl_parse_scoped_name(parser, IDL_WANT_VALUE)->value;
+    return parse_named_value(parser, target);
 }
 
 static struct idl_value parse_operand(struct expression expression) {
@@ -120,6 +150,8 @@ static struct idl_value parse_expression(struct expression expression) {
 struct idl_value idl_parse_value(struct idl_parser *parser, const struct idl_type *type) {
     if (idl_resolve(type) == &idl_unknown_type)
         idl_abandon(parser->arena);
+    if (idl_type_is(type, IDL_UNMAPPED))
+        return idl_skip_value(parser);
     return parse_expression((struct expression){parser, idl_resolve(type), false});
 }
 
@@ -139,7 +171,9 @@ bool idl_can_be_constant(const struct idl_type *type) {
     case IDL_SEQUENCE:
     case IDL_MAP:
     case IDL_ARRAY: return false;
-    case IDL_NAMED: return idl_type_is(type, IDL_ENUM) || idl_type_is(type, IDL_BITMASK);
+    case IDL_NAMED:
+        return idl_type_is(type, IDL_ENUM) || idl_type_is(type, IDL_BITMASK) ||
+               idl_type_is(type, IDL_UNMAPPED);
     default: return true;
     }
 }

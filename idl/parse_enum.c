@@ -53,12 +53,12 @@ static void parse_list(struct idl_parser *parser, struct idl_decl *decl, struct 
     } while (!idl_at(parser, "}"));
     if (!idl_body_ends(parser))
         idl_unexpected(parser, "',' or '}'");
+    for (size_t i = 0; i < decl->children.count; i++)
+        idl_publish_enumerator(parser, decl->children.items[i]);
 }
 
 void idl_parse_enum_body(struct idl_parser *parser, struct idl_decl *decl) {
     parse_list(parser, decl, (struct numbering){"value", 0, INT32_MIN, INT32_MAX});
-    for (size_t i = 0; i < decl->children.count; i++)
-        idl_publish(parser, decl->children.items[i]);
 }
 
 void idl_parse_bitmask_body(struct idl_parser *parser, struct idl_decl *decl,
@@ -69,10 +69,4 @@ void idl_parse_bitmask_body(struct idl_parser *parser, struct idl_decl *decl,
         idl_fail(parser->arena, bound->place, "a bitmask has 1 to 64 bits");
     decl->type = idl_unsigned_type((unsigned)bits);
     parse_list(parser, decl, (struct numbering){"position", 0, 0, bits - 1});
-    /* Bitmasks side by side may share a flag's name, which is then known only within each of them. */
-    for (size_t i = 0; i < decl->children.count; i++) {
-        struct idl_decl *flag = decl->children.items[i];
-        bool is_shared = idl_index_get(parser->flags, parser->scope, flag->name);
-        idl_index_put(parser->flags, parser->scope, flag->name, is_shared ? decl : flag);
-    }
 }

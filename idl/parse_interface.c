@@ -144,6 +144,12 @@ static void parse_operation(struct idl_parser *parser, const char *comment) {
         idl_fail(parser->arena, parser->token.place, "a oneway operation cannot raise exceptions");
     if (idl_accept(parser, "raises"))
         parse_raises(parser, &operation->raises);
+    if (idl_accept(parser, "context")) {
+        operation->omission = idl_no_mapping(parser, "context", "a parameter, or the call's metadata");
+        idl_expect(parser, "(");
+        idl_skip_value(parser);
+        idl_expect(parser, ")");
+    }
     idl_expect(parser, ";");
     idl_attach_trailing(parser, operation);
 }

@@ -11,6 +11,7 @@ static struct idl_decl *parse_member(struct idl_parser *parser, const struct idl
     type = idl_parse_dimensions(parser, type);
     struct idl_decl *member = idl_declare(parser, IDL_MEMBER, name);
     member->type = type;
+    member->is_pointer = idl_is_incomplete(type);
     member->comments.leading = comment;
     idl_add_member(parser, member, annotations);
     return member;
@@ -21,7 +22,7 @@ static struct idl_decl *parse_member(struct idl_parser *parser, const struct idl
 static void parse_member_list(struct idl_parser *parser) {
     const char *comment = parser->token.comments.leading;
     struct idl_annotation *annotations = parser->token.annotations;
-    const struct idl_type *type = idl_parse_type_or_definition(parser);
+    const struct idl_type *type = idl_parse_member_type(parser, annotations);
     while (idl_end_declarator(parser, parse_member(parser, type, comment, annotations)))
         comment = parser->token.comments.leading;
 }
@@ -50,7 +51,7 @@ static const struct idl_type *parse_discriminator(struct idl_parser *parser) {
         idl_at(parser, "enum") ? idl_parse_type_or_definition(parser) : idl_parse_type(parser);
     enum idl_type_kind kind = idl_resolve(type)->kind;
     if (kind != IDL_INTEGER && kind != IDL_CHAR && kind != IDL_WCHAR && kind != IDL_BOOLEAN &&
-        !idl_type_is(type, IDL_ENUM) && !idl_type_is(type, IDL_BITMASK))
+        !idl_type_is(type, IDL_ENUM) && !idl_type_is(type, IDL_BITMASK) && !idl_type_is(type, IDL_UNMAPPED))
         idl_fail(parser->arena, place,
                  "a union switches on an integer, character, boolean, enum or bitmask, not on '%s'",
                  type->name);
@@ -95,7 +96,7 @@ static void parse_case(struct idl_parser *parser) {
 
     annotations = idl_gather_annotations(parser, annotations);
     struct idl_decl *member =
-        parse_member(parser, idl_parse_type_or_definition(parser), comment, annotations);
+        parse_member(parser, idl_parse_member_type(parser, annotations), comment, annotations);
     member->labels = head.labels;
     member->is_default = head.is_default;
     idl_expect(parser, ";");
@@ -132,6 +133,8 @@ static struct idl_decl *parse_named_body(struct idl_parser *parser, enum idl_dec
         return idl_declare_forward(parser, kind, name, comment);
     struct idl_decl *decl = idl_declare(parser, kind, name);
     decl->comments = (struct idl_comments){comment, parser->previous.comments.trailing};
+    if (kind == IDL_STRUCT || kind == IDL_UNION)
+        idl_set_autoid(parser, decl, annotations);
     parse_body(parser, decl, annotations);
     idl_define(parser, decl);
     return decl;

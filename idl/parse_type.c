@@ -18,6 +18,7 @@ static const struct idl_type basic_types[] = {
     {.kind = IDL_INTEGER, .name = "int64", .size = 8, .is_signed = true},
     {.kind = IDL_FLOAT, .name = "float", .size = 4},
     {.kind = IDL_FLOAT, .name = "double", .size = 8},
+    {.kind = IDL_FLOAT, .name = "long double", .size = 16},
     {.kind = IDL_OBJECT, .name = "Object", .size = 8},
     {.kind = IDL_ANY, .name = "any", .size = 40},
 };
@@ -38,15 +39,14 @@ static const struct idl_type *new_type(struct idl_parser *parser, struct idl_typ
 }
 
 /* The spellings with `short`, `long` and `unsigned`. */
-static const struct idl_type *parse_classic_integer(struct idl_parser *parser) {
-    struct idl_place place = parser->token.place;
+static const struct idl_type *parse_classic_number(struct idl_parser *parser) {
     bool is_unsigned = idl_accept(parser, "unsigned");
     if (idl_accept(parser, "short"))
         return idl_basic_type(is_unsigned ? "uint16" : "int16");
     if (!idl_accept(parser, "long"))
         idl_unexpected(parser, "'short' or 'long'");
-    if (idl_at(parser, "double"))
-        idl_fail(parser->arena, place, "'long double' is not supported; use double");
+    if (!is_unsigned && idl_accept(parser, "double"))
+        return idl_basic_type("long double");
     if (idl_accept(parser, "long"))
         return idl_basic_type(is_unsigned ? "uint64" : "int64");
     return idl_basic_type(is_unsigned ? "uint32" : "int32");
@@ -61,8 +61,24 @@ static const struct idl_type *parse_string(struct idl_parser *parser, enum idl_t
     return new_type(parser, string);
 }
 
-static bool is_incomplete(const struct idl_type *type) {
+bool idl_is_incomplete(const struct idl_type *type) {
     return type->kind == IDL_NAMED && type->decl->kind != IDL_INTERFACE && !type->decl->is_complete;
+}
+
+/* C must know the name of a struct before it can point at one. */
+static void introduce_if_incomplete(struct idl_parser *parser, const struct idl_type *type) {
+    if (idl_is_incomplete(type) && !idl_index_get(parser->seen, type->decl, ""))
+        idl_introduce(parser, type->decl, (struct idl_comments){0});
+}
+
+static const struct idl_type *parse_fixed(struct idl_parser *parser) {
+    struct idl_name name = idl_take_name(parser);
+    if (idl_accept(parser, "<")) {
+        while (parser->token.kind != IDL_TOKEN_END && !strchr(">;}", parser->token.text[0]))
+            idl_take(parser);
+        idl_close_angle_bracket(parser);
+    }
+    return &idl_unmapped_type(parser, name, "a scaled integer")->as_type;
 }
 
 static const struct idl_type *parse_sequence_or_map(struct idl_parser *parser, enum idl_type_kind kind) {
@@ -74,9 +90,8 @@ static const struct idl_type *parse_sequence_or_map(struct idl_parser *parser, e
         idl_expect(parser, ",");
     }
     sequence.element = parse_any_type(parser);
-    sequence.is_recursive = kind == IDL_MAP && is_incomplete(sequence.element);
-    if (is_incomplete(sequence.element) && !idl_index_get(parser->seen, sequence.element->decl, ""))
-        idl_introduce(parser, sequence.element->decl, (struct idl_comments){0});
+    sequence.is_recursive = kind == IDL_MAP && idl_is_incomplete(sequence.element);
+    introduce_if_incomplete(parser, sequence.element);
     if (idl_accept(parser, ","))
         sequence.length = idl_parse_length(parser, true);
     idl_close_angle_bracket(parser);
@@ -103,7 +118,7 @@ static const struct idl_type *parse_any_type(struct idl_parser *parser) {
         return basic;
     }
     if (idl_at(parser, "unsigned") || idl_at(parser, "short") || idl_at(parser, "long"))
-        return parse_classic_integer(parser);
+        return parse_classic_number(parser);
     if (idl_accept(parser, "string"))
         return parse_string(parser, IDL_STRING);
     if (idl_accept(parser, "wstring"))
@@ -112,15 +127,18 @@ static const struct idl_type *parse_any_type(struct idl_parser *parser) {
         return parse_sequence_or_map(parser, IDL_SEQUENCE);
     if (idl_at(parser, "map") && idl_token_is(idl_peek(parser), "<") && idl_accept(parser, "map"))
         return parse_sequence_or_map(parser, IDL_MAP);
+    if (idl_at(parser, "fixed") && !idl_look_up_next(parser))
+        return parse_fixed(parser);
     return parse_type_name(parser);
 }
 
 static const struct idl_type *require_complete(struct idl_parser *parser, struct idl_place place,
                                                const struct idl_type *type) {
-    if (!is_incomplete(type))
+    if (!idl_is_incomplete(type))
         return type;
     if (!idl_is_excused(parser, type->decl->name))
-        idl_error(parser->arena, place, "'%s' is not complete here, so only a sequence or map can hold it",
+        idl_error(parser->arena, place,
+                  "'%s' is not complete here, so only a sequence, a map or an @external member can hold it",
                   type->name);
     return &idl_unknown_type;
 }
@@ -130,10 +148,20 @@ const struct idl_type *idl_parse_type(struct idl_parser *parser) {
     return require_complete(parser, place, parse_any_type(parser));
 }
 
-const struct idl_type *idl_parse_type_or_definition(struct idl_parser *parser) {
+const struct idl_type *idl_parse_member_type(struct idl_parser *parser,
+                                             const struct idl_annotation *annotations) {
     struct idl_place place = parser->token.place;
     const struct idl_decl *decl = idl_parse_constructed(parser, NULL);
-    return require_complete(parser, place, decl ? &decl->as_type : parse_any_type(parser));
+    const struct idl_type *type = decl ? &decl->as_type : parse_any_type(parser);
+    if (!idl_is_incomplete(type) ||
+        !(idl_has_flag(parser, annotations, "external") || idl_has_flag(parser, annotations, "optional")))
+        return require_complete(parser, place, type);
+    introduce_if_incomplete(parser, type);
+    return type;
+}
+
+const struct idl_type *idl_parse_type_or_definition(struct idl_parser *parser) {
+    return idl_parse_member_type(parser, NULL);
 }
 
 void idl_check_size(struct idl_parser *parser, struct idl_place place, uint64_t size) {
@@ -146,6 +174,9 @@ const struct idl_type *idl_parse_dimensions(struct idl_parser *parser, const str
     struct idl_place place = parser->token.place;
     if (!idl_accept(parser, "["))
         return element;
+    if (idl_is_incomplete(element))
+        idl_fail(parser->arena, place, "'%s' is not complete here, so no array can hold it; use a sequence",
+                 element->name);
     struct idl_type array = {.kind = IDL_ARRAY, .name = "array", .length = idl_parse_length(parser, false)};
     idl_expect(parser, "]");
     idl_descend(parser);

@@ -18,27 +18,6 @@ static const char *const soft_keywords[] = {"Object", "int8",   "int16",  "int32
 static const char *const member_words[] = {"any",    "attribute", "default", "exception", "interface",
                                            "module", "sequence",  "string",  "switch"};
 
-/* These words are not reserved: `local` and `home` are good names for a member. */
-static const struct {
-    const char *token, *refusal;
-} unsupported[] = {
-    {"fixed", "'fixed' is not supported; use a scaled integer"},
-    {"native", "'native' is not supported; use an interface"},
-    {"valuetype", "'valuetype' is not supported; use a struct"},
-    {"custom", "'custom valuetype' is not supported; use a struct"},
-    {"ValueBase", "'ValueBase' is not supported; use a union"},
-    {"TypeCode", "'TypeCode' is not supported; use an enum or a string"},
-    {"abstract", "'abstract' is not supported; use a plain interface, or a struct for a value type"},
-    {"local", "'local' is not supported; use a plain interface"},
-    {"context", "'context' is not supported; use a parameter"},
-    {"import", "'import' is not supported; use #include"},
-    {"eventtype", "'eventtype' is not supported; use a struct"},
-    {"component", "'component' is not supported; use an interface"},
-    {"connector", "'connector' is not supported; use an interface"},
-    {"home", "'home' is not supported; use an interface"},
-    {"porttype", "'porttype' is not supported; use an interface"},
-};
-
 struct idl_token idl_take(struct idl_parser *parser) {
     parser->previous = parser->token;
     if (idl_at(parser, "{"))
@@ -84,8 +63,7 @@ static bool supply_semicolon(struct idl_parser *parser) {
     bool starts_item =
         parser->token.kind == IDL_TOKEN_WORD || parser->token.kind == IDL_TOKEN_END || idl_at(parser, "}");
     size_t length = strlen(parser->previous.text);
-    if (!ends_line || !starts_item || idl_refusal_of(parser->token.text) ||
-        strncmp(place.at, parser->previous.text, length) != 0)
+    if (!ends_line || !starts_item || strncmp(place.at, parser->previous.text, length) != 0)
         return false;
     place.at += length;
     place.column += (unsigned)length;
@@ -148,13 +126,6 @@ void idl_close_angle_bracket(struct idl_parser *parser) {
     }
 }
 
-const char *idl_refusal_of(const char *word) {
-    for (size_t i = 0; i < LENGTH_OF(unsupported); i++)
-        if (strcmp(word, unsupported[i].token) == 0)
-            return unsupported[i].refusal;
-    return NULL;
-}
-
 void idl_consider_keywords(struct idl_suggestion *suggestion) {
     idl_consider(suggestion, keywords, LENGTH_OF(keywords));
     idl_consider(suggestion, soft_keywords, LENGTH_OF(soft_keywords));
@@ -164,8 +135,6 @@ void idl_unexpected(struct idl_parser *parser, const char *what) {
     const struct idl_token *token = &parser->token;
     if (parser->arena->error_count > parser->old_errors)
         idl_abandon(parser->arena); /* the item's first error is the likely cause */
-    if (idl_refusal_of(token->text))
-        idl_fail(parser->arena, token->place, "%s", idl_refusal_of(token->text));
     struct idl_suggestion suggestion = {.word = token->text};
     if (idl_at_name(parser) && strpbrk(what, "abcdefghijklmnopqrstuvwxyz"))
         idl_consider_keywords(&suggestion);

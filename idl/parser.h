@@ -23,7 +23,8 @@ struct idl_parser {
     struct idl_index
         *seen; /* a union and a label -> its place; also the set of what is introduced or used up */
     struct idl_index *numbers; /* a declaration and an id or value in it -> the child that has it */
-    struct idl_index *flags;   /* the scope around a bitmask and a name -> the flag */
+    struct idl_index
+        *enumerators;       /* the scope around an enum or bitmask, and a name: see idl_publish_enumerator */
     struct idl_index *uses; /* a scope and a name that was found outside it -> the place of its first use */
     idl_decls decls;        /* all of them */
     idl_decls promised;     /* the structs and unions that were declared forward */
@@ -61,12 +62,9 @@ struct idl_name idl_expect_member_name(struct idl_parser *parser);
 /* Takes a '>', which may be half of a ">>". */
 void idl_close_angle_bracket(struct idl_parser *parser);
 
-/* Fails at the next token, which is not `what` was expected. If it starts a construct of IDL that is not
- * supported, the error says so. */
+/* Fails at the next token, which is not `what` was expected. */
 _Noreturn void idl_unexpected(struct idl_parser *parser, const char *what);
 
-/* The error for a word that starts a construct of IDL that is not supported, or NULL. */
-const char *idl_refusal_of(const char *word);
 bool idl_is_keyword(const char *word);
 
 void idl_consider_keywords(struct idl_suggestion *suggestion);
@@ -113,6 +111,9 @@ struct idl_annotation *idl_gather_annotations(struct idl_parser *parser, struct 
 const struct idl_annotation *idl_find_annotation(struct idl_parser *parser, const struct idl_annotation *list,
                                                  const char *name);
 
+/* Whether it has parentheses with something in them. */
+bool idl_has_value(const struct idl_annotation *annotation);
+
 /* The value in @name(VALUE) or @name(value = VALUE). */
 struct idl_value idl_annotation_value(struct idl_parser *parser, const struct idl_annotation *annotation,
                                       const struct idl_type *type);
@@ -133,6 +134,11 @@ void idl_set_default(struct idl_parser *parser, struct idl_decl *decl,
 /* Reads the ": Base" of a struct or bitset, if it has one, and takes over its members. */
 void idl_parse_base(struct idl_parser *parser, struct idl_decl *decl);
 
+/* Applies the @autoid among the annotations of a module, struct or union, or else that of the module around.
+ */
+void idl_set_autoid(struct idl_parser *parser, struct idl_decl *decl,
+                    const struct idl_annotation *annotations);
+
 /* Records that a child of `owner` has this id or value, which no other may have. */
 void idl_claim_number(struct idl_parser *parser, const struct idl_decl *owner, struct idl_decl *child,
                       const char *what, int64_t number);
@@ -147,8 +153,9 @@ struct idl_decl *idl_declare(struct idl_parser *parser, enum idl_decl_kind kind,
 struct idl_decl *idl_declare_forward(struct idl_parser *parser, enum idl_decl_kind kind, struct idl_name name,
                                      const char *comment);
 
-/* Makes a declaration known in the current scope as well as in its own. */
-void idl_publish(struct idl_parser *parser, struct idl_decl *decl);
+/* Lets an enumerator or a flag go without the name of its type in the current scope, where any other
+ * declaration hides it. If several share a name, that name denotes a stand-in whose `children` they are. */
+void idl_publish_enumerator(struct idl_parser *parser, struct idl_decl *enumerator);
 
 /* Takes the '{' and the '}' of a body. idl_body_ends is false, and does nothing, before the '}'. */
 void idl_begin_body(struct idl_parser *parser, struct idl_decl *decl);
@@ -187,6 +194,33 @@ struct idl_decl *idl_parse_base_name(struct idl_parser *parser, enum idl_wanted 
 void idl_report_inherited(struct idl_parser *parser, struct idl_place place, const struct idl_decl *decl,
                           const struct idl_decl *other);
 
+/* ---- unmapped.c */
+
+/* A valuetype, a native type or the like, with its ';'. False if something else comes. */
+bool idl_parse_unmapped(struct idl_parser *parser);
+
+/* What follows `module` in a template module or in an instance of one. */
+void idl_parse_template_module(struct idl_parser *parser);
+
+/* An `import` with its ';'. */
+void idl_skip_import(struct idl_parser *parser);
+
+/* What stands for a built-in type such as `fixed`. It is in no scope, and has no serial and no scoped name.
+ */
+struct idl_decl *idl_unmapped_type(struct idl_parser *parser, struct idl_name name, const char *advice);
+
+/* Passes an expression of a type that has no mapping. The result differs from every other such one. */
+struct idl_value idl_skip_value(struct idl_parser *parser);
+
+/* The text for a declaration's `omission`. */
+const char *idl_no_mapping(struct idl_parser *parser, const char *construct, const char *advice);
+
+/* ---- omission.c */
+
+/* Takes out of the outlines what has an `omission`, and what depends on that. It warns of each in the main
+ * file. */
+void idl_omit_unmapped(struct idl_parser *parser);
+
 /* ---- The grammar. `comment` is the one above the construct. */
 
 /* read.c. A constant, type, exception, typeid or typeprefix, with its ';'. False if something else comes. */
@@ -201,6 +235,13 @@ uint32_t idl_parse_length(struct idl_parser *parser, bool in_angle_brackets);
 /* parse_type.c */
 const struct idl_type *idl_parse_type(struct idl_parser *parser);
 const struct idl_type *idl_parse_type_or_definition(struct idl_parser *parser);
+
+/* The same for a member, which may be a struct or union that is not complete if it is @external or @optional.
+ */
+const struct idl_type *idl_parse_member_type(struct idl_parser *parser,
+                                             const struct idl_annotation *annotations);
+bool idl_is_incomplete(const struct idl_type *type);
+
 const struct idl_type *idl_parse_dimensions(struct idl_parser *parser, const struct idl_type *element);
 const struct idl_type *idl_basic_type(const char *name);
 void idl_parse_typedef(struct idl_parser *parser, const char *comment);

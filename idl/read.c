@@ -30,7 +30,7 @@ bool idl_parse_declaration(struct idl_parser *parser) {
     struct idl_decl *decl = idl_accept(parser, "exception") ? idl_parse_exception(parser, comment)
                                                             : idl_parse_constructed(parser, comment);
     if (!decl)
-        return false;
+        return idl_parse_unmapped(parser);
     bool had_body = idl_token_is(&parser->previous, "}");
     idl_expect(parser, ";");
     if (had_body)
@@ -39,10 +39,14 @@ bool idl_parse_declaration(struct idl_parser *parser) {
 }
 
 static void parse_module(struct idl_parser *parser, const char *comment) {
+    if (idl_at(parser, "::") || (idl_at_name(parser) && (idl_token_is(idl_peek(parser), "<") ||
+                                                         idl_token_is(idl_peek(parser), "::")))) {
+        idl_parse_template_module(parser);
+        return;
+    }
+    const struct idl_annotation *annotations = parser->previous.annotations;
     struct idl_decl *module = idl_declare(parser, IDL_MODULE, idl_expect_name(parser));
-    if (idl_at(parser, "<"))
-        idl_fail(parser->arena, parser->token.place,
-                 "template modules are not supported; write out each instance, perhaps with a macro");
+    idl_set_autoid(parser, module, annotations);
     idl_begin_body(parser, module);
     idl_introduce(parser, module, (struct idl_comments){comment, parser->previous.comments.trailing});
     while (!idl_body_ends(parser))
@@ -50,12 +54,24 @@ static void parse_module(struct idl_parser *parser, const char *comment) {
     idl_expect(parser, ";");
 }
 
+/* A local or abstract interface is an ordinary one here: any object may stay in its process, or leave it. */
+static void skip_interface_modifier(struct idl_parser *parser) {
+    if ((idl_at(parser, "local") || idl_at(parser, "abstract")) &&
+        idl_token_is(idl_peek(parser), "interface")) {
+        struct idl_annotation *annotations = idl_take(parser).annotations;
+        parser->token.annotations = idl_gather_annotations(parser, annotations);
+    }
+}
+
 static void parse_definition(struct idl_parser *parser) {
     const char *comment = parser->token.comments.leading;
+    skip_interface_modifier(parser);
     if (idl_accept(parser, "module"))
         parse_module(parser, comment);
     else if (idl_accept(parser, "interface"))
         idl_parse_interface(parser, comment);
+    else if (idl_at(parser, "import"))
+        idl_skip_import(parser);
     else if (!idl_parse_declaration(parser))
         idl_unexpected(parser, "a definition");
 }
@@ -66,6 +82,16 @@ static void check_promises(struct idl_parser *parser) {
         const struct idl_decl *decl = parser->promised.items[i];
         if (!decl->is_complete && !idl_is_excused(parser, decl->name))
             idl_error(parser->arena, decl->place, "'%s' is declared but never defined", decl->scoped_name);
+    }
+}
+
+static void find_files_of_macros(const struct idl_unit *unit) {
+    for (size_t i = 0; i < unit->files.count; i++) {
+        struct idl_file *file = unit->files.items[i];
+        bool has_only_macros = !file->outline.count;
+        for (size_t j = 0; j < file->includes.count; j++)
+            has_only_macros &= file->includes.items[j]->has_only_macros;
+        file->has_only_macros = has_only_macros;
     }
 }
 
@@ -83,7 +109,7 @@ const struct idl_unit *idl_read(struct idl_arena *arena, const char *path,
         .numbers = idl_index_new(arena),
         .uses = idl_index_new(arena),
         .excused = idl_index_new(arena),
-        .flags = idl_index_new(arena),
+        .enumerators = idl_index_new(arena),
     };
     idl_take(&parser);
     while (parser.token.kind != IDL_TOKEN_END)
@@ -92,5 +118,7 @@ const struct idl_unit *idl_read(struct idl_arena *arena, const char *path,
     if (arena->error_count > old_errors)
         idl_abandon(arena);
     IDL_PUSH(arena, &unit->files, unit->main);
+    idl_omit_unmapped(&parser);
+    find_files_of_macros(unit);
     return unit;
 }

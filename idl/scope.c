@@ -21,7 +21,7 @@ static struct idl_decl *new_decl(struct idl_parser *parser, enum idl_decl_kind k
     return decl;
 }
 
-void idl_publish(struct idl_parser *parser, struct idl_decl *decl) {
+static void publish(struct idl_parser *parser, struct idl_decl *decl) {
     const struct idl_decl *earlier = idl_index_get(parser->symbols, parser->scope, decl->name);
     if (earlier) {
         idl_error(parser->arena, decl->place, "'%s' is already declared", decl->name);
@@ -38,9 +38,25 @@ void idl_publish(struct idl_parser *parser, struct idl_decl *decl) {
     idl_index_put(parser->symbols, parser->scope, decl->name, decl);
 }
 
+void idl_publish_enumerator(struct idl_parser *parser, struct idl_decl *enumerator) {
+    struct idl_decl *earlier = idl_index_get(parser->enumerators, parser->scope, enumerator->name);
+    if (!earlier) {
+        idl_index_put(parser->enumerators, parser->scope, enumerator->name, enumerator);
+        return;
+    }
+    struct idl_decl *shared = earlier;
+    if (!earlier->children.count) {
+        shared = IDL_NEW(parser->arena, struct idl_decl);
+        *shared = *earlier;
+        IDL_PUSH(parser->arena, &shared->children, earlier);
+        idl_index_put(parser->enumerators, parser->scope, enumerator->name, shared);
+    }
+    IDL_PUSH(parser->arena, &shared->children, enumerator);
+}
+
 static bool awaits_body(const struct idl_decl *decl) {
     bool can_be_forward = decl->kind == IDL_STRUCT || decl->kind == IDL_UNION || decl->kind == IDL_INTERFACE;
-    return decl->kind == IDL_MODULE || (can_be_forward && !decl->is_complete);
+    return decl->kind == IDL_MODULE || decl->kind == IDL_UNMAPPED || (can_be_forward && !decl->is_complete);
 }
 
 struct idl_decl *idl_declare(struct idl_parser *parser, enum idl_decl_kind kind, struct idl_name name) {
@@ -50,7 +66,7 @@ struct idl_decl *idl_declare(struct idl_parser *parser, enum idl_decl_kind kind,
         return decl;
     }
     decl = new_decl(parser, kind, name);
-    idl_publish(parser, decl);
+    publish(parser, decl);
     return decl;
 }
 

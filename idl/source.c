@@ -1,10 +1,10 @@
 /* All of the library's dealings with the file system and with encodings. */
 #include "idl/source.h"
 
-#include "base/utf8.h"
 #include "idl/standard.h"
 
 #include <errno.h>
+#include <iconv.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -34,44 +34,35 @@ static int read_bytes(const struct idl_options *options, const char *path, struc
     return error;
 }
 
-struct encoding {
-    size_t unit_size;
-    bool is_big_endian;
-};
-
-static uint32_t unit_at(struct span bytes, size_t offset, struct encoding encoding) {
-    uint32_t unit = 0;
-    for (size_t i = 0; i < encoding.unit_size; i++)
-        unit = unit << 8 | bytes.bytes[offset + (encoding.is_big_endian ? i : encoding.unit_size - 1 - i)];
-    return unit;
-}
-
-/* IDL starts with a byte-order mark or with ASCII, and either one gives UTF-32 and UTF-16 away. */
-static struct encoding detect_encoding(struct span bytes) {
-    static const struct encoding wide[] = {{4, false}, {4, true}, {2, false}, {2, true}};
-    for (size_t i = 0; i < LENGTH_OF(wide); i++) {
-        uint32_t first = bytes.size >= wide[i].unit_size ? unit_at(bytes, 0, wide[i]) : 0;
-        if (first == 0xfeff || (first >= '\t' && first <= '~'))
-            return wide[i];
-    }
-    return (struct encoding){1, false};
+/* The name that iconv has for the file's encoding, or NULL for UTF-8. IDL starts with a byte-order mark or
+ * with ASCII, and either one gives UTF-32 and UTF-16 away. */
+static const char *wide_encoding_of(struct span bytes) {
+    const uint8_t *first = bytes.bytes;
+    if (bytes.size >= 4 && !first[0] && !first[1])
+        return "UTF-32BE";
+    if (bytes.size >= 4 && !first[2] && !first[3])
+        return "UTF-32LE";
+    if (bytes.size >= 2 && (!first[0] || (first[0] == 0xfe && first[1] == 0xff)))
+        return "UTF-16BE";
+    if (bytes.size >= 2 && (!first[1] || (first[0] == 0xff && first[1] == 0xfe)))
+        return "UTF-16LE";
+    return NULL;
 }
 
 /* Converts as much as is valid, and says whether that was all. */
-static bool convert_to_utf8(struct span bytes, struct encoding encoding, struct buffer *text) {
-    size_t offset = 0;
-    for (; offset + encoding.unit_size <= bytes.size; offset += encoding.unit_size) {
-        uint32_t code = unit_at(bytes, offset, encoding);
-        if (encoding.unit_size == 2 && code >> 10 == 0x36 && offset + 4 <= bytes.size &&
-            unit_at(bytes, offset + 2, encoding) >> 10 == 0x37) {
-            offset += 2;
-            code = 0x10000 + ((code & 0x3ff) << 10 | (unit_at(bytes, offset, encoding) & 0x3ff));
-        }
-        if (!utf8_is_character(code))
-            return false;
-        utf8_append(text, code);
-    }
-    return offset == bytes.size;
+static bool convert_to_utf8(struct idl_arena *arena, struct idl_place place, const char *encoding,
+                            struct span bytes, struct buffer *text) {
+    size_t room = 2 * bytes.size;
+    char *in = (char *)bytes.bytes, *out = (char *)buffer_reserve(text, room);
+    if (!out)
+        idl_fail_no_memory(arena);
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1)
+        idl_fail(arena, place, "cannot convert the file from %s: %s", encoding, strerror(errno));
+    iconv(converter, &in, &bytes.size, &out, &room);
+    iconv_close(converter);
+    text->size = (size_t)(out - (char *)text->bytes);
+    return !bytes.size;
 }
 
 /* Advances `place` to the end. Drops the byte-order mark, and the Ctrl-Z with which DOS ended a file. */
@@ -108,14 +99,11 @@ const char *idl_source_load(struct idl_arena *arena, const struct idl_options *o
     if (error)
         idl_fail(arena, wanted_at, "cannot read '%s': %s", start.path, strerror(error));
 
-    struct encoding encoding = detect_encoding(buffer_span(bytes));
-    bool is_valid = encoding.unit_size == 1 || convert_to_utf8(buffer_span(bytes), encoding, converted);
-    if (converted->failed)
-        idl_fail_no_memory(arena);
-    const char *text = normalize(arena, buffer_span(encoding.unit_size == 1 ? bytes : converted), &start);
+    const char *encoding = wide_encoding_of(buffer_span(bytes));
+    bool is_valid = !encoding || convert_to_utf8(arena, start, encoding, buffer_span(bytes), converted);
+    const char *text = normalize(arena, buffer_span(encoding ? converted : bytes), &start);
     if (!is_valid)
-        idl_fail(arena, start, "the file starts as UTF-%zu, but is cut off or damaged here",
-                 8 * encoding.unit_size);
+        idl_fail(arena, start, "the file starts as %.6s, but is cut off or damaged here", encoding);
     buffer_free(bytes);
     buffer_free(converted);
     return text;

@@ -16,12 +16,36 @@ bool idl_has_defaults(const struct idl_type *type) {
     return type->kind == IDL_NAMED && type->decl->has_defaults;
 }
 
+bool idl_is_long_double(const struct idl_type *type) {
+    return idl_resolve(type)->kind == IDL_FLOAT && idl_resolve(type)->size > sizeof(double);
+}
+
+bool idl_has_presence_flag(const struct idl_decl *member) {
+    return member->is_optional && !member->is_pointer;
+}
+
 bool idl_is_text(const struct idl_type *type) {
     return idl_resolve(type)->kind == IDL_STRING || idl_resolve(type)->kind == IDL_WSTRING;
 }
 
 const struct idl_decl *idl_lineage_at(const struct idl_decl *interface, size_t i) {
     return i < interface->ancestors.count ? interface->ancestors.items[i] : interface;
+}
+
+static void each_use_in(const struct idl_type *type, idl_visitor *visit, void *context) {
+    for (; type; type = type->element) {
+        if (type->kind == IDL_NAMED)
+            visit(context, type->decl);
+        each_use_in(type->key, visit, context);
+    }
+}
+
+void idl_each_use(const struct idl_decl *decl, idl_visitor *visit, void *context) {
+    const idl_decls *lists[] = {&decl->raises, &decl->set_raises, &decl->ancestors};
+    each_use_in(decl->type, visit, context);
+    for (size_t list = 0; list < LENGTH_OF(lists); list++)
+        for (size_t i = 0; i < lists[list]->count; i++)
+            visit(context, lists[list]->items[i]);
 }
 
 bool idl_decls_contain(const idl_decls *decls, const struct idl_decl *decl) {

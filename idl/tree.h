@@ -1,5 +1,5 @@
-/* The checked tree of an IDL file and the files that it includes. Every name in it is resolved and every
- * constant is evaluated. It lives in the arena that it was read with. */
+/* The checked tree of an IDL file and the files that it includes. Every name in it is resolved, every
+ * constant is evaluated, and what has no mapping is left out. It lives in the arena that it was read with. */
 #ifndef IDL_TREE_H
 #define IDL_TREE_H
 
@@ -27,7 +27,7 @@ enum idl_type_kind {
     IDL_CHAR,
     IDL_WCHAR,
     IDL_INTEGER, /* octet too */
-    IDL_FLOAT,
+    IDL_FLOAT,   /* double and long double too */
     IDL_STRING,
     IDL_WSTRING,
     IDL_OBJECT,
@@ -51,12 +51,13 @@ struct idl_type {
 };
 
 struct idl_value {
-    enum idl_type_kind kind;           /* NAMED for an enumerator; INTEGER for a bitmask and its flags */
+    long double real;                  /* FLOAT */
     uint64_t magnitude;                /* BOOLEAN, CHAR, WCHAR, INTEGER, NAMED */
-    bool is_negative;                  /* INTEGER, NAMED; never set for zero */
-    double real;                       /* FLOAT */
     const char *text;                  /* STRING; WSTRING, in UTF-8 */
     const struct idl_decl *enumerator; /* NAMED */
+    enum idl_type_kind kind;           /* NAMED for an enumerator; INTEGER for a bitmask and its flags */
+    bool is_negative;                  /* INTEGER, NAMED; never set for zero */
+    bool is_long;                      /* FLOAT: it has a long double's precision, and not a double's */
 };
 
 /* In two's complement, for all but a FLOAT or a text. */
@@ -85,7 +86,8 @@ enum idl_decl_kind {
     IDL_MEMBER,
     IDL_OPERATION,
     IDL_ATTRIBUTE,
-    IDL_PARAMETER
+    IDL_PARAMETER,
+    IDL_UNMAPPED /* a valuetype or the like. Only the parser meets one */
 };
 
 enum idl_direction { IDL_IN, IDL_OUT, IDL_INOUT };
@@ -121,6 +123,9 @@ struct idl_decl {
     idl_decls set_raises;           /* an ATTRIBUTE's setter */
     const struct idl_value *default_value; /* MEMBER, PARAMETER, TYPEDEF; or NULL */
 
+    const char *omission;     /* if it is left out: which construct has no mapping, and what to use instead */
+    const char *missing_name; /* if it is left out for another declaration's sake: the name of that one */
+
     uint32_t id;                  /* MEMBER, PARAMETER: the field number on the wire */
     uint32_t next_id;             /* their parent: the number for a further one */
     unsigned bit_width;           /* MEMBER of a bitset; BITSET: of all its bitfields, named or not */
@@ -131,6 +136,8 @@ struct idl_decl {
     bool is_repeatable; /* TYPEDEF: like ROS 2's double__9, it may be in the outlines of many files */
     bool is_default;    /* MEMBER of a union */
     bool is_optional;   /* MEMBER, but not of a union */
+    bool is_pointer;    /* MEMBER: its type was not complete yet, so C holds it by a pointer */
+    bool hashes_ids;    /* MODULE, STRUCT, UNION: @autoid(HASH) is in force */
     bool is_replicable; /* INTERFACE: it or an ancestor is marked so */
     bool is_oneway;     /* OPERATION */
     bool is_readonly;   /* ATTRIBUTE */
@@ -159,6 +166,7 @@ struct idl_file {
     idl_files includes;             /* the direct ones, each once */
     ARRAY(uint32_t) include_orders; /* for each of those, the least order of a step that follows it */
     ARRAY(struct idl_step) outline;
+    bool has_only_macros; /* and so have those that it includes. It needs no header */
 };
 
 struct idl_unit {
@@ -178,11 +186,22 @@ bool idl_type_is(const struct idl_type *type, enum idl_decl_kind kind);
  * and arrays. */
 bool idl_has_defaults(const struct idl_type *type);
 
+/* Whether the type, through any typedefs, is `long double`. */
+bool idl_is_long_double(const struct idl_type *type);
+
+/* Whether C gives the member a flag that says if it is there. A pointer needs none. */
+bool idl_has_presence_flag(const struct idl_decl *member);
+
 /* Whether the type, through any typedefs, is a string or a wstring. */
 bool idl_is_text(const struct idl_type *type);
 
 /* For `i` from 0 to the number of ancestors: each of those, and then the interface itself. */
 const struct idl_decl *idl_lineage_at(const struct idl_decl *interface, size_t i);
+
+/* Visits each declaration that this one names in its type, raises or inherits from. It does not go on to the
+ * children. */
+typedef void idl_visitor(void *context, const struct idl_decl *used);
+void idl_each_use(const struct idl_decl *decl, idl_visitor *visit, void *context);
 
 bool idl_decls_contain(const idl_decls *decls, const struct idl_decl *decl);
 

@@ -47,10 +47,10 @@ static bool is_number(struct idl_value value) {
     return value.kind == IDL_INTEGER || value.kind == IDL_FLOAT;
 }
 
-static double real_of(struct idl_value number) {
+static long double real_of(struct idl_value number) {
     if (number.kind == IDL_FLOAT)
         return number.real;
-    return number.is_negative ? -(double)number.magnitude : (double)number.magnitude;
+    return number.is_negative ? -(long double)number.magnitude : (long double)number.magnitude;
 }
 
 static uint64_t largest_of(const struct idl_type *integer) {
@@ -134,28 +134,29 @@ static bool holds(const char *symbol, struct idl_value a, struct idl_value b) {
 
 /* ---- Any numbers */
 
-static const char *apply_to_reals(char symbol, double *a, double b) {
-    switch (symbol) {
-    case '+': *a += b; break;
-    case '-': *a -= b; break;
-    case '*': *a *= b; break;
-    case '/':
-        if (b == 0)
-            return division_by_zero;
-        *a /= b;
-        break;
-    default: return needs_integers;
-    }
-    return isfinite(*a) ? NULL : overflow;
+#define CALCULATE(symbol, a, b) \
+    ((symbol) == '+' ? (a) + (b) : (symbol) == '-' ? (a) - (b) : (symbol) == '*' ? (a) * (b) : (a) / (b))
+
+/* Doubles are not calculated as long doubles, which would round them twice. */
+static const char *apply_to_reals(char symbol, struct idl_value *left, struct idl_value right) {
+    long double a = real_of(*left), b = real_of(right);
+    if (!strchr("+-*/", symbol))
+        return needs_integers;
+    if (symbol == '/' && b == 0)
+        return division_by_zero;
+    *left = (struct idl_value){.kind = IDL_FLOAT, .is_long = left->is_long || right.is_long};
+    if (left->is_long)
+        left->real = CALCULATE(symbol, a, b);
+    else
+        left->real = CALCULATE(symbol, (double)a, (double)b);
+    return isfinite(left->real) ? NULL : overflow;
 }
 
 const char *idl_apply_binary(const char *symbol, struct idl_value *left, struct idl_value right) {
     if (!is_number(*left) || !is_number(right))
         return needs_numbers;
-    if (left->kind == IDL_FLOAT || right.kind == IDL_FLOAT) {
-        *left = (struct idl_value){.kind = IDL_FLOAT, .real = real_of(*left)};
-        return apply_to_reals(symbol[0], &left->real, real_of(right));
-    }
+    if (left->kind == IDL_FLOAT || right.kind == IDL_FLOAT)
+        return apply_to_reals(symbol[0], left, right);
     if (idl_is_arithmetic(symbol))
         return apply_to_integers(symbol[0], left, right);
     *left = idl_integer(holds(symbol, *left, right), false);
@@ -186,15 +187,18 @@ static bool integer_fits(struct idl_value value, const struct idl_type *type) {
 }
 
 /* FLT_MAX as people write it, 3.4028235e38, is a little larger than FLT_MAX and rounds to it. */
-static bool real_fits(double real, const struct idl_type *type) {
+static bool real_fits(long double real, const struct idl_type *type) {
     const double rounds_to_infinity = (double)FLT_MAX + 0x1p103;
-    return type->size == sizeof(double) || (real > -rounds_to_infinity && real < rounds_to_infinity);
+    if (type->size == sizeof(double))
+        return isfinite((double)real);
+    return idl_is_long_double(type) || (real > -rounds_to_infinity && real < rounds_to_infinity);
 }
 
 /* ROS 2 writes wide text without the L. */
 static void widen(struct idl_value *value, const struct idl_type *type) {
     if (type->kind == IDL_FLOAT && is_number(*value))
-        *value = (struct idl_value){.kind = IDL_FLOAT, .real = real_of(*value)};
+        *value = (struct idl_value){
+            .kind = IDL_FLOAT, .real = real_of(*value), .is_long = idl_is_long_double(type)};
     if (type->kind == IDL_WCHAR && value->kind == IDL_CHAR)
         value->kind = IDL_WCHAR;
     if (type->kind == IDL_WSTRING && value->kind == IDL_STRING)
@@ -223,7 +227,9 @@ void idl_convert(struct idl_arena *arena, struct idl_place place, struct idl_val
         idl_fail(arena, place, "%s%" PRIu64 " is out of range for '%s'", value->is_negative ? "-" : "",
                  value->magnitude, name);
     if (type->kind == IDL_FLOAT && !real_fits(value->real, type))
-        idl_fail(arena, place, "%g is out of range for '%s'", value->real, name);
+        idl_fail(arena, place, "%Lg is out of range for '%s'", value->real, name);
+    if (type->kind == IDL_FLOAT && !value->is_long)
+        value->real = (double)value->real;
     if (idl_is_text(type))
         check_text(arena, place, value->text, type);
 }

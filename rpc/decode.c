@@ -1,10 +1,14 @@
 /* The decoder. It trusts nothing in its input, and keeps the value fit for value_clear at every step. */
 #include "rpc/encoding.h"
 
+#include "base/schema.h"
+#include "base/stack.h"
 #include "base/utf8.h"
 #include "rpc/records.h"
 #include "rpc/types.h"
+#include "rpc/walk.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,6 +16,10 @@
 enum { MOST_GROWTH = 16 };
 
 enum { DEEPEST_BLANK = 64 }; /* of any likely type */
+
+/* The decoder recurses. From the depth SHALLOW on, it asks for enough stack to read one more level, or to
+ * report a fault. */
+enum { SHALLOW = 8, STACK_MARGIN = 24 << 10 };
 
 static bool take_entry(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
                        void *value, unsigned depth);
@@ -32,6 +40,10 @@ static bool expect(struct decoder *decoder, const struct wire_field *field, enum
 /* The lists and structs that a message leaves out are levels of its value too. They show only in the finished
  * value, which is worth a second walk if it is deep, or if the limit is low enough for them alone. */
 static bool check_depth(struct decoder *decoder, unsigned depth) {
+    if (depth >= SHALLOW && !stack_has_room(STACK_MARGIN))
+        return fault_set(decoder->fault, NETOBJ_LIMIT,
+                         "the value nests more than %u deep, which is too deep for this thread's stack",
+                         depth);
     if (depth < decoder->max_depth / 4 && depth + DEEPEST_BLANK < decoder->max_depth)
         return true;
     decoder->went_deep = true;
@@ -235,6 +247,7 @@ static bool take_list(struct decoder *decoder, const netobj_type *type, uint32_t
         (type_is_number(type->element) ? take_numbers : take_items)(decoder, type, id, in, &list, depth);
     if (type->kind == NETOBJ_KIND_SEQUENCE) {
         memcpy(value, &list, sizeof list);
+        decoder->saw_map |= list.count > 1 && type_is_map(type);
     } else if (list.items) {
         for (size_t i = 0; i < list.count; i++)
             value_clear(type->element, (char *)value + i * type->element->size);
@@ -330,6 +343,41 @@ static bool take_members(struct decoder *decoder, const netobj_type *type, struc
                          take_some(decoder, selected, 1, in, value, depth + 1));
 }
 
+/* A field that comes twice is merged into one value, as it is for a struct that is held in place. */
+static bool take_pointer(struct decoder *decoder, const netobj_type *type, struct span in, void *value,
+                         unsigned depth) {
+    if (!value_load_pointer(value)) {
+        void *target = extend(decoder, type, &(struct sequence){0}, 1);
+        value_store_pointer(value, target);
+        if (!target || !set_defaults(decoder, type->element, target))
+            return false;
+    }
+    return take_members(decoder, type->element, in, value_load_pointer(value), depth);
+}
+
+/* Reads a netobj.LongDouble. The exact fields count only if they agree with `value`, since a plain client may
+ * have changed that alone. */
+static bool take_long_double(struct decoder *decoder, struct span in, void *value) {
+    uint64_t fields[LONG_DOUBLE_EXPONENT + 1] = {0};
+    for (struct wire_field field; in.size;) {
+        if (!take_field(decoder, &in, &field))
+            return false;
+        if (field.id >= LENGTH_OF(fields))
+            continue;
+        if (!expect(decoder, &field, field.id == LONG_DOUBLE_VALUE ? WIRE_FIXED64 : WIRE_VARINT))
+            return false;
+        fields[field.id] = field.number;
+    }
+    double nearest = VALUE_LOAD(double, &fields[LONG_DOUBLE_VALUE]);
+    long double real = ldexpl((long double)fields[LONG_DOUBLE_HIGH] * 0x1p-64L +
+                                  (long double)fields[LONG_DOUBLE_LOW] * 0x1p-128L,
+                              (int32_t)wire_unzigzag(fields[LONG_DOUBLE_EXPONENT]));
+    real = signbit(nearest) ? -real : real;
+    real = (double)real == nearest ? real : nearest;
+    memcpy(value, &real, sizeof real);
+    return true;
+}
+
 static bool take_entry(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
                        void *value, unsigned depth) {
     if (type_is_number(type))
@@ -344,8 +392,92 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
         return check_depth(decoder, depth) && take_bytes(decoder, type, field->bytes, value);
     if (type_is_list(type))
         return take_list(decoder, type, 1, field->bytes, value, depth);
+    if (type->kind == NETOBJ_KIND_POINTER)
+        return take_pointer(decoder, type, field->bytes, value, depth);
+    if (type->kind == NETOBJ_KIND_LONG_DOUBLE)
+        return take_long_double(decoder, field->bytes, value);
     return take_members(decoder, type, field->bytes, value, depth);
 }
+
+/* ---- Maps. Of the entries with one key, the last wins. They are found by sorting the encoded keys, which
+ * works for every type and takes no longer for keys that a peer chose with care. */
+
+struct key {
+    uint32_t start, size; /* among the encoded keys */
+    uint32_t position;    /* in the map */
+};
+
+static void put_address(struct encoder *encoder, void *reference) {
+    buffer_append(encoder->out, &reference, sizeof reference);
+}
+
+static int compare_bytes(const struct key *a, const struct key *b, const struct buffer *encoded) {
+    if (a->size != b->size)
+        return a->size < b->size ? -1 : 1;
+    return a->size ? memcmp(encoded->bytes + a->start, encoded->bytes + b->start, a->size) : 0;
+}
+
+static int compare_keys(const void *one, const void *other, void *encoded) {
+    const struct key *a = one, *b = other;
+    int order = compare_bytes(a, b, encoded);
+    return order ? order : (a->position > b->position) - (a->position < b->position);
+}
+
+/* Sets the flag of each entry whose key comes again later. False if memory ran out. */
+static bool find_replaced(const netobj_type *entry, struct sequence map, bool *is_replaced) {
+    struct buffer encoded = {0};
+    struct encoder encoder = {.out = &encoded, .put_reference = put_address};
+    struct key *keys = calloc(map.count, sizeof *keys);
+    for (uint32_t i = 0; keys && i < map.count && !encoder.too_large; i++) {
+        size_t start = encoded.size;
+        encode_field(&encoder, 1, entry->members[0].type, (char *)map.items + i * entry->size);
+        keys[i] = (struct key){(uint32_t)start, (uint32_t)(encoded.size - start), i};
+        encoder.too_large |= encoded.size > LARGEST_MESSAGE;
+    }
+    bool ok = keys && !encoded.failed && !encoder.too_large;
+    if (ok)
+        qsort_r(keys, map.count, sizeof *keys, compare_keys, &encoded);
+    for (size_t i = 1; ok && i < map.count; i++)
+        is_replaced[keys[i - 1].position] = compare_bytes(&keys[i - 1], &keys[i], &encoded) == 0;
+    free(keys);
+    buffer_free(&encoded);
+    return ok;
+}
+
+/* The references in a dropped entry need no release: a decoded value holds none until its user retains it. */
+static bool drop_replaced_entries(const netobj_type *type, void *value) {
+    const netobj_type *entry = type->element;
+    struct sequence map = value_items(type, value), kept = {map.items, 0};
+    if (map.count < 2)
+        return true;
+    bool *is_replaced = calloc(map.count, sizeof *is_replaced);
+    bool ok = is_replaced && find_replaced(entry, map, is_replaced);
+    for (size_t i = 0; ok && i < map.count; i++) {
+        char *item = (char *)map.items + i * entry->size;
+        if (is_replaced[i])
+            value_clear(entry, item);
+        else
+            memmove((char *)kept.items + kept.count++ * entry->size, item, entry->size);
+    }
+    if (ok)
+        memcpy(value, &kept, sizeof kept);
+    free(is_replaced);
+    return ok;
+}
+
+/* It runs once, on the finished value, because a message may add to one map many times. */
+static bool settle_maps(const netobj_type *type, void *value) {
+    bool ok;
+    struct walk walk;
+    walk_start(&walk, type, value);
+    do
+        ok = (!type_is_map(walk.type) || drop_replaced_entries(walk.type, walk.value)) && walk_enter(&walk);
+    while (ok && walk_next(&walk));
+    walk_stop(&walk);
+    return ok;
+}
+
+/* ---- A whole message */
 
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
     memset(value, 0, type->size);
@@ -353,6 +485,7 @@ bool decode_members(struct decoder *decoder, const netobj_type *type, struct spa
     decoder->max_depth = decoder->max_depth ? decoder->max_depth : USUAL_LIMITS.depth;
     bool ok =
         set_defaults(decoder, type, value) && take_members(decoder, type, in, value, 0) &&
+        (!decoder->saw_map || settle_maps(type, value) || fault_no_memory(decoder->fault)) &&
         (!decoder->went_deep ||
          value_check_members(
              type, value, &(struct value_check){.fault = decoder->fault, .max_depth = decoder->max_depth})) &&

@@ -1,14 +1,51 @@
 /* The encoder. As in proto3, a field that is zero or empty is left out, unless the reader would take
- * that for absence or for a default. */
+ * that for absence or for a default.
+ *
+ * It does not recurse, so a value of any depth can be sent from a small stack. The `put_` functions write
+ * what is flat at once, and leave the rest as an open level for finish_levels. */
 #include "rpc/encoding.h"
 
+#include "base/schema.h"
 #include "base/set.h"
 #include "base/utf8.h"
 #include "rpc/records.h"
 
+#include <math.h>
 #include <string.h>
 
 enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64 };
+
+/* The members of a message, or the entries of a repeated field, that are still to be written. */
+struct level {
+    const char *base;                  /* the struct or union, or the list's next item */
+    const netobj_member *member, *end; /* of a message */
+    const netobj_type *element;        /* of a list; NULL in a message */
+    size_t count;                      /* of a list */
+    uint32_t id;                       /* of a list */
+    size_t start;                      /* for wire_end, or NO_FIELD */
+};
+
+#define NO_FIELD SIZE_MAX
+
+struct levels {
+    struct buffer open; /* of struct level, the innermost last */
+    struct level room[12];
+};
+
+static inline void start_levels(struct levels *levels) {
+    levels->open = (struct buffer){(uint8_t *)levels->room, 0, sizeof levels->room, .is_borrowed = true};
+}
+
+static inline void open_level(struct levels *levels, struct level level) {
+    struct level *top = (struct level *)buffer_extend(&levels->open, sizeof level);
+    if (top)
+        *top = level;
+}
+
+static inline void end_field(struct encoder *encoder, size_t start) {
+    if (start != NO_FIELD)
+        wire_end(encoder->out, start);
+}
 
 /* Checked before each run of bytes is copied, so that a huge value is refused without taking memory
  * for it. */
@@ -38,48 +75,44 @@ static inline uint8_t *write_numbers(uint8_t *out, const netobj_member **member,
     return out;
 }
 
-/* One entry of a field, written even if it is empty. */
-static void put_entry(struct encoder *encoder, uint32_t id, const netobj_type *type, const void *value) {
-    struct buffer *out = encoder->out;
-    if (type_is_number(type)) {
-        wire_put_key(out, id, wire_type_of(type));
-        wire_put_number(out, wire_type_of(type), number_to_wire(type, value));
+/* Writes the fields of a netobj.LongDouble. */
+static void put_long_double(struct buffer *out, long double real) {
+    double nearest = (double)real;
+    wire_put_key(out, LONG_DOUBLE_VALUE, WIRE_FIXED64);
+    wire_put_number(out, WIRE_FIXED64, VALUE_LOAD(uint64_t, &nearest));
+    if (nearest == real || !isfinite(real))
         return;
-    }
-    if (type->kind == NETOBJ_KIND_STRING) {
-        const char *text = value_load_pointer(value);
-        put_bytes(encoder, id, text, text ? strlen(text) : 0);
-        return;
-    }
-    if (type_is_bytes(type)) {
-        put_bytes(encoder, id, value_items(type, value).items, value_items(type, value).count);
-        return;
-    }
-    size_t start = wire_begin(out, id);
+    int exponent;
+    long double significand = frexpl(real < 0 ? -real : real, &exponent) * 0x1p64L;
+    uint64_t high = (uint64_t)significand;
+    wire_put_varint(out, LONG_DOUBLE_HIGH, high);
+    wire_put_varint(out, LONG_DOUBLE_LOW, (uint64_t)((significand - (long double)high) * 0x1p64L));
+    wire_put_varint(out, LONG_DOUBLE_EXPONENT, wire_zigzag((uint64_t)(int64_t)exponent));
+}
+
+/* Writes the content of the field for a wide string, a long double or a reference. */
+static void put_content(struct encoder *encoder, const netobj_type *type, const void *value) {
     if (type->kind == NETOBJ_KIND_WSTRING) {
-        const wchar_t *text = value_load_pointer(value);
-        for (; text && *text && has_room(encoder, 0); text++)
-            utf8_append(out, (uint32_t)*text);
-    } else if (type_is_list(type)) {
-        encode_field(encoder, 1, type, value);
-    } else if (type->kind != NETOBJ_KIND_REFERENCE) {
-        encode_members(encoder, type, value);
+        for (const wchar_t *text = value_load_pointer(value); text && *text && has_room(encoder, 0); text++)
+            utf8_append(encoder->out, (uint32_t)*text);
+    } else if (type->kind == NETOBJ_KIND_LONG_DOUBLE) {
+        put_long_double(encoder->out, VALUE_LOAD(long double, value));
     } else if (value_load_pointer(value)) {
         encoder->put_reference(encoder, value_load_pointer(value));
     }
-    wire_end(out, start);
 }
 
-static void put_list(struct encoder *encoder, uint32_t id, const netobj_type *type, struct sequence list) {
-    const netobj_type *element = type->element;
+/* `start` is that of the field that wraps the list, or NO_FIELD. */
+static void put_list(struct encoder *encoder, struct levels *levels, uint32_t id, const netobj_type *element,
+                     struct sequence list, size_t start) {
     char *items = list.items;
     struct record_plan plan;
-    if (type_is_number(element)) {
-        size_t start = wire_begin(encoder->out, id);
+    if (list.count && type_is_number(element)) {
+        size_t packed = wire_begin(encoder->out, id);
         for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
             wire_put_number(encoder->out, wire_type_of(element),
                             number_to_wire(element, items + i * element->size));
-        wire_end(encoder->out, start);
+        wire_end(encoder->out, packed);
     } else if (record_plan(element, &plan)) {
         for (size_t i = 0; i < list.count && has_room(encoder, 0); i += RECORDS_AT_ONCE) {
             size_t count = list.count - i < RECORDS_AT_ONCE ? list.count - i : RECORDS_AT_ONCE;
@@ -87,8 +120,50 @@ static void put_list(struct encoder *encoder, uint32_t id, const netobj_type *ty
                            element->size);
         }
     } else {
-        for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
-            put_entry(encoder, id, element, items + i * element->size);
+        open_level(levels,
+                   (struct level){items, .element = element, .count = list.count, .id = id, .start = start});
+        return;
+    }
+    end_field(encoder, start);
+}
+
+/* `start` is that of the field that holds the message, or NO_FIELD. */
+static inline void put_members(struct levels *levels, const netobj_type *type, const void *value,
+                               size_t start) {
+    const netobj_member *first = type->members,
+                        *end = type->member_count ? first + type->member_count : first;
+    if (type->kind == NETOBJ_KIND_UNION) {
+        /* The level that is opened last is written first. */
+        const netobj_member *selected = value_selected(type, value);
+        open_level(levels, (struct level){value, selected, selected ? selected + 1 : NULL, .start = start});
+        end = first + 1;
+        start = NO_FIELD;
+    }
+    open_level(levels, (struct level){value, first, end, .start = start});
+}
+
+/* One entry of a field, written even if it is empty. */
+static void put_entry(struct encoder *encoder, struct levels *levels, uint32_t id, const netobj_type *type,
+                      const void *value) {
+    struct buffer *out = encoder->out;
+    if (type_is_number(type)) {
+        wire_put_key(out, id, wire_type_of(type));
+        wire_put_number(out, wire_type_of(type), number_to_wire(type, value));
+    } else if (type->kind == NETOBJ_KIND_STRING) {
+        const char *text = value_load_pointer(value);
+        put_bytes(encoder, id, text, text ? strlen(text) : 0);
+    } else if (type_is_bytes(type)) {
+        put_bytes(encoder, id, value_items(type, value).items, value_items(type, value).count);
+    } else if (type_is_list(type)) {
+        put_list(encoder, levels, 1, type->element, value_items(type, value), wire_begin(out, id));
+    } else if (type->kind == NETOBJ_KIND_POINTER) {
+        put_members(levels, type->element, value_load_pointer(value), wire_begin(out, id));
+    } else if (type_has_parts(type)) {
+        put_members(levels, type, value, wire_begin(out, id));
+    } else {
+        size_t start = wire_begin(out, id);
+        put_content(encoder, type, value);
+        wire_end(out, start);
     }
 }
 
@@ -99,24 +174,81 @@ static bool is_empty(const netobj_type *type, const void *value) {
         return !value_items(type, value).count;
     if (type_is_text(type))
         return !value_text_length(type, value, 1);
-    return type->kind == NETOBJ_KIND_REFERENCE && !value_load_pointer(value);
+    return (type->kind == NETOBJ_KIND_REFERENCE || type->kind == NETOBJ_KIND_POINTER) &&
+           !value_load_pointer(value);
 }
 
-void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type, const void *value) {
-    if (is_empty(type, value))
+/* A field that has a default is written even if it is empty. */
+static inline void put_field(struct encoder *encoder, struct levels *levels, uint32_t id,
+                             const netobj_type *type, bool has_default, const void *value) {
+    if (!has_default && is_empty(type, value))
         return;
     if (type_is_list(type) && !type_is_bytes(type))
-        put_list(encoder, id, type, value_items(type, value));
+        put_list(encoder, levels, id, type->element, value_items(type, value), NO_FIELD);
     else
-        put_entry(encoder, id, type, value);
+        put_entry(encoder, levels, id, type, value);
+}
+
+/* Writes a few numbers, or else one member. `level` may have moved afterwards. */
+static inline void put_next_members(struct encoder *encoder, struct levels *levels, struct level *level) {
+    struct buffer *out = encoder->out;
+    const netobj_member *member = level->member;
+    if (type_is_number(member->type) && !member->is_optional) {
+        const netobj_member *last =
+            level->end - member < NUMBERS_AT_ONCE ? level->end : member + NUMBERS_AT_ONCE;
+        uint8_t *room = buffer_reserve(out, (size_t)(last - member) * WIRE_LONGEST_FIELD);
+        if (room)
+            out->size = (size_t)(write_numbers(room, &level->member, last, level->base) - out->bytes);
+        else
+            level->member = level->end;
+        return;
+    }
+    level->member++;
+    const char *value = level->base + member->offset;
+    if (!member->is_optional)
+        put_field(encoder, levels, member->id, member->type, member->default_value, value);
+    else if (value_has_member(member, level->base))
+        put_entry(encoder, levels, member->id, member->type, value);
+}
+
+static void finish_levels(struct encoder *encoder, struct levels *levels) {
+    while (levels->open.size && !levels->open.failed) {
+        struct level *level = (struct level *)(levels->open.bytes + levels->open.size) - 1;
+        if (level->member != level->end) {
+            put_next_members(encoder, levels, level);
+        } else if (level->count && has_room(encoder, 0)) {
+            const char *item = level->base;
+            level->base += level->element->size;
+            level->count--;
+            put_entry(encoder, levels, level->id, level->element, item);
+        } else {
+            end_field(encoder, level->start);
+            levels->open.size -= sizeof *level;
+        }
+    }
+    if (levels->open.failed)
+        encoder->out->failed = true;
+    if (!levels->open.is_borrowed)
+        buffer_free(&levels->open);
 }
 
 void encode_defaulted(struct encoder *encoder, uint32_t id, const netobj_type *type, bool has_default,
                       const void *value) {
-    if (has_default)
-        put_entry(encoder, id, type, value);
-    else
-        encode_field(encoder, id, type, value);
+    struct levels levels;
+    start_levels(&levels);
+    put_field(encoder, &levels, id, type, has_default, value);
+    finish_levels(encoder, &levels);
+}
+
+void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type, const void *value) {
+    encode_defaulted(encoder, id, type, false, value);
+}
+
+void encode_members(struct encoder *encoder, const netobj_type *type, const void *value) {
+    struct levels levels;
+    start_levels(&levels);
+    put_members(&levels, type, value, NO_FIELD);
+    finish_levels(encoder, &levels);
 }
 
 void encode_slot(struct encoder *encoder, void *reference) {
@@ -127,34 +259,4 @@ void encode_slot(struct encoder *encoder, void *reference) {
         return;
     }
     wire_put_varint(encoder->out, 1, (uint64_t)(entry - set_at(slots, 0)) + 1);
-}
-
-static void encode_member(struct encoder *encoder, const netobj_member *member, const void *whole) {
-    if (member && !member->is_optional)
-        encode_defaulted(encoder, member->id, member->type, member->default_value,
-                         (const char *)whole + member->offset);
-    else if (member && value_has_member(member, whole))
-        put_entry(encoder, member->id, member->type, (const char *)whole + member->offset);
-}
-
-void encode_members(struct encoder *encoder, const netobj_type *type, const void *value) {
-    if (type->kind == NETOBJ_KIND_UNION) {
-        encode_member(encoder, &type->members[0], value);
-        encode_member(encoder, value_selected(type, value), value);
-        return;
-    }
-    struct buffer *out = encoder->out;
-    const netobj_member *member = type->members,
-                        *end = type->member_count ? member + type->member_count : member;
-    while (member < end) {
-        const netobj_member *first = member,
-                            *last = end - member < NUMBERS_AT_ONCE ? end : member + NUMBERS_AT_ONCE;
-        uint8_t *room = type_is_number(member->type)
-                            ? buffer_reserve(out, (size_t)(last - member) * WIRE_LONGEST_FIELD)
-                            : NULL;
-        if (room)
-            out->size = (size_t)(write_numbers(room, &member, last, value) - out->bytes);
-        if (member == first)
-            encode_member(encoder, member++, value);
-    }
 }

@@ -33,6 +33,7 @@ struct decoder {
     struct fault *fault;
     size_t allocated;
     bool went_deep;
+    bool saw_map; /* with more than one entry */
     /* For a struct of numbers, strings and runs of bytes: these stay in the input, which is changed to end
      * each string. The value needs no clearing, and a string that is missing is NULL. */
     bool borrows;
@@ -41,7 +42,8 @@ struct decoder {
 };
 
 /* Reads a struct or a union from bytes that nobody has checked. Unknown fields are skipped, and missing ones
- * are zero, empty or their default. On failure the value is zeroed. */
+ * are zero, empty or their default. A map keeps the last entry for each key. On failure the value is zeroed.
+ */
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value);
 
 /* Reads what encode_slot wrote: a slot from 1 to `count`, or 0 for NULL. */

@@ -1,6 +1,7 @@
 #include "rpc/value.h"
 
 #include "base/utf8.h"
+#include "rpc/walk.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -19,54 +20,15 @@ bool value_has_member(const netobj_member *member, const void *whole) {
     return ((const char *)whole)[member->presence_offset] != 0;
 }
 
-/* Whether all its values are sound and hold no pointer. */
-static bool is_plain(const netobj_type *type) {
+bool type_is_plain(const netobj_type *type) {
     if (type_is_number(type))
         return !type_has_gaps(type);
     if (type->kind == NETOBJ_KIND_ARRAY)
-        return is_plain(type->element);
+        return type_is_plain(type->element);
     for (size_t i = 0; type->kind == NETOBJ_KIND_STRUCT && i < type->member_count; i++)
-        if (!is_plain(type->members[i].type))
+        if (!type_is_plain(type->members[i].type))
             return false;
-    return type->kind == NETOBJ_KIND_STRUCT;
-}
-
-/* Steps through the parts of a value that can hold pointers, or need checking. An optional member that is
- * absent is still a part: what it points at belongs to the value. */
-struct parts {
-    const netobj_type *whole;
-    char *base;
-    size_t next, count;
-    const netobj_member *members; /* NULL in a list */
-    const netobj_type *type;      /* of the current part */
-    void *value;
-};
-
-static inline struct parts parts_of(const netobj_type *type, const void *value) {
-    struct parts parts = {.whole = type, .base = (char *)value};
-    if (type->kind == NETOBJ_KIND_STRUCT) {
-        parts.members = type->members;
-        parts.count = type->member_count;
-    } else if (type->kind == NETOBJ_KIND_UNION) {
-        parts.members = value_selected(type, value);
-        parts.count = parts.members != NULL;
-    } else if (type_is_list(type)) {
-        struct sequence items = value_items(type, value);
-        parts.base = items.items;
-        parts.count = items.items ? items.count : 0;
-        if (parts.count > 1 && is_plain(type->element))
-            parts.count = 1; /* which shows how deep they all nest */
-    }
-    return parts;
-}
-
-static inline bool next_part(struct parts *parts) {
-    if (parts->next == parts->count)
-        return false;
-    size_t i = parts->next++;
-    parts->type = parts->members ? parts->members[i].type : parts->whole->element;
-    parts->value = parts->base + (parts->members ? parts->members[i].offset : i * parts->type->size);
-    return true;
+    return type->kind == NETOBJ_KIND_STRUCT || type->kind == NETOBJ_KIND_LONG_DOUBLE;
 }
 
 static bool check_length(const netobj_type *type, size_t length, struct fault *fault) {
@@ -100,32 +62,50 @@ static bool check_text(const netobj_type *type, const void *value, struct value_
     return !type->length || check_length(type, value_text_length(type, value, INT32_MAX), check->fault);
 }
 
-static bool check_at(const netobj_type *type, const void *value, struct value_check *check, unsigned depth) {
+/* Checks the current part itself, and not what is in it. */
+static inline bool check_part(const struct walk *walk, struct value_check *check) {
+    const netobj_type *type = walk->type;
     if (type_is_number(type))
-        return value_check_number(type, value, check->fault);
+        return value_check_number(type, walk->value, check->fault);
     if (type_is_text(type))
-        return check_text(type, value, check);
+        return check_text(type, walk->value, check);
     if (type->kind == NETOBJ_KIND_REFERENCE) {
-        void *reference = value_load_pointer(value);
-        check->place = value;
+        void *reference = value_load_pointer(walk->value);
+        check->place = walk->value;
         return !reference || !check->visit || check->visit(check->context, type, reference, check->fault);
     }
-    if (depth == (check->max_depth ? check->max_depth : DEEPEST_VALUE))
-        return fault_set(check->fault, NETOBJ_LIMIT, TOO_DEEP, (size_t)depth);
-    if (type->kind == NETOBJ_KIND_SEQUENCE) {
-        struct sequence items = value_items(type, value);
-        if (items.count && !items.items)
-            return fault_set(check->fault, NETOBJ_INVALID, "the count is %zu, but `items` is NULL",
-                             items.count);
-        if (!check_length(type, items.count, check->fault))
-            return false;
+    if (type->kind == NETOBJ_KIND_POINTER || type->kind == NETOBJ_KIND_LONG_DOUBLE)
+        return true;
+    if (walk->depth == (check->max_depth ? check->max_depth : DEEPEST_VALUE))
+        return fault_set(check->fault, NETOBJ_LIMIT, TOO_DEEP, walk->depth);
+    if (type->kind != NETOBJ_KIND_SEQUENCE)
+        return true;
+    struct sequence items = value_items(type, walk->value);
+    if (items.count && !items.items)
+        return fault_set(check->fault, NETOBJ_INVALID, "the count is %zu, but `items` is NULL", items.count);
+    return check_length(type, items.count, check->fault);
+}
+
+/* Ends a walk that met a fault, and names the members that lead to it. */
+static bool blame(struct walk *walk, struct fault *fault) {
+    for (; walk->levels.size && fault->code != NETOBJ_LIMIT; walk_leave(walk)) {
+        const struct walk_level *level = walk_top(walk);
+        if (level->members)
+            fault_within(fault, level->members[level->next - 1].name);
     }
-    for (struct parts parts = parts_of(type, value); next_part(&parts);) {
-        if (check_at(parts.type, parts.value, check, depth + 1))
-            continue;
-        bool worth_naming = parts.members && check->fault->code != NETOBJ_LIMIT;
-        return worth_naming && fault_within(check->fault, parts.members[parts.next - 1].name);
-    }
+    walk_stop(walk);
+    return false;
+}
+
+static bool check_at(const netobj_type *type, const void *value, struct value_check *check, size_t depth) {
+    struct walk walk;
+    walk_start(&walk, type, value);
+    walk.depth = depth;
+    do
+        if (!check_part(&walk, check) ||
+            !(walk_enter(&walk) || check_at(walk.type, walk.value, check, walk.depth)))
+            return blame(&walk, check->fault);
+    while (walk_next(&walk));
     return true;
 }
 
@@ -134,20 +114,24 @@ bool value_check(const netobj_type *type, const void *value, struct value_check 
 }
 
 bool value_check_members(const netobj_type *type, const void *value, struct value_check *check) {
-    for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        if (!value_check(parts.type, parts.value, check))
+    struct walk members;
+    walk_start(&members, type, value);
+    for (walk_enter(&members); walk_next(&members);)
+        if (!value_check(members.type, members.value, check))
             return false;
     return true;
 }
 
 void value_each_reference(const netobj_type *type, const void *value,
                           void (*act)(void *context, void *reference), void *context) {
-    if (type->kind == NETOBJ_KIND_REFERENCE && value_load_pointer(value))
-        act(context, value_load_pointer(value));
-    if (type->kind <= NETOBJ_KIND_REFERENCE)
-        return;
-    for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        value_each_reference(parts.type, parts.value, act, context);
+    struct walk walk;
+    walk_start(&walk, type, value);
+    do
+        if (walk.type->kind == NETOBJ_KIND_REFERENCE && value_load_pointer(walk.value))
+            act(context, value_load_pointer(walk.value));
+        else if (!walk_enter(&walk))
+            value_each_reference(walk.type, walk.value, act, context);
+    while (walk_next(&walk));
 }
 
 static void *duplicate_text(const netobj_type *type, const void *value) {
@@ -159,9 +143,9 @@ static void *duplicate_text(const netobj_type *type, const void *value) {
     return own ? wmemcpy(own, wide, wcslen(wide) + 1) : NULL;
 }
 
-/* Gives a shallow copy memory of its own. Once `*ok` is false it only drops the pointers that are not its
- * own. */
-static void unshare(const netobj_type *type, void *value, bool *ok) {
+/* Gives one part of a shallow copy memory of its own. Once `*ok` is false it only drops the pointers that are
+ * not its own. */
+static inline void unshare_part(const netobj_type *type, void *value, bool *ok) {
     if (type_is_text(type)) {
         void *own = *ok ? duplicate_text(type, value) : NULL;
         *ok = own != NULL;
@@ -175,21 +159,35 @@ static void unshare(const netobj_type *type, void *value, bool *ok) {
         }
         *ok = *ok && own.count == shared.count;
         memcpy(value, &own, sizeof own);
+    } else if (type->kind == NETOBJ_KIND_POINTER && value_load_pointer(value)) {
+        void *own = *ok ? malloc(type->element->size) : NULL;
+        *ok = own != NULL;
+        value_store_pointer(value, own ? memcpy(own, value_load_pointer(value), type->element->size) : NULL);
     }
-    for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        unshare(parts.type, parts.value, ok);
+}
+
+/* The same for all that is inside a value. */
+static void unshare_inside(const netobj_type *type, void *value, bool *ok) {
+    struct walk walk;
+    walk_start(&walk, type, value);
+    for (walk_enter(&walk); walk_next(&walk);) {
+        unshare_part(walk.type, walk.value, ok);
+        if (!walk_enter(&walk))
+            unshare_inside(walk.type, walk.value, ok);
+    }
 }
 
 bool value_copy(const netobj_type *type, const void *value, void *copy) {
     bool ok = true;
     memmove(copy, value, type->size);
-    unshare(type, copy, &ok);
+    unshare_part(type, copy, &ok);
+    unshare_inside(type, copy, &ok);
     if (!ok)
         value_clear(type, copy);
     return ok;
 }
 
-/* Most parts are numbers or small structs of them, such as ids, and are not worth a call. */
+/* Most parts are numbers or small structs of them, such as ids, and are not worth entering. */
 static inline bool is_flat(const netobj_type *type) {
     if (type->kind != NETOBJ_KIND_STRUCT)
         return type_is_number(type);
@@ -200,14 +198,19 @@ static inline bool is_flat(const netobj_type *type) {
 }
 
 bool value_fill_strings(const netobj_type *type, void *value) {
-    if (type_is_text(type) && !value_load_pointer(value)) {
-        value_store_pointer(value, duplicate_text(type, value));
-        return value_load_pointer(value) != NULL;
-    }
-    for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        if (!is_flat(parts.type) && !value_fill_strings(parts.type, parts.value))
-            return false;
-    return true;
+    bool ok = true;
+    struct walk walk;
+    walk_start(&walk, type, value);
+    do {
+        if (type_is_text(walk.type) && !value_load_pointer(walk.value)) {
+            value_store_pointer(walk.value, duplicate_text(walk.type, walk.value));
+            ok = value_load_pointer(walk.value) != NULL;
+        } else if (!is_flat(walk.type)) {
+            ok = walk_enter(&walk) || value_fill_strings(walk.type, walk.value);
+        }
+    } while (ok && walk_next(&walk));
+    walk_stop(&walk);
+    return ok;
 }
 
 bool value_set_member_default(const netobj_member *member, void *whole) {
@@ -229,14 +232,21 @@ bool value_set_defaults(const netobj_type *type, void *value) {
 }
 
 static void free_parts(const netobj_type *type, void *value) {
-    for (struct parts parts = parts_of(type, value); next_part(&parts);)
-        if (!is_flat(parts.type))
-            free_parts(parts.type, parts.value);
-    if (type_is_text(type) || type->kind == NETOBJ_KIND_SEQUENCE)
-        free(value_load_pointer(value));
+    struct walk walk;
+    walk_start(&walk, type, value);
+    walk.frees = true;
+    do
+        if (type_is_text(walk.type))
+            free(value_load_pointer(walk.value));
+        else if (!is_flat(walk.type) && !walk_enter(&walk))
+            free_parts(walk.type, walk.value);
+    while (walk_next(&walk));
 }
 
 void value_clear(const netobj_type *type, void *value) {
-    free_parts(type, value);
+    if (type_is_text(type))
+        free(value_load_pointer(value));
+    else
+        free_parts(type, value);
     memset(value, 0, type->size);
 }

@@ -1,5 +1,6 @@
 /* Values in memory, as the type tables describe them: checking, copying and clearing.
- * Here a reference is just a pointer. Whoever needs to count them visits them. */
+ * Here a reference is just a pointer. Whoever needs to count them visits them.
+ * The stack that these functions need does not grow with the depth of a value. */
 #ifndef RPC_VALUE_H
 #define RPC_VALUE_H
 
@@ -63,6 +64,13 @@ static inline bool type_is_list(const netobj_type *type) {
 static inline bool type_is_bytes(const netobj_type *type) {
     return type_is_list(type) && type->element->kind == NETOBJ_KIND_UNSIGNED && type->element->size == 1;
 }
+
+static inline bool type_has_parts(const netobj_type *type) {
+    return type->kind >= NETOBJ_KIND_SEQUENCE && type->kind <= NETOBJ_KIND_POINTER;
+}
+
+/* Whether all its values are sound and hold no pointer. */
+bool type_is_plain(const netobj_type *type);
 
 /* Whether some bit patterns of a number are no values of it. */
 static inline bool type_has_gaps(const netobj_type *number) {

@@ -24,6 +24,8 @@ BASIC(int64, SIGNED, int64_t);
 BASIC(uint64, UNSIGNED, uint64_t);
 BASIC(float, FLOAT, float);
 BASIC(double, FLOAT, double);
+const netobj_type netobj_long_double_type =
+    NETOBJ_TYPE_INIT(NETOBJ_KIND_LONG_DOUBLE, "long double", sizeof(long double), NULL, 0);
 BASIC(string, STRING, char *);
 BASIC(wstring, WSTRING, wchar_t *);
 const netobj_type netobj_Object_type = NETOBJ_TYPE_INIT(NETOBJ_KIND_REFERENCE, NULL, sizeof(void *), NULL, 0);

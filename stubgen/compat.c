@@ -223,20 +223,30 @@ static void index_operations(struct comparison *comparison, const struct idl_dec
                           idl_lineage_at(interface, p)->children.items[i]);
 }
 
-/* For a plain gRPC client, an operation get_x or set_x takes the place of the attribute x. */
-static void check_accessors(struct comparison *comparison, const struct idl_decl *old,
-                            const struct idl_decl *new) {
+/* For a plain gRPC client, a new operation get_x or set_x takes the place of the attribute x, and a new
+ * await_ that of the operation await. Returns what the operation hides in the older interface, or NULL. */
+static const struct idl_decl *hidden_by(struct comparison *comparison, const struct idl_decl *old,
+                                        const char *name) {
+    bool gets = strncmp(name, "get_", 4) == 0, sets = strncmp(name, "set_", 4) == 0;
+    const char *stem = gets || sets ? name + 4 : idl_copy_text(comparison->arena, name, strcspn(name, "_"));
+    const struct idl_decl *hidden = idl_index_get(comparison->index, old, stem);
+    if (!hidden || idl_index_get(comparison->index, old, name))
+        return NULL;
+    if (hidden->kind == IDL_OPERATION)
+        return schema_is_escape_of(name, stem) ? hidden : NULL;
+    return gets || (sets && !hidden->is_readonly) ? hidden : NULL;
+}
+
+static void check_method_names(struct comparison *comparison, const struct idl_decl *old,
+                               const struct idl_decl *new) {
     for (size_t p = 0; p <= new->ancestors.count; p++) {
         for (size_t i = 0; i < idl_lineage_at(new, p)->children.count; i++) {
             const struct idl_decl *added = idl_lineage_at(new, p)->children.items[i];
-            bool gets = strncmp(added->name, "get_", 4) == 0, sets = strncmp(added->name, "set_", 4) == 0;
-            if (added->kind != IDL_OPERATION || !(gets || sets) ||
-                idl_index_get(comparison->index, old, added->name))
-                continue;
-            const struct idl_decl *hidden = idl_index_get(comparison->index, old, added->name + 4);
-            if (hidden && hidden->kind == IDL_ATTRIBUTE && (gets || !hidden->is_readonly))
-                complain(comparison, added, "hides the attribute '%s' from plain gRPC clients",
-                         hidden->scoped_name);
+            const struct idl_decl *hidden =
+                added->kind == IDL_OPERATION ? hidden_by(comparison, old, added->name) : NULL;
+            if (hidden)
+                complain(comparison, added, "hides the %s '%s' from plain gRPC clients",
+                         hidden->kind == IDL_ATTRIBUTE ? "attribute" : "operation", hidden->scoped_name);
         }
     }
 }
@@ -250,7 +260,7 @@ static void compare_interfaces(struct comparison *comparison, const struct idl_d
         complain(comparison, new, "is no longer replicable");
     index_operations(comparison, old);
     index_operations(comparison, new);
-    check_accessors(comparison, old, new);
+    check_method_names(comparison, old, new);
     for (size_t i = 0; i < old->children.count; i++) {
         const struct idl_decl *was = old->children.items[i],
                               *is = idl_index_get(comparison->index, new, was->name);

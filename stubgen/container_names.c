@@ -11,8 +11,10 @@ const struct sequence_names *names_of_sequence(const struct names *names, const 
 static const char *word_for(struct names *names, const struct idl_type *type) {
     if (type->element)
         return names_of_sequence(names, type)->name;
-    return type->kind == IDL_NAMED ? names_of(names, type->decl)->name
-                                   : idl_format(names->arena, "netobj_%s", type->name);
+    if (type->kind == IDL_NAMED)
+        return names_of(names, type->decl)->name;
+    return idl_is_long_double(type) ? "netobj_long_double"
+                                    : idl_format(names->arena, "netobj_%s", type->name);
 }
 
 static const char *sequence_wish(struct names *names, const struct idl_type *type) {

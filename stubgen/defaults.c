@@ -51,7 +51,8 @@ static const char *initializer_of(struct generator *generator, const struct idl_
 /* NULL if the member is all zero. */
 static const char *member_initializer(struct generator *generator, const struct idl_decl *member) {
     if (!member->default_value)
-        return idl_has_defaults(member->type) ? initializer_of(generator, member->type) : NULL;
+        return !member->is_pointer && idl_has_defaults(member->type) ? initializer_of(generator, member->type)
+                                                                     : NULL;
     const char *value = c_constant(generator->names, *member->default_value, member->type);
     if (!idl_is_text(member->type))
         return value;
@@ -68,7 +69,8 @@ static void write_struct_initializer(struct generator *generator, const struct i
         const struct idl_decl *member = decl->fields.items[i];
         const char *value = member_initializer(generator, member), *comma = list->size ? ", " : "";
         if (is_cplusplus)
-            buffer_printf(list, "%s%s%s", comma, value ? value : "{}", member->is_optional ? ", false" : "");
+            buffer_printf(list, "%s%s%s", comma, value ? value : "{}",
+                          idl_has_presence_flag(member) ? ", false" : "");
         else if (value)
             buffer_printf(list, "%s.%s = %s", comma, names->fields[i].name, value);
     }

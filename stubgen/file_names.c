@@ -90,6 +90,8 @@ void name_files(struct idl_arena *arena, const struct idl_unit *unit, const fold
     for (size_t i = 0; unit->files.items[i] != unit->main; i++) {
         struct idl_file *file = unit->files.items[i];
         name_file(arena, file, roots, false);
+        if (file->has_only_macros)
+            continue;
         const struct idl_file *other = idl_index_get(names, NULL, file->name);
         if (other)
             fail_same_name(arena, file, other);

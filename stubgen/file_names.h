@@ -7,8 +7,8 @@
 typedef ARRAY(const char *) folders;
 
 /* Sets the `name` of every file in the unit: its path below the first root that holds it, or else its base
- * name, without the extension. A standard file keeps its folder. Fails if two are the same, or if one is
- * unfit for an #include. */
+ * name, without the extension. A standard file keeps its folder. Fails if two that need headers are the same,
+ * or if one is unfit for an #include. */
 void name_files(struct idl_arena *arena, const struct idl_unit *unit, const folders *roots);
 
 _Noreturn void fail_same_name(struct idl_arena *arena, const struct idl_file *file,

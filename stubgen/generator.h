@@ -15,6 +15,7 @@ struct generator {
     const struct proto *proto; /* NULL if it is plain */
     const char *file_table;    /* its name */
     bool has_file_table;
+    const bool *unused_files;                       /* by serial */
     size_t include_count;                           /* written so far */
     struct idl_index *defined;                      /* the set of the shared things that the header has */
     ARRAY(const struct sequence_names *) sequences; /* the unnamed ones that the header defines */
@@ -28,6 +29,18 @@ void write_function(struct generator *generator, const char *signature, const ch
 
 /* A name for a parameter or variable of a helper. */
 const char *local(struct generator *generator, const char *wish);
+
+/* ---- includes.c */
+
+/* For each file, by serial: whether the main file uses nothing of it, or of what it includes. */
+const bool *find_unused_files(struct idl_arena *arena, const struct idl_unit *unit);
+
+/* A line for the preprocessor, which is never broken. */
+void write_directive(struct writer *writer, const char *directive, const char *operand);
+
+/* Writes the includes that precede a step. They keep their places, since files that include each other rely
+ * on what is declared before the #include. */
+void write_includes(struct generator *generator, const struct idl_file *file, uint32_t order);
 
 /* ---- types.c */
 

@@ -21,16 +21,19 @@ static const char *integer_literal(struct idl_arena *arena, struct idl_value val
 }
 
 /* With no more digits than it takes to get the same value back. */
-static const char *real_literal(struct idl_arena *arena, double real, const struct idl_type *type) {
-    bool is_float = type->size == sizeof(float);
+static const char *real_literal(struct idl_arena *arena, long double real, const struct idl_type *type) {
+    bool is_float = type->size == sizeof(float), is_long = idl_is_long_double(type);
     if (is_float)
         real = (float)real;
     const char *text;
     int digits = is_float ? FLT_DIG : DBL_DIG;
     do
-        text = idl_format(arena, "%.*g", digits++, real);
-    while ((is_float ? strtof(text, NULL) : strtod(text, NULL)) != real);
-    return idl_format(arena, "%s%s%s", text, strpbrk(text, ".e") ? "" : ".0", is_float ? "F" : "");
+        text = idl_format(arena, "%.*Lg", digits++, real);
+    while ((is_float ? strtof(text, NULL) : is_long ? strtold(text, NULL) : strtod(text, NULL)) != real);
+    return idl_format(arena, "%s%s%s", text, strpbrk(text, ".e") ? "" : ".0",
+                      is_float  ? "F"
+                      : is_long ? "L"
+                                : "");
 }
 
 static void append_character(struct buffer *literal, uint32_t code, char quote, bool is_wide) {

@@ -3,6 +3,8 @@
 
 #include "base/layout.h"
 
+#include <string.h>
+
 bool is_composite(const struct idl_type *type) {
     enum idl_type_kind kind = idl_resolve(type)->kind;
     return kind == IDL_SEQUENCE || kind == IDL_MAP || kind == IDL_ARRAY || kind == IDL_ANY ||
@@ -61,18 +63,33 @@ static void name_operations(struct names *names, const struct idl_decl *decl) {
     }
 }
 
-static void name_decl(struct names *names, const struct idl_decl *decl, enum name_kind kind) {
-    names_of(names, decl)->name = claim_idl_name(names->file_scope, flat_name(names, decl), kind, decl);
+/* A name that C forbids takes underscores. The IDL's names that end in one choose first, and so keep their
+ * spelling. */
+static bool chooses_first(const struct idl_decl *decl) {
+    return decl->name[strlen(decl->name) - 1] == '_';
+}
+
+static void name_decl(struct names *names, const struct idl_decl *decl, enum name_kind kind, bool is_first) {
+    if (chooses_first(decl) == is_first)
+        names_of(names, decl)->name = claim_idl_name(names->file_scope, flat_name(names, decl), kind, decl);
+}
+
+static void name_step(struct names *names, const struct idl_decl *decl, bool is_first) {
+    if (decl->kind != IDL_MODULE)
+        name_decl(names, decl, decl->kind == IDL_CONSTANT ? NAME_OF_MACRO : NAME_OF_TYPE, is_first);
+    for (size_t i = 0; (decl->kind == IDL_ENUM || decl->kind == IDL_BITMASK) && i < decl->children.count; i++)
+        name_decl(names, decl->children.items[i], decl->kind == IDL_ENUM ? NAME_OF_OTHER : NAME_OF_MACRO,
+                  is_first);
+}
+
+static void choose_first_idl_names(struct names *names, const struct idl_step *step) {
+    name_step(names, step->decl, true);
 }
 
 static void choose_idl_names(struct names *names, const struct idl_step *step) {
-    const struct idl_decl *decl = step->decl;
-    if (decl->kind != IDL_MODULE)
-        name_decl(names, decl, decl->kind == IDL_CONSTANT ? NAME_OF_MACRO : NAME_OF_TYPE);
-    for (size_t i = 0; (decl->kind == IDL_ENUM || decl->kind == IDL_BITMASK) && i < decl->children.count; i++)
-        name_decl(names, decl->children.items[i], decl->kind == IDL_ENUM ? NAME_OF_OTHER : NAME_OF_MACRO);
-    if (decl->kind == IDL_INTERFACE && step->is_definition)
-        name_operations(names, decl);
+    name_step(names, step->decl, false);
+    if (step->decl->kind == IDL_INTERFACE && step->is_definition)
+        name_operations(names, step->decl);
 }
 
 /* ---- Pass 2: helpers at file scope */
@@ -158,15 +175,27 @@ static void choose_future_helpers(struct names *names, const struct idl_step *st
 
 /* ---- Pass 3: members and parameters */
 
+/* The C names of the members, parameters or operations in a list, in its order. */
+static const char **name_all(struct names *names, struct inner_scope *scope, const idl_decls *decls) {
+    const char **chosen = idl_allocate(names->arena, decls->count * sizeof *chosen);
+    for (size_t i = 0; i < decls->count; i++)
+        if (chooses_first(decls->items[i]))
+            chosen[i] = claim_inner_idl_name(scope, decls->items[i]);
+    for (size_t i = 0; i < decls->count; i++)
+        if (!chosen[i])
+            chosen[i] = claim_inner_idl_name(scope, decls->items[i]);
+    return chosen;
+}
+
 static void name_members(struct names *names, const struct idl_decl *decl) {
     struct inner_scope scope = inner_scope_begin(names->file_scope, OF_MEMBERS);
     struct field_names *fields = idl_allocate(names->arena, decl->fields.count * sizeof *fields);
     names_of(names, decl)->fields = fields;
-    for (size_t i = 0; i < decl->fields.count; i++)
-        fields[i].name = claim_inner_idl_name(&scope, decl->fields.items[i]);
+    const char **chosen = name_all(names, &scope, &decl->fields);
     for (size_t i = 0; i < decl->fields.count; i++) {
         const struct idl_decl *member = decl->fields.items[i];
-        if (member->is_optional)
+        fields[i].name = chosen[i];
+        if (idl_has_presence_flag(member))
             fields[i].presence =
                 claim_inner_helper(&scope, idl_format(names->arena, "has_%s", member->name), member);
     }
@@ -179,11 +208,11 @@ static void name_members(struct names *names, const struct idl_decl *decl) {
 static void name_parameters(struct names *names, struct method *method) {
     const struct idl_decl *decl = method->decl;
     struct inner_scope scope = inner_scope_begin(names->file_scope, OF_PARAMETERS);
+    const char **chosen = name_all(names, &scope, &decl->children);
     for (size_t i = 0; i < decl->children.count; i++) {
         const struct idl_decl *declared = decl->children.items[i];
-        struct parameter parameter = {declared->name, claim_inner_idl_name(&scope, declared),
-                                      declared->id,   declared->direction,
-                                      declared->type, declared->default_value};
+        struct parameter parameter = {declared->name,      chosen[i],      declared->id,
+                                      declared->direction, declared->type, declared->default_value};
         IDL_PUSH(names->arena, &method->parameters, parameter);
     }
     if (decl->type) {
@@ -203,14 +232,16 @@ static void name_parameters(struct names *names, struct method *method) {
 static void name_methods(struct names *names, const struct idl_decl *decl) {
     struct interface_names *interface = names_of(names, decl)->interface;
     struct inner_scope scope = inner_scope_begin(names->file_scope, OF_METHODS);
+    idl_decls operations = {0};
+    for (size_t i = 0; i < interface->methods.count; i++)
+        if (interface->methods.items[i].decl->kind == IDL_OPERATION)
+            IDL_PUSH(names->arena, &operations, (struct idl_decl *)interface->methods.items[i].decl);
+    const char **chosen = name_all(names, &scope, &operations);
     for (size_t i = 0; i < interface->methods.count; i++) {
         struct method *method = &interface->methods.items[i];
         if (method->decl->kind == IDL_OPERATION)
-            method->member = claim_inner_idl_name(&scope, method->decl);
-    }
-    for (size_t i = 0; i < interface->methods.count; i++) {
-        struct method *method = &interface->methods.items[i];
-        if (!method->member)
+            method->member = *chosen++;
+        else
             method->member = claim_inner_helper(&scope, method_word(names, method), method->decl);
         name_parameters(names, method);
     }
@@ -241,8 +272,10 @@ struct names *names_choose(struct idl_arena *arena, const struct idl_unit *unit)
     names->file_scope = file_scope_new(arena, unit->files.count);
     names->decls = idl_allocate(arena, unit->decl_count * sizeof *names->decls);
     names->sequences = idl_index_new(arena);
-    for (size_t i = 0; i < unit->files.count; i++)
+    for (size_t i = 0; i < unit->files.count; i++) {
+        run_pass(names, unit->files.items[i], choose_first_idl_names);
         run_pass(names, unit->files.items[i], choose_idl_names);
+    }
     for (size_t i = 0; i < unit->files.count; i++) {
         run_pass(names, unit->files.items[i], choose_helpers);
         run_pass(names, unit->files.items[i], choose_future_helpers);

@@ -82,8 +82,10 @@ static const char *claim(struct chooser *chooser, const char *wish) {
 
 static void name_definition(struct chooser *chooser, const struct idl_decl *decl) {
     const char *below = decl->scoped_name + (chooser->module ? strlen(chooser->module->scoped_name) + 2 : 0);
-    chooser->decls[decl->serial].name = claim(
-        chooser, idl_format(chooser->arena, "%s%s", chooser->prefix, joined(chooser->arena, below, '_')));
+    const char *escape = decl->kind == IDL_INTERFACE && schema_is_reserved(below) ? "_" : "";
+    chooser->decls[decl->serial].name =
+        claim(chooser, idl_format(chooser->arena, "%s%s%s", chooser->prefix,
+                                  joined(chooser->arena, below, '_'), escape));
 }
 
 /* protoc compares enumerators loosely within their enum, and exactly within the package. */

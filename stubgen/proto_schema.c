@@ -116,6 +116,15 @@ static void set_named_type(struct builder *builder, const struct idl_type *type,
                                                : names_of(builder, type->decl)->name;
 }
 
+static void set_real_type(struct builder *builder, const struct idl_type *type, struct schema_field *field) {
+    field->type = type->size == sizeof(float) ? SCHEMA_FLOAT : SCHEMA_DOUBLE;
+    if (!idl_is_long_double(type))
+        return;
+    import(builder, schema_of_netobj.name);
+    field->type = SCHEMA_MESSAGE;
+    field->type_name = "netobj.LongDouble";
+}
+
 /* The type of one entry of the field. A list is wrapped in a message of its own. */
 static void set_entry_type(struct builder *builder, struct draft draft, const struct idl_type *type,
                            struct schema_field *field) {
@@ -136,7 +145,7 @@ static void set_entry_type(struct builder *builder, struct draft draft, const st
         else
             field->type = type->size == 8 ? SCHEMA_UINT64 : SCHEMA_UINT32;
         break;
-    case IDL_FLOAT: field->type = type->size == 8 ? SCHEMA_DOUBLE : SCHEMA_FLOAT; break;
+    case IDL_FLOAT: set_real_type(builder, type, field); break;
     case IDL_STRING:
     case IDL_WSTRING: field->type = SCHEMA_STRING; break;
     case IDL_SEQUENCE:
@@ -307,6 +316,10 @@ static void add_methods(struct builder *builder, struct schema_service *service,
         if (member->kind == IDL_ATTRIBUTE) {
             name = idl_format(builder->arena, "_%s_%s", m ? "set" : "get", name);
             name += !idl_index_get(builder->taken, interface, name + 1);
+        } else if (schema_is_reserved(name)) {
+            do
+                name = idl_format(builder->arena, "%s_", name);
+            while (idl_index_get(builder->taken, interface, name));
         }
         struct schema_method method = {name, names->methods[m].request, names->methods[m].reply,
                                        .comment = comment_of(member)};
@@ -314,8 +327,9 @@ static void add_methods(struct builder *builder, struct schema_service *service,
     }
 }
 
-static bool is_named_like_an_accessor(const struct idl_decl *decl) {
-    return strncmp(decl->name, "get_", 4) == 0 || strncmp(decl->name, "set_", 4) == 0;
+/* Whether an accessor, or an operation whose own name is reserved, might want this operation's name. */
+static bool may_be_wanted(const char *name) {
+    return strncmp(name, "get_", 4) == 0 || strncmp(name, "set_", 4) == 0 || name[strlen(name) - 1] == '_';
 }
 
 static void add_interface(struct builder *builder, const struct idl_decl *decl) {
@@ -326,7 +340,7 @@ static void add_interface(struct builder *builder, const struct idl_decl *decl) 
         const idl_decls *members = &idl_lineage_at(decl, p)->children;
         use(builder, idl_lineage_at(decl, p), members->count > 0);
         for (size_t i = 0; i < members->count; i++)
-            if (members->items[i]->kind == IDL_OPERATION && is_named_like_an_accessor(members->items[i]))
+            if (members->items[i]->kind == IDL_OPERATION && may_be_wanted(members->items[i]->name))
                 idl_index_add(builder->taken, decl, members->items[i]->name);
     }
     for (size_t p = 0; p <= decl->ancestors.count; p++)

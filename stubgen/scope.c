@@ -111,18 +111,25 @@ static const char *unreserved(struct file_scope *names, const char *wish, enum n
     return wish;
 }
 
+/* Adds underscores until the name is free among the files that are in sight. */
+static const char *give_way(struct file_scope *names, const char *name, const struct claim *claim) {
+    for (;; name = with_underscore(names, name)) {
+        const struct claim *holder = idl_index_get(names->claims, NULL, name);
+        if (!holder || repeats(claim, holder) || !is_visible(names, holder))
+            return name;
+    }
+}
+
 const char *claim_idl_name(struct file_scope *names, const char *wish, enum name_kind kind,
                            const struct idl_decl *decl) {
-    return record(names, unreserved(names, wish, kind), (struct claim){.decl = decl, .kind = kind});
+    struct claim claim = {.decl = decl, .kind = kind};
+    const char *name = unreserved(names, wish, kind);
+    return record(names, name == wish ? name : give_way(names, name, &claim), claim);
 }
 
 static const char *place_helper(struct file_scope *names, const char *name, struct claim claim) {
     claim.is_helper = true;
-    for (;; name = with_underscore(names, name)) {
-        const struct claim *holder = idl_index_get(names->claims, NULL, name);
-        if (!holder || repeats(&claim, holder) || !is_visible(names, holder))
-            return record(names, name, claim);
-    }
+    return record(names, give_way(names, name, &claim), claim);
 }
 
 const char *claim_helper(struct file_scope *names, const char *wish, enum name_kind kind,
@@ -163,28 +170,19 @@ static struct claim *inner_claim(struct inner_scope *scope, const char *name) {
     return claim;
 }
 
-static const char *record_inner(struct inner_scope *scope, const char *name, struct claim claim) {
-    struct claim *holder = inner_claim(scope, name);
-    if (holder->scope == scope->serial)
-        report_clash(scope->outer, name, &claim, holder);
-    *holder = claim;
-    holder->scope = scope->serial;
+static const char *claim_inner(struct inner_scope *scope, const char *name, struct claim claim) {
+    while (meets_outer_name(scope, name, &claim) || inner_claim(scope, name)->scope == scope->serial)
+        name = with_underscore(scope->outer, name);
+    inner_claim(scope, name)->scope = scope->serial;
     return name;
 }
 
 const char *claim_inner_idl_name(struct inner_scope *scope, const struct idl_decl *decl) {
-    struct claim claim = {.decl = decl};
-    const char *name = decl->name;
-    while (meets_outer_name(scope, name, &claim))
-        name = with_underscore(scope->outer, name);
-    return record_inner(scope, name, claim);
+    return claim_inner(scope, decl->name, (struct claim){.decl = decl});
 }
 
 const char *claim_inner_helper(struct inner_scope *scope, const char *wish, const struct idl_decl *decl) {
-    struct claim claim = {.decl = decl, .is_helper = true};
-    while (meets_outer_name(scope, wish, &claim) || inner_claim(scope, wish)->scope == scope->serial)
-        wish = with_underscore(scope->outer, wish);
-    return record_inner(scope, wish, claim);
+    return claim_inner(scope, wish, (struct claim){.decl = decl, .is_helper = true});
 }
 
 bool is_macro(struct file_scope *names, const char *name) {

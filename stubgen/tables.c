@@ -12,7 +12,7 @@ static const char *kind_of(const struct idl_type *type) {
     case IDL_WCHAR:
     case IDL_CHAR: return "CHAR";
     case IDL_INTEGER: return type->is_signed ? "SIGNED" : "UNSIGNED";
-    case IDL_FLOAT: return "FLOAT";
+    case IDL_FLOAT: return idl_is_long_double(type) ? "LONG_DOUBLE" : "FLOAT";
     case IDL_STRING: return "STRING";
     case IDL_OBJECT: return "REFERENCE";
     case IDL_WSTRING: return "WSTRING";
@@ -55,7 +55,8 @@ static const char *element_table(struct generator *generator, const struct idl_t
         "\"entry\", "
         ".size = sizeof(%s), .members = (const netobj_member[]){"
         "{.name = \"key\", .id = 1, .offset = 0, .type = %s}, "
-        "{.name = \"value\", .id = 2, .offset = offsetof(%s, value), .type = %s}}, .member_count = 2%s})",
+        "{.name = \"value\", .id = 2, .offset = offsetof(%s, value), .type = %s}}, .member_count = 2%s, "
+        ".more = &(const netobj_type_more){true}})",
         entry, table_of(generator, type->key), entry, element,
         idl_has_defaults(type->key) || idl_has_defaults(type->element) ? ", .has_defaults = true" : "");
 }
@@ -109,6 +110,8 @@ static const char *case_fields(struct generator *generator, const struct idl_dec
 
 static const char *member_table(struct generator *generator, const struct idl_decl *member) {
     const struct idl_type *type = member->type;
+    if (member->is_pointer)
+        return idl_format(generator->arena, "NETOBJ_POINTER(%s)", table_of(generator, type));
     if (!member->bit_width || type->kind == IDL_BOOLEAN)
         return table_of(generator, type);
     return idl_format(generator->arena, "NETOBJ_BITFIELD(%s, \"%s\", %s, %u)", kind_of(type), type->name,
@@ -137,7 +140,7 @@ static void write_member_tables(struct generator *generator, const struct idl_de
         const struct idl_decl *member = decl->fields.items[i];
         struct idl_mark mark = idl_mark_text(generator->arena);
         const char *more = decl->kind == IDL_UNION ? case_fields(generator, member) : "";
-        if (member->is_optional)
+        if (idl_has_presence_flag(member))
             more = idl_format(generator->arena, ", .is_optional = true, .presence_offset = offsetof(%s, %s)",
                               owner->name, owner->fields[i].presence);
         write_line(source, "{.name = \"%s\", .id = %" PRIu32 ", .offset = offsetof(%s, %s), .type = %s%s%s},",

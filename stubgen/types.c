@@ -82,9 +82,11 @@ static void write_members(struct generator *generator, const struct idl_decl *de
             comments.trailing = comments.trailing
                                     ? idl_format(generator->arena, "%s: %s", remark, comments.trailing)
                                     : remark;
-        const char *code = c_declaration(generator->names, member->type, fields[i].name);
+        const char *code = c_declaration(
+            generator->names, member->type,
+            idl_format(generator->arena, "%s%s", member->is_pointer ? "*" : "", fields[i].name));
         write_commented_line(generator->header, comments, idl_format(generator->arena, "%s;", code));
-        if (member->is_optional)
+        if (idl_has_presence_flag(member))
             write_line(generator->header, "bool %s;", fields[i].presence);
     }
 }

@@ -73,7 +73,10 @@ static const char *id_of(struct idl_writer *writer, const struct idl_decl *owner
 static const char *annotations_of(struct idl_writer *writer, const struct idl_decl *owner, size_t position) {
     const struct idl_decl *member = owner->children.items[position];
     return idl_format(writer->arena, "%s%s%s", id_of(writer, owner, position),
-                      member->is_optional ? "@optional " : "", default_of(writer, member));
+                      member->is_optional  ? "@optional "
+                      : member->is_pointer ? "@external "
+                                           : "",
+                      default_of(writer, member));
 }
 
 static const char *labels_of(struct idl_writer *writer, const struct idl_decl *member) {

@@ -4,6 +4,7 @@
 #include "base/utf8.h"
 #include "idl/parser.h"
 
+#include <float.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -111,10 +112,11 @@ static const char *spell_character(struct idl_writer *writer, uint32_t code, boo
     return idl_format(writer->arena, "%s'%s'", is_wide ? "L" : "", idl_buffer_take(writer->arena, text));
 }
 
-static const char *spell_real(struct idl_writer *writer, double real) {
-    char text[32];
-    for (int digits = 15; digits <= 17; digits++)
-        if (snprintf(text, sizeof text, "%.*g", digits, real) && strtod(text, NULL) == real)
+static const char *spell_real(struct idl_writer *writer, const struct idl_value *value) {
+    char text[64];
+    for (int digits = DBL_DIG; digits <= DECIMAL_DIG; digits++)
+        if (snprintf(text, sizeof text, "%.*Lg", digits, value->real) &&
+            (value->is_long ? strtold(text, NULL) : strtod(text, NULL)) == value->real)
             break;
     return idl_format(writer->arena, "%s%s", text, strpbrk(text, ".e") ? "" : ".0");
 }
@@ -126,7 +128,7 @@ const char *idl_spell_value(struct idl_writer *writer, const struct idl_value *v
     case IDL_WCHAR: return spell_character(writer, (uint32_t)value->magnitude, value->kind == IDL_WCHAR);
     case IDL_STRING:
     case IDL_WSTRING: return spell_text(writer, value->text, value->kind == IDL_WSTRING);
-    case IDL_FLOAT: return spell_real(writer, value->real);
+    case IDL_FLOAT: return spell_real(writer, value);
     case IDL_NAMED: return idl_spell_name(writer, value->enumerator);
     default: return idl_format(writer->arena, "%s%" PRIu64, value->is_negative ? "-" : "", value->magnitude);
     }

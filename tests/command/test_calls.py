@@ -2,7 +2,7 @@
 import copy
 import json
 
-from spaces import CommandTest, FAILED, PEERS, RAISED, UNREACHABLE, WRONG
+from spaces import CommandTest, FAILED, PEERS, Process, RAISED, UNREACHABLE, WRONG
 
 # The value of tests/grpc/sample.c.
 SAMPLE = {
@@ -91,6 +91,45 @@ class Values(CommandTest):
     def test_several_outputs_have_their_names(self):
         self.assertEqual(json.loads(self.text("call", self.target, "measure", '{"bytes": "hi"}')),
                          {"bytes": [104, 105], "result": 2})
+
+
+class Idioms(CommandTest):
+    """Against tests/stubgen/idioms.idl."""
+
+    def setUp(self):
+        self.store = self.own(Process("test-idioms-server", "--netobj-listen=tcp://127.0.0.1:0")).read_line()
+
+    def stored(self, attribute, value):
+        self.text("call", self.store, f"set_{attribute}", "-", input=json.dumps({"value": value}))
+        return self.call(self.store, attribute)
+
+    def test_each_idiom_goes_both_ways(self):
+        mixture = {"wide": 1.5, "type": "int32", "helpers": [None], "s": {"int": 1, "int_": 2},
+                   "more": {"a": 3, "b": 4, "c": 5},
+                   "term": {"kind": "UNKNOWN", "negated": {"kind": "KNOWN", "number": 6}},
+                   "chain": {"label": "first", "rest": {"label": "none", "rest": None}}}
+        self.assertEqual(self.stored("mixture", mixture | {"chain": {"label": "first", "rest": {}}}), mixture)
+
+    def test_a_long_double_keeps_its_digits_and_its_range(self):
+        self.text("call", self.store, "set_wides", '{"value": [1.000000000000000001, -1e4000]}')
+        self.assertEqual(json.loads(self.text("call", self.store, "wides"), parse_float=str),
+                         ["1.000000000000000001", "-1e+4000"])
+
+    def test_a_map_keeps_the_last_entry_for_a_key(self):
+        key = '"key": {"x": 1, "name": ""}'
+        self.text("call", self.store, "set_grid",
+                  f'{{"value": [{{{key}, "value": {{}}}}, {{{key}, "value": {{"a": 1, "a": 2}}}}]}}')
+        self.assertEqual(self.call(self.store, "grid"), [{"key": {"x": 1, "name": ""}, "value": {"a": 2}}])
+
+    def test_every_surrogate_pair_is_its_character(self):
+        text = "\\ud800" + "".join(map(chr, range(0x10000, 0x110000)))
+        self.assertTrue(self.stored("text", text) == text)
+
+    def test_half_of_a_surrogate_pair_is_refused(self):
+        for text, half in [("\ud876", "d876"), ("\udc00\ud876", "dc00"), ("\ud876x", "d876"), ("\ud876\u00e9", "d876"),
+                           ("\ud800\ud800", "d800")]:
+            self.assertIn(f"\\u{half}, which is half of a surrogate pair",
+                          self.complaint(WRONG, "call", self.store, "set_text", json.dumps({"value": text})))
 
 
 class Calls(CommandTest):

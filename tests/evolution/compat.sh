@@ -42,6 +42,9 @@ check 'struct S { long a; @default(1) long b; };' 'struct S { @optional long a; 
     "'S::b' has lost @default, so a zero would be read as the default"
 check 'struct S {}; struct T {};' 'exception T {};' "'S' was removed" "'T' is another kind of definition than it was"
 check 'bitset B { bitfield<3> a; };' 'bitset B { bitfield<4> a; };' "'B::a' has 4 bits, and had 3"
+check 'struct S { @hashid long a; @hashid long b; };' 'struct S { @hashid long b; @hashid long c; @hashid long a; };'
+check 'struct S { long a; };' 'struct S { long a; @external S rest; };'
+check 'struct S { double a; };' 'struct S { long double a; };' "'S::a' has the type long double, and had double"
 
 # Enums and unions
 check 'enum E { A, B };' 'enum E { @value(5) FIRST, @value(0) A, B, C };'
@@ -78,6 +81,8 @@ check 'module m { interface I {}; };' 'module m { interface I {}; }; module n { 
 check 'interface B { attribute long x; }; interface I : B {};' \
     'interface B { attribute long x; }; interface I : B { void set_x(in long reset); };' \
     "'I::set_x' hides the attribute 'B::x' from plain gRPC clients"
+check 'interface I { void await(); void wait(); };' 'interface I { void await(); void wait(); void await_(); void wait_(); };' \
+    "'I::await_' hides the operation 'I::await' from plain gRPC clients"
 check 'typedef sequence<long> L; typedef long N; interface I { void f(in any a); };' 'interface I { void f(in any a); };' \
     "'L' was removed"
 exit $status

@@ -15,7 +15,8 @@ target_compile_definitions(stubgen_workspace PRIVATE STUBGEN="$<TARGET_FILE:neto
                                                      SOURCE_DIR="${PROJECT_SOURCE_DIR}"
                                                      STANDARD_INCLUDE_DIR="${standard_include_dir}")
 add_dependencies(stubgen_workspace netobj-stubgen netobj_standard_stubs)
-foreach(name command corba diagnostics encodings errors futures includes macros output projects rules standard)
+foreach(name command corba diagnostics dialects encodings errors futures includes macros output projects rules
+             standard)
     stubgen_test(${name} stubgen_workspace)
 endforeach()
 
@@ -30,3 +31,13 @@ stubgen_test(extended netobj::netobj)
 netobj_generate(TARGET stubgen_extended IDL extended.idl)
 netobj_generate(TARGET stubgen_extended ROOT ros
                 IDL ros/maps/msg/Pose.idl ros/maps/msg/Speed.idl ros/robots/msg/Pose.idl)
+
+# This one sends values to another process. The tests of the command and of plain gRPC clients use its server too.
+add_library(stubgen_idioms STATIC)
+netobj_generate(TARGET stubgen_idioms IDL idioms.idl)
+target_link_libraries(stubgen_idioms PUBLIC netobj::netobj)
+add_executable(test-idioms-server idioms_server.c)
+target_link_libraries(test-idioms-server PRIVATE stubgen_idioms)
+netobj_test(idioms stubgen_idioms test_main demo_child Threads::Threads ON_EACH_TRANSPORT)
+target_compile_definitions(test-stubgen-idioms PRIVATE SERVER_PROGRAM="$<TARGET_FILE:test-idioms-server>")
+add_dependencies(test-stubgen-idioms test-idioms-server)

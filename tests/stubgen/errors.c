@@ -53,8 +53,8 @@ static void bad_names_are_refused(void **state) {
             "a.idl:1:19: note: 'm::S' is declared here");
     refuses("struct S { long x; short x; };", "1:26: error: 'x' is already declared\n"
                                               "a.idl:1:17: note: the earlier declaration is here");
-    refuses("enum A { X }; enum B { X };", "1:24: error: 'X' is already declared\n"
-                                           "a.idl:1:10: note: the earlier declaration is here");
+    refuses("enum A { X, X };", "1:13: error: 'X' is already declared\n"
+                                "a.idl:1:10: note: the earlier declaration is here");
     refuses("struct S; union S;", "1:17: error: 'S' is already declared\n"
                                   "a.idl:1:8: note: the earlier declaration is here");
     refuses("const long N = 1; typedef N T;", "1:27: error: 'N' is not a type\n"
@@ -67,9 +67,6 @@ static void bad_names_are_refused(void **state) {
     refuses("module a { struct b {}; }; struct a_b {};",
             "1:35: error: 'a_b' and 'a::b' are both 'a_b' in C; rename one\n"
             "a.idl:1:19: note: 'a::b' is declared here");
-    refuses("struct S { long class; long class_; };",
-            "1:29: error: 'S::class_' and 'S::class' are both 'class_' in C; rename one\n"
-            "a.idl:1:17: note: 'S::class' is declared here");
 }
 
 static void bad_constants_are_refused(void **state) {
@@ -79,6 +76,10 @@ static void bad_constants_are_refused(void **state) {
     refuses("const int8 N = -129;", "1:16: error: -129 is out of range for 'int8'");
     refuses("const float F = 1e39;", "1:17: error: 1e+39 is out of range for 'float'");
     refuses("const long N = 1.5;", "1:16: error: expected a value of type 'int32'");
+    refuses("const double D = 1.5d;",
+            "1:18: error: a fixed-point literal needs the type 'fixed'; leave out the 'd'");
+    refuses("const long double W = 1e300 * 1e10; const double D = W;",
+            "1:54: error: 1e+310 is out of range for 'double'");
     refuses("const long N = 1 % 0;", "1:18: error: division by zero");
     refuses("const uint64 N = 1 << 64;", "1:20: error: a shift must be by 0 to 63 bits");
     refuses("const uint64 N = 0xffffffffffffffff + 1;", "1:37: error: the result is too large");
@@ -91,8 +92,8 @@ static void bad_constants_are_refused(void **state) {
 
 static void bad_types_are_refused(void **state) {
     (void)state;
-    refuses("struct S { S inner; };",
-            "1:12: error: 'S' is not complete here, so only a sequence or map can hold it");
+    refuses("struct S { S inner; };", "1:12: error: 'S' is not complete here, so only a sequence, a map or "
+                                      "an @external member can hold it");
     refuses("struct S;", "1:8: error: 'S' is declared but never defined");
     refuses("typedef long A[0];", "1:16: error: a length or bound must be at least 1");
     refuses("typedef long A[65536][65536];",
@@ -134,19 +135,6 @@ static void bad_interfaces_are_refused(void **state) {
             "1:47: error: a oneway operation cannot raise exceptions");
     refuses("struct S {}; interface A { void f() raises (S); };", "1:45: error: 'S' is not an exception\n"
                                                                   "a.idl:1:8: note: it is declared here");
-}
-
-static void unsupported_constructs_are_named(void **state) {
-    (void)state;
-    refuses("typedef long double T;", "1:9: error: 'long double' is not supported; use double");
-    refuses("const double D = 1.5d;",
-            "1:18: error: fixed-point literals are not supported; use a double or an integer");
-    refuses("valuetype V {};", "1:1: error: 'valuetype' is not supported; use a struct");
-    refuses("local interface I {};", "1:1: error: 'local' is not supported; use a plain interface");
-    refuses("module m<typename T> {};",
-            "1:9: error: template modules are not supported; write out each instance, perhaps with a macro");
-    refuses("interface I { void f() context (\"x\"); };",
-            "1:24: error: 'context' is not supported; use a parameter");
 }
 
 static void plain_output_refuses_references(void **state) {
@@ -194,17 +182,11 @@ static void macro_expansion_is_bounded(void **state) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        WORKSPACE_TEST(bad_text_is_refused),
-        WORKSPACE_TEST(bad_directives_are_refused),
-        WORKSPACE_TEST(bad_syntax_is_refused),
-        WORKSPACE_TEST(bad_names_are_refused),
-        WORKSPACE_TEST(bad_constants_are_refused),
-        WORKSPACE_TEST(bad_types_are_refused),
-        WORKSPACE_TEST(bad_interfaces_are_refused),
-        WORKSPACE_TEST(unsupported_constructs_are_named),
-        WORKSPACE_TEST(plain_output_refuses_references),
-        WORKSPACE_TEST(nesting_is_bounded),
-        WORKSPACE_TEST(macro_expansion_is_bounded),
+        WORKSPACE_TEST(bad_text_is_refused),        WORKSPACE_TEST(bad_directives_are_refused),
+        WORKSPACE_TEST(bad_syntax_is_refused),      WORKSPACE_TEST(bad_names_are_refused),
+        WORKSPACE_TEST(bad_constants_are_refused),  WORKSPACE_TEST(bad_types_are_refused),
+        WORKSPACE_TEST(bad_interfaces_are_refused), WORKSPACE_TEST(plain_output_refuses_references),
+        WORKSPACE_TEST(nesting_is_bounded),         WORKSPACE_TEST(macro_expansion_is_bounded),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

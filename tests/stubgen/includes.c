@@ -53,7 +53,7 @@ static void errors_name_the_included_file(void **state) {
 static void includes_with_one_base_name_are_refused(void **state) {
     (void)state;
     write_file("a.idl", "#include \"lib/a.idl\"\n");
-    write_file("lib/a.idl", "");
+    write_file("lib/a.idl", "struct S {};");
     assert_refused("a.idl", "a.idl:1:1: error: 'lib/a.idl' and 'a.idl' would both become a.netobj.h; rename "
                             "one, or keep their folders apart with --root");
 }

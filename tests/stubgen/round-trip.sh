@@ -23,6 +23,6 @@ diff <(sed 's/\w*:://g' told.idl) <(carried_by told.idl | sed 's/\w*:://g') # it
 
 # It leaves out what is not needed of other files, and as one file it has other names for gRPC.
 for breaks in "$("$STUBGEN" "$@" --compat "$original" told.idl 2>&1)" "$("$STUBGEN" "$@" --compat told.idl "$original" 2>&1)"; do
-    awk -v own="$original:" '!NF || /plain gRPC clients/ || (/was removed/ && index($0, own) != 1 && !/^told/) { next }
+    awk -v own="$original:" '!NF || /: warning: / || /^ +[0-9]* \|/ || /plain gRPC clients/ || (/was removed/ && index($0, own) != 1 && !/^told/) { next }
                              { print; failed = 1 } END { exit failed }' <<<"$breaks"
 done

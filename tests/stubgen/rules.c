@@ -1,4 +1,4 @@
-/* The rules of annotations, bits, inheritance and scopes, and the constructs that are refused. */
+/* The rules of annotations, bits, inheritance and scopes. */
 #include "tests/stubgen/workspace.h"
 
 static void bad_ids_are_refused(void **state) {
@@ -125,17 +125,6 @@ static void different_maps_with_one_c_name_are_refused(void **state) {
         "2:8: error: a map in 'S' and a different one are both 'a_to_b_to_c_map' in C; give one a typedef");
 }
 
-static void each_refusal_says_what_to_use_instead(void **state) {
-    (void)state;
-    refuses("native Cookie;", "1:1: error: 'native' is not supported; use an interface");
-    refuses("typedef fixed<9, 2> Money;", "1:9: error: 'fixed' is not supported; use a scaled integer");
-    refuses("struct S { CORBA::TypeCode type; };",
-            "1:12: error: 'TypeCode' is not supported; use an enum or a string");
-    refuses("abstract interface I {};",
-            "1:1: error: 'abstract' is not supported; use a plain interface, or a struct for a value type");
-    refuses("import ::CORBA;", "1:1: error: 'import' is not supported; use #include");
-}
-
 int main(void) {
     const struct CMUnitTest tests[] = {
         WORKSPACE_TEST(bad_ids_are_refused),
@@ -148,7 +137,6 @@ int main(void) {
         WORKSPACE_TEST(newer_keywords_stay_free_as_names),
         WORKSPACE_TEST(file_may_have_its_own_int32_and_its_own_object),
         WORKSPACE_TEST(different_maps_with_one_c_name_are_refused),
-        WORKSPACE_TEST(each_refusal_says_what_to_use_instead),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

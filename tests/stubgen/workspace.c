@@ -158,3 +158,9 @@ void assert_output_compiles(const char *name) {
     snprintf(code, sizeof code, "#include \"%s.netobj.h\"\n", name);
     assert_cplusplus_compiles(code);
 }
+
+void assert_all_output_compiles(void) {
+    run("gcc -std=c11 " STRICT " out/*.c");
+    run("for header in out/*.h; do echo \"#include \\\"$header\\\"\" > $(basename $header .h).cc; done");
+    run("g++ -std=c++11 " STRICT " *.cc");
+}

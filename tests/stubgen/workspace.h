@@ -43,4 +43,7 @@ void assert_code_compiles(const char *code);
 void assert_cplusplus_compiles(const char *code);
 void assert_output_compiles(const char *name);
 
+/* The same for all that is in out/, with gcc and g++ alone. */
+void assert_all_output_compiles(void);
+
 #endif

@@ -176,3 +176,49 @@ TEST(a_list_of_records_is_written_read_and_refused_like_any_other) {
     }
     assert_in_range(refused, 1000, 6000);
 }
+
+TEST(a_map_that_is_spread_over_many_fields_keeps_the_last_entry_for_each_key) {
+    enum { ENTRIES = 200000, KEYS = 1000 };
+    struct buffer bytes = {0};
+    for (uint32_t i = 0; i < ENTRIES; i++) {
+        Tally part = {{&(netobj_uint32_to_uint32_map_entry){i % KEYS, i}, 1}};
+        encode_field(&(struct encoder){.out = &bytes}, 1, &Tally_type, &part);
+    }
+    Report report;
+    assert_true(
+        decode_members(&(struct decoder){.fault = &fault}, &Report_type, buffer_span(&bytes), &report));
+    assert_int_equal(report.tally.counts.count, KEYS);
+    for (uint32_t i = 0; i < KEYS; i++)
+        assert_int_equal(report.tally.counts.items[i].value, ENTRIES - KEYS + i);
+    value_clear(&Report_type, &report);
+    buffer_free(&bytes);
+}
+
+static bool realloc_fails;
+
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names
+void *__real_realloc(void *memory, size_t size);
+void *__wrap_realloc(void *memory, size_t size);
+
+void *__wrap_realloc(void *memory, size_t size) {
+    return realloc_fails ? NULL : __real_realloc(memory, size);
+}
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
+
+TEST(a_deep_value_is_walked_to_its_end_though_the_way_back_gets_no_memory) {
+    enum { LEVELS = 100 };
+    Sample copy, levels[LEVELS] = {[LEVELS - 1].text = "last"};
+    for (size_t i = 0; i + 1 < LEVELS; i++)
+        levels[i].children = (Sample_seq){&levels[i + 1], 1};
+    realloc_fails = true;
+    bool is_copied = value_copy(&Sample_type, levels, &copy);
+    bool is_too_deep =
+        !value_check(&Sample_type, levels, &(struct value_check){.fault = &fault, .max_depth = 150});
+    const Sample *last = &copy;
+    while (last->children.count)
+        last = last->children.items;
+    bool is_own = last->text != levels[LEVELS - 1].text && strcmp(last->text, "last") == 0;
+    value_clear(&Sample_type, &copy);
+    realloc_fails = false;
+    assert_true(is_copied && is_too_deep && is_own);
+}

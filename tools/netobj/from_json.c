@@ -33,14 +33,15 @@ static const char *path_of(const struct part *part) {
 
 static const char *name_of(const struct part *part, const netobj_type *type) {
     struct idl_arena *arena = part->shapes->session->arena;
-    if (shape_at(type)->is_map)
+    if (type_is_map(type))
         return idl_format(arena, "map<%s, %s>", name_of(part, type->element->members[0].type),
                           name_of(part, type->element->members[1].type));
     if (type->kind == NETOBJ_KIND_ARRAY)
         return idl_format(arena, "array<%s, %zu>", name_of(part, type->element), type->length);
-    return type->element ? idl_format(arena, "sequence<%s>", name_of(part, type->element))
-           : type->name  ? type->name
-                         : "Object";
+    return type->kind == NETOBJ_KIND_SEQUENCE
+               ? idl_format(arena, "sequence<%s>", name_of(part, type->element))
+           : type->name ? type->name
+                        : "Object";
 }
 
 /* `form` may be NULL, if the type's name says it all. */
@@ -98,7 +99,7 @@ static void take_real(const struct part *part) {
     bool is_number =
         json_object_is_type(part->json, json_type_double) || json_object_is_type(part->json, json_type_int);
     const char *digits = is_named || is_number ? json_object_get_string(part->json) : "NaN";
-    double real = part->type->size == sizeof(float) ? strtof(digits, NULL) : strtod(digits, NULL);
+    long double real = read_real(part->type, digits);
     if (!is_named && !isfinite(real))
         refuse(part, "a number in its range, \"NaN\", \"Infinity\" or \"-Infinity\"");
     store_real(part->type, part->value, real);
@@ -248,7 +249,7 @@ static void take_member(const struct part *whole, const netobj_member *member) {
         take(&part);
     else if (member->default_value)
         must(whole->shapes->session, netobj_stub_copy(member->type, member->default_value, part.value));
-    else
+    else if (member->type->kind != NETOBJ_KIND_POINTER)
         fail(whole->shapes->session, STATUS_WRONG, "%s: expected %s, but it is missing", path_of(&part),
              name_of(&part, part.type));
 }
@@ -284,6 +285,18 @@ static void take_members(const struct part *part) {
         take_union(part, given);
     for (size_t i = 0; type->kind != NETOBJ_KIND_UNION && i < type->member_count; i++)
         take_member(part, &type->members[i]);
+}
+
+static void take_pointer(const struct part *part) {
+    if (!part->json)
+        return;
+    struct part target = *part;
+    target.type = part->type->element;
+    target.value = calloc(1, target.type->size);
+    if (!target.value)
+        idl_fail_no_memory(part->shapes->session->arena);
+    value_store_pointer(part->value, target.value);
+    take(&target);
 }
 
 static void take_any(const struct part *part) {
@@ -323,6 +336,7 @@ static void take(const struct part *part) {
         if (!take_if_integer(part, &form))
             refuse(part, form);
         break;
+    case NETOBJ_KIND_LONG_DOUBLE:
     case NETOBJ_KIND_FLOAT: take_real(part); break;
     case NETOBJ_KIND_STRING:
     case NETOBJ_KIND_WSTRING: take_text(part); break;
@@ -331,6 +345,7 @@ static void take(const struct part *part) {
     case NETOBJ_KIND_ARRAY: (is_keyed_by_text(part->type) ? take_keyed : take_list)(part); break;
     case NETOBJ_KIND_STRUCT:
     case NETOBJ_KIND_UNION: take_members(part); break;
+    case NETOBJ_KIND_POINTER: take_pointer(part); break;
     }
 }
 

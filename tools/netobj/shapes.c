@@ -9,16 +9,20 @@
 
 enum { ALIGNMENT = 8 };
 
-/* A type may hold itself through a sequence, whose element must then wait until its own size is known. */
+/* A type may hold itself through a sequence or a pointer, whose element must then wait until its own size is
+ * known. */
 struct late_element {
-    struct shape *sequence;
-    const struct idl_type *type;
+    struct shape *holder;
+    const struct idl_type *key, *element; /* the key is NULL unless it is a map */
 };
 
+static const netobj_type_more map_entry = {.is_map_entry = true};
+
 static const netobj_type *const basic_tables[] = {
-    &netobj_boolean_type, &netobj_char_type,   &netobj_wchar_type,  &netobj_int8_type,   &netobj_uint8_type,
-    &netobj_int16_type,   &netobj_uint16_type, &netobj_int32_type,  &netobj_uint32_type, &netobj_int64_type,
-    &netobj_uint64_type,  &netobj_float_type,  &netobj_double_type, &netobj_string_type, &netobj_wstring_type,
+    &netobj_boolean_type, &netobj_char_type,        &netobj_wchar_type,  &netobj_int8_type,
+    &netobj_uint8_type,   &netobj_int16_type,       &netobj_uint16_type, &netobj_int32_type,
+    &netobj_uint32_type,  &netobj_int64_type,       &netobj_uint64_type, &netobj_float_type,
+    &netobj_double_type,  &netobj_long_double_type, &netobj_string_type, &netobj_wstring_type,
     &netobj_any_type,     &netobj_Object_type};
 
 static struct shape *shape_for(struct shapes *shapes, const struct idl_type *type);
@@ -80,8 +84,16 @@ static struct shape *new_whole(struct shapes *shapes, netobj_kind kind, const ch
                                                                    (members + 1) * sizeof(netobj_member))});
 }
 
+static struct shape *pointer_shape(struct shapes *shapes, const struct idl_type *target) {
+    struct shape *shape = new_shape(
+        shapes, (netobj_type){.kind = NETOBJ_KIND_POINTER, .name = target->name, .size = sizeof(void *)});
+    IDL_PUSH(shapes->session->arena, &shapes->late, ((struct late_element){shape, NULL, target}));
+    return shape;
+}
+
 static void add_field(struct shapes *shapes, netobj_type *whole, const struct idl_decl *field) {
-    struct shape *shape = shape_for(shapes, field->type);
+    struct shape *shape =
+        field->is_pointer ? pointer_shape(shapes, field->type) : shape_for(shapes, field->type);
     if (field->bit_width && shape->table.kind != NETOBJ_KIND_BOOL)
         (shape = copy_shape(shapes, shape))->table.length = field->bit_width;
     netobj_member *member = add_member(whole, field->name, field->id, shape);
@@ -92,7 +104,7 @@ static void add_field(struct shapes *shapes, netobj_type *whole, const struct id
     member->label_count = field->labels.count;
     member->is_default = field->is_default;
     member->default_value = default_for(shapes, member->type, field->default_value);
-    if ((member->is_optional = field->is_optional))
+    if ((member->is_optional = idl_has_presence_flag(field)))
         member->presence_offset = take_room(whole, sizeof(bool));
 }
 
@@ -149,8 +161,8 @@ static struct shape *shape_for(struct shapes *shapes, const struct idl_type *typ
         shape = new_shape(
             shapes,
             (netobj_type){.kind = NETOBJ_KIND_SEQUENCE, .name = type->name, .size = sizeof(struct sequence)});
-        shape->is_map = type->kind == IDL_MAP;
-        IDL_PUSH(shapes->session->arena, &shapes->late, ((struct late_element){shape, type}));
+        IDL_PUSH(shapes->session->arena, &shapes->late,
+                 ((struct late_element){shape, type->key, type->element}));
     } else {
         shape = basic_shape(shapes, type->name);
     }
@@ -162,14 +174,15 @@ const netobj_type *table_for(struct shapes *shapes, const struct idl_type *type)
     const struct shape *shape = shape_for(shapes, type);
     while (shapes->late.count) {
         struct late_element late = shapes->late.items[--shapes->late.count];
-        struct shape *element = shape_for(shapes, late.type->element);
-        if (late.type->key) {
+        struct shape *element = shape_for(shapes, late.element);
+        if (late.key) {
             struct shape *entry = new_whole(shapes, NETOBJ_KIND_STRUCT, "entry", 2);
-            add_member(&entry->table, "key", 1, shape_for(shapes, late.type->key));
+            add_member(&entry->table, "key", 1, shape_for(shapes, late.key));
             add_member(&entry->table, "value", 2, element);
+            entry->table.more = &map_entry;
             element = entry;
         }
-        late.sequence->table.element = &element->table;
+        late.holder->table.element = &element->table;
     }
     return &shape->table;
 }
@@ -189,11 +202,19 @@ const netobj_type *table_named(struct shapes *shapes, const char *name) {
 
 /* ---- Values */
 
-void store_real(const netobj_type *type, void *value, double real) {
-    if (type->size == sizeof(float))
+void store_real(const netobj_type *type, void *value, long double real) {
+    if (type->kind == NETOBJ_KIND_LONG_DOUBLE)
+        memcpy(value, &real, sizeof real);
+    else if (type->size == sizeof(float))
         *(float *)value = (float)real;
     else
-        *(double *)value = real;
+        *(double *)value = (double)real;
+}
+
+long double read_real(const netobj_type *type, const char *text) {
+    if (type->kind == NETOBJ_KIND_LONG_DOUBLE)
+        return strtold(text, NULL);
+    return type->size == sizeof(float) ? strtof(text, NULL) : strtod(text, NULL);
 }
 
 wchar_t *widen(struct session *session, const char *text) {
@@ -214,7 +235,7 @@ const void *default_for(struct shapes *shapes, const netobj_type *type, const st
         *(wchar_t **)place = widen(shapes->session, value->text);
     else if (type->kind == NETOBJ_KIND_STRING && !(*(char **)place = strdup(value->text)))
         idl_fail_no_memory(shapes->session->arena);
-    else if (type->kind == NETOBJ_KIND_FLOAT)
+    else if (value->kind == IDL_FLOAT)
         store_real(type, place, value->real);
     else if (type->kind != NETOBJ_KIND_STRING)
         value_store_number(type, place, idl_value_bits(value));

@@ -10,7 +10,7 @@
 struct shape {
     netobj_type table;
     const struct idl_decl *names; /* the enum or bitmask that it is, or NULL */
-    bool is_any, is_map;
+    bool is_any;
 };
 
 struct shapes {
@@ -28,7 +28,7 @@ static inline const struct shape *shape_at(const netobj_type *table) {
 
 /* A map from strings is an object in JSON, and any other a list of entries. */
 static inline bool is_keyed_by_text(const netobj_type *type) {
-    return shape_at(type)->is_map && type->element->members[0].type->kind == NETOBJ_KIND_STRING;
+    return type_is_map(type) && type->element->members[0].type->kind == NETOBJ_KIND_STRING;
 }
 
 /* ---- shapes.c */
@@ -45,7 +45,10 @@ size_t take_room(netobj_type *whole, size_t size);
 /* What a table has as a `default_value`. NULL gives NULL. */
 const void *default_for(struct shapes *shapes, const netobj_type *type, const struct idl_value *value);
 
-void store_real(const netobj_type *type, void *value, double real);
+void store_real(const netobj_type *type, void *value, long double real);
+
+/* The number in the text, rounded to the type. */
+long double read_real(const netobj_type *type, const char *text);
 
 /* From malloc, of text that is UTF-8. */
 wchar_t *widen(struct session *session, const char *text);

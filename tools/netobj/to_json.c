@@ -2,6 +2,7 @@
 
 #include "base/utf8.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -38,17 +39,19 @@ static void add_characters(struct slot slot, const wchar_t *codes, size_t count)
 }
 
 /* With no more digits than it takes to get the same number back. */
-static void add_real(struct slot slot, double real, bool is_short) {
+static void add_real(struct slot slot, const netobj_type *type, const void *value) {
+    long double real = type->kind == NETOBJ_KIND_LONG_DOUBLE ? VALUE_LOAD(long double, value)
+                       : type->size == sizeof(float)         ? VALUE_LOAD(float, value)
+                                                             : VALUE_LOAD(double, value);
     if (!isfinite(real)) {
         fill(slot, json_object_new_string(isnan(real) ? "NaN" : real < 0 ? "-Infinity" : "Infinity"));
         return;
     }
-    char text[32];
-    for (int digits = is_short ? 6 : 15; digits <= 17; digits++)
-        if (snprintf(text, sizeof text, "%.*g", digits, real) &&
-            (is_short ? strtof(text, NULL) : strtod(text, NULL)) == real)
+    char text[64];
+    for (int digits = type->size == sizeof(float) ? FLT_DIG : DBL_DIG; digits <= DECIMAL_DIG; digits++)
+        if (snprintf(text, sizeof text, "%.*Lg", digits, real) && read_real(type, text) == real)
             break;
-    fill(slot, json_object_new_double_s(real, strcmp(text, "-0") == 0 ? "-0.0" : text));
+    fill(slot, json_object_new_double_s((double)real, strcmp(text, "-0") == 0 ? "-0.0" : text));
 }
 
 /* What a newer program may send has no name here, and stays a number. */
@@ -161,10 +164,8 @@ void add_as_json(struct shapes *shapes, json_object *parent, const char *key, co
         fill(slot, json_object_new_int64((int64_t)value_load_number(type, value)));
         break;
     case NETOBJ_KIND_UNSIGNED: fill(slot, json_object_new_uint64(value_load_number(type, value))); break;
-    case NETOBJ_KIND_FLOAT:
-        add_real(slot, type->size == sizeof(float) ? *(const float *)value : *(const double *)value,
-                 type->size == sizeof(float));
-        break;
+    case NETOBJ_KIND_LONG_DOUBLE:
+    case NETOBJ_KIND_FLOAT: add_real(slot, type, value); break;
     case NETOBJ_KIND_STRING: fill(slot, json_object_new_string(*(char *const *)value)); break;
     case NETOBJ_KIND_WSTRING:
         add_characters(slot, *(wchar_t *const *)value, wcslen(*(wchar_t *const *)value));
@@ -174,5 +175,11 @@ void add_as_json(struct shapes *shapes, json_object *parent, const char *key, co
     case NETOBJ_KIND_ARRAY: add_list(slot, type, value); break;
     case NETOBJ_KIND_STRUCT:
     case NETOBJ_KIND_UNION: add_members(slot, type, value); break;
+    case NETOBJ_KIND_POINTER:
+        if (value_load_pointer(value))
+            add_members(slot, type->element, value_load_pointer(value));
+        else
+            fill_with_null(slot);
+        break;
     }
 }

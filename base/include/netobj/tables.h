@@ -2,8 +2,7 @@
  * Programs never write these by hand.
  *
  * These layouts never change: programs hold arrays of them, and the linker copies the library's own tables
- * into a program by their size. A later `version` puts what it adds behind `more`, which is NULL in this
- * one. */
+ * into a program by their size. What a later `version` adds to them is behind `more`, which may be NULL. */
 #ifndef NETOBJ_TABLES_H
 #define NETOBJ_TABLES_H
 
@@ -11,7 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define NETOBJ_TABLE_VERSION 1
+#define NETOBJ_TABLE_VERSION 2
 
 typedef struct netobj_error netobj_error;
 typedef struct netobj_call netobj_call;
@@ -29,7 +28,9 @@ typedef enum netobj_kind {
     NETOBJ_KIND_SEQUENCE, /* a map too: its element is a struct of `key`, field 1, and `value`, field 2 */
     NETOBJ_KIND_ARRAY,
     NETOBJ_KIND_STRUCT, /* exceptions, bitsets and `any` too */
-    NETOBJ_KIND_UNION
+    NETOBJ_KIND_UNION,
+    NETOBJ_KIND_POINTER, /* a member that points at a struct or union of its own, or is NULL */
+    NETOBJ_KIND_LONG_DOUBLE
 } netobj_kind;
 
 typedef struct netobj_type netobj_type;
@@ -54,15 +55,20 @@ struct netobj_type {
     netobj_kind kind;
     const char *name; /* as in IDL: "bank::Account". NULL for a reference to any object */
     size_t size;
-    const netobj_type *element; /* of a sequence or an array */
+    const netobj_type *element; /* of a sequence, an array or a pointer */
     size_t length; /* an array's length; a string's or sequence's bound, or 0; the bits of a bitfield, or 0 */
     const netobj_member *members;
     size_t member_count;
     bool has_defaults;       /* a member of it has one, or of a struct or an array in it */
     const char *proto_name;  /* of an exception: "bank.Overdrawn" */
     const netobj_file *file; /* NULL unless an IDL file defines it */
-    const void *more;
+    const void *more;        /* a netobj_type_more */
 };
+
+/* What version 2 adds to a type. */
+typedef struct netobj_type_more {
+    bool is_map_entry;
+} netobj_type_more;
 
 typedef enum netobj_direction { NETOBJ_IN = 1, NETOBJ_OUT = 2, NETOBJ_INOUT = 3 } netobj_direction;
 
@@ -148,6 +154,7 @@ struct netobj_file {
 #define NETOBJ_BITFIELD(kind, name, c_type, bits) \
     NETOBJ_IN_PLACE(NETOBJ_KIND_##kind, name, sizeof(c_type), NULL, bits)
 #define NETOBJ_REFERENCE(name) NETOBJ_IN_PLACE(NETOBJ_KIND_REFERENCE, name, sizeof(void *), NULL, 0)
+#define NETOBJ_POINTER(element) NETOBJ_IN_PLACE(NETOBJ_KIND_POINTER, "pointer", sizeof(void *), element, 0)
 #define NETOBJ_SEQUENCE(c_type, element, bound) \
     NETOBJ_IN_PLACE(NETOBJ_KIND_SEQUENCE, "sequence", sizeof(c_type), element, bound)
 #define NETOBJ_ARRAY(c_type, element, length) \

@@ -47,7 +47,7 @@ NETOBJ_API netobj_error *netobj_any_copy(const netobj_any *any, netobj_any *copy
 NETOBJ_API extern const netobj_type netobj_any_type, netobj_Object_type, netobj_boolean_type,
     netobj_char_type, netobj_wchar_type, netobj_int8_type, netobj_uint8_type, netobj_int16_type,
     netobj_uint16_type, netobj_int32_type, netobj_uint32_type, netobj_int64_type, netobj_uint64_type,
-    netobj_float_type, netobj_double_type, netobj_string_type, netobj_wstring_type;
+    netobj_float_type, netobj_double_type, netobj_long_double_type, netobj_string_type, netobj_wstring_type;
 #define netobj_octet_type netobj_uint8_type
 
 #ifdef __cplusplus
