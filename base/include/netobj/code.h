@@ -18,8 +18,7 @@ typedef enum netobj_code {
     NETOBJ_PROTOCOL = 11, /* the other side sent something malformed */
     NETOBJ_TIMEOUT = 12,  /* the call ran out of time */
     NETOBJ_CANCELLED = 13,
-    NETOBJ_CONFLICT =
-        14 /* the object has changed since the replica was fetched, or the call was in a deadlock */
+    NETOBJ_CONFLICT = 14 /* the object changed after the replica was fetched, or the call was deadlocked */
 } netobj_code;
 
 #endif
