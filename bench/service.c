@@ -119,9 +119,9 @@ void measure_rates(void) {
     record_rates("netobjd: updates", users, ETCD_PUT);
     record_rates("netobjd: lookups", users, ETCD_GET);
     daemons_stop();
-    daemons_start(REPLICAS, "--copies=2");
+    daemons_start(REPLICAS, "--copies=1");
     start_users(users, false);
-    record_rates("netobjd: updates with --copies 2", users, ETCD_PUT);
+    record_rates("netobjd: updates with --copies 1", users, ETCD_PUT);
     daemons_stop();
 
     daemons_start(0, NULL);

@@ -7,11 +7,8 @@
 
 enum { RETRY_MS = 250, IN_TOUCH_MS = 3 * TICK_MS };
 
-// NOLINTBEGIN(bugprone-macro-parentheses): it declares a variable
-#define EACH_NEIGHBOUR(qualifier, each, service)                   \
-    for (qualifier struct neighbour *each = (service)->neighbours; \
-         (each) < (service)->neighbours + (service)->neighbour_count; (each)++)
-// NOLINTEND(bugprone-macro-parentheses)
+/* The most entries that one gossip looks at, so that passing over a long log holds up no query. */
+enum { MOST_ENTRIES_PER_GOSSIP = 1 << 15 };
 
 static void hurry(struct neighbour *neighbour) {
     if (!neighbour->is_failing)
@@ -32,13 +29,6 @@ static void catch_up(const struct service *service, struct neighbour *neighbour)
         timestamp_merge(&neighbour->known, timestamp_view(&neighbour->pending));
         timestamp_set(&neighbour->pending, timestamp_view(&neighbour->told));
     }
-}
-
-bool service_is_copied(const struct service *service, service_Timestamp timestamp) {
-    EACH_NEIGHBOUR (const, each, service)
-        if (is_other_member(service, each) && each->writer && timestamp_covers(&each->told, timestamp))
-            return true;
-    return false;
 }
 
 /* A disk that is sealed may have been the only one to know that another was replaced. So each must have
@@ -63,7 +53,7 @@ bool gossip_has_majority(const struct service *service) {
 
 /* ---- Queries that wait */
 
-static void ask_around(struct service *service, uint64_t *round) {
+void gossip_ask_around(struct service *service, uint64_t *round) {
     if (*round)
         return;
     *round = ++service->round;
@@ -83,7 +73,7 @@ static bool is_lost(const struct service *service, service_Part part, uint64_t r
 enum readiness service_readiness(struct service *service, service_Timestamp timestamp, uint64_t *round) {
     if (timestamp_covers(&service->now, timestamp))
         return READY;
-    ask_around(service, round);
+    gossip_ask_around(service, round);
     for (size_t i = 0; i < timestamp.count; i++)
         if (is_lost(service, timestamp.items[i], *round))
             return LOST;
@@ -91,7 +81,7 @@ enum readiness service_readiness(struct service *service, service_Timestamp time
 }
 
 bool service_has_asked_around(struct service *service, uint64_t *round) {
-    ask_around(service, round);
+    gossip_ask_around(service, round);
     EACH_NEIGHBOUR (const, each, service)
         if (is_other_member(service, each) && !each->is_failing &&
             (each->round_told < *round || !timestamp_covers(&service->now, timestamp_view(&each->told))))
@@ -99,13 +89,20 @@ bool service_has_asked_around(struct service *service, uint64_t *round) {
     return true;
 }
 
+bool gossip_has_settled(struct service *service) {
+    service->has_settled = service->has_settled || service->clock >= PATIENCE_FOR_PEERS_MS ||
+                           service_has_asked_around(service, &service->round_of_start);
+    return service->has_settled;
+}
+
 /* ---- Sending */
 
 static void fill(struct service *service, struct neighbour *neighbour, service_Gossip *gossip) {
     ARRAY(service_Record) records = {0};
     neighbour->sent = neighbour->taken;
-    for (size_t size = 0; neighbour->sent->next != &service->log && size < service->batch_size;
-         neighbour->sent = neighbour->sent->next) {
+    for (size_t size = 0, count = 0; neighbour->sent->next != &service->log && size < service->batch_size &&
+                                     count < MOST_ENTRIES_PER_GOSSIP;
+         neighbour->sent = neighbour->sent->next, count++) {
         const struct entry *entry = CONTAINER_OF(neighbour->sent->next, struct entry, log_node);
         if (timestamp_has(&neighbour->told, entry->record.stamp))
             continue;
@@ -126,6 +123,8 @@ bool service_gossip(struct service *service, struct neighbour *neighbour, servic
         (service_Gossip){service_standing(service), .wants_news = neighbour->round_asked < service->round};
     if (neighbour->writer && !neighbour->is_failing && !service_is_sealed(service, neighbour->writer)) {
         gossip->receiver = neighbour->writer;
+        gossip->receiver_start = neighbour->start;
+        service->sent_count = timestamp_part(&service->now, service->writer);
         fill(service, neighbour, gossip);
     }
     neighbour->is_called = true;
@@ -135,21 +134,47 @@ bool service_gossip(struct service *service, struct neighbour *neighbour, servic
     return true;
 }
 
-static void meet(struct service *service, struct neighbour *neighbour, uint64_t writer) {
-    bool is_first_time = neighbour->writer != writer;
-    if (is_first_time) {
-        neighbour->writer = writer;
-        neighbour->told.count = neighbour->known.count = neighbour->pending.count = 0;
+/* A replica that has started again, or whose timestamp has gone back, may not have what it took before. */
+static bool is_as_before(const struct neighbour *neighbour, const service_Receipt *receipt) {
+    struct timestamp theirs;
+    timestamp_set(&theirs, receipt->now);
+    return neighbour->writer == receipt->writer && neighbour->start == receipt->start &&
+           timestamp_covers(&theirs, timestamp_view(&neighbour->told));
+}
+
+static void meet(struct service *service, struct neighbour *neighbour, const service_Receipt *receipt) {
+    bool is_first_time = neighbour->writer != receipt->writer, is_new = !is_as_before(neighbour, receipt);
+    if (is_new) {
         neighbour->taken = neighbour->sent = &service->log;
+        neighbour->due_at = 0;
     }
-    if (writer != service->writer)
+    if (is_new || (neighbour->is_joining && !receipt->is_joining))
+        neighbour->known.count = neighbour->pending.count = 0;
+    neighbour->writer = receipt->writer;
+    neighbour->start = receipt->start;
+    neighbour->is_joining = receipt->is_joining;
+    if (receipt->writer != service->writer)
         members_meet(service, neighbour, is_first_time);
+}
+
+/* Checks this replica's own disk against the receipt, and says whether the receipt counts as an answer. */
+static bool accept(struct service *service, struct neighbour *neighbour, const service_Receipt *receipt) {
+    if (!receipt->writer || service_is_sealed(service, receipt->writer))
+        return false;
+    if (receipt->is_sealed) {
+        members_seal_self(service);
+        return false;
+    }
+    rollback_on_receipt(service, neighbour, receipt);
+    if (service->fate || receipt->writer == service->writer)
+        return !service->fate && receipt->start == service->start;
+    neighbour->is_refusing = receipt->is_unchecked;
+    return !receipt->is_unchecked && !service_is_unchecked(service);
 }
 
 void service_on_receipt(struct service *service, struct neighbour *neighbour,
                         const service_Receipt *or_null) {
-    const service_Receipt *receipt =
-        or_null && or_null->writer && !service_is_sealed(service, or_null->writer) ? or_null : NULL;
+    const service_Receipt *receipt = or_null && accept(service, neighbour, or_null) ? or_null : NULL;
     bool was_greeting = !receipt || neighbour->is_failing || neighbour->writer != receipt->writer;
     neighbour->is_called = false;
     neighbour->is_failing = !receipt;
@@ -159,11 +184,7 @@ void service_on_receipt(struct service *service, struct neighbour *neighbour,
         return;
     if (receipt->is_taken && !was_greeting)
         neighbour->taken = neighbour->sent;
-    if (receipt->is_sealed) {
-        members_seal_self(service);
-        return;
-    }
-    meet(service, neighbour, receipt->writer);
+    meet(service, neighbour, receipt);
     replica_must(service, timestamp_set(&neighbour->told, receipt->now));
     neighbour->heard_at = service->clock;
     neighbour->round_told = neighbour->round_asked;
@@ -193,10 +214,13 @@ enum objection service_objection(const struct service *service, const service_St
     return has_room && (are_let_in || theirs.count <= MOST_DISKS) ? NO_OBJECTION : TOO_MANY_DISKS;
 }
 
-/* One from before a deletion that is forgotten here could bring the entry back. */
+/* A gossip from before a deletion that is forgotten here could bring the entry back. */
 static bool may_take(const struct service *service, const service_Gossip *gossip) {
     struct timestamp theirs;
-    return gossip->receiver == service->writer && timestamp_set(&theirs, gossip->sender.now) &&
+    return gossip->receiver == service->writer &&
+           (!gossip->receiver_start || gossip->receiver_start == service->start) &&
+           !service_is_unchecked(service) && !rollback_has_forgotten(service, gossip->sender.trimmed) &&
+           timestamp_set(&theirs, gossip->sender.now) &&
            timestamp_covers(&theirs, timestamp_view(&service->trimmed));
 }
 
@@ -210,25 +234,24 @@ static void take(struct service *service, const service_Gossip *gossip) {
     }
 }
 
-static bool knows_more_of(const service_Gossip *gossip, const struct service *service) {
-    for (size_t i = 0; i < gossip->sender.now.count; i++)
-        if (gossip->sender.now.items[i].writer == service->writer &&
-            !timestamp_has(&service->now, gossip->sender.now.items[i]))
-            return true;
-    return false;
-}
-
 service_Receipt service_on_gossip(struct service *service, const service_Gossip *gossip) {
     bool is_sealed = service_is_sealed(service, gossip->sender.writer);
-    if (knows_more_of(gossip, service))
-        service->fate = SERVICE_ROLLED_BACK;
+    if (gossip->sender.writer != service->writer)
+        rollback_check_timestamp(service, gossip->sender.now);
     bool is_taken = !is_sealed && !service->fate && may_take(service, gossip);
     if (is_taken)
         take(service, gossip);
     EACH_NEIGHBOUR (, each, service) {
         if (!is_sealed && gossip->wants_news && each->writer == gossip->sender.writer)
-            hurry(each);
+            each->due_at = 0;
         catch_up(service, each);
     }
-    return (service_Receipt){service->writer, timestamp_view(&service->now), is_taken, is_sealed};
+    return (service_Receipt){service->writer,
+                             timestamp_view(&service->now),
+                             is_taken,
+                             is_sealed,
+                             timestamp_view(&service->trimmed),
+                             service->start,
+                             !service->has_joined,
+                             service_is_unchecked(service)};
 }

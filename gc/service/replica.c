@@ -38,6 +38,11 @@ static void unlist(struct service *service, struct entry *entry) {
     free(entry);
 }
 
+static void drop(struct service *service, struct entry *entry) {
+    dict_remove(&service->by_key[entry->record.value.kind], entry->record.key, strlen(entry->record.key));
+    unlist(service, entry);
+}
+
 /* NULL if memory ran out. The record may point into the one that it replaces. */
 static const struct entry *put(struct service *service, const service_Record *record) {
     service_Table table = record->value.kind;
@@ -75,13 +80,20 @@ static const struct entry *put_and_store(struct service *service, const service_
 static int compare(const service_Record *record, const struct entry *rival) {
     if (!rival || record->rank != rival->record.rank)
         return !rival || record->rank > rival->record.rank ? 1 : -1;
-    return record->is_deleted - rival->record.is_deleted;
+    if (record->is_deleted != rival->record.is_deleted)
+        return record->is_deleted - rival->record.is_deleted;
+    return (record->repeats > rival->record.repeats) - (record->repeats < rival->record.repeats);
 }
 
 static bool stamp(struct service *service, service_Record *record) {
     record->stamp = (service_Part){service->writer, timestamp_part(&service->now, service->writer) + 1};
     gossip_hurry(service);
     return replica_must(service, timestamp_raise(&service->now, record->stamp));
+}
+
+void replica_tick(struct service *service) {
+    stamp(service, &(service_Record){0});
+    service->changes++;
 }
 
 /* A record can come ahead of the timestamp that stands for it. Stamping it anew makes it this replica's own.
@@ -133,8 +145,7 @@ void replica_trim_to(struct service *service, service_Timestamp trimmed) {
         const service_Record *record = &entry->record;
         if (timestamp_has(&service->trimmed, record->stamp)) {
             service->host->erase(service, record);
-            dict_remove(&service->by_key[record->value.kind], record->key, strlen(record->key));
-            unlist(service, entry);
+            drop(service, entry);
         }
     }
 }
@@ -147,7 +158,7 @@ static void adopt_orphans(struct service *service) {
             replica_vouch_for(service, entry);
 }
 
-static void trim(struct service *service) {
+void replica_trim(struct service *service) {
     struct timestamp trimmed;
     trimmed.count = 0;
     LIST_EACH (struct entry, entry, &service->deletions, table_node) {
@@ -160,6 +171,16 @@ static void trim(struct service *service) {
 
 /* ---- Life */
 
+static void take_standing(struct service *service, const service_Standing *standing) {
+    replica_must(service, timestamp_set(&service->now, standing->now) &&
+                              timestamp_set(&service->trimmed, standing->trimmed));
+    service->has_joined = standing->has_joined || !service->neighbour_count;
+    service->copied_at = standing->copied_at;
+
+    /* So no answer has an empty timestamp, and each disk has its place in those of the others. */
+    timestamp_raise(&service->now, (service_Part){service->writer, 1});
+}
+
 void service_init(struct service *service, const struct service_host *host, const service_Standing *standing,
                   const char *const *peers, size_t peer_count, gc_ms now) {
     *service = (struct service){.host = host,
@@ -167,12 +188,8 @@ void service_init(struct service *service, const struct service_host *host, cons
                                 .neighbour_count = peer_count,
                                 .batch_size = USUAL_BATCH_SIZE,
                                 .host_clock = now};
-    replica_must(service, timestamp_set(&service->now, standing->now) &&
-                              timestamp_set(&service->trimmed, standing->trimmed));
-    service->has_joined = standing->has_joined || !peer_count;
-
-    /* So no answer has an empty timestamp, and each disk has its place in those of the others. */
-    timestamp_raise(&service->now, (service_Part){service->writer, 1});
+    take_standing(service, standing);
+    service->sent_count = timestamp_part(&service->now, service->writer);
     list_init(&service->log);
     list_init(&service->deletions);
     for (size_t i = 0; i < TABLES; i++)
@@ -187,6 +204,32 @@ void service_load(struct service *service, const service_Record *stored) {
     put(service, stored);
 }
 
+/* What the replica had caught up with may be gone again, and so may the renewals of leases. */
+void service_revert(struct service *service, const service_Standing *stored) {
+    take_standing(service, stored);
+    service->in_touch_since = service->clock;
+    EACH_NEIGHBOUR (, each, service) {
+        each->known.count = 0;
+        timestamp_set(&each->pending, timestamp_view(&each->told));
+        each->is_called = false;
+        each->round_asked = each->round_told;
+    }
+}
+
+/* A neighbour gets records only while it is a member here, so each must be met again. */
+void service_unload(struct service *service, service_Table table, const char *key) {
+    struct entry *entry = replica_find(service, table, key);
+    if (table == service_Table_REPORTS)
+        marking_forget(service);
+    if (entry)
+        drop(service, entry);
+    if (table != service_Table_MEMBERS)
+        return;
+    EACH_NEIGHBOUR (, each, service)
+        each->writer = each->writer == service->writer ? each->writer : 0;
+    members_note_retirements(service);
+}
+
 void service_free(struct service *service) {
     marking_forget(service);
     for (size_t i = 0; i < TABLES; i++)
@@ -195,7 +238,8 @@ void service_free(struct service *service) {
 
 service_Standing service_standing(const struct service *service) {
     return (service_Standing){service->writer, timestamp_view(&service->now),
-                              timestamp_view(&service->trimmed), service->has_joined};
+                              timestamp_view(&service->trimmed), service->has_joined,
+                              .copied_at = service->copied_at};
 }
 
 /* A replica that has been paused or cut off has missed renewals, so that time uses up no lease. */
@@ -205,18 +249,18 @@ gc_ms service_run(struct service *service, gc_ms now) {
     service->clock += step < LONGEST_STEP_MS ? step : LONGEST_STEP_MS;
     if (step >= LONGEST_STEP_MS || !gossip_has_majority(service))
         service->in_touch_since = service->clock;
+    rollback_try_to_pass(service);
     members_try_to_join(service);
     members_forget_address_if_alone(service);
     if (service->next_tick <= service->clock) {
         service->next_tick = service->clock + TICK_MS;
         adopt_orphans(service);
-        trim(service);
+        replica_trim(service);
         names_lapse(service);
         references_lapse(service);
     }
     gc_ms next = service->next_tick;
-    for (const struct neighbour *each = service->neighbours;
-         each < service->neighbours + service->neighbour_count; each++)
+    EACH_NEIGHBOUR (const, each, service)
         if (each->due_at > service->clock && each->due_at < next)
             next = each->due_at;
     return next - service->clock;

@@ -2,9 +2,6 @@
 #include "runtime/errors.h"
 #include "runtime/service/client.h"
 
-/* Of an update that is outdated, which happens at most once for each of the replica's ticks. */
-enum { MOST_TRIES = 8 };
-
 struct access {
     enum { ENTER, DELETE, LOOKUP } kind;
     const char *key;
@@ -21,7 +18,7 @@ static netobj_error *call_once(const struct attempt *attempt, struct access *acc
                               ? netobj_Map_lookup(map, access->key, &seen, &access->is_found, &access->value,
                                                   &now, attempt->call)
                           : access->kind == DELETE
-                              ? netobj_Map_delete(map, access->key, &now, attempt->call)
+                              ? netobj_Map_delete(map, access->key, &seen, &now, attempt->call)
                               : netobj_Map_enter(map, access->key, access->value, &seen, &now, attempt->call);
     const netobj_Outdated *outdated = netobj_Outdated_caught(error);
     if (!timestamp_import(&access->seen, outdated ? outdated->now : now)) {
@@ -33,19 +30,23 @@ static netobj_error *call_once(const struct attempt *attempt, struct access *acc
     return error;
 }
 
-/* An update that brings no timestamp could not be told from a late one. */
+/* An update that brings no timestamp could not be told from a late one. An outdated update is sent again
+ * until the attempt runs out of time. What a replica says before it fails is dropped, so that the next does
+ * not wait for that replica's state. */
 static netobj_error *call_map(const struct attempt *attempt, void *context) {
-    struct access *access = context;
+    struct access access = *(struct access *)context;
     netobj_Timestamp now = {0};
-    netobj_error *error = access->kind == ENTER && !access->seen.count
+    netobj_error *error = access.kind != LOOKUP && !access.seen.count
                               ? netobj_Replica_now((netobj_Replica *)attempt->service, &now, attempt->call)
                               : NULL;
-    timestamp_import(&access->seen, now);
+    timestamp_import(&access.seen, now);
     netobj_Timestamp_clear(&now);
-    for (int tries = 0; tries ? netobj_Outdated_caught(error) && tries < MOST_TRIES : !error; tries++) {
+    for (bool is_due = !error; is_due; is_due = netobj_Outdated_caught(error)) {
         netobj_error_free(error);
-        error = call_once(attempt, access);
+        error = call_once(attempt, &access);
     }
+    if (!error)
+        *(struct access *)context = access;
     return error;
 }
 

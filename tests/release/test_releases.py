@@ -1,8 +1,10 @@
 """What users of each release have stored, and have written into their scripts."""
+import contextlib
 import json
 import os
 import pathlib
 import shutil
+import sqlite3
 import subprocess
 
 from daemons import DaemonTest
@@ -22,7 +24,7 @@ class Releases(DaemonTest):
         for release in self.each_release():
             had = json.loads((release / "store.json").read_text())
             shutil.copytree(release / "store", self.place / "data0")
-            self.daemon()
+            daemon = self.daemon()
             status = self.json("replicas", self.address(0))
             self.assertEqual((status["writer"], status["records"]), (had["writer"], had["records"]))
             self.assertEqual([[each["address"], each["writer"]] for each in status["peers"]], had["members"])
@@ -31,6 +33,20 @@ class Releases(DaemonTest):
             names = self.json("names", self.address(0))
             self.assertEqual([[each["name"], each["space"], each["counts"]] for each in names], had["names"])
             self.assertEqual(self.look_up("new", after=self.enter("new", 1)), 1)
+            daemon.stop()
+            with contextlib.closing(sqlite3.connect(self.place / "data0/netobjd.db")) as database:
+                self.assertEqual(database.execute("PRAGMA user_version").fetchone(), (2,))
+            self.daemon()
+            self.assertEqual({key: self.look_up(key) for key in [*had["map"], "new"]}, had["map"] | {"new": 1})
+
+    def test_a_store_gives_its_state_to_new_replicas(self):
+        for release in self.each_release():
+            had = json.loads((release / "store.json").read_text())
+            shutil.copytree(release / "store", self.place / "data0")
+            for number in range(2):
+                self.daemon(number, self.peers(2), stderr=subprocess.DEVNULL)
+            self.eventually(lambda: self.status(1)["joined"])
+            self.assertEqual({key: self.look_up(key, 1, had["timestamp"]) for key in had["map"]}, had["map"])
 
     def test_options_are_accepted(self):
         for release in self.each_release():

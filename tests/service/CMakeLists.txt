@@ -15,7 +15,7 @@ target_link_libraries(test-service-map PRIVATE netobj_gc netobj_base)
 add_executable(test-map-load load.c)
 target_link_libraries(test-map-load PRIVATE netobj::netobj Threads::Threads)
 
-foreach(name command faults members store)
+foreach(name command copies faults members store)
     add_test(NAME service-${name} COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_${name}
              WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
     set_tests_properties(service-${name} PROPERTIES TIMEOUT 600 ENVIRONMENT

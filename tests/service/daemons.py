@@ -4,6 +4,8 @@ import subprocess
 
 from spaces import CommandTest, PATIENCE_S, Process
 
+REFUSED = 3
+
 
 class DaemonTest(CommandTest):
     def setUp(self):
@@ -24,13 +26,19 @@ class DaemonTest(CommandTest):
     def peers(self, count):
         return "--peers=" + ",".join(map(self.address, range(count)))
 
-    def cluster(self, count=3):
-        daemons = [self.daemon(number, self.peers(count), stderr=subprocess.DEVNULL) for number in range(count)]
-        self.eventually(lambda: all(self.is_level(number) for number in range(count)))
+    def cluster(self, *flags, count=3):
+        daemons = [self.daemon(number, self.peers(count), *flags, stderr=subprocess.DEVNULL) for number in range(count)]
+        self.await_level(range(count))
         return daemons
 
+    def status(self, number):
+        return self.json("replicas", self.address(number))
+
+    def await_level(self, numbers):
+        self.eventually(lambda: all(map(self.is_level, numbers)))
+
     def is_level(self, number):
-        status = self.json("replicas", self.address(number))
+        status = self.status(number)
         return status["joined"] and all(peer["state"] != "down" and not peer["behind"] for peer in status["peers"])
 
     def refusal(self, status, arguments):
@@ -43,6 +51,14 @@ class DaemonTest(CommandTest):
 
     def look_up(self, key, number=0, after=""):
         return self.json("map", self.address(number), "lookup", key, f"--after={after}")["value"]
+
+
+def checksum(value):
+    """Of a row of the store."""
+    state = 0xcbf29ce484222325
+    for byte in value:
+        state = (state ^ byte) * 0x100000001b3 % 2 ** 64
+    return state >> 1
 
 
 def kill(daemon):

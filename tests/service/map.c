@@ -3,6 +3,7 @@
 #include "service.netobj.h"
 
 #include <pthread.h>
+#include <sys/resource.h>
 
 static netobj_space *clients[3];
 static netobj_Timestamp seen;
@@ -48,8 +49,61 @@ TEST(a_timestamp_takes_an_update_to_any_replica) {
     }
 }
 
-TEST(with_two_of_three_down_updates_go_on_and_a_query_for_them_waits) {
+static void enter_again_after_each_deletion(int count, const char *flags) {
+    start(count, flags);
+    const int64_t values[] = {5, 7, 3, 3};
+    for (int i = 0; i < 4; i++) {
+        netobj_Timestamp_clear(&seen);
+        assert_ok(netobj_map_enter(clients[i % count], "k", values[i], &seen, NULL));
+        for (int reader = 0; reader < count; reader++)
+            assert_value(clients[reader], "k", values[i], &seen);
+        assert_ok(netobj_map_delete(clients[(i + 2) % count], "k", NULL, NULL));
+    }
+}
+
+TEST(a_deleted_key_can_be_entered_again_at_once) {
+    enter_again_after_each_deletion(1, "");
+}
+
+TEST(a_deleted_key_can_be_entered_again_at_another_replica_with_no_timestamp) {
+    enter_again_after_each_deletion(3, "");
+}
+
+TEST(with_one_copy_a_deleted_key_can_be_entered_again_at_another_replica) {
+    enter_again_after_each_deletion(3, "--copies 1");
+}
+
+TEST(a_replica_that_was_down_for_a_deletion_refuses_the_key_until_all_are_up) {
     start(3, "");
+    assert_ok(netobj_map_enter(clients[2], "k", 5, NULL, NULL));
+    daemon_kill(2);
+    assert_ok(netobj_map_delete(clients[0], "k", NULL, NULL));
+    daemon_kill(0);
+    daemon_restart(2);
+    assert_error(netobj_map_enter(clients[2], "k", 7, NULL, NULL), NETOBJ_UNREACHABLE, "\"k\" was deleted");
+    daemon_restart(0);
+    EVENTUALLY(daemons_have_converged());
+    assert_ok(netobj_map_enter(clients[2], "k", 7, &seen, NULL));
+    assert_value(clients[0], "k", 7, &seen);
+}
+
+TEST(a_late_deletion_does_not_undo_the_entry_that_followed_it) {
+    start(1, "");
+    assert_ok(netobj_map_enter(clients[0], "k", 5, &seen, NULL));
+    assert_ok(netobj_map_delete(clients[0], "k", NULL, NULL));
+    assert_ok(netobj_map_enter(clients[0], "k", 3, NULL, NULL));
+    for (int is_deletion = 0; is_deletion < 2; is_deletion++) {
+        netobj_error *error = is_deletion
+                                  ? netobj_Service_delete(daemon_service(0), "k", &seen, NULL, NULL)
+                                  : netobj_Service_enter(daemon_service(0), "k", 5, &seen, NULL, NULL);
+        assert_non_null(netobj_Outdated_caught(error));
+        netobj_error_free(error);
+    }
+    assert_value(clients[0], "k", 3, NULL);
+}
+
+TEST(with_one_copy_and_two_of_three_down_updates_go_on_and_a_query_for_them_waits) {
+    start(3, "--copies 1");
     daemon_kill(1);
     daemon_kill(2);
     netobj_space *roaming = space_start(service_option(ALL));
@@ -60,6 +114,8 @@ TEST(with_two_of_three_down_updates_go_on_and_a_query_for_them_waits) {
     daemon_restart(1);
     assert_error(netobj_map_lookup(clients[1], "k", NULL, NULL, NULL), NETOBJ_NOT_FOUND, "");
     assert_error(netobj_map_lookup(clients[1], "k", NULL, &seen, call_with_timeout(300)), NETOBJ_TIMEOUT, "");
+    assert_ok(netobj_map_enter(clients[1], "other", 1, &seen, NULL));
+    assert_ok(netobj_map_delete(clients[1], "other", &seen, NULL));
     daemon_restart(0);
     assert_value(clients[1], "k", 7, &seen);
 }
@@ -120,7 +176,7 @@ static void update_at_a_doomed_replica(void) {
 }
 
 TEST(a_replica_that_lost_its_disk_rejoins_as_a_new_writer_and_seals_the_old) {
-    start(3, "");
+    start(3, "--copies 1");
     uint64_t writer = daemon_status(2).writer;
     update_at_a_doomed_replica();
     daemon_wipe(2);
@@ -136,12 +192,12 @@ TEST(a_replica_that_lost_its_disk_rejoins_as_a_new_writer_and_seals_the_old) {
 }
 
 TEST(retiring_a_replica_seals_its_part_and_lets_deletions_be_trimmed) {
-    start(3, "");
+    start(3, "--copies 1");
     update_at_a_doomed_replica();
     assert_ok(netobj_map_delete(clients[0], "kept", NULL, NULL));
-    assert_error(netobj_Service_retire(daemon_service(0), daemon_address(0), NULL, NULL), NETOBJ_INVALID,
-                 "other peers");
-    assert_ok(netobj_Service_retire(daemon_service(0), daemon_address(2), NULL, NULL));
+    assert_error(netobj_Service_retire(daemon_service(0), daemon_address(0), false, NULL, NULL),
+                 NETOBJ_INVALID, "other peers");
+    assert_ok(netobj_Service_retire(daemon_service(0), daemon_address(2), false, NULL, NULL));
     for (int i = 0; i < 2; i++) {
         assert_error(netobj_map_lookup(clients[i], "lost", NULL, &seen, NULL), NETOBJ_GONE, "lost with");
         EVENTUALLY(daemon_status(i).deletions == 0);
@@ -168,8 +224,8 @@ TEST(a_new_replica_serves_nothing_until_it_has_the_state_of_another) {
                  "this replica is new");
 }
 
-TEST(with_two_copies_what_is_acknowledged_outlives_the_disk) {
-    start(3, "--copies 2");
+TEST(by_default_an_update_needs_two_disks_and_outlives_either) {
+    start(3, "");
     for (int i = 0; i < 3; i++) {
         assert_ok(netobj_map_enter(clients[i], "k", i, &seen, NULL));
         daemon_kill(i);
@@ -180,7 +236,33 @@ TEST(with_two_copies_what_is_acknowledged_outlives_the_disk) {
     }
     daemon_kill(1);
     daemon_kill(2);
-    assert_error(netobj_map_enter(clients[0], "k", 9, NULL, call_with_timeout(300)), NETOBJ_TIMEOUT, "");
+    assert_error(netobj_map_enter(clients[0], "k", 9, NULL, NULL), NETOBJ_UNREACHABLE,
+                 "needs a second replica");
+}
+
+static netobj_future *raising;
+
+static void start_to_raise_k(void) {
+    assert_ok(netobj_Service_enter_start(daemon_service(0), "k", 2, &(netobj_Timestamp){0}, &raising, NULL));
+}
+
+/* The queries see the new value, and wait for the write that then fails. */
+TEST(queries_that_wait_for_a_failing_write_are_answered_from_the_disk) {
+    start(1, "");
+    assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
+    daemon_hold_disk(0, start_to_raise_k);
+    netobj_future *queries[2];
+    assert_ok(netobj_Service_lookup_start(daemon_service(0), "k", &seen, &queries[0], NULL));
+    assert_ok(netobj_Service_status_start(daemon_service(0), &queries[1], NULL));
+    assert_false(netobj_future_wait_all(queries, 2, 200));
+    assert_int_equal(prlimit(daemon_process(0)->pid, RLIMIT_FSIZE, &(struct rlimit){0, RLIM_INFINITY}, NULL),
+                     0);
+    daemon_release_disk();
+    int64_t value;
+    assert_error(netobj_Service_enter_finish(raising, NULL), NETOBJ_FAILED, "the disk is full");
+    assert_ok(netobj_Service_lookup_finish(queries[0], NULL, &value, NULL));
+    assert_int_equal(value, 1);
+    assert_ok(netobj_Service_status_finish(queries[1], NULL));
 }
 
 TEST(a_secret_keeps_out_those_that_lack_it) {
@@ -266,7 +348,7 @@ TEST(a_timeout_and_a_cancellation_end_the_wait_for_a_connection) {
 }
 
 TEST(a_client_moves_on_from_a_replica_that_does_not_shake_hands) {
-    start(2, "");
+    start(2, "--copies 1");
     agent_pause(daemon_process(0));
     for (bool began_there = false; !began_there;) {
         netobj_space *space;

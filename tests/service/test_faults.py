@@ -48,10 +48,10 @@ class Front:
 
 
 class Faults(DaemonTest):
-    def start(self, number):
+    def start(self, number, *flags):
         fronts = ",".join(f"unix:{self.place}/front{each}" for each in range(3))
         return self.daemon(number, f"--peers={fronts}", f"--netobj-advertise=unix:{self.place}/front{number}",
-                           "--netobj-shared-memory=off", "--netobj-relay=off", stderr=subprocess.DEVNULL)
+                           "--netobj-shared-memory=off", "--netobj-relay=off", *flags, stderr=subprocess.DEVNULL)
 
     def isolate(self, alone):
         """With None, it heals the partition."""
@@ -59,18 +59,44 @@ class Faults(DaemonTest):
         for number, front in enumerate(self.fronts):
             front.barred = set() if alone is None else set(pids) - {pids[alone]} if number == alone else {pids[alone]}
 
-    def begin(self):
+    def begin(self, *flags):
         self.fronts = [Front(f"{self.place}/front{number}", f"{self.place}/r{number}") for number in range(3)]
         for front in self.fronts:
             self.addCleanup(front.stop)
-        self.daemons = [self.start(number) for number in range(3)]
-        self.eventually(lambda: all(map(self.is_level, range(3))))
+        self.daemons = [self.start(number, *flags) for number in range(3)]
+        self.await_level(range(3))
+
+    def cut_off(self, number):
+        self.isolate(number)
+        self.eventually(lambda: [peer["state"] for peer in self.status(number)["peers"]].count("down") == 2)
+
+    def delete_without_the_first(self):
+        self.enter("k", 5)
+        self.await_level(range(3))
+        self.cut_off(0)
+        return self.json("map", self.address(1), "delete", "k")["timestamp"]
+
+    def assert_entered_again_once_healed(self, *flags):
+        self.isolate(None)
+        self.eventually(lambda: all(peer["state"] != "down" for peer in self.status(0)["peers"]))
+        stamp = self.json("map", self.address(0), "enter", "k", "3", *flags)["timestamp"]
+        self.assertEqual([self.look_up("k", number, stamp) for number in range(3)], [3] * 3)
+
+    def test_a_replica_that_is_cut_off_from_a_deletion_refuses_the_key(self):
+        self.begin()
+        self.delete_without_the_first()
+        self.assertIn("too few are up", self.complaint(UNREACHABLE, "map", self.address(0), "enter", "k", "7"))
+        self.assert_entered_again_once_healed()
+
+    def test_with_one_copy_it_refuses_the_key_to_whoever_has_seen_the_deletion(self):
+        self.begin("--copies=1")
+        after = "--after=" + self.delete_without_the_first()
+        self.complaint(UNREACHABLE, "map", self.address(0), "enter", "k", "7", after, "--timeout=300ms")
+        self.assert_entered_again_once_healed(after)
 
     def test_a_partition_keeps_an_update_from_the_others_until_it_heals(self):
-        self.begin()
-        self.isolate(0)
-        self.eventually(lambda: [peer["state"] for peer in self.json("replicas",
-                                                                     self.address(0))["peers"]].count("down") == 2)
+        self.begin("--copies=1")
+        self.cut_off(0)
         stamp = self.enter("k", 1)
         self.complaint(UNREACHABLE, "map", self.address(1), "lookup", "k", "--after", stamp, "--timeout=1500ms")
         self.isolate(None)
@@ -96,5 +122,5 @@ class Faults(DaemonTest):
         self.assertEqual(load.process.returncode, 0)
         print(kills, "kills:", totals)
         self.assertTrue(totals["updates"] > kills and totals["lookups"] > kills and totals["failures"])
-        self.eventually(lambda: all(map(self.is_level, range(3))))
+        self.await_level(range(3))
         self.eventually(lambda: not any(self.json("replicas", self.address(n))["deletions"] for n in range(3)))

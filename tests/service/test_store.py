@@ -2,15 +2,22 @@
 import contextlib
 import pathlib
 import resource
-import shutil
 import sqlite3
 import subprocess
 import time
 
-from daemons import DaemonTest, kill
+from daemons import checksum, DaemonTest, kill, REFUSED
 from spaces import FAILED
 
-REFUSED = 3
+MAP_VALUE = b"\x08\x01"  # the service::Value of a record of the map
+
+
+def varint(number):
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
+
+
+def nested(field, content):
+    return bytes([field << 3 | 2]) + varint(len(content)) + content
 
 
 class Store(DaemonTest):
@@ -39,15 +46,15 @@ class Store(DaemonTest):
 
     def test_what_was_acknowledged_outlives_a_kill_and_only_its_user_may_read_it(self):
         self.fill(end=kill)
-        self.assertEqual(set(self.contents()), {"netobjd.db", "netobjd.db-wal"})
+        self.assertEqual(set(self.contents()), {"netobjd.db", "netobjd.db-wal", "netobjd.mark"})
         self.assertFalse(any(path.stat().st_mode & 0o077 for path in [self.data, *self.data.iterdir()]))
         self.daemon()
         self.assertEqual(self.look_up("a-key-4"), 4)
 
     def test_a_newer_format_is_refused(self):
         self.fill()
-        self.change("PRAGMA user_version = 2")
-        self.assert_refused("has the format 2, and this netobjd reads only up to 1")
+        self.change("PRAGMA user_version = 3")
+        self.assert_refused("has the format 3, and this netobjd reads only up to 2")
 
     def test_a_damaged_file_is_refused(self):
         self.fill()
@@ -107,6 +114,29 @@ class Store(DaemonTest):
         self.daemon()
         self.assertEqual([self.look_up("before"), self.look_up("after")], [1, 3])
 
+    def add_keys(self, count):
+        """Each is a record with the value -2 ** 63 + 1, and a stamp of zero, which any timestamp covers."""
+        keys = (b"key-%d" % number for number in range(count))
+        rows = ((key, nested(1, nested(2, key) + b"\x18\x01" + nested(5, MAP_VALUE))) for key in keys)
+        with contextlib.closing(sqlite3.connect(self.file)) as database, database:
+            database.executemany("INSERT INTO records VALUES (1, ?, ?, ?)",
+                                 ((key, value, checksum(value)) for key, value in rows))
+
+    def test_lookups_go_on_beside_failing_writes_which_do_not_read_the_store_again(self):
+        def bytes_read():
+            return int(pathlib.Path(f"/proc/{daemon.process.pid}/io").read_text().split()[1])
+
+        self.fill()
+        self.add_keys(60000)  # which is more than SQLite's cache holds
+        daemon = self.daemon(stderr=subprocess.DEVNULL)
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1000, resource.RLIM_INFINITY))
+        before = bytes_read()
+        for words in "enter a-key-1 9", "delete key-7", "enter new 1":
+            self.assertIn("the disk is full", self.complaint(FAILED, "map", self.address(0), *words.split()))
+            self.assertEqual([self.look_up("a-key-1"), self.look_up("key-7")], [1, -2 ** 63 + 1])
+        self.assertIn("has no value", self.complaint(FAILED, "map", self.address(0), "lookup", "new"))
+        self.assertLess(bytes_read() - before, self.file.stat().st_size / 10)
+
     def test_a_replica_with_a_full_disk_is_left_in_peace_and_catches_up_later(self):
         full = self.cluster()[2].process.pid
         resource.prlimit(full, resource.RLIMIT_FSIZE, (1000, resource.RLIM_INFINITY))
@@ -117,13 +147,3 @@ class Store(DaemonTest):
         resource.prlimit(full, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         self.eventually(lambda: self.is_level(0))
         self.assertEqual(self.look_up("k", 2, stamp), 1)
-
-    def test_an_old_copy_of_a_replica_is_refused(self):
-        daemons = self.cluster()
-        daemons[0].stop()
-        shutil.copytree(self.data, f"{self.place}/copy")
-        daemon = self.daemon(0, self.peers(3))
-        self.look_up("k", 1, self.enter("k", 1))
-        daemon.stop()
-        shutil.copy(f"{self.place}/copy/netobjd.db", self.file)
-        self.assertIn("is an old copy", self.refusal(REFUSED, self.command_line(0, self.peers(3))))

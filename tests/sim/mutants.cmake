@@ -240,5 +240,19 @@ mutant(service_answers_ahead_of_its_timestamp - an_answer_from_a_record_that_cam
 mutant(service_believes_a_lost_disk - a_deletion_is_not_trimmed_on_the_word_of_a_disk_that_is_lost
        service/gossip.c [[each->round_told < service->round_of_seal]] [[false]])
 
+mutant(service_takes_a_receipt_for_a_witness unsafe
+       an_entry_that_a_deletion_has_swallowed_is_made_again_before_it_is_acknowledged
+       service/copies.c [[timestamp.count ? timestamp_covers(&neighbour->known,]]
+       [[timestamp.count ? timestamp_covers(&neighbour->told,]])
+
+mutant(service_does_not_repeat_a_deletion - a_deletion_on_top_of_another_removes_the_value_between_them
+       service/map.c [[earlier->repeats + 1]] [[0]])
+
+mutant(service_seals_a_member_that_has_moved incomplete a_member_is_not_sealed_while_it_may_be_at_another_address
+       service/members.c [[!is_accounted_for(service, each)]] [[false]])
+
+mutant(service_believes_an_old_copy - an_old_copy_that_has_forgotten_a_trimmed_deletion_stops
+       service/rollback.c [[!timestamp_has(&service->now, trimmed.items[i]) &&]] [[false &&]])
+
 mutant(service_takes_a_lost_owner_for_a_root - a_replica_that_is_out_of_touch_with_its_owner_is_reported_later
        probe/summary.c [[trips_hindrance(gc, object->owner) : UNSURE]] [[trips_hindrance(gc, object->owner) : A_ROOT]])

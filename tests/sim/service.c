@@ -179,12 +179,16 @@ static void ignore_record(struct service *service, const service_Record *record)
 /* These are outside the world, and gossip only when they are told to. */
 static struct service replicas[DAEMONS];
 
-static void give_new_disk(int replica) {
+static void start_replica(int replica, const service_Standing *standing) {
     static const struct service_host host = {ignore_record, ignore_record};
     static const char *const addresses[] = {"a", "b", "c"};
-    static uint64_t writers;
     service_free(&replicas[replica]);
-    service_init(&replicas[replica], &host, &(service_Standing){.writer = ++writers}, addresses, DAEMONS, 0);
+    service_init(&replicas[replica], &host, standing, addresses, DAEMONS, 0);
+}
+
+static void give_new_disk(int replica) {
+    static uint64_t disks;
+    start_replica(replica, &(service_Standing){.writer = 2 * disks++ + 1});
 }
 
 /* One batch, whether or not it is due. */
@@ -209,6 +213,9 @@ static void start_replicas(void) {
     for (int i = 0; i < DAEMONS; i++)
         give_new_disk(i);
     gossip_without(DAEMONS);
+    for (int i = 0; i < DAEMONS; i++)
+        members_try_to_join(&replicas[i]);
+    gossip_without(DAEMONS);
 }
 
 /* A has one batch of C's, with the key, and then answers an update that is no news, or a lookup. */
@@ -217,12 +224,14 @@ TEST(an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered) {
         int64_t value;
         start_replicas();
         replicas[C].batch_size = 1;
-        map_enter(&replicas[C], "k", 7, (service_Timestamp){0});
-        map_enter(&replicas[C], "other", 1, (service_Timestamp){0});
+        map_enter(&replicas[C], "k", 7);
+        map_enter(&replicas[C], "other", 1);
         gossip_once(C, A);
         assert_non_null(replica_find(&replicas[A], service_Table_MAP, "k"));
-        assert_true(is_lookup ? map_lookup(&replicas[A], "k", &value)
-                              : map_enter(&replicas[A], "k", 5, (service_Timestamp){0}));
+        if (is_lookup)
+            assert_true(map_lookup(&replicas[A], "k", &value));
+        else
+            map_enter(&replicas[A], "k", 5);
 
         assert_int_equal(service_readiness(&replicas[B], timestamp_view(&replicas[A].now), &(uint64_t){0}),
                          NOT_YET);
@@ -235,7 +244,7 @@ TEST(an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered) {
  * disk. */
 TEST(a_deletion_is_not_trimmed_on_the_word_of_a_disk_that_is_lost) {
     start_replicas();
-    map_enter(&replicas[A], "k", 7, (service_Timestamp){0});
+    map_enter(&replicas[A], "k", 7);
     gossip_without(DAEMONS);
     map_delete(&replicas[A], "k");
     gossip_without(B);
@@ -250,6 +259,76 @@ TEST(a_deletion_is_not_trimmed_on_the_word_of_a_disk_that_is_lost) {
     assert_false(map_lookup(&replicas[C], "k", &(int64_t){0}));
     service_run(&replicas[A], TICK_MS);
     assert_int_equal(replicas[A].deletion_count, 0);
+}
+
+static enum map_outcome advance(int replica, struct map_update *update) {
+    replicas[replica].has_settled = true;
+    return map_update(&replicas[replica], update, &(struct timestamp){0}, 0);
+}
+
+static int64_t value_at(int replica) {
+    int64_t value;
+    map_lookup(&replicas[replica], "k", &value);
+    return value;
+}
+
+/* B and C have the deletion. A takes the entry before it has heard of that, and B's receipt covers the entry.
+ */
+TEST(an_entry_that_a_deletion_has_swallowed_is_made_again_before_it_is_acknowledged) {
+    struct map_update deletion = {"k", .is_deletion = true}, entry = {"k", .value = 7};
+    start_replicas();
+    assert_int_equal(advance(B, &deletion), MAP_WAITS);
+    gossip_without(A);
+    assert_int_equal(advance(B, &deletion), MAP_DONE);
+    assert_int_equal(advance(A, &entry), MAP_WAITS);
+    gossip_once(A, B);
+    for (int turns = 0; advance(A, &entry) == MAP_WAITS; turns++) {
+        assert_in_range(turns, 0, 3);
+        gossip_without(DAEMONS);
+        service_run(&replicas[A], (gc_ms)turns * TICK_MS);
+    }
+    gossip_without(DAEMONS);
+    assert_true(value_at(A) == 7 && value_at(B) == 7 && value_at(C) == 7);
+}
+
+/* B has trimmed the first deletion, and taken a new value. A and C still have that deletion. */
+TEST(a_deletion_on_top_of_another_removes_the_value_between_them) {
+    start_replicas();
+    map_delete(&replicas[C], "k");
+    gossip_without(DAEMONS);
+    service_run(&replicas[B], 0);
+    map_enter(&replicas[B], "k", 7);
+    assert_int_equal(value_at(B), 7);
+    map_delete(&replicas[A], "k");
+    gossip_without(B);
+    gossip_without(DAEMONS);
+    assert_true(!value_at(A) && !value_at(B) && !value_at(C));
+}
+
+/* A finds C's disk at B's address, while B's is yet to start at C's. */
+TEST(a_member_is_not_sealed_while_it_may_be_at_another_address) {
+    start_replicas();
+    struct neighbour *neighbour = &replicas[A].neighbours[B];
+    service_Gossip greeting = {service_standing(&replicas[A]), .receiver = 0};
+    service_Receipt receipt = service_on_gossip(&replicas[C], &greeting);
+    service_on_receipt(&replicas[A], neighbour, &receipt);
+    assert_int_equal(neighbour->writer, replicas[C].writer);
+    assert_false(service_is_sealed(&replicas[A], replicas[B].writer));
+}
+
+/* C has made no update since the copy was taken. */
+TEST(an_old_copy_that_has_forgotten_a_trimmed_deletion_stops) {
+    start_replicas();
+    struct timestamp then = replicas[C].now;
+    map_delete(&replicas[A], "k");
+    gossip_without(DAEMONS);
+    service_run(&replicas[A], 0);
+    service_Standing copy = {replicas[C].writer, timestamp_view(&then), .has_joined = true,
+                             .copied_at = timestamp_part(&then, replicas[C].writer)};
+    start_replica(C, &copy);
+    assert_false(service_has_joined(&replicas[C]));
+    gossip_without(DAEMONS);
+    assert_int_equal(replicas[C].fate, SERVICE_ROLLED_BACK);
 }
 
 /* Gossip can bring report 4 ahead of 3. An answer from 1 would pass for final, though 2 has been here. */

@@ -88,7 +88,25 @@ static int64_t read_value(struct session *session, const char *text) {
     return value;
 }
 
-/* A command is never late, so an update brings no timestamp. */
+/* The update brings a timestamp, so that a replica which gets it late, after the command has given up, drops
+ * it. `value` is NULL for a deletion. */
+static netobj_error *update(struct session *session, netobj_Service *service, const char *key,
+                            const int64_t *value, netobj_Timestamp seen, netobj_Timestamp *now) {
+    for (;;) {
+        if (!seen.count) {
+            netobj_Timestamp *fresh = NEW_VALUE(session, netobj_Timestamp);
+            must(session, netobj_Service_now(service, fresh, session->call));
+            seen = *fresh;
+        }
+        netobj_error *error = value ? netobj_Service_enter(service, key, *value, &seen, now, session->call)
+                                    : netobj_Service_delete(service, key, &seen, now, session->call);
+        if (!netobj_Outdated_caught(error))
+            return error;
+        netobj_error_free(error);
+        seen.count = 0;
+    }
+}
+
 void run_map(struct session *session) {
     char **operands = session->settings.operands.items;
     const char *verb = operands[1], *key = operands[2];
@@ -96,15 +114,15 @@ void run_map(struct session *session) {
     if ((!enters && !looks && strcmp(verb, "delete") != 0) ||
         enters != (session->settings.operands.count == 4))
         fail(session, STATUS_WRONG, "map takes enter KEY VALUE, delete KEY or lookup KEY");
-    if (session->settings.after && !looks)
-        fail(session, STATUS_WRONG, "--after goes only with lookup");
+    if (session->settings.after && !looks && !enters)
+        fail(session, STATUS_WRONG, "--after goes only with lookup and enter");
     int64_t value = enters ? read_value(session, operands[3]) : 0;
     netobj_Timestamp seen = read_timestamp(session, session->settings.after),
                      *now = NEW_VALUE(session, netobj_Timestamp);
-    netobj_Map *map = service_at(session);
-    netobj_error *error = looks    ? netobj_Map_lookup(map, key, &seen, &is_found, &value, now, session->call)
-                          : enters ? netobj_Map_enter(map, key, value, &seen, now, session->call)
-                                   : netobj_Map_delete(map, key, now, session->call);
+    netobj_Service *service = service_at(session);
+    netobj_error *error =
+        looks ? netobj_Service_lookup(service, key, &seen, &is_found, &value, now, session->call)
+              : update(session, service, key, enters ? &value : NULL, seen, now);
     if (netobj_UpdatesLost_caught(error)) {
         netobj_error_free(error);
         fail(session, STATUS_RAISED, "the timestamp stands for updates that were lost with a replica's disk");
@@ -172,8 +190,8 @@ void run_replicas(struct session *session) {
 
 void run_retire(struct session *session) {
     netobj_Replica *replica = service_at(session);
-    netobj_error *error =
-        netobj_Replica_retire(replica, session->settings.operands.items[1], NULL, session->call);
+    netobj_error *error = netobj_Replica_retire(replica, session->settings.operands.items[1],
+                                                session->settings.is_forced, NULL, session->call);
     if (netobj_error_code(error) == NETOBJ_INVALID)
         fail(session, STATUS_WRONG, "%s", message_of(session, error));
     must(session, error);

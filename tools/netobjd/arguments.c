@@ -10,7 +10,7 @@ static const char usage[] =
     "Serves names, a map and cycle collection to the programs that have it in their option `service`.\n"
     "  --data FOLDER        where it keeps its state\n"
     "  --peers ADDRESS,...  all the replicas, up to 7, spelled the same way on each\n"
-    "  --copies N           with 2, it acknowledges an update only once a second replica has it\n"
+    "  --copies N           how many disks must have an update of the map: 1, or 2, the default with peers\n"
     "  --help\n"
     "  --version\n"
     "Any --netobj- flag or NETOBJ_ variable works too.\n";
@@ -53,8 +53,8 @@ static const char *read_option(const char *name, char *value, struct settings *s
         settings->folder = value;
         return NULL;
     }
-    settings->needs_copy = strcmp(value, "2") == 0;
-    return settings->needs_copy || strcmp(value, "1") == 0 ? NULL : "takes 1 or 2";
+    settings->copies = strcmp(value, "2") == 0 ? 2 : strcmp(value, "1") == 0;
+    return settings->copies ? NULL : "takes 1 or 2";
 }
 
 static const char *read_all(int argc, char **argv, struct settings *settings, const char **name) {
@@ -66,9 +66,9 @@ static const char *read_all(int argc, char **argv, struct settings *settings, co
             return problem;
     }
     *name = settings->folder ? "--copies 2" : "--data";
-    return !settings->folder                               ? "is missing"
-           : settings->needs_copy && !settings->peer_count ? "needs --peers"
-                                                           : NULL;
+    return !settings->folder                                ? "is missing"
+           : settings->copies == 2 && !settings->peer_count ? "needs --peers"
+                                                            : NULL;
 }
 
 bool read_arguments(int argc, char **argv, struct settings *settings) {

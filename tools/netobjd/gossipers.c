@@ -49,7 +49,7 @@ static void complain(struct line *line, const netobj_error *error) {
     line->complaint = code;
 }
 
-/* It drops the lock. If the replica is read from disk meanwhile, the gossip is forgotten. */
+/* It drops the lock. If the replica is set back to what is on disk meanwhile, the gossip is forgotten. */
 static void send_gossip(struct line *line, struct neighbour *neighbour, const service_Gossip *gossip) {
     struct daemon *daemon = line->daemon;
     uint64_t life = daemon->life, changes = daemon->service.changes;

@@ -1,5 +1,6 @@
 /* The replica changes in memory first. Whatever may show a change is held until that is on disk. If the write
- * fails, all that was held fails too, and the replica is read back as it was. */
+ * fails, the keys that had changed are read back as they were. The updates that were held fail then, and the
+ * queries are answered afresh. */
 #include "tools/netobjd/daemon.h"
 
 #include <stdio.h>
@@ -8,7 +9,7 @@
 
 enum {
     LOOK_MS = 50,  /* at requests that wait, for their callers may have given up */
-    REST_MS = 1000 /* after a write has failed, since each failure costs a reading of the whole store */
+    REST_MS = 1000 /* after a write has failed, before the disk is tried again */
 };
 
 /* ---- Changes */
@@ -50,6 +51,12 @@ static void take_standing(void *context, const service_Standing *standing) {
     service_free(&daemon->service);
     service_init(&daemon->service, &host, standing, daemon->settings.peers, daemon->settings.peer_count,
                  monotonic_ms());
+    daemon->service.start = daemon->start;
+    daemon->service.copies = daemon->settings.copies;
+}
+
+static void revert_to_standing(void *daemon, const service_Standing *standing) {
+    service_revert(&((struct daemon *)daemon)->service, standing);
 }
 
 static void take_record(void *daemon, const service_Record *record) {
@@ -67,11 +74,17 @@ static bool check_fate(const struct daemon *daemon, struct fault *fault) {
         return fault_set(
             fault, NETOBJ_INVALID,
             "the replica in %.150s was retired or replaced. To join again, it needs an empty folder", folder);
-    default:
+    case SERVICE_DUPLICATED:
         return fault_set(fault, NETOBJ_INVALID,
-                         "%.150s is an old copy: others have updates that it has forgotten making. To join "
-                         "again, it needs an empty folder",
+                         "another replica runs from the same folder as %.150s, or from a copy of it. A new "
+                         "replica needs an empty folder",
                          folder);
+    default:
+        return fault_set(
+            fault, NETOBJ_INVALID,
+            "%.150s is an old copy: it has forgotten updates that the others know it had. To join "
+            "again, it needs an empty folder",
+            folder);
     }
 }
 
@@ -79,8 +92,27 @@ bool keeper_load(struct daemon *daemon, struct fault *fault) {
     changes_free(&daemon->changes);
     daemon->life++;
     daemon->stored = 0;
-    return store_read(daemon->store, (struct store_reader){take_standing, take_record, daemon}, fault) &&
-           check_fate(daemon, fault);
+    bool ok = store_read(daemon->store, (struct store_reader){take_standing, take_record, daemon}, fault);
+
+    /* The time that it took to read is no time spent waiting for peers. */
+    daemon->service.host_clock = monotonic_ms();
+    return ok && check_fate(daemon, fault);
+}
+
+/* Undoes the changes that are not stored. A replica that ran out of memory may have made more than are
+ * listed. */
+static bool revert(struct daemon *daemon, struct fault *fault) {
+    struct service *service = &daemon->service;
+    if (service->fate)
+        return keeper_load(daemon, fault);
+    for (size_t i = 0; i < daemon->changes.count; i++)
+        service_unload(service, daemon->changes.items[i].table, daemon->changes.items[i].key);
+    bool ok = store_read_keys(daemon->store, &daemon->changes,
+                              (struct store_reader){revert_to_standing, take_record, daemon}, fault);
+    changes_free(&daemon->changes);
+    daemon->life++;
+    daemon->stored = service->changes;
+    return ok;
 }
 
 /* ---- Requests */
@@ -93,33 +125,48 @@ bool export_timestamp(service_Timestamp timestamp, netobj_Timestamp *result) {
     return result->items != NULL;
 }
 
-/* False if it must wait. */
+/* Why the replica can't serve the request at all, or NULL. */
+static netobj_error *find_obstacle(const struct daemon *daemon, const struct request *request) {
+    const struct service *service = &daemon->service;
+    if (daemon->is_stopping || service->fate)
+        return netobj_error_new(NETOBJ_UNREACHABLE, "this replica is stopping, or has failed");
+    if (!request->serves_unjoined && service_is_unchecked(service))
+        return netobj_error_new(
+            NETOBJ_UNREACHABLE,
+            "this replica's folder is a copy, and may be an old one. It serves once each of "
+            "its --peers has answered, or has been retired here");
+    if (!request->serves_unjoined && !service_has_joined(service))
+        return netobj_error_new(NETOBJ_UNREACHABLE,
+                                "this replica is new, and has yet to get the state of its "
+                                "--peers. Start those that are down, or retire them");
+    if (request->is_update && monotonic_ms() < daemon->rests_until)
+        return netobj_error_new(daemon->trouble.code, "%s", daemon->trouble.text);
+    return NULL;
+}
+
+/* False if it must wait. An update that has waited for other replicas does not wait again for the changes
+ * that came meanwhile, since its answer does not show those. */
 static bool attempt(struct daemon *daemon, struct request *request) {
     struct service *service = &daemon->service;
-    if (daemon->is_stopping || service->fate)
-        request->error = netobj_error_new(NETOBJ_UNREACHABLE, "this replica is stopping, or has failed");
-    else if (!request->serves_unjoined && !service_has_joined(service))
-        request->error = netobj_error_new(NETOBJ_UNREACHABLE,
-                                          "this replica is new, and has yet to get the state of its --peers");
-    else if (request->is_update && monotonic_ms() < daemon->rests_until)
-        request->error = netobj_error_new(daemon->trouble.code, "%s", daemon->trouble.text);
-    else if (!request->attempt(daemon, request))
+    uint64_t changes = service->changes;
+    bool is_done = (request->error = find_obstacle(daemon, request)) || request->attempt(daemon, request);
+    bool has_changed = service->changes != changes;
+    bool shows_only_own_changes = request->has_changed_replica && request->answer;
+    request->has_changed_replica |= has_changed;
+    if (has_changed || (is_done && !shows_only_own_changes))
+        request->changes = request->shows_no_update && !request->error ? 0 : service->changes;
+    if (!is_done)
         return false;
     if (!request->error && service->fate)
         request->error = netobj_error_new(NETOBJ_UNREACHABLE, "this replica has failed");
     if (!request->error && request->result &&
-        !export_timestamp(timestamp_view(&service->now), request->result))
+        !export_timestamp(timestamp_view(request->answer ? request->answer : &service->now), request->result))
         request->error = netobj_error_new(NETOBJ_NO_MEMORY, "out of memory");
-    request->changes = request->shows_no_update && !request->error ? 0 : service->changes;
-    request->needs_copy = request->needs_copy && daemon->settings.needs_copy && !request->error;
-    if (request->needs_copy)
-        timestamp_set(&request->seen, timestamp_view(&service->now));
     return true;
 }
 
 static bool is_safe(const struct daemon *daemon, const struct request *request) {
-    return request->changes <= daemon->stored &&
-           (!request->needs_copy || service_is_copied(&daemon->service, timestamp_view(&request->seen)));
+    return request->changes <= daemon->stored;
 }
 
 /* Returns its error. */
@@ -162,6 +209,23 @@ static void fail_all(struct list *requests, const struct fault *fault, struct li
         fail(request, fault, ended);
 }
 
+/* What the request has done or seen is about to be undone. */
+static void start_over(struct daemon *daemon, struct request *request, const struct fault *fault,
+                       struct list *ended) {
+    if (request->is_update || request->has_changed_replica) {
+        fail(request, fault, ended);
+        return;
+    }
+    if (request->clear_output)
+        request->clear_output(request->outputs[0]);
+    if (request->result)
+        netobj_Timestamp_clear(request->result);
+    netobj_error_free(request->error);
+    request->error = NULL;
+    request->round = 0;
+    list_append(&daemon->waiting, &request->node);
+}
+
 static void review(struct daemon *daemon, struct list *ended) {
     static const struct fault given_up = {NETOBJ_CANCELLED, "the caller has given up"};
     LIST_EACH (struct request, request, &daemon->waiting, node) {
@@ -190,20 +254,27 @@ static void answer(struct daemon *daemon, struct list *ended) {
     pthread_mutex_lock(&daemon->lock);
 }
 
+/* If it fails, the changes stay listed, with those that came meanwhile. */
 static bool commit(struct daemon *daemon, struct fault *fault) {
+    struct timestamp now = daemon->service.now, trimmed = daemon->service.trimmed;
     service_Standing standing = service_standing(&daemon->service);
     uint64_t count = daemon->service.changes;
     change_list changes = daemon->changes;
-    netobj_any packed;
-    netobj_error *error = netobj_any_pack(&service_Standing_type, &standing, &packed);
+    standing.now = timestamp_view(&now);
+    standing.trimmed = timestamp_view(&trimmed);
     daemon->changes = (change_list){0};
     pthread_mutex_unlock(&daemon->lock);
-    bool ok = error ? fault_no_memory(fault) : store_write(daemon->store, &packed, &changes, fault);
-    netobj_error_free(error);
-    netobj_any_clear(&packed);
-    changes_free(&changes);
+    bool ok = store_write(daemon->store, standing, &changes, fault);
+    if (ok)
+        changes_free(&changes);
     pthread_mutex_lock(&daemon->lock);
     daemon->stored = ok ? count : daemon->stored;
+    if (changes.count && !ARRAY_RESERVE(&daemon->changes, changes.count))
+        daemon->service.fate = SERVICE_OUT_OF_ROOM;
+    else
+        while (changes.count)
+            daemon->changes.items[daemon->changes.count++] = changes.items[--changes.count];
+    changes_free(&changes);
     return ok;
 }
 
@@ -223,13 +294,16 @@ static void keep(struct daemon *daemon, struct list *ended) {
         daemon->trouble.code = is_due ? NETOBJ_OK : daemon->trouble.code;
         return;
     }
-    fail_all(&daemon->held, &fault, ended);
-    LIST_EACH (struct request, request, &daemon->waiting, node)
-        request->round = 0;
+    struct list requests;
+    list_init(&requests);
+    list_splice(&requests, &daemon->held);
+    list_splice(&requests, &daemon->waiting);
+    LIST_EACH (struct request, request, &requests, node)
+        start_over(daemon, request, &fault, ended);
     if (fault.code != NETOBJ_INVALID && !daemon->trouble.code)
         fprintf(stderr, "netobjd: %s\n", fault.text);
     daemon->trouble = fault;
-    if (fault.code == NETOBJ_INVALID || !keeper_load(daemon, &fault))
+    if (fault.code == NETOBJ_INVALID || !revert(daemon, &fault))
         give_up(daemon, &fault);
     daemon->rests_until = monotonic_ms() + REST_MS;
 }
@@ -241,6 +315,7 @@ void *keeper_run(void *argument) {
     struct list ended;
     list_init(&ended);
     pthread_mutex_lock(&daemon->lock);
+    service->changes += store_is_outdated(daemon->store);
     while (!daemon->is_stopping) {
         keep(daemon, &ended);
         gc_ms now = monotonic_ms();

@@ -1,6 +1,7 @@
 #include "tools/netobjd/daemon.h"
 
 #include <stdio.h>
+#include <sys/random.h>
 
 static netobj_space *_Atomic space_to_stop;
 
@@ -53,6 +54,10 @@ static enum status run(struct daemon *daemon) {
     struct fault fault;
     bool is_loaded =
         (daemon->store = store_open(daemon->settings.folder, &fault)) && keeper_load(daemon, &fault);
+    if (is_loaded && service_is_unchecked(&daemon->service))
+        fprintf(stderr,
+                "netobjd: %s is a copy, and may be an old one. It serves once each peer has answered\n",
+                daemon->settings.folder);
     netobj_Service *service = is_loaded ? netobj_Service_new(daemon->space, &daemon_methods, daemon) : NULL;
     enum status status =
         is_loaded ? serve(daemon, service)
@@ -82,6 +87,8 @@ int main(int argc, char **argv) {
     if (!status && !netobj_address(daemon.space))
         status = complain(STATUS_WRONG,
                           "--netobj-listen is missing; it takes an address such as grpc://127.0.0.1:7100");
+    if (!status && getentropy(&daemon.start, sizeof daemon.start) != 0)
+        status = complain(STATUS_FAILED, "cannot get a random number");
     space_to_stop = daemon.space; /* for a signal that comes before netobj_serve */
     for (const int *number = (const int[]){SIGINT, SIGTERM, 0}; !status && *number; number++)
         sigaction(*number, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);

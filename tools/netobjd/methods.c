@@ -15,9 +15,8 @@ static netobj_error *no_memory(void) {
     return netobj_error_new(NETOBJ_NO_MEMORY, "out of memory");
 }
 
-/* `key` and `seen` may be NULL. */
-static netobj_error *submit(void *daemon, struct request plan, const char *key,
-                            const netobj_Timestamp *seen) {
+netobj_error *request_submit(void *daemon, struct request plan, const char *key,
+                             const netobj_Timestamp *seen) {
     struct request *request = malloc(sizeof *request);
     if (!request) {
         netobj_stub_clear(&gc_Probe_type, &plan.question);
@@ -45,56 +44,20 @@ static netobj_error *raise_with_now(const struct service *service, bool is_lost)
     return error;
 }
 
-/* Whether a query can be answered now. If not, it may have got an error. */
-static bool is_ready(struct daemon *daemon, struct request *request) {
-    enum readiness readiness =
-        service_readiness(&daemon->service, timestamp_view(&request->seen), &request->round);
+netobj_error *raise_outdated(const struct service *service) {
+    return raise_with_now(service, false);
+}
+
+bool request_is_ready(struct request *request, const struct service *service, enum readiness readiness) {
     if (readiness == LOST)
-        request->error = raise_with_now(&daemon->service, true);
+        request->error = raise_with_now(service, true);
     return readiness == READY;
 }
 
-/* ---- Map */
-
-static bool do_enter(struct daemon *daemon, struct request *request) {
-    if (!map_enter(&daemon->service, request->key, *(const int64_t *)request->inputs,
-                   timestamp_view(&request->seen)))
-        request->error = raise_with_now(&daemon->service, false);
-    return true;
-}
-
-static netobj_error *enter(void *self, const char *key, int64_t value, const netobj_Timestamp *seen,
-                           netobj_Timestamp *result, netobj_call *call) {
-    return submit(
-        self,
-        (struct request){
-            .call = call, do_enter, &value, .is_update = true, .needs_copy = true, .result = result},
-        key, seen);
-}
-
-static bool do_delete(struct daemon *daemon, struct request *request) {
-    map_delete(&daemon->service, request->key);
-    return true;
-}
-
-static netobj_error *delete_key(void *self, const char *key, netobj_Timestamp *result, netobj_call *call) {
-    return submit(
-        self,
-        (struct request){.call = call, do_delete, .is_update = true, .needs_copy = true, .result = result},
-        key, NULL);
-}
-
-static bool do_lookup(struct daemon *daemon, struct request *request) {
-    if (!is_ready(daemon, request))
-        return request->error;
-    *(bool *)request->outputs[0] = map_lookup(&daemon->service, request->key, request->outputs[1]);
-    return true;
-}
-
-static netobj_error *lookup(void *self, const char *key, const netobj_Timestamp *seen, bool *is_found,
-                            int64_t *value, netobj_Timestamp *result, netobj_call *call) {
-    return submit(self, (struct request){.call = call, do_lookup, .outputs = {is_found, value}, result}, key,
-                  seen);
+static bool is_ready(struct daemon *daemon, struct request *request) {
+    struct service *service = &daemon->service;
+    return request_is_ready(request, service,
+                            service_readiness(service, timestamp_view(&request->seen), &request->round));
 }
 
 /* ---- Names */
@@ -123,7 +86,7 @@ static bool are_well_formed(const netobj_Names_Claims *claims) {
     return claims->count <= service_MOST_CLAIMS;
 }
 
-/* Only a new claim waits for a copy, so that leases go on while the other replicas are down. */
+/* It needs only this disk, since a space sends all its claims again to the next replica. */
 static netobj_error *renew(void *self, uint64_t number, uint64_t lease_ms, const netobj_Names_Claims *claims,
                            const netobj_Timestamp *seen, uint64_t *order, uint64_t *report,
                            netobj_Timestamp *result, netobj_call *call) {
@@ -139,12 +102,10 @@ static netobj_error *renew(void *self, uint64_t number, uint64_t lease_ms, const
     service_Claim *copies = renewal.presence.claims.items = calloc(claims->count + 1, sizeof *copies);
     if (!copies)
         return no_memory();
-    for (size_t i = 0; i < claims->count; i++) {
+    for (size_t i = 0; i < claims->count; i++)
         copies[renewal.presence.claims.count++] =
             (service_Claim){claims->items[i].name, claims->items[i].text, claims->items[i].order};
-        request.needs_copy = request.needs_copy || !claims->items[i].order;
-    }
-    netobj_error *error = submit(self, request, NULL, seen);
+    netobj_error *error = request_submit(self, request, NULL, seen);
     free(copies);
     return error;
 }
@@ -163,9 +124,15 @@ static bool do_find(struct daemon *daemon, struct request *request) {
     return true;
 }
 
+static void clear_text(void *text) {
+    free(*(char **)text);
+    *(char **)text = NULL;
+}
+
 static netobj_error *find(void *self, const char *name, const netobj_Timestamp *seen, char **text,
                           netobj_Timestamp *result, netobj_call *call) {
-    return submit(self, (struct request){.call = call, do_find, .outputs = {text}, result}, name, seen);
+    return request_submit(
+        self, (struct request){.call = call, do_find, .outputs = {text}, result, clear_text}, name, seen);
 }
 
 static bool do_list(struct daemon *daemon, struct request *request) {
@@ -186,8 +153,14 @@ static bool do_list(struct daemon *daemon, struct request *request) {
     return true;
 }
 
+static void clear_listings(void *listings) {
+    netobj_Names_Listings_clear(listings);
+}
+
 static netobj_error *list(void *self, netobj_Names_Listings *result, netobj_call *call) {
-    return submit(self, (struct request){.call = call, do_list, .outputs = {result}}, NULL, NULL);
+    return request_submit(
+        self, (struct request){.call = call, do_list, .outputs = {result}, .clear_output = clear_listings},
+        NULL, NULL);
 }
 
 /* ---- References */
@@ -204,7 +177,7 @@ static netobj_error *info(void *self, const netobj_any *report, netobj_Timestamp
     request.error = netobj_any_unpack(report, &service_Report_type, &piece);
     if (!request.error && (!piece.number || !id_read(netobj_caller_space(call), &piece.space)))
         request.error = netobj_error_new(NETOBJ_INVALID, "a report has a number, and comes from a space");
-    netobj_error *error = submit(self, request, NULL, NULL);
+    netobj_error *error = request_submit(self, request, NULL, NULL);
     netobj_stub_clear(&service_Report_type, &piece);
     return error;
 }
@@ -220,23 +193,31 @@ static bool do_query(struct daemon *daemon, struct request *request) {
     return true;
 }
 
+static void clear_any(void *any) {
+    netobj_any_clear(any);
+}
+
 /* A report is true whether or not it gets stored, and the answer has no timestamp. */
 static netobj_error *query(void *self, const netobj_any *question, const netobj_Timestamp *seen,
                            netobj_any *result, netobj_call *call) {
-    struct request request = {
-        .call = call, do_query, .needs_trust = true, .shows_no_update = true, .outputs = {result}};
+    struct request request = {.call = call,
+                              do_query,
+                              .needs_trust = true,
+                              .shows_no_update = true,
+                              .outputs = {result},
+                              .clear_output = clear_any};
     request.error = netobj_any_unpack(question, &gc_Probe_type, &request.question);
-    return submit(self, request, NULL, seen);
+    return request_submit(self, request, NULL, seen);
 }
 
 /* ---- Replica */
 
 static netobj_Replica_Peer describe(const struct service *service, const struct neighbour *neighbour) {
     bool is_self = neighbour->writer == service->writer;
-    const char *state = is_self                                       ? "self"
-                        : neighbour->is_retired                       ? "retired"
-                        : neighbour->writer && !neighbour->is_failing ? "up"
-                                                                      : "down";
+    const char *state = is_self                             ? "self"
+                        : neighbour->is_retired             ? "retired"
+                        : service_is_up(service, neighbour) ? "up"
+                                                            : "down";
     netobj_Replica_Peer peer = {(char *)neighbour->address, neighbour->writer, (char *)state, 0};
     for (size_t i = 0; !is_self && !neighbour->is_retired && i < service->now.count; i++) {
         uint64_t theirs = timestamp_part(&neighbour->told, service->now.parts[i].writer);
@@ -245,14 +226,8 @@ static netobj_Replica_Peer describe(const struct service *service, const struct 
     return peer;
 }
 
-static bool is_among_peers(const struct service *service, const char *address) {
-    for (size_t i = 0; i < service->neighbour_count; i++)
-        if (strcmp(service->neighbours[i].address, address) == 0)
-            return true;
-    return false;
-}
-
-/* A member that --peers leaves out is shown too, since it holds up trimming. */
+/* A member that --peers leaves out, or that another has displaced, is shown too, since it holds up trimming.
+ */
 static bool do_status(struct daemon *daemon, struct request *request) {
     const struct service *service = &daemon->service;
     netobj_Replica_Peer peers[MOST_REPLICAS + MOST_WRITERS];
@@ -263,7 +238,7 @@ static bool do_status(struct daemon *daemon, struct request *request) {
         peers[i] = describe(service, &service->neighbours[i]);
     for (const struct entry *each = NULL;
          status.peers.count < LENGTH_OF(peers) && (each = service_next_stranger(service, each));)
-        if (!is_among_peers(service, each->record.value.address))
+        if (!service_awaits_first_answer(service, each->record.value.address))
             peers[status.peers.count++] = (netobj_Replica_Peer){
                 each->record.value.address, strtoull(each->record.key, NULL, 16), (char *)"down", 0};
     request->error = export_timestamp(timestamp_view(&service->now), &status.now)
@@ -273,10 +248,18 @@ static bool do_status(struct daemon *daemon, struct request *request) {
     return true;
 }
 
+static void clear_status(void *status) {
+    netobj_Replica_Status_clear(status);
+}
+
 static netobj_error *status(void *self, netobj_Replica_Status *result, netobj_call *call) {
-    return submit(self,
-                  (struct request){.call = call, do_status, .serves_unjoined = true, .outputs = {result}},
-                  NULL, NULL);
+    return request_submit(self,
+                          (struct request){.call = call,
+                                           do_status,
+                                           .serves_unjoined = true,
+                                           .outputs = {result},
+                                           .clear_output = clear_status},
+                          NULL, NULL);
 }
 
 static bool do_nothing(struct daemon *daemon, struct request *request) {
@@ -285,25 +268,40 @@ static bool do_nothing(struct daemon *daemon, struct request *request) {
 }
 
 static netobj_error *now(void *self, netobj_Timestamp *result, netobj_call *call) {
-    return submit(self, (struct request){.call = call, do_nothing, .result = result}, NULL, NULL);
+    return request_submit(self, (struct request){.call = call, do_nothing, .result = result}, NULL, NULL);
 }
 
 static bool do_retire(struct daemon *daemon, struct request *request) {
-    if (!service_retire(&daemon->service, request->key))
+    request->retirement.address = request->key;
+    enum retirement_outcome outcome = retirement_advance(&daemon->service, &request->retirement);
+    if (outcome == RETIREMENT_OF_NO_PEER)
         request->error =
             netobj_error_new(NETOBJ_INVALID, "%.200s is not one of this replica's other peers", request->key);
-    return true;
+    else if (outcome == RETIREMENT_OF_A_RUNNING_PEER)
+        request->error = netobj_error_new(
+            NETOBJ_FAILED,
+            "%.200s is running, and may yet acknowledge updates that only it has. Stop it first",
+            request->key);
+    else if (outcome == RETIREMENT_WITH_ANOTHER_DOWN)
+        request->error = netobj_error_new(NETOBJ_FAILED,
+                                          "another replica is down or empty, and only it and %.200s may have "
+                                          "some updates. Start that one first, or "
+                                          "use --force if both are gone for good",
+                                          request->key);
+    return outcome != RETIREMENT_WAITS;
 }
 
-static netobj_error *retire(void *self, const char *address, netobj_Timestamp *result, netobj_call *call) {
-    return submit(self,
-                  (struct request){.call = call,
-                                   do_retire,
-                                   .is_update = true,
-                                   .needs_trust = true,
-                                   .serves_unjoined = true,
-                                   .result = result},
-                  address, NULL);
+static netobj_error *retire(void *self, const char *address, bool is_forced, netobj_Timestamp *result,
+                            netobj_call *call) {
+    return request_submit(self,
+                          (struct request){.call = call,
+                                           do_retire,
+                                           .is_update = true,
+                                           .needs_trust = true,
+                                           .serves_unjoined = true,
+                                           .result = result,
+                                           .retirement.is_forced = is_forced},
+                          address, NULL);
 }
 
 static bool do_gossip(struct daemon *daemon, struct request *request) {
@@ -333,14 +331,14 @@ static netobj_error *gossip(void *self, const netobj_any *news, netobj_any *resu
                               .serves_unjoined = true,
                               .outputs = {result}};
     request.error = netobj_any_unpack(news, &service_Gossip_type, &unpacked);
-    netobj_error *error = submit(self, request, NULL, NULL);
+    netobj_error *error = request_submit(self, request, NULL, NULL);
     netobj_stub_clear(&service_Gossip_type, &unpacked);
     return error;
 }
 
-const netobj_Service_methods daemon_methods = {.enter = enter,
-                                               .delete_ = delete_key,
-                                               .lookup = lookup,
+const netobj_Service_methods daemon_methods = {.enter = serve_enter,
+                                               .delete_ = serve_delete,
+                                               .lookup = serve_lookup,
                                                .renew = renew,
                                                .find = find,
                                                .list = list,

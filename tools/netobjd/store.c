@@ -13,7 +13,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define FORMAT 1
+#define FORMAT 2                  /* format 1 lacks some fields, and reads as if they were zero */
 #define APPLICATION_ID 1852793450 /* "nobj" */
 #define QUOTED(number) #number
 #define TEXT_OF(number) QUOTED(number)
@@ -26,11 +26,18 @@ static const char schema[] =
                 "CREATE TABLE records (kind INTEGER NOT NULL, key BLOB NOT NULL, value BLOB NOT NULL, "
                 "checksum INTEGER NOT NULL, PRIMARY KEY (kind, key));";
 
+/* A copy that is taken from a running daemon, and written over its files, is noticed if it is older than
+ * this. */
+enum { MARK_MS = 1000 };
+
 struct store {
     int folder; /* it has the lock */
     char path[PATH_MAX];
     sqlite3 *database;
     sqlite3_stmt *put, *erase;
+    bool is_outdated;   /* in its format */
+    uint64_t mark;      /* that is stored, or 0 */
+    uint64_t marked_at; /* when this process last stored a new one, or 0 */
 };
 
 /* FNV-1a. SQLite itself notices damage only to its own structures. */
@@ -84,16 +91,40 @@ static bool write_one(const struct store *store, int kind, const char *key, cons
     return ok;
 }
 
-bool store_write(struct store *store, const netobj_any *standing, const change_list *changes,
+static bool write_standing(const struct store *store, const service_Standing *standing, struct fault *fault) {
+    netobj_any packed;
+    netobj_error *error = netobj_any_pack(&service_Standing_type, standing, &packed);
+    bool ok = error ? fault_no_memory(fault) : write_one(store, STANDING, "", &packed, fault);
+    netobj_error_free(error);
+    netobj_any_clear(&packed);
+    return ok;
+}
+
+/* If no new mark can be made, the old one stays. */
+bool store_write(struct store *store, service_Standing standing, const change_list *changes,
                  struct fault *fault) {
-    bool ok = execute(store, "BEGIN IMMEDIATE", fault) && write_one(store, STANDING, "", standing, fault);
+    bool is_mark_due = !store->marked_at || monotonic_ms() >= store->marked_at + MARK_MS;
+    uint64_t draft = is_mark_due ? mark_draft(store->folder, store->mark) : 0;
+    standing.mark = draft ? draft : store->mark;
+    bool ok = execute(store, "BEGIN IMMEDIATE", fault) && write_standing(store, &standing, fault) &&
+              (!store->is_outdated || execute(store, "PRAGMA user_version = " TEXT_OF(FORMAT), fault));
     for (const struct change *change = changes->items;
          ok && change && change < changes->items + changes->count; change++)
         ok = write_one(store, (int)change->table, change->key, &change->packed, fault);
     ok = ok && execute(store, "COMMIT", fault);
     if (!sqlite3_get_autocommit(store->database))
         sqlite3_exec(store->database, "ROLLBACK", NULL, NULL, NULL);
+    store->is_outdated = store->is_outdated && !ok;
+    if (ok && draft) {
+        store->mark = draft;
+        store->marked_at = monotonic_ms();
+        mark_adopt_draft(store->folder);
+    }
     return ok;
+}
+
+bool store_is_outdated(const struct store *store) {
+    return store->is_outdated;
 }
 
 /* ---- Reading */
@@ -120,7 +151,17 @@ static bool is_where_it_belongs(sqlite3_stmt *row, const service_Record *record)
            size == strlen(record->key) && (!size || (key && memcmp(key, record->key, size) == 0));
 }
 
-static bool read_row(const struct store *store, sqlite3_stmt *row, bool is_first, struct store_reader reader,
+static void note_mark(struct store *store, service_Standing *standing) {
+    store->mark = standing->mark;
+    if (!standing->mark || standing->copied_at || mark_is_in(store->folder, standing->mark))
+        return;
+    struct timestamp now;
+    timestamp_set(&now, standing->now);
+    timestamp_raise(&now, (service_Part){standing->writer, 1});
+    standing->copied_at = timestamp_part(&now, standing->writer);
+}
+
+static bool read_row(struct store *store, sqlite3_stmt *row, bool is_first, struct store_reader reader,
                      struct fault *fault) {
     union {
         service_Standing standing;
@@ -133,6 +174,8 @@ static bool read_row(const struct store *store, sqlite3_stmt *row, bool is_first
         return false;
     bool ok = is_first || is_where_it_belongs(row, &value.record) ||
               refuse_as_damaged(store, "a record is under another's key", fault);
+    if (is_first)
+        note_mark(store, &value.standing);
     if (is_first && reader.take_standing)
         reader.take_standing(reader.context, &value.standing);
     else if (!is_first && ok && reader.take_record)
@@ -151,6 +194,32 @@ bool store_read(struct store *store, struct store_reader reader, struct fault *f
         ok = read_row(store, row, !count++, reader, fault);
     ok = ok && check(store, result, fault) &&
          (count || refuse_as_damaged(store, "its timestamp is missing", fault));
+    sqlite3_finalize(row);
+    return ok;
+}
+
+/* The store need not have the key, unless it is the standing's. */
+static bool read_key(struct store *store, sqlite3_stmt *row, int kind, const char *key,
+                     struct store_reader reader, struct fault *fault) {
+    sqlite3_bind_int(row, 1, kind);
+    sqlite3_bind_blob64(row, 2, key, strlen(key), SQLITE_STATIC);
+    int result = sqlite3_step(row);
+    bool ok = result == SQLITE_ROW
+                  ? read_row(store, row, kind == STANDING, reader, fault)
+                  : check(store, result, fault) &&
+                        (kind != STANDING || refuse_as_damaged(store, "its timestamp is missing", fault));
+    sqlite3_reset(row);
+    return ok;
+}
+
+bool store_read_keys(struct store *store, const change_list *changes, struct store_reader reader,
+                     struct fault *fault) {
+    sqlite3_stmt *row;
+    bool ok = prepare(store, "SELECT kind, key, value, checksum FROM records WHERE kind = ? AND key = ?",
+                      &row, fault) &&
+              read_key(store, row, STANDING, "", reader, fault);
+    for (size_t i = 0; ok && i < changes->count; i++)
+        ok = read_key(store, row, (int)changes->items[i].table, changes->items[i].key, reader, fault);
     sqlite3_finalize(row);
     return ok;
 }
@@ -181,19 +250,14 @@ static bool prepare_writes(struct store *store, struct fault *fault) {
 static bool create(struct store *store, struct fault *fault) {
     char draft[PATH_MAX + sizeof ".new-journal"];
     service_Standing standing = {0};
-    netobj_any packed;
     snprintf(draft, sizeof draft, "%s.new", store->path);
     unlink(draft);
     int file = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
     if (file < 0 || close(file) != 0 || getentropy(&standing.writer, sizeof standing.writer) != 0)
         return fault_set(fault, NETOBJ_FAILED, "cannot make %.200s: %s", draft, strerror(errno));
     standing.writer |= 1;
-    netobj_error *error = netobj_any_pack(&service_Standing_type, &standing, &packed);
-    bool ok = (!error || fault_no_memory(fault)) && connect_to(store, draft, SQLITE_OPEN_READWRITE, fault) &&
-              execute(store, schema, fault) && prepare_writes(store, fault) &&
-              store_write(store, &packed, &(change_list){0}, fault);
-    netobj_error_free(error);
-    netobj_any_clear(&packed);
+    bool ok = connect_to(store, draft, SQLITE_OPEN_READWRITE, fault) && execute(store, schema, fault) &&
+              prepare_writes(store, fault) && store_write(store, standing, &(change_list){0}, fault);
     disconnect(store);
     if (ok && (rename(draft, store->path) != 0 || fsync(store->folder) != 0))
         ok = fault_set(fault, NETOBJ_FAILED, "cannot make %.200s: %s", store->path, strerror(errno));
@@ -226,6 +290,7 @@ static bool check_format(struct store *store, struct fault *fault) {
                          "%.150s has the format %.20s, and this netobjd reads only up to %d. Run the newer "
                          "netobjd that wrote it",
                          store->path, format, FORMAT);
+    store->is_outdated = strtol(format, NULL, 10) < FORMAT;
     return ask(store, "PRAGMA integrity_check(1)", verdict, fault) &&
            (strcmp(verdict, "ok") == 0 || refuse_as_damaged(store, "SQLite's check of it fails", fault)) &&
            store_read(store, (struct store_reader){0}, fault);

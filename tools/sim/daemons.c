@@ -1,5 +1,5 @@
-/* A replica's disk is written at once, so that nothing which it says is ahead of that. Messages are lost,
- * delayed and overtaken, and gossip is duplicated too. */
+/* The replicas' host, and their faults. Messages are lost, delayed and overtaken, and gossip is duplicated
+ * too. */
 #include "tools/sim/daemons.h"
 
 #include <stdlib.h>
@@ -13,48 +13,9 @@ static const char *const addresses[MOST_DAEMONS] = {"r0", "r1", "r2", "r3", "r4"
          (each) < (world)->deployment->daemons + (world)->deployment->count; (each)++)
 // NOLINTEND(bugprone-macro-parentheses)
 
-/* ---- Disks */
-
-static void store(struct service *service, const service_Record *record) {
-    struct dict *records = &CONTAINER_OF(service, struct daemon, service)->disk.records[record->value.kind];
-    free(dict_get(records, record->key, strlen(record->key)));
-    dict_put(records, record->key, strlen(record->key), entry_for_record(record));
-}
-
-static void erase(struct service *service, const service_Record *record) {
-    struct daemon *daemon = CONTAINER_OF(service, struct daemon, service);
-    free(dict_remove(&daemon->disk.records[record->value.kind], record->key, strlen(record->key)));
-    daemon->world->counters.deletions_trimmed++;
-}
-
-typedef ARRAY(service_Record) record_list;
-
-static void add_record(void *all, const void *key, size_t key_size, void *entry) {
-    (void)key, (void)key_size;
-    sim_must_have(ARRAY_PUSH((record_list *)all, ((struct entry *)entry)->record) ? all : NULL);
-}
-
-static int by_key(const void *one, const void *other) {
-    return strcmp(((const service_Record *)one)->key, ((const service_Record *)other)->key);
-}
-
-/* In the order of the keys, as the real store does. A dictionary's own order would not replay. */
-static void load(struct service *service, const struct dict *records) {
-    record_list all = {0};
-    dict_each(records, add_record, &all);
-    if (all.count)
-        qsort(all.items, all.count, sizeof *all.items, by_key);
-    for (size_t i = 0; i < all.count; i++)
-        service_load(service, &all.items[i]);
-    free(all.items);
-}
-
 static void wipe(struct daemon *daemon) {
-    for (size_t i = 0; i < TABLES; i++)
-        dict_free(&daemon->disk.records[i], free);
-    daemon->disk.writer = 1 + below(daemon->world, UINT64_MAX - 1);
-    daemon->disk.now.count = daemon->disk.trimmed.count = 0;
-    daemon->disk.has_joined = false;
+    disk_clear(&daemon->disk);
+    daemon->disk.writer = below(daemon->world, UINT64_MAX) | 1;
 }
 
 /* ---- Messages */
@@ -135,17 +96,22 @@ static void serve_gossip(struct daemon *daemon, struct request *request) {
         world_fail(daemon->world, "incomplete: R%d can never merge with R%d", daemon->id, request->from);
     request->receipt = service_on_gossip(&daemon->service, &gossip);
     timestamp_set(&request->seen, request->receipt.now);
+    timestamp_set(&request->trimmed, request->receipt.trimmed);
     free(gossip.records.items);
 }
 
 /* ---- Running */
 
-static void stop(struct daemon *daemon) {
-    if (daemon->is_down)
-        return;
+static void drop_calls(struct daemon *daemon) {
     LIST_EACH (struct request, request, &daemon->waiting, node)
         request_free(request);
     memset(daemon->calls, 0, sizeof daemon->calls);
+}
+
+static void stop(struct daemon *daemon) {
+    if (daemon->is_down)
+        return;
+    drop_calls(daemon);
     service_free(&daemon->service);
     daemon->is_down = true;
 }
@@ -163,15 +129,14 @@ static void run_within(struct daemon *daemon, sim_us delay) {
 }
 
 static void start(struct daemon *daemon) {
-    static const struct service_host host = {store, erase};
-    const struct deployment *deployment = daemon->world->deployment;
-    service_Standing standing = {daemon->disk.writer, timestamp_view(&daemon->disk.now),
-                                 timestamp_view(&daemon->disk.trimmed), daemon->disk.has_joined};
-    service_init(&daemon->service, &host, &standing, addresses,
+    struct deployment *deployment = daemon->world->deployment;
+    service_Standing standing = disk_standing(&daemon->disk);
+    service_init(&daemon->service, &disk_host, &standing, addresses,
                  deployment->count > 1 ? (size_t)deployment->count : 0, clock_of(daemon));
     daemon->service.batch_size = deployment->batch_size;
-    for (size_t i = 0; i < TABLES; i++)
-        load(&daemon->service, &daemon->disk.records[i]);
+    daemon->service.copies = deployment->copies;
+    daemon->service.start = ++deployment->last_request;
+    disk_load(daemon);
     daemon->is_down = false;
 }
 
@@ -186,18 +151,20 @@ static bool serve(struct daemon *daemon, struct request *request) {
 
 static void serve_waiting(struct daemon *daemon) {
     LIST_EACH (struct request, request, &daemon->waiting, node) {
-        if (request->round && request->deadline <= daemon->world->now) {
+        if (request->has_waited && request->deadline <= daemon->world->now) {
             request_free(request);
         } else if (serve(daemon, request)) {
             list_remove(&request->node);
             request->is_answer = true;
             travel(daemon->world, request);
+        } else {
+            request->has_waited = true;
         }
     }
 }
 
 /* An answer that was long on its way can make a replica seem to have been replaced. Its keeper then gives it
- * a new disk. */
+ * a new disk, as for an old copy that is refused. */
 static void run(struct daemon *daemon) {
     struct service *service = &daemon->service;
     service_Gossip gossip;
@@ -207,15 +174,28 @@ static void run(struct daemon *daemon) {
         if (service_gossip(service, &service->neighbours[i], &gossip))
             send_gossip(daemon, (int)i, &gossip);
     run_within(daemon, service_run(service, clock_of(daemon)) * MS + 1);
-    timestamp_set(&daemon->disk.now, timestamp_view(&service->now));
-    timestamp_set(&daemon->disk.trimmed, timestamp_view(&service->trimmed));
-    daemon->disk.has_joined = service_has_joined(service);
-    if (service->fate == SERVICE_SEALED && daemon->world->deployment->has_lost_updates) {
+    disk_store_standing(daemon);
+    bool is_refused = service->fate == SERVICE_ROLLED_BACK && service->copied_at;
+    if (is_refused || (service->fate == SERVICE_SEALED && daemon->world->deployment->losses)) {
+        NOTE(daemon->world, 0, "-- R%d stops with the fate %d, and gets a new disk", daemon->id,
+             service->fate);
+        daemon->world->counters.copies_refused += is_refused;
+        daemon->world->deployment->losses += !is_refused;
         stop(daemon);
         wipe(daemon);
     } else if (service->fate) {
         world_fail(daemon->world, "incomplete: R%d has stopped, with the fate %d", daemon->id, service->fate);
     }
+}
+
+/* The replica serves the request, and then finds that it can't store what it has done. */
+static void fail_to_write(struct daemon *daemon, struct request *request) {
+    daemon->is_disk_full = true;
+    service_run(&daemon->service, clock_of(daemon));
+    serve(daemon, request);
+    disk_revert(daemon);
+    drop_calls(daemon);
+    daemon->world->counters.writes_failed++;
 }
 
 static void on_request(struct world *world, struct request *request) {
@@ -226,12 +206,16 @@ static void on_request(struct world *world, struct request *request) {
     } else if (request->is_answer && daemon->calls[request->to] == request->number) {
         daemon->calls[request->to] = 0;
         request->receipt.now = timestamp_view(&request->seen);
+        request->receipt.trimmed = timestamp_view(&request->trimmed);
         service_run(&daemon->service, clock_of(daemon));
         service_on_receipt(&daemon->service, &daemon->service.neighbours[request->to],
                            request->has_failed ? NULL : &request->receipt);
         run(daemon);
     } else if (!request->is_answer && !daemon->is_down) {
+        request->arrived_at = world->now;
         list_append(&daemon->waiting, &request->node);
+        if (chance(world, world->deployment->full_disks))
+            fail_to_write(daemon, request);
         service_run(&daemon->service, clock_of(daemon));
         run(daemon);
         return;
@@ -239,12 +223,21 @@ static void on_request(struct world *world, struct request *request) {
     request_free(request);
 }
 
+static void repeat_retirements(struct daemon *witness) {
+    EACH_DAEMON (each, witness->world)
+        if (each->is_retired && !witness->service.neighbours[each->id].is_retired)
+            service_retire(&witness->service, addresses[each->id]);
+}
+
+/* An old copy of a disk may have forgotten a retirement, and would wait for that replica. */
 static void on_timer(struct daemon *daemon) {
     daemon->run_at = NEVER;
     if (daemon->is_down && daemon->down_until > daemon->world->now)
         run_within(daemon, daemon->down_until - daemon->world->now);
     else if (daemon->is_down && !daemon->is_retired)
         start(daemon);
+    if (!daemon->is_down && service_is_unchecked(&daemon->service))
+        repeat_retirements(daemon);
     if (!daemon->is_down)
         run(daemon);
 }
@@ -273,7 +266,7 @@ void daemons_crash(struct world *world, int id, sim_us time, bool loses_disk) {
     daemon->down_until = world->now + time;
     if (loses_disk)
         wipe(daemon);
-    world->deployment->has_lost_updates |= loses_disk;
+    world->deployment->losses += loses_disk;
     *(loses_disk ? &world->counters.disks_lost : &world->counters.daemons_crashed) += 1;
 }
 
@@ -290,10 +283,38 @@ static void retire(struct world *world, struct daemon *daemon) {
     if (daemon == witness || daemon->is_retired)
         return;
     daemons_crash(world, daemon->id, 0, false);
-    daemon->is_retired = world->deployment->has_lost_updates = true;
+    daemon->is_retired = true;
+    world->deployment->losses++;
     service_retire(&witness->service, addresses[daemon->id]);
     run(witness);
     world->counters.daemons_retired++;
+}
+
+static void swap_addresses(struct world *world, struct daemon *one, sim_us time) {
+    struct daemon *other = &world->deployment->daemons[below(world, (uint64_t)world->deployment->count)];
+    if (one == other || one->is_retired || other->is_retired)
+        return;
+    NOTE(world, 0, "-- R%d and R%d swap their disks", one->id, other->id);
+    daemons_crash(world, one->id, time, false);
+    daemons_crash(world, other->id, 1 + below(world, 2 * time), false);
+    struct disk disk = one->disk;
+    one->disk = other->disk;
+    other->disk = disk;
+    world->counters.addresses_swapped++;
+}
+
+/* Takes a backup, or puts one back. */
+static void use_backup(struct world *world, struct daemon *daemon, sim_us time) {
+    if (daemon->backup.writer != daemon->disk.writer) {
+        disk_copy(&daemon->disk, &daemon->backup);
+        return;
+    }
+    NOTE(world, 0, "-- R%d gets an old copy of its disk", daemon->id);
+    daemons_crash(world, daemon->id, time, false);
+    disk_copy(&daemon->backup, &daemon->disk);
+    world->deployment->losses++;
+    users_forget_lost_timestamps(world);
+    world->counters.copies_put_back++;
 }
 
 void daemons_act(struct world *world) {
@@ -312,6 +333,10 @@ void daemons_act(struct world *world) {
     }
     if (chance(world, deployment->crashes))
         daemons_crash(world, daemon->id, time, false);
+    else if (chance(world, deployment->swaps))
+        swap_addresses(world, daemon, time);
+    else if (chance(world, deployment->backups) && have_all_joined(world) && !daemon->is_retired)
+        use_backup(world, daemon, time);
     else if (chance(world, deployment->lost_disks) && have_all_joined(world) && !daemon->is_retired &&
              (daemon->id || deployment->count == 1))
         daemon->id &&chance(world, 300) ? retire(world, daemon)
@@ -322,6 +347,7 @@ void daemons_act(struct world *world) {
 void daemons_heal(struct world *world) {
     EACH_DAEMON (each, world)
         each->cut_until = 0;
+    world->deployment->full_disks = 0;
     world->habits.breaks = 0; /* a space leaves a replica only when a call to it fails */
     memset(world->deployment->stalls_at_piece, 0, sizeof world->deployment->stalls_at_piece);
 }
@@ -347,20 +373,32 @@ static bool keeps_the_dead(const struct world *world, struct service *service) {
     return false;
 }
 
-/* The witness had not heard of the replica's last disk, so it shows as down, and its keeper notices. */
-static void retire_again(struct world *world, const struct daemon *daemon) {
-    struct daemon *witness = world->deployment->daemons;
+static bool is_in_use(struct world *world, const struct entry *member) {
+    EACH_DAEMON (each, world)
+        if (!each->is_retired && each->disk.writer == strtoull(member->record.key, NULL, 16))
+            return true;
+    return false;
+}
+
+/* A disk that is gone may still show as down, if it had moved or the witness had not heard of it. The keeper
+ * notices, and retires the address that is shown. */
+static void retire_the_rest(struct world *world, struct daemon *witness) {
+    struct service *service = &witness->service;
     if (witness->is_down)
         return;
-    service_retire(&witness->service, addresses[daemon->id]);
+    repeat_retirements(witness);
+    const struct entry *stranger = service_next_stranger(service, NULL);
+    if (stranger && !is_in_use(world, stranger) && have_all_joined(world)) {
+        char address[KEY_SIZE];
+        snprintf(address, sizeof address, "%s", stranger->record.value.address);
+        service_retire(service, address);
+    }
     run(witness);
 }
 
 const char *daemons_find_unrest(struct world *world, int *culprit) {
     struct service *first = &world->deployment->daemons->service;
-    EACH_DAEMON (each, world)
-        if (each->is_retired && !first->neighbours[each->id].is_retired)
-            retire_again(world, each);
+    retire_the_rest(world, world->deployment->daemons);
     EACH_DAEMON (each, world) {
         *culprit = each->id;
         if (each->is_retired)
@@ -385,10 +423,14 @@ void daemons_start(struct world *world, int count, size_t piece_size, bool has_f
     deployment->piece_size = piece_size;
     deployment->batch_size = chance(world, 500) ? 1 << 16 : 1000;
     for (unsigned **each = (unsigned *[]){&deployment->crashes, &deployment->partitions, &deployment->jumps,
-                                          &deployment->lost_disks, NULL};
+                                          &deployment->lost_disks, &deployment->full_disks,
+                                          &deployment->swaps, &deployment->backups, NULL};
          has_faults && *each; each++)
         **each = chances[below(world, LENGTH_OF(chances))];
     deployment->lost_disks /= 4;
+    deployment->swaps /= 4;
+    deployment->backups /= 2;
+    deployment->copies = has_faults && chance(world, 300);
     for (int i = 0; i < MAX_SPACES; i++)
         deployment->couriers[i] = (struct caller){.daemon = i % count, .wake_at = NEVER};
     for (int i = 0; i < USERS; i++)
@@ -409,7 +451,8 @@ size_t daemons_piece_size(const struct world *world) {
 void daemons_free(struct world *world) {
     EACH_DAEMON (each, world) {
         stop(each);
-        wipe(each);
+        disk_clear(&each->disk);
+        disk_clear(&each->backup);
     }
     for (int i = 0; i < MAX_SPACES; i++)
         gc_letter_free(world->deployment->couriers[i].letter);

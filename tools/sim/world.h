@@ -45,7 +45,8 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
 #define SERVICE_COUNTERS(X) \
     X(reports) X(reports_with_gaps) X(queries) X(queries_that_waited) X(answers_unsure) X(gossips) X(map_updates) \
     X(map_lookups) X(updates_stale) X(timestamps_lost) X(deletions_trimmed) X(daemons_crashed) X(daemons_cut_off) \
-    X(clock_jumps) X(disks_lost) X(daemons_retired)
+    X(clock_jumps) X(disks_lost) X(daemons_retired) X(keys_reused) X(writes_failed) X(addresses_swapped) \
+    X(copies_put_back) X(copies_refused)
 #define TREE_COUNTERS(X) \
     X(borrowed) X(deep_branches) X(parents_changed) X(decrements) X(weighted_decrements) X(rerootings) X(recalls) \
     X(receipts_out_of_turn) X(orphans_late)

@@ -20,7 +20,9 @@ typedef struct netobj_Timestamp netobj_Timestamp;
 NETOBJ_API netobj_error *netobj_publish(netobj_space *space, const char *name, netobj_object *object,
                                         netobj_call *call);
 
-/* These two change the map. A key's value only rises, and a deletion is for good.
+/* These two change the map. A key's value only rises, until it is deleted. A deleted key can be entered again
+ * once every replica has the deletion: the entry waits for that, or fails with NETOBJ_UNREACHABLE while a
+ * replica is down. An update that fails may still take effect.
  *
  * `seen` is the timestamp of all that the caller has been told, which these merge their own into. It starts
  * zeroed, may go to other spaces, and is for netobj_Timestamp_clear. If it is NULL, the space keeps one. One
