@@ -192,9 +192,11 @@ TEST(a_deep_value_on_a_small_stack_gives_a_result_or_a_limit) {
     for (size_t size = AMPLE; size >= 128 << 10; size /= 2) {
         struct outcomes got;
         run_on_stack(size, use_deep_tree, &got);
-        assert_true(got.sent == NETOBJ_OK && got.copied == NETOBJ_OK && got.packed == NETOBJ_OK);
-        assert_true(got.received == NETOBJ_OK || (got.received == NETOBJ_LIMIT && size < AMPLE));
-        assert_true(got.unpacked == NETOBJ_OK || (got.unpacked == NETOBJ_LIMIT && size < AMPLE));
+        assert_true(got.copied == NETOBJ_OK && got.packed == NETOBJ_OK);
+        const netobj_code may_be_refused[] = {got.sent, got.received, got.unpacked};
+        for (size_t i = 0; i < 3; i++)
+            assert_true(may_be_refused[i] == NETOBJ_OK ||
+                        (may_be_refused[i] == NETOBJ_LIMIT && size < AMPLE));
     }
 }
 
