@@ -2,8 +2,10 @@
 import pathlib
 import subprocess
 import tempfile
+import time
 
 import grpc
+from grpc.experimental.session_cache import ssl_session_cache_lru
 
 import netobj_pb2
 import shop_pb2
@@ -17,18 +19,75 @@ class Security(ShopTest):
                         "-keyout", f"{name}.key", "-out", f"{name}.pem", *signing],
                        cwd=self.folder, check=True, capture_output=True)
 
-    def connect(self, shop, *files):
+    def connect(self, shop, *files, options=()):
         shop.channel.close()
         credentials = grpc.ssl_channel_credentials(*((self.folder / file).read_bytes() for file in files))
-        shop.channel = grpc.secure_channel(shop.target, credentials, [("grpc.enable_http_proxy", 0)])
+        shop.channel = grpc.secure_channel(shop.target, credentials, [("grpc.enable_http_proxy", 0), *options])
+
+    def setUp(self):
+        self.folder = pathlib.Path(self.enterContext(tempfile.TemporaryDirectory()))
+
+    def as_authority(self, *arguments):
+        (self.folder / "records").touch()
+        (self.folder / "config").write_text(
+            "[ca]\ndefault_ca=own\n[own]\ndatabase=records\nnew_certs_dir=.\nrand_serial=yes\ndefault_md=sha256\n"
+            "default_crl_days=1\npolicy=names\n[names]\ncommonName=supplied\n")
+        subprocess.run(["openssl", "ca", "-batch", "-config", "config", "-cert", "ca.pem", "-keyfile", "ca.key",
+                        *arguments], cwd=self.folder, check=True, capture_output=True)
+
+    def start_secured(self, *clients):
+        self.make_certificate("ca")
+        for name in "shop", *clients:
+            self.make_certificate(name, "-CA", "ca.pem", "-CAkey", "ca.key")
+        self.as_authority("-gencrl", "-out", "ca.crl")
+        files = {"cert": "shop.pem", "key": "shop.key", "ca": "ca.pem", "crl": "ca.crl"}
+        return self.start(*(f"--netobj-tls-{option}={self.folder / file}" for option, file in files.items()))
+
+    def start_waiting(self, shop):
+        call = shop.method("Shop", "wait").future(shop_pb2.Shop_wait_Request(ms=60000),
+                                                  metadata=[("netobj-object", "shop")], timeout=PATIENCE_S)
+        self.eventually(lambda: shop.call("waiting").result == 1)
+        return call
+
+    def assert_connection_ends(self, shop):
+        self.eventually(lambda: not subprocess.check_output(
+            ["ss", "-Htn", "state", "established", f"sport = :{shop.target.rpartition(':')[2]}"]))
+
+    def test_revoking_a_certificate_ends_its_calls_and_its_connection(self):
+        shop = self.start_secured("ann", "bob")
+        self.connect(shop, "ca.pem", "ann.key", "ann.pem")
+        call = self.start_waiting(shop)
+        self.as_authority("-revoke", "ann.pem")
+        self.as_authority("-gencrl", "-out", "ca.crl")
+        self.assert_fails("UNAUTHENTICATED", "revoked", call.result)
+        self.assert_connection_ends(shop)
+        self.connect(shop, "ca.pem", "ann.key", "ann.pem")
+        self.assert_fails("UNAUTHENTICATED", "revoked", shop.call, "caller")
+        self.connect(shop, "ca.pem", "bob.key", "bob.pem")
+        self.eventually(lambda: shop.call("waiting").result == 0)
+
+    def test_a_certificate_that_expires_ends_its_calls_and_its_connection(self):
+        shop = self.start_secured("ann")
+        subprocess.run(["openssl", "req", "-new", "-key", "ann.key", "-subj", "/CN=ann", "-out", "request"],
+                       cwd=self.folder, check=True)
+        self.as_authority("-in", "request", "-notext", "-out", "ann.pem",
+                          "-enddate", time.strftime("%Y%m%d%H%M%SZ", time.gmtime(time.time() + 4)))
+        self.connect(shop, "ca.pem", "ann.key", "ann.pem")
+        self.assert_fails("UNAUTHENTICATED", "expired", self.start_waiting(shop).result)
+        self.assert_connection_ends(shop)
+
+    def test_a_client_that_resumes_its_session_need_not_show_its_intermediate_again(self):
+        shop = self.start_secured("between")
+        self.make_certificate("ann", "-CA", "between.pem", "-CAkey", "between.key")
+        ann, between = ((self.folder / file).read_bytes() for file in ("ann.pem", "between.pem"))
+        (self.folder / "ann.pem").write_bytes(ann + between)
+        sessions = ssl_session_cache_lru(1)
+        for _ in range(3):
+            self.connect(shop, "ca.pem", "ann.key", "ann.pem", options=[("grpc.ssl_session_cache", sessions)])
+            self.assertEqual(shop.call("caller").result, "- ann -1")
 
     def test_a_client_needs_its_certificate_and_the_method_learns_its_name(self):
-        self.folder = pathlib.Path(self.enterContext(tempfile.TemporaryDirectory()))
-        self.make_certificate("ca")
-        for name in "shop", "ann":
-            self.make_certificate(name, "-CA", "ca.pem", "-CAkey", "ca.key")
-        shop = self.start(f"--netobj-tls-cert={self.folder}/shop.pem", f"--netobj-tls-key={self.folder}/shop.key",
-                          f"--netobj-tls-ca={self.folder}/ca.pem")
+        shop = self.start_secured("ann")
         self.assert_fails("UNAVAILABLE", "", shop.call, "caller")
         self.connect(shop, "ca.pem")
         self.assert_fails("UNAVAILABLE", "", shop.call, "caller")

@@ -6,10 +6,15 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <sodium.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #if __has_include(<grpc/credentials.h>)
 #include <grpc/credentials.h>
 #endif
+
+static const char secured[] = LISTEN "secret-file=" SECRET_PATH;
 
 struct own_grpc {
     grpc_completion_queue *queue;
@@ -77,7 +82,6 @@ static void check_call(t_Node *door, const struct agent *owner) {
 }
 
 TEST(each_goes_on_working_when_the_other_starts_and_stops) {
-    const char *secured = LISTEN "secret-file=" SECRET_PATH;
     check_crypto();
     struct own_grpc own = start_grpc();
     check_grpc(&own);
@@ -95,4 +99,58 @@ TEST(each_goes_on_working_when_the_other_starts_and_stops) {
     check_call(door, owner);
     stop_grpc(&own);
     ERR_clear_error();
+}
+
+static void raise_errors(void) {
+    ERR_clear_error();
+    ERR_raise_data(ERR_LIB_USER, 101, "the program's own, 100%%");
+    ERR_raise(ERR_LIB_SYS, 2);
+}
+
+static void assert_errors_remain(void) {
+    const char *file, *function, *data;
+    assert_int_equal(ERR_get_error_all(&file, NULL, &function, &data, NULL), ERR_PACK(ERR_LIB_USER, 0, 101));
+    assert_string_equal(file, __FILE__);
+    assert_string_equal(function, "raise_errors");
+    assert_string_equal(data, "the program's own, 100%");
+    assert_int_equal(ERR_get_error(), ERR_SYSTEM_FLAG | 2);
+    assert_int_equal(ERR_get_error(), 0);
+}
+
+TEST(the_threads_openssl_errors_stay_as_they_were) {
+    struct agent *owner = agent_start(secured), *stranger = agent_start(LISTEN);
+    netobj_space *space;
+    t_Node *door;
+    int32_t pid;
+    raise_errors();
+    assert_ok(netobj_open(NULL, NULL, on_transport(secured), &space));
+    assert_error(t_Node_import(space, format_text("%s/door", stranger->address), &door), NETOBJ_UNREACHABLE,
+                 "");
+    assert_ok(t_Node_import(space, format_text("%s/door", owner->address), &door));
+    for (int i = 0; i < 200; i++)
+        assert_ok(t_Node_pid(door, &pid, NULL));
+    netobj_release(door);
+    netobj_close(space);
+    assert_error(try_options("tls-ca=" SECRET_PATH), NETOBJ_INVALID, "no certificate");
+    assert_errors_remain();
+}
+
+TEST(a_program_that_used_openssl_first_may_exit_with_its_space_open) {
+    struct agent host, *early = agent_start(secured), *late = agent_start(secured);
+    agent_spawn(&host, (char *[]){EXITING_HOST_PATH, (char *)on_transport(secured), NULL});
+    assert_ok(agent_receive(&host));
+    snprintf(host.address, sizeof host.address, "%.100s", host.answer);
+    introduce(early, "x", &host);
+    assert_true(write(host.socket, "\n", 1) == 1);
+    assert_ok(agent_receive(&host));
+    assert_string_equal(host.answer, "exiting");
+
+    /* It owes these no answer, but they put its threads to work. */
+    netobj_error_free(attempt(early, "pid x"));
+    netobj_error_free(attempt(late, "import x %s/door", host.address));
+    assert_int_equal(shutdown(host.socket, SHUT_WR), 0);
+    assert_ok(agent_receive(&host));
+    int status;
+    assert_true(waitpid(host.pid, &status, 0) == host.pid && close(host.socket) == 0);
+    assert_true(WIFEXITED(status) && WEXITSTATUS(status) == 7);
 }
