@@ -52,7 +52,7 @@ static bool note_addresses(netobj_space *space, const struct options *options) {
     space->endpoint.addresses = space->addresses = buffer_take_text(&all);
     if (!list->count || !space->addresses)
         return space->addresses;
-    struct stand_ins first = find_stand_ins(options, options->listen.items[0]);
+    struct stand_ins first = find_stand_ins(options, list->items[0]);
     bool is_certified = security_names_host(space->endpoint.security, first.by_name.host);
     return (space->address = strdup(is_certified ? first.by_name.text : first.by_number.text)) &&
            (space->listen_address = strdup(options->listen.items[0].text));

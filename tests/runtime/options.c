@@ -55,6 +55,17 @@ TEST(a_bad_option_is_named_with_what_it_takes) {
     assert_error(try_options("refs=counted"), NETOBJ_INVALID, "\"listing\"");
     assert_error(try_options("listen=grpc://127.0.0.1:65536"), NETOBJ_INVALID, "0 to 65535");
     assert_error(try_options("listen=grpc://:80"), NETOBJ_INVALID, "host");
+    assert_error(try_options("listen=grpc://[fe80::1%]:80"), NETOBJ_INVALID, "host");
     assert_error(try_options("listen=grpc://127.0.0.1:0,"), NETOBJ_INVALID, "not an address");
     assert_error(try_options("advertise=grpc://127.0.0.1:1"), NETOBJ_INVALID, "needs the option `listen`");
+}
+
+TEST(the_address_for_clients_is_the_first_that_is_advertised) {
+    netobj_space *space = space_start("listen=grpc://127.0.0.1:0 advertise=grpc://localhost:0,unix:@other");
+    const char *port = strrchr(netobj_listen_address(space), ':');
+    assert_string_equal(netobj_listen_address(space), format_text("grpc://127.0.0.1%s", port));
+    assert_string_equal(netobj_address(space), format_text("grpc://localhost%s", port));
+    assert_ok(netobj_export(space, "door", own(node_new(space, "door"))));
+    order(agent_start(""), "import x %s/door", netobj_address(space));
+    assert_null(netobj_listen_address(space_start("")));
 }
