@@ -52,6 +52,7 @@ grpc_server *settings_new_server(const struct grpc_transport *transport) {
         /* Calls that come while the space is busy or paused wait for it, up to its own limits. */
         integer("grpc.server.max_pending_requests", most_calls),
         integer("grpc.server.max_pending_requests_hard_limit", most_calls),
+        integer("grpc.http.overload_protection", 0), /* it counts streams that the client has seen end */
         integer("grpc.server_max_unrequested_time_in_server", INT_MAX)};
     grpc_channel_args all = with_common_settings(transport, settings, LENGTH_OF(settings));
     grpc_server *server = grpc_server_create(&all, NULL);
