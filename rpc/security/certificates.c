@@ -98,3 +98,17 @@ void certificate_name(const X509 *certificate, char *name, size_t size) {
     }
     GENERAL_NAMES_free(others);
 }
+
+void certificate_only_host(const X509 *certificate, char host[HOST_SIZE]) {
+    GENERAL_NAMES *others = X509_get_ext_d2i(certificate, NID_subject_alt_name, NULL, NULL);
+    char name[HOST_SIZE] = "";
+    size_t count = 0;
+    for (int i = 0; i < sk_GENERAL_NAME_num(others); i++) {
+        const GENERAL_NAME *other = sk_GENERAL_NAME_value(others, i);
+        if (other->type == GEN_DNS && count++ == 0)
+            take_name(other->d.ia5, name, sizeof name);
+    }
+    GENERAL_NAMES_free(others);
+    if (count == 1 && *name && !name[strspn(name, HOST_NAME_CHARACTERS)])
+        memcpy(host, name, sizeof name);
+}

@@ -102,4 +102,7 @@ bool certificate_fingerprint(const X509 *certificate, uint8_t fingerprint[DIGEST
 /* Empty if it has none that is plain text and fits. */
 void certificate_name(const X509 *certificate, char *name, size_t size);
 
+/* Sets `host` if the certificate has just one DNS name, which is no wildcard. */
+void certificate_only_host(const X509 *certificate, char host[HOST_SIZE]);
+
 #endif

@@ -305,18 +305,21 @@ void security_expected_host(const struct security *security, const char *host, c
 
 /* ---- Using the keys */
 
-bool security_names_host(struct security *security, const char *host) {
-    char expected[HOST_SIZE];
+void security_fit_address(struct security *security, const char *machine_name, struct address *address) {
     if (!security_uses_certificates(security))
-        return false;
-    security_expected_host(security, host, expected);
+        return;
+    char host[HOST_SIZE];
+    address_bare_host(address, host);
     struct program_errors *errors = openssl_errors_set_aside();
     pthread_mutex_lock(&security->lock);
     X509 *own = SSL_CTX_get0_certificate(security->keys.context);
-    bool names = own && verify_host(own, expected) == X509_V_OK;
+    if (own && verify_host(own, machine_name) == X509_V_OK)
+        snprintf(address->host, HOST_SIZE, "%s", machine_name);
+    else if (own && verify_host(own, host) != X509_V_OK)
+        certificate_only_host(own, address->host);
     pthread_mutex_unlock(&security->lock);
     openssl_errors_put_back(errors);
-    return names;
+    address_update(address);
 }
 
 const struct pem *security_lend(struct security *security) {

@@ -55,8 +55,9 @@ const char *security_hint(const struct security *security);
  */
 void security_expected_host(const struct security *security, const char *host, char expected[HOST_SIZE]);
 
-/* Whether the space's own certificate is good for a host that is dialled so. */
-bool security_names_host(struct security *security, const char *host);
+/* Gives the address the first of these hosts that the space's certificate names, if there is one: the
+ * machine's name, the host that it has, and the certificate's only DNS name. */
+void security_fit_address(struct security *security, const char *machine_name, struct address *address);
 
 /* The keys as PEM. Any may be NULL; with no authorities, the system's apply. */
 struct pem {

@@ -19,17 +19,19 @@ static unsigned first_port(const struct address_list *bound, enum scheme scheme)
  * look up, and its IP address, which a certificate may not name. */
 struct stand_ins {
     struct address by_name, by_number;
+    bool is_wildcard; /* otherwise both are the address itself */
 };
 
 static struct stand_ins find_stand_ins(const struct options *options, struct address address) {
     if (!address.port)
         address.port = first_port(&options->listen, address.scheme);
     address_drop_zone(&address);
-    struct stand_ins both = {address, address};
+    struct stand_ins both = {address, address, false};
     struct candidates found;
     if (address.scheme == SCHEME_UNIX || !host_look_up_number(&address, &found) ||
         !socket_address_is_wildcard(found.items))
         return both;
+    both.is_wildcard = true;
     interfaces_set_own_host(&both.by_number, !socket_address_is_v4(found.items));
     char name[HOST_SIZE] = "";
     bool has_name =
@@ -53,8 +55,9 @@ static bool note_addresses(netobj_space *space, const struct options *options) {
     if (!list->count || !space->addresses)
         return space->addresses;
     struct stand_ins first = find_stand_ins(options, list->items[0]);
-    bool is_certified = security_names_host(space->endpoint.security, first.by_name.host);
-    return (space->address = strdup(is_certified ? first.by_name.text : first.by_number.text)) &&
+    if (first.is_wildcard)
+        security_fit_address(space->endpoint.security, first.by_name.host, &first.by_number);
+    return (space->address = strdup(first.by_number.text)) &&
            (space->listen_address = strdup(options->listen.items[0].text));
 }
 

@@ -110,15 +110,18 @@ TEST(another_machine_can_dial_the_address_and_the_references_of_a_wildcard_liste
     assert_string_equal(alone->address, at_host("127.0.0.1", alone));
 }
 
-TEST(a_wildcard_listener_goes_by_the_machines_name_if_its_certificate_does) {
+TEST(a_wildcard_listener_goes_by_a_host_that_its_certificate_names) {
     build_network();
     char name[256] = "";
     assert_int_equal(gethostname(name, sizeof name - 1), 0);
     make_authority("ca");
-    make_certificate("named", "ca", "", format_text("DNS:%s", name), 2);
-    make_certificate("numbered", "ca", "", "IP:10.0.0.1", 2);
+    make_certificate("named", "ca", "", format_text("DNS:bank.example.org,DNS:%s", name), 2);
+    make_certificate("numbered", "ca", "", "DNS:bank.example.org,IP:10.0.0.1", 2);
+    make_certificate("public", "ca", "", "DNS:bank.example.org", 2);
     struct agent *named = start_at(west, "0.0.0.0", with_keys("", "named", NULL));
     assert_string_equal(named->address, at_host(name, named));
+    struct agent *public = start_at(west, "0.0.0.0", with_keys("", "public", NULL));
+    assert_string_equal(public->address, at_host("bank.example.org", public));
     struct agent *numbered = start_at(west, "0.0.0.0", with_keys("", "numbered", NULL));
     introduce(start_at(east, NULL, with_keys("", NULL, "ca")), "x", numbered);
 }
