@@ -12,6 +12,7 @@
 
 #include "base/multimap.h"
 #include "base/pool.h"
+#include "base/rate_limit.h"
 #include "base/thread.h"
 #include "gc/gc.h"
 #include "gc/ids.h"
@@ -75,9 +76,11 @@ struct netobj_space {
     struct pool spare_futures, spare_requests;
     struct list spare_directs;
     struct load started_locally; /* the futures on concrete objects, as calls/quotas.c counts them */
-    struct dropped_futures dropped_futures;
-    size_t backlog;               /* one-way calls on concrete objects that have yet to start */
-    struct list awaiting_backlog; /* steps */
+    uint64_t dropped_failures;   /* of futures that the program had dropped */
+    struct rate_limit dropped_failure_lines;
+    struct rate_limit credit_messages; /* in the search for deadlocks */
+    size_t backlog;                    /* one-way calls on concrete objects that have yet to start */
+    struct list awaiting_backlog;      /* steps */
     struct list cancelled_scopes;
     struct list brief_jobs;
     struct dict gates;

@@ -44,12 +44,6 @@ struct load {
     size_t calls, bytes;
 };
 
-/* The failures of futures that the program has dropped. */
-struct dropped_futures {
-    uint64_t failures;
-    uint64_t logged_in_second, lines; /* the latest second in which one failed, and how many did */
-};
-
 /* Under the option `debug`: the memory of the latest calls that have ended, in a ring. */
 struct ended_calls {
     void **blocks; /* NULL until the first */

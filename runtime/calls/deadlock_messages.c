@@ -9,6 +9,9 @@
 /* A message that is lost for lack of room or memory costs only its round. */
 enum { LONGEST_TEXT = 900, FULL_INBOX = 1024 };
 
+/* A message about credit makes the space look at many calls, so it heeds only so many of them. */
+enum { CREDIT_MESSAGES_PER_SECOND = 200 };
+
 static struct deadlock_message *new_message(uint64_t round, const char *text) {
     size_t length = strnlen(text, LONGEST_TEXT);
     struct deadlock_message *message = calloc(1, sizeof *message + length + 1);
@@ -95,13 +98,25 @@ static void query_blocker(const struct activation *activation, struct asker aske
         asker.route->users++;
 }
 
+/* The route on which a one-way call waits for credit, or NULL. */
+static struct route *route_lacking_credit(const netobj_future *future) {
+    if (future->state != FUTURE_HELD || !future_is_oneway(future) || !future->target ||
+        !future->target->gc.owner)
+        return NULL;
+    struct route *route = peer_route(peer_of(future->target->gc.owner));
+    return route && !outbox_has_room_for_oneway(&route->connection.outbox) ? route : NULL;
+}
+
 void deadlock_send_query(netobj_future *future, uint64_t round, uint64_t rank) {
     const struct sending *sent = &future->sent;
+    struct route *lacking_credit = route_lacking_credit(future);
+    wire_Notice query = {sent->id, wire_News_IS_BLOCKED, .round = round, .rank = rank};
     if (future->state == FUTURE_RUNNING)
         query_blocker(&future->activation, (struct asker){future->space, .future = future}, round, rank);
     else if (future->state == FUTURE_SENT && !future_is_oneway(future))
-        notice_send(sent->route, (wire_Notice){sent->id, wire_News_IS_BLOCKED, .round = round, .rank = rank},
-                    sent->order_key, NULL);
+        notice_send(sent->route, query, sent->order_key, NULL);
+    else if (lacking_credit)
+        notice_send(lacking_credit, query, 0, NULL);
 }
 
 /* ---- Verdicts */
@@ -134,14 +149,55 @@ void deadlock_send_verdict(const struct deadlock_message *query, const char *rin
 
 /* ---- From other spaces */
 
-void deadlock_on_notice(struct route *route, const wire_Notice *notice) {
-    bool is_query = notice->news == wire_News_IS_BLOCKED;
-    struct request *request = is_query ? map_get(&route->requests, notice->id) : NULL;
-    netobj_future *future = is_query ? NULL : map_get(&route->pending, notice->id);
-    if (request)
-        query_blocker(&request->activation,
-                      (struct asker){route->space, .route = route, .call_id = notice->id}, notice->round,
-                      notice->rank);
+static bool stops_oneway_calls(size_t credit_held) {
+    return !outbox_has_room_for_oneway(&(struct outbox){.credit = CREDIT_WINDOW - credit_held});
+}
+
+static bool may_look_for_credit(netobj_space *space) {
+    return rate_limit_take(&space->credit_messages, CREDIT_MESSAGES_PER_SECOND);
+}
+
+/* A one-way call keeps its credit until it starts. This finds one in a domain whose queue holds so much of
+ * the route's credit that the sender can't go on, or gives NULL. It tries the domain of the oldest such call.
+ */
+static const struct activation *find_holder_of_credit(const struct route *route) {
+    const struct connection *connection = &route->connection;
+    const struct activation *oldest = NULL;
+    size_t held = 0;
+    if (!stops_oneway_calls(connection->credit_taken) || !may_look_for_credit(route->space))
+        return NULL;
+    LIST_EACH (struct activation, activation, &route->space->activations, node) {
+        if (activation->call.caller.party != &connection->party || !activation->is_oneway ||
+            activation->job.place != JOB_IN_DOMAIN)
+            continue;
+        oldest = oldest ? oldest : activation;
+        if (activation->job.domain == oldest->job.domain)
+            held += credit_for(CONTAINER_OF(activation, struct request, activation)->size);
+    }
+    bool holds_all = held + connection->credit_to_return == connection->credit_taken;
+    return holds_all || stops_oneway_calls(held) ? oldest : NULL;
+}
+
+static void on_query(struct route *route, const wire_Notice *query) {
+    const struct request *request = map_get(&route->requests, query->id);
+    const struct activation *activation = request     ? &request->activation
+                                          : query->id ? NULL
+                                                      : find_holder_of_credit(route);
+    if (activation)
+        query_blocker(activation, (struct asker){route->space, .route = route, .call_id = query->id},
+                      query->round, query->rank);
+}
+
+static void on_verdict(struct route *route, const wire_Notice *verdict) {
+    netobj_future *future = map_get(&route->pending, verdict->id);
+    const char *ring = verdict->ring ? verdict->ring : "";
     if (future)
-        tell_waiting_threads(future, notice->round, notice->ring ? notice->ring : "");
+        tell_waiting_threads(future, verdict->round, ring);
+    else if (!verdict->id && may_look_for_credit(route->space))
+        LIST_EACH (netobj_future, held, &route->awaiting_credit, hold.step.node)
+            tell_waiting_threads(held, verdict->round, ring);
+}
+
+void deadlock_on_notice(struct route *route, const wire_Notice *notice) {
+    (notice->news == wire_News_IS_BLOCKED ? on_query : on_verdict)(route, notice);
 }

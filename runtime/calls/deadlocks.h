@@ -1,8 +1,9 @@
 /* Finds deadlocks between domains, in any number of spaces, and fails one call to end each.
  *
  * A call is blocked by a thread if it is queued in a domain which that thread holds, or if that thread runs
- * its method. A thread is blocked by the futures that it waits for with no timeout. Nothing else counts as
- * blocked, so a call that is only slow never fails.
+ * its method. So is a one-way call that lacks the credit which calls in such a domain are keeping. A thread
+ * is blocked by the futures that it waits for with no timeout. Nothing else counts as blocked, so a call that
+ * is only slow never fails.
  *
  * The search is Chandy, Misra and Haas's diffusing computation. A thread that has long kept calls out of its
  * domain starts a round, and sends a query along the call that it waits for. The owner hands the query to the

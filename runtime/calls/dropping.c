@@ -24,25 +24,21 @@ static const char *text_of(const netobj_future *failed) {
 }
 
 static void log_failure(const netobj_future *future) {
-    struct dropped_futures *dropped = &future->space->dropped_futures;
-    uint64_t second = monotonic_ms() / 1000;
-    if (second != dropped->logged_in_second)
-        dropped->lines = 0;
-    dropped->logged_in_second = second;
-    if (++dropped->lines > LINES_PER_SECOND)
+    struct rate_limit *lines = &future->space->dropped_failure_lines;
+    if (!rate_limit_take(lines, LINES_PER_SECOND))
         return;
     const netobj_future *failed = first_to_fail(future);
     LOG(future->space, WARNING, "a dropped future failed: %.120s.%.80s: %s%s%s: %.400s%s",
         future->declarer->name, future->name, failed->where, *failed->where ? ": " : "",
         netobj_code_name(code_of(failed)), text_of(failed),
-        dropped->lines == LINES_PER_SECOND ? " (more in this second are only counted)" : "");
+        lines->count == LINES_PER_SECOND ? " (more in this second are only counted)" : "");
 }
 
 void dropped_future_note_end(netobj_future *future) {
     struct handle *result;
     if (outcome_is_success(future, &result) || code_of(first_to_fail(future)) == NETOBJ_CANCELLED)
         return;
-    future->space->dropped_futures.failures++;
+    future->space->dropped_failures++;
     log_failure(future);
 }
 

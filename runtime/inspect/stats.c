@@ -69,7 +69,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_WAYPOINTS: return counts->waypoints;
     case NETOBJ_COUNT_REPLICAS: return counts->replicas;
     case NETOBJ_COUNT_EVICTIONS: return space->insight.evictions;
-    case NETOBJ_COUNT_DROPPED_FAILURES: return space->dropped_futures.failures;
+    case NETOBJ_COUNT_DROPPED_FAILURES: return space->dropped_failures;
     }
     return 0;
 }

@@ -114,8 +114,10 @@ enum manner {
     IN_A_GROUP,
     PIPELINING,
     SETTLING,
-    MANNERS
+    FLOODING /* only between spaces, so it has a test of its own */
 };
+
+enum { MANNERS = FLOODING };
 
 /* An object in a domain of its own, whose method `wait_for_gate` calls all of its peers. */
 struct member {
@@ -172,11 +174,25 @@ static netobj_error *wait_for_way_out(const struct member *member, netobj_future
     return error;
 }
 
+static netobj_error *flood_peer(const struct member *member) {
+    static uint8_t zeros[1 << 17];
+    netobj_error *error = NULL;
+    for (int i = 0; i < 64 && !error; i++)
+        error = t_Node_post(member->peers[0], &(t_Bytes){zeros, sizeof zeros}, i, NULL);
+    return error;
+}
+
+static netobj_error *take_post(SELF, const t_Bytes *ballast UNUSED, int32_t number UNUSED, CALL) {
+    return NULL;
+}
+
 static netobj_error *call_peers(void *self, CALL) {
     const struct member *member = self;
     netobj_future *futures[PEERS] = {0};
     netobj_error *error = NULL;
     gate_await();
+    if (member->manner == FLOODING)
+        return flood_peer(member);
     if (member->manner == BLOCKING)
         return t_Node_echo(member->peers[0], NULL, NULL, NULL);
     for (int i = 0; i < member->peer_count && !error; i++)
@@ -194,7 +210,7 @@ static netobj_error *echo(SELF, t_Node *node, t_Node **result, CALL) {
 
 /* The members take turns to be in the two spaces, which may be the same. Each calls the next `peer_count`. */
 static void make_members(struct member members[], int size, struct member model, netobj_space *other_space) {
-    static const t_Node_methods methods = {.wait_for_gate = call_peers, .echo = echo};
+    static const t_Node_methods methods = {.wait_for_gate = call_peers, .echo = echo, .post = take_post};
     for (int i = 0; i < size; i++) {
         netobj_domain *domain;
         members[i] = model;
@@ -304,4 +320,14 @@ TEST(a_loops_thread_that_waits_can_be_on_a_ring) {
     netobj_domain_free(loop);
     pthread_join(thread, (void **)&errors[1]);
     assert_int_equal(count_failures(errors, 2, 2), 1);
+}
+
+TEST(domains_that_flood_each_other_with_oneway_calls_go_on) {
+    static struct member members[2];
+    netobj_space *space = space_start(LISTEN);
+    make_members(members, 2, (struct member){space, FLOODING, .peer_count = 1}, space_start(LISTEN));
+    struct ring ring = start_members(members, 2);
+    EVENTUALLY(events_count("waiting") == 2);
+    gate_set(true);
+    assert_int_equal(finish_members(&ring, 2), 1);
 }
