@@ -4,6 +4,7 @@ import pathlib
 import re
 import subprocess
 import tempfile
+from keyword import iskeyword
 
 import actors
 
@@ -37,7 +38,8 @@ def declarations():
             if line.endswith("}"):
                 scopes.pop()
             elif match := re.match(r"\s*rpc (\w+)", line):
-                found[".".join(scopes)].append(match[1])
+                stem = match[1].rstrip("_")  # a .proto file has await_ for the operation await
+                found[".".join(scopes)].append(stem if iskeyword(stem) else match[1])
             elif match := re.match(r"\s*(?:(repeated |optional )?([\w.]+) )?(\w+) = (-?\d+)", line):
                 shape = ":" + "*" * (match[1] == "repeated ") + match[2].lstrip(".") if match[2] else ""
                 name = match[3] if shape else match[3].removeprefix(scopes[-1] + "_")
