@@ -104,10 +104,15 @@ static struct route *take_offers(struct route *first, const struct address *addr
     return found;
 }
 
+static bool is_own(const netobj_space *space, const char *address) {
+    return space->address &&
+           (strcmp(space->address, address) == 0 || strcmp(space->listen_address, address) == 0);
+}
+
 bool routes_await_address(netobj_space *space, const struct address *address, const netobj_call *call,
                           struct route **found, struct fault *fault) {
     *found = NULL;
-    if (space->state < SPACE_LEAVING && space->address && strcmp(space->address, address->text) == 0)
+    if (space->state < SPACE_LEAVING && is_own(space, address->text))
         return true;
     struct route *route = find_by_address(space, address->text);
     if (!route &&
