@@ -20,6 +20,7 @@ _netobj_options() { # COMMAND
     graph) echo --svg --fold --spaces ;;
     why) echo --spaces ;;
     map) echo --after ;;
+    retire) echo --force ;;
     esac
     echo --help --json --timeout --secret-file --tls-cert --tls-key --tls-ca --dial
 }
