@@ -1,7 +1,8 @@
 /* Domains. The methods, finalizers and callbacks of one domain run one at a time, so they need no locks.
  *
  * One of them keeps the domain while it waits for a call. Only what comes back from the calls that it has
- * made enters meanwhile, on the same thread, after any earlier calls that it may not overtake. */
+ * made enters meanwhile, on the same thread, after any earlier calls that it may not overtake. If
+ * domains wait for each other in a ring, one of the calls fails with NETOBJ_CONFLICT. */
 #ifndef NETOBJ_DOMAIN_H
 #define NETOBJ_DOMAIN_H
 
