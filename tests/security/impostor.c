@@ -52,8 +52,8 @@ bool impostor_send_value(struct impostor *impostor, enum frame_kind kind, const 
 }
 
 bool impostor_post(struct impostor *impostor, gc_Message *messages, size_t count) {
-    gc_Packet packet = {
-        impostor->epoch, impostor->their_epoch, 30000, .first = impostor->messages + 1, {messages, count}};
+    gc_Packet packet = {impostor->epoch,        impostor->their_epoch,           30000,
+                        impostor->acknowledged, .first = impostor->messages + 1, {messages, count}};
     impostor->messages += count;
     return impostor_send_value(impostor, FRAME_PACKET, &gc_Packet_type, &packet);
 }
@@ -145,6 +145,9 @@ gc_Message impostor_await_message(struct impostor *impostor, gc_Kind kind) {
         for (size_t i = 0; i < packet.messages.count; i++)
             if (packet.messages.items[i].kind == kind)
                 found = packet.messages.items[i];
+        if (packet.messages.count && packet.first <= impostor->acknowledged + 1 &&
+            packet.first + packet.messages.count - 1 > impostor->acknowledged)
+            impostor->acknowledged = packet.first + packet.messages.count - 1;
         value_clear(&gc_Packet_type, &packet);
     }
     return found;
