@@ -68,7 +68,7 @@ struct grpc_transport {
     size_t batches; /* started and not yet completed */
     size_t answers; /* to visits, among those */
     size_t visits;
-    struct list certified_visits;       /* whose clients showed a certificate */
+    struct list certified_visits;       /* whose connections rest on certificates */
     ARRAY(struct remote_end) unwelcome; /* clients whose connections the next review ends */
     uint64_t review_at_ms;              /* of those two, or 0 if both are empty */
     bool stopping;
@@ -206,7 +206,8 @@ void credentials_check_stream(struct stream *stream);
 /* Like stream_accept. */
 bool visit_accept(struct grpc_transport *transport, const struct arrival *arrival);
 
-/* Ends the calls and connections of clients whose certificates have expired or been revoked. */
+/* Ends the calls and connections of plain clients where either side's certificate has expired or been
+ * revoked. */
 void visits_review(struct grpc_transport *transport);
 
 #endif

@@ -177,24 +177,31 @@ static void review_soon(struct grpc_transport *transport) {
         transport->review_at_ms = monotonic_ms() + CERTIFICATE_REVIEW_MS;
 }
 
-/* The connection lasts until the next review, so that the client gets to hear why. */
-static void turn_away(struct grpc_transport *transport, grpc_call *call, const char *problem) {
+/* Ends the call if either side's certificate has a problem, and says whether it did. A plain client checks
+ * ours only as it connects. The connection lasts until the next review, so that the client gets to hear why.
+ */
+static bool turn_away_for(struct grpc_transport *transport, grpc_call *call, const char *their_problem,
+                          const char *our_problem) {
+    if (!their_problem && !our_problem)
+        return false;
     char text[160];
-    snprintf(text, sizeof text, "the client's certificate is refused: %s", problem);
+    snprintf(text, sizeof text, "the %s's certificate is not valid: %s", their_problem ? "client" : "server",
+             their_problem ? their_problem : our_problem);
     ports_note_unwelcome(transport, call);
-    grpc_call_cancel_with_status(call, GRPC_STATUS_UNAUTHENTICATED, text, NULL);
+    grpc_call_cancel_with_status(call, their_problem ? GRPC_STATUS_UNAUTHENTICATED : GRPC_STATUS_UNAVAILABLE,
+                                 text, NULL);
     review_soon(transport);
+    return true;
 }
 
 void visits_review(struct grpc_transport *transport) {
+    struct security *security = transport->base.user.security;
+    const char *own_lapse = security_own_lapse(security);
     transport->review_at_ms = 0;
     ports_hang_up(transport);
     LIST_EACH (struct served, served, &transport->certified_visits, certified_node) {
-        const char *lapse = security_lapse(transport->base.user.security, &served->validity);
-        if (lapse) {
+        if (turn_away_for(transport, served->call, security_lapse(security, &served->validity), own_lapse))
             list_remove(&served->certified_node);
-            turn_away(transport, served->call, lapse);
-        }
         review_soon(transport);
     }
 }
@@ -234,8 +241,7 @@ bool visit_accept(struct grpc_transport *transport, const struct arrival *arriva
     struct binding binding = {0};
     const char *problem =
         credentials_recognize(user->security, arrival->call, (struct tls_role){0}, &visit.party, &binding);
-    if (problem) {
-        turn_away(transport, arrival->call, problem);
+    if (turn_away_for(transport, arrival->call, problem, security_own_lapse(user->security))) {
         grpc_call_unref(arrival->call);
         return true;
     }
@@ -261,7 +267,7 @@ bool visit_accept(struct grpc_transport *transport, const struct arrival *arriva
                               .details = {.key = grpc_slice_from_static_string("grpc-status-details-bin"),
                                           .value = grpc_empty_slice()}};
     transport->visits++;
-    if (binding.validity.count) {
+    if (security_uses_certificates(user->security)) {
         list_append(&transport->certified_visits, &served->certified_node);
         review_soon(transport);
     }

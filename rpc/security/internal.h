@@ -25,6 +25,7 @@ int security_verify(struct security *security, X509 *certificate, STACK_OF(X509)
 struct keys {
     struct pem pem;
     SSL_CTX *context;
+    struct validity own_validity; /* of the space's own certificate, without its chain */
 
     /* What verify.c has learnt under these authorities. Either may be NULL. */
     struct cached_verdict *verdicts;
@@ -56,6 +57,9 @@ struct verdict {
 void verify_chain(struct keys *keys, X509 *certificate, STACK_OF(X509) * others, struct tls_role role,
                   struct verdict *verdict);
 void verify_pem(struct keys *keys, struct shown_pem shown, struct tls_role role, struct verdict *verdict);
+
+/* Adds a certificate to the chain that the validity is of. */
+bool validity_add(struct validity *validity, const X509 *certificate);
 
 /* X509_V_OK if the certificate names the host, which is as security_expected_host gives it. */
 int verify_host(X509 *certificate, const char *host);

@@ -153,7 +153,9 @@ bool keys_make(struct keys *keys, const struct span texts[SECURITY_FILES], bool 
         return false;
     if (pem->certificate &&
         !(use_certificates(keys->context, pem->certificate, use_as_own, CERTIFICATE_FILE, fault) &&
-          use_key(keys->context, pem->key, fault)))
+          use_key(keys->context, pem->key, fault) &&
+          (validity_add(&keys->own_validity, SSL_CTX_get0_certificate(keys->context)) ||
+           fault_no_memory(fault))))
         return false;
     if (pem->authorities)
         return use_certificates(keys->context, pem->authorities, use_as_authority, AUTHORITIES_FILE, fault);

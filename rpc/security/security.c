@@ -418,6 +418,20 @@ const char *security_lapse(struct security *security, const struct validity *val
     return error ? X509_verify_cert_error_string(error) : NULL;
 }
 
+const char *security_own_lapse(struct security *security) {
+    if (!security_uses_certificates(security))
+        return NULL;
+    pthread_mutex_lock(&security->lock);
+    int error = find_lapse(security, &security->keys.own_validity);
+    pthread_mutex_unlock(&security->lock);
+    if (!error)
+        return NULL;
+    security_lend(security);
+    error = find_lapse(security, &security->keys.own_validity);
+    security_take_back(security);
+    return error ? X509_verify_cert_error_string(error) : NULL;
+}
+
 bool security_refresh_revocations(struct security *security, struct fault *fault) {
     struct program_errors *errors = openssl_errors_set_aside();
     pthread_mutex_lock(&security->lock);

@@ -118,6 +118,10 @@ const char *security_recognize(struct security *security, struct shown_pem shown
 /* Why a connection must end, since a certificate has expired or been revoked; or NULL. It is a constant. */
 const char *security_lapse(struct security *security, const struct validity *validity);
 
+/* Why the space's own certificate no longer holds, even after a look for a renewed one; or NULL. It is a
+ * constant. */
+const char *security_own_lapse(struct security *security);
+
 /* Takes up a change to `tls-crl`. If the file has become unusable, the earlier lists stand, and this fails
  * once. */
 bool security_refresh_revocations(struct security *security, struct fault *fault);

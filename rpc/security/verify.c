@@ -42,20 +42,23 @@ static bool set_rules(X509_STORE_CTX *check, SSL_CTX *context, struct tls_role r
            (role.is_relayed || X509_STORE_CTX_set_default(check, role.dials ? "ssl_server" : "ssl_client"));
 }
 
+bool validity_add(struct validity *validity, const X509 *certificate) {
+    int days, seconds;
+    if (validity->count == LONGEST_CHAIN ||
+        !ASN1_TIME_diff(&days, &seconds, NULL, X509_get0_notAfter(certificate)) ||
+        !serial_from(X509_get_issuer_name(certificate), X509_get0_serialNumber(certificate),
+                     &validity->serials[validity->count]))
+        return false;
+    int64_t expires_at = time(NULL) + (int64_t)days * SECONDS_PER_DAY + seconds;
+    if (!validity->count++ || expires_at < validity->expires_at)
+        validity->expires_at = expires_at;
+    return true;
+}
+
 static bool note_validity(STACK_OF(X509) * chain, struct validity *validity) {
-    int64_t now = time(NULL);
-    *validity = (struct validity){.expires_at = INT64_MAX};
-    for (int i = 0; i < sk_X509_num(chain); i++) {
-        const X509 *link = sk_X509_value(chain, i);
-        int days, seconds;
-        if (i == LONGEST_CHAIN || !ASN1_TIME_diff(&days, &seconds, NULL, X509_get0_notAfter(link)) ||
-            !serial_from(X509_get_issuer_name(link), X509_get0_serialNumber(link),
-                         &validity->serials[validity->count++]))
+    for (int i = 0; i < sk_X509_num(chain); i++)
+        if (!validity_add(validity, sk_X509_value(chain, i)))
             return false;
-        int64_t expires_at = now + (int64_t)days * SECONDS_PER_DAY + seconds;
-        if (expires_at < validity->expires_at)
-            validity->expires_at = expires_at;
-    }
     return true;
 }
 

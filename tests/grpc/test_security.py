@@ -71,10 +71,22 @@ class Security(ShopTest):
         subprocess.run(["openssl", "req", "-new", "-key", "ann.key", "-subj", "/CN=ann", "-out", "request"],
                        cwd=self.folder, check=True)
         self.as_authority("-in", "request", "-notext", "-out", "ann.pem",
-                          "-enddate", time.strftime("%Y%m%d%H%M%SZ", time.gmtime(time.time() + 4)))
+                          "-enddate", time.strftime("%Y%m%d%H%M%SZ", time.gmtime(time.time() + 5)))
         self.connect(shop, "ca.pem", "ann.key", "ann.pem")
         self.assert_fails("UNAUTHENTICATED", "expired", self.start_waiting(shop).result)
         self.assert_connection_ends(shop)
+
+    def test_a_server_whose_own_certificate_is_revoked_serves_nobody_until_it_has_a_new_one(self):
+        shop = self.start_secured("ann")
+        self.connect(shop, "ca.pem", "ann.key", "ann.pem")
+        call = self.start_waiting(shop)
+        self.as_authority("-revoke", "shop.pem")
+        self.as_authority("-gencrl", "-out", "ca.crl")
+        self.assert_fails("UNAVAILABLE", "server's certificate", call.result)
+        self.assert_connection_ends(shop)
+        self.make_certificate("shop", "-CA", "ca.pem", "-CAkey", "ca.key")
+        self.connect(shop, "ca.pem", "ann.key", "ann.pem")
+        self.assertEqual(shop.call("caller").result, "- ann -1")
 
     def test_a_client_that_resumes_its_session_need_not_show_its_intermediate_again(self):
         shop = self.start_secured("between")

@@ -46,6 +46,8 @@ TEST(an_intermediate_authority_is_believed_without_its_root_and_vouches_only_for
     struct agent *owner = agent_start(with_keys(LISTEN, "server", "between"));
     assert_string_equal(name_of(agent_start(with_keys("", "ann", "between")), owner), "ann");
     assert_error(visit(with_keys("", "bob", "between"), owner), NETOBJ_UNREACHABLE, "`tls-cert`");
+    assert_error(visit(with_keys("", NULL, "between"), agent_start(with_keys(LISTEN, "bob", NULL))),
+                 NETOBJ_UNREACHABLE, "`tls-ca`");
 }
 
 TEST(a_host_must_be_named_in_the_right_place) {

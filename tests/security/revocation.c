@@ -44,9 +44,8 @@ TEST(a_client_leaves_a_server_whose_intermediate_authority_is_revoked) {
     assert_cut_off(ann, "x", "revoked");
 }
 
-/* Neither listens, and the broker has no revocation list. */
-static void meet_through_relay(struct agent *owner, struct agent *client) {
-    struct agent *broker = agent_start(with_keys(LISTEN, "server", "ca"));
+/* Only the broker listens. */
+static void meet_through_relay(struct agent *owner, struct agent *broker, struct agent *client) {
     introduce(owner, "broker", broker);
     introduce(client, "broker", broker);
     order(owner, "new far");
@@ -59,29 +58,34 @@ TEST(either_end_of_a_relayed_connection_ends_it_for_a_revoked_certificate) {
     make_keys_and_empty_list("server ann bob");
     struct agent *revoked_client = agent_start(with_keys("", "ann", "ca")),
                  *wary_client = start("tls-clients=any", "bob");
-    meet_through_relay(start("tls-clients=any", "bob"), revoked_client);
-    meet_through_relay(agent_start(with_keys("", "ann", "ca")), wary_client);
+    struct agent *broker = agent_start(with_keys(LISTEN, "server", "ca")); /* with no revocation list */
+    meet_through_relay(start("tls-clients=any", "bob"), broker, revoked_client);
+    meet_through_relay(agent_start(with_keys("", "ann", "ca")), broker, wary_client);
     revoke_certificate("ann", "ca");
     assert_cut_off(revoked_client, "far", "revoked");
     assert_cut_off(wary_client, "far", "revoked");
 }
 
-/* These share one wait. */
+static void copy_keys(const char *from, const char *to) {
+    run_command("cp %s.pem %s.pem", key_path(from), key_path(to));
+    run_command("cp %s.key %s.key", key_path(from), key_path(to));
+}
+
+/* The cases share one wait. The agents start first, and take the brief certificate up as they connect. */
 TEST(an_expired_certificate_ends_its_connections_and_a_renewed_one_takes_over) {
-    make_keys_and_empty_list("server ann");
-    make_certificate("renewal", "ca", "renewal", "IP:127.0.0.1", 2);
+    make_keys_and_empty_list("server ann brief renewed renewal");
     struct agent *owner = start(LISTEN, "server"), *ann = start("", "ann"), *hidden = start("", "ann");
-    make_brief_certificate("brief", "ca", 6);
-    run_command("cp %s %s", key_path("brief.pem"), key_path("renewed.pem"));
-    run_command("cp %s %s", key_path("brief.key"), key_path("renewed.key"));
-    struct agent *brief = start("", "brief"), *renewed = start("", "renewed");
+    struct agent *brief = start("", "brief"), *brief_owner = start(LISTEN, "brief"),
+                 *renewed = start("", "renewed");
+    make_brief_certificate("brief", "ca", 5);
+    copy_keys("brief", "renewed");
     introduce(brief, "x", owner);
     introduce(renewed, "door", owner);
     order(renewed, "make door x");
-    introduce(ann, "x", start(LISTEN, "brief"));
-    meet_through_relay(hidden, brief);
-    run_command("cp %s %s", key_path("renewal.pem"), key_path("renewed.pem"));
-    run_command("cp %s %s", key_path("renewal.key"), key_path("renewed.key"));
+    introduce(ann, "x", brief_owner);
+    meet_through_relay(hidden, owner, brief);
+    assert_non_null(strstr(order(renewed, "who x"), " brief "));
+    copy_keys("renewal", "renewed");
 
     assert_cut_off(brief, "x", "`tls-cert`");
     assert_cut_off(brief, "far", "");
