@@ -20,7 +20,8 @@ class DaemonTest(CommandTest):
     def daemon(self, number=0, *flags, **keywords):
         daemon = Process(*self.command_line(number, *flags), **keywords)
         self.addCleanup(lambda: daemon.process.returncode is None and self.assertEqual(daemon.stop(), 0))
-        self.assertEqual(daemon.read_line(), self.address(number))
+        advertised = [flag.partition("=")[2] for flag in flags if flag.startswith("--netobj-advertise=")]
+        self.assertEqual(daemon.read_line(), advertised[0] if advertised else self.address(number))
         return daemon
 
     def peers(self, count):
