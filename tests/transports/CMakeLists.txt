@@ -3,7 +3,7 @@ netobj_test(tcp test_harness ON tcp)
 netobj_test(addresses test_keys ON grpc tcp PROPERTIES SKIP_RETURN_CODE 77)
 netobj_test(unix test_harness ON unix)
 netobj_test(rings test_harness ON unix)
-netobj_test(sharing test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
+netobj_test(sharing test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON grpc tcp unix)
 
 # These sleep for several leases each, so CTest runs them side by side.
 add_executable(test-transports-slow_links slow_links.c)
