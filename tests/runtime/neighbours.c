@@ -82,6 +82,8 @@ static void check_call(t_Node *door, const struct agent *owner) {
 }
 
 TEST(each_goes_on_working_when_the_other_starts_and_stops) {
+    if (!transport_is("grpc"))
+        skip();
     check_crypto();
     struct own_grpc own = start_grpc();
     check_grpc(&own);

@@ -44,13 +44,13 @@ TEST(a_client_leaves_a_server_whose_intermediate_authority_is_revoked) {
     assert_cut_off(ann, "x", "revoked");
 }
 
-/* Only the broker listens. */
-static void meet_through_relay(struct agent *owner, struct agent *broker, struct agent *client) {
-    introduce(owner, "broker", broker);
-    introduce(client, "broker", broker);
-    order(owner, "new far");
-    order(owner, "give broker far");
-    order(client, "fetch broker far");
+/* Only the relay listens. */
+static void meet_through_relay(struct agent *hidden, struct agent *relay, struct agent *client) {
+    introduce(hidden, "relay", relay);
+    introduce(client, "relay", relay);
+    order(hidden, "new far");
+    order(hidden, "give relay far");
+    order(client, "fetch relay far");
     assert_true(can_call(client, "far") && count(client, NETOBJ_COUNT_RELAYED) == 1);
 }
 
@@ -77,6 +77,10 @@ TEST(an_expired_certificate_ends_its_connections_and_a_renewed_one_takes_over) {
     struct agent *owner = start(LISTEN, "server"), *ann = start("", "ann"), *hidden = start("", "ann");
     struct agent *brief = start("", "brief"), *brief_owner = start(LISTEN, "brief"),
                  *renewed = start("", "renewed");
+    struct agent *diallers[] = {ann, hidden, brief, renewed}, *bystander = start(LISTEN, "server");
+    for (size_t i = 0; i < sizeof diallers / sizeof diallers[0];
+         i++) /* the first dial starts the transport */
+        introduce(diallers[i], "bystander", bystander);
     make_brief_certificate("brief", "ca", 5);
     copy_keys("brief", "renewed");
     introduce(brief, "x", owner);
