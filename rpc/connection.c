@@ -191,7 +191,10 @@ static bool take_frame(struct connection *connection, const struct frame *frame,
         return malformed(fault, "the handshake must come first");
     switch (frame->kind) {
     case FRAME_CREDIT: return take_credit(connection, frame->body, fault);
-    case FRAME_PACKET: events_of(connection)->packet(connection, frame->body); return true;
+    case FRAME_PACKET:
+        handshake_hide_user(connection);
+        events_of(connection)->packet(connection, frame->body);
+        return true;
     case FRAME_CALL:
     case FRAME_REPLY:
     case FRAME_NOTICE:
@@ -306,7 +309,8 @@ static void on_closed(struct pipe *pipe, const char *reason) {
 void connection_start(struct connection *connection, const struct endpoint *endpoint, struct pipe *pipe,
                       bool dialled) {
     static const struct pipe_events events = {on_opened, on_received, on_written, on_closed};
-    *connection = (struct connection){.endpoint = endpoint, .pipe = pipe, .dialled = dialled};
+    *connection =
+        (struct connection){.endpoint = endpoint, .pipe = pipe, .dialled = dialled, .user_socket = -1};
     outbox_init(&connection->outbox);
     pipe->events = &events;
     pipe->user = connection;
@@ -321,4 +325,5 @@ void connection_close(struct connection *connection) {
     for (size_t i = 0; i < MAX_OPEN_STREAMS; i++)
         buffer_free(&connection->streams[i].bytes);
     value_clear(&rpc_Hello_type, &connection->hello);
+    handshake_hide_user(connection);
 }

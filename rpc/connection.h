@@ -8,6 +8,7 @@
 #include "rpc/identity.h"
 #include "rpc/outbox.h"
 #include "rpc/pace.h"
+#include "rpc/same_user.h"
 #include "rpc/transport.h"
 
 enum { PROTOCOL_VERSION = 1 };
@@ -50,7 +51,8 @@ struct connection_events {
 struct endpoint {
     struct identity identity;
     const char *addresses;
-    uint64_t trusted_features; /* offered only on a trusted pipe */
+    uint64_t trusted_features; /* offered only to a trusted peer */
+    struct own_sockets sockets;
     const struct connection_events *events;
     const struct limits *limits;
     struct security *security;
@@ -65,28 +67,34 @@ struct connection {
     struct pipe *pipe;
     enum connection_state state;
     bool dialled, writing;
+    bool is_paced;               /* the user sets this for a pipe that needs it, as pace.h explains */
     const struct fault *refusal; /* the user may set this before the pipe opens */
+
+    /* Writing. */
     struct outbox outbox;
-    bool is_paced; /* the user sets this for a pipe that needs it, as pace.h explains */
     struct pace pace;
     uint64_t backed_up_ms; /* when the current write began, if more waits behind it; else 0 */
 
+    /* Reading. */
     struct chunks {
         uint32_t id; /* 0: unused */
         uint8_t kind;
         struct buffer bytes;
     } streams[MAX_OPEN_STREAMS];
     size_t open_streams;
-    uint8_t ticks;   /* since nothing was unfinished, or since a whole chunk's worth of frames came */
-    size_t progress; /* towards that */
-    bool is_ticking;
     size_t credit_taken, credit_to_return;
+    size_t progress; /* the bytes that have come since `ticks` was last reset */
+    uint8_t ticks;   /* since nothing was unfinished, or since a whole chunk's worth of bytes came */
+    bool is_ticking;
 
-    struct party party;
-    size_t their_max_message;
+    /* What the handshake finds out. */
     bool hides_names, they_hide_names;
+    pid_t process; /* the other side, if it is surely that process of this machine; else 0 */
+    struct party party;
+    int user_socket;      /* shows our user until the other side has checked it; or -1 */
+    const char *distrust; /* why a peer on loopback is not trusted, or NULL */
+    size_t their_max_message;
     uint64_t features;
-    pid_t process;   /* the other side, if it is surely that process of this machine; else 0 */
     rpc_Hello hello; /* the other side's, until its proof has come */
     uint8_t our_digest[DIGEST_SIZE], their_digest[DIGEST_SIZE];
 };
@@ -136,6 +144,9 @@ void connection_close(struct connection *connection);
 void handshake_send_hello(struct connection *connection);
 bool handshake_take_hello(struct connection *connection, struct span body, struct fault *fault);
 bool handshake_take_proof(struct connection *connection, struct span body, struct fault *fault);
+
+/* Closes `user_socket`. The other side has checked it once it sends a packet. */
+void handshake_hide_user(struct connection *connection);
 
 /* Queues a control frame and frees its body. */
 void connection_send_control(struct connection *connection, enum frame_kind kind, struct buffer *body);

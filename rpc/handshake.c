@@ -4,6 +4,7 @@
 #include "rpc/connection.h"
 #include "rpc/encoding.h"
 
+#include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -26,13 +27,77 @@ static struct transcript transcript_of(const struct connection *connection, bool
 
 /* That we have dialled a space gives it no right to our names. */
 static bool would_be_admitted(const struct endpoint *endpoint, const struct party *party) {
+    bool passes_on_network = security_is_on(endpoint->security) ? party->is_trusted : party->is_neighbour;
     return endpoint->admits_anyone ||
-           (party->has_user ? endpoint->listens_on_unix : party->is_trusted && endpoint->listens_on_network);
+           (party->has_user ? endpoint->listens_on_unix : passes_on_network && endpoint->listens_on_network);
 }
+
+/* ---- Trust on loopback, which same_user.h explains */
+
+static bool is_plain_loopback(const struct pipe *pipe) {
+    return pipe->remote.any.sa_family && socket_address_is_loopback(&pipe->remote) &&
+           !pipe->binding.is_encrypted;
+}
+
+/* What our hello says of sockets. The result may point at `reached`. */
+static rpc_Sockets our_sockets(const struct connection *connection, rpc_Socket *reached) {
+    const struct own_sockets *own = &connection->endpoint->sockets;
+    if (!is_plain_loopback(connection->pipe))
+        return (rpc_Sockets){0};
+    *reached = socket_from_address(connection->pipe->remote);
+    return connection->dialled ? (rpc_Sockets){reached, 1}
+                               : (rpc_Sockets){(rpc_Socket *)own->items, own->count};
+}
+
+/* A passing shortage fails the connection, which would otherwise stay untrusted for as long as it lasts. */
+static bool check_resources(int error, struct fault *fault) {
+    bool is_short =
+        error == EMFILE || error == ENFILE || error == ENOMEM || error == ENOBUFS || error == EAGAIN;
+    return !is_short ||
+           fault_set(fault, NETOBJ_LIMIT, "cannot check the other side's user: %s", strerror(error));
+}
+
+static bool is_direct(const struct connection *connection) {
+    rpc_Socket reached;
+    rpc_Sockets ours = our_sockets(connection, &reached), theirs = connection->hello.sockets;
+    return connection->dialled ? sockets_include(theirs, ours) : sockets_include(ours, theirs);
+}
+
+static bool show_user(struct connection *connection, struct fault *fault) {
+    return !is_direct(connection) ||
+           (connection->user_socket = same_user_show(connection->our_digest)) >= 0 ||
+           check_resources(errno, fault);
+}
+
+static bool judge_user(struct connection *connection, struct fault *fault) {
+    const rpc_Hello *hello = &connection->hello;
+    int error = connection->user_socket >= 0 ? same_user_check(connection->their_digest) : ECONNREFUSED;
+    if (!error) {
+        connection->party.is_trusted = true;
+        connection->features = connection->endpoint->trusted_features & hello->same_user_features;
+    } else if (error == EPERM) {
+        connection->distrust = "it runs as another user";
+    } else if (hello->sockets.count && !is_direct(connection)) {
+        connection->distrust = "the connection passes through a forwarded port";
+    } else {
+        connection->distrust = "it gives no proof of being this user on this machine";
+    }
+    return check_resources(error, fault);
+}
+
+void handshake_hide_user(struct connection *connection) {
+    if (connection->user_socket >= 0)
+        close(connection->user_socket);
+    connection->user_socket = -1;
+}
+
+/* ---- Hellos and proofs */
 
 void handshake_send_hello(struct connection *connection) {
     const struct endpoint *endpoint = connection->endpoint;
     struct binding *binding = &connection->pipe->binding;
+    rpc_Socket reached;
+    rpc_Sockets sockets = our_sockets(connection, &reached);
     connection->features = connection->party.is_trusted ? endpoint->trusted_features : 0;
     connection->hides_names = connection->dialled && !would_be_admitted(endpoint, &connection->party);
     rpc_Hello hello = {.version = PROTOCOL_VERSION,
@@ -43,7 +108,9 @@ void handshake_send_hello(struct connection *connection) {
                        .max_message = (uint32_t)endpoint->limits->message_size,
                        .hides_names = connection->hides_names,
                        .encrypted = binding->is_encrypted,
-                       .certificate = {binding->certificate, binding->has_certificate ? DIGEST_SIZE : 0}};
+                       .certificate = {binding->certificate, binding->has_certificate ? DIGEST_SIZE : 0},
+                       .sockets = sockets,
+                       .same_user_features = sockets.count ? endpoint->trusted_features : 0};
     memcpy(hello.key.items, endpoint->identity.public_key, KEY_SIZE);
     identity_random(&hello.nonce, sizeof hello.nonce);
     struct buffer body = {0};
@@ -81,6 +148,8 @@ bool handshake_take_hello(struct connection *connection, struct span body, struc
     connection->they_hide_names = hello->hides_names;
     identity_digest(body, connection->their_digest);
     connection->features &= hello->features;
+    if (!show_user(connection, fault))
+        return false;
     connection->process =
         hello->process == (uint32_t)connection->pipe->process ? connection->pipe->process : 0;
 
@@ -98,6 +167,8 @@ bool handshake_take_proof(struct connection *connection, struct span body, struc
     const rpc_Hello *hello = &connection->hello;
     if (!identity_verify(hello->key.items, (struct span){transcript.bytes, sizeof transcript.bytes}, body))
         return fault_set(fault, NETOBJ_PROTOCOL, "the proof of the space's id is wrong");
+    if (is_plain_loopback(connection->pipe) && !judge_user(connection, fault))
+        return false;
     connection->state = CONNECTION_OPEN;
     connection->endpoint->events->greeted(connection, identity_of_key(hello->key.items), hello->addresses,
                                           connection->features);

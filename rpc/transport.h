@@ -35,6 +35,7 @@ struct pipe {
     bool is_within_frame; /* the start of one has come, and the rest has not */
 
     struct party party;
+    union socket_address remote; /* the other end of a TCP connection; else zeroed */
     struct binding binding;
     const char *refusal; /* why the other side is not to be let in, or NULL */
     pid_t process;       /* that we share memory with, or 0 */

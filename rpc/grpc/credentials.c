@@ -3,6 +3,7 @@
 
 #include <grpc/support/alloc.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 grpc_channel_credentials *credentials_for_dialling(struct security *security) {
@@ -46,14 +47,21 @@ grpc_server_credentials *credentials_for_listening(struct port_keys *keys) {
 
 /* gRPC promises nothing about this text, and offers no other way to the peer's address. A form that is not
  * known here counts as another machine, which is the safe side. */
-static bool is_on_loopback(grpc_call *call) {
-    static const char *const prefixes[] = {"ipv4:127.", "ipv6:[::1]", "ipv6:%5B::1%5D"};
-    char *peer = grpc_call_get_peer(call);
-    bool is_found = false;
-    for (size_t i = 0; i < LENGTH_OF(prefixes); i++)
-        is_found |= strncmp(peer, prefixes[i], strlen(prefixes[i])) == 0;
+static union socket_address remote_address(grpc_call *call) {
+    char *peer = grpc_call_get_peer(call), host[INET6_ADDRSTRLEN], port[6];
+    union socket_address remote = {.v6 = {0}};
+    struct candidates found;
+    struct address address = {0};
+    if (sscanf(peer, "ipv4:%45[0-9.]:%5[0-9]", host, port) == 2 ||
+        sscanf(peer, "ipv6:[%45[0-9a-f:.]]:%5[0-9]", host, port) == 2 ||
+        sscanf(peer, "ipv6:%%5B%45[0-9a-f:.]%%5D:%5[0-9]", host, port) == 2) {
+        snprintf(address.host, sizeof address.host, "%s", host);
+        address.port = (unsigned)strtoul(port, NULL, 10);
+        if (host_look_up_number(&address, &found))
+            remote = found.items[0];
+    }
     gpr_free(peer);
-    return is_found;
+    return remote;
 }
 
 /* Empty if there is no such property. */
@@ -66,7 +74,8 @@ static struct span find_property(const grpc_auth_context *context, const char *n
 
 const char *credentials_recognize(struct security *security, grpc_call *call, struct tls_role role,
                                   struct party *party, struct binding *binding) {
-    party->is_trusted = party->is_neighbour = is_on_loopback(call);
+    union socket_address remote = remote_address(call);
+    party->is_neighbour = remote.any.sa_family && socket_address_is_loopback(&remote);
     if (!security_is_on(security))
         return NULL;
     grpc_auth_context *context = grpc_call_auth_context(call);
@@ -82,6 +91,7 @@ void credentials_check_stream(struct stream *stream) {
     struct security *security = pipe->transport->user.security;
     struct tls_role role = {.dials = stream->channel, .host = stream->channel ? stream->host : NULL};
     const char *problem = credentials_recognize(security, stream->call, role, &pipe->party, &pipe->binding);
+    pipe->remote = remote_address(stream->call);
     if (!problem)
         return;
     snprintf(stream->refusal, sizeof stream->refusal, "TLS failed (%s): %s", problem,

@@ -137,6 +137,9 @@ void tcp_dial(struct stream *stream, const struct address *address, enum chooser
 const char *unix_listen(struct socket_transport *transport, struct address *address);
 void unix_dial(struct stream *stream, const struct address *address);
 
+/* Asks the kernel who is at the other end of a Unix socket. False if it won't say. */
+bool unix_identify(int fd, struct party *party, pid_t *process);
+
 /* ---- paths.c */
 
 /* Binds and listens, and completes the address. Returns what went wrong, or NULL. Either way the caller

@@ -26,11 +26,11 @@ static void set_option(int fd, int level, int name, int value) {
 
 static void open_stream(struct stream *stream) {
     int fd = stream->watched.fd;
-    union socket_address peer = {.v6 = {0}};
+    union socket_address *remote = &stream->pipe.remote;
     set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
     set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, MOST_UNSENT);
-    stream->pipe.party.is_trusted = stream->pipe.party.is_neighbour =
-        getpeername(fd, &peer.any, &(socklen_t){sizeof peer}) == 0 && socket_address_is_loopback(&peer);
+    stream->pipe.party.is_neighbour = getpeername(fd, &remote->any, &(socklen_t){sizeof *remote}) == 0 &&
+                                      socket_address_is_loopback(remote);
     socket_stream_open(stream);
 }
 

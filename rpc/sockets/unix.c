@@ -66,21 +66,27 @@ static bool could_be_anyone(uid_t user) {
     return !maps_all;
 }
 
+bool unix_identify(int fd, struct party *party, pid_t *process) {
+    struct ucred peer;
+    if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) != 0)
+        return false;
+    *process = peer.pid;
+    *party = (struct party){.is_neighbour = true};
+    if (!could_be_anyone(peer.uid))
+        *party = (struct party){
+            .is_trusted = peer.uid == geteuid(), .is_neighbour = true, .has_user = true, .user = peer.uid};
+    return true;
+}
+
 static bool check_user(struct stream *stream) {
     const struct unix_policy *policy = policy_of(stream);
-    struct ucred peer;
-    if (getsockopt(stream->watched.fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) != 0)
+    const struct party *party = &stream->pipe.party;
+    if (!unix_identify(stream->watched.fd, &stream->pipe.party, &stream->pipe.process))
         return false;
-    stream->pipe.process = peer.pid;
-    stream->pipe.party.is_neighbour = true;
-    if (could_be_anyone(peer.uid))
-        return policy->takes_any_user;
-    stream->pipe.party = (struct party){
-        .is_trusted = peer.uid == geteuid(), .is_neighbour = true, .has_user = true, .user = peer.uid};
-    for (size_t i = 0; i < policy->user_count; i++)
-        if (policy->users[i] == peer.uid)
+    for (size_t i = 0; party->has_user && i < policy->user_count; i++)
+        if (policy->users[i] == party->user)
             return true;
-    return stream->pipe.party.is_trusted || peer.uid == 0 || policy->takes_any_user;
+    return party->is_trusted || (party->has_user && party->user == 0) || policy->takes_any_user;
 }
 
 static void open_after(struct stream *stream, enum word word) {

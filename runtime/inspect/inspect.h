@@ -42,9 +42,9 @@ struct handle *inspector_new(netobj_space *space, struct fault *fault);
 
 /* Unlocked. Stands in for the program's hooks, which don't see the calls on an inspector. */
 netobj_error *inspector_admit(const netobj_call *call);
-#define NOT_TRUSTED_TO_INSPECT                                                                            \
-    "only a trusted peer may inspect a space: the same user on unix:, one on loopback where there is no " \
-    "security, "                                                                                          \
+#define NOT_TRUSTED_TO_INSPECT                                                                        \
+    "only a trusted peer may inspect a space: the same user on this machine, with no forwarded port " \
+    "between, "                                                                                       \
     "or one with the space's `secret-file` or a certificate from its `tls-ca`"
 
 /* How many objects the peer holds, but for inspectors. */

@@ -99,6 +99,24 @@ static bool check_exposure(struct endpoint *endpoint, const struct address *addr
                      address->text);
 }
 
+/* A space with no security trusts a dialler only if that has reached one of these. An advertised name is not
+ * looked up. */
+static void note_own_sockets(struct endpoint *endpoint, const struct options *options) {
+    struct candidates found;
+    for (size_t i = 0; i < options->listen.count + options->advertise.count; i++) {
+        bool is_bound = i < options->listen.count;
+        const struct address *address =
+            is_bound ? &options->listen.items[i] : &options->advertise.items[i - options->listen.count];
+        if (address->scheme == SCHEME_UNIX)
+            continue;
+        if (!host_look_up_number(address, &found) && is_bound)
+            host_look_up(address, &found);
+        if (is_bound || (found.count && !socket_address_is_wildcard(found.items)))
+            own_sockets_add(&endpoint->sockets, &found,
+                            address->port ? address->port : first_port(&options->listen, address->scheme));
+    }
+}
+
 bool routes_listen(netobj_space *space, struct options *options, struct fault *fault) {
     struct address_list *listen = &options->listen;
     for (size_t i = 0; i < listen->count; i++)
@@ -106,5 +124,7 @@ bool routes_listen(netobj_space *space, struct options *options, struct fault *f
             return fault_within(fault, "the option `listen`");
     if (!listen_by(space, false, listen, fault) || !listen_by(space, true, listen, fault))
         return fault_within(fault, "the option `listen`");
+    if (!security_is_on(space->endpoint.security))
+        note_own_sockets(&space->endpoint, options);
     return note_addresses(space, options) || fault_no_memory(fault);
 }

@@ -159,11 +159,31 @@ void peer_suspect_death(struct peer *peer, pid_t process) {
 
 /* ---- The collector's traffic */
 
+/* Two spaces that hold each other's objects may have a cycle between them, which only trust can collect. */
+static void warn_of_distrust(struct peer *peer) {
+    const struct gc_peer *gc_peer = &peer->gc;
+    if (peer->was_warned_of || !peer->space->cycles || gc_peer->may_trace || !gc_peer->surrogates.count ||
+        !gc_peer->listed.count)
+        return;
+    const struct route *route = peer_route(peer);
+    if (!route || route->connection.party.is_trusted)
+        return;
+    peer->was_warned_of = true;
+    LOG(peer->space, WARNING,
+        "no cycle through " PEER_FORMAT
+        " can be collected, since it is not trusted: %s. Give both spaces one `secret-file`",
+        PEER_ARGUMENTS(peer),
+        route->connection.distrust
+            ? route->connection.distrust
+            : "it is not this user on this machine, and has no key that this space believes");
+}
+
 void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet) {
     struct peer *peer = peer_of(to);
     (void)gc;
     search_if_needed(peer);
     search_remember_relays(peer);
+    warn_of_distrust(peer);
     if (list_is_empty(&peer->routes))
         return;
     uint8_t room[256];

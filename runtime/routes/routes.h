@@ -63,6 +63,7 @@ struct peer {
     struct alarm inquest;
     unsigned inquests;
     bool has_died, was_evicted;
+    bool was_warned_of; /* the log has said that distrust keeps its cycles alive */
 };
 
 enum route_state {

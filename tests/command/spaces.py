@@ -46,8 +46,8 @@ class Process:
 class Agent(Process):
     """See tests/support/agent_main.c."""
 
-    def __init__(self, options):
-        super().__init__("test-agent", re.sub(r"\bcycles(=trace)?(?!\S)", CYCLES, options))
+    def __init__(self, options, user=os.geteuid(), **keywords):
+        super().__init__("test-agent", re.sub(r"\bcycles(=trace)?(?!\S)", CYCLES, options), str(user), **keywords)
         self.address, self.id = self.order("address"), self.order("id")
 
     def order(self, *lines):
@@ -80,8 +80,8 @@ class CommandTest(unittest.TestCase):
         self.addCleanup(lambda: self.assertEqual(process.stop(), 0))
         return process
 
-    def agent(self, options="", listen="tcp://127.0.0.1:0"):
-        return self.own(Agent(f"listen={listen} {options}" if listen else options))
+    def agent(self, options="", listen="tcp://127.0.0.1:0", **keywords):
+        return self.own(Agent(f"listen={listen} {options}" if listen else options, **keywords))
 
     def shop(self, *flags):
         """The address of tests/grpc/server.c."""

@@ -1,6 +1,13 @@
 """Who may look, and what they never see."""
+import contextlib
+import os
 import secrets
+import select
+import socket
+import socketserver
 import subprocess
+import threading
+import unittest
 
 from spaces import CommandTest, FAILED, UNREACHABLE
 
@@ -46,3 +53,56 @@ class Trust(CommandTest):
         self.call(self.call(agent.address + "/door", "service"), "add_guard")
         self.assertIn("token", self.netobj("call", agent.address + "/door", "pid", status=FAILED).stderr)
         self.assertIn("t::Service", self.text("stats", agent.address))
+
+    def forward(self, address):
+        """Starts a forwarder on loopback, as ssh -L does, and returns its address."""
+        scheme, port = address.split(":")[0], int(address.rsplit(":", 1)[1])
+
+        class Forwarder(socketserver.BaseRequestHandler):
+            def handle(self):
+                with socket.create_connection(("127.0.0.1", port)) as onward, contextlib.suppress(OSError):
+                    others = {self.request: onward, onward: self.request}
+                    while data := (source := select.select(others, [], [])[0][0]).recv(65536):
+                        others[source].sendall(data)
+
+        server = self.enterContext(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Forwarder))
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, args=[0.05]).start()
+        self.addCleanup(server.shutdown)
+        return f"{scheme}://127.0.0.1:{server.server_address[1]}"
+
+    def test_a_forwarded_port_lets_a_peer_call_but_not_look(self):
+        for scheme in "tcp", "grpc":
+            with self.subTest(scheme):
+                owner, client = self.agent(listen=f"{scheme}://127.0.0.1:0"), self.agent(listen=None)
+                forwarded = self.forward(owner.address)
+                self.assertEqual(client.order(f"import door {forwarded}/door", "pid door"), str(owner.process.pid))
+                self.assertIn("no forwarded port", self.complaint(FAILED, "graph", forwarded))
+
+    def test_the_same_user_is_trusted_however_loopback_is_spelled(self):
+        for scheme in "tcp", "grpc":
+            for bound, dialled in ("localhost", "127.0.0.1"), ("127.0.0.1", "localhost"), ("127.0.0.2", "127.0.0.2"):
+                with self.subTest(f"{scheme} {bound}"):
+                    port = self.agent(listen=f"{scheme}://{bound}:0").address.rsplit(":", 1)[1]
+                    self.assertIn("door", self.text("ls", f"{scheme}://{dialled}:{port}"))
+
+    @unittest.skipUnless(os.geteuid() == 0, "acting as another user needs root")
+    def test_another_user_on_loopback_may_call_but_not_look(self):
+        for scheme in "tcp", "grpc":
+            with self.subTest(scheme):
+                owner, client = self.agent(listen=f"{scheme}://127.0.0.1:0", user=61001), self.agent(listen=None)
+                self.assertEqual(client.order(f"import door {owner.address}/door", "pid door"), str(owner.process.pid))
+                self.assertIn("the same user", self.complaint(FAILED, "graph", owner.address))
+
+    @unittest.skipUnless(os.geteuid() == 0, "acting as another user needs root")
+    def test_the_log_and_why_say_that_distrust_keeps_a_cycle_alive(self):
+        log = self.folder() / "log"
+        with log.open("w") as file:
+            ours, theirs = self.agent("cycles log=warning", stderr=file), self.agent("cycles", user=61001)
+        self.ring(ours, theirs)
+        text = ours.order("text n0")
+        ours.order("release n0")
+        theirs.order("release n1")
+        self.eventually(lambda: "since it is not trusted: it runs as another user" in log.read_text())
+        self.assertIn("is not trusted, so all that it holds counts as a root", self.text("why", ours.address, text))
+        self.assertTrue(self.json("why", ours.address, text)["lacks_trust"])

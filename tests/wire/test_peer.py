@@ -77,7 +77,9 @@ class AsDialler(PeerTest):
                 self.addCleanup(actor.stop)
                 self.addCleanup(peer.close)
                 peer.dial(actor.order("address"))
-                self.assertEqual(peer.hello["features"] & 15, features)
+                self.assertEqual(peer.hello["features"], 0)  # the peer does not prove its user
+                offer = wire.Struct(same_user_features=(13, wire.UNSIGNED)).decode(peer.hellos[1])
+                self.assertEqual(offer["same_user_features"] & 15, features)
 
     def test_a_call_gives_its_result_and_its_outputs(self):
         self.assert_divides(self.dial())

@@ -129,6 +129,10 @@ static void say_remedy(const struct answer *answer) {
         say(session, "  %s", space_title(answer->world, answer->untraced.items[i]));
 }
 
+static bool is_untrusted(const struct space *space) {
+    return space->problem && strstr(space->problem, "trusted peer");
+}
+
 static void print_text(const struct answer *answer) {
     struct session *session = answer->world->session;
     const char *label = label_of(answer->world, answer->object);
@@ -145,6 +149,11 @@ static void print_text(const struct answer *answer) {
     say_path(answer);
     if (answer->verdict == GARBAGE_CYCLE)
         say_remedy(answer);
+    else if (is_untrusted(answer->path.items[0]->home))
+        say(session, "\nThe space at the top of this path is not trusted, so all that it holds counts as a "
+                     "root, even if it is "
+                     "garbage in a cycle. Spaces trust each other if they run as one user on one machine, or "
+                     "have one `secret-file`.");
 }
 
 /* ---- JSON */
@@ -192,6 +201,9 @@ static void print_as_json(const struct answer *answer) {
     json_object *untraced = put(session, all, "untraced", json_object_new_array());
     for (size_t i = 0; i < answer->untraced.count; i++)
         append(session, untraced, json_object_new_string(answer->untraced.items[i]->id));
+    bool lacks_trust =
+        answer->lacks_trust || (answer->verdict == ALIVE && is_untrusted(answer->path.items[0]->home));
+    put(session, all, "lacks_trust", json_object_new_boolean(lacks_trust));
     print_json_line(session, all);
 }
 
