@@ -68,7 +68,7 @@ struct frames {
     void *items[MOST_FRAMES];
 };
 
-/* The first line among them that is the program's own, for `free`. NULL if memory ran out. */
+/* Up to three of the program's own lines among them, for `free`. NULL if memory ran out. */
 char *place_of(const struct frames *frames);
 
 #endif

@@ -65,8 +65,8 @@ NETOBJ_API const char *netobj_caller_certificate(const netobj_call *call);
 /* The caller's Unix user, if it is this space or came by a Unix socket. Otherwise -1. */
 NETOBJ_API int64_t netobj_caller_user(const netobj_call *call);
 
-/* Whether the caller is this space, or one that it would believe about garbage: the same Unix user, loopback
- * where there is no security, or a peer with the secret or a certificate. */
+/* Whether the caller is this space, or one that it would believe about garbage: the same user on this
+ * machine, or a peer with the secret or a certificate. */
 NETOBJ_API bool netobj_caller_is_trusted(const netobj_call *call);
 
 #ifdef __cplusplus
