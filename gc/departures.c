@@ -148,11 +148,6 @@ void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
     }
 }
 
-bool gc_is_pinned(struct gc *gc, const struct gc_object *object) {
-    (void)gc;
-    return object->pins;
-}
-
 bool gc_route_has_pins(const struct gc_peer *receiver, uint64_t route) {
     return map_get(&receiver->departures_by_route, route) != NULL;
 }

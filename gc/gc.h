@@ -514,11 +514,8 @@ bool gc_peer_is_behind(const struct gc *gc, const struct gc_peer *peer);
 bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
                size_t count, gc_Offer *offers, gc_Ticket *ticket);
 
-/* Undoes the latest gc_depart, if nothing was sent after all. */
+/* Undoes a gc_depart, if nothing was sent after all. */
 void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket);
-
-/* Whether a concrete object is on its way to some space. */
-bool gc_is_pinned(struct gc *gc, const struct gc_object *object);
 
 /* Whether any transfer that went by that route is yet to be acknowledged. */
 bool gc_route_has_pins(const struct gc_peer *receiver, uint64_t route);

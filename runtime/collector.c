@@ -58,7 +58,7 @@ static void log_setback(struct gc *gc, enum gc_setback setback, const struct gc_
 
 static void on_evicted(struct gc *gc, struct gc_peer *peer) {
     peer_of(peer)->was_evicted = true;
-    watches_on_evicted(gc, peer);
+    watches_on_owner_lost(gc, peer);
 }
 
 const struct gc_host collector_host = {.send = peer_send_packet,

@@ -1,6 +1,7 @@
 #include "runtime/watches.h"
 
 #include "runtime/errors.h"
+#include "runtime/routes/routes.h"
 #include "runtime/threads/domains.h"
 
 #include <stdlib.h>
@@ -89,8 +90,8 @@ static void look_again(netobj_space *space, struct step *step) {
 static bool is_deserted(netobj_space *space, struct watch *watch) {
     const struct gc_object *object = &watch->handle->gc;
     watch->is_due = false;
-    return !object->client_set.count && !(gc_is_pinned(&space->gc, object) &&
-                                          alarm_set(space, &watch->alarm, monotonic_ms() + LOOK_AGAIN_MS));
+    return !object->client_set.count &&
+           !(object->pins && alarm_set(space, &watch->alarm, monotonic_ms() + LOOK_AGAIN_MS));
 }
 
 static void run(netobj_space *space, struct job *job) {
@@ -151,7 +152,11 @@ void watches_on_lost(struct gc *gc, struct gc_object *object) {
         tell_if_lost(watch);
 }
 
-void watches_on_evicted(struct gc *gc, struct gc_peer *peer) {
+bool watches_concern(netobj_space *space, const struct gc_peer *owner) {
+    return multimap_first(&space->watches_by_owner, (uintptr_t)owner);
+}
+
+void watches_on_owner_lost(struct gc *gc, struct gc_peer *peer) {
     const struct multimap *watches = &space_of(gc)->watches_by_owner;
     uint64_t key = (uintptr_t)peer;
     for (struct list *node = multimap_first(watches, key); node; node = multimap_next(watches, key, node))
@@ -215,6 +220,8 @@ static bool attach(struct watch *watch, struct fault *fault) {
     }
     domain_keep(watch->job.domain);
     tell_if_lost(watch);
+    if (handle->gc.owner)
+        search_if_needed(peer_of(handle->gc.owner));
     return true;
 }
 

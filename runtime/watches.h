@@ -7,7 +7,12 @@
 /* For the collector's host. */
 void watches_on_lost(struct gc *gc, struct gc_object *object);
 void watches_on_deserted(struct gc *gc, struct gc_object *object);
-void watches_on_evicted(struct gc *gc, struct gc_peer *peer);
+
+/* The peer was evicted, or another space has taken its address. */
+void watches_on_owner_lost(struct gc *gc, struct gc_peer *peer);
+
+/* Whether the program watches any of the peer's objects. */
+bool watches_concern(netobj_space *space, const struct gc_peer *owner);
 
 /* The handle is being finalized or freed. */
 void watches_end(struct handle *handle);

@@ -39,6 +39,7 @@ static struct envelope envelope_for(netobj_future *future, const struct route *r
                              .header_type = &wire_Call_type,
                              .header = header,
                              .extra_pin = header->id ? NULL : future->target,
+                             .recall = header->id ? &future->recall : NULL,
                              .keeps_values = header->answer != 0,
                              .may_wait = header->id && header->is_followed && route->pending.count};
 }
@@ -48,6 +49,13 @@ static void note_place(netobj_future *future, const struct peer *peer) {
     size_t length = strnlen(name, sizeof future->where - 1);
     memcpy(future->where, name, length);
     future->where[length] = '\0';
+}
+
+/* Other calls may name its answer from now on, since it can no longer be taken back. */
+static void on_writing(struct recall *recall) {
+    netobj_future *future = CONTAINER_OF(recall, netobj_future, recall);
+    if (future->promise)
+        promise_on_sent(future->promise);
 }
 
 void client_send_by(netobj_future *future, struct route *route) {
@@ -63,6 +71,7 @@ void client_send_by(netobj_future *future, struct route *route) {
     }
     if (future->target)
         gc_note_call(&future->space->gc, &future->target->gc);
+    future->recall.on_writing = on_writing;
     wire_Call header = header_for(future);
     struct envelope envelope = envelope_for(future, route, &header);
     struct fault fault;
@@ -115,22 +124,41 @@ static void notify(const struct sending *sent, wire_News news, struct handle *re
                 follows_all ? ORDER_AMONG_ALL : sent->order_key, result);
 }
 
+static void hold_again(netobj_future *future) {
+    map_remove(&future->sent.route->pending, future->sent.id);
+    future->sent = (struct sending){0};
+    future->state = FUTURE_HELD;
+    future->may_have_run = false;
+}
+
+/* False if the owner has had some of the call, or may have. */
+static bool drop_if_unwritten(netobj_future *future) {
+    struct route *route = future->sent.route;
+    if (!future->recall.message || route->state != ROUTE_READY)
+        return false;
+    hold_again(future);
+    route_take_back(route, &future->recall, future->parcel.ticket);
+    route_unuse(route);
+    return true;
+}
+
 void client_cancel(netobj_future *future, netobj_code ending) {
-    if (!future_is_oneway(future))
+    if (!future_is_oneway(future) && !drop_if_unwritten(future))
         notify(&future->sent, ending == NETOBJ_TIMEOUT ? wire_News_TIMED_OUT : wire_News_CANCELLED, NULL);
 }
 
 void client_take_back(netobj_future *future) {
-    map_remove(&future->sent.route->pending, future->sent.id);
-    future->first_sent = future->sent;
-    future->sent = (struct sending){0};
-    future->state = FUTURE_HELD;
-    future->may_have_run = false;
+    if (!drop_if_unwritten(future)) {
+        recall_give_up(&future->recall);
+        future->first_sent = future->sent;
+        hold_again(future);
+    }
     *future->where = '\0';
 }
 
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result) {
     struct sending *sent = &future->sent, *first = &future->first_sent;
+    recall_give_up(&future->recall);
     if (sent->route) {
         map_remove(&sent->route->pending, sent->id);
         if (sent->keeps_answer)
@@ -211,6 +239,7 @@ void client_fail_all(struct route *route) {
     size_t cursor = 0;
     for (netobj_future *future; (future = map_next(&pending, &cursor));) {
         future->fault = route->fault;
+        future->may_have_run &= !future->recall.message;
         step_post(route->space, &future->hold.step);
     }
     map_free(&pending);

@@ -54,10 +54,10 @@ void dependencies_close(netobj_future *future) {
     future->dependency_count = future->unsettled = 0;
 }
 
-/* NULL if that one is settled. */
-static struct sending *awaited(const netobj_future *future, size_t i) {
+/* The call whose result that dependency waits for, or NULL if it is settled. */
+static netobj_future *awaited(const netobj_future *future, size_t i) {
     const struct dependency *dependency = &future->dependencies[i];
-    return list_is_linked(&dependency->node) ? &promise_of(*dependency->place)->future->sent : NULL;
+    return list_is_linked(&dependency->node) ? promise_of(*dependency->place)->future : NULL;
 }
 
 netobj_future *dependencies_first_unsettled(const netobj_future *future) {
@@ -67,14 +67,20 @@ netobj_future *dependencies_first_unsettled(const netobj_future *future) {
     return promise_of(*dependency->place)->future;
 }
 
+/* A call that may still be taken back has no answer to name. */
+static bool has_answer_to_name(const netobj_future *call) {
+    const struct sending *sent = &call->sent;
+    return sent->keeps_answer && !call->recall.message && sent->route->state == ROUTE_READY &&
+           !handover_has_begun(sent->route);
+}
+
 struct route *dependencies_route(const netobj_future *future) {
     struct route *route = NULL;
     for (size_t i = 0; i < future->dependency_count; i++) {
-        const struct sending *sent = awaited(future, i);
-        if (sent && (!sent->keeps_answer || sent->route->state != ROUTE_READY ||
-                     handover_has_begun(sent->route) || (route && route != sent->route)))
+        const netobj_future *call = awaited(future, i);
+        if (call && (!has_answer_to_name(call) || (route && route != call->sent.route)))
             return NULL;
-        route = sent ? sent->route : route;
+        route = call ? call->sent.route : route;
     }
     return route;
 }
@@ -82,7 +88,7 @@ struct route *dependencies_route(const netobj_future *future) {
 void dependencies_note_named(const netobj_future *future) {
     for (size_t i = 0; i < future->dependency_count; i++)
         if (awaited(future, i))
-            awaited(future, i)->was_named = true;
+            awaited(future, i)->sent.was_named = true;
 }
 
 /* The move to the result's gate happens at once, so that the calls on it keep their order whenever they look

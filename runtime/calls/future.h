@@ -93,6 +93,7 @@ struct netobj_future {
     struct promise *promise; /* for its result; rooted and held until it ends */
 
     struct sending sent;
+    struct recall recall;      /* while the call that was sent waits in the outbox */
     struct sending first_sent; /* if it had to be sent again */
     uint64_t patience;         /* for search_route */
     char where[200];           /* the other space, for messages */
@@ -163,7 +164,7 @@ void client_send(netobj_future *future);
 void client_send_by(netobj_future *future, struct route *route);
 void client_take_reply(netobj_future *future);
 
-/* Asks the owner to give up on it. */
+/* Drops it if none of it has been written, and otherwise asks the owner to give up on it. */
 void client_cancel(netobj_future *future, netobj_code ending);
 
 /* The owner will drop it, since its target has turned out to be elsewhere. */

@@ -140,11 +140,13 @@ static bool seal(struct parcel *parcel, struct route *route, struct envelope env
     encode_field(&(struct encoder){.out = out}, FIELD_HEADER, envelope.header_type, envelope.header);
     if (!check_size(parcel, route, envelope.kind, out, fault))
         return false;
+    parcel->ticket = (gc_Ticket){0};
     if (!parcel->handles.count && !envelope.extra_pin)
         return true;
     struct pins pins = {0};
     bool ok = list_pins(parcel, envelope.extra_pin, &pins, fault) && pin(route, &pins, fault) &&
               write_references(parcel, route, envelope.kind, &pins, out, fault);
+    parcel->ticket = pins.ticket;
     if (pins.offers != pins.few_offers)
         free(pins.offers);
     return ok;
@@ -159,7 +161,7 @@ bool parcel_send(struct parcel *parcel, struct route *route, struct envelope env
 
     /* From here on a failure breaks the route, and the pins go by way of gc_route_broken. */
     if (ok)
-        route_send(route, envelope.kind, envelope.order_key, out, envelope.may_wait);
+        route_send(route, envelope.kind, envelope.order_key, out, envelope.recall, envelope.may_wait);
     buffer_free(&copy);
     return ok;
 }

@@ -25,6 +25,7 @@ struct parcel {
     struct encoder encoder; /* for the values */
     struct set handles;     /* by slot */
     size_t values_start;
+    gc_Ticket ticket; /* of its pins, once it has been sent */
     uint8_t room[MESSAGE_ROOM];
 };
 
@@ -45,6 +46,7 @@ struct envelope {
     const netobj_type *header_type;
     const void *header;
     struct handle *extra_pin; /* pinned along with the references; may be NULL */
+    struct recall *recall;    /* as for route_send; may be NULL */
     bool keeps_values;        /* so that the parcel can be sent again */
     bool may_wait;            /* as for route_send */
 };

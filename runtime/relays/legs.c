@@ -14,7 +14,7 @@ static void send_message(struct route *route, const wire_Relay *message) {
     uint8_t room[256];
     struct buffer bytes = BUFFER_IN(room);
     encode_members(&(struct encoder){.out = &bytes}, &wire_Relay_type, message);
-    route_send(route, FRAME_RELAY, ORDER_OF_LEGS | message->leg, &bytes, false);
+    route_send(route, FRAME_RELAY, ORDER_OF_LEGS | message->leg, &bytes, NULL, false);
     buffer_free(&bytes);
 }
 

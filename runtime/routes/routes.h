@@ -183,10 +183,16 @@ void routes_close_all(netobj_space *space);
 
 /* ---- sending.c */
 
-/* These may take the message's bytes, and take the credit back. If they fail, the route soon closes. With
- * `may_wait`, the write may be put off, since more messages are likely to follow. */
+/* If one of these fails, the route soon closes. */
+
+/* Takes the arguments of outbox_add_message. With `may_wait`, the write may be put off, since more messages
+ * are likely to follow. */
 void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, struct buffer *message,
-                bool may_wait);
+                struct recall *recall, bool may_wait);
+
+/* Drops a call of which nothing has been written, and the pins that were made for it. */
+void route_take_back(struct route *route, struct recall *recall, gc_Ticket ticket);
+
 void route_send_packet(struct route *route, struct span packet, bool wants_answer);
 void route_grant(struct route *route, size_t call_size);
 void route_flush(struct route *route);

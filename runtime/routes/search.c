@@ -2,11 +2,13 @@
  * behind NAT is, it tries relays beside them. While a peer is reached only through a relay, searches for a
  * direct route go on, ever more rarely. */
 #include "runtime/routes/routes.h"
+#include "runtime/watches.h"
 
 #include <string.h>
 
 enum {
     REDIAL_MS = 100, /* between the collector's own searches. A call does not wait for this */
+    WATCHING_REDIAL_MS = 500,
     FIRST_BETTERING_MS = 250,
     LAST_BETTERING_MS = 30000,
     SEARCHES_PER_INTRODUCER = 64
@@ -185,12 +187,29 @@ static void explain(struct peer *peer) {
               *search->relay_problem ? "; and " : "", search->relay_problem);
 }
 
+/* Watchers hear of a restart without a call, so a watched owner is dialled until some space answers there.
+ * The owner keeps its lease, since a stranger at its address does not prove that it has ended. An address
+ * that never led to an owner behind a relay proves nothing at all. */
+static void look_for_restart(struct peer *peer, uint64_t now) {
+    struct search *search = &peer->search;
+    bool is_only_relayed = !peer->dialled && !same_space(search->relays[WORKING_RELAY], (gc_SpaceId){0});
+    if (!search->has_dialled || is_only_relayed || !watches_concern(peer->space, &peer->gc))
+        return;
+    if (search->fault.code == NETOBJ_GONE) {
+        watches_on_owner_lost(&peer->space->gc, &peer->gc);
+    } else {
+        search->next_at = now + WATCHING_REDIAL_MS;
+        look_soon(peer);
+    }
+}
+
 static void fail(struct peer *peer, uint64_t now) {
     struct search *search = &peer->search;
     explain(peer);
     search_stop(peer);
     if (lacks_route(peer)) {
         search->failures++;
+        look_for_restart(peer, now);
     } else {
         search->bettering_ms = search->bettering_ms ? 2 * search->bettering_ms : FIRST_BETTERING_MS;
         search->bettering_ms =

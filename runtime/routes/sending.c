@@ -67,10 +67,10 @@ static void add_packet(struct route *route) {
 }
 
 void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, struct buffer *message,
-                bool may_wait) {
+                struct recall *recall, bool may_wait) {
     if (kind != FRAME_RELAY) /* which may be sent from inside the collector's callbacks */
         add_packet(route);
-    connection_send(&route->connection, kind, order_key, message, NULL);
+    connection_send(&route->connection, kind, order_key, message, recall);
     if (is_hopeless(route))
         route_close_soon(
             route, &(struct fault){NETOBJ_LIMIT,
@@ -79,6 +79,14 @@ void route_send(struct route *route, enum frame_kind kind, uint64_t order_key, s
         cork(route);
     else
         route_flush(route);
+}
+
+void route_take_back(struct route *route, struct recall *recall, gc_Ticket ticket) {
+    outbox_take_back(&route->connection.outbox, recall);
+    if (ticket.number)
+        gc_stay(&route->space->gc, &route->peer->gc, ticket);
+    steps_post_all(route->space, &route->awaiting_credit);
+    route_flush(route);
 }
 
 void route_send_packet(struct route *route, struct span packet, bool wants_answer) {

@@ -309,3 +309,71 @@ TEST(bad_limits_are_refused) {
     assert_error(try_options("grace=s"), NETOBJ_INVALID, "not a time");
     space_start("grace=0s");
 }
+
+/* ---- Calls that end before they are written */
+
+static uint8_t zeros[12 << 20];
+static const t_Bytes too_large_to_buffer = {zeros, sizeof zeros}, no_bytes;
+
+/* Stops the owner, and starts a call that later calls on the door must queue behind. */
+static void stop_and_block(struct agent *owner, t_Node *door) {
+    netobj_future *blocker;
+    agent_pause(owner);
+    assert_ok(t_Node_give_too_much_start(door, NULL, &too_large_to_buffer, 0, &blocker, NULL));
+    netobj_future_drop(blocker);
+}
+
+static void assert_timed_out_unsent(netobj_error *error) {
+    assert_false(netobj_error_may_have_run(error));
+    assert_error(error, NETOBJ_TIMEOUT, "");
+}
+
+TEST(a_call_that_times_out_unwritten_is_dropped_with_its_pins) {
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *space = space_start("lease=1h");
+    t_Node *door = door_of(space, owner), *argument = own(node_new(space, "argument"));
+    EVENTUALLY(space_is_at(space, 1, 1));
+    long calls = count(owner, NETOBJ_COUNT_CALLS);
+    stop_and_block(owner, door);
+    for (int i = 0; i < 10; i++)
+        assert_timed_out_unsent(t_Node_give_too_much(door, argument, &too_large_to_buffer, 0, NULL, NULL,
+                                                     call_with_timeout(100)));
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_PINS), 0);
+
+    agent_resume(owner);
+    assert_ok(t_Node_pid(door, NULL, NULL));
+    assert_in_range(count(owner, NETOBJ_COUNT_CALLS) - calls, 0, 2);
+}
+
+TEST(calls_keep_their_order_and_their_pipelines_when_unwritten_ones_between_them_are_cancelled) {
+    enum { CALLS = 300 };
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *space = space_start("lease=1h");
+    t_Service *service = service_of(space, owner);
+    t_Node *door = door_of(space, owner), *made[2];
+    netobj_future *records[CALLS], *makers[2], *users[2];
+    stop_and_block(owner, door);
+    assert_ok(t_Service_record_start(service, 0, NULL, &too_large_to_buffer, &records[0], NULL));
+    for (int i = 1; i < CALLS; i++)
+        assert_ok(t_Service_record_start(service, i % 3 ? -1 : i / 3, door, &no_bytes, &records[i], NULL));
+    for (int i = 0; i < 2; i++) {
+        assert_ok(t_Node_make_start(door, "made", &makers[i], NULL));
+        assert_ok(t_Node_make_pipeline(makers[i], &made[i]));
+        assert_ok(t_Node_pid_start(own(made[i]), &users[i], NULL));
+    }
+    netobj_future_cancel(makers[0]);
+    for (int step = 1; step < CALLS; step++) /* in a scattered order */
+        if (step * 7 % CALLS % 3)
+            netobj_future_cancel(records[step * 7 % CALLS]);
+
+    agent_resume(owner);
+    for (int i = 0; i < CALLS; i++)
+        assert_error(t_Service_record_finish(records[i]), i % 3 ? NETOBJ_CANCELLED : NETOBJ_OK, "");
+    for (int i = 0; i < 2; i++) {
+        assert_error(t_Node_pid_finish(users[i], NULL), i ? NETOBJ_OK : NETOBJ_CANCELLED, "");
+        netobj_future_drop(makers[i]);
+    }
+    int32_t in_order;
+    assert_ok(t_Service_recorded(service, &in_order, NULL));
+    assert_int_equal(in_order, CALLS / 3);
+}

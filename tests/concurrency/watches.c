@@ -49,6 +49,24 @@ TEST(of_ten_thousand_watched_references_only_the_one_still_held_is_told_of_a_kil
     assert_fails_unsent(own(nodes[0]), NETOBJ_UNREACHABLE, "");
 }
 
+/* With this lease, the holder would not even ping within the test's patience. */
+TEST(an_idle_holder_is_told_that_the_owner_has_restarted) {
+    static struct news news, late_news;
+    struct agent *owner = agent_start(LISTEN "shared-memory=off");
+    t_Node *door = door_of(space_start("lease=1h"), owner);
+    EVENTUALLY(is_at(owner, 0, 0));
+    assert_ok(netobj_watch(door, NULL, take_news, &news));
+    agent_kill(owner);
+    EVENTUALLY(!succeeds(t_Node_pid(door, NULL, NULL)));
+    assert_fails_unsent(door, NETOBJ_UNREACHABLE, "");
+    assert_int_equal(news.count, 0);
+
+    agent_start(format_text("listen=%s", owner->address));
+    assert_told_once(&news, NETOBJ_REASON_OWNER_LOST, 0);
+    assert_ok(netobj_watch(door, NULL, take_news, &late_news));
+    assert_told_once(&late_news, NETOBJ_REASON_OWNER_LOST, 0);
+}
+
 TEST(an_idle_holder_is_told_that_the_owner_revoked_the_object) {
     static struct news news;
     struct place place = place_start(true, "");

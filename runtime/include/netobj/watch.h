@@ -15,7 +15,7 @@ extern "C" {
 typedef enum netobj_reason {
     NETOBJ_REASON_REVOKED,      /* its owner revoked it */
     NETOBJ_REASON_OWNER_CLOSED, /* its owner called netobj_close */
-    NETOBJ_REASON_OWNER_LOST,   /* its owner was silent for this space's lease: killed, stopped or cut off */
+    NETOBJ_REASON_OWNER_LOST,   /* its owner has restarted, or was silent for this space's lease */
     NETOBJ_REASON_EXPIRED,      /* it went while this space was silent past the owner's lease */
     NETOBJ_REASON_NO_CLIENTS    /* for netobj_watch_clients */
 } netobj_reason;
