@@ -1,7 +1,7 @@
-/* Chooses the size of chunks for a pipe that delivers nothing of a write until all of it has come, as gRPC and
- * relays do. On a slow link one large chunk could take longer than a lease, and the receiver would think that
- * we are silent. So a chunk is about a millisecond's worth at the rate of recent writing. The buffers on the
- * way can take a few megabytes at once, which is too little to pass for a fast link. */
+/* Chooses the size of chunks for a pipe that delivers nothing of a write until all of it has come, as gRPC
+ * and relays do. On a slow link one large chunk could take longer than a lease, and the receiver would think
+ * that we are silent. So a chunk is about a millisecond's worth at the rate of recent writing. The buffers on
+ * the way can take a few megabytes at once, which is too little to pass for a fast link. */
 #ifndef RPC_PACE_H
 #define RPC_PACE_H
 

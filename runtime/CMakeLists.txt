@@ -12,7 +12,7 @@ netobj_layer(netobj_runtime
              inspect/stats.c inspect/walk.c
              ports/placeholders.c ports/ports.c ports/waiters.c
              relays/circuits.c relays/handover.c relays/legs.c relays/tunnels.c
-             replicas/access.c replicas/coherence.c replicas/source.c replicas/state.c
+             replicas/access.c replicas/accessors.c replicas/coherence.c replicas/source.c replicas/state.c
              routes/approach.c routes/events.c routes/listening.c routes/peers.c routes/routes.c routes/search.c
              routes/search_relays.c routes/sending.c
              service/client.c service/courier.c service/map.c service/names.c

@@ -3,7 +3,8 @@
  *   state.c      a replica's version, attributes and links
  *   access.c     getting and setting one attribute
  *   coherence.c  fetching and propagating, in the space that has the replica
- *   source.c     the same, in the space that is asked */
+ *   source.c     the same, in the space that is asked
+ *   accessors.c  the hooks that a fetch or a propagation passes there */
 #ifndef RUNTIME_REPLICAS_REPLICAS_H
 #define RUNTIME_REPLICAS_REPLICAS_H
 
@@ -75,6 +76,21 @@ void replica_free(struct gc *gc, void *state);
 /* Unlocked. A getter or a setter, called on the handle for a replica. */
 netobj_error *replica_access(struct handle *handle, const netobj_interface *declarer,
                              const netobj_operation *accessor, void *const *given);
+
+/* ---- accessors.c. All unlocked. */
+
+typedef ARRAY(netobj_call) accessor_calls;
+
+/* Whether the space has a hook that could refuse a getter. */
+bool accessors_are_guarded(const netobj_space *space);
+
+/* Runs the before-hooks for the setters of `changes` or, if that is NULL, for every getter. Returns the first
+ * refusal. Either way, accessors_end must follow. */
+netobj_error *accessors_begin(struct concrete *object, const netobj_Replication_Attributes *changes,
+                              const netobj_call *outer, accessor_calls *calls);
+
+/* Runs the after-hooks, and frees the calls. */
+void accessors_end(struct concrete *object, accessor_calls *calls, const netobj_error *outcome);
 
 /* ---- source.c */
 

@@ -30,66 +30,6 @@ static bool check_replicable(struct concrete *object, struct fault *fault) {
     return is_alive;
 }
 
-/* ---- Hooks. They see each attribute that is read or stored as a call of its getter or setter. */
-
-typedef ARRAY(netobj_call) accessor_calls;
-
-static bool has_before_hooks(const netobj_space *space) {
-    const struct hooks *hooks = &space->hooks[NETOBJ_SIDE_OWNER];
-    for (size_t i = 0, count = hooks->count; i < count; i++)
-        if (hooks->items[i].before)
-            return true;
-    return false;
-}
-
-static bool is_changed(const netobj_Replication_Attributes *changes, const netobj_operation *setter) {
-    for (size_t i = 0; i < changes->count; i++)
-        if (strcmp(changes->items[i].name, attribute_name(setter)) == 0)
-            return true;
-    return false;
-}
-
-/* Runs the before-hooks for the setters of `changes` or, if that is NULL, for every getter. Returns the first
- * refusal. Either way, end_accessors follows. */
-static netobj_error *begin_accessors(struct concrete *object, const netobj_Replication_Attributes *changes,
-                                     const netobj_call *outer, accessor_calls *calls) {
-    const struct hooks *hooks = &object->handle.space->hooks[NETOBJ_SIDE_OWNER];
-    const netobj_interface *interface = object->interface;
-    netobj_error *error = NULL;
-    size_t most = 0;
-    for (size_t p = 0; hooks->count && p < interface->part_count; p++)
-        most += interface->parts[p].interface->operation_count;
-    if (most && !ARRAY_RESERVE(calls, most)) /* a call may not move between its hooks */
-        return error_no_memory();
-    for (size_t p = 0; most && p < interface->part_count; p++) {
-        const netobj_interface *part = interface->parts[p].interface;
-        for (size_t i = 0; !error && i < part->operation_count; i++) {
-            const netobj_operation *accessor = &part->operations[i];
-            if (changes ? accessor->role != NETOBJ_ROLE_SETTER || !is_changed(changes, accessor)
-                        : accessor->role != NETOBJ_ROLE_GETTER)
-                continue;
-            netobj_call *call = &calls->items[calls->count++];
-            bool has_memory = call_derive(call, outer);
-            call->target = object;
-            call->interface = part->name;
-            call->operation = accessor->name;
-            call->activation = outer->activation;
-            call->caller = outer->caller;
-            error = has_memory ? hooks_run_before(hooks, call) : error_no_memory();
-        }
-    }
-    return error;
-}
-
-static void end_accessors(struct concrete *object, accessor_calls *calls, const netobj_error *outcome) {
-    while (calls->count) {
-        netobj_call *call = &calls->items[--calls->count];
-        hooks_run_after(&object->handle.space->hooks[NETOBJ_SIDE_OWNER], call, outcome);
-        call_clear(call);
-    }
-    free(calls->items);
-}
-
 /* ---- Fetching */
 
 static netobj_error *copy_stored(struct concrete *object, netobj_Replication_State *state) {
@@ -121,11 +61,11 @@ static netobj_error *read_concrete(struct concrete *object, const netobj_call *c
     accessor_calls getters = {0};
     if (!check_replicable(object, &fault))
         return error_from(&fault);
-    netobj_error *refusal = begin_accessors(object, NULL, call, &getters);
+    netobj_error *refusal = accessors_begin(object, NULL, call, &getters);
     if (!refusal)
         *failure = copy_stored(object, state);
-    state->is_guarded = has_before_hooks(object->handle.space);
-    end_accessors(object, &getters, refusal ? refusal : *failure);
+    state->is_guarded = accessors_are_guarded(object->handle.space);
+    accessors_end(object, &getters, refusal ? refusal : *failure);
     return refusal;
 }
 
@@ -303,7 +243,7 @@ static netobj_error *propagate(void *self, uint64_t version, const netobj_Replic
     for (size_t i = 0; ok && i < changes->count; i++)
         ok = prepare(object, &changes->items[i], &list, &allocated, &fault);
     accessor_calls setters = {0};
-    netobj_error *error = ok ? begin_accessors(object, changes, call, &setters) : error_from(&fault);
+    netobj_error *error = ok ? accessors_begin(object, changes, call, &setters) : error_from(&fault);
     if (error)
         attributes_abandon(object, list);
     else if (!(*result = attributes_commit(object, list, &version)))
@@ -311,7 +251,7 @@ static netobj_error *propagate(void *self, uint64_t version, const netobj_Replic
                                  "the object has changed since the replica's version, %" PRIu64
                                  "; netobj_revert and netobj_refresh catch up with it",
                                  version);
-    end_accessors(object, &setters, error);
+    accessors_end(object, &setters, error);
     return error;
 }
 

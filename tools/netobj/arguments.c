@@ -37,8 +37,7 @@ static const struct command commands[] = {
     {"replicas", "ADDRESS", 1, 1, run_replicas, "show a netobjd's state, and what it knows of its peers", "",
      "replicas grpc://127.0.0.1:7000"},
     {"retire", "ADDRESS PEER", 2, 2, run_retire, "tell a netobjd that one of its peers is gone for good",
-     "The peer can join again with an empty folder.\n",
-     "retire grpc://127.0.0.1:7000 grpc://10.0.0.3:7100"},
+     "The peer can join again with an empty folder.\n", "retire grpc://127.0.0.1:7000 grpc://10.0.0.3:7100"},
 };
 
 static const struct option {
