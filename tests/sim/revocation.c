@@ -67,14 +67,13 @@ TEST(an_object_is_revoked_while_it_is_handed_on) {
 TEST(a_pin_keeps_a_revoked_object_until_its_receiver_has_been_refused) {
     EACH_PLAY (2, 0) {
         int x = make(A), other = make(A);
-        struct gc *gc = &world->spaces[A].gc;
         revoke_object(x);
         cue();
         world->spaces[A].paths[B].stalled_until = world->now + 100 * MS;
         pass(A, B, x);
         release(A, x);
-        assert_true(is_alive(x) && gc_is_pinned(gc, world->objects[x].concrete));
-        assert_false(gc_is_pinned(gc, world->objects[other].concrete));
+        assert_true(is_alive(x) && world->objects[x].concrete->pins);
+        assert_false(world->objects[other].concrete->pins);
         run_ms(150);
         come_to_rest();
         assert_false(is_alive(x));
