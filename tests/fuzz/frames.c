@@ -7,6 +7,7 @@
  *   any, with a number    the peer hangs up, and if the number is odd it connects again */
 #include "offline.h"
 
+#include "runtime/calls/future.h"
 #include "runtime/calls/parcel.h"
 #include "testing.netobj.h"
 
@@ -79,10 +80,9 @@ static t_Node *new_node(void) {
 /* Those that are not waiting for a reply. */
 static size_t count_busy_jobs(void) {
     space_lock(space);
-    size_t futures = 0, jobs = space->jobs.unfinished;
-    for (struct list *node = space->futures.next; node != &space->futures; node = node->next)
-        futures++;
-    size_t blocked = futures - space->started.calls;
+    size_t blocked = 0, jobs = space->jobs.unfinished;
+    LIST_EACH (netobj_future, future, &space->futures, node)
+        blocked += !future->is_followed;
     space_unlock(space);
     return jobs > blocked ? jobs - blocked : 0;
 }
