@@ -115,7 +115,8 @@ static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *dep
 
 void departures_on_received(struct gc *gc, struct gc_peer *receiver, uint64_t ticket) {
     struct departure *departure = map_get(&receiver->departures_by_ticket, ticket);
-    for (size_t i = 0; departure && i < departure->count; i++)
+    bool has_loans = departure && ticket > receiver->last_stale_ticket; /* a new epoch counts loans afresh */
+    for (size_t i = 0; has_loans && i < departure->count; i++)
         if (departure->pins[i].is_lent)
             loans_take_back(gc, receiver, departure->pins[i].object, 1);
     if (departure)

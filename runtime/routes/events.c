@@ -28,6 +28,30 @@ static void limit_routes(struct peer *peer) {
                      &(struct fault){NETOBJ_LIMIT, "too many newer connections lead to the same space"});
 }
 
+/* Another user of this machine can pass a space's handshake on, and then speak for that space. Only TLS or
+ * the proof of the user rules that out. */
+static bool could_be_impostor(const struct route *route) {
+    const struct connection *connection = &route->connection;
+    return connection->party.is_neighbour && !connection->party.is_trusted &&
+           !connection->pipe->binding.is_encrypted;
+}
+
+/* A peer that has been trusted keeps no route that an impostor could be on. False if that ends this route. */
+static bool shut_out_impostors(struct peer *peer, struct route *route) {
+    static const struct fault refusal = {
+        NETOBJ_UNREACHABLE, "that space is known directly, so a forwarded port may not speak for it"};
+    peer->was_trusted |= route->connection.party.is_trusted;
+    if (!peer->was_trusted)
+        return true;
+    LIST_EACH (struct route, other, &peer->routes, peer_node)
+        if (could_be_impostor(other))
+            route_close(other, &refusal);
+    if (!could_be_impostor(route))
+        return true;
+    route_close(route, &refusal);
+    return false;
+}
+
 static void on_greeted(struct connection *connection, struct bits128 bits, const char *addresses,
                        uint64_t features) {
     struct route *route = route_of(connection);
@@ -50,6 +74,8 @@ static void on_greeted(struct connection *connection, struct bits128 bits, const
         route_close(route, &(struct fault){NETOBJ_UNREACHABLE, "the space has closed, or memory ran out"});
         return;
     }
+    if (!shut_out_impostors(peer, route))
+        return;
     if (features & (FEATURE_TRACING | FEATURE_PROBING | FEATURE_REPORTING))
         gc_peer_allow_tracing(&peer->gc);
     if (features & FEATURE_LENDING)
@@ -73,6 +99,7 @@ static void become_ready(struct route *route) {
         list_remove(&route->unsettled_node);
     route->peer->gc.is_hard_to_reach = !*route->peer->addresses || !peer_direct_route(route->peer);
     route->peer->search.fault.code = NETOBJ_OK;
+    route->peer->search.strangers = 0;
     route->peer->search.relays[WORKING_RELAY] = route->depth ? route->relay : (gc_SpaceId){0};
     if (route->expected)
         search_on_tried(route->expected, route, NULL);

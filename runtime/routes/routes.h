@@ -34,8 +34,9 @@ struct search {
     struct fault fault;                /* why the last one failed, until one works */
     char relay_problem[224];
     bool has_dialled, has_gone_back;
-    unsigned prodded; /* a bit for each relay that it need not dial (again) */
-    struct list node; /* in `peers_to_dial`, or linked to itself while the search rests */
+    unsigned strangers; /* the searches in a row that have found another space, since the last route */
+    unsigned prodded;   /* a bit for each relay that it need not dial (again) */
+    struct list node;   /* in `peers_to_dial`, or linked to itself while the search rests */
     struct alarm alarm;
 
     gc_SpaceId relays[MAX_RELAYS]; /* zero where there is none */
@@ -63,6 +64,7 @@ struct peer {
     struct alarm inquest;
     unsigned inquests;
     bool has_died, was_evicted;
+    bool was_trusted;   /* on some route */
     bool was_warned_of; /* the log has said that distrust keeps its cycles alive */
 };
 

@@ -9,6 +9,7 @@
 enum {
     REDIAL_MS = 100, /* between the collector's own searches. A call does not wait for this */
     WATCHING_REDIAL_MS = 500,
+    STRANGERS_AT_UNTRIED_ADDRESS = 3,
     FIRST_BETTERING_MS = 250,
     LAST_BETTERING_MS = 30000,
     SEARCHES_PER_INTRODUCER = 64
@@ -187,18 +188,27 @@ static void explain(struct peer *peer) {
               *search->relay_problem ? "; and " : "", search->relay_problem);
 }
 
-/* Watchers hear of a restart without a call, so a watched owner is dialled until some space answers there.
- * The owner keeps its lease, since a stranger at its address does not prove that it has ended. An address
- * that never led to an owner behind a relay proves nothing at all. */
-static void look_for_restart(struct peer *peer, uint64_t now) {
+/* Another space answers where the owner used to. If we never reached it there, its address may only be wrong
+ * from here, so it gets time to dial us again. Such an address says nothing of an owner behind a relay. */
+static bool has_restarted(struct peer *peer) {
     struct search *search = &peer->search;
-    bool is_only_relayed = !peer->dialled && !same_space(search->relays[WORKING_RELAY], (gc_SpaceId){0});
-    if (!search->has_dialled || is_only_relayed || !watches_concern(peer->space, &peer->gc))
+    search->strangers = search->fault.code == NETOBJ_GONE ? search->strangers + 1 : 0;
+    if (peer->dialled)
+        return search->strangers;
+    return search->strangers >= STRANGERS_AT_UNTRIED_ADDRESS &&
+           same_space(search->relays[WORKING_RELAY], (gc_SpaceId){0});
+}
+
+/* Watchers hear of a restart without a call, so a watched owner is dialled until some space answers there.
+ * The owner keeps its lease, since a stranger at its address does not prove that it has ended. */
+static void look_for_restart(struct peer *peer, uint64_t now) {
+    if (!peer->search.has_dialled || !list_is_empty(&peer->routes) ||
+        !watches_concern(peer->space, &peer->gc))
         return;
-    if (search->fault.code == NETOBJ_GONE) {
+    if (has_restarted(peer)) {
         watches_on_owner_lost(&peer->space->gc, &peer->gc);
     } else {
-        search->next_at = now + WATCHING_REDIAL_MS;
+        peer->search.next_at = now + WATCHING_REDIAL_MS;
         look_soon(peer);
     }
 }

@@ -87,7 +87,8 @@ static void leave(struct seat *seat) {
 static bool poll_once(struct seat *seat, uint64_t deadline_ms) {
     struct thread *self = seat->reader;
     self->has_called_help = false;
-    routes_uncork(seat->space);
+    while (routes_uncork(seat->space)) /* writing one call may release others that wait for it */
+        steps_run(seat->space);
     uint64_t work = seat->space->readers.work;
     seat->transport->poll(seat->transport, deadline_ms);
     steps_run(seat->space);

@@ -79,6 +79,28 @@ class Trust(CommandTest):
                 self.assertEqual(client.order(f"import door {forwarded}/door", "pid door"), str(owner.process.pid))
                 self.assertIn("no forwarded port", self.complaint(FAILED, "graph", forwarded))
 
+    def test_whoever_passes_a_trusted_peers_handshake_on_cannot_speak_for_it(self):
+        owner, holder = self.agent(), self.agent(listen=None)
+        holder.order(f"import door {owner.address}/door", "make door x")
+        lure = self.enterContext(socket.create_server(("127.0.0.1", 0)))
+        print(f"import door tcp://127.0.0.1:{lure.getsockname()[1]}/door", file=holder.process.stdin, flush=True)
+        to_holder = self.enterContext(lure.accept()[0])
+        to_owner = self.enterContext(socket.create_connection(("127.0.0.1", int(owner.address.rsplit(":", 1)[1]))))
+
+        def read_frame(source):
+            header = source.recv(10, socket.MSG_WAITALL)
+            return header + source.recv(int.from_bytes(header[:4], "little"), socket.MSG_WAITALL)
+
+        to_owner.sendall(read_frame(to_holder))  # the hellos
+        to_holder.sendall(read_frame(to_owner))
+        goodbye_for_good = bytes([2, 0, 0, 0, 0, 0, 0, 0, 3, 0, 8, 1])
+        to_owner.sendall(read_frame(to_holder) + goodbye_for_good)  # after the holder's proof
+        while to_owner.recv(4096):
+            continue
+        to_holder.close()
+        holder.read_line()
+        self.assertEqual(holder.order("pid x"), str(owner.process.pid))
+
     def test_the_same_user_is_trusted_however_loopback_is_spelled(self):
         for scheme in "tcp", "grpc":
             for bound, dialled in ("localhost", "127.0.0.1"), ("127.0.0.1", "localhost"), ("127.0.0.2", "127.0.0.2"):
