@@ -31,11 +31,13 @@ void map_enter(struct service *service, const char *key, int64_t value) {
 /* Another replica may have trimmed the deletion that is here, and taken a new value. So this one beats it. */
 void map_delete(struct service *service, const char *key) {
     const service_Record *earlier = find_deletion(service, key);
+    struct timestamp before = service->now;
     replica_update(service, (service_Record){.key = (char *)key,
                                              .rank = UINT64_MAX,
                                              .is_deleted = true,
                                              .value.kind = service_Table_MAP,
-                                             .repeats = earlier ? earlier->repeats + 1 : 0});
+                                             .repeats = earlier ? earlier->repeats + 1 : 0,
+                                             .follows = timestamp_view(&before)});
 }
 
 bool map_lookup(struct service *service, const char *key, int64_t *value) {
@@ -143,16 +145,24 @@ static bool is_confirmed(const struct service *service, const struct map_update 
     return copies_have_witness(service, made) && (!update->is_deletion || copies_missing(service, made) <= 1);
 }
 
-/* The deletion may even have come and been trimmed since. */
-static bool has_met_a_deletion(const struct service *service, const struct map_update *update) {
-    return !update->is_deletion && (find_deletion(service, update->key) ||
-                                    !timestamp_covers(&update->made, timestamp_view(&service->trimmed)));
+/* Whether a deletion that did not know of the entry has beaten it, even one that has been trimmed since. A
+ * deletion that knew of it simply came later, and its client may have read the value. */
+static bool was_swallowed(const struct service *service, struct map_update *update) {
+    const service_Record *deletion = find_deletion(service, update->key);
+    struct timestamp follows;
+    if (update->is_deletion || update->is_superseded)
+        return false;
+    if (!deletion)
+        return !timestamp_covers(&update->made, timestamp_view(&service->trimmed));
+    timestamp_set(&follows, deletion->follows);
+    update->is_superseded = timestamp_covers(&follows, timestamp_view(&update->made));
+    return !update->is_superseded;
 }
 
 enum map_outcome map_update(struct service *service, struct map_update *update, const struct timestamp *seen,
                             gc_ms waited) {
     bool is_patient = waited < PATIENCE_FOR_PEERS_MS;
-    if (update->made.count && has_met_a_deletion(service, update))
+    if (update->made.count && was_swallowed(service, update))
         update->made.count = update->round = 0;
     if (!update->made.count) {
         enum map_outcome outcome = prepare(service, update, seen, is_patient);

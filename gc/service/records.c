@@ -36,6 +36,7 @@ static void place_claims(struct block *block, service_Presence *presence) {
 static service_Record place_parts(struct block *block, service_Record record) {
     service_Value *value = &record.value;
     record.key = place_text(block, record.key);
+    PLACE(block, record.follows);
     if (value->kind == service_Table_MEMBERS) {
         value->address = place_text(block, value->address);
     } else if (value->kind == service_Table_NAMES) {

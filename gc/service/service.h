@@ -204,6 +204,7 @@ struct map_update {
     const char *key;
     int64_t value;
     bool is_deletion;
+    bool is_superseded;    /* an entry: a later deletion has removed its value */
     struct timestamp made; /* of a state that has it, which is the answer; empty before that */
     uint64_t round;
 };

@@ -152,7 +152,7 @@ static struct list *first_after(netobj_domain *domain, uint64_t number) {
 static bool is_awaited(const netobj_domain *domain, const struct job *job, const struct wait *wait) {
     if (chain_has(job->chain, domain->stay.token) || chain_has(job->chain, this_thread()->strand->token))
         return true;
-    for (size_t i = 0; wait->is_foreign && i < wait->count; i++)
+    for (size_t i = 0; wait->is_foreign && job->chain.count && i < wait->count; i++)
         if (wait->futures[i] && chain_has(job->chain, wait->futures[i]->token))
             return true;
     return false;

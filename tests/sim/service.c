@@ -291,6 +291,22 @@ TEST(an_entry_that_a_deletion_has_swallowed_is_made_again_before_it_is_acknowled
     assert_true(value_at(A) == 7 && value_at(B) == 7 && value_at(C) == 7);
 }
 
+/* A client reads the value and deletes the key, while the entry still waits for its second copy. */
+TEST(an_entry_that_was_read_and_deleted_is_not_made_again) {
+    struct map_update entry = {"k", .value = 5};
+    start_replicas();
+    assert_int_equal(advance(A, &entry), MAP_WAITS);
+    assert_int_equal(value_at(A), 5);
+    map_delete(&replicas[A], "k");
+    for (int turns = 0; advance(A, &entry) == MAP_WAITS; turns++) {
+        assert_in_range(turns, 0, 3);
+        gossip_without(DAEMONS);
+        service_run(&replicas[A], (gc_ms)turns * TICK_MS);
+    }
+    gossip_without(DAEMONS);
+    assert_true(!value_at(A) && !value_at(B) && !value_at(C));
+}
+
 /* B has trimmed the first deletion, and taken a new value. A and C still have that deletion. */
 TEST(a_deletion_on_top_of_another_removes_the_value_between_them) {
     start_replicas();
