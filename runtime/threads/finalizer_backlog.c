@@ -1,6 +1,6 @@
 #include "runtime/threads/domains.h"
 
-enum { FIRST_LIMIT = 1024, FIRST_STALL_MS = 25, MOST_STALL_DOUBLINGS = 5 };
+enum { FIRST_LIMIT = 1024, FIRST_STALL_MS = 25, MOST_STALL_DOUBLINGS = 7 };
 
 /* Finalizers in a domain that needs this thread can't run while it waits, so they don't count. */
 static bool is_over_limit(netobj_space *space) {
