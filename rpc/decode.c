@@ -143,7 +143,7 @@ static char *extend(struct decoder *decoder, const netobj_type *type, struct seq
         return NULL;
     }
     decoder->allocated += more * cost;
-    if (capacity_for(list->count) < list->count + more) {
+    if (!list->items || capacity_for(list->count) < list->count + more) {
         void *items = realloc(list->items, capacity_for(list->count + more) * size);
         if (!items) {
             fault_no_memory(decoder->fault);

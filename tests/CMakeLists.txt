@@ -20,7 +20,9 @@ add_subdirectory(wire)
 add_subdirectory(docs)
 add_subdirectory(fuzz)
 
-add_test(NAME bench-runs COMMAND netobj-bench --quick --json bench-quick.json)
-add_test(NAME bench-calls-run COMMAND ${NETOBJ_PYTHON} -B ${PROJECT_SOURCE_DIR}/bench/calls/driver --quick
-                                      --programs ${CMAKE_RUNTIME_OUTPUT_DIRECTORY} --json bench-calls-quick.json)
+if(NOT NETOBJ_SANITIZE)
+    add_test(NAME bench-runs COMMAND netobj-bench --quick --json bench-quick.json)
+    add_test(NAME bench-calls-run COMMAND ${NETOBJ_PYTHON} -B ${PROJECT_SOURCE_DIR}/bench/calls/driver --quick
+                                          --programs ${CMAKE_RUNTIME_OUTPUT_DIRECTORY} --json bench-calls-quick.json)
+endif()
 add_subdirectory(chaos)

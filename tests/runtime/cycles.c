@@ -187,11 +187,12 @@ TEST(a_ring_with_a_moving_root_survives_trace_after_trace) {
     EVENTUALLY(is_at(a, 0, 0) && is_at(b, 0, 0) && space_is_at(space, 0, 2));
 }
 
-/* Far deeper than a thread's stack could follow. */
+/* Far deeper than a thread's stack could follow. The sanitizers' builds look only for bad accesses and races.
+ */
 static void drop_long_list(bool is_ring) {
     netobj_space *space = space_start("cycles=trace");
     t_Node *first = t_Node_new(space, NULL, NULL), *last = first;
-    for (int i = 0; i < 300000; i++) {
+    for (int i = 0; i < (IS_SANITIZED ? 30000 : 300000); i++) {
         t_Node *next = t_Node_new(space, NULL, NULL);
         assert_ok(netobj_link(next, last));
         if (last != first)
@@ -202,9 +203,7 @@ static void drop_long_list(bool is_ring) {
         assert_ok(netobj_link(first, last));
     netobj_release(first);
     netobj_release(last);
-    /* Under ThreadSanitizer this takes many seconds of a processor that other tests share. */
-    for (long long until = now_ms() + 5LL * PATIENCE_MS; !space_is_at(space, 0, 0); pause_ms(2))
-        assert_true(now_ms() < until);
+    EVENTUALLY(space_is_at(space, 0, 0));
 }
 
 TEST(nothing_recurses_on_the_depth_of_the_graph) {
@@ -215,7 +214,7 @@ TEST(nothing_recurses_on_the_depth_of_the_graph) {
 /* Each space has a large ring of its own, and the two are tied together at every member. Both spaces search
  * at once, and must not undo each other's work. */
 TEST(two_large_rings_that_are_tied_at_every_member_go) {
-    enum { LENGTH = 10000 };
+    enum { LENGTH = IS_SANITIZED ? 2000 : 10000 };
     static t_Node *members[2][LENGTH];
     struct agent *other = agent_start(TRACING);
     netobj_space *space = space_start(TRACING);

@@ -10,9 +10,10 @@ static netobj_error *pid(void *self, int32_t *result, netobj_call *call) {
     return NULL;
 }
 
+/* The calls must fit between two changes in the number of workers, which do allocate. */
 static bool many_calls_allocate_nothing(t_Node *node) {
     long before = allocations_made();
-    for (int i = 0; i < 2000; i++) {
+    for (int i = 0; i < (IS_SANITIZED ? 200 : 2000); i++) {
         int32_t result;
         assert_null(t_Node_pid(node, &result, NULL));
         assert_int_equal(result, 7);

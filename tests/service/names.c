@@ -5,12 +5,16 @@
 #include <pthread.h>
 #include <unistd.h>
 
-static struct agent *publisher_at(int replica, const char *name) {
-    struct agent *agent = agent_start(format_text(LISTEN "lease=1s %s", service_option(replica)));
+static struct agent *publisher_with_lease(int replica, const char *name, const char *lease) {
+    struct agent *agent = agent_start(format_text(LISTEN "lease=%s %s", lease, service_option(replica)));
     order(agent, "new %s", name);
     order(agent, "publish %s", name);
     order(agent, "release %s", name);
     return agent;
+}
+
+static struct agent *publisher_at(int replica, const char *name) {
+    return publisher_with_lease(replica, name, "1s");
 }
 
 /* Of the object's owner, or else minus the error's code. */
@@ -101,8 +105,8 @@ TEST(a_dead_owners_name_lapses_and_a_restarted_one_takes_it_at_once) {
 TEST(the_latest_claim_counts_and_an_earlier_one_comes_back_when_that_ends) {
     daemons_start(1, "");
     netobj_space *space = space_start(service_option(0));
-    struct agent *first = publisher_at(0, "x"), *second = publisher_at(0, "x");
-    pause_ms(1000); /* in which both renew their claims */
+    struct agent *first = publisher_with_lease(0, "x", "6s"), *second = publisher_with_lease(0, "x", "6s");
+    pause_ms(2500); /* in which both renew their claims */
     assert_int_equal(pid_at(space, "x"), second->pid);
     agent_stop(second);
     EVENTUALLY(pid_at(space, "x") == first->pid);

@@ -15,13 +15,16 @@ function(netobj_pick_transport name result)
 endfunction()
 
 # Adds a test NAME-TRANSPORT for each transport after ON. With no ON it adds all three, and labels two of them
-# "spare", which `./dev test` leaves out. What follows PROPERTIES is set on each.
+# "spare", which `./dev test` leaves out. Under ThreadSanitizer, gRPC is spare unless it stands alone.
+# What follows PROPERTIES is set on each.
 function(netobj_add_transport_tests name)
     cmake_parse_arguments(PARSE_ARGV 1 test "" "" "ON;COMMAND;PROPERTIES")
     set(wanted ${test_ON})
     if(NOT test_ON)
         set(test_ON grpc tcp unix)
         netobj_pick_transport(${name} wanted)
+    elseif(NETOBJ_SANITIZE MATCHES thread AND NOT test_ON STREQUAL grpc)
+        list(REMOVE_ITEM wanted grpc)
     endif()
     foreach(transport IN LISTS test_ON)
         set(labels ${transport})
@@ -30,7 +33,7 @@ function(netobj_add_transport_tests name)
         endif()
         set(variables NETOBJ_TEST_TRANSPORT=${transport})
         if(NOT transport STREQUAL grpc)
-            list(APPEND variables TSAN_OPTIONS=halt_on_error=1) # with no gRPC, TSan need ignore nothing
+            list(APPEND variables TSAN_OPTIONS=halt_on_error=1:atexit_sleep_ms=100) # with no gRPC, TSan need ignore nothing
         endif()
         add_test(NAME ${name}-${transport} COMMAND ${test_COMMAND})
         set_tests_properties(${name}-${transport} PROPERTIES TIMEOUT 600 LABELS "${labels}"

@@ -166,7 +166,7 @@ static bool read_row(struct store *store, sqlite3_stmt *row, bool is_first, stru
     union {
         service_Standing standing;
         service_Record record;
-    } value;
+    } value = {.record = {.key = NULL}};
     const netobj_type *type = is_first ? &service_Standing_type : &service_Record_type;
     if (is_first != (sqlite3_column_int(row, 0) == STANDING))
         return refuse_as_damaged(store, "its timestamp is missing", fault);
