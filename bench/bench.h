@@ -15,6 +15,9 @@ uint32_t scaled(uint32_t full);
 /* One figure, and the most that it may be. */
 void record(const char *what, double value, const char *unit, double at_most);
 
+/* Records a figure under the name of the cycle collector that it is for. */
+void record_for(const char *collector, const char *what, double value, const char *unit, double at_most);
+
 /* ---- workers.c */
 
 struct worker {
@@ -117,6 +120,10 @@ void measure_collectors(void);
 void measure_gossip(void);
 void measure_rates(void);
 void measure_store(void);
+
+/* ---- shapes.c */
+
+void measure_shapes(void);
 
 /* ---- pauses.c */
 

@@ -5,13 +5,6 @@
 
 enum { RINGS = 21, ROUNDS = 3, FIGURES = 4 };
 
-static void record_for(const char *collector, const char *what, double value, const char *unit,
-                       double at_most) {
-    char text[100];
-    snprintf(text, sizeof text, "%s: %s", collector, what);
-    record(text, value, unit, at_most);
-}
-
 static double median_for_a_ring(const char *flag) {
     struct worker *a = worker_start(flag), *b = worker_start(flag), *c = worker_start(flag);
     double seconds[RINGS];

@@ -3,7 +3,7 @@
 
 enum { ROUNDS = 400, CALLS = 250, PAIRS = 5 };
 
-/* The cell has links and no root, so each call leaves it a suspect. */
+/* The cell has links and no root, so each call gives it a young root. */
 static bench_Cell *cell_to_call(const char *flag) {
     return worker_chain(worker_start(flag), 3, NULL);
 }

@@ -21,7 +21,7 @@ static const struct benchmark {
                   {"probes", measure_probes},         {"collectors", measure_collectors},
                   {"gossip", measure_gossip},         {"rates", measure_rates},
                   {"store", measure_store},           {"mesh", measure_mesh},
-                  {"replicas", measure_replicas}};
+                  {"replicas", measure_replicas},     {"shapes", measure_shapes}};
 enum { BENCHMARKS = sizeof benchmarks / sizeof benchmarks[0] };
 
 static struct figure {
@@ -52,6 +52,12 @@ void record(const char *what, double value, const char *unit, double at_most) {
         printf(" %s at most %g", is_missed(figure) ? "MISSED:" : "met:", at_most);
     putchar('\n');
     fflush(stdout);
+}
+
+void record_for(const char *collector, const char *what, double value, const char *unit, double at_most) {
+    char text[100];
+    snprintf(text, sizeof text, "%s: %s", collector, what);
+    record(text, value, unit, at_most);
 }
 
 static bool write_json(FILE *out) {

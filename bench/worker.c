@@ -4,12 +4,14 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { BATCH = 500, FAN_OUT = 10, MAX_ROOTS = 1 << 21, REFERENCE_SIZE = 120 };
+enum { BATCH = 500, FAN_OUT = 10, MAX_ROOTS = 1 << 21, MAX_SPROUTS = 1 << 16, REFERENCE_SIZE = 120 };
 
 static netobj_space *space;
 static bench_Cell *roots[MAX_ROOTS];
 static size_t root_count;
-static bench_Cell *tree; /* borrowed from its root */
+static bench_Cell *tree;                 /* borrowed from its root */
+static bench_Cell *sprouts[MAX_SPROUTS]; /* borrowed from their parents */
+static size_t sprout_count;
 
 #define METHOD(name, ...)                                         \
     static netobj_error *name(void *self __attribute__((unused)), \
@@ -90,6 +92,18 @@ METHOD(plant_tree, uint32_t count, ) {
     return NULL;
 }
 
+METHOD(sprout, bench_Cell *parent, bench_Cell **result, ) {
+    if (sprout_count == MAX_SPROUTS)
+        return netobj_error_new(NETOBJ_LIMIT, "too many sprouts");
+    *result = sprouts[sprout_count++] = new_cell(parent);
+    return NULL;
+}
+
+METHOD(pick, uint32_t number, bench_Cell **result, ) {
+    *result = sprout_count ? netobj_retain(sprouts[number % sprout_count]) : NULL;
+    return NULL;
+}
+
 METHOD(pair_up, bench_Worker *partner, uint32_t count, bool keeps, ) {
     bench_Cell *mine[BATCH];
     for (uint32_t size; (size = count < BATCH ? count : BATCH); count -= size) {
@@ -154,6 +168,8 @@ int main(int argc, char **argv) {
                                                  .chain = chain,
                                                  .tie = tie,
                                                  .plant_tree = plant_tree,
+                                                 .sprout = sprout,
+                                                 .pick = pick,
                                                  .pair_up = pair_up,
                                                  .fetch = fetch,
                                                  .drop_roots = drop_roots,

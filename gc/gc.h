@@ -55,6 +55,8 @@ struct gc_object {
     bool is_withheld : 1;  /* a surrogate: it is not lent, since its object may be doubted or lost */
     unsigned loss : 2;     /* an enum gc_loss */
     unsigned cost : 4, retries : 4; /* how long the cycle collector puts off tracing from it */
+    bool has_young_roots : 1;       /* its roots are young references, which heap.c explains */
+    unsigned young_clients : 5;     /* so many at the end of the client set are young */
     uint32_t for_host;              /* the host may change this one, which takes no room here */
     struct set links;               /* target -> counts, by enum gc_link_kind */
     struct set client_set;          /* peer -> position in its `listed`; for a surrogate, child -> loan */

@@ -4,7 +4,10 @@
  * at a time, through the host's finalizer loop. */
 #include "gc/internal.h"
 
-enum { UNLINKED_AT_ONCE = 64 };
+enum {
+    UNLINKED_AT_ONCE = 64,
+    MOST_YOUNG_CLIENTS = 31 /* the most that gc_object.young_clients can count */
+};
 
 static uint64_t one_link(enum gc_link_kind kind) {
     return kind == GC_LINK_STORED ? (uint64_t)1 << 32 : 1;
@@ -86,7 +89,29 @@ static bool may_be_in_a_cycle(const struct gc_object *object) {
     return object->owner ? object->link_count : object->links.count || object->has_replicas;
 }
 
-void heap_lost_reference(struct gc *gc, struct gc_object *object) {
+/* ---- Young references
+ *
+ * A root or a client is young if something else kept the object when it came. It stays young until the object
+ * loses an older reference, or a search for cycles looks at the object. So long, whatever kept the object
+ * before still does, and no search has relied on the young reference. Dropping it then makes no suspect. */
+
+static bool is_next_reference_young(const struct gc_object *object) {
+    return is_referenced(object) && !object->is_marked && !object->doubted;
+}
+
+void heap_age_references(struct gc_object *object) {
+    object->has_young_roots = false;
+    object->young_clients = 0;
+}
+
+bool heap_search_finds_root(struct gc_object *object) {
+    heap_age_references(object);
+    return object->roots > 0;
+}
+
+static void after_loss(struct gc *gc, struct gc_object *object, bool was_young) {
+    if (!was_young)
+        heap_age_references(object);
     if (object->owner)
         note_waypoint(gc, object, object->client_set.count && !object->roots && !object->link_count);
     if (gc->cycles && gc->cycles->reporter && object->is_replica && object->links.count &&
@@ -94,9 +119,39 @@ void heap_lost_reference(struct gc *gc, struct gc_object *object) {
         gc->cycles->suspect(gc, object);
     if (gc->shut_down || object->state != GC_LIVE || !is_referenced(object))
         heap_settle(gc, object);
-    else if (gc->cycles && !object->roots && may_be_in_a_cycle(object))
+    else if (gc->cycles && !was_young && !object->roots && may_be_in_a_cycle(object))
         gc->cycles->suspect(gc, object);
 }
+
+void heap_lost_reference(struct gc *gc, struct gc_object *object) {
+    after_loss(gc, object, false);
+}
+
+/* A set adds at its end, and fills a hole from there, so the young clients are always its last entries. */
+bool heap_add_client(struct gc_object *object, struct gc_peer *client) {
+    bool is_young = is_next_reference_young(object);
+    if (!set_add(&object->client_set, client))
+        return false;
+    if (!is_young)
+        object->young_clients = 0;
+    else if (object->young_clients < MOST_YOUNG_CLIENTS)
+        object->young_clients++;
+    return true;
+}
+
+void heap_remove_client(struct gc *gc, struct gc_object *object, const struct gc_peer *client) {
+    struct set *clients = &object->client_set;
+    struct set_entry *entry = set_find(clients, client);
+    bool was_young = set_at(clients, clients->count - 1) - entry < object->young_clients;
+    if (was_young)
+        object->young_clients--;
+    set_remove(clients, entry);
+    if (!clients->count && gc->host->deserted)
+        gc->host->deserted(gc, object);
+    after_loss(gc, object, was_young);
+}
+
+/* ---- Verdicts of the cycle collector */
 
 void heap_condemn(struct gc_object *object) {
     object->state = GC_CONDEMNED;
@@ -120,6 +175,8 @@ void heap_leave_in_doubt(struct gc_object *object) {
         object->doubted = true;
 }
 
+/* ---- Roots and links */
+
 bool gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag) {
     object->index = gc->last_index + 1;
     if (!table_add(&gc->objects, object))
@@ -133,6 +190,8 @@ bool gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag) {
 }
 
 void gc_retain(struct gc *gc, struct gc_object *object) {
+    if (!object->roots)
+        object->has_young_roots = is_next_reference_young(object);
     object->roots++;
     heap_barrier(gc, object);
 }
@@ -141,7 +200,7 @@ void gc_release(struct gc *gc, struct gc_object *object) {
     if (!object->roots)
         return;
     object->roots--;
-    heap_lost_reference(gc, object);
+    after_loss(gc, object, object->has_young_roots);
 }
 
 void gc_hold(struct gc_object *object) {
@@ -202,6 +261,8 @@ void heap_drop_links(struct gc *gc, struct gc_object *holder, bool is_by_program
         drop_link(gc, holder, link);
     }
 }
+
+/* ---- Finalizing */
 
 struct gc_object *gc_next_to_finalize(struct gc *gc) {
     struct gc_object *object = LIST_FIRST_ITEM(&gc->to_finalize, struct gc_object, node);

@@ -122,8 +122,22 @@ enum gc_standing heap_standing(const struct gc *gc, const struct gc_object *obje
 /* Finalizes or frees the object if nothing keeps it any more. */
 void heap_settle(struct gc *gc, struct gc_object *object);
 
-/* The same after it lost a root, link or client, which makes it a suspect if it stays. */
+/* Settles an object that has lost a reference, and makes it a suspect if it stays. */
 void heap_lost_reference(struct gc *gc, struct gc_object *object);
+
+/* Adds a peer that is not in a concrete object's client set. False if memory ran out. */
+bool heap_add_client(struct gc_object *object, struct gc_peer *client);
+
+/* Takes a peer out of a concrete object's client set, and settles the object. */
+void heap_remove_client(struct gc *gc, struct gc_object *object, const struct gc_peer *client);
+
+/* A search for cycles is about to rely on the object's roots or clients, so that their end makes a suspect.
+ */
+void heap_age_references(struct gc_object *object);
+
+/* Ages the object's references, and says whether it has a root. */
+bool heap_search_finds_root(struct gc_object *object);
+
 void heap_condemn(struct gc_object *object);
 
 /* Carries out the verdict that a concrete object or a replica is garbage. It goes when it next settles. */

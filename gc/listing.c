@@ -151,7 +151,7 @@ static bool list_client(struct gc_peer *client, struct gc_object *object) {
         freshen(client, object);
         return true;
     }
-    if (!vector_reserve(&client->listed) || !set_add(&object->client_set, client))
+    if (!vector_reserve(&client->listed) || !heap_add_client(object, client))
         return false;
     place(client, client->listed.count++, object);
     return true;
@@ -160,10 +160,7 @@ static bool list_client(struct gc_peer *client, struct gc_object *object) {
 static void unlist_client(struct gc *gc, struct gc_peer *client, struct gc_object *object) {
     size_t position = freshen(client, object);
     place(client, position, vector_pop(&client->listed));
-    set_remove(&object->client_set, set_find(&object->client_set, client));
-    if (!object->client_set.count && gc->host->deserted)
-        gc->host->deserted(gc, object);
-    heap_lost_reference(gc, object);
+    heap_remove_client(gc, object, client);
 }
 
 static void send_gone(struct gc *gc, struct gc_peer *client, gc_Gone gone) {

@@ -1,6 +1,6 @@
 /* Garbage arises only where a reference is dropped, so an object is a suspect from the time that it loses one
- * and is left without a root, until a search for cycles through it has run its full course. A heap that does
- * not change is never searched.
+ * and is left without a root, until a search for cycles through it has run its full course. A young
+ * reference, which heap.c explains, does not count. So a heap that is only called and read is never searched.
  *
  * Suspects wait in queues, so that many share one search. One whose search was cut short waits longer each
  * time and gets wider limits, and so does one that led through many live objects. */

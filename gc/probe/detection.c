@@ -55,8 +55,10 @@ static gc_SpaceId owner_of(const struct gc *gc, const struct gc_object *object) 
 /* Probes keep out of the trees of indirect references. They have the leaves re-rooted, until a cycle has no
  * tree left, and a surrogate is a suspect again when it leaves one. */
 static bool is_worth_a_search(struct gc *gc, struct gc_object *suspect) {
-    if (suspect->roots || !suspect->owner)
-        return !suspect->roots;
+    if (heap_search_finds_root(suspect))
+        return false;
+    if (!suspect->owner)
+        return true;
     if (!suspect->client_set.count)
         branches_reroot(gc, suspect, false);
     return suspect->is_replica ||
@@ -110,7 +112,7 @@ static void settle(struct gc *gc, struct detection *detection, struct gc_object 
     uint8_t fate = graph_fate_of_seed(&detection->graph, owner_of(gc, suspect), suspect->index);
     list_remove(&suspect->suspicion);
     suspect->cost = suspects_cost(detection->work / detection->seed_count) & 15;
-    if (fate == A_ROOT || (fate == NOTHING && detection->has_swept) || suspect->roots)
+    if (fate == A_ROOT || (fate == NOTHING && detection->has_swept) || heap_search_finds_root(suspect))
         return;
     suspects_retry(gc, &prober_of(gc)->suspects, suspect);
     prober_of(gc)->has_left_some = true;

@@ -92,7 +92,7 @@ static void add_seed(void *context, struct gc_object *object) {
                          (gc_Vertex){probe_new_vertex(seeding->probe),
                                      .owner = object->owner ? object->owner->id : gc->id,
                                      .index = object->index, .as_client = object->owner != NULL});
-    if (seeding->draft->suspects_all && !object->roots && object->state == GC_LIVE &&
+    if (seeding->draft->suspects_all && !heap_search_finds_root(object) && object->state == GC_LIVE &&
         (object->link_count || object->has_replicas || object->is_replica))
         gc->cycles->suspect(gc, object);
 }

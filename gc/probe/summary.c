@@ -120,7 +120,8 @@ static uint64_t hindrance_elsewhere(const struct gc *gc, struct gc_object *objec
 
 /* Garbage that is on its way out counts as a root, since it makes new suspects as it goes. */
 static uint64_t fate_alone(const struct gc *gc, const struct probe *probe, struct gc_object *object) {
-    if (object->roots || object->state != GC_LIVE || (object->is_replica && !gc_replica_of(object)))
+    if (heap_search_finds_root(object) || object->state != GC_LIVE ||
+        (object->is_replica && !gc_replica_of(object)))
         return A_ROOT;
     uint64_t hindrance = is_search(probe) ? hindrance_elsewhere(gc, object) : NOTHING;
     return !hindrance && summary_is_stale(probe, object->record) ? UNSURE : hindrance;
@@ -214,6 +215,7 @@ static void add_need(struct probe *probe, struct walk *walk, uint64_t need) {
 /* An object needs its clients, and a replica its object. */
 static void gather_from(struct gc *gc, struct probe *probe, struct walk *walk, struct gc_object *member) {
     uint32_t clients = member->owner ? 0 : member->client_set.count;
+    heap_age_references(member); /* a client may have come since the walk entered it */
     if (walk->clients_left > clients)
         walk->clients_left = clients;
     if (walk->clients_left) {

@@ -20,8 +20,9 @@ void visits_add(struct gc *gc, struct probe *probe) {
 /* What a surrogate needs for its object's sake, apart from its holders. Probes keep out of the trees of
  * indirect references. And one that an arrival holds may be about to get a root, on an answer that was given
  * long ago. */
-static uint64_t need_as_client(const struct probe *probe, const struct gc_object *surrogate) {
-    if (!surrogate->owner || surrogate->roots || surrogate->client_set.count || surrogate->is_borrowed)
+static uint64_t need_as_client(const struct probe *probe, struct gc_object *surrogate) {
+    if (!surrogate->owner || heap_search_finds_root(surrogate) || surrogate->client_set.count ||
+        surrogate->is_borrowed)
         return A_ROOT;
     return surrogate->holds || summary_is_stale(probe, surrogate->record) ? UNSURE : NOTHING;
 }

@@ -31,7 +31,7 @@ bool seeds_settle(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
             return false;
         list_remove(&object->suspicion);
         object->cost = cost & 15;
-        if (!conclusive && !object->roots)
+        if (!conclusive && !heap_search_finds_root(object))
             suspects_retry(gc, waiting, object);
     }
     return true;

@@ -152,6 +152,23 @@ TEST(a_swept_finalizer_finds_its_cycle_gone_and_live_objects_working) {
     assert_int_equal(events(ring[1], "last-call:ok"), 1);
 }
 
+/* A trace from the called member would go to the other space, and no later than the trace of the bait. */
+TEST(calls_send_no_trace_through_a_live_cycle) {
+    struct agent *ring[] = {agent_start(TRACING), agent_start(TRACING)}, *caller = agent_start(TRACING);
+    make_ring(ring, 2);
+    order(caller, "import x %s", order(ring[0], "text x"));
+    release_and_trace(ring[1], "x");
+    release_and_trace(ring[0], "x");
+    long messages = count(ring[1], NETOBJ_COUNT_MESSAGES);
+    for (int i = 0; i < 20; i++)
+        order(caller, "pid x");
+    order(ring[0], "new spare");
+    release_and_trace(ring[0], "spare");
+    assert_int_equal(count(ring[1], NETOBJ_COUNT_MESSAGES), messages);
+    order(caller, "release x");
+    EVENTUALLY(is_at(ring[0], 0, 0) && is_at(ring[1], 0, 0));
+}
+
 /* The only root walks round a live ring, while each step sets off traces and garbage goes beside it. */
 TEST(a_ring_with_a_moving_root_survives_trace_after_trace) {
     netobj_space *space = space_start(TRACING);

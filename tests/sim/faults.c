@@ -89,7 +89,7 @@ TEST(the_order_of_an_older_trace_does_not_hit_a_new_one) {
         anchor_in(A, x[A]);
         release_all(x, 2);
         settle();
-        retain(A, x[B]);
+        retain_as_old(A, x[B]);
         release(A, x[B]);
         cue_trace(A, x[A]);
         replay_packets();
@@ -140,7 +140,7 @@ TEST(a_space_that_keeps_tracing_a_live_suspect_starves_no_other) {
         release(C, c);
         catch_up();
         for (int round = 0; round < 8; round++) {
-            retain(A, live[A]);
+            retain_as_old(A, live[A]);
             release(A, live[A]);
             run_ms(100);
         }

@@ -2,17 +2,6 @@
  * owns. */
 #include "stage.h"
 
-/* A ring that only an object of `space` keeps. Mark-red stops at a root, and this way it paints the whole
- * ring. */
-static int anchored_ring(int *x, int length, int space, int member) {
-    make_ring(x, length);
-    int anchor = make(space);
-    tie(anchor, x[member]);
-    for (int i = 0; i < length; i++)
-        release(i, x[i]);
-    return anchor;
-}
-
 TEST(a_call_moves_the_root_to_a_space_that_has_scanned) {
     EACH_PLAY (2, 0) {
         int x[2], anchor = anchored_ring(x, 2, A, A);

@@ -1,5 +1,5 @@
 # The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule, or at the end
-# with "revocation", "tree", "replica", "probe" or "service".
+# with "revocation", "young", "tree", "replica", "probe" or "service".
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;
@@ -138,7 +138,15 @@ mutant(revocation_is_kept_from_a_client_that_comes_back incomplete
        listing.c [[if (ack.answer == gc_Answer_REFUSED)]] [[if (false)]])
 
 mutant(revocation_deserts_with_clients_left unsafe a_revoked_object_is_kept_only_by_its_owner_and_each_client_is_told
-       listing.c [[!object->client_set.count && gc->host->deserted]] [[gc->host->deserted]])
+       heap.c [[!clients->count && gc->host->deserted]] [[gc->host->deserted]])
+
+mutant(young_references_do_not_age_in_a_search incomplete a_ring_goes_with_a_young_root_that_a_search_has_met
+       heap.c [[heap_age_references(object);
+    return object->roots]] [[return object->roots]])
+
+mutant(young_references_do_not_age_with_a_loss incomplete
+       a_ring_goes_with_a_young_root_that_has_outlived_the_older_reference
+       heap.c [[if (!was_young)]] [[if (false)]])
 
 # The rules of docs/indirect.md.
 set(seed_options --refs indirect)

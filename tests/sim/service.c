@@ -5,7 +5,7 @@
 
 #define WITH_A_SERVICE(spaces) \
     stage_use(SERVICE);        \
-    for (bool is_on = stage_play(0, spaces, 0, false); is_on; is_on = stage_end_play(0))
+    ONE_PLAY (spaces)
 
 static const service_Report *report_of(int space) {
     const service_Report *report =
@@ -89,7 +89,7 @@ TEST(a_report_with_a_gap_answers_nothing) {
             world->deployment->stalls_at_piece[B] = pieces;
             release(B, x[B]);
             settle();
-            retain(A, x[A]);
+            retain_as_old(A, x[A]);
             release(A, x[A]);
             settle();
             assert_int_equal(report_of(B)->number, before);

@@ -1,5 +1,7 @@
 #include "stage.h"
 
+#include "gc/internal.h"
+
 enum { MOVE_MS = 12, TRACE_MS = 220, MAX_PACKETS = 4096, FEWEST_PLAYS = 3 };
 
 struct world *world;
@@ -233,6 +235,13 @@ void retain(int space, int object) {
     moved(space);
 }
 
+void retain_as_old(int space, int object) {
+    retain(space, object);
+    struct reference *root = find(space, ROOT, object);
+    if (root)
+        heap_age_references(root->handle);
+}
+
 void release(int space, int object) {
     struct reference *root = find(space, ROOT, object);
     if (root)
@@ -344,6 +353,15 @@ void make_ring(int *members, int length) {
         tie(members[i], members[(i + 1) % length]);
 }
 
+int anchored_ring(int *x, int length, int space, int member) {
+    make_ring(x, length);
+    int anchor = make(space);
+    tie(anchor, x[member]);
+    for (int i = 0; i < length; i++)
+        release(i, x[i]);
+    return anchor;
+}
+
 void settle(void) {
     run_ms(LEASE_MS / 2);
 }
@@ -361,6 +379,6 @@ void cue_release(int space, int object) {
 }
 
 void cue_trace(int space, int object) {
-    retain(space, object);
+    retain_as_old(space, object);
     cue_release(space, object);
 }

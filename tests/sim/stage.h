@@ -19,6 +19,9 @@ extern struct world *world;
 #define EACH_PLAY(spaces, hidden) for (unsigned play = 0; stage_play(play, spaces, hidden, false); play++)
 bool stage_play(unsigned play, int spaces, unsigned hidden, bool lends);
 
+/* Plays the schedule with nothing late. */
+#define ONE_PLAY(spaces) for (bool is_on = stage_play(0, spaces, 0, false); is_on; is_on = stage_end_play(0))
+
 /* With indirect references. The second is played once, with nothing late. */
 #define EACH_PLAY_IN_A_TREE(spaces) for (unsigned play = 0; stage_play(play, spaces, 0, true); play++)
 #define IN_A_TREE(spaces) for (bool is_on = stage_play(0, spaces, 0, true); is_on; is_on = stage_end_play(0))
@@ -49,6 +52,10 @@ void tie_replica(int space, int holder, int target);
 /* A ring with one member in each of the first `length` spaces, each with its first root. */
 void make_ring(int *members, int length);
 
+/* A ring that only a link from a rooted object of `space` keeps. Returns that object. Mark-red stops at a
+ * root, and this way it paints the whole ring. */
+int anchored_ring(int *x, int length, int space, int member);
+
 /* Runs until the collectors have nothing more to do. */
 void settle(void);
 
@@ -69,6 +76,9 @@ void pass(int from, int to, int object);
 /* The method keeps a root on its target. */
 void call(int from, int object);
 void retain(int space, int object);
+
+/* The root counts as one that a search has met, so that its release makes a suspect. */
+void retain_as_old(int space, int object);
 void release(int space, int object);
 void untie(int holder, int target);
 void revoke_object(int object);

@@ -1,0 +1,88 @@
+/* Schedules in which a root or a client comes and goes while something older keeps a ring. */
+#include "stage.h"
+
+static uint64_t searches_so_far(int spaces) {
+    uint64_t count = 0;
+    for (int i = 0; i < spaces; i++)
+        count += world->spaces[i].gc.counts.traces + world->spaces[i].gc.counts.abandoned;
+    return count;
+}
+
+static void assert_ring_goes(const int *x) {
+    settle();
+    assert_false(is_alive(x[A]) || is_alive(x[B]));
+}
+
+TEST(calls_and_fetches_on_a_live_ring_start_no_search) {
+    ONE_PLAY (4) {
+        int x[2], anchor = anchored_ring(x, 2, A, A);
+        settle();
+        uint64_t searches = searches_so_far(4);
+        for (int round = 0; round < 3; round++) {
+            call(A, x[B]);
+            release(B, x[B]);
+            pass(A, C, x[A]);
+            pass(C, D, x[A]);
+            release(C, x[A]);
+            release(D, x[A]);
+            settle();
+        }
+        assert_int_equal(searches_so_far(4), searches);
+        release(A, anchor);
+        assert_ring_goes(x);
+    }
+}
+
+TEST(a_ring_goes_with_a_young_root_that_a_search_has_met) {
+    ONE_PLAY (2) {
+        int x[2], anchor = anchored_ring(x, 2, A, A);
+        settle();
+        retain(B, x[B]);
+        release(A, anchor);
+        settle();
+        assert_true(is_alive(x[A]));
+        release(B, x[B]);
+        assert_ring_goes(x);
+    }
+}
+
+TEST(a_ring_goes_with_a_young_client_that_a_search_has_met) {
+    ONE_PLAY (3) {
+        int x[2], anchor = anchored_ring(x, 2, A, A);
+        settle();
+        pass(A, C, x[B]);
+        release(A, anchor);
+        settle();
+        assert_true(is_alive(x[A]));
+        release(C, x[B]);
+        assert_ring_goes(x);
+    }
+}
+
+TEST(a_ring_goes_with_a_young_root_that_has_outlived_the_older_reference) {
+    ONE_PLAY (2) {
+        int x[2], anchor = anchored_ring(x, 2, A, A);
+        settle();
+        retain(A, x[A]);
+        release(A, anchor);
+        settle();
+        release(A, x[A]);
+        assert_ring_goes(x);
+    }
+}
+
+TEST(a_ring_goes_with_an_old_client_that_has_outlived_a_young_one) {
+    ONE_PLAY (4) {
+        int x[2];
+        make_ring(x, 2);
+        pass(A, C, x[A]);
+        release(A, x[A]);
+        release(B, x[B]);
+        settle();
+        pass(C, D, x[A]);
+        release(D, x[A]);
+        settle();
+        release(C, x[A]);
+        assert_ring_goes(x);
+    }
+}
