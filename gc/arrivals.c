@@ -127,8 +127,8 @@ static bool is_congested(const struct gc *gc, const struct gc_peer *owner) {
 static bool borrow(struct gc *gc, const struct gc_arrival *arrival, struct gc_slot *slot) {
     if (!slot->offer.depth || slot->object->is_replica)
         return false;
-    if (arrival->sender->kin.last_borrowed < arrival->ticket.number)
-        arrival->sender->kin.last_borrowed = arrival->ticket.number;
+    if (arrival->sender->tree.last_borrowed < arrival->ticket.number)
+        arrival->sender->tree.last_borrowed = arrival->ticket.number;
     return slot->is_borrowed = branches_borrow(gc, arrival->sender, slot);
 }
 

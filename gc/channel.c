@@ -116,7 +116,7 @@ static void send_packet(struct gc *gc, struct gc_peer *peer) {
                         .acknowledged = channel->received,
                         .wants_answer = channel->wants_answer,
                         .promise = deadlines_promise(gc, peer),
-                        .kept = peer->kin.kept};
+                        .kept = peer->tree.kept};
     if (has_messages_to_send(peer)) {
         packet.first = channel->dropped + channel->sent + 1;
         packet.messages.items = &channel->outbox.items[channel->sent];

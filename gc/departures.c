@@ -22,7 +22,7 @@ struct departure {
 /* Sending again what it holds already costs only pins, which an honest receiver soon acknowledges. */
 bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_object *const *objects,
                  size_t count) {
-    size_t kept = receiver->listed.count + receiver->kin.loan_count + receiver->pins, added = 0;
+    size_t kept = receiver->listed.count + receiver->tree.loan_count + receiver->pins, added = 0;
     if (kept + count <= gc->max_held)
         return true;
     for (size_t i = 0; i < count; i++)
@@ -31,7 +31,7 @@ bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_
 }
 
 static uint64_t latest_lending(const struct gc_peer *receiver) {
-    const struct list *all = &receiver->kin.lending;
+    const struct list *all = &receiver->tree.lending;
     uint64_t ticket =
         list_is_empty(all) ? 0 : CONTAINER_OF(all->prev, struct departure, lending_node)->ticket;
     return ticket > receiver->last_stale_ticket ? ticket : 0;
@@ -45,7 +45,7 @@ static bool lend(struct gc *gc, struct gc_peer *receiver, struct departure *depa
             continue;
         if (!(pin->is_lent = loans_add(gc, receiver, pin->object)))
             return false;
-        list_append(&receiver->kin.lending, &departure->lending_node);
+        list_append(&receiver->tree.lending, &departure->lending_node);
     }
     for (struct pin *pin = departure->pins; pin < departure->pins + departure->count; pin++)
         if (pin->object->owner == receiver && gc->techniques & GC_ARGUMENT_REROOTING)
@@ -108,6 +108,7 @@ static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *dep
             pin->object->pins--;
         gc_release(gc, pin->object);
     }
+    assert(receiver->pins >= departure->count);
     gc->counts.pins -= departure->count;
     receiver->pins -= departure->count;
     free(departure);
@@ -137,7 +138,7 @@ void departures_on_kept(struct gc *gc, struct gc_peer *receiver, gc_Range kept) 
         recall_again(gc, receiver, departure);
         unpin(gc, receiver, departure);
         departure =
-            before == &receiver->kin.lending ? NULL : CONTAINER_OF(before, struct departure, lending_node);
+            before == &receiver->tree.lending ? NULL : CONTAINER_OF(before, struct departure, lending_node);
     }
 }
 

@@ -15,7 +15,7 @@ void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lea
                       .born_at = now,
                       .lent_until = GC_NEVER,
                       .next_beat = GC_NEVER,
-                      .urged = GC_URGED_WHOLE};
+                      .forced = GC_FORCED_WHOLE};
     list_init(&gc->to_finalize);
     list_init(&gc->to_unlink);
     list_init(&gc->peers);

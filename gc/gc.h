@@ -12,7 +12,7 @@
 #include "base/map.h"
 #include "base/set.h"
 #include "base/timers.h"
-#include "gc/tree/kin.h"
+#include "gc/tree/state.h"
 #include "service.netobj.h"
 
 typedef uint64_t gc_ms;
@@ -150,7 +150,7 @@ struct gc_peer {
     struct set awaited_by; /* arrival -> how many of its slots wait for this owner to admit us */
     uint32_t to_ask_again; /* those below this position may have asked in an earlier epoch */
 
-    struct gc_kin kin;
+    struct gc_tree_state tree;
     struct gc_propagations propagations;
     struct map recorded; /* for probing: index -> a surrogate that has a record */
     struct list node, busy_node;
@@ -207,8 +207,8 @@ enum gc_setback {
     GC_SHUTTING_DOWN
 };
 
-/* The trace that gc_urge has asked for. */
-enum gc_urged { GC_URGED_WAITING, GC_URGED_RUNNING, GC_URGED_WHOLE, GC_URGED_CUT_SHORT };
+/* How far the search has come that gc_force_search asked for. */
+enum gc_forced_search { GC_FORCED_WAITING, GC_FORCED_RUNNING, GC_FORCED_WHOLE, GC_FORCED_CUT_SHORT };
 
 struct gc;
 
@@ -286,7 +286,7 @@ struct gc {
     struct map replicated;                   /* concrete object -> the set of peers that have replicas */
     gc_ms lent_until;                        /* no later than the deadline of anything that it has lent */
     struct gc_counts counts;
-    enum gc_urged urged;
+    enum gc_forced_search forced;
     bool shut_down;
 };
 
@@ -477,10 +477,11 @@ struct gc_object *gc_find_holder(const struct gc *gc, gc_SpaceId owner, uint64_t
 void gc_poll_peers(struct gc *gc);
 bool gc_is_at_rest(const struct gc *gc);
 
-/* The first makes a surrogate a suspect, if only links keep it. The second starts a trace from all suspects,
- * with the widest limits, and `urged` tells how it goes. */
+/* Makes a surrogate a suspect, if only links keep it. */
 void gc_suspect(struct gc *gc, struct gc_object *surrogate);
-void gc_urge(struct gc *gc);
+
+/* Starts a search from all suspects, with the widest limits. `forced` tells how it goes. */
+void gc_force_search(struct gc *gc);
 
 /* ---- Indirect references */
 

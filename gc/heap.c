@@ -59,6 +59,7 @@ static void queue_finalizer(struct gc *gc, struct gc_object *object) {
 }
 
 static void free_object(struct gc *gc, struct gc_object *object) {
+    assert(!is_referenced(object) && !object->links.count);
     if (object->record && gc->cycles->forget)
         gc->cycles->forget(object);
     if (object->owner)
@@ -110,6 +111,7 @@ bool heap_search_finds_root(struct gc_object *object) {
 }
 
 static void after_loss(struct gc *gc, struct gc_object *object, bool was_young) {
+    assert(!was_young || is_referenced(object) || object->is_replica);
     if (!was_young)
         heap_age_references(object);
     if (object->owner)
@@ -142,6 +144,7 @@ bool heap_add_client(struct gc_object *object, struct gc_peer *client) {
 void heap_remove_client(struct gc *gc, struct gc_object *object, const struct gc_peer *client) {
     struct set *clients = &object->client_set;
     struct set_entry *entry = set_find(clients, client);
+    assert(entry && object->young_clients <= clients->count);
     bool was_young = set_at(clients, clients->count - 1) - entry < object->young_clients;
     if (was_young)
         object->young_clients--;
@@ -197,8 +200,7 @@ void gc_retain(struct gc *gc, struct gc_object *object) {
 }
 
 void gc_release(struct gc *gc, struct gc_object *object) {
-    if (!object->roots)
-        return;
+    assert(object->roots > 0);
     object->roots--;
     after_loss(gc, object, object->has_young_roots);
 }
@@ -208,6 +210,7 @@ void gc_hold(struct gc_object *object) {
 }
 
 void gc_unhold(struct gc *gc, struct gc_object *object) {
+    assert(object->holds > 0);
     bool was_last = --object->holds == 0 && !object->owner;
     heap_settle(gc, object);
     if (gc->shut_down && was_last)
@@ -237,6 +240,7 @@ static void drop_link(struct gc *gc, struct gc_object *holder, struct set_entry 
     set_remove(&holder->links, link);
     if (gc->cycles && gc->cycles->unlink)
         gc->cycles->unlink(holder, target);
+    assert(target->link_count > 0);
     target->link_count--;
     heap_lost_reference(gc, target);
 }
@@ -291,6 +295,7 @@ static bool unlink_finalized(struct gc *gc, struct gc_object *object, struct gc_
 }
 
 void gc_finalized(struct gc *gc, struct gc_object *object) {
+    assert(object->state == GC_FINALIZING && !object->owner);
     gc->counts.objects--;
     struct gc_slice slice = {gc->shut_down ? SIZE_MAX : UNLINKED_AT_ONCE, GC_NEVER};
     if (!unlink_finalized(gc, object, &slice)) {

@@ -1,8 +1,13 @@
-/* What the parts of the collector offer each other. */
+/* What the parts of the collector offer each other.
+ *
+ * They assert their invariants, which the sanitizers' builds check. Nothing that a peer sends may fail one.
+ */
 #ifndef GC_INTERNAL_H
 #define GC_INTERNAL_H
 
 #include "gc/gc.h"
+
+#include <assert.h>
 
 /* The work left in this run, counted in objects and links, and when the next run is due. */
 struct gc_slice {

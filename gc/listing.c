@@ -138,6 +138,7 @@ static void place(struct gc_peer *client, size_t position, struct gc_object *obj
 /* Takes the object out of the stale part of the client's list, and returns its position. */
 static size_t freshen(struct gc_peer *client, struct gc_object *object) {
     size_t position = (size_t)set_find(&object->client_set, client)->value;
+    assert(position < client->listed.count && *vector_at(&client->listed, position) == object);
     if (position >= client->stale)
         return position;
     client->stale--;

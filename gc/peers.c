@@ -43,11 +43,11 @@ bool gc_add_peer(struct gc *gc, struct gc_peer *peer, gc_SpaceId id) {
     list_init(&peer->to_renew_later);
     list_init(&peer->departures);
     list_init(&peer->arrivals);
-    list_init(&peer->kin.loans);
-    list_init(&peer->kin.old_loans);
-    list_init(&peer->kin.lending);
-    list_init(&peer->kin.branches);
-    list_init(&peer->kin.to_rescue);
+    list_init(&peer->tree.loans);
+    list_init(&peer->tree.old_loans);
+    list_init(&peer->tree.lending);
+    list_init(&peer->tree.branches);
+    list_init(&peer->tree.to_rescue);
     replicas_init(&peer->propagations);
     list_append(&gc->peers, &peer->node);
     gc->counts.peers++;
@@ -61,6 +61,7 @@ void gc_peer_use(struct gc_peer *peer) {
 }
 
 void gc_peer_unuse(struct gc_peer *peer) {
+    assert(peer->users > 0);
     peer->users--;
 }
 
@@ -113,8 +114,8 @@ static void start_afresh(struct gc *gc, struct gc_peer *peer) {
     peer->asked_at = GC_NEVER;
     peer->last_withdrawn = 0;
     peer->last_stale_ticket = gc->last_number;
-    peer->kin.kept = (gc_Range){0};
-    peer->kin.last_borrowed = 0;
+    peer->tree.kept = (gc_Range){0};
+    peer->tree.last_borrowed = 0;
     listing_new_epoch(peer);
     loans_new_epoch(gc, peer);
     replicas_new_epoch(gc, peer);
@@ -197,12 +198,12 @@ void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
 /* If it may have lent what it holds, its children need the rest of its lease. */
 void gc_peer_died(struct gc *gc, struct gc_peer *peer) {
     if (!peer->left)
-        evict(gc, peer, peer->kin.stamp && (peer->listed.count || peer->pins || peer->kin.loan_count));
+        evict(gc, peer, peer->tree.stamp && (peer->listed.count || peer->pins || peer->tree.loan_count));
 }
 
 static bool is_needed(const struct gc_peer *peer) {
     return peer->users || peer->traces || peer->surrogates.count || peer->listed.count ||
-           peer->kin.loan_count || peer->kin.branch_count || peer->kin.orphan_count ||
+           peer->tree.loan_count || peer->tree.branch_count || peer->tree.orphan_count ||
            peer->propagations.out.count || !list_is_empty(&peer->departures) ||
            channel_backlog(&peer->channel);
 }

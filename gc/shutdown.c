@@ -43,7 +43,7 @@ void gc_shut_down(struct gc *gc) {
     gc->cycles = NULL;
     gc->shut_down = true;
     LIST_EACH (struct gc_peer, peer, &gc->peers, node)
-        if (peer->kin.loan_count)
+        if (peer->tree.loan_count)
             loans_recall(gc, peer, NULL);
     heap_run(gc, &(struct gc_slice){SIZE_MAX, GC_NEVER});
     for (struct gc_object *object = NULL; (object = table_next(&gc->objects, object));)

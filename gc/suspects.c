@@ -56,7 +56,7 @@ bool suspects_are_due(struct gc *gc, struct suspects *suspects, struct gc_slice 
             *due = gc->now + wait_of(gc, suspects, i);
         first = *due < first ? *due : first;
     }
-    if (first <= gc->now || gc->urged == GC_URGED_WAITING)
+    if (first <= gc->now || gc->forced == GC_FORCED_WAITING)
         return true;
     slice_run_by(slice, first);
     return false;
@@ -65,7 +65,7 @@ bool suspects_are_due(struct gc *gc, struct suspects *suspects, struct gc_slice 
 uint32_t suspects_take_due(struct gc *gc, struct suspects *suspects, struct list *taken) {
     uint32_t level = 0;
     for (uint32_t i = 0; i < SUSPECT_QUEUES; i++) {
-        if (suspects->queues[i].due <= gc->now || gc->urged == GC_URGED_WAITING) {
+        if (suspects->queues[i].due <= gc->now || gc->forced == GC_FORCED_WAITING) {
             level = i;
             list_splice(taken, &suspects->queues[i].objects);
             suspects->queues[i].due = GC_NEVER;

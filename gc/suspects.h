@@ -23,7 +23,7 @@ void suspects_add(struct gc *gc, struct suspects *suspects, struct gc_object *ob
 void suspects_requeue(struct gc *gc, struct suspects *suspects, struct gc_object *object);
 void suspects_retry(struct gc *gc, struct suspects *suspects, struct gc_object *object);
 
-/* Whether some are due, or gc_urge waits. If not, the slice learns when to look again. */
+/* Whether some are due, or gc_force_search waits. If not, the slice learns when to look again. */
 bool suspects_are_due(struct gc *gc, struct suspects *suspects, struct gc_slice *slice);
 
 /* Moves those to the list, and returns the level of the slowest queue among theirs. */

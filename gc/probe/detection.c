@@ -2,6 +2,7 @@
  * to withhold if any space lends, and one to seal. Whatever a round has not shown to be garbage by its end is
  * unsure, so a lost probe costs only a retry. */
 #include "gc/probe/graph.h"
+#include "gc/reporter/reporter.h"
 #include "gc/tree/tree.h"
 
 #include <stdlib.h>
@@ -363,15 +364,15 @@ static bool advance(struct gc *gc, struct detection *detection, struct gc_slice 
 static struct detection *start(struct gc *gc, struct gc_slice *slice) {
     struct prober *prober = prober_of(gc);
     if (list_is_empty(&prober->due)) {
-        if (gc->urged == GC_URGED_RUNNING)
-            gc->urged = prober->has_left_some ? GC_URGED_CUT_SHORT : GC_URGED_WHOLE;
+        if (gc->forced == GC_FORCED_RUNNING)
+            gc->forced = prober->has_left_some ? GC_FORCED_CUT_SHORT : GC_FORCED_WHOLE;
         if (!suspects_are_due(gc, &prober->suspects, slice))
             return NULL;
         reporter_start_if_due(gc, slice); /* or one batch after another would keep it waiting */
         prober->due_level = suspects_take_due(gc, &prober->suspects, &prober->due);
         prober->due_count = prober->suspects.count;
-        if (gc->urged == GC_URGED_WAITING)
-            gc->urged = GC_URGED_RUNNING;
+        if (gc->forced == GC_FORCED_WAITING)
+            gc->forced = GC_FORCED_RUNNING;
         prober->has_left_some = false;
     }
     struct detection *detection = prober->detection = calloc(1, sizeof *detection);
@@ -380,7 +381,7 @@ static struct detection *start(struct gc *gc, struct gc_slice *slice) {
         return NULL;
     }
     detection->level = prober->due_level;
-    detection->asks_service = gc->cycles->reporter && gc->urged != GC_URGED_RUNNING; /* reports lag */
+    detection->asks_service = gc->cycles->reporter && gc->forced != GC_FORCED_RUNNING; /* reports lag */
     list_init(&detection->seeds);
     graph_init(&detection->graph, gc->id);
     return detection;

@@ -12,9 +12,9 @@
  *   seals.c      the time between "untouched" and the verdict
  *   graph.c      what the initiator has learned
  *   detection.c  what the initiator does next
- *   draft.c      under cycles=service: a report, from which the service answers searches
- *   reporter.c   when reports are made, and how they and the questions get there
- *   prober.c     all that, behind the interface of a cycle collector */
+ *   prober.c     all that, behind the interface of a cycle collector
+ *
+ * Under cycles=service, gc/reporter/ has the service answer the searches. */
 #ifndef GC_PROBE_PROBE_H
 #define GC_PROBE_PROBE_H
 
@@ -102,7 +102,7 @@ struct prober {
     /* As an initiator. */
     struct list due; /* suspects that wait only for the detection that is running */
     uint32_t due_level;
-    bool has_left_some; /* unsure of, since gc_urge */
+    bool has_left_some; /* unsure of, since gc_force_search */
     uint64_t last_number;
     struct detection *detection;
 
@@ -198,28 +198,6 @@ void seals_on_verdict(struct gc *gc, const gc_Probe *verdict);
 void seals_peer_lost(struct gc *gc, const struct gc_peer *peer);
 void seals_run(struct gc *gc, struct gc_slice *slice);
 void seals_drop_all(struct gc *gc);
-
-/* ---- reporter.c */
-
-/* Takes the probe. NULL if it is broken, or memory ran out. */
-struct gc_letter *letter_of(struct probe *probe);
-
-/* Whether the service has a report from after so many suspects. If not, one is on its way, and `*progress_at`
- * is when it last got further, or will start. */
-bool reporter_is_current(struct gc *gc, uint64_t suspects, gc_ms *progress_at);
-
-/* Takes the probe. */
-void reporter_ask(struct gc *gc, struct probe *question);
-void reporter_drop_questions(struct reporter *reporter);
-
-/* False if the probe is not one of its own. */
-bool reporter_on_return(struct gc *gc, const gc_Probe *message);
-
-/* A seal has found that the last report no longer holds. */
-void reporter_outdate(struct gc *gc);
-void reporter_start_if_due(struct gc *gc, struct gc_slice *slice);
-void reporter_run(struct gc *gc, struct gc_slice *slice);
-void reporter_free(struct reporter *reporter);
 
 /* ---- detection.c */
 

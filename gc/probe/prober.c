@@ -1,5 +1,6 @@
 /* Probing, behind the interface of a cycle collector. */
 #include "gc/probe/probe.h"
+#include "gc/reporter/reporter.h"
 
 #include <stdlib.h>
 

@@ -12,14 +12,14 @@ struct seal {
     gc_TraceId detection;
     gc_SpaceId from;
     gc_ms expires_at;
-    enum { SEAL_STANDING, SEAL_BROKEN, SEAL_RELEASED, SEAL_LOST } state;
+    enum { SEAL_PREPARED, SEAL_COMMITTED, SEAL_ABORTED, SEAL_LOST } state;
     struct gc_vector doomed, surrogates; /* the former are concrete objects and replicas */
     size_t swept;
 };
 
 static struct seal *find(struct gc *gc, gc_TraceId detection) {
     LIST_EACH (struct seal, seal, &prober_of(gc)->seals, node)
-        if (seal->state == SEAL_STANDING && same_trace(seal->detection, detection))
+        if (seal->state == SEAL_PREPARED && same_trace(seal->detection, detection))
             return seal;
     return NULL;
 }
@@ -62,8 +62,8 @@ void seals_on_verdict(struct gc *gc, const gc_Probe *verdict) {
     struct seal *seal = find(gc, verdict->detection);
     if (!seal)
         return;
-    seal->state = verdict->errand == gc_Errand_BREAK ? SEAL_BROKEN : SEAL_RELEASED;
-    if (seal->state == SEAL_BROKEN)
+    seal->state = verdict->errand == gc_Errand_BREAK ? SEAL_COMMITTED : SEAL_ABORTED;
+    if (seal->state == SEAL_COMMITTED)
         prober_of(gc)->suspects.hurry_until = gc->now + HURRY_MS;
     gc->host->wake(gc);
 }
@@ -78,7 +78,7 @@ static void lose(struct gc *gc, struct seal *seal, enum gc_setback setback) {
 
 void seals_peer_lost(struct gc *gc, const struct gc_peer *peer) {
     LIST_EACH (struct seal, seal, &prober_of(gc)->seals, node)
-        if (seal->state == SEAL_STANDING && same_space(seal->from, peer->id))
+        if (seal->state == SEAL_PREPARED && same_space(seal->from, peer->id))
             lose(gc, seal, GC_MEMBER_LOST);
 }
 
@@ -87,8 +87,9 @@ void seals_peer_lost(struct gc *gc, const struct gc_peer *peer) {
 /* Where the verdict is lost, this space takes up the search. */
 static void unclaim(struct gc *gc, const struct seal *seal, struct gc_object *object) {
     if (seals_keep_in_doubt(object) &&
-        (seal->state == SEAL_LOST || (seal->state == SEAL_BROKEN && object->owner)))
+        (seal->state == SEAL_LOST || (seal->state == SEAL_COMMITTED && object->owner)))
         heap_leave_in_doubt(object);
+    assert(object->is_marked && object->record->claims > 0);
     object->is_marked = --object->record->claims > 0;
     gc_hold(object);
     if (seal->state == SEAL_LOST)
@@ -101,7 +102,7 @@ static bool carry_out(struct gc *gc, struct seal *seal, struct gc_slice *slice) 
     while (seal->doomed.count || seal->surrogates.count) {
         if (!slice_spend(slice))
             return false;
-        if (seal->state == SEAL_BROKEN && seal->swept < seal->doomed.count)
+        if (seal->state == SEAL_COMMITTED && seal->swept < seal->doomed.count)
             heap_sweep(gc, *vector_at(&seal->doomed, seal->swept++));
         else
             unclaim(gc, seal, vector_pop(seal->surrogates.count ? &seal->surrogates : &seal->doomed));
@@ -115,9 +116,9 @@ static bool carry_out(struct gc *gc, struct seal *seal, struct gc_slice *slice) 
 
 void seals_run(struct gc *gc, struct gc_slice *slice) {
     LIST_EACH (struct seal, seal, &prober_of(gc)->seals, node) {
-        if (seal->state == SEAL_STANDING && seal->expires_at <= gc->now)
+        if (seal->state == SEAL_PREPARED && seal->expires_at <= gc->now)
             lose(gc, seal, GC_MEMBER_SILENT);
-        if (seal->state == SEAL_STANDING)
+        if (seal->state == SEAL_PREPARED)
             slice_run_by(slice, seal->expires_at);
         else if (!carry_out(gc, seal, slice))
             return;
@@ -126,7 +127,7 @@ void seals_run(struct gc *gc, struct gc_slice *slice) {
 
 void seals_drop_all(struct gc *gc) {
     LIST_EACH (struct seal, seal, &prober_of(gc)->seals, node)
-        if (seal->state == SEAL_STANDING)
+        if (seal->state == SEAL_PREPARED)
             seal->state = SEAL_LOST;
     seals_run(gc, &(struct gc_slice){SIZE_MAX, GC_NEVER});
 }

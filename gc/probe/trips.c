@@ -1,6 +1,7 @@
 /* Where a probe goes. It takes a direct way to a stop if there is one. If not, it follows the tree that the
  * stops' `via` make, so it needs only connections that exist. */
 #include "gc/probe/probe.h"
+#include "gc/reporter/reporter.h"
 
 #include <stdlib.h>
 

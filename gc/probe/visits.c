@@ -1,5 +1,6 @@
 /* A probe's stay in one space: it resolves the dependencies that are here, one after another, and goes on. */
 #include "gc/probe/probe.h"
+#include "gc/reporter/reporter.h"
 
 enum {
     MOST_WAITING = 4096,

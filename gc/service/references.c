@@ -1,6 +1,6 @@
 /* The reference service (section 3). Each piece of a report is a record. Odd and even reports have keys of
  * their own, so that one stays whole while the next comes in. */
-#include "gc/probe/probe.h"
+#include "gc/reporter/reporter.h"
 #include "gc/service/internal.h"
 
 #include <inttypes.h>

@@ -259,6 +259,7 @@ bool colours_are_deciding(const struct gc_object *surrogate) {
 
 static void remove_mark(struct gc *gc, struct gc_mark *mark) {
     struct gc_object *object = mark->object;
+    assert(object->is_marked);
     if (mark->red && has_swept(mark->trace) && (!object->owner || mark->is_replica))
         heap_sweep(gc, object);
     if (object->owner && mark->trace->reported_wave && mark->trace->ending != END_SWEEP)

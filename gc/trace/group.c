@@ -34,6 +34,7 @@ static struct set_entry *add_contact(struct gc *gc, struct trace *trace, struct 
 
 static void remove_contact(struct trace *trace, struct set_entry *contact) {
     struct gc_peer *peer = contact->key;
+    assert(peer->traces > 0 && trace->unacknowledged >= (contact->value & REQUESTS));
     peer->traces--;
     trace->unacknowledged -= (size_t)(contact->value & REQUESTS);
     trace->awaited -= (contact->value & IS_AWAITED) != 0;
@@ -231,6 +232,7 @@ static void on_child_answer(struct trace *trace, struct set_entry *child, const 
     if (!expected || !(child->value & IS_AWAITED))
         return;
     child->value &= ~IS_AWAITED;
+    assert(trace->awaited > 0);
     trace->awaited--;
     if (message->step == gc_Step_REPORT) {
         trace->moved_below = trace->moved_below || !message->quiet;

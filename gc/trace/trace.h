@@ -83,7 +83,7 @@ struct tracer {
     struct gc_cycles interface;
     struct gc_trace_limits limits;
     struct list traces;
-    uint64_t last_number, urged_number;
+    uint64_t last_number, forced_number;
     struct suspects suspects;
     struct dict finished_by_initiator;
     struct list finished; /* oldest first */

@@ -112,9 +112,9 @@ static void start_if_due(struct gc *gc, struct gc_slice *slice) {
     struct trace *trace = new_trace(gc, (gc_TraceId){gc->id, ++tracer->last_number}, NULL);
     if (trace)
         trace->scope.level = suspects_take_due(gc, &tracer->suspects, &trace->seeds);
-    if (trace && gc->urged == GC_URGED_WAITING) {
-        gc->urged = GC_URGED_RUNNING;
-        tracer->urged_number = trace->id.number;
+    if (trace && gc->forced == GC_FORCED_WAITING) {
+        gc->forced = GC_FORCED_RUNNING;
+        tracer->forced_number = trace->id.number;
     }
     slice_run_by(slice, gc->now + (trace ? 0 : RETRY_WITHOUT_MEMORY_MS));
 }
@@ -125,9 +125,10 @@ static void run_trace(struct gc *gc, struct trace *trace, struct gc_slice *slice
     if (colours_have_work(trace))
         slice_run_by(slice, gc->now);
     if (trace->phase == ENDING && colours_remove(gc, trace, slice) && seeds_settle(gc, trace, slice)) {
-        if (gc->urged == GC_URGED_RUNNING &&
-            same_trace(trace->id, (gc_TraceId){gc->id, tracer_of(gc)->urged_number}))
-            gc->urged = trace->ending == END_SWEEP && !trace->partial ? GC_URGED_WHOLE : GC_URGED_CUT_SHORT;
+        if (gc->forced == GC_FORCED_RUNNING &&
+            same_trace(trace->id, (gc_TraceId){gc->id, tracer_of(gc)->forced_number}))
+            gc->forced =
+                trace->ending == END_SWEEP && !trace->partial ? GC_FORCED_WHOLE : GC_FORCED_CUT_SHORT;
         list_remove(&trace->node);
         free(trace);
     }

@@ -1,7 +1,7 @@
 /* The child's side. A borrowed surrogate has a branch: its parent, its depth, and the copies that it owes
  * for. Depths only fall, and a parent's is always less than its child's, so no choice of parent can close a
  * loop. */
-#include "gc/tree/covers.h"
+#include "gc/tree/deadlines.h"
 
 #include <stdlib.h>
 
@@ -20,7 +20,7 @@ static struct branch *branch_of(const struct gc *gc, const struct gc_object *sur
 }
 
 static bool is_orphan(const struct branch *branch) {
-    return branch->generation != branch->parent->kin.generation;
+    return branch->generation != branch->parent->tree.generation;
 }
 
 struct gc_place gc_place_of(const struct gc *gc, const struct gc_object *surrogate) {
@@ -30,18 +30,18 @@ struct gc_place gc_place_of(const struct gc *gc, const struct gc_object *surroga
                   : (struct gc_place){surrogate->owner, 1, until, false};
 }
 
-struct gc_cover *branch_cover(const struct gc *gc, const struct gc_object *surrogate) {
+struct gc_lease *branch_lease(const struct gc *gc, const struct gc_object *surrogate) {
     const struct branch *branch = branch_of(gc, surrogate);
-    return !branch             ? &surrogate->owner->kin.as_owner
-           : is_orphan(branch) ? &branch->parent->kin.as_former_parent
-                               : &branch->parent->kin.as_parent;
+    return !branch             ? &surrogate->owner->tree.as_owner
+           : is_orphan(branch) ? &branch->parent->tree.as_former_parent
+                               : &branch->parent->tree.as_parent;
 }
 
 gc_ms branch_deadline(const struct gc *gc, const struct gc_object *surrogate) {
     const struct branch *branch = branch_of(gc, surrogate);
     if (!branch || !is_orphan(branch))
-        return branch_cover(gc, surrogate)->until;
-    return list_is_linked(&branch->node) ? branch->parent->kin.rescue_until : branch->until;
+        return branch_lease(gc, surrogate)->until;
+    return list_is_linked(&branch->node) ? branch->parent->tree.rescue_until : branch->until;
 }
 
 bool branches_vouch_for(const struct gc *gc, const struct gc_object *surrogate) {
@@ -67,11 +67,11 @@ void branches_give_back(struct gc *gc, struct gc_peer *sender, const struct gc_s
 
 /* One deadline stands for all the branches under a parent, so it is the earliest. */
 static void count_in(struct gc *gc, struct gc_peer *parent, const gc_Offer *offer) {
-    struct gc_kin *kin = &parent->kin;
-    if (!kin->branch_count++ || offer->until < kin->as_parent.until)
-        kin->as_parent.until = offer->until;
-    if (kin->most_promised < offer->until)
-        kin->most_promised = offer->until;
+    struct gc_tree_state *tree = &parent->tree;
+    if (!tree->branch_count++ || offer->until < tree->as_parent.until)
+        tree->as_parent.until = offer->until;
+    if (tree->most_promised < offer->until)
+        tree->most_promised = offer->until;
     deadlines_watch(gc, parent);
 }
 
@@ -79,20 +79,20 @@ static void join(struct gc *gc, struct branch *branch, struct gc_peer *parent, c
     *branch = (struct branch){.surrogate = branch->surrogate,
                               .parent = parent,
                               .session = parent->session,
-                              .generation = parent->kin.generation,
+                              .generation = parent->tree.generation,
                               .depth = (uint8_t)offer->depth,
                               .weight = 1};
-    list_append(&parent->kin.branches, &branch->node);
-    parent->kin.as_parent.loans += branch->surrogate->client_set.count;
+    list_append(&parent->tree.branches, &branch->node);
+    parent->tree.as_parent.loans += branch->surrogate->client_set.count;
     count_in(gc, parent, offer);
     deadlines_check(gc, parent);
 }
 
 static void leave(struct gc *gc, struct branch *branch) {
-    struct gc_kin *kin = &branch->parent->kin;
+    struct gc_tree_state *tree = &branch->parent->tree;
     list_remove(&branch->node);
-    *(is_orphan(branch) ? &kin->orphan_count : &kin->branch_count) -= 1;
-    (is_orphan(branch) ? &kin->as_former_parent : &kin->as_parent)->loans -=
+    *(is_orphan(branch) ? &tree->orphan_count : &tree->branch_count) -= 1;
+    (is_orphan(branch) ? &tree->as_former_parent : &tree->as_parent)->loans -=
         branch->surrogate->client_set.count;
     if (branch->session == branch->parent->session)
         send_decrement(gc, branch->parent, listing_name(branch->surrogate), branch->weight);
@@ -101,10 +101,10 @@ static void leave(struct gc *gc, struct branch *branch) {
 void branches_end(struct gc *gc, struct gc_object *surrogate) {
     struct branch *branch = map_remove(&gc->branches, (uintptr_t)surrogate);
     leave(gc, branch);
-    surrogate->owner->kin.reroots -= branch->number != 0;
+    surrogate->owner->tree.reroots -= branch->number != 0;
     free(branch);
     surrogate->is_borrowed = false;
-    surrogate->owner->kin.as_owner.loans += surrogate->client_set.count;
+    surrogate->owner->tree.as_owner.loans += surrogate->client_set.count;
     deadlines_watch(gc, surrogate->owner);
 }
 
@@ -137,7 +137,7 @@ static void add_weight(struct gc *gc, struct branch *branch, const gc_Offer *off
 static bool is_better(const struct gc *gc, const struct branch *branch, const gc_Offer *offer) {
     return gc->techniques & GC_SHALLOWER_PARENTS && offer->depth < branch->depth && !gc->shut_down &&
            !(offer->from_leaf && gc->techniques & GC_NO_LEAF_PARENTS) &&
-           (!branch->surrogate->client_set.count || offer->until >= branch->parent->kin.most_promised);
+           (!branch->surrogate->client_set.count || offer->until >= branch->parent->tree.most_promised);
 }
 
 bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot) {
@@ -164,11 +164,12 @@ bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot
 
 /* ---- Re-rooting. The parent is kept until the owner has answered. */
 
-static void count_orphans(struct gc_kin *kin, size_t branches, size_t loans) {
-    kin->branch_count -= branches;
-    kin->orphan_count += branches;
-    kin->as_parent.loans -= loans;
-    kin->as_former_parent = (struct gc_cover){kin->most_promised, kin->as_former_parent.loans + loans};
+static void count_orphans(struct gc_tree_state *tree, size_t branches, size_t loans) {
+    assert(tree->branch_count >= branches && tree->as_parent.loans >= loans);
+    tree->branch_count -= branches;
+    tree->orphan_count += branches;
+    tree->as_parent.loans -= loans;
+    tree->as_former_parent = (struct gc_lease){tree->most_promised, tree->as_former_parent.loans + loans};
 }
 
 /* Its deadline stops rising, so that the owner's lease covers all that its children are promised, however
@@ -176,8 +177,8 @@ static void count_orphans(struct gc_kin *kin, size_t branches, size_t loans) {
 static void make_orphan(struct branch *branch) {
     list_remove(&branch->node);
     branch->generation--;
-    branch->until = branch->parent->kin.as_parent.until;
-    count_orphans(&branch->parent->kin, 1, branch->surrogate->client_set.count);
+    branch->until = branch->parent->tree.as_parent.until;
+    count_orphans(&branch->parent->tree, 1, branch->surrogate->client_set.count);
 }
 
 void branches_reroot(struct gc *gc, struct gc_object *surrogate, bool again) {
@@ -191,7 +192,7 @@ void branches_reroot(struct gc *gc, struct gc_object *surrogate, bool again) {
     }
     if (!is_orphan(branch))
         make_orphan(branch);
-    if (!branch->number && !owner->kin.reroots++ && owner->channel.resends)
+    if (!branch->number && !owner->tree.reroots++ && owner->channel.resends)
         channel_rewind(&owner->channel); /* it may not wait for a resend that has been put off */
     deadlines_watch(gc, owner);
     listing_send_dirty(gc, surrogate, gc_Source_TREE, branch->number = ++gc->last_number, NULL);
@@ -222,14 +223,14 @@ void branches_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyA
 }
 
 void branches_orphan(struct gc *gc, struct gc_peer *parent) {
-    struct gc_kin *kin = &parent->kin;
-    if (!kin->branch_count)
+    struct gc_tree_state *tree = &parent->tree;
+    if (!tree->branch_count)
         return;
-    if (list_is_empty(&kin->to_rescue) || kin->as_parent.until < kin->rescue_until)
-        kin->rescue_until = kin->as_parent.until;
-    count_orphans(kin, kin->branch_count, kin->as_parent.loans);
-    kin->generation++;
-    list_splice(&kin->to_rescue, &kin->branches);
+    if (list_is_empty(&tree->to_rescue) || tree->as_parent.until < tree->rescue_until)
+        tree->rescue_until = tree->as_parent.until;
+    count_orphans(tree, tree->branch_count, tree->as_parent.loans);
+    tree->generation++;
+    list_splice(&tree->to_rescue, &tree->branches);
     peer_stir(gc, parent);
 }
 
@@ -244,11 +245,11 @@ void branches_on_recall(struct gc *gc, struct gc_peer *parent, gc_Name name) {
 }
 
 bool branches_run(struct gc *gc, struct gc_peer *parent, struct gc_slice *slice) {
-    for (struct branch *branch; (branch = LIST_FIRST_ITEM(&parent->kin.to_rescue, struct branch, node));) {
+    for (struct branch *branch; (branch = LIST_FIRST_ITEM(&parent->tree.to_rescue, struct branch, node));) {
         if (!slice_spend(slice))
             return true;
         list_remove(&branch->node);
-        branch->until = parent->kin.rescue_until;
+        branch->until = parent->tree.rescue_until;
         branches_reroot(gc, branch->surrogate, false);
     }
     return false;

@@ -2,7 +2,7 @@
  * until when that is, by the other's own clock: it adds to the last stamp that it has heard. A parent
  * promises no more than it has been promised. So when any space above fails, the deadlines of all below it
  * stop rising, at any depth, and need no message to get through. */
-#include "gc/tree/covers.h"
+#include "gc/tree/deadlines.h"
 
 static gc_ms earlier(gc_ms a, gc_ms b) {
     return a < b ? a : b;
@@ -14,14 +14,14 @@ bool deadline_is_far(const struct gc *gc, gc_ms until, const struct gc_peer *own
 }
 
 gc_ms deadline_for(const struct gc *gc, const struct gc_peer *child, gc_ms until) {
-    const struct gc_kin *kin = &child->kin;
-    return kin->stamp && until > kin->stamp_heard_at
-               ? kin->stamp + earlier(until - kin->stamp_heard_at, gc->lease_ms)
+    const struct gc_tree_state *tree = &child->tree;
+    return tree->stamp && until > tree->stamp_heard_at
+               ? tree->stamp + earlier(until - tree->stamp_heard_at, gc->lease_ms)
                : 0;
 }
 
 gc_ms deadlines_ping_interval(const struct gc_peer *peer) {
-    return peer->kin.as_owner.loans || peer->kin.branch_count || peer->kin.reroots
+    return peer->tree.as_owner.loans || peer->tree.branch_count || peer->tree.reroots
                ? peer->lease_ms / PING_SHARE
                : GC_NEVER;
 }
@@ -33,32 +33,32 @@ void deadlines_watch(struct gc *gc, const struct gc_peer *peer) {
 /* ---- As a child */
 
 void deadlines_check(struct gc *gc, struct gc_peer *parent) {
-    if (parent->kin.branch_count &&
-        parent->kin.as_parent.until < deadlines_now(gc) + parent->lease_ms / RESCUE_SHARE)
+    if (parent->tree.branch_count &&
+        parent->tree.as_parent.until < deadlines_now(gc) + parent->lease_ms / RESCUE_SHARE)
         branches_orphan(gc, parent);
 }
 
 /* One that has come close is acted on first, since the parent's next promise may leave out what has run out.
  */
 static void take_promise(struct gc *gc, struct gc_peer *parent, gc_ms until) {
-    struct gc_kin *kin = &parent->kin;
+    struct gc_tree_state *tree = &parent->tree;
     deadlines_check(gc, parent);
-    if (kin->as_parent.until < until)
-        kin->as_parent.until = until;
-    if (kin->most_promised < until)
-        kin->most_promised = until;
+    if (tree->as_parent.until < until)
+        tree->as_parent.until = until;
+    if (tree->most_promised < until)
+        tree->most_promised = until;
 }
 
 /* A promise says nothing of loans that were made after it. */
 void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *promise) {
-    struct gc_kin *kin = &peer->kin;
-    if (promise->stamp > kin->stamp && promise->stamp < GC_NEVER / 2) {
-        kin->stamp = promise->stamp;
-        kin->stamp_heard_at = deadlines_now(gc);
+    struct gc_tree_state *tree = &peer->tree;
+    if (promise->stamp > tree->stamp && promise->stamp < GC_NEVER / 2) {
+        tree->stamp = promise->stamp;
+        tree->stamp_heard_at = deadlines_now(gc);
     }
-    if (kin->as_owner.until < promise->listed_until)
-        kin->as_owner.until = promise->listed_until;
-    if (kin->branch_count && promise->as_of >= kin->last_borrowed)
+    if (tree->as_owner.until < promise->listed_until)
+        tree->as_owner.until = promise->listed_until;
+    if (tree->branch_count && promise->as_of >= tree->last_borrowed)
         take_promise(gc, peer, promise->lent_until);
 }
 
@@ -67,7 +67,7 @@ void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *pr
 gc_Promise deadlines_promise(const struct gc *gc, const struct gc_peer *peer) {
     gc_Promise promise = {.stamp = gc->lends ? deadlines_now(gc) : 0,
                           .listed_until = deadline_for(gc, peer, GC_NEVER)};
-    if (peer->kin.loan_count) {
+    if (peer->tree.loan_count) {
         promise.lent_until = deadline_for(gc, peer, gc->lent_until);
         promise.as_of = gc->last_number;
     }
@@ -77,14 +77,14 @@ gc_Promise deadlines_promise(const struct gc *gc, const struct gc_peer *peer) {
 /* A deadline that has passed is left out: the children who depended on it have been re-rooting for a while.
  */
 gc_ms deadlines_beat(struct gc *gc, struct gc_peer *peer) {
-    const struct gc_kin *kin = &peer->kin;
+    const struct gc_tree_state *tree = &peer->tree;
     gc_ms until = GC_NEVER;
     deadlines_check(gc, peer);
-    if (kin->as_former_parent.loans && kin->as_former_parent.until > deadlines_now(gc))
+    if (tree->as_former_parent.loans && tree->as_former_parent.until > deadlines_now(gc))
         return 0;
-    if (kin->as_parent.loans)
-        until = kin->as_parent.until;
-    if (kin->as_owner.loans && kin->as_owner.until > deadlines_now(gc) && !peer->left)
-        until = earlier(until, kin->as_owner.until);
+    if (tree->as_parent.loans)
+        until = tree->as_parent.until;
+    if (tree->as_owner.loans && tree->as_owner.until > deadlines_now(gc) && !peer->left)
+        until = earlier(until, tree->as_owner.until);
     return until;
 }

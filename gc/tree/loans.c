@@ -1,5 +1,5 @@
 /* The parent's side. It counts each child's copies apart, so that it can drop those of one that has died. */
-#include "gc/tree/covers.h"
+#include "gc/tree/deadlines.h"
 
 #include <stdlib.h>
 
@@ -35,8 +35,9 @@ static void end_if_unused(struct gc *gc, struct gc_peer *child, struct loan *loa
     list_remove(&loan->node);
     free(loan);
     set_remove(&surrogate->client_set, set_find(&surrogate->client_set, child));
-    child->kin.loan_count--;
-    branch_cover(gc, surrogate)->loans--;
+    assert(child->tree.loan_count > 0 && branch_lease(gc, surrogate)->loans > 0);
+    child->tree.loan_count--;
+    branch_lease(gc, surrogate)->loans--;
     heap_lost_reference(gc, surrogate);
 }
 
@@ -71,9 +72,9 @@ bool loans_add(struct gc *gc, struct gc_peer *child, struct gc_object *surrogate
         }
         *loan = (struct loan){.surrogate = surrogate, .session = child->session};
         entry->value = (uintptr_t)loan;
-        list_append(&child->kin.loans, &loan->node);
-        child->kin.loan_count++;
-        branch_cover(gc, surrogate)->loans++;
+        list_append(&child->tree.loans, &loan->node);
+        child->tree.loan_count++;
+        branch_lease(gc, surrogate)->loans++;
         deadlines_watch(gc, surrogate->owner);
     }
     loan->count++;
@@ -113,27 +114,27 @@ void loans_recall_from_all(struct gc *gc, struct gc_object *surrogate) {
 
 /* A child that takes a new epoch re-roots what it has from us. It was promised a lease for that. */
 void loans_new_epoch(struct gc *gc, struct gc_peer *child) {
-    list_splice(&child->kin.old_loans, &child->kin.loans);
-    child->kin.old_loans_until = child->left ? 0 : child->heard_at + gc->lease_ms + 1;
-    if (child->kin.loan_count)
+    list_splice(&child->tree.old_loans, &child->tree.loans);
+    child->tree.old_loans_until = child->left ? 0 : child->heard_at + gc->lease_ms + 1;
+    if (child->tree.loan_count)
         peer_stir(gc, child);
 }
 
 bool loans_run(struct gc *gc, struct gc_peer *child, struct gc_slice *slice) {
-    struct gc_kin *kin = &child->kin;
-    LIST_EACH (struct loan, loan, &kin->old_loans, node) {
-        if (kin->old_loans_until > gc->now || !slice_spend(slice)) {
-            slice_run_by(slice, kin->old_loans_until);
+    struct gc_tree_state *tree = &child->tree;
+    LIST_EACH (struct loan, loan, &tree->old_loans, node) {
+        if (tree->old_loans_until > gc->now || !slice_spend(slice)) {
+            slice_run_by(slice, tree->old_loans_until);
             return true;
         }
         find(child, loan->surrogate)->is_old = false;
-        list_append(&kin->loans, &loan->node);
+        list_append(&tree->loans, &loan->node);
         end_if_unused(gc, child, loan);
     }
     return false;
 }
 
 size_t gc_loans_under(const struct gc_peer *peer) {
-    const struct gc_kin *kin = &peer->kin;
-    return peer->left ? 0 : kin->as_owner.loans + kin->as_parent.loans + kin->as_former_parent.loans;
+    const struct gc_tree_state *tree = &peer->tree;
+    return peer->left ? 0 : tree->as_owner.loans + tree->as_parent.loans + tree->as_former_parent.loans;
 }

@@ -8,13 +8,13 @@ static void post(struct gc *gc, struct gc_peer *sender, gc_Range kept) {
 }
 
 void receipts_flush(struct gc *gc, struct gc_peer *sender) {
-    if (sender->kin.kept.last)
-        post(gc, sender, sender->kin.kept);
-    sender->kin.kept = (gc_Range){0};
+    if (sender->tree.kept.last)
+        post(gc, sender, sender->tree.kept);
+    sender->tree.kept = (gc_Range){0};
 }
 
 void receipts_note_kept(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket, bool follows_messages) {
-    gc_Range *kept = &sender->kin.kept, alone = {ticket.number, ticket.number};
+    gc_Range *kept = &sender->tree.kept, alone = {ticket.number, ticket.number};
     if (follows_messages) {
         post(gc, sender, alone);
         return;

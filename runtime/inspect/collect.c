@@ -83,9 +83,9 @@ static netobj_error *collect(struct collection *collection, netobj_Inspector_Typ
     for (unsigned round = 0; round < MOST_ROUNDS && !ending_of(collection); round++) {
         uint64_t before = gc->counts.swept;
         suspect_surrogates(collection);
-        for (gc_urge(gc); gc->urged < GC_URGED_WHOLE && !ending_of(collection);)
+        for (gc_force_search(gc); gc->forced < GC_FORCED_WHOLE && !ending_of(collection);)
             doze(space);
-        collection->is_whole = gc->urged == GC_URGED_WHOLE;
+        collection->is_whole = gc->forced == GC_FORCED_WHOLE;
         come_to_rest(collection);
         if (collection->is_whole && gc->counts.swept == before)
             break;

@@ -24,7 +24,7 @@ netobj_error *inspector_admit(const netobj_call *call) {
 /* ---- The space and its peers */
 
 size_t peer_holdings(netobj_space *space, struct gc_peer *peer) {
-    size_t count = peer->listed.count + peer->kin.loan_count;
+    size_t count = peer->listed.count + peer->tree.loan_count;
     if (count)
         LIST_EACH (struct inspector, inspector, &space->insight.inspectors, node)
             count -= set_find(&inspector->handle->gc.client_set, peer) != NULL;
@@ -36,7 +36,7 @@ static void list_peers(netobj_space *space, netobj_Inspector_Peer_seq *peers, bo
     peers->items = calloc(space->gc.counts.peers + 1, sizeof *peers->items);
     *failed |= !peers->items;
     LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
-        if (peers->items && (peer->surrogates.count || peer->kin.branch_count || peer_holdings(space, peer)))
+        if (peers->items && (peer->surrogates.count || peer->tree.branch_count || peer_holdings(space, peer)))
             peers->items[peers->count++] = (netobj_Inspector_Peer){
                 copy_id(peer->id, failed), copy_text(peer_of(peer)->addresses, SIZE_MAX, failed),
                 now - peer->heard_at, peer->left, peer->may_trace};

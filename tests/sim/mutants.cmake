@@ -176,10 +176,10 @@ mutant(tree_lends_what_may_be_doubted - what_may_be_doubted_is_not_lent
        trace/colours.c [[object->is_withheld = true;]] [[;]])
 
 mutant(tree_takes_an_old_promise_for_a_new_loan - a_promise_that_a_loan_has_overtaken_does_not_cover_it
-       tree/deadlines.c [[ && promise->as_of >= kin->last_borrowed]] [[]])
+       tree/deadlines.c [[ && promise->as_of >= tree->last_borrowed]] [[]])
 
 mutant(tree_takes_a_parent_that_promises_less - a_space_with_children_takes_no_parent_that_promises_less
-       tree/branches.c [[offer->until >= branch->parent->kin.most_promised]] [[true]])
+       tree/branches.c [[offer->until >= branch->parent->tree.most_promised]] [[true]])
 
 mutant(tree_answers_a_withdrawal_ahead_of_its_receipt - a_kept_transfer_stands_though_a_gap_follows_its_withdrawal
        arrivals.c [[receipts_flush(gc, sender);]] [[]])
@@ -233,14 +233,14 @@ mutant(service_overwrites_the_last_report - the_last_whole_report_counts_while_t
        service/references.c [[(int)(number % 2)]] [[(int)(number % 1)]])
 
 mutant(service_reports_during_a_search - a_report_that_falls_due_does_not_hold_up_a_search
-       probe/reporter.c [[reporter->suspects >= prober->due_count]] [[false]])
+       reporter/reporter.c [[reporter->suspects >= prober->due_count]] [[false]])
 
 mutant(service_is_never_told_afresh incomplete spaces_report_afresh_to_replicas_that_have_lost_their_reports
-       probe/reporter.c [[    reporter->may_be_lost = true;
+       reporter/reporter.c [[    reporter->may_be_lost = true;
     reporter_outdate(gc);]] [[]])
 
 mutant(service_forgets_who_was_misled - a_space_whose_report_was_lost_asks_again_for_those_that_were_misled
-       probe/reporter.c [[reporter->may_be_lost = true;]] [[]])
+       reporter/reporter.c [[reporter->may_be_lost = true;]] [[]])
 
 mutant(service_answers_ahead_of_its_timestamp - an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered
        service/replica.c [[return timestamp_has(&service->now, record.stamp) ||]] [[return true ||]])

@@ -1,5 +1,5 @@
 /* Schedules for the reference service. The first three are from Liskov and Ladin. */
-#include "gc/probe/probe.h"
+#include "gc/reporter/reporter.h"
 #include "stage.h"
 #include "tools/sim/daemons.h"
 

@@ -1,5 +1,5 @@
 /* Does for each space what runtime/service/courier.c does. */
-#include "gc/probe/probe.h"
+#include "gc/reporter/reporter.h"
 #include "tools/sim/daemons.h"
 
 enum { RENEWAL_MS = 1500, PRESENCE_MS = 4000, RETRY_MS = 50 };

@@ -1,6 +1,6 @@
-/* A space's side of the reference service (Liskov and Ladin, section 3.1): when it reports, and the letters
- * that carry its reports and questions. */
-#include "gc/probe/draft.h"
+/* When a space reports, and the letters that carry its reports and questions. */
+#include "gc/reporter/reporter.h"
+#include "gc/reporter/builder.h"
 
 #include <stdlib.h>
 
@@ -19,7 +19,7 @@ struct reporter {
     gc_ms rests_until, progress_at;
     unsigned retries;
     bool may_be_lost; /* some report, so the next one makes a suspect of all that it has */
-    struct draft draft;
+    struct report_builder builder;
 };
 
 static struct reporter *reporter_of(const struct gc *gc) {
@@ -126,16 +126,16 @@ bool reporter_is_current(struct gc *gc, uint64_t suspects, gc_ms *progress_at) {
 
 bool reporter_on_return(struct gc *gc, const gc_Probe *message) {
     struct reporter *reporter = reporter_of(gc);
-    if (!reporter || !reporter->draft.is_open || !same_trace(message->detection, reporter->draft.id))
+    if (!reporter || !reporter->builder.is_open || !same_trace(message->detection, reporter->builder.id))
         return false;
-    draft_on_return(&reporter->draft, message);
+    builder_on_return(&reporter->builder, message);
     reporter->progress_at = gc->now;
     gc->host->wake(gc);
     return true;
 }
 
-static void open_draft(struct gc *gc, struct reporter *reporter) {
-    draft_open(gc, &reporter->draft, reporter->piece_size, reporter->may_be_lost);
+static void start_report(struct gc *gc, struct reporter *reporter) {
+    builder_open(gc, &reporter->builder, reporter->piece_size, reporter->may_be_lost);
     reporter->may_be_lost = false;
     reporter->number++;
     reporter->suspects = prober_of(gc)->suspects.count;
@@ -144,28 +144,28 @@ static void open_draft(struct gc *gc, struct reporter *reporter) {
 }
 
 /* What is unsure now may be garbage that nothing will make a suspect again. */
-static void close_draft(struct gc *gc, struct reporter *reporter) {
-    struct draft *draft = &reporter->draft;
-    reporter->rests_until = gc->now + (draft->is_broken ? FIRST_RETRY_MS : draft->work / WORK_PER_MS);
-    reporter->retries = draft->has_unsure ? reporter->retries + (reporter->retries < MOST_RETRY_LEVEL) : 0;
-    if (draft->has_unsure || draft->is_broken)
+static void finish_report(struct gc *gc, struct reporter *reporter) {
+    struct report_builder *builder = &reporter->builder;
+    reporter->rests_until = gc->now + (builder->is_broken ? FIRST_RETRY_MS : builder->work / WORK_PER_MS);
+    reporter->retries = builder->has_unsure ? reporter->retries + (reporter->retries < MOST_RETRY_LEVEL) : 0;
+    if (builder->has_unsure || builder->is_broken)
         report_by(gc, reporter, gc->now + ((gc_ms)FIRST_RETRY_MS << reporter->retries));
-    if (draft->is_broken) {
+    if (builder->is_broken) {
         reporter->number--;
         reporter->suspects = 0;
-        reporter->may_be_lost = reporter->may_be_lost || draft->suspects_all;
+        reporter->may_be_lost = reporter->may_be_lost || builder->suspects_all;
     } else {
-        LIST_EACH (struct gc_letter, piece, &draft->pieces, node) {
+        LIST_EACH (struct gc_letter, piece, &builder->pieces, node) {
             piece->report.space = gc->id;
             piece->report.number = reporter->number;
-            piece->report.counter = draft->counter;
+            piece->report.counter = builder->counter;
             piece->report.lends = gc->lends;
-            piece->report.is_last = piece == draft->piece;
+            piece->report.is_last = piece == builder->piece;
         }
-        list_splice(&reporter->letters, &draft->pieces);
+        list_splice(&reporter->letters, &builder->pieces);
         gc->host->wake_courier(gc);
     }
-    draft_drop(draft);
+    builder_drop(builder);
 }
 
 /* Searches wait while a report is on its way, and a busy space always has another one due. So a batch of
@@ -178,28 +178,28 @@ static bool is_in_use(const struct gc *gc, const struct reporter *reporter) {
 
 void reporter_start_if_due(struct gc *gc, struct gc_slice *slice) {
     struct reporter *reporter = reporter_of(gc);
-    if (!reporter || reporter->draft.is_open || reporter->delivered != reporter->number ||
+    if (!reporter || reporter->builder.is_open || reporter->delivered != reporter->number ||
         is_in_use(gc, reporter))
         return;
     gc_ms start_at = reporter->due_at > reporter->rests_until ? reporter->due_at : reporter->rests_until;
     if (start_at <= gc->now)
-        open_draft(gc, reporter);
+        start_report(gc, reporter);
     else
         slice_run_by(slice, start_at);
 }
 
 void reporter_run(struct gc *gc, struct gc_slice *slice) {
     struct reporter *reporter = reporter_of(gc);
-    struct draft *draft = &reporter->draft;
+    struct report_builder *builder = &reporter->builder;
     reporter_start_if_due(gc, slice);
-    if (draft->is_open && draft->is_trip_out && !prober_of(gc)->visit_count)
-        draft->is_broken = true; /* the probe was lost for lack of memory */
-    while (draft->is_open && (draft->is_broken || (!draft->is_trip_out && slice->budget))) {
+    if (builder->is_open && builder->is_trip_out && !prober_of(gc)->visit_count)
+        builder->is_broken = true; /* the probe was lost for lack of memory */
+    while (builder->is_open && (builder->is_broken || (!builder->is_trip_out && slice->budget))) {
         reporter->progress_at = gc->now;
-        if (draft->is_broken || !draft_start_trip(gc, draft, slice))
-            close_draft(gc, reporter);
+        if (builder->is_broken || !builder_start_trip(gc, builder, slice))
+            finish_report(gc, reporter);
     }
-    if (draft->is_open)
+    if (builder->is_open)
         slice_run_by(slice, gc->now);
 }
 
@@ -218,7 +218,7 @@ bool gc_use_service(struct gc *gc, size_t piece_size) {
 void reporter_free(struct reporter *reporter) {
     if (!reporter)
         return;
-    draft_drop(&reporter->draft);
+    builder_drop(&reporter->builder);
     LIST_EACH (struct gc_letter, letter, &reporter->letters, node)
         gc_letter_free(letter);
     free(reporter);

@@ -3,7 +3,7 @@
 
 static bool shares_objects(const struct gc_peer *peer) {
     return !peer->left && (peer->listed.count || peer->surrogates.count || peer->pins ||
-                           peer->kin.loan_count || peer->propagations.out.count);
+                           peer->tree.loan_count || peer->propagations.out.count);
 }
 
 void gc_poll_peers(struct gc *gc) {
@@ -30,7 +30,7 @@ void gc_suspect(struct gc *gc, struct gc_object *surrogate) {
         gc->cycles->suspect(gc, surrogate);
 }
 
-void gc_urge(struct gc *gc) {
-    gc->urged = gc->cycles ? GC_URGED_WAITING : GC_URGED_WHOLE;
+void gc_force_search(struct gc *gc) {
+    gc->forced = gc->cycles ? GC_FORCED_WAITING : GC_FORCED_WHOLE;
     gc->host->wake(gc);
 }

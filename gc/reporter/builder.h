@@ -2,12 +2,12 @@
  *
  * It is the summary that a probe would get if it asked about everything here. So it is made by probes that
  * stay home, in slices like any others. */
-#ifndef GC_PROBE_DRAFT_H
-#define GC_PROBE_DRAFT_H
+#ifndef GC_REPORTER_BUILDER_H
+#define GC_REPORTER_BUILDER_H
 
 #include "gc/probe/probe.h"
 
-struct draft {
+struct report_builder {
     bool is_open, is_broken, has_unsure;
     bool suspects_all; /* it makes a suspect of all that it reports */
     size_t piece_size;
@@ -20,11 +20,11 @@ struct draft {
     uint64_t counter, work;
 };
 
-void draft_open(struct gc *gc, struct draft *draft, size_t piece_size, bool suspects_all);
-void draft_drop(struct draft *draft);
+void builder_open(struct gc *gc, struct report_builder *builder, size_t piece_size, bool suspects_all);
+void builder_drop(struct report_builder *builder);
 
 /* False if the survey has ended. */
-bool draft_start_trip(struct gc *gc, struct draft *draft, struct gc_slice *slice);
-void draft_on_return(struct draft *draft, const gc_Probe *message);
+bool builder_start_trip(struct gc *gc, struct report_builder *builder, struct gc_slice *slice);
+void builder_on_return(struct report_builder *builder, const gc_Probe *message);
 
 #endif

@@ -1,6 +1,6 @@
 /* What the parts of tree/ tell each other about deadlines. */
-#ifndef GC_TREE_COVERS_H
-#define GC_TREE_COVERS_H
+#ifndef GC_TREE_DEADLINES_H
+#define GC_TREE_DEADLINES_H
 
 #include "gc/tree/tree.h"
 
@@ -25,7 +25,7 @@ bool deadline_is_far(const struct gc *gc, gc_ms until, const struct gc_peer *own
 /* One of our deadlines, by the child's clock, and no later than we would evict it. 0 if that has passed. */
 gc_ms deadline_for(const struct gc *gc, const struct gc_peer *child, gc_ms until);
 
-/* The peer's cover has begun to matter. */
+/* The peer's lease has begun to matter. */
 void deadlines_watch(struct gc *gc, const struct gc_peer *peer);
 
 /* Makes orphans of its branches if their deadline has come close. */
@@ -36,7 +36,7 @@ void deadlines_check(struct gc *gc, struct gc_peer *parent);
 /* Until when the surrogate surely keeps its object. */
 gc_ms branch_deadline(const struct gc *gc, const struct gc_object *surrogate);
 
-/* What that depends on. */
-struct gc_cover *branch_cover(const struct gc *gc, const struct gc_object *surrogate);
+/* The lease that the surrogate's deadline comes from. */
+struct gc_lease *branch_lease(const struct gc *gc, const struct gc_object *surrogate);
 
 #endif

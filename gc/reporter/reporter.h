@@ -1,0 +1,33 @@
+/* A space's side of the reference service (Liskov and Ladin, section 3.1).
+ *
+ * The space reports a summary of its heap, and the service answers its searches from the reports of all
+ * spaces. The rest of a detection is that of gc/probe/.
+ *
+ *   builder.c   making one report
+ *   reporter.c  when reports are made, and the letters that carry them and the questions */
+#ifndef GC_REPORTER_REPORTER_H
+#define GC_REPORTER_REPORTER_H
+
+#include "gc/probe/probe.h"
+
+/* Takes the probe, and makes a letter of it. NULL if it is broken, or memory ran out. */
+struct gc_letter *letter_of(struct probe *probe);
+
+/* Whether the service has a report from after so many suspects. If not, one is on its way, and `*progress_at`
+ * is when it last got further, or will start. */
+bool reporter_is_current(struct gc *gc, uint64_t suspects, gc_ms *progress_at);
+
+/* Takes the probe, and queues it as a question for the service. */
+void reporter_ask(struct gc *gc, struct probe *question);
+void reporter_drop_questions(struct reporter *reporter);
+
+/* Takes in what a probe has found for the next report. False if the probe belongs to a detection. */
+bool reporter_on_return(struct gc *gc, const gc_Probe *message);
+
+/* A seal has found that the last report no longer holds. */
+void reporter_outdate(struct gc *gc);
+void reporter_start_if_due(struct gc *gc, struct gc_slice *slice);
+void reporter_run(struct gc *gc, struct gc_slice *slice);
+void reporter_free(struct reporter *reporter);
+
+#endif
