@@ -151,10 +151,14 @@ struct gate_key future_gate(const netobj_future *future);
 /* These may free it. The first is for one whose outcome is set. */
 void future_end(netobj_future *future);
 void future_fail(netobj_future *future, const struct fault *fault);
-/* The first of these may wait a little longer for a port's answer, and the second does not. Neither ends a
- * call that runs inline: its thread calls the third on its return. */
+
+/* Ends the call early, though it may wait a little longer for a port's answer. */
 void future_cancel(netobj_future *future, netobj_code ending);
+
+/* Ends the call early, with no wait. */
 void future_abandon(netobj_future *future, netobj_code ending);
+
+/* A call that runs inline can't end early, so its thread calls this when the method has returned. */
 void future_heed_ending(netobj_future *future);
 
 /* ---- client.c */
