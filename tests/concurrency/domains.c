@@ -111,7 +111,26 @@ static void assert_stack_ran_out(netobj_error *error) {
     assert_error(error, NETOBJ_LIMIT, "stack");
 }
 
+static pthread_attr_t usual_attributes;
+
+static int restore_thread_stacks(void) {
+    return pthread_setattr_default_np(&usual_attributes) | pthread_attr_destroy(&usual_attributes);
+}
+
+/* Gives that much stack to each thread that starts during this test. */
+static void use_thread_stacks_of(size_t bytes) {
+    pthread_attr_t attributes;
+    assert_int_equal(pthread_getattr_default_np(&usual_attributes), 0);
+    after_test(restore_thread_stacks);
+    pthread_attr_init(&attributes);
+    assert_int_equal(pthread_attr_setstacksize(&attributes, bytes), 0);
+    assert_int_equal(pthread_setattr_default_np(&attributes), 0);
+    pthread_attr_destroy(&attributes);
+}
+
 TEST(callbacks_that_nest_without_end_in_two_domains_fail_with_a_limit_error) {
+    if (IS_SANITIZED) /* ThreadSanitizer itself crashes on the number of frames that fit in a usual stack */
+        use_thread_stacks_of(2 << 20);
     netobj_space *ours = space_start(LISTEN);
     t_Node *mine = node_in_new_domain(ours);
     t_Node *theirs = own(seen_from(ours, node_in_new_domain(space_start(LISTEN))));
