@@ -129,9 +129,12 @@ void heap_lost_reference(struct gc *gc, struct gc_object *object) {
     after_loss(gc, object, false);
 }
 
-/* A set adds at its end, and fills a hole from there, so the young clients are always its last entries. */
+/* A set adds at its end, and fills a hole from there, so the young clients are always its last entries.
+ *
+ * A search may rely on the root of a replica without coming to the object. When that root goes, only the
+ * object can become a suspect, so no client of an object with replicas is young. */
 bool heap_add_client(struct gc_object *object, struct gc_peer *client) {
-    bool is_young = is_next_reference_young(object);
+    bool is_young = is_next_reference_young(object) && !object->has_replicas;
     if (!set_add(&object->client_set, client))
         return false;
     if (!is_young)

@@ -196,6 +196,9 @@ mutant(replica_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a
 mutant(replica_is_never_reclaimed incomplete figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
        replicas.c [[send_reclaim(gc, peer, object->index);]] [[;]])
 
+mutant(young_clients_may_have_replicas incomplete a_ring_goes_with_a_young_client_whose_replica_a_search_has_met
+       heap.c [[!object->has_replicas;]] [[true;]])
+
 mutant(probe_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
        probe/summary.c [[return object->owner && object->is_replica && !gc_is_orphan(object);]] [[return false;]])
 

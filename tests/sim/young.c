@@ -86,3 +86,22 @@ TEST(a_ring_goes_with_an_old_client_that_has_outlived_a_young_one) {
         assert_ring_goes(x);
     }
 }
+
+/* A probe from x[A] comes to the replica's root by its link, and may never see the clients of x[B]. */
+TEST(a_ring_goes_with_a_young_client_whose_replica_a_search_has_met) {
+    ONE_PLAY (3) {
+        int x[2] = {make(A), make(B)};
+        tie(x[A], x[B]);
+        replicate(C, x[B]);
+        tie_replica(C, x[B], x[A]);
+        release(B, x[B]);
+        release(C, x[B]);
+        settle();
+        pass(A, C, x[B]);
+        release(A, x[A]);
+        settle();
+        assert_true(is_alive(x[A]));
+        release(C, x[B]);
+        assert_ring_goes(x);
+    }
+}
