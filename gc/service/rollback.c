@@ -23,12 +23,12 @@ void rollback_check_timestamp(struct service *service, service_Timestamp theirs)
 }
 
 /* A deletion is trimmed only once every member has it. A replica that has nothing of the deletion's writer
- * may have served apart from it, and one that is joining is no member yet. */
+ * may have served apart from it, or be new. A copy that has passed its check and is joining again is not safe
+ * yet, since a peer may still trim on the word of the original. */
 bool rollback_has_forgotten(const struct service *service, service_Timestamp trimmed) {
     for (size_t i = 0; i < trimmed.count; i++)
         if (!timestamp_has(&service->now, trimmed.items[i]) &&
-            (service->copied_at ||
-             (service->has_joined && timestamp_part(&service->now, trimmed.items[i].writer))))
+            (service->copied_at || timestamp_part(&service->now, trimmed.items[i].writer)))
             return true;
     return false;
 }

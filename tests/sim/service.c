@@ -333,17 +333,35 @@ TEST(a_member_is_not_sealed_while_it_may_be_at_another_address) {
 }
 
 /* C has made no update since the copy was taken. */
-TEST(an_old_copy_that_has_forgotten_a_trimmed_deletion_stops) {
+/* All three confirm a deletion, and then C starts on a copy from before it. A has yet to trim it. */
+static void put_back_a_copy_that_lacks_a_deletion(void) {
     start_replicas();
     struct timestamp then = replicas[C].now;
     map_delete(&replicas[A], "k");
     gossip_without(DAEMONS);
-    service_run(&replicas[A], 0);
     service_Standing copy = {replicas[C].writer, timestamp_view(&then), .has_joined = true,
                              .copied_at = timestamp_part(&then, replicas[C].writer)};
     start_replica(C, &copy);
     assert_false(service_has_joined(&replicas[C]));
+}
+
+TEST(an_old_copy_that_has_forgotten_a_trimmed_deletion_stops) {
+    put_back_a_copy_that_lacks_a_deletion();
+    service_run(&replicas[A], 0);
     gossip_without(DAEMONS);
+    assert_int_equal(replicas[C].fate, SERVICE_ROLLED_BACK);
+}
+
+TEST(an_old_copy_stops_if_the_deletion_is_trimmed_just_after_its_check) {
+    put_back_a_copy_that_lacks_a_deletion();
+    gossip_once(C, A);
+    gossip_once(C, B);
+    gossip_once(C, C);
+    service_run(&replicas[C], 0);
+    assert_false(service_is_unchecked(&replicas[C]));
+    service_run(&replicas[A], 0);
+    assert_int_equal(replicas[A].deletion_count, 0);
+    gossip_without(B);
     assert_int_equal(replicas[C].fate, SERVICE_ROLLED_BACK);
 }
 

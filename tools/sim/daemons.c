@@ -175,7 +175,7 @@ static void run(struct daemon *daemon) {
             send_gossip(daemon, (int)i, &gossip);
     run_within(daemon, service_run(service, clock_of(daemon)) * MS + 1);
     disk_store_standing(daemon);
-    bool is_refused = service->fate == SERVICE_ROLLED_BACK && service->copied_at;
+    bool is_refused = service->fate == SERVICE_ROLLED_BACK && daemon->disk.is_backup;
     if (is_refused || (service->fate == SERVICE_SEALED && daemon->world->deployment->losses)) {
         NOTE(daemon->world, 0, "-- R%d stops with the fate %d, and gets a new disk", daemon->id,
              service->fate);

@@ -17,6 +17,7 @@ struct disk {
     struct timestamp now, trimmed;
     struct dict records[TABLES];
     bool has_joined;
+    bool is_backup; /* the simulator knows this for good, and the replica only until its check */
     uint64_t copied_at;
 };
 

@@ -105,6 +105,7 @@ void disk_copy(const struct disk *original, struct disk *copy) {
     disk_clear(copy);
     *copy = *original;
     memset(copy->records, 0, sizeof copy->records);
+    copy->is_backup = true;
     copy->copied_at =
         original->copied_at ? original->copied_at : timestamp_part(&original->now, original->writer);
     for (size_t i = 0; i < all.count; i++)
