@@ -33,7 +33,8 @@ void connection_send_packet(struct connection *connection, struct span packet) {
 
 static void keep_pace(struct connection *connection, size_t written) {
     if (connection->is_paced)
-        connection->outbox.chunk_size = pace_update(&connection->pace, written, monotonic_ms());
+        connection->outbox.chunk_size =
+            pace_update(&connection->pace, written, monotonic_ms(), connection->endpoint->shortest_lease_ms);
 }
 
 static void write_run(struct connection *connection, struct span last, bool has_sequel) {

@@ -56,7 +56,9 @@ struct endpoint {
     const struct connection_events *events;
     const struct limits *limits;
     struct security *security;
-    uint64_t review_at_ms; /* when to check again that the peers' certificates hold */
+    uint64_t review_at_ms;      /* when to check again that the peers' certificates hold */
+    uint64_t shortest_lease_ms; /* of this space and all its peers so far, which may share a link through a
+                                   relay */
     bool listens_on_unix, listens_on_network, admits_anyone;
 };
 

@@ -36,7 +36,8 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         .endpoint = {.trusted_features =
                          cycle_features[options->cycles] | (options->lends ? FEATURE_LENDING : 0),
                      .events = &route_events,
-                     .limits = &space->limits},
+                     .limits = &space->limits,
+                     .shortest_lease_ms = options->lease_ms},
         .readers.user = {&space->lock, space, routes_accept, gateway_on_request, options->policy,
                          options->limits, &space->dial_rules, .make_room = routes_make_room},
         .log.changed = PTHREAD_COND_INITIALIZER,

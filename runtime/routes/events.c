@@ -143,6 +143,8 @@ static void on_packet(struct connection *connection, struct span bytes) {
     route->space->readers.work += 1 + packet.messages.count;
     if (packet.lease_ms < SHORTEST_LEASE_MS) /* it sets how often we look at every peer */
         packet.lease_ms = SHORTEST_LEASE_MS;
+    if (packet.lease_ms < route->space->endpoint.shortest_lease_ms)
+        route->space->endpoint.shortest_lease_ms = packet.lease_ms;
     if (!route->peer->search.is_on)
         route->peer->search.fault.code = NETOBJ_OK;
     route->packet_at = gc_time(&route->space->gc, monotonic_ms());

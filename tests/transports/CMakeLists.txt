@@ -8,7 +8,7 @@ netobj_test(sharing test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON
 # These sleep for several leases each, so CTest runs them side by side.
 add_executable(test-transports-slow_links slow_links.c)
 target_link_libraries(test-transports-slow_links PRIVATE test_harness)
-foreach(case plain secured relayed neighbouring handed_over)
+foreach(case plain secured uploads relayed neighbouring handed_over)
     netobj_add_transport_tests(transports-slow_links_${case} COMMAND test-transports-slow_links ${case}_*
                                ON grpc tcp PROPERTIES SKIP_RETURN_CODE 77)
 endforeach()

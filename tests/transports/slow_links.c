@@ -84,6 +84,17 @@ TEST(secured_transfers_outlast_the_lease) {
     transfer_directly(SECURED);
 }
 
+/* The client's own lease would allow a chunk that takes four seconds on this link. */
+TEST(uploads_go_in_chunks_that_suit_the_receivers_shorter_lease) {
+    build_network();
+    struct agent *owner = start_listener(PLAIN), *client = start_at(far, "lease=30s insecure");
+    run_command("tc qdisc change dev wire root tbf rate 64kbit burst 4k latency 100ms");
+    introduce(client, "door", owner);
+    exchange_objects(client, "door", owner);
+    order(client, "transfer door 36000 0");
+    assert_nothing_was_lost(client, owner);
+}
+
 /* The owner listens nowhere, so the client reaches it through the relay. */
 static void transfer_with_relay(const char *target) {
     build_network();
