@@ -136,7 +136,7 @@ bool heap_add_client(struct gc_object *object, struct gc_peer *client);
 /* Takes a peer out of a concrete object's client set, and settles the object. */
 void heap_remove_client(struct gc *gc, struct gc_object *object, const struct gc_peer *client);
 
-/* A search for cycles is about to rely on the object's roots or clients, so that their end makes a suspect.
+/* Makes the object's roots and clients old, so that the end of any of them makes a suspect.
  */
 void heap_age_references(struct gc_object *object);
 

@@ -54,6 +54,8 @@ static void tell_owner(struct gc *gc, const struct gc_object *surrogate, gc_Kind
                  (gc_Message){.kind = kind, .replica = {surrogate->index, surrogate->tag}}, CAN_WAIT);
 }
 
+/* The end of a replica, like its start, outdates the space's report. So the next release must make a suspect.
+ */
 static void drop(struct gc *gc, struct replica *replica, bool is_by_program) {
     struct gc_object *surrogate = replica->surrogate;
     if (!gc_is_orphan(surrogate))
@@ -64,6 +66,7 @@ static void drop(struct gc *gc, struct replica *replica, bool is_by_program) {
     free(replica);
     surrogate->is_replica = false;
     gc->counts.replicas--;
+    heap_age_references(surrogate);
     gc_hold(surrogate);
     heap_drop_links(gc, surrogate, is_by_program);
     gc_unhold(gc, surrogate);
@@ -85,6 +88,7 @@ static struct replica *add(struct gc *gc, struct gc_object *surrogate, void *sta
     list_append(&lists->settled, &replica->node);
     surrogate->is_replica = true;
     gc->counts.replicas++;
+    heap_age_references(surrogate);
     return replica;
 }
 

@@ -225,6 +225,10 @@ mutant(probe_looks_at_an_object_only_once - a_root_that_moves_against_the_walk_o
 # The rules of docs/service-design.md.
 set(seed_options --cycles service)
 
+mutant(young_roots_outlast_a_replica - a_ring_goes_after_a_replica_was_discarded_under_a_young_root
+       replicas.c [[heap_age_references(surrogate);
+    gc_hold]] [[gc_hold]])
+
 mutant(service_has_no_trans unsafe section_3_a_reference_in_transit_keeps_its_object
        service/marking.c [[is_in_transit ? A_ROOT]] [[is_in_transit ? NOTHING]])
 

@@ -105,3 +105,18 @@ TEST(a_ring_goes_with_a_young_client_whose_replica_a_search_has_met) {
         assert_ring_goes(x);
     }
 }
+
+/* The service takes the replica in B's last report for a root, once A no longer reports its object. */
+TEST(a_ring_goes_after_a_replica_was_discarded_under_a_young_root) {
+    stage_use(SERVICE);
+    ONE_PLAY (2) {
+        int x[2], anchor = anchored_ring(x, 2, A, A);
+        replicate(B, x[A]);
+        release(B, x[A]);
+        settle();
+        discard(B, x[A]);
+        settle();
+        release(A, anchor);
+        assert_ring_goes(x);
+    }
+}
