@@ -184,6 +184,9 @@ mutant(tree_takes_a_parent_that_promises_less - a_space_with_children_takes_no_p
 mutant(tree_answers_a_withdrawal_ahead_of_its_receipt - a_kept_transfer_stands_though_a_gap_follows_its_withdrawal
        arrivals.c [[receipts_flush(gc, sender);]] [[]])
 
+mutant(tree_takes_a_new_loan_back_with_an_old_transfer - a_transfer_from_an_old_epoch_that_is_taken_back_ends_no_new_loan
+       departures.c [[departure && ticket > receiver->last_stale_ticket;]] [[departure;]])
+
 mutant(tree_leaves_its_parent_while_closing - a_closing_space_with_children_stays_with_its_parent
        tree/branches.c [[(gc->shut_down && surrogate->client_set.count)]] [[false]])
 

@@ -1,4 +1,5 @@
 /* Indirect references: the examples of the two papers, and faults in a tree. */
+#include "gc/internal.h"
 #include "stage.h"
 
 enum { E = D + 1, F, G, H, I, J, OWNER = A };
@@ -450,6 +451,36 @@ TEST(a_kept_transfer_stands_though_a_gap_follows_its_withdrawal) {
         pass(B, C, y);
         settle();
         assert_true(is_alive(x) && parent_of(C, x) == B);
+    }
+}
+
+/* B's first transfer is never written. B takes it back just after lending the object again in a new epoch. */
+TEST(a_transfer_from_an_old_epoch_that_is_taken_back_ends_no_new_loan) {
+    IN_A_TREE(3) {
+        int x = make_chain(1);
+        struct space *lender = &world->spaces[B];
+        struct gc_object *surrogate = (struct gc_object *)handle_in(B, x);
+        pass(B, C, x);
+        release(C, x);
+        for (int i = 0; i < 20; i++) /* renewing these takes C a while, and B keeps its old pins so long */
+            pass(B, C, make(B));
+        world->weather.slice_budget = 1;
+        struct gc_peer *child = gc_find_peer(&lender->gc, world->spaces[C].gc.id);
+        gc_Offer offer;
+        gc_Ticket unwritten;
+        assert_true(gc_depart(&lender->gc, child, UINT64_MAX, &surrogate, 1, &offer, &unwritten) &&
+                    offer.depth);
+        world->is_calm = false;
+        channel_break(&world->spaces[C].gc, gc_find_peer(&world->spaces[C].gc, lender->gc.id));
+        for (int ms = 0; ms < LEASE_MS && child->their_epoch == unwritten.to_epoch; ms++)
+            run_ms(1);
+        assert_int_equal(child->pins, 1);
+        program_send(lender, (struct transfer){.to = C, .manner = PASSING, .count = 1},
+                     &(struct reference){x, .handle = surrogate});
+        gc_stay(&lender->gc, child, unwritten);
+        release(B, x);
+        run_ms(3 * LEASE_MS);
+        assert_true(is_alive(x) && has_root(C, x));
     }
 }
 
