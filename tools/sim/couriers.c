@@ -27,6 +27,7 @@ static struct request *request_for(struct space *space, struct caller *courier) 
                                           : courier->letter->probe ? QUERY
                                                                    : INFO,
                                           space->id, courier->daemon);
+    request->start = courier->start;
     if (request->kind == RENEW) {
         request->value = (int64_t)++courier->renewals;
         courier->renew_at = world->now + RENEWAL_MS * MS;
@@ -77,12 +78,14 @@ bool couriers_serve(struct daemon *daemon, struct request *request) {
     struct world *world = daemon->world;
     struct service *service = &daemon->service;
     gc_SpaceId space = world->spaces[request->from].gc.id;
-    if (request->kind == RENEW) {
+    if (!request->start)
+        request->start = service->start;
+    if (request->start != service->start || (request->kind == INFO && is_stalled(world, request))) {
+        request->has_failed = true;
+    } else if (request->kind == RENEW) {
         names_renew(service, space, (uint64_t)request->value, &(service_Presence){.lease_ms = PRESENCE_MS},
                     (service_Timestamp){0});
         request->value = (int64_t)references_number(service, space);
-    } else if (request->kind == INFO && is_stalled(world, request)) {
-        request->has_failed = true;
     } else if (request->kind == INFO) {
         const service_Report *piece = &request->entries[0]->record.value.report;
         NOTE(world, request->from, "has R%d take piece %u%s of report %u", daemon->id, piece->piece,
@@ -115,6 +118,7 @@ void couriers_on_answer(struct world *world, struct request *answer) {
     courier->request = 0;
     bool had_moved = courier->has_moved, moves = !is_delivered || chance(world, world->habits.breaks);
     courier->daemon = (courier->daemon + moves) % world->deployment->count;
+    courier->start = moves ? 0 : answer->start;
     courier->has_moved = moves || (had_moved && answer->kind != RENEW);
     if (is_delivered && answer->kind == QUERY)
         note_answer(world, answer);

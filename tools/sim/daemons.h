@@ -45,6 +45,7 @@ struct caller {
     struct gc_letter *letter;
     uint64_t renewals;
     bool has_moved; /* since its last renewal */
+    uint64_t start; /* of the process that its handle is for, or 0 if it has none */
     sim_us renew_at, wake_at;
 };
 
@@ -56,6 +57,7 @@ struct request {
     enum request_kind kind;
     int from, to; /* the former is a daemon, a space or a user, by the kind */
     uint64_t number, round;
+    uint64_t start; /* a courier's call fails if the replica has started again since */
     sim_us arrived_at, deadline;
     bool is_answer, has_failed, has_waited;
     struct timestamp seen, trimmed;
