@@ -49,11 +49,14 @@ bool map_lookup(struct service *service, const char *key, int64_t *value) {
 
 /* ---- Clients' timestamps. Writers are odd, and a deletion part has the even number below its writer's. */
 
+/* The deletion that is here may have come ahead of its timestamp, and beaten this replica's own. The
+ * replica's own part then stands for it. */
 void map_note_deletion(const struct service *service, const char *key, struct timestamp *answer) {
     const service_Record *deletion = find_deletion(service, key);
-    service_Part stamp = deletion ? deletion->stamp : (service_Part){0};
-    if (deletion && copies_needed(service) == 1 && timestamp_has(answer, stamp) &&
-        copies_missing(service, (service_Timestamp){&stamp, 1}))
+    service_Part stamp = deletion && timestamp_has(answer, deletion->stamp)
+                             ? deletion->stamp
+                             : (service_Part){service->writer, timestamp_part(answer, service->writer)};
+    if (deletion && copies_needed(service) == 1 && copies_missing(service, (service_Timestamp){&stamp, 1}))
         timestamp_raise(answer, (service_Part){stamp.writer - 1, stamp.count});
 }
 

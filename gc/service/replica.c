@@ -97,9 +97,12 @@ void replica_tick(struct service *service) {
 }
 
 /* A record can come ahead of the timestamp that stands for it. Stamping it anew makes it this replica's own.
- */
+ *
+ * A deletion then beats its original everywhere. Otherwise a replica could trim the original and take a new
+ * value, which the deletion that is still here would swallow. */
 const struct entry *replica_vouch_for(struct service *service, const struct entry *entry) {
     service_Record record = entry ? entry->record : (service_Record){0};
+    record.repeats += record.is_deleted;
     return timestamp_has(&service->now, record.stamp) || !stamp(service, &record)
                ? entry
                : put_and_store(service, &record);

@@ -321,6 +321,39 @@ TEST(a_deletion_on_top_of_another_removes_the_value_between_them) {
     assert_true(!value_at(A) && !value_at(B) && !value_at(C));
 }
 
+/* A gets C's deletion of "k" in a batch that is not the last, so its timestamp does not cover that. */
+static void send_a_deletion_ahead_of_its_timestamp(void) {
+    replicas[C].batch_size = 1;
+    map_delete(&replicas[C], "k");
+    map_enter(&replicas[C], "other", 1);
+    gossip_once(C, A);
+}
+
+TEST(a_deletion_that_was_stamped_anew_swallows_no_value_that_follows_its_trimming) {
+    start_replicas();
+    send_a_deletion_ahead_of_its_timestamp();
+    assert_int_equal(value_at(A), 0);
+    gossip_without(B);
+    gossip_without(DAEMONS);
+    service_run(&replicas[C], 0);
+    assert_int_equal(replicas[C].deletion_count, 0);
+    map_enter(&replicas[C], "k", 7);
+    gossip_without(DAEMONS);
+    assert_true(value_at(A) == 7 && value_at(B) == 7 && value_at(C) == 7);
+}
+
+TEST(with_one_copy_an_entry_waits_for_a_deletion_that_another_deletion_has_beaten) {
+    start_replicas();
+    replicas[A].copies = replicas[B].copies = 1;
+    replicas[B].has_settled = true;
+    struct map_update deletion = {.key = "k", .is_deletion = true}, entry = {.key = "k", .value = 7};
+    assert_int_equal(advance(A, &deletion), MAP_WAITS);
+    send_a_deletion_ahead_of_its_timestamp();
+    assert_int_equal(map_update(&replicas[A], &deletion, &(struct timestamp){0}, PATIENCE_FOR_PEERS_MS),
+                     MAP_DONE);
+    assert_int_equal(map_update(&replicas[B], &entry, &deletion.made, 0), MAP_WAITS);
+}
+
 /* A finds C's disk at B's address, while B's is yet to start at C's. */
 TEST(a_member_is_not_sealed_while_it_may_be_at_another_address) {
     start_replicas();
