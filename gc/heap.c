@@ -220,6 +220,14 @@ void gc_unhold(struct gc *gc, struct gc_object *object) {
         shutdown_break_cycles(gc);
 }
 
+/* A search spares a marked object whose links change. The program may have come to it from a young root,
+ * which will make no suspect, so the object has to be one. */
+static void suspect_if_marked(struct gc *gc, struct gc_object *object) {
+    if (gc->cycles && object->is_marked && object->state == GC_LIVE && !object->roots &&
+        may_be_in_a_cycle(object))
+        gc->cycles->suspect(gc, object);
+}
+
 /* A trace counts links in slices, so a change of links greens both ends: its counts for them no
  * longer hold. */
 bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, enum gc_link_kind kind) {
@@ -233,6 +241,8 @@ bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, 
     if (!link->value)
         target->link_count++;
     link->value += one_link(kind);
+    suspect_if_marked(gc, holder);
+    suspect_if_marked(gc, target);
     heap_barrier(gc, holder);
     heap_barrier(gc, target);
     return true;
@@ -255,6 +265,7 @@ void gc_unlink(struct gc *gc, struct gc_object *holder, struct gc_object *target
     link->value -= one_link(kind);
     if (link->value)
         return;
+    suspect_if_marked(gc, holder);
     heap_barrier(gc, holder);
     heap_barrier(gc, target);
     drop_link(gc, holder, link);

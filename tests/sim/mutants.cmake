@@ -148,6 +148,9 @@ mutant(young_references_do_not_age_with_a_loss incomplete
        a_ring_goes_with_a_young_root_that_has_outlived_the_older_reference
        heap.c [[if (!was_young)]] [[if (false)]])
 
+mutant(young_roots_may_change_marked_links - a_ring_goes_though_a_link_was_made_under_a_young_root_during_a_trace
+       heap.c [[object->is_marked && object->state == GC_LIVE]] [[false]])
+
 # The rules of docs/indirect.md.
 set(seed_options --refs indirect)
 

@@ -256,6 +256,14 @@ void untie(int holder, int target) {
     moved(owner_of(holder));
 }
 
+void tie_again(int holder, int target) {
+    int space = owner_of(holder);
+    const struct reference *root = find(space, ROOT, holder), *link = find(space, holder, target);
+    if (root && link)
+        program_link(&world->spaces[space], *root, *link);
+    moved(space);
+}
+
 void follow_and_untie(int holder, int target) {
     struct space *space = &world->spaces[owner_of(holder)];
     program_retain(space, *find(space->id, holder, target));

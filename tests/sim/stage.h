@@ -81,6 +81,9 @@ void retain(int space, int object);
 void retain_as_old(int space, int object);
 void release(int space, int object);
 void untie(int holder, int target);
+
+/* Doubles a link, with no root on its target. */
+void tie_again(int holder, int target);
 void revoke_object(int object);
 
 /* In one instant, and without running on: a root on the holder moves to the target, and the link goes. */

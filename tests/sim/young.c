@@ -120,3 +120,20 @@ TEST(a_ring_goes_after_a_replica_was_discarded_under_a_young_root) {
         assert_ring_goes(x);
     }
 }
+
+/* The ring is garbage when A upgrades its weak reference, and the trace has begun at A's surrogate. */
+TEST(a_ring_goes_though_a_link_was_made_under_a_young_root_during_a_trace) {
+    stage_use(TRACE);
+    EACH_PLAY (2, 0) {
+        int x[2];
+        make_ring(x, 2);
+        pass(B, A, x[B]);
+        make_weak(A, x[A]);
+        release(A, x[A]);
+        release(B, x[B]);
+        cue_release(A, x[B]);
+        upgrade(A, x[A]);
+        tie_again(x[A], x[B]);
+        release(A, x[A]);
+    }
+}
