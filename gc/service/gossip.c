@@ -120,7 +120,8 @@ bool service_gossip(struct service *service, struct neighbour *neighbour, servic
         neighbour->writer == service->writer)
         return false;
     *gossip =
-        (service_Gossip){service_standing(service), .wants_news = neighbour->round_asked < service->round};
+        (service_Gossip){service_standing(service), .wants_news = neighbour->round_asked < service->round,
+                         .sender_start = service->start};
     if (neighbour->writer && !neighbour->is_failing && !service_is_sealed(service, neighbour->writer)) {
         gossip->receiver = neighbour->writer;
         gossip->receiver_start = neighbour->start;
@@ -238,7 +239,8 @@ service_Receipt service_on_gossip(struct service *service, const service_Gossip 
     bool is_sealed = service_is_sealed(service, gossip->sender.writer);
     if (gossip->sender.writer != service->writer)
         rollback_check_timestamp(service, gossip->sender.now);
-    bool is_taken = !is_sealed && !service->fate && may_take(service, gossip);
+    bool is_late = rollback_is_from_replaced_run(service, gossip);
+    bool is_taken = !is_sealed && !is_late && !service->fate && may_take(service, gossip);
     if (is_taken)
         take(service, gossip);
     EACH_NEIGHBOUR (, each, service) {

@@ -80,6 +80,10 @@ void rollback_check_timestamp(struct service *service, service_Timestamp theirs)
 bool rollback_has_forgotten(const struct service *service, service_Timestamp trimmed);
 void rollback_on_receipt(struct service *service, struct neighbour *neighbour,
                          const service_Receipt *receipt);
+
+/* Notes a greeting from a copy, and says whether the gossip is a late one from the run that a copy replaced.
+ */
+bool rollback_is_from_replaced_run(struct service *service, const service_Gossip *gossip);
 void rollback_try_to_pass(struct service *service);
 
 /* ---- members.c */

@@ -45,6 +45,22 @@ void rollback_on_receipt(struct service *service, struct neighbour *neighbour,
     if (!service->fate && rollback_has_forgotten(service, receipt->trimmed))
         service->fate = SERVICE_ROLLED_BACK;
     neighbour->has_checked_us = true;
+    if (neighbour->replaced_start == receipt->start) /* it still answers, so the greeting was the late one */
+        neighbour->replaced_start = 0;
+}
+
+/* The copy will use the counts of the updates in such a gossip again, once this replica has said that it
+ * lacks them. */
+bool rollback_is_from_replaced_run(struct service *service, const service_Gossip *gossip) {
+    EACH_NEIGHBOUR (, each, service) {
+        if (each->writer != gossip->sender.writer || each->writer == service->writer)
+            continue;
+        if (gossip->sender.copied_at && gossip->sender_start != each->start)
+            each->replaced_start = each->start;
+        if (each->replaced_start && each->replaced_start == gossip->sender_start)
+            return true;
+    }
+    return false;
 }
 
 /* The copy may lack updates that the original had confirmed, so it joins again. The tick makes an old copy of

@@ -44,6 +44,7 @@ struct neighbour {
     const char *address;
     uint64_t writer;                 /* that last answered there, or 0. It may be this replica's own */
     uint64_t start;                  /* of the replica that gave that answer */
+    uint64_t replaced_start;         /* of a run whose disk has been replaced by a copy since, or 0 */
     struct timestamp told;           /* its timestamp in that answer */
     struct timestamp known, pending; /* earlier ones: the latest that ours has caught up with, and the next */
     struct list *taken, *sent;       /* how far in the log */

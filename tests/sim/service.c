@@ -366,15 +366,19 @@ TEST(a_member_is_not_sealed_while_it_may_be_at_another_address) {
 }
 
 /* C has made no update since the copy was taken. */
+static void start_copy(int replica, const struct timestamp *then) {
+    uint64_t writer = replicas[replica].writer;
+    start_replica(replica, &(service_Standing){writer, timestamp_view(then), .has_joined = true,
+                                               .copied_at = timestamp_part(then, writer)});
+}
+
 /* All three confirm a deletion, and then C starts on a copy from before it. A has yet to trim it. */
 static void put_back_a_copy_that_lacks_a_deletion(void) {
     start_replicas();
     struct timestamp then = replicas[C].now;
     map_delete(&replicas[A], "k");
     gossip_without(DAEMONS);
-    service_Standing copy = {replicas[C].writer, timestamp_view(&then), .has_joined = true,
-                             .copied_at = timestamp_part(&then, replicas[C].writer)};
-    start_replica(C, &copy);
+    start_copy(C, &then);
     assert_false(service_has_joined(&replicas[C]));
 }
 
@@ -396,6 +400,30 @@ TEST(an_old_copy_stops_if_the_deletion_is_trimmed_just_after_its_check) {
     assert_int_equal(replicas[A].deletion_count, 0);
     gossip_without(B);
     assert_int_equal(replicas[C].fate, SERVICE_ROLLED_BACK);
+}
+
+/* The copy passes its check, and uses the count of C's last update again. */
+TEST(a_late_gossip_from_the_disk_that_a_copy_has_replaced_is_not_taken) {
+    start_replicas();
+    replicas[C].start = 1;
+    gossip_without(DAEMONS);
+    struct timestamp then = replicas[C].now;
+    map_enter(&replicas[C], "k", 7);
+    struct timestamp later = replicas[C].now;
+    service_Record update = replica_find(&replicas[C], service_Table_MAP, "k")->record;
+    update.key = "k";
+    service_Gossip late = {service_standing(&replicas[C]),
+                           replicas[A].writer,
+                           {&update, 1},
+                           .is_complete = true,
+                           .sender_start = 1};
+    late.sender.now = timestamp_view(&later);
+
+    start_copy(C, &then);
+    replicas[C].start = 2;
+    gossip_once(C, A);
+    assert_false(service_on_gossip(&replicas[A], &late).is_taken);
+    assert_int_equal(value_at(A), 0);
 }
 
 /* Gossip can bring report 4 ahead of 3. An answer from 1 would pass for final, though 2 has been here. */
