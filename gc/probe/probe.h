@@ -148,6 +148,9 @@ void summary_free(struct gc *gc);
 /* Whether it was touched after the detection first looked at this space. */
 bool summary_is_stale(const struct probe *probe, const struct gc_record *record);
 
+/* Under cycles=service, makes a suspect of an object that fails a seal by being stale. */
+void summary_suspect_if_stale(struct gc *gc, const struct probe *probe, struct gc_object *object);
+
 /* ---- algebra.c. Lack of memory breaks the probe. */
 
 /* A copy. NULL if memory ran out. */

@@ -127,6 +127,15 @@ static uint64_t fate_alone(const struct gc *gc, const struct probe *probe, struc
     return !hindrance && summary_is_stale(probe, object->record) ? UNSURE : hindrance;
 }
 
+/* A seal fails if the object was touched since the last report. A young root makes no suspect, so the next
+ * try could be so late that the same happens again. This suspect brings a new report and a search close
+ * together. */
+void summary_suspect_if_stale(struct gc *gc, const struct probe *probe, struct gc_object *object) {
+    if (gc->cycles->reporter && !is_search(probe) && object->state == GC_LIVE && !object->roots &&
+        summary_is_stale(probe, object->record))
+        gc->cycles->suspect(gc, object);
+}
+
 static void enter(struct gc *gc, struct probe *probe, struct gc_object *object) {
     struct walk *walk = &prober_of(gc)->walk;
     uint64_t fate = fate_alone(gc, probe, object);
@@ -135,6 +144,7 @@ static void enter(struct gc *gc, struct probe *probe, struct gc_object *object) 
                   !vector_reserve(&walk->members) || (!is_search(probe) && !seals_claim(gc, probe, object))))
         fate = UNSURE;
     if (fate) {
+        summary_suspect_if_stale(gc, probe, object);
         end_with(walk, fate);
         return;
     }

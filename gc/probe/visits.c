@@ -41,6 +41,8 @@ static void start(struct gc *gc, struct probe *probe, gc_Vertex dependency) {
     struct walk *walk = &prober_of(gc)->walk;
     struct gc_object *object = records_find(gc, &dependency);
     uint64_t need = !object ? A_ROOT : dependency.as_client ? need_as_client(probe, object) : NOTHING;
+    if (need == UNSURE)
+        summary_suspect_if_stale(gc, probe, object);
     if (!need && probe->message.errand == gc_Errand_WITHHOLD) {
         object->is_withheld = true;
     } else if (!need) {

@@ -3,6 +3,7 @@
 #include "sample.h"
 #include "shop.netobj.h"
 
+#include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -148,6 +149,11 @@ METHOD(voucher, netobj_object **result, ) {
     return NULL;
 }
 
+static void stop(int signal_number) {
+    (void)signal_number;
+    netobj_stop(space); // NOLINT(bugprone-signal-handler): it is safe in a handler
+}
+
 int main(int argc, char **argv) {
     static const shop_Shop_methods methods = {open_cart, fetch_from, twice,   wrap, carts,  wait_for,
                                               waiting,   metadata,   caller,  fail, sample, is_sample,
@@ -157,6 +163,7 @@ int main(int argc, char **argv) {
     if (!error)
         error = netobj_export(space, "shop", shop);
     netobj_release(shop);
+    signal(SIGTERM, stop); /* a test may be over before this thread has come to netobj_serve */
     if (!error && printf("%s\n", netobj_address(space)) > 0 && fflush(stdout) == 0)
         error = netobj_serve(space);
     if (error) {

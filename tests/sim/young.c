@@ -137,3 +137,28 @@ TEST(a_ring_goes_though_a_link_was_made_under_a_young_root_during_a_trace) {
         release(A, x[A]);
     }
 }
+
+/* A root comes and goes in one instant, as when a weak reference is upgraded and let go. */
+static void touch(int object) {
+    struct space *owner = &world->spaces[world->oracle.objects[object].owner];
+    gc_retain(&owner->gc, world->objects[object].concrete);
+    gc_release(&owner->gc, world->objects[object].concrete);
+}
+
+/* The retries of A's search come further apart than the touches, so B's report is always stale by then. */
+TEST(a_ring_goes_though_it_is_touched_again_and_again) {
+    stage_use(SERVICE);
+    ONE_PLAY (2) {
+        int x[2];
+        make_ring(x, 2);
+        release(B, x[B]);
+        settle();
+        touch(x[B]);
+        release(A, x[A]);
+        for (int round = 0; round < 100 && is_alive(x[B]); round++) {
+            touch(x[B]);
+            run_ms(70);
+        }
+        assert_false(is_alive(x[A]));
+    }
+}
