@@ -151,7 +151,7 @@ METHOD(voucher, netobj_object **result, ) {
 
 static void stop(int signal_number) {
     (void)signal_number;
-    netobj_stop(space); // NOLINT(bugprone-signal-handler): it is safe in a handler
+    netobj_stop(space); // NOLINT(bugprone-signal-handler,cert-sig30-c): it is safe in a handler
 }
 
 int main(int argc, char **argv) {
