@@ -65,8 +65,7 @@ static void start_sides(void) {
         struct side *side = &sides[i];
         *side = (struct side){0};
         gc_init(&side->gc, &host, (gc_SpaceId){0, i}, LEASE_MS, 0);
-        require(gc_use_tracing(&side->gc, GC_USUAL_LIMITS) &&
-                    gc_add_peer(&side->gc, &side->other, (gc_SpaceId){0, !i}),
+        require(gc_use_tracing(&side->gc) && gc_add_peer(&side->gc, &side->other, (gc_SpaceId){0, !i}),
                 "out of memory");
         gc_peer_use(&side->other);
         gc_peer_allow_tracing(&side->other);

@@ -1,7 +1,7 @@
-netobj_layer(netobj_gc arrivals.c channel.c departures.c force.c gc.c heap.c ids.c listing.c messages.c peers.c
-             replicas.c shutdown.c survey.c suspects.c table.c timestamp.c vector.c
-             probe/algebra.c probe/detection.c probe/graph.c probe/prober.c probe/records.c probe/seals.c
-             probe/summary.c probe/trips.c probe/visits.c
+netobj_layer(netobj_gc arrivals.c budget.c channel.c cycles.c departures.c doubts.c force.c gc.c heap.c ids.c
+             listing.c messages.c peers.c replicas.c shutdown.c survey.c suspects.c table.c timestamp.c vector.c
+             probe/algebra.c probe/detection.c probe/graph.c probe/prober.c probe/records.c probe/routing.c
+             probe/seeds.c probe/summary.c probe/visits.c probe/votes.c
              reporter/builder.c reporter/reporter.c
              trace/colours.c trace/group.c trace/limits.c trace/seeds.c trace/tracer.c
              tree/branches.c tree/deadlines.c tree/loans.c tree/receipts.c)

@@ -6,6 +6,8 @@
 #include "gc/internal.h"
 #include "gc/tree/tree.h"
 
+#include <stdlib.h>
+
 enum {
     RETRY_MS = 2,
     SHORTEST_WAIT_MS = 3000 /* for an owner's answer, which may need a new connection */
@@ -51,6 +53,12 @@ static void answer_sender(struct gc *gc, struct gc_arrival *arrival) {
         acknowledge(gc, arrival->sender, arrival->ticket.number);
 }
 
+/* An arrival that the collector makes for itself. */
+struct confirmation {
+    struct gc_arrival arrival;
+    struct gc_slot slot;
+};
+
 static void conclude(struct gc *gc, struct gc_arrival *arrival) {
     list_remove(&arrival->node);
     list_remove(&arrival->sender_node);
@@ -61,7 +69,9 @@ static void conclude(struct gc *gc, struct gc_arrival *arrival) {
         stop_awaiting(arrival, slot);
         if (!slot->object)
             continue;
-        if (slot->state == GC_SLOT_ROOTED && arrival->outcome != GC_ARRIVED)
+        if (arrival->is_internal)
+            heap_age_references(slot->object); /* searches have stopped at it, so it is to be a suspect */
+        if (slot->state == GC_SLOT_ROOTED && (arrival->outcome != GC_ARRIVED || arrival->is_internal))
             gc_release(gc, slot->object);
         gc_unhold(gc, slot->object);
         if (arrival->outcome != GC_ARRIVED)
@@ -74,7 +84,10 @@ static void conclude(struct gc *gc, struct gc_arrival *arrival) {
             answer_sender(gc, arrival);
         gc_peer_unuse(arrival->sender);
     }
-    gc->host->arrived(gc, arrival);
+    if (arrival->is_internal)
+        free(CONTAINER_OF(arrival, struct confirmation, arrival));
+    else
+        gc->host->arrived(gc, arrival);
 }
 
 static void fail(struct gc_arrival *arrival, size_t culprit, enum gc_outcome outcome) {
@@ -101,7 +114,7 @@ static void retry_soon(struct gc *gc, struct gc_arrival *arrival) {
  */
 static void take_answer(struct gc *gc, struct gc_arrival *arrival, size_t i, gc_Answer answer) {
     const struct gc_object *object = arrival->slots[i].object;
-    if (answer == gc_Answer_ADMITTED && object->is_replica && heap_standing(gc, object) != GC_CLEAR)
+    if (answer == gc_Answer_ADMITTED && object->is_replica && cycles_standing(object) != GC_CLEAR)
         answer = gc_Answer_LATER;
     if (answer == gc_Answer_ADMITTED) {
         gc_retain(gc, arrival->slots[i].object);
@@ -112,10 +125,7 @@ static void take_answer(struct gc *gc, struct gc_arrival *arrival, size_t i, gc_
         arrival->slots[i].state = GC_SLOT_OPEN;
         retry_soon(gc, arrival);
     } else {
-        fail(arrival, i,
-             answer == gc_Answer_DOUBTED    ? GC_DOUBTED
-             : answer == gc_Answer_TOO_MANY ? GC_TOO_MANY
-                                            : GC_REFUSED);
+        fail(arrival, i, answer == gc_Answer_TOO_MANY ? GC_TOO_MANY : GC_REFUSED);
     }
 }
 
@@ -136,17 +146,17 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_slot *slot = &arrival->slots[i];
     struct gc_object *object = slot->object;
     if (!slot->owner) {
-        take_answer(gc, arrival, i, listing_admit(gc, object, arrival->sender));
+        take_answer(gc, arrival, i, listing_admit(gc, object));
     } else if (slot->owner->left || (object->loss && slot->owner != arrival->sender)) {
         fail(arrival, i, GC_REFUSED);
     } else if (slot->owner == arrival->sender) {
         if (!listing_is_listed(object))
-            listing_send_dirty(gc, object, gc_Source_OWNER, 0, NULL);
+            listing_send_dirty(gc, object, gc_Source_OWNER, 0);
         listing_note_listed(object);
         branches_reroot(gc, object, false);
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
     } else if (borrow(gc, arrival, slot) || branches_vouch_for(gc, object) ||
-               (listing_is_listed(object) && heap_standing(gc, object) == GC_CLEAR)) {
+               (listing_is_listed(object) && cycles_standing(object) == GC_CLEAR)) {
         take_answer(gc, arrival, i, gc_Answer_ADMITTED);
     } else if (is_congested(gc, slot->owner)) {
         fail(arrival, i, GC_CONGESTED);
@@ -154,7 +164,7 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
         fail(arrival, i, GC_NO_MEMORY);
     } else {
         listing_send_dirty(gc, object, arrival->sender ? gc_Source_THIRD_PARTY : gc_Source_TEXT,
-                           arrival->first_number + i, arrival->sender);
+                           arrival->first_number + i);
     }
 }
 
@@ -218,6 +228,15 @@ void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
         find_object(gc, arrival, i);
     start_waiting(gc, arrival);
     ask_open_slots(gc, arrival);
+}
+
+void arrivals_confirm(struct gc *gc, const struct gc_object *surrogate) {
+    struct confirmation *confirmation = malloc(sizeof *confirmation);
+    if (!confirmation)
+        return;
+    *confirmation = (struct confirmation){{.slots = &confirmation->slot, .count = 1, .is_internal = true},
+                                          {surrogate->owner, surrogate->index, .tag = surrogate->tag}};
+    gc_arrive(gc, &confirmation->arrival, gc->host_now);
 }
 
 void gc_decline(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket) {

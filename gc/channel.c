@@ -18,7 +18,7 @@ enum {
 static bool is_answer(const gc_Message *message) {
     return message->kind == gc_Kind_DIRTY_ACK || message->kind == gc_Kind_RECEIVED ||
            message->kind == gc_Kind_KEPT || message->kind == gc_Kind_PROBE ||
-           (message->kind == gc_Kind_GONE && !message->gone.revoked) ||
+           message->kind == gc_Kind_REPLY || (message->kind == gc_Kind_GONE && !message->gone.revoked) ||
            (message->kind == gc_Kind_TRACING && message->tracing.step == gc_Step_ABANDON);
 }
 

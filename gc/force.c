@@ -22,12 +22,12 @@ bool gc_is_at_rest(const struct gc *gc) {
         if (peer->dropping_stale || !list_is_empty(&peer->propagations.to_review) ||
             (!peer->left && peer_is_responsive(gc, peer) && has_news(peer)))
             return false;
-    return !gc->finalizing && !(gc->cycles && gc->cycles->is_busy(gc));
+    return !gc->finalizing && !(gc->cycles && cycles_are_busy(gc));
 }
 
 void gc_suspect(struct gc *gc, struct gc_object *surrogate) {
     if (gc->cycles && !surrogate->roots && surrogate->link_count)
-        gc->cycles->suspect(gc, surrogate);
+        cycles_suspect(gc, surrogate);
 }
 
 void gc_force_search(struct gc *gc) {

@@ -8,6 +8,7 @@ void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lea
     *gc = (struct gc){.host = host,
                       .id = id,
                       .lease_ms = lease_ms,
+                      .limits = GC_USUAL_LIMITS,
                       .max_held = SIZE_MAX / 4,
                       .max_backlog = SIZE_MAX,
                       .techniques = GC_ALL_TECHNIQUES,
@@ -45,7 +46,7 @@ gc_ms gc_run(struct gc *gc, gc_ms now, size_t budget) {
     heap_run(gc, &slice);
     arrivals_run(gc, &slice);
     if (gc->cycles)
-        gc->cycles->run(gc, &slice);
+        cycles_run(gc, &slice);
     bool more = !slice.budget;
 
     /* Peers have a budget of their own, so that a long trace cannot hold up an eviction or a renewal. */
@@ -85,9 +86,7 @@ static void deliver(struct gc *gc, struct gc_peer *peer, const gc_Message *messa
         listing_drop_stale(gc, peer);
         departures_drop_stale(gc, peer);
         break;
-    default:
-        if (gc->cycles)
-            gc->cycles->receive(gc, peer, message);
+    default: cycles_receive(gc, peer, message);
     }
 }
 
@@ -109,8 +108,7 @@ void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc
 
 void gc_destroy(struct gc *gc) {
     if (gc->cycles)
-        gc->cycles->stop(gc);
-    gc->cycles = NULL;
+        cycles_stop(gc);
     LIST_EACH (struct gc_peer, peer, &gc->peers, node)
         peer_forget(gc, peer);
     dict_free(&gc->peers_by_id, NULL);

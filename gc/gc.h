@@ -41,31 +41,34 @@ struct gc_object {
     uint32_t link_count; /* links to it */
     uint32_t holds;      /* put off finalizing and freeing, but don't make it reachable */
     union {
-        uint32_t listed_in; /* a surrogate: the owner's `session` in which we know that we are its client */
-        uint32_t pins;      /* concrete: how many transfers have it on its way to other spaces */
+        uint32_t
+            listed_in; /* a surrogate: the owner's `session` in which we know that we are its client, or 0 */
+        uint32_t pins; /* concrete: how many transfers have it on its way to other spaces */
     };
-    uint8_t state;
-    bool is_marked : 1;    /* the cycle collector holds it */
-    bool is_replica : 1;   /* a surrogate: it has a copy of its object's state, and so links of its own */
-    bool has_replicas : 1; /* concrete: other spaces have such copies */
-    bool doubted : 1;      /* concrete: it may have been found garbage; a root clears this */
-    bool dirtied : 1;      /* a surrogate: a dirty call for it has been posted */
-    bool is_borrowed : 1;  /* a surrogate: its parent is not the owner */
-    bool is_waypoint : 1;  /* a surrogate: only its children keep it */
-    bool is_withheld : 1;  /* a surrogate: it is not lent, since its object may be doubted or lost */
-    unsigned loss : 2;     /* an enum gc_loss */
-    unsigned cost : 4, retries : 4; /* how long the cycle collector puts off tracing from it */
-    bool has_young_roots : 1;       /* its roots are young references, which heap.c explains */
-    unsigned young_clients : 5;     /* so many at the end of the client set are young */
-    uint32_t for_host;              /* the host may change this one, which takes no room here */
-    struct set links;               /* target -> counts, by enum gc_link_kind */
-    struct set client_set;          /* peer -> position in its `listed`; for a surrogate, child -> loan */
-    union { /* the cycle collector's. It hears of the program's doings only if this is set */
-        struct gc_mark *marks;
-        struct gc_record *record;
-    };
-    struct list node;      /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
-    struct list suspicion; /* in a queue of the cycle collector */
+    unsigned state : 2;       /* an enum gc_state */
+    bool is_marked : 1;       /* the cycle collector holds it */
+    bool is_replica : 1;      /* a surrogate: it has a copy of its object's state, and so links of its own */
+    bool has_replicas : 1;    /* concrete: other spaces have such copies */
+    bool dirtied : 1;         /* a surrogate: a dirty call for it has been posted */
+    bool is_borrowed : 1;     /* a surrogate: its parent is not the owner */
+    bool is_waypoint : 1;     /* a surrogate: only its children keep it */
+    bool is_withheld : 1;     /* a surrogate: it is not lent, since its object may be in doubt or lost */
+    unsigned loss : 2;        /* an enum gc_loss */
+    unsigned tier : 2;        /* a suspect: the gc_Tier of the search that it waits for */
+    unsigned retries : 4;     /* a suspect: how many searches from it have failed in a row */
+    unsigned searches : 2;    /* how many it has survived, up to the most that this can count */
+    bool is_taken : 1;        /* a suspect: a search that is under way answers for it */
+    bool is_handed_over : 1;  /* a suspect: a search has stopped short at it, and relies on the next */
+    bool is_unreported : 1;   /* a suspect: the service has yet to hear of the reference that it lost */
+    bool has_young_roots : 1; /* its roots are young references, which heap.c explains */
+    unsigned young_clients : 5; /* so many at the end of the client set are young */
+    uint32_t for_host;          /* the host may change this one, which takes no room here */
+    struct set links;           /* target -> counts, by enum gc_link_kind */
+    struct set client_set;      /* peer -> position in its `listed`; for a surrogate, child -> loan */
+    struct gc_mark *marks;      /* its colours in the traces that have painted it */
+    struct gc_record *record;   /* what probes know of it */
+    struct list node;           /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
+    struct list suspicion;      /* in a queue of the cycle collector */
     struct gc_object *next_in_bucket;
 };
 
@@ -134,7 +137,6 @@ struct gc_peer {
     struct gc_vector listed;
     size_t stale;
     bool dropping_stale;
-    struct set turned_away; /* doubted objects that it holds, and could not renew */
 
     /* As a receiver. */
     struct list departures;
@@ -174,7 +176,6 @@ enum gc_outcome {
     GC_PENDING,
     GC_ARRIVED,     /* each slot's object has one root, which is now the host's */
     GC_REFUSED,     /* the culprit's object is gone, or never was */
-    GC_DOUBTED,     /* the culprit's object may be part of a swept cycle */
     GC_TOO_MANY,    /* the culprit's owner lets this space hold no more */
     GC_CONGESTED,   /* the culprit's owner is far behind with its acknowledgements */
     GC_UNANSWERED,  /* the culprit's owner did not answer */
@@ -190,6 +191,7 @@ struct gc_arrival {
     struct gc_slot *slots;
     size_t count;
     enum gc_outcome outcome;
+    bool is_internal; /* the collector has made it for itself, so it is not the host's */
     size_t culprit;
     size_t open;
     uint64_t first_number; /* slot i's dirty calls have this number + i */
@@ -258,13 +260,23 @@ enum gc_technique {
 
 enum { GC_DEEPEST = UINT8_MAX };
 
+/* How far searches for cycles go. Only tests need other values than the usual ones. */
+struct gc_limits {
+    uint8_t allowance;     /* objects and links that a short search looks at in one space, for each suspect */
+    uint8_t probe_spaces;  /* a detection that hears of more spaces leaves its suspects to a trace */
+    uint32_t cheap_report; /* objects that may be reported to the service for the sake of any short search */
+};
+
+#define GC_USUAL_LIMITS ((struct gc_limits){.allowance = 64, .probe_spaces = 32, .cheap_report = 4096})
+
 struct gc {
     const struct gc_host *host;
     struct gc_cycles *cycles; /* NULL: off */
     gc_SpaceId id;
     gc_ms lease_ms;
 
-    /* The host may change these five before there is any peer. */
+    /* The host may change these before there is any peer. */
+    struct gc_limits limits;
     size_t max_held;     /* objects that one peer keeps alive here */
     size_t max_backlog;  /* messages that one peer has yet to acknowledge */
     uint64_t salt;       /* a secret, for tables whose keys a peer chooses */
@@ -303,16 +315,8 @@ static inline bool same_space(gc_SpaceId a, gc_SpaceId b) {
 
 void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lease_ms, gc_ms now);
 
-/* How far a first trace from its suspects may go. gc/trace/limits.c explains them. */
-struct gc_trace_limits {
-    uint32_t objects, objects_per_entry, spaces, ms;
-};
-
-#define GC_USUAL_LIMITS \
-    ((struct gc_trace_limits){.objects = 4096, .objects_per_entry = 16, .spaces = 64, .ms = 2000})
-
 /* Turns on partial tracing. False if memory ran out. */
-bool gc_use_tracing(struct gc *gc, struct gc_trace_limits limits);
+bool gc_use_tracing(struct gc *gc);
 
 /* Turns on cycle detection by probes, before there is any object. False if memory ran out. */
 bool gc_use_probing(struct gc *gc);
@@ -480,7 +484,7 @@ bool gc_is_at_rest(const struct gc *gc);
 /* Makes a surrogate a suspect, if only links keep it. */
 void gc_suspect(struct gc *gc, struct gc_object *surrogate);
 
-/* Starts a search from all suspects, with the widest limits. `forced` tells how it goes. */
+/* Starts a trace from all suspects, with no limit. `forced` tells how it goes. */
 void gc_force_search(struct gc *gc);
 
 /* ---- Indirect references */

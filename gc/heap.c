@@ -27,19 +27,13 @@ static void note_waypoint(struct gc *gc, struct gc_object *surrogate, bool is_wa
 void heap_barrier(struct gc *gc, struct gc_object *object) {
     if (object->is_waypoint)
         note_waypoint(gc, object, false);
-    if (object->doubted)
-        listing_end_doubt(gc, object);
-    object->doubted = false;
-    if (object->marks && gc->cycles)
-        gc->cycles->barrier(gc, object);
-}
-
-enum gc_standing heap_standing(const struct gc *gc, const struct gc_object *object) {
-    return object->marks ? gc->cycles->standing(object) : GC_CLEAR;
+    if (object->marks || object->record)
+        cycles_barrier(gc, object);
 }
 
 bool gc_is_alive(const struct gc *gc, const struct gc_object *object) {
-    return object->state == GC_LIVE && heap_standing(gc, object) != GC_SWEPT;
+    (void)gc;
+    return object->state == GC_LIVE && (!object->is_marked || cycles_standing(object) != GC_SWEPT);
 }
 
 /* Children keep a surrogate, but not its replica. */
@@ -48,8 +42,6 @@ static bool is_referenced(const struct gc_object *object) {
 }
 
 static void queue_finalizer(struct gc *gc, struct gc_object *object) {
-    if (object->doubted)
-        listing_end_doubt(gc, object);
     replicas_reclaim(gc, object);
     object->state = GC_FINALIZING;
     gc->finalizing++;
@@ -60,8 +52,8 @@ static void queue_finalizer(struct gc *gc, struct gc_object *object) {
 
 static void free_object(struct gc *gc, struct gc_object *object) {
     assert(!is_referenced(object) && !object->links.count);
-    if (object->record && gc->cycles->forget)
-        gc->cycles->forget(object);
+    if (gc->cycles)
+        cycles_forget(object);
     if (object->owner)
         listing_drop_surrogate(gc, object);
     else
@@ -97,7 +89,7 @@ static bool may_be_in_a_cycle(const struct gc_object *object) {
  * before still does, and no search has relied on the young reference. Dropping it then makes no suspect. */
 
 static bool is_next_reference_young(const struct gc_object *object) {
-    return is_referenced(object) && !object->is_marked && !object->doubted;
+    return is_referenced(object) && !object->is_marked;
 }
 
 void heap_age_references(struct gc_object *object) {
@@ -116,13 +108,13 @@ static void after_loss(struct gc *gc, struct gc_object *object, bool was_young) 
         heap_age_references(object);
     if (object->owner)
         note_waypoint(gc, object, object->client_set.count && !object->roots && !object->link_count);
-    if (gc->cycles && gc->cycles->reporter && object->is_replica && object->links.count &&
-        !is_referenced(object))
-        gc->cycles->suspect(gc, object);
+    if (object->is_replica && object->links.count && !is_referenced(object) && gc->cycles &&
+        cycles_have_service(gc))
+        cycles_suspect(gc, object); /* the last report has the replica as a root */
     if (gc->shut_down || object->state != GC_LIVE || !is_referenced(object))
         heap_settle(gc, object);
     else if (gc->cycles && !was_young && !object->roots && may_be_in_a_cycle(object))
-        gc->cycles->suspect(gc, object);
+        cycles_suspect(gc, object);
 }
 
 void heap_lost_reference(struct gc *gc, struct gc_object *object) {
@@ -173,14 +165,6 @@ void heap_sweep(struct gc *gc, struct gc_object *object) {
     }
 }
 
-/* A root on a surrogate proves nothing, since it may be a finalizer's. The owner has to be asked. */
-void heap_leave_in_doubt(struct gc_object *object) {
-    if (object->owner)
-        object->listed_in = 0;
-    else if (!object->roots)
-        object->doubted = true;
-}
-
 /* ---- Roots and links */
 
 bool gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag) {
@@ -225,7 +209,7 @@ void gc_unhold(struct gc *gc, struct gc_object *object) {
 static void suspect_if_marked(struct gc *gc, struct gc_object *object) {
     if (gc->cycles && object->is_marked && object->state == GC_LIVE && !object->roots &&
         may_be_in_a_cycle(object))
-        gc->cycles->suspect(gc, object);
+        cycles_suspect(gc, object);
 }
 
 /* A trace counts links in slices, so a change of links greens both ends: its counts for them no
@@ -234,7 +218,7 @@ bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, 
     struct set_entry *link = set_add(&holder->links, target);
     if (!link || links_of_kind(link, kind) == UINT32_MAX)
         return false;
-    if (!link->value && gc->cycles && gc->cycles->link && !gc->cycles->link(gc, holder, target)) {
+    if (!link->value && gc->cycles && !cycles_link(gc, holder, target)) {
         set_remove(&holder->links, link);
         return false;
     }
@@ -251,8 +235,8 @@ bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, 
 static void drop_link(struct gc *gc, struct gc_object *holder, struct set_entry *link) {
     struct gc_object *target = link->key;
     set_remove(&holder->links, link);
-    if (gc->cycles && gc->cycles->unlink)
-        gc->cycles->unlink(holder, target);
+    if (gc->cycles)
+        cycles_unlink(holder, target);
     assert(target->link_count > 0);
     target->link_count--;
     heap_lost_reference(gc, target);

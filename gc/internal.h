@@ -47,7 +47,7 @@ static inline bool peer_is_established(const struct gc_peer *peer) {
     return peer->their_epoch != 0;
 }
 
-/* ---- A cycle collector */
+/* ---- cycles.c: all that the rest knows of the cycle collector. Only the last two work if that is off. */
 
 enum gc_standing {
     GC_CLEAR,
@@ -55,33 +55,38 @@ enum gc_standing {
     GC_SWEPT
 };
 
-struct gc_cycles {
-    /* The object lost a root, link or client and is left with no root, so it may now be cyclic garbage. */
-    void (*suspect)(struct gc *gc, struct gc_object *object);
-    /* The dirty barrier: the program, here or elsewhere, touched an object that has marks. */
-    void (*barrier)(struct gc *gc, struct gc_object *object);
-    enum gc_standing (*standing)(const struct gc_object *object);
-    /* Whether a verdict on a surrogate that has marks may come without this space having another say. */
-    bool (*is_deciding)(const struct gc_object *surrogate);
-    void (*receive)(struct gc *gc, struct gc_peer *peer, const gc_Message *message);
-    /* Messages to and from the peer were lost with its epoch. */
-    void (*peer_lost)(struct gc *gc, struct gc_peer *peer);
-    void (*run)(struct gc *gc, struct gc_slice *slice);
-    /* Whether it takes part in any trace. */
-    bool (*is_busy)(const struct gc *gc);
-    /* Lets go of everything and frees itself. */
-    void (*stop)(struct gc *gc);
+/* The object lost a root, link or client and is left with no root, so it may now be cyclic garbage. */
+void cycles_suspect(struct gc *gc, struct gc_object *object);
 
-    /* These may be NULL: a holder's first link to a target, which is false if memory ran out; the end of its
-     * last; and the end of an object that has a record. */
-    bool (*link)(struct gc *gc, struct gc_object *holder, struct gc_object *target);
-    void (*unlink)(struct gc_object *holder, struct gc_object *target);
-    void (*forget)(struct gc_object *object);
+/* The dirty barrier: the program, here or elsewhere, has touched the object. */
+void cycles_barrier(struct gc *gc, struct gc_object *object);
 
-    /* NULL unless it reports to a service. A replica that nothing here refers to any more is then a suspect
-     * too, since the last report has it as a root. */
-    struct reporter *reporter;
-};
+/* A holder gets its first link to a target. False if memory ran out. */
+bool cycles_link(struct gc *gc, struct gc_object *holder, struct gc_object *target);
+
+/* A holder has lost its last link to a target. */
+void cycles_unlink(struct gc_object *holder, struct gc_object *target);
+
+/* The object is about to be freed. */
+void cycles_forget(struct gc_object *object);
+
+/* Whether the space reports to a service. */
+bool cycles_have_service(const struct gc *gc);
+
+/* Messages to and from the peer were lost with its epoch. */
+void cycles_peer_lost(struct gc *gc, struct gc_peer *peer);
+void cycles_run(struct gc *gc, struct gc_slice *slice);
+
+/* Whether the space takes part in any search. */
+bool cycles_are_busy(const struct gc *gc);
+
+/* Lets go of every object, and turns the cycle collector off. */
+void cycles_stop(struct gc *gc);
+
+/* Whether a verdict on a marked surrogate may come without this space having another say. */
+bool cycles_are_deciding(const struct gc_object *surrogate);
+enum gc_standing cycles_standing(const struct gc_object *object);
+void cycles_receive(struct gc *gc, struct gc_peer *peer, const gc_Message *message);
 
 /* ---- gc.c */
 
@@ -122,7 +127,6 @@ void table_free(struct gc_table *table);
 /* ---- heap.c */
 
 void heap_barrier(struct gc *gc, struct gc_object *object);
-enum gc_standing heap_standing(const struct gc *gc, const struct gc_object *object);
 
 /* Finalizes or frees the object if nothing keeps it any more. */
 void heap_settle(struct gc *gc, struct gc_object *object);
@@ -147,9 +151,6 @@ void heap_condemn(struct gc_object *object);
 
 /* Carries out the verdict that a concrete object or a replica is garbage. It goes when it next settles. */
 void heap_sweep(struct gc *gc, struct gc_object *object);
-
-/* The object was in doubt, and is not known to be alive. */
-void heap_leave_in_doubt(struct gc_object *object);
 
 /* With `is_by_program`, that passes the barrier. */
 void heap_drop_links(struct gc *gc, struct gc_object *holder, bool is_by_program);
@@ -225,21 +226,21 @@ void listing_drop_surrogate(struct gc *gc, struct gc_object *surrogate);
 bool listing_is_listed(const struct gc_object *surrogate);
 void listing_note_listed(struct gc_object *surrogate);
 
+/* A sweep has found the surrogate garbage. A finalizer may still root it, so from now on only the owner can
+ * say whether its object lives. */
+void listing_note_swept(struct gc_object *surrogate);
+
 /* A surrogate's name for third parties, and the surrogate for one, or NULL. */
 gc_Name listing_name(const struct gc_object *surrogate);
 struct gc_object *listing_find(const struct gc *gc, gc_Name name);
-void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number,
-                        const struct gc_peer *sponsor);
+void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number);
 
-/* May a concrete object gain a root or a client, on the word of `sponsor`? Either may be NULL. */
-gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, const struct gc_peer *sponsor);
+/* Whether a concrete object, which may be NULL, may gain a root or a client. */
+gc_Answer listing_admit(const struct gc *gc, const struct gc_object *object);
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty);
 void listing_on_clean(struct gc *gc, struct gc_peer *client, const gc_Clean *clean);
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone);
 void listing_renew_later(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack);
-
-/* A doubted object is live after all, or lost: the clients that it turned away are to ask again. */
-void listing_end_doubt(struct gc *gc, const struct gc_object *object);
 void listing_new_epoch(struct gc_peer *peer);
 void listing_drop_stale(struct gc *gc, struct gc_peer *client);
 
@@ -279,6 +280,8 @@ void departures_drop_stale(struct gc *gc, struct gc_peer *receiver);
 
 /* ---- arrivals.c */
 
+/* Asks the owner whether it lists this space for the surrogate. That has no effect if memory runs out. */
+void arrivals_confirm(struct gc *gc, const struct gc_object *surrogate);
 void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack);
 void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket);
 void arrivals_new_epoch(struct gc *gc, struct gc_peer *peer);

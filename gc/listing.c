@@ -63,6 +63,10 @@ void listing_note_listed(struct gc_object *surrogate) {
     surrogate->is_withheld = surrogate->loss != GC_NOT_LOST;
 }
 
+void listing_note_swept(struct gc_object *surrogate) {
+    surrogate->listed_in = 0;
+}
+
 gc_Name listing_name(const struct gc_object *surrogate) {
     return (gc_Name){surrogate->owner->id, surrogate->index, surrogate->tag};
 }
@@ -77,12 +81,9 @@ static bool is_awaited(const gc_Dirty *dirty) {
     return dirty->number && dirty->source != gc_Source_TREE;
 }
 
-void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number,
-                        const struct gc_peer *sponsor) {
+void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number) {
     gc_Dirty dirty = {.index = surrogate->index, .tag = surrogate->tag, .source = source, .number = number};
     surrogate->dirtied = true;
-    if (sponsor)
-        dirty.sponsor = sponsor->id;
     channel_post(gc, surrogate->owner, (gc_Message){.kind = gc_Kind_DIRTY, .dirty = dirty},
                  is_awaited(&dirty) ? AT_ONCE : CAN_WAIT);
 }
@@ -115,7 +116,7 @@ static bool renew(struct gc *gc, struct gc_peer *owner, struct gc_slice *slice) 
         if (surrogate->is_borrowed)
             branches_reroot(gc, surrogate, true);
         else if (surrogate->dirtied || !surrogate->is_replica)
-            listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);
+            listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0);
         if (surrogate->is_replica)
             replicas_renew(gc, surrogate);
     }
@@ -172,24 +173,10 @@ static void send_answer(struct gc *gc, struct gc_peer *client, gc_DirtyAck ack, 
     channel_post(gc, client, (gc_Message){.kind = gc_Kind_DIRTY_ACK, .dirty_ack = ack}, urgency);
 }
 
-void listing_end_doubt(struct gc *gc, const struct gc_object *object) {
-    LIST_EACH (struct gc_peer, client, &gc->peers, node) {
-        struct set_entry *entry = set_find(&client->turned_away, object);
-        if (entry) {
-            set_remove(&client->turned_away, entry);
-            send_answer(gc, client,
-                        (gc_DirtyAck){.index = object->index, .answer = gc_Answer_LATER, .tag = object->tag},
-                        AT_ONCE);
-        }
-    }
-}
-
 void gc_revoke(struct gc *gc, struct gc_object *object) {
     gc_hold(object);
     lose(gc, object, GC_REVOKED);
     replicas_reclaim(gc, object);
-    if (object->doubted)
-        listing_end_doubt(gc, object);
     while (object->client_set.count) {
         struct gc_peer *client = set_at(&object->client_set, object->client_set.count - 1)->key;
         send_gone(gc, client, (gc_Gone){object->index, object->tag, true});
@@ -200,14 +187,12 @@ void gc_revoke(struct gc *gc, struct gc_object *object) {
 
 /* Nothing may revive a red object between this space's vote and the verdict, or it could save half a cycle
  * (rule 9). The wait is short if a root does stand behind the request, since that root's scan request is on
- * its way. When the verdict is lost there is no more to wait for, and only a listed sponsor's word counts. */
-gc_Answer listing_admit(const struct gc *gc, struct gc_object *object, const struct gc_peer *sponsor) {
+ * its way. If the verdict is lost, doubts.c finds it out. */
+gc_Answer listing_admit(const struct gc *gc, const struct gc_object *object) {
     if (!object || object->loss || !gc_is_alive(gc, object))
         return gc_Answer_REFUSED;
-    if (heap_standing(gc, object) == GC_IN_DOUBT)
+    if (cycles_standing(object) == GC_IN_DOUBT)
         return gc_Answer_LATER;
-    if (object->doubted && !(sponsor && set_find(&object->client_set, sponsor)))
-        return gc_Answer_DOUBTED;
     return gc_Answer_ADMITTED;
 }
 
@@ -226,9 +211,7 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
     if (is_renewal && object && set_find(&object->client_set, client)) {
         freshen(client, object);
     } else {
-        gc_Answer answer = listing_admit(gc, object, gc_find_peer(gc, dirty->sponsor));
-        if (answer == gc_Answer_DOUBTED && is_renewal && !set_add(&client->turned_away, object))
-            channel_break(gc, client);
+        gc_Answer answer = listing_admit(gc, object);
         if (answer != gc_Answer_ADMITTED)
             return answer;
         if (has_no_room(gc, client, object, dirty))
@@ -278,7 +261,6 @@ void listing_new_epoch(struct gc_peer *peer) {
     list_splice(&peer->to_renew, &peer->to_renew_later);
     peer->stale = peer->listed.count;
     peer->dropping_stale = false;
-    set_free(&peer->turned_away);
 }
 
 bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {

@@ -12,8 +12,7 @@
 size_t gc_parts_of(gc_Message *message, struct gc_part parts[GC_MOST_PARTS]) {
     size_t count = 0;
     if (message->kind == gc_Kind_TRACING) {
-        parts[count++] = PART(message->tracing.objects);
-        parts[count++] = PART(message->tracing.replicas);
+        parts[count++] = PART(message->tracing.entries);
     } else if (message->kind == gc_Kind_PROBE) {
         parts[count++] = PART(message->probe.stops);
         parts[count++] = PART(message->probe.dependencies);

@@ -122,7 +122,7 @@ static void start_afresh(struct gc *gc, struct gc_peer *peer) {
     branches_orphan(gc, peer);
     arrivals_new_epoch(gc, peer);
     if (gc->cycles)
-        gc->cycles->peer_lost(gc, peer);
+        cycles_peer_lost(gc, peer);
 }
 
 static void end_epoch(struct gc *gc, struct gc_peer *peer) {
@@ -216,7 +216,6 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     channel_free(&peer->channel);
     table_free(&peer->surrogates);
     vector_free(&peer->listed);
-    set_free(&peer->turned_away);
     map_free(&peer->departures_by_ticket);
     map_free(&peer->departures_by_route);
     map_free(&peer->arrivals_by_ticket);

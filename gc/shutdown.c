@@ -39,8 +39,7 @@ void shutdown_break_cycles(struct gc *gc) {
 
 void gc_shut_down(struct gc *gc) {
     if (gc->cycles)
-        gc->cycles->stop(gc);
-    gc->cycles = NULL;
+        cycles_stop(gc);
     gc->shut_down = true;
     LIST_EACH (struct gc_peer, peer, &gc->peers, node)
         if (peer->tree.loan_count)

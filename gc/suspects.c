@@ -1,91 +1,138 @@
 /* Garbage arises only where a reference is dropped, so an object is a suspect from the time that it loses one
- * and is left without a root, until a search for cycles through it has run its full course. A young
- * reference, which heap.c explains, does not count. So a heap that is only called and read is never searched.
+ * and is left without a root, until a search for cycles has run its course from it. A young reference, which
+ * heap.c explains, does not count. So a heap that is only called and read is never searched.
  *
- * Suspects wait in queues, so that many share one search. One whose search was cut short waits longer each
- * time and gets wider limits, and so does one that led through many live objects. */
+ * Suspects wait in queues, so that many share one search. Their first search is a short one, which frees a
+ * small cycle whatever lies beside it. What that can't settle waits for a full search. Old objects have
+ * queues of their own, so that a large structure which keeps changing does not hold up new garbage. */
 #include "gc/suspects.h"
 
 enum {
     FIRST_WAIT_MS = 50,
-    HURRIED_WAIT_MS = 2,
-    STAGGER_MS = 100,     /* the members of a ring get their suspects together, and one search is enough */
-    FREE_SURVIVORS = 4096 /* per suspect, before it is moved to a slower queue */
+    HURRIED_WAIT_MS = 1,
+    STAGGER_MS = 100,        /* the members of a ring get their suspects together, and one search is enough */
+    LONGEST_DELAY_MS = 60000 /* of a full search, by the debts that later ones of other spaces leave here */
 };
 
+#define EACH_QUEUE(suspects, tier)                               \
+    for (struct suspect_queue *queue = (suspects)->queues[tier]; \
+         queue <= &(suspects)->queues[tier][MOST_RETRIES]; queue++)
+
 void suspects_init(struct suspects *suspects) {
-    for (size_t i = 0; i < SUSPECT_QUEUES; i++) {
-        list_init(&suspects->queues[i].objects);
-        suspects->queues[i].due = GC_NEVER;
+    for (size_t tier = 0; tier < TIERS; tier++) {
+        EACH_QUEUE (suspects, tier) {
+            list_init(&queue->objects);
+            queue->due = GC_NEVER;
+        }
     }
 }
 
+/* ---- Going in */
+
 void suspects_requeue(struct gc *gc, struct suspects *suspects, struct gc_object *object) {
-    size_t level = object->cost > object->retries ? object->cost : object->retries;
-    list_append(&suspects->queues[level].objects, &object->suspicion);
-    if (suspects->queues[level].due == GC_NEVER)
+    struct suspect_queue *queue = &suspects->queues[object->tier][object->retries];
+    if (list_is_empty(&queue->objects) && (queue->due == GC_NEVER || gc->now < suspects->hurry_until))
         gc->host->wake(gc);
+    object->is_taken = false;
+    list_append(&queue->objects, &object->suspicion);
 }
 
-void suspects_add(struct gc *gc, struct suspects *suspects, struct gc_object *object) {
-    suspects->count++;
+static void queue_afresh(struct gc *gc, struct suspects *suspects, struct gc_object *object, gc_Tier tier) {
+    object->tier = tier & 3;
     object->retries = 0;
     suspects_requeue(gc, suspects, object);
 }
 
+void suspects_add(struct gc *gc, struct suspects *suspects, struct gc_object *object) {
+    queue_afresh(gc, suspects, object, object->searches < OLD_SEARCHES ? gc_Tier_NEW : gc_Tier_OLD);
+}
+
+void suspects_hand_over(struct gc *gc, struct suspects *suspects, struct gc_object *object, gc_Tier tier) {
+    object->is_handed_over = true;
+    if (!suspect_is_waiting(object))
+        queue_afresh(gc, suspects, object, tier);
+}
+
 void suspects_retry(struct gc *gc, struct suspects *suspects, struct gc_object *object) {
-    if (object->retries < SUSPECT_QUEUES - 1)
+    if (object->retries < MOST_RETRIES)
         object->retries++;
     suspects_requeue(gc, suspects, object);
 }
 
-static gc_ms wait_of(const struct gc *gc, const struct suspects *suspects, size_t level) {
-    if (!level && gc->now < suspects->hurry_until)
-        return HURRIED_WAIT_MS;
-    return ((gc_ms)FIRST_WAIT_MS << level) +
-           ((gc->id.low + suspects->batches) * 0x9e3779b97f4a7c15U >> 32) % STAGGER_MS;
+/* ---- Waiting */
+
+static gc_ms wait_of(const struct gc *gc, const struct suspects *suspects, size_t retries) {
+    return ((gc_ms)FIRST_WAIT_MS << retries) + (hash_stir(gc->id.low + suspects->batches) >> 32) % STAGGER_MS;
 }
 
-bool suspects_are_due(struct gc *gc, struct suspects *suspects, struct gc_slice *slice) {
-    gc_ms first = GC_NEVER;
-    for (size_t i = 0; i < SUSPECT_QUEUES; i++) {
-        gc_ms *due = &suspects->queues[i].due;
-        if (list_is_empty(&suspects->queues[i].objects) && *due <= gc->now)
-            *due = GC_NEVER;
-        else if (!list_is_empty(&suspects->queues[i].objects) && *due == GC_NEVER)
-            *due = gc->now + wait_of(gc, suspects, i);
-        first = *due < first ? *due : first;
+/* Brings the queue's times up to date, and says when its search may start. A short search does not wait for
+ * debts that come after it, or the other spaces could starve it. */
+static gc_ms start_of(struct gc *gc, struct suspects *suspects, gc_Tier tier, struct suspect_queue *queue) {
+    if (list_is_empty(&queue->objects)) {
+        if (queue->due <= gc->now)
+            queue->due = GC_NEVER;
+        return queue->due;
     }
-    if (first <= gc->now || gc->forced == GC_FORCED_WAITING)
-        return true;
-    slice_run_by(slice, first);
-    return false;
+    size_t retries = (size_t)(queue - suspects->queues[tier]);
+    gc_ms rested_at = gc->now + budget_rest_ms(gc, tier);
+    if (queue->due == GC_NEVER) {
+        queue->due = gc->now + wait_of(gc, suspects, retries);
+        queue->latest = rested_at + (tier == gc_Tier_FULL ? LONGEST_DELAY_MS : 0);
+    }
+    if (!retries && tier != gc_Tier_FULL && gc->now < suspects->hurry_until &&
+        queue->due > gc->now + HURRIED_WAIT_MS)
+        queue->due = gc->now + HURRIED_WAIT_MS;
+    gc_ms allowed_at = rested_at < queue->latest ? rested_at : queue->latest;
+    return queue->due > allowed_at ? queue->due : allowed_at;
 }
 
-uint32_t suspects_take_due(struct gc *gc, struct suspects *suspects, struct list *taken) {
-    uint32_t level = 0;
-    for (uint32_t i = 0; i < SUSPECT_QUEUES; i++) {
-        if (suspects->queues[i].due <= gc->now || gc->forced == GC_FORCED_WAITING) {
-            level = i;
-            list_splice(taken, &suspects->queues[i].objects);
-            suspects->queues[i].due = GC_NEVER;
+bool suspects_are_due(struct gc *gc, struct suspects *suspects, gc_Tier tier, struct gc_slice *slice) {
+    gc_ms first = GC_NEVER;
+    EACH_QUEUE (suspects, tier) {
+        gc_ms start = start_of(gc, suspects, tier, queue);
+        first = start < first ? start : first;
+    }
+    if (first > gc->now)
+        slice_run_by(slice, first);
+    return first <= gc->now;
+}
+
+/* ---- Coming out */
+
+static void take_queue(struct suspect_queue *queue, struct list *due) {
+    list_splice(due, &queue->objects);
+    queue->due = GC_NEVER;
+}
+
+uint32_t suspects_take_due(struct gc *gc, struct suspects *suspects, gc_Tier tier, struct list *due) {
+    uint32_t retries = 0;
+    EACH_QUEUE (suspects, tier) {
+        if (queue->due <= gc->now) {
+            retries = (uint32_t)(queue - suspects->queues[tier]);
+            take_queue(queue, due);
         }
     }
     suspects->batches++;
-    return level;
+    return retries;
 }
 
-unsigned suspects_cost(uint64_t survivors) {
-    unsigned level = 0;
-    for (; survivors > FREE_SURVIVORS && level < SUSPECT_QUEUES - 1; survivors /= 2)
-        level++;
-    return level;
+void suspects_take_all(struct suspects *suspects, struct list *due) {
+    for (size_t tier = 0; tier < TIERS; tier++)
+        EACH_QUEUE (suspects, tier)
+            take_queue(queue, due);
 }
 
-uint64_t suspects_widen(uint64_t limit, uint32_t level) {
-    for (uint32_t i = 0; i < level && i < SUSPECT_QUEUES; i++)
-        limit = limit < UINT64_MAX / 8 ? limit * 8 : UINT64_MAX;
-    return limit;
+void suspects_take(struct gc_object *suspect, struct list *taken) {
+    suspect->is_taken = true;
+    if (suspect->searches < OLD_SEARCHES)
+        suspect->searches++;
+    list_append(taken, &suspect->suspicion);
+}
+
+void suspects_note_search(struct gc *gc, struct gc_object *object, gc_Tier tier) {
+    budget_note_object(gc, tier);
+    if (tier == gc_Tier_FULL)
+        object->searches = OLD_SEARCHES;
 }
 
 void suspects_drop(struct list *objects) {
@@ -94,6 +141,8 @@ void suspects_drop(struct list *objects) {
 }
 
 void suspects_drop_all(struct suspects *suspects) {
-    for (size_t i = 0; i < SUSPECT_QUEUES; i++)
-        suspects_drop(&suspects->queues[i].objects);
+    struct list all;
+    list_init(&all);
+    suspects_take_all(suspects, &all);
+    suspects_drop(&all);
 }

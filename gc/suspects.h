@@ -1,41 +1,61 @@
-/* The queues in which suspects wait for a cycle collector. */
+/* The queues in which suspects wait for a search. */
 #ifndef GC_SUSPECTS_H
 #define GC_SUSPECTS_H
 
-#include "gc/internal.h"
+#include "gc/budget.h"
 
-enum { SUSPECT_QUEUES = 10 };
-
-struct suspects {
-    struct {
-        struct list objects;
-        gc_ms due;
-    } queues[SUSPECT_QUEUES]; /* each waits twice as long as the one before */
-    uint64_t count;           /* how often an object has become a suspect */
-    uint64_t batches;         /* how often some were taken */
-    gc_ms hurry_until;        /* new suspects hardly wait until then */
+enum {
+    MOST_RETRIES = 9, /* that make the wait longer */
+    OLD_SEARCHES = 3  /* an object that has survived so many is old */
 };
 
+struct suspect_queue {
+    struct list objects;
+    gc_ms due;    /* GC_NEVER until the first object has been noticed */
+    gc_ms latest; /* a debt puts the search off no further */
+};
+
+struct suspects {
+    struct suspect_queue queues[TIERS][MOST_RETRIES + 1]; /* each retry waits twice as long */
+    uint64_t batches;                                     /* how often some were taken */
+    gc_ms hurry_until;                                    /* new suspects hardly wait until then */
+};
+
+/* Whether it is a suspect whose search has yet to start. */
+static inline bool suspect_is_waiting(const struct gc_object *object) {
+    return list_is_linked(&object->suspicion) && !object->is_taken;
+}
+
 void suspects_init(struct suspects *suspects);
+
+/* Queues an object that has lost a reference, for a short search. */
 void suspects_add(struct gc *gc, struct suspects *suspects, struct gc_object *object);
 
-/* Puts one back in its queue, and the second in the next slower one. */
+/* Queues an object at which a search has stopped short, unless it is waiting already. */
+void suspects_hand_over(struct gc *gc, struct suspects *suspects, struct gc_object *object, gc_Tier tier);
+
+/* Puts a suspect back, to wait as it did before. */
 void suspects_requeue(struct gc *gc, struct suspects *suspects, struct gc_object *object);
+
+/* Puts a suspect back, to wait twice as long. */
 void suspects_retry(struct gc *gc, struct suspects *suspects, struct gc_object *object);
 
-/* Whether some are due, or gc_force_search waits. If not, the slice learns when to look again. */
-bool suspects_are_due(struct gc *gc, struct suspects *suspects, struct gc_slice *slice);
+/* Whether some of the tier are due. If not, the slice learns when to look again. */
+bool suspects_are_due(struct gc *gc, struct suspects *suspects, gc_Tier tier, struct gc_slice *slice);
 
-/* Moves those to the list, and returns the level of the slowest queue among theirs. */
-uint32_t suspects_take_due(struct gc *gc, struct suspects *suspects, struct list *taken);
+/* Moves those that are due to the list, and returns the most retries among them. */
+uint32_t suspects_take_due(struct gc *gc, struct suspects *suspects, gc_Tier tier, struct list *due);
 
-/* The `cost` of suspects that have each led through so many live objects. */
-unsigned suspects_cost(uint64_t survivors);
+/* Moves all to the list. */
+void suspects_take_all(struct suspects *suspects, struct list *due);
 
-/* A limit for the first try, widened for that level. */
-uint64_t suspects_widen(uint64_t limit, uint32_t level);
+/* Moves the suspect to the list of a search, which answers for it from now on. */
+void suspects_take(struct gc_object *suspect, struct list *taken);
 
-/* The first empties a list of suspects. */
+/* A search of that tier is looking at an object that has no root. */
+void suspects_note_search(struct gc *gc, struct gc_object *object, gc_Tier tier);
+
+/* Empties a list of suspects. */
 void suspects_drop(struct list *objects);
 void suspects_drop_all(struct suspects *suspects);
 

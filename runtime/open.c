@@ -90,7 +90,7 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
     space->stop_event = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (space->stop_event < 0)
         return fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
-    if ((options->cycles == CYCLES_TRACE && !gc_use_tracing(&space->gc, GC_USUAL_LIMITS)) ||
+    if ((options->cycles == CYCLES_TRACE && !gc_use_tracing(&space->gc)) ||
         (options->cycles == CYCLES_PROBE && !gc_use_probing(&space->gc)) ||
         (options->service.count && !service_client_open(space, &options->service)) ||
         (options->cycles == CYCLES_SERVICE && !gc_use_service(&space->gc, GC_USUAL_PIECE_SIZE)))

@@ -43,7 +43,7 @@ static bool has_stops_for(const gc_Probe *message, const gc_Vertex *vertices, si
 bool probe_is_well_formed(const gc_Probe *message) {
     const gc_Stop *stops = message->stops.items;
     if (message->heading >= message->stops.count || message->stops.count > MOST_STOPS ||
-        message->errand > gc_Errand_RELEASE || stops[0].via ||
+        message->errand > gc_Errand_ABORT || (unsigned)message->detection.tier >= TIERS || stops[0].via ||
         !same_space(stops[0].space, message->detection.initiator) ||
         message->dependencies.count + message->targets.count + message->needs.count >
             (size_t)4 * MOST_ENTRIES)
@@ -61,7 +61,7 @@ size_t probe_entries(const struct probe *probe) {
 
 uint64_t probe_new_vertex(struct probe *probe) {
     probe->is_broken = probe->is_broken || probe->message.made == UINT32_MAX;
-    return (uint64_t)probe->message.trip << 32 | ++probe->message.made;
+    return (uint64_t)probe->message.number << 32 | ++probe->message.made;
 }
 
 void probe_add_stop(struct probe *probe, gc_Stop stop) {
@@ -84,13 +84,15 @@ static uint64_t match(const gc_Vertex *vertices, size_t count, const gc_Vertex *
     return 0;
 }
 
-uint64_t probe_depend_on(struct probe *probe, gc_SpaceId space, gc_Vertex subject) {
-    const gc_Probe *message = &probe->message;
+uint64_t probe_depend_on(struct probe *probe, gc_SpaceId space, gc_Vertex subject, size_t most_stops) {
+    gc_Probe *message = &probe->message;
     while (subject.stop < message->stops.count &&
            !same_space(message->stops.items[subject.stop].space, space))
         subject.stop++;
-    if (subject.stop == MOST_STOPS)
+    if (subject.stop == message->stops.count && subject.stop >= most_stops) {
+        message->is_too_wide = true;
         return UNSURE;
+    }
     if (subject.stop == message->stops.count)
         probe_add_stop(probe, (gc_Stop){.space = space, .via = probe->here});
     if ((subject.number = match(message->targets.items, message->targets.count, &subject)) ||
@@ -123,7 +125,6 @@ struct probe *probe_split(struct probe *probe) {
     gc_Probe *message = &probe->message;
     struct probe *piece = probe->is_broken ? NULL : probe_new(message, probe->here);
     message->dependencies.count = message->targets.count = message->needs.count = 0;
-    message->work = 0;
     message->pieces++;
     if (!piece) {
         probe->is_broken = true;

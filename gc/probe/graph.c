@@ -21,8 +21,11 @@ static uint32_t note_stop(struct graph *graph, gc_Stop stop) {
             *counter = stop.counter;
         return found - 1;
     }
+    graph->is_too_wide = graph->is_too_wide || graph->stops.count == graph->most_stops;
+    if (graph->is_too_wide)
+        return 0;
     bool is_added =
-        graph->stops.count < MOST_STOPS && ARRAY_PUSH(&graph->stops, (struct stop){.stop = stop}) &&
+        ARRAY_PUSH(&graph->stops, (struct stop){.stop = stop}) &&
         dict_put(&graph->stops_by_space, &stop.space, sizeof stop.space, as_value(graph->stops.count));
     return must(graph, is_added) ? (uint32_t)graph->stops.count - 1 : 0;
 }
@@ -59,8 +62,8 @@ static void name(struct graph *graph, uint32_t at, const gc_Vertex *subject) {
         must(graph, map_put(&graph->by_subject, hash_of(subject), as_value(at)));
 }
 
-void graph_init(struct graph *graph, gc_SpaceId home) {
-    *graph = (struct graph){0};
+void graph_init(struct graph *graph, gc_SpaceId home, size_t most_stops) {
+    *graph = (struct graph){.most_stops = most_stops};
     for (uint8_t fate = NOTHING; fate < (uint8_t)FIRST_VERTEX; fate++)
         must(graph, ARRAY_PUSH(&graph->vertices, (struct vertex){.fate = fate}));
     must(graph, ARRAY_PUSH(&graph->dependents, (struct dependent){0}));
@@ -78,7 +81,10 @@ void graph_free(struct graph *graph) {
 }
 
 void graph_add_seed(struct graph *graph, gc_SpaceId owner, uint64_t index) {
-    gc_Vertex subject = {.number = graph->vertices.count, .owner = owner, .index = index};
+    gc_Vertex subject = {.number = graph->vertices.count,
+                         .owner = owner,
+                         .index = index,
+                         .seed = (uint32_t)graph->hopeful_seeds};
     uint32_t at = graph->is_broken ? 0 : vertex_for(graph, subject.number);
     if (!at)
         return;
@@ -99,8 +105,9 @@ void graph_open(struct graph *graph, uint32_t at) {
     struct vertex *vertex = &graph->vertices.items[at];
     struct stop *stop = &graph->stops.items[vertex->subject.stop];
     vertex->state = OPEN;
-    vertex->next_open = stop->first_open;
-    stop->first_open = at;
+    vertex->next_open = 0;
+    *(stop->first_open ? &graph->vertices.items[stop->last_open].next_open : &stop->first_open) = at;
+    stop->last_open = at;
     graph->open++;
 }
 
@@ -164,7 +171,7 @@ static void add_need(struct graph *graph, uint32_t of, uint32_t on) {
         graph_open(graph, on);
 }
 
-/* One that another trip has come upon is not asked about twice. */
+/* One that another probe has come upon is not asked about twice. */
 static void add_dependency(struct graph *graph, uint32_t at, const gc_Vertex *subject) {
     uint32_t known = vertex_about(graph, subject);
     if (graph->vertices.items[at].state == UNNAMED && known) {
@@ -191,6 +198,9 @@ void graph_merge(struct graph *graph, const gc_Probe *message) {
         stop.via = stops[stop.via];
         stops[i] = (uint16_t)note_stop(graph, stop);
     }
+    graph->is_too_wide = graph->is_too_wide || message->is_too_wide;
+    if (graph->is_too_wide)
+        return;
     size_t targets = message->targets.count;
     for (size_t i = 0; i < targets + message->dependencies.count && !graph->is_broken; i++) {
         gc_Vertex subject =

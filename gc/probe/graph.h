@@ -1,4 +1,4 @@
-/* What the initiator of a detection has learned from its trips. A vertex is taken for garbage until it is
+/* What the initiator of a detection has learned from its probes. A vertex is taken for garbage until it is
  * found to need a root or something unsure, so its fate only ever rises. */
 #ifndef GC_PROBE_GRAPH_H
 #define GC_PROBE_GRAPH_H
@@ -17,8 +17,8 @@ struct vertex {
 
 struct stop {
     gc_Stop stop;
-    uint32_t first_open;
-    bool may_have_sealed;
+    uint32_t first_open, last_open;
+    bool may_have_voted;
 };
 
 /* One in a list of those that need a vertex. */
@@ -41,11 +41,13 @@ struct graph {
     ARRAY(struct news) risen;
     size_t open;          /* vertices in that state */
     size_t hopeful_seeds; /* that may still be garbage */
+    size_t most_stops;
     bool has_risen;
-    bool is_broken; /* memory ran out, so nothing in it can be believed */
+    bool is_too_wide; /* it has heard of more spaces than that, and takes in nothing more */
+    bool is_broken;   /* memory ran out, so nothing in it can be believed */
 };
 
-void graph_init(struct graph *graph, gc_SpaceId home);
+void graph_init(struct graph *graph, gc_SpaceId home, size_t most_stops);
 void graph_free(struct graph *graph);
 void graph_add_seed(struct graph *graph, gc_SpaceId owner, uint64_t index);
 uint8_t graph_fate_of_seed(const struct graph *graph, gc_SpaceId owner, uint64_t index);
@@ -55,8 +57,10 @@ void graph_raise(struct graph *graph, uint32_t at, uint8_t fate);
 /* Passes fates on to the dependents. False if the slice ran out first. */
 bool graph_spread(struct graph *graph, struct gc_slice *slice);
 
-/* The first has a named vertex asked about. The second takes one of a stop's, or gives 0. */
+/* Queues a named vertex to be asked about. */
 void graph_open(struct graph *graph, uint32_t at);
+
+/* Takes the oldest of a stop's open vertices, or gives 0. */
 uint32_t graph_take_open(struct graph *graph, uint32_t stop);
 
 /* Whether an answer about it could still make a difference. */

@@ -17,20 +17,26 @@ enum { LABELS_KEPT_MS = 4000 };
 /* ---- Labels. A record has room for one. Where detections take turns at an object, the others' are kept
  * beside their summaries, or each would walk it anew at every turn. */
 
-/* A round supersedes the last one of its initiator, but a report runs beside those. */
+/* A round supersedes the last one of its initiator and tier, but a report runs beside those. */
 static bool is_same_series(gc_TraceId a, gc_TraceId b) {
-    return same_space(a.initiator, b.initiator) && (a.number & REPORT_SERIES) == (b.number & REPORT_SERIES);
+    return same_space(a.initiator, b.initiator) && a.tier == b.tier &&
+           (a.number & REPORT_SERIES) == (b.number & REPORT_SERIES);
 }
 
-uint64_t summary_for(struct gc *gc, gc_TraceId detection) {
+static void free_recent(struct recent *recent) {
+    set_free(&recent->displaced);
+    allowances_free(&recent->allowances);
+}
+
+uint64_t summary_for(struct gc *gc, gc_TraceId detection, bool afresh) {
     struct prober *prober = prober_of(gc);
     struct recent *chosen = prober->recent;
     for (struct recent *each = chosen;
          each < prober->recent + RECENT_SUMMARIES && !is_same_series(chosen->detection, detection); each++)
         if (each->used_at < chosen->used_at || is_same_series(each->detection, detection))
             chosen = each;
-    if (!chosen->summary || !same_trace(chosen->detection, detection)) {
-        set_free(&chosen->displaced);
+    if (afresh || !chosen->summary || !same_trace(chosen->detection, detection)) {
+        free_recent(chosen);
         *chosen = (struct recent){detection, .summary = ++prober->counter};
     }
     chosen->used_at = gc->now + 1;
@@ -54,18 +60,19 @@ static void displace_label(struct gc *gc, struct gc_record *record) {
 }
 
 /* A record that has taken the memory of another is younger than the summary. */
-static const struct set_entry *displaced_label(struct prober *prober, const struct gc_record *record) {
-    struct recent *recent =
-        record->touched < prober->walk.summary ? recent_for(prober, prober->walk.summary) : NULL;
+static const struct set_entry *displaced_label(struct gc *gc, const struct walk *walk,
+                                               const struct gc_record *record) {
+    struct recent *recent = record->touched < walk->summary ? recent_for(prober_of(gc), walk->summary) : NULL;
     return recent ? set_find(&recent->displaced, record) : NULL;
 }
 
 void summary_forget_labels(struct gc *gc, struct gc_slice *slice) {
     struct prober *prober = prober_of(gc);
     for (struct recent *each = prober->recent; each < prober->recent + RECENT_SUMMARIES; each++) {
-        if (!slice || (each->used_at + LABELS_KEPT_MS <= gc->now && each->summary != prober->walk.summary))
-            set_free(&each->displaced);
-        else if (each->displaced.count)
+        bool is_in_use = each->summary == walker_for(gc, each->detection.tier)->walk.summary;
+        if (!slice || (each->used_at + LABELS_KEPT_MS <= gc->now && !is_in_use))
+            free_recent(each);
+        else if (!is_in_use && (each->displaced.count || each->allowances.spent.count))
             slice_run_by(slice, each->used_at + LABELS_KEPT_MS);
     }
 }
@@ -83,8 +90,6 @@ static bool is_search(const struct probe *probe) {
 static bool needs_its_object(const struct gc_object *object) {
     return object->owner && object->is_replica && !gc_is_orphan(object);
 }
-
-/* ---- Going down */
 
 /* Everything in an unfinished component needs the object that the walk has come to. */
 static void end_with(struct walk *walk, uint64_t fate) {
@@ -109,10 +114,10 @@ static uint64_t hindrance_elsewhere(const struct gc *gc, struct gc_object *objec
     if (object->owner && !needs_its_object(object))
         return NOTHING;
     if (object->owner)
-        return peer_is_established(object->owner) ? trips_hindrance(gc, object->owner) : UNSURE;
+        return peer_is_established(object->owner) ? routing_hindrance(gc, object->owner) : UNSURE;
     uint64_t worst = NOTHING;
     for (uint32_t i = 0; i < object->client_set.count && worst != A_ROOT; i++) {
-        uint64_t hindrance = trips_hindrance(gc, set_at(&object->client_set, i)->key);
+        uint64_t hindrance = routing_hindrance(gc, set_at(&object->client_set, i)->key);
         worst = hindrance ? hindrance : worst;
     }
     return worst;
@@ -127,30 +132,72 @@ static uint64_t fate_alone(const struct gc *gc, const struct probe *probe, struc
     return !hindrance && summary_is_stale(probe, object->record) ? UNSURE : hindrance;
 }
 
-/* A seal fails if the object was touched since the last report. A young root makes no suspect, so the next
+/* A vote fails if the object was touched since the last report. A young root makes no suspect, so the next
  * try could be so late that the same happens again. This suspect brings a new report and a search close
  * together. */
 void summary_suspect_if_stale(struct gc *gc, const struct probe *probe, struct gc_object *object) {
     if (gc->cycles->reporter && !is_search(probe) && object->state == GC_LIVE && !object->roots &&
         summary_is_stale(probe, object->record))
-        gc->cycles->suspect(gc, object);
+        cycles_suspect(gc, object);
+}
+
+/* ---- Where a search stops short. The object then takes the suspicion over, and counts as a root. */
+
+/* A waiting suspect's search starts later than this one, so no ring of searches can all leave it to the next.
+ * Among searches that are under way, rank decides. */
+static bool has_other_search(const struct gc *gc, const struct probe *probe, const struct gc_object *object) {
+    if (!list_is_linked(&object->suspicion))
+        return false;
+    if (!object->is_taken)
+        return object->tier <= tier_of(probe) && !object->retries;
+    return object->tier == tier_of(probe) && outranks(gc->id, probe->message.detection.initiator);
+}
+
+static bool has_allowance(struct gc *gc, const struct walker *walker, const struct gc_object *object) {
+    struct recent *recent = recent_for(prober_of(gc), walker->walk.summary);
+    uint64_t cost = (uint64_t)!object->owner + object->record->holders.count + object->client_set.count;
+    return recent && allowances_spend(gc, &recent->allowances, walker->resolving.seed, cost);
+}
+
+static bool hands_over_at(struct gc *gc, const struct probe *probe, struct gc_object *object) {
+    if (!is_search(probe) || probe->stays_home)
+        return false;
+    gc_Tier tier = tier_of(probe);
+    bool is_held = object->record->walker;
+    if (!is_held && has_other_search(gc, probe, object))
+        suspects_hand_over(gc, &prober_of(gc)->suspects, object, tier);
+    else if (is_held || (tier != gc_Tier_FULL && !has_allowance(gc, walker_for(gc, tier), object)))
+        suspects_hand_over(gc, &prober_of(gc)->suspects, object, gc_Tier_FULL);
+    else
+        return false;
+    return true;
+}
+
+/* ---- Going down */
+
+static uint8_t number_of(const struct gc *gc, const struct walker *walker) {
+    return (uint8_t)(walker - prober_of(gc)->walkers + 1);
 }
 
 static void enter(struct gc *gc, struct probe *probe, struct gc_object *object) {
-    struct walk *walk = &prober_of(gc)->walk;
+    struct walker *walker = walker_for(gc, tier_of(probe));
+    struct walk *walk = &walker->walk;
     uint64_t fate = fate_alone(gc, probe, object);
-    probe->message.work++;
-    if (!fate && (!ARRAY_RESERVE(&walk->path, 1) || !ARRAY_RESERVE(&walk->components, 1) ||
-                  !vector_reserve(&walk->members) || (!is_search(probe) && !seals_claim(gc, probe, object))))
+    if (!fate && hands_over_at(gc, probe, object))
+        fate = A_ROOT;
+    if (!fate &&
+        (object->record->walker || !ARRAY_RESERVE(&walk->path, 1) || !ARRAY_RESERVE(&walk->components, 1) ||
+         !vector_reserve(&walk->members) || (walker->vote && !votes_claim(walker->vote, object))))
         fate = UNSURE;
     if (fate) {
         summary_suspect_if_stale(gc, probe, object);
         end_with(walk, fate);
         return;
     }
+    suspects_note_search(gc, object, tier_of(probe));
     gc_hold(object);
     displace_label(gc, object->record);
-    object->record->is_in_walk = true;
+    object->record->walker = number_of(gc, walker);
     object->record->label = walk->members.count;
     walk->path.items[walk->path.count++] = (struct step){object, object->record->holders.count};
     walk->components.items[walk->components.count++] =
@@ -160,15 +207,16 @@ static void enter(struct gc *gc, struct probe *probe, struct gc_object *object) 
 }
 
 static void meet(struct gc *gc, struct probe *probe, struct gc_object *object) {
-    struct walk *walk = &prober_of(gc)->walk;
+    struct walker *walker = walker_for(gc, tier_of(probe));
+    struct walk *walk = &walker->walk;
     const struct gc_record *record = object->record;
     const struct set_entry *displaced;
-    if (record->is_in_walk)
+    if (record->walker == number_of(gc, walker))
         while (TOP(walk->components)->first_member > record->label)
             walk->components.count--;
     else if (record->summary == walk->summary)
         pass_up(walk, record->label);
-    else if ((displaced = displaced_label(prober_of(gc), record)))
+    else if ((displaced = displaced_label(gc, walk, record)))
         pass_up(walk, displaced->value);
     else
         enter(gc, probe, object);
@@ -178,7 +226,7 @@ void summary_start(struct gc *gc, struct probe *probe, struct gc_object *object)
     if (records_get(gc, object))
         meet(gc, probe, object);
     else
-        end_with(&prober_of(gc)->walk, UNSURE);
+        end_with(&walker_for(gc, tier_of(probe))->walk, UNSURE);
 }
 
 /* Walking down misses no holder, even if others come and go (base/set.h). */
@@ -225,18 +273,21 @@ static void add_need(struct probe *probe, struct walk *walk, uint64_t need) {
 /* An object needs its clients, and a replica its object. */
 static void gather_from(struct gc *gc, struct probe *probe, struct walk *walk, struct gc_object *member) {
     uint32_t clients = member->owner ? 0 : member->client_set.count;
+    uint32_t seed = walker_for(gc, tier_of(probe))->resolving.seed;
+    bool is_report = probe->message.detection.number & REPORT_SERIES;
+    size_t most_stops = is_report ? SIZE_MAX : gc->limits.probe_spaces;
     heap_age_references(member); /* a client may have come since the walk entered it */
     if (walk->clients_left > clients)
         walk->clients_left = clients;
     if (walk->clients_left) {
         const struct gc_peer *client = set_at(&member->client_set, --walk->clients_left)->key;
-        gc_Vertex surrogate = {.owner = gc->id, .index = member->index, .as_client = true};
-        add_need(probe, walk, probe_depend_on(probe, client->id, surrogate));
+        gc_Vertex surrogate = {.owner = gc->id, .index = member->index, .as_client = true, .seed = seed};
+        add_need(probe, walk, probe_depend_on(probe, client->id, surrogate, most_stops));
         return;
     }
     if (needs_its_object(member)) {
-        gc_Vertex object = {.owner = member->owner->id, .index = member->index};
-        add_need(probe, walk, probe_depend_on(probe, object.owner, object));
+        gc_Vertex object = {.owner = member->owner->id, .index = member->index, .seed = seed};
+        add_need(probe, walk, probe_depend_on(probe, object.owner, object, most_stops));
     }
     walk->member++;
     walk->clients_left = UINT32_MAX;
@@ -252,7 +303,7 @@ static void gather(struct gc *gc, struct probe *probe, struct walk *walk) {
 }
 
 static void let_go(struct gc *gc, struct gc_object *member) {
-    member->record->is_in_walk = false;
+    member->record->walker = 0;
     gc_unhold(gc, member);
 }
 
@@ -265,7 +316,8 @@ static void label(struct gc *gc, struct probe *probe, struct walk *walk) {
     }
     struct gc_object *member = vector_pop(&walk->members);
     gc_Vertex subject = {.stop = probe->here, .owner = gc->id, .index = member->index};
-    if (member->has_replicas && is_search(probe) && !same_subject(&subject, &prober_of(gc)->resolving)) {
+    if (member->has_replicas && is_search(probe) &&
+        !same_subject(&subject, &walker_for(gc, tier_of(probe))->resolving)) {
         subject.number = probe_new_vertex(probe);
         probe_resolve(probe, subject, walk->label);
     }
@@ -275,7 +327,7 @@ static void label(struct gc *gc, struct probe *probe, struct walk *walk) {
 }
 
 void summary_step(struct gc *gc, struct probe *probe) {
-    struct walk *walk = &prober_of(gc)->walk;
+    struct walk *walk = &walker_for(gc, tier_of(probe))->walk;
     if (walk->stage == WALK_DESCENDING)
         descend(gc, probe, walk);
     else if (walk->stage == WALK_GATHERING)
@@ -284,8 +336,7 @@ void summary_step(struct gc *gc, struct probe *probe) {
         label(gc, probe, walk);
 }
 
-void summary_free(struct gc *gc) {
-    struct walk *walk = &prober_of(gc)->walk;
+void summary_free(struct gc *gc, struct walk *walk) {
     while (walk->members.count)
         let_go(gc, vector_pop(&walk->members));
     free(walk->path.items);

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-enum { SEEDS_PER_TRIP = 128 };
+enum { SEEDS_PER_PROBE = 128 };
 
 /* ---- From probes to pieces */
 
@@ -69,9 +69,9 @@ void builder_on_return(struct report_builder *builder, const gc_Probe *message) 
     add_targets(builder, message);
     add_paths(builder, message);
     add_trans(builder, message);
-    builder->work += message->work;
+    builder->work += message->targets.count + message->dependencies.count + message->needs.count;
     builder->is_broken = builder->is_broken || builder->returns++ != message->pieces;
-    builder->is_trip_out = message->has_more;
+    builder->is_probe_out = message->has_more;
 }
 
 /* ---- From the heap to probes */
@@ -94,41 +94,43 @@ static void add_seed(void *context, struct gc_object *object) {
                                      .index = object->index, .as_client = object->owner != NULL});
     if (seeding->builder->suspects_all && !heap_search_finds_root(object) && object->state == GC_LIVE &&
         (object->link_count || object->has_replicas || object->is_replica))
-        gc->cycles->suspect(gc, object);
+        cycles_suspect(gc, object);
 }
 
-bool builder_start_trip(struct gc *gc, struct report_builder *builder, struct gc_slice *slice) {
-    struct probe *probe = probe_new(&(gc_Probe){.detection = builder->id, .trip = ++builder->trip}, 0);
+bool builder_send_probe(struct gc *gc, struct report_builder *builder, struct gc_slice *slice) {
+    struct probe *probe = probe_new(&(gc_Probe){.detection = builder->id, .number = ++builder->probes}, 0);
     builder->is_broken = !probe;
     if (!probe)
         return true;
     probe_add_stop(probe, (gc_Stop){gc->id, .counter = builder->counter});
     bool has_more = true;
     for (size_t steps = 0;
-         has_more && steps < SEEDS_PER_TRIP && probe->message.dependencies.count < SEEDS_PER_TRIP;
+         has_more && steps < SEEDS_PER_PROBE && probe->message.dependencies.count < SEEDS_PER_PROBE;
          steps++, builder->work++)
         has_more = gc_survey_step(gc, &builder->survey, add_seed, &(struct seeding){gc, builder, probe});
-    slice_spend_many(slice, SEEDS_PER_TRIP / 4);
+    slice_spend_many(slice, SEEDS_PER_PROBE / 4);
+    budget_spend(gc, builder->id.tier, SEEDS_PER_PROBE);
     builder->is_broken = probe->is_broken;
-    builder->is_trip_out = !probe->is_broken && probe->message.dependencies.count;
+    builder->is_probe_out = !probe->is_broken && probe->message.dependencies.count;
     builder->returns = 0;
     probe->stays_home = true;
-    if (builder->is_trip_out)
+    if (builder->is_probe_out)
         visits_add(gc, probe);
     else
         probe_free(probe);
-    return has_more || builder->is_trip_out;
+    return has_more || builder->is_probe_out;
 }
 
 /* ---- Life */
 
-void builder_open(struct gc *gc, struct report_builder *builder, size_t piece_size, bool suspects_all) {
+void builder_open(struct gc *gc, struct report_builder *builder, size_t piece_size, gc_Tier tier,
+                  bool suspects_all) {
     *builder = (struct report_builder){.is_open = true,
                                        .suspects_all = suspects_all,
                                        .piece_size = piece_size,
-                                       .id = {gc->id, REPORT_SERIES | ++prober_of(gc)->last_number}};
+                                       .id = {gc->id, REPORT_SERIES | ++gc->last_number, tier}};
     list_init(&builder->pieces);
-    builder->counter = summary_for(gc, builder->id);
+    builder->counter = summary_for(gc, builder->id, true);
     builder->is_broken =
         !gc_survey_start(gc, &builder->survey, gc->replicated.count > 0) || !piece_with_room(builder);
 }

@@ -15,16 +15,17 @@ struct report_builder {
     struct gc_survey survey;
     struct list pieces;
     struct gc_letter *piece;
-    uint32_t trip, returns;
-    bool is_trip_out;
+    uint32_t probes, returns;
+    bool is_probe_out;
     uint64_t counter, work;
 };
 
-void builder_open(struct gc *gc, struct report_builder *builder, size_t piece_size, bool suspects_all);
+void builder_open(struct gc *gc, struct report_builder *builder, size_t piece_size, gc_Tier tier,
+                  bool suspects_all);
 void builder_drop(struct report_builder *builder);
 
 /* False if the survey has ended. */
-bool builder_start_trip(struct gc *gc, struct report_builder *builder, struct gc_slice *slice);
+bool builder_send_probe(struct gc *gc, struct report_builder *builder, struct gc_slice *slice);
 void builder_on_return(struct report_builder *builder, const gc_Probe *message);
 
 #endif

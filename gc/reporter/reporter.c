@@ -5,7 +5,8 @@
 #include <stdlib.h>
 
 enum {
-    WORK_PER_MS = 500, /* of the rest that follows a report */
+    WORK_PER_MS = 500,        /* of the rest that follows a report */
+    OBJECTS_PER_SUSPECT = 16, /* that each suspect makes it worth reporting */
     FIRST_RETRY_MS = 100,
     MOST_RETRY_LEVEL = 8
 };
@@ -14,12 +15,18 @@ struct reporter {
     size_t piece_size;
     struct list letters;
     uint64_t number, delivered; /* of the latest report, and of the latest that the service has had */
-    uint64_t suspects;          /* their count when the latest began */
+    uint64_t suspicions;        /* the space's count when the latest began */
+    uint64_t reported_objects;  /* by all spaces, as of the service's last answer */
     gc_ms due_at;               /* of the next, or GC_NEVER */
     gc_ms rests_until, progress_at;
     unsigned retries;
     bool may_be_lost; /* some report, so the next one makes a suspect of all that it has */
     struct report_builder builder;
+
+    /* The detection that has the service. */
+    bool is_reserved;
+    gc_Tier tier;
+    uint64_t suspicions_needed;
 };
 
 static struct reporter *reporter_of(const struct gc *gc) {
@@ -69,10 +76,16 @@ void reporter_ask(struct gc *gc, struct probe *question) {
     gc->host->wake_courier(gc);
 }
 
-void reporter_drop_questions(struct reporter *reporter) {
+static bool has_needed_report(const struct reporter *reporter) {
+    return reporter->suspicions >= reporter->suspicions_needed;
+}
+
+bool reporter_end_questions(struct gc *gc) {
+    struct reporter *reporter = reporter_of(gc);
     LIST_EACH (struct gc_letter, letter, &reporter->letters, node)
         if (letter->probe)
             gc_letter_free(letter);
+    return has_needed_report(reporter) && reporter->delivered == reporter->number;
 }
 
 struct gc_letter *gc_next_letter(struct gc *gc) {
@@ -96,7 +109,8 @@ void gc_letter_done(struct gc *gc, struct gc_letter *letter, bool is_delivered, 
         gc->host->wake(gc);
     } else if (reporter && is_delivered && probe_is_well_formed(answer) &&
                answer->errand == gc_Errand_SEARCH) {
-        detection_on_return(gc, answer);
+        reporter->reported_objects = answer->reported_objects;
+        detections_on_return(gc, answer);
     } else {
         reporter_outdate(gc);
     }
@@ -113,15 +127,6 @@ void gc_service_has(struct gc *gc, uint64_t number, bool has_moved) {
     reporter_outdate(gc);
 }
 
-bool reporter_is_current(struct gc *gc, uint64_t suspects, gc_ms *progress_at) {
-    struct reporter *reporter = reporter_of(gc);
-    if (reporter->suspects < suspects)
-        report_by(gc, reporter, gc->now);
-    *progress_at =
-        reporter->progress_at > reporter->rests_until ? reporter->progress_at : reporter->rests_until;
-    return reporter->suspects >= suspects && reporter->delivered == reporter->number;
-}
-
 /* ---- When to report */
 
 bool reporter_on_return(struct gc *gc, const gc_Probe *message) {
@@ -135,10 +140,11 @@ bool reporter_on_return(struct gc *gc, const gc_Probe *message) {
 }
 
 static void start_report(struct gc *gc, struct reporter *reporter) {
-    builder_open(gc, &reporter->builder, reporter->piece_size, reporter->may_be_lost);
+    builder_open(gc, &reporter->builder, reporter->piece_size,
+                 reporter->is_reserved ? reporter->tier : gc_Tier_FULL, reporter->may_be_lost);
     reporter->may_be_lost = false;
     reporter->number++;
-    reporter->suspects = prober_of(gc)->suspects.count;
+    reporter->suspicions = gc->cycles->suspicions;
     reporter->progress_at = gc->now;
     reporter->due_at = GC_NEVER;
 }
@@ -152,13 +158,14 @@ static void finish_report(struct gc *gc, struct reporter *reporter) {
         report_by(gc, reporter, gc->now + ((gc_ms)FIRST_RETRY_MS << reporter->retries));
     if (builder->is_broken) {
         reporter->number--;
-        reporter->suspects = 0;
+        reporter->suspicions = 0;
         reporter->may_be_lost = reporter->may_be_lost || builder->suspects_all;
     } else {
         LIST_EACH (struct gc_letter, piece, &builder->pieces, node) {
             piece->report.space = gc->id;
             piece->report.number = reporter->number;
             piece->report.counter = builder->counter;
+            piece->report.objects = gc->counts.allocated;
             piece->report.lends = gc->lends;
             piece->report.is_last = piece == builder->piece;
         }
@@ -170,18 +177,18 @@ static void finish_report(struct gc *gc, struct reporter *reporter) {
 
 /* Searches wait while a report is on its way, and a busy space always has another one due. So a batch of
  * suspects that has its report is seen through first. */
-static bool is_in_use(const struct gc *gc, const struct reporter *reporter) {
-    const struct prober *prober = prober_of(gc);
-    return (prober->detection || !list_is_empty(&prober->due)) && reporter->suspects >= prober->due_count &&
-           !reporter->may_be_lost;
+static bool is_in_use(const struct reporter *reporter) {
+    return reporter->is_reserved && has_needed_report(reporter) && !reporter->may_be_lost;
 }
 
-void reporter_start_if_due(struct gc *gc, struct gc_slice *slice) {
+/* A report that no detection of this space waits for is put off like a full search. */
+static void start_if_due(struct gc *gc, struct gc_slice *slice) {
     struct reporter *reporter = reporter_of(gc);
-    if (!reporter || reporter->builder.is_open || reporter->delivered != reporter->number ||
-        is_in_use(gc, reporter))
+    if (reporter->builder.is_open || reporter->delivered != reporter->number || is_in_use(reporter))
         return;
     gc_ms start_at = reporter->due_at > reporter->rests_until ? reporter->due_at : reporter->rests_until;
+    gc_ms rested_at = gc->now + (reporter->is_reserved ? 0 : budget_rest_ms(gc, gc_Tier_FULL));
+    start_at = start_at > rested_at ? start_at : rested_at;
     if (start_at <= gc->now)
         start_report(gc, reporter);
     else
@@ -191,28 +198,62 @@ void reporter_start_if_due(struct gc *gc, struct gc_slice *slice) {
 void reporter_run(struct gc *gc, struct gc_slice *slice) {
     struct reporter *reporter = reporter_of(gc);
     struct report_builder *builder = &reporter->builder;
-    reporter_start_if_due(gc, slice);
-    if (builder->is_open && builder->is_trip_out && !prober_of(gc)->visit_count)
+    start_if_due(gc, slice);
+    if (builder->is_open && builder->is_probe_out && !walker_for(gc, builder->id.tier)->visit_count)
         builder->is_broken = true; /* the probe was lost for lack of memory */
-    while (builder->is_open && (builder->is_broken || (!builder->is_trip_out && slice->budget))) {
+    while (builder->is_open && (builder->is_broken || (!builder->is_probe_out && slice->budget))) {
         reporter->progress_at = gc->now;
-        if (builder->is_broken || !builder_start_trip(gc, builder, slice))
+        if (builder->is_broken || !builder_send_probe(gc, builder, slice))
             finish_report(gc, reporter);
     }
     if (builder->is_open)
         slice_run_by(slice, gc->now);
 }
 
+/* ---- Detections */
+
+bool reporter_is_worth_asking(const struct gc *gc, gc_Tier tier, size_t suspects) {
+    uint64_t others = reporter_of(gc)->reported_objects;
+    uint64_t objects = gc->counts.allocated > others ? gc->counts.allocated : others;
+    return tier == gc_Tier_FULL ||
+           objects <= gc->limits.cheap_report + (uint64_t)OBJECTS_PER_SUSPECT * suspects;
+}
+
+/* A report that is due starts first, or one detection after another would keep it waiting. */
+bool reporter_reserve(struct gc *gc, gc_Tier tier, uint64_t suspicions) {
+    struct reporter *reporter = reporter_of(gc);
+    if (reporter->is_reserved)
+        return false;
+    start_if_due(gc, &(struct gc_slice){0, GC_NEVER});
+    reporter->is_reserved = true;
+    reporter->tier = tier;
+    reporter->suspicions_needed = suspicions;
+    return true;
+}
+
+void reporter_release(struct gc *gc) {
+    reporter_of(gc)->is_reserved = false;
+    gc->host->wake(gc);
+}
+
+bool reporter_is_current(struct gc *gc, gc_ms *progress_at) {
+    struct reporter *reporter = reporter_of(gc);
+    if (!has_needed_report(reporter))
+        report_by(gc, reporter, gc->now);
+    *progress_at =
+        reporter->progress_at > reporter->rests_until ? reporter->progress_at : reporter->rests_until;
+    return has_needed_report(reporter) && reporter->delivered == reporter->number;
+}
+
 /* ---- Life */
 
-bool gc_use_service(struct gc *gc, size_t piece_size) {
-    struct reporter *reporter = gc_use_probing(gc) ? calloc(1, sizeof *reporter) : NULL;
+struct reporter *reporter_new(size_t piece_size) {
+    struct reporter *reporter = calloc(1, sizeof *reporter);
     if (!reporter)
-        return false;
+        return NULL;
     reporter->piece_size = piece_size;
     list_init(&reporter->letters);
-    gc->cycles->reporter = reporter;
-    return true;
+    return reporter;
 }
 
 void reporter_free(struct reporter *reporter) {

@@ -13,20 +13,33 @@
 /* Takes the probe, and makes a letter of it. NULL if it is broken, or memory ran out. */
 struct gc_letter *letter_of(struct probe *probe);
 
-/* Whether the service has a report from after so many suspects. If not, one is on its way, and `*progress_at`
- * is when it last got further, or will start. */
-bool reporter_is_current(struct gc *gc, uint64_t suspects, gc_ms *progress_at);
+/* NULL if memory ran out. */
+struct reporter *reporter_new(size_t piece_size);
+
+/* Whether a search from so many suspects should go to the service. A report covers a whole heap, so a short
+ * search in a large heap sends probes instead. */
+bool reporter_is_worth_asking(const struct gc *gc, gc_Tier tier, size_t suspects);
+
+/* Gives the service to a detection whose suspects date from that count of `suspicions`, until
+ * reporter_release. False if another has it. */
+bool reporter_reserve(struct gc *gc, gc_Tier tier, uint64_t suspicions);
+void reporter_release(struct gc *gc);
+
+/* Whether the service has a report that is new enough for that detection. If not, one is on its way, and
+ * `*progress_at` is when it last got further, or will start. */
+bool reporter_is_current(struct gc *gc, gc_ms *progress_at);
 
 /* Takes the probe, and queues it as a question for the service. */
 void reporter_ask(struct gc *gc, struct probe *question);
-void reporter_drop_questions(struct reporter *reporter);
+
+/* Drops the questions that are still queued, and says whether the detection has had its report. */
+bool reporter_end_questions(struct gc *gc);
 
 /* Takes in what a probe has found for the next report. False if the probe belongs to a detection. */
 bool reporter_on_return(struct gc *gc, const gc_Probe *message);
 
-/* A seal has found that the last report no longer holds. */
+/* A vote has found that the last report no longer holds. */
 void reporter_outdate(struct gc *gc);
-void reporter_start_if_due(struct gc *gc, struct gc_slice *slice);
 void reporter_run(struct gc *gc, struct gc_slice *slice);
 void reporter_free(struct reporter *reporter);
 

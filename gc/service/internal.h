@@ -151,6 +151,7 @@ struct marking {
     ARRAY(struct pair) pairs;
     struct dict reports; /* space -> what references_latest gave */
     struct dict by_subject;
+    uint64_t objects; /* the sum over those reports */
 };
 
 /* The current one. NULL if memory ran out. */

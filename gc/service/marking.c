@@ -131,8 +131,10 @@ static void start(struct work *work, struct service *service) {
         work->has_failed = work->has_failed || !ARRAY_PUSH(&marking->nodes, (struct node){.fate = fate});
     LIST_EACH (struct entry, entry, &service->tables[service_Table_REPORTS], table_node) {
         service_Report *piece = &entry->record.value.report;
-        if (!piece->piece && references_latest(service, piece->space) == piece &&
-            !dict_put(&marking->reports, &piece->space, sizeof piece->space, piece))
+        if (piece->piece || references_latest(service, piece->space) != piece)
+            continue;
+        marking->objects += piece->objects;
+        if (!dict_put(&marking->reports, &piece->space, sizeof piece->space, piece))
             work->has_failed = true;
     }
 }

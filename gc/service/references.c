@@ -98,15 +98,16 @@ static void resolve(const struct marking *marking, struct probe *probe, gc_Verte
     size_t count = 0;
     for (uint32_t at = node->first_source; at && count++ <= MOST_NEEDS; at = marking->pairs.items[at].next) {
         const struct node *source = &marking->nodes.items[marking->pairs.items[at].node];
-        probe_add_need(probe, dependency.number,
-                       count > MOST_NEEDS ? UNSURE : probe_depend_on(probe, source->space, source->subject));
+        probe_add_need(
+            probe, dependency.number,
+            count > MOST_NEEDS ? UNSURE : probe_depend_on(probe, source->space, source->subject, MOST_STOPS));
     }
 }
 
 /* What several nodes need is left to the asker, which knows whether it has been answered already. */
 static bool is_worth_following(const struct marking *marking, const gc_Probe *message,
                                const gc_Vertex *dependency) {
-    if (!dependency->stop || dependency->number >> 32 != message->trip)
+    if (!dependency->stop || dependency->number >> 32 != message->number)
         return dependency->stop;
     const struct node *node = marking_find(marking, message->stops.items[dependency->stop].space, dependency);
     return !marking->pairs.items[node->first_target].next;
@@ -130,5 +131,6 @@ struct gc_letter *references_query(struct service *service, const gc_Probe *ques
         }
     }
     message->heading = 0;
+    message->reported_objects = marking->objects;
     return letter_of(probe);
 }

@@ -8,7 +8,7 @@
 
 #include <stdlib.h>
 
-static struct gc_mark *mark_of(const struct trace *trace, const struct gc_object *object) {
+struct gc_mark *colours_mark_of(const struct trace *trace, const struct gc_object *object) {
     struct gc_mark *mark = object->marks;
     while (mark && mark->trace != trace)
         mark = mark->next;
@@ -44,7 +44,8 @@ static bool may_ask_for(struct gc *gc, struct trace *trace, struct gc_object *su
         branches_reroot(gc, surrogate, false);
         return false;
     }
-    return may_ask(gc, trace, surrogate->owner);
+    return may_ask(gc, trace, surrogate->owner) &&
+           !cycles_stop_at_swept(gc, &tracer_of(gc)->suspects, surrogate);
 }
 
 static bool is_worth_painting(struct gc *gc, struct trace *trace, struct gc_object *object) {
@@ -61,16 +62,16 @@ static void append(struct trace *trace, struct gc_mark *mark) {
     if (trace->last_mark)
         trace->last_mark->later = mark;
     else
-        trace->first_mark = trace->to_scan = mark;
+        trace->first_mark = trace->to_scan = trace->to_doubt = mark;
     trace->last_mark = mark;
     if (!trace->to_redden)
         trace->to_redden = mark;
 }
 
 /* The object's mark, new or old, or NULL if it stays green. */
-static struct gc_mark *mark_red(struct gc *gc, struct trace *trace, struct gc_object *object) {
-    struct gc_mark *mark = mark_of(trace, object);
-    if (mark || !is_worth_painting(gc, trace, object) || !limits_allow_painting(gc, trace, object))
+static struct gc_mark *mark_red(struct gc *gc, struct trace *trace, struct gc_object *object, uint32_t seed) {
+    struct gc_mark *mark = colours_mark_of(trace, object);
+    if (mark || !is_worth_painting(gc, trace, object) || !limits_allow_painting(gc, trace, object, seed))
         return mark;
     mark = malloc(sizeof *mark);
     if (!mark) {
@@ -81,27 +82,28 @@ static struct gc_mark *mark_red(struct gc *gc, struct trace *trace, struct gc_ob
                              .object = object,
                              .next = object->marks,
                              .links_left = object->links.count,
+                             .seed = seed,
                              .red = true,
                              .is_replica = object->is_replica};
     seeds_adopt(gc, trace, object);
     object->marks = mark;
-    object->is_marked = true;
+    cycles_update_hold(object);
+    suspects_note_search(gc, object, trace->id.tier);
+    trace->reds++;
     append(trace, mark);
     return mark;
 }
 
-void colours_on_mark_red(struct gc *gc, struct trace *trace, struct gc_peer *peer, struct gc_object *object) {
-    trace->entries++;
-    struct gc_mark *mark = object ? mark_red(gc, trace, object) : NULL;
+void colours_on_mark_red(struct gc *gc, struct trace *trace, struct gc_peer *peer, struct gc_object *object,
+                         uint32_t seed) {
+    struct gc_mark *mark = object ? mark_red(gc, trace, object, seed) : NULL;
     if (mark && !set_add(&mark->red_set, peer))
         trace->partial = true;
 }
 
 static void request_red(struct gc *gc, struct gc_mark *mark, struct gc_peer *peer) {
-    if (!limits_allow_asking(gc, mark->trace, peer))
-        return;
     mark->requested = true;
-    group_request(gc, mark->trace, peer, mark->object, gc_Step_MARK_RED);
+    group_request(gc, mark, peer, gc_Step_MARK_RED);
 }
 
 /* An object keeps its replicas, as a surrogate keeps its object. */
@@ -119,7 +121,7 @@ static void redden_step(struct gc *gc, struct trace *trace) {
     struct gc_mark *mark = trace->to_redden;
     struct gc_object *target = mark->red ? next_link(mark) : NULL;
     if (target) {
-        struct gc_mark *reached = mark_red(gc, trace, target);
+        struct gc_mark *reached = mark_red(gc, trace, target, mark->seed);
         if (reached)
             reached->red_links++;
         return;
@@ -131,9 +133,8 @@ static void redden_step(struct gc *gc, struct trace *trace) {
 
 static void seed_step(struct gc *gc, struct trace *trace) {
     struct gc_object *suspect = CONTAINER_OF(trace->seeds.next, struct gc_object, suspicion);
-    trace->entries = ++trace->scope.suspects;
-    mark_red(gc, trace, suspect);
-    list_append(&trace->suspects, &suspect->suspicion);
+    suspects_take(suspect, &trace->suspects);
+    mark_red(gc, trace, suspect, trace->seed_count++);
 }
 
 /* ---- Scan */
@@ -147,7 +148,7 @@ static void mark_green(struct gc_mark *mark) {
     mark->next_to_green = trace->to_green;
     trace->to_green = mark;
     trace->moved = true;
-    trace->survivors++;
+    trace->reds--;
 }
 
 static bool is_held_from_outside(struct gc_mark *mark) {
@@ -169,32 +170,33 @@ static void scan_step(struct trace *trace) {
         mark_green(mark);
 }
 
-static void green_elsewhere(struct gc *gc, struct trace *trace, const struct gc_object *object) {
+static void green_elsewhere(struct gc *gc, struct trace *trace, const struct gc_mark *mark) {
+    const struct gc_object *object = mark->object;
     if (object->owner)
-        group_request(gc, trace, object->owner, object, gc_Step_SCAN);
+        group_request(gc, mark, object->owner, gc_Step_SCAN);
     struct set *peers = object->has_replicas ? gc_replicas_of(gc, object) : NULL;
     for (uint32_t i = 0; peers && i < peers->count; i++)
         if (set_find(&trace->contacts, set_at(peers, i)->key))
-            group_request(gc, trace, set_at(peers, i)->key, object, gc_Step_SCAN);
+            group_request(gc, mark, set_at(peers, i)->key, gc_Step_SCAN);
 }
 
 static void green_step(struct gc *gc, struct trace *trace) {
     struct gc_mark *mark = trace->to_green;
     struct gc_object *target = next_link(mark);
     if (target) {
-        mark_green(mark_of(trace, target));
+        mark_green(colours_mark_of(trace, target));
         return;
     }
     trace->to_green = mark->next_to_green;
     if (mark->requested && trace->phase == SCANNING)
-        green_elsewhere(gc, trace, mark->object);
+        green_elsewhere(gc, trace, mark);
 }
 
 /* A space that is not listed, as after a revocation, keeps nothing. It would also send no clean that made the
  * object a suspect again. The same goes for the owner of an orphan. */
 void colours_on_scan(struct trace *trace, const struct gc_peer *peer, struct gc_object *object) {
     if (object && (object->owner ? !gc_is_orphan(object) : set_find(&object->client_set, peer) != NULL))
-        mark_green(mark_of(trace, object));
+        mark_green(colours_mark_of(trace, object));
 }
 
 /* Rule 1. The object's descendants follow in later slices, and this space does not report before that. */
@@ -214,6 +216,7 @@ bool colours_have_work(const struct trace *trace) {
 }
 
 void colours_run(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
+    size_t before = slice->budget;
     while (colours_have_work(trace) && slice_spend(slice)) {
         if (trace->phase == MARKING && !list_is_empty(&trace->seeds))
             seed_step(gc, trace);
@@ -224,6 +227,14 @@ void colours_run(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
         else
             scan_step(trace);
     }
+    budget_spend(gc, trace->id.tier, before - slice->budget);
+}
+
+bool colours_add_to_doubt(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
+    for (; trace->to_doubt && slice_spend(slice); trace->to_doubt = trace->to_doubt->later)
+        if (trace->to_doubt->red && !doubts_add(gc, &trace->doubt, trace->to_doubt->object, slice))
+            break;
+    return !trace->to_doubt;
 }
 
 /* ---- Sweep. It takes effect for all red objects at once, when the phase changes. */
@@ -264,13 +275,13 @@ static void remove_mark(struct gc *gc, struct gc_mark *mark) {
         heap_sweep(gc, object);
     if (object->owner && mark->trace->reported_wave && mark->trace->ending != END_SWEEP)
         object->is_withheld = true;
-    if (standing_of(mark) == GC_IN_DOUBT)
-        heap_leave_in_doubt(object);
+    if (object->owner && standing_of(mark) == GC_IN_DOUBT)
+        listing_note_swept(object);
     struct gc_mark **link = &object->marks;
     while (*link != mark)
         link = &(*link)->next;
     *link = mark->next;
-    object->is_marked = object->marks != NULL;
+    cycles_update_hold(object);
     set_free(&mark->red_set);
     free(mark);
     heap_settle(gc, object);

@@ -7,12 +7,16 @@
  *
  * The barrier can green an object after its space has reported, so the root sends waves until one finds that
  * nothing has moved since the wave before (rule 2). A space may abandon a trace at any time, except while its
- * quiet report stands: then it waits for the next wave or the verdict. */
+ * quiet report stands: then it waits for the next wave or the verdict. A wave that finds nothing red ends the
+ * trace. */
 #include "gc/trace/trace.h"
 
 #include <stdlib.h>
 
-enum { OBJECTS_PER_REQUEST = 256 };
+enum {
+    ENTRIES_PER_REQUEST = 256,
+    STEPS_PER_ENTRY = 4 /* to encode it, decode it and find its object */
+};
 
 /* A contact's state: these flags, and below them the number of our requests that it has not answered. */
 #define IS_CHILD ((uint64_t)1 << 63)
@@ -47,6 +51,7 @@ static void remove_contact(struct trace *trace, struct set_entry *contact) {
 
 static void post(struct gc *gc, struct gc_peer *peer, gc_TraceId id, gc_Tracing message) {
     message.trace = id;
+    budget_spend_on_message(gc, id.tier, peer);
     channel_post(gc, peer, (gc_Message){.kind = gc_Kind_TRACING, .tracing = message}, AT_ONCE);
 }
 
@@ -57,10 +62,13 @@ static void tell_children(struct gc *gc, struct trace *trace, gc_Step step) {
             continue;
         trace->awaited += !(contact->value & IS_AWAITED);
         contact->value |= IS_AWAITED;
-        post(
-            gc, contact->key, trace->id,
-            (gc_Tracing){
-                .step = step, .wave = trace->wave, .partial = trace->partial, .disturbed = trace->disturbed});
+        post(gc, contact->key, trace->id,
+             (gc_Tracing){.step = step,
+                          .wave = trace->wave,
+                          .spaces = trace->spaces,
+                          .partial = trace->partial,
+                          .stopped_short = trace->has_stopped_short,
+                          .disturbed = trace->disturbed});
     }
 }
 
@@ -91,15 +99,17 @@ static void tell_setback(struct gc *gc, struct trace *trace) {
 static void end(struct gc *gc, struct trace *trace, enum ending ending) {
     if (ending != END_SWEEP)
         tell_setback(gc, trace);
-    if (ending == END_ABANDON)
-        for (uint32_t i = 0; i < trace->contacts.count; i++)
-            group_refuse(gc, set_at(&trace->contacts, i)->key, trace->id);
-    else
-        tell_children(gc, trace, ending == END_SWEEP ? gc_Step_FINISH : gc_Step_LOST);
+    if (ending == END_SWEEP)
+        tell_children(gc, trace, gc_Step_FINISH);
+    for (uint32_t i = 0; ending != END_SWEEP && i < trace->contacts.count; i++)
+        post(gc, set_at(&trace->contacts, i)->key, trace->id,
+             (gc_Tracing){.step = ending == END_LOST ? gc_Step_LOST : gc_Step_ABANDON});
     while (trace->contacts.count)
         remove_contact(trace, set_at(&trace->contacts, trace->contacts.count - 1));
-    trace->phase = ENDING;
+    trace->phase = ending == END_LOST ? DOUBTING : ENDING;
     trace->ending = ending;
+    if (ending == END_SWEEP)
+        budget_note_garbage(gc, trace->id.tier, trace->reds);
     tracer_remember_finished(gc, trace->id);
     gc->host->wake(gc);
 }
@@ -111,7 +121,7 @@ void group_refuse(struct gc *gc, struct gc_peer *peer, gc_TraceId id) {
 void group_leave(struct gc *gc, struct trace *trace) {
     if (trace->phase == SWEPT)
         end(gc, trace, END_SWEEP);
-    else if (trace->phase != ENDING)
+    else if (trace->phase < DOUBTING)
         end(gc, trace, trace->voted ? END_LOST : END_ABANDON);
 }
 
@@ -137,23 +147,12 @@ static gc_Tracing *open_request(struct gc_peer *peer, const struct trace *trace,
     if (!last || last->kind != gc_Kind_TRACING)
         return NULL;
     gc_Tracing *request = &last->tracing;
-    bool fits =
-        request->step == step && request->objects.count + request->replicas.count < OBJECTS_PER_REQUEST;
+    bool fits = request->step == step && request->entries.count < ENTRIES_PER_REQUEST;
     return fits && same_trace(request->trace, trace->id) ? request : NULL;
 }
 
-/* False if memory ran out. */
-static bool add_index(gc_Tracing *request, const struct gc_object *object) {
-    uint64_t **items = object->owner ? &request->objects.items : &request->replicas.items;
-    size_t *count = object->owner ? &request->objects.count : &request->replicas.count;
-    if (!*items && !(*items = malloc(OBJECTS_PER_REQUEST * sizeof **items)))
-        return false;
-    (*items)[(*count)++] = object->index;
-    return true;
-}
-
-void group_request(struct gc *gc, struct trace *trace, struct gc_peer *peer, const struct gc_object *object,
-                   gc_Step step) {
+void group_request(struct gc *gc, const struct gc_mark *mark, struct gc_peer *peer, gc_Step step) {
+    struct trace *trace = mark->trace;
     if (!peer_is_established(peer)) { /* it was evicted after the object was painted */
         trace->broken = true;
         blame(trace, GC_MEMBER_LOST, peer);
@@ -161,26 +160,32 @@ void group_request(struct gc *gc, struct trace *trace, struct gc_peer *peer, con
     struct set_entry *contact = trace->broken ? NULL : add_contact(gc, trace, peer);
     if (!contact)
         return;
-    gc_Message message = {.kind = gc_Kind_TRACING, .tracing = {trace->id, step, .scope = trace->scope}};
+    gc_Entry entry = {mark->object->index, .is_replica = !mark->object->owner, .seed = mark->seed};
     gc_Tracing *request = open_request(peer, trace, step);
-    if (!add_index(request ? request : &message.tracing, object)) {
-        trace->broken = true;
-    } else if (!request) {
+    gc_Entry *entries = request ? NULL : malloc(ENTRIES_PER_REQUEST * sizeof *entries);
+    if (request) {
+        request->entries.items[request->entries.count++] = entry;
+    } else if (entries) {
+        *entries = entry;
         contact->value++;
         trace->unacknowledged++;
-        channel_post(gc, peer, message, AT_ONCE); // NOLINT(clang-analyzer-unix.Malloc): it takes the items
+        post(gc, peer, trace->id,
+             (gc_Tracing){.step = step, .entries = {entries, 1}, .is_forced = trace->is_forced});
+    } else {
+        trace->broken = true;
     }
 }
 
 static void paint(struct gc *gc, struct trace *trace, struct gc_peer *peer, const gc_Tracing *request) {
-    size_t objects = request->objects.count;
-    for (size_t i = 0; i < objects + request->replicas.count; i++) {
-        struct gc_object *object = i < objects ? table_get(&gc->objects, request->objects.items[i])
-                                               : replicas_find(peer, request->replicas.items[i - objects]);
+    budget_spend(gc, trace->id.tier, STEPS_PER_ENTRY * request->entries.count);
+    for (size_t i = 0; i < request->entries.count; i++) {
+        const gc_Entry *entry = &request->entries.items[i];
+        struct gc_object *object =
+            entry->is_replica ? replicas_find(peer, entry->index) : table_get(&gc->objects, entry->index);
         if (request->step == gc_Step_SCAN)
             colours_on_scan(trace, peer, object);
         else
-            colours_on_mark_red(gc, trace, peer, object);
+            colours_on_mark_red(gc, trace, peer, object, entry->seed);
     }
 }
 
@@ -213,11 +218,12 @@ static void on_acknowledgement(struct trace *trace, struct set_entry *contact, c
 
 /* ---- Waves and the verdict */
 
-static void start_wave(struct gc *gc, struct trace *trace) {
+static void start_wave(struct gc *gc, struct trace *trace, uint32_t spaces) {
     trace->phase = SCANNING;
     trace->wave++;
-    trace->voted = trace->moved_below = false;
-    trace->survivors_below = 0;
+    trace->spaces = spaces;
+    trace->voted = trace->moved_below = trace->has_red_below = false;
+    trace->spaces_below = 0;
     tell_children(gc, trace, gc_Step_WAVE);
 }
 
@@ -236,17 +242,21 @@ static void on_child_answer(struct trace *trace, struct set_entry *child, const 
     trace->awaited--;
     if (message->step == gc_Step_REPORT) {
         trace->moved_below = trace->moved_below || !message->quiet;
-        trace->survivors_below += message->survivors;
+        trace->has_red_below = trace->has_red_below || message->has_red;
+        trace->spaces_below += message->spaces;
+        trace->rest_ms = message->rest_ms > trace->rest_ms ? message->rest_ms : trace->rest_ms;
     }
 }
 
 static void on_order(struct gc *gc, struct trace *trace, const gc_Tracing *order) {
     if (order->step == gc_Step_WAVE && trace->phase <= SCANNING && order->wave == trace->reported_wave + 1 &&
         trace->wave == trace->reported_wave)
-        start_wave(gc, trace);
+        start_wave(gc, trace, order->spaces);
     else if (order->step == gc_Step_SWEEP && trace->phase == SCANNING && trace->voted)
         start_sweep(gc, trace);
-    else if (order->step == gc_Step_FINISH || order->step == gc_Step_LOST)
+    else if (order->step == gc_Step_FINISH && trace->phase == SCANNING && !trace->reds)
+        end(gc, trace, END_SWEEP);
+    else if (order->step == gc_Step_FINISH)
         group_leave(gc, trace);
 }
 
@@ -257,6 +267,7 @@ void group_receive(struct gc *gc, struct trace *trace, struct gc_peer *peer, con
     if (!contact)
         return;
     trace->partial = trace->partial || message->partial;
+    trace->has_stopped_short = trace->has_stopped_short || message->stopped_short;
     trace->disturbed = trace->disturbed || message->disturbed;
     if (message->step == gc_Step_ABANDON || message->step == gc_Step_LOST)
         blame(trace, GC_MEMBER_GAVE_UP, peer);
@@ -272,6 +283,7 @@ void group_receive(struct gc *gc, struct trace *trace, struct gc_peer *peer, con
         if (trace->phase < ORDERED)
             end(gc, trace, END_ABANDON);
         break;
+    case gc_Step_LOST: group_peer_lost(gc, trace, peer); break;
     default:
         if (peer == trace->parent)
             on_order(gc, trace, message);
@@ -283,19 +295,28 @@ static void report(struct gc *gc, struct trace *trace) {
     trace->moved = false;
     trace->reported_wave = trace->wave;
     trace->disturbed = trace->disturbed || seeds_have_grown(gc, trace);
+    bool has_red = trace->reds || trace->has_red_below;
+    uint32_t rest_ms = budget_rest_ms(gc, trace->id.tier);
     if (trace->parent) {
         post(gc, trace->parent, trace->id,
              (gc_Tracing){.step = gc_Step_REPORT,
                           .wave = trace->wave,
+                          .spaces = 1 + trace->spaces_below,
                           .quiet = trace->voted,
+                          .has_red = has_red,
+                          .rest_ms = rest_ms > trace->rest_ms ? rest_ms : trace->rest_ms,
                           .partial = trace->partial,
-                          .disturbed = trace->disturbed,
-                          .survivors = trace->survivors + trace->survivors_below});
+                          .stopped_short = trace->has_stopped_short,
+                          .disturbed = trace->disturbed});
+    } else if (!has_red) {
+        gc->counts.traces++;
+        budget_rest_for(gc, trace->id.tier, trace->rest_ms);
+        end(gc, trace, END_SWEEP);
     } else if (trace->voted) {
         gc->counts.traces++;
         start_sweep(gc, trace);
     } else {
-        start_wave(gc, trace);
+        start_wave(gc, trace, 1 + trace->spaces_below);
     }
 }
 
@@ -322,7 +343,7 @@ static bool has_stalled(struct gc *gc, struct trace *trace) {
 static bool advance(struct gc *gc, struct trace *trace) {
     if (trace->phase < ORDERED && !trace->voted && (trace->broken || has_stalled(gc, trace)))
         end(gc, trace, END_ABANDON);
-    if (trace->phase == ENDING || colours_have_work(trace))
+    if (trace->phase == DOUBTING || trace->phase == ENDING || colours_have_work(trace))
         return false;
     if (trace->phase >= ORDERED) {
         advance_sweep(gc, trace);
@@ -336,7 +357,7 @@ static bool advance(struct gc *gc, struct trace *trace) {
         trace->engaged_by = NULL;
         trace->joined = true;
     } else if (trace->phase == MARKING && !trace->parent) {
-        start_wave(gc, trace);
+        start_wave(gc, trace, 0);
     } else if (trace->wave > trace->reported_wave && !trace->awaited) {
         report(gc, trace);
     } else {

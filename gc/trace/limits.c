@@ -1,36 +1,57 @@
-/* How far mark-red may go, so that a small cycle beside a large live graph is swept without a walk through
- * that graph. The later phases stay within what was painted.
+/* Where mark-red stops though it could go on. The later phases stay within what was painted.
  *
- * A trace that meets a limit still sweeps the garbage that it has covered. Its other suspects are tried again
- * at the next level, and so a cycle of any size goes in the end. */
+ * A short trace stops where its suspect's allowance ends, so that a small cycle beside a large live graph is
+ * swept without a walk through that graph. Any trace stops where it meets a rival that outranks it, so that
+ * many spaces with suspects on one structure don't each trace all of it. The object at which a trace stops
+ * takes the suspicion over, as gc/cycles.h explains. */
 #include "gc/trace/trace.h"
 
-static uint64_t at_level(const struct trace *trace, uint64_t limit) {
-    return suspects_widen(limit, trace->scope.level);
+static bool yields_to(const struct trace *trace, const struct trace *rival) {
+    return rival->id.tier == trace->id.tier &&
+           (rival->is_forced || outranks(rival->id.initiator, trace->id.initiator));
 }
 
-static bool allow_if(struct trace *trace, bool is_within) {
-    trace->partial = trace->partial || !is_within;
-    return is_within;
+/* A full trace yields a whole space, or it could run on just ahead of its rival. A short one yields only what
+ * the rival has painted, since its other suspects should not have to wait. */
+static struct trace *rival_at(struct gc *gc, const struct trace *trace, const struct gc_object *object) {
+    if (trace->id.tier == gc_Tier_FULL) {
+        LIST_EACH (struct trace, rival, &tracer_of(gc)->traces, node)
+            if (rival->phase == MARKING && yields_to(trace, rival))
+                return rival;
+    }
+    for (const struct gc_mark *mark = object->marks; mark; mark = mark->next)
+        if (mark->trace->phase < SWEPT && yields_to(trace, mark->trace))
+            return mark->trace;
+    return NULL;
 }
 
-/* Links count as objects. Each entry to this space brings an allowance of its own, so that a cycle which
- * comes back finds some left. The number of suspects caps the total. */
-bool limits_allow_painting(struct gc *gc, struct trace *trace, const struct gc_object *object) {
-    const struct gc_trace_limits *limits = &tracer_of(gc)->limits;
-    uint64_t earned = limits->objects + limits->objects_per_entry * trace->entries;
-    uint64_t most = 4 * (limits->objects + limits->objects_per_entry * trace->scope.suspects);
-    uint64_t painted = trace->painted + 1 + object->links.count;
-    if (!allow_if(trace, painted <= at_level(trace, earned < most ? earned : most) &&
-                             gc->now - trace->joined_at <= at_level(trace, limits->ms)))
-        return false;
-    trace->painted = painted;
-    return true;
+/* Whether mark-red is surely still going on, so that no member has reported yet. */
+static bool is_marking_everywhere(const struct trace *trace) {
+    return trace->phase == MARKING && (trace->engaged_by || !trace->parent);
 }
 
-/* No member knows the size of the group, so the limit is on the depth and the width of its tree. */
-bool limits_allow_asking(struct gc *gc, struct trace *trace, const struct gc_peer *owner) {
-    uint64_t spaces = (uint64_t)trace->scope.depth + trace->contacts.count;
-    return allow_if(trace, spaces < at_level(trace, tracer_of(gc)->limits.spaces) ||
-                               set_find(&trace->contacts, owner));
+static void yield(struct gc *gc, struct trace *rival, struct gc_object *object) {
+    suspects_hand_over(gc, &tracer_of(gc)->suspects, object, rival->id.tier);
+    if (is_marking_everywhere(rival) && colours_mark_of(rival, object))
+        seeds_adopt(gc, rival, object);
+}
+
+/* A plain surrogate is paid for by the link that leads to it. */
+static uint64_t cost_of(const struct gc *gc, const struct gc_object *object) {
+    if (object->owner && !object->is_replica)
+        return 0;
+    return 1 + (uint64_t)object->links.count + (object->has_replicas ? gc_replicas_of(gc, object)->count : 0);
+}
+
+bool limits_allow_painting(struct gc *gc, struct trace *trace, struct gc_object *object, uint32_t seed) {
+    struct trace *rival = trace->is_forced ? NULL : rival_at(gc, trace, object);
+    if (!rival && (trace->id.tier == gc_Tier_FULL ||
+                   allowances_spend(gc, &trace->allowances, seed, cost_of(gc, object))))
+        return true;
+    trace->has_stopped_short = true;
+    if (rival)
+        yield(gc, rival, object);
+    else
+        suspects_hand_over(gc, &tracer_of(gc)->suspects, object, gc_Tier_FULL);
+    return false;
 }

@@ -2,36 +2,41 @@
 #include "gc/trace/trace.h"
 
 bool seeds_have_grown(struct gc *gc, const struct trace *trace) {
-    return trace->suspicions != tracer_of(gc)->suspects.count;
+    return trace->suspicions != gc->cycles->suspicions;
 }
 
 /* An adopted suspect may be newer than the trace, which may then have met a root that is gone by now.
  * Dropping that root made a suspect in some member, so only a trace that no member saw disturbed can clear
  * the adopted. */
 void seeds_adopt(struct gc *gc, struct trace *trace, struct gc_object *object) {
-    if (list_is_linked(&object->suspicion) && !object->marks && !seeds_have_grown(gc, trace))
-        list_append(&trace->adopted, &object->suspicion);
+    if (suspect_is_waiting(object) && !seeds_have_grown(gc, trace))
+        suspects_take(object, &trace->adopted);
+}
+
+/* A trace that has stopped short relies on another search, which may in turn have handed over to a suspect
+ * that this trace has adopted. So it can't clear such a one. */
+static bool may_clear_adopted(const struct trace *trace, const struct gc_object *object) {
+    return !trace->disturbed && !(trace->has_stopped_short && object->is_handed_over);
 }
 
 bool seeds_settle(struct gc *gc, struct trace *trace, struct gc_slice *slice) {
     struct suspects *waiting = &tracer_of(gc)->suspects;
     bool conclusive = trace->ending == END_SWEEP && !trace->partial;
-    unsigned cost =
-        suspects_cost((trace->survivors + trace->survivors_below) / (trace->entries ? trace->entries : 1));
     list_splice(&trace->suspects, &trace->seeds);
-    if (conclusive && !trace->disturbed)
-        list_splice(&trace->suspects, &trace->adopted);
     LIST_EACH (struct gc_object, object, &trace->adopted, suspicion) {
         if (!slice_spend(slice))
             return false;
-        suspects_requeue(gc, waiting, object);
+        if (conclusive && may_clear_adopted(trace, object))
+            cycles_clear_suspect(gc, object);
+        else
+            suspects_requeue(gc, waiting, object);
     }
     LIST_EACH (struct gc_object, object, &trace->suspects, suspicion) {
         if (!slice_spend(slice))
             return false;
-        list_remove(&object->suspicion);
-        object->cost = cost & 15;
-        if (!conclusive && !heap_search_finds_root(object))
+        if (conclusive || heap_search_finds_root(object))
+            cycles_clear_suspect(gc, object);
+        else
             suspects_retry(gc, waiting, object);
     }
     return true;

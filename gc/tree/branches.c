@@ -195,7 +195,7 @@ void branches_reroot(struct gc *gc, struct gc_object *surrogate, bool again) {
     if (!branch->number && !owner->tree.reroots++ && owner->channel.resends)
         channel_rewind(&owner->channel); /* it may not wait for a resend that has been put off */
     deadlines_watch(gc, owner);
-    listing_send_dirty(gc, surrogate, gc_Source_TREE, branch->number = ++gc->last_number, NULL);
+    listing_send_dirty(gc, surrogate, gc_Source_TREE, branch->number = ++gc->last_number);
 }
 
 void gc_note_call(struct gc *gc, struct gc_object *target) {

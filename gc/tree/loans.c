@@ -43,16 +43,16 @@ static void end_if_unused(struct gc *gc, struct gc_peer *child, struct loan *loa
 
 /* ---- Lending */
 
-/* Nothing hangs from an object that may be doubted, so a child's calls need no sponsor. */
-static bool is_sound(const struct gc *gc, const struct gc_object *surrogate) {
+/* Nothing hangs from an object that may be in doubt, since its owner could not take an orphan in. */
+static bool is_sound(const struct gc_object *surrogate) {
     return !surrogate->is_withheld && !surrogate->owner->left && !surrogate->owner->is_hard_to_reach &&
            (surrogate->is_borrowed ||
-            (listing_is_listed(surrogate) && !(surrogate->marks && gc->cycles->is_deciding(surrogate))));
+            (listing_is_listed(surrogate) && !(surrogate->is_marked && cycles_are_deciding(surrogate))));
 }
 
 gc_Offer loans_offer(const struct gc *gc, const struct gc_peer *receiver, const struct gc_object *object) {
     if (!receiver->may_lend || !object->owner || object->owner == receiver || gc->shut_down ||
-        !is_sound(gc, object))
+        !is_sound(object))
         return (gc_Offer){0};
     uint32_t depth = gc_place_of(gc, object).depth;
     gc_ms until = branch_deadline(gc, object);

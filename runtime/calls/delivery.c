@@ -147,15 +147,12 @@ static void explain(struct delivery *delivery) {
     if (lineage)
         snprintf(object, sizeof object, "the %.*s at %s", (int)lineage_name_length(lineage), lineage,
                  owner ? peer_name(owner) : "this space");
-    const char *silence = !owner                     ? "a trace that holds it has stalled"
+    const char *silence = !owner                     ? "a search for cycles that holds it has stalled"
                           : owner->search.fault.code ? owner->search.fault.text
                                                      : "its owner does not answer";
     struct fault *fault = &delivery->fault;
     switch (arrival->outcome) {
     case GC_REFUSED: fault_set(fault, NETOBJ_GONE, "%s is gone", object); break;
-    case GC_DOUBTED:
-        fault_set(fault, NETOBJ_GONE, "%s may belong to a cycle that was collected", object);
-        break;
     case GC_TOO_MANY:
         fault_set(fault, NETOBJ_LIMIT,
                   "cannot take a reference to %s: its owner's option `max-held` allows no more", object);

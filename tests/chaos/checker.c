@@ -24,7 +24,8 @@ struct replay {
     struct silence silence, delays; /* the latter are empty unless references are lent */
     struct fact *facts;
     uint32_t *stack, depth, mark;
-    uint32_t now_ms, last_kill, killed_at[MAX_RUN_SPACES]; /* the last two are positions, or 0 */
+    uint32_t now_ms;
+    uint32_t killed_at[MAX_RUN_SPACES]; /* positions, or 0 */
     bool is_dead[MAX_RUN_SPACES];
     size_t root_count;
     struct root {
@@ -187,21 +188,10 @@ static void on_returned(struct replay *replay, const struct event *event) {
                  call->has_run ? call->result : called->other);
 }
 
-/* A trace that loses a member can leave a live object doubted, and then its text is refused. */
-static bool may_be_doubted(const struct replay *replay, uint32_t object) {
-    bool may = replay->last_kill > object;
-    for (unsigned speaker = 1; speaker < MAX_RUN_SPACES; speaker++)
-        for (unsigned listener = 1; listener < MAX_RUN_SPACES; listener++)
-            may = may || (!replay->is_dead[speaker] && !replay->is_dead[listener] &&
-                          was_silent(replay, speaker, listener, object));
-    return may;
-}
-
 static void on_not_imported(struct replay *replay, const struct event *event) {
     count_outcome(replay, event, event->object);
     mark_reachable(replay);
-    if (event->code == NETOBJ_GONE && replay->facts[event->object].mark == replay->mark &&
-        !may_be_doubted(replay, event->object))
+    if (event->code == NETOBJ_GONE && replay->facts[event->object].mark == replay->mark)
         complain(replay, "the text of a reachable object answered NETOBJ_GONE", event->object, 0);
 }
 
@@ -212,7 +202,7 @@ static void replay_event(struct replay *replay, uint32_t position) {
     switch (event->kind) {
     case KILLED:
         replay->is_dead[event->space] = true;
-        replay->last_kill = replay->killed_at[event->space] = position;
+        replay->killed_at[event->space] = position;
         break;
     case LINKED:
         replay->facts[event->object].links[event->slot] = event->other;

@@ -225,9 +225,8 @@ static void start(bool probes) {
     world = (struct world){0};
     gc_init(gc, &host, (gc_SpaceId){0, OURSELVES}, LEASE_MS, 0);
     gc->lends = true;
-    REQUIRE(probes ? gc_use_probing(gc)
-                   : gc_use_tracing(gc, (struct gc_trace_limits){
-                                            .objects = 8, .objects_per_entry = 2, .spaces = 4, .ms = 500}));
+    gc->limits = (struct gc_limits){.allowance = 8, .probe_spaces = 3};
+    REQUIRE(probes ? gc_use_probing(gc) : gc_use_tracing(gc));
     create(6);
     create(7);
     create(0);
@@ -285,14 +284,13 @@ static void seed_listing(uint32_t from) {
     struct buffer input = {0};
     wire_put_varint(&input, DEPART, (from - 1) * (uint64_t)ROOTS);
     wire_put_varint(&input, ARRIVE, 02005 + from * ROOTS);
-    const gc_Message messages[] = {
-        {gc_Kind_DIRTY_ACK, .dirty_ack = {9, 2, .answer = gc_Answer_ADMITTED}},
-        {gc_Kind_DIRTY, .dirty = {3, .source = gc_Source_THIRD_PARTY, 1, {0, BYSTANDER}}},
-        {gc_Kind_RECEIVED, .ticket = 8},
-        {gc_Kind_WITHDRAW, .ticket = 2},
-        {.kind = gc_Kind_RENEWED},
-        {gc_Kind_GONE, .gone = {.index = 1}},
-        {gc_Kind_CLEAN, .clean = {.index = 1}}};
+    const gc_Message messages[] = {{gc_Kind_DIRTY_ACK, .dirty_ack = {9, 2, .answer = gc_Answer_ADMITTED}},
+                                   {gc_Kind_DIRTY, .dirty = {3, .source = gc_Source_THIRD_PARTY, 1}},
+                                   {gc_Kind_RECEIVED, .ticket = 8},
+                                   {gc_Kind_WITHDRAW, .ticket = 2},
+                                   {.kind = gc_Kind_RENEWED},
+                                   {gc_Kind_GONE, .gone = {.index = 1}},
+                                   {gc_Kind_CLEAN, .clean = {.index = 1}}};
     for (size_t i = 0; i < LENGTH_OF(messages); i++)
         put_packet(&input, from, messages[i]);
     wire_put_varint(&input, REVOKE, 0);
@@ -344,8 +342,8 @@ static void put_cycle(struct buffer *input, uint32_t from) {
 
 /* The peer leads a detection, or answers ours. */
 static void seed_probe(uint32_t from, bool is_ours) {
-    static const gc_Errand errands[] = {gc_Errand_SEARCH, gc_Errand_WITHHOLD, gc_Errand_SEAL,
-                                        gc_Errand_BREAK};
+    static const gc_Errand errands[] = {gc_Errand_SEARCH, gc_Errand_WITHHOLD, gc_Errand_PREPARE,
+                                        gc_Errand_COMMIT};
     struct buffer input = {0};
     wire_put_varint(&input, USE_PROBES, 0);
     put_cycle(&input, from);
@@ -357,7 +355,8 @@ static void seed_probe(uint32_t from, bool is_ours) {
         gc_Probe probe = {{{0, from},
                            is_ours ? 0
                            : i < 2 ? 1 + i
-                                   : 3},
+                                   : 3,
+                           gc_Tier_NEW},
                           errands[i],
                           !is_ours,
                           1,
@@ -372,6 +371,23 @@ static void seed_probe(uint32_t from, bool is_ours) {
     seed(&input);
 }
 
+static void put_steps(struct buffer *input, uint32_t from, gc_TraceId id, const gc_Step *steps,
+                      size_t count) {
+    uint32_t wave = 0;
+    for (const gc_Step *step = steps; step < steps + count; step++) {
+        wave += *step == gc_Step_WAVE || *step == gc_Step_REPORT;
+        gc_Tracing tracing = {id,
+                              *step,
+                              {&(gc_Entry){.index = 4}, 1},
+                              .joined = !id.number,
+                              .wave = wave,
+                              .spaces = 2,
+                              .quiet = true,
+                              .has_red = true};
+        put_packet(input, from, (gc_Message){gc_Kind_TRACING, .tracing = tracing});
+    }
+}
+
 /* These steps of a trace come for that cycle. */
 static void seed_trace(uint32_t from, gc_TraceId id, const gc_Step *steps, size_t count) {
     struct buffer input = {0};
@@ -382,15 +398,24 @@ static void seed_trace(uint32_t from, gc_TraceId id, const gc_Step *steps, size_
     put_cycle(&input, from);
     if (!id.number)
         wire_put_varint(&input, WAIT, 150);
-    uint32_t wave = 0;
-    for (const gc_Step *step = steps; step < steps + count; step++) {
-        wave += *step == gc_Step_WAVE || *step == gc_Step_REPORT;
-        gc_Tracing tracing = {id,           *step,        {(uint64_t[]){4}, 1}, .joined = !id.number,
-                              .wave = wave, .quiet = true};
-        put_packet(&input, from, (gc_Message){gc_Kind_TRACING, .tracing = tracing});
-    }
+    put_steps(&input, from, id, steps, count);
     fuzz_one(buffer_span(&input));
     REQUIRE(!id.number || gc->counts.swept == (from != UNTRUSTED));
+    seed(&input);
+}
+
+/* This space votes in the peer's trace and loses the verdict. Each then asks the other. */
+static void seed_doubt(uint32_t from) {
+    static const gc_Step steps[] = {gc_Step_MARK_RED, gc_Step_MARK_RED_ACK, gc_Step_WAVE, gc_Step_WAVE,
+                                    gc_Step_LOST};
+    gc_TraceId id = {{0, from}, .number = 1};
+    struct buffer input = {0};
+    put_cycle(&input, from);
+    put_steps(&input, from, id, steps, LENGTH_OF(steps));
+    put_packet(&input, from, (gc_Message){gc_Kind_QUESTION, .question = {id, .index = 1}});
+    put_packet(&input, from, (gc_Message){gc_Kind_REPLY, .reply = {id, .holding = gc_Holding_ALIVE}});
+    fuzz_one(buffer_span(&input));
+    REQUIRE(!gc->counts.swept);
     seed(&input);
 }
 
@@ -405,7 +430,8 @@ void fuzz_make_seeds(void) {
         seed_replicas(from);
         seed_probe(from, false);
         seed_probe(from, true);
-        seed_trace(from, (gc_TraceId){{0, from}, 1}, as_root, LENGTH_OF(as_root));
+        seed_trace(from, (gc_TraceId){{0, from}, .number = 1}, as_root, LENGTH_OF(as_root));
+        seed_doubt(from);
         seed_trace(from, (gc_TraceId){0}, as_child, LENGTH_OF(as_child));
     }
 }

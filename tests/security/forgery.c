@@ -139,7 +139,7 @@ static struct impostor *hold_ring(struct agent **ring, const char *options, cons
     return impostor;
 }
 
-TEST(an_untrusted_peers_probes_seal_and_sweep_nothing) {
+TEST(an_untrusted_peers_probes_claim_and_sweep_nothing) {
     struct agent *ring[2];
     const wire_References *held;
     struct impostor *impostor = hold_ring(ring, LISTEN "cycles=probe", &held);
@@ -147,8 +147,8 @@ TEST(an_untrusted_peers_probes_seal_and_sweep_nothing) {
     gc_SpaceId owner = held->owners.items[0].id;
     gc_Stop stops[] = {{.space = impostor->id}, {owner, .counter = UINT64_MAX}};
     gc_Vertex vertex = {(uint64_t)1 << 32 | 1, 1, owner, .index = x->index};
-    for (gc_Errand errand = gc_Errand_SEARCH; errand <= gc_Errand_BREAK; errand++) {
-        gc_Probe probe = {{impostor->id, 1},           errand, .heading = 1, .trip = 1, .stops = {stops, 2},
+    for (gc_Errand errand = gc_Errand_SEARCH; errand <= gc_Errand_COMMIT; errand++) {
+        gc_Probe probe = {{impostor->id, .number = 1}, errand, .heading = 1, .number = 1, .stops = {stops, 2},
                           .dependencies = {&vertex, 1}};
         impostor_post(impostor, &(gc_Message){gc_Kind_PROBE, .probe = probe}, 1);
         impostor_sync(impostor);
@@ -165,11 +165,12 @@ TEST(an_untrusted_peer_starts_no_trace_and_its_word_sweeps_nothing) {
     const wire_References *held;
     struct impostor *impostor = hold_ring(ring, LISTEN "cycles=trace", &held);
     const wire_WireRep *x = held->objects.items;
-    uint64_t index = x->index;
+    gc_Entry entry = {.index = x->index};
     for (gc_Step step = gc_Step_MARK_RED; step <= gc_Step_LOST; step++)
-        impostor_post(impostor,
-                      &(gc_Message){gc_Kind_TRACING, .tracing = {{{1, 2}, 3}, step, {&index, 1}, .wave = 1}},
-                      1);
+        impostor_post(
+            impostor,
+            &(gc_Message){gc_Kind_TRACING, .tracing = {{{1, 2}, .number = 3}, step, {&entry, 1}, .wave = 1}},
+            1);
     assert_int_equal(impostor_await_message(impostor, gc_Kind_TRACING).tracing.step, gc_Step_ABANDON);
     impostor_sync(impostor);
     assert_true(is_at(ring[0], 1, 1) && is_at(ring[1], 1, 1));

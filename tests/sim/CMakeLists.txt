@@ -1,4 +1,4 @@
-add_library(test_schedules OBJECT faults.c moving_roots.c probes.c replicas.c revivals.c revocation.c service.c
+add_library(test_schedules OBJECT doubts.c faults.c moving_roots.c probes.c replicas.c revivals.c revocation.c service.c
                                   stage.c trees.c weak.c young.c)
 target_link_libraries(test_schedules PUBLIC test_main netobj_sim)
 

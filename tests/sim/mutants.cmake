@@ -1,12 +1,12 @@
 # The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule, or at the end
-# with "revocation", "young", "tree", "replica", "probe" or "service".
+# with "doubt", "revocation", "young", "tree", "replica", "probe" or "service".
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;
-    heap_barrier(gc, object);]] [[object->roots++; object->doubted = false;]])
+    heap_barrier(gc, object);]] [[object->roots++;]])
 
 mutant(1_no_barrier_on_dirty_calls unsafe an_import_from_elsewhere_waits_for_the_verdict
-       listing.c [[heap_barrier(gc, object);]] [[object->doubted = false;]])
+       listing.c [[heap_barrier(gc, object);]] [[]])
 
 mutant(1_no_barrier_on_unlinking unsafe a_link_that_was_followed_goes_and_one_from_outside_stays
        heap.c [[heap_barrier(gc, holder);
@@ -34,13 +34,14 @@ mutant(4_losing_the_parent_sweeps unsafe the_death_of_the_initiator_is_no_order_
 
 # A space that abandons tells its contacts, which guards this rule a second time. So here it doesn't.
 mutant(5_a_space_answers_for_a_trace_that_it_left unsafe a_space_that_has_abandoned_a_trace_does_not_answer_for_it
-       trace/group.c [[group_refuse(gc, set_at(&trace->contacts, i)->key, trace->id);]]
-       [[if (set_at(&trace->contacts, i)->key != trace->parent || trace->engaged_by || trace->wave > trace->reported_wave)
-             group_refuse(gc, set_at(&trace->contacts, i)->key, trace->id); else {}]]
-       trace/tracer.c [[    if (trace)
+       trace/group.c [[ending != END_SWEEP && i < trace->contacts.count; i++)]]
+       [[ending != END_SWEEP && i < trace->contacts.count; i++)
+         if (set_at(&trace->contacts, i)->key != trace->parent || trace->engaged_by || trace->wave > trace->reported_wave)]]
+       trace/tracer.c [[    if (trace && !has_left_group(trace))
         group_receive(gc, trace, peer, tracing);]]
-       [[gc_Tracing answer = {tracing->trace, tracing->step + 1, .wave = tracing->wave, .quiet = true};
-         if (trace)
+       [[gc_Tracing answer = {tracing->trace, tracing->step + 1, .wave = tracing->wave, .quiet = true,
+                              .has_red = true};
+         if (trace && !has_left_group(trace))
              group_receive(gc, trace, peer, tracing);
          else if (tracing->step == gc_Step_SCAN || tracing->step == gc_Step_WAVE || tracing->step == gc_Step_SWEEP)
              channel_post(gc, peer, (gc_Message){.kind = gc_Kind_TRACING, .tracing = answer}, AT_ONCE);]])
@@ -63,22 +64,22 @@ mutant(7_traces_share_their_colours unsafe all_members_start_at_once_and_none_gi
        trace/colours.c [[while (mark && mark->trace != trace)]] [[while (false)]])
 
 mutant(8_dead_owners_are_asked incomplete a_ring_goes_though_it_points_at_a_dead_space
-       trace/colours.c [[return may_ask(gc, trace, surrogate->owner);]] [[return surrogate->owner->may_trace;]])
+       trace/colours.c [[return may_ask(gc, trace, surrogate->owner) &&]] [[return surrogate->owner->may_trace &&]])
 
 mutant(9_nothing_waits_for_the_verdict unsafe an_import_by_the_owner_waits_for_the_verdict
-       listing.c [[heap_standing(gc, object) == GC_IN_DOUBT]] [[false]])
+       listing.c [[cycles_standing(object) == GC_IN_DOUBT]] [[false]])
 
-mutant(9_a_lost_verdict_leaves_no_doubt unsafe an_import_fails_where_the_verdict_was_lost
-       heap.c [[object->doubted = true;]] [[;]])
+mutant(9_a_lost_verdict_leaves_no_doubt unsafe nothing_revives_half_a_ring_where_the_verdict_was_lost
+       trace/tracer.c [[doubts_open(gc, doubt, trace->id, trace->spaces);]] [[doubt->outcome = DOUBT_SPARED;]])
 
 add_catch(9_no_upgrade_waits_for_the_verdict 9_nothing_waits_for_the_verdict unsafe
           an_upgrade_of_a_red_concrete_object_waits_for_the_verdict --weak-only)
 
 add_catch(9_an_upgrade_meets_no_doubt 9_a_lost_verdict_leaves_no_doubt unsafe
-          an_upgrade_fails_where_the_verdict_was_lost --weak-only)
+          an_upgrade_revives_nothing_where_the_verdict_was_lost --weak-only)
 
 mutant(9_a_red_surrogate_is_upgraded_at_once unsafe an_upgrade_of_a_red_surrogate_waits_for_the_verdict
-       arrivals.c [[ && heap_standing(gc, object) == GC_CLEAR]] [[]])
+       arrivals.c [[ && cycles_standing(object) == GC_CLEAR]] [[]])
 
 add_catch(9_a_red_surrogate_is_upgraded_at_once_with_weak_only 9_a_red_surrogate_is_upgraded_at_once unsafe
           an_upgrade_of_a_red_surrogate_waits_for_the_verdict --weak-only)
@@ -96,14 +97,17 @@ mutant(10_old_transfers_are_not_fenced_off unsafe a_reference_that_its_sender_ha
        arrivals.c [[if (!may_start(gc, arrival->sender, arrival->ticket))]] [[if (false)]])
 
 mutant(11_text_does_not_wait_for_the_verdict unsafe an_import_from_elsewhere_waits_for_the_verdict
-       listing.c [[heap_standing(gc, object) == GC_IN_DOUBT]] [[sponsor && heap_standing(gc, object) == GC_IN_DOUBT]])
+       listing.c [[cycles_standing(object) == GC_IN_DOUBT]] [[false]]
+       arrivals.c [[take_answer(gc, arrival, i, listing_admit(gc, object));]]
+       [[take_answer(gc, arrival, i, arrival->sender && cycles_standing(object) == GC_IN_DOUBT
+                                        ? gc_Answer_LATER : listing_admit(gc, object));]])
 
 mutant(11_finalizers_do_not_wait_for_the_other_members unsafe a_finalizer_that_calls_into_its_cycle_revives_nothing
        trace/group.c [[trace->phase = SWEPT;]] [[trace->phase = SWEPT; trace->awaited = 0;]])
 
 mutant(11_a_swept_surrogate_still_counts_as_listed unsafe
        a_finalizer_that_calls_into_its_cycle_cannot_upgrade_what_it_called
-       heap.c [[object->listed_in = 0;]] [[;]])
+       listing.c [[surrogate->listed_in = 0;]] [[;]])
 
 mutant(12_the_owner_lists_the_receiver unsafe the_owner_sends_again_while_a_clean_is_on_the_way
        departures.c [[gc_retain(gc, objects[i]);]]
@@ -125,7 +129,23 @@ mutant(14_eviction_ends_no_epoch unsafe an_evicted_client_that_comes_back_holds_
          if (!keeps_holdings)]])
 
 mutant(14_a_client_that_comes_back_renews_nothing unsafe an_evicted_client_that_comes_back_holds_again_what_is_left
-       listing.c [[listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0, NULL);]] [[;]])
+       listing.c [[listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0);]] [[;]])
+
+mutant(doubt_sweeps_after_one_poll unsafe a_live_ring_comes_out_of_doubt_by_itself
+       doubts.c [[doubt->least_clear_for >= doubt->spaces]] [[doubt->least_clear_for >= 1]])
+
+mutant(doubt_counts_no_further incomplete a_ring_in_doubt_goes_when_its_initiator_has_died
+       doubts.c [[reply.clear_for = doubt->clear_for;]] [[reply.clear_for = 0;]])
+
+mutant(doubt_ends_on_the_word_of_a_swept_holder unsafe a_swept_holder_does_not_end_a_doubt
+       doubts.c [[object->owner ? object->listed_in :]] [[object->owner ? true :]])
+
+mutant(doubt_leaves_a_swept_surrogate_unconfirmed -
+       a_swept_surrogate_that_a_finalizer_has_kept_is_confirmed_and_searched_again
+       cycles.c [[arrivals_confirm(gc, surrogate);]] [[;]])
+
+mutant(doubt_is_told_only_to_children - a_member_that_loses_the_verdict_leaves_no_request_unanswered
+       trace/group.c [[case gc_Step_LOST: group_peer_lost]] [[case gc_Step_LOST: if (peer == trace->parent) group_peer_lost]])
 
 mutant(revocation_admits_again unsafe no_arrival_admits_a_revoked_object
        listing.c [[ || object->loss || ]] [[ || ]])
@@ -175,7 +195,7 @@ mutant(tree_drops_loans_with_their_epoch unsafe a_parent_keeps_its_loans_through
 mutant(tree_hides_cycles incomplete a_cycle_of_lent_references_is_traced_only_when_it_is_garbage
        trace/colours.c [[branches_reroot(gc, surrogate, false);]] [[]])
 
-mutant(tree_lends_what_may_be_doubted - what_may_be_doubted_is_not_lent
+mutant(tree_lends_what_may_be_in_doubt - what_may_be_in_doubt_is_not_lent
        trace/colours.c [[object->is_withheld = true;]] [[;]])
 
 mutant(tree_takes_an_old_promise_for_a_new_loan - a_promise_that_a_loan_has_overtaken_does_not_cover_it
@@ -208,24 +228,27 @@ mutant(young_clients_may_have_replicas incomplete a_ring_goes_with_a_young_clien
 mutant(probe_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
        probe/summary.c [[return object->owner && object->is_replica && !gc_is_orphan(object);]] [[return false;]])
 
-mutant(probe_has_no_counters unsafe a_root_that_passes_through_between_the_search_and_the_seal_is_noticed
+mutant(probe_has_no_counters unsafe a_root_that_passes_through_between_the_search_and_the_vote_is_noticed
        probe/summary.c [[return record->touched > ]] [[return false && record->touched > ]])
 
-mutant(probe_seals_nothing unsafe an_import_waits_for_the_verdict_on_a_seal
-       probe/prober.c [[seals_keep_in_doubt(object) ?]] [[false ?]])
+mutant(probe_claims_nothing unsafe an_import_waits_for_the_verdict_on_a_vote
+       cycles.c [[votes_keep_in_doubt(object) ?]] [[false ?]])
 
 mutant(probe_needs_a_way_home incomplete probes_need_no_connection_that_does_not_exist
-       probe/trips.c [[        if (!at)
+       probe/routing.c [[        if (!at)
             break;]] [[break;]]
-       probe/trips.c [[if (peer || is_on_the_way(message, probe->here))]] [[if (true)]])
+       probe/routing.c [[if (peer || is_on_the_way(message, probe->here))]] [[if (true)]])
 
-mutant(probe_leaves_no_doubt unsafe an_import_fails_where_the_verdict_on_a_seal_was_lost
-       probe/seals.c [[heap_leave_in_doubt(object);]] [[;]])
+mutant(probe_leaves_no_doubt unsafe nothing_revives_half_a_ring_where_the_verdict_was_lost
+       probe/votes.c [[doubts_open(gc, doubt, vote->detection, vote->spaces);]] [[doubt->outcome = DOUBT_SPARED;]])
 
-mutant(probe_doubts_what_is_in_use unsafe a_live_object_under_a_seal_that_failed_is_not_doubted
-       probe/seals.c [[ && (object->owner || !object->record->is_disturbed)]] [[]])
+mutant(probe_doubts_what_is_in_use - a_live_object_under_a_vote_that_failed_stays_in_use
+       probe/votes.c [[claimed->owner || !claimed->record->is_disturbed]] [[true]])
 
-mutant(probe_looks_at_an_object_only_once - a_root_that_moves_against_the_walk_of_a_seal_is_noticed
+mutant(probe_doubts_a_vote_that_failed unsafe a_live_object_under_a_vote_that_failed_stays_in_use
+       probe/votes.c [[vote->has_failed || has_failed]] [[false]])
+
+mutant(probe_looks_at_an_object_only_once - a_root_that_moves_against_the_walk_of_a_vote_is_noticed
        probe/summary.c [[if (summary_is_stale(probe, record))]] [[if (false)]])
 
 # The rules of docs/service-design.md.
@@ -246,7 +269,7 @@ mutant(service_overwrites_the_last_report - the_last_whole_report_counts_while_t
        service/references.c [[(int)(number % 2)]] [[(int)(number % 1)]])
 
 mutant(service_reports_during_a_search - a_report_that_falls_due_does_not_hold_up_a_search
-       reporter/reporter.c [[reporter->suspects >= prober->due_count]] [[false]])
+       reporter/reporter.c [[reporter->is_reserved && has_needed_report(reporter) &&]] [[false &&]])
 
 mutant(service_is_never_told_afresh incomplete spaces_report_afresh_to_replicas_that_have_lost_their_reports
        reporter/reporter.c [[    reporter->may_be_lost = true;
@@ -276,4 +299,4 @@ mutant(service_believes_an_old_copy - an_old_copy_that_has_forgotten_a_trimmed_d
        service/rollback.c [[!timestamp_has(&service->now, trimmed.items[i]) &&]] [[false &&]])
 
 mutant(service_takes_a_lost_owner_for_a_root - a_replica_that_is_out_of_touch_with_its_owner_is_reported_later
-       probe/summary.c [[trips_hindrance(gc, object->owner) : UNSURE]] [[trips_hindrance(gc, object->owner) : A_ROOT]])
+       probe/summary.c [[routing_hindrance(gc, object->owner) : UNSURE]] [[routing_hindrance(gc, object->owner) : A_ROOT]])

@@ -12,8 +12,8 @@ static void drop_ring_of_three(int *x) {
     cue_release(A, x[A]);
 }
 
-/* B has sealed its share when the root comes. C has none any more when its own seal arrives. */
-TEST(a_root_that_passes_through_between_the_search_and_the_seal_is_noticed) {
+/* B has voted when the root comes. C has none any more when it is asked for its own vote. */
+TEST(a_root_that_passes_through_between_the_search_and_the_vote_is_noticed) {
     EACH_PLAY_WITH_PROBES (3, 0) {
         int x[3];
         drop_ring_of_three(x);
@@ -33,8 +33,8 @@ static void evade_the_walk(struct world *same_world, int space) {
     }
 }
 
-/* B's seal has come to the surrogate, and not yet to the revived object that holds it. */
-TEST(a_root_that_moves_against_the_walk_of_a_seal_is_noticed) {
+/* B's vote has come to the surrogate, and not yet to the revived object that holds it. */
+TEST(a_root_that_moves_against_the_walk_of_a_vote_is_noticed) {
     EACH_PLAY_WITH_PROBES (2, 0) {
         world->weather.slice_budget = 1;
         world->interject = evade_the_walk;
@@ -46,7 +46,7 @@ TEST(a_root_that_moves_against_the_walk_of_a_seal_is_noticed) {
     assert_true(evasions);
 }
 
-TEST(an_import_waits_for_the_verdict_on_a_seal) {
+TEST(an_import_waits_for_the_verdict_on_a_vote) {
     EACH_PLAY_WITH_PROBES (3, 0) {
         int x[2];
         make_ring(x, 2);
@@ -64,23 +64,8 @@ TEST(a_lost_probe_costs_only_a_retry) {
     }
 }
 
-/* The others have swept their shares. */
-TEST(an_import_fails_where_the_verdict_on_a_seal_was_lost) {
-    uint64_t doubted = 0;
-    EACH_PLAY_WITH_PROBES (3, 0) {
-        int x[3];
-        drop_ring_of_three(x);
-        cut_off(A, B, 3 * LEASE_MS);
-        cut_off(C, B, 3 * LEASE_MS);
-        run_ms(2 * LEASE_MS);
-        import(B, x[B]);
-        doubted += world->counters.objects_doubted;
-    }
-    assert_true(doubted);
-}
-
-/* B's seal claims x before it meets the root above that. Then its verdict is lost. */
-TEST(a_live_object_under_a_seal_that_failed_is_not_doubted) {
+/* B's vote claims x before it meets the root above that. Then its verdict is lost. */
+TEST(a_live_object_under_a_vote_that_failed_stays_in_use) {
     EACH_PLAY_WITH_PROBES (4, 0) {
         int a = make(A), x = make(B), above = make(B);
         tie(a, above);

@@ -23,33 +23,13 @@ TEST(an_import_from_elsewhere_waits_for_the_verdict) {
     }
 }
 
-/* A leads the trace, and B loses it. C has swept the other half of their ring. */
-TEST(an_import_fails_where_the_verdict_was_lost) {
-    EACH_PLAY (3, 0) {
-        int a = make(A), b = make(B), c = make(C);
-        tie(a, a);
-        tie(a, b);
-        tie(a, c);
-        tie(b, b);
-        tie(b, c);
-        tie(c, b);
-        release(B, b);
-        release(C, c);
-        cue_release(A, a);
-        cut_off(A, B, 2 * LEASE_MS);
-        run_ms(LEASE_MS / 2);
-        import(B, b);
-        run_ms(LEASE_MS);
-    }
-}
-
 TEST(a_finalizer_that_calls_into_its_cycle_revives_nothing) {
     EACH_PLAY (2, 0) {
         int x[2];
         world->weather.finalizer_calls = 1000;
         drop_ring(x);
-        bool is_sealed = is_alive(x[B]) && suite_uses_probes() && world->objects[x[B]].concrete->is_marked;
-        assert_true(!is_alive(x[B]) || is_sealed || world->counters.finalized == 0);
+        bool is_claimed = is_alive(x[B]) && suite_uses_probes() && world->objects[x[B]].concrete->is_marked;
+        assert_true(!is_alive(x[B]) || is_claimed || world->counters.finalized == 0);
     }
 }
 

@@ -319,7 +319,7 @@ TEST(a_cycle_of_lent_references_is_traced_only_when_it_is_garbage) {
 
 /* A leads the trace, and closes. B may have voted by then, and does not hear that C has revived their ring.
  */
-TEST(what_may_be_doubted_is_not_lent) {
+TEST(what_may_be_in_doubt_is_not_lent) {
     for (int is_early = 0; is_early < 2; is_early++) {
         EACH_PLAY_IN_A_TREE(4) {
             int a = make(A), b = make(B), c = make(C);

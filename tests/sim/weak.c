@@ -66,31 +66,6 @@ TEST(an_upgrade_of_a_red_object_that_is_live_succeeds) {
     }
 }
 
-/* A leads the trace, and B loses it. C has swept the other half of their ring. */
-TEST(an_upgrade_fails_where_the_verdict_was_lost) {
-    stage_use(TRACE);
-    uint64_t doubted = 0;
-    EACH_PLAY (3, 0) {
-        int a = make(A), b = make(B), c = make(C);
-        tie(a, a);
-        tie(a, b);
-        tie(a, c);
-        tie(b, b);
-        tie(b, c);
-        tie(c, b);
-        make_weak(B, b);
-        release(B, b);
-        release(C, c);
-        cue_release(A, a);
-        cut_off(A, B, 2 * LEASE_MS);
-        run_ms(LEASE_MS / 2);
-        upgrade(B, b);
-        run_ms(LEASE_MS);
-        doubted += world->counters.upgrades_doubted;
-    }
-    assert_true(doubted);
-}
-
 TEST(a_weak_reference_keeps_nothing_even_after_an_upgrade) {
     EACH_PLAY (2, 0) {
         int x = make(A);

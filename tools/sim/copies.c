@@ -77,19 +77,6 @@ void copies_take(struct space *space, struct reference *const *roots, size_t cou
 
 /* ---- What the collector does to them */
 
-/* An orphan whose verdict was lost keeps its links, like a doubted object. But its original need not be
- * doubted, and so may come again. */
-void copies_note_arrival(struct space *space, int object) {
-    struct world *world = space->world;
-    int replica = world->oracle.replicas[object][space->id];
-    if (!replica || !oracle_is_orphan(&world->oracle, replica) || !space->gc.counts.abandoned ||
-        oracle_is_reachable(&world->oracle, replica))
-        return;
-    for (int i = 0; i < world->oracle.reference_end; i++)
-        if (world->oracle.references[i].holder == replica)
-            world->oracle.references[i].strength = EXCUSED;
-}
-
 static void give_up(struct space *space, int replica) {
     struct world *world = space->world;
     NOTE(world, space->id, "gives up o%d", replica);

@@ -16,19 +16,20 @@ static int object_named(const struct world *world, gc_Name name) {
 
 static void note_wait(struct space *space, uint64_t number) {
     LIST_EACH (struct gc_arrival, arrival, &space->gc.arrivals, node)
-        if (arrival->first_number == number)
+        if (arrival->first_number == number && !arrival->is_internal)
             CONTAINER_OF(arrival, struct transfer, arrival)->has_waited = true;
 }
 
 static void count_probe(struct world *world, int to, const gc_Probe *probe) {
     struct counters *counters = &world->counters;
     bool has_arrived = (int)probe->stops.items[probe->heading].space.high == to;
-    world->spaces[to].heard_late_wave = probe->errand == gc_Errand_SEAL;
+    world->spaces[to].heard_late_wave = probe->errand == gc_Errand_PREPARE;
     counters->probes++;
+    counters->probes_too_wide += probe->is_too_wide;
     counters->probes_passed_on += !has_arrived;
-    counters->seals += probe->errand == gc_Errand_SEAL && has_arrived && probe->heading;
-    counters->seals_failed += probe->errand == gc_Errand_SEAL && probe->needs.count;
-    counters->seals_released += probe->errand == gc_Errand_RELEASE;
+    counters->votes += probe->errand == gc_Errand_PREPARE && has_arrived && probe->heading;
+    counters->votes_failed += probe->errand == gc_Errand_PREPARE && probe->needs.count;
+    counters->votes_aborted += probe->errand == gc_Errand_ABORT;
     for (size_t i = 0; probe->errand == gc_Errand_SEARCH && i < probe->needs.count; i++)
         counters->probes_unsure += probe->needs.items[i].on == 1;
 }
@@ -59,16 +60,19 @@ static void count(struct world *world, int to, const gc_Message *message) {
     }
 }
 
+static const char *const tiers[] = {"new", "old", "full"};
+
 static void describe_tracing(const struct world *world, int from, int to, const gc_Tracing *tracing,
                              FILE *out) {
     static const char *const steps[] = {"mark-red", "mark-red ack", "scan",   "scan ack", "wave", "report",
                                         "sweep",    "sweep ack",    "finish", "abandon",  "lost"};
-    fprintf(out, "trace S%u.%u: %s", (unsigned)tracing->trace.initiator.high, (unsigned)tracing->trace.number,
-            steps[tracing->step]);
-    for (size_t i = 0; i < tracing->objects.count; i++)
-        fprintf(out, " o%d", object_at(world, to, tracing->objects.items[i]));
-    for (size_t i = 0; i < tracing->replicas.count; i++)
-        fprintf(out, " o%d'", object_at(world, from, tracing->replicas.items[i]));
+    fprintf(out, "%s trace S%u.%u: %s", tiers[tracing->trace.tier], (unsigned)tracing->trace.initiator.high,
+            (unsigned)tracing->trace.number, steps[tracing->step]);
+    for (size_t i = 0; i < tracing->entries.count; i++) {
+        const gc_Entry *entry = &tracing->entries.items[i];
+        fprintf(out, " o%d%s", object_at(world, entry->is_replica ? from : to, entry->index),
+                entry->is_replica ? "'" : "");
+    }
     if (tracing->step == gc_Step_WAVE || tracing->step == gc_Step_REPORT)
         fprintf(out, " %u%s%s", tracing->wave, tracing->quiet ? ", quiet" : "",
                 tracing->partial ? ", partial" : "");
@@ -83,10 +87,10 @@ static void describe_vertices(const struct world *world, const gc_Probe *probe, 
 }
 
 static void describe_probe(const struct world *world, const gc_Probe *probe, FILE *out) {
-    static const char *const errands[] = {"search", "withhold", "seal", "break", "release"};
-    fprintf(out, "probe S%u.%u for S%d: %s {", (unsigned)probe->detection.initiator.high,
-            (unsigned)probe->detection.number, (int)probe->stops.items[probe->heading].space.high,
-            errands[probe->errand]);
+    static const char *const errands[] = {"search", "withhold", "prepare", "commit", "abort"};
+    fprintf(out, "%s probe S%u.%u for S%d: %s {", tiers[probe->detection.tier],
+            (unsigned)probe->detection.initiator.high, (unsigned)probe->detection.number,
+            (int)probe->stops.items[probe->heading].space.high, errands[probe->errand]);
     describe_vertices(world, probe, probe->dependencies.items, probe->dependencies.count, out);
     fputs(" } -> {", out);
     describe_vertices(world, probe, probe->targets.items, probe->targets.count, out);
@@ -101,7 +105,8 @@ static void describe_probe(const struct world *world, const gc_Probe *probe, FIL
 static void describe(const struct world *world, int from, int to, const gc_Message *message, FILE *out) {
     static const char *const sources[] = {"from its owner", "from a third party", "from text", "renewed",
                                           "re-rooting"};
-    static const char *const answers[] = {"refused", "admitted", "later", "doubted", "one too many"};
+    static const char *const answers[] = {"refused", "admitted", "later", "one too many"};
+    static const char *const holdings[] = {"not kept", "in doubt", "alive"};
     switch (message->kind) {
     case gc_Kind_DIRTY:
         fprintf(out, "dirty o%d, %s", object_at(world, to, message->dirty.index),
@@ -133,12 +138,32 @@ static void describe(const struct world *world, int from, int to, const gc_Messa
         break;
     case gc_Kind_RECLAIM: fprintf(out, "reclaim o%d", object_at(world, from, message->reclaimed)); break;
     case gc_Kind_PROBE: describe_probe(world, &message->probe, out); break;
+    case gc_Kind_QUESTION:
+        fprintf(out, "is o%d kept, after S%u.%u?",
+                object_at(world, message->question.is_replica ? to : from, message->question.index),
+                (unsigned)message->question.search.initiator.high, (unsigned)message->question.search.number);
+        break;
+    case gc_Kind_REPLY:
+        fprintf(out, "%s %u", holdings[message->reply.holding], message->reply.clear_for);
+        break;
     case gc_Kind_RENEWED: fputs("all renewed", out); break;
     case gc_Kind_TRACING: describe_tracing(world, from, to, &message->tracing, out); break;
     case gc_Kind_GONE:
         fprintf(out, "o%d is %s", object_at(world, from, message->gone.index),
                 message->gone.revoked ? "revoked" : "gone");
         break;
+    }
+}
+
+void describe_doubts(struct world *world, int from, const gc_Packet *packet) {
+    for (size_t i = 0; i < packet->messages.count; i++) {
+        const gc_Message *message = &packet->messages.items[i];
+        if (message->kind != gc_Kind_QUESTION || message->question.is_replica)
+            continue;
+        int object = object_at(world, from, message->question.index);
+        world->spaces[from].has_new_doubt |= !world->objects[object].is_doubted;
+        world->counters.doubts += !world->objects[object].is_doubted;
+        world->objects[object].is_doubted = true;
     }
 }
 

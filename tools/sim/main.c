@@ -90,7 +90,7 @@ static void print_totals(const struct command *command, uint64_t seeds, bool fai
     if (command->options.collector == TRACE) {
         TRACE_COUNTERS(X)
     }
-    if (command->options.collector == PROBE || command->options.mixes_collectors) {
+    if (command->options.collector >= PROBE || command->options.mixes_collectors) {
         PROBE_COUNTERS(X)
     }
     if (command->options.collector == SERVICE) {

@@ -120,7 +120,7 @@ static bool leaves_in_doubt(const gc_Packet *packet) {
     for (size_t i = 0; i < packet->messages.count; i++) {
         const gc_Message *message = &packet->messages.items[i];
         if ((message->kind == gc_Kind_TRACING && message->tracing.quiet) ||
-            (message->kind == gc_Kind_PROBE && message->probe.errand == gc_Errand_SEAL))
+            (message->kind == gc_Kind_PROBE && message->probe.errand == gc_Errand_PREPARE))
             return true;
     }
     return false;
@@ -133,6 +133,7 @@ void network_send_packet(struct world *world, int from, int to, const gc_Packet 
         return;
     }
     world->counters.packets++;
+    describe_doubts(world, from, packet);
     if (leaves_in_doubt(packet))
         world->spaces[from].has_new_doubt = true;
     if (packet->messages.count)

@@ -99,10 +99,8 @@ static void call_from_finalizer(struct space *space, int object) {
         if (link.holder == object && (count || owner_of(world, link.object) != space->id))
             links[count++] = link;
     }
-    if (count && program_send(space, (struct transfer){.manner = ONE_WAY, .count = count}, links)) {
+    if (count && program_send(space, (struct transfer){.manner = ONE_WAY, .count = count}, links))
         world->counters.finalizer_calls++;
-        world->has_called_without_root = true;
-    }
 }
 
 /* Upgrades a weak reference, which may be a new one to something that the object links. */
@@ -199,7 +197,6 @@ bool program_send(struct space *space, struct transfer plan, const struct refere
              references[i].object, (unsigned)plan.arrival.ticket.number, plan.to);
     world->counters.transfers++;
     world->counters.calls_given_up += plan.manner == GIVEN_UP;
-    world->has_called_without_root = world->has_called_without_root || plan.manner == GIVEN_UP;
     network_send_transfer(world, new_transfer(world, plan, references));
     return true;
 }
@@ -261,7 +258,6 @@ static void judge_upgrade(struct space *space, const struct transfer *transfer) 
     WEAK_COUNTER(space, carried->object, upgraded) += outcome == GC_ARRIVED;
     WEAK_COUNTER(space, carried->object, gone) += outcome == GC_REFUSED;
     WEAK_COUNTER(space, carried->object, waited) += transfer->has_waited;
-    world->counters.upgrades_doubted += outcome == GC_DOUBTED;
     if (outcome == GC_ARRIVED && carried->strength != EXCUSED && is_freed(world, carried->object) &&
         !trees_excuse(world, transfer->slots[0].object) && !is_revoked(world, carried->object))
         world_fail(world, "unsafe: S%d upgraded a weak reference to o%d, which was freed", space->id,
@@ -270,14 +266,13 @@ static void judge_upgrade(struct space *space, const struct transfer *transfer) 
 
 /* ---- Receiving */
 
-static void note_refusal(struct world *world, const struct reference *carried, enum gc_outcome outcome) {
-    NOTE(world, carried->receiver, "is refused o%d%s", carried->object,
-         outcome == GC_DOUBTED ? ", in doubt" : "");
+static void note_refusal(struct world *world, const struct reference *carried) {
+    NOTE(world, carried->receiver, "is refused o%d", carried->object);
     if (is_revoked(world, carried->object)) {
         world->counters.revoked_refused++;
         return;
     }
-    if (outcome == GC_REFUSED && world->oracle.objects[carried->object].fate == ALIVE)
+    if (world->oracle.objects[carried->object].fate == ALIVE)
         world_fail(world, "unsafe: S%d was told that o%d is gone, and it is not", carried->receiver,
                    carried->object);
     if (carried->strength == FIRM && world->oracle.objects[carried->object].fate != CRASHED)
@@ -355,16 +350,11 @@ void program_receive(struct world *world, struct transfer *transfer) {
     program_drop_transfer(world, transfer);
 }
 
-/* A reference with no root behind it that arrives while its object lives is firm from then on. The exception:
- * a finalizer's call, or one that was given up, may reach a member that was cut off from the order to sweep,
- * and revive half a cycle there. An upgrade shares that excuse only once there is a doubt to be ended so. */
-static enum strength strength_on_arrival(const struct world *world, const struct transfer *transfer,
-                                         const struct reference *carried) {
+/* A reference with no root behind it that arrives while its object lives is firm from then on. */
+static enum strength strength_on_arrival(const struct world *world, const struct reference *carried) {
     if (carried->strength != WEAK)
         return carried->strength;
-    bool is_excused = world->has_called_without_root && world->lost_contact &&
-                      (!transfer->is_upgrade || world->counters.objects_doubted);
-    return world->oracle.objects[carried->object].fate == ALIVE && !is_excused ? FIRM : EXCUSED;
+    return world->oracle.objects[carried->object].fate == ALIVE ? FIRM : EXCUSED;
 }
 
 static void grow_ring(struct space *space, const struct transfer *transfer, struct reference *const *roots) {
@@ -417,16 +407,15 @@ void program_conclude(struct world *world, struct transfer *transfer) {
         judge_upgrade(space, transfer);
     if (arrival->outcome != GC_ARRIVED) {
         NOTE(world, space->id, "fails to take #%u", (unsigned)arrival->ticket.number);
-        if (!space->is_down && (arrival->outcome == GC_REFUSED || arrival->outcome == GC_DOUBTED))
-            note_refusal(world, arrival->slots[arrival->culprit].hint, arrival->outcome);
+        if (!space->is_down && arrival->outcome == GC_REFUSED)
+            note_refusal(world, arrival->slots[arrival->culprit].hint);
     } else {
         struct reference *roots[MAX_CARRIED] = {0};
         for (size_t i = 0; i < transfer->count; i++) {
             const struct reference *carried = transfer->carried[i];
             judge_admission(world, transfer, i);
-            copies_note_arrival(space, carried->object);
             roots[i] = add_root(space, carried->object, transfer->slots[i].object,
-                                strength_on_arrival(world, transfer, carried));
+                                strength_on_arrival(world, carried));
             NOTE(world, space->id, "takes o%d%s", carried->object,
                  roots[i]->strength == FIRM ? "" : ", with no promise");
         }

@@ -145,7 +145,6 @@ static void epoch_ended(struct gc *gc, struct gc_peer *peer) {
     trees_note_borrowed(world, other, peer);
     int losses = oracle_evict(&world->oracle, space->id, other);
     world->counters.evictions += losses > 0;
-    world->lost_contact = world->lost_contact || !world->is_calm;
     if (losses && world->is_calm)
         world_fail(world, "unsafe: S%d evicted S%d with no fault to cause it", space->id, other);
 }
@@ -214,7 +213,8 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum
     list_init(&space->surrogates);
     world->shortest_lease_ms = lease_ms < world->shortest_lease_ms ? lease_ms : world->shortest_lease_ms;
     gc_init(&space->gc, &host, (gc_SpaceId){(uint64_t)id, below(world, UINT64_MAX)}, lease_ms, 0);
-    if (collector == TRACE   ? !gc_use_tracing(&space->gc, world->limits)
+    space->gc.limits = world->limits;
+    if (collector == TRACE   ? !gc_use_tracing(&space->gc)
         : collector == PROBE ? !gc_use_probing(&space->gc)
                              : collector && !gc_use_service(&space->gc, daemons_piece_size(world)))
         world_fail(world, "out of memory");
@@ -263,15 +263,15 @@ void space_observe(struct space *space) {
         check_clients(space, i);
         if (world->oracle.objects[i].fate != ALIVE)
             continue;
-        if (world->objects[i].concrete->doubted && !world->objects[i].was_doubted) {
-            NOTE(world, space->id, "doubts o%d", i);
-            world->objects[i].was_doubted = space->has_new_doubt = true;
-            world->counters.objects_doubted++;
-            world->lost_contact = world->lost_contact || world->oracle.collectors[space->id] >= PROBE;
+        if (world->objects[i].is_doubted && !world->objects[i].concrete->is_marked &&
+            world->objects[i].concrete->state == GC_LIVE) {
+            world->objects[i].is_doubted = false;
+            world->counters.doubts_spared++;
         }
         if (gc_is_alive(&space->gc, world->objects[i].concrete))
             continue;
         NOTE(world, space->id, "gives up o%d", i);
+        world->counters.doubts_swept += world->objects[i].is_doubted;
         world->oracle.objects[i].fate = CONDEMNED;
         trees_check_promises(world, i);
         any = true;
@@ -320,7 +320,7 @@ void space_stop(struct space *space, bool says_goodbye) {
         network_break(world, space->id, other);
         space->paths[other].route = 0;
     }
-    space->is_down = world->lost_contact = true;
+    space->is_down = true;
     oracle_crash(&world->oracle, space->id);
     FILE *log = world->log;
     world->log = NULL;

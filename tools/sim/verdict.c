@@ -81,6 +81,9 @@ static const char *find_unrest(struct world *world, int *culprit) {
         if (each->holder >= ROOT && awaits_news(world, each))
             return "a holder never hears of the loss of o";
     }
+    for (*culprit = 0; *culprit < world->oracle.object_count; ++*culprit)
+        if (world->objects[*culprit].concrete && world->objects[*culprit].concrete->is_marked)
+            return "a search never lets go of o";
     for (*culprit = 0; *culprit < world->space_count; ++*culprit) {
         const struct space *space = &world->spaces[*culprit];
         if (space->is_down)
@@ -111,16 +114,12 @@ static void await_rest(struct world *world) {
     }
 }
 
-/* A client that was evicted and is back in touch holds again whatever is still there, unless that was
- * doubted. */
+/* A client that was evicted and is back in touch holds again whatever is still there. */
 static void restore_promises(struct world *world) {
-    if (world->has_called_without_root && world->lost_contact)
-        return;
     for (int i = 0; i < world->oracle.reference_end; i++) {
         struct reference *each = &world->oracle.references[i];
         if (each->holder >= ROOT && world->oracle.objects[each->object].fate == ALIVE &&
-            world->spaces[each->space].paths[world->oracle.objects[each->object].owner].route &&
-            !world->objects[each->object].was_doubted)
+            world->spaces[each->space].paths[world->oracle.objects[each->object].owner].route)
             each->strength = FIRM;
     }
     world_check_safety(world);

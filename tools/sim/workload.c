@@ -292,9 +292,9 @@ static void choose_weather(struct world *world) {
                                     .revoking = PICK(world, 0, 0, 0, 30, 150),
                                     .replicating = PICK(world, 0, 0, 100, 400),
                                     .stalls = PICK(world, 0, 30, 150)};
-    if (chance(world, 150))
-        world->limits =
-            (struct gc_trace_limits){PICK(world, 1, 4, 4096), 1, PICK(world, 1, 2, 64), PICK(world, 2, 2000)};
+    if (chance(world, 300))
+        world->limits = (struct gc_limits){(uint8_t)PICK(world, 0, 2, 6, 64),
+                                           (uint8_t)PICK(world, 2, 3, 32, 32), PICK(world, 0, 4096)};
     world->is_calm = is_fair && world->weather.delay <= 2000 && !world->habits.stalls;
     if (is_fair)
         return;

@@ -16,7 +16,6 @@ static bool should_fail(void) {
     if (!failing || !chance(failing, failing->weather.failing_allocations))
         return false;
     failing->counters.allocations_failed++;
-    failing->lost_contact = true;
     return true;
 }
 

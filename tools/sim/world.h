@@ -29,19 +29,19 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
 // clang-format off
 #define COUNTERS(X) \
     X(steps) X(objects) X(finalized) X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) \
-    X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(objects_doubted) \
+    X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(doubts) X(doubts_spared) X(doubts_swept) \
     X(packets) X(packets_lost) \
     X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) X(crashes) X(evictions) X(renewals) \
     X(allocations_failed) \
     X(weak_concrete_made) X(weak_concrete_upgraded) X(weak_concrete_gone) X(weak_concrete_waited) \
     X(weak_surrogate_made) X(weak_surrogate_upgraded) X(weak_surrogate_gone) X(weak_surrogate_waited) \
-    X(weak_dropped) X(finalizer_upgrades) X(upgrades_doubted) \
+    X(weak_dropped) X(finalizer_upgrades) \
     X(revocations) X(revocations_in_traces) X(revoked_refused) X(surrogates_revoked) X(surrogates_expired) \
     X(desertions) X(peers_evicted) \
     X(replicas) X(replicas_refreshed) X(replicas_from_replicas) X(replicas_sent_back) X(replicas_discarded) \
     X(replicas_unreachable) X(replicas_reclaimed) X(replicas_swept) X(orphans_swept)
 #define TRACE_COUNTERS(X) X(scan_requests) X(partial_reports) X(traces_abandoned) X(verdicts_lost)
-#define PROBE_COUNTERS(X) X(probes) X(probes_passed_on) X(probes_unsure) X(seals) X(seals_failed) X(seals_released)
+#define PROBE_COUNTERS(X) X(probes) X(probes_passed_on) X(probes_unsure) X(probes_too_wide) X(votes) X(votes_failed) X(votes_aborted)
 #define SERVICE_COUNTERS(X) \
     X(reports) X(reports_with_gaps) X(queries) X(queries_that_waited) X(answers_unsure) X(gossips) X(map_updates) \
     X(map_lookups) X(updates_stale) X(timestamps_lost) X(deletions_trimmed) X(daemons_crashed) X(daemons_cut_off) \
@@ -178,10 +178,8 @@ struct world {
     uint64_t last_order, last_route;
     struct weather weather;
     struct habits habits;
-    struct gc_trace_limits limits;
-    bool is_calm;      /* no fault has happened for long enough that nobody may be evicted */
-    bool lost_contact; /* some space has crashed, or ended an epoch that was in use */
-    bool has_called_without_root;
+    struct gc_limits limits;
+    bool is_calm;           /* no fault has happened for long enough that nobody may be evicted */
     sim_us last_message_at; /* pings don't count */
     gc_ms shortest_lease_ms;
     int space_count;
@@ -193,10 +191,10 @@ struct world {
         uint64_t index;
         struct gc_object *concrete;  /* until it is freed */
         struct gc_object *surrogate; /* of a replica, likewise */
-        bool was_doubted;
-        bool has_clients; /* when last seen, and no desertion has been reported since */
-        unsigned dirties; /* in this event: each may be followed by a desertion */
-        uint64_t told;    /* a bit for each space whose present handle has been reported lost */
+        bool is_doubted;             /* its space has asked about it, and it is still held */
+        bool has_clients;            /* when last seen, and no desertion has been reported since */
+        unsigned dirties;            /* in this event: each may be followed by a desertion */
+        uint64_t told;               /* a bit for each space whose present handle has been reported lost */
     } objects[MAX_OBJECTS];
 
     /* For directed schedules: says how many of a packet's messages get through. */
@@ -253,6 +251,9 @@ void network_drop_event(struct world *world, const struct event *event);
 
 /* -1 if the owner has made none with that index. */
 int object_at(const struct world *world, int owner, uint64_t index);
+
+/* Notes the objects that a packet asks about, since their space has lost a verdict. */
+void describe_doubts(struct world *world, int from, const gc_Packet *packet);
 void describe_message(struct world *world, int from, int to, const gc_Message *message);
 
 /* ---- spaces.c */
@@ -312,7 +313,6 @@ void copies_discard(struct space *space, struct reference of);
 /* Sends the object's or the replica's first links to another space. */
 bool copies_send(struct space *space, struct reference of, int to);
 void copies_take(struct space *space, struct reference *const *roots, size_t count);
-void copies_note_arrival(struct space *space, int object);
 void copies_observe(struct space *space);
 void copies_free(struct gc *gc, void *state);
 

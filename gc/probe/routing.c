@@ -5,16 +5,16 @@
 
 #include <stdlib.h>
 
-enum { MOST_VISITS = 32 }; /* in one trip, so that the initiator hears often enough to wait on */
+enum { MOST_VISITS = 32 }; /* of one probe, so that the initiator hears often enough to wait on */
 
-uint64_t trips_hindrance(const struct gc *gc, const struct gc_peer *peer) {
+uint64_t routing_hindrance(const struct gc *gc, const struct gc_peer *peer) {
     if (!peer || !peer->may_trace || !peer_is_established(peer))
         return A_ROOT;
     return peer_is_responsive(gc, peer) ? NOTHING : UNSURE;
 }
 
 static bool is_verdict(const gc_Probe *message) {
-    return message->errand == gc_Errand_BREAK || message->errand == gc_Errand_RELEASE;
+    return message->errand == gc_Errand_COMMIT || message->errand == gc_Errand_ABORT;
 }
 
 /* The first space on the way from a stop towards home that can be used. The search ends at this one. */
@@ -22,7 +22,7 @@ static struct gc_peer *first_usable(struct gc *gc, const struct probe *probe, ui
     const gc_Stop *stops = probe->message.stops.items;
     for (uint32_t at = from; at != probe->here; at = stops[at].via) {
         struct gc_peer *peer = gc_find_peer(gc, stops[at].space);
-        uint64_t hindrance = trips_hindrance(gc, peer);
+        uint64_t hindrance = routing_hindrance(gc, peer);
         if (!hindrance || (insists && hindrance == UNSURE))
             return peer;
         if (!at)
@@ -55,15 +55,16 @@ static bool forward(struct gc *gc, struct probe *probe) {
     if (!peer)
         return false;
     gc_peer_remember(gc, peer);
+    budget_spend_on_message(gc, tier_of(probe), peer);
     channel_post(gc, peer, (gc_Message){.kind = gc_Kind_PROBE, .probe = probe->message}, AT_ONCE);
     free(probe);
     return true;
 }
 
-void trips_send_home(struct gc *gc, struct probe *probe) {
+void routing_send_home(struct gc *gc, struct probe *probe) {
     probe->message.heading = 0;
     if (!probe->is_broken && !probe->here && !reporter_on_return(gc, &probe->message))
-        detection_on_return(gc, &probe->message);
+        detections_on_return(gc, &probe->message);
     if (probe->is_broken || !probe->here || !forward(gc, probe))
         probe_free(probe);
 }
@@ -73,45 +74,47 @@ static void give_up_on_stop(struct probe *probe) {
         probe_resolve(probe, dependency, UNSURE);
 }
 
-void trips_send(struct gc *gc, struct probe *probe) {
+void routing_send(struct gc *gc, struct probe *probe) {
     bool has_arrived = probe->message.heading == probe->here;
     if (probe->is_broken) {
         probe_free(probe);
     } else if (is_verdict(&probe->message)) {
         if (has_arrived)
-            seals_on_verdict(gc, &probe->message);
+            votes_on_verdict(gc, &probe->message);
         if (has_arrived || !forward(gc, probe))
             probe_free(probe);
     } else if (has_arrived) {
         visits_add(gc, probe);
     } else if (!forward(gc, probe)) {
         give_up_on_stop(probe);
-        trips_send_home(gc, probe);
+        routing_send_home(gc, probe);
     }
 }
 
 /* References and the replicas that hang from an object come before the objects of replicas. Home comes last,
- * since the trip ends there. */
+ * since the probe ends there. */
 static int rank_of(const gc_Vertex *dependency) {
     return 2 * dependency->as_client + (dependency->stop != 0);
 }
 
-void trips_go_on(struct gc *gc, struct probe *probe) {
+void routing_go_on(struct gc *gc, struct probe *probe) {
     gc_Probe *message = &probe->message;
     const gc_Vertex *best = NULL;
     for (size_t i = 0; i < message->dependencies.count; i++)
         if (!best || rank_of(&message->dependencies.items[i]) >= rank_of(best))
             best = &message->dependencies.items[i];
-    message->heading =
-        best && !probe->is_turned && !probe->stays_home && message->visits < MOST_VISITS ? best->stop : 0;
+    message->heading = best && !probe->is_turned && !probe->stays_home && !message->is_too_wide &&
+                               message->visits < MOST_VISITS
+                           ? best->stop
+                           : 0;
     if (message->heading)
-        trips_send(gc, probe);
+        routing_send(gc, probe);
     else
-        trips_send_home(gc, probe);
+        routing_send_home(gc, probe);
 }
 
 /* Whatever comes to the initiator has come home. */
-void trips_receive(struct gc *gc, struct gc_peer *peer, const gc_Probe *message) {
+void routing_receive(struct gc *gc, struct gc_peer *peer, const gc_Probe *message) {
     if (!peer->may_trace || !probe_is_well_formed(message))
         return;
     gc_peer_remember(gc, peer); /* the two may share nothing else, and a verdict may follow */
@@ -119,13 +122,13 @@ void trips_receive(struct gc *gc, struct gc_peer *peer, const gc_Probe *message)
     while (here < message->stops.count && !same_space(message->stops.items[here].space, gc->id))
         here++;
     if (!here && !is_verdict(message))
-        detection_on_return(gc, message);
+        detections_on_return(gc, message);
     struct probe *probe = here && here < message->stops.count ? probe_new(message, here) : NULL;
     if (!probe)
         return;
     probe->from = peer->id;
     if (message->heading)
-        trips_send(gc, probe);
+        routing_send(gc, probe);
     else
-        trips_send_home(gc, probe);
+        routing_send_home(gc, probe);
 }
