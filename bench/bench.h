@@ -5,12 +5,29 @@
 #include "bench.netobj.h"
 #include "child.h"
 
+#include <math.h>
+
 /* ---- main.c */
 
 /* A size or a time, divided for a quick run. */
 uint32_t scaled(uint32_t full);
 
+/* As `scaled`, for what a quick run needs a size of its own for. */
+uint32_t scaled_or(uint32_t full, uint32_t when_quick);
+
+/* How long a benchmark of shapes waits for one thing. */
+uint32_t time_limit_s(void);
+
+enum collector { OFF, TRACE, PROBE, SERVICE, COLLECTORS };
+
+/* Returns its value for the option `cycles`. */
+const char *collector_name(enum collector collector);
+
 #define NO_TARGET (-1.0)
+
+/* The figure of a wait that reached its limit. It counts as missed, and so does all that is computed from it.
+ */
+#define DID_NOT_FINISH ((double)NAN)
 
 /* One figure, and the most that it may be. */
 void record(const char *what, double value, const char *unit, double at_most);
@@ -47,6 +64,9 @@ uint64_t worker_count(struct worker *worker, netobj_counter counter);
 /* A field of the process's status in /proc, such as "VmRSS", in bytes. */
 double worker_memory(const struct worker *worker, const char *field);
 double worker_cpu_s(const struct worker *worker);
+
+/* The pid 0 stands for this process. */
+double process_cpu_s(pid_t pid);
 
 /* The head of a new chain. It takes over the root on `tail`. */
 bench_Cell *worker_chain(struct worker *worker, uint32_t length, bench_Cell *tail);
@@ -124,6 +144,14 @@ void measure_store(void);
 /* ---- shapes.c */
 
 void measure_shapes(void);
+
+/* ---- topologies.c */
+
+void measure_simulated_hubs(enum collector collector);
+void measure_simulated_meshes(enum collector collector);
+void measure_simulated_rings(enum collector collector);
+void measure_simulated_stars(enum collector collector);
+void measure_simulated_trees(enum collector collector);
 
 /* ---- pauses.c */
 

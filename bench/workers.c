@@ -85,10 +85,14 @@ double worker_memory(const struct worker *worker, const char *field) {
     return kilobytes * 1024;
 }
 
-double worker_cpu_s(const struct worker *worker) {
+double process_cpu_s(pid_t pid) {
     clockid_t clock;
-    require(clock_getcpuclockid(worker->child.pid, &clock) == 0, "cannot find a worker's clock");
+    require(clock_getcpuclockid(pid, &clock) == 0, "cannot find a process's clock");
     return read_clock(clock);
+}
+
+double worker_cpu_s(const struct worker *worker) {
+    return process_cpu_s(worker->child.pid);
 }
 
 bench_Cell *worker_chain(struct worker *worker, uint32_t length, bench_Cell *tail) {
