@@ -2,12 +2,13 @@ add_library(bench_stubs STATIC)
 netobj_generate(TARGET bench_stubs IDL bench.idl)
 target_link_libraries(bench_stubs PUBLIC netobj::netobj)
 
-add_executable(bench-worker worker.c)
+add_executable(bench-worker worker.c worker_graph.c)
 target_link_libraries(bench-worker PRIVATE bench_stubs)
 
-add_executable(netobj-bench collectors.c costs.c daemons.c delay.c etcd.c handoffs.c host.c main.c mesh.c pauses.c
-                            pipelining.c promptness.c replicas.c scale.c service.c shapes.c simulated_service.c
-                            simulation.c steps.c topologies.c trees.c workers.c)
+add_executable(netobj-bench backlog.c clients.c cluster.c collectors.c costs.c daemons.c delay.c etcd.c garbage.c
+                            handoffs.c host.c live_calls.c live_changes.c main.c mesh.c pauses.c pipelining.c
+                            promptness.c replicas.c scale.c service.c shapes.c simulated_service.c simulation.c steps.c
+                            topologies.c trees.c workers.c)
 target_link_libraries(netobj-bench PRIVATE bench_stubs demo_child netobj_service netobj_gc netobj_base netobj_protocols
                                            ${NETOBJ_DEPENDENCIES})
 target_include_directories(netobj-bench SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS})

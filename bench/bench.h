@@ -115,6 +115,9 @@ double daemon_bytes_on_disk(size_t replica);
 /* Of the benchmark's own, for one replica. It lasts until daemons_stop. */
 netobj_space *daemon_client(size_t replica);
 
+/* Sums the CPU time that they have used. It is 0 if none runs. */
+double daemons_cpu_s(void);
+
 /* Sums the calls that they have made to each other. */
 uint64_t daemons_gossips(void);
 
@@ -141,9 +144,24 @@ void measure_gossip(void);
 void measure_rates(void);
 void measure_store(void);
 
-/* ---- shapes.c */
+/* ---- live_calls.c and live_changes.c */
 
-void measure_shapes(void);
+void measure_live_calls(enum collector collector);
+void measure_live_changes(enum collector collector);
+
+/* ---- garbage.c */
+
+void measure_garbage_trees(enum collector collector);
+void measure_garbage_lists(enum collector collector);
+void measure_garbage_dense_graphs(enum collector collector);
+void measure_garbage_hubs(enum collector collector);
+void measure_garbage_listeners(enum collector collector);
+void measure_list_of_cycles(enum collector collector);
+
+/* ---- backlog.c and clients.c */
+
+void measure_backlog(enum collector collector);
+void measure_clients(enum collector collector);
 
 /* ---- topologies.c */
 

@@ -115,6 +115,13 @@ double daemon_bytes_on_disk(size_t replica) {
     return bytes;
 }
 
+double daemons_cpu_s(void) {
+    double sum = 0;
+    for (size_t i = 0; i < all.count; i++)
+        sum += process_cpu_s(all.children[i].pid);
+    return sum;
+}
+
 uint64_t daemons_gossips(void) {
     uint64_t sum = 0;
     for (size_t i = 0; i < all.count; i++) {

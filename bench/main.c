@@ -41,7 +41,16 @@ static const struct benchmark {
     {"shapes-sim-ring", .measure_each = measure_simulated_rings},
     {"shapes-sim-star", .measure_each = measure_simulated_stars},
     {"shapes-sim-tree", .measure_each = measure_simulated_trees},
-    {"shapes-live-calls", .measure = measure_shapes},
+    {"shapes-live-calls", .measure_each = measure_live_calls},
+    {"shapes-live-changes", .measure_each = measure_live_changes},
+    {"shapes-garbage-tree", .measure_each = measure_garbage_trees},
+    {"shapes-garbage-list", .measure_each = measure_garbage_lists},
+    {"shapes-garbage-dense", .measure_each = measure_garbage_dense_graphs},
+    {"shapes-garbage-hub", .measure_each = measure_garbage_hubs},
+    {"shapes-garbage-listeners", .measure_each = measure_garbage_listeners},
+    {"shapes-cycle-list", .measure_each = measure_list_of_cycles},
+    {"shapes-backlog", .measure_each = measure_backlog},
+    {"shapes-clients", .measure_each = measure_clients},
 };
 enum { BENCHMARKS = LENGTH_OF(benchmarks) };
 

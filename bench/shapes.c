@@ -1,93 +1,138 @@
-/* What the cycle collectors cost beside a live structure that is in use: a tree with parent pointers. */
-#include "bench.h"
+#include "shapes.h"
+#include "base/array.h"
+#include "scramble.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
-enum { WORKERS = 3, NODES = 20000, FAN_OUT = 4, USES_PER_S = 100, USES = 500 };
+enum { FAN_OUT = 4, RUN = 300, DENSE_LINKS = 8, BATCH = 10000 };
 
-struct tree {
-    struct worker *workers[WORKERS];
-    bench_Cell *top;
+uint32_t home_of_node(enum shape shape, uint32_t node) {
+    if (shape == LISTENERS) /* the items are the even nodes */
+        return (node / 2 / RUN + node % 2) % PARTS;
+    return (shape == LIST ? node / RUN : node) % PARTS;
+}
+
+uint32_t parent_in_tree(uint32_t node) {
+    return (node - 1) / FAN_OUT;
+}
+
+/* ---- Planning what each worker has to do */
+
+typedef ARRAY(uint32_t) numbers;
+
+struct plan {
+    enum shape shape;
+    uint32_t nodes;
+    uint8_t *fetched_by; /* for each node, a bit for each worker */
+    struct part {
+        numbers to_create, to_fetch[PARTS], to_link;
+    } parts[PARTS];
 };
 
-/* The nodes are dealt out to the workers in turn, so two links in three cross between processes. */
-static void build_tree(struct tree *tree) {
-    uint32_t count = scaled(NODES);
-    bench_Cell **nodes = calloc(count, sizeof *nodes);
-    require(nodes, "out of memory");
-    for (uint32_t i = 0; i < count; i++) {
-        uint32_t parent = i ? (i - 1) / FAN_OUT : 0;
-        must(bench_Worker_sprout(tree->workers[i % WORKERS]->remote, nodes[parent], &nodes[i], NULL));
-        if (i)
-            must(bench_Worker_tie(tree->workers[parent % WORKERS]->remote, nodes[parent], nodes[i], NULL));
+static void push(numbers *list, uint32_t number) {
+    require(ARRAY_PUSH(list, number), "out of memory");
+}
+
+static void plan_link(struct plan *plan, uint32_t holder, uint32_t target) {
+    uint32_t here = home_of_node(plan->shape, holder), there = home_of_node(plan->shape, target);
+    if (here != there && !(plan->fetched_by[target] >> here & 1))
+        push(&plan->parts[here].to_fetch[there], target);
+    plan->fetched_by[target] |= 1U << here;
+    push(&plan->parts[here].to_link, holder);
+    push(&plan->parts[here].to_link, target);
+}
+
+static void plan_links_both_ways(struct plan *plan, uint32_t one, uint32_t other) {
+    plan_link(plan, one, other);
+    plan_link(plan, other, one);
+}
+
+/* One of the links comes from an earlier node, so that the top leads to all. */
+static void plan_random_links(struct plan *plan, uint32_t node) {
+    uint64_t seed = (uint64_t)node * DENSE_LINKS;
+    plan_link(plan, (uint32_t)(scramble(seed) % node), node);
+    for (uint32_t i = 1; i < DENSE_LINKS; i++)
+        plan_link(plan, node, (uint32_t)(scramble(seed + i) % plan->nodes));
+}
+
+/* Plans the links that come with a node other than the top. */
+static void plan_links(struct plan *plan, uint32_t node) {
+    switch (plan->shape) {
+    case TREE: plan_links_both_ways(plan, parent_in_tree(node), node); break;
+    case LIST: plan_links_both_ways(plan, node - 1, node); break;
+    case DENSE_GRAPH: plan_random_links(plan, node); break;
+    case HUB: plan_links_both_ways(plan, 0, node); break;
+    case LISTENERS:
+        if (node % 2)
+            plan_links_both_ways(plan, node - 1, node);
+        else
+            plan_link(plan, node - 2, node);
     }
-    tree->top = nodes[0];
-    for (uint32_t i = 1; i < count; i++)
-        netobj_release(nodes[i]);
-    free(nodes);
 }
 
-static void call_top(const struct tree *tree, uint32_t turn) {
-    (void)turn;
-    must(bench_Cell_poke(tree->top, NULL));
-}
+/* ---- Building */
 
-static void fetch_and_call(const struct tree *tree, uint32_t turn) {
-    bench_Cell *node;
-    must(bench_Worker_pick(tree->workers[turn % WORKERS]->remote, turn * 7919, &node, NULL));
-    must(bench_Cell_poke(node, NULL));
-    netobj_release(node);
-}
+enum stage { CREATE, FETCH, LINK };
 
-static const struct use {
-    const char *name;
-    void (*once)(const struct tree *tree, uint32_t turn);
-} uses[] = {{"CPU beside a live tree that is called", call_top},
-            {"  whose nodes are fetched, called and released", fetch_and_call}};
-enum { KINDS_OF_USE = sizeof uses / sizeof uses[0] };
-
-/* Returns the percentage of a core that the busiest worker takes. */
-static double cpu_during(const struct tree *tree, const struct use *use) {
-    double start = now_s(), before[WORKERS], most = 0;
-    for (size_t i = 0; i < WORKERS; i++)
-        before[i] = worker_cpu_s(tree->workers[i]);
-    for (uint32_t turn = 1; turn <= scaled(USES); turn++) {
-        use->once(tree, turn);
-        sleep_s(start + (double)turn / USES_PER_S - now_s());
+/* Frees the list. It sends nothing after the deadline. */
+static void send_in_batches(bench_Worker *worker, enum stage stage, uint32_t owner, numbers *list,
+                            double deadline) {
+    for (size_t at = 0; at < list->count && now_s() < deadline; at += BATCH) {
+        bench_Numbers batch = {list->items + at, list->count - at < BATCH ? list->count - at : BATCH};
+        must(stage == CREATE  ? bench_Worker_create_nodes(worker, &batch, NULL)
+             : stage == FETCH ? bench_Worker_fetch_nodes(worker, owner, &batch, NULL)
+                              : bench_Worker_link_nodes(worker, &batch, NULL));
     }
-    for (size_t i = 0; i < WORKERS; i++) {
-        double used = worker_cpu_s(tree->workers[i]) - before[i];
-        most = used > most ? used : most;
-    }
-    return 100 * most / (now_s() - start);
+    free(list->items);
 }
 
-/* `without_collector` has the figures of cycles=off, or is NULL for that setting itself. */
-static void measure(const char *collector, const double *without_collector, double cpu[KINDS_OF_USE]) {
-    char flag[64];
-    struct tree tree;
-    snprintf(flag, sizeof flag, "--netobj-cycles=%s", collector);
-    for (size_t i = 0; i < WORKERS; i++)
-        tree.workers[i] = worker_start(flag);
-    build_tree(&tree);
-    for (size_t i = 0; i < KINDS_OF_USE; i++) {
-        await_rest();
-        cpu[i] = cpu_during(&tree, &uses[i]);
-        record_for(collector, uses[i].name, cpu[i], "%",
-                   without_collector ? without_collector[i] + 1 : NO_TARGET);
+/* False if the time ran out. */
+static bool carry_out(const struct cluster *cluster, struct plan *plan) {
+    double deadline = now_s() + time_limit_s();
+    bench_Graph *graphs[PARTS];
+    for (uint32_t i = 0; i < PARTS; i++)
+        graphs[i] = (bench_Graph *)cluster->workers[i]->remote;
+    for (uint32_t i = 0; i < PARTS; i++) {
+        must(bench_Graph_meet(graphs[i], &(bench_Graphs){graphs, PARTS}, NULL));
+        send_in_batches(cluster->workers[i]->remote, CREATE, i, &plan->parts[i].to_create, deadline);
     }
-    require(total(NETOBJ_COUNT_OBJECTS) == scaled(NODES), "the live tree has lost nodes");
-    netobj_release(tree.top);
-    workers_stop();
+    for (uint32_t i = 0; i < PARTS; i++) {
+        for (uint32_t owner = 0; owner < PARTS; owner++)
+            send_in_batches(cluster->workers[i]->remote, FETCH, owner, &plan->parts[i].to_fetch[owner],
+                            deadline);
+        send_in_batches(cluster->workers[i]->remote, LINK, i, &plan->parts[i].to_link, deadline);
+    }
+    return now_s() < deadline;
 }
 
-void measure_shapes(void) {
-    double without_collector[KINDS_OF_USE], cpu[KINDS_OF_USE];
-    measure("off", NULL, without_collector);
-    measure("trace", without_collector, cpu);
-    measure("probe", without_collector, cpu);
-    daemons_start(3, NULL);
-    measure("service", without_collector, cpu);
-    daemons_stop();
+bench_Cell *shape_get_node(const struct cluster *cluster, enum shape shape, uint32_t node) {
+    bench_Cells cells;
+    must(bench_Worker_get_nodes(cluster->workers[home_of_node(shape, node)]->remote,
+                                &(bench_Numbers){&node, 1}, &cells, NULL));
+    bench_Cell *cell = netobj_retain(cells.items[0]);
+    bench_Cells_clear(&cells);
+    return cell;
+}
+
+bench_Cell *shape_build(struct cluster *cluster, enum collector collector, enum shape shape, uint32_t nodes) {
+    struct plan plan = {shape, nodes, .fetched_by = calloc(nodes, 1)};
+    require(plan.fetched_by, "out of memory");
+    for (uint32_t node = 0; node < nodes; node++) {
+        push(&plan.parts[home_of_node(shape, node)].to_create, node);
+        if (node)
+            plan_links(&plan, node);
+    }
+    free(plan.fetched_by);
+    cluster_start(cluster, collector, PARTS);
+    if (!carry_out(cluster, &plan))
+        return NULL;
+    bench_Cell *top = shape_get_node(cluster, shape, 0);
+    for (uint32_t i = 0; i < PARTS; i++)
+        must(bench_Worker_release_nodes(cluster->workers[i]->remote, NULL));
+    bool is_at_rest = cluster_await_rest(cluster);
+    require(total(NETOBJ_COUNT_OBJECTS) == nodes, "a live structure has lost nodes");
+    if (is_at_rest)
+        return top;
+    netobj_release(top);
+    return NULL;
 }

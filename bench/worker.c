@@ -1,32 +1,33 @@
 /* A process that builds object graphs on request. The benchmark gives it one job at a time. */
-#include "bench.netobj.h"
+#include "worker.h"
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
-enum { BATCH = 500, FAN_OUT = 10, MAX_ROOTS = 1 << 21, MAX_SPROUTS = 1 << 16, REFERENCE_SIZE = 120 };
+enum { BATCH = 500, FAN_OUT = 10, MAX_ROOTS = 1 << 21, REFERENCE_SIZE = 120 };
 
-static netobj_space *space;
+netobj_space *space;
 static bench_Cell *roots[MAX_ROOTS];
 static size_t root_count;
-static bench_Cell *tree;                 /* borrowed from its root */
-static bench_Cell *sprouts[MAX_SPROUTS]; /* borrowed from their parents */
-static size_t sprout_count;
+static bench_Cell *tree; /* borrowed from its root */
 
-#define METHOD(name, ...)                                         \
-    static netobj_error *name(void *self __attribute__((unused)), \
-                              __VA_ARGS__ netobj_call *call __attribute__((unused)))
-
-static void must(netobj_error *error) {
+void must(netobj_error *error) {
     if (!error)
         return;
     fprintf(stderr, "bench-worker: %s\n", netobj_error_message(error));
     _Exit(1);
 }
 
-static void *must_have(void *memory) {
+void *must_have(void *memory) {
     must(memory ? NULL : netobj_error_new(NETOBJ_NO_MEMORY, "out of memory"));
     return memory;
+}
+
+double now_s(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
 }
 
 static void keep(bench_Cell *cell) {
@@ -38,14 +39,12 @@ METHOD(poke, ) {
     return NULL;
 }
 
-static bench_Cell *new_cell(bench_Cell *target);
-
 METHOD(spawn, bench_Cell **result, ) {
     *result = new_cell(NULL);
     return NULL;
 }
 
-static bench_Cell *new_cell(bench_Cell *target) {
+bench_Cell *new_cell(bench_Cell *target) {
     static const bench_Cell_methods methods = {.poke = poke, .spawn = spawn};
     bench_Cell *cell = must_have(bench_Cell_new(space, &methods, NULL));
     must(netobj_link(cell, target));
@@ -92,18 +91,6 @@ METHOD(plant_tree, uint32_t count, ) {
     return NULL;
 }
 
-METHOD(sprout, bench_Cell *parent, bench_Cell **result, ) {
-    if (sprout_count == MAX_SPROUTS)
-        return netobj_error_new(NETOBJ_LIMIT, "too many sprouts");
-    *result = sprouts[sprout_count++] = new_cell(parent);
-    return NULL;
-}
-
-METHOD(pick, uint32_t number, bench_Cell **result, ) {
-    *result = sprout_count ? netobj_retain(sprouts[number % sprout_count]) : NULL;
-    return NULL;
-}
-
 METHOD(pair_up, bench_Worker *partner, uint32_t count, bool keeps, ) {
     bench_Cell *mine[BATCH];
     for (uint32_t size; (size = count < BATCH ? count : BATCH); count -= size) {
@@ -146,6 +133,11 @@ METHOD(hand_over_bytes, uint32_t position __attribute__((unused)), netobj_octet_
     return NULL;
 }
 
+METHOD(keep_root, bench_Cell *target, ) {
+    keep(target);
+    return NULL;
+}
+
 METHOD(drop_roots, ) {
     tree = NULL;
     while (root_count)
@@ -163,20 +155,29 @@ METHOD(count, uint32_t counter, uint64_t *result, ) {
     return NULL;
 }
 
+/* It looks from inside, since a call for each look would cost more than some of what is measured. */
+METHOD(await_cells, uint64_t most, double seconds, bool *result, ) {
+    double start = now_s();
+    while (!(*result = netobj_count(space, NETOBJ_COUNT_OBJECTS) - 1 <= most) && now_s() < start + seconds)
+        nanosleep(&(struct timespec){.tv_nsec = 2000000}, NULL);
+    return NULL;
+}
+
 int main(int argc, char **argv) {
-    static const bench_Worker_methods methods = {.make = make,
-                                                 .chain = chain,
-                                                 .tie = tie,
-                                                 .plant_tree = plant_tree,
-                                                 .sprout = sprout,
-                                                 .pick = pick,
-                                                 .pair_up = pair_up,
-                                                 .fetch = fetch,
-                                                 .drop_roots = drop_roots,
-                                                 .hand_over = hand_over,
-                                                 .hand_over_bytes = hand_over_bytes,
-                                                 .make_gauge = make_gauge,
-                                                 .count = count};
+    static bench_Worker_methods methods = {.make = make,
+                                           .chain = chain,
+                                           .tie = tie,
+                                           .plant_tree = plant_tree,
+                                           .pair_up = pair_up,
+                                           .fetch = fetch,
+                                           .keep = keep_root,
+                                           .drop_roots = drop_roots,
+                                           .hand_over = hand_over,
+                                           .hand_over_bytes = hand_over_bytes,
+                                           .make_gauge = make_gauge,
+                                           .count = count,
+                                           .await_cells = await_cells};
+    add_graph_methods(&methods);
     must(netobj_open(&argc, argv, "listen=grpc://127.0.0.1:0 cycles=trace", &space));
     must(netobj_export(space, "worker", must_have(bench_Worker_new(space, &methods, NULL))));
     printf("%s/worker\n", netobj_address(space));

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <time.h>
 
-enum { MAX_WORKERS = 50, GIVE_UP_S = 600 };
+enum { MAX_WORKERS = 256, GIVE_UP_S = 600 };
 
 static netobj_space *space;
 static struct worker workers[MAX_WORKERS];
