@@ -172,7 +172,7 @@ void simulation_step(void) {
 /* ---- Spaces */
 
 static bool turn_on(struct gc *gc, enum collector collector) {
-    return collector == TRACE   ? gc_use_tracing(gc, GC_USUAL_LIMITS)
+    return collector == TRACE   ? gc_use_tracing(gc)
            : collector == PROBE ? gc_use_probing(gc)
                                 : gc_use_service(gc, GC_USUAL_PIECE_SIZE);
 }

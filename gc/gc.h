@@ -124,6 +124,7 @@ struct gc_peer {
     struct gc_channel channel;
     gc_ms lease_ms, patience_ms;
     gc_ms heard_at, sent_at, needed_at, remembered_until;
+    gc_ms traced_at; /* when a trace last made it a contact */
     gc_ms asked_at; /* of our oldest packet that is still unanswered, or GC_NEVER */
 
     /* As an owner. Each surrogate is in the table and in one of the lists. */

@@ -264,6 +264,12 @@ static void beat_all(struct gc *gc) {
     gc->next_beat = list_is_empty(&gc->peers) ? GC_NEVER : gc->now + interval / 2;
 }
 
+/* A trace that has already taken long need not notice so soon. */
+static gc_ms tracing_ping_interval(const struct gc *gc, const struct gc_peer *peer) {
+    gc_ms interval = (gc->now - peer->traced_at) / 4;
+    return interval > TRACING_PING_MS ? interval : TRACING_PING_MS;
+}
+
 /* False if it has nothing more to do. */
 static bool run_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
     if (peer->channel.broken)
@@ -274,9 +280,9 @@ static bool run_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice
     busy |= loans_run(gc, peer, slice);
     busy |= replicas_run(gc, peer, slice);
     if (peer->traces && !peer->left) {
-        if (gc->now - peer->sent_at >= TRACING_PING_MS)
+        if (gc->now - peer->sent_at >= tracing_ping_interval(gc, peer))
             channel_ping(gc, peer);
-        slice_run_by(slice, gc->now + TRACING_PING_MS);
+        slice_run_by(slice, gc->now + tracing_ping_interval(gc, peer));
         busy = true;
     }
     if (!peer->left && channel_run(gc, peer, slice))

@@ -28,6 +28,7 @@ static struct set_entry *add_contact(struct gc *gc, struct trace *trace, struct 
     struct set_entry *contact = set_add(&trace->contacts, peer);
     if (trace->contacts.count > before) {
         peer->traces++;
+        peer->traced_at = gc->now;
         peer_stir(gc, peer);
     }
     if (!contact)
