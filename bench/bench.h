@@ -12,7 +12,10 @@
 /* A size or a time, divided for a quick run. */
 uint32_t scaled(uint32_t full);
 
-/* As `scaled`, for what a quick run needs a size of its own for. */
+/* Whether the run only has to show that the benchmarks work. */
+bool is_quick(void);
+
+/* Returns `when_quick` in a quick run, and scaled(full) in any other. */
 uint32_t scaled_or(uint32_t full, uint32_t when_quick);
 
 /* How long a benchmark of shapes waits for one thing. */

@@ -9,7 +9,7 @@ void cluster_start(struct cluster *cluster, enum collector collector, size_t cou
     snprintf(flag, sizeof flag, "--netobj-cycles=%s", collector_name(collector));
     *cluster = (struct cluster){.count = count, .collector = collector};
     if (collector == SERVICE)
-        daemons_start(DAEMONS, NULL);
+        daemons_start(is_quick() ? 1 : DAEMONS, NULL); /* several take a second to meet */
     for (size_t i = 0; i < count; i++)
         cluster->workers[i] = worker_start(flag);
 }
@@ -41,6 +41,11 @@ struct load cluster_load_since(const struct cluster *cluster, const struct usage
     return load;
 }
 
+bool note_timeout(const char *complaint) {
+    fprintf(stderr, "netobj-bench: %s within %u s\n", complaint, time_limit_s());
+    return false;
+}
+
 static uint64_t count_activity(void) {
     return total(NETOBJ_COUNT_MESSAGES) + total(NETOBJ_COUNT_TRACES);
 }
@@ -55,7 +60,7 @@ bool cluster_await_rest(const struct cluster *cluster) {
             load.daemons_percent < DAEMONS * BUSY_PERCENT)
             return true;
     }
-    return false;
+    return note_timeout("the collectors did not come to rest");
 }
 
 bool cluster_await_empty(const struct cluster *cluster) {
@@ -63,5 +68,5 @@ bool cluster_await_empty(const struct cluster *cluster) {
     bool is_empty = true;
     for (size_t i = 0; is_empty && i < cluster->count; i++)
         must(bench_Worker_await_cells(cluster->workers[i]->remote, 0, deadline - now_s(), &is_empty, NULL));
-    return is_empty;
+    return is_empty || note_timeout("the garbage did not go");
 }

@@ -16,6 +16,9 @@ struct cluster {
 void cluster_start(struct cluster *cluster, enum collector collector, size_t count);
 void cluster_stop(struct cluster *cluster);
 
+/* Says on stderr which wait has reached its limit, and returns false. */
+bool note_timeout(const char *complaint);
+
 /* Waits until for two seconds no collector sends or finishes anything, and no process is busy. False if the
  * time ran out. */
 bool cluster_await_rest(const struct cluster *cluster);

@@ -21,8 +21,7 @@ static struct load free_shape(enum collector collector, enum shape shape, uint32
     cluster_stop(&cluster);
 
     char what[100];
-    snprintf(what, sizeof what, "freeing %s of %u objects%s", shape_names[shape], nodes,
-             is_built ? "" : ", which never came to rest");
+    snprintf(what, sizeof what, "freeing %s of %u objects", shape_names[shape], nodes);
     record_for(collector_name(collector), what, load.seconds, "s", NO_TARGET);
     record_for(collector_name(collector), "  CPU of all processes", load.cpu_s, "s", NO_TARGET);
     return load;

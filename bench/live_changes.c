@@ -157,7 +157,7 @@ static double finite_quantile(double *delays, uint32_t count, double fraction) {
 /* The changes go on until the last cycle has gone. */
 static void drop_cycles(struct tree *tree, struct figures *figures) {
     double dropped_at[CYCLES], delays[CYCLES];
-    uint32_t count = scaled_or(CYCLES, 2), changes = scaled_or(CHANGES_PER_CYCLE, 4);
+    uint32_t count = scaled_or(CYCLES, 2), changes = is_quick() ? 4 : CHANGES_PER_CYCLE;
     struct usage start = cluster_usage(&tree->cluster);
     for (uint32_t serial = 0; serial < count; serial++) {
         bench_Cell *cycle = make_cycle(tree, serial);

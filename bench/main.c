@@ -65,8 +65,12 @@ uint32_t scaled(uint32_t full) {
     return (full + chosen.divisor - 1) / chosen.divisor;
 }
 
+bool is_quick(void) {
+    return chosen.divisor >= QUICK_DIVISOR;
+}
+
 uint32_t scaled_or(uint32_t full, uint32_t when_quick) {
-    return chosen.divisor >= QUICK_DIVISOR ? when_quick : scaled(full);
+    return is_quick() ? when_quick : scaled(full);
 }
 
 uint32_t time_limit_s(void) {

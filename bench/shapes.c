@@ -102,7 +102,7 @@ static bool carry_out(const struct cluster *cluster, struct plan *plan) {
                             deadline);
         send_in_batches(cluster->workers[i]->remote, LINK, i, &plan->parts[i].to_link, deadline);
     }
-    return now_s() < deadline;
+    return now_s() < deadline || note_timeout("the structure was not built");
 }
 
 bench_Cell *shape_get_node(const struct cluster *cluster, enum shape shape, uint32_t node) {
