@@ -28,7 +28,7 @@ struct tree {
 };
 
 static uint32_t draw_below(struct tree *tree, size_t limit) {
-    return (uint32_t)(scramble(tree->draws++) % limit);
+    return (uint32_t)((scramble(tree->draws++) >> 32) * limit >> 32);
 }
 
 /* ---- Changes */

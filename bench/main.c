@@ -192,8 +192,10 @@ static bool parse_number(const char *text, uint32_t *number) {
 }
 
 static bool take_option(const char *option, const char *value) {
-    if (strcmp(option, "--json") == 0)
-        return (chosen.json_path = value);
+    if (strcmp(option, "--json") == 0) {
+        chosen.json_path = value;
+        return true;
+    }
     if (strcmp(option, "--cycles") == 0)
         return choose_collector(value);
     if (strcmp(option, "--divide") == 0)

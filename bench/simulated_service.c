@@ -92,8 +92,8 @@ static void step_client(struct client *client) {
 gc_ms simulated_service_step(void) {
     gc_ms tick_at = simulation.now + service_run(&replica, simulation.now);
     struct timer *first;
-    while ((first = timers_first(&timers))->due <= simulation.now)
+    while ((first = timers_first(&timers)) && first->due <= simulation.now)
         step_client(CONTAINER_OF(first, struct client, timer));
     require(replica.fate == SERVICE_SOUND, "the simulated service has stopped");
-    return first->due < tick_at ? first->due : tick_at;
+    return first && first->due < tick_at ? first->due : tick_at;
 }
