@@ -4,7 +4,9 @@
 #include <string.h>
 
 enum {
-    STEPS_PER_PACKET = 1000,
+    STEPS_PER_PACKET = 1000,     /* most of which is to wake the threads at both ends */
+    STEPS_PER_NEXT_PACKET = 250, /* for one in the same millisecond as the last */
+    PAUSE_MS = 200,
     STEPS_PER_MESSAGE = 20, /* for one that joins a packet */
     PAYBACK = 4,            /* several searches may meet an object before one sweeps it */
     MOST_SEEDS = 1 << 22    /* suspects beyond these share their allowances */
@@ -19,7 +21,7 @@ static const struct share {
     /* An object is new for only a few searches, so this tier's waste is bounded by the objects made. */
     [gc_Tier_NEW] = {60, 5000, 200},
     [gc_Tier_OLD] = {80, 5000, UINT32_MAX},
-    [gc_Tier_FULL] = {100, 10000, UINT32_MAX}};
+    [gc_Tier_FULL] = {200, 10000, UINT32_MAX}};
 
 /* The value of `spent` at which the tier has to rest so long. */
 static uint64_t spent_for(const struct gc *gc, gc_Tier tier, gc_ms rest_ms) {
@@ -34,15 +36,23 @@ static void raise_spent(struct gc *gc, gc_Tier tier, uint64_t spent) {
 
 void budget_spend(struct gc *gc, gc_Tier tier, uint64_t steps) {
     struct budget *budget = &gc->cycles->budgets[tier];
+    if (!steps)
+        return;
     uint64_t earned = gc->now * shares[tier].steps_per_ms;
     if (budget->spent < earned)
         *budget = (struct budget){.spent = earned};
+    budget->burst = steps + (gc->now - budget->busy_at < PAUSE_MS ? budget->burst : 0);
+    budget->largest_burst = budget->burst > budget->largest_burst ? budget->burst : budget->largest_burst;
+    budget->busy_at = gc->now;
     budget->work += steps;
     raise_spent(gc, tier, budget->spent + steps);
 }
 
 void budget_spend_on_message(struct gc *gc, gc_Tier tier, struct gc_peer *peer) {
-    budget_spend(gc, tier, channel_last_unsent(peer) ? STEPS_PER_MESSAGE : STEPS_PER_PACKET);
+    budget_spend(gc, tier,
+                 channel_last_unsent(peer)  ? STEPS_PER_MESSAGE
+                 : peer->sent_at == gc->now ? STEPS_PER_NEXT_PACKET
+                                            : STEPS_PER_PACKET);
 }
 
 void budget_note_object(struct gc *gc, gc_Tier tier) {
@@ -62,9 +72,17 @@ void budget_note_garbage(struct gc *gc, gc_Tier tier, uint64_t objects) {
     gc->host->wake(gc);
 }
 
+static uint32_t ms_until_debt_is(const struct gc *gc, gc_Tier tier, uint64_t debt) {
+    uint64_t spent = gc->cycles->budgets[tier].spent, allowed = spent_for(gc, tier, 0) + debt;
+    return spent > allowed ? (uint32_t)((spent - allowed) / shares[tier].steps_per_ms) : 0;
+}
+
 uint32_t budget_rest_ms(const struct gc *gc, gc_Tier tier) {
-    uint64_t spent = gc->cycles->budgets[tier].spent, without_debt = spent_for(gc, tier, 0);
-    return spent > without_debt ? (uint32_t)((spent - without_debt) / shares[tier].steps_per_ms) : 0;
+    return ms_until_debt_is(gc, tier, 0);
+}
+
+uint32_t budget_overdraft_ms(const struct gc *gc, gc_Tier tier) {
+    return ms_until_debt_is(gc, tier, 2 * gc->cycles->budgets[tier].largest_burst);
 }
 
 void budget_rest_for(struct gc *gc, gc_Tier tier, uint32_t ms) {

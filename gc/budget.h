@@ -16,6 +16,8 @@ enum { TIERS = gc_Tier_FULL + 1 };
 struct budget {
     uint64_t spent;         /* a point in time, counted in the steps that time earns */
     uint64_t work, objects; /* what garbage may still pay back, and how many objects that work has met */
+    gc_ms busy_at;          /* when it last spent anything */
+    uint64_t burst, largest_burst; /* work with no pause in it, since the savings were last full */
 };
 
 /* Counts the steps of any search in this space, whoever leads it. */
@@ -32,6 +34,9 @@ void budget_note_garbage(struct gc *gc, gc_Tier tier, uint64_t objects);
 
 /* How long the tier is still in debt. */
 uint32_t budget_rest_ms(const struct gc *gc, gc_Tier tier);
+
+/* How long until the debt is down to what two of the largest searches cost. */
+uint32_t budget_overdraft_ms(const struct gc *gc, gc_Tier tier);
 
 /* Takes on the debt of another space, in which a search of this one's was wasted. */
 void budget_rest_for(struct gc *gc, gc_Tier tier, uint32_t ms);

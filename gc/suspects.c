@@ -10,6 +10,7 @@
 enum {
     FIRST_WAIT_MS = 50,
     HURRIED_WAIT_MS = 1,
+    QUIET_MS = 300,
     STAGGER_MS = 100,        /* the members of a ring get their suspects together, and one search is enough */
     LONGEST_DELAY_MS = 60000 /* of a full search, by the debts that later ones of other spaces leave here */
 };
@@ -38,12 +39,18 @@ void suspects_requeue(struct gc *gc, struct suspects *suspects, struct gc_object
 }
 
 static void queue_afresh(struct gc *gc, struct suspects *suspects, struct gc_object *object, gc_Tier tier) {
+    suspects->added_at = gc->now;
     object->tier = tier & 3;
     object->retries = 0;
     suspects_requeue(gc, suspects, object);
 }
 
+/* An object whose full search is about to start waits for that. Otherwise short searches would take a long
+ * chain of cycles apart, one piece at a time. */
 void suspects_add(struct gc *gc, struct suspects *suspects, struct gc_object *object) {
+    if (suspect_is_waiting(object) && object->tier == gc_Tier_FULL && !object->retries &&
+        !budget_overdraft_ms(gc, gc_Tier_FULL))
+        return;
     queue_afresh(gc, suspects, object, object->searches < OLD_SEARCHES ? gc_Tier_NEW : gc_Tier_OLD);
 }
 
@@ -61,8 +68,17 @@ void suspects_retry(struct gc *gc, struct suspects *suspects, struct gc_object *
 
 /* ---- Waiting */
 
-static gc_ms wait_of(const struct gc *gc, const struct suspects *suspects, size_t retries) {
-    return ((gc_ms)FIRST_WAIT_MS << retries) + (hash_stir(gc->id.low + suspects->batches) >> 32) % STAGGER_MS;
+static gc_ms stagger_of(const struct gc *gc, const struct suspects *suspects) {
+    return (hash_stir(gc->id.low + suspects->batches) >> 32) % STAGGER_MS;
+}
+
+/* A structure that was built and searched a moment ago may be dropped, and should then go soon. So a space
+ * whose suspects have stopped coming may overdraw its budget. */
+static gc_ms rested_at(const struct gc *gc, const struct suspects *suspects, gc_Tier tier) {
+    gc_ms paid_at = gc->now + budget_rest_ms(gc, tier), early_at = gc->now + budget_overdraft_ms(gc, tier);
+    gc_ms quiet_at = suspects->added_at + QUIET_MS + stagger_of(gc, suspects);
+    early_at = early_at > quiet_at ? early_at : quiet_at;
+    return early_at < paid_at ? early_at : paid_at;
 }
 
 /* Brings the queue's times up to date, and says when its search may start. A short search does not wait for
@@ -74,15 +90,15 @@ static gc_ms start_of(struct gc *gc, struct suspects *suspects, gc_Tier tier, st
         return queue->due;
     }
     size_t retries = (size_t)(queue - suspects->queues[tier]);
-    gc_ms rested_at = gc->now + budget_rest_ms(gc, tier);
     if (queue->due == GC_NEVER) {
-        queue->due = gc->now + wait_of(gc, suspects, retries);
-        queue->latest = rested_at + (tier == gc_Tier_FULL ? LONGEST_DELAY_MS : 0);
+        queue->due = gc->now + ((gc_ms)FIRST_WAIT_MS << retries) + stagger_of(gc, suspects);
+        queue->latest = gc->now + budget_rest_ms(gc, tier) + (tier == gc_Tier_FULL ? LONGEST_DELAY_MS : 0);
     }
     if (!retries && tier != gc_Tier_FULL && gc->now < suspects->hurry_until &&
         queue->due > gc->now + HURRIED_WAIT_MS)
         queue->due = gc->now + HURRIED_WAIT_MS;
-    gc_ms allowed_at = rested_at < queue->latest ? rested_at : queue->latest;
+    gc_ms allowed_at = rested_at(gc, suspects, tier);
+    allowed_at = allowed_at < queue->latest ? allowed_at : queue->latest;
     return queue->due > allowed_at ? queue->due : allowed_at;
 }
 

@@ -18,7 +18,8 @@ struct suspect_queue {
 struct suspects {
     struct suspect_queue queues[TIERS][MOST_RETRIES + 1]; /* each retry waits twice as long */
     uint64_t batches;                                     /* how often some were taken */
-    gc_ms hurry_until;                                    /* new suspects hardly wait until then */
+    gc_ms added_at;    /* when an object last lost a reference or was handed over */
+    gc_ms hurry_until; /* new suspects hardly wait until then */
 };
 
 /* Whether it is a suspect whose search has yet to start. */

@@ -15,7 +15,7 @@
 
 enum {
     ENTRIES_PER_REQUEST = 256,
-    STEPS_PER_ENTRY = 4 /* to encode it, decode it and find its object */
+    STEPS_PER_ENTRY = 2 /* to encode it, decode it and find its object */
 };
 
 /* A contact's state: these flags, and below them the number of our requests that it has not answered. */
