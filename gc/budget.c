@@ -20,8 +20,8 @@ static const struct share {
 } shares[TIERS] = {
     /* An object is new for only a few searches, so this tier's waste is bounded by the objects made. */
     [gc_Tier_NEW] = {60, 5000, 200},
-    [gc_Tier_OLD] = {80, 5000, UINT32_MAX},
-    [gc_Tier_FULL] = {200, 10000, UINT32_MAX}};
+    [gc_Tier_OLD] = {50, 5000, UINT32_MAX},
+    [gc_Tier_FULL] = {120, 15000, UINT32_MAX}};
 
 /* The value of `spent` at which the tier has to rest so long. */
 static uint64_t spent_for(const struct gc *gc, gc_Tier tier, gc_ms rest_ms) {
@@ -56,6 +56,7 @@ void budget_spend_on_message(struct gc *gc, gc_Tier tier, struct gc_peer *peer) 
 }
 
 void budget_note_object(struct gc *gc, gc_Tier tier) {
+    gc->counts.searched++;
     budget_spend(gc, tier, 1);
     gc->cycles->budgets[tier].objects++;
 }

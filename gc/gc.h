@@ -57,6 +57,7 @@ struct gc_object {
     unsigned tier : 2;        /* a suspect: the gc_Tier of the search that it waits for */
     unsigned retries : 4;     /* a suspect: how many searches from it have failed in a row */
     unsigned searches : 2;    /* how many it has survived, up to the most that this can count */
+    bool is_in_large_structure : 1; /* a full search has met it, or a short one has run out there */
     bool is_taken : 1;        /* a suspect: a search that is under way answers for it */
     bool is_handed_over : 1;  /* a suspect: a search has stopped short at it, and relies on the next */
     bool is_unreported : 1;   /* a suspect: the service has yet to hear of the reference that it lost */
@@ -244,6 +245,7 @@ struct gc_host {
 struct gc_counts {
     uint64_t objects; /* concrete, and not yet finalized */
     uint64_t surrogates, pins, peers, traces, abandoned, swept;
+    uint64_t searched;            /* how often a search for cycles has looked at an object */
     uint64_t waypoints, replicas; /* among the surrogates */
     uint64_t messages, packets;   /* sent */
     uint64_t allocated;           /* objects of any kind that the host has not been told to free */

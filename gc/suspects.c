@@ -51,7 +51,8 @@ void suspects_add(struct gc *gc, struct suspects *suspects, struct gc_object *ob
     if (suspect_is_waiting(object) && object->tier == gc_Tier_FULL && !object->retries &&
         !budget_overdraft_ms(gc, gc_Tier_FULL))
         return;
-    queue_afresh(gc, suspects, object, object->searches < OLD_SEARCHES ? gc_Tier_NEW : gc_Tier_OLD);
+    bool is_old = object->searches == OLD_SEARCHES || object->is_in_large_structure;
+    queue_afresh(gc, suspects, object, is_old ? gc_Tier_OLD : gc_Tier_NEW);
 }
 
 void suspects_hand_over(struct gc *gc, struct suspects *suspects, struct gc_object *object, gc_Tier tier) {
@@ -145,10 +146,19 @@ void suspects_take(struct gc_object *suspect, struct list *taken) {
     list_append(taken, &suspect->suspicion);
 }
 
-void suspects_note_search(struct gc *gc, struct gc_object *object, gc_Tier tier) {
-    budget_note_object(gc, tier);
-    if (tier == gc_Tier_FULL)
-        object->searches = OLD_SEARCHES;
+/* ---- Searching */
+
+bool suspects_let_search_enter(struct gc *gc, struct suspects *suspects, struct allowances *allowances,
+                               struct search_step step) {
+    struct gc_object *object = step.object;
+    bool stops_at_old = step.tier == gc_Tier_NEW && object->is_in_large_structure;
+    bool enters = step.tier == gc_Tier_FULL ||
+                  (!stops_at_old && allowances && allowances_spend(gc, allowances, step.seed, step.cost));
+    if (step.tier == gc_Tier_FULL || !enters)
+        object->is_in_large_structure = true;
+    if (!enters)
+        suspects_hand_over(gc, suspects, object, stops_at_old ? gc_Tier_OLD : gc_Tier_FULL);
+    return enters;
 }
 
 void suspects_drop(struct list *objects) {

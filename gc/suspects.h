@@ -53,8 +53,18 @@ void suspects_take_all(struct suspects *suspects, struct list *due);
 /* Moves the suspect to the list of a search, which answers for it from now on. */
 void suspects_take(struct gc_object *suspect, struct list *taken);
 
-/* A search of that tier is looking at an object that has no root. */
-void suspects_note_search(struct gc *gc, struct gc_object *object, gc_Tier tier);
+/* A search has come to an object that has no root. */
+struct search_step {
+    struct gc_object *object;
+    gc_Tier tier;
+    uint32_t seed; /* the number of the suspect that has led there */
+    uint64_t cost; /* the object, and the links that the search would follow from it */
+};
+
+/* Whether the search's tier lets it go on through the object. If not, it has handed over to the object. With no
+ * allowances, a short search has nothing left. */
+bool suspects_let_search_enter(struct gc *gc, struct suspects *suspects, struct allowances *allowances,
+                               struct search_step step);
 
 /* Empties a list of suspects. */
 void suspects_drop(struct list *objects);

@@ -153,24 +153,20 @@ static bool has_other_search(const struct gc *gc, const struct probe *probe, con
     return object->tier == tier_of(probe) && outranks(gc->id, probe->message.detection.initiator);
 }
 
-static bool has_allowance(struct gc *gc, const struct walker *walker, const struct gc_object *object) {
-    struct recent *recent = recent_for(prober_of(gc), walker->walk.summary);
-    uint64_t cost = (uint64_t)!object->owner + object->record->holders.count + object->client_set.count;
-    return recent && allowances_spend(gc, &recent->allowances, walker->resolving.seed, cost);
-}
-
+/* A short search can't enter an object that a full one is walking. */
 static bool hands_over_at(struct gc *gc, const struct probe *probe, struct gc_object *object) {
     if (!is_search(probe) || probe->stays_home)
         return false;
-    gc_Tier tier = tier_of(probe);
-    bool is_held = object->record->walker;
-    if (!is_held && has_other_search(gc, probe, object))
-        suspects_hand_over(gc, &prober_of(gc)->suspects, object, tier);
-    else if (is_held || (tier != gc_Tier_FULL && !has_allowance(gc, walker_for(gc, tier), object)))
-        suspects_hand_over(gc, &prober_of(gc)->suspects, object, gc_Tier_FULL);
-    else
-        return false;
-    return true;
+    struct prober *prober = prober_of(gc);
+    const struct walker *walker = walker_for(gc, tier_of(probe));
+    if (has_other_search(gc, probe, object)) {
+        suspects_hand_over(gc, &prober->suspects, object, tier_of(probe));
+        return true;
+    }
+    struct recent *recent = object->record->walker ? NULL : recent_for(prober, walker->walk.summary);
+    struct search_step step = {object, tier_of(probe), walker->resolving.seed,
+                               (uint64_t)!object->owner + object->record->holders.count + object->client_set.count};
+    return !suspects_let_search_enter(gc, &prober->suspects, recent ? &recent->allowances : NULL, step);
 }
 
 /* ---- Going down */
@@ -194,7 +190,7 @@ static void enter(struct gc *gc, struct probe *probe, struct gc_object *object) 
         end_with(walk, fate);
         return;
     }
-    suspects_note_search(gc, object, tier_of(probe));
+    budget_note_object(gc, tier_of(probe));
     gc_hold(object);
     displace_label(gc, object->record);
     object->record->walker = number_of(gc, walker);

@@ -6,6 +6,8 @@
 
 enum {
     WORK_PER_MS = 500,        /* of the rest that follows a report */
+    MOST_CHEAP_REPORTS = 16, /* a short search never waits for a report that is larger than so many */
+    STEPS_PER_ENTRY = 10, /* of a report, to send it */
     OBJECTS_PER_SUSPECT = 16, /* that each suspect makes it worth reporting */
     FIRST_RETRY_MS = 100,
     MOST_RETRY_LEVEL = 8
@@ -152,6 +154,7 @@ static void start_report(struct gc *gc, struct reporter *reporter) {
 /* What is unsure now may be garbage that nothing will make a suspect again. */
 static void finish_report(struct gc *gc, struct reporter *reporter) {
     struct report_builder *builder = &reporter->builder;
+    budget_spend(gc, builder->id.tier, STEPS_PER_ENTRY * builder->work);
     reporter->rests_until = gc->now + (builder->is_broken ? FIRST_RETRY_MS : builder->work / WORK_PER_MS);
     reporter->retries = builder->has_unsure ? reporter->retries + (reporter->retries < MOST_RETRY_LEVEL) : 0;
     if (builder->has_unsure || builder->is_broken)
@@ -215,8 +218,9 @@ void reporter_run(struct gc *gc, struct gc_slice *slice) {
 bool reporter_is_worth_asking(const struct gc *gc, gc_Tier tier, size_t suspects) {
     uint64_t others = reporter_of(gc)->reported_objects;
     uint64_t objects = gc->counts.allocated > others ? gc->counts.allocated : others;
+    uint64_t cheap = gc->limits.cheap_report;
     return tier == gc_Tier_FULL ||
-           objects <= gc->limits.cheap_report + (uint64_t)OBJECTS_PER_SUSPECT * suspects;
+           (objects <= cheap + (uint64_t)OBJECTS_PER_SUSPECT * suspects && objects <= MOST_CHEAP_REPORTS * cheap);
 }
 
 /* A report that is due starts first, or one detection after another would keep it waiting. */

@@ -88,7 +88,7 @@ static struct gc_mark *mark_red(struct gc *gc, struct trace *trace, struct gc_ob
     seeds_adopt(gc, trace, object);
     object->marks = mark;
     cycles_update_hold(object);
-    suspects_note_search(gc, object, trace->id.tier);
+    budget_note_object(gc, trace->id.tier);
     trace->reds++;
     append(trace, mark);
     return mark;

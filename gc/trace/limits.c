@@ -45,13 +45,11 @@ static uint64_t cost_of(const struct gc *gc, const struct gc_object *object) {
 
 bool limits_allow_painting(struct gc *gc, struct trace *trace, struct gc_object *object, uint32_t seed) {
     struct trace *rival = trace->is_forced ? NULL : rival_at(gc, trace, object);
-    if (!rival && (trace->id.tier == gc_Tier_FULL ||
-                   allowances_spend(gc, &trace->allowances, seed, cost_of(gc, object))))
-        return true;
-    trace->has_stopped_short = true;
+    struct search_step step = {object, trace->id.tier, seed, cost_of(gc, object)};
     if (rival)
         yield(gc, rival, object);
-    else
-        suspects_hand_over(gc, &tracer_of(gc)->suspects, object, gc_Tier_FULL);
+    else if (suspects_let_search_enter(gc, &tracer_of(gc)->suspects, &trace->allowances, step))
+        return true;
+    trace->has_stopped_short = true;
     return false;
 }

@@ -1,5 +1,5 @@
 # The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule, or at the end
-# with "doubt", "revocation", "young", "tree", "replica", "probe" or "service".
+# with "doubt", "tier", "revocation", "young", "tree", "replica", "probe" or "service".
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;
@@ -147,6 +147,25 @@ mutant(doubt_leaves_a_swept_surrogate_unconfirmed -
 mutant(doubt_is_told_only_to_children - a_member_that_loses_the_verdict_leaves_no_request_unanswered
        trace/group.c [[case gc_Step_LOST: group_peer_lost]] [[case gc_Step_LOST: if (peer == trace->parent) group_peer_lost]])
 
+mutant(tier_hands_nothing_over incomplete what_a_short_search_cannot_cover_goes_by_a_full_one
+       suspects.c [[if (!enters)]] [[if (false)]])
+
+mutant(tier_clears_what_was_handed_over incomplete a_trace_does_not_clear_a_suspect_at_which_it_has_stopped
+       trace/seeds.c [[trace->has_stopped_short && object->is_handed_over]] [[false]])
+
+mutant(tier_shares_one_allowance - a_small_cycle_passes_a_large_one_that_waits_for_the_budget
+       budget.c [[seed % MOST_SEEDS]] [[0]])
+
+mutant(tier_yields_to_no_rival - the_spaces_of_a_ring_do_not_each_search_all_of_it
+       trace/limits.c [[trace->is_forced ? NULL : rival_at(gc, trace, object)]] [[NULL]])
+
+# Each trace takes one suspect, and adopts no other.
+mutant(tier_searches_from_each_suspect_alone wasteful a_list_of_cycles_takes_few_searches
+       suspects.c [[take_queue(queue, due);
+        }]] [[if (!list_is_empty(&queue->objects)) list_append(due, queue->objects.prev);
+        }]]
+       trace/seeds.c [[suspect_is_waiting(object) &&]] [[false &&]])
+
 mutant(revocation_admits_again unsafe no_arrival_admits_a_revoked_object
        listing.c [[ || object->loss || ]] [[ || ]])
 
@@ -251,12 +270,21 @@ mutant(probe_doubts_a_vote_that_failed unsafe a_live_object_under_a_vote_that_fa
 mutant(probe_looks_at_an_object_only_once - a_root_that_moves_against_the_walk_of_a_vote_is_noticed
        probe/summary.c [[if (summary_is_stale(probe, record))]] [[if (false)]])
 
+mutant(probe_looks_no_further_than_its_suspects - a_list_of_cycles_takes_few_searches
+       probe/seeds.c [[guess_below(seeds, suspect);]] [[]])
+
+mutant(probe_leaves_nothing_to_other_searches - the_spaces_of_a_ring_do_not_each_search_all_of_it
+       probe/summary.c [[if (has_other_search(gc, probe, object))]] [[if (false)]])
+
 # The rules of docs/service-design.md.
 set(seed_options --cycles service)
 
 mutant(young_roots_outlast_a_replica - a_ring_goes_after_a_replica_was_discarded_under_a_young_root
        replicas.c [[heap_age_references(surrogate);
     gc_hold]] [[gc_hold]])
+
+mutant(service_is_not_told_after_a_probe incomplete a_space_that_has_searched_without_the_service_reports_later
+       cycles.c [[if (suspect->is_unreported &&]] [[if (false &&]])
 
 mutant(service_has_no_trans unsafe section_3_a_reference_in_transit_keeps_its_object
        service/marking.c [[is_in_transit ? A_ROOT]] [[is_in_transit ? NOTHING]])

@@ -1,6 +1,6 @@
 # mutant(NAME FAILURE SCHEDULE FILE OLD NEW [FILE OLD NEW]...) builds the simulator on copies of files from gc/,
 # in each of which NEW stands for OLD. Its test passes if the directed SCHEDULE fails, and a random seed ends in a
-# FAILURE of that kind: "unsafe", "incomplete" or "loop". With "-", no seed is tried. The simulator gets `seed_options`.
+# FAILURE of that kind: "unsafe", "incomplete", "wasteful" or "loop". With "-", no seed is tried. The simulator gets `seed_options`.
 function(mutant name failure schedule)
     set(folder ${CMAKE_CURRENT_BINARY_DIR}/mutants/${name})
     set(files)

@@ -2,7 +2,7 @@
 
 #include <time.h>
 
-enum { MAX_TESTS = 128, MAX_CLEAN_UPS = 8 };
+enum { MAX_TESTS = 256, MAX_CLEAN_UPS = 8 };
 
 static struct CMUnitTest tests[MAX_TESTS];
 static int (*clean_ups[MAX_CLEAN_UPS])(void);

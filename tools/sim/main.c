@@ -109,6 +109,7 @@ static void add_up(struct counters *totals, const struct world *world) {
     ALL_COUNTERS(X)
 #undef X
     for (int i = 0; i < world->space_count; i++) {
+        totals->searched += world->spaces[i].gc.counts.searched;
         totals->swept += world->spaces[i].gc.counts.swept;
         totals->traces += world->spaces[i].gc.counts.traces;
     }

@@ -56,6 +56,7 @@ struct reference *program_retain(struct space *space, struct reference from) {
 
 void program_release(struct space *space, struct reference *root) {
     NOTE(space->world, space->id, "releases o%d", root->object);
+    space->world->counters.changes++;
     oracle_drop(&space->world->oracle, root);
     gc_release(&space->gc, root->handle);
 }
@@ -74,6 +75,7 @@ void program_unlink(struct space *space, struct reference *link) {
     if (!holder)
         holder = space->world->objects[link->holder].surrogate;
     NOTE(space->world, space->id, "unlinks o%d -> o%d", link->holder, link->object);
+    space->world->counters.changes++;
     oracle_drop(&space->world->oracle, link);
     gc_unlink(&space->gc, holder, link->handle, GC_LINK_DECLARED);
 }

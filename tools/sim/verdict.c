@@ -4,7 +4,9 @@
 enum {
     QUIET_MS = 2600,      /* longer than any lease */
     PATIENCE_MS = 120000, /* suspects may wait for nearly half a minute */
-    LOOK_MS = 200
+    LOOK_MS = 200,
+    SEARCHED_PER_CAUSE = 25, /* a quarter of the largest shape, with its surrogates */
+    FREE_CAUSES = 10
 };
 
 static void heal(struct world *world) {
@@ -125,6 +127,19 @@ static void restore_promises(struct world *world) {
     world_check_safety(world);
 }
 
+/* A space's work counts even if it has crashed since. */
+static void check_work(struct world *world) {
+    const struct counters *counters = &world->counters;
+    uint64_t searched = 0, causes = counters->finalized + counters->changes;
+    for (int i = 0; i < world->space_count; i++) {
+        searched += world->spaces[i].gc.counts.searched;
+        causes += world->spaces[i].gc.counts.abandoned;
+    }
+    causes += counters->peers_evicted + counters->renewals;
+    if (searched > SEARCHED_PER_CAUSE * (causes + FREE_CAUSES))
+        world_fail(world, "wasteful: searches looked at %u objects, for %u that went, changes and faults", (unsigned)searched, (unsigned)causes);
+}
+
 void verdict_reach(struct world *world) {
     if (*world->failure)
         return;
@@ -145,4 +160,5 @@ void verdict_reach(struct world *world) {
         world_run_for(world, below(world, 200 * MS));
     }
     await_rest(world);
+    check_work(world);
 }

@@ -362,6 +362,8 @@ struct world *workload_run(uint64_t seed, struct workload_options options, FILE 
         daemons_start(world, (int)PICK(world, 1, 3, 3, 3, 3, 3, 3, 5),
                       PICK(world, 2, 3, 5, 9, GC_USUAL_PIECE_SIZE, GC_USUAL_PIECE_SIZE), !world->is_calm);
     start_spaces(world, options);
+    if (chance(world, 100))
+        shapes_build(world);
     world->interject = interject_or_strike;
     sim_fail_allocations(world);
     sim_us pace = PICK(world, 5, 20, 60) * MS;

@@ -8,6 +8,7 @@
  *   copies.c   what a program can do with replicas
  *   trees.c    the trees of indirect references
  *   daemons.h  the service
+ *   shapes.c   trees, lists, hubs and other structures to start from
  *   workload.c a random program, and random faults
  *   verdict.c  the checks after the faults have healed */
 #ifndef SIM_WORLD_H
@@ -28,7 +29,7 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
 /* What the runs exercised. */
 // clang-format off
 #define COUNTERS(X) \
-    X(steps) X(objects) X(finalized) X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) \
+    X(steps) X(shapes) X(changes) X(searched) X(objects) X(finalized) X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) \
     X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(doubts) X(doubts_spared) X(doubts_swept) \
     X(packets) X(packets_lost) \
     X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) X(crashes) X(evictions) X(renewals) \
@@ -362,6 +363,11 @@ void daemons_free(struct world *world);
 void couriers_wake(struct gc *gc);
 void couriers_on_event(struct space *space, const struct event *event);
 
+/* ---- shapes.c */
+
+/* Builds one in a world that has no objects yet, and leaves a single root on it. */
+void shapes_build(struct world *world);
+
 /* ---- workload.c */
 
 struct workload_options {
@@ -376,7 +382,8 @@ struct world *workload_run(uint64_t seed, struct workload_options options, FILE 
 
 /* ---- verdict.c */
 
-/* Heals all faults; then all garbage must go, first with the program's roots and then without them. */
+/* Heals all faults; then all garbage must go, first with the program's roots and then without them. The
+ * searches must have been in proportion to the garbage, the changes and the faults. */
 void verdict_reach(struct world *world);
 
 #endif

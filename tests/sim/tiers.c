@@ -1,0 +1,194 @@
+/* Schedules for how far searches go, how they share their work, and what they may cost. */
+#include "stage.h"
+
+#include "gc/cycles.h"
+
+enum { LONG_RING = 120, LONG_REST_MS = 20000, CYCLES = 150, RING_SPACES = 30 };
+
+static uint64_t total_of(size_t offset) {
+    uint64_t total = 0;
+    for (int i = 0; i < world->space_count; i++)
+        total += *(const uint64_t *)(const void *)((const char *)&world->spaces[i].gc.counts + offset);
+    return total;
+}
+
+#define TOTAL(counter) total_of(offsetof(struct gc_counts, counter))
+
+/* A ring that is too long for a short search, with half in A and half in B. Its first member keeps its root. */
+static void make_long_ring(int *x) {
+    for (int i = 0; i < LONG_RING; i++)
+        x[i] = make(i < LONG_RING / 2 ? A : B);
+    for (int i = 0; i < LONG_RING; i++)
+        tie(x[i], x[(i + 1) % LONG_RING]);
+    for (int i = 1; i < LONG_RING; i++)
+        release(i < LONG_RING / 2 ? A : B, x[i]);
+    settle();
+}
+
+static void put_full_searches_in_debt(void) {
+    for (int i = 0; i < world->space_count; i++)
+        budget_rest_for(&world->spaces[i].gc, gc_Tier_FULL, LONG_REST_MS);
+}
+
+TEST(what_a_short_search_cannot_cover_goes_by_a_full_one) {
+    ONE_PLAY (2) {
+        int x[LONG_RING];
+        world->spaces[A].gc.limits.cheap_report = 0;
+        make_long_ring(x);
+        release(A, x[0]);
+        settle();
+        assert_false(is_alive(x[0]) || is_alive(x[LONG_RING - 1]));
+    }
+}
+
+/* The large ring's suspect shares the search, and its allowance runs out first. */
+TEST(a_small_cycle_passes_a_large_one_that_waits_for_the_budget) {
+    ONE_PLAY (2) {
+        int x[LONG_RING], small[2];
+        world->spaces[A].gc.limits.cheap_report = world->spaces[B].gc.limits.cheap_report = 0;
+        make_long_ring(x);
+        make_ring(small, 2);
+        tie(small[A], x[0]);
+        release(B, small[B]);
+        settle();
+        put_full_searches_in_debt();
+        release(A, x[0]);
+        release(A, small[A]);
+        run_ms(400);
+        assert_false(is_alive(small[A]) || is_alive(small[B]));
+        run_ms(LONG_REST_MS / 2);
+        assert_true(is_alive(x[0]));
+        run_ms(LONG_REST_MS);
+        assert_false(is_alive(x[0]));
+    }
+}
+
+static void waste_full_search_time(int space) {
+    struct gc *gc = &world->spaces[space].gc;
+    while (budget_rest_ms(gc, gc_Tier_FULL) < LONG_REST_MS) {
+        budget_spend(gc, gc_Tier_FULL, 100000);
+        budget_note_object(gc, gc_Tier_FULL);
+    }
+}
+
+TEST(a_space_that_has_gone_quiet_overdraws_its_budget) {
+    ONE_PLAY (2) {
+        int x[LONG_RING];
+        world->spaces[A].gc.limits.cheap_report = 0;
+        make_long_ring(x);
+        waste_full_search_time(A);
+        waste_full_search_time(B);
+        release(A, x[0]);
+        run_ms(LEASE_MS);
+        assert_false(is_alive(x[0]));
+    }
+}
+
+TEST(garbage_pays_back_the_work_of_finding_it) {
+    ONE_PLAY (2) {
+        int x[LONG_RING];
+        world->spaces[A].gc.limits.cheap_report = 0;
+        make_long_ring(x);
+        waste_full_search_time(A);
+        waste_full_search_time(B);
+        release(A, x[0]);
+        run_ms(LEASE_MS);
+        assert_int_equal(budget_rest_ms(&world->spaces[A].gc, gc_Tier_FULL), 0);
+    }
+}
+
+/* The trace stops at c for a's sake, and then paints it for b's. It has not counted the link from a. */
+TEST(a_trace_does_not_clear_a_suspect_at_which_it_has_stopped) {
+    stage_use(TRACE);
+    ONE_PLAY (2) {
+        int a = make(A), b = make(A), c = make(A), padding[] = {make(A), make(A), make(A)};
+        world->spaces[A].gc.limits.allowance = 5;
+        tie(a, c);
+        tie(b, c);
+        tie(c, a);
+        tie(c, b);
+        for (size_t i = 0; i < LENGTH_OF(padding); i++)
+            tie(a, padding[i]);
+        release(A, c);
+        settle();
+        release(A, a);
+        release(A, b);
+        settle();
+        assert_false(is_alive(c));
+    }
+}
+
+TEST(a_list_of_cycles_takes_few_searches) {
+    ONE_PLAY (2) {
+        int items[CYCLES];
+        for (int i = 0; i < CYCLES; i++) {
+            int listener = make(B);
+            items[i] = make(A);
+            tie(items[i], listener);
+            tie(listener, items[i]);
+            release(B, listener);
+            if (i)
+                tie(items[i - 1], items[i]);
+        }
+        for (int i = 1; i < CYCLES; i++)
+            release(A, items[i]);
+        run_ms(5 * LEASE_MS);
+        uint64_t before = TOTAL(traces);
+        release(A, items[0]);
+        run_ms(LEASE_MS / 4);
+        assert_false(is_alive(items[CYCLES - 1]));
+        assert_in_range(TOTAL(traces) - before, 1, 15);
+    }
+}
+
+/* Packets are slow, so every space starts a search before any has come round. The ring has twice as many objects
+ * as spaces, with its surrogates. The service answers each space by itself, so it is left out. */
+TEST(the_spaces_of_a_ring_do_not_each_search_all_of_it) {
+    stage_use(suite_uses_probes() ? PROBE : TRACE);
+    ONE_PLAY (RING_SPACES) {
+        int x[RING_SPACES];
+        make_ring(x, RING_SPACES);
+        settle();
+        world->weather.delay = 50 * MS;
+        uint64_t before = TOTAL(searched);
+        for (int i = 0; i < RING_SPACES; i++)
+            release(i, x[i]);
+        for (int waited = 0; is_alive(x[0]) && waited < 100; waited++)
+            settle();
+        assert_false(is_alive(x[0]));
+        assert_in_range(TOTAL(searched) - before, 2 * RING_SPACES, RING_SPACES * RING_SPACES);
+    }
+}
+
+TEST(a_detection_over_too_many_spaces_leaves_its_suspects_to_a_trace) {
+    stage_use(PROBE);
+    ONE_PLAY (4) {
+        int x[4];
+        for (int i = A; i <= D; i++)
+            world->spaces[i].gc.limits.probe_spaces = 3;
+        make_ring(x, 4);
+        for (int i = A; i <= D; i++)
+            release(i, x[i]);
+        settle();
+        assert_false(is_alive(x[A]));
+        assert_int_equal(world->counters.votes, 0);
+    }
+}
+
+/* B's probe finds the ring alive by A's root. A then asks the service, which has B's root in B's last report. */
+TEST(a_space_that_has_searched_without_the_service_reports_later) {
+    stage_use(SERVICE);
+    ONE_PLAY (2) {
+        int x[2];
+        make_ring(x, 2);
+        settle();
+        gc_service_has(&world->spaces[B].gc, 0, true);
+        settle();
+        world->spaces[B].gc.limits.cheap_report = 0;
+        release(B, x[B]);
+        settle();
+        release(A, x[A]);
+        settle();
+        assert_false(is_alive(x[A]));
+    }
+}
