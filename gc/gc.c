@@ -92,8 +92,10 @@ static void deliver(struct gc *gc, struct gc_peer *peer, const gc_Message *messa
 
 void gc_receive(struct gc *gc, struct gc_peer *peer, const gc_Packet *packet, gc_ms now) {
     clock_advance(gc, now);
-    if (!peer_check_epochs(gc, peer, packet->from_epoch, packet->to_epoch))
+    if (!peer_check_epochs(gc, peer, packet->from_epoch, packet->to_epoch)) {
+        deadlines_take_stamp(gc, peer, packet->promise.stamp);
         return;
+    }
     peer_heard(gc, peer);
     if (packet->wants_answer)
         peer->needed_at = gc->now;

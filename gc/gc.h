@@ -495,6 +495,15 @@ void gc_force_search(struct gc *gc);
 /* A call on the object is about to be sent. */
 void gc_note_call(struct gc *gc, struct gc_object *target);
 
+/* Whether this space or the peer may lend, so that the two exchange stamps and promises. */
+static inline bool gc_exchanges_stamps(const struct gc *gc, const struct gc_peer *peer) {
+    return gc->lends || peer->tree.stamp;
+}
+
+/* A call or a reply is about to be sent to such a peer. Makes a packet due if the last one is old, since a
+ * promise can be no fresher than the stamp that it answers. */
+void gc_refresh_stamp(struct gc *gc, struct gc_peer *peer, gc_ms now);
+
 /* Where a surrogate hangs: from the owner, at depth 1, unless it is borrowed. */
 struct gc_place {
     struct gc_peer *parent;

@@ -30,7 +30,20 @@ void deadlines_watch(struct gc *gc, const struct gc_peer *peer) {
     peers_beat_by(gc, gc->now + peer_ping_interval(peer));
 }
 
+void gc_refresh_stamp(struct gc *gc, struct gc_peer *peer, gc_ms now) {
+    clock_advance(gc, now);
+    if (gc->now - peer->sent_at >= peer->lease_ms / STAMP_SHARE)
+        channel_answer(gc, peer, AT_ONCE);
+}
+
 /* ---- As a child */
+
+/* Answering the owner's pings is not enough: each of them brings a promise for the stamp before. */
+bool deadlines_need_promise(const struct gc *gc, const struct gc_peer *owner) {
+    return gc->lends && owner->surrogates.count && owner->asked_at == GC_NEVER &&
+           owner->tree.as_owner.until + owner->lease_ms / RENEWAL_SHARE <=
+               deadlines_now(gc) + owner->lease_ms;
+}
 
 void deadlines_check(struct gc *gc, struct gc_peer *parent) {
     if (parent->tree.branch_count &&
@@ -49,13 +62,18 @@ static void take_promise(struct gc *gc, struct gc_peer *parent, gc_ms until) {
         tree->most_promised = until;
 }
 
+/* A promise adds a lease to the stamp, so a stamp counts only if the peer's lease starts anew with it. */
+void deadlines_take_stamp(const struct gc *gc, struct gc_peer *peer, gc_ms stamp) {
+    if (peer->heard_at == gc->now && stamp > peer->tree.stamp && stamp < GC_NEVER / 2) {
+        peer->tree.stamp = stamp;
+        peer->tree.stamp_heard_at = deadlines_now(gc);
+    }
+}
+
 /* A promise says nothing of loans that were made after it. */
 void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *promise) {
     struct gc_tree_state *tree = &peer->tree;
-    if (promise->stamp > tree->stamp && promise->stamp < GC_NEVER / 2) {
-        tree->stamp = promise->stamp;
-        tree->stamp_heard_at = deadlines_now(gc);
-    }
+    deadlines_take_stamp(gc, peer, promise->stamp);
     if (tree->as_owner.until < promise->listed_until)
         tree->as_owner.until = promise->listed_until;
     if (tree->branch_count && promise->as_of >= tree->last_borrowed)

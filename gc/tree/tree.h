@@ -59,6 +59,12 @@ void branches_end(struct gc *gc, struct gc_object *surrogate);
 gc_Promise deadlines_promise(const struct gc *gc, const struct gc_peer *peer);
 void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *promise);
 
+/* Takes the stamp of a packet that may be from before the peer knew our epoch, as its first packet is. */
+void deadlines_take_stamp(const struct gc *gc, struct gc_peer *peer, gc_ms stamp);
+
+/* Whether to ping an owner now, so that its objects can be lent for a while if it stops. */
+bool deadlines_need_promise(const struct gc *gc, const struct gc_peer *owner);
+
 /* How often the peer must be pinged for its promises, or GC_NEVER. */
 gc_ms deadlines_ping_interval(const struct gc_peer *peer);
 

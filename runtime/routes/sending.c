@@ -56,6 +56,8 @@ static void cork(struct route *route) {
 static void add_packet(struct route *route) {
     struct gc *gc = &route->space->gc;
     struct gc_peer *peer = &route->peer->gc;
+    if (gc_exchanges_stamps(gc, peer))
+        gc_refresh_stamp(gc, peer, monotonic_ms());
     if (peer->channel.flush_at == GC_NEVER)
         return;
     gc_ms now = gc_time(gc, monotonic_ms());

@@ -57,6 +57,66 @@ TEST(two_spaces_pass_a_reference_while_its_owner_is_stopped) {
     EVENTUALLY(is_gone());
 }
 
+static struct agent *client, *holder, *stranger;
+
+/* A client that listens nowhere gets the owner's "x", and gives it to the holder. */
+static void give_to_holder(const char *options) {
+    owner = start(options);
+    holder = start(options);
+    stranger = start(options);
+    client = agent_start(format_text("refs=indirect %s", options));
+    introduce(client, "owner", owner);
+    introduce(client, "holder", holder);
+    order(client, "make owner x");
+    order(client, "give holder x");
+}
+
+static void assert_stranger_has_borrowed_it(void) {
+    assert_int_equal(count(stranger, NETOBJ_COUNT_BORROWED), 1);
+    agent_resume(owner);
+    order(client, "release x");
+    order(holder, "release x");
+    assert_int_equal(pid_behind(stranger, "x"), owner->pid);
+    assert_false(is_gone());
+    order(stranger, "release x");
+    EVENTUALLY(is_gone());
+}
+
+/* The stranger is stopped until the holder's call waits for the connection, so the call follows the first
+ * packet at once. */
+static void hand_off_on_a_new_connection(const char *options) {
+    give_to_holder(options);
+    introduce(client, "stranger", stranger);
+    agent_pause(owner);
+    agent_pause(stranger);
+    order(client, "give holder stranger");
+    agent_send(holder, "give stranger x");
+    pause_ms(50);
+    agent_resume(stranger);
+    assert_ok(agent_receive(holder));
+    assert_stranger_has_borrowed_it();
+}
+
+TEST(the_first_call_to_a_space_lends_a_reference_whose_owner_is_stopped) {
+    hand_off_on_a_new_connection("lease=4s");
+}
+
+TEST(the_first_call_to_a_space_that_traces_lends_a_reference_whose_owner_is_stopped) {
+    hand_off_on_a_new_connection("lease=4s cycles=trace");
+}
+
+/* Two spaces that hold nothing of each other's send no pings, and keep their connection for a lease. */
+TEST(a_call_on_a_connection_that_was_idle_lends_a_reference_whose_owner_is_stopped) {
+    give_to_holder("lease=4s");
+    introduce(holder, "stranger", stranger);
+    order(holder, "release stranger");
+    pause_ms(3200);
+    agent_pause(owner);
+    introduce(holder, "stranger", stranger);
+    order(holder, "give stranger x");
+    assert_stranger_has_borrowed_it();
+}
+
 TEST(a_space_stays_in_the_tree_for_its_children_until_a_call_reroots_them) {
     pass_down("");
     for (size_t i = 0; i + 1 < CHAIN; i++)

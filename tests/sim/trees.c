@@ -228,6 +228,18 @@ TEST(a_tree_that_nothing_disturbs_never_troubles_the_owner) {
     }
 }
 
+/* A lease is the most that it can have, and a quarter is the least that it may lend with. */
+TEST(a_listed_holder_can_lend_for_almost_half_a_lease_whenever_the_owner_stops) {
+    IN_A_TREE(2) {
+        int x = make_chain(1);
+        for (unsigned ms = 0; ms < 4 * LEASE_MS; ms += 10) {
+            run_ms(10);
+            assert_in_range(place_of(B, x).until - space_clock_ms(&world->spaces[B]), LEASE_MS * 7 / 10,
+                            LEASE_MS);
+        }
+    }
+}
+
 TEST(a_decrement_that_comes_late_or_twice_counts_once) {
     EACH_PLAY_IN_A_TREE(4) {
         int x = make(OWNER);
