@@ -5,7 +5,7 @@ netobj_layer(netobj_runtime
              calls/deadlock_messages.c calls/deadlocks.c calls/delivery.c
              calls/dependencies.c calls/direct.c calls/dropping.c calls/future.c calls/gates.c calls/groups.c calls/hooks.c
              calls/local.c calls/method.c calls/misuse.c calls/outcome.c calls/parcel.c calls/promises.c calls/quotas.c
-             calls/request.c calls/scopes.c calls/server.c calls/settling.c calls/stub.c calls/waiting.c
+             calls/references.c calls/request.c calls/scopes.c calls/server.c calls/settling.c calls/stub.c calls/waiting.c
              gateway/catalogue.c gateway/gateway.c gateway/health.c gateway/leases.c gateway/operations.c
              gateway/reflection.c
              inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/origins.c inspect/places.c

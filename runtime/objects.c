@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *lineage_share(netobj_space *space, const char *text) {
+static struct lineage *find_or_add_lineage(netobj_space *space, const char *text) {
     size_t size = strlen(text) + 1;
     struct lineage *lineage = dict_get(&space->lineages, text, size);
     if (!lineage) {
@@ -17,8 +17,23 @@ const char *lineage_share(netobj_space *space, const char *text) {
         }
         memcpy(lineage->text, text, size);
     }
-    lineage->uses++;
-    return lineage->text;
+    return lineage;
+}
+
+/* The space keeps the latest in use, so that references that come and go one at a time do not each make it
+ * anew. */
+const char *lineage_share(netobj_space *space, const char *text) {
+    if (!space->latest_lineage || strcmp(space->latest_lineage, text) != 0) {
+        struct lineage *lineage = find_or_add_lineage(space, text);
+        if (!lineage)
+            return NULL;
+        lineage->uses++;
+        if (space->latest_lineage)
+            lineage_let_go(space, space->latest_lineage);
+        space->latest_lineage = lineage->text;
+    }
+    CONTAINER_OF(space->latest_lineage, struct lineage, text)->uses++;
+    return space->latest_lineage;
 }
 
 void lineage_let_go(netobj_space *space, const char *shared) {
@@ -28,13 +43,12 @@ void lineage_let_go(netobj_space *space, const char *shared) {
 }
 
 struct handle *surrogate_new(netobj_space *space, const char *shared_lineage) {
-    struct handle *handle = calloc(1, sizeof *handle);
+    struct handle *handle = malloc(sizeof *handle); /* calloc would pass by the thread's cache */
     if (!handle)
         return NULL;
     CONTAINER_OF(shared_lineage, struct lineage, text)->uses++;
     CONTAINER_OF(shared_lineage, struct lineage, text)->surrogates++;
-    handle->space = space;
-    handle->lineage = shared_lineage;
+    *handle = (struct handle){.space = space, .lineage = shared_lineage};
     return handle;
 }
 

@@ -92,9 +92,10 @@ struct netobj_space {
     struct thread *closer; /* while it runs a loop's jobs, whose calls must end by `closer_deadline` */
     uint64_t closer_deadline;
 
-    struct dict names;     /* -> a handle, with a root */
-    struct dict lineages;  /* -> struct lineage */
-    struct set interfaces; /* -> how many concrete objects have it */
+    struct dict names;          /* -> a handle, with a root */
+    struct dict lineages;       /* -> struct lineage */
+    const char *latest_lineage; /* that lineage_share gave, or NULL */
+    struct set interfaces;      /* -> how many concrete objects have it */
     struct jobs jobs;
     struct finalizer_backlog finalizer_backlog;
     struct gateway gateway;

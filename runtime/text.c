@@ -50,10 +50,8 @@ netobj_error *netobj_to_text(netobj_object *object, char **text) {
 static bool parse(const char *text, wire_References *table, struct fault *fault) {
     struct buffer bytes = {0};
     bool ok = base64_decode(strstr(text, PREFIX) + strlen(PREFIX), &bytes) &&
-              decode_members(&(struct decoder){.fault = fault}, &wire_References_type, buffer_span(&bytes),
-                             table) &&
-              table->objects.count == 1 && table->objects.items[0].index &&
-              table->objects.items[0].owner < table->owners.count &&
+              references_decode(buffer_span(&bytes), bytes.size, table, fault) && table->objects.count == 1 &&
+              table->objects.items[0].index && table->objects.items[0].owner < table->owners.count &&
               table->objects.items[0].lineage < table->lineages.count;
     if (bytes.failed || fault->code == NETOBJ_NO_MEMORY)
         fault_no_memory(fault);

@@ -22,12 +22,14 @@ static bool take_bytes(struct delivery *delivery, struct message_in *message) {
     return !delivery->bytes.failed;
 }
 
-/* They are counted before any memory is taken for them. */
-static bool has_too_many(struct span table, size_t most) {
-    size_t counts[4] = {0};
-    for (struct wire_field field; table.size && wire_take_field(&table, &field);)
-        if (field.id < LENGTH_OF(counts) && ++counts[field.id] > most)
-            return true;
+/* A table that is only too long is left out, and fails the delivery when that starts. */
+static bool take_table(struct delivery *delivery, const netobj_space *space, struct span bytes,
+                       struct fault *fault) {
+    size_t size = references_decode(bytes, space->limits.references, &delivery->references, &delivery->fault);
+    delivery->table_size = size + REFERENCE_WEIGHT * delivery->references.objects.count;
+    if (size || delivery->fault.code == NETOBJ_LIMIT)
+        return true;
+    *fault = delivery->fault;
     return false;
 }
 
@@ -44,19 +46,12 @@ bool delivery_open(struct delivery *delivery, const netobj_space *space, struct 
             fields[field.id] = field.bytes;
     }
     delivery->values = fields[FIELD_VALUES];
-    struct decoder decoder = {.fault = fault, .max_size = space->limits.message_size};
+    struct decoder decoder = {.fault = fault, .borrows = true};
     struct span table = fields[FIELD_REFERENCES], ticket = fields[FIELD_TICKET];
-    if (has_too_many(table, space->limits.references)) {
-        fault_set(&delivery->fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, space->limits.references,
-                  "the receiver's");
-        table.size = 0;
-    }
-    if (!decode_members(&(struct decoder){.fault = fault, .borrows = true}, header_type, fields[FIELD_HEADER],
-                        header) ||
-        (table.size && !decode_members(&decoder, &wire_References_type, table, &delivery->references)) ||
+    if (!decode_members(&decoder, header_type, fields[FIELD_HEADER], header) ||
+        (table.size && !take_table(delivery, space, table, fault)) ||
         (ticket.size && !decode_members(&decoder, &gc_Ticket_type, ticket, &delivery->arrival.ticket)))
         return false;
-    delivery->table_size = decoder.allocated + REFERENCE_WEIGHT * delivery->references.objects.count;
     for (size_t i = 0; i < delivery->references.objects.count; i++)
         if (delivery->references.objects.items[i].index && !delivery->arrival.ticket.number)
             return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it has references and no ticket");
@@ -74,7 +69,6 @@ static bool share_lineages(struct delivery *delivery, netobj_space *space) {
         const char *shared = lineage_share(space, *place);
         if (!shared)
             return fault_no_memory(&delivery->fault);
-        free(*place);
         *place = (char *)shared;
         delivery->shared_lineages++;
     }
@@ -211,13 +205,8 @@ void delivery_close(struct delivery *delivery, netobj_space *space) {
         free(arrival->slots);
     arrival->slots = NULL;
     arrival->count = 0;
-    const wire_References *table = &delivery->references;
-    while (delivery->shared_lineages) {
-        char **place = &table->lineages.items[--delivery->shared_lineages];
-        lineage_let_go(space, *place);
-        *place = NULL;
-    }
-    if (table->owners.items || table->lineages.items || table->objects.items)
-        value_clear(&wire_References_type, &delivery->references);
+    while (delivery->shared_lineages)
+        lineage_let_go(space, delivery->references.lineages.items[--delivery->shared_lineages]);
+    references_free(&delivery->references);
     buffer_free(&delivery->bytes);
 }

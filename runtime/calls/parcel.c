@@ -23,50 +23,6 @@ void parcel_close(struct parcel *parcel) {
     set_free(&parcel->handles);
 }
 
-/* The position of `key` in a list that is being built, or -1 if memory ran out. */
-static int64_t position_in(struct set *seen, const void *key) {
-    struct set_entry *entry = set_add(seen, (void *)key);
-    return entry ? entry - set_at(seen, 0) : -1;
-}
-
-static wire_Owner describe_owner(netobj_space *space, struct gc_peer *owner) {
-    if (!owner)
-        return (wire_Owner){.id = space->gc.id, .addresses = space->addresses};
-    const struct peer *peer = peer_of(owner);
-    return (wire_Owner){owner->id, peer->addresses, peer->told_by == BY_A_REMOTE_PEER,
-                        peer->search.relays[WORKING_RELAY]};
-}
-
-/* The three lists are written interleaved, as the entries of repeated fields may be. */
-void references_encode(netobj_space *space, struct set *handles, const gc_Offer *offers, struct buffer *out) {
-    const netobj_member *lists = wire_References_type.members;
-    struct encoder encoder = {.out = out};
-    struct set owners = {0}, lineages = {0};
-    for (uint32_t i = 0; !out->failed && i < handles->count; i++) {
-        struct handle *handle = set_at(handles, i)->key;
-        if (!handle || promise_of(handle)) {
-            encode_field(&encoder, lists[2].id, &wire_WireRep_type,
-                         &(wire_WireRep){.answer = handle ? promise_of(handle)->future->sent.id : 0});
-            continue;
-        }
-        uint32_t known_owners = owners.count, known_lineages = lineages.count;
-        int64_t owner = position_in(&owners, handle->gc.owner);
-        int64_t lineage = position_in(&lineages, handle->lineage);
-        if (owner == known_owners) {
-            wire_Owner entry = describe_owner(space, handle->gc.owner);
-            encode_field(&encoder, lists[0].id, &wire_Owner_type, &entry);
-        }
-        if (lineage == known_lineages)
-            encode_field(&encoder, lists[1].id, lists[1].type, &(struct sequence){&handle->lineage, 1});
-        encode_field(&encoder, lists[2].id, &wire_WireRep_type,
-                     &(wire_WireRep){(uint32_t)owner, handle->gc.index, handle->gc.tag, (uint32_t)lineage,
-                                     .offer = offers ? *offers++ : (gc_Offer){0}});
-        out->failed |= owner < 0 || lineage < 0;
-    }
-    set_free(&owners);
-    set_free(&lineages);
-}
-
 /* What the collector needs to pin a parcel's references, and gives back for them. */
 struct pins {
     struct gc_object **objects, *few_objects[FEW_PINS];

@@ -12,6 +12,19 @@
 /* The fields of a message. The values come first, since writing them is what finds the references. */
 enum { FIELD_VALUES = 1, FIELD_HEADER = 2, FIELD_REFERENCES = 3, FIELD_TICKET = 4 };
 
+/* ---- references.c */
+
+/* Writes the table for a set of handles, as the members of a wire_References. `offers` has one for each that
+ * is pinned, and is NULL for text. Look at `out->failed` afterwards. */
+void references_encode(netobj_space *space, struct set *handles, const gc_Offer *offers, struct buffer *out);
+
+/* Reads a table from its bytes, if none of its lists has over `most` entries. Returns the
+ * memory that it takes, or 0 with a fault, which is NETOBJ_LIMIT only for too many entries. */
+size_t references_decode(struct span bytes, size_t most, wire_References *table, struct fault *fault);
+
+/* Frees a table that references_decode has read, or a zeroed one. */
+void references_free(wire_References *table);
+
 /* ---- parcel.c: on the way out. The sender keeps a root on each reference until it has sent the parcel. */
 
 #define TOO_LARGE "the %s is over %zu bytes, which is %s option `max-message`"
@@ -56,10 +69,6 @@ bool parcel_send(struct parcel *parcel, struct route *route, struct envelope env
 
 /* `result` may be NULL. If it can't be sent, the route ends, since only that can free what waits for it. */
 void notice_send(struct route *route, wire_Notice notice, uint64_t order_key, struct handle *result);
-
-/* Writes the table for a set of handles, as the members of a wire_References. `offers` has one for each that
- * is pinned, and is NULL for text. Look at `out->failed` afterwards. */
-void references_encode(netobj_space *space, struct set *handles, const gc_Offer *offers, struct buffer *out);
 
 /* Unlocked. Decodes values whose slots stand for `handles`, with a root for each reference. */
 bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,

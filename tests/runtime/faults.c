@@ -151,6 +151,9 @@ TEST(a_malformed_frame_is_named_and_the_space_goes_on) {
         {{.kind = FRAME_CALL, .body = BYTES("\x12\x02\x0a\x00")},
          "id: malformed message: a field has the wrong wire type"},
         {{.kind = FRAME_CALL, .body = BYTES("\x1a\x04\x1a\x02\x10\x01")}, "references and no ticket"},
+        {{.kind = FRAME_CALL, .body = BYTES("\x1a\x02\x18\x01")}, "its table of references is damaged"},
+        {{.kind = FRAME_CALL, .body = BYTES("\x1a\x02\x1a\x05")}, "its table of references is damaged"},
+        {{.kind = FRAME_CALL, .body = BYTES("\x1a\x03\x12\x01\x00")}, "a string has a zero byte in it"},
         {{.kind = FRAME_REPLY, .body = BYTES("\x12\x02\x08\x7f")}, "answers no call"},
     };
     struct agent *owner = proxy_start_with_owner(""), *client = agent_start("");
