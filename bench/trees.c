@@ -2,6 +2,7 @@
  * and off. The collectors run in one thread, on a simulated clock, and a packet arrives at once. So each run
  * is the same. */
 #include "bench.h"
+#include "gc/tree/indirect.h"
 #include "host.h"
 
 #include <stdio.h>
@@ -55,7 +56,7 @@ static void start(unsigned techniques) {
         *side = (struct side){0};
         gc_init(&side->gc, &host, (gc_SpaceId){0, i}, LEASE_MS, 0);
         side->gc.lends = true;
-        side->gc.techniques = techniques;
+        side->gc.trees.techniques = techniques;
         require(add_peers(&side->gc, side->peers, SPACES, gc_peer_allow_lending), "out of memory");
     }
     for (size_t i = 0; i < SPACES; i++)

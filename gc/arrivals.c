@@ -220,7 +220,7 @@ void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now) {
         list_append(&arrival->sender->arrivals, &arrival->sender_node);
     }
     bool may_borrow = arrival->outcome == GC_PENDING && arrival->ticket.number && arrival->sender &&
-                      arrival->sender->may_lend;
+                      arrival->sender->tree.may_lend;
     for (size_t i = 0; i < arrival->count; i++)
         if (!may_borrow || !arrival->slots[i].owner || arrival->slots[i].owner == arrival->sender)
             arrival->slots[i].offer.depth = 0;

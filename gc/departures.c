@@ -48,7 +48,7 @@ static bool lend(struct gc *gc, struct gc_peer *receiver, struct departure *depa
         list_append(&receiver->tree.lending, &departure->lending_node);
     }
     for (struct pin *pin = departure->pins; pin < departure->pins + departure->count; pin++)
-        if (pin->object->owner == receiver && gc->techniques & GC_ARGUMENT_REROOTING)
+        if (pin->object->owner == receiver && gc->trees.techniques & GC_ARGUMENT_REROOTING)
             branches_reroot(gc, pin->object, false);
     return true;
 }

@@ -11,10 +11,9 @@ void gc_init(struct gc *gc, const struct gc_host *host, gc_SpaceId id, gc_ms lea
                       .limits = GC_USUAL_LIMITS,
                       .max_held = SIZE_MAX / 4,
                       .max_backlog = SIZE_MAX,
-                      .techniques = GC_ALL_TECHNIQUES,
+                      .trees = {.techniques = GC_ALL_TECHNIQUES, .lent_until = GC_NEVER},
                       .host_now = now,
                       .born_at = now,
-                      .lent_until = GC_NEVER,
                       .next_beat = GC_NEVER,
                       .forced = GC_FORCED_WHOLE};
     list_init(&gc->to_finalize);
@@ -116,7 +115,7 @@ void gc_destroy(struct gc *gc) {
     dict_free(&gc->peers_by_id, NULL);
     free(gc->peer_timers.items);
     map_free(&gc->arrivals_by_number);
-    map_free(&gc->branches);
-    map_free(&gc->replicated);
+    map_free(&gc->trees.branches);
+    map_free(&gc->replicas.holders);
     table_free(&gc->objects);
 }

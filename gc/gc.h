@@ -2,7 +2,9 @@
  * and "finalize this" come out. It has no thread, lock, socket, clock or random source.
  *
  * The host, which is the runtime or a simulation, serializes all calls. It allocates objects and peers with
- * the structs below inside its own, and may read their members but not change them. */
+ * the structs below inside its own, and may read their members but not change them.
+ *
+ * replicas.h has the host's functions for replicas, and tree/indirect.h those for indirect references. */
 #ifndef GC_GC_H
 #define GC_GC_H
 
@@ -12,6 +14,7 @@
 #include "base/map.h"
 #include "base/set.h"
 #include "base/timers.h"
+#include "gc/replica_state.h"
 #include "gc/tree/state.h"
 #include "service.netobj.h"
 
@@ -101,15 +104,6 @@ struct gc_channel {
     bool broken; /* a message was lost for lack of memory or room, so the epoch must end */
 };
 
-/* The propagation lists of one peer, which replicas.c explains. */
-struct gc_propagations {
-    struct map in;                  /* index -> our replica of its object */
-    struct list settled, to_review; /* each of those is in one */
-    uint32_t term;                  /* counts its evictions, from 1 */
-    struct set out;                 /* our objects that it has replicas of -> the `session` when it said so */
-    uint32_t out_to_check;          /* those below this position may date from an earlier epoch */
-};
-
 /* Another space. */
 struct gc_peer {
     gc_SpaceId id;
@@ -118,15 +112,13 @@ struct gc_peer {
     uint32_t users;              /* gc_peer_use calls not yet undone */
     uint32_t traces;             /* that have it as a contact */
     bool may_trace;              /* it is trusted, and runs the same cycle collector */
-    bool may_lend;               /* it is trusted, and both have indirect references */
-    bool is_hard_to_reach;       /* the host sets this: its objects are not lent */
     bool left;                   /* it said that it is closing */
     bool watched;                /* its lease is running */
     struct gc_channel channel;
     gc_ms lease_ms, patience_ms;
     gc_ms heard_at, sent_at, needed_at, remembered_until;
     gc_ms traced_at; /* when a trace last made it a contact */
-    gc_ms asked_at; /* of our oldest packet that is still unanswered, or GC_NEVER */
+    gc_ms asked_at;  /* of our oldest packet that is still unanswered, or GC_NEVER */
 
     /* As an owner. Each surrogate is in the table and in one of the lists. */
     struct gc_table surrogates;
@@ -251,18 +243,6 @@ struct gc_counts {
     uint64_t allocated;           /* objects of any kind that the host has not been told to free */
 };
 
-/* Dickman's ways to keep trees flat and decrements few. */
-enum gc_technique {
-    GC_REROOTING = 1,          /* during a call on the object */
-    GC_ARGUMENT_REROOTING = 2, /* when it is sent to its owner */
-    GC_SHALLOWER_PARENTS = 4,
-    GC_NO_LEAF_PARENTS = 8,
-    GC_WEIGHTS = 16,
-    GC_ALL_TECHNIQUES = 31
-};
-
-enum { GC_DEEPEST = UINT8_MAX };
-
 /* How far searches for cycles go. Only tests need other values than the usual ones. */
 struct gc_limits {
     uint8_t allowance;     /* objects and links that a short search looks at in one space, for each suspect */
@@ -280,11 +260,10 @@ struct gc {
 
     /* The host may change these before there is any peer. */
     struct gc_limits limits;
-    size_t max_held;     /* objects that one peer keeps alive here */
-    size_t max_backlog;  /* messages that one peer has yet to acknowledge */
-    uint64_t salt;       /* a secret, for tables whose keys a peer chooses */
-    bool lends;          /* it has indirect references */
-    unsigned techniques; /* all, unless they are being measured */
+    size_t max_held;    /* objects that one peer keeps alive here */
+    size_t max_backlog; /* messages that one peer has yet to acknowledge */
+    uint64_t salt;      /* a secret, for tables whose keys a peer chooses */
+    bool lends;         /* it has indirect references */
 
     gc_ms now; /* runs only while the space does, so that a pause uses up nobody's lease */
     gc_ms host_now, born_at, next_beat;
@@ -297,9 +276,8 @@ struct gc {
     timer_heap peer_timers;
     struct list arrivals, arrivals_to_retry; /* by deadline, and by `retry_at` */
     struct map arrivals_by_number;           /* of their dirty calls */
-    struct map branches;                     /* by surrogate */
-    struct map replicated;                   /* concrete object -> the set of peers that have replicas */
-    gc_ms lent_until;                        /* no later than the deadline of anything that it has lent */
+    struct gc_trees trees;
+    struct gc_replicas replicas;
     struct gc_counts counts;
     enum gc_forced_search forced;
     bool shut_down;
@@ -365,24 +343,6 @@ void gc_revoke(struct gc *gc, struct gc_object *object);
 struct gc_object *gc_next_to_finalize(struct gc *gc);
 void gc_finalized(struct gc *gc, struct gc_object *object);
 
-/* ---- Replicas. A surrogate has at most one, and the host gives it links with gc_link. */
-
-/* The host's state for the surrogate's replica. NULL if it has none, or that was swept. */
-void *gc_replica_of(const struct gc_object *surrogate);
-
-/* Gives a rooted surrogate a replica, or says that the one which it has was refreshed. Either then lives at
- * least as long as the object. False if memory ran out, or after gc_shut_down. */
-bool gc_replicate(struct gc *gc, struct gc_object *surrogate, void *state);
-
-/* Frees the replica of a rooted surrogate, if it has one. */
-void gc_discard(struct gc *gc, struct gc_object *surrogate);
-
-/* Whether a replica has lost its object or that object's owner, so that only roots and links keep it. */
-bool gc_is_orphan(const struct gc_object *replica);
-
-/* The peers that have replicas of an object with `has_replicas`, as the keys. */
-struct set *gc_replicas_of(const struct gc *gc, const struct gc_object *object);
-
 /* ---- The reference service. The host carries letters to it, one at a time and in order. */
 
 enum { GC_USUAL_PIECE_SIZE = 8192 }; /* entries */
@@ -420,7 +380,6 @@ void gc_peer_unuse(struct gc_peer *peer);
 /* It is not forgotten for a lease from now, though it is not pinged for that. */
 void gc_peer_remember(struct gc *gc, struct gc_peer *peer);
 void gc_peer_allow_tracing(struct gc_peer *peer);
-void gc_peer_allow_lending(struct gc_peer *peer);
 
 /* There is a new way to the peer: sends what it may have missed. */
 void gc_peer_connected(struct gc *gc, struct gc_peer *peer);
@@ -489,34 +448,6 @@ void gc_suspect(struct gc *gc, struct gc_object *surrogate);
 
 /* Starts a trace from all suspects, with no limit. `forced` tells how it goes. */
 void gc_force_search(struct gc *gc);
-
-/* ---- Indirect references */
-
-/* A call on the object is about to be sent. */
-void gc_note_call(struct gc *gc, struct gc_object *target);
-
-/* Whether this space or the peer may lend, so that the two exchange stamps and promises. */
-static inline bool gc_exchanges_stamps(const struct gc *gc, const struct gc_peer *peer) {
-    return gc->lends || peer->tree.stamp;
-}
-
-/* A call or a reply is about to be sent to such a peer. Makes a packet due if the last one is old, since a
- * promise can be no fresher than the stamp that it answers. */
-void gc_refresh_stamp(struct gc *gc, struct gc_peer *peer, gc_ms now);
-
-/* Where a surrogate hangs: from the owner, at depth 1, unless it is borrowed. */
-struct gc_place {
-    struct gc_peer *parent;
-    uint32_t depth;
-    gc_ms until; /* by the host's clock: its object is surely kept so long */
-    bool is_rerooting;
-};
-
-struct gc_place gc_place_of(const struct gc *gc, const struct gc_object *surrogate);
-
-/* How many loans rely on what this space holds from the peer. If any, that must not be told that this one
- * has left, and keeps it all for a lease. gc_shut_down asks them to stop relying on it. */
-size_t gc_loans_under(const struct gc_peer *peer);
 
 /* ---- Transfers */
 

@@ -3,6 +3,7 @@
  * Nothing here recurses. An object's links are dropped only after its finalizer, so a chain goes one object
  * at a time, through the host's finalizer loop. */
 #include "gc/internal.h"
+#include "gc/tree/tree.h"
 
 enum {
     UNLINKED_AT_ONCE = 64,
@@ -17,16 +18,9 @@ static uint32_t links_of_kind(const struct set_entry *link, enum gc_link_kind ki
     return (uint32_t)(link->value / one_link(kind));
 }
 
-static void note_waypoint(struct gc *gc, struct gc_object *surrogate, bool is_waypoint) {
-    gc->counts.waypoints = gc->counts.waypoints - surrogate->is_waypoint + is_waypoint;
-    surrogate->is_waypoint = is_waypoint;
-    if (is_waypoint && gc->host->let_go)
-        gc->host->let_go(gc, surrogate);
-}
-
 void heap_barrier(struct gc *gc, struct gc_object *object) {
-    if (object->is_waypoint)
-        note_waypoint(gc, object, false);
+    if (object->owner)
+        loans_note_use(gc, object);
     if (object->marks || object->record)
         cycles_barrier(gc, object);
 }
@@ -36,9 +30,9 @@ bool gc_is_alive(const struct gc *gc, const struct gc_object *object) {
     return object->state == GC_LIVE && (!object->is_marked || cycles_standing(object) != GC_SWEPT);
 }
 
-/* Children keep a surrogate, but not its replica. */
 static bool is_referenced(const struct gc_object *object) {
-    return object->roots || object->link_count || (object->client_set.count && !object->is_replica);
+    return object->roots || object->link_count ||
+           (object->client_set.count && replicas_count_clients(object));
 }
 
 static void queue_finalizer(struct gc *gc, struct gc_object *object) {
@@ -68,18 +62,16 @@ void heap_settle(struct gc *gc, struct gc_object *object) {
         heap_condemn(object);
     if (object->is_marked || object->holds || object->state == GC_FINALIZING)
         return;
-    if (object->is_replica)
-        replicas_settle(gc, object);
-    else if (object->state != GC_CONDEMNED && is_referenced(object))
+    if (replicas_settle(gc, object) || (object->state != GC_CONDEMNED && is_referenced(object)))
         return;
-    else if (object->owner || object->state == GC_DEAD)
+    if (object->owner || object->state == GC_DEAD)
         free_object(gc, object);
     else
         queue_finalizer(gc, object);
 }
 
 static bool may_be_in_a_cycle(const struct gc_object *object) {
-    return object->owner ? object->link_count : object->links.count || object->has_replicas;
+    return object->owner ? object->link_count : object->links.count || replicas_are_kept_by(object);
 }
 
 /* ---- Young references
@@ -103,14 +95,13 @@ bool heap_search_finds_root(struct gc_object *object) {
 }
 
 static void after_loss(struct gc *gc, struct gc_object *object, bool was_young) {
-    assert(!was_young || is_referenced(object) || object->is_replica);
+    assert(!was_young || is_referenced(object) || !replicas_count_clients(object));
     if (!was_young)
         heap_age_references(object);
-    if (object->owner)
-        note_waypoint(gc, object, object->client_set.count && !object->roots && !object->link_count);
-    if (object->is_replica && object->links.count && !is_referenced(object) && gc->cycles &&
-        cycles_have_service(gc))
-        cycles_suspect(gc, object); /* the last report has the replica as a root */
+    if (object->owner) {
+        loans_note_loss(gc, object);
+        replicas_note_loss(gc, object);
+    }
     if (gc->shut_down || object->state != GC_LIVE || !is_referenced(object))
         heap_settle(gc, object);
     else if (gc->cycles && !was_young && !object->roots && may_be_in_a_cycle(object))
@@ -121,12 +112,9 @@ void heap_lost_reference(struct gc *gc, struct gc_object *object) {
     after_loss(gc, object, false);
 }
 
-/* A set adds at its end, and fills a hole from there, so the young clients are always its last entries.
- *
- * A search may rely on the root of a replica without coming to the object. When that root goes, only the
- * object can become a suspect, so no client of an object with replicas is young. */
+/* A set adds at its end, and fills a hole from there, so the young clients are always its last entries. */
 bool heap_add_client(struct gc_object *object, struct gc_peer *client) {
-    bool is_young = is_next_reference_young(object) && !object->has_replicas;
+    bool is_young = is_next_reference_young(object) && replicas_allow_young_clients(object);
     if (!set_add(&object->client_set, client))
         return false;
     if (!is_young)
@@ -157,9 +145,9 @@ void heap_condemn(struct gc_object *object) {
 }
 
 void heap_sweep(struct gc *gc, struct gc_object *object) {
-    if (object->is_replica) {
+    if (object->owner) {
         replicas_sweep(object);
-    } else if (!object->owner && object->state == GC_LIVE) {
+    } else if (object->state == GC_LIVE) {
         heap_condemn(object);
         gc->counts.swept++;
     }

@@ -6,6 +6,7 @@
 #define GC_INTERNAL_H
 
 #include "gc/gc.h"
+#include "gc/replicas.h"
 
 #include <assert.h>
 
@@ -252,9 +253,23 @@ bool listing_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice);
 void replicas_init(struct gc_propagations *lists);
 void replicas_free(struct gc_propagations *lists);
 
-/* What heap_settle does with a surrogate that has a replica. */
-void replicas_settle(struct gc *gc, struct gc_object *surrogate);
+/* Does heap_settle's work for a surrogate that has a replica. False for any other object. */
+bool replicas_settle(struct gc *gc, struct gc_object *object);
+
+/* Carries out the verdict that the surrogate's replica, if it has one, is garbage. */
 void replicas_sweep(struct gc_object *surrogate);
+
+/* The surrogate has lost a root, a link or a child. */
+void replicas_note_loss(struct gc *gc, struct gc_object *surrogate);
+
+/* Whether the object's client set counts as references to it. */
+bool replicas_count_clients(const struct gc_object *object);
+
+/* Whether a concrete object keeps replicas in other spaces, whose links may close a cycle. */
+bool replicas_are_kept_by(const struct gc_object *object);
+
+/* Whether a concrete object's next client may be a young reference, which heap.c explains. */
+bool replicas_allow_young_clients(const struct gc_object *object);
 
 /* NULL if this space has no replica of that object. */
 struct gc_object *replicas_find(const struct gc_peer *owner, uint64_t index);

@@ -73,10 +73,6 @@ void gc_peer_allow_tracing(struct gc_peer *peer) {
     peer->may_trace = true;
 }
 
-void gc_peer_allow_lending(struct gc_peer *peer) {
-    peer->may_lend = true;
-}
-
 void peer_make_busy(struct gc *gc, struct gc_peer *peer) {
     if (!list_is_linked(&peer->busy_node))
         list_append(&gc->busy_peers, &peer->busy_node);
@@ -260,7 +256,7 @@ static void beat_all(struct gc *gc) {
             interval = peer_ping_interval(peer);
         beat(gc, peer);
     }
-    gc->lent_until = lent_until;
+    gc->trees.lent_until = lent_until;
     gc->next_beat = list_is_empty(&gc->peers) ? GC_NEVER : gc->now + interval / 2;
 }
 

@@ -113,7 +113,20 @@ void replicas_renew(struct gc *gc, const struct gc_object *surrogate) {
 }
 
 void replicas_sweep(struct gc_object *surrogate) {
-    replica_of(surrogate)->is_swept = true;
+    if (surrogate->is_replica)
+        replica_of(surrogate)->is_swept = true;
+}
+
+/* Children keep a surrogate, but not its replica. */
+bool replicas_count_clients(const struct gc_object *object) {
+    return !object->is_replica;
+}
+
+/* The service's last report has the replica as a root. */
+void replicas_note_loss(struct gc *gc, struct gc_object *surrogate) {
+    if (surrogate->is_replica && surrogate->links.count && !surrogate->roots && !surrogate->link_count &&
+        gc->cycles && cycles_have_service(gc))
+        cycles_suspect(gc, surrogate);
 }
 
 static bool is_garbage(const struct replica *replica) {
@@ -122,8 +135,8 @@ static bool is_garbage(const struct replica *replica) {
 }
 
 /* Garbage goes in a later slice, so that a chain of it takes no recursion. */
-void replicas_settle(struct gc *gc, struct gc_object *surrogate) {
-    struct replica *replica = replica_of(surrogate);
+static void settle(struct gc *gc, struct replica *replica) {
+    struct gc_object *surrogate = replica->surrogate;
     if (is_garbage(replica)) {
         list_append(&surrogate->owner->propagations.to_review, &replica->node);
         peer_stir(gc, surrogate->owner);
@@ -135,6 +148,13 @@ void replicas_settle(struct gc *gc, struct gc_object *surrogate) {
         if (gc->host->let_go)
             gc->host->let_go(gc, surrogate);
     }
+}
+
+bool replicas_settle(struct gc *gc, struct gc_object *object) {
+    if (!object->is_replica)
+        return false;
+    settle(gc, replica_of(object));
+    return true;
 }
 
 static void make_orphan(struct gc *gc, struct replica *replica) {
@@ -181,7 +201,17 @@ static void review(struct gc *gc, struct gc_peer *owner, struct replica *replica
  */
 
 struct set *gc_replicas_of(const struct gc *gc, const struct gc_object *object) {
-    return map_get(&gc->replicated, (uintptr_t)object);
+    return map_get(&gc->replicas.holders, (uintptr_t)object);
+}
+
+bool replicas_are_kept_by(const struct gc_object *object) {
+    return object->has_replicas;
+}
+
+/* A search may rely on the root of a replica without coming to the object. When that root goes, only the
+ * object can become a suspect, so no client of an object with replicas is young. */
+bool replicas_allow_young_clients(const struct gc_object *object) {
+    return !object->has_replicas;
 }
 
 static void send_reclaim(struct gc *gc, struct gc_peer *peer, uint64_t index) {
@@ -201,14 +231,14 @@ static void strike_off(struct gc *gc, struct gc_peer *peer, struct gc_object *ob
     remove_key(peers, peer);
     if (peers->count)
         return;
-    free(map_remove(&gc->replicated, (uintptr_t)object));
+    free(map_remove(&gc->replicas.holders, (uintptr_t)object));
     object->has_replicas = false;
 }
 
 /* False if memory ran out. */
 static bool enter(struct gc *gc, struct gc_peer *peer, struct gc_object *object) {
     struct set *peers = object->has_replicas ? gc_replicas_of(gc, object) : calloc(1, sizeof *peers);
-    if (!peers || !map_put(&gc->replicated, (uintptr_t)object, peers)) {
+    if (!peers || !map_put(&gc->replicas.holders, (uintptr_t)object, peers)) {
         free(peers);
         return false;
     }

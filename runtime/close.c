@@ -1,4 +1,5 @@
 /* Closing a space, in steps that each wait for a bounded time. */
+#include "gc/tree/indirect.h"
 #include "runtime/calls/future.h"
 #include "runtime/names.h"
 #include "runtime/ports/waiters.h"

@@ -132,7 +132,7 @@ void builder_open(struct gc *gc, struct report_builder *builder, size_t piece_si
     list_init(&builder->pieces);
     builder->counter = summary_for(gc, builder->id, true);
     builder->is_broken =
-        !gc_survey_start(gc, &builder->survey, gc->replicated.count > 0) || !piece_with_room(builder);
+        !gc_survey_start(gc, &builder->survey, gc->replicas.holders.count > 0) || !piece_with_room(builder);
 }
 
 void builder_drop(struct report_builder *builder) {

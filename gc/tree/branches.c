@@ -16,7 +16,7 @@ struct branch {
 };
 
 static struct branch *branch_of(const struct gc *gc, const struct gc_object *surrogate) {
-    return surrogate->is_borrowed ? map_get(&gc->branches, (uintptr_t)surrogate) : NULL;
+    return surrogate->is_borrowed ? map_get(&gc->trees.branches, (uintptr_t)surrogate) : NULL;
 }
 
 static bool is_orphan(const struct branch *branch) {
@@ -52,7 +52,7 @@ bool branches_vouch_for(const struct gc *gc, const struct gc_object *surrogate) 
 /* ---- Joining and leaving a parent */
 
 static void send_decrement(struct gc *gc, struct gc_peer *parent, gc_Name object, uint32_t weight) {
-    gc_Message *last = gc->techniques & GC_WEIGHTS ? channel_last_unsent(parent) : NULL;
+    gc_Message *last = gc->trees.techniques & GC_WEIGHTS ? channel_last_unsent(parent) : NULL;
     if (last && last->kind == gc_Kind_DECREMENT && same_name(last->decrement.object, object) &&
         last->decrement.weight <= UINT32_MAX - weight)
         last->decrement.weight += weight;
@@ -99,7 +99,7 @@ static void leave(struct gc *gc, struct branch *branch) {
 }
 
 void branches_end(struct gc *gc, struct gc_object *surrogate) {
-    struct branch *branch = map_remove(&gc->branches, (uintptr_t)surrogate);
+    struct branch *branch = map_remove(&gc->trees.branches, (uintptr_t)surrogate);
     leave(gc, branch);
     surrogate->owner->tree.reroots -= branch->number != 0;
     free(branch);
@@ -112,7 +112,7 @@ void branches_end(struct gc *gc, struct gc_object *surrogate) {
 
 static bool start(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot) {
     struct branch *branch = malloc(sizeof *branch);
-    if (!branch || !map_put(&gc->branches, (uintptr_t)slot->object, branch)) {
+    if (!branch || !map_put(&gc->trees.branches, (uintptr_t)slot->object, branch)) {
         free(branch);
         return false;
     }
@@ -135,8 +135,8 @@ static void add_weight(struct gc *gc, struct branch *branch, const gc_Offer *off
 
 /* His sections 3.2.2 and 3.2.3. The new parent must also be good for what our children were promised. */
 static bool is_better(const struct gc *gc, const struct branch *branch, const gc_Offer *offer) {
-    return gc->techniques & GC_SHALLOWER_PARENTS && offer->depth < branch->depth && !gc->shut_down &&
-           !(offer->from_leaf && gc->techniques & GC_NO_LEAF_PARENTS) &&
+    return gc->trees.techniques & GC_SHALLOWER_PARENTS && offer->depth < branch->depth && !gc->shut_down &&
+           !(offer->from_leaf && gc->trees.techniques & GC_NO_LEAF_PARENTS) &&
            (!branch->surrogate->client_set.count || offer->until >= branch->parent->tree.most_promised);
 }
 
@@ -151,7 +151,7 @@ bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot
     deadlines_check(gc, branch->parent);
     if (is_orphan(branch))
         return false;
-    if (branch->parent == sender && gc->techniques & GC_WEIGHTS) {
+    if (branch->parent == sender && gc->trees.techniques & GC_WEIGHTS) {
         add_weight(gc, branch, offer);
         return true;
     }
@@ -199,7 +199,7 @@ void branches_reroot(struct gc *gc, struct gc_object *surrogate, bool again) {
 }
 
 void gc_note_call(struct gc *gc, struct gc_object *target) {
-    if (target->is_borrowed && gc->techniques & GC_REROOTING)
+    if (target->is_borrowed && gc->trees.techniques & GC_REROOTING)
         branches_reroot(gc, target, false);
 }
 
@@ -238,7 +238,7 @@ void branches_on_recall(struct gc *gc, struct gc_peer *parent, gc_Name name) {
     struct gc_object *surrogate = listing_find(gc, name);
     if (!name.index)
         branches_orphan(gc, parent);
-    if (!surrogate || !surrogate->is_borrowed || surrogate->is_withheld || !parent->may_lend)
+    if (!surrogate || !surrogate->is_borrowed || surrogate->is_withheld || !parent->tree.may_lend)
         return;
     loans_recall_from_all(gc, surrogate);
     branches_reroot(gc, surrogate, false);

@@ -86,7 +86,7 @@ gc_Promise deadlines_promise(const struct gc *gc, const struct gc_peer *peer) {
     gc_Promise promise = {.stamp = gc->lends ? deadlines_now(gc) : 0,
                           .listed_until = deadline_for(gc, peer, GC_NEVER)};
     if (peer->tree.loan_count) {
-        promise.lent_until = deadline_for(gc, peer, gc->lent_until);
+        promise.lent_until = deadline_for(gc, peer, gc->trees.lent_until);
         promise.as_of = gc->last_number;
     }
     return promise;

@@ -43,15 +43,19 @@ static void end_if_unused(struct gc *gc, struct gc_peer *child, struct loan *loa
 
 /* ---- Lending */
 
+void gc_peer_allow_lending(struct gc_peer *peer) {
+    peer->tree.may_lend = true;
+}
+
 /* Nothing hangs from an object that may be in doubt, since its owner could not take an orphan in. */
 static bool is_sound(const struct gc_object *surrogate) {
-    return !surrogate->is_withheld && !surrogate->owner->left && !surrogate->owner->is_hard_to_reach &&
+    return !surrogate->is_withheld && !surrogate->owner->left && !surrogate->owner->tree.is_hard_to_reach &&
            (surrogate->is_borrowed ||
             (listing_is_listed(surrogate) && !(surrogate->is_marked && cycles_are_deciding(surrogate))));
 }
 
 gc_Offer loans_offer(const struct gc *gc, const struct gc_peer *receiver, const struct gc_object *object) {
-    if (!receiver->may_lend || !object->owner || object->owner == receiver || gc->shut_down ||
+    if (!receiver->tree.may_lend || !object->owner || object->owner == receiver || gc->shut_down ||
         !is_sound(object))
         return (gc_Offer){0};
     uint32_t depth = gc_place_of(gc, object).depth;
@@ -78,8 +82,8 @@ bool loans_add(struct gc *gc, struct gc_peer *child, struct gc_object *surrogate
         deadlines_watch(gc, surrogate->owner);
     }
     loan->count++;
-    if (gc->lent_until > branch_deadline(gc, surrogate))
-        gc->lent_until = branch_deadline(gc, surrogate);
+    if (gc->trees.lent_until > branch_deadline(gc, surrogate))
+        gc->trees.lent_until = branch_deadline(gc, surrogate);
     return true;
 }
 
@@ -137,4 +141,21 @@ bool loans_run(struct gc *gc, struct gc_peer *child, struct gc_slice *slice) {
 size_t gc_loans_under(const struct gc_peer *peer) {
     const struct gc_tree_state *tree = &peer->tree;
     return peer->left ? 0 : tree->as_owner.loans + tree->as_parent.loans + tree->as_former_parent.loans;
+}
+
+/* ---- Waypoints */
+
+static void set_waypoint(struct gc *gc, struct gc_object *surrogate, bool is_waypoint) {
+    gc->counts.waypoints = gc->counts.waypoints - surrogate->is_waypoint + is_waypoint;
+    surrogate->is_waypoint = is_waypoint;
+}
+
+void loans_note_use(struct gc *gc, struct gc_object *surrogate) {
+    set_waypoint(gc, surrogate, false);
+}
+
+void loans_note_loss(struct gc *gc, struct gc_object *surrogate) {
+    set_waypoint(gc, surrogate, surrogate->client_set.count && !surrogate->roots && !surrogate->link_count);
+    if (surrogate->is_waypoint && gc->host->let_go)
+        gc->host->let_go(gc, surrogate);
 }

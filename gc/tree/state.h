@@ -1,9 +1,30 @@
-/* A peer's part in the trees of indirect references, which tree.h explains. Times are in milliseconds. */
+/* What a space and each of its peers hold for the trees of indirect references, which tree.h explains. Times
+ * are in milliseconds. */
 #ifndef GC_TREE_STATE_H
 #define GC_TREE_STATE_H
 
 #include "base/list.h"
+#include "base/map.h"
 #include "messages.netobj.h"
+
+/* Dickman's ways to keep trees flat and decrements few. */
+enum gc_technique {
+    GC_REROOTING = 1,          /* during a call on the object */
+    GC_ARGUMENT_REROOTING = 2, /* when it is sent to its owner */
+    GC_SHALLOWER_PARENTS = 4,
+    GC_NO_LEAF_PARENTS = 8,
+    GC_WEIGHTS = 16,
+    GC_ALL_TECHNIQUES = 31
+};
+
+enum { GC_DEEPEST = UINT8_MAX };
+
+/* A space's part. */
+struct gc_trees {
+    unsigned techniques; /* all, unless the host measures them. It may change this before there is any peer */
+    struct map branches; /* by borrowed surrogate */
+    uint64_t lent_until; /* no later than the deadline of anything that the space has lent */
+};
 
 /* Until when a peer surely keeps what we have from it, and how many of our loans rely on that. */
 struct gc_lease {
@@ -11,7 +32,10 @@ struct gc_lease {
     size_t loans;
 };
 
+/* A peer's part. */
 struct gc_tree_state {
+    bool may_lend;                  /* it is trusted, and both spaces have indirect references */
+    bool is_hard_to_reach;          /* the host sets this: its objects are not lent */
     uint64_t stamp, stamp_heard_at; /* its latest, by its clock and by ours. 0: it never lends */
 
     /* As an owner. */

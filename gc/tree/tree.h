@@ -4,7 +4,7 @@
  * surrogate until the receiver has sent decrements for all. So holders form a tree, whose top ones are listed
  * with the owner as always. The rest of the collector sees a child as one more client.
  *
- *   loans.c      the parent's side: offers and counts
+ *   loans.c      the parent's side: offers, counts and waypoints
  *   branches.c   the child's side: choosing a parent, weights, and re-rooting
  *   deadlines.c  until when the spaces above surely keep an object
  *   receipts.c   telling the sender that its loans were taken, with no message
@@ -14,6 +14,7 @@
 #define GC_TREE_TREE_H
 
 #include "gc/internal.h"
+#include "gc/tree/indirect.h"
 
 /* ---- loans.c */
 
@@ -32,6 +33,12 @@ void loans_recall(struct gc *gc, struct gc_peer *child, const struct gc_object *
 void loans_recall_from_all(struct gc *gc, struct gc_object *surrogate);
 void loans_new_epoch(struct gc *gc, struct gc_peer *child);
 bool loans_run(struct gc *gc, struct gc_peer *child, struct gc_slice *slice);
+
+/* The program has come to the surrogate, so it is no waypoint. */
+void loans_note_use(struct gc *gc, struct gc_object *surrogate);
+
+/* The surrogate has lost a root, a link or a child. It is a waypoint if only its children keep it now. */
+void loans_note_loss(struct gc *gc, struct gc_object *surrogate);
 
 /* ---- branches.c */
 

@@ -1,4 +1,5 @@
 /* The caller's end of a call to another space. */
+#include "gc/tree/indirect.h"
 #include "runtime/calls/future.h"
 
 #include <string.h>

@@ -65,7 +65,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_CALLS: return space->insight.calls;
     case NETOBJ_COUNT_ERRORS: return space->insight.errors;
     case NETOBJ_COUNT_ABANDONED: return counts->abandoned;
-    case NETOBJ_COUNT_BORROWED: return space->gc.branches.count;
+    case NETOBJ_COUNT_BORROWED: return space->gc.trees.branches.count;
     case NETOBJ_COUNT_WAYPOINTS: return counts->waypoints;
     case NETOBJ_COUNT_REPLICAS: return counts->replicas;
     case NETOBJ_COUNT_EVICTIONS: return space->insight.evictions;

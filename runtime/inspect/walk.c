@@ -1,5 +1,6 @@
 /* Tells the heap a page at a time, and lets the lock go between the slices of a page. Across those it
  * remembers only numbers, so it keeps nothing alive. */
+#include "gc/replicas.h"
 #include "runtime/inspect/internal.h"
 
 #include <stdlib.h>

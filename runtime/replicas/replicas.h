@@ -8,6 +8,7 @@
 #ifndef RUNTIME_REPLICAS_REPLICAS_H
 #define RUNTIME_REPLICAS_REPLICAS_H
 
+#include "gc/replicas.h"
 #include "runtime/objects.h"
 
 #include <netobj/replication.netobj.h>

@@ -1,4 +1,5 @@
 /* What comes in on a route: the greeting, packets for the collector, and messages for their handlers. */
+#include "gc/tree/indirect.h"
 #include "runtime/calls/future.h"
 #include "runtime/calls/server.h"
 #include "runtime/options.h"
@@ -97,7 +98,7 @@ static void become_ready(struct route *route) {
     gc_peer_unuse(&route->peer->gc);
     if (route->deadline)
         list_remove(&route->unsettled_node);
-    route->peer->gc.is_hard_to_reach = !*route->peer->addresses || !peer_direct_route(route->peer);
+    route->peer->gc.tree.is_hard_to_reach = !*route->peer->addresses || !peer_direct_route(route->peer);
     route->peer->search.fault.code = NETOBJ_OK;
     route->peer->search.strangers = 0;
     route->peer->search.relays[WORKING_RELAY] = route->depth ? route->relay : (gc_SpaceId){0};

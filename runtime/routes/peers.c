@@ -36,7 +36,7 @@ static struct peer *add(netobj_space *space, gc_SpaceId id, const char *addresse
     peer->space = space;
     peer->addresses = copy;
     peer->told_by = told_by;
-    peer->gc.is_hard_to_reach = !*addresses;
+    peer->gc.tree.is_hard_to_reach = !*addresses;
     list_init(&peer->routes);
     return peer;
 }

@@ -1,5 +1,6 @@
 /* The life of a route, from the dial to the close. */
 #include "runtime/routes/routes.h"
+#include "gc/tree/indirect.h"
 
 #include "runtime/calls/future.h"
 #include "runtime/calls/server.h"

@@ -1,4 +1,5 @@
 /* Writing to a route. A write costs far more than the bytes in it, so several messages may share one. */
+#include "gc/tree/indirect.h"
 #include "runtime/routes/routes.h"
 
 /* Then they go, so that the other side can start on them while more are made. */

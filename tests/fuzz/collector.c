@@ -5,6 +5,8 @@
  * A trusted peer may lie, and then only memory must stay sound. Until one has spoken, nothing may be lost
  * that a root or the bystander can reach. */
 #include "fuzz.h"
+#include "gc/replicas.h"
+#include "gc/tree/indirect.h"
 
 #include "bench/host.h"
 #include "rpc/encoding.h"

@@ -194,7 +194,7 @@ mutant(young_roots_may_change_marked_links - a_ring_goes_though_a_link_was_made_
 set(seed_options --refs indirect)
 
 mutant(tree_is_flighty loop dickman_a_descendant_is_never_taken_as_a_parent
-       tree/branches.c [[return gc->techniques & GC_SHALLOWER_PARENTS &&]] [[return true ||]])
+       tree/branches.c [[return gc->trees.techniques & GC_SHALLOWER_PARENTS &&]] [[return true ||]])
 
 mutant(tree_counts_a_decrement_twice unsafe a_decrement_that_comes_late_or_twice_counts_once
        channel.c [[        if (packet->first + i == channel->received + 1) {]]
@@ -206,7 +206,7 @@ mutant(tree_rescues_no_orphans unsafe those_below_are_rescued_however_the_spaces
        tree/deadlines.c [[branches_orphan(gc, parent);]] [[;]])
 
 mutant(tree_promises_more_than_it_has unsafe those_below_are_rescued_when_the_owner_does_not_hear_the_top_of_the_tree
-       tree/deadlines.c [[peer, gc->lent_until)]] [[peer, GC_NEVER)]])
+       tree/deadlines.c [[peer, gc->trees.lent_until)]] [[peer, GC_NEVER)]])
 
 mutant(tree_drops_loans_with_their_epoch unsafe a_parent_keeps_its_loans_through_a_new_epoch_and_a_death_that_it_sees
        tree/loans.c [[child->left ? 0 : child->heard_at + gc->lease_ms + 1]] [[0]])
@@ -242,7 +242,7 @@ mutant(replica_is_never_reclaimed incomplete figure_1_z_survives_while_a_replica
        replicas.c [[send_reclaim(gc, peer, object->index);]] [[;]])
 
 mutant(young_clients_may_have_replicas incomplete a_ring_goes_with_a_young_client_whose_replica_a_search_has_met
-       heap.c [[!object->has_replicas;]] [[true;]])
+       replicas.c [[!object->has_replicas;]] [[true;]])
 
 mutant(probe_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
        probe/summary.c [[return object->owner && object->is_replica && !gc_is_orphan(object);]] [[return false;]])

@@ -37,7 +37,7 @@ static void release_all(int space, int object) {
 
 static void use_only(unsigned techniques) {
     for (int i = 0; i < world->space_count; i++)
-        world->spaces[i].gc.techniques = techniques;
+        world->spaces[i].gc.trees.techniques = techniques;
 }
 
 /* A new object of A's, which only the last of `length` spaces after it holds. */

@@ -43,7 +43,7 @@ static void check_ancestors(struct space *space, struct sim_object *surrogate) {
 }
 
 void trees_observe(struct space *space) {
-    if (!space->gc.branches.count || space->is_down)
+    if (!space->gc.trees.branches.count || space->is_down)
         return;
     EACH_SURROGATE(space) {
         const struct gc_peer *parent = gc_place_of(&space->gc, &each->gc).parent;
@@ -102,7 +102,7 @@ void trees_note_borrowed(struct world *world, int space, const struct gc_peer *a
 
 void trees_excuse_all(struct world *world) {
     for (struct space *space = world->spaces; space < world->spaces + world->space_count; space++)
-        if (!space->is_down && space->gc.branches.count)
+        if (!space->is_down && space->gc.trees.branches.count)
             EACH_SURROGATE(space)
     if (trees_excuse(world, &each->gc) && !world->is_calm)
         world->counters.orphans_late += oracle_excuse(&world->oracle, each->id, space->id) > 0;
@@ -110,7 +110,7 @@ void trees_excuse_all(struct world *world) {
 
 /* Any answer ends a re-rooting, and with it the means to see that it was too late. */
 void trees_before_packet(struct space *space, const gc_Packet *packet) {
-    for (size_t i = 0; space->gc.branches.count && i < packet->messages.count; i++) {
+    for (size_t i = 0; space->gc.trees.branches.count && i < packet->messages.count; i++) {
         const gc_Message *message = &packet->messages.items[i];
         if (message->kind == gc_Kind_DIRTY_ACK && message->dirty_ack.answer != gc_Answer_ADMITTED)
             trees_excuse_all(space->world);

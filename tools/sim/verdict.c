@@ -66,7 +66,7 @@ static void note_who_is_out_of_reach(struct world *world) {
     for (const struct space *owner = world->spaces; owner < world->spaces + world->space_count; owner++) {
         world->oracle.out_of_reach[owner->id] = 0;
         for (const struct space *space = world->spaces; space < world->spaces + world->space_count; space++)
-            if (space != owner && space->gc.branches.count && !owner->listens &&
+            if (space != owner && space->gc.trees.branches.count && !owner->listens &&
                 !space->paths[owner->id].route)
                 world->oracle.out_of_reach[owner->id] |= (uint64_t)1 << space->id;
     }

@@ -16,6 +16,8 @@
 
 #include "base/buffer.h"
 #include "gc/gc.h"
+#include "gc/replicas.h"
+#include "gc/tree/indirect.h"
 #include "tools/sim/oracle.h"
 
 #include <stdio.h>
