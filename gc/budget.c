@@ -20,7 +20,7 @@ static const struct share {
 } shares[TIERS] = {
     /* An object is new for only a few searches, so this tier's waste is bounded by the objects made. */
     [gc_Tier_NEW] = {60, 5000, 200},
-    [gc_Tier_OLD] = {50, 5000, UINT32_MAX},
+    [gc_Tier_OLD] = {60, 5000, 10000},
     [gc_Tier_FULL] = {120, 15000, UINT32_MAX}};
 
 /* The value of `spent` at which the tier has to rest so long. */

@@ -31,6 +31,8 @@ void cycles_take_all_suspects(struct gc *gc, struct list *due) {
  * will not ask again, so this one has to. */
 void cycles_clear_suspect(struct gc *gc, struct gc_object *suspect) {
     list_remove(&suspect->suspicion);
+    if (suspect->searches < OLD_SEARCHES)
+        suspect->searches++;
     suspect->retries = 0;
     suspect->is_handed_over = false;
     if (suspect->is_unreported && !heap_search_finds_root(suspect))
@@ -50,7 +52,7 @@ bool cycles_stop_at_swept(struct gc *gc, struct suspects *suspects, struct gc_ob
 
 void cycles_barrier(struct gc *gc, struct gc_object *object) {
     colours_barrier(gc, object);
-    if (object->record)
+    if (object->has_record)
         records_touch(gc, object);
 }
 
@@ -59,21 +61,29 @@ bool cycles_link(struct gc *gc, struct gc_object *holder, struct gc_object *targ
 }
 
 void cycles_unlink(struct gc_object *holder, struct gc_object *target) {
-    if (target->record)
+    if (target->has_record)
         records_unlink(holder, target);
 }
 
 void cycles_forget(struct gc_object *object) {
-    if (object->record)
+    if (object->has_record)
         records_forget(object);
 }
 
+struct gc_mark *cycles_marks(const struct gc_object *object) {
+    return object->has_record ? object->record->marks : object->marks;
+}
+
+struct gc_mark **cycles_place_of_marks(struct gc_object *object) {
+    return object->has_record ? &object->record->marks : &object->marks;
+}
+
 static bool is_claimed(const struct gc_object *object) {
-    return object->record && object->record->claims;
+    return object->has_record && object->record->claims;
 }
 
 void cycles_update_hold(struct gc_object *object) {
-    object->is_marked = object->marks || is_claimed(object);
+    object->is_marked = cycles_marks(object) || is_claimed(object);
 }
 
 enum gc_standing cycles_standing(const struct gc_object *object) {

@@ -32,6 +32,12 @@ static inline bool outranks(gc_SpaceId a, gc_SpaceId b) {
     return rank_a > rank_b;
 }
 
+/* The first of the object's marks, or NULL. */
+struct gc_mark *cycles_marks(const struct gc_object *object);
+
+/* Where the object keeps that. */
+struct gc_mark **cycles_place_of_marks(struct gc_object *object);
+
 /* Sets `is_marked`, after a trace or a vote has taken the object or let it go. */
 void cycles_update_hold(struct gc_object *object);
 

@@ -48,31 +48,34 @@ struct gc_object {
             listed_in; /* a surrogate: the owner's `session` in which we know that we are its client, or 0 */
         uint32_t pins; /* concrete: how many transfers have it on its way to other spaces */
     };
-    unsigned state : 2;       /* an enum gc_state */
-    bool is_marked : 1;       /* the cycle collector holds it */
-    bool is_replica : 1;      /* a surrogate: it has a copy of its object's state, and so links of its own */
-    bool has_replicas : 1;    /* concrete: other spaces have such copies */
-    bool dirtied : 1;         /* a surrogate: a dirty call for it has been posted */
-    bool is_borrowed : 1;     /* a surrogate: its parent is not the owner */
-    bool is_waypoint : 1;     /* a surrogate: only its children keep it */
-    bool is_withheld : 1;     /* a surrogate: it is not lent, since its object may be in doubt or lost */
-    unsigned loss : 2;        /* an enum gc_loss */
-    unsigned tier : 2;        /* a suspect: the gc_Tier of the search that it waits for */
-    unsigned retries : 4;     /* a suspect: how many searches from it have failed in a row */
-    unsigned searches : 2;    /* how many it has survived, up to the most that this can count */
+    unsigned state : 2; /* an enum gc_state */
+    bool is_marked : 1; /* the cycle collector holds it */
+    bool has_record : 1;
+    bool is_replica : 1;   /* a surrogate: it has a copy of its object's state, and so links of its own */
+    bool has_replicas : 1; /* concrete: other spaces have such copies */
+    bool dirtied : 1;      /* a surrogate: a dirty call for it has been posted */
+    bool is_borrowed : 1;  /* a surrogate: its parent is not the owner */
+    bool is_waypoint : 1;  /* a surrogate: only its children keep it */
+    bool is_withheld : 1;  /* a surrogate: it is not lent, since its object may be in doubt or lost */
+    unsigned loss : 2;     /* an enum gc_loss */
+    unsigned tier : 2;     /* a suspect: the gc_Tier of the search that it waits for */
+    unsigned retries : 4;  /* a suspect: how many searches from it have failed in a row */
+    unsigned searches : 3; /* how many it has survived, up to the most that this can count */
     bool is_in_large_structure : 1; /* a full search has met it, or a short one has run out there */
-    bool is_taken : 1;        /* a suspect: a search that is under way answers for it */
-    bool is_handed_over : 1;  /* a suspect: a search has stopped short at it, and relies on the next */
-    bool is_unreported : 1;   /* a suspect: the service has yet to hear of the reference that it lost */
-    bool has_young_roots : 1; /* its roots are young references, which heap.c explains */
-    unsigned young_clients : 5; /* so many at the end of the client set are young */
-    uint32_t for_host;          /* the host may change this one, which takes no room here */
-    struct set links;           /* target -> counts, by enum gc_link_kind */
-    struct set client_set;      /* peer -> position in its `listed`; for a surrogate, child -> loan */
-    struct gc_mark *marks;      /* its colours in the traces that have painted it */
-    struct gc_record *record;   /* what probes know of it */
-    struct list node;           /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
-    struct list suspicion;      /* in a queue of the cycle collector */
+    bool is_taken : 1;              /* a suspect: a search that is under way answers for it */
+    bool is_handed_over : 1;        /* a suspect: a search has stopped short at it, and relies on the next */
+    bool is_unreported : 1;         /* a suspect: the service has yet to hear of the reference that it lost */
+    bool has_young_roots : 1;       /* its roots are young references, which heap.c explains */
+    unsigned young_clients : 5;     /* so many at the end of the client set are young */
+    uint32_t for_host;              /* the host may change this one, which takes no room here */
+    struct set links;               /* target -> counts, by enum gc_link_kind */
+    struct set client_set;          /* peer -> position in its `listed`; for a surrogate, child -> loan */
+    union {
+        struct gc_mark *marks;    /* its colours in the traces that have painted it */
+        struct gc_record *record; /* with `has_record`: what probes know of it, and those marks */
+    };
+    struct list node;      /* a surrogate: in a list of its owner. Concrete: in a queue of the heap */
+    struct list suspicion; /* in a queue of the cycle collector */
     struct gc_object *next_in_bucket;
 };
 

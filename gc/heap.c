@@ -21,7 +21,7 @@ static uint32_t links_of_kind(const struct set_entry *link, enum gc_link_kind ki
 void heap_barrier(struct gc *gc, struct gc_object *object) {
     if (object->owner)
         loans_note_use(gc, object);
-    if (object->marks || object->record)
+    if (object->is_marked || object->has_record)
         cycles_barrier(gc, object);
 }
 

@@ -11,6 +11,7 @@ enum {
     FIRST_WAIT_MS = 50,
     HURRIED_WAIT_MS = 1,
     QUIET_MS = 300,
+    MOST_OLD_SUSPECTS = 256, /* in one search */
     STAGGER_MS = 100,        /* the members of a ring get their suspects together, and one search is enough */
     LONGEST_DELAY_MS = 60000 /* of a full search, by the debts that later ones of other spaces leave here */
 };
@@ -34,25 +35,33 @@ void suspects_requeue(struct gc *gc, struct suspects *suspects, struct gc_object
     struct suspect_queue *queue = &suspects->queues[object->tier][object->retries];
     if (list_is_empty(&queue->objects) && (queue->due == GC_NEVER || gc->now < suspects->hurry_until))
         gc->host->wake(gc);
+    suspects->may_have_some[object->tier] = true;
     object->is_taken = false;
     list_append(&queue->objects, &object->suspicion);
 }
 
+/* What the old tier's budget could not keep up with goes straight to a full search. */
 static void queue_afresh(struct gc *gc, struct suspects *suspects, struct gc_object *object, gc_Tier tier) {
+    bool is_there = suspect_is_waiting(object) && object->tier == tier;
+    if (tier == gc_Tier_OLD && !is_there && ++suspects->old_count > MOST_OLD_SUSPECTS)
+        tier = gc_Tier_FULL;
     suspects->added_at = gc->now;
     object->tier = tier & 3;
     object->retries = 0;
     suspects_requeue(gc, suspects, object);
 }
 
-/* An object whose full search is about to start waits for that. Otherwise short searches would take a long
- * chain of cycles apart, one piece at a time. */
+/* An object that waits for a full search goes on waiting if that is about to start, or if garbage above it is
+ * going. Otherwise short searches would take a long chain of cycles apart, one piece at a time. */
+static bool keeps_waiting(const struct gc *gc, const struct gc_object *object) {
+    return suspect_is_waiting(object) && object->tier == gc_Tier_FULL && !object->retries &&
+           object->is_in_large_structure && (gc->finalizing || !budget_rest_ms(gc, gc_Tier_FULL));
+}
+
 void suspects_add(struct gc *gc, struct suspects *suspects, struct gc_object *object) {
-    if (suspect_is_waiting(object) && object->tier == gc_Tier_FULL && !object->retries &&
-        !budget_overdraft_ms(gc, gc_Tier_FULL))
-        return;
     bool is_old = object->searches == OLD_SEARCHES || object->is_in_large_structure;
-    queue_afresh(gc, suspects, object, is_old ? gc_Tier_OLD : gc_Tier_NEW);
+    if (!keeps_waiting(gc, object))
+        queue_afresh(gc, suspects, object, is_old ? gc_Tier_OLD : gc_Tier_NEW);
 }
 
 void suspects_hand_over(struct gc *gc, struct suspects *suspects, struct gc_object *object, gc_Tier tier) {
@@ -105,10 +114,15 @@ static gc_ms start_of(struct gc *gc, struct suspects *suspects, gc_Tier tier, st
 
 bool suspects_are_due(struct gc *gc, struct suspects *suspects, gc_Tier tier, struct gc_slice *slice) {
     gc_ms first = GC_NEVER;
+    if (!suspects->may_have_some[tier])
+        return false;
     EACH_QUEUE (suspects, tier) {
         gc_ms start = start_of(gc, suspects, tier, queue);
         first = start < first ? start : first;
     }
+    suspects->may_have_some[tier] = first != GC_NEVER;
+    if (first == GC_NEVER && tier == gc_Tier_OLD)
+        suspects->old_count = 0;
     if (first > gc->now)
         slice_run_by(slice, first);
     return first <= gc->now;
@@ -130,6 +144,8 @@ uint32_t suspects_take_due(struct gc *gc, struct suspects *suspects, gc_Tier tie
         }
     }
     suspects->batches++;
+    if (tier == gc_Tier_OLD)
+        suspects->old_count = 0;
     return retries;
 }
 
@@ -141,8 +157,6 @@ void suspects_take_all(struct suspects *suspects, struct list *due) {
 
 void suspects_take(struct gc_object *suspect, struct list *taken) {
     suspect->is_taken = true;
-    if (suspect->searches < OLD_SEARCHES)
-        suspect->searches++;
     list_append(taken, &suspect->suspicion);
 }
 

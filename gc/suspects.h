@@ -6,7 +6,7 @@
 
 enum {
     MOST_RETRIES = 9, /* that make the wait longer */
-    OLD_SEARCHES = 3  /* an object that has survived so many is old */
+    OLD_SEARCHES = 7  /* an object that has survived so many is old */
 };
 
 struct suspect_queue {
@@ -17,7 +17,9 @@ struct suspect_queue {
 
 struct suspects {
     struct suspect_queue queues[TIERS][MOST_RETRIES + 1]; /* each retry waits twice as long */
-    uint64_t batches;                                     /* how often some were taken */
+    bool may_have_some[TIERS];
+    size_t old_count;  /* how many have come for the old tier since its last search */
+    uint64_t batches;  /* how often some were taken */
     gc_ms added_at;    /* when an object last lost a reference or was handed over */
     gc_ms hurry_until; /* new suspects hardly wait until then */
 };
@@ -61,8 +63,8 @@ struct search_step {
     uint64_t cost; /* the object, and the links that the search would follow from it */
 };
 
-/* Whether the search's tier lets it go on through the object. If not, it has handed over to the object. With no
- * allowances, a short search has nothing left. */
+/* Whether the search's tier lets it go on through the object. If not, it has handed over to the object. With
+ * no allowances, a short search has nothing left. */
 bool suspects_let_search_enter(struct gc *gc, struct suspects *suspects, struct allowances *allowances,
                                struct search_step step);
 

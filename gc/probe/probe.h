@@ -36,6 +36,7 @@ enum {
 #define REPORT_SERIES ((uint64_t)1 << 63)
 
 struct gc_record {
+    struct gc_mark *marks;
     struct set holders;
     uint64_t touched;  /* the space's counter when the program last did anything with the object */
     uint64_t summary;  /* the counter of the summary that `label` is for */

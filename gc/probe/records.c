@@ -6,14 +6,16 @@
 #include <stdlib.h>
 
 struct gc_record *records_get(struct gc *gc, struct gc_object *object) {
-    if (object->record)
+    if (object->has_record)
         return object->record;
     struct gc_record *record = calloc(1, sizeof *record);
     if (!record || (object->owner && !map_put(&object->owner->recorded, object->index, object))) {
         free(record);
         return NULL;
     }
+    record->marks = object->marks;
     object->record = record;
+    object->has_record = true;
     records_touch(gc, object);
     return record;
 }
@@ -35,13 +37,15 @@ void records_forget(struct gc_object *object) {
     if (object->owner && map_get(&object->owner->recorded, object->index) == object)
         map_remove(&object->owner->recorded, object->index);
     set_free(&object->record->holders);
+    assert(!object->record->marks);
     free(object->record);
-    object->record = NULL;
+    object->marks = NULL;
+    object->has_record = false;
 }
 
 static void forget_table(const struct gc_table *table) {
     for (struct gc_object *object = NULL; (object = table_next(table, object));)
-        if (object->record)
+        if (object->has_record)
             records_forget(object);
 }
 

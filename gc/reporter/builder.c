@@ -86,7 +86,7 @@ struct seeding {
 static void add_seed(void *context, struct gc_object *object) {
     const struct seeding *seeding = context;
     struct gc *gc = seeding->gc;
-    if (object->owner ? !object->record : !object->has_replicas)
+    if (object->owner ? !object->has_record : !object->has_replicas)
         return;
     probe_add_dependency(seeding->probe,
                          (gc_Vertex){probe_new_vertex(seeding->probe),

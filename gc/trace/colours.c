@@ -9,7 +9,7 @@
 #include <stdlib.h>
 
 struct gc_mark *colours_mark_of(const struct trace *trace, const struct gc_object *object) {
-    struct gc_mark *mark = object->marks;
+    struct gc_mark *mark = cycles_marks(object);
     while (mark && mark->trace != trace)
         mark = mark->next;
     return mark;
@@ -80,13 +80,13 @@ static struct gc_mark *mark_red(struct gc *gc, struct trace *trace, struct gc_ob
     }
     *mark = (struct gc_mark){.trace = trace,
                              .object = object,
-                             .next = object->marks,
+                             .next = cycles_marks(object),
                              .links_left = object->links.count,
                              .seed = seed,
                              .red = true,
                              .is_replica = object->is_replica};
     seeds_adopt(gc, trace, object);
-    object->marks = mark;
+    *cycles_place_of_marks(object) = mark;
     cycles_update_hold(object);
     budget_note_object(gc, trace->id.tier);
     trace->reds++;
@@ -201,7 +201,7 @@ void colours_on_scan(struct trace *trace, const struct gc_peer *peer, struct gc_
 
 /* Rule 1. The object's descendants follow in later slices, and this space does not report before that. */
 void colours_barrier(struct gc *gc, struct gc_object *object) {
-    for (struct gc_mark *mark = object->marks; mark; mark = mark->next) {
+    for (struct gc_mark *mark = cycles_marks(object); mark; mark = mark->next) {
         if (mark->red && mark->trace->phase < SWEPT) {
             mark_green(mark);
             gc->host->wake(gc);
@@ -254,7 +254,7 @@ static enum gc_standing standing_of(const struct gc_mark *mark) {
 
 enum gc_standing colours_standing(const struct gc_object *object) {
     enum gc_standing worst = GC_CLEAR;
-    for (const struct gc_mark *mark = object->marks; mark; mark = mark->next)
+    for (const struct gc_mark *mark = cycles_marks(object); mark; mark = mark->next)
         if (standing_of(mark) > worst)
             worst = standing_of(mark);
     return worst;
@@ -262,7 +262,7 @@ enum gc_standing colours_standing(const struct gc_object *object) {
 
 /* No member reports quiet before every member has answered the first wave. */
 bool colours_are_deciding(const struct gc_object *surrogate) {
-    for (const struct gc_mark *mark = surrogate->marks; mark; mark = mark->next)
+    for (const struct gc_mark *mark = cycles_marks(surrogate); mark; mark = mark->next)
         if (mark->trace->reported_wave)
             return true;
     return false;
@@ -277,7 +277,7 @@ static void remove_mark(struct gc *gc, struct gc_mark *mark) {
         object->is_withheld = true;
     if (object->owner && standing_of(mark) == GC_IN_DOUBT)
         listing_note_swept(object);
-    struct gc_mark **link = &object->marks;
+    struct gc_mark **link = cycles_place_of_marks(object);
     while (*link != mark)
         link = &(*link)->next;
     *link = mark->next;

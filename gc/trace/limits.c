@@ -19,7 +19,7 @@ static struct trace *rival_at(struct gc *gc, const struct trace *trace, const st
             if (rival->phase == MARKING && yields_to(trace, rival))
                 return rival;
     }
-    for (const struct gc_mark *mark = object->marks; mark; mark = mark->next)
+    for (const struct gc_mark *mark = cycles_marks(object); mark; mark = mark->next)
         if (mark->trace->phase < SWEPT && yields_to(trace, mark->trace))
             return mark->trace;
     return NULL;
