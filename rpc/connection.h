@@ -11,7 +11,7 @@
 #include "rpc/same_user.h"
 #include "rpc/transport.h"
 
-enum { PROTOCOL_VERSION = 1 };
+enum { PROTOCOL_VERSION = 2 };
 
 #define FEATURE_TRACING ((uint64_t)1)
 #define FEATURE_LENDING ((uint64_t)2)
@@ -96,7 +96,6 @@ struct connection {
     int user_socket;      /* shows our user until the other side has checked it; or -1 */
     const char *distrust; /* why a peer on loopback is not trusted, or NULL */
     size_t their_max_message;
-    uint64_t features;
     rpc_Hello hello; /* the other side's, until its proof has come */
     uint8_t our_digest[DIGEST_SIZE], their_digest[DIGEST_SIZE];
 };

@@ -74,7 +74,6 @@ static bool judge_user(struct connection *connection, struct fault *fault) {
     int error = connection->user_socket >= 0 ? same_user_check(connection->their_digest) : ECONNREFUSED;
     if (!error) {
         connection->party.is_trusted = true;
-        connection->features = connection->endpoint->trusted_features & hello->same_user_features;
     } else if (error == EPERM) {
         connection->distrust = "it runs as another user";
     } else if (hello->sockets.count && !is_direct(connection)) {
@@ -98,19 +97,18 @@ void handshake_send_hello(struct connection *connection) {
     struct binding *binding = &connection->pipe->binding;
     rpc_Socket reached;
     rpc_Sockets sockets = our_sockets(connection, &reached);
-    connection->features = connection->party.is_trusted ? endpoint->trusted_features : 0;
+    bool may_trust = connection->party.is_trusted || sockets.count;
     connection->hides_names = connection->dialled && !would_be_admitted(endpoint, &connection->party);
     rpc_Hello hello = {.version = PROTOCOL_VERSION,
                        .oldest_version = PROTOCOL_VERSION,
-                       .features = connection->features,
+                       .features = may_trust ? endpoint->trusted_features : 0,
                        .addresses = (char *)endpoint->addresses,
                        .process = connection->pipe->process ? (uint32_t)getpid() : 0,
                        .max_message = (uint32_t)endpoint->limits->message_size,
                        .hides_names = connection->hides_names,
                        .encrypted = binding->is_encrypted,
                        .certificate = {binding->certificate, binding->has_certificate ? DIGEST_SIZE : 0},
-                       .sockets = sockets,
-                       .same_user_features = sockets.count ? endpoint->trusted_features : 0};
+                       .sockets = sockets};
     memcpy(hello.key.items, endpoint->identity.public_key, KEY_SIZE);
     identity_random(&hello.nonce, sizeof hello.nonce);
     struct buffer body = {0};
@@ -131,14 +129,29 @@ static bool is_same_connection(const struct connection *connection, const rpc_He
            security_owns(connection->endpoint->security, hello->certificate.items);
 }
 
+/* Both sides may show the message, so it names each space by its role. */
+static bool refuse_version(bool dialler_is_older, uint32_t spoken, uint32_t needed, struct fault *fault) {
+    return fault_set(fault, NETOBJ_PROTOCOL,
+                     "upgrade netobj in the %s space: it speaks protocol version %u, and the %s space needs "
+                     "version %u",
+                     dialler_is_older ? "dialling" : "listening", spoken,
+                     dialler_is_older ? "listening" : "dialling", needed);
+}
+
+static bool check_version(const struct connection *connection, const rpc_Hello *hello, struct fault *fault) {
+    if (hello->version < PROTOCOL_VERSION)
+        return refuse_version(!connection->dialled, hello->version, PROTOCOL_VERSION, fault);
+    if (hello->oldest_version > PROTOCOL_VERSION)
+        return refuse_version(connection->dialled, PROTOCOL_VERSION, hello->oldest_version, fault);
+    return true;
+}
+
 bool handshake_take_hello(struct connection *connection, struct span body, struct fault *fault) {
     rpc_Hello *hello = &connection->hello;
     if (!decode_members(&(struct decoder){.fault = fault}, &rpc_Hello_type, body, hello))
         return false;
-    if (hello->oldest_version > PROTOCOL_VERSION || hello->version < PROTOCOL_VERSION)
-        return fault_set(fault, NETOBJ_PROTOCOL,
-                         "one side speaks protocol version %d, and the other %u to %u", PROTOCOL_VERSION,
-                         hello->oldest_version, hello->version);
+    if (!check_version(connection, hello, fault))
+        return false;
     if (strlen(hello->addresses) >= ADDRESS_LIST_SIZE)
         return fault_set(fault, NETOBJ_PROTOCOL, "the list of addresses is too long");
     if (!is_same_connection(connection, hello))
@@ -147,7 +160,6 @@ bool handshake_take_hello(struct connection *connection, struct span body, struc
     connection->their_max_message = hello->max_message;
     connection->they_hide_names = hello->hides_names;
     identity_digest(body, connection->their_digest);
-    connection->features &= hello->features;
     if (!show_user(connection, fault))
         return false;
     connection->process =
@@ -169,9 +181,11 @@ bool handshake_take_proof(struct connection *connection, struct span body, struc
         return fault_set(fault, NETOBJ_PROTOCOL, "the proof of the space's id is wrong");
     if (is_plain_loopback(connection->pipe) && !judge_user(connection, fault))
         return false;
+    uint64_t features =
+        connection->party.is_trusted ? connection->endpoint->trusted_features & hello->features : 0;
     connection->state = CONNECTION_OPEN;
     connection->endpoint->events->greeted(connection, identity_of_key(hello->key.items), hello->addresses,
-                                          connection->features);
+                                          features);
     value_clear(&rpc_Hello_type, &connection->hello);
     return true;
 }

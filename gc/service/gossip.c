@@ -218,8 +218,7 @@ enum objection service_objection(const struct service *service, const service_St
 /* A gossip from before a deletion that is forgotten here could bring the entry back. */
 static bool may_take(const struct service *service, const service_Gossip *gossip) {
     struct timestamp theirs;
-    return gossip->receiver == service->writer &&
-           (!gossip->receiver_start || gossip->receiver_start == service->start) &&
+    return gossip->receiver == service->writer && gossip->receiver_start == service->start &&
            !service_is_unchecked(service) && !rollback_has_forgotten(service, gossip->sender.trimmed) &&
            timestamp_set(&theirs, gossip->sender.now) &&
            timestamp_covers(&theirs, timestamp_view(&service->trimmed));

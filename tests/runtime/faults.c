@@ -222,7 +222,8 @@ TEST(a_bad_handshake_is_refused_with_its_reason) {
     assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_PROTOCOL,
                  "proof of the space's id is wrong");
     proxy_filter(come_from_the_future);
-    assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_PROTOCOL, "protocol version 1");
+    assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_PROTOCOL,
+                 "upgrade netobj in the listening space");
     proxy_filter(skip_hello);
     assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_PROTOCOL,
                  "handshake must come first");

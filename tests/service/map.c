@@ -361,12 +361,24 @@ TEST(a_client_moves_on_from_a_replica_that_does_not_shake_hands) {
     agent_resume(daemon_process(0));
 }
 
-static netobj_error *send_gossip(const service_Gossip *gossip) {
+static netobj_error *call_gossip(const service_Gossip *gossip, netobj_any *answer) {
     netobj_any news;
     assert_ok(netobj_any_pack(&service_Gossip_type, gossip, &news));
-    netobj_error *error = netobj_Service_gossip(daemon_service(0), &news, NULL, NULL);
+    netobj_error *error = netobj_Service_gossip(daemon_service(0), &news, answer, NULL);
     netobj_any_clear(&news);
     return error;
+}
+
+/* Greets the daemon first, since it takes only gossip that quotes its receipt. */
+static netobj_error *send_gossip(service_Gossip *gossip) {
+    netobj_any answer;
+    service_Receipt receipt;
+    assert_ok(call_gossip(&(service_Gossip){.sender.writer = gossip->sender.writer}, &answer));
+    assert_ok(netobj_any_unpack(&answer, &service_Receipt_type, &receipt));
+    gossip->receiver_start = receipt.start;
+    netobj_stub_clear(&service_Receipt_type, &receipt);
+    netobj_any_clear(&answer);
+    return call_gossip(gossip, NULL);
 }
 
 TEST(a_daemon_opens_a_store_that_has_a_gossiped_record_with_no_key) {

@@ -1,5 +1,5 @@
-# What later versions must still understand: a frozen peer of protocol version 1, and recorded frames.
-# record.py adds a release's recording.
+# What later versions must still understand: a frozen peer of protocol version 2, and recorded frames.
+# record.py makes a recording.
 add_executable(test-wire-actor actor.c)
 netobj_generate(TARGET test-wire-actor IDL frozen.idl)
 target_link_libraries(test-wire-actor PRIVATE netobj::netobj)

@@ -1,4 +1,4 @@
-"""The encoding of values, and the messages of protocol version 1, as docs/protocol.md and its IDL give them.
+"""The encoding of values, and the messages of protocol version 2, as docs/protocol.md and its IDL give them.
 
 This file is frozen: it stands for programs that are already deployed.
 """
@@ -142,19 +142,25 @@ ANY = Struct(type=STRING, encoded=BYTES, references=Sequence(POSITION))
 # ---- rpc/handshake.idl
 
 HELLO = Struct(version=UNSIGNED, oldest_version=UNSIGNED, features=UNSIGNED, key=BYTES, nonce=BYTES, addresses=STRING,
-               process=UNSIGNED, max_message=UNSIGNED, encrypted=BOOLEAN, certificate=BYTES, hides_names=BOOLEAN)
+               process=UNSIGNED, max_message=UNSIGNED, encrypted=BOOLEAN, certificate=BYTES, hides_names=BOOLEAN,
+               sockets=Sequence(Struct(host=BYTES, port=UNSIGNED)))
 GOODBYE = Struct(leaving=BOOLEAN, reason=STRING, over_limit=BOOLEAN)
 
-# ---- gc/messages.idl, as far as reference listing needs it
+# ---- gc/messages.idl, as far as reference listing and a lost verdict need it
 
 ID = TAG = Struct(high=UNSIGNED, low=UNSIGNED)
 CLEAN = Struct(index=UNSIGNED, tag=TAG)
+TRACE_ID = Struct(initiator=ID, number=UNSIGNED, tier=enum("NEW OLD FULL"))
+STEP = enum("MARK_RED MARK_RED_ACK SCAN SCAN_ACK WAVE REPORT SWEEP SWEEP_ACK FINISH ABANDON LOST")
 MESSAGE = Struct(
-    kind=enum("DIRTY DIRTY_ACK CLEAN RECEIVED WITHDRAW RENEWED TRACING GONE"),
-    dirty=Struct(index=UNSIGNED, tag=TAG, source=enum("OWNER THIRD_PARTY TEXT OLD_EPOCH TREE"), number=UNSIGNED,
-                 sponsor=ID),
-    dirty_ack=Struct(number=UNSIGNED, index=UNSIGNED, answer=enum("REFUSED ADMITTED LATER DOUBTED TOO_MANY"), tag=TAG),
-    clean=CLEAN, ticket=UNSIGNED, gone=(7, Struct(index=UNSIGNED, tag=TAG, revoked=BOOLEAN)))
+    kind=enum("DIRTY DIRTY_ACK CLEAN RECEIVED WITHDRAW RENEWED TRACING GONE DECREMENT KEPT RECALL PROPAGATED "
+              "UNREACHABLE DISCARDED RECLAIM PROBE QUESTION REPLY"),
+    dirty=Struct(index=UNSIGNED, tag=TAG, source=enum("OWNER THIRD_PARTY TEXT OLD_EPOCH TREE"), number=UNSIGNED),
+    dirty_ack=Struct(number=UNSIGNED, index=UNSIGNED, answer=enum("REFUSED ADMITTED LATER TOO_MANY"), tag=TAG),
+    clean=CLEAN, ticket=UNSIGNED, tracing=Struct(trace=TRACE_ID, step=STEP),
+    gone=Struct(index=UNSIGNED, tag=TAG, revoked=BOOLEAN),
+    question=(14, Struct(search=TRACE_ID, poll=UNSIGNED, index=UNSIGNED, tag=TAG, is_replica=BOOLEAN)),
+    reply=Struct(search=TRACE_ID, poll=UNSIGNED, holding=enum("NOTHING IN_DOUBT ALIVE"), clear_for=UNSIGNED))
 PACKET = Struct(from_epoch=UNSIGNED, to_epoch=UNSIGNED, lease_ms=UNSIGNED, acknowledged=UNSIGNED, first=UNSIGNED,
                 messages=Sequence(MESSAGE), wants_answer=BOOLEAN)
 TICKET = Struct(from_epoch=UNSIGNED, to_epoch=UNSIGNED, number=UNSIGNED)
@@ -168,7 +174,8 @@ CALL = Struct(id=UNSIGNED, index=UNSIGNED, tag=TAG, declarer=STRING, operation=S
               metadata=BYTES, chain=BYTES, thread=UNSIGNED, is_followed=BOOLEAN, keeps_answer=BOOLEAN, answer=UNSIGNED,
               number=UNSIGNED)
 REPLY = Struct(id=UNSIGNED, code=UNSIGNED, text=STRING, may_have_run=BOOLEAN)
-NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED FENCE PASSED NOT_YET IDLE"))
+NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED FENCE PASSED NOT_YET IDLE "
+                                       "IS_BLOCKED BLOCKED"))
 RELAY = Struct(leg=UNSIGNED, signal=enum("DIAL RING ANSWER DATA CREDIT CLOSE"), space=ID, reason=(9, STRING))
 
 

@@ -1,7 +1,7 @@
-"""A space that speaks protocol version 1 to one other, on tcp://, and shares no code with the library.
+"""A space that speaks protocol version 2 to one other, on tcp://, and shares no code with the library.
 
-It has reference listing and no features. It reads only inside `until`, so a test decides when it is silent. It is
-strict: a frame kind or a collector message that version 1 would not expect here fails the test.
+It has reference listing, and takes part in no search for cycles. It reads only inside `until`, so a test decides when
+it is silent. It is strict: a frame kind or a collector message that version 2 would not expect here fails the test.
 
 This file is frozen: it stands for programs that are already deployed.
 """
@@ -20,6 +20,7 @@ import nacl.signing
 import encoding as wire
 
 PATIENCE_S = 20
+VERSION = 2
 HELLO, PROOF, GOODBYE, CREDIT, PACKET, CALL, REPLY, NOTICE, RELAY = range(1, 10)
 OK, EXCEPTION, FAILED, GONE, UNREACHABLE, NOT_FOUND, WRONG_TYPE, UNIMPLEMENTED, INVALID, LIMIT = range(10)
 PROTOCOL, TIMEOUT, CANCELLED = range(11, 14)
@@ -66,17 +67,17 @@ class Peer:
         self.objects, self.names, self.held = {}, {}, {}  # ours by index, ours by name, theirs by index
         self.listed, self.pins = set(), {}  # our indices that the other holds; references by ticket
         self.calls, self.notices, self.relayed, self.replies, self.heard = [], [], [], {}, []
-        self.pings = 0
-        # With these, a test plays a later version.
+        self.pings, self.proves_user, self.user_socket = 0, False, None
+        # With these, a test plays another version.
         self.more_hello, self.more_packet, self.more_reply, self.flags, self.admitted = {}, {}, {}, 0, "ADMITTED"
         self.is_open, self.their_id, self.goodbye = False, None, None
         self.start_epoch()
 
     def close(self):
-        for each in self.socket, self.listener:
-            if each:
-                each.close()
-        self.socket = self.listener = None
+        self.hang_up()
+        if self.listener:
+            self.listener.close()
+        self.listener = None
 
     def until(self, condition):
         deadline = time.monotonic() + PATIENCE_S
@@ -107,15 +108,20 @@ class Peer:
         self.socket, self.has_dialled, self.unread, self.streams = connection, has_dialled, bytearray(), {}
         self.hello = self.goodbye = None
         self.credit, self.credit_owed, self.chunks_read = WINDOW, 0, 0
-        self.hellos = [wire.HELLO.encode({"version": 1, "oldest_version": 1, "key": bytes(self.key.verify_key),
-                                          "nonce": os.urandom(32), "addresses": self.address, "max_message": 64 << 20,
-                                          **self.more_hello})]
+        host, port = connection.getpeername() if has_dialled else connection.getsockname()
+        sockets = [{"host": socket.inet_pton(socket.AF_INET6, f"::ffff:{host}"), "port": port}] * self.proves_user
+        self.hellos = [wire.HELLO.encode({
+            "version": VERSION, "oldest_version": VERSION, "key": bytes(self.key.verify_key), "nonce": os.urandom(32),
+            "addresses": self.address, "max_message": 64 << 20, "sockets": sockets, **self.more_hello})]
+        if self.proves_user:
+            self.user_socket = socket.create_server(f"\0netobj-{digest(self.hellos[0]).hex()}", family=socket.AF_UNIX)
         self.send_frame(HELLO, self.hellos[0])
 
     def hang_up(self):
-        if self.socket:
-            self.socket.close()
-        self.socket, self.is_open, self.is_ready = None, False, False
+        for each in self.socket, self.user_socket:
+            if each:
+                each.close()
+        self.socket, self.user_socket, self.is_open, self.is_ready = None, None, False, False
 
     def leave(self):
         self.send_frame(GOODBYE, wire.GOODBYE.encode({"leaving": True}))
@@ -127,7 +133,7 @@ class Peer:
 
     def on_hello(self, body):
         self.hello = wire.HELLO.decode(body)
-        assert self.hello["oldest_version"] <= 1 <= self.hello["version"] and not self.hello["encrypted"]
+        assert self.hello["oldest_version"] <= VERSION <= self.hello["version"] and not self.hello["encrypted"]
         self.hellos.append(body)
         self.their_id = halves(digest(self.hello["key"]))
         self.send_frame(PROOF, self.key.sign(self.transcript(self.has_dialled)).signature)
@@ -280,7 +286,7 @@ class Peer:
             self.listed -= self.stale
             self.pins = {ticket: pins for ticket, pins in self.pins.items() if ticket not in self.stale_pins}
         else:
-            assert kind in ("DIRTY_ACK", "GONE"), f"a peer with no features was sent the kind {kind}"
+            assert kind in ("DIRTY_ACK", "GONE") + ("REPLY",) * self.proves_user, f"the peer was sent the kind {kind}"
 
     def hear(self, kind):
         """Waits for a collector's message of that kind, and takes it."""

@@ -61,7 +61,7 @@ def read(frames_and_operations, declared):
 
 
 def write(path, declared, records):
-    with path.open("x") as file:  # an old recording is never made again
+    with path.open("w") as file:
         print("# Written by record.py. Never edit it.", file=file)
         for scope, members in declared.items():
             print("declares", scope, *members, file=file)

@@ -1,6 +1,8 @@
-"""Records what this version's spaces say to each other, for all later versions to be tested against.
+"""Records what this version's spaces say to each other, for later releases to be tested against.
 
-Usage, once for each release: PROGRAMS=build/bin python3 -B tests/wire/record.py tests/wire/recordings/VERSION.txt
+Usage: PROGRAMS=build/bin python3 -B tests/wire/record.py [--replace] tests/wire/recordings/NAME.txt
+
+docs/protocol.md tells how recordings are named. Replace only one that has not been released.
 
 Each space advertises the address of a proxy, which notes the frames that pass. The file gets enough of them to show
 each field, enumerator and operation that occurred. A scene waits for what it is meant to provoke, and a new kind of
@@ -17,17 +19,19 @@ import tempfile
 import threading
 
 import actors
+import encoding as wire
 import readings
 
 LARGEST_FRAME = 1000
-REPLY = 7
+PACKET, REPLY = 5, 7
 
 
 class Proxy:
-    """Adds (connection, direction, frame) to the tape."""
+    """Adds (connection, direction, frame) to the tape. It loses each packet for which `drops` is true."""
 
     def __init__(self, tape):
         self.tape, self.target, self.cuts_at = tape, None, None
+        self.drops = lambda packet: False
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
         threading.Thread(target=self.accept, daemon=True).start()
@@ -48,6 +52,8 @@ class Proxy:
                 if header[8] == self.cuts_at:
                     self.cuts_at = None
                     break
+                if header[8] == PACKET and self.drops(frame[10:]):
+                    continue
                 if len(frame) <= LARGEST_FRAME and header[4:8] == bytes(4):
                     self.tape.append((connection, direction, frame))
                 sink.sendall(frame)
@@ -183,10 +189,38 @@ def tracing(stage):
     stage.expect(*(f"step={step}" for step in "MARK_RED MARK_RED_ACK SCAN WAVE REPORT SWEEP SWEEP_ACK FINISH".split()))
 
 
+def lost_verdict(stage):
+    """No order to sweep arrives, and the initiator closes. The ring leads both ways between each two spaces, so the
+    two that remain have to ask each other."""
+    spaces, initiators = [stage.actor("cycles=trace") for _ in range(3)], []
+
+    def orders_sweep(packet):
+        traces = [message["tracing"]["trace"] for message in wire.PACKET.decode(packet)["messages"]
+                  if message["tracing"]["step"] == "SWEEP"]
+        initiators.extend("{high:016x}{low:016x}".format(**trace["initiator"]) for trace in traces)
+        return bool(traces)
+
+    for actor in spaces:
+        actor.proxy.drops = orders_sweep
+    ring = [(spaces[position], root) for position, root in zip((0, 1, 2, 0, 2, 1), "uuuvvv")]
+    texts = [actor.order(f"new {root}", f"text {root}") for actor, root in ring]
+    for (actor, root), text in zip(ring, texts[1:] + texts):
+        actor.order(f"import y {text}", f"set {root} y", "release y")
+    for actor, root in ring:
+        actor.order(f"release {root}")
+    actors.until(lambda: initiators)
+    initiator, = (actor for actor in spaces if actor.order("id") == initiators[0])
+    initiator.stop()
+    stage.expect("step=LOST", "kind=QUESTION", "kind=REPLY")
+    for actor in spaces:
+        actor.proxy.drops = lambda packet: False
+    actors.until(lambda: all(actor.order("alive") == "0" for actor in spaces if actor is not initiator))
+
+
 def probing(stage):
     for _ in cycles(stage, "cycles=probe refs=indirect"):
         stage.expect("errand=SEARCH")
-    stage.expect("errand=WITHHOLD", "errand=SEAL", "errand=BREAK")
+    stage.expect("errand=WITHHOLD", "errand=PREPARE", "errand=COMMIT")
 
 
 def service(stage):
@@ -228,7 +262,8 @@ def choose(records):
 
 def main(path):
     declared, records = readings.declarations(), []
-    for scene in calls, listing, eviction, pipelining, relays, indirect, replicas, tracing, probing, service:
+    for scene in (calls, listing, eviction, pipelining, relays, indirect, replicas, tracing, lost_verdict, probing,
+                  service):
         with Stage(declared) as stage:
             scene(stage)
         records += stage.records()
@@ -237,6 +272,9 @@ def main(path):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 2 or sys.argv[1:-1] not in ([], ["--replace"]):
         sys.exit(__doc__)
-    main(pathlib.Path(sys.argv[1]))
+    recording = pathlib.Path(sys.argv[-1])
+    if recording.exists() and "--replace" not in sys.argv:
+        sys.exit(f"{recording} exists. If it has not been released, add --replace.")
+    main(recording)

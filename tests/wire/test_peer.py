@@ -1,9 +1,9 @@
-"""Today's library against the frozen peer of version 1."""
+"""Today's library against the frozen peer of version 2."""
 import unittest
 
 import actors
 import encoding as wire
-import peer as v1
+import peer as v2
 
 SAMPLE = {"flag": True, "letter": 0xe9, "wide_letter": 0x20ac, "small": -128, "least": -2**63, "most": 2**64 - 1,
           "single": 1.5, "colour": "BLUE", "days": 5, "text": "text", "wide_text": "\u20ac", "bytes": b"\0\xff",
@@ -20,7 +20,7 @@ UNKNOWN_FIELDS = b"".join(wire.field(9000 + wire_type, wire_type, raw) for wire_
 
 class PeerTest(unittest.TestCase):
     def setUp(self):
-        self.peer = v1.Peer()
+        self.peer = v2.Peer()
         self.addCleanup(self.peer.close)
 
     def start(self, options):
@@ -35,7 +35,7 @@ class PeerTest(unittest.TestCase):
 
     def import_door(self):
         reply = self.peer.look_up("door")
-        self.assertEqual((reply.code, reply.values), (v1.OK, {"result": 1}))
+        self.assertEqual((reply.code, reply.values), (v2.OK, {"result": 1}))
         return reply.references[0]
 
     def be_dialled(self, options=""):
@@ -51,7 +51,7 @@ class PeerTest(unittest.TestCase):
 
     def assert_divides(self, target, **keywords):
         reply = self.peer.call(target, "divide", dividend=-7, divisor=2, **keywords)
-        self.assertEqual((reply.code, reply.values), (v1.OK, {"result": -3, "rest": -1}))
+        self.assertEqual((reply.code, reply.values), (v2.OK, {"result": -3, "rest": -1}))
 
     def assert_dirtied_and_then_acknowledged(self):
         kinds = [each["kind"] for each in self.peer.heard]
@@ -73,29 +73,27 @@ class AsDialler(PeerTest):
     def test_features_keep_their_bits(self):
         for options, features in ("cycles=trace", 1), ("refs=indirect", 2), ("cycles=probe", 4):
             with self.subTest(options):
-                actor, peer = actors.Actor(f"{actors.LISTEN} {options}"), v1.Peer()
+                actor, peer = actors.Actor(f"{actors.LISTEN} {options}"), v2.Peer()
                 self.addCleanup(actor.stop)
                 self.addCleanup(peer.close)
                 peer.dial(actor.order("address"))
-                self.assertEqual(peer.hello["features"], 0)  # the peer does not prove its user
-                offer = wire.Struct(same_user_features=(13, wire.UNSIGNED)).decode(peer.hellos[1])
-                self.assertEqual(offer["same_user_features"] & 15, features)
+                self.assertEqual(peer.hello["features"] & 15, features)
 
     def test_a_call_gives_its_result_and_its_outputs(self):
         self.assert_divides(self.dial())
 
     def test_a_declared_exception_comes_with_its_name_and_members(self):
         reply = self.peer.call(self.dial(), "divide", dividend=-7)
-        self.assertEqual(reply[:4], (v1.EXCEPTION, "frozen::Refused", True, {"why": "by zero", "number": -7}))
+        self.assertEqual(reply[:4], (v2.EXCEPTION, "frozen::Refused", True, {"why": "by zero", "number": -7}))
 
     def test_failures_keep_their_codes(self):
         door = self.dial()
-        self.assertEqual(self.peer.look_up("window").code, v1.NOT_FOUND)
-        for header, code in (({"tag": {"low": 1}}, v1.GONE), ({"index": 1 << 40}, v1.GONE),
-                             ({"declarer": "frozen::Other"}, v1.WRONG_TYPE), ({"operation": "x"}, v1.UNIMPLEMENTED)):
+        self.assertEqual(self.peer.look_up("window").code, v2.NOT_FOUND)
+        for header, code in (({"tag": {"low": 1}}, v2.GONE), ({"index": 1 << 40}, v2.GONE),
+                             ({"declarer": "frozen::Other"}, v2.WRONG_TYPE), ({"operation": "x"}, v2.UNIMPLEMENTED)):
             reply = self.peer.call(door, "sample", header=header)
             self.assertEqual((reply.code, reply.may_have_run), (code, False), header)
-        self.assertEqual(self.peer.call(door, "divide", dividend=1 << 31, divisor=1).code, v1.INVALID)
+        self.assertEqual(self.peer.call(door, "divide", dividend=1 << 31, divisor=1).code, v2.INVALID)
 
     def test_each_kind_of_value_keeps_its_encoding(self):
         door = self.dial()
@@ -111,15 +109,15 @@ class AsDialler(PeerTest):
 
     def test_a_cancelled_call_is_still_answered(self):
         call = self.peer.start_call(self.dial(), "stall")
-        self.peer.send(v1.NOTICE, {"id": call, "news": "CANCELLED"})
-        self.assertEqual(self.peer.finish(call, "stall").code, v1.CANCELLED)
+        self.peer.send(v2.NOTICE, {"id": call, "news": "CANCELLED"})
+        self.assertEqual(self.peer.finish(call, "stall").code, v2.CANCELLED)
 
     def test_large_calls_go_in_chunks_and_their_credit_comes_back(self):
         door, data = self.dial(), bytes(range(251)) * 9000
         for _ in range(5):  # more than the first credit pays for
             self.assertTrue(self.peer.call(door, "echo", bytes=data).values["result"] == data)
         self.assertGreater(self.peer.chunks_read, 5)
-        self.peer.until(lambda: self.peer.credit > v1.WINDOW - v1.BATCH)
+        self.peer.until(lambda: self.peer.credit > v2.WINDOW - v2.BATCH)
 
     def test_an_object_lives_from_the_dirty_call_to_the_clean(self):
         made = self.peer.obtain(self.dial(), "make")
@@ -128,14 +126,14 @@ class AsDialler(PeerTest):
         self.assertEqual(self.actor.order("alive"), "1")
         self.peer.release(made)
         self.await_answer("alive", "0")
-        self.assertEqual(self.peer.call(made, "sample").code, v1.GONE)
+        self.assertEqual(self.peer.call(made, "sample").code, v2.GONE)
 
     def test_a_reference_of_ours_is_called_back_and_then_cleaned(self):
         door, thing = self.dial(), self.peer.new()
         reply = self.peer.call(door, "ask", [thing], {"chain": b"8 bytes!"}, other=1, dividend=42)
         self.assertEqual(reply.values, {"result": 21})
         self.assertEqual(self.peer.calls[0]["chain"][:8], b"8 bytes!")
-        self.assertEqual(self.peer.hear("CLEAN")["clean"], v1.name_of(thing))
+        self.assertEqual(self.peer.hear("CLEAN")["clean"], v2.name_of(thing))
         self.assert_dirtied_and_then_acknowledged()
         self.assertEqual((self.peer.listed, self.peer.pins), (set(), {}))
 
@@ -154,7 +152,7 @@ class AsDialler(PeerTest):
         self.peer.release(self.peer.finish(first, "make").references[0])
         self.peer.settle()
         self.assert_divides(first)
-        self.peer.send(v1.NOTICE, {"id": first, "news": "FORGOTTEN"})
+        self.peer.send(v2.NOTICE, {"id": first, "news": "FORGOTTEN"})
         self.await_answer("alive", "0")
 
     def test_text_is_imported_by_a_dirty_call_that_is_answered(self):
@@ -172,7 +170,7 @@ class AsDialler(PeerTest):
         self.dial()
         thing, _ = self.peer.take_text(self.actor.order("new x", "text x"))
         self.actor.order("revoke x")
-        self.assertEqual(self.peer.hear("GONE")["gone"], {**v1.name_of(thing), "revoked": True})
+        self.assertEqual(self.peer.hear("GONE")["gone"], {**v2.name_of(thing), "revoked": True})
 
     def test_answering_pings_keeps_references_past_the_lease(self):
         made = self.peer.obtain(self.dial("lease=1s"), "make")
@@ -189,7 +187,7 @@ class AsDialler(PeerTest):
         self.actor.wait = self.peer.until
         self.peer.dial(self.actor.order("address"))
         self.assertGreater(self.peer.their_epoch, epoch)
-        self.assertEqual(self.peer.hear("GONE")["gone"], {**v1.name_of(made), "revoked": False})
+        self.assertEqual(self.peer.hear("GONE")["gone"], {**v2.name_of(made), "revoked": False})
         self.assert_divides(door)
 
     def test_a_new_epoch_keeps_just_what_is_dirtied_again(self):
@@ -229,7 +227,7 @@ class AsDialler(PeerTest):
 
     def test_a_relay_closes_a_leg_to_a_space_that_it_does_not_know(self):
         self.dial()
-        self.peer.send_frame(v1.RELAY, wire.RELAY.encode({"leg": 1, "signal": "DIAL", "space": {"low": 1}}))
+        self.peer.send_frame(v2.RELAY, wire.RELAY.encode({"leg": 1, "signal": "DIAL", "space": {"low": 1}}))
         answer = self.peer.until(lambda: self.peer.relayed)[0]
         self.assertEqual((answer["leg"], answer["signal"]), (1, "CLOSE"))
 
@@ -247,7 +245,7 @@ class AsListener(PeerTest):
         self.be_dialled()
         self.assertEqual(self.actor.order("divide p 17 5"), "3 rest 2")
         self.assertEqual(self.actor.order("divide p -17 0"), "refused -17 never")
-        self.assertEqual(self.actor.attempt(f"import q {self.peer.address}/other")[0], v1.NOT_FOUND)
+        self.assertEqual(self.actor.attempt(f"import q {self.peer.address}/other")[0], v2.NOT_FOUND)
 
     def test_large_calls_go_in_chunks_and_go_on_with_our_credit(self):
         self.be_dialled()
@@ -258,12 +256,12 @@ class AsListener(PeerTest):
     def test_a_call_over_our_limit_is_not_sent(self):
         self.peer.more_hello = {"max_message": 5000}
         self.be_dialled()
-        self.assertEqual(self.actor.attempt("echo p 5000")[0], v1.LIMIT)
+        self.assertEqual(self.actor.attempt("echo p 5000")[0], v2.LIMIT)
         self.assertEqual(self.actor.order("echo p 4000"), "1")
 
     def test_a_call_that_runs_out_of_time_is_followed_by_a_notice(self):
         self.be_dialled()
-        self.assertEqual(self.actor.attempt("stall p 200")[0], v1.TIMEOUT)
+        self.assertEqual(self.actor.attempt("stall p 200")[0], v2.TIMEOUT)
         notice, call = self.peer.until(lambda: self.peer.notices)[0], self.peer.calls[-1]
         self.assertEqual(notice, {"id": call["id"], "news": "TIMED_OUT"})
         self.assertEqual(call["metadata"], b"key\0value\0")
@@ -275,7 +273,7 @@ class AsListener(PeerTest):
         thing, = self.peer.until(lambda: self.peer.held).values()
         self.assert_divides(thing)
         self.assertTrue(self.peer.hello["hides_names"])
-        self.assertEqual(self.peer.look_up("door").code, v1.NOT_FOUND)
+        self.assertEqual(self.peer.look_up("door").code, v2.NOT_FOUND)
         self.peer.release(thing)
         self.await_answer("alive", "0")
 
@@ -286,7 +284,7 @@ class AsListener(PeerTest):
         self.actor.order(f"import p {self.peer.text_of(thing)}")
         self.assertEqual(self.peer.hear("DIRTY")["dirty"]["source"], "TEXT")
         self.assertEqual(self.actor.order("divide p 9 3"), "3 rest 0")
-        self.assertEqual(self.actor.attempt(f"import q {self.peer.text_of(thing._replace(index=99))}")[0], v1.GONE)
+        self.assertEqual(self.actor.attempt(f"import q {self.peer.text_of(thing._replace(index=99))}")[0], v2.GONE)
 
     def test_a_client_pings_as_often_as_our_shorter_lease_needs(self):
         self.peer.lease_ms = 500
@@ -296,6 +294,63 @@ class AsListener(PeerTest):
         self.assertEqual(self.peer.their_lease_ms, 3600000)
 
 
+class AfterALostVerdict(PeerTest):
+    SEARCH = {"initiator": {"high": 1, "low": 2}, "number": 3, "tier": "FULL"}
+
+    def connect(self, proves_user, features):
+        """Returns an object of ours that the actor has a root on."""
+        self.peer.proves_user, self.peer.more_hello = proves_user, {"features": features}
+        return self.be_dialled("cycles=trace")
+
+    def ask(self, thing):
+        self.peer.post("QUESTION", question={"search": self.SEARCH, "poll": 4, **v2.name_of(thing)})
+
+    def assert_unanswered(self, thing):
+        """A reply would come before the clean call."""
+        self.ask(thing)
+        self.peer.settle()
+        self.actor.order("release p")
+        self.peer.hear("CLEAN")
+        self.assertNotIn("REPLY", [each["kind"] for each in self.peer.heard])
+
+    def test_a_question_is_answered_with_how_the_object_is_held(self):
+        for thing, holding in (self.connect(proves_user=True, features=1), "ALIVE"), (self.peer.new(), "NOTHING"):
+            self.ask(thing)
+            self.assertEqual(self.peer.hear("REPLY")["reply"],
+                             {"search": self.SEARCH, "poll": 4, "holding": holding, "clear_for": 0})
+
+    def test_a_feature_does_not_count_with_no_proof_of_the_user(self):
+        self.assert_unanswered(self.connect(proves_user=False, features=1))
+
+    def test_a_feature_does_not_count_unless_both_offer_it(self):
+        self.assert_unanswered(self.connect(proves_user=True, features=0))
+
+
+class AsVersion1(PeerTest):
+    """netobj 1.0 speaks only that version."""
+
+    def setUp(self):
+        super().setUp()
+        self.peer.more_hello = {"version": 1, "oldest_version": 1}
+
+    def test_a_dialler_is_refused_and_told_to_upgrade(self):
+        self.start(actors.LISTEN)
+        self.peer.dial(self.actor.order("address"))
+        self.assert_turned_away("upgrade netobj in the dialling space: it speaks protocol version 1, "
+                                "and the listening space needs version 2")
+
+    def test_an_import_from_a_listener_fails_and_says_to_upgrade_the_listener(self):
+        advice = ("upgrade netobj in the listening space: it speaks protocol version 1, "
+                  "and the dialling space needs version 2")
+        self.peer.listen()
+        self.peer.new("thing")
+        self.start("")
+        code, message = self.actor.attempt(f"import p {self.peer.address}/thing")
+        self.assertEqual(code, v2.PROTOCOL)
+        self.assertIn(advice, message)
+        self.assert_turned_away(advice)
+
+
 class AsALaterVersion(PeerTest):
     """The rules in "How the protocol may grow"."""
 
@@ -303,24 +358,25 @@ class AsALaterVersion(PeerTest):
         self.peer.more_hello = {"version": UNKNOWN, "features": 1 << 63, "unknown": UNKNOWN_FIELDS}
         self.assert_divides(self.dial())
 
-    def test_one_that_does_not_is_told_the_versions(self):
+    def test_one_that_does_not_is_told_which_side_to_upgrade(self):
         self.peer.more_hello = {"version": UNKNOWN, "oldest_version": UNKNOWN}
         self.start(actors.LISTEN)
         self.peer.dial(self.actor.order("address"))
-        self.assert_turned_away(f"{UNKNOWN} to {UNKNOWN}")
+        self.assert_turned_away("upgrade netobj in the listening space: it speaks protocol version 2, "
+                                f"and the dialling space needs version {UNKNOWN}")
 
     def test_unknown_fields_and_flags_are_skipped(self):
         self.peer.more_packet, self.peer.flags = {"unknown": UNKNOWN_FIELDS}, 0x80
         door = self.dial()
         self.assert_divides(door, header={"unknown": UNKNOWN_FIELDS}, unknown=UNKNOWN_FIELDS)  # among the values
-        self.peer.send(v1.CALL, {"id": 1000, "operation": "door"}, unknown=UNKNOWN_FIELDS)
+        self.peer.send(v2.CALL, {"id": 1000, "operation": "door"}, unknown=UNKNOWN_FIELDS)
         self.assertEqual(self.peer.finish(1000, "make").references, [door])
 
     def test_unknown_collector_messages_and_notices_have_no_effect(self):
         door = self.dial("cycles=trace")
         made = self.peer.obtain(door, "make")
         call = self.peer.start_call(door, "make", header={"keeps_answer": True})
-        self.peer.send(v1.NOTICE, {"id": call, "news": UNKNOWN})
+        self.peer.send(v2.NOTICE, {"id": call, "news": UNKNOWN})
         self.peer.post(UNKNOWN, unknown=UNKNOWN_FIELDS)
         self.peer.settle()
         self.assert_divides(made)
@@ -341,12 +397,12 @@ class AsALaterVersion(PeerTest):
     def test_an_unknown_answer_is_a_refusal(self):
         self.be_dialled()
         self.peer.admitted = UNKNOWN
-        self.assertEqual(self.actor.attempt(f"import q {self.peer.text_of(self.peer.new())}")[0], v1.GONE)
+        self.assertEqual(self.actor.attempt(f"import q {self.peer.text_of(self.peer.new())}")[0], v2.GONE)
 
     def test_an_unknown_code_reads_as_failed(self):
         self.be_dialled()
         self.peer.more_reply = {"code": UNKNOWN}
-        self.assertEqual(self.actor.attempt("divide p 1 1")[0], v1.FAILED)
+        self.assertEqual(self.actor.attempt("divide p 1 1")[0], v2.FAILED)
 
     def test_an_address_with_an_unknown_scheme_is_passed_over(self):
         self.peer.listen()

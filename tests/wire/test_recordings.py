@@ -1,4 +1,4 @@
-"""Today's library against what each release has recorded. It may see more in a frame, but nothing else."""
+"""Today's library against the recordings of its protocol version. It may see more in a frame, but nothing else."""
 import unittest
 
 import readings
@@ -14,8 +14,8 @@ class Recordings(unittest.TestCase):
         cls.declared = readings.declarations()
         cls.recordings = {path.name: readings.load(path) for path in RECORDINGS}
 
-    def test_the_first_release_has_recorded_every_kind_of_frame_and_of_collector_message(self):
-        declared, records = self.recordings["1.0.0.txt"]
+    def test_the_first_recording_has_every_kind_of_frame_and_of_collector_message(self):
+        declared, records = self.recordings["2.txt"]
         seen = {each.rpartition(".")[2] for record in records for each in record.reading}
         frames = {f"frame={kind}" for kind in "hello proof goodbye credit packet call reply notice relay".split()}
         self.assertEqual(frames - seen, set())
