@@ -361,7 +361,7 @@ TEST(a_client_moves_on_from_a_replica_that_does_not_shake_hands) {
     agent_resume(daemon_process(0));
 }
 
-static netobj_error *call_gossip(const service_Gossip *gossip, netobj_any *answer) {
+static netobj_error *send_gossip(const service_Gossip *gossip, netobj_any *answer) {
     netobj_any news;
     assert_ok(netobj_any_pack(&service_Gossip_type, gossip, &news));
     netobj_error *error = netobj_Service_gossip(daemon_service(0), &news, answer, NULL);
@@ -369,24 +369,25 @@ static netobj_error *call_gossip(const service_Gossip *gossip, netobj_any *answe
     return error;
 }
 
-/* Greets the daemon first, since it takes only gossip that quotes its receipt. */
-static netobj_error *send_gossip(service_Gossip *gossip) {
+/* The daemon takes only gossip that quotes this. Greeting it in its own name adds no disk. */
+static uint64_t start_in_receipt(void) {
     netobj_any answer;
     service_Receipt receipt;
-    assert_ok(call_gossip(&(service_Gossip){.sender.writer = gossip->sender.writer}, &answer));
+    assert_ok(send_gossip(&(service_Gossip){.sender.writer = daemon_status(0).writer}, &answer));
     assert_ok(netobj_any_unpack(&answer, &service_Receipt_type, &receipt));
-    gossip->receiver_start = receipt.start;
+    uint64_t number = receipt.start;
     netobj_stub_clear(&service_Receipt_type, &receipt);
     netobj_any_clear(&answer);
-    return call_gossip(gossip, NULL);
+    return number;
 }
 
 TEST(a_daemon_opens_a_store_that_has_a_gossiped_record_with_no_key) {
     start(1, "");
     service_Record record = {{7, 1}, "", .rank = 5, .value.kind = service_Table_MAP};
     service_Gossip gossip = {{.writer = 7}, daemon_status(0).writer, .records = {&record, 1}};
+    gossip.receiver_start = start_in_receipt();
     uint64_t records = daemon_status(0).records;
-    assert_ok(send_gossip(&gossip));
+    assert_ok(send_gossip(&gossip, NULL));
     assert_int_equal(daemon_status(0).records, records + 1);
     assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
     daemon_kill(0);
@@ -400,7 +401,8 @@ TEST(gossip_from_one_disk_too_many_is_refused_and_does_no_harm) {
     for (uint64_t i = 0; i < 64; i++)
         parts[i] = (service_Part){i + 1, 1};
     service_Gossip gossip = {{.writer = 1, .now = {parts, 64}}, daemon_status(0).writer, .is_complete = true};
-    assert_error(send_gossip(&gossip), NETOBJ_FAILED, "over 64 disks");
+    gossip.receiver_start = start_in_receipt();
+    assert_error(send_gossip(&gossip, NULL), NETOBJ_FAILED, "over 64 disks");
     assert_ok(netobj_map_enter(clients[0], "k", 1, NULL, NULL));
 }
 
@@ -411,9 +413,10 @@ TEST(a_replica_that_is_known_is_heard_though_it_has_let_in_one_disk_too_many) {
     for (uint64_t i = 1; i < 65; i++)
         parts[i] = (service_Part){i, 1};
     service_Gossip gossip = {{.writer = 1, .now = {parts, 64}}, parts[0].writer, .is_complete = true};
-    assert_ok(send_gossip(&gossip));
+    gossip.receiver_start = start_in_receipt();
+    assert_ok(send_gossip(&gossip, NULL));
     gossip.sender.now.count = 65;
-    assert_ok(send_gossip(&gossip));
+    assert_ok(send_gossip(&gossip, NULL));
     gossip.sender.writer = parts[64].writer = 99;
-    assert_error(send_gossip(&gossip), NETOBJ_FAILED, "over 64 disks");
+    assert_error(send_gossip(&gossip, NULL), NETOBJ_FAILED, "over 64 disks");
 }
