@@ -11,8 +11,8 @@ struct client {
     struct gc *gc;
     struct timer timer; /* for its next step */
     enum { IDLE, CALLING, ANSWERED } state;
-    struct gc_letter *letter; /* NULL while the call is a renewal */
-    struct gc_letter *answer; /* to a query */
+    struct gc_service_message *letter; /* NULL while the call is a renewal */
+    struct gc_service_message *answer; /* to a query */
     uint64_t renewals, report_number;
     gc_ms renew_at;
 };
@@ -67,12 +67,13 @@ static void serve(struct client *client) {
 static void take_answer(struct client *client) {
     gc_time(client->gc, simulation.now);
     if (client->letter) {
-        gc_letter_done(client->gc, client->letter, true, client->answer ? client->answer->probe : NULL);
+        gc_service_message_done(client->gc, client->letter, true,
+                                client->answer ? client->answer->probe : NULL);
     } else {
         gc_service_has(client->gc, client->report_number, client->renewals == 1);
         client->renew_at = simulation.now + RENEWAL_MS;
     }
-    gc_letter_free(client->answer);
+    gc_service_message_free(client->answer);
     client->letter = client->answer = NULL;
 }
 
@@ -83,7 +84,8 @@ static void step_client(struct client *client) {
     } else {
         if (client->state == ANSWERED)
             take_answer(client);
-        bool has_call = client->renew_at <= simulation.now || (client->letter = gc_next_letter(client->gc));
+        bool has_call =
+            client->renew_at <= simulation.now || (client->letter = gc_next_service_message(client->gc));
         client->state = has_call ? CALLING : IDLE;
     }
     step_at(client, client->state == IDLE ? client->renew_at : simulation.now + 1);

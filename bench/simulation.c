@@ -182,7 +182,7 @@ void simulation_start(enum collector collector, size_t spaces) {
     host = quiet_host(send);
     host.wake = host.wake_finalizer = wake;
     host.wake_to_flush = wake_to_flush;
-    host.wake_courier = simulated_service_wake_client;
+    host.wake_service_client = simulated_service_wake_client;
     simulation = (struct simulation){.spaces = calloc(spaces, sizeof *simulation.spaces), .count = spaces};
     require(simulation.spaces, "out of memory");
     has_service = collector == SERVICE;

@@ -9,10 +9,11 @@ enum {
     PAUSE_MS = 200,
     STEPS_PER_MESSAGE = 20, /* for one that joins a packet */
     PAYBACK = 4,            /* several searches may meet an object before one sweeps it */
-    MOST_SEEDS = 1 << 22    /* suspects beyond these share their allowances */
+    LONGEST_FOREIGN_REST_MS = 600000,
+    FEWEST_ALLOWANCES = 4096
 };
 
-/* A core does about 8,000 steps in a millisecond, so the three tiers together waste about 3% of one. */
+/* A core does about 8,000 steps in a millisecond, so the three tiers together waste 2% to 3% of one. */
 static const struct share {
     uint64_t steps_per_ms;
     gc_ms savings_ms; /* the most time that it saves up for a burst of work */
@@ -88,13 +89,16 @@ uint32_t budget_overdraft_ms(const struct gc *gc, gc_Tier tier) {
 
 void budget_rest_for(struct gc *gc, gc_Tier tier, uint32_t ms) {
     if (ms)
-        raise_spent(gc, tier, spent_for(gc, tier, ms));
+        raise_spent(gc, tier,
+                    spent_for(gc, tier, ms < LONGEST_FOREIGN_REST_MS ? ms : LONGEST_FOREIGN_REST_MS));
 }
 
 /* ---- Allowances */
 
 bool allowances_spend(const struct gc *gc, struct allowances *allowances, uint32_t seed, uint64_t amount) {
-    size_t at = seed % MOST_SEEDS;
+    if (!allowances->most)
+        allowances->most = FEWEST_ALLOWANCES + (size_t)gc->counts.allocated;
+    size_t at = seed % allowances->most;
     if (at >= allowances->spent.count) {
         size_t added = at + 1 - allowances->spent.count;
         if (!ARRAY_RESERVE(&allowances->spent, added))

@@ -45,6 +45,7 @@ void budget_rest_for(struct gc *gc, gc_Tier tier, uint32_t ms);
  * so one that leads into a large structure takes nothing from a small cycle. Zeroed is empty. */
 struct allowances {
     ARRAY(uint8_t) spent;
+    size_t most; /* suspects beyond so many share theirs, which keeps the memory in proportion to the heap */
 };
 
 /* False if the suspect with that number has too little left, or memory ran out. */

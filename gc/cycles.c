@@ -42,7 +42,7 @@ void cycles_clear_suspect(struct gc *gc, struct gc_object *suspect) {
 bool cycles_stop_at_swept(struct gc *gc, struct suspects *suspects, struct gc_object *surrogate) {
     if (surrogate->listed_in || !surrogate->link_count)
         return false;
-    if (surrogate->loss || suspect_is_waiting(surrogate))
+    if (surrogate->loss || !peer_is_established(surrogate->owner) || suspect_is_waiting(surrogate))
         return true;
     if (surrogate->retries >= RETRIES_BEFORE_CONFIRMING)
         arrivals_confirm(gc, surrogate);
@@ -93,6 +93,14 @@ enum gc_standing cycles_standing(const struct gc_object *object) {
 
 bool cycles_are_deciding(const struct gc_object *surrogate) {
     return colours_are_deciding(surrogate) || is_claimed(surrogate);
+}
+
+/* The program is about to get a root on it, so a sweep that is being carried out must leave it listed. A vote
+ * sees that root by its counter. */
+void cycles_note_confirmed(struct gc_object *surrogate) {
+    for (struct gc_mark *mark = cycles_marks(surrogate); mark; mark = mark->next)
+        if (mark->trace->phase >= SWEPT && !mark->is_replica)
+            mark->red = false;
 }
 
 /* ---- Searches */

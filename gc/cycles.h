@@ -9,8 +9,8 @@
  *   reporter/   the reports and questions of cycles=service
  *
  * A cycle that is garbage, and hangs from no other garbage, always contains a suspect. Every rule here keeps
- * that true. So a search need not be complete: if it stops short at some object, it hands its suspicion over
- * to that object. If the suspect's cycle is garbage and stays, the object is on that cycle. */
+ * that true. So a search need not be complete: it hands its suspicion over to each object at which it stops
+ * short. If the suspect's cycle is garbage and stays, one of those objects is on that cycle. */
 #ifndef GC_CYCLES_H
 #define GC_CYCLES_H
 

@@ -109,12 +109,16 @@ void doubts_on_reply(struct gc *gc, const struct gc_peer *peer, const gc_Reply *
 /* ---- Answering */
 
 /* What keeps the asker's object from here, or NULL. A surrogate that the owner has not confirmed is new or
- * swept, and no search has counted on it (cycles_stop_at_swept). */
+ * swept, and no search has counted on it (cycles_stop_at_swept). An object that is revoked, or whose space is
+ * closing, keeps no replica. */
 static struct gc_object *holder_for(const struct gc *gc, const struct gc_peer *peer,
                                     const gc_Question *question) {
     struct gc_object *object =
         table_find(question->is_replica ? &gc->objects : &peer->surrogates, question->index, question->tag);
-    return object && (object->owner ? object->listed_in : gc_is_alive(gc, object)) ? object : NULL;
+    return object && (object->owner ? object->listed_in
+                                    : gc_is_alive(gc, object) && !object->loss && !gc->shut_down)
+               ? object
+               : NULL;
 }
 
 /* A space that still takes part in the search answers that it is in doubt, and knows of nothing clear. */

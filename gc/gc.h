@@ -225,7 +225,8 @@ struct gc_host {
     void (*free_peer)(struct gc *gc, struct gc_peer *peer);
     void (*free_replica)(struct gc *gc, void *state); /* its links go next */
 
-    void (*wake_courier)(struct gc *gc); /* gc_next_letter has something. Only for gc_use_service */
+    void (*wake_service_client)(
+        struct gc *gc); /* gc_next_service_message has something. Only for gc_use_service */
 
     /* News that a program may be watching for. These may be NULL, and may call gc_hold. */
     void (*lost)(struct gc *gc, struct gc_object *object);     /* its `loss` has been set */
@@ -346,7 +347,7 @@ void gc_revoke(struct gc *gc, struct gc_object *object);
 struct gc_object *gc_next_to_finalize(struct gc *gc);
 void gc_finalized(struct gc *gc, struct gc_object *object);
 
-/* ---- The reference service. The host carries letters to it, one at a time and in order. */
+/* ---- The reference service. The host carries messages to it, one at a time and in order. */
 
 enum { GC_USUAL_PIECE_SIZE = 8192 }; /* entries */
 
@@ -354,19 +355,20 @@ enum { GC_USUAL_PIECE_SIZE = 8192 }; /* entries */
 bool gc_use_service(struct gc *gc, size_t piece_size);
 
 /* A piece of a report for `info`, or else a question for `query` or its answer. */
-struct gc_letter {
+struct gc_service_message {
     struct list node;
     const gc_Probe *probe; /* NULL for a report */
     service_Report report;
     size_t room[4];
 };
 
-/* NULL if there is none. It is the host's until gc_letter_done, and may be read without the lock. */
-struct gc_letter *gc_next_letter(struct gc *gc);
+/* NULL if there is none. It is the host's until gc_service_message_done, and may be read without the lock. */
+struct gc_service_message *gc_next_service_message(struct gc *gc);
 
 /* A report that was not delivered comes again, and a question does not. `answer` is NULL for a report. */
-void gc_letter_done(struct gc *gc, struct gc_letter *letter, bool is_delivered, const gc_Probe *answer);
-void gc_letter_free(struct gc_letter *letter);
+void gc_service_message_done(struct gc *gc, struct gc_service_message *message, bool is_delivered,
+                             const gc_Probe *answer);
+void gc_service_message_free(struct gc_service_message *message);
 
 /* The service has the whole report with that number, or none if it is 0. If that is not the latest, the space
  * reports afresh. So it does if it has moved to another replica, since the last one may be gone with its

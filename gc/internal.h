@@ -41,14 +41,14 @@ static inline bool same_name(gc_Name a, gc_Name b) {
 }
 
 static inline bool same_trace(gc_TraceId a, gc_TraceId b) {
-    return a.number == b.number && same_space(a.initiator, b.initiator);
+    return a.number == b.number && a.tier == b.tier && same_space(a.initiator, b.initiator);
 }
 
 static inline bool peer_is_established(const struct gc_peer *peer) {
     return peer->their_epoch != 0;
 }
 
-/* ---- cycles.c: all that the rest knows of the cycle collector. Only the last two work if that is off. */
+/* ---- cycles.c: all that the rest knows of the cycle collector. The last four also work if that is off. */
 
 enum gc_standing {
     GC_CLEAR,
@@ -86,6 +86,9 @@ void cycles_stop(struct gc *gc);
 
 /* Whether a verdict on a marked surrogate may come without this space having another say. */
 bool cycles_are_deciding(const struct gc_object *surrogate);
+
+/* The owner has said that a marked surrogate's object lives. */
+void cycles_note_confirmed(struct gc_object *surrogate);
 enum gc_standing cycles_standing(const struct gc_object *object);
 void cycles_receive(struct gc *gc, struct gc_peer *peer, const gc_Message *message);
 

@@ -61,6 +61,8 @@ bool listing_is_listed(const struct gc_object *surrogate) {
 void listing_note_listed(struct gc_object *surrogate) {
     surrogate->listed_in = surrogate->owner->session;
     surrogate->is_withheld = surrogate->loss != GC_NOT_LOST;
+    if (surrogate->is_marked)
+        cycles_note_confirmed(surrogate);
 }
 
 void listing_note_swept(struct gc_object *surrogate) {

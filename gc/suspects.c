@@ -3,8 +3,9 @@
  * heap.c explains, does not count. So a heap that is only called and read is never searched.
  *
  * Suspects wait in queues, so that many share one search. Their first search is a short one, which frees a
- * small cycle whatever lies beside it. What that can't settle waits for a full search. Old objects have
- * queues of their own, so that a large structure which keeps changing does not hold up new garbage. */
+ * small cycle without a walk through what lies beside it. What that can't settle waits for a full search. Old
+ * objects have queues of their own, so that a large structure which keeps changing does not hold up new
+ * garbage. */
 #include "gc/suspects.h"
 
 enum {

@@ -35,7 +35,6 @@ struct detection {
     gc_Errand errand;
     struct graph graph;
     struct seeds seeds;
-    uint64_t suspicions;           /* the space's count when the suspects were taken */
     ARRAY(struct returns) returns; /* probe n's is at n - 1 */
     size_t probes_out;
     gc_ms deadline;
@@ -270,7 +269,7 @@ static void end_round(struct gc *gc, struct detection *detection) {
     bool is_prepared = detection->errand == gc_Errand_PREPARE;
     if (asks_service(detection))
         end_search_by_service(gc, detection);
-    detection->outcome.has_swept = is_prepared && !graph->has_risen;
+    detection->outcome.has_swept = is_prepared && !graph->has_risen && !detection->probes_out;
     give_verdict(gc, detection, detection->outcome.has_swept ? gc_Errand_COMMIT : gc_Errand_ABORT);
     for (size_t i = 0; i < graph->stops.count; i++)
         graph->stops.items[i].first_open = 0;
@@ -295,7 +294,7 @@ static void choose(struct detection *detection, uint32_t at) {
 static bool start_search(struct gc *gc, struct detection *detection) {
     detection->uses_service = gc->cycles->reporter && detection->seeds.count &&
                               reporter_is_worth_asking(gc, detection->id.tier, detection->seeds.count);
-    if (detection->uses_service && !reporter_reserve(gc, detection->id.tier, detection->suspicions)) {
+    if (detection->uses_service && !reporter_reserve(gc, detection->id.tier)) {
         detection->uses_service = false;
         return false;
     }
@@ -354,7 +353,6 @@ static struct detection *start(struct gc *gc, gc_Tier tier, struct gc_slice *sli
         return NULL;
     }
     detection->id = (gc_TraceId){gc->id, .tier = tier};
-    detection->suspicions = gc->cycles->suspicions;
     seeds_init(gc, &detection->seeds, tier);
     graph_init(&detection->graph, gc->id, gc->limits.probe_spaces);
     return detection;

@@ -62,7 +62,8 @@ bool seeds_add_next(struct gc *gc, struct seeds *seeds, struct graph *graph) {
         seeds->count++;
         guess_below(seeds, suspect);
     } else if (suspect->is_taken) {
-        list_remove(&suspect->suspicion); /* its object is lost */
+        list_remove(
+            &suspect->suspicion); /* its object is lost, or its owner makes a suspect when it is back */
     }
     gc_unhold(gc, suspect);
     return true;

@@ -14,6 +14,7 @@ struct vote {
     gc_TraceId detection;
     gc_SpaceId from;
     uint32_t spaces;
+    uint64_t counter; /* the space's, when the vote began */
     gc_ms expires_at;
     enum {
         VOTE_PREPARED,
@@ -61,7 +62,7 @@ static struct vote *new_vote(struct gc *gc, const struct probe *probe) {
     vote->from = probe->from;
     vote->spaces = probe->message.spaces;
     list_append(&prober_of(gc)->votes, &vote->node);
-    summary_for(gc, vote->detection, true);
+    vote->counter = summary_for(gc, vote->detection, true);
     return vote;
 }
 
@@ -162,8 +163,11 @@ static void run_doubt(struct gc *gc, struct vote *vote, struct gc_slice *slice) 
 
 /* ---- Carrying them out */
 
+/* The plain surrogates go first, before any finalizer can touch them. So one that has been touched has come
+ * again with its owner's word. */
 static void unclaim(struct gc *gc, const struct vote *vote, struct gc_object *object) {
-    if (object->owner &&
+    bool has_come_again = !object->is_replica && object->record->touched > vote->counter;
+    if (object->owner && !has_come_again &&
         (vote->state == VOTE_COMMITTED || (vote->state == VOTE_DROPPED && !vote->has_failed)))
         listing_note_swept(object);
     assert(object->is_marked && object->record->claims > 0);

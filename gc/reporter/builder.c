@@ -7,12 +7,12 @@ enum { SEEDS_PER_PROBE = 128 };
 /* ---- From probes to pieces */
 
 /* The piece that the next entry goes in, or NULL if memory ran out. */
-static struct gc_letter *piece_with_room(struct report_builder *builder) {
+static struct gc_service_message *piece_with_room(struct report_builder *builder) {
     const service_Report *last = builder->piece ? &builder->piece->report : NULL;
     if (last &&
         last->acc.count + last->ends.count + last->paths.count + last->trans.count < builder->piece_size)
         return builder->piece;
-    struct gc_letter *piece = calloc(1, sizeof *piece);
+    struct gc_service_message *piece = calloc(1, sizeof *piece);
     builder->is_broken = builder->is_broken || !piece;
     if (!piece)
         return NULL;
@@ -23,7 +23,7 @@ static struct gc_letter *piece_with_room(struct report_builder *builder) {
 
 #define ADD(builder, sequence, position, item)                                            \
     do {                                                                                  \
-        struct gc_letter *piece = piece_with_room(builder);                               \
+        struct gc_service_message *piece = piece_with_room(builder);                      \
         if (piece && array_reserve(&piece->report.sequence.items, &piece->room[position], \
                                    piece->report.sequence.count, 1, sizeof(item)))        \
             piece->report.sequence.items[piece->report.sequence.count++] = (item);        \
@@ -138,8 +138,8 @@ void builder_open(struct gc *gc, struct report_builder *builder, size_t piece_si
 void builder_drop(struct report_builder *builder) {
     if (!builder->is_open)
         return;
-    LIST_EACH (struct gc_letter, piece, &builder->pieces, node)
-        gc_letter_free(piece);
+    LIST_EACH (struct gc_service_message, piece, &builder->pieces, node)
+        gc_service_message_free(piece);
     gc_survey_free(&builder->survey);
     builder->is_open = false;
 }

@@ -14,7 +14,7 @@ struct report_builder {
     gc_TraceId id;
     struct gc_survey survey;
     struct list pieces;
-    struct gc_letter *piece;
+    struct gc_service_message *piece;
     uint32_t probes, returns;
     bool is_probe_out;
     uint64_t counter, work;

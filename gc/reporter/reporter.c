@@ -1,4 +1,4 @@
-/* When a space reports, and the letters that carry its reports and questions. */
+/* When a space reports, and the messages that carry its reports and questions. */
 #include "gc/reporter/reporter.h"
 #include "gc/reporter/builder.h"
 
@@ -6,8 +6,8 @@
 
 enum {
     WORK_PER_MS = 500,        /* of the rest that follows a report */
-    MOST_CHEAP_REPORTS = 16, /* a short search never waits for a report that is larger than so many */
-    STEPS_PER_ENTRY = 10, /* of a report, to send it */
+    MOST_CHEAP_REPORTS = 16,  /* a short search never waits for a report that is larger than so many */
+    STEPS_PER_ENTRY = 10,     /* of a report, to send it */
     OBJECTS_PER_SUSPECT = 16, /* that each suspect makes it worth reporting */
     FIRST_RETRY_MS = 100,
     MOST_RETRY_LEVEL = 8
@@ -15,7 +15,7 @@ enum {
 
 struct reporter {
     size_t piece_size;
-    struct list letters;
+    struct list outbox;
     uint64_t number, delivered; /* of the latest report, and of the latest that the service has had */
     uint64_t suspicions;        /* the space's count when the latest began */
     uint64_t reported_objects;  /* by all spaces, as of the service's last answer */
@@ -47,35 +47,35 @@ void reporter_outdate(struct gc *gc) {
         report_by(gc, reporter_of(gc), gc->now);
 }
 
-/* ---- Letters */
+/* ---- Messages to the service */
 
-struct gc_letter *letter_of(struct probe *probe) {
-    struct gc_letter *letter = probe->is_broken ? NULL : calloc(1, sizeof *letter);
-    if (letter)
-        letter->probe = &probe->message;
+struct gc_service_message *service_message_of(struct probe *probe) {
+    struct gc_service_message *message = probe->is_broken ? NULL : calloc(1, sizeof *message);
+    if (message)
+        message->probe = &probe->message;
     else
         probe_free(probe);
-    return letter;
+    return message;
 }
 
-void gc_letter_free(struct gc_letter *letter) {
-    if (!letter)
+void gc_service_message_free(struct gc_service_message *message) {
+    if (!message)
         return;
-    if (letter->probe)
-        probe_free(CONTAINER_OF((gc_Probe *)letter->probe, struct probe, message));
-    list_remove(&letter->node);
-    free(letter->report.acc.items);
-    free(letter->report.ends.items);
-    free(letter->report.paths.items);
-    free(letter->report.trans.items);
-    free(letter);
+    if (message->probe)
+        probe_free(CONTAINER_OF((gc_Probe *)message->probe, struct probe, message));
+    list_remove(&message->node);
+    free(message->report.acc.items);
+    free(message->report.ends.items);
+    free(message->report.paths.items);
+    free(message->report.trans.items);
+    free(message);
 }
 
 void reporter_ask(struct gc *gc, struct probe *question) {
-    struct gc_letter *letter = letter_of(question);
-    if (letter)
-        list_append(&reporter_of(gc)->letters, &letter->node);
-    gc->host->wake_courier(gc);
+    struct gc_service_message *message = service_message_of(question);
+    if (message)
+        list_append(&reporter_of(gc)->messages, &message->node);
+    gc->host->wake_service_client(gc);
 }
 
 static bool has_needed_report(const struct reporter *reporter) {
@@ -84,30 +84,31 @@ static bool has_needed_report(const struct reporter *reporter) {
 
 bool reporter_end_questions(struct gc *gc) {
     struct reporter *reporter = reporter_of(gc);
-    LIST_EACH (struct gc_letter, letter, &reporter->letters, node)
-        if (letter->probe)
-            gc_letter_free(letter);
+    LIST_EACH (struct gc_service_message, message, &reporter->outbox, node)
+        if (message->probe)
+            gc_service_message_free(message);
     return has_needed_report(reporter) && reporter->delivered == reporter->number;
 }
 
-struct gc_letter *gc_next_letter(struct gc *gc) {
-    struct gc_letter *letter =
-        reporter_of(gc) ? LIST_FIRST_ITEM(&reporter_of(gc)->letters, struct gc_letter, node) : NULL;
-    if (letter)
-        list_remove(&letter->node);
-    return letter;
+struct gc_service_message *gc_next_service_message(struct gc *gc) {
+    struct gc_service_message *message =
+        reporter_of(gc) ? LIST_FIRST_ITEM(&reporter_of(gc)->messages, struct gc_service_message, node) : NULL;
+    if (message)
+        list_remove(&message->node);
+    return message;
 }
 
 /* A question may have failed because the replica that had the report is down. */
-void gc_letter_done(struct gc *gc, struct gc_letter *letter, bool is_delivered, const gc_Probe *answer) {
+void gc_service_message_done(struct gc *gc, struct gc_service_message *message, bool is_delivered,
+                             const gc_Probe *answer) {
     struct reporter *reporter = reporter_of(gc);
-    if (reporter && !letter->probe && !is_delivered) {
-        list_append(reporter->letters.next, &letter->node); /* which is ahead of that one */
+    if (reporter && !message->probe && !is_delivered) {
+        list_append(reporter->outbox.next, &message->node); /* which is ahead of that one */
         return;
     }
-    if (reporter && !letter->probe) {
+    if (reporter && !message->probe) {
         reporter->progress_at = gc->now;
-        reporter->delivered = letter->report.is_last ? letter->report.number : reporter->delivered;
+        reporter->delivered = message->report.is_last ? message->report.number : reporter->delivered;
         gc->host->wake(gc);
     } else if (reporter && is_delivered && probe_is_well_formed(answer) &&
                answer->errand == gc_Errand_SEARCH) {
@@ -116,7 +117,7 @@ void gc_letter_done(struct gc *gc, struct gc_letter *letter, bool is_delivered, 
     } else {
         reporter_outdate(gc);
     }
-    gc_letter_free(letter);
+    gc_service_message_free(message);
 }
 
 /* While a report was lost, others may have been told from an older one that their suspects are alive. They
@@ -164,7 +165,7 @@ static void finish_report(struct gc *gc, struct reporter *reporter) {
         reporter->suspicions = 0;
         reporter->may_be_lost = reporter->may_be_lost || builder->suspects_all;
     } else {
-        LIST_EACH (struct gc_letter, piece, &builder->pieces, node) {
+        LIST_EACH (struct gc_service_message, piece, &builder->pieces, node) {
             piece->report.space = gc->id;
             piece->report.number = reporter->number;
             piece->report.counter = builder->counter;
@@ -172,8 +173,8 @@ static void finish_report(struct gc *gc, struct reporter *reporter) {
             piece->report.lends = gc->lends;
             piece->report.is_last = piece == builder->piece;
         }
-        list_splice(&reporter->letters, &builder->pieces);
-        gc->host->wake_courier(gc);
+        list_splice(&reporter->outbox, &builder->pieces);
+        gc->host->wake_service_client(gc);
     }
     builder_drop(builder);
 }
@@ -219,19 +220,19 @@ bool reporter_is_worth_asking(const struct gc *gc, gc_Tier tier, size_t suspects
     uint64_t others = reporter_of(gc)->reported_objects;
     uint64_t objects = gc->counts.allocated > others ? gc->counts.allocated : others;
     uint64_t cheap = gc->limits.cheap_report;
-    return tier == gc_Tier_FULL ||
-           (objects <= cheap + (uint64_t)OBJECTS_PER_SUSPECT * suspects && objects <= MOST_CHEAP_REPORTS * cheap);
+    return tier == gc_Tier_FULL || (objects <= cheap + (uint64_t)OBJECTS_PER_SUSPECT * suspects &&
+                                    objects <= MOST_CHEAP_REPORTS * cheap);
 }
 
 /* A report that is due starts first, or one detection after another would keep it waiting. */
-bool reporter_reserve(struct gc *gc, gc_Tier tier, uint64_t suspicions) {
+bool reporter_reserve(struct gc *gc, gc_Tier tier) {
     struct reporter *reporter = reporter_of(gc);
     if (reporter->is_reserved)
         return false;
     start_if_due(gc, &(struct gc_slice){0, GC_NEVER});
     reporter->is_reserved = true;
     reporter->tier = tier;
-    reporter->suspicions_needed = suspicions;
+    reporter->suspicions_needed = gc->cycles->suspicions;
     return true;
 }
 
@@ -256,7 +257,7 @@ struct reporter *reporter_new(size_t piece_size) {
     if (!reporter)
         return NULL;
     reporter->piece_size = piece_size;
-    list_init(&reporter->letters);
+    list_init(&reporter->outbox);
     return reporter;
 }
 
@@ -264,7 +265,7 @@ void reporter_free(struct reporter *reporter) {
     if (!reporter)
         return;
     builder_drop(&reporter->builder);
-    LIST_EACH (struct gc_letter, letter, &reporter->letters, node)
-        gc_letter_free(letter);
+    LIST_EACH (struct gc_service_message, message, &reporter->outbox, node)
+        gc_service_message_free(message);
     free(reporter);
 }

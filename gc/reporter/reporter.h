@@ -4,14 +4,14 @@
  * spaces. The rest of a detection is that of gc/probe/.
  *
  *   builder.c   making one report
- *   reporter.c  when reports are made, and the letters that carry them and the questions */
+ *   reporter.c  when reports are made, and the messages that carry them and the questions */
 #ifndef GC_REPORTER_REPORTER_H
 #define GC_REPORTER_REPORTER_H
 
 #include "gc/probe/probe.h"
 
-/* Takes the probe, and makes a letter of it. NULL if it is broken, or memory ran out. */
-struct gc_letter *letter_of(struct probe *probe);
+/* Takes the probe, and makes a message of it. NULL if it is broken, or memory ran out. */
+struct gc_service_message *service_message_of(struct probe *probe);
 
 /* NULL if memory ran out. */
 struct reporter *reporter_new(size_t piece_size);
@@ -20,9 +20,10 @@ struct reporter *reporter_new(size_t piece_size);
  * search in a large heap sends probes instead. */
 bool reporter_is_worth_asking(const struct gc *gc, gc_Tier tier, size_t suspects);
 
-/* Gives the service to a detection whose suspects date from that count of `suspicions`, until
- * reporter_release. False if another has it. */
-bool reporter_reserve(struct gc *gc, gc_Tier tier, uint64_t suspicions);
+/* Gives the service to a detection that has just taken its suspects. False if another has it. */
+bool reporter_reserve(struct gc *gc, gc_Tier tier);
+
+/* The detection has ended. */
 void reporter_release(struct gc *gc);
 
 /* Whether the service has a report that is new enough for that detection. If not, one is on its way, and

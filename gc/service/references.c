@@ -113,8 +113,8 @@ static bool is_worth_following(const struct marking *marking, const gc_Probe *me
     return !marking->pairs.items[node->first_target].next;
 }
 
-struct gc_letter *references_query(struct service *service, const gc_Probe *question,
-                                   service_Timestamp seen) {
+struct gc_service_message *references_query(struct service *service, const gc_Probe *question,
+                                            service_Timestamp seen) {
     const struct marking *marking = probe_is_well_formed(question) ? marking_get(service) : NULL;
     struct probe *probe = marking ? probe_new(question, 0) : NULL;
     bool is_final = service_is_stable(service, seen);
@@ -132,5 +132,5 @@ struct gc_letter *references_query(struct service *service, const gc_Probe *ques
     }
     message->heading = 0;
     message->reported_objects = marking->objects;
-    return letter_of(probe);
+    return service_message_of(probe);
 }

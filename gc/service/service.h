@@ -249,7 +249,8 @@ void references_info(struct service *service, const service_Report *piece);
 /* The number of the space's latest report that has no gap, or 0. */
 uint64_t references_number(const struct service *service, gc_SpaceId space);
 
-/* The answer is for gc_letter_free. NULL if the question is malformed, or memory ran out. */
-struct gc_letter *references_query(struct service *service, const gc_Probe *question, service_Timestamp seen);
+/* The answer is for gc_service_message_free. NULL if the question is malformed, or memory ran out. */
+struct gc_service_message *references_query(struct service *service, const gc_Probe *question,
+                                            service_Timestamp seen);
 
 #endif

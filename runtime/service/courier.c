@@ -12,7 +12,7 @@ void courier_wake(struct gc *gc) {
 /* ---- Letters */
 
 struct trip {
-    struct gc_letter *letter;
+    struct gc_service_message *letter;
     gc_Probe answer;
     bool is_tried;
 };
@@ -70,12 +70,12 @@ static netobj_error *deliver(const struct attempt *attempt, void *context) {
 }
 
 /* It drops the lock, like the next. */
-static netobj_error *carry(netobj_space *space, struct gc_letter *letter) {
+static netobj_error *carry(netobj_space *space, struct gc_service_message *letter) {
     struct trip trip = {.letter = letter};
     space_unlock(space);
     netobj_error *error = service_client_run(space, deliver, &trip, &space->client->courier_call);
     space_lock(space);
-    gc_letter_done(&space->gc, letter, !error, &trip.answer);
+    gc_service_message_done(&space->gc, letter, !error, &trip.answer);
     value_clear(&gc_Probe_type, &trip.answer);
     return error;
 }
@@ -101,10 +101,10 @@ static uint64_t longer(uint64_t pause_ms) {
 }
 
 /* Waits until a renewal is due, and gives NULL, or until there is a letter. */
-static struct gc_letter *await_work(netobj_space *space, uint64_t letters_at) {
+static struct gc_service_message *await_work(netobj_space *space, uint64_t letters_at) {
     struct client *client = space->client;
     for (uint64_t now; !client->is_closing && (now = monotonic_ms()) < client->renew_at;) {
-        struct gc_letter *letter = now >= letters_at ? gc_next_letter(&space->gc) : NULL;
+        struct gc_service_message *letter = now >= letters_at ? gc_next_service_message(&space->gc) : NULL;
         if (letter)
             return letter;
         space_wait(space, &client->courier_wanted,
@@ -118,7 +118,8 @@ static void *run(void *argument) {
     netobj_space *space = argument;
     uint64_t pauses_ms[2] = {0}, letters_at = 0; /* after a renewal, and after a letter */
     space_lock(space);
-    for (struct gc_letter *letter; (letter = await_work(space, letters_at)) || !space->client->is_closing;) {
+    for (struct gc_service_message *letter;
+         (letter = await_work(space, letters_at)) || !space->client->is_closing;) {
         netobj_error *error = letter ? carry(space, letter) : renew(space);
         bool has_failed = error && netobj_error_code(error) != NETOBJ_CANCELLED;
         uint64_t *pause_ms = &pauses_ms[letter != NULL];

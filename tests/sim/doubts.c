@@ -131,6 +131,38 @@ TEST(a_swept_surrogate_that_a_finalizer_has_kept_is_confirmed_and_searched_again
     }
 }
 
+/* y is alive in B. A's surrogate for it hangs from the ring, and comes again while that is swept. */
+TEST(a_surrogate_that_comes_again_during_a_sweep_stays_listed) {
+    EACH_PLAY (2, 0) {
+        int x[2], y = make(B);
+        make_ring(x, 2);
+        tie(x[A], y);
+        release(B, x[B]);
+        cue_release(A, x[A]);
+        pass(B, A, y);
+        catch_up();
+        settle();
+        assert_true(listing_is_listed(&surrogate_in(&world->spaces[A], y)->gc));
+    }
+}
+
+/* A scan skips the replicas of a revoked object, so such a one may have been swept with its holders. */
+TEST(a_revoked_object_does_not_vouch_for_its_replica) {
+    ONE_PLAY (2) {
+        int x = make(A);
+        replicate(B, x);
+        struct gc *owner = &world->spaces[A].gc;
+        struct gc_peer *peer = world->spaces[A].paths[B].peer;
+        const struct gc_object *object = world->objects[x].concrete;
+        gc_Message question = {gc_Kind_QUESTION, .question = {.index = object->index, object->tag, true}};
+        cycles_receive(owner, peer, &question);
+        assert_int_equal(channel_last_unsent(peer)->reply.holding, gc_Holding_ALIVE);
+        revoke_object(x);
+        cycles_receive(owner, peer, &question);
+        assert_int_equal(channel_last_unsent(peer)->reply.holding, gc_Holding_NOTHING);
+    }
+}
+
 /* The tree runs from A through B to C, and A has a request for C when C loses B. */
 TEST(a_member_that_loses_the_verdict_leaves_no_request_unanswered) {
     stage_use(TRACE);

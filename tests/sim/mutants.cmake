@@ -138,11 +138,14 @@ mutant(doubt_counts_no_further incomplete a_ring_in_doubt_goes_when_its_initiato
        doubts.c [[reply.clear_for = doubt->clear_for;]] [[reply.clear_for = 0;]])
 
 mutant(doubt_ends_on_the_word_of_a_swept_holder unsafe a_swept_holder_does_not_end_a_doubt
-       doubts.c [[object->owner ? object->listed_in :]] [[object->owner ? true :]])
+       doubts.c [[? object->listed_in]] [[? true]])
 
 mutant(doubt_leaves_a_swept_surrogate_unconfirmed -
        a_swept_surrogate_that_a_finalizer_has_kept_is_confirmed_and_searched_again
        cycles.c [[arrivals_confirm(gc, surrogate);]] [[;]])
+
+mutant(doubt_unlists_what_has_come_again - a_surrogate_that_comes_again_during_a_sweep_stays_listed
+       listing.c [[cycles_note_confirmed(surrogate);]] [[;]])
 
 mutant(doubt_is_told_only_to_children - a_member_that_loses_the_verdict_leaves_no_request_unanswered
        trace/group.c [[case gc_Step_LOST: group_peer_lost]] [[case gc_Step_LOST: if (peer == trace->parent) group_peer_lost]])
@@ -154,7 +157,7 @@ mutant(tier_clears_what_was_handed_over incomplete a_trace_does_not_clear_a_susp
        trace/seeds.c [[trace->has_stopped_short && object->is_handed_over]] [[false]])
 
 mutant(tier_shares_one_allowance - a_small_cycle_passes_a_large_one_that_waits_for_the_budget
-       budget.c [[seed % MOST_SEEDS]] [[0]])
+       budget.c [[seed % allowances->most]] [[0]])
 
 mutant(tier_yields_to_no_rival - the_spaces_of_a_ring_do_not_each_search_all_of_it
        trace/limits.c [[trace->is_forced ? NULL : rival_at(gc, trace, object)]] [[NULL]])

@@ -185,11 +185,11 @@ static netobj_error *info(void *self, const netobj_any *report, netobj_Timestamp
 static bool do_query(struct daemon *daemon, struct request *request) {
     if (!is_ready(daemon, request))
         return request->error;
-    struct gc_letter *answer =
+    struct gc_service_message *answer =
         references_query(&daemon->service, &request->question, timestamp_view(&request->seen));
     request->error = answer ? netobj_any_pack(&gc_Probe_type, answer->probe, request->outputs[0])
                             : netobj_error_new(NETOBJ_FAILED, "the question is malformed, or memory ran out");
-    gc_letter_free(answer);
+    gc_service_message_free(answer);
     return true;
 }
 

@@ -20,7 +20,7 @@ void couriers_wake(struct gc *gc) {
 static struct request *request_for(struct space *space, struct caller *courier) {
     struct world *world = space->world;
     bool is_renewal = courier->renew_at <= world->now;
-    if (!is_renewal && !(courier->letter = gc_next_letter(&space->gc)))
+    if (!is_renewal && !(courier->letter = gc_next_service_message(&space->gc)))
         return NULL;
     struct request *request = request_new(world,
                                           is_renewal               ? RENEW
@@ -32,7 +32,7 @@ static struct request *request_for(struct space *space, struct caller *courier) 
         request->value = (int64_t)++courier->renewals;
         courier->renew_at = world->now + RENEWAL_MS * MS;
     } else if (request->kind == QUERY) {
-        request->letter = letter_of(probe_new(courier->letter->probe, 0));
+        request->letter = service_message_of(probe_new(courier->letter->probe, 0));
         request->seen = courier->seen;
     } else {
         request_copy_record(
@@ -99,12 +99,12 @@ bool couriers_serve(struct daemon *daemon, struct request *request) {
             service_readiness(service, timestamp_view(&request->seen), &request->round);
         if (readiness == NOT_YET)
             return false;
-        struct gc_letter *question = request->letter;
+        struct gc_service_message *question = request->letter;
         request->letter = readiness == READY
                               ? references_query(service, question->probe, timestamp_view(&request->seen))
                               : NULL;
         request->has_failed = !request->letter;
-        gc_letter_free(question);
+        gc_service_message_free(question);
     }
     return true;
 }
@@ -127,8 +127,8 @@ void couriers_on_answer(struct world *world, struct request *answer) {
     if (is_delivered && answer->kind == INFO)
         timestamp_merge(&courier->seen, timestamp_view(&answer->seen));
     if (answer->kind != RENEW)
-        gc_letter_done(&space->gc, courier->letter, is_delivered,
-                       answer->letter ? answer->letter->probe : NULL);
+        gc_service_message_done(&space->gc, courier->letter, is_delivered,
+                                answer->letter ? answer->letter->probe : NULL);
     else if (is_delivered)
         gc_service_has(&space->gc, (uint64_t)answer->value, had_moved);
     else

@@ -39,7 +39,7 @@ static void request_free(struct request *request) {
     for (size_t i = 0; i < request->entry_count; i++)
         free(request->entries[i]);
     free(request->entries);
-    gc_letter_free(request->letter);
+    gc_service_message_free(request->letter);
     list_remove(&request->node);
     free(request);
 }
@@ -455,6 +455,6 @@ void daemons_free(struct world *world) {
         disk_clear(&each->backup);
     }
     for (int i = 0; i < MAX_SPACES; i++)
-        gc_letter_free(world->deployment->couriers[i].letter);
+        gc_service_message_free(world->deployment->couriers[i].letter);
     free(world->deployment);
 }

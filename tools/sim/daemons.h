@@ -42,7 +42,7 @@ struct caller {
     int daemon;
     uint64_t request; /* its number, or 0 */
     struct timestamp seen;
-    struct gc_letter *letter;
+    struct gc_service_message *letter;
     uint64_t renewals;
     bool has_moved; /* since its last renewal */
     uint64_t start; /* of the process that its handle is for, or 0 if it has none */
@@ -65,7 +65,7 @@ struct request {
     service_Receipt receipt;
     struct entry **entries; /* copies, of the gossip's records or of the report */
     size_t entry_count;
-    struct gc_letter *letter; /* the question, and then its answer */
+    struct gc_service_message *letter; /* the question, and then its answer */
     struct map_update update;
     int key;
     int64_t value; /* also the number of a renewal, and then of a report */

@@ -203,7 +203,7 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum
                                         .epoch_ended = epoch_ended,
                                         .free_peer = free_peer,
                                         .free_replica = copies_free,
-                                        .wake_courier = couriers_wake,
+                                        .wake_service_client = couriers_wake,
                                         .lost = lost,
                                         .deserted = deserted,
                                         .evicted = evicted};
