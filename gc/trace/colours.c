@@ -144,6 +144,7 @@ static void mark_green(struct gc_mark *mark) {
         return;
     struct trace *trace = mark->trace;
     mark->red = false;
+    mark->is_green_early = !trace->reported_wave;
     mark->links_left = mark->object->links.count;
     mark->next_to_green = trace->to_green;
     trace->to_green = mark;
@@ -260,10 +261,15 @@ enum gc_standing colours_standing(const struct gc_object *object) {
     return worst;
 }
 
-/* No member reports quiet before every member has answered the first wave. */
+/* No member reports quiet before every member has answered the first wave. This space answers that only when
+ * its scan requests are acknowledged, so the object of a surrogate that was green by then is green too. */
+static bool may_be_in_doubt(const struct gc_mark *mark) {
+    return mark->trace->reported_wave && !mark->is_green_early;
+}
+
 bool colours_are_deciding(const struct gc_object *surrogate) {
     for (const struct gc_mark *mark = cycles_marks(surrogate); mark; mark = mark->next)
-        if (mark->trace->reported_wave)
+        if (may_be_in_doubt(mark))
             return true;
     return false;
 }
@@ -273,7 +279,7 @@ static void remove_mark(struct gc *gc, struct gc_mark *mark) {
     assert(object->is_marked);
     if (mark->red && has_swept(mark->trace) && (!object->owner || mark->is_replica))
         heap_sweep(gc, object);
-    if (object->owner && mark->trace->reported_wave && mark->trace->ending != END_SWEEP)
+    if (object->owner && may_be_in_doubt(mark) && mark->trace->ending != END_SWEEP)
         object->is_withheld = true;
     if (object->owner && standing_of(mark) == GC_IN_DOUBT)
         listing_note_swept(object);

@@ -23,8 +23,9 @@ struct gc_mark {
     uint32_t links_left; /* its own links, below this position, have yet to be followed */
     uint32_t seed;       /* the number of the suspect that has led to it */
     bool red;
-    bool requested;  /* mark-red requests went to its owner, or to the spaces with its replicas */
-    bool is_replica; /* it was one when it was painted */
+    bool is_green_early; /* it turned green before this space first reported */
+    bool requested;      /* mark-red requests went to its owner, or to the spaces with its replicas */
+    bool is_replica;     /* it was one when it was painted */
 };
 
 enum phase {

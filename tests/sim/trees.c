@@ -359,6 +359,28 @@ TEST(what_may_be_in_doubt_is_not_lent) {
     }
 }
 
+/* One trace has both the live surrogate and a garbage ring, so it takes several waves, and it may stall in
+ * any. */
+TEST(a_surrogate_that_a_trace_has_found_alive_at_once_is_lent_though_the_trace_stalls) {
+    stage_use(TRACE);
+    EACH_PLAY_IN_A_TREE(4) {
+        int x = make(A), holder = make(B), b = make(B), c = make(C);
+        pass(D, B, make(D)); /* as the target of its call */
+        tie(holder, x);
+        tie(b, c);
+        tie(c, b);
+        release(C, c);
+        retain_as_old(B, x);
+        settle();
+        cue();
+        release(B, x);
+        release(B, b);
+        run_ms(300);
+        pass(B, D, x);
+        assert_true(!has_root(D, x) || handle_in(D, x)->is_borrowed);
+    }
+}
+
 TEST(a_late_answer_does_not_undo_what_the_children_were_promised_meanwhile) {
     IN_A_TREE(4) {
         int x = make_chain(3);
