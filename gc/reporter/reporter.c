@@ -74,7 +74,7 @@ void gc_service_message_free(struct gc_service_message *message) {
 void reporter_ask(struct gc *gc, struct probe *question) {
     struct gc_service_message *message = service_message_of(question);
     if (message)
-        list_append(&reporter_of(gc)->messages, &message->node);
+        list_append(&reporter_of(gc)->outbox, &message->node);
     gc->host->wake_service_client(gc);
 }
 
@@ -92,7 +92,7 @@ bool reporter_end_questions(struct gc *gc) {
 
 struct gc_service_message *gc_next_service_message(struct gc *gc) {
     struct gc_service_message *message =
-        reporter_of(gc) ? LIST_FIRST_ITEM(&reporter_of(gc)->messages, struct gc_service_message, node) : NULL;
+        reporter_of(gc) ? LIST_FIRST_ITEM(&reporter_of(gc)->outbox, struct gc_service_message, node) : NULL;
     if (message)
         list_remove(&message->node);
     return message;

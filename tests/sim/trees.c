@@ -343,7 +343,7 @@ TEST(what_may_be_in_doubt_is_not_lent) {
             release(B, b);
             release(C, c);
             cue_release(A, a);
-            cut_off(B, C, 100);
+            cut_off(B, C, LEASE_MS / 4);
             import(C, c);
             if (!has_root(C, c))
                 continue;
@@ -351,10 +351,11 @@ TEST(what_may_be_in_doubt_is_not_lent) {
                 pass(C, D, b);
             space_stop(&world->spaces[A], true);
             catch_up();
-            run_ms(LEASE_MS / 2);
+            run_ms(50);
             if (!is_early)
                 pass(C, D, b);
             call(D, b);
+            untie(c, b);
         }
     }
 }
