@@ -24,7 +24,7 @@ json=$("$sim" --seeds 1..5000 --refs listing --cycles trace --json)
 json=$("$sim" --seeds 1..300 --refs indirect --json)
 [[ $json =~ \"borrowed\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ ]] || fail "the trees missed something: $json"
 json=$("$sim" --seeds 1..3000 --cycles probe --json)
-[[ $json =~ \"replicas\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ && $json == *seals_failed* ]] ||
+[[ $json =~ \"replicas\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ && $json == *votes_failed* ]] ||
     fail "the probes missed something: $json"
 json=$("$sim" --seeds 1..2000 --cycles service --json)
 [[ $json =~ \"reports\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ ]] || fail "the service missed something: $json"

@@ -1,7 +1,7 @@
 /* Schedules in which a space votes for a sweep, and loses the verdict. */
 #include "stage.h"
 
-#include "gc/internal.h"
+#include "gc/cycles.h"
 
 static bool is_in_doubt(int object) {
     return is_alive(object) && cycles_standing(world->objects[object].concrete) == GC_IN_DOUBT;
@@ -17,6 +17,7 @@ static void drop_ring_around(int *x, int spaces) {
         tie(x[A], x[i]);
     }
     tie(x[B], x[A]);
+    tie(x[B], x[B]);
     for (int i = B; i < spaces; i++)
         release(i, x[i]);
     cue_release(A, x[A]);
@@ -29,7 +30,6 @@ TEST(nothing_revives_half_a_ring_where_the_verdict_was_lost) {
         int x[3];
         drop_ring_around(x, 3);
         cut_off(A, B, 3 * LEASE_MS);
-        cut_off(C, B, 3 * LEASE_MS);
         for (int i = 0; i < 6; i++) {
             doubts += is_in_doubt(x[B]);
             import(B, x[B]);
@@ -56,11 +56,17 @@ TEST(an_upgrade_revives_nothing_where_the_verdict_was_lost) {
     assert_true(doubts);
 }
 
+/* No other search comes to their help. */
 TEST(a_ring_in_doubt_goes_when_its_initiator_has_died) {
     uint64_t swept = 0;
     EACH_PLAY (4, 0) {
         int x[4];
         drop_ring_around(x, 4);
+        bool have_all_voted = is_in_doubt(x[B]) && is_in_doubt(x[C]) && is_in_doubt(x[D]);
+        for (int i = B; have_all_voted && i <= D; i++) {
+            world->spaces[i].gc.limits = (struct gc_limits){.probe_spaces = 4};
+            budget_rest_for(&world->spaces[i].gc, gc_Tier_FULL, 10 * LEASE_MS);
+        }
         crash(A);
         catch_up();
         run_ms(4 * LEASE_MS);

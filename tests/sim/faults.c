@@ -1,6 +1,8 @@
 /* Schedules in which a trace meets a silent member, a crash, a duplicate or another trace. */
 #include "stage.h"
 
+#include "gc/internal.h"
+
 static void release_all(const int *x, int length) {
     for (int i = 0; i < length; i++)
         release(i, x[i]);
@@ -162,5 +164,26 @@ TEST(two_clients_that_listen_nowhere_finish_a_trace) {
         catch_up();
         run_ms(300);
         assert_false(is_alive(b) || is_alive(c));
+    }
+}
+
+TEST(a_request_does_not_bring_a_space_back_into_a_trace_that_it_has_left) {
+    stage_use(TRACE);
+    ONE_PLAY (2) {
+        int x[2];
+        anchored_ring(x, 2, A, A);
+        settle();
+        struct gc *gc = &world->spaces[B].gc;
+        const struct gc_object *object = world->objects[x[B]].concrete;
+        gc_TraceId id = {world->spaces[A].gc.id, .number = UINT32_MAX, gc_Tier_OLD};
+        gc_Message request = {
+            gc_Kind_TRACING,
+            .tracing = {id, gc_Step_MARK_RED, .entries = {&(gc_Entry){.index = object->index}, 1}}};
+        cycles_receive(gc, world->spaces[B].paths[A].peer, &request);
+        assert_true(object->is_marked);
+        settle(); /* A knows no such trace, and refuses B's request */
+        assert_false(object->is_marked);
+        cycles_receive(gc, world->spaces[B].paths[A].peer, &request);
+        assert_false(object->is_marked);
     }
 }

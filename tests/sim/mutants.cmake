@@ -47,7 +47,7 @@ mutant(5_a_space_answers_for_a_trace_that_it_left unsafe a_space_that_has_abando
              channel_post(gc, peer, (gc_Message){.kind = gc_Kind_TRACING, .tracing = answer}, AT_ONCE);]])
 
 # A request then goes round a ring for ever, just ahead of the news that the trace is over. Seeds seldom get there.
-mutant(5_a_space_rejoins - the_death_of_the_initiator_is_no_order_to_sweep
+mutant(5_a_space_rejoins - a_request_does_not_bring_a_space_back_into_a_trace_that_it_has_left
        trace/tracer.c [[(!finished || finished->id.number < id.number)]] [[true]])
 
 mutant(6_steps_of_a_trace_count_twice unsafe a_report_or_an_acknowledgement_that_comes_twice_counts_once
@@ -102,7 +102,8 @@ mutant(11_text_does_not_wait_for_the_verdict unsafe an_import_from_elsewhere_wai
        [[take_answer(gc, arrival, i, arrival->sender && cycles_standing(object) == GC_IN_DOUBT
                                         ? gc_Answer_LATER : listing_admit(gc, object));]])
 
-mutant(11_finalizers_do_not_wait_for_the_other_members unsafe a_finalizer_that_calls_into_its_cycle_revives_nothing
+# Rule 9 guards this a second time: the finalizer's call then waits for the verdict.
+mutant(11_finalizers_do_not_wait_for_the_other_members - a_finalizer_that_calls_into_its_cycle_revives_nothing
        trace/group.c [[trace->phase = SWEPT;]] [[trace->phase = SWEPT; trace->awaited = 0;]])
 
 mutant(11_a_swept_surrogate_still_counts_as_listed unsafe
@@ -163,7 +164,7 @@ mutant(tier_yields_to_no_rival - the_spaces_of_a_ring_do_not_each_search_all_of_
        trace/limits.c [[trace->is_forced ? NULL : rival_at(gc, trace, object)]] [[NULL]])
 
 # Each trace takes one suspect, and adopts no other.
-mutant(tier_searches_from_each_suspect_alone wasteful a_list_of_cycles_takes_few_searches
+mutant(tier_searches_from_each_suspect_alone wasteful cycles_that_are_dropped_together_share_a_search
        suspects.c [[take_queue(queue, due);
         }]] [[if (!list_is_empty(&queue->objects)) list_append(due, queue->objects.prev);
         }]]
@@ -267,7 +268,7 @@ mutant(probe_leaves_no_doubt unsafe nothing_revives_half_a_ring_where_the_verdic
 mutant(probe_doubts_what_is_in_use - a_live_object_under_a_vote_that_failed_stays_in_use
        probe/votes.c [[claimed->owner || !claimed->record->is_disturbed]] [[true]])
 
-mutant(probe_doubts_a_vote_that_failed unsafe a_live_object_under_a_vote_that_failed_stays_in_use
+mutant(probe_doubts_a_vote_that_failed unsafe a_vote_that_failed_sweeps_nothing_when_its_verdict_is_lost
        probe/votes.c [[vote->has_failed || has_failed]] [[false]])
 
 mutant(probe_looks_at_an_object_only_once - a_root_that_moves_against_the_walk_of_a_vote_is_noticed

@@ -64,28 +64,47 @@ TEST(a_lost_probe_costs_only_a_retry) {
     }
 }
 
-/* B's vote claims x before it meets the root above that. Then its verdict is lost. */
+/* B's vote claims x before it meets the root above that. Then its verdict is lost. Gives x, or -1 if the root
+ * came too late. */
+static int fail_a_vote(void) {
+    int a = make(A), x = make(B), above = make(B);
+    tie(a, above);
+    tie(above, x);
+    tie(x, a);
+    tie(x, x);
+    pass(B, A, x);
+    tie_held(a, x);
+    release(A, x);
+    release(B, x);
+    release(B, above);
+    cue_release(A, a);
+    import(B, above);
+    if (!has_root(B, above))
+        return -1;
+    cut_off(A, B, 3 * LEASE_MS);
+    catch_up();
+    return x;
+}
+
 TEST(a_live_object_under_a_vote_that_failed_stays_in_use) {
     EACH_PLAY_WITH_PROBES (4, 0) {
-        int a = make(A), x = make(B), above = make(B);
-        tie(a, above);
-        tie(above, x);
-        tie(x, a);
-        tie(x, x);
-        pass(B, A, x);
-        tie_held(a, x);
-        release(A, x);
-        release(B, x);
-        release(B, above);
-        cue_release(A, a);
-        import(B, above);
-        if (!has_root(B, above))
+        int x = fail_a_vote();
+        if (x < 0)
             continue;
-        cut_off(A, B, 3 * LEASE_MS);
-        catch_up();
         pass(B, D, x);
+        import(C, x);
+        run_ms(100);
+        assert_true(has_root(C, x));
         run_ms(2 * LEASE_MS);
         assert_true(has_root(D, x) && loss_in(D, x) == GC_NOT_LOST);
+    }
+}
+
+TEST(a_vote_that_failed_sweeps_nothing_when_its_verdict_is_lost) {
+    EACH_PLAY_WITH_PROBES (4, 0) {
+        int x = fail_a_vote();
+        run_ms(2 * LEASE_MS);
+        assert_true(x < 0 || is_alive(x));
     }
 }
 

@@ -14,7 +14,8 @@ static uint64_t total_of(size_t offset) {
 
 #define TOTAL(counter) total_of(offsetof(struct gc_counts, counter))
 
-/* A ring that is too long for a short search, with half in A and half in B. Its first member keeps its root. */
+/* A ring that is too long for a short search, with half in A and half in B. Its first member keeps its root.
+ */
 static void make_long_ring(int *x) {
     for (int i = 0; i < LONG_RING; i++)
         x[i] = make(i < LONG_RING / 2 ? A : B);
@@ -23,6 +24,10 @@ static void make_long_ring(int *x) {
     for (int i = 1; i < LONG_RING; i++)
         release(i < LONG_RING / 2 ? A : B, x[i]);
     settle();
+}
+
+static void make_old(int object) {
+    world->objects[object].concrete->searches = OLD_SEARCHES;
 }
 
 static void put_full_searches_in_debt(void) {
@@ -41,16 +46,22 @@ TEST(what_a_short_search_cannot_cover_goes_by_a_full_one) {
     }
 }
 
-/* The large ring's suspect shares the search, and its allowance runs out first. */
+/* The large ring's suspect shares the search, and its allowance runs out before the small one comes back to
+ * A. */
 TEST(a_small_cycle_passes_a_large_one_that_waits_for_the_budget) {
     ONE_PLAY (2) {
-        int x[LONG_RING], small[2];
+        int x[LONG_RING], small[4];
         world->spaces[A].gc.limits.cheap_report = world->spaces[B].gc.limits.cheap_report = 0;
         make_long_ring(x);
-        make_ring(small, 2);
-        tie(small[A], x[0]);
-        release(B, small[B]);
+        for (int i = 0; i < 4; i++)
+            small[i] = make(i % 2);
+        for (int i = 0; i < 4; i++)
+            tie(small[i], small[(i + 1) % 4]);
+        for (int i = 1; i < 4; i++)
+            release(i % 2, small[i]);
         settle();
+        make_old(x[0]);
+        make_old(small[A]);
         put_full_searches_in_debt();
         release(A, x[0]);
         release(A, small[A]);
@@ -111,10 +122,29 @@ TEST(a_trace_does_not_clear_a_suspect_at_which_it_has_stopped) {
             tie(a, padding[i]);
         release(A, c);
         settle();
+        make_old(a);
+        make_old(b);
         release(A, a);
         release(A, b);
         settle();
         assert_false(is_alive(c));
+    }
+}
+
+TEST(cycles_that_are_dropped_together_share_a_search) {
+    ONE_PLAY (2) {
+        int x[8][2];
+        for (size_t i = 0; i < LENGTH_OF(x); i++) {
+            make_ring(x[i], 2);
+            release(B, x[i][B]);
+        }
+        settle();
+        uint64_t before = TOTAL(traces);
+        for (size_t i = 0; i < LENGTH_OF(x); i++)
+            release(A, x[i][A]);
+        settle();
+        assert_false(is_alive(x[0][A]) || is_alive(x[LENGTH_OF(x) - 1][A]));
+        assert_in_range(TOTAL(traces) - before, 1, 4);
     }
 }
 
@@ -141,8 +171,8 @@ TEST(a_list_of_cycles_takes_few_searches) {
     }
 }
 
-/* Packets are slow, so every space starts a search before any has come round. The ring has twice as many objects
- * as spaces, with its surrogates. The service answers each space by itself, so it is left out. */
+/* Packets are slow, so every space starts a search before any has come round. The ring has twice as many
+ * objects as spaces, with its surrogates. The service answers each space by itself, so it is left out. */
 TEST(the_spaces_of_a_ring_do_not_each_search_all_of_it) {
     stage_use(suite_uses_probes() ? PROBE : TRACE);
     ONE_PLAY (RING_SPACES) {
@@ -175,7 +205,8 @@ TEST(a_detection_over_too_many_spaces_leaves_its_suspects_to_a_trace) {
     }
 }
 
-/* B's probe finds the ring alive by A's root. A then asks the service, which has B's root in B's last report. */
+/* B's probe finds the ring alive by A's root. A then asks the service, which has B's root in B's last report.
+ */
 TEST(a_space_that_has_searched_without_the_service_reports_later) {
     stage_use(SERVICE);
     ONE_PLAY (2) {

@@ -2,6 +2,7 @@
  *
  * Races need a live graph with few roots that keep moving, so the program builds rings, hands its roots on
  * and lets go of them, and acts most when the collector does. */
+#include "gc/internal.h"
 #include "tools/sim/world.h"
 
 #define PICK(world, ...) \
@@ -251,7 +252,15 @@ static void strike(struct world *world, int space) {
     }
 }
 
-/* So does an upgrade of garbage that is about to be swept, or whose verdict has just been lost. */
+/* The two then lose what is on its way between them, as when one has no memory for a message. That may be a
+ * verdict. */
+static void break_an_epoch(struct space *space) {
+    struct gc_peer *peer = space_peer(space, random_space(space->world), false);
+    if (peer && space_is_running(space))
+        channel_break(&space->gc, peer);
+}
+
+/* An upgrade of garbage is rare too, if that is about to be swept or its verdict has just been lost. */
 static void upgrade_garbage(struct space *space) {
     const struct oracle *oracle = &space->world->oracle;
     for (int i = 0; i < space->weak_count && space_is_running(space); i++) {
@@ -268,6 +277,8 @@ static void interject_or_strike(struct world *world, int space) {
     world->spaces[space].heard_late_wave = world->spaces[space].has_new_doubt = false;
     if ((is_deciding || has_new_doubt) && chance(world, world->habits.strikes))
         strike(world, space);
+    if ((is_deciding || has_new_doubt) && chance(world, world->habits.losing_verdicts))
+        break_an_epoch(&world->spaces[space]);
     if (has_new_doubt && chance(world, 2 * world->habits.weak_references))
         upgrade_garbage(&world->spaces[space]);
     interject(world, space);
@@ -305,6 +316,7 @@ static void choose_weather(struct world *world) {
     world->habits.pauses = PICK(world, 0, 0, 10, 30);
     world->habits.crashes = PICK(world, 0, 0, 5);
     world->habits.strikes = PICK(world, 0, 0, 30, 150);
+    world->habits.losing_verdicts = PICK(world, 0, 0, 100, 400);
 }
 
 static void choose_revivals(struct world *world, struct workload_options options) {

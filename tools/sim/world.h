@@ -171,7 +171,7 @@ struct habits {
     int roots; /* it releases some when it has more */
     unsigned building, dropping, text_imports, interjecting, giving_up, handing_on, weak_references, revoking;
     unsigned replicating;
-    unsigned stalls, breaks, partitions, pauses, crashes, strikes;
+    unsigned stalls, breaks, partitions, pauses, crashes, strikes, losing_verdicts;
 };
 
 struct world {
