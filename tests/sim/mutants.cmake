@@ -163,8 +163,13 @@ mutant(tier_shares_one_allowance - a_small_cycle_passes_a_large_one_that_waits_f
 mutant(tier_yields_to_no_rival - the_spaces_of_a_ring_do_not_each_search_all_of_it
        trace/limits.c [[trace->is_forced ? NULL : rival_at(gc, trace, object)]] [[NULL]])
 
+mutant(tier_clears_a_suspect_only_after_ten_traces wasteful a_live_suspect_is_searched_once
+       trace/seeds.c [[if (conclusive || heap]] [[if ((conclusive && object->retries == MOST_RETRIES) || heap]]
+       trace/seeds.c [[conclusive && may_clear_adopted(trace, object)]] [[false]]
+       suspects.c [[((gc_ms)FIRST_WAIT_MS << retries)]] [[FIRST_WAIT_MS]])
+
 # Each trace takes one suspect, and adopts no other.
-mutant(tier_searches_from_each_suspect_alone wasteful cycles_that_are_dropped_together_share_a_search
+mutant(tier_searches_from_each_suspect_alone - cycles_that_are_dropped_together_share_a_search
        suspects.c [[take_queue(queue, due);
         }]] [[if (!list_is_empty(&queue->objects)) list_append(due, queue->objects.prev);
         }]]

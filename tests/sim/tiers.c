@@ -131,6 +131,19 @@ TEST(a_trace_does_not_clear_a_suspect_at_which_it_has_stopped) {
     }
 }
 
+TEST(a_live_suspect_is_searched_once) {
+    ONE_PLAY (2) {
+        int x[2];
+        anchored_ring(x, 2, A, A);
+        run_ms(2 * LEASE_MS);
+        uint64_t before = TOTAL(traces);
+        retain_as_old(A, x[A]);
+        release(A, x[A]);
+        run_ms(2 * LEASE_MS);
+        assert_int_equal(TOTAL(traces) - before, 1);
+    }
+}
+
 TEST(cycles_that_are_dropped_together_share_a_search) {
     ONE_PLAY (2) {
         int x[8][2];
