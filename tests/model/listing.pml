@@ -43,7 +43,7 @@ inline listing_admit(wanted, rule) {
        answer = (traces[0].parts[me].phase != DOUBTING || OBEYS(DOUBT_WAITS) -> LATER : REFUSED)
     :: else -> answer = ADMITTED
     fi;
-    ADD(told_gone, (answer == REFUSED) << wanted)
+    note_answer(wanted)
 }
 
 inline take_dirty() {
@@ -52,7 +52,7 @@ inline take_dirty() {
     :: tag == FROM_OWNER && !OBEYS(OWN_CALLS_ONLY) -> answer = REFUSED /* The owner has made the entry itself. */
     :: else ->
        listing_admit(value, EITHER(tag == OLD_EPOCH, RENEWAL_WAITS, DIRTY_WAITS));
-       REMOVE(spaces[peer].excused, (answer == ADMITTED) << value);
+       REMOVE(spaces[peer].evicted_from, (answer == ADMITTED) << value);
        WHEN(answer == ADMITTED && OBEYS(DIRTY_BARRIER))
            heap_barrier(BIT(value))
        END

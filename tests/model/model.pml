@@ -218,7 +218,6 @@ inline take_other_step() {
        finalizers_left = 0;
        traces_left = 0;
        faults_left = 0
-    :: step == rest -> check_completeness()
     :: else
     fi
 }
@@ -273,7 +272,9 @@ next_step:
             heap_settle();
             forget_transfers();
             forget_excuses();
-            check_safety()
+            check_safety();
+            WHEN(step == rest) check_completeness() END;
+            skip
         }
         if
         :: CHOSEN_STEP == rest -> goto at_rest

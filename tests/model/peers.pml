@@ -75,7 +75,7 @@ inline end_epoch() {
 
 inline evict() {
     dispossess();
-    ADD(spaces[peer].excused, (HAS(crashed, peer) -> 0 : alive & OWNED(me)))
+    ADD(spaces[peer].evicted_from, (HAS(crashed, peer) -> 0 : alive & OWNED(me)))
 }
 
 /* The space loses all its state. What it has sent may still arrive, and each peer evicts it at some later step. */

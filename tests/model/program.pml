@@ -32,10 +32,7 @@ inline import() {
 
 inline finalizer_keeps() {
     finalizers_left--;
-    WHEN(HAS(swept, item))
-        find_live();
-        ADD(HERE.excused, objects[item].links & ~OWNED(me) & ~live)
-    END;
+    WHEN(HAS(swept, item)) note_salvage(objects[item].links) END;
     gc_retain(objects[item].links & (alive | ~OWNED(me)))
 }
 

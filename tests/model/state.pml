@@ -33,7 +33,8 @@ typedef Space {
     unsigned confirming : 4; /* the surrogates whose confirmation waits for its answer */
     unsigned established : 4; /* the peers whose epoch it knows */
     unsigned outdated : 4;    /* the peers that have crashed or taken a new epoch, which it has yet to notice */
-    unsigned excused : 4;     /* for the oracle: the surrogates that need not keep their objects */
+    unsigned evicted_from : 4; /* for the oracle: the objects whose owners have evicted it */
+    unsigned salvaged : 4;     /* for the oracle: the surrogates that a finalizer has kept from a sweep */
     byte old_messages[SPACES] /* how many messages from each outdated peer date from before */
 }
 
