@@ -1,6 +1,6 @@
 /* gc/heap.c. All that is here acts on the space `me`. */
 
-hidden byte rooted, linked, held, marked, in_doubt, referenced, may_be_in_a_cycle, unkept;
+hidden byte rooted, linked, held, marked, in_doubt, doubted, referenced, may_be_in_a_cycle, unkept;
 hidden byte each_object, each_trace, each_transfer;
 
 #define EACH_PART PART_IN(each_trace)
@@ -34,9 +34,11 @@ inline count_references() {
 inline heap_standing() {
     marked = 0;
     in_doubt = 0;
+    doubted = 0;
     EACH(each_trace, TRACES_AT_ONCE) {
         ADD(marked, (EACH_PART.phase != SWEPT || OBEYS(FINALIZERS_WAIT) -> EACH_PART.painted : 0));
-        ADD(in_doubt, (EACH_PART.voted -> EACH_PART.red : 0))
+        ADD(in_doubt, (EACH_PART.voted -> EACH_PART.red : 0));
+        ADD(doubted, (EACH_PART.phase == DOUBTING -> EACH_PART.red : 0))
     }
 }
 

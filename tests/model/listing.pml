@@ -40,7 +40,7 @@ inline listing_admit(wanted, rule) {
     if
     :: !HAS(alive, wanted) -> answer = REFUSED
     :: HAS(alive & in_doubt, wanted) && OBEYS(rule) ->
-       answer = (traces[0].parts[me].phase != DOUBTING || OBEYS(DOUBT_WAITS) -> LATER : REFUSED)
+       answer = (!HAS(doubted, wanted) || OBEYS(DOUBT_WAITS) -> LATER : REFUSED)
     :: else -> answer = ADMITTED
     fi;
     note_answer(wanted)

@@ -20,8 +20,8 @@
 mtype = {
     channel_receive, peer_check_epochs, transfer_arrives, finalize, retry, poll, start_trace,
     release, follow_link, link_or_unlink, import_text, send, keep_in_finalizer, call_in_finalizer,
-    space_crashes, evict_peer, channel_break, route_breaks, gc_give_up, has_stalled, clean_is_overtaken, message_repeats,
-    heal, rest
+    space_crashes, evict_peer, channel_break, route_breaks, gc_give_up, has_stalled,
+    clean_is_overtaken, message_repeats, heal, rest
 }
 
 short choice; /* 0 between steps */
@@ -32,7 +32,8 @@ byte turn; /* the timer that is next while faults heal */
 
 #if SPACES == 3
 #define SPACES_DO(option, x) option(0, x) option(1, x) option(2, x)
-#define PAIRS_DO(option, x) option(0, 1, x) option(0, 2, x) option(1, 0, x) option(1, 2, x) option(2, 0, x) option(2, 1, x)
+#define PAIRS_DO(option, x) \
+    option(0, 1, x) option(0, 2, x) option(1, 0, x) option(1, 2, x) option(2, 0, x) option(2, 1, x)
 #else
 #define SPACES_DO(option, x) option(0, x) option(1, x) option(2, x) option(3, x)
 #define PAIRS_DO(option, x) \
@@ -41,11 +42,7 @@ byte turn; /* the timer that is next while faults heal */
 #endif
 #define FOUR_DO(option, x) option(0, x) option(1, x) option(2, x) option(3, x)
 #define OBJECTS_DO(each, option) each(option, A) each(option, B) each(option, C) each(option, D)
-#if TRACES_AT_ONCE == 1
-#define PARTS_DO(option) SPACES_DO(option, 0)
-#else
 #define PARTS_DO(option) SPACES_DO(option, 0) SPACES_DO(option, 1)
-#endif
 
 #define CHOICE(its_step, space, other_space, first, second) \
     ((its_step) << 8 | (space) << 6 | (other_space) << 4 | (first) << 2 | (second))
@@ -278,13 +275,12 @@ next_step:
         }
         if
         :: CHOSEN_STEP == rest -> goto at_rest
-        :: is_healing && (CHOSEN_STEP == retry || CHOSEN_STEP == poll || CHOSEN_STEP == start_trace) -> choice = 0
-        :: else -> choice = 0; goto next_step_outside
+        :: CHOSEN_STEP != rest && is_healing -> choice = 0
+        :: else -> choice = 0; goto next_step
         fi
     }
-accept_timer: /* Timers can go off for ever only if the collector never rests. */
+accept_healing:
     skip;
-next_step_outside:
     goto next_step;
 at_rest:
     skip

@@ -7,7 +7,7 @@
 #define EXCUSED(holder) (spaces[holder].evicted_from | spaces[holder].salvaged)
 
 hidden byte live, newly_live, was_alive;
-hidden byte live_object_is_freed, swept_object_is_revived, live_object_is_told_gone, garbage_remains, work_remains;
+hidden byte live_object_is_freed, dead_object_is_revived, live_object_is_told_gone, garbage_remains, work_remains;
 
 inline find_live() {
     newly_live = 0;
@@ -44,16 +44,15 @@ inline check_safety() {
         find_live();
         live_object_is_freed = live & was_alive & ~alive;
         assert(!live_object_is_freed);
-        swept_object_is_revived = live & ~alive;
-        assert(!swept_object_is_revived);
+        dead_object_is_revived = live & ~alive;
+        assert(!dead_object_is_revived);
         live_object_is_told_gone = live & told_gone;
         assert(!live_object_is_told_gone);
         told_gone = 0
     END
 }
 
-/* An excuse outlasts its surrogate only while the client may still take a reference from an owner that has evicted it.
- */
+/* An excuse outlasts its surrogate only while the client has yet to notice its eviction. */
 inline forget_excuses() {
     HERE.evicted_from = HERE.evicted_from & (HERE.present | OBJECTS_OF(HERE.outdated));
     HERE.salvaged = HERE.salvaged & HERE.present

@@ -36,8 +36,7 @@ inline finalizer_keeps() {
     gc_retain(objects[item].links & (alive | ~OWNED(me)))
 }
 
-/* The call reaches its owner at any later step, when the finalizer may have given up on it. The method keeps its object.
- */
+/* The call arrives at any later step, since the finalizer may give up on it. The method keeps its object. */
 inline finalizer_calls() {
     finalizers_left--;
     ticket = NEXT_TRANSFER;

@@ -3,13 +3,8 @@
 
 #define BIT(n) (1 << (n))
 
-/* ---- Sizes. These change the verifier's code. */
-
 #ifndef SPACES
-#define SPACES 3 /* or 4 */
-#endif
-#ifndef TRACES_AT_ONCE
-#define TRACES_AT_ONCE 1 /* or 2 */
+#define SPACES 3 /* or 4. Only this setting changes the verifier's code. */
 #endif
 
 /* ---- The first heap. Space 0 owns the object A, space 1 owns B, and space 2 owns C. The owner of D is space 3 if

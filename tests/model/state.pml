@@ -2,6 +2,7 @@
 
 #define OBJECTS 4
 #define MOST_ARRIVALS 4
+#define TRACES_AT_ONCE 2
 #define ALL 15
 #if SPACES == 3
 #define OWNER(object) ((object) - 2 * ((object) == D))
@@ -19,23 +20,25 @@
 #define WHEN(condition) if :: else :: (condition) ->
 #define END fi
 #define EACH(n, count) for (n : 0 .. (count) - 1)
-#define EITHER(condition, yes, no) ((condition) * (yes) + !(condition) * (no)) /* An inline takes no (c -> a : b). */
 #define OBEYS(rule) (removed_rule != rule)
 
+/* Spin cannot pass a conditional expression to an inline. */
+#define EITHER(condition, yes, no) ((condition) * (yes) + !(condition) * (no))
+
 typedef Space {
-    unsigned present : 4;    /* its surrogates, and its concrete objects that have yet to be finalized */
-    unsigned roots : 4;      /* the program's, without pins */
-    unsigned listed : 4;     /* the surrogates whose listed_in is the current session */
-    unsigned was_listed : 4; /* the surrogates whose listed_in is not 0 */
+    unsigned present : 4;      /* its surrogates, and its concrete objects that have yet to be finalized */
+    unsigned roots : 4;        /* the program's, without pins */
+    unsigned listed : 4;       /* the surrogates whose listed_in is the current session */
+    unsigned was_listed : 4;   /* the surrogates whose listed_in is not 0 */
     unsigned suspects : 4;
-    unsigned to_renew : 4;   /* the surrogates whose renewal was answered with LATER */
-    unsigned to_confirm : 4; /* the surrogates whose confirmation has to be sent */
-    unsigned confirming : 4; /* the surrogates whose confirmation waits for its answer */
-    unsigned established : 4; /* the peers whose epoch it knows */
-    unsigned outdated : 4;    /* the peers that have crashed or taken a new epoch, which it has yet to notice */
+    unsigned to_renew : 4;     /* the surrogates whose renewal was answered with LATER */
+    unsigned to_confirm : 4;   /* the surrogates whose confirmation has to be sent */
+    unsigned confirming : 4;   /* the surrogates whose confirmation waits for its answer */
+    unsigned established : 4;  /* the peers whose epoch it knows */
+    unsigned outdated : 4;     /* the peers that have crashed or taken a new epoch, which it has yet to notice */
     unsigned evicted_from : 4; /* for the oracle: the objects whose owners have evicted it */
     unsigned salvaged : 4;     /* for the oracle: the surrogates that a finalizer has kept from a sweep */
-    byte old_messages[SPACES] /* how many messages from each outdated peer date from before */
+    byte old_messages[SPACES]  /* how many messages from each outdated peer date from before */
 }
 
 typedef Object {
@@ -76,8 +79,8 @@ typedef Part {
     unsigned painted : 4;
     unsigned red : 4;
     unsigned to_green : 4;
-    unsigned parent : 4;     /* a set of at most one space */
-    unsigned engaged_by : 4; /* a set of at most one space */
+    unsigned parent : 4;         /* a set of at most one space */
+    unsigned engaged_by : 4;     /* a set of at most one space */
     unsigned joined : 1;
     unsigned voted : 1;
     unsigned moved : 1;
@@ -86,14 +89,14 @@ typedef Part {
     unsigned broken : 1;
     unsigned contacts : 4;
     unsigned children : 4;
-    unsigned awaited : 4;      /* the children that owe an answer, or the clients that do in a poll */
-    unsigned wave : 2;         /* 2 stands for all later waves */
-    unsigned owes_report : 1;  /* for the wave, or for the sweep */
+    unsigned awaited : 4;        /* the children that owe an answer, or the clients that do in a poll */
+    unsigned wave : 2;           /* 2 stands for all later waves */
+    unsigned owes_report : 1;    /* for the wave, or for the sweep */
     unsigned spaces_below : 3;
     unsigned members : 3;
     unsigned round : 3;
     unsigned least_answer : 3;
-    unsigned must_repeat : 1; /* The poll has missed a client. */
+    unsigned must_repeat : 1;    /* The poll has missed a client. */
     unsigned must_wait : 1;
     unsigned is_vouched_for : 1;
     unsigned unacknowledged : 16 /* four bits for each contact */

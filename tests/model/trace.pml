@@ -90,8 +90,7 @@ inline green_step() {
     skip
 }
 
-/* The sweep, once it is known to be right, takes the red surrogates off the list of those that are sure to be listed.
- */
+/* After a sweep, a red surrogate gets listed_in = 0. */
 inline unlist_red_surrogates() {
     WHEN(OBEYS(UNLISTING))
         REMOVE(HERE.listed, PART.red);
@@ -197,7 +196,8 @@ inline group_request() {
             WHEN(!PART.broken)
                 ADD(PART.contacts, BIT(p));
                 PART.unacknowledged = PART.unacknowledged + ONE_REQUEST_TO(p);
-                channel_post(p, EITHER(PART.phase == MARKING, MARK_RED, SCAN), FIRST_TRACE + slot, requested[slot] & OWNED(p))
+                channel_post(p, EITHER(PART.phase == MARKING, MARK_RED, SCAN), FIRST_TRACE + slot,
+                             requested[slot] & OWNED(p))
             END
         END
     }
@@ -207,12 +207,10 @@ inline group_request() {
 hidden byte was_busy;
 inline on_request() {
     was_busy = (kind == MARK_RED && !PART.parent) || PART.engaged_by || PART.unacknowledged;
-    if
-    :: kind == SCAN && PART.phase == MARKING && OBEYS(EARLY_SCAN) ->
-       was_busy = was_busy || PART.painted;
-       start_scanning()
-    :: else
-    fi;
+    WHEN(kind == SCAN && PART.phase == MARKING && OBEYS(EARLY_SCAN))
+        was_busy = was_busy || PART.painted;
+        start_scanning()
+    END;
     if
     :: kind == MARK_RED && PART.phase == MARKING -> /* colours_on_mark_red */
        to_redden = value;
@@ -367,11 +365,13 @@ inline run_trace() {
     END
 }
 
-/* The traces' slots are used again. One is free when no space and no message is left of its trace. */
+/* A slot is used again once no space takes part in its trace, and no message names it. */
 hidden byte is_in_use;
 inline free_slot() {
     is_in_use = false;
-    EACH(p, SPACES) { is_in_use = is_in_use || (traces[slot].parts[p].phase != OUTSIDE && traces[slot].parts[p].phase != LEFT) }
+    EACH(p, SPACES) {
+        is_in_use = is_in_use || (traces[slot].parts[p].phase != OUTSIDE && traces[slot].parts[p].phase != LEFT)
+    }
     WHEN(!is_in_use)
         tag = FIRST_TRACE + slot;
         EACH(p, SPACES * (SPACES - 1)) { is_in_use = is_in_use || channels[p] ?? [_, eval(tag), _] }
