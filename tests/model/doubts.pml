@@ -1,78 +1,76 @@
-/* gc/doubts.c: how a member that has voted settles a verdict that it has lost.
+/* gc/doubts.c: how a member that has voted finds out a verdict that it has lost.
  *
- * One question names all the red objects that a client holds, and the answer is the least of those for each. An answer
- * is a round, or one of the values below. A poll has no number: one that is interrupted waits for its other answers,
- * and ignores them. */
+ * One question names all the doubted objects that a client holds, and the reply is the least of those for each. A reply
+ * is the number of spaces that the client is clear for, or one of the values below. A poll has no number: one that
+ * loses a client waits for its other replies, and heeds only ALIVE. */
 
-#define NEUTRAL 7
+#define NOTHING 7 /* also ALL_CLEAR */
 #define ALIVE 8
-#define WAIT 9
 
 inline doubts_open() {
     forget_group();
-    PART.phase = DOUBTING
+    PART.phase = DOUBTING;
+    green_step();
+    PART.doubted = PART.red;
+    PART.clear_for = 1
 }
 
 inline end_poll() {
-    WHEN(!PART.must_repeat && !PART.must_wait && PART.least_answer != NEUTRAL)
-        PART.round = PART.least_answer + 1
-    END;
     if
-    :: !PART.must_repeat && PART.is_vouched_for -> forget_part()
-    :: !PART.must_repeat && !PART.is_vouched_for && !PART.must_wait &&
-       (PART.least_answer == NEUTRAL || PART.round >= PART.members || !OBEYS(ROUNDS)) ->
+    :: PART.least_clear_for >= (OBEYS(ROUNDS) -> PART.members : 1) ->
        heap_sweep(PART.red & OWNED(me));
-       unlist_red_surrogates();
+       listing_note_swept(PART.red);
        forget_part()
     :: else ->
-       PART.must_repeat = false;
-       PART.must_wait = false;
-       PART.is_vouched_for = false;
-       PART.least_answer = 0
+       PART.clear_for = (PART.clear_for <= PART.least_clear_for -> PART.least_clear_for + 1 : PART.clear_for);
+       PART.least_clear_for = 0
     fi
 }
 
 hidden byte questioned;
-inline ask() {
-    PART.least_answer = NEUTRAL;
-    EACH(p, SPACES) {
+inline start_poll() {
+    PART.least_clear_for = NOTHING;
+    EACH(p, SPACES) { /* ask_about and ask */
         questioned = 0;
-        EACH(o, OBJECTS) { ADD(questioned, (HAS(PART.red & OWNED(me), o) && HAS(objects[o].clients, p)) << o) }
+        EACH(o, OBJECTS) { ADD(questioned, (HAS(PART.doubted & OWNED(me), o) && HAS(objects[o].clients, p)) << o) }
         if
         :: questioned && HAS(HERE.established, p) ->
            channel_post(p, QUESTION, FIRST_TRACE + slot, questioned);
            ADD(PART.awaited, BIT(p))
-        :: else -> PART.must_repeat = PART.must_repeat || questioned
+        :: questioned && !HAS(HERE.established, p) -> PART.least_clear_for = 0
+        :: else
         fi
     }
     WHEN(!PART.awaited) end_poll() END
 }
 
 inline doubts_on_question() {
-    questioned = value & HERE.was_listed;
+    questioned = value & HERE.was_listed; /* holder_for */
     if
-    :: !questioned -> answer = NEUTRAL
-    :: questioned && PART.phase == DOUBTING && !(questioned & ~PART.red) -> answer = PART.round
-    :: questioned && IS_ATTACHED && OBEYS(MEMBER_WAITS) -> answer = WAIT
+    :: !questioned -> answer = NOTHING
+    :: questioned && !(questioned & ~PART.doubted) -> answer = PART.clear_for
+    :: questioned && IS_ATTACHED && OBEYS(MEMBER_WAITS) -> answer = 0
     :: else -> answer = ALIVE
     fi;
-    channel_post(peer, ANSWER, tag, answer)
+    channel_post(peer, REPLY, tag, answer)
 }
 
-inline doubts_on_answer() {
+inline doubts_on_reply() {
     WHEN(PART.phase == DOUBTING && HAS(PART.awaited, peer))
-        PART.is_vouched_for = PART.is_vouched_for || value == ALIVE;
-        PART.must_wait = PART.must_wait || value == WAIT;
-        PART.least_answer = (value < PART.least_answer -> value : PART.least_answer);
         REMOVE(PART.awaited, BIT(peer));
-        WHEN(!PART.awaited) end_poll() END
+        PART.least_clear_for = (value < PART.least_clear_for -> value : PART.least_clear_for);
+        if
+        :: value == ALIVE -> forget_part()
+        :: value != ALIVE && !PART.awaited -> end_poll()
+        :: else
+        fi
     END
 }
 
-inline doubts_peer_lost() {
-    WHEN(PART.phase == DOUBTING && PART.awaited)
-        PART.must_repeat = true;
-        REMOVE(PART.awaited, BIT(peer));
-        WHEN(!PART.awaited) end_poll() END
+/* The reply may be lost with the epoch, so the poll will be given up. */
+inline give_up_poll() {
+    WHEN(PART.phase == DOUBTING && HAS(PART.awaited, peer))
+        PART.least_clear_for = 0;
+        REMOVE(PART.awaited, BIT(peer))
     END
 }

@@ -13,6 +13,13 @@ inline listing_note_listed(surrogate) {
     ADD(HERE.was_listed, BIT(surrogate))
 }
 
+inline listing_note_swept(surrogates) {
+    WHEN(OBEYS(UNLISTING))
+        REMOVE(HERE.listed, surrogates);
+        REMOVE(HERE.was_listed, surrogates)
+    END
+}
+
 inline listing_drop_surrogate() {
     WHEN(OBEYS(CLEAN_AFTER_GIVING_UP) || HAS(HERE.was_listed, o))
         channel_post(OWNER(o), CLEAN, 0, o)
@@ -207,6 +214,7 @@ inline arrivals_on_dirty_ack() {
         ADD(HERE.to_confirm, (answer == LATER) << value);
         WHEN(answer == ADMITTED)
             listing_note_listed(value);
+            heap_barrier(BIT(value));
             heap_lost_reference(BIT(value))
         END
     END;

@@ -177,7 +177,7 @@ inline take_collector_step() {
        to_ask = ALL;
        renew(HERE.to_renew);
        arrivals_confirm(HERE.to_confirm)
-    :: step == poll -> ask()
+    :: step == poll -> start_poll()
     :: step == start_trace ->
        traces_left = traces_left - !is_healing;
        slot = FREE_SLOT;

@@ -33,7 +33,7 @@ inline start_afresh() {
     }
     EACH(slot, TRACES_AT_ONCE) {
         group_peer_lost();
-        doubts_peer_lost()
+        give_up_poll()
     }
 }
 
@@ -136,7 +136,7 @@ inline deliver() {
     :: kind == RECEIVED -> ticket = value; unpin()
     :: kind == WITHDRAW -> ticket = value; arrivals_on_withdraw()
     :: kind == QUESTION -> slot = tag - FIRST_TRACE; doubts_on_question()
-    :: kind == ANSWER -> slot = tag - FIRST_TRACE; doubts_on_answer()
+    :: kind == REPLY -> slot = tag - FIRST_TRACE; doubts_on_reply()
     :: else -> slot = tag - FIRST_TRACE; tracer_receive()
     fi
 }

@@ -94,11 +94,9 @@ typedef Part {
     unsigned owes_report : 1;    /* for the wave, or for the sweep */
     unsigned spaces_below : 3;
     unsigned members : 3;
-    unsigned round : 3;
-    unsigned least_answer : 3;
-    unsigned must_repeat : 1;    /* The poll has missed a client. */
-    unsigned must_wait : 1;
-    unsigned is_vouched_for : 1;
+    unsigned doubted : 4;
+    unsigned clear_for : 3;
+    unsigned least_clear_for : 3;
     unsigned unacknowledged : 16 /* four bits for each contact */
 }
 
@@ -125,7 +123,7 @@ byte imports_left, transfers_left, edits_left, finalizers_left, traces_left, fau
 /* A message is a kind, a tag and a value. The tag names a trace, or the purpose or number of a dirty call. */
 mtype = {
     PING, RENEWED, DIRTY, ADMITTED, LATER, REFUSED, CLEAN, RECEIVED, WITHDRAW,
-    MARK_RED, SCAN, ACK, WAVE, REPORT, SWEEP, SWEEP_ACK, FINISH, ABANDON, LOST, QUESTION, ANSWER
+    MARK_RED, SCAN, ACK, WAVE, REPORT, SWEEP, SWEEP_ACK, FINISH, ABANDON, LOST, QUESTION, REPLY
 }
 #define FROM_OWNER 4
 #define OLD_EPOCH 5

@@ -27,6 +27,7 @@ inline mark_red() {
     count_references();
     painting = may_be_in_a_cycle & referenced & ~rooted;
     painting = painting & (OWNED(me) | (OBEYS(SKIPPING_OWNERS) -> OBJECTS_OF(HERE.established) : ALL));
+    /* cycles_stop_at_swept */
     unconfirmed = (OBEYS(UNLISTED_STAYS_GREEN) -> painting & ~OWNED(me) & ~HERE.was_listed : 0);
     REMOVE(painting, unconfirmed | PART.painted);
     o = 0;
@@ -90,14 +91,6 @@ inline green_step() {
     skip
 }
 
-/* After a sweep, a red surrogate gets listed_in = 0. */
-inline unlist_red_surrogates() {
-    WHEN(OBEYS(UNLISTING))
-        REMOVE(HERE.listed, PART.red);
-        REMOVE(HERE.was_listed, PART.red)
-    END
-}
-
 inline forget_group() {
     PART.parent = 0;
     PART.engaged_by = 0;
@@ -125,11 +118,9 @@ inline forget_part() {
     PART.to_green = 0;
     PART.voted = false;
     PART.members = 0;
-    PART.round = 0;
-    PART.least_answer = 0;
-    PART.must_repeat = false;
-    PART.must_wait = false;
-    PART.is_vouched_for = false;
+    PART.doubted = 0;
+    PART.clear_for = 0;
+    PART.least_clear_for = 0;
     EACH(o, OBJECTS) {
         WHEN(OWNER(o) == me)
             traces[slot].followed[o] = 0;
@@ -150,7 +141,7 @@ inline end_trace() {
     if
     :: ending[slot] == END_FINISH ->
        post(PART.children, FINISH, 0);
-       unlist_red_surrogates();
+       listing_note_swept(PART.red);
        forget_part()
     :: ending[slot] == END_ABANDON ->
        post(PART.contacts, ABANDON, 0);
