@@ -19,7 +19,6 @@
 
 #define PAIR (LINK(A, B) | LINK(B, A))
 #define RING (LINK(A, B) | LINK(B, C) | LINK(C, A))
-#define FORK (PAIR | LINK(A, C) | LINK(C, A))
 #define TAIL (PAIR | LINK(B, C))
 #define CHAIN (PAIR | LINK(B, C) | LINK(C, B))
 #define TRIANGLE (RING | LINK(A, C))
