@@ -116,7 +116,7 @@ static struct gc_object *holder_for(const struct gc *gc, const struct gc_peer *p
     struct gc_object *object =
         table_find(question->is_replica ? &gc->objects : &peer->surrogates, question->index, question->tag);
     return object && (object->owner ? object->listed_in
-                                    : gc_is_alive(gc, object) && !object->loss && !gc->shut_down)
+                                    : gc_is_alive(object) && !object->loss && !gc->shut_down)
                ? object
                : NULL;
 }

@@ -338,7 +338,7 @@ bool gc_link(struct gc *gc, struct gc_object *holder, struct gc_object *target, 
 void gc_unlink(struct gc *gc, struct gc_object *holder, struct gc_object *target, enum gc_link_kind kind);
 
 /* False for a concrete object that was swept or finalized. */
-bool gc_is_alive(const struct gc *gc, const struct gc_object *object);
+bool gc_is_alive(const struct gc_object *object);
 
 /* Drops a concrete object's clients, tells them, and admits none again. Its roots and links still keep it. */
 void gc_revoke(struct gc *gc, struct gc_object *object);

@@ -25,8 +25,7 @@ void heap_barrier(struct gc *gc, struct gc_object *object) {
         cycles_barrier(gc, object);
 }
 
-bool gc_is_alive(const struct gc *gc, const struct gc_object *object) {
-    (void)gc;
+bool gc_is_alive(const struct gc_object *object) {
     return object->state == GC_LIVE && (!object->is_marked || cycles_standing(object) != GC_SWEPT);
 }
 

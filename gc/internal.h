@@ -240,7 +240,7 @@ struct gc_object *listing_find(const struct gc *gc, gc_Name name);
 void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source source, uint64_t number);
 
 /* Whether a concrete object, which may be NULL, may gain a root or a client. */
-gc_Answer listing_admit(const struct gc *gc, const struct gc_object *object);
+gc_Answer listing_admit(const struct gc_object *object);
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty);
 void listing_on_clean(struct gc *gc, struct gc_peer *client, const gc_Clean *clean);
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone);

@@ -190,8 +190,8 @@ void gc_revoke(struct gc *gc, struct gc_object *object) {
 /* Nothing may revive a red object between this space's vote and the verdict, or it could save half a cycle
  * (rule 9). The wait is short if a root does stand behind the request, since that root's scan request is on
  * its way. If the verdict is lost, doubts.c finds it out. */
-gc_Answer listing_admit(const struct gc *gc, const struct gc_object *object) {
-    if (!object || object->loss || !gc_is_alive(gc, object))
+gc_Answer listing_admit(const struct gc_object *object) {
+    if (!object || object->loss || !gc_is_alive(object))
         return gc_Answer_REFUSED;
     if (cycles_standing(object) == GC_IN_DOUBT)
         return gc_Answer_LATER;
@@ -213,7 +213,7 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
     if (is_renewal && object && set_find(&object->client_set, client)) {
         freshen(client, object);
     } else {
-        gc_Answer answer = listing_admit(gc, object);
+        gc_Answer answer = listing_admit(object);
         if (answer != gc_Answer_ADMITTED)
             return answer;
         if (has_no_room(gc, client, object, dirty))

@@ -157,7 +157,7 @@ static bool check_store(struct handle *handle, const netobj_interface *interface
         !value_check(attribute_type(method->operation), value, &inspection.check))
         return false;
     space_lock(handle->space);
-    bool is_taken = (handle->space->state < SPACE_LEAVING && gc_is_alive(&handle->space->gc, &handle->gc)) ||
+    bool is_taken = (handle->space->state < SPACE_LEAVING && gc_is_alive(&handle->gc)) ||
                     method_check_target(method->target, fault); /* a revoked object may still store */
     if (is_taken)
         gc_hold(&handle->gc);

@@ -22,7 +22,7 @@ bool names_bind(netobj_space *space, const char *name, struct handle *handle, st
         return fault_set(fault, NETOBJ_INVALID, "that name belongs to the library");
     if (handle && handle->space != space)
         return fault_set(fault, NETOBJ_INVALID, "the handle belongs to another space of this process");
-    if (handle && (space->state != SPACE_OPEN || handle->gc.loss || !gc_is_alive(&space->gc, &handle->gc)))
+    if (handle && (space->state != SPACE_OPEN || handle->gc.loss || !gc_is_alive(&handle->gc)))
         return fault_set(fault, NETOBJ_GONE, "the object is gone, or its space is closing");
     struct handle *old = dict_get(&space->names, name, strlen(name));
     if (!handle)

@@ -147,7 +147,7 @@ bool handle_check_alive(const struct handle *handle, struct fault *fault) {
     const struct gc *gc = &handle->space->gc;
     if (handle->gc.loss == GC_REVOKED)
         return fault_set(fault, NETOBJ_GONE, "the object is gone: its owner revoked it");
-    return (!handle->gc.loss && gc_is_alive(gc, &handle->gc)) ||
+    return (!handle->gc.loss && gc_is_alive(&handle->gc)) ||
            fault_set(fault, NETOBJ_GONE,
                      gc->shut_down && !handle->gc.owner ? "its space is closed" : "the object is gone");
 }
@@ -188,7 +188,7 @@ netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
     if (!handle_check_use(from, "netobj_link", &fault) || !handle_check_use(to, "netobj_link", &fault))
         return error_within(error_from(&fault), "netobj_link");
     space_lock(space);
-    bool is_alive = gc_is_alive(&space->gc, &from->gc);
+    bool is_alive = gc_is_alive(&from->gc);
     bool linked = is_alive && gc_link(&space->gc, &from->gc, &to->gc, GC_LINK_DECLARED);
     space_unlock(space);
     if (!is_alive)

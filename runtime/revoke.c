@@ -10,7 +10,7 @@ netobj_error *netobj_revoke(netobj_object *object) {
         return error_within(error_from(&fault), "netobj_revoke");
     netobj_space *space = handle->space;
     space_lock(space);
-    if (gc_is_alive(&space->gc, &handle->gc)) {
+    if (gc_is_alive(&handle->gc)) {
         gc_hold(&handle->gc);
         gc_revoke(&space->gc, &handle->gc);
         names_withdraw(handle);

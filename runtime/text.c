@@ -30,8 +30,7 @@ netobj_error *netobj_to_text(netobj_object *object, char **text) {
     set_add(&just_one, handle);
     space_lock(handle->space);
     bool ok = handle->space->state < SPACE_LEAVING || fault_set(&fault, NETOBJ_GONE, "its space is closed");
-    ok = ok && (gc_is_alive(&handle->space->gc, &handle->gc) ||
-                fault_set(&fault, NETOBJ_GONE, "the object is gone"));
+    ok = ok && (gc_is_alive(&handle->gc) || fault_set(&fault, NETOBJ_GONE, "the object is gone"));
     if (ok)
         references_encode(handle->space, &just_one, NULL, &table);
     space_unlock(handle->space);

@@ -125,7 +125,7 @@ static void finish(netobj_space *space, struct job *job) {
 
 void watches_on_deserted(struct gc *gc, struct gc_object *object) {
     for (struct watch *watch = first_on(handle_of(object)); watch; watch = next_on_same_handle(watch)) {
-        if (!watch->is_on_clients || !gc_is_alive(gc, object))
+        if (!watch->is_on_clients || !gc_is_alive(object))
             continue;
         if (!watch->held)
             gc_hold(object);
@@ -212,7 +212,7 @@ bool netobj_unwatch(netobj_object *object, netobj_watcher *watcher, void *contex
 static bool attach(struct watch *watch, struct fault *fault) {
     struct handle *handle = watch->handle;
     netobj_space *space = handle->space;
-    if (space->state != SPACE_OPEN || !gc_is_alive(&space->gc, &handle->gc))
+    if (space->state != SPACE_OPEN || !gc_is_alive(&handle->gc))
         return fault_set(fault, NETOBJ_GONE, "the object is gone, or its space is closing");
     if (!make_findable(watch)) {
         detach(watch);

@@ -49,7 +49,7 @@ static bool may_ask_for(struct gc *gc, struct trace *trace, struct gc_object *su
 }
 
 static bool is_worth_painting(struct gc *gc, struct trace *trace, struct gc_object *object) {
-    if (heap_search_finds_root(object) || !gc_is_alive(gc, object))
+    if (heap_search_finds_root(object) || !gc_is_alive(object))
         return false;
     if (object->is_replica)
         return gc_replica_of(object) && (gc_is_orphan(object) || may_ask_for(gc, trace, object));

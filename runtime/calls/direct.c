@@ -12,9 +12,8 @@ enum { MOST_NUMBERS = 16 };
 static bool is_unhindered(const struct concrete *target) {
     const netobj_space *space = target->handle.space;
     const struct gc_object *object = &target->handle.gc;
-    return space->state == SPACE_OPEN && !target->placement && !object->loss &&
-           gc_is_alive(&space->gc, object) && !space->gates.chains.count &&
-           list_is_empty(&space->jobs.loops) &&
+    return space->state == SPACE_OPEN && !target->placement && !object->loss && gc_is_alive(object) &&
+           !space->gates.chains.count && list_is_empty(&space->jobs.loops) &&
            (!space->jobs.local_lanes.count || lanes_are_clear(&space->jobs.local_lanes, object->index));
 }
 

@@ -43,7 +43,7 @@ static bool list_pins(struct parcel *parcel, struct handle *extra_pin, struct pi
         struct handle *handle = i < parcel->handles.count ? *parcel_slot(parcel, i) : extra_pin;
         if (!handle || promise_of(handle))
             continue;
-        if (!gc_is_alive(&handle->space->gc, &handle->gc))
+        if (!gc_is_alive(&handle->gc))
             return fault_set(fault, NETOBJ_GONE, "a reference to send is to an object that is gone");
         pins->objects[pins->count++] = &handle->gc;
     }

@@ -68,7 +68,7 @@ static void add_object(void *context, struct gc_object *object) {
     item->is_replica = object->is_replica;
     item->is_orphan = object->is_replica && gc_is_orphan(object);
     item->holders = object->link_count;
-    item->is_going = !gc_is_alive(&space->gc, object);
+    item->is_going = !gc_is_alive(object);
     item->retains = handle_program_roots(handle);
     item->leases = count_in(&space->gateway.leased, handle);
     item->keeps = count_in(&space->insight.kept, handle);

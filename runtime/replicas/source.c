@@ -96,7 +96,7 @@ static bool has_lost_reference(netobj_space *space, const netobj_any *value) {
     space_lock(space);
     for (size_t i = 0; i < value->references.count && !is_lost; i++) {
         const struct handle *handle = value->references.items[i];
-        is_lost = handle && (handle->gc.loss || !gc_is_alive(&space->gc, &handle->gc) ||
+        is_lost = handle && (handle->gc.loss || !gc_is_alive(&handle->gc) ||
                              (handle->gc.owner && peer_is_lost(peer_of(handle->gc.owner))));
     }
     space_unlock(space);

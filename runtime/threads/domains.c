@@ -345,8 +345,8 @@ void netobj_domain_run(netobj_domain *domain) {
     space_unlock(space);
 }
 
-static bool check_placeable(const netobj_domain *domain, struct handle *handle, struct fault *fault) {
-    if (!gc_is_alive(&domain->space->gc, &handle->gc))
+static bool check_placeable(struct handle *handle, struct fault *fault) {
+    if (!gc_is_alive(&handle->gc))
         return fault_set(fault, NETOBJ_GONE, "the object is gone");
     if (concrete_of(handle)->placement)
         return fault_set(fault, NETOBJ_INVALID, "the object is in a domain already");
@@ -363,7 +363,7 @@ netobj_error *netobj_domain_add(netobj_domain *domain, netobj_object *object) {
     if (!placement)
         return error_no_memory();
     space_lock(handle->space);
-    bool ok = check_placeable(domain, handle, &fault);
+    bool ok = check_placeable(handle, &fault);
     if (ok) {
         placement->domain = domain_keep(domain);
         placement->object = concrete_of(handle);

@@ -110,7 +110,7 @@ static void require_alive(struct gc_object *object) {
     if (!object || object->for_host == world.visit)
         return;
     object->for_host = world.visit;
-    REQUIRE(gc_is_alive(gc, object));
+    REQUIRE(gc_is_alive(object));
     for (uint32_t i = 0; i < object->links.count; i++)
         require_alive(set_at(&object->links, i)->key);
 }
@@ -183,7 +183,7 @@ static void play_with_replica(enum event event, struct gc_object *surrogate) {
 static void play_event(enum event event, uint64_t number) {
     size_t root = number % ROOTS, second = number / ROOTS % ROOTS;
     struct gc_object *object = world.roots[root], *other = world.roots[second];
-    bool is_alive = object && gc_is_alive(gc, object), is_concrete = is_alive && !object->owner;
+    bool is_alive = object && gc_is_alive(object), is_concrete = is_alive && !object->owner;
     bool is_holder = is_concrete || (is_alive && gc_replica_of(object));
     uint64_t speaker = 1 + second % SPEAKERS;
     if (event == WAIT)
@@ -192,7 +192,7 @@ static void play_event(enum event event, uint64_t number) {
         release(root);
     else if (event == CREATE)
         create(root);
-    else if (event == LINK && is_holder && other && gc_is_alive(gc, other))
+    else if (event == LINK && is_holder && other && gc_is_alive(other))
         gc_link(gc, object, other, GC_LINK_DECLARED);
     else if (event == UNLINK && is_holder && other)
         gc_unlink(gc, object, other, GC_LINK_DECLARED);

@@ -4,6 +4,7 @@ foreach(file calls closing cycles errors forks indirect inspecting listing log m
 endforeach()
 target_sources(test-runtime-round_trips PRIVATE random_values.c)
 netobj_test(faults test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
+netobj_test(verdicts test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(options test_harness)
 netobj_test(neighbours test_harness ${NETOBJ_DEPENDENCIES} ON grpc tcp)
 add_executable(test-runtime-exiting_host exiting_host.c)

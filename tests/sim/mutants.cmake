@@ -98,9 +98,9 @@ mutant(10_old_transfers_are_not_fenced_off unsafe a_reference_that_its_sender_ha
 
 mutant(11_text_does_not_wait_for_the_verdict unsafe an_import_from_elsewhere_waits_for_the_verdict
        listing.c [[cycles_standing(object) == GC_IN_DOUBT]] [[false]]
-       arrivals.c [[take_answer(gc, arrival, i, listing_admit(gc, object));]]
+       arrivals.c [[take_answer(gc, arrival, i, listing_admit(object));]]
        [[take_answer(gc, arrival, i, arrival->sender && cycles_standing(object) == GC_IN_DOUBT
-                                        ? gc_Answer_LATER : listing_admit(gc, object));]])
+                                        ? gc_Answer_LATER : listing_admit(object));]])
 
 # Rule 9 guards this a second time: the finalizer's call then waits for the verdict.
 mutant(11_finalizers_do_not_wait_for_the_other_members - a_finalizer_that_calls_into_its_cycle_revives_nothing

@@ -63,7 +63,7 @@ void program_release(struct space *space, struct reference *root) {
 
 void program_link(struct space *space, struct reference holder, struct reference target) {
     target.holder = copies_holder(space->world, holder);
-    if (target.holder < 0 || !gc_is_alive(&space->gc, holder.handle) ||
+    if (target.holder < 0 || !gc_is_alive(holder.handle) ||
         !gc_link(&space->gc, holder.handle, target.handle, GC_LINK_DECLARED))
         return;
     NOTE(space->world, space->id, "links o%d -> o%d", target.holder, target.object);
@@ -190,7 +190,7 @@ bool program_send(struct space *space, struct transfer plan, const struct refere
         return false;
     struct gc_object *pins[MAX_CARRIED];
     for (size_t i = 0; i < plan.count; i++)
-        if (!gc_is_alive(&space->gc, pins[i] = references[i].handle))
+        if (!gc_is_alive(pins[i] = references[i].handle))
             return false;
     if (!protect(space, peer, &plan, pins))
         return false;

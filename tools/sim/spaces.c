@@ -268,7 +268,7 @@ void space_observe(struct space *space) {
             world->objects[i].is_doubted = false;
             world->counters.doubts_spared++;
         }
-        if (gc_is_alive(&space->gc, world->objects[i].concrete))
+        if (gc_is_alive(world->objects[i].concrete))
             continue;
         NOTE(world, space->id, "gives up o%d", i);
         world->counters.doubts_swept += world->objects[i].is_doubted;
