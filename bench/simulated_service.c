@@ -49,7 +49,7 @@ void simulated_service_wake_client(struct gc *gc) {
         step_at(client, simulation.now);
 }
 
-/* The only replica has all that a client can have seen, so a query never waits. */
+/* The only replica has all that a client can have seen, so a query waits for no other. */
 static void serve(struct client *client) {
     if (!client->letter) {
         names_renew(&replica, client->gc->id, ++client->renewals,
@@ -78,6 +78,13 @@ static void take_answer(struct client *client) {
 }
 
 static void step_client(struct client *client) {
+    gc_ms delay = client->state == CALLING && client->letter && client->letter->probe
+                      ? references_query_delay(&replica)
+                      : 0;
+    if (delay) {
+        step_at(client, simulation.now + delay);
+        return;
+    }
     if (client->state == CALLING) {
         serve(client);
         client->state = ANSWERED;

@@ -6,9 +6,12 @@
 
 #include <stdlib.h>
 
+enum { REPORTS_PER_MS_OF_REST = 20, LONGEST_REST_MS = 500 };
+
 struct work {
     struct marking *marking;
     ARRAY(uint32_t) due;
+    size_t reports;
     bool has_failed;
 };
 
@@ -133,6 +136,7 @@ static void start(struct work *work, struct service *service) {
         service_Report *piece = &entry->record.value.report;
         if (piece->piece || references_latest(service, piece->space) != piece)
             continue;
+        work->reports++;
         marking->objects += piece->objects;
         if (!dict_put(&marking->reports, &piece->space, sizeof piece->space, piece))
             work->has_failed = true;
@@ -149,6 +153,8 @@ const struct marking *marking_get(struct service *service) {
     mark_from(&work, A_ROOT);
     mark_from(&work, UNSURE);
     free(work.due.items);
+    gc_ms rest_ms = work.reports / REPORTS_PER_MS_OF_REST;
+    service->marks_again_at = service->clock + (rest_ms < LONGEST_REST_MS ? rest_ms : LONGEST_REST_MS);
     if (work.has_failed)
         marking_forget(service);
     return service->marking;

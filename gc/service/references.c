@@ -113,6 +113,12 @@ static bool is_worth_following(const struct marking *marking, const gc_Probe *me
     return !marking->pairs.items[node->first_target].next;
 }
 
+gc_ms references_query_delay(const struct service *service) {
+    return !service->marking && service->marks_again_at > service->clock
+               ? service->marks_again_at - service->clock
+               : 0;
+}
+
 struct gc_service_message *references_query(struct service *service, const gc_Probe *question,
                                             service_Timestamp seen) {
     const struct marking *marking = probe_is_well_formed(question) ? marking_get(service) : NULL;

@@ -263,6 +263,8 @@ gc_ms service_run(struct service *service, gc_ms now) {
         references_lapse(service);
     }
     gc_ms next = service->next_tick;
+    if (service->marks_again_at > service->clock && service->marks_again_at < next)
+        next = service->marks_again_at;
     EACH_NEIGHBOUR (const, each, service)
         if (each->due_at > service->clock && each->due_at < next)
             next = each->due_at;

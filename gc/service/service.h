@@ -97,6 +97,7 @@ struct service {
     uint64_t round_of_start;       /* in which it first asked around */
     uint64_t gossips;              /* sent */
 
+    gc_ms marks_again_at;    /* by `clock`: the reports are marked afresh no sooner */
     gc_ms clock, host_clock; /* the former does not jump */
     gc_ms next_tick, next_early_trim, in_touch_since;
     struct marking *marking; /* NULL if the reports that count have changed since */
@@ -248,6 +249,9 @@ void references_info(struct service *service, const service_Report *piece);
 
 /* The number of the space's latest report that has no gap, or 0. */
 uint64_t references_number(const struct service *service, gc_SpaceId space);
+
+/* How long a query should wait, so that the queries of many spaces share one marking of their reports. */
+gc_ms references_query_delay(const struct service *service);
 
 /* The answer is for gc_service_message_free. NULL if the question is malformed, or memory ran out. */
 struct gc_service_message *references_query(struct service *service, const gc_Probe *question,

@@ -185,6 +185,8 @@ static netobj_error *info(void *self, const netobj_any *report, netobj_Timestamp
 static bool do_query(struct daemon *daemon, struct request *request) {
     if (!is_ready(daemon, request))
         return request->error;
+    if (references_query_delay(&daemon->service))
+        return false;
     struct gc_service_message *answer =
         references_query(&daemon->service, &request->question, timestamp_view(&request->seen));
     request->error = answer ? netobj_any_pack(&gc_Probe_type, answer->probe, request->outputs[0])

@@ -97,7 +97,7 @@ bool couriers_serve(struct daemon *daemon, struct request *request) {
     } else {
         enum readiness readiness =
             service_readiness(service, timestamp_view(&request->seen), &request->round);
-        if (readiness == NOT_YET)
+        if (readiness == NOT_YET || (readiness == READY && references_query_delay(service)))
             return false;
         struct gc_service_message *question = request->letter;
         request->letter = readiness == READY
