@@ -252,9 +252,11 @@ struct gc_limits {
     uint8_t allowance;     /* objects and links that a short search looks at in one space, for each suspect */
     uint8_t probe_spaces;  /* a detection that hears of more spaces leaves its suspects to a trace */
     uint32_t cheap_report; /* objects that may be reported to the service for the sake of any short search */
+    uint32_t largest_report; /* a space with more objects reports none of them, and is traced instead */
 };
 
-#define GC_USUAL_LIMITS ((struct gc_limits){.allowance = 64, .probe_spaces = 32, .cheap_report = 4096})
+#define GC_USUAL_LIMITS \
+    ((struct gc_limits){.allowance = 64, .probe_spaces = 32, .cheap_report = 4096, .largest_report = 250000})
 
 struct gc {
     const struct gc_host *host;

@@ -6,16 +6,19 @@
  * small cycle without a walk through what lies beside it. What that can't settle waits for a full search. Old
  * objects have queues of their own, so that a large structure which keeps changing does not hold up new
  * garbage. */
-#include "gc/suspects.h"
+#include "gc/cycles.h"
 
 enum {
     FIRST_WAIT_MS = 50,
     HURRIED_WAIT_MS = 1,
     QUIET_MS = 300,
-    MOST_OLD_SUSPECTS = 256, /* in one search */
     STAGGER_MS = 100,        /* the members of a ring get their suspects together, and one search is enough */
     LONGEST_DELAY_MS = 60000 /* of a full search, by the debts that later ones of other spaces leave here */
 };
+
+/* For one short search. */
+static const size_t most_suspects[TIERS] = {
+    [gc_Tier_NEW] = 16384, [gc_Tier_OLD] = 256, [gc_Tier_FULL] = SIZE_MAX};
 
 #define EACH_QUEUE(suspects, tier)                               \
     for (struct suspect_queue *queue = (suspects)->queues[tier]; \
@@ -41,10 +44,10 @@ void suspects_requeue(struct gc *gc, struct suspects *suspects, struct gc_object
     list_append(&queue->objects, &object->suspicion);
 }
 
-/* What the old tier's budget could not keep up with goes straight to a full search. */
+/* What is too much for a short search goes straight to a full one. */
 static void queue_afresh(struct gc *gc, struct suspects *suspects, struct gc_object *object, gc_Tier tier) {
     bool is_there = suspect_is_waiting(object) && object->tier == tier;
-    if (tier == gc_Tier_OLD && !is_there && ++suspects->old_count > MOST_OLD_SUSPECTS)
+    if (!is_there && ++suspects->arrivals[tier] > most_suspects[tier])
         tier = gc_Tier_FULL;
     suspects->added_at = gc->now;
     object->tier = tier & 3;
@@ -53,10 +56,12 @@ static void queue_afresh(struct gc *gc, struct suspects *suspects, struct gc_obj
 }
 
 /* An object that waits for a full search goes on waiting if that is about to start, or if garbage above it is
- * going. Otherwise short searches would take a long chain of cycles apart, one piece at a time. */
+ * going. Otherwise short traces would take a long chain of cycles apart, one piece at a time. A full search
+ * by probes would not get further down the chain than a short one. */
 static bool keeps_waiting(const struct gc *gc, const struct gc_object *object) {
-    return suspect_is_waiting(object) && object->tier == gc_Tier_FULL && !object->retries &&
-           object->is_in_large_structure && (gc->finalizing || !budget_rest_ms(gc, gc_Tier_FULL));
+    return !gc->cycles->prober && suspect_is_waiting(object) && object->tier == gc_Tier_FULL &&
+           !object->retries && object->is_in_large_structure &&
+           (gc->finalizing || !budget_rest_ms(gc, gc_Tier_FULL));
 }
 
 void suspects_add(struct gc *gc, struct suspects *suspects, struct gc_object *object) {
@@ -122,8 +127,8 @@ bool suspects_are_due(struct gc *gc, struct suspects *suspects, gc_Tier tier, st
         first = start < first ? start : first;
     }
     suspects->may_have_some[tier] = first != GC_NEVER;
-    if (first == GC_NEVER && tier == gc_Tier_OLD)
-        suspects->old_count = 0;
+    if (first == GC_NEVER)
+        suspects->arrivals[tier] = 0;
     if (first > gc->now)
         slice_run_by(slice, first);
     return first <= gc->now;
@@ -145,8 +150,7 @@ uint32_t suspects_take_due(struct gc *gc, struct suspects *suspects, gc_Tier tie
         }
     }
     suspects->batches++;
-    if (tier == gc_Tier_OLD)
-        suspects->old_count = 0;
+    suspects->arrivals[tier] = 0;
     return retries;
 }
 

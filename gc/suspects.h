@@ -18,10 +18,10 @@ struct suspect_queue {
 struct suspects {
     struct suspect_queue queues[TIERS][MOST_RETRIES + 1]; /* each retry waits twice as long */
     bool may_have_some[TIERS];
-    size_t old_count;  /* how many have come for the old tier since its last search */
-    uint64_t batches;  /* how often some were taken */
-    gc_ms added_at;    /* when an object last lost a reference or was handed over */
-    gc_ms hurry_until; /* new suspects hardly wait until then */
+    size_t arrivals[TIERS]; /* how many have come for each tier since its last search */
+    uint64_t batches;       /* how often some were taken */
+    gc_ms added_at;         /* when an object last lost a reference or was handed over */
+    gc_ms hurry_until;      /* new suspects hardly wait until then */
 };
 
 /* Whether it is a suspect whose search has yet to start. */

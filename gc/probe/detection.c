@@ -290,7 +290,8 @@ static void choose(struct detection *detection, uint32_t at) {
 
 /* ---- Life */
 
-/* The service answers one detection of a space at a time. False if this one has to wait for it. */
+/* The service answers one detection of a space at a time, and none of a space that is too large to report.
+ * False if this one has to wait for it. */
 static bool start_search(struct gc *gc, struct detection *detection) {
     detection->uses_service = gc->cycles->reporter && detection->seeds.count &&
                               reporter_is_worth_asking(gc, detection->id.tier, detection->seeds.count);
@@ -298,6 +299,8 @@ static bool start_search(struct gc *gc, struct detection *detection) {
         detection->uses_service = false;
         return false;
     }
+    if (detection->uses_service && gc->counts.allocated > gc->limits.largest_report)
+        detection->graph.is_too_wide = true;
     start_round(gc, detection);
     return true;
 }

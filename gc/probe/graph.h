@@ -43,7 +43,8 @@ struct graph {
     size_t hopeful_seeds; /* that may still be garbage */
     size_t most_stops;
     bool has_risen;
-    bool is_too_wide; /* it has heard of more spaces than that, and takes in nothing more */
+    bool is_too_wide; /* it has heard of more spaces than that, or of one that is too large. It takes in
+                         nothing more */
     bool is_broken;   /* memory ran out, so nothing in it can be believed */
 };
 

@@ -88,10 +88,11 @@ static void add_seed(void *context, struct gc_object *object) {
     struct gc *gc = seeding->gc;
     if (object->owner ? !object->has_record : !object->has_replicas)
         return;
-    probe_add_dependency(seeding->probe,
-                         (gc_Vertex){probe_new_vertex(seeding->probe),
-                                     .owner = object->owner ? object->owner->id : gc->id,
-                                     .index = object->index, .as_client = object->owner != NULL});
+    if (!seeding->builder->is_omitted)
+        probe_add_dependency(seeding->probe,
+                             (gc_Vertex){probe_new_vertex(seeding->probe),
+                                         .owner = object->owner ? object->owner->id : gc->id,
+                                         .index = object->index, .as_client = object->owner != NULL});
     if (seeding->builder->suspects_all && !heap_search_finds_root(object) && object->state == GC_LIVE &&
         (object->link_count || object->has_replicas || object->is_replica))
         cycles_suspect(gc, object);
@@ -131,8 +132,10 @@ void builder_open(struct gc *gc, struct report_builder *builder, size_t piece_si
                                        .id = {gc->id, REPORT_SERIES | ++gc->last_number, tier}};
     list_init(&builder->pieces);
     builder->counter = summary_for(gc, builder->id, true);
-    builder->is_broken =
-        !gc_survey_start(gc, &builder->survey, gc->replicas.holders.count > 0) || !piece_with_room(builder);
+    builder->is_omitted = gc->counts.allocated > gc->limits.largest_report;
+    builder->is_broken = ((suspects_all || !builder->is_omitted) &&
+                          !gc_survey_start(gc, &builder->survey, gc->replicas.holders.count > 0)) ||
+                         !piece_with_room(builder);
 }
 
 void builder_drop(struct report_builder *builder) {

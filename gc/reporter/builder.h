@@ -9,6 +9,7 @@
 
 struct report_builder {
     bool is_open, is_broken, has_unsure;
+    bool is_omitted;   /* the heap is too large, so nothing of it is reported */
     bool suspects_all; /* it makes a suspect of all that it reports */
     size_t piece_size;
     gc_TraceId id;

@@ -170,6 +170,7 @@ static void finish_report(struct gc *gc, struct reporter *reporter) {
             piece->report.number = reporter->number;
             piece->report.counter = builder->counter;
             piece->report.objects = gc->counts.allocated;
+            piece->report.is_omitted = builder->is_omitted;
             piece->report.lends = gc->lends;
             piece->report.is_last = piece == builder->piece;
         }

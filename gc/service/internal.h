@@ -151,7 +151,8 @@ struct marking {
     ARRAY(struct pair) pairs;
     struct dict reports; /* space -> what references_latest gave */
     struct dict by_subject;
-    uint64_t objects; /* the sum over those reports */
+    bool has_omissions; /* some space has left its objects out */
+    uint64_t objects;   /* the sum over those reports */
 };
 
 /* The current one. NULL if memory ran out. */

@@ -138,7 +138,8 @@ static void start(struct work *work, struct service *service) {
             continue;
         work->reports++;
         marking->objects += piece->objects;
-        if (!dict_put(&marking->reports, &piece->space, sizeof piece->space, piece))
+        marking->has_omissions = marking->has_omissions || piece->is_omitted;
+        if (!piece->is_omitted && !dict_put(&marking->reports, &piece->space, sizeof piece->space, piece))
             work->has_failed = true;
     }
 }

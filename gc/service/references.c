@@ -90,6 +90,8 @@ static void resolve(const struct marking *marking, struct probe *probe, gc_Verte
     const struct node *node = marking_find(marking, stop->space, &dependency);
     probe->here = dependency.stop;
     probe_resolve(probe, dependency, node->fate == A_ROOT && !is_final ? UNSURE : node->fate);
+    if (node->fate == UNSURE && marking->has_omissions)
+        probe->message.is_too_wide = true;
     if (node->fate != NOTHING || !report)
         return;
     if (!stop->counter || report->counter < stop->counter)

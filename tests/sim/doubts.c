@@ -64,7 +64,8 @@ TEST(a_ring_in_doubt_goes_when_its_initiator_has_died) {
         drop_ring_around(x, 4);
         bool have_all_voted = is_in_doubt(x[B]) && is_in_doubt(x[C]) && is_in_doubt(x[D]);
         for (int i = B; have_all_voted && i <= D; i++) {
-            world->spaces[i].gc.limits = (struct gc_limits){.probe_spaces = 4};
+            world->spaces[i].gc.limits.allowance = 0;
+            world->spaces[i].gc.limits.cheap_report = 0;
             budget_rest_for(&world->spaces[i].gc, gc_Tier_FULL, 10 * LEASE_MS);
         }
         crash(A);

@@ -295,6 +295,9 @@ mutant(young_roots_outlast_a_replica - a_ring_goes_after_a_replica_was_discarded
 mutant(service_is_not_told_after_a_probe incomplete a_space_that_has_searched_without_the_service_reports_later
        cycles.c [[if (suspect->is_unreported &&]] [[if (false &&]])
 
+mutant(service_believes_an_empty_report incomplete a_cycle_through_a_space_that_is_too_large_to_report_goes_by_a_trace
+       service/marking.c [[if (!piece->is_omitted &&]] [[if (true &&]])
+
 mutant(service_has_no_trans unsafe section_3_a_reference_in_transit_keeps_its_object
        service/marking.c [[is_in_transit ? A_ROOT]] [[is_in_transit ? NOTHING]])
 

@@ -218,6 +218,21 @@ TEST(a_detection_over_too_many_spaces_leaves_its_suspects_to_a_trace) {
     }
 }
 
+TEST(a_cycle_through_a_space_that_is_too_large_to_report_goes_by_a_trace) {
+    stage_use(SERVICE);
+    ONE_PLAY (2) {
+        int x[2];
+        world->spaces[B].gc.limits.largest_report = 0;
+        make_ring(x, 2);
+        release(B, x[B]);
+        settle();
+        release(A, x[A]);
+        settle();
+        assert_false(is_alive(x[A]) || is_alive(x[B]));
+        assert_int_equal(world->counters.votes, 0);
+    }
+}
+
 /* B's probe finds the ring alive by A's root. A then asks the service, which has B's root in B's last report.
  */
 TEST(a_space_that_has_searched_without_the_service_reports_later) {

@@ -304,8 +304,9 @@ static void choose_weather(struct world *world) {
                                     .replicating = PICK(world, 0, 0, 100, 400),
                                     .stalls = PICK(world, 0, 30, 150)};
     if (chance(world, 300))
-        world->limits = (struct gc_limits){(uint8_t)PICK(world, 0, 2, 6, 64),
-                                           (uint8_t)PICK(world, 2, 3, 32, 32), PICK(world, 0, 4096)};
+        world->limits =
+            (struct gc_limits){(uint8_t)PICK(world, 0, 2, 6, 64), (uint8_t)PICK(world, 2, 3, 32, 32),
+                               PICK(world, 0, 4096), PICK(world, 6, 250000)};
     world->is_calm = is_fair && world->weather.delay <= 2000 && !world->habits.stalls;
     if (is_fair)
         return;
