@@ -7,6 +7,7 @@ enum {
     STEPS_PER_PACKET = 1000,     /* most of which is to wake the threads at both ends */
     STEPS_PER_NEXT_PACKET = 250, /* for one in the same millisecond as the last */
     PAUSE_MS = 200,
+    OVERDRAFT_PER_OBJECT = 100,
     STEPS_PER_MESSAGE = 20, /* for one that joins a packet */
     PAYBACK = 4,            /* several searches may meet an object before one sweeps it */
     LONGEST_FOREIGN_REST_MS = 600000,
@@ -84,7 +85,8 @@ uint32_t budget_rest_ms(const struct gc *gc, gc_Tier tier) {
 }
 
 uint32_t budget_overdraft_ms(const struct gc *gc, gc_Tier tier) {
-    return ms_until_debt_is(gc, tier, 2 * gc->cycles->budgets[tier].largest_burst);
+    return ms_until_debt_is(
+        gc, tier, 2 * gc->cycles->budgets[tier].largest_burst + OVERDRAFT_PER_OBJECT * gc->counts.allocated);
 }
 
 void budget_rest_for(struct gc *gc, gc_Tier tier, uint32_t ms) {

@@ -35,7 +35,8 @@ void budget_note_garbage(struct gc *gc, gc_Tier tier, uint64_t objects);
 /* How long the tier is still in debt. */
 uint32_t budget_rest_ms(const struct gc *gc, gc_Tier tier);
 
-/* How long until the debt is down to what two of the largest searches cost. */
+/* How long until the debt is down to the cost of a few searches: two of the largest so far, and a few
+ * through the whole heap. */
 uint32_t budget_overdraft_ms(const struct gc *gc, gc_Tier tier);
 
 /* Takes on the debt of another space, in which a search of this one's was wasted. */
