@@ -13,6 +13,8 @@ enum {
     MOST_PATIENCE_DOUBLINGS = 5,
     REPORTED_OBJECTS_PER_MS = 100, /* that the service may need to mark, before it answers */
     MOST_PREPARATIONS = 3,
+    MOST_SERVED_SPACES =
+        8,               /* the service shows a cycle to each of its spaces, and each then asks all to vote */
     STEPS_PER_ENTRY = 4, /* of a probe, to merge it into the graph */
     RETRY_WITHOUT_MEMORY_MS = 100
 };
@@ -299,6 +301,8 @@ static bool start_search(struct gc *gc, struct detection *detection) {
         detection->uses_service = false;
         return false;
     }
+    if (detection->uses_service && detection->graph.most_stops > MOST_SERVED_SPACES)
+        detection->graph.most_stops = MOST_SERVED_SPACES;
     if (detection->uses_service && gc->counts.allocated > gc->limits.largest_report)
         detection->graph.is_too_wide = true;
     start_round(gc, detection);

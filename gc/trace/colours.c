@@ -25,8 +25,11 @@ static struct gc_object *next_link(struct gc_mark *mark) {
 
 /* ---- Mark-red */
 
-/* Rule 8. An owner that is in no epoch with us makes its own objects suspects when it comes back. */
+/* Rule 8. An owner that is in no epoch with us makes its own objects suspects when it comes back, and the
+ * trace relies on the search from those. */
 static bool may_ask(const struct gc *gc, struct trace *trace, const struct gc_peer *owner) {
+    if (!peer_is_established(owner))
+        trace->has_stopped_short = true;
     if (!owner->may_trace || !peer_is_established(owner))
         return false;
     if (!peer_is_responsive(gc, owner))
@@ -44,8 +47,11 @@ static bool may_ask_for(struct gc *gc, struct trace *trace, struct gc_object *su
         branches_reroot(gc, surrogate, false);
         return false;
     }
-    return may_ask(gc, trace, surrogate->owner) &&
-           !cycles_stop_at_swept(gc, &tracer_of(gc)->suspects, surrogate);
+    if (!may_ask(gc, trace, surrogate->owner))
+        return false;
+    bool stops = cycles_stop_at_swept(gc, &tracer_of(gc)->suspects, surrogate);
+    trace->has_stopped_short = trace->has_stopped_short || stops;
+    return !stops;
 }
 
 static bool is_worth_painting(struct gc *gc, struct trace *trace, struct gc_object *object) {

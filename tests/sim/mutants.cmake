@@ -64,7 +64,7 @@ mutant(7_traces_share_their_colours unsafe all_members_start_at_once_and_none_gi
        trace/colours.c [[while (mark && mark->trace != trace)]] [[while (false)]])
 
 mutant(8_dead_owners_are_asked incomplete a_ring_goes_though_it_points_at_a_dead_space
-       trace/colours.c [[return may_ask(gc, trace, surrogate->owner) &&]] [[return surrogate->owner->may_trace &&]])
+       trace/colours.c [[if (!may_ask(gc, trace, surrogate->owner))]] [[if (!surrogate->owner->may_trace)]])
 
 mutant(9_nothing_waits_for_the_verdict unsafe an_import_by_the_owner_waits_for_the_verdict
        listing.c [[cycles_standing(object) == GC_IN_DOUBT]] [[false]])

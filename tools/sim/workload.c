@@ -256,7 +256,7 @@ static void strike(struct world *world, int space) {
  * verdict. */
 static void break_an_epoch(struct space *space) {
     struct gc_peer *peer = space_peer(space, random_space(space->world), false);
-    if (peer && space_is_running(space))
+    if (peer && !peer->left && space_is_running(space))
         channel_break(&space->gc, peer);
 }
 
