@@ -165,7 +165,8 @@ static bool hands_over_at(struct gc *gc, const struct probe *probe, struct gc_ob
     }
     struct recent *recent = object->record->walker ? NULL : recent_for(prober, walker->walk.summary);
     struct search_step step = {object, tier_of(probe), walker->resolving.seed,
-                               (uint64_t)!object->owner + object->record->holders.count + object->client_set.count};
+                               (uint64_t)!object->owner + object->record->holders.count +
+                                   object->client_set.count};
     return !suspects_let_search_enter(gc, &prober->suspects, recent ? &recent->allowances : NULL, step);
 }
 

@@ -114,6 +114,9 @@ void members_meet(struct service *service, const struct neighbour *neighbour, bo
 void members_try_to_join(struct service *service);
 void members_on_record(struct service *service, const service_Record *member);
 void members_seal_self(struct service *service);
+
+/* Enters the address at which this replica has answered itself, if its record names that of a peer. */
+void members_correct_own_address(struct service *service);
 void members_forget_address_if_alone(struct service *service);
 
 /* ---- map.c. These two change this replica's state, whatever the others have. */

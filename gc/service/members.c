@@ -128,6 +128,20 @@ void members_meet(struct service *service, const struct neighbour *neighbour, bo
         members_note_retirements(service);
 }
 
+/* Its peers may have ended before they noticed the move, and its old address could then never be retired. */
+void members_correct_own_address(struct service *service) {
+    const struct entry *own = find_member(service, service->writer);
+    const struct neighbour *former = own ? members_find_neighbour(service, own->record.value.address) : NULL;
+    if (!former || former->writer == service->writer || own->record.rank == SEALED)
+        return;
+    EACH_NEIGHBOUR (const, each, service) {
+        if (each->writer == service->writer) {
+            enter(service, own->record.key, each->address, own->record.rank + 1);
+            return;
+        }
+    }
+}
+
 /* ---- Retiring */
 
 static bool is_on_record(const struct service *service, const char *address) {

@@ -257,6 +257,7 @@ gc_ms service_run(struct service *service, gc_ms now) {
     members_forget_address_if_alone(service);
     if (service->next_tick <= service->clock) {
         service->next_tick = service->clock + TICK_MS;
+        members_correct_own_address(service);
         adopt_orphans(service);
         replica_trim(service);
         names_lapse(service);

@@ -335,6 +335,9 @@ mutant(service_does_not_repeat_a_deletion - a_deletion_on_top_of_another_removes
 mutant(service_seals_a_member_that_has_moved incomplete a_member_is_not_sealed_while_it_may_be_at_another_address
        service/members.c [[!is_accounted_for(service, each)]] [[false]])
 
+mutant(service_keeps_its_old_address - a_replica_that_has_moved_can_retire_its_old_address
+       service/replica.c [[members_correct_own_address(service);]] [[]])
+
 mutant(service_believes_an_old_copy - an_old_copy_that_has_forgotten_a_trimmed_deletion_stops
        service/rollback.c [[!timestamp_has(&service->now, trimmed.items[i]) &&]] [[false &&]])
 

@@ -365,6 +365,21 @@ TEST(a_member_is_not_sealed_while_it_may_be_at_another_address) {
     assert_false(service_is_sealed(&replicas[A], replicas[B].writer));
 }
 
+/* A's disk is at B's address now, and no peer is left to notice that. */
+TEST(a_replica_that_has_moved_can_retire_its_old_address) {
+    start_replicas();
+    struct service *moved = &replicas[A];
+    const char *old_address = moved->neighbours[A].address;
+    service_Gossip greeting = {service_standing(moved), .receiver = 0};
+    service_Receipt receipt = service_on_gossip(moved, &greeting);
+    service_on_receipt(moved, &moved->neighbours[B], &receipt);
+    moved->neighbours[A].writer = 0;
+    moved->next_tick = 0;
+    service_run(moved, 0);
+    assert_true(service_retire(moved, old_address));
+    assert_true(moved->neighbours[A].is_retired);
+}
+
 /* C has made no update since the copy was taken. */
 static void start_copy(int replica, const struct timestamp *then) {
     uint64_t writer = replicas[replica].writer;

@@ -65,7 +65,8 @@ static void draw_mesh(struct shape *shape, int node) {
 /* ---- Building. A link is left out if its target does not arrive in time. */
 
 static struct reference *root_in(struct world *world, int space, int object) {
-    for (struct reference *each = world->oracle.references; each < world->oracle.references + world->oracle.reference_end; each++)
+    for (struct reference *each = world->oracle.references;
+         each < world->oracle.references + world->oracle.reference_end; each++)
         if (each->holder == ROOT && each->space == space && each->object == object)
             return each;
     return NULL;
@@ -79,7 +80,8 @@ static void hand_out_targets(const struct shape *shape) {
     struct world *world = shape->world;
     for (int i = 0; i < shape->link_count; i++)
         if (shape->nodes[shape->links[i].target]->space != shape->nodes[shape->links[i].holder]->space)
-            network_want_dial(world, shape->nodes[shape->links[i].target]->space, shape->nodes[shape->links[i].holder]->space);
+            network_want_dial(world, shape->nodes[shape->links[i].target]->space,
+                              shape->nodes[shape->links[i].holder]->space);
     run_until_arrivals(world);
     for (int i = 0; i < shape->link_count; i++) {
         const struct reference *target = shape->nodes[shape->links[i].target];
@@ -93,7 +95,8 @@ static void hand_out_targets(const struct shape *shape) {
 static void make_links(const struct shape *shape) {
     for (int i = 0; i < shape->link_count; i++) {
         const struct reference *holder = shape->nodes[shape->links[i].holder];
-        const struct reference *target = root_in(shape->world, holder->space, shape->nodes[shape->links[i].target]->object);
+        const struct reference *target =
+            root_in(shape->world, holder->space, shape->nodes[shape->links[i].target]->object);
         if (target)
             program_link(&shape->world->spaces[holder->space], *holder, *target);
     }
@@ -112,8 +115,12 @@ static void drop_roots_but(struct world *world, const struct reference *kept) {
 
 /* With one node in each space, the hub is a star of spaces, and the mesh a mesh of them. */
 void shapes_build(struct world *world) {
-    static drawing *const drawings[] = {draw_tree_with_parent_pointers, draw_doubly_linked_list, draw_dense_graph,
-                                        draw_hub, draw_list_with_listeners, draw_mesh};
+    static drawing *const drawings[] = {draw_tree_with_parent_pointers,
+                                        draw_doubly_linked_list,
+                                        draw_dense_graph,
+                                        draw_hub,
+                                        draw_list_with_listeners,
+                                        draw_mesh};
     drawing *draw = drawings[below(world, LENGTH_OF(drawings))];
     struct shape shape = {world, .count = 4 + (int)below(world, draw == draw_mesh ? 6 : MOST_NODES - 3)};
     int run = chance(world, 500) ? 1 : 1 + (int)below(world, 8);

@@ -137,7 +137,8 @@ static void check_work(struct world *world) {
     }
     causes += counters->peers_evicted + counters->renewals;
     if (searched > SEARCHED_PER_CAUSE * (causes + FREE_CAUSES))
-        world_fail(world, "wasteful: searches looked at %u objects, for %u that went, changes and faults", (unsigned)searched, (unsigned)causes);
+        world_fail(world, "wasteful: searches looked at %u objects, for %u that went, changes and faults",
+                   (unsigned)searched, (unsigned)causes);
 }
 
 void verdict_reach(struct world *world) {
