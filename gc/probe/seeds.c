@@ -30,7 +30,8 @@ static bool is_worth_a_search(struct gc *gc, struct gc_object *suspect) {
     if (!suspect->client_set.count)
         branches_reroot(gc, suspect, false);
     return suspect->is_replica ||
-           (suspect->owner->may_trace && !suspect->is_borrowed && !suspect->client_set.count);
+           (suspect->owner->may_trace && !suspect->is_borrowed && !suspect->client_set.count &&
+            !cycles_stop_at_swept(gc, &prober_of(gc)->suspects, suspect));
 }
 
 static void guess_below(struct seeds *seeds, struct gc_object *suspect) {
@@ -53,17 +54,13 @@ bool seeds_add_next(struct gc *gc, struct seeds *seeds, struct graph *graph) {
         return false;
     suspects_take(suspect, &seeds->taken);
     gc_hold(suspect);
-    if (!is_worth_a_search(gc, suspect)) {
-        list_remove(&suspect->suspicion);
-    } else if (!suspect->owner || suspect->is_replica ||
-               !cycles_stop_at_swept(gc, &prober_of(gc)->suspects, suspect)) {
+    if (is_worth_a_search(gc, suspect)) {
         records_get(gc, suspect);
         graph_add_seed(graph, owner_of(gc, suspect), suspect->index);
         seeds->count++;
         guess_below(seeds, suspect);
-    } else if (suspect->is_taken) {
-        list_remove(
-            &suspect->suspicion); /* its object is lost, or its owner makes a suspect when it is back */
+    } else if (suspect->is_taken) { /* a swept surrogate may have been put back instead */
+        list_remove(&suspect->suspicion);
     }
     gc_unhold(gc, suspect);
     return true;

@@ -175,7 +175,7 @@ void group_request(struct gc *gc, const struct gc_mark *mark, struct gc_peer *pe
     } else {
         trace->broken = true;
     }
-}
+} // NOLINT(clang-analyzer-unix.Malloc): the message takes the entries
 
 static void paint(struct gc *gc, struct trace *trace, struct gc_peer *peer, const gc_Tracing *request) {
     budget_spend(gc, trace->id.tier, STEPS_PER_ENTRY * request->entries.count);
