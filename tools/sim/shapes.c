@@ -23,9 +23,9 @@ static void draw_link(struct shape *shape, int holder, int target) {
     shape->links[shape->link_count++].target = target;
 }
 
-static void draw_both_ways(struct shape *shape, int one, int other) {
-    draw_link(shape, one, other);
-    draw_link(shape, other, one);
+static void draw_both_ways(struct shape *shape, int first, int second) {
+    draw_link(shape, first, second);
+    draw_link(shape, second, first);
 }
 
 /* Each of these draws the links between a node and those before it. */
