@@ -151,6 +151,11 @@ void heap_age_references(struct gc_object *object);
 /* Ages the object's references, and says whether it has a root. */
 bool heap_search_finds_root(struct gc_object *object);
 
+/* Traces have stopped short of the object while a peer was out of touch, and rely on the search from it. */
+static inline void heap_note_skipped(struct gc_object *object) {
+    object->is_handed_over = true;
+}
+
 void heap_condemn(struct gc_object *object);
 
 /* Carries out the verdict that a concrete object or a replica is garbage. It goes when it next settles. */

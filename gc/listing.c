@@ -224,6 +224,8 @@ static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirt
     }
     /* Traces have skipped a returning client's surrogates. And one that this call has just greened may have
      * spared the object for nothing, if the client has stopped waiting for the answer. */
+    if (is_renewal)
+        heap_note_skipped(object);
     if (is_renewal || object->is_marked)
         heap_lost_reference(gc, object);
     return gc_Answer_ADMITTED;

@@ -255,12 +255,14 @@ static bool enter(struct gc *gc, struct gc_peer *peer, struct gc_object *object)
 void replicas_on_propagated(struct gc *gc, struct gc_peer *peer, const gc_Clean *name) {
     struct gc_object *object = table_find(&gc->objects, name->index, name->tag);
     if (!object || object->loss || object->state != GC_LIVE ||
-        peer->propagations.out.count >= 4 * gc->max_held)
+        peer->propagations.out.count >= 4 * gc->max_held) {
         send_reclaim(gc, peer, name->index);
-    else if (enter(gc, peer, object))
-        heap_lost_reference(gc, object);
-    else
+    } else if (!enter(gc, peer, object)) {
         channel_break(gc, peer);
+    } else {
+        heap_note_skipped(object);
+        heap_lost_reference(gc, object);
+    }
 }
 
 void replicas_on_discarded(struct gc *gc, struct gc_peer *peer, const gc_Clean *name) {

@@ -157,6 +157,9 @@ mutant(tier_hands_nothing_over incomplete what_a_short_search_cannot_cover_goes_
 mutant(tier_clears_what_was_handed_over incomplete a_trace_does_not_clear_a_suspect_at_which_it_has_stopped
        trace/seeds.c [[trace->has_stopped_short && object->is_handed_over]] [[false]])
 
+mutant(tier_clears_what_was_skipped - a_trace_does_not_clear_a_suspect_whose_renewal_it_relies_on
+       listing.c [[heap_note_skipped(object);]] [[;]])
+
 mutant(tier_shares_one_allowance - a_small_cycle_passes_a_large_one_that_waits_for_the_budget
        budget.c [[seed % allowances->most]] [[0]])
 

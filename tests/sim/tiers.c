@@ -131,6 +131,28 @@ TEST(a_trace_does_not_clear_a_suspect_at_which_it_has_stopped) {
     }
 }
 
+/* B is out of touch with C when the trace comes, and has renewed its reference by the time that C joins. */
+TEST(a_trace_does_not_clear_a_suspect_whose_renewal_it_relies_on) {
+    stage_use(TRACE);
+    EACH_PLAY (3, 0) {
+        int x[3];
+        make_ring(x, 3);
+        tie(x[A], x[C]);
+        release(B, x[B]);
+        release(C, x[C]);
+        settle();
+        cut_off(B, C, LEASE_MS);
+        channel_break(&world->spaces[B].gc, world->spaces[B].paths[C].peer);
+        cue_release(A, x[A]);
+        cut_off(B, C, 0);
+        network_connect(world, B, C);
+        run_ms(20);
+        catch_up();
+        settle();
+        assert_false(is_alive(x[A]));
+    }
+}
+
 TEST(a_live_suspect_is_searched_once) {
     ONE_PLAY (2) {
         int x[2];
