@@ -1,16 +1,16 @@
 #include "base/timers.h"
 
-static struct timer *at(const timer_heap *heap, size_t position) {
+static struct timer_entry *at(const timer_heap *heap, size_t position) {
     return heap->items[position - 1];
 }
 
-static void place(timer_heap *heap, size_t position, struct timer *timer) {
+static void place(timer_heap *heap, size_t position, struct timer_entry *timer) {
     heap->items[position - 1] = timer;
     timer->position = position;
 }
 
 /* Puts the timer in the hole at `position`, or as far up or down from there as it belongs. */
-static void sift(timer_heap *heap, size_t position, struct timer *timer) {
+static void sift(timer_heap *heap, size_t position, struct timer_entry *timer) {
     for (; position > 1 && at(heap, position / 2)->due > timer->due; position /= 2)
         place(heap, position, at(heap, position / 2));
     for (size_t child; (child = 2 * position) <= heap->count; position = child) {
@@ -23,7 +23,7 @@ static void sift(timer_heap *heap, size_t position, struct timer *timer) {
     place(heap, position, timer);
 }
 
-bool timers_set(timer_heap *heap, struct timer *timer, uint64_t due) {
+bool timers_set(timer_heap *heap, struct timer_entry *timer, uint64_t due) {
     if (!timer->position && !ARRAY_PUSH(heap, timer)) // NOLINT(bugprone-sizeof-expression): of a pointer
         return false;
     timer->due = due;
@@ -31,10 +31,10 @@ bool timers_set(timer_heap *heap, struct timer *timer, uint64_t due) {
     return true;
 }
 
-void timers_stop(timer_heap *heap, struct timer *timer) {
+void timers_stop(timer_heap *heap, struct timer_entry *timer) {
     if (!timer->position)
         return;
-    struct timer *last = heap->items[--heap->count];
+    struct timer_entry *last = heap->items[--heap->count];
     if (last != timer)
         sift(heap, timer->position, last);
     timer->position = 0;

@@ -6,19 +6,19 @@
 
 #include <stdint.h>
 
-struct timer {
+struct timer_entry {
     uint64_t due;
     size_t position; /* in the heap, from 1 */
 };
 
-typedef ARRAY(struct timer *) timer_heap;
+typedef ARRAY(struct timer_entry *) timer_heap;
 
 /* Starts the timer, or moves it. False if memory ran out. */
-bool timers_set(timer_heap *heap, struct timer *timer, uint64_t due);
-void timers_stop(timer_heap *heap, struct timer *timer);
+bool timers_set(timer_heap *heap, struct timer_entry *timer, uint64_t due);
+void timers_stop(timer_heap *heap, struct timer_entry *timer);
 
 /* The one that is due first, or NULL. */
-static inline struct timer *timers_first(const timer_heap *heap) {
+static inline struct timer_entry *timers_first(const timer_heap *heap) {
     return heap->count ? heap->items[0] : NULL;
 }
 

@@ -9,7 +9,7 @@ enum { RENEWAL_MS = SIMULATED_LEASE_MS / 3 };
 
 struct client {
     struct gc *gc;
-    struct timer timer; /* for its next step */
+    struct timer_entry timer; /* for its next step */
     enum { IDLE, CALLING, ANSWERED } state;
     struct gc_service_message *letter; /* NULL while the call is a renewal */
     struct gc_service_message *answer; /* to a query */
@@ -100,7 +100,7 @@ static void step_client(struct client *client) {
 
 gc_ms simulated_service_step(void) {
     gc_ms tick_at = simulation.now + service_run(&replica, simulation.now);
-    struct timer *first;
+    struct timer_entry *first;
     while ((first = timers_first(&timers)) && first->due <= simulation.now)
         step_client(CONTAINER_OF(first, struct client, timer));
     require(replica.fate == SERVICE_SOUND, "the simulated service has stopped");

@@ -86,7 +86,7 @@ void simulation_await_finalized(uint64_t count) {
 /* ---- The host */
 
 static void run_by(struct gc *gc, gc_ms when) {
-    struct timer *timer = &CONTAINER_OF(gc, struct simulated_space, gc)->timer;
+    struct timer_entry *timer = &CONTAINER_OF(gc, struct simulated_space, gc)->timer;
     if (!timer->position || when < timer->due)
         require(timers_set(&timers, timer, when), "out of memory");
 }
@@ -150,7 +150,7 @@ static void run_space(struct simulated_space *space) {
 static gc_ms time_of_next_step(void) {
     if (in_flight.count)
         return simulation.now + !simulation.has_instant_packets;
-    const struct timer *first = timers_first(&timers);
+    const struct timer_entry *first = timers_first(&timers);
     gc_ms due = first && first->due < service_due_at ? first->due : service_due_at;
     return due > simulation.now && due != GC_NEVER ? due : simulation.now + 1;
 }
@@ -163,7 +163,7 @@ void simulation_step(void) {
         deliver(in_flight.items[i]);
     if (due)
         memmove(in_flight.items, in_flight.items + due, (in_flight.count -= due) * sizeof *in_flight.items);
-    for (struct timer *first; (first = timers_first(&timers)) && first->due <= simulation.now;)
+    for (struct timer_entry *first; (first = timers_first(&timers)) && first->due <= simulation.now;)
         run_space(CONTAINER_OF(first, struct simulated_space, timer));
     if (has_service)
         service_due_at = simulated_service_step();

@@ -12,7 +12,7 @@ enum { SIMULATED_LEASE_MS = 30000 };
 
 struct simulated_space {
     struct gc gc;
-    struct timer timer; /* for its next gc_run */
+    struct timer_entry timer; /* for its next gc_run */
 };
 
 struct simulation {

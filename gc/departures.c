@@ -9,9 +9,9 @@ enum { SPARE_PINS = 1 << 20 };
 
 struct departure {
     struct list node; /* in the receiver's list, by rising ticket */
-    struct list ring; /* of those that went by one route. `departures_by_route` has the oldest */
+    struct list ring; /* of those that went by one connection. `departures_by_connection` has the oldest */
     struct list lending_node;
-    uint64_t ticket, route;
+    uint64_t ticket, connection;
     size_t count;
     struct pin {
         struct gc_object *object;
@@ -53,17 +53,17 @@ static bool lend(struct gc *gc, struct gc_peer *receiver, struct departure *depa
     return true;
 }
 
-bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
+bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t connection, struct gc_object *const *objects,
                size_t count, gc_Offer *offers, gc_Ticket *ticket) {
     struct departure *departure = malloc(sizeof *departure + count * sizeof(struct pin));
-    struct departure *oldest = map_get(&receiver->departures_by_route, route);
+    struct departure *oldest = map_get(&receiver->departures_by_connection, connection);
     if (!departure || !map_put(&receiver->departures_by_ticket, gc->last_number + 1, departure) ||
-        (!oldest && !map_put(&receiver->departures_by_route, route, departure))) {
+        (!oldest && !map_put(&receiver->departures_by_connection, connection, departure))) {
         map_remove(&receiver->departures_by_ticket, gc->last_number + 1);
         free(departure);
         return false;
     }
-    *departure = (struct departure){.ticket = ++gc->last_number, .route = route, .count = count};
+    *departure = (struct departure){.ticket = ++gc->last_number, .connection = connection, .count = count};
     for (size_t i = 0; i < count; i++) {
         departure->pins[i] = (struct pin){objects[i], false};
         offers[i] = loans_offer(gc, receiver, objects[i]);
@@ -90,15 +90,15 @@ void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket) {
     departures_on_received(gc, receiver, ticket.number);
 }
 
-static struct departure *next_on_route(struct departure *departure) {
+static struct departure *next_on_connection(struct departure *departure) {
     return CONTAINER_OF(departure->ring.next, struct departure, ring);
 }
 
 static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *departure) {
-    if (next_on_route(departure) == departure)
-        map_remove(&receiver->departures_by_route, departure->route);
-    else if (map_get(&receiver->departures_by_route, departure->route) == departure)
-        map_put(&receiver->departures_by_route, departure->route, next_on_route(departure));
+    if (next_on_connection(departure) == departure)
+        map_remove(&receiver->departures_by_connection, departure->connection);
+    else if (map_get(&receiver->departures_by_connection, departure->connection) == departure)
+        map_put(&receiver->departures_by_connection, departure->connection, next_on_connection(departure));
     list_remove(&departure->ring);
     list_remove(&departure->lending_node);
     list_remove(&departure->node);
@@ -150,15 +150,15 @@ void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
     }
 }
 
-bool gc_route_has_pins(const struct gc_peer *receiver, uint64_t route) {
-    return map_get(&receiver->departures_by_route, route) != NULL;
+bool gc_connection_has_pins(const struct gc_peer *receiver, uint64_t connection) {
+    return map_get(&receiver->departures_by_connection, connection) != NULL;
 }
 
 /* The pins must stay, since the transfer may have got through. The receiver knows, so we ask it. */
-void gc_route_broken(struct gc *gc, struct gc_peer *receiver, uint64_t route) {
-    struct departure *oldest = map_get(&receiver->departures_by_route, route);
+void gc_connection_broken(struct gc *gc, struct gc_peer *receiver, uint64_t connection) {
+    struct departure *oldest = map_get(&receiver->departures_by_connection, connection);
     for (struct departure *each = oldest; each;
-         each = next_on_route(each) == oldest ? NULL : next_on_route(each))
+         each = next_on_connection(each) == oldest ? NULL : next_on_connection(each))
         if (each->ticket > receiver->last_stale_ticket)
             channel_post(gc, receiver, (gc_Message){.kind = gc_Kind_WITHDRAW, .ticket = each->ticket},
                          CAN_WAIT);

@@ -138,7 +138,7 @@ struct gc_peer {
     /* As a receiver. */
     struct list departures;
     size_t pins; /* in those */
-    struct map departures_by_ticket, departures_by_route;
+    struct map departures_by_ticket, departures_by_connection;
     uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */
 
     /* As a sender. */
@@ -153,7 +153,7 @@ struct gc_peer {
     struct gc_propagations propagations;
     struct map recorded; /* for probing: index -> a surrogate that has a record */
     struct list node, busy_node;
-    struct timer timer; /* runs while all its work lies in the future */
+    struct timer_entry timer; /* runs while all its work lies in the future */
 };
 
 /* One wireRep of a transfer. The host sets the first five members, and zeroes the rest. */
@@ -465,20 +465,20 @@ bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_
 /* Whether the peer is so far behind with its acknowledgements that it should be served nothing new. */
 bool gc_peer_is_behind(const struct gc *gc, const struct gc_peer *peer);
 
-/* Pins objects that are about to be sent, until the receiver has them safe. `route` is the host's name for
- * the connection. The peer's epoch must be known. The ticket, and an offer for each object, must go with
+/* Pins objects that are about to be sent, until the receiver has them safe. `connection` is the host's name
+ * for the connection. The peer's epoch must be known. The ticket, and an offer for each object, must go with
  * them. False if memory ran out. */
-bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t route, struct gc_object *const *objects,
+bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t connection, struct gc_object *const *objects,
                size_t count, gc_Offer *offers, gc_Ticket *ticket);
 
 /* Undoes a gc_depart, if nothing was sent after all. */
 void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket);
 
-/* Whether any transfer that went by that route is yet to be acknowledged. */
-bool gc_route_has_pins(const struct gc_peer *receiver, uint64_t route);
+/* Whether any transfer that went by that connection is yet to be acknowledged. */
+bool gc_connection_has_pins(const struct gc_peer *receiver, uint64_t connection);
 
-/* What was sent by that route may have been lost. */
-void gc_route_broken(struct gc *gc, struct gc_peer *receiver, uint64_t route);
+/* What was sent by that connection may have been lost. */
+void gc_connection_broken(struct gc *gc, struct gc_peer *receiver, uint64_t connection);
 
 /* Starts to take references in; gc_host.arrived follows, maybe before this returns. */
 void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now);

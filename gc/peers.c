@@ -213,7 +213,7 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     table_free(&peer->surrogates);
     vector_free(&peer->listed);
     map_free(&peer->departures_by_ticket);
-    map_free(&peer->departures_by_route);
+    map_free(&peer->departures_by_connection);
     map_free(&peer->arrivals_by_ticket);
     set_free(&peer->awaited_by);
     replicas_free(&peer->propagations);
@@ -300,7 +300,7 @@ static void run_busy_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *
 }
 
 static void wake_due_peers(struct gc *gc, struct gc_slice *slice) {
-    struct timer *first;
+    struct timer_entry *first;
     while ((first = timers_first(&gc->peer_timers)) && first->due <= gc->now) {
         timers_stop(&gc->peer_timers, first);
         peer_make_busy(gc, CONTAINER_OF(first, struct gc_peer, timer));

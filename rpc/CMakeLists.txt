@@ -1,10 +1,10 @@
 # The value encoder builds without gRPC.
 netobj_layer(netobj_values decode.c encode.c records.c types.c value.c)
 
-netobj_layer(netobj_rpc address.c base64.c connection.c dial_rules.c frame.c handshake.c hosts.c identity.c
+netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c handshake.c hosts.c identity.c
              interfaces.c outbox.c pace.c same_user.c spin.c
              grpc/credentials.c grpc/dialling.c grpc/listening.c grpc/ports.c grpc/settings.c grpc/streams.c
-             grpc/transport.c grpc/visits.c grpc/watchdog.c
+             grpc/transport.c grpc/plain_calls.c grpc/watchdog.c
              security/certificates.c security/keys.c security/openssl.c security/revocations.c
              security/security.c security/tls.c security/verify.c
              sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c sockets/transport.c sockets/unix.c)

@@ -67,12 +67,12 @@ int same_user_show(const uint8_t hello_digest[DIGEST_SIZE]) {
 }
 
 int same_user_check(const uint8_t hello_digest[DIGEST_SIZE]) {
-    struct party party = {0};
+    struct principal principal = {0};
     int fd = socket(AF_UNIX, SOCKET_FLAGS, 0);
     if (fd < 0)
         return errno;
     int error = path_connect(fd, name_for(hello_digest).host);
-    if (!error && !(unix_identify(fd, &party, &(pid_t){0}) && party.is_trusted))
+    if (!error && !(unix_identify(fd, &principal, &(pid_t){0}) && principal.is_trusted))
         error = EPERM;
     close(fd);
     return error;

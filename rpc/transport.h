@@ -7,8 +7,8 @@
 
 #include "rpc/hosts.h"
 #include "rpc/limits.h"
+#include "rpc/plain_call.h"
 #include "rpc/security/security.h"
-#include "rpc/visit.h"
 
 #include <pthread.h>
 #include <sys/types.h>
@@ -34,7 +34,7 @@ struct pipe {
     bool carries_bytes;   /* the user may set this too, on tcp://, and then gets whatever has come */
     bool is_within_frame; /* the start of one has come, and the rest has not */
 
-    struct party party;
+    struct principal principal;
     union socket_address remote; /* the other end of a TCP connection; else zeroed */
     struct binding binding;
     const char *refusal; /* why the other side is not to be let in, or NULL */
@@ -62,7 +62,7 @@ struct transport_user {
     void *context;
     /* Takes a pipe that someone dialled, or closes it. */
     void (*accept)(void *context, struct transport *transport, struct pipe *pipe);
-    visit_handler *on_request; /* serves plain gRPC clients; may be NULL */
+    plain_call_handler *on_request; /* serves plain gRPC clients; may be NULL */
     struct unix_policy policy;
     struct limits limits;
     const struct dial_rules *dial_rules;

@@ -1,10 +1,10 @@
 /* Closing a space, in steps that each wait for a bounded time. */
 #include "gc/tree/indirect.h"
-#include "runtime/calls/future.h"
+#include "runtime/calls/client/future.h"
 #include "runtime/names.h"
 #include "runtime/ports/waiters.h"
+#include "runtime/scheduling/domains.h"
 #include "runtime/service/client.h"
-#include "runtime/threads/domains.h"
 #include "runtime/watches.h"
 
 #include <unistd.h>
@@ -17,8 +17,8 @@ static bool wait_for(netobj_space *space, uint64_t (*remaining)(netobj_space *),
                      bool while_falling) {
     pthread_cond_t pause = PTHREAD_COND_INITIALIZER;
     uint64_t deadline = monotonic_ms() + ms, left;
-    routes_uncork(space);
-    steps_run(space);
+    connections_uncork(space);
+    deferred_run(space);
     for (uint64_t least = UINT64_MAX; (left = remaining(space)) && monotonic_ms() < deadline;) {
         if (while_falling && left < least)
             deadline = monotonic_ms() + ms;
@@ -39,7 +39,7 @@ static uint64_t unfinished_jobs(netobj_space *space) {
 }
 
 static uint64_t unfinished_calls(netobj_space *space) {
-    return space->jobs.unfinished + !list_is_empty(&space->activations) + !list_is_empty(&space->futures);
+    return space->jobs.unfinished + !list_is_empty(&space->server_calls) + !list_is_empty(&space->futures);
 }
 
 static uint64_t objects_while_finalizing(netobj_space *space) {
@@ -48,26 +48,26 @@ static uint64_t objects_while_finalizing(netobj_space *space) {
 
 static bool is_reconnecting(const struct peer *peer) {
     bool is_trying =
-        peer->search.is_on || list_is_linked(&peer->search.node) || !list_is_empty(&peer->routes);
-    return is_trying && !peer->search.fault.code && !peer_route(peer);
+        peer->dialer.is_on || list_is_linked(&peer->dialer.node) || !list_is_empty(&peer->connections);
+    return is_trying && !peer->dialer.fault.code && !peer_connection(peer);
 }
 
 /* Messages that are not written yet, references that their receivers have not acknowledged, and connections
  * that are being replaced, which the goodbye needs. */
-static uint64_t routes_with_traffic(netobj_space *space) {
+static uint64_t connections_with_traffic(netobj_space *space) {
     uint64_t count = 0;
-    LIST_EACH (struct route, route, &space->routes, node)
-        if (route->state == ROUTE_READY)
-            count += connection_has_output(&route->connection) || !list_is_empty(&route->peer->gc.departures);
+    LIST_EACH (struct connection, connection, &space->connections, node)
+        if (connection->state == CONNECTION_READY)
+            count += mux_has_output(&connection->mux) || !list_is_empty(&connection->peer->gc.departures);
     LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
         count += is_reconnecting(peer_of(peer));
     return count;
 }
 
-static uint64_t parting_routes(netobj_space *space) {
+static uint64_t parting_connections(netobj_space *space) {
     uint64_t count = 0;
-    LIST_EACH (struct route, route, &space->routes, node)
-        count += route->state == ROUTE_PARTING;
+    LIST_EACH (struct connection, connection, &space->connections, node)
+        count += connection->state == CONNECTION_PARTING;
     return count;
 }
 
@@ -98,8 +98,8 @@ static void end_calls(netobj_space *space) {
     each_future(space, cancel_if_waiting);
     if (wait_for(space, unfinished_calls, space->grace_ms, false))
         return;
-    LIST_EACH (struct activation, activation, &space->activations, node)
-        activation_cancel(activation, NETOBJ_GONE);
+    LIST_EACH (struct server_call, server_call, &space->server_calls, node)
+        server_call_cancel(server_call, NETOBJ_GONE);
     each_future(space, abandon);
     wait_for(space, unfinished_calls, UNWIND_MS, false);
 }
@@ -132,20 +132,21 @@ static uint64_t loans_that_need_us(netobj_space *space) {
  * first. */
 static void leave_peers(netobj_space *space) {
     wait_for(space, loans_that_need_us, STEP_MS, true);
-    wait_for(space, routes_with_traffic, STEP_MS, false);
+    wait_for(space, connections_with_traffic, STEP_MS, false);
     space->state = SPACE_LEAVING;
-    for (unsigned depth = DEEPEST_RELAY + 1; depth-- > 0;) { /* a goodbye needs the routes that carry it */
-        routes_part(space, depth);
-        wait_for(space, parting_routes, STEP_MS, false);
+    for (unsigned depth = DEEPEST_RELAY + 1;
+         depth-- > 0;) { /* a goodbye needs the connections that carry it */
+        connections_part(space, depth);
+        wait_for(space, parting_connections, STEP_MS, false);
     }
     space->state = SPACE_CLOSED;
-    routes_close_all(space);
+    connections_close_all(space);
     gateway_close(space);
     LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
         gc_peer_left(&space->gc, peer);
     LIST_EACH (struct gc_arrival, arrival, &space->gc.arrivals, node)
         gc_give_up(&space->gc, arrival);
-    routes_tell_changed(space);
+    connections_tell_changed(space);
     each_future(space, abandon);
     wait_for(space, unfinished_jobs, UNWIND_MS, false);
     domains_leave_loops(space);

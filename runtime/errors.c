@@ -1,7 +1,7 @@
 #include "runtime/errors.h"
 
 #include "rpc/types.h"
-#include "runtime/objects.h"
+#include "runtime/heap/heap.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* Exported names, and importing by ADDRESS/NAME. */
 #include "runtime/names.h"
 
-#include "runtime/calls/future.h"
+#include "runtime/calls/client/future.h"
 #include "runtime/errors.h"
 #include "runtime/service/client.h"
 #include "runtime/text.h"
@@ -93,25 +93,26 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
     struct fault fault;
     netobj_error *error = NULL;
     space_lock(space);
-    uint64_t last_route = space->last_route;
-    struct route *route = NULL;
-    if (!routes_await_address(space, address, call, &route, &fault)) {
+    uint64_t last_connection = space->last_connection;
+    struct connection *connection = NULL;
+    if (!connections_await_address(space, address, call, &connection, &fault)) {
         error = error_from(&fault);
-    } else if (!route) {
+    } else if (!connection) {
         *object = names_find(space, name, &fault);
         if (*object)
             handle_give_root(*object);
         else
             error = error_from(&fault);
     } else {
-        struct gc_peer *peer = &route->peer->gc;
+        struct gc_peer *peer = &connection->peer->gc;
         gc_peer_use(peer);
-        route->users++;
+        connection->users++;
         space_unlock(space);
-        error = stub_look_up(route, name, object, call);
+        error = stub_look_up(connection, name, object, call);
         space_lock(space);
-        *is_worth_retrying = error && route->state != ROUTE_READY && route->id <= last_route;
-        route_unuse(route);
+        *is_worth_retrying =
+            error && connection->state != CONNECTION_READY && connection->id <= last_connection;
+        connection_unref(connection);
         gc_peer_unuse(peer);
     }
     space_unlock(space);

@@ -2,7 +2,7 @@
 #ifndef RUNTIME_NAMES_H
 #define RUNTIME_NAMES_H
 
-#include "runtime/objects.h"
+#include "runtime/heap/heap.h"
 
 enum { LONGEST_NAME = 255 };
 

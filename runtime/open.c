@@ -1,9 +1,9 @@
 /* Opening a space, and asking about it. */
-#include "runtime/calls/future.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/connections/connections.h"
 #include "runtime/errors.h"
-#include "runtime/objects.h"
+#include "runtime/heap/heap.h"
 #include "runtime/options.h"
-#include "runtime/routes/routes.h"
 #include "runtime/service/client.h"
 
 #include <errno.h>
@@ -35,13 +35,13 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
         .grace_ms = options->grace_ms,
         .endpoint = {.trusted_features =
                          cycle_features[options->cycles] | (options->lends ? FEATURE_LENDING : 0),
-                     .events = &route_events,
+                     .events = &connection_events,
                      .limits = &space->limits,
                      .shortest_lease_ms = options->lease_ms},
-        .readers.user = {&space->lock, space, routes_accept, gateway_on_request, options->policy,
-                         options->limits, &space->dial_rules, .make_room = routes_make_room},
+        .readers.user = {&space->lock, space, connections_accept, gateway_on_request, options->policy,
+                         options->limits, &space->dial_rules, .make_room = connections_make_room},
         .log.changed = PTHREAD_COND_INITIALIZER,
-        .routes_changed = PTHREAD_COND_INITIALIZER,
+        .connections_changed = PTHREAD_COND_INITIALIZER,
         .collector_wanted = PTHREAD_COND_INITIALIZER,
         .finalizer_wanted = PTHREAD_COND_INITIALIZER,
         .finalizer_backlog.changed = PTHREAD_COND_INITIALIZER,
@@ -60,25 +60,25 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     space->gc.max_held = options->limits.held;
     space->gc.max_backlog = options->limits.backlog / sizeof(gc_Message);
     identity_random(&space->gc.salt, sizeof space->gc.salt);
-    struct list *lists[] = {&space->steps,
+    struct list *lists[] = {&space->deferred,
                             &space->freed,
                             &space->unconsumed_futures,
-                            &space->routes,
-                            &space->unsettled_routes,
-                            &space->closed_routes,
-                            &space->corked_routes,
+                            &space->connections,
+                            &space->unsettled_connections,
+                            &space->closed_connections,
+                            &space->corked_connections,
                             &space->peers_to_dial,
-                            &space->awaiting_routes,
+                            &space->awaiting_connections,
                             &space->futures,
                             &space->spare_directs,
-                            &space->activations,
+                            &space->server_calls,
                             &space->awaiting_backlog,
                             &space->cancelled_scopes,
                             &space->brief_jobs,
                             &space->watches,
-                            &space->insight.inspectors,
-                            &space->insight.keeps,
-                            &space->insight.collections};
+                            &space->inspector_state.inspectors,
+                            &space->inspector_state.keeps,
+                            &space->inspector_state.collections};
     for (size_t i = 0; i < LENGTH_OF(lists); i++)
         list_init(lists[i]);
     jobs_init(&space->jobs, options->workers);
@@ -97,7 +97,7 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
         return fault_no_memory(fault);
     if (!collector_start(space))
         return fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");
-    return routes_listen(space, options, fault) &&
+    return connections_listen(space, options, fault) &&
            (options->cycles != CYCLES_SERVICE || courier_start(space) ||
             fault_set(fault, NETOBJ_LIMIT, "cannot start a thread"));
 }

@@ -1,6 +1,6 @@
 /* A space's lock, and freeing what is left of a closed space once nothing uses it. */
-#include "runtime/calls/future.h"
-#include "runtime/routes/routes.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/connections/connections.h"
 #include "runtime/service/client.h"
 
 #include <stdlib.h>
@@ -10,7 +10,7 @@
 static void destroy(netobj_space *space) {
     service_client_free(space);
     gc_destroy(&space->gc);
-    routes_tend(space, 0);
+    connections_tend(space, 0);
     handles_forget_freed(space);
     origins_free(space);
     dict_free(&space->lineages, free);
@@ -20,9 +20,9 @@ static void destroy(netobj_space *space) {
     call_memory_free(space);
     pool_free(&space->spare_futures);
     pool_free(&space->spare_requests);
-    free(space->alarms.items);
+    free(space->timers.items);
     identity_wipe(&space->endpoint.identity);
-    security_let_go(space->endpoint.security);
+    security_unref(space->endpoint.security);
     pthread_mutex_destroy(&space->lock);
     pthread_mutex_destroy(&space->attribute_lock);
     free(space->listen_address);
@@ -32,22 +32,22 @@ static void destroy(netobj_space *space) {
 }
 
 void space_unlock(netobj_space *space) {
-    steps_run(space);
+    deferred_run(space);
     if (!space->users && space->stop_event >= 0) {
         close(space->stop_event);
         space->stop_event = -1;
     }
-    bool is_unused = !space->users && !space->keepers && !space->gc.counts.allocated;
+    bool is_unused = !space->users && !space->ref_count && !space->gc.counts.allocated;
     pthread_mutex_unlock(&space->lock);
     if (is_unused)
         destroy(space);
 }
 
 void space_wait(netobj_space *space, pthread_cond_t *condition, uint64_t deadline_ms) {
-    if (list_is_empty(&space->steps))
+    if (list_is_empty(&space->deferred))
         condition_wait_until(condition, &space->lock, deadline_ms);
     else
-        steps_run(space);
+        deferred_run(space);
 }
 
 bool space_wait_within(netobj_space *space, pthread_cond_t *condition, const netobj_call *call,

@@ -1,7 +1,7 @@
 #include "runtime/text.h"
 
 #include "rpc/base64.h"
-#include "runtime/calls/parcel.h"
+#include "runtime/calls/messages.h"
 #include "runtime/errors.h"
 
 #include <string.h>
@@ -61,40 +61,40 @@ static bool parse(const char *text, wire_References *table, struct fault *fault)
 }
 
 struct import {
-    struct step step;
+    struct deferred deferred;
     pthread_cond_t has_ended;
-    struct delivery delivery;
+    struct incoming incoming;
 };
 
-static void on_ended(netobj_space *space, struct step *step) {
+static void on_ended(netobj_space *space, struct deferred *deferred) {
     (void)space;
-    pthread_cond_signal(&CONTAINER_OF(step, struct import, step)->has_ended);
+    pthread_cond_signal(&CONTAINER_OF(deferred, struct import, deferred)->has_ended);
 }
 
 static bool take_in(netobj_space *space, struct import *import, netobj_call *call, struct fault *fault) {
     netobj_call attempt = call_attempt(call, call_deadline(call));
     if (space->state >= SPACE_LEAVING)
         return fault_set(fault, NETOBJ_GONE, "this space is closed");
-    delivery_start(&import->delivery, space, NULL, NULL, &import->step);
-    while (delivery_is_pending(&import->delivery))
+    incoming_start(&import->incoming, space, NULL, NULL, &import->deferred);
+    while (incoming_is_pending(&import->incoming))
         if (!space_wait_within(space, &import->has_ended, call ? &attempt : NULL, fault))
             return false;
-    list_remove(&import->step.node);
-    *fault = import->delivery.fault;
+    list_remove(&import->deferred.node);
+    *fault = import->incoming.fault;
     return !fault->code;
 }
 
 netobj_error *text_import(netobj_space *space, const char *text, void **object, netobj_call *call) {
     struct import import = {{.run = on_ended}, .has_ended = PTHREAD_COND_INITIALIZER};
     struct fault fault = {0};
-    bool ok = parse(text, &import.delivery.references, &fault);
+    bool ok = parse(text, &import.incoming.references, &fault);
     space_lock(space);
     ok = ok && take_in(space, &import, call, &fault);
     if (ok) {
-        *object = import.delivery.handles[0];
+        *object = import.incoming.handles[0];
         handle_retain_locked(*object);
     }
-    delivery_close(&import.delivery, space);
+    incoming_close(&import.incoming, space);
     space_unlock(space);
     pthread_cond_destroy(&import.has_ended);
     return ok ? NULL : error_from(&fault);

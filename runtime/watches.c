@@ -1,8 +1,8 @@
 #include "runtime/watches.h"
 
+#include "runtime/connections/connections.h"
 #include "runtime/errors.h"
-#include "runtime/routes/routes.h"
-#include "runtime/threads/domains.h"
+#include "runtime/scheduling/domains.h"
 
 #include <stdlib.h>
 
@@ -21,7 +21,7 @@ struct watch {
     /* A watch on clients holds its object from their leaving until it has said so. */
     bool is_on_clients, is_due;
     struct handle *held;
-    struct alarm alarm;
+    struct timer timer;
 };
 
 /* ---- Finding */
@@ -82,16 +82,16 @@ static void tell(struct watch *watch, netobj_reason reason) {
     job_post(watch->handle->space, &watch->job);
 }
 
-static void look_again(netobj_space *space, struct step *step) {
+static void look_again(netobj_space *space, struct deferred *deferred) {
     (void)space;
-    tell(CONTAINER_OF(step, struct watch, alarm.step), NETOBJ_REASON_NO_CLIENTS);
+    tell(CONTAINER_OF(deferred, struct watch, timer.deferred), NETOBJ_REASON_NO_CLIENTS);
 }
 
 static bool is_deserted(netobj_space *space, struct watch *watch) {
     const struct gc_object *object = &watch->handle->gc;
     watch->is_due = false;
     return !object->client_set.count &&
-           !(object->pins && alarm_set(space, &watch->alarm, monotonic_ms() + LOOK_AGAIN_MS));
+           !(object->pins && timer_start(space, &watch->timer, monotonic_ms() + LOOK_AGAIN_MS));
 }
 
 static void run(netobj_space *space, struct job *job) {
@@ -110,13 +110,13 @@ static void finish(netobj_space *space, struct job *job) {
     if (watch->handle && watch->is_due)
         tell(watch, NETOBJ_REASON_NO_CLIENTS);
     if (watch->handle &&
-        (watch->is_due || watch->alarm.timer.position || list_is_linked(&watch->alarm.step.node)))
+        (watch->is_due || watch->timer.entry.position || list_is_linked(&watch->timer.deferred.node)))
         return;
     struct handle *held = watch->held;
     watch->held = NULL;
     if (!watch->handle) {
-        alarm_stop(space, &watch->alarm);
-        domain_let_go(job->domain);
+        timer_stop(space, &watch->timer);
+        domain_unref(job->domain);
         free(watch);
     }
     if (held)
@@ -131,7 +131,7 @@ void watches_on_deserted(struct gc *gc, struct gc_object *object) {
             gc_hold(object);
         watch->held = watch->handle;
         watch->is_due = true;
-        alarm_stop(space_of(gc), &watch->alarm);
+        timer_stop(space_of(gc), &watch->timer);
         tell(watch, NETOBJ_REASON_NO_CLIENTS);
     }
 }
@@ -218,10 +218,10 @@ static bool attach(struct watch *watch, struct fault *fault) {
         detach(watch);
         return fault_no_memory(fault);
     }
-    domain_keep(watch->job.domain);
+    domain_ref(watch->job.domain);
     tell_if_lost(watch);
     if (handle->gc.owner)
-        search_if_needed(peer_of(handle->gc.owner));
+        dialer_if_needed(peer_of(handle->gc.owner));
     return true;
 }
 
@@ -234,7 +234,7 @@ static netobj_error *start_on_usual(struct watch wanted, netobj_domain *domain) 
         return error_no_memory();
     *watch = wanted;
     watch->job = (struct job){.run = run, .finish = finish, .domain = domain};
-    watch->alarm.step.run = look_again;
+    watch->timer.deferred.run = look_again;
     space_lock(wanted.handle->space);
     bool is_attached = attach(watch, &fault);
     space_unlock(wanted.handle->space);

@@ -2,7 +2,7 @@
 #ifndef RUNTIME_WATCHES_H
 #define RUNTIME_WATCHES_H
 
-#include "runtime/objects.h"
+#include "runtime/heap/heap.h"
 
 /* For the collector's host. */
 void watches_on_lost(struct gc *gc, struct gc_object *object);

@@ -1,7 +1,7 @@
 /* A weak reference is a reference's text. Importing that is already safe against every collector: it asks the
  * owner unless this space holds the object beyond doubt. */
 #include "runtime/errors.h"
-#include "runtime/objects.h"
+#include "runtime/heap/heap.h"
 #include "runtime/text.h"
 
 #include <stdlib.h>
@@ -26,7 +26,7 @@ netobj_error *netobj_weak_new(netobj_object *object, netobj_weak **result) {
     }
     weak->space = ((struct handle *)object)->space;
     space_lock(weak->space);
-    weak->space->keepers++;
+    weak->space->ref_count++;
     space_unlock(weak->space);
     *result = weak;
     return NULL;
@@ -48,7 +48,7 @@ void netobj_weak_free(netobj_weak *weak) {
     if (!weak || space_is_inherited(weak->space))
         return;
     space_lock(weak->space);
-    weak->space->keepers--;
+    weak->space->ref_count--;
     space_unlock(weak->space);
     free(weak->text);
     free(weak);

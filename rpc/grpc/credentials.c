@@ -73,15 +73,15 @@ static struct span find_property(const grpc_auth_context *context, const char *n
 }
 
 const char *credentials_recognize(struct security *security, grpc_call *call, struct tls_role role,
-                                  struct party *party, struct binding *binding) {
+                                  struct principal *principal, struct binding *binding) {
     union socket_address remote = remote_address(call);
-    party->is_neighbour = remote.any.sa_family && socket_address_is_loopback(&remote);
+    principal->is_neighbour = remote.any.sa_family && socket_address_is_loopback(&remote);
     if (!security_is_on(security))
         return NULL;
     grpc_auth_context *context = grpc_call_auth_context(call);
     struct shown_pem shown = {find_property(context, GRPC_X509_PEM_CERT_PROPERTY_NAME),
                               find_property(context, GRPC_X509_PEM_CERT_CHAIN_PROPERTY_NAME)};
-    const char *problem = security_recognize(security, shown, role, party, binding);
+    const char *problem = security_recognize(security, shown, role, principal, binding);
     grpc_auth_context_release(context);
     return context ? problem : "gRPC tells nothing of its handshake";
 }
@@ -90,7 +90,8 @@ void credentials_check_stream(struct stream *stream) {
     struct pipe *pipe = &stream->pipe;
     struct security *security = pipe->transport->user.security;
     struct tls_role role = {.dials = stream->channel, .host = stream->channel ? stream->host : NULL};
-    const char *problem = credentials_recognize(security, stream->call, role, &pipe->party, &pipe->binding);
+    const char *problem =
+        credentials_recognize(security, stream->call, role, &pipe->principal, &pipe->binding);
     pipe->remote = remote_address(stream->call);
     if (!problem)
         return;

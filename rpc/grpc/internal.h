@@ -8,7 +8,7 @@
  *   dialling.c     the channels that they are dialled on
  *   settings.c     where servers and channels depart from gRPC's defaults
  *   credentials.c  TLS, and who is at the other end
- *   visits.c       calls from plain gRPC clients */
+ *   plain_calls.c       calls from plain gRPC clients */
 #ifndef RPC_GRPC_INTERNAL_H
 #define RPC_GRPC_INTERNAL_H
 
@@ -66,9 +66,9 @@ struct grpc_transport {
     struct watchdog *watchdog;
     struct completion deaf;
     size_t batches; /* started and not yet completed */
-    size_t answers; /* to visits, among those */
-    size_t visits;
-    struct list certified_visits;       /* whose connections rest on certificates */
+    size_t answers; /* to plain calls, among those */
+    size_t plain_calls;
+    struct list certified_plain_calls;  /* whose connections rest on certificates */
     ARRAY(struct remote_end) unwelcome; /* clients whose connections the next review ends */
     uint64_t review_at_ms;              /* of those two, or 0 if both are empty */
     bool stopping;
@@ -156,9 +156,9 @@ grpc_server *settings_new_server(const struct grpc_transport *transport);
 grpc_channel *settings_new_channel(const struct grpc_transport *transport, const char *target,
                                    const char *authority);
 
-/* The most visits at a time. The user counts those that have a request; this also bounds those that have none
- * yet, or stay open. */
-static inline size_t most_visits(const struct grpc_transport *transport) {
+/* The most plain calls at a time. The user counts those that have a request; this also bounds those that have
+ * none yet, or stay open. */
+static inline size_t most_plain_calls(const struct grpc_transport *transport) {
     return transport->base.user.limits.calls + (size_t)2 * STREAMS_PER_CONNECTION;
 }
 
@@ -196,18 +196,18 @@ grpc_server_credentials *credentials_for_listening(struct port_keys *keys);
 
 /* Returns why the other side's certificate is refused, or NULL. */
 const char *credentials_recognize(struct security *security, grpc_call *call, struct tls_role role,
-                                  struct party *party, struct binding *binding);
+                                  struct principal *principal, struct binding *binding);
 
 /* Fills in what the pipe says of the other side, once the stream has opened. */
 void credentials_check_stream(struct stream *stream);
 
-/* ---- visits.c */
+/* ---- plain_calls.c */
 
 /* Like stream_accept. */
-bool visit_accept(struct grpc_transport *transport, const struct arrival *arrival);
+bool plain_call_accept(struct grpc_transport *transport, const struct arrival *arrival);
 
 /* Ends the calls and connections of plain clients where either side's certificate has expired or been
  * revoked. */
-void visits_review(struct grpc_transport *transport);
+void plain_calls_review(struct grpc_transport *transport);
 
 #endif

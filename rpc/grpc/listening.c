@@ -40,9 +40,9 @@ static void await_call(struct server *server) {
 
 static void accept_call(struct grpc_transport *transport, const struct arrival *arrival) {
     bool is_space = grpc_slice_str_cmp(arrival->details.method, CONNECT_METHOD) == 0;
-    bool is_full = !is_space && transport->visits >= most_visits(transport);
+    bool is_full = !is_space && transport->plain_calls >= most_plain_calls(transport);
     if (!transport->stopping && !is_full &&
-        (is_space ? stream_accept(transport, arrival->call) : visit_accept(transport, arrival)))
+        (is_space ? stream_accept(transport, arrival->call) : plain_call_accept(transport, arrival)))
         return;
     grpc_call_cancel_with_status(arrival->call,
                                  is_full ? GRPC_STATUS_RESOURCE_EXHAUSTED : GRPC_STATUS_UNAVAILABLE,

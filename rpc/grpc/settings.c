@@ -37,7 +37,7 @@ static grpc_channel_args with_common_settings(const struct grpc_transport *trans
 
 grpc_server *settings_new_server(const struct grpc_transport *transport) {
     const struct limits *limits = &transport->base.user.limits;
-    size_t most_calls = most_visits(transport) + limits->connections;
+    size_t most_calls = most_plain_calls(transport) + limits->connections;
     grpc_arg settings[] = {
         [COMMON_SETTINGS] = integer(GRPC_ARG_ALLOW_REUSEPORT, 0),
         integer(GRPC_ARG_MAX_CONCURRENT_STREAMS, STREAMS_PER_CONNECTION),

@@ -101,7 +101,7 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
     struct program_errors *errors = openssl_errors_set_aside();
     const uint64_t *review_at_ms = &found.transport->review_at_ms;
     if (*review_at_ms && monotonic_ms() >= *review_at_ms)
-        visits_review(found.transport);
+        plain_calls_review(found.transport);
     if (*review_at_ms && *review_at_ms < deadline_ms)
         deadline_ms = *review_at_ms;
     stream_read_on(found.transport);
@@ -136,7 +136,7 @@ static void *destroy_when_idle(void *argument) {
         continue;
     grpc_completion_queue_destroy(transport->queue);
     grpc_resource_quota_unref(transport->quota);
-    security_let_go(transport->base.user.security);
+    security_unref(transport->base.user.security);
     free(transport->addresses);
     free(transport->unwelcome.items);
     free(transport);
@@ -261,8 +261,8 @@ struct transport *grpc_transport_start(const struct transport_user *user, struct
         .bell_channel = grpc_lame_client_channel_create("bell", GRPC_STATUS_UNAVAILABLE, ""),
         .quota = grpc_resource_quota_create(NULL)};
     list_init(&transport->servers);
-    list_init(&transport->certified_visits);
-    security_keep(user->security);
+    list_init(&transport->certified_plain_calls);
+    security_ref(user->security);
     grpc_resource_quota_resize(transport->quota,
                                user->limits.backlog > SIZE_MAX / 4 ? SIZE_MAX : 4 * user->limits.backlog);
     transport->bell =

@@ -18,7 +18,7 @@ SSL *security_new_session(struct security *security, bool is_relayed);
 /* Judges the other side's certificates within our own handshake. Returns X509_V_OK, or why they are refused.
  */
 int security_verify(struct security *security, X509 *certificate, STACK_OF(X509) * others,
-                    struct tls_role role, struct party *party, struct binding *binding);
+                    struct tls_role role, struct principal *principal, struct binding *binding);
 
 /* ---- keys.c */
 
@@ -49,7 +49,7 @@ struct verdict {
     int error; /* X509_V_OK, or why the certificate is refused */
     bool has_fingerprint;
     uint8_t fingerprint[DIGEST_SIZE];
-    char name[sizeof((struct party *)0)->name];
+    char name[sizeof((struct principal *)0)->name];
     struct validity validity;
 };
 

@@ -24,7 +24,7 @@ struct fingerprint {
 };
 
 struct security {
-    atomic_size_t keepers;
+    atomic_size_t ref_count;
 
     /* These never change. */
     char *paths[SECURITY_FILES]; /* absolute, since a daemon may change its directory; or NULL */
@@ -250,14 +250,14 @@ struct security *security_open(const struct security_options *options, struct fa
     return NULL;
 }
 
-struct security *security_keep(struct security *security) {
+struct security *security_ref(struct security *security) {
     if (security)
-        security->keepers++;
+        security->ref_count++;
     return security;
 }
 
-void security_let_go(struct security *security) {
-    if (security && --security->keepers == 0)
+void security_unref(struct security *security) {
+    if (security && --security->ref_count == 0)
         destroy(security);
 }
 
@@ -371,39 +371,39 @@ static int find_lapse(const struct security *security, const struct validity *va
 }
 
 /* The system's authorities vouch for anyone, so theirs is no more than a host's name. */
-static int apply_verdict(const struct security *security, const struct verdict *verdict, struct party *party,
-                         struct binding *binding) {
+static int apply_verdict(const struct security *security, const struct verdict *verdict,
+                         struct principal *principal, struct binding *binding) {
     int error = verdict->error ? verdict->error : find_lapse(security, &verdict->validity);
     binding->has_certificate = verdict->has_fingerprint;
     memcpy(binding->certificate, verdict->fingerprint, DIGEST_SIZE);
     binding->validity = error ? (struct validity){0} : verdict->validity;
-    party->is_trusted = !error && has_own_authorities(security);
-    if (party->is_trusted && !security_uses_secret(security))
-        memcpy(party->name, verdict->name, sizeof party->name);
+    principal->is_trusted = !error && has_own_authorities(security);
+    if (principal->is_trusted && !security_uses_secret(security))
+        memcpy(principal->name, verdict->name, sizeof principal->name);
     return error;
 }
 
 int security_verify(struct security *security, X509 *certificate, STACK_OF(X509) * others,
-                    struct tls_role role, struct party *party, struct binding *binding) {
+                    struct tls_role role, struct principal *principal, struct binding *binding) {
     struct verdict verdict;
     pthread_mutex_lock(&security->lock);
     verify_chain(&security->keys, certificate, others, role, &verdict);
-    int error = apply_verdict(security, &verdict, party, binding);
+    int error = apply_verdict(security, &verdict, principal, binding);
     pthread_mutex_unlock(&security->lock);
     return error;
 }
 
 const char *security_recognize(struct security *security, struct shown_pem shown, struct tls_role role,
-                               struct party *party, struct binding *binding) {
+                               struct principal *principal, struct binding *binding) {
     binding->is_encrypted = true;
-    party->is_trusted = false;
+    principal->is_trusted = false;
     if (!shown.certificate.size)
         return role.dials || security->client_check == REQUIRE_CLIENTS ? "no certificate was shown" : NULL;
     struct verdict verdict;
     struct program_errors *errors = openssl_errors_set_aside();
     pthread_mutex_lock(&security->lock);
     verify_pem(&security->keys, shown, role, &verdict);
-    int error = apply_verdict(security, &verdict, party, binding);
+    int error = apply_verdict(security, &verdict, principal, binding);
     pthread_mutex_unlock(&security->lock);
     openssl_errors_put_back(errors);
     return error ? X509_verify_cert_error_string(error) : NULL;

@@ -15,7 +15,7 @@
 
 #include "rpc/address.h"
 #include "rpc/identity.h"
-#include "rpc/party.h"
+#include "rpc/principal.h"
 
 #include <limits.h>
 
@@ -39,8 +39,8 @@ enum client_check { IGNORE_CLIENTS, ASK_CLIENTS, REQUIRE_CLIENTS };
 
 /* NULL with a fault. */
 struct security *security_open(const struct security_options *options, struct fault *fault);
-struct security *security_keep(struct security *security);
-void security_let_go(struct security *security);
+struct security *security_ref(struct security *security);
+void security_unref(struct security *security);
 
 bool security_is_on(const struct security *security);
 bool security_uses_secret(const struct security *security);
@@ -111,9 +111,10 @@ struct shown_pem {
     struct span certificate, chain;
 };
 
-/* Judges it, and fills in the party and the binding. Returns why it is refused, as a constant, or NULL. */
+/* Judges it, and fills in the principal and the binding. Returns why it is refused, as a constant, or NULL.
+ */
 const char *security_recognize(struct security *security, struct shown_pem shown, struct tls_role role,
-                               struct party *party, struct binding *binding);
+                               struct principal *principal, struct binding *binding);
 
 /* Why a connection must end, since a certificate has expired or been revoked; or NULL. It is a constant. */
 const char *security_lapse(struct security *security, const struct validity *validity);

@@ -1,8 +1,8 @@
 /* TLS 1.3 as a pipe of frames around a pipe of bytes. OpenSSL sees only memory, so it never blocks or raises
  * a signal. */
 #include "base/list.h"
-#include "rpc/connection.h"
 #include "rpc/encoding.h"
+#include "rpc/mux.h"
 #include "rpc/security/internal.h"
 
 #include <arpa/inet.h>
@@ -125,7 +125,7 @@ int tls_on_certificates(X509_STORE_CTX *shown, void *unused) {
         SSL_get_app_data(X509_STORE_CTX_get_ex_data(shown, SSL_get_ex_data_X509_STORE_CTX_idx()));
     int error =
         security_verify(tls->security, X509_STORE_CTX_get0_cert(shown), X509_STORE_CTX_get0_untrusted(shown),
-                        tls->role, &tls->pipe.party, &tls->pipe.binding);
+                        tls->role, &tls->pipe.principal, &tls->pipe.binding);
     X509_STORE_CTX_set_error(shown, error);
     ERR_clear_error(); /* or SSL_get_error would take the verifier's for the handshake's */
     return error == X509_V_OK || tls->role.is_relayed;
@@ -135,16 +135,16 @@ static void recognize(struct tls *tls) {
     struct pipe *pipe = &tls->pipe;
     long verdict = SSL_get_verify_result(tls->session);
     pipe->binding.is_encrypted = true;
-    pipe->party.is_neighbour = tls->inner->party.is_neighbour;
+    pipe->principal.is_neighbour = tls->inner->principal.is_neighbour;
     if (!security_is_on(tls->security))
-        pipe->party.is_trusted = tls->inner->party.is_trusted;
+        pipe->principal.is_trusted = tls->inner->principal.is_trusted;
     if (SSL_export_keying_material(tls->session, pipe->binding.session, sizeof pipe->binding.session,
                                    EXPORTER_LABEL, sizeof EXPORTER_LABEL - 1, NULL, 0, 0) != 1)
         fail_with_reason(tls);
     else if (security_is_on(tls->security) &&
              (verdict == X509_V_ERR_CERT_HAS_EXPIRED || verdict == X509_V_ERR_CERT_REVOKED))
         pipe->refusal = X509_verify_cert_error_string(verdict);
-    else if (tls->role.is_relayed && !pipe->party.is_trusted &&
+    else if (tls->role.is_relayed && !pipe->principal.is_trusted &&
              security_client_check(tls->security) == REQUIRE_CLIENTS)
         pipe->refusal = security_uses_secret(tls->security)
                             ? "one side has a `secret-file` that the other lacks"

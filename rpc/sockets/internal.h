@@ -138,7 +138,7 @@ const char *unix_listen(struct socket_transport *transport, struct address *addr
 void unix_dial(struct stream *stream, const struct address *address);
 
 /* Asks the kernel who is at the other end of a Unix socket. False if it won't say. */
-bool unix_identify(int fd, struct party *party, pid_t *process);
+bool unix_identify(int fd, struct principal *principal, pid_t *process);
 
 /* ---- paths.c */
 

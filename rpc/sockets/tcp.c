@@ -29,8 +29,8 @@ static void open_stream(struct stream *stream) {
     union socket_address *remote = &stream->pipe.remote;
     set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
     set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, MOST_UNSENT);
-    stream->pipe.party.is_neighbour = getpeername(fd, &remote->any, &(socklen_t){sizeof *remote}) == 0 &&
-                                      socket_address_is_loopback(remote);
+    stream->pipe.principal.is_neighbour = getpeername(fd, &remote->any, &(socklen_t){sizeof *remote}) == 0 &&
+                                          socket_address_is_loopback(remote);
     socket_stream_open(stream);
 }
 

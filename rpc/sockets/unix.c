@@ -66,27 +66,27 @@ static bool could_be_anyone(uid_t user) {
     return !maps_all;
 }
 
-bool unix_identify(int fd, struct party *party, pid_t *process) {
+bool unix_identify(int fd, struct principal *principal, pid_t *process) {
     struct ucred peer;
     if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) != 0)
         return false;
     *process = peer.pid;
-    *party = (struct party){.is_neighbour = true};
+    *principal = (struct principal){.is_neighbour = true};
     if (!could_be_anyone(peer.uid))
-        *party = (struct party){
+        *principal = (struct principal){
             .is_trusted = peer.uid == geteuid(), .is_neighbour = true, .has_user = true, .user = peer.uid};
     return true;
 }
 
 static bool check_user(struct stream *stream) {
     const struct unix_policy *policy = policy_of(stream);
-    const struct party *party = &stream->pipe.party;
-    if (!unix_identify(stream->watched.fd, &stream->pipe.party, &stream->pipe.process))
+    const struct principal *principal = &stream->pipe.principal;
+    if (!unix_identify(stream->watched.fd, &stream->pipe.principal, &stream->pipe.process))
         return false;
-    for (size_t i = 0; party->has_user && i < policy->user_count; i++)
-        if (policy->users[i] == party->user)
+    for (size_t i = 0; principal->has_user && i < policy->user_count; i++)
+        if (policy->users[i] == principal->user)
             return true;
-    return party->is_trusted || (party->has_user && party->user == 0) || policy->takes_any_user;
+    return principal->is_trusted || (principal->has_user && principal->user == 0) || policy->takes_any_user;
 }
 
 static void open_after(struct stream *stream, enum word word) {

@@ -1,6 +1,6 @@
 /* A call's arguments. Outputs are built in memory of the library's and handed over only on success, which is
  * what leaves an `inout` untouched and an `out` zeroed on failure. */
-#include "runtime/calls/method.h"
+#include "runtime/calls/server/method.h"
 
 #include "base/wire.h"
 

@@ -19,7 +19,7 @@ bool call_derive(netobj_call *call, const netobj_call *parent) {
 }
 
 void call_clear(netobj_call *call) {
-    scope_let_go(call->scope);
+    scope_unref(call->scope);
     buffer_free(&call->metadata);
 }
 

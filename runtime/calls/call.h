@@ -4,7 +4,7 @@
 
 #include "base/fault.h"
 #include "base/list.h"
-#include "rpc/party.h"
+#include "rpc/principal.h"
 
 #include <netobj/netobj.h>
 #include <stdatomic.h>
@@ -17,7 +17,7 @@ enum { LOOK_AT_CALL_MS = 10 };
 /* Whom a call came from. */
 struct caller {
     const char *space; /* NULL for a plain gRPC client */
-    const struct party *party;
+    const struct principal *principal;
 };
 
 struct netobj_call {
@@ -31,8 +31,8 @@ struct netobj_call {
     /* Zero in the program's own. */
     netobj_object *target;
     const char *interface, *operation;
-    struct activation *activation; /* a method's */
-    struct caller caller;          /* a method's; zero if it is this space */
+    struct server_call *server_call; /* a method's */
+    struct caller caller;            /* a method's; zero if it is this space */
     netobj_call *outer;  /* the program's, if this is one attempt at that. It is what gets cancelled */
     bool is_for_library; /* hooks do not see the calls that are made with it */
     size_t hooks_passed;
@@ -88,7 +88,7 @@ struct scope_member {
 /* False if memory ran out. */
 bool scope_join(netobj_call *parent, netobj_future *future);
 void scope_leave(netobj_future *future);
-void scope_let_go(struct scope *scope);
+void scope_unref(struct scope *scope);
 
 /* Cancels a call. Its futures follow soon, from the collector's thread. */
 void call_cancel_soon(netobj_space *space, netobj_call *call, netobj_code ending);

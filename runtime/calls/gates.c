@@ -60,5 +60,5 @@ void gate_leave(netobj_space *space, struct hold *hold) {
     if (!gate->holds.count)
         remove_gate(space, gate);
     else if (was_first)
-        step_post(space, &gate_first(gate)->step);
+        deferred_post(space, &gate_first(gate)->deferred);
 }

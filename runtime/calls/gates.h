@@ -2,18 +2,18 @@
 #ifndef RUNTIME_CALLS_GATES_H
 #define RUNTIME_CALLS_GATES_H
 
-#include "runtime/threads/steps.h"
+#include "runtime/scheduling/deferred.h"
 
 struct gate_key {
-    uint64_t route; /* that the calls came by, or 0 for this space's own */
+    uint64_t connection; /* that the calls came by, or 0 for this space's own */
     uint64_t thread, target;
 };
 
 struct hold {
-    struct step step; /* posted when it becomes the first at its gate */
-    uint64_t number;  /* rises from call to call */
+    struct deferred deferred; /* posted when it becomes the first at its gate */
+    uint64_t number;          /* rises from call to call */
     struct gate *gate;
-    struct timer place; /* in the gate's heap, where the number stands for the time */
+    struct timer_entry place; /* in the gate's heap, where the number stands for the time */
 };
 
 bool gate_is_shut(netobj_space *space, struct gate_key key);

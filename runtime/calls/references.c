@@ -1,5 +1,5 @@
 /* The table of the references in a message or a text, to and from its bytes. */
-#include "runtime/calls/future.h"
+#include "runtime/calls/client/future.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -20,7 +20,7 @@ static wire_Owner describe_owner(netobj_space *space, struct gc_peer *owner) {
         return (wire_Owner){.id = space->gc.id, .addresses = space->addresses};
     const struct peer *peer = peer_of(owner);
     return (wire_Owner){owner->id, peer->addresses, peer->told_by == BY_A_REMOTE_PEER,
-                        peer->search.relays[WORKING_RELAY]};
+                        peer->dialer.relays[WORKING_RELAY]};
 }
 
 /* The three lists are written interleaved, as the entries of repeated fields may be. */

@@ -35,14 +35,14 @@ enum status gateway_status_for(netobj_code code) {
     }
 }
 
-void gateway_fail(struct visit *visit, const struct fault *fault) {
-    visit_fail(visit, gateway_status_for(fault->code), fault->text, NULL);
+void gateway_fail(struct plain_call *plain_call, const struct fault *fault) {
+    plain_call_fail(plain_call, gateway_status_for(fault->code), fault->text, NULL);
 }
 
-void gateway_on_request(void *context, struct visit *visit, struct span request) {
+void gateway_on_request(void *context, struct plain_call *plain_call, struct span request) {
     static const struct {
         const char *method;
-        void (*serve)(netobj_space *space, struct visit *visit, struct span request);
+        void (*serve)(netobj_space *space, struct plain_call *plain_call, struct span request);
     } standard[] = {
         {"/netobj.Leases/Renew", leases_on_renew},
         {"/netobj.Leases/Release", leases_on_release},
@@ -52,17 +52,18 @@ void gateway_on_request(void *context, struct visit *visit, struct span request)
         {"/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", reflection_on_request}};
     netobj_space *space = context;
     for (size_t i = 0; i < LENGTH_OF(standard); i++) {
-        if (strcmp(visit->method, standard[i].method) == 0) {
-            standard[i].serve(space, visit, request);
+        if (strcmp(plain_call->method, standard[i].method) == 0) {
+            standard[i].serve(space, plain_call, request);
             return;
         }
     }
-    const char *service = visit->method + (*visit->method == '/'), *slash = strchr(service, '/');
+    const char *service = plain_call->method + (*plain_call->method == '/'), *slash = strchr(service, '/');
     if (space->state != SPACE_OPEN)
-        visit_fail(visit, STATUS_UNAVAILABLE, "the space is closing", NULL);
+        plain_call_fail(plain_call, STATUS_UNAVAILABLE, "the space is closing", NULL);
     else if (!slash)
-        visit_fail(visit, STATUS_UNIMPLEMENTED, "a method's name reads /SERVICE/METHOD", NULL);
+        plain_call_fail(plain_call, STATUS_UNIMPLEMENTED, "a method's name reads /SERVICE/METHOD", NULL);
     else
-        operations_start(space, visit, (struct span){(const uint8_t *)service, (size_t)(slash - service)},
-                         slash + 1, request);
+        operations_start(space, plain_call,
+                         (struct span){(const uint8_t *)service, (size_t)(slash - service)}, slash + 1,
+                         request);
 }

@@ -13,9 +13,9 @@
 #include "base/fault.h"
 #include "base/list.h"
 #include "base/set.h"
-#include "rpc/visit.h"
+#include "rpc/plain_call.h"
 #include "runtime/calls/call.h"
-#include "runtime/threads/steps.h"
+#include "runtime/scheduling/deferred.h"
 
 #include <netobj/stubs.h>
 
@@ -29,24 +29,24 @@ struct gateway {
     struct list calls;       /* operations that are not answered yet */
     struct load load;
     struct list health_watches;
-    struct step health_update; /* tells those of a change */
+    struct deferred health_update; /* tells those of a change */
 };
 
 /* ---- gateway.c */
 
 void gateway_init(struct gateway *gateway);
-visit_handler gateway_on_request;
+plain_call_handler gateway_on_request;
 
 /* Fails the calls that are still under way, and ends every lease. */
 void gateway_close(netobj_space *space);
 
-void gateway_fail(struct visit *visit, const struct fault *fault);
+void gateway_fail(struct plain_call *plain_call, const struct fault *fault);
 enum status gateway_status_for(netobj_code code);
 
 /* ---- health.c */
 
-void health_on_check(netobj_space *space, struct visit *visit, struct span request);
-void health_on_watch(netobj_space *space, struct visit *visit, struct span request);
+void health_on_check(netobj_space *space, struct plain_call *plain_call, struct span request);
+void health_on_watch(netobj_space *space, struct plain_call *plain_call, struct span request);
 void health_end_watches(netobj_space *space);
 
 /* The space has begun to close, or an interface has gained its first object or lost its last. */
@@ -54,9 +54,9 @@ void health_note_change(netobj_space *space);
 
 /* ---- operations.c */
 
-/* `service` and `method` are the two parts of the visit's method. */
-void operations_start(netobj_space *space, struct visit *visit, struct span service, const char *method,
-                      struct span request);
+/* `service` and `method` are the two parts of the plain call's method. */
+void operations_start(netobj_space *space, struct plain_call *plain_call, struct span service,
+                      const char *method, struct span request);
 void operations_fail_all(netobj_space *space);
 
 /* ---- leases.c. A lease that is in use does not lapse, and its time starts again when the use ends. */
@@ -75,8 +75,8 @@ void lease_end(netobj_space *space, struct lease *lease);
 struct handle *lease_handle(const struct lease *lease);
 void lease_write(const struct lease *lease, struct buffer *out);
 
-void leases_on_renew(netobj_space *space, struct visit *visit, struct span request);
-void leases_on_release(netobj_space *space, struct visit *visit, struct span request);
+void leases_on_renew(netobj_space *space, struct plain_call *plain_call, struct span request);
+void leases_on_release(netobj_space *space, struct plain_call *plain_call, struct span request);
 void leases_end_all(netobj_space *space);
 
 /* Ends those that have lapsed. Returns when it should next be called, by monotonic_ms. */
@@ -93,6 +93,6 @@ const netobj_interface *catalogue_find(netobj_space *space, struct span service,
 
 /* ---- reflection.c */
 
-void reflection_on_request(netobj_space *space, struct visit *visit, struct span request);
+void reflection_on_request(netobj_space *space, struct plain_call *plain_call, struct span request);
 
 #endif

@@ -10,7 +10,7 @@ enum serving_status { SERVING = 1, NOT_SERVING, SERVICE_UNKNOWN };
 
 struct health_watch {
     struct list node;
-    struct visit *visit;
+    struct plain_call *plain_call;
     enum serving_status last_sent;
     size_t service_size;
     uint8_t service[];
@@ -30,24 +30,24 @@ static bool read_service(struct span request, struct span *service, struct fault
            fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it is not a HealthCheckRequest");
 }
 
-void health_on_check(netobj_space *space, struct visit *visit, struct span request) {
+void health_on_check(netobj_space *space, struct plain_call *plain_call, struct span request) {
     struct span service;
     struct fault fault;
     enum serving_status status;
     if (!read_service(request, &service, &fault) || !find_status(space, service, &status, &fault)) {
-        gateway_fail(visit, &fault);
+        gateway_fail(plain_call, &fault);
     } else if (status == SERVICE_UNKNOWN) {
-        visit_fail(visit, STATUS_NOT_FOUND, fault.text, NULL);
+        plain_call_fail(plain_call, STATUS_NOT_FOUND, fault.text, NULL);
     } else {
         struct buffer answer = {0};
         wire_put_varint(&answer, 1, status);
-        visit_answer(visit, &answer, THEN_END);
+        plain_call_answer(plain_call, &answer, THEN_END);
     }
 }
 
 static void end_watch(struct health_watch *watch, enum status status, const char *text) {
-    watch->visit->on_cancel = NULL;
-    visit_fail(watch->visit, status, text, NULL);
+    watch->plain_call->on_cancel = NULL;
+    plain_call_fail(watch->plain_call, status, text, NULL);
     list_remove(&watch->node);
     free(watch);
 }
@@ -65,11 +65,11 @@ static void update_watch(netobj_space *space, struct health_watch *watch) {
         uint8_t room[2 * WIRE_LONGEST_FIELD];
         struct buffer update = BUFFER_IN(room);
         wire_put_varint(&update, 1, watch->last_sent = status);
-        visit_update(watch->visit, buffer_span(&update));
+        plain_call_update(watch->plain_call, buffer_span(&update));
     }
 }
 
-void health_on_watch(netobj_space *space, struct visit *visit, struct span request) {
+void health_on_watch(netobj_space *space, struct plain_call *plain_call, struct span request) {
     enum { LONGEST_SERVICE = 16 << 10 }; /* as for the name of an interface */
     struct span service;
     struct fault fault = out_of_memory;
@@ -78,20 +78,20 @@ void health_on_watch(netobj_space *space, struct visit *visit, struct span reque
                fault_set(&fault, NETOBJ_INVALID, "the name of the service is over 16 KiB"));
     struct health_watch *watch = ok ? malloc(sizeof *watch + service.size) : NULL;
     if (!watch) {
-        gateway_fail(visit, &fault);
+        gateway_fail(plain_call, &fault);
         return;
     }
-    *watch = (struct health_watch){.visit = visit, .service_size = service.size};
+    *watch = (struct health_watch){.plain_call = plain_call, .service_size = service.size};
     if (service.size)
         memcpy(watch->service, service.bytes, service.size);
-    visit->on_cancel = on_watch_cancelled;
-    visit->user = watch;
+    plain_call->on_cancel = on_watch_cancelled;
+    plain_call->user = watch;
     list_append(&space->gateway.health_watches, &watch->node);
     update_watch(space, watch);
 }
 
-static void update_watches(netobj_space *space, struct step *step) {
-    (void)step;
+static void update_watches(netobj_space *space, struct deferred *deferred) {
+    (void)deferred;
     LIST_EACH (struct health_watch, watch, &space->gateway.health_watches, node)
         update_watch(space, watch);
 }
@@ -100,7 +100,7 @@ void health_note_change(netobj_space *space) {
     struct gateway *gateway = &space->gateway;
     gateway->health_update.run = update_watches;
     if (!list_is_empty(&gateway->health_watches))
-        step_post(space, &gateway->health_update);
+        deferred_post(space, &gateway->health_update);
 }
 
 void health_end_watches(netobj_space *space) {

@@ -2,8 +2,8 @@
  * pause of this space uses none of it. */
 #include "base/schema.h"
 #include "base/wire.h"
+#include "runtime/connections/connections.h"
 #include "runtime/names.h"
-#include "runtime/routes/routes.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -151,35 +151,35 @@ void lease_write(const struct lease *lease, struct buffer *out) {
 
 /* ---- The service netobj.Leases */
 
-static bool read_id(struct visit *visit, struct span request, struct span *id) {
+static bool read_id(struct plain_call *plain_call, struct span request, struct span *id) {
     if (wire_find_bytes(request, REFERENCE_ID, id) && is_lease(*id))
         return true;
-    visit_fail(visit, STATUS_INVALID_ARGUMENT, "the request has no lease as its `id`", NULL);
+    plain_call_fail(plain_call, STATUS_INVALID_ARGUMENT, "the request has no lease as its `id`", NULL);
     return false;
 }
 
-void leases_on_renew(netobj_space *space, struct visit *visit, struct span request) {
+void leases_on_renew(netobj_space *space, struct plain_call *plain_call, struct span request) {
     struct span id;
     struct fault fault;
-    if (!read_id(visit, request, &id))
+    if (!read_id(plain_call, request, &id))
         return;
     struct lease *lease = lease_use(space, id, &fault);
     if (!lease) {
-        gateway_fail(visit, &fault);
+        gateway_fail(plain_call, &fault);
         return;
     }
     struct buffer answer = {0};
     lease_write(lease, &answer);
     lease_unuse(space, lease);
-    visit_answer(visit, &answer, THEN_END);
+    plain_call_answer(plain_call, &answer, THEN_END);
 }
 
-void leases_on_release(netobj_space *space, struct visit *visit, struct span request) {
+void leases_on_release(netobj_space *space, struct plain_call *plain_call, struct span request) {
     struct span id;
-    if (!read_id(visit, request, &id))
+    if (!read_id(plain_call, request, &id))
         return;
     struct lease *lease = dict_get(&space->gateway.leases, id.bytes, id.size);
     if (lease)
         lease_end(space, lease);
-    visit_answer(visit, &(struct buffer){0}, THEN_END);
+    plain_call_answer(plain_call, &(struct buffer){0}, THEN_END);
 }

@@ -1,7 +1,7 @@
 /* An object's operation as a unary gRPC method. A worker calls it as the program would, so
  * the target may be a surrogate too. Every reference in the request and in the answer is a lease. */
 #include "base/schema.h"
-#include "runtime/calls/future.h"
+#include "runtime/calls/client/future.h"
 #include "runtime/errors.h"
 
 #include <stdio.h>
@@ -14,9 +14,9 @@ struct unary {
     struct job job;
     struct list node;
     netobj_space *space;
-    size_t keepers;      /* its job, and its future's callback */
-    struct visit *visit; /* NULL once it is answered */
-    struct party party;
+    size_t ref_count;              /* its job, and its future's callback */
+    struct plain_call *plain_call; /* NULL once it is answered */
+    struct principal principal;
     netobj_call call;
     struct arguments arguments;
     struct handle *target;
@@ -108,17 +108,17 @@ static void end_uses(struct unary *unary, bool was_sent) {
 
 /* ---- Its life */
 
-static struct visit *take_visit(struct unary *unary) {
-    struct visit *visit = unary->visit;
-    if (visit)
-        visit->on_cancel = NULL;
-    unary->visit = NULL;
+static struct plain_call *take_plain_call(struct unary *unary) {
+    struct plain_call *plain_call = unary->plain_call;
+    if (plain_call)
+        plain_call->on_cancel = NULL;
+    unary->plain_call = NULL;
     list_remove(&unary->node);
-    return visit;
+    return plain_call;
 }
 
 static void let_go(struct unary *unary) {
-    if (--unary->keepers)
+    if (--unary->ref_count)
         return;
     struct load *load = &unary->space->gateway.load;
     load->calls--;
@@ -181,20 +181,22 @@ static void answer(struct unary *unary, netobj_error *error) {
     struct outcome outcome = {.error = error};
     bool is_whole = encode_outcome(unary, &outcome);
     space_lock(unary->space);
-    struct visit *visit = take_visit(unary);
-    bool is_over = !visit || call_ending(&unary->call);
+    struct plain_call *plain_call = take_plain_call(unary);
+    bool is_over = !plain_call || call_ending(&unary->call);
     end_uses(unary, is_whole && !is_over);
     stats_note_call(unary->space, unary->arrived_ns, outcome.error || is_over);
     if (outcome.error && !outcome.error->may_have_run)
         log_refusal(unary->space, outcome.error->message);
-    if (visit && is_over)
-        visit_fail(visit, STATUS_DEADLINE_EXCEEDED, "the deadline has passed", NULL);
-    else if (visit && netobj_error_code(outcome.error) == NETOBJ_GONE && unary->space->state != SPACE_OPEN)
-        visit_fail(visit, STATUS_UNAVAILABLE, "the space has closed", NULL);
-    else if (visit && outcome.error)
-        visit_fail(visit, gateway_status_for(outcome.error->code), outcome.error->message, &outcome.bytes);
-    else if (visit)
-        visit_answer(visit, &outcome.bytes, THEN_END);
+    if (plain_call && is_over)
+        plain_call_fail(plain_call, STATUS_DEADLINE_EXCEEDED, "the deadline has passed", NULL);
+    else if (plain_call && netobj_error_code(outcome.error) == NETOBJ_GONE &&
+             unary->space->state != SPACE_OPEN)
+        plain_call_fail(plain_call, STATUS_UNAVAILABLE, "the space has closed", NULL);
+    else if (plain_call && outcome.error)
+        plain_call_fail(plain_call, gateway_status_for(outcome.error->code), outcome.error->message,
+                        &outcome.bytes);
+    else if (plain_call)
+        plain_call_answer(plain_call, &outcome.bytes, THEN_END);
     space_unlock(unary->space);
     buffer_free(&outcome.bytes);
     netobj_error_free(outcome.error);
@@ -221,7 +223,7 @@ static netobj_error *invoke(struct unary *unary, netobj_future **future) {
     if (!decode_members(&decoder, &inputs, buffer_span(&unary->request), arguments->storage))
         return error_from(&fault);
     value_retain(&inputs, arguments->storage);
-    return stub_start_for_visitor(unary->target, unary->declarer, unary->position, arguments->values,
+    return stub_start_for_gateway(unary->target, unary->declarer, unary->position, arguments->values,
                                   &unary->call, future);
 }
 
@@ -230,7 +232,7 @@ static netobj_error *invoke(struct unary *unary, netobj_future **future) {
 static void run(netobj_space *space, struct job *job) {
     struct unary *unary = CONTAINER_OF(job, struct unary, job);
     netobj_future *future = NULL;
-    unary->keepers++;
+    unary->ref_count++;
     space_unlock(space);
     netobj_error *error = invoke(unary, &future);
     if (error)
@@ -241,7 +243,7 @@ static void run(netobj_space *space, struct job *job) {
         netobj_future_then(future, NULL, on_ready, unary);
     space_lock(space);
     if (error)
-        unary->keepers--;
+        unary->ref_count--;
 }
 
 static void finish(netobj_space *space, struct job *job) {
@@ -251,11 +253,11 @@ static void finish(netobj_space *space, struct job *job) {
 
 static void refuse_as_stuck(netobj_space *space, struct job *job) {
     struct unary *unary = CONTAINER_OF(job, struct unary, job);
-    struct visit *visit = take_visit(unary);
+    struct plain_call *plain_call = take_plain_call(unary);
     stats_note_call(space, unary->arrived_ns, true);
     log_refusal(space, NO_WORKER);
-    if (visit)
-        visit_fail(visit, STATUS_RESOURCE_EXHAUSTED, NO_WORKER, NULL);
+    if (plain_call)
+        plain_call_fail(plain_call, STATUS_RESOURCE_EXHAUSTED, NO_WORKER, NULL);
     job_withdraw(space, job);
 }
 
@@ -267,7 +269,7 @@ static void on_cancel(void *user) {
 
 void operations_fail_all(netobj_space *space) {
     LIST_EACH (struct unary, unary, &space->gateway.calls, node)
-        visit_fail(take_visit(unary), STATUS_UNAVAILABLE, "the space has closed", NULL);
+        plain_call_fail(take_plain_call(unary), STATUS_UNAVAILABLE, "the space has closed", NULL);
 }
 
 /* ---- Finding what to call */
@@ -305,7 +307,7 @@ static bool take_context(struct unary *unary, struct span metadata, struct fault
         return false;
     netobj_error *error = netobj_call_set_metadata(&unary->call, TARGET_KEY, NULL);
     netobj_error_free(error);
-    unary->call.deadline_ms = unary->visit->deadline_ms;
+    unary->call.deadline_ms = unary->plain_call->deadline_ms;
     return (!error && !unary->request.failed) || fault_no_memory(fault);
 }
 
@@ -314,7 +316,7 @@ static bool prepare(struct unary *unary, struct span service, const char *method
     if (load->calls > unary->space->limits.calls || load->bytes > unary->space->limits.backlog)
         return fault_set(fault, NETOBJ_LIMIT,
                          "the space has too many calls under way: see its options `calls` and `max-backlog`");
-    struct span metadata = {(const uint8_t *)unary->visit->metadata, unary->visit->metadata_size};
+    struct span metadata = {(const uint8_t *)unary->plain_call->metadata, unary->plain_call->metadata_size};
     const char *id = metadata_find(metadata, TARGET_KEY);
     if (id && !(unary->target = use(unary, (struct span){(const uint8_t *)id, strlen(id)}, fault)))
         return false;
@@ -328,26 +330,26 @@ static bool prepare(struct unary *unary, struct span service, const char *method
     return take_context(unary, metadata, fault) && handle_check_type(unary->target, interface->name, fault);
 }
 
-void operations_start(netobj_space *space, struct visit *visit, struct span service, const char *method,
-                      struct span request) {
+void operations_start(netobj_space *space, struct plain_call *plain_call, struct span service,
+                      const char *method, struct span request) {
     struct fault fault = out_of_memory;
     uint64_t arrived_ns = monotonic_ns();
     struct unary *unary = malloc(sizeof *unary);
     if (unary) {
         *unary = (struct unary){{.run = run, .finish = finish, .is_stuck = refuse_as_stuck},
                                 .space = space,
-                                .keepers = 1,
-                                .visit = visit,
-                                .party = visit->party,
+                                .ref_count = 1,
+                                .plain_call = plain_call,
+                                .principal = plain_call->principal,
                                 .arrived_ns = arrived_ns};
         call_derive(&unary->call, NULL);
-        unary->call.caller.party = &unary->party;
+        unary->call.caller.principal = &unary->principal;
         buffer_append(&unary->request, request.bytes, request.size);
         space->gateway.load.calls++;
         space->gateway.load.bytes += unary->request.size;
         if (prepare(unary, service, method, &fault)) {
-            visit->on_cancel = on_cancel;
-            visit->user = unary;
+            plain_call->on_cancel = on_cancel;
+            plain_call->user = unary;
             list_append(&space->gateway.calls, &unary->node);
             job_post(space, &unary->job);
             return;
@@ -356,5 +358,5 @@ void operations_start(netobj_space *space, struct visit *visit, struct span serv
     }
     stats_note_call(space, arrived_ns, true);
     log_refusal(space, fault.text);
-    gateway_fail(visit, &fault);
+    gateway_fail(plain_call, &fault);
 }

@@ -135,12 +135,12 @@ static void write_answer(library *all, const struct wire_field *question, struct
     wire_end(out, start);
 }
 
-void reflection_on_request(netobj_space *space, struct visit *visit, struct span request) {
+void reflection_on_request(netobj_space *space, struct plain_call *plain_call, struct span request) {
     struct wire_field field, question = {0};
     for (struct span in = request; in.size;) {
         if (!wire_take_field(&in, &field)) {
-            visit_fail(visit, STATUS_INTERNAL, "malformed message: it is not a ServerReflectionRequest",
-                       NULL);
+            plain_call_fail(plain_call, STATUS_INTERNAL,
+                            "malformed message: it is not a ServerReflectionRequest", NULL);
             return;
         }
         if (field.id >= BY_FILENAME && field.id <= LIST_SERVICES && field.type == WIRE_BYTES)
@@ -156,5 +156,5 @@ void reflection_on_request(netobj_space *space, struct visit *visit, struct span
     while (all.count)
         buffer_free(&all.items[--all.count].bytes);
     free(all.items);
-    visit_answer(visit, &answer, THEN_READ_ON);
+    plain_call_answer(plain_call, &answer, THEN_READ_ON);
 }

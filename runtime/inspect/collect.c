@@ -19,7 +19,7 @@ struct collection {
 };
 
 void collections_note_freed(netobj_space *space, const struct concrete *object) {
-    LIST_EACH (struct collection, collection, &space->insight.collections, node) {
+    LIST_EACH (struct collection, collection, &space->inspector_state.collections, node) {
         tally_add(&collection->freed, object->interface->name, 1, 0);
         collection->freed_at = monotonic_ms();
     }
@@ -33,8 +33,8 @@ static netobj_code ending_of(const struct collection *collection) {
 }
 
 static void doze(netobj_space *space) {
-    steps_run(space);
-    space_wait(space, &space->routes_changed, monotonic_ms() + POLL_MS);
+    deferred_run(space);
+    space_wait(space, &space->connections_changed, monotonic_ms() + POLL_MS);
 }
 
 /* The time starts again while objects keep going. A finalizer that began in the first half of it is slow, and
@@ -77,7 +77,7 @@ static netobj_error *collect(struct collection *collection, netobj_Inspector_Typ
     struct gc *gc = &space->gc;
     space_lock(space);
     space->users++;
-    list_append(&space->insight.collections, &collection->node);
+    list_append(&space->inspector_state.collections, &collection->node);
     uint64_t first = gc->counts.swept;
     come_to_rest(collection);
     for (unsigned round = 0; round < MOST_ROUNDS && !ending_of(collection); round++) {

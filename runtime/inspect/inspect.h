@@ -22,7 +22,7 @@ struct concrete;
 
 enum { LATENCY_STEPS = 26 };
 
-struct insight {
+struct inspector_state {
     struct list inspectors, keeps, collections;
     struct set kept; /* handle -> how many keeps have it */
     uint64_t calls, errors, evictions;

@@ -1,5 +1,5 @@
 /* An inspector is an ordinary object, made for whoever asks for one, and freed like any other. */
-#include "runtime/calls/future.h"
+#include "runtime/calls/client/future.h"
 #include "runtime/inspect/internal.h"
 
 #include <errno.h>
@@ -17,8 +17,9 @@ bool inspector_is_named(const char *name) {
 
 /* A reference to an inspector may have been passed on. */
 netobj_error *inspector_admit(const netobj_call *call) {
-    const struct party *party = call->caller.party;
-    return !party || party->is_trusted ? NULL : netobj_error_new(NETOBJ_FAILED, NOT_TRUSTED_TO_INSPECT);
+    const struct principal *principal = call->caller.principal;
+    return !principal || principal->is_trusted ? NULL
+                                               : netobj_error_new(NETOBJ_FAILED, NOT_TRUSTED_TO_INSPECT);
 }
 
 /* ---- The space and its peers */
@@ -26,7 +27,7 @@ netobj_error *inspector_admit(const netobj_call *call) {
 size_t peer_holdings(netobj_space *space, struct gc_peer *peer) {
     size_t count = peer->listed.count + peer->tree.loan_count;
     if (count)
-        LIST_EACH (struct inspector, inspector, &space->insight.inspectors, node)
+        LIST_EACH (struct inspector, inspector, &space->inspector_state.inspectors, node)
             count -= set_find(&inspector->handle->gc.client_set, peer) != NULL;
     return count;
 }
@@ -59,31 +60,32 @@ static netobj_error *about(void *self, netobj_Inspector_About *result, netobj_ca
     return failed ? error_no_memory() : NULL;
 }
 
-static struct route *await_route(struct peer *peer, const netobj_call *call, struct fault *fault) {
-    struct route *route;
-    for (uint64_t patience = 0; !(route = search_route(peer, &patience, fault)) && !fault->code;) {
+static struct connection *await_route(struct peer *peer, const netobj_call *call, struct fault *fault) {
+    struct connection *connection;
+    for (uint64_t patience = 0;
+         !(connection = dialer_find_connection(peer, &patience, fault)) && !fault->code;) {
         if (call_ending(call))
             ending_fault(fault, call_ending(call));
         else
-            space_wait(peer->space, &peer->space->routes_changed, monotonic_ms() + LOOK_AGAIN_MS);
+            space_wait(peer->space, &peer->space->connections_changed, monotonic_ms() + LOOK_AGAIN_MS);
     }
-    return route;
+    return connection;
 }
 
 /* The answers of a peer that this space does not trust are not passed on to others. */
 static netobj_error *ask_for_inspector(struct peer *peer, void **found, netobj_call *call) {
     netobj_space *space = peer->space;
     struct fault fault = {0};
-    struct route *route = await_route(peer, call, &fault);
-    if (!route)
+    struct connection *connection = await_route(peer, call, &fault);
+    if (!connection)
         return error_from(&fault);
-    if (call->caller.party && !route->connection.party.is_trusted)
+    if (call->caller.principal && !connection->mux.principal.is_trusted)
         return netobj_error_new(NETOBJ_FAILED, "it is not a trusted peer");
-    route->users++;
+    connection->users++;
     space_unlock(space);
-    netobj_error *error = stub_look_up(route, netobj_Inspector_NAME, found, call);
+    netobj_error *error = stub_look_up(connection, netobj_Inspector_NAME, found, call);
     space_lock(space);
-    route_unuse(route);
+    connection_unref(connection);
     return error;
 }
 
@@ -195,7 +197,7 @@ struct handle *inspector_new(netobj_space *space, struct fault *fault) {
     }
     inspector->space = space;
     inspector->handle = &object->handle;
-    list_append(&space->insight.inspectors, &inspector->node);
+    list_append(&space->inspector_state.inspectors, &inspector->node);
     gc_retain(&space->gc, &object->handle.gc);
     handle_take_root(&object->handle);
     return &object->handle;

@@ -2,9 +2,9 @@
 #ifndef RUNTIME_INSPECT_INTERNAL_H
 #define RUNTIME_INSPECT_INTERNAL_H
 
+#include "runtime/connections/connections.h"
 #include "runtime/errors.h"
-#include "runtime/objects.h"
-#include "runtime/routes/routes.h"
+#include "runtime/heap/heap.h"
 
 #include <netobj/inspector.netobj.h>
 

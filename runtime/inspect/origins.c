@@ -24,22 +24,22 @@ struct origins {
 
 /* ---- Noting */
 
-static struct site *site_for(struct insight *insight, const struct frames *frames) {
-    struct site *site = dict_get(&insight->sites_by_frames, frames, sizeof *frames);
-    if (site || !ARRAY_RESERVE(&insight->sites, 1) || !(site = malloc(sizeof *site)))
+static struct site *site_for(struct inspector_state *inspector_state, const struct frames *frames) {
+    struct site *site = dict_get(&inspector_state->sites_by_frames, frames, sizeof *frames);
+    if (site || !ARRAY_RESERVE(&inspector_state->sites, 1) || !(site = malloc(sizeof *site)))
         return site;
-    *site = (struct site){*frames, (uint32_t)insight->sites.count, NULL};
-    insight->sites.items[insight->sites.count++] = site;
-    dict_put(&insight->sites_by_frames, frames, sizeof *frames, site);
+    *site = (struct site){*frames, (uint32_t)inspector_state->sites.count, NULL};
+    inspector_state->sites.items[inspector_state->sites.count++] = site;
+    dict_put(&inspector_state->sites_by_frames, frames, sizeof *frames, site);
     return site;
 }
 
-static struct origins *origins_for(struct insight *insight, struct handle *handle) {
-    struct origins *origins = map_get(&insight->origins, (uintptr_t)handle);
+static struct origins *origins_for(struct inspector_state *inspector_state, struct handle *handle) {
+    struct origins *origins = map_get(&inspector_state->origins, (uintptr_t)handle);
     if (origins || !(origins = calloc(1, sizeof *origins)))
         return origins;
     origins->handle = handle;
-    if (map_put(&insight->origins, (uintptr_t)handle, origins))
+    if (map_put(&inspector_state->origins, (uintptr_t)handle, origins))
         return origins;
     free(origins);
     return NULL;
@@ -59,7 +59,7 @@ __attribute__((noinline)) struct site *site_of_caller(netobj_space *space) {
     struct frames frames = {{0}};
     capture(&frames, __builtin_return_address(0));
     space_lock(space);
-    struct site *site = site_for(&space->insight, &frames);
+    struct site *site = site_for(&space->inspector_state, &frames);
     space_unlock(space);
     return site;
 }
@@ -73,8 +73,8 @@ __attribute__((noinline)) static void note(void *frames_so_far, void *reference)
     if (!frames->items[0])
         capture(frames, __builtin_return_address(0));
     space_lock(space);
-    struct site *site = handle_program_roots(handle) ? site_for(&space->insight, frames) : NULL;
-    struct origins *origins = site ? origins_for(&space->insight, handle) : NULL;
+    struct site *site = handle_program_roots(handle) ? site_for(&space->inspector_state, frames) : NULL;
+    struct origins *origins = site ? origins_for(&space->inspector_state, handle) : NULL;
     if (origins)
         set_count_up(&origins->sites, site);
     space_unlock(space);
@@ -90,27 +90,27 @@ void origins_note(const netobj_type *type, const void *value) {
 }
 
 void origins_forget(struct handle *handle) {
-    struct origins *origins = map_remove(&handle->space->insight.origins, (uintptr_t)handle);
+    struct origins *origins = map_remove(&handle->space->inspector_state.origins, (uintptr_t)handle);
     if (origins)
         set_free(&origins->sites);
     free(origins);
 }
 
 void origins_free(netobj_space *space) {
-    struct insight *insight = &space->insight;
-    for (size_t i = 0; i < insight->sites.count; i++) {
-        free(insight->sites.items[i]->place);
-        free(insight->sites.items[i]);
+    struct inspector_state *inspector_state = &space->inspector_state;
+    for (size_t i = 0; i < inspector_state->sites.count; i++) {
+        free(inspector_state->sites.items[i]->place);
+        free(inspector_state->sites.items[i]);
     }
-    free(insight->sites.items);
-    dict_free(&insight->sites_by_frames, NULL);
-    map_free(&insight->origins);
+    free(inspector_state->sites.items);
+    dict_free(&inspector_state->sites_by_frames, NULL);
+    map_free(&inspector_state->origins);
 }
 
 /* ---- Telling */
 
 void origins_list(const struct handle *handle, netobj_Inspector_Origin_seq *list, bool *failed) {
-    struct origins *origins = map_get(&handle->space->insight.origins, (uintptr_t)handle);
+    struct origins *origins = map_get(&handle->space->inspector_state.origins, (uintptr_t)handle);
     if (!origins || !origins->sites.count)
         return;
     *failed |= !(list->items = calloc(origins->sites.count, sizeof *list->items));
@@ -138,9 +138,9 @@ netobj_error *inspector_place(void *self, uint32_t site, char **result, netobj_c
     netobj_space *space = ((struct inspector *)self)->space;
     (void)call;
     space_lock(space);
-    bool is_known = site < space->insight.sites.count;
+    bool is_known = site < space->inspector_state.sites.count;
     if (is_known)
-        *result = strdup(site_place(space, space->insight.sites.items[site]));
+        *result = strdup(site_place(space, space->inspector_state.sites.items[site]));
     space_unlock(space);
     return !is_known ? netobj_error_new(NETOBJ_NOT_FOUND, "there is no such site")
            : *result ? NULL
@@ -160,7 +160,7 @@ struct leak {
 
 static size_t list_leaks(netobj_space *space, struct leak leaks[MOST_REPORTED], uint64_t *other_roots) {
     size_t count = 0, cursor = 0;
-    for (struct origins *origins; (origins = map_next(&space->insight.origins, &cursor));) {
+    for (struct origins *origins; (origins = map_next(&space->inspector_state.origins, &cursor));) {
         struct kind kind = {.site_count = origins->sites.count};
         size_t length = lineage_name_length(origins->handle->lineage), at = 0;
         memcpy(kind.type, origins->handle->lineage,

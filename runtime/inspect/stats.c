@@ -6,19 +6,19 @@
 #include <string.h>
 
 void stats_note_call(netobj_space *space, uint64_t arrived_ns, bool has_failed) {
-    struct insight *insight = &space->insight;
+    struct inspector_state *inspector_state = &space->inspector_state;
     uint64_t ns = monotonic_ns() - arrived_ns;
     size_t step = ns <= 1000 ? 0 : (size_t)(64 - __builtin_clzll((ns - 1) / 1000));
-    insight->latencies[step < LATENCY_STEPS ? step : LATENCY_STEPS - 1]++;
-    insight->latency_sum_ns += ns;
-    insight->calls++;
-    insight->errors += has_failed;
+    inspector_state->latencies[step < LATENCY_STEPS ? step : LATENCY_STEPS - 1]++;
+    inspector_state->latency_sum_ns += ns;
+    inspector_state->calls++;
+    inspector_state->errors += has_failed;
 }
 
 static uint64_t count_relayed(const netobj_space *space) {
     uint64_t count = 0;
-    LIST_EACH (struct route, route, &space->routes, node)
-        count += route->depth > 0;
+    LIST_EACH (struct connection, connection, &space->connections, node)
+        count += connection->depth > 0;
     return count;
 }
 
@@ -51,7 +51,7 @@ static uint64_t count_clients(netobj_space *space) {
 static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     const struct gc_counts *counts = &space->gc.counts;
     switch (counter) {
-    case NETOBJ_COUNT_OBJECTS: return counts->objects - space->hidden_count;
+    case NETOBJ_COUNT_OBJECTS: return counts->objects - space->hidden_object_count;
     case NETOBJ_COUNT_SURROGATES: return count_surrogates(space);
     case NETOBJ_COUNT_PINS: return counts->pins;
     case NETOBJ_COUNT_PEERS: return counts->peers - knows_only_as_service(space);
@@ -62,13 +62,13 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_RELAYED: return count_relayed(space);
     case NETOBJ_COUNT_CIRCUITS: return space->circuits;
     case NETOBJ_COUNT_CLIENTS: return count_clients(space);
-    case NETOBJ_COUNT_CALLS: return space->insight.calls;
-    case NETOBJ_COUNT_ERRORS: return space->insight.errors;
+    case NETOBJ_COUNT_CALLS: return space->inspector_state.calls;
+    case NETOBJ_COUNT_ERRORS: return space->inspector_state.errors;
     case NETOBJ_COUNT_ABANDONED: return counts->abandoned;
     case NETOBJ_COUNT_BORROWED: return space->gc.trees.branches.count;
     case NETOBJ_COUNT_WAYPOINTS: return counts->waypoints;
     case NETOBJ_COUNT_REPLICAS: return counts->replicas;
-    case NETOBJ_COUNT_EVICTIONS: return space->insight.evictions;
+    case NETOBJ_COUNT_EVICTIONS: return space->inspector_state.evictions;
     case NETOBJ_COUNT_DROPPED_FAILURES: return space->dropped_failures;
     }
     return 0;
@@ -127,7 +127,7 @@ netobj_error *inspector_stats(void *self, netobj_Inspector_Stats *result, netobj
     netobj_space *space = ((struct inspector *)self)->space;
     (void)call;
     result->counters.items = calloc(LENGTH_OF(shown), sizeof *result->counters.items);
-    result->latencies.items = malloc(sizeof space->insight.latencies);
+    result->latencies.items = malloc(sizeof space->inspector_state.latencies);
     if (!result->counters.items || !result->latencies.items)
         return error_no_memory();
     result->counters.count = LENGTH_OF(shown);
@@ -138,8 +138,9 @@ netobj_error *inspector_stats(void *self, netobj_Inspector_Stats *result, netobj
         result->counters.items[i] = (netobj_Inspector_Counter){
             copy_text(shown[i].name, SIZE_MAX, &failed), copy_text(shown[i].meaning, SIZE_MAX, &failed),
             read_counter(space, shown[i].counter), shown[i].only_grows};
-    memcpy(result->latencies.items, space->insight.latencies, sizeof space->insight.latencies);
-    result->latency_sum_ns = space->insight.latency_sum_ns;
+    memcpy(result->latencies.items, space->inspector_state.latencies,
+           sizeof space->inspector_state.latencies);
+    result->latency_sum_ns = space->inspector_state.latency_sum_ns;
     space_unlock(space);
     return failed ? error_no_memory() : NULL;
 }

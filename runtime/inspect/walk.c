@@ -71,7 +71,7 @@ static void add_object(void *context, struct gc_object *object) {
     item->is_going = !gc_is_alive(object);
     item->retains = handle_program_roots(handle);
     item->leases = count_in(&space->gateway.leased, handle);
-    item->keeps = count_in(&space->insight.kept, handle);
+    item->keeps = count_in(&space->inspector_state.kept, handle);
     item->others = object->roots - item->retains - item->leases - item->keeps;
     origins_list(handle, &item->origins, &page->failed);
     item->clients.items = allocate(page, object->client_set.count, sizeof *item->clients.items);

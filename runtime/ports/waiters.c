@@ -80,25 +80,25 @@ struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any
         free(waiter);
         return NULL;
     }
-    *waiter = (struct waiter){.activation = call->activation, .result = result, .entry = entry};
+    *waiter = (struct waiter){.server_call = call->server_call, .result = result, .entry = entry};
     netobj_call_defer(call);
     return waiter;
 }
 
 void waiter_enter(struct waiter *waiter, struct list *waiters) {
-    waiter->activation->waiter = waiter;
+    waiter->server_call->waiter = waiter;
     list_append(waiters, &waiter->node);
 }
 
 struct waiter *waiters_first(struct list *waiters) {
     struct waiter *first;
-    while ((first = LIST_FIRST_ITEM(waiters, struct waiter, node)) && call_ending(&first->activation->call))
+    while ((first = LIST_FIRST_ITEM(waiters, struct waiter, node)) && call_ending(&first->server_call->call))
         waiter_dismiss(first);
     return first;
 }
 
 void waiter_serve(struct waiter *waiter, netobj_error *(*failure)(void), struct list *served) {
-    waiter->activation->waiter = NULL;
+    waiter->server_call->waiter = NULL;
     waiter->failure = failure;
     list_append(served, &waiter->node);
 }
@@ -110,7 +110,7 @@ void waiters_complete(struct list *served) {
             waiter->entry->value = (netobj_any){0};
         }
         entry_discard(waiter->entry);
-        netobj_call_complete(&waiter->activation->call, waiter->failure ? waiter->failure() : NULL);
+        netobj_call_complete(&waiter->server_call->call, waiter->failure ? waiter->failure() : NULL);
         free(waiter);
     }
 }
@@ -122,7 +122,7 @@ static void run_dismissal(netobj_space *space, struct job *job) {
     struct waiter *waiter = CONTAINER_OF(job, struct waiter, dismissal);
     space_unlock(space);
     entry_discard(waiter->entry);
-    activation_give_up(waiter->activation);
+    server_call_give_up(waiter->server_call);
     space_lock(space);
 }
 
@@ -132,24 +132,24 @@ static void finish_dismissal(netobj_space *space, struct job *job) {
 }
 
 void waiter_dismiss(struct waiter *waiter) {
-    waiter->activation->waiter = NULL;
+    waiter->server_call->waiter = NULL;
     list_remove(&waiter->node);
     waiter->dismissal = (struct job){.run = run_dismissal, .finish = finish_dismissal};
-    finalizers_post(waiter->activation->space, &waiter->dismissal);
+    finalizers_post(waiter->server_call->space, &waiter->dismissal);
 }
 
 void waiter_check(struct waiter *waiter) {
-    struct activation *activation = waiter->activation;
-    if (activation->waiter != waiter)
+    struct server_call *server_call = waiter->server_call;
+    if (server_call->waiter != waiter)
         return;
-    if (activation->space->state != SPACE_OPEN || activation->method.target->handle.gc.loss)
-        activation_cancel(activation, NETOBJ_GONE);
-    else if (call_ending(&activation->call))
+    if (server_call->space->state != SPACE_OPEN || server_call->method.target->handle.gc.loss)
+        server_call_cancel(server_call, NETOBJ_GONE);
+    else if (call_ending(&server_call->call))
         waiter_dismiss(waiter);
 }
 
 void waiters_dismiss_all(netobj_space *space, const struct concrete *target) {
-    LIST_EACH (struct activation, activation, &space->activations, node)
-        if (activation->waiter && (!target || activation->method.target == target))
-            activation_cancel(activation, NETOBJ_GONE);
+    LIST_EACH (struct server_call, server_call, &space->server_calls, node)
+        if (server_call->waiter && (!target || server_call->method.target == target))
+            server_call_cancel(server_call, NETOBJ_GONE);
 }

@@ -3,7 +3,7 @@
 #ifndef RUNTIME_PORTS_WAITERS_H
 #define RUNTIME_PORTS_WAITERS_H
 
-#include "runtime/calls/activation.h"
+#include "runtime/calls/server/server_call.h"
 
 /* A value that an object holds, or is about to. */
 struct entry {
@@ -13,7 +13,7 @@ struct entry {
 
 struct waiter {
     struct list node;
-    struct activation *activation;
+    struct server_call *server_call;
     netobj_any *result;  /* the method's, or NULL */
     struct entry *entry; /* with roots: what it brought, or has been given */
     netobj_error *(*failure)(void);

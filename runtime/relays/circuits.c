@@ -1,5 +1,5 @@
-/* The relay's part. It dials nobody for this: it joins two routes that it has. */
-#include "runtime/routes/routes.h"
+/* The relay's part. It dials nobody for this: it joins two connections that it has. */
+#include "runtime/connections/connections.h"
 
 #include <stdlib.h>
 
@@ -26,7 +26,7 @@ static struct side *opposite(struct side *side) {
 static void end(struct circuit *circuit, const char *reason) {
     leg_close(&circuit->sides[0].leg, reason);
     leg_close(&circuit->sides[1].leg, reason);
-    circuit->space->guests--;
+    circuit->space->accepted_count--;
     circuit->space->circuits--;
     free(circuit);
 }
@@ -37,8 +37,8 @@ static void on_end(struct leg *leg, const char *reason) {
 
 /* The window bounds what waits here for an honest receiver. This is for one that gives credit and reads
  * nothing, and for many circuits at once. It leaves room for the relay's own replies. */
-static bool is_clogged(const struct route *route) {
-    return route_unread(route) > route->space->limits.backlog;
+static bool is_clogged(const struct connection *connection) {
+    return connection_unread(connection) > connection->space->limits.backlog;
 }
 
 static void pass_on(struct side *from, wire_Relay data) {
@@ -51,14 +51,14 @@ static void pass_on(struct side *from, wire_Relay data) {
 /* Data with no bytes tells the far end that this end lives. */
 static void on_life(struct leg *leg) {
     struct side *from = side_of(leg);
-    const struct route *onward = opposite(from)->leg.route;
+    const struct connection *onward = opposite(from)->leg.connection;
     if (from->circuit->space->gc.now - from->passed_at > onward->met->gc.lease_ms / 8 && !is_clogged(onward))
         pass_on(from, (wire_Relay){0});
 }
 
 static void on_message(struct leg *leg, const wire_Relay *message) {
     struct side *from = side_of(leg), *to = opposite(from);
-    if (is_clogged(to->leg.route)) {
+    if (is_clogged(to->leg.connection)) {
         end(from->circuit, CLOGGED);
     } else if (message->signal == wire_Signal_DATA && message->bytes.count <= CIRCUIT_PIECE &&
                message->bytes.count <= CIRCUIT_WINDOW - from->uncredited) {
@@ -72,47 +72,48 @@ static void on_message(struct leg *leg, const wire_Relay *message) {
 }
 
 static void announce(struct side *side, wire_Signal signal) {
-    const struct route *far = opposite(side)->leg.route;
+    const struct connection *far = opposite(side)->leg.connection;
     leg_send(&side->leg, (wire_Relay){.signal = signal,
                                       .depth = far->depth,
-                                      .is_trusted = far->connection.party.is_trusted,
-                                      .is_neighbour = far->connection.party.is_neighbour});
+                                      .is_trusted = far->mux.principal.is_trusted,
+                                      .is_neighbour = far->mux.principal.is_neighbour});
 }
 
-static const char *objection_to(const struct route *from, const struct route *to) {
+static const char *objection_to(const struct connection *from, const struct connection *to) {
     const netobj_space *space = from->space;
     return !space->relays                  ? "it has the option `relay=off`"
            : !to || to->peer == from->peer ? "it has no connection to that space"
-           : route_is_stalled(to)          ? "that space does not answer it"
+           : connection_is_stalled(to)     ? "that space does not answer it"
            : is_clogged(to)                ? CLOGGED
-           : space->guests >= space->limits.connections
+           : space->accepted_count >= space->limits.connections
                ? "it has as many as its option `max-connections` allows"
                : NULL;
 }
 
-void circuit_on_dial(struct route *route, const wire_Relay *dial) {
-    netobj_space *space = route->space;
+void circuit_on_dial(struct connection *connection, const wire_Relay *dial) {
+    netobj_space *space = connection->space;
     struct peer *target = peer_find(space, dial->space);
-    struct route *onward = target ? peer_direct_route(target) : NULL;
-    onward = onward || !target ? onward : peer_route(target);
-    const char *objection = objection_to(route, onward);
+    struct connection *onward = target ? peer_direct_connection(target) : NULL;
+    onward = onward || !target ? onward : peer_connection(target);
+    const char *objection = objection_to(connection, onward);
     struct circuit *circuit = objection ? NULL : malloc(sizeof *circuit);
     if (!circuit) {
-        leg_refuse(route, dial->leg, objection ? objection : "out of memory");
+        leg_refuse(connection, dial->leg, objection ? objection : "out of memory");
         return;
     }
     struct side side = {{.on_message = on_message, .on_end = on_end, .on_life = on_life},
                         .circuit = circuit,
                         .passed_at = space->gc.now};
     *circuit = (struct circuit){space, {side, side}};
-    space->guests++;
+    space->accepted_count++;
     space->circuits++;
-    if (leg_open(&circuit->sides[0].leg, route, dial->leg) && leg_open(&circuit->sides[1].leg, onward, 0)) {
+    if (leg_open(&circuit->sides[0].leg, connection, dial->leg) &&
+        leg_open(&circuit->sides[1].leg, onward, 0)) {
         announce(&circuit->sides[1], wire_Signal_RING);
         announce(&circuit->sides[0], wire_Signal_ANSWER);
         return;
     }
-    if (!circuit->sides[0].leg.route)
-        leg_refuse(route, dial->leg, "out of memory");
+    if (!circuit->sides[0].leg.connection)
+        leg_refuse(connection, dial->leg, "out of memory");
     end(circuit, "out of memory");
 }

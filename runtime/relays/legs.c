@@ -1,5 +1,5 @@
 #include "rpc/encoding.h"
-#include "runtime/routes/routes.h"
+#include "runtime/connections/connections.h"
 
 #include <stdio.h>
 
@@ -8,59 +8,59 @@
 
 enum { LONGEST_REASON = 140 };
 
-static void send_message(struct route *route, const wire_Relay *message) {
-    if (route->state != ROUTE_READY)
+static void send_message(struct connection *connection, const wire_Relay *message) {
+    if (connection->state != CONNECTION_READY)
         return;
     uint8_t room[256];
     struct buffer bytes = BUFFER_IN(room);
     encode_members(&(struct encoder){.out = &bytes}, &wire_Relay_type, message);
-    route_send(route, FRAME_RELAY, ORDER_OF_LEGS | message->leg, &bytes, NULL, false);
+    connection_send(connection, FRAME_RELAY, ORDER_OF_LEGS | message->leg, &bytes, NULL, false);
     buffer_free(&bytes);
 }
 
-bool leg_open(struct leg *leg, struct route *route, uint64_t number) {
-    leg->number = number ? number : 2 * ++route->last_leg + route->connection.dialled;
-    if (!map_put(&route->legs, leg->number, leg))
+bool leg_open(struct leg *leg, struct connection *connection, uint64_t number) {
+    leg->number = number ? number : 2 * ++connection->last_leg + connection->mux.dialled;
+    if (!map_put(&connection->legs, leg->number, leg))
         return false;
-    leg->route = route;
-    gc_peer_use(&route->met->gc);
+    leg->connection = connection;
+    gc_peer_use(&connection->met->gc);
     return true;
 }
 
 static void detach(struct leg *leg) {
-    map_remove(&leg->route->legs, leg->number);
-    gc_peer_unuse(&leg->route->met->gc);
-    leg->route = NULL;
+    map_remove(&leg->connection->legs, leg->number);
+    gc_peer_unuse(&leg->connection->met->gc);
+    leg->connection = NULL;
 }
 
 void leg_send(struct leg *leg, wire_Relay message) {
     message.leg = leg->number;
-    if (leg->route)
-        send_message(leg->route, &message);
+    if (leg->connection)
+        send_message(leg->connection, &message);
 }
 
 void leg_close(struct leg *leg, const char *reason) {
     char text[LONGEST_REASON + 1]; /* it may be another space's, and must not need chunks */
     snprintf(text, sizeof text, "%.*s", LONGEST_REASON, reason);
     leg_send(leg, (wire_Relay){.signal = wire_Signal_CLOSE, .reason = text});
-    if (leg->route)
+    if (leg->connection)
         detach(leg);
 }
 
-void leg_refuse(struct route *route, uint64_t number, const char *reason) {
-    send_message(route, &(wire_Relay){number, wire_Signal_CLOSE, .reason = (char *)reason});
+void leg_refuse(struct connection *connection, uint64_t number, const char *reason) {
+    send_message(connection, &(wire_Relay){number, wire_Signal_CLOSE, .reason = (char *)reason});
 }
 
 /* A message may cross the CLOSE of its leg, and then finds none. */
-static void dispatch(struct route *route, const wire_Relay *message) {
-    struct leg *leg = map_get(&route->legs, message->leg);
+static void dispatch(struct connection *connection, const wire_Relay *message) {
+    struct leg *leg = map_get(&connection->legs, message->leg);
     if (message->signal == wire_Signal_DIAL || message->signal == wire_Signal_RING) {
         if (leg || !message->leg || message->leg >= ORDER_OF_LEGS ||
-            message->leg % 2 == route->connection.dialled)
-            route_reject(route,
-                         &(struct fault){NETOBJ_PROTOCOL, "malformed message: a leg has a wrong number"});
+            message->leg % 2 == connection->mux.dialled)
+            connection_reject(
+                connection, &(struct fault){NETOBJ_PROTOCOL, "malformed message: a leg has a wrong number"});
         else
-            (message->signal == wire_Signal_DIAL ? circuit_on_dial : tunnel_on_ring)(route, message);
+            (message->signal == wire_Signal_DIAL ? circuit_on_dial : tunnel_on_ring)(connection, message);
     } else if (leg && message->signal == wire_Signal_CLOSE) {
         detach(leg);
         leg->on_end(leg, message->reason);
@@ -69,30 +69,30 @@ static void dispatch(struct route *route, const wire_Relay *message) {
     }
 }
 
-void legs_on_message(struct route *route, struct span bytes) {
+void legs_on_message(struct connection *connection, struct span bytes) {
     wire_Relay message;
     struct fault fault;
     if (decode_members(&(struct decoder){.fault = &fault}, &wire_Relay_type, bytes, &message))
-        dispatch(route, &message);
+        dispatch(connection, &message);
     else
-        route_reject(route, &fault);
+        connection_reject(connection, &fault);
     value_clear(&wire_Relay_type, &message);
 }
 
-void legs_note_life(struct route *route) {
-    gc_ms now = route->space->gc.now;
-    if (now - route->legs_told_at < SHORTEST_LEASE_MS / 8)
+void legs_note_life(struct connection *connection) {
+    gc_ms now = connection->space->gc.now;
+    if (now - connection->legs_told_at < SHORTEST_LEASE_MS / 8)
         return;
-    route->legs_told_at = now;
+    connection->legs_told_at = now;
     size_t cursor = 0;
-    for (struct leg *leg; (leg = map_next(&route->legs, &cursor));)
+    for (struct leg *leg; (leg = map_next(&connection->legs, &cursor));)
         leg->on_life(leg);
 }
 
 /* Removing one may move others behind the cursor. */
-void legs_end_all(struct route *route) {
-    for (size_t cursor = 0; route->legs.count;) {
-        struct leg *leg = map_next(&route->legs, &cursor);
+void legs_end_all(struct connection *connection) {
+    for (size_t cursor = 0; connection->legs.count;) {
+        struct leg *leg = map_next(&connection->legs, &cursor);
         if (!leg) {
             cursor = 0;
             continue;
@@ -100,5 +100,5 @@ void legs_end_all(struct route *route) {
         detach(leg);
         leg->on_end(leg, NULL);
     }
-    map_free(&route->legs);
+    map_free(&connection->legs);
 }

@@ -1,6 +1,6 @@
-/* A leg as a pipe of bytes, with a route on top. Its user may close it within any event, and so each handler
- * gives its event last. */
-#include "runtime/routes/routes.h"
+/* A leg as a pipe of bytes, with a connection on top. Its user may close it within any event, and so each
+ * handler gives its event last. */
+#include "runtime/connections/connections.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,10 +11,10 @@ struct tunnel {
     struct pipe pipe;
     struct leg leg;
     netobj_space *space;
-    struct route *route; /* that it carries */
+    struct connection *connection; /* that it carries */
     char relay_name[84];
     bool is_open, owes_written;
-    struct step written;
+    struct deferred written;
     struct buffer unsent;
     size_t unsent_from, uncredited, credit_to_give;
 };
@@ -67,12 +67,12 @@ static bool write_tunnel(struct pipe *pipe, const struct run *run) {
     }
     tunnel->owes_written = tunnel->unsent.size || tunnel->unsent.failed || run->has_sequel;
     if (tunnel->owes_written)
-        step_post(tunnel->space, &tunnel->written);
+        deferred_post(tunnel->space, &tunnel->written);
     return !tunnel->owes_written;
 }
 
-static void write_on(netobj_space *space, struct step *step) {
-    struct tunnel *tunnel = CONTAINER_OF(step, struct tunnel, written);
+static void write_on(netobj_space *space, struct deferred *deferred) {
+    struct tunnel *tunnel = CONTAINER_OF(deferred, struct tunnel, written);
     (void)space;
     if (tunnel->unsent.failed) {
         fail(tunnel, "out of memory");
@@ -91,15 +91,15 @@ static void write_on(netobj_space *space, struct step *step) {
 
 /* The relay's word on its far leg counts for no more than we grant the relay itself. */
 static void open_tunnel(struct tunnel *tunnel, const wire_Relay *far) {
-    const struct route *carrier = tunnel->leg.route;
+    const struct connection *carrier = tunnel->leg.connection;
     if (far->depth >= DEEPEST_RELAY) {
         fail(tunnel, TOO_MANY_RELAYS);
         return;
     }
     if (far->depth > carrier->depth)
-        tunnel->route->depth = far->depth + 1;
-    tunnel->pipe.party.is_trusted = far->is_trusted && carrier->connection.party.is_trusted;
-    tunnel->pipe.party.is_neighbour = far->is_neighbour && carrier->connection.party.is_neighbour;
+        tunnel->connection->depth = far->depth + 1;
+    tunnel->pipe.principal.is_trusted = far->is_trusted && carrier->mux.principal.is_trusted;
+    tunnel->pipe.principal.is_neighbour = far->is_neighbour && carrier->mux.principal.is_neighbour;
     tunnel->is_open = true;
     tunnel->pipe.events->opened(&tunnel->pipe);
 }
@@ -123,7 +123,7 @@ static void on_message(struct leg *leg, const wire_Relay *message) {
     } else if (message->signal == wire_Signal_CREDIT && message->credit <= tunnel->uncredited) {
         tunnel->uncredited -= message->credit;
         if (tunnel->owes_written)
-            step_post(tunnel->space, &tunnel->written);
+            deferred_post(tunnel->space, &tunnel->written);
     } else {
         fail(tunnel, "it broke the protocol");
     }
@@ -136,17 +136,17 @@ static void on_end(struct leg *leg, const char *reason) {
 /* While the relay's connection is backed up, we cannot tell whether the far end is silent. The relay can, and
  * would close the circuit. */
 static void on_life(struct leg *leg) {
-    const struct route *carrier = leg->route;
-    if (connection_is_within_message(&carrier->connection) ||
+    const struct connection *carrier = leg->connection;
+    if (mux_is_within_message(&carrier->mux) ||
         carrier->space->gc.now - carrier->packet_at > carrier->peer->gc.lease_ms / 2)
-        route_note_life(tunnel_of(leg)->route);
+        connection_note_life(tunnel_of(leg)->connection);
 }
 
 /* ---- Starting */
 
 /* `number` is 0 for a dial, and only that has a time of its own. NULL if there is no memory or no room for
  * it. */
-static struct tunnel *start(struct route *carrier, uint64_t number, uint64_t handshake_ms) {
+static struct tunnel *start(struct connection *carrier, uint64_t number, uint64_t handshake_ms) {
     static const struct transport layer = {.write = write_tunnel, .close = close_tunnel};
     netobj_space *space = carrier->space;
     struct tunnel *tunnel = malloc(sizeof *tunnel);
@@ -164,21 +164,23 @@ static struct tunnel *start(struct route *carrier, uint64_t number, uint64_t han
     snprintf(tunnel->relay_name, sizeof tunnel->relay_name, "%.80s", peer_name(carrier->peer));
     struct pipe *pipe = tls_wrap(&tunnel->pipe, space->endpoint.security,
                                  (struct tls_role){.dials = !number, .is_relayed = true});
-    struct route *route = !pipe    ? NULL
-                          : number ? route_accept(space, carrier->seat, pipe)
-                                   : route_start(space, carrier->seat, pipe, true, handshake_ms);
-    if (!route)
+    struct connection *connection = !pipe ? NULL
+                                    : number
+                                        ? connection_accept(space, carrier->poller, pipe)
+                                        : connection_start(space, carrier->poller, pipe, true, handshake_ms);
+    if (!connection)
         return NULL; // NOLINT(clang-analyzer-unix.Malloc): closing its pipe has freed it
-    tunnel->route = route;
-    route->connection.is_paced = true;
-    route->depth = carrier->depth + 1;
-    route->relay = carrier->peer->gc.id;
-    fault_set(&route->fault, NETOBJ_UNREACHABLE, "no answer through the relay at %s", tunnel->relay_name);
+    tunnel->connection = connection;
+    connection->mux.is_paced = true;
+    connection->depth = carrier->depth + 1;
+    connection->relay = carrier->peer->gc.id;
+    fault_set(&connection->fault, NETOBJ_UNREACHABLE, "no answer through the relay at %s",
+              tunnel->relay_name);
     return tunnel;
 }
 
-struct route *tunnel_dial(struct route *carrier, gc_SpaceId target, uint64_t handshake_ms,
-                          struct fault *fault) {
+struct connection *tunnel_dial(struct connection *carrier, gc_SpaceId target, uint64_t handshake_ms,
+                               struct fault *fault) {
     if (carrier->depth == DEEPEST_RELAY) {
         fault_set(fault, NETOBJ_UNREACHABLE, TOO_MANY_RELAYS);
         return NULL;
@@ -189,10 +191,10 @@ struct route *tunnel_dial(struct route *carrier, gc_SpaceId target, uint64_t han
         return NULL;
     }
     leg_send(&tunnel->leg, (wire_Relay){.signal = wire_Signal_DIAL, .space = target});
-    return tunnel->route;
+    return tunnel->connection;
 }
 
-void tunnel_on_ring(struct route *carrier, const wire_Relay *ring) {
+void tunnel_on_ring(struct connection *carrier, const wire_Relay *ring) {
     if (carrier->depth == DEEPEST_RELAY) {
         leg_refuse(carrier, ring->leg, TOO_MANY_RELAYS);
         return;

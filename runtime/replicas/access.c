@@ -1,5 +1,5 @@
 /* A replica's getters and setters. They are no calls, so they have no hooks, deadline or turn. */
-#include "runtime/calls/method.h"
+#include "runtime/calls/server/method.h"
 #include "runtime/errors.h"
 #include "runtime/replicas/replicas.h"
 
@@ -56,7 +56,7 @@ static netobj_error *get(struct handle *handle, const netobj_interface *declarer
     bool ok = !value ||
               any_decode(&piece->attribute.value, type, value, &handle->space->limits, &(size_t){0}, &fault);
     if (!piece->attribute.value.references.count) {
-        piece_let_go(piece);
+        piece_unref(piece);
         return ok ? NULL : error_from(&fault);
     }
     if (ok && value) {
@@ -81,7 +81,7 @@ static netobj_error *put(struct handle *handle, const netobj_interface *declarer
     bool ok = replica && (replica_put(promise_of(handle)->result, &replica->changes, &piece, 1) ||
                           fault_no_memory(&fault));
     space_unlock(handle->space);
-    piece_let_go(piece);
+    piece_unref(piece);
     return ok ? NULL : error_from(&fault);
 }
 

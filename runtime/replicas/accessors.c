@@ -42,7 +42,7 @@ netobj_error *accessors_begin(struct concrete *object, const netobj_Replication_
             call->target = object;
             call->interface = part->name;
             call->operation = accessor->name;
-            call->activation = outer->activation;
+            call->server_call = outer->server_call;
             call->caller = outer->caller;
             error = has_memory ? hooks_run_before(hooks, call) : error_no_memory();
         }

@@ -9,7 +9,7 @@
 #define RUNTIME_REPLICAS_REPLICAS_H
 
 #include "gc/replicas.h"
-#include "runtime/objects.h"
+#include "runtime/heap/heap.h"
 
 #include <netobj/replication.netobj.h>
 #include <stdatomic.h>
@@ -19,7 +19,7 @@
 /* One attribute with one value. It stays encoded, since the stubs that will read it may be of another
  * version, and it never changes. Its references are links of the replica, and not roots. */
 struct piece {
-    atomic_size_t keepers;
+    atomic_size_t ref_count;
     netobj_Replication_Attribute attribute;
 };
 
@@ -42,7 +42,7 @@ struct replica {
 
 /* These need no lock. The first copies, and gives NULL if memory ran out. */
 struct piece *piece_new(const netobj_Replication_Attribute *attribute);
-void piece_let_go(struct piece *piece);
+void piece_unref(struct piece *piece);
 void pieces_free(piece_list *pieces);
 
 /* NULL if there is none of that name. */

@@ -1,8 +1,8 @@
 /* The methods of netobj::Replication, which every concrete object has. */
-#include "runtime/calls/method.h"
+#include "runtime/calls/server/method.h"
+#include "runtime/connections/connections.h"
 #include "runtime/errors.h"
 #include "runtime/replicas/replicas.h"
-#include "runtime/routes/routes.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

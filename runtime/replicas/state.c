@@ -21,12 +21,12 @@ struct piece *piece_new(const netobj_Replication_Attribute *attribute) {
         free(piece);
         return NULL;
     }
-    atomic_init(&piece->keepers, 1);
+    atomic_init(&piece->ref_count, 1);
     return piece;
 }
 
-void piece_let_go(struct piece *piece) {
-    if (!piece || --piece->keepers)
+void piece_unref(struct piece *piece) {
+    if (!piece || --piece->ref_count)
         return;
     value_clear(&netobj_Replication_Attribute_type, &piece->attribute);
     free(piece);
@@ -34,7 +34,7 @@ void piece_let_go(struct piece *piece) {
 
 void pieces_free(piece_list *pieces) {
     for (size_t i = 0; i < pieces->count; i++)
-        piece_let_go(pieces->items[i]);
+        piece_unref(pieces->items[i]);
     free(pieces->items);
     *pieces = (piece_list){0};
 }
@@ -49,7 +49,7 @@ struct piece *pieces_find(const piece_list *pieces, const char *name) {
 /* ---- Borrowing */
 
 void piece_borrow(struct gc *gc, struct piece *piece) {
-    piece->keepers++;
+    piece->ref_count++;
     for (size_t i = 0; i < reference_count(piece); i++)
         if (reference_at(piece, i))
             gc_retain(gc, reference_at(piece, i));
@@ -59,7 +59,7 @@ void piece_give_back(struct gc *gc, struct piece *piece) {
     for (size_t i = 0; i < reference_count(piece); i++)
         if (reference_at(piece, i))
             gc_release(gc, reference_at(piece, i));
-    piece_let_go(piece);
+    piece_unref(piece);
 }
 
 bool pieces_borrow(struct gc *gc, const piece_list *pieces, piece_list *borrowed) {
@@ -111,7 +111,7 @@ void replica_remove(struct handle *holder, piece_list *list, const struct piece 
         if (found == piece) {
             list->items[i] = list->items[--list->count];
             unlink_first(holder, found, reference_count(found));
-            piece_let_go(found);
+            piece_unref(found);
             return;
         }
     }
@@ -136,7 +136,7 @@ bool replica_put(struct handle *holder, piece_list *list, struct piece *const *p
     if ((count && !ARRAY_RESERVE(list, count)) || !link_each(holder, pieces, count))
         return false;
     for (size_t i = 0; i < count; i++) {
-        pieces[i]->keepers++;
+        pieces[i]->ref_count++;
         replica_remove(holder, list, pieces_find(list, pieces[i]->attribute.name));
         list->items[list->count++] = pieces[i];
     }

@@ -9,7 +9,7 @@
 
 #include "gc/timestamp.h"
 #include "runtime/calls/call.h"
-#include "runtime/objects.h"
+#include "runtime/heap/heap.h"
 
 #include <netobj/service.netobj.h>
 
@@ -39,8 +39,8 @@ struct client {
 /* False if memory ran out. */
 bool service_client_open(netobj_space *space, const struct address_list *addresses);
 
-/* The three steps of closing: before calls are ended, once routes are closed, and at the very end. Each may
- * drop the lock. */
+/* The three steps of closing: before calls are ended, once connections are closed, and at the very end. Each
+ * may drop the lock. */
 void service_client_leave(netobj_space *space);
 void service_client_stop(netobj_space *space);
 void service_client_free(netobj_space *space);

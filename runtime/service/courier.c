@@ -1,6 +1,6 @@
 /* The thread `netobj-service`. tools/sim/couriers.c does the same in the simulation. */
+#include "runtime/connections/connections.h"
 #include "runtime/errors.h"
-#include "runtime/routes/routes.h"
 #include "runtime/service/client.h"
 
 enum { FIRST_PAUSE_MS = 100, LONGEST_PAUSE_MS = 2000 };
@@ -21,8 +21,8 @@ struct trip {
 static netobj_error *check_trust(const struct attempt *attempt) {
     struct gc_peer *owner = ((struct handle *)attempt->service)->gc.owner;
     space_lock(attempt->space);
-    const struct route *route = owner ? peer_route(peer_of(owner)) : NULL;
-    bool is_trusted = !owner || (route && route->connection.party.is_trusted);
+    const struct connection *connection = owner ? peer_connection(peer_of(owner)) : NULL;
+    bool is_trusted = !owner || (connection && connection->mux.principal.is_trusted);
     space_unlock(attempt->space);
     return is_trusted ? NULL : netobj_error_new(NETOBJ_FAILED, "it is not a trusted peer");
 }

@@ -249,13 +249,13 @@ netobj_error *netobj_publish(netobj_space *space, const char *name, netobj_objec
 
 /* ---- Importing */
 
-struct search {
+struct dialer {
     const char *name;
     char *text;
 };
 
 static netobj_error *find(const struct attempt *attempt, void *context) {
-    struct search *search = context;
+    struct dialer *dialer = context;
     netobj_space *space = attempt->space;
     struct client *client = space->client;
     netobj_TimestampPart room[MOST_WRITERS];
@@ -267,22 +267,22 @@ static netobj_error *find(const struct attempt *attempt, void *context) {
     netobj_Timestamp seen = timestamp_export(&client->names_seen, room);
     space_unlock(space);
     return error ? error
-                 : netobj_Names_find((netobj_Names *)attempt->service, search->name, &seen, &search->text,
+                 : netobj_Names_find((netobj_Names *)attempt->service, dialer->name, &seen, &dialer->text,
                                      NULL, attempt->call);
 }
 
 netobj_error *claims_import(netobj_space *space, const char *name, void **object) {
-    struct search search = {name, NULL};
+    struct dialer dialer = {name, NULL};
     struct fault fault;
     netobj_error *error = names_check(name, &fault) ? service_client_check(space) : error_from(&fault);
     if (!error)
-        error = service_client_run(space, find, &search, NULL);
-    if (!error && (!search.text || !*search.text))
+        error = service_client_run(space, find, &dialer, NULL);
+    if (!error && (!dialer.text || !*dialer.text))
         error = netobj_error_new(NETOBJ_NOT_FOUND, "nothing is published under that name");
-    else if (!error && !text_is_reference(search.text))
+    else if (!error && !text_is_reference(dialer.text))
         error = netobj_error_new(NETOBJ_PROTOCOL, "what is published under that name is no reference");
     if (!error)
-        error = text_import(space, search.text, object, NULL);
-    free(search.text);
+        error = text_import(space, dialer.text, object, NULL);
+    free(dialer.text);
     return error;
 }

@@ -167,7 +167,7 @@ static void lose_contact(struct gc_peer *peer, uint64_t how) {
     static void (*const ways[])(struct gc *, struct gc_peer *) = {gc_peer_connected, gc_peer_unreachable,
                                                                   gc_peer_died, gc_peer_left};
     if (!peer->left) {
-        gc_route_broken(gc, peer, 1);
+        gc_connection_broken(gc, peer, 1);
         ways[how % LENGTH_OF(ways)](gc, peer);
     }
 }

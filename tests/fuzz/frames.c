@@ -7,8 +7,8 @@
  *   any, with a number    the peer hangs up, and if the number is odd it connects again */
 #include "offline.h"
 
-#include "runtime/calls/future.h"
-#include "runtime/calls/parcel.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/calls/messages.h"
 #include "testing.netobj.h"
 
 #include <sched.h>
@@ -185,8 +185,8 @@ enum { FIRST_CALL = 2, SECOND_CALL = 4 }; /* the ids of the space's own */
 static const wire_WireRep ours = {.owner = 0, .index = NODE}, its_own = {.owner = 1, .index = 1},
                           third_party = {.owner = 2, .index = 1}, first_answer = {.answer = 1};
 
-static void put_parcel(struct buffer *input, uint8_t kind, const netobj_type *type, const void *header,
-                       struct span values, const wire_WireRep *reference) {
+static void put_outgoing(struct buffer *input, uint8_t kind, const netobj_type *type, const void *header,
+                         struct span values, const wire_WireRep *reference) {
     wire_Owner owners[] = {
         {OUR_ID, .addresses = ""}, {{0, 1}, .addresses = "tcp://127.0.0.1:1"}, {{0, 2}, .addresses = ""}};
     size_t start = wire_begin(input, kind);
@@ -208,12 +208,12 @@ static void put_call(struct buffer *input, wire_Call call, struct span values,
                                       "netobj::Placeholder"};
     call.declarer = declarers[call.index];
     call.number = call.id;
-    put_parcel(input, FRAME_CALL, &wire_Call_type, &call, values, reference);
+    put_outgoing(input, FRAME_CALL, &wire_Call_type, &call, values, reference);
 }
 
 static void put_reply(struct buffer *input, wire_Reply reply, struct span values,
                       const wire_WireRep *reference) {
-    put_parcel(input, FRAME_REPLY, &wire_Reply_type, &reply, values, reference);
+    put_outgoing(input, FRAME_REPLY, &wire_Reply_type, &reply, values, reference);
 }
 
 static void put_packet(struct buffer *input, size_t peer, gc_Message message) {
@@ -263,8 +263,8 @@ static void seed_calls(const wire_WireRep *reference) {
         put_call(&input, (wire_Call){2, .operation = "make", .answer = 1, .is_followed = true}, NO_VALUES,
                  NULL);
         put_call(&input, (wire_Call){3, NODE, .operation = "echo"}, ARGUMENT_SLOT, &first_answer);
-        put_parcel(&input, FRAME_NOTICE, &wire_Notice_type, &(wire_Notice){.id = 1, .news = news}, NO_VALUES,
-                   news == wire_News_SETTLED ? reference : NULL);
+        put_outgoing(&input, FRAME_NOTICE, &wire_Notice_type, &(wire_Notice){.id = 1, .news = news},
+                     NO_VALUES, news == wire_News_SETTLED ? reference : NULL);
         seed_good(&input);
     }
 }

@@ -2,14 +2,14 @@
  * nonces are fixed, so the seeds hold good proofs, and nothing else may be greeted. */
 #include "fuzz.h"
 
-#include "rpc/connection.h"
+#include "rpc/mux.h"
 
 #include <sodium.h>
 
 enum { DIALLED = 1, TRUSTED = 2, MODES = 4 };
 
 struct side {
-    struct connection connection;
+    struct mux mux;
     struct endpoint endpoint;
     struct pipe pipe;
     struct buffer written;
@@ -34,28 +34,27 @@ static void close_pipe(struct pipe *pipe) {
 }
 
 /* What follows is for frames.c. */
-static void on_greeted(struct connection *connection, struct bits128 id, const char *addresses,
-                       uint64_t features) {
-    struct side *side = (struct side *)connection;
+static void on_greeted(struct mux *mux, struct bits128 id, const char *addresses, uint64_t features) {
+    struct side *side = (struct side *)mux;
     REQUIRE(strlen(addresses) < ADDRESS_LIST_SIZE &&
-            features == (side->pipe.party.is_trusted ? FEATURE_TRACING : 0));
+            features == (side->pipe.principal.is_trusted ? FEATURE_TRACING : 0));
     side->is_greeted = true;
     side->other_id = id;
-    connection_close(connection);
+    mux_close(mux);
 }
 
-static void on_heard(struct connection *connection) {
-    REQUIRE(connection->state == CONNECTION_OPEN);
+static void on_heard(struct mux *mux) {
+    REQUIRE(mux->state == MUX_OPEN);
 }
 
-static void on_parting(struct connection *connection, const struct fault *fault) {
-    REQUIRE(connection->state == PARTING && fault->code);
+static void on_parting(struct mux *mux, const struct fault *fault) {
+    REQUIRE(mux->state == PARTING && fault->code);
 }
 
-static void on_failed(struct connection *connection, const struct fault *fault, bool leaving) {
+static void on_failed(struct mux *mux, const struct fault *fault, bool leaving) {
     (void)leaving;
     REQUIRE(fault->code);
-    connection_close(connection);
+    mux_close(mux);
 }
 
 static const struct identity *identity_of(bool is_ours) {
@@ -72,7 +71,7 @@ static const struct identity *identity_of(bool is_ours) {
 /* The other events are NULL, since none may come before the greeting. */
 static void start(struct side *side, bool is_ours, unsigned mode) {
     static struct transport transport = {.write = write_run, .close = close_pipe};
-    static const struct connection_events events = {
+    static const struct mux_events events = {
         .greeted = on_greeted, .heard = on_heard, .parting = on_parting, .failed = on_failed};
     static struct limits limits;
     limits = USUAL_LIMITS;
@@ -81,14 +80,14 @@ static void start(struct side *side, bool is_ours, unsigned mode) {
                                        .trusted_features = FEATURE_TRACING,
                                        .events = &events,
                                        .limits = &limits},
-                          .pipe = {.transport = &transport, .party.is_trusted = mode & TRUSTED}};
-    connection_start(&side->connection, &side->endpoint, &side->pipe, (mode & DIALLED) == is_ours);
+                          .pipe = {.transport = &transport, .principal.is_trusted = mode & TRUSTED}};
+    mux_start(&side->mux, &side->endpoint, &side->pipe, (mode & DIALLED) == is_ours);
     REQUIRE(side->pipe.events);
     side->pipe.events->opened(&side->pipe);
 }
 
 static void finish(struct side *side) {
-    connection_close(&side->connection);
+    mux_close(&side->mux);
     buffer_free(&side->written);
 }
 
@@ -146,9 +145,8 @@ void fuzz_make_seeds(void) {
 
         struct side side; /* our own frames, sent back */
         start(&side, true, mode);
-        connection_part(&side.connection,
-                        mode & DIALLED ? &(struct fault){NETOBJ_PROTOCOL, "a reason"} : NULL);
-        connection_flush(&side.connection);
+        mux_part(&side.mux, mode & DIALLED ? &(struct fault){NETOBJ_PROTOCOL, "a reason"} : NULL);
+        mux_flush(&side.mux);
         buffer_append(&input, &(uint8_t){(uint8_t)mode}, 1);
         buffer_append(&input, side.written.bytes, side.written.size);
         seed(&input);

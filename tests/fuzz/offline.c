@@ -120,9 +120,9 @@ netobj_space *offline_open(void) {
 
 void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trusted) {
     space_lock(space);
-    struct transport *transport = space->readers.seats[SOCKET_SEAT].transport;
+    struct transport *transport = space->readers.pollers[SOCKET_POLLER].transport;
     *pipe = (struct offline_pipe){
-        {.transport = transport, .party = {.is_trusted = is_trusted, .is_neighbour = is_trusted}},
+        {.transport = transport, .principal = {.is_trusted = is_trusted, .is_neighbour = is_trusted}},
         .is_open = true};
     transport->user.accept(transport->user.context, transport, &pipe->pipe);
     if (pipe->is_open)

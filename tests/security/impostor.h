@@ -5,8 +5,8 @@
 
 #include "calls.netobj.h"
 #include "harness.h"
-#include "rpc/connection.h"
 #include "rpc/encoding.h"
+#include "rpc/mux.h"
 
 /* The parts of a call, a reply or a notice. */
 enum { FIELD_VALUES = 1, FIELD_HEADER, FIELD_REFERENCES, FIELD_TICKET };

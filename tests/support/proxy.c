@@ -234,7 +234,7 @@ static int clean_up(void) {
     }
     proxy.is_stopping = false;
     proxy.transport = NULL;
-    security_let_go(proxy.security);
+    security_unref(proxy.security);
     proxy.security = NULL;
     proxy.connections = 0;
     proxy.refuses = false;

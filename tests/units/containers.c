@@ -57,7 +57,7 @@ TEST(a_set_holds_what_was_added) {
 }
 
 TEST(the_first_timer_is_the_one_that_is_due_first) {
-    static struct timer timers[KEYS];
+    static struct timer_entry timers[KEYS];
     bool is_set[KEYS] = {false};
     timer_heap heap = {0};
     uint64_t seed = 3;

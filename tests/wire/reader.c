@@ -6,7 +6,7 @@
 #include "handshake.netobj.h"
 #include "rpc/encoding.h"
 #include "rpc/frame.h"
-#include "runtime/calls/parcel.h"
+#include "runtime/calls/messages.h"
 #include "service.netobj.h"
 
 #include <inttypes.h>

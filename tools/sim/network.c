@@ -33,7 +33,7 @@ static void learn_of_break(struct world *world, int at, int other) {
     struct space *space = &world->spaces[at];
     struct gc_peer *peer = space_peer(space, other, false);
     if (peer && space->paths[other].route)
-        gc_route_broken(&space->gc, peer, space->paths[other].route);
+        gc_connection_broken(&space->gc, peer, space->paths[other].route);
     space->paths[other].route = 0;
     network_end_greeting(&space->paths[other]);
 }

@@ -1,0 +1,280 @@
+/* The server's side of calls from plain gRPC clients. */
+#include "rpc/grpc/internal.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A client refuses a status whose metadata is over 8 KiB, and gRPC writes a byte of text as up to three. */
+enum { LONGEST_TEXT = 600 };
+
+struct served {
+    struct plain_call plain_call;
+    struct grpc_transport *transport;
+    grpc_call *call;
+    struct validity validity; /* of the client's certificate */
+    struct list certified_node;
+    struct completion read, answered, ended;
+    size_t uses; /* its batches, and the user */
+    bool has_answered, is_sending, has_ended;
+    bool reads_on; /* once the answer is sent */
+    grpc_byte_buffer *incoming, *outgoing;
+
+    /* What waits to be sent. */
+    grpc_byte_buffer *next; /* or NULL */
+    bool owes_status;
+    grpc_status_code status;
+    grpc_slice text;
+    grpc_metadata details;
+    int cancelled;
+};
+
+static struct served *served_of(struct plain_call *plain_call) {
+    return CONTAINER_OF(plain_call, struct served, plain_call);
+}
+
+static void unuse(struct served *served) {
+    if (--served->uses)
+        return;
+    served->transport->plain_calls--;
+    list_remove(&served->certified_node);
+    grpc_call_unref(served->call);
+    grpc_slice_unref(served->text);
+    grpc_slice_unref(served->details.value);
+    free(served->plain_call.method);
+    free(served->plain_call.metadata);
+    free(served);
+}
+
+/* ---- Answers */
+
+/* Sends the message that waits, and then the status if that is due. gRPC takes one message at a time. */
+static void send_next(struct served *served) {
+    if (served->is_sending || !(served->next || served->owes_status))
+        return;
+    grpc_op operations[3], *end = operations;
+    served->outgoing = served->next;
+    if (!served->has_answered)
+        *end++ = (grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA};
+    if (served->outgoing)
+        *end++ = (grpc_op){.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = served->outgoing};
+    if (served->owes_status)
+        *end++ = (grpc_op){.op = GRPC_OP_SEND_STATUS_FROM_SERVER,
+                           .data.send_status_from_server = {!GRPC_SLICE_IS_EMPTY(served->details.value),
+                                                            &served->details, served->status, &served->text}};
+    served->has_answered = true;
+    served->owes_status = false;
+    served->next = NULL;
+    served->is_sending = batch_start(served->transport, served->call, operations, (size_t)(end - operations),
+                                     &served->answered);
+    if (served->is_sending) {
+        served->uses++;
+        served->transport->answers++;
+    } else {
+        grpc_byte_buffer_destroy(served->outgoing);
+    }
+}
+
+static void end_with(struct served *served, grpc_status_code status, const char *text) {
+    served->text = grpc_slice_from_copied_buffer(text, strnlen(text, LONGEST_TEXT));
+    served->status = status;
+    served->owes_status = true;
+    served->reads_on = false;
+    send_next(served);
+}
+
+void plain_call_fail(struct plain_call *plain_call, enum status status, const char *text,
+                     struct buffer *details) {
+    struct served *served = served_of(plain_call);
+    if (details && !details->failed)
+        served->details.value = grpc_slice_from_copied_buffer((const char *)details->bytes, details->size);
+    if (details)
+        buffer_free(details);
+    end_with(served, (grpc_status_code)status, text);
+    unuse(served);
+}
+
+void plain_call_answer(struct plain_call *plain_call, struct buffer *message, enum sequel sequel) {
+    if (message->failed) {
+        plain_call_fail(plain_call, STATUS_RESOURCE_EXHAUSTED, "out of memory", message);
+        return;
+    }
+    struct served *served = served_of(plain_call);
+    served->next = message_from(message);
+    served->reads_on = sequel == THEN_READ_ON;
+    served->owes_status = sequel == THEN_END;
+    send_next(served);
+    unuse(served);
+}
+
+void plain_call_update(struct plain_call *plain_call, struct span message) {
+    struct served *served = served_of(plain_call);
+    grpc_slice slice = grpc_slice_from_copied_buffer((const char *)message.bytes, message.size);
+    grpc_byte_buffer_destroy(served->next);
+    served->next = grpc_raw_byte_buffer_create(&slice, 1);
+    grpc_slice_unref(slice);
+    send_next(served);
+}
+
+/* ---- Completions */
+
+static void start_reading(struct served *served) {
+    grpc_op operation = {.op = GRPC_OP_RECV_MESSAGE, .data.recv_message.recv_message = &served->incoming};
+    served->uses += batch_start(served->transport, served->call, &operation, 1, &served->read);
+}
+
+static void on_answered(struct completion *completion, bool ok) {
+    struct served *served = CONTAINER_OF(completion, struct served, answered);
+    served->transport->answers--;
+    grpc_byte_buffer_destroy(served->outgoing);
+    served->is_sending = false;
+    if (ok && served->reads_on)
+        start_reading(served);
+    send_next(served);
+    unuse(served);
+}
+
+static void on_read(struct completion *completion, bool ok) {
+    struct served *served = CONTAINER_OF(completion, struct served, read);
+    struct grpc_transport *transport = served->transport;
+    grpc_byte_buffer *message = served->incoming;
+    served->incoming = NULL;
+    struct span all;
+    struct buffer home = {0};
+    if (transport->stopping) {
+        end_with(served, GRPC_STATUS_UNAVAILABLE, "the space is closed");
+    } else if (served->has_ended) { /* the user would never hear of the cancellation */
+        end_with(served, GRPC_STATUS_CANCELLED, "");
+    } else if (message && grpc_byte_buffer_length(message) > transport->base.user.limits.message_size) {
+        end_with(served, GRPC_STATUS_RESOURCE_EXHAUSTED,
+                 "the request is over the space's option `max-message`");
+    } else if (ok && message && message_read(message, &all, &home)) {
+        served->uses++;
+        transport->base.user.on_request(transport->base.user.context, &served->plain_call, all);
+    } else if (home.failed) {
+        end_with(served, GRPC_STATUS_RESOURCE_EXHAUSTED, "out of memory");
+    } else if (ok && !message && served->has_answered) {
+        end_with(served, GRPC_STATUS_OK, "");
+    } else {
+        end_with(served, GRPC_STATUS_INTERNAL, "the call has no request");
+    }
+    buffer_free(&home);
+    grpc_byte_buffer_destroy(message);
+    unuse(served);
+}
+
+static void on_ended(struct completion *completion, bool ok) {
+    struct served *served = CONTAINER_OF(completion, struct served, ended);
+    served->has_ended = true;
+    if ((!ok || served->cancelled) && served->plain_call.on_cancel)
+        served->plain_call.on_cancel(served->plain_call.user);
+    unuse(served);
+}
+
+/* ---- Certificates */
+
+static void review_soon(struct grpc_transport *transport) {
+    if (!transport->review_at_ms)
+        transport->review_at_ms = monotonic_ms() + CERTIFICATE_REVIEW_MS;
+}
+
+/* Ends the call if either side's certificate has a problem, and says whether it did. A plain client checks
+ * ours only as it connects. The connection lasts until the next review, so that the client gets to hear why.
+ */
+static bool turn_away_for(struct grpc_transport *transport, grpc_call *call, const char *their_problem,
+                          const char *our_problem) {
+    if (!their_problem && !our_problem)
+        return false;
+    char text[160];
+    snprintf(text, sizeof text, "the %s's certificate is not valid: %s", their_problem ? "client" : "server",
+             their_problem ? their_problem : our_problem);
+    ports_note_unwelcome(transport, call);
+    grpc_call_cancel_with_status(call, their_problem ? GRPC_STATUS_UNAUTHENTICATED : GRPC_STATUS_UNAVAILABLE,
+                                 text, NULL);
+    review_soon(transport);
+    return true;
+}
+
+void plain_calls_review(struct grpc_transport *transport) {
+    struct security *security = transport->base.user.security;
+    const char *own_lapse = security_own_lapse(security);
+    transport->review_at_ms = 0;
+    ports_hang_up(transport);
+    LIST_EACH (struct served, served, &transport->certified_plain_calls, certified_node) {
+        if (turn_away_for(transport, served->call, security_lapse(security, &served->validity), own_lapse))
+            list_remove(&served->certified_node);
+        review_soon(transport);
+    }
+}
+
+/* ---- Arrival */
+
+static bool is_text(struct span key, struct span value) {
+    bool is_binary = key.size >= 4 && memcmp(key.bytes + key.size - 4, "-bin", 4) == 0;
+    return key.size && !is_binary && !memchr(key.bytes, 0, key.size) &&
+           !(value.size && memchr(value.bytes, 0, value.size));
+}
+
+static void copy_metadata(const grpc_metadata_array *given, struct plain_call *plain_call) {
+    struct buffer all = {0};
+    for (const grpc_metadata *each = given->metadata; given->count && each < given->metadata + given->count;
+         each++) {
+        struct span key = span_of(&each->key), value = span_of(&each->value);
+        if (is_text(key, value))
+            buffer_printf(&all, "%.*s%c%.*s%c", (int)key.size, key.bytes, 0, (int)value.size,
+                          value.size ? (const char *)value.bytes : "", 0);
+    }
+    plain_call->metadata_size = all.size;
+    plain_call->metadata = buffer_take_text(&all);
+}
+
+static uint64_t deadline_in_ms(gpr_timespec deadline) {
+    if (deadline.tv_sec == never().tv_sec)
+        return UINT64_MAX;
+    gpr_timespec left = gpr_time_sub(deadline, gpr_now(deadline.clock_type));
+    return monotonic_ms() +
+           (left.tv_sec < 0 ? 0 : (uint64_t)left.tv_sec * 1000 + (uint64_t)left.tv_nsec / 1000000);
+}
+
+bool plain_call_accept(struct grpc_transport *transport, const struct arrival *arrival) {
+    const struct transport_user *user = &transport->base.user;
+    struct plain_call plain_call = {.deadline_ms = deadline_in_ms(arrival->details.deadline)};
+    struct binding binding = {0};
+    const char *problem = credentials_recognize(user->security, arrival->call, (struct tls_role){0},
+                                                &plain_call.principal, &binding);
+    if (turn_away_for(transport, arrival->call, problem, security_own_lapse(user->security))) {
+        grpc_call_unref(arrival->call);
+        return true;
+    }
+    struct span method = span_of(&arrival->details.method);
+    plain_call.method = strndup(method.size ? (const char *)method.bytes : "", method.size);
+    copy_metadata(&arrival->metadata, &plain_call);
+    bool ok = user->on_request && plain_call.method && plain_call.metadata;
+    struct served *served = ok ? malloc(sizeof *served) : NULL;
+    if (!served) {
+        free(plain_call.method);
+        free(plain_call.metadata);
+        return false;
+    }
+    *served = (struct served){plain_call,
+                              transport,
+                              arrival->call,
+                              binding.validity,
+                              .read = {on_read},
+                              {on_answered},
+                              {on_ended},
+                              .uses = 1,
+                              .text = grpc_empty_slice(),
+                              .details = {.key = grpc_slice_from_static_string("grpc-status-details-bin"),
+                                          .value = grpc_empty_slice()}};
+    transport->plain_calls++;
+    if (security_uses_certificates(user->security)) {
+        list_append(&transport->certified_plain_calls, &served->certified_node);
+        review_soon(transport);
+    }
+    grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&served->cancelled}};
+    served->uses += batch_start(transport, served->call, &ending, 1, &served->ended);
+    start_reading(served);
+    unuse(served);
+    return true;
+}

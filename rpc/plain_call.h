@@ -1,0 +1,57 @@
+/* A plain call is one call from a plain gRPC client, which is no space. The locking is as in transport.h.
+ *
+ * Each request gets exactly one answer or failure. The plain call is the user's from the request until then.
+ */
+#ifndef RPC_PLAIN_CALL_H
+#define RPC_PLAIN_CALL_H
+
+#include "base/buffer.h"
+#include "rpc/principal.h"
+
+/* gRPC's status codes. */
+enum status {
+    STATUS_CANCELLED = 1,
+    STATUS_UNKNOWN = 2,
+    STATUS_INVALID_ARGUMENT = 3,
+    STATUS_DEADLINE_EXCEEDED = 4,
+    STATUS_NOT_FOUND = 5,
+    STATUS_RESOURCE_EXHAUSTED = 8,
+    STATUS_FAILED_PRECONDITION = 9,
+    STATUS_ABORTED = 10,
+    STATUS_UNIMPLEMENTED = 12,
+    STATUS_INTERNAL = 13,
+    STATUS_UNAVAILABLE = 14
+};
+
+struct plain_call {
+    char *method;   /* "/bank.Account/withdraw" */
+    char *metadata; /* keys and values in turn, each with a zero byte. None is binary */
+    size_t metadata_size;
+    uint64_t deadline_ms; /* by monotonic_ms, or UINT64_MAX */
+    struct principal principal;
+
+    /* The user may set these, and clears them before it answers. */
+    void (*on_cancel)(void *user);
+    void *user;
+};
+
+typedef void plain_call_handler(void *context, struct plain_call *plain_call, struct span request);
+
+enum sequel {
+    THEN_END,    /* a unary call */
+    THEN_READ_ON /* until the client has no more requests */
+};
+
+/* Answers the request, and takes the buffer's bytes. */
+void plain_call_answer(struct plain_call *plain_call, struct buffer *message, enum sequel sequel);
+
+/* Ends the call with a status. `details` is a google.rpc.Status, whose bytes it takes, or NULL. */
+void plain_call_fail(struct plain_call *plain_call, enum status status, const char *text,
+                     struct buffer *details);
+
+/* Sends a copy of the message on a stream of updates. The plain call stays the user's, who ends it with
+ * plain_call_fail. While the client has yet to take one update, only the latest of those that follow is kept.
+ */
+void plain_call_update(struct plain_call *plain_call, struct span message);
+
+#endif

@@ -1,0 +1,117 @@
+/* Calls that depend on pipelined handles.
+ *
+ * Such a call waits here, unless it can go by the connection of the calls that it depends on and name their
+ * answers. If its target then turns out not to be at the other end, that end drops it and we send
+ * it again. */
+#include "runtime/calls/client/future.h"
+
+#include <stdlib.h>
+
+static void blame(netobj_future *future, netobj_future *cause) {
+    if (!future->cause)
+        future->cause = future_ref(cause->cause ? cause->cause : cause);
+}
+
+/* For a place that holds a settled promise. */
+static void replace(netobj_future *future, struct handle **place) {
+    struct gc *gc = &future->space->gc;
+    struct promise *promise = promise_of(*place);
+    if (promise->future) {
+        blame(future, promise->future);
+    } else if (handle_check_alive(&promise->handle, &future->fault)) {
+        *place = promise->result;
+        if (*place)
+            gc_retain(gc, &(*place)->gc);
+        gc_release(gc, &promise->handle.gc);
+    }
+}
+
+bool dependencies_open(netobj_future *future) {
+    uint32_t count = future->outgoing.handles.count;
+    for (uint32_t i = 0; i <= count; i++) {
+        struct handle **place = i ? outgoing_slot(&future->outgoing, i - 1) : &future->target;
+        struct promise *promise = *place ? promise_of(*place) : NULL;
+        if (promise && promise->is_settled)
+            replace(future, place);
+        if (!promise || promise->is_settled)
+            continue;
+        if (!future->dependencies &&
+            !(future->dependencies = calloc(count + 1, sizeof *future->dependencies)))
+            return false;
+        struct dependency *dependency = &future->dependencies[future->dependency_count++];
+        *dependency = (struct dependency){future, place, {0}};
+        list_append(&promise->dependents, &dependency->node);
+        future->unsettled++;
+    }
+    return true;
+}
+
+void dependencies_close(netobj_future *future) {
+    for (size_t i = 0; i < future->dependency_count; i++)
+        list_remove(&future->dependencies[i].node);
+    free(future->dependencies);
+    future->dependencies = NULL;
+    future->dependency_count = future->unsettled = 0;
+}
+
+/* The call whose result that dependency waits for, or NULL if it is settled. */
+static netobj_future *awaited(const netobj_future *future, size_t i) {
+    const struct dependency *dependency = &future->dependencies[i];
+    return list_is_linked(&dependency->node) ? promise_of(*dependency->place)->future : NULL;
+}
+
+netobj_future *dependencies_first_unsettled(const netobj_future *future) {
+    const struct dependency *dependency = future->dependencies;
+    while (!list_is_linked(&dependency->node))
+        dependency++;
+    return promise_of(*dependency->place)->future;
+}
+
+/* A call that may still be taken back has no answer to name. */
+static bool has_answer_to_name(const netobj_future *call) {
+    const struct sending *sent = &call->sent;
+    return sent->keeps_answer && !call->recall.message && sent->connection->state == CONNECTION_READY &&
+           !handover_has_begun(sent->connection);
+}
+
+struct connection *dependencies_connection(const netobj_future *future) {
+    struct connection *connection = NULL;
+    for (size_t i = 0; i < future->dependency_count; i++) {
+        const netobj_future *call = awaited(future, i);
+        if (call && (!has_answer_to_name(call) || (connection && connection != call->sent.connection)))
+            return NULL;
+        connection = call ? call->sent.connection : connection;
+    }
+    return connection;
+}
+
+void dependencies_note_named(const netobj_future *future) {
+    for (size_t i = 0; i < future->dependency_count; i++)
+        if (awaited(future, i))
+            awaited(future, i)->sent.was_named = true;
+}
+
+/* The move to the result's gate happens at once, so that the calls on it keep their order whenever they look
+ * again. A call that has yet to be sent also moves to the quota of the result's owner. */
+static void follow_target(netobj_future *future) {
+    const struct connection *connection = future->sent.connection;
+    bool is_there = connection && future->target && future->target->gc.owner == &connection->peer->gc;
+    if (future->state == FUTURE_SENT && !is_there)
+        client_take_back(future);
+    if (future->state == FUTURE_HELD && quota_charge(future, &future->fault) &&
+        !gate_enter(future->space, &future->hold, future_gate(future)))
+        fault_no_memory(&future->fault);
+}
+
+/* A call that has named an answer did not run if the owner failed to give that answer. */
+void dependency_on_settled(struct dependency *dependency, const netobj_future *source) {
+    netobj_future *future = dependency->future;
+    list_remove(&dependency->node);
+    future->unsettled--;
+    replace(future, dependency->place);
+    if (future->cause && ((source->has_reply && source->reply.code) || !source->may_have_run))
+        future->may_have_run = false;
+    if (!future->cause && !future->fault.code && dependency->place == &future->target)
+        follow_target(future);
+    deferred_post(future->space, &future->hold.deferred);
+}

@@ -1,0 +1,73 @@
+/* Futures that the program drops. Nobody sees their errors, so the space counts and logs them. */
+#include "runtime/calls/client/future.h"
+#include "runtime/errors.h"
+#include "runtime/ports/waiters.h"
+
+/* One stopped peer can fail thousands of futures at once, which must not crowd out the rest of the log. */
+enum { LINES_PER_SECOND = 10 };
+
+/* The future itself, or the one that it depended on and that failed. */
+static const netobj_future *first_to_fail(const netobj_future *future) {
+    return future->cause ? future->cause : future;
+}
+
+static netobj_code code_of(const netobj_future *failed) {
+    return failed->fault.code ? failed->fault.code
+           : failed->error    ? failed->error->code
+                              : (netobj_code)failed->reply.code;
+}
+
+static const char *text_of(const netobj_future *failed) {
+    return failed->fault.code ? failed->fault.text
+           : failed->error    ? failed->error->message
+                              : failed->reply.text;
+}
+
+static void log_failure(const netobj_future *future) {
+    struct rate_limit *lines = &future->space->dropped_failure_lines;
+    if (!rate_limit_take(lines, LINES_PER_SECOND))
+        return;
+    const netobj_future *failed = first_to_fail(future);
+    LOG(future->space, WARNING, "a dropped future failed: %.120s.%.80s: %s%s%s: %.400s%s",
+        future->declarer->name, future->name, failed->where, *failed->where ? ": " : "",
+        netobj_code_name(code_of(failed)), text_of(failed),
+        lines->count == LINES_PER_SECOND ? " (more in this second are only counted)" : "");
+}
+
+void dropped_future_note_end(netobj_future *future) {
+    struct handle *result;
+    if (outcome_is_success(future, &result) || code_of(first_to_fail(future)) == NETOBJ_CANCELLED)
+        return;
+    future->space->dropped_failures++;
+    log_failure(future);
+}
+
+static void discard(void *context, netobj_future *future) {
+    (void)context;
+    netobj_error_free(future_finish(future, NULL));
+}
+
+/* Nobody would get the value that a call which only waits is there for. */
+void future_drop(netobj_future *future) {
+    netobj_space *space = future->space;
+    space_lock(space);
+    bool has_ended = future->state == FUTURE_ENDED;
+    if (has_ended) {
+        dropped_future_note_end(future);
+    } else {
+        future->is_dropped = true;
+        if (operation_only_waits(future->declarer, future->operation))
+            future_cancel(future, NETOBJ_CANCELLED);
+        if (!future->call.hooks_passed || !future_attach_callback(future, NULL, discard, NULL))
+            future_unref(future);
+    }
+    space_unlock(space);
+    if (has_ended)
+        discard(NULL, future);
+}
+
+void netobj_future_drop(netobj_future *future) {
+    struct fault fault;
+    if (future && future_consume(future, "netobj_future_drop", &fault))
+        future_drop(future);
+}

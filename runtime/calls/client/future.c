@@ -1,0 +1,276 @@
+/* A future's life, whichever way its call goes. */
+#include "runtime/calls/client/future.h"
+
+#include "runtime/errors.h"
+#include "runtime/ports/waiters.h"
+
+#include <stdlib.h>
+
+/* A port may have taken or given a value just as the call was cancelled, so its answer is worth
+ * waiting for. */
+enum { PORT_PATIENCE_MS = 1000 };
+
+static void advance(netobj_space *space, struct deferred *deferred);
+static void on_timer(netobj_space *space, struct deferred *deferred);
+
+static void fill_in(netobj_future *future, netobj_space *space, const netobj_operation *operation) {
+    const struct call_context *call_context = this_thread()->call_context;
+    future->space = space;
+    future->operation = operation;
+    future->name = operation->name;
+    future->starter = call_context->token;
+    future->thread = call_context->thread;
+    future->chain = BUFFER_IN(future->chain_room);
+    atomic_init(&future->ref_count, 1);
+    future->hold.deferred.run = advance;
+    future->timer.deferred.run = on_timer;
+}
+
+netobj_future *future_new(netobj_space *space, const netobj_operation *operation, netobj_call *parent,
+                          bool is_followed) {
+    space_lock(space);
+    netobj_future *future = pool_take(&space->spare_futures, sizeof *future);
+    space_unlock(space);
+    if (!future)
+        return NULL;
+    fill_in(future, space, operation);
+    future->is_followed = is_followed;
+    future->token = is_followed ? token_new() : 0;
+    const struct call_context *served =
+        parent && parent->server_call ? &parent->server_call->job.call_context : NULL;
+    if (call_derive(&future->call, parent) &&
+        (future_is_oneway(future) || chain_derive(&future->chain, served, future->token))) {
+        future->call.operation = operation->name;
+        return future;
+    }
+    future_discard(future);
+    return NULL;
+}
+
+netobj_future *future_ref(netobj_future *future) {
+    future->ref_count++;
+    return future;
+}
+
+static void clear(netobj_future *future) {
+    call_clear(&future->server_call.call);
+    call_clear(&future->call);
+    outgoing_close(&future->outgoing);
+    set_free(&future->threads);
+    buffer_free(&future->chain);
+    free(future->gateway_client);
+}
+
+void future_discard(netobj_future *future) {
+    arguments_close(&future->server_call.arguments);
+    clear(future);
+    free(future);
+}
+
+void future_unref(netobj_future *future) {
+    while (future && --future->ref_count == 0) {
+        netobj_future *cause = future->cause;
+        future->space->ref_count--;
+        incoming_close(&future->incoming, future->space);
+        error_free_locked(future->error);
+        arguments_close_locked(&future->server_call.arguments);
+        clear(future);
+        call_memory_give_back(future->space, &future->space->spare_futures, future, sizeof *future);
+        future = cause;
+    }
+}
+
+/* ---- Moving on */
+
+struct gate_key future_gate(const netobj_future *future) {
+    return (struct gate_key){0, future->thread, (uintptr_t)future->target};
+}
+
+void future_hold(netobj_future *future, struct list *waiting) {
+    if (future->target->gc.owner)
+        dialer_start_waiting(peer_of(future->target->gc.owner), &future->patience);
+    if (!future->hold.gate && !gate_enter(future->space, &future->hold, future_gate(future)))
+        future_fail(future, &out_of_memory);
+    else if (waiting)
+        list_append(waiting, &future->hold.deferred.node);
+}
+
+static void set_off(netobj_future *future) {
+    if (!future->target)
+        future_fail(future, &(struct fault){NETOBJ_INVALID, NO_RESULT});
+    else if (future->hold.gate ? gate_holds_back(&future->hold)
+                               : gate_is_shut(future->space, future_gate(future)))
+        future_hold(future, NULL);
+    else if (concrete_of(future->target))
+        local_send(future);
+    else
+        client_send(future);
+}
+
+static void advance(netobj_space *space, struct deferred *deferred) {
+    netobj_future *future = CONTAINER_OF(deferred, netobj_future, hold.deferred);
+    (void)space;
+    if (future->cause || future->fault.code)
+        future_abandon(future, NETOBJ_CANCELLED);
+    else if (future->state == FUTURE_HELD)
+        set_off(future);
+    else if (future->state == FUTURE_ARRIVING)
+        client_take_reply(future);
+    else if (future->state == FUTURE_SENT && future_is_oneway(future) && !future->unsettled)
+        future_end(future);
+}
+
+/* A one-way call outlives the method that makes it, so it takes over only the metadata. */
+static bool take_limits(netobj_future *future, netobj_call *parent, struct fault *fault) {
+    netobj_call *call = &future->call;
+    if (future_is_oneway(future) && parent && parent->server_call) {
+        call->deadline_ms = UINT64_MAX;
+        parent = NULL;
+    }
+    call->deadline_ms = call_deadline(call);
+    call->timeout_ms = -1;
+    if (future->space->closer == this_thread() && future->space->closer_deadline < call->deadline_ms)
+        call->deadline_ms = future->space->closer_deadline;
+    parent = parent && parent->outer ? parent->outer : parent;
+    if (parent && !scope_join(parent, future))
+        return fault_no_memory(fault);
+    netobj_code ending = parent && parent->ending ? (netobj_code)parent->ending : (netobj_code)call->ending;
+    if (!ending && call->deadline_ms != UINT64_MAX && monotonic_ms() >= call->deadline_ms)
+        ending = NETOBJ_TIMEOUT;
+    if (ending)
+        return ending_fault(fault, ending);
+    return call->deadline_ms == UINT64_MAX ||
+           timer_start(future->space, &future->timer, call->deadline_ms + 1) || fault_no_memory(fault);
+}
+
+void future_start(netobj_future *future, netobj_call *parent) {
+    netobj_space *space = future->space;
+    space->ref_count++;
+    list_append(&space->futures, &future_ref(future)->node);
+    future->hold.number = ++space->last_call;
+    if (future->target)
+        gc_retain(&space->gc, &future->target->gc);
+    for (uint32_t i = 0; i < future->outgoing.handles.count; i++)
+        gc_retain(&space->gc, &(*outgoing_slot(&future->outgoing, i))->gc);
+
+    struct fault fault;
+    if (!dependencies_open(future))
+        future_fail(future, &out_of_memory);
+    else if (!quota_charge(future, &fault) || !take_limits(future, parent, &fault))
+        future_fail(future, &fault);
+    else if (future->declarer)
+        advance(space, &future->hold.deferred);
+}
+
+/* The server call's chain is in its room already, and lacks only the caller's token. */
+void future_adopt(netobj_future *future) {
+    const struct server_call *server_call = &future->server_call;
+    netobj_space *space = server_call->space;
+    fill_in(future, space, server_call->method.operation);
+    future->declarer = server_call->method.declarer;
+    future->chain.size = server_call->job.call_context.chain.count * sizeof(uint64_t);
+    memcpy(future->chain_room + future->chain.size, &future->starter, sizeof future->starter);
+    future->chain.size += sizeof future->starter;
+    future->state = FUTURE_RUNNING;
+    future->may_have_run = true;
+    space->ref_count++;
+    list_append(&space->futures, &future_ref(future_ref(future))->node);
+}
+
+/* ---- Ending */
+
+static void drop_inputs(netobj_future *future) {
+    struct gc *gc = &future->space->gc;
+    for (uint32_t i = 0; i < future->outgoing.handles.count; i++)
+        if (*outgoing_slot(&future->outgoing, i))
+            gc_release(gc, &(*outgoing_slot(&future->outgoing, i))->gc);
+    set_free(&future->outgoing.handles);
+    if (future->target)
+        gc_release(gc, &future->target->gc);
+    future->target = NULL;
+}
+
+void future_end(netobj_future *future) {
+    netobj_space *space = future->space;
+    list_remove(&future->node);
+    list_remove(&future->hold.deferred.node);
+    gate_leave(space, &future->hold);
+    timer_stop(space, &future->timer);
+    scope_leave(future);
+    quota_release(future);
+    dependencies_close(future);
+
+    struct handle *result;
+    bool has_succeeded = outcome_is_success(future, &result);
+    client_end(future, has_succeeded, result);
+    future->state = FUTURE_ENDED;
+    if (future->promise)
+        promise_settle(future->promise, has_succeeded, result);
+    drop_inputs(future);
+    if (future->is_dropped)
+        dropped_future_note_end(future);
+    future_tell_waiters(future);
+    future_unref(future);
+}
+
+void future_fail(netobj_future *future, const struct fault *fault) {
+    if (!future->fault.code)
+        future->fault = *fault;
+    future_end(future);
+}
+
+static void give_up(netobj_future *future) {
+    struct fault fault;
+    ending_fault(&fault, future->ending);
+    if (future->state != FUTURE_ENDED && !future->runs_inline)
+        future_fail(future, &fault);
+}
+
+void future_heed_ending(netobj_future *future) {
+    bool is_worth_waiting = future->state != FUTURE_HELD && future->state != FUTURE_ENDED &&
+                            !future->unsettled && future->space->state < SPACE_LEAVING &&
+                            operation_moves_value(future->declarer, future->operation);
+    if (!is_worth_waiting || !timer_start(future->space, &future->timer, monotonic_ms() + PORT_PATIENCE_MS))
+        give_up(future);
+}
+
+/* The owner may refuse it there and then, and so end it. */
+static void stop(netobj_future *future, netobj_code ending, void (*then)(netobj_future *future)) {
+    if (future->state == FUTURE_ENDED)
+        return;
+    future_ref(future);
+    if (!future->ending) {
+        future->ending = ending;
+        if (future->state == FUTURE_RUNNING)
+            server_call_cancel(&future->server_call, ending);
+        else if (future->state == FUTURE_SENT)
+            client_cancel(future, ending);
+    }
+    then(future);
+    future_unref(future);
+}
+
+void future_cancel(netobj_future *future, netobj_code ending) {
+    if (!future->ending)
+        stop(future, ending, future_heed_ending);
+}
+
+void future_abandon(netobj_future *future, netobj_code ending) {
+    stop(future, ending, give_up);
+}
+
+static void on_timer(netobj_space *space, struct deferred *deferred) {
+    netobj_future *future = CONTAINER_OF(deferred, netobj_future, timer.deferred);
+    (void)space;
+    stop(future, NETOBJ_TIMEOUT, future->ending ? give_up : future_heed_ending);
+}
+
+void netobj_future_cancel(netobj_future *future) {
+    struct fault fault;
+    if (!future || !future_check_use(future, "netobj_future_cancel", &fault))
+        return;
+    netobj_space *space = future->space;
+    space_lock(space);
+    future_cancel(future, NETOBJ_CANCELLED);
+    space_unlock(space);
+}

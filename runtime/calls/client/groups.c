@@ -1,0 +1,142 @@
+/* Groups of futures. Adding a future and taking one out cost the same however many there are. */
+#include "runtime/calls/client/groups.h"
+
+#include "runtime/errors.h"
+#include "runtime/scheduling/domains.h"
+
+#include <stdlib.h>
+
+struct netobj_group {
+    netobj_space *space;
+
+    /* Only the thread that uses the group touches these. */
+    ARRAY(netobj_future *) futures;
+    uint64_t starter; /* the call context that started them all, or 0 if there are several */
+
+    /* These change under the space's lock. */
+    struct list ready;
+    atomic_bool has_ready;
+    struct thread *waiter;
+    size_t waits; /* of that thread, which can nest */
+};
+
+/* ---- Waiting */
+
+void group_note_ready(netobj_future *future) {
+    netobj_group *group = future->member.group;
+    list_append(&group->ready, &future->member.node);
+    if (!atomic_exchange(&group->has_ready, true) && group->waits)
+        thread_wake(group->waiter);
+}
+
+void group_enlist(struct wait *wait) {
+    netobj_group *group = wait->group;
+    space_lock(group->space);
+    group->waiter = this_thread();
+    group->waits++;
+    domains_hold_loops(group->space);
+    space_unlock(group->space);
+}
+
+void group_delist(const struct wait *wait) {
+    space_lock(wait->group->space);
+    wait->group->waits--;
+    space_unlock(wait->group->space);
+}
+
+bool group_is_wait_over(struct wait *wait) {
+    const netobj_group *group = wait->group;
+    wait->futures = group->futures.items;
+    wait->count = group->futures.count;
+    wait->is_foreign = group->starter != this_thread()->call_context->token;
+    return group->has_ready || !wait->count;
+}
+
+/* ---- The program's side */
+
+netobj_group *netobj_group_new(netobj_space *space) {
+    netobj_group *group = space && !space_is_inherited(space) ? calloc(1, sizeof *group) : NULL;
+    if (!group)
+        return NULL;
+    group->space = space;
+    list_init(&group->ready);
+    space_lock(space);
+    space->ref_count++;
+    space_unlock(space);
+    return group;
+}
+
+static void put_in(netobj_group *group, netobj_future *future, void *tag) {
+    group->starter = !group->futures.count || group->starter == future->starter ? future->starter : 0;
+    future->member = (struct group_member){.group = group, .position = group->futures.count, .tag = tag};
+    group->futures.items[group->futures.count++] = future;
+    if (future->is_ready)
+        group_note_ready(future);
+}
+
+static void take_out(netobj_group *group, netobj_future *future) {
+    netobj_future *last = group->futures.items[--group->futures.count];
+    last->member.position = future->member.position;
+    group->futures.items[last->member.position] = last;
+    list_remove(&future->member.node);
+    group->has_ready = !list_is_empty(&group->ready);
+    future->member.group = NULL;
+}
+
+netobj_error *netobj_group_add(netobj_group *group, netobj_future *future, void *tag) {
+    struct fault fault = {NETOBJ_INVALID, "the future is NULL"};
+    if (!future || !future_check_use(future, "netobj_group_add", &fault))
+        return error_within(error_from(&fault), "netobj_group_add");
+    netobj_space *space = future->space;
+    bool is_fit = group && group->space == space, has_room = is_fit && ARRAY_RESERVE(&group->futures, 1);
+    space_lock(space);
+    bool is_free = !future->member.group && !future->callback;
+    if (is_free && has_room)
+        put_in(group, future, tag);
+    space_unlock(space);
+    if (!is_free)
+        return netobj_error_new(NETOBJ_INVALID,
+                                "netobj_group_add: the future has a callback or a group already");
+    if (has_room)
+        return NULL;
+    netobj_future_drop(future);
+    return is_fit ? error_no_memory()
+                  : netobj_error_new(NETOBJ_INVALID,
+                                     "netobj_group_add: the group is NULL, or is for another space");
+}
+
+size_t netobj_group_size(const netobj_group *group) {
+    return group && !space_is_inherited(group->space) ? group->futures.count : 0;
+}
+
+netobj_future *netobj_group_next(netobj_group *group, int64_t timeout_ms, void **tag) {
+    netobj_future *future = NULL;
+    if (netobj_group_size(group) && wait_until_over(&(struct wait){.group = group}, timeout_ms)) {
+        space_lock(group->space);
+        future = LIST_FIRST_ITEM(&group->ready, netobj_future, member.node);
+        if (future)
+            take_out(group, future);
+        space_unlock(group->space);
+    }
+    if (tag)
+        *tag = future ? future->member.tag : NULL;
+    return future;
+}
+
+void netobj_group_free(netobj_group *group) {
+    if (!group || space_is_inherited(group->space))
+        return;
+    netobj_space *space = group->space;
+    space_lock(space);
+    while (group->futures.count) {
+        netobj_future *future = group->futures.items[0];
+        take_out(group, future);
+        space_unlock(space);
+        netobj_future_drop(future);
+        space_lock(space);
+    }
+    space->ref_count--;
+    space_unlock(space);
+    free(group->futures.items);
+    free(group);
+}

@@ -1,0 +1,109 @@
+/* Pipelined handles: making one, and giving it its result. */
+#include "runtime/calls/client/future.h"
+#include "runtime/errors.h"
+
+#include <stdlib.h>
+
+void promise_on_sent(struct promise *promise) {
+    LIST_EACH (struct dependency, dependency, &promise->dependents, node)
+        deferred_post(promise->handle.space, &dependency->future->hold.deferred);
+}
+
+/* Where there is no memory for a link, a root has to do. */
+static void keep_result(struct promise *promise, struct handle *result) {
+    struct gc *gc = &promise->handle.space->gc;
+    promise->has_succeeded = true;
+    promise->result = result;
+    promise->result_name = object_name_of(result);
+    promise->has_root = result && !gc_link(gc, &promise->handle.gc, &result->gc, GC_LINK_STORED);
+    if (promise->has_root)
+        gc_retain(gc, &result->gc);
+}
+
+void promise_settle(struct promise *promise, bool has_succeeded, struct handle *result) {
+    struct gc *gc = &promise->handle.space->gc;
+    netobj_future *future = promise->future;
+    future->promise = NULL;
+    promise->is_settled = true;
+    if (has_succeeded) {
+        keep_result(promise, result);
+        promise->future = NULL;
+    }
+    LIST_EACH (struct dependency, dependency, &promise->dependents, node)
+        dependency_on_settled(dependency, future);
+    if (has_succeeded)
+        future_unref(future);
+    gc_release(gc, &promise->handle.gc);
+    gc_unhold(gc, &promise->handle.gc);
+}
+
+static bool start_promise(struct promise *promise, netobj_future *future) {
+    struct gc *gc = &future->space->gc;
+    const char *type = operation_reference_result(future->operation)->type->name;
+    *promise =
+        (struct promise){{.space = future->space, .lineage = type ? type : "Object"}, .future = future};
+    list_init(&promise->dependents);
+    if (!handle_create(&promise->handle))
+        return false;
+    future->space->hidden_object_count++;
+    future_ref(future)->promise = promise;
+    gc_retain(gc, &promise->handle.gc);
+    gc_hold(&promise->handle.gc);
+    struct handle *result;
+    if (future->state == FUTURE_ENDED) {
+        bool has_succeeded = outcome_is_success(future, &result);
+        promise_settle(promise, has_succeeded, result);
+    }
+    return true;
+}
+
+static netobj_error *why_not_made(bool is_closed) {
+    return is_closed ? netobj_error_new(NETOBJ_GONE, "this space is closed") : error_no_memory();
+}
+
+netobj_error *promise_make(netobj_future *future, struct handle **handle) {
+    netobj_space *space = future->space;
+    struct promise *made = malloc(sizeof *made);
+    space_lock(space);
+    bool is_closed = space->gc.shut_down;
+    if (future->promise) {
+        *handle = &future->promise->handle;
+        handle_retain_locked(*handle);
+    } else if (made && start_promise(made, future)) {
+        *handle = &made->handle;
+        made = NULL;
+    }
+    space_unlock(space);
+    free(made);
+    return *handle ? NULL : why_not_made(is_closed);
+}
+
+netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interface *interface,
+                                  struct handle **handle) {
+    netobj_space *space = surrogate->space;
+    struct promise *made = malloc(sizeof *made);
+    if (!made)
+        return error_no_memory();
+    *made = (struct promise){
+        {.space = space, .lineage = interface->name}, .is_settled = true, .is_replica = true};
+    space_lock(space);
+    bool is_closed = space->gc.shut_down, is_made = handle_create(&made->handle);
+    if (is_made) {
+        space->hidden_object_count++;
+        keep_result(made, surrogate);
+        *handle = &made->handle;
+    }
+    space_unlock(space);
+    if (is_made)
+        return NULL;
+    free(made);
+    return why_not_made(is_closed);
+}
+
+void promise_finalize(struct promise *promise) {
+    promise->handle.space->hidden_object_count--;
+    if (promise->has_root)
+        gc_release(&promise->handle.space->gc, &promise->result->gc);
+    future_unref(promise->future);
+    promise->future = NULL;
+}

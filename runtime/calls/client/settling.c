@@ -1,0 +1,82 @@
+/* Waiting to know which object a pipelined handle stands for. */
+#include "runtime/calls/client/future.h"
+#include "runtime/errors.h"
+
+/* Unlocked. The future that the promise has, kept; else NULL, with the result or a fault. The result gets its
+ * root here, since closing the space drops the promise's link. */
+static netobj_future *look_at(struct promise *promise, struct handle **result, struct fault *fault) {
+    netobj_space *space = promise->handle.space;
+    space_lock(space);
+    netobj_future *future = promise->future ? future_ref(promise->future) : NULL;
+    if (!future && handle_check_alive(&promise->handle, fault) && promise->result) {
+        *result = promise->result;
+        handle_retain_locked(promise->result);
+    }
+    space_unlock(space);
+    return future;
+}
+
+/* Why the call ended before the future did, or NETOBJ_OK. */
+static netobj_code await(netobj_future *future, netobj_call *call) {
+    netobj_call attempt = call_attempt(call, call_deadline(call));
+    return future_wait(future, call ? &attempt : NULL) ? NETOBJ_OK : call_ending(&attempt);
+}
+
+static netobj_error *settle(struct handle *handle, const char *where, netobj_call *call,
+                            struct handle **usual) {
+    struct fault fault = {0};
+    *usual = NULL;
+    if (handle && !handle_check_use(handle, where, &fault))
+        return error_from(&fault);
+    struct promise *promise = handle ? promise_of(handle) : NULL;
+    if (!promise)
+        *usual = handle_retain(handle);
+    netobj_future *future = promise ? look_at(promise, usual, &fault) : NULL;
+    if (!future)
+        return fault.code ? error_from(&fault) : NULL;
+    netobj_code ending = await(future, call);
+    if (ending)
+        ending_fault(&fault, ending);
+    netobj_future *failed = ending ? NULL : look_at(promise, usual, &fault);
+    netobj_error *error = failed ? outcome_as_cause(failed) : fault.code ? error_from(&fault) : NULL;
+    netobj_space *space = future->space;
+    space_lock(space);
+    future_unref(failed);
+    future_unref(future);
+    space_unlock(space);
+    return error;
+}
+
+netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual) {
+    return settle(handle, where, NULL, usual);
+}
+
+netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
+                                      struct handle **usual) {
+    netobj_error *error = settle(handle, where, call, usual);
+    return error || *usual ? error
+                           : netobj_error_new(NETOBJ_INVALID, handle ? NO_RESULT : "the handle is NULL");
+}
+
+struct settling {
+    struct value_check check;
+    netobj_error *error;
+};
+
+static bool settle_root(void *context, const netobj_type *type, void *reference, struct fault *fault) {
+    struct settling *settling = context;
+    struct handle *usual;
+    settling->error = handle_settle(reference, "a result", &usual);
+    value_store_pointer((void *)settling->check.place, usual);
+    netobj_release(reference);
+    if (usual && !handle_check_type(usual, type->name, fault))
+        settling->error = error_from(fault);
+    return !settling->error;
+}
+
+netobj_error *value_settle(const netobj_type *type, void *value) {
+    struct fault fault;
+    struct settling settling = {{settle_root, &settling, .fault = &fault}, NULL};
+    value_check(type, value, &settling.check);
+    return settling.error;
+}

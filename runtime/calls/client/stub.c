@@ -1,0 +1,272 @@
+/* Where every stub ends up. */
+#include "base/stack.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/errors.h"
+#include "runtime/names.h"
+#include "runtime/replicas/replicas.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Who waits for the call. */
+enum manner { BLOCKING, STARTED, FOR_GATEWAY };
+
+struct order {
+    struct handle *target;
+    const netobj_interface *declarer;
+    const netobj_operation *operation;
+    void *const *given;
+    netobj_call *parent;
+    enum manner manner;
+};
+
+netobj_error *error_in_operation(netobj_error *error, const netobj_interface *declarer,
+                                 const netobj_operation *operation) {
+    if (!error || !declarer)
+        return error;
+    return error_within(error, "%s.%s", declarer->name,
+                        operation->name + (operation->role >= NETOBJ_ROLE_GETTER));
+}
+
+static bool is_local_to_replica(struct handle *target, const netobj_operation *operation) {
+    return operation->role >= NETOBJ_ROLE_GETTER && handle_is_replica(target);
+}
+
+/* ---- Starting */
+
+static void encode_inputs(netobj_future *future, void *const *given) {
+    const netobj_operation *operation = future->operation;
+    outgoing_open(&future->outgoing, future->space);
+    for (size_t i = 0; i < operation->parameter_count; i++) {
+        const netobj_parameter *parameter = &operation->parameters[i];
+        if (parameter->direction & NETOBJ_IN)
+            encode_defaulted(&future->outgoing.encoder, parameter->id, parameter->type,
+                             parameter->default_value, given[i]);
+    }
+    outgoing_end_values(&future->outgoing);
+    future->is_encoded = true;
+}
+
+/* A caller with a timeout of its own must be able to leave while the method runs on. */
+static bool start_inline(netobj_future *future, const struct order *order) {
+    if (future->is_followed || future_is_oneway(future) || future->call.timeout_ms >= 0)
+        return false;
+    space_lock(future->space);
+    bool is_inline = future->runs_inline = local_may_run_inline(future);
+    if (is_inline)
+        future_start(future, order->parent);
+    space_unlock(future->space);
+    return is_inline;
+}
+
+static netobj_error *launch(netobj_future *future, const struct order *order, struct findings findings) {
+    struct arguments *arguments = &future->server_call.arguments;
+    if (!concrete_of(order->target) || findings.has_promises) {
+        encode_inputs(future, order->given);
+    } else {
+        future->given = findings.needs_copy ? NULL : order->given;
+        if (findings.needs_copy && !arguments_take(arguments, future->operation, order->given, true))
+            return error_no_memory();
+        if (start_inline(future, order))
+            return NULL;
+        future->given = NULL;
+        if (!findings.needs_copy && !arguments_take(arguments, future->operation, order->given, true))
+            return error_no_memory();
+    }
+    space_lock(future->space);
+    future_start(future, order->parent);
+    space_unlock(future->space);
+    return NULL;
+}
+
+/* The target stays valid for the after-hooks. */
+static netobj_error *run_before_hooks(netobj_future *future, const netobj_call *parent) {
+    if (parent && parent->is_for_library)
+        return NULL;
+    netobj_error *error = hooks_run_before(&future->space->hooks[NETOBJ_SIDE_CALLER], &future->call);
+    if (future->call.hooks_passed)
+        handle_retain(future->call.target);
+    return error;
+}
+
+static void run_after_hooks(netobj_future *future, const netobj_error *error) {
+    if (!future->call.hooks_passed)
+        return;
+    hooks_run_after(&future->space->hooks[NETOBJ_SIDE_CALLER], &future->call, error);
+    netobj_release(future->call.target);
+}
+
+/* A copy, since the method may outlast the plain call. */
+static netobj_error *note_gateway_client(netobj_future *future, const netobj_call *call) {
+    if (!(future->gateway_client = malloc(sizeof *future->gateway_client)))
+        return error_no_memory();
+    *future->gateway_client = *call->caller.principal;
+    return NULL;
+}
+
+static netobj_error *start(const struct order *order, netobj_future **result) {
+    struct handle *target = order->target;
+    struct fault fault;
+    struct findings findings;
+    if (!target)
+        return netobj_error_new(NETOBJ_INVALID, "the handle is NULL");
+    if (is_local_to_replica(target, order->operation))
+        return netobj_error_new(NETOBJ_INVALID,
+                                "a replica's attributes are local, so there is no call to start");
+    if (stack_is_nearly_full())
+        return netobj_error_new(NETOBJ_LIMIT, NO_STACK);
+    if (!handle_check_use(target, order->operation->name, &fault) ||
+        !inputs_check(target->space, order->operation, order->given, &findings, &fault))
+        return error_from(&fault);
+    bool is_left_behind = order->operation->role == NETOBJ_ROLE_ONEWAY &&
+                          (findings.has_unsettled || (promise_of(target) && !promise_of(target)->is_settled));
+    netobj_future *future = future_new(target->space, order->operation, order->parent,
+                                       order->manner == STARTED || is_left_behind);
+    if (!future)
+        return error_no_memory();
+    future->declarer = order->declarer;
+    future->call.interface = order->declarer->name;
+    future->call.target = future->target = target;
+    netobj_error *error = order->manner == FOR_GATEWAY ? note_gateway_client(future, order->parent)
+                                                       : run_before_hooks(future, order->parent);
+    if (!error)
+        error = launch(future, order, findings);
+    if (error) {
+        run_after_hooks(future, error);
+        future_discard(future);
+        return error;
+    }
+    *result = future;
+    return NULL;
+}
+
+netobj_error *netobj_stub_start(netobj_object *object, const netobj_interface *interface, size_t operation,
+                                void *const *arguments, netobj_future **future, netobj_call *call) {
+    struct order order = {object, interface, &interface->operations[operation], arguments, call, STARTED};
+    if (future)
+        *future = NULL;
+    netobj_error *error =
+        future ? start(&order, future) : netobj_error_new(NETOBJ_INVALID, "the place for the future is NULL");
+    if (future && *future)
+        future_note_given(*future);
+    return error_in_operation(error, interface, order.operation);
+}
+
+netobj_error *stub_start_for_gateway(struct handle *target, const netobj_interface *declarer, size_t position,
+                                     void *const *given, netobj_call *call, netobj_future **future) {
+    struct order order = {target, declarer, &declarer->operations[position], given, call, FOR_GATEWAY};
+    return error_in_operation(start(&order, future), declarer, order.operation);
+}
+
+/* ---- Finishing */
+
+static void note_outputs(const netobj_operation *operation, void *const *given, const netobj_error *error) {
+    if (error && error->exception)
+        origins_note(error->exception, error->value);
+    for (size_t i = 0; !error && i < operation->parameter_count; i++)
+        if (operation->parameters[i].direction & NETOBJ_OUT && given[i])
+            origins_note(operation->parameters[i].type, given[i]);
+}
+
+netobj_error *future_finish(netobj_future *future, void *const *given) {
+    netobj_space *space = future->space;
+    future_wait(future, NULL);
+    netobj_error *error =
+        error_in_operation(outcome_take(future, given), future->declarer, future->operation);
+    if (error)
+        outputs_zero(future->operation, given);
+    if (space->debugs && given && future->declarer && !future->gateway_client)
+        note_outputs(future->operation, given, error);
+    run_after_hooks(future, error);
+    space_lock(space);
+    future_unref(future);
+    space_unlock(space);
+    return error;
+}
+
+/* A one-way call does not wait for the result that a pipelined handle stands for. */
+netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *interface, size_t operation,
+                               void *const *arguments, netobj_call *call) {
+    netobj_error *error;
+    if (object && !call && concrete_of(object) &&
+        direct_call(object, interface, operation, arguments, &error))
+        return error;
+    struct order order = {object, interface, &interface->operations[operation], arguments, call, BLOCKING};
+    if (is_local_to_replica(object, order.operation))
+        return error_in_operation(replica_access(object, interface, order.operation, arguments), interface,
+                                  order.operation);
+    netobj_future *future = NULL;
+    error = error_in_operation(start(&order, &future), interface, order.operation);
+    if (!future)
+        outputs_zero(order.operation, arguments);
+    else if (future->is_followed && !future->is_ready)
+        future_drop(future);
+    else
+        error = future_finish(future, arguments);
+    return error;
+}
+
+static bool check_not_null(const netobj_future *future, struct fault *fault) {
+    if (!future)
+        fault_set(fault, NETOBJ_INVALID, "the future is NULL");
+    return future != NULL;
+}
+
+static bool check_operation(const netobj_future *future, const netobj_operation *operation,
+                            struct fault *fault) {
+    return future->operation == operation ||
+           (strcmp(future->name, operation->name) == 0 && operations_match(future->operation, operation)) ||
+           fault_set(fault, NETOBJ_INVALID, "the future belongs to %s.%s", future->declarer->name,
+                     future->name);
+}
+
+netobj_error *netobj_stub_finish(netobj_future *future, const netobj_interface *interface, size_t operation,
+                                 void *const *arguments) {
+    const netobj_operation *wanted = &interface->operations[operation];
+    struct fault fault;
+    if (check_not_null(future, &fault) && future_consume(future, wanted->name, &fault)) {
+        if (check_operation(future, wanted, &fault))
+            return future_finish(future, arguments);
+        future_drop(future);
+    }
+    outputs_zero(wanted, arguments);
+    return error_after_running(error_in_operation(error_from(&fault), interface, wanted), future != NULL);
+}
+
+netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface *interface, size_t operation,
+                                   void *result) {
+    const netobj_operation *wanted = &interface->operations[operation];
+    struct handle *handle = NULL;
+    struct fault fault;
+    bool is_fit = check_not_null(future, &fault) && future_check_use(future, wanted->name, &fault) &&
+                  check_operation(future, wanted, &fault);
+    netobj_error *error = is_fit ? NULL : error_in_operation(error_from(&fault), interface, wanted);
+    if (!error)
+        error =
+            error_in_operation(result ? promise_make(future, &handle)
+                                      : netobj_error_new(NETOBJ_INVALID, "the place for the handle is NULL"),
+                               interface, future->operation);
+    if (result)
+        value_store_pointer(result, handle);
+    origin_note(handle);
+    return error;
+}
+
+/* ---- Names */
+
+netobj_error *stub_look_up(struct connection *connection, const char *name, void **object,
+                           netobj_call *call) {
+    netobj_future *future = future_new(connection->space, &lookup_operation, call, false);
+    if (!future)
+        return error_no_memory();
+    future->name = name;
+    outgoing_open(&future->outgoing, future->space);
+    outgoing_end_values(&future->outgoing);
+    future->is_encoded = true;
+    space_lock(connection->space);
+    future_start(future, call);
+    if (future->state != FUTURE_ENDED)
+        client_send_by(future, connection);
+    space_unlock(connection->space);
+    return future_finish(future, (void *[]){object});
+}

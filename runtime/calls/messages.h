@@ -1,0 +1,130 @@
+/* Calls and replies as messages, with the references in them. This is the marshalling layer that keeps the
+ * collector's order: an outgoing message's references are pinned as it is queued, and an incoming message's
+ * can't be decoded until they have arrived. */
+#ifndef RUNTIME_CALLS_MESSAGES_H
+#define RUNTIME_CALLS_MESSAGES_H
+
+#include "calls.netobj.h"
+#include "rpc/encoding.h"
+#include "runtime/connections/connections.h"
+#include "runtime/heap/heap.h"
+
+/* The fields of a message. The values come first, since writing them is what finds the references. */
+enum { FIELD_VALUES = 1, FIELD_HEADER = 2, FIELD_REFERENCES = 3, FIELD_TICKET = 4 };
+
+/* ---- references.c */
+
+/* Writes the table for a set of handles, as the members of a wire_References. `offers` has one for each that
+ * is pinned, and is NULL for text. Look at `out->failed` afterwards. */
+void references_encode(netobj_space *space, struct set *handles, const gc_Offer *offers, struct buffer *out);
+
+/* Reads a table from its bytes, if none of its lists has over `most` entries. Returns the
+ * memory that it takes, or 0 with a fault, which is NETOBJ_LIMIT only for too many entries. */
+size_t references_decode(struct span bytes, size_t most, wire_References *table, struct fault *fault);
+
+/* Frees a table that references_decode has read, or a zeroed one. */
+void references_free(wire_References *table);
+
+/* ---- outgoing.c: on the way out. The sender keeps a root on each reference until it has sent the outgoing
+ * message. */
+
+#define TOO_LARGE "the %s is over %zu bytes, which is %s option `max-message`"
+#define TOO_MANY_REFERENCES "the message has over %zu references, which is %s option `max-references`"
+
+/* A message of up to this size takes no allocation. */
+enum { MESSAGE_ROOM = 320 };
+
+struct outgoing {
+    struct buffer bytes;
+    struct encoder encoder; /* for the values */
+    struct set handles;     /* by slot */
+    size_t values_start;
+    gc_Ticket ticket; /* of its pins, once it has been sent */
+    uint8_t room[MESSAGE_ROOM];
+};
+
+/* These three need no lock. */
+void outgoing_open(struct outgoing *outgoing, const netobj_space *space);
+void outgoing_end_values(struct outgoing *outgoing);
+void outgoing_close(struct outgoing *outgoing);
+
+/* Once the values have ended, any handle or NULL may be put in a slot's place. */
+static inline struct handle **outgoing_slot(struct outgoing *outgoing, uint32_t i) {
+    return (struct handle **)&set_at(&outgoing->handles, i)->key;
+}
+
+/* How an outgoing message is to go. */
+struct envelope {
+    enum frame_kind kind;
+    uint64_t order_key;
+    const netobj_type *header_type;
+    const void *header;
+    struct handle *extra_pin; /* pinned along with the references; may be NULL */
+    struct recall *recall;    /* as for connection_send; may be NULL */
+    bool keeps_values;        /* so that the outgoing message can be sent again */
+    bool may_wait;            /* as for connection_send */
+};
+
+/* A pipelined handle goes as the name of its call's answer. On failure nothing was sent or pinned. */
+bool outgoing_send(struct outgoing *outgoing, struct connection *connection, struct envelope envelope,
+                   struct fault *fault);
+
+/* `result` may be NULL. If it can't be sent, the connection ends, since only that can free what waits for it.
+ */
+void notice_send(struct connection *connection, wire_Notice notice, uint64_t order_key,
+                 struct handle *result);
+
+/* Unlocked. Decodes values whose slots stand for `handles`, with a root for each reference. */
+bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,
+                  const netobj_type *type, void *value, struct fault *fault);
+
+/* ---- incoming.c: on the way in */
+
+/* Zeroed is empty. */
+struct incoming {
+    const netobj_space *space; /* once it has started */
+    struct buffer bytes;
+    struct span values;
+    wire_References references;
+    size_t table_size;      /* the memory that those take, roughly */
+    size_t shared_lineages; /* so many of them have been replaced by the space's own copies */
+    struct gc_arrival arrival;
+    struct handle *
+        *handles; /* by slot, once it has arrived. Whoever starts it fills in those that are answers */
+    struct deferred *then; /* while it is pending */
+    struct fault fault;    /* why the references did not arrive */
+
+    struct gc_slot only_slot;
+    struct handle *only_handle;
+    uint8_t room[MESSAGE_ROOM];
+};
+
+/* Takes or copies the message's bytes, and decodes all but the values. The header borrows from
+ * those bytes. A message that is only over a limit opens, and fails to start. */
+bool incoming_open(struct incoming *incoming, const netobj_space *space, struct message_in message,
+                   const netobj_type *header_type, void *header, struct fault *fault);
+
+/* One of these two must follow. `from` is NULL for references from text. `target`, if not NULL, arrives
+ * with the references. If the incoming message is left pending, `then` is posted when it no longer is. */
+void incoming_start(struct incoming *incoming, netobj_space *space, const struct connection *from,
+                    const struct gc_slot *target, struct deferred *then);
+void incoming_decline(struct incoming *incoming, netobj_space *space, struct peer *sender);
+
+static inline bool incoming_is_pending(const struct incoming *incoming) {
+    return incoming->then != NULL;
+}
+
+/* For one that was started with a target, and has not failed. Borrowed. */
+struct concrete *incoming_target(const struct incoming *incoming);
+
+/* Unlocked. Decodes the values, with a root for each reference. */
+bool incoming_decode(const struct incoming *incoming, const netobj_type *type, void *value,
+                     struct fault *fault);
+
+/* Drops the roots that it has. It may be closed again, but not used. */
+void incoming_close(struct incoming *incoming, netobj_space *space);
+
+/* For the collector's host. */
+void incoming_on_arrived(struct gc *gc, struct gc_arrival *arrival);
+
+#endif

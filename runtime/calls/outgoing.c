@@ -1,0 +1,156 @@
+#include "runtime/calls/client/future.h"
+
+#include <stdlib.h>
+
+enum { TICKET_ROOM = 64, FEW_PINS = 4 };
+
+void outgoing_open(struct outgoing *outgoing, const netobj_space *space) {
+    outgoing->bytes = BUFFER_IN(outgoing->room);
+    outgoing->encoder = (struct encoder){.out = &outgoing->bytes,
+                                         .put_reference = encode_slot,
+                                         .context = &outgoing->handles,
+                                         .max_size = space->limits.message_size};
+    outgoing->handles = (struct set){0};
+    outgoing->values_start = wire_begin_long(&outgoing->bytes, FIELD_VALUES);
+}
+
+void outgoing_end_values(struct outgoing *outgoing) {
+    wire_end_long(&outgoing->bytes, outgoing->values_start);
+}
+
+void outgoing_close(struct outgoing *outgoing) {
+    buffer_free(&outgoing->bytes);
+    set_free(&outgoing->handles);
+}
+
+/* What the collector needs to pin an outgoing message's references, and gives back for them. */
+struct pins {
+    struct gc_object **objects, *few_objects[FEW_PINS];
+    gc_Offer *offers, few_offers[FEW_PINS];
+    size_t count;
+    gc_Ticket ticket;
+};
+
+static bool list_pins(struct outgoing *outgoing, struct handle *extra_pin, struct pins *pins,
+                      struct fault *fault) {
+    size_t most = (size_t)outgoing->handles.count + 1;
+    pins->offers =
+        most <= FEW_PINS ? pins->few_offers : malloc(most * (sizeof *pins->offers + sizeof *pins->objects));
+    if (!pins->offers)
+        return fault_no_memory(fault);
+    pins->objects = most <= FEW_PINS ? pins->few_objects : (void *)(pins->offers + most);
+    for (uint32_t i = 0; i < most; i++) {
+        struct handle *handle = i < outgoing->handles.count ? *outgoing_slot(outgoing, i) : extra_pin;
+        if (!handle || promise_of(handle))
+            continue;
+        if (!gc_is_alive(&handle->gc))
+            return fault_set(fault, NETOBJ_GONE, "a reference to send is to an object that is gone");
+        pins->objects[pins->count++] = &handle->gc;
+    }
+    return true;
+}
+
+static bool pin(struct connection *connection, struct pins *pins, struct fault *fault) {
+    struct gc *gc = &connection->space->gc;
+    struct gc_peer *receiver = &connection->peer->gc;
+    if (!gc_may_hold(gc, receiver, pins->objects, pins->count))
+        return fault_set(
+            fault, NETOBJ_LIMIT,
+            "the receiver would hold over %zu references, which is the sender's option `max-held`",
+            gc->max_held);
+    return !pins->count ||
+           gc_depart(gc, receiver, connection->id, pins->objects, pins->count, pins->offers, &pins->ticket) ||
+           fault_no_memory(fault);
+}
+
+static bool check_size(const struct outgoing *outgoing, const struct connection *connection,
+                       enum frame_kind kind, const struct buffer *out, struct fault *fault) {
+    size_t ours = connection->space->limits.message_size, theirs = connection->mux.their_max_message;
+    size_t most = theirs < ours ? theirs : ours;
+    if (outgoing->encoder.too_large || out->size + TICKET_ROOM > most)
+        return fault_set(fault, NETOBJ_LIMIT, TOO_LARGE, kind == FRAME_CALL ? "call" : "reply", most,
+                         most == theirs ? "the receiver's" : "the sender's");
+    return !out->failed || fault_no_memory(fault);
+}
+
+static bool write_references(struct outgoing *outgoing, struct connection *connection, enum frame_kind kind,
+                             const struct pins *pins, struct buffer *out, struct fault *fault) {
+    if (outgoing->handles.count) {
+        size_t start = wire_begin(out, FIELD_REFERENCES);
+        references_encode(connection->space, &outgoing->handles, pins->offers, out);
+        wire_end(out, start);
+    }
+    bool fits = check_size(outgoing, connection, kind, out, fault);
+    if (fits && pins->count)
+        encode_field(&(struct encoder){.out = out}, FIELD_TICKET, &gc_Ticket_type, &pins->ticket);
+    else if (pins->count)
+        gc_stay(&connection->space->gc, &connection->peer->gc, pins->ticket);
+    return fits;
+}
+
+static bool seal(struct outgoing *outgoing, struct connection *connection, struct envelope envelope,
+                 struct buffer *out, struct fault *fault) {
+    size_t most = connection->space->limits.references;
+    if (outgoing->handles.count > most)
+        return fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, most, "the sender's");
+    encode_field(&(struct encoder){.out = out}, FIELD_HEADER, envelope.header_type, envelope.header);
+    if (!check_size(outgoing, connection, envelope.kind, out, fault))
+        return false;
+    outgoing->ticket = (gc_Ticket){0};
+    if (!outgoing->handles.count && !envelope.extra_pin)
+        return true;
+    struct pins pins = {0};
+    bool ok = list_pins(outgoing, envelope.extra_pin, &pins, fault) && pin(connection, &pins, fault) &&
+              write_references(outgoing, connection, envelope.kind, &pins, out, fault);
+    outgoing->ticket = pins.ticket;
+    if (pins.offers != pins.few_offers)
+        free(pins.offers);
+    return ok;
+}
+
+bool outgoing_send(struct outgoing *outgoing, struct connection *connection, struct envelope envelope,
+                   struct fault *fault) {
+    struct buffer copy = {.failed = outgoing->bytes.failed},
+                  *out = envelope.keeps_values ? &copy : &outgoing->bytes;
+    if (envelope.keeps_values)
+        buffer_append(&copy, outgoing->bytes.bytes, outgoing->bytes.size);
+    bool ok = seal(outgoing, connection, envelope, out, fault);
+
+    /* From here on a failure breaks the connection, and the pins go by way of gc_connection_broken. */
+    if (ok)
+        connection_send(connection, envelope.kind, envelope.order_key, out, envelope.recall,
+                        envelope.may_wait);
+    buffer_free(&copy);
+    return ok;
+}
+
+void notice_send(struct connection *connection, wire_Notice notice, uint64_t order_key,
+                 struct handle *result) {
+    if (connection->state != CONNECTION_READY)
+        return;
+    struct envelope envelope = {.kind = FRAME_NOTICE,
+                                .order_key = order_key,
+                                .header_type = &wire_Notice_type,
+                                .header = &notice,
+                                .may_wait = notice.news == wire_News_FORGOTTEN};
+    struct outgoing outgoing;
+    struct fault fault;
+    outgoing_open(&outgoing, connection->space);
+    outgoing_end_values(&outgoing);
+    if (result)
+        set_add(&outgoing.handles, result);
+    if (!outgoing_send(&outgoing, connection, envelope, &fault))
+        connection_close_soon(connection, &fault);
+    outgoing_close(&outgoing);
+}
+
+bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,
+                  const netobj_type *type, void *value, struct fault *fault) {
+    struct decoder decoder = {slots_take, &(struct slots){handles, count}, .fault = fault,
+                              .max_size = space->limits.message_size, .max_depth = space->limits.depth};
+    if (!decode_members(&decoder, type, values, value))
+        return false;
+    if (count)
+        value_retain(type, value);
+    return true;
+}

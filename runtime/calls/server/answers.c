@@ -1,0 +1,91 @@
+#include "runtime/calls/server/server.h"
+
+#include <stdlib.h>
+
+bool answer_expect(struct connection *connection, uint64_t id) {
+    struct answer *answer = calloc(1, sizeof *answer);
+    if (!answer || !map_put(&connection->answers, id, answer)) {
+        free(answer);
+        return false;
+    }
+    answer->ref_count = 1;
+    list_init(&answer->waiting);
+    return true;
+}
+
+struct answer *answer_find(struct connection *connection, uint64_t id) {
+    struct answer *answer = map_get(&connection->answers, id);
+    if (answer)
+        answer->ref_count++;
+    return answer;
+}
+
+void answer_unref(netobj_space *space, struct answer *answer) {
+    if (!answer || --answer->ref_count)
+        return;
+    if (answer->result)
+        gc_release(&space->gc, &answer->result->gc);
+    if (answer->settlement)
+        incoming_close(&answer->settlement->incoming, space);
+    free(answer->settlement);
+    free(answer);
+}
+
+static void decide(netobj_space *space, struct answer *answer, bool is_known, struct handle *result) {
+    if (answer->state != ANSWER_PENDING)
+        return;
+    answer->state = is_known ? ANSWER_KNOWN : ANSWER_VOID;
+    answer->result = result;
+    if (result)
+        gc_retain(&space->gc, &result->gc);
+    deferred_post_all(space, &answer->waiting);
+}
+
+void answer_give(struct connection *connection, uint64_t id, struct handle *result) {
+    struct answer *answer = map_get(&connection->answers, id);
+    if (answer)
+        decide(connection->space, answer, true, result);
+}
+
+static void on_arrived(netobj_space *space, struct deferred *deferred) {
+    struct settlement *settlement = CONTAINER_OF(deferred, struct settlement, arrived);
+    const struct incoming *incoming = &settlement->incoming;
+    bool has_result = !incoming->fault.code && incoming->references.objects.count;
+    decide(space, settlement->answer, !incoming->fault.code, has_result ? incoming->handles[0] : NULL);
+    settlement->connection->settling--;
+    connection_unref(settlement->connection);
+    answer_unref(space, settlement->answer);
+}
+
+static bool settle(struct connection *connection, struct answer *answer, struct incoming *result) {
+    struct settlement *settlement = answer->settlement = malloc(sizeof *settlement);
+    if (!settlement) {
+        connection_close_soon(connection, &out_of_memory);
+        return false;
+    }
+    *settlement = (struct settlement){answer, connection, *result, {.run = on_arrived}};
+    *result = (struct incoming){0};
+    connection->users++;
+    connection->settling++;
+    incoming_start(&settlement->incoming, connection->space, connection, NULL, &settlement->arrived);
+    if (!incoming_is_pending(&settlement->incoming))
+        on_arrived(connection->space, &settlement->arrived);
+    return true;
+}
+
+void answer_close(struct connection *connection, uint64_t id, struct incoming *result) {
+    struct answer *answer = map_remove(&connection->answers, id);
+    if (!answer || (result && settle(connection, answer, result)))
+        return;
+    decide(connection->space, answer, false, NULL);
+    answer_unref(connection->space, answer);
+}
+
+void answers_close_all(struct connection *connection) {
+    size_t cursor = 0;
+    for (struct answer *answer; (answer = map_next(&connection->answers, &cursor));) {
+        decide(connection->space, answer, false, NULL);
+        answer_unref(connection->space, answer);
+    }
+    map_free(&connection->answers);
+}

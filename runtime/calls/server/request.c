@@ -1,0 +1,229 @@
+/* Runs a call from another space, and replies. */
+#include "runtime/calls/server/request.h"
+
+#include "runtime/errors.h"
+#include "runtime/names.h"
+
+#include <stdlib.h>
+
+static struct request *request_of(struct server_call *server_call) {
+    return CONTAINER_OF(server_call, struct request, server_call);
+}
+
+/* ---- Replies */
+
+static bool send_outgoing(struct connection *connection, struct outgoing *outgoing, wire_Reply reply,
+                          struct fault *fault) {
+    struct envelope envelope = {.kind = FRAME_REPLY,
+                                .header_type = &wire_Reply_type,
+                                .header = &reply,
+                                .may_wait = this_thread()->worker && connection->space->jobs.unfinished > 1};
+    return !reply.id || connection->state != CONNECTION_READY ||
+           outgoing_send(outgoing, connection, envelope, fault);
+}
+
+static void note_outcome(struct request *request, netobj_code code, const char *text, bool may_have_run) {
+    netobj_space *space = request->connection->space;
+    const wire_Call *header = &request->header;
+    if (request->arrived_ns)
+        stats_note_call(space, request->arrived_ns, code != NETOBJ_OK);
+    request->arrived_ns = 0;
+    if (code && !may_have_run && code != NETOBJ_CANCELLED && code != NETOBJ_TIMEOUT)
+        LOG(space, WARNING, "refused %.120s%s%.80s from " PEER_FORMAT ": %s", header->declarer,
+            *header->declarer ? "." : "the import of ", header->operation, PEER_ARGUMENTS(request->peer),
+            text);
+}
+
+static void send_failure(struct request *request, const struct fault *cause, bool may_have_run) {
+    note_outcome(request, cause->code, cause->text, may_have_run);
+    wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run};
+    struct outgoing outgoing;
+    struct fault fault;
+    outgoing_open(&outgoing, request->connection->space);
+    outgoing_end_values(&outgoing);
+    if (!send_outgoing(request->connection, &outgoing, reply, &fault))
+        connection_close_soon(request->connection, &fault); /* the only way left to end the caller's wait */
+    outgoing_close(&outgoing);
+}
+
+static bool send_reply(struct request *request, struct outgoing *outgoing, wire_Reply reply) {
+    struct fault fault;
+    reply.id = request->header.id;
+    bool is_sent = connection_has_room_for_reply(request->connection, &fault) &&
+                   send_outgoing(request->connection, outgoing, reply, &fault);
+    if (!is_sent)
+        send_failure(request, &fault, true);
+    return is_sent;
+}
+
+/* Unlocked. The reply borrows from the error, and the outgoing message from it and from the arguments. */
+static wire_Reply encode_outcome(struct outgoing *outgoing, struct arguments *arguments,
+                                 const netobj_error *error) {
+    wire_Reply reply = {.code = netobj_error_code(error), .may_have_run = error && error->may_have_run};
+    if (!error) {
+        netobj_type outputs = arguments_as_struct(arguments, NETOBJ_OUT);
+        encode_members(&outgoing->encoder, &outputs, arguments->storage);
+    } else if (error->exception) {
+        encode_members(&outgoing->encoder, error->exception, error->value);
+        reply.text = (char *)error->exception->name;
+    } else {
+        reply.text = error->message;
+    }
+    outgoing_end_values(outgoing);
+    return reply;
+}
+
+void request_answer_with(struct request *request, struct handle *found) {
+    const netobj_parameter *result = lookup_operation.parameters;
+    struct outgoing outgoing;
+    outgoing_open(&outgoing, request->connection->space);
+    encode_field(&outgoing.encoder, result->id, result->type, &found);
+    outgoing_end_values(&outgoing);
+    send_reply(request, &outgoing, (wire_Reply){0});
+    outgoing_close(&outgoing);
+}
+
+/* ---- Ending */
+
+void request_return_credit(struct request *request) {
+    if (request->owes_credit)
+        connection_grant(request->connection, request->size);
+    request->owes_credit = false;
+}
+
+/* With the reply at the latest, since the caller may then make its next call. */
+static void stop_counting(struct request *request) {
+    if (!request->is_counted)
+        return;
+    request->is_counted = false;
+    map_remove(&request->connection->requests, request->header.id);
+    request->peer->load.calls--;
+    request->peer->load.bytes -= request_weight(request);
+}
+
+void request_drop(struct request *request) {
+    struct connection *connection = request->connection;
+    netobj_space *space = connection->space;
+    request_return_credit(request);
+    stop_counting(request);
+    list_remove(&request->hold.deferred.node);
+    gate_leave(space, &request->hold);
+    list_remove(&request->arrived.node);
+    if (!request->has_started) {
+        connection->handover.unstarted--;
+        incoming_decline(&request->incoming, space, request->peer);
+    }
+    incoming_close(&request->incoming, space);
+    answer_unref(space, request->target_answer);
+    for (size_t i = 0; i < request->named.count; i++)
+        answer_unref(space, request->named.items[i]);
+    free(request->named.items);
+    call_clear(&request->server_call.call);
+    connection_unref(connection);
+    gc_peer_unuse(&request->peer->gc);
+    call_memory_give_back(space, &space->spare_requests, request, sizeof *request);
+}
+
+void request_fail(struct request *request, const struct fault *fault) {
+    send_failure(request, fault, false);
+    request_drop(request);
+}
+
+/* ---- The server call's origin */
+
+static bool on_turn(struct server_call *server_call, struct fault *fault) {
+    struct request *request = request_of(server_call);
+    request_return_credit(request);
+    if (request->incoming.fault.code)
+        *fault = request->incoming.fault;
+    return !request->incoming.fault.code;
+}
+
+static netobj_error *take_inputs(struct server_call *server_call) {
+    struct arguments *arguments = &server_call->arguments;
+    struct fault fault;
+    if (!arguments_open(arguments, server_call->method.operation))
+        return error_no_memory();
+    const struct incoming *incoming = &request_of(server_call)->incoming;
+    arguments_lend(arguments, incoming->values);
+    netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
+    if (!incoming_decode(incoming, &inputs, arguments->storage, &fault))
+        return error_from(&fault);
+    if (arguments->lent) /* the decoder has zeroed them */
+        arguments_lend(arguments, incoming->values);
+    return NULL;
+}
+
+static void answer(struct server_call *server_call, netobj_error *error) {
+    struct request *request = request_of(server_call);
+    struct outgoing outgoing;
+    outgoing_open(&outgoing, server_call->space);
+    wire_Reply reply = encode_outcome(&outgoing, &server_call->arguments, error);
+    space_lock(server_call->space);
+    workers_stop_timing(server_call->space);
+    stop_counting(request);
+    if (send_reply(request, &outgoing, reply) && !error && request->header.keeps_answer)
+        answer_give(request->connection, request->header.id, arguments_result(&server_call->arguments));
+    note_outcome(request, netobj_error_code(error), netobj_error_message(error),
+                 netobj_error_may_have_run(error));
+    space_unlock(server_call->space);
+    outgoing_close(&outgoing);
+    netobj_error_free(error);
+    arguments_close(&server_call->arguments);
+}
+
+static void refuse(struct server_call *server_call, const struct fault *fault) {
+    send_failure(request_of(server_call), fault, false);
+}
+
+static void let_go(struct server_call *server_call) {
+    request_drop(request_of(server_call));
+}
+
+static const struct origin another_space = {on_turn, take_inputs, answer, refuse, let_go};
+
+/* ---- Starting */
+
+static void on_arrived(netobj_space *space, struct deferred *deferred) {
+    lanes_inputs_arrived(space, &CONTAINER_OF(deferred, struct request, arrived)->server_call.job);
+}
+
+static bool open_server_call(struct request *request, struct fault *fault) {
+    struct server_call *server_call = &request->server_call;
+    const wire_Call *header = &request->header;
+    server_call->origin = &another_space;
+    server_call->space = request->connection->space;
+    server_call->call.caller =
+        (struct caller){request->connection->peer_id, &request->connection->mux.principal};
+    server_call->is_oneway = !header->id;
+    server_call->job.chain = chain_in((struct span){header->chain.items, header->chain.count});
+    server_call->job.sender.thread = header->thread;
+    server_call->job.order = job_order_for(server_call->is_oneway, header->is_followed);
+    server_call->job.lacks_inputs = incoming_is_pending(&request->incoming);
+    struct concrete *target = incoming_target(&request->incoming);
+    if (concrete_is_inspector(target))
+        request->arrived_ns = 0; /* looking does not move the counters */
+    return method_named(target, header->declarer, header->operation, &server_call->method, fault) &&
+           server_call_open(server_call, fault);
+}
+
+void request_start(struct request *request, struct gc_slot target) {
+    struct incoming *incoming = &request->incoming;
+    gate_leave(request->connection->space, &request->hold);
+    request->has_started = true;
+    request->connection->handover.unstarted--;
+    request->arrived.run = on_arrived;
+    incoming_start(incoming, request->connection->space, request->connection, &target, &request->arrived);
+    struct fault fault;
+    if (incoming->fault.code) {
+        request_fail(request, &incoming->fault);
+        return;
+    }
+    for (size_t i = 0; i < request->named.count; i++)
+        if (request->named.items[i])
+            incoming->handles[i] = request->named.items[i]->result;
+    if (open_server_call(request, &fault))
+        server_call_submit(&request->server_call, &request->peer->lanes);
+    else
+        request_fail(request, &fault);
+}

@@ -1,0 +1,94 @@
+/* A server call is one call on a concrete object, from this space or another, between its arrival and its
+ * answer. */
+#ifndef RUNTIME_CALLS_SERVER_SERVER_CALL_H
+#define RUNTIME_CALLS_SERVER_SERVER_CALL_H
+
+#include "runtime/calls/server/method.h"
+
+#define NO_WORKER "no worker came free in time: the option `workers` sets how many there are"
+#define NO_STACK "calls are nested too deeply: the thread's stack is nearly full"
+
+/* Where the call came from. */
+struct origin {
+    /* Its turn has come, for better or worse. False with a fault if its inputs did not arrive. */
+    bool (*on_turn)(struct server_call *server_call, struct fault *fault);
+
+    /* Unlocked. Opens the arguments, with the inputs. */
+    netobj_error *(*take_inputs)(struct server_call *server_call);
+
+    /* Exactly one of these two is called. The first is unlocked, and takes the error or the
+     * arguments over. */
+    void (*answer)(struct server_call *server_call, netobj_error *error);
+    void (*refuse)(struct server_call *server_call, const struct fault *fault);
+
+    void (*free)(struct server_call *server_call);
+};
+
+struct server_call {
+    const struct origin *origin;
+    netobj_space *space;
+    netobj_call call;
+    struct job job;
+    struct method method;
+    struct arguments arguments;
+    bool is_oneway;
+
+    struct list node; /* in the space's list, until it has answered */
+    size_t ref_count; /* its job, and its answer */
+    struct fault refusal;
+
+    /* The later of the method's return and netobj_call_complete gives the answer. */
+    bool is_deferred;
+    atomic_bool is_half_done;
+    atomic_bool is_completed; /* netobj_call_complete may not follow any more */
+    netobj_error *completion;
+
+    struct waiter *waiter; /* while it waits at a placeholder or a port */
+};
+
+static inline struct server_call *server_call_of(struct job *job) {
+    return CONTAINER_OF(job, struct server_call, job);
+}
+
+/* The caller has set the origin, the space, the call, the method and `is_oneway`, and the job's order, chain,
+ * thread and `lacks_inputs`. It keeps a root on the target from before the method starts. The server call
+ * holds it, so that not even closing the space finalizes it. False, with nothing done, if it can't
+ * be called. */
+bool server_call_open(struct server_call *server_call, struct fault *fault);
+
+/* One of these two follows. */
+void server_call_submit(struct server_call *server_call, struct map *lanes);
+void server_call_run_here(struct server_call *server_call);
+
+/* Fails a call whose job waits to start. */
+void server_call_refuse(struct server_call *server_call, netobj_code code, const char *why);
+
+/* Refuses it if it has not started, and otherwise lets its method know. */
+void server_call_cancel(struct server_call *server_call, netobj_code ending);
+
+/* Unlocked. netobj_call_complete, for a deferred call that was cancelled before it had any effect. */
+void server_call_give_up(struct server_call *server_call);
+
+/* ---- The parts that a direct call uses on their own */
+
+/* Holds the target, and makes the call known to the space. */
+void server_call_enlist(struct server_call *server_call);
+
+/* Unlocked. What the method's return amounts to. It takes the error over. */
+netobj_error *server_call_judge(struct server_call *server_call, netobj_error *error, bool has_run);
+
+/* Unlocked. The method has returned after deferring, or the call is completed. */
+void server_call_end_half(struct server_call *server_call);
+
+/* ---- misuse.c */
+
+/* Unlocked. Whether netobj_call_complete may answer the call, which is so at most once. */
+bool server_call_claim_completion(struct server_call *server_call);
+
+/* pool_give, for the memory of a future or a request. The option `debug` keeps it intact for a while. */
+void call_memory_give_back(netobj_space *space, struct pool *pool, void *block, size_t size);
+
+/* Frees what the option `debug` has kept. */
+void call_memory_free(netobj_space *space);
+
+#endif

@@ -1,0 +1,330 @@
+/* Finding a way to a peer. A search dials its addresses in turn. If they fail, or are slow to answer, as one
+ * behind NAT is, it tries relays beside them. While a peer is reached only through a relay, searches for a
+ * direct connection go on, ever more rarely. */
+#include "runtime/connections/connections.h"
+#include "runtime/watches.h"
+
+#include <string.h>
+
+enum {
+    REDIAL_MS = 100, /* between the collector's own searches. A call does not wait for this */
+    WATCHING_REDIAL_MS = 500,
+    STRANGERS_AT_UNTRIED_ADDRESS = 3,
+    FIRST_BETTERING_MS = 250,
+    LAST_BETTERING_MS = 30000,
+    SEARCHES_PER_INTRODUCER = 64
+};
+
+/* Beside stalled connections, it is worth making one more direct one, or one through each relay. */
+static bool lacks_connection(const struct peer *peer) {
+    size_t direct = 0, relayed = 0;
+    LIST_EACH (struct connection, connection, &peer->connections, peer_node) {
+        if (connection->state != CONNECTION_READY || !connection_is_stalled(connection))
+            return false;
+        ++*(connection->depth ? &relayed : &direct);
+    }
+    return direct <= 1 && relayed < MAX_RELAYS;
+}
+
+static bool could_be_better(const struct peer *peer) {
+    LIST_EACH (struct connection, connection, &peer->connections, peer_node)
+        if (!connection->depth)
+            return false;
+    return *peer->addresses || peer->dialled;
+}
+
+static bool is_wanted(const struct peer *peer) {
+    return peer->space->state < SPACE_LEAVING && !peer->gc.left &&
+           (lacks_connection(peer) || could_be_better(peer));
+}
+
+static void look_soon(struct peer *peer) {
+    list_append(&peer->space->peers_to_dial, &peer->dialer.node);
+    collector_wake(peer->space);
+}
+
+static void on_timer(netobj_space *space, struct deferred *deferred) {
+    (void)space;
+    look_soon(CONTAINER_OF(deferred, struct peer, dialer.timer.deferred));
+}
+
+/* Takes the peer out of `peers_to_dial` until that time, or until a connection that it is trying has an
+ * outcome. False if memory ran out. */
+static bool rest_until(struct peer *peer, uint64_t when) {
+    struct dialer *dialer = &peer->dialer;
+    dialer->timer.deferred.run = on_timer;
+    if (when != UINT64_MAX && !timer_start(peer->space, &dialer->timer, when))
+        return false;
+    list_remove(&dialer->node);
+    list_init(&dialer->node);
+    return true;
+}
+
+/* One that is waiting to look for a better connection must not wait once it has none. */
+void dialer_if_needed(struct peer *peer) {
+    if (is_wanted(peer) && (!list_is_linked(&peer->dialer.node) || lacks_connection(peer)))
+        look_soon(peer);
+}
+
+/* ---- Addresses */
+
+/* The one that worked last, and then the fastest first. */
+static bool next_address(struct peer *peer, struct address *address, enum chooser *chooser) {
+    size_t *next = &peer->dialer.direct.next;
+    *chooser = peer->dialled_by;
+    if (*next == 0) {
+        ++*next;
+        if (peer->dialled)
+            return address_parse(peer->dialled, strlen(peer->dialled), address, &(struct fault){0});
+    }
+    *chooser = peer->told_by;
+    while (address_ranked(peer->addresses, (*next)++ - 1, address))
+        if (!peer->dialled || strcmp(address->text, peer->dialled) != 0)
+            return true;
+    return false;
+}
+
+static bool has_slower_address(const struct peer *peer, enum scheme scheme) {
+    struct address later;
+    for (size_t rank = peer->dialer.direct.next - 1; address_ranked(peer->addresses, rank, &later); rank++)
+        if (later.scheme > scheme)
+            return true;
+    return false;
+}
+
+/* Messages tell of the first address that could be dialled. But another space at one address says nothing of
+ * the rest. */
+static void note_failure(struct peer *peer, const struct fault *failure) {
+    struct dialer *dialer = &peer->dialer;
+    if (!dialer->has_dialled || (dialer->fault.code == NETOBJ_GONE && !peer->dialled))
+        dialer->fault = *failure;
+}
+
+static void follow_addresses(struct peer *peer) {
+    struct lead *lead = &peer->dialer.direct;
+    struct address address;
+    struct fault fault;
+    enum chooser chooser;
+    while (!lead->connection && !lead->is_over) {
+        if (!next_address(peer, &address, &chooser))
+            lead->is_over = true;
+        else if ((lead->connection = connection_dial(peer->space, &address, chooser,
+                                                     has_slower_address(peer, address.scheme), &fault)))
+            lead->connection->expected = peer;
+        else
+            note_failure(peer, &fault);
+    }
+}
+
+/* ---- The whole search */
+
+static void begin(struct peer *peer, uint64_t now) {
+    struct dialer *dialer = &peer->dialer;
+    dialer->is_on = true;
+    dialer->direct = dialer->relayed = (struct lead){0};
+    dialer->relay_at = now + HEAD_START_MS;
+    dialer->fault.code = NETOBJ_OK;
+    dialer->has_dialled = dialer->has_gone_back = false;
+    dialer->prodded = 0;
+    *dialer->relay_problem = '\0';
+    struct peer *introducer = peer_introducer(peer);
+    if ((dialer->is_counted = introducer != NULL))
+        introducer->searches++;
+    follow_addresses(peer);
+}
+
+/* It prods no relay in turn, or two that relay for each other would never rest. */
+void dialer_prod(struct peer *relay, uint64_t now) {
+    if (relay->dialer.is_on || relay->is_unverified || !is_wanted(relay))
+        return;
+    begin(relay, now);
+    relay->dialer.prodded = ~0U;
+    look_soon(relay);
+}
+
+static bool must_queue(const struct peer *peer) {
+    const struct peer *introducer = peer_introducer(peer);
+    return introducer && introducer->searches >= SEARCHES_PER_INTRODUCER;
+}
+
+static void give_up_on(struct lead *lead) {
+    struct connection *connection = lead->connection;
+    lead->connection = NULL;
+    if (!connection)
+        return;
+    connection->expected = NULL;
+    if (connection->state == CONNECTION_CONNECTING)
+        connection_drop(connection,
+                        &(struct fault){NETOBJ_UNREACHABLE, "the connection is no longer needed"});
+}
+
+static void uncount(struct peer *peer) {
+    struct peer *introducer = peer->dialer.is_counted ? peer_find(peer->space, peer->introducer) : NULL;
+    if (introducer && introducer->searches && introducer->searches-- >= SEARCHES_PER_INTRODUCER)
+        collector_wake(peer->space);
+    peer->dialer.is_counted = false;
+}
+
+void dialer_stop(struct peer *peer) {
+    struct dialer *dialer = &peer->dialer;
+    uncount(peer);
+    dialer->is_on = false;
+    dialer->next_at = monotonic_ms() + REDIAL_MS;
+    list_remove(&dialer->node);
+    timer_stop(peer->space, &dialer->timer);
+    give_up_on(&dialer->direct);
+    give_up_on(&dialer->relayed);
+}
+
+static void explain(struct peer *peer) {
+    struct dialer *dialer = &peer->dialer;
+    struct fault direct = dialer->fault;
+    const char *list = peer->addresses;
+    if (!direct.code && (!*list || address_take(&list, &(struct address){0}, &direct)))
+        fault_set(&direct, NETOBJ_UNREACHABLE,
+                  "there is no connection to it, and it needs the option `listen`");
+    bool doubts_address = direct.code == NETOBJ_UNREACHABLE && dialer->has_dialled && !peer->dialled;
+    fault_set(&dialer->fault, direct.code, "%.200s%s%s%s", direct.text,
+              doubts_address ? " (if it runs, see its option `advertise`)" : "",
+              *dialer->relay_problem ? "; and " : "", dialer->relay_problem);
+}
+
+/* Another space answers where the owner used to. If we never reached it there, its address may only be wrong
+ * from here, so it gets time to dial us again. Such an address says nothing of an owner behind a relay. */
+static bool has_restarted(struct peer *peer) {
+    struct dialer *dialer = &peer->dialer;
+    dialer->strangers = dialer->fault.code == NETOBJ_GONE ? dialer->strangers + 1 : 0;
+    if (peer->dialled)
+        return dialer->strangers;
+    return dialer->strangers >= STRANGERS_AT_UNTRIED_ADDRESS &&
+           same_space(dialer->relays[WORKING_RELAY], (gc_SpaceId){0});
+}
+
+/* Watchers hear of a restart without a call, so a watched owner is dialled until some space answers there.
+ * The owner keeps its lease, since a stranger at its address does not prove that it has ended. */
+static void look_for_restart(struct peer *peer, uint64_t now) {
+    if (!peer->dialer.has_dialled || !list_is_empty(&peer->connections) ||
+        !watches_concern(peer->space, &peer->gc))
+        return;
+    if (has_restarted(peer)) {
+        watches_on_owner_lost(&peer->space->gc, &peer->gc);
+    } else {
+        peer->dialer.next_at = now + WATCHING_REDIAL_MS;
+        look_soon(peer);
+    }
+}
+
+static void fail(struct peer *peer, uint64_t now) {
+    struct dialer *dialer = &peer->dialer;
+    explain(peer);
+    dialer_stop(peer);
+    if (lacks_connection(peer)) {
+        dialer->failures++;
+        look_for_restart(peer, now);
+    } else {
+        dialer->bettering_ms = dialer->bettering_ms ? 2 * dialer->bettering_ms : FIRST_BETTERING_MS;
+        dialer->bettering_ms =
+            dialer->bettering_ms < LAST_BETTERING_MS ? dialer->bettering_ms : LAST_BETTERING_MS;
+        dialer->betters_at = now + dialer->bettering_ms;
+        dialer_if_needed(peer);
+    }
+    if (list_is_empty(&peer->connections))
+        gc_peer_unreachable(&peer->space->gc, &peer->gc);
+    connections_tell_changed(peer->space);
+}
+
+/* Returns when to look again. */
+static uint64_t advance(struct peer *peer, uint64_t now) {
+    struct dialer *dialer = &peer->dialer;
+    follow_addresses(peer);
+    uint64_t next = lacks_connection(peer) ? dialer_follow_relays(peer, now) : UINT64_MAX;
+    if (!dialer->direct.is_over || dialer->relayed.connection ||
+        (!dialer->relayed.is_over && lacks_connection(peer)))
+        return next;
+    fail(peer, now);
+    return UINT64_MAX;
+}
+
+void dialer_on_tried(struct peer *peer, const struct connection *connection, const struct fault *failure) {
+    struct dialer *dialer = &peer->dialer;
+    (connection->depth ? &dialer->relayed : &dialer->direct)->connection = NULL;
+    if (!failure && !connection->depth) {
+        dialer->bettering_ms = dialer->betters_at = 0;
+        dialer_stop(peer);
+        return;
+    }
+    if (!failure) {
+        dialer->relayed = (struct lead){0};
+        uncount(peer);
+    } else if (connection->depth) {
+        dialer_note_relay_problem(dialer, failure->text);
+    } else {
+        note_failure(peer, failure);
+        dialer->has_dialled = true;
+    }
+    look_soon(peer);
+}
+
+static bool is_trying(const struct dialer *dialer) {
+    return dialer->direct.connection || dialer->relayed.connection;
+}
+
+uint64_t dialers_tend(netobj_space *space, uint64_t now) {
+    uint64_t next = UINT64_MAX;
+    struct list rest; /* moving one search on may end or start others */
+    list_init(&rest);
+    list_splice(&rest, &space->peers_to_dial);
+    for (struct peer *peer; (peer = LIST_FIRST_ITEM(&rest, struct peer, dialer.node));) {
+        struct dialer *dialer = &peer->dialer;
+        list_append(&space->peers_to_dial, &dialer->node);
+        if (!is_wanted(peer)) {
+            if (!is_trying(dialer))
+                dialer_stop(peer);
+            continue;
+        }
+        uint64_t due = lacks_connection(peer) ? dialer->next_at : dialer->betters_at;
+        if (!dialer->is_on && due <= now && !must_queue(peer))
+            begin(peer, now);
+        due = dialer->is_on ? advance(peer, now) : due > now ? due : UINT64_MAX;
+        if (!(due == UINT64_MAX ? is_trying(dialer) : due > now) || !rest_until(peer, due))
+            next = due < next ? due : next;
+    }
+    return next;
+}
+
+/* ---- For calls */
+
+void dialer_start_waiting(const struct peer *peer, uint64_t *patience) {
+    if (!*patience)
+        *patience = peer->dialer.failures + 1;
+}
+
+static bool is_being_replaced(const struct connection *connection) {
+    if (connection_is_stalled(connection))
+        LIST_EACH (struct connection, other, &connection->peer->connections, peer_node)
+            if (other->state == CONNECTION_GREETED)
+                return true;
+    return connection->handover.is_fenced;
+}
+
+struct connection *dialer_find_connection(struct peer *peer, uint64_t *patience, struct fault *fault) {
+    netobj_space *space = peer->space;
+    struct dialer *dialer = &peer->dialer;
+    if (space->state >= SPACE_LEAVING || peer->gc.left) {
+        fault_set(fault, NETOBJ_GONE,
+                  space->state >= SPACE_LEAVING ? "this space is closed" : "the space has closed");
+        return NULL;
+    }
+    struct connection *connection = peer_connection(peer);
+    if (connection)
+        return is_being_replaced(connection) ? NULL : connection;
+    dialer_start_waiting(peer, patience);
+    if (dialer->failures >= *patience && dialer->fault.code) {
+        *fault = dialer->fault;
+    } else if (list_is_empty(&peer->connections)) {
+        if (!dialer->is_on)
+            begin(peer, monotonic_ms());
+        look_soon(peer);
+    }
+    return NULL;
+}

@@ -1,0 +1,246 @@
+/* Other spaces: how this one comes to know them, which of their connections it uses, and their end. */
+#include "rpc/encoding.h"
+#include "runtime/connections/connections.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A process closes its sockets a moment before it has ended. And references that it has just handed on get
+ * this long to be registered. */
+enum { EXIT_CHECK_MS = 100, MOST_EXIT_CHECKS = 6 };
+
+bool replace_text(char **place, const char *text) {
+    char *copy = strdup(text);
+    if (!copy)
+        return false;
+    free(*place);
+    *place = copy;
+    return true;
+}
+
+struct peer *peer_find(const netobj_space *space, gc_SpaceId id) {
+    struct gc_peer *known = gc_find_peer(&space->gc, id);
+    return known ? peer_of(known) : NULL;
+}
+
+static struct peer *add(netobj_space *space, gc_SpaceId id, const char *addresses, enum chooser told_by) {
+    struct peer *peer = calloc(1, sizeof *peer);
+    char *copy = strdup(addresses);
+    if (!peer || !copy || !gc_add_peer(&space->gc, &peer->gc, id)) {
+        free(copy);
+        free(peer);
+        return NULL;
+    }
+    peer->space = space;
+    peer->addresses = copy;
+    peer->told_by = told_by;
+    peer->gc.tree.is_hard_to_reach = !*addresses;
+    list_init(&peer->connections);
+    return peer;
+}
+
+static struct peer *introduce(netobj_space *space, const wire_Owner *owner, const struct connection *from,
+                              struct fault *fault) {
+    struct peer *sender = from ? from->met : NULL;
+    if (sender && sender->introductions >= space->limits.connections) {
+        fault_set(
+            fault, NETOBJ_LIMIT,
+            "the references lead to more new spaces than the receiver's option `max-connections` allows");
+        return NULL;
+    }
+    struct peer *peer = add(space, owner->id, owner->addresses,
+                            owner->from_afar ? BY_A_REMOTE_PEER
+                            : from           ? connection_as_teller(from)
+                                             : BY_A_NEIGHBOUR);
+    if (!peer) {
+        fault_no_memory(fault);
+    } else if (sender) {
+        peer->is_unverified = true;
+        peer->introducer = sender->gc.id;
+        sender->introductions++;
+    }
+    return peer;
+}
+
+struct peer *peer_introducer(const struct peer *peer) {
+    return peer->is_unverified ? peer_find(peer->space, peer->introducer) : NULL;
+}
+
+static void note_verified(struct peer *peer) {
+    struct peer *introducer = peer_introducer(peer);
+    if (introducer && introducer->introductions)
+        introducer->introductions--;
+    peer->is_unverified = false;
+}
+
+struct peer *peer_hear_of(netobj_space *space, const wire_Owner *owner, const struct connection *from,
+                          struct fault *fault) {
+    struct peer *peer = peer_find(space, owner->id);
+    if (!peer && !(peer = introduce(space, owner, from, fault)))
+        return NULL;
+    if (!from || from->met != peer)
+        dialer_note_sender(peer, from ? from->met->gc.id : peer->dialer.relays[SENDER_AS_RELAY],
+                           owner->relay);
+    return peer;
+}
+
+struct peer *peer_meet(const struct connection *connection, gc_SpaceId id, const char *addresses) {
+    struct peer *peer = peer_find(connection->space, id);
+    if (peer ? !replace_text(&peer->addresses, addresses)
+             : !(peer = add(connection->space, id, addresses, BY_A_REMOTE_PEER)))
+        return NULL;
+    peer->told_by = connection_as_teller(connection);
+    if (connection->address)
+        peer_note_dialled(peer, connection);
+    note_verified(peer);
+    return peer;
+}
+
+void peer_note_dialled(struct peer *peer, const struct connection *connection) {
+    if (replace_text(&peer->dialled, connection->address))
+        peer->dialled_by = connection->chooser;
+}
+
+const char *peer_name(const struct peer *peer) {
+    return peer->dialled      ? peer->dialled
+           : *peer->addresses ? peer->addresses
+                              : "a space that listens nowhere";
+}
+
+static bool is_working(const struct connection *connection) {
+    return connection->state == CONNECTION_READY && !connection_is_stalled(connection);
+}
+
+struct connection *peer_direct_connection(const struct peer *peer) {
+    LIST_EACH (struct connection, connection, &peer->connections, peer_node)
+        if (!connection->depth && is_working(connection))
+            return connection;
+    return NULL;
+}
+
+/* Calls leave a relayed connection only by a handover, which keeps their order. */
+static unsigned merit_of(const struct connection *connection) {
+    return connection->state != CONNECTION_READY ? 0
+           : connection_is_stalled(connection)   ? 1
+           : !connection->depth                  ? 3
+           : connection->handover.has_calls      ? 4
+                                                 : 2;
+}
+
+struct connection *peer_connection(const struct peer *peer) {
+    struct connection *best = NULL;
+    unsigned most = 0;
+    LIST_EACH (struct connection, connection, &peer->connections, peer_node) {
+        unsigned merit = merit_of(connection);
+        best = merit > most ? connection : best;
+        most = merit > most ? merit : most;
+    }
+    return best;
+}
+
+/* ---- Death on this machine */
+
+static void check_exit(netobj_space *space, struct deferred *deferred) {
+    struct peer *peer = CONTAINER_OF(deferred, struct peer, exit_check.deferred);
+    if ((peer->has_died = process_has_ended(peer->process)))
+        gc_peer_died(&space->gc, &peer->gc);
+    else if (++peer->exit_checks < MOST_EXIT_CHECKS)
+        timer_start(space, &peer->exit_check,
+                    monotonic_ms() + ((uint64_t)EXIT_CHECK_MS << peer->exit_checks));
+}
+
+void peer_suspect_death(struct peer *peer, pid_t process) {
+    peer->process = process;
+    peer->exit_checks = 0;
+    peer->exit_check.deferred.run = check_exit;
+    timer_start(peer->space, &peer->exit_check,
+                monotonic_ms() + EXIT_CHECK_MS); /* or else the lease runs out */
+}
+
+/* ---- The collector's traffic */
+
+/* Two spaces that hold each other's objects may have a cycle between them, which only trust can collect. */
+static void warn_of_distrust(struct peer *peer) {
+    const struct gc_peer *gc_peer = &peer->gc;
+    if (peer->was_warned_of || !peer->space->cycles || gc_peer->may_trace || !gc_peer->surrogates.count ||
+        !gc_peer->listed.count)
+        return;
+    const struct connection *connection = peer_connection(peer);
+    if (!connection || connection->mux.principal.is_trusted)
+        return;
+    peer->was_warned_of = true;
+    LOG(peer->space, WARNING,
+        "no cycle through " PEER_FORMAT
+        " can be collected, since it is not trusted: %s. Give both spaces one `secret-file`",
+        PEER_ARGUMENTS(peer),
+        connection->mux.distrust
+            ? connection->mux.distrust
+            : "it is not this user on this machine, and has no key that this space believes");
+}
+
+void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet) {
+    struct peer *peer = peer_of(to);
+    (void)gc;
+    dialer_if_needed(peer);
+    dialer_remember_relays(peer);
+    warn_of_distrust(peer);
+    if (list_is_empty(&peer->connections))
+        return;
+    uint8_t room[256];
+    struct buffer bytes = BUFFER_IN(room);
+    encode_members(&(struct encoder){.out = &bytes}, &gc_Packet_type, packet);
+    if (!bytes.failed)
+        LIST_EACH (struct connection, connection, &peer->connections, peer_node)
+            connection_send_packet(connection, buffer_span(&bytes),
+                                   packet->wants_answer || packet->messages.count);
+    buffer_free(&bytes);
+}
+
+void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arrival) {
+    for (size_t i = 0; arrival->outcome == GC_PENDING && i < arrival->count; i++) {
+        struct gc_peer *owner = arrival->slots[i].owner;
+        if (arrival->slots[i].state == GC_SLOT_ASKED && owner->channel.flush_at <= space->gc.now)
+            gc_flush(&space->gc, owner);
+    }
+}
+
+/* A connection that is not ready yet has carried nothing of the old epoch that matters. */
+void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of) {
+    struct fault fault = {NETOBJ_GONE, "the space has closed"};
+    if (!of->left)
+        fault_set(&fault, NETOBJ_UNREACHABLE, "no answer for %u ms, which is the option `lease`",
+                  (unsigned)gc->lease_ms);
+    LIST_EACH (struct connection, connection, &peer_of(of)->connections, peer_node)
+        if (connection->state == CONNECTION_READY || of->left)
+            connection_drop(connection, &fault);
+    connections_tell_changed(space_of(gc));
+}
+
+void peer_log_eviction(struct gc *gc, struct gc_peer *evicted) {
+    netobj_space *space = space_of(gc);
+    struct peer *peer = peer_of(evicted);
+    size_t held = evicted->left ? 0 : peer_holdings(space, evicted) + evicted->pins;
+    space->inspector_state.evictions += held > 0;
+    if (held && peer->has_died)
+        LOG(space, WARNING, "evicted " PEER_FORMAT ", which held %zu reference%s: its process has ended",
+            PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s");
+    else if (held)
+        LOG(space, WARNING,
+            "evicted " PEER_FORMAT
+            ", which held %zu reference%s: it was silent for %u ms, which is the option `lease`",
+            PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s", (unsigned)gc->lease_ms);
+}
+
+void peer_free(struct gc *gc, struct gc_peer *forgotten) {
+    struct peer *peer = peer_of(forgotten);
+    (void)gc;
+    dialer_stop(peer);
+    note_verified(peer);
+    timer_stop(peer->space, &peer->exit_check);
+    map_free(&peer->lanes);
+    free(peer->addresses);
+    free(peer->dialled);
+    free(peer);
+}

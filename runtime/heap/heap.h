@@ -1,0 +1,242 @@
+/* Handles, and the references inside values. */
+#ifndef RUNTIME_HEAP_HEAP_H
+#define RUNTIME_HEAP_HEAP_H
+
+#include "rpc/encoding.h"
+#include "rpc/value.h"
+#include "runtime/space.h"
+
+/* What every `I *` points at. A surrogate is no more than this. The last two members never change. */
+struct handle {
+    struct gc_object gc;
+    netobj_space *space;
+    const char *lineage;
+};
+
+struct concrete {
+    struct handle handle;
+    const netobj_interface *interface;
+    const void *methods;
+    void *state;
+    struct stored *stored;       /* under attribute_lock */
+    bool is_built_in;            /* a placeholder or a port */
+    struct placement *placement; /* NULL unless it is in a domain */
+};
+
+/* A tag is a keyed hash of the index under the owner's key, so it also tells owners apart. Zero: no object.
+ */
+struct object_name {
+    uint64_t index;
+    gc_Tag tag;
+};
+
+static inline struct object_name object_name_of(const struct handle *handle) {
+    return handle ? (struct object_name){handle->gc.index, handle->gc.tag} : (struct object_name){0};
+}
+
+/* A pipelined handle. To the collector it is an object of this space, which no other has heard of and which
+ * links to the result. The handle for a replica is one too, settled from the start. */
+struct promise {
+    struct handle handle;
+    const netobj_interface *no_interface; /* NULL, where a concrete object has one */
+    netobj_future *future;                /* kept until it has succeeded */
+    atomic_bool is_settled;
+    bool has_succeeded, has_root;   /* the latter in place of the link */
+    bool is_replica;                /* it never changes */
+    struct handle *result;          /* may be NULL */
+    struct object_name result_name; /* which outlasts the result */
+    struct list dependents;
+};
+
+/* A lineage that came from another space, shared by the surrogates and the messages that have it. */
+struct lineage {
+    size_t uses, surrogates;
+    char text[];
+};
+
+/* A lineage begins with the name of the object's own interface. */
+static inline size_t lineage_name_length(const char *lineage) {
+    return strcspn(lineage, " ");
+}
+
+static inline struct handle *handle_of(struct gc_object *object) {
+    return CONTAINER_OF(object, struct handle, gc);
+}
+
+/* These two need no lock, and give NULL for a handle of another kind. */
+static inline struct promise *promise_of(struct handle *handle) {
+    struct promise *promise = CONTAINER_OF(handle, struct promise, handle);
+    return handle->gc.owner || promise->no_interface ? NULL : promise;
+}
+
+static inline struct concrete *concrete_of(struct handle *handle) {
+    return handle->gc.owner || promise_of(handle) ? NULL : CONTAINER_OF(handle, struct concrete, handle);
+}
+
+static inline bool handle_is_replica(struct handle *handle) {
+    return handle && promise_of(handle) && promise_of(handle)->is_replica;
+}
+
+static inline bool concrete_is_inspector(const struct concrete *object) {
+    return object->interface == &netobj_Inspector_interface;
+}
+
+/* ---- objects.c */
+
+/* Gives a new object of this space its index, its tag and a root of the program's. False if memory ran out,
+ * or the space is closing. */
+bool handle_create(struct handle *handle);
+
+/* Likewise, and NULL then. */
+struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
+                              void *state);
+
+/* It is being finalized, and no longer counts among those of its type. */
+void concrete_uncount(struct concrete *object);
+
+/* The space's own copy of a lineage, in use until the second call. NULL if memory ran out. */
+const char *lineage_share(netobj_space *space, const char *text);
+void lineage_unref(netobj_space *space, const char *shared);
+
+struct handle *surrogate_new(netobj_space *space, const char *shared_lineage);
+uint64_t surrogates_of(const netobj_space *space, const char *lineage);
+
+/* The collector is done with it; and then nothing is, so its memory goes. */
+void handle_uncount(struct handle *handle);
+void handle_free(struct handle *handle);
+
+/* Unlocked. Whether the object has the named interface; a NULL name is any. */
+bool handle_check_type(const struct handle *handle, const char *interface, struct fault *fault);
+
+/* Unlocked. Runs the finalizer and frees the stored attributes. */
+void concrete_finalize(struct concrete *object);
+
+/* False, with NETOBJ_GONE, if no call may reach it any more. */
+bool handle_check_alive(const struct handle *handle, struct fault *fault);
+
+/* ---- promises.c and settling.c */
+
+#define NO_RESULT "the call that the handle comes from returned NULL"
+
+/* Unlocked. Gives the usual handle, with a root of the program's. For a pipelined handle it waits to know
+ * that, and it may be NULL. `where` is as for handle_check_use. */
+netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual);
+
+/* Unlocked. The same, where NULL is an error. `call` bounds the wait, and may be NULL. */
+netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
+                                      struct handle **usual);
+
+/* Unlocked. Replaces the pipelined handles among the roots of a checked value. */
+netobj_error *value_settle(const netobj_type *type, void *value);
+void promise_finalize(struct promise *promise);
+
+/* Unlocked. A handle for the surrogate's replica. */
+netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interface *interface,
+                                  struct handle **handle);
+
+/* ---- roots.c */
+
+/* Counts a root that the collector already knows of as the program's. */
+void handle_give_root(struct handle *handle);
+
+uint32_t handle_program_roots(const struct handle *handle);
+
+/* Unlocked. netobj_retain, for a root that the library will release or hand on. */
+struct handle *handle_retain(struct handle *handle);
+
+/* The same with the lock held, for a handle that is known to be sound. */
+void handle_retain_locked(struct handle *handle);
+
+/* Unlocked. netobj_release, for the arguments of the named operation if that is not NULL. */
+void handle_release(struct handle *handle, const char *operation);
+
+/* The same with the lock held, and with no report. */
+void handle_take_root(struct handle *handle);
+
+/* Unlocked. Refuses a handle of an inherited space. Under the option `debug`, it also reports and refuses one
+ * that was freed. */
+bool handle_check_use(struct handle *handle, const char *where, struct fault *fault);
+
+/* Lets go of the lock, and tells the program of a mistake that it made in the named function. */
+void space_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault);
+
+/* The collector is done with it. */
+void handle_retire(struct handle *handle);
+void handles_forget_freed(netobj_space *space);
+
+/* ---- values.c. All unlocked, but where it says otherwise. */
+
+/* A value_check of what the program hands to the library. */
+struct inspection {
+    struct value_check check;
+    netobj_space *space;
+    bool saw_promise, saw_unsettled;
+};
+
+void inspection_start(struct inspection *inspection, netobj_space *space, struct fault *fault);
+
+/* What the slots in an encoded value stand for. It is the context of a decoder whose references are taken by
+ * slots_take. */
+struct slots {
+    struct handle *const *handles;
+    size_t count;
+};
+
+bool slots_take(struct decoder *decoder, const netobj_type *type, struct span in, void **reference);
+
+/* Adds a root to each reference in the value. */
+void value_retain(const netobj_type *type, const void *value);
+
+/* Releases and frees a value, which is an argument of `operation` if that is not NULL. */
+void value_discard(const netobj_type *type, void *value, const char *operation);
+
+/* Locked. The same, for a value that nobody wants, where the lock can't be let go. */
+void value_discard_locked(const netobj_type *type, void *value);
+
+/* Copies a checked value, with new roots. False if memory ran out. */
+bool value_copy_rooted(const netobj_type *type, const void *value, void *copy);
+
+/* ---- any.c. Unlocked. */
+
+/* As netobj_any_unpack, but whatever type it was packed as, and with no roots. `limits` is NULL for a value
+ * that the program has in hand, which may be of any size. Otherwise the values that share `*allocated` share
+ * the limits of one message. */
+bool any_decode(const netobj_any *any, const netobj_type *type, void *value, const struct limits *limits,
+                size_t *allocated, struct fault *fault);
+
+/* ---- attributes.c. All unlocked. */
+
+/* An attribute that has been set, or is about to be. */
+struct stored {
+    struct stored *next;
+    const netobj_operation *getter;
+    uint64_t version; /* the object's, when this was stored */
+    max_align_t value[];
+};
+
+static inline const netobj_type *attribute_type(const netobj_operation *accessor) {
+    return accessor->parameters[0].type;
+}
+
+static inline const char *attribute_name(const netobj_operation *accessor) {
+    return accessor->name + sizeof "_get_" - 1;
+}
+
+/* With `attribute_lock`. */
+uint64_t attributes_version(const struct concrete *object);
+
+/* Adds a copy of the value to a list, which must then be committed or abandoned. False if memory ran out. */
+bool attributes_prepare(struct concrete *object, const netobj_operation *getter, const void *checked_value,
+                        struct stored **list);
+void attributes_abandon(struct concrete *object, struct stored *list);
+
+/* Stores them all at once, and returns the new version. If `version` is not NULL and not the object's, it
+ * abandons them and returns 0. */
+uint64_t attributes_commit(struct concrete *object, struct stored *list, const uint64_t *version);
+
+netobj_error *attribute_load(struct concrete *object, const netobj_operation *getter, void *value);
+netobj_error *attribute_store(struct concrete *object, const netobj_operation *getter,
+                              const void *checked_value);
+void attributes_free(struct concrete *object);
+
+#endif

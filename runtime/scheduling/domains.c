@@ -1,0 +1,401 @@
+#include "runtime/scheduling/domains.h"
+
+#include "base/stack.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/errors.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+/* Jobs in a row, before a worker or a loop gets to do something else. */
+enum { BATCH = 64 };
+
+struct netobj_domain {
+    netobj_space *space;
+    size_t ref_count;
+    struct list queue;
+    uint64_t arrivals;
+    size_t finalizers; /* that are queued or running */
+
+    struct thread *holder;
+    size_t depth; /* of the holder's stays */
+    struct stay stay;
+    uint64_t looked_until;    /* the holder's current wait has no use for the jobs up to this number */
+    netobj_domain *held_next; /* by the same thread */
+
+    bool is_due; /* the runner is posted, or the descriptor readable */
+    struct job runner;
+    int event;             /* an eventfd, or -1 */
+    uint64_t home;         /* the token of the loop's thread */
+    struct list loop_node; /* in the space's `loops` while a loop runs it */
+};
+
+static bool is_loop(const netobj_domain *domain) {
+    return list_is_linked(&domain->loop_node);
+}
+
+static bool is_home(const netobj_domain *domain) {
+    return is_loop(domain) && domain->home == this_thread()->own.token;
+}
+
+netobj_domain *domain_ref(netobj_domain *domain) {
+    if (domain)
+        domain->ref_count++;
+    return domain;
+}
+
+void domain_unref(netobj_domain *domain) {
+    if (!domain || --domain->ref_count)
+        return;
+    domain->space->ref_count--;
+    free(domain);
+}
+
+bool domain_is_in(const netobj_domain *domain, const netobj_space *space) {
+    return !domain || domain->space == space;
+}
+
+/* ---- Taking turns */
+
+static void stir(netobj_domain *domain) {
+    if (domain->is_due || domain->holder || list_is_empty(&domain->queue))
+        return;
+    domain->is_due = true;
+    if (is_loop(domain))
+        eventfd_write(domain->event, 1);
+    else
+        job_post(domain->space, &domain_ref(domain)->runner);
+}
+
+void domain_queue(netobj_domain *domain, struct job *job) {
+    job_move(domain->space, job, JOB_IN_DOMAIN);
+    job->number = ++domain->arrivals;
+    list_append(&domain->queue, &job->node);
+    if (domain->holder && job->chain.count)
+        thread_wake(domain->holder);
+    stir(domain);
+}
+
+void domain_queue_finalizer(netobj_domain *domain, struct job *job) {
+    domain->finalizers++;
+    domain_queue(domain, job);
+}
+
+void domain_note_finalized(netobj_domain *domain) {
+    domain->finalizers--;
+}
+
+void domain_enter(netobj_domain *domain, const struct job *job, struct stay *outer) {
+    if (!domain->depth++) {
+        domain->holder = this_thread();
+        domain->held_next = domain->holder->domain;
+        domain->holder->domain = domain_ref(domain);
+    }
+    *outer = domain->stay;
+    domain->stay = (struct stay){job, this_thread()->call_context->token, domain->arrivals};
+}
+
+void domain_leave(netobj_domain *domain, const struct stay *outer) {
+    domain->stay = *outer;
+    if (--domain->depth)
+        return;
+    domain->holder->domain = domain->held_next;
+    domain->holder = NULL;
+    stir(domain);
+    domain_unref(domain);
+}
+
+struct thread *domain_holder(const netobj_domain *domain, const struct job **job) {
+    *job = domain->stay.job;
+    return domain->holder;
+}
+
+static void run_batch(netobj_domain *domain) {
+    for (int i = 0; i < BATCH && !domain->holder && !list_is_empty(&domain->queue); i++)
+        job_run(domain->space, CONTAINER_OF(domain->queue.next, struct job, node), false);
+}
+
+static netobj_domain *domain_of_runner(struct job *job) {
+    return CONTAINER_OF(job, netobj_domain, runner);
+}
+
+static void run_on_worker(netobj_space *space, struct job *job) {
+    (void)space;
+    run_batch(domain_of_runner(job));
+}
+
+static void finish_on_worker(netobj_space *space, struct job *job) {
+    netobj_domain *domain = domain_of_runner(job);
+    (void)space;
+    domain->is_due = false;
+    stir(domain);
+    domain_unref(domain);
+}
+
+static void lacks_worker(netobj_space *space, struct job *job) {
+    jobs_tell_stuck(space, &domain_of_runner(job)->queue);
+}
+
+/* ---- Calls that come back */
+
+/* The first job after that number, or the queue's head. */
+static struct list *first_after(netobj_domain *domain, uint64_t number) {
+    struct list *node = &domain->queue;
+    while (node->prev != &domain->queue && CONTAINER_OF(node->prev, struct job, node)->number > number)
+        node = node->prev;
+    return node;
+}
+
+static bool is_awaited(const netobj_domain *domain, const struct job *job, const struct wait *wait) {
+    if (chain_has(job->chain, domain->stay.token) ||
+        chain_has(job->chain, this_thread()->call_context->token))
+        return true;
+    for (size_t i = 0; wait->is_foreign && job->chain.count && i < wait->count; i++)
+        if (wait->futures[i] && chain_has(job->chain, wait->futures[i]->token))
+            return true;
+    return false;
+}
+
+static struct job *first_from(netobj_domain *domain, struct sender sender) {
+    LIST_EACH (struct job, job, &domain->queue, node)
+        if (job->sender.thread == sender.thread && job->sender.target == sender.target)
+            return job;
+    return NULL;
+}
+
+static struct job *find_awaited(netobj_domain *domain, uint64_t after, const struct wait *wait) {
+    for (struct list *node = first_after(domain, after); node != &domain->queue; node = node->next)
+        if (is_awaited(domain, CONTAINER_OF(node, struct job, node), wait))
+            return CONTAINER_OF(node, struct job, node);
+    return NULL;
+}
+
+/* Whoever waits for a call also waits for those that must start before it, one-way or not. Only a two-way
+ * call has a chain, so the awaited job is always one whose caller would hear of a refusal. */
+static void let_in(netobj_domain *domain, struct job *awaited) {
+    if (stack_is_nearly_full())
+        server_call_refuse(server_call_of(awaited), NETOBJ_LIMIT, NO_STACK);
+    else
+        job_run(domain->space, first_from(domain, awaited->sender), false);
+}
+
+bool domain_is_open_to_caller(netobj_domain *domain, struct sender sender) {
+    if (domain->holder == this_thread())
+        return !first_from(domain, sender);
+    return !domain->holder && list_is_empty(&domain->queue) && (!is_loop(domain) || is_home(domain));
+}
+
+bool domains_need_this_thread(netobj_space *space) {
+    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node)
+        if (is_home(domain))
+            return true;
+    return this_thread()->domain != NULL;
+}
+
+size_t domains_finalizers_needing_this_thread(netobj_space *space) {
+    size_t count = 0;
+    for (const netobj_domain *domain = this_thread()->domain; domain; domain = domain->held_next)
+        count += domain->space == space ? domain->finalizers : 0;
+    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node)
+        count += is_home(domain) && domain->holder != this_thread() ? domain->finalizers : 0;
+    return count;
+}
+
+void domains_hold_loops(netobj_space *space) {
+    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node) {
+        if (!domain->holder && is_home(domain)) {
+            domain_enter(domain, NULL, &(struct stay){0});
+            domain->stay.since = 0;
+        }
+    }
+}
+
+bool domains_let_in(struct wait *wait) {
+    for (netobj_domain *domain = this_thread()->domain; domain; domain = domain->held_next) {
+        space_lock(domain->space);
+        if (!wait->has_looked)
+            domain->looked_until = wait->is_foreign ? 0 : domain->stay.since;
+        struct job *job = find_awaited(domain, domain->looked_until, wait);
+        domain->looked_until = domain->arrivals;
+        if (job)
+            let_in(domain, job);
+        space_unlock(domain->space);
+        if (job) {
+            wait->has_looked = false; /* its own waits have moved the marks */
+            return true;
+        }
+    }
+    wait->has_looked = true;
+    return false;
+}
+
+bool domains_keep_jobs_out(void) {
+    bool has_any = false;
+    for (netobj_domain *domain = this_thread()->domain; domain && !has_any; domain = domain->held_next) {
+        space_lock(domain->space);
+        has_any = !list_is_empty(&domain->queue);
+        space_unlock(domain->space);
+    }
+    return has_any;
+}
+
+void domains_end_wait(const struct wait *wait) {
+    for (netobj_domain *domain; (domain = this_thread()->domain) != wait->held_before;) {
+        netobj_space *space = domain->space;
+        space_lock(space);
+        domain_leave(domain, &(struct stay){0});
+        space_unlock(space);
+    }
+}
+
+/* ---- Loops */
+
+static void run_loop(netobj_domain *domain) {
+    domain->home = this_thread()->own.token;
+    domain_ref(domain);
+    eventfd_read(domain->event, &(eventfd_t){0});
+    domain->is_due = true;
+    run_batch(domain);
+    if (domain->runner.place == JOB_NEW) /* else workers have taken over meanwhile */
+        domain->is_due = false;
+    stir(domain);
+    domain_unref(domain);
+}
+
+static void leave_loop(netobj_domain *domain) {
+    if (!is_loop(domain))
+        return;
+    list_remove(&domain->loop_node);
+    eventfd_read(domain->event, &(eventfd_t){0});
+    domain->is_due = false;
+    stir(domain);
+}
+
+bool domains_run_loops(netobj_space *space) {
+    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node) {
+        if (is_home(domain) && !domain->holder && !list_is_empty(&domain->queue)) {
+            run_loop(domain);
+            return true; /* the list may have changed */
+        }
+    }
+    return false;
+}
+
+bool domains_leave_loops(netobj_space *space) {
+    bool had_any = !list_is_empty(&space->jobs.loops);
+    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node)
+        leave_loop(domain);
+    return had_any;
+}
+
+/* ---- The program's side */
+
+static netobj_error *make(netobj_space *space, bool is_for_loop, netobj_domain **result) {
+    if (result)
+        *result = NULL;
+    if (!space || !result)
+        return netobj_error_new(NETOBJ_INVALID, "cannot make a domain: an argument is NULL");
+    if (space_is_inherited(space))
+        return space_inherited_error(space, "cannot make a domain");
+    netobj_domain *domain = malloc(sizeof *domain);
+    if (!domain)
+        return error_no_memory();
+    *domain = (netobj_domain){
+        .space = space,
+        .ref_count = 1,
+        .runner = {.run = run_on_worker, .finish = finish_on_worker, .is_stuck = lacks_worker},
+        .event = is_for_loop ? eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK) : -1,
+        .home = this_thread()->own.token};
+    if (is_for_loop && domain->event < 0) {
+        netobj_error *error = netobj_error_new(NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
+        free(domain);
+        return error;
+    }
+    list_init(&domain->queue);
+    space_lock(space);
+    space->ref_count++;
+    if (is_for_loop)
+        list_append(&space->jobs.loops, &domain->loop_node);
+    space_unlock(space);
+    *result = domain;
+    return NULL;
+}
+
+netobj_error *netobj_domain_new(netobj_space *space, netobj_domain **domain) {
+    return make(space, false, domain);
+}
+
+netobj_error *netobj_domain_new_for_loop(netobj_space *space, netobj_domain **domain) {
+    return make(space, true, domain);
+}
+
+int netobj_domain_fd(const netobj_domain *domain) {
+    return domain && !space_is_inherited(domain->space) ? domain->event : -1;
+}
+
+void netobj_domain_run(netobj_domain *domain) {
+    if (!domain || space_is_inherited(domain->space))
+        return;
+    netobj_space *space = domain->space;
+    space_lock(space);
+    if (is_loop(domain))
+        run_loop(domain);
+    space_unlock(space);
+}
+
+static bool check_placeable(struct handle *handle, struct fault *fault) {
+    if (!gc_is_alive(&handle->gc))
+        return fault_set(fault, NETOBJ_GONE, "the object is gone");
+    if (concrete_of(handle)->placement)
+        return fault_set(fault, NETOBJ_INVALID, "the object is in a domain already");
+    return !handle->gc.holds || fault_set(fault, NETOBJ_INVALID, "the object is being called already");
+}
+
+netobj_error *netobj_domain_add(netobj_domain *domain, netobj_object *object) {
+    struct handle *handle = object;
+    struct fault fault = {NETOBJ_INVALID, "it takes a domain, and a concrete object of the same space"};
+    if (!domain || !handle || handle->space != domain->space || !concrete_of(handle) ||
+        !handle_check_use(handle, "netobj_domain_add", &fault))
+        return error_within(error_from(&fault), "netobj_domain_add");
+    struct placement *placement = calloc(1, sizeof *placement);
+    if (!placement)
+        return error_no_memory();
+    space_lock(handle->space);
+    bool ok = check_placeable(handle, &fault);
+    if (ok) {
+        placement->domain = domain_ref(domain);
+        placement->object = concrete_of(handle);
+        placement->object->placement = placement;
+    }
+    space_unlock(handle->space);
+    if (ok)
+        return NULL;
+    free(placement);
+    return error_within(error_from(&fault), "netobj_domain_add");
+}
+
+netobj_domain *netobj_domain_of(netobj_object *object) {
+    struct handle *handle = object;
+    if (!handle || !concrete_of(handle) || space_is_inherited(handle->space))
+        return NULL;
+    space_lock(handle->space);
+    netobj_domain *domain = domain_of(concrete_of(handle));
+    space_unlock(handle->space);
+    return domain;
+}
+
+void netobj_domain_free(netobj_domain *domain) {
+    if (!domain || space_is_inherited(domain->space))
+        return;
+    netobj_space *space = domain->space;
+    space_lock(space);
+    leave_loop(domain);
+    if (domain->event >= 0)
+        close(domain->event);
+    domain->event = -1;
+    domain_unref(domain);
+    space_unlock(space);
+}
