@@ -9,23 +9,6 @@
 #include <time.h>
 #include <unistd.h>
 
-uint64_t monotonic_ns(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
-}
-
-uint64_t monotonic_ms(void) {
-    return monotonic_ns() / 1000000;
-}
-
-int timeout_until(uint64_t deadline_ms) {
-    if (deadline_ms == UINT64_MAX)
-        return -1;
-    uint64_t now = monotonic_ms(), left = deadline_ms > now ? deadline_ms - now : 0;
-    return left < INT32_MAX ? (int)left : INT32_MAX;
-}
-
 void signals_block(sigset_t *previous) {
     static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP, SIGSYS, SIGPROF};
     sigset_t blocked;
@@ -71,19 +54,6 @@ uint64_t thread_cpu_us(struct thread_id thread) {
     struct timespec used = {0};
     clock_gettime(thread.cpu_clock, &used);
     return (uint64_t)used.tv_sec * 1000000 + (uint64_t)used.tv_nsec / 1000;
-}
-
-void condition_wait_until_ns(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ns) {
-    struct timespec deadline = {(time_t)(deadline_ns / 1000000000), (long)(deadline_ns % 1000000000)};
-    if (deadline_ns == UINT64_MAX)
-        pthread_cond_wait(condition, lock);
-    else
-        pthread_cond_clockwait(condition, lock, CLOCK_MONOTONIC, &deadline);
-}
-
-void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ms) {
-    condition_wait_until_ns(condition, lock,
-                            deadline_ms < UINT64_MAX / 1000000 ? deadline_ms * 1000000 : UINT64_MAX);
 }
 
 /* The descriptor is readable while the process waits for its parent. */

@@ -1,4 +1,4 @@
-/* Threads and the monotonic clock. */
+/* Threads and processes. */
 #ifndef BASE_THREAD_H
 #define BASE_THREAD_H
 
@@ -7,11 +7,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-uint64_t monotonic_ms(void);
-uint64_t monotonic_ns(void);
-
-/* The milliseconds left, as poll takes them: -1 for a deadline of UINT64_MAX. */
-int timeout_until(uint64_t deadline_ms);
+#include "base/clock.h"
 
 /* Blocks the signals that are meant for the program, until the caller restores `previous`. Threads started
  * meanwhile inherit that, so a signal reaches one of ours only if that thread sets a mask of its own. */
@@ -31,11 +27,6 @@ struct thread_id thread_self(void);
 /* Whether it waits for something other than a processor or a disk. False if the system won't say. */
 bool thread_is_asleep(struct thread_id thread);
 uint64_t thread_cpu_us(struct thread_id thread);
-
-/* Waits until signalled, or until monotonic_ms() reaches the deadline, which may be UINT64_MAX. */
-void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ms);
-
-void condition_wait_until_ns(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ns);
 
 /* False if it lives, or if the system won't say. */
 bool process_has_ended(pid_t process);
