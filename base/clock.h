@@ -4,6 +4,7 @@
 #define BASE_CLOCK_H
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdint.h>
 
 /* Returns the monotonic time in milliseconds. */
@@ -22,5 +23,13 @@ void condition_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock, uint
 
 /* Waits as condition_wait_until does, for a deadline that is a reading of monotonic_ns(). */
 void condition_wait_until_ns(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ns);
+
+/* Sleeps while `word` holds `expected`, until futex_wake is called or monotonic_ns() / 1000 reaches the
+ * deadline, which is INT64_MAX for never. The wait may also end early, so the caller checks the word and the
+ * time again. The word must be private to this process. */
+void futex_wait_until(atomic_uint *word, unsigned expected, int64_t deadline_us);
+
+/* Wakes every thread that is in futex_wait_until on `word`. The caller changes the word first. */
+void futex_wake(atomic_uint *word);
 
 #endif
