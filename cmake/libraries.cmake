@@ -3,10 +3,13 @@
 set(layers netobj_base netobj_gc netobj_values netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols)
 list(TRANSFORM layers REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
 
-# Debian's grpc.pc lists all of gRPC's own dependencies. These two are the ones that we call.
-find_library(NETOBJ_GRPC grpc HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
-find_library(NETOBJ_GPR gpr HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
-set(NETOBJ_DEPENDENCIES ${NETOBJ_GRPC} ${NETOBJ_GPR} ${SODIUM_LINK_LIBRARIES} ${TLS_LINK_LIBRARIES} Threads::Threads)
+set(NETOBJ_DEPENDENCIES ${SODIUM_LINK_LIBRARIES} ${TLS_LINK_LIBRARIES} Threads::Threads)
+if(NETOBJ_GRPC)
+    # Debian's grpc.pc lists all of gRPC's own dependencies. These two are the ones that we call.
+    find_library(NETOBJ_GRPC_LIBRARY grpc HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
+    find_library(NETOBJ_GPR_LIBRARY gpr HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
+    list(PREPEND NETOBJ_DEPENDENCIES ${NETOBJ_GRPC_LIBRARY} ${NETOBJ_GPR_LIBRARY})
+endif()
 
 # An archive has no hidden symbols, so the objects are first merged into one, whose hidden symbols become local.
 # GCC also optimizes across files then, which shows in calls through shared memory.

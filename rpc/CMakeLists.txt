@@ -3,10 +3,16 @@ netobj_layer(netobj_values decode.c encode.c records.c types.c value.c)
 
 netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c handshake.c hosts.c identity.c
              interfaces.c outbox.c pace.c same_user.c spin.c
-             grpc/credentials.c grpc/dialling.c grpc/listening.c grpc/ports.c grpc/settings.c grpc/streams.c
-             grpc/transport.c grpc/plain_calls.c grpc/watchdog.c
              security/certificates.c security/keys.c security/openssl.c security/revocations.c
              security/security.c security/tls.c security/verify.c
              sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c sockets/transport.c sockets/unix.c)
 netobj_generate(TARGET netobj_rpc IDL handshake.idl PLAIN)
-target_include_directories(netobj_rpc SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS} ${SODIUM_INCLUDE_DIRS} ${TLS_INCLUDE_DIRS})
+target_include_directories(netobj_rpc SYSTEM PRIVATE ${SODIUM_INCLUDE_DIRS} ${TLS_INCLUDE_DIRS})
+
+if(NETOBJ_GRPC)
+    target_sources(netobj_rpc PRIVATE grpc/credentials.c grpc/dialling.c grpc/listening.c grpc/ports.c grpc/settings.c
+                                      grpc/streams.c grpc/transport.c grpc/plain_calls.c grpc/watchdog.c)
+    target_include_directories(netobj_rpc SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS})
+else()
+    target_sources(netobj_rpc PRIVATE grpc/absent.c)
+endif()

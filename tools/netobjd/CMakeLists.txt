@@ -10,5 +10,13 @@ set_target_properties(netobjd PROPERTIES INSTALL_RPATH "$ORIGIN/${to_libraries}"
 if(NETOBJ_INSTALL)
     install(TARGETS netobjd)
     install(FILES netobjd.8 DESTINATION ${CMAKE_INSTALL_MANDIR}/man8)
-    install(FILES netobjd.service DESTINATION lib/systemd/system)
+
+    # The unit's default address must be one that this build can listen on.
+    file(READ netobjd.service unit)
+    if(NOT NETOBJ_GRPC)
+        string(REPLACE grpc:// tcp:// unit "${unit}")
+    endif()
+    file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/netobjd.service "${unit}")
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS netobjd.service)
+    install(FILES ${CMAKE_CURRENT_BINARY_DIR}/netobjd.service DESTINATION lib/systemd/system)
 endif()
