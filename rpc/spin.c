@@ -1,58 +1,66 @@
 #include "rpc/spin.h"
 
-#include "base/thread.h"
+#include "base/clock.h"
+#include "base/cores.h"
 
 #include <sched.h>
 
 enum {
     SPIN_NS = 100000,
-    MOST_YIELDS = 3,
-    LONGEST_YIELD_NS = 500000, /* after that, a stranger has had the processor */
-    STRANGERS_SHARE = 500,     /* of the time, at most one part in so many is lost that way */
-    FREE_FAILURES = 2,         /* a tick of the scheduler is no reason to stop */
-    MOST_DOUBT = FREE_FAILURES + 10
+    MAX_YIELDS = 3,
+    SLOW_YIELD_NS = 500000,   /* A yield that takes longer has given the core to an unrelated process. */
+    SLOW_YIELD_PENALTY = 500, /* After a slow yield, yielding pauses for this many times as long. */
+    FREE_FAILURES = 2,        /* These cause no backoff, since one tick of the scheduler can explain them. */
+    MAX_LEVEL = FREE_FAILURES + 10
 };
 
-static bool is_worth_trying(struct habit *habit) {
-    if (!habit->skips)
+static bool is_worth_trying(struct spin_backoff *backoff) {
+    if (!backoff->skips)
         return true;
-    habit->skips--;
+    backoff->skips--;
     return false;
 }
 
-static bool note_outcome(struct habit *habit, bool has_worked) {
-    habit->doubt = has_worked ? habit->doubt / 2 : habit->doubt + (habit->doubt < MOST_DOUBT);
-    habit->skips = !has_worked && habit->doubt > FREE_FAILURES ? 1U << (habit->doubt - FREE_FAILURES) : 0;
+/* Adjusts the backoff, and returns `has_worked`. */
+static bool note_outcome(struct spin_backoff *backoff, bool has_worked) {
+    unsigned level = has_worked ? backoff->level / 2 : backoff->level + (backoff->level < MAX_LEVEL);
+    backoff->level = level;
+    backoff->skips = !has_worked && level > FREE_FAILURES ? 1U << (level - FREE_FAILURES) : 0;
     return has_worked;
 }
 
-/* Finding something at the first look says nothing about spinning. */
-static bool spin_briefly(struct spin *spin, spin_look *look, void *context) {
+static bool spin_briefly(struct spin *spin, spin_check *check, void *context) {
     uint64_t start = monotonic_ns();
-    if (look(context, start))
-        return true;
+    if (check(context, start))
+        return true; /* An event that was already there does not show whether spinning pays. */
     for (uint64_t now; (now = monotonic_ns()) < start + SPIN_NS;)
-        if (look(context, now))
+        if (check(context, now))
             return note_outcome(&spin->spinning, true);
     return note_outcome(&spin->spinning, false);
 }
 
-static bool yield_briefly(struct spin *spin, spin_look *look, void *context) {
+static bool yield_briefly(struct spin *spin, spin_check *check, void *context) {
     uint64_t now = monotonic_ns();
-    for (int i = 0; i < MOST_YIELDS && now >= spin->no_yield_until_ns; i++) {
+    for (int i = 0; i < MAX_YIELDS && now >= spin->no_yield_until_ns; i++) {
         uint64_t before = now;
         sched_yield();
         now = monotonic_ns();
-        if (now - before > LONGEST_YIELD_NS)
-            spin->no_yield_until_ns = now + STRANGERS_SHARE * (now - before);
-        if (look(context, now))
+        if (now - before > SLOW_YIELD_NS)
+            spin->no_yield_until_ns = now + SLOW_YIELD_PENALTY * (now - before);
+        if (check(context, now))
             return note_outcome(&spin->yielding, true);
     }
     return note_outcome(&spin->yielding, false);
 }
 
-bool spin_until(struct spin *spin, spin_look *look, void *context) {
-    if (is_worth_trying(&spin->spinning))
-        return spin_briefly(spin, look, context);
-    return is_worth_trying(&spin->yielding) && yield_briefly(spin, look, context);
+enum spin_mode spin_choose_mode(bool is_enabled) {
+    if (!is_enabled)
+        return SPIN_OFF;
+    return usable_cores() > 1 ? SPIN_BUSY : SPIN_YIELD_ONLY;
+}
+
+bool spin_until(struct spin *spin, enum spin_mode mode, spin_check *check, void *context) {
+    if (mode == SPIN_BUSY && is_worth_trying(&spin->spinning))
+        return spin_briefly(spin, check, context);
+    return mode != SPIN_OFF && is_worth_trying(&spin->yielding) && yield_briefly(spin, check, context);
 }

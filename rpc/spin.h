@@ -1,24 +1,39 @@
-/* Waking a thread takes longer than a whole call, so a poll first spins for a moment. Where that fails, the
- * other side may need our processor, so it offers that instead. Whatever is done in vain gets rarer, and an
- * idle space soon does neither. Zeroed is a fresh start. */
+/* Waking a thread takes longer than a whole call, so a poll spins for a moment before it sleeps. Where
+ * spinning fails, the peer may need this very core, so the poll yields the core instead. Spinning and
+ * yielding each back off while they fail, and an idle space soon does neither. */
 #ifndef RPC_SPIN_H
 #define RPC_SPIN_H
 
 #include <stdbool.h>
 #include <stdint.h>
 
+/* What a poll may do before it sleeps. */
+enum spin_mode {
+    SPIN_OFF,        /* The poll sleeps at once. */
+    SPIN_YIELD_ONLY, /* The poll may yield. Spinning would take the only core, or use up the CPU quota. */
+    SPIN_BUSY        /* The poll may spin, and may yield. */
+};
+
+/* An exponential backoff for one way of waiting. */
+struct spin_backoff {
+    unsigned level; /* Each failure raises the level by one, and each success halves it. */
+    unsigned skips; /* This many waits go by before the next try. */
+};
+
+/* What one poller has learned from its earlier waits. The initial state is all zeros. */
 struct spin {
-    struct habit {
-        unsigned doubt; /* rises with each failure, and falls with successes */
-        unsigned skips; /* waits to go until the next try */
-    } spinning, yielding;
+    struct spin_backoff spinning, yielding;
     uint64_t no_yield_until_ns;
 };
 
-typedef bool spin_look(void *context, uint64_t now_ns);
+/* Returns whether the event that the poll waits for has happened. It must not block. */
+typedef bool spin_check(void *context, uint64_t now_ns);
 
-/* Calls `look` until it says yes or the moment is over, and returns its last answer. It may not call it at
- * all. */
-bool spin_until(struct spin *spin, spin_look *look, void *context);
+/* Returns the mode that suits the option `spin` and usable_cores(). Callers keep the result. */
+enum spin_mode spin_choose_mode(bool is_enabled);
+
+/* Calls `check` until it returns true or the moment is over, and returns its last result. While the mode or
+ * the backoff forbids waiting, the function returns false without calling `check`. */
+bool spin_until(struct spin *spin, enum spin_mode mode, spin_check *check, void *context);
 
 #endif

@@ -9,6 +9,7 @@
 #include "rpc/limits.h"
 #include "rpc/plain_call.h"
 #include "rpc/security/security.h"
+#include "rpc/spin.h"
 
 #include <pthread.h>
 #include <sys/types.h>
@@ -67,6 +68,7 @@ struct transport_user {
     struct limits limits;
     const struct dial_rules *dial_rules;
     struct security *security; /* may be NULL */
+    enum spin_mode spin_mode;
     bool (*make_room)(
         void *context); /* descriptors have run out: says whether it closed a pipe. May be NULL */
 };

@@ -23,6 +23,7 @@ static const struct option {
     {"advertise", parse_addresses, .offset = AT(advertise)},
     {"users", parse_users, .offset = AT(policy)},
     {"shared-memory", parse_switch, AT(policy.shares_memory), .bare_value = "on"},
+    {"spin", parse_switch, AT(spins), .bare_value = "on"},
     {"cycles", parse_cycles, AT(cycles), .bare_value = "trace"},
     {"service", parse_addresses, .offset = AT(service)},
     {"refs", parse_refs, .offset = AT(lends)},
@@ -144,6 +145,7 @@ bool options_read(struct options *options, int argc, char *const *argv, const ch
                                 .grace_ms = 2000,
                                 .workers = 1024,
                                 .relays = true,
+                                .spins = true,
                                 .policy.shares_memory = true};
     options->limits.handshake_ms = options->limits.backlog = 0;
     if (defaults && !read_defaults(options, defaults, fault))

@@ -24,7 +24,7 @@ struct options {
     struct dial_rules dial_rules;
     struct limits limits;
     enum cycles cycles;
-    bool lends, debugs, is_insecure, relays;
+    bool lends, debugs, is_insecure, relays, spins;
     uint64_t lease_ms, grace_ms;
     size_t workers;
     netobj_level log_level;

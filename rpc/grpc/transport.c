@@ -106,7 +106,7 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
         deadline_ms = *review_at_ms;
     stream_read_on(found.transport);
     pthread_mutex_unlock(base->user.lock);
-    if (!spin_until(&found.transport->spin, look, &found))
+    if (!spin_until(&found.transport->spin, base->user.spin_mode, look, &found))
         found.event = next_event(found.transport, deadline_ms);
     pthread_mutex_lock(base->user.lock);
     complete(found.transport, found.event);

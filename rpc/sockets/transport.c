@@ -265,7 +265,7 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
         (transport->favourite && (transport->favourite->partial.size || transport->favourite->owes_written)))
         transport->favourite = NULL;
     pthread_mutex_unlock(base->user.lock);
-    if (!spin_until(&transport->spin, look, &found))
+    if (!spin_until(&transport->spin, base->user.spin_mode, look, &found))
         sleep_until(&found, deadline_ms);
     if (atomic_load(&transport->state) != AWAKE)
         atomic_store(&transport->state, AWAKE);

@@ -3,6 +3,8 @@ netobj_test(tcp test_harness ON tcp)
 netobj_test(addresses test_keys ON grpc tcp PROPERTIES SKIP_RETURN_CODE 77)
 netobj_test(unix test_harness ON unix)
 netobj_test(rings test_harness ON unix)
+netobj_test(spinning test_harness netobj_base ON tcp unix)
+target_sources(test-transports-spinning PRIVATE ${PROJECT_SOURCE_DIR}/rpc/spin.c)
 netobj_test(sharing test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON grpc tcp unix)
 
 # These sleep for several leases each, so CTest runs them side by side.
