@@ -1,23 +1,65 @@
 #include "contestant.h"
 
+#include "turn.h"
+
 #include <errno.h>
+#include <limits.h>
+#include <pthread.h>
+#include <sched.h>
 #include <stdalign.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { FULL_CHECK_EVERY = 64, FREEING_MS = 10000 };
 
-struct turn {
-    double seconds;
-    uint64_t calls; /* if not 0: this many, however long they take */
-    pid_t server;
-};
-
 static alignas(64) uint8_t bulk[BULK_SIZE];
+static char tls_paths[TLS_FILE_COUNT][PATH_MAX];
 
 void announce(const char *address) {
     puts(address);
     fflush(stdout);
+}
+
+void await_eof(void) {
+    while (getchar() != EOF)
+        continue;
+}
+
+int usable_cores(void) {
+    cpu_set_t cores;
+    require(sched_getaffinity(0, sizeof cores, &cores) == 0, "cannot read the affinity mask");
+    return CPU_COUNT(&cores);
+}
+
+bool uses_tls(void) {
+    return getenv("BENCH_TLS") != NULL;
+}
+
+static void find_tls_paths(void) {
+    static const char *const names[] = {[TLS_AUTHORITY] = "authority.pem",
+                                        [TLS_CERTIFICATE] = "contestant.pem",
+                                        [TLS_KEY] = "contestant.key",
+                                        [TLS_IDENTITY] = "identity.pem"};
+    const char *folder = getenv("BENCH_TLS");
+    require(folder, "BENCH_TLS is not set");
+    for (int file = 0; file < TLS_FILE_COUNT; file++)
+        snprintf(tls_paths[file], sizeof tls_paths[file], "%s/%s", folder, names[file]);
+}
+
+const char *tls_path(enum tls_file file) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, find_tls_paths);
+    return tls_paths[file];
+}
+
+const char *tls_text(enum tls_file file) {
+    char *text = NULL;
+    size_t capacity = 0;
+    FILE *stream = fopen(tls_path(file), "r");
+    require(stream && getdelim(&text, &capacity, '\0', stream) > 0, "cannot read a file in BENCH_TLS");
+    fclose(stream);
+    return text;
 }
 
 const uint8_t *bulk_bytes(void) {
@@ -39,48 +81,16 @@ void await_none_left(uint64_t (*count_objects)(void)) {
     }
 }
 
-static uint64_t cpu_ns(pid_t server) {
-    uint64_t own = clock_ns(CLOCK_PROCESS_CPUTIME_ID);
-    if (!server)
-        return own;
-    clockid_t clock;
-    require(clock_getcpuclockid(server, &clock) == 0, "cannot find the server's clock");
-    return own + clock_ns(clock);
-}
-
-static void warm_up(const struct workload *workload, double seconds) {
-    uint64_t end = now_ns() + (uint64_t)(seconds * 1e9);
-    do
-        workload->step();
-    while (now_ns() < end);
-}
-
-static void measure(const struct workload *workload, struct turn turn) {
-    static struct histogram times;
-    uint64_t cpu_start = cpu_ns(turn.server), start = now_ns(), now = start, calls = 0;
-    uint64_t end = turn.calls ? 0 : start + (uint64_t)(turn.seconds * 1e9);
-    while (!calls || calls < turn.calls || now < end) {
-        uint64_t before = now;
-        calls += workload->step();
-        now = now_ns();
-        histogram_add(&times, now - before);
-    }
-    uint64_t cpu = cpu_ns(turn.server) - cpu_start;
-    print_figure("calls", (double)calls);
-    print_figure("time_us", (double)(now - start) / 1e3 / (double)calls);
-    print_figure("cpu_us", (double)cpu / 1e3 / (double)calls);
-    if (calls == times.total)
-        print_figure("p99_us", histogram_quantile_us(&times, 0.99));
-}
-
 static int usage(struct contestant contestant) {
     const char *name = program_invocation_short_name;
     fprintf(stderr, "usage: %s WORKLOAD [ADDRESS] [--seconds S | --calls N] [--server PID]\n", name);
+    fputs("           [--threads N [--rate CALLS_A_SECOND] [--until-eof]]\n", stderr);
     if (contestant.serve)
         fprintf(stderr, "       %s serve WHERE\n\nThe server prints its ADDRESS.", name);
     fputs(
         "\nA workload warms up for a third of S, and is then timed for S. With --calls there is no warm-up.\n"
-        "--server adds the CPU time of that process. The workloads:",
+        "--server adds the CPU time of that process. --until-eof prints a line after the warm-up, and times\n"
+        "the threads until the input ends. The workloads:",
         stderr);
     for (size_t i = 0; i < contestant.workload_count; i++)
         fprintf(stderr, " %s", contestant.workloads[i].name);
@@ -112,18 +122,24 @@ int contestant_main(int argc, char **argv, struct contestant contestant) {
             turn.calls = (uint64_t)parse_number(argv[++i]);
         else if (strcmp(argv[i], "--server") == 0 && i + 1 < argc)
             turn.server = (pid_t)parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--threads") == 0 && i + 1 < argc)
+            turn.threads = (size_t)parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--rate") == 0 && i + 1 < argc)
+            turn.rate = parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--until-eof") == 0)
+            turn.is_until_eof = true;
         else if (argv[i][0] != '-' && !*address)
             address = argv[i];
         else
             return usage(contestant);
     }
+    if (turn.threads ? turn.calls != 0 : turn.rate > 0 || turn.is_until_eof)
+        return usage(contestant);
 
     for (size_t i = 0; i < BULK_SIZE; i++)
         bulk[i] = (uint8_t)(i % 251);
     workload->start(address);
-    if (!turn.calls)
-        warm_up(workload, turn.seconds / 3);
-    measure(workload, turn);
+    take_turn(workload, &turn);
     if (workload->finish)
         workload->finish();
     return 0;

@@ -16,7 +16,9 @@ enum { BULK_SIZE = 64 << 10, IN_FLIGHT = 64 };
 struct workload {
     const char *name;
     void (*start)(const char *address);
-    size_t (*step)(void); /* returns how many operations it has completed */
+    /* Returns how many operations it has completed. A step that returns 0 is left out of the p99. With
+     * --threads, several threads take steps at once, which only the workloads `null` and `mixed` allow. */
+    size_t (*step)(void);
     void (*finish)(void); /* may be NULL */
 };
 
@@ -33,6 +35,22 @@ int contestant_main(int argc, char **argv, struct contestant contestant);
 
 /* A server says this once it is ready. */
 void announce(const char *address);
+
+void await_eof(void);
+
+/* Counts the processors in the affinity mask. */
+int usable_cores(void);
+
+/* A contestant uses TLS, with a certificate at both ends, if the variable BENCH_TLS names a folder. */
+bool uses_tls(void);
+
+/* The PEM files in that folder. The identity is the key and the certificate in one file. */
+enum tls_file { TLS_AUTHORITY, TLS_CERTIFICATE, TLS_KEY, TLS_IDENTITY, TLS_FILE_COUNT };
+
+const char *tls_path(enum tls_file file);
+
+/* Returns the file's contents, which are never freed. */
+const char *tls_text(enum tls_file file);
 
 /* What `bulk` sends: BULK_SIZE bytes. */
 const uint8_t *bulk_bytes(void);

@@ -2,7 +2,6 @@
  * It prints a line once all do. When its input ends, it shows that the objects still answer. */
 #include "service.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 int main(int argc, char **argv) {
@@ -18,8 +17,7 @@ int main(int argc, char **argv) {
     }
     announce("holding");
 
-    while (getchar() != EOF)
-        continue;
+    await_eof();
     for (size_t i = 0; i < count; i++) {
         int32_t result;
         must(timed_Counter_next(held[i], 1, &result, NULL));

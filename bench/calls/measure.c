@@ -33,10 +33,21 @@ void sleep_us(long us) {
     nanosleep(&(struct timespec){us / 1000000, us % 1000000 * 1000}, NULL);
 }
 
+void sleep_until_ns(uint64_t ns) {
+    struct timespec time = {(time_t)(ns / 1000000000), (long)(ns % 1000000000)};
+    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, NULL);
+}
+
 void histogram_add(struct histogram *histogram, uint64_t ns) {
     uint64_t shift = 63 - PRECISION_BITS - __builtin_clzll(ns | BUCKETS);
     histogram->counts[shift * BUCKETS + (ns >> shift)]++;
     histogram->total++;
+}
+
+void histogram_merge(struct histogram *sum, const struct histogram *part) {
+    for (size_t i = 0; i < sizeof sum->counts / sizeof *sum->counts; i++)
+        sum->counts[i] += part->counts[i];
+    sum->total += part->total;
 }
 
 double histogram_quantile_us(const struct histogram *histogram, double fraction) {

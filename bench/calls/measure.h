@@ -22,6 +22,7 @@ double parse_number(const char *text);
 uint64_t clock_ns(clockid_t clock);
 uint64_t now_ns(void);
 void sleep_us(long us);
+void sleep_until_ns(uint64_t ns);
 
 /* Times, each kept to within 1%. Zeroed is empty. */
 struct histogram {
@@ -30,6 +31,7 @@ struct histogram {
 };
 
 void histogram_add(struct histogram *histogram, uint64_t ns);
+void histogram_merge(struct histogram *sum, const struct histogram *part);
 double histogram_quantile_us(const struct histogram *histogram, double fraction);
 
 /* One line for the driver. */

@@ -1,11 +1,13 @@
 /* bench-netobj: our own contestant. */
 #include "service.h"
 
-enum { LOCAL_BATCH = 1000 };
+#include <stdatomic.h>
+
+enum { LOCAL_BATCH = 1000, SLOW_EVERY = 100, SLOW_US = 5000 };
 
 static netobj_space *space;
 static timed_Service *service;
-static int32_t number;
+static _Thread_local int32_t number;
 
 /* The call with number n is at n % IN_FLIGHT, and `number` is the oldest. */
 static netobj_future *window[IN_FLIGHT];
@@ -24,6 +26,19 @@ static size_t step_null(void) {
     must(timed_Service_next(service, number, &result, NULL));
     check_next(number++, result);
     return 1;
+}
+
+/* One call in a hundred is slow, and only the quick ones count. */
+static size_t step_mixed(void) {
+    static atomic_uint calls;
+    if (calls++ % SLOW_EVERY)
+        return step_null();
+    int32_t result;
+    uint64_t start_ns = now_ns();
+    must(timed_Service_next_slowly(service, number, SLOW_US, &result, NULL));
+    check_next(number++, result);
+    require((now_ns() - start_ns) / 1000 >= SLOW_US, "a slow call was quick");
+    return 0;
 }
 
 static size_t step_bulk(void) {
@@ -82,7 +97,7 @@ static void finish_flight(void) {
 
 static void start_local(const char *address) {
     (void)address;
-    must(netobj_open(NULL, NULL, "cycles=trace", &space));
+    space = service_open_space(NULL);
     service = service_new(space);
 }
 
@@ -95,6 +110,7 @@ static size_t step_local(void) {
 
 int main(int argc, char **argv) {
     static const struct workload workloads[] = {{"null", start, step_null, finish},
+                                                {"mixed", start, step_mixed, finish},
                                                 {"bulk", start, step_bulk, finish},
                                                 {"ref", start, step_ref, finish_ref},
                                                 {"flight", start_flight, step_flight, finish_flight},

@@ -13,6 +13,12 @@ static netobj_error *next(void *self, int32_t number, int32_t *result, netobj_ca
     return NULL;
 }
 
+static netobj_error *next_slowly(void *self, int32_t number, uint32_t delay_us, int32_t *result,
+                                 netobj_call *call) {
+    sleep_us(delay_us);
+    return next(self, number, result, call);
+}
+
 static netobj_error *echo(void *self, const timed_Bytes *data, timed_Bytes *result, netobj_call *call) {
     (void)self, (void)call;
     *result = (timed_Bytes){malloc(data->count), data->count};
@@ -48,18 +54,40 @@ static netobj_error *count_made(void *self, uint64_t *result, netobj_call *call)
 }
 
 timed_Service *service_new(netobj_space *space) {
-    static const timed_Service_methods methods = {
-        .next = next, .echo = echo, .weigh = weigh, .make = make, .count_made = count_made};
+    static const timed_Service_methods methods = {.next = next,
+                                                  .next_slowly = next_slowly,
+                                                  .echo = echo,
+                                                  .weigh = weigh,
+                                                  .make = make,
+                                                  .count_made = count_made};
     timed_Service *service = timed_Service_new(space, &methods, space);
     require(service, "out of memory");
     return service;
 }
 
+netobj_space *service_open_space(const char *listen) {
+    char *options;
+    size_t size;
+    FILE *stream = open_memstream(&options, &size);
+    require(stream, "out of memory");
+    fputs("cycles=trace", stream);
+    if (listen)
+        fprintf(stream, " listen=%s", listen);
+    /* The clients of bench-newcomers have the lowest priority, so a busy machine can hold them up for long.
+     */
+    if (uses_tls())
+        fprintf(stream, " tls-ca=%s tls-cert=%s tls-key=%s handshake-timeout=60s", tls_path(TLS_AUTHORITY),
+                tls_path(TLS_CERTIFICATE), tls_path(TLS_KEY));
+    require(fclose(stream) == 0, "out of memory");
+    netobj_space *space;
+    must(netobj_open(NULL, NULL, options, &space));
+    free(options);
+    return space;
+}
+
 void service_serve(const char *where) {
     char text[512];
-    netobj_space *space;
-    snprintf(text, sizeof text, "listen=%s cycles=trace", where);
-    must(netobj_open(NULL, NULL, text, &space));
+    netobj_space *space = service_open_space(where);
     timed_Service *service = service_new(space);
     must(netobj_export(space, "service", service));
     snprintf(text, sizeof text, "%s/service", netobj_address(space));
@@ -71,7 +99,7 @@ void service_serve(const char *where) {
 
 timed_Service *service_connect(const char *address, netobj_space **space) {
     timed_Service *service;
-    must(netobj_open(NULL, NULL, "cycles=trace", space));
+    *space = service_open_space(NULL);
     must(timed_Service_import(*space, address, &service));
     return service;
 }

@@ -12,6 +12,9 @@ static inline void must(netobj_error *error) {
 
 timed_Service *service_new(netobj_space *space);
 
+/* Opens a space, which is secured if the contestant uses TLS. `listen` is that option's value, or NULL. */
+netobj_space *service_open_space(const char *listen);
+
 /* Serves until SIGINT or SIGTERM. `where` is a value for the option `listen`. */
 void service_serve(const char *where);
 

@@ -6,15 +6,21 @@ import sys
 from pathlib import Path
 
 from benchmarks import BENCHMARKS
-from session import Session
+from session import ROUNDS, SECONDS, Session
+from targets import lines
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="bench/calls/driver", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="BENCHMARK", help=f"all, or some of: {' '.join(BENCHMARKS)}")
     parser.add_argument("--only", default="", metavar="REGEX", help="the contestants to run, as in 'netobj-tcp|omni'")
-    parser.add_argument("--rounds", type=int, default=21, metavar="N", help="turns for each contestant (default: 21)")
-    parser.add_argument("--seconds", type=float, default=0.1, metavar="S", help="measured in a turn (default: 0.1)")
+    parser.add_argument("--rounds", type=int, metavar="N",
+                        help=f"turns for each contestant (default: {ROUNDS}, and fewer in `targets`)")
+    parser.add_argument("--seconds", type=float, metavar="S",
+                        help=f"measured in a turn (default: {SECONDS}); each row of `targets` takes a multiple")
+    parser.add_argument("--rows", default="", metavar="REGEX",
+                        help=f"the rows of `targets` to run, among: {' '.join(name for name, _, _ in lines())}")
+    parser.add_argument("--details", action="store_true", help="in `targets`, also print each contestant's figures")
     parser.add_argument("--quick", action="store_true", help="only show that it works: tiny, no peers, no targets")
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the results there")
     parser.add_argument("--programs", type=Path, default="build/bin", metavar="DIR", help="default: build/bin")
@@ -22,12 +28,15 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_intermixed_args()
     for name in set(arguments.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark {name}")
-    if arguments.rounds < 1 or not arguments.seconds > 0:
+    if any(value is not None and not value > 0 for value in (arguments.rounds, arguments.seconds)):
         parser.error("--rounds and --seconds must be above 0")
-    try:
-        arguments.only = re.compile(arguments.only)
-    except re.error as error:
-        parser.error(f"--only: {error}")
+    for option in "only", "rows":
+        try:
+            setattr(arguments, option, re.compile(getattr(arguments, option)))
+        except re.error as error:
+            parser.error(f"--{option}: {error}")
+    if arguments.rows.pattern and not arguments.names:
+        arguments.names = ["targets"]
     return arguments
 
 
@@ -41,12 +50,13 @@ def main() -> int:
         signal.signal(number, lambda received, _: sys.exit(128 + received))
 
     rounds, seconds = (1, 0.01) if arguments.quick else (arguments.rounds, arguments.seconds)
-    session = Session(arguments.programs.resolve(), rounds, seconds, arguments.only, arguments.quick)
+    session = Session(arguments.programs.resolve(), rounds, seconds, arguments.only, arguments.rows, arguments.details,
+                      arguments.quick)
     for name in dict.fromkeys(arguments.names or BENCHMARKS):
         for measure in BENCHMARKS[name]:
             measure(session)
     if not (session.times or session.figures or session.failures):
-        print("no contestant matches --only", file=sys.stderr)
+        print("nothing matches --only and --rows", file=sys.stderr)
         return 2
     if arguments.json:
         arguments.json.write_text(session.as_json() + "\n")

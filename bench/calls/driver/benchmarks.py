@@ -1,14 +1,13 @@
 """The benchmarks by name, with their targets."""
 from collections.abc import Callable, Sequence
 
-from contestants import (CAPNP, FLOORS, GRPC_ASYNC, GRPC_SYNC, NETOBJ_ENCODING, NETOBJ_GRPC, NETOBJ_LOCAL, NETOBJ_TCP,
-                         NETOBJ_UNIX, OMNIORB_TCP, OMNIORB_UNIX, PROTOBUF, RAW_EPOLL, RAW_TCP)
+from contestants import (CAPNP, FLOORS, GRPC, ICE_TCP, NETOBJ_ENCODING, NETOBJ_GRPC, NETOBJ_LOCAL, NETOBJ_TCP,
+                         NETOBJ_UNIX, OMNIORB_TCP, OMNIORB_UNIX, PROTOBUF, RAW_EPOLL, RAW_TCP, SOCKETS)
 from idle import measure_idle
 from overtaking import measure_overtaking
 from race import Race, Target
 from session import Session
-
-GRPC = [GRPC_SYNC, GRPC_ASYNC]
+from targets import measure_targets
 
 
 def against_omniorb(tcp: float, unix: float) -> list[Target]:
@@ -22,14 +21,16 @@ def squeezed(name: str, cpus: int, busy_processes: int) -> list[Race]:
 
 
 BENCHMARKS: dict[str, Sequence[Callable[[Session], None]]] = {
-    "null": [Race("null", "null", [Target(NETOBJ_GRPC, GRPC, 0.9), *against_omniorb(0.7, 0.1)], [CAPNP, *FLOORS])],
-    "bulk": [Race("bulk", "bulk", [Target(NETOBJ_GRPC, GRPC, 0.5), *against_omniorb(0.6, 0.25)], [CAPNP, *FLOORS])],
+    "null": [Race("null", "null", [Target(NETOBJ_GRPC, GRPC, 0.9), *against_omniorb(0.7, 0.1)],
+                  [ICE_TCP, CAPNP, *FLOORS])],
+    "bulk": [Race("bulk", "bulk", [Target(NETOBJ_GRPC, GRPC, 0.5), *against_omniorb(0.6, 0.25)],
+                  [ICE_TCP, CAPNP, *FLOORS])],
     "ref": [Race("ref", "ref",
                  [*against_omniorb(0.6, 0.1), Target(NETOBJ_TCP, [CAPNP, CAPNP.variant("pipelined")], None)],
-                 [NETOBJ_GRPC, OMNIORB_TCP.variant("oneway"), OMNIORB_UNIX.variant("oneway")])],
+                 [NETOBJ_GRPC, ICE_TCP, OMNIORB_TCP.variant("oneway"), OMNIORB_UNIX.variant("oneway")])],
     # A step of the window is not the time of one call, so there is no p99.
     "flight": [Race("flight", "flight",
-                    [Target(NETOBJ_TCP, [*GRPC, CAPNP, OMNIORB_TCP, OMNIORB_TCP.variant("shared")], 1 / 3)],
+                    [Target(NETOBJ_TCP, [*SOCKETS["tcp"].peers, *SOCKETS["tcp"].concurrent_peers], 1 / 3)],
                     [NETOBJ_GRPC, NETOBJ_UNIX], has_p99=False)],
     "pinned": squeezed("pinned", cpus=1, busy_processes=0),
     "crowded": squeezed("crowded", cpus=2, busy_processes=2),
@@ -40,4 +41,5 @@ BENCHMARKS: dict[str, Sequence[Callable[[Session], None]]] = {
     "local": [Race("local", "local", [Target(NETOBJ_LOCAL, [], 50)])],
     "idle": [measure_idle],
     "overtaking": [measure_overtaking],
+    "targets": [measure_targets],
 }

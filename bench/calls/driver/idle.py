@@ -1,10 +1,9 @@
 """What thousands of idle clients cost the space that they hold references in."""
-import resource
 import time
 from contextlib import ExitStack
 
 from contestants import NETOBJ_TCP, NETOBJ_UNIX, Contestant
-from processes import Process, Readings, running
+from processes import Process, Readings, raise_limits, running
 from session import Session
 
 # A stall can make the server start a worker or two, with any number of clients.
@@ -15,7 +14,7 @@ def watch(session: Session, contestant: Contestant, helpers: int, each: int, sec
     with contestant.serving(session.programs) as (server, address), ExitStack() as stack:
         def add_holders() -> Process:
             holders = stack.enter_context(running([session.programs / "bench-holders", address, each]))
-            holders.first_line()
+            holders.next_line()
             return holders
 
         empty_kib = server.status("VmRSS")
@@ -36,9 +35,7 @@ def watch(session: Session, contestant: Contestant, helpers: int, each: int, sec
 
 def measure_idle(session: Session) -> None:
     helpers, each, seconds = (2, 5, 0.1) if session.is_quick else (20, 250, 30)
-    for limit in resource.RLIMIT_NOFILE, resource.RLIMIT_NPROC:
-        _, most = resource.getrlimit(limit)
-        resource.setrlimit(limit, (most, most))
+    raise_limits()
     results = session.take_turns("idle", [NETOBJ_TCP, NETOBJ_UNIX],
                                  lambda contestant: watch(session, contestant, helpers, each, seconds), rounds=1)
     for contestant, (readings,) in results.items():

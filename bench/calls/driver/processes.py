@@ -1,12 +1,14 @@
 """Child processes that end with the driver, however it ends."""
 import ctypes
 import os
+import resource
 import select
 import signal
 import subprocess
+import sys
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -30,13 +32,27 @@ class Process:
         self._errors.seek(0)
         return Failure(f"{self._title} {what}. {' '.join(self._errors.read().splitlines()[-5:])}".strip())
 
-    def first_line(self) -> str:
+    def next_line(self) -> str:
+        """Waits for a line. The process may print nothing more until that has been read."""
         output = self._popen.stdout
         assert output
         line = output.readline() if select.select([output], [], [], PATIENCE_S)[0] else ""
         if not line:
-            raise self._failure("did not start")
+            raise self._failure("did not answer")
         return line.strip()
+
+    def send_line(self) -> None:
+        assert self._popen.stdin
+        try:
+            os.write(self._popen.stdin.fileno(), b"\n")
+        except BrokenPipeError:
+            raise self._failure("has died") from None
+
+    def lower_priority(self) -> None:
+        """Its threads, and those that they start, then run only on processors that nobody else wants."""
+        for thread in os.listdir(f"/proc/{self.pid}/task"):
+            with suppress(ProcessLookupError):
+                os.sched_setscheduler(int(thread), os.SCHED_IDLE, os.sched_param(0))
 
     def readings(self, expected_s: float = 0) -> Readings:
         """Closes its input, waits for its end, and returns the figures that it printed."""
@@ -61,7 +77,7 @@ class Process:
 
 
 @contextmanager
-def running(command: Command, cpus: int | None = None) -> Iterator[Process]:
+def running(command: Command, cpus: int | None = None, variables: Mapping[str, str] = {}) -> Iterator[Process]:
     """With `cpus`, it is held to that many, which are the same ones for every process."""
     driver, prctl = os.getpid(), ctypes.CDLL(None).prctl
 
@@ -76,8 +92,24 @@ def running(command: Command, cpus: int | None = None) -> Iterator[Process]:
         raise Failure(f"{words[0]} is not built")
     with (tempfile.TemporaryFile("w+", errors="replace") as errors,
           subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, text=True,
-                           preexec_fn=prepare) as popen):
+                           preexec_fn=prepare, env={**os.environ, **variables}) as popen):
         try:
             yield Process(popen, " ".join([Path(words[0]).name, *words[1:2]]), errors)
         finally:
             popen.kill()
+
+
+@contextmanager
+def busy_processes(count: int, cpus: int | None = None) -> Iterator[None]:
+    command = [sys.executable, "-c", "print('busy', flush=True)\nwhile True: pass"]
+    with ExitStack() as stack:
+        for _ in range(count):
+            stack.enter_context(running(command, cpus)).next_line()
+        yield
+
+
+def raise_limits() -> None:
+    """Lets the children have as many descriptors and threads as the hard limits allow."""
+    for limit in resource.RLIMIT_NOFILE, resource.RLIMIT_NPROC:
+        _, most = resource.getrlimit(limit)
+        resource.setrlimit(limit, (most, most))

@@ -1,15 +1,12 @@
 """Times one workload for several contestants, and compares ours with the peers."""
-import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from statistics import median
 
 from contestants import Contestant
-from processes import Command, Readings, running
+from processes import Command, Readings, busy_processes
 from session import Session, digits
-
-BUSY: Command = [sys.executable, "-c", "print('busy', flush=True)\nwhile True: pass"]
 
 
 @dataclass(frozen=True)
@@ -42,15 +39,13 @@ class Race:
             session.fail(self.title, self.targets[0].ours, "the contestants' bytes differ")
 
     def _turn(self, session: Session, contestant: Contestant) -> Readings:
-        command: Command = [session.programs / contestant.program, self.workload + contestant.suffix,
-                            "--seconds", session.seconds]
-        with ExitStack() as stack:
-            for _ in range(self.busy_processes):
-                stack.enter_context(running(BUSY, self.cpus)).first_line()
+        arguments: Command = [self.workload + contestant.suffix, "--seconds", session.seconds]
+        with busy_processes(self.busy_processes, self.cpus), ExitStack() as stack:
             if contestant.where:
                 server, address = stack.enter_context(contestant.serving(session.programs, self.cpus))
-                command = [*command, "--server", server.pid, address]
-            readings = stack.enter_context(running(command, self.cpus)).readings(2 * session.seconds)
+                arguments = [*arguments, "--server", server.pid, address]
+            client = stack.enter_context(contestant.running(session.programs, arguments, self.cpus))
+            readings = client.readings(2 * session.seconds)
         return readings
 
     def _summarize(self, session: Session, contestant: Contestant, turns: list[Readings]) -> float:

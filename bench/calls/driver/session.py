@@ -1,6 +1,6 @@
 """One run of the driver: its settings, its rounds, and what it has found."""
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from re import Pattern
@@ -8,6 +8,9 @@ from re import Pattern
 from contestants import Contestant
 from processes import Failure, Readings
 
+ROUNDS, SECONDS = 21, 0.1
+
+Results = dict[Contestant, list[Readings]]
 Record = dict[str, str | float | bool | None]
 
 
@@ -21,24 +24,39 @@ def digits(value: float | None) -> str:
 @dataclass
 class Session:
     programs: Path
-    rounds: int
-    seconds: float
+    chosen_rounds: int | None
+    chosen_seconds: float | None
     only: Pattern[str]
+    rows: Pattern[str]
+    has_details: bool
     is_quick: bool
     times: list[Record] = field(default_factory=list)
     figures: list[Record] = field(default_factory=list)
     failures: list[Record] = field(default_factory=list)
 
+    @property
+    def rounds(self) -> int:
+        return self.chosen_rounds or ROUNDS
+
+    @property
+    def seconds(self) -> float:
+        return self.chosen_seconds or SECONDS
+
     def take_turns(self, title: str, contestants: Iterable[Contestant], turn: Callable[[Contestant], Readings],
-                   rounds: int | None = None) -> dict[Contestant, list[Readings]]:
-        """Each round starts one contestant further on. One that fails is left out altogether."""
-        results: dict[Contestant, list[Readings]] = {
+                   rounds: int | None = None, is_silent: bool = False,
+                   retired: Callable[[Results], Container[Contestant]] = lambda _: ()) -> Results:
+        """Each round starts one contestant further on. One that fails is left out altogether.
+
+        Before each round, `retired` names those that sit it out. They keep their results.
+        """
+        results: Results = {
             each: [] for each in contestants
             if self.only.search(each.name) and not (self.is_quick and each.kind == "peer")}
-        if results:
+        if results and not is_silent:
             print(f"\n{title}", flush=True)
         for number in range(rounds or self.rounds):
-            order = list(results)
+            resting = retired(results)
+            order = [each for each in results if each not in resting]
             first = number % max(len(order), 1)
             for contestant in order[first:] + order[:first]:
                 try:

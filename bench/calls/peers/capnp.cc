@@ -1,14 +1,30 @@
-/* bench-capnp: the contestant on Cap'n Proto. Its addresses are HOST:PORT. */
+/* bench-capnp: the contestant on Cap'n Proto. Its addresses are HOST:PORT and unix:PATH. */
 #include "contestant.h"
 #include "service.capnp.h"
 
-#include <capnp/ez-rpc.h>
+#include <capnp/rpc-twoparty.h>
 #include <deque>
+#include <kj/compat/tls.h>
 
 namespace {
 
 /* With these hints, a message is allocated once and no larger than it needs to be. */
 constexpr capnp::MessageSize small_size{4, 1}, bulk_size{BULK_SIZE / sizeof(capnp::word) + 4, 0};
+
+/* Returns NULL if the contestant uses no TLS. */
+kj::Own<kj::TlsContext> new_tls_context() {
+    if (!uses_tls())
+        return {};
+    kj::TlsCertificate authority(tls_text(TLS_AUTHORITY));
+    kj::TlsKeypair keypair{kj::TlsPrivateKey(tls_text(TLS_KEY)),
+                           kj::TlsCertificate(tls_text(TLS_CERTIFICATE))};
+    kj::TlsContext::Options options;
+    options.useSystemTrustStore = false;
+    options.verifyClients = true;
+    options.trustedCertificates = kj::arrayPtr(&authority, 1);
+    options.defaultKeypair = keypair;
+    return kj::heap<kj::TlsContext>(options);
+}
 
 /* ---- The server */
 
@@ -49,26 +65,44 @@ struct ServiceServer final : Service::Server {
     }
 };
 
-void serve(const char *host) {
-    capnp::EzRpcServer server(kj::heap<ServiceServer>(), host);
-    announce(kj::str(host, ":", server.getPort().wait(server.getWaitScope())).cStr());
-    kj::NEVER_DONE.wait(server.getWaitScope());
+void serve(const char *where) {
+    auto io = kj::setupAsyncIo();
+    auto tls = new_tls_context();
+    auto listener = io.provider->getNetwork().parseAddress(where).wait(io.waitScope)->listen();
+    announce(kj::StringPtr(where).startsWith("unix:") ? where
+                                                      : kj::str(where, ":", listener->getPort()).cStr());
+    if (tls)
+        listener = tls->wrapPort(kj::mv(listener));
+    capnp::TwoPartyServer(kj::heap<ServiceServer>()).listen(*listener).wait(io.waitScope);
 }
 
 /* ---- The client */
 
+const char *server_address;
+
 struct Client {
-    capnp::EzRpcClient rpc;
-    Service::Client service = rpc.getMain<Service>();
-    kj::WaitScope &scope = rpc.getWaitScope();
+    kj::AsyncIoContext io = kj::setupAsyncIo();
+    kj::WaitScope &scope = io.waitScope;
+    kj::Own<kj::TlsContext> tls = new_tls_context();
+    kj::Own<kj::AsyncIoStream> stream = connect();
+    capnp::TwoPartyClient rpc{*stream};
+    Service::Client service = rpc.bootstrap().castAs<Service>();
     std::deque<capnp::RemotePromise<Service::NextResults>> window;
     int32_t number = 0; /* of the oldest call under way */
 
-    explicit Client(const char *address) : rpc(address) {}
-} * client;
+    kj::Own<kj::AsyncIoStream> connect() {
+        auto plain =
+            io.provider->getNetwork().parseAddress(server_address).wait(scope)->connect().wait(scope);
+        return tls ? tls->wrapClient(kj::mv(plain), "localhost").wait(scope) : kj::mv(plain);
+    }
+};
+
+/* A client belongs to the event loop of one thread, so each calling thread has its own connection. */
+thread_local Client *client;
 
 void start(const char *address) {
-    client = new Client(address);
+    server_address = address;
+    client = new Client;
 }
 
 template <typename Target> auto send_next(Target &target, int32_t number) {
@@ -83,6 +117,8 @@ template <typename Promise> size_t await_next(Promise &&promise) {
 }
 
 size_t step_null() {
+    if (!client)
+        client = new Client;
     return await_next(send_next(client->service, client->number));
 }
 

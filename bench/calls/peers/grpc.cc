@@ -1,8 +1,10 @@
-/* bench-grpc: the contestant on gRPC C++. It serves on loopback, either as `sync`, with gRPC's pool of
- * threads, or as `async`, with one thread on a completion queue. */
+/* bench-grpc: the contestant on gRPC C++. It serves either as `sync`, with gRPC's pool of threads, or as
+ * `async`, with one thread on a completion queue. It listens on loopback, or on the Unix socket that follows,
+ * as in `async:PATH`. */
 #include "contestant.h"
 #include "service.grpc.pb.h"
 
+#include <cstring>
 #include <grpcpp/grpcpp.h>
 #include <optional>
 
@@ -79,22 +81,33 @@ template <typename Message, auto request_call> struct MethodSlot final : Slot {
     }
 };
 
-std::unique_ptr<grpc::Server> start_server(grpc::ServerBuilder &builder, grpc::Service &service) {
+std::shared_ptr<grpc::ServerCredentials> server_credentials() {
+    if (!uses_tls())
+        return grpc::InsecureServerCredentials();
+    grpc::SslServerCredentialsOptions options(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+    options.pem_root_certs = tls_text(TLS_AUTHORITY);
+    options.pem_key_cert_pairs.push_back({tls_text(TLS_KEY), tls_text(TLS_CERTIFICATE)});
+    return grpc::SslServerCredentials(options);
+}
+
+/* An empty `path` stands for loopback. */
+std::unique_ptr<grpc::Server> start_server(grpc::ServerBuilder &builder, grpc::Service &service,
+                                           const std::string &path) {
     int port = 0;
     for (auto [name, value] : settings)
         builder.AddChannelArgument(name, value);
-    builder.AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(), &port)
+    builder.AddListeningPort(path.empty() ? "127.0.0.1:0" : "unix:" + path, server_credentials(), &port)
         .RegisterService(&service);
     auto server = builder.BuildAndStart();
     require(server && port, "cannot listen");
-    announce(("ipv4:127.0.0.1:" + std::to_string(port)).c_str());
+    announce((path.empty() ? "ipv4:127.0.0.1:" + std::to_string(port) : "unix:" + path).c_str());
     return server;
 }
 
-void serve_async(grpc::ServerBuilder &builder) {
+void serve_async(grpc::ServerBuilder &builder, const std::string &path) {
     Timed::AsyncService service;
     auto queue = builder.AddCompletionQueue();
-    auto server = start_server(builder, service);
+    auto server = start_server(builder, service, path);
     for (int i = 0; i < 2 * IN_FLIGHT; i++)
         new MethodSlot<Number, &Timed::AsyncService::RequestNext>(service, queue.get());
     for (int i = 0; i < 2; i++)
@@ -103,13 +116,15 @@ void serve_async(grpc::ServerBuilder &builder) {
         static_cast<Slot *>(next_event(*queue))->proceed();
 }
 
-void serve(const char *kind) {
+void serve(const char *where) {
     grpc::ServerBuilder builder;
     SyncService service;
-    if (kind == std::string("async"))
-        serve_async(builder);
-    else if (kind == std::string("sync"))
-        start_server(builder, service)->Wait();
+    const char *colon = strchr(where, ':');
+    std::string kind(where, strcspn(where, ":")), path = colon ? colon + 1 : "";
+    if (kind == "async")
+        serve_async(builder, path);
+    else if (kind == "sync")
+        start_server(builder, service, path)->Wait();
     else
         give_up("a server is sync or async");
 }
@@ -128,12 +143,15 @@ void start(const char *address) {
     grpc::ChannelArguments arguments;
     for (auto [name, value] : settings)
         arguments.SetInt(name, value);
-    stub = Timed::NewStub(grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments))
-               .release();
+    auto credentials =
+        uses_tls()
+            ? grpc::SslCredentials({tls_text(TLS_AUTHORITY), tls_text(TLS_KEY), tls_text(TLS_CERTIFICATE)})
+            : grpc::InsecureChannelCredentials();
+    stub = Timed::NewStub(grpc::CreateCustomChannel(address, credentials, arguments)).release();
 }
 
 size_t step_null() {
-    static Number request, reply;
+    static thread_local Number request, reply;
     grpc::ClientContext context;
     must(stub->Next(&context, request, &reply));
     check_next(request.value(), reply.value());

@@ -1,10 +1,11 @@
-/* bench-omniorb: the contestant on omniORB. It serves at an endpoint such as giop:tcp:127.0.0.1: or
- * giop:unix:PATH, and its address is an IOR. */
+/* bench-omniorb: the contestant on omniORB. It serves at an endpoint such as giop:tcp:127.0.0.1:,
+ * giop:ssl:127.0.0.1: or giop:unix:PATH, and its address is an IOR. */
 #include "contestant.h"
 #include "corba.hh"
 
 #include <atomic>
 #include <cstring>
+#include <omniORB4/sslContext.h>
 #include <thread>
 #include <vector>
 
@@ -20,6 +21,11 @@ CORBA::ORB_ptr open_orb(Option first = {}, Option second = {}) {
         {first.first, first.second},
         {second.first, second.second},
         {nullptr, nullptr}};
+    if (uses_tls()) {
+        sslContext::certificate_authority_file = tls_path(TLS_AUTHORITY);
+        sslContext::key_file = tls_path(TLS_IDENTITY);
+        sslContext::key_file_password = "";
+    }
     int argc = 0;
     return CORBA::ORB_init(argc, nullptr, "omniORB4", options);
 }
@@ -86,12 +92,24 @@ std::vector<std::thread> callers;
 std::atomic<size_t> completed;
 std::atomic<bool> is_over;
 
+/* When many threads connect at once, a Unix socket's short queue refuses some of them. */
+CORBA::Boolean retry_connecting(void *, CORBA::ULong retries, const CORBA::TRANSIENT &) {
+    sleep_us(1000);
+    return retries < 1000;
+}
+
 void connect(const char *ior, CORBA::ORB_ptr orb) {
+    omniORB::installTransientExceptionHandler(nullptr, retry_connecting);
     service = timed::Service::_narrow(CORBA::Object_var(orb->string_to_object(ior)));
 }
 
+/* Each calling thread gets a connection of its own. */
 void start(const char *ior) {
-    connect(ior, open_orb());
+    connect(ior, open_orb({"maxGIOPConnectionPerServer", "1024"}));
+}
+
+void start_shared(const char *ior) {
+    connect(ior, open_orb({"maxGIOPConnectionPerServer", "1"}, {"oneCallPerConnection", "0"}));
 }
 
 size_t step_null() {
@@ -119,22 +137,27 @@ void finish_ref() {
     await_none_left([]() -> uint64_t { return service->count_made(); });
 }
 
+/* Returns once every caller has had an answer, so that no handshake is timed. */
 void start_callers() {
+    static std::atomic<int> answered;
     for (int i = 0; i < IN_FLIGHT; i++)
         callers.emplace_back([] {
+            step_null();
+            answered++;
             while (!is_over)
                 completed += step_null();
         });
+    while (answered < IN_FLIGHT)
+        sleep_us(1000);
 }
 
-/* Each thread has a connection of its own. */
 void start_flight(const char *ior) {
-    connect(ior, open_orb({"maxGIOPConnectionPerServer", "64"}));
+    start(ior);
     start_callers();
 }
 
 void start_flight_shared(const char *ior) {
-    connect(ior, open_orb({"maxGIOPConnectionPerServer", "1"}, {"oneCallPerConnection", "0"}));
+    start_shared(ior);
     start_callers();
 }
 
@@ -153,6 +176,7 @@ void finish_flight() {
 
 int main(int argc, char **argv) {
     static const workload workloads[] = {{"null", start, step_null, nullptr},
+                                         {"null-shared", start_shared, step_null, nullptr},
                                          {"bulk", start, step_bulk, nullptr},
                                          {"ref", start, step_ref<false>, finish_ref},
                                          {"ref-oneway", start, step_ref<true>, finish_ref},
