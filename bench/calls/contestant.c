@@ -5,7 +5,6 @@
 #include <errno.h>
 #include <limits.h>
 #include <pthread.h>
-#include <sched.h>
 #include <stdalign.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,12 +23,6 @@ void announce(const char *address) {
 void await_eof(void) {
     while (getchar() != EOF)
         continue;
-}
-
-int usable_cores(void) {
-    cpu_set_t cores;
-    require(sched_getaffinity(0, sizeof cores, &cores) == 0, "cannot read the affinity mask");
-    return CPU_COUNT(&cores);
 }
 
 bool uses_tls(void) {

@@ -38,9 +38,6 @@ void announce(const char *address);
 
 void await_eof(void);
 
-/* Counts the processors in the affinity mask. */
-int usable_cores(void);
-
 /* A contestant uses TLS, with a certificate at both ends, if the variable BENCH_TLS names a folder. */
 bool uses_tls(void);
 

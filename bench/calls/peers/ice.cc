@@ -6,10 +6,17 @@
 #include <Ice/Ice.h>
 #include <atomic>
 #include <future>
+#include <sched.h>
 
 namespace {
 
 using ByteRange = std::pair<const Ice::Byte *, const Ice::Byte *>;
+
+int core_count() {
+    cpu_set_t cores;
+    require(sched_getaffinity(0, sizeof cores, &cores) == 0, "cannot read the affinity mask");
+    return CPU_COUNT(&cores);
+}
 
 /* A pool of one thread is the quickest for one caller, since it hands nothing over to a second thread. */
 Ice::CommunicatorPtr open_communicator(int pool_size) {
@@ -71,7 +78,7 @@ struct Service final : timed::Service {
 void serve(const char *where) {
     std::string kind = where;
     require(kind == "single" || kind == "pool", "a server is single or pool");
-    auto communicator = open_communicator(kind == "pool" ? usable_cores() : 1);
+    auto communicator = open_communicator(kind == "pool" ? core_count() : 1);
     auto adapter = communicator->createObjectAdapterWithEndpoints("timed", uses_tls() ? "ssl -h 127.0.0.1"
                                                                                       : "tcp -h 127.0.0.1");
     auto proxy = adapter->add(std::make_shared<Service>(), {"service", ""});
@@ -98,7 +105,7 @@ void start(const char *proxy) {
 }
 
 void start_pool(const char *proxy) {
-    connect(proxy, usable_cores());
+    connect(proxy, core_count());
 }
 
 void finish() {
@@ -120,7 +127,7 @@ size_t step_null() {
 /* One thread reads a connection at a time, so the callers are spread over a connection for each core. */
 std::shared_ptr<timed::ServicePrx> next_connection() {
     static std::atomic<int> count;
-    return service->ice_connectionId(std::to_string(count++ % usable_cores()));
+    return service->ice_connectionId(std::to_string(count++ % core_count()));
 }
 
 size_t step_null_pool() {
