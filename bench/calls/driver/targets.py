@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
-from contestants import SOCKETS, Contestant, Socket
+from contestants import SOCKETS, Contestant
 from processes import Command, Readings, busy_processes, raise_limits
 from session import Results, Session, digits
 
 # A peer is dropped once its best round is this many times the worst round of another peer, after two rounds.
 HOPELESS = 1.3
+
+ROUNDS_WITHOUT_TARGET = 3
 
 Turn = Callable[[Session, Contestant], Readings]
 
@@ -109,7 +111,7 @@ ROWS = [
     Row("scaling", "call rate with 512 threads", Load(threads=512, length=3), RATE,
         {"tcp": 0.7, "unix": 0.7, "tls": None}, baseline=("16 threads", Load(threads=16, length=2)), rounds=5),
     Row("futures", "call rate with 64 in flight", Load("flight", length=2), RATE,
-        {"tcp": 8, "unix": 8, "tls": None}, is_concurrent=True),
+        {"tcp": 8, "unix": 8, "tls": None}, is_concurrent=True, rounds=5),
     Row("single", "a null call", Load(), TIME, {"tcp": None, "unix": 0.03, "tls": None}),
     Row("pinned", "a null call, all on one CPU", Load(cpus=1), TIME, {"tcp": 1, "tls": None}),
     Row("crowded", "p99 beside busy processes", Load(length=3), P99, {"tcp": 2, "tls": None}, is_crowded=True),
@@ -136,7 +138,9 @@ def hopeless_peers(results: Results, reading: str) -> list[Contestant]:
     return [each for each, values in peers.items() if min(values) > limit]
 
 
-def run_line(session: Session, name: str, row: Row, socket: Socket) -> Results:
+def run_line(session: Session, name: str, row: Row, kind: str) -> Results:
+    socket = SOCKETS[kind]
+    rounds = session.chosen_rounds or (ROUNDS_WITHOUT_TARGET if row.targets[kind] is None else row.rounds)
     turns = {socket.ours: row.turn}
     if row.baseline:
         title, turn = row.baseline
@@ -144,8 +148,7 @@ def run_line(session: Session, name: str, row: Row, socket: Socket) -> Results:
     elif not row.is_absolute:
         turns |= dict.fromkeys([*socket.peers, *(socket.concurrent_peers if row.is_concurrent else [])], row.turn)
     with busy_processes(len(os.sched_getaffinity(0)) if row.is_crowded else 0):
-        return session.take_turns(name, turns, lambda each: turns[each](session, each),
-                                  session.chosen_rounds or row.rounds, is_silent=True,
+        return session.take_turns(name, turns, lambda each: turns[each](session, each), rounds, is_silent=True,
                                   retired=lambda results: hopeless_peers(results, row.figure.reading))
 
 
@@ -170,6 +173,7 @@ def judge(session: Session, name: str, row: Row, socket: str, results: Results) 
             met = judged >= target if figure.more_is_better else judged <= target
     session.figures.append({"benchmark": name, "what": row.what, "value": ours, "unit": figure.unit, "other": other,
                             "other_name": best.name if best else None, "ratio": ratio, "target": target,
+                            "rounds": max(map(len, results.values())),
                             **({} if met is None else {"met": met})})
     print_line(name, row.what, figure.text(ours), figure.text(other), best.name if best else "", digits(ratio),
                target_text, {True: "holds", False: "MISSED", None: ""}[met])
@@ -185,13 +189,14 @@ def print_details(figure: Figure, results: Results) -> None:
 
 def measure_targets(session: Session) -> None:
     raise_limits()
-    print(f"\ntargets, with {len(os.sched_getaffinity(0))} usable cores")
+    note = ", and far smaller loads than the rows say" if session.is_quick else ""
+    print(f"\ntargets, with {len(os.sched_getaffinity(0))} usable cores{note}")
     print_line("row", "", "netobj", "against", "", "ratio", "target", "")
     for name, row, socket in lines():
         # One kind of socket is enough to show that a row works.
         if session.is_quick and not session.rows.pattern and socket != next(iter(row.targets)):
             continue
-        if session.rows.search(name) and (results := run_line(session, name, row, SOCKETS[socket])):
+        if session.rows.search(name) and (results := run_line(session, name, row, socket)):
             judge(session, name, row, socket, results)
             if session.has_details:
                 print_details(row.figure, results)
