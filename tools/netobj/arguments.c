@@ -1,4 +1,5 @@
-/* The command line, and the help for it. netobj.1 and netobj.bash list the same, which a test checks. */
+/* Parses the command line, and prints the help. A test checks that netobj.1 and netobj.bash list the same
+ * commands and options. */
 #include "tools/netobj/command.h"
 
 #include <stdlib.h>
@@ -41,10 +42,12 @@ static const struct command commands[] = {
 };
 
 static const struct option {
-    const char *name, *value; /* the latter is NULL for a switch */
+    const char *name;
+    const char *value; /* The help shows this for the value. It is NULL for a switch. */
     enum { SWITCH, TIME, NUMBER, TEXT, FOR_SPACE } kind;
     size_t offset;
-    const char *commands; /* between spaces; NULL for all */
+    /* These commands take the option. Each has a space on both sides, and NULL means all. */
+    const char *commands;
     const char *help;
 } options[] = {
     {"keep", "TIME", TIME, AT(keep_ms), " call ", "how long printed references stay alive (default 5m)"},
@@ -54,7 +57,7 @@ static const struct option {
     {"prometheus", NULL, SWITCH, AT(as_prometheus), " stats ", "print Prometheus's text format"},
     {"svg", NULL, SWITCH, AT(as_svg), " graph ", "print SVG, through Graphviz's dot"},
     {"fold", "N", NUMBER, AT(fold), " graph ", "fold by type above so many objects (default 50)"},
-    {"spaces", "N", NUMBER, AT(most_spaces), " graph why ", "ask at most so many spaces (default 64)"},
+    {"spaces", "N", NUMBER, AT(max_spaces), " graph why ", "ask at most so many spaces (default 64)"},
     {"after", "STAMP", TEXT, AT(after), " map ", "wait for a state at least as recent as that timestamp"},
     {"force", NULL, SWITCH, AT(is_forced), " retire ", "go ahead even if acknowledged updates may be lost"},
     {"json", NULL, SWITCH, AT(as_json), NULL, "print one line of JSON, for errors too"},
@@ -132,7 +135,7 @@ static void set(struct session *session, const struct option *option, const char
         *(uint64_t *)place = (option->kind == TIME ? read_time : read_number)(session, option, value);
 }
 
-/* Returns how many words it has used. */
+/* Reads one option, and returns how many words it has consumed. */
 static int read_option(struct session *session, char **words) {
     const struct command *command = session->settings.command;
     const char *name = words[0] + 2;
@@ -178,7 +181,7 @@ static void read_words(struct session *session, char **words) {
             IDL_PUSH(session->arena, &settings->operands, *words++);
     }
     const struct command *command = settings->command;
-    if (settings->operands.count < command->least || settings->operands.count > command->most)
+    if (settings->operands.count < command->min_operands || settings->operands.count > command->max_operands)
         fail(session, STATUS_WRONG, "%s takes %s, as in: netobj %s", command->name, command->operands,
              command->example);
     if (settings->as_json && (settings->as_svg || settings->as_prometheus))
@@ -188,7 +191,7 @@ static void read_words(struct session *session, char **words) {
 void read_arguments(struct session *session, int argc, char **argv) {
     struct settings *settings = &session->settings;
     *settings = (struct settings){
-        .timeout_ms = 10000, .keep_ms = 300000, .every_ms = 2000, .fold = 50, .most_spaces = 64};
+        .timeout_ms = 10000, .keep_ms = 300000, .every_ms = 2000, .fold = 50, .max_spaces = 64};
     if (argc < 2) {
         print_overview(stderr);
         session->status = STATUS_WRONG;

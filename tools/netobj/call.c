@@ -1,4 +1,4 @@
-/* netobj call. It makes the table that a generated stub would pass to the library. */
+/* netobj call. It builds the table that a generated stub would pass to the library. */
 #include "tools/netobj/shapes.h"
 
 #include <errno.h>
@@ -25,14 +25,14 @@ static void add_parameter(struct call *call, const char *name, uint32_t id, neto
         ((netobj_parameter){name, id, direction, table, default_for(call->shapes, table, default_value)}));
 }
 
-static const char *result_name(struct call *call, const char *wish) {
+static const char *result_name(struct call *call, const char *preferred) {
     for (size_t i = 0; i < call->parameters.count; i++)
-        if (strcmp(call->parameters.items[i].name, wish) == 0)
-            return result_name(call, idl_format(call->session->arena, "%s_", wish));
-    return wish;
+        if (strcmp(call->parameters.items[i].name, preferred) == 0)
+            return result_name(call, idl_format(call->session->arena, "%s_", preferred));
+    return preferred;
 }
 
-static void choose(struct call *call, const struct idl_decl *decl, netobj_role role) {
+static void build_operation(struct call *call, const struct idl_decl *decl, netobj_role role) {
     static const netobj_direction directions[] = {
         [IDL_IN] = NETOBJ_IN, [IDL_OUT] = NETOBJ_OUT, [IDL_INOUT] = NETOBJ_INOUT};
     struct idl_arena *arena = call->session->arena;
@@ -60,7 +60,7 @@ static void choose(struct call *call, const struct idl_decl *decl, netobj_role r
                                         .operations = &call->operation, .operation_count = 1};
 }
 
-/* NULL if neither it nor an ancestor has one of that name. */
+/* Returns the operation or attribute of that name in the interface or its ancestors, or NULL. */
 static const struct idl_decl *find_feature(const struct idl_decl *interface, const char *name) {
     for (size_t i = 0; i <= interface->ancestors.count; i++)
         for (size_t j = 0; j < idl_lineage_at(interface, i)->children.count; j++)
@@ -85,24 +85,24 @@ static _Noreturn void refuse_operation(struct call *call, const char *name) {
          all->size ? idl_buffer_text(call->session->arena, all) : "none");
 }
 
-/* An attribute's own name is its getter's. With an underscore before them, get_x and set_x are never an
- * operation's. */
+/* The bare name of an attribute means its getter. The names _get_x and _set_x always mean accessors, even if
+ * the interface has an operation get_x or set_x. */
 static void find_operation(struct call *call, const char *name) {
     const struct idl_decl *decl = find_feature(call->target.interface, name);
     const char *accessor = name + (*name == '_');
     bool sets = strncmp(accessor, "set_", 4) == 0;
     if (decl) {
-        choose(call, decl,
-               decl->kind == IDL_ATTRIBUTE ? NETOBJ_ROLE_GETTER
-               : decl->is_oneway           ? NETOBJ_ROLE_ONEWAY
-                                           : NETOBJ_ROLE_CALL);
+        build_operation(call, decl,
+                        decl->kind == IDL_ATTRIBUTE ? NETOBJ_ROLE_GETTER
+                        : decl->is_oneway           ? NETOBJ_ROLE_ONEWAY
+                                                    : NETOBJ_ROLE_CALL);
         return;
     }
     decl =
         sets || strncmp(accessor, "get_", 4) == 0 ? find_feature(call->target.interface, accessor + 4) : NULL;
     if (!decl || decl->kind != IDL_ATTRIBUTE || (sets && decl->is_readonly))
         refuse_operation(call, name);
-    choose(call, decl, sets ? NETOBJ_ROLE_SETTER : NETOBJ_ROLE_GETTER);
+    build_operation(call, decl, sets ? NETOBJ_ROLE_SETTER : NETOBJ_ROLE_GETTER);
 }
 
 /* ---- Inputs */
@@ -119,8 +119,8 @@ static const char *read_input(struct session *session) {
     return idl_buffer_text(session->arena, text);
 }
 
-/* The inputs lie in one struct, whose members have their names. */
-static void take_inputs(struct call *call, json_object *json) {
+/* Converts the inputs as one struct, which has a member for each input parameter. */
+static void convert_inputs(struct call *call, json_object *json) {
     struct idl_arena *arena = call->session->arena;
     netobj_member *members = idl_allocate(arena, (call->parameters.count + 1) * sizeof *members);
     struct shape *inputs = IDL_NEW(arena, struct shape);
@@ -131,7 +131,7 @@ static void take_inputs(struct call *call, json_object *json) {
         const netobj_parameter *each = &call->parameters.items[i];
         if (each->direction & NETOBJ_IN)
             members[type->member_count++] =
-                (netobj_member){each->name, each->id, take_room(type, each->type->size), each->type,
+                (netobj_member){each->name, each->id, reserve_member(type, each->type->size), each->type,
                                 .default_value = each->default_value};
     }
     char *all = new_value(call->session, type);
@@ -146,7 +146,8 @@ static void take_inputs(struct call *call, json_object *json) {
 
 /* ---- Outcomes */
 
-/* The command's own roots go when it exits, so the space takes them over for a time. */
+/* The command's own roots vanish when it exits, so it asks the target's space to hold the printed references
+ * for a time. */
 static void keep_references(struct call *call, json_object *report) {
     struct session *session = call->session;
     netobj_Object_seq printed = {call->shapes->printed.items, call->shapes->printed.count};
@@ -190,7 +191,7 @@ static _Noreturn void report_failure(struct call *call, netobj_error *error) {
               netobj_error_message(error), details);
 }
 
-/* A result stands alone, unless there are other outputs. */
+/* Prints the outputs. A result is printed bare unless there are other outputs. */
 static void report_outputs(struct call *call) {
     struct session *session = call->session;
     json_object *all = own_json(session, json_object_new_object());
@@ -222,7 +223,7 @@ void run_call(struct session *session) {
     struct call call = {session, .target = find_target(session, operands[0])};
     call.shapes = shapes_new(session, call.target.unit);
     find_operation(&call, operands[1]);
-    take_inputs(&call, json);
+    convert_inputs(&call, json);
     netobj_error *error =
         netobj_stub_call(call.target.object, &call.declarer, 0, call.values.items, session->call);
     if (error)

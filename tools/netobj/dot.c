@@ -1,5 +1,5 @@
-/* Draws the world for Graphviz. Surrogates are left out: what refers to one points at its object. Whatever
- * has the same key shares a node, and that is all there is to folding. */
+/* Draws the world for Graphviz. Surrogates are left out, so a link to a surrogate points at its concrete
+ * object. Objects with the same key share a node, and folding works by giving more objects the same key. */
 #include "tools/netobj/world.h"
 
 #include "base/dict.h"
@@ -11,19 +11,19 @@
 #define RED "\"#cf222e\""
 #define GREY "\"#6e7781\""
 
-enum { MOST_NAMES_UNFOLDED = 12 };
+enum { MAX_UNFOLDED_NAMES = 12 };
 
-enum look { LIVING, GARBAGE, UNSEEN, ROOT };
+enum style { LIVE, GARBAGE, UNSEEN, ROOT };
 
 struct node {
     struct node_key {
         const struct space *space;
-        const char *text; /* a type or a name, by its address */
-        const struct object *only;
-        uint64_t look;
+        const char *text;          /* This is a type or a name. Keys compare it by its address. */
+        const struct object *only; /* This is the node's one object, or NULL in a folded picture. */
+        uint64_t style;
     } key;
     size_t number;
-    uint64_t count, least_index;
+    uint64_t count, min_index;
 };
 
 struct edge {
@@ -43,7 +43,7 @@ struct picture {
 
 /* ---- Gathering */
 
-/* A zeroed item that starts with the key, or the one that has it already. */
+/* Returns the item that starts with the key. If there is none, it adds one that is otherwise zeroed. */
 static void *find_or_add(struct picture *picture, const void *key, size_t key_size, size_t size) {
     struct idl_arena *arena = picture->world->session->arena;
     void *item = dict_get(&picture->known, key, key_size);
@@ -62,15 +62,15 @@ static struct node *node_for(struct picture *picture, struct node_key key) {
     return node;
 }
 
-/* An object whose owner can't be seen has the type that its surrogate gives. */
+/* Returns the object's node. If the owner can't be inspected, the type comes from the surrogate. */
 static struct node *node_of(struct picture *picture, struct object *object) {
     const struct object *concrete = concrete_for(picture->world, object);
     const char *type = concrete->type ? concrete->type : object->type ? object->type : "Object";
-    enum look look = !concrete->type ? UNSEEN : concrete->note ? LIVING : GARBAGE;
+    enum style style = !concrete->type ? UNSEEN : concrete->mark ? LIVE : GARBAGE;
     struct node *node = node_for(
-        picture, (struct node_key){concrete->home, type, picture->is_folded ? NULL : concrete, look});
-    if (!node->least_index || concrete->index < node->least_index)
-        node->least_index = concrete->index;
+        picture, (struct node_key){concrete->home, type, picture->is_folded ? NULL : concrete, style});
+    if (!node->min_index || concrete->index < node->min_index)
+        node->min_index = concrete->index;
     return node;
 }
 
@@ -96,7 +96,7 @@ static void add_object(struct picture *picture, struct object *object, bool show
         add_root(picture, object, idl_format(arena, "\"%s\"", object->names.items[i]));
     for (enum root_kind kind = shows_names ? ROOT_NAME + 1 : ROOT_NAME; kind < ROOT_KINDS; kind++)
         if (count_roots(object, kind))
-            add_root(picture, object, root_word(kind));
+            add_root(picture, object, root_kind_name(kind));
 }
 
 static void gather(struct picture *picture) {
@@ -112,13 +112,13 @@ static void gather(struct picture *picture) {
         for (size_t i = 0; i < objects->count; i++)
             names += objects->items[i]->names.count;
         for (size_t i = 0; i < objects->count; i++)
-            add_object(picture, objects->items[i], !picture->is_folded || names <= MOST_NAMES_UNFOLDED);
+            add_object(picture, objects->items[i], !picture->is_folded || names <= MAX_UNFOLDED_NAMES);
     }
 }
 
 /* ---- Writing */
 
-/* In a label, Graphviz reads backslashes and HTML's entities. */
+/* Writes a label, and escapes the backslashes and HTML entities that Graphviz would interpret. */
 static void write_text(struct picture *picture, FILE *out, const char *text) {
     for (text = printable(picture->world->session, text); *text; text++)
         fprintf(out, *text == '"' || *text == '\\' ? "\\%c" : *text == '&' ? "%camp;" : "%c", *text);
@@ -126,17 +126,17 @@ static void write_text(struct picture *picture, FILE *out, const char *text) {
 
 static void write_node(struct picture *picture, FILE *out, const struct node *node) {
     static const char *const styles[] = {
-        [LIVING] = "",
+        [LIVE] = "",
         [GARBAGE] = ", style=\"filled,dashed\", color=" RED ", fontcolor=" RED ", fillcolor=\"#ffebe9\"",
         [UNSEEN] = ", style=dotted, color=" GREY ", fontcolor=" GREY,
         [ROOT] = ", shape=oval, color=" GREEN ", fontcolor=" GREEN ", fillcolor=\"#dafbe1\""};
     fprintf(out, "    n%zu [label=\"", node->number);
     write_text(picture, out, node->key.text);
     if (node->count > 1)
-        fprintf(out, "\\n%" PRIu64 " objects, from #%" PRIu64, node->count, node->least_index);
-    else if (node->key.look != ROOT)
-        fprintf(out, node->count || node->key.only ? " #%" PRIu64 : "\\nfrom #%" PRIu64, node->least_index);
-    fprintf(out, "%s\"%s];\n", node->key.look == GARBAGE ? "\\ngarbage" : "", styles[node->key.look]);
+        fprintf(out, "\\n%" PRIu64 " objects, from #%" PRIu64, node->count, node->min_index);
+    else if (node->key.style != ROOT)
+        fprintf(out, node->count || node->key.only ? " #%" PRIu64 : "\\nfrom #%" PRIu64, node->min_index);
+    fprintf(out, "%s\"%s];\n", node->key.style == GARBAGE ? "\\ngarbage" : "", styles[node->key.style]);
 }
 
 static void write_space(struct picture *picture, FILE *out, const struct space *space) {
@@ -158,7 +158,7 @@ static void write_space(struct picture *picture, FILE *out, const struct space *
             is_empty = false;
         }
     }
-    if (is_empty) /* or Graphviz would leave the box out */
+    if (is_empty) /* Graphviz leaves out a box that has no node. */
         fprintf(out, "    empty%zu [shape=point, style=invis];\n", space->number);
     fputs("  }\n", out);
 }
@@ -168,7 +168,7 @@ static void free_picture(void *picture) {
 }
 
 void write_dot(struct world *world, FILE *out) {
-    static const char *const styles[] = {[LIVING] = "color=black",
+    static const char *const styles[] = {[LIVE] = "color=black",
                                          [GARBAGE] = "style=dashed, color=" RED,
                                          [UNSEEN] = "color=" GREY,
                                          [ROOT] = "penwidth=2, color=" GREEN};
@@ -184,7 +184,7 @@ void write_dot(struct world *world, FILE *out) {
     for (size_t i = 0; i < picture->edges.count; i++) {
         const struct edge *edge = picture->edges.items[i];
         fprintf(out, "  n%zu -> n%zu [%s", edge->key.from->number, edge->key.to->number,
-                styles[edge->key.from->key.look]);
+                styles[edge->key.from->key.style]);
         if (edge->count > 1)
             fprintf(out, ", label=\"%" PRIu64 "\"", edge->count);
         fputs("];\n", out);

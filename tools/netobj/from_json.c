@@ -1,3 +1,4 @@
+/* Converts JSON to values, for the arguments of a call. */
 #include "tools/netobj/shapes.h"
 
 #include "base/utf8.h"
@@ -11,24 +12,24 @@
 /* A piece of the JSON, and the place for its value. */
 struct part {
     struct shapes *shapes;
-    const struct part *whole; /* NULL for the arguments themselves */
-    const char *key;          /* in the whole; or NULL, and then `position` */
+    const struct part *parent; /* The parent is NULL for the arguments themselves. */
+    const char *key;           /* This is the part's key in its parent. If it is NULL, `position` applies. */
     size_t position;
     const netobj_type *type;
     json_object *json;
     char *value;
 };
 
-static void take(const struct part *part);
+static void convert(const struct part *part);
 
-/* ---- Complaints */
+/* ---- Errors */
 
 static const char *path_of(const struct part *part) {
     struct idl_arena *arena = part->shapes->session->arena;
-    if (!part->whole || !part->whole->whole)
-        return part->whole ? part->key : "the arguments";
-    return part->key ? idl_format(arena, "%s.%s", path_of(part->whole), part->key)
-                     : idl_format(arena, "%s[%zu]", path_of(part->whole), part->position);
+    if (!part->parent || !part->parent->parent)
+        return part->parent ? part->key : "the arguments";
+    return part->key ? idl_format(arena, "%s.%s", path_of(part->parent), part->key)
+                     : idl_format(arena, "%s[%zu]", path_of(part->parent), part->position);
 }
 
 static const char *name_of(const struct part *part, const netobj_type *type) {
@@ -44,11 +45,12 @@ static const char *name_of(const struct part *part, const netobj_type *type) {
                         : "Object";
 }
 
-/* `form` may be NULL, if the type's name says it all. */
+/* Fails the command, because the JSON does not fit the type. `form` describes what would fit, and may be NULL
+ * if the type's name is enough. */
 static _Noreturn void refuse(const struct part *part, const char *form) {
     const char *given = json_object_to_json_string_ext(part->json, JSON_C_TO_STRING_NOSLASHESCAPE);
     fail(part->shapes->session, STATUS_WRONG, "%s: expected %s%s%s, but got %.60s%s", path_of(part),
-         part->whole ? name_of(part, part->type) : "JSON", form ? ", " : "", form ? form : "", given,
+         part->parent ? name_of(part, part->type) : "JSON", form ? ", " : "", form ? form : "", given,
          strlen(given) > 60 ? "..." : "");
 }
 
@@ -56,7 +58,7 @@ static const char *bytes_in(const struct part *part) {
     return json_object_is_type(part->json, json_type_string) ? json_object_get_string(part->json) : NULL;
 }
 
-/* NULL also if it has a zero in it. */
+/* Returns the part's string, or NULL if it is not a string or contains a zero byte. */
 static const char *text_in(const struct part *part) {
     const char *text = bytes_in(part);
     return text && strlen(text) == (size_t)json_object_get_string_len(part->json) ? text : NULL;
@@ -64,7 +66,7 @@ static const char *text_in(const struct part *part) {
 
 /* ---- Numbers */
 
-/* As a string too, for those whose own JSON loses digits. */
+/* Reads an integer. A string of digits is accepted too, since some JSON libraries round large numbers. */
 static bool read_integer(const struct part *part, uint64_t *magnitude, bool *is_negative) {
     const char *text =
         json_object_is_type(part->json, json_type_int) ? json_object_get_string(part->json) : text_in(part);
@@ -77,23 +79,23 @@ static bool read_integer(const struct part *part, uint64_t *magnitude, bool *is_
     return *text && !text[strspn(text, "0123456789")] && !errno;
 }
 
-/* False if it is no whole number in the type's range. */
-static bool take_if_integer(const struct part *part, const char **form) {
+/* Returns false, and describes the type's range in `*form`, unless the JSON is an integer in that range. */
+static bool convert_if_integer(const struct part *part, const char **form) {
     const netobj_type *type = part->type;
     bool is_signed = type->kind != NETOBJ_KIND_UNSIGNED, is_negative;
-    uint64_t most = UINT64_MAX >> (64 - (type->length ? type->length : 8 * type->size)) >> is_signed,
+    uint64_t max = UINT64_MAX >> (64 - (type->length ? type->length : 8 * type->size)) >> is_signed,
              magnitude;
-    uint64_t least = is_signed ? most + 1 : 0;
-    if (read_integer(part, &magnitude, &is_negative) && magnitude <= (is_negative ? least : most)) {
+    uint64_t min = is_signed ? max + 1 : 0;
+    if (read_integer(part, &magnitude, &is_negative) && magnitude <= (is_negative ? min : max)) {
         value_store_number(type, part->value, is_negative ? 0 - magnitude : magnitude);
         return true;
     }
     *form = idl_format(part->shapes->session->arena, "a whole number from %s%" PRIu64 " to %" PRIu64,
-                       is_signed ? "-" : "", least, most);
+                       is_signed ? "-" : "", min, max);
     return false;
 }
 
-static void take_real(const struct part *part) {
+static void convert_real(const struct part *part) {
     const char *text = text_in(part);
     bool is_named = text && (!strcmp(text, "NaN") || !strcmp(text, "Infinity") || !strcmp(text, "-Infinity"));
     bool is_number =
@@ -105,7 +107,7 @@ static void take_real(const struct part *part) {
     store_real(part->type, part->value, real);
 }
 
-static void take_name(const struct part *part) {
+static void convert_name(const struct part *part) {
     const idl_decls *names = &shape_at(part->type)->names->children;
     const char *text = text_in(part), *form = "";
     for (size_t i = 0; text && i < names->count; i++) {
@@ -114,7 +116,7 @@ static void take_name(const struct part *part) {
             return;
         }
     }
-    if (take_if_integer(part, &form))
+    if (convert_if_integer(part, &form))
         return;
     form = part->type->kind == NETOBJ_KIND_ENUM ? "one of " : "a list of some of ";
     for (size_t i = 0; i < names->count && i < 20; i++)
@@ -123,15 +125,15 @@ static void take_name(const struct part *part) {
     refuse(part, form);
 }
 
-static void take_names(const struct part *part) {
+static void convert_names(const struct part *part) {
     if (part->type->kind == NETOBJ_KIND_ENUM || !json_object_is_type(part->json, json_type_array)) {
-        take_name(part);
+        convert_name(part);
         return;
     }
     uint64_t flags = 0;
     for (size_t i = 0; i < json_object_array_length(part->json); i++) {
-        take_name(&(struct part){part->shapes, part, NULL, i, part->type,
-                                 json_object_array_get_idx(part->json, i), part->value});
+        convert_name(&(struct part){part->shapes, part, NULL, i, part->type,
+                                    json_object_array_get_idx(part->json, i), part->value});
         flags |= value_load_number(part->type, part->value);
     }
     value_store_number(part->type, part->value, flags);
@@ -139,7 +141,7 @@ static void take_names(const struct part *part) {
 
 /* ---- Text */
 
-static void take_character(const struct part *part) {
+static void convert_character(const struct part *part) {
     const char *text = bytes_in(part);
     size_t size = text ? (size_t)json_object_get_string_len(part->json) : 0;
     uint32_t code = 0;
@@ -149,7 +151,7 @@ static void take_character(const struct part *part) {
     value_store_number(part->type, part->value, code);
 }
 
-static void take_text(const struct part *part) {
+static void convert_text(const struct part *part) {
     struct session *session = part->shapes->session;
     const char *text = text_in(part);
     bool is_wide = part->type->kind == NETOBJ_KIND_WSTRING;
@@ -162,7 +164,7 @@ static void take_text(const struct part *part) {
         idl_fail_no_memory(session->arena);
 }
 
-static void take_reference(const struct part *part) {
+static void convert_reference(const struct part *part) {
     struct session *session = part->shapes->session;
     if (!part->json)
         return;
@@ -191,7 +193,7 @@ static char *make_items(const struct part *part, size_t count) {
     return items;
 }
 
-static void take_keyed(const struct part *part) {
+static void convert_map(const struct part *part) {
     const netobj_type *entry = part->type->element;
     if (!json_object_is_type(part->json, json_type_object))
         refuse(part, "an object");
@@ -200,15 +202,15 @@ static void take_keyed(const struct part *part) {
          each = lh_entry_next(each)) {
         const char *key = lh_entry_k(each);
         json_object *as_json = own_json(part->shapes->session, json_object_new_string(key));
-        take(&(struct part){part->shapes, part, key, 0, entry->members[0].type, as_json, item});
-        take(&(struct part){part->shapes, part, key, 0, entry->members[1].type, lh_entry_v(each),
-                            item + entry->members[1].offset});
+        convert(&(struct part){part->shapes, part, key, 0, entry->members[0].type, as_json, item});
+        convert(&(struct part){part->shapes, part, key, 0, entry->members[1].type, lh_entry_v(each),
+                               item + entry->members[1].offset});
         item += entry->size;
     }
 }
 
-/* A string may stand for its bytes. */
-static void take_list(const struct part *part) {
+/* Converts a list. For a list of octets, a string may stand for its bytes. */
+static void convert_list(const struct part *part) {
     const netobj_type *element = part->type->element;
     if (bytes_in(part) && element->kind == NETOBJ_KIND_UNSIGNED && element->size == 1) {
         size_t size = (size_t)json_object_get_string_len(part->json);
@@ -220,8 +222,8 @@ static void take_list(const struct part *part) {
     size_t count = json_object_array_length(part->json);
     char *items = make_items(part, count);
     for (size_t i = 0; i < count; i++)
-        take(&(struct part){part->shapes, part, NULL, i, element, json_object_array_get_idx(part->json, i),
-                            items + i * element->size});
+        convert(&(struct part){part->shapes, part, NULL, i, element, json_object_array_get_idx(part->json, i),
+                               items + i * element->size});
 }
 
 /* ---- Members */
@@ -236,40 +238,40 @@ static const netobj_member *find_member(const struct part *part, const char *nam
                          part->type->members[i].name);
     fail(part->shapes->session, STATUS_WRONG, "%s: %s %s %s",
          path_of(&(struct part){part->shapes, part, .key = name}), part->type->name,
-         part->whole ? "has only" : "takes only", *all ? all : "{}");
+         part->parent ? "has only" : "takes only", *all ? all : "{}");
 }
 
-static void take_member(const struct part *whole, const netobj_member *member) {
+static void convert_member(const struct part *parent, const netobj_member *member) {
     struct part part = {
-        whole->shapes, whole, member->name, 0, member->type, NULL, whole->value + member->offset};
-    bool is_given = json_object_object_get_ex(whole->json, member->name, &part.json);
-    if (member->is_optional && !(*(bool *)(whole->value + member->presence_offset) = part.json != NULL))
+        parent->shapes, parent, member->name, 0, member->type, NULL, parent->value + member->offset};
+    bool is_given = json_object_object_get_ex(parent->json, member->name, &part.json);
+    if (member->is_optional && !(*(bool *)(parent->value + member->presence_offset) = part.json != NULL))
         return;
     if (is_given)
-        take(&part);
+        convert(&part);
     else if (member->default_value)
-        must(whole->shapes->session, netobj_stub_copy(member->type, member->default_value, part.value));
+        must(parent->shapes->session, netobj_stub_copy(member->type, member->default_value, part.value));
     else if (member->type->kind != NETOBJ_KIND_POINTER)
-        fail(whole->shapes->session, STATUS_WRONG, "%s: expected %s, but it is missing", path_of(&part),
+        fail(parent->shapes->session, STATUS_WRONG, "%s: expected %s, but it is missing", path_of(&part),
              name_of(&part, part.type));
 }
 
 /* The discriminator may be left out where the case has a label. */
-static void take_union(const struct part *part, const netobj_member *given) {
+static void convert_union(const struct part *part, const netobj_member *given) {
     const netobj_member *discriminator = part->type->members;
     if (given && given->label_count && !json_object_object_get_ex(part->json, discriminator->name, NULL))
         value_store_number(discriminator->type, part->value, (uint64_t)given->labels[0]);
     else
-        take_member(part, discriminator);
+        convert_member(part, discriminator);
     const netobj_member *selected = value_selected(part->type, part->value);
     if (given && given != selected)
         refuse(part, idl_format(part->shapes->session->arena, "whose \"%s\" selects the case that it has",
                                 discriminator->name));
     if (selected)
-        take_member(part, selected);
+        convert_member(part, selected);
 }
 
-static void take_members(const struct part *part) {
+static void convert_members(const struct part *part) {
     const netobj_type *type = part->type;
     const netobj_member *given = NULL;
     if (!json_object_is_type(part->json, json_type_object))
@@ -282,12 +284,12 @@ static void take_members(const struct part *part) {
         given = member == type->members ? given : member;
     }
     if (type->kind == NETOBJ_KIND_UNION)
-        take_union(part, given);
+        convert_union(part, given);
     for (size_t i = 0; type->kind != NETOBJ_KIND_UNION && i < type->member_count; i++)
-        take_member(part, &type->members[i]);
+        convert_member(part, &type->members[i]);
 }
 
-static void take_pointer(const struct part *part) {
+static void convert_pointer(const struct part *part) {
     if (!part->json)
         return;
     struct part target = *part;
@@ -296,10 +298,10 @@ static void take_pointer(const struct part *part) {
     if (!target.value)
         idl_fail_no_memory(part->shapes->session->arena);
     value_store_pointer(part->value, target.value);
-    take(&target);
+    convert(&target);
 }
 
-static void take_any(const struct part *part) {
+static void convert_any(const struct part *part) {
     struct session *session = part->shapes->session;
     struct part inner = {part->shapes, part, .key = "value"};
     json_object *name;
@@ -313,14 +315,14 @@ static void take_any(const struct part *part) {
     if (!(inner.type = table_named(part->shapes, json_object_get_string(name))))
         refuse(part, "of a basic type or one in the object's IDL file");
     inner.value = new_value(session, inner.type);
-    take(&inner);
+    convert(&inner);
     must(session, netobj_any_pack(inner.type, inner.value, (netobj_any *)part->value));
 }
 
-static void take(const struct part *part) {
+static void convert(const struct part *part) {
     const char *form;
     if (shape_at(part->type)->is_any || shape_at(part->type)->names) {
-        (shape_at(part->type)->is_any ? take_any : take_names)(part);
+        (shape_at(part->type)->is_any ? convert_any : convert_names)(part);
         return;
     }
     switch (part->type->kind) {
@@ -329,26 +331,26 @@ static void take(const struct part *part) {
             refuse(part, "true or false");
         *(bool *)part->value = json_object_get_boolean(part->json);
         break;
-    case NETOBJ_KIND_CHAR: take_character(part); break;
+    case NETOBJ_KIND_CHAR: convert_character(part); break;
     case NETOBJ_KIND_ENUM:
     case NETOBJ_KIND_SIGNED:
     case NETOBJ_KIND_UNSIGNED:
-        if (!take_if_integer(part, &form))
+        if (!convert_if_integer(part, &form))
             refuse(part, form);
         break;
     case NETOBJ_KIND_LONG_DOUBLE:
-    case NETOBJ_KIND_FLOAT: take_real(part); break;
+    case NETOBJ_KIND_FLOAT: convert_real(part); break;
     case NETOBJ_KIND_STRING:
-    case NETOBJ_KIND_WSTRING: take_text(part); break;
-    case NETOBJ_KIND_REFERENCE: take_reference(part); break;
+    case NETOBJ_KIND_WSTRING: convert_text(part); break;
+    case NETOBJ_KIND_REFERENCE: convert_reference(part); break;
     case NETOBJ_KIND_SEQUENCE:
-    case NETOBJ_KIND_ARRAY: (is_keyed_by_text(part->type) ? take_keyed : take_list)(part); break;
+    case NETOBJ_KIND_ARRAY: (has_string_keys(part->type) ? convert_map : convert_list)(part); break;
     case NETOBJ_KIND_STRUCT:
-    case NETOBJ_KIND_UNION: take_members(part); break;
-    case NETOBJ_KIND_POINTER: take_pointer(part); break;
+    case NETOBJ_KIND_UNION: convert_members(part); break;
+    case NETOBJ_KIND_POINTER: convert_pointer(part); break;
     }
 }
 
 void arguments_from_json(struct shapes *shapes, const netobj_type *type, json_object *json, void *value) {
-    take_members(&(struct part){shapes, .type = type, .json = json, .value = value});
+    convert_members(&(struct part){shapes, .type = type, .json = json, .value = value});
 }

@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Reading a heap may bring up further spaces. */
+/* Reads every space, including those that come to light as the heaps are read. */
 static void read_all(struct world *world) {
     for (size_t next = 0; next < world->spaces.count;) {
         size_t known = world->spaces.count;
@@ -19,34 +19,34 @@ static void read_all(struct world *world) {
     }
 }
 
-static void note_alive(struct world *world, struct object *object, object_list *due) {
-    if (!object->note)
-        IDL_PUSH(world->session->arena, due, object);
-    object->note = object;
+static void mark_alive(struct world *world, struct object *object, object_list *pending) {
+    if (!object->mark)
+        IDL_PUSH(world->session->arena, pending, object);
+    object->mark = object;
 }
 
-/* A client that can't be seen may hold an object for any reason. One that has no surrogate has only just let
- * go. */
-static void find_living(struct world *world) {
-    object_list due = {0};
+/* Marks the live objects. A client counts as a root if its surrogate was not seen: either the client can't be
+ * inspected and may hold the object for any reason, or it has only just released the object. */
+static void mark_live_objects(struct world *world) {
+    object_list pending = {0};
     for (size_t s = 0; s < world->spaces.count; s++) {
         const struct space *space = world->spaces.items[s];
         for (size_t i = 0; i < space->objects.count; i++) {
             struct object *object = space->objects.items[i];
-            if (has_roots(object) || has_unseen_keeper(object))
-                note_alive(world, object, &due);
+            if (has_roots(object) || has_unseen_referrer(object))
+                mark_alive(world, object, &pending);
             for (size_t j = 0; j < object->clients.count; j++)
                 if (!surrogate_in(world, object->clients.items[j], object)->type)
-                    note_alive(world, surrogate_in(world, object->clients.items[j], object), &due);
+                    mark_alive(world, surrogate_in(world, object->clients.items[j], object), &pending);
         }
     }
-    while (due.count) {
-        struct object *object = due.items[--due.count];
-        note_alive(world, concrete_for(world, object), &due);
+    while (pending.count) {
+        struct object *object = pending.items[--pending.count];
+        mark_alive(world, concrete_for(world, object), &pending);
         for (size_t i = 0; i < object->links.count; i++)
-            note_alive(world, object->links.items[i], &due);
+            mark_alive(world, object->links.items[i], &pending);
         for (size_t i = 0; i < object->replicas.count; i++)
-            note_alive(world, object->replicas.items[i], &due);
+            mark_alive(world, object->replicas.items[i], &pending);
     }
 }
 
@@ -61,13 +61,13 @@ static void put_key(struct session *session, json_object *json, const struct obj
 static void fill_object(struct session *session, json_object *json, const struct object *object) {
     put_key(session, json, object);
     put_text(session, json, "type", object->type);
-    put_flag(session, json, "garbage", !object->note);
+    put_flag(session, json, "garbage", !object->mark);
     if (object->is_replica)
         put_flag(session, json, "replica", true);
     json_object *roots = put(session, json, "roots", json_object_new_object());
     for (enum root_kind kind = 0; kind < ROOT_KINDS; kind++)
         if (count_roots(object, kind))
-            put_number(session, roots, root_word(kind), count_roots(object, kind));
+            put_number(session, roots, root_kind_name(kind), count_roots(object, kind));
     json_object *names = put(session, json, "names", json_object_new_array());
     for (size_t i = 0; i < object->names.count; i++)
         append(session, names, json_object_new_string(object->names.items[i]));
@@ -140,7 +140,7 @@ void run_graph(struct session *session) {
         worst = status > worst ? status : worst;
     }
     read_all(world);
-    find_living(world);
+    mark_live_objects(world);
     for (size_t i = 0; !settings->as_json && i < world->spaces.count; i++) {
         const struct space *space = world->spaces.items[i];
         if (space->problem)

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { DEEPEST = 2100 }; /* for the deepest value that a space can be told to take */
+enum { MAX_DEPTH = 2100 }; /* This allows for a value at the largest `max-depth`. */
 
 static size_t length_of_string(const char *quote) {
     size_t length = 1;
@@ -28,7 +28,7 @@ static bool overflows(const char *number, size_t length) {
     return errno == ERANGE;
 }
 
-/* json-c would end the key there. */
+/* Fails if the string is a key that contains an escaped zero, at which json-c would cut the key short. */
 static void refuse_zero_in_key(struct session *session, const char *quote, size_t length) {
     for (size_t i = 0; quote[length + strspn(quote + length, " \t\r\n")] == ':' && i < length;
          i += quote[i] == '\\' ? 2 : 1)
@@ -36,7 +36,7 @@ static void refuse_zero_in_key(struct session *session, const char *quote, size_
             fail(session, STATUS_WRONG, "the arguments have a key with \\u0000 in it");
 }
 
-/* The code unit of the \uXXXX that starts the text, or 0. */
+/* Returns the code unit of the \uXXXX that starts the text, or 0. */
 static uint32_t escaped_unit(const char *text) {
     if (strncmp(text, "\\u", 2) != 0)
         return 0;
@@ -45,8 +45,8 @@ static uint32_t escaped_unit(const char *text) {
     return strspn(digits, "0123456789abcdefABCDEF") == 4 ? (uint32_t)strtoul(digits, NULL, 16) : 0;
 }
 
-/* Copies a string with its surrogate pairs as UTF-8. json-c turns some pairs, and every lone surrogate, into
- * U+FFFD without a word. */
+/* Copies a string, and converts its surrogate pairs to UTF-8. json-c would silently turn some pairs, and
+ * every lone surrogate, into U+FFFD. */
 static void copy_string(struct session *session, const char *text, size_t length, struct buffer *copy) {
     enum { ESCAPE = sizeof "\\u0000" - 1, HIGH = 0xd800, LOW = 0xdc00, TEN_BITS = 0x3ff };
     for (const char *end = text + length; text < end;) {
@@ -66,8 +66,8 @@ static void copy_string(struct session *session, const char *text, size_t length
     }
 }
 
-/* Rewrites what json-c would misread. It reads a whole number that is too large as the largest that it has.
- * With a fraction it becomes a real number, which an integer's check then refuses. */
+/* Rewrites the text that json-c would misread. json-c clamps an integer that is too large, so such an integer
+ * gets the fraction ".0". That makes it a real number, which the check for an integer then refuses. */
 static const char *fit_for_json_c(struct session *session, const char *text) {
     struct buffer *copy = idl_buffer_new(session->arena);
     while (*text) {
@@ -90,7 +90,7 @@ static const char *fit_for_json_c(struct session *session, const char *text) {
 json_object *parse_json(struct session *session, const char *text) {
     text = fit_for_json_c(session, strncmp(text, "\xef\xbb\xbf", 3) == 0 ? text + 3 : text);
     size_t length = strlen(text);
-    json_tokener *tokener = length < INT_MAX ? json_tokener_new_ex(DEEPEST) : NULL;
+    json_tokener *tokener = length < INT_MAX ? json_tokener_new_ex(MAX_DEPTH) : NULL;
     if (!tokener)
         idl_fail_no_memory(session->arena);
     json_tokener_set_flags(tokener, JSON_TOKENER_STRICT | JSON_TOKENER_VALIDATE_UTF8);

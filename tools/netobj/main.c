@@ -1,3 +1,4 @@
+/* Runs one command inside an arena, and turns its outcome into the exit code. */
 #include "tools/netobj/command.h"
 
 #include <errno.h>

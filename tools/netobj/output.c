@@ -1,3 +1,4 @@
+/* Prints text, JSON and tables of types. */
 #include "base/fault.h"
 #include "base/utf8.h"
 #include "tools/netobj/command.h"
@@ -77,7 +78,8 @@ void put_flag(struct session *session, json_object *object, const char *key, boo
     put(session, object, key, json_object_new_boolean(flag));
 }
 
-/* json-c escapes only the first set of controls, and passes on bytes that are not UTF-8. */
+/* json-c escapes only the C0 control characters, and passes on invalid UTF-8. This function escapes the
+ * rest. */
 void print_json(struct session *session, json_object *value, bool is_pretty) {
     int flags =
         JSON_C_TO_STRING_NOSLASHESCAPE | (is_pretty ? JSON_C_TO_STRING_PRETTY | JSON_C_TO_STRING_SPACED : 0);

@@ -1,7 +1,8 @@
 /* The kinds of root. */
 #include "tools/netobj/world.h"
 
-/* With the option `debug`, it shows when a program's roots are only the arguments of its methods. */
+/* Returns whether the program's only roots are the arguments of running methods. Only a space with the option
+ * `debug` reveals that. */
 static bool has_only_arguments(const struct object *object) {
     return object->others > object->names.count && !object->origins.count && object->home->about->debug;
 }
@@ -28,12 +29,12 @@ bool has_roots(const struct object *object) {
     return false;
 }
 
-bool has_unseen_keeper(const struct object *object) {
+bool has_unseen_referrer(const struct object *object) {
     return !object->type || object->holders.count < object->holder_count ||
            (!object->holders.count && !object->clients.count);
 }
 
-const char *root_word(enum root_kind kind) {
+const char *root_kind_name(enum root_kind kind) {
     static const char *const words[] = {[ROOT_NAME] = "name",          [ROOT_CALL] = "call",
                                         [ROOT_RETAIN] = "retain",      [ROOT_GRPC_LEASE] = "grpc-lease",
                                         [ROOT_KEEP] = "keep",          [ROOT_LEASE] = "lease",

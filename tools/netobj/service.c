@@ -88,8 +88,8 @@ static int64_t read_value(struct session *session, const char *text) {
     return value;
 }
 
-/* The update brings a timestamp, so that a replica which gets it late, after the command has given up, drops
- * it. `value` is NULL for a deletion. */
+/* Enters a value, or deletes the key if `value` is NULL. The update carries a timestamp, so that a replica
+ * drops it if it arrives late, after the command has given up. */
 static netobj_error *update(struct session *session, netobj_Service *service, const char *key,
                             const int64_t *value, netobj_Timestamp seen, netobj_Timestamp *now) {
     for (;;) {

@@ -1,4 +1,4 @@
-/* What the commands share: their space, how they fail, and how they find an object and its type. */
+/* Opens the command's space, reports failures, and finds an object and its type, for all the commands. */
 #include "idl/read.h"
 #include "tools/netobj/command.h"
 
@@ -22,7 +22,7 @@ const char *find_reference(const char *text) {
     return NULL;
 }
 
-/* The text of a reference is a secret, wherever the user has put it. */
+/* Removes references from a message. The text of a reference is a secret, wherever the user has put it. */
 static const char *without_references(struct session *session, const char *message) {
     for (const char *found; (found = find_reference(message));)
         message = idl_format(session->arena, "%.*s...%s", (int)(found - message), message,
@@ -71,7 +71,7 @@ enum status status_for(const netobj_error *error) {
     }
 }
 
-/* The user did not ask for an inspector, so a message need not tell of one. */
+/* The user did not ask for an inspector, so the message leaves out any mention of one. */
 const char *message_of(struct session *session, netobj_error *error) {
     static const char *const details[] = {"/" netobj_Inspector_NAME, "cannot import "};
     char *message = idl_format(session->arena, "%s", netobj_error_message(error));
@@ -120,21 +120,21 @@ void *own_handle(struct session *session, netobj_object *handle) {
 
 /* ---- Spaces */
 
-/* The lease bounds an import, which takes no netobj_call. The variables of the inspected program may be set
- * here too, so those that would do harm are overruled. */
+/* An import takes no netobj_call, so the lease serves as its timeout. The environment may hold the NETOBJ_
+ * variables of the inspected program, so the harmful ones are overridden. */
 void open_space(struct session *session) {
     struct settings *settings = &session->settings;
     uint64_t timeout = settings->timeout_ms;
-    char *overruling[] = {idl_format(session->arena, "--netobj-lease=%" PRIu64 "ms",
-                                     timeout > SHORTEST_LEASE_MS ? timeout : SHORTEST_LEASE_MS),
-                          idl_format(session->arena, "--netobj-handshake-timeout=%" PRIu64 "ms", timeout),
-                          (char *)"--netobj-refs=listing",
-                          (char *)"--netobj-cycles=off",
-                          (char *)"--netobj-listen=",
-                          (char *)"--netobj-advertise=",
-                          NULL};
-    for (size_t i = 0; i < LENGTH_OF(overruling); i++)
-        IDL_PUSH(session->arena, &settings->flags, overruling[i]);
+    char *overrides[] = {idl_format(session->arena, "--netobj-lease=%" PRIu64 "ms",
+                                    timeout > SHORTEST_LEASE_MS ? timeout : SHORTEST_LEASE_MS),
+                         idl_format(session->arena, "--netobj-handshake-timeout=%" PRIu64 "ms", timeout),
+                         (char *)"--netobj-refs=listing",
+                         (char *)"--netobj-cycles=off",
+                         (char *)"--netobj-listen=",
+                         (char *)"--netobj-advertise=",
+                         NULL};
+    for (size_t i = 0; i < LENGTH_OF(overrides); i++)
+        IDL_PUSH(session->arena, &settings->flags, overrides[i]);
     must(session, netobj_open(&(int){(int)settings->flags.count - 1}, settings->flags.items, "grace=0s",
                               &session->space));
     if (!(session->call = netobj_call_new()))
@@ -171,7 +171,7 @@ netobj_Inspector *inspector_at(struct session *session, const char *address) {
 
 /* ---- Objects */
 
-/* What was printed for a reference may still have its quotes. */
+/* Removes the quotes from a reference that was copied from the JSON output. */
 static const char *unquoted(struct session *session, const char *text) {
     size_t length = strlen(text);
     return length > 1 && *text == '"' && text[length - 1] == '"'

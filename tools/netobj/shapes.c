@@ -1,5 +1,5 @@
-/* Lays values out in memory. Only the tables read them, so the layout need not be the one of generated code.
- */
+/* Lays out values in memory. They are read only through the tables, so the layout need not match that of
+ * generated code. */
 #include "tools/netobj/shapes.h"
 
 #include "base/utf8.h"
@@ -9,11 +9,11 @@
 
 enum { ALIGNMENT = 8 };
 
-/* A type may hold itself through a sequence or a pointer, whose element must then wait until its own size is
- * known. */
-struct late_element {
+/* A type may contain itself through a sequence or a pointer. So the shape of such an element is built later,
+ * once the size of the enclosing type is known. */
+struct deferred_element {
     struct shape *holder;
-    const struct idl_type *key, *element; /* the key is NULL unless it is a map */
+    const struct idl_type *key, *element; /* The key is NULL unless the holder is a map. */
 };
 
 static const netobj_type_more map_entry = {.is_map_entry = true};
@@ -47,7 +47,7 @@ static struct shape *copy_shape(struct shapes *shapes, const struct shape *model
     return shape;
 }
 
-/* NULL if there is none of that name. */
+/* Returns the shape of a basic type, or NULL if no basic type has that name. */
 static struct shape *basic_shape(struct shapes *shapes, const char *name) {
     name = strcmp(name, "octet") == 0 ? "uint8" : name;
     for (size_t i = 0; i < LENGTH_OF(basic_tables); i++) {
@@ -62,21 +62,22 @@ static struct shape *basic_shape(struct shapes *shapes, const char *name) {
 
 /* ---- Structs and unions */
 
-size_t take_room(netobj_type *whole, size_t size) {
-    size_t offset = whole->kind == NETOBJ_KIND_UNION && whole->size ? ALIGNMENT : whole->size;
+size_t reserve_member(netobj_type *aggregate, size_t size) {
+    size_t offset = aggregate->kind == NETOBJ_KIND_UNION && aggregate->size ? ALIGNMENT : aggregate->size;
     size_t end = offset + (size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
-    whole->size = end > whole->size ? end : whole->size;
+    aggregate->size = end > aggregate->size ? end : aggregate->size;
     return offset;
 }
 
-static netobj_member *add_member(netobj_type *whole, const char *name, uint32_t id,
+static netobj_member *add_member(netobj_type *aggregate, const char *name, uint32_t id,
                                  const struct shape *shape) {
-    netobj_member *member = (netobj_member *)&whole->members[whole->member_count++];
-    *member = (netobj_member){name, id, take_room(whole, shape->table.size), .type = &shape->table};
+    netobj_member *member = (netobj_member *)&aggregate->members[aggregate->member_count++];
+    *member = (netobj_member){name, id, reserve_member(aggregate, shape->table.size), .type = &shape->table};
     return member;
 }
 
-static struct shape *new_whole(struct shapes *shapes, netobj_kind kind, const char *name, size_t members) {
+static struct shape *new_aggregate(struct shapes *shapes, netobj_kind kind, const char *name,
+                                   size_t members) {
     return new_shape(shapes, (netobj_type){.kind = kind,
                                            .name = name,
                                            .has_defaults = kind == NETOBJ_KIND_STRUCT,
@@ -87,16 +88,16 @@ static struct shape *new_whole(struct shapes *shapes, netobj_kind kind, const ch
 static struct shape *pointer_shape(struct shapes *shapes, const struct idl_type *target) {
     struct shape *shape = new_shape(
         shapes, (netobj_type){.kind = NETOBJ_KIND_POINTER, .name = target->name, .size = sizeof(void *)});
-    IDL_PUSH(shapes->session->arena, &shapes->late, ((struct late_element){shape, NULL, target}));
+    IDL_PUSH(shapes->session->arena, &shapes->deferred, ((struct deferred_element){shape, NULL, target}));
     return shape;
 }
 
-static void add_field(struct shapes *shapes, netobj_type *whole, const struct idl_decl *field) {
+static void add_field(struct shapes *shapes, netobj_type *aggregate, const struct idl_decl *field) {
     struct shape *shape =
         field->is_pointer ? pointer_shape(shapes, field->type) : shape_for(shapes, field->type);
     if (field->bit_width && shape->table.kind != NETOBJ_KIND_BOOL)
         (shape = copy_shape(shapes, shape))->table.length = field->bit_width;
-    netobj_member *member = add_member(whole, field->name, field->id, shape);
+    netobj_member *member = add_member(aggregate, field->name, field->id, shape);
     int64_t *labels = idl_allocate(shapes->session->arena, (field->labels.count + 1) * sizeof *labels);
     for (size_t i = 0; i < field->labels.count; i++)
         labels[i] = (int64_t)idl_value_bits(&field->labels.items[i]);
@@ -105,20 +106,21 @@ static void add_field(struct shapes *shapes, netobj_type *whole, const struct id
     member->is_default = field->is_default;
     member->default_value = default_for(shapes, member->type, field->default_value);
     if ((member->is_optional = idl_has_presence_flag(field)))
-        member->presence_offset = take_room(whole, sizeof(bool));
+        member->presence_offset = reserve_member(aggregate, sizeof(bool));
 }
 
-static const char *discriminator_name(struct shapes *shapes, const struct idl_decl *decl, const char *wish) {
+static const char *discriminator_name(struct shapes *shapes, const struct idl_decl *decl,
+                                      const char *preferred) {
     for (size_t i = 0; i < decl->fields.count; i++)
-        if (strcmp(decl->fields.items[i]->name, wish) == 0)
-            return discriminator_name(shapes, decl, idl_format(shapes->session->arena, "%s_", wish));
-    return wish;
+        if (strcmp(decl->fields.items[i]->name, preferred) == 0)
+            return discriminator_name(shapes, decl, idl_format(shapes->session->arena, "%s_", preferred));
+    return preferred;
 }
 
-static struct shape *whole_shape(struct shapes *shapes, const struct idl_decl *decl) {
+static struct shape *aggregate_shape(struct shapes *shapes, const struct idl_decl *decl) {
     bool is_union = decl->kind == IDL_UNION;
-    struct shape *shape = new_whole(shapes, is_union ? NETOBJ_KIND_UNION : NETOBJ_KIND_STRUCT,
-                                    decl->scoped_name, decl->fields.count);
+    struct shape *shape = new_aggregate(shapes, is_union ? NETOBJ_KIND_UNION : NETOBJ_KIND_STRUCT,
+                                        decl->scoped_name, decl->fields.count);
     if (is_union)
         add_member(&shape->table, discriminator_name(shapes, decl, "kind"), 1, shape_for(shapes, decl->type));
     for (size_t i = 0; i < decl->fields.count; i++)
@@ -137,7 +139,7 @@ static struct shape *named_shape(struct shapes *shapes, const struct idl_decl *d
     else if (decl->kind == IDL_BITMASK || decl->kind == IDL_INTERFACE)
         shape = basic_shape(shapes, decl->kind == IDL_BITMASK ? decl->type->name : "Object");
     else
-        return whole_shape(shapes, decl);
+        return aggregate_shape(shapes, decl);
     shape->table.name = decl->scoped_name;
     shape->names = decl->kind == IDL_INTERFACE ? NULL : decl;
     return shape;
@@ -161,8 +163,8 @@ static struct shape *shape_for(struct shapes *shapes, const struct idl_type *typ
         shape = new_shape(
             shapes,
             (netobj_type){.kind = NETOBJ_KIND_SEQUENCE, .name = type->name, .size = sizeof(struct sequence)});
-        IDL_PUSH(shapes->session->arena, &shapes->late,
-                 ((struct late_element){shape, type->key, type->element}));
+        IDL_PUSH(shapes->session->arena, &shapes->deferred,
+                 ((struct deferred_element){shape, type->key, type->element}));
     } else {
         shape = basic_shape(shapes, type->name);
     }
@@ -172,22 +174,22 @@ static struct shape *shape_for(struct shapes *shapes, const struct idl_type *typ
 
 const netobj_type *table_for(struct shapes *shapes, const struct idl_type *type) {
     const struct shape *shape = shape_for(shapes, type);
-    while (shapes->late.count) {
-        struct late_element late = shapes->late.items[--shapes->late.count];
-        struct shape *element = shape_for(shapes, late.element);
-        if (late.key) {
-            struct shape *entry = new_whole(shapes, NETOBJ_KIND_STRUCT, "entry", 2);
-            add_member(&entry->table, "key", 1, shape_for(shapes, late.key));
+    while (shapes->deferred.count) {
+        struct deferred_element deferred = shapes->deferred.items[--shapes->deferred.count];
+        struct shape *element = shape_for(shapes, deferred.element);
+        if (deferred.key) {
+            struct shape *entry = new_aggregate(shapes, NETOBJ_KIND_STRUCT, "entry", 2);
+            add_member(&entry->table, "key", 1, shape_for(shapes, deferred.key));
             add_member(&entry->table, "value", 2, element);
             entry->table.more = &map_entry;
             element = entry;
         }
-        late.holder->table.element = &element->table;
+        deferred.holder->table.element = &element->table;
     }
     return &shape->table;
 }
 
-/* An `any` goes by the name of a typedef, and not of what that stands for. */
+/* An `any` carries the name of a typedef, and not the name of the underlying type. */
 const netobj_type *table_named(struct shapes *shapes, const char *name) {
     const struct idl_decl *decl = find_definition(shapes->unit, name);
     if (!decl || decl->kind == IDL_MODULE || decl->kind == IDL_CONSTANT) {

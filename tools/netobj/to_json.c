@@ -1,3 +1,4 @@
+/* Converts values to JSON, for the outputs of a call. */
 #include "tools/netobj/shapes.h"
 
 #include "base/utf8.h"
@@ -8,7 +9,7 @@
 #include <string.h>
 #include <wchar.h>
 
-/* Where a value goes: under a key of an object, or at the end of an array. */
+/* A slot is where a value goes: under a key of an object, or at the end of an array. */
 struct slot {
     struct shapes *shapes;
     json_object *parent;
@@ -38,7 +39,7 @@ static void add_characters(struct slot slot, const wchar_t *codes, size_t count)
     fill(slot, json);
 }
 
-/* With no more digits than it takes to get the same number back. */
+/* Adds a real number, with just enough digits to read the same number back. */
 static void add_real(struct slot slot, const netobj_type *type, const void *value) {
     long double real = type->kind == NETOBJ_KIND_LONG_DOUBLE ? VALUE_LOAD(long double, value)
                        : type->size == sizeof(float)         ? VALUE_LOAD(float, value)
@@ -54,7 +55,8 @@ static void add_real(struct slot slot, const netobj_type *type, const void *valu
     fill(slot, json_object_new_double_s((double)real, strcmp(text, "-0") == 0 ? "-0.0" : text));
 }
 
-/* What a newer program may send has no name here, and stays a number. */
+/* Adds an enum or a bitmask by name. A value that the IDL does not name, such as one from a newer program,
+ * stays a number. */
 static void add_named(struct slot slot, const struct idl_decl *names, uint64_t bits) {
     json_object *flags = names->kind == IDL_BITMASK ? fill(slot, json_object_new_array()) : NULL;
     for (size_t i = 0; i < names->children.count; i++) {
@@ -94,10 +96,10 @@ static void add_list(struct slot slot, const netobj_type *type, const void *valu
                                                            : *(const struct sequence *)value;
     const netobj_type *element = type->element;
     json_object *json =
-        fill(slot, is_keyed_by_text(type) ? json_object_new_object() : json_object_new_array());
+        fill(slot, has_string_keys(type) ? json_object_new_object() : json_object_new_array());
     for (size_t i = 0; i < list.count; i++) {
         const char *item = (char *)list.items + i * element->size;
-        if (is_keyed_by_text(type))
+        if (has_string_keys(type))
             add_as_json(slot.shapes, json, *(char *const *)item, element->members[1].type,
                         item + element->members[1].offset);
         else
@@ -114,10 +116,10 @@ static void add_members(struct slot slot, const netobj_type *type, const char *v
             add_as_json(slot.shapes, json, member->name, member->type, value + member->offset);
 }
 
-/* One of a type that the IDL lacks is shown as it came. So is one deep inside others, since each level is a
- * copy. */
+/* Adds an `any`. It stays encoded if the IDL lacks its type, or if it is deeply nested in other `any` values,
+ * since unpacking copies each level. */
 static void add_any(struct slot slot, const netobj_any *any) {
-    enum { DEEPEST = 8 };
+    enum { MAX_DEPTH = 8 };
     struct session *session = slot.shapes->session;
     if (!any->type || !*any->type) {
         fill_with_null(slot);
@@ -125,14 +127,14 @@ static void add_any(struct slot slot, const netobj_any *any) {
     }
     json_object *json = fill(slot, json_object_new_object());
     put_text(session, json, "type", any->type);
-    const netobj_type *type = slot.shapes->anys < DEEPEST ? table_named(slot.shapes, any->type) : NULL;
+    const netobj_type *type = slot.shapes->any_depth < MAX_DEPTH ? table_named(slot.shapes, any->type) : NULL;
     void *value = type ? new_value(session, type) : NULL;
     netobj_error *error = type ? netobj_any_unpack(any, type, value) : NULL;
     netobj_error_free(error);
     if (type && !error && !shape_at(type)->is_any) {
-        slot.shapes->anys++;
+        slot.shapes->any_depth++;
         add_as_json(slot.shapes, json, "value", type, value);
-        slot.shapes->anys--;
+        slot.shapes->any_depth--;
         return;
     }
     json_object *bytes = put(session, json, "encoded", json_object_new_array());

@@ -1,5 +1,5 @@
-/* Searches backwards from the object, breadth first, and reads a space only when the search gets there. An
- * object's note is the next one on its way to the object. */
+/* Searches backwards from the object, breadth first, and reads a space only when the search reaches it. The
+ * `mark` of each visited object points to the next object on its path to the target. */
 #include "tools/netobj/why.h"
 
 #include <inttypes.h>
@@ -21,7 +21,7 @@ static bool has_name(const struct object *object, const char *name) {
     return false;
 }
 
-/* Its modules may be left out. */
+/* Returns whether the object has that type. The name may leave out the type's modules. */
 static bool has_type(const struct object *object, const char *name) {
     const char *last = strrchr(object->type, ':');
     return strcmp(object->type, name) == 0 || (last && strcmp(last + 1, name) == 0);
@@ -47,7 +47,8 @@ static struct object *find_object(struct world *world, struct space *space, cons
     return named ? named : oldest;
 }
 
-/* The import makes this command a client, which the search leaves out. */
+/* Finds an object by the text of a reference. The import makes this command a client of the object, but the
+ * search ignores that client. */
 static struct object *find_by_text(struct world *world, struct space *space, const char *text) {
     const netobj_Inspector_Key *key = identify(world->session, import_object(world->session, text));
     struct object *object = world_object(world, space, world_space(world, key->owner), key->index);
@@ -59,8 +60,9 @@ static struct object *find_by_text(struct world *world, struct space *space, con
 
 /* ---- The search */
 
-/* For `i` from 0 up: its holders, then its clients' surrogates, and then NULL. */
-static struct object *keeper_at(struct world *world, const struct object *object, size_t i) {
+/* Returns the object's referrer number `i`, or NULL past the last. Its holders come first, and then its
+ * clients' surrogates. */
+static struct object *referrer_at(struct world *world, const struct object *object, size_t i) {
     if (i < object->holders.count)
         return object->holders.items[i];
     i -= object->holders.count;
@@ -68,23 +70,23 @@ static struct object *keeper_at(struct world *world, const struct object *object
 }
 
 static void trace_path(struct answer *answer, struct object *from) {
-    for (; from != answer->object; from = from->note)
+    for (; from != answer->object; from = from->mark)
         IDL_PUSH(answer->world->session->arena, &answer->path, from);
     IDL_PUSH(answer->world->session->arena, &answer->path, from);
 }
 
-/* Returns the nearest object that has a root, or NULL. `seen` gets all that lead to the object. */
+/* Returns the nearest object that has a root, or NULL. Each visited object is appended to `seen`. */
 static struct object *search(struct world *world, object_list *seen) {
     for (size_t next = 0; next < seen->count; next++) {
-        struct object *object = seen->items[next], *keeper;
+        struct object *object = seen->items[next], *referrer;
         world_read(world, object->home);
         if (has_roots(object))
             return object;
         world_ask(world, object->clients.items, object->clients.count);
-        for (size_t i = 0; (keeper = keeper_at(world, object, i)); i++) {
-            if (!keeper->note)
-                IDL_PUSH(world->session->arena, seen, keeper);
-            keeper->note = keeper->note ? keeper->note : object;
+        for (size_t i = 0; (referrer = referrer_at(world, object, i)); i++) {
+            if (!referrer->mark)
+                IDL_PUSH(world->session->arena, seen, referrer);
+            referrer->mark = referrer->mark ? referrer->mark : object;
         }
     }
     return NULL;
@@ -111,13 +113,13 @@ static void find_obstacles(struct answer *answer, const object_list *seen) {
     }
 }
 
-/* The shortest cycle through the object, if it is in one. */
+/* Stores the shortest cycle through the object as the path. Returns false if the object is in no cycle. */
 static bool find_own_cycle(struct answer *answer, const object_list *seen) {
     for (size_t i = 0; i < seen->count; i++) {
-        struct object *keeper;
-        for (size_t j = 0; (keeper = keeper_at(answer->world, seen->items[i], j)); j++) {
-            if (keeper == answer->object) {
-                IDL_PUSH(answer->world->session->arena, &answer->path, keeper);
+        struct object *referrer;
+        for (size_t j = 0; (referrer = referrer_at(answer->world, seen->items[i], j)); j++) {
+            if (referrer == answer->object) {
+                IDL_PUSH(answer->world->session->arena, &answer->path, referrer);
                 trace_path(answer, seen->items[i]);
                 return true;
             }
@@ -126,16 +128,17 @@ static bool find_own_cycle(struct answer *answer, const object_list *seen) {
     return false;
 }
 
-/* Whatever has no root has a keeper, so going back from keeper to keeper comes round. Unless one is on its
- * way out. */
+/* Finds a cycle that the object hangs from. An object with no root has a referrer, so following referrers
+ * must lead into a cycle. Returns false if it reaches an object with no referrer, which is about to be
+ * freed. */
 static bool find_cycle_above(struct answer *answer, const object_list *seen) {
     object_list back = {0};
     for (size_t i = 0; i < seen->count; i++)
-        seen->items[i]->note = NULL;
+        seen->items[i]->mark = NULL;
     struct object *object = answer->object;
-    for (; object && !object->note; object = keeper_at(answer->world, object, 0)) {
+    for (; object && !object->mark; object = referrer_at(answer->world, object, 0)) {
         IDL_PUSH(answer->world->session->arena, &back, object);
-        object->note = object;
+        object->mark = object;
     }
     if (!object)
         return false;
@@ -147,7 +150,7 @@ static bool find_cycle_above(struct answer *answer, const object_list *seen) {
 
 static bool has_changed(const object_list *seen) {
     for (size_t i = 0; i < seen->count; i++)
-        if (has_unseen_keeper(seen->items[i]))
+        if (has_unseen_referrer(seen->items[i]))
             return true;
     return false;
 }
@@ -164,7 +167,7 @@ void run_why(struct session *session) {
         world, .object = (find_reference(wanted) ? find_by_text : find_object)(world, space, wanted)};
     object_list seen = {0};
     IDL_PUSH(session->arena, &seen, answer.object);
-    answer.object->note = answer.object;
+    answer.object->mark = answer.object;
     struct object *rooted = search(world, &seen);
     if (rooted) {
         trace_path(&answer, rooted);

@@ -1,4 +1,4 @@
-/* netobj why: why.c finds the answer, and why_report.c tells it. */
+/* netobj why. The file why.c finds the answer, and why_report.c prints it. */
 #ifndef TOOLS_NETOBJ_WHY_H
 #define TOOLS_NETOBJ_WHY_H
 
@@ -9,11 +9,11 @@ struct answer {
     struct object *object;
     enum { ALIVE, GARBAGE_CYCLE, GOING } verdict;
 
-    /* Each keeps the next, and the object is last. The first has a root, or comes again where its cycle
-     * closes. */
+    /* Each object on the path keeps the next one alive, and `object` is the last. The first one has a root,
+     * or else appears again where its cycle closes. */
     object_list path;
-    space_list untraced; /* of garbage: the spaces with cycles=off */
-    bool lacks_trust;    /* likewise: two of its spaces trace, but not with each other */
+    space_list untraced; /* For garbage, this lists the spaces that have cycles=off. */
+    bool lacks_trust;    /* For garbage, this says that two of its spaces trace, but not with each other. */
 };
 
 void report_why(const struct answer *answer);

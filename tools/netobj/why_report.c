@@ -1,3 +1,4 @@
+/* Prints the answer of netobj why, as text or as JSON. */
 #include "tools/netobj/why.h"
 
 #include <inttypes.h>
@@ -12,7 +13,8 @@ struct place {
 
 typedef ARRAY(struct place) place_list;
 
-/* Sites that differ only further up their stacks are one place. */
+/* Returns the places where the program took its roots. Sites that differ only further up their stacks count
+ * as one place. */
 static place_list places_of(struct session *session, const struct object *object) {
     place_list places = {0};
     for (size_t i = 0; i < object->origins.count; i++) {
@@ -29,7 +31,8 @@ static place_list places_of(struct session *session, const struct object *object
     return places;
 }
 
-/* A surrogate in a space that can't be seen has its object's. */
+/* Returns the object's type. A surrogate in a space that can't be inspected takes its concrete object's
+ * type. */
 static const char *type_of(struct world *world, struct object *object) {
     const char *type = object->type ? object->type : concrete_for(world, object)->type;
     return type ? type : "Object";
@@ -163,7 +166,7 @@ static void put_roots(struct session *session, json_object *list, const struct o
         if (!count_roots(object, kind))
             continue;
         json_object *root = append(session, list, json_object_new_object());
-        put_text(session, root, "kind", root_word(kind));
+        put_text(session, root, "kind", root_kind_name(kind));
         put_number(session, root, "count", count_roots(object, kind));
         json_object *details =
             kind == ROOT_NAME || kind == ROOT_RETAIN

@@ -11,7 +11,7 @@ struct world *world_new(struct session *session) {
     return world;
 }
 
-/* One copy of each type's name, and of each id. */
+/* Returns the one shared copy of a type's name or of an id. */
 static const char *intern(struct world *world, const char *text) {
     char *known = idl_index_get(world->index, world, text);
     if (!known) {
@@ -80,7 +80,7 @@ struct space *world_enter(struct world *world, const char *address, enum status 
     return space;
 }
 
-/* Only the cause, without the calls that led to it. */
+/* Records the cause of an error as the space's problem, without the calls that led to it. */
 static void note_problem(struct world *world, struct space *space, netobj_error *error) {
     netobj_code code = netobj_error_code(error);
     const char *message = message_of(world->session, error), *cause = message;
@@ -98,7 +98,7 @@ static netobj_future *start_asking(struct world *world, struct space *space) {
     space->is_asked = true;
     if (!space->as_peer || space->as_peer->has_closed)
         space->problem = space->as_peer ? "it has closed" : "it came only just now";
-    else if (world->asked++ >= world->session->settings.most_spaces)
+    else if (world->asked++ >= world->session->settings.max_spaces)
         space->problem = "it was not asked: see --spaces";
     else
         error = netobj_Inspector_peer_start(space->introducer->inspector, space->id, &future,
@@ -114,7 +114,7 @@ void world_ask(struct world *world, struct space *const *spaces, size_t count) {
         struct space *space;
         netobj_future *future;
     } *all = idl_allocate(session->arena, (count + 1) * sizeof *all);
-    for (size_t i = 0; i < count; i++) /* the list may move as it grows */
+    for (size_t i = 0; i < count; i++) /* The array `spaces` may move once answers add to the world. */
         all[i] = (struct question){spaces[i], spaces[i]->is_asked ? NULL : start_asking(world, spaces[i])};
     for (struct question *each = all; each < all + count; each++) {
         if (!each->future)
@@ -213,7 +213,8 @@ static void take_item(struct world *world, struct space *home, const netobj_Insp
     }
 }
 
-/* The names come first, so that a root which goes meanwhile is not taken for a call's. */
+/* Reads the names before the objects, so that a name which is removed in between is not mistaken for a call's
+ * root. */
 static netobj_error *read_heap(struct world *world, struct space *space) {
     struct session *session = world->session;
     netobj_Inspector_Names *names = NEW_VALUE(session, netobj_Inspector_Names);
