@@ -1,4 +1,4 @@
-netobj_layer(netobj_daemon arguments.c gossipers.c keeper.c main.c map_methods.c mark.c methods.c store.c)
+netobj_layer(netobj_daemon arguments.c committer.c gossipers.c main.c map_methods.c mark.c methods.c store.c)
 target_compile_definitions(netobj_daemon PRIVATE NETOBJ_VERSION="${PROJECT_VERSION}")
 target_link_libraries(netobj_daemon PUBLIC netobj::netobj netobj_protocols netobj_service PkgConfig::SQLITE)
 

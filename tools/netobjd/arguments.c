@@ -1,4 +1,4 @@
-/* The command line. netobjd.8 lists the same. */
+/* Parses the command line. netobjd.8 lists the same options. */
 #include "tools/netobjd/daemon.h"
 
 #include <stdio.h>
@@ -25,8 +25,7 @@ bool asks_for_help(int argc, char **argv) {
     return false;
 }
 
-/* Each of these three gives what is wrong, or NULL. */
-
+/* Reads the value of --peers. Returns what is wrong with it, or NULL. */
 static const char *read_peers(char *list, struct settings *settings) {
     settings->peer_count = 0;
     for (char *address; (address = strsep(&list, ","));) {
@@ -42,6 +41,7 @@ static const char *read_peers(char *list, struct settings *settings) {
     return NULL;
 }
 
+/* Reads one option. Returns what is wrong with it, or NULL. */
 static const char *read_option(const char *name, char *value, struct settings *settings) {
     if (strcmp(name, "--data") != 0 && strcmp(name, "--peers") != 0 && strcmp(name, "--copies") != 0)
         return "is not an option";
@@ -57,6 +57,7 @@ static const char *read_option(const char *name, char *value, struct settings *s
     return settings->copies ? NULL : "takes 1 or 2";
 }
 
+/* Reads all the options. Returns what is wrong, or NULL, and sets `*name` to the option at fault. */
 static const char *read_all(int argc, char **argv, struct settings *settings, const char **name) {
     for (int i = 1; i < argc; i++) {
         char *value = argv[i];

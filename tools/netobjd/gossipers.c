@@ -1,77 +1,80 @@
+/* One thread for each peer sends it this replica's gossip, and hands the receipts to the replica. */
 #include "tools/netobjd/daemon.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { PATIENCE_MS = 5000, WHERE_SIZE = 1024 };
+enum { GOSSIP_TIMEOUT_MS = 5000, WHERE_SIZE = 1024 };
 
-/* One thread's own. */
-struct line {
+/* The state of one gossiper's thread, which no other thread touches. */
+struct session {
     struct daemon *daemon;
     const char *address;
     netobj_Replica *replica;
     netobj_call *call;
-    netobj_code complaint; /* the last that was printed */
+    netobj_code last_error; /* This is the kind of the error that was printed last. */
 };
 
-static netobj_error *exchange(struct line *line, const netobj_any *news, service_Receipt *receipt) {
+static netobj_error *exchange(struct session *session, const netobj_any *news, service_Receipt *receipt) {
     char where[WHERE_SIZE];
     netobj_any answer = {0};
-    snprintf(where, sizeof where, "%s/service", line->address);
+    snprintf(where, sizeof where, "%s/service", session->address);
     netobj_error *error =
-        line->replica ? NULL : netobj_Replica_import(line->daemon->space, where, &line->replica);
+        session->replica ? NULL : netobj_Replica_import(session->daemon->space, where, &session->replica);
     if (!error)
-        error = netobj_Replica_gossip(line->replica, news, &answer, line->call);
+        error = netobj_Replica_gossip(session->replica, news, &answer, session->call);
     if (!error)
         error = netobj_any_unpack(&answer, &service_Receipt_type, receipt);
     netobj_any_clear(&answer);
     if (error) {
-        netobj_release(line->replica);
-        line->replica = NULL;
+        netobj_release(session->replica);
+        session->replica = NULL;
     }
     return error;
 }
 
-/* The ways of being down are one kind. */
+/* Returns the error's code, but NETOBJ_UNREACHABLE for each of the ways in which a peer can be down. */
 static netobj_code kind_of(const netobj_error *error) {
     netobj_code code = netobj_error_code(error);
     return code == NETOBJ_GONE || code == NETOBJ_TIMEOUT || code == NETOBJ_NOT_FOUND ? NETOBJ_UNREACHABLE
                                                                                      : code;
 }
 
-/* Each kind of trouble gets one line. */
-static void complain(struct line *line, const netobj_error *error) {
+/* Prints a line whenever the kind of error changes, and when the peer answers again. */
+static void log_outcome(struct session *session, const netobj_error *error) {
     netobj_code code = kind_of(error);
-    if (error && code != line->complaint)
-        fprintf(stderr, "netobjd: cannot gossip with %s: %s\n", line->address, netobj_error_message(error));
-    else if (!error && line->complaint)
-        fprintf(stderr, "netobjd: %s answers now\n", line->address);
-    line->complaint = code;
+    if (error && code != session->last_error)
+        fprintf(stderr, "netobjd: cannot gossip with %s: %s\n", session->address,
+                netobj_error_message(error));
+    else if (!error && session->last_error)
+        fprintf(stderr, "netobjd: %s answers now\n", session->address);
+    session->last_error = code;
 }
 
-/* It drops the lock. If the replica is set back to what is on disk meanwhile, the gossip is forgotten. */
-static void send_gossip(struct line *line, struct neighbour *neighbour, const service_Gossip *gossip) {
-    struct daemon *daemon = line->daemon;
-    uint64_t life = daemon->life, changes = daemon->service.changes;
+/* Sends one gossip, and releases the lock while it waits. If the replica is reset to what is on disk
+ * meanwhile, the gossip is dropped. */
+static void send_gossip(struct session *session, struct neighbour *neighbour, const service_Gossip *gossip) {
+    struct daemon *daemon = session->daemon;
+    uint64_t generation = daemon->generation, changes = daemon->service.changes;
     service_Receipt receipt = {0};
     netobj_any news;
     netobj_error *error = netobj_any_pack(&service_Gossip_type, gossip, &news);
     free(gossip->records.items);
-    while (daemon->stored < changes && daemon->life == life && !daemon->is_stopping)
+    while (daemon->stored < changes && daemon->generation == generation && !daemon->is_stopping)
         pthread_cond_wait(&daemon->gossip_wanted, &daemon->lock);
-    if (!error && daemon->life == life && !daemon->is_stopping) {
+    if (!error && daemon->generation == generation && !daemon->is_stopping) {
         pthread_mutex_unlock(&daemon->lock);
-        error = exchange(line, &news, &receipt);
+        error = exchange(session, &news, &receipt);
         pthread_mutex_lock(&daemon->lock);
     }
-    if (daemon->life == life && !daemon->is_stopping) {
+    if (daemon->generation == generation && !daemon->is_stopping) {
         if (error || receipt.is_taken)
-            complain(line, error);
+            log_outcome(session, error);
         if (netobj_error_code(error) == NETOBJ_LIMIT)
             daemon->service.batch_size = daemon->service.batch_size / 2 + 1;
         neighbour->is_refusing = error && kind_of(error) != NETOBJ_UNREACHABLE;
         service_on_receipt(&daemon->service, neighbour, error ? NULL : &receipt);
-        pthread_cond_signal(&daemon->keeper_wanted);
+        pthread_cond_signal(&daemon->committer_wanted);
     }
     netobj_error_free(error);
     netobj_any_clear(&news);
@@ -82,17 +85,17 @@ static void *run(void *argument) {
     const struct gossiper *gossiper = argument;
     struct daemon *daemon = gossiper->daemon;
     struct neighbour *neighbour = &daemon->service.neighbours[gossiper->position];
-    struct line line = {daemon, daemon->settings.peers[gossiper->position], .call = gossiper->call};
+    struct session session = {daemon, daemon->settings.peers[gossiper->position], .call = gossiper->call};
     service_Gossip gossip;
     pthread_mutex_lock(&daemon->lock);
     while (!daemon->is_stopping) {
-        if (monotonic_ms() >= daemon->rests_until && service_gossip(&daemon->service, neighbour, &gossip))
-            send_gossip(&line, neighbour, &gossip);
+        if (monotonic_ms() >= daemon->retry_at_ms && service_gossip(&daemon->service, neighbour, &gossip))
+            send_gossip(&session, neighbour, &gossip);
         else
             pthread_cond_wait(&daemon->gossip_wanted, &daemon->lock);
     }
     pthread_mutex_unlock(&daemon->lock);
-    netobj_release(line.replica);
+    netobj_release(session.replica);
     return NULL;
 }
 
@@ -100,7 +103,7 @@ bool gossipers_start(struct daemon *daemon) {
     for (size_t i = 0; i < daemon->settings.peer_count; i++) {
         struct gossiper *gossiper = &daemon->gossipers[i];
         *gossiper = (struct gossiper){daemon, i, .call = netobj_call_new()};
-        netobj_call_set_timeout_ms(gossiper->call, PATIENCE_MS);
+        netobj_call_set_timeout_ms(gossiper->call, GOSSIP_TIMEOUT_MS);
         if (!gossiper->call ||
             !(gossiper->is_running = thread_start(&gossiper->thread, "netobjd-gossip", run, gossiper)))
             return false;

@@ -1,3 +1,4 @@
+/* Starts and stops the daemon. */
 #include "tools/netobjd/daemon.h"
 
 #include <stdio.h>
@@ -27,14 +28,14 @@ static enum status complain_of(netobj_error *error) {
 static void stop(struct daemon *daemon) {
     pthread_mutex_lock(&daemon->lock);
     daemon->is_stopping = true;
-    pthread_cond_signal(&daemon->keeper_wanted);
+    pthread_cond_signal(&daemon->committer_wanted);
     pthread_cond_broadcast(&daemon->gossip_wanted);
     pthread_mutex_unlock(&daemon->lock);
 }
 
 static enum status serve(struct daemon *daemon, netobj_Service *service) {
-    pthread_t keeper;
-    if (!service || !thread_start(&keeper, "netobjd-keeper", keeper_run, daemon))
+    pthread_t committer;
+    if (!service || !thread_start(&committer, "netobjd-keeper", committer_run, daemon))
         return complain(STATUS_FAILED, "out of memory or threads");
     enum status status = complain_of(netobj_export(daemon->space, "service", service));
     if (!status && !gossipers_start(daemon))
@@ -45,15 +46,15 @@ static enum status serve(struct daemon *daemon, netobj_Service *service) {
         status = complain_of(netobj_serve(daemon->space));
     }
     stop(daemon);
-    pthread_join(keeper, NULL);
+    pthread_join(committer, NULL);
     return status ? status : daemon->status;
 }
 
-/* The handle keeps the closed space's memory for the gossipers. */
+/* The handle `service` outlives netobj_close, and so keeps the space's memory valid for the gossipers. */
 static enum status run(struct daemon *daemon) {
     struct fault fault;
     bool is_loaded =
-        (daemon->store = store_open(daemon->settings.folder, &fault)) && keeper_load(daemon, &fault);
+        (daemon->store = store_open(daemon->settings.folder, &fault)) && committer_load(daemon, &fault);
     if (is_loaded && service_is_unchecked(&daemon->service))
         fprintf(stderr,
                 "netobjd: %s is a copy, and may be an old one. It serves once each peer has answered\n",
@@ -74,11 +75,11 @@ static enum status run(struct daemon *daemon) {
 
 int main(int argc, char **argv) {
     static struct daemon daemon = {.lock = PTHREAD_MUTEX_INITIALIZER,
-                                   .keeper_wanted = PTHREAD_COND_INITIALIZER,
+                                   .committer_wanted = PTHREAD_COND_INITIALIZER,
                                    .gossip_wanted = PTHREAD_COND_INITIALIZER};
     if (asks_for_help(argc, argv))
         return STATUS_OK;
-    signal(SIGXFSZ, SIG_IGN); /* so that a limit on the file's size is a full disk like any other */
+    signal(SIGXFSZ, SIG_IGN); /* A limit on the size of files then acts like any other full disk. */
     list_init(&daemon.waiting);
     list_init(&daemon.held);
     enum status status = complain_of(netobj_open(&argc, argv, NULL, &daemon.space));
@@ -89,7 +90,7 @@ int main(int argc, char **argv) {
                           "--netobj-listen is missing; it takes an address such as grpc://127.0.0.1:7100");
     if (!status && getentropy(&daemon.start, sizeof daemon.start) != 0)
         status = complain(STATUS_FAILED, "cannot get a random number");
-    space_to_stop = daemon.space; /* for a signal that comes before netobj_serve */
+    space_to_stop = daemon.space; /* A signal may come before netobj_serve runs. */
     for (const int *number = (const int[]){SIGINT, SIGTERM, 0}; !status && *number; number++)
         sigaction(*number, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);
     if (!status)

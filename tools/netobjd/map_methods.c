@@ -1,4 +1,4 @@
-/* The methods of the map, in the manner of methods.c. */
+/* The methods of the map. They follow the pattern that methods.c describes. */
 #include "tools/netobjd/daemon.h"
 
 static const char *who_must_confirm(const struct map_update *update) {

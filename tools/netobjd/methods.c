@@ -1,5 +1,5 @@
-/* Each method checks its inputs, and makes a request of them. The function before it carries that out, with
- * the lock held. */
+/* Each method checks its inputs, and turns them into a request. The function do_METHOD then carries the
+ * request out, with the lock held. */
 #include "gc/ids.h"
 #include "tools/netobjd/daemon.h"
 
@@ -8,7 +8,7 @@
 
 enum {
     LONGEST_LEASE_MS = 24 * 3600 * 1000,
-    ASKING_AROUND_MS = 300 /* before it says that nobody has a name */
+    ASKING_AROUND_MS = 300 /* A lookup asks the peers for this long before it says that a name is unknown. */
 };
 
 static netobj_error *no_memory(void) {
@@ -32,7 +32,7 @@ netobj_error *request_submit(void *daemon, struct request plan, const char *key,
         request->error = netobj_error_new(NETOBJ_INVALID, "a key has 1 to %d bytes", LONGEST_KEY);
     if (key && !request->error && !(request->key = strdup(key)))
         request->error = no_memory();
-    return keeper_submit(daemon, request);
+    return committer_submit(daemon, request);
 }
 
 static netobj_error *raise_with_now(const struct service *service, bool is_lost) {
@@ -86,7 +86,8 @@ static bool are_well_formed(const netobj_Names_Claims *claims) {
     return claims->count <= service_MOST_CLAIMS;
 }
 
-/* It needs only this disk, since a space sends all its claims again to the next replica. */
+/* A renewal needs to reach only this replica's disk, since a space sends all its claims again when it moves
+ * to another replica. */
 static netobj_error *renew(void *self, uint64_t number, uint64_t lease_ms, const netobj_Names_Claims *claims,
                            const netobj_Timestamp *seen, uint64_t *order, uint64_t *report,
                            netobj_Timestamp *result, netobj_call *call) {
@@ -110,7 +111,8 @@ static netobj_error *renew(void *self, uint64_t number, uint64_t lease_ms, const
     return error;
 }
 
-/* The name may have been published at another replica a moment ago. */
+/* Before it gives up on a name, it asks the peers, since the name may have been published at one of them a
+ * moment ago. */
 static bool do_find(struct daemon *daemon, struct request *request) {
     const char *space;
     if (!is_ready(daemon, request))
@@ -199,7 +201,8 @@ static void clear_any(void *any) {
     netobj_any_clear(any);
 }
 
-/* A report is true whether or not it gets stored, and the answer has no timestamp. */
+/* A query need not wait for the disk. A report is true whether or not it gets stored, and the answer has no
+ * timestamp. */
 static netobj_error *query(void *self, const netobj_any *question, const netobj_Timestamp *seen,
                            netobj_any *result, netobj_call *call) {
     struct request request = {.call = call,
@@ -228,8 +231,8 @@ static netobj_Replica_Peer describe(const struct service *service, const struct 
     return peer;
 }
 
-/* A member that --peers leaves out, or that another has displaced, is shown too, since it holds up trimming.
- */
+/* The status also lists a member that --peers leaves out or that another has displaced, since such a member
+ * holds up trimming. */
 static bool do_status(struct daemon *daemon, struct request *request) {
     const struct service *service = &daemon->service;
     netobj_Replica_Peer peers[MOST_REPLICAS + MOST_WRITERS];

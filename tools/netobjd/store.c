@@ -1,4 +1,4 @@
-/* The replica on disk. docs/service.md gives the format. */
+/* Keeps the replica on disk. docs/service.md gives the format. */
 #include "tools/netobjd/daemon.h"
 
 #include <errno.h>
@@ -13,11 +13,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define FORMAT 2                  /* format 1 lacks some fields, and reads as if they were zero */
+#define FORMAT 2                  /* Format 1 lacks some fields, which are read as zero. */
 #define APPLICATION_ID 1852793450 /* "nobj" */
 #define QUOTED(number) #number
 #define TEXT_OF(number) QUOTED(number)
-#define STANDING (-1) /* in place of a table */
+#define STANDING (-1) /* The standing's row has this in place of a table's number. */
 
 static const char schema[] =
     "PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = OFF;"
@@ -26,21 +26,21 @@ static const char schema[] =
                 "CREATE TABLE records (kind INTEGER NOT NULL, key BLOB NOT NULL, value BLOB NOT NULL, "
                 "checksum INTEGER NOT NULL, PRIMARY KEY (kind, key));";
 
-/* A copy that is taken from a running daemon, and written over its files, is noticed if it is older than
- * this. */
-enum { MARK_MS = 1000 };
+/* The mark is renewed this often. So a copy that is taken from a running daemon, and later written over its
+ * files, is noticed if it is older than this. */
+enum { MARK_INTERVAL_MS = 1000 };
 
 struct store {
-    int folder; /* it has the lock */
+    int folder; /* This descriptor holds the lock on the folder. */
     char path[PATH_MAX];
     sqlite3 *database;
     sqlite3_stmt *put, *erase;
-    bool is_outdated;   /* in its format */
-    uint64_t mark;      /* that is stored, or 0 */
-    uint64_t marked_at; /* when this process last stored a new one, or 0 */
+    bool is_outdated;   /* The database has an older format. */
+    uint64_t mark;      /* This is the mark that the database holds, or 0. */
+    uint64_t marked_at; /* This process last stored a new mark at this time, or never if it is 0. */
 };
 
-/* FNV-1a. SQLite itself notices damage only to its own structures. */
+/* Computes FNV-1a. Records need a checksum, since SQLite notices damage only to its own structures. */
 static int64_t checksum_of(const uint8_t *bytes, size_t size) {
     uint64_t hash = 0xcbf29ce484222325U;
     for (size_t i = 0; i < size; i++)
@@ -103,9 +103,9 @@ static bool write_standing(const struct store *store, const service_Standing *st
 /* If no new mark can be made, the old one stays. */
 bool store_write(struct store *store, service_Standing standing, const change_list *changes,
                  struct fault *fault) {
-    bool is_mark_due = !store->marked_at || monotonic_ms() >= store->marked_at + MARK_MS;
-    uint64_t draft = is_mark_due ? mark_draft(store->folder, store->mark) : 0;
-    standing.mark = draft ? draft : store->mark;
+    bool is_mark_due = !store->marked_at || monotonic_ms() >= store->marked_at + MARK_INTERVAL_MS;
+    uint64_t new_mark = is_mark_due ? mark_prepare(store->folder, store->mark) : 0;
+    standing.mark = new_mark ? new_mark : store->mark;
     bool ok = execute(store, "BEGIN IMMEDIATE", fault) && write_standing(store, &standing, fault) &&
               (!store->is_outdated || execute(store, "PRAGMA user_version = " TEXT_OF(FORMAT), fault));
     for (const struct change *change = changes->items;
@@ -115,10 +115,10 @@ bool store_write(struct store *store, service_Standing standing, const change_li
     if (!sqlite3_get_autocommit(store->database))
         sqlite3_exec(store->database, "ROLLBACK", NULL, NULL, NULL);
     store->is_outdated = store->is_outdated && !ok;
-    if (ok && draft) {
-        store->mark = draft;
+    if (ok && new_mark) {
+        store->mark = new_mark;
         store->marked_at = monotonic_ms();
-        mark_adopt_draft(store->folder);
+        mark_commit(store->folder);
     }
     return ok;
 }
@@ -198,7 +198,7 @@ bool store_read(struct store *store, struct store_reader reader, struct fault *f
     return ok;
 }
 
-/* The store need not have the key, unless it is the standing's. */
+/* Reads one row. A missing record is no error, but a missing standing is. */
 static bool read_key(struct store *store, sqlite3_stmt *row, int kind, const char *key,
                      struct store_reader reader, struct fault *fault) {
     sqlite3_bind_int(row, 1, kind);
@@ -246,30 +246,31 @@ static bool prepare_writes(struct store *store, struct fault *fault) {
            prepare(store, "DELETE FROM records WHERE kind = ? AND key = ?", &store->erase, fault);
 }
 
-/* It is made under another name, so a file with the real one is whole or damaged, and never just young. */
+/* Creates the database under a temporary name, and then renames it. So a file with the real name is never
+ * half made, and any flaw in it is damage. */
 static bool create(struct store *store, struct fault *fault) {
-    char draft[PATH_MAX + sizeof ".new-journal"];
+    char new_path[PATH_MAX + sizeof ".new-journal"];
     service_Standing standing = {0};
-    snprintf(draft, sizeof draft, "%s.new", store->path);
-    unlink(draft);
-    int file = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    snprintf(new_path, sizeof new_path, "%s.new", store->path);
+    unlink(new_path);
+    int file = open(new_path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
     if (file < 0 || close(file) != 0 || getentropy(&standing.writer, sizeof standing.writer) != 0)
-        return fault_set(fault, NETOBJ_FAILED, "cannot make %.200s: %s", draft, strerror(errno));
+        return fault_set(fault, NETOBJ_FAILED, "cannot make %.200s: %s", new_path, strerror(errno));
     standing.writer |= 1;
-    bool ok = connect_to(store, draft, SQLITE_OPEN_READWRITE, fault) && execute(store, schema, fault) &&
+    bool ok = connect_to(store, new_path, SQLITE_OPEN_READWRITE, fault) && execute(store, schema, fault) &&
               prepare_writes(store, fault) && store_write(store, standing, &(change_list){0}, fault);
     disconnect(store);
-    if (ok && (rename(draft, store->path) != 0 || fsync(store->folder) != 0))
+    if (ok && (rename(new_path, store->path) != 0 || fsync(store->folder) != 0))
         ok = fault_set(fault, NETOBJ_FAILED, "cannot make %.200s: %s", store->path, strerror(errno));
-    unlink(draft);
-    snprintf(draft, sizeof draft, "%s.new-journal",
-             store->path); /* which SQLite keeps under an exclusive lock */
-    unlink(draft);
+    unlink(new_path);
+    /* Under an exclusive lock, SQLite leaves its journal behind. */
+    snprintf(new_path, sizeof new_path, "%s.new-journal", store->path);
+    unlink(new_path);
     return ok;
 }
 
-/* The answer goes in `text`. */
-static bool ask(const struct store *store, const char *pragma, char text[80], struct fault *fault) {
+/* Runs a pragma, and puts the first line of its result in `text`. */
+static bool run_pragma(const struct store *store, const char *pragma, char text[80], struct fault *fault) {
     sqlite3_stmt *statement;
     bool ok = prepare(store, pragma, &statement, fault) && check(store, sqlite3_step(statement), fault);
     const unsigned char *answer = ok ? sqlite3_column_text(statement, 0) : NULL;
@@ -281,7 +282,8 @@ static bool ask(const struct store *store, const char *pragma, char text[80], st
 
 static bool check_format(struct store *store, struct fault *fault) {
     char id[80], format[80], verdict[80];
-    if (!ask(store, "PRAGMA application_id", id, fault) || !ask(store, "PRAGMA user_version", format, fault))
+    if (!run_pragma(store, "PRAGMA application_id", id, fault) ||
+        !run_pragma(store, "PRAGMA user_version", format, fault))
         return false;
     if (strcmp(id, TEXT_OF(APPLICATION_ID)) != 0 || strtol(format, NULL, 10) < 1)
         return refuse_as_damaged(store, "it is no store of netobjd's", fault);
@@ -291,12 +293,13 @@ static bool check_format(struct store *store, struct fault *fault) {
                          "netobjd that wrote it",
                          store->path, format, FORMAT);
     store->is_outdated = strtol(format, NULL, 10) < FORMAT;
-    return ask(store, "PRAGMA integrity_check(1)", verdict, fault) &&
+    return run_pragma(store, "PRAGMA integrity_check(1)", verdict, fault) &&
            (strcmp(verdict, "ok") == 0 || refuse_as_damaged(store, "SQLite's check of it fails", fault)) &&
            store_read(store, (struct store_reader){0}, fault);
 }
 
-/* Looks at all of it, and writes nothing. SQLite makes an empty log even to read, which goes again. */
+/* Checks the whole database, and writes nothing. SQLite creates an empty log even to read, so that log is
+ * removed again. */
 static bool inspect(struct store *store, struct fault *fault) {
     char log[PATH_MAX + sizeof "-wal"];
     snprintf(log, sizeof log, "%s-wal", store->path);
@@ -323,7 +326,7 @@ static bool lock_folder(struct store *store, const char *folder, struct fault *f
                      errno == EWOULDBLOCK ? "another netobjd is using it" : strerror(errno));
 }
 
-/* A log with no database has updates that a new one would drop. */
+/* A log with no database is refused, since it holds updates that a new database would drop. */
 static bool find_or_create(struct store *store, struct fault *fault) {
     struct stat status;
     bool has_log = faccessat(store->folder, "netobjd.db-wal", F_OK, 0) == 0;

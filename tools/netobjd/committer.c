@@ -1,6 +1,6 @@
-/* The replica changes in memory first. Whatever may show a change is held until that is on disk. If the write
- * fails, the keys that had changed are read back as they were. The updates that were held fail then, and the
- * queries are answered afresh. */
+/* The replica changes in memory first. An answer that may reveal a change is held until the change is on
+ * disk. If the write fails, the changed keys are read back from the disk. The held updates then fail, and the
+ * held queries are answered afresh. */
 #include "tools/netobjd/daemon.h"
 
 #include <stdio.h>
@@ -8,8 +8,8 @@
 #include <string.h>
 
 enum {
-    LOOK_MS = 50,  /* at requests that wait, for their callers may have given up */
-    REST_MS = 1000 /* after a write has failed, before the disk is tried again */
+    REVIEW_MS = 50, /* Waiting requests are checked this often, since their callers may have given up. */
+    RETRY_MS = 1000 /* After a failed write, the disk is left alone for this long. */
 };
 
 /* ---- Changes */
@@ -88,29 +88,29 @@ static bool check_fate(const struct daemon *daemon, struct fault *fault) {
     }
 }
 
-bool keeper_load(struct daemon *daemon, struct fault *fault) {
+bool committer_load(struct daemon *daemon, struct fault *fault) {
     changes_free(&daemon->changes);
-    daemon->life++;
+    daemon->generation++;
     daemon->stored = 0;
     bool ok = store_read(daemon->store, (struct store_reader){take_standing, take_record, daemon}, fault);
 
-    /* The time that it took to read is no time spent waiting for peers. */
+    /* The time spent reading must not count as time spent waiting for peers. */
     daemon->service.host_clock = monotonic_ms();
     return ok && check_fate(daemon, fault);
 }
 
-/* Undoes the changes that are not stored. A replica that ran out of memory may have made more than are
- * listed. */
+/* Undoes the changes that are not on disk. A replica that ran out of memory may have made changes that are
+ * not listed, so it is reloaded in full. */
 static bool revert(struct daemon *daemon, struct fault *fault) {
     struct service *service = &daemon->service;
     if (service->fate)
-        return keeper_load(daemon, fault);
+        return committer_load(daemon, fault);
     for (size_t i = 0; i < daemon->changes.count; i++)
         service_unload(service, daemon->changes.items[i].table, daemon->changes.items[i].key);
     bool ok = store_read_keys(daemon->store, &daemon->changes,
                               (struct store_reader){revert_to_standing, take_record, daemon}, fault);
     changes_free(&daemon->changes);
-    daemon->life++;
+    daemon->generation++;
     daemon->stored = service->changes;
     return ok;
 }
@@ -125,7 +125,7 @@ bool export_timestamp(service_Timestamp timestamp, netobj_Timestamp *result) {
     return result->items != NULL;
 }
 
-/* Why the replica can't serve the request at all, or NULL. */
+/* Returns an error if the replica can't serve the request at all, and otherwise NULL. */
 static netobj_error *find_obstacle(const struct daemon *daemon, const struct request *request) {
     const struct service *service = &daemon->service;
     if (daemon->is_stopping || service->fate)
@@ -139,13 +139,13 @@ static netobj_error *find_obstacle(const struct daemon *daemon, const struct req
         return netobj_error_new(NETOBJ_UNREACHABLE,
                                 "this replica is new, and has yet to get the state of its "
                                 "--peers. Start those that are down, or retire them");
-    if (request->is_update && monotonic_ms() < daemon->rests_until)
-        return netobj_error_new(daemon->trouble.code, "%s", daemon->trouble.text);
+    if (request->is_update && monotonic_ms() < daemon->retry_at_ms)
+        return netobj_error_new(daemon->write_fault.code, "%s", daemon->write_fault.text);
     return NULL;
 }
 
-/* False if it must wait. An update that has waited for other replicas does not wait again for the changes
- * that came meanwhile, since its answer does not show those. */
+/* Tries the request, and returns false if it must wait. An update that has waited for other replicas does not
+ * also wait for the changes that came meanwhile, since its answer does not reveal those. */
 static bool attempt(struct daemon *daemon, struct request *request) {
     struct service *service = &daemon->service;
     uint64_t changes = service->changes;
@@ -165,11 +165,11 @@ static bool attempt(struct daemon *daemon, struct request *request) {
     return true;
 }
 
-static bool is_safe(const struct daemon *daemon, const struct request *request) {
+static bool is_durable(const struct daemon *daemon, const struct request *request) {
     return request->changes <= daemon->stored;
 }
 
-/* Returns its error. */
+/* Frees the request, and returns its error. */
 static netobj_error *request_free(struct request *request) {
     netobj_error *error = request->error;
     netobj_stub_clear(&gc_Probe_type, &request->question);
@@ -178,7 +178,7 @@ static netobj_error *request_free(struct request *request) {
     return error;
 }
 
-netobj_error *keeper_submit(struct daemon *daemon, struct request *request) {
+netobj_error *committer_submit(struct daemon *daemon, struct request *request) {
     if (!request->error && request->needs_trust && !netobj_caller_is_trusted(request->call))
         request->error =
             netobj_error_new(NETOBJ_FAILED, "the caller is not a trusted peer; across machines, both need "
@@ -187,15 +187,15 @@ netobj_error *keeper_submit(struct daemon *daemon, struct request *request) {
         return request_free(request);
     pthread_mutex_lock(&daemon->lock);
     bool is_done = attempt(daemon, request),
-         may_go = is_done && (daemon->is_stopping || is_safe(daemon, request));
-    if (!may_go) {
+         may_answer = is_done && (daemon->is_stopping || is_durable(daemon, request));
+    if (!may_answer) {
         netobj_call_defer(request->call);
         list_append(is_done ? &daemon->held : &daemon->waiting, &request->node);
     }
-    if (!may_go || request->is_update || daemon->service.fate)
-        pthread_cond_signal(&daemon->keeper_wanted);
+    if (!may_answer || request->is_update || daemon->service.fate)
+        pthread_cond_signal(&daemon->committer_wanted);
     pthread_mutex_unlock(&daemon->lock);
-    return may_go ? request_free(request) : NULL;
+    return may_answer ? request_free(request) : NULL;
 }
 
 static void fail(struct request *request, const struct fault *fault, struct list *ended) {
@@ -209,7 +209,8 @@ static void fail_all(struct list *requests, const struct fault *fault, struct li
         fail(request, fault, ended);
 }
 
-/* What the request has done or seen is about to be undone. */
+/* Fails an update, or queues a query again, because the state that the request changed or saw is about to be
+ * undone. */
 static void start_over(struct daemon *daemon, struct request *request, const struct fault *fault,
                        struct list *ended) {
     if (request->is_update || request->has_changed_replica) {
@@ -235,15 +236,16 @@ static void review(struct daemon *daemon, struct list *ended) {
             list_append(&daemon->held, &request->node);
     }
     LIST_EACH (struct request, request, &daemon->held, node) {
-        if (is_safe(daemon, request))
+        if (is_durable(daemon, request))
             list_append(ended, &request->node);
         else if (netobj_call_is_cancelled(request->call))
             fail(request, &given_up, ended);
     }
 }
 
-/* ---- The thread. These drop the lock. */
+/* ---- The committer's thread */
 
+/* Completes the calls of the ended requests, and releases the lock meanwhile. */
 static void answer(struct daemon *daemon, struct list *ended) {
     pthread_mutex_unlock(&daemon->lock);
     LIST_EACH (struct request, request, ended, node) {
@@ -254,7 +256,8 @@ static void answer(struct daemon *daemon, struct list *ended) {
     pthread_mutex_lock(&daemon->lock);
 }
 
-/* If it fails, the changes stay listed, with those that came meanwhile. */
+/* Writes the changes to disk, and releases the lock meanwhile. If the write fails, the changes stay listed,
+ * along with those that came meanwhile. */
 static bool commit(struct daemon *daemon, struct fault *fault) {
     struct timestamp now = daemon->service.now, trimmed = daemon->service.trimmed;
     service_Standing standing = service_standing(&daemon->service);
@@ -285,13 +288,15 @@ static void give_up(struct daemon *daemon, const struct fault *fault) {
     netobj_stop(daemon->space);
 }
 
-static void keep(struct daemon *daemon, struct list *ended) {
+/* Commits any changes. If that fails, it undoes them and restarts or fails the requests. */
+static void commit_or_revert(struct daemon *daemon, struct list *ended) {
     struct fault fault;
     bool is_due = daemon->service.changes != daemon->stored;
-    if (daemon->service.fate == SERVICE_SEALED) /* so that it stays out, though no peer is up to say so */
+    /* A fenced replica stores that fact, so that it stays out even if no peer is up to tell it again. */
+    if (daemon->service.fate == SERVICE_SEALED)
         commit(daemon, &fault);
     if (check_fate(daemon, &fault) && (!is_due || commit(daemon, &fault))) {
-        daemon->trouble.code = is_due ? NETOBJ_OK : daemon->trouble.code;
+        daemon->write_fault.code = is_due ? NETOBJ_OK : daemon->write_fault.code;
         return;
     }
     struct list requests;
@@ -300,15 +305,15 @@ static void keep(struct daemon *daemon, struct list *ended) {
     list_splice(&requests, &daemon->waiting);
     LIST_EACH (struct request, request, &requests, node)
         start_over(daemon, request, &fault, ended);
-    if (fault.code != NETOBJ_INVALID && !daemon->trouble.code)
+    if (fault.code != NETOBJ_INVALID && !daemon->write_fault.code)
         fprintf(stderr, "netobjd: %s\n", fault.text);
-    daemon->trouble = fault;
+    daemon->write_fault = fault;
     if (fault.code == NETOBJ_INVALID || !revert(daemon, &fault))
         give_up(daemon, &fault);
-    daemon->rests_until = monotonic_ms() + REST_MS;
+    daemon->retry_at_ms = monotonic_ms() + RETRY_MS;
 }
 
-void *keeper_run(void *argument) {
+void *committer_run(void *argument) {
     static const struct fault stopping = {NETOBJ_UNREACHABLE, "this replica is stopping"};
     struct daemon *daemon = argument;
     struct service *service = &daemon->service;
@@ -317,17 +322,17 @@ void *keeper_run(void *argument) {
     pthread_mutex_lock(&daemon->lock);
     service->changes += store_is_outdated(daemon->store);
     while (!daemon->is_stopping) {
-        keep(daemon, &ended);
+        commit_or_revert(daemon, &ended);
         gc_ms now = monotonic_ms();
-        gc_ms wait = daemon->is_stopping || now < daemon->rests_until ? LOOK_MS : service_run(service, now);
+        gc_ms wait = daemon->is_stopping || now < daemon->retry_at_ms ? REVIEW_MS : service_run(service, now);
         review(daemon, &ended);
         pthread_cond_broadcast(&daemon->gossip_wanted);
         bool has_requests = !list_is_empty(&daemon->waiting) || !list_is_empty(&daemon->held);
         if (!list_is_empty(&ended))
             answer(daemon, &ended);
         else if (service->changes == daemon->stored && !service->fate && !daemon->is_stopping)
-            condition_wait_until(&daemon->keeper_wanted, &daemon->lock,
-                                 now + (has_requests && wait > LOOK_MS ? LOOK_MS : wait));
+            condition_wait_until(&daemon->committer_wanted, &daemon->lock,
+                                 now + (has_requests && wait > REVIEW_MS ? REVIEW_MS : wait));
     }
     fail_all(&daemon->waiting, &stopping, &ended);
     fail_all(&daemon->held, &stopping, &ended);
