@@ -36,8 +36,8 @@ static void evade_the_walk(struct world *same_world, int space) {
 /* B's vote has come to the surrogate, and not yet to the revived object that holds it. */
 TEST(a_root_that_moves_against_the_walk_of_a_vote_is_noticed) {
     EACH_PLAY_WITH_PROBES (2, 0) {
-        world->weather.slice_budget = 1;
-        world->interject = evade_the_walk;
+        world->conditions.slice_budget = 1;
+        world->interleave = evade_the_walk;
         make_ring(pair, 2);
         release(B, pair[B]);
         cue_release(A, pair[A]);

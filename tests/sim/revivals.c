@@ -26,7 +26,7 @@ TEST(an_import_from_elsewhere_waits_for_the_verdict) {
 TEST(a_finalizer_that_calls_into_its_cycle_revives_nothing) {
     EACH_PLAY (2, 0) {
         int x[2];
-        world->weather.finalizer_calls = 1000;
+        world->conditions.finalizer_calls = 1000;
         drop_ring(x);
         bool is_claimed = is_alive(x[B]) && suite_uses_probes() && world->objects[x[B]].concrete->is_marked;
         assert_true(!is_alive(x[B]) || is_claimed || world->counters.finalized == 0);

@@ -74,8 +74,8 @@ TEST(section_3_4_a_cycle_of_two_nodes_goes) {
     }
 }
 
-/* B's courier stalls after so many pieces of a report, and A asks meanwhile. A missing piece has C's hold on
- * the ring. */
+/* B's service client stalls after so many pieces of a report, and A asks meanwhile. A missing piece has C's
+ * hold on the ring. */
 TEST(a_report_with_a_gap_answers_nothing) {
     stage_use_pieces_of(1);
     for (uint32_t pieces = 1; pieces < 6; pieces++) {
@@ -498,9 +498,9 @@ TEST(a_space_whose_report_was_lost_asks_again_for_those_that_were_misled) {
         release(B, x[B]);
         release(A, other[A]); /* so A reports, while it has its root */
         run_ms(2 * LEASE_MS);
-        struct caller *couriers = world->deployment->couriers;
-        couriers[A].daemon = 1;
-        couriers[B].daemon = 0;
+        struct caller *service_clients = world->deployment->service_clients;
+        service_clients[A].daemon = 1;
+        service_clients[B].daemon = 0;
         struct daemon *doomed = &world->deployment->daemons[1];
         for (int i = 0; i < DAEMONS; i++) { /* its gossip waits for receipts that never come */
             doomed->service.neighbours[i].is_called = true;
@@ -510,7 +510,7 @@ TEST(a_space_whose_report_was_lost_asks_again_for_those_that_were_misled) {
         release(A, x[A]);
         run_ms(LEASE_MS / 8);
         daemons_crash(world, 1, 0, true);
-        couriers[A].renew_at = world->now + (sim_us)LEASE_MS * MS;
+        service_clients[A].renew_at = world->now + (sim_us)LEASE_MS * MS;
         release(B, x[B]);
         run_ms(4 * LEASE_MS);
         assert_false(is_alive(x[A]));

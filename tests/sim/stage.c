@@ -26,7 +26,7 @@ static struct {
 
 /* ---- The network */
 
-static size_t lets_through(int from, int to, const gc_Packet *packet) {
+static size_t filter_packet(int from, int to, const gc_Packet *packet) {
     size_t count = packet->messages.count;
     if (!count || stage.packet_count == MAX_PACKETS)
         return count;
@@ -77,7 +77,7 @@ void catch_up(void) {
 
 void cut_off(int space, int other, unsigned ms) {
     NOTE(world, space, "is cut off from S%d for %u ms", other, ms);
-    world->is_calm = false;
+    world->is_fault_free = false;
     world->spaces[space].paths[other].cut_until = world->spaces[other].paths[space].cut_until =
         world->now + ms * MS;
 }
@@ -141,9 +141,9 @@ bool stage_play(unsigned play, int spaces, unsigned hidden, bool lends) {
     stage.to_let_through = play;
     stage.log_file = open_memstream(&stage.log, &stage.log_size);
     world = world_new(1, stage.log_file);
-    world->weather.delay = 1; /* less than a slice, so a relayed message never beats a direct one */
-    world->lets_through = lets_through;
-    world_make_room(world, spaces);
+    world->conditions.delay = 1; /* less than a slice, so a relayed message never beats a direct one */
+    world->filter_packet = filter_packet;
+    world_allocate_spaces(world, spaces);
     if (chosen == SERVICE)
         daemons_start(world, DAEMONS, piece_size, false);
     for (int i = 0; i < spaces; i++) {
@@ -203,17 +203,17 @@ static void moved(int space) {
 
 /* Spaces that have had nothing to do with each other for a lease have hung up, so it may take a dial. */
 static const struct reference *find_to_send(int from, int to, int object) {
-    if (find(from, ANY_HOLDER, object) && !world->spaces[from].paths[to].route) {
+    if (find(from, ANY_HOLDER, object) && !world->spaces[from].paths[to].connection) {
         network_want_dial(world, from, to);
         run_ms(MOVE_MS);
     }
     return find(from, ANY_HOLDER, object);
 }
 
-static void send_to(int from, int to, enum manner manner, int object) {
+static void send_to(int from, int to, enum transfer_mode mode, int object) {
     const struct reference *held = find_to_send(from, to, object);
     if (held)
-        program_send(&world->spaces[from], (struct transfer){.to = to, .manner = manner, .count = 1}, held);
+        program_send(&world->spaces[from], (struct transfer){.to = to, .mode = mode, .count = 1}, held);
     moved(from);
 }
 
@@ -293,7 +293,7 @@ void discard(int space, int object) {
 }
 
 void crash(int space) {
-    world->is_calm = false;
+    world->is_fault_free = false;
     space_stop(&world->spaces[space], false);
     run_ms(MOVE_MS);
 }

@@ -214,7 +214,7 @@ TEST(the_spaces_of_a_ring_do_not_each_search_all_of_it) {
         int x[RING_SPACES];
         make_ring(x, RING_SPACES);
         settle();
-        world->weather.delay = 50 * MS;
+        world->conditions.delay = 50 * MS;
         uint64_t before = TOTAL(searched);
         for (int i = 0; i < RING_SPACES; i++)
             release(i, x[i]);

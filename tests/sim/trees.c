@@ -135,7 +135,7 @@ TEST(dickman_a_call_reroots_the_whole_subtree_with_one_request) {
         int x = make_chain(4);
         retain(D, x);
         for (int i = 0; i < 3; i++)
-            program_send(&world->spaces[D], (struct transfer){.manner = TWO_WAY, .count = 1},
+            program_send(&world->spaces[D], (struct transfer){.mode = TWO_WAY, .count = 1},
                          &(struct reference){x, .handle = (void *)handle_in(D, x)});
         run_ms(40);
         assert_true(parent_of(D, x) == OWNER && parent_of(E, x) == D);
@@ -263,7 +263,7 @@ TEST(a_transfer_that_was_kept_is_not_undone_by_its_withdrawal) {
     IN_A_TREE(3) {
         int x = make_chain(1);
         world->spaces[C].paths[B].cut_until = world->now + 50 * MS;
-        world->is_calm = false;
+        world->is_fault_free = false;
         pass(B, C, x);
         release(B, x);
         network_break(world, B, C);
@@ -276,7 +276,7 @@ TEST(those_below_are_rescued_however_the_spaces_above_die_in_turn) {
     for (unsigned gap_ms = 0; gap_ms < LEASE_MS; gap_ms += LEASE_MS / 16) {
         IN_A_TREE(6) {
             int x = make_chain(5);
-            world->is_calm = false;
+            world->is_fault_free = false;
             for (int space = B; space < F; space++) {
                 space_stop(&world->spaces[space], false);
                 run_ms(gap_ms);
@@ -290,7 +290,7 @@ TEST(those_below_are_rescued_however_the_spaces_above_die_in_turn) {
 TEST(those_below_are_rescued_when_the_owner_does_not_hear_the_top_of_the_tree) {
     IN_A_TREE(4) {
         int x = make_chain(3);
-        world->is_calm = false;
+        world->is_fault_free = false;
         world->spaces[B].paths[A].cut_until = world->spaces[C].paths[A].cut_until =
             world->now + 3 * MS * LEASE_MS;
         run_ms(2 * LEASE_MS);
@@ -385,7 +385,7 @@ TEST(a_surrogate_that_a_trace_has_found_alive_at_once_is_lent_though_the_trace_s
 TEST(a_late_answer_does_not_undo_what_the_children_were_promised_meanwhile) {
     IN_A_TREE(4) {
         int x = make_chain(3);
-        world->is_calm = false;
+        world->is_fault_free = false;
         world->spaces[A].paths[C].cut_until = world->now + 1400 * MS;
         gc_note_call(&world->spaces[C].gc, (struct gc_object *)handle_in(C, x));
         run_ms(10);
@@ -447,9 +447,9 @@ TEST(a_promise_that_a_loan_has_overtaken_does_not_cover_it) {
         int x = make_chain(2), y = make(D);
         pass(D, B, y);
         cut_off(B, D, LEASE_MS / 2);
-        world->lets_through = note_ping;
+        world->filter_packet = note_ping;
         run_ms(LEASE_MS / 4);
-        world->lets_through = NULL;
+        world->filter_packet = NULL;
         pass(B, C, y);
         schedule(world, 1,
                  (struct event){.kind = PACKET, .space = C, .other = B, .payload = ping_from_b_to_c});
@@ -475,7 +475,7 @@ TEST(a_space_with_children_takes_no_parent_that_promises_less) {
 TEST(a_kept_transfer_stands_though_a_gap_follows_its_withdrawal) {
     IN_A_TREE(3) {
         int x = make_chain(1), y = make_chain(1);
-        world->is_calm = false;
+        world->is_fault_free = false;
         world->spaces[C].paths[B].cut_until = world->now + 100 * MS;
         pass(B, C, x);
         release(B, x);
@@ -499,18 +499,18 @@ TEST(a_transfer_from_an_old_epoch_that_is_taken_back_ends_no_new_loan) {
         release(C, x);
         for (int i = 0; i < 20; i++) /* renewing these takes C a while, and B keeps its old pins so long */
             pass(B, C, make(B));
-        world->weather.slice_budget = 1;
+        world->conditions.slice_budget = 1;
         struct gc_peer *child = gc_find_peer(&lender->gc, world->spaces[C].gc.id);
         gc_Offer offer;
         gc_Ticket unwritten;
         assert_true(gc_depart(&lender->gc, child, UINT64_MAX, &surrogate, 1, &offer, &unwritten) &&
                     offer.depth);
-        world->is_calm = false;
+        world->is_fault_free = false;
         channel_break(&world->spaces[C].gc, gc_find_peer(&world->spaces[C].gc, lender->gc.id));
         for (int ms = 0; ms < LEASE_MS && child->their_epoch == unwritten.to_epoch; ms++)
             run_ms(1);
         assert_int_equal(child->pins, 1);
-        program_send(lender, (struct transfer){.to = C, .manner = PASSING, .count = 1},
+        program_send(lender, (struct transfer){.to = C, .mode = PASSING, .count = 1},
                      &(struct reference){x, .handle = surrogate});
         gc_stay(&lender->gc, child, unwritten);
         release(B, x);

@@ -93,7 +93,7 @@ TEST(a_weak_reference_keeps_nothing_even_after_an_upgrade) {
 TEST(a_finalizer_that_calls_into_its_cycle_cannot_upgrade_what_it_called) {
     EACH_PLAY (2, 0) {
         int x[2];
-        world->weather.finalizer_calls = world->weather.finalizer_upgrades = 1000;
+        world->conditions.finalizer_calls = world->conditions.finalizer_upgrades = 1000;
         drop_ring(x, A);
         catch_up();
         settle();

@@ -1,4 +1,5 @@
-/* What a program can do with replicas. The collector's state for one is its entry in the world's objects. */
+/* What a program can do with replicas. The state that the collector holds for a replica is the replica's
+ * entry in the world's `objects`. */
 #include "tools/sim/world.h"
 
 int copies_holder(const struct world *world, struct reference at) {
@@ -55,7 +56,7 @@ bool copies_send(struct space *space, struct reference of, int to) {
         count++;
     }
     bool is_back = to == world->oracle.objects[of.object].owner;
-    struct transfer plan = {.to = to, .manner = is_back ? TWO_WAY : PASSING, .purpose = COPY, .count = count};
+    struct transfer plan = {.to = to, .mode = is_back ? TWO_WAY : PASSING, .purpose = COPY, .count = count};
     if (holder < 0 || to == space->id || !program_send(space, plan, carried))
         return false;
     world->counters.replicas_sent_back += is_back;
@@ -75,7 +76,7 @@ void copies_take(struct space *space, struct reference *const *roots, size_t cou
         program_link(space, *roots[0], *roots[i]);
 }
 
-/* ---- What the collector does to them */
+/* ---- What the collector does to replicas */
 
 static void give_up(struct space *space, int replica) {
     struct world *world = space->world;

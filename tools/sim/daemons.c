@@ -1,11 +1,11 @@
-/* The replicas' host, and their faults. Messages are lost, delayed and overtaken, and gossip is duplicated
- * too. */
+/* Hosts the replicas, and injects their faults. Messages are lost, delayed and overtaken, and gossip is also
+ * duplicated. */
 #include "tools/sim/daemons.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const addresses[MOST_DAEMONS] = {"r0", "r1", "r2", "r3", "r4"};
+static const char *const addresses[MAX_DAEMONS] = {"r0", "r1", "r2", "r3", "r4"};
 
 // NOLINTBEGIN(bugprone-macro-parentheses): it declares a variable
 #define EACH_DAEMON(each, world)                             \
@@ -15,7 +15,7 @@ static const char *const addresses[MOST_DAEMONS] = {"r0", "r1", "r2", "r3", "r4"
 
 static void wipe(struct daemon *daemon) {
     disk_clear(&daemon->disk);
-    daemon->disk.writer = below(daemon->world, UINT64_MAX) | 1;
+    daemon->disk.writer = random_below(daemon->world, UINT64_MAX) | 1;
 }
 
 /* ---- Messages */
@@ -39,7 +39,7 @@ static void request_free(struct request *request) {
     for (size_t i = 0; i < request->entry_count; i++)
         free(request->entries[i]);
     free(request->entries);
-    gc_service_message_free(request->letter);
+    gc_service_message_free(request->message);
     list_remove(&request->node);
     free(request);
 }
@@ -50,17 +50,17 @@ static void post(struct world *world, sim_us delay, struct request *request) {
 
 static void travel(struct world *world, struct request *request) {
     const struct daemon *daemons = world->deployment->daemons;
-    sim_us delay = 1 + below(world, 2 * world->weather.delay);
-    if (chance(world, world->weather.straggling))
-        delay += below(world, chance(world, 50) ? 4000 * MS : 40 * world->weather.delay);
-    if (chance(world, world->weather.loss / 2) || daemons[request->to].cut_until > world->now ||
+    sim_us delay = 1 + random_below(world, 2 * world->conditions.delay);
+    if (chance(world, world->conditions.delay_spikes))
+        delay += random_below(world, chance(world, 50) ? 4000 * MS : 40 * world->conditions.delay);
+    if (chance(world, world->conditions.loss / 2) || daemons[request->to].cut_until > world->now ||
         (request->kind == GOSSIP && daemons[request->from].cut_until > world->now))
         request_free(request);
     else
         post(world, delay, request);
 }
 
-/* Its failure is posted too, and counts unless the answer comes first. */
+/* Sends a request, and also posts its timeout. The timeout takes effect unless the answer comes first. */
 void request_send(struct world *world, struct request *request) {
     struct request *failure = request_new(world, request->kind, request->from, request->to);
     failure->number = request->number;
@@ -71,7 +71,7 @@ void request_send(struct world *world, struct request *request) {
 
 static void send_gossip(struct daemon *daemon, int to, service_Gossip *gossip) {
     struct world *world = daemon->world;
-    for (int copies = 1 + chance(world, world->weather.duplication); copies > 0; copies--) {
+    for (int copies = 1 + chance(world, world->conditions.duplication); copies > 0; copies--) {
         struct request *request = request_new(world, GOSSIP, daemon->id, to);
         request->gossip = *gossip;
         timestamp_set(&request->seen, gossip->sender.now);
@@ -125,7 +125,7 @@ static void run_within(struct daemon *daemon, sim_us delay) {
     if (daemon->run_at <= world->now + delay)
         return;
     daemon->run_at = world->now + delay;
-    schedule(world, delay, (struct event){.kind = DAEMON, .other = daemon->id, .route = daemon->run_at});
+    schedule(world, delay, (struct event){.kind = DAEMON, .other = daemon->id, .token = daemon->run_at});
 }
 
 static void start(struct daemon *daemon) {
@@ -146,7 +146,8 @@ static bool serve(struct daemon *daemon, struct request *request) {
         return true;
     }
     request->has_failed = !service_has_joined(&daemon->service);
-    return request->has_failed || (request->kind <= QUERY ? couriers_serve : users_serve)(daemon, request);
+    return request->has_failed ||
+           (request->kind <= QUERY ? service_clients_serve : users_serve)(daemon, request);
 }
 
 static void serve_waiting(struct daemon *daemon) {
@@ -163,8 +164,8 @@ static void serve_waiting(struct daemon *daemon) {
     }
 }
 
-/* An answer that was long on its way can make a replica seem to have been replaced. Its keeper then gives it
- * a new disk, as for an old copy that is refused. */
+/* Runs the replica. A long-delayed answer can make it seem to have been replaced. The simulated operator then
+ * gives it a new disk, and does the same when an old copy is refused. */
 static void run(struct daemon *daemon) {
     struct service *service = &daemon->service;
     service_Gossip gossip;
@@ -200,9 +201,9 @@ static void fail_to_write(struct daemon *daemon, struct request *request) {
 
 static void on_request(struct world *world, struct request *request) {
     struct daemon *daemon =
-        &world->deployment->daemons[request->is_answer ? request->from % MOST_DAEMONS : request->to];
+        &world->deployment->daemons[request->is_answer ? request->from % MAX_DAEMONS : request->to];
     if (request->is_answer && request->kind != GOSSIP) {
-        request->kind <= QUERY ? couriers_on_answer(world, request) : users_on_answer(world, request);
+        request->kind <= QUERY ? service_clients_on_answer(world, request) : users_on_answer(world, request);
     } else if (request->is_answer && daemon->calls[request->to] == request->number) {
         daemon->calls[request->to] = 0;
         request->receipt.now = timestamp_view(&request->seen);
@@ -229,7 +230,8 @@ static void repeat_retirements(struct daemon *witness) {
             service_retire(&witness->service, addresses[each->id]);
 }
 
-/* An old copy of a disk may have forgotten a retirement, and would wait for that replica. */
+/* Starts or runs the daemon. An old copy of a disk may have forgotten a retirement and would wait for the
+ * retired replica, so the retirements are repeated. */
 static void on_timer(struct daemon *daemon) {
     daemon->run_at = NEVER;
     if (daemon->is_down && daemon->down_until > daemon->world->now)
@@ -242,12 +244,12 @@ static void on_timer(struct daemon *daemon) {
         run(daemon);
 }
 
-/* Only the spaces run out of memory. */
+/* Allocation failures are suspended here, since they are injected only into spaces. */
 void daemons_on_event(struct world *world, const struct event *event) {
     struct world *failing = sim_fail_allocations(NULL);
     if (event->kind == REQUEST)
         on_request(world, event->payload);
-    else if (event->route == world->deployment->daemons[event->other].run_at)
+    else if (event->token == world->deployment->daemons[event->other].run_at)
         on_timer(&world->deployment->daemons[event->other]);
     sim_fail_allocations(failing);
 }
@@ -270,7 +272,7 @@ void daemons_crash(struct world *world, int id, sim_us time, bool loses_disk) {
     *(loses_disk ? &world->counters.disks_lost : &world->counters.daemons_crashed) += 1;
 }
 
-/* One disk at most is lost or retired while another replica has yet to join. */
+/* The simulator loses or retires a disk only while this holds, so at most one replica is joining. */
 static bool have_all_joined(struct world *world) {
     EACH_DAEMON (each, world)
         if (!each->is_retired && (each->is_down || !service_has_joined(&each->service)))
@@ -291,19 +293,20 @@ static void retire(struct world *world, struct daemon *daemon) {
 }
 
 static void swap_addresses(struct world *world, struct daemon *one, sim_us time) {
-    struct daemon *other = &world->deployment->daemons[below(world, (uint64_t)world->deployment->count)];
+    struct daemon *other =
+        &world->deployment->daemons[random_below(world, (uint64_t)world->deployment->count)];
     if (one == other || one->is_retired || other->is_retired)
         return;
     NOTE(world, 0, "-- R%d and R%d swap their disks", one->id, other->id);
     daemons_crash(world, one->id, time, false);
-    daemons_crash(world, other->id, 1 + below(world, 2 * time), false);
+    daemons_crash(world, other->id, 1 + random_below(world, 2 * time), false);
     struct disk disk = one->disk;
     one->disk = other->disk;
     other->disk = disk;
     world->counters.addresses_swapped++;
 }
 
-/* Takes a backup, or puts one back. */
+/* Takes a backup of the daemon's disk, or restores the one that it has. */
 static void use_backup(struct world *world, struct daemon *daemon, sim_us time) {
     if (daemon->backup.writer != daemon->disk.writer) {
         disk_copy(&daemon->disk, &daemon->backup);
@@ -320,15 +323,15 @@ static void use_backup(struct world *world, struct daemon *daemon, sim_us time) 
 void daemons_act(struct world *world) {
     struct deployment *deployment = world->deployment;
     struct world *failing = sim_fail_allocations(NULL);
-    struct daemon *daemon = &deployment->daemons[below(world, (uint64_t)deployment->count)];
-    sim_us time = 1 + below(world, (chance(world, 700) ? 500 : 5000) * MS);
+    struct daemon *daemon = &deployment->daemons[random_below(world, (uint64_t)deployment->count)];
+    sim_us time = 1 + random_below(world, (chance(world, 700) ? 500 : 5000) * MS);
     users_act(world);
     if (chance(world, deployment->partitions)) {
         daemon->cut_until = world->now + time;
         world->counters.daemons_cut_off++;
     }
     if (chance(world, deployment->jumps)) {
-        daemon->clock_offset_ms += (int64_t)below(world, 200000) - 100000;
+        daemon->clock_offset_ms += (int64_t)random_below(world, 200000) - 100000;
         world->counters.clock_jumps++;
     }
     if (chance(world, deployment->crashes))
@@ -348,7 +351,7 @@ void daemons_heal(struct world *world) {
     EACH_DAEMON (each, world)
         each->cut_until = 0;
     world->deployment->full_disks = 0;
-    world->habits.breaks = 0; /* a space leaves a replica only when a call to it fails */
+    world->profile.breaks = 0; /* From now on, a space leaves a replica only when a call to it fails. */
     memset(world->deployment->stalls_at_piece, 0, sizeof world->deployment->stalls_at_piece);
 }
 
@@ -363,7 +366,7 @@ static bool has_all_of(const struct service *service, struct service *other) {
     return true;
 }
 
-static bool keeps_the_dead(const struct world *world, struct service *service) {
+static bool has_untrimmed_records(const struct world *world, struct service *service) {
     LIST_EACH (struct entry, entry, &service->deletions, table_node)
         if (entry->record.value.kind == service_Table_MAP)
             return true;
@@ -380,8 +383,8 @@ static bool is_in_use(struct world *world, const struct entry *member) {
     return false;
 }
 
-/* A disk that is gone may still show as down, if it had moved or the witness had not heard of it. The keeper
- * notices, and retires the address that is shown. */
+/* A disk that is gone may still show as down, if it had moved or the witness had not heard of it. The
+ * simulated operator notices that, and retires the address that is shown. */
 static void retire_the_rest(struct world *world, struct daemon *witness) {
     struct service *service = &witness->service;
     if (witness->is_down)
@@ -396,7 +399,7 @@ static void retire_the_rest(struct world *world, struct daemon *witness) {
     run(witness);
 }
 
-const char *daemons_find_unrest(struct world *world, int *culprit) {
+const char *daemons_find_unsettled(struct world *world, int *culprit) {
     struct service *first = &world->deployment->daemons->service;
     retire_the_rest(world, world->deployment->daemons);
     EACH_DAEMON (each, world) {
@@ -407,14 +410,14 @@ const char *daemons_find_unrest(struct world *world, int *culprit) {
             return "a replica never joins: R";
         if (!has_all_of(first, &each->service) || !has_all_of(&each->service, first))
             return "the replicas never converge: R";
-        if (keeps_the_dead(world, &each->service))
+        if (has_untrimmed_records(world, &each->service))
             return "what is deleted or dead is never trimmed at R";
     }
     users_check(world, first);
     return NULL;
 }
 
-/* ---- Life */
+/* ---- Starting and ending */
 
 void daemons_start(struct world *world, int count, size_t piece_size, bool has_faults) {
     static const unsigned chances[] = {0, 0, 10, 40};
@@ -426,13 +429,13 @@ void daemons_start(struct world *world, int count, size_t piece_size, bool has_f
                                           &deployment->lost_disks, &deployment->full_disks,
                                           &deployment->swaps, &deployment->backups, NULL};
          has_faults && *each; each++)
-        **each = chances[below(world, LENGTH_OF(chances))];
+        **each = chances[random_below(world, LENGTH_OF(chances))];
     deployment->lost_disks /= 4;
     deployment->swaps /= 4;
     deployment->backups /= 2;
     deployment->copies = has_faults && chance(world, 300);
     for (int i = 0; i < MAX_SPACES; i++)
-        deployment->couriers[i] = (struct caller){.daemon = i % count, .wake_at = NEVER};
+        deployment->service_clients[i] = (struct caller){.daemon = i % count, .wake_at = NEVER};
     for (int i = 0; i < USERS; i++)
         deployment->current_keys[i] = i;
     EACH_DAEMON (each, world) {
@@ -455,6 +458,6 @@ void daemons_free(struct world *world) {
         disk_clear(&each->backup);
     }
     for (int i = 0; i < MAX_SPACES; i++)
-        gc_service_message_free(world->deployment->couriers[i].letter);
+        gc_service_message_free(world->deployment->service_clients[i].message);
     free(world->deployment);
 }

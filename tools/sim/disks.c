@@ -12,7 +12,7 @@ static void put(struct disk *disk, const service_Record *record) {
     dict_put(records, record->key, strlen(record->key), entry_for_record(record));
 }
 
-/* Whether the change is to fail. */
+/* Returns whether the disk is full, in which case the change is only listed for disk_revert. */
 static bool note_if_full(struct daemon *daemon, const service_Record *record) {
     if (daemon->is_disk_full)
         sim_must_have(ARRAY_PUSH(&daemon->unstored, entry_for_record(record)) ? daemon : NULL);
@@ -58,7 +58,8 @@ static int by_key(const void *one, const void *other) {
     return a->value.kind != b->value.kind ? (int)a->value.kind - (int)b->value.kind : strcmp(a->key, b->key);
 }
 
-/* In the order of the keys, as the real store has them. A dictionary's own order would not replay. */
+/* Lists the records by key, as the real store does. A dictionary's own order would differ between runs of a
+ * seed. */
 static record_list list_records(const struct disk *disk) {
     record_list all = {0};
     for (size_t i = 0; i < TABLES; i++)

@@ -38,7 +38,7 @@ static bool parse_seeds(const char *text, struct command *command) {
     return command->has_seeds = !*end && command->first <= command->last;
 }
 
-/* What is wrong with the option, or NULL. */
+/* Parses an option that takes a value. Returns what is wrong with it, or NULL. */
 static const char *parse_valued(const char *name, const char *value, struct command *command) {
     if (strcmp(name, "--seeds") == 0)
         return parse_seeds(value, command) ? NULL : "takes a range such as 1..1000";
@@ -134,7 +134,7 @@ int main(int argc, char **argv) {
             fprintf(stderr, "seed %" PRIu64 " failed: %s\n", seed, world->failure);
             print_totals(&command, seed - command.first + 1, true, &totals);
             fflush(stdout);
-            _Exit(1); /* the failed worlds are not freed, which a leak checker need not report */
+            _Exit(1); /* The failed worlds are not freed, and a leak checker need not report that. */
         }
         world_free(world);
         if (seed == command.last)

@@ -1,5 +1,6 @@
-/* The network does to packets all that a network can, which is more than a connection would. A call is never
- * duplicated, and is lost only with its connection; each end learns of a break in its own time. */
+/* The network delays, reorders, loses and duplicates the collector's packets, which is more than a real
+ * connection would do. A call is never duplicated, and is lost only with its connection. Each end learns of a
+ * broken connection in its own time. */
 #include "tools/sim/world.h"
 
 #include <stdlib.h>
@@ -10,9 +11,9 @@ static struct path *path(struct world *world, int from, int to) {
 }
 
 static sim_us travel_time(struct world *world, int from, int to) {
-    sim_us time = 1 + below(world, 2 * world->weather.delay);
-    if (chance(world, world->weather.straggling))
-        time += below(world, 40 * world->weather.delay);
+    sim_us time = 1 + random_below(world, 2 * world->conditions.delay);
+    if (chance(world, world->conditions.delay_spikes))
+        time += random_below(world, 40 * world->conditions.delay);
     sim_us stalled_until = path(world, from, to)->stalled_until;
     return stalled_until > world->now ? stalled_until - world->now + time : time;
 }
@@ -23,28 +24,29 @@ static bool is_cut(struct world *world, int from, int to) {
 
 /* ---- Connections */
 
-void network_end_greeting(struct path *way) {
-    if (way->is_greeting)
+void network_end_handshake(struct path *way) {
+    if (way->is_handshaking)
         gc_peer_unuse(way->peer);
-    way->is_greeting = false;
+    way->is_handshaking = false;
 }
 
 static void learn_of_break(struct world *world, int at, int other) {
     struct space *space = &world->spaces[at];
     struct gc_peer *peer = space_peer(space, other, false);
-    if (peer && space->paths[other].route)
-        gc_connection_broken(&space->gc, peer, space->paths[other].route);
-    space->paths[other].route = 0;
-    network_end_greeting(&space->paths[other]);
+    if (peer && space->paths[other].connection)
+        gc_connection_broken(&space->gc, peer, space->paths[other].connection);
+    space->paths[other].connection = 0;
+    network_end_handshake(&space->paths[other]);
 }
 
 void network_break(struct world *world, int a, int b) {
     for (int side = 0; side < 2; side++) {
         int at = side ? a : b, other = side ? b : a;
-        if (path(world, at, other)->route)
-            schedule(world, travel_time(world, other, at),
-                     (struct event){
-                         .kind = BREAK, .space = at, .other = other, .route = path(world, at, other)->route});
+        if (path(world, at, other)->connection)
+            schedule(
+                world, travel_time(world, other, at),
+                (struct event){
+                    .kind = BREAK, .space = at, .other = other, .token = path(world, at, other)->connection});
     }
 }
 
@@ -56,14 +58,14 @@ void network_connect(struct world *world, int a, int b) {
     NOTE(world, a, "connects to S%d", b);
     learn_of_break(world, a, b);
     learn_of_break(world, b, a);
-    path(world, a, b)->route = path(world, b, a)->route = ++world->last_route;
+    path(world, a, b)->connection = path(world, b, a)->connection = ++world->last_connection;
     for (int side = 0; side < 2; side++) {
         if (world->oracle.collectors[a] && world->oracle.collectors[a] == world->oracle.collectors[b])
             gc_peer_allow_tracing(peers[side]);
         if (world->spaces[a].gc.lends && world->spaces[b].gc.lends)
             gc_peer_allow_lending(peers[side]);
         gc_peer_use(peers[side]);
-        path(world, side ? b : a, side ? a : b)->is_greeting = true;
+        path(world, side ? b : a, side ? a : b)->is_handshaking = true;
         gc_peer_connected(&world->spaces[side ? b : a].gc, peers[side]);
     }
 }
@@ -72,7 +74,7 @@ void network_want_dial(struct world *world, int from, int to) {
     if (path(world, from, to)->is_dialling)
         return;
     path(world, from, to)->is_dialling = true;
-    schedule(world, 1 + below(world, 4 * world->weather.delay),
+    schedule(world, 1 + random_below(world, 4 * world->conditions.delay),
              (struct event){.kind = DIAL, .space = from, .other = to});
 }
 
@@ -80,7 +82,7 @@ static void dial(struct world *world, int from, int to) {
     struct space *space = &world->spaces[from], *other = &world->spaces[to];
     struct gc_peer *peer = space_peer(space, to, false);
     space->paths[to].is_dialling = false;
-    if (space->paths[to].route || (peer && peer->left))
+    if (space->paths[to].connection || (peer && peer->left))
         return;
     if (other->listens && space_is_running(other) && !is_cut(world, from, to) && !is_cut(world, to, from))
         network_connect(world, from, to);
@@ -128,7 +130,7 @@ static bool leaves_in_doubt(const gc_Packet *packet) {
 
 void network_send_packet(struct world *world, int from, int to, const gc_Packet *packet) {
     path(world, from, to)->epoch_sent = packet->from_epoch;
-    if (!path(world, from, to)->route) {
+    if (!path(world, from, to)->connection) {
         network_want_dial(world, from, to);
         return;
     }
@@ -138,17 +140,17 @@ void network_send_packet(struct world *world, int from, int to, const gc_Packet 
         world->spaces[from].has_new_doubt = true;
     if (packet->messages.count)
         world->last_message_at = world->now;
-    if (is_cut(world, from, to) || chance(world, world->weather.loss)) {
+    if (is_cut(world, from, to) || chance(world, world->conditions.loss)) {
         world->counters.packets_lost++;
         return;
     }
-    size_t count = world->lets_through ? world->lets_through(from, to, packet) : packet->messages.count;
+    size_t count = world->filter_packet ? world->filter_packet(from, to, packet) : packet->messages.count;
     for (bool again = true; again; world->counters.packets_duplicated += again) {
         schedule(
             world, travel_time(world, from, to),
             (struct event){
                 .kind = PACKET, .space = to, .other = from, .payload = network_copy_packet(packet, count)});
-        again = chance(world, world->weather.duplication);
+        again = chance(world, world->conditions.duplication);
     }
 }
 
@@ -179,13 +181,13 @@ static void deliver_packet(struct world *world, int to, int from, const gc_Packe
     trees_before_packet(space, packet);
     gc_receive(&space->gc, peer, packet, space_clock_ms(space));
     if (peer->their_epoch)
-        network_end_greeting(back);
+        network_end_handshake(back);
 }
 
 /* ---- Transfers */
 
 void network_send_transfer(struct world *world, struct transfer *transfer) {
-    if (is_cut(world, transfer->from, transfer->to) || chance(world, world->weather.loss / 4)) {
+    if (is_cut(world, transfer->from, transfer->to) || chance(world, world->conditions.loss / 4)) {
         NOTE(world, transfer->from, "loses that with its connection");
         world->counters.connections_broken++;
         network_break(world, transfer->from, transfer->to);
@@ -207,7 +209,7 @@ void network_on_event(struct world *world, const struct event *event) {
         program_end_call(space, event->other);
     } else if (event->kind == DIAL) {
         dial(world, event->space, event->other);
-    } else if (event->kind == BREAK && space->paths[event->other].route == event->route) {
+    } else if (event->kind == BREAK && space->paths[event->other].connection == event->token) {
         NOTE(world, space->id, "sees its connection to S%d break", event->other);
         learn_of_break(world, space->id, event->other);
     } else if (event->kind == GOODBYE && space_peer(space, event->other, false)) {

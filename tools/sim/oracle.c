@@ -112,12 +112,12 @@ static bool keeps(const struct oracle *oracle, const struct reference *reference
            oracle->objects[reference->object].owner == reference->space;
 }
 
-/* Marks an object, or nothing for the 0 of a missing replica. */
+/* Marks a replica as reached, and returns whether it was not before. 0 stands for no replica. */
 static bool reach_replica(int replica, bool *reached) {
     return replica && !reached[replica] && (reached[replica] = true);
 }
 
-/* Says whether that is news. */
+/* Marks what a reference keeps alive, and returns whether anything was newly marked. */
 static bool follow(const struct oracle *oracle, const struct reference *reference, bool *reached) {
     bool grew = reach_replica(oracle->replicas[reference->object][reference->space], reached);
     if (!reached[reference->object] && keeps(oracle, reference))
@@ -192,7 +192,8 @@ static void keep_untraced(const struct oracle *oracle, const bool *may_stay, boo
     }
 }
 
-/* Starts by letting every object stay, and takes away what nothing keeps until no more goes. */
+/* The search starts by letting every object stay, and then removes whatever nothing keeps, until no more
+ * goes. */
 int oracle_find_leak(const struct oracle *oracle) {
     bool may_stay[MAX_OBJECTS], kept[MAX_OBJECTS];
     memset(kept, true, sizeof kept);

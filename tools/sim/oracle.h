@@ -11,23 +11,25 @@
 
 enum { MAX_SPACES = 50, MAX_OBJECTS = 400, MAX_REFERENCES = 1600 };
 
-/* What a reference is owed. */
+/* What the collector guarantees to a reference. */
 enum strength {
-    FIRM,   /* its object must live */
-    WEAK,   /* in flight with no root behind it: it may fail to arrive, and is firm if it does */
-    EXCUSED /* its holder was silent past a lease, or got it from one that was */
+    FIRM, /* The object must stay alive. */
+    /* The reference is in flight with no root behind it. It may fail to arrive, and is firm if it arrives. */
+    WEAK,
+    EXCUSED /* The holder was silent for longer than a lease, or got the reference from such a holder. */
 };
 
 enum { ROOT = -1, IN_FLIGHT = -2, UNUSED = -3 };
 
 struct reference {
     int object;
-    int space;    /* that holds it, or sent it */
-    int holder;   /* an object of that space, or one of the three above */
-    int receiver; /* if it is in flight */
+    int space;    /* This space holds the reference, or has sent it. */
+    int holder;   /* This is an object of that space, or else ROOT, IN_FLIGHT or UNUSED. */
+    int receiver; /* This applies only while the reference is in flight. */
     enum strength strength;
-    void *handle;     /* the program's own business */
-    bool is_borrowed; /* as of the last eviction: it does not depend on its holder's lease with the owner */
+    void *handle; /* The oracle never looks at the program's handle. */
+    /* At the last eviction, the reference did not depend on its holder's lease with the owner. */
+    bool is_borrowed;
 };
 
 enum fate { ALIVE, CONDEMNED, FINALIZED, CRASHED };
@@ -38,50 +40,56 @@ struct oracle {
     struct {
         int owner;
         enum fate fate;
-        bool is_revoked; /* only its owner's references count */
-        int original; /* a replica is an object of the space that has it, and this is what it copies. Else -1
-                       */
-        bool is_orphan; /* a replica: its space has given up on the original's owner */
+        bool is_revoked; /* Only the owner's references keep a revoked object. */
+        /* A replica is an object of the space that has it, and this is the object that it copies. For any
+         * other object, this is -1. */
+        int original;
+        bool is_orphan; /* This replica's space has given up on the original's owner. */
     } objects[MAX_OBJECTS];
-    int16_t replicas[MAX_OBJECTS]
-                    [MAX_SPACES]; /* by original and space. 0: none, since object 0 is no replica */
-    int replica_count;            /* ever made */
+    /* This gives a replica by its original and its space. 0 means none, since object 0 is never a replica. */
+    int16_t replicas[MAX_OBJECTS][MAX_SPACES];
+    int replica_count; /* This counts all the replicas that were ever made. */
     int object_count;
     struct reference references[MAX_REFERENCES];
-    int reference_end; /* none from here on is in use */
-    uint64_t
-        unaware_of_eviction[MAX_SPACES]; /* by owner: a bit for each client that has yet to learn of it */
-    uint64_t out_of_reach[MAX_SPACES];   /* by owner: a bit for each space that has no way to it */
+    int reference_end; /* No reference from this index on is in use. */
+    /* For each owner, this has a bit for each client that has yet to learn of its eviction. */
+    uint64_t unaware_of_eviction[MAX_SPACES];
+    /* For each owner, this has a bit for each space that can't reach it. */
+    uint64_t out_of_reach[MAX_SPACES];
     enum collector collectors[MAX_SPACES];
 };
 
 int oracle_add_object(struct oracle *oracle, int owner);
 int oracle_add_replica(struct oracle *oracle, int original, int space);
 
-/* Gives it that fate. The space then has none of its original. */
+/* Gives a replica its fate. Its space then has no replica of that original. */
 void oracle_end_replica(struct oracle *oracle, int replica, enum fate fate);
 
-/* The space no longer counts on that owner to keep its replicas. */
+/* Records that the space no longer counts on that owner to keep its replicas. */
 void oracle_orphan(struct oracle *oracle, int space, int owner);
+
 bool oracle_is_orphan(const struct oracle *oracle, int replica);
 bool oracle_has_room(const struct oracle *oracle, int references);
 struct reference *oracle_add(struct oracle *oracle, struct reference reference);
 void oracle_drop(struct oracle *oracle, struct reference *reference);
 
-/* The client was silent past the owner's lease. Returns how many firm references it loses. */
+/* Records that the client was silent for longer than the owner's lease. Returns how many firm references the
+ * client loses. */
 int oracle_evict(struct oracle *oracle, int owner, int client);
 
-/* The space had borrowed it, and did not reach the owner in time. Returns the same. */
+/* Records that the space had borrowed the object, and did not reach the owner in time. Returns how many firm
+ * references the space loses. */
 int oracle_excuse(struct oracle *oracle, int object, int space);
+
 void oracle_crash(struct oracle *oracle, int space);
 
-/* Whether firm references reach it from a root. */
+/* Returns whether firm references lead from a root to the object. */
 bool oracle_is_reachable(const struct oracle *oracle, int object);
 
-/* An object that is reachable and is no longer alive, or -1. */
+/* Returns an object that is reachable but no longer alive, or -1. */
 int oracle_find_victim(const struct oracle *oracle);
 
-/* An object that should have been finalized once all is quiet and was not, or -1. */
+/* Returns an object that should have been finalized by the time that all is quiet, or -1. */
 int oracle_find_leak(const struct oracle *oracle);
 
 #endif

@@ -1,10 +1,10 @@
-/* What a program can do. Each act goes to the collector as the runtime would pass it on, and to
- * the oracle. */
+/* What a program can do. Each action goes to the collector as the runtime would pass it on, and also to the
+ * oracle. */
 #include "tools/sim/world.h"
 
 #include <stdlib.h>
 
-/* The most references that the consequences of one act can add. */
+/* The consequences of one action add at most this many references. */
 enum { HEADROOM = 64 };
 
 static gc_Tag tag_of(int object) {
@@ -90,7 +90,7 @@ void program_revoke(struct space *space, struct reference it) {
     gc_revoke(&space->gc, handle);
 }
 
-/* Calls one of the things that the object links, and passes it another. Either may have been swept. */
+/* Calls an object that the finalized object links, and passes it another. Either may have been swept. */
 static void call_from_finalizer(struct space *space, int object) {
     struct world *world = space->world;
     struct reference links[2];
@@ -101,7 +101,7 @@ static void call_from_finalizer(struct space *space, int object) {
         if (link.holder == object && (count || owner_of(world, link.object) != space->id))
             links[count++] = link;
     }
-    if (count && program_send(space, (struct transfer){.manner = ONE_WAY, .count = count}, links))
+    if (count && program_send(space, (struct transfer){.mode = ONE_WAY, .count = count}, links))
         world->counters.finalizer_calls++;
 }
 
@@ -126,9 +126,9 @@ void program_finalize(struct space *space, struct gc_object *handle) {
             world_fail(world, "unsafe: o%d was finalized twice", object);
         world->oracle.objects[object].fate = FINALIZED;
         world->counters.finalized++;
-        if (chance(world, world->weather.finalizer_calls))
+        if (chance(world, world->conditions.finalizer_calls))
             call_from_finalizer(space, object);
-        if (chance(world, world->weather.finalizer_upgrades))
+        if (chance(world, world->conditions.finalizer_upgrades))
             upgrade_from_finalizer(space, object);
     }
     for (int i = 0; i < world->oracle.reference_end; i++)
@@ -147,24 +147,24 @@ static struct transfer *new_transfer(struct world *world, struct transfer plan,
         transfer->carried[i] = oracle_add(
             &world->oracle,
             (struct reference){references[i].object, plan.from, IN_FLIGHT, plan.to,
-                               references[i].strength == FIRM && plan.manner != GIVEN_UP ? FIRM : WEAK,
+                               references[i].strength == FIRM && plan.mode != GIVEN_UP ? FIRM : WEAK,
                                .handle = NULL});
     return transfer;
 }
 
 static bool protect(struct space *space, struct gc_peer *peer, struct transfer *plan,
                     struct gc_object **handles) {
-    while (plan->manner == TWO_WAY && space->calling[plan->call])
+    while (plan->mode == TWO_WAY && space->calling[plan->call])
         if (++plan->call == MAX_CALLS)
             return false;
-    size_t unpinned = plan->manner >= TWO_WAY;
-    if (plan->manner != PASSING)
+    size_t unpinned = plan->mode >= TWO_WAY;
+    if (plan->mode != PASSING)
         gc_note_call(&space->gc, handles[0]);
     if (plan->count > unpinned &&
-        !gc_depart(&space->gc, peer, plan->route, handles + unpinned, plan->count - unpinned,
+        !gc_depart(&space->gc, peer, plan->connection, handles + unpinned, plan->count - unpinned,
                    plan->offers + unpinned, &plan->arrival.ticket))
         return false;
-    if (plan->manner == TWO_WAY)
+    if (plan->mode == TWO_WAY)
         gc_retain(&space->gc, space->calling[plan->call] = handles[0]);
     return true;
 }
@@ -181,12 +181,12 @@ void program_end_call(struct space *space, int call) {
 bool program_send(struct space *space, struct transfer plan, const struct reference *references) {
     struct world *world = space->world;
     plan.from = space->id;
-    plan.to = plan.manner != PASSING ? owner_of(world, references[0].object) : plan.to;
-    plan.route = space->paths[plan.to].route;
+    plan.to = plan.mode != PASSING ? owner_of(world, references[0].object) : plan.to;
+    plan.connection = space->paths[plan.to].connection;
     struct gc_peer *peer = space_peer(space, plan.to, false);
-    if (!plan.route && plan.to != space->id)
+    if (!plan.connection && plan.to != space->id)
         network_want_dial(world, space->id, plan.to);
-    if (!plan.route || !peer->their_epoch || !oracle_has_room(&world->oracle, HEADROOM))
+    if (!plan.connection || !peer->their_epoch || !oracle_has_room(&world->oracle, HEADROOM))
         return false;
     struct gc_object *pins[MAX_CARRIED];
     for (size_t i = 0; i < plan.count; i++)
@@ -195,10 +195,10 @@ bool program_send(struct space *space, struct transfer plan, const struct refere
     if (!protect(space, peer, &plan, pins))
         return false;
     for (size_t i = 0; i < plan.count; i++)
-        NOTE(world, space->id, "%s o%d, in #%u to S%d", plan.manner != PASSING && !i ? "calls" : "passes",
+        NOTE(world, space->id, "%s o%d, in #%u to S%d", plan.mode != PASSING && !i ? "calls" : "passes",
              references[i].object, (unsigned)plan.arrival.ticket.number, plan.to);
     world->counters.transfers++;
-    world->counters.calls_given_up += plan.manner == GIVEN_UP;
+    world->counters.calls_given_up += plan.mode == GIVEN_UP;
     network_send_transfer(world, new_transfer(world, plan, references));
     return true;
 }
@@ -211,10 +211,10 @@ void program_import(struct space *space, int object) {
                                         &(struct reference){.object = object, .strength = WEAK}));
 }
 
-/* A reply, or the news that none will come, does not go through the collector's channel. */
+/* Ends a transfer. The reply, or the news that none will come, bypasses the collector's channel. */
 void program_drop_transfer(struct world *world, struct transfer *transfer) {
-    if (transfer->manner == TWO_WAY)
-        schedule(world, 1 + below(world, 2 * world->weather.delay),
+    if (transfer->mode == TWO_WAY)
+        schedule(world, 1 + random_below(world, 2 * world->conditions.delay),
                  (struct event){.kind = REPLY, .space = transfer->from, .other = transfer->call});
     for (size_t i = 0; i < transfer->count; i++)
         oracle_drop(&world->oracle, transfer->carried[i]);
@@ -230,7 +230,7 @@ void program_drop_transfer(struct world *world, struct transfer *transfer) {
 
 void program_make_weak(struct space *space, struct reference from) {
     if (space->weak_count == MAX_WEAK)
-        program_drop_weak(space, (int)below(space->world, MAX_WEAK));
+        program_drop_weak(space, (int)random_below(space->world, MAX_WEAK));
     NOTE(space->world, space->id, "makes a weak reference to o%d", from.object);
     WEAK_COUNTER(space, from.object, made)++;
     space->weak[space->weak_count++] = from.object;
@@ -252,8 +252,8 @@ void program_upgrade(struct space *space, int at) {
         world, new_transfer(world, plan, &(struct reference){.object = space->weak[at], .strength = WEAK}));
 }
 
-/* Whether it links to something swept is found as for any other new root. */
-static void judge_upgrade(struct space *space, const struct transfer *transfer) {
+/* Checks that an upgrade gave no freed object. The check for any new root finds a link to a swept object. */
+static void check_upgrade(struct space *space, const struct transfer *transfer) {
     struct world *world = space->world;
     const struct reference *carried = transfer->carried[0];
     enum gc_outcome outcome = transfer->arrival.outcome;
@@ -282,11 +282,12 @@ static void note_refusal(struct world *world, const struct reference *carried) {
                    carried->receiver, carried->space);
 }
 
-/* Weakens what the circumstances of its arrival no longer protect. */
-static void weigh(struct world *world, const struct transfer *transfer) {
-    bool is_late =
-        transfer->from >= 0 && (world->spaces[transfer->from].paths[transfer->to].route != transfer->route ||
-                                world->spaces[transfer->to].paths[transfer->from].route != transfer->route);
+/* Weakens the guarantee of each reference that arrives after its connection broke or its receiver was
+ * evicted. */
+static void weaken_on_arrival(struct world *world, const struct transfer *transfer) {
+    bool is_late = transfer->from >= 0 &&
+                   (world->spaces[transfer->from].paths[transfer->to].connection != transfer->connection ||
+                    world->spaces[transfer->to].paths[transfer->from].connection != transfer->connection);
     for (size_t i = 0; i < transfer->count; i++) {
         struct reference *carried = transfer->carried[i];
         bool is_lent_anew =
@@ -299,7 +300,8 @@ static void weigh(struct world *world, const struct transfer *transfer) {
     }
 }
 
-/* A space takes what the owner itself sends, and can't refuse what it holds and has had no news of. */
+/* Returns whether the receiver must refuse the reference, because it knows that the object is lost. A
+ * reference from the owner itself is always taken. */
 static bool is_barred(const struct world *world, const struct reference *carried) {
     int owner = owner_of(world, carried->object);
     bool knows = carried->receiver == owner ? is_revoked(world, carried->object)
@@ -307,7 +309,7 @@ static bool is_barred(const struct world *world, const struct reference *carried
     return knows && carried->space != owner;
 }
 
-static void judge_admission(struct world *world, const struct transfer *transfer, size_t i) {
+static void check_admission(struct world *world, const struct transfer *transfer, size_t i) {
     const struct reference *carried = transfer->carried[i];
     if (transfer->is_barred[i])
         world_fail(world, "unsafe: S%d took o%d, which it knew to be lost", transfer->to, carried->object);
@@ -339,7 +341,7 @@ void program_receive(struct world *world, struct transfer *transfer) {
         program_drop_transfer(world, transfer);
         return;
     }
-    weigh(world, transfer);
+    weaken_on_arrival(world, transfer);
     transfer->arrival.sender = sender;
     if (fill_slots(space, transfer)) {
         gc_arrive(&space->gc, &transfer->arrival, space_clock_ms(space));
@@ -365,7 +367,7 @@ static void grow_ring(struct space *space, const struct transfer *transfer, stru
     if (!added)
         return;
     program_link(space, *added, *roots[1]);
-    if (chance(world, 2 * world->habits.weak_references)) {
+    if (chance(world, 2 * world->profile.weak_references)) {
         program_make_weak(space, *added);
         program_make_weak(space, *roots[1]);
     }
@@ -374,15 +376,15 @@ static void grow_ring(struct space *space, const struct transfer *transfer, stru
                             .purpose = GROW_RING,
                             .hops = transfer->hops - 1,
                             .count = 2};
-    if (chance(world, world->habits.replicating) && owner_of(world, roots[1]->object) != space->id &&
+    if (chance(world, world->profile.replicating) && owner_of(world, roots[1]->object) != space->id &&
         copies_make(space, *roots[1]))
         program_link(space, *roots[1], chance(world, 500) ? *added : *roots[0]);
     if (transfer->hops <= 0 || !program_send(space, next, both)) {
         if (owner_of(world, both[0].object) == space->id ||
-            (chance(world, 2 * world->habits.replicating) && copies_make(space, both[0])))
+            (chance(world, 2 * world->profile.replicating) && copies_make(space, both[0])))
             program_link(space, both[0], both[1]);
         else
-            program_send(space, (struct transfer){.manner = ONE_WAY, .purpose = SET_LINK, .count = 2}, both);
+            program_send(space, (struct transfer){.mode = ONE_WAY, .purpose = SET_LINK, .count = 2}, both);
     }
     program_release(space, added);
 }
@@ -406,7 +408,7 @@ void program_conclude(struct world *world, struct transfer *transfer) {
     list_remove(&transfer->node);
     trees_excuse_all(world);
     if (transfer->is_upgrade && !space->is_down)
-        judge_upgrade(space, transfer);
+        check_upgrade(space, transfer);
     if (arrival->outcome != GC_ARRIVED) {
         NOTE(world, space->id, "fails to take #%u", (unsigned)arrival->ticket.number);
         if (!space->is_down && arrival->outcome == GC_REFUSED)
@@ -415,7 +417,7 @@ void program_conclude(struct world *world, struct transfer *transfer) {
         struct reference *roots[MAX_CARRIED] = {0};
         for (size_t i = 0; i < transfer->count; i++) {
             const struct reference *carried = transfer->carried[i];
-            judge_admission(world, transfer, i);
+            check_admission(world, transfer, i);
             roots[i] = add_root(space, carried->object, transfer->slots[i].object,
                                 strength_on_arrival(world, carried));
             NOTE(world, space->id, "takes o%d%s", carried->object,

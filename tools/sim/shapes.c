@@ -2,16 +2,16 @@
  * to work on one. */
 #include "tools/sim/world.h"
 
-enum { MOST_NODES = 32, ARRIVAL_MS = 60 };
+enum { MAX_NODES = 32, ARRIVAL_MS = 60 };
 
 struct shape {
     struct world *world;
     int count;
-    struct reference *nodes[MOST_NODES]; /* each has a root in its owner */
+    struct reference *nodes[MAX_NODES]; /* Each node has a root in its owner. */
     int link_count;
     struct {
         int holder, target;
-    } links[4 * MOST_NODES];
+    } links[4 * MAX_NODES];
 };
 
 /* ---- Drawing */
@@ -28,7 +28,7 @@ static void draw_both_ways(struct shape *shape, int first, int second) {
     draw_link(shape, second, first);
 }
 
-/* Each of these draws the links between a node and those before it. */
+/* A drawing adds the links between a node and the nodes before it. */
 typedef void drawing(struct shape *shape, int node);
 
 static void draw_tree_with_parent_pointers(struct shape *shape, int node) {
@@ -41,8 +41,8 @@ static void draw_doubly_linked_list(struct shape *shape, int node) {
 
 static void draw_dense_graph(struct shape *shape, int node) {
     for (int i = 0; i < 2; i++) {
-        draw_link(shape, (int)below(shape->world, (uint64_t)node), node);
-        draw_link(shape, node, (int)below(shape->world, (uint64_t)shape->count));
+        draw_link(shape, (int)random_below(shape->world, (uint64_t)node), node);
+        draw_link(shape, node, (int)random_below(shape->world, (uint64_t)shape->count));
     }
 }
 
@@ -73,7 +73,7 @@ static struct reference *root_in(struct world *world, int space, int object) {
 }
 
 static void run_until_arrivals(struct world *world) {
-    world_run_for(world, ARRIVAL_MS * MS + 4 * world->weather.delay);
+    world_run_for(world, ARRIVAL_MS * MS + 4 * world->conditions.delay);
 }
 
 static void hand_out_targets(const struct shape *shape) {
@@ -121,9 +121,10 @@ void shapes_build(struct world *world) {
                                         draw_hub,
                                         draw_list_with_listeners,
                                         draw_mesh};
-    drawing *draw = drawings[below(world, LENGTH_OF(drawings))];
-    struct shape shape = {world, .count = 4 + (int)below(world, draw == draw_mesh ? 6 : MOST_NODES - 3)};
-    int run = chance(world, 500) ? 1 : 1 + (int)below(world, 8);
+    drawing *draw = drawings[random_below(world, LENGTH_OF(drawings))];
+    struct shape shape = {world,
+                          .count = 4 + (int)random_below(world, draw == draw_mesh ? 6 : MAX_NODES - 3)};
+    int run = chance(world, 500) ? 1 : 1 + (int)random_below(world, 8);
     for (int node = 0; node < shape.count; node++) {
         shape.nodes[node] = sim_must_have(program_create(&world->spaces[node / run % world->space_count]));
         if (node)

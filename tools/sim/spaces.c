@@ -1,4 +1,4 @@
-/* The collector's host in the simulation. A space's id is its number. */
+/* Hosts the collector in the simulation. A space's id is its number. */
 #include "tools/sim/world.h"
 
 #include <stdlib.h>
@@ -15,7 +15,8 @@ gc_ms space_clock_ms(const struct space *space) {
     return space->world->now * space->clock_percent / 100 / MS;
 }
 
-/* The time that counts towards a client's silence. A space can't tell a short pause from a slow thread. */
+/* Returns the time that counts towards a client's silence. It includes short pauses, since a space can't tell
+ * those from a slow thread. */
 gc_ms space_awake_ms(const struct space *space) {
     return space_clock_ms(space) - space->slept_ms;
 }
@@ -49,13 +50,13 @@ static void run_within(struct space *space, sim_us delay) {
     if (space->run_at <= space->world->now + delay)
         return;
     space->run_at = space->world->now + delay;
-    schedule(space->world, delay, (struct event){.kind = RUN, .space = space->id, .route = space->run_at});
+    schedule(space->world, delay, (struct event){.kind = RUN, .space = space->id, .token = space->run_at});
 }
 
 static void wake(struct gc *gc) {
     struct space *space = space_of(gc);
-    if (space->run_at > space->world->now + space->world->weather.slice_time)
-        run_within(space, 1 + below(space->world, space->world->weather.slice_time));
+    if (space->run_at > space->world->now + space->world->conditions.slice_time)
+        run_within(space, 1 + random_below(space->world, space->world->conditions.slice_time));
 }
 
 static void wake_to_flush(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
@@ -69,7 +70,7 @@ static void wake_to_flush(struct gc *gc, struct gc_peer *peer, gc_ms delay) {
 static void wake_finalizer(struct gc *gc) {
     struct space *space = space_of(gc);
     if (!space->is_finalizing)
-        schedule(space->world, 1 + below(space->world, 2 * space->world->weather.delay),
+        schedule(space->world, 1 + random_below(space->world, 2 * space->world->conditions.delay),
                  (struct event){.kind = FINALIZE, .space = space->id});
     space->is_finalizing = true;
 }
@@ -124,7 +125,7 @@ static void free_object(struct gc *gc, struct gc_object *object) {
         free(object);
 }
 
-/* Only a silence that the simulation has seen for itself excuses anything. */
+/* The oracle excuses the peer's references only if the simulation has itself seen the peer stay silent. */
 static void epoch_ended(struct gc *gc, struct gc_peer *peer) {
     struct space *space = space_of(gc);
     struct world *world = space->world;
@@ -133,19 +134,19 @@ static void epoch_ended(struct gc *gc, struct gc_peer *peer) {
     if (space->is_down)
         return;
     bool was_silent = space_awake_ms(space) - path->heard_at >= gc->lease_ms;
-    if (path->route || peer->listed.count)
+    if (path->connection || peer->listed.count)
         NOTE(world, space->id, "ends its epoch with S%d, %s", other,
              was_silent ? "which was silent" : "which was heard");
     network_break(world, space->id, other);
-    path->route = 0;
-    network_end_greeting(path);
+    path->connection = 0;
+    network_end_handshake(path);
     if (!was_silent)
         return;
     path->evicted_epoch = path->epoch_sent;
     trees_note_borrowed(world, other, peer);
     int losses = oracle_evict(&world->oracle, space->id, other);
     world->counters.evictions += losses > 0;
-    if (losses && world->is_calm)
+    if (losses && world->is_fault_free)
         world_fail(world, "unsafe: S%d evicted S%d with no fault to cause it", space->id, other);
 }
 
@@ -170,7 +171,7 @@ static void lost(struct gc *gc, struct gc_object *object) {
     world->counters.surrogates_expired += !is_revoked;
 }
 
-/* One packet can fill and empty a client set, several times over, between two looks at it. */
+/* One packet can fill and empty a client set several times before the simulation next checks it. */
 static void deserted(struct gc *gc, struct gc_object *object) {
     struct world *world = space_of(gc)->world;
     int id = id_of(object);
@@ -203,7 +204,7 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum
                                         .epoch_ended = epoch_ended,
                                         .free_peer = free_peer,
                                         .free_replica = copies_free,
-                                        .wake_service_client = couriers_wake,
+                                        .wake_service_client = service_clients_wake,
                                         .lost = lost,
                                         .deserted = deserted,
                                         .evicted = evicted};
@@ -212,14 +213,14 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum
         (struct space){.world = world, .id = id, .listens = listens, .clock_percent = 100, .run_at = NEVER};
     list_init(&space->surrogates);
     world->shortest_lease_ms = lease_ms < world->shortest_lease_ms ? lease_ms : world->shortest_lease_ms;
-    gc_init(&space->gc, &host, (gc_SpaceId){(uint64_t)id, below(world, UINT64_MAX)}, lease_ms, 0);
+    gc_init(&space->gc, &host, (gc_SpaceId){(uint64_t)id, random_below(world, UINT64_MAX)}, lease_ms, 0);
     space->gc.limits = world->limits;
     if (collector == TRACE   ? !gc_use_tracing(&space->gc)
         : collector == PROBE ? !gc_use_probing(&space->gc)
                              : collector && !gc_use_service(&space->gc, daemons_piece_size(world)))
         world_fail(world, "out of memory");
     if (collector == SERVICE)
-        couriers_wake(&space->gc);
+        service_clients_wake(&space->gc);
     world->oracle.collectors[id] = collector;
     NOTE(world, id, "starts, with a lease of %u ms and cycles=%s%s", (unsigned)lease_ms,
          collectors[collector], listens ? "" : ", listening nowhere");
@@ -230,10 +231,10 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum
 static void run_slice(struct space *space) {
     struct world *world = space->world;
     space->run_at = NEVER;
-    gc_ms wait = gc_run(&space->gc, space_clock_ms(space), world->weather.slice_budget);
+    gc_ms wait = gc_run(&space->gc, space_clock_ms(space), world->conditions.slice_budget);
     if (wait != GC_NEVER)
         run_within(space, wait ? wait * MS * 100 / space->clock_percent + 1
-                               : 1 + below(world, world->weather.slice_time));
+                               : 1 + random_below(world, world->conditions.slice_time));
 }
 
 static bool finalize_one(struct space *space) {
@@ -244,7 +245,7 @@ static bool finalize_one(struct space *space) {
 }
 
 void space_on_event(struct space *space, const struct event *event) {
-    if (event->kind == RUN && event->route == space->run_at) {
+    if (event->kind == RUN && event->token == space->run_at) {
         run_slice(space);
     } else if (event->kind == FINALIZE) {
         space->is_finalizing = false;
@@ -273,7 +274,7 @@ void space_observe(struct space *space) {
         NOTE(world, space->id, "gives up o%d", i);
         world->counters.doubts_swept += world->objects[i].is_doubted;
         world->oracle.objects[i].fate = CONDEMNED;
-        trees_check_promises(world, i);
+        trees_check_deadlines(world, i);
         any = true;
     }
     if (any)
@@ -283,8 +284,8 @@ void space_observe(struct space *space) {
         program_conclude(world, CONTAINER_OF(world->concluded.next, struct transfer, node));
 }
 
-/* As netobj_close does it, but in silence, so that all the memory comes back. */
-static void take_apart(struct space *space) {
+/* Tears the space down as netobj_close does, so that all memory is freed, but sends nothing. */
+static void tear_down(struct space *space) {
     struct world *world = space->world;
     struct gc *gc = &space->gc;
     gc_shut_down(gc);
@@ -311,19 +312,19 @@ void space_stop(struct space *space, bool says_goodbye) {
         return;
     NOTE(world, space->id, says_goodbye ? "closes" : "crashes");
     for (int other = 0; other < world->space_count; other++) {
-        if (says_goodbye && space->paths[other].route && !gc_loans_under(space->paths[other].peer))
-            schedule(world, world->weather.delay,
+        if (says_goodbye && space->paths[other].connection && !gc_loans_under(space->paths[other].peer))
+            schedule(world, world->conditions.delay,
                      (struct event){.kind = GOODBYE, .space = other, .other = space->id});
-        else if (space->gc.lends && space->paths[other].route && chance(world, 500))
-            schedule(world, world->weather.delay,
+        else if (space->gc.lends && space->paths[other].connection && chance(world, 500))
+            schedule(world, world->conditions.delay,
                      (struct event){.kind = DEATH, .space = other, .other = space->id});
         network_break(world, space->id, other);
-        space->paths[other].route = 0;
+        space->paths[other].connection = 0;
     }
     space->is_down = true;
     oracle_crash(&world->oracle, space->id);
     FILE *log = world->log;
     world->log = NULL;
-    take_apart(space);
+    tear_down(space);
     world->log = log;
 }

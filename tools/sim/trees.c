@@ -1,8 +1,8 @@
-/* What the simulation knows of indirect references. It reads each surrogate's parent, and times for itself
- * how long a holder has had to reach the owner. */
+/* Checks indirect references. The simulation reads each surrogate's parent, and measures for itself how long
+ * a holder has had to reach the owner. */
 #include "tools/sim/world.h"
 
-enum { DRIFT_MS = 60 }; /* what uneven clocks can add to a deadline on its way down */
+enum { DRIFT_MS = 60 }; /* Uneven clocks can add this much to a deadline on its way down a tree. */
 
 #define EACH_SURROGATE(space) LIST_EACH (struct sim_object, each, &(space)->surrogates, node)
 
@@ -13,7 +13,7 @@ struct sim_object *surrogate_in(struct space *space, int object) {
     return NULL;
 }
 
-/* The space that it hangs from, or -1 if that is the owner or the two are no longer in one epoch. */
+/* Returns the surrogate's parent space, or -1 if that is the owner or the two no longer share an epoch. */
 static int parent_of(struct space *space, const struct sim_object *surrogate) {
     struct gc_place place = gc_place_of(&space->gc, &surrogate->gc);
     const struct gc_peer *peer = place.parent;
@@ -23,7 +23,7 @@ static int parent_of(struct space *space, const struct sim_object *surrogate) {
     return surrogate->gc.is_borrowed && is_in_touch && !place.is_rerooting ? parent->id : -1;
 }
 
-/* Going up must end, and each parent must count its child. */
+/* Checks that the chain of parents ends, and that each parent counts its child. */
 static void check_ancestors(struct space *space, struct sim_object *surrogate) {
     struct world *world = space->world;
     int object = surrogate->id, steps = 0;
@@ -65,7 +65,7 @@ void trees_check_all(struct world *world) {
     check_ancestors(space, each);
 }
 
-void trees_check_promises(struct world *world, int object) {
+void trees_check_deadlines(struct world *world, int object) {
     for (struct space *space = world->spaces; space < world->spaces + world->space_count; space++) {
         const struct sim_object *surrogate = space->is_down ? NULL : surrogate_in(space, object);
         if (surrogate && surrogate->gc.is_borrowed && !world->oracle.objects[object].is_revoked &&
@@ -80,7 +80,7 @@ void trees_note_pause(struct space *space, sim_us time) {
     each->paused += each->gc.is_borrowed && !each->rerooting_since ? time : 0;
 }
 
-/* A holder is promised a quarter of the shortest lease. Uneven clocks may take a little of that. */
+/* A holder is granted a quarter of the shortest lease. Uneven clocks may take a little of that. */
 bool trees_excuse(const struct world *world, const struct gc_object *handle) {
     const struct sim_object *surrogate = CONTAINER_OF(handle, const struct sim_object, gc);
     sim_us hindered =
@@ -104,11 +104,12 @@ void trees_excuse_all(struct world *world) {
     for (struct space *space = world->spaces; space < world->spaces + world->space_count; space++)
         if (!space->is_down && space->gc.trees.branches.count)
             EACH_SURROGATE(space)
-    if (trees_excuse(world, &each->gc) && !world->is_calm)
+    if (trees_excuse(world, &each->gc) && !world->is_fault_free)
         world->counters.orphans_late += oracle_excuse(&world->oracle, each->id, space->id) > 0;
 }
 
-/* Any answer ends a re-rooting, and with it the means to see that it was too late. */
+/* An answer ends a re-rooting, and with it the evidence that it was too late. So late borrowers are excused
+ * before the answer is delivered. */
 void trees_before_packet(struct space *space, const gc_Packet *packet) {
     for (size_t i = 0; space->gc.trees.branches.count && i < packet->messages.count; i++) {
         const gc_Message *message = &packet->messages.items[i];
@@ -117,9 +118,9 @@ void trees_before_packet(struct space *space, const gc_Packet *packet) {
     }
 }
 
-bool trees_have_unrest(const struct space *space) {
+bool trees_are_unsettled(const struct space *space) {
     EACH_SURROGATE(space)
-    if (each->gc.is_borrowed && each->rerooting_since && space->paths[each->gc.owner->id.high].route)
+    if (each->gc.is_borrowed && each->rerooting_since && space->paths[each->gc.owner->id.high].connection)
         return true;
     return false;
 }

@@ -5,11 +5,12 @@
 
 #include <inttypes.h>
 
-enum { IS_STALE = -2, IS_LOST = -1, ABSENT = 0 }; /* as answers */
+enum { IS_STALE = -2, IS_LOST = -1, ABSENT = 0 }; /* An answer may hold these in place of a value. */
 enum {
     FIRST_FLOOR = 1000000000,
     VALUES_PER_USE = 100000,
-    PATIENCE_SCALE = 4 /* so that a replica runs out of patience within an attempt */
+    /* Waiting is scaled up, so that a replica stops waiting for its peers within one attempt. */
+    PATIENCE_SCALE = 4
 };
 
 #define DELETED INT64_MAX
@@ -26,7 +27,7 @@ static int64_t floor_of(const struct history *history) {
 /* A user that knows no timestamp asks for one first, as the library does. */
 void users_act(struct world *world) {
     struct deployment *deployment = world->deployment;
-    int id = (int)below(world, USERS), key = deployment->current_keys[id];
+    int id = (int)random_below(world, USERS), key = deployment->current_keys[id];
     struct caller *user = &deployment->users[id];
     if (user->request || key >= KEYS || !chance(world, 500))
         return;
@@ -34,7 +35,8 @@ void users_act(struct world *world) {
     enum request_kind kind = chance(world, 400) || !user->seen.count      ? LOOKUP
                              : history->is_deleting || chance(world, 250) ? DELETE
                                                                           : ENTER;
-    struct request *request = request_new(world, kind, id, (int)below(world, (uint64_t)deployment->count));
+    struct request *request =
+        request_new(world, kind, id, (int)random_below(world, (uint64_t)deployment->count));
     request->key = kind == LOOKUP && key >= USERS && chance(world, 500) ? key - USERS : key;
     if (kind == ENTER)
         history->sent = (history->sent ? history->sent : floor_of(history)) + 1;
@@ -97,13 +99,14 @@ static void check(struct world *world, int key, int64_t value) {
         world_fail(world, "unsafe: k%d is %" PRId64 ", which was deleted", key, value);
 }
 
-/* With two copies, what was acknowledged outlives any one disk. */
+/* With two copies, an acknowledged update outlives the loss of any one disk. */
 static bool are_updates_safe(const struct deployment *deployment) {
     return deployment->count > 1 && deployment->copies != 1 && deployment->losses <= 1;
 }
 
-/* What the user has only read is promised no longer. Nor are its updates, unless those are safe. */
-static void forget_promises(struct world *world, int id) {
+/* Drops the guarantee for values that the user has only read. Its updates lose theirs too, unless they are
+ * safe on a second disk. */
+static void forget_guarantees(struct world *world, int id) {
     struct deployment *deployment = world->deployment;
     bool are_safe = are_updates_safe(deployment);
     for (int key = id; key < KEYS && key <= deployment->current_keys[id]; key += USERS) {
@@ -118,7 +121,7 @@ static void forget_promises(struct world *world, int id) {
 
 void users_forget_lost_timestamps(struct world *world) {
     for (int id = 0; id < USERS; id++)
-        forget_promises(world, id);
+        forget_guarantees(world, id);
 }
 
 static void on_loss(struct world *world, int id) {
@@ -128,7 +131,7 @@ static void on_loss(struct world *world, int id) {
     else if (are_updates_safe(deployment) &&
              timestamp_covers(&deployment->updates_seen[id], timestamp_view(&deployment->users[id].seen)))
         world_fail(world, "unsafe: an acknowledged update was lost with one disk");
-    forget_promises(world, id);
+    forget_guarantees(world, id);
     world->counters.timestamps_lost++;
 }
 
@@ -176,7 +179,7 @@ void users_check(struct world *world, struct service *service) {
     const struct deployment *deployment = world->deployment;
     for (int id = 0; id < USERS; id++) {
         if (map_readiness(service, &deployment->users[id].seen, &(uint64_t){UINT64_MAX}) != READY)
-            forget_promises(world, id);
+            forget_guarantees(world, id);
         for (int key = id; key < KEYS; key += USERS) {
             char text[KEY_SIZE];
             int64_t value;

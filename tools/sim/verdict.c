@@ -2,19 +2,19 @@
 #include "tools/sim/world.h"
 
 enum {
-    QUIET_MS = 2600,      /* longer than any lease */
-    PATIENCE_MS = 120000, /* suspects may wait for nearly half a minute */
-    LOOK_MS = 200,
-    SEARCHED_PER_CAUSE = 25, /* a quarter of the largest shape, with its surrogates */
+    QUIET_MS = 2600,      /* This is longer than any lease. */
+    PATIENCE_MS = 120000, /* Suspects may wait for nearly half a minute. */
+    CHECK_INTERVAL_MS = 200,
+    SEARCHED_PER_CAUSE = 25, /* This is a quarter of the largest shape, with its surrogates. */
     FREE_CAUSES = 10
 };
 
 static void heal(struct world *world) {
     NOTE(world, 0, "-- all faults heal");
-    world->interject = NULL;
-    world->lets_through = NULL;
-    world->weather =
-        (struct weather){.delay = MS, .slice_time = 100, .slice_budget = world->weather.slice_budget};
+    world->interleave = NULL;
+    world->filter_packet = NULL;
+    world->conditions =
+        (struct conditions){.delay = MS, .slice_time = 100, .slice_budget = world->conditions.slice_budget};
     for (int a = 0; a < world->space_count; a++)
         for (int b = 0; b < world->space_count; b++)
             world->spaces[a].paths[b].cut_until = world->spaces[a].paths[b].stalled_until = 0;
@@ -44,11 +44,12 @@ static uint64_t surrogates_needed(const struct world *world, int space) {
     return count;
 }
 
-/* A handle is owed the news if its object is revoked, or went while the owner did not list its space. */
+/* Returns whether a holder has yet to be told of a loss. It must be told if the object is revoked, or was
+ * freed while the owner did not list the holder's space. */
 static bool awaits_news(const struct world *world, const struct reference *held) {
     const struct space *owner = &world->spaces[world->oracle.objects[held->object].owner];
-    if (owner->is_down ||
-        (owner->id != held->space && !owner->listens && !world->spaces[held->space].paths[owner->id].route))
+    if (owner->is_down || (owner->id != held->space && !owner->listens &&
+                           !world->spaces[held->space].paths[owner->id].connection))
         return false;
     const struct gc_object *handle = held->handle;
     if (handle->loss && world->objects[held->object].told >> held->space & 1)
@@ -61,19 +62,21 @@ static bool awaits_news(const struct world *world, const struct reference *held)
     return handle->owner && world->oracle.objects[held->object].fate != ALIVE && !is_listed;
 }
 
-/* A real space would ask for a relay. Here only a lent reference can lead to such an owner. */
+/* Records which spaces can't reach an owner. A real space would ask for a relay. In the simulation, only a
+ * lent reference can lead to such an owner. */
 static void note_who_is_out_of_reach(struct world *world) {
     for (const struct space *owner = world->spaces; owner < world->spaces + world->space_count; owner++) {
         world->oracle.out_of_reach[owner->id] = 0;
         for (const struct space *space = world->spaces; space < world->spaces + world->space_count; space++)
             if (space != owner && space->gc.trees.branches.count && !owner->listens &&
-                !space->paths[owner->id].route)
+                !space->paths[owner->id].connection)
                 world->oracle.out_of_reach[owner->id] |= (uint64_t)1 << space->id;
     }
 }
 
-/* What is not yet as it should be, or NULL. */
-static const char *find_unrest(struct world *world, int *culprit) {
+/* Returns a description of something that has yet to settle, or NULL. `*culprit` completes the
+ * description. */
+static const char *find_unsettled(struct world *world, int *culprit) {
     note_who_is_out_of_reach(world);
     if ((*culprit = oracle_find_leak(&world->oracle)) >= 0)
         return "garbage stays: o";
@@ -94,7 +97,7 @@ static const char *find_unrest(struct world *world, int *culprit) {
             return "a transfer never ends at S";
         if (space->gc.counts.surrogates - space->gc.counts.waypoints != surrogates_needed(world, space->id))
             return "a surrogate stays at S";
-        if (trees_have_unrest(space))
+        if (trees_are_unsettled(space))
             return "an orphan stays at S";
         if (!world->oracle.reference_end && (space->gc.counts.peers || space->gc.counts.allocated))
             return "the tables are not empty at S";
@@ -102,26 +105,26 @@ static const char *find_unrest(struct world *world, int *culprit) {
     *culprit = (int)(world->last_message_at / MS);
     if (world->now - world->last_message_at < QUIET_MS * MS)
         return "traffic goes on, last at ";
-    return world->deployment ? daemons_find_unrest(world, culprit) : NULL;
+    return world->deployment ? daemons_find_unsettled(world, culprit) : NULL;
 }
 
-static void await_rest(struct world *world) {
+static void await_quiescence(struct world *world) {
     int culprit = 0;
-    const char *unrest = NULL;
-    for (unsigned waited = 0; !*world->failure && (unrest = find_unrest(world, &culprit));
-         waited += LOOK_MS) {
+    const char *unsettled = NULL;
+    for (unsigned waited = 0; !*world->failure && (unsettled = find_unsettled(world, &culprit));
+         waited += CHECK_INTERVAL_MS) {
         if (waited >= PATIENCE_MS)
-            world_fail(world, "incomplete: %s%d", unrest, culprit);
-        world_run_for(world, LOOK_MS * MS);
+            world_fail(world, "incomplete: %s%d", unsettled, culprit);
+        world_run_for(world, CHECK_INTERVAL_MS * MS);
     }
 }
 
 /* A client that was evicted and is back in touch holds again whatever is still there. */
-static void restore_promises(struct world *world) {
+static void restore_guarantees(struct world *world) {
     for (int i = 0; i < world->oracle.reference_end; i++) {
         struct reference *each = &world->oracle.references[i];
         if (each->holder >= ROOT && world->oracle.objects[each->object].fate == ALIVE &&
-            world->spaces[each->space].paths[world->oracle.objects[each->object].owner].route)
+            world->spaces[each->space].paths[world->oracle.objects[each->object].owner].connection)
             each->strength = FIRM;
     }
     world_check_safety(world);
@@ -145,11 +148,11 @@ void verdict_reach(struct world *world) {
     if (*world->failure)
         return;
     heal(world);
-    await_rest(world);
+    await_quiescence(world);
     trees_check_all(world);
     trees_excuse_all(world);
-    world->is_calm = true;
-    restore_promises(world);
+    world->is_fault_free = true;
+    restore_guarantees(world);
     NOTE(world, 0, "-- all roots go");
     for (int i = 0; i < world->oracle.reference_end && !*world->failure; i++) {
         struct reference *each = &world->oracle.references[i];
@@ -158,8 +161,8 @@ void verdict_reach(struct world *world) {
         struct space *space = &world->spaces[each->space];
         program_release(space, each);
         space_observe(space);
-        world_run_for(world, below(world, 200 * MS));
+        world_run_for(world, random_below(world, 200 * MS));
     }
-    await_rest(world);
+    await_quiescence(world);
     check_work(world);
 }

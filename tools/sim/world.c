@@ -1,3 +1,4 @@
+/* The simulation's memory, random numbers, event queue and log. */
 #include "tools/sim/world.h"
 
 #include <stdlib.h>
@@ -13,7 +14,7 @@ void *__wrap_malloc(size_t size), *__wrap_calloc(size_t count, size_t size),
 static struct world *failing;
 
 static bool should_fail(void) {
-    if (!failing || !chance(failing, failing->weather.failing_allocations))
+    if (!failing || !chance(failing, failing->conditions.failing_allocations))
         return false;
     failing->counters.allocations_failed++;
     return true;
@@ -58,9 +59,9 @@ struct world *sim_fail_allocations(struct world *world) {
     return before;
 }
 
-/* ---- Chance: SplitMix64 */
+/* ---- Random numbers, from SplitMix64 */
 
-uint64_t below(struct world *world, uint64_t limit) {
+uint64_t random_below(struct world *world, uint64_t limit) {
     uint64_t bits = world->random += 0x9e3779b97f4a7c15U;
     bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9U;
     bits = (bits ^ bits >> 27) * 0x94d049bb133111ebU;
@@ -68,7 +69,7 @@ uint64_t below(struct world *world, uint64_t limit) {
 }
 
 bool chance(struct world *world, unsigned thousandths) {
-    return thousandths && below(world, 1000) < thousandths;
+    return thousandths && random_below(world, 1000) < thousandths;
 }
 
 /* ---- Events */
@@ -102,7 +103,7 @@ static struct event take_first(struct world *world) {
     return first;
 }
 
-static void happen(struct world *world, const struct event *event) {
+static void dispatch_event(struct world *world, const struct event *event) {
     struct space *space = &world->spaces[event->space];
     if (event->kind >= DAEMON) {
         daemons_on_event(world, event);
@@ -114,13 +115,13 @@ static void happen(struct world *world, const struct event *event) {
         world->counters.steps++;
         if (event->kind <= FINALIZE)
             space_on_event(space, event);
-        else if (event->kind == COURIER)
-            couriers_on_event(space, event);
+        else if (event->kind == SERVICE_CLIENT)
+            service_clients_on_event(space, event);
         else
             network_on_event(world, event);
         space_observe(space);
-        if (world->interject && event->kind <= PACKET)
-            world->interject(world, space->id);
+        if (world->interleave && event->kind <= PACKET)
+            world->interleave(world, space->id);
     }
 }
 
@@ -129,7 +130,7 @@ void world_run_for(struct world *world, sim_us time) {
     while (!*world->failure && world->events.count && world->events.items[0].at <= end) {
         struct event event = take_first(world);
         world->now = event.at;
-        happen(world, &event);
+        dispatch_event(world, &event);
     }
     if (!*world->failure)
         world->now = end;
@@ -164,21 +165,21 @@ void world_check_safety(struct world *world) {
                    world->oracle.objects[victim].owner);
 }
 
-/* ---- Life */
+/* ---- Starting and ending */
 
 struct world *world_new(uint64_t seed, FILE *log) {
     struct world *world = sim_allocate(sizeof *world);
     world->random = seed * 0xd1342543de82ef95U;
     world->log = log;
-    world->weather = (struct weather){.delay = MS, .slice_time = 100, .slice_budget = 1000};
+    world->conditions = (struct conditions){.delay = MS, .slice_time = 100, .slice_budget = 1000};
     world->limits = GC_USUAL_LIMITS;
     world->shortest_lease_ms = GC_NEVER;
-    world->is_calm = true;
+    world->is_fault_free = true;
     list_init(&world->concluded);
     return world;
 }
 
-void world_make_room(struct world *world, int space_count) {
+void world_allocate_spaces(struct world *world, int space_count) {
     world->space_count = space_count;
     world->spaces = sim_allocate((size_t)space_count * sizeof *world->spaces);
 }

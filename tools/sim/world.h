@@ -1,16 +1,16 @@
 /* A simulated world of spaces, each with the real collector. Everything follows from one seed.
  *
- *   world.c    time, events, randomness and the log
- *   network.c  connections, and what becomes of packets
- *   describe.c the collector's messages, counted and in words
- *   spaces.c   the collector's host: slices, finalizers, pauses and crashes
- *   program.c  what a program can do, told to the collector and to the oracle
- *   copies.c   what a program can do with replicas
- *   trees.c    the trees of indirect references
- *   daemons.h  the service
- *   shapes.c   trees, lists, hubs and other structures to start from
- *   workload.c a random program, and random faults
- *   verdict.c  the checks after the faults have healed */
+ *   world.c     keeps the time, the events, the random numbers and the log
+ *   network.c   simulates connections, and delays, loses and duplicates packets
+ *   describe.c  counts the collector's messages, and describes them in the log
+ *   spaces.c    hosts the collector, with its slices and finalizers, and pauses and crashes it
+ *   program.c   reports each action of a program to the collector and to the oracle
+ *   copies.c    does the same for actions on replicas
+ *   trees.c     checks the trees of indirect references
+ *   daemons.h   simulates the service
+ *   shapes.c    builds trees, lists, hubs and other structures to start from
+ *   workload.c  runs a random program, and injects random faults
+ *   verdict.c   checks the outcome after the faults have healed */
 #ifndef SIM_WORLD_H
 #define SIM_WORLD_H
 
@@ -28,7 +28,7 @@ typedef uint64_t sim_us;
 
 enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
 
-/* What the runs exercised. */
+/* These counters show what the runs have exercised. */
 // clang-format off
 #define COUNTERS(X) \
     X(steps) X(shapes) X(changes) X(searched) X(objects) X(finalized) X(swept) X(traces) X(transfers) X(third_party_dirties) X(text_imports) \
@@ -65,23 +65,23 @@ struct counters {
 struct sim_object {
     struct gc_object gc;
     int id;
-    struct list node; /* among its space's surrogates */
+    struct list node; /* A surrogate is in its space's `surrogates`. */
 
-    /* While it is borrowed. */
+    /* These members apply while the surrogate is borrowed. */
     const struct gc_peer *parent;
     sim_us paused, rerooting_since;
 };
 
-/* What one space knows, and the network does, about its way to another. */
+/* The state of the link from one space to another, as the space and the network see it. */
 struct path {
     struct gc_peer *peer;
-    uint64_t route; /* 0: not connected */
+    uint64_t connection; /* This is the connection's number, or 0 if there is none. */
     bool is_dialling;
-    bool is_greeting; /* the connection uses the peer until its epoch is known */
+    bool is_handshaking; /* The connection holds on to the peer until the peer's epoch is known. */
     sim_us stalled_until, cut_until;
-    uint64_t epoch_sent, epoch_seen; /* read off the packets */
-    uint64_t evicted_epoch;          /* the last one that we had sent before an eviction */
-    gc_ms heard_at;                  /* by the clock of space_awake_ms */
+    uint64_t epoch_sent, epoch_seen; /* These epochs are read from the packets. */
+    uint64_t evicted_epoch;          /* This is the last epoch that the space sent before an eviction. */
+    gc_ms heard_at;                  /* This time is a reading of space_awake_ms. */
 };
 
 struct space {
@@ -89,46 +89,50 @@ struct space {
     struct world *world;
     int id;
     bool listens, is_down, is_finalizing;
-    bool heard_late_wave; /* in the last event: a trace is close to its verdict */
-    bool has_new_doubt;   /* likewise: it has reported quiet, or lost a verdict */
+    bool heard_late_wave; /* The last event showed that a trace is close to its verdict. */
+    bool has_new_doubt;   /* In the last event, the space reported quiet or lost a verdict. */
     unsigned clock_percent;
     gc_ms slept_ms;
     sim_us paused_until, run_at;
-    struct gc_object *calling[MAX_CALLS]; /* the targets of calls that await a reply, each with a root */
-    int weak[MAX_WEAK], weak_count;       /* objects. The oracle's graph leaves these out */
+    struct gc_object *calling[MAX_CALLS]; /* Each target of a call that awaits its reply has a root here. */
+    /* These are the objects of the space's weak references. The oracle's graph leaves them out. */
+    int weak[MAX_WEAK], weak_count;
     struct list surrogates;
     struct path paths[MAX_SPACES];
 };
 
 /* What the receiver does with the references. */
 enum purpose {
-    KEEP,      /* as roots */
-    SET_LINK,  /* links the others to the first, which is its own, and lets go */
-    GROW_RING, /* the first is the ring's start, and the second its end so far */
-    FETCH,     /* sends the first back, as a copy */
-    COPY       /* makes the others the links of the first, or of a replica of it. It keeps a root on that */
+    KEEP,      /* The receiver keeps them as roots. */
+    SET_LINK,  /* It links the others from the first, which it owns, and releases them all. */
+    GROW_RING, /* It extends a ring, which starts at the first reference and so far ends at the second. */
+    FETCH,     /* It sends a copy of the first object back. */
+    /* It makes the others the links of the first object or of its replica, and keeps a root on the first. */
+    COPY
 };
 
-/* What keeps the first reference alive on its way. */
-enum manner {
-    PASSING, /* it is pinned like the others */
-    ONE_WAY, /* likewise, and it is the target of a call */
-    TWO_WAY, /* it is a target, and the caller keeps a root until the reply */
-    GIVEN_UP /* it is a target, and the caller has stopped waiting */
+/* How the first reference travels, which decides what keeps it alive on its way. */
+enum transfer_mode {
+    PASSING, /* The reference is an argument, and is pinned like the others. */
+    ONE_WAY, /* The reference is the target of a one-way call, and is pinned like the others. */
+    TWO_WAY, /* The reference is the target of a call, and the caller keeps a root until the reply. */
+    GIVEN_UP /* The reference is the target of a call that the caller has stopped waiting for. */
 };
 
 /* A call, a reply, a text on its way to be imported, or a weak reference that is being upgraded. */
 struct transfer {
-    int from, to;                /* `from` is -1 for the last two */
-    bool is_upgrade, has_waited; /* the latter: for a verdict */
-    uint64_t route;
-    enum manner manner;
-    int call; /* TWO_WAY: its place in the sender's `calling` */
+    int from, to; /* `from` is -1 for a text or an upgrade. */
+    bool is_upgrade;
+    bool has_waited; /* The transfer has had to wait for the verdict of a search. */
+    uint64_t connection;
+    enum transfer_mode mode;
+    int call; /* For TWO_WAY, this is the call's index in the sender's `calling`. */
     enum purpose purpose;
     int hops;
     size_t count;
     struct reference *carried[MAX_CARRIED];
-    bool is_barred[MAX_CARRIED]; /* when it began to arrive, the receiver knew that it must be refused */
+    /* When the reference began to arrive, the receiver already knew that it must be refused. */
+    bool is_barred[MAX_CARRIED];
     gc_Offer offers[MAX_CARRIED];
     struct gc_slot slots[MAX_CARRIED];
     struct gc_arrival arrival;
@@ -145,7 +149,7 @@ enum event_kind {
     BREAK,
     GOODBYE,
     DEATH,
-    COURIER,
+    SERVICE_CLIENT,
     DAEMON,
     REQUEST
 };
@@ -155,58 +159,63 @@ struct event {
     uint64_t order;
     enum event_kind kind;
     int space, other;
-    uint64_t route;
+    uint64_t token; /* This is a connection's number or a timer's due time. A stale event no longer
+                            matches. */
     void *payload;
 };
 
-/* Chances are in thousandths. */
-struct weather {
+/* How the network, the allocator and the finalizers behave. Chances are in thousandths. */
+struct conditions {
     sim_us delay, slice_time;
     size_t slice_budget;
-    unsigned straggling, loss, duplication, failing_allocations, finalizer_calls, finalizer_upgrades;
+    unsigned delay_spikes, loss, duplication, failing_allocations, finalizer_calls, finalizer_upgrades;
 };
 
-/* The program's ways, and how often faults come. All but the first are chances. */
-struct habits {
-    int roots; /* it releases some when it has more */
-    unsigned building, dropping, text_imports, interjecting, giving_up, handing_on, weak_references, revoking;
+/* How the random program behaves, and how often faults come. Every member but `roots` is a chance in
+ * thousandths. */
+struct profile {
+    int roots; /* The program releases roots when it has more than this. */
+    unsigned building, dropping, text_imports, interleaving, giving_up, handing_on, weak_references, revoking;
     unsigned replicating;
-    unsigned stalls, breaks, partitions, pauses, crashes, strikes, losing_verdicts;
+    unsigned stalls, breaks, partitions, pauses, crashes, targeted_faults, losing_verdicts;
 };
 
 struct world {
     uint64_t random;
     sim_us now;
-    ARRAY(struct event) events; /* a binary heap */
-    uint64_t last_order, last_route;
-    struct weather weather;
-    struct habits habits;
+    ARRAY(struct event) events; /* The events form a binary heap, ordered by time. */
+    uint64_t last_order, last_connection;
+    struct conditions conditions;
+    struct profile profile;
     struct gc_limits limits;
-    bool is_calm;           /* no fault has happened for long enough that nobody may be evicted */
-    sim_us last_message_at; /* pings don't count */
+    bool is_fault_free;     /* No fault has lasted long enough to justify an eviction. */
+    sim_us last_message_at; /* Pings do not count as messages. */
     gc_ms shortest_lease_ms;
     int space_count;
     struct space *spaces;
-    struct list concluded;         /* transfers whose outcome the program has yet to see */
-    struct deployment *deployment; /* NULL unless there is a service */
+    struct list concluded;         /* These transfers have an outcome that the program has yet to see. */
+    struct deployment *deployment; /* This is NULL unless the world has a service. */
     struct oracle oracle;
     struct {
         uint64_t index;
-        struct gc_object *concrete;  /* until it is freed */
-        struct gc_object *surrogate; /* of a replica, likewise */
-        bool is_doubted;             /* its space has asked about it, and it is still held */
-        bool has_clients;            /* when last seen, and no desertion has been reported since */
-        unsigned dirties;            /* in this event: each may be followed by a desertion */
-        uint64_t told;               /* a bit for each space whose present handle has been reported lost */
+        struct gc_object *concrete; /* This is NULL once the object is freed. */
+        /* For a replica, this is the surrogate that holds it, until it is freed. */
+        struct gc_object *surrogate;
+        /* The owner has asked about the object after a lost verdict, and has no answer yet. */
+        bool is_doubted;
+        /* The object had clients when last seen, and no desertion has been reported since. */
+        bool has_clients;
+        unsigned dirties; /* This counts the dirty calls in this event. A desertion may follow each. */
+        uint64_t told;    /* Each space whose present handle has been reported lost has a bit here. */
     } objects[MAX_OBJECTS];
 
-    /* For directed schedules: says how many of a packet's messages get through. */
-    size_t (*lets_through)(int from, int to, const gc_Packet *packet);
-    /* Lets the program act in the middle of the collector's work. */
-    void (*interject)(struct world *world, int space);
+    /* A directed schedule sets this to say how many of a packet's messages get through. */
+    size_t (*filter_packet)(int from, int to, const gc_Packet *packet);
+    /* This hook lets the program act in the middle of the collector's work. */
+    void (*interleave)(struct world *world, int space);
 
     struct counters counters;
-    FILE *log; /* NULL: quiet */
+    FILE *log; /* Nothing is logged if this is NULL. */
     char failure[200];
 };
 
@@ -214,25 +223,32 @@ struct world {
 
 struct world *world_new(uint64_t seed, FILE *log);
 
-/* Once, and then space_start for each. */
-void world_make_room(struct world *world, int space_count);
+/* Allocates the spaces. The caller does this once, and then calls space_start for each space. */
+void world_allocate_spaces(struct world *world, int space_count);
+
 void world_free(struct world *world);
-uint64_t below(struct world *world, uint64_t limit);
+
+/* Returns a random number that is less than `limit`. */
+uint64_t random_below(struct world *world, uint64_t limit);
+
 bool chance(struct world *world, unsigned thousandths);
 void schedule(struct world *world, sim_us delay, struct event event);
 
-/* Lets time pass, until the first failure. */
+/* Lets time pass, but stops at the first failure. */
 void world_run_for(struct world *world, sim_us time);
+
 void world_note(struct world *world, int space, const char *format, ...) PRINTF_LIKE(3, 4);
 void world_fail(struct world *world, const char *format, ...) PRINTF_LIKE(2, 3);
 void world_check_safety(struct world *world);
 
-/* The simulator's own memory, which never runs out by chance. */
+/* Allocates zeroed memory for the simulator itself. Injected failures do not affect it. */
 void *sim_allocate(size_t size);
-void *sim_must_have(void *memory); /* it exits if that is NULL */
 
-/* Makes the collector's allocations fail by chance, or stops that if given NULL. Returns what it was given
- * before. */
+/* Returns its argument, or exits if that is NULL. */
+void *sim_must_have(void *memory);
+
+/* Makes the collector's allocations fail at random, or stops doing so if `world` is NULL. Returns the
+ * previous setting. */
 struct world *sim_fail_allocations(struct world *world);
 
 #define NOTE(world, ...) ((world)->log ? world_note(world, __VA_ARGS__) : (void)0)
@@ -241,10 +257,12 @@ struct world *sim_fail_allocations(struct world *world);
 
 void network_connect(struct world *world, int a, int b);
 void network_break(struct world *world, int a, int b);
-void network_end_greeting(struct path *way);
+void network_end_handshake(struct path *way);
 void network_send_packet(struct world *world, int from, int to, const gc_Packet *packet);
-/* The first `count` messages, as the payload of a PACKET event. */
+
+/* Copies a packet with its first `count` messages, as the payload of a PACKET event. */
 gc_Packet *network_copy_packet(const gc_Packet *packet, size_t count);
+
 void network_send_transfer(struct world *world, struct transfer *transfer);
 void network_want_dial(struct world *world, int from, int to);
 void network_on_event(struct world *world, const struct event *event);
@@ -252,11 +270,13 @@ void network_drop_event(struct world *world, const struct event *event);
 
 /* ---- describe.c */
 
-/* -1 if the owner has made none with that index. */
+/* Returns the number of the owner's object with that index, or -1 if there is none. */
 int object_at(const struct world *world, int owner, uint64_t index);
 
-/* Notes the objects that a packet asks about, since their space has lost a verdict. */
+/* Records the objects that a packet asks about because their space has lost a verdict. */
 void describe_doubts(struct world *world, int from, const gc_Packet *packet);
+
+/* Counts a message that is being delivered, and logs it. */
 void describe_message(struct world *world, int from, int to, const gc_Message *message);
 
 /* ---- spaces.c */
@@ -266,17 +286,20 @@ gc_ms space_clock_ms(const struct space *space);
 gc_ms space_awake_ms(const struct space *space);
 bool space_is_running(const struct space *space);
 
-/* NULL if the space has no record of the other, and `add` is false or memory ran out. */
+/* Returns the space's record of another space. Returns NULL if there is none and `add` is false, or if memory
+ * ran out. */
 struct gc_peer *space_peer(struct space *space, int other, bool add);
+
 void space_on_event(struct space *space, const struct event *event);
 
 /* Tells the oracle of objects that the collector has given up, and the program of transfers that
  * have ended. */
 void space_observe(struct space *space);
+
 void space_pause(struct space *space, sim_us time);
 void space_stop(struct space *space, bool says_goodbye);
 
-/* ---- program.c. A `struct reference *` that is passed in is one that the program can get at. */
+/* ---- program.c. Each reference that is passed in must be one that the program can reach. */
 
 struct reference *program_create(struct space *space);
 struct reference *program_retain(struct space *space, struct reference from);
@@ -284,18 +307,21 @@ void program_release(struct space *space, struct reference *root);
 void program_link(struct space *space, struct reference holder, struct reference target);
 void program_unlink(struct space *space, struct reference *link);
 
-/* The space must be its owner. */
+/* Revokes an object, which the space must own. */
 void program_revoke(struct space *space, struct reference it);
 
-/* Drops another if the space has no room for it. */
+/* Makes a weak reference. If the space has no room for it, another one is dropped. */
 void program_make_weak(struct space *space, struct reference from);
 
-/* `at` is a position in the space's `weak`. */
+/* Upgrades the weak reference at index `at` of the space's `weak`. */
 void program_upgrade(struct space *space, int at);
+
+/* Drops the weak reference at index `at` of the space's `weak`. */
 void program_drop_weak(struct space *space, int at);
 
-/* False if there is no connection. A call goes to the owner of the first reference. */
+/* Sends references, or returns false if there is no connection. A call goes to the owner of the first one. */
 bool program_send(struct space *space, struct transfer plan, const struct reference *references);
+
 void program_import(struct space *space, int object);
 void program_receive(struct world *world, struct transfer *transfer);
 void program_conclude(struct world *world, struct transfer *transfer);
@@ -305,69 +331,79 @@ void program_finalize(struct space *space, struct gc_object *handle);
 
 /* ---- copies.c */
 
-/* What has the links that the program finds at the reference: the object if it is here, its replica, or -1.
- */
+/* Returns the object whose links the program sees through the reference. That is the object itself in its
+ * owner, and the space's replica elsewhere. Returns -1 if the space has no replica. */
 int copies_holder(const struct world *world, struct reference at);
 
-/* Makes or refreshes one, which has the links that it had. False if memory ran out. */
+/* Makes a replica, or refreshes one and leaves its links as they were. Returns false if memory ran out. */
 bool copies_make(struct space *space, struct reference of);
+
 void copies_discard(struct space *space, struct reference of);
 
-/* Sends the object's or the replica's first links to another space. */
+/* Sends the first few links of an object or a replica to another space. */
 bool copies_send(struct space *space, struct reference of, int to);
+
 void copies_take(struct space *space, struct reference *const *roots, size_t count);
 void copies_observe(struct space *space);
 void copies_free(struct gc *gc, void *state);
 
 /* ---- trees.c */
 
-/* These check that parents form a tree: those that have changed, and all. */
+/* Checks that the parents form a tree above each of the space's surrogates whose parent has changed. */
 void trees_observe(struct space *space);
+
+/* Checks that the parents form a tree above every surrogate. */
 void trees_check_all(struct world *world);
 
-/* The object has been given up. That may surprise a late borrower, but never one whose deadline is still to
- * come. */
-void trees_check_promises(struct world *world, int object);
+/* Checks an object that the collector has just given up. A borrower may lose an object after its deadline,
+ * but never before. */
+void trees_check_deadlines(struct world *world, int object);
 
-/* NULL if it has none. */
+/* Returns the space's surrogate for the object, or NULL. */
 struct sim_object *surrogate_in(struct space *space, int object);
 
-/* Before an eviction: which references of the space do not depend on its lease with the evictor. */
+/* Before an eviction, records which of the space's references do not depend on its lease with the evictor. */
 void trees_note_borrowed(struct world *world, int space, const struct gc_peer *as_client);
+
 void trees_note_pause(struct space *space, sim_us time);
 
-/* Whether a borrower has been kept from the owner for longer than it is promised. The second tells the
- * oracle. */
+/* Returns whether a borrower has been kept from the owner for longer than its lease grant allows for. */
 bool trees_excuse(const struct world *world, const struct gc_object *handle);
+
+/* Tells the oracle of every borrower that trees_excuse excuses. */
 void trees_excuse_all(struct world *world);
+
 void trees_before_packet(struct space *space, const gc_Packet *packet);
 
-/* Whether something waits to be re-rooted though its owner can be reached. */
-bool trees_have_unrest(const struct space *space);
+/* Returns whether a surrogate still waits to be re-rooted, though its owner can be reached. */
+bool trees_are_unsettled(const struct space *space);
 
-/* ---- daemons.c and couriers.c */
+/* ---- daemons.c and service_clients.c */
 
-/* Before the spaces start. */
+/* Starts the service. The caller does this before it starts the spaces. */
 void daemons_start(struct world *world, int count, size_t piece_size, bool has_faults);
+
 size_t daemons_piece_size(const struct world *world);
 void daemons_on_event(struct world *world, const struct event *event);
 void daemons_drop_event(const struct event *event);
 
-/* Uses the map, and maybe causes a fault. */
+/* Lets a user act on the map, and may inject a fault. */
 void daemons_act(struct world *world);
+
 void daemons_crash(struct world *world, int id, sim_us time, bool loses_disk);
 void daemons_heal(struct world *world);
 
-/* What is not yet as it should be, or NULL. */
-const char *daemons_find_unrest(struct world *world, int *culprit);
+/* Returns a description of something that has yet to converge, or NULL. `*culprit` is then the replica. */
+const char *daemons_find_unsettled(struct world *world, int *culprit);
+
 void daemons_free(struct world *world);
 
-void couriers_wake(struct gc *gc);
-void couriers_on_event(struct space *space, const struct event *event);
+void service_clients_wake(struct gc *gc);
+void service_clients_on_event(struct space *space, const struct event *event);
 
 /* ---- shapes.c */
 
-/* Builds one in a world that has no objects yet, and leaves a single root on it. */
+/* Builds a random structure in a world that has no objects yet, and leaves a single root on it. */
 void shapes_build(struct world *world);
 
 /* ---- workload.c */
@@ -376,7 +412,9 @@ struct workload_options {
     enum { REFS_LISTING, REFS_INDIRECT, REFS_MIXED } refs;
     enum collector collector;
     bool mixes_collectors;
-    bool weak_only; /* no text, no calls from finalizers and none given up: only upgrades revive on purpose */
+    /* Only upgrades revive objects on purpose. There are no imports from text, no calls from finalizers, and
+     * no calls that are given up. */
+    bool weak_only;
 };
 
 /* Runs one seed from start to end. The caller looks at `failure` and frees the world. */
@@ -384,8 +422,8 @@ struct world *workload_run(uint64_t seed, struct workload_options options, FILE 
 
 /* ---- verdict.c */
 
-/* Heals all faults; then all garbage must go, first with the program's roots and then without them. The
- * searches must have been in proportion to the garbage, the changes and the faults. */
+/* Heals all faults, and checks that all garbage goes, first with the program's roots and then without them.
+ * It also checks that the searches were in proportion to the garbage, the changes and the faults. */
 void verdict_reach(struct world *world);
 
 #endif

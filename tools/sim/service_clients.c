@@ -1,4 +1,4 @@
-/* Does for each space what runtime/service/courier.c does. */
+/* Plays each space's service client, as runtime/service/ does in a real space. */
 #include "gc/reporter/reporter.h"
 #include "tools/sim/daemons.h"
 
@@ -6,62 +6,63 @@ enum { RENEWAL_MS = 1500, PRESENCE_MS = 4000, RETRY_MS = 50 };
 
 static void wake_within(struct space *space, sim_us delay) {
     struct world *world = space->world;
-    struct caller *courier = &world->deployment->couriers[space->id];
-    if (courier->wake_at <= world->now + delay)
+    struct caller *client = &world->deployment->service_clients[space->id];
+    if (client->wake_at <= world->now + delay)
         return;
-    courier->wake_at = world->now + delay;
-    schedule(world, delay, (struct event){.kind = COURIER, .space = space->id, .route = courier->wake_at});
+    client->wake_at = world->now + delay;
+    schedule(world, delay,
+             (struct event){.kind = SERVICE_CLIENT, .space = space->id, .token = client->wake_at});
 }
 
-void couriers_wake(struct gc *gc) {
+void service_clients_wake(struct gc *gc) {
     wake_within(CONTAINER_OF(gc, struct space, gc), 1);
 }
 
-static struct request *request_for(struct space *space, struct caller *courier) {
+static struct request *request_for(struct space *space, struct caller *client) {
     struct world *world = space->world;
-    bool is_renewal = courier->renew_at <= world->now;
-    if (!is_renewal && !(courier->letter = gc_next_service_message(&space->gc)))
+    bool is_renewal = client->renew_at <= world->now;
+    if (!is_renewal && !(client->message = gc_next_service_message(&space->gc)))
         return NULL;
     struct request *request = request_new(world,
                                           is_renewal               ? RENEW
-                                          : courier->letter->probe ? QUERY
+                                          : client->message->probe ? QUERY
                                                                    : INFO,
-                                          space->id, courier->daemon);
-    request->start = courier->start;
+                                          space->id, client->daemon);
+    request->start = client->start;
     if (request->kind == RENEW) {
-        request->value = (int64_t)++courier->renewals;
-        courier->renew_at = world->now + RENEWAL_MS * MS;
+        request->value = (int64_t)++client->renewals;
+        client->renew_at = world->now + RENEWAL_MS * MS;
     } else if (request->kind == QUERY) {
-        request->letter = service_message_of(probe_new(courier->letter->probe, 0));
-        request->seen = courier->seen;
+        request->message = service_message_of(probe_new(client->message->probe, 0));
+        request->seen = client->seen;
     } else {
         request_copy_record(
-            request, &(service_Record){.value = {service_Table_REPORTS, .report = courier->letter->report}});
+            request, &(service_Record){.value = {service_Table_REPORTS, .report = client->message->report}});
     }
     return request;
 }
 
-void couriers_on_event(struct space *space, const struct event *event) {
+void service_clients_on_event(struct space *space, const struct event *event) {
     struct world *world = space->world;
-    struct caller *courier = &world->deployment->couriers[space->id];
-    if (event->route != courier->wake_at)
+    struct caller *client = &world->deployment->service_clients[space->id];
+    if (event->token != client->wake_at)
         return;
-    courier->wake_at = NEVER;
-    if (courier->request)
+    client->wake_at = NEVER;
+    if (client->request)
         return;
     struct world *failing = sim_fail_allocations(NULL);
-    struct request *request = request_for(space, courier);
+    struct request *request = request_for(space, client);
     if (request) {
-        courier->request = request->number;
+        client->request = request->number;
         request_send(world, request);
     } else {
-        wake_within(space, courier->renew_at - world->now);
+        wake_within(space, client->renew_at - world->now);
     }
     sim_fail_allocations(failing);
 }
 
 static void note_answer(struct world *world, const struct request *answer) {
-    const gc_Probe *probe = answer->letter->probe;
+    const gc_Probe *probe = answer->message->probe;
     world->counters.queries++;
     world->counters.queries_that_waited += answer->round > 0;
     for (size_t i = 0; i < probe->needs.count; i++)
@@ -74,7 +75,7 @@ static bool is_stalled(const struct world *world, const struct request *info) {
     return piece && info->entries[0]->record.value.report.piece == piece;
 }
 
-bool couriers_serve(struct daemon *daemon, struct request *request) {
+bool service_clients_serve(struct daemon *daemon, struct request *request) {
     struct world *world = daemon->world;
     struct service *service = &daemon->service;
     gc_SpaceId space = world->spaces[request->from].gc.id;
@@ -99,40 +100,40 @@ bool couriers_serve(struct daemon *daemon, struct request *request) {
             service_readiness(service, timestamp_view(&request->seen), &request->round);
         if (readiness == NOT_YET || (readiness == READY && references_query_delay(service)))
             return false;
-        struct gc_service_message *question = request->letter;
-        request->letter = readiness == READY
-                              ? references_query(service, question->probe, timestamp_view(&request->seen))
-                              : NULL;
-        request->has_failed = !request->letter;
+        struct gc_service_message *question = request->message;
+        request->message = readiness == READY
+                               ? references_query(service, question->probe, timestamp_view(&request->seen))
+                               : NULL;
+        request->has_failed = !request->message;
         gc_service_message_free(question);
     }
     return true;
 }
 
-void couriers_on_answer(struct world *world, struct request *answer) {
+void service_clients_on_answer(struct world *world, struct request *answer) {
     struct space *space = &world->spaces[answer->from];
-    struct caller *courier = &world->deployment->couriers[answer->from];
-    if (courier->request != answer->number || space->is_down)
+    struct caller *client = &world->deployment->service_clients[answer->from];
+    if (client->request != answer->number || space->is_down)
         return;
     bool is_delivered = !answer->has_failed && space_is_running(space);
-    courier->request = 0;
-    bool had_moved = courier->has_moved, moves = !is_delivered || chance(world, world->habits.breaks);
-    courier->daemon = (courier->daemon + moves) % world->deployment->count;
-    courier->start = moves ? 0 : answer->start;
-    courier->has_moved = moves || (had_moved && answer->kind != RENEW);
+    client->request = 0;
+    bool had_moved = client->has_moved, moves = !is_delivered || chance(world, world->profile.breaks);
+    client->daemon = (client->daemon + moves) % world->deployment->count;
+    client->start = moves ? 0 : answer->start;
+    client->has_moved = moves || (had_moved && answer->kind != RENEW);
     if (is_delivered && answer->kind == QUERY)
         note_answer(world, answer);
-    if (is_delivered && answer->kind == INFO && !courier->letter->report.piece)
-        courier->seen.count = 0;
+    if (is_delivered && answer->kind == INFO && !client->message->report.piece)
+        client->seen.count = 0;
     if (is_delivered && answer->kind == INFO)
-        timestamp_merge(&courier->seen, timestamp_view(&answer->seen));
+        timestamp_merge(&client->seen, timestamp_view(&answer->seen));
     if (answer->kind != RENEW)
-        gc_service_message_done(&space->gc, courier->letter, is_delivered,
-                                answer->letter ? answer->letter->probe : NULL);
+        gc_service_message_done(&space->gc, client->message, is_delivered,
+                                answer->message ? answer->message->probe : NULL);
     else if (is_delivered)
         gc_service_has(&space->gc, (uint64_t)answer->value, had_moved);
     else
-        courier->renew_at = 0;
-    courier->letter = NULL;
+        client->renew_at = 0;
+    client->message = NULL;
     wake_within(space, is_delivered ? 1 : RETRY_MS * MS);
 }
