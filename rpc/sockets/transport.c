@@ -240,8 +240,7 @@ static void sleep_until(struct findings *found, uint64_t deadline_ms) {
             cool(transport, i - 1);
     bool may_sleep =
         !transport->hot_count && atomic_compare_exchange_strong(&transport->state, &(int){AWAKE}, ASLEEP);
-    found->count =
-        epoll_wait(transport->epoll, found->events, MAX_EVENTS, may_sleep ? timeout_until(deadline_ms) : 0);
+    found->count = epoll_wait_until(transport->epoll, found->events, MAX_EVENTS, may_sleep ? deadline_ms : 0);
 }
 
 static void serve_due(struct socket_transport *transport) {
