@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The simulator's command line. Usage: command.sh SIMULATOR
+# Tests the simulator's command line. Usage: command.sh SIMULATOR
 set -euo pipefail
 sim=$1
 

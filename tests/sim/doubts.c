@@ -7,8 +7,8 @@ static bool is_in_doubt(int object) {
     return is_alive(object) && cycles_standing(world->objects[object].concrete) == GC_IN_DOUBT;
 }
 
-/* A ring through the spaces from B on, which hangs from a cycle with A. A leads the search when its root
- * goes. Forwards and backwards, that covers the ring. */
+/* Drops a ring that runs through the spaces from B on, and hangs from a cycle with A. A leads the search when
+ * its root goes. That search reaches the whole ring, whether it runs forwards or backwards. */
 static void drop_ring_around(int *x, int spaces) {
     for (int i = A; i < spaces; i++)
         x[i] = make(i);
@@ -56,7 +56,7 @@ TEST(an_upgrade_revives_nothing_where_the_verdict_was_lost) {
     assert_true(doubts);
 }
 
-/* No other search comes to their help. */
+/* No other search comes to help the members of the ring. */
 TEST(a_ring_in_doubt_goes_when_its_initiator_has_died) {
     uint64_t swept = 0;
     EACH_PLAY (4, 0) {
@@ -77,7 +77,7 @@ TEST(a_ring_in_doubt_goes_when_its_initiator_has_died) {
     assert_true(swept);
 }
 
-/* The root is at B. From D's member of the ring, that is two spaces up. */
+/* The root is at B, which is two spaces upstream of D's member of the ring. */
 TEST(a_live_ring_comes_out_of_doubt_by_itself) {
     uint64_t spared = 0;
     EACH_PLAY (4, 0) {
@@ -98,7 +98,7 @@ TEST(a_live_ring_comes_out_of_doubt_by_itself) {
     assert_true(spared);
 }
 
-/* C's finalizer calls B's member, and holds the swept surrogate for it meanwhile. */
+/* C's finalizer calls B's member, and holds the swept surrogate for that member during the call. */
 TEST(a_swept_holder_does_not_end_a_doubt) {
     stage_use(TRACE);
     uint64_t swept = 0;
@@ -121,24 +121,25 @@ TEST(a_swept_holder_does_not_end_a_doubt) {
     assert_true(swept);
 }
 
-/* A's finalizer has kept its link to y, which was alive. Then y joins a ring with what keeps that link. */
+/* A's finalizer has kept its link to y, which was alive. Then y joins a ring with the holder of that link. */
 TEST(a_swept_surrogate_that_a_finalizer_has_kept_is_confirmed_and_searched_again) {
     ONE_PLAY (2) {
-        int keeper = make(A), y = make(B);
-        tie(keeper, y);
-        tie(y, keeper);
+        int holder = make(A), y = make(B);
+        tie(holder, y);
+        tie(y, holder);
         settle();
         listing_note_swept(&surrogate_in(&world->spaces[A], y)->gc);
-        release(A, keeper);
+        release(A, holder);
         release(B, y);
         run_ms(100);
         assert_true(is_alive(y));
         run_ms(2 * LEASE_MS);
-        assert_false(is_alive(y) || is_alive(keeper));
+        assert_false(is_alive(y) || is_alive(holder));
     }
 }
 
-/* y is alive in B. A's surrogate for it hangs from the ring, and comes again while that is swept. */
+/* The object y is alive in B. A's surrogate for y hangs from the ring, and the reference arrives again while
+ * the ring is being swept. */
 TEST(a_surrogate_that_comes_again_during_a_sweep_stays_listed) {
     EACH_PLAY (2, 0) {
         int x[2], y = make(B);
@@ -153,7 +154,7 @@ TEST(a_surrogate_that_comes_again_during_a_sweep_stays_listed) {
     }
 }
 
-/* A scan skips the replicas of a revoked object, so such a one may have been swept with its holders. */
+/* A scan skips the replicas of a revoked object, so such a replica may have been swept with its holders. */
 TEST(a_revoked_object_does_not_vouch_for_its_replica) {
     ONE_PLAY (2) {
         int x = make(A);
@@ -193,7 +194,7 @@ TEST(a_member_that_loses_the_verdict_leaves_no_request_unanswered) {
     }
 }
 
-/* B evicts D, which holds B's member. D comes back while that is in doubt. Says whether it was. */
+/* B evicts D, which holds B's member, and D comes back. Returns whether the member is then in doubt. */
 static bool come_back_to_a_doubt(int *x) {
     x[A] = make(A), x[B] = make(B), x[C] = make(C);
     tie(x[A], x[A]);

@@ -181,7 +181,7 @@ TEST(a_request_does_not_bring_a_space_back_into_a_trace_that_it_has_left) {
             .tracing = {id, gc_Step_MARK_RED, .entries = {&(gc_Entry){.index = object->index}, 1}}};
         cycles_receive(gc, world->spaces[B].paths[A].peer, &request);
         assert_true(object->is_marked);
-        settle(); /* A knows no such trace, and refuses B's request */
+        settle(); /* A knows of no such trace, and refuses B's request. */
         assert_false(object->is_marked);
         cycles_receive(gc, world->spaces[B].paths[A].peer, &request);
         assert_false(object->is_marked);

@@ -1,5 +1,4 @@
-/* Schedules in which a ring stays alive while its only root moves, past a trace. x[A] is the member that A
- * owns. */
+/* Schedules in which a ring stays alive while its only root moves past a trace. A owns the member x[A]. */
 #include "stage.h"
 
 TEST(a_call_moves_the_root_to_a_space_that_has_scanned) {
@@ -53,7 +52,7 @@ TEST(an_outsider_hands_the_root_to_a_member_and_cleans) {
     }
 }
 
-/* D leads the trace. B's scan request is slow, and A scans only after C's clean. */
+/* D leads the trace. B's scan request is slow, and A scans only after C's clean call. */
 TEST(an_outsider_hands_the_root_to_a_member_that_has_reported) {
     EACH_PLAY (4, 0) {
         int x[2], d = make(D), anchor = make(C);
@@ -152,7 +151,7 @@ TEST(a_barrier_after_the_report_takes_the_work_of_a_scan_request) {
     }
 }
 
-/* The trace has counted the link that goes, and must not take the other for it. */
+/* The trace has counted the link that is removed, and must not mistake the anchor's link for that one. */
 TEST(a_link_that_was_followed_goes_and_one_from_outside_stays) {
     EACH_PLAY (2, 0) {
         int x[2], y = make(A), anchor = make(A);

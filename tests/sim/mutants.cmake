@@ -1,5 +1,5 @@
-# The rules of docs/collector.md, each taken out in turn. A name starts with the number of its rule, or at the end
-# with "doubt", "tier", "revocation", "young", "tree", "replica", "probe" or "service".
+# Each mutant takes one rule out of the collector. Its name starts with the rule's number in docs/collector.md, or
+# else with "doubt", "tier", "revocation", "young", "tree", "replica", "probe" or "service".
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;
@@ -32,7 +32,7 @@ mutant(4_losing_the_parent_sweeps unsafe the_death_of_the_initiator_is_no_order_
          else if (trace->phase < ORDERED && (was_parent || !trace->voted))]]
        trace/group.c [[/* ---- Endings */]] [[static void start_sweep(struct gc *, struct trace *);]])
 
-# A space that abandons tells its contacts, which guards this rule a second time. So here it doesn't.
+# A space that abandons a trace tells its contacts, which guards this rule a second time. So this mutant tells nobody.
 mutant(5_a_space_answers_for_a_trace_that_it_left unsafe a_space_that_has_abandoned_a_trace_does_not_answer_for_it
        trace/group.c [[ending != END_SWEEP && i < trace->contacts.count; i++)]]
        [[ending != END_SWEEP && i < trace->contacts.count; i++)
@@ -46,7 +46,7 @@ mutant(5_a_space_answers_for_a_trace_that_it_left unsafe a_space_that_has_abando
          else if (tracing->step == gc_Step_SCAN || tracing->step == gc_Step_WAVE || tracing->step == gc_Step_SWEEP)
              channel_post(gc, peer, (gc_Message){.kind = gc_Kind_TRACING, .tracing = answer}, AT_ONCE);]])
 
-# A request then goes round a ring for ever, just ahead of the news that the trace is over. Seeds seldom get there.
+# In this mutant a request circles a ring for ever, just ahead of the news that the trace is over. Few seeds show it.
 mutant(5_a_space_rejoins - a_request_does_not_bring_a_space_back_into_a_trace_that_it_has_left
        trace/tracer.c [[(!finished || finished->id.number < id.number)]] [[true]])
 
@@ -102,7 +102,7 @@ mutant(11_text_does_not_wait_for_the_verdict unsafe an_import_from_elsewhere_wai
        [[take_answer(gc, arrival, i, arrival->sender && cycles_standing(object) == GC_IN_DOUBT
                                         ? gc_Answer_LATER : listing_admit(object));]])
 
-# Rule 9 guards this a second time: the finalizer's call then waits for the verdict.
+# Rule 9 guards this rule a second time, since it makes the finalizer's call wait for the verdict.
 mutant(11_finalizers_do_not_wait_for_the_other_members - a_finalizer_that_calls_into_its_cycle_revives_nothing
        trace/group.c [[trace->phase = SWEPT;]] [[trace->phase = SWEPT; trace->awaited = 0;]])
 
@@ -171,7 +171,7 @@ mutant(tier_clears_a_suspect_only_after_ten_traces wasteful a_live_suspect_is_se
        trace/seeds.c [[conclusive && may_clear_adopted(trace, object)]] [[false]]
        suspects.c [[((gc_ms)FIRST_WAIT_MS << retries)]] [[FIRST_WAIT_MS]])
 
-# Each trace takes one suspect, and adopts no other.
+# In this mutant, each trace takes one suspect and adopts no other.
 mutant(tier_searches_from_each_suspect_alone - cycles_that_are_dropped_together_share_a_search
        suspects.c [[take_queue(queue, due);
         }]] [[if (!list_is_empty(&queue->objects)) list_append(due, queue->objects.prev);
@@ -202,7 +202,7 @@ mutant(young_references_do_not_age_with_a_loss incomplete
 mutant(young_roots_may_change_marked_links - a_ring_goes_though_a_link_was_made_under_a_young_root_during_a_trace
        heap.c [[object->is_marked && object->state == GC_LIVE]] [[false]])
 
-# The rules of docs/indirect.md.
+# These mutants take out the rules of docs/indirect.md.
 set(seed_options --refs indirect)
 
 mutant(tree_is_flighty loop dickman_a_descendant_is_never_taken_as_a_parent
@@ -244,7 +244,7 @@ mutant(tree_takes_a_new_loan_back_with_an_old_transfer - a_transfer_from_an_old_
 mutant(tree_leaves_its_parent_while_closing - a_closing_space_with_children_stays_with_its_parent
        tree/branches.c [[(gc->shut_down && surrogate->client_set.count)]] [[false]])
 
-# The rules of docs/replicas.md and docs/probe.md.
+# These mutants take out the rules of docs/replicas.md and docs/probe.md.
 set(seed_options --cycles probe)
 
 mutant(replica_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
@@ -288,7 +288,7 @@ mutant(probe_looks_no_further_than_its_suspects - a_list_of_cycles_takes_few_sea
 mutant(probe_leaves_nothing_to_other_searches - the_spaces_of_a_ring_do_not_each_search_all_of_it
        probe/summary.c [[if (has_other_search(gc, probe, object))]] [[if (false)]])
 
-# The rules of docs/service-design.md.
+# These mutants take out the rules of docs/service-design.md.
 set(seed_options --cycles service)
 
 mutant(young_roots_outlast_a_replica - a_ring_goes_after_a_replica_was_discarded_under_a_young_root

@@ -37,7 +37,7 @@ function(mutant name failure schedule)
     add_catch(${name} ${name} ${failure} ${schedule} ${seed_options})
 endfunction()
 
-# add_catch(TEST MUTANT FAILURE SCHEDULE [SIMULATOR_OPTION...]) is one such test.
+# add_catch(TEST MUTANT FAILURE SCHEDULE [SIMULATOR_OPTION...]) adds one such test.
 function(add_catch test name failure schedule)
     add_test(NAME sim-catches-${test}
              COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/catches.sh $<TARGET_FILE:${name}-netobj_sim_main> ${failure}

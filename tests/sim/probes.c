@@ -12,7 +12,7 @@ static void drop_ring_of_three(int *x) {
     cue_release(A, x[A]);
 }
 
-/* B has voted when the root comes. C has none any more when it is asked for its own vote. */
+/* B has already voted when the root reaches it. C no longer has a root when it is asked for its vote. */
 TEST(a_root_that_passes_through_between_the_search_and_the_vote_is_noticed) {
     EACH_PLAY_WITH_PROBES (3, 0) {
         int x[3];
@@ -33,7 +33,7 @@ static void evade_the_walk(struct world *same_world, int space) {
     }
 }
 
-/* B's vote has come to the surrogate, and not yet to the revived object that holds it. */
+/* The walk for B's vote has reached the surrogate, but not yet the revived object that holds it. */
 TEST(a_root_that_moves_against_the_walk_of_a_vote_is_noticed) {
     EACH_PLAY_WITH_PROBES (2, 0) {
         world->conditions.slice_budget = 1;
@@ -64,8 +64,8 @@ TEST(a_lost_probe_costs_only_a_retry) {
     }
 }
 
-/* B's vote claims x before it meets the root above that. Then its verdict is lost. Gives x, or -1 if the root
- * came too late. */
+/* B's vote claims x before it meets the root above x, and then the verdict is lost. Returns x, or -1 if the
+ * root came too late. */
 static int fail_a_vote(void) {
     int a = make(A), x = make(B), above = make(B);
     tie(a, above);

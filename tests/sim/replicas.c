@@ -1,4 +1,4 @@
-/* Schedules with replicas. The first four are from Veiga, Bruno and Ferreira. */
+/* Schedules with replicas. A test that names a figure or a section follows Veiga, Bruno and Ferreira. */
 #include "stage.h"
 
 enum { P1, P2, P3, P4, P5, P6 };
@@ -22,7 +22,7 @@ TEST(figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it) {
     }
 }
 
-/* X in P1 has a replica in P2, which refers to Y in P4. That has a replica in P3, which refers to X. Only X
+/* X in P1 has a replica in P2, which refers to Y in P4. Y has a replica in P3, which refers to X. Only X
  * keeps its root. */
 static int make_cycle_of_four(int *y) {
     int x = make(P1);
@@ -44,12 +44,13 @@ TEST(section_3_3_a_cycle_through_two_replicas_goes) {
         assert_true(is_alive(y));
         cue_release(P1, x);
         catch_up();
-        run_ms(LEASE_MS); /* time for a retry, since a probe may go to a space that has just hung up */
+        /* This leaves time for a retry, since a probe may go to a space that has just hung up. */
+        run_ms(LEASE_MS);
         assert_false(is_alive(x) || is_alive(y) || has_replica(P2, x) || has_replica(P3, y));
     }
 }
 
-/* From the replica of B there are two ways to I: one direct, and one through E and the replicas of F. */
+/* Two paths lead from the replica of B to I. One is direct, and one goes through E and the replicas of F. */
 TEST(section_3_4_a_cycle_with_two_paths_goes_only_when_both_are_garbage) {
     EACH_PLAY (6, 0) {
         int c = make(P1), b = make(P1), e = make(P3), f = make(P6), i = make(P5);
@@ -127,7 +128,7 @@ TEST(a_replica_that_is_held_outlives_its_owner_and_one_that_is_not_goes_with_it)
     }
 }
 
-/* The owner sends the object again while Unreachable is on its way. */
+/* The owner sends the object again while the message UNREACHABLE is on its way. */
 TEST(a_replica_that_was_unreachable_keeps_its_object_again) {
     EACH_PLAY (2, 0) {
         int x = make(A);

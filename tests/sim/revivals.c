@@ -80,7 +80,7 @@ TEST(a_dirty_that_was_given_up_on_is_followed_by_a_clean) {
         cue();
         pass(C, B, x);
         run_ms(2 * LEASE_MS);
-        tie(make(B), make(A)); /* so that no eviction clears up after them */
+        tie(make(B), make(A)); /* This link keeps A and B in touch, so that no eviction hides a leak. */
     }
 }
 
@@ -110,8 +110,7 @@ TEST(an_evicted_client_that_comes_back_holds_again_what_is_left) {
     }
 }
 
-/* The owner drops its pin once the receiver has heard of the withdrawal, and only then does the reference
- * come. */
+/* The owner drops its pin once the receiver has heard of the withdrawal. The reference arrives after that. */
 TEST(a_reference_that_its_sender_has_withdrawn_is_not_taken) {
     EACH_PLAY (2, 0) {
         int x = make(A);

@@ -1,13 +1,13 @@
-/* Schedules in which an object is revoked, or goes while a client is evicted, and who is told. */
+/* Schedules that check who is told when an object is revoked, or is freed while a client is evicted. */
 #include "stage.h"
 
-static void come_to_rest(void) {
+static void catch_up_and_settle(void) {
     catch_up();
     settle();
 }
 
-/* Long enough for the two to evict each other, and then to be back in touch. */
-static void part(int space, int other) {
+/* Cuts two spaces off for long enough that each evicts the other. The cut is about to end on return. */
+static void partition(int space, int other) {
     cut_off(space, other, 3 * LEASE_MS / 2);
     run_ms(3 * LEASE_MS / 2 - 100);
 }
@@ -22,7 +22,7 @@ TEST(a_revoked_object_is_kept_only_by_its_owner_and_each_client_is_told) {
         cue();
         revoke_object(x);
         revoke_object(x);
-        come_to_rest();
+        catch_up_and_settle();
         assert_true(is_alive(x));
         assert_int_equal(loss_in(B, x), GC_REVOKED);
         assert_int_equal(loss_in(C, x), GC_REVOKED);
@@ -43,7 +43,7 @@ TEST(no_arrival_admits_a_revoked_object) {
         pass(B, C, x);
         import(C, x);
         upgrade(A, x);
-        come_to_rest();
+        catch_up_and_settle();
         import(B, x);
         assert_false(has_root(C, x));
         assert_int_equal(world->counters.revoked_refused, 5);
@@ -58,7 +58,7 @@ TEST(an_object_is_revoked_while_it_is_handed_on) {
         pass(B, C, x);
         revoke_object(x);
         release(A, x);
-        come_to_rest();
+        catch_up_and_settle();
         assert_false(is_alive(x));
         assert_true(!has_root(C, x) || loss_in(C, x));
     }
@@ -75,13 +75,13 @@ TEST(a_pin_keeps_a_revoked_object_until_its_receiver_has_been_refused) {
         assert_true(is_alive(x) && world->objects[x].concrete->pins);
         assert_false(world->objects[other].concrete->pins);
         run_ms(150);
-        come_to_rest();
+        catch_up_and_settle();
         assert_false(is_alive(x));
         assert_int_equal(loss_in(B, x), GC_REVOKED);
     }
 }
 
-/* The ring hangs from an anchor, in the revoked member's space or in the other. */
+/* The ring hangs from an anchor, which is in each of the two spaces in turn. */
 TEST(a_red_member_of_a_ring_is_revoked) {
     for (int space = A; space <= B; space++) {
         EACH_PLAY (2, 0) {
@@ -92,14 +92,14 @@ TEST(a_red_member_of_a_ring_is_revoked) {
             release(B, x[B]);
             cue_release(A, x[A]);
             revoke_object(x[B]);
-            come_to_rest();
+            catch_up_and_settle();
             assert_int_equal(is_alive(x[A]), space == B);
             assert_int_equal(is_alive(x[B]), space == B);
         }
     }
 }
 
-/* Each trace from x paints B's surrogate for it, and then finds that live. */
+/* Each trace from x paints B's surrogate for x, and then finds that the surrogate is live. */
 TEST(a_live_surrogate_does_not_save_a_revoked_cycle) {
     stage_use(TRACE);
     EACH_PLAY (2, 0) {
@@ -110,7 +110,7 @@ TEST(a_live_surrogate_does_not_save_a_revoked_cycle) {
         release(B, x[B]);
         revoke_object(x[A]);
         cue_release(A, x[A]);
-        come_to_rest();
+        catch_up_and_settle();
         assert_false(is_alive(x[A]));
         assert_true(is_alive(x[B]));
     }
@@ -123,13 +123,13 @@ TEST(an_evicted_client_that_comes_back_is_told_what_it_has_lost) {
         pass(A, B, dropped);
         pass(A, B, kept);
         release(A, dropped);
-        part(A, B);
+        partition(A, B);
         assert_int_equal(world->counters.peers_evicted, 2);
         assert_int_equal(world->counters.desertions, 3);
         revoke_object(revoked);
         cue();
         run_ms(LEASE_MS / 2);
-        come_to_rest();
+        catch_up_and_settle();
         assert_int_equal(loss_in(B, revoked), GC_REVOKED);
         assert_int_equal(loss_in(B, dropped), GC_EXPIRED);
         assert_int_equal(loss_in(B, kept), GC_NOT_LOST);

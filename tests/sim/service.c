@@ -1,4 +1,4 @@
-/* Schedules for the reference service. The first three are from Liskov and Ladin. */
+/* Schedules for the reference service. A test that names a figure or a section follows Liskov and Ladin. */
 #include "gc/reporter/reporter.h"
 #include "stage.h"
 #include "tools/sim/daemons.h"
@@ -21,7 +21,7 @@ static bool is_among(const service_Held *all, size_t count, int object) {
     return false;
 }
 
-/* A's root reaches x and u. From u the way goes on to y, z and v. Nothing refers to w. */
+/* A's root reaches x and u. From u, links lead on to y, z and v. Nothing refers to w. */
 TEST(figure_2_only_w_goes) {
     WITH_A_SERVICE (2) {
         int x = make(A), y = make(A), z = make(A), w = make(A), u = make(B), v = make(B);
@@ -42,7 +42,7 @@ TEST(figure_2_only_w_goes) {
     }
 }
 
-/* A hands x, which is in a cycle, on to C and lets go. C's report is from before that, and stays so. */
+/* A hands x, which is in a cycle, on to C and releases it. C's report predates that, and is not renewed. */
 TEST(section_3_a_reference_in_transit_keeps_its_object) {
     WITH_A_SERVICE (3) {
         int x[2];
@@ -74,8 +74,8 @@ TEST(section_3_4_a_cycle_of_two_nodes_goes) {
     }
 }
 
-/* B's service client stalls after so many pieces of a report, and A asks meanwhile. A missing piece has C's
- * hold on the ring. */
+/* B's service client stalls after `pieces` pieces of a report, and A asks meanwhile. One of the missing
+ * pieces records that C holds the ring. */
 TEST(a_report_with_a_gap_answers_nothing) {
     stage_use_pieces_of(1);
     for (uint32_t pieces = 1; pieces < 6; pieces++) {
@@ -121,8 +121,8 @@ static void run_until_a_query_is_answered(void) {
     }
 }
 
-/* A's search takes a question for each time that the ring comes home, and its next report would never arrive.
- */
+/* A's search needs a question each time that the ring returns to A, and A's next report would never
+ * arrive. */
 TEST(a_report_that_falls_due_does_not_hold_up_a_search) {
     stage_use_pieces_of(1);
     WITH_A_SERVICE (2) {
@@ -176,7 +176,7 @@ static void ignore_record(struct service *service, const service_Record *record)
     (void)service, (void)record;
 }
 
-/* These are outside the world, and gossip only when they are told to. */
+/* These replicas are outside the world, and gossip only when a test tells them to. */
 static struct service replicas[DAEMONS];
 
 static void start_replica(int replica, const service_Standing *standing) {
@@ -191,7 +191,7 @@ static void give_new_disk(int replica) {
     start_replica(replica, &(service_Standing){.writer = 2 * disks++ + 1});
 }
 
-/* One batch, whether or not it is due. */
+/* Sends one batch of gossip, whether or not it is due. */
 static void gossip_once(int from, int to) {
     struct neighbour *neighbour = &replicas[from].neighbours[to];
     service_Gossip gossip;
@@ -218,7 +218,7 @@ static void start_replicas(void) {
     gossip_without(DAEMONS);
 }
 
-/* A has one batch of C's, with the key, and then answers an update that is no news, or a lookup. */
+/* A gets one batch from C, which has the key. A then answers a lookup, or an update that changes nothing. */
 TEST(an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered) {
     for (int is_lookup = 0; is_lookup < 2; is_lookup++) {
         int64_t value;
@@ -240,8 +240,8 @@ TEST(an_answer_from_a_record_that_came_ahead_of_its_timestamp_is_covered) {
     }
 }
 
-/* C's first disk has the deletion. Its second gets the key from B, which is lost before it can tell A of that
- * disk. */
+/* C's old disk has the deletion. C's new disk gets the key from B, and B's disk is lost before B can tell A
+ * of C's new disk. */
 TEST(a_deletion_is_not_trimmed_on_the_word_of_a_disk_that_is_lost) {
     start_replicas();
     map_enter(&replicas[A], "k", 7);
@@ -272,8 +272,8 @@ static int64_t value_at(int replica) {
     return value;
 }
 
-/* B and C have the deletion. A takes the entry before it has heard of that, and B's receipt covers the entry.
- */
+/* B and C have the deletion. A takes the entry before it has heard of the deletion, and B's receipt includes
+ * the entry. */
 TEST(an_entry_that_a_deletion_has_swallowed_is_made_again_before_it_is_acknowledged) {
     struct map_update deletion = {"k", .is_deletion = true}, entry = {"k", .value = 7};
     start_replicas();
@@ -307,7 +307,7 @@ TEST(an_entry_that_was_read_and_deleted_is_not_made_again) {
     assert_true(!value_at(A) && !value_at(B) && !value_at(C));
 }
 
-/* B has trimmed the first deletion, and taken a new value. A and C still have that deletion. */
+/* B has trimmed C's deletion, and has taken a new value. A and C still have that deletion. */
 TEST(a_deletion_on_top_of_another_removes_the_value_between_them) {
     start_replicas();
     map_delete(&replicas[C], "k");
@@ -321,7 +321,7 @@ TEST(a_deletion_on_top_of_another_removes_the_value_between_them) {
     assert_true(!value_at(A) && !value_at(B) && !value_at(C));
 }
 
-/* A gets C's deletion of "k" in a batch that is not the last, so its timestamp does not cover that. */
+/* A gets C's deletion of "k" in a batch that is not the last, so A's timestamp leaves the deletion out. */
 static void send_a_deletion_ahead_of_its_timestamp(void) {
     replicas[C].batch_size = 1;
     map_delete(&replicas[C], "k");
@@ -354,7 +354,7 @@ TEST(with_one_copy_an_entry_waits_for_a_deletion_that_another_deletion_has_beate
     assert_int_equal(map_update(&replicas[B], &entry, &deletion.made, 0), MAP_WAITS);
 }
 
-/* A finds C's disk at B's address, while B's is yet to start at C's. */
+/* A finds C's disk at B's address, while B's disk has yet to start at C's address. */
 TEST(a_member_is_not_sealed_while_it_may_be_at_another_address) {
     start_replicas();
     struct neighbour *neighbour = &replicas[A].neighbours[B];
@@ -380,14 +380,14 @@ TEST(a_replica_that_has_moved_can_retire_its_old_address) {
     assert_true(moved->neighbours[A].is_retired);
 }
 
-/* C has made no update since the copy was taken. */
+/* Restarts a replica on a copy of its disk. It has made no update on that copy since `then`. */
 static void start_copy(int replica, const struct timestamp *then) {
     uint64_t writer = replicas[replica].writer;
     start_replica(replica, &(service_Standing){writer, timestamp_view(then), .has_joined = true,
                                                .copied_at = timestamp_part(then, writer)});
 }
 
-/* All three confirm a deletion, and then C starts on a copy from before it. A has yet to trim it. */
+/* All three replicas confirm a deletion, which A has yet to trim. C then starts on a copy from before it. */
 static void put_back_a_copy_that_lacks_a_deletion(void) {
     start_replicas();
     struct timestamp then = replicas[C].now;
@@ -441,7 +441,8 @@ TEST(a_late_gossip_from_the_disk_that_a_copy_has_replaced_is_not_taken) {
     assert_int_equal(value_at(A), 0);
 }
 
-/* Gossip can bring report 4 ahead of 3. An answer from 1 would pass for final, though 2 has been here. */
+/* Gossip can bring report 4 ahead of report 3. An answer from report 1 would then pass for final, although
+ * report 2 has been here. */
 TEST(a_report_never_counts_again_once_a_later_one_was_whole) {
     for (uint32_t beaten = 0; beaten < 2; beaten++) {
         give_new_disk(A);
@@ -455,7 +456,7 @@ TEST(a_report_never_counts_again_once_a_later_one_was_whole) {
     }
 }
 
-/* B joins at a retired address, and A dies before B has noted where it is. */
+/* B joins at a retired address, and A dies before B has recorded A's address. */
 TEST(a_replica_that_has_been_alone_is_retired_by_its_address) {
     start_replicas();
     assert_true(service_retire(&replicas[A], "b") && service_retire(&replicas[A], "c"));
@@ -466,8 +467,7 @@ TEST(a_replica_that_has_been_alone_is_retired_by_its_address) {
     assert_true(service_is_sealed(&replicas[B], replicas[A].writer) && replicas[B].neighbours[A].is_retired);
 }
 
-/* C's last report is older than its replica. Its search must not end for good while it has no epoch with A.
- */
+/* C's last report is older than C's replica. C's search must not end for good while C has no epoch with A. */
 TEST(a_replica_that_is_out_of_touch_with_its_owner_is_reported_later) {
     WITH_A_SERVICE (3) {
         int x = make(A), y = make(B);
@@ -488,21 +488,22 @@ TEST(a_replica_that_is_out_of_touch_with_its_owner_is_reported_later) {
     }
 }
 
-/* Only one replica has heard that A's root is gone, and it loses its disk. B is then told that the ring is
- * alive. */
+/* Only one replica has heard that A's root is gone, and that replica loses its disk. B is then told that the
+ * ring is alive. */
 TEST(a_space_whose_report_was_lost_asks_again_for_those_that_were_misled) {
     WITH_A_SERVICE (2) {
         int x[2], other[2];
         make_ring(x, 2);
         make_ring(other, 2);
         release(B, x[B]);
-        release(A, other[A]); /* so A reports, while it has its root */
+        release(A, other[A]); /* This makes A report while it still has its root. */
         run_ms(2 * LEASE_MS);
         struct caller *service_clients = world->deployment->service_clients;
         service_clients[A].daemon = 1;
         service_clients[B].daemon = 0;
         struct daemon *doomed = &world->deployment->daemons[1];
-        for (int i = 0; i < DAEMONS; i++) { /* its gossip waits for receipts that never come */
+        /* The doomed replica's gossip waits for receipts that never come. */
+        for (int i = 0; i < DAEMONS; i++) {
             doomed->service.neighbours[i].is_called = true;
             doomed->calls[i] = 0;
         }

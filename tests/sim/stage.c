@@ -14,7 +14,7 @@ static struct {
     unsigned to_let_through;
     struct {
         int from, to;
-        uint64_t number; /* 0 until it has been sent */
+        uint64_t number; /* This is 0 until the late message has been sent. */
         size_t packet;
     } late;
     struct event packets[MAX_PACKETS];
@@ -134,14 +134,15 @@ bool stage_play(unsigned play, int spaces, unsigned hidden, bool lends) {
     if (!chosen)
         chosen = suite_uses_service() ? SERVICE : suite_uses_probes() ? PROBE : TRACE;
     if (play && !stage_end_play(play - 1)) {
-        assert_true(play >= FEWEST_PLAYS ||
-                    chosen == SERVICE); /* which sends no space anything about a live suspect */
+        /* The service sends no space a message about a live suspect, so it may need fewer plays. */
+        assert_true(play >= FEWEST_PLAYS || chosen == SERVICE);
         return false;
     }
     stage.to_let_through = play;
     stage.log_file = open_memstream(&stage.log, &stage.log_size);
     world = world_new(1, stage.log_file);
-    world->conditions.delay = 1; /* less than a slice, so a relayed message never beats a direct one */
+    /* The delay is less than a slice, so a relayed message never beats a direct one. */
+    world->conditions.delay = 1;
     world->filter_packet = filter_packet;
     world_allocate_spaces(world, spaces);
     if (chosen == SERVICE)
@@ -201,7 +202,7 @@ static void moved(int space) {
     run_ms(MOVE_MS);
 }
 
-/* Spaces that have had nothing to do with each other for a lease have hung up, so it may take a dial. */
+/* Spaces that have exchanged nothing for a lease have hung up, so sending may need a dial first. */
 static const struct reference *find_to_send(int from, int to, int object) {
     if (find(from, ANY_HOLDER, object) && !world->spaces[from].paths[to].connection) {
         network_want_dial(world, from, to);

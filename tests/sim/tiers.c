@@ -14,8 +14,8 @@ static uint64_t total_of(size_t offset) {
 
 #define TOTAL(counter) total_of(offsetof(struct gc_counts, counter))
 
-/* A ring that is too long for a short search, with half in A and half in B. Its first member keeps its root.
- */
+/* Makes a ring that is too long for a short search, with half in A and half in B. Only x[0] keeps its
+ * root. */
 static void make_long_ring(int *x) {
     for (int i = 0; i < LONG_RING; i++)
         x[i] = make(i < LONG_RING / 2 ? A : B);
@@ -46,8 +46,7 @@ TEST(what_a_short_search_cannot_cover_goes_by_a_full_one) {
     }
 }
 
-/* The large ring's suspect shares the search, and its allowance runs out before the small one comes back to
- * A. */
+/* The large ring's suspect shares the search, whose allowance runs out before the small ring returns to A. */
 TEST(a_small_cycle_passes_a_large_one_that_waits_for_the_budget) {
     ONE_PLAY (2) {
         int x[LONG_RING], small[4];
@@ -108,7 +107,8 @@ TEST(garbage_pays_back_the_work_of_finding_it) {
     }
 }
 
-/* The trace stops at c for a's sake, and then paints it for b's. It has not counted the link from a. */
+/* The trace stops at c when it comes from a, and paints c when it comes from b. So it has not counted the
+ * link from a. */
 TEST(a_trace_does_not_clear_a_suspect_at_which_it_has_stopped) {
     stage_use(TRACE);
     ONE_PLAY (2) {
@@ -206,8 +206,8 @@ TEST(a_list_of_cycles_takes_few_searches) {
     }
 }
 
-/* Packets are slow, so every space starts a search before any has come round. The ring has twice as many
- * objects as spaces, with its surrogates. The service answers each space by itself, so it is left out. */
+/* Packets are slow, so every space starts a search before any search has gone round. Counting surrogates, the
+ * ring has twice as many objects as spaces. The service answers each space separately, so it is left out. */
 TEST(the_spaces_of_a_ring_do_not_each_search_all_of_it) {
     stage_use(suite_uses_probes() ? PROBE : TRACE);
     ONE_PLAY (RING_SPACES) {
@@ -255,8 +255,8 @@ TEST(a_cycle_through_a_space_that_is_too_large_to_report_goes_by_a_trace) {
     }
 }
 
-/* B's probe finds the ring alive by A's root. A then asks the service, which has B's root in B's last report.
- */
+/* B's probe finds that A's root keeps the ring alive. A then asks the service, where B's last report still
+ * shows B's root. */
 TEST(a_space_that_has_searched_without_the_service_reports_later) {
     stage_use(SERVICE);
     ONE_PLAY (2) {

@@ -1,4 +1,4 @@
-/* Indirect references: the examples of the two papers, and faults in a tree. */
+/* Schedules for indirect references: the examples of Critchlow and of Dickman, and faults in a tree. */
 #include "gc/internal.h"
 #include "stage.h"
 
@@ -22,7 +22,7 @@ static uint32_t depth_of(int space, int object) {
     return place_of(space, object).depth;
 }
 
-/* Along the spaces, up to a negative one. */
+/* Passes the object from each space of the path to the next. A negative number ends the path. */
 static void pass_along(int object, const int *path) {
     for (; path[1] >= 0; path++)
         pass(path[0], path[1], object);
@@ -40,7 +40,7 @@ static void use_only(unsigned techniques) {
         world->spaces[i].gc.trees.techniques = techniques;
 }
 
-/* A new object of A's, which only the last of `length` spaces after it holds. */
+/* Returns a new object of A's, which has been passed through `length` spaces. Only the last holds it. */
 static int make_chain(int length) {
     int x = make(OWNER);
     for (int i = 0; i < length; i++) {
@@ -153,8 +153,8 @@ TEST(dickman_an_argument_that_goes_home_is_rerooted) {
     }
 }
 
-/* His figure 8. E has children, so it moves only once the new parent's promise is as good as the old one's.
- */
+/* This is Dickman's figure 8. E has children, so it moves only once the new parent's grant is as good as the
+ * old parent's. */
 static int move_a_subtree_up(void) {
     int x = make(OWNER);
     PASS_ALONG(x, A, B, C, D, E, F);
@@ -228,7 +228,7 @@ TEST(a_tree_that_nothing_disturbs_never_troubles_the_owner) {
     }
 }
 
-/* A lease is the most that it can have, and a quarter is the least that it may lend with. */
+/* A holder has at most a lease to go, and needs at least a quarter of a lease in order to lend. */
 TEST(a_listed_holder_can_lend_for_almost_half_a_lease_whenever_the_owner_stops) {
     IN_A_TREE(2) {
         int x = make_chain(1);
@@ -329,8 +329,7 @@ TEST(a_cycle_of_lent_references_is_traced_only_when_it_is_garbage) {
     }
 }
 
-/* A leads the trace, and closes. B may have voted by then, and does not hear that C has revived their ring.
- */
+/* A leads the trace, and closes. B may have voted by then, and does not hear that C has revived the ring. */
 TEST(what_may_be_in_doubt_is_not_lent) {
     for (int is_early = 0; is_early < 2; is_early++) {
         EACH_PLAY_IN_A_TREE(4) {
@@ -360,13 +359,13 @@ TEST(what_may_be_in_doubt_is_not_lent) {
     }
 }
 
-/* One trace has both the live surrogate and a garbage ring, so it takes several waves, and it may stall in
- * any. */
+/* One trace has both the live surrogate and a garbage ring. So it takes several waves, and may stall in any
+ * of them. */
 TEST(a_surrogate_that_a_trace_has_found_alive_at_once_is_lent_though_the_trace_stalls) {
     stage_use(TRACE);
     EACH_PLAY_IN_A_TREE(4) {
         int x = make(A), holder = make(B), b = make(B), c = make(C);
-        pass(D, B, make(D)); /* as the target of its call */
+        pass(D, B, make(D)); /* B needs an object of D's as the target of its call. */
         tie(holder, x);
         tie(b, c);
         tie(c, b);
@@ -430,7 +429,7 @@ TEST(a_short_cut_does_not_use_up_an_orphans_time) {
     }
 }
 
-/* ---- Promises that must stay true */
+/* ---- Lease grants that must stay true */
 
 static gc_Packet *ping_from_b_to_c;
 
@@ -480,7 +479,7 @@ TEST(a_kept_transfer_stands_though_a_gap_follows_its_withdrawal) {
         pass(B, C, x);
         release(B, x);
         world->spaces[B].paths[C].cut_until = world->now + MS;
-        pass(B, C, y); /* which is lost, with the connection */
+        pass(B, C, y); /* This transfer is lost along with the connection. */
         network_connect(world, B, C);
         run_ms(20);
         pass(B, C, y);
@@ -497,7 +496,8 @@ TEST(a_transfer_from_an_old_epoch_that_is_taken_back_ends_no_new_loan) {
         struct gc_object *surrogate = (struct gc_object *)handle_in(B, x);
         pass(B, C, x);
         release(C, x);
-        for (int i = 0; i < 20; i++) /* renewing these takes C a while, and B keeps its old pins so long */
+        /* C takes a while to renew these references, and B keeps its old pins until then. */
+        for (int i = 0; i < 20; i++)
             pass(B, C, make(B));
         world->conditions.slice_budget = 1;
         struct gc_peer *child = gc_find_peer(&lender->gc, world->spaces[C].gc.id);
@@ -519,7 +519,8 @@ TEST(a_transfer_from_an_old_epoch_that_is_taken_back_ends_no_new_loan) {
     }
 }
 
-/* The owner may already have had its goodbye, so its answer keeps nothing for the children. */
+/* The owner may already have had the closing space's goodbye, so its answer keeps nothing for the
+ * children. */
 TEST(a_closing_space_with_children_stays_with_its_parent) {
     IN_A_TREE(4) {
         int x = make_chain(3);

@@ -1,7 +1,7 @@
 /* Schedules in which a weak reference is upgraded while a trace decides on its object. */
 #include "stage.h"
 
-/* B has a weak reference to one member. */
+/* Drops a ring, while B has a weak reference to one member. */
 static void drop_ring(int *x, int member) {
     make_ring(x, 2);
     make_weak(B, x[member]);
@@ -9,7 +9,7 @@ static void drop_ring(int *x, int member) {
     cue_release(A, x[A]);
 }
 
-/* The upgrade saves the whole ring or finds it gone. Says which. */
+/* Checks that the upgrade saves the whole ring or finds it gone, and returns whether the ring was saved. */
 static bool upgrade_saves_ring(const int *x, int member) {
     upgrade(B, x[member]);
     catch_up();

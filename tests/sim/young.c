@@ -87,7 +87,7 @@ TEST(a_ring_goes_with_an_old_client_that_has_outlived_a_young_one) {
     }
 }
 
-/* A probe from x[A] comes to the replica's root by its link, and may never see the clients of x[B]. */
+/* A probe from x[A] reaches the replica's root by its link, and may never see the clients of x[B]. */
 TEST(a_ring_goes_with_a_young_client_whose_replica_a_search_has_met) {
     ONE_PLAY (3) {
         int x[2] = {make(A), make(B)};
@@ -138,14 +138,14 @@ TEST(a_ring_goes_though_a_link_was_made_under_a_young_root_during_a_trace) {
     }
 }
 
-/* A root comes and goes in one instant, as when a weak reference is upgraded and let go. */
+/* Adds a root and drops it in one instant, as when a weak reference is upgraded and released. */
 static void touch(int object) {
     struct space *owner = &world->spaces[world->oracle.objects[object].owner];
     gc_retain(&owner->gc, world->objects[object].concrete);
     gc_release(&owner->gc, world->objects[object].concrete);
 }
 
-/* The retries of A's search come further apart than the touches, so B's report is always stale by then. */
+/* The retries of A's search are further apart than the touches, so B's report is stale at each retry. */
 TEST(a_ring_goes_though_it_is_touched_again_and_again) {
     stage_use(SERVICE);
     ONE_PLAY (2) {

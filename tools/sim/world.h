@@ -159,8 +159,8 @@ struct event {
     uint64_t order;
     enum event_kind kind;
     int space, other;
-    uint64_t token; /* This is a connection's number or a timer's due time. A stale event no longer
-                            matches. */
+    /* This is a connection's number or a timer's due time. A stale event no longer matches it. */
+    uint64_t token;
     void *payload;
 };
 
