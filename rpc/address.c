@@ -8,7 +8,7 @@
 
 static const char *const prefixes[SCHEMES] = {"unix:", "tcp://", "grpc://"};
 
-/* The name or number of an interface, after its `%`. Linux allows nearly any character in a name. */
+/* Measures the interface's name or number after a `%`. Linux allows nearly any character in a name. */
 static size_t zone_length(const char *zone) {
     size_t length = 0;
     while (zone[length] > ' ' && zone[length] <= '~' && !strchr("],/", zone[length]))
@@ -25,7 +25,7 @@ static size_t host_length(const char *host) {
     return inside && host[1 + inside] == ']' ? inside + 2 : 0;
 }
 
-/* These three return what is wrong, or NULL. */
+/* Parses HOST:PORT. Returns what is wrong with it, or NULL. */
 
 static const char *split_host(struct address *address, const char *host) {
     size_t length = host_length(host);

@@ -10,7 +10,7 @@ void base64_encode(struct span bytes, struct buffer *text) {
     char *room = (char *)buffer_extend(text, size);
     if (room) {
         sodium_bin2base64(room, size, bytes.bytes, bytes.size, VARIANT);
-        text->size--; /* the terminator */
+        text->size--; /* The terminator does not count. */
     }
 }
 

@@ -6,7 +6,7 @@
 
 void base64_encode(struct span bytes, struct buffer *text);
 
-/* Skips white space. False if the text is not base64, or memory ran out. */
+/* Decodes the text, and skips white space. Returns false if the text is not base64, or memory ran out. */
 bool base64_decode(const char *text, struct buffer *bytes);
 
 #endif

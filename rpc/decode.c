@@ -1,4 +1,4 @@
-/* The decoder. It trusts nothing in its input, and keeps the value fit for value_clear at every step. */
+/* The decoder trusts nothing in its input, and keeps the value fit for value_clear at every step. */
 #include "rpc/encoding.h"
 
 #include "base/schema.h"
@@ -13,12 +13,12 @@
 #include <string.h>
 
 /* Two bytes can stand for a large empty struct, so the size of a message does not bound that of its value. */
-enum { MOST_GROWTH = 16 };
+enum { MAX_GROWTH = 16 };
 
-enum { DEEPEST_BLANK = 64 }; /* of any likely type */
+enum { MAX_EMPTY_DEPTH = 64 }; /* No likely type nests deeper than this when it is left empty. */
 
-/* The decoder recurses. From the depth SHALLOW on, it asks for enough stack to read one more level, or to
- * report a fault. */
+/* The decoder recurses. From the depth SHALLOW on, it checks that the stack has room to read one more level,
+ * or to report an error. */
 enum { SHALLOW = 8, STACK_MARGIN = 24 << 10 };
 
 static bool take_entry(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
@@ -37,14 +37,14 @@ static bool expect(struct decoder *decoder, const struct wire_field *field, enum
     return field->type == type || malformed(decoder, "a field has the wrong wire type");
 }
 
-/* The lists and structs that a message leaves out are levels of its value too. They show only in the finished
- * value, which is worth a second walk if it is deep, or if the limit is low enough for them alone. */
+/* The lists and structs that a message leaves out are levels of its value too, but show only in the finished
+ * value. So that value gets a second walk if it is deep, or if those levels alone could pass the limit. */
 static bool check_depth(struct decoder *decoder, unsigned depth) {
     if (depth >= SHALLOW && !stack_has_room(STACK_MARGIN))
         return fault_set(decoder->fault, NETOBJ_LIMIT,
                          "the value nests more than %u deep, which is too deep for this thread's stack",
                          depth);
-    if (depth < decoder->max_depth / 4 && depth + DEEPEST_BLANK < decoder->max_depth)
+    if (depth < decoder->max_depth / 4 && depth + MAX_EMPTY_DEPTH < decoder->max_depth)
         return true;
     decoder->went_deep = true;
     return depth <= decoder->max_depth ||
@@ -80,8 +80,8 @@ static bool take_text(struct decoder *decoder, const netobj_type *type, struct s
     if (memchr(in.bytes, 0, in.size))
         return fault_set(decoder->fault, NETOBJ_INVALID, "a string has a zero byte in it");
     if (decoder->borrows) {
-        char *text =
-            memmove((char *)in.bytes - 1, in.bytes, in.size); /* over its size, to make room for its end */
+        /* The text moves back over its length prefix, to make room for the terminator. */
+        char *text = memmove((char *)in.bytes - 1, in.bytes, in.size);
         text[in.size] = '\0';
         value_store_pointer(value, text);
         return true;
@@ -129,17 +129,18 @@ static size_t capacity_for(size_t count) {
     return capacity;
 }
 
-/* Adds zeroed items and returns the first. A sequence has no capacity member: it is the next power of two. */
+/* Adds zeroed items, and returns the first. A sequence's capacity is implicit: it is the next power of
+ * two. */
 static char *extend(struct decoder *decoder, const netobj_type *type, struct sequence *list, size_t more) {
     size_t size = type->element->size, cost = type_blank_size(type->element);
     if (!check_length(decoder, type, list->count + more))
         return NULL;
-    size_t most =
-        decoder->max_size < SIZE_MAX / 2 / MOST_GROWTH ? MOST_GROWTH * decoder->max_size : SIZE_MAX / 2;
-    if (more > (most - decoder->allocated) / cost) {
+    size_t limit =
+        decoder->max_size < SIZE_MAX / 2 / MAX_GROWTH ? MAX_GROWTH * decoder->max_size : SIZE_MAX / 2;
+    if (more > (limit - decoder->allocated) / cost) {
         fault_set(decoder->fault, NETOBJ_LIMIT,
                   "the value would take over %zu bytes of memory, which is %d times the option `max-message`",
-                  most, MOST_GROWTH);
+                  limit, MAX_GROWTH);
         return NULL;
     }
     decoder->allocated += more * cost;
@@ -214,7 +215,7 @@ static bool take_numbers(struct decoder *decoder, const netobj_type *type, uint3
     return true;
 }
 
-/* They are counted first, so that they take one allocation. */
+/* The items are counted first, so that they take one allocation. */
 static bool take_items(struct decoder *decoder, const netobj_type *type, uint32_t id, struct span in,
                        struct sequence *list, unsigned depth) {
     const netobj_type *element = type->element;
@@ -259,7 +260,7 @@ static bool take_list(struct decoder *decoder, const netobj_type *type, uint32_t
 
 /* ---- Structs and unions */
 
-static bool blame(struct decoder *decoder, const netobj_member *member) {
+static bool fail_in_member(struct decoder *decoder, const netobj_member *member) {
     return decoder->fault->code != NETOBJ_LIMIT && fault_within(decoder->fault, member->name);
 }
 
@@ -272,7 +273,7 @@ static inline const netobj_member *find_member(const netobj_member *members, siz
     return NULL;
 }
 
-/* An optional list is wrapped in a message, as one inside another list is. */
+/* An optional list is not a repeated field. It is wrapped in a message, as a list inside a list is. */
 static inline bool is_repeated(const netobj_member *member) {
     return type_is_list(member->type) && !type_is_bytes(member->type) && !member->is_optional;
 }
@@ -283,12 +284,12 @@ static bool take_lists(struct decoder *decoder, const netobj_member *members, si
     for (const netobj_member *member = members; member < members + count; member++)
         if (is_repeated(member) &&
             !take_list(decoder, member->type, member->id, in, whole + member->offset, depth))
-            return blame(decoder, member);
+            return fail_in_member(decoder, member);
     return true;
 }
 
-static bool take_some(struct decoder *decoder, const netobj_member *members, size_t count, struct span in,
-                      char *whole, unsigned depth) {
+static bool take_fields(struct decoder *decoder, const netobj_member *members, size_t count, struct span in,
+                        char *whole, unsigned depth) {
     size_t last = 0;
     bool has_lists = false;
     for (struct span rest = in; rest.size;) {
@@ -303,18 +304,18 @@ static bool take_some(struct decoder *decoder, const netobj_member *members, siz
             whole[member->presence_offset] = true;
         if (type_is_number(type) && field.type == wire_type_of(type)) {
             if (!take_number(decoder, type, field.number, whole + member->offset))
-                return blame(decoder, member);
+                return fail_in_member(decoder, member);
         } else if (is_repeated(member)) {
             has_lists = true;
         } else if (!take_entry(decoder, type, &field, whole + member->offset, depth)) {
-            return blame(decoder, member);
+            return fail_in_member(decoder, member);
         }
     }
     return !has_lists || take_lists(decoder, members, count, in, whole, depth);
 }
 
-/* A client that sets a case and forgets the discriminator would otherwise lose its value in silence. The
- * default case is exempt: an older program sends that for a discriminator that it does not know. */
+/* Refuses a case that is set but not selected, or a client that forgets the discriminator would silently lose
+ * its value. The default case is exempt, since an older program sends it for an unknown discriminator. */
 static bool check_other_cases(struct decoder *decoder, const netobj_type *type, const netobj_member *selected,
                               struct span in) {
     size_t last = 0;
@@ -332,15 +333,15 @@ static bool take_members(struct decoder *decoder, const netobj_type *type, struc
     if (!check_depth(decoder, depth))
         return false;
     if (type->kind == NETOBJ_KIND_STRUCT)
-        return take_some(decoder, type->members, type->member_count, in, value, depth + 1);
+        return take_fields(decoder, type->members, type->member_count, in, value, depth + 1);
     value_clear(type, value);
-    if (!take_some(decoder, type->members, 1, in, value, depth + 1))
+    if (!take_fields(decoder, type->members, 1, in, value, depth + 1))
         return false;
     const netobj_member *selected = value_selected(type, value);
     if (!check_other_cases(decoder, type, selected, in))
         return false;
     return !selected || ((value_set_member_default(selected, value) || fault_no_memory(decoder->fault)) &&
-                         take_some(decoder, selected, 1, in, value, depth + 1));
+                         take_fields(decoder, selected, 1, in, value, depth + 1));
 }
 
 /* A field that comes twice is merged into one value, as it is for a struct that is held in place. */
@@ -355,8 +356,8 @@ static bool take_pointer(struct decoder *decoder, const netobj_type *type, struc
     return take_members(decoder, type->element, in, value_load_pointer(value), depth);
 }
 
-/* Reads a netobj.LongDouble. The exact fields count only if they agree with `value`, since a plain client may
- * have changed that alone. */
+/* Reads a netobj.LongDouble. The exact fields count only if they agree with the field `value`, since a plain
+ * client may have changed only that field. */
 static bool take_long_double(struct decoder *decoder, struct span in, void *value) {
     uint64_t fields[LONG_DOUBLE_EXPONENT + 1] = {0};
     for (struct wire_field field; in.size;) {
@@ -399,12 +400,12 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
     return take_members(decoder, type, field->bytes, value, depth);
 }
 
-/* ---- Maps. Of the entries with one key, the last wins. They are found by sorting the encoded keys, which
- * works for every type and takes no longer for keys that a peer chose with care. */
+/* ---- Maps. Of the entries with one key, the last wins. Duplicates are found by sorting the encoded keys,
+ * which works for every type, and takes no longer for keys that an attacker chose. */
 
 struct key {
-    uint32_t start, size; /* among the encoded keys */
-    uint32_t position;    /* in the map */
+    uint32_t start, size; /* These locate the key among the encoded keys. */
+    uint32_t position;    /* This is the entry's index in the map. */
 };
 
 static void put_address(struct encoder *encoder, void *reference) {
@@ -423,7 +424,7 @@ static int compare_keys(const void *one, const void *other, void *encoded) {
     return order ? order : (a->position > b->position) - (a->position < b->position);
 }
 
-/* Sets the flag of each entry whose key comes again later. False if memory ran out. */
+/* Sets the flag of each entry whose key comes again later. Returns false if memory ran out. */
 static bool find_replaced(const netobj_type *entry, struct sequence map, bool *is_replaced) {
     struct buffer encoded = {0};
     struct encoder encoder = {.out = &encoded, .put_reference = put_address};
@@ -465,8 +466,8 @@ static bool drop_replaced_entries(const netobj_type *type, void *value) {
     return ok;
 }
 
-/* It runs once, on the finished value, because a message may add to one map many times. */
-static bool settle_maps(const netobj_type *type, void *value) {
+/* Removes duplicate keys. This runs once, at the end, because a message may add to one map many times. */
+static bool deduplicate_maps(const netobj_type *type, void *value) {
     bool ok;
     struct walk walk;
     walk_start(&walk, type, value);
@@ -485,7 +486,7 @@ bool decode_members(struct decoder *decoder, const netobj_type *type, struct spa
     decoder->max_depth = decoder->max_depth ? decoder->max_depth : USUAL_LIMITS.depth;
     bool ok =
         set_defaults(decoder, type, value) && take_members(decoder, type, in, value, 0) &&
-        (!decoder->saw_map || settle_maps(type, value) || fault_no_memory(decoder->fault)) &&
+        (!decoder->saw_map || deduplicate_maps(type, value) || fault_no_memory(decoder->fault)) &&
         (!decoder->went_deep ||
          value_check_members(
              type, value, &(struct value_check){.fault = decoder->fault, .max_depth = decoder->max_depth})) &&

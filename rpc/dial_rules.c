@@ -1,5 +1,5 @@
-/* Where a space may dial. A host is judged by the socket addresses that are about to be dialled, so neither
- * another spelling of an address nor a name server can get round a rule. */
+/* Decides where a space may dial. A host is judged by the socket addresses that are about to be dialled, so
+ * neither another spelling of an address nor a name server can get round a rule. */
 #include "rpc/hosts.h"
 
 #include <arpa/inet.h>
@@ -9,7 +9,7 @@
 #include <strings.h>
 
 #define NOT_LISTED "the option `dial` does not allow it"
-#define FROM_AFAR "a remote peer named this local address, which only the option `dial=any` allows"
+#define NAMED_BY_REMOTE_PEER "a remote peer named this local address, which only the option `dial=any` allows"
 
 /* ---- Parsing */
 
@@ -129,7 +129,7 @@ const char *dial_rules_object(const struct dial_rules *rules, const struct addre
     if (rules->is_limited && !has_kind(rules, RULE_UNIX))
         return NOT_LISTED;
     if (!may_be_local(rules, chooser))
-        return FROM_AFAR;
+        return NAMED_BY_REMOTE_PEER;
     return is_secured && chooser != BY_THE_PROGRAM && !has_kind(rules, RULE_UNIX)
                ? "a secured space follows a reference to a Unix socket only if its option `dial` lists unix"
                : NULL;
@@ -144,7 +144,7 @@ void dial_rules_sift(const struct dial_rules *rules, const struct address *addre
         if (!allows_all && !lists_address(rules, &found->items[i]))
             objection = NOT_LISTED;
         else if (!may_be_local(rules, chooser) && leads_to_loopback(&found->items[i]))
-            objection = FROM_AFAR;
+            objection = NAMED_BY_REMOTE_PEER;
         else
             found->items[kept++] = found->items[i];
     }

@@ -1,8 +1,8 @@
-/* The encoder. As in proto3, a field that is zero or empty is left out, unless the reader would take
- * that for absence or for a default.
+/* The encoder. As in proto3, a field that is zero or empty is left out, unless the reader would take that for
+ * absence or for a default.
  *
- * It does not recurse, so a value of any depth can be sent from a small stack. The `put_` functions write
- * what is flat at once, and leave the rest as an open level for finish_levels. */
+ * The encoder does not recurse, so a value of any depth can be sent from a small stack. The `put_` functions
+ * write what is flat at once, and leave the rest as an open level for finish_levels. */
 #include "rpc/encoding.h"
 
 #include "base/schema.h"
@@ -17,18 +17,18 @@ enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64 };
 
 /* The members of a message, or the entries of a repeated field, that are still to be written. */
 struct level {
-    const char *base;                  /* the struct or union, or the list's next item */
-    const netobj_member *member, *end; /* of a message */
-    const netobj_type *element;        /* of a list; NULL in a message */
-    size_t count;                      /* of a list */
-    uint32_t id;                       /* of a list */
-    size_t start;                      /* for wire_end, or NO_FIELD */
+    const char *base;                  /* This is the struct or union, or the list's next item. */
+    const netobj_member *member, *end; /* In a message, these members are left. */
+    const netobj_type *element;        /* This is a list's element type, or NULL in a message. */
+    size_t count;                      /* In a list, this many items are left. */
+    uint32_t id;                       /* In a list, this is the id of the repeated field. */
+    size_t start;                      /* This is the argument for wire_end, or NO_FIELD. */
 };
 
 #define NO_FIELD SIZE_MAX
 
 struct levels {
-    struct buffer open; /* of struct level, the innermost last */
+    struct buffer open; /* This is a stack of struct level, with the innermost last. */
     struct level room[12];
 };
 
@@ -47,11 +47,10 @@ static inline void end_field(struct encoder *encoder, size_t start) {
         wire_end(encoder->out, start);
 }
 
-/* Checked before each run of bytes is copied, so that a huge value is refused without taking memory
- * for it. */
+/* The encoder checks this before it copies bytes, so that it refuses a huge value without allocating it. */
 static bool has_room(struct encoder *encoder, size_t size) {
-    size_t most = encoder->max_size ? encoder->max_size : LARGEST_MESSAGE;
-    if (size > most || encoder->out->size > most - size)
+    size_t limit = encoder->max_size ? encoder->max_size : LARGEST_MESSAGE;
+    if (size > limit || encoder->out->size > limit - size)
         encoder->too_large = true;
     return !encoder->too_large;
 }
@@ -61,7 +60,7 @@ static void put_bytes(struct encoder *encoder, uint32_t id, const void *bytes, s
         wire_put_bytes(encoder->out, id, bytes, size);
 }
 
-/* Writes the members from the first on, for as long as they are numbers that can't be absent. */
+/* Writes members from `*member` on, for as long as they are numbers that can't be absent. */
 static inline uint8_t *write_numbers(uint8_t *out, const netobj_member **member, const netobj_member *end,
                                      const char *whole) {
     const netobj_member *next = *member;
@@ -102,7 +101,7 @@ static void put_content(struct encoder *encoder, const netobj_type *type, const 
     }
 }
 
-/* `start` is that of the field that wraps the list, or NO_FIELD. */
+/* `start` is the start of the field that wraps the list, or NO_FIELD. */
 static void put_list(struct encoder *encoder, struct levels *levels, uint32_t id, const netobj_type *element,
                      struct sequence list, size_t start) {
     char *items = list.items;
@@ -127,7 +126,7 @@ static void put_list(struct encoder *encoder, struct levels *levels, uint32_t id
     end_field(encoder, start);
 }
 
-/* `start` is that of the field that holds the message, or NO_FIELD. */
+/* `start` is the start of the field that holds the message, or NO_FIELD. */
 static inline void put_members(struct levels *levels, const netobj_type *type, const void *value,
                                size_t start) {
     const netobj_member *first = type->members,
@@ -142,7 +141,7 @@ static inline void put_members(struct levels *levels, const netobj_type *type, c
     open_level(levels, (struct level){value, first, end, .start = start});
 }
 
-/* One entry of a field, written even if it is empty. */
+/* Writes one entry of a field, even if the entry is empty. */
 static void put_entry(struct encoder *encoder, struct levels *levels, uint32_t id, const netobj_type *type,
                       const void *value) {
     struct buffer *out = encoder->out;

@@ -1,6 +1,6 @@
-/* Values to and from the Protocol Buffers encoding, by walking their type tables. docs/protocol.md gives the
- * mapping. How a reference travels is up to the user, which mostly is as its slot in a table that goes with
- * the message. */
+/* Converts values to and from the Protocol Buffers encoding, by walking their type tables. docs/protocol.md
+ * gives the mapping. The caller decides how a reference travels, which is usually as its slot in a table that
+ * goes with the message. */
 #ifndef RPC_ENCODING_H
 #define RPC_ENCODING_H
 
@@ -9,41 +9,40 @@
 
 struct encoder {
     struct buffer *out;
-    /* Writes the fields for a reference that is not NULL. Unused if the types have no references. */
+    /* Writes the fields for a reference that is not NULL. Types with no references do not need it. */
     void (*put_reference)(struct encoder *encoder, void *reference);
     void *context;
-    size_t max_size; /* 0 is LARGEST_MESSAGE */
-    bool too_large;  /* the output has passed that, and is incomplete */
+    size_t max_size; /* 0 means LARGEST_MESSAGE. */
+    bool too_large;  /* The output has passed `max_size`, and is incomplete. */
 };
 
-/* These take values that have passed value_check. Look at `too_large` and `out->failed` afterwards. */
+/* ---- Encoding. Values must have passed value_check. Check `too_large` and `out->failed` afterwards. */
 void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type, const void *value);
 void encode_defaulted(struct encoder *encoder, uint32_t id, const netobj_type *type, bool has_default,
                       const void *value);
 void encode_members(struct encoder *encoder, const netobj_type *type, const void *value);
 
-/* A `put_reference` whose context is a struct set, which gets the references in the order of their slots. */
+/* Serves as a `put_reference`. The context is a struct set, which gets the references in slot order. */
 void encode_slot(struct encoder *encoder, void *reference);
 
 struct decoder {
-    /* Reads the fields for a reference, which may be NULL. Unused if the types have no references. */
+    /* Reads the fields for a reference, which may be NULL. Types with no references do not need it. */
     bool (*take_reference)(struct decoder *decoder, const netobj_type *type, struct span in,
                            void **reference);
     void *context;
     struct fault *fault;
     size_t allocated;
     bool went_deep;
-    bool saw_map; /* with more than one entry */
-    /* For a struct of numbers, strings and runs of bytes: these stay in the input, which is changed to end
-     * each string. The value needs no clearing, and a string that is missing is NULL. */
+    bool saw_map; /* The value has a map with more than one entry. */
+    /* Strings and bytes stay in the input, which is changed to terminate each string. The type must be a
+     * struct of numbers, strings and bytes. The value needs no clearing, and a missing string is NULL. */
     bool borrows;
-    bool has_no_text;           /* the type has no strings, which saves a walk to fill in the missing ones */
-    size_t max_size, max_depth; /* of a message, as in struct limits; 0 is the usual */
+    bool has_no_text;           /* The type has no strings, so no walk need fill in the missing ones. */
+    size_t max_size, max_depth; /* These limit a message, as in struct limits. 0 means the default. */
 };
 
-/* Reads a struct or a union from bytes that nobody has checked. Unknown fields are skipped, and missing ones
- * are zero, empty or their default. A map keeps the last entry for each key. On failure the value is zeroed.
- */
+/* Reads a struct or a union from untrusted bytes. Unknown fields are skipped, and missing ones are zero,
+ * empty or their default. A map keeps the last entry for each key. On failure the value is zeroed. */
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value);
 
 /* Reads what encode_slot wrote: a slot from 1 to `count`, or 0 for NULL. */
@@ -60,7 +59,7 @@ static inline uint64_t number_to_wire(const netobj_type *type, const void *value
     return type->kind == NETOBJ_KIND_SIGNED ? wire_zigzag(bits) : bits;
 }
 
-/* False if it is out of range for its C type. */
+/* Stores a number from the wire. Returns false if it is out of range for its C type. */
 static inline bool number_from_wire(const netobj_type *type, uint64_t number, void *value) {
     uint64_t bits = type->kind == NETOBJ_KIND_SIGNED ? wire_unzigzag(number)
                     : type->kind == NETOBJ_KIND_BOOL ? number != 0

@@ -114,8 +114,7 @@ static int bind_at(union socket_address *at) {
     return -1;
 }
 
-/* Returns an errno, or 0. A name may have an address that this machine lacks, such as ::1 where IPv6 is off.
- */
+/* Returns an errno, or 0. It skips an address that this machine lacks, such as ::1 where IPv6 is off. */
 static int bind_all(const struct candidates *found, struct bound_sockets *bound) {
     int error = 0;
     bound->count = 0;
@@ -134,7 +133,7 @@ static int bind_all(const struct candidates *found, struct bound_sockets *bound)
     return error;
 }
 
-/* A port that was picked for the first address may be taken at another. */
+/* A port that was picked for one address may be taken at another, so binding to port 0 is retried. */
 const char *host_bind(struct address *address, struct bound_sockets *bound) {
     struct candidates found;
     bound->count = 0;

@@ -1,4 +1,4 @@
-/* This machine's network interfaces. */
+/* Finds addresses and links among this machine's network interfaces. */
 #include "base/array.h"
 #include "base/thread.h"
 #include "rpc/hosts.h"
@@ -12,10 +12,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-/* By then, neighbour discovery has given up. */
+/* Neighbour discovery has given up after this long. */
 enum { LINK_SEARCH_MS = 3500 };
 
-/* How far an address reaches, the farthest last. */
+/* How far an address reaches. A higher value reaches further. */
 enum reach { UNUSABLE, LINK_LOCAL_V6, ROUTED_V6, ROUTED_V4 };
 
 static enum reach reach_of(const struct ifaddrs *interface) {
@@ -32,13 +32,13 @@ static enum reach reach_of(const struct ifaddrs *interface) {
 void interfaces_set_own_host(struct address *address, bool takes_v6) {
     struct ifaddrs *all = NULL;
     const union socket_address *best = NULL;
-    unsigned best_merit = 0;
+    unsigned best_score = 0;
     for (const struct ifaddrs *each = getifaddrs(&all) == 0 ? all : NULL; each; each = each->ifa_next) {
         enum reach reach = reach_of(each);
-        unsigned merit = reach + (each->ifa_flags & IFF_RUNNING ? ROUTED_V4 : 0);
-        if ((reach == ROUTED_V4 || (reach && takes_v6)) && merit > best_merit) {
+        unsigned score = reach + (each->ifa_flags & IFF_RUNNING ? ROUTED_V4 : 0);
+        if ((reach == ROUTED_V4 || (reach && takes_v6)) && score > best_score) {
             best = (const void *)each->ifa_addr;
-            best_merit = merit;
+            best_score = score;
         }
     }
     char text[INET6_ADDRSTRLEN];
@@ -53,8 +53,8 @@ void interfaces_set_own_host(struct address *address, bool takes_v6) {
         freeifaddrs(all);
 }
 
-/* ---- Finding the link of a link-local address. A machine may have hundreds, and a wrong one takes seconds
- * to say so. So all are tried at once. */
+/* ---- Finding the link of a link-local address. A machine may have hundreds of links, and a wrong one takes
+ * seconds to fail. So all are tried at once. */
 
 typedef ARRAY(struct pollfd) attempts;
 

@@ -3,15 +3,14 @@
  * that we are silent. So a chunk is about a millisecond's worth at the rate of recent writing. The buffers on
  * the way can take a few megabytes at once, which is too little to pass for a fast link.
  *
- * Small chunks cost time on a fast link. So a chunk also has as much as the slowest link carries in a lease.
- */
+ * Small chunks cost time on a fast link, so a chunk also holds what the slowest link carries in a lease. */
 #ifndef RPC_PACE_H
 #define RPC_PACE_H
 
 #include <stddef.h>
 #include <stdint.h>
 
-/* The bytes that were written in the current second and in the one before. Zeroed is a fresh start. */
+/* The bytes that were written in the current second and in the one before. The initial state is all zeros. */
 struct pace {
     uint64_t second;
     uint64_t bytes, earlier_bytes;

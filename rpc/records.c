@@ -1,6 +1,6 @@
 #include "rpc/records.h"
 
-/* The common numbers have a form of their own, and the rest go by their type. */
+/* Each common numeric type has a fast path. The others are converted by their type tables. */
 enum form { FORM_BOOL, FORM_INT32, FORM_UINT32, FORM_UINT64, FORM_FLOAT, FORM_DOUBLE, FORM_OTHER };
 
 static enum form form_of(const netobj_type *type) {

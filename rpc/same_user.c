@@ -32,8 +32,8 @@ static union socket_address address_of(const rpc_Socket *socket) {
     return address;
 }
 
-/* A listener on [::] takes IPv4 too. */
-static bool takes(const rpc_Socket *listening, const rpc_Socket *reached) {
+/* Returns whether the listener accepts connections to that socket. A listener on [::] accepts IPv4 too. */
+static bool accepts(const rpc_Socket *listening, const rpc_Socket *reached) {
     union socket_address bound = address_of(listening), dialled = address_of(reached);
     if (listening->port != reached->port)
         return false;
@@ -44,7 +44,7 @@ static bool takes(const rpc_Socket *listening, const rpc_Socket *reached) {
 
 bool sockets_include(rpc_Sockets listening, rpc_Sockets reached) {
     for (size_t i = 0; reached.count == 1 && i < listening.count; i++)
-        if (takes(&listening.items[i], reached.items))
+        if (accepts(&listening.items[i], reached.items))
             return true;
     return false;
 }

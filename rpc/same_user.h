@@ -14,7 +14,7 @@
 #include "rpc/hosts.h"
 #include "rpc/identity.h"
 
-/* Where a space takes connections on loopback. Zeroed is empty. */
+/* The sockets at which a space accepts connections on loopback. A zeroed struct is empty. */
 struct own_sockets {
     size_t count;
     rpc_Socket items[32];
@@ -25,13 +25,13 @@ void own_sockets_add(struct own_sockets *sockets, const struct candidates *addre
 
 rpc_Socket socket_from_address(union socket_address address);
 
-/* Whether the socket that a dialler has reached is among a listener's. */
+/* Returns whether the socket that a dialler has reached is among a listener's. */
 bool sockets_include(rpc_Sockets listening, rpc_Sockets reached);
 
 /* Returns the socket that shows our user for that hello, or -1 with errno set. The caller closes it. */
 int same_user_show(const uint8_t hello_digest[DIGEST_SIZE]);
 
-/* Returns 0 if the sender of that hello is our own user, EPERM if it is another, or else an errno. */
+/* Returns 0 if the sender of that hello is our own user, EPERM if it is another user, or else an errno. */
 int same_user_check(const uint8_t hello_digest[DIGEST_SIZE]);
 
 #endif

@@ -62,7 +62,7 @@ static bool check_text(const netobj_type *type, const void *value, struct value_
     return !type->length || check_length(type, value_text_length(type, value, INT32_MAX), check->fault);
 }
 
-/* Checks the current part itself, and not what is in it. */
+/* Checks the current part itself, but not the parts inside it. */
 static inline bool check_part(const struct walk *walk, struct value_check *check) {
     const netobj_type *type = walk->type;
     if (type_is_number(type))
@@ -87,7 +87,7 @@ static inline bool check_part(const struct walk *walk, struct value_check *check
 }
 
 /* Ends a walk that met a fault, and names the members that lead to it. */
-static bool blame(struct walk *walk, struct fault *fault) {
+static bool fail_with_path(struct walk *walk, struct fault *fault) {
     for (; walk->levels.size && fault->code != NETOBJ_LIMIT; walk_leave(walk)) {
         const struct walk_level *level = walk_top(walk);
         if (level->members)
@@ -104,7 +104,7 @@ static bool check_at(const netobj_type *type, const void *value, struct value_ch
     do
         if (!check_part(&walk, check) ||
             !(walk_enter(&walk) || check_at(walk.type, walk.value, check, walk.depth)))
-            return blame(&walk, check->fault);
+            return fail_with_path(&walk, check->fault);
     while (walk_next(&walk));
     return true;
 }
@@ -143,8 +143,8 @@ static void *duplicate_text(const netobj_type *type, const void *value) {
     return own ? wmemcpy(own, wide, wcslen(wide) + 1) : NULL;
 }
 
-/* Gives one part of a shallow copy memory of its own. Once `*ok` is false it only drops the pointers that are
- * not its own. */
+/* Gives one part of a shallow copy its own memory. Once `*ok` is false, the function only clears the pointers
+ * that are still shared. */
 static inline void unshare_part(const netobj_type *type, void *value, bool *ok) {
     if (type_is_text(type)) {
         void *own = *ok ? duplicate_text(type, value) : NULL;
@@ -166,7 +166,7 @@ static inline void unshare_part(const netobj_type *type, void *value, bool *ok) 
     }
 }
 
-/* The same for all that is inside a value. */
+/* Applies unshare_part to every part inside a value. */
 static void unshare_inside(const netobj_type *type, void *value, bool *ok) {
     struct walk walk;
     walk_start(&walk, type, value);
@@ -219,7 +219,7 @@ bool value_set_member_default(const netobj_member *member, void *whole) {
                                  : value_set_defaults(member->type, value);
 }
 
-/* A union's members get theirs when they are selected. */
+/* A union's member gets its default only when it is selected. */
 bool value_set_defaults(const netobj_type *type, void *value) {
     bool ok = true;
     if (type->kind == NETOBJ_KIND_STRUCT && type->has_defaults)

@@ -19,17 +19,17 @@
 struct walk_level {
     const netobj_type *whole;
     char *base;
-    const netobj_member *members; /* NULL unless it is a struct or a union */
+    const netobj_member *members; /* This is NULL unless `whole` is a struct or a union. */
     size_t next, count;
-    size_t depth; /* of its parts */
+    size_t depth; /* The parts are at this depth. */
 };
 
 struct walk {
-    const netobj_type *type; /* of the current part */
+    const netobj_type *type; /* This is the type of the current part. */
     void *value;
-    size_t depth;         /* how many structs, unions and lists are around the current part */
-    bool frees;           /* the memory of each sequence and pointer that it leaves */
-    struct buffer levels; /* of struct walk_level, the innermost last */
+    size_t depth;         /* This counts the structs, unions and lists around the current part. */
+    bool frees;           /* The walk frees the memory of each sequence and pointer that it leaves. */
+    struct buffer levels; /* This is a stack of struct walk_level, with the innermost last. */
     struct walk_level room[12];
 };
 
@@ -41,13 +41,13 @@ static inline void walk_start(struct walk *walk, const netobj_type *type, const 
     walk->levels = (struct buffer){(uint8_t *)walk->room, 0, sizeof walk->room, .is_borrowed = true};
 }
 
-/* For a walk that may have ended before walk_next returned false. */
+/* Frees a walk that may have been abandoned before walk_next returned false. */
 static inline void walk_stop(struct walk *walk) {
     if (!walk->levels.is_borrowed)
         buffer_free(&walk->levels);
 }
 
-/* The innermost level, of which there must be one. */
+/* Returns the innermost level, which must exist. */
 static inline struct walk_level *walk_top(const struct walk *walk) {
     return (struct walk_level *)(walk->levels.bytes + walk->levels.size) - 1;
 }
@@ -56,7 +56,7 @@ static inline void walk_leave(struct walk *walk) {
     walk->levels.size -= sizeof(struct walk_level);
 }
 
-/* Its `base` is NULL for a sequence or pointer that holds nothing. */
+/* Returns the level for a value's parts. Its `base` is NULL for a sequence or pointer that holds nothing. */
 __attribute__((always_inline)) static inline struct walk_level walk_level_of(const netobj_type *type,
                                                                              void *value, size_t depth) {
     struct walk_level level = {.whole = type, .base = value, .depth = depth + 1};
@@ -73,14 +73,14 @@ __attribute__((always_inline)) static inline struct walk_level walk_level_of(con
     } else {
         struct sequence items = value_items(type, value);
         level.base = items.items;
-        level.count =
-            items.count > 1 && type_is_plain(type->element) ? 1 : items.count; /* one shows their depth */
+        /* Of plain items, one is enough to show their depth. */
+        level.count = items.count > 1 && type_is_plain(type->element) ? 1 : items.count;
     }
     return level;
 }
 
-/* Makes the parts of the current part come next. It returns false if memory ran out, and the caller then
- * covers the current part with a new walk, whose first levels need no memory. */
+/* Makes the parts of the current part come next. Returns false if memory ran out. The caller then visits the
+ * current part with a new walk, whose first levels need no memory. */
 __attribute__((always_inline)) static inline bool walk_enter(struct walk *walk) {
     if (!type_has_parts(walk->type))
         return true;

@@ -1,4 +1,4 @@
-/* The space's keys as gRPC takes them, and what gRPC has found out about the other side. */
+/* Passes the space's keys to gRPC, and reads what gRPC has found out about the peer. */
 #include "rpc/grpc/internal.h"
 
 #include <grpc/support/alloc.h>
@@ -17,8 +17,8 @@ grpc_channel_credentials *credentials_for_dialling(struct security *security) {
     return credentials;
 }
 
-/* gRPC asks before each handshake, on any thread. It aborts without authorities, even where it checks no
- * client. */
+/* gRPC calls this before each handshake, on any thread. gRPC aborts if it gets no authorities, even where it
+ * checks no client. */
 static grpc_ssl_certificate_config_reload_status fetch_keys(void *context,
                                                             grpc_ssl_server_certificate_config **config) {
     struct port_keys *keys = context;
@@ -45,7 +45,7 @@ grpc_server_credentials *credentials_for_listening(struct port_keys *keys) {
             requests[security_client_check(keys->security)], fetch_keys, keys));
 }
 
-/* gRPC promises nothing about this text, and offers no other way to the peer's address. A form that is not
+/* gRPC promises nothing about the peer's text, and offers no other way to its address. A form that is not
  * known here counts as another machine, which is the safe side. */
 static union socket_address remote_address(grpc_call *call) {
     char *peer = grpc_call_get_peer(call), host[INET6_ADDRSTRLEN], port[6];
@@ -64,7 +64,7 @@ static union socket_address remote_address(grpc_call *call) {
     return remote;
 }
 
-/* Empty if there is no such property. */
+/* Returns the property's value, which is empty if there is no such property. */
 static struct span find_property(const grpc_auth_context *context, const char *name) {
     grpc_auth_property_iterator found = grpc_auth_context_find_properties_by_name(context, name);
     const grpc_auth_property *property = grpc_auth_property_iterator_next(&found);

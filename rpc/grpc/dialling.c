@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Counts among the transport's batches until it is done. */
+/* A dial counts among the transport's batches until it is done. */
 struct dialling {
     struct completion resolved;
     struct stream *stream;
@@ -18,7 +18,7 @@ struct dialling {
     bool has_thread;
 };
 
-/* gRPC takes a list of one family, and makes IPv4 of a mapped address. */
+/* gRPC takes a list of one address family, and turns a mapped address back into IPv4. */
 static void write_target(struct buffer *target, struct candidates *found) {
     for (size_t i = 0; i < found->count; i++) {
         buffer_printf(target, i ? "," : "ipv6:");

@@ -1,6 +1,6 @@
-/* The servers. Once gRPC 1.51 has failed to accept a connection, as for lack of descriptors, it never accepts
- * another. So a server that has gone deaf is replaced. It keeps the calls that it has, and drops its idle
- * connections, which may be what used the descriptors up. */
+/* Runs the servers. Once gRPC 1.51 has failed to accept a connection, as for lack of descriptors, it never
+ * accepts another. So a server that has stopped accepting is replaced. The old server keeps its calls, and
+ * drops its idle connections, which may be what used the descriptors up. */
 #include "rpc/grpc/internal.h"
 
 #include <stdlib.h>
@@ -11,13 +11,13 @@ struct server {
     struct list node;
     struct arrival arrival;
     struct completion accepted, stopped;
-    size_t uses; /* its request for a call, and its life until it has stopped */
+    size_t ref_count; /* The pending request for a call holds one, and the server one until it stops. */
     bool is_retired;
     struct port_keys keys[];
 };
 
-static void unuse(struct server *server) {
-    if (--server->uses)
+static void server_unref(struct server *server) {
+    if (--server->ref_count)
         return;
     list_remove(&server->node);
     grpc_server_destroy(server->core);
@@ -34,7 +34,7 @@ static void await_call(struct server *server) {
     if (grpc_server_request_call(server->core, &arrival->call, &arrival->details, &arrival->metadata, queue,
                                  queue, &server->accepted) == GRPC_CALL_OK) {
         server->transport->batches++;
-        server->uses++;
+        server->ref_count++;
     }
 }
 
@@ -60,14 +60,14 @@ static void on_accepted(struct completion *completion, bool ok) {
     grpc_metadata_array_destroy(&server->arrival.metadata);
     if (!server->is_retired)
         await_call(server);
-    unuse(server);
+    server_unref(server);
 }
 
-/* ---- A server's life */
+/* ---- Starting and stopping */
 
 static void on_stopped(struct completion *completion, bool ok) {
     (void)ok;
-    unuse(CONTAINER_OF(completion, struct server, stopped));
+    server_unref(CONTAINER_OF(completion, struct server, stopped));
 }
 
 static void retire(struct server *server) {
@@ -84,7 +84,7 @@ static bool start_server(struct grpc_transport *transport, struct fault *fault) 
     if (!server)
         return fault_no_memory(fault);
     *server = (struct server){
-        transport, settings_new_server(transport), .accepted = {on_accepted}, {on_stopped}, .uses = 1};
+        transport, settings_new_server(transport), .accepted = {on_accepted}, {on_stopped}, .ref_count = 1};
     list_append(&transport->servers, &server->node);
     struct program_errors *errors = openssl_errors_set_aside();
     bool ok = true;
@@ -92,7 +92,8 @@ static bool start_server(struct grpc_transport *transport, struct fault *fault) 
         server->keys[i].security = transport->base.user.security;
         ok = ports_bind(server->core, &transport->addresses[i], &server->keys[i], fault);
     }
-    grpc_server_start(server->core); /* even after a failure: only a shutdown frees the ports */
+    /* It starts even after a failure, since only a shutdown frees the ports. */
+    grpc_server_start(server->core);
     openssl_errors_put_back(errors);
     if (ok)
         await_call(server);

@@ -1,4 +1,4 @@
-/* The sockets behind a server. gRPC makes them itself, and never hands them out. */
+/* Manages the sockets behind a server. gRPC makes them itself, and never hands them out. */
 #include "rpc/grpc/internal.h"
 
 #include <arpa/inet.h>
@@ -10,7 +10,7 @@
 #include <string.h>
 #include <unistd.h>
 
-/* gRPC reads this as part of a URI, where %25 stands for the % before a zone. */
+/* gRPC reads the address as part of a URI, where %25 stands for the % before a zone. */
 void ports_write_address(struct buffer *text, union socket_address *address) {
     char host[INET6_ADDRSTRLEN];
     struct in6_addr v6 = socket_address_as_v6(address);
@@ -22,9 +22,8 @@ void ports_write_address(struct buffer *text, union socket_address *address) {
 
 /* ---- Binding */
 
-/* gRPC takes 0.0.0.0 to mean [::], and falls back on IPv4 only if it cannot bind that. So a socket of ours
- * has the IPv6 port meanwhile. It need not, if another has the port or there is no IPv6. Returns an errno, or
- * 0. */
+/* gRPC takes 0.0.0.0 to mean [::], and uses IPv4 only if it cannot bind that. So our socket holds the IPv6
+ * port meanwhile, unless another socket has it or there is no IPv6. Returns an errno, or 0. */
 static int occupy_ipv6(in_port_t port, int *fd) {
     struct sockaddr_in6 any = {.sin6_family = AF_INET6, .sin6_port = port};
     *fd = socket(AF_INET6, SOCK_STREAM | SOCK_CLOEXEC, 0);
@@ -81,11 +80,9 @@ bool ports_include(const struct grpc_transport *transport, int fd) {
     return false;
 }
 
-/* ---- Hanging up. gRPC has no way to end one client's connection, so we find its socket and shut that down.
- */
+/* ---- Hanging up. gRPC can't end one client's connection, so we find its socket and shut that down. */
 
-/* gRPC writes ipv4:127.0.0.1:7000 or ipv6:%5B::1%5D:7000, and some versions leave the brackets as they are.
- */
+/* gRPC writes ipv4:127.0.0.1:7000 or ipv6:%5B::1%5D:7000. Some versions do not escape the brackets. */
 static bool read_remote_end(char *peer, struct remote_end *end) {
     char *host = strchr(peer, ':'), *port = strrchr(peer, ':');
     if (host == port)
@@ -109,7 +106,7 @@ void ports_note_unwelcome(struct grpc_transport *transport, grpc_call *call) {
     struct remote_end end;
     char *peer = grpc_call_get_peer(call);
     if (read_remote_end(peer, &end))
-        (void)ARRAY_PUSH(&transport->unwelcome, end); /* or else its next call is noted */
+        (void)ARRAY_PUSH(&transport->unwelcome, end); /* If this fails, the client's next call is noted. */
     gpr_free(peer);
 }
 
@@ -122,8 +119,7 @@ static bool is_unwelcome(const struct grpc_transport *transport, int fd) {
            ports_include(transport, fd);
 }
 
-/* Another thread may close a descriptor and get its number again at any time. A copy stays the same socket.
- */
+/* Another thread may close a descriptor and reuse its number at any time. A copy stays the same socket. */
 static void hang_up_if_unwelcome(const struct grpc_transport *transport, int fd) {
     int copy = is_unwelcome(transport, fd) ? fcntl(fd, F_DUPFD_CLOEXEC, 0) : -1;
     if (copy < 0)

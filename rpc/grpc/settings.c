@@ -1,5 +1,5 @@
-/* Where servers and channels depart from gRPC core's defaults, so that netobj's own limits are the ones that
- * hold. A setting that only later versions of gRPC have is spelled out, and earlier ones ignore it. */
+/* Servers and channels depart from gRPC core's defaults, so that netobj's own limits are the ones that hold.
+ * A setting that only later versions of gRPC have is spelled out, and earlier versions ignore it. */
 #include "rpc/frame.h"
 #include "rpc/grpc/internal.h"
 
@@ -7,8 +7,8 @@
 
 enum {
     IDLE_CONNECTION_MS = 5 * 60 * 1000,
-    UNACKNOWLEDGED_MS = 15 * 60 * 1000, /* about as long as Linux waits, and so as on tcp:// */
-    CONNECT_MARGIN_MS = 1000,           /* so that our own timeout comes first, and names its option */
+    UNACKNOWLEDGED_MS = 15 * 60 * 1000, /* Linux waits about this long, so this matches tcp://. */
+    CONNECT_MARGIN_MS = 1000,           /* This lets our own timeout come first, and name its option. */
     /* Our limit is 16 KiB. gRPC also counts its own headers, and 32 bytes for each entry. */
     METADATA_SIZE = 32 << 10
 };
@@ -19,7 +19,7 @@ static grpc_arg integer(const char *key, size_t value) {
 
 enum { COMMON_SETTINGS = 5 };
 
-/* Fills in the first COMMON_SETTINGS. */
+/* Fills in the first COMMON_SETTINGS entries of `all`. */
 static grpc_channel_args with_common_settings(const struct grpc_transport *transport, grpc_arg *all,
                                               size_t count) {
     all[0] = (grpc_arg){.type = GRPC_ARG_POINTER,
@@ -28,8 +28,7 @@ static grpc_channel_args with_common_settings(const struct grpc_transport *trans
     all[1] = integer(GRPC_ARG_ENABLE_CHANNELZ, 0);
     /* gRPC would inflate a message before it looked at its size. */
     all[2] = integer(GRPC_COMPRESSION_CHANNEL_ENABLED_ALGORITHMS_BITSET, 1 << GRPC_COMPRESS_NONE);
-    /* The lease says how long a peer may be silent. gRPC would give its socket 20 s, and its pings a minute.
-     */
+    /* The lease limits a peer's silence. By default gRPC would give a socket 20 s, and a ping a minute. */
     all[3] = integer(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, UNACKNOWLEDGED_MS);
     all[4] = integer("grpc.http2.ping_timeout_ms", INT_MAX);
     return (grpc_channel_args){count, all};
@@ -37,22 +36,22 @@ static grpc_channel_args with_common_settings(const struct grpc_transport *trans
 
 grpc_server *settings_new_server(const struct grpc_transport *transport) {
     const struct limits *limits = &transport->base.user.limits;
-    size_t most_calls = most_plain_calls(transport) + limits->connections;
+    size_t max_calls = most_plain_calls(transport) + limits->connections;
     grpc_arg settings[] = {
         [COMMON_SETTINGS] = integer(GRPC_ARG_ALLOW_REUSEPORT, 0),
         integer(GRPC_ARG_MAX_CONCURRENT_STREAMS, STREAMS_PER_CONNECTION),
         integer(GRPC_ARG_MAX_CONNECTION_IDLE_MS, IDLE_CONNECTION_MS),
         integer(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, limits->handshake_ms),
-        /* A little over our own limits, whose errors say more. */
+        /* These are a little over our own limits, whose errors say more. */
         integer(GRPC_ARG_MAX_RECEIVE_MESSAGE_LENGTH, limits->message_size + (size_t)4 * MAX_FRAME_SIZE),
         integer(GRPC_ARG_MAX_METADATA_SIZE, METADATA_SIZE),
         integer("grpc.absolute_max_metadata_size", METADATA_SIZE),
         /* A client may send keepalive pings as often as it likes. */
         integer(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0),
         /* Calls that come while the space is busy or paused wait for it, up to its own limits. */
-        integer("grpc.server.max_pending_requests", most_calls),
-        integer("grpc.server.max_pending_requests_hard_limit", most_calls),
-        integer("grpc.http.overload_protection", 0), /* it counts streams that the client has seen end */
+        integer("grpc.server.max_pending_requests", max_calls),
+        integer("grpc.server.max_pending_requests_hard_limit", max_calls),
+        integer("grpc.http.overload_protection", 0), /* It counts streams that the client has seen end. */
         integer("grpc.server_max_unrequested_time_in_server", INT_MAX)};
     grpc_channel_args all = with_common_settings(transport, settings, LENGTH_OF(settings));
     grpc_server *server = grpc_server_create(&all, NULL);

@@ -1,5 +1,5 @@
-/* Notices that gRPC has stopped accepting connections, which it tells only to its log. A thread sleeps on its
- * listening sockets, and reports when connections have waited there for long and none was taken. */
+/* Notices that gRPC has stopped accepting connections, which gRPC only logs. A thread sleeps on the listening
+ * sockets, and reports when connections have waited there for long and none was accepted. */
 #include "rpc/grpc/internal.h"
 
 #include <errno.h>
@@ -9,14 +9,14 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-enum { MOST_SOCKETS = 32, LOOK_MS = 50, LOOKS = 30, SPARE_DESCRIPTORS = 256 };
+enum { MAX_SOCKETS = 32, CHECK_INTERVAL_MS = 50, CHECKS = 30, SPARE_DESCRIPTORS = 256 };
 
 struct watchdog {
     struct grpc_transport *transport;
     pthread_t thread;
     atomic_bool is_stopping;
-    atomic_bool has_reported;            /* while that holds, the sockets are the transport's to change */
-    struct pollfd fds[1 + MOST_SOCKETS]; /* an eventfd, and then the sockets */
+    atomic_bool has_reported;           /* While this is set, only the transport may change the sockets. */
+    struct pollfd fds[1 + MAX_SOCKETS]; /* An eventfd comes first, and the sockets follow. */
     nfds_t count;
 };
 
@@ -26,9 +26,10 @@ static bool is_ours(const struct grpc_transport *transport, int fd) {
            listens && ports_include(transport, fd);
 }
 
-/* gRPC does not say which they are. They are new, and so have low numbers among those that were free. */
+/* gRPC does not say which sockets it has. They are new, and so have low numbers among those that were
+ * free. */
 static void find_sockets(struct watchdog *watchdog) {
-    for (int fd = 0, unused = 0; unused < SPARE_DESCRIPTORS && watchdog->count <= MOST_SOCKETS; fd++) {
+    for (int fd = 0, unused = 0; unused < SPARE_DESCRIPTORS && watchdog->count <= MAX_SOCKETS; fd++) {
         errno = 0;
         if (is_ours(watchdog->transport, fd))
             watchdog->fds[watchdog->count++] = (struct pollfd){.fd = fd, .events = POLLIN};
@@ -41,35 +42,35 @@ static void find_sockets(struct watchdog *watchdog) {
 static uint32_t connections_waiting(int fd) {
     struct tcp_info info = {0};
     getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){sizeof info});
-    return info.tcpi_unacked; /* which means that on a listening socket */
+    return info.tcpi_unacked; /* On a listening socket, this is the length of the accept queue. */
 }
 
-/* False if it is to stop. */
-static bool rest(struct watchdog *watchdog, int ms) {
+/* Sleeps until the time is over or the eventfd is written. Returns false if the thread must stop. */
+static bool sleep_for(struct watchdog *watchdog, int ms) {
     if (poll(&(struct pollfd){watchdog->fds[0].fd, POLLIN, 0}, 1, ms) > 0)
         eventfd_read(watchdog->fds[0].fd, &(eventfd_t){0});
     return !watchdog->is_stopping;
 }
 
-static bool stays_deaf(struct watchdog *watchdog, int fd) {
+static bool accepts_nothing(struct watchdog *watchdog, int fd) {
     uint32_t waiting = 1;
-    for (int look = 0; look < LOOKS; look++) {
+    for (int check = 0; check < CHECKS; check++) {
         uint32_t before = waiting;
-        if (!rest(watchdog, LOOK_MS) || (waiting = connections_waiting(fd)) < before)
+        if (!sleep_for(watchdog, CHECK_INTERVAL_MS) || (waiting = connections_waiting(fd)) < before)
             return false;
     }
     return true;
 }
 
-static bool await_trouble(struct watchdog *watchdog) {
-    if (!watchdog->count) /* no server could be started */
-        return rest(watchdog, LOOK_MS * LOOKS);
+static bool await_stall(struct watchdog *watchdog) {
+    if (!watchdog->count) /* No server could be started. */
+        return sleep_for(watchdog, CHECK_INTERVAL_MS * CHECKS);
     if (poll(watchdog->fds, watchdog->count, -1) < 0 || watchdog->fds[0].revents) {
-        rest(watchdog, LOOK_MS);
+        sleep_for(watchdog, CHECK_INTERVAL_MS);
         return false;
     }
     for (nfds_t i = 1; i < watchdog->count; i++)
-        if (watchdog->fds[i].revents && stays_deaf(watchdog, watchdog->fds[i].fd))
+        if (watchdog->fds[i].revents && accepts_nothing(watchdog, watchdog->fds[i].fd))
             return true;
     return false;
 }
@@ -78,8 +79,8 @@ static void *watch(void *argument) {
     struct watchdog *watchdog = argument;
     while (!watchdog->is_stopping) {
         if (watchdog->has_reported) {
-            rest(watchdog, -1);
-        } else if (await_trouble(watchdog)) {
+            sleep_for(watchdog, -1);
+        } else if (await_stall(watchdog)) {
             watchdog->has_reported = true;
             transport_ring(watchdog->transport, &watchdog->transport->deaf);
         }
@@ -87,7 +88,7 @@ static void *watch(void *argument) {
     return NULL;
 }
 
-/* ---- Its life. The report counts among the transport's batches from the start. */
+/* ---- Starting and stopping. The report counts among the transport's batches from the start. */
 
 bool watchdog_start(struct grpc_transport *transport, struct fault *fault) {
     struct watchdog *watchdog = malloc(sizeof *watchdog);
@@ -109,7 +110,7 @@ bool watchdog_start(struct grpc_transport *transport, struct fault *fault) {
 
 void watchdog_resume(struct grpc_transport *transport, bool listens) {
     struct watchdog *watchdog = transport->watchdog;
-    if (!watchdog->has_reported) /* it has, but reading that is what hands the sockets over */
+    if (!watchdog->has_reported) /* The flag is always set, but loading it hands the sockets over. */
         return;
     watchdog->count = listens;
     if (listens)

@@ -1,5 +1,5 @@
-/* A secret stands for a certificate authority: all who have it derive the same Ed25519 key, and each signs a
- * fresh certificate for itself with that. The rest is ordinary TLS with certificates on both sides. */
+/* A secret stands for a certificate authority. All who have the secret derive the same Ed25519 key, and each
+ * signs a fresh certificate for itself with that key. The rest is ordinary mutual TLS. */
 #include "rpc/security/internal.h"
 
 #include <openssl/x509v3.h>
@@ -8,7 +8,7 @@
 
 #define SECRET_CONTEXT "netobj secret-file 1"
 
-/* ---- Making */
+/* ---- Making certificates */
 
 static bool add_extension(X509 *certificate, int kind, const char *value) {
     X509_EXTENSION *extension = X509V3_EXT_nconf_nid(NULL, NULL, kind, value);
@@ -17,7 +17,7 @@ static bool add_extension(X509 *certificate, int kind, const char *value) {
     return ok;
 }
 
-/* It is valid at any time, since a robot may not know the date. */
+/* Makes the signer's certificate. It is valid at any time, since a robot may not know the date. */
 static bool certify(struct signer *signer, const char *name, const struct signer *issuer, int kind,
                     const char *extension) {
     X509 *made = signer->certificate = signer->key ? X509_new() : NULL;
@@ -66,13 +66,13 @@ void signer_free(struct signer *signer) {
     *signer = (struct signer){0};
 }
 
-/* ---- Looking */
+/* ---- Reading certificates */
 
 bool certificate_fingerprint(const X509 *certificate, uint8_t fingerprint[DIGEST_SIZE]) {
     return X509_digest(certificate, EVP_sha256(), fingerprint, NULL) == 1;
 }
 
-/* A name is never mended or cut short, since that could make it another's. */
+/* A name is never repaired or truncated, since that could turn it into someone else's. */
 static void take_name(const ASN1_STRING *text, char *name, size_t size) {
     unsigned char *bytes = NULL;
     int length = ASN1_STRING_to_UTF8(&bytes, text);

@@ -1,5 +1,5 @@
-/* Turns what the files hold into PEM for gRPC and a context for OpenSSL. Making the context is also what
- * checks them, so gRPC never gets keys that don't work. No message repeats any of a file. */
+/* Turns the files' contents into PEM for gRPC and a context for OpenSSL. Making the context also checks the
+ * contents, so gRPC never gets keys that don't work. No error message quotes from a file. */
 #include "rpc/security/internal.h"
 
 #include <openssl/pem.h>
@@ -21,7 +21,7 @@ static char *copy_text(struct span text) {
     return strndup((const char *)text.bytes, text.size);
 }
 
-/* Of whichever is not NULL. */
+/* Returns the PEM of the certificate or of the key, whichever is not NULL. */
 static char *write_pem(X509 *certificate, EVP_PKEY *key) {
     BIO *out = BIO_new(BIO_s_secmem());
     char *bytes = NULL, *text = NULL;
@@ -34,7 +34,7 @@ static char *write_pem(X509 *certificate, EVP_PKEY *key) {
     return text;
 }
 
-/* An editor may add a line's end, or take it away. */
+/* Line endings are not part of a secret, since an editor may add or remove one. */
 static struct span without_line_ends(struct span text) {
     while (text.size && (text.bytes[text.size - 1] == '\n' || text.bytes[text.size - 1] == '\r'))
         text.size--;
@@ -124,7 +124,7 @@ static SSL_CTX *new_context(void) {
     return context;
 }
 
-/* gRPC knows the system's authorities, but not OpenSSL's variable that replaces them. */
+/* gRPC knows the system's authorities, but ignores OpenSSL's environment variable that replaces them. */
 static bool use_system_authorities(struct keys *keys) {
     if (!SSL_CTX_set_default_verify_paths(keys->context))
         return false;

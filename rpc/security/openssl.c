@@ -1,5 +1,5 @@
-/* Sharing OpenSSL with the program, which may use it too. Two things in it belong to the program: the cleanup
- * at exit, and each thread's queue of errors. */
+/* Shares OpenSSL with the program, which may use it too. Two things in OpenSSL belong to the program: the
+ * cleanup at exit, and each thread's queue of errors. */
 #include "rpc/security/internal.h"
 
 #include <pthread.h>
@@ -15,7 +15,7 @@ static atomic_bool is_started;
  * and so never returns: glibc goes on with the handlers that are left, flushes the streams, and ends the
  * process. */
 
-#if OPENSSL_VERSION_MAJOR < 4 /* later versions free nothing at exit */
+#if OPENSSL_VERSION_MAJOR < 4 /* Later versions free nothing at exit. */
 static bool is_exiting;
 static int exit_status;
 
@@ -51,14 +51,13 @@ bool openssl_start(void) {
     return is_started;
 }
 
-/* ---- The error queue. OpenSSL's handshake and gRPC both empty it, and mistake what is in it for their own.
- */
+/* ---- The error queue. OpenSSL's handshake and gRPC both empty it, and take its errors for their own. */
 
 struct program_errors {
-    struct program_errors *next; /* a later one */
+    struct program_errors *next; /* The list runs from the oldest error to the newest. */
     unsigned long code;
     int line;
-    char texts[]; /* the file, the function and the data, each with a zero byte */
+    char texts[]; /* These are the file, the function and the data, each with a terminator. */
 };
 
 struct program_errors *openssl_errors_set_aside(void) {

@@ -1,5 +1,5 @@
-/* The certificates that `tls-crl` revokes. The file is believed as `tls-ca` is. A list counts even past its
- * next update, and an authority need have none, so that a late download never takes a network down. */
+/* The certificates that `tls-crl` revokes. The file is trusted as `tls-ca` is. A list counts even past its
+ * next update, and an authority need not have a list, so that a late download never takes a network down. */
 #include "rpc/security/internal.h"
 
 #include <openssl/pem.h>

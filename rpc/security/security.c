@@ -1,7 +1,6 @@
-/* The files behind a space's keys. Each new connection reads them again, and takes up what has changed once
- * it is whole and fits together. Until then the earlier keys serve, so a renewal needs no care. The
- * revocation lists are taken up apart from the keys, so that a renewal that is half done holds no revocation
- * up. */
+/* Loads the files behind a space's keys. Each new connection reads them again, and adopts a change once the
+ * files are complete and match each other. Until then the earlier keys serve, so a renewal needs no care. The
+ * revocation lists are loaded separately, so that a half-done renewal never delays a revocation. */
 #include "rpc/security/internal.h"
 
 #include <arpa/inet.h>
@@ -26,23 +25,23 @@ struct fingerprint {
 struct security {
     atomic_size_t ref_count;
 
-    /* These never change. */
-    char *paths[SECURITY_FILES]; /* absolute, since a daemon may change its directory; or NULL */
+    /* The members above `lock` never change, apart from `ref_count`. */
+    char *paths[SECURITY_FILES]; /* Each is NULL or absolute, since a daemon may change its directory. */
     char *revocations_path;
     bool is_on;
     enum client_check client_check;
 
     pthread_mutex_t lock;
-    struct keys keys; /* with no security, made for the first relayed connection */
-    uint8_t digests[SECURITY_FILES][DIGEST_SIZE]; /* of what was last tried */
-    struct signer makeshift;
-    ARRAY(struct fingerprint) ever_owned;
+    struct keys keys; /* If security is off, these are made for the first relayed connection. */
+    uint8_t digests[SECURITY_FILES][DIGEST_SIZE]; /* These identify the contents that were last tried. */
+    struct signer self_signed;
+    ARRAY(struct fingerprint) own_fingerprints;
 
     struct revocations revocations;
-    struct stat
-        settled_revocations; /* the file, if it had been at rest when it was last read; or else zeroed */
-    uint8_t revocations_digest[DIGEST_SIZE]; /* of what was last tried */
-    struct fault revocations_fault;          /* why that was not taken up, until it is reported */
+    /* This is the file's status if it was at rest when it was last read, and is zeroed otherwise. */
+    struct stat settled_revocations;
+    uint8_t revocations_digest[DIGEST_SIZE]; /* This identifies the contents that were last tried. */
+    struct fault revocations_fault;          /* This says why the file was refused, until it is reported. */
 };
 
 /* ---- Reading */
@@ -53,11 +52,11 @@ static void wipe(struct buffer *text) {
     buffer_free(text);
 }
 
-/* These two return an errno, or 0. With room for all of it at once, no copy of a key is left behind. */
-static int read_all(int file, size_t size, size_t most, struct buffer *text) {
-    for (size_t wanted = size > 0 && size <= most ? size + 2 : 4096;; wanted = 1) {
+/* Returns an errno, or 0. It reserves room for the whole file at once, so no copy of a key is left behind. */
+static int read_all(int file, size_t size, size_t limit, struct buffer *text) {
+    for (size_t wanted = size > 0 && size <= limit ? size + 2 : 4096;; wanted = 1) {
         uint8_t *room = buffer_reserve(text, wanted);
-        if (!room || text->size > most)
+        if (!room || text->size > limit)
             return room ? EFBIG : ENOMEM;
         ssize_t got = read(file, room, text->capacity - text->size);
         if (got == 0 || (got < 0 && errno != EINTR))
@@ -66,15 +65,15 @@ static int read_all(int file, size_t size, size_t most, struct buffer *text) {
     }
 }
 
-/* A pipe is read only the first time, and may be waited for then. */
-static int read_file(const char *path, bool is_first, size_t most, struct buffer *text) {
+/* Returns an errno, or 0. A pipe is read only the first time, and that read may block. */
+static int read_file(const char *path, bool is_first, size_t limit, struct buffer *text) {
     struct stat status = {0};
     int file = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | (is_first ? 0 : O_NONBLOCK));
     if (file < 0)
         return errno;
     fstat(file, &status);
     int error =
-        is_first || S_ISREG(status.st_mode) ? read_all(file, (size_t)status.st_size, most, text) : ESPIPE;
+        is_first || S_ISREG(status.st_mode) ? read_all(file, (size_t)status.st_size, limit, text) : ESPIPE;
     close(file);
     return error;
 }
@@ -84,22 +83,24 @@ static bool cannot_read(struct fault *fault, const char *option, const char *pat
                      "the option `%s`: cannot read %.200s: %s", option, path, strerror(error));
 }
 
-static bool remember(struct security *security, const X509 *certificate) {
+static bool remember_fingerprint(struct security *security, const X509 *certificate) {
     struct fingerprint fingerprint;
     return !certificate || (certificate_fingerprint(certificate, fingerprint.bytes) &&
-                            ARRAY_PUSH(&security->ever_owned, fingerprint));
+                            ARRAY_PUSH(&security->own_fingerprints, fingerprint));
 }
 
-static bool take_up(struct security *security, const struct span texts[SECURITY_FILES], struct fault *fault) {
+static bool install_keys(struct security *security, const struct span texts[SECURITY_FILES],
+                         struct fault *fault) {
     struct keys keys;
     ERR_clear_error();
-    bool ok = keys_make(&keys, texts, security->is_on, fault) &&
-              (remember(security, SSL_CTX_get0_certificate(keys.context)) || fault_no_memory(fault));
+    bool ok =
+        keys_make(&keys, texts, security->is_on, fault) &&
+        (remember_fingerprint(security, SSL_CTX_get0_certificate(keys.context)) || fault_no_memory(fault));
     keys.pem.generation = security->keys.pem.generation + 1;
     keys_free(ok ? &security->keys : &keys);
     if (ok)
         security->keys = keys;
-    else if (fault->code != NETOBJ_INVALID) /* not the files' fault, so they are tried again */
+    else if (fault->code != NETOBJ_INVALID) /* The files are not to blame, so they will be tried again. */
         memset(security->digests, 0, sizeof security->digests);
     return ok;
 }
@@ -118,7 +119,7 @@ static bool refresh(struct security *security, struct fault *fault) {
     }
     if (ok && (is_first || memcmp(digests, security->digests, sizeof digests) != 0)) {
         memcpy(security->digests, digests, sizeof digests);
-        ok = take_up(security, texts, fault);
+        ok = install_keys(security, texts, fault);
     }
     for (size_t i = 0; i < SECURITY_FILES; i++)
         wipe(&files[i]);
@@ -130,8 +131,8 @@ static bool is_same_file(const struct stat *a, const struct stat *b) {
            a->st_ctime == b->st_ctime;
 }
 
-/* The file may be large, and this runs often. So a file is not read again once it has been read at rest,
- * which is when any further change must show in its times. */
+/* The file may be large, and this runs often. So the file is not read again once it has been read at rest,
+ * which means so long after a change that any further change must show in its times. */
 static void refresh_revocations(struct security *security, bool is_first) {
     const char *path = security->revocations_path;
     struct stat status = {0};
@@ -156,7 +157,7 @@ static void refresh_revocations(struct security *security, bool is_first) {
         security->revocations_fault = fault;
     }
     buffer_free(&text);
-    if (fault.code == NETOBJ_NO_MEMORY) /* not the file's fault, so it is tried again */
+    if (fault.code == NETOBJ_NO_MEMORY) /* The file is not to blame, so it will be tried again. */
         return;
     memcpy(security->revocations_digest, digest, DIGEST_SIZE);
     security->settled_revocations = is_at_rest && !error ? status : (struct stat){0};
@@ -180,7 +181,7 @@ static bool read_first(struct security *security, struct fault *fault) {
     return ok;
 }
 
-/* ---- Its life */
+/* ---- Opening and closing */
 
 static bool check_options(const struct security_options *options, struct fault *fault) {
     bool has_certificate = *options->paths[CERTIFICATE_FILE], has_key = *options->paths[KEY_FILE];
@@ -198,7 +199,7 @@ static bool check_options(const struct security_options *options, struct fault *
            fault_set(fault, NETOBJ_INVALID, "the option `tls-clients=certified` needs a file as `tls-ca`");
 }
 
-/* Links are left as they are, since a renewal may change where they lead. */
+/* Symbolic links are not resolved, since a renewal may change where they lead. */
 static char *absolute(const char *path) {
     char directory[PATH_MAX];
     struct buffer whole = {0};
@@ -214,12 +215,12 @@ static bool has_own_authorities(const struct security *security) {
 
 static void destroy(struct security *security) {
     keys_free(&security->keys);
-    signer_free(&security->makeshift);
+    signer_free(&security->self_signed);
     for (size_t i = 0; i < SECURITY_FILES; i++)
         free(security->paths[i]);
     free(security->revocations_path);
     revocations_free(&security->revocations);
-    free(security->ever_owned.items);
+    free(security->own_fingerprints.items);
     pthread_mutex_destroy(&security->lock);
     sodium_memzero(security, sizeof *security);
     free(security);
@@ -261,7 +262,7 @@ void security_unref(struct security *security) {
         destroy(security);
 }
 
-/* ---- What it is */
+/* ---- Queries */
 
 bool security_is_on(const struct security *security) {
     return security && security->is_on;
@@ -338,23 +339,25 @@ void security_take_back(struct security *security) {
 bool security_owns(struct security *security, const uint8_t fingerprint[DIGEST_SIZE]) {
     bool owns = false;
     pthread_mutex_lock(&security->lock);
-    for (size_t i = security->ever_owned.count; i > 0 && !owns; i--)
-        owns = memcmp(security->ever_owned.items[i - 1].bytes, fingerprint, DIGEST_SIZE) == 0;
+    for (size_t i = security->own_fingerprints.count; i > 0 && !owns; i--)
+        owns = memcmp(security->own_fingerprints.items[i - 1].bytes, fingerprint, DIGEST_SIZE) == 0;
     pthread_mutex_unlock(&security->lock);
     return owns;
 }
 
-static bool use_makeshift(struct security *security, SSL *session) {
-    struct signer *makeshift = &security->makeshift;
-    if (!makeshift->key && !(signer_new(makeshift, NULL) && remember(security, makeshift->certificate)))
-        signer_free(makeshift);
-    return makeshift->key && SSL_use_cert_and_key(session, makeshift->certificate, makeshift->key, NULL, 1);
+static bool use_self_signed(struct security *security, SSL *session) {
+    struct signer *self_signed = &security->self_signed;
+    if (!self_signed->key &&
+        !(signer_new(self_signed, NULL) && remember_fingerprint(security, self_signed->certificate)))
+        signer_free(self_signed);
+    return self_signed->key &&
+           SSL_use_cert_and_key(session, self_signed->certificate, self_signed->key, NULL, 1);
 }
 
 SSL *security_new_session(struct security *security, bool is_relayed) {
     const struct pem *pem = security_lend(security);
     SSL *session = security->keys.context ? SSL_new(security->keys.context) : NULL;
-    if (session && is_relayed && !pem->certificate && !use_makeshift(security, session)) {
+    if (session && is_relayed && !pem->certificate && !use_self_signed(security, session)) {
         SSL_free(session);
         session = NULL;
     }
@@ -362,18 +365,18 @@ SSL *security_new_session(struct security *security, bool is_relayed) {
     return session;
 }
 
-/* ---- The other side */
+/* ---- Checking the peer */
 
-static int find_lapse(const struct security *security, const struct validity *validity) {
+static int check_validity(const struct security *security, const struct validity *validity) {
     return validity->count && time(NULL) >= validity->expires_at   ? X509_V_ERR_CERT_HAS_EXPIRED
            : revocations_include(&security->revocations, validity) ? X509_V_ERR_CERT_REVOKED
                                                                    : X509_V_OK;
 }
 
-/* The system's authorities vouch for anyone, so theirs is no more than a host's name. */
+/* The system's authorities vouch for anyone, so their certificates prove a host's name but earn no trust. */
 static int apply_verdict(const struct security *security, const struct verdict *verdict,
                          struct principal *principal, struct binding *binding) {
-    int error = verdict->error ? verdict->error : find_lapse(security, &verdict->validity);
+    int error = verdict->error ? verdict->error : check_validity(security, &verdict->validity);
     binding->has_certificate = verdict->has_fingerprint;
     memcpy(binding->certificate, verdict->fingerprint, DIGEST_SIZE);
     binding->validity = error ? (struct validity){0} : verdict->validity;
@@ -413,7 +416,7 @@ const char *security_lapse(struct security *security, const struct validity *val
     if (!validity->count)
         return NULL;
     pthread_mutex_lock(&security->lock);
-    int error = find_lapse(security, validity);
+    int error = check_validity(security, validity);
     pthread_mutex_unlock(&security->lock);
     return error ? X509_verify_cert_error_string(error) : NULL;
 }
@@ -422,12 +425,12 @@ const char *security_own_lapse(struct security *security) {
     if (!security_uses_certificates(security))
         return NULL;
     pthread_mutex_lock(&security->lock);
-    int error = find_lapse(security, &security->keys.own_validity);
+    int error = check_validity(security, &security->keys.own_validity);
     pthread_mutex_unlock(&security->lock);
     if (!error)
         return NULL;
     security_lend(security);
-    error = find_lapse(security, &security->keys.own_validity);
+    error = check_validity(security, &security->keys.own_validity);
     security_take_back(security);
     return error ? X509_verify_cert_error_string(error) : NULL;
 }

@@ -1,5 +1,5 @@
-/* The verdict on a peer's certificate, which is the same on every transport. Our own TLS asks for it within
- * the handshake. gRPC first makes checks of its own, which pass all that these pass, and the verdict follows
+/* Verifies a peer's certificate, in the same way on every transport. Our own TLS does so within the
+ * handshake. gRPC first makes checks of its own, which are no stricter than these, and these checks follow
  * before the connection is used. */
 #include "rpc/security/internal.h"
 
@@ -9,10 +9,10 @@
 #include <string.h>
 #include <time.h>
 
-enum { CACHED_VERDICTS = 1024, MOST_INTERMEDIATES = 256, SECONDS_PER_DAY = 24 * 3600 };
+enum { CACHED_VERDICTS = 1024, MAX_INTERMEDIATES = 256, SECONDS_PER_DAY = 24 * 3600 };
 
 struct cached_verdict {
-    uint8_t question[DIGEST_SIZE];
+    uint8_t cache_key[DIGEST_SIZE];
     struct verdict verdict;
 };
 
@@ -68,7 +68,7 @@ static void remember_intermediates(struct keys *keys, STACK_OF(X509) * chain) {
     for (int i = 1; i < sk_X509_num(chain) - 1; i++)
         X509_add_cert(keys->intermediates, sk_X509_value(chain, i),
                       X509_ADD_FLAG_UP_REF | X509_ADD_FLAG_NO_DUP);
-    while (sk_X509_num(keys->intermediates) > MOST_INTERMEDIATES)
+    while (sk_X509_num(keys->intermediates) > MAX_INTERMEDIATES)
         X509_free(sk_X509_shift(keys->intermediates));
 }
 
@@ -101,7 +101,7 @@ static void read_certificates(struct span pem, STACK_OF(X509) * all) {
     BIO_free(in);
 }
 
-static void digest_question(struct shown_pem shown, const char *host, uint8_t digest[DIGEST_SIZE]) {
+static void compute_cache_key(struct shown_pem shown, const char *host, uint8_t digest[DIGEST_SIZE]) {
     uint8_t parts[3][DIGEST_SIZE] = {{0}};
     identity_digest(shown.certificate, parts[0]);
     identity_digest(shown.chain, parts[1]);
@@ -110,8 +110,8 @@ static void digest_question(struct shown_pem shown, const char *host, uint8_t di
     identity_digest((struct span){(const uint8_t *)parts, sizeof parts}, digest);
 }
 
-/* A client that resumes a TLS session shows gRPC only its own certificate, so the intermediate ones that have
- * been verified before stand in. */
+/* A client that resumes a TLS session shows gRPC only its own certificate. So the intermediate certificates
+ * that were verified earlier are added to its chain. */
 static void verify_uncached(struct keys *keys, struct shown_pem shown, struct tls_role role,
                             struct verdict *verdict) {
     STACK_OF(X509) *all = sk_X509_new_null();
@@ -129,10 +129,10 @@ static void verify_uncached(struct keys *keys, struct shown_pem shown, struct tl
 /* gRPC shows the certificate with each call of a plain client, so good verdicts are cached. */
 void verify_pem(struct keys *keys, struct shown_pem shown, struct tls_role role, struct verdict *verdict) {
     struct cached_verdict fresh, *slot = NULL;
-    digest_question(shown, role.host, fresh.question);
+    compute_cache_key(shown, role.host, fresh.cache_key);
     if (keys->verdicts || (keys->verdicts = calloc(CACHED_VERDICTS, sizeof *keys->verdicts)))
-        slot = &keys->verdicts[(fresh.question[0] << 8 | fresh.question[1]) % CACHED_VERDICTS];
-    if (slot && memcmp(slot->question, fresh.question, DIGEST_SIZE) == 0 &&
+        slot = &keys->verdicts[(fresh.cache_key[0] << 8 | fresh.cache_key[1]) % CACHED_VERDICTS];
+    if (slot && memcmp(slot->cache_key, fresh.cache_key, DIGEST_SIZE) == 0 &&
         time(NULL) < slot->verdict.validity.expires_at) {
         *verdict = slot->verdict;
         return;

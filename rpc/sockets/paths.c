@@ -1,4 +1,4 @@
-/* The names of Unix sockets: abstract ones, and files. */
+/* Binds and connects Unix sockets, which have an abstract name or a file. */
 #include "rpc/sockets/internal.h"
 
 #include <errno.h>
@@ -18,7 +18,7 @@ enum { LOCK_TRIES = 1000, LOCK_PAUSE_NS = 1000000 };
 struct name {
     struct sockaddr_un address;
     socklen_t size;
-    int folder; /* or -1 */
+    int folder; /* This is the descriptor of the folder that the name goes through, or -1. */
 };
 
 static const char *last_part(const char *path) {
@@ -31,8 +31,8 @@ static int open_folder(const char *path, int flags) {
     return open(folder, flags | O_DIRECTORY | O_CLOEXEC);
 }
 
-/* A path that is too long for a socket's address goes by way of its open folder. False, with errno set, if it
- * has no such name. Either way the caller closes it. */
+/* Makes the name for a path, or sets errno and fails. A path that is too long for a socket's address goes
+ * through its open folder. The caller closes `folder` even after a failure. */
 static bool name_open(struct name *name, const char *path) {
     char *text = name->address.sun_path;
     size_t room = sizeof name->address.sun_path;
@@ -52,8 +52,8 @@ static bool name_open(struct name *name, const char *path) {
     return length < room;
 }
 
-/* These two return an errno, or 0. */
-static int use_name(int fd, const char *path, bool binds) {
+/* Binds or connects the socket. Returns an errno, or 0. */
+static int bind_or_connect(int fd, const char *path, bool binds) {
     struct name name;
     const struct sockaddr *address = (const struct sockaddr *)&name.address;
     bool ok = name_open(&name, path) &&
@@ -65,14 +65,14 @@ static int use_name(int fd, const char *path, bool binds) {
 }
 
 int path_connect(int fd, const char *path) {
-    return use_name(fd, path, false);
+    return bind_or_connect(fd, path, false);
 }
 
 /* ---- Listening */
 
 static const char *listen_abstract(int fd, struct address *address) {
     struct sockaddr_un bound = {0};
-    int error = use_name(fd, address->host, true);
+    int error = bind_or_connect(fd, address->host, true);
     if (error || listen(fd, SOMAXCONN) != 0 ||
         getsockname(fd, (struct sockaddr *)&bound, &(socklen_t){sizeof bound}) != 0)
         return strerror(error ? error : errno);
@@ -80,7 +80,7 @@ static const char *listen_abstract(int fd, struct address *address) {
     return NULL;
 }
 
-/* Others dial it from other folders. */
+/* The path must be absolute, since other processes dial it from other folders. */
 static const char *make_absolute(struct address *address) {
     char folder[HOST_SIZE], text[2 * HOST_SIZE + 8];
     struct address absolute;
@@ -128,7 +128,7 @@ static const char *remove_if_stale(const char *path, bool is_locked) {
 
 static const char *bind_file(int fd, const char *path, bool is_public, struct socket_file *file) {
     struct stat made;
-    int error = use_name(fd, path, true);
+    int error = bind_or_connect(fd, path, true);
     if (error || lstat(path, &made) != 0)
         return strerror(error ? error : errno);
     snprintf(file->path, sizeof file->path, "%s", path);
@@ -150,13 +150,13 @@ const char *path_listen(int fd, struct address *address, bool is_public, struct 
     if (!problem)
         problem = bind_file(fd, address->host, is_public, file);
     if (lock >= 0) {
-        flock(lock, LOCK_UN); /* a forked child may have a copy */
+        flock(lock, LOCK_UN); /* Closing would not unlock it if a forked child has a copy. */
         close(lock);
     }
     return problem;
 }
 
-/* It still listens, so no space replaces the file meanwhile. */
+/* The socket is still listening during this call, so no other space replaces the file meanwhile. */
 void socket_file_remove(const struct socket_file *file) {
     struct stat found;
     if (*file->path && lstat(file->path, &found) == 0 && found.st_dev == file->device &&

@@ -23,9 +23,9 @@ struct ring_counts {
 _Static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "a lock would not be shared");
 
 enum {
-    COUNTS_SIZE = 64 << 10, /* a multiple of any page */
+    COUNTS_SIZE = 64 << 10, /* This is a multiple of any page size. */
     MEMORY_SIZE = COUNTS_SIZE + 2 * RING_SIZE,
-    PIECE_SIZE = 8 << 10, /* the reader may start on one while the next is written */
+    PIECE_SIZE = 8 << 10, /* The reader may start on one piece while the next is written. */
     IDLE_MS = 1000,
     SEALS = F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL
 };
@@ -43,7 +43,7 @@ static bool map(struct rings *rings, int fd, bool is_creator) {
     return true;
 }
 
-/* Going over the limit on a file's size would raise SIGXFSZ. */
+/* The limit on a file's size is checked first, since going over it would raise SIGXFSZ. */
 int rings_create(struct rings *rings) {
     struct rlimit limit;
     if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || limit.rlim_cur < MEMORY_SIZE)
@@ -75,21 +75,20 @@ static size_t least(size_t a, size_t b) {
     return a < b ? a : b;
 }
 
-/* How much of `size` comes before the ring wraps. */
-static size_t unbroken(const struct ring *ring, size_t size) {
+/* Returns how much of `size` fits before the ring wraps. */
+static size_t contiguous_size(const struct ring *ring, size_t size) {
     return least(size, RING_SIZE - ring->position % RING_SIZE);
 }
 
-/* A sleeper raises its flag and then looks at the count. We have set the count, so one of us sees
- * the other. */
+/* A sleeper raises its flag and then reads the count. We have set the count, so one side sees the other. */
 static bool take_flag(_Atomic uint32_t *flag) {
     return atomic_load(flag) && atomic_exchange(flag, 0);
 }
 
 /* ---- Writing */
 
-/* Pings alone would in time touch every page. */
-static void shed_pages_if_idle(struct rings *rings) {
+/* Gives the pages of an idle ring back, since pings alone would in time touch every page. */
+static void free_pages_if_idle(struct rings *rings) {
     struct ring *out = &rings->out;
     if (!atomic_load_explicit(&out->counts->reader_sleeps, memory_order_relaxed))
         return;
@@ -118,10 +117,10 @@ ssize_t rings_write(struct rings *rings, const struct span parts[2], bool *must_
     struct ring *out = &rings->out;
     uint64_t start = out->position;
     ssize_t room = 1;
-    shed_pages_if_idle(rings);
+    free_pages_if_idle(rings);
     for (size_t i = 0; i < 2 && room > 0; i++) {
         for (struct span rest = parts[i]; rest.size && (room = find_room(rings)) > 0;) {
-            size_t size = unbroken(out, least(least(rest.size, PIECE_SIZE), (size_t)room));
+            size_t size = contiguous_size(out, least(least(rest.size, PIECE_SIZE), (size_t)room));
             bytes_copy(out->bytes + out->position % RING_SIZE, rest.bytes, size);
             out->position += size;
             rest = span_after(rest, size);
@@ -143,7 +142,7 @@ ssize_t rings_read(struct rings *rings, uint8_t *bytes, size_t size, bool *must_
     if (!waiting || waiting > RING_SIZE)
         return waiting ? -1 : 0;
     size = least(size, (size_t)waiting);
-    size_t first = unbroken(in, size);
+    size_t first = contiguous_size(in, size);
     bytes_copy(bytes, in->bytes + in->position % RING_SIZE, first);
     bytes_copy(bytes + first, in->bytes, size - first);
     in->position += size;

@@ -15,33 +15,34 @@ enum { RING_SIZE = 256 << 10 };
 struct ring {
     struct ring_counts *counts;
     uint8_t *bytes;
-    uint64_t position; /* of this side, in bytes ever */
+    uint64_t position; /* This counts all the bytes that this side has ever moved. */
 };
 
-/* Zeroed is none. */
+/* A zeroed struct means that there are no rings. */
 struct rings {
     void *memory;
     struct ring in, out;
-    uint64_t known_taken;         /* from `out` */
-    uint64_t emptied_at, rang_ms; /* for giving back the pages of an idle ring */
+    uint64_t known_taken;         /* This is the reader's count for `out`, as last read. */
+    uint64_t emptied_at, rang_ms; /* These decide when the pages of an idle ring are given back. */
 };
 
-/* Returns a descriptor for the other side, which the caller closes, or -1. */
+/* Creates the rings. Returns a descriptor for the other side, which the caller closes, or -1. */
 int rings_create(struct rings *rings);
 
-/* False unless it is memory that can't be taken away from under us. */
+/* Maps the other side's rings. Returns false unless the memory can't be taken away from under us. */
 bool rings_join(struct rings *rings, int fd);
 void rings_free(struct rings *rings);
 
-/* These move as many bytes as they can, and return how many, or -1 if the other side's count is impossible.
- * They set `*must_ring` if that side is asleep and waits for this. After a short write it will ring
- * for us. */
+/* Writes what fits, and returns the size, or -1 if the reader's count is impossible. It sets `*must_ring` if
+ * the reader sleeps and must be woken. After a short write, the reader will wake us. */
 ssize_t rings_write(struct rings *rings, const struct span parts[2], bool *must_ring);
+
+/* Returns the size read, or -1 if the writer's count is impossible. `*must_ring` says to wake the writer. */
 ssize_t rings_read(struct rings *rings, uint8_t *bytes, size_t size, bool *must_ring);
 
 bool rings_have_input(const struct rings *rings);
 
-/* Whether the other side should ring when it writes. Look for input after asking. */
+/* Sets whether the other side should wake us when it writes. The caller must check for input afterwards. */
 void rings_ask_for_bell(struct rings *rings, bool wants_it);
 
 #endif

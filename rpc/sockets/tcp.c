@@ -1,5 +1,5 @@
-/* Listening and dialling on tcp://. A host may have several socket addresses: a listener takes them all, and
- * a dial tries each in turn. */
+/* Listens and dials on tcp://. A host may have several socket addresses. A listener binds them all, and a
+ * dial tries each in turn. */
 #include "base/thread.h"
 #include "rpc/sockets/internal.h"
 
@@ -10,8 +10,8 @@
 #include <unistd.h>
 
 enum {
-    MOST_UNSENT = 128 << 10, /* in the kernel, where nothing can overtake it */
-    CANDIDATE_MS = 900       /* for one that is not the last: a whole dial may get only 2 s */
+    MAX_UNSENT = 128 << 10, /* This limits the bytes in the kernel, where nothing can overtake them. */
+    CANDIDATE_MS = 900      /* Each candidate but the last gets this long, as a dial may get only 2 s. */
 };
 
 struct dialling {
@@ -28,7 +28,7 @@ static void open_stream(struct stream *stream) {
     int fd = stream->watched.fd;
     union socket_address *remote = &stream->pipe.remote;
     set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
-    set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, MOST_UNSENT);
+    set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, MAX_UNSENT);
     stream->pipe.principal.is_neighbour = getpeername(fd, &remote->any, &(socklen_t){sizeof *remote}) == 0 &&
                                           socket_address_is_loopback(remote);
     socket_stream_open(stream);
@@ -94,8 +94,8 @@ static void connect_first(struct stream *stream) {
     connect_next(stream, EIO);
 }
 
-/* A name server may take seconds, and getaddrinfo can't be cancelled. So a thread asks it, which shares only
- * a socket with us and may outlive the space. */
+/* A name server may take seconds, and getaddrinfo can't be cancelled. So the lookup runs on a thread that
+ * shares only a socket with us, and may outlive the space. */
 static void *resolve(void *argument) {
     int fd = (int)(intptr_t)argument;
     struct address address;

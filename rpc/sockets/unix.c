@@ -1,5 +1,5 @@
-/* The start of a connection on unix:. Each side checks the other's user. Then the listener offers rings, and
- * the dialler says whether it takes them, each in one byte. */
+/* Starts a connection on unix:. Each side checks the other's user. Then the listener offers rings, and the
+ * dialler says whether it takes them. The offer and the answer are one byte each. */
 #include "rpc/sockets/internal.h"
 
 #include <errno.h>
@@ -8,10 +8,10 @@
 #include <string.h>
 #include <unistd.h>
 
-enum word { NO_WORD = 0, WITH_RINGS = 'R', ON_THE_SOCKET = 'S', USER_REFUSED = 'U' };
+enum greeting { NO_GREETING = 0, WITH_RINGS = 'R', ON_THE_SOCKET = 'S', USER_REFUSED = 'U' };
 
-/* Room for one descriptor beside a word. */
-struct enclosure {
+/* A control message with room for one descriptor. */
+struct control {
     alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(int))];
 };
 
@@ -19,14 +19,14 @@ static const struct unix_policy *policy_of(const struct stream *stream) {
     return &stream->pipe.transport->user.policy;
 }
 
-/* `fd` may be -1. */
-static bool say(const struct stream *stream, enum word word, int fd) {
-    struct enclosure enclosure = {{0}};
-    struct msghdr message = {.msg_iov = &(struct iovec){&(char){(char)word}, 1}, .msg_iovlen = 1};
+/* Sends a one-byte greeting, along with `fd` unless that is -1. */
+static bool send_greeting(const struct stream *stream, enum greeting greeting, int fd) {
+    struct control control = {{0}};
+    struct msghdr message = {.msg_iov = &(struct iovec){&(char){(char)greeting}, 1}, .msg_iovlen = 1};
     if (fd >= 0) {
-        message.msg_control = enclosure.bytes;
-        message.msg_controllen = sizeof enclosure.bytes;
-        struct cmsghdr *header = (struct cmsghdr *)(void *)enclosure.bytes;
+        message.msg_control = control.bytes;
+        message.msg_controllen = sizeof control.bytes;
+        struct cmsghdr *header = (struct cmsghdr *)(void *)control.bytes;
         *header = (struct cmsghdr){
             .cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
         memcpy(CMSG_DATA(header), &fd, sizeof fd);
@@ -34,27 +34,27 @@ static bool say(const struct stream *stream, enum word word, int fd) {
     return sendmsg(stream->watched.fd, &message, MSG_NOSIGNAL) == 1;
 }
 
-/* Takes any rings that come with it, if the stream is open to them. */
-static enum word hear(struct stream *stream, bool takes_rings) {
-    char word = NO_WORD;
-    struct enclosure enclosure;
-    struct msghdr message = {.msg_iov = &(struct iovec){&word, 1},
+/* Receives a greeting. If `takes_rings` is set, it joins any rings that come with the greeting. */
+static enum greeting receive_greeting(struct stream *stream, bool takes_rings) {
+    char greeting = NO_GREETING;
+    struct control control;
+    struct msghdr message = {.msg_iov = &(struct iovec){&greeting, 1},
                              .msg_iovlen = 1,
-                             .msg_control = enclosure.bytes,
+                             .msg_control = control.bytes,
                              .msg_controllen = CMSG_LEN(sizeof(int))};
     const struct cmsghdr *header =
         recvmsg(stream->watched.fd, &message, MSG_CMSG_CLOEXEC) == 1 ? CMSG_FIRSTHDR(&message) : NULL;
     if (header && header->cmsg_level == SOL_SOCKET && header->cmsg_type == SCM_RIGHTS) {
         int fd;
         memcpy(&fd, CMSG_DATA(header), sizeof fd);
-        if (takes_rings && word == WITH_RINGS)
+        if (takes_rings && greeting == WITH_RINGS)
             rings_join(&stream->rings, fd);
         close(fd);
     }
-    return (enum word)word;
+    return (enum greeting)greeting;
 }
 
-/* In a user namespace, every user whom it does not map looks like this one. */
+/* In a user namespace, every unmapped user appears as the overflow user. */
 static bool could_be_anyone(uid_t user) {
     enum { OVERFLOW_UID = 65534 };
     char map[128] = "";
@@ -89,42 +89,42 @@ static bool check_user(struct stream *stream) {
     return principal->is_trusted || (principal->has_user && principal->user == 0) || policy->takes_any_user;
 }
 
-static void open_after(struct stream *stream, enum word word) {
-    if (word == ON_THE_SOCKET) {
+static void open_after(struct stream *stream, enum greeting greeting) {
+    if (greeting == ON_THE_SOCKET) {
         rings_free(&stream->rings);
         stream->pipe.process = 0;
     }
-    if (word == ON_THE_SOCKET || (word == WITH_RINGS && stream->rings.memory))
+    if (greeting == ON_THE_SOCKET || (greeting == WITH_RINGS && stream->rings.memory))
         socket_stream_open(stream);
     else
-        socket_stream_fail(stream, word == NO_WORD        ? HUNG_UP
-                                   : word == USER_REFUSED ? "it refuses our user: see its option `users`"
-                                                          : "it is not a netobj space");
+        socket_stream_fail(stream, greeting == NO_GREETING    ? HUNG_UP
+                                   : greeting == USER_REFUSED ? "it refuses our user: see its option `users`"
+                                                              : "it is not a netobj space");
 }
 
 /* ---- The listener */
 
 static void on_answer(struct watched *watched) {
-    open_after(stream_of(watched), hear(stream_of(watched), false));
+    open_after(stream_of(watched), receive_greeting(stream_of(watched), false));
 }
 
 static void greet(struct stream *stream) {
     if (!check_user(stream)) {
-        say(stream, USER_REFUSED, -1);
+        send_greeting(stream, USER_REFUSED, -1);
         socket_stream_fail(stream, "its user is not among the option `users`");
         return;
     }
     int memory = policy_of(stream)->shares_memory ? rings_create(&stream->rings) : -1;
-    if (memory < 0 || !say(stream, WITH_RINGS, memory)) {
+    if (memory < 0 || !send_greeting(stream, WITH_RINGS, memory)) {
         rings_free(&stream->rings);
-        say(stream, ON_THE_SOCKET, -1);
+        send_greeting(stream, ON_THE_SOCKET, -1);
     }
     if (memory >= 0)
         close(memory);
     socket_stream_await(stream, EPOLLIN, on_answer);
 }
 
-/* If other users may connect, that is for the policy to decide and not for the umask. */
+/* If other users may connect, the policy decides who does, so the umask must not restrict the file. */
 const char *unix_listen(struct socket_transport *transport, struct address *address) {
     const struct unix_policy *policy = &transport->base.user.policy;
     struct socket_file file = {.inode = 0};
@@ -148,12 +148,12 @@ const char *unix_listen(struct socket_transport *transport, struct address *addr
 
 static void on_offer(struct watched *watched) {
     struct stream *stream = stream_of(watched);
-    enum word word = hear(stream, policy_of(stream)->shares_memory);
-    if (word == WITH_RINGS || word == ON_THE_SOCKET) {
-        word = stream->rings.memory ? WITH_RINGS : ON_THE_SOCKET;
-        say(stream, word, -1);
+    enum greeting greeting = receive_greeting(stream, policy_of(stream)->shares_memory);
+    if (greeting == WITH_RINGS || greeting == ON_THE_SOCKET) {
+        greeting = stream->rings.memory ? WITH_RINGS : ON_THE_SOCKET;
+        send_greeting(stream, greeting, -1);
     }
-    open_after(stream, word);
+    open_after(stream, greeting);
 }
 
 void unix_dial(struct stream *stream, const struct address *address) {
