@@ -115,7 +115,7 @@ static void send_packet(struct gc *gc, struct gc_peer *peer) {
                         .lease_ms = (uint32_t)gc->lease_ms,
                         .acknowledged = channel->received,
                         .wants_answer = channel->wants_answer,
-                        .promise = deadlines_promise(gc, peer),
+                        .promise = deadlines_grant(gc, peer),
                         .kept = peer->tree.kept};
     if (has_messages_to_send(peer)) {
         packet.first = channel->dropped + channel->sent + 1;

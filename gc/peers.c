@@ -242,7 +242,7 @@ static void beat(struct gc *gc, struct gc_peer *peer) {
     if (gc->now - peer->heard_at > gc->lease_ms)
         evict(gc, peer, false);
     gc_ms oldest = peer->heard_at < peer->sent_at ? peer->heard_at : peer->sent_at;
-    if (gc->now - oldest >= peer_ping_interval(peer) || deadlines_need_promise(gc, peer))
+    if (gc->now - oldest >= peer_ping_interval(peer) || deadlines_need_grant(gc, peer))
         channel_ping(gc, peer);
 }
 

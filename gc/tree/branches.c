@@ -70,8 +70,8 @@ static void count_in(struct gc *gc, struct gc_peer *parent, const gc_Offer *offe
     struct gc_tree_state *tree = &parent->tree;
     if (!tree->branch_count++ || offer->until < tree->as_parent.until)
         tree->as_parent.until = offer->until;
-    if (tree->most_promised < offer->until)
-        tree->most_promised = offer->until;
+    if (tree->latest_granted < offer->until)
+        tree->latest_granted = offer->until;
     deadlines_watch(gc, parent);
 }
 
@@ -133,11 +133,12 @@ static void add_weight(struct gc *gc, struct branch *branch, const gc_Offer *off
         branch->depth = (uint8_t)offer->depth;
 }
 
-/* His sections 3.2.2 and 3.2.3. The new parent must also be good for what our children were promised. */
+/* This follows Dickman's sections 3.2.2 and 3.2.3. The new parent must also grant as much as our children may
+ * have been granted. */
 static bool is_better(const struct gc *gc, const struct branch *branch, const gc_Offer *offer) {
     return gc->trees.techniques & GC_SHALLOWER_PARENTS && offer->depth < branch->depth && !gc->shut_down &&
            !(offer->from_leaf && gc->trees.techniques & GC_NO_LEAF_PARENTS) &&
-           (!branch->surrogate->client_set.count || offer->until >= branch->parent->tree.most_promised);
+           (!branch->surrogate->client_set.count || offer->until >= branch->parent->tree.latest_granted);
 }
 
 bool branches_borrow(struct gc *gc, struct gc_peer *sender, const struct gc_slot *slot) {
@@ -169,11 +170,11 @@ static void count_orphans(struct gc_tree_state *tree, size_t branches, size_t lo
     tree->branch_count -= branches;
     tree->orphan_count += branches;
     tree->as_parent.loans -= loans;
-    tree->as_former_parent = (struct gc_lease){tree->most_promised, tree->as_former_parent.loans + loans};
+    tree->as_former_parent = (struct gc_lease){tree->latest_granted, tree->as_former_parent.loans + loans};
 }
 
-/* Its deadline stops rising, so that the owner's lease covers all that its children are promised, however
- * late the answer comes. */
+/* An orphan's deadline stops rising, so that the owner's lease outlasts every grant to the orphan's children,
+ * however late the owner's answer comes. */
 static void make_orphan(struct branch *branch) {
     list_remove(&branch->node);
     branch->generation--;

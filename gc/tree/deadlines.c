@@ -1,7 +1,8 @@
-/* An owner keeps a silent client's objects for a lease, and a parent a silent child's. Each tells the other
- * until when that is, by the other's own clock: it adds to the last stamp that it has heard. A parent
- * promises no more than it has been promised. So when any space above fails, the deadlines of all below it
- * stop rising, at any depth, and need no message to get through. */
+/* An owner keeps a silent client's objects for a lease, and a parent does the same for a silent child. Each
+ * sends a grant, which says until when that is. The time is by the receiver's own clock, since the sender
+ * adds to the last stamp that it has heard. A parent grants no more than it has been granted. So when any
+ * space fails, the deadlines of all the spaces below it stop rising, at any depth, and no message need get
+ * through. */
 #include "gc/tree/deadlines.h"
 
 static gc_ms earlier(gc_ms a, gc_ms b) {
@@ -38,8 +39,8 @@ void gc_refresh_stamp(struct gc *gc, struct gc_peer *peer, gc_ms now) {
 
 /* ---- As a child */
 
-/* Answering the owner's pings is not enough: each of them brings a promise for the stamp before. */
-bool deadlines_need_promise(const struct gc *gc, const struct gc_peer *owner) {
+/* Answering the owner's pings is not enough, since each ping brings a grant for the previous stamp. */
+bool deadlines_need_grant(const struct gc *gc, const struct gc_peer *owner) {
     return gc->lends && owner->surrogates.count && owner->asked_at == GC_NEVER &&
            owner->tree.as_owner.until + owner->lease_ms / RENEWAL_SHARE <=
                deadlines_now(gc) + owner->lease_ms;
@@ -51,18 +52,17 @@ void deadlines_check(struct gc *gc, struct gc_peer *parent) {
         branches_orphan(gc, parent);
 }
 
-/* One that has come close is acted on first, since the parent's next promise may leave out what has run out.
- */
-static void take_promise(struct gc *gc, struct gc_peer *parent, gc_ms until) {
+/* A deadline that has come close is acted on first, since the new grant may leave out what has run out. */
+static void take_grant(struct gc *gc, struct gc_peer *parent, gc_ms until) {
     struct gc_tree_state *tree = &parent->tree;
     deadlines_check(gc, parent);
     if (tree->as_parent.until < until)
         tree->as_parent.until = until;
-    if (tree->most_promised < until)
-        tree->most_promised = until;
+    if (tree->latest_granted < until)
+        tree->latest_granted = until;
 }
 
-/* A promise adds a lease to the stamp, so a stamp counts only if the peer's lease starts anew with it. */
+/* A grant adds a lease to the stamp, so a stamp counts only if the peer's lease starts anew with it. */
 void deadlines_take_stamp(const struct gc *gc, struct gc_peer *peer, gc_ms stamp) {
     if (peer->heard_at == gc->now && stamp > peer->tree.stamp && stamp < GC_NEVER / 2) {
         peer->tree.stamp = stamp;
@@ -70,26 +70,26 @@ void deadlines_take_stamp(const struct gc *gc, struct gc_peer *peer, gc_ms stamp
     }
 }
 
-/* A promise says nothing of loans that were made after it. */
-void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *promise) {
+/* A grant says nothing of loans that were made after it. */
+void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *grant) {
     struct gc_tree_state *tree = &peer->tree;
-    deadlines_take_stamp(gc, peer, promise->stamp);
-    if (tree->as_owner.until < promise->listed_until)
-        tree->as_owner.until = promise->listed_until;
-    if (tree->branch_count && promise->as_of >= tree->last_borrowed)
-        take_promise(gc, peer, promise->lent_until);
+    deadlines_take_stamp(gc, peer, grant->stamp);
+    if (tree->as_owner.until < grant->listed_until)
+        tree->as_owner.until = grant->listed_until;
+    if (tree->branch_count && grant->as_of >= tree->last_borrowed)
+        take_grant(gc, peer, grant->lent_until);
 }
 
 /* ---- As a parent or an owner */
 
-gc_Promise deadlines_promise(const struct gc *gc, const struct gc_peer *peer) {
-    gc_Promise promise = {.stamp = gc->lends ? deadlines_now(gc) : 0,
-                          .listed_until = deadline_for(gc, peer, GC_NEVER)};
+gc_Promise deadlines_grant(const struct gc *gc, const struct gc_peer *peer) {
+    gc_Promise grant = {.stamp = gc->lends ? deadlines_now(gc) : 0,
+                        .listed_until = deadline_for(gc, peer, GC_NEVER)};
     if (peer->tree.loan_count) {
-        promise.lent_until = deadline_for(gc, peer, gc->trees.lent_until);
-        promise.as_of = gc->last_number;
+        grant.lent_until = deadline_for(gc, peer, gc->trees.lent_until);
+        grant.as_of = gc->last_number;
     }
-    return promise;
+    return grant;
 }
 
 /* A deadline that has passed is left out: the children who depended on it have been re-rooting for a while.

@@ -4,12 +4,12 @@
 
 #include "gc/tree/tree.h"
 
-/* In shares of the shortest lease that a space knows of. */
+/* Each of these divides the shortest lease that a space knows of. */
 enum {
-    RESCUE_SHARE = 2,  /* with less time left than this, a branch is re-rooted */
-    LENDING_SHARE = 4, /* with less than this, a reference is neither lent nor borrowed */
-    RENEWAL_SHARE = 8, /* when this much of an owner's promise is used up, its client asks for another */
-    STAMP_SHARE = 16,  /* a call or a reply takes a stamp along if the last one is this old */
+    RESCUE_SHARE = 2,  /* With less time left than this, a branch is re-rooted. */
+    LENDING_SHARE = 4, /* With less than this, a reference is neither lent nor borrowed. */
+    RENEWAL_SHARE = 8, /* When this much of an owner's grant is used up, its client asks for another. */
+    STAMP_SHARE = 16,  /* A call or a reply takes a stamp along if the last one is this old. */
     PING_SHARE = 32
 };
 

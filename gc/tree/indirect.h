@@ -10,13 +10,13 @@ void gc_peer_allow_lending(struct gc_peer *peer);
 /* A call on the object is about to be sent. */
 void gc_note_call(struct gc *gc, struct gc_object *target);
 
-/* Whether this space or the peer may lend, so that the two exchange stamps and promises. */
+/* Returns whether this space or the peer may lend, in which case the two exchange stamps and grants. */
 static inline bool gc_exchanges_stamps(const struct gc *gc, const struct gc_peer *peer) {
     return gc->lends || peer->tree.stamp;
 }
 
-/* A call or a reply is about to be sent to such a peer. Makes a packet due if the last one is old, since a
- * promise can be no fresher than the stamp that it answers. */
+/* The host calls this before it sends a call or a reply to a peer with which it exchanges stamps. It makes a
+ * packet due if the last one is old, since a grant can be no fresher than the stamp that it answers. */
 void gc_refresh_stamp(struct gc *gc, struct gc_peer *peer, gc_ms now);
 
 /* Where a surrogate hangs: from the owner, at depth 1, unless it is borrowed. */

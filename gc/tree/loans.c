@@ -116,7 +116,7 @@ void loans_recall_from_all(struct gc *gc, struct gc_object *surrogate) {
         loans_recall(gc, set_at(&surrogate->client_set, i)->key, surrogate);
 }
 
-/* A child that takes a new epoch re-roots what it has from us. It was promised a lease for that. */
+/* A child that takes a new epoch re-roots what it has from us. It was granted a lease in which to do that. */
 void loans_new_epoch(struct gc *gc, struct gc_peer *child) {
     list_splice(&child->tree.old_loans, &child->tree.loans);
     child->tree.old_loans_until = child->left ? 0 : child->heard_at + gc->lease_ms + 1;

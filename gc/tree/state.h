@@ -50,13 +50,13 @@ struct gc_tree_state {
 
     /* As a parent. A branch that is re-rooting is an orphan, and of an earlier generation. */
     struct gc_lease as_parent;
-    struct gc_lease as_former_parent; /* `until` is the most that orphans may have promised */
+    struct gc_lease as_former_parent; /* Its `until` is the most that orphans may have granted. */
     struct list branches, to_rescue;
     size_t branch_count, orphan_count;
     uint32_t generation;
-    uint64_t rescue_until;  /* the deadline of those in `to_rescue` */
-    uint64_t most_promised; /* the latest deadline so far */
-    uint64_t last_borrowed; /* ticket */
+    uint64_t rescue_until;   /* the deadline of those in `to_rescue` */
+    uint64_t latest_granted; /* the latest deadline so far */
+    uint64_t last_borrowed;  /* ticket */
     gc_Range kept;
 };
 

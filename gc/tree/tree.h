@@ -63,16 +63,18 @@ void branches_end(struct gc *gc, struct gc_object *surrogate);
 
 /* ---- deadlines.c */
 
-gc_Promise deadlines_promise(const struct gc *gc, const struct gc_peer *peer);
-void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *promise);
+/* Returns the lease grant for the next packet to the peer. The protocol calls a grant a `Promise`. */
+gc_Promise deadlines_grant(const struct gc *gc, const struct gc_peer *peer);
+
+void deadlines_receive(struct gc *gc, struct gc_peer *peer, const gc_Promise *grant);
 
 /* Takes the stamp of a packet that may be from before the peer knew our epoch, as its first packet is. */
 void deadlines_take_stamp(const struct gc *gc, struct gc_peer *peer, gc_ms stamp);
 
 /* Whether to ping an owner now, so that its objects can be lent for a while if it stops. */
-bool deadlines_need_promise(const struct gc *gc, const struct gc_peer *owner);
+bool deadlines_need_grant(const struct gc *gc, const struct gc_peer *owner);
 
-/* How often the peer must be pinged for its promises, or GC_NEVER. */
+/* Returns how often the peer must be pinged for its grants, or GC_NEVER. */
 gc_ms deadlines_ping_interval(const struct gc_peer *peer);
 
 /* Looks at its deadlines, and returns the latest that `lent_until` may be for its sake. */

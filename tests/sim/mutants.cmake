@@ -151,7 +151,7 @@ mutant(doubt_unlists_what_has_come_again - a_surrogate_that_comes_again_during_a
 mutant(doubt_is_told_only_to_children - a_member_that_loses_the_verdict_leaves_no_request_unanswered
        trace/group.c [[case gc_Step_LOST: group_peer_lost]] [[case gc_Step_LOST: if (peer == trace->parent) group_peer_lost]])
 
-mutant(tier_hands_nothing_over incomplete what_a_short_search_cannot_cover_goes_by_a_full_one
+mutant(tier_hands_nothing_over incomplete what_a_short_search_cannot_reach_goes_by_a_full_one
        suspects.c [[if (!enters)]] [[if (false)]])
 
 mutant(tier_clears_what_was_handed_over incomplete a_trace_does_not_clear_a_suspect_at_which_it_has_stopped
@@ -217,7 +217,7 @@ mutant(tree_counts_a_decrement_twice unsafe a_decrement_that_comes_late_or_twice
 mutant(tree_rescues_no_orphans unsafe those_below_are_rescued_however_the_spaces_above_die_in_turn
        tree/deadlines.c [[branches_orphan(gc, parent);]] [[;]])
 
-mutant(tree_promises_more_than_it_has unsafe those_below_are_rescued_when_the_owner_does_not_hear_the_top_of_the_tree
+mutant(tree_grants_more_than_it_has unsafe those_below_are_rescued_when_the_owner_does_not_hear_the_top_of_the_tree
        tree/deadlines.c [[peer, gc->trees.lent_until)]] [[peer, GC_NEVER)]])
 
 mutant(tree_drops_loans_with_their_epoch unsafe a_parent_keeps_its_loans_through_a_new_epoch_and_a_death_that_it_sees
@@ -229,11 +229,11 @@ mutant(tree_hides_cycles incomplete a_cycle_of_lent_references_is_traced_only_wh
 mutant(tree_lends_what_may_be_in_doubt - what_may_be_in_doubt_is_not_lent
        trace/colours.c [[object->is_withheld = true;]] [[;]])
 
-mutant(tree_takes_an_old_promise_for_a_new_loan - a_promise_that_a_loan_has_overtaken_does_not_cover_it
-       tree/deadlines.c [[ && promise->as_of >= tree->last_borrowed]] [[]])
+mutant(tree_takes_an_old_grant_for_a_new_loan - a_grant_that_a_loan_has_overtaken_does_not_apply_to_it
+       tree/deadlines.c [[ && grant->as_of >= tree->last_borrowed]] [[]])
 
-mutant(tree_takes_a_parent_that_promises_less - a_space_with_children_takes_no_parent_that_promises_less
-       tree/branches.c [[offer->until >= branch->parent->tree.most_promised]] [[true]])
+mutant(tree_takes_a_parent_that_grants_less - a_space_with_children_takes_no_parent_that_grants_less
+       tree/branches.c [[offer->until >= branch->parent->tree.latest_granted]] [[true]])
 
 mutant(tree_answers_a_withdrawal_ahead_of_its_receipt - a_kept_transfer_stands_though_a_gap_follows_its_withdrawal
        arrivals.c [[receipts_flush(gc, sender);]] [[]])

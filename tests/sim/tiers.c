@@ -35,7 +35,7 @@ static void put_full_searches_in_debt(void) {
         budget_rest_for(&world->spaces[i].gc, gc_Tier_FULL, LONG_REST_MS);
 }
 
-TEST(what_a_short_search_cannot_cover_goes_by_a_full_one) {
+TEST(what_a_short_search_cannot_reach_goes_by_a_full_one) {
     ONE_PLAY (2) {
         int x[LONG_RING];
         world->spaces[A].gc.limits.cheap_report = 0;

@@ -381,7 +381,7 @@ TEST(a_surrogate_that_a_trace_has_found_alive_at_once_is_lent_though_the_trace_s
     }
 }
 
-TEST(a_late_answer_does_not_undo_what_the_children_were_promised_meanwhile) {
+TEST(a_late_answer_does_not_undo_what_the_children_were_granted_meanwhile) {
     IN_A_TREE(4) {
         int x = make_chain(3);
         world->is_fault_free = false;
@@ -441,7 +441,7 @@ static size_t note_ping(int from, int to, const gc_Packet *packet) {
     return packet->messages.count;
 }
 
-TEST(a_promise_that_a_loan_has_overtaken_does_not_cover_it) {
+TEST(a_grant_that_a_loan_has_overtaken_does_not_apply_to_it) {
     IN_A_TREE(4) {
         int x = make_chain(2), y = make(D);
         pass(D, B, y);
@@ -459,7 +459,7 @@ TEST(a_promise_that_a_loan_has_overtaken_does_not_cover_it) {
     }
 }
 
-TEST(a_space_with_children_takes_no_parent_that_promises_less) {
+TEST(a_space_with_children_takes_no_parent_that_grants_less) {
     IN_A_TREE(7) {
         int x = make(OWNER);
         PASS_ALONG(x, A, B, C, D, E);

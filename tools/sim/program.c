@@ -421,7 +421,7 @@ void program_conclude(struct world *world, struct transfer *transfer) {
             roots[i] = add_root(space, carried->object, transfer->slots[i].object,
                                 strength_on_arrival(world, carried));
             NOTE(world, space->id, "takes o%d%s", carried->object,
-                 roots[i]->strength == FIRM ? "" : ", with no promise");
+                 roots[i]->strength == FIRM ? "" : ", with no guarantee");
         }
         world_check_safety(world);
         if (!space->is_down)

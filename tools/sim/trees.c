@@ -70,7 +70,7 @@ void trees_check_deadlines(struct world *world, int object) {
         const struct sim_object *surrogate = space->is_down ? NULL : surrogate_in(space, object);
         if (surrogate && surrogate->gc.is_borrowed && !world->oracle.objects[object].is_revoked &&
             gc_place_of(&space->gc, &surrogate->gc).until > space_clock_ms(space) + DRIFT_MS)
-            world_fail(world, "unsafe: o%d was freed before the time that S%d was promised", object,
+            world_fail(world, "unsafe: o%d was freed before the time that S%d was granted", object,
                        space->id);
     }
 }
