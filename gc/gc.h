@@ -110,7 +110,7 @@ struct gc_channel {
 /* Another space. */
 struct gc_peer {
     gc_SpaceId id;
-    uint64_t epoch, their_epoch; /* the latter is 0 until we have heard from it in this epoch */
+    uint64_t epoch, their_epoch; /* `their_epoch` is 0 until we hear from the peer in this epoch. */
     uint32_t session;            /* counts the pairs of epochs */
     uint32_t users;              /* gc_peer_use calls not yet undone */
     uint32_t traces;             /* that have it as a contact */
@@ -409,7 +409,7 @@ enum { GC_PACKET_WEIGHT = 1024 };
 
 /* One of a message's sequences. */
 struct gc_part {
-    void *items, *address; /* the latter is where the message has the former */
+    void *items, *address; /* The message stores the pointer `items` at `address`. */
     size_t count, item_size;
 };
 

@@ -33,7 +33,7 @@ enum { PATIENCE_FOR_PEERS_MS = 1000 };
 
 /* A record, with all that it points at in the same block. */
 struct entry {
-    struct list log_node, table_node; /* the latter may be among the deletions instead */
+    struct list log_node, table_node; /* `table_node` may be among the deletions instead. */
     gc_ms heard_at;
     size_t size;
     service_Record record;
@@ -93,7 +93,7 @@ struct service {
     struct neighbour neighbours[MOST_REPLICAS];
     size_t neighbour_count;
     size_t batch_size;             /* bytes of records in one gossip. The host may change it */
-    uint64_t round, round_of_seal; /* the latter began when the latest seal came */
+    uint64_t round, round_of_seal; /* `round_of_seal` began when the latest seal came. */
     uint64_t round_of_start;       /* in which it first asked around */
     uint64_t gossips;              /* sent */
 
@@ -136,7 +136,7 @@ void service_on_receipt(struct service *service, struct neighbour *neighbour, co
 enum objection { NO_OBJECTION, TRIMMED_APART, TOO_MANY_DISKS };
 enum objection service_objection(const struct service *service, const service_Standing *sender);
 
-/* The receipt is borrowed likewise. */
+/* The receipt borrows from the replica, as the gossip from service_gossip does. */
 service_Receipt service_on_gossip(struct service *service, const service_Gossip *gossip);
 
 /* Whether every member has a state so recent. */
