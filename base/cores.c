@@ -115,12 +115,11 @@ static unsigned search_mounts(const char *mountinfo_path, const char *cgroup, bo
     if (!file)
         return UINT_MAX;
     unsigned cores = UINT_MAX;
-    char *line = NULL;
+    char line[2 * PATH_MAX];
     struct mount mount;
-    for (size_t capacity = 0; getline(&line, &capacity, file) > 0;)
+    while (fgets(line, sizeof line, file))
         if (parse_mount(line, &mount) && mount.is_v2 == is_v2)
             cores = smaller(cores, read_quotas(&mount, cgroup));
-    free(line);
     fclose(file);
     return cores;
 }
@@ -130,8 +129,8 @@ unsigned cgroup_quota_cores(const char *cgroups_path, const char *mountinfo_path
     if (!file)
         return UINT_MAX;
     unsigned cores = UINT_MAX;
-    char *line = NULL;
-    for (size_t capacity = 0; getline(&line, &capacity, file) > 0;) {
+    char line[2 * PATH_MAX];
+    while (fgets(line, sizeof line, file)) {
         /* Each line is "ID:CONTROLLERS:CGROUP", and the line of the v2 hierarchy names no controllers. */
         char *rest = line;
         strsep(&rest, ":");
@@ -140,7 +139,6 @@ unsigned cgroup_quota_cores(const char *cgroups_path, const char *mountinfo_path
         if (cgroup && (is_v2 || lists_cpu(controllers)))
             cores = smaller(cores, search_mounts(mountinfo_path, cgroup, is_v2));
     }
-    free(line);
     fclose(file);
     return cores;
 }

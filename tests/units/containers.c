@@ -1,5 +1,6 @@
 /* The containers against a plain array, under seeded random changes. */
 #include "base/dict.h"
+#include "base/priority_queue.h"
 #include "base/set.h"
 #include "base/timers.h"
 #include "test.h"
@@ -74,4 +75,23 @@ TEST(the_first_timer_is_the_one_that_is_due_first) {
         assert_int_equal(timers_first(&heap) ? timers_first(&heap)->due : UINT64_MAX, earliest);
     }
     free(heap.items);
+}
+
+TEST(a_priority_queue_has_its_lowest_key_first) {
+    static struct priority_entry entries[KEYS];
+    bool is_queued[KEYS] = {0};
+    struct priority_entry *queue = NULL;
+    uint64_t seed = 1;
+    for (int step = 0; step < STEPS; step++) {
+        size_t at = step % 3 || !queue ? test_random(&seed) % KEYS : (size_t)(queue - entries);
+        if (is_queued[at])
+            priority_queue_remove(&queue, &entries[at]);
+        if ((is_queued[at] = should_add(&seed, step)))
+            priority_queue_add(&queue, &entries[at], test_random(&seed) % 1000);
+        uint64_t lowest = UINT64_MAX;
+        for (size_t i = 0; i < KEYS; i++)
+            lowest = is_queued[i] && entries[i].key < lowest ? entries[i].key : lowest;
+        assert_int_equal(queue ? queue->key : UINT64_MAX, lowest);
+        assert_true(!queue || (is_queued[queue - entries] && !queue->before));
+    }
 }
