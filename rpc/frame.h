@@ -15,7 +15,9 @@ enum frame_kind {
     FRAME_CALL = 6,
     FRAME_REPLY = 7,
     FRAME_NOTICE = 8, /* about an earlier call */
-    FRAME_RELAY = 9   /* for a connection that passes through a third space; never in chunks */
+    FRAME_RELAY = 9,  /* for a connection that passes through a third space; never in chunks */
+    /* This is a control frame. It gives the next number to an operation, for later calls to use. */
+    FRAME_OPERATION = 10
 };
 
 enum {

@@ -92,6 +92,13 @@ void handshake_hide_user(struct mux *mux) {
 
 /* ---- Hellos and proofs */
 
+static void send_frame(struct mux *mux, enum frame_kind kind, struct buffer *body) {
+    lock_acquire(mux->output_lock);
+    mux_send_control(mux, kind, body);
+    lock_release(mux->output_lock);
+    mux->must_flush = true;
+}
+
 void handshake_send_hello(struct mux *mux) {
     const struct endpoint *endpoint = mux->endpoint;
     struct binding *binding = &mux->pipe->binding;
@@ -114,7 +121,7 @@ void handshake_send_hello(struct mux *mux) {
     struct buffer body = {0};
     encode_members(&(struct encoder){.out = &body}, &rpc_Hello_type, &hello);
     identity_digest(buffer_span(&body), mux->our_digest);
-    mux_send_control(mux, FRAME_HELLO, &body);
+    send_frame(mux, FRAME_HELLO, &body);
 }
 
 /* Checked before we sign anything. Whoever ends TLS and passes the hellos on must show the dialler a
@@ -167,7 +174,7 @@ bool handshake_take_hello(struct mux *mux, struct span body, struct fault *fault
     struct transcript transcript = transcript_of(mux, mux->dialled);
     uint8_t proof[SIGNATURE_SIZE];
     identity_sign(&mux->endpoint->identity, (struct span){transcript.bytes, sizeof transcript.bytes}, proof);
-    outbox_add_control(&mux->outbox, FRAME_PROOF, (struct span){proof, sizeof proof});
+    send_frame(mux, FRAME_PROOF, &(struct buffer){proof, sizeof proof, .is_borrowed = true});
     mux->state = AWAITING_PROOF;
     return true;
 }

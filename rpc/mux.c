@@ -3,11 +3,13 @@
 #include "base/thread.h"
 #include "rpc/encoding.h"
 
+#include <assert.h>
+
 /* A peer that reads nothing gets no more packets than this queued for it. The collector sends them again. */
 enum { MAX_CONTROL_BACKLOG = 1 << 20 };
 
-/* A longer message is written from where it is, at once. */
-enum { SHORT_MESSAGE_SIZE = 4 << 10 };
+/* An idle connection keeps a buffer for its next run only up to this size. */
+enum { KEPT_RUN_SIZE = 8 << 10 };
 
 /* A write that takes this long has waited for the other side to take bytes. A quicker one may only have
  * filled a buffer, which a stopped process has too. */
@@ -17,9 +19,14 @@ static const struct mux_events *events_of(const struct mux *mux) {
     return mux->endpoint->events;
 }
 
-/* ---- Writing */
+static bool is_open(const struct mux *mux) {
+    return mux->state == MUX_OPEN && mux->ending == MUX_RUNNING;
+}
+
+/* ---- Queueing */
 
 void mux_send_control(struct mux *mux, enum frame_kind kind, struct buffer *body) {
+    assert(lock_is_held(mux->output_lock));
     outbox_add_control(&mux->outbox, kind, buffer_span(body));
     if (body->failed)
         mux->outbox.run.failed = true;
@@ -27,76 +34,122 @@ void mux_send_control(struct mux *mux, enum frame_kind kind, struct buffer *body
 }
 
 void mux_send_packet(struct mux *mux, struct span packet) {
-    if (mux->state == MUX_OPEN && mux->outbox.run.size < MAX_CONTROL_BACKLOG)
+    assert(lock_is_held(mux->output_lock));
+    if (is_open(mux) && mux->outbox.run.size < MAX_CONTROL_BACKLOG)
         outbox_add_control(&mux->outbox, FRAME_PACKET, packet);
-}
-
-static void keep_pace(struct mux *mux, size_t written) {
-    if (mux->is_paced)
-        mux->outbox.chunk_size =
-            pace_update(&mux->pace, written, monotonic_ms(), mux->endpoint->shortest_lease_ms);
-}
-
-static void write_run(struct mux *mux, struct span last, bool has_sequel) {
-    struct outbox *outbox = &mux->outbox;
-    if (outbox->run.failed)
-        return;
-    struct run run = {{buffer_span(&outbox->run), last}, has_sequel};
-    mux->writing = !mux->pipe->transport->write(mux->pipe, &run);
-    mux->backed_up_ms = has_sequel ? monotonic_ms() : 0;
-    keep_pace(mux, outbox->run.size + last.size);
-    outbox_clear_run(outbox);
 }
 
 void mux_send(struct mux *mux, enum frame_kind kind, uint64_t order_key, struct buffer *message,
               struct recall *recall) {
-    struct outbox *outbox = &mux->outbox;
-    bool is_short = message->size <= SHORT_MESSAGE_SIZE;
-    if (mux->state != MUX_OPEN)
-        return;
-    if (!is_short)
-        keep_pace(mux, 0);
-    if (message->failed)
-        outbox->run.failed = true;
-    else if ((!is_short && mux->writing) || !outbox_let_through(outbox, kind, message->size))
-        outbox->run.failed |= !outbox_add_message(outbox, kind, order_key, message, recall);
-    else if (is_short)
-        buffer_append(&outbox->run, message->bytes, message->size);
-    else
-        write_run(mux, buffer_span(message), false);
-}
-
-bool mux_flush(struct mux *mux) {
-    if (mux->writing || mux->state == AWAITING_PIPE || mux->state == CLOSED)
-        return true;
-    bool has_sequel = outbox_fill_run(&mux->outbox);
-    if (mux->outbox.run.size)
-        write_run(mux, (struct span){0}, has_sequel);
-    return !mux->outbox.run.failed;
+    assert(lock_is_held(mux->output_lock));
+    if (is_open(mux) &&
+        (message->failed || !outbox_add_message(&mux->outbox, kind, order_key, message, recall)))
+        mux->outbox.run.failed = true;
 }
 
 bool mux_grant(struct mux *mux, size_t call_size) {
+    assert(lock_is_held(mux->output_lock));
     mux->credit_to_return += credit_for(call_size);
-    if (mux->credit_to_return < CREDIT_WINDOW / 16 || mux->state != MUX_OPEN)
+    if (mux->credit_to_return < CREDIT_WINDOW / 16 || !is_open(mux))
         return false;
     uint8_t room[WIRE_LONGEST_FIELD];
     struct buffer body = BUFFER_IN(room);
     wire_put_number(&body, WIRE_VARINT, mux->credit_to_return);
     mux_send_control(mux, FRAME_CREDIT, &body);
-    mux->credit_taken -= mux->credit_to_return;
+    mux->credit_returned += mux->credit_to_return;
     mux->credit_to_return = 0;
     return true;
 }
 
-void mux_part(struct mux *mux, const struct fault *reason) {
-    if (mux->state == AWAITING_PIPE || mux->state >= PARTING)
-        return;
+static bool await_progress_unless(struct mux *mux, bool is_satisfied) {
+    assert(lock_is_held(mux->output_lock));
+    mux->is_progress_awaited |= !is_satisfied;
+    return is_satisfied;
+}
+
+bool mux_has_begun(struct mux *mux, const struct recall *recall) {
+    return await_progress_unless(mux, !recall->message);
+}
+
+bool mux_has_room_for_oneway(struct mux *mux) {
+    return await_progress_unless(mux, outbox_has_room_for_oneway(&mux->outbox));
+}
+
+bool mux_has_output(const struct mux *mux) {
+    assert(lock_is_held(mux->output_lock));
+    return mux->is_writing || mux->outbox.queued || mux->outbox.run.size;
+}
+
+bool mux_part(struct mux *mux, const struct fault *reason) {
+    if (mux->state == AWAITING_PIPE || mux->ending != MUX_RUNNING)
+        return mux->ending == MUX_PARTING;
     struct buffer body = {0};
     encode_members(&(struct encoder){.out = &body}, &rpc_Goodbye_type,
                    &(rpc_Goodbye){!reason, reason ? (char *)reason->text : NULL,
                                   reason && reason->code == NETOBJ_LIMIT});
     mux_send_control(mux, FRAME_GOODBYE, &body);
-    mux->state = PARTING;
+    mux->ending = MUX_PARTING;
+    return true;
+}
+
+void mux_stop(struct mux *mux) {
+    assert(lock_is_held(mux->output_lock));
+    mux->ending = MUX_STOPPED;
+}
+
+/* ---- Writing */
+
+/* Releases the output lock, and tells the user of progress if it waits for that. */
+static void unlock_and_tell(struct mux *mux, bool has_progressed) {
+    bool tells = has_progressed && mux->is_progress_awaited;
+    mux->is_progress_awaited &= !tells;
+    lock_release(mux->output_lock);
+    if (tells)
+        events_of(mux)->progressed(mux);
+}
+
+static size_t update_pace(struct mux *mux, size_t written) {
+    return pace_update(&mux->pace, written, monotonic_ms(), mux->endpoint->shortest_lease_ms);
+}
+
+/* Moves the next frames from the outbox to `run` and `tail`, and says whether more could follow. */
+static bool take_run(struct mux *mux, struct tail *tail) {
+    struct outbox *outbox = &mux->outbox;
+    lock_acquire(mux->output_lock);
+    if (mux->is_paced && outbox->queued)
+        outbox->chunk_size = update_pace(mux, 0);
+    bool has_sequel = mux->ending != MUX_STOPPED && outbox_fill_run(outbox, tail);
+    struct buffer empty = mux->run;
+    mux->run = outbox->run;
+    outbox->run = empty;
+    outbox->run.failed = mux->run.failed; /* Nothing may follow a frame that was lost. */
+    atomic_store_explicit(&mux->is_writing, mux->run.size > 0, memory_order_relaxed);
+    bool has_begun_call = outbox->has_begun_call;
+    outbox->has_begun_call = false;
+    unlock_and_tell(mux, has_begun_call);
+    return has_sequel;
+}
+
+void mux_flush(struct mux *mux) {
+    if (mux->is_writing || !mux->pipe || mux->state == AWAITING_PIPE || mux->ending == MUX_STOPPED)
+        return;
+    struct tail tail = {0};
+    bool has_sequel = take_run(mux, &tail);
+    assert(!locks_are_held_from(LOCK_HEAP));
+    if (mux->run.failed) {
+        events_of(mux)->failed(mux, &out_of_memory, false);
+    } else if (mux->run.size) {
+        struct run run = {{buffer_span(&mux->run), tail.bytes}, has_sequel};
+        bool is_done = mux->pipe->transport->write(mux->pipe, &run);
+        atomic_store_explicit(&mux->is_writing, !is_done, memory_order_relaxed);
+        mux->backed_up_ms = has_sequel ? monotonic_ms() : 0;
+        if (mux->is_paced)
+            update_pace(mux, mux->run.size + tail.bytes.size);
+    }
+    buffer_free(&tail.owned);
+    if (mux->run.capacity > KEPT_RUN_SIZE && !has_sequel)
+        buffer_free(&mux->run);
+    mux->run.size = 0;
 }
 
 /* ---- Reading */
@@ -125,11 +178,13 @@ static bool take_goodbye(struct mux *mux, struct span body, struct fault *fault)
 
 static bool take_credit(struct mux *mux, struct span body, struct fault *fault) {
     uint64_t credit;
-    if (!wire_take_number(&body, WIRE_VARINT, &credit) || credit > CREDIT_WINDOW - mux->outbox.credit)
-        return malformed(fault, "it returns credit that was not spent");
-    mux->outbox.credit += (size_t)credit;
-    events_of(mux)->credited(mux);
-    return true;
+    lock_acquire(mux->output_lock);
+    bool ok = wire_take_number(&body, WIRE_VARINT, &credit) && credit <= CREDIT_WINDOW - mux->outbox.credit;
+    if (ok)
+        mux->outbox.credit += (size_t)credit;
+    unlock_and_tell(mux, ok);
+    mux->must_flush = true;
+    return ok || malformed(fault, "it returns credit that was not spent");
 }
 
 static bool check_size(const struct mux *mux, size_t size, struct fault *fault) {
@@ -143,7 +198,7 @@ static bool deliver(struct mux *mux, uint8_t kind, struct message_in message, st
         return false;
     if (kind == FRAME_CALL)
         mux->credit_taken += credit_for(message.bytes.size);
-    if (mux->credit_taken > CREDIT_WINDOW)
+    if (mux->credit_taken - mux->credit_returned > CREDIT_WINDOW)
         return malformed(fault, "a call without credit");
     events_of(mux)->message(mux, (enum frame_kind)kind, message);
     return true;
@@ -200,21 +255,24 @@ static bool take_frame(struct mux *mux, const struct frame *frame, struct buffer
         return frame->stream || frame->more
                    ? take_chunk(mux, frame, fault)
                    : deliver(mux, frame->kind, (struct message_in){frame->body, home}, fault);
-    case FRAME_RELAY: return deliver(mux, frame->kind, (struct message_in){frame->body, NULL}, fault);
+    case FRAME_RELAY:
+    case FRAME_OPERATION: return deliver(mux, frame->kind, (struct message_in){frame->body, NULL}, fault);
     default: return malformed(fault, "its kind is unknown or out of place");
     }
 }
 
 /* Messages take turns, so the progress of the whole connection counts. A mere trickle is no progress. */
 static void note_progress(struct mux *mux, size_t received) {
+    bool is_within = is_open(mux) && (mux->pipe->is_within_frame || mux->open_streams);
+    atomic_store_explicit(&mux->is_within_message, is_within, memory_order_relaxed);
     mux->progress += received;
-    if (mux->progress >= CHUNK_SIZE || !mux_is_within_message(mux))
+    if (mux->progress >= CHUNK_SIZE || !is_within)
         mux->progress = mux->ticks = 0;
 }
 
 bool mux_tick(struct mux *mux, struct fault *fault) {
     fault->code = NETOBJ_OK;
-    if (!(mux->is_ticking = mux_is_within_message(mux)))
+    if (!(mux->is_ticking = mux->is_within_message && is_open(mux)))
         return false;
     return ++mux->ticks <= TICKS_PER_LIMIT ||
            fault_set(fault, NETOBJ_LIMIT,
@@ -225,22 +283,20 @@ bool mux_tick(struct mux *mux, struct fault *fault) {
 /* ---- The pipe's events */
 
 static void turn_away(struct mux *mux, const struct fault *fault) {
+    lock_acquire(mux->output_lock);
     mux_part(mux, fault);
+    lock_release(mux->output_lock);
+    mux->must_flush = true;
     events_of(mux)->parting(mux, fault);
-}
-
-static void flush_or_fail(struct mux *mux) {
-    struct fault fault;
-    if (!mux_flush(mux)) {
-        fault_no_memory(&fault);
-        events_of(mux)->failed(mux, &fault, false);
-    }
 }
 
 static void on_opened(struct pipe *pipe) {
     struct mux *mux = pipe->user;
     struct fault fault;
+    if (mux->ending == MUX_STOPPED)
+        return;
     mux->principal = pipe->principal;
+    mux->binding = pipe->binding;
     mux->state = AWAITING_HELLO;
     if (pipe->refusal)
         fault_set(&fault, NETOBJ_UNREACHABLE, "%s", pipe->refusal);
@@ -248,13 +304,13 @@ static void on_opened(struct pipe *pipe) {
         turn_away(mux, pipe->refusal ? &fault : mux->refusal);
     else
         handshake_send_hello(mux);
-    flush_or_fail(mux);
+    mux_flush(mux);
 }
 
 /* Two spaces may part at the same time, and then each waits for the other to close. */
 static void look_for_goodbye(struct mux *mux, struct span frames) {
     struct fault fault;
-    for (struct frame frame; mux->state == PARTING && frame_take(&frames, &frame);)
+    for (struct frame frame; mux->ending == MUX_PARTING && frame_take(&frames, &frame);)
         if (frame.kind == FRAME_GOODBYE)
             take_goodbye(mux, frame.body, &fault);
 }
@@ -268,7 +324,8 @@ static bool refuse_run(const struct mux *mux, struct fault *fault) {
 static void on_received(struct pipe *pipe, struct span frames, struct buffer *home) {
     struct mux *mux = pipe->user;
     size_t received = frames.size;
-    while (frames.size && mux->state < PARTING) {
+    mux->must_flush = false;
+    while (frames.size && mux->ending == MUX_RUNNING) {
         struct frame frame;
         struct fault fault;
         if (frame_take(&frames, &frame) ? take_frame(mux, &frame, frames.size ? NULL : home, &fault)
@@ -277,47 +334,57 @@ static void on_received(struct pipe *pipe, struct span frames, struct buffer *ho
         turn_away(mux, &fault);
     }
     note_progress(mux, received);
-    if (mux->state == MUX_OPEN)
+    if (is_open(mux))
         events_of(mux)->heard(mux);
-    if (!mux->is_ticking && mux_is_within_message(mux)) {
+    if (!mux->is_ticking && mux->is_within_message) {
         mux->is_ticking = true;
         events_of(mux)->unfinished(mux);
     }
     look_for_goodbye(mux, frames);
-    flush_or_fail(mux);
+    if (mux->must_flush)
+        mux_flush(mux);
 }
 
 static void on_written(struct pipe *pipe) {
     struct mux *mux = pipe->user;
-    mux->writing = false;
-    if (mux->state == MUX_OPEN && mux->backed_up_ms && monotonic_ms() - mux->backed_up_ms >= SLOW_WRITE_MS)
+    mux->is_writing = false;
+    if (is_open(mux) && mux->backed_up_ms && monotonic_ms() - mux->backed_up_ms >= SLOW_WRITE_MS)
         events_of(mux)->heard(mux);
-    flush_or_fail(mux);
+    mux_flush(mux);
 }
 
 static void on_closed(struct pipe *pipe, const char *reason) {
     struct mux *mux = pipe->user;
     struct fault fault;
-    fault_set(&fault, NETOBJ_UNREACHABLE, "%s: %s",
-              mux->state == MUX_OPEN ? "the connection broke" : "cannot connect", reason);
+    fault_set(&fault, NETOBJ_UNREACHABLE, "%s: %s", is_open(mux) ? "the connection broke" : "cannot connect",
+              reason);
     mux->pipe = NULL;
-    events_of(mux)->failed(mux, &fault, false);
+    if (mux->ending != MUX_STOPPED)
+        events_of(mux)->failed(mux, &fault, false);
 }
 
-void mux_start(struct mux *mux, const struct endpoint *endpoint, struct pipe *pipe, bool dialled) {
-    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed};
-    *mux = (struct mux){.endpoint = endpoint, .pipe = pipe, .dialled = dialled, .user_socket = -1};
+void mux_init(struct mux *mux, const struct endpoint *endpoint, struct lock *output_lock, bool dialled) {
+    *mux =
+        (struct mux){.endpoint = endpoint, .dialled = dialled, .output_lock = output_lock, .user_socket = -1};
     outbox_init(&mux->outbox);
+}
+
+void mux_attach(struct mux *mux, struct pipe *pipe) {
+    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed};
+    mux->pipe = pipe;
     pipe->events = &events;
     pipe->user = mux;
 }
 
 void mux_close(struct mux *mux) {
+    assert(mux->ending == MUX_STOPPED);
     if (mux->pipe)
         mux->pipe->transport->close(mux->pipe);
     mux->pipe = NULL;
-    mux->state = CLOSED;
+    lock_acquire(mux->output_lock);
     outbox_free(&mux->outbox);
+    lock_release(mux->output_lock);
+    buffer_free(&mux->run);
     for (size_t i = 0; i < MAX_OPEN_STREAMS; i++)
         buffer_free(&mux->streams[i].bytes);
     value_clear(&rpc_Hello_type, &mux->hello);

@@ -1,6 +1,11 @@
-/* A two-way connection between two spaces, over any pipe: the handshake, then control frames and messages.
- * It never stops reading; credit slows the sender of calls instead. It is used under the
- * transport's mutex. */
+/* A multiplexer: the wire protocol of one connection between two spaces, over any pipe. It does the
+ * handshake, and then carries control frames and messages. It never stops reading; credit slows the sender of
+ * calls.
+ *
+ * Two locks guard it. The I/O lock of the pipe's transport guards reading, writing and the handshake. The
+ * output lock, which the user chooses, guards the outbox. So a thread can queue a message while another is in
+ * a system call, and nothing slow happens under the output lock. Queueing writes nothing: the user follows it
+ * with mux_flush. */
 #ifndef RPC_MUX_H
 #define RPC_MUX_H
 
@@ -20,21 +25,29 @@ enum { PROTOCOL_VERSION = 2 };
 
 struct mux;
 
-/* A call, a reply, a notice or a relay's message. If `home` is not NULL, the bytes lie in it and the handler
- * may take it over. */
+/* A call, a reply, a notice, a relay's message or an operation's names. If `home` is not NULL, the bytes lie
+ * in it and the handler may take it over. */
 struct message_in {
     struct span bytes;
     struct buffer *home;
 };
 
-/* Events come only from the transport's poll. A handler may close the connection, but not free it. */
+/* Says whether a handler should take the message's home over. A small message does not keep a large buffer.
+ */
+static inline bool message_fills_home(struct message_in message) {
+    return message.home && message.bytes.size >= message.home->capacity / 4;
+}
+
+/* Events come with the I/O lock held, and without the output lock. A handler may stop the mux. */
 struct mux_events {
     /* The other side has proved its id. `features` are those that both sides offer. */
     void (*greeted)(struct mux *mux, struct bits128 id, const char *addresses, uint64_t features);
+    /* A packet has come for the collector. */
     void (*packet)(struct mux *mux, struct span packet);
-    /* The handler owes mux_grant for a call. */
+    /* A message has come. For a call, the handler owes a mux_grant. */
     void (*message)(struct mux *mux, enum frame_kind kind, struct message_in message);
-    void (*credited)(struct mux *mux);
+    /* mux_has_begun or mux_has_room_for_oneway has said no, and may now say yes. */
+    void (*progressed)(struct mux *mux);
     /* The other side has shown that it lives: its bytes have come, or it has taken some of ours that had to
      * wait for it. */
     void (*heard)(struct mux *mux);
@@ -42,99 +55,132 @@ struct mux_events {
     void (*unfinished)(struct mux *mux);
     /* The other side broke the protocol, or is not let in, and was told so, as by mux_part. */
     void (*parting)(struct mux *mux, const struct fault *fault);
-    /* It has stopped working, and the handler must close it. `leaving`: the other space is closing. */
+    /* The mux has stopped working, and must be closed. With `leaving`, the other space is closing. */
     void (*failed)(struct mux *mux, const struct fault *fault, bool leaving);
 };
 
-/* What all the connections of a space have in common. */
+/* What all the connections of a space have in common. It is fixed before the first one starts. */
 struct endpoint {
     struct identity identity;
     const char *addresses;
-    uint64_t trusted_features; /* offered only to a trusted peer */
+    uint64_t trusted_features; /* These are offered only to a trusted peer. */
     struct own_sockets sockets;
     const struct mux_events *events;
     const struct limits *limits;
     struct security *security;
-    uint64_t review_at_ms;      /* when to check again that the peers' certificates hold */
-    uint64_t shortest_lease_ms; /* of this space and all its peers so far, which may share a link through a
-                                   relay */
     bool listens_on_unix, listens_on_network, admits_anyone;
+
+    /* This is the shortest lease of the space and of all its peers so far, which may share a link through a
+     * relay. It may fall at any time. */
+    _Atomic uint64_t shortest_lease_ms;
 };
 
-enum mux_state { AWAITING_PIPE, AWAITING_HELLO, AWAITING_PROOF, MUX_OPEN, PARTING, CLOSED };
+enum mux_state { AWAITING_PIPE, AWAITING_HELLO, AWAITING_PROOF, MUX_OPEN };
+
+enum mux_ending {
+    MUX_RUNNING,
+    MUX_PARTING, /* It has said goodbye, and looks only for the other side's goodbye. */
+    MUX_STOPPED  /* It takes no more messages, and gives no more events. */
+};
 
 struct mux {
+    /* The user may set these before the pipe opens. */
     const struct endpoint *endpoint;
-    struct pipe *pipe;
-    enum mux_state state;
-    bool dialled, writing;
-    bool is_paced;               /* the user sets this for a pipe that needs it, as pace.h explains */
-    const struct fault *refusal; /* the user may set this before the pipe opens */
+    bool dialled;
+    bool is_paced;               /* The pipe needs chunks that follow its speed, as pace.h explains. */
+    const struct fault *refusal; /* The other side is to be turned away for this reason. */
 
-    /* Writing. */
+    /* These may be read under any lock. */
+    _Atomic enum mux_state state;
+    _Atomic enum mux_ending ending;
+    atomic_bool is_within_message; /* The start of a frame or a message has come, and the rest has not. */
+    atomic_bool is_writing;
+    atomic_size_t credit_returned; /* The other side has been given this much back in all. */
+
+    /* The output lock guards these. The user may choose another lock while nobody else can be using it. */
+    struct lock *output_lock;
     struct outbox outbox;
-    struct pace pace;
-    uint64_t backed_up_ms; /* when the current write began, if more waits behind it; else 0 */
+    size_t credit_to_return;
+    bool is_progress_awaited;
 
-    /* Reading. */
+    /* The I/O lock guards these. */
+    struct pipe *pipe;
+    struct buffer run; /* It changes places with the outbox's run for each write. */
+    struct pace pace;
+    uint64_t backed_up_ms; /* The current write began then, if more waits behind it. Otherwise it is 0. */
     struct chunks {
-        uint32_t id; /* 0: unused */
+        uint32_t id; /* It is 0 while the entry is free. */
         uint8_t kind;
         struct buffer bytes;
     } streams[MAX_OPEN_STREAMS];
     size_t open_streams;
-    size_t credit_taken, credit_to_return;
-    size_t progress; /* the bytes that have come since `ticks` was last reset */
-    uint8_t ticks;   /* since nothing was unfinished, or since a whole chunk's worth of bytes came */
+    size_t credit_taken; /* The other side's calls have taken this much in all. */
+    size_t progress;     /* So many bytes have come since `ticks` was reset. */
+    uint8_t ticks;       /* They count from when nothing was unfinished, or a chunk's worth of bytes came. */
     bool is_ticking;
-
-    /* What the handshake finds out. */
-    bool hides_names, they_hide_names;
-    pid_t process; /* the other side, if it is surely that process of this machine; else 0 */
-    struct principal principal;
-    int user_socket;      /* shows our user until the other side has checked it; or -1 */
-    const char *distrust; /* why a peer on loopback is not trusted, or NULL */
-    size_t their_max_message;
-    rpc_Hello hello; /* the other side's, until its proof has come */
+    bool must_flush; /* The frames that are being read have given the mux itself something to write. */
+    int user_socket; /* It shows our user until the other side has checked it, and is otherwise -1. */
+    rpc_Hello hello; /* This is the other side's, until its proof has come. */
     uint8_t our_digest[DIGEST_SIZE], their_digest[DIGEST_SIZE];
+
+    /* The handshake finds these out, and they don't change after `greeted`. */
+    bool hides_names, they_hide_names;
+    pid_t process; /* The other side is surely this process of this machine. It is 0 if that is unknown. */
+    struct principal principal;
+    struct binding binding;
+    const char *distrust; /* It says why a peer on loopback is not trusted, or is NULL. */
+    size_t their_max_message;
 };
 
-void mux_start(struct mux *mux, const struct endpoint *endpoint, struct pipe *pipe, bool dialled);
+void mux_init(struct mux *mux, const struct endpoint *endpoint, struct lock *output_lock, bool dialled);
 
-/* Queues a packet, if the connection is open. */
+/* ---- With the output lock */
+
+/* Queues a control frame, and frees its body. */
+void mux_send_control(struct mux *mux, enum frame_kind kind, struct buffer *body);
+
+/* Queues a packet, if the mux is open. */
 void mux_send_packet(struct mux *mux, struct span packet);
 
-/* Writes or queues a message, if the connection is open. The arguments are as for outbox_add_message. */
+/* Queues a message, if the mux is open. The arguments are as for outbox_add_message. */
 void mux_send(struct mux *mux, enum frame_kind kind, uint64_t order_key, struct buffer *message,
               struct recall *recall);
 
-/* Starts to write what is queued. False if a frame was lost for lack of memory: the user must close it. */
-bool mux_flush(struct mux *mux);
-
-static inline bool mux_has_output(const struct mux *mux) {
-    return mux->writing || mux->outbox.queued || mux->outbox.run.size;
-}
-
-/* Whether the start of a frame or of a message has come, and the rest has not. */
-static inline bool mux_is_within_message(const struct mux *mux) {
-    return mux->state == MUX_OPEN && (mux->pipe->is_within_frame || mux->open_streams);
-}
-
-/* A call of that size no longer waits here, so the sender may have its credit back. Says whether it has
- * queued a frame. */
+/* Gives back the credit of a call that no longer waits here. Says whether that has queued a frame. */
 bool mux_grant(struct mux *mux, size_t call_size);
 
-/* To be called this many times within the limit for an unfinished frame. Counting them, and not the time,
- * forgives a pause of our own. False with a fault if one is overdue, and with none if nothing is unfinished.
- */
+/* Says whether a call can no longer be taken back. After a no, `progressed` follows. */
+bool mux_has_begun(struct mux *mux, const struct recall *recall);
+
+/* Says whether a one-way call may be sent. After a no, `progressed` follows. */
+bool mux_has_room_for_oneway(struct mux *mux);
+
+/* Says whether anything is yet to be written. */
+bool mux_has_output(const struct mux *mux);
+
+/* Queues a goodbye, because the space is closing or for `reason`, and ignores all that follows. The other
+ * side then closes the connection, which comes as `failed`; the user should not wait for that for ever.
+ * Returns false if there is nobody to say goodbye to. */
+bool mux_part(struct mux *mux, const struct fault *reason);
+
+/* Stops all traffic at once. The user follows this with mux_close. */
+void mux_stop(struct mux *mux);
+
+/* ---- With the I/O lock, and without the output lock */
+
+/* Gives the mux its pipe, which has yet to open. */
+void mux_attach(struct mux *mux, struct pipe *pipe);
+
+/* Starts to write what is queued. If a frame was lost for lack of memory, this gives `failed`. */
+void mux_flush(struct mux *mux);
+
+/* The user calls this so many times within the limit for an unfinished frame. Counting the calls, and not the
+ * time, forgives a pause of our own. It returns false with a fault if a frame is overdue, and false with no
+ * fault if nothing is unfinished. */
 enum { TICKS_PER_LIMIT = 4 };
 bool mux_tick(struct mux *mux, struct fault *fault);
 
-/* Says goodbye, because the space is closing or for `reason`, and ignores all that follows. The other side
- * then closes the connection, which comes as `failed`; the user should not wait for that for ever. */
-void mux_part(struct mux *mux, const struct fault *reason);
-
-/* Frees what it holds. No event follows. */
+/* Closes the pipe of a mux that has stopped, and frees what the mux holds. No event may be under way. */
 void mux_close(struct mux *mux);
 
 /* ---- Between mux.c and handshake.c */
@@ -145,8 +191,5 @@ bool handshake_take_proof(struct mux *mux, struct span body, struct fault *fault
 
 /* Closes `user_socket`. The other side has checked it once it sends a packet. */
 void handshake_hide_user(struct mux *mux);
-
-/* Queues a control frame and frees its body. */
-void mux_send_control(struct mux *mux, enum frame_kind kind, struct buffer *body);
 
 #endif

@@ -2,9 +2,6 @@
 
 #include <stdlib.h>
 
-/* What an idle connection may keep for its next run. */
-enum { KEPT_RUN_SIZE = 8 << 10 };
-
 struct message {
     struct list node;
     /* The messages before and after it with the same key. One that has a leader is in no list. */
@@ -90,18 +87,21 @@ static bool fits_one_frame(const struct outbox *outbox, enum frame_kind kind, si
     return size <= outbox->chunk_size || kind == FRAME_RELAY;
 }
 
-bool outbox_let_through(struct outbox *outbox, enum frame_kind kind, size_t size) {
-    size_t credit = kind == FRAME_CALL ? credit_for(size) : 0;
-    if (outbox->queued || !fits_one_frame(outbox, kind, size) || outbox->run.size >= outbox->chunk_size ||
-        credit > outbox->credit)
+/* Puts a short message straight into the run if nothing waits, and says whether it did. */
+static bool let_through(struct outbox *outbox, enum frame_kind kind, struct span bytes) {
+    size_t credit = kind == FRAME_CALL ? credit_for(bytes.size) : 0;
+    if (outbox->queued || bytes.size > SHORT_MESSAGE_SIZE || !fits_one_frame(outbox, kind, bytes.size) ||
+        outbox->run.size >= outbox->chunk_size || credit > outbox->credit)
         return false;
     outbox->credit -= credit;
-    frame_put_header(&outbox->run, (struct frame){.kind = (uint8_t)kind, .body.size = size});
+    frame_put(&outbox->run, (struct frame){.kind = (uint8_t)kind, .body = bytes});
     return true;
 }
 
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key, struct buffer *bytes,
                         struct recall *recall) {
+    if (let_through(outbox, kind, buffer_span(bytes)))
+        return true;
     struct message *message = malloc(sizeof *message);
     if (!message || (bytes->is_borrowed && !buffer_grow(bytes, bytes->capacity))) {
         free(message);
@@ -194,24 +194,32 @@ static bool open_stream(struct outbox *outbox, struct message *message) {
     return true;
 }
 
-static void take_turn(struct outbox *outbox, struct message *message) {
+static void take_turn(struct outbox *outbox, struct message *message, struct tail *tail) {
     struct span rest = span_after(buffer_span(&message->bytes), message->sent);
     bool more = !fits_one_frame(outbox, message->kind, rest.size);
     if (more && !message->stream && !open_stream(outbox, message))
         return;
-    struct recall *recall = message->recall;
-    if (recall) {
-        recall_give_up(recall);
-        recall->on_writing(recall);
+    if (message->recall) {
+        recall_give_up(message->recall);
+        outbox->has_begun_call = true;
     }
     if (more)
         rest.size = outbox->chunk_size;
-    frame_put(&outbox->run, (struct frame){(uint8_t)message->kind, more, message->stream, rest});
-    message->sent += rest.size;
-    if (more)
-        list_append(&outbox->active, &message->node);
+    frame_put_header(&outbox->run, (struct frame){(uint8_t)message->kind, more, message->stream, rest});
+    if (rest.size <= SHORT_MESSAGE_SIZE)
+        buffer_append(&outbox->run, rest.bytes, rest.size);
     else
-        retire(outbox, message);
+        tail->bytes = rest;
+    message->sent += rest.size;
+    if (more) {
+        list_append(&outbox->active, &message->node);
+        return;
+    }
+    if (tail->bytes.size) {
+        tail->owned = message->bytes;
+        message->bytes.is_borrowed = true;
+    }
+    retire(outbox, message);
 }
 
 /* NULL if all messages wait for something. */
@@ -222,17 +230,11 @@ static struct message *next_in_turn(struct outbox *outbox) {
     return LIST_FIRST_ITEM(may_open ? &outbox->awaiting_stream : &outbox->active, struct message, node);
 }
 
-bool outbox_fill_run(struct outbox *outbox) {
+bool outbox_fill_run(struct outbox *outbox, struct tail *tail) {
     for (struct message *next; outbox->queued && !outbox->run.failed && (next = next_in_turn(outbox));) {
-        if (outbox->run.size >= outbox->chunk_size)
+        if (outbox->run.size >= outbox->chunk_size || tail->bytes.size)
             return true;
-        take_turn(outbox, next);
+        take_turn(outbox, next, tail);
     }
     return false;
-}
-
-void outbox_clear_run(struct outbox *outbox) {
-    if (outbox->run.capacity > KEPT_RUN_SIZE && !outbox->queued)
-        buffer_free(&outbox->run);
-    outbox->run.size = 0;
 }

@@ -12,9 +12,17 @@
 
 /* Lets the sender of a call take it back for as long as none of it has been written. */
 struct recall {
-    struct message *message;                   /* NULL unless the call can be taken back */
-    void (*on_writing)(struct recall *recall); /* runs as writing begins, and may not use the outbox */
+    struct message *message; /* This is NULL unless the call can be taken back. */
 };
+
+/* The end of a run, if that is a long piece of a message. Such a piece is written from where it lies. */
+struct tail {
+    struct span bytes;
+    struct buffer owned; /* For a message's last piece, this is the message, and the writer frees it. */
+};
+
+/* A message up to this size is copied into the run. */
+enum { SHORT_MESSAGE_SIZE = 4 << 10 };
 
 struct outbox {
     struct buffer run; /* frames that go out with the next write */
@@ -27,15 +35,12 @@ struct outbox {
     size_t queued_calls;  /* among those */
     size_t open_streams;
     uint32_t last_stream;
+    bool has_begun_call; /* A call that could be taken back no longer can. The user clears this. */
 };
 
 void outbox_init(struct outbox *outbox);
 void outbox_free(struct outbox *outbox);
 void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span body);
-
-/* Whether a message may skip the queues, since it is one frame and nothing waits. If so, this spends its
- * credit and puts its header last in `run`, and the caller must follow that with its bytes. */
-bool outbox_let_through(struct outbox *outbox, enum frame_kind kind, size_t size);
 
 /* May take the buffer's bytes. An order key of 0 puts the message behind no other. `recall` may be NULL.
  * False if memory ran out. */
@@ -52,9 +57,8 @@ void recall_give_up(struct recall *recall);
  * leave enough for any other call. */
 bool outbox_has_room_for_oneway(const struct outbox *outbox);
 
-/* Adds to `run` what is next in line, and says whether more could follow. `run` has failed if a frame was
- * lost. */
-bool outbox_fill_run(struct outbox *outbox);
-void outbox_clear_run(struct outbox *outbox);
+/* Adds to `run` what is next in line, and says whether more could follow. The zeroed `tail` stays valid until
+ * the next fill. `run` has failed if a frame was lost. */
+bool outbox_fill_run(struct outbox *outbox, struct tail *tail);
 
 #endif

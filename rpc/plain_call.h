@@ -1,6 +1,7 @@
-/* A plain call is one call from a plain gRPC client, which is no space. The locking is as in transport.h.
+/* A plain call is one call from a plain gRPC client, which is no space.
  *
  * Each request gets exactly one answer or failure. The plain call is the user's from the request until then.
+ * The functions here only post a task, so the user may call them under any of its own locks.
  */
 #ifndef RPC_PLAIN_CALL_H
 #define RPC_PLAIN_CALL_H
@@ -30,7 +31,7 @@ struct plain_call {
     uint64_t deadline_ms; /* by monotonic_ms, or UINT64_MAX */
     struct principal principal;
 
-    /* The user may set these, and clears them before it answers. */
+    /* These two are for the user, and the transport does not touch them. */
     void (*on_cancel)(void *user);
     void *user;
 };

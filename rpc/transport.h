@@ -1,17 +1,18 @@
 /* What carries frames: a transport makes pipes, which deliver runs of whole frames in order or else close.
  *
- * A transport has no thread of its own, and shares its user's mutex. Every function here but `interrupt` and
- * `stop` is called with that held. Every event comes with it held, and from inside `poll`. */
+ * A transport has no thread of its own. Its user gives it an I/O lock, which guards the transport and all its
+ * pipes. The user holds that lock to call `listen`, `dial`, `write`, `move` and `close`. Every event comes
+ * from inside `poll`, with the lock held. */
 #ifndef RPC_TRANSPORT_H
 #define RPC_TRANSPORT_H
 
+#include "base/lock.h"
 #include "rpc/hosts.h"
 #include "rpc/limits.h"
 #include "rpc/plain_call.h"
 #include "rpc/security/security.h"
 #include "rpc/spin.h"
 
-#include <pthread.h>
 #include <sys/types.h>
 
 struct pipe;
@@ -59,11 +60,12 @@ struct unix_policy {
 };
 
 struct transport_user {
-    pthread_mutex_t *lock;
+    struct lock *lock;
     void *context;
     /* Takes a pipe that someone dialled, or closes it. */
     void (*accept)(void *context, struct transport *transport, struct pipe *pipe);
-    plain_call_handler *on_request; /* serves plain gRPC clients; may be NULL */
+    plain_call_handler *on_request; /* Serves a plain gRPC client. It may be NULL. */
+    void (*on_cancel)(void *context, struct plain_call *plain_call); /* The client no longer waits. */
     struct unix_policy policy;
     struct limits limits;
     const struct dial_rules *dial_rules;
@@ -87,7 +89,7 @@ struct transport {
     /* Drops the pipe, and whatever is still on its way. No event follows. */
     void (*close)(struct pipe *pipe);
 
-    /* Waits without the mutex until something happens or monotonic_ms reaches the deadline, and gives the
+    /* Waits until something happens or monotonic_ms reaches the deadline, and takes the lock to give the
      * events. It may return early. Any thread may poll, but only one at a time. */
     void (*poll)(struct transport *transport, uint64_t deadline_ms);
 
@@ -95,8 +97,13 @@ struct transport {
     void (*interrupt)(struct transport *transport);
 
     /* Frees the transport, once its user has closed every pipe, answered every request and stopped polling.
-     * It takes a bounded time, and does not use the mutex. */
+     * It takes a bounded time, and does not use the lock. */
     void (*stop)(struct transport *transport);
+
+    /* Hands an open pipe over to another transport of the same kind, and says whether it could. Only the
+     * thread that polls may call this, between two polls and with both locks. It is NULL if pipes can't move.
+     */
+    bool (*move)(struct pipe *pipe, struct transport *to);
 
     struct transport_user user;
 };

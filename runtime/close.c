@@ -1,11 +1,12 @@
 /* Closing a space, in steps that each wait for a bounded time. */
 #include "gc/tree/indirect.h"
-#include "runtime/calls/client/future.h"
-#include "runtime/names.h"
+#include "runtime/gateway/gateway.h"
+#include "runtime/inspect/inspect.h"
+#include "runtime/names/names.h"
+#include "runtime/parts.h"
 #include "runtime/ports/waiters.h"
-#include "runtime/scheduling/domains.h"
 #include "runtime/service/client.h"
-#include "runtime/watches.h"
+#include "runtime/watches/watches.h"
 
 #include <unistd.h>
 
@@ -15,40 +16,49 @@ enum { STEP_MS = 2000, UNWIND_MS = 250, POLL_MS = 1 };
  * whenever it falls. This thread's loops run meanwhile. */
 static bool wait_for(netobj_space *space, uint64_t (*remaining)(netobj_space *), uint64_t ms,
                      bool while_falling) {
-    pthread_cond_t pause = PTHREAD_COND_INITIALIZER;
+    struct condition pause = {0};
     uint64_t deadline = monotonic_ms() + ms, left;
-    connections_uncork(space);
+    EACH_POLLER (poller, space)
+        poller_catch_up(poller);
     deferred_run(space);
     for (uint64_t least = UINT64_MAX; (left = remaining(space)) && monotonic_ms() < deadline;) {
         if (while_falling && left < least)
             deadline = monotonic_ms() + ms;
         least = left < least ? left : least;
-        space->closer = this_thread();
-        space->closer_deadline = deadline;
+        this_thread()->closing = space;
+        this_thread()->closing_deadline_ms = deadline;
         bool has_run = domains_run_loops(space);
-        space->closer = NULL;
+        this_thread()->closing = NULL;
         if (!has_run)
-            space_wait(space, &pause, monotonic_ms() + POLL_MS);
+            heap_wait(space, &pause, monotonic_ms() + POLL_MS);
     }
-    pthread_cond_destroy(&pause);
+
     return !left;
 }
 
 static uint64_t unfinished_jobs(netobj_space *space) {
-    return space->jobs.unfinished;
+    uint64_t count = 0;
+    EACH_POLLER (poller, space) {
+        poller_join(poller);
+        count += poller->jobs.unfinished;
+    }
+    return count;
 }
 
 static uint64_t unfinished_calls(netobj_space *space) {
-    return space->jobs.unfinished + !list_is_empty(&space->server_calls) + !list_is_empty(&space->futures);
+    uint64_t count = unfinished_jobs(space);
+    EACH_POLLER (poller, space)
+        count +=
+            !list_is_empty(&server_shard(poller)->calls) || !list_is_empty(&client_shard(poller)->futures);
+    return count;
 }
 
 static uint64_t objects_while_finalizing(netobj_space *space) {
-    return space->gc.finalizing ? space->gc.counts.objects + 1 : 0;
+    return gc_of(space)->finalizing ? gc_of(space)->counts.objects + 1 : 0;
 }
 
 static bool is_reconnecting(const struct peer *peer) {
-    bool is_trying =
-        peer->dialer.is_on || list_is_linked(&peer->dialer.node) || !list_is_empty(&peer->connections);
+    bool is_trying = peer->dialer.is_on || peer->dialer.is_pending || !list_is_empty(&peer->connections);
     return is_trying && !peer->dialer.fault.code && !peer_connection(peer);
 }
 
@@ -56,30 +66,21 @@ static bool is_reconnecting(const struct peer *peer) {
  * that are being replaced, which the goodbye needs. */
 static uint64_t connections_with_traffic(netobj_space *space) {
     uint64_t count = 0;
-    LIST_EACH (struct connection, connection, &space->connections, node)
+    LIST_EACH (struct connection, connection, &space->network->connections, node) {
+        poller_join(connection->poller);
         if (connection->state == CONNECTION_READY)
             count += mux_has_output(&connection->mux) || !list_is_empty(&connection->peer->gc.departures);
-    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
+    }
+    LIST_EACH (struct gc_peer, peer, &gc_of(space)->peers, node)
         count += is_reconnecting(peer_of(peer));
     return count;
 }
 
 static uint64_t parting_connections(netobj_space *space) {
     uint64_t count = 0;
-    LIST_EACH (struct connection, connection, &space->connections, node)
+    LIST_EACH (struct connection, connection, &space->network->connections, node)
         count += connection->state == CONNECTION_PARTING;
     return count;
-}
-
-/* Ending one future may end others, so each is taken from the front. */
-static void each_future(netobj_space *space, void (*act)(netobj_future *future)) {
-    struct list rest;
-    list_init(&rest);
-    list_splice(&rest, &space->futures);
-    for (netobj_future *future; (future = LIST_FIRST_ITEM(&rest, netobj_future, node));) {
-        list_append(&space->futures, &future->node);
-        act(future);
-    }
 }
 
 static void cancel_if_waiting(netobj_future *future) {
@@ -95,12 +96,13 @@ static void abandon(netobj_future *future) {
 static void end_calls(netobj_space *space) {
     watches_end_all(space);
     waiters_dismiss_all(space, NULL);
-    each_future(space, cancel_if_waiting);
+    client_each_future(space, cancel_if_waiting);
     if (wait_for(space, unfinished_calls, space->grace_ms, false))
         return;
-    LIST_EACH (struct server_call, server_call, &space->server_calls, node)
-        server_call_cancel(server_call, NETOBJ_GONE);
-    each_future(space, abandon);
+    EACH_POLLER (poller, space)
+        LIST_EACH (struct server_call, server_call, &server_shard(poller)->calls, node)
+            server_call_cancel(server_call, NETOBJ_GONE);
+    client_each_future(space, abandon);
     wait_for(space, unfinished_calls, UNWIND_MS, false);
 }
 
@@ -117,13 +119,13 @@ static bool finalize_objects(netobj_space *space) {
     leases_end_all(space);
     keeps_end_all(space);
     bool is_going = await_finalizers(space);
-    gc_shut_down(&space->gc);
+    gc_shut_down(gc_of(space));
     return is_going && await_finalizers(space);
 }
 
 static uint64_t loans_that_need_us(netobj_space *space) {
     uint64_t count = 0;
-    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
+    LIST_EACH (struct gc_peer, peer, &gc_of(space)->peers, node)
         count += gc_loans_under(peer);
     return count;
 }
@@ -142,46 +144,38 @@ static void leave_peers(netobj_space *space) {
     space->state = SPACE_CLOSED;
     connections_close_all(space);
     gateway_close(space);
-    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
-        gc_peer_left(&space->gc, peer);
-    LIST_EACH (struct gc_arrival, arrival, &space->gc.arrivals, node)
-        gc_give_up(&space->gc, arrival);
+    LIST_EACH (struct gc_peer, peer, &gc_of(space)->peers, node)
+        gc_peer_left(gc_of(space), peer);
+    LIST_EACH (struct gc_arrival, arrival, &gc_of(space)->arrivals, node)
+        gc_give_up(gc_of(space), arrival);
     connections_tell_changed(space);
-    each_future(space, abandon);
+    client_each_future(space, abandon);
     wait_for(space, unfinished_jobs, UNWIND_MS, false);
     domains_leave_loops(space);
 }
 
 static void stop_threads(netobj_space *space, bool finalizers_work) {
-    collector_wake(space);
-    space_unlock(space);
-    if (space->has_collector)
-        pthread_join(space->collector, NULL);
-    space_lock(space);
-    readers_stop(space);
-    workers_stop(space);
-
-    /* What remains belongs to a method or a finalizer that has not returned. */
-    if (finalizers_work)
+    while (space->network->open_pipes)
+        heap_wait(space, &space->network->connections_changed, UINT64_MAX);
+    heap_unlock(space);
+    scheduler_stop(space);
+    heap_lock(space);
+    if (finalizers_work) /* What remains then belongs to a method or a finalizer that has not returned. */
         await_finalizers(space);
-    bool is_stuck = space->gc.counts.objects > 0;
-    pthread_cond_signal(&space->finalizer_wanted);
-    space_unlock(space);
-    if (space->has_finalizer && is_stuck)
-        pthread_detach(space->finalizer);
-    else if (space->has_finalizer)
-        pthread_join(space->finalizer, NULL);
-    space_lock(space);
+    heap_unlock(space);
+    finalizers_stop(space);
+    heap_lock(space);
 }
 
 void netobj_close(netobj_space *space) {
     if (!space || space->process != getpid()) /* a forked child shares its connections */
         return;
     netobj_stop(space);
-    space_lock(space);
+    heap_lock(space);
     service_client_leave(space);
     if (space->state == SPACE_OPEN)
         space->state = SPACE_CLOSING;
+    warm_cool_all(space);
     health_note_change(space);
     end_calls(space);
     bool finalizers_work = finalize_objects(space);
@@ -191,6 +185,7 @@ void netobj_close(netobj_space *space) {
     origins_report(space);
     futures_report_forgotten(space);
     log_close(space);
-    space->users--;
-    space_unlock(space);
+    heap_unlock(space);
+    stop_event_close(space->stop_event);
+    space_unref(space);
 }

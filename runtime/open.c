@@ -1,105 +1,121 @@
-/* Opening a space, and asking about it. */
-#include "runtime/calls/client/future.h"
-#include "runtime/connections/connections.h"
-#include "runtime/errors.h"
-#include "runtime/heap/heap.h"
-#include "runtime/options.h"
+/* Opening a space, asking about it, and freeing what is left of a closed one. */
+#include "runtime/gateway/gateway.h"
+#include "runtime/inspect/inspect.h"
+#include "runtime/names/names.h"
+#include "runtime/parts.h"
 #include "runtime/service/client.h"
+#include "runtime/watches/watches.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/eventfd.h>
 
 enum { WARM_BLOCK_SIZE = 1 << 20 };
 
-static const uint64_t cycle_features[] = {0, FEATURE_TRACING, FEATURE_PROBING, FEATURE_REPORTING};
+/* A space and its parts share one allocation. */
+struct whole_space {
+    struct scheduler scheduler;
+    netobj_space space;
+    struct log log;
+    struct heap heap;
+    struct network network;
+    struct calls calls;
+    struct server server;
+    struct client client;
+    struct names names;
+    struct watches watches;
+    struct gateway gateway;
+    struct inspector_state inspector_state;
+    struct stop_event stop_event;
+};
+
+static void free_parts(netobj_space *space) {
+    client_free(space);
+    server_free(space);
+    call_memory_free(space);
+    network_free(space);
+    scheduler_free(space);
+    free(CONTAINER_OF(space, struct whole_space, space));
+}
+
+static void destroy(struct task *task) {
+    netobj_space *space = CONTAINER_OF(task, netobj_space, memory.destroy);
+    space_ref(space); /* The count must not fall to 0 again. */
+    heap_lock(space);
+    service_client_free(space);
+    heap_free(space);
+    heap_unlock(space);
+    free_parts(space);
+}
+
+static netobj_space *allocate(const struct options *options) {
+    struct whole_space *whole = aligned_alloc(CACHE_LINE, sizeof *whole);
+    if (!whole)
+        return NULL;
+    memset(whole, 0, sizeof *whole);
+    whole->space = (netobj_space){.limits = options->limits,
+                                  .lease_ms = options->lease_ms,
+                                  .grace_ms = options->grace_ms,
+                                  .cycles = options->cycles,
+                                  .debugs = options->debugs,
+                                  .process = forks_watch(),
+                                  .scheduler = &whole->scheduler,
+                                  .log = &whole->log,
+                                  .heap = &whole->heap,
+                                  .network = &whole->network,
+                                  .calls = &whole->calls,
+                                  .server = &whole->server,
+                                  .client = &whole->client,
+                                  .names = &whole->names,
+                                  .watches = &whole->watches,
+                                  .gateway = &whole->gateway,
+                                  .inspector_state = &whole->inspector_state,
+                                  .stop_event = &whole->stop_event};
+    ref_init(&whole->space.memory, destroy);
+    return &whole->space;
+}
 
 static netobj_space *new_space(const struct options *options, struct fault *fault) {
-    netobj_space *space = malloc(sizeof *space);
-    if (!space) {
-        fault_no_memory(fault);
+    netobj_space *space = allocate(options);
+    *fault = out_of_memory;
+    if (!space)
+        return NULL;
+    if (!scheduler_init(space, options->workers) || !server_init(space, &server_events) ||
+        !client_init(space, &client_events) || !network_init(space, options, &network_events, fault)) {
+        free_parts(space);
         return NULL;
     }
-    *space = (netobj_space){
-        .lock = PTHREAD_MUTEX_INITIALIZER,
-        .attribute_lock = PTHREAD_MUTEX_INITIALIZER,
-        .users = 1,
-        .process = forks_watch(),
-        .debugs = options->debugs,
-        .log.level = options->debugs && !options->log_level ? NETOBJ_LEVEL_ERROR : options->log_level,
-        .limits = options->limits,
-        .dial_rules = options->dial_rules,
-        .relays = options->relays,
-        .cycles = options->cycles,
-        .grace_ms = options->grace_ms,
-        .endpoint = {.trusted_features =
-                         cycle_features[options->cycles] | (options->lends ? FEATURE_LENDING : 0),
-                     .events = &connection_events,
-                     .limits = &space->limits,
-                     .shortest_lease_ms = options->lease_ms},
-        .readers.user = {&space->lock, space, connections_accept, gateway_on_request, options->policy,
-                         options->limits, &space->dial_rules, .make_room = connections_make_room,
-                         .spin_mode = spin_choose_mode(options->spins)},
-        .log.changed = PTHREAD_COND_INITIALIZER,
-        .connections_changed = PTHREAD_COND_INITIALIZER,
-        .collector_wanted = PTHREAD_COND_INITIALIZER,
-        .finalizer_wanted = PTHREAD_COND_INITIALIZER,
-        .finalizer_backlog.changed = PTHREAD_COND_INITIALIZER,
-        .stop_event = -1};
-    if (!identity_create(&space->endpoint.identity, fault) ||
-        !(space->endpoint.security = space->readers.user.security =
-              security_open(&options->security, fault))) {
-        identity_wipe(&space->endpoint.identity);
-        free(space);
-        return NULL;
-    }
-    struct bits128 id = space->endpoint.identity.id;
-    gc_init(&space->gc, &collector_host, (gc_SpaceId){id.high, id.low}, options->lease_ms, monotonic_ms());
-    id_write(space->gc.id, space->id);
-    space->gc.lends = options->lends;
-    space->gc.max_held = options->limits.held;
-    space->gc.max_backlog = options->limits.backlog / sizeof(gc_Message);
-    identity_random(&space->gc.salt, sizeof space->gc.salt);
-    struct list *lists[] = {&space->deferred,
-                            &space->freed,
-                            &space->unconsumed_futures,
-                            &space->connections,
-                            &space->unsettled_connections,
-                            &space->closed_connections,
-                            &space->corked_connections,
-                            &space->peers_to_dial,
-                            &space->awaiting_connections,
-                            &space->futures,
-                            &space->spare_directs,
-                            &space->server_calls,
-                            &space->awaiting_backlog,
-                            &space->cancelled_scopes,
-                            &space->brief_jobs,
-                            &space->watches,
-                            &space->inspector_state.inspectors,
-                            &space->inspector_state.keeps,
-                            &space->inspector_state.collections};
-    for (size_t i = 0; i < LENGTH_OF(lists); i++)
-        list_init(lists[i]);
-    jobs_init(&space->jobs, options->workers);
-    gateway_init(&space->gateway);
+    heap_init(space, options, &space->network->endpoint.identity, &collector_host, &heap_events);
+    space->log->level = options->debugs && !options->log_level ? NETOBJ_LEVEL_ERROR : options->log_level;
+    space->scheduler->on_stuck = local_refuse_held;
+    space->scheduler->transport_user.on_request = gateway_on_request;
+    space->scheduler->transport_user.on_cancel = gateway_on_cancel;
+    space->names->new_inspector = inspector_new;
+    gateway_init(space->gateway);
+    list_init(&space->watches->all);
+    list_init(&space->inspector_state->inspectors);
+    list_init(&space->inspector_state->keeps);
+    list_init(&space->inspector_state->collections);
     return space;
 }
 
+static bool start_collector(netobj_space *space, const struct options *options) {
+    heap_lock(space);
+    struct gc *gc = gc_of(space);
+    bool ok = (options->cycles != CYCLES_TRACE || gc_use_tracing(gc)) &&
+              (options->cycles != CYCLES_PROBE || gc_use_probing(gc)) &&
+              (!options->service.count || service_client_open(space, &options->service)) &&
+              (options->cycles != CYCLES_SERVICE || gc_use_service(gc, GC_USUAL_PIECE_SIZE));
+    collector_wake_by(space, 0);
+    heap_unlock(space);
+    return ok;
+}
+
 static bool start(netobj_space *space, struct options *options, struct fault *fault) {
-    space->stop_event = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (space->stop_event < 0)
-        return fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
-    if ((options->cycles == CYCLES_TRACE && !gc_use_tracing(&space->gc)) ||
-        (options->cycles == CYCLES_PROBE && !gc_use_probing(&space->gc)) ||
-        (options->service.count && !service_client_open(space, &options->service)) ||
-        (options->cycles == CYCLES_SERVICE && !gc_use_service(&space->gc, GC_USUAL_PIECE_SIZE)))
-        return fault_no_memory(fault);
-    if (!collector_start(space))
-        return fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");
-    return connections_listen(space, options, fault) &&
-           (options->cycles != CYCLES_SERVICE || courier_start(space) ||
+    return stop_event_open(space->stop_event, fault) &&
+           (start_collector(space, options) || fault_no_memory(fault)) &&
+           ((timers_begin(space) && finalizers_start(space)) ||
+            fault_set(fault, NETOBJ_LIMIT, "cannot start a thread")) &&
+           network_start(space, options, fault) &&
+           (options->cycles != CYCLES_SERVICE || reporter_start(space) ||
             fault_set(fault, NETOBJ_LIMIT, "cannot start a thread"));
 }
 
@@ -125,13 +141,10 @@ netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_s
 
     keep_heap_warm();
     signals_block(&space->signal_mask); /* gRPC starts threads of its own */
-    space_lock(space);
     bool started = start(space, &options, &fault);
-    if (!started)
-        space->state = SPACE_LEAVING;
-    pthread_mutex_unlock(&space->lock);
     signals_restore(&space->signal_mask);
     if (!started) {
+        space->state = SPACE_LEAVING;
         netobj_close(space);
         return error_from(&fault);
     }
@@ -142,11 +155,11 @@ netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_s
 }
 
 const char *netobj_address(const netobj_space *space) {
-    return space ? space->address : NULL;
+    return space ? space->network->address : NULL;
 }
 
 const char *netobj_listen_address(const netobj_space *space) {
-    return space ? space->listen_address : NULL;
+    return space ? space->network->listen_address : NULL;
 }
 
 const char *netobj_id(const netobj_space *space) {

@@ -1,7 +1,8 @@
 /* Taking an object away from its holders. */
-#include "runtime/errors.h"
-#include "runtime/names.h"
+#include "runtime/core/errors.h"
+#include "runtime/names/names.h"
 #include "runtime/ports/waiters.h"
+#include "runtime/service/client.h"
 
 netobj_error *netobj_revoke(netobj_object *object) {
     struct handle *handle = object;
@@ -9,15 +10,16 @@ netobj_error *netobj_revoke(netobj_object *object) {
     if (!handle || !concrete_of(handle) || !handle_check_use(handle, "netobj_revoke", &fault))
         return error_within(error_from(&fault), "netobj_revoke");
     netobj_space *space = handle->space;
-    space_lock(space);
+    heap_lock(space);
     if (gc_is_alive(&handle->gc)) {
         gc_hold(&handle->gc);
-        gc_revoke(&space->gc, &handle->gc);
+        gc_revoke(gc_of(space), &handle->gc);
+        claims_withdraw(handle);
         names_withdraw(handle);
         if (concrete_of(handle)->is_built_in)
             waiters_dismiss_all(space, concrete_of(handle));
-        gc_unhold(&space->gc, &handle->gc);
+        gc_unhold(gc_of(space), &handle->gc);
     }
-    space_unlock(space);
+    heap_unlock(space);
     return NULL;
 }

@@ -1,6 +1,6 @@
 /* netobj_serve. Signal handlers belong to the whole process, so this file has global state. The handlers are
  * in place only while some thread is serving. */
-#include "runtime/space.h"
+#include "runtime/parts.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -69,10 +69,33 @@ static void restore_signals(void) {
     pthread_mutex_unlock(&signals.lock);
 }
 
+bool stop_event_open(struct stop_event *event, struct fault *fault) {
+    event->fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    event->users = event->fd >= 0;
+    return event->fd >= 0 || fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
+}
+
+/* False if the event has closed.  */
+static bool use_stop_event(struct stop_event *event) {
+    size_t users = event->users;
+    while (users && !atomic_compare_exchange_weak(&event->users, &users, users + 1))
+        continue;
+    return users;
+}
+
+void stop_event_close(struct stop_event *event) {
+    if (!event->users || --event->users)
+        return;
+    int fd = atomic_exchange(&event->fd, -1);
+    while (event->raisers)
+        thread_let_others_in();
+    close(fd);
+}
+
 static netobj_error *wait_for_stop(netobj_space *space) {
     if (!catch_signals())
         return netobj_error_new(NETOBJ_LIMIT, "netobj_serve: cannot make a descriptor: %s", strerror(errno));
-    struct pollfd events[] = {{space->stop_event, POLLIN, 0}, {signals.event, POLLIN, 0}};
+    struct pollfd events[] = {{space->stop_event->fd, POLLIN, 0}, {signals.event, POLLIN, 0}};
     int failure = 0;
     while (!failure && poll(events, LENGTH_OF(events), -1) < 0)
         failure = errno == EINTR ? 0 : errno;
@@ -85,17 +108,24 @@ netobj_error *netobj_serve(netobj_space *space) {
         return netobj_error_new(NETOBJ_INVALID, "netobj_serve: the space is NULL");
     if (space_is_inherited(space))
         return space_inherited_error(space, "netobj_serve");
-    space_lock(space);
-    space->users++;
-    space_unlock(space);
-    netobj_error *error = wait_for_stop(space);
-    space_lock(space);
-    space->users--;
-    space_unlock(space);
+    space_ref(space);
+    netobj_error *error = NULL;
+    if (use_stop_event(space->stop_event)) {
+        error = wait_for_stop(space);
+        stop_event_close(space->stop_event);
+    }
+    space_unref(space);
     return error;
 }
 
+/* A signal handler may call this, so it takes no lock. */
 void netobj_stop(netobj_space *space) {
-    if (space && space->process == getpid() && space->stop_event >= 0)
-        raise_event(space->stop_event);
+    if (!space || space->process != getpid())
+        return;
+    struct stop_event *event = space->stop_event;
+    event->raisers++;
+    int fd = event->fd;
+    if (fd >= 0)
+        raise_event(fd);
+    event->raisers--;
 }

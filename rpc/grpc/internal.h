@@ -65,8 +65,10 @@ struct grpc_transport {
     struct list servers;
     struct watchdog *watchdog;
     struct completion deaf;
-    size_t batches; /* started and not yet completed */
-    size_t answers; /* to plain calls, among those */
+    size_t batches;               /* started and not yet completed */
+    size_t answers;               /* to plain calls, among those */
+    struct lock answers_lock;     /* It guards the answers that the user has posted. */
+    atomic_size_t posted_answers; /* So many tasks are about to send them. */
     size_t plain_calls;
     struct list certified_plain_calls;  /* whose connections rest on certificates */
     ARRAY(struct remote_end) unwelcome; /* clients whose connections the next review ends */

@@ -8,6 +8,14 @@
 /* A client refuses a status whose metadata is over 8 KiB, and gRPC writes a byte of text as up to three. */
 enum { LONGEST_TEXT = 600 };
 
+/* What the user has said, until a task takes the I/O lock and sends it. */
+struct posted_answer {
+    grpc_byte_buffer *message; /* It may be NULL. */
+    bool is_final, reads_on;
+    grpc_status_code status;
+    grpc_slice text, details;
+};
+
 struct served {
     struct plain_call plain_call;
     struct grpc_transport *transport;
@@ -27,10 +35,18 @@ struct served {
     grpc_slice text;
     grpc_metadata details;
     int cancelled;
+
+    struct posted_answer posted;
+    struct task send_posted;
+    struct ref memory; /* All the uses together have one reference. */
 };
 
 static struct served *served_of(struct plain_call *plain_call) {
     return CONTAINER_OF(plain_call, struct served, plain_call);
+}
+
+static void destroy(struct task *task) {
+    free(CONTAINER_OF(task, struct served, memory.destroy));
 }
 
 static void unuse(struct served *served) {
@@ -43,7 +59,7 @@ static void unuse(struct served *served) {
     grpc_slice_unref(served->details.value);
     free(served->plain_call.method);
     free(served->plain_call.metadata);
-    free(served);
+    ref_drop(&served->memory);
 }
 
 /* ---- Answers */
@@ -75,45 +91,84 @@ static void send_next(struct served *served) {
     }
 }
 
+static grpc_slice status_text(const char *text) {
+    return grpc_slice_from_copied_buffer(text, strnlen(text, LONGEST_TEXT));
+}
+
 static void end_with(struct served *served, grpc_status_code status, const char *text) {
-    served->text = grpc_slice_from_copied_buffer(text, strnlen(text, LONGEST_TEXT));
+    served->text = status_text(text);
     served->status = status;
     served->owes_status = true;
     served->reads_on = false;
     send_next(served);
 }
 
+static void send_posted(struct task *task) {
+    struct served *served = CONTAINER_OF(task, struct served, send_posted);
+    struct grpc_transport *transport = served->transport;
+    lock_acquire(transport->base.user.lock);
+    lock_acquire(&transport->answers_lock);
+    struct posted_answer posted = served->posted;
+    served->posted = (struct posted_answer){0};
+    lock_release(&transport->answers_lock);
+    if (posted.message) {
+        grpc_byte_buffer_destroy(served->next);
+        served->next = posted.message;
+    }
+    if (posted.is_final) {
+        served->reads_on = posted.reads_on;
+        served->owes_status = !posted.reads_on;
+        served->status = posted.status;
+        served->text = posted.text;
+        served->details.value = posted.details;
+    }
+    if (posted.message || posted.is_final)
+        send_next(served);
+    if (posted.is_final)
+        unuse(served);
+    lock_release(transport->base.user.lock);
+    transport->posted_answers--;
+}
+
+/* A later message replaces one that has not been sent. A status with no message follows it. */
+static void post(struct plain_call *plain_call, struct posted_answer answer) {
+    struct served *served = served_of(plain_call);
+    struct grpc_transport *transport = served->transport;
+    lock_acquire(&transport->answers_lock);
+    if (answer.message)
+        grpc_byte_buffer_destroy(served->posted.message);
+    else
+        answer.message = served->posted.message;
+    served->posted = answer;
+    transport->posted_answers++;
+    if (!task_post(&served->send_posted))
+        transport->posted_answers--;
+    lock_release(&transport->answers_lock);
+}
+
 void plain_call_fail(struct plain_call *plain_call, enum status status, const char *text,
                      struct buffer *details) {
-    struct served *served = served_of(plain_call);
+    struct posted_answer answer = {
+        .is_final = true, .status = (grpc_status_code)status, .text = status_text(text)};
     if (details && !details->failed)
-        served->details.value = grpc_slice_from_copied_buffer((const char *)details->bytes, details->size);
+        answer.details = grpc_slice_from_copied_buffer((const char *)details->bytes, details->size);
     if (details)
         buffer_free(details);
-    end_with(served, (grpc_status_code)status, text);
-    unuse(served);
+    post(plain_call, answer);
 }
 
 void plain_call_answer(struct plain_call *plain_call, struct buffer *message, enum sequel sequel) {
-    if (message->failed) {
+    if (message->failed)
         plain_call_fail(plain_call, STATUS_RESOURCE_EXHAUSTED, "out of memory", message);
-        return;
-    }
-    struct served *served = served_of(plain_call);
-    served->next = message_from(message);
-    served->reads_on = sequel == THEN_READ_ON;
-    served->owes_status = sequel == THEN_END;
-    send_next(served);
-    unuse(served);
+    else
+        post(plain_call, (struct posted_answer){message_from(message), .is_final = true,
+                                                .reads_on = sequel == THEN_READ_ON});
 }
 
 void plain_call_update(struct plain_call *plain_call, struct span message) {
-    struct served *served = served_of(plain_call);
     grpc_slice slice = grpc_slice_from_copied_buffer((const char *)message.bytes, message.size);
-    grpc_byte_buffer_destroy(served->next);
-    served->next = grpc_raw_byte_buffer_create(&slice, 1);
+    post(plain_call, (struct posted_answer){.message = grpc_raw_byte_buffer_create(&slice, 1)});
     grpc_slice_unref(slice);
-    send_next(served);
 }
 
 /* ---- Completions */
@@ -166,8 +221,9 @@ static void on_read(struct completion *completion, bool ok) {
 static void on_ended(struct completion *completion, bool ok) {
     struct served *served = CONTAINER_OF(completion, struct served, ended);
     served->has_ended = true;
-    if ((!ok || served->cancelled) && served->plain_call.on_cancel)
-        served->plain_call.on_cancel(served->plain_call.user);
+    const struct transport_user *user = &served->transport->base.user;
+    if ((!ok || served->cancelled) && !served->transport->stopping)
+        user->on_cancel(user->context, &served->plain_call);
     unuse(served);
 }
 
@@ -266,7 +322,9 @@ bool plain_call_accept(struct grpc_transport *transport, const struct arrival *a
                               .uses = 1,
                               .text = grpc_empty_slice(),
                               .details = {.key = grpc_slice_from_static_string("grpc-status-details-bin"),
-                                          .value = grpc_empty_slice()}};
+                                          .value = grpc_empty_slice()},
+                              .send_posted = {.run = send_posted, .owner = &served->memory}};
+    ref_init(&served->memory, destroy);
     transport->plain_calls++;
     if (security_uses_certificates(user->security)) {
         list_append(&transport->certified_plain_calls, &served->certified_node);

@@ -100,17 +100,19 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
     struct look found = {.transport = transport_of(base)};
     struct program_errors *errors = openssl_errors_set_aside();
     const uint64_t *review_at_ms = &found.transport->review_at_ms;
+    lock_acquire(base->user.lock);
     if (*review_at_ms && monotonic_ms() >= *review_at_ms)
         plain_calls_review(found.transport);
     if (*review_at_ms && *review_at_ms < deadline_ms)
         deadline_ms = *review_at_ms;
     stream_read_on(found.transport);
-    pthread_mutex_unlock(base->user.lock);
+    lock_release(base->user.lock);
     if (!spin_until(&found.transport->spin, base->user.spin_mode, look, &found))
         found.event = next_event(found.transport, deadline_ms);
-    pthread_mutex_lock(base->user.lock);
+    lock_acquire(base->user.lock);
     complete(found.transport, found.event);
     openssl_errors_put_back(errors);
+    lock_release(base->user.lock);
 }
 
 static void close_pipe(struct pipe *pipe) {
@@ -146,6 +148,8 @@ static void *destroy_when_idle(void *argument) {
 static void stop(struct transport *base) {
     struct grpc_transport *transport = transport_of(base);
     struct program_errors *errors = openssl_errors_set_aside();
+    while (transport->posted_answers) /* Other threads are about to send these. */
+        sched_yield();
     transport->stopping = true;
     stream_read_on(transport);
     drain(transport, &transport->answers, monotonic_ms() + STOP_MS);
@@ -255,8 +259,10 @@ struct transport *grpc_transport_start(const struct transport_user *user, struct
         return NULL;
     }
     *transport = (struct grpc_transport){
-        .base = {listening_start, stream_dial, stream_write, close_pipe, poll_once, interrupt, stop, *user},
+        .base = {listening_start, stream_dial, stream_write, close_pipe, poll_once, interrupt, stop,
+                 .user = *user},
         .bell_lock = PTHREAD_MUTEX_INITIALIZER,
+        .answers_lock = LOCK_OF_RANK(LOCK_LEAF),
         .queue = grpc_completion_queue_create_for_next(NULL),
         .bell_channel = grpc_lame_client_channel_create("bell", GRPC_STATUS_UNAVAILABLE, ""),
         .quota = grpc_resource_quota_create(NULL)};

@@ -1,9 +1,11 @@
 /* TLS 1.3 as a pipe of frames around a pipe of bytes. OpenSSL sees only memory, so it never blocks or raises
  * a signal. */
 #include "base/list.h"
+#include "handshake.netobj.h"
 #include "rpc/encoding.h"
-#include "rpc/mux.h"
+#include "rpc/frame.h"
 #include "rpc/security/internal.h"
+#include "rpc/transport.h"
 
 #include <arpa/inet.h>
 #include <stdio.h>
@@ -101,6 +103,11 @@ static bool write_tls(struct pipe *pipe, const struct run *run) {
     openssl_errors_put_back(errors);
     tls->owes_written = tls->inner_is_busy;
     return !tls->inner_is_busy;
+}
+
+static bool move_tls(struct pipe *pipe, struct transport *to) {
+    struct pipe *inner = CONTAINER_OF(pipe, struct tls, pipe)->inner;
+    return inner && inner->transport->move && inner->transport->move(inner, to);
 }
 
 /* ---- The handshake */
@@ -302,7 +309,7 @@ static bool start_session(struct tls *tls) {
 
 struct pipe *tls_wrap(struct pipe *inner, struct security *security, struct tls_role role) {
     static const struct pipe_events events = {on_opened, on_received, on_written, on_closed};
-    static const struct transport layer = {.write = write_tls, .close = close_tls};
+    static const struct transport layer = {.write = write_tls, .close = close_tls, .move = move_tls};
     struct tls *tls = malloc(sizeof *tls);
     if (!tls) {
         inner->transport->close(inner);

@@ -39,6 +39,7 @@ struct socket_transport {
     struct list listeners;
     struct list due;    /* streams with something to do that epoll won't tell of */
     struct list closed; /* streams that the current poll may still look at */
+    atomic_bool has_closed;
 
     /* The rest belongs to the thread that polls. It spins on hot rings, and the others ring their sockets. */
     struct stream *hot[MAX_HOT];
@@ -123,7 +124,7 @@ void socket_stream_await(struct stream *stream, uint32_t events, void (*on_ready
 void socket_stream_open(struct stream *stream);
 void socket_stream_serve(struct stream *stream);
 
-/* The first needs no mutex, and says whether it has read anything. If so the second must come next. */
+/* The first needs no lock, and says whether it has read anything. If so the second must come next. */
 bool socket_stream_read_ahead(struct stream *stream);
 void socket_stream_take_input(struct stream *stream);
 

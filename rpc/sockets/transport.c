@@ -154,6 +154,8 @@ static void interrupt(struct transport *base) {
 void sockets_make_due(struct stream *stream) {
     struct socket_transport *transport = stream->watched.transport;
     list_append(stream->is_closed ? &transport->closed : &transport->due, &stream->node);
+    if (stream->is_closed)
+        transport->has_closed = true;
     interrupt(&transport->base);
 }
 
@@ -184,8 +186,7 @@ void sockets_heat(struct stream *stream) {
 }
 
 static void free_closed(struct socket_transport *transport) {
-    if (list_is_empty(&transport->closed))
-        return;
+    transport->has_closed = false;
     if (transport->favourite && transport->favourite->is_closed)
         transport->favourite = NULL;
     for (size_t i = transport->hot_count; i > 0; i--)
@@ -195,7 +196,26 @@ static void free_closed(struct socket_transport *transport) {
         socket_stream_free(stream);
 }
 
-/* ---- Polling. Looking and sleeping are done without the mutex. */
+static bool move(struct pipe *pipe, struct transport *to) {
+    struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
+    struct watched *watched = &stream->watched;
+    struct socket_transport *from = watched->transport;
+    struct epoll_event interest = {watched->events, {watched}};
+    if (stream->failure || epoll_ctl(sockets_of(to)->epoll, EPOLL_CTL_ADD, watched->fd, &interest) != 0)
+        return false;
+    epoll_ctl(from->epoll, EPOLL_CTL_DEL, watched->fd, NULL);
+    if (from->favourite == stream)
+        from->favourite = NULL;
+    for (size_t i = 0; stream->is_hot; i++)
+        if (from->hot[i] == stream)
+            cool(from, i);
+    watched->transport = sockets_of(to);
+    pipe->transport = to;
+    sockets_make_due(stream); /* Its ring may have input for which no bell will come. */
+    return true;
+}
+
+/* ---- Polling. Looking and sleeping are done without the lock. */
 
 struct findings {
     struct socket_transport *transport;
@@ -259,16 +279,16 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
     found.transport = transport;
     found.has_read_ahead = false;
     found.count = 0;
-    free_closed(transport);
-    if (transport->hot_count ||
-        (transport->favourite && (transport->favourite->partial.size || transport->favourite->owes_written)))
-        transport->favourite = NULL;
-    pthread_mutex_unlock(base->user.lock);
+    if (transport->has_closed) {
+        lock_acquire(base->user.lock);
+        free_closed(transport);
+        lock_release(base->user.lock);
+    }
     if (!spin_until(&transport->spin, base->user.spin_mode, look, &found))
         sleep_until(&found, deadline_ms);
     if (atomic_load(&transport->state) != AWAKE)
         atomic_store(&transport->state, AWAKE);
-    pthread_mutex_lock(base->user.lock);
+    lock_acquire(base->user.lock);
     if (found.has_read_ahead)
         socket_stream_take_input(transport->favourite);
     for (int i = 0; i < found.count; i++) {
@@ -279,6 +299,10 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
     for (size_t i = 0; i < transport->hot_count; i++)
         socket_stream_serve(transport->hot[i]);
     serve_due(transport);
+    if (transport->hot_count ||
+        (transport->favourite && (transport->favourite->partial.size || transport->favourite->owes_written)))
+        transport->favourite = NULL;
+    lock_release(base->user.lock);
 }
 
 /* ---- The transport's life */
@@ -306,7 +330,7 @@ struct transport *socket_transport_start(const struct transport_user *user, stru
         return NULL;
     }
     transport->base = (struct transport){
-        listen_on, dial, socket_stream_write, socket_stream_close, poll_once, interrupt, stop, *user};
+        listen_on, dial, socket_stream_write, socket_stream_close, poll_once, interrupt, stop, move, *user};
     transport->epoll = epoll_create1(EPOLL_CLOEXEC);
     transport->bell = transport->epoll < 0 ? -1 : new_event();
     transport->spare = -1;

@@ -1,14 +1,47 @@
 /* A call's arguments. Outputs are built in memory of the library's and handed over only on success, which is
  * what leaves an `inout` untouched and an `out` zeroed on failure. */
-#include "runtime/calls/server/method.h"
+#include "runtime/calls/arguments.h"
 
 #include "base/wire.h"
+#include "rpc/types.h"
 
 #include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum { MOST_LENT = 64 };
+
+/* ---- Operations */
+
+static const netobj_parameter lookup_result = {"result", RESULT_ID, NETOBJ_OUT, .type = &netobj_Object_type};
+const netobj_operation lookup_operation = {
+    .name = "lookup", .parameters = &lookup_result, .parameter_count = 1};
+
+bool operations_match(const netobj_operation *a, const netobj_operation *b) {
+    if (a->parameter_count != b->parameter_count || a->role != b->role)
+        return false;
+    for (size_t i = 0; i < a->parameter_count; i++) {
+        const netobj_parameter *one = &a->parameters[i], *other = &b->parameters[i];
+        if (one->direction != other->direction || !types_match(one->type, other->type))
+            return false;
+    }
+    return true;
+}
+
+const netobj_type *operation_exception(const netobj_operation *operation, const char *name) {
+    for (size_t i = 0; i < operation->raise_count; i++)
+        if (strcmp(operation->raises[i]->name, name) == 0)
+            return operation->raises[i];
+    return NULL;
+}
+
+const netobj_parameter *operation_reference_result(const netobj_operation *operation) {
+    const netobj_parameter *last =
+        operation->parameter_count ? &operation->parameters[operation->parameter_count - 1] : NULL;
+    return last && last->id == RESULT_ID && last->type->kind == NETOBJ_KIND_REFERENCE ? last : NULL;
+}
+
+/* ---- Arguments */
 
 static size_t padded(size_t size) {
     return (size + alignof(max_align_t) - 1) / alignof(max_align_t) * alignof(max_align_t);

@@ -2,7 +2,7 @@
 #include "runtime/calls/call.h"
 
 #include "base/thread.h"
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -91,6 +91,15 @@ bool ending_fault(struct fault *fault, netobj_code ending) {
 
 netobj_error *ending_error(netobj_code ending) {
     return netobj_error_new(ending, "%s", ending_text(ending));
+}
+
+bool call_wait(netobj_space *space, struct condition *condition, const netobj_call *call,
+               struct fault *fault) {
+    netobj_code ending = call ? call_ending(call) : NETOBJ_OK;
+    if (ending)
+        return ending_fault(fault, ending);
+    heap_wait(space, condition, call ? monotonic_ms() + LOOK_AT_CALL_MS : UINT64_MAX);
+    return true;
 }
 
 bool netobj_call_is_cancelled(const netobj_call *call) {

@@ -1,10 +1,13 @@
-/* A netobj_call: the program's own, a method's, or the one that a future has for its hooks. */
+/* This folder has what both ends of a call need: the netobj_call, hooks, arguments and messages. server/ has
+ * the owner's end, and client/ the caller's, which uses the owner's end for calls within the space.
+ *
+ * A netobj_call is the program's own, a method's, or the one that a future has for its hooks. */
 #ifndef RUNTIME_CALLS_CALL_H
 #define RUNTIME_CALLS_CALL_H
 
-#include "base/fault.h"
-#include "base/list.h"
+#include "base/pool.h"
 #include "rpc/principal.h"
+#include "runtime/scheduling/scheduler.h"
 
 #include <netobj/netobj.h>
 #include <stdatomic.h>
@@ -39,18 +42,7 @@ struct netobj_call {
     void *notes[MAX_HOOKS];
 };
 
-/* Calls that wait or run, as the options `calls` and `max-backlog` bound them. */
-struct load {
-    size_t calls, bytes;
-};
-
-/* Under the option `debug`: the memory of the latest calls that have ended, in a ring. */
-struct ended_calls {
-    void **blocks; /* NULL until the first */
-    size_t oldest;
-};
-
-/* ---- call.c. No space's lock is needed, but where one is taken. */
+/* ---- call.c. These need no lock, but for call_wait. */
 
 /* `parent` may be NULL. Either way the caller clears it. False if memory ran out. */
 bool call_derive(netobj_call *call, const netobj_call *parent);
@@ -72,29 +64,35 @@ const char *ending_text(netobj_code ending);
 bool ending_fault(struct fault *fault, netobj_code ending); /* false, like fault_set */
 netobj_error *ending_error(netobj_code ending);
 
+/* Calls heap_wait on behalf of a call, which may be NULL. False once the call has ended. */
+bool call_wait(netobj_space *space, struct condition *condition, const netobj_call *call,
+               struct fault *fault);
+
 /* Takes a copy of metadata that nobody has checked. */
 bool call_take_metadata(netobj_call *call, struct span metadata, struct fault *fault);
 
 /* The first value for the key, or NULL. */
 const char *metadata_find(struct span metadata, const char *key);
 
-/* ---- scopes.c: how a cancellation reaches the futures of a call, in any space */
+/* ---- scopes.c: how a cancellation reaches the futures of a call, in any space. Any lock may be held. */
 
+/* A future's place among those that were started with one call. */
 struct scope_member {
+    /* This keeps the member's memory until `cancel` is called. */
+    void (*keep)(struct scope_member *member);
+    /* Unlocked. */
+    void (*cancel)(struct scope_member *member, netobj_code ending);
     struct scope *scope;
     struct list node;
 };
 
 /* False if memory ran out. */
-bool scope_join(netobj_call *parent, netobj_future *future);
-void scope_leave(netobj_future *future);
+bool scope_join(netobj_call *parent, struct scope_member *member);
+void scope_leave(struct scope_member *member);
 void scope_unref(struct scope *scope);
 
-/* Cancels a call. Its futures follow soon, from the collector's thread. */
-void call_cancel_soon(netobj_space *space, netobj_call *call, netobj_code ending);
-
-/* Does that. It drops the lock meanwhile. */
-void scopes_tend(netobj_space *space);
+/* Cancels a call. Its futures follow once this thread holds no lock. */
+void call_cancel(netobj_call *call, netobj_code ending);
 
 /* ---- hooks.c */
 
@@ -110,5 +108,26 @@ struct hooks {
 /* Unlocked. The second follows the first in any case. */
 netobj_error *hooks_run_before(const struct hooks *hooks, netobj_call *call);
 void hooks_run_after(const struct hooks *hooks, netobj_call *call, const netobj_error *error);
+
+/* ---- memory.c */
+
+/* The space's part for both ends of calls. */
+struct calls {
+    struct hooks hooks[2]; /* They go by netobj_side, and reading them takes no lock. */
+
+    /* The option `debug` keeps the memory of the latest calls that have ended, in a ring. */
+    void **ended; /* It is NULL until the first. */
+    size_t oldest_ended;
+};
+
+/* Gives the memory of a future or a request back to its pool. Under the option `debug`, which makes no call
+ * light, the memory stays intact for a while, so that a late use finds out what happened. */
+void call_memory_give_back(netobj_space *space, struct pool *pool, void *block, size_t size);
+
+/* Frees what the option `debug` has kept. */
+void call_memory_free(netobj_space *space);
+
+/* Returns a zeroed array with an item for each poller, which the caller frees. NULL if memory ran out. */
+void *shards_new(const netobj_space *space, size_t item_size);
 
 #endif

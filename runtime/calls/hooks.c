@@ -1,6 +1,5 @@
 /* The program's hooks around calls. */
-#include "runtime/errors.h"
-#include "runtime/space.h"
+#include "runtime/calls/call.h"
 
 netobj_error *netobj_add_hooks(netobj_space *space, netobj_side side, netobj_before_hook *before,
                                netobj_after_hook *after, void *context) {
@@ -9,8 +8,8 @@ netobj_error *netobj_add_hooks(netobj_space *space, netobj_side side, netobj_bef
                                 "netobj_add_hooks: it takes a space and one of the two sides");
     if (space_is_inherited(space))
         return space_inherited_error(space, "netobj_add_hooks");
-    struct hooks *hooks = &space->hooks[side];
-    space_lock(space);
+    struct hooks *hooks = &space->calls->hooks[side];
+    heap_lock(space);
     size_t count = hooks->count;
     if (count < MAX_HOOKS) {
         hooks->items[count].before = before;
@@ -18,7 +17,7 @@ netobj_error *netobj_add_hooks(netobj_space *space, netobj_side side, netobj_bef
         hooks->items[count].context = context;
         hooks->count++;
     }
-    space_unlock(space);
+    heap_unlock(space);
     return count < MAX_HOOKS
                ? NULL
                : netobj_error_new(NETOBJ_LIMIT, "netobj_add_hooks: that side has %d pairs already",

@@ -9,9 +9,8 @@ enum {
     REFERENCE_WEIGHT = 512 /* its entry, slot and surrogate, and its dirty and clean calls */
 };
 
-/* A small message does not keep a large buffer. */
 static bool take_bytes(struct incoming *incoming, struct message_in *message) {
-    if (message->home && message->bytes.size >= message->home->capacity / 4) {
+    if (message_fills_home(*message)) {
         incoming->bytes = *message->home;
         *message->home = (struct buffer){0};
         return true;
@@ -36,6 +35,7 @@ static bool take_table(struct incoming *incoming, const netobj_space *space, str
 bool incoming_open(struct incoming *incoming, const netobj_space *space, struct message_in message,
                    const netobj_type *header_type, void *header, struct fault *fault) {
     struct span fields[FIELD_TICKET + 1] = {{0}};
+    incoming->space = space;
     if (!take_bytes(incoming, &message))
         return fault_no_memory(fault);
     for (struct span in = message.bytes; in.size;) {
@@ -85,7 +85,7 @@ static bool fill_slot(netobj_space *space, const struct connection *from, const 
                              .hint = table->lineages.items[wirerep->lineage],
                              .offer = wirerep->offer};
     const wire_Owner *owner = &table->owners.items[wirerep->owner];
-    if (same_space(owner->id, space->gc.id))
+    if (same_space(owner->id, gc_of(space)->id))
         return true;
     if (strlen(owner->addresses) >= ADDRESS_LIST_SIZE)
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a list of addresses is too long");
@@ -116,15 +116,15 @@ void incoming_start(struct incoming *incoming, netobj_space *space, const struct
         arrival->slots[arrival->count++] = *target;
     incoming->handles = most > 1 ? (void *)(arrival->slots + most) : &incoming->only_handle;
     arrival->sender = sender ? &sender->gc : NULL;
-    space->readers.work += carried;
-    gc_arrive(&space->gc, arrival, monotonic_ms());
+    this_thread()->reader.heap_work += carried;
+    gc_arrive(gc_of(space), arrival, monotonic_ms());
     incoming->then = arrival->outcome == GC_PENDING ? then : NULL;
     peers_send_dirty_calls(space, arrival);
 }
 
 void incoming_decline(struct incoming *incoming, netobj_space *space, struct peer *sender) {
     if (sender)
-        gc_decline(&space->gc, &sender->gc, incoming->arrival.ticket);
+        gc_decline(gc_of(space), &sender->gc, incoming->arrival.ticket);
 }
 
 struct concrete *incoming_target(const struct incoming *incoming) {
@@ -197,10 +197,10 @@ void incoming_close(struct incoming *incoming, netobj_space *space) {
     struct gc_arrival *arrival = &incoming->arrival;
     if (incoming_is_pending(incoming)) {
         incoming->then = NULL;
-        gc_give_up(&space->gc, arrival);
+        gc_give_up(gc_of(space), arrival);
     }
     for (size_t i = 0; arrival->outcome == GC_ARRIVED && i < arrival->count; i++)
-        gc_release(&space->gc, arrival->slots[i].object);
+        gc_release(gc_of(space), arrival->slots[i].object);
     if (arrival->slots != &incoming->only_slot)
         free(arrival->slots);
     arrival->slots = NULL;

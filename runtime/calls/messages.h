@@ -6,6 +6,7 @@
 
 #include "calls.netobj.h"
 #include "rpc/encoding.h"
+#include "runtime/calls/call.h"
 #include "runtime/connections/connections.h"
 #include "runtime/heap/heap.h"
 
@@ -65,7 +66,8 @@ struct envelope {
     bool may_wait;            /* as for connection_send */
 };
 
-/* A pipelined handle goes as the name of its call's answer. On failure nothing was sent or pinned. */
+/* A pipelined handle goes as the name of its call's answer. On failure nothing was sent or pinned. The lock
+ * of the connection's poller is enough for a message with no references. */
 bool outgoing_send(struct outgoing *outgoing, struct connection *connection, struct envelope envelope,
                    struct fault *fault);
 
@@ -82,7 +84,7 @@ bool slots_decode(const netobj_space *space, struct span values, struct handle *
 
 /* Zeroed is empty. */
 struct incoming {
-    const netobj_space *space; /* once it has started */
+    const netobj_space *space;
     struct buffer bytes;
     struct span values;
     wire_References references;
@@ -121,7 +123,8 @@ struct concrete *incoming_target(const struct incoming *incoming);
 bool incoming_decode(const struct incoming *incoming, const netobj_type *type, void *value,
                      struct fault *fault);
 
-/* Drops the roots that it has. It may be closed again, but not used. */
+/* Drops the roots that it has, and so takes no lock if it has no references. It may be closed again, but not
+ * used. */
 void incoming_close(struct incoming *incoming, netobj_space *space);
 
 /* For the collector's host. */

@@ -1,4 +1,4 @@
-#include "runtime/calls/client/future.h"
+#include "runtime/calls/messages.h"
 
 #include <stdlib.h>
 
@@ -51,7 +51,7 @@ static bool list_pins(struct outgoing *outgoing, struct handle *extra_pin, struc
 }
 
 static bool pin(struct connection *connection, struct pins *pins, struct fault *fault) {
-    struct gc *gc = &connection->space->gc;
+    struct gc *gc = gc_of(connection->space);
     struct gc_peer *receiver = &connection->peer->gc;
     if (!gc_may_hold(gc, receiver, pins->objects, pins->count))
         return fault_set(
@@ -84,7 +84,7 @@ static bool write_references(struct outgoing *outgoing, struct connection *conne
     if (fits && pins->count)
         encode_field(&(struct encoder){.out = out}, FIELD_TICKET, &gc_Ticket_type, &pins->ticket);
     else if (pins->count)
-        gc_stay(&connection->space->gc, &connection->peer->gc, pins->ticket);
+        gc_stay(gc_of(connection->space), &connection->peer->gc, pins->ticket);
     return fits;
 }
 

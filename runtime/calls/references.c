@@ -1,5 +1,5 @@
 /* The table of the references in a message or a text, to and from its bytes. */
-#include "runtime/calls/client/future.h"
+#include "runtime/calls/messages.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +17,7 @@ static int64_t position_in(struct set *seen, const void *key) {
 
 static wire_Owner describe_owner(netobj_space *space, struct gc_peer *owner) {
     if (!owner)
-        return (wire_Owner){.id = space->gc.id, .addresses = space->addresses};
+        return (wire_Owner){.id = gc_of(space)->id, .addresses = space->network->addresses};
     const struct peer *peer = peer_of(owner);
     return (wire_Owner){owner->id, peer->addresses, peer->told_by == BY_A_REMOTE_PEER,
                         peer->dialer.relays[WORKING_RELAY]};
@@ -31,7 +31,7 @@ void references_encode(netobj_space *space, struct set *handles, const gc_Offer 
         struct handle *handle = set_at(handles, i)->key;
         if (!handle || promise_of(handle)) {
             encode_field(&encoder, FIELD_OBJECTS, &wire_WireRep_type,
-                         &(wire_WireRep){.answer = handle ? promise_of(handle)->future->sent.id : 0});
+                         &(wire_WireRep){.answer = handle ? *promise_of(handle)->answer : 0});
             continue;
         }
         uint32_t known_owners = owners.count, known_lineages = lineages.count;

@@ -20,8 +20,8 @@ static bool has_faster_offer(const struct connection *connection, const char *ad
     struct address offer;
     for (size_t i = 0; address_ranked(addresses, i, &offer) && offer.scheme < connection->approach.scheme;
          i++)
-        if (!dial_rules_object(&space->dial_rules, &offer, connection_as_teller(connection),
-                               security_is_on(space->endpoint.security)))
+        if (!dial_rules_object(&space->network->dial_rules, &offer, connection_as_teller(connection),
+                               security_is_on(space->network->endpoint.security)))
             return true;
     return false;
 }
@@ -31,7 +31,7 @@ bool approach_takes_detour(struct connection *connection, gc_SpaceId id, const c
     struct connection *older = connection_to(connection->space, id);
     struct address best;
     approach->id = id;
-    if (same_space(id, connection->space->gc.id)) {
+    if (same_space(id, gc_of(connection->space)->id)) {
         approach->detour = LEADS_HOME;
     } else if (older) {
         approach->detour = HAS_OLDER_CONNECTION;
@@ -47,7 +47,7 @@ bool approach_takes_detour(struct connection *connection, gc_SpaceId id, const c
 }
 
 static struct connection *find_by_address(netobj_space *space, const char *address) {
-    LIST_EACH (struct connection, connection, &space->connections, node)
+    LIST_EACH (struct connection, connection, &space->network->connections, node)
         if (connection->state <= CONNECTION_READY && !connection->expected &&
             !connection->approach.must_reach && connection->address &&
             strcmp(connection->address, address) == 0)
@@ -68,51 +68,55 @@ static struct connection *dial(netobj_space *space, const struct address *addres
     return connection;
 }
 
-/* Returns the ready connection that it leads to, or NULL. `connection` may be NULL, and is valid until the
- * lock is next dropped. */
-static struct connection *await(struct connection *connection, const netobj_call *call, struct fault *fault) {
+/* How an import waits. */
+struct waiting {
+    import_wait *wait;
+    const netobj_call *call;
+};
+
+/* Returns the ready connection that `connection`, which may be NULL, leads to. NULL with a fault. */
+static struct connection *await(struct connection *connection, struct waiting waiting, struct fault *fault) {
     if (!connection)
         return NULL;
-    connection->users++;
+    netobj_space *space = connection_ref(connection)->space;
     while (connection->state < CONNECTION_READY &&
-           space_wait_within(connection->space, &connection->space->connections_changed, call, fault))
+           waiting.wait(space, &space->network->connections_changed, waiting.call, fault))
         continue;
     connection_unref(connection);
     if (connection->state < CONNECTION_READY)
         return NULL;
     *fault = connection->fault;
     if (connection->approach.detour == HAS_OLDER_CONNECTION)
-        return connection_to(connection->space, connection->approach.id);
+        return connection_to(space, connection->approach.id);
     return connection->state == CONNECTION_READY ? connection : NULL;
 }
 
 /* Tries the faster addresses, and in the end the first one again. It dials that even if the call has ended,
  * for the sake of the next import. */
-static struct connection *take_offers(struct connection *first, const struct address *address,
-                                      const netobj_call *call, struct fault *fault) {
+static struct connection *take_offers(const struct connection *first, const struct address *address,
+                                      struct waiting waiting, struct fault *fault) {
     netobj_space *space = first->space;
     struct approach only_that_space = {.must_reach = true, .id = first->approach.id};
     struct connection *found = NULL;
     struct address offer;
-    first->users++;
     for (size_t i = 0;
          !found && address_ranked(first->approach.offers, i, &offer) && offer.scheme < address->scheme; i++)
-        found = await(dial(space, &offer, connection_as_teller(first), only_that_space, fault), call, fault);
-    connection_unref(first);
+        found =
+            await(dial(space, &offer, connection_as_teller(first), only_that_space, fault), waiting, fault);
     if (!found)
-        return await(dial(space, address, BY_THE_PROGRAM, (struct approach){0}, fault), call, fault);
+        return await(dial(space, address, BY_THE_PROGRAM, (struct approach){0}, fault), waiting, fault);
     found->approach.must_reach = false;
-    replace_text(&found->address, address->text); /* for the next import */
+    replace_text(&found->address, address->text); /* The next import finds it by this. */
     return found;
 }
 
 static bool is_own(const netobj_space *space, const char *address) {
-    return space->address &&
-           (strcmp(space->address, address) == 0 || strcmp(space->listen_address, address) == 0);
+    return space->network->address && (strcmp(space->network->address, address) == 0 ||
+                                       strcmp(space->network->listen_address, address) == 0);
 }
 
-bool connections_await_address(netobj_space *space, const struct address *address, const netobj_call *call,
-                               struct connection **found, struct fault *fault) {
+bool connections_await_address(netobj_space *space, const struct address *address, import_wait *wait,
+                               const netobj_call *call, struct connection **found, struct fault *fault) {
     *found = NULL;
     if (space->state < SPACE_LEAVING && is_own(space, address->text))
         return true;
@@ -120,10 +124,11 @@ bool connections_await_address(netobj_space *space, const struct address *addres
     if (!connection &&
         !(connection = dial(space, address, BY_THE_PROGRAM, (struct approach){.takes_offers = true}, fault)))
         return false;
-    *found = await(connection, call, fault);
-    if (connection->approach.detour == LEADS_HOME)
-        return true;
+    struct waiting waiting = {wait, call};
+    *found = await(connection_ref(connection), waiting, fault);
+    bool leads_home = connection->approach.detour == LEADS_HOME;
     if (!*found && connection->approach.detour == HAS_OFFERS)
-        *found = take_offers(connection, address, call, fault);
-    return *found != NULL;
+        *found = take_offers(connection, address, waiting, fault);
+    connection_unref(connection);
+    return *found || leads_home;
 }

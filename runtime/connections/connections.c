@@ -2,111 +2,140 @@
 #include "runtime/connections/connections.h"
 #include "gc/tree/indirect.h"
 
-#include "runtime/calls/client/future.h"
-#include "runtime/calls/server/server.h"
-
 #include <stdlib.h>
 #include <string.h>
 
 enum { HASTY_HANDSHAKE_MS = 2000, DAWDLING_MS = 1000, PARTING_MS = 500, MOST_REFUSED = 64 };
 
-static void close_by(struct connection *connection, uint64_t deadline) {
-    connection->deadline = deadline;
-    list_append(&connection->space->unsettled_connections, &connection->unsettled_node);
-    collector_wake(connection->space);
+static void on_failure(netobj_space *space, struct deferred *deferred) {
+    struct connection *connection = CONTAINER_OF(deferred, struct connection, failure_timer.deferred);
+    (void)space;
+    connection_close(connection, &connection->failure);
 }
 
 void connection_close_soon(struct connection *connection, const struct fault *fault) {
-    if (connection->state == CONNECTION_CLOSED)
+    poller_join(connection->poller);
+    if (connection->state == CONNECTION_CLOSED || timer_is_pending(&connection->failure_timer))
         return;
-    connection->fault = *fault;
-    close_by(connection, 0);
+    connection->failure = *fault;
+    timer_start_on(connection->poller, &connection->failure_timer, 0);
 }
 
 void connections_tell_changed(netobj_space *space) {
-    pthread_cond_broadcast(&space->connections_changed);
-    deferred_post_all(space, &space->awaiting_connections);
+    condition_signal(&space->network->connections_changed);
+    deferred_post_all(space, &space->network->awaiting_connections);
 }
 
-struct connection *connection_start(netobj_space *space, struct poller *poller, struct pipe *pipe,
-                                    bool dialled, uint64_t handshake_ms) {
-    struct connection *connection = calloc(1, sizeof *connection);
-    if (!connection) {
-        pipe->transport->close(pipe);
+static void on_deadline(netobj_space *space, struct deferred *deferred) {
+    static const struct fault slow = {NETOBJ_LIMIT,
+                                      "the handshake took longer than its option `handshake-timeout`"};
+    struct connection *connection = CONTAINER_OF(deferred, struct connection, deadline.deferred);
+    (void)space;
+    if (connection->state < CONNECTION_READY && !connection->mux.dialled)
+        connection_reject(connection, &slow);
+    else
+        connection_close(connection, &connection->fault);
+}
+
+static void untally(struct connection *connection) {
+    if (connection->tally)
+        --*connection->tally;
+    connection->tally = NULL;
+}
+
+static void destroy(struct task *task) {
+    struct connection *connection = CONTAINER_OF(task, struct connection, memory.destroy);
+    netobj_space *space = connection->space;
+    heap_lock(space);
+    untally(connection);
+    heap_unlock(space);
+    operation_table_free(&connection->operations);
+    free(connection->address);
+    free(connection->approach.offers);
+    free(connection);
+    space_unref(space);
+}
+
+struct connection *connection_start(struct poller *poller, struct poller *io, bool dialled,
+                                    uint64_t handshake_ms) {
+    netobj_space *space = poller->space;
+    struct network *network = space->network;
+    struct connection *connection = malloc(sizeof *connection);
+    if (!connection)
         return NULL;
-    }
-    connection->space = space;
-    connection->poller = poller;
-    connection->id = ++space->last_connection;
-    connection->asked_at = GC_NEVER;
-    connection->started_at = monotonic_ms();
-    list_init(&connection->awaiting_credit);
-    mux_start(&connection->mux, &space->endpoint, pipe, dialled);
-    connection->mux.is_paced = poller == &space->readers.pollers[GRPC_POLLER];
-    list_append(&space->connections, &connection->node);
+    *connection = (struct connection){.space = space,
+                                      .id = ++network->last_connection,
+                                      .poller = poller,
+                                      .cork.flush = connection_flush_cork,
+                                      .failure_timer.deferred.run = on_failure,
+                                      .started_at = monotonic_ms(),
+                                      .deadline.deferred.run = on_deadline,
+                                      .asked_at = GC_NEVER};
+    space_ref(space);
+    ref_init(&connection->memory, destroy);
+    list_init(&connection->awaiting_progress);
+    warm_targets_init(&connection->warm);
+    mux_init(&connection->mux, &network->endpoint, poller->lock, dialled);
+    connection->mux.is_paced = io->index != HANDSHAKE_POLLER;
+    connection_init_io(connection, io);
+    list_append(&network->connections, &connection->node);
+    network->open_pipes++;
     fault_set(&connection->fault, NETOBJ_UNREACHABLE,
               "cannot connect: no answer in %u ms (see the option `handshake-timeout`)",
               (unsigned)handshake_ms);
-    close_by(connection, connection->started_at + handshake_ms);
+    timer_start(space, &connection->deadline, connection->started_at + handshake_ms);
     return connection;
 }
 
-/* So that connections which never say who they are can't keep others out. */
-bool connections_make_room(void *context) {
-    netobj_space *space = context;
-    LIST_EACH (struct connection, connection, &space->unsettled_connections, unsettled_node) {
-        if (connection->state != CONNECTION_CONNECTING || connection->tally != &space->accepted_count)
-            continue;
-        if (monotonic_ms() <= connection->started_at + DAWDLING_MS)
-            break;
-        connection_close(connection, &connection->fault);
-        return true;
-    }
-    return false;
+/* Connections that never say who they are must not keep others out. */
+bool connections_make_room(netobj_space *space) {
+    struct connection *oldest =
+        LIST_FIRST_ITEM(&space->network->handshakes, struct connection, handshake_node);
+    bool dawdles = oldest && monotonic_ms() > oldest->started_at + DAWDLING_MS;
+    if (dawdles)
+        connection_close(oldest, &oldest->fault);
+    return dawdles;
 }
 
-struct connection *connection_accept(netobj_space *space, struct poller *poller, struct pipe *pipe) {
+struct connection *connection_accept(struct poller *poller, struct poller *io) {
     static const struct fault full = {NETOBJ_LIMIT, "it has as many as its option `max-connections` allows"};
-    if (space->accepted_count >= space->limits.connections)
+    netobj_space *space = poller->space;
+    struct network *network = space->network;
+    if (network->accepted_count >= space->limits.connections)
         connections_make_room(space);
-    bool is_refused = space->accepted_count >= space->limits.connections;
-    if (space->state >= SPACE_LEAVING || (is_refused && space->refused >= MOST_REFUSED)) {
+    bool is_refused = network->accepted_count >= space->limits.connections;
+    if (space->state >= SPACE_LEAVING || (is_refused && network->refused >= MOST_REFUSED)) {
         if (is_refused)
             LOG(space, WARNING, "refused a connection: %s", full.text);
-        pipe->transport->close(pipe);
         return NULL;
     }
-    struct connection *connection = connection_start(
-        space, poller, pipe, false, is_refused ? HASTY_HANDSHAKE_MS : space->limits.handshake_ms);
-    if (connection) {
-        connection->mux.refusal = is_refused ? &full : NULL;
-        connection->tally = is_refused ? &space->refused : &space->accepted_count;
-        ++*connection->tally;
-    }
+    struct connection *connection =
+        connection_start(poller, io, false, is_refused ? HASTY_HANDSHAKE_MS : space->limits.handshake_ms);
+    if (!connection)
+        return NULL;
+    connection->mux.refusal = is_refused ? &full : NULL;
+    connection->tally = is_refused ? &network->refused : &network->accepted_count;
+    ++*connection->tally;
+    if (!is_refused)
+        list_append(&network->handshakes, &connection->handshake_node);
     return connection;
-}
-
-void connections_accept(void *context, struct transport *transport, struct pipe *pipe) {
-    netobj_space *space = context;
-    struct poller *pollers = space->readers.pollers;
-    connection_accept(
-        space, &pollers[pollers[GRPC_POLLER].transport == transport ? GRPC_POLLER : SOCKET_POLLER], pipe);
 }
 
 struct connection *connection_dial(netobj_space *space, const struct address *address, enum chooser chooser,
                                    bool has_fallback, struct fault *fault) {
+    struct network *network = space->network;
     const char *objection =
-        dial_rules_object(&space->dial_rules, address, chooser, security_is_on(space->endpoint.security));
-    if (objection)
+        dial_rules_object(&network->dial_rules, address, chooser, security_is_on(network->endpoint.security));
+    if (objection) {
         fault_set(fault, NETOBJ_UNREACHABLE, "cannot connect: %s", objection);
-    struct poller *poller = objection ? NULL : readers_poller_for(space, address->scheme, fault);
-    if (!poller)
         return NULL;
+    }
+    struct poller *poller =
+        &space->scheduler->pollers[address->scheme == SCHEME_GRPC ? GRPC_POLLER : HANDSHAKE_POLLER];
     uint64_t time = space->limits.handshake_ms;
     time = has_fallback && time > HASTY_HANDSHAKE_MS ? HASTY_HANDSHAKE_MS : time;
     char *text = strdup(address->text);
-    struct pipe *pipe = text ? poller->transport->dial(poller->transport, address, chooser) : NULL;
-    struct connection *connection = pipe ? connection_start(space, poller, pipe, true, time) : NULL;
+    struct connection *connection = text ? connection_start(poller, poller, true, time) : NULL;
     if (!connection) {
         free(text);
         fault_no_memory(fault);
@@ -114,27 +143,21 @@ struct connection *connection_dial(netobj_space *space, const struct address *ad
     }
     connection->address = text;
     connection->chooser = chooser;
+    connection_request_io(connection, IO_DIAL);
     return connection;
 }
 
 bool connection_is_stalled(const struct connection *connection) {
-    const struct gc *gc = &connection->space->gc;
+    const struct gc *gc = gc_of(connection->space);
     return connection->asked_at != GC_NEVER &&
            gc->now - connection->asked_at > connection->peer->gc.lease_ms / 4;
 }
 
 /* ---- Ending */
 
-void connection_unref(struct connection *connection) {
-    if (--connection->users == 0 && connection->state == CONNECTION_CLOSED)
-        collector_wake(connection->space);
-}
-
 static void on_ended(netobj_space *space, struct deferred *deferred) {
     struct connection *connection = CONTAINER_OF(deferred, struct connection, ended);
-    (void)space;
-    server_end_connection(connection);
-    legs_end_all(connection);
+    space->network->events->ended(connection);
     connection_unref(connection);
 }
 
@@ -147,14 +170,18 @@ static void retire(struct connection *connection, const struct fault *fault) {
             PEER_ARGUMENTS(connection->peer), fault->text);
     if (connection->state == CONNECTION_GREETED)
         gc_peer_unuse(&connection->peer->gc);
+    poller_join(connection->poller);
+    warm_cool_connection(connection);
     connection->state = CONNECTION_PARTING;
     connection->fault = *fault;
+    connection->poller->connection_count -= connection->peer != NULL;
     connection->peer = NULL;
     list_remove(&connection->peer_node);
-    timer_stop(connection->space, &connection->tick);
-    timer_stop(connection->space, &connection->handover.timer);
-    client_fail_all(connection);
-    connection->users++;
+    list_remove(&connection->handshake_node);
+    timer_stop(&connection->frame_timer);
+    timer_stop(&connection->handover.timer);
+
+    connection_ref(connection);
     connection->ended.run = on_ended;
     deferred_post(connection->space, &connection->ended);
     if (connection->expected)
@@ -168,28 +195,25 @@ static void retire_and_report(struct connection *connection, const struct fault 
     retire(connection, fault);
     if (!peer || peer->gc.left)
         return;
-    gc_connection_broken(&connection->space->gc, &peer->gc, connection->id);
+    gc_connection_broken(gc_of(connection->space), &peer->gc, connection->id);
     if (peer->gc.surrogates.count || peer->gc.listed.count)
         dialer_if_needed(peer);
-}
-
-static void untally(struct connection *connection) {
-    --*connection->tally;
-    connection->tally = NULL;
 }
 
 void connection_drop(struct connection *connection, const struct fault *fault) {
     if (connection->state == CONNECTION_CLOSED)
         return;
     retire(connection, fault);
+    poller_join(connection->poller);
     connection->state = CONNECTION_CLOSED;
-    if (connection->tally && !connection->met) /* otherwise its one-way calls may outlast it */
+    if (!connection->met) /* Otherwise its one-way calls may outlast it. */
         untally(connection);
-    mux_close(&connection->mux);
-    list_remove(&connection->unsettled_node);
-    list_remove(&connection->corked_node);
-    list_append(&connection->space->closed_connections, &connection->node);
-    collector_wake(connection->space);
+    timer_stop(&connection->deadline);
+    timer_stop(&connection->failure_timer);
+    list_remove(&connection->cork.node);
+    list_remove(&connection->node);
+    mux_stop(&connection->mux);
+    connection_request_io(connection, IO_CLOSE);
 }
 
 void connection_close(struct connection *connection, const struct fault *fault) {
@@ -200,9 +224,10 @@ void connection_close(struct connection *connection, const struct fault *fault) 
 static void part(struct connection *connection, const struct fault *reason, const struct fault *fault) {
     if (connection->state >= CONNECTION_PARTING)
         return;
-    mux_part(&connection->mux, reason);
+    poller_join(connection->poller);
+    bool has_said_goodbye = mux_part(&connection->mux, reason);
     retire_and_report(connection, fault);
-    close_by(connection, connection->mux.state == PARTING ? monotonic_ms() + PARTING_MS : 0);
+    timer_start(connection->space, &connection->deadline, has_said_goodbye ? monotonic_ms() + PARTING_MS : 0);
     connection_flush(connection);
 }
 
@@ -225,65 +250,12 @@ void connection_reject(struct connection *connection, const struct fault *fault)
 }
 
 void connections_part(netobj_space *space, unsigned depth) {
-    LIST_EACH (struct connection, connection, &space->connections, node)
+    LIST_EACH (struct connection, connection, &space->network->connections, node)
         if (connection->depth == depth && !(connection->peer && gc_loans_under(&connection->peer->gc)))
             part(connection, NULL, &(struct fault){NETOBJ_GONE, "this space is closed"});
 }
 
 void connections_close_all(netobj_space *space) {
-    LIST_EACH (struct connection, connection, &space->connections, node)
+    LIST_EACH (struct connection, connection, &space->network->connections, node)
         connection_drop(connection, &(struct fault){NETOBJ_GONE, "this space is closed"});
-}
-
-static void end_overdue(struct connection *connection) {
-    if (connection->deadline && connection->state < CONNECTION_READY && !connection->mux.dialled)
-        connection_reject(
-            connection,
-            &(struct fault){NETOBJ_LIMIT, "the handshake took longer than its option `handshake-timeout`"});
-    else
-        connection_close(connection, &connection->fault);
-}
-
-/* Ends the connections whose certificates have expired or been revoked. Returns when it should next be
- * called. */
-static uint64_t review_certificates(netobj_space *space, uint64_t now) {
-    struct endpoint *endpoint = &space->endpoint;
-    if (!security_uses_certificates(endpoint->security))
-        return UINT64_MAX;
-    if (now < endpoint->review_at_ms)
-        return endpoint->review_at_ms;
-    struct fault fault;
-    if (!security_refresh_revocations(endpoint->security, &fault))
-        LOG(space, WARNING, "keeps its earlier revocation lists: %s", fault.text);
-    LIST_EACH (struct connection, connection, &space->connections, node) {
-        const struct pipe *pipe = connection->state < CONNECTION_PARTING ? connection->mux.pipe : NULL;
-        const char *lapse = pipe ? security_lapse(endpoint->security, &pipe->binding.validity) : NULL;
-        if (lapse) {
-            fault_set(&fault, NETOBJ_UNREACHABLE, "the other side's certificate no longer holds: %s", lapse);
-            connection_log_refusal(connection, &fault);
-            connection_close_soon(connection, &fault);
-        }
-    }
-    return endpoint->review_at_ms = now + CERTIFICATE_REVIEW_MS;
-}
-
-uint64_t connections_tend(netobj_space *space, uint64_t now) {
-    uint64_t next = review_certificates(space, now);
-    LIST_EACH (struct connection, connection, &space->unsettled_connections, unsettled_node) {
-        if (connection->deadline <= now)
-            end_overdue(connection);
-        if (connection->state != CONNECTION_CLOSED && connection->deadline < next)
-            next = connection->deadline;
-    }
-    LIST_EACH (struct connection, connection, &space->closed_connections, node) {
-        if (connection->users)
-            continue;
-        list_remove(&connection->node);
-        if (connection->tally)
-            untally(connection);
-        free(connection->address);
-        free(connection->approach.offers);
-        free(connection);
-    }
-    return next;
 }

@@ -1,17 +1,26 @@
-/* Peers, and the connections that lead to them.
+/* Peers, and the connections that lead to them. This folder carries the collector's packets, and hands calls
+ * and replies to the parts above it.
  *
  * Two spaces normally share one connection, whoever dialled. There are two if both dialled at once, or if one
  * stalled: then the collector's packets go by both, calls by the older that works, and a reply by the
  * connection that its call came on. A connection may also pass through a third space, as relays/relays.h
- * explains. */
+ * explains.
+ *
+ * Each peer is given a poller when it first connects. That poller's lock guards the output and the calls of
+ * all the peer's connections, so calls keep their order from one connection to the next. The heap's lock
+ * guards the rest: who the peers are, and how to reach them. */
 #ifndef RUNTIME_CONNECTIONS_CONNECTIONS_H
 #define RUNTIME_CONNECTIONS_CONNECTIONS_H
 
 #include "calls.netobj.h"
-#include "runtime/relays/relays.h"
-#include "runtime/space.h"
+#include "rpc/mux.h"
+#include "runtime/connections/operations.h"
+#include "runtime/connections/warm.h"
+#include "runtime/heap/heap.h"
 
 enum { DEEPEST_RELAY = 8 };
+
+#define NO_PACKET_YET "malformed frame: a packet must come before any call"
 
 /* The relays to a peer, in the order of trying: the one that worked last; those that have sent its
  * references, or relayed for those, the latest first; and the same for references that may yet turn out to be
@@ -37,10 +46,15 @@ struct dialer {
     bool has_dialled, has_gone_back;
     unsigned strangers; /* the searches in a row that have found another space, since the last connection */
     unsigned prodded;   /* a bit for each relay that it need not dial (again) */
-    struct list node;   /* in `peers_to_dial`, or linked to itself while the search rests */
+    bool is_pending;    /* A search is under way, or the timer will start one. */
     struct timer timer;
 
     gc_SpaceId relays[MAX_RELAYS]; /* zero where there is none */
+};
+
+/* Calls that wait or run, as the options `calls` and `max-backlog` bound them. */
+struct load {
+    size_t calls, bytes;
 };
 
 struct peer {
@@ -50,10 +64,15 @@ struct peer {
     char *dialled;   /* the last one that worked, or NULL; it is tried first */
     enum chooser told_by, dialled_by;
     struct list connections;
-    struct map lanes;
-    struct load load;    /* its two-way calls here */
-    struct load started; /* our futures to it, as calls/client/quotas.c counts them */
     struct dialer dialer;
+
+    /* The poller is set once. Its lock then guards the next three, which the heap's lock has guarded until
+     * then. */
+    _Atomic(struct poller *) poller;
+    struct load load;    /* These are the peer's two-way calls here. */
+    struct load started; /* These are our futures to the peer, as calls/client/quotas.c counts them. */
+    struct connection
+        *warm_connection; /* This one has the warm surrogates of the peer's objects. It may be NULL. */
 
     /* A peer is unverified until it has shown itself. Each other peer may start only so many such, and their
      * dials. */
@@ -61,8 +80,9 @@ struct peer {
     gc_SpaceId introducer;
     size_t introductions, searches;
 
-    pid_t process; /* whose connection has ended, until `exit_check` has seen whether it has too */
+    _Atomic pid_t process; /* whose connection has ended, until `exit_check` has seen whether it has too */
     struct timer exit_check;
+    struct task look_for_exit;
     unsigned exit_checks;
     bool has_died, was_evicted;
     bool was_trusted;   /* on some connection */
@@ -74,7 +94,7 @@ enum connection_state {
     CONNECTION_GREETED, /* the peer is known, but its epoch may not be */
     CONNECTION_READY,
     CONNECTION_PARTING, /* it has no peer and no calls any more, and waits to be closed */
-    CONNECTION_CLOSED   /* the collector's thread frees it when it has no users */
+    CONNECTION_CLOSED   /* it is freed with its last reference */
 };
 
 /* What an import asks of a connection that it dials, and what it learns if the connection closes at once. */
@@ -87,43 +107,141 @@ struct approach {
     char *offers;
 };
 
+/* The state of a relayed connection whose calls are moving to a direct one. relays/handover.c explains that.
+ */
+struct handover {
+    bool has_calls;   /* Calls of ours have gone this way, and later ones could overtake them by another. */
+    bool is_fenced;   /* We have asked whether they still could, and send none until we know. */
+    size_t unstarted; /* So many of the other side's calls have no place in line yet. */
+    struct timer timer;
+};
+
 struct connection {
     struct mux mux;
     netobj_space *space;
-    struct poller *poller; /* of its transport */
     uint64_t id;
+    struct ref memory;
+
+    /* Work on the pipe is done by a task, under the I/O lock of `io`. */
+    _Atomic(struct poller *) io;
+    atomic_uint io_requests;
+    struct task io_task, move_task;
+
+    /* Changing these takes both the heap's lock and the poller's, and either is enough to read them. */
+    struct poller *poller; /* It is the peer's from the greeting on. */
     enum connection_state state;
-    size_t users;
-    struct peer *peer; /* while it is greeted or ready */
-    struct peer *met;  /* the same, but it stays, and is valid only for those who have that in use */
+    struct peer *peer; /* It is set while the connection is greeted or ready. */
+    struct peer
+        *met; /* This is the same peer, but it stays. It is valid only for those who have it in use. */
     char peer_id[ID_TEXT_SIZE];
-    struct peer *expected; /* whom we dialled, until it is ready; NULL for an import */
-    char *address;         /* that we dialled, or NULL */
-    enum chooser chooser;  /* of that */
+
+    /* The poller's lock guards these. */
+    struct cork cork;
+    uint64_t last_call;
+    struct map pending;  /* These are our calls, by id. */
+    struct map requests; /* These are the other side's calls, by id. */
+    struct operation_table operations;
+    struct warm_targets warm;
+    struct timer frame_timer, failure_timer;
+    struct fault failure; /* The failure timer closes the connection for this reason. */
+
+    /* The heap's lock guards the rest. */
+    struct peer *expected; /* We dialled this peer, and are not ready yet. It is NULL for an import. */
+    char *address;         /* We dialled this address. It may be NULL. */
+    enum chooser chooser;  /* This chose the address. */
     struct approach approach;
-    size_t *tally; /* the space's count of guests or of refused ones, if it is in either until it is freed */
+    size_t *tally; /* The connection counts among the accepted or the refused ones, until it is freed. */
     uint64_t started_at;
-    struct timer tick;
+    struct timer deadline; /* It ends a handshake or a parting that takes too long. */
+    struct fault fault;    /* It says why the connection has ended. */
+    gc_ms asked_at;        /* The oldest packet that nothing has answered went then. It may be GC_NEVER. */
+    gc_ms packet_at;       /* The latest packet came then. */
 
-    unsigned depth; /* 0 if it is direct; else 1 more than the deeper of the two connections that carry it */
-    gc_SpaceId relay; /* if it is not */
-    struct map legs;  /* that it carries, by number */
-    uint64_t last_leg;
-    gc_ms legs_told_at; /* that the other side lives */
-    struct handover handover;
-
-    bool awaits_message; /* a message is about to follow, so a packet waits to go in the same write */
-    struct fault fault;  /* why it ended */
-    uint64_t deadline;   /* while it is in `unsettled_connections`: when to close it */
-    gc_ms asked_at;      /* of the oldest packet that nothing has answered, or GC_NEVER */
-    gc_ms packet_at;     /* when the latest packet came */
-    struct map pending;  /* our calls, by id */
-    struct map requests, answers; /* theirs, likewise */
-    size_t settling;              /* answers whose results are arriving */
-    struct list awaiting_credit;  /* deferred callbacks */
+    struct map answers; /* These are the results that the other side's calls may name, by id. */
+    size_t settling;    /* The results of so many answers are arriving. */
+    struct list
+        awaiting_progress; /* These deferred callbacks wait for credit, or for a call to be written. */
     struct deferred ended;
-    struct list node, unsettled_node, peer_node, corked_node;
+    struct list node, handshake_node, peer_node;
+
+    unsigned
+        depth; /* It is 0 if the connection is direct, and else 1 more than the deeper of its carriers. */
+    gc_SpaceId relay; /* A connection that is not direct leads through this space. */
+    struct map legs;  /* The connection carries these, by number. */
+    uint64_t last_leg;
+    gc_ms legs_told_at; /* The legs last heard then that the other side lives. */
+    struct handover handover;
 };
+
+/* Says whether it is too late for a call to join those that went by this connection. */
+static inline bool handover_has_begun(const struct connection *connection) {
+    return connection->handover.is_fenced || !connection->handover.has_calls;
+}
+
+/* What the connections tell the parts above them. */
+struct network_events {
+    /* A call or a reply has come. These two are called with the connection's poller's lock alone, and may
+     * escalate. The connection is ready until then. */
+    void (*call)(struct connection *connection, struct message_in message);
+    void (*reply)(struct connection *connection, struct message_in message);
+    /* A notice has come. */
+    void (*notice)(struct connection *connection, struct message_in message);
+    /* With the I/O lock alone. A message has come for a relayed connection. */
+    void (*relay)(struct connection *connection, struct span bytes);
+
+    /* The connection has become ready. */
+    void (*ready)(struct connection *connection);
+    /* The other side of a connection that has legs has shown that it lives. */
+    void (*alive)(struct connection *connection);
+    /* The connection has lost its peer, so all that was under way on it must end. */
+    void (*ended)(struct connection *connection);
+
+    /* This starts a connection to `target` through the carrier's other side. NULL with a fault. */
+    struct connection *(*dial_through)(struct connection *carrier, gc_SpaceId target, uint64_t handshake_ms,
+                                       struct fault *fault);
+    /* This says whether the program wants to hear of the peer's end without making a call. */
+    bool (*is_watched)(netobj_space *space, const struct gc_peer *peer);
+    /* Another space has taken the peer's address. */
+    void (*replaced)(struct gc *gc, struct gc_peer *peer);
+};
+
+struct network {
+    /* These never change once the space is open. */
+    netobj_space *space;
+    const struct network_events *events;
+    struct endpoint endpoint;
+    struct dial_rules dial_rules;
+    bool relays;
+    char *listen_address; /* This is the first address that the space listens on. */
+    char *address;        /* The program should give this one to clients. */
+    char *addresses;      /* Other spaces should dial these. */
+
+    struct list connections,
+        handshakes; /* The second list has the accepted ones that are yet to be greeted. */
+    uint64_t last_connection;
+
+    size_t open_pipes;              /* So many connections have yet to close their pipes. */
+    size_t accepted_count;          /* This counts the connections that others dialled, and the circuits. */
+    size_t refused;                 /* So many connections beyond those are being told so. */
+    size_t circuits;                /* This space relays so many connections. */
+    struct gc_peer *being_answered; /* This peer's packet is being read. */
+
+    struct condition connections_changed;
+    struct list awaiting_connections; /* These deferred callbacks wait for the same news. */
+    struct list queued_searches;      /* These wait until their introducers have fewer searches. */
+    struct timer review_timer;
+    struct task review_certificates;
+};
+
+static inline struct connection *connection_ref(struct connection *connection) {
+    ref_take(&connection->memory);
+    return connection;
+}
+
+/* Any lock may be held, and the connection stays for as long as the heap's is. */
+static inline void connection_unref(struct connection *connection) {
+    ref_drop(&connection->memory);
+}
 
 static inline struct peer *peer_of(struct gc_peer *peer) {
     return CONTAINER_OF(peer, struct peer, gc);
@@ -138,17 +256,15 @@ void connection_note_life(struct connection *connection);
 
 /* ---- connections.c */
 
-void connections_accept(void *context, struct transport *transport, struct pipe *pipe);
+/* Starts a connection that has no pipe yet. NULL if memory ran out. */
+struct connection *connection_start(struct poller *poller, struct poller *io, bool dialled,
+                                    uint64_t handshake_ms);
+
+/* Starts one that the other side has dialled. NULL also if there are far too many connections. */
+struct connection *connection_accept(struct poller *poller, struct poller *io);
 
 /* Closes a connection that is slow to say who it is, and says whether there was one. */
-bool connections_make_room(void *context);
-
-/* For a pipe that has yet to open. NULL, with that closed, if memory ran out. */
-struct connection *connection_start(netobj_space *space, struct poller *poller, struct pipe *pipe,
-                                    bool dialled, uint64_t handshake_ms);
-
-/* Likewise, and NULL also if there are far too many connections. */
-struct connection *connection_accept(netobj_space *space, struct poller *poller, struct pipe *pipe);
+bool connections_make_room(netobj_space *space);
 
 /* `has_fallback`: a slower scheme can be tried next, so it gives up sooner. */
 struct connection *connection_dial(netobj_space *space, const struct address *address, enum chooser chooser,
@@ -160,14 +276,14 @@ static inline enum chooser connection_as_teller(const struct connection *connect
 }
 
 bool connection_is_stalled(const struct connection *connection);
-void connection_unref(struct connection *connection);
 
 /* Tells the other side what it did wrong, unless it was we who lacked memory, and ends the connection. */
 void connection_reject(struct connection *connection, const struct fault *fault);
 void connection_log_refusal(const struct connection *connection, const struct fault *fault);
 void connection_close(struct connection *connection, const struct fault *fault);
 
-/* For callers that are in the middle of something. */
+/* With the poller's lock. Has a timer close the connection, for callers that are in the middle of something.
+ */
 void connection_close_soon(struct connection *connection, const struct fault *fault);
 
 /* Like connection_close, but without telling the collector, for use inside its callbacks. */
@@ -176,51 +292,86 @@ void connection_drop(struct connection *connection, const struct fault *fault);
 /* Wakes whatever waits for a connection, to anywhere. */
 void connections_tell_changed(netobj_space *space);
 
-/* Closes connections that are overdue and frees closed ones. Returns when it should next be called. */
-uint64_t connections_tend(netobj_space *space, uint64_t now);
-
 /* Says that the space is closing, on every connection of that depth, but not to a peer that must wait out its
  * lease. */
 void connections_part(netobj_space *space, unsigned depth);
 void connections_close_all(netobj_space *space);
 
-/* ---- sending.c */
+/* ---- pipes.c */
 
-/* If one of these fails, the connection soon closes. */
+enum io_request { IO_DIAL = 1, IO_FLUSH = 2, IO_TICK = 4, IO_CLOSE = 8 };
+
+void connection_init_io(struct connection *connection, struct poller *io);
+
+/* Any lock may be held. The work is done once this thread holds none, unless another thread does it first. */
+void connection_request_io(struct connection *connection, enum io_request request);
+
+/* With the I/O lock alone. Gives the connection its pipe, or closes the pipe if `connection` is NULL or
+ * closed. Says whether the pipe is still there. */
+bool connection_attach(struct connection *connection, struct pipe *pipe);
+
+/* With the poller's lock. Times a frame that has begun to come. */
+void connection_time_frame(struct connection *connection);
+
+/* For the reader of a connection that has become ready. Moves its pipe to its peer's poller, after this poll.
+ */
+void connection_move_pipe(struct connection *connection);
+
+/* ---- sending.c. All with the poller's lock, but where it says otherwise. If a message can't be queued, the
+ * connection soon closes. */
 
 /* Takes the arguments of outbox_add_message. With `may_wait`, the write may be put off, since more messages
  * are likely to follow. */
 void connection_send(struct connection *connection, enum frame_kind kind, uint64_t order_key,
                      struct buffer *message, struct recall *recall, bool may_wait);
 
-/* Drops a call of which nothing has been written, and the pins that were made for it. */
+/* With the heap's lock. Drops a call of which nothing has been written, and the pins that were made for it.
+ */
 void connection_take_back(struct connection *connection, struct recall *recall, gc_Ticket ticket);
 
+/* With the heap's lock. */
 void connection_send_packet(struct connection *connection, struct span packet, bool wants_answer);
 void connection_grant(struct connection *connection, size_t call_size);
 void connection_flush(struct connection *connection);
+void connection_flush_cork(struct cork *cork);
 
-/* The bytes that wait to be written, but for our calls. The second is false if they are too many. */
+/* Returns the bytes that wait to be written, but for our calls. */
 size_t connection_unread(const struct connection *connection);
+
+/* False if too many bytes wait to be written. */
 bool connection_has_room_for_reply(struct connection *connection, struct fault *fault);
 
-/* Writes what was put off, and says whether there was anything. */
-bool connections_uncork(netobj_space *space);
+/* With the heap's lock. Keeps the stamps of indirect references fresh, and sends a packet that is due. */
+void connection_offer_ride(struct connection *connection);
 
 /* ---- approach.c */
 
-/* A ready connection to whoever listens at the address; NULL, on success, if that is this space. `call` may
- * be NULL. If it ends first, the dial goes on. */
-bool connections_await_address(netobj_space *space, const struct address *address, const netobj_call *call,
-                               struct connection **connection, struct fault *fault);
+/* It waits for the condition, and is false with a fault once the import should give up. */
+typedef bool import_wait(netobj_space *space, struct condition *condition, const netobj_call *call,
+                         struct fault *fault);
+
+/* Finds a ready connection to whoever listens at the address. That is NULL, on success, for this space
+ * itself. If the wait gives up first, the dial goes on. */
+bool connections_await_address(netobj_space *space, const struct address *address, import_wait *wait,
+                               const netobj_call *call, struct connection **connection, struct fault *fault);
 
 /* An import dials without knowing who is there. Once it does, this says whether the connection has served its
  * turn. */
 bool approach_takes_detour(struct connection *connection, gc_SpaceId id, const char *addresses);
 
+/* ---- network.c. All unlocked. */
+
+/* Sets up a zeroed network with the space's keys, and tells the scheduler how to make transports. */
+bool network_init(netobj_space *space, const struct options *options, const struct network_events *events,
+                  struct fault *fault);
+
+/* Starts to listen, and puts the ports that were picked into the options. */
+bool network_start(netobj_space *space, struct options *options, struct fault *fault);
+void network_free(netobj_space *space);
+
 /* ---- listening.c */
 
-/* Puts the ports that were picked into the options. */
+/* With the I/O locks of the pollers that listen, and no other. */
 bool connections_listen(netobj_space *space, struct options *options, struct fault *fault);
 
 /* ---- peers.c */
@@ -272,7 +423,8 @@ void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arriva
 /* For the collector's host. */
 void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet);
 void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of);
-void peer_log_eviction(struct gc *gc, struct gc_peer *evicted);
+void peer_on_packet_due(struct gc *gc, struct gc_peer *to, gc_ms delay);
+void peer_on_trace_abandoned(struct gc *gc, enum gc_setback setback, const struct gc_peer *member);
 void peer_free(struct gc *gc, struct gc_peer *forgotten);
 
 /* ---- dialer.c */
@@ -293,9 +445,6 @@ void dialer_stop(struct peer *peer);
 
 /* Starts one at once, for the sake of another. */
 void dialer_prod(struct peer *relay, uint64_t now);
-
-/* Moves the searches on. Returns when it should next be called. */
-uint64_t dialers_tend(netobj_space *space, uint64_t now);
 
 /* ---- dialer_relays.c */
 

@@ -2,7 +2,6 @@
  * behind NAT is, it tries relays beside them. While a peer is reached only through a relay, searches for a
  * direct connection go on, ever more rarely. */
 #include "runtime/connections/connections.h"
-#include "runtime/watches.h"
 
 #include <string.h>
 
@@ -12,7 +11,8 @@ enum {
     STRANGERS_AT_UNTRIED_ADDRESS = 3,
     FIRST_BETTERING_MS = 250,
     LAST_BETTERING_MS = 30000,
-    SEARCHES_PER_INTRODUCER = 64
+    SEARCHES_PER_INTRODUCER = 64,
+    QUEUED_MS = 1000 /* A queued search looks again this often, in case its introducer has gone. */
 };
 
 /* Beside stalled connections, it is worth making one more direct one, or one through each relay. */
@@ -38,31 +38,17 @@ static bool is_wanted(const struct peer *peer) {
            (lacks_connection(peer) || could_be_better(peer));
 }
 
+static void on_timer(netobj_space *space, struct deferred *deferred);
+
 static void look_soon(struct peer *peer) {
-    list_append(&peer->space->peers_to_dial, &peer->dialer.node);
-    collector_wake(peer->space);
-}
-
-static void on_timer(netobj_space *space, struct deferred *deferred) {
-    (void)space;
-    look_soon(CONTAINER_OF(deferred, struct peer, dialer.timer.deferred));
-}
-
-/* Takes the peer out of `peers_to_dial` until that time, or until a connection that it is trying has an
- * outcome. False if memory ran out. */
-static bool rest_until(struct peer *peer, uint64_t when) {
-    struct dialer *dialer = &peer->dialer;
-    dialer->timer.deferred.run = on_timer;
-    if (when != UINT64_MAX && !timer_start(peer->space, &dialer->timer, when))
-        return false;
-    list_remove(&dialer->node);
-    list_init(&dialer->node);
-    return true;
+    peer->dialer.is_pending = true;
+    peer->dialer.timer.deferred.run = on_timer;
+    timer_start(peer->space, &peer->dialer.timer, 0);
 }
 
 /* One that is waiting to look for a better connection must not wait once it has none. */
 void dialer_if_needed(struct peer *peer) {
-    if (is_wanted(peer) && (!list_is_linked(&peer->dialer.node) || lacks_connection(peer)))
+    if (is_wanted(peer) && (!peer->dialer.is_pending || lacks_connection(peer)))
         look_soon(peer);
 }
 
@@ -161,7 +147,7 @@ static void give_up_on(struct lead *lead) {
 static void uncount(struct peer *peer) {
     struct peer *introducer = peer->dialer.is_counted ? peer_find(peer->space, peer->introducer) : NULL;
     if (introducer && introducer->searches && introducer->searches-- >= SEARCHES_PER_INTRODUCER)
-        collector_wake(peer->space);
+        deferred_post_all(peer->space, &peer->space->network->queued_searches);
     peer->dialer.is_counted = false;
 }
 
@@ -170,8 +156,8 @@ void dialer_stop(struct peer *peer) {
     uncount(peer);
     dialer->is_on = false;
     dialer->next_at = monotonic_ms() + REDIAL_MS;
-    list_remove(&dialer->node);
-    timer_stop(peer->space, &dialer->timer);
+    dialer->is_pending = false;
+    timer_stop(&dialer->timer);
     give_up_on(&dialer->direct);
     give_up_on(&dialer->relayed);
 }
@@ -204,10 +190,10 @@ static bool has_restarted(struct peer *peer) {
  * The owner keeps its lease, since a stranger at its address does not prove that it has ended. */
 static void look_for_restart(struct peer *peer, uint64_t now) {
     if (!peer->dialer.has_dialled || !list_is_empty(&peer->connections) ||
-        !watches_concern(peer->space, &peer->gc))
+        !peer->space->network->events->is_watched(peer->space, &peer->gc))
         return;
     if (has_restarted(peer)) {
-        watches_on_owner_lost(&peer->space->gc, &peer->gc);
+        peer->space->network->events->replaced(gc_of(peer->space), &peer->gc);
     } else {
         peer->dialer.next_at = now + WATCHING_REDIAL_MS;
         look_soon(peer);
@@ -229,7 +215,7 @@ static void fail(struct peer *peer, uint64_t now) {
         dialer_if_needed(peer);
     }
     if (list_is_empty(&peer->connections))
-        gc_peer_unreachable(&peer->space->gc, &peer->gc);
+        gc_peer_unreachable(gc_of(peer->space), &peer->gc);
     connections_tell_changed(peer->space);
 }
 
@@ -269,27 +255,25 @@ static bool is_trying(const struct dialer *dialer) {
     return dialer->direct.connection || dialer->relayed.connection;
 }
 
-uint64_t dialers_tend(netobj_space *space, uint64_t now) {
-    uint64_t next = UINT64_MAX;
-    struct list rest; /* moving one search on may end or start others */
-    list_init(&rest);
-    list_splice(&rest, &space->peers_to_dial);
-    for (struct peer *peer; (peer = LIST_FIRST_ITEM(&rest, struct peer, dialer.node));) {
-        struct dialer *dialer = &peer->dialer;
-        list_append(&space->peers_to_dial, &dialer->node);
-        if (!is_wanted(peer)) {
-            if (!is_trying(dialer))
-                dialer_stop(peer);
-            continue;
-        }
-        uint64_t due = lacks_connection(peer) ? dialer->next_at : dialer->betters_at;
-        if (!dialer->is_on && due <= now && !must_queue(peer))
-            begin(peer, now);
-        due = dialer->is_on ? advance(peer, now) : due > now ? due : UINT64_MAX;
-        if (!(due == UINT64_MAX ? is_trying(dialer) : due > now) || !rest_until(peer, due))
-            next = due < next ? due : next;
+/* A connection that is being tried starts the timer again when it has an outcome. */
+static void on_timer(netobj_space *space, struct deferred *deferred) {
+    struct peer *peer = CONTAINER_OF(deferred, struct peer, dialer.timer.deferred);
+    struct dialer *dialer = &peer->dialer;
+    uint64_t now = monotonic_ms(), due = lacks_connection(peer) ? dialer->next_at : dialer->betters_at;
+    if (!is_wanted(peer)) {
+        if (!is_trying(dialer))
+            dialer_stop(peer);
+        return;
     }
-    return next;
+    if (!dialer->is_on && due <= now && must_queue(peer)) {
+        list_append(&space->network->queued_searches, &deferred->node);
+        due = now + QUEUED_MS;
+    } else if (!dialer->is_on && due <= now) {
+        begin(peer, now);
+    }
+    due = dialer->is_on ? advance(peer, now) : due;
+    if (due != UINT64_MAX)
+        timer_start_by(space, &dialer->timer, due);
 }
 
 /* ---- For calls */

@@ -72,7 +72,8 @@ static bool try_next_relay(struct peer *peer, uint64_t now) {
     if (relay && !carrier && is_being_dialled(relay, dialer, now))
         return false;
     if (carrier && !connection_is_stalled(carrier)) {
-        if ((lead->connection = tunnel_dial(carrier, peer->gc.id, time_for_relay(peer), &fault)))
+        if ((lead->connection = peer->space->network->events->dial_through(carrier, peer->gc.id,
+                                                                           time_for_relay(peer), &fault)))
             lead->connection->expected = peer;
         else
             dialer_note_relay_problem(dialer, fault.text);
@@ -120,6 +121,6 @@ void dialer_remember_relays(struct peer *peer) {
     for (size_t i = WORKING_RELAY; i < SENDERS_RELAY; i++) {
         struct peer *relay = relay_at(peer, i);
         if (relay)
-            gc_peer_remember(&peer->space->gc, &relay->gc);
+            gc_peer_remember(gc_of(peer->space), &relay->gc);
     }
 }

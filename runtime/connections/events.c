@@ -1,12 +1,10 @@
 /* What comes in on a connection: the greeting, packets for the collector, and messages for their handlers. */
 #include "gc/tree/indirect.h"
-#include "runtime/calls/client/future.h"
-#include "runtime/calls/server/server.h"
-#include "runtime/options.h"
+#include "runtime/connections/connections.h"
 
 #include <string.h>
 
-enum { MOST_CONNECTIONS = 16, BYTES_PER_WORK = 1024 };
+enum { MOST_CONNECTIONS = 16 };
 
 static struct connection *connection_of(struct mux *mux) {
     return CONTAINER_OF(mux, struct connection, mux);
@@ -34,7 +32,7 @@ static void limit_connections(struct peer *peer) {
  * the proof of the user rules that out. */
 static bool could_be_impostor(const struct connection *connection) {
     const struct mux *mux = &connection->mux;
-    return mux->principal.is_neighbour && !mux->principal.is_trusted && !mux->pipe->binding.is_encrypted;
+    return mux->principal.is_neighbour && !mux->principal.is_trusted && !mux->binding.is_encrypted;
 }
 
 /* A peer that has been trusted keeps no connection that an impostor could be on. False if that ends this
@@ -54,11 +52,36 @@ static bool shut_out_impostors(struct peer *peer, struct connection *connection)
     return false;
 }
 
-static void on_greeted(struct mux *mux, struct bits128 bits, const char *addresses, uint64_t features) {
-    struct connection *connection = connection_of(mux);
+static struct poller *least_loaded_poller(const netobj_space *space) {
+    struct poller *best = &space->scheduler->pollers[FIRST_SOCKET_POLLER];
+    EACH_POLLER (poller, space)
+        if (poller > best && poller->connection_count < best->connection_count)
+            best = poller;
+    return best;
+}
+
+/* Nothing else can be using the connection's output lock, since this thread has both the heap's lock and the
+ * I/O lock. */
+static void take_peers_poller(struct connection *connection, struct peer *peer) {
+    if (!peer->poller && connection->poller->index == HANDSHAKE_POLLER)
+        peer->poller = least_loaded_poller(connection->space);
+    else if (!peer->poller)
+        peer->poller = connection->poller;
+    bool is_timing_frame = timer_is_pending(&connection->frame_timer),
+         has_failed = timer_is_pending(&connection->failure_timer);
+    connection->poller = peer->poller;
+    connection->poller->connection_count++;
+    connection->mux.output_lock = connection->poller->lock;
+    poller_join(connection->poller);
+    if (is_timing_frame)
+        connection_time_frame(connection);
+    if (has_failed)
+        timer_start_on(connection->poller, &connection->failure_timer, 0);
+}
+
+static void greet(struct connection *connection, gc_SpaceId id, const char *addresses, uint64_t features) {
     netobj_space *space = connection->space;
-    gc_SpaceId id = {bits.high, bits.low};
-    if (!mux->dialled && same_space(id, space->gc.id))
+    if (!connection->mux.dialled && same_space(id, gc_of(space)->id))
         return; /* our other end closes it */
     if (is_stranger(connection, id)) {
         connection_close(connection,
@@ -83,23 +106,36 @@ static void on_greeted(struct mux *mux, struct bits128 bits, const char *address
         gc_peer_allow_tracing(&peer->gc);
     if (features & FEATURE_LENDING)
         gc_peer_allow_lending(&peer->gc);
+    take_peers_poller(connection, peer);
+    list_remove(&connection->handshake_node);
     connection->state = CONNECTION_GREETED;
     connection->peer = connection->met = peer;
     id_write(id, connection->peer_id);
     list_append(&peer->connections, &connection->peer_node);
     gc_peer_use(&peer->gc);
     limit_connections(peer);
-    gc_peer_connected(&space->gc, &peer->gc);
+    gc_peer_connected(gc_of(space), &peer->gc);
+}
+
+static void on_greeted(struct mux *mux, struct bits128 id, const char *addresses, uint64_t features) {
+    struct connection *connection = connection_of(mux);
+    heap_lock(connection->space);
+    if (connection->state == CONNECTION_CONNECTING)
+        greet(connection, (gc_SpaceId){id.high, id.low}, addresses, features);
+    heap_unlock(connection->space);
 }
 
 /* The first packet tells the peer's epoch, which every transfer must name. */
 static void become_ready(struct connection *connection) {
+    LIST_EACH (struct connection, other, &connection->peer->connections, peer_node)
+        warm_cool_connection(other);
+    poller_join(connection->poller);
     connection->state = CONNECTION_READY;
+    connection_move_pipe(connection);
     LOG(connection->space, INFO, "connected with " PEER_FORMAT "%s", PEER_ARGUMENTS(connection->peer),
         connection->depth ? ", through a relay" : "");
     gc_peer_unuse(&connection->peer->gc);
-    if (connection->deadline)
-        list_remove(&connection->unsettled_node);
+    timer_stop(&connection->deadline);
     connection->peer->gc.tree.is_hard_to_reach =
         !*connection->peer->addresses || !peer_direct_connection(connection->peer);
     connection->peer->dialer.fault.code = NETOBJ_OK;
@@ -109,17 +145,17 @@ static void become_ready(struct connection *connection) {
         dialer_on_tried(connection->expected, connection, NULL);
     connection->expected = NULL;
     dialer_if_needed(connection->peer);
-    handover_start(connection->peer);
+    connection->space->network->events->ready(connection);
     connections_tell_changed(connection->space);
 }
 
-/* A ping is answered without waking the collector's thread. */
+/* A ping is answered without waking the timers' thread. */
 static void receive_and_answer(netobj_space *space, struct gc_peer *peer, const gc_Packet *packet) {
-    struct gc *gc = &space->gc;
+    struct gc *gc = gc_of(space);
     const struct gc_channel *channel = &peer->channel;
-    space->being_answered = peer;
+    space->network->being_answered = peer;
     gc_receive(gc, peer, packet, monotonic_ms());
-    space->being_answered = NULL;
+    space->network->being_answered = NULL;
     if (channel->flush_at <= gc->now)
         gc_flush(gc, peer);
     gc_ms due = channel->flush_at < channel->resend_at ? channel->flush_at : channel->resend_at;
@@ -127,116 +163,148 @@ static void receive_and_answer(netobj_space *space, struct gc_peer *peer, const 
         collector_wake_by(space, gc->host_now + (due > gc->now ? due - gc->now : 0));
 }
 
-static void on_packet(struct mux *mux, struct span bytes) {
-    struct connection *connection = connection_of(mux);
-    struct fault fault;
-    gc_Packet packet;
-    if (!connection->peer)
-        return;
-    if (!decode_members(&(struct decoder){.fault = &fault, .has_no_text = true, .max_size = MAX_FRAME_SIZE},
-                        &gc_Packet_type, bytes, &packet)) {
-        connection_reject(connection, &fault);
-        return;
-    }
-    if (packet.messages.count > GC_PACKET_WEIGHT) {
-        value_clear(&gc_Packet_type, &packet);
-        connection_reject(
-            connection, &(struct fault){NETOBJ_PROTOCOL, "malformed frame: a packet has too many messages"});
-        return;
-    }
-    connection->space->readers.work += 1 + packet.messages.count;
-    if (packet.lease_ms < SHORTEST_LEASE_MS) /* it sets how often we look at every peer */
-        packet.lease_ms = SHORTEST_LEASE_MS;
-    if (packet.lease_ms < connection->space->endpoint.shortest_lease_ms)
-        connection->space->endpoint.shortest_lease_ms = packet.lease_ms;
+/* What the peer's collector has to say may concern a warm target, whose root would then stand in the way. */
+static void take_packet(struct connection *connection, gc_Packet *packet) {
+    netobj_space *space = connection->space;
+    if (packet->messages.count)
+        warm_cool_connection(connection);
+    this_thread()->reader.heap_work += 1 + packet->messages.count;
+    if (packet->lease_ms < SHORTEST_LEASE_MS) /* It sets how often we look at every peer. */
+        packet->lease_ms = SHORTEST_LEASE_MS;
+    if (packet->lease_ms < space->network->endpoint.shortest_lease_ms)
+        space->network->endpoint.shortest_lease_ms = packet->lease_ms;
     if (!connection->peer->dialer.is_on)
         connection->peer->dialer.fault.code = NETOBJ_OK;
-    connection->packet_at = gc_time(&connection->space->gc, monotonic_ms());
+    connection->packet_at = gc_time(gc_of(space), monotonic_ms());
     connection->asked_at = GC_NEVER;
-    receive_and_answer(connection->space, &connection->peer->gc, &packet);
-    value_clear(&gc_Packet_type, &packet);
+    deferred_run(space);
+    if (connection->peer)
+        receive_and_answer(space, &connection->peer->gc, packet);
     if (connection->state == CONNECTION_GREETED && connection->peer->gc.their_epoch)
         become_ready(connection);
 }
 
-static void on_message(struct mux *mux, enum frame_kind kind, struct message_in message) {
+static void on_packet(struct mux *mux, struct span bytes) {
     struct connection *connection = connection_of(mux);
-    connection->space->readers.messages++;
-    connection->asked_at = GC_NEVER;
-    connection->space->readers.work += 1 + message.bytes.size / BYTES_PER_WORK;
-    if (connection->state != CONNECTION_READY)
-        connection_reject(connection, &(struct fault){NETOBJ_PROTOCOL,
-                                                      "malformed frame: a packet must come before any call"});
-    else if (kind == FRAME_CALL)
-        server_on_call(connection, message);
-    else if (kind == FRAME_REPLY)
-        client_on_reply(connection, message);
-    else if (kind == FRAME_NOTICE)
-        server_on_notice(connection, message);
-    else
-        legs_on_message(connection, message.bytes);
-    deferred_run(connection->space);
+    struct fault fault;
+    gc_Packet packet;
+    struct decoder decoder = {.fault = &fault, .has_no_text = true, .max_size = MAX_FRAME_SIZE};
+    bool is_decoded = decode_members(&decoder, &gc_Packet_type, bytes, &packet);
+    bool ok =
+        is_decoded && (packet.messages.count <= GC_PACKET_WEIGHT ||
+                       fault_set(&fault, NETOBJ_PROTOCOL, "malformed frame: a packet has too many messages"));
+    heap_lock(connection->space);
+    if (connection->peer && ok)
+        take_packet(connection, &packet);
+    else if (connection->peer)
+        connection_reject(connection, &fault);
+    heap_unlock(connection->space);
+    if (is_decoded)
+        value_clear(&gc_Packet_type, &packet);
 }
 
-static void on_credited(struct mux *mux) {
+/* With the poller's lock. False with a fault. */
+static bool take_message(struct connection *connection, enum frame_kind kind, struct message_in message,
+                         struct fault *fault) {
+    const struct network_events *events = connection->space->network->events;
+    if (kind == FRAME_NOTICE)
+        poller_escalate(connection->poller);
+    if (connection->state > CONNECTION_READY)
+        return true;
+    if (connection->state < CONNECTION_READY)
+        return fault_set(fault, NETOBJ_PROTOCOL, NO_PACKET_YET);
+    if (kind == FRAME_OPERATION)
+        return operation_table_add(&connection->operations, message.bytes, fault);
+    (kind == FRAME_CALL    ? events->call
+     : kind == FRAME_REPLY ? events->reply
+                           : events->notice)(connection, message);
+    return true;
+}
+
+static void on_message(struct mux *mux, enum frame_kind kind, struct message_in message) {
     struct connection *connection = connection_of(mux);
-    deferred_post_all(connection->space, &connection->awaiting_credit);
+    struct reader *self = &this_thread()->reader;
+    struct fault fault;
+    self->messages++;
+    if (kind == FRAME_RELAY) {
+        connection->space->network->events->relay(connection, message.bytes);
+        return;
+    }
+    struct buffer copy = {0};
+    if (message.bytes.size > SHORT_MESSAGE_SIZE && !message_fills_home(message)) {
+        buffer_append(&copy, message.bytes.bytes,
+                      message.bytes.size); /* Its handler would do this under a lock. */
+        message = copy.failed ? message : (struct message_in){buffer_span(&copy), &copy};
+    }
+    poller_lock(connection->poller);
+    if (!take_message(connection, kind, message, &fault)) {
+        poller_escalate(connection->poller);
+        connection_reject(connection, &fault);
+    }
+    self->heap_work += heap_is_locked(connection->space);
+    poller_unlock(connection->poller);
+    buffer_free(&copy);
+}
+
+static void on_progressed(struct mux *mux) {
+    struct connection *connection = connection_of(mux);
+    heap_lock(connection->space);
+    deferred_post_all(connection->space, &connection->awaiting_progress);
+    heap_unlock(connection->space);
 }
 
 void connection_note_life(struct connection *connection) {
     if (connection->state != CONNECTION_READY)
         return;
     connection->asked_at = GC_NEVER;
-    gc_peer_heard(&connection->space->gc, &connection->peer->gc, mux_is_within_message(&connection->mux),
+    gc_peer_heard(gc_of(connection->space), &connection->peer->gc, connection->mux.is_within_message,
                   monotonic_ms());
     if (connection->legs.count)
-        legs_note_life(connection);
+        connection->space->network->events->alive(connection);
 }
 
 static void on_heard(struct mux *mux) {
-    connection_note_life(connection_of(mux));
+    struct connection *connection = connection_of(mux);
+    if (connection->warm.has_timer) {
+        atomic_store_explicit(&connection->warm.was_heard, true, memory_order_relaxed);
+        return;
+    }
+    heap_lock(connection->space);
+    connection_note_life(connection);
+    heap_unlock(connection->space);
 }
-
-static void on_tick(netobj_space *space, struct deferred *deferred);
 
 static void on_unfinished(struct mux *mux) {
     struct connection *connection = connection_of(mux);
-    uint64_t interval = connection->space->limits.frame_ms / TICKS_PER_LIMIT;
-    connection->tick.deferred.run = on_tick;
-    if (connection->state < CONNECTION_PARTING &&
-        !timer_start(connection->space, &connection->tick, monotonic_ms() + interval))
-        mux->is_ticking = false;
-}
-
-static void on_tick(netobj_space *space, struct deferred *deferred) {
-    struct connection *connection = CONTAINER_OF(deferred, struct connection, tick.deferred);
-    struct fault fault;
-    (void)space;
-    if (mux_tick(&connection->mux, &fault))
-        on_unfinished(&connection->mux);
-    else if (fault.code)
-        connection_reject(connection, &fault);
+    poller_lock(connection->poller);
+    connection_time_frame(connection);
+    poller_unlock(connection->poller);
 }
 
 static void on_parting(struct mux *mux, const struct fault *fault) {
-    connection_reject(connection_of(mux), fault);
+    struct connection *connection = connection_of(mux);
+    heap_lock(connection->space);
+    connection_reject(connection, fault);
+    heap_unlock(connection->space);
 }
 
 static void on_failed(struct mux *mux, const struct fault *fault, bool leaving) {
     struct connection *connection = connection_of(mux);
+    heap_lock(connection->space);
     if (connection->state == CONNECTION_CONNECTING && !mux->dialled && !strstr(fault->text, HUNG_UP))
         connection_log_refusal(connection, fault);
     if (leaving && connection->peer)
-        gc_peer_left(&connection->space->gc, &connection->peer->gc);
+        gc_peer_left(gc_of(connection->space), &connection->peer->gc);
     else if (mux->process && connection->peer)
         peer_suspect_death(connection->peer, mux->process);
     connection_close(connection, fault);
+    heap_unlock(connection->space);
 }
 
 const struct mux_events connection_events = {.greeted = on_greeted,
                                              .packet = on_packet,
                                              .message = on_message,
-                                             .credited = on_credited,
+                                             .progressed = on_progressed,
                                              .heard = on_heard,
                                              .unfinished = on_unfinished,
                                              .parting = on_parting,

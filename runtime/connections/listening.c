@@ -51,14 +51,14 @@ static bool note_addresses(netobj_space *space, const struct options *options) {
         if (strcmp(both.by_name.text, both.by_number.text) != 0)
             buffer_printf(&all, ",%s", both.by_number.text);
     }
-    space->endpoint.addresses = space->addresses = buffer_take_text(&all);
-    if (!list->count || !space->addresses)
-        return space->addresses;
+    space->network->endpoint.addresses = space->network->addresses = buffer_take_text(&all);
+    if (!list->count || !space->network->addresses)
+        return space->network->addresses;
     struct stand_ins first = find_stand_ins(options, list->items[0]);
     if (first.is_wildcard)
-        security_fit_address(space->endpoint.security, first.by_name.host, &first.by_number);
-    return (space->address = strdup(first.by_number.text)) &&
-           (space->listen_address = strdup(options->listen.items[0].text));
+        security_fit_address(space->network->endpoint.security, first.by_name.host, &first.by_number);
+    return (space->network->address = strdup(first.by_number.text)) &&
+           (space->network->listen_address = strdup(options->listen.items[0].text));
 }
 
 static bool listen_by(netobj_space *space, bool is_grpc, struct address_list *list, struct fault *fault) {
@@ -67,8 +67,9 @@ static bool listen_by(netobj_space *space, bool is_grpc, struct address_list *li
     for (size_t i = 0; i < list->count; i++)
         if ((list->items[i].scheme == SCHEME_GRPC) == is_grpc)
             addresses[count++] = &list->items[i];
-    struct poller *poller = count ? readers_poller_for(space, addresses[0]->scheme, fault) : NULL;
-    return !count || (poller && poller->transport->listen(poller->transport, addresses, count, fault));
+    struct poller *poller = &space->scheduler->pollers[is_grpc ? GRPC_POLLER : HANDSHAKE_POLLER];
+    struct transport *transport = count ? poller_start(poller, fault) : NULL;
+    return !count || (transport && transport->listen(transport, addresses, count, fault));
 }
 
 /* Refuses an address that would be open to the network by mistake, and notes whom it lets in. */
@@ -120,11 +121,11 @@ static void note_own_sockets(struct endpoint *endpoint, const struct options *op
 bool connections_listen(netobj_space *space, struct options *options, struct fault *fault) {
     struct address_list *listen = &options->listen;
     for (size_t i = 0; i < listen->count; i++)
-        if (!check_exposure(&space->endpoint, &listen->items[i], options->is_insecure, fault))
+        if (!check_exposure(&space->network->endpoint, &listen->items[i], options->is_insecure, fault))
             return fault_within(fault, "the option `listen`");
     if (!listen_by(space, false, listen, fault) || !listen_by(space, true, listen, fault))
         return fault_within(fault, "the option `listen`");
-    if (!security_is_on(space->endpoint.security))
-        note_own_sockets(&space->endpoint, options);
+    if (!security_is_on(space->network->endpoint.security))
+        note_own_sockets(&space->network->endpoint, options);
     return note_addresses(space, options) || fault_no_memory(fault);
 }

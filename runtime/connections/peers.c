@@ -21,14 +21,14 @@ bool replace_text(char **place, const char *text) {
 }
 
 struct peer *peer_find(const netobj_space *space, gc_SpaceId id) {
-    struct gc_peer *known = gc_find_peer(&space->gc, id);
+    struct gc_peer *known = gc_find_peer(gc_of(space), id);
     return known ? peer_of(known) : NULL;
 }
 
 static struct peer *add(netobj_space *space, gc_SpaceId id, const char *addresses, enum chooser told_by) {
     struct peer *peer = calloc(1, sizeof *peer);
     char *copy = strdup(addresses);
-    if (!peer || !copy || !gc_add_peer(&space->gc, &peer->gc, id)) {
+    if (!peer || !copy || !gc_add_peer(gc_of(space), &peer->gc, id)) {
         free(copy);
         free(peer);
         return NULL;
@@ -104,6 +104,7 @@ void peer_note_dialled(struct peer *peer, const struct connection *connection) {
 }
 
 const char *peer_name(const struct peer *peer) {
+    assert(heap_is_locked(peer->space));
     return peer->dialled      ? peer->dialled
            : *peer->addresses ? peer->addresses
                               : "a space that listens nowhere";
@@ -142,21 +143,32 @@ struct connection *peer_connection(const struct peer *peer) {
 
 /* ---- Death on this machine */
 
-static void check_exit(netobj_space *space, struct deferred *deferred) {
-    struct peer *peer = CONTAINER_OF(deferred, struct peer, exit_check.deferred);
-    if ((peer->has_died = process_has_ended(peer->process)))
-        gc_peer_died(&space->gc, &peer->gc);
+static void look_for_exit(struct task *task) {
+    struct peer *peer = CONTAINER_OF(task, struct peer, look_for_exit);
+    netobj_space *space = peer->space;
+    bool has_died = process_has_ended(peer->process);
+    heap_lock(space);
+    gc_peer_unuse(&peer->gc);
+    if ((peer->has_died = has_died))
+        gc_peer_died(gc_of(space), &peer->gc);
     else if (++peer->exit_checks < MOST_EXIT_CHECKS)
         timer_start(space, &peer->exit_check,
                     monotonic_ms() + ((uint64_t)EXIT_CHECK_MS << peer->exit_checks));
+    heap_unlock(space);
+}
+
+static void on_exit_check(netobj_space *space, struct deferred *deferred) {
+    struct peer *peer = CONTAINER_OF(deferred, struct peer, exit_check.deferred);
+    gc_peer_use(&peer->gc);
+    peer->look_for_exit = (struct task){.run = look_for_exit, .owner = &space->memory};
+    task_post(&peer->look_for_exit);
 }
 
 void peer_suspect_death(struct peer *peer, pid_t process) {
     peer->process = process;
     peer->exit_checks = 0;
-    peer->exit_check.deferred.run = check_exit;
-    timer_start(peer->space, &peer->exit_check,
-                monotonic_ms() + EXIT_CHECK_MS); /* or else the lease runs out */
+    peer->exit_check.deferred.run = on_exit_check;
+    timer_start(peer->space, &peer->exit_check, monotonic_ms() + EXIT_CHECK_MS);
 }
 
 /* ---- The collector's traffic */
@@ -201,8 +213,8 @@ void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet
 void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arrival) {
     for (size_t i = 0; arrival->outcome == GC_PENDING && i < arrival->count; i++) {
         struct gc_peer *owner = arrival->slots[i].owner;
-        if (arrival->slots[i].state == GC_SLOT_ASKED && owner->channel.flush_at <= space->gc.now)
-            gc_flush(&space->gc, owner);
+        if (arrival->slots[i].state == GC_SLOT_ASKED && owner->channel.flush_at <= gc_of(space)->now)
+            gc_flush(gc_of(space), owner);
     }
 }
 
@@ -218,19 +230,22 @@ void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of) {
     connections_tell_changed(space_of(gc));
 }
 
-void peer_log_eviction(struct gc *gc, struct gc_peer *evicted) {
-    netobj_space *space = space_of(gc);
-    struct peer *peer = peer_of(evicted);
-    size_t held = evicted->left ? 0 : peer_holdings(space, evicted) + evicted->pins;
-    space->inspector_state.evictions += held > 0;
-    if (held && peer->has_died)
-        LOG(space, WARNING, "evicted " PEER_FORMAT ", which held %zu reference%s: its process has ended",
-            PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s");
-    else if (held)
-        LOG(space, WARNING,
-            "evicted " PEER_FORMAT
-            ", which held %zu reference%s: it was silent for %u ms, which is the option `lease`",
-            PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s", (unsigned)gc->lease_ms);
+void peer_on_packet_due(struct gc *gc, struct gc_peer *to, gc_ms delay) {
+    if (to != space_of(gc)->network->being_answered)
+        collector_wake_by(space_of(gc), gc->host_now + delay);
+}
+
+void peer_on_trace_abandoned(struct gc *gc, enum gc_setback setback, const struct gc_peer *member) {
+    static const char *const reasons[] = {[GC_MEMBER_SILENT] = "a member does not answer",
+                                          [GC_MEMBER_LOST] = "contact with a member was lost",
+                                          [GC_MEMBER_GAVE_UP] = "a member gave it up",
+                                          [GC_OUT_OF_MEMORY] = "memory ran out",
+                                          [GC_SHUTTING_DOWN] = "this space is closing"};
+    if (member)
+        LOG(space_of(gc), WARNING, "abandoned a trace: %s: " PEER_FORMAT, reasons[setback],
+            PEER_ARGUMENTS(peer_of((struct gc_peer *)member)));
+    else
+        LOG(space_of(gc), WARNING, "abandoned a trace: %s", reasons[setback]);
 }
 
 void peer_free(struct gc *gc, struct gc_peer *forgotten) {
@@ -238,8 +253,8 @@ void peer_free(struct gc *gc, struct gc_peer *forgotten) {
     (void)gc;
     dialer_stop(peer);
     note_verified(peer);
-    timer_stop(peer->space, &peer->exit_check);
-    map_free(&peer->lanes);
+    timer_stop(&peer->exit_check);
+
     free(peer->addresses);
     free(peer->dialled);
     free(peer);

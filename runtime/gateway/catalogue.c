@@ -1,5 +1,5 @@
 /* The IDL files that a space knows: those of its concrete objects, and all that these use. */
-#include "runtime/space.h"
+#include "runtime/gateway/gateway.h"
 
 static bool add_file(struct set *files, const netobj_file *file) {
     return !file || set_add(files, (void *)file);
@@ -7,8 +7,8 @@ static bool add_file(struct set *files, const netobj_file *file) {
 
 bool catalogue_list(netobj_space *space, struct set *files) {
     bool ok = true;
-    for (uint32_t i = 0; ok && i < space->interfaces.count; i++)
-        ok = add_file(files, ((const netobj_interface *)set_at(&space->interfaces, i)->key)->file);
+    for (uint32_t i = 0; ok && i < space->heap->interfaces.count; i++)
+        ok = add_file(files, ((const netobj_interface *)set_at(&space->heap->interfaces, i)->key)->file);
     for (uint32_t i = 0; ok && i < files->count; i++) {
         const netobj_file *file = set_at(files, i)->key;
         for (size_t j = 0; ok && j < file->use_count; j++)

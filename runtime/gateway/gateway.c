@@ -1,6 +1,6 @@
 /* Sends each request of a plain gRPC client to its service. The standard ones are answered on the transport's
  * thread, so they work while every worker is busy. */
-#include "runtime/space.h"
+#include "runtime/gateway/gateway.h"
 
 #include <string.h>
 
@@ -50,20 +50,28 @@ void gateway_on_request(void *context, struct plain_call *plain_call, struct spa
         {"/grpc.health.v1.Health/Watch", health_on_watch},
         {"/grpc.reflection.v1.ServerReflection/ServerReflectionInfo", reflection_on_request},
         {"/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", reflection_on_request}};
-    netobj_space *space = context;
+    netobj_space *space = ((struct poller *)context)->space;
     for (size_t i = 0; i < LENGTH_OF(standard); i++) {
         if (strcmp(plain_call->method, standard[i].method) == 0) {
+            heap_lock(space);
             standard[i].serve(space, plain_call, request);
+            heap_unlock(space);
             return;
         }
     }
     const char *service = plain_call->method + (*plain_call->method == '/'), *slash = strchr(service, '/');
-    if (space->state != SPACE_OPEN)
-        plain_call_fail(plain_call, STATUS_UNAVAILABLE, "the space is closing", NULL);
-    else if (!slash)
+    if (!slash)
         plain_call_fail(plain_call, STATUS_UNIMPLEMENTED, "a method's name reads /SERVICE/METHOD", NULL);
     else
         operations_start(space, plain_call,
                          (struct span){(const uint8_t *)service, (size_t)(slash - service)}, slash + 1,
                          request);
+}
+
+void gateway_on_cancel(void *context, struct plain_call *plain_call) {
+    netobj_space *space = ((struct poller *)context)->space;
+    heap_lock(space);
+    if (plain_call->on_cancel)
+        plain_call->on_cancel(plain_call->user);
+    heap_unlock(space);
 }

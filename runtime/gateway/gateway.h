@@ -14,19 +14,17 @@
 #include "base/list.h"
 #include "base/set.h"
 #include "rpc/plain_call.h"
-#include "runtime/calls/call.h"
-#include "runtime/scheduling/deferred.h"
+#include "runtime/calls/messages.h"
 
 #include <netobj/stubs.h>
-
-struct handle;
 
 struct gateway {
     struct set leased;  /* handle -> how many leases */
     struct dict leases; /* by id */
     size_t lease_count;
     struct list idle_leases; /* by the time that they lapse */
-    struct list calls;       /* operations that are not answered yet */
+    struct timer lapse_timer;
+    struct list calls; /* operations that are not answered yet */
     struct load load;
     struct list health_watches;
     struct deferred health_update; /* tells those of a change */
@@ -35,7 +33,9 @@ struct gateway {
 /* ---- gateway.c */
 
 void gateway_init(struct gateway *gateway);
+/* With the I/O lock alone. These are for the transport, whose context is its poller. */
 plain_call_handler gateway_on_request;
+void gateway_on_cancel(void *context, struct plain_call *plain_call);
 
 /* Fails the calls that are still under way, and ends every lease. */
 void gateway_close(netobj_space *space);
@@ -54,7 +54,7 @@ void health_note_change(netobj_space *space);
 
 /* ---- operations.c */
 
-/* `service` and `method` are the two parts of the plain call's method. */
+/* Unlocked. `service` and `method` are the two parts of the plain call's method. */
 void operations_start(netobj_space *space, struct plain_call *plain_call, struct span service,
                       const char *method, struct span request);
 void operations_fail_all(netobj_space *space);
@@ -63,8 +63,8 @@ void operations_fail_all(netobj_space *space);
 
 struct lease;
 
-/* A new lease, in use. NULL if memory ran out. */
-struct lease *lease_new(netobj_space *space, struct handle *handle);
+/* Makes a lease that is in use, whose id is the random bits. NULL if memory ran out. */
+struct lease *lease_new(netobj_space *space, struct handle *handle, gc_SpaceId bits);
 
 /* The lease with that id, or for an exported name one that ends with this use. NULL with a fault. */
 struct lease *lease_use(netobj_space *space, struct span id, struct fault *fault);
@@ -78,9 +78,6 @@ void lease_write(const struct lease *lease, struct buffer *out);
 void leases_on_renew(netobj_space *space, struct plain_call *plain_call, struct span request);
 void leases_on_release(netobj_space *space, struct plain_call *plain_call, struct span request);
 void leases_end_all(netobj_space *space);
-
-/* Ends those that have lapsed. Returns when it should next be called, by monotonic_ms. */
-uint64_t leases_tend(netobj_space *space, uint64_t now);
 
 /* ---- catalogue.c. A file is known while an object needs its tables, since a plug-in may be unloaded after
  * that. */

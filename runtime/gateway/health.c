@@ -1,7 +1,7 @@
 /* grpc.health.v1.Health. A service is served while the space is open and has an object that needs its IDL
  * file. */
 #include "base/wire.h"
-#include "runtime/space.h"
+#include "runtime/gateway/gateway.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -77,6 +77,11 @@ void health_on_watch(netobj_space *space, struct plain_call *plain_call, struct 
               (service.size <= LONGEST_SERVICE ||
                fault_set(&fault, NETOBJ_INVALID, "the name of the service is over 16 KiB"));
     struct health_watch *watch = ok ? malloc(sizeof *watch + service.size) : NULL;
+    if (watch && space->state == SPACE_CLOSED) {
+        free(watch);
+        plain_call_fail(plain_call, STATUS_UNAVAILABLE, "the space has closed", NULL);
+        return;
+    }
     if (!watch) {
         gateway_fail(plain_call, &fault);
         return;
@@ -86,24 +91,24 @@ void health_on_watch(netobj_space *space, struct plain_call *plain_call, struct 
         memcpy(watch->service, service.bytes, service.size);
     plain_call->on_cancel = on_watch_cancelled;
     plain_call->user = watch;
-    list_append(&space->gateway.health_watches, &watch->node);
+    list_append(&space->gateway->health_watches, &watch->node);
     update_watch(space, watch);
 }
 
 static void update_watches(netobj_space *space, struct deferred *deferred) {
     (void)deferred;
-    LIST_EACH (struct health_watch, watch, &space->gateway.health_watches, node)
+    LIST_EACH (struct health_watch, watch, &space->gateway->health_watches, node)
         update_watch(space, watch);
 }
 
 void health_note_change(netobj_space *space) {
-    struct gateway *gateway = &space->gateway;
+    struct gateway *gateway = space->gateway;
     gateway->health_update.run = update_watches;
     if (!list_is_empty(&gateway->health_watches))
         deferred_post(space, &gateway->health_update);
 }
 
 void health_end_watches(netobj_space *space) {
-    LIST_EACH (struct health_watch, watch, &space->gateway.health_watches, node)
+    LIST_EACH (struct health_watch, watch, &space->gateway->health_watches, node)
         end_watch(watch, STATUS_UNAVAILABLE, "the space has closed");
 }

@@ -2,8 +2,8 @@
  * pause of this space uses none of it. */
 #include "base/schema.h"
 #include "base/wire.h"
-#include "runtime/connections/connections.h"
-#include "runtime/names.h"
+#include "runtime/gateway/gateway.h"
+#include "runtime/names/names.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -31,22 +31,21 @@ static struct lease *allocate(netobj_space *space, struct handle *handle) {
     if (!lease)
         return NULL;
     *lease = (struct lease){handle, .has_ended = true, .uses = 1};
-    gc_retain(&space->gc, &handle->gc);
+    gc_retain(gc_of(space), &handle->gc);
     return lease;
 }
 
-struct lease *lease_new(netobj_space *space, struct handle *handle) {
+struct lease *lease_new(netobj_space *space, struct handle *handle, gc_SpaceId bits) {
     struct lease *lease = allocate(space, handle);
     if (!lease)
         return NULL;
-    gc_SpaceId bits;
-    identity_random(&bits, sizeof bits);
+
     id_write(bits, stpcpy(lease->id, PREFIX));
     if (space->state == SPACE_CLOSED)
         return lease;
-    lease->is_counted = set_count_up(&space->gateway.leased, handle);
-    lease->has_ended = !lease->is_counted || !dict_put(&space->gateway.leases, lease->id, ID_LENGTH, lease);
-    space->gateway.lease_count += !lease->has_ended;
+    lease->is_counted = set_count_up(&space->gateway->leased, handle);
+    lease->has_ended = !lease->is_counted || !dict_put(&space->gateway->leases, lease->id, ID_LENGTH, lease);
+    space->gateway->lease_count += !lease->has_ended;
     if (!lease->has_ended)
         return lease;
     lease_unuse(space, lease);
@@ -67,11 +66,11 @@ static struct lease *use_name(netobj_space *space, struct span name, struct faul
 struct lease *lease_use(netobj_space *space, struct span id, struct fault *fault) {
     if (!is_lease(id))
         return use_name(space, id, fault);
-    struct lease *lease = dict_get(&space->gateway.leases, id.bytes, id.size);
+    struct lease *lease = dict_get(&space->gateway->leases, id.bytes, id.size);
     if (!lease) {
         fault_set(fault, NETOBJ_GONE,
                   "the lease was released, or went unused for %u ms, which is the option `lease`",
-                  (unsigned)space->gc.lease_ms);
+                  (unsigned)space->lease_ms);
         return NULL;
     }
     if (lease->handle->gc.loss) {
@@ -89,9 +88,24 @@ static void free_if_over(netobj_space *space, struct lease *lease) {
         return;
     list_remove(&lease->node);
     if (lease->is_counted)
-        set_count_down(&space->gateway.leased, lease->handle);
-    gc_release(&space->gc, &lease->handle->gc);
+        set_count_down(&space->gateway->leased, lease->handle);
+    gc_release(gc_of(space), &lease->handle->gc);
     free(lease);
+}
+
+static void end_lapsed(netobj_space *space, struct deferred *deferred) {
+    uint64_t now_ms = monotonic_ms();
+    gc_ms now = gc_time(gc_of(space), now_ms);
+    size_t lapsed = 0;
+    (void)deferred;
+    LIST_EACH (struct lease, lease, &space->gateway->idle_leases, node) {
+        gc_ms left = lease->lapses_at >= now ? lease->lapses_at - now + 1 : 0, beat = space->lease_ms / 8;
+        if (left || ++lapsed > LAPSES_AT_ONCE) {
+            timer_start(space, &space->gateway->lapse_timer, now_ms + (left < beat ? left : beat));
+            return;
+        }
+        lease_end(space, lease);
+    }
 }
 
 void lease_unuse(netobj_space *space, struct lease *lease) {
@@ -99,16 +113,16 @@ void lease_unuse(netobj_space *space, struct lease *lease) {
         free_if_over(space, lease);
         return;
     }
-    if (list_is_empty(&space->gateway.idle_leases))
-        collector_wake(space);
-    lease->lapses_at = gc_time(&space->gc, monotonic_ms()) + space->gc.lease_ms;
-    list_append(&space->gateway.idle_leases, &lease->node);
+    space->gateway->lapse_timer.deferred.run = end_lapsed;
+    timer_start_by(space, &space->gateway->lapse_timer, monotonic_ms() + space->lease_ms / 8);
+    lease->lapses_at = gc_time(gc_of(space), monotonic_ms()) + space->lease_ms;
+    list_append(&space->gateway->idle_leases, &lease->node);
 }
 
 void lease_end(netobj_space *space, struct lease *lease) {
-    space->gateway.lease_count -= !lease->has_ended;
+    space->gateway->lease_count -= !lease->has_ended;
     if (!lease->has_ended)
-        dict_remove(&space->gateway.leases, lease->id, ID_LENGTH);
+        dict_remove(&space->gateway->leases, lease->id, ID_LENGTH);
     lease->has_ended = true;
     free_if_over(space, lease);
 }
@@ -120,22 +134,8 @@ static void end_unlisted(void *value) {
 }
 
 void leases_end_all(netobj_space *space) {
-    dict_free(&space->gateway.leases, end_unlisted);
-    space->gateway.lease_count = 0;
-}
-
-uint64_t leases_tend(netobj_space *space, uint64_t now) {
-    size_t lapsed = 0;
-    LIST_EACH (struct lease, lease, &space->gateway.idle_leases, node) {
-        if (lease->lapses_at >= space->gc.now) {
-            gc_ms left = lease->lapses_at - space->gc.now + 1, beat = space->gc.lease_ms / 8;
-            return now + (left < beat ? left : beat);
-        }
-        if (++lapsed > LAPSES_AT_ONCE)
-            return now;
-        lease_end(space, lease);
-    }
-    return UINT64_MAX;
+    dict_free(&space->gateway->leases, end_unlisted);
+    space->gateway->lease_count = 0;
 }
 
 struct handle *lease_handle(const struct lease *lease) {
@@ -146,7 +146,7 @@ void lease_write(const struct lease *lease, struct buffer *out) {
     const struct handle *handle = lease->handle;
     wire_put_text(out, REFERENCE_ID, lease->id);
     wire_put_bytes(out, REFERENCE_TYPE, handle->lineage, lineage_name_length(handle->lineage));
-    wire_put_varint(out, REFERENCE_LEASE_MS, handle->space->gc.lease_ms);
+    wire_put_varint(out, REFERENCE_LEASE_MS, handle->space->lease_ms);
 }
 
 /* ---- The service netobj.Leases */
@@ -178,7 +178,7 @@ void leases_on_release(netobj_space *space, struct plain_call *plain_call, struc
     struct span id;
     if (!read_id(plain_call, request, &id))
         return;
-    struct lease *lease = dict_get(&space->gateway.leases, id.bytes, id.size);
+    struct lease *lease = dict_get(&space->gateway->leases, id.bytes, id.size);
     if (lease)
         lease_end(space, lease);
     plain_call_answer(plain_call, &(struct buffer){0}, THEN_END);

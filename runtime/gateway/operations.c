@@ -2,7 +2,7 @@
  * the target may be a surrogate too. Every reference in the request and in the answer is a lease. */
 #include "base/schema.h"
 #include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
+#include "runtime/gateway/gateway.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -64,9 +64,9 @@ static bool take_reference(struct decoder *decoder, const netobj_type *type, str
         return fault_set(decoder->fault, NETOBJ_PROTOCOL, "malformed message: it is not a netobj.Reference");
     if (!id.size)
         return true;
-    space_lock(unary->space);
+    heap_lock(unary->space);
     *reference = use(unary, id, decoder->fault);
-    space_unlock(unary->space);
+    heap_unlock(unary->space);
     return *reference && handle_check_type(*reference, type->name, decoder->fault);
 }
 
@@ -76,16 +76,18 @@ static void put_reference(struct encoder *encoder, void *reference) {
     struct lease *lease = map_get(&unary->given, (uintptr_t)reference);
     if (!lease && !encoder->out->failed) {
         const struct limits *limits = &unary->space->limits;
-        space_lock(unary->space);
+        gc_SpaceId bits;
+        identity_random(&bits, sizeof bits);
+        heap_lock(unary->space);
         unary->has_too_many_leases =
-            unary->space->gateway.lease_count >= limits->held || unary->given.count >= limits->references;
-        lease = unary->has_too_many_leases ? NULL : lease_new(unary->space, reference);
+            unary->space->gateway->lease_count >= limits->held || unary->given.count >= limits->references;
+        lease = unary->has_too_many_leases ? NULL : lease_new(unary->space, reference, bits);
         if (lease && !map_put(&unary->given, (uintptr_t)reference, lease)) {
             lease_end(unary->space, lease);
             lease_unuse(unary->space, lease);
             lease = NULL;
         }
-        space_unlock(unary->space);
+        heap_unlock(unary->space);
     }
     if (lease)
         lease_write(lease, encoder->out);
@@ -120,7 +122,7 @@ static struct plain_call *take_plain_call(struct unary *unary) {
 static void let_go(struct unary *unary) {
     if (--unary->ref_count)
         return;
-    struct load *load = &unary->space->gateway.load;
+    struct load *load = &unary->space->gateway->load;
     load->calls--;
     load->bytes -= unary->request.size;
     end_uses(unary, false);
@@ -180,11 +182,11 @@ static void log_refusal(netobj_space *space, const char *why) {
 static void answer(struct unary *unary, netobj_error *error) {
     struct outcome outcome = {.error = error};
     bool is_whole = encode_outcome(unary, &outcome);
-    space_lock(unary->space);
+    heap_lock(unary->space);
     struct plain_call *plain_call = take_plain_call(unary);
     bool is_over = !plain_call || call_ending(&unary->call);
     end_uses(unary, is_whole && !is_over);
-    stats_note_call(unary->space, unary->arrived_ns, outcome.error || is_over);
+    server_count_call(unary->job.poller, unary->arrived_ns, outcome.error || is_over);
     if (outcome.error && !outcome.error->may_have_run)
         log_refusal(unary->space, outcome.error->message);
     if (plain_call && is_over)
@@ -197,7 +199,7 @@ static void answer(struct unary *unary, netobj_error *error) {
                         &outcome.bytes);
     else if (plain_call)
         plain_call_answer(plain_call, &outcome.bytes, THEN_END);
-    space_unlock(unary->space);
+    heap_unlock(unary->space);
     buffer_free(&outcome.bytes);
     netobj_error_free(outcome.error);
 }
@@ -206,9 +208,9 @@ static void on_ready(void *context, netobj_future *future) {
     struct unary *unary = context;
     netobj_space *space = unary->space;
     answer(unary, future_finish(future, unary->arguments.values));
-    space_lock(space);
+    heap_lock(space);
     let_go(unary);
-    space_unlock(space);
+    heap_unlock(space);
 }
 
 static netobj_error *invoke(struct unary *unary, netobj_future **future) {
@@ -233,7 +235,7 @@ static void run(netobj_space *space, struct job *job) {
     struct unary *unary = CONTAINER_OF(job, struct unary, job);
     netobj_future *future = NULL;
     unary->ref_count++;
-    space_unlock(space);
+    heap_unlock(space);
     netobj_error *error = invoke(unary, &future);
     if (error)
         answer(unary, error);
@@ -241,7 +243,7 @@ static void run(netobj_space *space, struct job *job) {
         on_ready(unary, future);
     else
         netobj_future_then(future, NULL, on_ready, unary);
-    space_lock(space);
+    heap_lock(space);
     if (error)
         unary->ref_count--;
 }
@@ -251,24 +253,24 @@ static void finish(netobj_space *space, struct job *job) {
     let_go(CONTAINER_OF(job, struct unary, job));
 }
 
-static void refuse_as_stuck(netobj_space *space, struct job *job) {
+static void refuse(struct job *job, const char *why) {
     struct unary *unary = CONTAINER_OF(job, struct unary, job);
     struct plain_call *plain_call = take_plain_call(unary);
-    stats_note_call(space, unary->arrived_ns, true);
-    log_refusal(space, NO_WORKER);
+    server_count_call(job->poller, unary->arrived_ns, true);
+    log_refusal(unary->space, why);
     if (plain_call)
-        plain_call_fail(plain_call, STATUS_RESOURCE_EXHAUSTED, NO_WORKER, NULL);
-    job_withdraw(space, job);
+        plain_call_fail(plain_call, STATUS_RESOURCE_EXHAUSTED, why, NULL);
+    job_withdraw(job);
 }
 
 static void on_cancel(void *user) {
     struct unary *unary = user;
     netobj_code ending = call_ending(&unary->call);
-    call_cancel_soon(unary->space, &unary->call, ending ? ending : NETOBJ_CANCELLED);
+    call_cancel(&unary->call, ending ? ending : NETOBJ_CANCELLED);
 }
 
 void operations_fail_all(netobj_space *space) {
-    LIST_EACH (struct unary, unary, &space->gateway.calls, node)
+    LIST_EACH (struct unary, unary, &space->gateway->calls, node)
         plain_call_fail(take_plain_call(unary), STATUS_UNAVAILABLE, "the space has closed", NULL);
 }
 
@@ -312,7 +314,9 @@ static bool take_context(struct unary *unary, struct span metadata, struct fault
 }
 
 static bool prepare(struct unary *unary, struct span service, const char *method, struct fault *fault) {
-    const struct load *load = &unary->space->gateway.load;
+    const struct load *load = &unary->space->gateway->load;
+    if (unary->space->state != SPACE_OPEN)
+        return fault_set(fault, NETOBJ_UNREACHABLE, "the space is closing");
     if (load->calls > unary->space->limits.calls || load->bytes > unary->space->limits.backlog)
         return fault_set(fault, NETOBJ_LIMIT,
                          "the space has too many calls under way: see its options `calls` and `max-backlog`");
@@ -334,9 +338,10 @@ void operations_start(netobj_space *space, struct plain_call *plain_call, struct
                       const char *method, struct span request) {
     struct fault fault = out_of_memory;
     uint64_t arrived_ns = monotonic_ns();
+    struct poller *poller = &space->scheduler->pollers[GRPC_POLLER];
     struct unary *unary = malloc(sizeof *unary);
     if (unary) {
-        *unary = (struct unary){{.run = run, .finish = finish, .is_stuck = refuse_as_stuck},
+        *unary = (struct unary){{.run = run, .finish = finish, .refuse = refuse, .poller = poller},
                                 .space = space,
                                 .ref_count = 1,
                                 .plain_call = plain_call,
@@ -345,18 +350,23 @@ void operations_start(netobj_space *space, struct plain_call *plain_call, struct
         call_derive(&unary->call, NULL);
         unary->call.caller.principal = &unary->principal;
         buffer_append(&unary->request, request.bytes, request.size);
-        space->gateway.load.calls++;
-        space->gateway.load.bytes += unary->request.size;
+    }
+    heap_lock(space);
+    if (unary) {
+        space->gateway->load.calls++;
+        space->gateway->load.bytes += unary->request.size;
         if (prepare(unary, service, method, &fault)) {
             plain_call->on_cancel = on_cancel;
             plain_call->user = unary;
-            list_append(&space->gateway.calls, &unary->node);
-            job_post(space, &unary->job);
+            list_append(&space->gateway->calls, &unary->node);
+            job_post(&unary->job);
+            heap_unlock(space);
             return;
         }
         let_go(unary);
     }
-    stats_note_call(space, arrived_ns, true);
+    server_count_call(poller, arrived_ns, true);
     log_refusal(space, fault.text);
+    heap_unlock(space);
     gateway_fail(plain_call, &fault);
 }

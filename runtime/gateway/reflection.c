@@ -3,7 +3,7 @@
 #include "base/layout.h"
 #include "base/schema.h"
 #include "base/wire.h"
-#include "runtime/space.h"
+#include "runtime/gateway/gateway.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* A value in an `any` is encoded as field 1 of a message, and names references by their place in
  * the `any`. */
 #include "rpc/encoding.h"
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"
 
 #include <stdlib.h>

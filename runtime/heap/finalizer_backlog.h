@@ -8,14 +8,13 @@
 #ifndef RUNTIME_HEAP_FINALIZER_BACKLOG_H
 #define RUNTIME_HEAP_FINALIZER_BACKLOG_H
 
-#include <netobj/types.h>
-#include <pthread.h>
+#include "runtime/scheduling/threads.h"
 
 struct finalizer_backlog {
     uint64_t finished;  /* finalizers, so far */
     unsigned doublings; /* of the limit */
     size_t waiting_threads;
-    pthread_cond_t changed;
+    struct condition changed;
 };
 
 /* Waits, if need be, until this thread may make an object. It drops the lock meanwhile. */

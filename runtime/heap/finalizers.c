@@ -1,19 +1,17 @@
 /* Runs finalizers: on a thread of their own, or as a job of the object's domain. */
-#include "runtime/scheduling/domains.h"
-#include "runtime/watches.h"
+#include "runtime/heap/heap.h"
 
 #include <stdlib.h>
 
 static void finalize_unlocked(netobj_space *space, struct concrete *object) {
-    bool is_inspector = concrete_is_inspector(object);
-    if (!is_inspector)
-        collections_note_freed(space, object);
-    space_unlock(space);
+    if (!object->is_hidden)
+        space->heap->events->finalizing(object);
+    heap_unlock(space);
     this_thread()->finalizers_running++;
     concrete_finalize(object);
     this_thread()->finalizers_running--;
-    space_lock(space);
-    space->hidden_object_count -= is_inspector;
+    heap_lock(space);
+    space->heap->hidden_object_count -= object->is_hidden;
 }
 
 static void run_in_domain(netobj_space *space, struct job *job) {
@@ -27,24 +25,26 @@ static void finish_in_domain(netobj_space *space, struct job *job) {
     domain_note_finalized(placement->domain);
     domain_unref(placement->domain);
     free(placement);
-    gc_finalized(&space->gc, &object->handle.gc);
+    gc_finalized(gc_of(space), &object->handle.gc);
     finalizer_backlog_note_finished(space);
     if (space->state == SPACE_CLOSED)
-        pthread_cond_signal(&space->finalizer_wanted);
+        condition_signal(&space->heap->finalizer_wanted);
 }
 
 static void finalize(netobj_space *space, struct handle *handle) {
     struct concrete *object = concrete_of(handle);
     if (!object) {
-        promise_finalize(promise_of(handle));
-        gc_finalized(&space->gc, &handle->gc);
+        space->heap->events->finalize_promise(promise_of(handle));
+        gc_finalized(gc_of(space), &handle->gc);
         return;
     }
-    watches_end(handle);
+    space->heap->events->handle_ending(handle);
     concrete_uncount(object);
     if (object->placement) {
-        object->placement->finalizer =
-            (struct job){.run = run_in_domain, .finish = finish_in_domain, .domain = domain_of(object)};
+        object->placement->finalizer = (struct job){.run = run_in_domain,
+                                                    .finish = finish_in_domain,
+                                                    .poller = general_poller(space),
+                                                    .domain = domain_of(object)};
         domain_queue_finalizer(domain_of(object), &object->placement->finalizer);
         finalizer_backlog_note_queued(space);
         return;
@@ -53,32 +53,52 @@ static void finalize(netobj_space *space, struct handle *handle) {
     call_context_enter(&call_context, (struct chain){0}, false);
     finalize_unlocked(space, object);
     call_context_leave(&call_context);
-    gc_finalized(&space->gc, &handle->gc);
+    gc_finalized(gc_of(space), &handle->gc);
     finalizer_backlog_note_finished(space);
 }
 
 void finalizers_post(netobj_space *space, struct job *job) {
-    job_move(space, job, JOB_BRIEF);
-    list_append(&space->brief_jobs, &job->node);
-    pthread_cond_signal(&space->finalizer_wanted);
+    job->poller = general_poller(space);
+    job_move(job, JOB_BRIEF);
+    list_append(&space->heap->brief_jobs, &job->node);
+    condition_signal(&space->heap->finalizer_wanted);
 }
 
 /* It outlives the closing of the space if a method or a finalizer does. */
-void *finalizers_run(void *argument) {
+static void *run(void *argument) {
     netobj_space *space = argument;
     signals_restore(&space->signal_mask);
-    space_lock(space);
-    while (space->state != SPACE_CLOSED || space->gc.counts.objects) {
-        struct job *job = LIST_FIRST_ITEM(&space->brief_jobs, struct job, node);
-        struct gc_object *object = job ? NULL : gc_next_to_finalize(&space->gc);
+    heap_lock(space);
+    while (space->state != SPACE_CLOSED || gc_of(space)->counts.objects) {
+        struct job *job = LIST_FIRST_ITEM(&space->heap->brief_jobs, struct job, node);
+        struct gc_object *object = job ? NULL : gc_next_to_finalize(gc_of(space));
         if (job)
-            job_run(space, job, false);
+            job_run(job, false);
         else if (object)
             finalize(space, handle_of(object));
         else
-            space_wait(space, &space->finalizer_wanted, UINT64_MAX);
+            heap_wait(space, &space->heap->finalizer_wanted, UINT64_MAX);
     }
-    space->users--;
-    space_unlock(space);
+    space_unref(space);
+    heap_unlock(space);
     return NULL;
+}
+
+bool finalizers_start(netobj_space *space) {
+    space_ref(space);
+    if (!(space->heap->has_finalizer = thread_start(&space->heap->finalizer, "netobj-finalize", run, space)))
+        space_unref(space);
+    return space->heap->has_finalizer;
+}
+
+void finalizers_stop(netobj_space *space) {
+    struct heap *heap = space->heap;
+    heap_lock(space);
+    bool is_stuck = heap->gc.counts.objects > 0;
+    condition_signal(&heap->finalizer_wanted);
+    heap_unlock(space);
+    if (heap->has_finalizer && is_stuck)
+        pthread_detach(heap->finalizer);
+    else if (heap->has_finalizer)
+        pthread_join(heap->finalizer, NULL);
 }

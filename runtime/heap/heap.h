@@ -1,10 +1,19 @@
-/* Handles, and the references inside values. */
+/* The heap has a space's objects and surrogates, the collector that decides how long they live, and the
+ * thread that finalizes them. It also deals with the references inside values. It knows nothing of
+ * connections or calls.
+ *
+ * The heap's lock guards all of it but stored attributes, which have a lock of their own that is taken first.
+ */
 #ifndef RUNTIME_HEAP_HEAP_H
 #define RUNTIME_HEAP_HEAP_H
 
+#include "gc/gc.h"
 #include "rpc/encoding.h"
+#include "rpc/identity.h"
 #include "rpc/value.h"
-#include "runtime/space.h"
+#include "runtime/heap/finalizer_backlog.h"
+#include "runtime/heap/origins.h"
+#include "runtime/scheduling/domains.h"
 
 /* What every `I *` points at. A surrogate is no more than this. The last two members never change. */
 struct handle {
@@ -19,9 +28,21 @@ struct concrete {
     const void *methods;
     void *state;
     struct stored *stored;       /* under attribute_lock */
-    bool is_built_in;            /* a placeholder or a port */
-    struct placement *placement; /* NULL unless it is in a domain */
+    bool is_built_in;            /* The object is a placeholder or a port. */
+    bool is_hidden;              /* The object is an inspector, which counters and hooks don't see. */
+    struct placement *placement; /* It is NULL unless the object is in a domain. */
 };
+
+/* An object's place in a domain. */
+struct placement {
+    netobj_domain *domain;
+    struct concrete *object;
+    struct job finalizer;
+};
+
+static inline netobj_domain *domain_of(const struct concrete *object) {
+    return object->placement ? object->placement->domain : NULL;
+}
 
 /* A tag is a keyed hash of the index under the owner's key, so it also tells owners apart. Zero: no object.
  */
@@ -40,6 +61,7 @@ struct promise {
     struct handle handle;
     const netobj_interface *no_interface; /* NULL, where a concrete object has one */
     netobj_future *future;                /* kept until it has succeeded */
+    const uint64_t *answer;               /* The future has the id of its call here, once that is sent. */
     atomic_bool is_settled;
     bool has_succeeded, has_root;   /* the latter in place of the link */
     bool is_replica;                /* it never changes */
@@ -77,9 +99,84 @@ static inline bool handle_is_replica(struct handle *handle) {
     return handle && promise_of(handle) && promise_of(handle)->is_replica;
 }
 
-static inline bool concrete_is_inspector(const struct concrete *object) {
-    return object->interface == &netobj_Inspector_interface;
+/* What the heap tells the parts above it. */
+struct heap_events {
+    /* The handle is being finalized or freed. */
+    void (*handle_ending)(struct handle *handle);
+    /* The object's finalizer is about to run. This is not said of hidden objects. */
+    void (*finalizing)(struct concrete *object);
+    /* An interface has gained its first object, or lost its last. */
+    void (*interfaces_changed)(netobj_space *space);
+    /* The program no longer needs the handle, so no cache should keep it. */
+    void (*evict_from_caches)(struct handle *handle);
+    /* The pipelined handle has no root left, and must let go of its future. */
+    void (*finalize_promise)(struct promise *promise);
+};
+
+struct heap {
+    struct gc gc;
+    struct timer collector; /* It runs the collector's next slice. */
+
+    /* These never change. */
+    netobj_space *space;
+    const struct heap_events *events;
+    const struct identity *identity;
+
+    size_t handle_count;          /* The heap keeps the space's memory while it has any handle. */
+    uint64_t hidden_object_count; /* So many of the collector's objects are promises and inspectors. */
+    struct set interfaces;        /* This counts the concrete objects of each interface. */
+    struct dict lineages;         /* Its values are of type struct lineage. */
+    const char *latest_lineage;   /* lineage_share gave this last. It may be NULL. */
+    pthread_mutex_t attribute_lock;
+
+    pthread_t finalizer;
+    bool has_finalizer;
+    struct condition finalizer_wanted;
+    struct list brief_jobs;
+    struct finalizer_backlog finalizer_backlog;
+
+    /* The option `debug` needs these. */
+    struct list freed; /* The oldest of these freed handles is first. */
+    size_t freed_count;
+    struct origin_table origins;
+};
+
+/* Returns the space's collector, for a caller that has the heap's lock. */
+static inline struct gc *gc_of(const netobj_space *space) {
+    assert(heap_is_locked(space));
+    return &space->heap->gc;
 }
+
+static inline netobj_space *space_of(struct gc *gc) {
+    return CONTAINER_OF(gc, struct heap, gc)->space;
+}
+
+/* ---- collector.c */
+
+/* Sets up a zeroed heap, whose collector reports to `host`. */
+void heap_init(netobj_space *space, const struct options *options, const struct identity *identity,
+               const struct gc_host *host, const struct heap_events *events);
+void heap_free(netobj_space *space);
+
+/* Has the collector run a slice by that time. */
+void collector_wake_by(netobj_space *space, uint64_t when_ms);
+
+/* These belong in the collector's host. */
+void collector_on_wake(struct gc *gc);
+void collector_on_finalizer_wanted(struct gc *gc);
+struct gc_object *collector_new_surrogate(struct gc *gc, void *shared_lineage);
+void collector_free_object(struct gc *gc, struct gc_object *object);
+
+/* ---- finalizers.c */
+
+/* Unlocked. Starts the finalizers' thread, and says whether it could. */
+bool finalizers_start(netobj_space *space);
+
+/* Unlocked. Joins that thread once the space is closed, unless a method or a finalizer has yet to return. */
+void finalizers_stop(netobj_space *space);
+
+/* Runs a brief job on the finalizers' thread. */
+void finalizers_post(netobj_space *space, struct job *job);
 
 /* ---- objects.c */
 
@@ -87,9 +184,9 @@ static inline bool concrete_is_inspector(const struct concrete *object) {
  * or the space is closing. */
 bool handle_create(struct handle *handle);
 
-/* Likewise, and NULL then. */
+/* Makes a concrete object with a root of the program's. NULL if memory ran out, or the space is closing. */
 struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
-                              void *state);
+                              void *state, bool is_hidden);
 
 /* It is being finalized, and no longer counts among those of its type. */
 void concrete_uncount(struct concrete *object);
@@ -113,26 +210,6 @@ void concrete_finalize(struct concrete *object);
 
 /* False, with NETOBJ_GONE, if no call may reach it any more. */
 bool handle_check_alive(const struct handle *handle, struct fault *fault);
-
-/* ---- promises.c and settling.c */
-
-#define NO_RESULT "the call that the handle comes from returned NULL"
-
-/* Unlocked. Gives the usual handle, with a root of the program's. For a pipelined handle it waits to know
- * that, and it may be NULL. `where` is as for handle_check_use. */
-netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual);
-
-/* Unlocked. The same, where NULL is an error. `call` bounds the wait, and may be NULL. */
-netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
-                                      struct handle **usual);
-
-/* Unlocked. Replaces the pipelined handles among the roots of a checked value. */
-netobj_error *value_settle(const netobj_type *type, void *value);
-void promise_finalize(struct promise *promise);
-
-/* Unlocked. A handle for the surrogate's replica. */
-netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interface *interface,
-                                  struct handle **handle);
 
 /* ---- roots.c */
 
@@ -158,7 +235,7 @@ void handle_take_root(struct handle *handle);
 bool handle_check_use(struct handle *handle, const char *where, struct fault *fault);
 
 /* Lets go of the lock, and tells the program of a mistake that it made in the named function. */
-void space_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault);
+void heap_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault);
 
 /* The collector is done with it. */
 void handle_retire(struct handle *handle);
@@ -192,6 +269,9 @@ void value_discard(const netobj_type *type, void *value, const char *operation);
 
 /* Locked. The same, for a value that nobody wants, where the lock can't be let go. */
 void value_discard_locked(const netobj_type *type, void *value);
+
+/* Locked. Frees an error, as netobj_error_free does without the lock. */
+void error_free_locked(netobj_error *error);
 
 /* Copies a checked value, with new roots. False if memory ran out. */
 bool value_copy_rooted(const netobj_type *type, const void *value, void *copy);

@@ -1,17 +1,17 @@
 /* Concrete objects and surrogates: making them, their types, and the program's links. */
 #include "runtime/heap/heap.h"
 
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 static struct lineage *find_or_add_lineage(netobj_space *space, const char *text) {
     size_t size = strlen(text) + 1;
-    struct lineage *lineage = dict_get(&space->lineages, text, size);
+    struct lineage *lineage = dict_get(&space->heap->lineages, text, size);
     if (!lineage) {
         lineage = calloc(1, sizeof *lineage + size);
-        if (!lineage || !dict_put(&space->lineages, text, size, lineage)) {
+        if (!lineage || !dict_put(&space->heap->lineages, text, size, lineage)) {
             free(lineage);
             return NULL;
         }
@@ -23,23 +23,28 @@ static struct lineage *find_or_add_lineage(netobj_space *space, const char *text
 /* The space keeps the latest in use, so that references that come and go one at a time do not each make it
  * anew. */
 const char *lineage_share(netobj_space *space, const char *text) {
-    if (!space->latest_lineage || strcmp(space->latest_lineage, text) != 0) {
+    if (!space->heap->latest_lineage || strcmp(space->heap->latest_lineage, text) != 0) {
         struct lineage *lineage = find_or_add_lineage(space, text);
         if (!lineage)
             return NULL;
         lineage->uses++;
-        if (space->latest_lineage)
-            lineage_unref(space, space->latest_lineage);
-        space->latest_lineage = lineage->text;
+        if (space->heap->latest_lineage)
+            lineage_unref(space, space->heap->latest_lineage);
+        space->heap->latest_lineage = lineage->text;
     }
-    CONTAINER_OF(space->latest_lineage, struct lineage, text)->uses++;
-    return space->latest_lineage;
+    CONTAINER_OF(space->heap->latest_lineage, struct lineage, text)->uses++;
+    return space->heap->latest_lineage;
 }
 
 void lineage_unref(netobj_space *space, const char *shared) {
     struct lineage *lineage = CONTAINER_OF(shared, struct lineage, text);
     if (--lineage->uses == 0)
-        free(dict_remove(&space->lineages, lineage->text, strlen(lineage->text) + 1));
+        free(dict_remove(&space->heap->lineages, lineage->text, strlen(lineage->text) + 1));
+}
+
+static void count_handle(netobj_space *space) {
+    if (!space->heap->handle_count++)
+        space_ref(space);
 }
 
 struct handle *surrogate_new(netobj_space *space, const char *shared_lineage) {
@@ -49,17 +54,20 @@ struct handle *surrogate_new(netobj_space *space, const char *shared_lineage) {
     CONTAINER_OF(shared_lineage, struct lineage, text)->uses++;
     CONTAINER_OF(shared_lineage, struct lineage, text)->surrogates++;
     *handle = (struct handle){.space = space, .lineage = shared_lineage};
+    count_handle(space);
     return handle;
 }
 
 uint64_t surrogates_of(const netobj_space *space, const char *lineage) {
-    const struct lineage *shared = dict_get(&space->lineages, lineage, strlen(lineage) + 1);
+    const struct lineage *shared = dict_get(&space->heap->lineages, lineage, strlen(lineage) + 1);
     return shared ? shared->surrogates : 0;
 }
 
 void handle_uncount(struct handle *handle) {
     if (handle->gc.owner)
         CONTAINER_OF(handle->lineage, struct lineage, text)->surrogates--;
+    if (!--handle->space->heap->handle_count)
+        space_unref(handle->space);
 }
 
 void handle_free(struct handle *handle) {
@@ -70,35 +78,39 @@ void handle_free(struct handle *handle) {
 
 bool handle_create(struct handle *handle) {
     netobj_space *space = handle->space;
-    struct bits128 tag = identity_tag(&space->endpoint.identity, space->gc.last_index + 1);
+    struct bits128 tag = identity_tag(space->heap->identity, gc_of(space)->last_index + 1);
     handle_give_root(handle);
-    return !space->gc.shut_down && gc_create(&space->gc, &handle->gc, (gc_Tag){tag.high, tag.low});
+    if (gc_of(space)->shut_down || !gc_create(gc_of(space), &handle->gc, (gc_Tag){tag.high, tag.low}))
+        return false;
+    count_handle(space);
+    return true;
 }
 
 void concrete_uncount(struct concrete *object) {
     netobj_space *space = object->handle.space;
-    uint32_t interfaces_before = space->interfaces.count;
-    if (!concrete_is_inspector(object))
-        set_count_down(&space->interfaces, object->interface);
-    if (space->interfaces.count != interfaces_before)
-        health_note_change(space);
+    uint32_t interfaces_before = space->heap->interfaces.count;
+    if (!object->is_hidden)
+        set_count_down(&space->heap->interfaces, object->interface);
+    if (space->heap->interfaces.count != interfaces_before)
+        space->heap->events->interfaces_changed(space);
 }
 
 struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
-                              void *state) {
+                              void *state, bool is_hidden) {
     struct concrete *object = malloc(sizeof *object);
     if (!object)
         return NULL;
     *object = (struct concrete){.handle = {.space = space, .lineage = interface->lineage},
                                 .interface = interface,
                                 .methods = methods,
-                                .state = state};
-    uint32_t interfaces_before = space->interfaces.count;
-    if (concrete_is_inspector(object) || set_count_up(&space->interfaces, (void *)interface)) {
+                                .state = state,
+                                .is_hidden = is_hidden};
+    uint32_t interfaces_before = space->heap->interfaces.count;
+    if (object->is_hidden || set_count_up(&space->heap->interfaces, (void *)interface)) {
         if (handle_create(&object->handle)) {
-            space->hidden_object_count += concrete_is_inspector(object);
-            if (space->interfaces.count != interfaces_before)
-                health_note_change(space);
+            space->heap->hidden_object_count += object->is_hidden;
+            if (space->heap->interfaces.count != interfaces_before)
+                space->heap->events->interfaces_changed(space);
             return object;
         }
         concrete_uncount(object);
@@ -111,10 +123,10 @@ netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *inte
                                void *state) {
     if (!space || space_is_inherited(space))
         return NULL;
-    space_lock(space);
+    heap_lock(space);
     finalizer_backlog_await_room(space);
-    netobj_object *object = concrete_new(space, interface, methods, state);
-    space_unlock(space);
+    netobj_object *object = concrete_new(space, interface, methods, state, false);
+    heap_unlock(space);
     origin_note(object);
     return object;
 }
@@ -144,31 +156,12 @@ bool handle_check_type(const struct handle *handle, const char *interface, struc
 }
 
 bool handle_check_alive(const struct handle *handle, struct fault *fault) {
-    const struct gc *gc = &handle->space->gc;
+    const struct gc *gc = gc_of(handle->space);
     if (handle->gc.loss == GC_REVOKED)
         return fault_set(fault, NETOBJ_GONE, "the object is gone: its owner revoked it");
     return (!handle->gc.loss && gc_is_alive(&handle->gc)) ||
            fault_set(fault, NETOBJ_GONE,
                      gc->shut_down && !handle->gc.owner ? "its space is closed" : "the object is gone");
-}
-
-netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
-    struct handle *usual;
-    struct fault fault;
-    netobj_error *error = handle_settle(object, "a narrow", &usual);
-    if (usual && !handle_check_type(usual, interface->name, &fault))
-        error = error_from(&fault);
-    if (!error && handle_is_replica(object)) {
-        netobj_release(usual);
-        usual = handle_retain(object);
-    }
-    if (result)
-        value_store_pointer(result, error ? NULL : usual);
-    if (error || !result)
-        netobj_release(usual);
-    else
-        origin_note(usual);
-    return error;
 }
 
 netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
@@ -187,10 +180,10 @@ netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
     struct fault fault;
     if (!handle_check_use(from, "netobj_link", &fault) || !handle_check_use(to, "netobj_link", &fault))
         return error_within(error_from(&fault), "netobj_link");
-    space_lock(space);
+    heap_lock(space);
     bool is_alive = gc_is_alive(&from->gc);
-    bool linked = is_alive && gc_link(&space->gc, &from->gc, &to->gc, GC_LINK_DECLARED);
-    space_unlock(space);
+    bool linked = is_alive && gc_link(gc_of(space), &from->gc, &to->gc, GC_LINK_DECLARED);
+    heap_unlock(space);
     if (!is_alive)
         return netobj_error_new(NETOBJ_GONE, "netobj_link: the holder is gone");
     return linked ? NULL : error_no_memory();
@@ -202,24 +195,7 @@ void netobj_unlink(netobj_object *holder, netobj_object *target) {
     if (!from || !to || !handle_check_use(from, "netobj_unlink", &fault))
         return;
     netobj_space *space = from->space;
-    space_lock(space);
-    gc_unlink(&space->gc, &from->gc, &to->gc, GC_LINK_DECLARED);
-    space_unlock(space);
-}
-
-/* That of the object which it stands for. False for a pipelined handle whose call has failed. */
-static bool find_name(struct handle *handle, struct object_name *name) {
-    const struct promise *promise = handle ? promise_of(handle) : NULL;
-    struct handle *usual = NULL;
-    if (promise)
-        netobj_error_free(handle_settle(handle, "netobj_same", &usual));
-    netobj_release(usual);
-    *name = promise ? promise->result_name : object_name_of(handle);
-    return !promise || promise->has_succeeded;
-}
-
-bool netobj_same(const netobj_object *a, const netobj_object *b) {
-    struct object_name one, other;
-    return a == b || (find_name((struct handle *)a, &one) && find_name((struct handle *)b, &other) &&
-                      one.index == other.index && same_tag(one.tag, other.tag));
+    heap_lock(space);
+    gc_unlink(gc_of(space), &from->gc, &to->gc, GC_LINK_DECLARED);
+    heap_unlock(space);
 }

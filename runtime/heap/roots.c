@@ -3,7 +3,7 @@
  * They are counted apart from the library's, so one release too many can't take the root of a name, a call or
  * a pin. Under the option `debug`, such a release is reported. Freed handles are then kept for a while, so
  * that a later use of one is reported too, and touches no freed memory. */
-#include "runtime/watches.h"
+#include "runtime/heap/heap.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -24,11 +24,11 @@ static void describe(const struct handle *handle, const char *problem, struct fa
 
 /* With no logger the line is written at once, since a crash may follow, but unlocked,
  * so that a full pipe holds up no other thread. */
-void space_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault) {
-    bool has_logger = space->log.logger != NULL;
+void heap_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault) {
+    bool has_logger = space->log->logger != NULL;
     if (has_logger)
         LOG(space, ERROR, "misuse in %s: %s", where, fault->text);
-    space_unlock(space);
+    heap_unlock(space);
     if (!has_logger)
         fprintf(stderr, "netobj: misuse in %s: %s\n", where, fault->text);
 }
@@ -46,12 +46,12 @@ bool handle_check_use(struct handle *handle, const char *where, struct fault *fa
         return false;
     if (!handle->space->debugs)
         return true;
-    space_lock(handle->space);
+    heap_lock(handle->space);
     bool ok = check_not_freed(handle, fault);
     if (ok)
-        space_unlock(handle->space);
+        heap_unlock(handle->space);
     else
-        space_unlock_and_report_misuse(handle->space, where, fault);
+        heap_unlock_and_report_misuse(handle->space, where, fault);
     return ok;
 }
 
@@ -64,16 +64,16 @@ uint32_t handle_program_roots(const struct handle *handle) {
 }
 
 void handle_retain_locked(struct handle *handle) {
-    gc_retain(&handle->space->gc, &handle->gc);
+    gc_retain(gc_of(handle->space), &handle->gc);
     handle_give_root(handle);
 }
 
 struct handle *handle_retain(struct handle *handle) {
     struct fault fault;
     if (handle && handle_check_use(handle, "netobj_retain", &fault)) {
-        space_lock(handle->space);
+        heap_lock(handle->space);
         handle_retain_locked(handle);
-        space_unlock(handle->space);
+        heap_unlock(handle->space);
     }
     return handle;
 }
@@ -88,7 +88,9 @@ void handle_take_root(struct handle *handle) {
         return;
     if (--*program_roots(handle) == 0 && handle->space->debugs)
         origins_forget(handle);
-    gc_release(&handle->space->gc, &handle->gc);
+    if (!*program_roots(handle) && handle->gc.owner && handle->gc.holds)
+        handle->space->heap->events->evict_from_caches(handle);
+    gc_release(gc_of(handle->space), &handle->gc);
 }
 
 void handle_release(struct handle *handle, const char *operation) {
@@ -96,10 +98,10 @@ void handle_release(struct handle *handle, const char *operation) {
     struct fault fault;
     if (space_is_inherited(space))
         return;
-    space_lock(space);
+    heap_lock(space);
     if (handle_program_roots(handle) || !space->debugs) {
         handle_take_root(handle);
-        space_unlock(space);
+        heap_unlock(space);
         return;
     }
     describe(handle,
@@ -107,7 +109,7 @@ void handle_release(struct handle *handle, const char *operation) {
                  ? "was returned without netobj_retain, or released though it was borrowed"
                  : "has no root left: it was released twice, or returned or stored without netobj_retain",
              &fault);
-    space_unlock_and_report_misuse(space, operation ? operation : "netobj_release", &fault);
+    heap_unlock_and_report_misuse(space, operation ? operation : "netobj_release", &fault);
 }
 
 void netobj_release(netobj_object *object) {
@@ -118,27 +120,27 @@ void netobj_release(netobj_object *object) {
 /* ---- Freed handles. The collector has let go of them, so their `node` is free to use. */
 
 static void forget_oldest(netobj_space *space) {
-    struct gc_object *oldest = CONTAINER_OF(space->freed.next, struct gc_object, node);
+    struct gc_object *oldest = CONTAINER_OF(space->heap->freed.next, struct gc_object, node);
     list_remove(&oldest->node);
-    space->freed_count--;
+    space->heap->freed_count--;
     handle_free(handle_of(oldest));
 }
 
 void handle_retire(struct handle *handle) {
     netobj_space *space = handle->space;
-    watches_end(handle);
+    space->heap->events->handle_ending(handle);
     handle_uncount(handle);
     if (!space->debugs) {
         handle_free(handle);
         return;
     }
     *program_roots(handle) = FREED;
-    list_append(&space->freed, &handle->gc.node);
-    if (++space->freed_count > FREED_HANDLES_KEPT)
+    list_append(&space->heap->freed, &handle->gc.node);
+    if (++space->heap->freed_count > FREED_HANDLES_KEPT)
         forget_oldest(space);
 }
 
 void handles_forget_freed(netobj_space *space) {
-    while (space->freed_count)
+    while (space->heap->freed_count)
         forget_oldest(space);
 }

@@ -1,5 +1,5 @@
 /* Values whose references are roots: the program's side of rpc/value.h. */
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"
 
 #include <string.h>
@@ -85,4 +85,10 @@ bool slots_take(struct decoder *decoder, const netobj_type *type, struct span in
         return false;
     *reference = slot ? slots->handles[slot - 1] : NULL;
     return !*reference || promise_of(*reference) || handle_check_type(*reference, type->name, decoder->fault);
+}
+
+void error_free_locked(netobj_error *error) {
+    if (error && error->exception)
+        value_discard_locked(error->exception, error->value);
+    netobj_error_free(error);
 }

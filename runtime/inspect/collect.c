@@ -18,8 +18,8 @@ struct collection {
     bool is_whole, is_stuck;
 };
 
-void collections_note_freed(netobj_space *space, const struct concrete *object) {
-    LIST_EACH (struct collection, collection, &space->inspector_state.collections, node) {
+void collections_note_freed(struct concrete *object) {
+    LIST_EACH (struct collection, collection, &object->handle.space->inspector_state->collections, node) {
         tally_add(&collection->freed, object->interface->name, 1, 0);
         collection->freed_at = monotonic_ms();
     }
@@ -34,14 +34,16 @@ static netobj_code ending_of(const struct collection *collection) {
 
 static void doze(netobj_space *space) {
     deferred_run(space);
-    space_wait(space, &space->connections_changed, monotonic_ms() + POLL_MS);
+    heap_wait(space, &space->network->connections_changed, monotonic_ms() + POLL_MS);
 }
 
 /* The time starts again while objects keep going. A finalizer that began in the first half of it is slow, and
  * is waited for; later ones are those of a busy space. */
 static void come_to_rest(struct collection *collection) {
-    struct gc *gc = &collection->space->gc;
+    struct gc *gc = gc_of(collection->space);
     uint64_t deadline = monotonic_ms() + REST_MS, fewest = gc->counts.objects;
+    warm_cool_all(collection->space);
+    deferred_run(collection->space);
     gc_poll_peers(gc);
     while (!gc_is_at_rest(gc) && !ending_of(collection)) {
         if (monotonic_ms() >= deadline && (!gc->finalizing || collection->freed_at + REST_MS / 2 > deadline))
@@ -62,22 +64,22 @@ static void suspect(void *gc, struct gc_object *surrogate) {
 /* A cycle's suspects may all be in other spaces. But if it runs through those and this one, it has a
  * surrogate here. */
 static void suspect_surrogates(struct collection *collection) {
-    struct gc *gc = &collection->space->gc;
+    struct gc *gc = gc_of(collection->space);
     struct gc_survey survey = {0};
     collection->freed.failed |= gc->cycles && !gc_survey_start(gc, &survey, false);
     for (size_t steps = 1; !ending_of(collection) && gc_survey_step(gc, &survey, suspect, gc); steps++)
         if (steps % GC_USUAL_BUDGET == 0)
-            space_let_others_in(collection->space);
+            heap_let_others_in(collection->space);
     gc_survey_free(&survey);
 }
 
 /* What one trace frees may leave more for the next. */
 static netobj_error *collect(struct collection *collection, netobj_Inspector_TypeCount_seq *freed) {
     netobj_space *space = collection->space;
-    struct gc *gc = &space->gc;
-    space_lock(space);
-    space->users++;
-    list_append(&space->inspector_state.collections, &collection->node);
+    heap_lock(space);
+    struct gc *gc = gc_of(space);
+    space_ref(space);
+    list_append(&space->inspector_state->collections, &collection->node);
     uint64_t first = gc->counts.swept;
     come_to_rest(collection);
     for (unsigned round = 0; round < MOST_ROUNDS && !ending_of(collection); round++) {
@@ -93,8 +95,8 @@ static netobj_error *collect(struct collection *collection, netobj_Inspector_Typ
     collection->swept = gc->counts.swept - first;
     netobj_code ending = ending_of(collection);
     list_remove(&collection->node);
-    space->users--;
-    space_unlock(space);
+    space_unref(space);
+    heap_unlock(space);
     return !tally_finish(&collection->freed, freed) ? error_no_memory()
            : collection->is_stuck
                ? netobj_error_new(ending, "a finalizer is stuck, or waits for this thread or its domain")

@@ -1,19 +1,14 @@
 /* An inspector is an ordinary object, made for whoever asks for one, and freed like any other. */
-#include "runtime/calls/client/future.h"
 #include "runtime/inspect/internal.h"
+#include "runtime/names/names.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum { LOOK_AGAIN_MS = 50 }; /* whether the caller still waits */
-
-bool inspector_is_named(const char *name) {
-    return strcmp(name, netobj_Inspector_NAME) == 0;
-}
 
 /* A reference to an inspector may have been passed on. */
 netobj_error *inspector_admit(const netobj_call *call) {
@@ -27,16 +22,16 @@ netobj_error *inspector_admit(const netobj_call *call) {
 size_t peer_holdings(netobj_space *space, struct gc_peer *peer) {
     size_t count = peer->listed.count + peer->tree.loan_count;
     if (count)
-        LIST_EACH (struct inspector, inspector, &space->inspector_state.inspectors, node)
+        LIST_EACH (struct inspector, inspector, &space->inspector_state->inspectors, node)
             count -= set_find(&inspector->handle->gc.client_set, peer) != NULL;
     return count;
 }
 
 static void list_peers(netobj_space *space, netobj_Inspector_Peer_seq *peers, bool *failed) {
-    gc_ms now = gc_time(&space->gc, monotonic_ms());
-    peers->items = calloc(space->gc.counts.peers + 1, sizeof *peers->items);
+    gc_ms now = gc_time(gc_of(space), monotonic_ms());
+    peers->items = calloc(gc_of(space)->counts.peers + 1, sizeof *peers->items);
     *failed |= !peers->items;
-    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
+    LIST_EACH (struct gc_peer, peer, &gc_of(space)->peers, node)
         if (peers->items && (peer->surrogates.count || peer->tree.branch_count || peer_holdings(space, peer)))
             peers->items[peers->count++] = (netobj_Inspector_Peer){
                 copy_id(peer->id, failed), copy_text(peer_of(peer)->addresses, SIZE_MAX, failed),
@@ -47,27 +42,28 @@ static netobj_error *about(void *self, netobj_Inspector_About *result, netobj_ca
     netobj_space *space = ((struct inspector *)self)->space;
     bool failed = false;
     (void)call;
-    space_lock(space);
-    *result = (netobj_Inspector_About){copy_id(space->gc.id, &failed),
-                                       copy_text(space->addresses, SIZE_MAX, &failed),
+    heap_lock(space);
+    *result = (netobj_Inspector_About){copy_id(gc_of(space)->id, &failed),
+                                       copy_text(space->network->addresses, SIZE_MAX, &failed),
                                        copy_text(program_invocation_short_name, SIZE_MAX, &failed),
-                                       (uint32_t)getpid(),
+                                       (uint32_t)space->process,
                                        copy_text(cycles_names[space->cycles], SIZE_MAX, &failed),
                                        space->debugs,
-                                       .lease_ms = space->gc.lease_ms};
+                                       .lease_ms = space->lease_ms};
     list_peers(space, &result->peers, &failed);
-    space_unlock(space);
+    heap_unlock(space);
     return failed ? error_no_memory() : NULL;
 }
 
-static struct connection *await_route(struct peer *peer, const netobj_call *call, struct fault *fault) {
+static struct connection *await_connection(struct peer *peer, const netobj_call *call, struct fault *fault) {
     struct connection *connection;
     for (uint64_t patience = 0;
          !(connection = dialer_find_connection(peer, &patience, fault)) && !fault->code;) {
         if (call_ending(call))
             ending_fault(fault, call_ending(call));
         else
-            space_wait(peer->space, &peer->space->connections_changed, monotonic_ms() + LOOK_AGAIN_MS);
+            heap_wait(peer->space, &peer->space->network->connections_changed,
+                      monotonic_ms() + LOOK_AGAIN_MS);
     }
     return connection;
 }
@@ -76,15 +72,15 @@ static struct connection *await_route(struct peer *peer, const netobj_call *call
 static netobj_error *ask_for_inspector(struct peer *peer, void **found, netobj_call *call) {
     netobj_space *space = peer->space;
     struct fault fault = {0};
-    struct connection *connection = await_route(peer, call, &fault);
+    struct connection *connection = await_connection(peer, call, &fault);
     if (!connection)
         return error_from(&fault);
     if (call->caller.principal && !connection->mux.principal.is_trusted)
         return netobj_error_new(NETOBJ_FAILED, "it is not a trusted peer");
-    connection->users++;
-    space_unlock(space);
+    connection_ref(connection);
+    heap_unlock(space);
     netobj_error *error = stub_look_up(connection, netobj_Inspector_NAME, found, call);
-    space_lock(space);
+    heap_lock(space);
     connection_unref(connection);
     return error;
 }
@@ -94,7 +90,7 @@ static netobj_error *find_peer(void *self, const char *id, netobj_Inspector **re
     gc_SpaceId wanted = {0};
     void *found = NULL;
     netobj_error *error;
-    space_lock(space);
+    heap_lock(space);
     struct peer *peer = id_read(id, &wanted) ? peer_find(space, wanted) : NULL;
     if (peer) {
         gc_peer_use(&peer->gc);
@@ -103,7 +99,7 @@ static netobj_error *find_peer(void *self, const char *id, netobj_Inspector **re
     } else {
         error = netobj_error_new(NETOBJ_NOT_FOUND, "the space knows no such peer");
     }
-    space_unlock(space);
+    heap_unlock(space);
     *result = found;
     return error;
 }
@@ -130,9 +126,9 @@ static netobj_error *names(void *self, netobj_Inspector_Names *result, netobj_ca
     netobj_space *space = ((struct inspector *)self)->space;
     struct naming naming = {0};
     (void)call;
-    space_lock(space);
-    dict_each(&space->names, add_name, &naming);
-    space_unlock(space);
+    heap_lock(space);
+    dict_each(&space->names->exported, add_name, &naming);
+    heap_unlock(space);
     *result = (netobj_Inspector_Names){naming.names.items, naming.names.count};
     return naming.failed ? error_no_memory() : NULL;
 }
@@ -164,9 +160,9 @@ static netobj_error *describe(void *self, netobj_object *object, char **type, ch
 
 static void finalize(void *self) {
     struct inspector *inspector = self;
-    space_lock(inspector->space);
+    heap_lock(inspector->space);
     list_remove(&inspector->node);
-    space_unlock(inspector->space);
+    heap_unlock(inspector->space);
     gc_survey_free(&inspector->survey);
     free(inspector->unfinished.items);
     free(inspector);
@@ -186,10 +182,10 @@ struct handle *inspector_new(netobj_space *space, struct fault *fault) {
                                                      .finalize = finalize};
     struct inspector *inspector = calloc(1, sizeof *inspector);
     struct concrete *object =
-        inspector ? concrete_new(space, &netobj_Inspector_interface, &methods, inspector) : NULL;
+        inspector ? concrete_new(space, &netobj_Inspector_interface, &methods, inspector, true) : NULL;
     if (!object) {
         free(inspector);
-        if (space->gc.shut_down)
+        if (gc_of(space)->shut_down)
             fault_set(fault, NETOBJ_GONE, "the space is closing");
         else
             fault_no_memory(fault);
@@ -197,8 +193,8 @@ struct handle *inspector_new(netobj_space *space, struct fault *fault) {
     }
     inspector->space = space;
     inspector->handle = &object->handle;
-    list_append(&space->inspector_state.inspectors, &inspector->node);
-    gc_retain(&space->gc, &object->handle.gc);
+    list_append(&space->inspector_state->inspectors, &inspector->node);
+    gc_retain(gc_of(space), &object->handle.gc);
     handle_take_root(&object->handle);
     return &object->handle;
 }
@@ -207,10 +203,10 @@ netobj_error *netobj_inspect(netobj_space *space, netobj_Inspector **result) {
     struct fault fault = {NETOBJ_INVALID, "an argument is NULL"};
     struct handle *handle = NULL;
     if (space && result && space_check_process(space, &fault)) {
-        space_lock(space);
+        heap_lock(space);
         if ((handle = inspector_new(space, &fault)))
             handle_give_root(handle);
-        space_unlock(space);
+        heap_unlock(space);
     }
     origin_note(handle);
     if (result)

@@ -2,9 +2,8 @@
 #ifndef RUNTIME_INSPECT_INTERNAL_H
 #define RUNTIME_INSPECT_INTERNAL_H
 
-#include "runtime/connections/connections.h"
-#include "runtime/errors.h"
-#include "runtime/heap/heap.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/inspect/inspect.h"
 
 #include <netobj/inspector.netobj.h>
 
@@ -55,20 +54,8 @@ netobj_error *inspector_keep(void *self, const netobj_Object_seq *objects, uint6
 netobj_error *inspector_collect(void *self, netobj_Inspector_Collection *result, netobj_call *call);
 netobj_error *inspector_place(void *self, uint32_t site, char **result, netobj_call *call);
 
-/* ---- origins.c */
+/* ---- sites.c */
 
 void origins_list(const struct handle *handle, netobj_Inspector_Origin_seq *list, bool *failed);
-
-/* ---- places.c. All unlocked. */
-
-enum { MOST_FRAMES = 10 };
-
-/* Return addresses, the innermost first, and then NULL. */
-struct frames {
-    void *items[MOST_FRAMES];
-};
-
-/* Up to three of the program's own lines among them, for `free`. NULL if memory ran out. */
-char *place_of(const struct frames *frames);
 
 #endif

@@ -16,16 +16,16 @@ struct keep {
 static void end(netobj_space *space, struct deferred *deferred) {
     struct keep *keep = CONTAINER_OF(deferred, struct keep, timer.deferred);
     for (size_t i = 0; i < keep->count; i++) {
-        set_count_down(&space->inspector_state.kept, keep->handles[i]);
-        gc_release(&space->gc, &keep->handles[i]->gc);
+        set_count_down(&space->inspector_state->kept, keep->handles[i]);
+        gc_release(gc_of(space), &keep->handles[i]->gc);
     }
-    timer_stop(space, &keep->timer);
+    timer_stop(&keep->timer);
     list_remove(&keep->node);
     free(keep);
 }
 
 void keeps_end_all(netobj_space *space) {
-    LIST_EACH (struct keep, keep, &space->inspector_state.keeps, node)
+    LIST_EACH (struct keep, keep, &space->inspector_state->keeps, node)
         end(space, &keep->timer.deferred);
 }
 
@@ -33,19 +33,20 @@ static bool start(netobj_space *space, struct keep *keep, const netobj_Object_se
                   struct fault *fault) {
     if (space->state != SPACE_OPEN)
         return fault_set(fault, NETOBJ_GONE, "the space is closing");
-    if (space->inspector_state.kept.count + objects->count > space->limits.held)
+    if (space->inspector_state->kept.count + objects->count > space->limits.held)
         return fault_set(fault, NETOBJ_LIMIT, "the space keeps too many already: see its option `max-held`");
     for (size_t i = 0; i < objects->count; i++) {
         struct handle *handle = objects->items[i];
         if (!handle)
             continue;
-        if (!set_count_up(&space->inspector_state.kept, handle))
+        if (!set_count_up(&space->inspector_state->kept, handle))
             return fault_no_memory(fault);
-        gc_retain(&space->gc, &handle->gc);
+        gc_retain(gc_of(space), &handle->gc);
         keep->handles[keep->count++] = handle;
     }
-    list_append(&space->inspector_state.keeps, &keep->node);
-    return timer_start(space, &keep->timer, monotonic_ms() + ms) || fault_no_memory(fault);
+    list_append(&space->inspector_state->keeps, &keep->node);
+    timer_start(space, &keep->timer, monotonic_ms() + ms);
+    return true;
 }
 
 netobj_error *inspector_keep(void *self, const netobj_Object_seq *objects, uint64_t ms, netobj_call *call) {
@@ -58,10 +59,10 @@ netobj_error *inspector_keep(void *self, const netobj_Object_seq *objects, uint6
     if (!keep)
         return error_no_memory();
     keep->timer.deferred.run = end;
-    space_lock(space);
+    heap_lock(space);
     bool has_started = start(space, keep, objects, ms, &fault);
     if (!has_started)
         end(space, &keep->timer.deferred);
-    space_unlock(space); // NOLINT(clang-analyzer-unix.Malloc): the space has it
+    heap_unlock(space); // NOLINT(clang-analyzer-unix.Malloc): the space has it
     return has_started ? NULL : error_from(&fault);
 }

@@ -5,19 +5,24 @@
 #include <stdlib.h>
 #include <string.h>
 
-void stats_note_call(netobj_space *space, uint64_t arrived_ns, bool has_failed) {
-    struct inspector_state *inspector_state = &space->inspector_state;
-    uint64_t ns = monotonic_ns() - arrived_ns;
-    size_t step = ns <= 1000 ? 0 : (size_t)(64 - __builtin_clzll((ns - 1) / 1000));
-    inspector_state->latencies[step < LATENCY_STEPS ? step : LATENCY_STEPS - 1]++;
-    inspector_state->latency_sum_ns += ns;
-    inspector_state->calls++;
-    inspector_state->errors += has_failed;
+void stats_on_eviction(struct gc *gc, struct gc_peer *evicted) {
+    netobj_space *space = space_of(gc);
+    struct peer *peer = peer_of(evicted);
+    size_t held = evicted->left ? 0 : peer_holdings(space, evicted) + evicted->pins;
+    space->inspector_state->evictions += held > 0;
+    if (held && peer->has_died)
+        LOG(space, WARNING, "evicted " PEER_FORMAT ", which held %zu reference%s: its process has ended",
+            PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s");
+    else if (held)
+        LOG(space, WARNING,
+            "evicted " PEER_FORMAT
+            ", which held %zu reference%s: it was silent for %u ms, which is the option `lease`",
+            PEER_ARGUMENTS(peer), held, held == 1 ? "" : "s", (unsigned)gc->lease_ms);
 }
 
 static uint64_t count_relayed(const netobj_space *space) {
     uint64_t count = 0;
-    LIST_EACH (struct connection, connection, &space->connections, node)
+    LIST_EACH (struct connection, connection, &space->network->connections, node)
         count += connection->depth > 0;
     return count;
 }
@@ -29,29 +34,30 @@ bool is_hidden_surrogate(const char *lineage) {
 
 /* An inspector that is a waypoint is left out twice, until its holder has called it. */
 static uint64_t count_surrogates(netobj_space *space) {
-    uint64_t left_out = space->gc.counts.waypoints +
+    uint64_t left_out = gc_of(space)->counts.waypoints +
                         surrogates_of(space, netobj_Inspector_interface.lineage) +
                         surrogates_of(space, netobj_Service_interface.lineage);
-    return space->gc.counts.surrogates > left_out ? space->gc.counts.surrogates - left_out : 0;
+    return gc_of(space)->counts.surrogates > left_out ? gc_of(space)->counts.surrogates - left_out : 0;
 }
 
 static bool knows_only_as_service(const netobj_space *space) {
-    const struct handle *service = space->client ? (const struct handle *)space->client->service : NULL;
+    const struct handle *service =
+        space->service_client ? (const struct handle *)space->service_client->service : NULL;
     const struct gc_peer *replica = service ? service->gc.owner : NULL;
     return replica && replica->surrogates.count == 1 && !replica->listed.count;
 }
 
 static uint64_t count_clients(netobj_space *space) {
     uint64_t count = 0;
-    LIST_EACH (struct gc_peer, peer, &space->gc.peers, node)
+    LIST_EACH (struct gc_peer, peer, &gc_of(space)->peers, node)
         count += peer_holdings(space, peer) > 0;
     return count;
 }
 
 static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
-    const struct gc_counts *counts = &space->gc.counts;
+    const struct gc_counts *counts = &gc_of(space)->counts;
     switch (counter) {
-    case NETOBJ_COUNT_OBJECTS: return counts->objects - space->hidden_object_count;
+    case NETOBJ_COUNT_OBJECTS: return counts->objects - space->heap->hidden_object_count;
     case NETOBJ_COUNT_SURROGATES: return count_surrogates(space);
     case NETOBJ_COUNT_PINS: return counts->pins;
     case NETOBJ_COUNT_PEERS: return counts->peers - knows_only_as_service(space);
@@ -60,16 +66,16 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_MESSAGES: return counts->messages;
     case NETOBJ_COUNT_PACKETS: return counts->packets;
     case NETOBJ_COUNT_RELAYED: return count_relayed(space);
-    case NETOBJ_COUNT_CIRCUITS: return space->circuits;
+    case NETOBJ_COUNT_CIRCUITS: return space->network->circuits;
     case NETOBJ_COUNT_CLIENTS: return count_clients(space);
-    case NETOBJ_COUNT_CALLS: return space->inspector_state.calls;
-    case NETOBJ_COUNT_ERRORS: return space->inspector_state.errors;
+    case NETOBJ_COUNT_CALLS: return server_counts(space).calls;
+    case NETOBJ_COUNT_ERRORS: return server_counts(space).errors;
     case NETOBJ_COUNT_ABANDONED: return counts->abandoned;
-    case NETOBJ_COUNT_BORROWED: return space->gc.trees.branches.count;
+    case NETOBJ_COUNT_BORROWED: return gc_of(space)->trees.branches.count;
     case NETOBJ_COUNT_WAYPOINTS: return counts->waypoints;
     case NETOBJ_COUNT_REPLICAS: return counts->replicas;
-    case NETOBJ_COUNT_EVICTIONS: return space->inspector_state.evictions;
-    case NETOBJ_COUNT_DROPPED_FAILURES: return space->dropped_failures;
+    case NETOBJ_COUNT_EVICTIONS: return space->inspector_state->evictions;
+    case NETOBJ_COUNT_DROPPED_FAILURES: return space->client->dropped_failures;
     }
     return 0;
 }
@@ -77,9 +83,9 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
 uint64_t netobj_count(netobj_space *space, netobj_counter counter) {
     if (!space || space_is_inherited(space))
         return 0;
-    space_lock(space);
+    heap_lock(space);
     uint64_t count = read_counter(space, counter);
-    space_unlock(space);
+    heap_unlock(space);
     return count;
 }
 
@@ -115,11 +121,11 @@ static void add_surrogates(void *tally, const void *text, size_t size, void *val
 
 static bool count_types(netobj_space *space, netobj_Inspector_TypeCount_seq *types) {
     struct tally tally = {0};
-    for (uint32_t i = 0; i < space->interfaces.count; i++) {
-        const struct set_entry *entry = set_at(&space->interfaces, i);
+    for (uint32_t i = 0; i < space->heap->interfaces.count; i++) {
+        const struct set_entry *entry = set_at(&space->heap->interfaces, i);
         tally_add(&tally, ((const netobj_interface *)entry->key)->name, entry->value, 0);
     }
-    dict_each(&space->lineages, add_surrogates, &tally);
+    dict_each(&space->heap->lineages, add_surrogates, &tally);
     return tally_finish(&tally, types);
 }
 
@@ -127,20 +133,20 @@ netobj_error *inspector_stats(void *self, netobj_Inspector_Stats *result, netobj
     netobj_space *space = ((struct inspector *)self)->space;
     (void)call;
     result->counters.items = calloc(LENGTH_OF(shown), sizeof *result->counters.items);
-    result->latencies.items = malloc(sizeof space->inspector_state.latencies);
+    result->latencies.items = malloc(LATENCY_STEPS * sizeof *result->latencies.items);
     if (!result->counters.items || !result->latencies.items)
         return error_no_memory();
     result->counters.count = LENGTH_OF(shown);
     result->latencies.count = LATENCY_STEPS;
-    space_lock(space);
+    heap_lock(space);
     bool failed = !count_types(space, &result->types);
     for (size_t i = 0; i < LENGTH_OF(shown); i++)
         result->counters.items[i] = (netobj_Inspector_Counter){
             copy_text(shown[i].name, SIZE_MAX, &failed), copy_text(shown[i].meaning, SIZE_MAX, &failed),
             read_counter(space, shown[i].counter), shown[i].only_grows};
-    memcpy(result->latencies.items, space->inspector_state.latencies,
-           sizeof space->inspector_state.latencies);
-    result->latency_sum_ns = space->inspector_state.latency_sum_ns;
-    space_unlock(space);
+    struct call_counts counts = server_counts(space);
+    memcpy(result->latencies.items, counts.latencies, sizeof counts.latencies);
+    result->latency_sum_ns = counts.latency_sum_ns;
+    heap_unlock(space);
     return failed ? error_no_memory() : NULL;
 }

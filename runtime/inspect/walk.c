@@ -1,6 +1,7 @@
 /* Tells the heap a page at a time, and lets the lock go between the slices of a page. Across those it
  * remembers only numbers, so it keeps nothing alive. */
 #include "gc/replicas.h"
+#include "runtime/gateway/gateway.h"
 #include "runtime/inspect/internal.h"
 
 #include <stdlib.h>
@@ -42,7 +43,7 @@ static void add_links(struct page *page, netobj_Inspector_Item *item, struct gc_
     item->links.items = allocate(page, count, sizeof *item->links.items);
     while (item->links.items && item->links.count < count)
         item->links.items[item->links.count++] = copy_key(set_at(&object->links, --left)->key, &page->failed);
-    gc_SpaceId owner = object->owner ? object->owner->id : page->inspector->space->gc.id;
+    gc_SpaceId owner = object->owner ? object->owner->id : gc_of(page->inspector->space)->id;
     if (left && !ARRAY_PUSH(&page->inspector->unfinished, ((struct unfinished){owner, object->index, left})))
         page->failed = true;
 }
@@ -56,9 +57,9 @@ static void add_object(void *context, struct gc_object *object) {
     struct page *page = context;
     struct handle *handle = handle_of(object);
     netobj_space *space = handle->space;
-    bool is_hidden = object->state == GC_DEAD ||
-                     (object->owner ? is_hidden_surrogate(handle->lineage)
-                                    : concrete_of(handle) && concrete_is_inspector(concrete_of(handle)));
+    bool is_hidden =
+        object->state == GC_DEAD || (object->owner ? is_hidden_surrogate(handle->lineage)
+                                                   : concrete_of(handle) && concrete_of(handle)->is_hidden);
     netobj_Inspector_Item *item = is_hidden ? NULL : add_item(page, object);
     if (!item)
         return;
@@ -70,8 +71,8 @@ static void add_object(void *context, struct gc_object *object) {
     item->holders = object->link_count;
     item->is_going = !gc_is_alive(object);
     item->retains = handle_program_roots(handle);
-    item->leases = count_in(&space->gateway.leased, handle);
-    item->keeps = count_in(&space->inspector_state.kept, handle);
+    item->leases = count_in(&space->gateway->leased, handle);
+    item->keeps = count_in(&space->inspector_state->kept, handle);
     item->others = object->roots - item->retains - item->leases - item->keeps;
     origins_list(handle, &item->origins, &page->failed);
     item->clients.items = allocate(page, object->client_set.count, sizeof *item->clients.items);
@@ -85,7 +86,7 @@ static void add_object(void *context, struct gc_object *object) {
 /* False if the walk has ended. */
 static bool take_step(struct page *page) {
     struct inspector *inspector = page->inspector;
-    const struct gc *gc = &inspector->space->gc;
+    const struct gc *gc = gc_of(inspector->space);
     page->weight++;
     if (!inspector->unfinished.count)
         return gc_survey_step(gc, &inspector->survey, add_object, page);
@@ -104,19 +105,21 @@ netobj_error *inspector_walk(void *self, bool from_start, bool *has_ended, netob
     struct page page = {.inspector = inspector};
     (void)call;
     page.failed = !ARRAY_RESERVE(&page.items, PAGE_WEIGHT / 2);
-    space_lock(space);
+    heap_lock(space);
+    warm_cool_all(space); /* A warm target has a root that says nothing about the program. */
+    deferred_run(space);
     if (from_start) {
         inspector->unfinished.count = 0;
-        page.failed |= !gc_survey_start(&space->gc, &inspector->survey, true);
+        page.failed |= !gc_survey_start(gc_of(space), &inspector->survey, true);
     }
     for (size_t slice_end = SLICE_WEIGHT; !page.failed && !*has_ended && page.weight < PAGE_WEIGHT;) {
         if (page.weight >= slice_end) {
-            space_let_others_in(space);
+            heap_let_others_in(space);
             slice_end = page.weight + SLICE_WEIGHT;
         }
         *has_ended = !take_step(&page);
     }
-    space_unlock(space);
+    heap_unlock(space);
     *result = (netobj_Inspector_Items){page.items.items, page.items.count};
     return page.failed ? error_no_memory() : NULL;
 }

@@ -1,7 +1,8 @@
 /* netobj::Placeholder. */
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 #include "runtime/ports/waiters.h"
 
+#include <netobj/ports.h>
 #include <stdlib.h>
 
 struct placeholder {
@@ -23,13 +24,13 @@ static netobj_error *determine(void *self, const netobj_any *value, netobj_call 
     struct entry *entry = entry_new(value);
     struct list served;
     list_init(&served);
-    space_lock(placeholder->space);
+    heap_lock(placeholder->space);
     bool is_late = placeholder->entry, is_set = !is_late && entry && entry_link(entry, call->target);
     if (is_set)
         placeholder->entry = entry;
     for (struct waiter *waiter; is_set && (waiter = waiters_first(&placeholder->waiters));)
         waiter_serve(waiter, NULL, &served);
-    space_unlock(placeholder->space);
+    heap_unlock(placeholder->space);
     if (is_set) {
         hand_out(placeholder, &served);
         return NULL;
@@ -45,12 +46,12 @@ static netobj_error *await(void *self, netobj_any *result, netobj_call *call) {
         return error_no_memory();
     struct list served;
     list_init(&served);
-    space_lock(placeholder->space);
+    heap_lock(placeholder->space);
     waiter_enter(waiter, &placeholder->waiters);
     if (placeholder->entry)
         waiter_serve(waiter, NULL, &served);
     waiter_check(waiter);
-    space_unlock(placeholder->space);
+    heap_unlock(placeholder->space);
     hand_out(placeholder, &served);
     return NULL;
 }
@@ -58,9 +59,9 @@ static netobj_error *await(void *self, netobj_any *result, netobj_call *call) {
 static netobj_error *get_is_determined(void *self, bool *result, netobj_call *call) {
     struct placeholder *placeholder = self;
     (void)call;
-    space_lock(placeholder->space);
+    heap_lock(placeholder->space);
     *result = placeholder->entry;
-    space_unlock(placeholder->space);
+    heap_unlock(placeholder->space);
     return NULL;
 }
 

@@ -1,7 +1,8 @@
 /* netobj::Port. Every sender and receiver becomes a waiter, if only for a moment. */
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 #include "runtime/ports/waiters.h"
 
+#include <netobj/ports.h>
 #include <stdlib.h>
 
 struct port {
@@ -48,7 +49,7 @@ static bool move_one(struct port *port, struct handle *holder, struct list *serv
 static void change(struct port *port, netobj_call *call, struct waiter *waiter, struct list *waiters) {
     struct list served;
     list_init(&served);
-    space_lock(port->space);
+    heap_lock(port->space);
     if (waiter)
         waiter_enter(waiter, waiters);
     else
@@ -57,7 +58,7 @@ static void change(struct port *port, netobj_call *call, struct waiter *waiter, 
         continue;
     if (waiter)
         waiter_check(waiter);
-    space_unlock(port->space);
+    heap_unlock(port->space);
     waiters_complete(&served);
 }
 
@@ -93,9 +94,9 @@ static netobj_error *get_capacity(void *self, uint32_t *result, netobj_call *cal
 static netobj_error *get_count(void *self, uint32_t *result, netobj_call *call) {
     struct port *port = self;
     (void)call;
-    space_lock(port->space);
+    heap_lock(port->space);
     *result = port->count;
-    space_unlock(port->space);
+    heap_unlock(port->space);
     return NULL;
 }
 

@@ -44,7 +44,7 @@ void entry_free_linked(struct entry *entry) {
 }
 
 static void unlink_first(struct entry *entry, struct handle *holder, size_t count) {
-    struct gc *gc = &holder->space->gc;
+    struct gc *gc = gc_of(holder->space);
     for (size_t i = 0; i < count; i++) {
         struct handle *handle = entry->value.references.items[i];
         if (!handle)
@@ -61,7 +61,7 @@ void entry_unlink(struct entry *entry, struct handle *holder) {
 bool entry_link(struct entry *entry, struct handle *holder) {
     for (size_t i = 0; i < entry->value.references.count; i++) {
         struct handle *handle = entry->value.references.items[i];
-        if (handle && !gc_link(&holder->space->gc, &holder->gc, &handle->gc, GC_LINK_STORED)) {
+        if (handle && !gc_link(gc_of(holder->space), &holder->gc, &handle->gc, GC_LINK_STORED)) {
             unlink_first(entry, holder, i);
             return false;
         }
@@ -73,6 +73,12 @@ bool entry_link(struct entry *entry, struct handle *holder) {
 
 /* ---- Waiters */
 
+static void waiter_dismiss(struct waiter *waiter);
+
+static void on_cancel(struct cancel_handler *handler) {
+    waiter_dismiss(CONTAINER_OF(handler, struct waiter, on_cancel));
+}
+
 struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any *result) {
     struct waiter *waiter = malloc(sizeof *waiter);
     struct entry *entry = waiter && value ? entry_new(value) : NULL;
@@ -80,13 +86,14 @@ struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any
         free(waiter);
         return NULL;
     }
-    *waiter = (struct waiter){.server_call = call->server_call, .result = result, .entry = entry};
+    *waiter = (struct waiter){
+        .server_call = call->server_call, .on_cancel.run = on_cancel, .result = result, .entry = entry};
     netobj_call_defer(call);
     return waiter;
 }
 
 void waiter_enter(struct waiter *waiter, struct list *waiters) {
-    waiter->server_call->waiter = waiter;
+    waiter->server_call->on_cancel = &waiter->on_cancel;
     list_append(waiters, &waiter->node);
 }
 
@@ -98,7 +105,7 @@ struct waiter *waiters_first(struct list *waiters) {
 }
 
 void waiter_serve(struct waiter *waiter, netobj_error *(*failure)(void), struct list *served) {
-    waiter->server_call->waiter = NULL;
+    waiter->server_call->on_cancel = NULL;
     waiter->failure = failure;
     list_append(served, &waiter->node);
 }
@@ -120,10 +127,10 @@ void waiters_complete(struct list *served) {
 
 static void run_dismissal(netobj_space *space, struct job *job) {
     struct waiter *waiter = CONTAINER_OF(job, struct waiter, dismissal);
-    space_unlock(space);
+    heap_unlock(space);
     entry_discard(waiter->entry);
     server_call_give_up(waiter->server_call);
-    space_lock(space);
+    heap_lock(space);
 }
 
 static void finish_dismissal(netobj_space *space, struct job *job) {
@@ -131,8 +138,8 @@ static void finish_dismissal(netobj_space *space, struct job *job) {
     free(CONTAINER_OF(job, struct waiter, dismissal));
 }
 
-void waiter_dismiss(struct waiter *waiter) {
-    waiter->server_call->waiter = NULL;
+static void waiter_dismiss(struct waiter *waiter) {
+    waiter->server_call->on_cancel = NULL;
     list_remove(&waiter->node);
     waiter->dismissal = (struct job){.run = run_dismissal, .finish = finish_dismissal};
     finalizers_post(waiter->server_call->space, &waiter->dismissal);
@@ -140,7 +147,7 @@ void waiter_dismiss(struct waiter *waiter) {
 
 void waiter_check(struct waiter *waiter) {
     struct server_call *server_call = waiter->server_call;
-    if (server_call->waiter != waiter)
+    if (server_call->on_cancel != &waiter->on_cancel)
         return;
     if (server_call->space->state != SPACE_OPEN || server_call->method.target->handle.gc.loss)
         server_call_cancel(server_call, NETOBJ_GONE);
@@ -149,7 +156,8 @@ void waiter_check(struct waiter *waiter) {
 }
 
 void waiters_dismiss_all(netobj_space *space, const struct concrete *target) {
-    LIST_EACH (struct server_call, server_call, &space->server_calls, node)
-        if (server_call->waiter && (!target || server_call->method.target == target))
-            server_call_cancel(server_call, NETOBJ_GONE);
+    EACH_POLLER (poller, space)
+        LIST_EACH (struct server_call, server_call, &server_shard(poller)->calls, node)
+            if (server_call->on_cancel && (!target || server_call->method.target == target))
+                server_call_cancel(server_call, NETOBJ_GONE);
 }

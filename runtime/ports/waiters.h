@@ -14,6 +14,7 @@ struct entry {
 struct waiter {
     struct list node;
     struct server_call *server_call;
+    struct cancel_handler on_cancel;
     netobj_any *result;  /* the method's, or NULL */
     struct entry *entry; /* with roots: what it brought, or has been given */
     netobj_error *(*failure)(void);
@@ -54,9 +55,6 @@ void waiter_serve(struct waiter *waiter, netobj_error *(*failure)(void), struct 
 
 /* Dismisses a waiter that has just entered, if it was not served and has no reason to stay. */
 void waiter_check(struct waiter *waiter);
-
-/* Its call was cancelled. */
-void waiter_dismiss(struct waiter *waiter);
 
 /* Unlocked. */
 void waiters_complete(struct list *served);

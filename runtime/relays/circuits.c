@@ -1,5 +1,5 @@
 /* The relay's part. It dials nobody for this: it joins two connections that it has. */
-#include "runtime/connections/connections.h"
+#include "runtime/relays/relays.h"
 
 #include <stdlib.h>
 
@@ -26,8 +26,8 @@ static struct side *opposite(struct side *side) {
 static void end(struct circuit *circuit, const char *reason) {
     leg_close(&circuit->sides[0].leg, reason);
     leg_close(&circuit->sides[1].leg, reason);
-    circuit->space->accepted_count--;
-    circuit->space->circuits--;
+    circuit->space->network->accepted_count--;
+    circuit->space->network->circuits--;
     free(circuit);
 }
 
@@ -44,7 +44,7 @@ static bool is_clogged(const struct connection *connection) {
 static void pass_on(struct side *from, wire_Relay data) {
     data.signal = wire_Signal_DATA;
     from->uncredited += data.bytes.count;
-    from->passed_at = from->circuit->space->gc.now;
+    from->passed_at = gc_of(from->circuit->space)->now;
     leg_send(&opposite(from)->leg, data);
 }
 
@@ -52,7 +52,8 @@ static void pass_on(struct side *from, wire_Relay data) {
 static void on_life(struct leg *leg) {
     struct side *from = side_of(leg);
     const struct connection *onward = opposite(from)->leg.connection;
-    if (from->circuit->space->gc.now - from->passed_at > onward->met->gc.lease_ms / 8 && !is_clogged(onward))
+    if (gc_of(from->circuit->space)->now - from->passed_at > onward->met->gc.lease_ms / 8 &&
+        !is_clogged(onward))
         pass_on(from, (wire_Relay){0});
 }
 
@@ -81,11 +82,11 @@ static void announce(struct side *side, wire_Signal signal) {
 
 static const char *objection_to(const struct connection *from, const struct connection *to) {
     const netobj_space *space = from->space;
-    return !space->relays                  ? "it has the option `relay=off`"
+    return !space->network->relays         ? "it has the option `relay=off`"
            : !to || to->peer == from->peer ? "it has no connection to that space"
            : connection_is_stalled(to)     ? "that space does not answer it"
            : is_clogged(to)                ? CLOGGED
-           : space->accepted_count >= space->limits.connections
+           : space->network->accepted_count >= space->limits.connections
                ? "it has as many as its option `max-connections` allows"
                : NULL;
 }
@@ -103,10 +104,10 @@ void circuit_on_dial(struct connection *connection, const wire_Relay *dial) {
     }
     struct side side = {{.on_message = on_message, .on_end = on_end, .on_life = on_life},
                         .circuit = circuit,
-                        .passed_at = space->gc.now};
+                        .passed_at = gc_of(space)->now};
     *circuit = (struct circuit){space, {side, side}};
-    space->accepted_count++;
-    space->circuits++;
+    space->network->accepted_count++;
+    space->network->circuits++;
     if (leg_open(&circuit->sides[0].leg, connection, dial->leg) &&
         leg_open(&circuit->sides[1].leg, onward, 0)) {
         announce(&circuit->sides[1], wire_Signal_RING);

@@ -4,7 +4,7 @@
  * A call on the direct connection could overtake those that are still in the relay. So a space sends a fence
  * after them, and holds new calls back until it hears that all have taken their places in line. The answer
  * comes at once, even if it is "not yet": a call that waits there may need one of those that we hold. */
-#include "runtime/calls/messages.h"
+#include "runtime/relays/relays.h"
 
 enum { LOOK_AGAIN_MS = 100 };
 
@@ -15,6 +15,7 @@ static void say(struct connection *connection, wire_News news) {
 /* Replies have no order key, so an IDLE could overtake one that is queued. */
 static bool is_idle(const struct connection *connection) {
     const struct handover *handover = &connection->handover;
+    poller_join(connection->poller);
     return peer_direct_connection(connection->peer) && !handover->has_calls && !handover->unstarted &&
            !connection->pending.count && !connection->requests.count && !connection->answers.count &&
            !connection->legs.count && !connection->mux.outbox.queued &&
@@ -42,11 +43,11 @@ static void look(netobj_space *space, struct deferred *deferred) {
     } else if (is_idle(connection)) {
         say(connection, wire_News_IDLE);
     }
-    timer_start(space, &handover->timer,
-                monotonic_ms() + LOOK_AGAIN_MS); /* or else the connection just stays */
+    timer_start(space, &handover->timer, monotonic_ms() + LOOK_AGAIN_MS);
 }
 
-void handover_start(struct peer *peer) {
+void handover_start(struct connection *ready) {
+    struct peer *peer = ready->peer;
     LIST_EACH (struct connection, connection, &peer->connections, peer_node) {
         connection->handover.timer.deferred.run = look;
         if (connection->depth && connection->state == CONNECTION_READY)
@@ -69,8 +70,4 @@ void handover_on_notice(struct connection *connection, wire_News news) {
         handover->has_calls = news == wire_News_NOT_YET;
         connections_tell_changed(connection->space);
     }
-}
-
-bool handover_has_begun(const struct connection *connection) {
-    return connection->handover.is_fenced || !connection->handover.has_calls;
 }

@@ -1,5 +1,5 @@
 #include "rpc/encoding.h"
-#include "runtime/connections/connections.h"
+#include "runtime/relays/relays.h"
 
 #include <stdio.h>
 
@@ -72,15 +72,19 @@ static void dispatch(struct connection *connection, const wire_Relay *message) {
 void legs_on_message(struct connection *connection, struct span bytes) {
     wire_Relay message;
     struct fault fault;
-    if (decode_members(&(struct decoder){.fault = &fault}, &wire_Relay_type, bytes, &message))
+    bool is_decoded = decode_members(&(struct decoder){.fault = &fault}, &wire_Relay_type, bytes, &message);
+    heap_lock(connection->space);
+    this_thread()->reader.heap_work += 1 + bytes.size / 1024;
+    if (connection->state == CONNECTION_READY && is_decoded)
         dispatch(connection, &message);
-    else
-        connection_reject(connection, &fault);
+    else if (connection->state <= CONNECTION_READY)
+        connection_reject(connection, is_decoded ? &(struct fault){NETOBJ_PROTOCOL, NO_PACKET_YET} : &fault);
+    heap_unlock(connection->space);
     value_clear(&wire_Relay_type, &message);
 }
 
 void legs_note_life(struct connection *connection) {
-    gc_ms now = connection->space->gc.now;
+    gc_ms now = gc_of(connection->space)->now;
     if (now - connection->legs_told_at < SHORTEST_LEASE_MS / 8)
         return;
     connection->legs_told_at = now;

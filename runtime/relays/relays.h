@@ -11,12 +11,7 @@
 #ifndef RUNTIME_RELAYS_RELAYS_H
 #define RUNTIME_RELAYS_RELAYS_H
 
-#include "base/fault.h"
-#include "calls.netobj.h"
-#include "runtime/scheduling/deferred.h"
-
-struct peer;
-struct connection;
+#include "runtime/calls/messages.h"
 
 /* How many bytes an end may have sent that the other has not credited, and may send at once. */
 enum { CIRCUIT_WINDOW = 512 << 10, CIRCUIT_PIECE = 64 << 10 };
@@ -44,6 +39,7 @@ void leg_close(struct leg *leg, const char *reason);
 /* Answers a DIAL or a RING for which there will be no leg. */
 void leg_refuse(struct connection *connection, uint64_t number, const char *reason);
 
+/* Unlocked, but for the I/O lock. */
 void legs_on_message(struct connection *connection, struct span bytes);
 void legs_note_life(struct connection *connection);
 void legs_end_all(struct connection *connection);
@@ -61,18 +57,8 @@ void tunnel_on_ring(struct connection *carrier, const wire_Relay *ring);
 
 /* ---- handover.c */
 
-struct handover {
-    bool has_calls;   /* of ours, which later ones could overtake by another connection */
-    bool is_fenced;   /* we have asked whether they still could, and send none until we know */
-    size_t unstarted; /* their calls that have no place in line yet */
-    struct timer timer;
-};
-
-/* If the peer has a direct connection, this sees to the end of its relayed ones. */
-void handover_start(struct peer *peer);
+/* If the connection's peer has a direct connection, this sees to the end of its relayed ones. */
+void handover_start(struct connection *ready);
 void handover_on_notice(struct connection *connection, wire_News news);
-
-/* Whether it is too late for a call to join those that went by this connection. */
-bool handover_has_begun(const struct connection *connection);
 
 #endif

@@ -1,6 +1,8 @@
-/* A leg as a pipe of bytes, with a connection on top. Its user may close it within any event, and so each
- * handler gives its event last. */
-#include "runtime/connections/connections.h"
+/* A leg as a pipe of bytes, with a connection on top.
+ *
+ * A leg's messages come under the heap's lock, where TLS may not run. So the tunnel only notes them, and a
+ * task gives the pipe's events under the general poller's I/O lock. */
+#include "runtime/relays/relays.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,13 +11,20 @@
 
 struct tunnel {
     struct pipe pipe;
-    struct leg leg;
     netobj_space *space;
-    struct connection *connection; /* that it carries */
+    struct connection *connection; /* The tunnel carries this connection, and has a reference to it. */
+    struct ref memory;
+    struct task give_events;
+
+    /* The I/O lock guards these. */
+    bool is_attached, has_opened, is_closed;
+
+    /* The heap's lock guards these. */
+    struct leg leg;
     char relay_name[84];
-    bool is_open, owes_written;
-    struct deferred written;
-    struct buffer unsent;
+    char failure[256]; /* It is empty until the tunnel fails. */
+    bool is_open, has_input, owes_written;
+    struct buffer input, unsent;
     size_t unsent_from, uncredited, credit_to_give;
 };
 
@@ -23,23 +32,31 @@ static struct tunnel *tunnel_of(struct leg *leg) {
     return CONTAINER_OF(leg, struct tunnel, leg);
 }
 
-static void destroy(struct tunnel *tunnel, const char *reason) {
-    leg_close(&tunnel->leg, reason);
-    list_remove(&tunnel->written.node);
+static void destroy(struct task *task) {
+    struct tunnel *tunnel = CONTAINER_OF(task, struct tunnel, memory.destroy);
+    connection_unref(tunnel->connection);
+    buffer_free(&tunnel->input);
     buffer_free(&tunnel->unsent);
     free(tunnel);
 }
 
 static void close_tunnel(struct pipe *pipe) {
-    destroy(CONTAINER_OF(pipe, struct tunnel, pipe), HUNG_UP);
+    struct tunnel *tunnel = CONTAINER_OF(pipe, struct tunnel, pipe);
+    if (tunnel->is_closed)
+        return;
+    tunnel->is_closed = true;
+    heap_lock(tunnel->space);
+    leg_close(&tunnel->leg, HUNG_UP);
+    heap_unlock(tunnel->space);
+    ref_drop(&tunnel->memory);
 }
 
 static void fail(struct tunnel *tunnel, const char *problem) {
-    char reason[256];
-    snprintf(reason, sizeof reason, "the relay at %s: %.140s", tunnel->relay_name, problem);
+    if (!*tunnel->failure)
+        snprintf(tunnel->failure, sizeof tunnel->failure, "the relay at %s: %.140s", tunnel->relay_name,
+                 problem);
     leg_close(&tunnel->leg, problem);
-    tunnel->pipe.events->closed(&tunnel->pipe, reason);
-    destroy(tunnel, problem);
+    task_post(&tunnel->give_events);
 }
 
 /* ---- Writing */
@@ -61,30 +78,93 @@ static size_t send_some(struct tunnel *tunnel, struct span bytes) {
 
 static bool write_tunnel(struct pipe *pipe, const struct run *run) {
     struct tunnel *tunnel = CONTAINER_OF(pipe, struct tunnel, pipe);
+    heap_lock(tunnel->space);
     for (size_t i = 0; i < LENGTH_OF(run->parts); i++) {
         struct span rest = span_after(run->parts[i], send_some(tunnel, run->parts[i]));
         buffer_append(&tunnel->unsent, rest.bytes, rest.size);
     }
-    tunnel->owes_written = tunnel->unsent.size || tunnel->unsent.failed || run->has_sequel;
-    if (tunnel->owes_written)
-        deferred_post(tunnel->space, &tunnel->written);
-    return !tunnel->owes_written;
+    bool owes_written = tunnel->owes_written =
+        tunnel->unsent.size || tunnel->unsent.failed || run->has_sequel;
+    if (owes_written)
+        task_post(&tunnel->give_events);
+    heap_unlock(tunnel->space);
+    return !owes_written;
 }
 
-static void write_on(netobj_space *space, struct deferred *deferred) {
-    struct tunnel *tunnel = CONTAINER_OF(deferred, struct tunnel, written);
-    (void)space;
-    if (tunnel->unsent.failed) {
-        fail(tunnel, "out of memory");
-        return;
-    }
+/* Says whether that has finished a write. */
+static bool write_on(struct tunnel *tunnel) {
+    if (!tunnel->owes_written || tunnel->unsent.failed)
+        return false;
     tunnel->unsent_from += send_some(tunnel, span_after(buffer_span(&tunnel->unsent), tunnel->unsent_from));
     if (tunnel->unsent_from < tunnel->unsent.size)
-        return;
+        return false;
     buffer_free(&tunnel->unsent);
     tunnel->unsent_from = 0;
     tunnel->owes_written = false;
-    tunnel->pipe.events->written(&tunnel->pipe);
+    return true;
+}
+
+/* ---- The pipe's events. Its user may close it within any of them. */
+
+struct news {
+    bool is_open, has_input, is_written, has_failed;
+    struct buffer input;
+};
+
+static struct news take_news(struct tunnel *tunnel) {
+    heap_lock(tunnel->space);
+    if (tunnel->input.failed || tunnel->unsent.failed)
+        fail(tunnel, "out of memory");
+    struct news news = {tunnel->is_open, tunnel->has_input && !tunnel->input.failed, write_on(tunnel),
+                        *tunnel->failure, tunnel->input};
+    tunnel->has_input = false;
+    tunnel->input = (struct buffer){0};
+    tunnel->credit_to_give += news.input.size;
+    if (tunnel->credit_to_give >= CIRCUIT_PIECE) {
+        leg_send(&tunnel->leg,
+                 (wire_Relay){.signal = wire_Signal_CREDIT, .credit = (uint32_t)tunnel->credit_to_give});
+        tunnel->credit_to_give = 0;
+    }
+    heap_unlock(tunnel->space);
+    return news;
+}
+
+static void attach(struct tunnel *tunnel) {
+    struct connection *connection = tunnel->connection;
+    struct tls_role role = {.dials = connection->mux.dialled, .is_relayed = true};
+    struct pipe *pipe = tls_wrap(&tunnel->pipe, tunnel->space->network->endpoint.security, role);
+    tunnel->is_attached = true;
+    if (pipe) {
+        connection_attach(connection, pipe);
+        return;
+    }
+    heap_lock(tunnel->space);
+    connection_close(connection, &out_of_memory);
+    heap_unlock(tunnel->space);
+}
+
+static void give_events(struct task *task) {
+    struct tunnel *tunnel = CONTAINER_OF(task, struct tunnel, give_events);
+    struct pipe *pipe = &tunnel->pipe;
+    struct lock *io_lock = &general_poller(tunnel->space)->io_lock;
+    lock_acquire(io_lock);
+    if (!tunnel->is_attached)
+        attach(tunnel);
+    struct news news = tunnel->is_closed ? (struct news){0} : take_news(tunnel);
+    if (news.is_open && !tunnel->has_opened) {
+        tunnel->has_opened = true;
+        pipe->events->opened(pipe);
+    }
+    if (news.has_input && !tunnel->is_closed)
+        pipe->events->received(pipe, buffer_span(&news.input), NULL);
+    if (news.is_written && !tunnel->is_closed)
+        pipe->events->written(pipe);
+    if (news.has_failed && !tunnel->is_closed) {
+        pipe->events->closed(pipe, tunnel->failure);
+        close_tunnel(pipe);
+    }
+    lock_release(io_lock);
+    buffer_free(&news.input);
 }
 
 /* ---- The leg's events */
@@ -101,29 +181,22 @@ static void open_tunnel(struct tunnel *tunnel, const wire_Relay *far) {
     tunnel->pipe.principal.is_trusted = far->is_trusted && carrier->mux.principal.is_trusted;
     tunnel->pipe.principal.is_neighbour = far->is_neighbour && carrier->mux.principal.is_neighbour;
     tunnel->is_open = true;
-    tunnel->pipe.events->opened(&tunnel->pipe);
-}
-
-static void take_bytes(struct tunnel *tunnel, struct span bytes) {
-    tunnel->credit_to_give += bytes.size;
-    if (tunnel->credit_to_give >= CIRCUIT_PIECE) {
-        leg_send(&tunnel->leg,
-                 (wire_Relay){.signal = wire_Signal_CREDIT, .credit = (uint32_t)tunnel->credit_to_give});
-        tunnel->credit_to_give = 0;
-    }
-    tunnel->pipe.events->received(&tunnel->pipe, bytes, NULL);
+    task_post(&tunnel->give_events);
 }
 
 static void on_message(struct leg *leg, const wire_Relay *message) {
     struct tunnel *tunnel = tunnel_of(leg);
     if (message->signal == wire_Signal_ANSWER && !tunnel->is_open) {
         open_tunnel(tunnel, message);
-    } else if (message->signal == wire_Signal_DATA && tunnel->is_open) {
-        take_bytes(tunnel, (struct span){message->bytes.items, message->bytes.count});
+    } else if (message->signal == wire_Signal_DATA && tunnel->is_open &&
+               tunnel->input.size + message->bytes.count <= CIRCUIT_WINDOW) {
+        buffer_append(&tunnel->input, message->bytes.items, message->bytes.count);
+        tunnel->has_input = true;
+        task_post(&tunnel->give_events);
     } else if (message->signal == wire_Signal_CREDIT && message->credit <= tunnel->uncredited) {
         tunnel->uncredited -= message->credit;
         if (tunnel->owes_written)
-            deferred_post(tunnel->space, &tunnel->written);
+            task_post(&tunnel->give_events);
     } else {
         fail(tunnel, "it broke the protocol");
     }
@@ -137,8 +210,8 @@ static void on_end(struct leg *leg, const char *reason) {
  * would close the circuit. */
 static void on_life(struct leg *leg) {
     const struct connection *carrier = leg->connection;
-    if (mux_is_within_message(&carrier->mux) ||
-        carrier->space->gc.now - carrier->packet_at > carrier->peer->gc.lease_ms / 2)
+    if (carrier->mux.is_within_message ||
+        gc_of(carrier->space)->now - carrier->packet_at > carrier->peer->gc.lease_ms / 2)
         connection_note_life(tunnel_of(leg)->connection);
 }
 
@@ -152,26 +225,27 @@ static struct tunnel *start(struct connection *carrier, uint64_t number, uint64_
     struct tunnel *tunnel = malloc(sizeof *tunnel);
     if (tunnel)
         *tunnel = (struct tunnel){.pipe.transport = (struct transport *)&layer,
-                                  .leg = {.on_message = on_message, .on_end = on_end, .on_life = on_life},
                                   .space = space,
-                                  .written.run = write_on};
+                                  .give_events = {.run = give_events, .owner = &tunnel->memory},
+                                  .leg = {.on_message = on_message, .on_end = on_end, .on_life = on_life}};
     if (!tunnel || !leg_open(&tunnel->leg, carrier, number)) {
         if (number)
             leg_refuse(carrier, number, "out of memory");
         free(tunnel);
         return NULL;
     }
+    struct connection *connection =
+        number ? connection_accept(carrier->poller, general_poller(space))
+               : connection_start(carrier->poller, general_poller(space), true, handshake_ms);
+    if (!connection) {
+        leg_close(&tunnel->leg, HUNG_UP);
+        free(tunnel);
+        return NULL;
+    }
     snprintf(tunnel->relay_name, sizeof tunnel->relay_name, "%.80s", peer_name(carrier->peer));
-    struct pipe *pipe = tls_wrap(&tunnel->pipe, space->endpoint.security,
-                                 (struct tls_role){.dials = !number, .is_relayed = true});
-    struct connection *connection = !pipe ? NULL
-                                    : number
-                                        ? connection_accept(space, carrier->poller, pipe)
-                                        : connection_start(space, carrier->poller, pipe, true, handshake_ms);
-    if (!connection)
-        return NULL; // NOLINT(clang-analyzer-unix.Malloc): closing its pipe has freed it
-    tunnel->connection = connection;
-    connection->mux.is_paced = true;
+    tunnel->connection = connection_ref(connection);
+    ref_init(&tunnel->memory, destroy);
+    task_post(&tunnel->give_events);
     connection->depth = carrier->depth + 1;
     connection->relay = carrier->peer->gc.id;
     fault_set(&connection->fault, NETOBJ_UNREACHABLE, "no answer through the relay at %s",

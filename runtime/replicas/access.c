@@ -1,6 +1,6 @@
 /* A replica's getters and setters. They are no calls, so they have no hooks, deadline or turn. */
-#include "runtime/calls/server/method.h"
-#include "runtime/errors.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>
@@ -22,7 +22,7 @@ static struct replica *find_replica(struct handle *handle, const netobj_interfac
 /* The piece is NULL if the attribute has its default. */
 static bool borrow(struct handle *handle, const netobj_interface *declarer, const char *name,
                    struct piece **piece, struct fault *fault) {
-    space_lock(handle->space);
+    heap_lock(handle->space);
     const struct replica *replica = find_replica(handle, declarer, fault);
     if (replica && !(*piece = pieces_find(&replica->changes, name)))
         *piece = pieces_find(&replica->fetched, name);
@@ -31,9 +31,9 @@ static bool borrow(struct handle *handle, const netobj_interface *declarer, cons
                   "\"%s\" referred to an object that was gone or out of touch when it was fetched", name);
         replica = NULL;
     } else if (*piece) {
-        piece_borrow(&handle->space->gc, *piece);
+        piece_borrow(gc_of(handle->space), *piece);
     }
-    space_unlock(handle->space);
+    heap_unlock(handle->space);
     return replica;
 }
 
@@ -63,9 +63,9 @@ static netobj_error *get(struct handle *handle, const netobj_interface *declarer
         value_retain(type, value);
         origins_note(type, value);
     }
-    space_lock(handle->space);
-    piece_give_back(&handle->space->gc, piece);
-    space_unlock(handle->space);
+    heap_lock(handle->space);
+    piece_give_back(gc_of(handle->space), piece);
+    heap_unlock(handle->space);
     return ok ? NULL : error_from(&fault);
 }
 
@@ -76,11 +76,11 @@ static netobj_error *put(struct handle *handle, const netobj_interface *declarer
     struct fault fault;
     if (!piece)
         return error_no_memory();
-    space_lock(handle->space);
+    heap_lock(handle->space);
     struct replica *replica = find_replica(handle, declarer, &fault);
     bool ok = replica && (replica_put(promise_of(handle)->result, &replica->changes, &piece, 1) ||
                           fault_no_memory(&fault));
-    space_unlock(handle->space);
+    heap_unlock(handle->space);
     piece_unref(piece);
     return ok ? NULL : error_from(&fault);
 }

@@ -1,12 +1,12 @@
 /* The owner's hooks see each attribute that a replica reads or stores as a call of its getter or setter. */
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 bool accessors_are_guarded(const netobj_space *space) {
-    const struct hooks *hooks = &space->hooks[NETOBJ_SIDE_OWNER];
+    const struct hooks *hooks = &space->calls->hooks[NETOBJ_SIDE_OWNER];
     for (size_t i = 0, count = hooks->count; i < count; i++)
         if (hooks->items[i].before)
             return true;
@@ -22,7 +22,7 @@ static bool is_changed(const netobj_Replication_Attributes *changes, const netob
 
 netobj_error *accessors_begin(struct concrete *object, const netobj_Replication_Attributes *changes,
                               const netobj_call *outer, accessor_calls *calls) {
-    const struct hooks *hooks = &object->handle.space->hooks[NETOBJ_SIDE_OWNER];
+    const struct hooks *hooks = &object->handle.space->calls->hooks[NETOBJ_SIDE_OWNER];
     const netobj_interface *interface = object->interface;
     netobj_error *error = NULL;
     size_t most = 0;
@@ -53,7 +53,7 @@ netobj_error *accessors_begin(struct concrete *object, const netobj_Replication_
 void accessors_end(struct concrete *object, accessor_calls *calls, const netobj_error *outcome) {
     while (calls->count) {
         netobj_call *call = &calls->items[--calls->count];
-        hooks_run_after(&object->handle.space->hooks[NETOBJ_SIDE_OWNER], call, outcome);
+        hooks_run_after(&object->handle.space->calls->hooks[NETOBJ_SIDE_OWNER], call, outcome);
         call_clear(call);
     }
     free(calls->items);

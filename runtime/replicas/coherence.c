@@ -1,7 +1,8 @@
 /* Fetching and propagating. Both are ordinary calls, so their references travel like any others. That gives
  * the paper's two "clean before" rules: a state's references are pinned before it is sent, and listed before
  * it is taken. */
-#include "runtime/errors.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>
@@ -28,7 +29,7 @@ static bool is_news(const struct replica *replica, uint64_t version, bool is_fro
 static bool install(const netobj_Replication_State *state, piece_list *pieces, bool is_from_owner,
                     bool *is_behind) {
     struct handle *holder = state->object;
-    struct gc *gc = &holder->space->gc;
+    struct gc *gc = gc_of(holder->space);
     struct replica *known = gc_replica_of(&holder->gc), *replica = known ? known : calloc(1, sizeof *replica);
     if (!replica || !gc_replicate(gc, &holder->gc, replica)) {
         free(known ? NULL : replica);
@@ -57,10 +58,10 @@ static netobj_error *take(const netobj_Replication_State *state, bool is_from_ow
     bool ok = !state->attributes.count || ARRAY_RESERVE(&pieces, state->attributes.count);
     for (; ok && pieces.count < state->attributes.count; pieces.count++)
         ok = (pieces.items[pieces.count] = piece_new(&state->attributes.items[pieces.count]));
-    space_lock(space);
-    bool is_closed = space->gc.shut_down;
+    heap_lock(space);
+    bool is_closed = gc_of(space)->shut_down;
     ok = ok && install(state, &pieces, is_from_owner, is_behind);
-    space_unlock(space);
+    heap_unlock(space);
     pieces_free(&pieces);
     return ok ? NULL : is_closed ? netobj_error_new(NETOBJ_GONE, "this space is closed") : error_no_memory();
 }
@@ -123,9 +124,9 @@ netobj_error *netobj_refresh(netobj_object *object, netobj_call *call) {
 /* ---- Handles */
 
 static bool has_replica(struct handle *object) {
-    space_lock(object->space);
+    heap_lock(object->space);
     bool has = gc_replica_of(&object->gc);
-    space_unlock(object->space);
+    heap_unlock(object->space);
     return has;
 }
 
@@ -185,14 +186,14 @@ static netobj_error *propagate(struct handle *holder, netobj_call *call) {
     netobj_space *space = holder->space;
     piece_list sent = {0};
     netobj_Replication_Attributes changes = {0};
-    space_lock(space);
+    heap_lock(space);
     const struct replica *replica = gc_replica_of(&holder->gc);
     uint64_t old_version = replica ? replica->version : 0, version = 0;
-    bool has_memory = !replica || pieces_borrow(&space->gc, &replica->changes, &sent);
+    bool has_memory = !replica || pieces_borrow(gc_of(space), &replica->changes, &sent);
     struct fault fault = {NETOBJ_NOT_FOUND, NO_REPLICA};
-    if (!replica && handle_check_alive(holder, &fault) && space->gc.shut_down)
+    if (!replica && handle_check_alive(holder, &fault) && gc_of(space)->shut_down)
         fault_set(&fault, NETOBJ_GONE, "this space is closed");
-    space_unlock(space);
+    heap_unlock(space);
 
     netobj_error *error = NULL;
     if (!replica)
@@ -206,10 +207,10 @@ static netobj_error *propagate(struct handle *holder, netobj_call *call) {
     if (netobj_error_code(error) == NETOBJ_CONFLICT)
         error = error_after_running(error, false);
 
-    space_lock(space);
+    heap_lock(space);
     has_memory = error || !sent.count || note_propagated(holder, &sent, old_version, version);
-    pieces_give_back(&space->gc, &sent);
-    space_unlock(space);
+    pieces_give_back(gc_of(space), &sent);
+    heap_unlock(space);
     return has_memory ? error : error_after_running(error_no_memory(), true);
 }
 
@@ -235,9 +236,9 @@ static netobj_error *with_lock(netobj_object *object, const char *where,
     netobj_error *error = handle_settle_to_object(object, where, NULL, &usual);
     if (error)
         return error_within(error, "%s", where);
-    space_lock(usual->space);
-    act(&usual->space->gc, &usual->gc);
-    space_unlock(usual->space);
+    heap_lock(usual->space);
+    act(gc_of(usual->space), &usual->gc);
+    heap_unlock(usual->space);
     netobj_release(usual);
     return NULL;
 }

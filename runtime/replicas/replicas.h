@@ -9,6 +9,7 @@
 #define RUNTIME_REPLICAS_REPLICAS_H
 
 #include "gc/replicas.h"
+#include "runtime/calls/call.h"
 #include "runtime/heap/heap.h"
 
 #include <netobj/replication.netobj.h>

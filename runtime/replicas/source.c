@@ -1,7 +1,6 @@
 /* The methods of netobj::Replication, which every concrete object has. */
-#include "runtime/calls/server/method.h"
-#include "runtime/connections/connections.h"
-#include "runtime/errors.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <inttypes.h>
@@ -24,9 +23,9 @@ static bool check_replicable(struct concrete *object, struct fault *fault) {
                     "the object has a method that gets \"%s\", and only stored attributes can be replicated",
                     attribute_name(method.operation));
     }
-    space_lock(object->handle.space);
+    heap_lock(object->handle.space);
     bool is_alive = handle_check_alive(&object->handle, fault);
-    space_unlock(object->handle.space);
+    heap_unlock(object->handle.space);
     return is_alive;
 }
 
@@ -37,7 +36,7 @@ static netobj_error *copy_stored(struct concrete *object, netobj_Replication_Sta
     netobj_Replication_Attributes *attributes = &state->attributes;
     netobj_error *error = NULL;
     size_t count = 0;
-    pthread_mutex_lock(&space->attribute_lock);
+    pthread_mutex_lock(&space->heap->attribute_lock);
     state->version = attributes_version(object);
     for (const struct stored *stored = object->stored; stored; stored = stored->next)
         count++;
@@ -50,7 +49,7 @@ static netobj_error *copy_stored(struct concrete *object, netobj_Replication_Sta
         error = each->name ? netobj_any_pack(attribute_type(stored->getter), stored->value, &each->value)
                            : error_no_memory();
     }
-    pthread_mutex_unlock(&space->attribute_lock);
+    pthread_mutex_unlock(&space->heap->attribute_lock);
     return error;
 }
 
@@ -74,17 +73,17 @@ static netobj_error *read_replica(struct handle *holder, netobj_Replication_Stat
                                   netobj_error **failure) {
     netobj_space *space = holder->space;
     piece_list pieces = {0};
-    space_lock(space);
+    heap_lock(space);
     const struct replica *replica = gc_replica_of(&holder->gc);
     bool is_guarded = replica && replica->is_guarded;
-    bool has_memory = !replica || is_guarded || pieces_borrow(&space->gc, &replica->fetched, &pieces);
+    bool has_memory = !replica || is_guarded || pieces_borrow(gc_of(space), &replica->fetched, &pieces);
     state->version = replica ? replica->version : 0;
-    space_unlock(space);
+    heap_unlock(space);
     if (!has_memory || !pieces_copy(&pieces, &state->attributes))
         *failure = error_no_memory();
-    space_lock(space);
-    pieces_give_back(&space->gc, &pieces);
-    space_unlock(space);
+    heap_lock(space);
+    pieces_give_back(gc_of(space), &pieces);
+    heap_unlock(space);
     if (is_guarded)
         return netobj_error_new(NETOBJ_UNIMPLEMENTED,
                                 "the owner has hooks, so only the owner gives the object's state");
@@ -93,13 +92,13 @@ static netobj_error *read_replica(struct handle *holder, netobj_Replication_Stat
 
 static bool has_lost_reference(netobj_space *space, const netobj_any *value) {
     bool is_lost = false;
-    space_lock(space);
+    heap_lock(space);
     for (size_t i = 0; i < value->references.count && !is_lost; i++) {
         const struct handle *handle = value->references.items[i];
         is_lost = handle && (handle->gc.loss || !gc_is_alive(&handle->gc) ||
                              (handle->gc.owner && peer_is_lost(peer_of(handle->gc.owner))));
     }
-    space_unlock(space);
+    heap_unlock(space);
     return is_lost;
 }
 

@@ -91,13 +91,13 @@ bool pieces_copy(const piece_list *borrowed, netobj_Replication_Attributes *copy
 static void unlink_first(struct handle *holder, const struct piece *piece, size_t count) {
     for (size_t i = 0; i < count; i++)
         if (reference_at(piece, i))
-            gc_unlink(&holder->space->gc, &holder->gc, reference_at(piece, i), GC_LINK_STORED);
+            gc_unlink(gc_of(holder->space), &holder->gc, reference_at(piece, i), GC_LINK_STORED);
 }
 
 static bool link_all(struct handle *holder, const struct piece *piece) {
     for (size_t i = 0; i < reference_count(piece); i++) {
         if (reference_at(piece, i) &&
-            !gc_link(&holder->space->gc, &holder->gc, reference_at(piece, i), GC_LINK_STORED)) {
+            !gc_link(gc_of(holder->space), &holder->gc, reference_at(piece, i), GC_LINK_STORED)) {
             unlink_first(holder, piece, i);
             return false;
         }

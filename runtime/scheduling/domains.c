@@ -1,8 +1,6 @@
 #include "runtime/scheduling/domains.h"
 
 #include "base/stack.h"
-#include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -15,7 +13,7 @@ enum { BATCH = 64 };
 
 struct netobj_domain {
     netobj_space *space;
-    size_t ref_count;
+    struct ref memory;
     struct list queue;
     uint64_t arrivals;
     size_t finalizers; /* that are queued or running */
@@ -28,7 +26,14 @@ struct netobj_domain {
 
     bool is_due; /* the runner is posted, or the descriptor readable */
     struct job runner;
-    int event;             /* an eventfd, or -1 */
+
+    /* A task makes the descriptor of a loop readable or not, under a lock of its own. */
+    struct lock event_lock;
+    int event; /* It is an eventfd, or -1. */
+    bool is_readable;
+    atomic_bool should_be_readable;
+    struct task update_event;
+
     uint64_t home;         /* the token of the loop's thread */
     struct list loop_node; /* in the space's `loops` while a loop runs it */
 };
@@ -43,15 +48,38 @@ static bool is_home(const netobj_domain *domain) {
 
 netobj_domain *domain_ref(netobj_domain *domain) {
     if (domain)
-        domain->ref_count++;
+        ref_take(&domain->memory);
     return domain;
 }
 
 void domain_unref(netobj_domain *domain) {
-    if (!domain || --domain->ref_count)
-        return;
-    domain->space->ref_count--;
+    if (domain)
+        ref_drop(&domain->memory);
+}
+
+static void destroy(struct task *task) {
+    netobj_domain *domain = CONTAINER_OF(task, netobj_domain, memory.destroy);
+    space_unref(domain->space);
     free(domain);
+}
+
+netobj_space *domain_space(const netobj_domain *domain) {
+    return domain->space;
+}
+
+static void update_event(struct task *task) {
+    netobj_domain *domain = CONTAINER_OF(task, netobj_domain, update_event);
+    lock_acquire(&domain->event_lock);
+    if (domain->is_readable && domain->event >= 0)
+        eventfd_read(domain->event, &(eventfd_t){0});
+    if ((domain->is_readable = domain->should_be_readable) && domain->event >= 0)
+        eventfd_write(domain->event, 1);
+    lock_release(&domain->event_lock);
+}
+
+static void set_readable(netobj_domain *domain, bool is_readable) {
+    domain->should_be_readable = is_readable;
+    task_post(&domain->update_event);
 }
 
 bool domain_is_in(const netobj_domain *domain, const netobj_space *space) {
@@ -64,14 +92,17 @@ static void stir(netobj_domain *domain) {
     if (domain->is_due || domain->holder || list_is_empty(&domain->queue))
         return;
     domain->is_due = true;
-    if (is_loop(domain))
-        eventfd_write(domain->event, 1);
-    else
-        job_post(domain->space, &domain_ref(domain)->runner);
+    if (is_loop(domain)) {
+        set_readable(domain, true);
+        return;
+    }
+    domain->runner.poller = CONTAINER_OF(domain->queue.next, struct job, node)->poller;
+    job_post(&domain_ref(domain)->runner);
 }
 
 void domain_queue(netobj_domain *domain, struct job *job) {
-    job_move(domain->space, job, JOB_IN_DOMAIN);
+    assert(heap_is_locked(domain->space));
+    job_move(job, JOB_IN_DOMAIN);
     job->number = ++domain->arrivals;
     list_append(&domain->queue, &job->node);
     if (domain->holder && job->chain.count)
@@ -115,7 +146,7 @@ struct thread *domain_holder(const netobj_domain *domain, const struct job **job
 
 static void run_batch(netobj_domain *domain) {
     for (int i = 0; i < BATCH && !domain->holder && !list_is_empty(&domain->queue); i++)
-        job_run(domain->space, CONTAINER_OF(domain->queue.next, struct job, node), false);
+        job_run(CONTAINER_OF(domain->queue.next, struct job, node), false);
 }
 
 static netobj_domain *domain_of_runner(struct job *job) {
@@ -135,8 +166,9 @@ static void finish_on_worker(netobj_space *space, struct job *job) {
     domain_unref(domain);
 }
 
-static void lacks_worker(netobj_space *space, struct job *job) {
-    jobs_tell_stuck(space, &domain_of_runner(job)->queue);
+static void refuse_queue(struct job *job, const char *why) {
+    (void)why;
+    jobs_refuse(&domain_of_runner(job)->queue);
 }
 
 /* ---- Calls that come back */
@@ -149,24 +181,20 @@ static struct list *first_after(netobj_domain *domain, uint64_t number) {
     return node;
 }
 
-static bool is_awaited(const netobj_domain *domain, const struct job *job, const struct wait *wait) {
-    if (chain_has(job->chain, domain->stay.token) ||
-        chain_has(job->chain, this_thread()->call_context->token))
-        return true;
-    for (size_t i = 0; wait->is_foreign && job->chain.count && i < wait->count; i++)
-        if (wait->futures[i] && chain_has(job->chain, wait->futures[i]->token))
-            return true;
-    return false;
+static bool is_awaited(const netobj_domain *domain, const struct job *job, const struct domain_wait *wait) {
+    return chain_has(job->chain, domain->stay.token) ||
+           chain_has(job->chain, this_thread()->call_context->token) ||
+           (wait->has_led_to && job->chain.count && wait->has_led_to(wait, job->chain));
 }
 
-static struct job *first_from(netobj_domain *domain, struct sender sender) {
+static struct job *first_from(netobj_domain *domain, struct order_key sender) {
     LIST_EACH (struct job, job, &domain->queue, node)
         if (job->sender.thread == sender.thread && job->sender.target == sender.target)
             return job;
     return NULL;
 }
 
-static struct job *find_awaited(netobj_domain *domain, uint64_t after, const struct wait *wait) {
+static struct job *find_awaited(netobj_domain *domain, uint64_t after, const struct domain_wait *wait) {
     for (struct list *node = first_after(domain, after); node != &domain->queue; node = node->next)
         if (is_awaited(domain, CONTAINER_OF(node, struct job, node), wait))
             return CONTAINER_OF(node, struct job, node);
@@ -177,19 +205,19 @@ static struct job *find_awaited(netobj_domain *domain, uint64_t after, const str
  * call has a chain, so the awaited job is always one whose caller would hear of a refusal. */
 static void let_in(netobj_domain *domain, struct job *awaited) {
     if (stack_is_nearly_full())
-        server_call_refuse(server_call_of(awaited), NETOBJ_LIMIT, NO_STACK);
+        awaited->refuse(awaited, NO_STACK);
     else
-        job_run(domain->space, first_from(domain, awaited->sender), false);
+        job_run(first_from(domain, awaited->sender), false);
 }
 
-bool domain_is_open_to_caller(netobj_domain *domain, struct sender sender) {
+bool domain_is_open_to_caller(netobj_domain *domain, struct order_key sender) {
     if (domain->holder == this_thread())
         return !first_from(domain, sender);
     return !domain->holder && list_is_empty(&domain->queue) && (!is_loop(domain) || is_home(domain));
 }
 
 bool domains_need_this_thread(netobj_space *space) {
-    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node)
+    LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node)
         if (is_home(domain))
             return true;
     return this_thread()->domain != NULL;
@@ -199,30 +227,34 @@ size_t domains_finalizers_needing_this_thread(netobj_space *space) {
     size_t count = 0;
     for (const netobj_domain *domain = this_thread()->domain; domain; domain = domain->held_next)
         count += domain->space == space ? domain->finalizers : 0;
-    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node)
+    LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node)
         count += is_home(domain) && domain->holder != this_thread() ? domain->finalizers : 0;
     return count;
 }
 
 void domains_hold_loops(netobj_space *space) {
-    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node) {
+    if (!this_thread()->runs_loops)
+        return;
+    heap_lock(space);
+    LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node) {
         if (!domain->holder && is_home(domain)) {
             domain_enter(domain, NULL, &(struct stay){0});
             domain->stay.since = 0;
         }
     }
+    heap_unlock(space);
 }
 
-bool domains_let_in(struct wait *wait) {
+bool domains_let_in(struct domain_wait *wait) {
     for (netobj_domain *domain = this_thread()->domain; domain; domain = domain->held_next) {
-        space_lock(domain->space);
+        heap_lock(domain->space);
         if (!wait->has_looked)
-            domain->looked_until = wait->is_foreign ? 0 : domain->stay.since;
+            domain->looked_until = wait->has_led_to ? 0 : domain->stay.since;
         struct job *job = find_awaited(domain, domain->looked_until, wait);
         domain->looked_until = domain->arrivals;
         if (job)
             let_in(domain, job);
-        space_unlock(domain->space);
+        heap_unlock(domain->space);
         if (job) {
             wait->has_looked = false; /* its own waits have moved the marks */
             return true;
@@ -235,19 +267,19 @@ bool domains_let_in(struct wait *wait) {
 bool domains_keep_jobs_out(void) {
     bool has_any = false;
     for (netobj_domain *domain = this_thread()->domain; domain && !has_any; domain = domain->held_next) {
-        space_lock(domain->space);
+        heap_lock(domain->space);
         has_any = !list_is_empty(&domain->queue);
-        space_unlock(domain->space);
+        heap_unlock(domain->space);
     }
     return has_any;
 }
 
-void domains_end_wait(const struct wait *wait) {
+void domains_end_wait(const struct domain_wait *wait) {
     for (netobj_domain *domain; (domain = this_thread()->domain) != wait->held_before;) {
         netobj_space *space = domain->space;
-        space_lock(space);
+        heap_lock(space);
         domain_leave(domain, &(struct stay){0});
-        space_unlock(space);
+        heap_unlock(space);
     }
 }
 
@@ -255,8 +287,9 @@ void domains_end_wait(const struct wait *wait) {
 
 static void run_loop(netobj_domain *domain) {
     domain->home = this_thread()->own.token;
+    this_thread()->runs_loops = true;
     domain_ref(domain);
-    eventfd_read(domain->event, &(eventfd_t){0});
+    set_readable(domain, false);
     domain->is_due = true;
     run_batch(domain);
     if (domain->runner.place == JOB_NEW) /* else workers have taken over meanwhile */
@@ -269,13 +302,13 @@ static void leave_loop(netobj_domain *domain) {
     if (!is_loop(domain))
         return;
     list_remove(&domain->loop_node);
-    eventfd_read(domain->event, &(eventfd_t){0});
+    set_readable(domain, false);
     domain->is_due = false;
     stir(domain);
 }
 
 bool domains_run_loops(netobj_space *space) {
-    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node) {
+    LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node) {
         if (is_home(domain) && !domain->holder && !list_is_empty(&domain->queue)) {
             run_loop(domain);
             return true; /* the list may have changed */
@@ -285,8 +318,8 @@ bool domains_run_loops(netobj_space *space) {
 }
 
 bool domains_leave_loops(netobj_space *space) {
-    bool had_any = !list_is_empty(&space->jobs.loops);
-    LIST_EACH (netobj_domain, domain, &space->jobs.loops, loop_node)
+    bool had_any = !list_is_empty(&space->scheduler->loops);
+    LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node)
         leave_loop(domain);
     return had_any;
 }
@@ -303,23 +336,27 @@ static netobj_error *make(netobj_space *space, bool is_for_loop, netobj_domain *
     netobj_domain *domain = malloc(sizeof *domain);
     if (!domain)
         return error_no_memory();
-    *domain = (netobj_domain){
-        .space = space,
-        .ref_count = 1,
-        .runner = {.run = run_on_worker, .finish = finish_on_worker, .is_stuck = lacks_worker},
-        .event = is_for_loop ? eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK) : -1,
-        .home = this_thread()->own.token};
+    *domain =
+        (netobj_domain){.space = space,
+
+                        .runner = {.run = run_on_worker, .finish = finish_on_worker, .refuse = refuse_queue},
+                        .event_lock = LOCK_OF_RANK(LOCK_LEAF),
+                        .update_event = {.run = update_event, .owner = &domain->memory},
+                        .event = is_for_loop ? eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK) : -1,
+                        .home = this_thread()->own.token};
     if (is_for_loop && domain->event < 0) {
         netobj_error *error = netobj_error_new(NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
         free(domain);
         return error;
     }
     list_init(&domain->queue);
-    space_lock(space);
-    space->ref_count++;
+    ref_init(&domain->memory, destroy);
+    this_thread()->runs_loops |= is_for_loop;
+    heap_lock(space);
+    space_ref(space);
     if (is_for_loop)
-        list_append(&space->jobs.loops, &domain->loop_node);
-    space_unlock(space);
+        list_append(&space->scheduler->loops, &domain->loop_node);
+    heap_unlock(space);
     *result = domain;
     return NULL;
 }
@@ -340,62 +377,23 @@ void netobj_domain_run(netobj_domain *domain) {
     if (!domain || space_is_inherited(domain->space))
         return;
     netobj_space *space = domain->space;
-    space_lock(space);
+    heap_lock(space);
     if (is_loop(domain))
         run_loop(domain);
-    space_unlock(space);
-}
-
-static bool check_placeable(struct handle *handle, struct fault *fault) {
-    if (!gc_is_alive(&handle->gc))
-        return fault_set(fault, NETOBJ_GONE, "the object is gone");
-    if (concrete_of(handle)->placement)
-        return fault_set(fault, NETOBJ_INVALID, "the object is in a domain already");
-    return !handle->gc.holds || fault_set(fault, NETOBJ_INVALID, "the object is being called already");
-}
-
-netobj_error *netobj_domain_add(netobj_domain *domain, netobj_object *object) {
-    struct handle *handle = object;
-    struct fault fault = {NETOBJ_INVALID, "it takes a domain, and a concrete object of the same space"};
-    if (!domain || !handle || handle->space != domain->space || !concrete_of(handle) ||
-        !handle_check_use(handle, "netobj_domain_add", &fault))
-        return error_within(error_from(&fault), "netobj_domain_add");
-    struct placement *placement = calloc(1, sizeof *placement);
-    if (!placement)
-        return error_no_memory();
-    space_lock(handle->space);
-    bool ok = check_placeable(handle, &fault);
-    if (ok) {
-        placement->domain = domain_ref(domain);
-        placement->object = concrete_of(handle);
-        placement->object->placement = placement;
-    }
-    space_unlock(handle->space);
-    if (ok)
-        return NULL;
-    free(placement);
-    return error_within(error_from(&fault), "netobj_domain_add");
-}
-
-netobj_domain *netobj_domain_of(netobj_object *object) {
-    struct handle *handle = object;
-    if (!handle || !concrete_of(handle) || space_is_inherited(handle->space))
-        return NULL;
-    space_lock(handle->space);
-    netobj_domain *domain = domain_of(concrete_of(handle));
-    space_unlock(handle->space);
-    return domain;
+    heap_unlock(space);
 }
 
 void netobj_domain_free(netobj_domain *domain) {
     if (!domain || space_is_inherited(domain->space))
         return;
     netobj_space *space = domain->space;
-    space_lock(space);
+    heap_lock(space);
     leave_loop(domain);
+    heap_unlock(space);
+    lock_acquire(&domain->event_lock);
     if (domain->event >= 0)
         close(domain->event);
     domain->event = -1;
+    lock_release(&domain->event_lock);
     domain_unref(domain);
-    space_unlock(space);
 }

@@ -3,8 +3,7 @@
 #ifndef RUNTIME_SCHEDULING_DOMAINS_H
 #define RUNTIME_SCHEDULING_DOMAINS_H
 
-#include "runtime/heap/heap.h"
-#include "runtime/scheduling/wait.h"
+#include "runtime/scheduling/scheduler.h"
 
 struct stay {
     const struct job *job; /* NULL while a loop's thread waits outside its jobs */
@@ -12,16 +11,17 @@ struct stay {
     uint64_t since;        /* jobs up to this number came before it, so they can't be its own */
 };
 
-/* An object's place in a domain. */
-struct placement {
-    netobj_domain *domain;
-    struct concrete *object;
-    struct job finalizer;
+/* What the domains know of one wait of a thread for futures. */
+struct domain_wait {
+    /* It says whether a future of the wait has led to a call with that chain. It is NULL if the waiting call
+     * context has started all the futures itself. */
+    bool (*has_led_to)(const struct domain_wait *wait, struct chain chain);
+    netobj_domain *held_before; /* This is the last domain that the thread held before the wait. */
+    bool has_looked;            /* The wait has looked at the queues of its domains. */
 };
 
-static inline netobj_domain *domain_of(const struct concrete *object) {
-    return object->placement ? object->placement->domain : NULL;
-}
+/* Unlocked. Returns the domain's space. */
+netobj_space *domain_space(const netobj_domain *domain);
 
 /* These two accept NULL. */
 netobj_domain *domain_ref(netobj_domain *domain);
@@ -44,7 +44,7 @@ void domain_leave(netobj_domain *domain, const struct stay *outer);
 struct thread *domain_holder(const netobj_domain *domain, const struct job **job);
 
 /* Whether this thread may enter now, with no call of its own left behind. */
-bool domain_is_open_to_caller(netobj_domain *domain, struct sender sender);
+bool domain_is_open_to_caller(netobj_domain *domain, struct order_key sender);
 
 /* Whether some domain stands still for as long as this thread waits. */
 bool domains_need_this_thread(netobj_space *space);
@@ -54,17 +54,17 @@ size_t domains_finalizers_needing_this_thread(netobj_space *space);
 
 /* ---- A thread that waits for futures */
 
-/* A loop's thread holds its domains while it waits, even outside their methods. */
+/* Unlocked. A loop's thread holds its domains while it waits, even outside their methods. */
 void domains_hold_loops(netobj_space *space);
 
 /* Unlocked. Runs one call that has come back to a domain of this thread. False if there is none. */
-bool domains_let_in(struct wait *wait);
+bool domains_let_in(struct domain_wait *wait);
 
 /* Unlocked. Whether any job waits for a domain that this thread holds. */
 bool domains_keep_jobs_out(void);
 
 /* Unlocked. Undoes domains_hold_loops. */
-void domains_end_wait(const struct wait *wait);
+void domains_end_wait(const struct domain_wait *wait);
 
 /* ---- Closing */
 

@@ -1,18 +1,15 @@
 /* A job's life, wherever it waits and runs. */
 #include "runtime/scheduling/domains.h"
 
-void jobs_init(struct jobs *jobs, size_t max_workers) {
-    *jobs = (struct jobs){.max_workers = max_workers};
-    list_init(&jobs->sleepers);
-    list_init(&jobs->ready);
-    list_init(&jobs->workers);
-    list_init(&jobs->retired);
-    list_init(&jobs->contended_lanes);
-    list_init(&jobs->loops);
+void run_queue_init(struct poller *poller) {
+    list_init(&poller->jobs.ready);
+    workers_init(poller);
+    turns_init(poller);
 }
 
-void job_move(netobj_space *space, struct job *job, enum job_place place) {
-    struct jobs *jobs = &space->jobs;
+void job_move(struct job *job, enum job_place place) {
+    struct run_queue *jobs = &job->poller->jobs;
+    poller_join(job->poller);
     list_remove(&job->node);
     jobs->unfinished += job->place == JOB_NEW;
     jobs->unfinished -= place == JOB_NEW;
@@ -21,40 +18,45 @@ void job_move(netobj_space *space, struct job *job, enum job_place place) {
     job->place = place;
 }
 
-void job_post(netobj_space *space, struct job *job) {
+void job_post(struct job *job) {
     if (job->domain)
         domain_queue(job->domain, job);
     else
-        workers_dispatch(space, job);
+        workers_dispatch(job);
 }
 
-void job_withdraw(netobj_space *space, struct job *job) {
-    job_move(space, job, JOB_NEW);
-    lanes_release(space, job);
-    job->finish(space, job);
+void job_withdraw(struct job *job) {
+    job_move(job, JOB_NEW);
+    turns_release(job);
+    job->finish(job->poller->space, job);
 }
 
-void job_perform(netobj_space *space, struct job *job, bool is_called) {
+void job_perform(struct job *job, bool is_called) {
     netobj_domain *domain = job->domain;
+    struct thread *self = this_thread();
+    struct job *outer_job = self->job_with_turn;
     struct stay outer;
-    job_move(space, job, JOB_STARTED);
-    job->thread = this_thread();
+    assert(job->is_light || heap_is_locked(job->poller->space));
+    job_move(job, JOB_STARTED);
+    job->thread = self;
+    turns_note_start(job);
     call_context_enter(&job->call_context, job->chain, is_called);
     if (domain)
         domain_enter(domain, job, &outer);
-    job->run(space, job);
+    job->run(job->poller->space, job);
     if (domain)
         domain_leave(domain, &outer);
     call_context_leave(&job->call_context);
+    self->job_with_turn = self->job_with_turn == job ? outer_job : self->job_with_turn;
 }
 
-void job_run(netobj_space *space, struct job *job, bool is_called) {
-    job_perform(space, job, is_called);
-    job_withdraw(space, job);
+void job_run(struct job *job, bool is_called) {
+    job_perform(job, is_called);
+    job_withdraw(job);
 }
 
-void jobs_tell_stuck(netobj_space *space, struct list *jobs) {
+void jobs_refuse(struct list *jobs) {
     LIST_EACH (struct job, job, jobs, node)
-        if (job->is_stuck)
-            job->is_stuck(space, job);
+        if (job->refuse)
+            job->refuse(job, NO_WORKER);
 }

@@ -1,68 +1,93 @@
 /* Who reads from the network.
  *
  * Handing work to another thread takes longer than a call. So a thread that waits for a reply polls the
- * transport itself, and so does an idle worker, which then runs the call that it has read. Each transport has
- * one poller for a reader, and a thread that leaves it wakes nobody: it will most likely be back in a moment.
+ * transport itself, and so does an idle worker, which then runs the call that it has read. A poller has one
+ * reader at a time, and other waiting threads sleep as its followers. A reader that leaves wakes nobody if
+ * it, or a thread that it has woken, will most likely be back in a moment.
  *
  * For that moment it may also put off waking more workers, and writing what a next message could go with.
- * Whoever takes a poller or goes to sleep first catches up on all that. If a poller stays empty for a
- * millisecond, the transport's I/O thread takes it, so pings never wait for the program's code.
+ * Whoever takes the poller first catches up on all that. If a poller stays empty for a millisecond, its I/O
+ * thread takes it, so pings never wait for the program's code.
  *
- * When putting things off has kept someone waiting, the space turns cautious for a while. Then it puts off
- * nothing, and the I/O threads keep the pollers. */
+ * When putting things off has kept someone waiting, the poller turns cautious for a while. Then it puts off
+ * nothing, and is never left empty. */
 #ifndef RUNTIME_SCHEDULING_POLLERS_H
 #define RUNTIME_SCHEDULING_POLLERS_H
 
-#include "base/list.h"
 #include "rpc/transport.h"
 #include "runtime/scheduling/threads.h"
+#include "runtime/scheduling/timers.h"
 
-struct poller {
-    netobj_space *space;
-    struct transport *transport; /* NULL until it is needed */
-    struct thread *reader;       /* or NULL */
-    struct thread *left_by;
-    uint64_t left_at_ns;   /* 0 if the I/O thread should come at once */
-    struct list followers; /* threads that sleep while another reads for them, the latest last */
+/* A write that may be put off. */
+struct cork {
+    struct list node;
+    void (*flush)(struct cork *cork); /* It is called with the poller's lock. */
+};
+
+struct reading {
+    /* The transport is NULL until it is needed. Setting it takes both the I/O lock and the poller's lock. */
+    struct transport *transport;
+    bool is_stopped;
+    struct task interrupt;
+    struct lock interrupt_lock; /* It keeps the transport from being freed while that task uses it. */
+
+    struct thread *reader, *left_by;
+    uint64_t left_at_ns;   /* It is 0 if the I/O thread should come at once. */
+    struct list followers; /* The latest is last. */
+    size_t waking;         /* So many eager followers have been woken, and have yet to run. */
+    bool has_called_help;  /* The reader has woken a thread that would do better to read for itself. */
+
+    struct list corks;
+    size_t corked_messages;
+    uint64_t corked_at_ns;
+
+    unsigned slowness;      /* It rises with each slow job, and falls with each quick one. */
+    unsigned caution;       /* So many waits and jobs must pass before the poller puts things off again. */
+    unsigned last_caution;  /* The last neglect set `caution` to this. */
+    unsigned since_neglect; /* So many waits and jobs have passed without caution. */
 
     pthread_t io_thread;
-    bool is_watched; /* the I/O thread will look again unasked */
-    pthread_cond_t io_thread_wanted;
+
+    bool is_watched; /* The I/O thread will look again without the bell. */
+    atomic_uint bell;
 };
 
-enum { SOCKET_POLLER, GRPC_POLLER, POLLERS };
+void reading_init(struct poller *poller);
 
-struct readers {
-    struct transport_user user;
-    struct poller pollers[POLLERS];
-    bool is_stopped;
-    uint64_t messages; /* ever read */
-    uint64_t work;     /* that reading has caused, in units of about a microsecond */
+/* With the I/O lock. Starts the poller's transport and its I/O thread if need be. NULL with a fault. */
+struct transport *poller_start(struct poller *poller, struct fault *fault);
 
-    unsigned slowness;      /* rises with each slow job, and falls with each quick one */
-    unsigned caution;       /* waits and jobs to go until the space puts things off again */
-    unsigned last_caution;  /* what it was last set to for neglect */
-    unsigned since_neglect; /* waits and jobs without caution */
-};
+/* Unlocked. Stops the transport, whose pipes are all closed. */
+void poller_stop(struct poller *poller);
 
-/* Starts the transport for the scheme if need be. NULL if that fails. */
-struct poller *readers_poller_for(netobj_space *space, enum scheme scheme, struct fault *fault);
-/* The one that was left last, or NULL. */
-struct poller *readers_empty_poller(netobj_space *space);
+/* Unlocked. Sleeps until this thread is woken or the deadline passes, or for less, and meanwhile reads from
+ * the poller if it can. */
+void poller_wait_for_reply(struct poller *poller, uint64_t deadline_ms);
 
-/* Drops the lock until this thread is woken or the deadline passes, or maybe less, and meanwhile reads from
- * the poller if it can. `poller` may be NULL. `is_over` says whether a reply has come; it is NULL for an idle
- * worker. */
-void readers_wait(netobj_space *space, struct poller *poller, const atomic_bool *is_over,
-                  uint64_t deadline_ms);
+/* ---- With the poller's lock */
 
-/* Whether this thread may put something off. */
-bool readers_may_put_off(netobj_space *space);
+/* Waits as poller_wait_for_reply does, for an idle worker. It releases the lock meanwhile. */
+void poller_wait_for_job(struct poller *poller, uint64_t deadline_ms);
 
-/* Something that is usually quick has taken so long, which tells whether to be cautious. */
-void readers_note_duration(netobj_space *space, uint64_t ns);
+/* Says whether a thread that waits now would get to read. */
+bool poller_is_empty(const struct poller *poller);
 
-/* Stops the transports, whose pipes are all closed. It drops the lock meanwhile. */
-void readers_stop(netobj_space *space);
+/* Wakes a thread whose reply has come. */
+void poller_wake(struct poller *poller, struct thread *thread);
+
+/* Says whether this thread may put something off. */
+bool poller_may_put_off(const struct poller *poller);
+
+/* Flushes the cork now or soon. With `expects_more`, this thread is likely to send more in a moment. */
+void poller_write(struct poller *poller, struct cork *cork, bool expects_more);
+
+/* Does all that was put off, and says whether there was anything. */
+bool poller_catch_up(struct poller *poller);
+
+/* Catches up, and has another thread read, since this one will be away for long. */
+void poller_hand_over(struct poller *poller);
+
+/* Notes how long something took that is usually quick, which tells whether to be cautious. */
+void poller_note_duration(struct poller *poller, uint64_t ns);
 
 #endif

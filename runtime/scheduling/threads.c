@@ -1,64 +1,91 @@
 #include "runtime/scheduling/threads.h"
 
-#include "rpc/transport.h"
+#include "base/map.h"
 
-#include <stdlib.h>
-#include <string.h>
+#include <assert.h>
 #include <sys/random.h>
+#include <time.h>
 
-_Thread_local struct thread thread_state = {.lock = PTHREAD_MUTEX_INITIALIZER,
-                                            .woken = PTHREAD_COND_INITIALIZER};
+enum { RUNNING, WOKEN, SLEEPING, POLLING };
+
+_Thread_local struct thread thread_state = {.lock = LOCK_OF_RANK(LOCK_LEAF)};
+static _Thread_local uint64_t secret;
 
 struct thread *thread_begin(void) {
     struct thread *thread = &thread_state;
-    thread->id = thread_self();
+    uint64_t seeds[2];
     list_init(&thread->inbox.messages);
-    if (getrandom(&thread->last_token, sizeof thread->last_token, 0) < 0)
-        thread->last_token = ((uint64_t)thread->id.task << 40) ^ (monotonic_ms() << 16);
-    thread->own.token = thread->own.thread = ++thread->last_token;
+    if (getrandom(seeds, sizeof seeds, 0) < 0)
+        seeds[0] = seeds[1] = hash_stir((uintptr_t)thread) ^ monotonic_ns();
+    secret = seeds[1];
+    thread->own.token = thread->own.thread = thread->last_token = seeds[0];
     thread->call_context = &thread->own;
     return thread;
 }
 
+uint64_t random_bits(void) {
+    this_thread();
+    return hash_stir(++secret);
+}
+
+/* ---- Sleeping and waking */
+
 void thread_wake(struct thread *thread) {
     if (thread == &thread_state) {
-        atomic_store_explicit(&thread->is_woken, true, memory_order_relaxed);
+        thread->has_woken_itself = true;
         return;
     }
-    thread_state.has_called_help = true;
-    pthread_mutex_lock(&thread->lock);
-    thread->is_woken = true;
-    if (thread->polled)
-        thread->polled->interrupt(thread->polled);
-    pthread_mutex_unlock(&thread->lock);
-    pthread_cond_signal(&thread->woken);
+    unsigned state = atomic_exchange(&thread->state, WOKEN);
+    if (state == SLEEPING)
+        futex_wake_soon(&thread->state);
+    if (state != POLLING)
+        return;
+    lock_acquire(&thread->lock);
+    if (thread->interrupt)
+        task_post(thread->interrupt);
+    lock_release(&thread->lock);
+}
+
+static bool take_wake(struct thread *self) {
+    bool was_woken = atomic_exchange(&self->state, RUNNING) == WOKEN || self->has_woken_itself;
+    self->has_woken_itself = false;
+    return was_woken;
 }
 
 void thread_sleep_until(uint64_t deadline_ms) {
     struct thread *self = &thread_state;
-    pthread_mutex_lock(&self->lock);
-    if (!self->is_woken)
-        condition_wait_until(&self->woken, &self->lock, deadline_ms);
-    self->is_woken = false;
-    pthread_mutex_unlock(&self->lock);
+    assert(!locks_are_held_from(LOCK_IO));
+    if (!self->has_woken_itself &&
+        atomic_compare_exchange_strong(&self->state, &(unsigned){RUNNING}, SLEEPING))
+        futex_wait_until(&self->state, SLEEPING, deadline_in_us(deadline_ms));
+    take_wake(self);
 }
 
-void thread_start_polling(struct transport *transport) {
-    struct thread *self = &thread_state;
-    pthread_mutex_lock(&self->lock);
-    self->polled = transport;
-    pthread_mutex_unlock(&self->lock);
+static void set_interrupt(struct thread *self, struct task *interrupt) {
+    lock_acquire(&self->lock);
+    self->interrupt = interrupt;
+    lock_release(&self->lock);
+}
+
+void thread_start_polling(struct task *interrupt) {
+    set_interrupt(&thread_state, interrupt);
+    atomic_compare_exchange_strong(&thread_state.state, &(unsigned){RUNNING}, POLLING);
+}
+
+bool thread_is_woken(void) {
+    return thread_state.has_woken_itself || thread_state.state == WOKEN;
 }
 
 bool thread_end_polling(void) {
-    struct thread *self = &thread_state;
-    pthread_mutex_lock(&self->lock);
-    bool was_woken = self->is_woken;
-    self->polled = NULL;
-    atomic_store_explicit(&self->is_woken, false, memory_order_relaxed);
-    pthread_mutex_unlock(&self->lock);
-    return was_woken;
+    set_interrupt(&thread_state, NULL);
+    return take_wake(&thread_state);
 }
+
+void thread_let_others_in(void) {
+    nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+}
+
+/* ---- Call contexts */
 
 uint64_t token_new(void) {
     return ++this_thread()->last_token;

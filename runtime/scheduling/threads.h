@@ -1,4 +1,4 @@
-/* What the runtime knows of the thread that it is on. None of this needs a space's lock.
+/* What the runtime knows of the thread that it is on. None of this needs a lock.
  *
  * A call context is one run of a method, a finalizer or a callback, or else all that a program's thread does
  * outside them. It has a random token. A call carries a chain: the tokens of the call contexts that led to
@@ -9,6 +9,8 @@
 #include "base/array.h"
 #include "base/buffer.h"
 #include "base/list.h"
+#include "base/lock.h"
+#include "base/set.h"
 #include "base/thread.h"
 
 #include <netobj/domain.h>
@@ -44,28 +46,45 @@ struct call_context {
     struct chain chain;
 };
 
-/* Messages of the search for deadlocks. It is open while the thread is in a wait that takes part. */
+/* The messages of the search for deadlocks. The inbox is open while the thread is in a wait that takes part.
+ */
 struct inbox {
     struct list messages;
     size_t count;
     bool is_open;
 };
 
+/* What pollers.c knows of a thread. */
+struct reader {
+    const netobj_space *last_space; /* The thread last waited at this space's poller. It is only compared. */
+    size_t last_poller;
+    uint64_t returned_ns; /* The thread's last wait for a reply ended then. */
+    bool is_eager;        /* The thread came straight back after the wait before this one. */
+    bool is_waking;       /* The poller that it follows counts it among the threads that are about to run. */
+    _Atomic(struct poller *) followed;
+    size_t messages;  /* The thread has read so many messages in all. */
+    size_t heap_work; /* Its current poll has kept the heap's lock for about so many microseconds. */
+};
+
 struct thread {
     struct call_context own, *call_context;
-    netobj_domain *domain; /* the last of those that it holds */
-    struct thread_id id;
-    uint64_t last_token;
-    uint64_t deadlocked_call_context; /* the token of the last one whose call failed to end a deadlock */
-    struct worker *worker;            /* if it is one */
-    unsigned finalizers_running;      /* on this thread, within each other */
-    bool has_called_help;             /* it has woken or started another thread since it last cleared this */
+    uint64_t last_token, last_call_number;
+    netobj_domain *domain;       /* This is the last of the domains that the thread holds. */
+    bool runs_loops;             /* The thread has made or run a loop's domain. */
+    struct worker *worker;       /* It is NULL unless the thread is a worker. */
+    struct job *job_with_turn;   /* The thread is in this job's method, and the job may still hold a turn. */
+    unsigned finalizers_running; /* Finalizers can run within each other. */
+    uint64_t
+        deadlocked_call_context;  /* This is the token of the last one whose call failed to end a deadlock. */
+    const netobj_space *closing;  /* The thread is closing this space, and runs a loop's jobs meanwhile. */
+    uint64_t closing_deadline_ms; /* The calls of those jobs must end by then. */
+    struct reader reader;
 
-    /* One place to sleep, whichever spaces' futures and domains it waits for. The lock is taken last. */
-    pthread_mutex_t lock;
-    pthread_cond_t woken;
-    atomic_bool is_woken;
-    struct transport *polled; /* where it sleeps instead, or NULL */
+    /* A thread has one place to sleep, whichever spaces' futures and domains it waits for. */
+    atomic_uint state;
+    bool has_woken_itself;
+    struct lock lock;       /* It guards the next two. */
+    struct task *interrupt; /* This task ends the poll that the thread is in. It is NULL outside of polls. */
     struct inbox inbox;
 };
 
@@ -75,16 +94,57 @@ struct thread *thread_begin(void);
 static inline struct thread *this_thread(void) {
     return thread_state.call_context ? &thread_state : thread_begin();
 }
-/* The caller holds a space's lock that the thread has yet to take, so it still exists. */
+
+/* Ends the thread's current sleep or poll, or else its next. The caller holds a lock that the thread has yet
+ * to take, so the thread still exists. */
 void thread_wake(struct thread *thread);
 
-/* Returns at once if this thread was woken since it last slept. */
+/* Unlocked. Sleeps until the thread is woken or monotonic_ms reaches the deadline. It may return early. */
 void thread_sleep_until(uint64_t deadline_ms);
 
-/* Between these, waking this thread interrupts the transport. The second says whether it was woken, and
- * counts as a sleep. */
-void thread_start_polling(struct transport *transport);
+/* From now on, waking this thread posts `interrupt`. */
+void thread_start_polling(struct task *interrupt);
+
+/* Says whether this thread has been woken since it last slept or polled. */
+bool thread_is_woken(void);
+
+/* Undoes thread_start_polling, and returns what thread_is_woken would. It counts as a sleep. */
 bool thread_end_polling(void);
+
+/* Unlocked. Pauses after long work. A mutex is not fair, so one that is taken again at once would never reach
+ * the threads that wait for it. */
+void thread_let_others_in(void);
+
+/* Converts a deadline by monotonic_ms, which may be UINT64_MAX, to one for futex_wait_until. */
+static inline int64_t deadline_in_us(uint64_t deadline_ms) {
+    return deadline_ms < INT64_MAX / 1000 ? (int64_t)deadline_ms * 1000 : INT64_MAX;
+}
+
+/* Ends the current bell_wait, or else the next. Any lock may be held. */
+static inline void bell_ring(atomic_uint *bell) {
+    if (!atomic_exchange(bell, 1))
+        futex_wake_soon(bell);
+}
+
+/* Unlocked. Sleeps until the bell rings or the deadline passes. One thread at a time may wait for a bell. */
+static inline void bell_wait(atomic_uint *bell, int64_t deadline_us) {
+    futex_wait_until(bell, 0, deadline_us);
+    *bell = 0;
+}
+
+/* The threads that wait in heap_wait for one thing. A zeroed condition has none. */
+struct condition {
+    struct set threads;
+};
+
+/* Wakes all the threads that wait for the condition. */
+static inline void condition_signal(struct condition *condition) {
+    for (uint32_t i = 0; i < condition->threads.count; i++)
+        thread_wake(set_at(&condition->threads, i)->key);
+}
+
+/* Returns bits that no peer can guess, with no system call. */
+uint64_t random_bits(void);
 
 uint64_t token_new(void);
 

@@ -1,7 +1,7 @@
 #include "runtime/service/client.h"
 
-#include "runtime/errors.h"
-#include "runtime/names.h"
+#include "runtime/core/errors.h"
+#include "runtime/names/names.h"
 
 #include <stdlib.h>
 
@@ -26,55 +26,55 @@ bool timestamp_import(struct timestamp *into, netobj_Timestamp other) {
 
 static netobj_error *connect_to(struct attempt *attempt, const struct address *address) {
     netobj_space *space = attempt->space;
-    struct client *client = space->client;
+    struct service_client *client = space->service_client;
     void *object = NULL;
     struct fault fault;
     netobj_error *error = names_import(space, address, "service", &object, attempt->call);
     if (!error && !handle_check_type(object, netobj_Service_interface.name, &fault))
         error = error_from(&fault);
     attempt->service = object;
-    space_lock(space);
+    heap_lock(space);
     if (!error && !client->service && client->moves == attempt->move && !client->is_closing) {
         client->service = object;
-        gc_retain(&space->gc, &((struct handle *)object)->gc);
+        gc_retain(gc_of(space), &((struct handle *)object)->gc);
     }
-    space_unlock(space);
+    heap_unlock(space);
     return error_within(error, "%s", address->text);
 }
 
 static void let_go(netobj_space *space) {
-    struct handle *service = (struct handle *)space->client->service;
-    space->client->service = NULL;
+    struct handle *service = (struct handle *)space->service_client->service;
+    space->service_client->service = NULL;
     if (service)
-        gc_release(&space->gc, &service->gc);
+        gc_release(gc_of(space), &service->gc);
 }
 
 /* False if it is closing. The handle, if there is one, gets a root of the program's. */
 static bool choose(netobj_space *space, struct attempt *attempt, const struct address **address) {
-    struct client *client = space->client;
-    space_lock(space);
+    struct service_client *client = space->service_client;
+    heap_lock(space);
     struct handle *service = (struct handle *)(attempt->service = client->service);
     bool is_open = !client->is_closing;
     attempt->move = client->moves;
     *address = &client->addresses.items[client->current];
     if (service)
         handle_retain_locked(service);
-    space_unlock(space);
+    heap_unlock(space);
     return is_open;
 }
 
 /* Another thread may have moved on already. */
 static void move_on(const struct attempt *attempt) {
-    struct client *client = attempt->space->client;
-    space_lock(attempt->space);
+    struct service_client *client = attempt->space->service_client;
+    heap_lock(attempt->space);
     if (client->moves == attempt->move) {
         let_go(attempt->space);
         client->moves++;
         client->current = (client->current + 1) % client->addresses.count;
         client->renew_at = 0;
-        pthread_cond_signal(&client->courier_wanted);
+        condition_signal(&client->reporter_wanted);
     }
-    space_unlock(attempt->space);
+    heap_unlock(attempt->space);
 }
 
 static bool is_final(const netobj_error *error) {
@@ -107,7 +107,7 @@ static netobj_error *try_once(netobj_space *space, errand *run, void *context, n
 netobj_error *service_client_run(netobj_space *space, errand *run, void *context, netobj_call *call) {
     uint64_t deadline = call_deadline(call);
     netobj_error *error = NULL;
-    for (size_t tries = 0; tries <= space->client->addresses.count; tries++) {
+    for (size_t tries = 0; tries <= space->service_client->addresses.count; tries++) {
         if (tries && (is_final(error) || monotonic_ms() >= deadline))
             break;
         netobj_error_free(error);
@@ -123,7 +123,7 @@ netobj_error *service_client_check(const netobj_space *space) {
     struct fault fault;
     if (space && !space_check_process(space, &fault))
         return error_from(&fault);
-    return space && space->client
+    return space && space->service_client
                ? NULL
                : netobj_error_new(NETOBJ_INVALID,
                                   space ? "the space needs the option `service`" : "the space is NULL");
@@ -132,50 +132,55 @@ netobj_error *service_client_check(const netobj_space *space) {
 /* ---- Life */
 
 bool service_client_open(netobj_space *space, const struct address_list *addresses) {
-    struct client *client = space->client = malloc(sizeof *client);
+    struct service_client *client = space->service_client = malloc(sizeof *client);
     if (!client)
         return false;
-    *client = (struct client){*addresses, .current = space->gc.id.low % addresses->count,
-                              .courier_wanted = PTHREAD_COND_INITIALIZER,
-                              .courier_call = call_attempt(NULL, UINT64_MAX)};
+    *client = (struct service_client){*addresses, .current = gc_of(space)->id.low % addresses->count,
+
+                                      .reporter_lock = PTHREAD_MUTEX_INITIALIZER,
+                                      .reporter_call = call_attempt(NULL, UINT64_MAX)};
     list_init(&client->publishings);
     return true;
 }
 
 /* If the goodbye fails, the lease ends the names. */
 void service_client_leave(netobj_space *space) {
-    struct client *client = space->client;
+    struct service_client *client = space->service_client;
     if (!client || client->is_closing)
         return;
     netobj_call call = call_attempt(NULL, monotonic_ms() + GOODBYE_MS);
     struct attempt attempt = {space, client->service, &call, client->moves};
     bool has_presence = client->service && client->renewals;
     client->is_closing = true;
-    pthread_cond_signal(&client->courier_wanted);
+    condition_signal(&client->reporter_wanted);
     client->service = NULL;
-    space_unlock(space);
-    netobj_call_cancel(&client->courier_call);
+    heap_unlock(space);
+    netobj_call_cancel(&client->reporter_call);
     if (has_presence)
         netobj_error_free(claims_renew(&attempt, 0));
     call_clear(&call);
-    space_lock(space);
+    heap_lock(space);
     if (attempt.service)
-        gc_release(&space->gc, &((struct handle *)attempt.service)->gc);
+        gc_release(gc_of(space), &((struct handle *)attempt.service)->gc);
 }
 
 void service_client_stop(netobj_space *space) {
-    if (!space->client || !space->client->has_courier)
+    struct service_client *client = space->service_client;
+    if (!client)
         return;
-    space_unlock(space);
-    pthread_join(space->client->courier, NULL);
-    space_lock(space);
+    heap_unlock(space);
+    pthread_mutex_lock(&client->reporter_lock);
+    if (client->has_reporter)
+        pthread_join(client->reporter, NULL);
+    pthread_mutex_unlock(&client->reporter_lock);
+    heap_lock(space);
 }
 
 void service_client_free(netobj_space *space) {
-    if (!space->client)
+    if (!space->service_client)
         return;
-    call_clear(&space->client->courier_call);
-    value_clear(&netobj_Names_Claims_type, &space->client->claims);
-    pthread_cond_destroy(&space->client->courier_wanted);
-    free(space->client);
+    call_clear(&space->service_client->reporter_call);
+    value_clear(&netobj_Names_Claims_type, &space->service_client->claims);
+
+    free(space->service_client);
 }

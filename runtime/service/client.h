@@ -1,7 +1,7 @@
 /* A space as a client of netobjd.
  *
  *   client.c   choosing a replica, and moving on from one that fails
- *   courier.c  the thread that renews the space's lease, and carries the collector's letters
+ *   reporter.c  the thread that renews the space's lease, and carries the collector's messages
  *   names.c    publishing and importing
  *   map.c      the map, and its timestamps */
 #ifndef RUNTIME_SERVICE_CLIENT_H
@@ -16,7 +16,7 @@
 #define SERVICE_PREFIX "service:"
 
 /* The space's lock guards it. */
-struct client {
+struct service_client {
     struct address_list addresses; /* these never change */
     size_t current;
     netobj_Service *service; /* at that address, with a root; or NULL */
@@ -28,10 +28,12 @@ struct client {
     uint64_t renewals, renewed_move; /* the latter is `moves` as of the last renewal */
     uint64_t renew_at;
 
-    pthread_t courier;
-    pthread_cond_t courier_wanted;
-    netobj_call courier_call; /* closing cancels it */
-    bool has_courier, is_closing;
+    pthread_mutex_t
+        reporter_lock; /* It guards the start of the thread, and is taken before any other lock. */
+    pthread_t reporter;
+    struct condition reporter_wanted;
+    netobj_call reporter_call; /* closing cancels it */
+    bool has_reporter, is_closing;
 };
 
 /* ---- client.c */
@@ -67,11 +69,11 @@ netobj_error *service_client_check(const netobj_space *space);
 netobj_Timestamp timestamp_export(const struct timestamp *timestamp, netobj_TimestampPart *room);
 bool timestamp_import(struct timestamp *into, netobj_Timestamp other);
 
-/* ---- courier.c */
+/* ---- reporter.c */
 
-/* False if there is no thread to be had. */
-bool courier_start(netobj_space *space);
-void courier_wake(struct gc *gc);
+/* Unlocked. False if there is no thread to be had, or the space is closing. */
+bool reporter_start(netobj_space *space);
+void reporter_wake(struct gc *gc);
 
 /* ---- names.c. All unlocked, but the last. */
 

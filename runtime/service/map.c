@@ -1,5 +1,5 @@
 /* The functions of the map. Each works on a copy of its timestamp, which it stores only on success. */
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 #include "runtime/service/client.h"
 
 struct access {
@@ -55,9 +55,9 @@ static netobj_error *keep_timestamp(netobj_space *space, const struct timestamp 
     netobj_TimestampPart room[MOST_WRITERS];
     netobj_Timestamp view = timestamp_export(now, room), copy;
     if (!seen) {
-        space_lock(space);
-        timestamp_merge(&space->client->map_seen, timestamp_view(now));
-        space_unlock(space);
+        heap_lock(space);
+        timestamp_merge(&space->service_client->map_seen, timestamp_view(now));
+        heap_unlock(space);
         return NULL;
     }
     netobj_error *error = netobj_Timestamp_copy(&view, &copy);
@@ -70,9 +70,9 @@ static netobj_error *keep_timestamp(netobj_space *space, const struct timestamp 
 
 static netobj_error *report_loss(netobj_space *space, bool is_own, netobj_error *raised) {
     netobj_error_free(raised);
-    space_lock(space);
-    space->client->map_seen.count = is_own ? 0 : space->client->map_seen.count;
-    space_unlock(space);
+    heap_lock(space);
+    space->service_client->map_seen.count = is_own ? 0 : space->service_client->map_seen.count;
+    heap_unlock(space);
     return netobj_error_new(NETOBJ_GONE,
                             "the timestamp stands for updates that were lost with a replica's disk");
 }
@@ -86,18 +86,18 @@ static netobj_error *run(netobj_space *space, struct access *access, netobj_Time
     netobj_error *error = service_client_check(space);
     if (error)
         return error;
-    space_use(space);
+    space_ref(space);
     if (!seen) {
-        space_lock(space);
-        timestamp_set(&access->seen, timestamp_view(&space->client->map_seen));
-        space_unlock(space);
+        heap_lock(space);
+        timestamp_set(&access->seen, timestamp_view(&space->service_client->map_seen));
+        heap_unlock(space);
     }
     error = service_client_run(space, call_map, access, given);
     if (netobj_UpdatesLost_caught(error))
         error = report_loss(space, !seen, error);
     else if (!error)
         error = keep_timestamp(space, &access->seen, seen);
-    space_unuse(space);
+    space_unref(space);
     return error;
 }
 

@@ -1,9 +1,10 @@
 /* Published names. A space sends all its claims at each renewal, so a replica needs nothing from any other to
  * have them right. Their roots are exported names that nobody can import. */
-#include "runtime/names.h"
-#include "runtime/errors.h"
+#include "runtime/names/names.h"
+#include "runtime/calls/client/future.h"
+#include "runtime/core/errors.h"
+#include "runtime/names/text.h"
 #include "runtime/service/client.h"
-#include "runtime/text.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -31,7 +32,7 @@ static netobj_Names_Claim *find_claim(const netobj_Names_Claims *claims, const c
 static void note_renewal(const struct attempt *attempt, uint64_t number, const netobj_Names_Claims *sent,
                          uint64_t order, netobj_Timestamp now) {
     netobj_space *space = attempt->space;
-    struct client *client = space->client;
+    struct service_client *client = space->service_client;
     for (size_t i = 0; i < sent->count; i++) {
         netobj_Names_Claim *claim =
             sent->items[i].order ? NULL : find_claim(&client->claims, sent->items[i].name);
@@ -43,32 +44,32 @@ static void note_renewal(const struct attempt *attempt, uint64_t number, const n
     client->renewed_move = attempt->move;
     timestamp_import(&client->names_seen, now);
     if (client->moves == attempt->move && client->renewals == number)
-        client->renew_at = monotonic_ms() + space->gc.lease_ms / RENEWALS_PER_LEASE;
+        client->renew_at = monotonic_ms() + space->lease_ms / RENEWALS_PER_LEASE;
 }
 
 netobj_error *claims_renew(const struct attempt *attempt, uint64_t lease_ms) {
     netobj_space *space = attempt->space;
-    struct client *client = space->client;
+    struct service_client *client = space->service_client;
     netobj_TimestampPart room[MOST_WRITERS];
     netobj_Names_Claims claims = {0};
     netobj_Timestamp now = {0};
     uint64_t order = 0, report = 0;
-    space_lock(space);
+    heap_lock(space);
     bool is_late = lease_ms && client->is_closing;
     uint64_t number = is_late ? 0 : ++client->renewals;
     netobj_Timestamp seen = timestamp_export(&client->names_seen, room);
     bool has_memory = !lease_ms || value_copy(&netobj_Names_Claims_type, &client->claims, &claims);
-    space_unlock(space);
+    heap_unlock(space);
     netobj_error *error = is_late ? netobj_error_new(NETOBJ_CANCELLED, "this space is closing")
                           : has_memory
                               ? netobj_Names_renew((netobj_Names *)attempt->service, number, lease_ms,
                                                    &claims, &seen, &order, &report, &now, attempt->call)
                               : error_no_memory();
     if (!error) {
-        space_lock(space);
-        gc_service_has(&space->gc, report, client->renewed_move != attempt->move);
+        heap_lock(space);
+        gc_service_has(gc_of(space), report, client->renewed_move != attempt->move);
         note_renewal(attempt, number, &claims, order, now);
-        space_unlock(space);
+        heap_unlock(space);
     }
     netobj_Names_Claims_clear(&claims);
     netobj_Timestamp_clear(&now);
@@ -77,7 +78,7 @@ netobj_error *claims_renew(const struct attempt *attempt, uint64_t lease_ms) {
 
 netobj_error *claims_keep(const struct attempt *attempt, void *context) {
     (void)context;
-    return claims_renew(attempt, attempt->space->gc.lease_ms);
+    return claims_renew(attempt, attempt->space->lease_ms);
 }
 
 /* ---- Publishing */
@@ -98,17 +99,18 @@ static bool make_room(netobj_Names_Claims *claims, struct fault *fault) {
 
 static struct handle *find_root(netobj_space *space, const char *name, char key[ROOT_NAME_SIZE]) {
     snprintf(key, ROOT_NAME_SIZE, ROOT_PREFIX "%s", name);
-    return dict_get(&space->names, key, strlen(key));
+    return dict_get(&space->names->exported, key, strlen(key));
 }
 
 static void renew_soon(netobj_space *space) {
-    space->client->renewals++; /* so that none which is under way puts off the next */
-    space->client->renew_at = 0;
-    courier_wake(&space->gc);
+    space->service_client->renewals++; /* so that none which is under way puts off the next */
+    space->service_client->renew_at = 0;
+    reporter_wake(gc_of(space));
 }
 
 void claims_withdraw(struct handle *handle) {
-    netobj_Names_Claims *claims = handle->space->client ? &handle->space->client->claims : NULL;
+    netobj_Names_Claims *claims =
+        handle->space->service_client ? &handle->space->service_client->claims : NULL;
     for (size_t at = claims ? claims->count : 0; at--;) {
         if (find_root(handle->space, claims->items[at].name, (char[ROOT_NAME_SIZE]){0}) != handle)
             continue;
@@ -120,7 +122,7 @@ void claims_withdraw(struct handle *handle) {
 
 /* Exchanges it with the space's own for that name. */
 static bool exchange(netobj_space *space, const char *name, struct publication *other, struct fault *fault) {
-    netobj_Names_Claims *claims = &space->client->claims;
+    netobj_Names_Claims *claims = &space->service_client->claims;
     char key[ROOT_NAME_SIZE];
     struct publication old = {.object = find_root(space, name, key)};
     size_t at = position_of(claims, name), has_one = find_claim(claims, name) != NULL,
@@ -150,7 +152,7 @@ static bool exchange(netobj_space *space, const char *name, struct publication *
 static netobj_error *describe(netobj_space *space, const char *name, netobj_object *object, netobj_call *call,
                               struct publication *publication) {
     netobj_error *error = handle_settle_to_object(object, "netobj_publish", call, &publication->object);
-    if (!error && !publication->object->gc.owner && !*space->addresses)
+    if (!error && !publication->object->gc.owner && !*space->network->addresses)
         error = netobj_error_new(NETOBJ_INVALID,
                                  "nobody could import the object, since its space needs the option `listen`");
     if (!error)
@@ -177,7 +179,7 @@ struct publishing {
     struct list node;
 };
 
-static void let_stand(struct client *client, const struct publishing *publishing) {
+static void let_stand(struct service_client *client, const struct publishing *publishing) {
     LIST_EACH (struct publishing, earlier, &client->publishings, node) {
         if (earlier == publishing)
             return;
@@ -187,7 +189,7 @@ static void let_stand(struct client *client, const struct publishing *publishing
 
 /* If a later one has replaced its claim, then that one inherits what there is to go back to. */
 static void undo(netobj_space *space, const struct publishing *publishing) {
-    for (struct list *at = publishing->node.next; at != &space->client->publishings; at = at->next) {
+    for (struct list *at = publishing->node.next; at != &space->service_client->publishings; at = at->next) {
         struct publishing *later = CONTAINER_OF(at, struct publishing, node);
         if (strcmp(later->name, publishing->name) == 0) {
             struct publication failed = *later->before;
@@ -199,32 +201,34 @@ static void undo(netobj_space *space, const struct publishing *publishing) {
     take_back(space, publishing->name, publishing->before);
 }
 
-/* If it fails, the service may or may not have been told, so the courier tells it again. */
+/* If it fails, the service may or may not have been told, so the reporter tells it again. */
 static netobj_error *publish(netobj_space *space, const char *name, struct publication *publication,
                              netobj_call *call) {
     struct publishing publishing = {name, .before = publication};
     struct fault fault;
     bool is_withdrawal = !publication->object;
-    space_lock(space);
-    bool ok = (!space->client->is_closing || fault_set(&fault, NETOBJ_GONE, "this space is closing")) &&
-              (courier_start(space) || fault_set(&fault, NETOBJ_LIMIT, "cannot start a thread")) &&
-              exchange(space, name, publication, &fault);
+    bool has_reporter = reporter_start(space);
+    heap_lock(space);
+    bool ok =
+        (!space->service_client->is_closing || fault_set(&fault, NETOBJ_GONE, "this space is closing")) &&
+        (has_reporter || fault_set(&fault, NETOBJ_LIMIT, "cannot start a thread")) &&
+        exchange(space, name, publication, &fault);
     if (ok)
-        list_append(&space->client->publishings, &publishing.node);
-    space_unlock(space);
+        list_append(&space->service_client->publishings, &publishing.node);
+    heap_unlock(space);
     if (!ok)
         return error_from(&fault);
 
     netobj_error *error = service_client_run(space, claims_keep, NULL, call);
-    space_lock(space);
+    heap_lock(space);
     if (!error || is_withdrawal)
-        let_stand(space->client, &publishing);
+        let_stand(space->service_client, &publishing);
     else if (!publishing.is_overtaken)
         undo(space, &publishing);
     if (error)
         renew_soon(space);
     list_remove(&publishing.node);
-    space_unlock(space);
+    heap_unlock(space);
     return error;
 }
 
@@ -235,7 +239,7 @@ netobj_error *netobj_publish(netobj_space *space, const char *name, netobj_objec
     netobj_error *error = service_client_check(space);
     if (error)
         return error_within(error, "cannot publish \"%.80s\"", name ? name : "");
-    space_use(space);
+    space_ref(space);
     error = names_check(name, &fault) ? NULL : error_from(&fault);
     if (!error && object)
         error = describe(space, name, object, call, &publication);
@@ -243,46 +247,46 @@ netobj_error *netobj_publish(netobj_space *space, const char *name, netobj_objec
         error = publish(space, name, &publication, call);
     netobj_Names_Claim_clear(&publication.claim);
     netobj_release(publication.object);
-    space_unuse(space);
+    space_unref(space);
     return error_within(error, "cannot publish \"%.80s\"", name ? name : "");
 }
 
 /* ---- Importing */
 
-struct dialer {
+struct query {
     const char *name;
     char *text;
 };
 
 static netobj_error *find(const struct attempt *attempt, void *context) {
-    struct dialer *dialer = context;
+    struct query *query = context;
     netobj_space *space = attempt->space;
-    struct client *client = space->client;
+    struct service_client *client = space->service_client;
     netobj_TimestampPart room[MOST_WRITERS];
-    space_lock(space);
+    heap_lock(space);
     bool has_moved = client->renewals && client->renewed_move != attempt->move;
-    space_unlock(space);
+    heap_unlock(space);
     netobj_error *error = has_moved ? claims_keep(attempt, NULL) : NULL;
-    space_lock(space);
+    heap_lock(space);
     netobj_Timestamp seen = timestamp_export(&client->names_seen, room);
-    space_unlock(space);
+    heap_unlock(space);
     return error ? error
-                 : netobj_Names_find((netobj_Names *)attempt->service, dialer->name, &seen, &dialer->text,
-                                     NULL, attempt->call);
+                 : netobj_Names_find((netobj_Names *)attempt->service, query->name, &seen, &query->text, NULL,
+                                     attempt->call);
 }
 
 netobj_error *claims_import(netobj_space *space, const char *name, void **object) {
-    struct dialer dialer = {name, NULL};
+    struct query query = {name, NULL};
     struct fault fault;
     netobj_error *error = names_check(name, &fault) ? service_client_check(space) : error_from(&fault);
     if (!error)
-        error = service_client_run(space, find, &dialer, NULL);
-    if (!error && (!dialer.text || !*dialer.text))
+        error = service_client_run(space, find, &query, NULL);
+    if (!error && (!query.text || !*query.text))
         error = netobj_error_new(NETOBJ_NOT_FOUND, "nothing is published under that name");
-    else if (!error && !text_is_reference(dialer.text))
+    else if (!error && !text_is_reference(query.text))
         error = netobj_error_new(NETOBJ_PROTOCOL, "what is published under that name is no reference");
     if (!error)
-        error = text_import(space, dialer.text, object, NULL);
-    free(dialer.text);
+        error = text_import(space, query.text, object, NULL);
+    free(query.text);
     return error;
 }

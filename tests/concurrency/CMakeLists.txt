@@ -1,5 +1,5 @@
 netobj_test(finalizers test_harness)
-foreach(file deadlines deadlocks domains futures hooks overload ports signals weak)
+foreach(file deadlines deadlocks domains futures hooks order overload ports signals weak)
     netobj_test(${file} test_harness ON_EACH_TRANSPORT)
 endforeach()
 foreach(file pipelining watches)

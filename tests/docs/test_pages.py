@@ -13,6 +13,7 @@ ELSEWHERE = {
     "leaks/": "tests/command/test_guide.py",
     "testing/": "the project's own commands",
     "performance/performance-1": "the project's own commands",
+    "performance/calls-under-load-1": "the project's own commands",
     "protocol/how-the-protocol-may-grow-1": "the project's own commands",
     "architecture/folders-1": "a diagram",
     "guide/finding-mistakes-1": "a line of output",
@@ -48,7 +49,7 @@ class Pages(unittest.TestCase):
                           and page != PROJECT / "README.md"], [])
 
     def test_each_option_is_listed(self):
-        options = set(re.findall(r'\{"([a-z-]+)", parse_', read("runtime/options.c")))
+        options = set(re.findall(r'\{"([a-z-]+)", parse_', read("runtime/core/options.c")))
         self.assertIn("lease", options)
         self.assertEqual(options - first_column("docs/options.md"), set())
 

@@ -79,11 +79,14 @@ static t_Node *new_node(void) {
 
 /* Those that are not waiting for a reply. */
 static size_t count_busy_jobs(void) {
-    space_lock(space);
-    size_t blocked = 0, jobs = space->jobs.unfinished;
-    LIST_EACH (netobj_future, future, &space->futures, node)
-        blocked += !future->is_followed;
-    space_unlock(space);
+    size_t blocked = 0, jobs = 0;
+    heap_lock(space);
+    EACH_POLLER (poller, space) {
+        LIST_EACH (netobj_future, future, &client_shard(poller)->futures, node)
+            blocked += !future->is_followed;
+        jobs += poller->jobs.unfinished;
+    }
+    heap_unlock(space);
     return jobs > blocked ? jobs - blocked : 0;
 }
 
@@ -173,7 +176,7 @@ void fuzz_one(struct span input) {
 
 /* ---- Seeds, in which the first peer speaks */
 
-enum { FIRST_CALL = 2, SECOND_CALL = 4 }; /* the ids of the space's own */
+enum { FIRST_CALL = 1, SECOND_CALL = 2 }; /* the ids of the space's own */
 
 #define BYTES(text) ((struct span){(const uint8_t *)(text), sizeof(text) - 1})
 #define NO_VALUES BYTES("")
@@ -287,6 +290,16 @@ static void seed_chunks(void) {
     buffer_free(&whole);
 }
 
+/* The later calls find their target warm. */
+static void seed_numbered_calls(void) {
+    struct buffer input = {0};
+    put_message(&input, FRAME_OPERATION, &wire_Operation_type, &(wire_Operation){"t::Node", "_get_next"});
+    for (uint64_t id = 1; id <= 4; id++)
+        put_call(&input, (wire_Call){id, NODE, .is_followed = id % 2, .operation_number = 1}, NO_VALUES,
+                 NULL);
+    seed_good(&input);
+}
+
 /* A circuit through the space to the second peer, and one that ends at the space. */
 static void seed_relays(void) {
     struct buffer input = {0};
@@ -305,5 +318,6 @@ void fuzz_make_seeds(void) {
     seed_calls(&its_own);
     seed_calls(&third_party);
     seed_chunks();
+    seed_numbered_calls();
     seed_relays();
 }

@@ -10,6 +10,7 @@ enum { DIALLED = 1, TRUSTED = 2, MODES = 4 };
 
 struct side {
     struct mux mux;
+    struct lock output_lock;
     struct endpoint endpoint;
     struct pipe pipe;
     struct buffer written;
@@ -33,6 +34,12 @@ static void close_pipe(struct pipe *pipe) {
     (void)pipe;
 }
 
+static void stop(struct mux *mux) {
+    lock_acquire(mux->output_lock);
+    mux_stop(mux);
+    lock_release(mux->output_lock);
+}
+
 /* What follows is for frames.c. */
 static void on_greeted(struct mux *mux, struct bits128 id, const char *addresses, uint64_t features) {
     struct side *side = (struct side *)mux;
@@ -40,7 +47,7 @@ static void on_greeted(struct mux *mux, struct bits128 id, const char *addresses
             features == (side->pipe.principal.is_trusted ? FEATURE_TRACING : 0));
     side->is_greeted = true;
     side->other_id = id;
-    mux_close(mux);
+    stop(mux);
 }
 
 static void on_heard(struct mux *mux) {
@@ -48,13 +55,13 @@ static void on_heard(struct mux *mux) {
 }
 
 static void on_parting(struct mux *mux, const struct fault *fault) {
-    REQUIRE(mux->state == PARTING && fault->code);
+    REQUIRE(mux->ending == MUX_PARTING && fault->code);
 }
 
 static void on_failed(struct mux *mux, const struct fault *fault, bool leaving) {
     (void)leaving;
     REQUIRE(fault->code);
-    mux_close(mux);
+    stop(mux);
 }
 
 static const struct identity *identity_of(bool is_ours) {
@@ -75,18 +82,21 @@ static void start(struct side *side, bool is_ours, unsigned mode) {
         .greeted = on_greeted, .heard = on_heard, .parting = on_parting, .failed = on_failed};
     static struct limits limits;
     limits = USUAL_LIMITS;
-    *side = (struct side){.endpoint = {.identity = *identity_of(is_ours),
+    *side = (struct side){.output_lock = LOCK_OF_RANK(LOCK_POLLER),
+                          .endpoint = {.identity = *identity_of(is_ours),
                                        .addresses = "tcp://127.0.0.1:7",
                                        .trusted_features = FEATURE_TRACING,
                                        .events = &events,
                                        .limits = &limits},
                           .pipe = {.transport = &transport, .principal.is_trusted = mode & TRUSTED}};
-    mux_start(&side->mux, &side->endpoint, &side->pipe, (mode & DIALLED) == is_ours);
+    mux_init(&side->mux, &side->endpoint, &side->output_lock, (mode & DIALLED) == is_ours);
+    mux_attach(&side->mux, &side->pipe);
     REQUIRE(side->pipe.events);
     side->pipe.events->opened(&side->pipe);
 }
 
 static void finish(struct side *side) {
+    stop(&side->mux);
     mux_close(&side->mux);
     buffer_free(&side->written);
 }
@@ -145,7 +155,9 @@ void fuzz_make_seeds(void) {
 
         struct side side; /* our own frames, sent back */
         start(&side, true, mode);
+        lock_acquire(&side.output_lock);
         mux_part(&side.mux, mode & DIALLED ? &(struct fault){NETOBJ_PROTOCOL, "a reason"} : NULL);
+        lock_release(&side.output_lock);
         mux_flush(&side.mux);
         buffer_append(&input, &(uint8_t){(uint8_t)mode}, 1);
         buffer_append(&input, side.written.bytes, side.written.size);

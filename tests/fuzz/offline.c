@@ -40,12 +40,16 @@ static void close_pipe(struct pipe *pipe) {
     CONTAINER_OF(pipe, struct offline_pipe, pipe)->is_open = false;
 }
 
+static bool stay(struct pipe *pipe, struct transport *to) {
+    (void)pipe, (void)to;
+    return false;
+}
+
 static void poll_nothing(struct transport *transport, uint64_t deadline_ms) {
     sem_t *interrupts = &CONTAINER_OF(transport, struct offline, transport)->interrupts;
     struct timespec deadline = {(time_t)(deadline_ms / 1000), (long)(deadline_ms % 1000 * 1000000)};
-    pthread_mutex_unlock(transport->user.lock);
+
     sem_clockwait(interrupts, CLOCK_MONOTONIC, &deadline);
-    pthread_mutex_lock(transport->user.lock);
 }
 
 static void interrupt(struct transport *transport) {
@@ -68,6 +72,7 @@ struct transport *__wrap_socket_transport_start(const struct transport_user *use
                                             .poll = poll_nothing,
                                             .interrupt = interrupt,
                                             .stop = stop,
+                                            .move = stay,
                                             .user = *user};
     return &offline->transport;
 }
@@ -118,35 +123,39 @@ netobj_space *offline_open(void) {
     return space;
 }
 
+static struct poller *handshakes(netobj_space *space) {
+    return &space->scheduler->pollers[HANDSHAKE_POLLER];
+}
+
 void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trusted) {
-    space_lock(space);
-    struct transport *transport = space->readers.pollers[SOCKET_POLLER].transport;
+    lock_acquire(&handshakes(space)->io_lock);
+    struct transport *transport = handshakes(space)->reading.transport;
     *pipe = (struct offline_pipe){
         {.transport = transport, .principal = {.is_trusted = is_trusted, .is_neighbour = is_trusted}},
         .is_open = true};
     transport->user.accept(transport->user.context, transport, &pipe->pipe);
     if (pipe->is_open)
         pipe->pipe.events->opened(&pipe->pipe);
-    space_unlock(space);
+    lock_release(&handshakes(space)->io_lock);
 }
 
 void offline_receive(netobj_space *space, struct offline_pipe *pipe, struct buffer *frames) {
-    space_lock(space);
+    lock_acquire(&handshakes(space)->io_lock);
     if (pipe->is_open)
         pipe->pipe.events->received(&pipe->pipe, buffer_span(frames), frames);
     if (pipe->is_open && pipe->owes_written) {
         pipe->owes_written = false;
         pipe->pipe.events->written(&pipe->pipe);
     }
-    space_unlock(space);
+    lock_release(&handshakes(space)->io_lock);
     buffer_free(frames);
 }
 
 void offline_hang_up(netobj_space *space, struct offline_pipe *pipe) {
-    space_lock(space);
+    lock_acquire(&handshakes(space)->io_lock);
     if (pipe->is_open) {
         pipe->is_open = false;
         pipe->pipe.events->closed(&pipe->pipe, HUNG_UP);
     }
-    space_unlock(space);
+    lock_release(&handshakes(space)->io_lock);
 }

@@ -6,7 +6,7 @@
 #define TESTS_FUZZ_OFFLINE_H
 
 #include "fuzz.h"
-#include "runtime/space.h"
+#include "runtime/connections/connections.h"
 
 /* A peer's id is {0, the first byte of its key}. */
 #define OUR_ID ((gc_SpaceId){0, 7})
@@ -19,7 +19,7 @@ struct offline_pipe {
     size_t written[FRAME_NOTICE + 1]; /* frames, by kind */
 };
 
-/* These take the space's lock, and the last two do nothing to a pipe that is closed. */
+/* These take the I/O lock, and the last two do nothing to a pipe that is closed. */
 void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trusted);
 void offline_receive(netobj_space *space, struct offline_pipe *pipe, struct buffer *frames);
 void offline_hang_up(netobj_space *space, struct offline_pipe *pipe);

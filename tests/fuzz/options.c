@@ -2,7 +2,7 @@
  * NETOBJ_LEASE=5s is also a variable of the environment. */
 #include "fuzz.h"
 
-#include "runtime/options.h"
+#include "runtime/core/options.h"
 
 #include <pwd.h>
 

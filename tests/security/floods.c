@@ -243,6 +243,7 @@ TEST(a_connection_counts_for_as_long_as_its_oneway_calls_wait) {
     oneway.declarer = "t::Node";
     impostor_send_message(impostor, FRAME_CALL, &oneway, nothing, NULL);
     impostor_sync(impostor);
+    impostor_sync(impostor); /* By now the connection's poller has started. */
     long before = descriptors_of(owner->pid);
     impostor_hang_up(impostor);
     EVENTUALLY(descriptors_of(owner->pid) < before);

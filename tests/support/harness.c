@@ -149,14 +149,22 @@ bool space_is_at(netobj_space *space, long objects, long surrogates) {
            (long)netobj_count(space, NETOBJ_COUNT_SURROGATES) == surrogates;
 }
 
-static bool is_our_thread(const char *path) {
-    char name[8] = "";
+static bool starts_with(const char *path, const char *start) {
+    char name[32] = "";
     FILE *file = fopen(path, "r");
     if (!file)
         return false;
-    bool is_ours = fgets(name, sizeof name, file) && strcmp(name, "netobj-") == 0;
+    bool does = fgets(name, sizeof name, file) && strncmp(name, start, strlen(start)) == 0;
     fclose(file);
-    return is_ours;
+    return does;
+}
+
+static bool is_our_thread(const char *path) {
+    return starts_with(path, "netobj-");
+}
+
+static bool is_socket_poller(const char *path) {
+    return starts_with(path, "netobj-sockets");
 }
 
 static long count_in_proc(pid_t pid, const char *pattern, bool (*counts)(const char *path)) {
@@ -178,12 +186,19 @@ static bool is_lasting(const char *path) {
            strncmp(target, "/sys/", 5) != 0;
 }
 
+/* A space starts up to one poller for each core as peers come, and keeps those until it closes. Each has a
+ * thread and two descriptors. */
+static long further_pollers(pid_t pid) {
+    long pollers = count_in_proc(pid, "task/*/comm", is_socket_poller);
+    return pollers ? pollers - 1 : 0;
+}
+
 long descriptors_of(pid_t pid) {
-    return count_in_proc(pid, "fd/*", is_lasting);
+    return count_in_proc(pid, "fd/*", is_lasting) - 2 * further_pollers(pid);
 }
 
 long threads_of(pid_t pid) {
-    return count_in_proc(pid, "task/*/comm", is_our_thread);
+    return count_in_proc(pid, "task/*/comm", is_our_thread) - further_pollers(pid);
 }
 
 long switches_of(pid_t pid) {

@@ -16,7 +16,7 @@ struct end {
 };
 
 static struct {
-    pthread_mutex_t lock;
+    struct lock lock;
     struct transport *transport;
     struct security *security;
     struct address owner;
@@ -26,7 +26,7 @@ static struct {
     bool refuses, is_stopping;
     pthread_t thread;
     char complaint[400];
-} proxy = {.lock = PTHREAD_MUTEX_INITIALIZER};
+} proxy = {.lock = LOCK_OF_RANK(LOCK_IO)};
 
 static void flush(struct end *end) {
     if (end->pipe && end->can_write && !end->is_stalled && end->queued.size) {
@@ -95,10 +95,13 @@ static void accept_pipe(void *context, struct transport *transport UNUSED, struc
 }
 
 static void *carry(void *unused) {
-    pthread_mutex_lock(&proxy.lock);
-    while (!proxy.is_stopping)
+    lock_acquire(&proxy.lock);
+    while (!proxy.is_stopping) {
+        lock_release(&proxy.lock);
         proxy.transport->poll(proxy.transport, UINT64_MAX);
-    pthread_mutex_unlock(&proxy.lock);
+        lock_acquire(&proxy.lock);
+    }
+    lock_release(&proxy.lock);
     return unused;
 }
 
@@ -121,17 +124,17 @@ struct agent *proxy_start_with_owner(const char *options) {
         (address.scheme == SCHEME_GRPC ? grpc_transport_start : socket_transport_start)(&user, &fault);
     assert_non_null(proxy.transport);
     assert_int_equal(pthread_create(&proxy.thread, NULL, carry, NULL), 0);
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     bool ok = proxy.transport->listen(proxy.transport, &(struct address *){&address}, 1, &fault);
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
     assert_true(ok);
 
     char all[512];
     snprintf(all, sizeof all, LISTEN "advertise=%s %s", address.text, options);
     struct agent *owner = agent_start(all);
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     address_parse(owner->address, strlen(owner->address), &proxy.owner, &fault);
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
     snprintf(owner->address, sizeof owner->address, "%.100s", address.text);
     return owner;
 }
@@ -148,15 +151,15 @@ bool is_reply_to_client(enum direction direction, struct frame *frame) {
 }
 
 void proxy_filter(frame_filter *filter) {
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     proxy.filter = filter;
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
 }
 
 static size_t read_locked(const size_t *number) {
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     size_t value = *number;
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
     return value;
 }
 
@@ -169,7 +172,7 @@ size_t proxy_connection_count(void) {
 }
 
 void proxy_release(void) {
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     proxy.filter = NULL;
     proxy.refuses = false;
     proxy.held = 0;
@@ -179,55 +182,55 @@ void proxy_release(void) {
         buffer_free(&end->held);
         flush(end);
     }
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
 }
 
 void proxy_stall(void) {
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     for (size_t i = 0; i < 2; i++)
         proxy.ends[proxy.connections - 1][i].is_stalled = true;
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
 }
 
 void proxy_inject(enum direction direction, struct span bytes) {
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     struct end *end = &proxy.ends[proxy.connections - 1][direction];
     proxy.complaint[0] = '\0';
     buffer_append(&end->queued, bytes.bytes, bytes.size);
     flush(end);
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
 }
 
 void proxy_cut(bool keep_refusing) {
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     proxy.filter = NULL;
     proxy.refuses = keep_refusing;
     proxy.held = 0;
     for (size_t i = 0; i < 2 * proxy.connections; i++)
         close_end(&proxy.ends[i / 2][i % 2]);
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
 }
 
 void proxy_admit(void) {
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     proxy.refuses = false;
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
 }
 
 const char *proxy_owner_complaint(void) {
     static char copy[sizeof proxy.complaint];
-    pthread_mutex_lock(&proxy.lock);
+    lock_acquire(&proxy.lock);
     memcpy(copy, proxy.complaint, sizeof copy);
-    pthread_mutex_unlock(&proxy.lock);
+    lock_release(&proxy.lock);
     return copy;
 }
 
 static int clean_up(void) {
     proxy_cut(true);
     if (proxy.transport) {
-        pthread_mutex_lock(&proxy.lock);
+        lock_acquire(&proxy.lock);
         proxy.is_stopping = true;
-        pthread_mutex_unlock(&proxy.lock);
+        lock_release(&proxy.lock);
         proxy.transport->interrupt(proxy.transport);
         pthread_join(proxy.thread, NULL);
         proxy.transport->stop(proxy.transport);

@@ -172,7 +172,8 @@ REFERENCES = Struct(
     objects=Sequence(Struct(owner=UNSIGNED, index=UNSIGNED, tag=TAG, lineage=UNSIGNED, answer=UNSIGNED)))
 CALL = Struct(id=UNSIGNED, index=UNSIGNED, tag=TAG, declarer=STRING, operation=STRING, timeout_ms=UNSIGNED,
               metadata=BYTES, chain=BYTES, thread=UNSIGNED, is_followed=BOOLEAN, keeps_answer=BOOLEAN, answer=UNSIGNED,
-              number=UNSIGNED)
+              number=UNSIGNED, operation_number=UNSIGNED)
+OPERATION = Struct(declarer=STRING, operation=STRING)
 REPLY = Struct(id=UNSIGNED, code=UNSIGNED, text=STRING, may_have_run=BOOLEAN)
 NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED FENCE PASSED NOT_YET IDLE "
                                        "IS_BLOCKED BLOCKED"))

@@ -21,7 +21,7 @@ import encoding as wire
 
 PATIENCE_S = 20
 VERSION = 2
-HELLO, PROOF, GOODBYE, CREDIT, PACKET, CALL, REPLY, NOTICE, RELAY = range(1, 10)
+HELLO, PROOF, GOODBYE, CREDIT, PACKET, CALL, REPLY, NOTICE, RELAY, OPERATION = range(1, 11)
 OK, EXCEPTION, FAILED, GONE, UNREACHABLE, NOT_FOUND, WRONG_TYPE, UNIMPLEMENTED, INVALID, LIMIT = range(10)
 PROTOCOL, TIMEOUT, CANCELLED = range(11, 14)
 FRAME_HEADER = struct.Struct("<IIBB")
@@ -106,6 +106,7 @@ class Peer:
         connection.settimeout(PATIENCE_S)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket, self.has_dialled, self.unread, self.streams = connection, has_dialled, bytearray(), {}
+        self.operations = []
         self.hello = self.goodbye = None
         self.credit, self.credit_owed, self.chunks_read = WINDOW, 0, 0
         host, port = connection.getpeername() if has_dialled else connection.getsockname()
@@ -198,6 +199,8 @@ class Peer:
             assert self.credit <= WINDOW
         elif kind == RELAY:
             self.relayed.append(wire.RELAY.decode(body))
+        elif kind == OPERATION:
+            self.operations.append(wire.OPERATION.decode(body))
         else:
             assert self.is_ready and kind in ENVELOPES
             if kind == CALL:
@@ -390,6 +393,9 @@ class Peer:
 
     def on_call(self, header, values, references):
         """It keeps no answers, so its objects can't be the targets of pipelined calls."""
+        if header["operation_number"]:
+            assert not header["declarer"] and not header["operation"]
+            header.update(self.operations[header["operation_number"] - 1])
         self.calls.append(header)
         outcome = self.run(header, values)
         if header["id"] and outcome:

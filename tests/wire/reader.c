@@ -175,9 +175,10 @@ static void print_envelope(const netobj_type *header_type, const netobj_operatio
 
 static void print_frame(struct frame frame, const netobj_operation *operation) {
     static const char *const kinds[UINT8_MAX + 1] = {
-        [FRAME_HELLO] = "hello",   [FRAME_PROOF] = "proof",   [FRAME_GOODBYE] = "goodbye",
-        [FRAME_CREDIT] = "credit", [FRAME_PACKET] = "packet", [FRAME_CALL] = "call",
-        [FRAME_REPLY] = "reply",   [FRAME_NOTICE] = "notice", [FRAME_RELAY] = "relay"};
+        [FRAME_HELLO] = "hello",        [FRAME_PROOF] = "proof",   [FRAME_GOODBYE] = "goodbye",
+        [FRAME_CREDIT] = "credit",      [FRAME_PACKET] = "packet", [FRAME_CALL] = "call",
+        [FRAME_REPLY] = "reply",        [FRAME_NOTICE] = "notice", [FRAME_RELAY] = "relay",
+        [FRAME_OPERATION] = "operation"};
     uint64_t credit = 0;
     printf("frame=%s", kinds[frame.kind] ? kinds[frame.kind] : "unknown");
     switch (frame.kind) {
@@ -185,6 +186,7 @@ static void print_frame(struct frame frame, const netobj_operation *operation) {
     case FRAME_GOODBYE: print_message("", &rpc_Goodbye_type, frame.body); break;
     case FRAME_PACKET: print_message("", &gc_Packet_type, frame.body); break;
     case FRAME_RELAY: print_message("", &wire_Relay_type, frame.body); break;
+    case FRAME_OPERATION: print_message("", &wire_Operation_type, frame.body); break;
     case FRAME_CALL: print_envelope(&wire_Call_type, operation, frame.body); break;
     case FRAME_REPLY: print_envelope(&wire_Reply_type, operation, frame.body); break;
     case FRAME_NOTICE: print_envelope(&wire_Notice_type, NULL, frame.body); break;

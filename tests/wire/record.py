@@ -76,12 +76,14 @@ class Stage(contextlib.ExitStack):
         return actor
 
     def records(self):
-        tape, operations, wanted = list(self.tape), {}, []
+        tape, numbered, operations, wanted = list(self.tape), {}, {}, []
         headers = readings.read([(frame, "") for _, _, frame in tape], self.declared)
         for (connection, direction, frame), reading in zip(tape, headers):
             header, operation = dict(each.split("=", 1) for each in reading), ""
-            if header["frame"] == "call" and "declarer" in header:
-                operation = f"{header['declarer']} {header['operation']}"
+            if header["frame"] == "operation":
+                numbered.setdefault((connection, direction), []).append(f"{header['declarer']} {header['name']}")
+            elif header["frame"] == "call" and "operation_number" in header:
+                operation = numbered[connection, direction][int(header["operation_number"]) - 1]
                 operations[connection, direction, header.get("id")] = operation
             elif header["frame"] == "reply":
                 operation = operations.get((connection, 1 - direction, header["id"]), "")
@@ -237,8 +239,8 @@ def service(stage):
     options = f"cycles=service service={proxy.address}"
     stage.actor(options).order("publish d door", "import x service:door")
     for _ in cycles(stage, options):
-        stage.expect("operation=query")
-    stage.expect("operation=renew", "operation=find", "operation=info")
+        stage.expect("name=query")
+    stage.expect("name=renew", "name=find", "name=info")
 
 
 def traits(record):

@@ -107,6 +107,26 @@ class AsDialler(PeerTest):
         reply = self.peer.call(door, "context", header={"metadata": b"key\0value\0", "timeout_ms": 60000})
         self.assertEqual(reply.values["result"], "value limited")
 
+    def test_a_number_stands_for_the_operation_that_was_announced(self):
+        door = self.dial()
+        for name in "sample", "divide":
+            self.peer.send_frame(v2.OPERATION, wire.OPERATION.encode({"declarer": v2.THING, "operation": name}))
+        for _ in range(3):
+            self.assert_divides(door, header={"declarer": "", "operation": "", "operation_number": 2})
+
+    def test_a_number_that_was_not_announced_ends_the_connection(self):
+        self.peer.start_call(self.dial(), "sample", header={"operation_number": 1})
+        self.assert_turned_away("never announced")
+
+    def test_a_peer_may_number_only_so_many_operations(self):
+        door = self.dial()
+        announcement = wire.OPERATION.encode({"declarer": v2.THING, "operation": "divide"})
+        for _ in range(1024):
+            self.peer.send_frame(v2.OPERATION, announcement)
+        self.assert_divides(door, header={"operation_number": 1024})
+        self.peer.send_frame(v2.OPERATION, announcement)
+        self.assert_turned_away("over 1024 operations")
+
     def test_a_cancelled_call_is_still_answered(self):
         call = self.peer.start_call(self.dial(), "stall")
         self.peer.send(v2.NOTICE, {"id": call, "news": "CANCELLED"})

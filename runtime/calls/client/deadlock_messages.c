@@ -1,7 +1,6 @@
 /* Carries the queries and verdicts of the search for deadlocks along calls, and into threads' inboxes. */
 #include "runtime/calls/client/deadlocks.h"
 #include "runtime/calls/server/request.h"
-#include "runtime/scheduling/domains.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -25,13 +24,13 @@ static struct deadlock_message *new_message(uint64_t round, const char *text) {
 
 /* Takes the message over. False, with the message freed, if the thread takes none. */
 static bool post(struct thread *thread, struct deadlock_message *message) {
-    pthread_mutex_lock(&thread->lock);
+    lock_acquire(&thread->lock);
     bool is_taken = thread->inbox.is_open && thread->inbox.count < FULL_INBOX;
     if (is_taken) {
         list_append(&thread->inbox.messages, &message->node);
         thread->inbox.count++;
     }
-    pthread_mutex_unlock(&thread->lock);
+    lock_release(&thread->lock);
     if (is_taken)
         thread_wake(thread);
     else
@@ -42,12 +41,12 @@ static bool post(struct thread *thread, struct deadlock_message *message) {
 void deadlock_message_free(struct deadlock_message *message) {
     netobj_space *space = message ? message->asker.space : NULL;
     if (space) {
-        space_lock(space);
+        heap_lock(space);
         future_unref(message->asker.future);
         if (message->asker.connection)
             connection_unref(message->asker.connection);
-        space->ref_count--;
-        space_unlock(space);
+        space_unref(space);
+        heap_unlock(space);
     }
     free(message);
 }
@@ -68,8 +67,8 @@ static struct thread *find_blocker(const struct server_call *server_call, struct
                   server_call->space->id);
     if (job->place == JOB_STARTED)
         buffer_printf(text, "is running");
-    else if (holders_job && holders_job->call)
-        buffer_printf(text, "needs the domain that %s holds", holders_job->call->operation);
+    else if (holders_job && holders_job->operation)
+        buffer_printf(text, "needs the domain that %s holds", holders_job->operation->name);
     else
         buffer_printf(text, "needs the domain that %s holds",
                       holders_job ? "a callback or finalizer" : "a loop");
@@ -91,11 +90,11 @@ static void query_blocker(const struct server_call *server_call, struct asker as
     query->asker = asker;
     if (!post(thread, query))
         return;
-    asker.space->ref_count++;
+    space_ref(asker.space);
     if (asker.future)
         future_ref(asker.future);
     else
-        asker.connection->users++;
+        connection_ref(asker.connection);
 }
 
 /* The connection on which a one-way call waits for credit, or NULL. */
@@ -104,6 +103,8 @@ static struct connection *connection_lacking_credit(const netobj_future *future)
         !future->target->gc.owner)
         return NULL;
     struct connection *connection = peer_connection(peer_of(future->target->gc.owner));
+    if (connection)
+        poller_join(connection->poller);
     return connection && !outbox_has_room_for_oneway(&connection->mux.outbox) ? connection : NULL;
 }
 
@@ -122,6 +123,7 @@ void deadlock_send_query(netobj_future *future, uint64_t round, uint64_t rank) {
 /* ---- Verdicts */
 
 static void tell_waiting_threads(netobj_future *blocked, uint64_t round, const char *ring) {
+    poller_join(blocked->poller);
     for (uint32_t i = 0; i < blocked->threads.count; i++) {
         struct deadlock_message *verdict = new_message(round, ring);
         if (!verdict)
@@ -137,14 +139,14 @@ void deadlock_send_verdict(const struct deadlock_message *query, const char *rin
     if (ring)
         snprintf(text, sizeof text, "%s%s%s", query->text, *ring ? " -> " : "", ring);
     text_make_printable(text); /* a character may have been cut in two */
-    space_lock(asker->space);
+    heap_lock(asker->space);
     if (asker->future)
         tell_waiting_threads(asker->future, query->round, text);
     else
         notice_send(asker->connection,
                     (wire_Notice){asker->call_id, wire_News_BLOCKED, .round = query->round, .ring = text}, 0,
                     NULL);
-    space_unlock(asker->space);
+    heap_unlock(asker->space);
 }
 
 /* ---- From other spaces */
@@ -154,7 +156,7 @@ static bool stops_oneway_calls(size_t credit_held) {
 }
 
 static bool may_look_for_credit(netobj_space *space) {
-    return rate_limit_take(&space->credit_messages, CREDIT_MESSAGES_PER_SECOND);
+    return rate_limit_take(&space->client->credit_messages, CREDIT_MESSAGES_PER_SECOND);
 }
 
 /* A one-way call keeps its credit until it starts. This finds one in a domain whose queue holds so much of
@@ -164,10 +166,10 @@ static bool may_look_for_credit(netobj_space *space) {
 static const struct server_call *find_holder_of_credit(const struct connection *connection) {
     const struct mux *mux = &connection->mux;
     const struct server_call *oldest = NULL;
-    size_t held = 0;
-    if (!stops_oneway_calls(mux->credit_taken) || !may_look_for_credit(connection->space))
+    size_t held = 0, taken = mux->credit_taken - mux->credit_returned;
+    if (!stops_oneway_calls(taken) || !may_look_for_credit(connection->space))
         return NULL;
-    LIST_EACH (struct server_call, server_call, &connection->space->server_calls, node) {
+    LIST_EACH (struct server_call, server_call, &server_shard(connection->poller)->calls, node) {
         if (server_call->call.caller.principal != &mux->principal || !server_call->is_oneway ||
             server_call->job.place != JOB_IN_DOMAIN)
             continue;
@@ -175,7 +177,7 @@ static const struct server_call *find_holder_of_credit(const struct connection *
         if (server_call->job.domain == oldest->job.domain)
             held += credit_for(CONTAINER_OF(server_call, struct request, server_call)->size);
     }
-    bool holds_all = held + mux->credit_to_return == mux->credit_taken;
+    bool holds_all = held + mux->credit_to_return == taken;
     return holds_all || stops_oneway_calls(held) ? oldest : NULL;
 }
 
@@ -196,7 +198,7 @@ static void on_verdict(struct connection *connection, const wire_Notice *verdict
     if (future)
         tell_waiting_threads(future, verdict->round, ring);
     else if (!verdict->id && may_look_for_credit(connection->space))
-        LIST_EACH (netobj_future, held, &connection->awaiting_credit, hold.deferred.node)
+        LIST_EACH (netobj_future, held, &connection->awaiting_progress, resume.node)
             tell_waiting_threads(held, verdict->round, ring);
 }
 

@@ -1,8 +1,6 @@
 /* A waiting thread's part in the search for deadlocks. */
 #include "runtime/calls/client/deadlocks.h"
 
-#include "runtime/scheduling/domains.h"
-
 #include <stdlib.h>
 
 enum {
@@ -41,10 +39,11 @@ static void stop_asking(struct round *round) {
     if (!round->asked)
         return;
     netobj_space *space = round->asked->space;
-    space_lock(space);
+    heap_lock(space);
+    poller_join(round->asked->poller);
     set_count_down(&round->asked->threads, this_thread());
     future_unref(round->asked);
-    space_unlock(space);
+    heap_unlock(space);
     round->asked = NULL;
 }
 
@@ -70,10 +69,11 @@ static void remove_rounds_heard_before(struct deadlock_search *search, uint64_t 
 /* A call waits for the results that it needs, and for its thread's earlier calls on the same object. */
 static netobj_future *first_in_line(netobj_future *future) {
     for (;;) {
+        future_join(future);
         if (future->unsettled)
             future = dependencies_first_unsettled(future);
-        else if (future->state == FUTURE_HELD && gate_holds_back(&future->hold))
-            future = CONTAINER_OF(gate_first(future->hold.gate), netobj_future, hold);
+        else if (future->state == FUTURE_HELD && turn_must_wait(&future->turn))
+            future = future_first_held(future);
         else
             return future;
     }
@@ -81,13 +81,13 @@ static netobj_future *first_in_line(netobj_future *future) {
 
 static void ask(const struct wait *wait, struct round *round) {
     netobj_space *space = wait->futures[round->position]->space;
-    space_lock(space);
+    heap_lock(space);
     netobj_future *future = first_in_line(wait->futures[round->position]);
     if (set_count_up(&future->threads, this_thread())) {
         round->asked = future_ref(future);
         deadlock_send_query(future, round->id, round->rank);
     }
-    space_unlock(space);
+    heap_unlock(space);
 }
 
 /* The position of the first future from there on that is not ready, or the count. */
@@ -156,13 +156,14 @@ static void on_query(struct wait *wait, struct deadlock_message *query) {
 
 static void break_ring(netobj_future *future, const char *ring) {
     netobj_space *space = future->space;
-    space_lock(space);
+    heap_lock(space);
+    future_join(future);
     if (future->state != FUTURE_ENDED) {
         LOG(space, WARNING, "ended a deadlock: %s, which is the caller's", ring);
         fault_set(&future->fault, NETOBJ_CONFLICT, "deadlock: %s, which is the caller's", ring);
         future_abandon(future, NETOBJ_CANCELLED);
     }
-    space_unlock(space);
+    heap_unlock(space);
     this_thread()->deadlocked_call_context = this_thread()->call_context->token;
 }
 
@@ -206,12 +207,12 @@ static void on_verdict(struct wait *wait, struct deadlock_message *verdict) {
 /* Says whether the inbox was open. */
 static bool empty_inbox(struct list *messages, bool leaves_open) {
     struct thread *self = this_thread();
-    pthread_mutex_lock(&self->lock);
+    lock_acquire(&self->lock);
     bool was_open = self->inbox.is_open;
     list_splice(messages, &self->inbox.messages);
     self->inbox.count = 0;
     self->inbox.is_open = leaves_open;
-    pthread_mutex_unlock(&self->lock);
+    lock_release(&self->lock);
     return was_open;
 }
 

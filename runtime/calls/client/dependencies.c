@@ -14,7 +14,7 @@ static void blame(netobj_future *future, netobj_future *cause) {
 
 /* For a place that holds a settled promise. */
 static void replace(netobj_future *future, struct handle **place) {
-    struct gc *gc = &future->space->gc;
+    struct gc *gc = gc_of(future->space);
     struct promise *promise = promise_of(*place);
     if (promise->future) {
         blame(future, promise->future);
@@ -68,17 +68,23 @@ netobj_future *dependencies_first_unsettled(const netobj_future *future) {
 }
 
 /* A call that may still be taken back has no answer to name. */
-static bool has_answer_to_name(const netobj_future *call) {
-    const struct sending *sent = &call->sent;
-    return sent->keeps_answer && !call->recall.message && sent->connection->state == CONNECTION_READY &&
-           !handover_has_begun(sent->connection);
+static bool has_answer_to_name(const netobj_future *call, struct list **waiting) {
+    struct connection *connection = call->sent.connection;
+    if (!call->sent.keeps_answer || connection->state != CONNECTION_READY || handover_has_begun(connection))
+        return false;
+    poller_join(connection->poller);
+    if (mux_has_begun(&connection->mux, &call->recall))
+        return true;
+    *waiting = &connection->awaiting_progress;
+    return false;
 }
 
-struct connection *dependencies_connection(const netobj_future *future) {
+struct connection *dependencies_connection(const netobj_future *future, struct list **waiting) {
     struct connection *connection = NULL;
     for (size_t i = 0; i < future->dependency_count; i++) {
         const netobj_future *call = awaited(future, i);
-        if (call && (!has_answer_to_name(call) || (connection && connection != call->sent.connection)))
+        if (call &&
+            (!has_answer_to_name(call, waiting) || (connection && connection != call->sent.connection)))
             return NULL;
         connection = call ? call->sent.connection : connection;
     }
@@ -91,16 +97,16 @@ void dependencies_note_named(const netobj_future *future) {
             awaited(future, i)->sent.was_named = true;
 }
 
-/* The move to the result's gate happens at once, so that the calls on it keep their order whenever they look
+/* The move to the result's queue happens at once, so that the calls on it keep their order whenever they look
  * again. A call that has yet to be sent also moves to the quota of the result's owner. */
 static void follow_target(netobj_future *future) {
     const struct connection *connection = future->sent.connection;
-    bool is_there = connection && future->target && future->target->gc.owner == &connection->peer->gc;
+    bool is_there =
+        connection && future->target && connection->peer && future->target->gc.owner == &connection->peer->gc;
     if (future->state == FUTURE_SENT && !is_there)
         client_take_back(future);
-    if (future->state == FUTURE_HELD && quota_charge(future, &future->fault) &&
-        !gate_enter(future->space, &future->hold, future_gate(future)))
-        fault_no_memory(&future->fault);
+    if (future->state == FUTURE_HELD && quota_charge(future, &future->fault))
+        future_enter_queue(future);
 }
 
 /* A call that has named an answer did not run if the owner failed to give that answer. */
@@ -113,5 +119,5 @@ void dependency_on_settled(struct dependency *dependency, const netobj_future *s
         future->may_have_run = false;
     if (!future->cause && !future->fault.code && dependency->place == &future->target)
         follow_target(future);
-    deferred_post(future->space, &future->hold.deferred);
+    deferred_post(future->space, &future->resume);
 }

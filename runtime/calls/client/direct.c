@@ -3,7 +3,7 @@
  * lies in the memory of a future, which it becomes if the method defers its answer. */
 #include "base/stack.h"
 #include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 
 #include <stdlib.h>
 
@@ -13,28 +13,26 @@ static bool is_unhindered(const struct concrete *target) {
     const netobj_space *space = target->handle.space;
     const struct gc_object *object = &target->handle.gc;
     return space->state == SPACE_OPEN && !target->placement && !object->loss && gc_is_alive(object) &&
-           !space->gates.chains.count && list_is_empty(&space->jobs.loops) &&
-           (!space->jobs.local_lanes.count || lanes_are_clear(&space->jobs.local_lanes, object->index));
+           !space->client->held_futures.queue_count && list_is_empty(&space->scheduler->loops) &&
+           (!general_poller(space)->jobs.order.queue_count ||
+            turns_are_clear(general_poller(space),
+                            local_sender(space, this_thread()->call_context->thread, &target->handle)));
 }
 
 /* It stays in the list. It is zero, but for what is set here and what each direct call sets. */
 static netobj_future *find_spare(netobj_space *space) {
-    netobj_future *future = LIST_FIRST_ITEM(&space->spare_directs, netobj_future, node);
-    if (future || !(future = pool_take(&space->spare_futures, sizeof *future)))
+    netobj_future *future = LIST_FIRST_ITEM(&space->client->spare_directs, netobj_future, node);
+    if (future || !(future = pool_take(&client_shard(general_poller(space))->spare_futures, sizeof *future)))
         return future;
     struct server_call *server_call = &future->server_call;
     server_call->origin = &local_origin;
     server_call->space = space;
+    server_call->job.poller = general_poller(space);
     server_call->call.deadline_ms = UINT64_MAX;
     server_call->call.timeout_ms = -1;
     server_call->job.call_context.chain.bytes = future->chain_room;
-    list_append(&space->spare_directs, &future->node);
+    list_append(&space->client->spare_directs, &future->node);
     return future;
-}
-
-void directs_free(netobj_space *space) {
-    LIST_EACH (netobj_future, future, &space->spare_directs, node)
-        free(future);
 }
 
 /* NULL if the call must go the usual way. */
@@ -42,7 +40,7 @@ static netobj_future *enter(struct concrete *target, const netobj_interface *dec
     netobj_space *space = target->handle.space;
     const struct call_context *call_context = this_thread()->call_context;
     struct fault fault;
-    space_lock(space);
+    heap_lock(space);
     bool has_room = call_context->chain.count < sizeof((netobj_future *)NULL)->chain_room / sizeof(uint64_t);
     netobj_future *future = has_room && is_unhindered(target) ? find_spare(space) : NULL;
     struct server_call *server_call = future ? &future->server_call : NULL;
@@ -54,12 +52,12 @@ static netobj_future *enter(struct concrete *target, const netobj_interface *dec
         if (call_context->chain.count)
             memcpy(future->chain_room, call_context->chain.bytes,
                    call_context->chain.count * sizeof(uint64_t));
-        gc_retain(&space->gc, &target->handle.gc);
+        gc_retain(gc_of(space), &target->handle.gc);
         server_call_enlist(server_call);
     } else {
         future = NULL;
     }
-    pthread_mutex_unlock(&space->lock);
+    heap_unlock(space);
     return future;
 }
 
@@ -68,30 +66,30 @@ static void leave(netobj_future *future) {
     netobj_space *space = server_call->space;
     netobj_call *call = &server_call->call;
     struct gc_object *target = &server_call->method.target->handle.gc;
-    space_lock(space);
+    heap_lock(space);
     list_remove(&server_call->node);
     if (call->scope || call->ending || call->was_told || call->metadata.bytes || call->metadata.failed ||
         call->timeout_ms >= 0 || server_call->is_deferred) {
         call_clear(call);
-        pool_give(&space->spare_futures, future, sizeof *future);
+        pool_give(&client_shard(general_poller(space))->spare_futures, future, sizeof *future);
     } else {
-        list_append(&space->spare_directs, &future->node);
+        list_append(&space->client->spare_directs, &future->node);
     }
-    gc_release(&space->gc, target);
-    gc_unhold(&space->gc, target);
-    space_unlock(space);
+    gc_release(gc_of(space), target);
+    gc_unhold(gc_of(space), target);
+    heap_unlock(space);
 }
 
 /* The method has deferred its answer. From here on all is as if it had been started the usual way. */
 static netobj_error *await_answer(netobj_future *future, void *const *given) {
     struct server_call *server_call = &future->server_call;
     netobj_space *space = server_call->space;
-    space_lock(space);
+    heap_lock(space);
     future_adopt(future);
     server_call->ref_count = 1;
     if (server_call->call.ending)
         future_abandon(future, (netobj_code)server_call->call.ending);
-    space_unlock(space);
+    heap_unlock(space);
     server_call_end_half(server_call);
     return future_finish(future, given);
 }
@@ -178,9 +176,9 @@ bool direct_call(struct concrete *target, const netobj_interface *declarer, size
                  void *const *given, netobj_error **result) {
     netobj_space *space = target->handle.space;
     const netobj_operation *operation = &declarer->operations[position];
-    if (space->debugs || space->hooks[NETOBJ_SIDE_CALLER].count || space->hooks[NETOBJ_SIDE_OWNER].count ||
-        operation->role == NETOBJ_ROLE_ONEWAY || target->is_built_in || space_is_inherited(space) ||
-        stack_is_nearly_full())
+    if (space->debugs || space->calls->hooks[NETOBJ_SIDE_CALLER].count ||
+        space->calls->hooks[NETOBJ_SIDE_OWNER].count || operation->role == NETOBJ_ROLE_ONEWAY ||
+        target->is_built_in || space_is_inherited(space) || stack_is_nearly_full())
         return false;
     netobj_future *future = enter(target, declarer, position);
     return future && perform(future, given, result);

@@ -1,7 +1,6 @@
 /* Futures that the program drops. Nobody sees their errors, so the space counts and logs them. */
 #include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
-#include "runtime/ports/waiters.h"
+#include "runtime/core/errors.h"
 
 /* One stopped peer can fail thousands of futures at once, which must not crowd out the rest of the log. */
 enum { LINES_PER_SECOND = 10 };
@@ -24,7 +23,7 @@ static const char *text_of(const netobj_future *failed) {
 }
 
 static void log_failure(const netobj_future *future) {
-    struct rate_limit *lines = &future->space->dropped_failure_lines;
+    struct rate_limit *lines = &future->space->client->dropped_failure_lines;
     if (!rate_limit_take(lines, LINES_PER_SECOND))
         return;
     const netobj_future *failed = first_to_fail(future);
@@ -38,7 +37,7 @@ void dropped_future_note_end(netobj_future *future) {
     struct handle *result;
     if (outcome_is_success(future, &result) || code_of(first_to_fail(future)) == NETOBJ_CANCELLED)
         return;
-    future->space->dropped_failures++;
+    future->space->client->dropped_failures++;
     log_failure(future);
 }
 
@@ -50,18 +49,19 @@ static void discard(void *context, netobj_future *future) {
 /* Nobody would get the value that a call which only waits is there for. */
 void future_drop(netobj_future *future) {
     netobj_space *space = future->space;
-    space_lock(space);
+    heap_lock(space);
+    future_join(future);
     bool has_ended = future->state == FUTURE_ENDED;
     if (has_ended) {
         dropped_future_note_end(future);
     } else {
         future->is_dropped = true;
-        if (operation_only_waits(future->declarer, future->operation))
+        if (space->client->events->only_waits(future->declarer, future->operation))
             future_cancel(future, NETOBJ_CANCELLED);
         if (!future->call.hooks_passed || !future_attach_callback(future, NULL, discard, NULL))
             future_unref(future);
     }
-    space_unlock(space);
+    heap_unlock(space);
     if (has_ended)
         discard(NULL, future);
 }

@@ -1,9 +1,6 @@
 /* A future's life, whichever way its call goes. */
 #include "runtime/calls/client/future.h"
 
-#include "runtime/errors.h"
-#include "runtime/ports/waiters.h"
-
 #include <stdlib.h>
 
 /* A port may have taken or given a value just as the call was cancelled, so its answer is worth
@@ -13,27 +10,45 @@ enum { PORT_PATIENCE_MS = 1000 };
 static void advance(netobj_space *space, struct deferred *deferred);
 static void on_timer(netobj_space *space, struct deferred *deferred);
 
-static void fill_in(netobj_future *future, netobj_space *space, const netobj_operation *operation) {
+static void keep_for_scope(struct scope_member *member) {
+    future_ref(CONTAINER_OF(member, netobj_future, parent));
+}
+
+static void cancel_for_scope(struct scope_member *member, netobj_code ending) {
+    netobj_future *future = CONTAINER_OF(member, netobj_future, parent);
+    netobj_space *space = future->space;
+    if (space_is_inherited(space))
+        return;
+    heap_lock(space);
+    future_cancel(future, ending);
+    future_unref(future);
+    heap_unlock(space);
+}
+
+static void fill_in(netobj_future *future, struct poller *poller, const netobj_operation *operation) {
     const struct call_context *call_context = this_thread()->call_context;
-    future->space = space;
+    future->space = poller->space;
+    future->poller = poller;
+    atomic_init(&future->poller_to_read, poller);
+    future->parent = (struct scope_member){.keep = keep_for_scope, .cancel = cancel_for_scope};
     future->operation = operation;
     future->name = operation->name;
     future->starter = call_context->token;
     future->thread = call_context->thread;
     future->chain = BUFFER_IN(future->chain_room);
     atomic_init(&future->ref_count, 1);
-    future->hold.deferred.run = advance;
+    future->resume.run = advance;
     future->timer.deferred.run = on_timer;
 }
 
-netobj_future *future_new(netobj_space *space, const netobj_operation *operation, netobj_call *parent,
+netobj_future *future_new(struct poller *poller, const netobj_operation *operation, netobj_call *parent,
                           bool is_followed) {
-    space_lock(space);
-    netobj_future *future = pool_take(&space->spare_futures, sizeof *future);
-    space_unlock(space);
+    poller_lock(poller);
+    netobj_future *future = pool_take(&client_shard(poller)->spare_futures, sizeof *future);
+    poller_unlock(poller);
     if (!future)
         return NULL;
-    fill_in(future, space, operation);
+    fill_in(future, poller, operation);
     future->is_followed = is_followed;
     future->token = is_followed ? token_new() : 0;
     const struct call_context *served =
@@ -70,36 +85,64 @@ void future_discard(netobj_future *future) {
 void future_unref(netobj_future *future) {
     while (future && --future->ref_count == 0) {
         netobj_future *cause = future->cause;
-        future->space->ref_count--;
+        struct poller *poller = future->poller;
         incoming_close(&future->incoming, future->space);
         error_free_locked(future->error);
         arguments_close_locked(&future->server_call.arguments);
         clear(future);
-        call_memory_give_back(future->space, &future->space->spare_futures, future, sizeof *future);
+        call_memory_give_back(future->space, &client_shard(poller)->spare_futures, future, sizeof *future);
+        poller_unuse(poller);
         future = cause;
     }
 }
 
-/* ---- Moving on */
+void future_release(netobj_future *future) {
+    struct poller *poller = future->poller;
+    future_lock(future);
+    future_unref(future);
+    poller_unlock(poller);
+}
 
-struct gate_key future_gate(const netobj_future *future) {
-    return (struct gate_key){0, future->thread, (uintptr_t)future->target};
+/* ---- Moving on. A future only ever waits for those with lower numbers, so order and pipelining can't
+ * deadlock each other. */
+
+static struct order_key queue_of(const netobj_future *future) {
+    return (struct order_key){0, future->thread, (uintptr_t)future->target};
+}
+
+netobj_future *future_first_held(const netobj_future *future) {
+    struct turn *first = order_first(&future->space->client->held_futures,
+                                     future->turn.is_queued ? future->turn.key : queue_of(future));
+    return first ? CONTAINER_OF(first, netobj_future, turn) : NULL;
+}
+
+void future_leave_queue(netobj_future *future) {
+    struct turn *next = order_leave(&future->space->client->held_futures, &future->turn);
+    if (next)
+        deferred_post(future->space, &CONTAINER_OF(next, netobj_future, turn)->resume);
+}
+
+/* A light call does not look at the queues, so the target cools. */
+void future_enter_queue(netobj_future *future) {
+    future_leave_queue(future);
+    order_enter(&future->space->client->held_futures, &future->turn, queue_of(future), future->number);
+    if (future->target && future->target->gc.owner)
+        warm_cool_handle(future->target);
 }
 
 void future_hold(netobj_future *future, struct list *waiting) {
     if (future->target->gc.owner)
         dialer_start_waiting(peer_of(future->target->gc.owner), &future->patience);
-    if (!future->hold.gate && !gate_enter(future->space, &future->hold, future_gate(future)))
-        future_fail(future, &out_of_memory);
-    else if (waiting)
-        list_append(waiting, &future->hold.deferred.node);
+    if (!future->turn.is_queued)
+        future_enter_queue(future);
+    if (waiting)
+        list_append(waiting, &future->resume.node);
 }
 
 static void set_off(netobj_future *future) {
     if (!future->target)
         future_fail(future, &(struct fault){NETOBJ_INVALID, NO_RESULT});
-    else if (future->hold.gate ? gate_holds_back(&future->hold)
-                               : gate_is_shut(future->space, future_gate(future)))
+    else if (future->turn.is_queued ? turn_must_wait(&future->turn) : future_first_held(future) != NULL)
         future_hold(future, NULL);
     else if (concrete_of(future->target))
         local_send(future);
@@ -108,7 +151,7 @@ static void set_off(netobj_future *future) {
 }
 
 static void advance(netobj_space *space, struct deferred *deferred) {
-    netobj_future *future = CONTAINER_OF(deferred, netobj_future, hold.deferred);
+    netobj_future *future = CONTAINER_OF(deferred, netobj_future, resume);
     (void)space;
     if (future->cause || future->fault.code)
         future_abandon(future, NETOBJ_CANCELLED);
@@ -129,74 +172,100 @@ static bool take_limits(netobj_future *future, netobj_call *parent, struct fault
     }
     call->deadline_ms = call_deadline(call);
     call->timeout_ms = -1;
-    if (future->space->closer == this_thread() && future->space->closer_deadline < call->deadline_ms)
-        call->deadline_ms = future->space->closer_deadline;
+    if (this_thread()->closing == future->space && this_thread()->closing_deadline_ms < call->deadline_ms)
+        call->deadline_ms = this_thread()->closing_deadline_ms;
     parent = parent && parent->outer ? parent->outer : parent;
-    if (parent && !scope_join(parent, future))
+    if (parent && !scope_join(parent, &future->parent))
         return fault_no_memory(fault);
     netobj_code ending = parent && parent->ending ? (netobj_code)parent->ending : (netobj_code)call->ending;
     if (!ending && call->deadline_ms != UINT64_MAX && monotonic_ms() >= call->deadline_ms)
         ending = NETOBJ_TIMEOUT;
     if (ending)
         return ending_fault(fault, ending);
-    return call->deadline_ms == UINT64_MAX ||
-           timer_start(future->space, &future->timer, call->deadline_ms + 1) || fault_no_memory(fault);
+    if (call->deadline_ms != UINT64_MAX)
+        timer_start_on(future->poller, &future->timer, call->deadline_ms + 1);
+    return true;
+}
+
+static void enlist(netobj_future *future) {
+    poller_use(future->poller);
+    list_append(&client_shard(future->poller)->futures, &future_ref(future)->node);
 }
 
 void future_start(netobj_future *future, netobj_call *parent) {
     netobj_space *space = future->space;
-    space->ref_count++;
-    list_append(&space->futures, &future_ref(future)->node);
-    future->hold.number = ++space->last_call;
-    if (future->target)
-        gc_retain(&space->gc, &future->target->gc);
+    enlist(future);
+    future->number = ++this_thread()->last_call_number;
+    if (future->target && !future->warm)
+        gc_retain(gc_of(space), &future->target->gc);
     for (uint32_t i = 0; i < future->outgoing.handles.count; i++)
-        gc_retain(&space->gc, &(*outgoing_slot(&future->outgoing, i))->gc);
+        gc_retain(gc_of(space), &(*outgoing_slot(&future->outgoing, i))->gc);
 
     struct fault fault;
     if (!dependencies_open(future))
         future_fail(future, &out_of_memory);
     else if (!quota_charge(future, &fault) || !take_limits(future, parent, &fault))
         future_fail(future, &fault);
+    else if (future->is_light)
+        client_send_by(future, future->warm->connection);
     else if (future->declarer)
-        advance(space, &future->hold.deferred);
+        advance(space, &future->resume);
+}
+
+bool future_could_be_light(const netobj_future *future) {
+    return future->target && future->target->gc.owner && !future_is_oneway(future) &&
+           !future->outgoing.handles.count && !operation_reference_result(future->operation);
+}
+
+void future_launch(netobj_future *future, netobj_call *parent) {
+    struct poller *poller = future->poller;
+    poller_lock(poller);
+    struct warm_target *warm = poller->index != GENERAL_POLLER && future_could_be_light(future)
+                                   ? warm_find_surrogate(future->target)
+                                   : NULL;
+    if ((future->is_light = warm && quota_has_room(future)))
+        future->warm = warm_use(warm);
+    else
+        poller_escalate(poller);
+    future_start(future, parent);
+    poller_unlock(poller);
 }
 
 /* The server call's chain is in its room already, and lacks only the caller's token. */
 void future_adopt(netobj_future *future) {
     const struct server_call *server_call = &future->server_call;
-    netobj_space *space = server_call->space;
-    fill_in(future, space, server_call->method.operation);
+    fill_in(future, server_call->job.poller, server_call->method.operation);
     future->declarer = server_call->method.declarer;
     future->chain.size = server_call->job.call_context.chain.count * sizeof(uint64_t);
     memcpy(future->chain_room + future->chain.size, &future->starter, sizeof future->starter);
     future->chain.size += sizeof future->starter;
     future->state = FUTURE_RUNNING;
     future->may_have_run = true;
-    space->ref_count++;
-    list_append(&space->futures, &future_ref(future_ref(future))->node);
+    enlist(future_ref(future));
 }
 
 /* ---- Ending */
 
 static void drop_inputs(netobj_future *future) {
-    struct gc *gc = &future->space->gc;
     for (uint32_t i = 0; i < future->outgoing.handles.count; i++)
         if (*outgoing_slot(&future->outgoing, i))
-            gc_release(gc, &(*outgoing_slot(&future->outgoing, i))->gc);
+            gc_release(gc_of(future->space), &(*outgoing_slot(&future->outgoing, i))->gc);
     set_free(&future->outgoing.handles);
-    if (future->target)
-        gc_release(gc, &future->target->gc);
+    if (future->warm)
+        warm_unuse(future->warm);
+    else if (future->target)
+        gc_release(gc_of(future->space), &future->target->gc);
+    future->warm = NULL;
     future->target = NULL;
 }
 
 void future_end(netobj_future *future) {
-    netobj_space *space = future->space;
+    poller_join(future->poller);
     list_remove(&future->node);
-    list_remove(&future->hold.deferred.node);
-    gate_leave(space, &future->hold);
-    timer_stop(space, &future->timer);
-    scope_leave(future);
+    list_remove(&future->resume.node);
+    future_leave_queue(future);
+    timer_stop(&future->timer);
+    scope_leave(&future->parent);
     quota_release(future);
     dependencies_close(future);
 
@@ -229,13 +298,16 @@ static void give_up(netobj_future *future) {
 void future_heed_ending(netobj_future *future) {
     bool is_worth_waiting = future->state != FUTURE_HELD && future->state != FUTURE_ENDED &&
                             !future->unsettled && future->space->state < SPACE_LEAVING &&
-                            operation_moves_value(future->declarer, future->operation);
-    if (!is_worth_waiting || !timer_start(future->space, &future->timer, monotonic_ms() + PORT_PATIENCE_MS))
+                            future->space->client->events->moves_value(future->declarer, future->operation);
+    if (is_worth_waiting)
+        timer_start_on(future->poller, &future->timer, monotonic_ms() + PORT_PATIENCE_MS);
+    else
         give_up(future);
 }
 
 /* The owner may refuse it there and then, and so end it. */
 static void stop(netobj_future *future, netobj_code ending, void (*then)(netobj_future *future)) {
+    future_join(future);
     if (future->state == FUTURE_ENDED)
         return;
     future_ref(future);
@@ -251,6 +323,7 @@ static void stop(netobj_future *future, netobj_code ending, void (*then)(netobj_
 }
 
 void future_cancel(netobj_future *future, netobj_code ending) {
+    future_join(future);
     if (!future->ending)
         stop(future, ending, future_heed_ending);
 }
@@ -270,7 +343,7 @@ void netobj_future_cancel(netobj_future *future) {
     if (!future || !future_check_use(future, "netobj_future_cancel", &fault))
         return;
     netobj_space *space = future->space;
-    space_lock(space);
+    heap_lock(space);
     future_cancel(future, NETOBJ_CANCELLED);
-    space_unlock(space);
+    heap_unlock(space);
 }

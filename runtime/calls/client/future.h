@@ -11,19 +11,23 @@
  *   outcome.c   turns one that has ended into outputs or an error
  *   waiting.c   threads and callbacks that wait for it
  *   misuse.c    names the program's mistakes with it
- *   groups.c    many futures, which are collected as they end */
+ *   groups.c    many futures, which are collected as they end
+ *
+ * A future belongs to the poller of its target's owner, or to the general poller if there is none. That
+ * poller's lock guards its timer and those who wait for it. It guards the rest too while the future is light,
+ * which takes a warm target and no references. Any other future needs the heap's lock. */
 #ifndef RUNTIME_CALLS_CLIENT_FUTURE_H
 #define RUNTIME_CALLS_CLIENT_FUTURE_H
 
-#include "runtime/calls/gates.h"
+#include "base/rate_limit.h"
+#include "runtime/calls/client/wait.h"
 #include "runtime/calls/messages.h"
 #include "runtime/calls/server/server_call.h"
-#include "runtime/scheduling/wait.h"
 
 enum future_state {
     FUTURE_HELD,     /* until it has a connection, room, its turn and the handles that it needs */
     FUTURE_SENT,     /* or, if it is one-way, sent but liable to be sent again */
-    FUTURE_ARRIVING, /* the references in its reply are */
+    FUTURE_ARRIVING, /* The reply is here, and waits for its references to be registered with their owners. */
     FUTURE_RUNNING,  /* as a server call in this space */
     FUTURE_ENDED
 };
@@ -60,6 +64,7 @@ struct group_member {
 struct netobj_future {
     /* Set before it starts. */
     netobj_space *space;
+    struct poller *poller;
     const netobj_interface *declarer; /* NULL for the lookup of a name */
     const netobj_operation *operation;
     const char *name; /* of the operation, or the one to look up */
@@ -76,10 +81,15 @@ struct netobj_future {
     void *const *given;
 
     atomic_size_t ref_count;
-    struct handle *target; /* this and the outgoing message's handles have roots until it ends */
-    struct list node;      /* in the space's list, likewise */
+    struct handle *target;    /* this and the outgoing message's handles have roots until it ends */
+    struct warm_target *warm; /* This keeps the target in place of a root. It may be NULL. */
+    bool is_light;
+    struct list node; /* It is in its shard's list until it ends. */
     struct charge charge;
-    struct hold hold;
+    uint64_t number;  /* Its thread's later calls have higher ones. */
+    struct turn turn; /* A future that is held also holds up its thread's later calls on the target. */
+    struct deferred resume;
+    _Atomic(struct poller *) poller_to_read; /* Its reply will come there. */
     struct timer timer;
     struct scope_member parent;
     enum future_state state;
@@ -125,29 +135,111 @@ static inline bool future_is_oneway(const netobj_future *future) {
     return future->operation->role == NETOBJ_ROLE_ONEWAY;
 }
 
+/* What the caller's end needs from the parts above it. */
+struct client_events {
+    /* This says whether giving up on a call at once could lose a value that it is moving. */
+    bool (*moves_value)(const netobj_interface *declarer, const netobj_operation *operation);
+    /* This says whether a call has no effect but to wait for a value. */
+    bool (*only_waits)(const netobj_interface *declarer, const netobj_operation *operation);
+    /* Unlocked. This stands in for a call of a getter or a setter on the handle for a replica. */
+    netobj_error *(*access_replica)(struct handle *handle, const netobj_interface *declarer,
+                                    const netobj_operation *accessor, void *const *given);
+};
+
+/* One poller's share of the client. */
+struct client_shard {
+    alignas(CACHE_LINE) struct list futures; /* These have yet to end. */
+    struct pool spare_futures;
+};
+
+struct client {
+    const struct client_events *events;
+    struct client_shard *shards;
+
+    /* The heap's lock guards the rest. */
+    struct order held_futures;
+    struct load started_locally;  /* These are the futures on concrete objects, as quotas.c counts them. */
+    size_t backlog;               /* So many one-way calls on concrete objects have yet to start. */
+    struct list awaiting_backlog; /* These deferred callbacks wait for that to fall. */
+    struct list spare_directs;
+    uint64_t dropped_failures; /* So many futures have failed that the program had dropped. */
+    struct rate_limit dropped_failure_lines;
+    struct rate_limit credit_messages; /* This bounds the search for deadlocks. */
+    struct list unconsumed_futures;    /* The program has these. Only the option `debug` lists them. */
+};
+
+/* With the poller's lock. */
+static inline struct client_shard *client_shard(struct poller *poller) {
+    poller_join(poller);
+    return &poller->space->client->shards[poller->index];
+}
+
+/* ---- client.c */
+
+/* Unlocked. False if memory ran out. */
+bool client_init(netobj_space *space, const struct client_events *events);
+void client_free(netobj_space *space);
+
+/* Calls `act` on each future that has yet to end. It may end any of them. */
+void client_each_future(netobj_space *space, void (*act)(netobj_future *future));
+
+/* Says whether one of those futures has led to a call with that chain. */
+bool client_has_led_to(netobj_space *space, struct chain chain);
+
 /* ---- future.c */
 
+/* Unlocked. Takes the locks that the future needs. poller_unlock releases them. */
+static inline void future_lock(netobj_future *future) {
+    poller_lock(future->poller);
+    if (!future->is_light)
+        poller_escalate(future->poller);
+}
+
+/* Lets the holder of the heap's lock change a future that may be light. One that is under way stops being so.
+ */
+static inline void future_join(netobj_future *future) {
+    poller_join(future->poller);
+    if (future->is_light && future->state != FUTURE_ENDED)
+        future->is_light = false;
+}
+
 /* Unlocked. Kept once, for the caller. NULL if memory ran out. */
-netobj_future *future_new(netobj_space *space, const netobj_operation *operation, netobj_call *parent,
+netobj_future *future_new(struct poller *poller, const netobj_operation *operation, netobj_call *parent,
                           bool is_followed);
 
 /* Unlocked. Frees one that was never started. */
 void future_discard(netobj_future *future);
 
-/* Starts one whose inputs are set. It may end at once. */
+/* Unlocked. Starts one whose inputs are set, as a light one if it can. It may end at once. */
+void future_launch(netobj_future *future, netobj_call *parent);
+
+/* Says whether only the lack of a warm target could keep the future from being light. */
+bool future_could_be_light(const netobj_future *future);
+
+/* Starts one whose inputs are set, with the locks that it needs. It may end at once. */
 void future_start(netobj_future *future, netobj_call *parent);
 
 /* Starts one whose server call has run already, and keeps it for that and for the caller. */
 void future_adopt(netobj_future *future);
 
-/* Needs no lock. */
+/* This needs no lock. */
 netobj_future *future_ref(netobj_future *future);
+
+/* With the locks of future_lock. */
 void future_unref(netobj_future *future);
+
+/* Unlocked. Calls future_unref. */
+void future_release(netobj_future *future);
 
 /* Has it wait in a list of deferred callbacks, holding up its thread's later calls on the target. `waiting`
  * may be NULL. */
 void future_hold(netobj_future *future, struct list *waiting);
-struct gate_key future_gate(const netobj_future *future);
+/* Returns the first of the held futures with the same thread and target, or NULL. */
+netobj_future *future_first_held(const netobj_future *future);
+
+/* Moves the future to the queue of those, from any other. */
+void future_enter_queue(netobj_future *future);
+void future_leave_queue(netobj_future *future);
 
 /* These may free it. The first is for one whose outcome is set. */
 void future_end(netobj_future *future);
@@ -185,6 +277,11 @@ void client_fail_all(struct connection *connection);
 
 extern const struct origin local_origin;
 
+static inline struct order_key local_sender(const netobj_space *space, uint64_t thread,
+                                            const struct handle *target) {
+    return (struct order_key){(uintptr_t)space, thread, (uintptr_t)target};
+}
+
 bool local_may_run_inline(netobj_future *future);
 
 /* Takes a held future a deferred callback further. Only an inline call drops the lock. */
@@ -198,7 +295,6 @@ void local_refuse_held(netobj_space *space);
 /* Unlocked. Makes the call, or returns false having done nothing. */
 bool direct_call(struct concrete *target, const netobj_interface *declarer, size_t position,
                  void *const *given, netobj_error **result);
-void directs_free(netobj_space *space);
 
 /* ---- dependencies.c */
 
@@ -209,14 +305,33 @@ void dependencies_close(netobj_future *future);
 /* The first call whose result it still waits for. There must be one. */
 netobj_future *dependencies_first_unsettled(const netobj_future *future);
 
-/* The connection by which all that it still waits for can be named, or NULL. */
-struct connection *dependencies_connection(const netobj_future *future);
+/* Returns the connection by which all that it still waits for can be named, or NULL. If that may change once
+ * a call has been written, `*waiting` is set to the list to wait in. */
+struct connection *dependencies_connection(const netobj_future *future, struct list **waiting);
 void dependencies_note_named(const netobj_future *future);
 
 /* `source` is the future of the promise that has been settled. */
 void dependency_on_settled(struct dependency *dependency, const netobj_future *source);
 
-/* ---- promises.c */
+/* ---- promises.c and settling.c */
+
+#define NO_RESULT "the call that the handle comes from returned NULL"
+
+/* Unlocked. Gives the usual handle, with a root of the program's. For a pipelined handle it waits to know
+ * that, and it may be NULL. `where` is as for handle_check_use. */
+netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual);
+
+/* Unlocked. The same, where NULL is an error. `call` bounds the wait, and may be NULL. */
+netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
+                                      struct handle **usual);
+
+/* Unlocked. Replaces the pipelined handles among the roots of a checked value. */
+netobj_error *value_settle(const netobj_type *type, void *value);
+void promise_finalize(struct promise *promise);
+
+/* Unlocked. A handle for the surrogate's replica. */
+netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interface *interface,
+                                  struct handle **handle);
 
 /* Unlocked. */
 netobj_error *promise_make(netobj_future *future, struct handle **handle);
@@ -236,7 +351,10 @@ netobj_error *outcome_take(netobj_future *future, void *const *given);
 /* Unlocked. What a failed future means for a call that depends on it. */
 netobj_error *outcome_as_cause(netobj_future *future);
 
-/* ---- quotas.c */
+/* ---- quotas.c. All with the locks of future_lock. */
+
+/* Says whether quota_charge would succeed. */
+bool quota_has_room(const netobj_future *future);
 
 /* Counts the future against the quota of its target's owner, in place of any earlier charge. Only a future
  * that no thread is bound to wait for counts. False, with a fault, if that quota is used up. */

@@ -1,9 +1,6 @@
 /* Groups of futures. Adding a future and taking one out cost the same however many there are. */
 #include "runtime/calls/client/groups.h"
 
-#include "runtime/errors.h"
-#include "runtime/scheduling/domains.h"
-
 #include <stdlib.h>
 
 struct netobj_group {
@@ -13,7 +10,8 @@ struct netobj_group {
     ARRAY(netobj_future *) futures;
     uint64_t starter; /* the call context that started them all, or 0 if there are several */
 
-    /* These change under the space's lock. */
+    /* The group's own lock guards these. */
+    struct lock lock;
     struct list ready;
     atomic_bool has_ready;
     struct thread *waiter;
@@ -24,31 +22,33 @@ struct netobj_group {
 
 void group_note_ready(netobj_future *future) {
     netobj_group *group = future->member.group;
+    lock_acquire(&group->lock);
     list_append(&group->ready, &future->member.node);
     if (!atomic_exchange(&group->has_ready, true) && group->waits)
-        thread_wake(group->waiter);
+        poller_wake(future->poller, group->waiter);
+    lock_release(&group->lock);
 }
 
 void group_enlist(struct wait *wait) {
     netobj_group *group = wait->group;
-    space_lock(group->space);
+    lock_acquire(&group->lock);
     group->waiter = this_thread();
     group->waits++;
+    lock_release(&group->lock);
     domains_hold_loops(group->space);
-    space_unlock(group->space);
 }
 
 void group_delist(const struct wait *wait) {
-    space_lock(wait->group->space);
+    lock_acquire(&wait->group->lock);
     wait->group->waits--;
-    space_unlock(wait->group->space);
+    lock_release(&wait->group->lock);
 }
 
 bool group_is_wait_over(struct wait *wait) {
     const netobj_group *group = wait->group;
     wait->futures = group->futures.items;
     wait->count = group->futures.count;
-    wait->is_foreign = group->starter != this_thread()->call_context->token;
+    wait_set_foreign(wait, group->starter != this_thread()->call_context->token);
     return group->has_ready || !wait->count;
 }
 
@@ -60,9 +60,8 @@ netobj_group *netobj_group_new(netobj_space *space) {
         return NULL;
     group->space = space;
     list_init(&group->ready);
-    space_lock(space);
-    space->ref_count++;
-    space_unlock(space);
+    group->lock = (struct lock)LOCK_OF_RANK(LOCK_LEAF);
+    space_ref(space);
     return group;
 }
 
@@ -89,11 +88,11 @@ netobj_error *netobj_group_add(netobj_group *group, netobj_future *future, void 
         return error_within(error_from(&fault), "netobj_group_add");
     netobj_space *space = future->space;
     bool is_fit = group && group->space == space, has_room = is_fit && ARRAY_RESERVE(&group->futures, 1);
-    space_lock(space);
+    future_lock(future);
     bool is_free = !future->member.group && !future->callback;
     if (is_free && has_room)
         put_in(group, future, tag);
-    space_unlock(space);
+    poller_unlock(future->poller);
     if (!is_free)
         return netobj_error_new(NETOBJ_INVALID,
                                 "netobj_group_add: the future has a callback or a group already");
@@ -112,11 +111,11 @@ size_t netobj_group_size(const netobj_group *group) {
 netobj_future *netobj_group_next(netobj_group *group, int64_t timeout_ms, void **tag) {
     netobj_future *future = NULL;
     if (netobj_group_size(group) && wait_until_over(&(struct wait){.group = group}, timeout_ms)) {
-        space_lock(group->space);
+        lock_acquire(&group->lock);
         future = LIST_FIRST_ITEM(&group->ready, netobj_future, member.node);
         if (future)
             take_out(group, future);
-        space_unlock(group->space);
+        lock_release(&group->lock);
     }
     if (tag)
         *tag = future ? future->member.tag : NULL;
@@ -126,17 +125,16 @@ netobj_future *netobj_group_next(netobj_group *group, int64_t timeout_ms, void *
 void netobj_group_free(netobj_group *group) {
     if (!group || space_is_inherited(group->space))
         return;
-    netobj_space *space = group->space;
-    space_lock(space);
     while (group->futures.count) {
         netobj_future *future = group->futures.items[0];
+        future_lock(future);
+        lock_acquire(&group->lock);
         take_out(group, future);
-        space_unlock(space);
+        lock_release(&group->lock);
+        poller_unlock(future->poller);
         netobj_future_drop(future);
-        space_lock(space);
     }
-    space->ref_count--;
-    space_unlock(space);
+    space_unref(group->space);
     free(group->futures.items);
     free(group);
 }

@@ -1,7 +1,5 @@
 /* The caller's end of a call on a concrete object. Its server call lies within its future. */
 #include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
-#include "runtime/scheduling/domains.h"
 
 #include <stdlib.h>
 
@@ -16,8 +14,8 @@ static void leave_backlog(struct server_call *server_call) {
     if (!future_of(server_call)->is_in_backlog)
         return;
     future_of(server_call)->is_in_backlog = false;
-    if (--space->backlog <= space->limits.calls / 2)
-        deferred_post_all(space, &space->awaiting_backlog);
+    if (--space->client->backlog <= space->limits.calls / 2)
+        deferred_post_all(space, &space->client->awaiting_backlog);
 }
 
 static void refuse_for_backlog(netobj_future *future) {
@@ -28,8 +26,8 @@ static void refuse_for_backlog(netobj_future *future) {
 }
 
 void local_refuse_held(netobj_space *space) {
-    while (!list_is_empty(&space->awaiting_backlog))
-        refuse_for_backlog(CONTAINER_OF(space->awaiting_backlog.next, netobj_future, hold.deferred.node));
+    while (!list_is_empty(&space->client->awaiting_backlog))
+        refuse_for_backlog(CONTAINER_OF(space->client->awaiting_backlog.next, netobj_future, resume.node));
 }
 
 /* ---- The server call's origin */
@@ -68,13 +66,13 @@ static netobj_error *take_inputs(struct server_call *server_call) {
 static void answer(struct server_call *server_call, netobj_error *error) {
     netobj_future *future = future_of(server_call);
     netobj_space *space = server_call->space;
-    space_lock(space);
+    heap_lock(space);
     bool is_wanted = future->state == FUTURE_RUNNING;
     if (is_wanted) {
         future->error = error;
         future_end(future);
     }
-    space_unlock(space);
+    heap_unlock(space);
     if (!is_wanted) {
         netobj_error_free(error);
         arguments_close(&server_call->arguments);
@@ -94,12 +92,12 @@ static void refuse(struct server_call *server_call, const struct fault *fault) {
 static void drop_references(netobj_future *future) {
     for (size_t i = 0; i < future->references.count; i++)
         if (future->references.items[i])
-            gc_release(&future->space->gc, &future->references.items[i]->gc);
+            gc_release(gc_of(future->space), &future->references.items[i]->gc);
     free(future->references.items);
 }
 
 static void let_go(struct server_call *server_call) {
-    gc_release(&server_call->space->gc, &server_call->method.target->handle.gc);
+    gc_release(gc_of(server_call->space), &server_call->method.target->handle.gc);
     drop_references(future_of(server_call));
     future_unref(future_of(server_call));
 }
@@ -109,11 +107,10 @@ const struct origin local_origin = {on_turn, take_inputs, answer, refuse, let_go
 /* ---- Starting */
 
 bool local_may_run_inline(netobj_future *future) {
-    netobj_space *space = future->space;
     netobj_domain *domain = domain_of(concrete_of(future->target));
-    return !gate_is_shut(space, future_gate(future)) &&
-           lanes_are_clear(&space->jobs.local_lanes, future->target->gc.index) &&
-           (!domain || domain_is_open_to_caller(domain, (struct sender){future->thread, future->target}));
+    struct order_key sender = local_sender(future->space, future->thread, future->target);
+    return !future_first_held(future) && turns_are_clear(future->poller, sender) &&
+           (!domain || domain_is_open_to_caller(domain, sender));
 }
 
 /* The future's own roots may go before the method starts. */
@@ -125,7 +122,7 @@ static bool keep_references(netobj_future *future) {
         struct handle *handle = *outgoing_slot(&future->outgoing, i);
         future->references.items[future->references.count++] = handle;
         if (handle)
-            gc_retain(&future->space->gc, &handle->gc);
+            gc_retain(gc_of(future->space), &handle->gc);
     }
     return true;
 }
@@ -136,7 +133,8 @@ static bool open_server_call(netobj_future *future, struct fault *fault) {
     server_call->space = future->space;
     server_call->is_oneway = future_is_oneway(future);
     server_call->job.chain = chain_in(buffer_span(&future->chain));
-    server_call->job.sender.thread = future->thread;
+    server_call->job.poller = general_poller(future->space);
+    server_call->job.sender = local_sender(future->space, future->thread, future->target);
     server_call->job.order = job_order_for(server_call->is_oneway, future->is_followed);
     if (!call_derive(&server_call->call, &future->call) || !keep_references(future))
         return fault_no_memory(fault);
@@ -146,7 +144,7 @@ static bool open_server_call(netobj_future *future, struct fault *fault) {
     size_t position = (size_t)(future->operation - future->declarer->operations);
     if (method_for(concrete_of(future->target), future->declarer, position, &server_call->method, fault) &&
         server_call_open(server_call, fault)) {
-        gc_retain(&future->space->gc, &future->target->gc);
+        gc_retain(gc_of(future->space), &future->target->gc);
         return true;
     }
     drop_references(future);
@@ -155,20 +153,20 @@ static bool open_server_call(netobj_future *future, struct fault *fault) {
 
 static void run_inline(netobj_future *future) {
     future_ref(future);
-    server_call_run_here(&future->server_call);
+    job_run(&future->server_call.job, true);
     future->runs_inline = false;
     if (future->ending)
         future_heed_ending(future);
     future_unref(future);
 }
 
-/* The backlog may consist of calls that only the sender's thread can run. A future that has no gate is new,
- * and so still on that thread. */
+/* The backlog may consist of calls that only the sender's thread can run. A future that is in no queue is
+ * new, and so still on that thread. */
 static void await_backlog(netobj_future *future) {
-    if (!future->is_followed && !future->hold.gate && domains_need_this_thread(future->space))
+    if (!future->is_followed && !future->turn.is_queued && domains_need_this_thread(future->space))
         refuse_for_backlog(future);
     else
-        future_hold(future, &future->space->awaiting_backlog);
+        future_hold(future, &future->space->client->awaiting_backlog);
 }
 
 void local_send(netobj_future *future) {
@@ -177,7 +175,7 @@ void local_send(netobj_future *future) {
     bool is_oneway = future_is_oneway(future);
     if (future->unsettled) {
         future_hold(future, NULL);
-    } else if (is_oneway && space->backlog >= space->limits.calls) {
+    } else if (is_oneway && space->client->backlog >= space->limits.calls) {
         await_backlog(future);
     } else if (!open_server_call(future, &fault)) {
         future_fail(future, &fault);
@@ -185,14 +183,14 @@ void local_send(netobj_future *future) {
         future_ref(future)->state = FUTURE_RUNNING;
         future->may_have_run = true;
         future->is_in_backlog = is_oneway;
-        space->backlog += is_oneway;
-        gate_leave(space, &future->hold);
+        space->client->backlog += is_oneway;
+        future_leave_queue(future);
         if (future->runs_inline) {
             run_inline(future);
             return;
         }
         future_ref(future);
-        server_call_submit(&future->server_call, &space->jobs.local_lanes);
+        turns_submit(&future->server_call.job);
         if (is_oneway && future->state == FUTURE_RUNNING)
             future_end(future);
         future_unref(future);

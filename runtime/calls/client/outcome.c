@@ -1,7 +1,7 @@
 /* What a future that has ended amounts to. Calls that depend on it may read a failure at any time, so nothing
  * here changes one. */
 #include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 
 #include <stdlib.h>
 

@@ -1,17 +1,17 @@
 /* Pipelined handles: making one, and giving it its result. */
 #include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 
 #include <stdlib.h>
 
 void promise_on_sent(struct promise *promise) {
     LIST_EACH (struct dependency, dependency, &promise->dependents, node)
-        deferred_post(promise->handle.space, &dependency->future->hold.deferred);
+        deferred_post(promise->handle.space, &dependency->future->resume);
 }
 
 /* Where there is no memory for a link, a root has to do. */
 static void keep_result(struct promise *promise, struct handle *result) {
-    struct gc *gc = &promise->handle.space->gc;
+    struct gc *gc = gc_of(promise->handle.space);
     promise->has_succeeded = true;
     promise->result = result;
     promise->result_name = object_name_of(result);
@@ -21,7 +21,7 @@ static void keep_result(struct promise *promise, struct handle *result) {
 }
 
 void promise_settle(struct promise *promise, bool has_succeeded, struct handle *result) {
-    struct gc *gc = &promise->handle.space->gc;
+    struct gc *gc = gc_of(promise->handle.space);
     netobj_future *future = promise->future;
     future->promise = NULL;
     promise->is_settled = true;
@@ -38,14 +38,15 @@ void promise_settle(struct promise *promise, bool has_succeeded, struct handle *
 }
 
 static bool start_promise(struct promise *promise, netobj_future *future) {
-    struct gc *gc = &future->space->gc;
+    struct gc *gc = gc_of(future->space);
     const char *type = operation_reference_result(future->operation)->type->name;
-    *promise =
-        (struct promise){{.space = future->space, .lineage = type ? type : "Object"}, .future = future};
+    *promise = (struct promise){{.space = future->space, .lineage = type ? type : "Object"},
+                                .future = future,
+                                .answer = &future->sent.id};
     list_init(&promise->dependents);
     if (!handle_create(&promise->handle))
         return false;
-    future->space->hidden_object_count++;
+    future->space->heap->hidden_object_count++;
     future_ref(future)->promise = promise;
     gc_retain(gc, &promise->handle.gc);
     gc_hold(&promise->handle.gc);
@@ -64,8 +65,8 @@ static netobj_error *why_not_made(bool is_closed) {
 netobj_error *promise_make(netobj_future *future, struct handle **handle) {
     netobj_space *space = future->space;
     struct promise *made = malloc(sizeof *made);
-    space_lock(space);
-    bool is_closed = space->gc.shut_down;
+    heap_lock(space);
+    bool is_closed = gc_of(space)->shut_down;
     if (future->promise) {
         *handle = &future->promise->handle;
         handle_retain_locked(*handle);
@@ -73,7 +74,7 @@ netobj_error *promise_make(netobj_future *future, struct handle **handle) {
         *handle = &made->handle;
         made = NULL;
     }
-    space_unlock(space);
+    heap_unlock(space);
     free(made);
     return *handle ? NULL : why_not_made(is_closed);
 }
@@ -86,14 +87,14 @@ netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interfa
         return error_no_memory();
     *made = (struct promise){
         {.space = space, .lineage = interface->name}, .is_settled = true, .is_replica = true};
-    space_lock(space);
-    bool is_closed = space->gc.shut_down, is_made = handle_create(&made->handle);
+    heap_lock(space);
+    bool is_closed = gc_of(space)->shut_down, is_made = handle_create(&made->handle);
     if (is_made) {
-        space->hidden_object_count++;
+        space->heap->hidden_object_count++;
         keep_result(made, surrogate);
         *handle = &made->handle;
     }
-    space_unlock(space);
+    heap_unlock(space);
     if (is_made)
         return NULL;
     free(made);
@@ -101,9 +102,9 @@ netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interfa
 }
 
 void promise_finalize(struct promise *promise) {
-    promise->handle.space->hidden_object_count--;
+    promise->handle.space->heap->hidden_object_count--;
     if (promise->has_root)
-        gc_release(&promise->handle.space->gc, &promise->result->gc);
+        gc_release(gc_of(promise->handle.space), &promise->result->gc);
     future_unref(promise->future);
     promise->future = NULL;
 }

@@ -12,31 +12,44 @@ static struct peer *destination_of(const netobj_future *future) {
 }
 
 static struct load *load_of(netobj_space *space, struct peer *peer) {
-    return peer ? &peer->started : &space->started_locally;
+    if (peer && peer->poller)
+        poller_join(peer->poller);
+    return peer ? &peer->started : &space->client->started_locally;
 }
 
-bool quota_charge(netobj_future *future, struct fault *fault) {
-    if (!future->is_followed)
-        return true;
+bool quota_has_room(const netobj_future *future) {
     const struct limits *limits = &future->space->limits;
-    struct peer *peer = destination_of(future);
-    struct load *load = load_of(future->space, peer);
-    size_t bytes = future->outgoing.bytes.size;
+    const struct load *load = future->is_followed ? load_of(future->space, destination_of(future)) : NULL;
+    return !load ||
+           (load->calls < limits->calls && load->bytes + future->outgoing.bytes.size <= limits->backlog);
+}
+
+static bool refuse(const netobj_future *future, struct peer *peer, struct fault *fault) {
+    const struct limits *limits = &future->space->limits;
     const char *destination = peer ? peer_name(peer) : "its own objects";
-    quota_release(future);
-    if (load->calls >= limits->calls)
+    if (load_of(future->space, peer)->calls >= limits->calls)
         return fault_set(fault, NETOBJ_LIMIT,
                          "this space has %zu calls under way to %.200s, which is the option `calls`",
                          limits->calls, destination);
-    if (load->bytes + bytes > limits->backlog)
-        return fault_set(
-            fault, NETOBJ_LIMIT,
-            "this space's calls under way to %.200s are over %zu bytes, which is the option `max-backlog`",
-            destination, limits->backlog);
-    future->charge = (struct charge){peer, bytes, true};
+    return fault_set(
+        fault, NETOBJ_LIMIT,
+        "this space's calls under way to %.200s are over %zu bytes, which is the option `max-backlog`",
+        destination, limits->backlog);
+}
+
+/* A warm target has its owner in use already. */
+bool quota_charge(netobj_future *future, struct fault *fault) {
+    if (!future->is_followed)
+        return true;
+    struct peer *peer = destination_of(future);
+    struct load *load = load_of(future->space, peer);
+    quota_release(future);
+    if (!quota_has_room(future))
+        return refuse(future, peer, fault);
+    future->charge = (struct charge){peer, future->outgoing.bytes.size, true};
     load->calls++;
-    load->bytes += bytes;
-    if (peer)
+    load->bytes += future->charge.bytes;
+    if (peer && !future->warm)
         gc_peer_use(&peer->gc);
     return true;
 }
@@ -48,7 +61,7 @@ void quota_release(netobj_future *future) {
     struct load *load = load_of(future->space, charge->peer);
     load->calls--;
     load->bytes -= charge->bytes;
-    if (charge->peer)
+    if (charge->peer && !future->warm)
         gc_peer_unuse(&charge->peer->gc);
     *charge = (struct charge){0};
 }

@@ -8,19 +8,22 @@
 
 /* If it is being sent again and calls have named its first answer, later ones must not get ahead by naming
  * this one. */
-static wire_Call header_for(netobj_future *future) {
+static wire_Call header_for(netobj_future *future, struct connection *connection) {
+    uint32_t number =
+        future->declarer ? operation_number(connection, future->declarer, future->operation) : 0;
     struct promise *promise = future->target ? promise_of(future->target) : NULL;
     bool is_oneway = future_is_oneway(future);
     int64_t left = is_oneway ? -1 : netobj_call_remaining_ms(&future->call);
-    wire_Call header = {.id = is_oneway ? 0 : ++future->space->last_call,
-                        .declarer = (char *)future->call.interface,
-                        .operation = (char *)future->name,
+    wire_Call header = {.id = is_oneway ? 0 : ++connection->last_call,
+                        .operation_number = number,
+                        .declarer = number ? NULL : (char *)future->call.interface,
+                        .operation = number ? NULL : (char *)future->name,
                         .timeout_ms = left < 0 ? 0 : (uint64_t)left + 1,
                         .metadata = {future->call.metadata.bytes, future->call.metadata.size},
                         .chain = {future->chain.bytes, future->chain.size},
                         .thread = future->thread,
                         .is_followed = future->is_followed,
-                        .number = future->hold.number,
+                        .number = future->number,
                         .keeps_answer = future->token && !future->first_sent.was_named &&
                                         operation_reference_result(future->operation),
                         .answer = promise ? promise->future->sent.id : 0};
@@ -45,38 +48,30 @@ static struct envelope envelope_for(netobj_future *future, const struct connecti
                              .may_wait = header->id && header->is_followed && connection->pending.count};
 }
 
-static void note_place(netobj_future *future, const struct peer *peer) {
-    const char *name = peer_name(peer);
+static void note_place(netobj_future *future, const char *name) {
     size_t length = strnlen(name, sizeof future->where - 1);
     memcpy(future->where, name, length);
     future->where[length] = '\0';
 }
 
-/* Other calls may name its answer from now on, since it can no longer be taken back. */
-static void on_writing(struct recall *recall) {
-    netobj_future *future = CONTAINER_OF(recall, netobj_future, recall);
-    if (future->promise)
-        promise_on_sent(future->promise);
-}
-
 void client_send_by(netobj_future *future, struct connection *connection) {
+    poller_join(connection->poller);
     if (connection->state != CONNECTION_READY) {
         future_fail(future, &connection->fault);
         return;
     }
     if (future->declarer)
-        note_place(future, connection->peer);
-    if (future_is_oneway(future) && !outbox_has_room_for_oneway(&connection->mux.outbox)) {
-        future_hold(future, &connection->awaiting_credit);
+        note_place(future, future->is_light ? connection->warm.peer_name : peer_name(connection->peer));
+    if (future_is_oneway(future) && !mux_has_room_for_oneway(&connection->mux)) {
+        future_hold(future, &connection->awaiting_progress);
         return;
     }
-    if (future->target)
-        gc_note_call(&future->space->gc, &future->target->gc);
-    future->recall.on_writing = on_writing;
-    wire_Call header = header_for(future);
+    if (future->target && !future->is_light)
+        gc_note_call(gc_of(future->space), &future->target->gc);
+    wire_Call header = header_for(future, connection);
     struct envelope envelope = envelope_for(future, connection, &header);
     struct fault fault;
-    uint64_t key = header.id ? header.id : future->hold.number;
+    uint64_t key = header.id ? header.id : ++connection->last_call;
     if (map_put(&connection->pending, key, future)
             ? !outgoing_send(&future->outgoing, connection, envelope, &fault)
             : !fault_no_memory(&fault)) {
@@ -84,13 +79,18 @@ void client_send_by(netobj_future *future, struct connection *connection) {
         future_fail(future, &fault);
         return;
     }
-    connection->users++;
-    connection->handover.has_calls = true;
-    future->sent = (struct sending){connection, key, envelope.order_key, header.keeps_answer, false};
+    future->sent =
+        (struct sending){connection_ref(connection), key, envelope.order_key, header.keeps_answer, false};
     future->state = FUTURE_SENT;
     future->may_have_run = true;
+    if (future->is_light)
+        return;
+    future->poller_to_read = connection->poller;
+    connection->handover.has_calls = true;
     dependencies_note_named(future);
-    gate_leave(future->space, &future->hold);
+    future_leave_queue(future);
+    if (future_could_be_light(future) && !future->space->client->held_futures.queue_count)
+        warm_up(connection, future->target);
     if (future->promise)
         promise_on_sent(future->promise);
     if (!header.id && !future->unsettled)
@@ -98,7 +98,8 @@ void client_send_by(netobj_future *future, struct connection *connection) {
 }
 
 void client_send(netobj_future *future) {
-    struct connection *named_by = future->unsettled ? dependencies_connection(future) : NULL;
+    struct list *waiting = NULL;
+    struct connection *named_by = future->unsettled ? dependencies_connection(future, &waiting) : NULL;
     struct peer *owner = promise_of(future->target) ? NULL : peer_of(future->target->gc.owner);
     struct fault fault = {0};
     struct connection *connection = named_by;
@@ -107,14 +108,14 @@ void client_send(netobj_future *future) {
                          ? dialer_find_connection(owner, &future->patience, &fault)
                          : NULL;
         if (!connection)
-            note_place(future, owner);
+            note_place(future, peer_name(owner));
     }
     if (fault.code)
         future_fail(future, &fault);
     else if (!connection)
-        future_hold(future, owner ? &future->space->awaiting_connections : NULL);
+        future_hold(future, owner ? &future->space->network->awaiting_connections : waiting);
     else if (future->unsettled && connection != named_by)
-        future_hold(future, NULL);
+        future_hold(future, waiting);
     else
         client_send_by(future, connection);
 }
@@ -137,6 +138,7 @@ static void hold_again(netobj_future *future) {
 /* False if the owner has had some of the call, or may have. */
 static bool drop_if_unwritten(netobj_future *future) {
     struct connection *connection = future->sent.connection;
+    poller_join(connection->poller);
     if (!future->recall.message || connection->state != CONNECTION_READY)
         return false;
     hold_again(future);
@@ -161,8 +163,9 @@ void client_take_back(netobj_future *future) {
 
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result) {
     struct sending *sent = &future->sent, *first = &future->first_sent;
-    recall_give_up(&future->recall);
     if (sent->connection) {
+        poller_join(sent->connection->poller);
+        recall_give_up(&future->recall);
         map_remove(&sent->connection->pending, sent->id);
         if (sent->keeps_answer)
             notify(sent, wire_News_FORGOTTEN, NULL);
@@ -190,14 +193,16 @@ void client_take_reply(netobj_future *future) {
     future_end(future);
 }
 
-/* The call that it claims to answer, which incoming_open has yet to check. */
-static netobj_future *find_caller(struct connection *connection, struct span message) {
-    struct span header;
-    struct wire_field id = {0};
-    bool has_id = wire_find_bytes(message, FIELD_HEADER, &header);
-    for (struct wire_field field; has_id && wire_take_field(&header, &field);)
-        if (field.id == wire_Reply_type.members[0].id)
-            id = field;
+/* Returns the call that the message claims to answer, which incoming_open has yet to check, or NULL. */
+static netobj_future *find_caller(struct connection *connection, struct span message, bool *has_references) {
+    struct span header = {0};
+    struct wire_field field, id = {0};
+    while (message.size && wire_take_field(&message, &field)) {
+        header = field.id == FIELD_HEADER && field.type == WIRE_BYTES ? field.bytes : header;
+        *has_references |= field.id == FIELD_REFERENCES || field.id == FIELD_TICKET;
+    }
+    while (header.size && wire_take_field(&header, &field))
+        id = field.id == wire_Reply_type.members[0].id ? field : id;
     netobj_future *future = map_get(&connection->pending, id.number);
     return future && !future_is_oneway(future) ? future : NULL;
 }
@@ -209,7 +214,7 @@ static void decline_reply(struct connection *connection, struct message_in messa
     wire_Reply reply;
     struct fault fault;
     if (incoming_open(&incoming, space, message, &wire_Reply_type, &reply, &fault) &&
-        ((reply.id && reply.id <= space->last_call) ||
+        ((reply.id && reply.id <= connection->last_call) ||
          fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call")))
         incoming_decline(&incoming, space, connection->peer);
     else
@@ -217,34 +222,51 @@ static void decline_reply(struct connection *connection, struct message_in messa
     incoming_close(&incoming, space);
 }
 
-void client_on_reply(struct connection *connection, struct message_in message) {
-    netobj_future *future = find_caller(connection, message.bytes);
+static void take_reply(struct connection *connection, netobj_future *future, struct message_in message) {
     struct fault fault;
-    if (!future) {
-        decline_reply(connection, message);
-    } else if (!incoming_open(&future->incoming, connection->space, message, &wire_Reply_type, &future->reply,
-                              &fault)) {
+    if (!incoming_open(&future->incoming, connection->space, message, &wire_Reply_type, &future->reply,
+                       &fault)) {
         future->reply = (wire_Reply){0};
+        poller_escalate(connection->poller);
         connection_reject(connection, &fault);
-    } else {
-        future->reply.text = future->reply.text ? future->reply.text : (char *)"";
-        map_remove(&connection->pending, future->sent.id);
-        dependencies_close(future);
-        future->state = FUTURE_ARRIVING;
-        incoming_start(&future->incoming, connection->space, connection, NULL, &future->hold.deferred);
-        client_take_reply(future);
+        return;
     }
+    future->reply.text = future->reply.text ? future->reply.text : (char *)"";
+    map_remove(&connection->pending, future->sent.id);
+    dependencies_close(future);
+    future->state = FUTURE_ARRIVING;
+    if (!future->is_light)
+        incoming_start(&future->incoming, connection->space, connection, NULL, &future->resume);
+    client_take_reply(future);
+}
+
+void client_on_reply(struct connection *connection, struct message_in message) {
+    bool has_references = false;
+    netobj_future *future = find_caller(connection, message.bytes, &has_references);
+    if (!future || !future->is_light || future->warm->is_cold || has_references) {
+        poller_escalate(connection->poller);
+        if (connection->state != CONNECTION_READY)
+            return;
+        if ((future = find_caller(connection, message.bytes, &has_references)))
+            future_join(future);
+    }
+    if (future)
+        take_reply(connection, future, message);
+    else
+        decline_reply(connection, message);
 }
 
 void client_fail_all(struct connection *connection) {
+    poller_join(connection->poller);
     struct map pending = connection->pending;
     connection->pending = (struct map){0};
     size_t cursor = 0;
     for (netobj_future *future; (future = map_next(&pending, &cursor));) {
+        future_join(future);
         future->fault = connection->fault;
         future->may_have_run &= !future->recall.message;
-        deferred_post(connection->space, &future->hold.deferred);
+        deferred_post(connection->space, &future->resume);
     }
     map_free(&pending);
-    deferred_post_all(connection->space, &connection->awaiting_credit);
+    deferred_post_all(connection->space, &connection->awaiting_progress);
 }

@@ -1,18 +1,18 @@
 /* Waiting to know which object a pipelined handle stands for. */
 #include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
+#include "runtime/core/errors.h"
 
 /* Unlocked. The future that the promise has, kept; else NULL, with the result or a fault. The result gets its
  * root here, since closing the space drops the promise's link. */
 static netobj_future *look_at(struct promise *promise, struct handle **result, struct fault *fault) {
     netobj_space *space = promise->handle.space;
-    space_lock(space);
+    heap_lock(space);
     netobj_future *future = promise->future ? future_ref(promise->future) : NULL;
     if (!future && handle_check_alive(&promise->handle, fault) && promise->result) {
         *result = promise->result;
         handle_retain_locked(promise->result);
     }
-    space_unlock(space);
+    heap_unlock(space);
     return future;
 }
 
@@ -40,10 +40,10 @@ static netobj_error *settle(struct handle *handle, const char *where, netobj_cal
     netobj_future *failed = ending ? NULL : look_at(promise, usual, &fault);
     netobj_error *error = failed ? outcome_as_cause(failed) : fault.code ? error_from(&fault) : NULL;
     netobj_space *space = future->space;
-    space_lock(space);
+    heap_lock(space);
     future_unref(failed);
     future_unref(future);
-    space_unlock(space);
+    heap_unlock(space);
     return error;
 }
 
@@ -79,4 +79,42 @@ netobj_error *value_settle(const netobj_type *type, void *value) {
     struct settling settling = {{settle_root, &settling, .fault = &fault}, NULL};
     value_check(type, value, &settling.check);
     return settling.error;
+}
+
+/* ---- Functions of the program that need the object itself */
+
+netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
+    struct handle *usual;
+    struct fault fault;
+    netobj_error *error = handle_settle(object, "a narrow", &usual);
+    if (usual && !handle_check_type(usual, interface->name, &fault))
+        error = error_from(&fault);
+    if (!error && handle_is_replica(object)) {
+        netobj_release(usual);
+        usual = handle_retain(object);
+    }
+    if (result)
+        value_store_pointer(result, error ? NULL : usual);
+    if (error || !result)
+        netobj_release(usual);
+    else
+        origin_note(usual);
+    return error;
+}
+
+/* That of the object which it stands for. False for a pipelined handle whose call has failed. */
+static bool find_name(struct handle *handle, struct object_name *name) {
+    const struct promise *promise = handle ? promise_of(handle) : NULL;
+    struct handle *usual = NULL;
+    if (promise)
+        netobj_error_free(handle_settle(handle, "netobj_same", &usual));
+    netobj_release(usual);
+    *name = promise ? promise->result_name : object_name_of(handle);
+    return !promise || promise->has_succeeded;
+}
+
+bool netobj_same(const netobj_object *a, const netobj_object *b) {
+    struct object_name one, other;
+    return a == b || (find_name((struct handle *)a, &one) && find_name((struct handle *)b, &other) &&
+                      one.index == other.index && same_tag(one.tag, other.tag));
 }

@@ -1,9 +1,6 @@
 /* Where every stub ends up. */
 #include "base/stack.h"
 #include "runtime/calls/client/future.h"
-#include "runtime/errors.h"
-#include "runtime/names.h"
-#include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -11,7 +8,7 @@
 /* Who waits for the call. */
 enum manner { BLOCKING, STARTED, FOR_GATEWAY };
 
-struct order {
+struct invocation {
     struct handle *target;
     const netobj_interface *declarer;
     const netobj_operation *operation;
@@ -48,34 +45,33 @@ static void encode_inputs(netobj_future *future, void *const *given) {
 }
 
 /* A caller with a timeout of its own must be able to leave while the method runs on. */
-static bool start_inline(netobj_future *future, const struct order *order) {
+static bool start_inline(netobj_future *future, const struct invocation *invocation) {
     if (future->is_followed || future_is_oneway(future) || future->call.timeout_ms >= 0)
         return false;
-    space_lock(future->space);
+    heap_lock(future->space);
     bool is_inline = future->runs_inline = local_may_run_inline(future);
     if (is_inline)
-        future_start(future, order->parent);
-    space_unlock(future->space);
+        future_start(future, invocation->parent);
+    heap_unlock(future->space);
     return is_inline;
 }
 
-static netobj_error *launch(netobj_future *future, const struct order *order, struct findings findings) {
+static netobj_error *launch(netobj_future *future, const struct invocation *invocation,
+                            struct findings findings) {
     struct arguments *arguments = &future->server_call.arguments;
-    if (!concrete_of(order->target) || findings.has_promises) {
-        encode_inputs(future, order->given);
+    if (!concrete_of(invocation->target) || findings.has_promises) {
+        encode_inputs(future, invocation->given);
     } else {
-        future->given = findings.needs_copy ? NULL : order->given;
-        if (findings.needs_copy && !arguments_take(arguments, future->operation, order->given, true))
+        future->given = findings.needs_copy ? NULL : invocation->given;
+        if (findings.needs_copy && !arguments_take(arguments, future->operation, invocation->given, true))
             return error_no_memory();
-        if (start_inline(future, order))
+        if (start_inline(future, invocation))
             return NULL;
         future->given = NULL;
-        if (!findings.needs_copy && !arguments_take(arguments, future->operation, order->given, true))
+        if (!findings.needs_copy && !arguments_take(arguments, future->operation, invocation->given, true))
             return error_no_memory();
     }
-    space_lock(future->space);
-    future_start(future, order->parent);
-    space_unlock(future->space);
+    future_launch(future, invocation->parent);
     return NULL;
 }
 
@@ -83,7 +79,7 @@ static netobj_error *launch(netobj_future *future, const struct order *order, st
 static netobj_error *run_before_hooks(netobj_future *future, const netobj_call *parent) {
     if (parent && parent->is_for_library)
         return NULL;
-    netobj_error *error = hooks_run_before(&future->space->hooks[NETOBJ_SIDE_CALLER], &future->call);
+    netobj_error *error = hooks_run_before(&future->space->calls->hooks[NETOBJ_SIDE_CALLER], &future->call);
     if (future->call.hooks_passed)
         handle_retain(future->call.target);
     return error;
@@ -92,7 +88,7 @@ static netobj_error *run_before_hooks(netobj_future *future, const netobj_call *
 static void run_after_hooks(netobj_future *future, const netobj_error *error) {
     if (!future->call.hooks_passed)
         return;
-    hooks_run_after(&future->space->hooks[NETOBJ_SIDE_CALLER], &future->call, error);
+    hooks_run_after(&future->space->calls->hooks[NETOBJ_SIDE_CALLER], &future->call, error);
     netobj_release(future->call.target);
 }
 
@@ -104,33 +100,34 @@ static netobj_error *note_gateway_client(netobj_future *future, const netobj_cal
     return NULL;
 }
 
-static netobj_error *start(const struct order *order, netobj_future **result) {
-    struct handle *target = order->target;
+static netobj_error *start(const struct invocation *invocation, netobj_future **result) {
+    struct handle *target = invocation->target;
     struct fault fault;
     struct findings findings;
     if (!target)
         return netobj_error_new(NETOBJ_INVALID, "the handle is NULL");
-    if (is_local_to_replica(target, order->operation))
+    if (is_local_to_replica(target, invocation->operation))
         return netobj_error_new(NETOBJ_INVALID,
                                 "a replica's attributes are local, so there is no call to start");
     if (stack_is_nearly_full())
         return netobj_error_new(NETOBJ_LIMIT, NO_STACK);
-    if (!handle_check_use(target, order->operation->name, &fault) ||
-        !inputs_check(target->space, order->operation, order->given, &findings, &fault))
+    if (!handle_check_use(target, invocation->operation->name, &fault) ||
+        !inputs_check(target->space, invocation->operation, invocation->given, &findings, &fault))
         return error_from(&fault);
-    bool is_left_behind = order->operation->role == NETOBJ_ROLE_ONEWAY &&
+    bool is_left_behind = invocation->operation->role == NETOBJ_ROLE_ONEWAY &&
                           (findings.has_unsettled || (promise_of(target) && !promise_of(target)->is_settled));
-    netobj_future *future = future_new(target->space, order->operation, order->parent,
-                                       order->manner == STARTED || is_left_behind);
+    struct poller *poller = target->gc.owner ? peer_of(target->gc.owner)->poller : NULL;
+    netobj_future *future = future_new(poller ? poller : general_poller(target->space), invocation->operation,
+                                       invocation->parent, invocation->manner == STARTED || is_left_behind);
     if (!future)
         return error_no_memory();
-    future->declarer = order->declarer;
-    future->call.interface = order->declarer->name;
+    future->declarer = invocation->declarer;
+    future->call.interface = invocation->declarer->name;
     future->call.target = future->target = target;
-    netobj_error *error = order->manner == FOR_GATEWAY ? note_gateway_client(future, order->parent)
-                                                       : run_before_hooks(future, order->parent);
+    netobj_error *error = invocation->manner == FOR_GATEWAY ? note_gateway_client(future, invocation->parent)
+                                                            : run_before_hooks(future, invocation->parent);
     if (!error)
-        error = launch(future, order, findings);
+        error = launch(future, invocation, findings);
     if (error) {
         run_after_hooks(future, error);
         future_discard(future);
@@ -142,20 +139,22 @@ static netobj_error *start(const struct order *order, netobj_future **result) {
 
 netobj_error *netobj_stub_start(netobj_object *object, const netobj_interface *interface, size_t operation,
                                 void *const *arguments, netobj_future **future, netobj_call *call) {
-    struct order order = {object, interface, &interface->operations[operation], arguments, call, STARTED};
+    struct invocation invocation = {object,    interface, &interface->operations[operation],
+                                    arguments, call,      STARTED};
     if (future)
         *future = NULL;
-    netobj_error *error =
-        future ? start(&order, future) : netobj_error_new(NETOBJ_INVALID, "the place for the future is NULL");
+    netobj_error *error = future ? start(&invocation, future)
+                                 : netobj_error_new(NETOBJ_INVALID, "the place for the future is NULL");
     if (future && *future)
         future_note_given(*future);
-    return error_in_operation(error, interface, order.operation);
+    return error_in_operation(error, interface, invocation.operation);
 }
 
 netobj_error *stub_start_for_gateway(struct handle *target, const netobj_interface *declarer, size_t position,
                                      void *const *given, netobj_call *call, netobj_future **future) {
-    struct order order = {target, declarer, &declarer->operations[position], given, call, FOR_GATEWAY};
-    return error_in_operation(start(&order, future), declarer, order.operation);
+    struct invocation invocation = {target, declarer, &declarer->operations[position],
+                                    given,  call,     FOR_GATEWAY};
+    return error_in_operation(start(&invocation, future), declarer, invocation.operation);
 }
 
 /* ---- Finishing */
@@ -178,9 +177,7 @@ netobj_error *future_finish(netobj_future *future, void *const *given) {
     if (space->debugs && given && future->declarer && !future->gateway_client)
         note_outputs(future->operation, given, error);
     run_after_hooks(future, error);
-    space_lock(space);
-    future_unref(future);
-    space_unlock(space);
+    future_release(future);
     return error;
 }
 
@@ -191,14 +188,16 @@ netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *in
     if (object && !call && concrete_of(object) &&
         direct_call(object, interface, operation, arguments, &error))
         return error;
-    struct order order = {object, interface, &interface->operations[operation], arguments, call, BLOCKING};
-    if (is_local_to_replica(object, order.operation))
-        return error_in_operation(replica_access(object, interface, order.operation, arguments), interface,
-                                  order.operation);
+    struct invocation invocation = {object,    interface, &interface->operations[operation],
+                                    arguments, call,      BLOCKING};
+    if (is_local_to_replica(object, invocation.operation))
+        return error_in_operation(invocation.target->space->client->events->access_replica(
+                                      object, interface, invocation.operation, arguments),
+                                  interface, invocation.operation);
     netobj_future *future = NULL;
-    error = error_in_operation(start(&order, &future), interface, order.operation);
+    error = error_in_operation(start(&invocation, &future), interface, invocation.operation);
     if (!future)
-        outputs_zero(order.operation, arguments);
+        outputs_zero(invocation.operation, arguments);
     else if (future->is_followed && !future->is_ready)
         future_drop(future);
     else
@@ -256,17 +255,17 @@ netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface
 
 netobj_error *stub_look_up(struct connection *connection, const char *name, void **object,
                            netobj_call *call) {
-    netobj_future *future = future_new(connection->space, &lookup_operation, call, false);
+    netobj_future *future = future_new(connection->poller, &lookup_operation, call, false);
     if (!future)
         return error_no_memory();
     future->name = name;
     outgoing_open(&future->outgoing, future->space);
     outgoing_end_values(&future->outgoing);
     future->is_encoded = true;
-    space_lock(connection->space);
+    heap_lock(connection->space);
     future_start(future, call);
     if (future->state != FUTURE_ENDED)
         client_send_by(future, connection);
-    space_unlock(connection->space);
+    heap_unlock(connection->space);
     return future_finish(future, (void *[]){object});
 }

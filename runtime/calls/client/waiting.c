@@ -1,8 +1,6 @@
 /* Threads and callbacks that wait for futures. */
 #include "runtime/calls/client/deadlocks.h"
 #include "runtime/calls/client/groups.h"
-#include "runtime/errors.h"
-#include "runtime/scheduling/domains.h"
 
 /* For a thread that lacked the memory to say what it waits for. */
 enum { POLL_MS = 1 };
@@ -12,14 +10,19 @@ enum { POLL_MS = 1 };
 enum { LONG_ARRAY = 64 };
 static _Thread_local size_t last_found;
 
+static void post_callback(netobj_future *future) {
+    future->callback_job.is_light = future->is_light && !future->callback_job.domain;
+    job_post(&future->callback_job);
+}
+
 void future_tell_waiters(netobj_future *future) {
     future->is_ready = true;
     for (uint32_t i = 0; i < future->threads.count; i++)
-        thread_wake(set_at(&future->threads, i)->key);
+        poller_wake(future->poller, set_at(&future->threads, i)->key);
     if (future->member.group)
         group_note_ready(future);
-    if (future->callback)
-        job_post(future->space, &future->callback_job);
+    else if (future->callback)
+        post_callback(future);
 }
 
 /* ---- Threads */
@@ -47,18 +50,31 @@ static bool is_over(struct wait *wait) {
                              : is_any_ready(wait);
 }
 
+static bool has_led_to(const struct domain_wait *domains, struct chain chain) {
+    const struct wait *wait = CONTAINER_OF(domains, const struct wait, domains);
+    for (size_t i = 0; i < wait->count; i++)
+        if (wait->futures[i] && chain_has(chain, wait->futures[i]->token))
+            return true;
+    return false;
+}
+
+void wait_set_foreign(struct wait *wait, bool is_foreign) {
+    wait->domains.has_led_to = is_foreign ? has_led_to : NULL;
+}
+
 static void enlist(struct wait *wait) {
     wait->enlisted = wait->count;
     for (size_t i = 0; i < wait->count; i++) {
         netobj_future *future = wait->futures[i];
         if (!future)
             continue;
-        wait->is_foreign |= future->starter != this_thread()->call_context->token;
-        space_lock(future->space);
+        if (future->starter != this_thread()->call_context->token)
+            wait_set_foreign(wait, true);
+        poller_lock(future->poller);
         if (i < wait->enlisted && !set_count_up(&future->threads, this_thread()))
             wait->enlisted = i;
+        poller_unlock(future->poller);
         domains_hold_loops(future->space);
-        space_unlock(future->space);
     }
 }
 
@@ -67,25 +83,18 @@ static void delist(const struct wait *wait) {
         netobj_future *future = wait->futures[i];
         if (!future)
             continue;
-        space_lock(future->space);
+        poller_lock(future->poller);
         set_count_down(&future->threads, this_thread());
-        space_unlock(future->space);
+        poller_unlock(future->poller);
     }
 }
 
-/* It may read from the network for one of the futures that are not ready. */
+/* The thread may read from the network for one of the futures that are not ready. */
 static void doze(const struct wait *wait, uint64_t deadline_ms) {
     size_t position = wait->position;
     while (!wait->futures[position])
         position = (position + 1) % wait->count;
-    netobj_future *future = wait->futures[position];
-    netobj_space *space = future->space;
-    space_lock(space);
-    workers_stop_timing(space);
-    readers_wait(space, future->sent.connection ? future->sent.connection->poller : NULL, &future->is_ready,
-                 deadline_ms);
-    workers_resume_timing();
-    space_unlock(space);
+    poller_wait_for_reply(wait->futures[position]->poller_to_read, deadline_ms);
 }
 
 static uint64_t next_look(const struct wait *wait, uint64_t deadline_ms) {
@@ -103,7 +112,7 @@ static bool may_go_on(const struct wait *wait, uint64_t deadline_ms) {
 static void wait_a_while(struct wait *wait, uint64_t deadline_ms) {
     struct list messages;
     deadlock_search_take_messages(wait, &messages);
-    if (domains_let_in(wait)) {
+    if (domains_let_in(&wait->domains)) {
         deadlock_search_reset(wait, &messages);
         return;
     }
@@ -116,7 +125,9 @@ bool wait_until_over(struct wait *wait, int64_t timeout_ms) {
     if (has_ended || !timeout_ms)
         return has_ended;
     uint64_t deadline = timeout_ms < 0 ? UINT64_MAX : monotonic_ms() + (uint64_t)timeout_ms + 1;
-    wait->held_before = this_thread()->domain;
+    workers_stop_timing();
+    turns_note_wait();
+    wait->domains.held_before = this_thread()->domain;
     if (wait->group)
         group_enlist(wait);
     else
@@ -130,7 +141,7 @@ bool wait_until_over(struct wait *wait, int64_t timeout_ms) {
         group_delist(wait);
     else
         delist(wait);
-    domains_end_wait(wait);
+    domains_end_wait(&wait->domains);
     return has_ended;
 }
 
@@ -163,10 +174,14 @@ size_t netobj_future_wait_any(netobj_future *const *futures, size_t count, int64
 static void run_callback(netobj_space *space, struct job *job) {
     netobj_future *future = CONTAINER_OF(job, netobj_future, callback_job);
     netobj_future_callback *callback = future->callback;
+    (void)space;
+    poller_join(job->poller);
     future->callback = NULL;
-    space_unlock(space);
+    poller_unlock(job->poller);
     callback(future->context, future);
-    space_lock(space);
+    poller_lock(job->poller);
+    if (!job->is_light)
+        poller_escalate(job->poller);
 }
 
 static void finish_callback(netobj_space *space, struct job *job) {
@@ -181,10 +196,12 @@ bool future_attach_callback(netobj_future *future, netobj_domain *domain, netobj
         return false;
     future_ref(future)->callback = callback;
     future->context = context;
-    future->callback_job =
-        (struct job){.run = run_callback, .finish = finish_callback, .domain = domain_ref(domain)};
+    future->callback_job = (struct job){.run = run_callback,
+                                        .finish = finish_callback,
+                                        .poller = future->poller,
+                                        .domain = domain_ref(domain)};
     if (future->is_ready)
-        job_post(future->space, &future->callback_job);
+        post_callback(future);
     return true;
 }
 
@@ -197,10 +214,14 @@ netobj_error *netobj_future_then(netobj_future *future, netobj_domain *domain,
     struct fault fault;
     if (!future_check_use(future, "netobj_future_then", &fault))
         return error_within(error_from(&fault), "netobj_future_then");
-    netobj_space *space = future->space;
-    space_lock(space);
+    struct poller *poller = future->poller;
+    future_lock(future);
+    if (domain) {
+        poller_escalate(poller);
+        future_join(future);
+    }
     bool is_attached = future_attach_callback(future, domain, callback, context);
-    space_unlock(space);
+    poller_unlock(poller);
     return is_attached
                ? NULL
                : netobj_error_new(NETOBJ_INVALID,

@@ -1,8 +1,6 @@
 /* Admits the calls of other spaces, as they are read, and holds one back until the answers that it
  * names are known. */
-#include "runtime/calls/client/deadlocks.h"
 #include "runtime/calls/server/request.h"
-#include "runtime/names.h"
 
 #include <stdlib.h>
 
@@ -26,31 +24,36 @@ static struct answer *missing_input(struct request *request) {
 /* The caller knows of a void answer, unless it was we who failed to take its result. */
 static void await(struct request *request, struct answer *answer) {
     if (answer->state == ANSWER_PENDING)
-        list_append(&answer->waiting, &request->hold.deferred.node);
+        list_append(&answer->waiting, &request->resume.node);
     else if (answer->settlement && answer->settlement->incoming.fault.code)
         request_fail(request, &answer->settlement->incoming.fault);
     else
         request_drop(request);
 }
 
+static struct order_key queue_of(const struct request *request, uint64_t index) {
+    return (struct order_key){(uintptr_t)request->connection, request->header.thread, index};
+}
+
+/* A call only ever waits for calls with lower numbers, so order and pipelining can't deadlock each other. */
 static void advance_to(struct request *request, struct gc_slot target) {
-    netobj_space *space = request->connection->space;
-    struct gate_key key = {request->connection->id, request->header.thread, target.index};
+    struct order *order = &request->connection->poller->jobs.order;
+    struct order_key key = queue_of(request, target.index);
     struct answer *missing = missing_input(request);
-    if (!request->hold.gate && (missing || gate_is_shut(space, key)) &&
-        !gate_enter(space, &request->hold, key))
-        request_fail(request, &out_of_memory);
-    else if (missing)
+    if (!request->turn.is_queued && (missing || order_first(order, key)))
+        order_enter(order, &request->turn, key, request->header.number);
+    if (missing)
         await(request, missing);
-    else if (!gate_holds_back(&request->hold))
+    else if (!turn_must_wait(&request->turn))
         request_start(request, target);
 }
 
 /* The caller sees for itself if the target is not ours, and sends the call where it belongs. */
 static void advance(netobj_space *space, struct deferred *deferred) {
-    struct request *request = CONTAINER_OF(deferred, struct request, hold.deferred);
+    struct request *request = CONTAINER_OF(deferred, struct request, resume);
     struct answer *answer = request->target_answer;
     (void)space;
+    poller_join(request->connection->poller);
     if (!answer)
         advance_to(request, (struct gc_slot){.index = request->header.index, .tag = request->header.tag});
     else if (answer->state != ANSWER_KNOWN)
@@ -87,33 +90,28 @@ static bool find_answers(struct request *request, struct fault *fault) {
 
 /* ---- Admission */
 
-static bool comes_back(netobj_space *space, const wire_Call *header) {
-    struct chain theirs = chain_in((struct span){header->chain.items, header->chain.count});
-    LIST_EACH (netobj_future, future, &space->futures, node) {
-        struct chain ours = chain_in(buffer_span(&future->chain));
-        if (ours.count && chain_has(theirs, chain_token(ours, ours.count - 1)))
-            return true;
-    }
-    return false;
+static bool check_open(netobj_space *space, const wire_Call *header, struct fault *fault) {
+    struct chain chain = chain_in((struct span){header->chain.items, header->chain.count});
+    return space->state == SPACE_OPEN ||
+           (space->state == SPACE_CLOSING && space->server->events->has_led_to(space, chain)) ||
+           fault_set(fault, NETOBJ_GONE, "the space is closing");
 }
 
-static bool check_open(netobj_space *space, const wire_Call *header, struct fault *fault) {
-    return space->state == SPACE_OPEN || (space->state == SPACE_CLOSING && comes_back(space, header)) ||
-           fault_set(fault, NETOBJ_GONE, "the space is closing");
+static bool check_peer(const struct request *request, struct fault *fault) {
+    return !gc_peer_is_behind(gc_of(request->connection->space), &request->peer->gc) ||
+           fault_set(fault, NETOBJ_LIMIT,
+                     "the owner's collector waits for too many of our acknowledgements: see its option "
+                     "`max-backlog`");
 }
 
 /* Credit slows one-way calls. Others are refused, since the calls that run may be waiting for those that
  * don't yet. A blocking call has twice the room, so that a flood of futures leaves some. */
 static bool count(struct request *request, struct fault *fault) {
     struct connection *connection = request->connection;
-    struct load *load = &request->peer->load;
+    struct load *load = &connection->peer->load;
     const wire_Call *header = &request->header;
     const struct limits *limits = &connection->space->limits;
     size_t share = header->is_followed ? 1 : 2, most = limits->calls;
-    if (gc_peer_is_behind(&connection->space->gc, &request->peer->gc))
-        return fault_set(
-            fault, NETOBJ_LIMIT,
-            "the owner's collector waits for too many of our acknowledgements: see its option `max-backlog`");
     if (!header->id)
         return true;
     if (load->calls >= share * most)
@@ -148,32 +146,16 @@ static bool expect_answer(struct request *request, struct fault *fault) {
     return !id || answer_expect(connection, id) || fault_no_memory(fault);
 }
 
-static bool take_context(struct request *request, struct fault *fault) {
-    netobj_call *call = &request->server_call.call;
-    const wire_Call *header = &request->header;
-    call_derive(call, NULL);
-    if (header->timeout_ms && header->timeout_ms < LONGEST_TIMEOUT_MS)
-        call->deadline_ms = monotonic_ms() + header->timeout_ms;
-    return call_take_metadata(call, (struct span){header->metadata.items, header->metadata.count}, fault);
-}
-
 static void look_up(netobj_space *space, struct request *request) {
     struct fault fault;
-    struct handle *found = NULL;
-    const struct mux *mux = &request->connection->mux;
-    bool wants_inspector = inspector_is_named(request->header.operation);
-    if (wants_inspector && !mux->principal.is_trusted)
-        fault_set(&fault, NETOBJ_FAILED, NOT_TRUSTED_TO_INSPECT);
-    else if (!wants_inspector && (request->connection->depth || mux->hides_names))
-        fault_set(&fault, NETOBJ_NOT_FOUND, "names are only for those who can reach a listener");
-    else
-        found = names_find(space, request->header.operation, &fault);
+    struct handle *found =
+        space->server->events->look_up(request->connection, request->header.operation, &fault);
     if (!found) {
         request_fail(request, &fault);
         return;
     }
     request_answer_with(request, found);
-    gc_release(&space->gc, &found->gc);
+    gc_release(gc_of(space), &found->gc);
     request_drop(request);
 }
 
@@ -184,42 +166,78 @@ static void admit(netobj_space *space, struct request *request) {
         look_up(space, request);
     else if (is_open && request->incoming.fault.code)
         request_fail(request, &request->incoming.fault);
-    else if (is_open && count(request, &fault) && find_answers(request, &fault) &&
-             take_context(request, &fault))
-        advance(space, &request->hold.deferred);
+    else if (is_open && check_peer(request, &fault) && count(request, &fault) &&
+             find_answers(request, &fault))
+        advance(space, &request->resume);
     else
         request_fail(request, &fault);
 }
 
-void server_on_call(struct connection *connection, struct message_in message) {
+/* With the poller's lock. False, with nothing done, if the call needs the heap or must be refused. */
+static bool admit_as_light(struct request *request) {
+    struct connection *connection = request->connection;
+    const wire_Call *header = &request->header;
+    const struct incoming *incoming = &request->incoming;
     struct fault fault;
-    struct request *request = pool_take(&connection->space->spare_requests, sizeof *request);
-    if (!request) {
-        fault_no_memory(&fault);
-        connection_close(connection, &fault);
-        return;
-    }
-    request->connection = connection;
+    if (!header->id || header->answer || header->keeps_answer || incoming->references.objects.count ||
+        incoming->arrival.ticket.number || incoming->fault.code)
+        return false;
+    struct warm_target *target = warm_find_concrete(connection, header->index, header->tag);
+    if (!target || order_first(&connection->poller->jobs.order, queue_of(request, header->index)) ||
+        !request_find_method(request, concrete_of(target->handle), &fault) || !count(request, &fault))
+        return false;
+    request->peer = connection->peer;
+    request_start_light(request, target);
+    return true;
+}
+
+/* With the poller's lock. Bad metadata only fails the call, and any other fault the connection. */
+static bool read_request(struct request *request, struct connection *connection, struct message_in message,
+                         struct fault *fault) {
+    wire_Call *header = &request->header;
+    netobj_call *call = &request->server_call.call;
+    request->connection = connection_ref(connection);
     request->size = message.bytes.size;
     request->owes_credit = true;
-    request->peer = connection->peer;
+    request->resume.run = advance;
+    if (!incoming_open(&request->incoming, connection->space, message, &wire_Call_type, header, fault))
+        return false;
+    struct named_operation *named = operation_numbered(&connection->operations, header->operation_number);
+    if (header->operation_number && !named)
+        return fault_set(fault, NETOBJ_PROTOCOL,
+                         "malformed message: its operation's number was never announced");
+    header->declarer = named ? named->declarer : header->declarer ? header->declarer : (char *)"";
+    header->operation = named ? (char *)named->name : header->operation ? header->operation : (char *)"";
+    if (header->index || header->answer) /* Otherwise the call only looks a name up. */
+        request->arrived_ns = monotonic_ns();
+    call_derive(call, NULL);
+    if (header->timeout_ms && header->timeout_ms < LONGEST_TIMEOUT_MS)
+        call->deadline_ms = monotonic_ms() + header->timeout_ms;
+    call_take_metadata(call, (struct span){header->metadata.items, header->metadata.count},
+                       &request->incoming.fault);
+    return true;
+}
 
-    connection->users++;
-    connection->handover.unstarted++;
-    gc_peer_use(&connection->peer->gc);
-    if (incoming_open(&request->incoming, connection->space, message, &wire_Call_type, &request->header,
-                      &fault) &&
-        expect_answer(request, &fault)) {
-        request->header.declarer = request->header.declarer ? request->header.declarer : (char *)"";
-        request->header.operation = request->header.operation ? request->header.operation : (char *)"";
-        request->hold = (struct hold){.deferred.run = advance, .number = request->header.number};
-        if (request->header.index || request->header.answer) /* or else it only looks a name up */
-            request->arrived_ns = monotonic_ns();
-        admit(connection->space, request);
-    } else {
-        connection_reject(connection, &fault);
-        request_drop(request);
+void server_on_call(struct connection *connection, struct message_in message) {
+    struct fault fault;
+    struct request *request = pool_take(&server_shard(connection->poller)->spare_requests, sizeof *request);
+    bool is_read = request ? read_request(request, connection, message, &fault) : fault_no_memory(&fault);
+    if (is_read && admit_as_light(request))
+        return;
+    poller_escalate(connection->poller);
+    if (request && connection->state == CONNECTION_READY) {
+        request->peer = connection->peer;
+        gc_peer_use(&request->peer->gc);
+        connection->handover.unstarted++;
+        if (is_read && expect_answer(request, &fault)) {
+            admit(connection->space, request);
+            return;
+        }
     }
+    if (connection->state == CONNECTION_READY)
+        connection_reject(connection, &fault);
+    if (request)
+        request_drop(request);
 }
 
 /* ---- Notices */
@@ -235,10 +253,8 @@ static void cancel(struct request *request, netobj_code ending) {
 
 static void take_notice(struct connection *connection, wire_Notice notice, struct incoming *incoming) {
     struct request *request = map_get(&connection->requests, notice.id);
-    if (notice.news == wire_News_IS_BLOCKED || notice.news == wire_News_BLOCKED)
-        deadlock_on_notice(connection, &notice);
-    else if (notice.news >= wire_News_FENCE)
-        handover_on_notice(connection, notice.news);
+    if (notice.news >= wire_News_FENCE)
+        connection->space->server->events->notice(connection, &notice);
     else if (notice.news == wire_News_FORGOTTEN || notice.news == wire_News_SETTLED)
         answer_close(connection, notice.id, notice.news == wire_News_SETTLED ? incoming : NULL);
     else if (request && (notice.news == wire_News_CANCELLED || notice.news == wire_News_TIMED_OUT))
@@ -270,6 +286,7 @@ void server_on_notice(struct connection *connection, struct message_in message) 
 }
 
 void server_end_connection(struct connection *connection) {
+    poller_join(connection->poller);
     struct map requests = connection->requests;
     connection->requests = (struct map){0};
     size_t cursor = 0;

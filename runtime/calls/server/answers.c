@@ -24,7 +24,7 @@ void answer_unref(netobj_space *space, struct answer *answer) {
     if (!answer || --answer->ref_count)
         return;
     if (answer->result)
-        gc_release(&space->gc, &answer->result->gc);
+        gc_release(gc_of(space), &answer->result->gc);
     if (answer->settlement)
         incoming_close(&answer->settlement->incoming, space);
     free(answer->settlement);
@@ -37,7 +37,7 @@ static void decide(netobj_space *space, struct answer *answer, bool is_known, st
     answer->state = is_known ? ANSWER_KNOWN : ANSWER_VOID;
     answer->result = result;
     if (result)
-        gc_retain(&space->gc, &result->gc);
+        gc_retain(gc_of(space), &result->gc);
     deferred_post_all(space, &answer->waiting);
 }
 
@@ -65,7 +65,7 @@ static bool settle(struct connection *connection, struct answer *answer, struct 
     }
     *settlement = (struct settlement){answer, connection, *result, {.run = on_arrived}};
     *result = (struct incoming){0};
-    connection->users++;
+    connection_ref(connection);
     connection->settling++;
     incoming_start(&settlement->incoming, connection->space, connection, NULL, &settlement->arrived);
     if (!incoming_is_pending(&settlement->incoming))

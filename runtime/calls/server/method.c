@@ -1,8 +1,7 @@
 #include "runtime/calls/server/method.h"
 
-#include "rpc/types.h"
-#include "runtime/errors.h"
-#include "runtime/replicas/replicas.h"
+#include "runtime/calls/server/server.h"
+#include "runtime/core/errors.h"
 
 #include <string.h>
 
@@ -17,12 +16,13 @@ static void bind_method(struct concrete *target, const void *methods, const neto
 /* By the operation's name alone, which is unique in an interface: it may have moved to a base or from one. */
 bool method_named(struct concrete *target, const char *declarer, const char *name, struct method *method,
                   struct fault *fault) {
+    const struct server_events *events = target->handle.space->server->events;
     bool is_own = handle_check_type(&target->handle, declarer, fault);
-    if (!is_own && strcmp(declarer, netobj_Replication_interface.name) != 0)
+    if (!is_own && strcmp(declarer, events->common_interface->name) != 0)
         return false;
     fault->code = NETOBJ_OK;
-    const netobj_interface *interface = is_own ? target->interface : &netobj_Replication_interface;
-    const void *methods = is_own ? target->methods : &replication_methods;
+    const netobj_interface *interface = is_own ? target->interface : events->common_interface;
+    const void *methods = is_own ? target->methods : events->common_methods;
     for (const netobj_part *part = interface->parts; part && part < interface->parts + interface->part_count;
          part++) {
         for (size_t i = 0; i < part->interface->operation_count; i++) {
@@ -36,14 +36,22 @@ bool method_named(struct concrete *target, const char *declarer, const char *nam
                      interface->name, name);
 }
 
-bool operations_match(const netobj_operation *a, const netobj_operation *b) {
-    if (a->parameter_count != b->parameter_count || a->role != b->role)
-        return false;
-    for (size_t i = 0; i < a->parameter_count; i++) {
-        const netobj_parameter *one = &a->parameters[i], *other = &b->parameters[i];
-        if (one->direction != other->direction || !types_match(one->type, other->type))
-            return false;
+bool method_numbered(struct concrete *target, struct named_operation *named, struct method *method,
+                     struct fault *fault) {
+    const netobj_interface *interface = target->interface;
+    const netobj_part *part = named->part < interface->part_count ? &interface->parts[named->part] : NULL;
+    if (part && named->position < part->interface->operation_count &&
+        strcmp(part->interface->operations[named->position].name, named->name) == 0 &&
+        strcmp(part->interface->name, named->declarer) == 0) {
+        bind_method(target, target->methods, part, named->position, method);
+        return true;
     }
+    if (!method_named(target, named->declarer, named->name, method, fault))
+        return false;
+    named->position = (size_t)(method->operation - method->declarer->operations);
+    for (named->part = 0;
+         named->part < interface->part_count && interface->parts[named->part].interface != method->declarer;)
+        named->part++;
     return true;
 }
 
@@ -84,7 +92,9 @@ static netobj_error *check_output(netobj_space *space, const char *name, const n
         return error_within(error_from(&fault), "the method gave a bad %s", name);
     if (inspection.check.saw_null_string && !value_fill_strings(type, value))
         return error_no_memory();
-    return inspection.saw_promise ? error_within(value_settle(type, value), "the method's %s", name) : NULL;
+    return inspection.saw_promise
+               ? error_within(space->server->events->settle(type, value), "the method's %s", name)
+               : NULL;
 }
 
 /* An exception that the operation does not declare could not reach another space, so it reaches nobody. */
@@ -101,19 +111,6 @@ static netobj_error *check_exception(const struct method *method, netobj_error *
         return raised;
     netobj_error_free(raised);
     return error;
-}
-
-const netobj_type *operation_exception(const netobj_operation *operation, const char *name) {
-    for (size_t i = 0; i < operation->raise_count; i++)
-        if (strcmp(operation->raises[i]->name, name) == 0)
-            return operation->raises[i];
-    return NULL;
-}
-
-const netobj_parameter *operation_reference_result(const netobj_operation *operation) {
-    const netobj_parameter *last =
-        operation->parameter_count ? &operation->parameters[operation->parameter_count - 1] : NULL;
-    return last && last->id == RESULT_ID && last->type->kind == NETOBJ_KIND_REFERENCE ? last : NULL;
 }
 
 netobj_error *method_apply(const struct method *method, void *const *values, netobj_call *call) {
@@ -135,4 +132,46 @@ netobj_error *method_check_outcome(const struct method *method, struct arguments
                                  arguments->values[i]);
     }
     return error && error->exception ? check_exception(method, error) : error;
+}
+
+/* ---- Storing an attribute without a call */
+
+static bool check_store(struct handle *handle, const netobj_interface *interface, size_t getter,
+                        const void *value, struct method *method, struct fault *fault) {
+    if (!handle || !concrete_of(handle) || !value) {
+        fault_set(fault, NETOBJ_INVALID,
+                  value ? "only a concrete object stores attributes" : "the value is NULL");
+        return false;
+    }
+    struct inspection inspection;
+    inspection_start(&inspection, handle->space, fault);
+    if (!handle_check_use(handle, "storing an attribute", fault) ||
+        !method_for(concrete_of(handle), interface, getter, method, fault) ||
+        !value_check(attribute_type(method->operation), value, &inspection.check))
+        return false;
+    heap_lock(handle->space);
+    bool is_taken = (handle->space->state < SPACE_LEAVING && gc_is_alive(&handle->gc)) ||
+                    method_check_target(method->target, fault); /* a revoked object may still store */
+    if (is_taken)
+        gc_hold(&handle->gc);
+    heap_unlock(handle->space);
+    return is_taken;
+}
+
+netobj_error *netobj_stub_store(netobj_object *object, const netobj_interface *interface, size_t getter,
+                                const void *value) {
+    struct method method = {0};
+    struct fault fault;
+    netobj_error *error;
+    if (check_store(object, interface, getter, value, &method, &fault)) {
+        netobj_space *space = method.target->handle.space;
+        error = attribute_store(method.target, method.operation, value);
+        heap_lock(space);
+        gc_unhold(gc_of(space), &method.target->handle.gc);
+        heap_unlock(space);
+    } else {
+        error = error_from(&fault);
+    }
+    return error_within(error, "storing %s.%s", interface->name,
+                        attribute_name(&interface->operations[getter]));
 }

@@ -1,9 +1,6 @@
 /* Runs a call from another space, and replies. */
 #include "runtime/calls/server/request.h"
 
-#include "runtime/errors.h"
-#include "runtime/names.h"
-
 #include <stdlib.h>
 
 static struct request *request_of(struct server_call *server_call) {
@@ -14,10 +11,11 @@ static struct request *request_of(struct server_call *server_call) {
 
 static bool send_outgoing(struct connection *connection, struct outgoing *outgoing, wire_Reply reply,
                           struct fault *fault) {
+    poller_join(connection->poller);
     struct envelope envelope = {.kind = FRAME_REPLY,
                                 .header_type = &wire_Reply_type,
                                 .header = &reply,
-                                .may_wait = this_thread()->worker && connection->space->jobs.unfinished > 1};
+                                .may_wait = this_thread()->worker && connection->poller->jobs.unfinished > 1};
     return !reply.id || connection->state != CONNECTION_READY ||
            outgoing_send(outgoing, connection, envelope, fault);
 }
@@ -26,7 +24,7 @@ static void note_outcome(struct request *request, netobj_code code, const char *
     netobj_space *space = request->connection->space;
     const wire_Call *header = &request->header;
     if (request->arrived_ns)
-        stats_note_call(space, request->arrived_ns, code != NETOBJ_OK);
+        server_count_call(request->connection->poller, request->arrived_ns, code != NETOBJ_OK);
     request->arrived_ns = 0;
     if (code && !may_have_run && code != NETOBJ_CANCELLED && code != NETOBJ_TIMEOUT)
         LOG(space, WARNING, "refused %.120s%s%.80s from " PEER_FORMAT ": %s", header->declarer,
@@ -101,15 +99,22 @@ static void stop_counting(struct request *request) {
     request->peer->load.bytes -= request_weight(request);
 }
 
+static void leave_queue(struct request *request) {
+    struct turn *next = order_leave(&request->connection->poller->jobs.order, &request->turn);
+    if (next)
+        deferred_post(request->connection->space, &CONTAINER_OF(next, struct request, turn)->resume);
+}
+
 void request_drop(struct request *request) {
     struct connection *connection = request->connection;
     netobj_space *space = connection->space;
+    poller_join(connection->poller);
     request_return_credit(request);
     stop_counting(request);
-    list_remove(&request->hold.deferred.node);
-    gate_leave(space, &request->hold);
+    list_remove(&request->resume.node);
+    leave_queue(request);
     list_remove(&request->arrived.node);
-    if (!request->has_started) {
+    if (request->peer && !request->has_started) {
         connection->handover.unstarted--;
         incoming_decline(&request->incoming, space, request->peer);
     }
@@ -119,9 +124,10 @@ void request_drop(struct request *request) {
         answer_unref(space, request->named.items[i]);
     free(request->named.items);
     call_clear(&request->server_call.call);
+    if (request->peer && !request->server_call.warm)
+        gc_peer_unuse(&request->peer->gc);
+    call_memory_give_back(space, &server_shard(connection->poller)->spare_requests, request, sizeof *request);
     connection_unref(connection);
-    gc_peer_unuse(&request->peer->gc);
-    call_memory_give_back(space, &space->spare_requests, request, sizeof *request);
 }
 
 void request_fail(struct request *request, const struct fault *fault) {
@@ -159,14 +165,16 @@ static void answer(struct server_call *server_call, netobj_error *error) {
     struct outgoing outgoing;
     outgoing_open(&outgoing, server_call->space);
     wire_Reply reply = encode_outcome(&outgoing, &server_call->arguments, error);
-    space_lock(server_call->space);
-    workers_stop_timing(server_call->space);
+    workers_stop_timing();
+    server_call_lock(server_call);
+    if (error || outgoing.handles.count)
+        poller_escalate(server_call->job.poller);
     stop_counting(request);
     if (send_reply(request, &outgoing, reply) && !error && request->header.keeps_answer)
         answer_give(request->connection, request->header.id, arguments_result(&server_call->arguments));
     note_outcome(request, netobj_error_code(error), netobj_error_message(error),
                  netobj_error_may_have_run(error));
-    space_unlock(server_call->space);
+    poller_unlock(server_call->job.poller);
     outgoing_close(&outgoing);
     netobj_error_free(error);
     arguments_close(&server_call->arguments);
@@ -185,10 +193,22 @@ static const struct origin another_space = {on_turn, take_inputs, answer, refuse
 /* ---- Starting */
 
 static void on_arrived(netobj_space *space, struct deferred *deferred) {
-    lanes_inputs_arrived(space, &CONTAINER_OF(deferred, struct request, arrived)->server_call.job);
+    (void)space;
+    turns_note_inputs(&CONTAINER_OF(deferred, struct request, arrived)->server_call.job);
 }
 
-static bool open_server_call(struct request *request, struct fault *fault) {
+bool request_find_method(struct request *request, struct concrete *target, struct fault *fault) {
+    const wire_Call *header = &request->header;
+    struct named_operation *named =
+        operation_numbered(&request->connection->operations, header->operation_number);
+    struct method *method = &request->server_call.method;
+    return (named ? method_numbered(target, named, method, fault)
+                  : method_named(target, header->declarer, header->operation, method, fault)) &&
+           method_check_implemented(method, fault);
+}
+
+/* Turns go by the peer, so that the order of calls outlasts a connection. */
+static bool submit(struct request *request, struct fault *fault) {
     struct server_call *server_call = &request->server_call;
     const wire_Call *header = &request->header;
     server_call->origin = &another_space;
@@ -196,25 +216,36 @@ static bool open_server_call(struct request *request, struct fault *fault) {
     server_call->call.caller =
         (struct caller){request->connection->peer_id, &request->connection->mux.principal};
     server_call->is_oneway = !header->id;
+    server_call->job.poller = request->connection->poller;
     server_call->job.chain = chain_in((struct span){header->chain.items, header->chain.count});
-    server_call->job.sender.thread = header->thread;
+    server_call->job.sender =
+        (struct order_key){.sender = (uintptr_t)request->peer, .thread = header->thread};
     server_call->job.order = job_order_for(server_call->is_oneway, header->is_followed);
     server_call->job.lacks_inputs = incoming_is_pending(&request->incoming);
-    struct concrete *target = incoming_target(&request->incoming);
-    if (concrete_is_inspector(target))
-        request->arrived_ns = 0; /* looking does not move the counters */
-    return method_named(target, header->declarer, header->operation, &server_call->method, fault) &&
-           server_call_open(server_call, fault);
+    if (!server_call_open(server_call, fault))
+        return false;
+    turns_submit(&server_call->job);
+    return true;
+}
+
+void request_start_light(struct request *request, struct warm_target *target) {
+    request->has_started = true;
+    request->server_call.warm = warm_use(target);
+    submit(request, NULL);
+}
+
+static bool could_be_light(const struct request *request) {
+    return request->header.id && !request->header.keeps_answer && !request->incoming.references.objects.count;
 }
 
 void request_start(struct request *request, struct gc_slot target) {
+    struct connection *connection = request->connection;
     struct incoming *incoming = &request->incoming;
-    gate_leave(request->connection->space, &request->hold);
+    leave_queue(request);
     request->has_started = true;
-    request->connection->handover.unstarted--;
+    connection->handover.unstarted--;
     request->arrived.run = on_arrived;
-    incoming_start(incoming, request->connection->space, request->connection, &target, &request->arrived);
-    struct fault fault;
+    incoming_start(incoming, connection->space, connection, &target, &request->arrived);
     if (incoming->fault.code) {
         request_fail(request, &incoming->fault);
         return;
@@ -222,8 +253,12 @@ void request_start(struct request *request, struct gc_slot target) {
     for (size_t i = 0; i < request->named.count; i++)
         if (request->named.items[i])
             incoming->handles[i] = request->named.items[i]->result;
-    if (open_server_call(request, &fault))
-        server_call_submit(&request->server_call, &request->peer->lanes);
-    else
+    struct concrete *object = incoming_target(incoming);
+    if (object->is_hidden)
+        request->arrived_ns = 0; /* Looking does not move the counters. */
+    if (could_be_light(request) && !incoming_is_pending(incoming))
+        warm_up(connection, &object->handle);
+    struct fault fault;
+    if (!request_find_method(request, object, &fault) || !submit(request, &fault))
         request_fail(request, &fault);
 }

@@ -1,10 +1,75 @@
-/* The owner's end of calls from other spaces. */
+/* The owner's end of calls.
+ *
+ *   admission.c    takes calls and notices from a connection
+ *   answers.c      keeps the results that pipelined calls name
+ *   request.c      starts a call from another space, and replies
+ *   server_call.c  runs a call from anywhere as a job
+ *   method.c       finds the method, and checks what it gives back
+ *
+ * A call belongs to the poller of its connection, or to the general poller if it comes from this space. Its
+ * state changes under that poller's lock, and unless the call is light, under the heap's too. */
 #ifndef RUNTIME_CALLS_SERVER_SERVER_H
 #define RUNTIME_CALLS_SERVER_SERVER_H
 
 #include "runtime/calls/messages.h"
 
-/* ---- admission.c */
+/* What the owner's end needs from the parts above it. */
+struct server_events {
+    /* This finds what the connection's peer imports under a name, with a root. NULL with a fault. */
+    struct handle *(*look_up)(const struct connection *connection, const char *name, struct fault *fault);
+    /* This says whether a call of this space's has led to a call with that chain. */
+    bool (*has_led_to)(netobj_space *space, struct chain chain);
+    /* A notice has come that is about no call or answer. */
+    void (*notice)(struct connection *connection, const wire_Notice *notice);
+    /* Unlocked. This stands in for the program's hooks, which don't see the calls on a hidden object. */
+    netobj_error *(*admit_hidden)(const netobj_call *call);
+
+    /* Unlocked. This replaces the pipelined handles among a method's outputs, once their results are known.
+     */
+    netobj_error *(*settle)(const netobj_type *type, void *value);
+
+    /* Every object answers to this interface too, with these methods. */
+    const netobj_interface *common_interface;
+    const void *common_methods;
+};
+
+enum { LATENCY_STEPS = 26 };
+
+/* These count the calls from outside that have ended. */
+struct call_counts {
+    uint64_t calls, errors;
+    uint64_t latencies[LATENCY_STEPS], latency_sum_ns;
+};
+
+/* One poller's share of the server. */
+struct server_shard {
+    alignas(CACHE_LINE) struct list calls; /* These server calls have yet to answer. */
+    struct pool spare_requests;
+    struct call_counts counts;
+};
+
+struct server {
+    const struct server_events *events;
+    struct server_shard *shards;
+};
+
+/* With the poller's lock. */
+static inline struct server_shard *server_shard(struct poller *poller) {
+    poller_join(poller);
+    return &poller->space->server->shards[poller->index];
+}
+
+/* ---- server.c */
+
+/* Unlocked. False if memory ran out. */
+bool server_init(netobj_space *space, const struct server_events *events);
+void server_free(netobj_space *space);
+
+/* With the poller's lock. Counts a call from outside that has ended. */
+void server_count_call(struct poller *poller, uint64_t arrived_ns, bool has_failed);
+struct call_counts server_counts(netobj_space *space);
+
+/* ---- admission.c. These are for struct network_events. */
 
 void server_on_call(struct connection *connection, struct message_in message);
 void server_on_notice(struct connection *connection, struct message_in message);

@@ -1,16 +1,16 @@
 #include "runtime/calls/server/server_call.h"
 
-#include "runtime/errors.h"
-#include "runtime/ports/waiters.h"
-#include "runtime/scheduling/domains.h"
-
 static void let_go(struct server_call *server_call) {
     if (--server_call->ref_count)
         return;
     netobj_space *space = server_call->space;
     struct gc_object *target = &server_call->method.target->handle.gc;
+    struct warm_target *warm = server_call->warm;
     server_call->origin->free(server_call);
-    gc_unhold(&space->gc, target);
+    if (warm)
+        warm_unuse(warm);
+    else
+        gc_unhold(gc_of(space), target);
 }
 
 /* ---- The answer. These run unlocked. */
@@ -28,11 +28,12 @@ netobj_error *server_call_judge(struct server_call *server_call, netobj_error *e
 
 static void conclude(struct server_call *server_call, netobj_error *error, bool has_run) {
     error = server_call_judge(server_call, error, has_run);
-    hooks_run_after(&server_call->space->hooks[NETOBJ_SIDE_OWNER], &server_call->call, error);
+    hooks_run_after(&server_call->space->calls->hooks[NETOBJ_SIDE_OWNER], &server_call->call, error);
     server_call->origin->answer(server_call, error);
 }
 
 static void note_answered(struct server_call *server_call) {
+    poller_join(server_call->job.poller);
     list_remove(&server_call->node);
     let_go(server_call);
 }
@@ -43,13 +44,13 @@ void netobj_call_defer(netobj_call *call) {
 }
 
 void server_call_end_half(struct server_call *server_call) {
-    netobj_space *space = server_call->space;
+    struct poller *poller = server_call->job.poller;
     if (!atomic_exchange(&server_call->is_half_done, true))
         return;
     conclude(server_call, server_call->completion, netobj_error_may_have_run(server_call->completion));
-    space_lock(space);
+    server_call_lock(server_call);
     note_answered(server_call);
-    space_unlock(space);
+    poller_unlock(poller);
 }
 
 static void complete(struct server_call *server_call, netobj_error *error, bool has_run) {
@@ -57,8 +58,27 @@ static void complete(struct server_call *server_call, netobj_error *error, bool 
     server_call_end_half(server_call);
 }
 
+/* Says whether netobj_call_complete may answer the call, which is so at most once. */
+static bool claim_completion(struct server_call *server_call) {
+    netobj_space *space = server_call->space;
+    if (space_is_inherited(space))
+        return false;
+    if (server_call->is_deferred && !atomic_exchange(&server_call->is_completed, true))
+        return true;
+    if (space->debugs) {
+        struct fault fault;
+        fault_set(&fault, NETOBJ_INVALID, "the call of %s.%s %s", server_call->call.interface,
+                  server_call->call.operation,
+                  server_call->is_deferred ? "was completed already, or its method returned an error"
+                                           : "was not deferred with netobj_call_defer");
+        heap_lock(space);
+        heap_unlock_and_report_misuse(space, "netobj_call_complete", &fault);
+    }
+    return false;
+}
+
 void netobj_call_complete(netobj_call *call, netobj_error *error) {
-    if (call && call->server_call && server_call_claim_completion(call->server_call))
+    if (call && call->server_call && claim_completion(call->server_call))
         complete(call->server_call, error, true);
     else
         netobj_error_free(error);
@@ -68,7 +88,7 @@ void server_call_give_up(struct server_call *server_call) {
     complete(server_call, ending_error(call_ending(&server_call->call)), false);
 }
 
-/* The library's own methods keep their lane to the end, so that values are stored and queued in order. */
+/* The library's own methods keep their turn to the end, so that values are stored and queued in order. */
 static bool is_built_in(const struct method *method) {
     return !method->function || method->target->is_built_in;
 }
@@ -78,20 +98,17 @@ static bool perform(struct server_call *server_call) {
     netobj_space *space = server_call->space;
     netobj_error *error = server_call->origin->take_inputs(server_call);
     if (!error)
-        error = concrete_is_inspector(server_call->method.target)
-                    ? inspector_admit(&server_call->call)
-                    : hooks_run_before(&space->hooks[NETOBJ_SIDE_OWNER], &server_call->call);
+        error = server_call->method.target->is_hidden
+                    ? space->server->events->admit_hidden(&server_call->call)
+                    : hooks_run_before(&space->calls->hooks[NETOBJ_SIDE_OWNER], &server_call->call);
     if (error) {
         conclude(server_call, error, false);
         return true;
     }
     server_call->call.deadline_ms = call_deadline(&server_call->call); /* a hook may have shortened it */
     server_call->call.timeout_ms = -1;
-    if (server_call->job.lane && !is_built_in(&server_call->method)) {
-        space_lock(space);
-        lanes_note_start(&server_call->job);
-        space_unlock(space);
-    }
+    if (!is_built_in(&server_call->method))
+        turns_note_entry(&server_call->job);
     error = method_apply(&server_call->method, server_call->arguments.values, &server_call->call);
     if (error)
         server_call->is_completed = true;
@@ -108,17 +125,23 @@ static bool may_start(struct server_call *server_call) {
     netobj_code ending = call_ending(&server_call->call);
     struct fault *refusal = &server_call->refusal;
     return server_call->origin->on_turn(server_call, refusal) &&
-           handle_check_alive(&server_call->method.target->handle, refusal) &&
+           (server_call_is_light(server_call) ||
+            handle_check_alive(&server_call->method.target->handle, refusal)) &&
            (!ending || fault_set(refusal, ending, "%s before its method could start", ending_text(ending)));
 }
 
 static void run(netobj_space *space, struct job *job) {
     struct server_call *server_call = server_call_of(job);
-    if (!may_start(server_call))
+    (void)space;
+    if (!server_call_is_light(server_call))
+        poller_escalate(job->poller);
+    if (!may_start(server_call)) {
+        poller_escalate(job->poller);
         return;
-    space_unlock(space);
+    }
+    poller_unlock(job->poller);
     bool has_answered = perform(server_call);
-    space_lock(space);
+    server_call_lock(server_call);
     if (has_answered)
         note_answered(server_call);
 }
@@ -135,64 +158,53 @@ static void finish(netobj_space *space, struct job *job) {
 
 void server_call_refuse(struct server_call *server_call, netobj_code code, const char *why) {
     fault_set(&server_call->refusal, code, "%s", why);
-    job_withdraw(server_call->space, &server_call->job);
+    job_withdraw(&server_call->job);
 }
 
-/* Nobody would hear that a one-way call was refused, so it waits on. */
-static void refuse_as_stuck(netobj_space *space, struct job *job) {
-    (void)space;
-    server_call_refuse(server_call_of(job), NETOBJ_LIMIT, NO_WORKER);
+static void refuse_job(struct job *job, const char *why) {
+    server_call_refuse(server_call_of(job), NETOBJ_LIMIT, why);
 }
 
 void server_call_enlist(struct server_call *server_call) {
     const struct method *method = &server_call->method;
     netobj_call *call = &server_call->call;
-    gc_hold(&method->target->handle.gc);
+    if (!server_call->warm)
+        gc_hold(&method->target->handle.gc);
     call->target = method->target;
     call->interface = method->declarer->name;
     call->operation = method->operation->name;
     call->server_call = server_call;
-    list_append(&server_call->space->server_calls, &server_call->node);
+    list_append(&server_shard(server_call->job.poller)->calls, &server_call->node);
 }
 
+/* Nobody would hear that a one-way call was refused, so it waits on. */
 bool server_call_open(struct server_call *server_call, struct fault *fault) {
     struct method *method = &server_call->method;
-    if (!method_check_implemented(method, fault) || !method_check_target(method->target, fault))
+    if (!server_call->warm &&
+        (!method_check_implemented(method, fault) || !method_check_target(method->target, fault)))
         return false;
     server_call_enlist(server_call);
     struct job *job = &server_call->job;
-    job->call = &server_call->call;
+    job->operation = method->operation;
     job->run = run;
     job->finish = finish;
-    job->is_stuck = server_call->is_oneway ? NULL : refuse_as_stuck;
-    job->domain = domain_of(method->target);
-    job->sender.target = method->target;
-    if (job->order == HOLDS_UNTIL_STARTED && is_built_in(method))
-        job->order = HOLDS_UNTIL_FINISHED;
+    job->refuse = server_call->is_oneway ? NULL : refuse_job;
+    job->is_light = server_call->warm;
+    job->domain = server_call->warm ? NULL : domain_of(method->target);
+    job->sender.target = (uintptr_t)method->target;
     server_call->ref_count = 2;
     return true;
 }
 
-void server_call_submit(struct server_call *server_call, struct map *lanes) {
-    if (lanes_submit(server_call->space, lanes, server_call->method.target->handle.gc.index,
-                     &server_call->job))
-        return;
-    fault_no_memory(&server_call->refusal);
-    finish(server_call->space, &server_call->job);
-}
-
-void server_call_run_here(struct server_call *server_call) {
-    job_run(server_call->space, &server_call->job, true);
-}
-
 void server_call_cancel(struct server_call *server_call, netobj_code ending) {
+    poller_join(server_call->job.poller);
     if (!list_is_linked(&server_call->node))
         return;
     if (server_call->job.place != JOB_NEW && server_call->job.place != JOB_STARTED) {
         server_call_refuse(server_call, ending, ending_text(ending));
         return;
     }
-    call_cancel_soon(server_call->space, &server_call->call, ending);
-    if (server_call->waiter)
-        waiter_dismiss(server_call->waiter);
+    call_cancel(&server_call->call, ending);
+    if (server_call->on_cancel)
+        server_call->on_cancel->run(server_call->on_cancel);
 }

@@ -4,9 +4,7 @@
 #define RUNTIME_CALLS_SERVER_SERVER_CALL_H
 
 #include "runtime/calls/server/method.h"
-
-#define NO_WORKER "no worker came free in time: the option `workers` sets how many there are"
-#define NO_STACK "calls are nested too deeply: the thread's stack is nearly full"
+#include "runtime/calls/server/server.h"
 
 /* Where the call came from. */
 struct origin {
@@ -24,6 +22,11 @@ struct origin {
     void (*free)(struct server_call *server_call);
 };
 
+/* Hears that a deferred call was cancelled. */
+struct cancel_handler {
+    void (*run)(struct cancel_handler *handler);
+};
+
 struct server_call {
     const struct origin *origin;
     netobj_space *space;
@@ -31,9 +34,10 @@ struct server_call {
     struct job job;
     struct method method;
     struct arguments arguments;
+    struct warm_target *warm; /* This keeps the target in place of a root and a hold. It may be NULL. */
     bool is_oneway;
 
-    struct list node; /* in the space's list, until it has answered */
+    struct list node; /* It is in its shard's list until it has answered. */
     size_t ref_count; /* its job, and its answer */
     struct fault refusal;
 
@@ -43,22 +47,30 @@ struct server_call {
     atomic_bool is_completed; /* netobj_call_complete may not follow any more */
     netobj_error *completion;
 
-    struct waiter *waiter; /* while it waits at a placeholder or a port */
+    struct cancel_handler *on_cancel; /* It may be NULL. */
 };
 
 static inline struct server_call *server_call_of(struct job *job) {
     return CONTAINER_OF(job, struct server_call, job);
 }
 
-/* The caller has set the origin, the space, the call, the method and `is_oneway`, and the job's order, chain,
- * thread and `lacks_inputs`. It keeps a root on the target from before the method starts. The server call
- * holds it, so that not even closing the space finalizes it. False, with nothing done, if it can't
- * be called. */
-bool server_call_open(struct server_call *server_call, struct fault *fault);
+/* With the poller's lock. */
+static inline bool server_call_is_light(const struct server_call *server_call) {
+    return server_call->warm && !server_call->warm->is_cold;
+}
 
-/* One of these two follows. */
-void server_call_submit(struct server_call *server_call, struct map *lanes);
-void server_call_run_here(struct server_call *server_call);
+/* Unlocked. Takes the locks that the call needs. poller_unlock releases them. */
+static inline void server_call_lock(struct server_call *server_call) {
+    poller_lock(server_call->job.poller);
+    if (!server_call_is_light(server_call))
+        poller_escalate(server_call->job.poller);
+}
+
+/* The caller has set the origin, the space, the call, the method and `is_oneway`, and the job's poller,
+ * order, chain, sender and `lacks_inputs`. It keeps a root on the target from before the method starts. The
+ * server call holds it, so that not even closing the space finalizes it. False, with nothing done, if it
+ * can't be called. Otherwise the caller then submits or runs the job. */
+bool server_call_open(struct server_call *server_call, struct fault *fault);
 
 /* Fails a call whose job waits to start. */
 void server_call_refuse(struct server_call *server_call, netobj_code code, const char *why);
@@ -79,16 +91,5 @@ netobj_error *server_call_judge(struct server_call *server_call, netobj_error *e
 
 /* Unlocked. The method has returned after deferring, or the call is completed. */
 void server_call_end_half(struct server_call *server_call);
-
-/* ---- misuse.c */
-
-/* Unlocked. Whether netobj_call_complete may answer the call, which is so at most once. */
-bool server_call_claim_completion(struct server_call *server_call);
-
-/* pool_give, for the memory of a future or a request. The option `debug` keeps it intact for a while. */
-void call_memory_give_back(netobj_space *space, struct pool *pool, void *block, size_t size);
-
-/* Frees what the option `debug` has kept. */
-void call_memory_free(netobj_space *space);
 
 #endif

@@ -1,0 +1,23 @@
+/* The child of a fork inherits the memory of its parent's spaces, but none of their threads. It shares their
+ * connections with the parent, and may find their locks taken for ever. So every public function checks for
+ * such a space before it takes a lock. Nothing here needs one. */
+#ifndef RUNTIME_CORE_FORKS_H
+#define RUNTIME_CORE_FORKS_H
+
+#include "base/fault.h"
+
+#include <netobj/types.h>
+#include <sys/types.h>
+
+/* Returns this process's id, and starts to watch for forks. */
+pid_t forks_watch(void);
+
+bool space_is_inherited(const netobj_space *space);
+
+/* False, with a fault that tells what to do, if the space is inherited. */
+bool space_check_process(const netobj_space *space, struct fault *fault);
+
+/* That fault as an error of the named function, for a space that is inherited. */
+netobj_error *space_inherited_error(const netobj_space *space, const char *function);
+
+#endif

@@ -1,0 +1,143 @@
+
+#include "runtime/names/names.h"
+
+#include "runtime/calls/client/future.h"
+
+#include <netobj/inspector.netobj.h>
+#include <string.h>
+
+static bool inspector_is_named(const char *name) {
+    return strcmp(name, netobj_Inspector_NAME) == 0;
+}
+
+bool names_check(const char *name, struct fault *fault) {
+    return (name && *name && strlen(name) <= LONGEST_NAME && !strchr(name, '/')) ||
+           fault_set(fault, NETOBJ_INVALID, "a name has 1 to %d bytes, and no slash", LONGEST_NAME);
+}
+
+bool names_bind(netobj_space *space, const char *name, struct handle *handle, struct fault *fault) {
+    if (inspector_is_named(name))
+        return fault_set(fault, NETOBJ_INVALID, "that name belongs to the library");
+    if (handle && handle->space != space)
+        return fault_set(fault, NETOBJ_INVALID, "the handle belongs to another space of this process");
+    if (handle && (space->state != SPACE_OPEN || handle->gc.loss || !gc_is_alive(&handle->gc)))
+        return fault_set(fault, NETOBJ_GONE, "the object is gone, or its space is closing");
+    struct handle *old = dict_get(&space->names->exported, name, strlen(name));
+    if (!handle)
+        dict_remove(&space->names->exported, name, strlen(name));
+    else if (dict_put(&space->names->exported, name, strlen(name), handle))
+        gc_retain(gc_of(space), &handle->gc);
+    else
+        return fault_no_memory(fault);
+    if (old)
+        gc_release(gc_of(space), &old->gc);
+    return true;
+}
+
+netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object *object) {
+    if (!space)
+        return netobj_error_new(NETOBJ_INVALID, "cannot export \"%.80s\": the space is NULL",
+                                name ? name : "");
+    if (space_is_inherited(space))
+        return space_inherited_error(space, "netobj_export");
+    struct fault fault;
+    struct handle *handle = NULL;
+    netobj_error *error = names_check(name, &fault) ? NULL : error_from(&fault);
+    if (!error && object)
+        error = handle_settle_to_object(object, "netobj_export", NULL, &handle);
+    if (!error) {
+        heap_lock(space);
+        error = names_bind(space, name, handle, &fault) ? NULL : error_from(&fault);
+        heap_unlock(space);
+    }
+    netobj_release(handle);
+    return error_within(error, "cannot export \"%.80s\"", name ? name : "");
+}
+
+struct handle *names_look_up(netobj_space *space, struct span name) {
+    return !name.size || memchr(name.bytes, '/', name.size)
+               ? NULL
+               : dict_get(&space->names->exported, name.bytes, name.size);
+}
+
+static struct handle *names_find(netobj_space *space, const char *name, struct fault *fault) {
+    if (inspector_is_named(name))
+        return space->names->new_inspector(space, fault);
+    struct handle *handle = names_look_up(space, (struct span){(const uint8_t *)name, strlen(name)});
+    if (handle)
+        gc_retain(gc_of(space), &handle->gc);
+    else
+        fault_set(fault, NETOBJ_NOT_FOUND, "nothing is exported under that name");
+    return handle;
+}
+
+struct handle *names_find_for(const struct connection *connection, const char *name, struct fault *fault) {
+    bool wants_inspector = inspector_is_named(name);
+    if (wants_inspector && !connection->mux.principal.is_trusted)
+        fault_set(fault, NETOBJ_FAILED, NOT_TRUSTED_TO_INSPECT);
+    else if (!wants_inspector && (connection->depth || connection->mux.hides_names))
+        fault_set(fault, NETOBJ_NOT_FOUND, "names are only for those who can reach a listener");
+    else
+        return names_find(connection->space, name, fault);
+    return NULL;
+}
+
+static void release_named(void *value) {
+    struct handle *handle = value;
+    gc_release(gc_of(handle->space), &handle->gc);
+}
+
+void names_withdraw(struct handle *handle) {
+
+    while (dict_remove_value(&handle->space->names->exported, handle))
+        release_named(handle);
+}
+
+void names_withdraw_all(netobj_space *space) {
+    dict_free(&space->names->exported, release_named);
+}
+
+/* Unlocked. `*is_worth_retrying`: a connection that was already there turned out to be broken. */
+static netobj_error *look_up(netobj_space *space, const struct address *address, const char *name,
+                             void **object, netobj_call *call, bool *is_worth_retrying) {
+    struct fault fault;
+    netobj_error *error = NULL;
+    heap_lock(space);
+    uint64_t last_connection = space->network->last_connection;
+    struct connection *connection = NULL;
+    if (!connections_await_address(space, address, call_wait, call, &connection, &fault)) {
+        error = error_from(&fault);
+    } else if (!connection) {
+        *object = names_find(space, name, &fault);
+        if (*object)
+            handle_give_root(*object);
+        else
+            error = error_from(&fault);
+    } else {
+        struct gc_peer *peer = &connection->peer->gc;
+        gc_peer_use(peer);
+        connection_ref(connection);
+        heap_unlock(space);
+        error = stub_look_up(connection, name, object, call);
+        heap_lock(space);
+        *is_worth_retrying =
+            error && connection->state != CONNECTION_READY && connection->id <= last_connection;
+        connection_unref(connection);
+        gc_peer_unuse(peer);
+    }
+    heap_unlock(space);
+    return error;
+}
+
+netobj_error *names_import(netobj_space *space, const struct address *address, const char *name,
+                           void **object, netobj_call *call) {
+    bool is_worth_retrying = false;
+    netobj_error *error = look_up(space, address, name, object, call, &is_worth_retrying);
+    if (is_worth_retrying) {
+        netobj_error_free(error);
+        error = look_up(space, address, name, object, call, &is_worth_retrying);
+    }
+    if (!error && !*object)
+        return netobj_error_new(NETOBJ_PROTOCOL, "the answer has no reference in it");
+    return error;
+}
