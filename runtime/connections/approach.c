@@ -1,10 +1,10 @@
-/* Reaching whoever listens at an address, for an import. The space there may turn out to be this one, a peer
- * that we have a connection to, or one that also listens on a faster transport. */
+/* An import dials an address without knowing who listens there. That may turn out to be this space, a peer
+ * that has a connection already, or one that also listens on a faster transport. */
 #include "runtime/connections/connections.h"
 
 #include <string.h>
 
-/* One that an import can use, or NULL. */
+/* Returns a connection that an import can use, or NULL. */
 static struct connection *connection_to(netobj_space *space, gc_SpaceId id) {
     struct peer *peer = peer_find(space, id);
     if (peer)
@@ -68,13 +68,12 @@ static struct connection *dial(netobj_space *space, const struct address *addres
     return connection;
 }
 
-/* How an import waits. */
 struct waiting {
     import_wait *wait;
     const netobj_call *call;
 };
 
-/* Returns the ready connection that `connection`, which may be NULL, leads to. NULL with a fault. */
+/* Returns the ready connection that `connection`, which may be NULL, leads to, or else NULL with an error. */
 static struct connection *await(struct connection *connection, struct waiting waiting, struct fault *fault) {
     if (!connection)
         return NULL;
@@ -91,8 +90,8 @@ static struct connection *await(struct connection *connection, struct waiting wa
     return connection->state == CONNECTION_READY ? connection : NULL;
 }
 
-/* Tries the faster addresses, and in the end the first one again. It dials that even if the call has ended,
- * for the sake of the next import. */
+/* Tries the faster addresses, and then the original one again. It dials that even if the call has ended, for
+ * the sake of the next import. */
 static struct connection *take_offers(const struct connection *first, const struct address *address,
                                       struct waiting waiting, struct fault *fault) {
     netobj_space *space = first->space;

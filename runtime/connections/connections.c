@@ -1,11 +1,11 @@
-/* The life of a connection, from the dial to the close. */
+/* This file starts and ends connections. */
 #include "runtime/connections/connections.h"
 #include "gc/tree/indirect.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { HASTY_HANDSHAKE_MS = 2000, DAWDLING_MS = 1000, PARTING_MS = 500, MOST_REFUSED = 64 };
+enum { SHORT_HANDSHAKE_MS = 2000, SLOW_HANDSHAKE_MS = 1000, PARTING_MS = 500, MOST_REFUSED = 64 };
 
 static void on_failure(netobj_space *space, struct deferred *deferred) {
     struct connection *connection = CONTAINER_OF(deferred, struct connection, failure_timer.deferred);
@@ -37,7 +37,7 @@ static void on_deadline(netobj_space *space, struct deferred *deferred) {
         connection_close(connection, &connection->fault);
 }
 
-static void untally(struct connection *connection) {
+static void uncount(struct connection *connection) {
     if (connection->tally)
         --*connection->tally;
     connection->tally = NULL;
@@ -47,7 +47,7 @@ static void destroy(struct task *task) {
     struct connection *connection = CONTAINER_OF(task, struct connection, memory.destroy);
     netobj_space *space = connection->space;
     heap_lock(space);
-    untally(connection);
+    uncount(connection);
     heap_unlock(space);
     operation_table_free(&connection->operations);
     free(connection->address);
@@ -91,10 +91,10 @@ struct connection *connection_start(struct poller *poller, struct poller *io, bo
 bool connections_make_room(netobj_space *space) {
     struct connection *oldest =
         LIST_FIRST_ITEM(&space->network->handshakes, struct connection, handshake_node);
-    bool dawdles = oldest && monotonic_ms() > oldest->started_at + DAWDLING_MS;
-    if (dawdles)
+    bool is_slow = oldest && monotonic_ms() > oldest->started_at + SLOW_HANDSHAKE_MS;
+    if (is_slow)
         connection_close(oldest, &oldest->fault);
-    return dawdles;
+    return is_slow;
 }
 
 struct connection *connection_accept(struct poller *poller, struct poller *io) {
@@ -110,7 +110,7 @@ struct connection *connection_accept(struct poller *poller, struct poller *io) {
         return NULL;
     }
     struct connection *connection =
-        connection_start(poller, io, false, is_refused ? HASTY_HANDSHAKE_MS : space->limits.handshake_ms);
+        connection_start(poller, io, false, is_refused ? SHORT_HANDSHAKE_MS : space->limits.handshake_ms);
     if (!connection)
         return NULL;
     connection->mux.refusal = is_refused ? &full : NULL;
@@ -133,7 +133,7 @@ struct connection *connection_dial(netobj_space *space, const struct address *ad
     struct poller *poller =
         &space->scheduler->pollers[address->scheme == SCHEME_GRPC ? GRPC_POLLER : HANDSHAKE_POLLER];
     uint64_t time = space->limits.handshake_ms;
-    time = has_fallback && time > HASTY_HANDSHAKE_MS ? HASTY_HANDSHAKE_MS : time;
+    time = has_fallback && time > SHORT_HANDSHAKE_MS ? SHORT_HANDSHAKE_MS : time;
     char *text = strdup(address->text);
     struct connection *connection = text ? connection_start(poller, poller, true, time) : NULL;
     if (!connection) {
@@ -206,8 +206,8 @@ void connection_drop(struct connection *connection, const struct fault *fault) {
     retire(connection, fault);
     poller_join(connection->poller);
     connection->state = CONNECTION_CLOSED;
-    if (!connection->met) /* Otherwise its one-way calls may outlast it. */
-        untally(connection);
+    if (!connection->met) /* A greeted connection's one-way calls may outlast it, so it still counts. */
+        uncount(connection);
     timer_stop(&connection->deadline);
     timer_stop(&connection->failure_timer);
     list_remove(&connection->cork.node);

@@ -1,14 +1,15 @@
-/* Peers, and the connections that lead to them. This folder carries the collector's packets, and hands calls
- * and replies to the parts above it.
+/*
+ * This folder owns the peers and the connections to them. It carries the collector's packets, calls the heap
+ * and the scheduler, and hands calls and replies to the layers above through struct network_events.
  *
  * Two spaces normally share one connection, whoever dialled. There are two if both dialled at once, or if one
  * stalled: then the collector's packets go by both, calls by the older that works, and a reply by the
- * connection that its call came on. A connection may also pass through a third space, as relays/relays.h
- * explains.
+ * connection that its call came on. A connection may also pass through a third space (relays/relays.h).
  *
  * Each peer is given a poller when it first connects. That poller's lock guards the output and the calls of
  * all the peer's connections, so calls keep their order from one connection to the next. The heap's lock
- * guards the rest: who the peers are, and how to reach them. */
+ * guards the rest, and a function needs that lock unless its comment says otherwise.
+ */
 #ifndef RUNTIME_CONNECTIONS_CONNECTIONS_H
 #define RUNTIME_CONNECTIONS_CONNECTIONS_H
 
@@ -22,37 +23,38 @@ enum { DEEPEST_RELAY = 8 };
 
 #define NO_PACKET_YET "malformed frame: a packet must come before any call"
 
-/* The relays to a peer, in the order of trying: the one that worked last; those that have sent its
- * references, or relayed for those, the latest first; and the same for references that may yet turn out to be
- * forged. */
+/* A peer's relays are tried in this order. First comes the one that worked last. Then come the spaces that
+ * have sent the peer's references, or relayed for such a sender, with the latest first. Last come the sender
+ * of a reference that may yet prove forged, and that sender's relay, which goes before it. */
 enum { WORKING_RELAY, KEPT_RELAYS, SENDERS_RELAY = KEPT_RELAYS + 3, SENDER_AS_RELAY, MAX_RELAYS };
 
-/* One of the two ways in which a search goes. */
+/* A search has two leads, one along the peer's addresses and one along its relays. */
 struct lead {
-    struct connection *connection; /* that is being tried, or NULL */
-    size_t next;                   /* address or relay */
+    struct connection *connection; /* This connection is being tried. It may be NULL. */
+    size_t next;                   /* This is the position of the next address or relay. */
     bool is_over;
 };
 
 /* A search for a connection tries each address in turn, and beside that each relay. */
 struct dialer {
-    bool is_on, is_counted; /* the latter among its introducer's */
+    bool is_on;
+    bool is_counted; /* The search counts among those of the peer's introducer. */
     struct lead direct, relayed;
     uint64_t relay_at;
     uint64_t failures, next_at;
-    uint64_t betters_at, bettering_ms; /* when to look again for a direct connection beside a relayed one */
-    struct fault fault;                /* why the last one failed, until one works */
+    uint64_t upgrade_at, upgrade_ms; /* These time the next search for a direct way to a relayed peer. */
+    struct fault fault;              /* This says why the last search failed, until one works. */
     char relay_problem[224];
     bool has_dialled, has_gone_back;
-    unsigned strangers; /* the searches in a row that have found another space, since the last connection */
-    unsigned prodded;   /* a bit for each relay that it need not dial (again) */
-    bool is_pending;    /* A search is under way, or the timer will start one. */
+    unsigned wrong_spaces; /* So many searches in a row have found another space at the address. */
+    unsigned prodded;      /* Each bit stands for a relay that this search need not dial. */
+    bool is_pending;       /* A search is under way, or the timer will start one. */
     struct timer timer;
 
     gc_SpaceId relays[MAX_RELAYS]; /* zero where there is none */
 };
 
-/* Calls that wait or run, as the options `calls` and `max-backlog` bound them. */
+/* A load counts calls that wait or run, which the options `calls` and `max-backlog` bound. */
 struct load {
     size_t calls, bytes;
 };
@@ -60,59 +62,57 @@ struct load {
 struct peer {
     struct gc_peer gc;
     netobj_space *space;
-    char *addresses; /* those that it advertises; maybe empty */
-    char *dialled;   /* the last one that worked, or NULL; it is tried first */
+    char *addresses; /* The peer advertises these. The text may be empty. */
+    char *dialled;   /* This address worked last, and is tried first. It may be NULL. */
     enum chooser told_by, dialled_by;
     struct list connections;
     struct dialer dialer;
 
-    /* The poller is set once. Its lock then guards the next three, which the heap's lock has guarded until
-     * then. */
+    /* The poller is set once. From then on its lock, and not the heap's, guards the next three members. */
     _Atomic(struct poller *) poller;
     struct load load;    /* These are the peer's two-way calls here. */
     struct load started; /* These are our futures to the peer, as calls/client/quotas.c counts them. */
-    struct connection
-        *warm_connection; /* This one has the warm surrogates of the peer's objects. It may be NULL. */
+    struct connection *warm_connection; /* It has the peer's warm surrogates, or is NULL. */
 
-    /* A peer is unverified until it has shown itself. Each other peer may start only so many such, and their
+    /* A peer is unverified until it has connected. An introducer may have only so many such peers and
      * dials. */
     bool is_unverified;
     gc_SpaceId introducer;
     size_t introductions, searches;
 
-    _Atomic pid_t process; /* whose connection has ended, until `exit_check` has seen whether it has too */
+    /* This process has closed its connection, and `exit_check` sees whether it has exited. */
+    _Atomic pid_t process;
     struct timer exit_check;
     struct task look_for_exit;
     unsigned exit_checks;
     bool has_died, was_evicted;
-    bool was_trusted;   /* on some connection */
-    bool was_warned_of; /* the log has said that distrust keeps its cycles alive */
+    bool was_trusted;   /* Some connection has trusted the peer. */
+    bool was_warned_of; /* The log has said that distrust keeps the peer's cycles alive. */
 };
 
 enum connection_state {
     CONNECTION_CONNECTING,
-    CONNECTION_GREETED, /* the peer is known, but its epoch may not be */
+    CONNECTION_GREETED, /* The peer is known, but its epoch may not be. */
     CONNECTION_READY,
-    CONNECTION_PARTING, /* it has no peer and no calls any more, and waits to be closed */
-    CONNECTION_CLOSED   /* it is freed with its last reference */
+    CONNECTION_PARTING, /* The connection has lost its peer and its calls, and waits to be closed. */
+    CONNECTION_CLOSED   /* The connection is freed with its last reference. */
 };
 
-/* What an import asks of a connection that it dials, and what it learns if the connection closes at once. */
+/* An approach has what an import asks of the connection that it dials, and why it may close at once. */
 struct approach {
     enum scheme scheme;
-    bool takes_offers; /* of faster addresses */
-    bool must_reach;   /* the space `id`, and no other */
+    bool takes_offers; /* The import moves to a faster address if the other side offers one. */
+    bool must_reach;   /* The import wants the space `id`, and no other. */
     gc_SpaceId id;
-    enum { NO_DETOUR, LEADS_HOME, HAS_OLDER_CONNECTION, HAS_OFFERS } detour; /* the last two set `id` */
+    enum { NO_DETOUR, LEADS_HOME, HAS_OLDER_CONNECTION, HAS_OFFERS } detour; /* A detour sets `id`. */
     char *offers;
 };
 
-/* The state of a relayed connection whose calls are moving to a direct one. relays/handover.c explains that.
- */
+/* A handover moves the calls of a relayed connection to a direct one, as relays/handover.c explains. */
 struct handover {
-    bool has_calls;   /* Calls of ours have gone this way, and later ones could overtake them by another. */
-    bool is_fenced;   /* We have asked whether they still could, and send none until we know. */
-    size_t unstarted; /* So many of the other side's calls have no place in line yet. */
+    bool has_calls;   /* Our calls have gone this way, and later ones could overtake them by another. */
+    bool is_fenced;   /* We have asked whether our calls have all started, and send none until we know. */
+    size_t unstarted; /* So many of the other side's calls are in no ordering queue yet. */
     struct timer timer;
 };
 
@@ -131,8 +131,7 @@ struct connection {
     struct poller *poller; /* It is the peer's from the greeting on. */
     enum connection_state state;
     struct peer *peer; /* It is set while the connection is greeted or ready. */
-    struct peer
-        *met; /* This is the same peer, but it stays. It is valid only for those who have it in use. */
+    struct peer *met;  /* This is `peer`, but is never cleared. It is valid only while the peer is in use. */
     char peer_id[ID_TEXT_SIZE];
 
     /* The poller's lock guards these. */
@@ -148,24 +147,22 @@ struct connection {
     /* The heap's lock guards the rest. */
     struct peer *expected; /* We dialled this peer, and are not ready yet. It is NULL for an import. */
     char *address;         /* We dialled this address. It may be NULL. */
-    enum chooser chooser;  /* This chose the address. */
+    enum chooser chooser;  /* This says who chose the address. */
     struct approach approach;
-    size_t *tally; /* The connection counts among the accepted or the refused ones, until it is freed. */
+    size_t *tally; /* The connection counts in this total of accepted or refused ones. */
     uint64_t started_at;
     struct timer deadline; /* It ends a handshake or a parting that takes too long. */
     struct fault fault;    /* It says why the connection has ended. */
-    gc_ms asked_at;        /* The oldest packet that nothing has answered went then. It may be GC_NEVER. */
+    gc_ms asked_at;        /* The oldest unanswered packet was sent then. It may be GC_NEVER. */
     gc_ms packet_at;       /* The latest packet came then. */
 
-    struct map answers; /* These are the results that the other side's calls may name, by id. */
-    size_t settling;    /* The results of so many answers are arriving. */
-    struct list
-        awaiting_progress; /* These deferred callbacks wait for credit, or for a call to be written. */
+    struct map answers;            /* These are the results that the other side's calls may name, by id. */
+    size_t settling;               /* The results of so many answers are arriving. */
+    struct list awaiting_progress; /* These deferred callbacks wait for credit or for a write. */
     struct deferred ended;
     struct list node, handshake_node, peer_node;
 
-    unsigned
-        depth; /* It is 0 if the connection is direct, and else 1 more than the deeper of its carriers. */
+    unsigned depth;   /* It is 0 if direct, and else 1 more than the deeper carrier's. */
     gc_SpaceId relay; /* A connection that is not direct leads through this space. */
     struct map legs;  /* The connection carries these, by number. */
     uint64_t last_leg;
@@ -178,11 +175,12 @@ static inline bool handover_has_begun(const struct connection *connection) {
     return connection->handover.is_fenced || !connection->handover.has_calls;
 }
 
-/* What the connections tell the parts above them. */
+/* The connections tell the layers above them of these events. */
 struct network_events {
-    /* A call or a reply has come. These two are called with the connection's poller's lock alone, and may
-     * escalate. The connection is ready until then. */
+    /* A call has come. This runs with only the poller's lock, and the connection is ready until it
+     * escalates. */
     void (*call)(struct connection *connection, struct message_in message);
+    /* A reply has come. This runs as `call` does. */
     void (*reply)(struct connection *connection, struct message_in message);
     /* A notice has come. */
     void (*notice)(struct connection *connection, struct message_in message);
@@ -196,10 +194,10 @@ struct network_events {
     /* The connection has lost its peer, so all that was under way on it must end. */
     void (*ended)(struct connection *connection);
 
-    /* This starts a connection to `target` through the carrier's other side. NULL with a fault. */
+    /* Starts a connection to `target` through the carrier's other side, or returns NULL with an error. */
     struct connection *(*dial_through)(struct connection *carrier, gc_SpaceId target, uint64_t handshake_ms,
                                        struct fault *fault);
-    /* This says whether the program wants to hear of the peer's end without making a call. */
+    /* Says whether the program wants to hear of the peer's end without making a call. */
     bool (*is_watched)(netobj_space *space, const struct gc_peer *peer);
     /* Another space has taken the peer's address. */
     void (*replaced)(struct gc *gc, struct gc_peer *peer);
@@ -216,18 +214,18 @@ struct network {
     char *address;        /* The program should give this one to clients. */
     char *addresses;      /* Other spaces should dial these. */
 
-    struct list connections,
-        handshakes; /* The second list has the accepted ones that are yet to be greeted. */
+    struct list connections;
+    struct list handshakes; /* These accepted connections are yet to be greeted. */
     uint64_t last_connection;
 
-    size_t open_pipes;              /* So many connections have yet to close their pipes. */
-    size_t accepted_count;          /* This counts the connections that others dialled, and the circuits. */
-    size_t refused;                 /* So many connections beyond those are being told so. */
-    size_t circuits;                /* This space relays so many connections. */
+    size_t open_pipes;     /* So many connections have yet to close their pipes. */
+    size_t accepted_count; /* This counts the connections that others dialled, and the circuits. */
+    size_t refused;        /* So many connections over the limit are being told that they are refused. */
+    size_t circuits;       /* This space relays so many connections. */
     struct gc_peer *being_answered; /* This peer's packet is being read. */
 
     struct condition connections_changed;
-    struct list awaiting_connections; /* These deferred callbacks wait for the same news. */
+    struct list awaiting_connections; /* These deferred callbacks wait for connections_tell_changed. */
     struct list queued_searches;      /* These wait until their introducers have fewer searches. */
     struct timer review_timer;
     struct task review_certificates;
@@ -238,7 +236,7 @@ static inline struct connection *connection_ref(struct connection *connection) {
     return connection;
 }
 
-/* Any lock may be held, and the connection stays for as long as the heap's is. */
+/* Any lock may be held. The connection's memory stays until this thread holds none. */
 static inline void connection_unref(struct connection *connection) {
     ref_drop(&connection->memory);
 }
@@ -251,49 +249,48 @@ static inline struct peer *peer_of(struct gc_peer *peer) {
 
 extern const struct mux_events connection_events;
 
-/* The other side has shown that it lives, so the connection has not stalled and the peer is not silent. */
+/* Notes that the other side lives, so the connection has not stalled and the peer is not silent. */
 void connection_note_life(struct connection *connection);
 
 /* ---- connections.c */
 
-/* Starts a connection that has no pipe yet. NULL if memory ran out. */
+/* Starts a connection that has no pipe yet. Returns NULL if memory ran out. */
 struct connection *connection_start(struct poller *poller, struct poller *io, bool dialled,
                                     uint64_t handshake_ms);
 
-/* Starts one that the other side has dialled. NULL also if there are far too many connections. */
+/* Starts a connection that the other side has dialled. Returns NULL if out of memory or far over the
+ * limit. */
 struct connection *connection_accept(struct poller *poller, struct poller *io);
 
 /* Closes a connection that is slow to say who it is, and says whether there was one. */
 bool connections_make_room(netobj_space *space);
 
-/* `has_fallback`: a slower scheme can be tried next, so it gives up sooner. */
+/* Dials the address. With `has_fallback` a slower scheme can be tried next, so the dial gives up sooner. */
 struct connection *connection_dial(netobj_space *space, const struct address *address, enum chooser chooser,
                                    bool has_fallback, struct fault *fault);
 
-/* What to make of the addresses that come by it. */
+/* Returns who counts as having chosen the addresses that come by this connection. */
 static inline enum chooser connection_as_teller(const struct connection *connection) {
     return connection->mux.principal.is_neighbour ? BY_A_NEIGHBOUR : BY_A_REMOTE_PEER;
 }
 
 bool connection_is_stalled(const struct connection *connection);
 
-/* Tells the other side what it did wrong, unless it was we who lacked memory, and ends the connection. */
+/* Ends the connection, and tells the other side what it did wrong, unless this space ran out of memory. */
 void connection_reject(struct connection *connection, const struct fault *fault);
 void connection_log_refusal(const struct connection *connection, const struct fault *fault);
 void connection_close(struct connection *connection, const struct fault *fault);
 
-/* With the poller's lock. Has a timer close the connection, for callers that are in the middle of something.
- */
+/* With the poller's lock. Makes a timer close the connection, so the caller can finish what it is doing. */
 void connection_close_soon(struct connection *connection, const struct fault *fault);
 
-/* Like connection_close, but without telling the collector, for use inside its callbacks. */
+/* Closes the connection without telling the collector, so the collector's callbacks may use it. */
 void connection_drop(struct connection *connection, const struct fault *fault);
 
-/* Wakes whatever waits for a connection, to anywhere. */
+/* Wakes everything that waits for any connection. */
 void connections_tell_changed(netobj_space *space);
 
-/* Says that the space is closing, on every connection of that depth, but not to a peer that must wait out its
- * lease. */
+/* Says goodbye on every connection of that depth, except to a peer that must wait out its lease. */
 void connections_part(netobj_space *space, unsigned depth);
 void connections_close_all(netobj_space *space);
 
@@ -313,23 +310,20 @@ bool connection_attach(struct connection *connection, struct pipe *pipe);
 /* With the poller's lock. Times a frame that has begun to come. */
 void connection_time_frame(struct connection *connection);
 
-/* For the reader of a connection that has become ready. Moves its pipe to its peer's poller, after this poll.
- */
+/* Moves a ready connection's pipe to its peer's poller after this poll. Only the pipe's reader calls it. */
 void connection_move_pipe(struct connection *connection);
 
-/* ---- sending.c. All with the poller's lock, but where it says otherwise. If a message can't be queued, the
- * connection soon closes. */
+/* ---- sending.c. All need the poller's lock. A connection that can't queue a message closes soon. */
 
-/* Takes the arguments of outbox_add_message. With `may_wait`, the write may be put off, since more messages
- * are likely to follow. */
+/* Queues a message as outbox_add_message does. `may_wait` puts the write off, as more are likely to
+ * follow. */
 void connection_send(struct connection *connection, enum frame_kind kind, uint64_t order_key,
                      struct buffer *message, struct recall *recall, bool may_wait);
 
-/* With the heap's lock. Drops a call of which nothing has been written, and the pins that were made for it.
- */
+/* With the heap's lock. Drops a call of which nothing has been written, and the pins made for it. */
 void connection_take_back(struct connection *connection, struct recall *recall, gc_Ticket ticket);
 
-/* With the heap's lock. */
+/* With the heap's lock. Queues a packet of the collector's. */
 void connection_send_packet(struct connection *connection, struct span packet, bool wants_answer);
 void connection_grant(struct connection *connection, size_t call_size);
 void connection_flush(struct connection *connection);
@@ -338,7 +332,7 @@ void connection_flush_cork(struct cork *cork);
 /* Returns the bytes that wait to be written, but for our calls. */
 size_t connection_unread(const struct connection *connection);
 
-/* False if too many bytes wait to be written. */
+/* Fails if too many bytes wait to be written. */
 bool connection_has_room_for_reply(struct connection *connection, struct fault *fault);
 
 /* With the heap's lock. Keeps the stamps of indirect references fresh, and sends a packet that is due. */
@@ -346,17 +340,16 @@ void connection_offer_ride(struct connection *connection);
 
 /* ---- approach.c */
 
-/* It waits for the condition, and is false with a fault once the import should give up. */
+/* Waits for the condition, and fails once the import should give up. */
 typedef bool import_wait(netobj_space *space, struct condition *condition, const netobj_call *call,
                          struct fault *fault);
 
-/* Finds a ready connection to whoever listens at the address. That is NULL, on success, for this space
- * itself. If the wait gives up first, the dial goes on. */
+/* Finds a ready connection to whoever listens at the address, or succeeds with NULL if that is this space. If
+ * the wait gives up first, the dial goes on. */
 bool connections_await_address(netobj_space *space, const struct address *address, import_wait *wait,
                                const netobj_call *call, struct connection **connection, struct fault *fault);
 
-/* An import dials without knowing who is there. Once it does, this says whether the connection has served its
- * turn. */
+/* Says whether an import should drop the connection that it dialled, now that it knows who answers. */
 bool approach_takes_detour(struct connection *connection, gc_SpaceId id, const char *addresses);
 
 /* ---- network.c. All unlocked. */
@@ -371,56 +364,56 @@ void network_free(netobj_space *space);
 
 /* ---- listening.c */
 
-/* With the I/O locks of the pollers that listen, and no other. */
+/* The caller holds the I/O locks of the pollers that listen, and no other lock. */
 bool connections_listen(netobj_space *space, struct options *options, struct fault *fault);
 
 /* ---- peers.c */
 
-/* False, with the old text kept, if memory ran out. */
+/* Replaces the text with a copy. If memory ran out, it keeps the old text and returns false. */
 bool replace_text(char **place, const char *text);
 
-/* NULL if it is not known. */
+/* Returns NULL if the peer is not known. */
 struct peer *peer_find(const netobj_space *space, gc_SpaceId id);
 
-/* The owner of a reference that came by that connection, or from text if it is NULL. Only a new peer takes
- * the addresses. NULL with a fault. */
+/* Finds or adds the owner of a reference that came by `from`, or from text if that is NULL. Only a new peer
+ * takes the addresses. Returns NULL with an error. */
 struct peer *peer_hear_of(netobj_space *space, const wire_Owner *owner, const struct connection *from,
                           struct fault *fault);
 
-/* The space that has proved its id on that connection. NULL if memory ran out. */
+/* Finds or adds the peer that has proved its id on the connection. Returns NULL if memory ran out. */
 struct peer *peer_meet(const struct connection *connection, gc_SpaceId id, const char *addresses);
 
-/* Who told us of a peer that is unverified, or NULL. */
+/* Returns the peer that told us of an unverified one, or NULL. */
 struct peer *peer_introducer(const struct peer *peer);
 
-/* The connection's address leads to it. */
+/* Notes that the connection's address leads to the peer. */
 void peer_note_dialled(struct peer *peer, const struct connection *connection);
 
-/* Its address, or some words for it, for messages. */
+/* Returns the peer's address for messages, or a description if it has none. */
 const char *peer_name(const struct peer *peer);
 
-/* For the log: the start of its id, as the `netobj` command shows it, and its name. */
+/* The log shows a peer by the start of its id, as the `netobj` command does, and by its name. */
 #define PEER_FORMAT "%08x (%.200s)"
 #define PEER_ARGUMENTS(peer) (unsigned)((peer)->gc.id.high >> 32), peer_name(peer)
 
-/* The connection for calls, or NULL if there is none at present. */
+/* Returns the connection that calls should take, or NULL if there is none. */
 struct connection *peer_connection(const struct peer *peer);
 
-/* A direct one that is ready and has not stalled, or NULL. */
+/* Returns a direct connection that is ready and has not stalled, or NULL. */
 struct connection *peer_direct_connection(const struct peer *peer);
 
-/* It has closed, or has not been heard since it was evicted. */
+/* Says whether the peer has closed, or has been silent since it was evicted. */
 static inline bool peer_is_lost(const struct peer *peer) {
     return peer->gc.left || (peer->was_evicted && !peer->gc.their_epoch);
 }
 
-/* A connection to it has ended, and it was that process. */
+/* Starts to check whether the peer's process has exited, after a connection to it has ended. */
 void peer_suspect_death(struct peer *peer, pid_t process);
 
 /* Sends at once the dirty calls that an arrival waits for. */
 void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arrival);
 
-/* For the collector's host. */
+/* These are callbacks for struct gc_host. */
 void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet);
 void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of);
 void peer_on_packet_due(struct gc *gc, struct gc_peer *to, gc_ms delay);
@@ -429,36 +422,37 @@ void peer_free(struct gc *gc, struct gc_peer *forgotten);
 
 /* ---- dialer.c */
 
-/* Like peer_connection, but it searches if need be. NULL with no fault means "ask again when the connections
- * have changed". `patience` is 0 at first, and the caller keeps it between the times. */
+/* Returns peer_connection, and starts a search if need be. NULL with no error means that the caller should
+ * ask again when the connections have changed. The caller keeps `*patience`, which starts at 0. */
 struct connection *dialer_find_connection(struct peer *peer, uint64_t *patience, struct fault *fault);
 
-/* From now on a failed search fails the call, and an earlier one does not. Only the first time counts. */
+/* Makes a search that fails from now on fail the call. It does nothing if `*patience` is set already. */
 void dialer_start_waiting(const struct peer *peer, uint64_t *patience);
 
-/* Starts one soon, if the peer has no connection that works, or only a relayed one. */
+/* Starts a search soon, if the peer has no connection that works, or only a relayed one. */
 void dialer_if_needed(struct peer *peer);
 
-/* A connection that it was trying is ready, or has ended for the given reason. */
+/* Notes that a connection which the search was trying is ready, or has ended with `failure`. */
 void dialer_on_tried(struct peer *peer, const struct connection *connection, const struct fault *failure);
 void dialer_stop(struct peer *peer);
 
-/* Starts one at once, for the sake of another. */
+/* Starts a search for a relay at once, because the search for another peer needs it. */
 void dialer_prod(struct peer *relay, uint64_t now);
 
 /* ---- dialer_relays.c */
 
-enum { HEAD_START_MS = 500 }; /* of the addresses over the relays */
+enum { HEAD_START_MS = 500 }; /* A search tries addresses for this long before it tries relays. */
 
-/* For a peer that lacks a connection. Returns when to look again. */
+/* Tries the relays of a peer that lacks a connection. Returns when to look again. */
 uint64_t dialer_follow_relays(struct peer *peer, uint64_t now);
 void dialer_note_relay_problem(struct dialer *dialer, const char *problem);
 
-/* A reference of the peer's has come from that space; and then it has turned out to be real. */
+/* Notes the space that has sent a reference of the peer's, which may yet prove forged. */
 void dialer_note_sender(struct peer *peer, gc_SpaceId sender, gc_SpaceId senders_relay);
+/* Keeps a relay for later searches, once the reference that it sent has proved real. */
 void dialer_keep_relay(struct peer *peer, gc_SpaceId relay);
 
-/* Keeps the addresses of its relays for another lease, unless it has a direct connection. */
+/* Keeps the addresses of the peer's relays for another lease, unless it has a direct connection. */
 void dialer_remember_relays(struct peer *peer);
 
 #endif

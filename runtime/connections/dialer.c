@@ -1,4 +1,4 @@
-/* Finding a way to a peer. A search dials its addresses in turn. If they fail, or are slow to answer, as one
+/* A search for a connection dials the peer's addresses in turn. If they fail, or are slow to answer, as one
  * behind NAT is, it tries relays beside them. While a peer is reached only through a relay, searches for a
  * direct connection go on, ever more rarely. */
 #include "runtime/connections/connections.h"
@@ -6,11 +6,11 @@
 #include <string.h>
 
 enum {
-    REDIAL_MS = 100, /* between the collector's own searches. A call does not wait for this */
+    REDIAL_MS = 100, /* The collector's searches are this far apart. A call does not wait for that. */
     WATCHING_REDIAL_MS = 500,
-    STRANGERS_AT_UNTRIED_ADDRESS = 3,
-    FIRST_BETTERING_MS = 250,
-    LAST_BETTERING_MS = 30000,
+    WRONG_SPACES_AT_UNTRIED_ADDRESS = 3,
+    FIRST_UPGRADE_MS = 250,
+    LAST_UPGRADE_MS = 30000,
     SEARCHES_PER_INTRODUCER = 64,
     QUEUED_MS = 1000 /* A queued search looks again this often, in case its introducer has gone. */
 };
@@ -26,7 +26,7 @@ static bool lacks_connection(const struct peer *peer) {
     return direct <= 1 && relayed < MAX_RELAYS;
 }
 
-static bool could_be_better(const struct peer *peer) {
+static bool could_upgrade(const struct peer *peer) {
     LIST_EACH (struct connection, connection, &peer->connections, peer_node)
         if (!connection->depth)
             return false;
@@ -35,7 +35,7 @@ static bool could_be_better(const struct peer *peer) {
 
 static bool is_wanted(const struct peer *peer) {
     return peer->space->state < SPACE_LEAVING && !peer->gc.left &&
-           (lacks_connection(peer) || could_be_better(peer));
+           (lacks_connection(peer) || could_upgrade(peer));
 }
 
 static void on_timer(netobj_space *space, struct deferred *deferred);
@@ -46,7 +46,7 @@ static void look_soon(struct peer *peer) {
     timer_start(peer->space, &peer->dialer.timer, 0);
 }
 
-/* One that is waiting to look for a better connection must not wait once it has none. */
+/* A peer that loses its last connection must not wait for the timer of its next upgrade. */
 void dialer_if_needed(struct peer *peer) {
     if (is_wanted(peer) && (!peer->dialer.is_pending || lacks_connection(peer)))
         look_soon(peer);
@@ -54,7 +54,7 @@ void dialer_if_needed(struct peer *peer) {
 
 /* ---- Addresses */
 
-/* The one that worked last, and then the fastest first. */
+/* The address that worked last comes first, and then the others from the fastest down. */
 static bool next_address(struct peer *peer, struct address *address, enum chooser *chooser) {
     size_t *next = &peer->dialer.direct.next;
     *chooser = peer->dialled_by;
@@ -78,8 +78,8 @@ static bool has_slower_address(const struct peer *peer, enum scheme scheme) {
     return false;
 }
 
-/* Messages tell of the first address that could be dialled. But another space at one address says nothing of
- * the rest. */
+/* The error tells of the first address that could be dialled. But finding another space at one address says
+ * nothing of the rest. */
 static void note_failure(struct peer *peer, const struct fault *failure) {
     struct dialer *dialer = &peer->dialer;
     if (!dialer->has_dialled || (dialer->fault.code == NETOBJ_GONE && !peer->dialled))
@@ -119,7 +119,7 @@ static void begin(struct peer *peer, uint64_t now) {
     follow_addresses(peer);
 }
 
-/* It prods no relay in turn, or two that relay for each other would never rest. */
+/* The relay's search prods no further relay, or two that relay for each other would never rest. */
 void dialer_prod(struct peer *relay, uint64_t now) {
     if (relay->dialer.is_on || relay->is_unverified || !is_wanted(relay))
         return;
@@ -175,19 +175,19 @@ static void explain(struct peer *peer) {
               *dialer->relay_problem ? "; and " : "", dialer->relay_problem);
 }
 
-/* Another space answers where the owner used to. If we never reached it there, its address may only be wrong
- * from here, so it gets time to dial us again. Such an address says nothing of an owner behind a relay. */
+/* Says whether another space answers where the owner used to. If we never reached the owner there, the
+ * address may only be wrong from here, so it gets time to dial us. That says nothing of a relayed owner. */
 static bool has_restarted(struct peer *peer) {
     struct dialer *dialer = &peer->dialer;
-    dialer->strangers = dialer->fault.code == NETOBJ_GONE ? dialer->strangers + 1 : 0;
+    dialer->wrong_spaces = dialer->fault.code == NETOBJ_GONE ? dialer->wrong_spaces + 1 : 0;
     if (peer->dialled)
-        return dialer->strangers;
-    return dialer->strangers >= STRANGERS_AT_UNTRIED_ADDRESS &&
+        return dialer->wrong_spaces;
+    return dialer->wrong_spaces >= WRONG_SPACES_AT_UNTRIED_ADDRESS &&
            same_space(dialer->relays[WORKING_RELAY], (gc_SpaceId){0});
 }
 
 /* Watchers hear of a restart without a call, so a watched owner is dialled until some space answers there.
- * The owner keeps its lease, since a stranger at its address does not prove that it has ended. */
+ * The owner keeps its lease, since another space at its address does not prove that it has ended. */
 static void look_for_restart(struct peer *peer, uint64_t now) {
     if (!peer->dialer.has_dialled || !list_is_empty(&peer->connections) ||
         !peer->space->network->events->is_watched(peer->space, &peer->gc))
@@ -208,10 +208,9 @@ static void fail(struct peer *peer, uint64_t now) {
         dialer->failures++;
         look_for_restart(peer, now);
     } else {
-        dialer->bettering_ms = dialer->bettering_ms ? 2 * dialer->bettering_ms : FIRST_BETTERING_MS;
-        dialer->bettering_ms =
-            dialer->bettering_ms < LAST_BETTERING_MS ? dialer->bettering_ms : LAST_BETTERING_MS;
-        dialer->betters_at = now + dialer->bettering_ms;
+        dialer->upgrade_ms = dialer->upgrade_ms ? 2 * dialer->upgrade_ms : FIRST_UPGRADE_MS;
+        dialer->upgrade_ms = dialer->upgrade_ms < LAST_UPGRADE_MS ? dialer->upgrade_ms : LAST_UPGRADE_MS;
+        dialer->upgrade_at = now + dialer->upgrade_ms;
         dialer_if_needed(peer);
     }
     if (list_is_empty(&peer->connections))
@@ -235,7 +234,7 @@ void dialer_on_tried(struct peer *peer, const struct connection *connection, con
     struct dialer *dialer = &peer->dialer;
     (connection->depth ? &dialer->relayed : &dialer->direct)->connection = NULL;
     if (!failure && !connection->depth) {
-        dialer->bettering_ms = dialer->betters_at = 0;
+        dialer->upgrade_ms = dialer->upgrade_at = 0;
         dialer_stop(peer);
         return;
     }
@@ -259,7 +258,7 @@ static bool is_trying(const struct dialer *dialer) {
 static void on_timer(netobj_space *space, struct deferred *deferred) {
     struct peer *peer = CONTAINER_OF(deferred, struct peer, dialer.timer.deferred);
     struct dialer *dialer = &peer->dialer;
-    uint64_t now = monotonic_ms(), due = lacks_connection(peer) ? dialer->next_at : dialer->betters_at;
+    uint64_t now = monotonic_ms(), due = lacks_connection(peer) ? dialer->next_at : dialer->upgrade_at;
     if (!is_wanted(peer)) {
         if (!is_trying(dialer))
             dialer_stop(peer);

@@ -1,11 +1,10 @@
-/* The part of a search that picks relays: which spaces may have a connection to the peer, and whose turn it
- * is. */
+/* This part of a search picks the relays that may have a connection to the peer, and tries them in turn. */
 #include "runtime/connections/connections.h"
 
 #include <stdio.h>
 #include <string.h>
 
-enum { LOOK_AGAIN_MS = 10 }; /* while a relay is being dialled */
+enum { LOOK_AGAIN_MS = 10 }; /* A search looks this often at a relay that is being dialled. */
 
 void dialer_keep_relay(struct peer *peer, gc_SpaceId relay) {
     gc_SpaceId *kept = &peer->dialer.relays[KEPT_RELAYS];
@@ -18,7 +17,7 @@ void dialer_keep_relay(struct peer *peer, gc_SpaceId relay) {
     kept[0] = relay;
 }
 
-/* NULL if it is unknown, or has had its turn. */
+/* Returns NULL if the relay is unknown, or has had its turn. */
 static struct peer *relay_at(const struct peer *peer, size_t position) {
     const gc_SpaceId *relays = peer->dialer.relays;
     for (size_t i = 0; i < position; i++)
@@ -62,7 +61,7 @@ static void note_absent_relay(struct dialer *dialer, const struct peer *relay) {
     dialer_note_relay_problem(dialer, fault.text);
 }
 
-/* False if it has to wait. */
+/* Returns false if the search has to wait for the relay. */
 static bool try_next_relay(struct peer *peer, uint64_t now) {
     struct dialer *dialer = &peer->dialer;
     struct lead *lead = &dialer->relayed;

@@ -1,10 +1,10 @@
-/* Listening as the options say, and working out the addresses that others should dial. */
+/* This file listens as the options say, and works out the addresses that others should dial. */
 #include "runtime/connections/connections.h"
 
 #include <string.h>
 #include <unistd.h>
 
-/* The port that was bound first, under the same scheme if there is one. */
+/* Returns the first port that was bound under the scheme, or else under any. */
 static unsigned first_port(const struct address_list *bound, enum scheme scheme) {
     unsigned port = 0;
     for (size_t i = 0; i < bound->count; i++) {
@@ -15,11 +15,11 @@ static unsigned first_port(const struct address_list *bound, enum scheme scheme)
     return port;
 }
 
-/* Nobody can dial 0.0.0.0 or [::]. These stand for it: the machine's name, which others may not be able to
- * look up, and its IP address, which a certificate may not name. */
+/* Nobody can dial 0.0.0.0 or [::], so two addresses stand in for one of those: the machine's name, which
+ * others may not be able to look up, and its IP address, which a certificate may not name. */
 struct stand_ins {
     struct address by_name, by_number;
-    bool is_wildcard; /* otherwise both are the address itself */
+    bool is_wildcard; /* If this is false, both are the address itself. */
 };
 
 static struct stand_ins find_stand_ins(const struct options *options, struct address address) {
@@ -41,7 +41,7 @@ static struct stand_ins find_stand_ins(const struct options *options, struct add
     return both;
 }
 
-/* False if memory ran out. */
+/* Returns false if memory ran out. */
 static bool note_addresses(netobj_space *space, const struct options *options) {
     const struct address_list *list = options->advertise.count ? &options->advertise : &options->listen;
     struct buffer all = {0};
@@ -100,8 +100,8 @@ static bool check_exposure(struct endpoint *endpoint, const struct address *addr
                      address->text);
 }
 
-/* A space with no security trusts a dialler only if that has reached one of these. An advertised name is not
- * looked up. */
+/* A space with no security trusts only a dialler that reached these sockets. It looks up no advertised
+ * name. */
 static void note_own_sockets(struct endpoint *endpoint, const struct options *options) {
     struct candidates found;
     for (size_t i = 0; i < options->listen.count + options->advertise.count; i++) {

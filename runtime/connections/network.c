@@ -1,4 +1,4 @@
-/* The life of a space's network, and what its transports ask of it. */
+/* This file sets up a space's network, and answers its transports. */
 #include "runtime/connections/connections.h"
 
 #include <stdlib.h>

@@ -10,7 +10,7 @@ static bool has_room(const operation_list *list, const char *declarer, const cha
     return list->count < MOST_OPERATIONS && strlen(declarer) + strlen(name) <= LONGEST_NAMES;
 }
 
-/* NULL if memory ran out. */
+/* Returns NULL if memory ran out. */
 static struct named_operation *append(operation_list *list, const char *declarer, const char *name) {
     size_t declarer_size = strlen(declarer) + 1, name_size = strlen(name) + 1;
     struct named_operation *named =

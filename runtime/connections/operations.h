@@ -1,5 +1,5 @@
-/* Numbers for operations. The first call of an operation on a connection sends the operation's names, and
- * later calls send only a number. The lock of the connection's poller guards all this. */
+/* The first call of an operation on a connection sends the operation's names, and later calls send only a
+ * number. The lock of the connection's poller guards the tables of these numbers. */
 #ifndef RUNTIME_CONNECTIONS_OPERATIONS_H
 #define RUNTIME_CONNECTIONS_OPERATIONS_H
 
@@ -14,8 +14,7 @@ struct connection;
 /* The names never change, and last as long as the connection. */
 struct named_operation {
     uint32_t number;
-    size_t part,
-        position; /* The owner last found the operation there among its target's, and looks there first. */
+    size_t part, position; /* The owner last found the operation here, and looks here first. */
     const char *name;
     char declarer[];
 };
@@ -28,8 +27,7 @@ struct operation_table {
     struct map ours_by_address;
 };
 
-/* Returns the operation's number, and announces that if it is new. Returns 0 if the call must have the names.
- */
+/* Returns the operation's number, and announces a new one. Returns 0 if the call must carry the names. */
 uint32_t operation_number(struct connection *connection, const netobj_interface *declarer,
                           const netobj_operation *operation);
 

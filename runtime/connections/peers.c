@@ -1,4 +1,4 @@
-/* Other spaces: how this one comes to know them, which of their connections it uses, and their end. */
+/* This file adds peers, picks among their connections, and notices when they end. */
 #include "rpc/encoding.h"
 #include "runtime/connections/connections.h"
 
@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A process closes its sockets a moment before it has ended. And references that it has just handed on get
- * this long to be registered. */
+/* A process closes its sockets a moment before it exits. The delay also lets references that it has just
+ * handed on be registered. */
 enum { EXIT_CHECK_MS = 100, MOST_EXIT_CHECKS = 6 };
 
 bool replace_text(char **place, const char *text) {

@@ -1,5 +1,4 @@
-/* A value in an `any` is encoded as field 1 of a message, and names references by their place in
- * the `any`. */
+/* An `any` holds its value encoded as field 1 of a message, with references as positions in its own list. */
 #include "rpc/encoding.h"
 #include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"

@@ -1,4 +1,4 @@
-/* Attributes that a concrete object stores itself. Every reference in a stored value is a link. */
+/* A concrete object can store its attributes itself. Every reference in a stored value is a link. */
 #include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"
 
@@ -6,7 +6,7 @@
 
 struct linking {
     struct concrete *holder;
-    size_t count; /* links made; or links still to drop */
+    size_t count; /* link_to counts the links that it has made, and unlink_from those left to drop. */
     bool failed;
 };
 
@@ -39,7 +39,7 @@ static void unlink_from(void *context, void *reference) {
     heap_unlock(holder->space);
 }
 
-/* Drops the links for its first `links` references, and frees it. */
+/* Drops the links for the value's first `links` references, and frees the value. */
 static void discard(struct concrete *object, struct stored *stored, size_t links) {
     value_each_reference(attribute_type(stored->getter), stored->value, unlink_from,
                          &(struct linking){object, links, false});
@@ -90,7 +90,7 @@ void attributes_abandon(struct concrete *object, struct stored *list) {
     }
 }
 
-/* What it replaces is added to `unwanted`. */
+/* Stores `fresh`, and adds the value that it replaces to `unwanted`. */
 static void put(struct concrete *object, struct stored *fresh, struct stored **unwanted) {
     struct stored **place = find(object, fresh->getter), *old = *place;
     fresh->next = old ? old->next : NULL;
@@ -126,8 +126,8 @@ netobj_error *attribute_store(struct concrete *object, const netobj_operation *g
     return NULL;
 }
 
-/* The collector drops its links. No call can reach a finalized object, but a fetch that began at another may
- * still read it while the space closes. */
+/* The collector drops the links. No call can reach a finalized object, but a fetch that began at another
+ * object may still read it while the space closes. */
 void attributes_free(struct concrete *object) {
     struct stored *rest = object->stored;
     if (!rest)

@@ -1,4 +1,4 @@
-/* The heap's life, and its part of the collector's host. A timer runs the collector's slices. */
+/* This file sets up the heap and hosts the collector, whose slices run from a timer. */
 #include "runtime/heap/heap.h"
 
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-/* Runs finalizers: on a thread of their own, or as a job of the object's domain. */
+/* Finalizers run on a thread of their own, or as jobs of their objects' domains. */
 #include "runtime/heap/heap.h"
 
 #include <stdlib.h>
@@ -64,7 +64,7 @@ void finalizers_post(netobj_space *space, struct job *job) {
     condition_signal(&space->heap->finalizer_wanted);
 }
 
-/* It outlives the closing of the space if a method or a finalizer does. */
+/* This thread outlives the closing of the space if a method or a finalizer does. */
 static void *run(void *argument) {
     netobj_space *space = argument;
     signals_restore(&space->signal_mask);

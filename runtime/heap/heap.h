@@ -1,8 +1,10 @@
-/* The heap has a space's objects and surrogates, the collector that decides how long they live, and the
- * thread that finalizes them. It also deals with the references inside values. It knows nothing of
- * connections or calls.
+/*
+ * The heap owns a space's objects and surrogates, the collector that decides how long they live, and the
+ * thread that finalizes them. It also manages the references inside values. It calls the collector and the
+ * scheduler, and reaches connections and calls only through struct heap_events.
  *
- * The heap's lock guards all of it but stored attributes, which have a lock of their own that is taken first.
+ * The heap's lock guards all of it but stored attributes, whose own lock is taken first. A function needs the
+ * heap's lock, unless its comment says "Unlocked", which means that the caller holds no lock.
  */
 #ifndef RUNTIME_HEAP_HEAP_H
 #define RUNTIME_HEAP_HEAP_H
@@ -15,7 +17,7 @@
 #include "runtime/heap/origins.h"
 #include "runtime/scheduling/domains.h"
 
-/* What every `I *` points at. A surrogate is no more than this. The last two members never change. */
+/* Every `I *` points at a handle, and a surrogate is nothing more. `space` and `lineage` never change. */
 struct handle {
     struct gc_object gc;
     netobj_space *space;
@@ -27,13 +29,13 @@ struct concrete {
     const netobj_interface *interface;
     const void *methods;
     void *state;
-    struct stored *stored;       /* under attribute_lock */
+    struct stored *stored;       /* The heap's attribute_lock guards this list. */
     bool is_built_in;            /* The object is a placeholder or a port. */
     bool is_hidden;              /* The object is an inspector, which counters and hooks don't see. */
     struct placement *placement; /* It is NULL unless the object is in a domain. */
 };
 
-/* An object's place in a domain. */
+/* A placement puts an object in a domain. */
 struct placement {
     netobj_domain *domain;
     struct concrete *object;
@@ -44,8 +46,7 @@ static inline netobj_domain *domain_of(const struct concrete *object) {
     return object->placement ? object->placement->domain : NULL;
 }
 
-/* A tag is a keyed hash of the index under the owner's key, so it also tells owners apart. Zero: no object.
- */
+/* This names an object, or none if zeroed. The tag is a keyed hash of the index, so it tells owners apart. */
 struct object_name {
     uint64_t index;
     gc_Tag tag;
@@ -55,22 +56,23 @@ static inline struct object_name object_name_of(const struct handle *handle) {
     return handle ? (struct object_name){handle->gc.index, handle->gc.tag} : (struct object_name){0};
 }
 
-/* A pipelined handle. To the collector it is an object of this space, which no other has heard of and which
- * links to the result. The handle for a replica is one too, settled from the start. */
+/* A promise is a pipelined handle. The collector sees a local object that no other space knows and that links
+ * to the result. A replica's handle is a promise too, and is settled from the start. */
 struct promise {
     struct handle handle;
-    const netobj_interface *no_interface; /* NULL, where a concrete object has one */
-    netobj_future *future;                /* kept until it has succeeded */
-    const uint64_t *answer;               /* The future has the id of its call here, once that is sent. */
+    const netobj_interface *no_interface; /* This is NULL, where a concrete object has its interface. */
+    netobj_future *future;                /* The promise holds its future until that has succeeded. */
+    const uint64_t *answer;               /* This points at the id of the future's call, once that is sent. */
     atomic_bool is_settled;
-    bool has_succeeded, has_root;   /* the latter in place of the link */
-    bool is_replica;                /* it never changes */
-    struct handle *result;          /* may be NULL */
-    struct object_name result_name; /* which outlasts the result */
+    bool has_succeeded;
+    bool has_root;                  /* The promise holds its result by a root instead of a link. */
+    bool is_replica;                /* This never changes. */
+    struct handle *result;          /* The result may be NULL. */
+    struct object_name result_name; /* The name stays after the result has gone. */
     struct list dependents;
 };
 
-/* A lineage that came from another space, shared by the surrogates and the messages that have it. */
+/* Surrogates and messages share one copy of each lineage that came from another space. */
 struct lineage {
     size_t uses, surrogates;
     char text[];
@@ -85,12 +87,13 @@ static inline struct handle *handle_of(struct gc_object *object) {
     return CONTAINER_OF(object, struct handle, gc);
 }
 
-/* These two need no lock, and give NULL for a handle of another kind. */
+/* Returns NULL for a handle that is not a promise. It needs no lock. */
 static inline struct promise *promise_of(struct handle *handle) {
     struct promise *promise = CONTAINER_OF(handle, struct promise, handle);
     return handle->gc.owner || promise->no_interface ? NULL : promise;
 }
 
+/* Returns NULL for a handle that is not a concrete object. It needs no lock. */
 static inline struct concrete *concrete_of(struct handle *handle) {
     return handle->gc.owner || promise_of(handle) ? NULL : CONTAINER_OF(handle, struct concrete, handle);
 }
@@ -99,17 +102,17 @@ static inline bool handle_is_replica(struct handle *handle) {
     return handle && promise_of(handle) && promise_of(handle)->is_replica;
 }
 
-/* What the heap tells the parts above it. */
+/* The heap tells the layers above it of these events. */
 struct heap_events {
     /* The handle is being finalized or freed. */
     void (*handle_ending)(struct handle *handle);
-    /* The object's finalizer is about to run. This is not said of hidden objects. */
+    /* The object's finalizer is about to run. Hidden objects are not reported. */
     void (*finalizing)(struct concrete *object);
     /* An interface has gained its first object, or lost its last. */
     void (*interfaces_changed)(netobj_space *space);
     /* The program no longer needs the handle, so no cache should keep it. */
     void (*evict_from_caches)(struct handle *handle);
-    /* The pipelined handle has no root left, and must let go of its future. */
+    /* The promise has no root left, and must release its future. */
     void (*finalize_promise)(struct promise *promise);
 };
 
@@ -141,7 +144,6 @@ struct heap {
     struct origin_table origins;
 };
 
-/* Returns the space's collector, for a caller that has the heap's lock. */
 static inline struct gc *gc_of(const netobj_space *space) {
     assert(heap_is_locked(space));
     return &space->heap->gc;
@@ -158,10 +160,10 @@ void heap_init(netobj_space *space, const struct options *options, const struct 
                const struct gc_host *host, const struct heap_events *events);
 void heap_free(netobj_space *space);
 
-/* Has the collector run a slice by that time. */
+/* Makes the collector run a slice by that time. */
 void collector_wake_by(netobj_space *space, uint64_t when_ms);
 
-/* These belong in the collector's host. */
+/* These are callbacks for struct gc_host. */
 void collector_on_wake(struct gc *gc);
 void collector_on_finalizer_wanted(struct gc *gc);
 struct gc_object *collector_new_surrogate(struct gc *gc, void *shared_lineage);
@@ -180,35 +182,34 @@ void finalizers_post(netobj_space *space, struct job *job);
 
 /* ---- objects.c */
 
-/* Gives a new object of this space its index, its tag and a root of the program's. False if memory ran out,
- * or the space is closing. */
+/* Gives a new local object its index, its tag and a program root. False if out of memory or closing. */
 bool handle_create(struct handle *handle);
 
-/* Makes a concrete object with a root of the program's. NULL if memory ran out, or the space is closing. */
+/* Makes a concrete object with a program root. Returns NULL if memory ran out or the space is closing. */
 struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
                               void *state, bool is_hidden);
 
-/* It is being finalized, and no longer counts among those of its type. */
+/* Stops counting an object that is being finalized among those of its interface. */
 void concrete_uncount(struct concrete *object);
 
-/* The space's own copy of a lineage, in use until the second call. NULL if memory ran out. */
+/* Returns the space's shared copy of a lineage, which needs a lineage_unref, or NULL if memory ran out. */
 const char *lineage_share(netobj_space *space, const char *text);
 void lineage_unref(netobj_space *space, const char *shared);
 
 struct handle *surrogate_new(netobj_space *space, const char *shared_lineage);
 uint64_t surrogates_of(const netobj_space *space, const char *lineage);
 
-/* The collector is done with it; and then nothing is, so its memory goes. */
+/* Stops counting a handle that the collector has dropped. */
 void handle_uncount(struct handle *handle);
 void handle_free(struct handle *handle);
 
-/* Unlocked. Whether the object has the named interface; a NULL name is any. */
+/* Unlocked. Checks that the object has the named interface. A NULL name matches any. */
 bool handle_check_type(const struct handle *handle, const char *interface, struct fault *fault);
 
 /* Unlocked. Runs the finalizer and frees the stored attributes. */
 void concrete_finalize(struct concrete *object);
 
-/* False, with NETOBJ_GONE, if no call may reach it any more. */
+/* Fails with NETOBJ_GONE if no call may reach the object any more. */
 bool handle_check_alive(const struct handle *handle, struct fault *fault);
 
 /* ---- roots.c */
@@ -218,32 +219,31 @@ void handle_give_root(struct handle *handle);
 
 uint32_t handle_program_roots(const struct handle *handle);
 
-/* Unlocked. netobj_retain, for a root that the library will release or hand on. */
+/* Unlocked. Does what netobj_retain does, but notes no origin, since the library will release the root. */
 struct handle *handle_retain(struct handle *handle);
 
-/* The same with the lock held, for a handle that is known to be sound. */
+/* Adds a program root to a handle that is known to be valid. */
 void handle_retain_locked(struct handle *handle);
 
-/* Unlocked. netobj_release, for the arguments of the named operation if that is not NULL. */
+/* Unlocked. Drops a program root. A report of misuse names `operation`, unless that is NULL. */
 void handle_release(struct handle *handle, const char *operation);
 
-/* The same with the lock held, and with no report. */
+/* Drops a program root, if the handle has one, and reports no misuse. */
 void handle_take_root(struct handle *handle);
 
-/* Unlocked. Refuses a handle of an inherited space. Under the option `debug`, it also reports and refuses one
- * that was freed. */
+/* Unlocked. Refuses a handle from before a fork. With the option `debug`, it reports a freed one too. */
 bool handle_check_use(struct handle *handle, const char *where, struct fault *fault);
 
-/* Lets go of the lock, and tells the program of a mistake that it made in the named function. */
+/* Releases the heap's lock, and reports a mistake that the program made in the function `where`. */
 void heap_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault);
 
-/* The collector is done with it. */
+/* Frees a handle that the collector has dropped. The option `debug` keeps its memory for a while. */
 void handle_retire(struct handle *handle);
 void handles_forget_freed(netobj_space *space);
 
-/* ---- values.c. All unlocked, but where it says otherwise. */
+/* ---- values.c. All unlocked, but for those whose names end in _locked. */
 
-/* A value_check of what the program hands to the library. */
+/* An inspection is a value_check that also checks the handles in a value from the program. */
 struct inspection {
     struct value_check check;
     netobj_space *space;
@@ -252,8 +252,7 @@ struct inspection {
 
 void inspection_start(struct inspection *inspection, netobj_space *space, struct fault *fault);
 
-/* What the slots in an encoded value stand for. It is the context of a decoder whose references are taken by
- * slots_take. */
+/* These are the handles that an encoded value's slots stand for. slots_take needs them as its context. */
 struct slots {
     struct handle *const *handles;
     size_t count;
@@ -267,10 +266,10 @@ void value_retain(const netobj_type *type, const void *value);
 /* Releases and frees a value, which is an argument of `operation` if that is not NULL. */
 void value_discard(const netobj_type *type, void *value, const char *operation);
 
-/* Locked. The same, for a value that nobody wants, where the lock can't be let go. */
+/* Releases and frees a value, and reports no misuse. */
 void value_discard_locked(const netobj_type *type, void *value);
 
-/* Locked. Frees an error, as netobj_error_free does without the lock. */
+/* Does what netobj_error_free does. */
 void error_free_locked(netobj_error *error);
 
 /* Copies a checked value, with new roots. False if memory ran out. */
@@ -278,19 +277,18 @@ bool value_copy_rooted(const netobj_type *type, const void *value, void *copy);
 
 /* ---- any.c. Unlocked. */
 
-/* As netobj_any_unpack, but whatever type it was packed as, and with no roots. `limits` is NULL for a value
- * that the program has in hand, which may be of any size. Otherwise the values that share `*allocated` share
- * the limits of one message. */
+/* Unpacks an `any` without checking its type's name or adding roots. With NULL `limits` the value may have
+ * any size. Otherwise all values that share `*allocated` share the limits of one message. */
 bool any_decode(const netobj_any *any, const netobj_type *type, void *value, const struct limits *limits,
                 size_t *allocated, struct fault *fault);
 
 /* ---- attributes.c. All unlocked. */
 
-/* An attribute that has been set, or is about to be. */
+/* This holds the value of an attribute that has been set, or is about to be. */
 struct stored {
     struct stored *next;
     const netobj_operation *getter;
-    uint64_t version; /* the object's, when this was stored */
+    uint64_t version; /* The object got this version when the value was stored. */
     max_align_t value[];
 };
 
@@ -302,7 +300,7 @@ static inline const char *attribute_name(const netobj_operation *accessor) {
     return accessor->name + sizeof "_get_" - 1;
 }
 
-/* With `attribute_lock`. */
+/* Returns the object's version. The caller holds attribute_lock. */
 uint64_t attributes_version(const struct concrete *object);
 
 /* Adds a copy of the value to a list, which must then be committed or abandoned. False if memory ran out. */
@@ -310,8 +308,8 @@ bool attributes_prepare(struct concrete *object, const netobj_operation *getter,
                         struct stored **list);
 void attributes_abandon(struct concrete *object, struct stored *list);
 
-/* Stores them all at once, and returns the new version. If `version` is not NULL and not the object's, it
- * abandons them and returns 0. */
+/* Stores the whole list at once, and returns the new version. If `version` is neither NULL nor the object's,
+ * it abandons the list and returns 0. */
 uint64_t attributes_commit(struct concrete *object, struct stored *list, const uint64_t *version);
 
 netobj_error *attribute_load(struct concrete *object, const netobj_operation *getter, void *value);

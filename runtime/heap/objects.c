@@ -1,4 +1,4 @@
-/* Concrete objects and surrogates: making them, their types, and the program's links. */
+/* This file makes concrete objects and surrogates, checks their types, and keeps the program's links. */
 #include "runtime/heap/heap.h"
 
 #include "runtime/core/errors.h"
@@ -20,8 +20,7 @@ static struct lineage *find_or_add_lineage(netobj_space *space, const char *text
     return lineage;
 }
 
-/* The space keeps the latest in use, so that references that come and go one at a time do not each make it
- * anew. */
+/* The latest lineage stays in use, so references that come and go one at a time don't each allocate it. */
 const char *lineage_share(netobj_space *space, const char *text) {
     if (!space->heap->latest_lineage || strcmp(space->heap->latest_lineage, text) != 0) {
         struct lineage *lineage = find_or_add_lineage(space, text);
@@ -48,7 +47,7 @@ static void count_handle(netobj_space *space) {
 }
 
 struct handle *surrogate_new(netobj_space *space, const char *shared_lineage) {
-    struct handle *handle = malloc(sizeof *handle); /* calloc would pass by the thread's cache */
+    struct handle *handle = malloc(sizeof *handle); /* calloc would bypass the thread's cache. */
     if (!handle)
         return NULL;
     CONTAINER_OF(shared_lineage, struct lineage, text)->uses++;

@@ -1,5 +1,5 @@
-/* Where the program took its roots. A release does not say which root it drops, so a handle keeps all its
- * sites until the program has none left on it. Without memory, a site is simply not noted. */
+/* A release does not say which root it drops, so a handle keeps all its sites until the program has no root
+ * on it. If memory runs out, a site is not noted. */
 #include "runtime/heap/heap.h"
 
 #include <execinfo.h>
@@ -94,7 +94,7 @@ void origins_free(netobj_space *space) {
     map_free(&table->by_handle);
 }
 
-/* ---- Telling */
+/* ---- Reporting */
 
 const char *site_place(netobj_space *space, struct site *site) {
     if (site && !site->place) {
@@ -109,11 +109,11 @@ const char *site_place(netobj_space *space, struct site *site) {
     return site && site->place ? site->place : "an unknown place";
 }
 
-/* Handles of one type whose roots were taken at the same sites. */
+/* A leak sums up the handles of one type whose roots were taken at the same sites. */
 struct leak {
     struct kind {
         char type[200];
-        struct site *sites[SITES_PER_REPORT]; /* the latest first */
+        struct site *sites[SITES_PER_REPORT]; /* The latest site is first. */
         size_t site_count;
     } kind;
     uint64_t roots, handles;
@@ -143,7 +143,7 @@ static size_t list_leaks(netobj_space *space, struct leak leaks[MOST_REPORTED], 
     return count;
 }
 
-/* NULL if memory ran out. */
+/* Returns NULL if memory ran out. */
 static char *list_places(netobj_space *space, const struct kind *kind) {
     struct buffer places = {0};
     for (size_t i = 0; i < SITES_PER_REPORT && kind->sites[i]; i++)

@@ -1,4 +1,4 @@
-/* Where the program took its roots and started its futures, which the option `debug` notes. */
+/* The option `debug` notes where the program took its roots and started its futures. */
 #ifndef RUNTIME_HEAP_ORIGINS_H
 #define RUNTIME_HEAP_ORIGINS_H
 
@@ -13,19 +13,19 @@ struct handle;
 
 enum { MOST_FRAMES = 10 };
 
-/* Return addresses, with the innermost first and NULL after the last. */
+/* These are return addresses, with the innermost first and NULL after the last. */
 struct frames {
     void *items[MOST_FRAMES];
 };
 
-/* A place in the program that has called the library. It lasts as long as the space. */
+/* A site is a place in the program that has called the library. It lasts as long as the space. */
 struct site {
     struct frames frames;
     uint32_t number;
     char *place; /* It is NULL until it is needed. */
 };
 
-/* The sites where the program took its roots on one handle. */
+/* These are the sites where the program took its roots on one handle. */
 struct origins {
     struct handle *handle;
     struct set sites; /* This counts the roots from each site. */
@@ -53,12 +53,11 @@ void origins_free(netobj_space *space);
 /* Unlocked. Returns the site that the program has called the library from, or NULL if memory ran out. */
 struct site *site_of_caller(netobj_space *space);
 
-/* Returns the site's lines of source, which last as long as the space. `site` may be NULL. It releases the
- * lock meanwhile. */
+/* Returns the source lines of `site`, which may be NULL. The space owns them. It releases the lock
+ * meanwhile. */
 const char *site_place(netobj_space *space, struct site *site);
 
-/* Unlocked. Returns up to three of the program's own lines among the frames, for `free`, or NULL if memory
- * ran out. */
+/* Unlocked. Returns up to three of the program's own source lines, for `free`, or NULL if memory ran out. */
 char *place_of(const struct frames *frames);
 
 #endif

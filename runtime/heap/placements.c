@@ -1,4 +1,3 @@
-/* Putting objects into domains. */
 #include "runtime/heap/heap.h"
 
 #include <stdlib.h>

@@ -1,5 +1,5 @@
-/* Finds the lines of the program's source that a call came from. It runs addr2line, as the sanitizers run
- * their symbolizer, so the library needs no reader of debugging information. */
+/* This file finds the source lines that a call came from. It runs addr2line, as the sanitizers run their
+ * symbolizer, so the library needs no reader of debugging information. */
 #include "base/buffer.h"
 #include "runtime/heap/origins.h"
 
@@ -26,13 +26,13 @@ struct place {
     size_t frames;
 };
 
-/* NULL if the address is in none. */
+/* Returns NULL if the address is in no module. */
 static const struct link_map *module_of(const void *address) {
     void *module;
     return dladdr1(address, &(Dl_info){0}, &module, RTLD_DL_LINKMAP) ? module : NULL;
 }
 
-/* The program itself has no name there. */
+/* The main program's l_name is empty. */
 static bool is_our_library(const struct link_map *module) {
     return *module->l_name && module == module_of(OWN_PATH) && strstr(module->l_name, "libnetobj");
 }
@@ -62,7 +62,7 @@ static void run_addr2line(const char *path, const char *address, struct buffer *
         continue;
 }
 
-/* Not a generated stub's, nor this library's where that is linked statically. */
+/* Says whether the line is in neither a generated stub nor this library, which may be linked statically. */
 static bool is_programs_own(const char *line) {
     size_t root = strlen(__FILE__) - strlen(OWN_PATH);
     bool is_ours =

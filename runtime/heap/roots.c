@@ -1,8 +1,10 @@
-/* The program's roots, and its mistakes with them.
+/*
+ * This file counts the program's roots, and reports its mistakes with them.
  *
- * They are counted apart from the library's, so one release too many can't take the root of a name, a call or
- * a pin. Under the option `debug`, such a release is reported. Freed handles are then kept for a while, so
- * that a later use of one is reported too, and touches no freed memory. */
+ * The program's roots are counted apart from the library's, so one release too many can't take the root of a
+ * name, a call or a pin. The option `debug` reports such a release. It also keeps freed handles for a while,
+ * so that a later use of one is reported too, and touches no freed memory.
+ */
 #include "runtime/heap/heap.h"
 
 #include <stdio.h>
@@ -10,7 +12,7 @@
 
 enum { FREED_HANDLES_KEPT = 100000 };
 
-/* In place of the count. */
+/* A freed handle has this in place of its count of roots. */
 #define FREED UINT32_MAX
 
 static uint32_t *program_roots(struct handle *handle) {
@@ -22,8 +24,8 @@ static void describe(const struct handle *handle, const char *problem, struct fa
               handle->lineage, (const void *)handle, problem);
 }
 
-/* With no logger the line is written at once, since a crash may follow, but unlocked,
- * so that a full pipe holds up no other thread. */
+/* With no logger the line is written at once, since a crash may follow. It is written unlocked, so that a
+ * full pipe holds up no other thread. */
 void heap_unlock_and_report_misuse(netobj_space *space, const char *where, const struct fault *fault) {
     bool has_logger = space->log->logger != NULL;
     if (has_logger)
@@ -117,7 +119,7 @@ void netobj_release(netobj_object *object) {
         handle_release(object, NULL);
 }
 
-/* ---- Freed handles. The collector has let go of them, so their `node` is free to use. */
+/* ---- Freed handles. The collector has dropped them, so their `node` is free to use. */
 
 static void forget_oldest(netobj_space *space) {
     struct gc_object *oldest = CONTAINER_OF(space->heap->freed.next, struct gc_object, node);

@@ -1,4 +1,4 @@
-/* Values whose references are roots: the program's side of rpc/value.h. */
+/* This file extends rpc/value.h to the program's values, whose references are roots. */
 #include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"
 
