@@ -8,7 +8,7 @@
 enum {
     REDIAL_MS = 100, /* The collector's searches are this far apart. A call does not wait for that. */
     WATCHING_REDIAL_MS = 500,
-    WRONG_SPACES_AT_UNTRIED_ADDRESS = 3,
+    STRANGERS_AT_UNTRIED_ADDRESS = 3,
     FIRST_UPGRADE_MS = 250,
     LAST_UPGRADE_MS = 30000,
     SEARCHES_PER_INTRODUCER = 64,
@@ -179,10 +179,10 @@ static void explain(struct peer *peer) {
  * address may only be wrong from here, so it gets time to dial us. That says nothing of a relayed owner. */
 static bool has_restarted(struct peer *peer) {
     struct dialer *dialer = &peer->dialer;
-    dialer->wrong_spaces = dialer->fault.code == NETOBJ_GONE ? dialer->wrong_spaces + 1 : 0;
+    dialer->strangers = dialer->fault.code == NETOBJ_GONE ? dialer->strangers + 1 : 0;
     if (peer->dialled)
-        return dialer->wrong_spaces;
-    return dialer->wrong_spaces >= WRONG_SPACES_AT_UNTRIED_ADDRESS &&
+        return dialer->strangers;
+    return dialer->strangers >= STRANGERS_AT_UNTRIED_ADDRESS &&
            same_space(dialer->relays[WORKING_RELAY], (gc_SpaceId){0});
 }
 

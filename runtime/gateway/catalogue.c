@@ -1,4 +1,4 @@
-/* The IDL files that a space knows: those of its concrete objects, and all that these use. */
+/* The catalogue lists the IDL files of a space's concrete objects, and all the files that those use. */
 #include "runtime/gateway/gateway.h"
 
 static bool add_file(struct set *files, const netobj_file *file) {

@@ -1,5 +1,5 @@
-/* Sends each request of a plain gRPC client to its service. The standard ones are answered on the transport's
- * thread, so they work while every worker is busy. */
+/* This file sends each request of a plain gRPC client to its service. The poller's reader answers the
+ * standard services itself, so they work while every worker is busy. */
 #include "runtime/gateway/gateway.h"
 
 #include <string.h>

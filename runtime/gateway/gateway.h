@@ -1,11 +1,6 @@
-/* Serves plain gRPC clients, which are no spaces: they send no dirty calls, and are never called back.
- *
- *   gateway.c     which service a request is for
- *   health.c      the health service
- *   operations.c  the operations of objects, as unary methods
- *   leases.c      the references that such clients hold
- *   catalogue.c   the IDL files that the space knows
- *   reflection.c  server reflection */
+/* The gateway serves plain gRPC clients, which are not spaces: they send no dirty calls, and are never called
+ * back. It owns their requests and their leases, and offers gRPC's health and reflection services. It calls
+ * the heap, the names and both ends of calls. The heap's lock guards it. */
 #ifndef RUNTIME_GATEWAY_GATEWAY_H
 #define RUNTIME_GATEWAY_GATEWAY_H
 
@@ -19,21 +14,22 @@
 #include <netobj/stubs.h>
 
 struct gateway {
-    struct set leased;  /* handle -> how many leases */
-    struct dict leases; /* by id */
+    struct set leased;  /* This counts the leases on each handle. */
+    struct dict leases; /* The key is a lease's id. */
     size_t lease_count;
-    struct list idle_leases; /* by the time that they lapse */
+    struct list idle_leases; /* The lease that lapses soonest is first. */
     struct timer lapse_timer;
-    struct list calls; /* operations that are not answered yet */
+    struct list calls; /* These operations are not answered yet. */
     struct load load;
     struct list health_watches;
-    struct deferred health_update; /* tells those of a change */
+    struct deferred health_update; /* It tells the health watches of a change. */
 };
 
 /* ---- gateway.c */
 
 void gateway_init(struct gateway *gateway);
-/* With the I/O lock alone. These are for the transport, whose context is its poller. */
+/* These two are the transport's callbacks. They get its poller as `context`, and only the I/O lock is
+ * held. */
 plain_call_handler gateway_on_request;
 void gateway_on_cancel(void *context, struct plain_call *plain_call);
 
@@ -49,7 +45,7 @@ void health_on_check(netobj_space *space, struct plain_call *plain_call, struct 
 void health_on_watch(netobj_space *space, struct plain_call *plain_call, struct span request);
 void health_end_watches(netobj_space *space);
 
-/* The space has begun to close, or an interface has gained its first object or lost its last. */
+/* Notes that the space has begun to close, or an interface has gained its first object or lost its last. */
 void health_note_change(netobj_space *space);
 
 /* ---- operations.c */
@@ -63,29 +59,29 @@ void operations_fail_all(netobj_space *space);
 
 struct lease;
 
-/* Makes a lease that is in use, whose id is the random bits. NULL if memory ran out. */
+/* Makes a lease that is in use, with the random bits as its id. Returns NULL if memory ran out. */
 struct lease *lease_new(netobj_space *space, struct handle *handle, gc_SpaceId bits);
 
-/* The lease with that id, or for an exported name one that ends with this use. NULL with a fault. */
+/* Uses the lease with that id, or returns NULL with an error. An exported name gets a lease for one use. */
 struct lease *lease_use(netobj_space *space, struct span id, struct fault *fault);
 void lease_unuse(netobj_space *space, struct lease *lease);
 void lease_end(netobj_space *space, struct lease *lease);
 
-/* These two need no lock while the lease is in use. The second writes the fields of a netobj.Reference. */
+/* Returns the handle of a lease that is in use. It needs no lock. */
 struct handle *lease_handle(const struct lease *lease);
+/* Writes the fields of a netobj.Reference for a lease that is in use. It needs no lock. */
 void lease_write(const struct lease *lease, struct buffer *out);
 
 void leases_on_renew(netobj_space *space, struct plain_call *plain_call, struct span request);
 void leases_on_release(netobj_space *space, struct plain_call *plain_call, struct span request);
 void leases_end_all(netobj_space *space);
 
-/* ---- catalogue.c. A file is known while an object needs its tables, since a plug-in may be unloaded after
- * that. */
+/* ---- catalogue.c. A file is known only while an object needs it, since its plug-in may then be unloaded. */
 
-/* Fills an empty set with those files and all that they use. False if memory ran out. */
+/* Fills an empty set with the known files. Returns false if memory ran out. */
 bool catalogue_list(netobj_space *space, struct set *files);
 
-/* NULL with a fault. */
+/* Returns the interface of a gRPC service, or NULL with an error. */
 const netobj_interface *catalogue_find(netobj_space *space, struct span service, struct fault *fault);
 
 /* ---- reflection.c */

@@ -1,5 +1,4 @@
-/* grpc.health.v1.Health. A service is served while the space is open and has an object that needs its IDL
- * file. */
+/* This is grpc.health.v1.Health. A service is up while the space is open and an object needs its IDL file. */
 #include "base/wire.h"
 #include "runtime/gateway/gateway.h"
 
@@ -16,7 +15,7 @@ struct health_watch {
     uint8_t service[];
 };
 
-/* For a service that the space does not know, the fault says so. False for any other fault. */
+/* An unknown service sets the error and still returns true. Any other error returns false. */
 static bool find_status(netobj_space *space, struct span service, enum serving_status *status,
                         struct fault *fault) {
     bool is_known = !service.size || span_is(service, "netobj.Leases") ||
@@ -70,7 +69,7 @@ static void update_watch(netobj_space *space, struct health_watch *watch) {
 }
 
 void health_on_watch(netobj_space *space, struct plain_call *plain_call, struct span request) {
-    enum { LONGEST_SERVICE = 16 << 10 }; /* as for the name of an interface */
+    enum { LONGEST_SERVICE = 16 << 10 }; /* An interface's name has the same limit. */
     struct span service;
     struct fault fault = out_of_memory;
     bool ok = read_service(request, &service, &fault) &&

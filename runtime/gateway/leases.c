@@ -8,18 +8,19 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* No name that can be looked up has a slash. */
+/* No exported name has a slash, so none looks like a lease's id. */
 #define PREFIX "lease/"
 
 enum { ID_LENGTH = sizeof PREFIX - 1 + ID_TEXT_SIZE - 1, LAPSES_AT_ONCE = 500 };
 
 struct lease {
     struct handle *handle;
-    char id[ID_LENGTH + 1];     /* empty if it stands for a name */
-    bool has_ended, is_counted; /* the latter in `leased` */
+    char id[ID_LENGTH + 1]; /* The id is empty if the lease stands for an exported name. */
+    bool has_ended;
+    bool is_counted; /* The gateway's `leased` counts this lease. */
     size_t uses;
     gc_ms lapses_at;
-    struct list node; /* in `idle_leases` while it has no use */
+    struct list node; /* The lease is in `idle_leases` while it has no use. */
 };
 
 static bool is_lease(struct span id) {
@@ -55,7 +56,7 @@ struct lease *lease_new(netobj_space *space, struct handle *handle, gc_SpaceId b
 static struct lease *use_name(netobj_space *space, struct span name, struct fault *fault) {
     struct handle *handle = names_look_up(space, name);
     struct lease *lease = handle ? allocate(space, handle) : NULL;
-    if (!handle) /* too little of it to be the secret in a reference's text */
+    if (!handle) /* The message quotes too little of the name to show the secret in a reference's text. */
         fault_set(fault, NETOBJ_NOT_FOUND, "nothing is exported under the name \"%.*s\"",
                   name.size < 32 ? (int)name.size : 32, name.bytes);
     else if (!lease)

@@ -1,4 +1,4 @@
-/* An object's operation as a unary gRPC method. A worker calls it as the program would, so
+/* This file serves an object's operation as a unary gRPC method. A worker calls it as the program would, so
  * the target may be a surrogate too. Every reference in the request and in the answer is a lease. */
 #include "base/schema.h"
 #include "runtime/calls/client/future.h"
@@ -14,8 +14,8 @@ struct unary {
     struct job job;
     struct list node;
     netobj_space *space;
-    size_t ref_count;              /* its job, and its future's callback */
-    struct plain_call *plain_call; /* NULL once it is answered */
+    size_t ref_count;              /* The job holds a count, and so does the future's callback. */
+    struct plain_call *plain_call; /* This is NULL once the call is answered. */
     struct principal principal;
     netobj_call call;
     struct arguments arguments;
@@ -23,22 +23,21 @@ struct unary {
     const netobj_interface *declarer;
     size_t position;
     struct buffer request;
-    ARRAY(struct lease *) used; /* the target's, and those in the request */
-    struct map given;           /* handle -> its lease in the answer */
+    ARRAY(struct lease *) used; /* These are the target's lease, and then the leases in the request. */
+    struct map given;           /* This maps each handle in the answer to its lease. */
     bool has_too_many_leases;
     uint64_t arrived_ns;
 };
 
-/* What goes back: a message, or a status. */
 struct outcome {
     netobj_error *error;
-    struct buffer bytes; /* the message, or the status's details */
+    struct buffer bytes; /* These are the answer, or the details of its error status. */
 };
 
 /* ---- References */
 
 static struct handle *use(struct unary *unary, struct span id, struct fault *fault) {
-    if (unary->used.count > unary->space->limits.references) { /* the first is the target */
+    if (unary->used.count > unary->space->limits.references) { /* `used` has the target too. */
         fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, unary->space->limits.references, "the");
         return NULL;
     }
@@ -108,7 +107,7 @@ static void end_uses(struct unary *unary, bool was_sent) {
         lease_unuse(unary->space, unary->used.items[--unary->used.count]);
 }
 
-/* ---- Its life */
+/* ---- A request's life */
 
 static struct plain_call *take_plain_call(struct unary *unary) {
     struct plain_call *plain_call = unary->plain_call;
@@ -119,7 +118,7 @@ static struct plain_call *take_plain_call(struct unary *unary) {
     return plain_call;
 }
 
-static void let_go(struct unary *unary) {
+static void unary_unref(struct unary *unary) {
     if (--unary->ref_count)
         return;
     struct load *load = &unary->space->gateway->load;
@@ -134,7 +133,7 @@ static void let_go(struct unary *unary) {
 
 /* ---- The call. These run unlocked. */
 
-/* A google.rpc.Status, whose one detail is a google.protobuf.Any. */
+/* Writes a google.rpc.Status, whose one detail is a google.protobuf.Any. */
 static void encode_exception(struct encoder *encoder, const netobj_error *error) {
     struct buffer *out = encoder->out;
     wire_put_varint(out, 1, gateway_status_for(error->code));
@@ -209,7 +208,7 @@ static void on_ready(void *context, netobj_future *future) {
     netobj_space *space = unary->space;
     answer(unary, future_finish(future, unary->arguments.values));
     heap_lock(space);
-    let_go(unary);
+    unary_unref(unary);
     heap_unlock(space);
 }
 
@@ -250,7 +249,7 @@ static void run(netobj_space *space, struct job *job) {
 
 static void finish(netobj_space *space, struct job *job) {
     (void)space;
-    let_go(CONTAINER_OF(job, struct unary, job));
+    unary_unref(CONTAINER_OF(job, struct unary, job));
 }
 
 static void refuse(struct job *job, const char *why) {
@@ -276,8 +275,7 @@ void operations_fail_all(netobj_space *space) {
 
 /* ---- Finding what to call */
 
-/* The accessor `_get_x` goes by get_x too, and the operation `await` by await_, unless an operation has that
- * name. */
+/* The accessor `_get_x` also answers to get_x, and `await` to await_, unless an operation has that name. */
 static bool find_operation(struct unary *unary, const netobj_interface *interface, const char *name,
                            struct fault *fault) {
     for (size_t p = 0; p < interface->part_count; p++) {
@@ -303,7 +301,7 @@ static const netobj_interface *find_interface(struct unary *unary, struct span s
     return object && span_is(service, object->interface->service) ? object->interface : catalogue_find(unary->space, service, fault);
 }
 
-/* The name of the object is a right to call it, so the method does not get that to pass on. */
+/* The object's name is a right to call it, so the method does not get it in the metadata to pass on. */
 static bool take_context(struct unary *unary, struct span metadata, struct fault *fault) {
     if (!call_take_metadata(&unary->call, metadata, fault))
         return false;
@@ -363,7 +361,7 @@ void operations_start(netobj_space *space, struct plain_call *plain_call, struct
             heap_unlock(space);
             return;
         }
-        let_go(unary);
+        unary_unref(unary);
     }
     server_count_call(poller, arrived_ns, true);
     log_refusal(space, fault.text);

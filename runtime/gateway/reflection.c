@@ -1,5 +1,5 @@
-/* gRPC's server reflection, from the descriptors in the generated tables. Versions v1 and v1alpha differ only
- * in name. The field numbers are those of grpc/reflection/v1/reflection.proto. */
+/* This file serves gRPC's reflection from the descriptors in the generated tables. Versions v1 and v1alpha
+ * differ only in name. The field numbers are those of grpc/reflection/v1/reflection.proto. */
 #include "base/layout.h"
 #include "base/schema.h"
 #include "base/wire.h"
@@ -17,17 +17,17 @@ struct described {
     bool is_written;
 };
 
-typedef ARRAY(struct described) library;
+typedef ARRAY(struct described) file_list;
 
-static struct described *file_named(library *all, struct span name) {
+static struct described *file_named(file_list *all, struct span name) {
     for (struct described *file = all->items; file < all->items + all->count; file++)
         if (file->name.size == name.size && memcmp(file->name.bytes, name.bytes, name.size) == 0)
             return file;
     return NULL;
 }
 
-/* Takes the bytes. Of two files with one name, the first stands. */
-static bool add(library *all, struct buffer bytes) {
+/* Adds a file and takes over its bytes. A file whose name is there already is dropped. */
+static bool add(file_list *all, struct buffer bytes) {
     struct described file = {.bytes = bytes};
     bool ok = !bytes.failed && wire_find_bytes(buffer_span(&bytes), DESCRIBED_NAME, &file.name) &&
               wire_find_bytes(buffer_span(&bytes), DESCRIBED_PACKAGE, &file.package) && ARRAY_RESERVE(all, 1);
@@ -38,19 +38,19 @@ static bool add(library *all, struct buffer bytes) {
     return ok;
 }
 
-static bool add_standard(library *all, const struct schema *schema) {
+static bool add_standard(file_list *all, const struct schema *schema) {
     struct buffer bytes = {0};
     schema_describe(schema, &bytes);
     return add(all, bytes);
 }
 
-static bool add_generated(library *all, const netobj_file *file) {
+static bool add_generated(file_list *all, const netobj_file *file) {
     struct buffer bytes = {0};
     pieces_join(file->descriptor, file->descriptor_size, &bytes);
     return add(all, bytes);
 }
 
-static bool gather(netobj_space *space, library *all) {
+static bool gather(netobj_space *space, file_list *all) {
     struct set files = {0};
     bool ok = add_standard(all, &schema_of_netobj) && add_standard(all, &schema_of_health) &&
               catalogue_list(space, &files);
@@ -85,14 +85,14 @@ static bool defines(const struct described *file, struct span symbol) {
     return false;
 }
 
-static struct described *file_defining(library *all, struct span symbol) {
+static struct described *file_defining(file_list *all, struct span symbol) {
     for (struct described *file = all->items; file < all->items + all->count; file++)
         if (defines(file, symbol))
             return file;
     return NULL;
 }
 
-static void write_with_imports(library *all, struct described *file, struct buffer *out) {
+static void write_with_imports(file_list *all, struct described *file, struct buffer *out) {
     if (!file || file->is_written)
         return;
     file->is_written = true;
@@ -116,7 +116,7 @@ static void write_services(const struct described *file, struct buffer *out) {
     }
 }
 
-static void write_answer(library *all, const struct wire_field *question, struct buffer *out) {
+static void write_answer(file_list *all, const struct wire_field *question, struct buffer *out) {
     struct described *file = question->id == BY_FILENAME ? file_named(all, question->bytes)
                              : question->id == BY_SYMBOL ? file_defining(all, question->bytes)
                                                          : NULL;
@@ -146,7 +146,7 @@ void reflection_on_request(netobj_space *space, struct plain_call *plain_call, s
         if (field.id >= BY_FILENAME && field.id <= LIST_SERVICES && field.type == WIRE_BYTES)
             question = field;
     }
-    library all = {0};
+    file_list all = {0};
     struct buffer answer = {0};
     wire_put_bytes(&answer, ORIGINAL_REQUEST, request.bytes, request.size);
     if (gather(space, &all))

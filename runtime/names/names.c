@@ -97,7 +97,7 @@ void names_withdraw_all(netobj_space *space) {
     dict_free(&space->names->exported, release_named);
 }
 
-/* Unlocked. `*is_worth_retrying`: a connection that was already there turned out to be broken. */
+/* Unlocked. Sets `*is_worth_retrying` if a connection that was already there turned out to be broken. */
 static netobj_error *look_up(netobj_space *space, const struct address *address, const char *name,
                              void **object, netobj_call *call, bool *is_worth_retrying) {
     struct fault fault;

@@ -1,4 +1,5 @@
-/* Exported names, and importing by name. The heap's lock guards them. */
+/* This folder owns a space's exported names, and imports objects by name or from text. It calls the heap, the
+ * connections and the caller's end of calls. The heap's lock guards it. */
 #ifndef RUNTIME_NAMES_NAMES_H
 #define RUNTIME_NAMES_NAMES_H
 
@@ -13,21 +14,23 @@ enum { LONGEST_NAME = 255 };
 struct names {
     struct dict exported; /* Each value is a handle, with a root. */
 
-    /* This makes the object for the library's own name, with a root. NULL with a fault. */
+    /* Makes the inspector for the library's own name, with a root, or returns NULL with an error. */
     struct handle *(*new_inspector)(netobj_space *space, struct fault *fault);
 };
 
-/* The exported object, borrowed, or NULL. The roots of published names have a slash, and are not found. */
+/* Returns the exported object without a new root, or NULL. It skips published names, whose keys have a
+ * slash. */
 struct handle *names_look_up(netobj_space *space, struct span name);
 
-/* Returns what the connection's peer gets for a name, with a new root. NULL with a fault. */
+/* Returns what the connection's peer gets for a name, with a new root, or NULL with an error. */
 struct handle *names_find_for(const struct connection *connection, const char *name, struct fault *fault);
 
-/* The first needs no lock. The second checks nothing of the name, and takes NULL to withdraw it. */
+/* Checks that a name is well formed. It needs no lock. */
 bool names_check(const char *name, struct fault *fault);
+/* Exports the handle under a name, whose form it does not check. A NULL handle withdraws the name. */
 bool names_bind(netobj_space *space, const char *name, struct handle *handle, struct fault *fault);
 
-/* Unlocked, with the space in use. The object gets a root of the program's. `call` may be NULL. */
+/* Unlocked. Gives the object a program root. The caller keeps the space alive, and `call` may be NULL. */
 netobj_error *names_import(netobj_space *space, const struct address *address, const char *name,
                            void **object, netobj_call *call);
 

@@ -1,4 +1,4 @@
-/* A reference as text: "netobj:", then a table with that one reference, in URL-safe base64. */
+/* A reference's text is "netobj:", and then a table with that one reference, in URL-safe base64. */
 #ifndef RUNTIME_NAMES_TEXT_H
 #define RUNTIME_NAMES_TEXT_H
 
@@ -6,7 +6,7 @@
 
 bool text_is_reference(const char *text);
 
-/* Unlocked, with the space in use or kept. `call` may be NULL. */
+/* Unlocked. The caller keeps the space alive, and `call` may be NULL. */
 netobj_error *text_import(netobj_space *space, const char *text, void **object, netobj_call *call);
 
 #endif

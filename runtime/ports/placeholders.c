@@ -1,4 +1,4 @@
-/* netobj::Placeholder. */
+/* This file implements netobj::Placeholder. */
 #include "runtime/core/errors.h"
 #include "runtime/ports/waiters.h"
 
@@ -7,7 +7,7 @@
 
 struct placeholder {
     netobj_space *space;
-    struct entry *entry; /* it never changes once it is set */
+    struct entry *entry; /* The entry never changes once it is set. */
     struct list waiters;
 };
 

@@ -1,4 +1,4 @@
-/* netobj::Port. Every sender and receiver becomes a waiter, if only for a moment. */
+/* This file implements netobj::Port. Every sender and receiver becomes a waiter, if only for a moment. */
 #include "runtime/core/errors.h"
 #include "runtime/ports/waiters.h"
 
@@ -45,7 +45,7 @@ static bool move_one(struct port *port, struct handle *holder, struct list *serv
     return true;
 }
 
-/* With no waiter, it closes the port. */
+/* Enters the waiter, or closes the port if that is NULL. Then it serves all the waiters that it can. */
 static void change(struct port *port, netobj_call *call, struct waiter *waiter, struct list *waiters) {
     struct list served;
     list_init(&served);

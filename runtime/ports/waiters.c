@@ -122,8 +122,8 @@ void waiters_complete(struct list *served) {
     }
 }
 
-/* ---- Dismissal. It takes a job, since the owner's hooks run on the answer, and every worker may be waiting
- * for it. */
+/* ---- Dismissal. It is a job of the finalizers' thread, since the owner's hooks run on the reply, and every
+ * worker may be waiting for that. */
 
 static void run_dismissal(netobj_space *space, struct job *job) {
     struct waiter *waiter = CONTAINER_OF(job, struct waiter, dismissal);

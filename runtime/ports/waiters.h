@@ -1,11 +1,11 @@
-/* What placeholders and ports have in common: calls that wait without a worker, and values whose references
- * are links. The space's lock guards both. */
+/* This folder implements placeholders and ports. Both have calls that wait without a worker, and values whose
+ * references are links. It calls the heap and the owner's end of calls. The heap's lock guards it. */
 #ifndef RUNTIME_PORTS_WAITERS_H
 #define RUNTIME_PORTS_WAITERS_H
 
 #include "runtime/calls/server/server_call.h"
 
-/* A value that an object holds, or is about to. */
+/* An entry is a value that a placeholder or a port holds, or is about to. */
 struct entry {
     struct list node;
     netobj_any value;
@@ -15,27 +15,28 @@ struct waiter {
     struct list node;
     struct server_call *server_call;
     struct cancel_handler on_cancel;
-    netobj_any *result;  /* the method's, or NULL */
-    struct entry *entry; /* with roots: what it brought, or has been given */
+    netobj_any *result;  /* This is the method's result, or NULL. */
+    struct entry *entry; /* The waiter has brought this entry or been given it. Its references are roots. */
     netobj_error *(*failure)(void);
     struct job dismissal;
 };
 
-/* ---- Which calls wait like this. `declarer` may be NULL. */
+/* ---- Which calls wait without a worker. `declarer` may be NULL. */
 
 bool operation_moves_value(const netobj_interface *declarer, const netobj_operation *operation);
 bool operation_only_waits(const netobj_interface *declarer, const netobj_operation *operation);
 
 /* ---- Entries */
 
-/* Unlocked. A copy, with roots. NULL if memory ran out. */
+/* Unlocked. Copies the value, with roots. Returns NULL if memory ran out. */
 struct entry *entry_new(const netobj_any *value);
 
-/* Unlocked. They accept NULL. The first is for an entry with roots, and the second for a finalizer. */
+/* Unlocked. Frees an entry whose references are roots. It accepts NULL. */
 void entry_discard(struct entry *entry);
+/* Unlocked. Frees an entry whose holder is being finalized. It accepts NULL. */
 void entry_free_linked(struct entry *entry);
 
-/* Turns its roots into links, or back. False, with nothing changed, if memory ran out. */
+/* Turns the entry's roots into links. If memory ran out, it changes nothing and returns false. */
 bool entry_link(struct entry *entry, struct handle *holder);
 void entry_unlink(struct entry *entry, struct handle *holder);
 
@@ -46,17 +47,16 @@ struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any
 
 void waiter_enter(struct waiter *waiter, struct list *waiters);
 
-/* The first whose caller still waits, or NULL. */
+/* Returns the first waiter whose caller still waits, or NULL. */
 struct waiter *waiters_first(struct list *waiters);
 
-/* Its wait is over, and it joins those that waiters_complete will answer. `failure` makes its error, or is
- * NULL. */
+/* Ends the wait, and moves the waiter to `served`. `failure` makes its error, or is NULL. */
 void waiter_serve(struct waiter *waiter, netobj_error *(*failure)(void), struct list *served);
 
 /* Dismisses a waiter that has just entered, if it was not served and has no reason to stay. */
 void waiter_check(struct waiter *waiter);
 
-/* Unlocked. */
+/* Unlocked. Answers and frees the waiters that have been served. */
 void waiters_complete(struct list *served);
 
 /* Fails the calls that wait at `target`, or at anything if that is NULL, with NETOBJ_GONE. */

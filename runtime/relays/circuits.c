@@ -1,17 +1,17 @@
-/* The relay's part. It dials nobody for this: it joins two connections that it has. */
+/* A relay dials nobody. It makes a circuit by joining two connections that it has. */
 #include "runtime/relays/relays.h"
 
 #include <stdlib.h>
 
-#define CLOGGED "too much waits to be passed on: see its option `max-backlog`"
+#define BACKLOGGED "too much waits to be passed on: see its option `max-backlog`"
 
 struct circuit {
     netobj_space *space;
     struct side {
         struct leg leg;
         struct circuit *circuit;
-        size_t uncredited; /* bytes that came by this leg */
-        gc_ms passed_at;   /* when the latest of them were passed on */
+        size_t uncredited; /* So many bytes have come by this leg and are not credited yet. */
+        gc_ms passed_at;   /* The relay last passed this leg's bytes on then. */
     } sides[2];
 };
 
@@ -35,9 +35,9 @@ static void on_end(struct leg *leg, const char *reason) {
     end(side_of(leg)->circuit, reason ? reason : "it has lost its connection to the other side");
 }
 
-/* The window bounds what waits here for an honest receiver. This is for one that gives credit and reads
- * nothing, and for many circuits at once. It leaves room for the relay's own replies. */
-static bool is_clogged(const struct connection *connection) {
+/* The window bounds what waits here for an honest receiver. This check is for a receiver that gives credit
+ * and reads nothing, and for many circuits at once. It leaves room for the relay's own replies. */
+static bool is_backlogged(const struct connection *connection) {
     return connection_unread(connection) > connection->space->limits.backlog;
 }
 
@@ -53,14 +53,14 @@ static void on_life(struct leg *leg) {
     struct side *from = side_of(leg);
     const struct connection *onward = opposite(from)->leg.connection;
     if (gc_of(from->circuit->space)->now - from->passed_at > onward->met->gc.lease_ms / 8 &&
-        !is_clogged(onward))
+        !is_backlogged(onward))
         pass_on(from, (wire_Relay){0});
 }
 
 static void on_message(struct leg *leg, const wire_Relay *message) {
     struct side *from = side_of(leg), *to = opposite(from);
-    if (is_clogged(to->leg.connection)) {
-        end(from->circuit, CLOGGED);
+    if (is_backlogged(to->leg.connection)) {
+        end(from->circuit, BACKLOGGED);
     } else if (message->signal == wire_Signal_DATA && message->bytes.count <= CIRCUIT_PIECE &&
                message->bytes.count <= CIRCUIT_WINDOW - from->uncredited) {
         pass_on(from, (wire_Relay){.bytes = message->bytes});
@@ -85,7 +85,7 @@ static const char *objection_to(const struct connection *from, const struct conn
     return !space->network->relays         ? "it has the option `relay=off`"
            : !to || to->peer == from->peer ? "it has no connection to that space"
            : connection_is_stalled(to)     ? "that space does not answer it"
-           : is_clogged(to)                ? CLOGGED
+           : is_backlogged(to)             ? BACKLOGGED
            : space->network->accepted_count >= space->limits.connections
                ? "it has as many as its option `max-connections` allows"
                : NULL;

@@ -1,9 +1,11 @@
-/* Once two spaces have a direct connection, each moves its calls there, and the relayed one closes when all
+/*
+ * Once two spaces have a direct connection, each moves its calls there, and the relayed one closes when all
  * that was under way on it has ended.
  *
  * A call on the direct connection could overtake those that are still in the relay. So a space sends a fence
- * after them, and holds new calls back until it hears that all have taken their places in line. The answer
- * comes at once, even if it is "not yet": a call that waits there may need one of those that we hold. */
+ * after them, and holds new calls back until it hears that all are in their ordering queues. The answer comes
+ * at once, even if it is "not yet", since a call that waits there may need one that we hold back.
+ */
 #include "runtime/relays/relays.h"
 
 enum { LOOK_AGAIN_MS = 100 };
@@ -34,8 +36,8 @@ static void look(netobj_space *space, struct deferred *deferred) {
     struct handover *handover = &connection->handover;
     if (!has_direct_connection(connection->peer))
         return;
-    if (handover->is_fenced &&
-        connection_is_stalled(connection)) /* the calls that it holds may go directly now */
+    /* The calls that a stalled connection's fence holds back may go directly now. */
+    if (handover->is_fenced && connection_is_stalled(connection))
         connections_tell_changed(space);
     if (handover->has_calls && !handover->is_fenced && peer_direct_connection(connection->peer)) {
         handover->is_fenced = true;

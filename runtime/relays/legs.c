@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-/* Keeps a leg's messages in order. No index of an object gets this high. */
+/* This bit keeps a leg's order key apart from objects' indices, which never get so high. */
 #define ORDER_OF_LEGS ((uint64_t)1 << 62)
 
 enum { LONGEST_REASON = 140 };
@@ -40,7 +40,7 @@ void leg_send(struct leg *leg, wire_Relay message) {
 }
 
 void leg_close(struct leg *leg, const char *reason) {
-    char text[LONGEST_REASON + 1]; /* it may be another space's, and must not need chunks */
+    char text[LONGEST_REASON + 1]; /* The reason may be another space's, and must fit in one frame. */
     snprintf(text, sizeof text, "%.*s", LONGEST_REASON, reason);
     leg_send(leg, (wire_Relay){.signal = wire_Signal_CLOSE, .reason = text});
     if (leg->connection)
@@ -93,7 +93,7 @@ void legs_note_life(struct connection *connection) {
         leg->on_life(leg);
 }
 
-/* Removing one may move others behind the cursor. */
+/* Removing a leg may move others behind the cursor, so the loop starts over. */
 void legs_end_all(struct connection *connection) {
     for (size_t cursor = 0; connection->legs.count;) {
         struct leg *leg = map_next(&connection->legs, &cursor);

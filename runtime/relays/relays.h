@@ -1,63 +1,65 @@
-/* Connections between two spaces that can't dial each other, through a third that is connected to both.
+/*
+ * This folder connects two spaces that can't dial each other, through a third that is connected to both. It
+ * owns legs, circuits and tunnels, and calls the connections. The heap's lock guards it, but for a tunnel's
+ * pipe, which runs under the general poller's I/O lock.
  *
  * The relay only passes bytes on. The two ends run TLS and the usual handshake over those, and so have a
- * connection like any other: the collector needs to know nothing, and the relay can neither read the calls
+ * connection like any other. The collector needs to know nothing, and the relay can neither read the calls
  * nor speak for either end.
- *
- *   legs.c      the messages on a connection that carries such bytes
- *   circuits.c  the relay's part: two legs, joined
- *   tunnels.c   an end's part: a leg as a pipe
- *   handover.c  moving to a direct connection, with the calls in order */
+ */
 #ifndef RUNTIME_RELAYS_RELAYS_H
 #define RUNTIME_RELAYS_RELAYS_H
 
 #include "runtime/calls/messages.h"
 
-/* How many bytes an end may have sent that the other has not credited, and may send at once. */
+/* An end may have a window of bytes that the other has not credited, and may send a piece at a time. */
 enum { CIRCUIT_WINDOW = 512 << 10, CIRCUIT_PIECE = 64 << 10 };
 
-/* ---- legs.c. A leg keeps its connection's peer in use, so that pings show whether it lives. */
+/* ---- legs.c. A leg is a stream of relayed bytes on one connection. It keeps that connection's peer in use,
+ * so that pings show whether the peer lives. */
 
 struct leg {
-    struct connection *connection; /* NULL once it has ended */
+    struct connection *connection; /* This is NULL once the leg has ended. */
     uint64_t number;
 
-    /* These may free it. After the second it has ended. */
+    /* A message has come. The callback may free the leg. */
     void (*on_message)(struct leg *leg, const wire_Relay *message);
+    /* The leg has ended. The callback may free it. */
     void (*on_end)(struct leg *leg, const char *reason);
-    /* The other side of its connection lives, though its bytes for this leg may be queued behind others. */
+    /* The connection's other side lives, though its bytes for this leg may be queued behind others. */
     void (*on_life)(struct leg *leg);
 };
 
-/* For a ready connection. With the number 0 it takes a new one. False if memory ran out. */
+/* Opens a leg on a ready connection, with a new number if that is 0. Returns false if memory ran out. */
 bool leg_open(struct leg *leg, struct connection *connection, uint64_t number);
 
-/* These do nothing if it has ended. The second tells the other side, and no event follows. */
+/* Sends a message, unless the leg has ended. */
 void leg_send(struct leg *leg, wire_Relay message);
+/* Ends the leg and tells the other side, unless it has ended already. No event follows. */
 void leg_close(struct leg *leg, const char *reason);
 
 /* Answers a DIAL or a RING for which there will be no leg. */
 void leg_refuse(struct connection *connection, uint64_t number, const char *reason);
 
-/* Unlocked, but for the I/O lock. */
+/* The caller holds only the I/O lock. */
 void legs_on_message(struct connection *connection, struct span bytes);
 void legs_note_life(struct connection *connection);
 void legs_end_all(struct connection *connection);
 
-/* ---- circuits.c */
+/* ---- circuits.c. A circuit is the relay's part, and joins two legs. */
 
 void circuit_on_dial(struct connection *connection, const wire_Relay *dial);
 
-/* ---- tunnels.c */
+/* ---- tunnels.c. A tunnel is an end's part, and makes a leg into a pipe. */
 
-/* NULL with a fault. */
+/* Starts a connection to `target` through the carrier's other side, or returns NULL with an error. */
 struct connection *tunnel_dial(struct connection *carrier, gc_SpaceId target, uint64_t handshake_ms,
                                struct fault *fault);
 void tunnel_on_ring(struct connection *carrier, const wire_Relay *ring);
 
 /* ---- handover.c */
 
-/* If the connection's peer has a direct connection, this sees to the end of its relayed ones. */
+/* Starts to end the relayed connections of the peer, if that has a direct one. */
 void handover_start(struct connection *ready);
 void handover_on_notice(struct connection *connection, wire_News news);
 

@@ -1,7 +1,9 @@
-/* A leg as a pipe of bytes, with a connection on top.
+/*
+ * A tunnel makes a leg into a pipe of bytes, which carries a connection.
  *
  * A leg's messages come under the heap's lock, where TLS may not run. So the tunnel only notes them, and a
- * task gives the pipe's events under the general poller's I/O lock. */
+ * task delivers the pipe's events under the general poller's I/O lock.
+ */
 #include "runtime/relays/relays.h"
 
 #include <stdio.h>
@@ -14,7 +16,7 @@ struct tunnel {
     netobj_space *space;
     struct connection *connection; /* The tunnel carries this connection, and has a reference to it. */
     struct ref memory;
-    struct task give_events;
+    struct task deliver_events;
 
     /* The I/O lock guards these. */
     bool is_attached, has_opened, is_closed;
@@ -56,7 +58,7 @@ static void fail(struct tunnel *tunnel, const char *problem) {
         snprintf(tunnel->failure, sizeof tunnel->failure, "the relay at %s: %.140s", tunnel->relay_name,
                  problem);
     leg_close(&tunnel->leg, problem);
-    task_post(&tunnel->give_events);
+    task_post(&tunnel->deliver_events);
 }
 
 /* ---- Writing */
@@ -86,13 +88,13 @@ static bool write_tunnel(struct pipe *pipe, const struct run *run) {
     bool owes_written = tunnel->owes_written =
         tunnel->unsent.size || tunnel->unsent.failed || run->has_sequel;
     if (owes_written)
-        task_post(&tunnel->give_events);
+        task_post(&tunnel->deliver_events);
     heap_unlock(tunnel->space);
     return !owes_written;
 }
 
-/* Says whether that has finished a write. */
-static bool write_on(struct tunnel *tunnel) {
+/* Sends what the window has room for, and says whether that has finished a write. */
+static bool continue_write(struct tunnel *tunnel) {
     if (!tunnel->owes_written || tunnel->unsent.failed)
         return false;
     tunnel->unsent_from += send_some(tunnel, span_after(buffer_span(&tunnel->unsent), tunnel->unsent_from));
@@ -104,7 +106,7 @@ static bool write_on(struct tunnel *tunnel) {
     return true;
 }
 
-/* ---- The pipe's events. Its user may close it within any of them. */
+/* ---- The pipe's events. The pipe's user may close it within any of them. */
 
 struct news {
     bool is_open, has_input, is_written, has_failed;
@@ -115,7 +117,7 @@ static struct news take_news(struct tunnel *tunnel) {
     heap_lock(tunnel->space);
     if (tunnel->input.failed || tunnel->unsent.failed)
         fail(tunnel, "out of memory");
-    struct news news = {tunnel->is_open, tunnel->has_input && !tunnel->input.failed, write_on(tunnel),
+    struct news news = {tunnel->is_open, tunnel->has_input && !tunnel->input.failed, continue_write(tunnel),
                         *tunnel->failure, tunnel->input};
     tunnel->has_input = false;
     tunnel->input = (struct buffer){0};
@@ -143,8 +145,8 @@ static void attach(struct tunnel *tunnel) {
     heap_unlock(tunnel->space);
 }
 
-static void give_events(struct task *task) {
-    struct tunnel *tunnel = CONTAINER_OF(task, struct tunnel, give_events);
+static void deliver_events(struct task *task) {
+    struct tunnel *tunnel = CONTAINER_OF(task, struct tunnel, deliver_events);
     struct pipe *pipe = &tunnel->pipe;
     struct lock *io_lock = &general_poller(tunnel->space)->io_lock;
     lock_acquire(io_lock);
@@ -169,7 +171,7 @@ static void give_events(struct task *task) {
 
 /* ---- The leg's events */
 
-/* The relay's word on its far leg counts for no more than we grant the relay itself. */
+/* The far end gets no more trust than the relay itself has, whatever the relay says of it. */
 static void open_tunnel(struct tunnel *tunnel, const wire_Relay *far) {
     const struct connection *carrier = tunnel->leg.connection;
     if (far->depth >= DEEPEST_RELAY) {
@@ -181,7 +183,7 @@ static void open_tunnel(struct tunnel *tunnel, const wire_Relay *far) {
     tunnel->pipe.principal.is_trusted = far->is_trusted && carrier->mux.principal.is_trusted;
     tunnel->pipe.principal.is_neighbour = far->is_neighbour && carrier->mux.principal.is_neighbour;
     tunnel->is_open = true;
-    task_post(&tunnel->give_events);
+    task_post(&tunnel->deliver_events);
 }
 
 static void on_message(struct leg *leg, const wire_Relay *message) {
@@ -192,11 +194,11 @@ static void on_message(struct leg *leg, const wire_Relay *message) {
                tunnel->input.size + message->bytes.count <= CIRCUIT_WINDOW) {
         buffer_append(&tunnel->input, message->bytes.items, message->bytes.count);
         tunnel->has_input = true;
-        task_post(&tunnel->give_events);
+        task_post(&tunnel->deliver_events);
     } else if (message->signal == wire_Signal_CREDIT && message->credit <= tunnel->uncredited) {
         tunnel->uncredited -= message->credit;
         if (tunnel->owes_written)
-            task_post(&tunnel->give_events);
+            task_post(&tunnel->deliver_events);
     } else {
         fail(tunnel, "it broke the protocol");
     }
@@ -217,8 +219,7 @@ static void on_life(struct leg *leg) {
 
 /* ---- Starting */
 
-/* `number` is 0 for a dial, and only that has a time of its own. NULL if there is no memory or no room for
- * it. */
+/* `number` is 0 for a dial, and only a dial uses `handshake_ms`. Returns NULL if out of memory or of room. */
 static struct tunnel *start(struct connection *carrier, uint64_t number, uint64_t handshake_ms) {
     static const struct transport layer = {.write = write_tunnel, .close = close_tunnel};
     netobj_space *space = carrier->space;
@@ -226,7 +227,7 @@ static struct tunnel *start(struct connection *carrier, uint64_t number, uint64_
     if (tunnel)
         *tunnel = (struct tunnel){.pipe.transport = (struct transport *)&layer,
                                   .space = space,
-                                  .give_events = {.run = give_events, .owner = &tunnel->memory},
+                                  .deliver_events = {.run = deliver_events, .owner = &tunnel->memory},
                                   .leg = {.on_message = on_message, .on_end = on_end, .on_life = on_life}};
     if (!tunnel || !leg_open(&tunnel->leg, carrier, number)) {
         if (number)
@@ -245,7 +246,7 @@ static struct tunnel *start(struct connection *carrier, uint64_t number, uint64_
     snprintf(tunnel->relay_name, sizeof tunnel->relay_name, "%.80s", peer_name(carrier->peer));
     tunnel->connection = connection_ref(connection);
     ref_init(&tunnel->memory, destroy);
-    task_post(&tunnel->give_events);
+    task_post(&tunnel->deliver_events);
     connection->depth = carrier->depth + 1;
     connection->relay = carrier->peer->gc.id;
     fault_set(&connection->fault, NETOBJ_UNREACHABLE, "no answer through the relay at %s",

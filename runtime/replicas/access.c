@@ -1,11 +1,11 @@
-/* A replica's getters and setters. They are no calls, so they have no hooks, deadline or turn. */
+/* A replica's getters and setters are not calls, so they have no hooks, deadline or order. */
 #include "runtime/calls/client/future.h"
 #include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>
 
-/* NULL if it is gone. */
+/* Returns NULL, with an error, if the replica is gone. */
 static struct replica *find_replica(struct handle *handle, const netobj_interface *declarer,
                                     struct fault *fault) {
     if (!handle_check_alive(handle, fault))
@@ -69,7 +69,7 @@ static netobj_error *get(struct handle *handle, const netobj_interface *declarer
     return ok ? NULL : error_from(&fault);
 }
 
-/* Its references have roots. */
+/* The attribute's references must have roots. */
 static netobj_error *put(struct handle *handle, const netobj_interface *declarer,
                          const netobj_Replication_Attribute *attribute) {
     struct piece *piece = piece_new(attribute);

@@ -28,7 +28,7 @@ netobj_error *accessors_begin(struct concrete *object, const netobj_Replication_
     size_t most = 0;
     for (size_t p = 0; hooks->count && p < interface->part_count; p++)
         most += interface->parts[p].interface->operation_count;
-    if (most && !ARRAY_RESERVE(calls, most)) /* a call may not move between its hooks */
+    if (most && !ARRAY_RESERVE(calls, most)) /* A call may not move between its hooks. */
         return error_no_memory();
     for (size_t p = 0; most && p < interface->part_count; p++) {
         const netobj_interface *part = interface->parts[p].interface;

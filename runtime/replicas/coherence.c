@@ -1,15 +1,15 @@
-/* Fetching and propagating. Both are ordinary calls, so their references travel like any others. That gives
- * the paper's two "clean before" rules: a state's references are pinned before it is sent, and listed before
- * it is taken. */
+/* Fetching and propagating are ordinary calls, so their references travel like any others. That gives the
+ * paper's two "clean before" rules: a state's references are pinned before it is sent, and listed before it
+ * is installed. */
 #include "runtime/calls/client/future.h"
 #include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>
 
-enum { MOST_ATTRIBUTES = 4096 }; /* a getter looks through them */
+enum { MOST_ATTRIBUTES = 4096 }; /* A getter searches a replica's attributes one by one. */
 
-/* ---- Taking a state */
+/* ---- Installing a state */
 
 static bool lacks_a_value(const struct replica *replica) {
     for (size_t i = 0; i < replica->fetched.count; i++)
@@ -18,14 +18,14 @@ static bool lacks_a_value(const struct replica *replica) {
     return false;
 }
 
-/* The owner's word replaces any other's. A replica that has heard from it only goes forwards. */
+/* A state from the owner replaces one from any other space. After that the version never goes down. */
 static bool is_news(const struct replica *replica, uint64_t version, bool is_from_owner) {
     return version > replica->version ||
            (is_from_owner &&
             (!replica->is_from_owner || (version == replica->version && lacks_a_value(replica))));
 }
 
-/* `is_behind` is set if the replica can't take it, for its changes. */
+/* Sets `*is_behind` if the replica has changes of its own, and so can't take the state. */
 static bool install(const netobj_Replication_State *state, piece_list *pieces, bool is_from_owner,
                     bool *is_behind) {
     struct handle *holder = state->object;
@@ -66,7 +66,7 @@ static netobj_error *take(const netobj_Replication_State *state, bool is_from_ow
     return ok ? NULL : is_closed ? netobj_error_new(NETOBJ_GONE, "this space is closed") : error_no_memory();
 }
 
-/* ---- Fetching. `object` and `source` are usual handles. */
+/* ---- Fetching. `object` and `source` are plain handles: neither pipelined nor replicas. */
 
 /* A space that was not named as the source is believed only about its own objects. */
 static netobj_error *fetch(struct handle *object, uint32_t depth, struct handle *source, netobj_call *call,
@@ -78,7 +78,7 @@ static netobj_error *fetch(struct handle *object, uint32_t depth, struct handle 
     netobj_error *error =
         netobj_Replication_fetch((netobj_Replication *)asked, object, depth, source != NULL, &states, call);
     if (netobj_error_code(error) == NETOBJ_UNIMPLEMENTED && asked->gc.owner != object->gc.owner) {
-        netobj_error_free(error); /* only the owner may give this state */
+        netobj_error_free(error); /* Only the owner may give this state. */
         return fetch(object, depth, NULL, call, is_behind);
     }
     if (!error && (!states.count || states.items[0].object != object))
@@ -94,30 +94,30 @@ static netobj_error *fetch(struct handle *object, uint32_t depth, struct handle 
 }
 
 netobj_error *netobj_fetch(netobj_object *object, uint32_t depth, netobj_object *source, netobj_call *call) {
-    struct handle *usual, *asked = NULL;
-    netobj_error *error = handle_settle_to_object(object, "netobj_fetch", call, &usual);
+    struct handle *plain, *asked = NULL;
+    netobj_error *error = handle_settle_to_object(object, "netobj_fetch", call, &plain);
     if (!error && source)
         error = handle_settle_to_object(source, "netobj_fetch", call, &asked);
-    if (!error && asked && asked->space != usual->space)
+    if (!error && asked && asked->space != plain->space)
         error = netobj_error_new(NETOBJ_INVALID, "the two handles belong to different spaces");
     if (!error)
-        error = fetch(usual, depth, asked, call, &(bool){false});
-    netobj_release(usual);
+        error = fetch(plain, depth, asked, call, &(bool){false});
+    netobj_release(plain);
     netobj_release(asked);
     return error_within(error, "netobj_fetch");
 }
 
 netobj_error *netobj_refresh(netobj_object *object, netobj_call *call) {
-    struct handle *usual;
+    struct handle *plain;
     bool is_behind = false;
-    netobj_error *error = handle_settle_to_object(object, "netobj_refresh", call, &usual);
+    netobj_error *error = handle_settle_to_object(object, "netobj_refresh", call, &plain);
     if (!error)
-        error = fetch(usual, 0, NULL, call, &is_behind);
+        error = fetch(plain, 0, NULL, call, &is_behind);
     if (!error && is_behind)
         error = netobj_error_new(
             NETOBJ_CONFLICT,
             "both the object and its replica have changed; netobj_revert drops the replica's changes");
-    netobj_release(usual);
+    netobj_release(plain);
     return error_within(error, "netobj_refresh");
 }
 
@@ -132,18 +132,18 @@ static bool has_replica(struct handle *object) {
 
 netobj_error *netobj_stub_replicate(netobj_object *object, const netobj_interface *interface, void *result,
                                     netobj_call *call) {
-    struct handle *usual, *made = NULL;
+    struct handle *plain, *made = NULL;
     struct fault fault;
-    netobj_error *error = handle_settle_to_object(object, "replicating", call, &usual);
-    if (!error && !handle_check_type(usual, interface->name, &fault))
+    netobj_error *error = handle_settle_to_object(object, "replicating", call, &plain);
+    if (!error && !handle_check_type(plain, interface->name, &fault))
         error = error_from(&fault);
-    if (!error && usual->gc.owner && !has_replica(usual))
-        error = fetch(usual, 0, NULL, call, &(bool){false});
-    if (!error && result && usual->gc.owner)
-        error = promise_for_replica(usual, interface, &made);
+    if (!error && plain->gc.owner && !has_replica(plain))
+        error = fetch(plain, 0, NULL, call, &(bool){false});
+    if (!error && result && plain->gc.owner)
+        error = promise_for_replica(plain, interface, &made);
     else if (!error && result)
-        made = handle_retain(usual);
-    netobj_release(usual);
+        made = handle_retain(plain);
+    netobj_release(plain);
     if (result)
         value_store_pointer(result, made);
     origin_note(made);
@@ -155,13 +155,13 @@ bool netobj_is_replica(const netobj_object *handle) {
 }
 
 netobj_error *netobj_original(netobj_object *object, void *original) {
-    struct handle *usual;
-    netobj_error *error = handle_settle(object, "netobj_original", &usual);
+    struct handle *plain;
+    netobj_error *error = handle_settle(object, "netobj_original", &plain);
     if (original)
-        value_store_pointer(original, usual);
+        value_store_pointer(original, plain);
     else
-        netobj_release(usual);
-    origin_note(original ? usual : NULL);
+        netobj_release(plain);
+    origin_note(original ? plain : NULL);
     return error_within(error, "netobj_original");
 }
 
@@ -215,11 +215,11 @@ static netobj_error *propagate(struct handle *holder, netobj_call *call) {
 }
 
 netobj_error *netobj_propagate(netobj_object *object, netobj_call *call) {
-    struct handle *usual;
-    netobj_error *error = handle_settle_to_object(object, "netobj_propagate", call, &usual);
-    if (!error && usual->gc.owner)
-        error = propagate(usual, call);
-    netobj_release(usual);
+    struct handle *plain;
+    netobj_error *error = handle_settle_to_object(object, "netobj_propagate", call, &plain);
+    if (!error && plain->gc.owner)
+        error = propagate(plain, call);
+    netobj_release(plain);
     return error_within(error, "netobj_propagate");
 }
 
@@ -232,14 +232,14 @@ static void revert(struct gc *gc, struct gc_object *surrogate) {
 
 static netobj_error *with_lock(netobj_object *object, const char *where,
                                void (*act)(struct gc *gc, struct gc_object *surrogate)) {
-    struct handle *usual;
-    netobj_error *error = handle_settle_to_object(object, where, NULL, &usual);
+    struct handle *plain;
+    netobj_error *error = handle_settle_to_object(object, where, NULL, &plain);
     if (error)
         return error_within(error, "%s", where);
-    heap_lock(usual->space);
-    act(gc_of(usual->space), &usual->gc);
-    heap_unlock(usual->space);
-    netobj_release(usual);
+    heap_lock(plain->space);
+    act(gc_of(plain->space), &plain->gc);
+    heap_unlock(plain->space);
+    netobj_release(plain);
     return NULL;
 }
 

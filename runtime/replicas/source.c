@@ -1,4 +1,4 @@
-/* The methods of netobj::Replication, which every concrete object has. */
+/* These are the methods of netobj::Replication, which every concrete object has. */
 #include "runtime/calls/client/future.h"
 #include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
@@ -68,7 +68,7 @@ static netobj_error *read_concrete(struct concrete *object, const netobj_call *c
     return refusal;
 }
 
-/* The results are as for read_concrete. The replica's changes are this space's own business. */
+/* Returns what read_concrete would. It leaves out the replica's changes, which are private to this space. */
 static netobj_error *read_replica(struct handle *holder, netobj_Replication_State *state,
                                   netobj_error **failure) {
     netobj_space *space = holder->space;
@@ -116,7 +116,7 @@ static netobj_error *withhold_if_lost(netobj_space *space, netobj_any *value) {
     return NULL;
 }
 
-/* A search, breadth first. */
+/* A fetch gathers states breadth first. */
 struct gathering {
     ARRAY(netobj_Replication_State) states;
     struct set seen;
@@ -136,7 +136,7 @@ static netobj_error *check_size(const struct gathering *gathering, const struct 
         is_large ? "max-message" : "max-references");
 }
 
-/* Only the first object has to have a state. */
+/* Only the object that was asked for must have a state. Others without one are skipped. */
 static netobj_error *visit(struct gathering *gathering, struct handle *object) {
     netobj_Replication_State state = {0};
     netobj_error *error = NULL;
@@ -186,7 +186,7 @@ static netobj_error *fetch(void *self, netobj_object *object, uint32_t depth, bo
 
 /* ---- Propagating */
 
-/* A setter that the object has a method for may check the value, so nothing may get round it. */
+/* It refuses an attribute whose setter is a method, since that method may check the value. */
 static const netobj_operation *find_getter(struct concrete *object, const char *name, struct fault *fault) {
     const netobj_interface *interface = object->interface;
     struct method method;

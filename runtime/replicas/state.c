@@ -7,7 +7,7 @@ static size_t reference_count(const struct piece *piece) {
     return piece->attribute.value.references.count;
 }
 
-/* May be NULL. */
+/* Returns NULL for a nil reference. */
 static struct gc_object *reference_at(const struct piece *piece, size_t i) {
     struct handle *handle = piece->attribute.value.references.items[i];
     return handle ? &handle->gc : NULL;

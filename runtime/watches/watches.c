@@ -4,19 +4,19 @@
 
 #include <stdlib.h>
 
-/* While a deserted object is on its way to another space, which may or may not take it. */
+/* A watch looks this often at an object with no clients that is on its way to another space. */
 enum { LOOK_AGAIN_MS = 20 };
 
 struct watch {
     struct job job;
-    struct list node;                              /* in the space's list */
-    struct list by_handle, by_owner, by_arguments; /* in the space's multimaps */
-    struct handle *handle;                         /* NULL once the watch has ended */
+    struct list node;
+    struct list by_handle, by_owner, by_arguments;
+    struct handle *handle; /* This is NULL once the watch has ended. */
     netobj_watcher *watcher;
     void *context;
     netobj_reason reason;
 
-    /* A watch on clients holds its object from their leaving until it has said so. */
+    /* A watch on clients holds its object from when the last client leaves until the watcher has run. */
     bool is_on_clients, is_due;
     struct handle *held;
     struct timer timer;
@@ -40,7 +40,7 @@ static uint64_t hash_arguments(const struct watch *watch) {
            (uintptr_t)watch->context;
 }
 
-/* A watch with the same handle, watcher and context, or NULL. */
+/* Returns a watch with the same handle, watcher and context, or NULL. */
 static struct watch *find_like(const struct watch *wanted) {
     const struct multimap *watches = &wanted->handle->space->watches->by_arguments;
     uint64_t key = hash_arguments(wanted);
@@ -53,8 +53,8 @@ static struct watch *find_like(const struct watch *wanted) {
     return NULL;
 }
 
-/* False if memory ran out. The caller then detaches it. */
-static bool make_findable(struct watch *watch) {
+/* Returns false if memory ran out. The caller then detaches the watch. */
+static bool add_to_indexes(struct watch *watch) {
     netobj_space *space = watch->handle->space;
     list_append(&space->watches->all, &watch->node);
     return multimap_add(&space->watches->by_handle, (uintptr_t)watch->handle, &watch->by_handle) &&
@@ -71,9 +71,9 @@ static void detach(struct watch *watch) {
     watch->handle = NULL;
 }
 
-/* ---- Telling */
+/* ---- Notifying */
 
-static void tell(struct watch *watch, netobj_reason reason) {
+static void notify(struct watch *watch, netobj_reason reason) {
     if (watch->job.place != JOB_NEW)
         return;
     watch->reason = reason;
@@ -82,7 +82,7 @@ static void tell(struct watch *watch, netobj_reason reason) {
 
 static void look_again(netobj_space *space, struct deferred *deferred) {
     (void)space;
-    tell(CONTAINER_OF(deferred, struct watch, timer.deferred), NETOBJ_REASON_NO_CLIENTS);
+    notify(CONTAINER_OF(deferred, struct watch, timer.deferred), NETOBJ_REASON_NO_CLIENTS);
 }
 
 static bool is_deserted(netobj_space *space, struct watch *watch) {
@@ -107,7 +107,7 @@ static void run(netobj_space *space, struct job *job) {
 static void finish(netobj_space *space, struct job *job) {
     struct watch *watch = CONTAINER_OF(job, struct watch, job);
     if (watch->handle && watch->is_due)
-        tell(watch, NETOBJ_REASON_NO_CLIENTS);
+        notify(watch, NETOBJ_REASON_NO_CLIENTS);
     if (watch->handle && (watch->is_due || timer_is_pending(&watch->timer)))
         return;
     struct handle *held = watch->held;
@@ -131,24 +131,24 @@ void watches_on_deserted(struct gc *gc, struct gc_object *object) {
         watch->held = watch->handle;
         watch->is_due = true;
         timer_stop(&watch->timer);
-        tell(watch, NETOBJ_REASON_NO_CLIENTS);
+        notify(watch, NETOBJ_REASON_NO_CLIENTS);
     }
 }
 
-static void tell_if_lost(struct watch *watch) {
+static void notify_if_lost(struct watch *watch) {
     const struct gc_object *object = &watch->handle->gc;
     if (watch->is_on_clients)
         return;
     if (object->loss)
-        tell(watch, object->loss == GC_REVOKED ? NETOBJ_REASON_REVOKED : NETOBJ_REASON_EXPIRED);
+        notify(watch, object->loss == GC_REVOKED ? NETOBJ_REASON_REVOKED : NETOBJ_REASON_EXPIRED);
     else if (object->owner && object->owner->left)
-        tell(watch, NETOBJ_REASON_OWNER_CLOSED);
+        notify(watch, NETOBJ_REASON_OWNER_CLOSED);
 }
 
 void watches_on_lost(struct gc *gc, struct gc_object *object) {
     (void)gc;
     for (struct watch *watch = first_on(handle_of(object)); watch; watch = next_on_same_handle(watch))
-        tell_if_lost(watch);
+        notify_if_lost(watch);
 }
 
 bool watches_concern(netobj_space *space, const struct gc_peer *owner) {
@@ -159,13 +159,13 @@ void watches_on_owner_lost(struct gc *gc, struct gc_peer *peer) {
     const struct multimap *watches = &space_of(gc)->watches->by_owner;
     uint64_t key = (uintptr_t)peer;
     for (struct list *node = multimap_first(watches, key); node; node = multimap_next(watches, key, node))
-        tell(CONTAINER_OF(node, struct watch, by_owner),
-             peer->left ? NETOBJ_REASON_OWNER_CLOSED : NETOBJ_REASON_OWNER_LOST);
+        notify(CONTAINER_OF(node, struct watch, by_owner),
+               peer->left ? NETOBJ_REASON_OWNER_CLOSED : NETOBJ_REASON_OWNER_LOST);
 }
 
 /* ---- Ending */
 
-/* False if its watcher is running. */
+/* Returns false if the watcher is running. */
 static bool end(struct watch *watch) {
     netobj_space *space = watch->handle->space; // NOLINT(clang-analyzer-*): ended ones are in no list
     detach(watch);
@@ -213,18 +213,18 @@ static bool attach(struct watch *watch, struct fault *fault) {
     netobj_space *space = handle->space;
     if (space->state != SPACE_OPEN || !gc_is_alive(&handle->gc))
         return fault_set(fault, NETOBJ_GONE, "the object is gone, or its space is closing");
-    if (!make_findable(watch)) {
+    if (!add_to_indexes(watch)) {
         detach(watch);
         return fault_no_memory(fault);
     }
     domain_ref(watch->job.domain);
-    tell_if_lost(watch);
+    notify_if_lost(watch);
     if (handle->gc.owner)
         dialer_if_needed(peer_of(handle->gc.owner));
     return true;
 }
 
-static netobj_error *start_on_usual(struct watch wanted, netobj_domain *domain) {
+static netobj_error *start_on_settled(struct watch wanted, netobj_domain *domain) {
     struct fault fault;
     if (wanted.is_on_clients && !concrete_of(wanted.handle))
         return netobj_error_new(NETOBJ_INVALID, "only a concrete object has clients");
@@ -250,7 +250,7 @@ static netobj_error *start(struct watch wanted, netobj_domain *domain) {
                                 "it takes an object, a watcher, and no domain or one of the same space");
     netobj_error *error = handle_settle_to_object(wanted.handle, "a watch", NULL, &wanted.handle);
     if (!error)
-        error = start_on_usual(wanted, domain);
+        error = start_on_settled(wanted, domain);
     netobj_release(wanted.handle);
     return error;
 }

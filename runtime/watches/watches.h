@@ -1,4 +1,5 @@
-/* What the rest of the runtime tells the program's watches. */
+/* This folder owns the program's watches, and runs each watcher as a job. It calls the heap, the dialer and
+ * the caller's end of calls. The heap's lock guards it. */
 #ifndef RUNTIME_WATCHES_WATCHES_H
 #define RUNTIME_WATCHES_WATCHES_H
 
@@ -10,17 +11,17 @@ struct watches {
     struct multimap by_handle, by_owner, by_arguments;
 };
 
-/* For the collector's host. */
+/* These two are callbacks for struct gc_host. */
 void watches_on_lost(struct gc *gc, struct gc_object *object);
 void watches_on_deserted(struct gc *gc, struct gc_object *object);
 
-/* The peer was evicted, or another space has taken its address. */
+/* Tells watchers that the peer was evicted, or that another space has taken its address. */
 void watches_on_owner_lost(struct gc *gc, struct gc_peer *peer);
 
-/* Whether the program watches any of the peer's objects. */
+/* Says whether the program watches any of the peer's objects. */
 bool watches_concern(netobj_space *space, const struct gc_peer *owner);
 
-/* The handle is being finalized or freed. */
+/* Ends the watches on a handle that is being finalized or freed. */
 void watches_end(struct handle *handle);
 void watches_end_all(netobj_space *space);
 
