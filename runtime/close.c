@@ -1,4 +1,4 @@
-/* Closing a space, in steps that each wait for a bounded time. */
+/* A space closes in stages, each of which waits for a bounded time. */
 #include "gc/tree/indirect.h"
 #include "runtime/gateway/gateway.h"
 #include "runtime/inspect/inspect.h"
@@ -10,10 +10,10 @@
 
 #include <unistd.h>
 
-enum { STEP_MS = 2000, UNWIND_MS = 250, POLL_MS = 1 };
+enum { STAGE_MS = 2000, UNWIND_MS = 250, POLL_MS = 1 };
 
 /* Waits until `remaining` is 0, and says whether it got there. With `while_falling`, the time starts again
- * whenever it falls. This thread's loops run meanwhile. */
+ * whenever the count falls. This thread's loops run meanwhile. */
 static bool wait_for(netobj_space *space, uint64_t (*remaining)(netobj_space *), uint64_t ms,
                      bool while_falling) {
     struct condition pause = {0};
@@ -62,8 +62,8 @@ static bool is_reconnecting(const struct peer *peer) {
     return is_trying && !peer->dialer.fault.code && !peer_connection(peer);
 }
 
-/* Messages that are not written yet, references that their receivers have not acknowledged, and connections
- * that are being replaced, which the goodbye needs. */
+/* Counts what the goodbye must wait for: unwritten messages, references that their receivers have not
+ * acknowledged, and connections that are being replaced. */
 static uint64_t connections_with_traffic(netobj_space *space) {
     uint64_t count = 0;
     LIST_EACH (struct connection, connection, &space->network->connections, node) {
@@ -108,11 +108,11 @@ static void end_calls(netobj_space *space) {
 
 /* A loop that has stopped leaves its finalizers to the workers. */
 static bool await_finalizers(netobj_space *space) {
-    return wait_for(space, objects_while_finalizing, STEP_MS, true) ||
-           (domains_leave_loops(space) && wait_for(space, objects_while_finalizing, STEP_MS, true));
+    return wait_for(space, objects_while_finalizing, STAGE_MS, true) ||
+           (domains_leave_loops(space) && wait_for(space, objects_while_finalizing, STAGE_MS, true));
 }
 
-/* First what only the names kept goes, while the rest can still be called; then all the rest. False if a
+/* Objects that only names kept are finalized first, while the rest can still be called. Returns false if a
  * finalizer is stuck. */
 static bool finalize_objects(netobj_space *space) {
     names_withdraw_all(space);
@@ -130,16 +130,15 @@ static uint64_t loans_that_need_us(netobj_space *space) {
     return count;
 }
 
-/* The goodbye stands for a clean call on every surrogate. Those that have been lent get time to be re-rooted
- * first. */
+/* The goodbye stands for a clean call on every surrogate. Lent surrogates first get time to be re-rooted. */
 static void leave_peers(netobj_space *space) {
-    wait_for(space, loans_that_need_us, STEP_MS, true);
-    wait_for(space, connections_with_traffic, STEP_MS, false);
+    wait_for(space, loans_that_need_us, STAGE_MS, true);
+    wait_for(space, connections_with_traffic, STAGE_MS, false);
     space->state = SPACE_LEAVING;
-    for (unsigned depth = DEEPEST_RELAY + 1;
-         depth-- > 0;) { /* a goodbye needs the connections that carry it */
+    /* Deeper connections part first, since a goodbye needs the connections that carry it. */
+    for (unsigned depth = DEEPEST_RELAY + 1; depth-- > 0;) {
         connections_part(space, depth);
-        wait_for(space, parting_connections, STEP_MS, false);
+        wait_for(space, parting_connections, STAGE_MS, false);
     }
     space->state = SPACE_CLOSED;
     connections_close_all(space);
@@ -168,7 +167,7 @@ static void stop_threads(netobj_space *space, bool finalizers_work) {
 }
 
 void netobj_close(netobj_space *space) {
-    if (!space || space->process != getpid()) /* a forked child shares its connections */
+    if (!space || space->process != getpid()) /* A forked child shares its parent's connections. */
         return;
     netobj_stop(space);
     heap_lock(space);

@@ -1,4 +1,4 @@
-/* Importing by ADDRESS/NAME, by a published name, or from the text of a reference. */
+/* An import takes ADDRESS/NAME, a published name, or the text of a reference. */
 #include "runtime/names/names.h"
 #include "runtime/names/text.h"
 #include "runtime/service/client.h"

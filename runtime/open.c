@@ -1,4 +1,4 @@
-/* Opening a space, asking about it, and freeing what is left of a closed one. */
+/* This file opens a space, and frees what is left of a closed one. */
 #include "runtime/gateway/gateway.h"
 #include "runtime/inspect/inspect.h"
 #include "runtime/names/names.h"
@@ -8,7 +8,7 @@
 
 #include <stdlib.h>
 
-enum { WARM_BLOCK_SIZE = 1 << 20 };
+enum { LARGE_BLOCK_SIZE = 1 << 20 };
 
 /* A space and its parts share one allocation. */
 struct whole_space {
@@ -119,11 +119,10 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
             fault_set(fault, NETOBJ_LIMIT, "cannot start a thread"));
 }
 
-/* glibc hands free memory back to the system from 128 KiB up, so each call of 64 KiB would fault its buffers
- * in anew, which triples its time. Freeing one larger block raises that limit, unless the program has
- * set it. */
-static void keep_heap_warm(void) {
-    void *volatile block = malloc(WARM_BLOCK_SIZE);
+/* glibc hands free memory back to the system from 128 KiB up, so each call of 64 KiB would page its buffers
+ * in anew, which triples its time. Freeing one larger block raises that limit, unless the program set it. */
+static void raise_trim_threshold(void) {
+    void *volatile block = malloc(LARGE_BLOCK_SIZE);
     free(block);
 }
 
@@ -139,8 +138,8 @@ netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_s
         !(space = new_space(&options, &fault)))
         return error_from(&fault);
 
-    keep_heap_warm();
-    signals_block(&space->signal_mask); /* gRPC starts threads of its own */
+    raise_trim_threshold();
+    signals_block(&space->signal_mask); /* gRPC's own threads inherit this mask. */
     bool started = start(space, &options, &fault);
     signals_restore(&space->signal_mask);
     if (!started) {

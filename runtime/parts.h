@@ -1,10 +1,10 @@
-/* The top of the runtime, which joins its parts. */
+/* The top of the runtime joins its parts, and may call any of them. */
 #ifndef RUNTIME_PARTS_H
 #define RUNTIME_PARTS_H
 
 #include "runtime/calls/client/future.h"
 
-/* ---- wiring.c: which part above answers each event of a part below */
+/* ---- wiring.c. These tables send each event of a lower layer to a higher one. */
 
 extern const struct gc_host collector_host;
 extern const struct heap_events heap_events;
@@ -14,7 +14,8 @@ extern const struct client_events client_events;
 
 /* ---- serve.c. All unlocked. */
 
-/* The eventfd that netobj_stop raises. It closes when the space has closed and no thread serves it. */
+/* This is the eventfd that netobj_stop raises. It closes when the space has closed and no thread serves
+ * it. */
 struct stop_event {
     atomic_int fd; /* It is -1 once the event has closed. */
     atomic_size_t users;

@@ -1,4 +1,3 @@
-/* Taking an object away from its holders. */
 #include "runtime/core/errors.h"
 #include "runtime/names/names.h"
 #include "runtime/ports/waiters.h"

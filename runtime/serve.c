@@ -1,5 +1,5 @@
-/* netobj_serve. Signal handlers belong to the whole process, so this file has global state. The handlers are
- * in place only while some thread is serving. */
+/* Signal handlers belong to the whole process, so netobj_serve has global state. The handlers are in place
+ * only while some thread is serving. */
 #include "runtime/parts.h"
 
 #include <errno.h>
@@ -14,7 +14,7 @@ static const int stop_signals[] = {SIGINT, SIGTERM};
 static struct {
     pthread_mutex_t lock;
     size_t servers;
-    atomic_int event; /* never closed, since a handler may be about to write to it */
+    atomic_int event; /* This is never closed, since a handler may be about to write to it. */
     struct sigaction previous[LENGTH_OF(stop_signals)];
 } signals = {.lock = PTHREAD_MUTEX_INITIALIZER, .event = -1};
 
@@ -75,7 +75,7 @@ bool stop_event_open(struct stop_event *event, struct fault *fault) {
     return event->fd >= 0 || fault_set(fault, NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
 }
 
-/* False if the event has closed.  */
+/* Returns false if the event has closed. */
 static bool use_stop_event(struct stop_event *event) {
     size_t users = event->users;
     while (users && !atomic_compare_exchange_weak(&event->users, &users, users + 1))

@@ -5,10 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A longer message does not name one place twice, so that it stops growing in a deep recursion. */
+/* Past this length a message names no place twice, so that it stops growing in a deep recursion. */
 enum { LONG_MESSAGE = 1024 };
 
-/* By whether the call may have run. */
+/* The index says whether the call may have run. */
 static const netobj_error no_memory[] = {
     {.code = NETOBJ_NO_MEMORY, .message = (char *)"out of memory"},
     {.code = NETOBJ_NO_MEMORY, .message = (char *)"out of memory", .may_have_run = true}};
@@ -127,7 +127,7 @@ netobj_error *netobj_stub_raise(const netobj_type *type, const void *value) {
     return error_within(error, "cannot raise %s", type->name);
 }
 
-/* By name, since a process may hold two copies of one stub: in a plug-in and in its host, say. */
+/* Types are compared by name, since a plug-in and its host may each have a copy of one stub. */
 const void *netobj_stub_caught(const netobj_error *error, const netobj_type *type) {
     if (!error || !error->exception)
         return NULL;

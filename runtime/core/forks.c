@@ -5,7 +5,7 @@
 
 #include <unistd.h>
 
-/* A copy of getpid(), which is a system call and too slow for every local call. */
+/* This caches getpid(), which is a system call and too slow for every local call. */
 static pid_t this_process;
 
 static void note_process(void) {

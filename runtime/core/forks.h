@@ -14,10 +14,10 @@ pid_t forks_watch(void);
 
 bool space_is_inherited(const netobj_space *space);
 
-/* False, with a fault that tells what to do, if the space is inherited. */
+/* Fails, with a message that says what to do, if the space is inherited. */
 bool space_check_process(const netobj_space *space, struct fault *fault);
 
-/* That fault as an error of the named function, for a space that is inherited. */
+/* Returns that message as an error of the named function. The space must be inherited. */
 netobj_error *space_inherited_error(const netobj_space *space, const char *function);
 
 #endif

@@ -1,4 +1,4 @@
-/* Reads the value of an option. */
+/* Each function here parses one kind of option value. */
 #include "runtime/core/options.h"
 
 #include "base/array.h"
@@ -68,7 +68,7 @@ bool parse_clients(const struct setting *setting) {
                      setting->text);
 }
 
-/* ---- Places and people */
+/* ---- Addresses, paths and users */
 
 bool parse_addresses(const struct setting *setting) {
     struct address_list *list = setting->place;
@@ -83,7 +83,7 @@ bool parse_addresses(const struct setting *setting) {
     return true;
 }
 
-/* An empty one is refused: it is more likely an unset variable in a script than a wish for no security. */
+/* An empty path is refused. It is more likely an unset variable in a script than a wish for no security. */
 bool parse_path(const struct setting *setting) {
     size_t length = strlen(setting->text);
     if (!length || length >= PATH_MAX)
@@ -139,7 +139,7 @@ bool parse_users(const struct setting *setting) {
 
 /* ---- Amounts. Units go from the largest down. */
 
-/* Not by strtod, which follows the program's locale. Returns -1 for bad text. */
+/* Returns -1 for bad text. It avoids strtod, which follows the program's locale. */
 static double read_amount(const char *text, const struct unit *units, size_t unit_count) {
     double number = 0, scale = 1;
     if (!strpbrk(text, DIGITS))

@@ -16,7 +16,7 @@ static const struct option {
     const char *name;
     option_parser *parse;
     size_t offset;
-    const char *bare_value; /* what it means with no "=" */
+    const char *bare_value; /* The option has this value if it is given with no "=". */
     uint64_t least, most;
 } known[] = {
     {"listen", parse_addresses, .offset = AT(listen)},
@@ -110,7 +110,7 @@ static bool is_flag(const char *argument) {
     return strncmp(argument, FLAG, strlen(FLAG)) == 0;
 }
 
-/* Not by toupper, which follows the program's locale. */
+/* This avoids toupper, which follows the program's locale. */
 static bool read_variable(struct options *options, const struct option *option, struct fault *fault) {
     char variable[40];
     snprintf(variable, sizeof variable, "NETOBJ_%s", option->name);

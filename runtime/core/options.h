@@ -1,4 +1,4 @@
-/* A space's options, from flags, the environment and the program's defaults. */
+/* A space's options come from flags, the environment and the program's defaults. */
 #ifndef RUNTIME_CORE_OPTIONS_H
 #define RUNTIME_CORE_OPTIONS_H
 
@@ -36,12 +36,12 @@ bool options_read(struct options *options, int argc, char *const *argv, const ch
                   struct fault *fault);
 void options_remove_flags(int *argc, char **argv);
 
-/* ---- option_values.c: each kind of value */
+/* ---- option_values.c */
 
-/* One option being given a value. */
+/* A setting gives one option a value. */
 struct setting {
     const char *text;
-    void *place; /* in struct options */
+    void *place; /* This points into struct options. */
     uint64_t least, most;
     struct fault *fault;
 };

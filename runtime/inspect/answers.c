@@ -1,4 +1,4 @@
-/* The pieces that the inspector's answers are made of. */
+/* These helpers build the inspector's answers. */
 #include "runtime/inspect/internal.h"
 
 #include <stdlib.h>

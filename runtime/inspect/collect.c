@@ -1,17 +1,17 @@
-/* Collecting now. It only hurries what would happen anyway, so it frees nothing that the collector would not.
- */
+/* A forced collection only hurries what would happen anyway, so it frees nothing that would otherwise
+ * stay. */
 #include "runtime/inspect/internal.h"
 
 enum {
     POLL_MS = 1,
-    REST_MS = 500, /* a busy space never comes to rest */
+    REST_MS = 500, /* A busy space never comes to rest, so the wait is bounded. */
     STUCK_MS = 5000,
     MOST_ROUNDS = 4
 };
 
 struct collection {
     netobj_space *space;
-    const netobj_call *call; /* may be NULL */
+    const netobj_call *call; /* This may be NULL. */
     struct list node;
     struct tally freed;
     uint64_t swept, freed_at;
@@ -32,14 +32,14 @@ static netobj_code ending_of(const struct collection *collection) {
                                                   : NETOBJ_OK;
 }
 
-static void doze(netobj_space *space) {
+static void pause_briefly(netobj_space *space) {
     deferred_run(space);
     heap_wait(space, &space->network->connections_changed, monotonic_ms() + POLL_MS);
 }
 
-/* The time starts again while objects keep going. A finalizer that began in the first half of it is slow, and
- * is waited for; later ones are those of a busy space. */
-static void come_to_rest(struct collection *collection) {
+/* The wait starts again whenever objects are freed. It also waits for a slow finalizer, which is one that
+ * began in its first half. Finalizers that began later only show that the space is busy. */
+static void await_rest(struct collection *collection) {
     struct gc *gc = gc_of(collection->space);
     uint64_t deadline = monotonic_ms() + REST_MS, fewest = gc->counts.objects;
     warm_cool_all(collection->space);
@@ -49,7 +49,7 @@ static void come_to_rest(struct collection *collection) {
         if (monotonic_ms() >= deadline && (!gc->finalizing || collection->freed_at + REST_MS / 2 > deadline))
             return;
         collection->is_stuck = monotonic_ms() + REST_MS >= deadline + STUCK_MS;
-        doze(collection->space);
+        pause_briefly(collection->space);
         if (gc->counts.objects < fewest) {
             fewest = gc->counts.objects;
             deadline = monotonic_ms() + REST_MS;
@@ -61,8 +61,7 @@ static void suspect(void *gc, struct gc_object *surrogate) {
     gc_suspect(gc, surrogate);
 }
 
-/* A cycle's suspects may all be in other spaces. But if it runs through those and this one, it has a
- * surrogate here. */
+/* A cycle's suspects may all be in other spaces. But a cycle through this space has a surrogate here. */
 static void suspect_surrogates(struct collection *collection) {
     struct gc *gc = gc_of(collection->space);
     struct gc_survey survey = {0};
@@ -81,14 +80,14 @@ static netobj_error *collect(struct collection *collection, netobj_Inspector_Typ
     space_ref(space);
     list_append(&space->inspector_state->collections, &collection->node);
     uint64_t first = gc->counts.swept;
-    come_to_rest(collection);
+    await_rest(collection);
     for (unsigned round = 0; round < MOST_ROUNDS && !ending_of(collection); round++) {
         uint64_t before = gc->counts.swept;
         suspect_surrogates(collection);
         for (gc_force_search(gc); gc->forced < GC_FORCED_WHOLE && !ending_of(collection);)
-            doze(space);
+            pause_briefly(space);
         collection->is_whole = gc->forced == GC_FORCED_WHOLE;
-        come_to_rest(collection);
+        await_rest(collection);
         if (collection->is_whole && gc->counts.swept == before)
             break;
     }

@@ -1,12 +1,5 @@
-/* What a space tells about itself, as the rest of the runtime sees it. netobj/inspector.idl is the outside.
- *
- *   inspector.c  the object, who may call it, and its small answers
- *   answers.c    the pieces of its answers
- *   stats.c      the counters
- *   walk.c       the heap, in slices
- *   keeps.c      references that are held for a time
- *   collect.c    collecting now
- *   sites.c      where the program took its roots, under the option `debug` */
+/* This folder tells about a space: it owns the inspectors of netobj/inspector.idl, reads the counters, and
+ * forces collections. It may call every other folder of the runtime. The heap's lock guards it. */
 #ifndef RUNTIME_INSPECT_INSPECT_H
 #define RUNTIME_INSPECT_INSPECT_H
 
@@ -21,24 +14,24 @@ struct concrete;
 
 struct inspector_state {
     struct list inspectors, keeps, collections;
-    struct set kept; /* handle -> how many keeps have it */
+    struct set kept; /* This counts the keeps that hold each handle. */
     uint64_t evictions;
 };
 
 /* ---- inspector.c */
 
-/* With a root of the library's, or NULL with a fault. */
+/* Makes an inspector with a library root, or returns NULL with an error. */
 struct handle *inspector_new(netobj_space *space, struct fault *fault);
 
 /* Unlocked. Stands in for the program's hooks, which don't see the calls on an inspector. */
 netobj_error *inspector_admit(const netobj_call *call);
 
-/* How many objects the peer holds, but for inspectors. */
+/* Returns how many objects the peer holds, not counting inspectors. */
 size_t peer_holdings(netobj_space *space, struct gc_peer *peer);
 
 /* ---- stats.c */
 
-/* Counts and logs an eviction, for the collector's host. */
+/* Counts and logs an eviction. It is a callback for struct gc_host. */
 void stats_on_eviction(struct gc *gc, struct gc_peer *evicted);
 
 /* ---- keeps.c */

@@ -8,9 +8,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { LOOK_AGAIN_MS = 50 }; /* whether the caller still waits */
+enum { LOOK_AGAIN_MS = 50 }; /* A wait checks this often that its caller has not given up. */
 
-/* A reference to an inspector may have been passed on. */
+/* Each call is checked, since a reference to an inspector may have been passed on. */
 netobj_error *inspector_admit(const netobj_call *call) {
     const struct principal *principal = call->caller.principal;
     return !principal || principal->is_trusted ? NULL
@@ -156,7 +156,7 @@ static netobj_error *describe(void *self, netobj_object *object, char **type, ch
     return failed ? error_no_memory() : NULL;
 }
 
-/* ---- Its life */
+/* ---- An inspector's life */
 
 static void finalize(void *self) {
     struct inspector *inspector = self;

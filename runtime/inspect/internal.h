@@ -1,4 +1,4 @@
-/* What the parts of the inspector offer each other. Its methods are called unlocked. */
+/* The files of the inspector share these declarations. Its methods are called unlocked. */
 #ifndef RUNTIME_INSPECT_INTERNAL_H
 #define RUNTIME_INSPECT_INTERNAL_H
 
@@ -7,14 +7,14 @@
 
 #include <netobj/inspector.netobj.h>
 
-/* An object whose links have not all been told. */
+/* A walk has yet to list some of this object's links. */
 struct unfinished {
     gc_SpaceId owner;
     uint64_t index;
     uint32_t links_left;
 };
 
-/* The state of one. All of it is under the space's lock. */
+/* The heap's lock guards all of an inspector. */
 struct inspector {
     netobj_space *space;
     struct handle *handle;
@@ -23,7 +23,7 @@ struct inspector {
     ARRAY(struct unfinished) unfinished;
 };
 
-/* Those that the library holds for its own ends. */
+/* Says whether the library holds surrogates of that lineage for its own use. */
 bool is_hidden_surrogate(const char *lineage);
 
 /* ---- Building answers. A failure sets `*failed`, so that a method checks once, at the end. */
@@ -33,16 +33,16 @@ char *copy_id(gc_SpaceId id, bool *failed);
 char *copy_type(const struct handle *handle, bool *failed);
 netobj_Inspector_Key copy_key(const struct gc_object *object, bool *failed);
 
-/* Counts by the name of a type. Zeroed is empty. */
+/* A tally counts objects and surrogates by type name. A zeroed one is empty. */
 struct tally {
     ARRAY(netobj_Inspector_TypeCount) counts;
-    struct dict positions; /* from 1 */
+    struct dict positions; /* This maps a name to its position in `counts`, plus 1. */
     bool failed;
 };
 
 void tally_add(struct tally *tally, const char *lineage, uint64_t objects, uint64_t surrogates);
 
-/* Hands the counts over, and frees the rest. False if it has failed. */
+/* Hands the counts over, and frees the rest. Returns false if memory ran out at any time. */
 bool tally_finish(struct tally *tally, netobj_Inspector_TypeCount_seq *counts);
 
 /* ---- The methods that have files of their own */

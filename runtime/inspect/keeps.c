@@ -1,5 +1,4 @@
-/* Roots that end by themselves. They outlast the inspector that made them, as they do the command that asked.
- */
+/* A keep holds roots for a set time. It outlasts the inspector that made it, and the command that asked. */
 #include "runtime/inspect/internal.h"
 
 #include <stdlib.h>

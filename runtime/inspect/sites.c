@@ -1,4 +1,4 @@
-/* What an inspector tells of the places where the program took its roots. */
+/* An inspector lists the sites where the program took its roots, under the option `debug`. */
 #include "runtime/inspect/internal.h"
 
 #include <stdlib.h>

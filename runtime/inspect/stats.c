@@ -1,4 +1,4 @@
-/* The counters, for the program and for inspectors. None takes a walk through the heap. */
+/* These are the counters for the program and for inspectors. None needs a walk through the heap. */
 #include "runtime/inspect/internal.h"
 #include "runtime/service/client.h"
 
@@ -89,7 +89,7 @@ uint64_t netobj_count(netobj_space *space, netobj_counter counter) {
     return count;
 }
 
-/* ---- For an inspector. It leaves out the counters that its own visit would move. */
+/* ---- For an inspector. It leaves out the counters that inspecting would change. */
 
 static const struct {
     const char *name, *meaning;

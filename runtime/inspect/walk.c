@@ -1,12 +1,12 @@
-/* Tells the heap a page at a time, and lets the lock go between the slices of a page. Across those it
- * remembers only numbers, so it keeps nothing alive. */
+/* A walk lists the heap a page at a time, and releases the heap's lock between the slices of a page.
+ * Meanwhile it remembers only numbers, so it keeps nothing alive. */
 #include "gc/replicas.h"
 #include "runtime/gateway/gateway.h"
 #include "runtime/inspect/internal.h"
 
 #include <stdlib.h>
 
-/* In objects, links and clients. */
+/* Weight counts objects, links and clients. */
 enum { SLICE_WEIGHT = GC_USUAL_BUDGET, PAGE_WEIGHT = 8 * SLICE_WEIGHT };
 
 struct page {
@@ -23,7 +23,7 @@ static void *allocate(struct page *page, size_t count, size_t size) {
     return items;
 }
 
-/* NULL if memory ran out. */
+/* Returns NULL if memory ran out. */
 static netobj_Inspector_Item *add_item(struct page *page, const struct gc_object *object) {
     if (!ARRAY_RESERVE(&page->items, 1)) {
         page->failed = true;
@@ -35,7 +35,7 @@ static netobj_Inspector_Item *add_item(struct page *page, const struct gc_object
     return item;
 }
 
-/* Walking down misses none, even if links come and go (base/set.h). */
+/* Going from the last link down misses none, even if links come and go (base/set.h). */
 static void add_links(struct page *page, netobj_Inspector_Item *item, struct gc_object *object,
                       uint32_t left) {
     left = left < object->links.count ? left : object->links.count;
@@ -83,7 +83,7 @@ static void add_object(void *context, struct gc_object *object) {
     add_links(page, item, object, UINT32_MAX);
 }
 
-/* False if the walk has ended. */
+/* Returns false if the walk has ended. */
 static bool take_step(struct page *page) {
     struct inspector *inspector = page->inspector;
     const struct gc *gc = gc_of(inspector->space);

@@ -8,7 +8,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-/* Jobs in a row, before a worker or a loop gets to do something else. */
+/* A worker or a loop runs so many jobs in a row before it does something else. */
 enum { BATCH = 64 };
 
 struct netobj_domain {
@@ -16,15 +16,15 @@ struct netobj_domain {
     struct ref memory;
     struct list queue;
     uint64_t arrivals;
-    size_t finalizers; /* that are queued or running */
+    size_t finalizers; /* So many finalizers are queued or running. */
 
     struct thread *holder;
-    size_t depth; /* of the holder's stays */
+    size_t depth; /* The holder's stays are nested so deep. */
     struct stay stay;
-    uint64_t looked_until;    /* the holder's current wait has no use for the jobs up to this number */
-    netobj_domain *held_next; /* by the same thread */
+    uint64_t looked_until;    /* The holder's current wait has no use for the jobs up to this number. */
+    netobj_domain *held_next; /* This is the next domain that the same thread holds. */
 
-    bool is_due; /* the runner is posted, or the descriptor readable */
+    bool is_due; /* The runner is posted, or the descriptor is readable. */
     struct job runner;
 
     /* A task makes the descriptor of a loop readable or not, under a lock of its own. */
@@ -34,16 +34,16 @@ struct netobj_domain {
     atomic_bool should_be_readable;
     struct task update_event;
 
-    uint64_t home;         /* the token of the loop's thread */
-    struct list loop_node; /* in the space's `loops` while a loop runs it */
+    uint64_t loop_thread;  /* This is the token of the loop's thread. */
+    struct list loop_node; /* The domain is in the scheduler's `loops` while a loop runs it. */
 };
 
 static bool is_loop(const netobj_domain *domain) {
     return list_is_linked(&domain->loop_node);
 }
 
-static bool is_home(const netobj_domain *domain) {
-    return is_loop(domain) && domain->home == this_thread()->own.token;
+static bool is_loop_thread(const netobj_domain *domain) {
+    return is_loop(domain) && domain->loop_thread == this_thread()->own.token;
 }
 
 netobj_domain *domain_ref(netobj_domain *domain) {
@@ -88,7 +88,7 @@ bool domain_is_in(const netobj_domain *domain, const netobj_space *space) {
 
 /* ---- Taking turns */
 
-static void stir(netobj_domain *domain) {
+static void schedule(netobj_domain *domain) {
     if (domain->is_due || domain->holder || list_is_empty(&domain->queue))
         return;
     domain->is_due = true;
@@ -107,7 +107,7 @@ void domain_queue(netobj_domain *domain, struct job *job) {
     list_append(&domain->queue, &job->node);
     if (domain->holder && job->chain.count)
         thread_wake(domain->holder);
-    stir(domain);
+    schedule(domain);
 }
 
 void domain_queue_finalizer(netobj_domain *domain, struct job *job) {
@@ -135,7 +135,7 @@ void domain_leave(netobj_domain *domain, const struct stay *outer) {
         return;
     domain->holder->domain = domain->held_next;
     domain->holder = NULL;
-    stir(domain);
+    schedule(domain);
     domain_unref(domain);
 }
 
@@ -162,7 +162,7 @@ static void finish_on_worker(netobj_space *space, struct job *job) {
     netobj_domain *domain = domain_of_runner(job);
     (void)space;
     domain->is_due = false;
-    stir(domain);
+    schedule(domain);
     domain_unref(domain);
 }
 
@@ -173,7 +173,7 @@ static void refuse_queue(struct job *job, const char *why) {
 
 /* ---- Calls that come back */
 
-/* The first job after that number, or the queue's head. */
+/* Returns the first job after that number, or else the queue's head. */
 static struct list *first_after(netobj_domain *domain, uint64_t number) {
     struct list *node = &domain->queue;
     while (node->prev != &domain->queue && CONTAINER_OF(node->prev, struct job, node)->number > number)
@@ -213,12 +213,12 @@ static void let_in(netobj_domain *domain, struct job *awaited) {
 bool domain_is_open_to_caller(netobj_domain *domain, struct order_key sender) {
     if (domain->holder == this_thread())
         return !first_from(domain, sender);
-    return !domain->holder && list_is_empty(&domain->queue) && (!is_loop(domain) || is_home(domain));
+    return !domain->holder && list_is_empty(&domain->queue) && (!is_loop(domain) || is_loop_thread(domain));
 }
 
 bool domains_need_this_thread(netobj_space *space) {
     LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node)
-        if (is_home(domain))
+        if (is_loop_thread(domain))
             return true;
     return this_thread()->domain != NULL;
 }
@@ -228,7 +228,7 @@ size_t domains_finalizers_needing_this_thread(netobj_space *space) {
     for (const netobj_domain *domain = this_thread()->domain; domain; domain = domain->held_next)
         count += domain->space == space ? domain->finalizers : 0;
     LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node)
-        count += is_home(domain) && domain->holder != this_thread() ? domain->finalizers : 0;
+        count += is_loop_thread(domain) && domain->holder != this_thread() ? domain->finalizers : 0;
     return count;
 }
 
@@ -237,7 +237,7 @@ void domains_hold_loops(netobj_space *space) {
         return;
     heap_lock(space);
     LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node) {
-        if (!domain->holder && is_home(domain)) {
+        if (!domain->holder && is_loop_thread(domain)) {
             domain_enter(domain, NULL, &(struct stay){0});
             domain->stay.since = 0;
         }
@@ -256,7 +256,7 @@ bool domains_let_in(struct domain_wait *wait) {
             let_in(domain, job);
         heap_unlock(domain->space);
         if (job) {
-            wait->has_looked = false; /* its own waits have moved the marks */
+            wait->has_looked = false; /* The job's own waits have moved `looked_until`. */
             return true;
         }
     }
@@ -286,15 +286,15 @@ void domains_end_wait(const struct domain_wait *wait) {
 /* ---- Loops */
 
 static void run_loop(netobj_domain *domain) {
-    domain->home = this_thread()->own.token;
+    domain->loop_thread = this_thread()->own.token;
     this_thread()->runs_loops = true;
     domain_ref(domain);
     set_readable(domain, false);
     domain->is_due = true;
     run_batch(domain);
-    if (domain->runner.place == JOB_NEW) /* else workers have taken over meanwhile */
+    if (domain->runner.place == JOB_NEW) /* Otherwise workers have taken over meanwhile. */
         domain->is_due = false;
-    stir(domain);
+    schedule(domain);
     domain_unref(domain);
 }
 
@@ -304,14 +304,14 @@ static void leave_loop(netobj_domain *domain) {
     list_remove(&domain->loop_node);
     set_readable(domain, false);
     domain->is_due = false;
-    stir(domain);
+    schedule(domain);
 }
 
 bool domains_run_loops(netobj_space *space) {
     LIST_EACH (netobj_domain, domain, &space->scheduler->loops, loop_node) {
-        if (is_home(domain) && !domain->holder && !list_is_empty(&domain->queue)) {
+        if (is_loop_thread(domain) && !domain->holder && !list_is_empty(&domain->queue)) {
             run_loop(domain);
-            return true; /* the list may have changed */
+            return true; /* The list may have changed. */
         }
     }
     return false;
@@ -343,7 +343,7 @@ static netobj_error *make(netobj_space *space, bool is_for_loop, netobj_domain *
                         .event_lock = LOCK_OF_RANK(LOCK_LEAF),
                         .update_event = {.run = update_event, .owner = &domain->memory},
                         .event = is_for_loop ? eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK) : -1,
-                        .home = this_thread()->own.token};
+                        .loop_thread = this_thread()->own.token};
     if (is_for_loop && domain->event < 0) {
         netobj_error *error = netobj_error_new(NETOBJ_LIMIT, "cannot make a descriptor: %s", strerror(errno));
         free(domain);

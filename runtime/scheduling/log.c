@@ -16,7 +16,7 @@ static void to_standard_error(void *context, netobj_level level, const char *lin
     fprintf(stderr, "netobj: %s\n", line);
 }
 
-static void give_out(netobj_space *space, netobj_level level, const char *text) {
+static void emit(netobj_space *space, netobj_level level, const char *text) {
     struct log *log = space->log;
     netobj_logger *logger = log->logger ? log->logger : to_standard_error;
     void *context = log->context;
@@ -28,16 +28,15 @@ static void give_out(netobj_space *space, netobj_level level, const char *text) 
     condition_signal(&log->changed);
 }
 
-static void tell_of_dropped(netobj_space *space) {
+static void report_dropped(netobj_space *space) {
     char text[80];
     snprintf(text, sizeof text, "the log fell behind, and %zu lines are left out", space->log->dropped);
     space->log->dropped = 0;
-    give_out(space, space->log->level < NETOBJ_LEVEL_WARNING ? space->log->level : NETOBJ_LEVEL_WARNING,
-             text);
+    emit(space, space->log->level < NETOBJ_LEVEL_WARNING ? space->log->level : NETOBJ_LEVEL_WARNING, text);
 }
 
-/* Lines come and go while the lock is dropped, so those that wait are taken all at once. */
-static void give_out_waiting(netobj_space *space) {
+/* New lines come while the lock is released, so those that wait are taken all at once. */
+static void emit_waiting(netobj_space *space) {
     struct log *log = space->log;
     struct list taken;
     list_init(&taken);
@@ -45,7 +44,7 @@ static void give_out_waiting(netobj_space *space) {
     LIST_EACH (struct line, line, &taken, node) {
         log->waiting--;
         if (log->level)
-            give_out(space, line->level, line->text);
+            emit(space, line->level, line->text);
         free(line);
     }
 }
@@ -60,9 +59,9 @@ static void *run(void *argument) {
     while (log->level || log->waiting) {
         if (!log->waiting && !log->dropped)
             heap_wait(space, &log->changed, UINT64_MAX);
-        give_out_waiting(space);
+        emit_waiting(space);
         if (log->level && log->dropped)
-            tell_of_dropped(space);
+            report_dropped(space);
     }
     space_unref(space);
     heap_unlock(space);
@@ -123,7 +122,7 @@ void log_close(netobj_space *space) {
     log->level = NETOBJ_LEVEL_OFF;
     log->logger = NULL;
     if (log->state == LOG_IDLE) {
-        give_out_waiting(space); /* This only frees the lines now. */
+        emit_waiting(space); /* This only frees the lines now. */
         return;
     }
     condition_signal(&log->changed);

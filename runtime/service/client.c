@@ -42,14 +42,14 @@ static netobj_error *connect_to(struct attempt *attempt, const struct address *a
     return error_within(error, "%s", address->text);
 }
 
-static void let_go(netobj_space *space) {
+static void release_service(netobj_space *space) {
     struct handle *service = (struct handle *)space->service_client->service;
     space->service_client->service = NULL;
     if (service)
         gc_release(gc_of(space), &service->gc);
 }
 
-/* False if it is closing. The handle, if there is one, gets a root of the program's. */
+/* Picks the replica, and gives its handle, if any, a program root. Returns false if the space is closing. */
 static bool choose(netobj_space *space, struct attempt *attempt, const struct address **address) {
     struct service_client *client = space->service_client;
     heap_lock(space);
@@ -68,7 +68,7 @@ static void move_on(const struct attempt *attempt) {
     struct service_client *client = attempt->space->service_client;
     heap_lock(attempt->space);
     if (client->moves == attempt->move) {
-        let_go(attempt->space);
+        release_service(attempt->space);
         client->moves++;
         client->current = (client->current + 1) % client->addresses.count;
         client->renew_at = 0;
@@ -83,7 +83,7 @@ static bool is_final(const netobj_error *error) {
            code == NETOBJ_CANCELLED;
 }
 
-static netobj_error *try_once(netobj_space *space, errand *run, void *context, netobj_call *outer,
+static netobj_error *try_once(netobj_space *space, service_request *run, void *context, netobj_call *outer,
                               uint64_t deadline) {
     uint64_t soon = monotonic_ms() + ATTEMPT_MS;
     netobj_call call = call_attempt(outer, deadline < soon ? deadline : soon);
@@ -103,8 +103,9 @@ static netobj_error *try_once(netobj_space *space, errand *run, void *context, n
     return error;
 }
 
-/* The first replica gets a second try, since it may only have restarted. */
-netobj_error *service_client_run(netobj_space *space, errand *run, void *context, netobj_call *call) {
+/* The replica that was tried first gets a second try, since it may only have restarted. */
+netobj_error *service_client_run(netobj_space *space, service_request *run, void *context,
+                                 netobj_call *call) {
     uint64_t deadline = call_deadline(call);
     netobj_error *error = NULL;
     for (size_t tries = 0; tries <= space->service_client->addresses.count; tries++) {
@@ -143,7 +144,7 @@ bool service_client_open(netobj_space *space, const struct address_list *address
     return true;
 }
 
-/* If the goodbye fails, the lease ends the names. */
+/* If the goodbye fails, the names end when the lease does. */
 void service_client_leave(netobj_space *space) {
     struct service_client *client = space->service_client;
     if (!client || client->is_closing)

@@ -1,4 +1,4 @@
-/* The functions of the map. Each works on a copy of its timestamp, which it stores only on success. */
+/* Each function of the service's map works on a copy of its timestamp, which it stores only on success. */
 #include "runtime/core/errors.h"
 #include "runtime/service/client.h"
 
@@ -30,9 +30,9 @@ static netobj_error *call_once(const struct attempt *attempt, struct access *acc
     return error;
 }
 
-/* An update that brings no timestamp could not be told from a late one. An outdated update is sent again
- * until the attempt runs out of time. What a replica says before it fails is dropped, so that the next does
- * not wait for that replica's state. */
+/* An update gets a timestamp first, or it could not be told from a late one. An outdated update is sent again
+ * until the attempt runs out of time. What a replica says before it fails is dropped, so that the next
+ * replica does not wait for its state. */
 static netobj_error *call_map(const struct attempt *attempt, void *context) {
     struct access access = *(struct access *)context;
     netobj_Timestamp now = {0};

@@ -1,5 +1,5 @@
-/* Published names. A space sends all its claims at each renewal, so a replica needs nothing from any other to
- * have them right. Their roots are exported names that nobody can import. */
+/* A space sends all its claims to published names at each renewal, so a replica needs no other to have them
+ * right. The claims' roots are exported names that nobody can import. */
 #include "runtime/names/names.h"
 #include "runtime/calls/client/future.h"
 #include "runtime/core/errors.h"
@@ -28,7 +28,7 @@ static netobj_Names_Claim *find_claim(const netobj_Names_Claims *claims, const c
     return at < claims->count && strcmp(claims->items[at].name, name) == 0 ? &claims->items[at] : NULL;
 }
 
-/* A replica that the space has moved to has its writes now, whatever the others have. */
+/* After a move, the new replica has all the space's writes, so what the others have no longer matters. */
 static void note_renewal(const struct attempt *attempt, uint64_t number, const netobj_Names_Claims *sent,
                          uint64_t order, netobj_Timestamp now) {
     netobj_space *space = attempt->space;
@@ -83,10 +83,10 @@ netobj_error *claims_keep(const struct attempt *attempt, void *context) {
 
 /* ---- Publishing */
 
-/* A claim, and the object that it roots. Zeroed but for the name, it is none. */
+/* A publication is a claim and the object that it roots. One with no object withdraws the name. */
 struct publication {
     netobj_Names_Claim claim;
-    struct handle *object; /* with a root of the program's */
+    struct handle *object; /* The object has a program root. */
 };
 
 static bool make_room(netobj_Names_Claims *claims, struct fault *fault) {
@@ -103,7 +103,7 @@ static struct handle *find_root(netobj_space *space, const char *name, char key[
 }
 
 static void renew_soon(netobj_space *space) {
-    space->service_client->renewals++; /* so that none which is under way puts off the next */
+    space->service_client->renewals++; /* A renewal under way must not put off the next. */
     space->service_client->renew_at = 0;
     reporter_wake(gc_of(space));
 }
@@ -120,7 +120,7 @@ void claims_withdraw(struct handle *handle) {
     }
 }
 
-/* Exchanges it with the space's own for that name. */
+/* Swaps `*other` with the space's publication for that name. */
 static bool exchange(netobj_space *space, const char *name, struct publication *other, struct fault *fault) {
     netobj_Names_Claims *claims = &space->service_client->claims;
     char key[ROOT_NAME_SIZE];
@@ -171,15 +171,15 @@ static void take_back(netobj_space *space, const char *name, struct publication 
         handle_take_root(none.object);
 }
 
-/* A call of netobj_publish that has changed the claims, and waits for the service. */
+/* This is a call of netobj_publish that has changed the claims, and waits for the service. */
 struct publishing {
     const char *name;
     struct publication *before;
-    bool is_overtaken; /* by a later one for that name, which stands */
+    bool is_overtaken; /* A later call for the same name has taken effect. */
     struct list node;
 };
 
-static void let_stand(struct service_client *client, const struct publishing *publishing) {
+static void overtake_earlier(struct service_client *client, const struct publishing *publishing) {
     LIST_EACH (struct publishing, earlier, &client->publishings, node) {
         if (earlier == publishing)
             return;
@@ -187,7 +187,7 @@ static void let_stand(struct service_client *client, const struct publishing *pu
     }
 }
 
-/* If a later one has replaced its claim, then that one inherits what there is to go back to. */
+/* If a later call has replaced this one's claim, it inherits the publication to go back to. */
 static void undo(netobj_space *space, const struct publishing *publishing) {
     for (struct list *at = publishing->node.next; at != &space->service_client->publishings; at = at->next) {
         struct publishing *later = CONTAINER_OF(at, struct publishing, node);
@@ -201,7 +201,7 @@ static void undo(netobj_space *space, const struct publishing *publishing) {
     take_back(space, publishing->name, publishing->before);
 }
 
-/* If it fails, the service may or may not have been told, so the reporter tells it again. */
+/* After a failure the service may or may not have the claims, so the reporter sends them again. */
 static netobj_error *publish(netobj_space *space, const char *name, struct publication *publication,
                              netobj_call *call) {
     struct publishing publishing = {name, .before = publication};
@@ -222,7 +222,7 @@ static netobj_error *publish(netobj_space *space, const char *name, struct publi
     netobj_error *error = service_client_run(space, claims_keep, NULL, call);
     heap_lock(space);
     if (!error || is_withdrawal)
-        let_stand(space->service_client, &publishing);
+        overtake_earlier(space->service_client, &publishing);
     else if (!publishing.is_overtaken)
         undo(space, &publishing);
     if (error)

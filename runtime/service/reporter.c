@@ -1,4 +1,4 @@
-/* The thread `netobj-service`. It renews the lease, and carries the collector's reports and questions. */
+/* The reporter is the thread `netobj-service`. It renews the lease, and carries the collector's messages. */
 #include "runtime/connections/connections.h"
 #include "runtime/core/errors.h"
 #include "runtime/service/client.h"
@@ -11,13 +11,13 @@ void reporter_wake(struct gc *gc) {
 
 /* ---- Messages */
 
-struct delivery {
+struct exchange {
     struct gc_service_message *message;
     gc_Probe answer;
     bool is_tried;
 };
 
-/* The service's word can free objects. */
+/* The service must be trusted, since its answers can free objects. */
 static netobj_error *check_trust(const struct attempt *attempt) {
     struct gc_peer *owner = ((struct handle *)attempt->service)->gc.owner;
     heap_lock(attempt->space);
@@ -27,7 +27,7 @@ static netobj_error *check_trust(const struct attempt *attempt) {
     return is_trusted ? NULL : netobj_error_new(NETOBJ_FAILED, "it is not a trusted peer");
 }
 
-/* A whole report needs nothing that came before it. */
+/* The first piece of a report resets the timestamp, since a report needs nothing that came before it. */
 static netobj_error *send_piece(const struct attempt *attempt, const service_Report *piece) {
     struct timestamp *seen = &attempt->space->service_client->report_seen;
     netobj_any packed;
@@ -58,30 +58,30 @@ static netobj_error *ask(const struct attempt *attempt, const gc_Probe *question
     return error;
 }
 
-/* A question is not worth a second replica, which may have to wait for the first one's state. */
+/* A question is not retried at another replica, which might have to wait for the failed one's state. */
 static netobj_error *deliver(const struct attempt *attempt, void *context) {
-    struct delivery *delivery = context;
-    if (!delivery->message->probe)
-        return send_piece(attempt, &delivery->message->report);
-    if (delivery->is_tried)
+    struct exchange *exchange = context;
+    if (!exchange->message->probe)
+        return send_piece(attempt, &exchange->message->report);
+    if (exchange->is_tried)
         return netobj_error_new(NETOBJ_CANCELLED, "the space has moved to another replica");
-    delivery->is_tried = true;
-    return ask(attempt, delivery->message->probe, &delivery->answer);
+    exchange->is_tried = true;
+    return ask(attempt, exchange->message->probe, &exchange->answer);
 }
 
-/* It drops the lock, like the next. */
+/* It releases the lock meanwhile. */
 static netobj_error *carry(netobj_space *space, struct gc_service_message *message) {
-    struct delivery delivery = {.message = message};
+    struct exchange exchange = {.message = message};
     heap_unlock(space);
     netobj_error *error =
-        service_client_run(space, deliver, &delivery, &space->service_client->reporter_call);
+        service_client_run(space, deliver, &exchange, &space->service_client->reporter_call);
     heap_lock(space);
-    gc_service_message_done(gc_of(space), message, !error, &delivery.answer);
-    value_clear(&gc_Probe_type, &delivery.answer);
+    gc_service_message_done(gc_of(space), message, !error, &exchange.answer);
+    value_clear(&gc_Probe_type, &exchange.answer);
     return error;
 }
 
-/* ---- The lease */
+/* It releases the lock meanwhile. */
 
 static netobj_error *renew(netobj_space *space) {
     heap_unlock(space);
@@ -101,7 +101,7 @@ static uint64_t longer(uint64_t pause_ms) {
     return !pause_ms ? FIRST_PAUSE_MS : 2 * pause_ms < LONGEST_PAUSE_MS ? 2 * pause_ms : LONGEST_PAUSE_MS;
 }
 
-/* Waits until a renewal is due, and gives NULL, or until there is a message. */
+/* Waits for a message and returns it, or returns NULL when a renewal is due. */
 static struct gc_service_message *await_work(netobj_space *space, uint64_t messages_at) {
     struct service_client *client = space->service_client;
     for (uint64_t now; !client->is_closing && (now = monotonic_ms()) < client->renew_at;) {
@@ -115,10 +115,10 @@ static struct gc_service_message *await_work(netobj_space *space, uint64_t messa
     return NULL;
 }
 
-/* Messages may fail while renewals work, so the pause after one holds up only other messages. */
+/* Messages may fail while renewals work, so the pause after a failed message holds up only other messages. */
 static void *run(void *argument) {
     netobj_space *space = argument;
-    uint64_t pauses_ms[2] = {0}, messages_at = 0; /* after a renewal, and after a message */
+    uint64_t pauses_ms[2] = {0}, messages_at = 0; /* Element 0 is for renewals, and element 1 for messages. */
     heap_lock(space);
     for (struct gc_service_message *message;
          (message = await_work(space, messages_at)) || !space->service_client->is_closing;) {
