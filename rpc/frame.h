@@ -1,4 +1,4 @@
-/* Frames: a header of ten bytes and a body. docs/protocol.md gives the layout. */
+/* A frame is a header of ten bytes and a body. docs/protocol.md gives the layout. */
 #ifndef RPC_FRAME_H
 #define RPC_FRAME_H
 
@@ -10,12 +10,13 @@ enum frame_kind {
     FRAME_PROOF = 2,
     FRAME_GOODBYE = 3,
     FRAME_CREDIT = 4,
-    FRAME_PACKET = 5, /* the collector's */
+    FRAME_PACKET = 5, /* It carries a packet of the collector's. */
     /* These are messages, which may come in chunks. */
     FRAME_CALL = 6,
     FRAME_REPLY = 7,
-    FRAME_NOTICE = 8, /* about an earlier call */
-    FRAME_RELAY = 9,  /* for a connection that passes through a third space; never in chunks */
+    FRAME_NOTICE = 8, /* It tells about an earlier call. */
+    /* It is for a connection that passes through a third space, and never comes in chunks. */
+    FRAME_RELAY = 9,
     /* This is a control frame. It gives the next number to an operation, for later calls to use. */
     FRAME_OPERATION = 10
 };
@@ -24,33 +25,32 @@ enum {
     FRAME_HEADER_SIZE = 10,
     CHUNK_SIZE = 128 << 10,
     MAX_FRAME_SIZE = 1 << 20,
-    MAX_OPEN_STREAMS = 8, /* messages of which some chunks have been sent */
+    MAX_OPEN_STREAMS = 8, /* So many messages may be partly sent at once. */
     CREDIT_WINDOW = 8 << 20
 };
 
 struct frame {
     uint8_t kind;
-    bool more;       /* further chunks of this message follow */
-    uint32_t stream; /* tells apart the messages that are in chunks; 0 for a whole one */
+    bool more;       /* Further chunks of this message follow. */
+    uint32_t stream; /* This tells apart the messages that are in chunks. It is 0 for a whole one. */
     struct span body;
 };
 
 void frame_put(struct buffer *out, struct frame frame);
 
-/* Leaves the body to the caller. */
+/* Appends only the header, and leaves the body to the caller. */
 void frame_put_header(struct buffer *out, struct frame frame);
 
-/* Of the frame that starts here, with its header. Only that need be there, and it is all that counts of a
- * frame that is too large. */
+/* Returns the frame's size with its header. For a frame that is too large it returns the header's alone. */
 size_t frame_size(const uint8_t header[FRAME_HEADER_SIZE]);
 
-/* What is left of a run of bytes after its whole frames. */
+/* Returns what is left of the bytes after their whole frames. */
 struct span frames_skip_whole(struct span bytes);
 
-/* Takes a frame from the front of `in`. False if it is cut short or too large. */
+/* Takes a frame from the front of `in`. Returns false if it is cut short or too large. */
 bool frame_take(struct span *in, struct frame *frame);
 
-/* The credit that a call takes: capped, so that one large call leaves room for small ones. */
+/* Returns the credit that a call takes. That is capped, so that one large call leaves room for small ones. */
 static inline size_t credit_for(size_t call_size) {
     return call_size < CREDIT_WINDOW / 4 - 256 ? call_size + 256 : CREDIT_WINDOW / 4;
 }

@@ -1,6 +1,6 @@
-/* The handshake. Each side sends a hello with its public key, a nonce and what it sees of TLS, then a proof:
- * its signature over its role, both hellos and the TLS session. So a proof fits no other connection, and
- * nobody can change the features on the way. docs/security.md has the argument. */
+/* In the handshake, each side sends a hello with its public key, a nonce and what it sees of TLS. Then it
+ * sends a proof: its signature over its role, both hellos and the TLS session. So a proof fits no other
+ * connection, and nobody can change the features on the way. docs/security.md has the argument. */
 #include "rpc/encoding.h"
 #include "rpc/mux.h"
 
@@ -14,7 +14,7 @@ struct transcript {
     uint8_t bytes[sizeof CONTEXT + (size_t)3 * DIGEST_SIZE];
 };
 
-/* The context, the signer's role, the dialler's hello, the other's, and the session. */
+/* A transcript has the context, the signer's role, the dialler's hello, the listener's, and the session. */
 static struct transcript transcript_of(const struct mux *mux, bool signer_dialled) {
     struct transcript transcript = {CONTEXT};
     uint8_t *digests = transcript.bytes + sizeof CONTEXT;
@@ -25,7 +25,7 @@ static struct transcript transcript_of(const struct mux *mux, bool signer_dialle
     return transcript;
 }
 
-/* That we have dialled a space gives it no right to our names. */
+/* Says whether the other side could have dialled in. Being dialled by us gives it no right to our names. */
 static bool would_be_admitted(const struct endpoint *endpoint, const struct principal *principal) {
     bool passes_on_network =
         security_is_on(endpoint->security) ? principal->is_trusted : principal->is_neighbour;
@@ -41,7 +41,7 @@ static bool is_plain_loopback(const struct pipe *pipe) {
            !pipe->binding.is_encrypted;
 }
 
-/* What our hello says of sockets. The result may point at `reached`. */
+/* Returns what our hello says of sockets. The result may point at `reached`. */
 static rpc_Sockets our_sockets(const struct mux *mux, rpc_Socket *reached) {
     const struct own_sockets *own = &mux->endpoint->sockets;
     if (!is_plain_loopback(mux->pipe))
@@ -50,7 +50,7 @@ static rpc_Sockets our_sockets(const struct mux *mux, rpc_Socket *reached) {
     return mux->dialled ? (rpc_Sockets){reached, 1} : (rpc_Sockets){(rpc_Socket *)own->items, own->count};
 }
 
-/* A passing shortage fails the connection, which would otherwise stay untrusted for as long as it lasts. */
+/* A brief shortage fails the connection, which would otherwise stay untrusted for as long as it lasts. */
 static bool check_resources(int error, struct fault *fault) {
     bool is_short =
         error == EMFILE || error == ENFILE || error == ENOMEM || error == ENOBUFS || error == EAGAIN;
@@ -124,7 +124,7 @@ void handshake_send_hello(struct mux *mux) {
     send_frame(mux, FRAME_HELLO, &body);
 }
 
-/* Checked before we sign anything. Whoever ends TLS and passes the hellos on must show the dialler a
+/* This is checked before we sign anything. Whoever ends TLS and passes the hellos on must show the dialler a
  * certificate, and has no key for the listener's. */
 static bool is_same_connection(const struct mux *mux, const rpc_Hello *hello) {
     bool is_encrypted = mux->pipe->binding.is_encrypted;

@@ -4,7 +4,7 @@
 
 struct message {
     struct list node;
-    /* The messages before and after it with the same key. One that has a leader is in no list. */
+    /* These are the messages before and after this one with the same key. One with a leader is in no list. */
     struct message *leader, *follower;
     struct recall *recall;
     enum frame_kind kind;
@@ -29,7 +29,7 @@ void recall_give_up(struct recall *recall) {
     recall->message = NULL;
 }
 
-/* Returns its follower. */
+/* Returns the message's follower. */
 static struct message *free_message(struct message *message) {
     struct message *follower = message->follower;
     if (message->recall)
@@ -56,7 +56,7 @@ void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span
     frame_put(&outbox->run, (struct frame){.kind = (uint8_t)kind, .body = body});
 }
 
-static void line_up(struct outbox *outbox, struct message *message) {
+static void enqueue(struct outbox *outbox, struct message *message) {
     list_append(message->needs_credit ? &outbox->awaiting_credit : &outbox->active, &message->node);
 }
 
@@ -79,7 +79,7 @@ static void pass_barrier(struct outbox *outbox) {
         if (last)
             last->follower = message;
         else
-            line_up(outbox, message);
+            enqueue(outbox, message);
     }
 }
 
@@ -88,7 +88,7 @@ static bool fits_one_frame(const struct outbox *outbox, enum frame_kind kind, si
 }
 
 /* Puts a short message straight into the run if nothing waits, and says whether it did. */
-static bool let_through(struct outbox *outbox, enum frame_kind kind, struct span bytes) {
+static bool put_at_once(struct outbox *outbox, enum frame_kind kind, struct span bytes) {
     size_t credit = kind == FRAME_CALL ? credit_for(bytes.size) : 0;
     if (outbox->queued || bytes.size > SHORT_MESSAGE_SIZE || !fits_one_frame(outbox, kind, bytes.size) ||
         outbox->run.size >= outbox->chunk_size || credit > outbox->credit)
@@ -100,7 +100,7 @@ static bool let_through(struct outbox *outbox, enum frame_kind kind, struct span
 
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key, struct buffer *bytes,
                         struct recall *recall) {
-    if (let_through(outbox, kind, buffer_span(bytes)))
+    if (put_at_once(outbox, kind, buffer_span(bytes)))
         return true;
     struct message *message = malloc(sizeof *message);
     if (!message || (bytes->is_borrowed && !buffer_grow(bytes, bytes->capacity))) {
@@ -123,7 +123,7 @@ bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t or
     if (order_key)
         list_append(&outbox->behind_barrier, &message->node);
     else
-        line_up(outbox, message);
+        enqueue(outbox, message);
     pass_barrier(outbox);
     return true;
 }
@@ -132,7 +132,7 @@ bool outbox_has_room_for_oneway(const struct outbox *outbox) {
     return CREDIT_WINDOW - outbox->credit + outbox->credit_needed <= (size_t)CREDIT_WINDOW / 8 * 3;
 }
 
-/* A call in chunks holds its credit for long. So it leaves some, and whole ones pass it while it waits. */
+/* A call in chunks holds its credit for long. So it must leave some spare, and short calls may pass it. */
 static void spend_credit(struct outbox *outbox) {
     bool large_one_waits = false;
     LIST_EACH (struct message, call, &outbox->awaiting_credit, node) {
@@ -145,12 +145,12 @@ static void spend_credit(struct outbox *outbox) {
         outbox->credit -= credit_for(call->bytes.size);
         outbox->credit_needed -= credit_for(call->bytes.size);
         call->needs_credit = false;
-        line_up(outbox, call);
+        enqueue(outbox, call);
     }
 }
 
 /* Lets the next message with the same key move up. */
-static void leave_line(struct outbox *outbox, struct message *message) {
+static void leave_key_order(struct outbox *outbox, struct message *message) {
     struct message *leader = message->leader, *follower = message->follower;
     bool is_last = map_get(&outbox->last_by_key, message->order_key) == message;
     if (follower)
@@ -158,9 +158,9 @@ static void leave_line(struct outbox *outbox, struct message *message) {
     if (leader)
         leader->follower = follower;
     else if (follower)
-        line_up(outbox, follower);
+        enqueue(outbox, follower);
     if (is_last && leader)
-        map_put(&outbox->last_by_key, message->order_key, leader); /* replacing a value never fails */
+        map_put(&outbox->last_by_key, message->order_key, leader); /* Replacing a value never fails. */
     else if (is_last)
         map_remove(&outbox->last_by_key, message->order_key);
 }
@@ -169,7 +169,7 @@ static void retire(struct outbox *outbox, struct message *message) {
     outbox->queued -= sizeof *message + message->bytes.size;
     outbox->queued_calls -= message->kind == FRAME_CALL ? sizeof *message + message->bytes.size : 0;
     outbox->open_streams -= message->stream != 0;
-    leave_line(outbox, message);
+    leave_key_order(outbox, message);
     free_message(message);
     pass_barrier(outbox);
 }
@@ -183,7 +183,7 @@ void outbox_take_back(struct outbox *outbox, struct recall *recall) {
     retire(outbox, call);
 }
 
-/* False if the message must wait until another has closed its stream. */
+/* Returns false if the message must wait until another has closed its stream. */
 static bool open_stream(struct outbox *outbox, struct message *message) {
     if (outbox->open_streams == MAX_OPEN_STREAMS) {
         list_append(&outbox->awaiting_stream, &message->node);
@@ -222,7 +222,7 @@ static void take_turn(struct outbox *outbox, struct message *message, struct tai
     retire(outbox, message);
 }
 
-/* NULL if all messages wait for something. */
+/* Returns NULL if all messages wait for something. */
 static struct message *next_in_turn(struct outbox *outbox) {
     spend_credit(outbox);
     bool may_open = outbox->open_streams < MAX_OPEN_STREAMS && !list_is_empty(&outbox->awaiting_stream);

@@ -1,14 +1,6 @@
-/* The transport on gRPC core. No file outside this folder sees gRPC.
- *
- *   transport.c    polling, and stopping
- *   listening.c    the servers
- *   ports.c        their sockets
- *   watchdog.c     notices when one has stopped accepting connections
- *   streams.c      pipes between spaces
- *   dialling.c     the channels that they are dialled on
- *   settings.c     where servers and channels depart from gRPC's defaults
- *   credentials.c  TLS, and who is at the other end
- *   plain_calls.c       calls from plain gRPC clients */
+/* This is the transport on gRPC core, and no file outside this folder sees gRPC. It owns a completion queue,
+ * the servers, the streams between spaces, and the calls of plain clients. It calls gRPC, rpc/security/, and
+ * its user's callbacks. The user's I/O lock guards it, except where a member says otherwise. */
 #ifndef RPC_GRPC_INTERNAL_H
 #define RPC_GRPC_INTERNAL_H
 
@@ -25,7 +17,7 @@
 #include <grpc/grpc_security.h>
 #include <stdatomic.h>
 
-#if __has_include(<grpc/credentials.h>) /* newer gRPC has moved them here */
+#if __has_include(<grpc/credentials.h>) /* Newer gRPC declares the credentials here. */
 #include <grpc/credentials.h>
 #endif
 
@@ -33,20 +25,19 @@
 
 enum { STREAMS_PER_CONNECTION = 1024 };
 
-/* The tag of a batch of operations. */
+/* A completion is the tag of a batch of operations. */
 struct completion {
     void (*done)(struct completion *completion, bool ok);
 };
 
-/* What gRPC's threads know of one listening port's keys. */
+/* gRPC's threads fetch one listening port's keys through this. */
 struct port_keys {
     struct security *security;
     uint64_t generation;
 };
 
-/* The far end of a connection. */
 struct remote_end {
-    struct in6_addr host; /* IPv4 is mapped */
+    struct in6_addr host; /* An IPv4 address is mapped. */
     uint32_t port;
 };
 
@@ -54,29 +45,29 @@ struct grpc_transport {
     struct transport base;
     grpc_completion_queue *queue;
     struct spin spin;
-    struct stream *to_read_on; /* at the next poll, so that its last message is dealt with first */
+    struct stream *to_read_on; /* The next poll reads on here, once the last message has been handled. */
     grpc_channel *bell_channel;
-    grpc_call *bell;           /* leads nowhere. An empty batch on it interrupts a poll */
-    pthread_mutex_t bell_lock; /* taken last */
+    grpc_call *bell;           /* This call leads nowhere. An empty batch on it interrupts a poll. */
+    pthread_mutex_t bell_lock; /* It guards the bell, and is taken after any other lock. */
     atomic_bool is_ringing;
     grpc_resource_quota *quota;
-    struct address *addresses; /* that it listens on */
+    struct address *addresses; /* The transport listens on these. */
     size_t address_count;
     struct list servers;
     struct watchdog *watchdog;
-    struct completion deaf;
-    size_t batches;               /* started and not yet completed */
-    size_t answers;               /* to plain calls, among those */
+    struct completion accept_stalled;
+    size_t batches;               /* So many batches have started and not completed. */
+    size_t answers;               /* So many of those are answers to plain calls. */
     struct lock answers_lock;     /* It guards the answers that the user has posted. */
     atomic_size_t posted_answers; /* So many tasks are about to send them. */
     size_t plain_calls;
-    struct list certified_plain_calls;  /* whose connections rest on certificates */
-    ARRAY(struct remote_end) unwelcome; /* clients whose connections the next review ends */
-    uint64_t review_at_ms;              /* of those two, or 0 if both are empty */
+    struct list certified_plain_calls;  /* The connections of these calls rest on certificates. */
+    ARRAY(struct remote_end) unwelcome; /* The next review ends the connections of these clients. */
+    uint64_t review_at_ms; /* The next review is due then. It is 0 if there is nothing to review. */
     bool stopping;
 };
 
-/* A call that has come to a server. */
+/* An arrival is a call that has come to a server. */
 struct arrival {
     grpc_call *call;
     grpc_call_details details;
@@ -85,19 +76,19 @@ struct arrival {
 
 struct stream {
     struct pipe pipe;
-    grpc_channel *channel; /* NULL on the side that was dialled */
-    grpc_call *call;       /* NULL while its host is looked up */
+    grpc_channel *channel; /* This is NULL on the side that was dialled. */
+    grpc_call *call;       /* This is NULL while the host is looked up. */
     struct completion opened, read, written, ended, watched;
     size_t batches;
-    bool closed; /* the user has let go; it is freed with its last batch */
+    bool closed; /* The user has closed the pipe, which is freed with its last batch. */
     bool has_heard, read_all;
     grpc_byte_buffer *incoming, *outgoing;
     grpc_metadata_array leading, trailing;
     grpc_status_code status;
     grpc_slice status_text;
     int cancelled;
-    char host[HOST_SIZE]; /* that the certificate must name, on the side that dialled */
-    char refusal[200];    /* the pipe's */
+    char host[HOST_SIZE]; /* On the side that dialled, the certificate must name this host. */
+    char refusal[200];    /* The pipe's `refusal` points here. */
 };
 
 static inline struct grpc_transport *transport_of(struct transport *base) {
@@ -115,18 +106,18 @@ static inline struct span span_of(const grpc_slice *slice) {
 
 /* ---- transport.c */
 
-/* False, with the call cancelled, if no completion will follow. */
+/* Starts a batch. If no completion will follow, it cancels the call and returns false. */
 bool batch_start(struct grpc_transport *transport, grpc_call *call, const grpc_op *operations, size_t count,
                  struct completion *tag);
 
-/* From any thread: has a poll complete the tag, which already counts among the batches. */
+/* Makes a poll complete the tag, which must count among the batches already. Any thread may call it. */
 void transport_ring(struct grpc_transport *transport, struct completion *tag);
 
-/* Takes the buffer's bytes. */
+/* Makes a message that takes over the buffer's bytes. */
 grpc_byte_buffer *message_from(struct buffer *bytes);
 
-/* Its bytes, which it copies to the empty `home` unless they are in one piece. False if it is damaged or
- * memory ran out. Either way the caller frees `home`. */
+/* Finds the message's bytes, and copies them to the empty `home` unless they are in one piece. Returns false
+ * if the message is damaged or memory ran out. Either way the caller frees `home`. */
 bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *home);
 
 /* ---- listening.c */
@@ -137,15 +128,14 @@ void listening_stop(struct grpc_transport *transport);
 
 /* ---- ports.c */
 
-/* Has the server listen there, and completes the address. `keys` must outlast the server. */
+/* Makes the server listen at the address, and fills in its port. `keys` must outlast the server. */
 bool ports_bind(grpc_server *server, struct address *address, struct port_keys *keys, struct fault *fault);
 
-/* Appends the address as gRPC reads it: IPv6 or mapped, with its port. It takes less than TARGET_SIZE bytes.
- */
 enum { TARGET_SIZE = 80 };
+/* Appends the address as gRPC reads it, IPv6 or mapped and with its port, in under TARGET_SIZE bytes. */
 void ports_write_address(struct buffer *text, union socket_address *address);
 
-/* Whether the socket's own port is one that the transport listens on. */
+/* Says whether the socket's own port is one that the transport listens on. */
 bool ports_include(const struct grpc_transport *transport, int fd);
 
 /* Notes the connection that the call came by, for ports_hang_up. */
@@ -158,13 +148,13 @@ grpc_server *settings_new_server(const struct grpc_transport *transport);
 grpc_channel *settings_new_channel(const struct grpc_transport *transport, const char *target,
                                    const char *authority);
 
-/* The most plain calls at a time. The user counts those that have a request; this also bounds those that have
- * none yet, or stay open. */
+/* Returns how many plain calls there may be at a time. The user's limit counts those that have a request, and
+ * this one also bounds those that have none yet, or stay open. */
 static inline size_t most_plain_calls(const struct grpc_transport *transport) {
     return transport->base.user.limits.calls + (size_t)2 * STREAMS_PER_CONNECTION;
 }
 
-/* ---- watchdog.c. It completes `deaf`, and then waits to be resumed. */
+/* ---- watchdog.c. The watchdog completes `accept_stalled`, and then waits to be resumed. */
 
 bool watchdog_start(struct grpc_transport *transport, struct fault *fault);
 void watchdog_resume(struct grpc_transport *transport, bool listens);
@@ -172,17 +162,17 @@ void watchdog_stop(struct grpc_transport *transport);
 
 /* ---- streams.c */
 
-/* NULL if memory ran out. */
+/* Returns NULL if memory ran out. */
 struct stream *stream_new(struct transport *transport);
 
-/* Starts its call on a channel that it takes over. */
+/* Starts the stream's call on a channel that it takes over. */
 void stream_open(struct stream *stream, grpc_channel *channel);
 
 bool stream_write(struct pipe *pipe, const struct run *run);
 void stream_close(struct pipe *pipe);
 void stream_read_on(struct grpc_transport *transport);
 
-/* Takes the call, unless memory runs out. */
+/* Takes the call over, unless memory runs out. */
 bool stream_accept(struct grpc_transport *transport, grpc_call *call);
 
 /* ---- dialling.c */
@@ -205,11 +195,10 @@ void credentials_check_stream(struct stream *stream);
 
 /* ---- plain_calls.c */
 
-/* Like stream_accept. */
+/* Takes the call over, unless memory runs out. */
 bool plain_call_accept(struct grpc_transport *transport, const struct arrival *arrival);
 
-/* Ends the calls and connections of plain clients where either side's certificate has expired or been
- * revoked. */
+/* Ends the calls and connections of plain clients if either side's certificate has lapsed. */
 void plain_calls_review(struct grpc_transport *transport);
 
 #endif

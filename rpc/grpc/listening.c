@@ -102,8 +102,8 @@ static bool start_server(struct grpc_transport *transport, struct fault *fault) 
     return ok;
 }
 
-static void on_deaf(struct completion *completion, bool ok) {
-    struct grpc_transport *transport = CONTAINER_OF(completion, struct grpc_transport, deaf);
+static void on_accept_stalled(struct completion *completion, bool ok) {
+    struct grpc_transport *transport = CONTAINER_OF(completion, struct grpc_transport, accept_stalled);
     (void)ok;
     if (transport->stopping)
         return;
@@ -124,7 +124,7 @@ bool listening_start(struct transport *base, struct address *const *addresses, s
         return false;
     for (size_t i = 0; i < count; i++)
         *addresses[i] = transport->addresses[i];
-    transport->deaf.done = on_deaf;
+    transport->accept_stalled.done = on_accept_stalled;
     return watchdog_start(transport, fault);
 }
 

@@ -1,4 +1,4 @@
-/* The server's side of calls from plain gRPC clients. */
+/* This file serves the calls of plain gRPC clients. */
 #include "rpc/grpc/internal.h"
 
 #include <stdio.h>
@@ -8,7 +8,7 @@
 /* A client refuses a status whose metadata is over 8 KiB, and gRPC writes a byte of text as up to three. */
 enum { LONGEST_TEXT = 600 };
 
-/* What the user has said, until a task takes the I/O lock and sends it. */
+/* The user's answer waits here until a task takes the I/O lock and sends it. */
 struct posted_answer {
     grpc_byte_buffer *message; /* It may be NULL. */
     bool is_final, reads_on;
@@ -20,16 +20,16 @@ struct served {
     struct plain_call plain_call;
     struct grpc_transport *transport;
     grpc_call *call;
-    struct validity validity; /* of the client's certificate */
+    struct validity validity; /* This is the validity of the client's certificate. */
     struct list certified_node;
     struct completion read, answered, ended;
-    size_t uses; /* its batches, and the user */
+    size_t uses; /* Each batch holds a use, and so does the user. */
     bool has_answered, is_sending, has_ended;
-    bool reads_on; /* once the answer is sent */
+    bool reads_on; /* The next request is read once the answer is sent. */
     grpc_byte_buffer *incoming, *outgoing;
 
-    /* What waits to be sent. */
-    grpc_byte_buffer *next; /* or NULL */
+    /* These wait to be sent. */
+    grpc_byte_buffer *next; /* This may be NULL. */
     bool owes_status;
     grpc_status_code status;
     grpc_slice text;
@@ -198,7 +198,7 @@ static void on_read(struct completion *completion, bool ok) {
     struct buffer home = {0};
     if (transport->stopping) {
         end_with(served, GRPC_STATUS_UNAVAILABLE, "the space is closed");
-    } else if (served->has_ended) { /* the user would never hear of the cancellation */
+    } else if (served->has_ended) { /* The user would never hear of the cancellation. */
         end_with(served, GRPC_STATUS_CANCELLED, "");
     } else if (message && grpc_byte_buffer_length(message) > transport->base.user.limits.message_size) {
         end_with(served, GRPC_STATUS_RESOURCE_EXHAUSTED,
@@ -235,10 +235,9 @@ static void review_soon(struct grpc_transport *transport) {
 }
 
 /* Ends the call if either side's certificate has a problem, and says whether it did. A plain client checks
- * ours only as it connects. The connection lasts until the next review, so that the client gets to hear why.
- */
-static bool turn_away_for(struct grpc_transport *transport, grpc_call *call, const char *their_problem,
-                          const char *our_problem) {
+ * ours only as it connects. The connection lasts until the next review, so that the client hears why. */
+static bool refuse_for_certificate(struct grpc_transport *transport, grpc_call *call,
+                                   const char *their_problem, const char *our_problem) {
     if (!their_problem && !our_problem)
         return false;
     char text[160];
@@ -257,7 +256,8 @@ void plain_calls_review(struct grpc_transport *transport) {
     transport->review_at_ms = 0;
     ports_hang_up(transport);
     LIST_EACH (struct served, served, &transport->certified_plain_calls, certified_node) {
-        if (turn_away_for(transport, served->call, security_lapse(security, &served->validity), own_lapse))
+        if (refuse_for_certificate(transport, served->call, security_lapse(security, &served->validity),
+                                   own_lapse))
             list_remove(&served->certified_node);
         review_soon(transport);
     }
@@ -298,7 +298,7 @@ bool plain_call_accept(struct grpc_transport *transport, const struct arrival *a
     struct binding binding = {0};
     const char *problem = credentials_recognize(user->security, arrival->call, (struct tls_role){0},
                                                 &plain_call.principal, &binding);
-    if (turn_away_for(transport, arrival->call, problem, security_own_lapse(user->security))) {
+    if (refuse_for_certificate(transport, arrival->call, problem, security_own_lapse(user->security))) {
         grpc_call_unref(arrival->call);
         return true;
     }

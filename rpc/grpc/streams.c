@@ -33,7 +33,7 @@ static void report_closed(struct stream *stream) {
     char reason[256] = HUNG_UP;
     if (stream->channel && stream->status != GRPC_STATUS_OK && stream->status != GRPC_STATUS_CANCELLED) {
         char *text = grpc_slice_to_c_string(stream->status_text);
-        const char *cause = strrchr(text, ':'); /* gRPC puts the system's own words last */
+        const char *cause = strrchr(text, ':'); /* gRPC puts the system's own words last. */
         cause = cause ? cause + 1 + (cause[1] == ' ') : text;
         if (may_be_about_tls(text) && !stream->has_heard)
             snprintf(reason, sizeof reason, "the handshake failed (%.60s): %s", cause,
@@ -70,8 +70,7 @@ static bool watch_if_connecting(struct stream *stream) {
     return true;
 }
 
-/* Ends each completion. The user hears of the end only after the last message, and once the reason
- * is known. */
+/* Every completion ends here. The user hears of the end only after the last message, with the reason. */
 static void finish_batch(struct stream *stream) {
     if (!stream->closed && (stream->batches == 1 || (stream->read_all && !stream->channel)))
         report_closed(stream);
@@ -108,7 +107,7 @@ static void on_read(struct completion *completion, bool ok) {
     grpc_byte_buffer *message = stream->incoming;
     stream->incoming = NULL;
     struct span all;
-    uint8_t room[1024]; /* even a short one may come in two slices */
+    uint8_t room[1024]; /* Even a short message may come in two slices. */
     struct buffer home = BUFFER_IN(room);
     if (ok && message && !stream->closed && message_read(message, &all, &home)) {
         stream->has_heard = true;

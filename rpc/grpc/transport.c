@@ -1,4 +1,4 @@
-/* The transport's poll, its start and its end. */
+/* This file polls, starts and stops the transport. */
 #include "rpc/grpc/internal.h"
 
 #include <errno.h>
@@ -9,8 +9,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-/* A write to a peer that has stopped reading does not end when its call is cancelled, only with
- * its socket. */
+/* A write to a peer that has stopped reading outlasts its call's cancellation, so stopping is bounded. */
 enum { STOP_MS = 250 };
 
 bool batch_start(struct grpc_transport *transport, grpc_call *call, const grpc_op *operations, size_t count,
@@ -163,7 +162,7 @@ static void stop(struct transport *base) {
     openssl_errors_put_back(errors);
 }
 
-/* gRPC aborts if it finds none as it starts. */
+/* gRPC aborts if it finds no free descriptors as it starts. */
 static bool has_descriptors(struct fault *fault) {
     int probes[8];
     size_t count = 0;
@@ -182,14 +181,14 @@ enum { LEAST_POOL = 4, MOST_POOL = 32, OTHER_THREADS = 6 };
 struct trial_thread {
     pthread_t thread;
     pid_t task;
-    pthread_mutex_t *gate;
+    pthread_mutex_t *hold;
 };
 
-static void *wait_at_gate(void *argument) {
+static void *wait_for_all(void *argument) {
     struct trial_thread *trial = argument;
     trial->task = gettid();
-    pthread_mutex_lock(trial->gate);
-    pthread_mutex_unlock(trial->gate);
+    pthread_mutex_lock(trial->hold);
+    pthread_mutex_unlock(trial->hold);
     return NULL;
 }
 
@@ -202,15 +201,15 @@ static bool has_threads(struct fault *fault) {
                                        : cores < MOST_POOL ? cores
                                                            : MOST_POOL);
     struct trial_thread trials[OTHER_THREADS + MOST_POOL];
-    pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
-    pthread_mutex_lock(&gate);
+    pthread_mutex_t hold = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&hold);
     for (; started < needed; started++) {
-        trials[started].gate = &gate;
-        if (!thread_start(&trials[started].thread, "netobj-trial", wait_at_gate, &trials[started]))
+        trials[started].hold = &hold;
+        if (!thread_start(&trials[started].thread, "netobj-trial", wait_for_all, &trials[started]))
             break;
     }
-    pthread_mutex_unlock(&gate);
-    uint64_t give_up_at = monotonic_ms() + STOP_MS; /* a debugger can keep a thread from being released */
+    pthread_mutex_unlock(&hold);
+    uint64_t give_up_at = monotonic_ms() + STOP_MS; /* A debugger can keep a thread from being released. */
     for (unsigned i = 0; i < started; i++) {
         pthread_join(trials[i].thread, NULL);
         while (tgkill(getpid(), trials[i].task, 0) == 0 && monotonic_ms() < give_up_at)

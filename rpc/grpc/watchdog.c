@@ -82,7 +82,7 @@ static void *watch(void *argument) {
             sleep_for(watchdog, -1);
         } else if (await_stall(watchdog)) {
             watchdog->has_reported = true;
-            transport_ring(watchdog->transport, &watchdog->transport->deaf);
+            transport_ring(watchdog->transport, &watchdog->transport->accept_stalled);
         }
     }
     return NULL;

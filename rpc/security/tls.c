@@ -1,5 +1,5 @@
-/* TLS 1.3 as a pipe of frames around a pipe of bytes. OpenSSL sees only memory, so it never blocks or raises
- * a signal. */
+/* This is TLS 1.3, as a pipe of frames around a pipe of bytes. OpenSSL sees only memory, so it never blocks
+ * or raises a signal. */
 #include "base/list.h"
 #include "handshake.netobj.h"
 #include "rpc/encoding.h"
@@ -18,18 +18,18 @@ enum { RECORD_SIZE = 16 << 10, HANDSHAKE_RECORD = 22, KEPT_SIZE = 1 << 10 };
 
 struct tls {
     struct pipe pipe;
-    struct pipe *inner; /* NULL once it is gone */
+    struct pipe *inner; /* This is NULL once the inner pipe is gone. */
     struct security *security;
     struct tls_role role;
-    char host[HOST_SIZE]; /* the role's */
+    char host[HOST_SIZE]; /* `role.host` points here. */
     SSL *session;
-    BIO *in, *out;       /* the session's */
-    struct buffer plain; /* what has been decrypted and is no whole frame yet */
+    BIO *in, *out;       /* The session owns these. */
+    struct buffer plain; /* These decrypted bytes are not a whole frame yet. */
     bool has_heard, is_open;
     bool inner_is_busy, owes_written;
     bool is_closed;
-    unsigned events_under_way;             /* which put off freeing it */
-    struct program_errors *program_errors; /* that the first of those has set aside */
+    unsigned events_under_way;             /* The pipe is not freed while any of its events is running. */
+    struct program_errors *program_errors; /* The outermost event has set these aside. */
     char failure[256];
 };
 
@@ -70,7 +70,7 @@ static void fail_with_reason(struct tls *tls) {
                  reason ? reason : "no reason given", security_hint(tls->security));
 }
 
-/* A memory BIO keeps the most that it has ever held. */
+/* A memory BIO never shrinks, so a large one gets new memory. */
 static void empty(BIO *bio) {
     BUF_MEM *memory, *fresh;
     BIO_get_mem_ptr(bio, &memory);
@@ -92,7 +92,7 @@ static void flush(struct tls *tls, bool wants_written) {
     empty(tls->out);
 }
 
-/* No event may come from in here, so a failure waits for the inner pipe's `written`. */
+/* No event may be raised during a write, so a failure waits for the inner pipe's `written`. */
 static bool write_tls(struct pipe *pipe, const struct run *run) {
     struct tls *tls = CONTAINER_OF(pipe, struct tls, pipe);
     struct program_errors *errors = openssl_errors_set_aside();
@@ -112,8 +112,8 @@ static bool move_tls(struct pipe *pipe, struct transport *to) {
 
 /* ---- The handshake */
 
-/* A space with no security has sent its hello, and can read a goodbye. */
-static void turn_away(struct tls *tls) {
+/* A space with no security has sent its hello, so it is refused with a plain goodbye that it can read. */
+static void refuse_plaintext(struct tls *tls) {
     struct buffer body = {0}, frame = {0};
     rpc_Goodbye goodbye = {.reason = (char *)"it takes only TLS: see the options `secret-file` and `tls-ca`"};
     encode_members(&(struct encoder){.out = &body}, &rpc_Goodbye_type, &goodbye);
@@ -134,7 +134,7 @@ int tls_on_certificates(X509_STORE_CTX *shown, void *unused) {
         security_verify(tls->security, X509_STORE_CTX_get0_cert(shown), X509_STORE_CTX_get0_untrusted(shown),
                         tls->role, &tls->pipe.principal, &tls->pipe.binding);
     X509_STORE_CTX_set_error(shown, error);
-    ERR_clear_error(); /* or SSL_get_error would take the verifier's for the handshake's */
+    ERR_clear_error(); /* Otherwise SSL_get_error would take the verifier's errors for the handshake's. */
     return error == X509_V_OK || tls->role.is_relayed;
 }
 
@@ -219,7 +219,7 @@ static struct tls *enter(struct pipe *inner) {
 }
 
 static void leave(struct tls *tls) {
-    flush(tls, false); /* after a failure, its alert */
+    flush(tls, false); /* After a failure this sends the alert. */
     if (*tls->failure && !tls->is_closed) {
         tls->is_closed = true;
         drop_inner(tls);
@@ -241,7 +241,7 @@ static void on_received(struct pipe *inner, struct span bytes, struct buffer *ho
     struct tls *tls = enter(inner);
     (void)home;
     if (bytes.size && !tls->has_heard && !tls->role.dials && bytes.bytes[0] != HANDSHAKE_RECORD)
-        turn_away(tls);
+        refuse_plaintext(tls);
     else if (bytes.size && BIO_write(tls->in, bytes.bytes, (int)bytes.size) <= 0)
         fail(tls, "out of memory");
     tls->has_heard |= bytes.size > 0;

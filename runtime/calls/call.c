@@ -1,4 +1,4 @@
-/* What a call carries: its time, its metadata, and whether it is cancelled. */
+/* A netobj_call carries a deadline, metadata, and whether it is cancelled. */
 #include "runtime/calls/call.h"
 
 #include "base/thread.h"
@@ -30,7 +30,7 @@ netobj_call *netobj_call_new(void) {
     return call;
 }
 
-/* One that the library lent is not the program's to free. */
+/* A call that the library lent is not the program's to free. */
 void netobj_call_free(netobj_call *call) {
     if (!call || call->operation)
         return;

@@ -1,4 +1,3 @@
-/* The program's hooks around calls. */
 #include "runtime/calls/call.h"
 
 netobj_error *netobj_add_hooks(netobj_space *space, netobj_side side, netobj_before_hook *before,

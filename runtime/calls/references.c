@@ -1,15 +1,15 @@
-/* The table of the references in a message or a text, to and from its bytes. */
+/* This file encodes and decodes the table of the references in a message or a text. */
 #include "runtime/calls/messages.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* The ids of the members of a wire_References. */
+/* These are the field numbers of wire_References. */
 enum { FIELD_OWNERS = 1, FIELD_LINEAGES = 2, FIELD_OBJECTS = 3 };
 
 /* ---- Encoding */
 
-/* The position of `key` in a list that is being built, or -1 if memory ran out. */
+/* Adds `key` to a list if it is new, and returns its position, or -1 if memory ran out. */
 static int64_t position_in(struct set *seen, const void *key) {
     struct set_entry *entry = set_add(seen, (void *)key);
     return entry ? entry - set_at(seen, 0) : -1;
@@ -70,7 +70,7 @@ static bool count_entries(struct span bytes, size_t counts[FIELD_OBJECTS + 1], s
     return true;
 }
 
-/* The string moves over its size, to make room for its end. */
+/* The string moves back over the last byte of its size, to make room for its terminator. */
 static bool take_lineage(struct span bytes, char **lineage, struct fault *fault) {
     if (memchr(bytes.bytes, 0, bytes.size))
         return fault_set(fault, NETOBJ_INVALID, "lineages: a string has a zero byte in it");

@@ -1,5 +1,5 @@
 /* A scope lists the futures that were started with one netobj_call, and may outlive the call. The futures can
- * be in any space, so a scope has a lock of its own, and is cancelled under no space's lock. */
+ * be in any space, so a scope has a leaf lock of its own, and a task cancels them with no lock held. */
 #include "runtime/calls/call.h"
 
 #include <stdlib.h>
@@ -73,8 +73,8 @@ void scope_leave(struct scope_member *member) {
     scope_unref(scope);
 }
 
-/* A future joins before it looks at the ending, and this sets the ending first, so one of them sees the
- * other. */
+/* A future joins the scope before it reads the ending, and this sets the ending before it reads the scope. So
+ * at least one of them sees the other. */
 void call_cancel(netobj_call *call, netobj_code ending) {
     struct scope *scope =
         atomic_compare_exchange_strong(&call->ending, &(int){NETOBJ_OK}, (int)ending) ? call->scope : NULL;

@@ -1,4 +1,4 @@
-/* Carries the queries and verdicts of the search for deadlocks along calls, and into threads' inboxes. */
+/* This file carries the deadlock search's queries and verdicts along calls, and into threads' inboxes. */
 #include "runtime/calls/client/deadlocks.h"
 #include "runtime/calls/server/request.h"
 
@@ -22,7 +22,7 @@ static struct deadlock_message *new_message(uint64_t round, const char *text) {
     return message;
 }
 
-/* Takes the message over. False, with the message freed, if the thread takes none. */
+/* Takes the message over. If the thread's inbox is closed or full, it frees the message and returns false. */
 static bool post(struct thread *thread, struct deadlock_message *message) {
     lock_acquire(&thread->lock);
     bool is_taken = thread->inbox.is_open && thread->inbox.count < FULL_INBOX;
@@ -53,7 +53,7 @@ void deadlock_message_free(struct deadlock_message *message) {
 
 /* ---- Queries */
 
-/* The thread that blocks the call, or NULL. `text` gets the words for that. */
+/* Returns the thread that blocks the call, or NULL, and describes the blockage in `text`. */
 static struct thread *find_blocker(const struct server_call *server_call, struct buffer *text) {
     const struct job *job = &server_call->job, *holders_job = NULL;
     if (!list_is_linked(&server_call->node))
@@ -75,7 +75,7 @@ static struct thread *find_blocker(const struct server_call *server_call, struct
     return thread;
 }
 
-/* The query can't be freed before the asker is kept, since that takes the space's lock. */
+/* The asker's references may be taken after the post, since freeing the query needs the heap's lock. */
 static void query_blocker(const struct server_call *server_call, struct asker asker, uint64_t round,
                           uint64_t rank) {
     struct buffer words = {0};
@@ -97,7 +97,7 @@ static void query_blocker(const struct server_call *server_call, struct asker as
         connection_ref(asker.connection);
 }
 
-/* The connection on which a one-way call waits for credit, or NULL. */
+/* Returns the connection on which a one-way call waits for credit, or NULL. */
 static struct connection *connection_lacking_credit(const netobj_future *future) {
     if (future->state != FUTURE_HELD || !future_is_oneway(future) || !future->target ||
         !future->target->gc.owner)
@@ -138,7 +138,7 @@ void deadlock_send_verdict(const struct deadlock_message *query, const char *rin
     char text[LONGEST_TEXT + 1] = "";
     if (ring)
         snprintf(text, sizeof text, "%s%s%s", query->text, *ring ? " -> " : "", ring);
-    text_make_printable(text); /* a character may have been cut in two */
+    text_make_printable(text); /* A character may have been cut in two. */
     heap_lock(asker->space);
     if (asker->future)
         tell_waiting_threads(asker->future, query->round, text);
@@ -159,10 +159,8 @@ static bool may_look_for_credit(netobj_space *space) {
     return rate_limit_take(&space->client->credit_messages, CREDIT_MESSAGES_PER_SECOND);
 }
 
-/* A one-way call keeps its credit until it starts. This finds one in a domain whose queue holds so much of
- * the connection's credit that the sender can't go on, or gives NULL. It tries the domain of the oldest such
- * call.
- */
+/* A one-way call keeps its credit until it starts. This returns the connection's oldest one that waits in a
+ * domain, if that domain's queue holds so much credit that the sender can't go on, and else NULL. */
 static const struct server_call *find_holder_of_credit(const struct connection *connection) {
     const struct mux *mux = &connection->mux;
     const struct server_call *oldest = NULL;

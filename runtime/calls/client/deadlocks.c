@@ -1,25 +1,25 @@
-/* A waiting thread's part in the search for deadlocks. */
+/* This is a waiting thread's part in the search for deadlocks. */
 #include "runtime/calls/client/deadlocks.h"
 
 #include <stdlib.h>
 
 enum {
-    FIRST_ROUND_MS = 1000, /* after the wait began */
+    FIRST_ROUND_MS = 1000, /* The first round starts this long after the wait began. */
     NEXT_ROUND_MS = 500,
-    FORGET_MS = 10000, /* after a round's latest message */
+    FORGET_MS = 10000, /* A round is forgotten this long after its latest message. */
     MOST_ROUNDS = 4096
 };
 
-/* What one wait knows of one round. */
+/* Each wait keeps its own record of a round. */
 struct round {
     struct list node;
     uint64_t id, rank, heard_ms;
-    struct deadlock_message *query; /* the first, until it has been answered */
-    bool is_own;                    /* this wait started it */
-    size_t position;                /* of the future that is being asked about */
-    netobj_future *asked;           /* kept: that future, or the earlier one that holds it up */
-    struct deadlock_message *ring;  /* the first verdict that shows a ring, or NULL */
-    size_t ring_position;           /* of that verdict's future */
+    struct deadlock_message *query; /* This is the round's first query, until it is answered. */
+    bool is_own;                    /* This wait started the round. */
+    size_t position;                /* The wait is asking about its future at this position. */
+    netobj_future *asked; /* This is that future, or an earlier one that holds it up. It is counted. */
+    struct deadlock_message *ring; /* This is the first verdict that shows a ring, or NULL. */
+    size_t ring_position;          /* That verdict was about the future at this position. */
 };
 
 /* ---- Rounds */
@@ -90,7 +90,7 @@ static void ask(const struct wait *wait, struct round *round) {
     heap_unlock(space);
 }
 
-/* The position of the first future from there on that is not ready, or the count. */
+/* Returns the first position from `position` on whose future is not ready, or else the count. */
 static size_t next_unready(const struct wait *wait, size_t position) {
     while (position < wait->count && netobj_future_is_ready(wait->futures[position]))
         position++;

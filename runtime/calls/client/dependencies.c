@@ -1,8 +1,6 @@
-/* Calls that depend on pipelined handles.
- *
- * Such a call waits here, unless it can go by the connection of the calls that it depends on and name their
- * answers. If its target then turns out not to be at the other end, that end drops it and we send
- * it again. */
+/* A call that depends on pipelined handles waits in this space, unless it can go by the connection of the
+ * calls that it depends on and name their answers. If its target then turns out not to be at the other end,
+ * that end drops the call and we send it again. */
 #include "runtime/calls/client/future.h"
 
 #include <stdlib.h>
@@ -12,7 +10,7 @@ static void blame(netobj_future *future, netobj_future *cause) {
         future->cause = future_ref(cause->cause ? cause->cause : cause);
 }
 
-/* For a place that holds a settled promise. */
+/* Replaces the settled promise at `place` with its result, or fails the future. */
 static void replace(netobj_future *future, struct handle **place) {
     struct gc *gc = gc_of(future->space);
     struct promise *promise = promise_of(*place);
@@ -54,7 +52,7 @@ void dependencies_close(netobj_future *future) {
     future->dependency_count = future->unsettled = 0;
 }
 
-/* The call whose result that dependency waits for, or NULL if it is settled. */
+/* Returns the call whose result dependency `i` waits for, or NULL if that is settled. */
 static netobj_future *awaited(const netobj_future *future, size_t i) {
     const struct dependency *dependency = &future->dependencies[i];
     return list_is_linked(&dependency->node) ? promise_of(*dependency->place)->future : NULL;
@@ -97,8 +95,8 @@ void dependencies_note_named(const netobj_future *future) {
             awaited(future, i)->sent.was_named = true;
 }
 
-/* The move to the result's queue happens at once, so that the calls on it keep their order whenever they look
- * again. A call that has yet to be sent also moves to the quota of the result's owner. */
+/* The call moves to the result's ordering queue at once, so that the calls on the result keep their order
+ * whenever they resume. A call that has yet to be sent also moves to the quota of the result's owner. */
 static void follow_target(netobj_future *future) {
     const struct connection *connection = future->sent.connection;
     bool is_there =

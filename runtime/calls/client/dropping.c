@@ -1,11 +1,11 @@
-/* Futures that the program drops. Nobody sees their errors, so the space counts and logs them. */
+/* Nobody sees the errors of futures that the program drops, so the space counts and logs them. */
 #include "runtime/calls/client/future.h"
 #include "runtime/core/errors.h"
 
 /* One stopped peer can fail thousands of futures at once, which must not crowd out the rest of the log. */
 enum { LINES_PER_SECOND = 10 };
 
-/* The future itself, or the one that it depended on and that failed. */
+/* Returns the failed future that this one depended on, or else the future itself. */
 static const netobj_future *first_to_fail(const netobj_future *future) {
     return future->cause ? future->cause : future;
 }
@@ -46,7 +46,7 @@ static void discard(void *context, netobj_future *future) {
     netobj_error_free(future_finish(future, NULL));
 }
 
-/* Nobody would get the value that a call which only waits is there for. */
+/* A call that only waits for a value is cancelled, since nobody would get the value. */
 void future_drop(netobj_future *future) {
     netobj_space *space = future->space;
     heap_lock(space);

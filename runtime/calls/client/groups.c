@@ -1,4 +1,4 @@
-/* Groups of futures. Adding a future and taking one out cost the same however many there are. */
+/* Adding a future to a group and taking one out cost the same however many there are. */
 #include "runtime/calls/client/groups.h"
 
 #include <stdlib.h>
@@ -8,14 +8,14 @@ struct netobj_group {
 
     /* Only the thread that uses the group touches these. */
     ARRAY(netobj_future *) futures;
-    uint64_t starter; /* the call context that started them all, or 0 if there are several */
+    uint64_t starter; /* This call context started all the futures. It is 0 if several did. */
 
     /* The group's own lock guards these. */
     struct lock lock;
     struct list ready;
     atomic_bool has_ready;
     struct thread *waiter;
-    size_t waits; /* of that thread, which can nest */
+    size_t waits; /* The waiter's waits can nest, and this counts them. */
 };
 
 /* ---- Waiting */

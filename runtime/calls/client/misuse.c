@@ -1,4 +1,4 @@
-/* The program's mistakes with futures, which the option `debug` names. */
+/* The option `debug` reports the program's mistakes with futures. */
 #include "runtime/calls/client/future.h"
 
 enum { MOST_REPORTED = 20 };
@@ -45,7 +45,7 @@ bool future_consume(netobj_future *future, const char *where, struct fault *faul
     return check_future(future, true, where, fault);
 }
 
-/* Futures that were started at one site. */
+/* This counts the unfinished futures of one operation from one site. */
 struct forgotten {
     struct site *site;
     const char *interface, *operation;

@@ -1,4 +1,4 @@
-/* Pipelined handles: making one, and giving it its result. */
+/* This file makes pipelined handles, and gives them their results. */
 #include "runtime/calls/client/future.h"
 #include "runtime/core/errors.h"
 
