@@ -1,6 +1,7 @@
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 
 add_subdirectory(support)
+add_subdirectory(clock)
 add_subdirectory(stubgen)
 add_subdirectory(units)
 add_subdirectory(sim)

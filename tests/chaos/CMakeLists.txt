@@ -1,4 +1,5 @@
-add_library(chaos_ledger STATIC ledger.c)
+add_library(chaos_ledger STATIC ledger.c ${PROJECT_SOURCE_DIR}/base/clock.c)
+target_include_directories(chaos_ledger PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(chaos_ledger PUBLIC netobj::netobj)
 
 add_executable(test-chaos-actor actor_main.c nodes.c pulses.c workload.c)

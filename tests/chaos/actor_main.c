@@ -1,12 +1,12 @@
 /* Usage: actor LEDGER_DESCRIPTOR NUMBER SEAT OPTIONS. It takes orders as an agent does, so the harness can
  * talk to it: a line in, and a line back with an error code and a value. */
+#include "../clock/preload.h"
 #include "actor.h"
 
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
-#include <time.h>
 
 struct actor actor;
 
@@ -16,7 +16,7 @@ uint32_t record(struct event event) {
 }
 
 void nap_ms(long ms) {
-    nanosleep(&(struct timespec){.tv_nsec = ms * 1000000}, NULL);
+    test_clock_sleep_until(test_clock_now_ns() + (uint64_t)ms * 1000000);
 }
 
 chaos_Ref door_at(unsigned seat) {

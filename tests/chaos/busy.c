@@ -1,24 +1,25 @@
 /* Leases need neither a free worker nor any help from the program. */
 #include "harness.h"
 
+#include <semaphore.h>
 #include <stdatomic.h>
 #include <unistd.h>
 
 enum { MAX_WORKERS = 1024, LONG_CALL_MS = 10000 };
 
-static atomic_bool has_begun, may_end;
+static atomic_bool has_begun;
+static sem_t may_end;
 static atomic_int called_back_pid;
 
 static int end_long_call(void) {
-    may_end = true;
-    return 0;
+    return sem_post(&may_end);
 }
 
 static netobj_error *wait_then_call_back(void *self, const char *name, t_Node *callback, netobj_call *call) {
     (void)self, (void)name;
     has_begun = true;
-    while (!may_end)
-        pause_ms(10);
+    while (sem_wait(&may_end) != 0)
+        continue;
     int32_t pid;
     netobj_error *error = t_Node_pid(callback, &pid, call);
     called_back_pid = pid;
@@ -29,6 +30,7 @@ TEST(a_call_of_ten_leases_ends_with_a_callback_while_every_worker_is_busy) {
     static const t_Node_methods slow_methods = {.keep = wait_then_call_back};
     netobj_space *owner = space_start(LISTEN "lease=1s"), *crowd = space_start("");
     struct agent *client = agent_start("lease=1s");
+    assert_int_equal(sem_init(&may_end, 0, 0), 0);
     after_test(end_long_call);
     assert_ok(netobj_export(owner, "slow", own(t_Node_new(owner, &slow_methods, NULL))));
     assert_ok(netobj_export(owner, "door", own(node_new(owner, "door"))));
@@ -57,9 +59,9 @@ TEST(a_call_of_ten_leases_ends_with_a_callback_while_every_worker_is_busy) {
         netobj_release(targets[i]);
     }
 
-    pause_ms(LONG_CALL_MS);
+    advance_clock_ms(LONG_CALL_MS);
     assert_int_equal(events_count("waiting"), MAX_WORKERS - 1); /* the last has found no worker */
-    may_end = true;
+    end_long_call();
     assert_ok(agent_receive(client));
     assert_int_equal(called_back_pid, client->pid);
     EVENTUALLY(events_count("waiting") == MAX_WORKERS);

@@ -1,9 +1,10 @@
 #include "ledger.h"
 
+#include "base/clock.h"
+
 #include <stdarg.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <time.h>
 #include <unistd.h>
 
 static void require(bool condition, const char *complaint) {
@@ -14,9 +15,7 @@ static void require(bool condition, const char *complaint) {
 }
 
 uint32_t ledger_now_ms(const struct ledger *ledger) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint32_t)(now.tv_sec * 1000LL + now.tv_nsec / 1000000 - ledger->started_ms);
+    return (uint32_t)((long long)monotonic_ms() - ledger->started_ms);
 }
 
 struct ledger *ledger_map(int descriptor) {

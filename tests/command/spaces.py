@@ -7,10 +7,11 @@ import re
 import signal
 import subprocess
 import tempfile
-import time
 import unittest
 
-PATIENCE_S = 25
+import clock
+
+PATIENCE_S = clock.PATIENCE_S
 PROJECT = pathlib.Path(__file__).resolve().parents[2]
 OK, FAILED, WRONG, RAISED, UNREACHABLE = range(5)
 OBJECTS, SURROGATES, PINS, PEERS = range(4)
@@ -119,15 +120,11 @@ class CommandTest(unittest.TestCase):
         return self.json("call", target, operation, json.dumps(arguments), *options)["outputs"].get("result")
 
     def eventually_passes(self, check):
-        until = time.monotonic() + PATIENCE_S
-        while time.monotonic() < until:
+        until = clock.now() + PATIENCE_S
+        while clock.now() < until:
             with contextlib.suppress(AssertionError):
                 return check()
+            clock.pause_before_retry()
         return check()
 
-    def eventually(self, condition):
-        until = time.monotonic() + PATIENCE_S
-        while not (value := condition()):
-            self.assertLess(time.monotonic(), until, "it never came true")
-            time.sleep(0.01)
-        return value
+    eventually = staticmethod(clock.eventually)

@@ -279,7 +279,7 @@ TEST(domains_that_all_call_each_other_go_on) {
 
 static netobj_error *echo_when_told(SELF, t_Node *node UNUSED, t_Node **result UNUSED, CALL) {
     while (!events_count("told") && !netobj_call_is_cancelled(call))
-        pause_ms(5);
+        pause_before_retry();
     return NULL;
 }
 

@@ -40,7 +40,7 @@ TEST(deep_callbacks_with_two_workers_end_in_a_limit_error_while_pings_and_cleans
         bouncers[i] = (struct bouncer){place.door, mine, &ended, NULL};
         assert_int_equal(pthread_create(&threads[i], NULL, bounce_deeply, &bouncers[i]), 0);
     }
-    pause_ms(300);
+    advance_clock_ms(300);
     netobj_release(dropped);
     EVENTUALLY(events(place.owner, "finalized:dropped"));
     assert_int_not_equal(ended, THREADS);
@@ -81,7 +81,7 @@ TEST_IN_BOTH_PLACES(a_fast_oneway_sender_is_slowed_and_loses_nothing, "workers=1
     EVENTUALLY(flood.sent >= 10);
     netobj_release(dropped);
     EVENTUALLY(events_at(place, "finalized:dropped"));
-    pause_ms(200);
+    advance_clock_ms(200);
     assert_in_range(flood.sent, 10, 13);
     open_gate_at(place);
     pthread_join(thread, NULL);
@@ -117,7 +117,7 @@ TEST(the_pool_grows_to_its_default_bound_and_no_further) {
         netobj_release(nodes[i]);
     }
     EVENTUALLY(events(place.owner, "waiting") >= WORKERS);
-    pause_ms(200);
+    advance_clock_ms(200);
     assert_int_equal(events(place.owner, "waiting"), WORKERS);
     order(place.owner, "open-gate");
     EVENTUALLY(events(place.owner, "passed") == CALLS && is_at_baseline(place));

@@ -16,7 +16,7 @@ static void take_news(void *context, netobj_reason reason) {
 
 static void assert_told_once(struct news *news, netobj_reason reason, long quiet_ms) {
     EVENTUALLY(news->count);
-    pause_ms(quiet_ms);
+    advance_clock_ms(quiet_ms);
     assert_int_equal(atomic_exchange(&news->count, 0), 1);
     assert_int_equal(news->reason, reason);
 }
@@ -159,7 +159,7 @@ static t_Node *watch_clients(netobj_space *space, struct agent *owner, struct ag
 TEST(an_owner_is_told_each_time_that_its_last_client_leaves_and_before_the_finalizer) {
     struct agent *owner = agent_start(LISTEN "lease=2s"), *client = agent_start("");
     watch_clients(space_start(""), owner, client);
-    pause_ms(100);
+    advance_clock_ms(100);
     assert_int_equal(events(owner, "deserted"), 0);
     order(client, "release watched");
     EVENTUALLY(events(owner, "deserted") == 1);
@@ -186,7 +186,7 @@ TEST(an_owner_is_not_told_while_a_reference_is_on_its_way_to_another_client) {
     EVENTUALLY(proxy_held_count() == 1);
     agent_stop(client);
     EVENTUALLY(count(owner, NETOBJ_COUNT_CLIENTS) == 1);
-    pause_ms(300);
+    advance_clock_ms(300);
     assert_int_equal(events(owner, "deserted"), 0);
     proxy_release();
     assert_ok(t_Node_fetch_finish(future, &node));

@@ -61,8 +61,8 @@ TEST_IN_BOTH_PLACES(a_weak_reference_gets_a_dropped_cycle_whole_or_not_at_all, "
             assert_ok(t_Node_pid(next, NULL, NULL));
             netobj_release(next);
             netobj_release(node);
-            pause_ms(gap_ms);
             assert_in_range(gap_ms, 0, PATIENCE_MS);
+            pause_ms(gap_ms);
         }
         assert_error(error, NETOBJ_GONE, "");
         netobj_weak_free(weak);

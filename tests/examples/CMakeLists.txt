@@ -10,15 +10,16 @@ if(TARGET naming-server)
                                COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/naming-client.sh $<TARGET_FILE_DIR:naming-client>)
 endif()
 
-# Runs EXAMPLE.sh on the folder that holds the program.
+# Runs EXAMPLE.sh on the folder that holds the program. Further arguments go before the command.
 function(example_script example claim program)
     netobj_add_transport_tests(examples-${example}_${claim}
-                               COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${example}.sh $<TARGET_FILE_DIR:${program}>)
+                               COMMAND ${ARGN} $<TARGET_FILE:test-clock> ${CMAKE_CURRENT_SOURCE_DIR}/${example}.sh
+                                       $<TARGET_FILE_DIR:${program}>)
 endfunction()
 
 example_script(chat rooms_go_after_a_drop_an_exit_or_a_kill chat-server)
 example_script(graph cutting_an_edge_frees_a_replicated_ring graph-shard)
 example_script(pool answers_every_job_once pool-boss)
 if(TARGET uv-auctioneer)
-    example_script(uv loop_answers_deferred_bids uv-auctioneer)
+    example_script(uv loop_answers_deferred_bids uv-auctioneer env TEST_CLOCK=real) # it waits for libuv's timer
 endif()

@@ -40,7 +40,7 @@ done
 
 order one 'cut root a'
 order two "walk $one/root"
-sleep 1
+test-clock-advance 1000 >/dev/null
 ! grep -q ^freed ./*.log || fail "a vertex was freed though a replica still led to it"
 order three "edge $one/root $one/root"
 has_said three 'the cached vertex was out of date; trying again' || fail "the conflict went unnoticed"

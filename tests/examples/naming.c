@@ -254,7 +254,7 @@ static void bind_ring(const char *flag) {
 
 /* Watches for longer than a dropped cycle takes to go. */
 static void assert_ring_stays(void) {
-    for (long long until = now_ms() + WATCH_MS; now_ms() < until; pause_ms(10))
+    for (long long until = now_ms() + WATCH_MS; now_ms() < until; advance_clock_ms(100))
         assert_int_equal(live_tokens(), SERVERS);
 }
 

@@ -1,5 +1,6 @@
 # Runs an example's programs for a test, whose first argument is the folder that holds them. Each process gets
-# a name. Its input is what the test tells it, and all that it prints goes to NAME.log.
+# a name. Its input is what the test tells it, and all that it prints goes to NAME.log. The test runs under
+# test-clock.
 # shellcheck shell=bash
 set -euo pipefail
 # shellcheck source-path=SCRIPTDIR
@@ -48,10 +49,10 @@ send_signal() { # NAME SIGNAL
 
 # It gives up within the default lease, so that an eviction never hides a leak.
 eventually() { # COMMAND...
-    local deadline=$((SECONDS + 25))
+    local now_ms deadline_ms=''
     until "$@"; do
-        ((SECONDS < deadline)) || fail "never came true: $*"
-        sleep 0.02
+        now_ms=$(test-clock-advance 50) || fail "the clock did not move"
+        ((now_ms < ${deadline_ms:=$((now_ms + 25000))})) || fail "never came true: $*"
     done
 }
 

@@ -18,8 +18,11 @@ set(NETOBJ_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python that has grpc and pr
 set(NETOBJ_NODE_MODULES ${PROJECT_BINARY_DIR}/node/node_modules CACHE PATH "The packages of tests/grpc/package.json")
 string(COMPARE NOTEQUAL "${NETOBJ_SANITIZE}" "" is_sanitized)
 foreach(name calls clients encoding floods leases security services settings)
-    add_test(NAME grpc-${name} COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_${name}
-             WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-    set_tests_properties(grpc-${name} PROPERTIES FIXTURES_REQUIRED grpc_stubs TIMEOUT 300 ENVIRONMENT
-        "IS_SANITIZED=${is_sanitized};SERVER=$<TARGET_FILE:test-grpc-server>;PROTOS=${protos};PYTHONPATH=${protos};NODE_PATH=${NETOBJ_NODE_MODULES}")
+    set(variables IS_SANITIZED=${is_sanitized} SERVER=$<TARGET_FILE:test-grpc-server> PROTOS=${protos}
+                  NODE_PATH=${NETOBJ_NODE_MODULES})
+    if(NOT name STREQUAL leases)
+        list(APPEND variables TEST_CLOCK=real) # these wait for the stock clients' timers, or for the date
+    endif()
+    netobj_python_test(grpc-${name} ${name} PATH ${protos} ENVIRONMENT ${variables}
+                       PROPERTIES FIXTURES_REQUIRED grpc_stubs)
 endforeach()

@@ -1,4 +1,5 @@
-/* Serves a Shop as "shop", and prints its address. */
+/* Serves a Shop as "shop", and prints its address. It runs under test-clock. */
+#include "../clock/preload.h"
 #include "gifts.netobj.h"
 #include "sample.h"
 #include "shop.netobj.h"
@@ -8,7 +9,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 enum { STOCK = 10 };
 
@@ -89,9 +89,10 @@ METHOD(carts, uint64_t *result, ) {
 }
 
 METHOD(wait_for, uint32_t ms, ) {
+    uint64_t start_ns = test_clock_now_ns();
     waiters++;
     for (uint32_t waited = 0; waited < ms && !netobj_call_is_cancelled(call); waited += 10)
-        nanosleep(&(struct timespec){.tv_nsec = 10000000}, NULL);
+        test_clock_sleep_until(start_ns + (waited + 10) * UINT64_C(1000000));
     waiters--;
     return NULL;
 }

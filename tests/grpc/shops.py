@@ -1,15 +1,15 @@
 """Starts shop servers, and calls them with Python's gRPC."""
 import os
 import subprocess
-import time
 import unittest
 
 import grpc
 
+import clock
 import shop_pb2
 import shop_pb2_grpc
 
-PATIENCE_S = 25
+PATIENCE_S = clock.PATIENCE_S
 
 
 class Shop:
@@ -56,11 +56,7 @@ class ShopTest(unittest.TestCase):
         self.addCleanup(lambda: self.assertEqual(shop.stop(), 0))
         return shop
 
-    def eventually(self, condition):
-        until = time.monotonic() + PATIENCE_S
-        while not condition():
-            self.assertLess(time.monotonic(), until, "it never came true")
-            time.sleep(0.01)
+    eventually = staticmethod(clock.eventually)
 
     def assert_fails(self, code, words, call, /, *arguments, **keywords):
         with self.assertRaises(grpc.RpcError) as caught:

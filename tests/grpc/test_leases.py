@@ -3,10 +3,10 @@ import os
 import signal
 import subprocess
 import tempfile
-import time
 
 import grpc
 
+import clock
 import netobj_pb2
 import netobj_pb2_grpc
 from shops import PATIENCE_S, ShopTest
@@ -80,7 +80,7 @@ class Leases(ShopTest):
         for _ in range(30 * LEASE_S):
             self.assertEqual(leases_of(shop).Renew(renewed), renewed)
             shop.call_cart(called, "is_same", other=passed)
-            time.sleep(0.1)
+            clock.advance(0.1)
         self.assert_fails("NOT_FOUND", f"unused for {LEASE_S}000 ms", shop.call_cart, idle, "add")
         self.eventually(lambda: shop.carts() == 0)
 
@@ -89,9 +89,9 @@ class Leases(ShopTest):
         cart = near.open()
         near.call_cart(cart, "linger", ms=2000 * LEASE_S)
         near.process.send_signal(signal.SIGSTOP)
-        time.sleep(2 * LEASE_S)
+        clock.advance(2 * LEASE_S)
         near.process.send_signal(signal.SIGCONT)
-        time.sleep(0.1)
+        clock.advance(0.1)
         self.assertEqual(near.call_cart(cart, "add").result, 1)
 
     def test_a_reference_in_an_any_is_a_lease_too(self):

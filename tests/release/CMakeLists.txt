@@ -19,7 +19,5 @@ foreach(release 1.0)
     endif()
 endforeach()
 
-add_test(NAME release-stores_options_and_commands_work COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_releases
-         WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-set_tests_properties(release-stores_options_and_commands_work PROPERTIES TIMEOUT 300 ENVIRONMENT
-    "PROGRAMS=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/command:${PROJECT_SOURCE_DIR}/tests/service")
+netobj_python_test(release-stores_options_and_commands_work releases
+                   PATH ${PROJECT_SOURCE_DIR}/tests/command ${PROJECT_SOURCE_DIR}/tests/service)

@@ -78,7 +78,7 @@ TEST(an_owner_that_closed_is_gone) {
 static void *kill_when_waiting(void *argument) {
     struct agent *owner = argument;
     for (long long until = now_ms() + PATIENCE_MS; now_ms() < until && !events(owner, "waiting");)
-        pause_ms(2);
+        pause_before_retry();
     agent_kill(owner);
     return NULL;
 }

@@ -67,7 +67,7 @@ TEST(a_new_object_survives_a_reply_that_takes_several_leases) {
     struct agent *owner = proxy_start_with_owner("lease=1s cycles=trace"),
                  *client = agent_start("cycles=trace");
     hold_up_a_reply(owner, client);
-    pause_ms(3 * 1000L);
+    advance_clock_ms(3 * 1000L);
     proxy_release();
     assert_ok(agent_receive(client));
     assert_int_equal(pid_behind(client, "x"), owner->pid);
@@ -265,7 +265,7 @@ TEST(a_client_that_only_serves_callbacks_dials_again_at_once) {
     long packets;
     do {
         packets = count(client, NETOBJ_COUNT_PACKETS);
-        pause_ms(300);
+        advance_clock_ms(300);
     } while (packets != count(client, NETOBJ_COUNT_PACKETS));
     proxy_cut(false);
     EVENTUALLY(succeeds(attempt(owner, "pid listener")));
@@ -287,7 +287,7 @@ TEST(closing_while_reconnecting_still_says_goodbye) {
     agent_resume(client);
     EVENTUALLY(proxy_connection_count() > 1);
     agent_send(client, "close");
-    pause_ms(100);
+    advance_clock_ms(100);
     proxy_release();
     assert_ok(agent_receive(client));
     EVENTUALLY(is_at(owner, 0, 0));

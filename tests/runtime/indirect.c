@@ -91,7 +91,7 @@ static void hand_off_on_a_new_connection(const char *options) {
     agent_pause(stranger);
     order(client, "give holder stranger");
     agent_send(holder, "give stranger x");
-    pause_ms(50);
+    advance_clock_ms(50);
     agent_resume(stranger);
     assert_ok(agent_receive(holder));
     assert_stranger_has_borrowed_it();
@@ -110,7 +110,7 @@ TEST(a_call_on_a_connection_that_was_idle_lends_a_reference_whose_owner_is_stopp
     give_to_holder("lease=4s");
     introduce(holder, "stranger", stranger);
     order(holder, "release stranger");
-    pause_ms(3200);
+    advance_clock_ms(3200);
     agent_pause(owner);
     introduce(holder, "stranger", stranger);
     order(holder, "give stranger x");
@@ -183,7 +183,7 @@ TEST(a_space_that_closes_while_its_child_is_stopped_leaves_it_the_lease) {
     pass_down("lease=1h");
     agent_pause(chain[1]);
     agent_stop(chain[0]);
-    pause_ms(300);
+    advance_clock_ms(300);
     agent_resume(chain[1]);
     assert_int_equal(pid_behind(chain[CHAIN - 1], "x"), owner->pid);
 }

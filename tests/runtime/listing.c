@@ -6,7 +6,7 @@ TEST(an_exported_name_is_a_root_for_as_long_as_it_stands) {
     order(owner, "new x");
     order(owner, "export x");
     order(owner, "release x");
-    pause_ms(3 * 500L); /* the point is that leases pass */
+    advance_clock_ms(3 * 500L); /* the point is that leases pass */
     order(client, "import x %s/x", owner->address);
     order(owner, "export x");
     assert_error(attempt(client, "import y %s/x", owner->address), NETOBJ_NOT_FOUND, "");
@@ -20,7 +20,7 @@ TEST(an_idle_client_keeps_its_references_for_many_leases) {
     struct agent *owner = agent_start(LISTEN "lease=1s"), *client = agent_start("lease=1h");
     introduce(client, "owner", owner);
     order(client, "make owner x");
-    pause_ms(3 * 1000L);
+    advance_clock_ms(3 * 1000L);
     assert_int_equal(pid_behind(client, "x"), owner->pid);
 }
 
@@ -111,7 +111,7 @@ TEST(an_owner_that_was_paused_evicts_nobody) {
     order(client, "make owner y");
     agent_pause(owner);
     order(client, "release y"); /* this clean is lost with the client's epoch */
-    pause_ms(3 * 1000L);
+    advance_clock_ms(3 * 1000L);
     agent_resume(owner);
     EVENTUALLY(events(owner, "finalized:y") == 1);
     assert_int_equal(pid_behind(client, "x"), owner->pid);

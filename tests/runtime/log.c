@@ -131,7 +131,7 @@ TEST(a_slow_logger_is_not_called_once_it_is_replaced_or_the_space_has_closed) {
     is_gone[0] = true;
     netobj_close(space);
     is_gone[1] = true;
-    pause_ms(120);
+    advance_clock_ms(120);
     assert_in_range(events_count("line"), 1, 99);
     assert_int_equal(events_count("late line"), 0);
     assert_int_equal(events_count("finalized:door"), 1);

@@ -150,7 +150,7 @@ TEST_WITH_ANY_SETTING(a_replica_keeps_its_targets_after_the_space_that_it_came_f
     kill_space(P2);
     /* It may have stopped being a client of x. But it has z from P4, or on loan from P1. */
     EVENTUALLY(count(agents[P1], NETOBJ_COUNT_EVICTIONS) || count(agents[P4], NETOBJ_COUNT_EVICTIONS));
-    pause_ms(1000); /* until its lease has run out everywhere */
+    advance_clock_ms(1000); /* until its lease has run out everywhere */
     collect_everywhere();
     assert_false(is_finalized(P4, "z"));
     assert_ok(t_Store_fetch(stores[P3], x, 0, NULL, NULL));

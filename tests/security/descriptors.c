@@ -9,6 +9,8 @@
 static struct rlimit usual;
 
 static void leave_descriptors(const struct agent *agent, long spare) {
+    if (transport_is("grpc"))
+        keep_real_time(); /* gRPC and its watchdog recover on timers of their own */
     assert_int_equal(prlimit(agent->pid, RLIMIT_NOFILE, NULL, &usual), 0);
     struct rlimit tight = {descriptors_of(agent->pid) + spare, usual.rlim_max};
     assert_int_equal(prlimit(agent->pid, RLIMIT_NOFILE, &tight, NULL), 0);

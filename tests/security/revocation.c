@@ -73,6 +73,7 @@ static void copy_keys(const char *from, const char *to) {
 
 /* The cases share one wait. The agents start first, and take the brief certificate up as they connect. */
 TEST(an_expired_certificate_ends_its_connections_and_a_renewed_one_takes_over) {
+    keep_real_time(); /* certificates expire by the date, which the test clock does not move */
     make_keys_and_empty_list("server ann brief renewed renewal");
     struct agent *owner = start(LISTEN, "server"), *ann = start("", "ann"), *hidden = start("", "ann");
     struct agent *brief = start("", "brief"), *brief_owner = start(LISTEN, "brief"),

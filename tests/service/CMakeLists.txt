@@ -16,8 +16,5 @@ add_executable(test-map-load load.c)
 target_link_libraries(test-map-load PRIVATE netobj::netobj Threads::Threads)
 
 foreach(name command copies faults members store)
-    add_test(NAME service-${name} COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_${name}
-             WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
-    set_tests_properties(service-${name} PROPERTIES TIMEOUT 600 ENVIRONMENT
-                         "PROGRAMS=${CMAKE_RUNTIME_OUTPUT_DIRECTORY};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/command")
+    netobj_python_test(service-${name} ${name} PATH ${PROJECT_SOURCE_DIR}/tests/command)
 endforeach()

@@ -98,10 +98,12 @@ static const char *fifo_path(void) {
 
 void daemon_hold_disk(int replica, void (*update)(void)) {
     daemon_kill(replica);
-    setenv("LD_PRELOAD", HELD_DISK_PATH, true);
+    char modules[1024];
+    snprintf(modules, sizeof modules, "%s", getenv("LD_PRELOAD"));
+    setenv("LD_PRELOAD", format_text("%s %s", modules, HELD_DISK_PATH), true);
     setenv("HELD_DISK", fifo_path(), true);
     daemon_restart(replica);
-    unsetenv("LD_PRELOAD");
+    setenv("LD_PRELOAD", modules, true);
     assert_int_equal(mkfifo(fifo_path(), 0600), 0);
     update();
     EVENTUALLY((all.fifo = open(fifo_path(), O_WRONLY | O_NONBLOCK | O_CLOEXEC)) >= 0);

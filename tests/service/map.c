@@ -138,7 +138,7 @@ TEST(a_deletion_is_trimmed_only_once_every_replica_has_it) {
     assert_value(clients[0], "k", 1, &seen);
     daemon_kill(2);
     assert_ok(netobj_map_delete(clients[0], "k", &seen, NULL));
-    pause_ms(2500);
+    advance_clock_ms(2500);
     assert_int_equal(daemon_status(0).deletions + daemon_status(1).deletions, 2);
     daemon_restart(2);
     for (int i = 0; i < 3; i++) {
@@ -302,7 +302,7 @@ TEST(mistakes_get_clear_errors) {
 }
 
 static void *cancel_soon(void *call) {
-    pause_ms(100);
+    advance_clock_ms(100);
     netobj_call_cancel(call);
     agent_resume(daemon_process(0));
     return NULL;
@@ -328,7 +328,7 @@ static const char *options_for_a_stopped_replica(void) {
 }
 
 static void *cancel_after_a_while(void *call) {
-    pause_ms(100);
+    advance_clock_ms(100);
     netobj_call_cancel(call);
     return NULL;
 }

@@ -96,7 +96,7 @@ TEST(a_dead_owners_name_lapses_and_a_restarted_one_takes_it_at_once) {
     agent_kill(publisher_at(0, "x"));
     struct agent *second = publisher_at(1, "x");
     EVENTUALLY(pid_at(space, "x") == second->pid);
-    pause_ms(3000);
+    advance_clock_ms(3000);
     assert_int_equal(pid_at(space, "x"), second->pid);
     agent_kill(second);
     EVENTUALLY(pid_at(space, "x") == -NETOBJ_NOT_FOUND);
@@ -106,7 +106,7 @@ TEST(the_latest_claim_counts_and_an_earlier_one_comes_back_when_that_ends) {
     daemons_start(1, "");
     netobj_space *space = space_start(service_option(0));
     struct agent *first = publisher_with_lease(0, "x", "6s"), *second = publisher_with_lease(0, "x", "6s");
-    pause_ms(2500); /* in which both renew their claims */
+    advance_clock_ms(2500); /* in which both renew their claims */
     assert_int_equal(pid_at(space, "x"), second->pid);
     agent_stop(second);
     EVENTUALLY(pid_at(space, "x") == first->pid);
@@ -324,7 +324,7 @@ TEST(a_report_that_keeps_failing_does_not_hold_up_renewals) {
         roots[i] = cycle_new(spaces);
     for (int i = 0; i < CYCLES; i++)
         netobj_release(roots[i]);
-    for (int i = 0; i < 200; i++, pause_ms(40))
+    for (int i = 0; i < 200; i++, advance_clock_ms(40))
         assert_int_equal(pid_at(importer, "x"), getpid());
     assert_true(netobj_count(spaces[0], NETOBJ_COUNT_OBJECTS) > CYCLES);
 }

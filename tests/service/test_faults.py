@@ -9,6 +9,7 @@ import subprocess
 import threading
 import time
 
+import clock
 from daemons import DaemonTest, kill
 from spaces import Process, UNREACHABLE
 
@@ -103,6 +104,7 @@ class Faults(DaemonTest):
         self.assertEqual(self.look_up("k", 1, stamp), 1)
 
     def test_no_acknowledged_update_is_lost_no_answer_is_stale_and_they_converge(self):
+        clock.keep_real_time(self)  # the pauses below are for the load to run in
         self.begin()
         load = Process("test-map-load", *map(self.address, range(3)))
         self.addCleanup(load.process.kill)

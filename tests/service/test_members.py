@@ -2,8 +2,8 @@
 import resource
 import shutil
 import subprocess
-import time
 
+import clock
 from daemons import DaemonTest, REFUSED
 from spaces import FAILED, UNREACHABLE, WRONG
 
@@ -215,7 +215,7 @@ class Members(DaemonTest):
         self.eventually(lambda: self.state_of(0, seen_from=1) == "down" and self.state_of(2, seen_from=1) == "up")
         for _ in range(20):
             self.assertFalse(self.status(1)["joined"])
-            time.sleep(0.1)
+            clock.advance(0.1)
         resource.prlimit(daemons[0].process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         self.await_level(range(3))
         self.assertEqual(self.look_up("k", 1), 1)

@@ -4,8 +4,8 @@ import pathlib
 import resource
 import sqlite3
 import subprocess
-import time
 
+import clock
 from daemons import checksum, DaemonTest, kill, REFUSED
 from spaces import FAILED
 
@@ -140,10 +140,10 @@ class Store(DaemonTest):
     def test_a_replica_with_a_full_disk_is_left_in_peace_and_catches_up_later(self):
         full = self.cluster()[2].process.pid
         resource.prlimit(full, resource.RLIMIT_FSIZE, (1000, resource.RLIM_INFINITY))
-        stamp, start = self.enter("k", 1), time.monotonic()
-        time.sleep(1)
+        stamp, start = self.enter("k", 1), clock.now()
+        clock.advance(1)
         counters = self.json("stats", self.address(2))
-        self.assertIn(counters["errors"], range(1, int(20 * (time.monotonic() - start))))
+        self.assertIn(counters["errors"], range(1, int(20 * (clock.now() - start))))
         resource.prlimit(full, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         self.eventually(lambda: self.is_level(0))
         self.assertEqual(self.look_up("k", 2, stamp), 1)

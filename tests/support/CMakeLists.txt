@@ -1,4 +1,6 @@
-add_library(test_main STATIC test.c)
+add_library(test_main STATIC test.c timing.c)
+target_compile_definitions(test_main PRIVATE TEST_CLOCK_PATH="$<TARGET_FILE:test-clock>")
+add_dependencies(test_main test-clock)
 target_include_directories(test_main PUBLIC .)
 target_link_libraries(test_main PUBLIC PkgConfig::CMOCKA)
 string(RANDOM LENGTH 40 secret)

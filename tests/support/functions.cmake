@@ -41,6 +41,17 @@ function(netobj_add_transport_tests name)
     endforeach()
 endfunction()
 
+# Runs test_FILE.py of the current folder under test-clock. PATH adds folders to PYTHONPATH, and ENVIRONMENT sets
+# further variables.
+function(netobj_python_test name file)
+    cmake_parse_arguments(PARSE_ARGV 2 test "" "" "PATH;ENVIRONMENT;PROPERTIES")
+    add_test(NAME ${name} COMMAND test-clock ${NETOBJ_PYTHON} -B -m unittest -v test_${file}
+             WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
+    string(JOIN : path ${PROJECT_SOURCE_DIR}/tests/clock ${test_PATH})
+    set(variables PROGRAMS=${CMAKE_RUNTIME_OUTPUT_DIRECTORY} PYTHONPATH=${path} ${test_ENVIRONMENT})
+    set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT "${variables}" ${test_PROPERTIES})
+endfunction()
+
 # One program of tests, from FILE.c in the current folder and the libraries that follow. ON_EACH_TRANSPORT
 # is for a program that can run on any transport, and ON names the transports that a program is about.
 function(netobj_test file)

@@ -258,7 +258,8 @@ static int reap(struct agent *agent) {
     /* In this order. Once it is exiting, SIGCONT could cancel the stop that LeakSanitizer waits for. */
     agent_resume(agent);
     close(agent->socket);
-    for (long long until = now_ms() + PATIENCE_MS; waitpid(agent->pid, &status, WNOHANG) == 0; pause_ms(2))
+    for (long long until = now_ms() + PATIENCE_MS; waitpid(agent->pid, &status, WNOHANG) == 0;
+         pause_before_retry())
         if (now_ms() > until)
             kill(agent->pid, SIGKILL);
     agent->pid = 0;
@@ -266,8 +267,9 @@ static int reap(struct agent *agent) {
 }
 
 bool is_mostly_asleep(pid_t pid) {
+    keep_real_time();
     long before = switches_of(pid);
-    pause_ms(300);
+    advance_clock_ms(300);
     long after = switches_of(pid);
     return before >= 0 && after >= before && after - before < 20;
 }

@@ -21,6 +21,7 @@ void netns_require(void) {
         print_message("skipped: %s\n", problem);
         exit(77);
     }
+    keep_real_time();
 }
 
 int netns_new(void) {

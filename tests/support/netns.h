@@ -5,7 +5,8 @@
 
 #include "harness.h"
 
-/* Takes the caller off the machine's network, or else exits with 77, which makes CTest skip the program. */
+/* Takes the caller off the machine's network, or else exits with 77, which makes CTest skip the program.
+ * The test then keeps to real time, as the kernel's timers for links, neighbours and retransmissions do. */
 void netns_require(void);
 
 /* Enters a new one with its loopback up, and returns a descriptor for it. */

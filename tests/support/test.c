@@ -1,7 +1,5 @@
 #include "test.h"
 
-#include <time.h>
-
 enum { MAX_TESTS = 256, MAX_CLEAN_UPS = 8 };
 
 static struct CMUnitTest tests[MAX_TESTS];
@@ -106,16 +104,6 @@ const char *on_transport(const char *options) {
         return options;
     snprintf(text, sizeof text, "listen=%s %s", any_address(), options + strlen(LISTEN));
     return text;
-}
-
-long long now_ms(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * 1000LL + now.tv_nsec / 1000000;
-}
-
-void pause_ms(long ms) {
-    nanosleep(&(struct timespec){ms / 1000, ms % 1000 * 1000000}, NULL);
 }
 
 /* SplitMix64. */

@@ -3,6 +3,8 @@
 #ifndef TESTS_TEST_H
 #define TESTS_TEST_H
 
+#include "timing.h"
+
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -24,16 +26,6 @@ void test_list(const char *name, CMUnitTestFunction run);
 
 /* Runs once when the current test ends, however it ends, the latest first. Anything but 0 fails the test. */
 void after_test(int (*clean_up)(void));
-
-/* Shorter than the default lease, so that an eviction never hides a leak. */
-enum { PATIENCE_MS = 25000 };
-
-#define EVENTUALLY(condition)                                                     \
-    do {                                                                          \
-        for (long long until = now_ms() + PATIENCE_MS; !(condition); pause_ms(2)) \
-            if (now_ms() > until)                                                 \
-                fail_msg("never came true: %s", #condition);                      \
-    } while (0)
 
 /* The variable NETOBJ_TEST_TRANSPORT names the one that tests use: grpc, which is the default, tcp
  * or unix. */
@@ -60,9 +52,6 @@ const char *host_scheme(void);
 /* Options that start with this listen there, once they have been through `on_transport`. */
 #define LISTEN "listen=ANY "
 const char *on_transport(const char *options); /* valid until its next call */
-
-long long now_ms(void);
-void pause_ms(long ms);
 
 /* The next number of a seeded sequence. */
 uint64_t test_random(uint64_t *seed);

@@ -12,7 +12,7 @@ static atomic_size_t large_so_far, large_before_small;
 /* The proxy reads no further until the small call is on its way. */
 static bool note_order(enum direction direction, struct frame *frame) {
     while (!small_is_started)
-        pause_ms(1);
+        pause_before_retry();
     if (direction == TO_OWNER && frame->kind == FRAME_CALL && frame->stream)
         large_so_far += frame->body.size;
     else if (direction == TO_OWNER && frame->kind == FRAME_CALL)
@@ -59,7 +59,7 @@ TEST(a_call_that_was_held_for_a_result_goes_out_at_once) {
         assert_ok(t_Node_make_start(slow, "made", &making, NULL));
         assert_ok(t_Node_make_pipeline(making, &made));
         assert_ok(t_Node_pid_of_start(busy, made, &using, NULL));
-        pause_ms(5);
+        advance_clock_ms(5);
         agent_resume(first);
         EVENTUALLY(netobj_future_is_ready(using));
         assert_ok(t_Node_pid_of_finish(using, NULL));
@@ -96,8 +96,9 @@ TEST(a_method_that_blocks_its_reader_does_not_hold_up_the_calls_read_with_it) {
 }
 
 static bool both_sleep_through_a_pause(pid_t a, pid_t b) {
+    keep_real_time();
     long before[] = {switches_of(a), switches_of(b)};
-    pause_ms(300);
+    advance_clock_ms(300);
     return before[0] >= 0 && before[1] >= 0 && switches_of(a) == before[0] && switches_of(b) == before[1];
 }
 

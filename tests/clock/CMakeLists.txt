@@ -1,0 +1,16 @@
+# Programs that were built without sanitizers load this module too.
+add_library(test_clock_preload MODULE preload.c)
+target_include_directories(test_clock_preload PRIVATE ${PROJECT_SOURCE_DIR})
+add_executable(test-clock main.c threads.c)
+target_compile_definitions(test-clock PRIVATE PRELOAD_PATH="$<TARGET_FILE:test_clock_preload>")
+add_executable(test-clock-advance advance.c)
+add_dependencies(test-clock test_clock_preload test-clock-advance)
+foreach(target test_clock_preload test-clock test-clock-advance)
+    foreach(property COMPILE_OPTIONS LINK_OPTIONS)
+        get_property(options TARGET ${target} PROPERTY ${property})
+        list(FILTER options EXCLUDE REGEX sanitize)
+        set_property(TARGET ${target} PROPERTY ${property} ${options})
+    endforeach()
+endforeach()
+
+netobj_test(skipping test_harness netobj_base ON_EACH_TRANSPORT)
