@@ -66,11 +66,18 @@ static long field_of(const char *status, const char *name) {
     return line ? strtol(line + strlen(name), NULL, 10) : 0;
 }
 
+/* Most ids belong to threads that have ended, and this is far cheaper than a look into /proc. */
+static bool exists(long id) {
+    return getpgid((pid_t)id) >= 0;
+}
+
 /* Returns true if the id is that of a thread of the test which was not known yet. */
 static bool adopt(long id) {
+    if (!exists(id) || is_known(id))
+        return false;
     char path[64], status[512];
     snprintf(path, sizeof path, "/proc/%ld/status", id);
-    if (is_known(id) || !read_path(path, status, sizeof status))
+    if (!read_path(path, status, sizeof status))
         return false;
     long parent = field_of(status, "\nPPid:");
     if (parent != getpid() && !is_known(parent))
@@ -86,10 +93,17 @@ static bool adopt(long id) {
     return true;
 }
 
-static bool adopt_up_to(long newest) {
+/* Adopts the threads whose ids came since the last search, and returns true if there were any.
+ *
+ * A thread has its id a moment before it can be seen, and its creator is awake meanwhile. Every known thread
+ * has been seen asleep since `settled_id` was the newest. So an id up to that one needs no second look,
+ * unless it came after the id of a thread that was not known. */
+static bool adopt_new_threads(long settled_id) {
     bool has_found = false;
-    for (long id = searched_id; id != newest;) {
+    for (long id = searched_id, newest = newest_id(); id != newest;) {
         id = id < id_limit ? id + 1 : 1;
+        if (!has_found && searched_id != settled_id)
+            searched_id = id;
         has_found |= adopt(id);
     }
     return has_found;
@@ -131,14 +145,9 @@ static uint64_t processor_time_ns(void) {
 }
 
 /* The threads are read one by one, so one could wake another that has been read, and then fall asleep. That
- * would show in the processor time. And a thread that was half created would have a creator that is awake. */
+ * would show in the processor time. */
 bool threads_are_idle(void) {
     uint64_t used_ns = processor_time_ns();
-    if (!is_each_asleep())
-        return false;
-    long newest = newest_id();
-    if (adopt_up_to(newest) || processor_time_ns() != used_ns)
-        return false;
-    searched_id = newest;
-    return true;
+    long settled_id = newest_id();
+    return is_each_asleep() && !adopt_new_threads(settled_id) && processor_time_ns() == used_ns;
 }
