@@ -1,4 +1,3 @@
-#include "runtime/core/errors.h"
 #include "runtime/names/names.h"
 #include "runtime/ports/waiters.h"
 #include "runtime/service/client.h"

@@ -4,7 +4,6 @@
 #include <grpc/support/alloc.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 grpc_channel_credentials *credentials_for_dialling(struct security *security) {
     if (!security_is_on(security))

@@ -55,11 +55,11 @@ struct grpc_transport {
     size_t address_count;
     struct list servers;
     struct watchdog *watchdog;
-    struct completion accept_stalled;
-    size_t batches;               /* So many batches have started and not completed. */
-    size_t answers;               /* So many of those are answers to plain calls. */
-    struct lock answers_lock;     /* It guards the answers that the user has posted. */
-    atomic_size_t posted_answers; /* So many tasks are about to send them. */
+    struct completion accept_stalled; /* The watchdog completes this when a server stops accepting. */
+    size_t batches;                   /* So many batches have started and not completed. */
+    size_t answers;                   /* So many of those are answers to plain calls. */
+    struct lock answers_lock;         /* It guards the answers that the user has posted. */
+    atomic_size_t posted_answers;     /* So many tasks are about to send them. */
     size_t plain_calls;
     struct list certified_plain_calls;  /* The connections of these calls rest on certificates. */
     ARRAY(struct remote_end) unwelcome; /* The next review ends the connections of these clients. */

@@ -2,7 +2,6 @@
 #include "runtime/calls/call.h"
 
 #include "base/thread.h"
-#include "runtime/core/errors.h"
 
 #include <stdlib.h>
 #include <string.h>

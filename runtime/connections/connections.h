@@ -1,5 +1,4 @@
-/*
- * This folder owns the peers and the connections to them. It carries the collector's packets, calls the heap
+/* This folder owns the peers and the connections to them. It carries the collector's packets, calls the heap
  * and the scheduler, and hands calls and replies to the layers above through struct network_events.
  *
  * Two spaces normally share one connection, whoever dialled. There are two if both dialled at once, or if one
@@ -8,8 +7,7 @@
  *
  * Each peer is given a poller when it first connects. That poller's lock guards the output and the calls of
  * all the peer's connections, so calls keep their order from one connection to the next. The heap's lock
- * guards the rest, and a function needs that lock unless its comment says otherwise.
- */
+ * guards the rest, and a function needs that lock unless its comment says otherwise. */
 #ifndef RUNTIME_CONNECTIONS_CONNECTIONS_H
 #define RUNTIME_CONNECTIONS_CONNECTIONS_H
 

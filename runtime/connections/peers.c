@@ -2,8 +2,6 @@
 #include "rpc/encoding.h"
 #include "runtime/connections/connections.h"
 
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 

@@ -1,6 +1,5 @@
 #include "runtime/core/forks.h"
 
-#include "runtime/core/errors.h"
 #include "runtime/core/space.h"
 
 #include <unistd.h>

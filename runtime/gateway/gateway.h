@@ -4,14 +4,8 @@
 #ifndef RUNTIME_GATEWAY_GATEWAY_H
 #define RUNTIME_GATEWAY_GATEWAY_H
 
-#include "base/dict.h"
-#include "base/fault.h"
-#include "base/list.h"
-#include "base/set.h"
 #include "rpc/plain_call.h"
 #include "runtime/calls/messages.h"
-
-#include <netobj/stubs.h>
 
 struct gateway {
     struct set leased;  /* This counts the leases on each handle. */

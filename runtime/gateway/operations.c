@@ -4,7 +4,6 @@
 #include "runtime/calls/client/future.h"
 #include "runtime/gateway/gateway.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 

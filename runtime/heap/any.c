@@ -1,6 +1,5 @@
 /* An `any` holds its value encoded as field 1 of a message, with references as positions in its own list. */
 #include "rpc/encoding.h"
-#include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"
 
 #include <stdlib.h>

@@ -1,5 +1,4 @@
 /* A concrete object can store its attributes itself. Every reference in a stored value is a link. */
-#include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"
 
 #include <stdlib.h>

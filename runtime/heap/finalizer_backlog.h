@@ -1,12 +1,10 @@
-/*
- * The backlog bounds the objects that wait for their finalizers, by slowing the threads that make new ones.
+/* The backlog bounds the objects that wait for their finalizers, by slowing the threads that make new ones.
  *
  * While the backlog is over its limit, a thread makes an object only after another has been finalized. But
  * the finalizers may be waiting for that very thread, say for a lock that it holds, so it waits only while
  * they make progress. When they stall, the limit doubles until the backlog fits, and so does the time that
  * counts as a stall. Slow finalizers thus get a higher bound, and blocked ones cost a few short pauses. The
- * limit is reset once the backlog is empty.
- */
+ * limit is reset once the backlog is empty. */
 #ifndef RUNTIME_HEAP_FINALIZER_BACKLOG_H
 #define RUNTIME_HEAP_FINALIZER_BACKLOG_H
 

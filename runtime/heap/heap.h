@@ -1,11 +1,9 @@
-/*
- * The heap owns a space's objects and surrogates, the collector that decides how long they live, and the
+/* The heap owns a space's objects and surrogates, the collector that decides how long they live, and the
  * thread that finalizes them. It also manages the references inside values. It calls the collector and the
  * scheduler, and reaches connections and calls only through struct heap_events.
  *
  * The heap's lock guards all of it but stored attributes, whose own lock is taken first. A function needs the
- * heap's lock, unless its comment says "Unlocked", which means that the caller holds no lock.
- */
+ * heap's lock, unless its comment says "Unlocked", which means that the caller holds no lock. */
 #ifndef RUNTIME_HEAP_HEAP_H
 #define RUNTIME_HEAP_HEAP_H
 

@@ -1,8 +1,6 @@
 /* This file makes concrete objects and surrogates, checks their types, and keeps the program's links. */
 #include "runtime/heap/heap.h"
 
-#include "runtime/core/errors.h"
-
 #include <stdlib.h>
 #include <string.h>
 

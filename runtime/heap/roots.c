@@ -1,14 +1,11 @@
-/*
- * This file counts the program's roots, and reports its mistakes with them.
+/* This file counts the program's roots, and reports its mistakes with them.
  *
  * The program's roots are counted apart from the library's, so one release too many can't take the root of a
  * name, a call or a pin. The option `debug` reports such a release. It also keeps freed handles for a while,
- * so that a later use of one is reported too, and touches no freed memory.
- */
+ * so that a later use of one is reported too, and touches no freed memory. */
 #include "runtime/heap/heap.h"
 
 #include <stdio.h>
-#include <string.h>
 
 enum { FREED_HANDLES_KEPT = 100000 };
 

@@ -1,5 +1,4 @@
 /* This file extends rpc/value.h to the program's values, whose references are roots. */
-#include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"
 
 #include <string.h>

@@ -1,7 +1,6 @@
 /* These helpers build the inspector's answers. */
 #include "runtime/inspect/internal.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 char *copy_text(const char *text, size_t length, bool *failed) {

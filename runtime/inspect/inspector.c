@@ -3,10 +3,7 @@
 #include "runtime/names/names.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 enum { LOOK_AGAIN_MS = 50 }; /* A wait checks this often that its caller has not given up. */
 

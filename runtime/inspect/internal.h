@@ -5,8 +5,6 @@
 #include "runtime/calls/client/future.h"
 #include "runtime/inspect/inspect.h"
 
-#include <netobj/inspector.netobj.h>
-
 /* A walk has yet to list some of this object's links. */
 struct unfinished {
     gc_SpaceId owner;

@@ -2,7 +2,6 @@
 
 #include "rpc/base64.h"
 #include "runtime/calls/client/future.h"
-#include "runtime/core/errors.h"
 
 #include <string.h>
 

@@ -1,6 +1,5 @@
 /* A weak reference is a reference's text. Importing that is already safe against every collector: it asks the
  * owner unless this space holds the object beyond doubt. */
-#include "runtime/core/errors.h"
 #include "runtime/heap/heap.h"
 #include "runtime/names/text.h"
 

@@ -1,5 +1,4 @@
 /* This file implements netobj::Placeholder. */
-#include "runtime/core/errors.h"
 #include "runtime/ports/waiters.h"
 
 #include <netobj/ports.h>

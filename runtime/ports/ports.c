@@ -1,5 +1,4 @@
 /* This file implements netobj::Port. Every sender and receiver becomes a waiter, if only for a moment. */
-#include "runtime/core/errors.h"
 #include "runtime/ports/waiters.h"
 
 #include <netobj/ports.h>

@@ -1,11 +1,9 @@
-/*
- * Once two spaces have a direct connection, each moves its calls there, and the relayed one closes when all
+/* Once two spaces have a direct connection, each moves its calls there, and the relayed one closes when all
  * that was under way on it has ended.
  *
  * A call on the direct connection could overtake those that are still in the relay. So a space sends a fence
  * after them, and holds new calls back until it hears that all are in their ordering queues. The answer comes
- * at once, even if it is "not yet", since a call that waits there may need one that we hold back.
- */
+ * at once, even if it is "not yet", since a call that waits there may need one that we hold back. */
 #include "runtime/relays/relays.h"
 
 enum { LOOK_AGAIN_MS = 100 };

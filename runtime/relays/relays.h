@@ -1,12 +1,10 @@
-/*
- * This folder connects two spaces that can't dial each other, through a third that is connected to both. It
+/* This folder connects two spaces that can't dial each other, through a third that is connected to both. It
  * owns legs, circuits and tunnels, and calls the connections. The heap's lock guards it, but for a tunnel's
  * pipe, which runs under the general poller's I/O lock.
  *
  * The relay only passes bytes on. The two ends run TLS and the usual handshake over those, and so have a
  * connection like any other. The collector needs to know nothing, and the relay can neither read the calls
- * nor speak for either end.
- */
+ * nor speak for either end. */
 #ifndef RUNTIME_RELAYS_RELAYS_H
 #define RUNTIME_RELAYS_RELAYS_H
 

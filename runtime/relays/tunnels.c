@@ -1,9 +1,7 @@
-/*
- * A tunnel makes a leg into a pipe of bytes, which carries a connection.
+/* A tunnel makes a leg into a pipe of bytes, which carries a connection.
  *
  * A leg's messages come under the heap's lock, where TLS may not run. So the tunnel only notes them, and a
- * task delivers the pipe's events under the general poller's I/O lock.
- */
+ * task delivers the pipe's events under the general poller's I/O lock. */
 #include "runtime/relays/relays.h"
 
 #include <stdio.h>

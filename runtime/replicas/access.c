@@ -1,6 +1,5 @@
 /* A replica's getters and setters are not calls, so they have no hooks, deadline or order. */
 #include "runtime/calls/client/future.h"
-#include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>

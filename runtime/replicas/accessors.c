@@ -1,5 +1,4 @@
 /* The owner's hooks see each attribute that a replica reads or stores as a call of its getter or setter. */
-#include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>

@@ -2,7 +2,6 @@
  * paper's two "clean before" rules: a state's references are pinned before it is sent, and listed before it
  * is installed. */
 #include "runtime/calls/client/future.h"
-#include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <stdlib.h>

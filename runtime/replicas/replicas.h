@@ -9,7 +9,6 @@
 #include "runtime/heap/heap.h"
 
 #include <netobj/replication.netobj.h>
-#include <stdatomic.h>
 
 #define NO_REPLICA "this space has no replica of the object: it was discarded, or never fetched"
 

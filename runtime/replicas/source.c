@@ -1,6 +1,5 @@
 /* These are the methods of netobj::Replication, which every concrete object has. */
 #include "runtime/calls/client/future.h"
-#include "runtime/core/errors.h"
 #include "runtime/replicas/replicas.h"
 
 #include <inttypes.h>

@@ -1,6 +1,5 @@
 #include "runtime/service/client.h"
 
-#include "runtime/core/errors.h"
 #include "runtime/names/names.h"
 
 #include <stdlib.h>

@@ -1,5 +1,4 @@
 /* Each function of the service's map works on a copy of its timestamp, which it stores only on success. */
-#include "runtime/core/errors.h"
 #include "runtime/service/client.h"
 
 struct access {

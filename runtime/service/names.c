@@ -2,7 +2,6 @@
  * right. The claims' roots are exported names that nobody can import. */
 #include "runtime/names/names.h"
 #include "runtime/calls/client/future.h"
-#include "runtime/core/errors.h"
 #include "runtime/names/text.h"
 #include "runtime/service/client.h"
 

@@ -1,6 +1,5 @@
 /* The reporter is the thread `netobj-service`. It renews the lease, and carries the collector's messages. */
 #include "runtime/connections/connections.h"
-#include "runtime/core/errors.h"
 #include "runtime/service/client.h"
 
 enum { FIRST_PAUSE_MS = 100, LONGEST_PAUSE_MS = 2000 };
@@ -11,7 +10,7 @@ void reporter_wake(struct gc *gc) {
 
 /* ---- Messages */
 
-struct exchange {
+struct transfer {
     struct gc_service_message *message;
     gc_Probe answer;
     bool is_tried;
@@ -60,24 +59,24 @@ static netobj_error *ask(const struct attempt *attempt, const gc_Probe *question
 
 /* A question is not retried at another replica, which might have to wait for the failed one's state. */
 static netobj_error *deliver(const struct attempt *attempt, void *context) {
-    struct exchange *exchange = context;
-    if (!exchange->message->probe)
-        return send_piece(attempt, &exchange->message->report);
-    if (exchange->is_tried)
+    struct transfer *transfer = context;
+    if (!transfer->message->probe)
+        return send_piece(attempt, &transfer->message->report);
+    if (transfer->is_tried)
         return netobj_error_new(NETOBJ_CANCELLED, "the space has moved to another replica");
-    exchange->is_tried = true;
-    return ask(attempt, exchange->message->probe, &exchange->answer);
+    transfer->is_tried = true;
+    return ask(attempt, transfer->message->probe, &transfer->answer);
 }
 
 /* It releases the lock meanwhile. */
 static netobj_error *carry(netobj_space *space, struct gc_service_message *message) {
-    struct exchange exchange = {.message = message};
+    struct transfer transfer = {.message = message};
     heap_unlock(space);
     netobj_error *error =
-        service_client_run(space, deliver, &exchange, &space->service_client->reporter_call);
+        service_client_run(space, deliver, &transfer, &space->service_client->reporter_call);
     heap_lock(space);
-    gc_service_message_done(gc_of(space), message, !error, &exchange.answer);
-    value_clear(&gc_Probe_type, &exchange.answer);
+    gc_service_message_done(gc_of(space), message, !error, &transfer.answer);
+    value_clear(&gc_Probe_type, &transfer.answer);
     return error;
 }
 

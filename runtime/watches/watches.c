@@ -85,6 +85,7 @@ static void look_again(netobj_space *space, struct deferred *deferred) {
     notify(CONTAINER_OF(deferred, struct watch, timer.deferred), NETOBJ_REASON_NO_CLIENTS);
 }
 
+/* Says whether the object has no client, and no reference to it is on its way to one. */
 static bool is_deserted(netobj_space *space, struct watch *watch) {
     const struct gc_object *object = &watch->handle->gc;
     watch->is_due = false;

@@ -1,5 +1,4 @@
-/*
- * This search finds deadlocks between domains, in any number of spaces, and fails one call to end each.
+/* This search finds deadlocks between domains, in any number of spaces, and fails one call to end each.
  *
  * A call is blocked by a thread if it is queued in a domain which that thread holds, or if that thread runs
  * its method. A one-way call is also blocked if it lacks credit that calls in such a domain are keeping. A
@@ -18,8 +17,7 @@
  * lower ranks that come by way of its domain.
  *
  * Every thread handles its own messages while it waits, with no lock held, because its futures and domains
- * may belong to several spaces. The thread's own lock guards its inbox.
- */
+ * may belong to several spaces. The thread's own lock guards its inbox. */
 #ifndef RUNTIME_CALLS_CLIENT_DEADLOCKS_H
 #define RUNTIME_CALLS_CLIENT_DEADLOCKS_H
 

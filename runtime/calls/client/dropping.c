@@ -1,6 +1,5 @@
 /* Nobody sees the errors of futures that the program drops, so the space counts and logs them. */
 #include "runtime/calls/client/future.h"
-#include "runtime/core/errors.h"
 
 /* One stopped peer can fail thousands of futures at once, which must not crowd out the rest of the log. */
 enum { LINES_PER_SECOND = 10 };

@@ -4,7 +4,7 @@
 
 #include "runtime/calls/client/future.h"
 
-/* With the poller's lock. Notes that a future in a group has ended. */
+/* With the future's poller's lock. Notes that a future in a group has ended. */
 void group_note_ready(netobj_future *future);
 
 /* Unlocked. Makes the wait's group wake this thread, until group_delist. */

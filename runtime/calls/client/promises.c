@@ -1,6 +1,5 @@
 /* This file makes pipelined handles, and gives them their results. */
 #include "runtime/calls/client/future.h"
-#include "runtime/core/errors.h"
 
 #include <stdlib.h>
 
