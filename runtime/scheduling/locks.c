@@ -132,6 +132,8 @@ void scheduler_stop(netobj_space *space) {
 }
 
 void scheduler_free(netobj_space *space) {
+    if (!space->scheduler->pollers)
+        return;
     EACH_POLLER (poller, space)
         order_free(&poller->jobs.order);
     free(space->scheduler->pollers);
