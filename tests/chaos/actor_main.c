@@ -15,8 +15,16 @@ uint32_t record(struct event event) {
     return ledger_add(actor.ledger, event);
 }
 
+/* A skip of the clock may pass the end of a nap by a few milliseconds. The next naps make up for that, or
+ * else the actors would do less work between two faults. */
 void nap_ms(long ms) {
-    test_clock_sleep_until(test_clock_now_ns() + (uint64_t)ms * 1000000);
+    enum { NS_PER_MS = 1000000, MOST_OVERSLEPT_NS = 10 * NS_PER_MS };
+    static _Thread_local uint64_t overslept_ns;
+    uint64_t due_ns = test_clock_now_ns() + (uint64_t)ms * NS_PER_MS - overslept_ns;
+    test_clock_sleep_until(due_ns);
+    overslept_ns = test_clock_now_ns() - due_ns;
+    if (overslept_ns > MOST_OVERSLEPT_NS)
+        overslept_ns = MOST_OVERSLEPT_NS;
 }
 
 chaos_Ref door_at(unsigned seat) {

@@ -4,6 +4,8 @@
 #include "checker.h"
 #include "dice.h"
 
+#include <time.h>
+
 enum {
     MAX_FAULTS = 16,
     CALM_EVENTS = 1000, /* between faults, however slow the machine is */
@@ -233,8 +235,9 @@ static unsigned long long number_from(const char *variable, unsigned long long o
 void run_plan(const struct plan *plan) {
     after_test(explain_failure);
     unsigned long long seed = number_from("NETOBJ_CHAOS_SEED", 1);
-    long long until = now_ms() + (long long)number_from("NETOBJ_CHAOS_SECONDS", 0) * 1000 / PLANS_PER_PROGRAM;
+    /* The variable counts real time, which the test clock runs ahead of. */
+    time_t until = time(NULL) + (time_t)(number_from("NETOBJ_CHAOS_SECONDS", 0) / PLANS_PER_PROGRAM);
     do
         run_seed(plan, seed++);
-    while (now_ms() < until);
+    while (time(NULL) < until);
 }
