@@ -1,9 +1,8 @@
 /* Usage: test-clock PROGRAM [ARGUMENT...]
  *
  * Runs a program on a clock that skips the time in which neither it nor any of its descendants has anything
- * to do. The clock skips only while all of their threads sleep, and never past the deadline of a sleeper. So
- * each timer fires in its turn, and a live peer answers a ping before its lease can run out, however slow
- * the machine is.
+ * to do. The clock skips only while all of their threads sleep, and at most 5 ms past the deadline of a
+ * sleeper. So each timer fires in its turn, and no skip keeps a live peer from answering a ping in time.
  *
  * The timers of the kernel and of gRPC keep to real time. The clock's speed is limited for their sake. */
 #include "shared.h"

@@ -30,7 +30,7 @@ static netobj_error *record(SELF, int32_t number, t_Node *extra UNUSED, const t_
     if (++interpreter.running > interpreter.most_running)
         interpreter.most_running = interpreter.running;
     pthread_mutex_unlock(&interpreter.lock);
-    pause_ms(20);
+    advance_clock_ms(20);
     pthread_mutex_lock(&interpreter.lock);
     interpreter.running--;
     return NULL;

@@ -135,6 +135,7 @@ TEST_WITH_CYCLES(section_3_5_3_propagations_that_race_with_detections_free_nothi
         t_Vertices_clear(&edges);
         pause_ms(step);
     }
+    await_idle();
     assert_false(is_finalized(P1, "x") || is_finalized(P4, "y"));
     netobj_release(held);
     EVENTUALLY(is_all_gone());

@@ -25,7 +25,7 @@ void await_idle(void);
 void advance_clock_ms(long ms);
 
 /* Sleeps on the clock, to stand for slow code or to pace a load. It says nothing of what other threads have
- * done meanwhile, so no assertion may follow it. */
+ * done meanwhile, so no assertion may rely on it. */
 void pause_ms(long ms);
 
 /* Sleeps for a moment, in a loop that waits for a condition. */
