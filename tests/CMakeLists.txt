@@ -24,6 +24,7 @@ add_subdirectory(fuzz)
 
 if(NOT NETOBJ_SANITIZE)
     add_test(NAME bench-runs COMMAND netobj-bench --quick --json bench-quick.json)
+    set_tests_properties(bench-runs PROPERTIES COST 50)
     add_test(NAME bench-calls-run COMMAND ${NETOBJ_PYTHON} -B ${PROJECT_SOURCE_DIR}/bench/calls/driver --quick
                                           --programs ${CMAKE_RUNTIME_OUTPUT_DIRECTORY} --json bench-calls-quick.json)
 endif()

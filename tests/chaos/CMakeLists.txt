@@ -18,7 +18,7 @@ netobj_test(proxied chaos_run ON_EACH_TRANSPORT PROPERTIES COST 30)
 netobj_test(partitions chaos_run ON grpc tcp PROPERTIES COST 30 SKIP_RETURN_CODE 77)
 
 foreach(file busy cycles eviction stopped)
-    netobj_test(${file} test_harness ON_EACH_TRANSPORT)
+    netobj_test(${file} test_harness ON_EACH_TRANSPORT PROPERTIES COST 15)
 endforeach()
 set(scale_down 1)
 if(NETOBJ_SANITIZE)

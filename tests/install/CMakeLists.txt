@@ -19,4 +19,4 @@ endforeach()
 add_test(NAME install-a_build_without_grpc_runs_the_quick_start_and_refuses_grpc
          COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/without-grpc.sh ${CMAKE_CURRENT_BINARY_DIR}/without-grpc
                  -G ${CMAKE_GENERATOR} -DCMAKE_C_COMPILER=${CMAKE_C_COMPILER} -DNETOBJ_WERROR=${NETOBJ_WERROR})
-set_tests_properties(install-a_build_without_grpc_runs_the_quick_start_and_refuses_grpc PROPERTIES TIMEOUT 600)
+set_tests_properties(install-a_build_without_grpc_runs_the_quick_start_and_refuses_grpc PROPERTIES TIMEOUT 600 COST 30)

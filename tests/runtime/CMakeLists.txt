@@ -30,4 +30,4 @@ target_link_options(failing_allocator INTERFACE
                     LINKER:--wrap=malloc,--wrap=calloc,--wrap=aligned_alloc,--wrap=realloc
                     LINKER:--wrap=strdup,--wrap=strndup,--wrap=free)
 netobj_test(warm_calls failing_allocator ON_EACH_TRANSPORT)
-netobj_test(allocations failing_allocator ON_EACH_TRANSPORT PROPERTIES TIMEOUT 900 COST 100) # long, but mostly asleep
+netobj_test(allocations failing_allocator ON_EACH_TRANSPORT PROPERTIES TIMEOUT 900 COST 100)

@@ -7,7 +7,7 @@ target_link_libraries(test_daemons PUBLIC test_harness netobj_protocols)
 add_dependencies(test_daemons netobjd held_disk)
 
 foreach(file cycles map names)
-    netobj_test(${file} test_daemons ON_EACH_TRANSPORT)
+    netobj_test(${file} test_daemons ON_EACH_TRANSPORT PROPERTIES COST 20)
 endforeach()
 target_link_libraries(test-service-cycles PRIVATE netobj_gc netobj_base)
 target_link_libraries(test-service-map PRIVATE netobj_gc netobj_base)
@@ -18,3 +18,6 @@ target_link_libraries(test-map-load PRIVATE netobj::netobj Threads::Threads)
 foreach(name command copies faults members store)
     netobj_python_test(service-${name} ${name} PATH ${PROJECT_SOURCE_DIR}/tests/command)
 endforeach()
+
+# CTest starts the costliest tests first, and knows no costs before its first run.
+set_tests_properties(service-faults service-members PROPERTIES COST 50)
