@@ -62,7 +62,8 @@ TEST(releases_take_effect_even_if_the_client_has_given_up_on_the_stopped_owner) 
 TEST(a_dial_that_was_given_up_on_leaves_no_descriptor) {
     ignore_the_cycles_variable(); /* a short lease can bring a second connection to the service */
     struct agent *owner = agent_start(LISTEN), *client = agent_start(LISTEN "lease=1s");
-    long owner_before = descriptors_of(owner->pid), client_before = descriptors_of(client->pid);
+    long owner_before = resting_descriptors_of(owner->pid),
+         client_before = resting_descriptors_of(client->pid);
     agent_pause(owner);
     assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_UNREACHABLE, "no answer in");
     agent_resume(owner);

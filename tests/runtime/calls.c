@@ -140,7 +140,7 @@ TEST(a_oneway_method_that_blocks_does_not_hold_up_its_caller_or_later_calls) {
 TEST(two_spaces_share_one_connection_whoever_dialled) {
     struct agent *a = agent_start(LISTEN), *b = agent_start(LISTEN);
     introduce(a, "b", b);
-    long descriptors = descriptors_of(b->pid);
+    long descriptors = resting_descriptors_of(b->pid);
     introduce(b, "a", a);
     assert_int_equal(pid_behind(b, "a"), a->pid);
     EVENTUALLY(descriptors_of(b->pid) == descriptors);

@@ -89,7 +89,7 @@ TEST(a_closed_space_leaves_no_threads_or_descriptors) {
         assert_ok(t_Node_bounce(door_of(space, owner), own(node_new(space, "mine")), 8, NULL, NULL));
         netobj_close(space);
         if (round == 0)
-            descriptors = descriptors_of(getpid()); /* gRPC keeps a few for good */
+            descriptors = resting_descriptors_of(getpid()); /* gRPC keeps a few for good */
     }
     EVENTUALLY(threads_of(getpid()) == 0 && descriptors_of(getpid()) <= descriptors);
 }
@@ -175,7 +175,7 @@ TEST(a_dial_that_is_answered_after_its_space_has_closed_leaves_no_descriptor) {
     netobj_space *closing;
     t_Node *door = door_of(space_start(""), owner), *late;
     assert_ok(t_Node_pid(door, NULL, NULL));
-    long before = descriptors_of(getpid());
+    long before = resting_descriptors_of(getpid());
     agent_pause(owner);
     assert_ok(netobj_open(NULL, NULL, "handshake-timeout=500ms", &closing));
     assert_error(t_Node_import(closing, format_text("%s/door", owner->address), &late), NETOBJ_UNREACHABLE,

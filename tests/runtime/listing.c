@@ -73,7 +73,7 @@ TEST(text_is_not_a_root) {
 TEST(descriptors_come_back_on_release_and_on_a_clients_death) {
     ignore_the_cycles_variable(); /* a short lease can bring a second connection to the service */
     struct agent *owner = agent_start(LISTEN "lease=2s"), *client = agent_start("");
-    long descriptors = descriptors_of(owner->pid), threads = threads_of(owner->pid);
+    long descriptors = resting_descriptors_of(owner->pid), threads = threads_of(owner->pid);
     introduce(client, "owner", owner);
     order(client, "new holder");
     order(client, "files owner holder 10000 100");
@@ -142,7 +142,7 @@ TEST(an_evicted_client_that_comes_back_is_listed_again) {
 TEST(spaces_that_need_each_other_no_more_part_and_can_meet_again) {
     ignore_the_cycles_variable(); /* a short lease can bring a second connection to the service */
     struct agent *owner = agent_start(LISTEN "lease=500ms"), *client = agent_start("lease=500ms");
-    long descriptors = descriptors_of(owner->pid);
+    long descriptors = resting_descriptors_of(owner->pid);
     for (int round = 0; round < 2; round++) {
         introduce(client, "owner", owner);
         order(client, "release owner");

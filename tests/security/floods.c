@@ -171,7 +171,7 @@ TEST(references_to_many_strangers_take_few_descriptors) {
     wire_References table = {{owners, STRANGERS}, {(char *[]){"t::Node"}, 1}, {objects, STRANGERS}};
     struct impostor *impostor = impostor_greet(owner);
     wire_Call header = call_on(reference_of(owner, "door"), "pid");
-    long before = descriptors_of(owner->pid);
+    long before = resting_descriptors_of(owner->pid);
     for (uint64_t round = 1; round <= 2; round++) {
         for (uint32_t i = 0; i < STRANGERS; i++) {
             owners[i] = (wire_Owner){{round, i}, .addresses = asleep->address};
@@ -243,8 +243,7 @@ TEST(a_connection_counts_for_as_long_as_its_oneway_calls_wait) {
     oneway.declarer = "t::Node";
     impostor_send_message(impostor, FRAME_CALL, &oneway, nothing, NULL);
     impostor_sync(impostor);
-    impostor_sync(impostor); /* By now the connection's poller has started. */
-    long before = descriptors_of(owner->pid);
+    long before = resting_descriptors_of(owner->pid);
     impostor_hang_up(impostor);
     EVENTUALLY(descriptors_of(owner->pid) < before);
     struct agent *newcomer = agent_start("");

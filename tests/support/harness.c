@@ -197,6 +197,11 @@ long descriptors_of(pid_t pid) {
     return count_in_proc(pid, "fd/*", is_lasting) - 2 * further_pollers(pid);
 }
 
+long resting_descriptors_of(pid_t pid) {
+    await_idle();
+    return descriptors_of(pid);
+}
+
 long threads_of(pid_t pid) {
     return count_in_proc(pid, "task/*/comm", is_our_thread) - further_pollers(pid);
 }
