@@ -1,7 +1,9 @@
 """One table of the targets for calls under load. docs/performance.md gives the method of each row."""
 import os
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import median
 
 from contestants import SOCKETS, Contestant
@@ -40,11 +42,13 @@ class Load:
 STEADY = Load(threads=16, rate=4000, length=5)
 
 
-def beside_handshakes(session: Session, contestant: Contestant) -> Readings:
-    """Times the steady load from when the newcomers start to connect until the last has had an answer."""
+def beside_handshakes(session: Session, contestant: Contestant, go_elsewhere: bool = False) -> Readings:
+    """Times the steady load from when the newcomers start to connect until the last has had an answer. If they go to
+    another server, they share only the machine with that load."""
     programs, newcomers = session.programs, replace(contestant, program="bench-newcomers")
-    with (contestant.serving(programs) as (server, address),
-          newcomers.running(programs, [address, 5 if session.is_quick else 500]) as crowd):
+    with (contestant.serving(programs) as (server, address), contestant.serving(programs) as (_, other_address),
+          newcomers.running(programs, [other_address if go_elsewhere else address,
+                                       5 if session.is_quick else 500]) as crowd):
         crowd.next_line()
         # Real clients would do their half of the work on other machines. A quick run shares its machine with other
         # tests, which would starve them.
@@ -68,9 +72,17 @@ def sleeping_futures(session: Session, contestant: Contestant) -> Readings:
         return client.readings()
 
 
+def heap_share(session: Session, contestant: Contestant) -> Readings:
+    assert contestant.where
+    with (tempfile.TemporaryDirectory(prefix="netobj-bench-") as folder,
+          replace(contestant, program="bench-heap_share").running(
+              session.programs, [contestant.where.format(path=f"{folder}/server"), 2 * session.seconds]) as both):
+        return both.readings(4 * session.seconds)
+
+
 @dataclass(frozen=True)
 class Figure:
-    """What a row takes from a turn. Every reading is in microseconds, and less is better."""
+    """What a row takes from a turn. Every reading is in microseconds or is a share, and less is better."""
     reading: str
     unit: str
     from_us: Callable[[float], float] = float
@@ -88,6 +100,7 @@ LONG_TIME = Figure("time_us", "s", lambda us: us / 1e6)
 RATE = Figure("time_us", "k/s", lambda us: 1e3 / us, more_is_better=True)
 P99 = Figure("p99_us", "µs")
 CPU = Figure("cpu_us", "µs")
+SHARE = Figure("share", "%", lambda share: 100 * share)
 
 
 @dataclass(frozen=True)
@@ -121,8 +134,12 @@ ROWS = [
         {"tcp": 2, "unix": 2}, baseline=("undisturbed", STEADY), rounds=5),
     Row("handshakes", "p99 while 500 clients connect", beside_handshakes, P99,
         {"tls": 2}, baseline=("undisturbed", STEADY), rounds=3),
+    Row("elsewhere", "p99 if they connect elsewhere", partial(beside_handshakes, go_elsewhere=True), P99,
+        {"tls": None}, baseline=("undisturbed", STEADY)),
     Row("sleepers", "1,000 futures that sleep 100 ms", sleeping_futures, LONG_TIME,
         {"tcp": 0.3, "unix": 0.3}, is_absolute=True, rounds=3),
+    Row("heap", "a call's share under heap lock", heap_share, SHARE,
+        {"tcp": 10, "unix": 10, "tls": None}, is_absolute=True, rounds=3),
 ]
 
 
