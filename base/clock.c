@@ -2,6 +2,7 @@
 
 #include <limits.h>
 #include <linux/futex.h>
+#include <poll.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -61,6 +62,18 @@ int epoll_wait_until(int epoll, struct epoll_event *events, int most_events, uin
     int count = epoll_wait(epoll, events, most_events, timeout_ms);
     end_wait();
     return count;
+}
+
+bool descriptor_wait_until(int descriptor, uint64_t deadline_ns) {
+    struct pollfd wanted = {descriptor, POLLIN, 0};
+    if (deadline_ns == UINT64_MAX)
+        return poll(&wanted, 1, -1) > 0;
+    uint64_t now_ns = monotonic_ns(), left_ns = deadline_ns > now_ns ? deadline_ns - now_ns : 0;
+    struct timespec unused, left = {(time_t)(left_ns / NS_PER_S), (long)(left_ns % NS_PER_S)};
+    begin_wait(deadline_ns, &unused);
+    int count = ppoll(&wanted, 1, &left, NULL);
+    end_wait();
+    return count > 0;
 }
 
 void condition_wait_until_ns(pthread_cond_t *condition, pthread_mutex_t *lock, uint64_t deadline_ns) {

@@ -5,6 +5,7 @@
 
 #include <pthread.h>
 #include <stdatomic.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <sys/epoll.h>
 #include <time.h>
@@ -23,6 +24,10 @@ int timeout_until(uint64_t deadline_ms);
 /* Calls epoll_wait with the time that is left until the deadline, which may be UINT64_MAX, and returns its
  * result. The wait may end early, with EINTR. */
 int epoll_wait_until(int epoll, struct epoll_event *events, int most_events, uint64_t deadline_ms);
+
+/* Waits until the descriptor is readable or monotonic_ns() reaches the deadline, which may be UINT64_MAX, and
+ * says whether it is readable. The wait may end early. */
+bool descriptor_wait_until(int descriptor, uint64_t deadline_ns);
 
 /* Waits until the condition is signalled, or until monotonic_ms() reaches the deadline, which may be
  * UINT64_MAX. The wait may also end early, so the caller checks its condition and the time again. */

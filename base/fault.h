@@ -1,4 +1,5 @@
-/* Why something failed, for the layers below the public API. It needs no allocation. Zeroed is success. */
+/* Why something failed, for the layers below the public API. It needs no allocation. A zeroed fault means
+ * success. */
 #ifndef BASE_FAULT_H
 #define BASE_FAULT_H
 
@@ -21,7 +22,7 @@ static inline bool fault_no_memory(struct fault *fault) {
     return false;
 }
 
-/* Says where the fault happened: "`place`: text". Left out if the text has no room for it. */
+/* Says where the fault happened: "`place`: text". The place is left out if it does not fit. */
 bool fault_within(struct fault *fault, const char *place);
 
 /* Replaces control characters and whatever is not UTF-8, so that text from a peer cannot steer a terminal or

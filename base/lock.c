@@ -35,7 +35,7 @@ static void catch_up(struct locker *self) {
     for (struct task *task; (task = self->first_task);) {
         struct ref *owner = task->owner;
         self->first_task = task->next;
-        atomic_store_explicit(&task->is_posted, false, memory_order_release);
+        atomic_exchange(&task->is_posted, false); /* The task sees what those wrote who found it posted. */
         task->run(task);
         if (owner)
             ref_drop(owner);
@@ -45,7 +45,7 @@ static void catch_up(struct locker *self) {
 
 static void note_acquired(struct lock *lock) {
     struct locker *self = &locker;
-    atomic_store_explicit(&lock->holder, self, memory_order_relaxed);
+    atomic_store_explicit(&lock->holder, pthread_self(), memory_order_relaxed);
     self->held++;
     self->held_by_rank[lock->rank]++;
 }
@@ -75,14 +75,10 @@ void lock_release(struct lock *lock) {
     struct locker *self = &locker;
     assert(lock_is_held(lock));
     self->held_by_rank[lock->rank]--;
-    atomic_store_explicit(&lock->holder, NULL, memory_order_relaxed);
+    atomic_store_explicit(&lock->holder, 0, memory_order_relaxed);
     pthread_mutex_unlock(&lock->mutex);
     if (!--self->held && (self->first_task || self->wake_count || self->dropped))
         catch_up(self);
-}
-
-bool lock_is_held(const struct lock *lock) {
-    return atomic_load_explicit(&lock->holder, memory_order_relaxed) == &locker;
 }
 
 bool locks_are_held_from(enum lock_rank rank) {

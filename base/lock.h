@@ -12,16 +12,17 @@
 #include <stddef.h>
 
 /* A thread takes locks in this order. Test builds assert that. */
-enum lock_rank { LOCK_IO, LOCK_HEAP, LOCK_POLLER, LOCK_LEAF, LOCK_RANK_COUNT };
+enum lock_rank { LOCK_IO, LOCK_HEAP, LOCK_POLLER, LOCK_GROUP, LOCK_LEAF, LOCK_RANK_COUNT };
 
 struct lock {
     pthread_mutex_t mutex;
-    _Atomic(const void *) holder;
+    _Atomic pthread_t holder;
     enum lock_rank rank;
 };
 
+/* A lock is held for less time than it takes to sleep, so its mutex is the kind that retries first. */
 #define LOCK_OF_RANK(its_rank) \
-    { .mutex = PTHREAD_MUTEX_INITIALIZER, .rank = (its_rank) }
+    { .mutex = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP, .rank = (its_rank) }
 
 /* Takes the lock. The thread holds none of the same rank or a later one. */
 void lock_acquire(struct lock *lock);
@@ -36,7 +37,9 @@ bool lock_try(struct lock *lock);
 void lock_release(struct lock *lock);
 
 /* Says whether the calling thread holds the lock. */
-bool lock_is_held(const struct lock *lock);
+static inline bool lock_is_held(const struct lock *lock) {
+    return pthread_equal(atomic_load_explicit(&lock->holder, memory_order_relaxed), pthread_self());
+}
 
 /* Says whether the calling thread holds any lock of that rank or a later one. */
 bool locks_are_held_from(enum lock_rank rank);

@@ -63,6 +63,29 @@ void wire_end_long(struct buffer *out, size_t start) {
             (uint8_t)((size & 0x7f) | (i + 1 < LONG_SIZE_BYTES ? 0x80 : 0));
 }
 
+bool wire_take_long_varint(struct span *in, uint64_t *number) {
+    uint64_t bytes = 0, bits = 0;
+    size_t i = 0;
+    if (in->size >= 8)
+        memcpy(&bytes, in->bytes, 8);
+    if ((bytes & WIRE_CONTINUED) == WIRE_CONTINUED) {
+        bits = le64toh(bytes);
+        bits = (bits & 0x007f007f007f007f) | (bits & 0x7f007f007f007f00) >> 1;
+        bits = (bits & 0x00003fff00003fff) | (bits & 0x3fff00003fff0000) >> 2;
+        bits = (bits & 0xfffffff) | (bits & 0x0fffffff00000000) >> 4;
+        i = 8;
+    }
+    for (; i < in->size && i < WIRE_LONGEST_NUMBER; i++) {
+        bits |= (uint64_t)(in->bytes[i] & 0x7f) << 7 * i;
+        if (in->bytes[i] < 0x80) {
+            *in = span_after(*in, i + 1);
+            *number = bits;
+            return true;
+        }
+    }
+    return false;
+}
+
 bool wire_find_bytes(struct span in, uint32_t id, struct span *bytes) {
     *bytes = (struct span){(const uint8_t *)"", 0};
     for (struct wire_field field; in.size;) {

@@ -16,6 +16,9 @@ enum {
     WIRE_HIGHEST_ID = (1 << 29) - 1
 };
 
+/* These bits say of eight bytes of a varint that another byte follows each. */
+#define WIRE_CONTINUED UINT64_C(0x8080808080808080)
+
 struct wire_field {
     uint32_t id;
     enum wire_type type;
@@ -37,6 +40,14 @@ static inline uint8_t *wire_write_number(uint8_t *out, enum wire_type type, uint
     if (type != WIRE_VARINT) {
         memcpy(out, &(uint64_t){htole64(number)}, 8);
         return out + (type == WIRE_FIXED32 ? 4 : 8);
+    }
+    if (number >> 56) { /* Tags and tokens are this long, so their first eight bytes are made at once. */
+        uint64_t bytes = (number & 0xfffffff) | (number << 4 & 0x0fffffff00000000);
+        bytes = (bytes & 0x00003fff00003fff) | (bytes << 2 & 0x3fff00003fff0000);
+        bytes = (bytes & 0x007f007f007f007f) | (bytes << 1 & 0x7f007f007f007f00);
+        memcpy(out, &(uint64_t){htole64(bytes | WIRE_CONTINUED)}, 8);
+        out += 8;
+        number >>= 56;
     }
     for (; number >= 0x80; number >>= 7)
         *out++ = (uint8_t)(number | 0x80);
@@ -67,23 +78,15 @@ void wire_end_long(struct buffer *out, size_t start);
 
 /* ---- Reading. These take from the front of `in`, and return false if it is malformed. */
 
+/* This is the slow half of wire_take_varint. Nearly all keys and sizes take one byte. */
+bool wire_take_long_varint(struct span *in, uint64_t *number);
+
 static inline bool wire_take_varint(struct span *in, uint64_t *number) {
-    if (in->size && in->bytes[0] < 0x80) { /* as nearly all keys and sizes are */
-        *number = in->bytes[0];
-        *in = span_after(*in, 1);
-        return true;
-    }
-    uint64_t bits = 0;
-    for (size_t i = 0; i < in->size && i < WIRE_LONGEST_NUMBER; i++) {
-        uint8_t byte = in->bytes[i];
-        bits |= (uint64_t)(byte & 0x7f) << 7 * i;
-        if (byte < 0x80) {
-            *in = span_after(*in, i + 1);
-            *number = bits;
-            return true;
-        }
-    }
-    return false;
+    if (!in->size || in->bytes[0] >= 0x80)
+        return wire_take_long_varint(in, number);
+    *number = in->bytes[0];
+    *in = span_after(*in, 1);
+    return true;
 }
 
 static inline bool wire_take_number(struct span *in, enum wire_type type, uint64_t *number) {

@@ -8,10 +8,10 @@
 struct limits {
     size_t message_size;
     size_t depth;
-    size_t references; /* in one message */
-    size_t held;       /* references, by one peer */
+    size_t references; /* One message may carry so many references. */
+    size_t held;       /* One peer may hold so many references. */
     size_t calls;
-    size_t backlog; /* bytes */
+    size_t backlog; /* One peer's calls may take so many bytes. */
     size_t connections;
     uint64_t handshake_ms, frame_ms;
 };

@@ -175,7 +175,7 @@ void mux_attach(struct mux *mux, struct pipe *pipe);
 void mux_flush(struct mux *mux);
 
 /* The user calls this so many times within the limit for an unfinished frame. Counting the calls, and not the
- * time, forgives a pause of our own. It returns false with a fault if a frame is overdue, and false with no
+ * time, forgives a pause of our own. It returns false with an error if a frame is overdue, and false with no
  * fault if nothing is unfinished. */
 enum { TICKS_PER_LIMIT = 4 };
 bool mux_tick(struct mux *mux, struct fault *fault);

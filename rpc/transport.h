@@ -21,39 +21,39 @@ struct pipe;
 #define HUNG_UP "the other side closed the connection"
 
 struct pipe_events {
-    void (*opened)(struct pipe *pipe); /* the other end is there, and what the pipe says of it is set */
+    void (*opened)(struct pipe *pipe); /* The other end is there, and the pipe describes it. */
     /* If `home` is not NULL, the frames lie in it and the user may take it over. There are none if the bytes
      * that have come complete no frame. */
     void (*received)(struct pipe *pipe, struct span frames, struct buffer *home);
     void (*written)(struct pipe *pipe);
-    void (*closed)(struct pipe *pipe, const char *reason); /* the last event: the pipe is gone */
+    void (*closed)(struct pipe *pipe, const char *reason); /* The pipe is gone, and no event follows. */
 };
 
 struct pipe {
     struct transport *transport;
-    const struct pipe_events *events; /* the user sets these two as soon as it gets the pipe */
+    const struct pipe_events *events; /* The user sets this and `user` as soon as it gets the pipe. */
     void *user;
-    bool carries_bytes;   /* the user may set this too, on tcp://, and then gets whatever has come */
-    bool is_within_frame; /* the start of one has come, and the rest has not */
+    bool carries_bytes;   /* A user that sets this, on tcp://, gets bytes in place of frames. */
+    bool is_within_frame; /* Part of a frame has come. */
 
     struct principal principal;
-    union socket_address remote; /* the other end of a TCP connection; else zeroed */
+    union socket_address remote; /* It is zero unless the pipe is a TCP connection. */
     struct binding binding;
-    const char *refusal; /* why the other side is not to be let in, or NULL */
-    pid_t process;       /* that we share memory with, or 0 */
+    const char *refusal; /* This says why the other side is not let in. It may be NULL. */
+    pid_t process;       /* The pipe shares memory with this process. It may be 0. */
 };
 
 /* Whole frames to write, in two parts. They are borrowed. */
 struct run {
     struct span parts[2];
-    bool has_sequel; /* more are waiting, so `written` must follow: others get a turn meanwhile */
+    bool has_sequel; /* More frames wait, so `written` must follow. Other pipes get a turn meanwhile. */
 };
 
 enum { MAX_USERS = 16 };
 
 /* For Unix sockets. */
 struct unix_policy {
-    uid_t users[MAX_USERS]; /* who may be at the other end, besides our own user and root */
+    uid_t users[MAX_USERS]; /* These may be at the other end, besides our own user and root. */
     size_t user_count;
     bool takes_any_user;
     bool shares_memory;
@@ -69,21 +69,21 @@ struct transport_user {
     struct unix_policy policy;
     struct limits limits;
     const struct dial_rules *dial_rules;
-    struct security *security; /* may be NULL */
+    struct security *security; /* It may be NULL. */
     enum spin_mode spin_mode;
-    bool (*make_room)(
-        void *context); /* descriptors have run out: says whether it closed a pipe. May be NULL */
+    /* Descriptors have run out. This says whether it has closed a pipe. It may be NULL. */
+    bool (*make_room)(void *context);
 };
 
 struct transport {
-    /* Completes each address with what was bound. At most once. */
+    /* Completes each address with what was bound. It is called once at most. */
     bool (*listen)(struct transport *transport, struct address *const *addresses, size_t count,
                    struct fault *fault);
 
-    /* NULL if memory ran out. Any other failure comes as `closed`. */
+    /* Returns NULL if memory ran out. Any other failure comes as `closed`. */
     struct pipe *(*dial)(struct transport *transport, const struct address *address, enum chooser chooser);
 
-    /* Allowed after `opened`. False if the next must wait for `written`. */
+    /* Writes to a pipe that has opened. Returns false if the next write must wait for `written`. */
     bool (*write)(struct pipe *pipe, const struct run *run);
 
     /* Drops the pipe, and whatever is still on its way. No event follows. */
@@ -105,10 +105,16 @@ struct transport {
      */
     bool (*move)(struct pipe *pipe, struct transport *to);
 
+    /* Prepares for a time in which nobody polls, and returns false if a poll has something to do already.
+     * Otherwise `descriptor` turns readable as soon as it has. Only the thread that polls may call this, with
+     * any lock. It is NULL if the transport has no descriptor. */
+    bool (*rest)(struct transport *transport);
+    int descriptor;
+
     struct transport_user user;
 };
 
-/* One serves grpc://, and the other tcp:// and unix:. */
+/* grpc_transport_start serves grpc://, and socket_transport_start serves tcp:// and unix:. */
 typedef struct transport *transport_starter(const struct transport_user *user, struct fault *fault);
 transport_starter grpc_transport_start, socket_transport_start;
 

@@ -1,7 +1,8 @@
 netobj_layer(netobj_runtime
              core/errors.c core/forks.c core/option_values.c core/options.c
-             scheduling/domains.c scheduling/jobs.c scheduling/locks.c scheduling/log.c scheduling/order.c
-             scheduling/pollers.c scheduling/threads.c scheduling/timers.c scheduling/turns.c scheduling/workers.c
+             scheduling/domains.c scheduling/io_threads.c scheduling/jobs.c scheduling/locks.c scheduling/log.c
+             scheduling/order.c scheduling/pollers.c scheduling/threads.c scheduling/timers.c scheduling/turns.c
+             scheduling/workers.c
              heap/any.c heap/attributes.c heap/collector.c heap/finalizer_backlog.c heap/finalizers.c heap/objects.c
              heap/origins.c heap/placements.c heap/places.c heap/roots.c heap/values.c
              connections/approach.c connections/connections.c connections/dialer.c connections/dialer_relays.c

@@ -106,8 +106,10 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
         deadline_ms = *review_at_ms;
     stream_read_on(found.transport);
     lock_release(base->user.lock);
-    if (!spin_until(&found.transport->spin, base->user.spin_mode, look, &found))
+    if (!spin_until(&found.transport->spin, base->user.spin_mode, look, &found)) {
         found.event = next_event(found.transport, deadline_ms);
+        spin_note_wake(&found.transport->spin);
+    }
     lock_acquire(base->user.lock);
     complete(found.transport, found.event);
     openssl_errors_put_back(errors);

@@ -25,34 +25,34 @@ enum { MAX_HOT = 16 };
 /* A descriptor in the transport's epoll set. */
 struct watched {
     struct socket_transport *transport;
-    int fd; /* or -1 */
+    int fd; /* It may be -1. */
     void (*on_ready)(struct watched *watched);
-    uint32_t events; /* that epoll looks out for */
+    uint32_t events; /* Epoll looks out for these. */
 };
 
 struct socket_transport {
     struct transport base;
     int epoll;
-    int bell;  /* an eventfd, for `interrupt` */
-    int spare; /* given up for a moment to refuse a connection when there are no descriptors left */
+    int bell;  /* `interrupt` writes to this eventfd. */
+    int spare; /* It is closed for a moment to refuse a connection when no descriptor is left. */
     atomic_int state;
     struct list listeners;
-    struct list due;    /* streams with something to do that epoll won't tell of */
-    struct list closed; /* streams that the current poll may still look at */
+    struct list due;    /* These streams have work that epoll won't tell of. */
+    struct list closed; /* The current poll may still look at these streams. */
     atomic_bool has_closed;
 
     /* The rest belongs to the thread that polls. It spins on hot rings, and the others ring their sockets. */
     struct stream *hot[MAX_HOT];
     size_t hot_count, last_cooled;
-    struct stream *favourite; /* the socket that had input last: it is read without asking epoll */
+    struct stream *favourite; /* This socket had input last, so it is read without asking epoll. */
     struct spin spin;
     uint64_t next_epoll_ns, sockets_busy_until_ns;
-    struct buffer input; /* what a stream reads into, and may take over */
+    struct buffer input; /* A stream reads into this, and may take it over. */
 };
 
 /* A socket's file, which is removed with its listener. */
 struct socket_file {
-    char path[HOST_SIZE]; /* empty if there is none */
+    char path[HOST_SIZE]; /* It is empty if there is no file. */
     dev_t device;
     ino_t inode;
 };
@@ -70,15 +70,15 @@ struct stream {
     struct watched watched;
     struct rings rings;
     bool is_closed, is_hot;
-    const char *failure; /* to report from the next poll */
-    struct list node;    /* in `due` or `closed` */
+    const char *failure; /* The next poll reports this. */
+    struct list node;    /* It may be in `due` or `closed`. */
 
-    struct buffer partial; /* the start of a frame */
+    struct buffer partial; /* This is the start of a frame. */
     bool owes_written;
     struct buffer unwritten;
     size_t unwritten_from;
 
-    struct dialling *dialling; /* on tcp://, until it has connected */
+    struct dialling *dialling; /* A stream on tcp:// has this until it has connected. */
 };
 
 static inline struct socket_transport *sockets_of(struct transport *base) {
@@ -95,7 +95,7 @@ static inline struct stream *stream_of(struct watched *watched) {
 bool watch(struct watched *watched, uint32_t events, void (*on_ready)(struct watched *watched));
 void watched_close(struct watched *watched);
 
-/* The same but for the descriptor, which the poll may be reading. */
+/* Does what watched_close does, but keeps the descriptor, which the poll may be reading. */
 void watched_shut(struct watched *watched);
 
 /* Takes over a socket that listens. NULL, with errno set, if it can't be watched. */
@@ -105,7 +105,7 @@ struct listener *listener_add(struct socket_transport *transport, int fd,
 /* The next poll will serve the stream. */
 void sockets_make_due(struct stream *stream);
 
-/* For the thread that polls. */
+/* Makes polls spin on the stream's ring. Only the thread that polls may call this. */
 void sockets_heat(struct stream *stream);
 
 /* ---- streams.c */
@@ -117,14 +117,14 @@ void socket_stream_free(struct stream *stream);
 /* The pipe will close for this reason, which must be a constant. */
 void socket_stream_fail(struct stream *stream, const char *reason);
 
-/* Like `watch`, but a failure fails the stream. */
+/* Calls `watch`, and fails the stream if that fails. */
 void socket_stream_await(struct stream *stream, uint32_t events, void (*on_ready)(struct watched *watched));
 
 /* These are for the thread that polls. */
 void socket_stream_open(struct stream *stream);
 void socket_stream_serve(struct stream *stream);
 
-/* The first needs no lock, and says whether it has read anything. If so the second must come next. */
+/* Reads with no lock, and says whether anything came. If so, socket_stream_take_input must come next. */
 bool socket_stream_read_ahead(struct stream *stream);
 void socket_stream_take_input(struct stream *stream);
 

@@ -57,7 +57,7 @@ static bool is_working(const struct stream *stream) {
     return !stream->is_closed && !stream->failure;
 }
 
-/* ---- Moving bytes. These return how many. */
+/* ---- Moving bytes. These functions return how many have moved. */
 
 /* A socket that is too full for this has rung already. */
 static size_t after_rings(struct stream *stream, ssize_t moved, bool must_ring) {
@@ -68,7 +68,7 @@ static size_t after_rings(struct stream *stream, ssize_t moved, bool must_ring) 
     return moved < 0 ? 0 : (size_t)moved;
 }
 
-/* Returns why it has ended, or NULL. */
+/* Returns why the socket has ended, or NULL. */
 static const char *read_socket(struct stream *stream, uint8_t *bytes, size_t size, size_t *moved) {
     ssize_t result = recv(stream->watched.fd, bytes, size, 0);
     *moved = result < 0 ? 0 : (size_t)result;
@@ -148,7 +148,7 @@ static void write_on(struct stream *stream) {
 
 /* ---- Reading */
 
-/* Of the frame that starts there, as far as it shows yet. */
+/* Returns the size of the frame that starts there, as far as it shows yet. */
 static size_t size_to_expect(struct span start) {
     return start.size < FRAME_HEADER_SIZE ? FRAME_HEADER_SIZE : frame_size(start.bytes);
 }
@@ -174,7 +174,7 @@ static void take_frames(struct stream *stream, struct buffer *input) {
         stream->pipe.events->received(&stream->pipe, whole, whole.size ? input : NULL);
 }
 
-/* These two return how many bytes they read, and set how many they asked for. */
+/* read_frames and read_rest_of_frame return how many bytes they read, and set how many they asked for. */
 
 static size_t read_frames(struct stream *stream, size_t *asked) {
     struct buffer *input = &stream->watched.transport->input;

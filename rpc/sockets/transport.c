@@ -8,7 +8,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-/* Of the poll. */
+/* These are the states of the poll. */
 enum { AWAKE, ASLEEP, INTERRUPTED };
 
 enum {
@@ -65,14 +65,14 @@ static bool make_room_or_refuse(struct watched *listening) {
     return fd >= 0 && close(fd) == 0;
 }
 
-/* NULL, with the stream closed, if memory ran out. */
+/* Adds TLS if it is on. Returns NULL, with the stream closed, if memory ran out. */
 static struct pipe *secure(struct stream *stream, struct tls_role role) {
     struct security *security = stream->pipe.transport->user.security;
     return security_is_on(security) ? tls_wrap(&stream->pipe, security, role) : &stream->pipe;
 }
 
-/* Left waiting, a connection would end every poll at once. One that can't even be refused waits for
- * the next. */
+/* A connection that is left waiting would end every poll at once. If it can't even be refused, it waits for
+ * the next one to come. */
 static void on_connection(struct watched *listening) {
     struct transport *base = &listening->transport->base;
     int fd = accept4(listening->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
@@ -159,7 +159,7 @@ void sockets_make_due(struct stream *stream) {
     interrupt(&transport->base);
 }
 
-/* False if it has input, for which no bell may come. */
+/* Returns false if the stream has input, for which no bell may come. */
 static bool ask_for_bell(struct stream *stream) {
     rings_ask_for_bell(&stream->rings, true);
     return !rings_have_input(&stream->rings);
@@ -253,14 +253,14 @@ static bool look(void *context, uint64_t now_ns) {
     return atomic_load(&transport->state) == INTERRUPTED;
 }
 
-static void sleep_until(struct findings *found, uint64_t deadline_ms) {
-    struct socket_transport *transport = found->transport;
+static bool rest(struct transport *base) {
+    struct socket_transport *transport = sockets_of(base);
     for (size_t i = transport->hot_count; i > 0; i--)
         if (ask_for_bell(transport->hot[i - 1]))
             cool(transport, i - 1);
-    bool may_sleep =
-        !transport->hot_count && atomic_compare_exchange_strong(&transport->state, &(int){AWAKE}, ASLEEP);
-    found->count = epoll_wait_until(transport->epoll, found->events, MAX_EVENTS, may_sleep ? deadline_ms : 0);
+    int state = AWAKE;
+    return !transport->hot_count &&
+           (atomic_compare_exchange_strong(&transport->state, &state, ASLEEP) || state == ASLEEP);
 }
 
 static void serve_due(struct socket_transport *transport) {
@@ -284,8 +284,11 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
         free_closed(transport);
         lock_release(base->user.lock);
     }
-    if (!spin_until(&transport->spin, base->user.spin_mode, look, &found))
-        sleep_until(&found, deadline_ms);
+    if (!spin_until(&transport->spin, base->user.spin_mode, look, &found)) {
+        found.count =
+            epoll_wait_until(transport->epoll, found.events, MAX_EVENTS, rest(base) ? deadline_ms : 0);
+        spin_note_wake(&transport->spin);
+    }
     if (atomic_load(&transport->state) != AWAKE)
         atomic_store(&transport->state, AWAKE);
     lock_acquire(base->user.lock);
@@ -329,9 +332,18 @@ struct transport *socket_transport_start(const struct transport_user *user, stru
         fault_no_memory(fault);
         return NULL;
     }
-    transport->base = (struct transport){
-        listen_on, dial, socket_stream_write, socket_stream_close, poll_once, interrupt, stop, move, *user};
     transport->epoll = epoll_create1(EPOLL_CLOEXEC);
+    transport->base = (struct transport){listen_on,
+                                         dial,
+                                         socket_stream_write,
+                                         socket_stream_close,
+                                         poll_once,
+                                         interrupt,
+                                         stop,
+                                         move,
+                                         rest,
+                                         transport->epoll,
+                                         *user};
     transport->bell = transport->epoll < 0 ? -1 : new_event();
     transport->spare = -1;
     list_init(&transport->listeners);

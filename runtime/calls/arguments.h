@@ -9,13 +9,13 @@
 /* This is the operation of a call with no target, which looks a name up. */
 extern const netobj_operation lookup_operation;
 
-/* Whether two copies of an operation take the same values in memory. */
+/* Says whether two copies of an operation take the same values in memory. */
 bool operations_match(const netobj_operation *a, const netobj_operation *b);
 
-/* The exception of that name that the operation declares, or NULL. */
+/* Returns the exception of that name that the operation declares, or NULL. */
 const netobj_type *operation_exception(const netobj_operation *operation, const char *name);
 
-/* Its result, if that is a reference; else NULL. */
+/* Returns the operation's result if that is a reference, or else NULL. */
 const netobj_parameter *operation_reference_result(const netobj_operation *operation);
 
 /* ---- Arguments */
@@ -23,23 +23,23 @@ const netobj_parameter *operation_reference_result(const netobj_operation *opera
 /* Values for an operation's parameters, in memory of the library's. All that is in `storage` is owned. */
 struct arguments {
     const netobj_operation *operation;
-    void **values; /* one for each parameter; into `storage`, unless an input is borrowed */
+    void **values; /* There is one for each parameter. It points into `storage`, or at a borrowed input. */
     char *storage;
     netobj_member *members;
     void *allocation;
     size_t size;
-    uint64_t lent; /* by position: the parameters whose bytes are the message's */
+    uint64_t lent; /* A bit is set for each parameter whose bytes are the message's. */
     max_align_t room[32];
 };
 
-/* Zeroed values. False if memory ran out. Either way the caller closes them, and may not move them. */
+/* Makes zeroed values, which may not be moved. The caller closes them even if memory ran out. */
 bool arguments_open(struct arguments *arguments, const netobj_operation *operation);
 void arguments_close(struct arguments *arguments);
 
-/* The same with the lock held. Either may be used again, and on zeroed arguments. */
+/* Does what arguments_close does, under the heap's lock. Both accept closed or zeroed arguments. */
 void arguments_close_locked(struct arguments *arguments);
 
-/* Opens them with a caller's inputs, which are borrowed where they can be unless `copies_all`. */
+/* Opens the arguments with a caller's inputs, which are borrowed where they can be unless `copies_all`. */
 bool arguments_take(struct arguments *arguments, const netobj_operation *operation, void *const *given,
                     bool copies_all);
 
@@ -47,15 +47,15 @@ bool arguments_take(struct arguments *arguments, const netobj_operation *operati
  * leaves any that is wrong to the decoder. */
 void arguments_lend(struct arguments *arguments, struct span values);
 
-/* A struct type over `storage`, whose members are the parameters that go in the given direction and are not
- * lent. It is valid until the next call of this function. */
+/* Returns a struct type over `storage`, whose members are the parameters that go in the given direction and
+ * are not lent. It is valid until the next call of this function. */
 netobj_type arguments_as_struct(struct arguments *arguments, netobj_direction direction);
 
-/* The result, borrowed, if that is a reference; else NULL. */
+/* Returns the result, with no new root, if that is a reference, or else NULL. */
 struct handle *arguments_result(const struct arguments *arguments);
 
 struct findings {
-    bool needs_copy; /* a method could not be given them as they are */
+    bool needs_copy; /* A method could not be given the inputs as they are. */
     bool has_promises, has_unsettled;
 };
 

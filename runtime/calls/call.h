@@ -19,49 +19,49 @@ enum { LOOK_AT_CALL_MS = 10 };
 
 /* Whom a call came from. */
 struct caller {
-    const char *space; /* NULL for a plain gRPC client */
+    const char *space; /* It is NULL for a plain gRPC client. */
     const struct principal *principal;
 };
 
 struct netobj_call {
-    atomic_int ending;             /* a netobj_code, once it is cancelled */
-    atomic_bool was_told;          /* netobj_call_is_cancelled has said yes */
-    _Atomic(struct scope *) scope; /* the futures that were started with it; made for the first */
-    uint64_t deadline_ms;          /* the last moment that is in time, by monotonic_ms, or UINT64_MAX */
-    int64_t timeout_ms;            /* for each call that is made with it; negative: none */
-    struct buffer metadata;        /* as wire::Call has it */
+    atomic_int ending;             /* This is a netobj_code once the call is cancelled. */
+    atomic_bool was_told;          /* netobj_call_is_cancelled has said yes. */
+    _Atomic(struct scope *) scope; /* It lists the futures started with the call, and is made on demand. */
+    uint64_t deadline_ms;          /* This is the last monotonic_ms that is in time, or UINT64_MAX. */
+    int64_t timeout_ms;            /* Each call made with this one gets so long. Negative means no limit. */
+    struct buffer metadata;        /* It is in the form that wire::Call has. */
 
-    /* Zero in the program's own. */
+    /* These are zero in a call that the program has made. */
     netobj_object *target;
     const char *interface, *operation;
-    struct server_call *server_call; /* a method's */
-    struct caller caller;            /* a method's; zero if it is this space */
-    netobj_call *outer;  /* the program's, if this is one attempt at that. It is what gets cancelled */
-    bool is_for_library; /* hooks do not see the calls that are made with it */
+    struct server_call *server_call; /* Only a method's call has this. */
+    struct caller caller;            /* It is zero unless the call has come from outside the space. */
+    netobj_call *outer;              /* This call is one attempt at `outer`, and is cancelled with it. */
+    bool is_for_library;             /* Hooks do not see the calls that are made with this one. */
     size_t hooks_passed;
     void *notes[MAX_HOOKS];
 };
 
 /* ---- call.c. These need no lock, but for call_wait. */
 
-/* `parent` may be NULL. Either way the caller clears it. False if memory ran out. */
+/* Fills in a call from `parent`, which may be NULL. The caller clears the call even if memory ran out. */
 bool call_derive(netobj_call *call, const netobj_call *parent);
 void call_clear(netobj_call *call);
 
-/* One attempt at `outer`, which may be NULL. It has no metadata, and ends when that does or at its own
+/* Returns one attempt at `outer`, which may be NULL. It has no metadata, and ends with `outer` or at its own
  * deadline. */
 static inline netobj_call call_attempt(netobj_call *outer, uint64_t deadline_ms) {
     return (netobj_call){
         .deadline_ms = deadline_ms, .timeout_ms = -1, .outer = outer, .is_for_library = true};
 }
 
-/* The deadline of a call that starts now. `call` may be NULL. */
+/* Returns the deadline of a call that starts now. `call` may be NULL. */
 uint64_t call_deadline(const netobj_call *call);
 
-/* Why nobody waits for it any more, or NETOBJ_OK. */
+/* Returns why nobody waits for the call any more, or NETOBJ_OK. */
 netobj_code call_ending(const netobj_call *call);
 const char *ending_text(netobj_code ending);
-bool ending_fault(struct fault *fault, netobj_code ending); /* false, like fault_set */
+bool ending_fault(struct fault *fault, netobj_code ending); /* It returns false, as fault_set does. */
 netobj_error *ending_error(netobj_code ending);
 
 /* Calls heap_wait on behalf of a call, which may be NULL. False once the call has ended. */
@@ -71,7 +71,7 @@ bool call_wait(netobj_space *space, struct condition *condition, const netobj_ca
 /* Takes a copy of metadata that nobody has checked. */
 bool call_take_metadata(netobj_call *call, struct span metadata, struct fault *fault);
 
-/* The first value for the key, or NULL. */
+/* Returns the first value for the key, or NULL. */
 const char *metadata_find(struct span metadata, const char *key);
 
 /* ---- scopes.c: how a cancellation reaches the futures of a call, in any space. Any lock may be held. */
@@ -97,7 +97,7 @@ void call_cancel(netobj_call *call, netobj_code ending);
 /* ---- hooks.c */
 
 struct hooks {
-    atomic_size_t count; /* the entries below it never change */
+    atomic_size_t count; /* The entries below this never change. */
     struct {
         netobj_before_hook *before;
         netobj_after_hook *after;
@@ -105,7 +105,7 @@ struct hooks {
     } items[MAX_HOOKS];
 };
 
-/* Unlocked. The second follows the first in any case. */
+/* Unlocked. Runs the before-hooks. hooks_run_after must follow, even after an error. */
 netobj_error *hooks_run_before(const struct hooks *hooks, netobj_call *call);
 void hooks_run_after(const struct hooks *hooks, netobj_call *call, const netobj_error *error);
 
@@ -116,7 +116,7 @@ struct calls {
     struct hooks hooks[2]; /* They go by netobj_side, and reading them takes no lock. */
 
     /* The option `debug` keeps the memory of the latest calls that have ended, in a ring. */
-    void **ended; /* It is NULL until the first. */
+    void **ended; /* It is NULL until a call ends. */
     size_t oldest_ended;
 };
 

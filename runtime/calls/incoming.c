@@ -6,7 +6,7 @@
 
 enum {
     LONGEST_LINEAGE = 16 << 10,
-    REFERENCE_WEIGHT = 512 /* its entry, slot and surrogate, and its dirty and clean calls */
+    REFERENCE_WEIGHT = 512 /* This covers a table entry, a surrogate, and their dirty and clean calls. */
 };
 
 static bool take_bytes(struct incoming *incoming, struct message_in *message) {
@@ -58,7 +58,7 @@ bool incoming_open(struct incoming *incoming, const netobj_space *space, struct 
     return true;
 }
 
-/* Once for each, however many references have it. */
+/* Each lineage is shared once, however many references have it. */
 static bool share_lineages(struct incoming *incoming, netobj_space *space) {
     while (incoming->shared_lineages < incoming->references.lineages.count) {
         char **place = &incoming->references.lineages.items[incoming->shared_lineages];

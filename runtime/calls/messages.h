@@ -20,7 +20,7 @@ enum { FIELD_VALUES = 1, FIELD_HEADER = 2, FIELD_REFERENCES = 3, FIELD_TICKET = 
 void references_encode(netobj_space *space, struct set *handles, const gc_Offer *offers, struct buffer *out);
 
 /* Reads a table from its bytes, if none of its lists has over `most` entries. Returns the
- * memory that it takes, or 0 with a fault, which is NETOBJ_LIMIT only for too many entries. */
+ * memory that it takes, or 0 with an error, which is NETOBJ_LIMIT only for too many entries. */
 size_t references_decode(struct span bytes, size_t most, wire_References *table, struct fault *fault);
 
 /* Frees a table that references_decode has read, or a zeroed one. */
@@ -37,14 +37,14 @@ enum { MESSAGE_ROOM = 320 };
 
 struct outgoing {
     struct buffer bytes;
-    struct encoder encoder; /* for the values */
-    struct set handles;     /* by slot */
+    struct encoder encoder; /* It writes the values. */
+    struct set handles;     /* They are in slot order. */
     size_t values_start;
-    gc_Ticket ticket; /* of its pins, once it has been sent */
+    gc_Ticket ticket; /* It names the pins, once the message has been sent. */
     uint8_t room[MESSAGE_ROOM];
 };
 
-/* These three need no lock. */
+/* Opening, ending the values and closing need no lock. */
 void outgoing_open(struct outgoing *outgoing, const netobj_space *space);
 void outgoing_end_values(struct outgoing *outgoing);
 void outgoing_close(struct outgoing *outgoing);
@@ -60,10 +60,10 @@ struct envelope {
     uint64_t order_key;
     const netobj_type *header_type;
     const void *header;
-    struct handle *extra_pin; /* pinned along with the references; may be NULL */
-    struct recall *recall;    /* as for connection_send; may be NULL */
-    bool keeps_values;        /* so that the outgoing message can be sent again */
-    bool may_wait;            /* as for connection_send */
+    struct handle *extra_pin; /* It is pinned with the references, and may be NULL. */
+    struct recall *recall;    /* It is for connection_send, and may be NULL. */
+    bool keeps_values;        /* The message may be sent again. */
+    bool may_wait;            /* It is for connection_send. */
 };
 
 /* A pipelined handle goes as the name of its call's answer. On failure nothing was sent or pinned. The lock
@@ -71,7 +71,8 @@ struct envelope {
 bool outgoing_send(struct outgoing *outgoing, struct connection *connection, struct envelope envelope,
                    struct fault *fault);
 
-/* `result` may be NULL. If it can't be sent, the connection ends, since only that can free what waits for it.
+/* Sends a notice, with `result` unless that is NULL. If it can't be sent, the connection ends, since only
+ * that can free what waits for the notice.
  */
 void notice_send(struct connection *connection, wire_Notice notice, uint64_t order_key,
                  struct handle *result);
@@ -82,19 +83,18 @@ bool slots_decode(const netobj_space *space, struct span values, struct handle *
 
 /* ---- incoming.c: on the way in */
 
-/* Zeroed is empty. */
+/* A zeroed incoming message is empty. */
 struct incoming {
     const netobj_space *space;
     struct buffer bytes;
     struct span values;
     wire_References references;
-    size_t table_size;      /* the memory that those take, roughly */
-    size_t shared_lineages; /* so many of them have been replaced by the space's own copies */
+    size_t table_size;      /* The references take about so much memory. */
+    size_t shared_lineages; /* So many of the table's lineages are the space's shared copies. */
     struct gc_arrival arrival;
-    struct handle *
-        *handles; /* by slot, once it has arrived. Whoever starts it fills in those that are answers */
-    struct deferred *then; /* while it is pending */
-    struct fault fault;    /* why the references did not arrive */
+    struct handle **handles; /* They go by slot. The starter fills in those that are answers. */
+    struct deferred *then;   /* It is set while the message is pending. */
+    struct fault fault;      /* This says why the references did not arrive. */
 
     struct gc_slot only_slot;
     struct handle *only_handle;
@@ -106,28 +106,31 @@ struct incoming {
 bool incoming_open(struct incoming *incoming, const netobj_space *space, struct message_in message,
                    const netobj_type *header_type, void *header, struct fault *fault);
 
-/* One of these two must follow. `from` is NULL for references from text. `target`, if not NULL, arrives
- * with the references. If the incoming message is left pending, `then` is posted when it no longer is. */
+/* Starts the arrival of the references. This or incoming_decline must follow incoming_open. `from` is NULL
+ * for references from text. `target`, if not NULL, arrives with the references. If the incoming message is
+ * left pending, `then` is posted when it no longer is. */
 void incoming_start(struct incoming *incoming, netobj_space *space, const struct connection *from,
                     const struct gc_slot *target, struct deferred *then);
+
+/* Tells the sender's collector that the references were not taken. */
 void incoming_decline(struct incoming *incoming, netobj_space *space, struct peer *sender);
 
 static inline bool incoming_is_pending(const struct incoming *incoming) {
     return incoming->then != NULL;
 }
 
-/* For one that was started with a target, and has not failed. Borrowed. */
+/* Returns the target, with no new root. The message was started with one, and has not failed. */
 struct concrete *incoming_target(const struct incoming *incoming);
 
 /* Unlocked. Decodes the values, with a root for each reference. */
 bool incoming_decode(const struct incoming *incoming, const netobj_type *type, void *value,
                      struct fault *fault);
 
-/* Drops the roots that it has, and so takes no lock if it has no references. It may be closed again, but not
+/* Drops the message's roots, and so needs no lock if it has no references. It may be closed again, but not
  * used. */
 void incoming_close(struct incoming *incoming, netobj_space *space);
 
-/* For the collector's host. */
+/* The collector calls this when a message's references have arrived, or have failed to. */
 void incoming_on_arrived(struct gc *gc, struct gc_arrival *arrival);
 
 #endif

@@ -44,9 +44,9 @@ struct dialer {
     struct fault fault;              /* This says why the last search failed, until one works. */
     char relay_problem[224];
     bool has_dialled, has_gone_back;
-    unsigned strangers; /* So many searches in a row have found another space at the address. */
-    unsigned prodded;   /* Each bit stands for a relay that this search need not dial. */
-    bool is_pending;    /* A search is under way, or the timer will start one. */
+    unsigned wrong_answers; /* So many searches in a row have found another space at the address. */
+    unsigned prodded;       /* Each bit stands for a relay that this search need not dial. */
+    bool is_pending;        /* A search is under way, or the timer will start one. */
     struct timer timer;
 
     gc_SpaceId relays[MAX_RELAYS]; /* zero where there is none */

@@ -179,10 +179,10 @@ static void explain(struct peer *peer) {
  * address may only be wrong from here, so it gets time to dial us. That says nothing of a relayed owner. */
 static bool has_restarted(struct peer *peer) {
     struct dialer *dialer = &peer->dialer;
-    dialer->strangers = dialer->fault.code == NETOBJ_GONE ? dialer->strangers + 1 : 0;
+    dialer->wrong_answers = dialer->fault.code == NETOBJ_GONE ? dialer->wrong_answers + 1 : 0;
     if (peer->dialled)
-        return dialer->strangers;
-    return dialer->strangers >= STRANGERS_AT_UNTRIED_ADDRESS &&
+        return dialer->wrong_answers;
+    return dialer->wrong_answers >= STRANGERS_AT_UNTRIED_ADDRESS &&
            same_space(dialer->relays[WORKING_RELAY], (gc_SpaceId){0});
 }
 

@@ -71,6 +71,7 @@ static void take_peers_poller(struct connection *connection, struct peer *peer) 
          has_failed = timer_is_pending(&connection->failure_timer);
     connection->poller = peer->poller;
     connection->poller->connection_count++;
+    connection->cork.is_cheap = connection->mux.pipe->process != 0;
     connection->mux.output_lock = connection->poller->lock;
     poller_join(connection->poller);
     if (is_timing_frame)
@@ -139,7 +140,7 @@ static void become_ready(struct connection *connection) {
     connection->peer->gc.tree.is_hard_to_reach =
         !*connection->peer->addresses || !peer_direct_connection(connection->peer);
     connection->peer->dialer.fault.code = NETOBJ_OK;
-    connection->peer->dialer.strangers = 0;
+    connection->peer->dialer.wrong_answers = 0;
     connection->peer->dialer.relays[WORKING_RELAY] = connection->depth ? connection->relay : (gc_SpaceId){0};
     if (connection->expected)
         dialer_on_tried(connection->expected, connection, NULL);
@@ -203,7 +204,7 @@ static void on_packet(struct mux *mux, struct span bytes) {
         value_clear(&gc_Packet_type, &packet);
 }
 
-/* With the poller's lock. False with a fault. */
+/* With the poller's lock. False with an error. */
 static bool take_message(struct connection *connection, enum frame_kind kind, struct message_in message,
                          struct fault *fault) {
     const struct network_events *events = connection->space->network->events;

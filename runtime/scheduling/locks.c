@@ -48,9 +48,7 @@ static void note_joined(struct poller *poller) {
     poller->space->scheduler->joined = poller;
 }
 
-void poller_join(struct poller *poller) {
-    if (lock_is_held(poller->lock))
-        return;
+void poller_join_unheld(struct poller *poller) {
     assert(heap_is_locked(poller->space));
     lock_acquire_in_any_order(poller->lock);
     note_joined(poller);

@@ -20,8 +20,7 @@ struct order_key {
 struct turn {
     struct priority_entry entry;
     struct order_key key;
-    struct turn
-        *next_queue; /* For the first of a queue, this is the first of the next queue in its bucket. */
+    struct turn *next_queue; /* A queue's head points here at the next queue in its bucket. */
     bool is_queued;
 };
 

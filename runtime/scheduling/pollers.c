@@ -1,21 +1,22 @@
 #include "runtime/scheduling/scheduler.h"
 
+#include <sched.h>
+
 enum {
-    EMPTY_NS = 1000000,  /* The I/O thread takes a poller that has been empty for so long. */
     WAITING_NS = 100000, /* A message that the I/O thread gets so soon after that was waiting. */
     SLOW_NS = 25000,     /* It takes about so long to wake a thread or two. */
+    BUSY_NS = 100000,    /* With less time between messages, watching costs less than arming. */
+    BUSY = 8,            /* A poller is busy once its `busyness` is this. */
+    CROWD = 4,           /* Of so many eager threads, one is sure to be back soon. */
+    MANY_CALLS =
+        32, /* With so many calls under way, even cheap writes are shared, so that threads take turns. */
     LONG_HEAP_WORK = 1000,
-    MOST_CORKED =
-        24, /* So many messages go together, so that the other side can start while more are made. */
+    MOST_CORKED = 24, /* So many messages go together, and the other side starts while more are made. */
     LEAST_CAUTION = 16,
     MOST_CAUTION = 4096,
-    HABIT = 1024 /* Neglect that comes again within so many waits and jobs is a habit. */
-};
-
-struct follower {
-    struct list node;
-    struct thread *thread;
-    uint64_t since_ns;
+    HABIT = 1024, /* Neglect that comes again within so many waits and jobs is a habit. */
+    YIELDS = 3,
+    LONGEST_YIELD_PAUSE_NS = 500000000
 };
 
 /* ---- Caution */
@@ -47,6 +48,14 @@ static void note_neglect(struct reading *reading) {
     reading->since_neglect = 0;
 }
 
+static bool can_arm(const struct reading *reading) {
+    return reading->transport && reading->transport->rest;
+}
+
+static bool must_arm(const struct reading *reading) {
+    return reading->waking < CROWD && (reading->caution || (reading->busyness < BUSY && can_arm(reading)));
+}
+
 /* ---- Putting things off */
 
 bool poller_is_empty(const struct poller *poller) {
@@ -55,12 +64,14 @@ bool poller_is_empty(const struct poller *poller) {
 
 bool poller_may_put_off(const struct poller *poller) {
     const struct reading *reading = &poller->reading;
-    return !reading->caution && (reading->reader ? reading->reader : reading->left_by) == this_thread();
+    return !must_arm(reading) && !this_thread()->reader.is_about_to_poll &&
+           (reading->reader ? reading->reader : reading->left_by) == this_thread();
 }
 
 /* Says whether a woken thread is about to make another call, and will then take the poller. */
 static bool expects_caller(const struct poller *poller) {
-    return poller->reading.waking && !poller->reading.caution && poller_is_empty(poller);
+    return poller->reading.waking && !poller->reading.writes_are_cheap && !must_arm(&poller->reading) &&
+           poller_is_empty(poller);
 }
 
 static bool uncork(struct poller *poller) {
@@ -78,6 +89,8 @@ static bool uncork(struct poller *poller) {
 void poller_write(struct poller *poller, struct cork *cork, bool expects_more) {
     struct reading *reading = &poller->reading;
     poller_join(poller);
+    reading->writes_are_cheap = cork->is_cheap && poller->users < MANY_CALLS;
+    reading->writes++;
     if (!expects_caller(poller) && !(expects_more && poller_may_put_off(poller))) {
         list_remove(&cork->node);
         cork->flush(cork);
@@ -103,8 +116,9 @@ bool poller_catch_up(struct poller *poller) {
 static void call_io_thread(struct reading *reading) {
     reading->left_by = NULL;
     reading->left_at_ns = 0;
+    reading->is_armed = false;
     reading->is_watched = true;
-    bell_ring(&reading->bell);
+    wakeup_signal(&reading->wakeup);
 }
 
 /* A follower that has waited long already can wait for the I/O thread. */
@@ -112,29 +126,53 @@ static void offer_to_follower(struct poller *poller, uint64_t now_ns) {
     struct list *followers = &poller->reading.followers;
     if (list_is_empty(followers) || !poller_is_empty(poller) || expects_caller(poller))
         return;
-    const struct follower *latest = CONTAINER_OF(followers->prev, struct follower, node);
-    if (now_ns < latest->since_ns + EMPTY_NS)
-        thread_wake(latest->thread);
+    struct thread *latest = CONTAINER_OF(followers->prev, struct thread, reader.node);
+    if (now_ns < latest->reader.since_ns + EMPTY_NS)
+        thread_wake(latest);
 }
 
 void poller_hand_over(struct poller *poller) {
     poller_catch_up(poller);
-    if (poller_is_empty(poller) && !expects_caller(poller))
+    if (poller_is_empty(poller) && !expects_caller(poller) && !poller->reading.is_armed)
         call_io_thread(&poller->reading);
+}
+
+static void wake_followers(struct reading *reading) {
+    LIST_EACH (struct thread, thread, &reading->to_wake, reader.node) {
+        list_remove(&thread->reader.node);
+        thread_wake(thread);
+    }
+}
+
+static void take(struct reading *reading) {
+    reading->reader = this_thread();
+    wakeup_arm(&reading->wakeup, false);
 }
 
 static void leave(struct poller *poller) {
     struct reading *reading = &poller->reading;
+    uint64_t now_ns = monotonic_ns();
+    bool was_busy = now_ns - reading->last_leave_ns < (reading->writes + 1) * BUSY_NS;
+    reading->busyness = was_busy ? reading->busyness + (reading->busyness < BUSY) : reading->busyness / 2;
+    reading->writes = 0;
     reading->reader = NULL;
-    if (reading->caution || reading->is_stopped) {
-        call_io_thread(reading);
+    reading->left_by = this_thread();
+    reading->left_at_ns = reading->last_leave_ns = now_ns;
+    wake_followers(reading);
+    if (!must_arm(reading) && !reading->is_stopped) {
+        if (!reading->is_watched)
+            wakeup_signal(&reading->wakeup);
+        reading->is_armed = false;
+        reading->is_watched = true;
         return;
     }
-    reading->left_by = this_thread();
-    reading->left_at_ns = monotonic_ns();
-    if (!reading->is_watched)
-        bell_ring(&reading->bell);
-    reading->is_watched = true;
+    poller_catch_up(poller);
+    reading->is_armed =
+        !reading->is_stopped && can_arm(reading) && reading->transport->rest(reading->transport);
+    if (reading->is_armed)
+        wakeup_arm(&reading->wakeup, true);
+    else
+        call_io_thread(reading);
 }
 
 /* Says whether the reader has woken a thread that would do better to read for itself. */
@@ -143,26 +181,30 @@ static bool poll_once(struct poller *poller, uint64_t deadline_ms) {
     struct reader *self = &this_thread()->reader;
     struct transport *transport = reading->transport;
     uncork(poller);
+    wake_followers(reading);
     reading->has_called_help = false;
     self->heap_work = 0;
+    self->is_about_to_poll = true;
     lock_release(poller->lock);
+    self->is_about_to_poll = false;
     if (!thread_is_woken())
         transport->poll(transport, deadline_ms);
     if (self->heap_work > LONG_HEAP_WORK)
         thread_let_others_in();
     poller_lock(poller);
-    return reading->has_called_help && !reading->caution;
+    return reading->has_called_help && (!reading->caution || can_arm(reading));
 }
 
 /* The reader gives way to an eager thread that it has woken, and from `keeps_until_ns` on to any other. This
  * says whether it has given way. */
 static bool read_until_woken(struct poller *poller, uint64_t keeps_until_ns, uint64_t deadline_ms) {
     bool gives_way = false;
-    poller->reading.reader = this_thread();
+    take(&poller->reading);
     thread_start_polling(&poller->reading.interrupt);
     while (!gives_way && !thread_is_woken()) {
-        gives_way =
-            poll_once(poller, deadline_ms) && (poller->reading.waking || monotonic_ns() >= keeps_until_ns);
+        gives_way = poll_once(poller, deadline_ms) &&
+                    ((poller->reading.waking && !poller->reading.writes_are_cheap) ||
+                     monotonic_ns() >= keeps_until_ns);
         if (!thread_is_woken() && deadline_ms != UINT64_MAX && monotonic_ms() >= deadline_ms)
             break;
     }
@@ -177,26 +219,54 @@ static void sleep_until(struct poller *poller, uint64_t deadline_ms) {
     poller_lock(poller);
 }
 
+/* One slow yield may be chance, so the pause is short unless the last one has only just ended. */
+static void pause_yielding(struct reading *reading, uint64_t yielded_at_ns, uint64_t now_ns) {
+    if (yielded_at_ns < reading->no_yield_until_ns)
+        return;
+    bool is_habit = yielded_at_ns < reading->no_yield_until_ns + 10 * EMPTY_NS;
+    uint64_t pause_ns = is_habit ? 4 * reading->yield_pause_ns : EMPTY_NS;
+    reading->yield_pause_ns = pause_ns < LONGEST_YIELD_PAUSE_NS ? pause_ns : LONGEST_YIELD_PAUSE_NS;
+    reading->no_yield_until_ns = now_ns + reading->yield_pause_ns;
+}
+
+/* When threads outnumber cores, a yield costs half of what a sleep and a wake do. But a yield may also give
+ * the core to another process for long. That shows in how few waits have ended meanwhile. */
 static void follow(struct poller *poller, uint64_t since_ns, uint64_t deadline_ms) {
-    struct follower follower = {.thread = this_thread(), .since_ns = since_ns};
-    struct reader *self = &follower.thread->reader;
-    list_append(&poller->reading.followers, &follower.node);
+    struct reading *reading = &poller->reading;
+    struct reader *self = &this_thread()->reader;
+    bool yields = self->is_eager && since_ns >= reading->no_yield_until_ns &&
+                  poller->space->scheduler->transport_user.spin_mode != SPIN_OFF && can_arm(reading);
+    uint64_t waits_before = reading->wait_count;
+    list_append(&reading->followers, &self->node);
     self->followed = poller;
-    sleep_until(poller, deadline_ms);
+    self->since_ns = since_ns;
+    poller_unlock(poller);
+    for (int i = 0; yields && i < YIELDS && !thread_is_woken(); i++)
+        sched_yield();
+    uint64_t yielded_ns = yields ? monotonic_ns() - since_ns : 0;
+    thread_sleep_until(deadline_ms);
+    poller_lock(poller);
+    if (yielded_ns > EMPTY_NS + (reading->wait_count - waits_before) * SLOW_NS)
+        pause_yielding(reading, since_ns, since_ns + yielded_ns);
     self->followed = NULL;
-    list_remove(&follower.node);
-    poller->reading.waking -= self->is_waking;
+    list_remove(&self->node);
+    reading->waking -= self->is_waking;
     self->is_waking = false;
 }
 
+/* A thread that the reader woke at once might take its processor, and find the poller still taken. */
 void poller_wake(struct poller *poller, struct thread *thread) {
+    struct reading *reading = &poller->reading;
     struct reader *woken = &thread->reader;
-    if (woken->followed == poller) {
-        poller->reading.has_called_help = true;
-        poller->reading.waking += woken->is_eager && !woken->is_waking;
-        woken->is_waking = woken->is_eager;
+    bool is_follower = woken->followed == poller;
+    reading->has_called_help |= is_follower;
+    if (is_follower && woken->is_eager && reading->reader == this_thread()) {
+        reading->waking += !woken->is_waking;
+        woken->is_waking = true;
+        list_append(&reading->to_wake, &woken->node);
+    } else {
+        thread_wake(thread);
     }
-    thread_wake(thread);
 }
 
 /* Notes where the thread waits, and says whether it last waited there too. Otherwise it settles what it owes
@@ -224,7 +294,9 @@ void poller_wait_for_reply(struct poller *poller, uint64_t deadline_ms) {
     bool is_back = arrive_at(poller);
     uint64_t now_ns = monotonic_ns();
     poller_lock(poller);
-    self->is_eager = is_back && now_ns - self->returned_ns < SLOW_NS;
+    bool is_prompt = is_back && now_ns - self->returned_ns < SLOW_NS;
+    self->is_eager = is_prompt || (is_back && self->was_prompt);
+    self->was_prompt = is_prompt;
     bool leaves_it = expects_caller(poller);
     if (!leaves_it)
         poller_catch_up(poller);
@@ -232,10 +304,11 @@ void poller_wait_for_reply(struct poller *poller, uint64_t deadline_ms) {
         follow(poller, now_ns, deadline_ms);
         self->returned_ns = monotonic_ns();
     } else {
-        self->returned_ns = poller->reading.left_at_ns;
+        self->returned_ns = poller->reading.last_leave_ns;
     }
     if (!self->is_eager)
         offer_to_follower(poller, self->returned_ns);
+    poller->reading.wait_count++;
     note_quick(&poller->reading);
     poller_unlock(poller);
 }
@@ -248,17 +321,17 @@ void poller_wait_for_job(struct poller *poller, uint64_t deadline_ms) {
     if (!poller_is_empty(poller) || read_until_woken(poller, 0, deadline_ms))
         sleep_until(poller, deadline_ms);
     else
-        offer_to_follower(poller, poller->reading.left_at_ns);
+        offer_to_follower(poller, poller->reading.last_leave_ns);
 }
 
-/* ---- The I/O thread */
-
-static void stand_in(struct poller *poller) {
+/* Threads that have yet to get a core are late through no fault of the poller's. */
+void poller_stand_in(struct poller *poller) {
     struct reading *reading = &poller->reading;
     const struct reader *self = &this_thread()->reader;
-    uint64_t waited_until = reading->left_at_ns ? monotonic_ns() + WAITING_NS : 0;
+    uint64_t waited_until =
+        reading->left_at_ns && !reading->is_armed && !reading->waking ? monotonic_ns() + WAITING_NS : 0;
     size_t messages = self->messages;
-    reading->reader = this_thread();
+    take(reading);
     if (poller_catch_up(poller) && waited_until) {
         note_neglect(reading);
         waited_until = 0;
@@ -275,108 +348,4 @@ static void stand_in(struct poller *poller) {
     }
     reading->is_watched = true;
     leave(poller);
-}
-
-static void *stand_by(void *argument) {
-    struct poller *poller = argument;
-    struct reading *reading = &poller->reading;
-    poller_lock(poller);
-    while (!reading->is_stopped || reading->reader) {
-        uint64_t now = monotonic_ns(), due = reading->left_at_ns + EMPTY_NS;
-        bool is_watched = reading->is_watched = !reading->reader || now < due + EMPTY_NS;
-        if (!reading->reader && now >= due) {
-            stand_in(poller);
-            continue;
-        }
-        poller_unlock(poller);
-        bell_wait(&reading->bell,
-                  !is_watched ? INT64_MAX : (int64_t)(now < due ? due : now + EMPTY_NS) / 1000 + 1);
-        poller_lock(poller);
-    }
-    poller_unlock(poller);
-    return NULL;
-}
-
-/* ---- Starting and stopping */
-
-static void interrupt(struct task *task) {
-    struct reading *reading = CONTAINER_OF(task, struct reading, interrupt);
-    lock_acquire(&reading->interrupt_lock);
-    if (reading->transport)
-        reading->transport->interrupt(reading->transport);
-    lock_release(&reading->interrupt_lock);
-}
-
-void reading_init(struct poller *poller) {
-    struct reading *reading = &poller->reading;
-    reading->interrupt = (struct task){.run = interrupt, .owner = &poller->space->memory};
-    reading->interrupt_lock = (struct lock)LOCK_OF_RANK(LOCK_LEAF);
-    list_init(&reading->followers);
-    list_init(&reading->corks);
-}
-
-static void set_transport(struct poller *poller, struct transport *transport) {
-    poller_lock(poller);
-    lock_acquire(&poller->reading.interrupt_lock);
-    poller->reading.transport = transport;
-    lock_release(&poller->reading.interrupt_lock);
-    poller_unlock(poller);
-}
-
-/* The I/O thread reads only once its starter has set the transport and released the I/O lock. */
-static void *run_io_thread(void *argument) {
-    struct poller *poller = argument;
-    lock_acquire(&poller->io_lock);
-    lock_release(&poller->io_lock);
-    return stand_by(poller);
-}
-
-struct transport *poller_start(struct poller *poller, struct fault *fault) {
-    struct reading *reading = &poller->reading;
-    assert(lock_is_held(&poller->io_lock));
-    if (reading->is_stopped) {
-        fault_set(fault, NETOBJ_GONE, "this space is closed");
-        return NULL;
-    }
-    if (reading->transport)
-        return reading->transport;
-    bool is_grpc = poller->index == GRPC_POLLER;
-    struct transport_user user = poller->space->scheduler->transport_user;
-    user.lock = &poller->io_lock;
-    user.context = poller;
-    user.spin_mode = poller->index == HANDSHAKE_POLLER ? SPIN_OFF : user.spin_mode;
-    sigset_t signals;
-    signals_block(&signals); /* gRPC starts threads of its own. */
-    struct transport *transport = (is_grpc ? grpc_transport_start : socket_transport_start)(&user, fault);
-    signals_restore(&signals);
-    if (!transport)
-        return NULL;
-    if (thread_start(&reading->io_thread, is_grpc ? "netobj-grpc" : "netobj-sockets", run_io_thread,
-                     poller)) {
-        set_transport(poller, transport);
-        return transport;
-    }
-    transport->stop(transport);
-    fault_set(fault, NETOBJ_LIMIT, "cannot start a thread");
-    return NULL;
-}
-
-void poller_stop(struct poller *poller) {
-    struct reading *reading = &poller->reading;
-    lock_acquire(&poller->io_lock);
-    poller_lock(poller);
-    struct transport *transport = reading->transport;
-    reading->is_stopped = true;
-    reading->left_by = NULL;
-    if (reading->reader)
-        thread_wake(reading->reader);
-    task_post(&reading->interrupt);
-    bell_ring(&reading->bell);
-    poller_unlock(poller);
-    lock_release(&poller->io_lock);
-    if (!transport)
-        return;
-    pthread_join(reading->io_thread, NULL);
-    set_transport(poller, NULL);
-    transport->stop(transport);
 }

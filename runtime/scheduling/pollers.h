@@ -5,23 +5,33 @@
  * reader at a time, and other waiting threads sleep as its followers. A reader that leaves wakes nobody if
  * it, or a thread that it has woken, will most likely be back in a moment.
  *
- * For that moment it may also put off waking more workers, and writing what a next message could go with.
- * Whoever takes the poller first catches up on all that. If a poller stays empty for a millisecond, its I/O
- * thread takes it, so pings never wait for the program's code.
+ * A poller with no reader is empty, and its I/O thread looks after it in one of two ways, so that pings never
+ * wait for the program's code:
  *
- * When putting things off has kept someone waiting, the poller turns cautious for a while. Then it puts off
- * nothing, and is never left empty. */
+ * - A busy poller is *watched*: the I/O thread takes it if it stays empty for a millisecond. That costs its
+ *   readers no system call. Meanwhile the last reader may put off waking more workers, and writing what a
+ * next message could go with. Whoever takes the poller first catches up on all that.
+ * - Any other poller is *armed*: input wakes the I/O thread at once, and nothing is put off. A transport that
+ *   can't be armed goes to the I/O thread straight away.
+ *
+ * When watching has kept someone waiting, the poller turns cautious for a while, and is armed however busy.
+ */
 #ifndef RUNTIME_SCHEDULING_POLLERS_H
 #define RUNTIME_SCHEDULING_POLLERS_H
 
+#include "base/wakeup.h"
 #include "rpc/transport.h"
 #include "runtime/scheduling/threads.h"
 #include "runtime/scheduling/timers.h"
+
+/* The I/O thread takes a watched poller that has been empty for so long. */
+enum { EMPTY_NS = 1000000 };
 
 /* A write that may be put off. */
 struct cork {
     struct list node;
     void (*flush)(struct cork *cork); /* It is called with the poller's lock. */
+    bool is_cheap;                    /* A write takes no system call. */
 };
 
 struct reading {
@@ -34,10 +44,12 @@ struct reading {
     struct thread *reader, *left_by;
     uint64_t left_at_ns;   /* It is 0 if the I/O thread should come at once. */
     struct list followers; /* The latest is last. */
+    struct list to_wake;   /* The reader wakes these followers when it leaves, or polls again. */
     size_t waking;         /* So many eager followers have been woken, and have yet to run. */
     bool has_called_help;  /* The reader has woken a thread that would do better to read for itself. */
 
     struct list corks;
+    bool writes_are_cheap; /* The latest write was, so threads gain nothing by sharing writes. */
     size_t corked_messages;
     uint64_t corked_at_ns;
 
@@ -46,19 +58,29 @@ struct reading {
     unsigned last_caution;  /* The last neglect set `caution` to this. */
     unsigned since_neglect; /* So many waits and jobs have passed without caution. */
 
-    pthread_t io_thread;
+    uint64_t last_leave_ns; /* A reader last left then. */
+    size_t writes;          /* So many messages have been written since a reader last left. */
+    unsigned busyness;      /* So many readers in a row have left after messages in quick succession. */
+    uint64_t wait_count;    /* So many waits for a reply have ended. */
+    uint64_t no_yield_until_ns, yield_pause_ns; /* Followers make this pause in their yielding. */
 
-    bool is_watched; /* The I/O thread will look again without the bell. */
-    atomic_uint bell;
+    pthread_t io_thread;
+    struct wakeup wakeup;
+    bool is_armed;   /* The last reader left the poller armed. */
+    bool is_watched; /* The I/O thread will look again without a signal. */
 };
+
+/* ---- io_threads.c */
 
 void reading_init(struct poller *poller);
 
-/* With the I/O lock. Starts the poller's transport and its I/O thread if need be. NULL with a fault. */
+/* With the I/O lock. Starts the poller's transport and its I/O thread if need be. NULL with an error. */
 struct transport *poller_start(struct poller *poller, struct fault *fault);
 
 /* Unlocked. Stops the transport, whose pipes are all closed. */
 void poller_stop(struct poller *poller);
+
+/* ---- pollers.c */
 
 /* Unlocked. Sleeps until this thread is woken or the deadline passes, or for less, and meanwhile reads from
  * the poller if it can. */
@@ -68,6 +90,9 @@ void poller_wait_for_reply(struct poller *poller, uint64_t deadline_ms);
 
 /* Waits as poller_wait_for_reply does, for an idle worker. It releases the lock meanwhile. */
 void poller_wait_for_job(struct poller *poller, uint64_t deadline_ms);
+
+/* Reads as the I/O thread, until another thread would do better or the poller stops. */
+void poller_stand_in(struct poller *poller);
 
 /* Says whether a thread that waits now would get to read. */
 bool poller_is_empty(const struct poller *poller);

@@ -7,7 +7,7 @@
  *   1. A poller's I/O lock guards its transport, with the sockets, TLS and the reading of frames.
  *   2. The heap's lock guards the collector, names, peers, domains, and all else that has no other lock.
  *   3. A poller's own lock guards its queues, its workers, its connections' output and their calls.
- *   4. Leaf locks guard single things, such as a group of futures.
+ *   4. A group of futures has a lock of its own, and leaf locks guard single things, such as a thread's wait.
  *
  * A warm call with no references needs only the locks of its own poller. When such a call meets something
  * that needs the heap, it *escalates*. The holder of the heap's lock *joins* the pollers whose state it
@@ -127,8 +127,14 @@ static inline void poller_unlock(struct poller *poller) {
         lock_release(poller->lock);
 }
 
+/* This is the slow half of poller_join. */
+void poller_join_unheld(struct poller *poller);
+
 /* Makes sure that the thread has the poller's lock. It has either that one or the heap's already. */
-void poller_join(struct poller *poller);
+static inline void poller_join(struct poller *poller) {
+    if (!lock_is_held(poller->lock))
+        poller_join_unheld(poller);
+}
 
 /* Makes sure that the holder of the poller's lock has the heap's too. It may release the poller's meanwhile.
  */

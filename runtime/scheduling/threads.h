@@ -40,9 +40,9 @@ static inline uint64_t chain_token(struct chain chain, size_t i) {
 }
 
 struct call_context {
-    struct call_context *outer; /* on the same thread */
+    struct call_context *outer; /* It is on the same thread. */
     uint64_t token;
-    uint64_t thread; /* calls with the same one start in order */
+    uint64_t thread; /* Calls with the same `thread` start in order. */
     struct chain chain;
 };
 
@@ -58,12 +58,16 @@ struct inbox {
 struct reader {
     const netobj_space *last_space; /* The thread last waited at this space's poller. It is only compared. */
     size_t last_poller;
-    uint64_t returned_ns; /* The thread's last wait for a reply ended then. */
-    bool is_eager;        /* The thread came straight back after the wait before this one. */
-    bool is_waking;       /* The poller that it follows counts it among the threads that are about to run. */
+    uint64_t returned_ns;  /* The thread's last wait for a reply ended then. */
+    bool is_eager;         /* The thread came straight back for one of its last two waits. */
+    bool was_prompt;       /* The thread came straight back for its latest wait. */
+    bool is_waking;        /* The poller that it follows counts it among the threads that are about to run. */
+    bool is_about_to_poll; /* The thread runs its last tasks before a poll, and so may put nothing off. */
     _Atomic(struct poller *) followed;
-    size_t messages;  /* The thread has read so many messages in all. */
-    size_t heap_work; /* Its current poll has kept the heap's lock for about so many microseconds. */
+    struct list node;  /* A follower is in a list of that poller. */
+    uint64_t since_ns; /* The follower's wait began then. */
+    size_t messages;   /* The thread has read so many messages in all. */
+    size_t heap_work;  /* Its current poll has kept the heap's lock for about so many microseconds. */
 };
 
 struct thread {
@@ -83,7 +87,7 @@ struct thread {
     /* A thread has one place to sleep, whichever spaces' futures and domains it waits for. */
     atomic_uint state;
     bool has_woken_itself;
-    struct lock lock;       /* It guards the next two. */
+    struct lock lock;       /* It guards `interrupt` and `inbox`. */
     struct task *interrupt; /* This task ends the poll that the thread is in. It is NULL outside of polls. */
     struct inbox inbox;
 };

@@ -1,5 +1,6 @@
 /* Starts the calls of one sender on one object in order. jobs.h gives the rule. */
 #include "base/map.h"
+#include "runtime/core/forks.h"
 #include "runtime/scheduling/scheduler.h"
 
 #include <sched.h>
@@ -192,9 +193,10 @@ void turns_note_entry(struct job *job) {
         atomic_store_explicit(&job->turns.has_entered, true, memory_order_release);
 }
 
+/* A child that a method has forked must keep out of its parent's poller. */
 void turns_note_wait(void) {
     struct job *job = this_thread()->job_with_turn;
-    if (!job)
+    if (!job || space_is_inherited(job->poller->space))
         return;
     this_thread()->job_with_turn = NULL;
     poller_lock(job->poller);

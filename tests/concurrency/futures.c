@@ -321,6 +321,21 @@ TEST_IN_BOTH_PLACES(a_group_gives_futures_in_the_order_of_their_ends_and_drops_t
     EVENTUALLY(is_at_baseline(place));
 }
 
+/* The timers' thread ends the future, while the group's thread is reading for its reply. */
+TEST(a_timeout_wakes_the_thread_that_waits_for_a_group) {
+    struct place place = place_start(true, "");
+    netobj_group *group = netobj_group_new(place.space);
+    for (int i = 0; i < 10; i++) {
+        netobj_future *future;
+        assert_ok(t_Node_pid(place.door, NULL, NULL));
+        assert_ok(t_Node_wait_for_gate_start(place.door, &future, call_with_timeout(20)));
+        assert_ok(netobj_group_add(group, future, NULL));
+        assert_error(t_Node_wait_for_gate_finish(netobj_group_next(group, -1, NULL)), NETOBJ_TIMEOUT, "");
+    }
+    netobj_group_free(group);
+    open_gate_at(place);
+}
+
 TEST_IN_BOTH_PLACES(calls_come_back_into_a_domain_while_its_thread_waits_for_a_group, "") {
     netobj_domain *domain;
     netobj_future *future;

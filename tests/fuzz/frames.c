@@ -83,7 +83,7 @@ static size_t count_busy_jobs(void) {
     heap_lock(space);
     EACH_POLLER (poller, space) {
         LIST_EACH (netobj_future, future, &client_shard(poller)->futures, node)
-            blocked += !future->is_followed;
+            blocked += !future->maker.is_followed;
         jobs += poller->jobs.unfinished;
     }
     heap_unlock(space);

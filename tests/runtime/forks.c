@@ -172,3 +172,44 @@ TEST(every_use_of_a_parents_space_fails_and_says_why) {
     assert_true(WIFEXITED(status));
     assert_int_equal(WEXITSTATUS(status), 0);
 }
+
+static atomic_bool is_second_call_queued, has_second_call_run;
+
+static netobj_error *note_second_call(SELF, CALL) {
+    has_second_call_run = true;
+    return NULL;
+}
+
+/* The exit status says whether the child has run a call of its parent's. */
+static int wait_in_a_new_space(netobj_space *parents UNUSED) {
+    bool had_run = has_second_call_run;
+    netobj_space *space;
+    netobj_future *future;
+    if (netobj_open(NULL, NULL, "", &space) ||
+        t_Node_wait_for_gate_start(node_new(space, "gate"), &future, NULL))
+        return 2;
+    netobj_future_wait_all(&future, 1, 200);
+    return has_second_call_run && !had_run;
+}
+
+static netobj_error *fork_before_second_call(SELF, int32_t *status, CALL) {
+    while (!is_second_call_queued)
+        sched_yield();
+    *status = in_a_child(wait_in_a_new_space, NULL);
+    return NULL;
+}
+
+TEST(a_child_that_a_method_forks_runs_none_of_its_parents_calls) {
+    static const t_Node_methods methods = {.pid = fork_before_second_call, .open_gate = note_second_call};
+    if (IS_SANITIZED)
+        skip();
+    t_Node *node = own(t_Node_new(space_start(""), &methods, NULL));
+    netobj_future *first, *second;
+    int32_t status;
+    assert_ok(t_Node_pid_start(node, &first, NULL));
+    assert_ok(t_Node_open_gate_start(node, &second, NULL));
+    is_second_call_queued = true;
+    assert_ok(t_Node_pid_finish(first, &status));
+    assert_ok(t_Node_open_gate_finish(second));
+    assert_int_equal(status, 0);
+}

@@ -187,14 +187,14 @@ static bool is_lasting(const char *path) {
 }
 
 /* A space starts up to one poller for each core as peers come, and keeps those until it closes. Each has a
- * thread and two descriptors. */
+ * thread and four descriptors. */
 static long further_pollers(pid_t pid) {
     long pollers = count_in_proc(pid, "task/*/comm", is_socket_poller);
     return pollers ? pollers - 1 : 0;
 }
 
 long descriptors_of(pid_t pid) {
-    return count_in_proc(pid, "fd/*", is_lasting) - 2 * further_pollers(pid);
+    return count_in_proc(pid, "fd/*", is_lasting) - 4 * further_pollers(pid);
 }
 
 long resting_descriptors_of(pid_t pid) {

@@ -60,7 +60,7 @@ bool space_is_at(netobj_space *space, long objects, long surrogates);
 long descriptors_of(pid_t pid);
 
 /* Returns descriptors_of once the test is idle, to compare later counts with. While a thread starts, the
- * count can be off by two, because the thread still has the name of its creator. */
+ * count can be off by four, because the thread still has the name of its creator. */
 long resting_descriptors_of(pid_t pid);
 
 /* Only the library's own: gRPC adds and retires threads as it likes. */

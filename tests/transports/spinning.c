@@ -41,7 +41,11 @@ static bool count_check(void *context, uint64_t now_ns) {
 static int checks_in_one_wait(bool is_enabled) {
     int checks = 0;
     yields = 0;
-    assert_false(spin_until(&(struct spin){0}, spin_choose_mode(is_enabled), count_check, &checks));
+    struct spin spin = {0};
+    spin_note_wake(&spin);
+    spin.last_event_ns +=
+        (uint64_t)PATIENCE_MS * 1000000; /* However late this thread runs, that is no lull. */
+    assert_false(spin_until(&spin, spin_choose_mode(is_enabled), count_check, &checks));
     return checks;
 }
 
@@ -52,6 +56,15 @@ static int yields_in_calls(const char *options) {
     for (int i = 0; i < 200; i++)
         assert_ok(t_Node_pid(door, NULL, NULL));
     return yields;
+}
+
+TEST(after_a_lull_a_wait_sleeps_at_once) {
+    struct spin spin = {0};
+    int checks = 0;
+    spin_note_wake(&spin);
+    advance_clock_ms(1);
+    assert_false(spin_until(&spin, SPIN_BUSY, count_check, &checks));
+    assert_int_equal(checks, 0);
 }
 
 TEST(with_several_cores_a_wait_starts_by_spinning) {

@@ -42,7 +42,7 @@ void client_each_future(netobj_space *space, void (*act)(netobj_future *future))
 bool client_has_led_to(netobj_space *space, struct chain chain) {
     EACH_POLLER (poller, space) {
         LIST_EACH (netobj_future, future, &client_shard(poller)->futures, node) {
-            struct chain ours = chain_in(buffer_span(&future->chain));
+            struct chain ours = chain_in(buffer_span(&future->maker.chain));
             if (ours.count && chain_has(chain, chain_token(ours, ours.count - 1)))
                 return true;
         }

@@ -109,11 +109,12 @@ static struct connection *connection_lacking_credit(const netobj_future *future)
 }
 
 void deadlock_send_query(netobj_future *future, uint64_t round, uint64_t rank) {
-    const struct sending *sent = &future->sent;
+    const struct sending *sent = &future->remote.sent;
     struct connection *lacking_credit = connection_lacking_credit(future);
     wire_Notice query = {sent->id, wire_News_IS_BLOCKED, .round = round, .rank = rank};
     if (future->state == FUTURE_RUNNING)
-        query_blocker(&future->server_call, (struct asker){future->space, .future = future}, round, rank);
+        query_blocker(&future->local.server_call, (struct asker){future->space, .future = future}, round,
+                      rank);
     else if (future->state == FUTURE_SENT && !future_is_oneway(future))
         notice_send(sent->connection, query, sent->order_key, NULL);
     else if (lacking_credit)
@@ -124,12 +125,12 @@ void deadlock_send_query(netobj_future *future, uint64_t round, uint64_t rank) {
 
 static void tell_waiting_threads(netobj_future *blocked, uint64_t round, const char *ring) {
     poller_join(blocked->poller);
-    for (uint32_t i = 0; i < blocked->threads.count; i++) {
+    for (uint32_t i = 0; i < blocked->waiters.threads.count; i++) {
         struct deadlock_message *verdict = new_message(round, ring);
         if (!verdict)
             return;
         verdict->blocked = blocked;
-        post(set_at(&blocked->threads, i)->key, verdict);
+        post(set_at(&blocked->waiters.threads, i)->key, verdict);
     }
 }
 

@@ -41,7 +41,7 @@ static void stop_asking(struct round *round) {
     netobj_space *space = round->asked->space;
     heap_lock(space);
     poller_join(round->asked->poller);
-    set_count_down(&round->asked->threads, this_thread());
+    set_count_down(&round->asked->waiters.threads, this_thread());
     future_unref(round->asked);
     heap_unlock(space);
     round->asked = NULL;
@@ -70,7 +70,7 @@ static void remove_rounds_heard_before(struct deadlock_search *search, uint64_t 
 static netobj_future *first_in_line(netobj_future *future) {
     for (;;) {
         future_join(future);
-        if (future->unsettled)
+        if (future->pipeline.unsettled)
             future = dependencies_first_unsettled(future);
         else if (future->state == FUTURE_HELD && turn_must_wait(&future->turn))
             future = future_first_held(future);
@@ -83,7 +83,7 @@ static void ask(const struct wait *wait, struct round *round) {
     netobj_space *space = wait->futures[round->position]->space;
     heap_lock(space);
     netobj_future *future = first_in_line(wait->futures[round->position]);
-    if (set_count_up(&future->threads, this_thread())) {
+    if (set_count_up(&future->waiters.threads, this_thread())) {
         round->asked = future_ref(future);
         deadlock_send_query(future, round->id, round->rank);
     }

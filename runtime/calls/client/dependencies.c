@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 static void blame(netobj_future *future, netobj_future *cause) {
-    if (!future->cause)
-        future->cause = future_ref(cause->cause ? cause->cause : cause);
+    if (!future->pipeline.cause)
+        future->pipeline.cause = future_ref(cause->pipeline.cause ? cause->pipeline.cause : cause);
 }
 
 /* Replaces the settled promise at `place` with its result, or fails the future. */
@@ -25,41 +25,41 @@ static void replace(netobj_future *future, struct handle **place) {
 }
 
 bool dependencies_open(netobj_future *future) {
-    uint32_t count = future->outgoing.handles.count;
+    uint32_t count = future->inputs.outgoing.handles.count;
     for (uint32_t i = 0; i <= count; i++) {
-        struct handle **place = i ? outgoing_slot(&future->outgoing, i - 1) : &future->target;
+        struct handle **place = i ? outgoing_slot(&future->inputs.outgoing, i - 1) : &future->target;
         struct promise *promise = *place ? promise_of(*place) : NULL;
         if (promise && promise->is_settled)
             replace(future, place);
         if (!promise || promise->is_settled)
             continue;
-        if (!future->dependencies &&
-            !(future->dependencies = calloc(count + 1, sizeof *future->dependencies)))
+        if (!future->pipeline.dependencies &&
+            !(future->pipeline.dependencies = calloc(count + 1, sizeof *future->pipeline.dependencies)))
             return false;
-        struct dependency *dependency = &future->dependencies[future->dependency_count++];
+        struct dependency *dependency = &future->pipeline.dependencies[future->pipeline.dependency_count++];
         *dependency = (struct dependency){future, place, {0}};
         list_append(&promise->dependents, &dependency->node);
-        future->unsettled++;
+        future->pipeline.unsettled++;
     }
     return true;
 }
 
 void dependencies_close(netobj_future *future) {
-    for (size_t i = 0; i < future->dependency_count; i++)
-        list_remove(&future->dependencies[i].node);
-    free(future->dependencies);
-    future->dependencies = NULL;
-    future->dependency_count = future->unsettled = 0;
+    for (size_t i = 0; i < future->pipeline.dependency_count; i++)
+        list_remove(&future->pipeline.dependencies[i].node);
+    free(future->pipeline.dependencies);
+    future->pipeline.dependencies = NULL;
+    future->pipeline.dependency_count = future->pipeline.unsettled = 0;
 }
 
 /* Returns the call whose result dependency `i` waits for, or NULL if that is settled. */
 static netobj_future *awaited(const netobj_future *future, size_t i) {
-    const struct dependency *dependency = &future->dependencies[i];
+    const struct dependency *dependency = &future->pipeline.dependencies[i];
     return list_is_linked(&dependency->node) ? promise_of(*dependency->place)->future : NULL;
 }
 
 netobj_future *dependencies_first_unsettled(const netobj_future *future) {
-    const struct dependency *dependency = future->dependencies;
+    const struct dependency *dependency = future->pipeline.dependencies;
     while (!list_is_linked(&dependency->node))
         dependency++;
     return promise_of(*dependency->place)->future;
@@ -67,11 +67,12 @@ netobj_future *dependencies_first_unsettled(const netobj_future *future) {
 
 /* A call that may still be taken back has no answer to name. */
 static bool has_answer_to_name(const netobj_future *call, struct list **waiting) {
-    struct connection *connection = call->sent.connection;
-    if (!call->sent.keeps_answer || connection->state != CONNECTION_READY || handover_has_begun(connection))
+    struct connection *connection = call->remote.sent.connection;
+    if (!call->remote.sent.keeps_answer || connection->state != CONNECTION_READY ||
+        handover_has_begun(connection))
         return false;
     poller_join(connection->poller);
-    if (mux_has_begun(&connection->mux, &call->recall))
+    if (mux_has_begun(&connection->mux, &call->remote.recall))
         return true;
     *waiting = &connection->awaiting_progress;
     return false;
@@ -79,26 +80,26 @@ static bool has_answer_to_name(const netobj_future *call, struct list **waiting)
 
 struct connection *dependencies_connection(const netobj_future *future, struct list **waiting) {
     struct connection *connection = NULL;
-    for (size_t i = 0; i < future->dependency_count; i++) {
+    for (size_t i = 0; i < future->pipeline.dependency_count; i++) {
         const netobj_future *call = awaited(future, i);
-        if (call &&
-            (!has_answer_to_name(call, waiting) || (connection && connection != call->sent.connection)))
+        if (call && (!has_answer_to_name(call, waiting) ||
+                     (connection && connection != call->remote.sent.connection)))
             return NULL;
-        connection = call ? call->sent.connection : connection;
+        connection = call ? call->remote.sent.connection : connection;
     }
     return connection;
 }
 
 void dependencies_note_named(const netobj_future *future) {
-    for (size_t i = 0; i < future->dependency_count; i++)
+    for (size_t i = 0; i < future->pipeline.dependency_count; i++)
         if (awaited(future, i))
-            awaited(future, i)->sent.was_named = true;
+            awaited(future, i)->remote.sent.was_named = true;
 }
 
 /* The call moves to the result's ordering queue at once, so that the calls on the result keep their order
  * whenever they resume. A call that has yet to be sent also moves to the quota of the result's owner. */
 static void follow_target(netobj_future *future) {
-    const struct connection *connection = future->sent.connection;
+    const struct connection *connection = future->remote.sent.connection;
     bool is_there =
         connection && future->target && connection->peer && future->target->gc.owner == &connection->peer->gc;
     if (future->state == FUTURE_SENT && !is_there)
@@ -111,11 +112,12 @@ static void follow_target(netobj_future *future) {
 void dependency_on_settled(struct dependency *dependency, const netobj_future *source) {
     netobj_future *future = dependency->future;
     list_remove(&dependency->node);
-    future->unsettled--;
+    future->pipeline.unsettled--;
     replace(future, dependency->place);
-    if (future->cause && ((source->has_reply && source->reply.code) || !source->may_have_run))
+    if (future->pipeline.cause &&
+        ((source->remote.has_reply && source->remote.reply.code) || !source->may_have_run))
         future->may_have_run = false;
-    if (!future->cause && !future->fault.code && dependency->place == &future->target)
+    if (!future->pipeline.cause && !future->fault.code && dependency->place == &future->target)
         follow_target(future);
     deferred_post(future->space, &future->resume);
 }

@@ -19,38 +19,39 @@ static bool is_unhindered(const struct concrete *target) {
                             local_sender(space, this_thread()->call_context->thread, &target->handle)));
 }
 
-/* It stays in the list. It is zero, but for what is set here and what each direct call sets. */
+/* Returns a spare future, which stays in the list. Only the members that direct calls use are set. */
 static netobj_future *find_spare(netobj_space *space) {
     netobj_future *future = LIST_FIRST_ITEM(&space->client->spare_directs, netobj_future, node);
     if (future || !(future = pool_take(&client_shard(general_poller(space))->spare_futures, sizeof *future)))
         return future;
-    struct server_call *server_call = &future->server_call;
+    struct server_call *server_call = &future->local.server_call;
     server_call->origin = &local_origin;
     server_call->space = space;
     server_call->job.poller = general_poller(space);
     server_call->call.deadline_ms = UINT64_MAX;
     server_call->call.timeout_ms = -1;
-    server_call->job.call_context.chain.bytes = future->chain_room;
+    server_call->job.call_context.chain.bytes = future->maker.chain_room;
     list_append(&space->client->spare_directs, &future->node);
     return future;
 }
 
-/* NULL if the call must go the usual way. */
+/* Returns NULL if the call must go the usual way. */
 static netobj_future *enter(struct concrete *target, const netobj_interface *declarer, size_t position) {
     netobj_space *space = target->handle.space;
     const struct call_context *call_context = this_thread()->call_context;
     struct fault fault;
     heap_lock(space);
-    bool has_room = call_context->chain.count < sizeof((netobj_future *)NULL)->chain_room / sizeof(uint64_t);
+    bool has_room =
+        call_context->chain.count < sizeof((netobj_future *)NULL)->maker.chain_room / sizeof(uint64_t);
     netobj_future *future = has_room && is_unhindered(target) ? find_spare(space) : NULL;
-    struct server_call *server_call = future ? &future->server_call : NULL;
+    struct server_call *server_call = future ? &future->local.server_call : NULL;
     if (future && method_for(target, declarer, position, &server_call->method, &fault) &&
         server_call->method.function) {
         list_remove(&future->node);
         server_call->job.call_context.token = call_context->token;
         server_call->job.call_context.chain.count = call_context->chain.count;
         if (call_context->chain.count)
-            memcpy(future->chain_room, call_context->chain.bytes,
+            memcpy(future->maker.chain_room, call_context->chain.bytes,
                    call_context->chain.count * sizeof(uint64_t));
         gc_retain(gc_of(space), &target->handle.gc);
         server_call_enlist(server_call);
@@ -62,7 +63,7 @@ static netobj_future *enter(struct concrete *target, const netobj_interface *dec
 }
 
 static void leave(netobj_future *future) {
-    struct server_call *server_call = &future->server_call;
+    struct server_call *server_call = &future->local.server_call;
     netobj_space *space = server_call->space;
     netobj_call *call = &server_call->call;
     struct gc_object *target = &server_call->method.target->handle.gc;
@@ -82,7 +83,7 @@ static void leave(netobj_future *future) {
 
 /* The method has deferred its answer. From here on all is as if it had been started the usual way. */
 static netobj_error *await_answer(netobj_future *future, void *const *given) {
-    struct server_call *server_call = &future->server_call;
+    struct server_call *server_call = &future->local.server_call;
     netobj_space *space = server_call->space;
     heap_lock(space);
     future_adopt(future);
@@ -146,9 +147,9 @@ static netobj_error *conclude(struct server_call *server_call, netobj_error *err
     return error;
 }
 
-/* False if the inputs need the usual way. */
+/* Returns false if the inputs need the usual way. */
 static bool perform(netobj_future *future, void *const *given, netobj_error **result) {
-    struct server_call *server_call = &future->server_call;
+    struct server_call *server_call = &future->local.server_call;
     struct arguments *arguments = &server_call->arguments;
     const struct method *method = &server_call->method;
     const netobj_operation *operation = method->operation;

@@ -6,19 +6,19 @@ enum { LINES_PER_SECOND = 10 };
 
 /* Returns the failed future that this one depended on, or else the future itself. */
 static const netobj_future *first_to_fail(const netobj_future *future) {
-    return future->cause ? future->cause : future;
+    return future->pipeline.cause ? future->pipeline.cause : future;
 }
 
 static netobj_code code_of(const netobj_future *failed) {
-    return failed->fault.code ? failed->fault.code
-           : failed->error    ? failed->error->code
-                              : (netobj_code)failed->reply.code;
+    return failed->fault.code    ? failed->fault.code
+           : failed->local.error ? failed->local.error->code
+                                 : (netobj_code)failed->remote.reply.code;
 }
 
 static const char *text_of(const netobj_future *failed) {
-    return failed->fault.code ? failed->fault.text
-           : failed->error    ? failed->error->message
-                              : failed->reply.text;
+    return failed->fault.code    ? failed->fault.text
+           : failed->local.error ? failed->local.error->message
+                                 : failed->remote.reply.text;
 }
 
 static void log_failure(const netobj_future *future) {
@@ -27,7 +27,7 @@ static void log_failure(const netobj_future *future) {
         return;
     const netobj_future *failed = first_to_fail(future);
     LOG(future->space, WARNING, "a dropped future failed: %.120s.%.80s: %s%s%s: %.400s%s",
-        future->declarer->name, future->name, failed->where, *failed->where ? ": " : "",
+        future->declarer->name, future->name, failed->remote.where, *failed->remote.where ? ": " : "",
         netobj_code_name(code_of(failed)), text_of(failed),
         lines->count == LINES_PER_SECOND ? " (more in this second are only counted)" : "");
 }

@@ -33,9 +33,9 @@ static void fill_in(netobj_future *future, struct poller *poller, const netobj_o
     future->parent = (struct scope_member){.keep = keep_for_scope, .cancel = cancel_for_scope};
     future->operation = operation;
     future->name = operation->name;
-    future->starter = call_context->token;
-    future->thread = call_context->thread;
-    future->chain = BUFFER_IN(future->chain_room);
+    future->maker.starter = call_context->token;
+    future->maker.thread = call_context->thread;
+    future->maker.chain = BUFFER_IN(future->maker.chain_room);
     atomic_init(&future->ref_count, 1);
     future->resume.run = advance;
     future->timer.deferred.run = on_timer;
@@ -49,12 +49,12 @@ netobj_future *future_new(struct poller *poller, const netobj_operation *operati
     if (!future)
         return NULL;
     fill_in(future, poller, operation);
-    future->is_followed = is_followed;
-    future->token = is_followed ? token_new() : 0;
+    future->maker.is_followed = is_followed;
+    future->maker.token = is_followed ? token_new() : 0;
     const struct call_context *served =
         parent && parent->server_call ? &parent->server_call->job.call_context : NULL;
     if (call_derive(&future->call, parent) &&
-        (future_is_oneway(future) || chain_derive(&future->chain, served, future->token))) {
+        (future_is_oneway(future) || chain_derive(&future->maker.chain, served, future->maker.token))) {
         future->call.operation = operation->name;
         return future;
     }
@@ -68,27 +68,27 @@ netobj_future *future_ref(netobj_future *future) {
 }
 
 static void clear(netobj_future *future) {
-    call_clear(&future->server_call.call);
+    call_clear(&future->local.server_call.call);
     call_clear(&future->call);
-    outgoing_close(&future->outgoing);
-    set_free(&future->threads);
-    buffer_free(&future->chain);
-    free(future->gateway_client);
+    outgoing_close(&future->inputs.outgoing);
+    set_free(&future->waiters.threads);
+    buffer_free(&future->maker.chain);
+    free(future->maker.gateway_client);
 }
 
 void future_discard(netobj_future *future) {
-    arguments_close(&future->server_call.arguments);
+    arguments_close(&future->local.server_call.arguments);
     clear(future);
     free(future);
 }
 
 void future_unref(netobj_future *future) {
     while (future && --future->ref_count == 0) {
-        netobj_future *cause = future->cause;
+        netobj_future *cause = future->pipeline.cause;
         struct poller *poller = future->poller;
-        incoming_close(&future->incoming, future->space);
-        error_free_locked(future->error);
-        arguments_close_locked(&future->server_call.arguments);
+        incoming_close(&future->remote.incoming, future->space);
+        error_free_locked(future->local.error);
+        arguments_close_locked(&future->local.server_call.arguments);
         clear(future);
         call_memory_give_back(future->space, &client_shard(poller)->spare_futures, future, sizeof *future);
         poller_unuse(poller);
@@ -107,7 +107,7 @@ void future_release(netobj_future *future) {
  * deadlock each other. */
 
 static struct order_key queue_of(const netobj_future *future) {
-    return (struct order_key){0, future->thread, (uintptr_t)future->target};
+    return (struct order_key){0, future->maker.thread, (uintptr_t)future->target};
 }
 
 netobj_future *future_first_held(const netobj_future *future) {
@@ -125,14 +125,14 @@ void future_leave_queue(netobj_future *future) {
 /* A light call does not look at the queues, so the target cools. */
 void future_enter_queue(netobj_future *future) {
     future_leave_queue(future);
-    order_enter(&future->space->client->held_futures, &future->turn, queue_of(future), future->number);
+    order_enter(&future->space->client->held_futures, &future->turn, queue_of(future), future->maker.number);
     if (future->target && future->target->gc.owner)
         warm_cool_handle(future->target);
 }
 
 void future_hold(netobj_future *future, struct list *waiting) {
     if (future->target->gc.owner)
-        dialer_start_waiting(peer_of(future->target->gc.owner), &future->patience);
+        dialer_start_waiting(peer_of(future->target->gc.owner), &future->remote.patience);
     if (!future->turn.is_queued)
         future_enter_queue(future);
     if (waiting)
@@ -153,13 +153,13 @@ static void set_off(netobj_future *future) {
 static void advance(netobj_space *space, struct deferred *deferred) {
     netobj_future *future = CONTAINER_OF(deferred, netobj_future, resume);
     (void)space;
-    if (future->cause || future->fault.code)
+    if (future->pipeline.cause || future->fault.code)
         future_abandon(future, NETOBJ_CANCELLED);
     else if (future->state == FUTURE_HELD)
         set_off(future);
     else if (future->state == FUTURE_ARRIVING)
         client_take_reply(future);
-    else if (future->state == FUTURE_SENT && future_is_oneway(future) && !future->unsettled)
+    else if (future->state == FUTURE_SENT && future_is_oneway(future) && !future->pipeline.unsettled)
         future_end(future);
 }
 
@@ -195,11 +195,11 @@ static void enlist(netobj_future *future) {
 void future_start(netobj_future *future, netobj_call *parent) {
     netobj_space *space = future->space;
     enlist(future);
-    future->number = ++this_thread()->last_call_number;
+    future->maker.number = ++this_thread()->last_call_number;
     if (future->target && !future->warm)
         gc_retain(gc_of(space), &future->target->gc);
-    for (uint32_t i = 0; i < future->outgoing.handles.count; i++)
-        gc_retain(gc_of(space), &(*outgoing_slot(&future->outgoing, i))->gc);
+    for (uint32_t i = 0; i < future->inputs.outgoing.handles.count; i++)
+        gc_retain(gc_of(space), &(*outgoing_slot(&future->inputs.outgoing, i))->gc);
 
     struct fault fault;
     if (!dependencies_open(future))
@@ -214,7 +214,7 @@ void future_start(netobj_future *future, netobj_call *parent) {
 
 bool future_could_be_light(const netobj_future *future) {
     return future->target && future->target->gc.owner && !future_is_oneway(future) &&
-           !future->outgoing.handles.count && !operation_reference_result(future->operation);
+           !future->inputs.outgoing.handles.count && !operation_reference_result(future->operation);
 }
 
 void future_launch(netobj_future *future, netobj_call *parent) {
@@ -233,12 +233,13 @@ void future_launch(netobj_future *future, netobj_call *parent) {
 
 /* The server call's chain is in its room already, and lacks only the caller's token. */
 void future_adopt(netobj_future *future) {
-    const struct server_call *server_call = &future->server_call;
+    const struct server_call *server_call = &future->local.server_call;
     fill_in(future, server_call->job.poller, server_call->method.operation);
     future->declarer = server_call->method.declarer;
-    future->chain.size = server_call->job.call_context.chain.count * sizeof(uint64_t);
-    memcpy(future->chain_room + future->chain.size, &future->starter, sizeof future->starter);
-    future->chain.size += sizeof future->starter;
+    future->maker.chain.size = server_call->job.call_context.chain.count * sizeof(uint64_t);
+    memcpy(future->maker.chain_room + future->maker.chain.size, &future->maker.starter,
+           sizeof future->maker.starter);
+    future->maker.chain.size += sizeof future->maker.starter;
     future->state = FUTURE_RUNNING;
     future->may_have_run = true;
     enlist(future_ref(future));
@@ -247,10 +248,10 @@ void future_adopt(netobj_future *future) {
 /* ---- Ending */
 
 static void drop_inputs(netobj_future *future) {
-    for (uint32_t i = 0; i < future->outgoing.handles.count; i++)
-        if (*outgoing_slot(&future->outgoing, i))
-            gc_release(gc_of(future->space), &(*outgoing_slot(&future->outgoing, i))->gc);
-    set_free(&future->outgoing.handles);
+    for (uint32_t i = 0; i < future->inputs.outgoing.handles.count; i++)
+        if (*outgoing_slot(&future->inputs.outgoing, i))
+            gc_release(gc_of(future->space), &(*outgoing_slot(&future->inputs.outgoing, i))->gc);
+    set_free(&future->inputs.outgoing.handles);
     if (future->warm)
         warm_unuse(future->warm);
     else if (future->target)
@@ -273,8 +274,8 @@ void future_end(netobj_future *future) {
     bool has_succeeded = outcome_is_success(future, &result);
     client_end(future, has_succeeded, result);
     future->state = FUTURE_ENDED;
-    if (future->promise)
-        promise_settle(future->promise, has_succeeded, result);
+    if (future->pipeline.promise)
+        promise_settle(future->pipeline.promise, has_succeeded, result);
     drop_inputs(future);
     if (future->is_dropped)
         dropped_future_note_end(future);
@@ -291,13 +292,13 @@ void future_fail(netobj_future *future, const struct fault *fault) {
 static void give_up(netobj_future *future) {
     struct fault fault;
     ending_fault(&fault, future->ending);
-    if (future->state != FUTURE_ENDED && !future->runs_inline)
+    if (future->state != FUTURE_ENDED && !future->local.runs_inline)
         future_fail(future, &fault);
 }
 
 void future_heed_ending(netobj_future *future) {
     bool is_worth_waiting = future->state != FUTURE_HELD && future->state != FUTURE_ENDED &&
-                            !future->unsettled && future->space->state < SPACE_LEAVING &&
+                            !future->pipeline.unsettled && future->space->state < SPACE_LEAVING &&
                             future->space->client->events->moves_value(future->declarer, future->operation);
     if (is_worth_waiting)
         timer_start_on(future->poller, &future->timer, monotonic_ms() + PORT_PATIENCE_MS);
@@ -305,7 +306,7 @@ void future_heed_ending(netobj_future *future) {
         give_up(future);
 }
 
-/* The owner may refuse it there and then, and so end it. */
+/* A local owner may refuse the call there and then, and so end the future. */
 static void stop(netobj_future *future, netobj_code ending, void (*then)(netobj_future *future)) {
     future_join(future);
     if (future->state == FUTURE_ENDED)
@@ -314,7 +315,7 @@ static void stop(netobj_future *future, netobj_code ending, void (*then)(netobj_
     if (!future->ending) {
         future->ending = ending;
         if (future->state == FUTURE_RUNNING)
-            server_call_cancel(&future->server_call, ending);
+            server_call_cancel(&future->local.server_call, ending);
         else if (future->state == FUTURE_SENT)
             client_cancel(future, ending);
     }

@@ -1,21 +1,10 @@
-/* Every call that this space makes is a future, even one that a thread simply waits for.
- *
- *   stub.c      checks a stub's arguments, and makes and consumes the future
- *   future.c    moves it on, and ends it
- *   remote.c    sends it to another space, and takes the reply
- *   local.c     hands it to a concrete object
- *   direct.c    a short way there, for the plainest calls
- *   promises.c  pipelined handles. dependencies.c has the calls that need one, and settling.c waits for one
- *   quotas.c    bounds how many are under way to each peer
- *   dropping.c  counts the failures of those that the program drops
- *   outcome.c   turns one that has ended into outputs or an error
- *   waiting.c   threads and callbacks that wait for it
- *   misuse.c    names the program's mistakes with it
- *   groups.c    many futures, which are collected as they end
+/* The caller's end of a call. Every call that this space makes is a future, even one that a thread simply
+ * waits for. stub.c makes and consumes it, and future.c moves it on: remote.c sends it to another space, or
+ * local.c hands it to a concrete object.
  *
  * A future belongs to the poller of its target's owner, or to the general poller if there is none. That
- * poller's lock guards its timer and those who wait for it. It guards the rest too while the future is light,
- * which takes a warm target and no references. Any other future needs the heap's lock. */
+ * poller's lock guards its timer and its waiters. It guards the rest too while the future is light, which
+ * takes a warm target and no references. Any other future needs the heap's lock. */
 #ifndef RUNTIME_CALLS_CLIENT_FUTURE_H
 #define RUNTIME_CALLS_CLIENT_FUTURE_H
 
@@ -25,11 +14,29 @@
 #include "runtime/calls/server/server_call.h"
 
 enum future_state {
-    FUTURE_HELD,     /* until it has a connection, room, its turn and the handles that it needs */
-    FUTURE_SENT,     /* or, if it is one-way, sent but liable to be sent again */
+    FUTURE_HELD,     /* The call waits for a connection, credit, its turn or a pipelined handle. */
+    FUTURE_SENT,     /* A one-way call stays in this state while it may have to be sent again. */
     FUTURE_ARRIVING, /* The reply is here, and waits for its references to be registered with their owners. */
-    FUTURE_RUNNING,  /* as a server call in this space */
+    FUTURE_RUNNING,  /* The call runs as a server call in this space. */
     FUTURE_ENDED
+};
+
+/* Who made the call. This is set before the future starts. */
+struct future_maker {
+    uint64_t starter, thread; /* These are the call context's token and thread. */
+    uint64_t number;          /* The thread's later calls have higher numbers. */
+    bool is_followed;         /* The thread may make more calls before this one has ended. */
+    uint64_t token;           /* A followed call has a token of its own. */
+    struct buffer chain;
+    uint8_t chain_room[8 * sizeof(uint64_t)];
+    struct principal *gateway_client; /* The call is for this plain gRPC client. It may be NULL. */
+};
+
+/* The inputs are encoded, or else in the server call, or else still the caller's. */
+struct future_inputs {
+    bool is_encoded;
+    void *const *given;
+    struct outgoing outgoing; /* Its handles have roots until the future ends. */
 };
 
 /* A call that went by a connection, which it keeps in use. */
@@ -39,96 +46,108 @@ struct sending {
     bool keeps_answer, was_named;
 };
 
+/* What only a call to another space needs. */
+struct future_remote {
+    struct sending sent;
+    struct sending first_sent;  /* This is set if the call had to be sent again. */
+    struct recall recall;       /* This finds the call while it waits in the outbox. */
+    uint64_t patience;          /* dialer_find_connection keeps this. */
+    char where[PEER_NAME_SIZE]; /* Errors name the other space by this. */
+    bool has_reply;
+    wire_Reply reply; /* It borrows from `incoming`. */
+    struct incoming incoming;
+};
+
+/* What only a call on a concrete object needs. */
+struct future_local {
+    bool runs_inline, is_in_backlog;
+    netobj_error *error; /* If the call has ended and this is NULL, the server call has the outputs. */
+    /* The server call decodes encoded inputs with these, which have roots. They are in slot order. */
+    ARRAY(struct handle *) references;
+    struct server_call server_call;
+};
+
 /* A place in a future that holds a pipelined handle. */
 struct dependency {
     netobj_future *future;
     struct handle **place;
-    struct list node; /* among the promise's dependents, until that is settled */
+    struct list node; /* It is among the promise's dependents until the promise is settled. */
 };
 
-/* What a future has taken from a quota. */
-struct charge {
-    struct peer *peer; /* whose quota it is, in use; NULL for that of the space's own objects */
-    size_t bytes;
-    bool is_made;
+/* The calls that a future depends on, and the handle by which others depend on it. */
+struct future_pipeline {
+    struct dependency *dependencies;
+    size_t dependency_count, unsettled;
+    netobj_future *cause;    /* This call, which the future depends on, has failed. */
+    struct promise *promise; /* It stands for the result, and has a root and a hold until the future ends. */
 };
 
 /* A future's place in a group. */
 struct group_member {
-    netobj_group *group; /* or NULL */
+    netobj_group *group; /* It may be NULL. */
     size_t position;
     void *tag;
-    struct list node; /* in the group's list of those that are ready */
+    struct list node; /* It is in the group's list while the future is ready. */
 };
 
-struct netobj_future {
-    /* Set before it starts. */
-    netobj_space *space;
-    struct poller *poller;
-    const netobj_interface *declarer; /* NULL for the lookup of a name */
-    const netobj_operation *operation;
-    const char *name; /* of the operation, or the one to look up */
-    netobj_call call;
-    uint64_t token, starter, thread;
-    struct buffer chain;
-    uint8_t chain_room[8 * sizeof(uint64_t)];
-    struct principal *gateway_client; /* the plain gRPC client that it is for, or NULL */
-    bool is_followed;                 /* its thread may make more calls before it has ended */
-
-    /* The inputs: encoded, or in the server call, or else still the caller's. */
-    bool is_encoded;
-    struct outgoing outgoing;
-    void *const *given;
-
-    atomic_size_t ref_count;
-    struct handle *target;    /* this and the outgoing message's handles have roots until it ends */
-    struct warm_target *warm; /* This keeps the target in place of a root. It may be NULL. */
-    bool is_light;
-    struct list node; /* It is in its shard's list until it ends. */
-    struct charge charge;
-    uint64_t number;  /* Its thread's later calls have higher ones. */
-    struct turn turn; /* A future that is held also holds up its thread's later calls on the target. */
-    struct deferred resume;
-    _Atomic(struct poller *) poller_to_read; /* Its reply will come there. */
-    struct timer timer;
-    struct scope_member parent;
-    enum future_state state;
-    netobj_code ending; /* it was cancelled, but waits for the outcome yet */
-    bool runs_inline, is_in_backlog, is_dropped;
-    bool is_consumed; /* known only under the option `debug` */
-    ARRAY(struct handle *)
-    references; /* by slot, with roots, for a server call to decode the outgoing message */
-
-    struct dependency *dependencies;
-    size_t dependency_count, unsettled;
-    struct promise *promise; /* for its result; rooted and held until it ends */
-
-    struct sending sent;
-    struct recall recall;      /* while the call that was sent waits in the outbox */
-    struct sending first_sent; /* if it had to be sent again */
-    uint64_t patience;         /* for dialer_find_connection */
-    char where[200];           /* the other space, for messages */
-
-    /* The outcome is the first of these that is set. */
-    atomic_bool is_ready;
-    bool may_have_run;
-    netobj_future *cause; /* a call that it depends on, which failed */
-    struct fault fault;
-    bool has_reply;   /* from another space */
-    wire_Reply reply; /* it borrows from the incoming message */
-    struct incoming incoming;
-    netobj_error *error; /* from this one, or else the server call has the outputs */
-    struct server_call server_call;
-
-    struct set threads; /* that wait for it -> in how many waits */
+/* Who hears of the future's end. */
+struct future_waiters {
+    struct set threads; /* This counts the waits of each thread that waits for the future. */
     struct group_member member;
     netobj_future_callback *callback;
     void *context;
     struct job callback_job;
+};
 
-    /* Under the option `debug`. */
-    struct site *site; /* where the program started it */
+/* What the option `debug` records. */
+struct future_debug {
+    struct site *site; /* The program started the future here. */
+    bool is_consumed;
     struct list unconsumed_node;
+};
+
+/* What a future has taken from a quota. */
+struct charge {
+    struct peer *peer; /* The quota is this peer's, which stays in use. NULL means the space's own objects. */
+    size_t bytes;
+    bool is_made;
+};
+
+struct netobj_future {
+    /* These say what is called, and are set before the future starts. */
+    netobj_space *space;
+    struct poller *poller;
+    const netobj_interface *declarer; /* It is NULL for the lookup of a name. */
+    const netobj_operation *operation;
+    const char *name; /* This is the operation's name, or the name to look up. */
+    netobj_call call;
+    struct handle *target;    /* It has a root until the future ends. */
+    struct warm_target *warm; /* This keeps the target in place of a root. It may be NULL. */
+
+    /* These say how far the call has come. */
+    atomic_size_t ref_count;
+    enum future_state state;
+    bool is_light, is_dropped, may_have_run;
+    atomic_bool is_ready;
+    netobj_code ending; /* The call was cancelled or timed out, and may still wait for its outcome. */
+    struct list node;   /* It is in its shard's list until it ends. */
+    struct charge charge;
+    struct turn turn; /* A future that is held also holds up its thread's later calls on the target. */
+    struct deferred resume;
+    _Atomic(struct poller *) poller_to_read; /* The reply will come there. */
+    struct timer timer;
+    struct scope_member parent;
+
+    /* The outcome is the pipeline's cause, or else this error, or else the remote or the local outcome. */
+    struct fault fault;
+
+    struct future_maker maker;
+    struct future_inputs inputs;
+    struct future_pipeline pipeline;
+    struct future_waiters waiters;
+    struct future_debug debug;
+    struct future_remote remote;
+    struct future_local local;
 };
 
 static inline bool future_is_oneway(const netobj_future *future) {
@@ -183,7 +202,7 @@ void client_free(netobj_space *space);
 /* Calls `act` on each future that has yet to end. It may end any of them. */
 void client_each_future(netobj_space *space, void (*act)(netobj_future *future));
 
-/* Says whether one of those futures has led to a call with that chain. */
+/* Says whether a future that has yet to end has led to a call with that chain. */
 bool client_has_led_to(netobj_space *space, struct chain chain);
 
 /* ---- future.c */
@@ -195,7 +214,8 @@ static inline void future_lock(netobj_future *future) {
         poller_escalate(future->poller);
 }
 
-/* Lets the holder of the heap's lock change a future that may be light. One that is under way stops being so.
+/* Lets the holder of the heap's lock change a future that may be light. It stops being light, unless it has
+ * ended.
  */
 static inline void future_join(netobj_future *future) {
     poller_join(future->poller);
@@ -203,23 +223,23 @@ static inline void future_join(netobj_future *future) {
         future->is_light = false;
 }
 
-/* Unlocked. Kept once, for the caller. NULL if memory ran out. */
+/* Unlocked. Returns a future with one reference, or NULL if memory ran out. */
 netobj_future *future_new(struct poller *poller, const netobj_operation *operation, netobj_call *parent,
                           bool is_followed);
 
-/* Unlocked. Frees one that was never started. */
+/* Unlocked. Frees a future that was never started. */
 void future_discard(netobj_future *future);
 
-/* Unlocked. Starts one whose inputs are set, as a light one if it can. It may end at once. */
+/* Unlocked. Starts a future whose inputs are set, as a light call if it can. It may end at once. */
 void future_launch(netobj_future *future, netobj_call *parent);
 
 /* Says whether only the lack of a warm target could keep the future from being light. */
 bool future_could_be_light(const netobj_future *future);
 
-/* Starts one whose inputs are set, with the locks that it needs. It may end at once. */
+/* Starts a future whose inputs are set, with the locks that it needs. It may end at once. */
 void future_start(netobj_future *future, netobj_call *parent);
 
-/* Starts one whose server call has run already, and keeps it for that and for the caller. */
+/* Starts a future whose server call has run already, with references for that call and for the caller. */
 void future_adopt(netobj_future *future);
 
 /* This needs no lock. */
@@ -231,18 +251,20 @@ void future_unref(netobj_future *future);
 /* Unlocked. Calls future_unref. */
 void future_release(netobj_future *future);
 
-/* Has it wait in a list of deferred callbacks, holding up its thread's later calls on the target. `waiting`
- * may be NULL. */
+/* Makes the future wait in a list of deferred callbacks, holding up its thread's later calls on the target.
+ * `waiting` may be NULL. */
 void future_hold(netobj_future *future, struct list *waiting);
 /* Returns the first of the held futures with the same thread and target, or NULL. */
 netobj_future *future_first_held(const netobj_future *future);
 
-/* Moves the future to the queue of those, from any other. */
+/* Moves the future to the ordering queue of its thread and target, from any other. */
 void future_enter_queue(netobj_future *future);
 void future_leave_queue(netobj_future *future);
 
-/* These may free it. The first is for one whose outcome is set. */
+/* Ends a future whose outcome is set, and may free it. */
 void future_end(netobj_future *future);
+
+/* Ends the future with an error, and may free it. */
 void future_fail(netobj_future *future, const struct fault *fault);
 
 /* Ends the call early, though it may wait a little longer for a port's answer. */
@@ -256,18 +278,22 @@ void future_heed_ending(netobj_future *future);
 
 /* ---- remote.c */
 
-/* These take a held future a deferred callback further. */
+/* Sends a held future, or makes it wait for what it lacks. */
 void client_send(netobj_future *future);
+
+/* Sends a held future by that connection. */
 void client_send_by(netobj_future *future, struct connection *connection);
+
+/* Ends the future once the references in its reply have arrived. */
 void client_take_reply(netobj_future *future);
 
-/* Drops it if none of it has been written, and otherwise asks the owner to give up on it. */
+/* Drops the call if none of it has been written, and otherwise asks the owner to give up on it. */
 void client_cancel(netobj_future *future, netobj_code ending);
 
-/* The owner will drop it, since its target has turned out to be elsewhere. */
+/* Holds the future again. The owner will drop the call, since its target has turned out to be elsewhere. */
 void client_take_back(netobj_future *future);
 
-/* It has ended, with that result if it succeeded. */
+/* Tells the owner what it must know of a future that ends, and releases the connections. */
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result);
 
 void client_on_reply(struct connection *connection, struct message_in message);
@@ -284,7 +310,7 @@ static inline struct order_key local_sender(const netobj_space *space, uint64_t 
 
 bool local_may_run_inline(netobj_future *future);
 
-/* Takes a held future a deferred callback further. Only an inline call drops the lock. */
+/* Starts the server call of a held future, or makes it wait. Only an inline call releases the lock. */
 void local_send(netobj_future *future);
 
 /* Refuses the one-way calls that wait for room, because no worker makes any. */
@@ -302,11 +328,11 @@ bool direct_call(struct concrete *target, const netobj_interface *declarer, size
 bool dependencies_open(netobj_future *future);
 void dependencies_close(netobj_future *future);
 
-/* The first call whose result it still waits for. There must be one. */
+/* Returns the first call whose result the future still waits for, which must exist. */
 netobj_future *dependencies_first_unsettled(const netobj_future *future);
 
-/* Returns the connection by which all that it still waits for can be named, or NULL. If that may change once
- * a call has been written, `*waiting` is set to the list to wait in. */
+/* Returns the connection by which all that the future still waits for can be named, or NULL. If that may
+ * change once a call has been written, `*waiting` is set to the list to wait in. */
 struct connection *dependencies_connection(const netobj_future *future, struct list **waiting);
 void dependencies_note_named(const netobj_future *future);
 
@@ -317,38 +343,41 @@ void dependency_on_settled(struct dependency *dependency, const netobj_future *s
 
 #define NO_RESULT "the call that the handle comes from returned NULL"
 
-/* Unlocked. Gives the usual handle, with a root of the program's. For a pipelined handle it waits to know
- * that, and it may be NULL. `where` is as for handle_check_use. */
-netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual);
+/* Unlocked. Gives the plain handle behind a handle, with a root of the program's. For a pipelined handle it
+ * waits, and may give NULL. `where` is as for handle_check_use. */
+netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **plain);
 
-/* Unlocked. The same, where NULL is an error. `call` bounds the wait, and may be NULL. */
+/* Unlocked. Calls handle_settle, and fails if that gives NULL. `call` bounds the wait, and may be NULL. */
 netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
-                                      struct handle **usual);
+                                      struct handle **plain);
 
 /* Unlocked. Replaces the pipelined handles among the roots of a checked value. */
 netobj_error *value_settle(const netobj_type *type, void *value);
 void promise_finalize(struct promise *promise);
 
-/* Unlocked. A handle for the surrogate's replica. */
+/* Unlocked. Makes a handle for the surrogate's replica. */
 netobj_error *promise_for_replica(struct handle *surrogate, const netobj_interface *interface,
                                   struct handle **handle);
 
-/* Unlocked. */
+/* Unlocked. Makes a pipelined handle for the future's result. */
 netobj_error *promise_make(netobj_future *future, struct handle **handle);
 
-/* Its future has been sent, or has ended. */
+/* Lets the calls that depend on the promise go on, since its future has been sent. */
 void promise_on_sent(struct promise *promise);
+
+/* Gives the promise the outcome of its future. */
 void promise_settle(struct promise *promise, bool has_succeeded, struct handle *result);
 
 /* ---- outcome.c */
 
-/* For one that is ending. `result` is borrowed from it, and NULL unless its operation returns a reference. */
+/* Says whether a future that is ending has succeeded. `result` is borrowed from it, and NULL unless its
+ * operation returns a reference. */
 bool outcome_is_success(netobj_future *future, struct handle **result);
 
-/* Unlocked. For one that is ready. `given` may be NULL. */
+/* Unlocked. Hands over the outputs of a future that is ready, or returns its error. `given` may be NULL. */
 netobj_error *outcome_take(netobj_future *future, void *const *given);
 
-/* Unlocked. What a failed future means for a call that depends on it. */
+/* Unlocked. Returns the error for a call that depends on this failed future. */
 netobj_error *outcome_as_cause(netobj_future *future);
 
 /* ---- quotas.c. All with the locks of future_lock. */
@@ -357,7 +386,7 @@ netobj_error *outcome_as_cause(netobj_future *future);
 bool quota_has_room(const netobj_future *future);
 
 /* Counts the future against the quota of its target's owner, in place of any earlier charge. Only a future
- * that no thread is bound to wait for counts. False, with a fault, if that quota is used up. */
+ * that no thread is bound to wait for counts. It fails if that quota is used up. */
 bool quota_charge(netobj_future *future, struct fault *fault);
 void quota_release(netobj_future *future);
 
@@ -404,7 +433,7 @@ bool future_attach_callback(netobj_future *future, netobj_domain *domain, netobj
 netobj_error *error_in_operation(netobj_error *error, const netobj_interface *declarer,
                                  const netobj_operation *operation);
 
-/* Waits for it, takes its outcome, runs the after-hooks and lets it go. */
+/* Waits for the future, takes its outcome, runs the after-hooks and releases it. */
 netobj_error *future_finish(netobj_future *future, void *const *given);
 
 /* Starts a call for a plain gRPC client. It may run on this thread, and the caller's hooks don't see it. */

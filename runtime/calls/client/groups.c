@@ -21,9 +21,9 @@ struct netobj_group {
 /* ---- Waiting */
 
 void group_note_ready(netobj_future *future) {
-    netobj_group *group = future->member.group;
+    netobj_group *group = future->waiters.member.group;
     lock_acquire(&group->lock);
-    list_append(&group->ready, &future->member.node);
+    list_append(&group->ready, &future->waiters.member.node);
     if (!atomic_exchange(&group->has_ready, true) && group->waits)
         poller_wake(future->poller, group->waiter);
     lock_release(&group->lock);
@@ -60,14 +60,16 @@ netobj_group *netobj_group_new(netobj_space *space) {
         return NULL;
     group->space = space;
     list_init(&group->ready);
-    group->lock = (struct lock)LOCK_OF_RANK(LOCK_LEAF);
+    group->lock = (struct lock)LOCK_OF_RANK(LOCK_GROUP);
     space_ref(space);
     return group;
 }
 
 static void put_in(netobj_group *group, netobj_future *future, void *tag) {
-    group->starter = !group->futures.count || group->starter == future->starter ? future->starter : 0;
-    future->member = (struct group_member){.group = group, .position = group->futures.count, .tag = tag};
+    group->starter =
+        !group->futures.count || group->starter == future->maker.starter ? future->maker.starter : 0;
+    future->waiters.member =
+        (struct group_member){.group = group, .position = group->futures.count, .tag = tag};
     group->futures.items[group->futures.count++] = future;
     if (future->is_ready)
         group_note_ready(future);
@@ -75,11 +77,11 @@ static void put_in(netobj_group *group, netobj_future *future, void *tag) {
 
 static void take_out(netobj_group *group, netobj_future *future) {
     netobj_future *last = group->futures.items[--group->futures.count];
-    last->member.position = future->member.position;
-    group->futures.items[last->member.position] = last;
-    list_remove(&future->member.node);
+    last->waiters.member.position = future->waiters.member.position;
+    group->futures.items[last->waiters.member.position] = last;
+    list_remove(&future->waiters.member.node);
     group->has_ready = !list_is_empty(&group->ready);
-    future->member.group = NULL;
+    future->waiters.member.group = NULL;
 }
 
 netobj_error *netobj_group_add(netobj_group *group, netobj_future *future, void *tag) {
@@ -89,7 +91,7 @@ netobj_error *netobj_group_add(netobj_group *group, netobj_future *future, void 
     netobj_space *space = future->space;
     bool is_fit = group && group->space == space, has_room = is_fit && ARRAY_RESERVE(&group->futures, 1);
     future_lock(future);
-    bool is_free = !future->member.group && !future->callback;
+    bool is_free = !future->waiters.member.group && !future->waiters.callback;
     if (is_free && has_room)
         put_in(group, future, tag);
     poller_unlock(future->poller);
@@ -112,13 +114,13 @@ netobj_future *netobj_group_next(netobj_group *group, int64_t timeout_ms, void *
     netobj_future *future = NULL;
     if (netobj_group_size(group) && wait_until_over(&(struct wait){.group = group}, timeout_ms)) {
         lock_acquire(&group->lock);
-        future = LIST_FIRST_ITEM(&group->ready, netobj_future, member.node);
+        future = LIST_FIRST_ITEM(&group->ready, netobj_future, waiters.member.node);
         if (future)
             take_out(group, future);
         lock_release(&group->lock);
     }
     if (tag)
-        *tag = future ? future->member.tag : NULL;
+        *tag = future ? future->waiters.member.tag : NULL;
     return future;
 }
 

@@ -4,16 +4,16 @@
 #include <stdlib.h>
 
 static netobj_future *future_of(struct server_call *server_call) {
-    return CONTAINER_OF(server_call, netobj_future, server_call);
+    return CONTAINER_OF(server_call, netobj_future, local.server_call);
 }
 
 /* ---- The backlog of one-way calls */
 
 static void leave_backlog(struct server_call *server_call) {
     netobj_space *space = server_call->space;
-    if (!future_of(server_call)->is_in_backlog)
+    if (!future_of(server_call)->local.is_in_backlog)
         return;
-    future_of(server_call)->is_in_backlog = false;
+    future_of(server_call)->local.is_in_backlog = false;
     if (--space->client->backlog <= space->limits.calls / 2)
         deferred_post_all(space, &space->client->awaiting_backlog);
 }
@@ -39,26 +39,28 @@ static bool on_turn(struct server_call *server_call, struct fault *fault) {
 }
 
 static netobj_error *decode_inputs(netobj_future *future) {
-    struct arguments *arguments = &future->server_call.arguments;
+    struct arguments *arguments = &future->local.server_call.arguments;
     struct span values;
     struct fault fault;
-    if (future->outgoing.encoder.too_large)
-        return netobj_error_new(NETOBJ_LIMIT, TOO_LARGE, "call", future->outgoing.encoder.max_size, "the");
-    if (future->outgoing.bytes.failed || !arguments_open(arguments, future->operation))
+    if (future->inputs.outgoing.encoder.too_large)
+        return netobj_error_new(NETOBJ_LIMIT, TOO_LARGE, "call", future->inputs.outgoing.encoder.max_size,
+                                "the");
+    if (future->inputs.outgoing.bytes.failed || !arguments_open(arguments, future->operation))
         return error_no_memory();
-    wire_find_bytes(buffer_span(&future->outgoing.bytes), FIELD_VALUES, &values);
+    wire_find_bytes(buffer_span(&future->inputs.outgoing.bytes), FIELD_VALUES, &values);
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    return slots_decode(future->space, values, future->references.items, future->references.count, &inputs,
-                        arguments->storage, &fault)
+    return slots_decode(future->space, values, future->local.references.items, future->local.references.count,
+                        &inputs, arguments->storage, &fault)
                ? NULL
                : error_from(&fault);
 }
 
 static netobj_error *take_inputs(struct server_call *server_call) {
     netobj_future *future = future_of(server_call);
-    if (future->is_encoded)
+    if (future->inputs.is_encoded)
         return decode_inputs(future);
-    return !future->given || arguments_take(&server_call->arguments, future->operation, future->given, false)
+    return !future->inputs.given ||
+                   arguments_take(&server_call->arguments, future->operation, future->inputs.given, false)
                ? NULL
                : error_no_memory();
 }
@@ -69,7 +71,7 @@ static void answer(struct server_call *server_call, netobj_error *error) {
     heap_lock(space);
     bool is_wanted = future->state == FUTURE_RUNNING;
     if (is_wanted) {
-        future->error = error;
+        future->local.error = error;
         future_end(future);
     }
     heap_unlock(space);
@@ -90,10 +92,10 @@ static void refuse(struct server_call *server_call, const struct fault *fault) {
 }
 
 static void drop_references(netobj_future *future) {
-    for (size_t i = 0; i < future->references.count; i++)
-        if (future->references.items[i])
-            gc_release(gc_of(future->space), &future->references.items[i]->gc);
-    free(future->references.items);
+    for (size_t i = 0; i < future->local.references.count; i++)
+        if (future->local.references.items[i])
+            gc_release(gc_of(future->space), &future->local.references.items[i]->gc);
+    free(future->local.references.items);
 }
 
 static void let_go(struct server_call *server_call) {
@@ -108,19 +110,19 @@ const struct origin local_origin = {on_turn, take_inputs, answer, refuse, let_go
 
 bool local_may_run_inline(netobj_future *future) {
     netobj_domain *domain = domain_of(concrete_of(future->target));
-    struct order_key sender = local_sender(future->space, future->thread, future->target);
+    struct order_key sender = local_sender(future->space, future->maker.thread, future->target);
     return !future_first_held(future) && turns_are_clear(future->poller, sender) &&
            (!domain || domain_is_open_to_caller(domain, sender));
 }
 
 /* The future's own roots may go before the method starts. */
 static bool keep_references(netobj_future *future) {
-    uint32_t count = future->outgoing.handles.count;
-    if (count && !ARRAY_RESERVE(&future->references, count))
+    uint32_t count = future->inputs.outgoing.handles.count;
+    if (count && !ARRAY_RESERVE(&future->local.references, count))
         return false;
     for (uint32_t i = 0; i < count; i++) {
-        struct handle *handle = *outgoing_slot(&future->outgoing, i);
-        future->references.items[future->references.count++] = handle;
+        struct handle *handle = *outgoing_slot(&future->inputs.outgoing, i);
+        future->local.references.items[future->local.references.count++] = handle;
         if (handle)
             gc_retain(gc_of(future->space), &handle->gc);
     }
@@ -128,17 +130,17 @@ static bool keep_references(netobj_future *future) {
 }
 
 static bool open_server_call(netobj_future *future, struct fault *fault) {
-    struct server_call *server_call = &future->server_call;
+    struct server_call *server_call = &future->local.server_call;
     server_call->origin = &local_origin;
     server_call->space = future->space;
     server_call->is_oneway = future_is_oneway(future);
-    server_call->job.chain = chain_in(buffer_span(&future->chain));
+    server_call->job.chain = chain_in(buffer_span(&future->maker.chain));
     server_call->job.poller = general_poller(future->space);
-    server_call->job.sender = local_sender(future->space, future->thread, future->target);
-    server_call->job.order = job_order_for(server_call->is_oneway, future->is_followed);
+    server_call->job.sender = local_sender(future->space, future->maker.thread, future->target);
+    server_call->job.order = job_order_for(server_call->is_oneway, future->maker.is_followed);
     if (!call_derive(&server_call->call, &future->call) || !keep_references(future))
         return fault_no_memory(fault);
-    server_call->call.caller = (struct caller){NULL, future->gateway_client};
+    server_call->call.caller = (struct caller){NULL, future->maker.gateway_client};
     if (server_call->is_oneway)
         server_call->call.deadline_ms = UINT64_MAX;
     size_t position = (size_t)(future->operation - future->declarer->operations);
@@ -153,8 +155,8 @@ static bool open_server_call(netobj_future *future, struct fault *fault) {
 
 static void run_inline(netobj_future *future) {
     future_ref(future);
-    job_run(&future->server_call.job, true);
-    future->runs_inline = false;
+    job_run(&future->local.server_call.job, true);
+    future->local.runs_inline = false;
     if (future->ending)
         future_heed_ending(future);
     future_unref(future);
@@ -163,7 +165,7 @@ static void run_inline(netobj_future *future) {
 /* The backlog may consist of calls that only the sender's thread can run. A future that is in no queue is
  * new, and so still on that thread. */
 static void await_backlog(netobj_future *future) {
-    if (!future->is_followed && !future->turn.is_queued && domains_need_this_thread(future->space))
+    if (!future->maker.is_followed && !future->turn.is_queued && domains_need_this_thread(future->space))
         refuse_for_backlog(future);
     else
         future_hold(future, &future->space->client->awaiting_backlog);
@@ -173,7 +175,7 @@ void local_send(netobj_future *future) {
     netobj_space *space = future->space;
     struct fault fault;
     bool is_oneway = future_is_oneway(future);
-    if (future->unsettled) {
+    if (future->pipeline.unsettled) {
         future_hold(future, NULL);
     } else if (is_oneway && space->client->backlog >= space->limits.calls) {
         await_backlog(future);
@@ -182,15 +184,15 @@ void local_send(netobj_future *future) {
     } else {
         future_ref(future)->state = FUTURE_RUNNING;
         future->may_have_run = true;
-        future->is_in_backlog = is_oneway;
+        future->local.is_in_backlog = is_oneway;
         space->client->backlog += is_oneway;
         future_leave_queue(future);
-        if (future->runs_inline) {
+        if (future->local.runs_inline) {
             run_inline(future);
             return;
         }
         future_ref(future);
-        turns_submit(&future->server_call.job);
+        turns_submit(&future->local.server_call.job);
         if (is_oneway && future->state == FUTURE_RUNNING)
             future_end(future);
         future_unref(future);

@@ -7,9 +7,9 @@ void future_note_given(netobj_future *future) {
     netobj_space *space = future->space;
     if (!space->debugs)
         return;
-    future->site = site_of_caller(space);
+    future->debug.site = site_of_caller(space);
     heap_lock(space);
-    list_append(&space->client->unconsumed_futures, &future->unconsumed_node);
+    list_append(&space->client->unconsumed_futures, &future->debug.unconsumed_node);
     heap_unlock(space);
 }
 
@@ -20,19 +20,19 @@ static bool check_future(netobj_future *future, bool consumes, const char *where
     if (!space->debugs)
         return true;
     heap_lock(space);
-    const char *problem = future->is_consumed                ? "was finished or dropped already"
-                          : consumes && future->callback     ? "belongs to its callback"
-                          : consumes && future->member.group ? "belongs to its group"
-                                                             : NULL;
+    const char *problem = future->debug.is_consumed                  ? "was finished or dropped already"
+                          : consumes && future->waiters.callback     ? "belongs to its callback"
+                          : consumes && future->waiters.member.group ? "belongs to its group"
+                                                                     : NULL;
     if (problem) {
         fault_set(fault, NETOBJ_INVALID, "the future of %s.%s at %p %s", future->declarer->name, future->name,
                   (void *)future, problem);
         heap_unlock_and_report_misuse(space, where, fault);
         return false;
     }
-    future->is_consumed = consumes;
+    future->debug.is_consumed = consumes;
     if (consumes)
-        list_remove(&future->unconsumed_node);
+        list_remove(&future->debug.unconsumed_node);
     heap_unlock(space);
     return true;
 }
@@ -55,12 +55,13 @@ struct forgotten {
 void futures_report_forgotten(netobj_space *space) {
     struct forgotten kinds[MOST_REPORTED];
     size_t kind_count = 0, others = 0;
-    LIST_EACH (netobj_future, future, &space->client->unconsumed_futures, unconsumed_node) {
+    LIST_EACH (netobj_future, future, &space->client->unconsumed_futures, debug.unconsumed_node) {
         size_t i = 0;
-        while (i < kind_count && (kinds[i].site != future->site || kinds[i].operation != future->name))
+        while (i < kind_count && (kinds[i].site != future->debug.site || kinds[i].operation != future->name))
             i++;
         if (i == kind_count && i < MOST_REPORTED)
-            kinds[kind_count++] = (struct forgotten){future->site, future->declarer->name, future->name, 0};
+            kinds[kind_count++] =
+                (struct forgotten){future->debug.site, future->declarer->name, future->name, 0};
         *(i < MOST_REPORTED ? &kinds[i].count : &others) += 1;
     }
     for (const struct forgotten *kind = kinds; kind < kinds + kind_count; kind++) {

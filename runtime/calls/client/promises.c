@@ -22,7 +22,7 @@ static void keep_result(struct promise *promise, struct handle *result) {
 void promise_settle(struct promise *promise, bool has_succeeded, struct handle *result) {
     struct gc *gc = gc_of(promise->handle.space);
     netobj_future *future = promise->future;
-    future->promise = NULL;
+    future->pipeline.promise = NULL;
     promise->is_settled = true;
     if (has_succeeded) {
         keep_result(promise, result);
@@ -41,12 +41,12 @@ static bool start_promise(struct promise *promise, netobj_future *future) {
     const char *type = operation_reference_result(future->operation)->type->name;
     *promise = (struct promise){{.space = future->space, .lineage = type ? type : "Object"},
                                 .future = future,
-                                .answer = &future->sent.id};
+                                .answer = &future->remote.sent.id};
     list_init(&promise->dependents);
     if (!handle_create(&promise->handle))
         return false;
     future->space->heap->hidden_object_count++;
-    future_ref(future)->promise = promise;
+    future_ref(future)->pipeline.promise = promise;
     gc_retain(gc, &promise->handle.gc);
     gc_hold(&promise->handle.gc);
     struct handle *result;
@@ -66,8 +66,8 @@ netobj_error *promise_make(netobj_future *future, struct handle **handle) {
     struct promise *made = malloc(sizeof *made);
     heap_lock(space);
     bool is_closed = gc_of(space)->shut_down;
-    if (future->promise) {
-        *handle = &future->promise->handle;
+    if (future->pipeline.promise) {
+        *handle = &future->pipeline.promise->handle;
         handle_retain_locked(*handle);
     } else if (made && start_promise(made, future)) {
         *handle = &made->handle;

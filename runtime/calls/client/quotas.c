@@ -19,9 +19,10 @@ static struct load *load_of(netobj_space *space, struct peer *peer) {
 
 bool quota_has_room(const netobj_future *future) {
     const struct limits *limits = &future->space->limits;
-    const struct load *load = future->is_followed ? load_of(future->space, destination_of(future)) : NULL;
-    return !load ||
-           (load->calls < limits->calls && load->bytes + future->outgoing.bytes.size <= limits->backlog);
+    const struct load *load =
+        future->maker.is_followed ? load_of(future->space, destination_of(future)) : NULL;
+    return !load || (load->calls < limits->calls &&
+                     load->bytes + future->inputs.outgoing.bytes.size <= limits->backlog);
 }
 
 static bool refuse(const netobj_future *future, struct peer *peer, struct fault *fault) {
@@ -39,14 +40,14 @@ static bool refuse(const netobj_future *future, struct peer *peer, struct fault 
 
 /* A warm target has its owner in use already. */
 bool quota_charge(netobj_future *future, struct fault *fault) {
-    if (!future->is_followed)
+    if (!future->maker.is_followed)
         return true;
     struct peer *peer = destination_of(future);
     struct load *load = load_of(future->space, peer);
     quota_release(future);
     if (!quota_has_room(future))
         return refuse(future, peer, fault);
-    future->charge = (struct charge){peer, future->outgoing.bytes.size, true};
+    future->charge = (struct charge){peer, future->inputs.outgoing.bytes.size, true};
     load->calls++;
     load->bytes += future->charge.bytes;
     if (peer && !future->warm)

@@ -6,8 +6,8 @@
 
 /* ---- Sending */
 
-/* If it is being sent again and calls have named its first answer, later ones must not get ahead by naming
- * this one. */
+/* If the call is being sent again and others have named its first answer, later calls must not get ahead by
+ * naming the second. */
 static wire_Call header_for(netobj_future *future, struct connection *connection) {
     uint32_t number =
         future->declarer ? operation_number(connection, future->declarer, future->operation) : 0;
@@ -20,13 +20,13 @@ static wire_Call header_for(netobj_future *future, struct connection *connection
                         .operation = number ? NULL : (char *)future->name,
                         .timeout_ms = left < 0 ? 0 : (uint64_t)left + 1,
                         .metadata = {future->call.metadata.bytes, future->call.metadata.size},
-                        .chain = {future->chain.bytes, future->chain.size},
-                        .thread = future->thread,
-                        .is_followed = future->is_followed,
-                        .number = future->number,
-                        .keeps_answer = future->token && !future->first_sent.was_named &&
+                        .chain = {future->maker.chain.bytes, future->maker.chain.size},
+                        .thread = future->maker.thread,
+                        .is_followed = future->maker.is_followed,
+                        .number = future->maker.number,
+                        .keeps_answer = future->maker.token && !future->remote.first_sent.was_named &&
                                         operation_reference_result(future->operation),
-                        .answer = promise ? promise->future->sent.id : 0};
+                        .answer = promise ? promise->future->remote.sent.id : 0};
     if (future->target && !promise) {
         header.index = future->target->gc.index;
         header.tag = future->target->gc.tag;
@@ -39,19 +39,19 @@ static wire_Call header_for(netobj_future *future, struct connection *connection
 static struct envelope envelope_for(netobj_future *future, const struct connection *connection,
                                     const wire_Call *header) {
     return (struct envelope){.kind = FRAME_CALL,
-                             .order_key = future->unsettled ? ORDER_AMONG_ALL : header->index,
+                             .order_key = future->pipeline.unsettled ? ORDER_AMONG_ALL : header->index,
                              .header_type = &wire_Call_type,
                              .header = header,
                              .extra_pin = header->id ? NULL : future->target,
-                             .recall = header->id ? &future->recall : NULL,
+                             .recall = header->id ? &future->remote.recall : NULL,
                              .keeps_values = header->answer != 0,
                              .may_wait = header->id && header->is_followed && connection->pending.count};
 }
 
 static void note_place(netobj_future *future, const char *name) {
-    size_t length = strnlen(name, sizeof future->where - 1);
-    memcpy(future->where, name, length);
-    future->where[length] = '\0';
+    size_t length = strnlen(name, sizeof future->remote.where - 1);
+    memcpy(future->remote.where, name, length);
+    future->remote.where[length] = '\0';
 }
 
 void client_send_by(netobj_future *future, struct connection *connection) {
@@ -73,39 +73,44 @@ void client_send_by(netobj_future *future, struct connection *connection) {
     struct fault fault;
     uint64_t key = header.id ? header.id : ++connection->last_call;
     if (map_put(&connection->pending, key, future)
-            ? !outgoing_send(&future->outgoing, connection, envelope, &fault)
+            ? !outgoing_send(&future->inputs.outgoing, connection, envelope, &fault)
             : !fault_no_memory(&fault)) {
         map_remove(&connection->pending, key);
+        connection_flush(connection); /* The operation may have been announced. */
         future_fail(future, &fault);
         return;
     }
-    future->sent =
+    future->remote.sent =
         (struct sending){connection_ref(connection), key, envelope.order_key, header.keeps_answer, false};
     future->state = FUTURE_SENT;
     future->may_have_run = true;
     if (future->is_light)
         return;
     future->poller_to_read = connection->poller;
+    if (connection->peer->warm_connection && connection->peer->warm_connection != connection)
+        warm_cool_connection(
+            connection->peer->warm_connection); /* Its light calls could overtake this one. */
     connection->handover.has_calls = true;
     dependencies_note_named(future);
     future_leave_queue(future);
     if (future_could_be_light(future) && !future->space->client->held_futures.queue_count)
         warm_up(connection, future->target);
-    if (future->promise)
-        promise_on_sent(future->promise);
-    if (!header.id && !future->unsettled)
+    if (future->pipeline.promise)
+        promise_on_sent(future->pipeline.promise);
+    if (!header.id && !future->pipeline.unsettled)
         future_end(future);
 }
 
 void client_send(netobj_future *future) {
     struct list *waiting = NULL;
-    struct connection *named_by = future->unsettled ? dependencies_connection(future, &waiting) : NULL;
+    struct connection *named_by =
+        future->pipeline.unsettled ? dependencies_connection(future, &waiting) : NULL;
     struct peer *owner = promise_of(future->target) ? NULL : peer_of(future->target->gc.owner);
     struct fault fault = {0};
     struct connection *connection = named_by;
     if (owner) {
         connection = handle_check_alive(future->target, &fault)
-                         ? dialer_find_connection(owner, &future->patience, &fault)
+                         ? dialer_find_connection(owner, &future->remote.patience, &fault)
                          : NULL;
         if (!connection)
             note_place(future, peer_name(owner));
@@ -114,7 +119,7 @@ void client_send(netobj_future *future) {
         future_fail(future, &fault);
     else if (!connection)
         future_hold(future, owner ? &future->space->network->awaiting_connections : waiting);
-    else if (future->unsettled && connection != named_by)
+    else if (future->pipeline.unsettled && connection != named_by)
         future_hold(future, waiting);
     else
         client_send_by(future, connection);
@@ -129,43 +134,44 @@ static void notify(const struct sending *sent, wire_News news, struct handle *re
 }
 
 static void hold_again(netobj_future *future) {
-    map_remove(&future->sent.connection->pending, future->sent.id);
-    future->sent = (struct sending){0};
+    map_remove(&future->remote.sent.connection->pending, future->remote.sent.id);
+    future->remote.sent = (struct sending){0};
     future->state = FUTURE_HELD;
     future->may_have_run = false;
 }
 
-/* False if the owner has had some of the call, or may have. */
+/* Returns false if the owner has had some of the call, or may have. */
 static bool drop_if_unwritten(netobj_future *future) {
-    struct connection *connection = future->sent.connection;
+    struct connection *connection = future->remote.sent.connection;
     poller_join(connection->poller);
-    if (!future->recall.message || connection->state != CONNECTION_READY)
+    if (!future->remote.recall.message || connection->state != CONNECTION_READY)
         return false;
     hold_again(future);
-    connection_take_back(connection, &future->recall, future->outgoing.ticket);
+    connection_take_back(connection, &future->remote.recall, future->inputs.outgoing.ticket);
     connection_unref(connection);
     return true;
 }
 
 void client_cancel(netobj_future *future, netobj_code ending) {
     if (!future_is_oneway(future) && !drop_if_unwritten(future))
-        notify(&future->sent, ending == NETOBJ_TIMEOUT ? wire_News_TIMED_OUT : wire_News_CANCELLED, NULL);
+        notify(&future->remote.sent, ending == NETOBJ_TIMEOUT ? wire_News_TIMED_OUT : wire_News_CANCELLED,
+               NULL);
 }
 
 void client_take_back(netobj_future *future) {
     if (!drop_if_unwritten(future)) {
-        recall_give_up(&future->recall);
-        future->first_sent = future->sent;
+        recall_give_up(&future->remote.recall);
+        future->remote.first_sent = future->remote.sent;
         hold_again(future);
     }
-    *future->where = '\0';
+    *future->remote.where = '\0';
 }
 
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result) {
-    struct sending *sent = &future->sent, *first = &future->first_sent;
+    struct sending *sent = &future->remote.sent, *first = &future->remote.first_sent;
     if (sent->connection) {
         poller_join(sent->connection->poller);
-        recall_give_up(&future->recall);
+        recall_give_up(&future->remote.recall);
         map_remove(&sent->connection->pending, sent->id);
         if (sent->keeps_answer)
             notify(sent, wire_News_FORGOTTEN, NULL);
@@ -178,18 +184,18 @@ void client_end(netobj_future *future, bool has_succeeded, struct handle *result
         connection_unref(first->connection);
     }
     sent->connection = first->connection = NULL;
-    if (!future->has_reply)
-        incoming_close(&future->incoming, future->space);
+    if (!future->remote.has_reply)
+        incoming_close(&future->remote.incoming, future->space);
 }
 
 /* ---- Replies */
 
 void client_take_reply(netobj_future *future) {
-    if (incoming_is_pending(&future->incoming))
+    if (incoming_is_pending(&future->remote.incoming))
         return;
-    future->has_reply = !future->incoming.fault.code;
-    if (!future->has_reply)
-        future->fault = future->incoming.fault;
+    future->remote.has_reply = !future->remote.incoming.fault.code;
+    if (!future->remote.has_reply)
+        future->fault = future->remote.incoming.fault;
     future_end(future);
 }
 
@@ -224,19 +230,19 @@ static void decline_reply(struct connection *connection, struct message_in messa
 
 static void take_reply(struct connection *connection, netobj_future *future, struct message_in message) {
     struct fault fault;
-    if (!incoming_open(&future->incoming, connection->space, message, &wire_Reply_type, &future->reply,
-                       &fault)) {
-        future->reply = (wire_Reply){0};
+    if (!incoming_open(&future->remote.incoming, connection->space, message, &wire_Reply_type,
+                       &future->remote.reply, &fault)) {
+        future->remote.reply = (wire_Reply){0};
         poller_escalate(connection->poller);
         connection_reject(connection, &fault);
         return;
     }
-    future->reply.text = future->reply.text ? future->reply.text : (char *)"";
-    map_remove(&connection->pending, future->sent.id);
+    future->remote.reply.text = future->remote.reply.text ? future->remote.reply.text : (char *)"";
+    map_remove(&connection->pending, future->remote.sent.id);
     dependencies_close(future);
     future->state = FUTURE_ARRIVING;
     if (!future->is_light)
-        incoming_start(&future->incoming, connection->space, connection, NULL, &future->resume);
+        incoming_start(&future->remote.incoming, connection->space, connection, NULL, &future->resume);
     client_take_reply(future);
 }
 
@@ -264,7 +270,7 @@ void client_fail_all(struct connection *connection) {
     for (netobj_future *future; (future = map_next(&pending, &cursor));) {
         future_join(future);
         future->fault = connection->fault;
-        future->may_have_run &= !future->recall.message;
+        future->may_have_run &= !future->remote.recall.message;
         deferred_post(connection->space, &future->resume);
     }
     map_free(&pending);

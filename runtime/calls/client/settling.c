@@ -2,8 +2,8 @@
 #include "runtime/calls/client/future.h"
 #include "runtime/core/errors.h"
 
-/* Unlocked. The future that the promise has, kept; else NULL, with the result or a fault. The result gets its
- * root here, since closing the space drops the promise's link. */
+/* Unlocked. Returns the promise's future with a reference, or else NULL with the result or an error. The
+ * result gets its root here, since closing the space drops the promise's link. */
 static netobj_future *look_at(struct promise *promise, struct handle **result, struct fault *fault) {
     netobj_space *space = promise->handle.space;
     heap_lock(space);
@@ -16,28 +16,28 @@ static netobj_future *look_at(struct promise *promise, struct handle **result, s
     return future;
 }
 
-/* Why the call ended before the future did, or NETOBJ_OK. */
+/* Returns why the call ended before the future did, or NETOBJ_OK. */
 static netobj_code await(netobj_future *future, netobj_call *call) {
     netobj_call attempt = call_attempt(call, call_deadline(call));
     return future_wait(future, call ? &attempt : NULL) ? NETOBJ_OK : call_ending(&attempt);
 }
 
 static netobj_error *settle(struct handle *handle, const char *where, netobj_call *call,
-                            struct handle **usual) {
+                            struct handle **plain) {
     struct fault fault = {0};
-    *usual = NULL;
+    *plain = NULL;
     if (handle && !handle_check_use(handle, where, &fault))
         return error_from(&fault);
     struct promise *promise = handle ? promise_of(handle) : NULL;
     if (!promise)
-        *usual = handle_retain(handle);
-    netobj_future *future = promise ? look_at(promise, usual, &fault) : NULL;
+        *plain = handle_retain(handle);
+    netobj_future *future = promise ? look_at(promise, plain, &fault) : NULL;
     if (!future)
         return fault.code ? error_from(&fault) : NULL;
     netobj_code ending = await(future, call);
     if (ending)
         ending_fault(&fault, ending);
-    netobj_future *failed = ending ? NULL : look_at(promise, usual, &fault);
+    netobj_future *failed = ending ? NULL : look_at(promise, plain, &fault);
     netobj_error *error = failed ? outcome_as_cause(failed) : fault.code ? error_from(&fault) : NULL;
     netobj_space *space = future->space;
     heap_lock(space);
@@ -47,14 +47,14 @@ static netobj_error *settle(struct handle *handle, const char *where, netobj_cal
     return error;
 }
 
-netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **usual) {
-    return settle(handle, where, NULL, usual);
+netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **plain) {
+    return settle(handle, where, NULL, plain);
 }
 
 netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
-                                      struct handle **usual) {
-    netobj_error *error = settle(handle, where, call, usual);
-    return error || *usual ? error
+                                      struct handle **plain) {
+    netobj_error *error = settle(handle, where, call, plain);
+    return error || *plain ? error
                            : netobj_error_new(NETOBJ_INVALID, handle ? NO_RESULT : "the handle is NULL");
 }
 
@@ -65,11 +65,11 @@ struct settling {
 
 static bool settle_root(void *context, const netobj_type *type, void *reference, struct fault *fault) {
     struct settling *settling = context;
-    struct handle *usual;
-    settling->error = handle_settle(reference, "a result", &usual);
-    value_store_pointer((void *)settling->check.place, usual);
+    struct handle *plain;
+    settling->error = handle_settle(reference, "a result", &plain);
+    value_store_pointer((void *)settling->check.place, plain);
     netobj_release(reference);
-    if (usual && !handle_check_type(usual, type->name, fault))
+    if (plain && !handle_check_type(plain, type->name, fault))
         settling->error = error_from(fault);
     return !settling->error;
 }
@@ -84,31 +84,32 @@ netobj_error *value_settle(const netobj_type *type, void *value) {
 /* ---- Functions of the program that need the object itself */
 
 netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
-    struct handle *usual;
+    struct handle *plain;
     struct fault fault;
-    netobj_error *error = handle_settle(object, "a narrow", &usual);
-    if (usual && !handle_check_type(usual, interface->name, &fault))
+    netobj_error *error = handle_settle(object, "a narrow", &plain);
+    if (plain && !handle_check_type(plain, interface->name, &fault))
         error = error_from(&fault);
     if (!error && handle_is_replica(object)) {
-        netobj_release(usual);
-        usual = handle_retain(object);
+        netobj_release(plain);
+        plain = handle_retain(object);
     }
     if (result)
-        value_store_pointer(result, error ? NULL : usual);
+        value_store_pointer(result, error ? NULL : plain);
     if (error || !result)
-        netobj_release(usual);
+        netobj_release(plain);
     else
-        origin_note(usual);
+        origin_note(plain);
     return error;
 }
 
-/* That of the object which it stands for. False for a pipelined handle whose call has failed. */
+/* Finds the name of the object that the handle stands for. Returns false for a pipelined handle whose call
+ * has failed. */
 static bool find_name(struct handle *handle, struct object_name *name) {
     const struct promise *promise = handle ? promise_of(handle) : NULL;
-    struct handle *usual = NULL;
+    struct handle *plain = NULL;
     if (promise)
-        netobj_error_free(handle_settle(handle, "netobj_same", &usual));
-    netobj_release(usual);
+        netobj_error_free(handle_settle(handle, "netobj_same", &plain));
+    netobj_release(plain);
     *name = promise ? promise->result_name : object_name_of(handle);
     return !promise || promise->has_succeeded;
 }

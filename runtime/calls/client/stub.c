@@ -33,23 +33,23 @@ static bool is_local_to_replica(struct handle *target, const netobj_operation *o
 
 static void encode_inputs(netobj_future *future, void *const *given) {
     const netobj_operation *operation = future->operation;
-    outgoing_open(&future->outgoing, future->space);
+    outgoing_open(&future->inputs.outgoing, future->space);
     for (size_t i = 0; i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (parameter->direction & NETOBJ_IN)
-            encode_defaulted(&future->outgoing.encoder, parameter->id, parameter->type,
+            encode_defaulted(&future->inputs.outgoing.encoder, parameter->id, parameter->type,
                              parameter->default_value, given[i]);
     }
-    outgoing_end_values(&future->outgoing);
-    future->is_encoded = true;
+    outgoing_end_values(&future->inputs.outgoing);
+    future->inputs.is_encoded = true;
 }
 
 /* A caller with a timeout of its own must be able to leave while the method runs on. */
 static bool start_inline(netobj_future *future, const struct invocation *invocation) {
-    if (future->is_followed || future_is_oneway(future) || future->call.timeout_ms >= 0)
+    if (future->maker.is_followed || future_is_oneway(future) || future->call.timeout_ms >= 0)
         return false;
     heap_lock(future->space);
-    bool is_inline = future->runs_inline = local_may_run_inline(future);
+    bool is_inline = future->local.runs_inline = local_may_run_inline(future);
     if (is_inline)
         future_start(future, invocation->parent);
     heap_unlock(future->space);
@@ -58,16 +58,16 @@ static bool start_inline(netobj_future *future, const struct invocation *invocat
 
 static netobj_error *launch(netobj_future *future, const struct invocation *invocation,
                             struct findings findings) {
-    struct arguments *arguments = &future->server_call.arguments;
+    struct arguments *arguments = &future->local.server_call.arguments;
     if (!concrete_of(invocation->target) || findings.has_promises) {
         encode_inputs(future, invocation->given);
     } else {
-        future->given = findings.needs_copy ? NULL : invocation->given;
+        future->inputs.given = findings.needs_copy ? NULL : invocation->given;
         if (findings.needs_copy && !arguments_take(arguments, future->operation, invocation->given, true))
             return error_no_memory();
         if (start_inline(future, invocation))
             return NULL;
-        future->given = NULL;
+        future->inputs.given = NULL;
         if (!findings.needs_copy && !arguments_take(arguments, future->operation, invocation->given, true))
             return error_no_memory();
     }
@@ -92,11 +92,11 @@ static void run_after_hooks(netobj_future *future, const netobj_error *error) {
     netobj_release(future->call.target);
 }
 
-/* A copy, since the method may outlast the plain call. */
+/* The client's identity is copied, since the method may outlast the plain call. */
 static netobj_error *note_gateway_client(netobj_future *future, const netobj_call *call) {
-    if (!(future->gateway_client = malloc(sizeof *future->gateway_client)))
+    if (!(future->maker.gateway_client = malloc(sizeof *future->maker.gateway_client)))
         return error_no_memory();
-    *future->gateway_client = *call->caller.principal;
+    *future->maker.gateway_client = *call->caller.principal;
     return NULL;
 }
 
@@ -174,7 +174,7 @@ netobj_error *future_finish(netobj_future *future, void *const *given) {
         error_in_operation(outcome_take(future, given), future->declarer, future->operation);
     if (error)
         outputs_zero(future->operation, given);
-    if (space->debugs && given && future->declarer && !future->gateway_client)
+    if (space->debugs && given && future->declarer && !future->maker.gateway_client)
         note_outputs(future->operation, given, error);
     run_after_hooks(future, error);
     future_release(future);
@@ -198,7 +198,7 @@ netobj_error *netobj_stub_call(netobj_object *object, const netobj_interface *in
     error = error_in_operation(start(&invocation, &future), interface, invocation.operation);
     if (!future)
         outputs_zero(invocation.operation, arguments);
-    else if (future->is_followed && !future->is_ready)
+    else if (future->maker.is_followed && !future->is_ready)
         future_drop(future);
     else
         error = future_finish(future, arguments);
@@ -259,9 +259,9 @@ netobj_error *stub_look_up(struct connection *connection, const char *name, void
     if (!future)
         return error_no_memory();
     future->name = name;
-    outgoing_open(&future->outgoing, future->space);
-    outgoing_end_values(&future->outgoing);
-    future->is_encoded = true;
+    outgoing_open(&future->inputs.outgoing, future->space);
+    outgoing_end_values(&future->inputs.outgoing);
+    future->inputs.is_encoded = true;
     heap_lock(connection->space);
     future_start(future, call);
     if (future->state != FUTURE_ENDED)

@@ -11,23 +11,23 @@
 /* A wait's part in the search for deadlocks, which calls/client/deadlocks.h explains. */
 struct deadlock_search {
     bool is_on;
-    bool was_on;       /* for an outer wait of the same thread */
-    bool has_advanced; /* one of its own rounds has had a verdict since `next_round_ms` was set */
+    bool was_on;       /* An outer wait of the same thread takes part too. */
+    bool has_advanced; /* A round of this wait has had a verdict since `next_round_ms` was set. */
     uint64_t next_round_ms;
-    struct list rounds; /* by the time of their latest messages */
+    struct list rounds; /* They are in the order of their latest messages. */
     struct map rounds_by_id;
 };
 
 struct wait {
     /* The caller sets these. */
-    netobj_future *const *futures; /* some may be NULL */
+    netobj_future *const *futures; /* Some may be NULL. */
     size_t count;
     bool needs_all;
-    netobj_group *group;     /* in place of the futures, or NULL */
-    const netobj_call *call; /* the wait ends when this does; may be NULL */
+    netobj_group *group;     /* If it is not NULL, it stands in for the futures. */
+    const netobj_call *call; /* The wait ends with this call. It may be NULL. */
 
-    size_t position; /* of a future that is ready, or with `needs_all` of the first that is not */
-    size_t enlisted; /* so many of the futures, from the first, will wake the thread */
+    size_t position; /* A future is ready here. With `needs_all`, the first unready one is here. */
+    size_t enlisted; /* So many futures, from the first on, will wake the thread. */
     struct domain_wait domains;
     struct deadlock_search search;
 };

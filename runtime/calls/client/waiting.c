@@ -2,7 +2,7 @@
 #include "runtime/calls/client/deadlocks.h"
 #include "runtime/calls/client/groups.h"
 
-/* For a thread that lacked the memory to say what it waits for. */
+/* A thread that lacked the memory to say what it waits for looks again this often. */
 enum { POLL_MS = 1 };
 
 /* Where netobj_future_wait_any last found a future in a long array. Futures tend to end in order, so the next
@@ -11,17 +11,17 @@ enum { LONG_ARRAY = 64 };
 static _Thread_local size_t last_found;
 
 static void post_callback(netobj_future *future) {
-    future->callback_job.is_light = future->is_light && !future->callback_job.domain;
-    job_post(&future->callback_job);
+    future->waiters.callback_job.is_light = future->is_light && !future->waiters.callback_job.domain;
+    job_post(&future->waiters.callback_job);
 }
 
 void future_tell_waiters(netobj_future *future) {
     future->is_ready = true;
-    for (uint32_t i = 0; i < future->threads.count; i++)
-        poller_wake(future->poller, set_at(&future->threads, i)->key);
-    if (future->member.group)
+    for (uint32_t i = 0; i < future->waiters.threads.count; i++)
+        poller_wake(future->poller, set_at(&future->waiters.threads, i)->key);
+    if (future->waiters.member.group)
         group_note_ready(future);
-    else if (future->callback)
+    else if (future->waiters.callback)
         post_callback(future);
 }
 
@@ -53,7 +53,7 @@ static bool is_over(struct wait *wait) {
 static bool has_led_to(const struct domain_wait *domains, struct chain chain) {
     const struct wait *wait = CONTAINER_OF(domains, const struct wait, domains);
     for (size_t i = 0; i < wait->count; i++)
-        if (wait->futures[i] && chain_has(chain, wait->futures[i]->token))
+        if (wait->futures[i] && chain_has(chain, wait->futures[i]->maker.token))
             return true;
     return false;
 }
@@ -68,10 +68,10 @@ static void enlist(struct wait *wait) {
         netobj_future *future = wait->futures[i];
         if (!future)
             continue;
-        if (future->starter != this_thread()->call_context->token)
+        if (future->maker.starter != this_thread()->call_context->token)
             wait_set_foreign(wait, true);
         poller_lock(future->poller);
-        if (i < wait->enlisted && !set_count_up(&future->threads, this_thread()))
+        if (i < wait->enlisted && !set_count_up(&future->waiters.threads, this_thread()))
             wait->enlisted = i;
         poller_unlock(future->poller);
         domains_hold_loops(future->space);
@@ -84,7 +84,7 @@ static void delist(const struct wait *wait) {
         if (!future)
             continue;
         poller_lock(future->poller);
-        set_count_down(&future->threads, this_thread());
+        set_count_down(&future->waiters.threads, this_thread());
         poller_unlock(future->poller);
     }
 }
@@ -172,13 +172,13 @@ size_t netobj_future_wait_any(netobj_future *const *futures, size_t count, int64
 /* ---- Callbacks */
 
 static void run_callback(netobj_space *space, struct job *job) {
-    netobj_future *future = CONTAINER_OF(job, netobj_future, callback_job);
-    netobj_future_callback *callback = future->callback;
+    netobj_future *future = CONTAINER_OF(job, netobj_future, waiters.callback_job);
+    netobj_future_callback *callback = future->waiters.callback;
     (void)space;
     poller_join(job->poller);
-    future->callback = NULL;
+    future->waiters.callback = NULL;
     poller_unlock(job->poller);
-    callback(future->context, future);
+    callback(future->waiters.context, future);
     poller_lock(job->poller);
     if (!job->is_light)
         poller_escalate(job->poller);
@@ -187,19 +187,19 @@ static void run_callback(netobj_space *space, struct job *job) {
 static void finish_callback(netobj_space *space, struct job *job) {
     (void)space;
     domain_unref(job->domain);
-    future_unref(CONTAINER_OF(job, netobj_future, callback_job));
+    future_unref(CONTAINER_OF(job, netobj_future, waiters.callback_job));
 }
 
 bool future_attach_callback(netobj_future *future, netobj_domain *domain, netobj_future_callback *callback,
                             void *context) {
-    if (future->callback_job.run || future->member.group)
+    if (future->waiters.callback_job.run || future->waiters.member.group)
         return false;
-    future_ref(future)->callback = callback;
-    future->context = context;
-    future->callback_job = (struct job){.run = run_callback,
-                                        .finish = finish_callback,
-                                        .poller = future->poller,
-                                        .domain = domain_ref(domain)};
+    future_ref(future)->waiters.callback = callback;
+    future->waiters.context = context;
+    future->waiters.callback_job = (struct job){.run = run_callback,
+                                                .finish = finish_callback,
+                                                .poller = future->poller,
+                                                .domain = domain_ref(domain)};
     if (future->is_ready)
         post_callback(future);
     return true;

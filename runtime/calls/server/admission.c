@@ -11,7 +11,7 @@ enum { SPARE_ANSWERS = 1 << 20, LARGEST_NOTICE = 20 << 10 };
 
 /* ---- Waiting for answers */
 
-/* The first that is not known, or NULL. */
+/* Returns the first named answer that is not known, or NULL. */
 static struct answer *missing_input(struct request *request) {
     for (; request->known < request->named.count; request->known++) {
         struct answer *answer = request->named.items[request->known];
@@ -133,7 +133,7 @@ static bool count(struct request *request, struct fault *fault) {
     return true;
 }
 
-/* Even a call that is refused has one, since it may yet run elsewhere. So this can fail only with
+/* Even a call that is refused has an answer, since it may yet run elsewhere. So this can fail only with
  * the connection. */
 static bool expect_answer(struct request *request, struct fault *fault) {
     struct connection *connection = request->connection;
@@ -262,7 +262,8 @@ static void take_notice(struct connection *connection, wire_Notice notice, struc
     incoming_decline(incoming, connection->space, connection->met);
 }
 
-/* One that settles an answer is kept until its reference has arrived, and takes no credit. */
+/* A notice that settles an answer takes no credit but waits for its reference, so such notices are bounded.
+ */
 static bool check_notice(const struct connection *connection, size_t size, struct fault *fault) {
     if (size > LARGEST_NOTICE)
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a notice is too large");

@@ -40,7 +40,7 @@ static void send_failure(struct request *request, const struct fault *cause, boo
     outgoing_open(&outgoing, request->connection->space);
     outgoing_end_values(&outgoing);
     if (!send_outgoing(request->connection, &outgoing, reply, &fault))
-        connection_close_soon(request->connection, &fault); /* the only way left to end the caller's wait */
+        connection_close_soon(request->connection, &fault); /* Nothing else can end the caller's wait. */
     outgoing_close(&outgoing);
 }
 
@@ -89,7 +89,7 @@ void request_return_credit(struct request *request) {
     request->owes_credit = false;
 }
 
-/* With the reply at the latest, since the caller may then make its next call. */
+/* This happens with the reply at the latest, since the caller may then make its next call. */
 static void stop_counting(struct request *request) {
     if (!request->is_counted)
         return;
@@ -155,7 +155,7 @@ static netobj_error *take_inputs(struct server_call *server_call) {
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
     if (!incoming_decode(incoming, &inputs, arguments->storage, &fault))
         return error_from(&fault);
-    if (arguments->lent) /* the decoder has zeroed them */
+    if (arguments->lent) /* The decoder has zeroed the lent values. */
         arguments_lend(arguments, incoming->values);
     return NULL;
 }

@@ -8,19 +8,19 @@
 struct request {
     struct connection *connection;
     struct peer *peer; /* It is in use from the call's admission on, if only by the warm target. */
-    wire_Call header;  /* it borrows from the incoming message */
+    wire_Call header;  /* It borrows from the incoming message. */
     struct incoming incoming;
-    size_t size;         /* of the message */
-    uint64_t arrived_ns; /* 0 unless it is yet to count in the statistics */
+    size_t size;         /* The message has so many bytes. */
+    uint64_t arrived_ns; /* It is 0 unless the statistics have yet to count the call. */
     bool owes_credit, is_counted;
 
     struct answer *target_answer;
-    ARRAY(struct answer *) named; /* by slot, up to the last that is an answer; NULL for the others */
-    size_t known;                 /* so many of the slots wait for nothing */
+    ARRAY(struct answer *) named; /* These go by slot, and are NULL for slots that are no answers. */
+    size_t known;                 /* So many slots wait for nothing. */
     struct turn turn; /* A call that waits for an answer holds up its thread's later calls on the target. */
     struct deferred resume;
 
-    bool has_started; /* its incoming message has */
+    bool has_started; /* incoming_start has been called. */
     struct deferred arrived;
     struct server_call server_call; /* It is in use once it has references. */
 };
@@ -38,8 +38,10 @@ void request_start_light(struct request *request, struct warm_target *target);
 /* Starts a call that waits for no answer, and takes the request over. */
 void request_start(struct request *request, struct gc_slot target);
 
-/* These free it. The first sends no reply. */
+/* Frees the request with no reply. */
 void request_drop(struct request *request);
+
+/* Replies with the error, and frees the request. */
 void request_fail(struct request *request, const struct fault *fault);
 
 void request_return_credit(struct request *request);

@@ -1,10 +1,5 @@
-/* The owner's end of calls.
- *
- *   admission.c    takes calls and notices from a connection
- *   answers.c      keeps the results that pipelined calls name
- *   request.c      starts a call from another space, and replies
- *   server_call.c  runs a call from anywhere as a job
- *   method.c       finds the method, and checks what it gives back
+/* The owner's end of calls. admission.c takes a call from a connection, request.c starts it and replies, and
+ * server_call.c runs it as a job, as it does the calls from within the space.
  *
  * A call belongs to the poller of its connection, or to the general poller if it comes from this space. Its
  * state changes under that poller's lock, and unless the call is light, under the heap's too. */
@@ -15,7 +10,7 @@
 
 /* What the owner's end needs from the parts above it. */
 struct server_events {
-    /* This finds what the connection's peer imports under a name, with a root. NULL with a fault. */
+    /* This finds what the connection's peer imports under a name, with a root. NULL with an error. */
     struct handle *(*look_up)(const struct connection *connection, const char *name, struct fault *fault);
     /* This says whether a call of this space's has led to a call with that chain. */
     bool (*has_led_to)(netobj_space *space, struct chain chain);
@@ -74,18 +69,18 @@ struct call_counts server_counts(netobj_space *space);
 void server_on_call(struct connection *connection, struct message_in message);
 void server_on_notice(struct connection *connection, struct message_in message);
 
-/* Cancels the calls that came by it, since no reply can go back. */
+/* Cancels the calls that came by the connection, since no reply can go back. */
 void server_end_connection(struct connection *connection);
 
 /* ---- answers.c. An answer is the result of a call, which later calls by the same connection may name.
  *
- * One whose call fails here stays pending. Only the caller knows whether the call then runs elsewhere, and it
- * always sends a notice in the end. */
+ * An answer whose call fails here stays pending. Only the caller knows whether the call then runs elsewhere,
+ * and it always sends a notice in the end. */
 
 struct answer {
     enum { ANSWER_PENDING, ANSWER_KNOWN, ANSWER_VOID } state;
-    struct handle *result; /* with a root; may be NULL */
-    struct list waiting;   /* deferred callbacks */
+    struct handle *result; /* It has a root, and may be NULL. */
+    struct list waiting;   /* These deferred callbacks wait for the answer. */
     size_t ref_count;
 
     struct settlement *settlement;
@@ -94,7 +89,7 @@ struct answer {
 /* A result from the caller. If that fails to arrive, the calls that wait must say so. */
 struct settlement {
     struct answer *answer;
-    struct connection *connection; /* in use, and counting it, while it is pending */
+    struct connection *connection; /* It counts the settlement while that is pending. */
     struct incoming incoming;
     struct deferred arrived;
 };
@@ -103,11 +98,11 @@ struct settlement {
 bool answer_expect(struct connection *connection, uint64_t id);
 void answer_give(struct connection *connection, uint64_t id, struct handle *result);
 
-/* Kept for the caller, or NULL. */
+/* Returns the answer with a reference, or NULL. */
 struct answer *answer_find(struct connection *connection, uint64_t id);
 void answer_unref(netobj_space *space, struct answer *answer);
 
-/* No more calls will name it. `result` is NULL, or an incoming message that it takes over. */
+/* Notes that no more calls will name the answer. It takes over `result`, which may be NULL. */
 void answer_close(struct connection *connection, uint64_t id, struct incoming *result);
 void answers_close_all(struct connection *connection);
 

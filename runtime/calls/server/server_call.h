@@ -8,15 +8,16 @@
 
 /* Where the call came from. */
 struct origin {
-    /* Its turn has come, for better or worse. False with a fault if its inputs did not arrive. */
+    /* The call's turn has come, or it is being refused. This fails if its inputs did not arrive. */
     bool (*on_turn)(struct server_call *server_call, struct fault *fault);
 
     /* Unlocked. Opens the arguments, with the inputs. */
     netobj_error *(*take_inputs)(struct server_call *server_call);
 
-    /* Exactly one of these two is called. The first is unlocked, and takes the error or the
-     * arguments over. */
+    /* Unlocked. Sends the outcome, and takes the error or the arguments over. */
     void (*answer)(struct server_call *server_call, netobj_error *error);
+
+    /* This is called in place of `answer` for a call that is refused. */
     void (*refuse)(struct server_call *server_call, const struct fault *fault);
 
     void (*free)(struct server_call *server_call);
@@ -38,13 +39,13 @@ struct server_call {
     bool is_oneway;
 
     struct list node; /* It is in its shard's list until it has answered. */
-    size_t ref_count; /* its job, and its answer */
+    size_t ref_count; /* The job and the answer each have a reference. */
     struct fault refusal;
 
     /* The later of the method's return and netobj_call_complete gives the answer. */
     bool is_deferred;
     atomic_bool is_half_done;
-    atomic_bool is_completed; /* netobj_call_complete may not follow any more */
+    atomic_bool is_completed; /* netobj_call_complete may not follow any more. */
     netobj_error *completion;
 
     struct cancel_handler *on_cancel; /* It may be NULL. */
@@ -68,17 +69,17 @@ static inline void server_call_lock(struct server_call *server_call) {
 
 /* The caller has set the origin, the space, the call, the method and `is_oneway`, and the job's poller,
  * order, chain, sender and `lacks_inputs`. It keeps a root on the target from before the method starts. The
- * server call holds it, so that not even closing the space finalizes it. False, with nothing done, if it
- * can't be called. Otherwise the caller then submits or runs the job. */
+ * server call holds it, so that not even closing the space finalizes it. This fails, with nothing done, if
+ * the target can't be called. Otherwise the caller then submits or runs the job. */
 bool server_call_open(struct server_call *server_call, struct fault *fault);
 
 /* Fails a call whose job waits to start. */
 void server_call_refuse(struct server_call *server_call, netobj_code code, const char *why);
 
-/* Refuses it if it has not started, and otherwise lets its method know. */
+/* Refuses the call if it has not started, and otherwise lets its method know. */
 void server_call_cancel(struct server_call *server_call, netobj_code ending);
 
-/* Unlocked. netobj_call_complete, for a deferred call that was cancelled before it had any effect. */
+/* Unlocked. Completes a deferred call that was cancelled before it had any effect. */
 void server_call_give_up(struct server_call *server_call);
 
 /* ---- The parts that a direct call uses on their own */
@@ -86,10 +87,10 @@ void server_call_give_up(struct server_call *server_call);
 /* Holds the target, and makes the call known to the space. */
 void server_call_enlist(struct server_call *server_call);
 
-/* Unlocked. What the method's return amounts to. It takes the error over. */
+/* Unlocked. Turns the error that the method returned, which it takes over, into the call's. */
 netobj_error *server_call_judge(struct server_call *server_call, netobj_error *error, bool has_run);
 
-/* Unlocked. The method has returned after deferring, or the call is completed. */
+/* Unlocked. Notes that the method has returned after deferring, or that the call has been completed. */
 void server_call_end_half(struct server_call *server_call);
 
 #endif
