@@ -29,6 +29,15 @@ static bool from_the_vote_on(enum direction direction, struct frame *frame) {
     return has_voted;
 }
 
+/* Waits until the agent has no trace under way or about to start. */
+static void await_last_trace(struct agent *agent) {
+    long traces;
+    do {
+        traces = count(agent, NETOBJ_COUNT_TRACES);
+        advance_clock_ms(500);
+    } while (traces != count(agent, NETOBJ_COUNT_TRACES));
+}
+
 /* The leader's search from its member of their ring gets as far as the voter's vote. The voter has the long
  * lease, so it evicts nobody. Gives the text of each member. */
 static void hold_back_a_vote(struct agent **leader, struct agent **voter, char texts[2][256]) {
@@ -42,6 +51,7 @@ static void hold_back_a_vote(struct agent **leader, struct agent **voter, char t
     snprintf(texts[0], sizeof texts[0], "%s", order(*leader, "text x"));
     snprintf(texts[1], sizeof texts[1], "%s", order(*voter, "text x"));
     release_and_trace(*voter, "x");
+    await_last_trace(*voter); /* or else the voter might lead the trace that frees the ring */
     proxy_filter(from_the_vote_on);
     order(*leader, "release x");
     EVENTUALLY(has_voted);
