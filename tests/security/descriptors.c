@@ -12,7 +12,7 @@ static void leave_descriptors(const struct agent *agent, long spare) {
     if (transport_is("grpc"))
         keep_real_time(); /* gRPC and its watchdog recover on timers of their own */
     assert_int_equal(prlimit(agent->pid, RLIMIT_NOFILE, NULL, &usual), 0);
-    struct rlimit tight = {resting_descriptors_of(agent->pid) + spare, usual.rlim_max};
+    struct rlimit tight = {all_descriptors_of(agent->pid) + spare, usual.rlim_max};
     assert_int_equal(prlimit(agent->pid, RLIMIT_NOFILE, &tight, NULL), 0);
 }
 
@@ -64,7 +64,7 @@ TEST(it_refuses_newcomers_serves_the_rest_and_recovers) {
 TEST(its_first_dial_fails_with_an_error_and_a_later_one_works) {
     ignore_the_cycles_variable(); /* or its first dial would be to the service */
     struct agent *owner = agent_start(LISTEN), *client = agent_start("");
-    leave_descriptors(client, 3 - resting_descriptors_of(client->pid));
+    leave_descriptors(client, 3 - all_descriptors_of(client->pid));
     assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_LIMIT, "Too many open files");
     restore_descriptors(client);
     introduce(client, "x", owner);

@@ -202,6 +202,11 @@ long resting_descriptors_of(pid_t pid) {
     return descriptors_of(pid);
 }
 
+long all_descriptors_of(pid_t pid) {
+    await_idle();
+    return count_in_proc(pid, "fd/*", is_lasting);
+}
+
 long threads_of(pid_t pid) {
     return count_in_proc(pid, "task/*/comm", is_our_thread) - further_pollers(pid);
 }

@@ -63,6 +63,9 @@ long descriptors_of(pid_t pid);
  * count can be off by four, because the thread still has the name of its creator. */
 long resting_descriptors_of(pid_t pid);
 
+/* Counts descriptors once the test is idle, as RLIMIT_NOFILE does: with those of every poller. */
+long all_descriptors_of(pid_t pid);
+
 /* Only the library's own: gRPC adds and retires threads as it likes. */
 long threads_of(pid_t pid);
 
