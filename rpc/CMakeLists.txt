@@ -2,7 +2,7 @@
 netobj_layer(netobj_values decode.c encode.c records.c types.c value.c)
 
 netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c handshake.c hosts.c identity.c
-             interfaces.c outbox.c pace.c same_user.c spin.c
+             inherited.c interfaces.c outbox.c pace.c same_user.c spin.c
              security/certificates.c security/keys.c security/openssl.c security/revocations.c
              security/security.c security/tls.c security/verify.c
              sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c sockets/transport.c sockets/unix.c)
@@ -11,7 +11,8 @@ target_include_directories(netobj_rpc SYSTEM PRIVATE ${SODIUM_INCLUDE_DIRS} ${TL
 
 if(NETOBJ_GRPC)
     target_sources(netobj_rpc PRIVATE grpc/credentials.c grpc/dialling.c grpc/listening.c grpc/ports.c grpc/settings.c
-                                      grpc/streams.c grpc/transport.c grpc/plain_calls.c grpc/watchdog.c)
+                                      grpc/streams.c grpc/transport.c grpc/plain_calls.c grpc/watchdog.c
+                                      grpc/acceptor.c)
     target_include_directories(netobj_rpc SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS})
 else()
     target_sources(netobj_rpc PRIVATE grpc/absent.c)

@@ -1,7 +1,9 @@
 #include "rpc/hosts.h"
 
+#include <arpa/inet.h>
 #include <errno.h>
 #include <netdb.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -37,6 +39,17 @@ bool socket_address_is_v4(const union socket_address *address) {
 bool socket_address_lacks_zone(const union socket_address *address) {
     return address->any.sa_family == AF_INET6 && IN6_IS_ADDR_LINKLOCAL(&address->v6.sin6_addr) &&
            !address->v6.sin6_scope_id;
+}
+
+void socket_address_write(union socket_address *address, char text[SOCKET_TEXT_SIZE]) {
+    char host[INET6_ADDRSTRLEN];
+    struct in6_addr v6 = socket_address_as_v6(address);
+    bool is_v4 = socket_address_is_v4(address);
+    *text = '\0';
+    if (address->any.sa_family &&
+        inet_ntop(is_v4 ? AF_INET : AF_INET6, &v6.s6_addr[is_v4 ? 12 : 0], host, sizeof host))
+        snprintf(text, SOCKET_TEXT_SIZE, is_v4 ? "%s:%u" : "[%s]:%u", host,
+                 ntohs(*socket_address_port(address)));
 }
 
 /* ---- Looking up */

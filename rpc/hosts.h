@@ -3,6 +3,7 @@
 #define RPC_HOSTS_H
 
 #include "rpc/address.h"
+#include "rpc/principal.h"
 
 #include <netinet/in.h>
 
@@ -43,6 +44,9 @@ struct bound_sockets {
 const char *host_bind(struct address *address, struct bound_sockets *bound);
 
 in_port_t *socket_address_port(union socket_address *address);
+
+/* Writes 10.0.0.1:7000 or [fd00::1]:7000, or nothing for a zeroed address. */
+void socket_address_write(union socket_address *address, char text[SOCKET_TEXT_SIZE]);
 
 /* Returns the IP address in IPv6 form. An IPv4 address is mapped. */
 struct in6_addr socket_address_as_v6(const union socket_address *address);

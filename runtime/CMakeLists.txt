@@ -27,7 +27,8 @@ netobj_layer(netobj_runtime
              gateway/reflection.c
              inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/sites.c inspect/stats.c
              inspect/walk.c
-             close.c import.c open.c revoke.c serve.c wiring.c)
+             close.c import.c notify.c open.c revoke.c serve.c wiring.c)
 netobj_generate(TARGET netobj_runtime IDL calls.idl INCLUDE_DIRS ${PROJECT_SOURCE_DIR}/gc PLAIN)
+set_property(SOURCE open.c PROPERTY COMPILE_DEFINITIONS NETOBJ_VERSION="${PROJECT_VERSION}")
 target_include_directories(netobj_runtime PUBLIC include)
 target_link_libraries(netobj_runtime PUBLIC netobj_gc netobj_rpc)

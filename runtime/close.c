@@ -169,6 +169,7 @@ static void stop_threads(netobj_space *space, bool finalizers_work) {
 void netobj_close(netobj_space *space) {
     if (!space || space->process != getpid()) /* A forked child shares its parent's connections. */
         return;
+    serve_note_closing(space);
     netobj_stop(space);
     heap_lock(space);
     service_client_leave(space);
@@ -185,6 +186,7 @@ void netobj_close(netobj_space *space) {
     futures_report_forgotten(space);
     log_close(space);
     heap_unlock(space);
+    serve_release_signals(space);
     stop_event_close(space->stop_event);
     space_unref(space);
 }

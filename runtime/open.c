@@ -153,6 +153,10 @@ netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_s
     return NULL;
 }
 
+const char *netobj_version(void) {
+    return NETOBJ_VERSION;
+}
+
 const char *netobj_address(const netobj_space *space) {
     return space ? space->network->address : NULL;
 }

@@ -4,6 +4,7 @@
 #include <grpc/support/alloc.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 grpc_channel_credentials *credentials_for_dialling(struct security *security) {
     if (!security_is_on(security))
@@ -58,6 +59,11 @@ static union socket_address remote_address(grpc_call *call) {
         address.port = (unsigned)strtoul(port, NULL, 10);
         if (host_look_up_number(&address, &found))
             remote = found.items[0];
+    } else if (strncmp(peer, "fd:", 3) == 0) { /* The acceptor has given gRPC this socket. */
+        int fd = (int)strtol(peer + 3, NULL, 10);
+        if (getpeername(fd, &remote.any, &(socklen_t){sizeof remote}) != 0 ||
+            (remote.any.sa_family != AF_INET && remote.any.sa_family != AF_INET6))
+            remote = (union socket_address){.v6 = {0}};
     }
     gpr_free(peer);
     return remote;
@@ -74,6 +80,7 @@ static struct span find_property(const grpc_auth_context *context, const char *n
 const char *credentials_recognize(struct security *security, grpc_call *call, struct tls_role role,
                                   struct principal *principal, struct binding *binding) {
     union socket_address remote = remote_address(call);
+    socket_address_write(&remote, principal->address);
     principal->is_neighbour = remote.any.sa_family && socket_address_is_loopback(&remote);
     if (!security_is_on(security))
         return NULL;

@@ -51,9 +51,10 @@ struct grpc_transport {
     pthread_mutex_t bell_lock; /* It guards the bell, and is taken after any other lock. */
     atomic_bool is_ringing;
     grpc_resource_quota *quota;
-    struct address *addresses; /* The transport listens on these. */
+    struct address *addresses; /* gRPC itself listens on these. */
     size_t address_count;
     struct list servers;
+    struct acceptor *acceptor; /* It is NULL unless sockets were opened for the process. */
     struct watchdog *watchdog;
     struct completion accept_stalled; /* The watchdog completes this when a server stops accepting. */
     size_t batches;                   /* So many batches have started and not completed. */
@@ -125,6 +126,16 @@ bool message_read(grpc_byte_buffer *message, struct span *all, struct buffer *ho
 bool listening_start(struct transport *base, struct address *const *addresses, size_t count,
                      struct fault *fault);
 void listening_stop(struct grpc_transport *transport);
+
+/* ---- acceptor.c */
+
+/* Takes the sockets that were opened for the process at this address, if there are any. */
+bool acceptor_take(struct grpc_transport *transport, const struct address *address, bool *has_taken,
+                   struct fault *fault);
+
+/* Gives the server each connection that comes, until acceptor_stop. */
+bool acceptor_start(struct acceptor *acceptor, grpc_server *server, struct fault *fault);
+void acceptor_stop(struct grpc_transport *transport);
 
 /* ---- ports.c */
 

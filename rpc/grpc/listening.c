@@ -13,6 +13,7 @@ struct server {
     struct completion accepted, stopped;
     size_t ref_count; /* The pending request for a call holds one, and the server one until it stops. */
     bool is_retired;
+    bool has_ports; /* The acceptor's server has none, and is never replaced. */
     struct port_keys keys[];
 };
 
@@ -78,13 +79,19 @@ static void retire(struct server *server) {
     grpc_server_shutdown_and_notify(server->core, server->transport->queue, &server->stopped);
 }
 
-static bool start_server(struct grpc_transport *transport, struct fault *fault) {
-    size_t count = transport->address_count;
+/* Starts a server on the first `count` addresses. Returns NULL with a fault. */
+static struct server *start_server(struct grpc_transport *transport, size_t count, struct fault *fault) {
     struct server *server = calloc(1, sizeof *server + count * sizeof *server->keys);
-    if (!server)
-        return fault_no_memory(fault);
-    *server = (struct server){
-        transport, settings_new_server(transport), .accepted = {on_accepted}, {on_stopped}, .ref_count = 1};
+    if (!server) {
+        fault_no_memory(fault);
+        return NULL;
+    }
+    *server = (struct server){transport,
+                              settings_new_server(transport),
+                              .accepted = {on_accepted},
+                              {on_stopped},
+                              .ref_count = 1,
+                              .has_ports = count};
     list_append(&transport->servers, &server->node);
     struct program_errors *errors = openssl_errors_set_aside();
     bool ok = true;
@@ -99,7 +106,7 @@ static bool start_server(struct grpc_transport *transport, struct fault *fault) 
         await_call(server);
     else
         retire(server);
-    return ok;
+    return ok ? server : NULL;
 }
 
 static void on_accept_stalled(struct completion *completion, bool ok) {
@@ -108,27 +115,50 @@ static void on_accept_stalled(struct completion *completion, bool ok) {
     if (transport->stopping)
         return;
     LIST_EACH (struct server, server, &transport->servers, node)
-        retire(server);
-    bool listens = start_server(transport, &(struct fault){0});
+        if (server->has_ports)
+            retire(server);
+    if (transport->base.user.make_room)
+        transport->base.user.make_room(transport->base.user.context);
+    bool listens = start_server(transport, transport->address_count, &(struct fault){0});
     watchdog_resume(transport, listens);
+}
+
+/* Has gRPC bind the addresses that the transport has noted, and completes those in the caller's list. */
+static bool start_ports(struct grpc_transport *transport, struct address *const *bound, struct fault *fault) {
+    if (!start_server(transport, transport->address_count, fault))
+        return false;
+    for (size_t i = 0; i < transport->address_count; i++)
+        *bound[i] = transport->addresses[i];
+    transport->accept_stalled.done = on_accept_stalled;
+    return watchdog_start(transport, fault);
+}
+
+static bool start_acceptor(struct grpc_transport *transport, struct fault *fault) {
+    struct server *server = start_server(transport, 0, fault);
+    return server && acceptor_start(transport->acceptor, server->core, fault);
 }
 
 bool listening_start(struct transport *base, struct address *const *addresses, size_t count,
                      struct fault *fault) {
     struct grpc_transport *transport = transport_of(base);
-    if (!(transport->addresses = calloc(count, sizeof *transport->addresses)))
-        return fault_no_memory(fault);
-    for (; transport->address_count < count; transport->address_count++)
-        transport->addresses[transport->address_count] = *addresses[transport->address_count];
-    if (!start_server(transport, fault))
-        return false;
-    for (size_t i = 0; i < count; i++)
-        *addresses[i] = transport->addresses[i];
-    transport->accept_stalled.done = on_accept_stalled;
-    return watchdog_start(transport, fault);
+    struct address **bound = calloc(count, sizeof(struct address *));
+    transport->addresses = calloc(count, sizeof *transport->addresses);
+    bool ok = (bound && transport->addresses) || fault_no_memory(fault);
+    for (size_t i = 0; ok && i < count; i++) {
+        bool is_inherited;
+        if ((ok = acceptor_take(transport, addresses[i], &is_inherited, fault)) && !is_inherited) {
+            bound[transport->address_count] = addresses[i];
+            transport->addresses[transport->address_count++] = *addresses[i];
+        }
+    }
+    ok = ok && (!transport->address_count || start_ports(transport, bound, fault)) &&
+         (!transport->acceptor || start_acceptor(transport, fault));
+    free(bound);
+    return ok;
 }
 
 void listening_stop(struct grpc_transport *transport) {
+    acceptor_stop(transport);
     watchdog_stop(transport);
     LIST_EACH (struct server, server, &transport->servers, node) {
         retire(server);

@@ -143,6 +143,7 @@ static void recognize(struct tls *tls) {
     long verdict = SSL_get_verify_result(tls->session);
     pipe->binding.is_encrypted = true;
     pipe->principal.is_neighbour = tls->inner->principal.is_neighbour;
+    memcpy(pipe->principal.address, tls->inner->principal.address, sizeof pipe->principal.address);
     if (!security_is_on(tls->security))
         pipe->principal.is_trusted = tls->inner->principal.is_trusted;
     if (SSL_export_keying_material(tls->session, pipe->binding.session, sizeof pipe->binding.session,

@@ -61,6 +61,7 @@ struct listener {
     struct watched watched;
     void (*greet)(struct stream *stream);
     bool is_tcp;
+    bool is_inherited; /* A service manager has a copy of the socket, which must go on listening. */
     struct socket_file file;
     struct list node;
 };
@@ -142,6 +143,10 @@ void unix_dial(struct stream *stream, const struct address *address);
 bool unix_identify(int fd, struct principal *principal, pid_t *process);
 
 /* ---- paths.c */
+
+/* Makes the address of a file absolute, since other processes dial it from other folders. Returns what went
+ * wrong, or NULL. */
+const char *path_make_absolute(struct address *address);
 
 /* Binds and listens, and completes the address. Returns what went wrong, or NULL. Either way the caller
  * removes the file in the end. */

@@ -80,11 +80,10 @@ static const char *listen_abstract(int fd, struct address *address) {
     return NULL;
 }
 
-/* The path must be absolute, since other processes dial it from other folders. */
-static const char *make_absolute(struct address *address) {
+const char *path_make_absolute(struct address *address) {
     char folder[HOST_SIZE], text[2 * HOST_SIZE + 8];
     struct address absolute;
-    if (address->host[0] == '/')
+    if (address->host[0] == '/' || address->host[0] == '@')
         return NULL;
     if (!getcwd(folder, sizeof folder))
         return errno == ERANGE ? "the whole path is over 255 bytes" : strerror(errno);
@@ -142,11 +141,8 @@ static const char *bind_file(int fd, const char *path, bool is_public, struct so
 const char *path_listen(int fd, struct address *address, bool is_public, struct socket_file *file) {
     if (address->host[0] == '@')
         return listen_abstract(fd, address);
-    const char *problem = make_absolute(address);
-    if (problem)
-        return problem;
     int lock = lock_folder(address->host);
-    problem = remove_if_stale(address->host, lock >= 0);
+    const char *problem = remove_if_stale(address->host, lock >= 0);
     if (!problem)
         problem = bind_file(fd, address->host, is_public, file);
     if (lock >= 0) {

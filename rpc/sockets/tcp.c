@@ -1,6 +1,7 @@
 /* Listens and dials on tcp://. A host may have several socket addresses. A listener binds them all, and a
  * dial tries each in turn. */
 #include "base/thread.h"
+#include "rpc/inherited.h"
 #include "rpc/sockets/internal.h"
 
 #include <errno.h>
@@ -31,6 +32,7 @@ static void open_stream(struct stream *stream) {
     set_option(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, MAX_UNSENT);
     stream->pipe.principal.is_neighbour = getpeername(fd, &remote->any, &(socklen_t){sizeof *remote}) == 0 &&
                                           socket_address_is_loopback(remote);
+    socket_address_write(remote, stream->pipe.principal.address);
     socket_stream_open(stream);
 }
 
@@ -38,17 +40,22 @@ static void open_stream(struct stream *stream) {
 
 const char *tcp_listen(struct socket_transport *transport, struct address *address) {
     struct bound_sockets bound;
-    const char *problem = host_bind(address, &bound);
+    const char *problem = inherited_take_host(address, &bound);
+    bool is_inherited = bound.count;
+    if (!problem && !is_inherited)
+        problem = host_bind(address, &bound);
     for (size_t i = 0; i < bound.count; i++) {
-        if (!problem && listen(bound.fds[i], SOMAXCONN) != 0)
+        if (!problem && !is_inherited && listen(bound.fds[i], SOMAXCONN) != 0)
             problem = strerror(errno);
         struct listener *listener = problem ? NULL : listener_add(transport, bound.fds[i], open_stream);
-        if (listener)
+        if (listener) {
             listener->is_tcp = true;
-        else if (problem)
+            listener->is_inherited = is_inherited;
+        } else if (problem) {
             close(bound.fds[i]);
-        else
+        } else {
             problem = strerror(errno);
+        }
     }
     return problem;
 }

@@ -315,7 +315,10 @@ static void stop(struct transport *base) {
     free_closed(transport);
     LIST_EACH (struct listener, listener, &transport->listeners, node) {
         socket_file_remove(&listener->file);
-        watched_close(&listener->watched);
+        if (listener->is_inherited)
+            close(listener->watched.fd);
+        else
+            watched_close(&listener->watched);
         free(listener);
     }
     int fds[] = {transport->epoll, transport->bell, transport->spare};

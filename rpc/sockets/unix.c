@@ -1,5 +1,6 @@
 /* Starts a connection on unix:. Each side checks the other's user. Then the listener offers rings, and the
  * dialler says whether it takes them. The offer and the answer are one byte each. */
+#include "rpc/inherited.h"
 #include "rpc/sockets/internal.h"
 
 #include <errno.h>
@@ -10,9 +11,9 @@
 
 enum greeting { NO_GREETING = 0, WITH_RINGS = 'R', ON_THE_SOCKET = 'S', USER_REFUSED = 'U' };
 
-/* A control message with room for one descriptor. */
+/* A control message with room for the sender's credentials and one descriptor. */
 struct control {
-    alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(int))];
+    alignas(struct cmsghdr) char bytes[CMSG_SPACE(sizeof(struct ucred)) + CMSG_SPACE(sizeof(int))];
 };
 
 static const struct unix_policy *policy_of(const struct stream *stream) {
@@ -25,7 +26,7 @@ static bool send_greeting(const struct stream *stream, enum greeting greeting, i
     struct msghdr message = {.msg_iov = &(struct iovec){&(char){(char)greeting}, 1}, .msg_iovlen = 1};
     if (fd >= 0) {
         message.msg_control = control.bytes;
-        message.msg_controllen = sizeof control.bytes;
+        message.msg_controllen = CMSG_SPACE(sizeof fd);
         struct cmsghdr *header = (struct cmsghdr *)(void *)control.bytes;
         *header = (struct cmsghdr){
             .cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
@@ -34,22 +35,28 @@ static bool send_greeting(const struct stream *stream, enum greeting greeting, i
     return sendmsg(stream->watched.fd, &message, MSG_NOSIGNAL) == 1;
 }
 
-/* Receives a greeting. If `takes_rings` is set, it joins any rings that come with the greeting. */
-static enum greeting receive_greeting(struct stream *stream, bool takes_rings) {
+/* Receives a greeting. A dialler gives `sender`, and joins any rings that come with the greeting. A listener
+ * leaves no room for control messages, so the kernel drops any descriptors. */
+static enum greeting receive_greeting(struct stream *stream, struct ucred *sender) {
     char greeting = NO_GREETING;
     struct control control;
     struct msghdr message = {.msg_iov = &(struct iovec){&greeting, 1},
                              .msg_iovlen = 1,
                              .msg_control = control.bytes,
-                             .msg_controllen = CMSG_LEN(sizeof(int))};
-    const struct cmsghdr *header =
-        recvmsg(stream->watched.fd, &message, MSG_CMSG_CLOEXEC) == 1 ? CMSG_FIRSTHDR(&message) : NULL;
-    if (header && header->cmsg_level == SOL_SOCKET && header->cmsg_type == SCM_RIGHTS) {
-        int fd;
-        memcpy(&fd, CMSG_DATA(header), sizeof fd);
-        if (takes_rings && greeting == WITH_RINGS)
-            rings_join(&stream->rings, fd);
-        close(fd);
+                             .msg_controllen =
+                                 sender ? CMSG_SPACE(sizeof *sender) + CMSG_LEN(sizeof(int)) : 0};
+    if (recvmsg(stream->watched.fd, &message, MSG_CMSG_CLOEXEC) != 1 || !sender)
+        return (enum greeting)greeting;
+    for (struct cmsghdr *header = CMSG_FIRSTHDR(&message); header; header = CMSG_NXTHDR(&message, header)) {
+        if (header->cmsg_level == SOL_SOCKET && header->cmsg_type == SCM_CREDENTIALS) {
+            memcpy(sender, CMSG_DATA(header), sizeof *sender);
+        } else if (header->cmsg_level == SOL_SOCKET && header->cmsg_type == SCM_RIGHTS) {
+            int fd;
+            memcpy(&fd, CMSG_DATA(header), sizeof fd);
+            if (policy_of(stream)->shares_memory && greeting == WITH_RINGS)
+                rings_join(&stream->rings, fd);
+            close(fd);
+        }
     }
     return (enum greeting)greeting;
 }
@@ -66,27 +73,34 @@ static bool could_be_anyone(uid_t user) {
     return !maps_all;
 }
 
+static struct principal principal_of(uid_t user) {
+    return could_be_anyone(user)
+               ? (struct principal){.is_neighbour = true}
+               : (struct principal){
+                     .is_trusted = user == geteuid(), .is_neighbour = true, .has_user = true, .user = user};
+}
+
 bool unix_identify(int fd, struct principal *principal, pid_t *process) {
     struct ucred peer;
     if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) != 0)
         return false;
     *process = peer.pid;
-    *principal = (struct principal){.is_neighbour = true};
-    if (!could_be_anyone(peer.uid))
-        *principal = (struct principal){
-            .is_trusted = peer.uid == geteuid(), .is_neighbour = true, .has_user = true, .user = peer.uid};
+    *principal = principal_of(peer.uid);
     return true;
 }
 
-static bool check_user(struct stream *stream) {
+static bool is_allowed(const struct stream *stream) {
     const struct unix_policy *policy = policy_of(stream);
     const struct principal *principal = &stream->pipe.principal;
-    if (!unix_identify(stream->watched.fd, &stream->pipe.principal, &stream->pipe.process))
-        return false;
     for (size_t i = 0; principal->has_user && i < policy->user_count; i++)
         if (policy->users[i] == principal->user)
             return true;
     return principal->is_trusted || (principal->has_user && principal->user == 0) || policy->takes_any_user;
+}
+
+static bool check_user(struct stream *stream) {
+    return unix_identify(stream->watched.fd, &stream->pipe.principal, &stream->pipe.process) &&
+           is_allowed(stream);
 }
 
 static void open_after(struct stream *stream, enum greeting greeting) {
@@ -105,7 +119,7 @@ static void open_after(struct stream *stream, enum greeting greeting) {
 /* ---- The listener */
 
 static void on_answer(struct watched *watched) {
-    open_after(stream_of(watched), receive_greeting(stream_of(watched), false));
+    open_after(stream_of(watched), receive_greeting(stream_of(watched), NULL));
 }
 
 static void greet(struct stream *stream) {
@@ -128,13 +142,19 @@ static void greet(struct stream *stream) {
 const char *unix_listen(struct socket_transport *transport, struct address *address) {
     const struct unix_policy *policy = &transport->base.user.policy;
     struct socket_file file = {.inode = 0};
-    int fd = socket(AF_UNIX, SOCKET_FLAGS, 0);
-    if (fd < 0)
+    const char *problem = path_make_absolute(address);
+    if (problem)
+        return problem;
+    int fd = inherited_take_path(address->host);
+    bool is_inherited = fd >= 0;
+    if (!is_inherited && (fd = socket(AF_UNIX, SOCKET_FLAGS, 0)) < 0)
         return strerror(errno);
-    const char *problem = path_listen(fd, address, policy->user_count || policy->takes_any_user, &file);
+    if (!is_inherited)
+        problem = path_listen(fd, address, policy->user_count || policy->takes_any_user, &file);
     struct listener *listener = problem ? NULL : listener_add(transport, fd, greet);
     if (listener) {
         listener->file = file;
+        listener->is_inherited = is_inherited;
         return NULL;
     }
     const char *reason = problem ? problem : strerror(errno);
@@ -146,9 +166,27 @@ const char *unix_listen(struct socket_transport *transport, struct address *addr
 
 /* ---- The dialler */
 
+#define ANOTHER_USER "it belongs to another user: see the option `users`"
+
+static bool ask_for_credentials(int fd, int is_on) {
+    return setsockopt(fd, SOL_SOCKET, SO_PASSCRED, &is_on, sizeof is_on) == 0;
+}
+
+/* The kernel names the process that made the socket listen, which may be a service manager. The space is the
+ * process that sends the offer. */
 static void on_offer(struct watched *watched) {
     struct stream *stream = stream_of(watched);
-    enum greeting greeting = receive_greeting(stream, policy_of(stream)->shares_memory);
+    struct ucred sender = {.pid = stream->pipe.process};
+    enum greeting greeting = receive_greeting(stream, &sender);
+    ask_for_credentials(watched->fd, false);
+    if (sender.pid != stream->pipe.process) {
+        stream->pipe.process = sender.pid;
+        stream->pipe.principal = principal_of(sender.uid);
+        if (!is_allowed(stream)) {
+            socket_stream_fail(stream, ANOTHER_USER);
+            return;
+        }
+    }
     if (greeting == WITH_RINGS || greeting == ON_THE_SOCKET) {
         greeting = stream->rings.memory ? WITH_RINGS : ON_THE_SOCKET;
         send_greeting(stream, greeting, -1);
@@ -158,11 +196,11 @@ static void on_offer(struct watched *watched) {
 
 void unix_dial(struct stream *stream, const struct address *address) {
     int fd = stream->watched.fd = socket(AF_UNIX, SOCKET_FLAGS, 0);
-    int error = fd < 0 ? errno : path_connect(fd, address->host);
+    int error = fd < 0 || !ask_for_credentials(fd, true) ? errno : path_connect(fd, address->host);
     if (error)
         socket_stream_fail(stream, error == EAGAIN ? "too many connections wait for it" : strerror(error));
     else if (!check_user(stream))
-        socket_stream_fail(stream, "it belongs to another user: see the option `users`");
+        socket_stream_fail(stream, ANOTHER_USER);
     else
         socket_stream_await(stream, EPOLLIN, on_offer);
 }

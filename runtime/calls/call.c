@@ -130,6 +130,23 @@ const char *netobj_call_metadata(const netobj_call *call, const char *key) {
     return call && key ? metadata_find(buffer_span(&call->metadata), key) : NULL;
 }
 
+/* The cursor is an offset. One that is no longer valid may give a wrong pair, but never leaves the buffer. */
+bool netobj_call_next_metadata(const netobj_call *call, size_t *cursor, const char **key,
+                               const char **value) {
+    if (!call || !cursor || !key || !value)
+        return false;
+    *key = *value = NULL;
+    if (*cursor >= call->metadata.size)
+        return false;
+    struct span rest = span_after(buffer_span(&call->metadata), *cursor);
+    if (strlen((const char *)rest.bytes) + 1 == rest.size)
+        return false;
+    struct span pair = take_pair(&rest, value);
+    *key = (const char *)pair.bytes;
+    *cursor += pair.size;
+    return true;
+}
+
 static bool check_size(size_t size, struct fault *fault) {
     return size <= MAX_METADATA ||
            fault_set(fault, NETOBJ_LIMIT, "the metadata is over the limit of %d KiB", MAX_METADATA >> 10);

@@ -160,6 +160,33 @@ TEST_IN_BOTH_PLACES(a_call_may_be_freed_while_its_futures_run, "") {
     t_Report_clear(&report);
 }
 
+static char listed[100];
+
+static netobj_error *list_metadata(SELF, CALL) {
+    const char *key, *value;
+    *listed = '\0';
+    for (size_t cursor = 0; netobj_call_next_metadata(call, &cursor, &key, &value);)
+        snprintf(listed + strlen(listed), sizeof listed - strlen(listed), "%s=%s;", key, value);
+    return NULL;
+}
+
+TEST(a_method_lists_its_metadata) {
+    static const t_Node_methods methods = {.open_gate = list_metadata};
+    t_Node *node = own(seen_from(space_start(""), own(t_Node_new(space_start(LISTEN), &methods, NULL))));
+    netobj_call *call = call_with_timeout(-1);
+    assert_ok(netobj_call_set_metadata(call, "first", "1"));
+    assert_ok(netobj_call_set_metadata(call, "empty", ""));
+    assert_ok(netobj_call_set_metadata(call, "Last", "a b"));
+    assert_ok(t_Node_open_gate(node, call));
+    assert_string_equal(listed, "first=1;empty=;Last=a b;");
+    assert_ok(t_Node_open_gate(node, NULL));
+    assert_string_equal(listed, "");
+    const char *key, *value;
+    assert_false(netobj_call_next_metadata(call, &(size_t){strlen("first 1 empty  Last ")}, &key, &value));
+    assert_false(netobj_call_next_metadata(call, &(size_t){SIZE_MAX}, &key, &value));
+    assert_false(netobj_call_next_metadata(NULL, &(size_t){0}, &key, &value));
+}
+
 TEST(bad_metadata_is_refused_and_changes_nothing) {
     static char long_value[17000];
     netobj_call *call = call_with_timeout(-1);

@@ -2,6 +2,7 @@ foreach(file calls closing cycles errors forks indirect inspecting listing log m
              spaces values)
     netobj_test(${file} test_harness ON_EACH_TRANSPORT)
 endforeach()
+target_compile_definitions(test-runtime-spaces PRIVATE PROJECT_VERSION="${PROJECT_VERSION}")
 target_sources(test-runtime-round_trips PRIVATE random_values.c)
 netobj_test(faults test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(verdicts test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)

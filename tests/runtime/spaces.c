@@ -61,3 +61,7 @@ TEST(serving_ends_with_a_stop) {
     pthread_join(server, &error);
     assert_ok(error);
 }
+
+TEST(the_library_knows_its_version) {
+    assert_string_equal(netobj_version(), PROJECT_VERSION);
+}

@@ -37,3 +37,27 @@ TEST(another_user_is_named) {
     introduce(client, "x", owner);
     assert_non_null(strstr(order(client, "who x"), " - 1234"));
 }
+
+static char *address_seen;
+
+static netobj_error *note_address(SELF, CALL) {
+    free(address_seen);
+    address_seen = strdup(netobj_caller_address(call) ? netobj_caller_address(call) : "none");
+    return NULL;
+}
+
+TEST(a_method_learns_the_address_that_a_tcp_connection_comes_from) {
+    static const t_Node_methods methods = {.open_gate = note_address};
+    netobj_space *owner = space_start(LISTEN);
+    t_Node *node = own(t_Node_new(owner, &methods, NULL));
+    assert_ok(t_Node_open_gate(own(seen_from(space_start(""), node)), NULL));
+    if (transport_is("unix")) {
+        assert_string_equal(address_seen, "none");
+    } else {
+        assert_memory_equal(address_seen, "127.0.0.1:", strlen("127.0.0.1:"));
+        assert_in_range(strtol(strchr(address_seen, ':') + 1, NULL, 10), 1, 65535);
+        assert_string_not_equal(strchr(address_seen, ':'), strrchr(netobj_address(owner), ':'));
+    }
+    assert_ok(t_Node_open_gate(node, NULL));
+    assert_string_equal(address_seen, "none");
+}

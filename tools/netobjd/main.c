@@ -1,8 +1,12 @@
 /* Starts and stops the daemon. */
 #include "tools/netobjd/daemon.h"
 
+#include <limits.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/random.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 static netobj_space *_Atomic space_to_stop;
 
@@ -40,6 +44,8 @@ static enum status serve(struct daemon *daemon, netobj_Service *service) {
     enum status status = complain_of(netobj_export(daemon->space, "service", service));
     if (!status && !gossipers_start(daemon))
         status = complain(STATUS_FAILED, "cannot start a thread");
+    if (!status)
+        status = complain_of(netobj_ready(daemon->space));
     if (!status) {
         puts(netobj_address(daemon->space));
         fflush(stdout);
@@ -73,6 +79,31 @@ static enum status run(struct daemon *daemon) {
     return status;
 }
 
+/* Each client takes a descriptor. The usual soft limit of 1,024 only protects programs that call select. */
+static void raise_descriptor_limit(void) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
+}
+
+/* systemd copies files that only root may read into a folder for the service. Each that is there becomes an
+ * option, unless a variable or a flag sets that. Returns false if memory ran out. */
+static bool use_credentials(void) {
+    static const char *const options[][2] = {{"secret-file", "NETOBJ_SECRET_FILE"},
+                                             {"tls-cert", "NETOBJ_TLS_CERT"},
+                                             {"tls-key", "NETOBJ_TLS_KEY"},
+                                             {"tls-ca", "NETOBJ_TLS_CA"}};
+    const char *folder = getenv("CREDENTIALS_DIRECTORY");
+    for (size_t i = 0; folder && i < sizeof options / sizeof *options; i++) {
+        char path[PATH_MAX];
+        snprintf(path, sizeof path, "%s/netobjd.%s", folder, options[i][0]);
+        const char *given = getenv(options[i][1]);
+        if (!(given && *given) && access(path, F_OK) == 0 && setenv(options[i][1], path, true) != 0)
+            return false;
+    }
+    return true;
+}
+
 int main(int argc, char **argv) {
     static struct daemon daemon = {.lock = PTHREAD_MUTEX_INITIALIZER,
                                    .committer_wanted = PTHREAD_COND_INITIALIZER,
@@ -80,6 +111,9 @@ int main(int argc, char **argv) {
     if (asks_for_help(argc, argv))
         return STATUS_OK;
     signal(SIGXFSZ, SIG_IGN); /* A limit on the size of files then acts like any other full disk. */
+    raise_descriptor_limit();
+    if (!use_credentials())
+        return (int)complain(STATUS_FAILED, "out of memory");
     list_init(&daemon.waiting);
     list_init(&daemon.held);
     enum status status = complain_of(netobj_open(&argc, argv, NULL, &daemon.space));

@@ -18,6 +18,11 @@ const char *netobj_caller_certificate(const netobj_call *call) {
     return principal && *principal->name ? principal->name : NULL;
 }
 
+const char *netobj_caller_address(const netobj_call *call) {
+    const struct principal *principal = is_being_answered(call) ? call->caller.principal : NULL;
+    return principal && *principal->address ? principal->address : NULL;
+}
+
 int64_t netobj_caller_user(const netobj_call *call) {
     if (!is_being_answered(call))
         return -1;

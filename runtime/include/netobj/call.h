@@ -40,6 +40,11 @@ NETOBJ_API netobj_error *netobj_call_set_metadata(netobj_call *call, const char 
 /* NULL if there is no such key. Valid until metadata is next set, or the call ends. */
 NETOBJ_API const char *netobj_call_metadata(const netobj_call *call, const char *key);
 
+/* Gives the next key and its value, or returns false after the last. `*cursor` starts at 0. The strings and
+ * the cursor are valid until metadata is next set, or the call ends. A plain gRPC client may repeat a key. */
+NETOBJ_API bool netobj_call_next_metadata(const netobj_call *call, size_t *cursor, const char **key,
+                                          const char **value);
+
 /* ---- What is called, in a method or a hook */
 
 /* The object, borrowed until the call ends. */
@@ -61,6 +66,11 @@ NETOBJ_API const char *netobj_caller_space(const netobj_call *call);
 /* The common name in the caller's certificate or, if it has none, its first other name. NULL unless an
  * authority in the file `tls-ca` signed it. */
 NETOBJ_API const char *netobj_caller_certificate(const netobj_call *call);
+
+/* The IP address and port that the caller's connection comes from: "10.0.0.7:51234" or "[fd00::7]:51234".
+ * Behind a proxy, that is the proxy's. NULL if the caller is this space, or came by a Unix socket or a relay.
+ */
+NETOBJ_API const char *netobj_caller_address(const netobj_call *call);
 
 /* The caller's Unix user, if it is this space or came by a Unix socket. Otherwise -1. */
 NETOBJ_API int64_t netobj_caller_user(const netobj_call *call);

@@ -34,6 +34,9 @@
 extern "C" {
 #endif
 
+/* The version of the library that is running, such as "1.0.0". */
+NETOBJ_API const char *netobj_version(void);
+
 /* ---- Spaces */
 
 /* Opens a space: one participant, with its own objects, connections and threads. An option comes from a flag
@@ -65,7 +68,14 @@ NETOBJ_API const char *netobj_id(const netobj_space *space);
  * by exporting NULL. */
 NETOBJ_API netobj_error *netobj_export(netobj_space *space, const char *name, netobj_object *object);
 
-/* Waits for SIGINT, SIGTERM or netobj_stop. A space serves calls whether or not anyone waits here. */
+/* Says that the program has started, and that it ends when this space closes. If NOTIFY_SOCKET names a
+ * service manager, that hears READY=1 now and STOPPING=1 from netobj_close. From now on, a SIGINT or SIGTERM
+ * that would have killed the process makes netobj_serve return instead. So call netobj_serve next, or have
+ * handlers of your own. It fails if the manager can't be told. */
+NETOBJ_API netobj_error *netobj_ready(netobj_space *space);
+
+/* Waits for SIGINT, SIGTERM or netobj_stop. A space serves calls whether or not anyone waits here. A service
+ * manager hears READY=1 unless it has already, and after a signal it hears STOPPING=1 from netobj_close. */
 NETOBJ_API netobj_error *netobj_serve(netobj_space *space);
 
 /* Makes netobj_serve return, now and whenever it is called again. Safe in a signal handler. */
