@@ -5,9 +5,6 @@ list(TRANSFORM layers REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objec
 
 set(NETOBJ_DEPENDENCIES ${SODIUM_LINK_LIBRARIES} ${TLS_LINK_LIBRARIES} Threads::Threads)
 if(NETOBJ_GRPC)
-    # Debian's grpc.pc lists all of gRPC's own dependencies. These two are the ones that we call.
-    find_library(NETOBJ_GRPC_LIBRARY grpc HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
-    find_library(NETOBJ_GPR_LIBRARY gpr HINTS ${GRPC_LIBRARY_DIRS} REQUIRED)
     list(PREPEND NETOBJ_DEPENDENCIES ${NETOBJ_GRPC_LIBRARY} ${NETOBJ_GPR_LIBRARY})
 endif()
 

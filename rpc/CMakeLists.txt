@@ -12,8 +12,16 @@ target_include_directories(netobj_rpc SYSTEM PRIVATE ${SODIUM_INCLUDE_DIRS} ${TL
 if(NETOBJ_GRPC)
     target_sources(netobj_rpc PRIVATE grpc/credentials.c grpc/dialling.c grpc/listening.c grpc/ports.c grpc/settings.c
                                       grpc/streams.c grpc/transport.c grpc/plain_calls.c grpc/watchdog.c
-                                      grpc/acceptor.c)
+                                      grpc/acceptor.c grpc/endings.c)
     target_include_directories(netobj_rpc SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS})
+
+    # Newer gRPC has replaced the functions that give a channel its keys.
+    include(CheckLibraryExists)
+    check_library_exists(${NETOBJ_GRPC_LIBRARY} grpc_tls_certificate_provider_in_memory_create ""
+                         NETOBJ_GRPC_HAS_IN_MEMORY_PROVIDER)
+    if(NETOBJ_GRPC_HAS_IN_MEMORY_PROVIDER)
+        set_source_files_properties(grpc/credentials.c PROPERTIES COMPILE_DEFINITIONS HAS_IN_MEMORY_PROVIDER)
+    endif()
 else()
     target_sources(netobj_rpc PRIVATE grpc/absent.c)
 endif()

@@ -14,6 +14,7 @@ struct limits {
     size_t backlog; /* One peer's calls may take so many bytes. */
     size_t connections;
     uint64_t handshake_ms, frame_ms;
+    uint64_t keepalive_ms; /* A stream that was accepted on grpc:// is silent for at most this long. */
 };
 
 #define USUAL_LIMITS                           \
@@ -25,7 +26,8 @@ struct limits {
                      .backlog = 256 << 20,     \
                      .connections = 16384,     \
                      .handshake_ms = 10000,    \
-                     .frame_ms = 60000})
+                     .frame_ms = 60000,        \
+                     .keepalive_ms = 20000})
 
 /* No option goes beyond these. They also hold for values that belong to no space. */
 enum { SMALLEST_MESSAGE = 4 << 10, LARGEST_MESSAGE = 1 << 30, DEEPEST_VALUE = 1000 };

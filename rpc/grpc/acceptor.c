@@ -40,7 +40,9 @@ bool acceptor_take(struct grpc_transport *transport, const struct address *addre
                    struct fault *fault) {
     struct bound_sockets taken;
     const char *problem = inherited_take_host(address, &taken);
-    if ((*has_taken = taken.count) && security_is_on(transport->base.user.security))
+    const struct security *security = transport->base.user.security;
+    if ((*has_taken = taken.count) && security_is_on(security) &&
+        security_proxy_link(security) != PROXY_PLAIN)
         problem = "gRPC core runs no TLS on a socket that was opened for it. Use tcp://, or let the program "
                   "open the port";
     else if (taken.count && !transport->acceptor && !create(transport))

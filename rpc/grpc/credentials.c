@@ -1,4 +1,7 @@
-/* Passes the space's keys to gRPC, and reads what gRPC has found out about the peer. */
+/* Sets up gRPC's own TLS, and reads what gRPC has found out about a plain client.
+ *
+ * Spaces rely on none of this. A secured space runs its own TLS inside the stream, from end to end, so a
+ * proxy may end gRPC's. That outer layer serves plain clients, and keeps strangers away from HTTP/2. */
 #include "rpc/grpc/internal.h"
 
 #include <grpc/support/alloc.h>
@@ -6,15 +9,46 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* gRPC loads the system's authorities if it is given none, even where it checks no server. */
+static void give_keys(grpc_tls_credentials_options *options, const struct pem *pem) {
+    const char *authorities = pem->authorities ? pem->authorities : pem->certificate;
+    if (!authorities)
+        return;
+    grpc_tls_identity_pairs *own = pem->key ? grpc_tls_identity_pairs_create() : NULL;
+    if (own)
+        grpc_tls_identity_pairs_add_pair(own, pem->key, pem->certificate);
+#ifdef HAS_IN_MEMORY_PROVIDER
+    grpc_tls_certificate_provider *provider = grpc_tls_certificate_provider_in_memory_create();
+    grpc_tls_certificate_provider_in_memory_set_root_certificate(provider, authorities);
+    grpc_tls_credentials_options_set_root_certificate_provider(options, provider);
+    if (own) {
+        grpc_tls_certificate_provider_in_memory_set_identity_certificate(provider, own);
+        grpc_tls_credentials_options_set_identity_certificate_provider(options, provider);
+    }
+#else
+    grpc_tls_certificate_provider *provider =
+        grpc_tls_certificate_provider_static_data_create(authorities, own);
+    grpc_tls_credentials_options_set_certificate_provider(options, provider);
+    grpc_tls_credentials_options_watch_root_certs(options);
+    if (own)
+        grpc_tls_credentials_options_watch_identity_key_cert_pairs(options);
+#endif
+    grpc_tls_certificate_provider_release(provider);
+}
+
+/* The dialler takes any certificate here, since it may be a proxy's. */
 grpc_channel_credentials *credentials_for_dialling(struct security *security) {
     if (!security_is_on(security))
         return grpc_insecure_credentials_create();
-    const struct pem *pem = security_lend(security);
-    grpc_ssl_pem_key_cert_pair own = {pem->key, pem->certificate};
-    grpc_channel_credentials *credentials =
-        grpc_ssl_credentials_create_ex(pem->authorities, pem->key ? &own : NULL, NULL, NULL);
+    grpc_tls_credentials_options *options = grpc_tls_credentials_options_create();
+    grpc_tls_certificate_verifier *lenient = grpc_tls_certificate_verifier_no_op_create();
+    grpc_tls_credentials_options_set_certificate_verifier(options, lenient);
+    grpc_tls_certificate_verifier_release(lenient);
+    grpc_tls_credentials_options_set_verify_server_cert(options, false);
+    grpc_tls_credentials_options_set_check_call_host(options, false);
+    give_keys(options, security_lend(security));
     security_take_back(security);
-    return credentials;
+    return grpc_tls_credentials_create(options);
 }
 
 /* gRPC calls this before each handshake, on any thread. gRPC aborts if it gets no authorities, even where it
@@ -38,11 +72,14 @@ grpc_server_credentials *credentials_for_listening(struct port_keys *keys) {
         [IGNORE_CLIENTS] = GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE,
         [ASK_CLIENTS] = GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY,
         [REQUIRE_CLIENTS] = GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY};
-    if (!security_is_on(keys->security))
+    enum proxy_link link = security_proxy_link(keys->security);
+    enum client_check check = security_client_check(keys->security);
+    if (!security_is_on(keys->security) || link == PROXY_PLAIN)
         return grpc_insecure_server_credentials_create();
+    if (link == PROXY_TLS && check == REQUIRE_CLIENTS)
+        check = ASK_CLIENTS;
     return grpc_ssl_server_credentials_create_with_options(
-        grpc_ssl_server_credentials_create_options_using_config_fetcher(
-            requests[security_client_check(keys->security)], fetch_keys, keys));
+        grpc_ssl_server_credentials_create_options_using_config_fetcher(requests[check], fetch_keys, keys));
 }
 
 /* gRPC promises nothing about the peer's text, and offers no other way to its address. A form that is not
@@ -77,31 +114,31 @@ static struct span find_property(const grpc_auth_context *context, const char *n
                     : (struct span){0};
 }
 
-const char *credentials_recognize(struct security *security, grpc_call *call, struct tls_role role,
-                                  struct principal *principal, struct binding *binding) {
+/* A proxy on this machine brings clients from anywhere. */
+static bool is_neighbour(const struct security *security, const union socket_address *remote, bool dialled) {
+    return remote->any.sa_family && socket_address_is_loopback(remote) &&
+           (dialled || security_proxy_link(security) == NO_PROXY);
+}
+
+const char *credentials_recognize(struct security *security, grpc_call *call, struct principal *principal,
+                                  struct validity *validity) {
     union socket_address remote = remote_address(call);
     socket_address_write(&remote, principal->address);
-    principal->is_neighbour = remote.any.sa_family && socket_address_is_loopback(&remote);
+    principal->is_neighbour = is_neighbour(security, &remote, false);
     if (!security_is_on(security))
         return NULL;
     grpc_auth_context *context = grpc_call_auth_context(call);
     struct shown_pem shown = {find_property(context, GRPC_X509_PEM_CERT_PROPERTY_NAME),
                               find_property(context, GRPC_X509_PEM_CERT_CHAIN_PROPERTY_NAME)};
-    const char *problem = security_recognize(security, shown, role, principal, binding);
+    const char *problem = security_recognize(security, shown, principal, validity);
     grpc_auth_context_release(context);
-    return context ? problem : "gRPC tells nothing of its handshake";
+    return problem;
 }
 
-void credentials_check_stream(struct stream *stream) {
+void credentials_locate_stream(struct stream *stream) {
     struct pipe *pipe = &stream->pipe;
-    struct security *security = pipe->transport->user.security;
-    struct tls_role role = {.dials = stream->channel, .host = stream->channel ? stream->host : NULL};
-    const char *problem =
-        credentials_recognize(security, stream->call, role, &pipe->principal, &pipe->binding);
     pipe->remote = remote_address(stream->call);
-    if (!problem)
-        return;
-    snprintf(stream->refusal, sizeof stream->refusal, "TLS failed (%s): %s", problem,
-             security_hint(security));
-    pipe->refusal = stream->refusal;
+    socket_address_write(&pipe->remote, pipe->principal.address);
+    pipe->principal.is_neighbour =
+        is_neighbour(pipe->transport->user.security, &pipe->remote, stream->channel);
 }

@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { HTTPS_PORT = 443 };
+
 /* A dial counts among the transport's batches until it is done. */
 struct dialling {
     struct completion resolved;
@@ -27,16 +29,21 @@ static void write_target(struct buffer *target, struct candidates *found) {
     buffer_append(target, "", 1);
 }
 
+/* A proxy may route by the authority, and by the server name in gRPC's TLS. But gRPC logs an error for each
+ * server name that its certificate lacks, as one from a secret lacks the host. So with a secret, we ask for
+ * the host only on the port where the proxies that insist on it are found. */
 static grpc_channel *new_channel(struct dialling *dialling) {
     uint8_t room[MAX_CANDIDATES * TARGET_SIZE];
     struct buffer target = BUFFER_IN(room);
     write_target(&target, &dialling->found);
-    char host[HOST_SIZE], authority[ADDRESS_SIZE], *expected = dialling->stream->host;
-    address_bare_host(&dialling->address, host);
-    security_expected_host(dialling->transport->base.user.security, host, expected);
-    snprintf(authority, sizeof authority, strchr(expected, ':') ? "[%s]:%u" : "%s:%u", expected,
-             dialling->address.port);
-    return settings_new_channel(dialling->transport, (char *)room, authority);
+    unsigned port = dialling->address.port;
+    char dialled[HOST_SIZE], host[HOST_SIZE], authority[ADDRESS_SIZE];
+    address_bare_host(&dialling->address, dialled);
+    security_expected_host(NULL, dialled, host);
+    snprintf(authority, sizeof authority, strchr(host, ':') ? "[%s]:%u" : "%s:%u", host, port);
+    bool hides_host = security_uses_secret(dialling->transport->base.user.security) && port != HTTPS_PORT;
+    return settings_new_channel(dialling->transport, (char *)room, authority,
+                                hides_host ? SECRET_HOST : host);
 }
 
 static void on_resolved(struct completion *completion, bool ok) {
@@ -80,5 +87,7 @@ struct pipe *stream_dial(struct transport *base, const struct address *address, 
     }
     if (!dialling->has_thread)
         transport_ring(dialling->transport, &dialling->resolved);
-    return &stream->pipe;
+    char host[HOST_SIZE];
+    address_bare_host(address, host);
+    return tls_wrap_if_secured(&stream->pipe, (struct tls_role){.dials = true, .host = host});
 }

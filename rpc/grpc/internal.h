@@ -65,6 +65,8 @@ struct grpc_transport {
     struct list certified_plain_calls;  /* The connections of these calls rest on certificates. */
     ARRAY(struct remote_end) unwelcome; /* The next review ends the connections of these clients. */
     uint64_t review_at_ms; /* The next review is due then. It is 0 if there is nothing to review. */
+    struct list accepted_streams;
+    uint64_t keepalive_at_ms; /* The accepted streams' next keepalive is due then, if there are any. */
     bool stopping;
 };
 
@@ -79,17 +81,19 @@ struct stream {
     struct pipe pipe;
     grpc_channel *channel; /* This is NULL on the side that was dialled. */
     grpc_call *call;       /* This is NULL while the host is looked up. */
+    struct list node;      /* An accepted stream is in the transport's list while it is open. */
     struct completion opened, read, written, ended, watched;
     size_t batches;
     bool closed; /* The user has closed the pipe, which is freed with its last batch. */
     bool has_heard, read_all;
-    grpc_byte_buffer *incoming, *outgoing;
+    bool owes_keepalive, is_sending_keepalive;
+    grpc_byte_buffer *incoming;
+    grpc_byte_buffer *outgoing; /* This message is being sent. It may be NULL. */
+    grpc_byte_buffer *waiting;  /* The user's message waits here behind a keepalive. It may be NULL. */
     grpc_metadata_array leading, trailing;
     grpc_status_code status;
     grpc_slice status_text;
     int cancelled;
-    char host[HOST_SIZE]; /* On the side that dialled, the certificate must name this host. */
-    char refusal[200];    /* The pipe's `refusal` points here. */
 };
 
 static inline struct grpc_transport *transport_of(struct transport *base) {
@@ -157,7 +161,7 @@ void ports_hang_up(struct grpc_transport *transport);
 
 grpc_server *settings_new_server(const struct grpc_transport *transport);
 grpc_channel *settings_new_channel(const struct grpc_transport *transport, const char *target,
-                                   const char *authority);
+                                   const char *authority, const char *server_name);
 
 /* Returns how many plain calls there may be at a time. The user's limit counts those that have a request, and
  * this one also bounds those that have none yet, or stay open. */
@@ -183,8 +187,18 @@ bool stream_write(struct pipe *pipe, const struct run *run);
 void stream_close(struct pipe *pipe);
 void stream_read_on(struct grpc_transport *transport);
 
+/* Sends the keepalives that are due, and returns when the next ones are. */
+uint64_t streams_keep_alive(struct grpc_transport *transport);
+
 /* Takes the call over, unless memory runs out. */
 bool stream_accept(struct grpc_transport *transport, grpc_call *call);
+
+/* ---- endings.c */
+
+enum { REASON_SIZE = 256 };
+
+/* Says why a stream that we dialled has ended. */
+void ending_explain(const struct stream *stream, char reason[REASON_SIZE]);
 
 /* ---- dialling.c */
 
@@ -197,12 +211,12 @@ grpc_channel_credentials *credentials_for_dialling(struct security *security);
 /* `keys` must outlast the server. */
 grpc_server_credentials *credentials_for_listening(struct port_keys *keys);
 
-/* Returns why the other side's certificate is refused, or NULL. */
-const char *credentials_recognize(struct security *security, grpc_call *call, struct tls_role role,
-                                  struct principal *principal, struct binding *binding);
+/* Returns why a plain client's certificate is refused, or NULL. */
+const char *credentials_recognize(struct security *security, grpc_call *call, struct principal *principal,
+                                  struct validity *validity);
 
-/* Fills in what the pipe says of the other side, once the stream has opened. */
-void credentials_check_stream(struct stream *stream);
+/* Fills in where the pipe leads, once the stream has opened. */
+void credentials_locate_stream(struct stream *stream);
 
 /* ---- plain_calls.c */
 

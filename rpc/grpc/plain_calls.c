@@ -235,7 +235,8 @@ static void review_soon(struct grpc_transport *transport) {
 }
 
 /* Ends the call if either side's certificate has a problem, and says whether it did. A plain client checks
- * ours only as it connects. The connection lasts until the next review, so that the client hears why. */
+ * ours only as it connects. The connection lasts until the next review, so that the client hears why. A
+ * connection that may be a proxy's stays, since it may carry other clients too. */
 static bool refuse_for_certificate(struct grpc_transport *transport, grpc_call *call,
                                    const char *their_problem, const char *our_problem) {
     if (!their_problem && !our_problem)
@@ -243,7 +244,8 @@ static bool refuse_for_certificate(struct grpc_transport *transport, grpc_call *
     char text[160];
     snprintf(text, sizeof text, "the %s's certificate is not valid: %s", their_problem ? "client" : "server",
              their_problem ? their_problem : our_problem);
-    ports_note_unwelcome(transport, call);
+    if (security_proxy_link(transport->base.user.security) == NO_PROXY)
+        ports_note_unwelcome(transport, call);
     grpc_call_cancel_with_status(call, their_problem ? GRPC_STATUS_UNAUTHENTICATED : GRPC_STATUS_UNAVAILABLE,
                                  text, NULL);
     review_soon(transport);
@@ -295,9 +297,9 @@ static uint64_t deadline_in_ms(gpr_timespec deadline) {
 bool plain_call_accept(struct grpc_transport *transport, const struct arrival *arrival) {
     const struct transport_user *user = &transport->base.user;
     struct plain_call plain_call = {.deadline_ms = deadline_in_ms(arrival->details.deadline)};
-    struct binding binding = {0};
-    const char *problem = credentials_recognize(user->security, arrival->call, (struct tls_role){0},
-                                                &plain_call.principal, &binding);
+    struct validity validity = {0};
+    const char *problem =
+        credentials_recognize(user->security, arrival->call, &plain_call.principal, &validity);
     if (refuse_for_certificate(transport, arrival->call, problem, security_own_lapse(user->security))) {
         grpc_call_unref(arrival->call);
         return true;
@@ -315,7 +317,7 @@ bool plain_call_accept(struct grpc_transport *transport, const struct arrival *a
     *served = (struct served){plain_call,
                               transport,
                               arrival->call,
-                              binding.validity,
+                              validity,
                               .read = {on_read},
                               {on_answered},
                               {on_ended},

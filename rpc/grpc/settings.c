@@ -17,6 +17,10 @@ static grpc_arg integer(const char *key, size_t value) {
     return (grpc_arg){.type = GRPC_ARG_INTEGER, .key = (char *)key, .value.integer = (int)value};
 }
 
+static grpc_arg string(const char *key, const char *value) {
+    return (grpc_arg){.type = GRPC_ARG_STRING, .key = (char *)key, .value.string = (char *)value};
+}
+
 enum { COMMON_SETTINGS = 5 };
 
 /* Fills in the first COMMON_SETTINGS entries of `all`. */
@@ -61,12 +65,11 @@ grpc_server *settings_new_server(const struct grpc_transport *transport) {
 
 /* A channel shares nothing with others, so each dial is a fresh attempt that no back-off holds up. */
 grpc_channel *settings_new_channel(const struct grpc_transport *transport, const char *target,
-                                   const char *authority) {
+                                   const char *authority, const char *server_name) {
     const struct transport_user *user = &transport->base.user;
     grpc_arg settings[] = {
-        [COMMON_SETTINGS] = {GRPC_ARG_STRING,
-                             (char *)GRPC_ARG_DEFAULT_AUTHORITY,
-                             {.string = (char *)authority}},
+        [COMMON_SETTINGS] = string(GRPC_ARG_DEFAULT_AUTHORITY, authority),
+        string(GRPC_SSL_TARGET_NAME_OVERRIDE_ARG, server_name),
         integer(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1),
         integer(GRPC_ARG_ENABLE_RETRIES, 0),
         integer(GRPC_ARG_MINIMAL_STACK, 1),

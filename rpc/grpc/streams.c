@@ -1,10 +1,11 @@
-/* A pipe is one bidirectional stream, and each gRPC message is a run of frames. */
+/* A pipe is one bidirectional stream. Each gRPC message is a run of frames, or of TLS records that hold them.
+ *
+ * An empty message is a keepalive, which the user never sees. Proxies end a stream that is silent in either
+ * direction, and HTTP/2's pings don't pass through them. So the listener, which knows what stands in front of
+ * it, sends keepalives, and the dialler answers each with one. */
 #include "rpc/grpc/internal.h"
 
-#include <grpc/support/alloc.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 static void start(struct stream *stream, const grpc_op *operations, size_t count, struct completion *tag) {
     stream->batches +=
@@ -14,36 +15,15 @@ static void start(struct stream *stream, const grpc_op *operations, size_t count
 void stream_close(struct pipe *pipe) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
     stream->closed = true;
+    list_remove(&stream->node);
     if (stream->call)
         grpc_call_cancel(stream->call, NULL);
 }
 
-/* gRPC keeps the details of a failed TLS handshake for its log. */
-static bool may_be_about_tls(const char *text) {
-    static const char *const signs[] = {"andshake",    "Socket closed", "Endpoint read", "reset by peer",
-                                        "Broken pipe", "Peer name",     "SSL",           "TSI_",
-                                        "http2",       "SETTINGS"};
-    for (size_t i = 0; i < LENGTH_OF(signs); i++)
-        if (strstr(text, signs[i]))
-            return true;
-    return false;
-}
-
 static void report_closed(struct stream *stream) {
-    char reason[256] = HUNG_UP;
-    if (stream->channel && stream->status != GRPC_STATUS_OK && stream->status != GRPC_STATUS_CANCELLED) {
-        char *text = grpc_slice_to_c_string(stream->status_text);
-        const char *cause = strrchr(text, ':'); /* gRPC puts the system's own words last. */
-        cause = cause ? cause + 1 + (cause[1] == ' ') : text;
-        if (may_be_about_tls(text) && !stream->has_heard)
-            snprintf(reason, sizeof reason, "the handshake failed (%.60s): %s", cause,
-                     security_hint(stream->pipe.transport->user.security));
-        else
-            snprintf(reason, sizeof reason, "%s", cause);
-        gpr_free(text);
-    }
-    if (stream->channel && stream->status == GRPC_STATUS_UNIMPLEMENTED)
-        snprintf(reason, sizeof reason, "it is a gRPC server, but not a netobj space");
+    char reason[REASON_SIZE] = HUNG_UP;
+    if (stream->channel)
+        ending_explain(stream, reason);
     stream_close(&stream->pipe);
     stream->pipe.events->closed(&stream->pipe, reason);
 }
@@ -82,8 +62,82 @@ static void finish_batch(struct stream *stream) {
     grpc_metadata_array_destroy(&stream->leading);
     grpc_metadata_array_destroy(&stream->trailing);
     grpc_slice_unref(stream->status_text);
+    grpc_byte_buffer_destroy(stream->waiting);
     free(stream);
 }
+
+/* ---- Writing */
+
+/* This takes the slice over. */
+static grpc_byte_buffer *message_of(grpc_slice slice) {
+    grpc_byte_buffer *message = grpc_raw_byte_buffer_create(&slice, 1);
+    grpc_slice_unref(slice);
+    return message;
+}
+
+/* gRPC takes one message at a time. */
+static void send_next(struct stream *stream) {
+    if (stream->outgoing || !(stream->waiting || stream->owes_keepalive))
+        return;
+    stream->is_sending_keepalive = !stream->waiting;
+    stream->owes_keepalive &= !stream->is_sending_keepalive;
+    stream->outgoing = stream->waiting ? stream->waiting : message_of(grpc_empty_slice());
+    stream->waiting = NULL;
+    grpc_op operation = {.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = stream->outgoing};
+    start(stream, &operation, 1, &stream->written);
+}
+
+/* A failed write is not reported: the reads end too. */
+static void on_written(struct completion *completion, bool ok) {
+    struct stream *stream = CONTAINER_OF(completion, struct stream, written);
+    bool was_users = !stream->is_sending_keepalive;
+    grpc_byte_buffer_destroy(stream->outgoing);
+    stream->outgoing = NULL;
+    if (ok && !stream->closed)
+        send_next(stream);
+    if (ok && !stream->closed && was_users)
+        stream->pipe.events->written(&stream->pipe);
+    finish_batch(stream);
+}
+
+bool stream_write(struct pipe *pipe, const struct run *run) {
+    struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
+    grpc_slice slice = grpc_slice_malloc(run->parts[0].size + run->parts[1].size);
+    for (size_t i = 0, size = 0; i < LENGTH_OF(run->parts); size += run->parts[i++].size)
+        bytes_copy(GRPC_SLICE_START_PTR(slice) + size, run->parts[i].bytes, run->parts[i].size);
+    stream->waiting = message_of(slice);
+    send_next(stream);
+    return false;
+}
+
+static void send_keepalive(struct stream *stream) {
+    stream->owes_keepalive = true;
+    send_next(stream);
+}
+
+uint64_t streams_keep_alive(struct grpc_transport *transport) {
+    if (list_is_empty(&transport->accepted_streams))
+        return UINT64_MAX;
+    uint64_t now = monotonic_ms();
+    if (now >= transport->keepalive_at_ms) {
+        transport->keepalive_at_ms = now + transport->base.user.limits.keepalive_ms;
+        LIST_EACH (struct stream, stream, &transport->accepted_streams, node)
+            send_keepalive(stream);
+    }
+    return transport->keepalive_at_ms;
+}
+
+/* The first one goes at once, since nginx holds the headers of a response back until some of its body comes.
+ */
+static void start_keepalives(struct stream *stream) {
+    struct grpc_transport *transport = transport_of(stream->pipe.transport);
+    if (list_is_empty(&transport->accepted_streams))
+        transport->keepalive_at_ms = monotonic_ms() + transport->base.user.limits.keepalive_ms;
+    list_append(&transport->accepted_streams, &stream->node);
+    send_keepalive(stream);
+}
+
+/* ---- Reading */
 
 static void start_reading(struct stream *stream) {
     grpc_op operation = {.op = GRPC_OP_RECV_MESSAGE, .data.recv_message.recv_message = &stream->incoming};
@@ -95,7 +149,9 @@ static void on_opened(struct completion *completion, bool ok) {
     stream->read_all = !ok;
     if (ok && !stream->closed) {
         struct pipe *pipe = &stream->pipe;
-        credentials_check_stream(stream);
+        credentials_locate_stream(stream);
+        if (!stream->channel)
+            start_keepalives(stream);
         start_reading(stream);
         pipe->events->opened(pipe);
     }
@@ -111,7 +167,10 @@ static void on_read(struct completion *completion, bool ok) {
     struct buffer home = BUFFER_IN(room);
     if (ok && message && !stream->closed && message_read(message, &all, &home)) {
         stream->has_heard = true;
-        stream->pipe.events->received(&stream->pipe, all, home.is_borrowed ? NULL : &home);
+        if (all.size)
+            stream->pipe.events->received(&stream->pipe, all, home.is_borrowed ? NULL : &home);
+        else if (stream->channel)
+            send_keepalive(stream);
         stream->batches++;
         transport_of(stream->pipe.transport)->to_read_on = stream;
     } else {
@@ -134,30 +193,11 @@ void stream_read_on(struct grpc_transport *transport) {
     finish_batch(stream);
 }
 
-/* A failed write is not reported: the reads end too. */
-static void on_written(struct completion *completion, bool ok) {
-    struct stream *stream = CONTAINER_OF(completion, struct stream, written);
-    grpc_byte_buffer_destroy(stream->outgoing);
-    if (ok && !stream->closed)
-        stream->pipe.events->written(&stream->pipe);
-    finish_batch(stream);
-}
+/* ---- Starting */
 
 static void on_ended(struct completion *completion, bool ok) {
     (void)ok;
     finish_batch(CONTAINER_OF(completion, struct stream, ended));
-}
-
-bool stream_write(struct pipe *pipe, const struct run *run) {
-    struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
-    grpc_slice slice = grpc_slice_malloc(run->parts[0].size + run->parts[1].size);
-    for (size_t i = 0, size = 0; i < LENGTH_OF(run->parts); size += run->parts[i++].size)
-        bytes_copy(GRPC_SLICE_START_PTR(slice) + size, run->parts[i].bytes, run->parts[i].size);
-    stream->outgoing = grpc_raw_byte_buffer_create(&slice, 1);
-    grpc_slice_unref(slice);
-    grpc_op operation = {.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = stream->outgoing};
-    start(stream, &operation, 1, &stream->written);
-    return false;
 }
 
 struct stream *stream_new(struct transport *transport) {
@@ -180,7 +220,9 @@ bool stream_accept(struct grpc_transport *transport, grpc_call *call) {
     grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&stream->cancelled}};
     start(stream, &(grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA}, 1, &stream->opened);
     start(stream, &ending, 1, &stream->ended);
-    transport->base.user.accept(transport->base.user.context, &transport->base, &stream->pipe);
+    struct pipe *pipe = tls_wrap_if_secured(&stream->pipe, (struct tls_role){0});
+    if (pipe)
+        transport->base.user.accept(transport->base.user.context, &transport->base, pipe);
     return true;
 }
 

@@ -54,7 +54,9 @@ struct verdict {
 /* Verifies a certificate. `others` are the certificates that came with it, and `role` is this side's. */
 void verify_chain(struct keys *keys, X509 *certificate, STACK_OF(X509) * others, struct tls_role role,
                   struct verdict *verdict);
-void verify_pem(struct keys *keys, struct shown_pem shown, struct tls_role role, struct verdict *verdict);
+
+/* Verifies a plain client's certificate. */
+void verify_pem(struct keys *keys, struct shown_pem shown, struct verdict *verdict);
 
 /* Adds a certificate to the chain that `validity` describes. */
 bool validity_add(struct validity *validity, const X509 *certificate);

@@ -30,6 +30,7 @@ struct security {
     char *revocations_path;
     bool is_on;
     enum client_check client_check;
+    enum proxy_link proxy_link;
 
     pthread_mutex_t lock;
     struct keys keys; /* If security is off, these are made for the first relayed connection. */
@@ -195,6 +196,9 @@ static bool check_options(const struct security_options *options, struct fault *
     if (*options->revocations_path && !has_authorities && !has_certificate &&
         !options->uses_system_authorities)
         return fault_set(fault, NETOBJ_INVALID, "the option `tls-crl` needs the option `tls-ca`");
+    if (options->proxy_link && !has_certificate && !*options->paths[SECRET_FILE])
+        return fault_set(fault, NETOBJ_INVALID,
+                         "the option `behind-proxy` needs the option `secret-file` or `tls-cert`");
     return options->clients != CLIENTS_CERTIFIED || has_authorities ||
            fault_set(fault, NETOBJ_INVALID, "the option `tls-clients=certified` needs a file as `tls-ca`");
 }
@@ -234,8 +238,8 @@ struct security *security_open(const struct security_options *options, struct fa
         fault_no_memory(fault);
         return NULL;
     }
-    *security =
-        (struct security){1, .is_on = options->uses_system_authorities, .lock = PTHREAD_MUTEX_INITIALIZER};
+    *security = (struct security){1, .is_on = options->uses_system_authorities,
+                                  .proxy_link = options->proxy_link, .lock = PTHREAD_MUTEX_INITIALIZER};
     bool ok = !*options->revocations_path ||
               (security->revocations_path = absolute(options->revocations_path)) || fault_no_memory(fault);
     for (size_t i = 0; ok && i < SECURITY_FILES; i++) {
@@ -284,6 +288,10 @@ enum client_check security_client_check(const struct security *security) {
     return security ? security->client_check : IGNORE_CLIENTS;
 }
 
+enum proxy_link security_proxy_link(const struct security *security) {
+    return security ? security->proxy_link : NO_PROXY;
+}
+
 const char *security_hint(const struct security *security) {
     return security_uses_secret(security) ? "do both sides have the same `secret-file`?"
            : security_is_on(security)
@@ -291,7 +299,7 @@ const char *security_hint(const struct security *security) {
                : "does it need the option `secret-file` or `tls-ca`?";
 }
 
-/* A certificate has no zone and no final dot, and gRPC compares IP addresses as text. */
+/* A certificate has no zone and no final dot, and an IP address has several spellings. */
 void security_expected_host(const struct security *security, const char *host, char expected[HOST_SIZE]) {
     struct in_addr v4;
     struct in6_addr v6;
@@ -396,19 +404,19 @@ int security_verify(struct security *security, X509 *certificate, STACK_OF(X509)
     return error;
 }
 
-const char *security_recognize(struct security *security, struct shown_pem shown, struct tls_role role,
-                               struct principal *principal, struct binding *binding) {
-    binding->is_encrypted = true;
-    principal->is_trusted = false;
+const char *security_recognize(struct security *security, struct shown_pem shown, struct principal *principal,
+                               struct validity *validity) {
     if (!shown.certificate.size)
-        return role.dials || security->client_check == REQUIRE_CLIENTS ? "no certificate was shown" : NULL;
+        return security->client_check == REQUIRE_CLIENTS ? "no certificate was shown" : NULL;
     struct verdict verdict;
+    struct binding binding;
     struct program_errors *errors = openssl_errors_set_aside();
     pthread_mutex_lock(&security->lock);
-    verify_pem(&security->keys, shown, role, &verdict);
-    int error = apply_verdict(security, &verdict, principal, binding);
+    verify_pem(&security->keys, shown, &verdict);
+    int error = apply_verdict(security, &verdict, principal, &binding);
     pthread_mutex_unlock(&security->lock);
     openssl_errors_put_back(errors);
+    *validity = binding.validity;
     return error ? X509_verify_cert_error_string(error) : NULL;
 }
 

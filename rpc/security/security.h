@@ -27,11 +27,15 @@ struct pipe;
 
 enum security_file { CERTIFICATE_FILE, KEY_FILE, AUTHORITIES_FILE, SECRET_FILE, SECURITY_FILES };
 
+/* What a proxy that ends TLS speaks to the space's grpc:// listeners. */
+enum proxy_link { NO_PROXY, PROXY_TLS, PROXY_PLAIN };
+
 struct security_options {
     char paths[SECURITY_FILES][PATH_MAX]; /* A path is empty if its option is not set. */
     char revocations_path[PATH_MAX];
     bool uses_system_authorities;
     enum { CLIENTS_UNSAID, CLIENTS_CERTIFIED, CLIENTS_ANY } clients;
+    enum proxy_link proxy_link;
 };
 
 /* What a listener does about the certificates of its clients. */
@@ -47,6 +51,7 @@ bool security_uses_secret(const struct security *security);
 bool security_uses_certificates(const struct security *security); /* It is on, and has no secret. */
 bool security_can_listen(const struct security *security);
 enum client_check security_client_check(const struct security *security);
+enum proxy_link security_proxy_link(const struct security *security);
 
 /* Returns advice for the user, for when TLS fails and gives no reason. */
 const char *security_hint(const struct security *security);
@@ -93,7 +98,7 @@ struct binding {
     bool is_encrypted;
     bool has_certificate;
     uint8_t certificate[DIGEST_SIZE]; /* This is the fingerprint of the peer's certificate. */
-    uint8_t session[DIGEST_SIZE];     /* This is exported from TLS, or is zero if gRPC has the session. */
+    uint8_t session[DIGEST_SIZE];     /* This is exported from TLS. */
     struct validity validity;
 };
 
@@ -105,14 +110,15 @@ struct tls_role {
     bool is_relayed; /* A relayed connection has no host, and each side is checked as a client would be. */
 };
 
-/* The certificates that the peer has shown to gRPC. Both spans are empty if it has shown none. */
+/* The certificates that a plain client has shown to gRPC. Both spans are empty if it has shown none. */
 struct shown_pem {
     struct span certificate, chain;
 };
 
-/* Verifies the peer, and fills in the principal and the binding. Returns a constant refusal, or NULL. */
-const char *security_recognize(struct security *security, struct shown_pem shown, struct tls_role role,
-                               struct principal *principal, struct binding *binding);
+/* Verifies a plain client, and fills in the principal and the validity. Returns a constant refusal, or NULL.
+ */
+const char *security_recognize(struct security *security, struct shown_pem shown, struct principal *principal,
+                               struct validity *validity);
 
 /* Returns NULL, or a constant saying that a certificate is expired or revoked, so its connection must end. */
 const char *security_lapse(struct security *security, const struct validity *validity);
@@ -133,5 +139,8 @@ void openssl_errors_put_back(struct program_errors *errors);
 
 /* Takes over a pipe of bytes that has yet to open. If memory runs out, it closes that and returns NULL. */
 struct pipe *tls_wrap(struct pipe *inner, struct security *security, struct tls_role role);
+
+/* Does the same with the keys of the pipe's transport, or returns the pipe as it is if security is off. */
+struct pipe *tls_wrap_if_secured(struct pipe *inner, struct tls_role role);
 
 #endif

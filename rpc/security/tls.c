@@ -13,8 +13,9 @@
 #include <string.h>
 
 #define EXPORTER_LABEL "EXPORTER-Channel-Binding"
+#define NO_TLS "the other side does not speak TLS"
 
-enum { RECORD_SIZE = 16 << 10, HANDSHAKE_RECORD = 22, KEPT_SIZE = 1 << 10 };
+enum { RECORD_SIZE = 16 << 10, ALERT_RECORD = 21, HANDSHAKE_RECORD = 22, KEPT_SIZE = 1 << 10 };
 
 struct tls {
     struct pipe pipe;
@@ -122,7 +123,7 @@ static void refuse_plaintext(struct tls *tls) {
         BIO_write(tls->out, frame.bytes, (int)frame.size);
     buffer_free(&body);
     buffer_free(&frame);
-    fail(tls, "the other side does not speak TLS");
+    fail(tls, NO_TLS);
 }
 
 /* A relayed handshake goes on whatever the verdict, which `recognize` reads. */
@@ -241,7 +242,12 @@ static void on_opened(struct pipe *inner) {
 static void on_received(struct pipe *inner, struct span bytes, struct buffer *home) {
     struct tls *tls = enter(inner);
     (void)home;
-    if (bytes.size && !tls->has_heard && !tls->role.dials && bytes.bytes[0] != HANDSHAKE_RECORD)
+    bool is_plaintext =
+        bytes.size && !tls->has_heard && bytes.bytes[0] != HANDSHAKE_RECORD && bytes.bytes[0] != ALERT_RECORD;
+    if (is_plaintext && tls->role.dials)
+        snprintf(tls->failure, sizeof tls->failure, "TLS failed (" NO_TLS "): %s",
+                 security_hint(tls->security));
+    else if (is_plaintext)
         refuse_plaintext(tls);
     else if (bytes.size && BIO_write(tls->in, bytes.bytes, (int)bytes.size) <= 0)
         fail(tls, "out of memory");
@@ -329,4 +335,9 @@ struct pipe *tls_wrap(struct pipe *inner, struct security *security, struct tls_
     if (!ok)
         close_tls(&tls->pipe);
     return ok ? &tls->pipe : NULL;
+}
+
+struct pipe *tls_wrap_if_secured(struct pipe *inner, struct tls_role role) {
+    struct security *security = inner->transport->user.security;
+    return security_is_on(security) ? tls_wrap(inner, security, role) : inner;
 }

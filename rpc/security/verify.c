@@ -1,6 +1,6 @@
 /* Verifies a peer's certificate, in the same way on every transport. Our own TLS does so within the
- * handshake. gRPC first makes checks of its own, which are no stricter than these, and these checks follow
- * before the connection is used. */
+ * handshake. For a plain client, gRPC first makes checks of its own, which are no stricter than these, and
+ * these checks follow before each call. */
 #include "rpc/security/internal.h"
 
 #include <openssl/pem.h>
@@ -101,19 +101,16 @@ static void read_certificates(struct span pem, STACK_OF(X509) * all) {
     BIO_free(in);
 }
 
-static void compute_cache_key(struct shown_pem shown, const char *host, uint8_t digest[DIGEST_SIZE]) {
-    uint8_t parts[3][DIGEST_SIZE] = {{0}};
+static void compute_cache_key(struct shown_pem shown, uint8_t digest[DIGEST_SIZE]) {
+    uint8_t parts[2][DIGEST_SIZE];
     identity_digest(shown.certificate, parts[0]);
     identity_digest(shown.chain, parts[1]);
-    if (host)
-        identity_digest((struct span){(const uint8_t *)host, strlen(host)}, parts[2]);
     identity_digest((struct span){(const uint8_t *)parts, sizeof parts}, digest);
 }
 
 /* A client that resumes a TLS session shows gRPC only its own certificate. So the intermediate certificates
  * that were verified earlier are added to its chain. */
-static void verify_uncached(struct keys *keys, struct shown_pem shown, struct tls_role role,
-                            struct verdict *verdict) {
+static void verify_uncached(struct keys *keys, struct shown_pem shown, struct verdict *verdict) {
     STACK_OF(X509) *all = sk_X509_new_null();
     *verdict = (struct verdict){.error = X509_V_ERR_UNSPECIFIED};
     if (all)
@@ -121,15 +118,15 @@ static void verify_uncached(struct keys *keys, struct shown_pem shown, struct tl
     if (sk_X509_num(all) == 1) {
         read_certificates(shown.chain, all);
         X509_add_certs(all, keys->intermediates, X509_ADD_FLAG_UP_REF);
-        verify_chain(keys, sk_X509_value(all, 0), all, role, verdict);
+        verify_chain(keys, sk_X509_value(all, 0), all, (struct tls_role){.dials = false}, verdict);
     }
     sk_X509_pop_free(all, X509_free);
 }
 
 /* gRPC shows the certificate with each call of a plain client, so good verdicts are cached. */
-void verify_pem(struct keys *keys, struct shown_pem shown, struct tls_role role, struct verdict *verdict) {
+void verify_pem(struct keys *keys, struct shown_pem shown, struct verdict *verdict) {
     struct cached_verdict fresh, *slot = NULL;
-    compute_cache_key(shown, role.host, fresh.cache_key);
+    compute_cache_key(shown, fresh.cache_key);
     if (keys->verdicts || (keys->verdicts = calloc(CACHED_VERDICTS, sizeof *keys->verdicts)))
         slot = &keys->verdicts[(fresh.cache_key[0] << 8 | fresh.cache_key[1]) % CACHED_VERDICTS];
     if (slot && memcmp(slot->cache_key, fresh.cache_key, DIGEST_SIZE) == 0 &&
@@ -137,7 +134,7 @@ void verify_pem(struct keys *keys, struct shown_pem shown, struct tls_role role,
         *verdict = slot->verdict;
         return;
     }
-    verify_uncached(keys, shown, role, &fresh.verdict);
+    verify_uncached(keys, shown, &fresh.verdict);
     if (slot && fresh.verdict.error == X509_V_OK)
         *slot = fresh;
     *verdict = fresh.verdict;

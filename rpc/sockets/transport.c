@@ -65,12 +65,6 @@ static bool make_room_or_refuse(struct watched *listening) {
     return fd >= 0 && close(fd) == 0;
 }
 
-/* Adds TLS if it is on. Returns NULL, with the stream closed, if memory ran out. */
-static struct pipe *secure(struct stream *stream, struct tls_role role) {
-    struct security *security = stream->pipe.transport->user.security;
-    return security_is_on(security) ? tls_wrap(&stream->pipe, security, role) : &stream->pipe;
-}
-
 /* A connection that is left waiting would end every poll at once. If it can't even be refused, it waits for
  * the next one to come. */
 static void on_connection(struct watched *listening) {
@@ -88,7 +82,8 @@ static void on_connection(struct watched *listening) {
         return;
     }
     const struct listener *listener = CONTAINER_OF(listening, struct listener, watched);
-    struct pipe *pipe = listener->is_tcp ? secure(stream, (struct tls_role){0}) : &stream->pipe;
+    struct pipe *pipe =
+        listener->is_tcp ? tls_wrap_if_secured(&stream->pipe, (struct tls_role){0}) : &stream->pipe;
     if (pipe)
         base->user.accept(base->user.context, base, pipe);
     if (!stream->is_closed)
@@ -137,7 +132,7 @@ static struct pipe *dial(struct transport *base, const struct address *address, 
     }
     char host[HOST_SIZE];
     address_bare_host(address, host);
-    struct pipe *pipe = secure(stream, (struct tls_role){.dials = true, .host = host});
+    struct pipe *pipe = tls_wrap_if_secured(&stream->pipe, (struct tls_role){.dials = true, .host = host});
     if (pipe)
         tcp_dial(stream, address, chooser);
     return pipe;

@@ -68,6 +68,14 @@ bool parse_clients(const struct setting *setting) {
                      setting->text);
 }
 
+bool parse_proxy_link(const struct setting *setting) {
+    enum proxy_link *link = setting->place;
+    *link = is(setting, "tls") ? PROXY_TLS : is(setting, "plain") ? PROXY_PLAIN : NO_PROXY;
+    return *link || is(setting, "off") ||
+           fault_set(setting->fault, NETOBJ_INVALID, "it is \"tls\", \"plain\" or \"off\", not \"%.40s\"",
+                     setting->text);
+}
+
 /* ---- Addresses, paths and users */
 
 bool parse_addresses(const struct setting *setting) {

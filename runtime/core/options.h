@@ -49,5 +49,6 @@ struct setting {
 typedef bool option_parser(const struct setting *setting);
 option_parser parse_addresses, parse_users, parse_dial_rules, parse_path, parse_authorities, parse_clients;
 option_parser parse_cycles, parse_refs, parse_level, parse_switch, parse_time, parse_count, parse_size;
+option_parser parse_proxy_link;
 
 #endif

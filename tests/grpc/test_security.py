@@ -35,13 +35,13 @@ class Security(ShopTest):
         subprocess.run(["openssl", "ca", "-batch", "-config", "config", "-cert", "ca.pem", "-keyfile", "ca.key",
                         *arguments], cwd=self.folder, check=True, capture_output=True)
 
-    def start_secured(self, *clients):
+    def start_secured(self, *clients, flags=()):
         self.make_certificate("ca")
         for name in "shop", *clients:
             self.make_certificate(name, "-CA", "ca.pem", "-CAkey", "ca.key")
         self.as_authority("-gencrl", "-out", "ca.crl")
         files = {"cert": "shop.pem", "key": "shop.key", "ca": "ca.pem", "crl": "ca.crl"}
-        return self.start(*(f"--netobj-tls-{option}={self.folder / file}" for option, file in files.items()))
+        return self.start(*flags, *(f"--netobj-tls-{option}={self.folder / file}" for option, file in files.items()))
 
     def start_waiting(self, shop):
         call = shop.method("Shop", "wait").future(shop_pb2.Shop_wait_Request(ms=60000),
@@ -105,6 +105,21 @@ class Security(ShopTest):
         self.assert_fails("UNAVAILABLE", "", shop.call, "caller")
         self.connect(shop, "ca.pem", "ann.key", "ann.pem")
         self.assertEqual(shop.call("caller").result, "- ann -1")
+
+    def test_a_listener_that_is_open_to_a_proxy_still_requires_a_certificate_for_each_call(self):
+        shop = self.start_secured("ann", flags=["--netobj-behind-proxy=tls"])
+        self.connect(shop, "ca.pem")
+        self.assert_fails("UNAUTHENTICATED", "no certificate", shop.call, "caller")
+        self.connect(shop, "ca.pem", "ann.key", "ann.pem")
+        self.assertEqual(shop.call("caller").result, "- ann -1")
+
+    def test_a_listener_with_no_tls_of_its_own_serves_plain_clients_only_where_anyone_may_call(self):
+        plain = "--netobj-behind-proxy=plain"
+        (self.folder / "secret").write_text("s" * 32)
+        for shop in self.start_secured(flags=[plain]), self.start(plain, f"--netobj-secret-file={self.folder}/secret"):
+            self.assert_fails("UNAUTHENTICATED", "no certificate", shop.call, "caller")
+        shop = self.start_secured(flags=[plain, "--netobj-tls-clients=any"])
+        self.assertEqual(shop.call("caller").result, "- - -1")
 
     def test_a_client_with_no_certificate_is_nobody_and_not_the_space_itself(self):
         self.assertEqual(self.start().call("caller").result, "- - -1")
