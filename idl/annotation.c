@@ -59,8 +59,9 @@ static struct idl_token skip_declaration(struct idl_parser *parser, const struct
 
 /* Any unknown annotation is ignored, so a slip in the name of one that matters would go unnoticed. */
 static void check_spelling(struct idl_parser *parser, const struct idl_annotation *annotation) {
-    static const char *const effective[] = {"autoid", "bit_bound", "default",  "external",   "hashid",
-                                            "id",     "optional",  "position", "replicable", "value"};
+    static const char *const effective[] = {"autoid",   "bit_bound",  "default",    "external",
+                                            "hashid",   "id",         "idempotent", "optional",
+                                            "position", "replicable", "value"};
     struct idl_suggestion suggestion = {.word = annotation->name};
     idl_consider(&suggestion, effective, LENGTH_OF(effective));
     if (suggestion.best && suggestion.distance <= 1 && strcmp(suggestion.best, annotation->name) != 0)

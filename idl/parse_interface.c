@@ -81,6 +81,7 @@ static void parse_attributes(struct idl_parser *parser, const char *comment) {
     if (ignored)
         idl_warn(parser->arena, ignored->place,
                  "@default is ignored on an attribute; store its first value instead");
+    bool is_idempotent = idl_has_flag(parser, parser->token.annotations, "idempotent");
     bool is_readonly = idl_accept(parser, "readonly");
     idl_expect(parser, "attribute");
     const struct idl_type *type = idl_parse_type(parser);
@@ -88,6 +89,7 @@ static void parse_attributes(struct idl_parser *parser, const char *comment) {
     do {
         attribute = parse_feature(parser, IDL_ATTRIBUTE, type, comment);
         attribute->is_readonly = is_readonly;
+        attribute->is_idempotent = is_idempotent;
         parse_attribute_raises(parser, attribute);
     } while (idl_end_declarator(parser, attribute));
 }
@@ -132,12 +134,17 @@ static void parse_parameters(struct idl_parser *parser, struct idl_decl *operati
 }
 
 static void parse_operation(struct idl_parser *parser, const char *comment) {
+    bool is_idempotent = idl_has_flag(parser, parser->token.annotations, "idempotent");
+    if (is_idempotent && idl_at(parser, "oneway"))
+        idl_warn(parser->arena, parser->token.place,
+                 "@idempotent is ignored on a oneway operation, whose caller never learns that it failed");
     bool is_oneway = idl_accept(parser, "oneway");
     if (is_oneway && !idl_at(parser, "void"))
         idl_fail(parser->arena, parser->token.place, "a oneway operation must return void");
     const struct idl_type *result = idl_accept(parser, "void") ? NULL : idl_parse_type(parser);
     struct idl_decl *operation = parse_feature(parser, IDL_OPERATION, result, comment);
     operation->is_oneway = is_oneway;
+    operation->is_idempotent = is_idempotent && !is_oneway;
     parse_parameters(parser, operation);
     idl_attach_trailing(parser, operation);
     if (is_oneway && idl_at(parser, "raises"))
@@ -166,6 +173,11 @@ static void parse_export(struct idl_parser *parser) {
 
 void idl_parse_interface(struct idl_parser *parser, const char *comment) {
     bool is_replicable = idl_has_flag(parser, parser->previous.annotations, "replicable");
+    const struct idl_annotation *ignored =
+        idl_find_annotation(parser, parser->previous.annotations, "idempotent");
+    if (ignored)
+        idl_warn(parser->arena, ignored->place,
+                 "@idempotent is ignored on an interface; put it on each operation");
     struct idl_name name = idl_expect_name(parser);
     if (idl_at(parser, ";")) {
         if (is_replicable)

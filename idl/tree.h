@@ -140,6 +140,7 @@ struct idl_decl {
     bool hashes_ids;    /* MODULE, STRUCT, UNION: @autoid(HASH) is in force */
     bool is_replicable; /* INTERFACE: it or an ancestor is marked so */
     bool is_oneway;     /* OPERATION */
+    bool is_idempotent; /* OPERATION, ATTRIBUTE */
     bool is_readonly;   /* ATTRIBUTE */
 };
 

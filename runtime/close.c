@@ -1,6 +1,7 @@
 /* A space closes in stages, each of which waits for a bounded time. */
 #include "gc/tree/indirect.h"
 #include "runtime/gateway/gateway.h"
+#include "runtime/imports/followers.h"
 #include "runtime/inspect/inspect.h"
 #include "runtime/names/names.h"
 #include "runtime/parts.h"
@@ -95,6 +96,8 @@ static void abandon(netobj_future *future) {
 /* Calls that only wait for a value get no time, since it may never come. */
 static void end_calls(netobj_space *space) {
     watches_end_all(space);
+    followers_stop_all(space);
+    errands_end_all(space);
     waiters_dismiss_all(space, NULL);
     client_each_future(space, cancel_if_waiting);
     if (wait_for(space, unfinished_calls, space->grace_ms, false))
@@ -181,6 +184,8 @@ void netobj_close(netobj_space *space) {
     bool finalizers_work = finalize_objects(space);
     leave_peers(space);
     service_client_stop(space);
+    wait_for(space, errands_count_threads, STAGE_MS, false);
+    retirees_join(space, &space->imports->retired_threads);
     stop_threads(space, finalizers_work);
     origins_report(space);
     futures_report_forgotten(space);

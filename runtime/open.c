@@ -1,5 +1,6 @@
 /* This file opens a space, and frees what is left of a closed one. */
 #include "runtime/gateway/gateway.h"
+#include "runtime/imports/imports.h"
 #include "runtime/inspect/inspect.h"
 #include "runtime/names/names.h"
 #include "runtime/parts.h"
@@ -23,11 +24,13 @@ struct whole_space {
     struct names names;
     struct watches watches;
     struct gateway gateway;
+    struct imports imports;
     struct inspector_state inspector_state;
     struct stop_event stop_event;
 };
 
 static void free_parts(netobj_space *space) {
+    order_free(&space->imports->left_behind);
     client_free(space);
     server_free(space);
     call_memory_free(space);
@@ -67,6 +70,7 @@ static netobj_space *allocate(const struct options *options) {
                                   .names = &whole->names,
                                   .watches = &whole->watches,
                                   .gateway = &whole->gateway,
+                                  .imports = &whole->imports,
                                   .inspector_state = &whole->inspector_state,
                                   .stop_event = &whole->stop_event};
     ref_init(&whole->space.memory, destroy);
@@ -90,6 +94,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     space->scheduler->transport_user.on_cancel = gateway_on_cancel;
     space->names->new_inspector = inspector_new;
     gateway_init(space->gateway);
+    imports_init(space);
     list_init(&space->watches->all);
     list_init(&space->inspector_state->inspectors);
     list_init(&space->inspector_state->keeps);

@@ -1,5 +1,6 @@
 #include "runtime/calls/client/deadlocks.h"
 #include "runtime/gateway/gateway.h"
+#include "runtime/imports/followers.h"
 #include "runtime/inspect/inspect.h"
 #include "runtime/names/names.h"
 #include "runtime/parts.h"
@@ -42,11 +43,17 @@ const struct gc_host collector_host = {.send = peer_send_packet,
                                        .let_go = on_let_go,
                                        .abandoned = peer_on_trace_abandoned};
 
+static void finalize_promise(struct promise *promise) {
+    if (promise->is_follower)
+        follower_finalize(follower_of(&promise->handle));
+    promise_finalize(promise);
+}
+
 const struct heap_events heap_events = {.handle_ending = watches_end,
                                         .finalizing = collections_note_freed,
                                         .interfaces_changed = health_note_change,
                                         .evict_from_caches = warm_cool_handle,
-                                        .finalize_promise = promise_finalize};
+                                        .finalize_promise = finalize_promise};
 
 static void on_connection_ended(struct connection *connection) {
     client_fail_all(connection);
@@ -82,4 +89,7 @@ const struct server_events server_events = {.look_up = names_find_for,
 
 const struct client_events client_events = {.moves_value = operation_moves_value,
                                             .only_waits = operation_only_waits,
-                                            .access_replica = replica_access};
+                                            .access_replica = replica_access,
+                                            .steer = follower_steer,
+                                            .replace_followers = followers_replace,
+                                            .await_object = follower_await};

@@ -209,6 +209,8 @@ static void compare_operations(struct comparison *comparison, const struct idl_d
         compare_types(comparison, old, new, old->kind == IDL_ATTRIBUTE ? "type" : "result");
     if (old->is_oneway != new->is_oneway)
         complain(comparison, new, "is %s oneway", new->is_oneway ? "now" : "no longer");
+    if (old->is_idempotent && !new->is_idempotent)
+        complain(comparison, new, "is no longer idempotent");
     if (!old->is_readonly && new->is_readonly)
         complain(comparison, new, "is now readonly");
     compare_parts(comparison, &old->children, &new->children);

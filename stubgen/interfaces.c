@@ -80,11 +80,40 @@ static void write_dispatch(struct generator *generator, const struct idl_decl *d
 
 /* ---- Getting a handle */
 
+static void write_imports(struct generator *generator, const struct decl_names *names) {
+    struct idl_arena *arena = generator->arena;
+    const struct interface_names *interface = names->interface;
+    const char *space = local(generator, "space"), *where = local(generator, "where");
+    const char *future = local(generator, "future"), *call = local(generator, "call");
+    const char *result = local(generator, "result");
+    write_function(generator,
+                   idl_format(arena, "netobj_error *%s(netobj_space *%s, const char *%s, %s **%s)",
+                              interface->import, space, where, names->name, result),
+                   idl_format(arena, "return netobj_stub_import(%s, &%s, %s, %s)", space, interface->table,
+                              where, result));
+    write_function(
+        generator,
+        idl_format(arena,
+                   "netobj_error *%s(netobj_space *%s, const char *%s, netobj_future **%s, netobj_call *%s)",
+                   interface->import_start, space, where, future, call),
+        idl_format(arena, "return netobj_import_start(%s, %s, %s, %s)", space, where, future, call));
+    write_function(
+        generator,
+        idl_format(arena, "netobj_error *%s(netobj_future *%s, %s **%s)", interface->import_finish, future,
+                   names->name, result),
+        idl_format(arena, "return netobj_stub_import_finish(%s, &%s, %s)", future, interface->table, result));
+    write_function(generator,
+                   idl_format(arena, "netobj_error *%s(netobj_space *%s, const char *%s, %s **%s)",
+                              interface->follow, space, where, names->name, result),
+                   idl_format(arena, "return netobj_stub_follow(%s, &%s, %s, %s)", space, interface->table,
+                              where, result));
+}
+
 static void write_constructors(struct generator *generator, const struct decl_names *names) {
     struct idl_arena *arena = generator->arena;
     const struct interface_names *interface = names->interface;
     const char *space = local(generator, "space"), *methods = local(generator, "methods");
-    const char *state = local(generator, "state"), *where = local(generator, "where");
+    const char *state = local(generator, "state");
     const char *object = local(generator, "object"), *result = local(generator, "result");
     write_gap(generator->header);
     write_function(generator,
@@ -92,11 +121,7 @@ static void write_constructors(struct generator *generator, const struct decl_na
                               interface->create, space, interface->methods_type, methods, state),
                    idl_format(arena, "return netobj_stub_new(%s, &%s, %s, %s)", space, interface->table,
                               methods, state));
-    write_function(generator,
-                   idl_format(arena, "netobj_error *%s(netobj_space *%s, const char *%s, %s **%s)",
-                              interface->import, space, where, names->name, result),
-                   idl_format(arena, "return netobj_stub_import(%s, &%s, %s, %s)", space, interface->table,
-                              where, result));
+    write_imports(generator, names);
     write_function(
         generator,
         idl_format(arena, "netobj_error *%s(netobj_object *%s, %s **%s)", interface->narrow, object,
@@ -161,6 +186,7 @@ static const char *remarks_on(struct generator *generator, const struct idl_decl
 static void write_stub_comment(struct generator *generator, const struct idl_decl *decl) {
     const char *text = comment_join(generator->arena, decl->comments.leading, decl->comments.trailing);
     text = comment_join(generator->arena, text, parameter_comments(generator, decl));
+    text = comment_join(generator->arena, text, decl->is_idempotent ? "Idempotent." : NULL);
     write_comment(generator->header, comment_join(generator->arena, text, remarks_on(generator, decl)));
 }
 

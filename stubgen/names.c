@@ -173,6 +173,16 @@ static void choose_future_helpers(struct names *names, const struct idl_step *st
             name_future(names, step->decl, &interface->methods.items[i]);
 }
 
+/* These choose last, so that an operation or an attribute called `follow` or `import` keeps its names. */
+static void choose_import_helpers(struct names *names, const struct idl_step *step) {
+    if (!step->is_definition || step->decl->kind != IDL_INTERFACE)
+        return;
+    struct interface_names *interface = names_of(names, step->decl)->interface;
+    interface->import_start = helper(names, step->decl, "import_start");
+    interface->import_finish = helper(names, step->decl, "import_finish");
+    interface->follow = helper(names, step->decl, "follow");
+}
+
 /* ---- Pass 3: members and parameters */
 
 /* The C names of the members, parameters or operations in a list, in its order. */
@@ -279,6 +289,7 @@ struct names *names_choose(struct idl_arena *arena, const struct idl_unit *unit)
     for (size_t i = 0; i < unit->files.count; i++) {
         run_pass(names, unit->files.items[i], choose_helpers);
         run_pass(names, unit->files.items[i], choose_future_helpers);
+        run_pass(names, unit->files.items[i], choose_import_helpers);
     }
     for (size_t i = 0; i < unit->files.count; i++)
         run_pass(names, unit->files.items[i], choose_inner_names);

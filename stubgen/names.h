@@ -47,6 +47,7 @@ struct field_names {
 
 struct interface_names {
     const char *table, *methods_type, *create, *import, *narrow;
+    const char *import_start, *import_finish, *follow;
     const char *replicate;        /* NULL unless it is replicable */
     const char *finalize;         /* the member */
     ARRAY(const char *) upcasts;  /* one for each ancestor */

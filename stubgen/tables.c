@@ -257,6 +257,17 @@ static const char *lineage_of(struct generator *generator, const struct idl_decl
     return idl_buffer_take(generator->arena, lineage);
 }
 
+static void write_idempotence(struct generator *generator, const struct interface_names *interface) {
+    struct buffer *flags = idl_buffer_new(generator->arena);
+    for (size_t i = interface->inherited_count; i < interface->methods.count; i++)
+        if (interface->methods.items[i].decl->is_idempotent)
+            idl_print(flags, "%s[%zu] = true", flags->size ? ", " : "", i - interface->inherited_count);
+    if (flags->size || flags->failed)
+        write_line(generator->source, ".more = &(const netobj_interface_more){(const bool[%zu]){%s}},",
+                   interface->methods.count - interface->inherited_count,
+                   idl_buffer_take(generator->arena, flags));
+}
+
 void write_interface_table(struct generator *generator, const struct idl_decl *decl,
                            const char *const *appliers) {
     struct writer *source = generator->source;
@@ -277,5 +288,6 @@ void write_interface_table(struct generator *generator, const struct idl_decl *d
     write_line(source, ".finalize_offset = offsetof(%s, %s),", interface->methods_type, interface->finalize);
     if (decl->is_replicable)
         write_line(source, ".is_replicable = true,");
+    write_idempotence(generator, interface);
     write_closing(source, "};");
 }

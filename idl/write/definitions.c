@@ -140,8 +140,9 @@ static const char *raises_of(struct idl_writer *writer, const char *keyword, con
 
 static void write_attribute(struct idl_writer *writer, const struct idl_decl *decl) {
     const char *end = write_comments(writer, decl);
-    idl_write_line(writer, "%sattribute %s %s%s%s;%s", decl->is_readonly ? "readonly " : "",
-                   idl_spell_type(writer, decl->type), idl_spell_own_name(writer, decl),
+    idl_write_line(writer, "%s%sattribute %s %s%s%s;%s", decl->is_idempotent ? "@idempotent " : "",
+                   decl->is_readonly ? "readonly " : "", idl_spell_type(writer, decl->type),
+                   idl_spell_own_name(writer, decl),
                    raises_of(writer, decl->is_readonly ? "raises" : "getraises", &decl->raises),
                    raises_of(writer, "setraises", &decl->set_raises), end);
 }
@@ -164,9 +165,9 @@ static void write_operation(struct idl_writer *writer, const struct idl_decl *de
         has_comments |=
             decl->children.items[i]->comments.leading || decl->children.items[i]->comments.trailing;
     indent(writer);
-    idl_print(writer->text, "%s%s %s(%s", decl->is_oneway ? "oneway " : "",
-              decl->type ? idl_spell_type(writer, decl->type) : "void", idl_spell_own_name(writer, decl),
-              has_comments ? "\n" : "");
+    idl_print(writer->text, "%s%s%s %s(%s", decl->is_idempotent ? "@idempotent " : "",
+              decl->is_oneway ? "oneway " : "", decl->type ? idl_spell_type(writer, decl->type) : "void",
+              idl_spell_own_name(writer, decl), has_comments ? "\n" : "");
     writer->depth++;
     for (size_t i = 0; i < decl->children.count; i++) {
         const char *comment = write_comments(writer, decl->children.items[i]);

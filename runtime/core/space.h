@@ -47,6 +47,7 @@ struct netobj_space {
     struct watches *watches;
     struct gateway *gateway;
     struct service_client *service_client; /* It is NULL without the option `service`. */
+    struct imports *imports;
     struct inspector_state *inspector_state;
     struct stop_event *stop_event;
 

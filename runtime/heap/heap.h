@@ -55,7 +55,8 @@ static inline struct object_name object_name_of(const struct handle *handle) {
 }
 
 /* A promise is a pipelined handle. The collector sees a local object that no other space knows and that links
- * to the result. A replica's handle is a promise too, and is settled from the start. */
+ * to the result. A replica's handle is a promise too, and is settled from the start. So is a follower, which
+ * is a handle that follows a name, and whose result changes. */
 struct promise {
     struct handle handle;
     const netobj_interface *no_interface; /* This is NULL, where a concrete object has its interface. */
@@ -65,6 +66,7 @@ struct promise {
     bool has_succeeded;
     bool has_root;                  /* The promise holds its result by a root instead of a link. */
     bool is_replica;                /* This never changes. */
+    bool is_follower;               /* This never changes. */
     struct handle *result;          /* The result may be NULL. */
     struct object_name result_name; /* The name stays after the result has gone. */
     struct list dependents;
@@ -98,6 +100,10 @@ static inline struct concrete *concrete_of(struct handle *handle) {
 
 static inline bool handle_is_replica(struct handle *handle) {
     return handle && promise_of(handle) && promise_of(handle)->is_replica;
+}
+
+static inline bool handle_is_follower(struct handle *handle) {
+    return handle && promise_of(handle) && promise_of(handle)->is_follower;
 }
 
 /* The heap tells the layers above it of these events. */

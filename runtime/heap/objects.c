@@ -165,10 +165,11 @@ netobj_error *netobj_link(netobj_object *holder, netobj_object *target) {
     struct handle *from = holder, *to = target;
     if (!from || !concrete_of(from))
         return netobj_error_new(NETOBJ_INVALID, "netobj_link: the holder is %s, not a concrete object",
-                                !from                     ? "NULL"
-                                : handle_is_replica(from) ? "a replica"
-                                : promise_of(from)        ? "a pipelined handle"
-                                                          : "a surrogate");
+                                !from                      ? "NULL"
+                                : handle_is_replica(from)  ? "a replica"
+                                : handle_is_follower(from) ? "a handle that follows a name"
+                                : promise_of(from)         ? "a pipelined handle"
+                                                           : "a surrogate");
     if (!to)
         return NULL;
     netobj_space *space = from->space;

@@ -88,7 +88,7 @@ static netobj_error *put(struct handle *handle, const netobj_interface *declarer
 static netobj_error *pack_settled(const netobj_type *type, const void *value, netobj_any *any) {
     void *copy = calloc(1, type->size);
     netobj_error *error =
-        copy && value_copy_rooted(type, value, copy) ? value_settle(type, copy) : error_no_memory();
+        copy && value_copy_rooted(type, value, copy) ? value_settle(type, copy, NULL) : error_no_memory();
     if (!error)
         error = netobj_any_pack(type, copy, any);
     netobj_stub_clear(type, copy);

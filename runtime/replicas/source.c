@@ -103,10 +103,10 @@ static bool has_lost_reference(netobj_space *space, const netobj_any *value) {
 
 /* One reference that can't arrive would fail the whole reply. So the attribute that has it goes with no
  * value. */
-static netobj_error *withhold_if_lost(netobj_space *space, netobj_any *value) {
+static netobj_error *withhold_if_lost(netobj_space *space, netobj_any *value, netobj_call *call) {
     if (!value->references.count)
         return NULL;
-    netobj_error *error = value_settle(&netobj_any_type, value);
+    netobj_error *error = value_settle(&netobj_any_type, value, call);
     if (netobj_error_code(error) == NETOBJ_NO_MEMORY)
         return error;
     if (error || has_lost_reference(space, value))
@@ -121,7 +121,7 @@ struct gathering {
     struct set seen;
     size_t bytes;
     bool has_replicas;
-    const netobj_call *call;
+    netobj_call *call;
 };
 
 static netobj_error *check_size(const struct gathering *gathering, const struct limits *limits) {
@@ -156,7 +156,7 @@ static netobj_error *visit(struct gathering *gathering, struct handle *object) {
     state.object = handle_retain(object);
     gathering->states.items[gathering->states.count++] = state;
     for (size_t i = 0; !error && i < state.attributes.count; i++) {
-        error = withhold_if_lost(object->space, &state.attributes.items[i].value);
+        error = withhold_if_lost(object->space, &state.attributes.items[i].value, gathering->call);
         gathering->bytes += state.attributes.items[i].value.encoded.count;
     }
     return error ? error : check_size(gathering, &object->space->limits);

@@ -22,6 +22,7 @@
 #include "runtime/scheduling/jobs.h"
 #include "runtime/scheduling/log.h"
 #include "runtime/scheduling/pollers.h"
+#include "runtime/scheduling/retirees.h"
 
 #include <stdalign.h>
 
@@ -67,9 +68,9 @@ struct scheduler {
     struct poller *joined;
     struct list deferred;
     struct list loops; /* These are the domains that the program runs. */
-    pthread_t timers_thread, retired_worker;
-    bool has_timers_thread, has_retired_worker;
-    bool has_joined_workers; /* Nobody will join a worker that retires from now on. */
+    pthread_t timers_thread;
+    bool has_timers_thread;
+    struct retirees retired_workers;
     struct condition worker_retired;
 };
 

@@ -119,7 +119,6 @@ static void do_job(struct worker *worker, struct job *job) {
     job_withdraw(job);
 }
 
-/* Each worker joins the one that retired before it, and workers_stop joins the last. */
 static void retire(struct worker *worker) {
     struct poller *poller = worker->poller;
     netobj_space *space = poller->space;
@@ -128,16 +127,8 @@ static void retire(struct worker *worker) {
     poller->jobs.awake_count--;
     scheduler->worker_count--;
     poller_hand_over(poller);
-    pthread_t earlier = scheduler->retired_worker;
-    bool has_earlier = scheduler->has_retired_worker, is_joined = !scheduler->has_joined_workers;
-    scheduler->retired_worker = pthread_self();
-    scheduler->has_retired_worker = is_joined;
     condition_signal(&scheduler->worker_retired);
-    heap_unlock(space);
-    if (has_earlier)
-        pthread_join(earlier, NULL);
-    if (!is_joined)
-        pthread_detach(pthread_self());
+    retirees_add_and_unlock(space, &scheduler->retired_workers);
     space_unref(space);
 }
 
@@ -264,12 +255,5 @@ void workers_stop(netobj_space *space) {
     struct scheduler *scheduler = space->scheduler;
     while (dismiss_workers(space))
         heap_wait(space, &scheduler->worker_retired, monotonic_ms() + RETRY_MS);
-    pthread_t last = scheduler->retired_worker;
-    bool has_last = scheduler->has_retired_worker;
-    scheduler->has_retired_worker = false;
-    scheduler->has_joined_workers = true;
-    heap_unlock(space);
-    if (has_last)
-        pthread_join(last, NULL);
-    heap_lock(space);
+    retirees_join(space, &scheduler->retired_workers);
 }

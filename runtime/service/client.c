@@ -125,8 +125,7 @@ netobj_error *service_client_check(const netobj_space *space) {
         return error_from(&fault);
     return space && space->service_client
                ? NULL
-               : netobj_error_new(NETOBJ_INVALID,
-                                  space ? "the space needs the option `service`" : "the space is NULL");
+               : netobj_error_new(NETOBJ_INVALID, space ? NEEDS_SERVICE : "the space is NULL");
 }
 
 /* ---- Life */

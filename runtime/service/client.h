@@ -11,6 +11,7 @@
 
 #include <netobj/service.netobj.h>
 
+#define NEEDS_SERVICE "the space needs the option `service`"
 #define SERVICE_PREFIX "service:"
 
 struct service_client {
@@ -79,7 +80,9 @@ void reporter_wake(struct gc *gc);
 netobj_error *claims_renew(const struct attempt *attempt, uint64_t lease_ms);
 /* Sends the space's claims with its usual lease. */
 service_request claims_keep;
-netobj_error *claims_import(netobj_space *space, const char *name, void **object);
+
+/* Imports a name that is well formed, for a space that has the option `service`. `call` may be NULL. */
+netobj_error *claims_import(netobj_space *space, const char *name, void **object, netobj_call *call);
 
 /* Ends the claims on an object. The caller then withdraws their roots. */
 void claims_withdraw(struct handle *handle);

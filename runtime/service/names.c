@@ -274,18 +274,15 @@ static netobj_error *find(const struct attempt *attempt, void *context) {
                                      attempt->call);
 }
 
-netobj_error *claims_import(netobj_space *space, const char *name, void **object) {
+netobj_error *claims_import(netobj_space *space, const char *name, void **object, netobj_call *call) {
     struct query query = {name, NULL};
-    struct fault fault;
-    netobj_error *error = names_check(name, &fault) ? service_client_check(space) : error_from(&fault);
-    if (!error)
-        error = service_client_run(space, find, &query, NULL);
+    netobj_error *error = service_client_run(space, find, &query, call);
     if (!error && (!query.text || !*query.text))
         error = netobj_error_new(NETOBJ_NOT_FOUND, "nothing is published under that name");
     else if (!error && !text_is_reference(query.text))
         error = netobj_error_new(NETOBJ_PROTOCOL, "what is published under that name is no reference");
     if (!error)
-        error = text_import(space, query.text, object, NULL);
+        error = text_import(space, query.text, object, call);
     free(query.text);
     return error;
 }

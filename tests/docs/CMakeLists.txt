@@ -6,7 +6,8 @@ execute_process(COMMAND ${NETOBJ_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/samples.
 
 netobj_test(fragments test_daemons)
 netobj_generate(TARGET test-docs-fragments IDL context.idl ${samples}/README/quick-start-1.idl
-                ${samples}/replicas/replicas-1.idl ${samples}/mapping/annotations-1.idl)
+                ${samples}/replicas/replicas-1.idl ${samples}/mapping/annotations-1.idl
+                ${samples}/restarts/calls-that-a-restart-interrupts-1.idl)
 target_include_directories(test-docs-fragments SYSTEM PRIVATE ${samples} ../service)
 
 add_test(NAME docs-pages COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_pages WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})

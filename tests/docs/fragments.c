@@ -178,6 +178,40 @@ TEST(a_hook_refuses_calls_with_no_token) {
     assert_ok(bank_Bank_open(bank, 1, NULL, call));
 }
 
+/* ---- Restarts */
+
+TEST(a_name_is_followed_and_imported_as_a_future) {
+    bank_Bank *plain = start_bank(""), *found = NULL;
+    bank_Account *account = NULL;
+    const char *where = format_text("%s/it", netobj_address(owner));
+    netobj_call *call = call_with_timeout(-1);
+#include "restarts/handles-that-follow-a-name-1.inc"
+    assert_true(netobj_same(own(bank), plain) && own(account));
+#include "restarts/imports-with-a-deadline-1.inc"
+    assert_ptr_equal(own(found), plain);
+}
+
+#include "restarts/subscribing-again-1.inc"
+
+static bool has_host(chat_Room *room) {
+    chat_Member *host;
+    assert_ok(chat_Room_get_host(room, &host, NULL));
+    netobj_release(host);
+    return host;
+}
+
+TEST(a_watcher_subscribes_to_each_new_object) {
+    chat_Room *followed;
+    open_spaces("");
+    assert_ok(chat_Room_follow(space, format_text("%s/room", netobj_address(owner)), &followed));
+    assert_ok(stay_in(own(followed), own(chat_Member_new(space, NULL, NULL))));
+    for (int i = 0; i < 2; i++) {
+        chat_Room *room = own(chat_Room_new(owner, NULL, NULL));
+        assert_ok(netobj_export(owner, "room", room));
+        EVENTUALLY(has_host(room));
+    }
+}
+
 /* ---- Replicas, and the service */
 
 TEST(a_change_to_a_replica_reaches_the_owner) {

@@ -73,6 +73,8 @@ check 'interface B {}; interface I : B { void f(); attribute long n; void g(); l
     'interface B {}; interface I { readonly attribute long n; oneway void g(); void h(inout long a); };' \
     "'I' no longer inherits 'B'" "'I::f' was removed" "'I::n' is now readonly" "'I::g' is now oneway" \
     "'I::h' has the result void, and had int32" "'I::h::a' has changed its direction"
+check 'interface I { @idempotent void f(); void g(); };' 'interface I { void f(); @idempotent void g(); };' \
+    "'I::f' is no longer idempotent"
 check 'interface I { void f(in long a); };' 'interface I { void f(in long b, in long a); };' \
     "'I::f::a' has the number 3, and had 2; add at the end, or keep the number with @id"
 check 'exception X {}; interface I { void f() raises (X); };' 'exception X {}; interface I { void f(); };' "'I::f' no longer raises 'X'"

@@ -308,6 +308,45 @@ TEST(domains_ports_watches_and_weak_references) {
     fail_each_allocation(1, use_the_rest);
 }
 
+static netobj_error *import_as_a_future(void) {
+    netobj_future *future;
+    t_Node *door = NULL;
+    netobj_error *error = t_Node_import_start(spaces[HOME], door_names[AWAY], &future, NULL);
+    if (!error)
+        error = t_Node_import_finish(future, &door);
+    netobj_release(door);
+    return error;
+}
+
+static void ignore_object(void *context, netobj_object *object) {
+    (void)context, (void)object;
+}
+
+/* The revocation makes the follower repeat a call, which passes the follower too. */
+static netobj_error *follow_a_name(void) {
+    char where[160];
+    snprintf(where, sizeof where, "%s/it", netobj_address(spaces[AWAY]));
+    t_Node *first = new_node(spaces[AWAY]), *second = new_node(spaces[AWAY]), *follower = NULL;
+    netobj_error *error = first && second ? import_as_a_future() : no_memory();
+    if (!error && !(error = t_Node_follow(spaces[HOME], where, &follower)))
+        error = netobj_watch_name(follower, NULL, ignore_object, NULL);
+    if (!error && !(error = netobj_export(spaces[AWAY], "it", first)))
+        error = t_Node_bounce(follower, follower, 1, NULL, NULL);
+    if (!error && !(error = netobj_revoke(first)))
+        error = netobj_export(spaces[AWAY], "it", second);
+    if (!error)
+        error = t_Node_echo(follower, doors[HOME], NULL, NULL);
+    assert_null(netobj_export(spaces[AWAY], "it", NULL));
+    netobj_release(follower);
+    netobj_release(first);
+    netobj_release(second);
+    return error;
+}
+
+TEST(imports_as_futures_and_handles_that_follow_a_name) {
+    fail_each_allocation(2, follow_a_name);
+}
+
 /* AWAY gets a third party's reference, and has to dial its owner. */
 static netobj_error *build_and_drop_a_ring(void) {
     t_Node *members[SPACES] = {0};

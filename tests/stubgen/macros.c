@@ -88,6 +88,16 @@ static void replicable_is_not_ignored_in_silence(void **state) {
                   "a.idl:2:1: warning: @replicabel is ignored; did you mean '@replicable'?");
 }
 
+static void idempotent_is_not_ignored_in_silence(void **state) {
+    (void)state;
+    write_file("a.idl", "@idempotent interface I {\n@idempotent oneway void f();\n@idempotant void g(); };");
+    assert_warned("a.idl",
+                  "a.idl:1:1: warning: @idempotent is ignored on an interface; put it on each operation\n"
+                  "a.idl:2:13: warning: @idempotent is ignored on a oneway operation, whose caller never "
+                  "learns that it failed\n"
+                  "a.idl:3:1: warning: @idempotant is ignored; did you mean '@idempotent'?");
+}
+
 static void warnings_do_not_stop_the_output(void **state) {
     (void)state;
     write_file("a.idl", "#warning old API\n#define N 1\n#define N 1\n#define N 2\nconst long A = N;");
@@ -170,6 +180,7 @@ int main(void) {
         WORKSPACE_TEST(line_may_be_continued_within_a_token),
         WORKSPACE_TEST(line_directive_renames_what_follows),
         WORKSPACE_TEST(replicable_is_not_ignored_in_silence),
+        WORKSPACE_TEST(idempotent_is_not_ignored_in_silence),
         WORKSPACE_TEST(warnings_do_not_stop_the_output),
         WORKSPACE_TEST(include_may_name_its_file_by_a_macro_or_with_backslashes),
         WORKSPACE_TEST(file_included_within_a_definition_becomes_part_of_it),

@@ -91,6 +91,23 @@ netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *in
     return record(interface, result);
 }
 
+netobj_error *netobj_import_start(netobj_space *space, const char *where, netobj_future **future,
+                                  netobj_call *call) {
+    (void)space, (void)where, (void)call;
+    return record(NULL, future);
+}
+
+netobj_error *netobj_stub_import_finish(netobj_future *future, const netobj_interface *interface,
+                                        void *result) {
+    (void)future;
+    return record(interface, result);
+}
+
+netobj_error *netobj_stub_follow(netobj_space *space, const netobj_interface *interface, const char *where,
+                                 void *result) {
+    return netobj_stub_import(space, interface, where, result);
+}
+
 netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
     (void)object;
     return record(interface, result);

@@ -122,8 +122,13 @@ struct netobj_interface {
     const char *service; /* its name in gRPC: "bank.Account" */
     const netobj_file *file;
     bool is_replicable;
-    const void *more;
+    const void *more; /* a netobj_interface_more */
 };
+
+/* What version 2 adds to an interface. */
+typedef struct netobj_interface_more {
+    const bool *idempotent; /* for each of its own operations; NULL if none is marked @idempotent */
+} netobj_interface_more;
 
 enum { NETOBJ_PIECE_SIZE = 48 };
 

@@ -29,6 +29,12 @@ bool dependencies_open(netobj_future *future) {
     for (uint32_t i = 0; i <= count; i++) {
         struct handle **place = i ? outgoing_slot(&future->inputs.outgoing, i - 1) : &future->target;
         struct promise *promise = *place ? promise_of(*place) : NULL;
+        if (promise && promise->is_follower) {
+            future->pipeline.passes_followers |= i > 0;
+            if (!i && !future->space->client->events->steer(future))
+                return false;
+            continue;
+        }
         if (promise && promise->is_settled)
             replace(future, place);
         if (!promise || promise->is_settled)

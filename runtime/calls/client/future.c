@@ -107,7 +107,8 @@ void future_release(netobj_future *future) {
  * deadlock each other. */
 
 static struct order_key queue_of(const netobj_future *future) {
-    return (struct order_key){0, future->maker.thread, (uintptr_t)future->target};
+    const void *target = future->steering ? future->steering->queue : future->target;
+    return (struct order_key){0, future->maker.thread, (uintptr_t)target};
 }
 
 netobj_future *future_first_held(const netobj_future *future) {
@@ -139,11 +140,23 @@ void future_hold(netobj_future *future, struct list *waiting) {
         list_append(waiting, &future->resume.node);
 }
 
+/* Returns false if the future has been held or ended instead. */
+static bool aim(netobj_future *future) {
+    return (!future->steering || future->steering->aim(future)) &&
+           (!future->pipeline.passes_followers || future->space->client->events->replace_followers(future));
+}
+
+static bool is_repeated(netobj_future *future) {
+    return future->steering && future->steering->repeat && future->steering->repeat(future);
+}
+
 static void set_off(netobj_future *future) {
-    if (!future->target)
+    if (!future->target && !future->steering)
         future_fail(future, &(struct fault){NETOBJ_INVALID, NO_RESULT});
     else if (future->turn.is_queued ? turn_must_wait(&future->turn) : future_first_held(future) != NULL)
         future_hold(future, NULL);
+    else if (!aim(future))
+        return;
     else if (concrete_of(future->target))
         local_send(future);
     else
@@ -153,6 +166,8 @@ static void set_off(netobj_future *future) {
 static void advance(netobj_space *space, struct deferred *deferred) {
     netobj_future *future = CONTAINER_OF(deferred, netobj_future, resume);
     (void)space;
+    if (future->fault.code && is_repeated(future))
+        return;
     if (future->pipeline.cause || future->fault.code)
         future_abandon(future, NETOBJ_CANCELLED);
     else if (future->state == FUTURE_HELD)
@@ -262,6 +277,8 @@ static void drop_inputs(netobj_future *future) {
 
 void future_end(netobj_future *future) {
     poller_join(future->poller);
+    if (is_repeated(future))
+        return;
     list_remove(&future->node);
     list_remove(&future->resume.node);
     future_leave_queue(future);
@@ -269,6 +286,10 @@ void future_end(netobj_future *future) {
     scope_leave(&future->parent);
     quota_release(future);
     dependencies_close(future);
+    struct steering *steering = future->steering;
+    future->steering = NULL;
+    if (steering)
+        steering->end(future, steering);
 
     struct handle *result;
     bool has_succeeded = outcome_is_success(future, &result);

@@ -78,6 +78,7 @@ struct dependency {
 struct future_pipeline {
     struct dependency *dependencies;
     size_t dependency_count, unsettled;
+    bool passes_followers;   /* Some of its inputs follow names, and have yet to be replaced by objects. */
     netobj_future *cause;    /* This call, which the future depends on, has failed. */
     struct promise *promise; /* It stands for the result, and has a root and a hold until the future ends. */
 };
@@ -113,6 +114,18 @@ struct charge {
     bool is_made;
 };
 
+/* A later layer steers a future that has no fixed target, which is an import or a call on a follower. */
+struct steering {
+    /* The future's turn has come. This sets its target and returns true, or else holds or ends it. */
+    bool (*aim)(netobj_future *future);
+    /* The future is about to end. This may hold it again instead, and says whether it did. It may be NULL. */
+    bool (*repeat)(netobj_future *future);
+    /* The future is ending, and no longer has its steering. */
+    void (*end)(netobj_future *future, struct steering *steering);
+    const void *queue; /* This stands for the target in the order of calls. */
+    struct load *load; /* The future counts against this quota, wherever it goes. */
+};
+
 struct netobj_future {
     /* These say what is called, and are set before the future starts. */
     netobj_space *space;
@@ -121,8 +134,9 @@ struct netobj_future {
     const netobj_operation *operation;
     const char *name; /* This is the operation's name, or the name to look up. */
     netobj_call call;
-    struct handle *target;    /* It has a root until the future ends. */
-    struct warm_target *warm; /* This keeps the target in place of a root. It may be NULL. */
+    struct handle *target;     /* It has a root until the future ends. */
+    struct warm_target *warm;  /* This keeps the target in place of a root. It may be NULL. */
+    struct steering *steering; /* It is usually NULL. */
 
     /* These say how far the call has come. */
     atomic_size_t ref_count;
@@ -163,6 +177,12 @@ struct client_events {
     /* Unlocked. This stands in for a call of a getter or a setter on the handle for a replica. */
     netobj_error *(*access_replica)(struct handle *handle, const netobj_interface *declarer,
                                     const netobj_operation *accessor, void *const *given);
+    /* This gives its steering to a call on a follower, and returns false if memory ran out. */
+    bool (*steer)(netobj_future *future);
+    /* This replaces the followers among a future's inputs and returns true, or else holds or ends it. */
+    bool (*replace_followers)(netobj_future *future);
+    /* Unlocked. This waits for a follower's object, and gives it a root of the program's. */
+    netobj_error *(*await_object)(struct handle *follower, netobj_call *call, struct handle **object);
 };
 
 /* One poller's share of the client. */
@@ -293,6 +313,13 @@ void client_cancel(netobj_future *future, netobj_code ending);
 /* Holds the future again. The owner will drop the call, since its target has turned out to be elsewhere. */
 void client_take_back(netobj_future *future);
 
+/* Makes a call that has been sent, or has failed, a held one that has gone nowhere yet. An owner that is
+ * still at work on it is asked to give up. It needs to have kept its inputs, as a steered one does. */
+void client_start_over(netobj_future *future);
+
+/* Drops a call that has been sent and holds it again, unless the owner has had some of it or may have. */
+bool client_drop_if_unwritten(netobj_future *future);
+
 /* Tells the owner what it must know of a future that ends, and releases the connections. */
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result);
 
@@ -343,16 +370,17 @@ void dependency_on_settled(struct dependency *dependency, const netobj_future *s
 
 #define NO_RESULT "the call that the handle comes from returned NULL"
 
-/* Unlocked. Gives the plain handle behind a handle, with a root of the program's. For a pipelined handle it
- * waits, and may give NULL. `where` is as for handle_check_use. */
+/* Unlocked. Gives the plain handle behind a handle, with a root of the program's. For a pipelined handle or a
+ * follower it waits, and for a pipelined handle it may give NULL. `where` is as for handle_check_use. */
 netobj_error *handle_settle(struct handle *handle, const char *where, struct handle **plain);
 
 /* Unlocked. Calls handle_settle, and fails if that gives NULL. `call` bounds the wait, and may be NULL. */
 netobj_error *handle_settle_to_object(struct handle *handle, const char *where, netobj_call *call,
                                       struct handle **plain);
 
-/* Unlocked. Replaces the pipelined handles among the roots of a checked value. */
-netobj_error *value_settle(const netobj_type *type, void *value);
+/* Unlocked. Replaces the pipelined handles and the followers among the roots of a checked value. `call`
+ * bounds the wait, and may be NULL. */
+netobj_error *value_settle(const netobj_type *type, void *value, netobj_call *call);
 void promise_finalize(struct promise *promise);
 
 /* Unlocked. Makes a handle for the surrogate's replica. */

@@ -44,7 +44,7 @@ static struct envelope envelope_for(netobj_future *future, const struct connecti
                              .header = header,
                              .extra_pin = header->id ? NULL : future->target,
                              .recall = header->id ? &future->remote.recall : NULL,
-                             .keeps_values = header->answer != 0,
+                             .keeps_values = header->answer || future->steering,
                              .may_wait = header->id && header->is_followed && connection->pending.count};
 }
 
@@ -140,8 +140,7 @@ static void hold_again(netobj_future *future) {
     future->may_have_run = false;
 }
 
-/* Returns false if the owner has had some of the call, or may have. */
-static bool drop_if_unwritten(netobj_future *future) {
+bool client_drop_if_unwritten(netobj_future *future) {
     struct connection *connection = future->remote.sent.connection;
     poller_join(connection->poller);
     if (!future->remote.recall.message || connection->state != CONNECTION_READY)
@@ -153,13 +152,13 @@ static bool drop_if_unwritten(netobj_future *future) {
 }
 
 void client_cancel(netobj_future *future, netobj_code ending) {
-    if (!future_is_oneway(future) && !drop_if_unwritten(future))
+    if (!future_is_oneway(future) && !client_drop_if_unwritten(future))
         notify(&future->remote.sent, ending == NETOBJ_TIMEOUT ? wire_News_TIMED_OUT : wire_News_CANCELLED,
                NULL);
 }
 
 void client_take_back(netobj_future *future) {
-    if (!drop_if_unwritten(future)) {
+    if (!client_drop_if_unwritten(future)) {
         recall_give_up(&future->remote.recall);
         future->remote.first_sent = future->remote.sent;
         hold_again(future);
@@ -186,6 +185,17 @@ void client_end(netobj_future *future, bool has_succeeded, struct handle *result
     sent->connection = first->connection = NULL;
     if (!future->remote.has_reply)
         incoming_close(&future->remote.incoming, future->space);
+}
+
+void client_start_over(netobj_future *future) {
+    if (future->state == FUTURE_SENT)
+        client_cancel(future, NETOBJ_CANCELLED);
+    future->remote.has_reply = false;
+    client_end(future, false, NULL);
+    future->remote = (struct future_remote){0};
+    future->fault.code = NETOBJ_OK;
+    future->state = FUTURE_HELD;
+    future->may_have_run = false;
 }
 
 /* ---- Replies */

@@ -29,6 +29,8 @@ static netobj_error *settle(struct handle *handle, const char *where, netobj_cal
     if (handle && !handle_check_use(handle, where, &fault))
         return error_from(&fault);
     struct promise *promise = handle ? promise_of(handle) : NULL;
+    if (promise && promise->is_follower)
+        return handle->space->client->events->await_object(handle, call, plain);
     if (!promise)
         *plain = handle_retain(handle);
     netobj_future *future = promise ? look_at(promise, plain, &fault) : NULL;
@@ -60,13 +62,14 @@ netobj_error *handle_settle_to_object(struct handle *handle, const char *where, 
 
 struct settling {
     struct value_check check;
+    netobj_call *call;
     netobj_error *error;
 };
 
 static bool settle_root(void *context, const netobj_type *type, void *reference, struct fault *fault) {
     struct settling *settling = context;
     struct handle *plain;
-    settling->error = handle_settle(reference, "a result", &plain);
+    settling->error = settle(reference, "a result", settling->call, &plain);
     value_store_pointer((void *)settling->check.place, plain);
     netobj_release(reference);
     if (plain && !handle_check_type(plain, type->name, fault))
@@ -74,22 +77,28 @@ static bool settle_root(void *context, const netobj_type *type, void *reference,
     return !settling->error;
 }
 
-netobj_error *value_settle(const netobj_type *type, void *value) {
+netobj_error *value_settle(const netobj_type *type, void *value, netobj_call *call) {
     struct fault fault;
-    struct settling settling = {{settle_root, &settling, .fault = &fault}, NULL};
+    struct settling settling = {{settle_root, &settling, .fault = &fault}, call, NULL};
     value_check(type, value, &settling.check);
     return settling.error;
 }
 
 /* ---- Functions of the program that need the object itself */
 
+/* A follower that was made for the interface needs no object to show that it has it. */
 netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface, void *result) {
     struct handle *plain;
     struct fault fault;
-    netobj_error *error = handle_settle(object, "a narrow", &plain);
+    bool is_follower = handle_is_follower(object);
+    netobj_error *error = NULL;
+    if (is_follower && handle_check_type(object, interface->name, &fault))
+        plain = NULL;
+    else
+        error = handle_settle(object, "a narrow", &plain);
     if (plain && !handle_check_type(plain, interface->name, &fault))
         error = error_from(&fault);
-    if (!error && handle_is_replica(object)) {
+    if (!error && (is_follower || handle_is_replica(object))) {
         netobj_release(plain);
         plain = handle_retain(object);
     }
@@ -103,10 +112,18 @@ netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *
 }
 
 /* Finds the name of the object that the handle stands for. Returns false for a pipelined handle whose call
- * has failed. */
+ * has failed, and for a follower that has no object. */
 static bool find_name(struct handle *handle, struct object_name *name) {
     const struct promise *promise = handle ? promise_of(handle) : NULL;
     struct handle *plain = NULL;
+    if (promise && promise->is_follower) {
+        if (space_is_inherited(handle->space))
+            return false;
+        heap_lock(handle->space);
+        *name = object_name_of(promise->result);
+        heap_unlock(handle->space);
+        return name->index != 0;
+    }
     if (promise)
         netobj_error_free(handle_settle(handle, "netobj_same", &plain));
     netobj_release(plain);

@@ -83,8 +83,8 @@ bool method_check_target(const struct concrete *target, struct fault *fault) {
                                                         : handle_check_alive(&target->handle, fault);
 }
 
-static netobj_error *check_output(netobj_space *space, const char *name, const netobj_type *type,
-                                  void *value) {
+static netobj_error *check_output(netobj_space *space, const char *name, const netobj_type *type, void *value,
+                                  netobj_call *call) {
     struct fault fault;
     struct inspection inspection;
     inspection_start(&inspection, space, &fault);
@@ -93,17 +93,17 @@ static netobj_error *check_output(netobj_space *space, const char *name, const n
     if (inspection.check.saw_null_string && !value_fill_strings(type, value))
         return error_no_memory();
     return inspection.saw_promise
-               ? error_within(space->server->events->settle(type, value), "the method's %s", name)
+               ? error_within(space->server->events->settle(type, value, call), "the method's %s", name)
                : NULL;
 }
 
 /* An exception that the operation does not declare could not reach another space, so it reaches nobody. */
-static netobj_error *check_exception(const struct method *method, netobj_error *raised) {
+static netobj_error *check_exception(const struct method *method, netobj_error *raised, netobj_call *call) {
     const netobj_operation *operation = method->operation;
     const netobj_type *type = raised->exception;
     netobj_error *error;
     if (operation_exception(operation, type->name))
-        error = check_output(method->target->handle.space, type->name, type, raised->value);
+        error = check_output(method->target->handle.space, type->name, type, raised->value, call);
     else
         error = netobj_error_new(NETOBJ_FAILED, "the method raised %s, which %s does not declare", type->name,
                                  operation->name);
@@ -123,15 +123,15 @@ netobj_error *method_apply(const struct method *method, void *const *values, net
 }
 
 netobj_error *method_check_outcome(const struct method *method, struct arguments *arguments,
-                                   netobj_error *error) {
+                                   netobj_error *error, netobj_call *call) {
     const netobj_operation *operation = method->operation;
     for (size_t i = 0; !error && i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (parameter->direction & NETOBJ_OUT && !type_is_any_bits(parameter->type))
             error = check_output(method->target->handle.space, parameter->name, parameter->type,
-                                 arguments->values[i]);
+                                 arguments->values[i], call);
     }
-    return error && error->exception ? check_exception(method, error) : error;
+    return error && error->exception ? check_exception(method, error, call) : error;
 }
 
 /* ---- Storing an attribute without a call */

@@ -35,8 +35,8 @@ bool method_check_target(const struct concrete *target, struct fault *fault);
 netobj_error *method_apply(const struct method *method, void *const *values, netobj_call *call);
 
 /* Checks what the method gave back, so that the outputs or the exception are fit to copy or encode. It takes
- * `error` over. */
+ * `error` over. `call` is the method's, and bounds any wait for the object behind a handle. */
 netobj_error *method_check_outcome(const struct method *method, struct arguments *arguments,
-                                   netobj_error *error);
+                                   netobj_error *error, netobj_call *call);
 
 #endif

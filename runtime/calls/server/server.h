@@ -21,7 +21,7 @@ struct server_events {
 
     /* Unlocked. This replaces the pipelined handles among a method's outputs, once their results are known.
      */
-    netobj_error *(*settle)(const netobj_type *type, void *value);
+    netobj_error *(*settle)(const netobj_type *type, void *value, netobj_call *call);
 
     /* Every object answers to this interface too, with these methods. */
     const netobj_interface *common_interface;

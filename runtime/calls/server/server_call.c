@@ -22,7 +22,7 @@ netobj_error *server_call_judge(struct server_call *server_call, netobj_error *e
         netobj_error_free(error);
         error = ending_error(call_ending(call));
     }
-    error = method_check_outcome(&server_call->method, &server_call->arguments, error);
+    error = method_check_outcome(&server_call->method, &server_call->arguments, error, call);
     return error ? error_after_running(error, has_run) : NULL;
 }
 

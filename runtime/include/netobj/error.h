@@ -31,7 +31,8 @@ NETOBJ_API const char *netobj_code_name(netobj_code code);
 /* One line that names the object or address, and the cause. Valid until the error is freed. */
 NETOBJ_API const char *netobj_error_message(const netobj_error *error);
 
-/* False if the call that failed surely never reached its method. No call runs twice. */
+/* False if the call that failed surely never reached its method. No call runs twice, unless it is marked
+ * @idempotent and made on a handle that follows a name. */
 NETOBJ_API bool netobj_error_may_have_run(const netobj_error *error);
 
 /* Frees the error, and releases the references in the exception that it carries. */

@@ -22,6 +22,7 @@
 #include <netobj/call.h>
 #include <netobj/domain.h>
 #include <netobj/error.h>
+#include <netobj/follow.h>
 #include <netobj/future.h>
 #include <netobj/hooks.h>
 #include <netobj/inspect.h>
@@ -96,7 +97,8 @@ NETOBJ_API netobj_error *netobj_link(netobj_object *holder, netobj_object *targe
 /* Drops one link that netobj_link made with that very handle. It does nothing if there is none. */
 NETOBJ_API void netobj_unlink(netobj_object *holder, netobj_object *target);
 
-/* Whether two handles stand for the same object. For a pipelined handle, it waits to know. */
+/* Whether two handles stand for the same object. For a pipelined handle, it waits to know. A handle that
+ * follows a name stands for its current object, and while it has none is the same only as itself. */
 NETOBJ_API bool netobj_same(const netobj_object *a, const netobj_object *b);
 
 /* Writes a reference as one line of text, for `free`. Whoever has the text can import it and call the object.
@@ -106,6 +108,14 @@ NETOBJ_API netobj_error *netobj_to_text(netobj_object *object, char **text);
 /* Like a generated I_import, for an object of any interface. `where` is ADDRESS/NAME, service:NAME or
  * a reference's text. */
 NETOBJ_API netobj_error *netobj_import(netobj_space *space, const char *where, netobj_object **object);
+
+/* netobj_import as a future, which keeps to the deadline and the cancellation of `call`. `call` may be NULL,
+ * and its metadata is not sent. */
+NETOBJ_API netobj_error *netobj_import_start(netobj_space *space, const char *where, netobj_future **future,
+                                             netobj_call *call);
+
+/* Waits for a future from netobj_import_start or any I_import_start, and consumes it. */
+NETOBJ_API netobj_error *netobj_import_finish(netobj_future *future, netobj_object **object);
 
 #ifdef __cplusplus
 }

@@ -12,8 +12,12 @@ extern "C" {
 NETOBJ_API netobj_object *netobj_stub_new(netobj_space *space, const netobj_interface *interface,
                                           const void *methods, void *state);
 
-/* I_import and I_narrow. `result` is the address of a handle. */
+/* I_import, I_import_finish, I_follow and I_narrow. `result` is the address of a handle. */
 NETOBJ_API netobj_error *netobj_stub_import(netobj_space *space, const netobj_interface *interface,
+                                            const char *where, void *result);
+NETOBJ_API netobj_error *netobj_stub_import_finish(netobj_future *future, const netobj_interface *interface,
+                                                   void *result);
+NETOBJ_API netobj_error *netobj_stub_follow(netobj_space *space, const netobj_interface *interface,
                                             const char *where, void *result);
 NETOBJ_API netobj_error *netobj_stub_narrow(netobj_object *object, const netobj_interface *interface,
                                             void *result);

@@ -1,0 +1,5 @@
+netobj_test(following test_harness ON_EACH_TRANSPORT)
+netobj_test(futures test_harness ON_EACH_TRANSPORT)
+netobj_test(published test_daemons ON_EACH_TRANSPORT)
+target_include_directories(test-imports-published PRIVATE ../service)
+netobj_test(records test_harness ${CMAKE_DL_LIBS} ON grpc tcp)
