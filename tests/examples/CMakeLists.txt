@@ -20,6 +20,7 @@ endfunction()
 example_script(chat rooms_go_after_a_drop_an_exit_or_a_kill chat-server)
 example_script(graph cutting_an_edge_frees_a_replicated_ring graph-shard)
 example_script(pool answers_every_job_once pool-boss)
+example_script(tracing one_trace_survives_each_restart tracing-shop)
 if(TARGET uv-auctioneer)
     example_script(uv loop_answers_deferred_bids uv-auctioneer env TEST_CLOCK=real) # it waits for libuv's timer
 endif()
