@@ -30,5 +30,7 @@ if(NOT NETOBJ_SANITIZE)
     set_tests_properties(bench-runs PROPERTIES COST 50)
     add_test(NAME bench-calls-run COMMAND ${NETOBJ_PYTHON} -B ${PROJECT_SOURCE_DIR}/bench/calls/driver --quick
                                           --programs ${CMAKE_RUNTIME_OUTPUT_DIRECTORY} --json bench-calls-quick.json)
+    add_test(NAME bench-flight_refuses_threads COMMAND bench-netobj flight --threads 2)
+    set_tests_properties(bench-flight_refuses_threads PROPERTIES PASS_REGULAR_EXPRESSION "does not take --threads\nusage:")
 endif()
 add_subdirectory(chaos)

@@ -98,6 +98,11 @@ static const struct workload *find_workload(struct contestant contestant, const 
     return NULL;
 }
 
+/* The other workloads keep their state in variables that all threads share. */
+static bool allows_threads(const struct workload *workload) {
+    return strncmp(workload->name, "null", strlen("null")) == 0 || strcmp(workload->name, "mixed") == 0;
+}
+
 int contestant_main(int argc, char **argv, struct contestant contestant) {
     if (contestant.serve && argc == 3 && strcmp(argv[1], "serve") == 0) {
         contestant.serve(argv[2]);
@@ -128,6 +133,11 @@ int contestant_main(int argc, char **argv, struct contestant contestant) {
     }
     if (turn.threads ? turn.calls != 0 : turn.rate > 0 || turn.is_until_eof)
         return usage(contestant);
+    if (turn.threads && !allows_threads(workload)) {
+        fprintf(stderr, "%s: the workload %s runs on one thread, so it does not take --threads\n",
+                program_invocation_short_name, workload->name);
+        return usage(contestant);
+    }
 
     for (size_t i = 0; i < BULK_SIZE; i++)
         bulk[i] = (uint8_t)(i % 251);
