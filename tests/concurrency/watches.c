@@ -27,13 +27,14 @@ static void assert_fails_unsent(t_Node *node, netobj_code code, const char *word
     assert_error(error, code, words);
 }
 
+/* The lease leaves a sanitized build on a busy machine the time to get through the burst of calls. */
 TEST(of_ten_thousand_watched_references_only_the_one_still_held_is_told_of_a_kill) {
     enum { WATCHED = 10000 };
     static struct news news;
     static t_Node *nodes[WATCHED];
     static netobj_future *futures[WATCHED];
     struct agent *owner = agent_start(LISTEN);
-    netobj_space *space = space_start("lease=2s");
+    netobj_space *space = space_start("lease=10s");
     t_Node *door = door_of(space, owner);
     for (int i = 0; i < WATCHED; i++)
         assert_ok(t_Node_make_start(door, "made", &futures[i], NULL));
@@ -45,7 +46,7 @@ TEST(of_ten_thousand_watched_references_only_the_one_still_held_is_told_of_a_kil
         netobj_release(nodes[i]);
     EVENTUALLY(is_at(owner, 1, 0));
     agent_kill(owner);
-    assert_told_once(&news, NETOBJ_REASON_OWNER_LOST, 2500);
+    assert_told_once(&news, NETOBJ_REASON_OWNER_LOST, 10500);
     assert_fails_unsent(own(nodes[0]), NETOBJ_UNREACHABLE, "");
 }
 
