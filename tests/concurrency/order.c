@@ -42,7 +42,7 @@ static void start_in_order(bool is_remote) {
     t_Service *service = own(t_Service_new(owner, &methods, NULL));
     netobj_call *late = call_with_timeout(-1);
     netobj_future *futures[CALLS];
-    service = is_remote ? seen_from(space_start(""), service) : service;
+    service = is_remote ? own(seen_from(space_start(""), service)) : service;
     memset(&interpreter, 0, sizeof interpreter);
     pthread_mutex_init(&interpreter.lock, NULL);
     assert_ok(netobj_call_set_metadata(late, "late", "yes"));
@@ -81,7 +81,7 @@ static void *call_once(void *node) {
 
 TEST(a_future_holds_up_only_its_own_threads_calls) {
     netobj_space *owner = space_start(LISTEN);
-    t_Node *node = seen_from(space_start(""), own(node_new(owner, "node")));
+    t_Node *node = own(seen_from(space_start(""), own(node_new(owner, "node"))));
     netobj_call *hold = call_with_timeout(-1);
     netobj_future *first, *second;
     pthread_t other;

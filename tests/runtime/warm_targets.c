@@ -21,6 +21,7 @@ TEST(the_call_after_a_revocation_fails) {
         warm(seen);
         assert_ok(netobj_revoke(node));
         assert_error(t_Node_pid(seen, NULL, NULL), NETOBJ_GONE, "");
+        netobj_release(seen);
         netobj_release(node);
     }
 }
@@ -63,7 +64,7 @@ TEST(a_future_keeps_its_warm_target_after_the_program_has_released_it) {
 
 TEST(an_object_that_was_just_called_can_join_a_domain) {
     netobj_space *owner = space_start(LISTEN);
-    t_Node *node = own(node_new(owner, "node")), *seen = seen_from(space_start(""), node);
+    t_Node *node = own(node_new(owner, "node")), *seen = own(seen_from(space_start(""), node));
     netobj_domain *domain;
     assert_ok(netobj_domain_new(owner, &domain));
     warm(seen);
