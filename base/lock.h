@@ -12,7 +12,7 @@
 #include <stddef.h>
 
 /* A thread takes locks in this order. Test builds assert that. */
-enum lock_rank { LOCK_IO, LOCK_HEAP, LOCK_POLLER, LOCK_GROUP, LOCK_LEAF, LOCK_RANK_COUNT };
+enum lock_rank { LOCK_IO, LOCK_INPUT, LOCK_HEAP, LOCK_POLLER, LOCK_GROUP, LOCK_LEAF, LOCK_RANK_COUNT };
 
 struct lock {
     pthread_mutex_t mutex;

@@ -150,10 +150,6 @@ void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
     }
 }
 
-bool gc_connection_has_pins(const struct gc_peer *receiver, uint64_t connection) {
-    return map_get(&receiver->departures_by_connection, connection) != NULL;
-}
-
 /* The pins must stay, since the transfer may have got through. The receiver knows, so we ask it. */
 void gc_connection_broken(struct gc *gc, struct gc_peer *receiver, uint64_t connection) {
     struct departure *oldest = map_get(&receiver->departures_by_connection, connection);

@@ -398,6 +398,10 @@ void gc_peer_heard(struct gc *gc, struct gc_peer *peer, bool is_sending, gc_ms n
 /* There is no way to the peer at present: arrivals stop waiting for it. */
 void gc_peer_unreachable(struct gc *gc, struct gc_peer *peer);
 
+/* Takes a new epoch, because a transfer to or from the peer may have been lost. Each side keeps what it
+ * holds, if they are back in touch within the lease. */
+void gc_peer_restart(struct gc *gc, struct gc_peer *peer);
+
 /* The peer will never speak or listen again: all that it held is dropped at once. */
 void gc_peer_left(struct gc *gc, struct gc_peer *peer);
 
@@ -473,9 +477,6 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t connection, str
 
 /* Undoes a gc_depart, if nothing was sent after all. */
 void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket);
-
-/* Whether any transfer that went by that connection is yet to be acknowledged. */
-bool gc_connection_has_pins(const struct gc_peer *receiver, uint64_t connection);
 
 /* What was sent by that connection may have been lost. */
 void gc_connection_broken(struct gc *gc, struct gc_peer *receiver, uint64_t connection);

@@ -178,6 +178,11 @@ void gc_peer_heard(struct gc *gc, struct gc_peer *peer, bool is_sending, gc_ms n
         channel_answer(gc, peer, AT_ONCE);
 }
 
+void gc_peer_restart(struct gc *gc, struct gc_peer *peer) {
+    if (!peer->left)
+        end_epoch(gc, peer);
+}
+
 void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
     if (!peer->left) {
         peer->left = true;

@@ -2,7 +2,7 @@
 netobj_layer(netobj_values decode.c encode.c records.c types.c value.c)
 
 netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c handshake.c hosts.c identity.c
-             inherited.c interfaces.c outbox.c pace.c same_user.c spin.c
+             inherited.c interfaces.c outbox.c pace.c receiver.c same_user.c sender.c spin.c
              security/certificates.c security/keys.c security/openssl.c security/revocations.c
              security/security.c security/tls.c security/verify.c
              sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c sockets/transport.c sockets/unix.c)

@@ -2,23 +2,26 @@
 #ifndef RPC_FRAME_H
 #define RPC_FRAME_H
 
-#include "base/buffer.h"
+#include "base/fault.h"
 
 enum frame_kind {
-    /* Control frames go first, and each is whole. */
+    /* These belong to one connection, go first, and are whole. */
     FRAME_HELLO = 1,
     FRAME_PROOF = 2,
     FRAME_GOODBYE = 3,
+    FRAME_PACKET = 5,           /* It carries a packet of the collector's. */
+    FRAME_RESUMPTION = 11,      /* It says where the frames that follow lie in the session's stream. */
+    FRAME_ACKNOWLEDGEMENT = 12, /* It says how much of the other side's stream has come. */
+
+    /* This belongs to one connection too. It is for a connection that passes through a third space. */
+    FRAME_RELAY = 9,
+
+    /* These form a session's stream. Calls, replies and notices may come in chunks. */
     FRAME_CREDIT = 4,
-    FRAME_PACKET = 5, /* It carries a packet of the collector's. */
-    /* These are messages, which may come in chunks. */
     FRAME_CALL = 6,
     FRAME_REPLY = 7,
-    FRAME_NOTICE = 8, /* It tells about an earlier call. */
-    /* It is for a connection that passes through a third space, and never comes in chunks. */
-    FRAME_RELAY = 9,
-    /* This is a control frame. It gives the next number to an operation, for later calls to use. */
-    FRAME_OPERATION = 10
+    FRAME_NOTICE = 8,    /* It tells about an earlier call. */
+    FRAME_OPERATION = 10 /* It gives the next number to an operation, for later calls to use. */
 };
 
 enum {
@@ -49,6 +52,11 @@ struct span frames_skip_whole(struct span bytes);
 
 /* Takes a frame from the front of `in`. Returns false if it is cut short or too large. */
 bool frame_take(struct span *in, struct frame *frame);
+
+/* Sets the error for a frame that breaks the protocol, and returns false. */
+static inline bool frame_malformed(struct fault *fault, const char *what) {
+    return fault_set(fault, NETOBJ_PROTOCOL, "malformed frame: %s", what);
+}
 
 /* Returns the credit that a call takes. That is capped, so that one large call leaves room for small ones. */
 static inline size_t credit_for(size_t call_size) {

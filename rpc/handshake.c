@@ -71,9 +71,11 @@ static bool show_user(struct mux *mux, struct fault *fault) {
 
 static bool judge_user(struct mux *mux, struct fault *fault) {
     const rpc_Hello *hello = &mux->hello;
-    int error = mux->user_socket >= 0 ? same_user_check(mux->their_digest) : ECONNREFUSED;
+    pid_t process = 0;
+    int error = mux->user_socket >= 0 ? same_user_check(mux->their_digest, &process) : ECONNREFUSED;
     if (!error) {
         mux->principal.is_trusted = true;
+        mux->process = process;
     } else if (error == EPERM) {
         mux->distrust = "it runs as another user";
     } else if (hello->sockets.count && !is_direct(mux)) {

@@ -39,40 +39,11 @@ void mux_send_packet(struct mux *mux, struct span packet) {
         outbox_add_control(&mux->outbox, FRAME_PACKET, packet);
 }
 
-void mux_send(struct mux *mux, enum frame_kind kind, uint64_t order_key, struct buffer *message,
-              struct recall *recall) {
+void mux_send_relayed(struct mux *mux, uint64_t leg, struct buffer *message) {
     assert(lock_is_held(mux->output_lock));
     if (is_open(mux) &&
-        (message->failed || !outbox_add_message(&mux->outbox, kind, order_key, message, recall)))
+        (message->failed || !outbox_add_message(&mux->outbox, FRAME_RELAY, leg, message, NULL)))
         mux->outbox.run.failed = true;
-}
-
-bool mux_grant(struct mux *mux, size_t call_size) {
-    assert(lock_is_held(mux->output_lock));
-    mux->credit_to_return += credit_for(call_size);
-    if (mux->credit_to_return < CREDIT_WINDOW / 16 || !is_open(mux))
-        return false;
-    uint8_t room[WIRE_LONGEST_FIELD];
-    struct buffer body = BUFFER_IN(room);
-    wire_put_number(&body, WIRE_VARINT, mux->credit_to_return);
-    mux_send_control(mux, FRAME_CREDIT, &body);
-    mux->credit_returned += mux->credit_to_return;
-    mux->credit_to_return = 0;
-    return true;
-}
-
-static bool await_progress_unless(struct mux *mux, bool is_satisfied) {
-    assert(lock_is_held(mux->output_lock));
-    mux->is_progress_awaited |= !is_satisfied;
-    return is_satisfied;
-}
-
-bool mux_has_begun(struct mux *mux, const struct recall *recall) {
-    return await_progress_unless(mux, !recall->message);
-}
-
-bool mux_has_room_for_oneway(struct mux *mux) {
-    return await_progress_unless(mux, outbox_has_room_for_oneway(&mux->outbox));
 }
 
 bool mux_has_output(const struct mux *mux) {
@@ -86,7 +57,7 @@ bool mux_part(struct mux *mux, const struct fault *reason) {
     struct buffer body = {0};
     encode_members(&(struct encoder){.out = &body}, &rpc_Goodbye_type,
                    &(rpc_Goodbye){!reason, reason ? (char *)reason->text : NULL,
-                                  reason && reason->code == NETOBJ_LIMIT});
+                                  reason && reason->code == NETOBJ_LIMIT, reason && mux->ends_session});
     mux_send_control(mux, FRAME_GOODBYE, &body);
     mux->ending = MUX_PARTING;
     return true;
@@ -99,15 +70,6 @@ void mux_stop(struct mux *mux) {
 
 /* ---- Writing */
 
-/* Releases the output lock, and tells the user of progress if it waits for that. */
-static void unlock_and_tell(struct mux *mux, bool has_progressed) {
-    bool tells = has_progressed && mux->is_progress_awaited;
-    mux->is_progress_awaited &= !tells;
-    lock_release(mux->output_lock);
-    if (tells)
-        events_of(mux)->progressed(mux);
-}
-
 static size_t update_pace(struct mux *mux, size_t written) {
     return pace_update(&mux->pace, written, monotonic_ms(), mux->endpoint->shortest_lease_ms);
 }
@@ -116,17 +78,21 @@ static size_t update_pace(struct mux *mux, size_t written) {
 static bool take_run(struct mux *mux, struct tail *tail) {
     struct outbox *outbox = &mux->outbox;
     lock_acquire(mux->output_lock);
-    if (mux->is_paced && outbox->queued)
+    if (mux->is_paced)
         outbox->chunk_size = update_pace(mux, 0);
-    bool has_sequel = mux->ending != MUX_STOPPED && outbox_fill_run(outbox, tail);
+    mux->relays_go_first = outbox->queued && !mux->relays_go_first;
+    bool has_sequel = false;
+    if (is_open(mux)) {
+        has_sequel = mux->relays_go_first && outbox_fill_run(outbox, tail);
+        has_sequel |= events_of(mux)->fill(mux, outbox->chunk_size, &outbox->run, tail);
+        has_sequel |= outbox->queued && outbox_fill_run(outbox, tail);
+    }
     struct buffer empty = mux->run;
     mux->run = outbox->run;
     outbox->run = empty;
     outbox->run.failed = mux->run.failed; /* Nothing may follow a frame that was lost. */
     atomic_store_explicit(&mux->is_writing, mux->run.size > 0, memory_order_relaxed);
-    bool has_begun_call = outbox->has_begun_call;
-    outbox->has_begun_call = false;
-    unlock_and_tell(mux, has_begun_call);
+    lock_release(mux->output_lock);
     return has_sequel;
 }
 
@@ -137,7 +103,7 @@ void mux_flush(struct mux *mux) {
     bool has_sequel = take_run(mux, &tail);
     assert(!locks_are_held_from(LOCK_HEAP));
     if (mux->run.failed) {
-        events_of(mux)->failed(mux, &out_of_memory, false);
+        events_of(mux)->failed(mux, &out_of_memory, ENDS_CONNECTION);
     } else if (mux->run.size) {
         struct run run = {{buffer_span(&mux->run), tail.bytes}, has_sequel};
         bool is_done = mux->pipe->transport->write(mux->pipe, &run);
@@ -146,7 +112,7 @@ void mux_flush(struct mux *mux) {
         if (mux->is_paced)
             update_pace(mux, mux->run.size + tail.bytes.size);
     }
-    buffer_free(&tail.owned);
+    tail_release(&tail);
     if (mux->run.capacity > KEPT_RUN_SIZE && !has_sequel)
         buffer_free(&mux->run);
     mux->run.size = 0;
@@ -154,16 +120,12 @@ void mux_flush(struct mux *mux) {
 
 /* ---- Reading */
 
-static bool malformed(struct fault *fault, const char *what) {
-    return fault_set(fault, NETOBJ_PROTOCOL, "malformed frame: %s", what);
-}
-
 static bool take_goodbye(struct mux *mux, struct span body, struct fault *fault) {
     rpc_Goodbye goodbye;
     if (!decode_members(&(struct decoder){.fault = fault}, &rpc_Goodbye_type, body, &goodbye))
         return false;
-    bool leaving = goodbye.leaving;
-    if (leaving)
+    enum reach reach = goodbye.leaving ? ENDS_SPACE : goodbye.ends_session ? ENDS_SESSION : ENDS_CONNECTION;
+    if (goodbye.leaving)
         fault_set(fault, NETOBJ_GONE, "the space has closed");
     else
         fault_set(fault,
@@ -172,66 +134,8 @@ static bool take_goodbye(struct mux *mux, struct span body, struct fault *fault)
                                                  : NETOBJ_PROTOCOL,
                   "the other side dropped the connection: %s", goodbye.reason);
     value_clear(&rpc_Goodbye_type, &goodbye);
-    events_of(mux)->failed(mux, fault, leaving);
+    events_of(mux)->failed(mux, fault, reach);
     return true;
-}
-
-static bool take_credit(struct mux *mux, struct span body, struct fault *fault) {
-    uint64_t credit;
-    lock_acquire(mux->output_lock);
-    bool ok = wire_take_number(&body, WIRE_VARINT, &credit) && credit <= CREDIT_WINDOW - mux->outbox.credit;
-    if (ok)
-        mux->outbox.credit += (size_t)credit;
-    unlock_and_tell(mux, ok);
-    mux->must_flush = true;
-    return ok || malformed(fault, "it returns credit that was not spent");
-}
-
-static bool check_size(const struct mux *mux, size_t size, struct fault *fault) {
-    size_t most = mux->endpoint->limits->message_size;
-    return size <= most || fault_set(fault, NETOBJ_LIMIT,
-                                     "a message is over %zu bytes, which is the option `max-message`", most);
-}
-
-static bool deliver(struct mux *mux, uint8_t kind, struct message_in message, struct fault *fault) {
-    if (kind != FRAME_RELAY && !check_size(mux, message.bytes.size, fault))
-        return false;
-    if (kind == FRAME_CALL)
-        mux->credit_taken += credit_for(message.bytes.size);
-    if (mux->credit_taken - mux->credit_returned > CREDIT_WINDOW)
-        return malformed(fault, "a call without credit");
-    events_of(mux)->message(mux, (enum frame_kind)kind, message);
-    return true;
-}
-
-static struct chunks *find_stream(struct mux *mux, uint32_t id) {
-    for (size_t i = 0; i < MAX_OPEN_STREAMS; i++)
-        if (mux->streams[i].id == id)
-            return &mux->streams[i];
-    return NULL;
-}
-
-static bool take_chunk(struct mux *mux, const struct frame *frame, struct fault *fault) {
-    struct chunks *stream = frame->stream ? find_stream(mux, frame->stream) : NULL;
-    if (!stream && frame->stream && (stream = find_stream(mux, 0))) {
-        *stream = (struct chunks){.id = frame->stream, .kind = frame->kind};
-        mux->open_streams++;
-    }
-    if (!stream || stream->kind != frame->kind)
-        return malformed(fault, "a chunk fits no stream");
-    if (!check_size(mux, stream->bytes.size + frame->body.size, fault))
-        return false;
-    buffer_append(&stream->bytes, frame->body.bytes, frame->body.size);
-    if (stream->bytes.failed)
-        return fault_no_memory(fault);
-    if (frame->more)
-        return true;
-    struct buffer whole = stream->bytes;
-    *stream = (struct chunks){0};
-    mux->open_streams--;
-    bool ok = deliver(mux, frame->kind, (struct message_in){buffer_span(&whole), &whole}, fault);
-    buffer_free(&whole);
-    return ok;
 }
 
 static bool take_frame(struct mux *mux, const struct frame *frame, struct buffer *home, struct fault *fault) {
@@ -242,28 +146,28 @@ static bool take_frame(struct mux *mux, const struct frame *frame, struct buffer
     if (mux->state == AWAITING_PROOF && frame->kind == FRAME_PROOF)
         return handshake_take_proof(mux, frame->body, fault);
     if (mux->state != MUX_OPEN)
-        return malformed(fault, "the handshake must come first");
+        return frame_malformed(fault, "the handshake must come first");
     switch (frame->kind) {
-    case FRAME_CREDIT: return take_credit(mux, frame->body, fault);
+
     case FRAME_PACKET:
         handshake_hide_user(mux);
         events_of(mux)->packet(mux, frame->body);
         return true;
+    case FRAME_RELAY: events_of(mux)->relayed(mux, frame->body); return true;
+    case FRAME_RESUMPTION:
+    case FRAME_ACKNOWLEDGEMENT:
+    case FRAME_CREDIT:
     case FRAME_CALL:
     case FRAME_REPLY:
     case FRAME_NOTICE:
-        return frame->stream || frame->more
-                   ? take_chunk(mux, frame, fault)
-                   : deliver(mux, frame->kind, (struct message_in){frame->body, home}, fault);
-    case FRAME_RELAY:
-    case FRAME_OPERATION: return deliver(mux, frame->kind, (struct message_in){frame->body, NULL}, fault);
-    default: return malformed(fault, "its kind is unknown or out of place");
+    case FRAME_OPERATION: return events_of(mux)->frame(mux, frame, home, fault);
+    default: return frame_malformed(fault, "its kind is unknown or out of place");
     }
 }
 
 /* Messages take turns, so the progress of the whole connection counts. A mere trickle is no progress. */
 static void note_progress(struct mux *mux, size_t received) {
-    bool is_within = is_open(mux) && (mux->pipe->is_within_frame || mux->open_streams);
+    bool is_within = is_open(mux) && (mux->pipe->is_within_frame || mux->awaits_chunks);
     atomic_store_explicit(&mux->is_within_message, is_within, memory_order_relaxed);
     mux->progress += received;
     if (mux->progress >= CHUNK_SIZE || !is_within)
@@ -297,6 +201,7 @@ static void on_opened(struct pipe *pipe) {
         return;
     mux->principal = pipe->principal;
     mux->binding = pipe->binding;
+    mux->shares_memory = pipe->process != 0;
     mux->state = AWAITING_HELLO;
     if (pipe->refusal)
         fault_set(&fault, NETOBJ_UNREACHABLE, "%s", pipe->refusal);
@@ -316,9 +221,10 @@ static void look_for_goodbye(struct mux *mux, struct span frames) {
 }
 
 static bool refuse_run(const struct mux *mux, struct fault *fault) {
-    return malformed(fault, mux->state == AWAITING_HELLO
-                                ? "it is cut short or too large: do both sides speak netobj, with one scheme?"
-                                : "it is cut short or too large");
+    return frame_malformed(fault,
+                           mux->state == AWAITING_HELLO
+                               ? "it is cut short or too large: do both sides speak netobj, with one scheme?"
+                               : "it is cut short or too large");
 }
 
 static void on_received(struct pipe *pipe, struct span frames, struct buffer *home) {
@@ -360,7 +266,7 @@ static void on_closed(struct pipe *pipe, const char *reason) {
               reason);
     mux->pipe = NULL;
     if (mux->ending != MUX_STOPPED)
-        events_of(mux)->failed(mux, &fault, false);
+        events_of(mux)->failed(mux, &fault, ENDS_CONNECTION);
 }
 
 void mux_init(struct mux *mux, const struct endpoint *endpoint, struct lock *output_lock, bool dialled) {
@@ -385,8 +291,7 @@ void mux_close(struct mux *mux) {
     outbox_free(&mux->outbox);
     lock_release(mux->output_lock);
     buffer_free(&mux->run);
-    for (size_t i = 0; i < MAX_OPEN_STREAMS; i++)
-        buffer_free(&mux->streams[i].bytes);
+
     value_clear(&rpc_Hello_type, &mux->hello);
     handshake_hide_user(mux);
 }

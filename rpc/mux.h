@@ -1,6 +1,6 @@
 /* A multiplexer: the wire protocol of one connection between two spaces, over any pipe. It does the
- * handshake, and then carries control frames and messages. It never stops reading; credit slows the sender of
- * calls.
+ * handshake, and then carries the collector's packets, relayed bytes and the frames of its user's session. It
+ * never stops reading.
  *
  * Two locks guard it. The I/O lock of the pipe's transport guards reading, writing and the handshake. The
  * output lock, which the user chooses, guards the outbox. So a thread can queue a message while another is in
@@ -25,29 +25,23 @@ enum { PROTOCOL_VERSION = 2 };
 
 struct mux;
 
-/* A call, a reply, a notice, a relay's message or an operation's names. If `home` is not NULL, the bytes lie
- * in it and the handler may take it over. */
-struct message_in {
-    struct span bytes;
-    struct buffer *home;
-};
+/* Says how far an end reaches. */
+enum reach { ENDS_CONNECTION, ENDS_SESSION, ENDS_SPACE };
 
-/* Says whether a handler should take the message's home over. A small message does not keep a large buffer.
+/* Events come with the I/O lock held, and but for `fill` without the output lock. A handler may stop the mux.
  */
-static inline bool message_fills_home(struct message_in message) {
-    return message.home && message.bytes.size >= message.home->capacity / 4;
-}
-
-/* Events come with the I/O lock held, and without the output lock. A handler may stop the mux. */
 struct mux_events {
     /* The other side has proved its id. `features` are those that both sides offer. */
     void (*greeted)(struct mux *mux, struct bits128 id, const char *addresses, uint64_t features);
     /* A packet has come for the collector. */
     void (*packet)(struct mux *mux, struct span packet);
-    /* A message has come. For a call, the handler owes a mux_grant. */
-    void (*message)(struct mux *mux, enum frame_kind kind, struct message_in message);
-    /* mux_has_begun or mux_has_room_for_oneway has said no, and may now say yes. */
-    void (*progressed)(struct mux *mux);
+    /* A message has come for a relayed connection. */
+    void (*relayed)(struct mux *mux, struct span message);
+    /* A frame of the session has come. If `home` is not NULL, it lies there. This returns false with an
+     * error. */
+    bool (*frame)(struct mux *mux, const struct frame *frame, struct buffer *home, struct fault *fault);
+    /* With the output lock. This may add the session's frames to a run, as outbox_fill_run does. */
+    bool (*fill)(struct mux *mux, size_t chunk_size, struct buffer *run, struct tail *tail);
     /* The other side has shown that it lives: its bytes have come, or it has taken some of ours that had to
      * wait for it. */
     void (*heard)(struct mux *mux);
@@ -55,8 +49,8 @@ struct mux_events {
     void (*unfinished)(struct mux *mux);
     /* The other side broke the protocol, or is not let in, and was told so, as by mux_part. */
     void (*parting)(struct mux *mux, const struct fault *fault);
-    /* The mux has stopped working, and must be closed. With `leaving`, the other space is closing. */
-    void (*failed)(struct mux *mux, const struct fault *fault, bool leaving);
+    /* The mux has stopped working, and must be closed. The other side may have ended more than that. */
+    void (*failed)(struct mux *mux, const struct fault *fault, enum reach reach);
 };
 
 /* What all the connections of a space have in common. It is fixed before the first one starts. */
@@ -95,28 +89,21 @@ struct mux {
     _Atomic enum mux_ending ending;
     atomic_bool is_within_message; /* The start of a frame or a message has come, and the rest has not. */
     atomic_bool is_writing;
-    atomic_size_t credit_returned; /* The other side has been given this much back in all. */
 
     /* The output lock guards these. The user may choose another lock while nobody else can be using it. */
     struct lock *output_lock;
     struct outbox outbox;
-    size_t credit_to_return;
-    bool is_progress_awaited;
+    bool ends_session; /* A goodbye with a reason would end the session too. The user sets this. */
 
     /* The I/O lock guards these. */
     struct pipe *pipe;
     struct buffer run; /* It changes places with the outbox's run for each write. */
     struct pace pace;
     uint64_t backed_up_ms; /* The current write began then, if more waits behind it. Otherwise it is 0. */
-    struct chunks {
-        uint32_t id; /* It is 0 while the entry is free. */
-        uint8_t kind;
-        struct buffer bytes;
-    } streams[MAX_OPEN_STREAMS];
-    size_t open_streams;
-    size_t credit_taken; /* The other side's calls have taken this much in all. */
-    size_t progress;     /* So many bytes have come since `ticks` was reset. */
-    uint8_t ticks;       /* They count from when nothing was unfinished, or a chunk's worth of bytes came. */
+    bool relays_go_first;  /* Relayed bytes and the session take turns. */
+    bool awaits_chunks;    /* The user has part of a message. It sets this in `frame`. */
+    size_t progress;       /* So many bytes have come since `ticks` was reset. */
+    uint8_t ticks; /* They count from when nothing was unfinished, or a chunk's worth of bytes came. */
     bool is_ticking;
     bool must_flush; /* The frames that are being read have given the mux itself something to write. */
     int user_socket; /* It shows our user until the other side has checked it, and is otherwise -1. */
@@ -126,6 +113,7 @@ struct mux {
     /* The handshake finds these out, and they don't change after `greeted`. */
     bool hides_names, they_hide_names;
     pid_t process; /* The other side is surely this process of this machine. It is 0 if that is unknown. */
+    bool shares_memory;
     struct principal principal;
     struct binding binding;
     const char *distrust; /* It says why a peer on loopback is not trusted, or is NULL. */
@@ -142,18 +130,8 @@ void mux_send_control(struct mux *mux, enum frame_kind kind, struct buffer *body
 /* Queues a packet, if the mux is open. */
 void mux_send_packet(struct mux *mux, struct span packet);
 
-/* Queues a message, if the mux is open. The arguments are as for outbox_add_message. */
-void mux_send(struct mux *mux, enum frame_kind kind, uint64_t order_key, struct buffer *message,
-              struct recall *recall);
-
-/* Gives back the credit of a call that no longer waits here. Says whether that has queued a frame. */
-bool mux_grant(struct mux *mux, size_t call_size);
-
-/* Says whether a call can no longer be taken back. After a no, `progressed` follows. */
-bool mux_has_begun(struct mux *mux, const struct recall *recall);
-
-/* Says whether a one-way call may be sent. After a no, `progressed` follows. */
-bool mux_has_room_for_oneway(struct mux *mux);
+/* Queues a relayed message behind the earlier ones of its leg, if the mux is open. It may take the bytes. */
+void mux_send_relayed(struct mux *mux, uint64_t leg, struct buffer *message);
 
 /* Says whether anything is yet to be written. */
 bool mux_has_output(const struct mux *mux);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 struct message {
+    struct ref memory;
     struct list node;
     /* These are the messages before and after this one with the same key. One with a leader is in no list. */
     struct message *leader, *follower;
@@ -29,14 +30,19 @@ void recall_give_up(struct recall *recall) {
     recall->message = NULL;
 }
 
+static void destroy(struct task *task) {
+    struct message *message = CONTAINER_OF(task, struct message, memory.destroy);
+    buffer_free(&message->bytes);
+    free(message);
+}
+
 /* Returns the message's follower. */
 static struct message *free_message(struct message *message) {
     struct message *follower = message->follower;
     if (message->recall)
         recall_give_up(message->recall);
     list_remove(&message->node);
-    buffer_free(&message->bytes);
-    free(message);
+    ref_drop(&message->memory);
     return follower;
 }
 
@@ -90,8 +96,9 @@ static bool fits_one_frame(const struct outbox *outbox, enum frame_kind kind, si
 /* Puts a short message straight into the run if nothing waits, and says whether it did. */
 static bool put_at_once(struct outbox *outbox, enum frame_kind kind, struct span bytes) {
     size_t credit = kind == FRAME_CALL ? credit_for(bytes.size) : 0;
-    if (outbox->queued || bytes.size > SHORT_MESSAGE_SIZE || !fits_one_frame(outbox, kind, bytes.size) ||
-        outbox->run.size >= outbox->chunk_size || credit > outbox->credit)
+    if (outbox->queued || outbox->is_paused || bytes.size > SHORT_MESSAGE_SIZE ||
+        !fits_one_frame(outbox, kind, bytes.size) || outbox->run.size >= outbox->chunk_size ||
+        credit > outbox->credit)
         return false;
     outbox->credit -= credit;
     frame_put(&outbox->run, (struct frame){.kind = (uint8_t)kind, .body = bytes});
@@ -112,6 +119,7 @@ bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t or
                                 .needs_credit = kind == FRAME_CALL,
                                 .order_key = order_key,
                                 .bytes = *bytes};
+    ref_init(&message->memory, destroy);
     if (recall)
         recall->message = message;
     *bytes = (struct buffer){0};
@@ -206,20 +214,17 @@ static void take_turn(struct outbox *outbox, struct message *message, struct tai
     if (more)
         rest.size = outbox->chunk_size;
     frame_put_header(&outbox->run, (struct frame){(uint8_t)message->kind, more, message->stream, rest});
-    if (rest.size <= SHORT_MESSAGE_SIZE)
+    if (rest.size <= SHORT_MESSAGE_SIZE) {
         buffer_append(&outbox->run, rest.bytes, rest.size);
-    else
-        tail->bytes = rest;
+    } else {
+        *tail = (struct tail){rest, &message->memory};
+        ref_take(tail->owner);
+    }
     message->sent += rest.size;
-    if (more) {
+    if (more)
         list_append(&outbox->active, &message->node);
-        return;
-    }
-    if (tail->bytes.size) {
-        tail->owned = message->bytes;
-        message->bytes.is_borrowed = true;
-    }
-    retire(outbox, message);
+    else
+        retire(outbox, message);
 }
 
 /* Returns NULL if all messages wait for something. */

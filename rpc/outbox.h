@@ -1,9 +1,10 @@
-/* An outbox decides what a connection writes next. Control frames go first. Messages take turns, a chunk at a
+/* An outbox decides what is written next. Control frames go first. Messages take turns, a chunk at a
  * time, except that those with the same order key go one after another, and a call waits for credit. */
 #ifndef RPC_OUTBOX_H
 #define RPC_OUTBOX_H
 
 #include "base/list.h"
+#include "base/lock.h"
 #include "base/map.h"
 #include "rpc/frame.h"
 
@@ -18,8 +19,14 @@ struct recall {
 /* A run may end with a long piece of a message, which is written from where it lies. */
 struct tail {
     struct span bytes;
-    struct buffer owned; /* For a message's last piece, this is the message, and the writer frees it. */
+    struct ref
+        *owner; /* The tail has a reference to this, which keeps the bytes. It is NULL if there are none. */
 };
+
+static inline void tail_release(const struct tail *tail) {
+    if (tail->owner)
+        ref_drop(tail->owner);
+}
 
 /* A message up to this size is copied into the run. */
 enum { SHORT_MESSAGE_SIZE = 4 << 10 };
@@ -35,6 +42,7 @@ struct outbox {
     size_t queued_calls;  /* So many of those bytes are calls. */
     size_t open_streams;
     uint32_t last_stream;
+    bool is_paused;      /* Nothing is being written, so even a short call is queued and can be taken back. */
     bool has_begun_call; /* A call that could be taken back no longer can. The user clears this. */
 };
 
@@ -57,8 +65,8 @@ void recall_give_up(struct recall *recall);
  * leave enough for any other call. */
 bool outbox_has_room_for_oneway(const struct outbox *outbox);
 
-/* Adds the next frames to `run`, and says whether more could follow. `tail` must be zeroed, and stays valid
- * until the next fill. If a frame was lost, `run.failed` is set. */
+/* Adds the next frames to `run`, and says whether more could follow. It adds none if `tail` is set already.
+ * If a frame was lost, `run.failed` is set. */
 bool outbox_fill_run(struct outbox *outbox, struct tail *tail);
 
 #endif

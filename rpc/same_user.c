@@ -66,13 +66,13 @@ int same_user_show(const uint8_t hello_digest[DIGEST_SIZE]) {
     return -1;
 }
 
-int same_user_check(const uint8_t hello_digest[DIGEST_SIZE]) {
+int same_user_check(const uint8_t hello_digest[DIGEST_SIZE], pid_t *process) {
     struct principal principal = {0};
     int fd = socket(AF_UNIX, SOCKET_FLAGS, 0);
     if (fd < 0)
         return errno;
     int error = path_connect(fd, name_for(hello_digest).host);
-    if (!error && !(unix_identify(fd, &principal, &(pid_t){0}) && principal.is_trusted))
+    if (!error && !(unix_identify(fd, &principal, process) && principal.is_trusted))
         error = EPERM;
     close(fd);
     return error;

@@ -32,6 +32,6 @@ bool sockets_include(rpc_Sockets listening, rpc_Sockets reached);
 int same_user_show(const uint8_t hello_digest[DIGEST_SIZE]);
 
 /* Returns 0 if the sender of that hello is our own user, EPERM if it is another user, or else an errno. */
-int same_user_check(const uint8_t hello_digest[DIGEST_SIZE]);
+int same_user_check(const uint8_t hello_digest[DIGEST_SIZE], pid_t *process);
 
 #endif

@@ -7,7 +7,8 @@ netobj_layer(netobj_runtime
              heap/origins.c heap/placements.c heap/places.c heap/roots.c heap/values.c
              connections/approach.c connections/connections.c connections/dialer.c connections/dialer_relays.c
              connections/events.c connections/listening.c connections/network.c connections/operations.c
-             connections/peers.c connections/pipes.c connections/sending.c connections/warm.c
+             connections/peers.c connections/pipes.c connections/sending.c connections/session_input.c
+             connections/session_output.c connections/sessions.c connections/warm.c
              calls/arguments.c calls/call.c calls/hooks.c calls/incoming.c calls/memory.c calls/outgoing.c
              calls/references.c calls/scopes.c
              calls/server/admission.c calls/server/answers.c calls/server/caller.c calls/server/method.c
@@ -18,7 +19,7 @@ netobj_layer(netobj_runtime
              calls/client/quotas.c calls/client/remote.c calls/client/settling.c calls/client/stub.c
              calls/client/waiting.c
              watches/watches.c
-             relays/circuits.c relays/handover.c relays/legs.c relays/tunnels.c
+             relays/circuits.c relays/legs.c relays/tunnels.c
              ports/placeholders.c ports/ports.c ports/waiters.c
              replicas/access.c replicas/accessors.c replicas/coherence.c replicas/source.c replicas/state.c
              names/names.c names/text.c names/weak.c

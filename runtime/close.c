@@ -69,8 +69,11 @@ static uint64_t connections_with_traffic(netobj_space *space) {
     uint64_t count = 0;
     LIST_EACH (struct connection, connection, &space->network->connections, node) {
         poller_join(connection->poller);
-        if (connection->state == CONNECTION_READY)
-            count += mux_has_output(&connection->mux) || !list_is_empty(&connection->peer->gc.departures);
+        count += connection->state == CONNECTION_READY && mux_has_output(&connection->mux);
+    }
+    LIST_EACH (struct session, session, &space->network->sessions, node) {
+        poller_join(session->poller);
+        count += sender_has_output(&session->sender) || !list_is_empty(&session->peer->gc.departures);
     }
     LIST_EACH (struct gc_peer, peer, &gc_of(space)->peers, node)
         count += is_reconnecting(peer_of(peer));

@@ -55,33 +55,26 @@ const struct heap_events heap_events = {.handle_ending = watches_end,
                                         .evict_from_caches = warm_cool_handle,
                                         .finalize_promise = finalize_promise};
 
-static void on_connection_ended(struct connection *connection) {
-    client_fail_all(connection);
-    server_end_connection(connection);
-    legs_end_all(connection);
+static void on_session_ended(struct session *session) {
+    client_fail_all(session);
+    server_end_session(session);
 }
 
 const struct network_events network_events = {.call = server_on_call,
                                               .reply = client_on_reply,
                                               .notice = server_on_notice,
                                               .relay = legs_on_message,
-                                              .ready = handover_start,
+                                              .session_ended = on_session_ended,
+                                              .unreachable = client_fail_lookups,
                                               .alive = legs_note_life,
-                                              .ended = on_connection_ended,
+                                              .ended = legs_end_all,
                                               .dial_through = tunnel_dial,
                                               .is_watched = watches_concern,
                                               .replaced = watches_on_owner_lost};
 
-static void on_notice(struct connection *connection, const wire_Notice *notice) {
-    if (notice->news == wire_News_IS_BLOCKED || notice->news == wire_News_BLOCKED)
-        deadlock_on_notice(connection, notice);
-    else
-        handover_on_notice(connection, notice->news);
-}
-
 const struct server_events server_events = {.look_up = names_find_for,
                                             .has_led_to = client_has_led_to,
-                                            .notice = on_notice,
+                                            .notice = deadlock_on_notice,
                                             .admit_hidden = inspector_admit,
                                             .settle = value_settle,
                                             .common_interface = &netobj_Replication_interface,

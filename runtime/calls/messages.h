@@ -61,21 +61,20 @@ struct envelope {
     const netobj_type *header_type;
     const void *header;
     struct handle *extra_pin; /* It is pinned with the references, and may be NULL. */
-    struct recall *recall;    /* It is for connection_send, and may be NULL. */
+    struct recall *recall;    /* It is for session_send, and may be NULL. */
     bool keeps_values;        /* The message may be sent again. */
-    bool may_wait;            /* It is for connection_send. */
+    bool may_wait;            /* It is for session_send. */
 };
 
 /* A pipelined handle goes as the name of its call's answer. On failure nothing was sent or pinned. The lock
- * of the connection's poller is enough for a message with no references. */
-bool outgoing_send(struct outgoing *outgoing, struct connection *connection, struct envelope envelope,
+ * of the session's poller is enough for a message with no references. */
+bool outgoing_send(struct outgoing *outgoing, struct session *session, struct envelope envelope,
                    struct fault *fault);
 
-/* Sends a notice, with `result` unless that is NULL. If it can't be sent, the connection ends, since only
+/* Sends a notice, with `result` unless that is NULL. If it can't be sent, the session ends, since only
  * that can free what waits for the notice.
  */
-void notice_send(struct connection *connection, wire_Notice notice, uint64_t order_key,
-                 struct handle *result);
+void notice_send(struct session *session, wire_Notice notice, uint64_t order_key, struct handle *result);
 
 /* Unlocked. Decodes values whose slots stand for `handles`, with a root for each reference. */
 bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,

@@ -50,22 +50,22 @@ static bool list_pins(struct outgoing *outgoing, struct handle *extra_pin, struc
     return true;
 }
 
-static bool pin(struct connection *connection, struct pins *pins, struct fault *fault) {
-    struct gc *gc = gc_of(connection->space);
-    struct gc_peer *receiver = &connection->peer->gc;
+static bool pin(struct session *session, struct pins *pins, struct fault *fault) {
+    struct gc *gc = gc_of(session->space);
+    struct gc_peer *receiver = &session->peer->gc;
     if (!gc_may_hold(gc, receiver, pins->objects, pins->count))
         return fault_set(
             fault, NETOBJ_LIMIT,
             "the receiver would hold over %zu references, which is the sender's option `max-held`",
             gc->max_held);
     return !pins->count ||
-           gc_depart(gc, receiver, connection->id, pins->objects, pins->count, pins->offers, &pins->ticket) ||
+           gc_depart(gc, receiver, session->epoch, pins->objects, pins->count, pins->offers, &pins->ticket) ||
            fault_no_memory(fault);
 }
 
-static bool check_size(const struct outgoing *outgoing, const struct connection *connection,
-                       enum frame_kind kind, const struct buffer *out, struct fault *fault) {
-    size_t ours = connection->space->limits.message_size, theirs = connection->mux.their_max_message;
+static bool check_size(const struct outgoing *outgoing, const struct session *session, enum frame_kind kind,
+                       const struct buffer *out, struct fault *fault) {
+    size_t ours = session->space->limits.message_size, theirs = session->their_max_message;
     size_t most = theirs < ours ? theirs : ours;
     if (outgoing->encoder.too_large || out->size + TICKET_ROOM > most)
         return fault_set(fault, NETOBJ_LIMIT, TOO_LARGE, kind == FRAME_CALL ? "call" : "reply", most,
@@ -73,60 +73,58 @@ static bool check_size(const struct outgoing *outgoing, const struct connection 
     return !out->failed || fault_no_memory(fault);
 }
 
-static bool write_references(struct outgoing *outgoing, struct connection *connection, enum frame_kind kind,
+static bool write_references(struct outgoing *outgoing, struct session *session, enum frame_kind kind,
                              const struct pins *pins, struct buffer *out, struct fault *fault) {
     if (outgoing->handles.count) {
         size_t start = wire_begin(out, FIELD_REFERENCES);
-        references_encode(connection->space, &outgoing->handles, pins->offers, out);
+        references_encode(session->space, &outgoing->handles, pins->offers, out);
         wire_end(out, start);
     }
-    bool fits = check_size(outgoing, connection, kind, out, fault);
+    bool fits = check_size(outgoing, session, kind, out, fault);
     if (fits && pins->count)
         encode_field(&(struct encoder){.out = out}, FIELD_TICKET, &gc_Ticket_type, &pins->ticket);
     else if (pins->count)
-        gc_stay(gc_of(connection->space), &connection->peer->gc, pins->ticket);
+        gc_stay(gc_of(session->space), &session->peer->gc, pins->ticket);
     return fits;
 }
 
-static bool seal(struct outgoing *outgoing, struct connection *connection, struct envelope envelope,
+static bool seal(struct outgoing *outgoing, struct session *session, struct envelope envelope,
                  struct buffer *out, struct fault *fault) {
-    size_t most = connection->space->limits.references;
+    size_t most = session->space->limits.references;
     if (outgoing->handles.count > most)
         return fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, most, "the sender's");
     encode_field(&(struct encoder){.out = out}, FIELD_HEADER, envelope.header_type, envelope.header);
-    if (!check_size(outgoing, connection, envelope.kind, out, fault))
+    if (!check_size(outgoing, session, envelope.kind, out, fault))
         return false;
     outgoing->ticket = (gc_Ticket){0};
     if (!outgoing->handles.count && !envelope.extra_pin)
         return true;
     struct pins pins = {0};
-    bool ok = list_pins(outgoing, envelope.extra_pin, &pins, fault) && pin(connection, &pins, fault) &&
-              write_references(outgoing, connection, envelope.kind, &pins, out, fault);
+    bool ok = list_pins(outgoing, envelope.extra_pin, &pins, fault) && pin(session, &pins, fault) &&
+              write_references(outgoing, session, envelope.kind, &pins, out, fault);
     outgoing->ticket = pins.ticket;
     if (pins.offers != pins.few_offers)
         free(pins.offers);
     return ok;
 }
 
-bool outgoing_send(struct outgoing *outgoing, struct connection *connection, struct envelope envelope,
+bool outgoing_send(struct outgoing *outgoing, struct session *session, struct envelope envelope,
                    struct fault *fault) {
     struct buffer copy = {.failed = outgoing->bytes.failed},
                   *out = envelope.keeps_values ? &copy : &outgoing->bytes;
     if (envelope.keeps_values)
         buffer_append(&copy, outgoing->bytes.bytes, outgoing->bytes.size);
-    bool ok = seal(outgoing, connection, envelope, out, fault);
+    bool ok = seal(outgoing, session, envelope, out, fault);
 
-    /* From here on a failure breaks the connection, and the pins go by way of gc_connection_broken. */
+    /* From here on a failure ends the session, and the pins go with its epoch. */
     if (ok)
-        connection_send(connection, envelope.kind, envelope.order_key, out, envelope.recall,
-                        envelope.may_wait);
+        session_send(session, envelope.kind, envelope.order_key, out, envelope.recall, envelope.may_wait);
     buffer_free(&copy);
     return ok;
 }
 
-void notice_send(struct connection *connection, wire_Notice notice, uint64_t order_key,
-                 struct handle *result) {
-    if (connection->state != CONNECTION_READY)
+void notice_send(struct session *session, wire_Notice notice, uint64_t order_key, struct handle *result) {
+    if (!session->is_open)
         return;
     struct envelope envelope = {.kind = FRAME_NOTICE,
                                 .order_key = order_key,
@@ -135,12 +133,12 @@ void notice_send(struct connection *connection, wire_Notice notice, uint64_t ord
                                 .may_wait = notice.news == wire_News_FORGOTTEN};
     struct outgoing outgoing;
     struct fault fault;
-    outgoing_open(&outgoing, connection->space);
+    outgoing_open(&outgoing, session->space);
     outgoing_end_values(&outgoing);
     if (result)
         set_add(&outgoing.handles, result);
-    if (!outgoing_send(&outgoing, connection, envelope, &fault))
-        connection_close_soon(connection, &fault);
+    if (!outgoing_send(&outgoing, session, envelope, &fault))
+        session_abort_soon(session, &fault);
     outgoing_close(&outgoing);
 }
 

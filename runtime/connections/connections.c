@@ -49,7 +49,8 @@ static void destroy(struct task *task) {
     heap_lock(space);
     uncount(connection);
     heap_unlock(space);
-    operation_table_free(&connection->operations);
+    if (connection->session)
+        session_unref(connection->session);
     free(connection->address);
     free(connection->approach.offers);
     free(connection);
@@ -66,15 +67,14 @@ struct connection *connection_start(struct poller *poller, struct poller *io, bo
     *connection = (struct connection){.space = space,
                                       .id = ++network->last_connection,
                                       .poller = poller,
-                                      .cork.flush = connection_flush_cork,
+
                                       .failure_timer.deferred.run = on_failure,
                                       .started_at = monotonic_ms(),
                                       .deadline.deferred.run = on_deadline,
                                       .asked_at = GC_NEVER};
     space_ref(space);
     ref_init(&connection->memory, destroy);
-    list_init(&connection->awaiting_progress);
-    warm_targets_init(&connection->warm);
+
     mux_init(&connection->mux, &network->endpoint, poller->lock, dialled);
     connection->mux.is_paced = io->index != HANDSHAKE_POLLER;
     connection_init_io(connection, io);
@@ -161,7 +161,7 @@ static void on_ended(netobj_space *space, struct deferred *deferred) {
     connection_unref(connection);
 }
 
-/* Cuts the connection off from its peer and its calls. */
+/* Cuts the connection off from its peer and its session. */
 static void retire(struct connection *connection, const struct fault *fault) {
     if (connection->state >= CONNECTION_PARTING)
         return;
@@ -171,7 +171,7 @@ static void retire(struct connection *connection, const struct fault *fault) {
     if (connection->state == CONNECTION_GREETED)
         gc_peer_unuse(&connection->peer->gc);
     poller_join(connection->poller);
-    warm_cool_connection(connection);
+
     connection->state = CONNECTION_PARTING;
     connection->fault = *fault;
     connection->poller->connection_count -= connection->peer != NULL;
@@ -179,7 +179,10 @@ static void retire(struct connection *connection, const struct fault *fault) {
     list_remove(&connection->peer_node);
     list_remove(&connection->handshake_node);
     timer_stop(&connection->frame_timer);
-    timer_stop(&connection->handover.timer);
+    if (connection->session && connection->session->carrier == connection) {
+        connection->session->fault = *fault;
+        session_choose_carrier(connection->session);
+    }
 
     connection_ref(connection);
     connection->ended.run = on_ended;
@@ -190,14 +193,11 @@ static void retire(struct connection *connection, const struct fault *fault) {
     connections_tell_changed(connection->space);
 }
 
-static void retire_and_report(struct connection *connection, const struct fault *fault) {
+static void retire_and_redial(struct connection *connection, const struct fault *fault) {
     struct peer *peer = connection->state == CONNECTION_READY ? connection->peer : NULL;
     retire(connection, fault);
-    if (!peer || peer->gc.left)
-        return;
-    gc_connection_broken(gc_of(connection->space), &peer->gc, connection->id);
-    if (peer->gc.surrogates.count || peer->gc.listed.count)
-        dialer_if_needed(peer);
+    if (peer)
+        dialer_if_holding(peer);
 }
 
 void connection_drop(struct connection *connection, const struct fault *fault) {
@@ -210,14 +210,14 @@ void connection_drop(struct connection *connection, const struct fault *fault) {
         uncount(connection);
     timer_stop(&connection->deadline);
     timer_stop(&connection->failure_timer);
-    list_remove(&connection->cork.node);
+
     list_remove(&connection->node);
     mux_stop(&connection->mux);
     connection_request_io(connection, IO_CLOSE);
 }
 
 void connection_close(struct connection *connection, const struct fault *fault) {
-    retire_and_report(connection, fault);
+    retire_and_redial(connection, fault);
     connection_drop(connection, fault);
 }
 
@@ -226,9 +226,9 @@ static void part(struct connection *connection, const struct fault *reason, cons
         return;
     poller_join(connection->poller);
     bool has_said_goodbye = mux_part(&connection->mux, reason);
-    retire_and_report(connection, fault);
+    retire_and_redial(connection, fault);
     timer_start(connection->space, &connection->deadline, has_said_goodbye ? monotonic_ms() + PARTING_MS : 0);
-    connection_flush(connection);
+    connection_request_io(connection, IO_FLUSH);
 }
 
 void connection_log_refusal(const struct connection *connection, const struct fault *fault) {
@@ -240,13 +240,25 @@ void connection_log_refusal(const struct connection *connection, const struct fa
             connection->address ? connection->address : "", fault->text);
 }
 
-void connection_reject(struct connection *connection, const struct fault *fault) {
+static void turn_away(struct connection *connection, const struct fault *fault) {
     if (connection->state < CONNECTION_PARTING)
         connection_log_refusal(connection, fault);
     if (fault->code == NETOBJ_NO_MEMORY)
         connection_close(connection, fault);
     else
         part(connection, fault, fault);
+}
+
+void connection_reject(struct connection *connection, const struct fault *fault) {
+    turn_away(connection, fault);
+    if (connection->session)
+        session_abort(connection->session, fault);
+}
+
+void connection_dismiss(struct connection *connection, const struct fault *fault) {
+    poller_join(connection->poller);
+    connection->mux.ends_session = false;
+    turn_away(connection, fault);
 }
 
 void connections_part(netobj_space *space, unsigned depth) {

@@ -1,20 +1,20 @@
-/* This folder owns the peers and the connections to them. It carries the collector's packets, calls the heap
- * and the scheduler, and hands calls and replies to the layers above through struct network_events.
+/* This folder owns the peers, the session with each (sessions.h), and the connections that carry those. It
+ * carries the collector's packets, calls the heap and the scheduler, and hands calls and replies to the
+ * layers above through struct network_events.
  *
  * Two spaces normally share one connection, whoever dialled. There are two if both dialled at once, or if one
- * stalled: then the collector's packets go by both, calls by the older that works, and a reply by the
- * connection that its call came on. A connection may also pass through a third space (relays/relays.h).
+ * stalled, and then the collector's packets go by both. A connection may also pass through a third space
+ * (relays/relays.h).
  *
  * Each peer is given a poller when it first connects. That poller's lock guards the output and the calls of
- * all the peer's connections, so calls keep their order from one connection to the next. The heap's lock
- * guards the rest, and a function needs that lock unless its comment says otherwise. */
+ * its session and its connections. The heap's lock guards the rest, and a function needs that lock unless its
+ * comment says otherwise. */
 #ifndef RUNTIME_CONNECTIONS_CONNECTIONS_H
 #define RUNTIME_CONNECTIONS_CONNECTIONS_H
 
 #include "calls.netobj.h"
 #include "rpc/mux.h"
-#include "runtime/connections/operations.h"
-#include "runtime/connections/warm.h"
+#include "runtime/connections/sessions.h"
 #include "runtime/heap/heap.h"
 
 enum { DEEPEST_RELAY = 8 };
@@ -40,6 +40,8 @@ struct dialer {
     struct lead direct, relayed;
     uint64_t relay_at;
     uint64_t failures, next_at;
+    uint64_t resume_ms; /* The pause between the searches for a session that has no connection is about this
+                           long. */
     uint64_t upgrade_at, upgrade_ms; /* These time the next search for a direct way to a relayed peer. */
     struct fault fault;              /* This says why the last search failed, until one works. */
     char relay_problem[224];
@@ -68,9 +70,9 @@ struct peer {
 
     /* The poller is set once. From then on its lock, and not the heap's, guards the next three members. */
     _Atomic(struct poller *) poller;
-    struct load load;    /* These are the peer's two-way calls here. */
-    struct load started; /* These are our futures to the peer, as calls/client/quotas.c counts them. */
-    struct connection *warm_connection; /* It has the peer's warm surrogates, or is NULL. */
+    struct load load;        /* These are the peer's two-way calls here. */
+    struct load started;     /* These are our futures to the peer, as calls/client/quotas.c counts them. */
+    struct session *session; /* It may be NULL. Changing it takes the heap's lock too. */
 
     /* A peer is unverified until it has connected. An introducer may have only so many such peers and
      * dials. */
@@ -80,6 +82,7 @@ struct peer {
 
     /* This process has closed its connection, and `exit_check` sees whether it has exited. */
     _Atomic pid_t process;
+    bool is_evicted_on_exit; /* Otherwise its exit ends only its calls, and it keeps its lease. */
     struct timer exit_check;
     struct task look_for_exit;
     unsigned exit_checks;
@@ -106,14 +109,6 @@ struct approach {
     char *offers;
 };
 
-/* A handover moves the calls of a relayed connection to a direct one, as relays/handover.c explains. */
-struct handover {
-    bool has_calls;   /* Our calls have gone this way, and later ones could overtake them by another. */
-    bool is_fenced;   /* We have asked whether our calls have all started, and send none until we know. */
-    size_t unstarted; /* So many of the other side's calls are in no ordering queue yet. */
-    struct timer timer;
-};
-
 struct connection {
     struct mux mux;
     netobj_space *space;
@@ -130,15 +125,14 @@ struct connection {
     enum connection_state state;
     struct peer *peer; /* It is set while the connection is greeted or ready. */
     struct peer *met;  /* This is `peer`, but is never cleared. It is valid only while the peer is in use. */
-    char peer_id[ID_TEXT_SIZE];
+    struct session *session; /* It is set, with the I/O lock too, when the connection becomes ready. */
+
+    /* The I/O lock guards these. */
+    bool has_resumed;        /* The other side has said where its frames lie in the session's stream. */
+    uint64_t input_position; /* The next of those frames lies here. */
+    atomic_bool was_heard;   /* Bytes have come, and the timer of the warm targets has yet to note that. */
 
     /* The poller's lock guards these. */
-    struct cork cork;
-    uint64_t last_call;
-    struct map pending;  /* These are our calls, by id. */
-    struct map requests; /* These are the other side's calls, by id. */
-    struct operation_table operations;
-    struct warm_targets warm;
     struct timer frame_timer, failure_timer;
     struct fault failure; /* The failure timer closes the connection for this reason. */
 
@@ -154,9 +148,6 @@ struct connection {
     gc_ms asked_at;        /* The oldest unanswered packet was sent then. It may be GC_NEVER. */
     gc_ms packet_at;       /* The latest packet came then. */
 
-    struct map answers;            /* These are the results that the other side's calls may name, by id. */
-    size_t settling;               /* The results of so many answers are arriving. */
-    struct list awaiting_progress; /* These deferred callbacks wait for credit or for a write. */
     struct deferred ended;
     struct list node, handshake_node, peer_node;
 
@@ -165,18 +156,11 @@ struct connection {
     struct map legs;  /* The connection carries these, by number. */
     uint64_t last_leg;
     gc_ms legs_told_at; /* The legs last heard then that the other side lives. */
-    struct handover handover;
 };
-
-/* Says whether it is too late for a call to join those that went by this connection. */
-static inline bool handover_has_begun(const struct connection *connection) {
-    return connection->handover.is_fenced || !connection->handover.has_calls;
-}
 
 /* The connections tell the layers above them of these events. */
 struct network_events {
-    /* A call has come. This runs with only the poller's lock, and the connection is ready until it
-     * escalates. */
+    /* A call has come. This runs with only the poller's lock, and the session is open until it escalates. */
     void (*call)(struct connection *connection, struct message_in message);
     /* A reply has come. This runs as `call` does. */
     void (*reply)(struct connection *connection, struct message_in message);
@@ -185,11 +169,13 @@ struct network_events {
     /* With the I/O lock alone. A message has come for a relayed connection. */
     void (*relay)(struct connection *connection, struct span bytes);
 
-    /* The connection has become ready. */
-    void (*ready)(struct connection *connection);
+    /* The session has ended, and so must all its calls. */
+    void (*session_ended)(struct session *session);
+    /* A search has found no connection for the session, which goes on waiting for one. */
+    void (*unreachable)(struct session *session, const struct fault *fault);
     /* The other side of a connection that has legs has shown that it lives. */
     void (*alive)(struct connection *connection);
-    /* The connection has lost its peer, so all that was under way on it must end. */
+    /* The connection has lost its peer, so its legs must end. */
     void (*ended)(struct connection *connection);
 
     /* Starts a connection to `target` through the carrier's other side, or returns NULL with an error. */
@@ -212,7 +198,7 @@ struct network {
     char *address;        /* The program should give this one to clients. */
     char *addresses;      /* Other spaces should dial these. */
 
-    struct list connections;
+    struct list connections, sessions;
     struct list handshakes; /* These accepted connections are yet to be greeted. */
     uint64_t last_connection;
 
@@ -274,15 +260,21 @@ static inline enum chooser connection_as_teller(const struct connection *connect
 
 bool connection_is_stalled(const struct connection *connection);
 
-/* Ends the connection, and tells the other side what it did wrong, unless this space ran out of memory. */
+/* Ends the connection and its session, and tells the other side what it did wrong, unless this space ran out
+ * of memory. */
 void connection_reject(struct connection *connection, const struct fault *fault);
+
+/* Does what connection_reject does, but lets the session go on by another connection. */
+void connection_dismiss(struct connection *connection, const struct fault *fault);
 void connection_log_refusal(const struct connection *connection, const struct fault *fault);
+
+/* Closes the connection. Its session moves to another, which is dialled if need be. */
 void connection_close(struct connection *connection, const struct fault *fault);
 
 /* With the poller's lock. Makes a timer close the connection, so the caller can finish what it is doing. */
 void connection_close_soon(struct connection *connection, const struct fault *fault);
 
-/* Closes the connection without telling the collector, so the collector's callbacks may use it. */
+/* Closes the connection, and dials no other. The collector's callbacks may use it. */
 void connection_drop(struct connection *connection, const struct fault *fault);
 
 /* Wakes everything that waits for any connection. */
@@ -311,30 +303,21 @@ void connection_time_frame(struct connection *connection);
 /* Moves a ready connection's pipe to its peer's poller after this poll. Only the pipe's reader calls it. */
 void connection_move_pipe(struct connection *connection);
 
-/* ---- sending.c. All need the poller's lock. A connection that can't queue a message closes soon. */
+/* ---- sending.c. A connection that can't queue a frame closes soon. */
 
-/* Queues a message as outbox_add_message does. `may_wait` puts the write off, as more are likely to
- * follow. */
-void connection_send(struct connection *connection, enum frame_kind kind, uint64_t order_key,
-                     struct buffer *message, struct recall *recall, bool may_wait);
+extern const struct fault too_much_unread;
 
-/* With the heap's lock. Drops a call of which nothing has been written, and the pins made for it. */
-void connection_take_back(struct connection *connection, struct recall *recall, gc_Ticket ticket);
+/* Says whether a peer that leaves so many bytes unread is cut off. */
+bool is_hopeless_backlog(const netobj_space *space, size_t size);
 
-/* With the heap's lock. Queues a packet of the collector's. */
+/* Queues a relayed message, and may take its bytes. */
+void connection_send_relayed(struct connection *connection, uint64_t leg, struct buffer *message);
+
+/* Queues a packet of the collector's. */
 void connection_send_packet(struct connection *connection, struct span packet, bool wants_answer);
-void connection_grant(struct connection *connection, size_t call_size);
-void connection_flush(struct connection *connection);
-void connection_flush_cork(struct cork *cork);
 
-/* Returns the bytes that wait to be written, but for our calls. */
+/* Returns how many bytes of packets and relayed messages wait to be written. */
 size_t connection_unread(const struct connection *connection);
-
-/* Fails if too many bytes wait to be written. */
-bool connection_has_room_for_reply(struct connection *connection, struct fault *fault);
-
-/* With the heap's lock. Keeps the stamps of indirect references fresh, and sends a packet that is due. */
-void connection_offer_ride(struct connection *connection);
 
 /* ---- approach.c */
 
@@ -406,7 +389,7 @@ static inline bool peer_is_lost(const struct peer *peer) {
 }
 
 /* Starts to check whether the peer's process has exited, after a connection to it has ended. */
-void peer_suspect_death(struct peer *peer, pid_t process);
+void peer_suspect_death(struct peer *peer, const struct mux *mux);
 
 /* Sends at once the dirty calls that an arrival waits for. */
 void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arrival);
@@ -424,11 +407,18 @@ void peer_free(struct gc *gc, struct gc_peer *forgotten);
  * ask again when the connections have changed. The caller keeps `*patience`, which starts at 0. */
 struct connection *dialer_find_connection(struct peer *peer, uint64_t *patience, struct fault *fault);
 
+/* Returns the peer's session, with or without a connection. If there is none, it does what
+ * dialer_find_connection does. */
+struct session *dialer_find_session(struct peer *peer, uint64_t *patience, struct fault *fault);
+
 /* Makes a search that fails from now on fail the call. It does nothing if `*patience` is set already. */
 void dialer_start_waiting(const struct peer *peer, uint64_t *patience);
 
 /* Starts a search soon, if the peer has no connection that works, or only a relayed one. */
 void dialer_if_needed(struct peer *peer);
+
+/* Calls dialer_if_needed if either space holds something of the other's, or a call of ours is under way. */
+void dialer_if_holding(struct peer *peer);
 
 /* Notes that a connection which the search was trying is ready, or has ended with `failure`. */
 void dialer_on_tried(struct peer *peer, const struct connection *connection, const struct fault *failure);

@@ -8,6 +8,7 @@
 enum {
     REDIAL_MS = 100, /* The collector's searches are this far apart. A call does not wait for that. */
     WATCHING_REDIAL_MS = 500,
+    LAST_RESUME_MS = 1000,
     STRANGERS_AT_UNTRIED_ADDRESS = 3,
     FIRST_UPGRADE_MS = 250,
     LAST_UPGRADE_MS = 30000,
@@ -50,6 +51,18 @@ static void look_soon(struct peer *peer) {
 void dialer_if_needed(struct peer *peer) {
     if (is_wanted(peer) && (!peer->dialer.is_pending || lacks_connection(peer)))
         look_soon(peer);
+}
+
+static bool is_holding(const struct peer *peer) {
+    if (peer->session)
+        poller_join(peer->session->poller);
+    return peer->gc.surrogates.count || peer->gc.listed.count || peer->gc.pins ||
+           (peer->session && peer->session->pending.count);
+}
+
+void dialer_if_holding(struct peer *peer) {
+    if (is_holding(peer))
+        dialer_if_needed(peer);
 }
 
 /* ---- Addresses */
@@ -188,11 +201,10 @@ static bool has_restarted(struct peer *peer) {
 
 /* Watchers hear of a restart without a call, so a watched owner is dialled until some space answers there.
  * The owner keeps its lease, since another space at its address does not prove that it has ended. */
-static void look_for_restart(struct peer *peer, uint64_t now) {
-    if (!peer->dialer.has_dialled || !list_is_empty(&peer->connections) ||
-        !peer->space->network->events->is_watched(peer->space, &peer->gc))
+static void look_for_restart(struct peer *peer, bool is_replaced, uint64_t now) {
+    if (!peer->space->network->events->is_watched(peer->space, &peer->gc))
         return;
-    if (has_restarted(peer)) {
+    if (is_replaced) {
         peer->space->network->events->replaced(gc_of(peer->space), &peer->gc);
     } else {
         peer->dialer.next_at = now + WATCHING_REDIAL_MS;
@@ -200,21 +212,49 @@ static void look_for_restart(struct peer *peer, uint64_t now) {
     }
 }
 
+/* The peer may have calls for us and no way to dial, so the searches go on even if we have none for it. The
+ * jitter keeps the clients of one server from all coming back at once. */
+static void try_to_resume(struct peer *peer, uint64_t now) {
+    struct dialer *dialer = &peer->dialer;
+    uint64_t longest = peer->gc.lease_ms / 8 < LAST_RESUME_MS ? peer->gc.lease_ms / 8 : LAST_RESUME_MS;
+    poller_join(peer->session->poller);
+    peer->session->fault = dialer->fault;
+    peer->space->network->events->unreachable(peer->session, &dialer->fault);
+    if (!is_holding(peer) || (!dialer->has_dialled && !*dialer->relay_problem))
+        return;
+    dialer->resume_ms = 2 * dialer->resume_ms < longest ? 2 * dialer->resume_ms + REDIAL_MS / 4 : longest;
+    dialer->next_at = now + dialer->resume_ms / 2 + random_bits() % (dialer->resume_ms / 2 + 1);
+    look_soon(peer);
+}
+
+/* A session waits for its peer until the lease ends, unless the peer has restarted. */
+static void note_unreachable(struct peer *peer, uint64_t now) {
+    struct dialer *dialer = &peer->dialer;
+    bool has_no_connection = list_is_empty(&peer->connections);
+    bool is_replaced = dialer->has_dialled && has_no_connection && has_restarted(peer);
+    dialer->failures++;
+    if (peer->session && is_replaced)
+        session_abort(peer->session, &dialer->fault);
+    if (dialer->has_dialled && has_no_connection)
+        look_for_restart(peer, is_replaced, now);
+    if (peer->session && has_no_connection)
+        try_to_resume(peer, now);
+    else if (has_no_connection)
+        gc_peer_unreachable(gc_of(peer->space), &peer->gc);
+}
+
 static void fail(struct peer *peer, uint64_t now) {
     struct dialer *dialer = &peer->dialer;
     explain(peer);
     dialer_stop(peer);
     if (lacks_connection(peer)) {
-        dialer->failures++;
-        look_for_restart(peer, now);
+        note_unreachable(peer, now);
     } else {
         dialer->upgrade_ms = dialer->upgrade_ms ? 2 * dialer->upgrade_ms : FIRST_UPGRADE_MS;
         dialer->upgrade_ms = dialer->upgrade_ms < LAST_UPGRADE_MS ? dialer->upgrade_ms : LAST_UPGRADE_MS;
         dialer->upgrade_at = now + dialer->upgrade_ms;
         dialer_if_needed(peer);
     }
-    if (list_is_empty(&peer->connections))
-        gc_peer_unreachable(gc_of(peer->space), &peer->gc);
     connections_tell_changed(peer->space);
 }
 
@@ -282,14 +322,6 @@ void dialer_start_waiting(const struct peer *peer, uint64_t *patience) {
         *patience = peer->dialer.failures + 1;
 }
 
-static bool is_being_replaced(const struct connection *connection) {
-    if (connection_is_stalled(connection))
-        LIST_EACH (struct connection, other, &connection->peer->connections, peer_node)
-            if (other->state == CONNECTION_GREETED)
-                return true;
-    return connection->handover.is_fenced;
-}
-
 struct connection *dialer_find_connection(struct peer *peer, uint64_t *patience, struct fault *fault) {
     netobj_space *space = peer->space;
     struct dialer *dialer = &peer->dialer;
@@ -300,7 +332,7 @@ struct connection *dialer_find_connection(struct peer *peer, uint64_t *patience,
     }
     struct connection *connection = peer_connection(peer);
     if (connection)
-        return is_being_replaced(connection) ? NULL : connection;
+        return connection;
     dialer_start_waiting(peer, patience);
     if (dialer->failures >= *patience && dialer->fault.code) {
         *fault = dialer->fault;
@@ -310,4 +342,14 @@ struct connection *dialer_find_connection(struct peer *peer, uint64_t *patience,
         look_soon(peer);
     }
     return NULL;
+}
+
+struct session *dialer_find_session(struct peer *peer, uint64_t *patience, struct fault *fault) {
+    if (!peer->session || peer->space->state >= SPACE_LEAVING) {
+        dialer_find_connection(peer, patience, fault);
+        return NULL;
+    }
+    if (!peer->session->carrier)
+        dialer_if_needed(peer);
+    return peer->session;
 }

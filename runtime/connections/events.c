@@ -4,7 +4,10 @@
 
 #include <string.h>
 
-enum { MOST_CONNECTIONS = 16 };
+enum {
+    MOST_CONNECTIONS = 16,
+    RELAY_GRACE_MS = 2000 /* A relayed connection is kept for so long beside an older direct one. */
+};
 
 static struct connection *connection_of(struct mux *mux) {
     return CONTAINER_OF(mux, struct connection, mux);
@@ -24,25 +27,28 @@ static void limit_connections(struct peer *peer) {
     LIST_EACH (struct connection, connection, &peer->connections, peer_node)
         count++;
     if (count > MOST_CONNECTIONS)
-        connection_reject(CONTAINER_OF(peer->connections.next, struct connection, peer_node),
-                          &(struct fault){NETOBJ_LIMIT, "too many newer connections lead to the same space"});
+        connection_dismiss(
+            CONTAINER_OF(peer->connections.next, struct connection, peer_node),
+            &(struct fault){NETOBJ_LIMIT, "too many newer connections lead to the same space"});
 }
 
-/* Another user of this machine can pass a space's handshake on, and then speak for that space. Only TLS or
+/* Whoever is on the way can pass a space's handshake on, and then speak for that space. Only TLS or
  * the proof of the user rules that out. */
 static bool could_be_impostor(const struct connection *connection) {
     const struct mux *mux = &connection->mux;
-    return mux->principal.is_neighbour && !mux->principal.is_trusted && !mux->binding.is_encrypted;
+    return !mux->principal.is_trusted && !mux->binding.is_encrypted;
 }
 
-/* A peer that has been trusted keeps no connection that an impostor could be on. False if that ends this
- * connection. */
+/* A peer that has been trusted keeps no connection that an impostor could be on, and no session that such a
+ * connection has had a part in. False if that ends this connection. */
 static bool shut_out_impostors(struct peer *peer, struct connection *connection) {
     static const struct fault refusal = {
         NETOBJ_UNREACHABLE, "that space is known directly, so a forwarded port may not speak for it"};
     peer->was_trusted |= connection->mux.principal.is_trusted;
     if (!peer->was_trusted)
         return true;
+    if (peer->session && peer->session->had_weak_connection)
+        session_abort(peer->session, &refusal);
     LIST_EACH (struct connection, other, &peer->connections, peer_node)
         if (could_be_impostor(other))
             connection_close(other, &refusal);
@@ -71,7 +77,7 @@ static void take_peers_poller(struct connection *connection, struct peer *peer) 
          has_failed = timer_is_pending(&connection->failure_timer);
     connection->poller = peer->poller;
     connection->poller->connection_count++;
-    connection->cork.is_cheap = connection->mux.pipe->process != 0;
+
     connection->mux.output_lock = connection->poller->lock;
     poller_join(connection->poller);
     if (is_timing_frame)
@@ -111,7 +117,7 @@ static void greet(struct connection *connection, gc_SpaceId id, const char *addr
     list_remove(&connection->handshake_node);
     connection->state = CONNECTION_GREETED;
     connection->peer = connection->met = peer;
-    id_write(id, connection->peer_id);
+
     list_append(&peer->connections, &connection->peer_node);
     gc_peer_use(&peer->gc);
     limit_connections(peer);
@@ -126,11 +132,21 @@ static void on_greeted(struct mux *mux, struct bits128 id, const char *addresses
     heap_unlock(connection->space);
 }
 
-/* The first packet tells the peer's epoch, which every transfer must name. */
+/* Closes the relayed connections that a direct one has made needless. */
+static void close_relayed(const struct connection *direct, uint64_t started_by_ms) {
+    LIST_EACH (struct connection, other, &direct->peer->connections, peer_node)
+        if (other->depth && other->state == CONNECTION_READY && other->started_at <= started_by_ms)
+            connection_close(
+                other, &(struct fault){NETOBJ_UNREACHABLE, "a direct connection has replaced this one"});
+}
+
+/* The first packet tells the peer's epoch, which names the session. */
 static void become_ready(struct connection *connection) {
-    LIST_EACH (struct connection, other, &connection->peer->connections, peer_node)
-        warm_cool_connection(other);
-    poller_join(connection->poller);
+    if (!session_join(connection)) {
+        connection_close(connection, &out_of_memory);
+        return;
+    }
+    connection->session->had_weak_connection |= could_be_impostor(connection);
     connection->state = CONNECTION_READY;
     connection_move_pipe(connection);
     LOG(connection->space, INFO, "connected with " PEER_FORMAT "%s", PEER_ARGUMENTS(connection->peer),
@@ -146,7 +162,10 @@ static void become_ready(struct connection *connection) {
         dialer_on_tried(connection->expected, connection, NULL);
     connection->expected = NULL;
     dialer_if_needed(connection->peer);
-    connection->space->network->events->ready(connection);
+    connection->peer->dialer.resume_ms = 0;
+    session_choose_carrier(connection->session);
+    if (!connection->depth)
+        close_relayed(connection, UINT64_MAX);
     connections_tell_changed(connection->space);
 }
 
@@ -167,8 +186,8 @@ static void receive_and_answer(netobj_space *space, struct gc_peer *peer, const 
 /* What the peer's collector has to say may concern a warm target, whose root would then stand in the way. */
 static void take_packet(struct connection *connection, gc_Packet *packet) {
     netobj_space *space = connection->space;
-    if (packet->messages.count)
-        warm_cool_connection(connection);
+    if (packet->messages.count && connection->peer->session)
+        warm_cool_session(connection->peer->session);
     this_thread()->reader.heap_work += 1 + packet->messages.count;
     if (packet->lease_ms < SHORTEST_LEASE_MS) /* It sets how often we look at every peer. */
         packet->lease_ms = SHORTEST_LEASE_MS;
@@ -179,10 +198,24 @@ static void take_packet(struct connection *connection, gc_Packet *packet) {
     connection->packet_at = gc_time(gc_of(space), monotonic_ms());
     connection->asked_at = GC_NEVER;
     deferred_run(space);
-    if (connection->peer)
-        receive_and_answer(space, &connection->peer->gc, packet);
-    if (connection->state == CONNECTION_GREETED && connection->peer->gc.their_epoch)
+    struct peer *peer = connection->peer;
+    if (!peer)
+        return;
+
+    receive_and_answer(space, &peer->gc, packet);
+    if (peer->session && peer->session->their_epoch != peer->gc.their_epoch) {
+        session_end(peer->session,
+                    &(struct fault){NETOBJ_UNREACHABLE,
+                                    "the other side has lost contact with us, and dropped our calls"});
+        dialer_if_holding(peer);
+    }
+    if (connection->state == CONNECTION_GREETED && peer->gc.their_epoch) {
         become_ready(connection);
+    } else if (connection->state == CONNECTION_READY) {
+        session_choose_carrier(connection->session);
+        if (!connection->depth && !packet->wants_answer)
+            close_relayed(connection, monotonic_ms() - RELAY_GRACE_MS);
+    }
 }
 
 static void on_packet(struct mux *mux, struct span bytes) {
@@ -204,54 +237,20 @@ static void on_packet(struct mux *mux, struct span bytes) {
         value_clear(&gc_Packet_type, &packet);
 }
 
-/* With the poller's lock. False with an error. */
-static bool take_message(struct connection *connection, enum frame_kind kind, struct message_in message,
-                         struct fault *fault) {
-    const struct network_events *events = connection->space->network->events;
-    if (kind == FRAME_NOTICE)
-        poller_escalate(connection->poller);
-    if (connection->state > CONNECTION_READY)
-        return true;
-    if (connection->state < CONNECTION_READY)
-        return fault_set(fault, NETOBJ_PROTOCOL, NO_PACKET_YET);
-    if (kind == FRAME_OPERATION)
-        return operation_table_add(&connection->operations, message.bytes, fault);
-    (kind == FRAME_CALL    ? events->call
-     : kind == FRAME_REPLY ? events->reply
-                           : events->notice)(connection, message);
-    return true;
+static void on_relayed(struct mux *mux, struct span message) {
+    struct connection *connection = connection_of(mux);
+    this_thread()->reader.messages++;
+    connection->space->network->events->relay(connection, message);
 }
 
-static void on_message(struct mux *mux, enum frame_kind kind, struct message_in message) {
-    struct connection *connection = connection_of(mux);
-    struct reader *self = &this_thread()->reader;
-    struct fault fault;
-    self->messages++;
-    if (kind == FRAME_RELAY) {
-        connection->space->network->events->relay(connection, message.bytes);
-        return;
-    }
-    struct buffer copy = {0};
-    if (message.bytes.size > SHORT_MESSAGE_SIZE && !message_fills_home(message)) {
-        buffer_append(&copy, message.bytes.bytes,
-                      message.bytes.size); /* Its handler would do this under a lock. */
-        message = copy.failed ? message : (struct message_in){buffer_span(&copy), &copy};
-    }
-    poller_lock(connection->poller);
-    if (!take_message(connection, kind, message, &fault)) {
-        poller_escalate(connection->poller);
-        connection_reject(connection, &fault);
-    }
-    self->heap_work += heap_is_locked(connection->space);
-    poller_unlock(connection->poller);
-    buffer_free(&copy);
+static bool on_frame(struct mux *mux, const struct frame *frame, struct buffer *home, struct fault *fault) {
+    return session_take_frame(connection_of(mux), frame, home, fault);
 }
 
-static void on_progressed(struct mux *mux) {
-    struct connection *connection = connection_of(mux);
-    heap_lock(connection->space);
-    deferred_post_all(connection->space, &connection->awaiting_progress);
-    heap_unlock(connection->space);
+static bool on_fill(struct mux *mux, size_t chunk_size, struct buffer *run, struct tail *tail) {
+    const struct connection *connection = connection_of(mux);
+    struct session *session = connection->session;
+    return session && session->carrier == connection && session_fill_run(session, chunk_size, run, tail);
 }
 
 void connection_note_life(struct connection *connection) {
@@ -266,8 +265,8 @@ void connection_note_life(struct connection *connection) {
 
 static void on_heard(struct mux *mux) {
     struct connection *connection = connection_of(mux);
-    if (connection->warm.has_timer) {
-        atomic_store_explicit(&connection->warm.was_heard, true, memory_order_relaxed);
+    if (connection->session && connection->session->warm.has_timer && !connection->depth) {
+        atomic_store_explicit(&connection->was_heard, true, memory_order_relaxed);
         return;
     }
     heap_lock(connection->space);
@@ -289,23 +288,26 @@ static void on_parting(struct mux *mux, const struct fault *fault) {
     heap_unlock(connection->space);
 }
 
-static void on_failed(struct mux *mux, const struct fault *fault, bool leaving) {
+static void on_failed(struct mux *mux, const struct fault *fault, enum reach reach) {
     struct connection *connection = connection_of(mux);
     heap_lock(connection->space);
     if (connection->state == CONNECTION_CONNECTING && !mux->dialled && !strstr(fault->text, HUNG_UP))
         connection_log_refusal(connection, fault);
-    if (leaving && connection->peer)
+    if (reach == ENDS_SPACE && connection->peer)
         gc_peer_left(gc_of(connection->space), &connection->peer->gc);
+    else if (reach == ENDS_SESSION && connection->session)
+        session_abort(connection->session, fault);
     else if (mux->process && connection->peer)
-        peer_suspect_death(connection->peer, mux->process);
+        peer_suspect_death(connection->peer, mux);
     connection_close(connection, fault);
     heap_unlock(connection->space);
 }
 
 const struct mux_events connection_events = {.greeted = on_greeted,
                                              .packet = on_packet,
-                                             .message = on_message,
-                                             .progressed = on_progressed,
+                                             .relayed = on_relayed,
+                                             .frame = on_frame,
+                                             .fill = on_fill,
                                              .heard = on_heard,
                                              .unfinished = on_unfinished,
                                              .parting = on_parting,

@@ -39,7 +39,10 @@ static void review_certificates(struct task *task) {
         if (lapse) {
             fault_set(&fault, NETOBJ_UNREACHABLE, "the other side's certificate no longer holds: %s", lapse);
             connection_log_refusal(connection, &fault);
-            connection_close_soon(connection, &fault);
+            if (connection->session)
+                session_abort_soon(connection->session, &fault);
+            else
+                connection_close_soon(connection, &fault);
         }
     }
     timer_start(space, &network->review_timer, monotonic_ms() + CERTIFICATE_REVIEW_MS);
@@ -66,6 +69,7 @@ bool network_init(netobj_space *space, const struct options *options, const stru
                                 .review_timer.deferred.run = on_review_timer,
                                 .review_certificates = {.run = review_certificates, .owner = &space->memory}};
     list_init(&network->connections);
+    list_init(&network->sessions);
     list_init(&network->handshakes);
     list_init(&network->awaiting_connections);
     list_init(&network->queued_searches);

@@ -25,9 +25,9 @@ static struct named_operation *append(operation_list *list, const char *declarer
 }
 
 /* The names are compared, since another plug-in's tables may have come to lie at the same address. */
-uint32_t operation_number(struct connection *connection, const netobj_interface *declarer,
+uint32_t operation_number(struct session *session, const netobj_interface *declarer,
                           const netobj_operation *operation) {
-    struct operation_table *table = &connection->operations;
+    struct operation_table *table = &session->operations;
     struct named_operation *named = map_get(&table->ours_by_address, (uintptr_t)operation);
     if (named && strcmp(named->name, operation->name) == 0 && strcmp(named->declarer, declarer->name) == 0)
         return named->number;
@@ -39,7 +39,7 @@ uint32_t operation_number(struct connection *connection, const netobj_interface 
     struct buffer body = BUFFER_IN(room);
     encode_members(&(struct encoder){.out = &body}, &wire_Operation_type,
                    &(wire_Operation){named->declarer, (char *)named->name});
-    mux_send_control(&connection->mux, FRAME_OPERATION, &body);
+    outbox_add_control(&session->sender.outbox, FRAME_OPERATION, buffer_span(&body));
     return named->number;
 }
 

@@ -1,5 +1,5 @@
-/* The first call of an operation on a connection sends the operation's names, and later calls send only a
- * number. The lock of the connection's poller guards the tables of these numbers. */
+/* The first call of an operation on a session sends the operation's names, and later calls send only a
+ * number. The lock of the session's poller guards the tables of these numbers. */
 #ifndef RUNTIME_CONNECTIONS_OPERATIONS_H
 #define RUNTIME_CONNECTIONS_OPERATIONS_H
 
@@ -9,9 +9,9 @@
 
 #include <netobj/stubs.h>
 
-struct connection;
+struct session;
 
-/* The names never change, and last as long as the connection. */
+/* The names never change, and last as long as the session. */
 struct named_operation {
     uint32_t number;
     size_t part, position; /* The owner last found the operation here, and looks here first. */
@@ -28,7 +28,7 @@ struct operation_table {
 };
 
 /* Returns the operation's number, and announces a new one. Returns 0 if the call must carry the names. */
-uint32_t operation_number(struct connection *connection, const netobj_interface *declarer,
+uint32_t operation_number(struct session *session, const netobj_interface *declarer,
                           const netobj_operation *operation);
 
 /* Takes the other side's announcement of a number. */

@@ -119,21 +119,21 @@ struct connection *peer_direct_connection(const struct peer *peer) {
     return NULL;
 }
 
-/* Calls leave a relayed connection only by a handover, which keeps their order. */
 static unsigned merit_of(const struct connection *connection) {
     return connection->state != CONNECTION_READY ? 0
            : connection_is_stalled(connection)   ? 1
-           : !connection->depth                  ? 3
-           : connection->handover.has_calls      ? 4
-                                                 : 2;
+           : connection->depth                   ? 2
+           : connection->mux.principal.has_user  ? 4
+                                                 : 3;
 }
 
+/* Of two connections that seem as good, the newer wins, since it was most likely dialled for a reason. */
 struct connection *peer_connection(const struct peer *peer) {
     struct connection *best = NULL;
     unsigned most = 0;
     LIST_EACH (struct connection, connection, &peer->connections, peer_node) {
         unsigned merit = merit_of(connection);
-        best = merit > most ? connection : best;
+        best = merit && merit >= most ? connection : best;
         most = merit > most ? merit : most;
     }
     return best;
@@ -141,14 +141,24 @@ struct connection *peer_connection(const struct peer *peer) {
 
 /* ---- Death on this machine */
 
+static void note_death(struct peer *peer) {
+    struct gc *gc = gc_of(peer->space);
+    if (peer->session)
+        session_abort(peer->session,
+                      &(struct fault){NETOBJ_UNREACHABLE, "the connection broke, and its process has ended"});
+    if ((peer->has_died = peer->is_evicted_on_exit))
+        gc_peer_died(gc, &peer->gc);
+    gc_peer_unreachable(gc, &peer->gc);
+}
+
 static void look_for_exit(struct task *task) {
     struct peer *peer = CONTAINER_OF(task, struct peer, look_for_exit);
     netobj_space *space = peer->space;
     bool has_died = process_has_ended(peer->process);
     heap_lock(space);
     gc_peer_unuse(&peer->gc);
-    if ((peer->has_died = has_died))
-        gc_peer_died(gc_of(space), &peer->gc);
+    if (has_died)
+        note_death(peer);
     else if (++peer->exit_checks < MOST_EXIT_CHECKS)
         timer_start(space, &peer->exit_check,
                     monotonic_ms() + ((uint64_t)EXIT_CHECK_MS << peer->exit_checks));
@@ -162,8 +172,9 @@ static void on_exit_check(netobj_space *space, struct deferred *deferred) {
     task_post(&peer->look_for_exit);
 }
 
-void peer_suspect_death(struct peer *peer, pid_t process) {
-    peer->process = process;
+void peer_suspect_death(struct peer *peer, const struct mux *mux) {
+    peer->process = mux->process;
+    peer->is_evicted_on_exit = mux->shares_memory;
     peer->exit_checks = 0;
     peer->exit_check.deferred.run = on_exit_check;
     timer_start(peer->space, &peer->exit_check, monotonic_ms() + EXIT_CHECK_MS);
@@ -206,6 +217,8 @@ void peer_send_packet(struct gc *gc, struct gc_peer *to, const gc_Packet *packet
             connection_send_packet(connection, buffer_span(&bytes),
                                    packet->wants_answer || packet->messages.count);
     buffer_free(&bytes);
+    if (peer->session)
+        session_choose_carrier(peer->session);
 }
 
 void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arrival) {
@@ -218,12 +231,16 @@ void peers_send_dirty_calls(netobj_space *space, const struct gc_arrival *arriva
 
 /* A connection that is not ready yet has carried nothing of the old epoch that matters. */
 void peer_on_epoch_ended(struct gc *gc, struct gc_peer *of) {
+    struct peer *peer = peer_of(of);
     struct fault fault = {NETOBJ_GONE, "the space has closed"};
+    const char *search = peer->session && !peer->session->carrier ? peer->session->fault.text : "";
     if (!of->left)
-        fault_set(&fault, NETOBJ_UNREACHABLE, "no answer for %u ms, which is the option `lease`",
-                  (unsigned)gc->lease_ms);
-    LIST_EACH (struct connection, connection, &peer_of(of)->connections, peer_node)
-        if (connection->state == CONNECTION_READY || of->left)
+        fault_set(&fault, NETOBJ_UNREACHABLE, "no answer for %u ms, which is the option `lease`%s%.380s",
+                  (unsigned)gc->lease_ms, *search ? ": " : "", search);
+    if (peer->session)
+        session_end(peer->session, &fault);
+    if (of->left)
+        LIST_EACH (struct connection, connection, &peer->connections, peer_node)
             connection_drop(connection, &fault);
     connections_tell_changed(space_of(gc));
 }

@@ -64,7 +64,7 @@ static void tick(struct connection *connection) {
     if (goes_on)
         connection_time_frame(connection);
     else if (fault.code)
-        connection_reject(connection, &fault);
+        connection_dismiss(connection, &fault);
     heap_unlock(connection->space);
 }
 

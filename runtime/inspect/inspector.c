@@ -76,7 +76,7 @@ static netobj_error *ask_for_inspector(struct peer *peer, void **found, netobj_c
         return netobj_error_new(NETOBJ_FAILED, "it is not a trusted peer");
     connection_ref(connection);
     heap_unlock(space);
-    netobj_error *error = stub_look_up(connection, netobj_Inspector_NAME, found, call);
+    netobj_error *error = stub_look_up(connection->session, netobj_Inspector_NAME, found, call);
     heap_lock(space);
     connection_unref(connection);
     return error;

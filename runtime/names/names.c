@@ -71,11 +71,20 @@ static struct handle *names_find(netobj_space *space, const char *name, struct f
     return handle;
 }
 
+/* A lookup comes by whichever connection carries the session, so any of the peer's connections may admit it.
+ */
+static bool may_import(const struct connection *carrier) {
+    LIST_EACH (struct connection, connection, &carrier->met->connections, peer_node)
+        if (!connection->depth && !connection->mux.hides_names)
+            return true;
+    return !carrier->depth && !carrier->mux.hides_names;
+}
+
 struct handle *names_find_for(const struct connection *connection, const char *name, struct fault *fault) {
     bool wants_inspector = inspector_is_named(name);
     if (wants_inspector && !connection->mux.principal.is_trusted)
         fault_set(fault, NETOBJ_FAILED, NOT_TRUSTED_TO_INSPECT);
-    else if (!wants_inspector && (connection->depth || connection->mux.hides_names))
+    else if (!wants_inspector && !may_import(connection))
         fault_set(fault, NETOBJ_NOT_FOUND, "names are only for those who can reach a listener");
     else
         return names_find(connection->space, name, fault);
@@ -118,7 +127,7 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
         gc_peer_use(peer);
         connection_ref(connection);
         heap_unlock(space);
-        error = stub_look_up(connection, name, object, call);
+        error = stub_look_up(connection->session, name, object, call);
         heap_lock(space);
         *is_worth_retrying =
             error && connection->state != CONNECTION_READY && connection->id <= last_connection;

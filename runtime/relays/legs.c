@@ -3,9 +3,6 @@
 
 #include <stdio.h>
 
-/* This bit keeps a leg's order key apart from objects' indices, which never get so high. */
-#define ORDER_OF_LEGS ((uint64_t)1 << 62)
-
 enum { LONGEST_REASON = 140 };
 
 static void send_message(struct connection *connection, const wire_Relay *message) {
@@ -14,7 +11,7 @@ static void send_message(struct connection *connection, const wire_Relay *messag
     uint8_t room[256];
     struct buffer bytes = BUFFER_IN(room);
     encode_members(&(struct encoder){.out = &bytes}, &wire_Relay_type, message);
-    connection_send(connection, FRAME_RELAY, ORDER_OF_LEGS | message->leg, &bytes, NULL, false);
+    connection_send_relayed(connection, message->leg, &bytes);
     buffer_free(&bytes);
 }
 
@@ -55,7 +52,7 @@ void leg_refuse(struct connection *connection, uint64_t number, const char *reas
 static void dispatch(struct connection *connection, const wire_Relay *message) {
     struct leg *leg = map_get(&connection->legs, message->leg);
     if (message->signal == wire_Signal_DIAL || message->signal == wire_Signal_RING) {
-        if (leg || !message->leg || message->leg >= ORDER_OF_LEGS ||
+        if (leg || !message->leg || message->leg == ORDER_AMONG_ALL ||
             message->leg % 2 == connection->mux.dialled)
             connection_reject(
                 connection, &(struct fault){NETOBJ_PROTOCOL, "malformed message: a leg has a wrong number"});

@@ -55,10 +55,4 @@ struct connection *tunnel_dial(struct connection *carrier, gc_SpaceId target, ui
                                struct fault *fault);
 void tunnel_on_ring(struct connection *carrier, const wire_Relay *ring);
 
-/* ---- handover.c */
-
-/* Starts to end the relayed connections of the peer, if that has a direct one. */
-void handover_start(struct connection *ready);
-void handover_on_notice(struct connection *connection, wire_News news);
-
 #endif

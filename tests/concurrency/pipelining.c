@@ -67,16 +67,17 @@ TEST(a_chain_of_ten_dependent_calls_takes_one_round_trip) {
     EVENTUALLY(is_at(owner, 0, 0) && space_is_at(space, 0, 1));
 }
 
-TEST(a_chain_that_loses_its_connection_fails_and_leaks_nothing) {
+TEST(a_chain_that_loses_its_owner_for_a_lease_fails_and_leaks_nothing) {
     struct agent *owner = proxy_start_with_owner("");
-    netobj_space *space = space_start("");
+    netobj_space *space = space_start("lease=2s");
     netobj_future *last;
     t_Node *door = door_of(space, owner);
     proxy_filter(is_reply_to_client);
     t_Node *first = made_by(door, NULL), *second = made_by(first, &last);
     EVENTUALLY(proxy_held_count() == 2);
-    proxy_cut(false);
+    proxy_cut(true);
     netobj_error *error = t_Node_make_finish(last, NULL);
+    proxy_release();
     assert_true(netobj_error_may_have_run(error));
     assert_error(error, NETOBJ_UNREACHABLE, "");
     assert_error(t_Node_pid(second, NULL, NULL), NETOBJ_UNREACHABLE, "it depends on t::Node.make");

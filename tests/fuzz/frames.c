@@ -119,6 +119,15 @@ static void connect_peer(size_t peer) {
     put_frame(&frames, FRAME_PACKET, &gc_Packet_type, &(gc_Packet){.from_epoch = 1, .lease_ms = 30000});
     offline_accept(space, &pipes[peer], peer == 0);
     offline_receive(space, &pipes[peer], &frames);
+
+    heap_lock(space);
+    const struct peer *known = peer_find(space, (gc_SpaceId){0, peer + 1});
+    const struct session *session = known ? known->session : NULL;
+    if (session)
+        put_frame(&frames, FRAME_RESUMPTION, &rpc_Resumption_type,
+                  &(rpc_Resumption){session->their_epoch, session->epoch, session->receiver.position});
+    heap_unlock(space);
+    offline_receive(space, &pipes[peer], &frames);
 }
 
 static void play(const struct wire_field *field) {

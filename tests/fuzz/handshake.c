@@ -58,8 +58,8 @@ static void on_parting(struct mux *mux, const struct fault *fault) {
     REQUIRE(mux->ending == MUX_PARTING && fault->code);
 }
 
-static void on_failed(struct mux *mux, const struct fault *fault, bool leaving) {
-    (void)leaving;
+static void on_failed(struct mux *mux, const struct fault *fault, enum reach reach) {
+    (void)reach;
     REQUIRE(fault->code);
     stop(mux);
 }

@@ -24,10 +24,6 @@ static bool first_clean(enum direction direction, struct frame *frame) {
     return direction == TO_OWNER && carries(frame, gc_Kind_CLEAN) && !atomic_exchange(&has_held_clean, true);
 }
 
-static bool calls(enum direction direction, struct frame *frame) {
-    return direction == TO_OWNER && frame->kind == FRAME_CALL;
-}
-
 static bool everything(enum direction direction, struct frame *frame) {
     (void)direction, (void)frame;
     return true;
@@ -81,29 +77,6 @@ TEST(a_new_object_goes_if_its_receiver_dies_before_acknowledging) {
     EVENTUALLY(is_at(owner, 0, 0) && events(owner, "finalized:x") == 1);
 }
 
-TEST(a_new_object_goes_if_its_reply_is_lost_with_the_connection) {
-    struct agent *owner = proxy_start_with_owner(""), *client = agent_start("");
-    hold_up_a_reply(owner, client);
-    proxy_cut(false);
-    assert_error(agent_receive(client), NETOBJ_UNREACHABLE, "the connection broke");
-    EVENTUALLY(is_at(owner, 0, 0) && events(owner, "finalized:x") == 1);
-}
-
-TEST(a_lost_call_is_not_sent_again_and_its_references_are_let_go) {
-    struct agent *owner = proxy_start_with_owner(""), *client = agent_start("");
-    introduce(client, "owner", owner);
-    order(client, "new x");
-    proxy_filter(calls);
-    agent_send(client, "give owner x");
-    EVENTUALLY(proxy_held_count() == 1);
-    proxy_cut(false);
-    assert_error(agent_receive(client), NETOBJ_UNREACHABLE, "broke");
-    order(client, "release x");
-    EVENTUALLY(is_at(client, 0, 1));
-    assert_int_equal(pid_behind(client, "owner"), owner->pid);
-    assert_true(is_at(owner, 0, 0));
-}
-
 TEST(references_both_ways_survive_a_reconnection) {
     struct agent *owner = proxy_start_with_owner(""), *client = agent_start("");
     introduce(client, "owner", owner);
@@ -113,7 +86,7 @@ TEST(references_both_ways_survive_a_reconnection) {
     order(client, "give owner callback");
     proxy_cut(true);
     order(client, "release y callback");
-    assert_error(attempt(client, "pid x"), NETOBJ_UNREACHABLE, owner->address);
+    advance_clock_ms(3000);
     proxy_release();
     EVENTUALLY(events(owner, "finalized:y") == 1); /* the client has dialled by itself */
     assert_int_equal(pid_behind(owner, "callback"), client->pid);
@@ -238,7 +211,7 @@ TEST(a_listener_that_never_answers_is_given_up_on) {
     assert_error(attempt(client, "import x %s/door", owner->address), NETOBJ_UNREACHABLE, "no answer in");
 }
 
-/* The lane passes on every 100 ms or so, and the notes behind the blocked calls are still waiting at
+/* The turn passes on every 100 ms or so, and the notes behind the blocked calls are still waiting at
  * the cut. */
 TEST(oneway_calls_that_have_arrived_stay_ahead_of_calls_on_the_next_connection) {
     struct agent *owner = proxy_start_with_owner("");
@@ -250,7 +223,7 @@ TEST(oneway_calls_that_have_arrived_stay_ahead_of_calls_on_the_next_connection) 
     EVENTUALLY(netobj_count(space, NETOBJ_COUNT_PINS) == 0);
     proxy_cut(false);
     int32_t notes = -1;
-    EVENTUALLY(succeeds(t_Node_notes(door, &notes, NULL)));
+    assert_ok(t_Node_notes(door, &notes, NULL));
     assert_int_equal(notes, 1);
 }
 
@@ -268,7 +241,7 @@ TEST(a_client_that_only_serves_callbacks_dials_again_at_once) {
         advance_clock_ms(300);
     } while (packets != count(client, NETOBJ_COUNT_PACKETS));
     proxy_cut(false);
-    EVENTUALLY(succeeds(attempt(owner, "pid listener")));
+    assert_int_equal(pid_behind(owner, "listener"), client->pid);
 }
 
 static bool stall_the_handshake(enum direction direction, struct frame *frame) {

@@ -97,9 +97,12 @@ TEST(new_epochs_of_an_owner_that_many_references_wait_for) {
     for (int i = 0; i < 4; i++)
         impostor_call(hog, on_door, nothing, &table);
     impostor_sync(hog);
-    for (int i = 0; i < MANY; i++) {
+    for (int i = 0; i < 25; i++) { /* Each new epoch ends the connection. */
         restless->epoch++;
         impostor_post(restless, NULL, 0);
+        impostor_await_hang_up(restless);
+        restless->position = 0;
+        restless = impostor_greet_again(owner, restless);
     }
     impostor_sync(restless);
 }

@@ -37,6 +37,9 @@ bool impostor_write(struct impostor *impostor, struct span bytes) {
 bool impostor_send(struct impostor *impostor, struct frame frame) {
     struct buffer bytes = {0};
     frame_put(&bytes, frame);
+    if (frame.kind == FRAME_CREDIT ||
+        (frame.kind >= FRAME_CALL && frame.kind <= FRAME_OPERATION && frame.kind != FRAME_RELAY))
+        impostor->position += bytes.size;
     bool ok = impostor_write(impostor, buffer_span(&bytes));
     buffer_free(&bytes);
     return ok;
@@ -192,8 +195,11 @@ static void prove(struct impostor *impostor, bool dialled, struct span their_hel
 static struct impostor *greet(struct impostor *impostor, bool dialled, const struct impostor *twin) {
     rpc_Hello hello = {PROTOCOL_VERSION, PROTOCOL_VERSION, .max_message = LARGEST_MESSAGE};
     assert_true(identity_create(&impostor->identity, &(struct fault){0}));
-    if (twin)
+    if (twin) {
         impostor->identity = twin->identity;
+        impostor->epoch = twin->epoch;
+        impostor->position = twin->position;
+    }
     impostor->id = (gc_SpaceId){impostor->identity.id.high, impostor->identity.id.low};
     memcpy(hello.key.items, impostor->identity.public_key, KEY_SIZE);
     encode_members(&(struct encoder){.out = &impostor->hello}, &rpc_Hello_type, &hello);
@@ -205,6 +211,9 @@ static struct impostor *greet(struct impostor *impostor, bool dialled, const str
     impostor->their_epoch = packet.from_epoch;
     value_clear(&gc_Packet_type, &packet);
     assert_true(impostor_post(impostor, NULL, 0));
+    assert_true(
+        impostor_send_value(impostor, FRAME_RESUMPTION, &rpc_Resumption_type,
+                            &(rpc_Resumption){impostor->epoch, impostor->their_epoch, impostor->position}));
     return impostor;
 }
 

@@ -16,6 +16,7 @@ struct impostor {
     struct identity identity;
     gc_SpaceId id;
     uint64_t epoch, their_epoch, messages, calls, tickets;
+    uint64_t position;          /* It has sent so much of its session's stream. */
     uint64_t acknowledged;      /* only what impostor_await_message has read */
     struct buffer frame;        /* the last that it has read */
     struct buffer hello, proof; /* its own */

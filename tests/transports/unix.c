@@ -183,5 +183,5 @@ TEST(a_call_to_an_owner_that_dies_ends_long_before_the_lease) {
                                          call_with_timeout(PATIENCE_MS)));
     EVENTUALLY(events(owner, "waiting") == 1);
     agent_kill(owner);
-    assert_error(t_Node_wait_for_gate_finish(future), NETOBJ_UNREACHABLE, "closed the connection");
+    assert_error(t_Node_wait_for_gate_finish(future), NETOBJ_UNREACHABLE, "its process has ended");
 }

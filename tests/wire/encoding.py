@@ -144,7 +144,8 @@ ANY = Struct(type=STRING, encoded=BYTES, references=Sequence(POSITION))
 HELLO = Struct(version=UNSIGNED, oldest_version=UNSIGNED, features=UNSIGNED, key=BYTES, nonce=BYTES, addresses=STRING,
                process=UNSIGNED, max_message=UNSIGNED, encrypted=BOOLEAN, certificate=BYTES, hides_names=BOOLEAN,
                sockets=Sequence(Struct(host=BYTES, port=UNSIGNED)))
-GOODBYE = Struct(leaving=BOOLEAN, reason=STRING, over_limit=BOOLEAN)
+GOODBYE = Struct(leaving=BOOLEAN, reason=STRING, over_limit=BOOLEAN, ends_session=BOOLEAN)
+RESUMPTION = Struct(from_epoch=UNSIGNED, to_epoch=UNSIGNED, position=UNSIGNED)
 
 # ---- gc/messages.idl, as far as reference listing and a lost verdict need it
 
@@ -175,8 +176,7 @@ CALL = Struct(id=UNSIGNED, index=UNSIGNED, tag=TAG, declarer=STRING, operation=S
               number=UNSIGNED, operation_number=UNSIGNED)
 OPERATION = Struct(declarer=STRING, operation=STRING)
 REPLY = Struct(id=UNSIGNED, code=UNSIGNED, text=STRING, may_have_run=BOOLEAN)
-NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED FENCE PASSED NOT_YET IDLE "
-                                       "IS_BLOCKED BLOCKED"))
+NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED IS_BLOCKED BLOCKED"))
 RELAY = Struct(leg=UNSIGNED, signal=enum("DIAL RING ANSWER DATA CREDIT CLOSE"), space=ID, reason=(9, STRING))
 
 

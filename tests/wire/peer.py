@@ -21,7 +21,8 @@ import encoding as wire
 
 PATIENCE_S = 20
 VERSION = 2
-HELLO, PROOF, GOODBYE, CREDIT, PACKET, CALL, REPLY, NOTICE, RELAY, OPERATION = range(1, 11)
+HELLO, PROOF, GOODBYE, CREDIT, PACKET, CALL, REPLY, NOTICE, RELAY, OPERATION, RESUMPTION, ACKNOWLEDGEMENT = range(1, 13)
+STREAM_KINDS = CREDIT, CALL, REPLY, NOTICE, OPERATION
 OK, EXCEPTION, FAILED, GONE, UNREACHABLE, NOT_FOUND, WRONG_TYPE, UNIMPLEMENTED, INVALID, LIMIT = range(10)
 PROTOCOL, TIMEOUT, CANCELLED = range(11, 14)
 FRAME_HEADER = struct.Struct("<IIBB")
@@ -105,10 +106,8 @@ class Peer:
         self.hang_up()
         connection.settimeout(PATIENCE_S)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.socket, self.has_dialled, self.unread, self.streams = connection, has_dialled, bytearray(), {}
-        self.operations = []
-        self.hello = self.goodbye = None
-        self.credit, self.credit_owed, self.chunks_read = WINDOW, 0, 0
+        self.socket, self.has_dialled, self.unread = connection, has_dialled, bytearray()
+        self.hello = self.goodbye = self.input_position = None
         host, port = connection.getpeername() if has_dialled else connection.getsockname()
         sockets = [{"host": socket.inet_pton(socket.AF_INET6, f"::ffff:{host}"), "port": port}] * self.proves_user
         self.hellos = [wire.HELLO.encode({
@@ -146,12 +145,19 @@ class Peer:
 
     # ---- Frames
 
-    def send_frame(self, kind, body, stream=0, more=False):
+    def write(self, data):
         try:
             if self.socket:
-                self.socket.sendall(FRAME_HEADER.pack(len(body), stream, kind, more | self.flags) + body)
+                self.socket.sendall(data)
         except ConnectionError:
             pass  # what was said before the end is still to be read
+
+    def send_frame(self, kind, body, stream=0, more=False):
+        frame = FRAME_HEADER.pack(len(body), stream, kind, more | self.flags) + body
+        if kind in STREAM_KINDS:
+            self.kept += frame
+        if kind not in STREAM_KINDS or self.is_ready:
+            self.write(frame)
 
     def send_message(self, kind, body):
         assert len(body) <= self.hello["max_message"]
@@ -176,8 +182,11 @@ class Peer:
             assert end <= 1 << 20
             if len(self.unread) < end:
                 return
-            body = self.streams.pop(stream, b"") + self.unread[FRAME_HEADER.size:end]
+            body = bytes(self.unread[FRAME_HEADER.size:end])
             del self.unread[:end]
+            if kind in STREAM_KINDS and not self.is_new(end):
+                continue
+            body = self.streams.pop(stream, b"") + body
             self.chunks_read += stream != 0
             if flags & 1:
                 self.streams[stream] = body
@@ -194,6 +203,13 @@ class Peer:
             (self.on_proof if self.hello else self.on_hello)(body)
         elif kind == PACKET:
             self.on_packet(wire.PACKET.decode(body))
+        elif kind == RESUMPTION:
+            resumption = wire.RESUMPTION.decode(body)
+            self.input_position = resumption["position"]
+            if (resumption["from_epoch"], resumption["to_epoch"]) != (self.their_epoch, self.epoch):
+                self.hang_up()
+        elif kind == ACKNOWLEDGEMENT:
+            self.drop_before(wire.take_varint(body)[0])
         elif kind == CREDIT:
             self.credit += wire.take_varint(body)[0]
             assert self.credit <= WINDOW
@@ -215,11 +231,41 @@ class Peer:
             self.send_frame(CREDIT, wire.varint(self.credit_owed))
             self.credit_owed = 0
 
+    # ---- The session
+
+    def start_session(self):
+        self.kept, self.kept_from, self.position = bytearray(), 0, 0
+        self.streams, self.operations = {}, []
+        self.credit, self.credit_owed, self.chunks_read = WINDOW, 0, 0
+
+    def resume(self):
+        self.is_ready = True
+        self.send_frame(RESUMPTION, wire.RESUMPTION.encode({
+            "from_epoch": self.epoch, "to_epoch": self.their_epoch, "position": self.kept_from}))
+        self.write(self.kept)
+
+    def drop_before(self, position):
+        assert position <= self.kept_from + len(self.kept)
+        del self.kept[:max(position - self.kept_from, 0)]
+        self.kept_from = max(position, self.kept_from)
+
+    def is_new(self, frame_size):
+        """Counts a frame of the other's stream, and says whether it has come for the first time."""
+        start, self.input_position = self.input_position, self.input_position + frame_size
+        if self.input_position <= self.position:
+            return False
+        assert start == self.position
+        self.position = self.input_position
+        if start // CHUNK < self.position // CHUNK:
+            self.send_frame(ACKNOWLEDGEMENT, wire.varint(self.position))
+        return True
+
     # ---- The collector's channel
 
     def start_epoch(self):
         self.epoch, self.their_epoch = next(self.numbers), 0
         self.outbox, self.acknowledged, self.received = [], 0, 0
+        self.start_session()
 
     def send_packet(self, wants_answer=False):
         """Each has all the messages that are not acknowledged, so resending takes nothing more."""
@@ -247,11 +293,16 @@ class Peer:
 
     def on_packet(self, packet):
         assert packet["from_epoch"] and len(packet["messages"]) <= 1024
-        self.is_ready, self.their_lease_ms = True, packet["lease_ms"]
+        self.their_lease_ms = packet["lease_ms"]
         if packet["from_epoch"] < self.their_epoch:
             return
         if packet["from_epoch"] > self.their_epoch:
+            if self.is_ready:
+                self.hang_up()
+            self.start_session()
             self.renew(packet["from_epoch"])
+        if self.socket and not self.is_ready:
+            self.resume()
         if packet["to_epoch"] != self.epoch:
             self.send_packet()
             return
@@ -283,8 +334,6 @@ class Peer:
                 self.listed.discard(message["clean"]["index"])
         elif kind == "RECEIVED":
             self.pins.pop(message["ticket"], None)
-        elif kind == "WITHDRAW":  # the connection that it went by has ended, so it can't still come
-            self.post("RECEIVED", ticket=message["ticket"])
         elif kind == "RENEWED":
             self.listed -= self.stale
             self.pins = {ticket: pins for ticket, pins in self.pins.items() if ticket not in self.stale_pins}

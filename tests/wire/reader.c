@@ -175,11 +175,13 @@ static void print_envelope(const netobj_type *header_type, const netobj_operatio
 
 static void print_frame(struct frame frame, const netobj_operation *operation) {
     static const char *const kinds[UINT8_MAX + 1] = {
-        [FRAME_HELLO] = "hello",        [FRAME_PROOF] = "proof",   [FRAME_GOODBYE] = "goodbye",
-        [FRAME_CREDIT] = "credit",      [FRAME_PACKET] = "packet", [FRAME_CALL] = "call",
-        [FRAME_REPLY] = "reply",        [FRAME_NOTICE] = "notice", [FRAME_RELAY] = "relay",
-        [FRAME_OPERATION] = "operation"};
-    uint64_t credit = 0;
+        [FRAME_HELLO] = "hello",           [FRAME_PROOF] = "proof",
+        [FRAME_GOODBYE] = "goodbye",       [FRAME_CREDIT] = "credit",
+        [FRAME_PACKET] = "packet",         [FRAME_CALL] = "call",
+        [FRAME_REPLY] = "reply",           [FRAME_NOTICE] = "notice",
+        [FRAME_RELAY] = "relay",           [FRAME_OPERATION] = "operation",
+        [FRAME_RESUMPTION] = "resumption", [FRAME_ACKNOWLEDGEMENT] = "acknowledgement"};
+    uint64_t number = 0;
     printf("frame=%s", kinds[frame.kind] ? kinds[frame.kind] : "unknown");
     switch (frame.kind) {
     case FRAME_HELLO: print_message("", &rpc_Hello_type, frame.body); break;
@@ -190,9 +192,11 @@ static void print_frame(struct frame frame, const netobj_operation *operation) {
     case FRAME_CALL: print_envelope(&wire_Call_type, operation, frame.body); break;
     case FRAME_REPLY: print_envelope(&wire_Reply_type, operation, frame.body); break;
     case FRAME_NOTICE: print_envelope(&wire_Notice_type, NULL, frame.body); break;
+    case FRAME_RESUMPTION: print_message("", &rpc_Resumption_type, frame.body); break;
     case FRAME_CREDIT:
-        wire_take_number(&frame.body, WIRE_VARINT, &credit);
-        printf(" credit=%" PRIu64, credit);
+    case FRAME_ACKNOWLEDGEMENT:
+        wire_take_number(&frame.body, WIRE_VARINT, &number);
+        printf(" %s=%" PRIu64, frame.kind == FRAME_CREDIT ? "credit" : "position", number);
         break;
     default: printf(" size=%zu", frame.body.size);
     }

@@ -23,14 +23,14 @@ import encoding as wire
 import readings
 
 LARGEST_FRAME = 1000
-PACKET, REPLY = 5, 7
+PACKET = 5
 
 
 class Proxy:
     """Adds (connection, direction, frame) to the tape. It loses each packet for which `drops` is true."""
 
     def __init__(self, tape):
-        self.tape, self.target, self.cuts_at = tape, None, None
+        self.tape, self.target = tape, None
         self.drops = lambda packet: False
         self.listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
@@ -49,9 +49,6 @@ class Proxy:
         with contextlib.suppress(OSError), source.makefile("rb") as file:
             while len(header := file.read(10)) == 10:
                 frame = header + file.read(struct.unpack_from("<I", header)[0])
-                if header[8] == self.cuts_at:
-                    self.cuts_at = None
-                    break
                 if header[8] == PACKET and self.drops(frame[10:]):
                     continue
                 if len(frame) <= LARGEST_FRAME and header[4:8] == bytes(4):
@@ -107,7 +104,8 @@ def calls(stage):
                  "ask o x 8", "post o x x", "make o y", "release y")
     for failing in f"import z {owner.door}s", "stall o 50", "cancel o":
         client.attempt(failing)
-    stage.expect("frame=credit", "news=CANCELLED", "kind=CLEAN", "kind=RECEIVED", "kind=RENEWED")
+    stage.expect("frame=credit", "frame=resumption", "frame=acknowledgement")
+    stage.expect("news=CANCELLED", "kind=CLEAN", "kind=RECEIVED", "kind=RENEWED")
 
 
 def listing(stage):
@@ -117,9 +115,7 @@ def listing(stage):
     client.order(f"import b {broker.door}", "get b x")
     owner.order("revoke x", "release y")
     client.attempt(f"import y {dead}")
-    broker.proxy.cuts_at = REPLY
-    client.attempt("make b z")
-    stage.expect("source=THIRD_PARTY", "source=TEXT", "answer=ADMITTED", "answer=REFUSED", "revoked=1", "kind=WITHDRAW")
+    stage.expect("source=THIRD_PARTY", "source=TEXT", "answer=ADMITTED", "answer=REFUSED", "revoked=1")
 
 
 def eviction(stage):

@@ -220,19 +220,17 @@ class AsDialler(PeerTest):
         self.await_answer("alive", "1")
         self.assert_divides(kept)
 
-    def test_a_transfer_on_a_broken_connection_is_withdrawn_and_the_rest_survive(self):
+    def test_a_reply_that_a_broken_connection_has_lost_comes_by_the_next(self):
         door = self.dial()
-        kept = self.peer.obtain(door, "make")
         self.await_answer("pins", "0")
         self.actor.wait = actors.until
-        self.peer.start_call(door, "make")
+        call = self.peer.start_call(door, "make")
         actors.until(lambda: self.actor.order("pins") == "1")
         self.peer.hang_up()
         self.actor.wait = self.peer.until
         self.peer.dial(self.actor.order("address"))
-        self.peer.hear("WITHDRAW")
+        self.assert_divides(self.peer.finish(call, "make").references[0])
         self.await_answer("alive", "1")
-        self.assert_divides(kept)
 
     def test_our_goodbye_gives_up_all_that_we_hold(self):
         self.peer.obtain(self.dial("lease=1h"), "make")

@@ -43,8 +43,8 @@ void deadlock_message_free(struct deadlock_message *message) {
     if (space) {
         heap_lock(space);
         future_unref(message->asker.future);
-        if (message->asker.connection)
-            connection_unref(message->asker.connection);
+        if (message->asker.session)
+            session_unref(message->asker.session);
         space_unref(space);
         heap_unlock(space);
     }
@@ -94,29 +94,29 @@ static void query_blocker(const struct server_call *server_call, struct asker as
     if (asker.future)
         future_ref(asker.future);
     else
-        connection_ref(asker.connection);
+        session_ref(asker.session);
 }
 
-/* Returns the connection on which a one-way call waits for credit, or NULL. */
-static struct connection *connection_lacking_credit(const netobj_future *future) {
+/* Returns the session on which a one-way call waits for credit, or NULL. */
+static struct session *session_lacking_credit(const netobj_future *future) {
     if (future->state != FUTURE_HELD || !future_is_oneway(future) || !future->target ||
         !future->target->gc.owner)
         return NULL;
-    struct connection *connection = peer_connection(peer_of(future->target->gc.owner));
-    if (connection)
-        poller_join(connection->poller);
-    return connection && !outbox_has_room_for_oneway(&connection->mux.outbox) ? connection : NULL;
+    struct session *session = peer_of(future->target->gc.owner)->session;
+    if (session)
+        poller_join(session->poller);
+    return session && !outbox_has_room_for_oneway(&session->sender.outbox) ? session : NULL;
 }
 
 void deadlock_send_query(netobj_future *future, uint64_t round, uint64_t rank) {
     const struct sending *sent = &future->remote.sent;
-    struct connection *lacking_credit = connection_lacking_credit(future);
+    struct session *lacking_credit = session_lacking_credit(future);
     wire_Notice query = {sent->id, wire_News_IS_BLOCKED, .round = round, .rank = rank};
     if (future->state == FUTURE_RUNNING)
         query_blocker(&future->local.server_call, (struct asker){future->space, .future = future}, round,
                       rank);
     else if (future->state == FUTURE_SENT && !future_is_oneway(future))
-        notice_send(sent->connection, query, sent->order_key, NULL);
+        notice_send(sent->session, query, sent->order_key, NULL);
     else if (lacking_credit)
         notice_send(lacking_credit, query, 0, NULL);
 }
@@ -144,7 +144,7 @@ void deadlock_send_verdict(const struct deadlock_message *query, const char *rin
     if (asker->future)
         tell_waiting_threads(asker->future, query->round, text);
     else
-        notice_send(asker->connection,
+        notice_send(asker->session,
                     (wire_Notice){asker->call_id, wire_News_BLOCKED, .round = query->round, .ring = text}, 0,
                     NULL);
     heap_unlock(asker->space);
@@ -160,47 +160,46 @@ static bool may_look_for_credit(netobj_space *space) {
     return rate_limit_take(&space->client->credit_messages, CREDIT_MESSAGES_PER_SECOND);
 }
 
-/* A one-way call keeps its credit until it starts. This returns the connection's oldest one that waits in a
+/* A one-way call keeps its credit until it starts. This returns the session's oldest one that waits in a
  * domain, if that domain's queue holds so much credit that the sender can't go on, and else NULL. */
-static const struct server_call *find_holder_of_credit(const struct connection *connection) {
-    const struct mux *mux = &connection->mux;
+static const struct server_call *find_holder_of_credit(const struct session *session) {
+    const struct receiver *receiver = &session->receiver;
     const struct server_call *oldest = NULL;
-    size_t held = 0, taken = mux->credit_taken - mux->credit_returned;
-    if (!stops_oneway_calls(taken) || !may_look_for_credit(connection->space))
+    size_t held = 0, taken = receiver->credit_taken - receiver->credit_returned;
+    if (!stops_oneway_calls(taken) || !may_look_for_credit(session->space))
         return NULL;
-    LIST_EACH (struct server_call, server_call, &server_shard(connection->poller)->calls, node) {
-        if (server_call->call.caller.principal != &mux->principal || !server_call->is_oneway ||
+    LIST_EACH (struct server_call, server_call, &server_shard(session->poller)->calls, node) {
+        if (server_call->call.caller.space != session->peer_id || !server_call->is_oneway ||
             server_call->job.place != JOB_IN_DOMAIN)
             continue;
         oldest = oldest ? oldest : server_call;
         if (server_call->job.domain == oldest->job.domain)
             held += credit_for(CONTAINER_OF(server_call, struct request, server_call)->size);
     }
-    bool holds_all = held + mux->credit_to_return == taken;
+    bool holds_all = held + session->credit_to_return == taken;
     return holds_all || stops_oneway_calls(held) ? oldest : NULL;
 }
 
-static void on_query(struct connection *connection, const wire_Notice *query) {
-    const struct request *request = map_get(&connection->requests, query->id);
+static void on_query(struct session *session, const wire_Notice *query) {
+    const struct request *request = map_get(&session->requests, query->id);
     const struct server_call *server_call = request     ? &request->server_call
                                             : query->id ? NULL
-                                                        : find_holder_of_credit(connection);
+                                                        : find_holder_of_credit(session);
     if (server_call)
-        query_blocker(server_call,
-                      (struct asker){connection->space, .connection = connection, .call_id = query->id},
+        query_blocker(server_call, (struct asker){session->space, .session = session, .call_id = query->id},
                       query->round, query->rank);
 }
 
-static void on_verdict(struct connection *connection, const wire_Notice *verdict) {
-    netobj_future *future = map_get(&connection->pending, verdict->id);
+static void on_verdict(struct session *session, const wire_Notice *verdict) {
+    netobj_future *future = map_get(&session->pending, verdict->id);
     const char *ring = verdict->ring ? verdict->ring : "";
     if (future)
         tell_waiting_threads(future, verdict->round, ring);
-    else if (!verdict->id && may_look_for_credit(connection->space))
-        LIST_EACH (netobj_future, held, &connection->awaiting_progress, resume.node)
+    else if (!verdict->id && may_look_for_credit(session->space))
+        LIST_EACH (netobj_future, held, &session->awaiting_progress, resume.node)
             tell_waiting_threads(held, verdict->round, ring);
 }
 
-void deadlock_on_notice(struct connection *connection, const wire_Notice *notice) {
-    (notice->news == wire_News_IS_BLOCKED ? on_query : on_verdict)(connection, notice);
+void deadlock_on_notice(struct session *session, const wire_Notice *notice) {
+    (notice->news == wire_News_IS_BLOCKED ? on_query : on_verdict)(session, notice);
 }

@@ -23,11 +23,11 @@
 
 #include "runtime/calls/client/future.h"
 
-/* An asker is the caller that a verdict goes back to. It keeps the space, and the future or connection. */
+/* An asker is the caller that a verdict goes back to. It keeps the space, and the future or session. */
 struct asker {
     netobj_space *space;
-    netobj_future *future;         /* This is set for a call within the space. */
-    struct connection *connection; /* This is set for a call from another space. */
+    netobj_future *future;   /* This is set for a call within the space. */
+    struct session *session; /* This is set for a call from another space. */
     uint64_t call_id;
 };
 
@@ -72,7 +72,7 @@ void deadlock_send_query(netobj_future *future, uint64_t round, uint64_t rank);
  * next one on, and is NULL if none leads to the initiator's domain. */
 void deadlock_send_verdict(const struct deadlock_message *query, const char *ring);
 
-void deadlock_on_notice(struct connection *connection, const wire_Notice *notice);
+void deadlock_on_notice(struct session *session, const wire_Notice *notice);
 
 /* Unlocked. It accepts NULL. */
 void deadlock_message_free(struct deadlock_message *message);

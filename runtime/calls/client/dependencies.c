@@ -1,4 +1,4 @@
-/* A call that depends on pipelined handles waits in this space, unless it can go by the connection of the
+/* A call that depends on pipelined handles waits in this space, unless it can go in the session of the
  * calls that it depends on and name their answers. If its target then turns out not to be at the other end,
  * that end drops the call and we send it again. */
 #include "runtime/calls/client/future.h"
@@ -73,27 +73,24 @@ netobj_future *dependencies_first_unsettled(const netobj_future *future) {
 
 /* A call that may still be taken back has no answer to name. */
 static bool has_answer_to_name(const netobj_future *call, struct list **waiting) {
-    struct connection *connection = call->remote.sent.connection;
-    if (!call->remote.sent.keeps_answer || connection->state != CONNECTION_READY ||
-        handover_has_begun(connection))
+    struct session *session = call->remote.sent.session;
+    if (!call->remote.sent.keeps_answer || !session->is_open)
         return false;
-    poller_join(connection->poller);
-    if (mux_has_begun(&connection->mux, &call->remote.recall))
+    if (session_has_begun(session, &call->remote.recall))
         return true;
-    *waiting = &connection->awaiting_progress;
+    *waiting = &session->awaiting_progress;
     return false;
 }
 
-struct connection *dependencies_connection(const netobj_future *future, struct list **waiting) {
-    struct connection *connection = NULL;
+struct session *dependencies_session(const netobj_future *future, struct list **waiting) {
+    struct session *session = NULL;
     for (size_t i = 0; i < future->pipeline.dependency_count; i++) {
         const netobj_future *call = awaited(future, i);
-        if (call && (!has_answer_to_name(call, waiting) ||
-                     (connection && connection != call->remote.sent.connection)))
+        if (call && (!has_answer_to_name(call, waiting) || (session && session != call->remote.sent.session)))
             return NULL;
-        connection = call ? call->remote.sent.connection : connection;
+        session = call ? call->remote.sent.session : session;
     }
-    return connection;
+    return session;
 }
 
 void dependencies_note_named(const netobj_future *future) {
@@ -105,9 +102,9 @@ void dependencies_note_named(const netobj_future *future) {
 /* The call moves to the result's ordering queue at once, so that the calls on the result keep their order
  * whenever they resume. A call that has yet to be sent also moves to the quota of the result's owner. */
 static void follow_target(netobj_future *future) {
-    const struct connection *connection = future->remote.sent.connection;
+    const struct session *session = future->remote.sent.session;
     bool is_there =
-        connection && future->target && connection->peer && future->target->gc.owner == &connection->peer->gc;
+        session && future->target && session->is_open && future->target->gc.owner == &session->peer->gc;
     if (future->state == FUTURE_SENT && !is_there)
         client_take_back(future);
     if (future->state == FUTURE_HELD && quota_charge(future, &future->fault))

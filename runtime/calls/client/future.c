@@ -222,7 +222,7 @@ void future_start(netobj_future *future, netobj_call *parent) {
     else if (!quota_charge(future, &fault) || !take_limits(future, parent, &fault))
         future_fail(future, &fault);
     else if (future->is_light)
-        client_send_by(future, future->warm->connection);
+        client_send_by(future, future->warm->session);
     else if (future->declarer)
         advance(space, &future->resume);
 }

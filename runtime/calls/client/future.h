@@ -14,7 +14,7 @@
 #include "runtime/calls/server/server_call.h"
 
 enum future_state {
-    FUTURE_HELD,     /* The call waits for a connection, credit, its turn or a pipelined handle. */
+    FUTURE_HELD,     /* The call waits for a session, credit, its turn or a pipelined handle. */
     FUTURE_SENT,     /* A one-way call stays in this state while it may have to be sent again. */
     FUTURE_ARRIVING, /* The reply is here, and waits for its references to be registered with their owners. */
     FUTURE_RUNNING,  /* The call runs as a server call in this space. */
@@ -39,9 +39,9 @@ struct future_inputs {
     struct outgoing outgoing; /* Its handles have roots until the future ends. */
 };
 
-/* A call that went by a connection, which it keeps in use. */
+/* A call that was sent in a session, to which it has a reference. */
 struct sending {
-    struct connection *connection;
+    struct session *session;
     uint64_t id, order_key;
     bool keeps_answer, was_named;
 };
@@ -301,8 +301,8 @@ void future_heed_ending(netobj_future *future);
 /* Sends a held future, or makes it wait for what it lacks. */
 void client_send(netobj_future *future);
 
-/* Sends a held future by that connection. */
-void client_send_by(netobj_future *future, struct connection *connection);
+/* Sends a held future in that session. */
+void client_send_by(netobj_future *future, struct session *session);
 
 /* Ends the future once the references in its reply have arrived. */
 void client_take_reply(netobj_future *future);
@@ -320,11 +320,16 @@ void client_start_over(netobj_future *future);
 /* Drops a call that has been sent and holds it again, unless the owner has had some of it or may have. */
 bool client_drop_if_unwritten(netobj_future *future);
 
-/* Tells the owner what it must know of a future that ends, and releases the connections. */
+/* Tells the owner what it must know of a future that ends, and releases the sessions. */
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result);
 
 void client_on_reply(struct connection *connection, struct message_in message);
-void client_fail_all(struct connection *connection);
+
+/* Fails the calls of a session that has ended. */
+void client_fail_all(struct session *session);
+
+/* Fails the lookups of a session that has no connection. */
+void client_fail_lookups(struct session *session, const struct fault *fault);
 
 /* ---- local.c */
 
@@ -358,9 +363,9 @@ void dependencies_close(netobj_future *future);
 /* Returns the first call whose result the future still waits for, which must exist. */
 netobj_future *dependencies_first_unsettled(const netobj_future *future);
 
-/* Returns the connection by which all that the future still waits for can be named, or NULL. If that may
+/* Returns the session in which all that the future still waits for can be named, or NULL. If that may
  * change once a call has been written, `*waiting` is set to the list to wait in. */
-struct connection *dependencies_connection(const netobj_future *future, struct list **waiting);
+struct session *dependencies_session(const netobj_future *future, struct list **waiting);
 void dependencies_note_named(const netobj_future *future);
 
 /* `source` is the future of the promise that has been settled. */
@@ -468,6 +473,6 @@ netobj_error *future_finish(netobj_future *future, void *const *given);
 netobj_error *stub_start_for_gateway(struct handle *target, const netobj_interface *declarer, size_t position,
                                      void *const *given, netobj_call *call, netobj_future **future);
 
-netobj_error *stub_look_up(struct connection *connection, const char *name, void **object, netobj_call *call);
+netobj_error *stub_look_up(struct session *session, const char *name, void **object, netobj_call *call);
 
 #endif

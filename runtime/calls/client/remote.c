@@ -8,13 +8,12 @@
 
 /* If the call is being sent again and others have named its first answer, later calls must not get ahead by
  * naming the second. */
-static wire_Call header_for(netobj_future *future, struct connection *connection) {
-    uint32_t number =
-        future->declarer ? operation_number(connection, future->declarer, future->operation) : 0;
+static wire_Call header_for(netobj_future *future, struct session *session) {
+    uint32_t number = future->declarer ? operation_number(session, future->declarer, future->operation) : 0;
     struct promise *promise = future->target ? promise_of(future->target) : NULL;
     bool is_oneway = future_is_oneway(future);
     int64_t left = is_oneway ? -1 : netobj_call_remaining_ms(&future->call);
-    wire_Call header = {.id = is_oneway ? 0 : ++connection->last_call,
+    wire_Call header = {.id = is_oneway ? 0 : ++session->last_call,
                         .operation_number = number,
                         .declarer = number ? NULL : (char *)future->call.interface,
                         .operation = number ? NULL : (char *)future->name,
@@ -36,7 +35,7 @@ static wire_Call header_for(netobj_future *future, struct connection *connection
 
 /* A call that names an answer follows the call that gives it, and may be for any object. No reply keeps the
  * caller's root on the target of a one-way call, so that is pinned like the arguments. */
-static struct envelope envelope_for(netobj_future *future, const struct connection *connection,
+static struct envelope envelope_for(netobj_future *future, const struct session *session,
                                     const wire_Call *header) {
     return (struct envelope){.kind = FRAME_CALL,
                              .order_key = future->pipeline.unsettled ? ORDER_AMONG_ALL : header->index,
@@ -45,7 +44,7 @@ static struct envelope envelope_for(netobj_future *future, const struct connecti
                              .extra_pin = header->id ? NULL : future->target,
                              .recall = header->id ? &future->remote.recall : NULL,
                              .keeps_values = header->answer || future->steering,
-                             .may_wait = header->id && header->is_followed && connection->pending.count};
+                             .may_wait = header->id && header->is_followed && session->pending.count};
 }
 
 static void note_place(netobj_future *future, const char *name) {
@@ -54,47 +53,43 @@ static void note_place(netobj_future *future, const char *name) {
     future->remote.where[length] = '\0';
 }
 
-void client_send_by(netobj_future *future, struct connection *connection) {
-    poller_join(connection->poller);
-    if (connection->state != CONNECTION_READY) {
-        future_fail(future, &connection->fault);
+void client_send_by(netobj_future *future, struct session *session) {
+    poller_join(session->poller);
+    if (!session->is_open) {
+        future_fail(future, &session->fault);
         return;
     }
     if (future->declarer)
-        note_place(future, future->is_light ? connection->warm.peer_name : peer_name(connection->peer));
-    if (future_is_oneway(future) && !mux_has_room_for_oneway(&connection->mux)) {
-        future_hold(future, &connection->awaiting_progress);
+        note_place(future, future->is_light ? session->warm.peer_name : peer_name(session->peer));
+    if (future_is_oneway(future) && !session_has_room_for_oneway(session)) {
+        future_hold(future, &session->awaiting_progress);
         return;
     }
     if (future->target && !future->is_light)
         gc_note_call(gc_of(future->space), &future->target->gc);
-    wire_Call header = header_for(future, connection);
-    struct envelope envelope = envelope_for(future, connection, &header);
+    wire_Call header = header_for(future, session);
+    struct envelope envelope = envelope_for(future, session, &header);
     struct fault fault;
-    uint64_t key = header.id ? header.id : ++connection->last_call;
-    if (map_put(&connection->pending, key, future)
-            ? !outgoing_send(&future->inputs.outgoing, connection, envelope, &fault)
+    uint64_t key = header.id ? header.id : ++session->last_call;
+    if (map_put(&session->pending, key, future)
+            ? !outgoing_send(&future->inputs.outgoing, session, envelope, &fault)
             : !fault_no_memory(&fault)) {
-        map_remove(&connection->pending, key);
-        connection_flush(connection); /* The operation may have been announced. */
+        map_remove(&session->pending, key);
+        session_flush(session); /* The operation may have been announced. */
         future_fail(future, &fault);
         return;
     }
     future->remote.sent =
-        (struct sending){connection_ref(connection), key, envelope.order_key, header.keeps_answer, false};
+        (struct sending){session_ref(session), key, envelope.order_key, header.keeps_answer, false};
     future->state = FUTURE_SENT;
     future->may_have_run = true;
     if (future->is_light)
         return;
-    future->poller_to_read = connection->poller;
-    if (connection->peer->warm_connection && connection->peer->warm_connection != connection)
-        warm_cool_connection(
-            connection->peer->warm_connection); /* Its light calls could overtake this one. */
-    connection->handover.has_calls = true;
+    future->poller_to_read = session->poller;
     dependencies_note_named(future);
     future_leave_queue(future);
     if (future_could_be_light(future) && !future->space->client->held_futures.queue_count)
-        warm_up(connection, future->target);
+        warm_up(session, future->target);
     if (future->pipeline.promise)
         promise_on_sent(future->pipeline.promise);
     if (!header.id && !future->pipeline.unsettled)
@@ -103,51 +98,50 @@ void client_send_by(netobj_future *future, struct connection *connection) {
 
 void client_send(netobj_future *future) {
     struct list *waiting = NULL;
-    struct connection *named_by =
-        future->pipeline.unsettled ? dependencies_connection(future, &waiting) : NULL;
+    struct session *named_by = future->pipeline.unsettled ? dependencies_session(future, &waiting) : NULL;
     struct peer *owner = promise_of(future->target) ? NULL : peer_of(future->target->gc.owner);
     struct fault fault = {0};
-    struct connection *connection = named_by;
+    struct session *session = named_by;
     if (owner) {
-        connection = handle_check_alive(future->target, &fault)
-                         ? dialer_find_connection(owner, &future->remote.patience, &fault)
-                         : NULL;
-        if (!connection)
+        session = handle_check_alive(future->target, &fault)
+                      ? dialer_find_session(owner, &future->remote.patience, &fault)
+                      : NULL;
+        if (!session)
             note_place(future, peer_name(owner));
     }
     if (fault.code)
         future_fail(future, &fault);
-    else if (!connection)
+    else if (!session)
         future_hold(future, owner ? &future->space->network->awaiting_connections : waiting);
-    else if (future->pipeline.unsettled && connection != named_by)
+    else if (future->pipeline.unsettled && session != named_by)
         future_hold(future, waiting);
     else
-        client_send_by(future, connection);
+        client_send_by(future, session);
 }
 
 /* ---- Notices */
 
 static void notify(const struct sending *sent, wire_News news, struct handle *result) {
     bool follows_all = sent->was_named && news >= wire_News_FORGOTTEN;
-    notice_send(sent->connection, (wire_Notice){.id = sent->id, .news = news},
+    notice_send(sent->session, (wire_Notice){.id = sent->id, .news = news},
                 follows_all ? ORDER_AMONG_ALL : sent->order_key, result);
 }
 
 static void hold_again(netobj_future *future) {
-    map_remove(&future->remote.sent.connection->pending, future->remote.sent.id);
+    map_remove(&future->remote.sent.session->pending, future->remote.sent.id);
     future->remote.sent = (struct sending){0};
     future->state = FUTURE_HELD;
     future->may_have_run = false;
 }
 
 bool client_drop_if_unwritten(netobj_future *future) {
-    struct connection *connection = future->remote.sent.connection;
-    poller_join(connection->poller);
-    if (!future->remote.recall.message || connection->state != CONNECTION_READY)
+    struct session *session = future->remote.sent.session;
+    poller_join(session->poller);
+    if (!future->remote.recall.message || !session->is_open)
         return false;
     hold_again(future);
-    connection_take_back(connection, &future->remote.recall, future->inputs.outgoing.ticket);
-    connection_unref(connection);
+    session_take_back(session, &future->remote.recall, future->inputs.outgoing.ticket);
+    session_unref(session);
     return true;
 }
 
@@ -168,21 +162,21 @@ void client_take_back(netobj_future *future) {
 
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result) {
     struct sending *sent = &future->remote.sent, *first = &future->remote.first_sent;
-    if (sent->connection) {
-        poller_join(sent->connection->poller);
+    if (sent->session) {
+        poller_join(sent->session->poller);
         recall_give_up(&future->remote.recall);
-        map_remove(&sent->connection->pending, sent->id);
+        map_remove(&sent->session->pending, sent->id);
         if (sent->keeps_answer)
             notify(sent, wire_News_FORGOTTEN, NULL);
-        connection_unref(sent->connection);
+        session_unref(sent->session);
     }
-    if (first->connection) {
+    if (first->session) {
         bool is_awaited = has_succeeded && first->was_named;
         if (first->keeps_answer)
             notify(first, is_awaited ? wire_News_SETTLED : wire_News_FORGOTTEN, is_awaited ? result : NULL);
-        connection_unref(first->connection);
+        session_unref(first->session);
     }
-    sent->connection = first->connection = NULL;
+    sent->session = first->session = NULL;
     if (!future->remote.has_reply)
         incoming_close(&future->remote.incoming, future->space);
 }
@@ -210,7 +204,7 @@ void client_take_reply(netobj_future *future) {
 }
 
 /* Returns the call that the message claims to answer, which incoming_open has yet to check, or NULL. */
-static netobj_future *find_caller(struct connection *connection, struct span message, bool *has_references) {
+static netobj_future *find_caller(struct session *session, struct span message, bool *has_references) {
     struct span header = {0};
     struct wire_field field, id = {0};
     while (message.size && wire_take_field(&message, &field)) {
@@ -219,51 +213,54 @@ static netobj_future *find_caller(struct connection *connection, struct span mes
     }
     while (header.size && wire_take_field(&header, &field))
         id = field.id == wire_Reply_type.members[0].id ? field : id;
-    netobj_future *future = map_get(&connection->pending, id.number);
+    netobj_future *future = map_get(&session->pending, id.number);
     return future && !future_is_oneway(future) ? future : NULL;
 }
 
 /* A reply may come after its caller has stopped waiting. */
 static void decline_reply(struct connection *connection, struct message_in message) {
-    netobj_space *space = connection->space;
+    const struct session *session = connection->session;
+    netobj_space *space = session->space;
     struct incoming incoming = {0};
     wire_Reply reply;
     struct fault fault;
     if (incoming_open(&incoming, space, message, &wire_Reply_type, &reply, &fault) &&
-        ((reply.id && reply.id <= connection->last_call) ||
+        ((reply.id && reply.id <= session->last_call) ||
          fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call")))
-        incoming_decline(&incoming, space, connection->peer);
+        incoming_decline(&incoming, space, session->peer);
     else
         connection_reject(connection, &fault);
     incoming_close(&incoming, space);
 }
 
 static void take_reply(struct connection *connection, netobj_future *future, struct message_in message) {
+    struct session *session = connection->session;
     struct fault fault;
-    if (!incoming_open(&future->remote.incoming, connection->space, message, &wire_Reply_type,
+    if (!incoming_open(&future->remote.incoming, session->space, message, &wire_Reply_type,
                        &future->remote.reply, &fault)) {
         future->remote.reply = (wire_Reply){0};
-        poller_escalate(connection->poller);
+        poller_escalate(session->poller);
         connection_reject(connection, &fault);
         return;
     }
     future->remote.reply.text = future->remote.reply.text ? future->remote.reply.text : (char *)"";
-    map_remove(&connection->pending, future->remote.sent.id);
+    map_remove(&session->pending, future->remote.sent.id);
     dependencies_close(future);
     future->state = FUTURE_ARRIVING;
     if (!future->is_light)
-        incoming_start(&future->remote.incoming, connection->space, connection, NULL, &future->resume);
+        incoming_start(&future->remote.incoming, session->space, connection, NULL, &future->resume);
     client_take_reply(future);
 }
 
 void client_on_reply(struct connection *connection, struct message_in message) {
+    struct session *session = connection->session;
     bool has_references = false;
-    netobj_future *future = find_caller(connection, message.bytes, &has_references);
+    netobj_future *future = find_caller(session, message.bytes, &has_references);
     if (!future || !future->is_light || future->warm->is_cold || has_references) {
-        poller_escalate(connection->poller);
-        if (connection->state != CONNECTION_READY)
+        poller_escalate(session->poller);
+        if (!session->is_open)
             return;
-        if ((future = find_caller(connection, message.bytes, &has_references)))
+        if ((future = find_caller(session, message.bytes, &has_references)))
             future_join(future);
     }
     if (future)
@@ -272,17 +269,29 @@ void client_on_reply(struct connection *connection, struct message_in message) {
         decline_reply(connection, message);
 }
 
-void client_fail_all(struct connection *connection) {
-    poller_join(connection->poller);
-    struct map pending = connection->pending;
-    connection->pending = (struct map){0};
+void client_fail_all(struct session *session) {
+    poller_join(session->poller);
+    struct map pending = session->pending;
+    session->pending = (struct map){0};
     size_t cursor = 0;
     for (netobj_future *future; (future = map_next(&pending, &cursor));) {
         future_join(future);
-        future->fault = connection->fault;
+        future->fault = session->fault;
         future->may_have_run &= !future->remote.recall.message;
-        deferred_post(connection->space, &future->resume);
+        deferred_post(session->space, &future->resume);
     }
     map_free(&pending);
-    deferred_post_all(connection->space, &connection->awaiting_progress);
+    deferred_post_all(session->space, &session->awaiting_progress);
+}
+
+/* A lookup is for whoever listens at an address now, so it does not wait for the space that did. */
+void client_fail_lookups(struct session *session, const struct fault *fault) {
+    poller_join(session->poller);
+    size_t cursor = 0;
+    for (netobj_future *future; (future = map_next(&session->pending, &cursor));) {
+        if (future->declarer)
+            continue;
+        future->fault = *fault;
+        deferred_post(session->space, &future->resume);
+    }
 }

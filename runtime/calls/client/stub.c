@@ -253,19 +253,18 @@ netobj_error *netobj_stub_pipeline(netobj_future *future, const netobj_interface
 
 /* ---- Names */
 
-netobj_error *stub_look_up(struct connection *connection, const char *name, void **object,
-                           netobj_call *call) {
-    netobj_future *future = future_new(connection->poller, &lookup_operation, call, false);
+netobj_error *stub_look_up(struct session *session, const char *name, void **object, netobj_call *call) {
+    netobj_future *future = future_new(session->poller, &lookup_operation, call, false);
     if (!future)
         return error_no_memory();
     future->name = name;
     outgoing_open(&future->inputs.outgoing, future->space);
     outgoing_end_values(&future->inputs.outgoing);
     future->inputs.is_encoded = true;
-    heap_lock(connection->space);
+    heap_lock(session->space);
     future_start(future, call);
     if (future->state != FUTURE_ENDED)
-        client_send_by(future, connection);
-    heap_unlock(connection->space);
+        client_send_by(future, session);
+    heap_unlock(session->space);
     return future_finish(future, (void *[]){object});
 }

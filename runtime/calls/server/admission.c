@@ -32,12 +32,12 @@ static void await(struct request *request, struct answer *answer) {
 }
 
 static struct order_key queue_of(const struct request *request, uint64_t index) {
-    return (struct order_key){(uintptr_t)request->connection, request->header.thread, index};
+    return (struct order_key){(uintptr_t)request->session, request->header.thread, index};
 }
 
 /* A call only ever waits for calls with lower numbers, so order and pipelining can't deadlock each other. */
 static void advance_to(struct request *request, struct gc_slot target) {
-    struct order *order = &request->connection->poller->jobs.order;
+    struct order *order = &request->session->poller->jobs.order;
     struct order_key key = queue_of(request, target.index);
     struct answer *missing = missing_input(request);
     if (!request->turn.is_queued && (missing || order_first(order, key)))
@@ -53,7 +53,7 @@ static void advance(netobj_space *space, struct deferred *deferred) {
     struct request *request = CONTAINER_OF(deferred, struct request, resume);
     struct answer *answer = request->target_answer;
     (void)space;
-    poller_join(request->connection->poller);
+    poller_join(request->session->poller);
     if (!answer)
         advance_to(request, (struct gc_slot){.index = request->header.index, .tag = request->header.tag});
     else if (answer->state != ANSWER_KNOWN)
@@ -65,9 +65,8 @@ static void advance(netobj_space *space, struct deferred *deferred) {
         request_drop(request);
 }
 
-static bool find_answer(struct connection *connection, uint64_t id, struct answer **answer,
-                        struct fault *fault) {
-    *answer = id ? answer_find(connection, id) : NULL;
+static bool find_answer(struct session *session, uint64_t id, struct answer **answer, struct fault *fault) {
+    *answer = id ? answer_find(session, id) : NULL;
     return *answer || !id ||
            fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it names an unknown answer");
 }
@@ -82,10 +81,10 @@ static bool find_answers(struct request *request, struct fault *fault) {
             return fault_no_memory(fault);
         while (request->named.count <= i)
             request->named.items[request->named.count++] = NULL;
-        if (!find_answer(request->connection, wirerep->answer, &request->named.items[i], fault))
+        if (!find_answer(request->session, wirerep->answer, &request->named.items[i], fault))
             return false;
     }
-    return find_answer(request->connection, request->header.answer, &request->target_answer, fault);
+    return find_answer(request->session, request->header.answer, &request->target_answer, fault);
 }
 
 /* ---- Admission */
@@ -98,7 +97,7 @@ static bool check_open(netobj_space *space, const wire_Call *header, struct faul
 }
 
 static bool check_peer(const struct request *request, struct fault *fault) {
-    return !gc_peer_is_behind(gc_of(request->connection->space), &request->peer->gc) ||
+    return !gc_peer_is_behind(gc_of(request->session->space), &request->peer->gc) ||
            fault_set(fault, NETOBJ_LIMIT,
                      "the owner's collector waits for too many of our acknowledgements: see its option "
                      "`max-backlog`");
@@ -107,10 +106,10 @@ static bool check_peer(const struct request *request, struct fault *fault) {
 /* Credit slows one-way calls. Others are refused, since the calls that run may be waiting for those that
  * don't yet. A blocking call has twice the room, so that a flood of futures leaves some. */
 static bool count(struct request *request, struct fault *fault) {
-    struct connection *connection = request->connection;
-    struct load *load = &connection->peer->load;
+    struct session *session = request->session;
+    struct load *load = &session->peer->load;
     const wire_Call *header = &request->header;
-    const struct limits *limits = &connection->space->limits;
+    const struct limits *limits = &session->space->limits;
     size_t share = header->is_followed ? 1 : 2, most = limits->calls;
     if (!header->id)
         return true;
@@ -122,9 +121,9 @@ static bool count(struct request *request, struct fault *fault) {
             fault, NETOBJ_LIMIT,
             "our calls under way at the owner are over %zu bytes, which is its option `max-backlog`",
             limits->backlog);
-    if (map_get(&connection->requests, header->id))
+    if (map_get(&session->requests, header->id))
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: two calls have one id");
-    if (!map_put(&connection->requests, header->id, request))
+    if (!map_put(&session->requests, header->id, request))
         return fault_no_memory(fault);
     request->is_counted = true;
     load->calls++;
@@ -134,16 +133,16 @@ static bool count(struct request *request, struct fault *fault) {
 }
 
 /* Even a call that is refused has an answer, since it may yet run elsewhere. So this can fail only with
- * the connection. */
+ * the session. */
 static bool expect_answer(struct request *request, struct fault *fault) {
-    struct connection *connection = request->connection;
+    struct session *session = request->session;
     uint64_t id = request->header.keeps_answer ? request->header.id : 0;
-    if (id && map_get(&connection->answers, id))
+    if (id && map_get(&session->answers, id))
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: two calls have one id");
-    if (id && connection->answers.count >= connection->space->limits.calls + SPARE_ANSWERS)
+    if (id && session->answers.count >= session->space->limits.calls + SPARE_ANSWERS)
         return fault_set(fault, NETOBJ_LIMIT,
                          "too many results are kept for pipelining: see the option `calls`");
-    return !id || answer_expect(connection, id) || fault_no_memory(fault);
+    return !id || answer_expect(session, id) || fault_no_memory(fault);
 }
 
 static void look_up(netobj_space *space, struct request *request) {
@@ -175,34 +174,35 @@ static void admit(netobj_space *space, struct request *request) {
 
 /* With the poller's lock. False, with nothing done, if the call needs the heap or must be refused. */
 static bool admit_as_light(struct request *request) {
-    struct connection *connection = request->connection;
+    struct session *session = request->session;
     const wire_Call *header = &request->header;
     const struct incoming *incoming = &request->incoming;
     struct fault fault;
     if (!header->id || header->answer || header->keeps_answer || incoming->references.objects.count ||
         incoming->arrival.ticket.number || incoming->fault.code)
         return false;
-    struct warm_target *target = warm_find_concrete(connection, header->index, header->tag);
-    if (!target || order_first(&connection->poller->jobs.order, queue_of(request, header->index)) ||
+    struct warm_target *target = warm_find_concrete(session, header->index, header->tag);
+    if (!target || order_first(&session->poller->jobs.order, queue_of(request, header->index)) ||
         !request_find_method(request, concrete_of(target->handle), &fault) || !count(request, &fault))
         return false;
-    request->peer = connection->peer;
+    request->peer = session->peer;
     request_start_light(request, target);
     return true;
 }
 
-/* With the poller's lock. Bad metadata only fails the call, and any other fault the connection. */
+/* With the poller's lock. Bad metadata only fails the call, and any other fault the session. */
 static bool read_request(struct request *request, struct connection *connection, struct message_in message,
                          struct fault *fault) {
     wire_Call *header = &request->header;
     netobj_call *call = &request->server_call.call;
+    struct session *session = request->session = connection->session;
     request->connection = connection_ref(connection);
     request->size = message.bytes.size;
     request->owes_credit = true;
     request->resume.run = advance;
-    if (!incoming_open(&request->incoming, connection->space, message, &wire_Call_type, header, fault))
+    if (!incoming_open(&request->incoming, session->space, message, &wire_Call_type, header, fault))
         return false;
-    struct named_operation *named = operation_numbered(&connection->operations, header->operation_number);
+    struct named_operation *named = operation_numbered(&session->operations, header->operation_number);
     if (header->operation_number && !named)
         return fault_set(fault, NETOBJ_PROTOCOL,
                          "malformed message: its operation's number was never announced");
@@ -219,22 +219,22 @@ static bool read_request(struct request *request, struct connection *connection,
 }
 
 void server_on_call(struct connection *connection, struct message_in message) {
+    struct session *session = connection->session;
     struct fault fault;
-    struct request *request = pool_take(&server_shard(connection->poller)->spare_requests, sizeof *request);
+    struct request *request = pool_take(&server_shard(session->poller)->spare_requests, sizeof *request);
     bool is_read = request ? read_request(request, connection, message, &fault) : fault_no_memory(&fault);
     if (is_read && admit_as_light(request))
         return;
-    poller_escalate(connection->poller);
-    if (request && connection->state == CONNECTION_READY) {
-        request->peer = connection->peer;
+    poller_escalate(session->poller);
+    if (request && session->is_open) {
+        request->peer = session->peer;
         gc_peer_use(&request->peer->gc);
-        connection->handover.unstarted++;
         if (is_read && expect_answer(request, &fault)) {
-            admit(connection->space, request);
+            admit(session->space, request);
             return;
         }
     }
-    if (connection->state == CONNECTION_READY)
+    if (session->is_open)
         connection_reject(connection, &fault);
     if (request)
         request_drop(request);
@@ -252,47 +252,49 @@ static void cancel(struct request *request, netobj_code ending) {
 }
 
 static void take_notice(struct connection *connection, wire_Notice notice, struct incoming *incoming) {
-    struct request *request = map_get(&connection->requests, notice.id);
-    if (notice.news >= wire_News_FENCE)
-        connection->space->server->events->notice(connection, &notice);
+    struct session *session = connection->session;
+    struct request *request = map_get(&session->requests, notice.id);
+    if (notice.news == wire_News_IS_BLOCKED || notice.news == wire_News_BLOCKED)
+        session->space->server->events->notice(session, &notice);
     else if (notice.news == wire_News_FORGOTTEN || notice.news == wire_News_SETTLED)
         answer_close(connection, notice.id, notice.news == wire_News_SETTLED ? incoming : NULL);
     else if (request && (notice.news == wire_News_CANCELLED || notice.news == wire_News_TIMED_OUT))
         cancel(request, notice.news == wire_News_TIMED_OUT ? NETOBJ_TIMEOUT : NETOBJ_CANCELLED);
-    incoming_decline(incoming, connection->space, connection->met);
+    incoming_decline(incoming, session->space, session->peer);
 }
 
 /* A notice that settles an answer takes no credit but waits for its reference, so such notices are bounded.
  */
-static bool check_notice(const struct connection *connection, size_t size, struct fault *fault) {
+static bool check_notice(const struct session *session, size_t size, struct fault *fault) {
     if (size > LARGEST_NOTICE)
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: a notice is too large");
-    return connection->settling <= connection->space->limits.backlog / LARGEST_NOTICE ||
+    return session->settling <= session->space->limits.backlog / LARGEST_NOTICE ||
            fault_set(fault, NETOBJ_LIMIT,
                      "too many pipelined results wait for their owners: see the option `max-backlog`");
 }
 
 void server_on_notice(struct connection *connection, struct message_in message) {
+    struct session *session = connection->session;
     struct incoming incoming = {0};
     wire_Notice notice = {0};
     struct fault fault;
-    if (check_notice(connection, message.bytes.size, &fault) &&
-        incoming_open(&incoming, connection->space, message, &wire_Notice_type, &notice, &fault) &&
+    if (check_notice(session, message.bytes.size, &fault) &&
+        incoming_open(&incoming, session->space, message, &wire_Notice_type, &notice, &fault) &&
         (incoming.references.objects.count <= 1 ||
          fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a notice has several references")))
         take_notice(connection, notice, &incoming);
     else
         connection_reject(connection, &fault);
-    incoming_close(&incoming, connection->space);
+    incoming_close(&incoming, session->space);
 }
 
-void server_end_connection(struct connection *connection) {
-    poller_join(connection->poller);
-    struct map requests = connection->requests;
-    connection->requests = (struct map){0};
+void server_end_session(struct session *session) {
+    poller_join(session->poller);
+    struct map requests = session->requests;
+    session->requests = (struct map){0};
     size_t cursor = 0;
     for (struct request *request; (request = map_next(&requests, &cursor));)
         cancel(request, NETOBJ_CANCELLED);
     map_free(&requests);
-    answers_close_all(connection);
+    answers_close_all(session);
 }

@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-bool answer_expect(struct connection *connection, uint64_t id) {
+bool answer_expect(struct session *session, uint64_t id) {
     struct answer *answer = calloc(1, sizeof *answer);
-    if (!answer || !map_put(&connection->answers, id, answer)) {
+    if (!answer || !map_put(&session->answers, id, answer)) {
         free(answer);
         return false;
     }
@@ -13,8 +13,8 @@ bool answer_expect(struct connection *connection, uint64_t id) {
     return true;
 }
 
-struct answer *answer_find(struct connection *connection, uint64_t id) {
-    struct answer *answer = map_get(&connection->answers, id);
+struct answer *answer_find(struct session *session, uint64_t id) {
+    struct answer *answer = map_get(&session->answers, id);
     if (answer)
         answer->ref_count++;
     return answer;
@@ -41,10 +41,10 @@ static void decide(netobj_space *space, struct answer *answer, bool is_known, st
     deferred_post_all(space, &answer->waiting);
 }
 
-void answer_give(struct connection *connection, uint64_t id, struct handle *result) {
-    struct answer *answer = map_get(&connection->answers, id);
+void answer_give(struct session *session, uint64_t id, struct handle *result) {
+    struct answer *answer = map_get(&session->answers, id);
     if (answer)
-        decide(connection->space, answer, true, result);
+        decide(session->space, answer, true, result);
 }
 
 static void on_arrived(netobj_space *space, struct deferred *deferred) {
@@ -52,40 +52,42 @@ static void on_arrived(netobj_space *space, struct deferred *deferred) {
     const struct incoming *incoming = &settlement->incoming;
     bool has_result = !incoming->fault.code && incoming->references.objects.count;
     decide(space, settlement->answer, !incoming->fault.code, has_result ? incoming->handles[0] : NULL);
-    settlement->connection->settling--;
-    connection_unref(settlement->connection);
+    settlement->session->settling--;
+    session_unref(settlement->session);
     answer_unref(space, settlement->answer);
 }
 
-static bool settle(struct connection *connection, struct answer *answer, struct incoming *result) {
+static bool settle(struct connection *from, struct answer *answer, struct incoming *result) {
+    struct session *session = from->session;
     struct settlement *settlement = answer->settlement = malloc(sizeof *settlement);
     if (!settlement) {
-        connection_close_soon(connection, &out_of_memory);
+        session_abort_soon(session, &out_of_memory);
         return false;
     }
-    *settlement = (struct settlement){answer, connection, *result, {.run = on_arrived}};
+    *settlement = (struct settlement){answer, session, *result, {.run = on_arrived}};
     *result = (struct incoming){0};
-    connection_ref(connection);
-    connection->settling++;
-    incoming_start(&settlement->incoming, connection->space, connection, NULL, &settlement->arrived);
+    session_ref(session);
+    session->settling++;
+    incoming_start(&settlement->incoming, session->space, from, NULL, &settlement->arrived);
     if (!incoming_is_pending(&settlement->incoming))
-        on_arrived(connection->space, &settlement->arrived);
+        on_arrived(session->space, &settlement->arrived);
     return true;
 }
 
-void answer_close(struct connection *connection, uint64_t id, struct incoming *result) {
-    struct answer *answer = map_remove(&connection->answers, id);
-    if (!answer || (result && settle(connection, answer, result)))
+void answer_close(struct connection *from, uint64_t id, struct incoming *result) {
+    struct session *session = from->session;
+    struct answer *answer = map_remove(&session->answers, id);
+    if (!answer || (result && settle(from, answer, result)))
         return;
-    decide(connection->space, answer, false, NULL);
-    answer_unref(connection->space, answer);
+    decide(session->space, answer, false, NULL);
+    answer_unref(session->space, answer);
 }
 
-void answers_close_all(struct connection *connection) {
+void answers_close_all(struct session *session) {
     size_t cursor = 0;
-    for (struct answer *answer; (answer = map_next(&connection->answers, &cursor));) {
-        decide(connection->space, answer, false, NULL);
-        answer_unref(connection->space, answer);
+    for (struct answer *answer; (answer = map_next(&session->answers, &cursor));) {
+        decide(session->space, answer, false, NULL);
+        answer_unref(session->space, answer);
     }
-    map_free(&connection->answers);
+    map_free(&session->answers);
 }

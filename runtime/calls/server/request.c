@@ -9,22 +9,21 @@ static struct request *request_of(struct server_call *server_call) {
 
 /* ---- Replies */
 
-static bool send_outgoing(struct connection *connection, struct outgoing *outgoing, wire_Reply reply,
+static bool send_outgoing(struct session *session, struct outgoing *outgoing, wire_Reply reply,
                           struct fault *fault) {
-    poller_join(connection->poller);
+    poller_join(session->poller);
     struct envelope envelope = {.kind = FRAME_REPLY,
                                 .header_type = &wire_Reply_type,
                                 .header = &reply,
-                                .may_wait = this_thread()->worker && connection->poller->jobs.unfinished > 1};
-    return !reply.id || connection->state != CONNECTION_READY ||
-           outgoing_send(outgoing, connection, envelope, fault);
+                                .may_wait = this_thread()->worker && session->poller->jobs.unfinished > 1};
+    return !reply.id || !session->is_open || outgoing_send(outgoing, session, envelope, fault);
 }
 
 static void note_outcome(struct request *request, netobj_code code, const char *text, bool may_have_run) {
-    netobj_space *space = request->connection->space;
+    netobj_space *space = request->session->space;
     const wire_Call *header = &request->header;
     if (request->arrived_ns)
-        server_count_call(request->connection->poller, request->arrived_ns, code != NETOBJ_OK);
+        server_count_call(request->session->poller, request->arrived_ns, code != NETOBJ_OK);
     request->arrived_ns = 0;
     if (code && !may_have_run && code != NETOBJ_CANCELLED && code != NETOBJ_TIMEOUT)
         LOG(space, WARNING, "refused %.120s%s%.80s from " PEER_FORMAT ": %s", header->declarer,
@@ -37,18 +36,18 @@ static void send_failure(struct request *request, const struct fault *cause, boo
     wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run};
     struct outgoing outgoing;
     struct fault fault;
-    outgoing_open(&outgoing, request->connection->space);
+    outgoing_open(&outgoing, request->session->space);
     outgoing_end_values(&outgoing);
-    if (!send_outgoing(request->connection, &outgoing, reply, &fault))
-        connection_close_soon(request->connection, &fault); /* Nothing else can end the caller's wait. */
+    if (!send_outgoing(request->session, &outgoing, reply, &fault))
+        session_abort_soon(request->session, &fault); /* Nothing else can end the caller's wait. */
     outgoing_close(&outgoing);
 }
 
 static bool send_reply(struct request *request, struct outgoing *outgoing, wire_Reply reply) {
     struct fault fault;
     reply.id = request->header.id;
-    bool is_sent = connection_has_room_for_reply(request->connection, &fault) &&
-                   send_outgoing(request->connection, outgoing, reply, &fault);
+    bool is_sent = session_has_room_for_reply(request->session, &fault) &&
+                   send_outgoing(request->session, outgoing, reply, &fault);
     if (!is_sent)
         send_failure(request, &fault, true);
     return is_sent;
@@ -74,7 +73,7 @@ static wire_Reply encode_outcome(struct outgoing *outgoing, struct arguments *ar
 void request_answer_with(struct request *request, struct handle *found) {
     const netobj_parameter *result = lookup_operation.parameters;
     struct outgoing outgoing;
-    outgoing_open(&outgoing, request->connection->space);
+    outgoing_open(&outgoing, request->session->space);
     encode_field(&outgoing.encoder, result->id, result->type, &found);
     outgoing_end_values(&outgoing);
     send_reply(request, &outgoing, (wire_Reply){0});
@@ -85,7 +84,7 @@ void request_answer_with(struct request *request, struct handle *found) {
 
 void request_return_credit(struct request *request) {
     if (request->owes_credit)
-        connection_grant(request->connection, request->size);
+        session_grant(request->session, request->size);
     request->owes_credit = false;
 }
 
@@ -94,28 +93,28 @@ static void stop_counting(struct request *request) {
     if (!request->is_counted)
         return;
     request->is_counted = false;
-    map_remove(&request->connection->requests, request->header.id);
+    map_remove(&request->session->requests, request->header.id);
     request->peer->load.calls--;
     request->peer->load.bytes -= request_weight(request);
 }
 
 static void leave_queue(struct request *request) {
-    struct turn *next = order_leave(&request->connection->poller->jobs.order, &request->turn);
+    struct turn *next = order_leave(&request->session->poller->jobs.order, &request->turn);
     if (next)
-        deferred_post(request->connection->space, &CONTAINER_OF(next, struct request, turn)->resume);
+        deferred_post(request->session->space, &CONTAINER_OF(next, struct request, turn)->resume);
 }
 
 void request_drop(struct request *request) {
     struct connection *connection = request->connection;
-    netobj_space *space = connection->space;
-    poller_join(connection->poller);
+    struct session *session = request->session;
+    netobj_space *space = session->space;
+    poller_join(session->poller);
     request_return_credit(request);
     stop_counting(request);
     list_remove(&request->resume.node);
     leave_queue(request);
     list_remove(&request->arrived.node);
     if (request->peer && !request->has_started) {
-        connection->handover.unstarted--;
         incoming_decline(&request->incoming, space, request->peer);
     }
     incoming_close(&request->incoming, space);
@@ -126,7 +125,7 @@ void request_drop(struct request *request) {
     call_clear(&request->server_call.call);
     if (request->peer && !request->server_call.warm)
         gc_peer_unuse(&request->peer->gc);
-    call_memory_give_back(space, &server_shard(connection->poller)->spare_requests, request, sizeof *request);
+    call_memory_give_back(space, &server_shard(session->poller)->spare_requests, request, sizeof *request);
     connection_unref(connection);
 }
 
@@ -171,7 +170,7 @@ static void answer(struct server_call *server_call, netobj_error *error) {
         poller_escalate(server_call->job.poller);
     stop_counting(request);
     if (send_reply(request, &outgoing, reply) && !error && request->header.keeps_answer)
-        answer_give(request->connection, request->header.id, arguments_result(&server_call->arguments));
+        answer_give(request->session, request->header.id, arguments_result(&server_call->arguments));
     note_outcome(request, netobj_error_code(error), netobj_error_message(error),
                  netobj_error_may_have_run(error));
     poller_unlock(server_call->job.poller);
@@ -200,23 +199,22 @@ static void on_arrived(netobj_space *space, struct deferred *deferred) {
 bool request_find_method(struct request *request, struct concrete *target, struct fault *fault) {
     const wire_Call *header = &request->header;
     struct named_operation *named =
-        operation_numbered(&request->connection->operations, header->operation_number);
+        operation_numbered(&request->session->operations, header->operation_number);
     struct method *method = &request->server_call.method;
     return (named ? method_numbered(target, named, method, fault)
                   : method_named(target, header->declarer, header->operation, method, fault)) &&
            method_check_implemented(method, fault);
 }
 
-/* Turns go by the peer, so that the order of calls outlasts a connection. */
 static bool submit(struct request *request, struct fault *fault) {
     struct server_call *server_call = &request->server_call;
     const wire_Call *header = &request->header;
     server_call->origin = &another_space;
-    server_call->space = request->connection->space;
+    server_call->space = request->session->space;
     server_call->call.caller =
-        (struct caller){request->connection->peer_id, &request->connection->mux.principal};
+        (struct caller){request->session->peer_id, &request->connection->mux.principal};
     server_call->is_oneway = !header->id;
-    server_call->job.poller = request->connection->poller;
+    server_call->job.poller = request->session->poller;
     server_call->job.chain = chain_in((struct span){header->chain.items, header->chain.count});
     server_call->job.sender =
         (struct order_key){.sender = (uintptr_t)request->peer, .thread = header->thread};
@@ -239,13 +237,12 @@ static bool could_be_light(const struct request *request) {
 }
 
 void request_start(struct request *request, struct gc_slot target) {
-    struct connection *connection = request->connection;
+    struct session *session = request->session;
     struct incoming *incoming = &request->incoming;
     leave_queue(request);
     request->has_started = true;
-    connection->handover.unstarted--;
     request->arrived.run = on_arrived;
-    incoming_start(incoming, connection->space, connection, &target, &request->arrived);
+    incoming_start(incoming, session->space, request->connection, &target, &request->arrived);
     if (incoming->fault.code) {
         request_fail(request, &incoming->fault);
         return;
@@ -257,7 +254,7 @@ void request_start(struct request *request, struct gc_slot target) {
     if (object->is_hidden)
         request->arrived_ns = 0; /* Looking does not move the counters. */
     if (could_be_light(request) && !incoming_is_pending(incoming))
-        warm_up(connection, &object->handle);
+        warm_up(session, &object->handle);
     struct fault fault;
     if (!request_find_method(request, object, &fault) || !submit(request, &fault))
         request_fail(request, &fault);

@@ -6,7 +6,8 @@
 #include "runtime/calls/server/server_call.h"
 
 struct request {
-    struct connection *connection;
+    struct connection *connection; /* The call came by this connection, which tells who the caller is. */
+    struct session *session;       /* The connection keeps this. */
     struct peer *peer; /* It is in use from the call's admission on, if only by the warm target. */
     wire_Call header;  /* It borrows from the incoming message. */
     struct incoming incoming;

@@ -1,7 +1,7 @@
 /* The owner's end of calls. admission.c takes a call from a connection, request.c starts it and replies, and
  * server_call.c runs it as a job, as it does the calls from within the space.
  *
- * A call belongs to the poller of its connection, or to the general poller if it comes from this space. Its
+ * A call belongs to the poller of its session, or to the general poller if it comes from this space. Its
  * state changes under that poller's lock, and unless the call is light, under the heap's too. */
 #ifndef RUNTIME_CALLS_SERVER_SERVER_H
 #define RUNTIME_CALLS_SERVER_SERVER_H
@@ -14,8 +14,8 @@ struct server_events {
     struct handle *(*look_up)(const struct connection *connection, const char *name, struct fault *fault);
     /* This says whether a call of this space's has led to a call with that chain. */
     bool (*has_led_to)(netobj_space *space, struct chain chain);
-    /* A notice has come that is about no call or answer. */
-    void (*notice)(struct connection *connection, const wire_Notice *notice);
+    /* A notice of the search for deadlocks has come. */
+    void (*notice)(struct session *session, const wire_Notice *notice);
     /* Unlocked. This stands in for the program's hooks, which don't see the calls on a hidden object. */
     netobj_error *(*admit_hidden)(const netobj_call *call);
 
@@ -69,10 +69,10 @@ struct call_counts server_counts(netobj_space *space);
 void server_on_call(struct connection *connection, struct message_in message);
 void server_on_notice(struct connection *connection, struct message_in message);
 
-/* Cancels the calls that came by the connection, since no reply can go back. */
-void server_end_connection(struct connection *connection);
+/* Cancels the calls of the session, since no reply can go back. */
+void server_end_session(struct session *session);
 
-/* ---- answers.c. An answer is the result of a call, which later calls by the same connection may name.
+/* ---- answers.c. An answer is the result of a call, which later calls in the same session may name.
  *
  * An answer whose call fails here stays pending. Only the caller knows whether the call then runs elsewhere,
  * and it always sends a notice in the end. */
@@ -89,21 +89,21 @@ struct answer {
 /* A result from the caller. If that fails to arrive, the calls that wait must say so. */
 struct settlement {
     struct answer *answer;
-    struct connection *connection; /* It counts the settlement while that is pending. */
+    struct session *session; /* It counts the settlement while that is pending. */
     struct incoming incoming;
     struct deferred arrived;
 };
 
 /* False if memory ran out. */
-bool answer_expect(struct connection *connection, uint64_t id);
-void answer_give(struct connection *connection, uint64_t id, struct handle *result);
+bool answer_expect(struct session *session, uint64_t id);
+void answer_give(struct session *session, uint64_t id, struct handle *result);
 
 /* Returns the answer with a reference, or NULL. */
-struct answer *answer_find(struct connection *connection, uint64_t id);
+struct answer *answer_find(struct session *session, uint64_t id);
 void answer_unref(netobj_space *space, struct answer *answer);
 
 /* Notes that no more calls will name the answer. It takes over `result`, which may be NULL. */
-void answer_close(struct connection *connection, uint64_t id, struct incoming *result);
-void answers_close_all(struct connection *connection);
+void answer_close(struct connection *from, uint64_t id, struct incoming *result);
+void answers_close_all(struct session *session);
 
 #endif

@@ -29,8 +29,8 @@ NETOBJ_API int64_t netobj_call_remaining_ms(const netobj_call *call);
 NETOBJ_API void netobj_call_cancel(netobj_call *call);
 
 /* In a method: nobody waits for the answer any more. The call was cancelled or has run out of time, the
- * caller's connection broke, or the space is closing. Once this has said so, the call fails whatever the
- * method returns. */
+ * caller has ended or was silent for a lease, or the space is closing. Once this has said so, the call fails
+ * whatever the method returns. */
 NETOBJ_API bool netobj_call_is_cancelled(const netobj_call *call);
 
 /* Copies both strings; a NULL value removes the key. A key has letters, digits, '-', '_' and '.', and its

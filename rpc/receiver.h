@@ -1,0 +1,47 @@
+/* The receiving half of a session, whose stream sender.h explains. A receiver skips the frames that it has
+ * had by an earlier connection, joins chunks into messages, and checks sizes and credit. */
+#ifndef RPC_RECEIVER_H
+#define RPC_RECEIVER_H
+
+#include "base/fault.h"
+#include "rpc/frame.h"
+
+#include <stdatomic.h>
+
+/* The bytes of a whole message. If `home` is not NULL, they lie in it and a handler may take it over. */
+struct message_in {
+    struct span bytes;
+    struct buffer *home;
+};
+
+/* Says whether a handler should take the message's home over. A small message does not keep a large buffer.
+ */
+static inline bool message_fills_home(struct message_in message) {
+    return message.home && message.bytes.size >= message.home->capacity / 4;
+}
+
+/* A zeroed receiver with `max_message` set is ready. One thread at a time may use it. */
+struct receiver {
+    size_t max_message;
+    _Atomic uint64_t position; /* All before this has come. Any thread may read it. */
+    struct chunks {
+        uint32_t id; /* It is 0 while the entry is free. */
+        uint8_t kind;
+        struct buffer bytes;
+    } streams[MAX_OPEN_STREAMS];
+    size_t open_streams;
+    size_t credit_taken;           /* The other side's calls have taken this much in all. */
+    atomic_size_t credit_returned; /* The user has given this much back in all. */
+};
+
+enum receipt { RECEIPT_REFUSED, RECEIPT_INCOMPLETE, RECEIPT_WHOLE };
+
+/* Takes the frame that its connection has carried at `*position`, and moves that on. For RECEIPT_WHOLE it
+ * sets `message->bytes`. A message that came in chunks then has `joined` as its home, which the caller frees.
+ */
+enum receipt receiver_take(struct receiver *receiver, uint64_t *position, const struct frame *frame,
+                           struct message_in *message, struct buffer *joined, struct fault *fault);
+
+void receiver_free(struct receiver *receiver);
+
+#endif

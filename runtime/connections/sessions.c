@@ -1,0 +1,115 @@
+/* This file starts and ends sessions, and moves them between connections. */
+#include "runtime/connections/connections.h"
+
+#include <stdlib.h>
+
+static void destroy(struct task *task) {
+    struct session *session = CONTAINER_OF(task, struct session, memory.destroy);
+    netobj_space *space = session->space;
+    receiver_free(&session->receiver);
+    operation_table_free(&session->operations);
+    free(session);
+    space_unref(space);
+}
+
+static void on_failure(netobj_space *space, struct deferred *deferred) {
+    struct session *session = CONTAINER_OF(deferred, struct session, failure_timer.deferred);
+    (void)space;
+    session_abort(session, &session->failure);
+}
+
+/* The outbox goes last, since it tells which calls were never written. */
+static void on_ended(netobj_space *space, struct deferred *deferred) {
+    struct session *session = CONTAINER_OF(deferred, struct session, ended);
+    poller_join(session->poller);
+    space->network->events->session_ended(session);
+    sender_free(&session->sender);
+    session_unref(session);
+}
+
+static struct session *start(const struct connection *connection) {
+    netobj_space *space = connection->space;
+    struct peer *peer = connection->peer;
+    struct session *session = malloc(sizeof *session);
+    if (!session)
+        return NULL;
+    *session = (struct session){.space = space,
+                                .poller = peer->poller,
+                                .peer = peer,
+                                .epoch = peer->gc.epoch,
+                                .their_epoch = peer->gc.their_epoch,
+                                .their_max_message = connection->mux.their_max_message,
+                                .input_lock = LOCK_OF_RANK(LOCK_INPUT),
+                                .receiver.max_message = space->limits.message_size,
+                                .is_open = true,
+                                .failure_timer.deferred.run = on_failure,
+                                .ended.run = on_ended};
+    space_ref(space);
+    ref_init(&session->memory, destroy);
+    id_write(peer->gc.id, session->peer_id);
+    list_init(&session->awaiting_progress);
+    warm_targets_init(&session->warm);
+    session_init_output(session);
+    list_append(&space->network->sessions, &session->node);
+    return session;
+}
+
+bool session_join(struct connection *connection) {
+    struct peer *peer = connection->peer;
+    poller_join(connection->poller);
+    if (!peer->session && !(peer->session = start(connection)))
+        return false;
+    connection->session = session_ref(peer->session);
+    connection->mux.ends_session = true;
+    return true;
+}
+
+/* Calls that can't be written yet stay in the outbox, from which they can be taken back. */
+void session_choose_carrier(struct session *session) {
+    struct connection *best = session->is_open ? peer_connection(session->peer) : NULL;
+    if (best == session->carrier)
+        return;
+    poller_join(session->poller);
+    warm_cool_session(session);
+    session->carrier = best;
+    session->sender.outbox.is_paused = !best;
+    session->cork.is_cheap = best && best->mux.shares_memory;
+    session->must_acknowledge = true;
+    sender_rewind(&session->sender);
+    session_flush(session);
+}
+
+void session_end(struct session *session, const struct fault *fault) {
+    if (!session->is_open)
+        return;
+    poller_join(session->poller);
+    warm_cool_session(session);
+    session->is_open = false;
+    session->carrier = NULL;
+    session->fault = *fault;
+    session->peer->session = NULL;
+    timer_stop(&session->failure_timer);
+    list_remove(&session->cork.node);
+    list_remove(&session->node);
+    LIST_EACH (struct connection, connection, &session->peer->connections, peer_node)
+        if (connection->state == CONNECTION_READY)
+            connection_drop(connection, &session->fault);
+    deferred_post(session->space, &session->ended);
+}
+
+void session_abort(struct session *session, const struct fault *fault) {
+    struct peer *peer = session->peer;
+    if (!session->is_open)
+        return;
+    session_end(session, fault);
+    gc_peer_restart(gc_of(session->space), &peer->gc);
+    dialer_if_holding(peer);
+}
+
+void session_abort_soon(struct session *session, const struct fault *fault) {
+    poller_join(session->poller);
+    if (!session->is_open || timer_is_pending(&session->failure_timer))
+        return;
+    session->failure = *fault;
+    timer_start_on(session->poller, &session->failure_timer, 0);
+}
