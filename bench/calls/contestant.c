@@ -103,6 +103,29 @@ static bool allows_threads(const struct workload *workload) {
     return strncmp(workload->name, "null", strlen("null")) == 0 || strcmp(workload->name, "mixed") == 0;
 }
 
+/* Reads the arguments after the workload, and says whether they are valid. */
+static bool parse_arguments(int argc, char **argv, struct turn *turn, const char **address) {
+    for (int i = 2; i < argc; i++) {
+        if (strcmp(argv[i], "--seconds") == 0 && i + 1 < argc)
+            turn->seconds = parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--calls") == 0 && i + 1 < argc)
+            turn->calls = (uint64_t)parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--server") == 0 && i + 1 < argc)
+            turn->server = (pid_t)parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--threads") == 0 && i + 1 < argc)
+            turn->threads = (size_t)parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--rate") == 0 && i + 1 < argc)
+            turn->rate = parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--until-eof") == 0)
+            turn->is_until_eof = true;
+        else if (argv[i][0] != '-' && !**address)
+            *address = argv[i];
+        else
+            return false;
+    }
+    return turn->threads ? turn->calls == 0 : !(turn->rate > 0 || turn->is_until_eof);
+}
+
 int contestant_main(int argc, char **argv, struct contestant contestant) {
     if (contestant.serve && argc == 3 && strcmp(argv[1], "serve") == 0) {
         contestant.serve(argv[2]);
@@ -113,25 +136,7 @@ int contestant_main(int argc, char **argv, struct contestant contestant) {
         return usage(contestant);
     const char *address = "";
     struct turn turn = {.seconds = 1};
-    for (int i = 2; i < argc; i++) {
-        if (strcmp(argv[i], "--seconds") == 0 && i + 1 < argc)
-            turn.seconds = parse_number(argv[++i]);
-        else if (strcmp(argv[i], "--calls") == 0 && i + 1 < argc)
-            turn.calls = (uint64_t)parse_number(argv[++i]);
-        else if (strcmp(argv[i], "--server") == 0 && i + 1 < argc)
-            turn.server = (pid_t)parse_number(argv[++i]);
-        else if (strcmp(argv[i], "--threads") == 0 && i + 1 < argc)
-            turn.threads = (size_t)parse_number(argv[++i]);
-        else if (strcmp(argv[i], "--rate") == 0 && i + 1 < argc)
-            turn.rate = parse_number(argv[++i]);
-        else if (strcmp(argv[i], "--until-eof") == 0)
-            turn.is_until_eof = true;
-        else if (argv[i][0] != '-' && !*address)
-            address = argv[i];
-        else
-            return usage(contestant);
-    }
-    if (turn.threads ? turn.calls != 0 : turn.rate > 0 || turn.is_until_eof)
+    if (!parse_arguments(argc, argv, &turn, &address))
         return usage(contestant);
     if (turn.threads && !allows_threads(workload)) {
         fprintf(stderr, "%s: the workload %s runs on one thread, so it does not take --threads\n",

@@ -124,10 +124,11 @@ static void on_accept_stalled(struct completion *completion, bool ok) {
 }
 
 /* Has gRPC bind the addresses that the transport has noted, and completes those in the caller's list. */
-static bool start_ports(struct grpc_transport *transport, struct address *const *bound, struct fault *fault) {
-    if (!start_server(transport, transport->address_count, fault))
+static bool start_ports(struct grpc_transport *transport, struct address *const *bound, size_t count,
+                        struct fault *fault) {
+    if (!start_server(transport, count, fault))
         return false;
-    for (size_t i = 0; i < transport->address_count; i++)
+    for (size_t i = 0; i < count; i++)
         *bound[i] = transport->addresses[i];
     transport->accept_stalled.done = on_accept_stalled;
     return watchdog_start(transport, fault);
@@ -143,15 +144,17 @@ bool listening_start(struct transport *base, struct address *const *addresses, s
     struct grpc_transport *transport = transport_of(base);
     struct address **bound = calloc(count, sizeof(struct address *));
     transport->addresses = calloc(count, sizeof *transport->addresses);
+    size_t bound_count = 0;
     bool ok = (bound && transport->addresses) || fault_no_memory(fault);
     for (size_t i = 0; ok && i < count; i++) {
         bool is_inherited;
         if ((ok = acceptor_take(transport, addresses[i], &is_inherited, fault)) && !is_inherited) {
-            bound[transport->address_count] = addresses[i];
-            transport->addresses[transport->address_count++] = *addresses[i];
+            bound[bound_count] = addresses[i];
+            transport->addresses[bound_count++] = *addresses[i];
         }
     }
-    ok = ok && (!transport->address_count || start_ports(transport, bound, fault)) &&
+    transport->address_count = bound_count;
+    ok = ok && (!bound_count || start_ports(transport, bound, bound_count, fault)) &&
          (!transport->acceptor || start_acceptor(transport, fault));
     free(bound);
     return ok;

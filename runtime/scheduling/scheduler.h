@@ -51,6 +51,7 @@ struct poller {
     struct run_queue jobs;
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): each group has cache lines of its own
 struct scheduler {
     /* These never change. */
     struct poller *pollers;

@@ -23,8 +23,8 @@ bool method_named(struct concrete *target, const char *declarer, const char *nam
     fault->code = NETOBJ_OK;
     const netobj_interface *interface = is_own ? target->interface : events->common_interface;
     const void *methods = is_own ? target->methods : events->common_methods;
-    for (const netobj_part *part = interface->parts; part && part < interface->parts + interface->part_count;
-         part++) {
+    for (size_t p = 0; p < interface->part_count; p++) {
+        const netobj_part *part = &interface->parts[p];
         for (size_t i = 0; i < part->interface->operation_count; i++) {
             if (strcmp(part->interface->operations[i].name, name) == 0) {
                 bind_method(target, methods, part, i, method);
@@ -32,19 +32,22 @@ bool method_named(struct concrete *target, const char *declarer, const char *nam
             }
         }
     }
-    return fault_set(fault, NETOBJ_UNIMPLEMENTED, "the owner's %s has no operation \"%.80s\"",
-                     interface->name, name);
+    fault_set(fault, NETOBJ_UNIMPLEMENTED, "the owner's %s has no operation \"%.80s\"", interface->name,
+              name);
+    return false;
 }
 
 bool method_numbered(struct concrete *target, struct named_operation *named, struct method *method,
                      struct fault *fault) {
     const netobj_interface *interface = target->interface;
-    const netobj_part *part = named->part < interface->part_count ? &interface->parts[named->part] : NULL;
-    if (part && named->position < part->interface->operation_count &&
-        strcmp(part->interface->operations[named->position].name, named->name) == 0 &&
-        strcmp(part->interface->name, named->declarer) == 0) {
-        bind_method(target, target->methods, part, named->position, method);
-        return true;
+    if (named->part < interface->part_count) {
+        const netobj_part *part = &interface->parts[named->part];
+        if (named->position < part->interface->operation_count &&
+            strcmp(part->interface->operations[named->position].name, named->name) == 0 &&
+            strcmp(part->interface->name, named->declarer) == 0) {
+            bind_method(target, target->methods, part, named->position, method);
+            return true;
+        }
     }
     if (!method_named(target, named->declarer, named->name, method, fault))
         return false;
