@@ -32,9 +32,11 @@ static void report(struct errand *errand, struct handle *object, const struct fa
         tell(errand->plan.context, object, object && errand->has_record ? &errand->record : NULL, fault);
 }
 
+/* A report may cancel other errands. They count as running meanwhile, so that this frees none of them. */
 static void fail_queued(struct imports *imports, const struct fault *fault) {
-    for (struct errand *errand; (errand = LIST_FIRST_ITEM(&imports->queued_errands, struct errand, node));) {
-        list_remove(&errand->node);
+    LIST_EACH (struct errand, errand, &imports->queued_errands, node)
+        errand->is_running = true;
+    LIST_EACH (struct errand, errand, &imports->queued_errands, node) {
         report(errand, NULL, fault);
         free_errand(errand);
     }
@@ -81,7 +83,7 @@ static struct handle *run(netobj_space *space, struct errand *errand, struct fau
     if (error && errand->plan.tries_each_record)
         try_each_record(space, errand, &object);
     if (!object)
-        fault_set(fault, error->code, "%s", error->message);
+        fault_set(fault, netobj_error_code(error), "%s", netobj_error_message(error));
     netobj_error_free(error);
     return object;
 }
