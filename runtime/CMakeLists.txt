@@ -12,12 +12,12 @@ netobj_layer(netobj_runtime
              calls/arguments.c calls/call.c calls/hooks.c calls/incoming.c calls/memory.c calls/outgoing.c
              calls/references.c calls/scopes.c
              calls/server/admission.c calls/server/answers.c calls/server/caller.c calls/server/method.c
-             calls/server/request.c calls/server/server.c calls/server/server_call.c
+             calls/server/unconfirmed.c calls/server/request.c calls/server/server.c calls/server/server_call.c
              calls/client/client.c calls/client/deadlock_messages.c calls/client/deadlocks.c calls/client/dependencies.c
              calls/client/direct.c calls/client/dropping.c calls/client/future.c calls/client/groups.c
              calls/client/local.c calls/client/misuse.c calls/client/outcome.c calls/client/promises.c
              calls/client/quotas.c calls/client/remote.c calls/client/settling.c calls/client/stub.c
-             calls/client/waiting.c
+             calls/client/receipts.c calls/client/waiting.c
              watches/watches.c
              relays/circuits.c relays/legs.c relays/tunnels.c
              ports/placeholders.c ports/ports.c ports/waiters.c

@@ -130,7 +130,8 @@ void notice_send(struct session *session, wire_Notice notice, uint64_t order_key
                                 .order_key = order_key,
                                 .header_type = &wire_Notice_type,
                                 .header = &notice,
-                                .may_wait = notice.news == wire_News_FORGOTTEN};
+                                .may_wait =
+                                    notice.news == wire_News_FORGOTTEN || notice.news == wire_News_TAKEN};
     struct outgoing outgoing;
     struct fault fault;
     outgoing_open(&outgoing, session->space);

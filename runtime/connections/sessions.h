@@ -56,9 +56,11 @@ struct session {
     struct fault failure; /* The failure timer ends the session for this reason. */
 
     /* The heap's lock guards the rest. */
-    bool had_weak_connection;      /* Some connection has had neither TLS nor a trusted peer. */
-    struct map answers;            /* These are the results that the peer's calls may name, by id. */
-    size_t settling;               /* The results of so many answers are arriving. */
+    bool had_weak_connection; /* Some connection has had neither TLS nor a trusted peer. */
+    struct map answers;       /* These are the results that the peer's calls may name, by id. */
+    size_t settling;          /* The results of so many answers are arriving. */
+    struct map unconfirmed;   /* These results of the peer's calls wait for its receipts, by id. */
+    size_t unconfirmed_bytes;
     struct list awaiting_progress; /* These deferred callbacks wait for credit or for a write. */
     struct deferred ended;
     struct list node;

@@ -202,10 +202,11 @@ static void answer(struct unary *unary, netobj_error *error) {
     netobj_error_free(outcome.error);
 }
 
+/* A client that has left takes no outputs, so a value from a port goes back. */
 static void on_ready(void *context, netobj_future *future) {
     struct unary *unary = context;
     netobj_space *space = unary->space;
-    answer(unary, future_finish(future, unary->arguments.values));
+    answer(unary, future_finish(future, call_ending(&unary->call) ? NULL : unary->arguments.values));
     heap_lock(space);
     unary_unref(unary);
     heap_unlock(space);

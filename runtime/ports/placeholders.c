@@ -65,7 +65,7 @@ static netobj_error *get_is_determined(void *self, bool *result, netobj_call *ca
 }
 
 static void finalize(void *self) {
-    entry_free_linked(((struct placeholder *)self)->entry);
+    entry_discard(((struct placeholder *)self)->entry);
     free(self);
 }
 

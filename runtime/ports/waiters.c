@@ -30,16 +30,17 @@ struct entry *entry_new(const netobj_any *value) {
     return NULL;
 }
 
+/* The collector drops the links of a finalized object. */
 void entry_discard(struct entry *entry) {
-    if (entry)
+    if (entry && entry->is_linked)
+        value_clear(&netobj_any_type, &entry->value);
+    else if (entry)
         netobj_any_clear(&entry->value);
     free(entry);
 }
 
-/* The collector drops the links of a finalized object. */
-void entry_free_linked(struct entry *entry) {
-    if (entry)
-        value_clear(&netobj_any_type, &entry->value);
+void entry_discard_locked(struct entry *entry) {
+    value_discard_locked(&netobj_any_type, &entry->value);
     free(entry);
 }
 
@@ -55,7 +56,8 @@ static void unlink_first(struct entry *entry, struct handle *holder, size_t coun
 }
 
 void entry_unlink(struct entry *entry, struct handle *holder) {
-    unlink_first(entry, holder, entry->value.references.count);
+    unlink_first(entry, holder, entry->is_linked ? entry->value.references.count : 0);
+    entry->is_linked = false;
 }
 
 bool entry_link(struct entry *entry, struct handle *holder) {
@@ -68,6 +70,7 @@ bool entry_link(struct entry *entry, struct handle *holder) {
         if (handle)
             handle_take_root(handle);
     }
+    entry->is_linked = true;
     return true;
 }
 
@@ -110,44 +113,67 @@ void waiter_serve(struct waiter *waiter, netobj_error *(*failure)(void), struct 
     list_append(served, &waiter->node);
 }
 
+static void complete(struct waiter *waiter) {
+    if (waiter->given) {
+        waiter->server_call->unconfirmed = &waiter->given->unconfirmed;
+        if (!value_copy_rooted(&netobj_any_type, &waiter->given->value, waiter->result))
+            waiter->failure = error_no_memory;
+    } else if (waiter->result && waiter->entry) {
+        *waiter->result = waiter->entry->value;
+        waiter->entry->value = (netobj_any){0};
+    }
+    entry_discard(waiter->entry);
+    netobj_call_complete(&waiter->server_call->call, waiter->failure ? waiter->failure() : NULL);
+}
+
 void waiters_complete(struct list *served) {
     LIST_EACH (struct waiter, waiter, served, node) {
-        if (waiter->result && waiter->entry) {
-            *waiter->result = waiter->entry->value;
-            waiter->entry->value = (netobj_any){0};
-        }
-        entry_discard(waiter->entry);
-        netobj_call_complete(&waiter->server_call->call, waiter->failure ? waiter->failure() : NULL);
+        complete(waiter);
         free(waiter);
     }
 }
 
-/* ---- Dismissal. It is a job of the finalizers' thread, since the owner's hooks run on the reply, and every
- * worker may be waiting for that. */
+/* ---- Answering under the lock. That takes a job of the finalizers' thread, since the owner's hooks run on
+ * the reply, and every worker may be waiting for that. */
+
+static void run_completion(netobj_space *space, struct job *job) {
+    heap_unlock(space);
+    complete(CONTAINER_OF(job, struct waiter, job));
+    heap_lock(space);
+}
 
 static void run_dismissal(netobj_space *space, struct job *job) {
-    struct waiter *waiter = CONTAINER_OF(job, struct waiter, dismissal);
+    struct waiter *waiter = CONTAINER_OF(job, struct waiter, job);
     heap_unlock(space);
     entry_discard(waiter->entry);
     server_call_give_up(waiter->server_call);
     heap_lock(space);
 }
 
-static void finish_dismissal(netobj_space *space, struct job *job) {
+static void finish_job(netobj_space *space, struct job *job) {
     (void)space;
-    free(CONTAINER_OF(job, struct waiter, dismissal));
+    free(CONTAINER_OF(job, struct waiter, job));
+}
+
+static void post(struct waiter *waiter, void (*run)(netobj_space *space, struct job *job)) {
+    list_remove(&waiter->node);
+    waiter->job = (struct job){.run = run, .finish = finish_job};
+    finalizers_post(waiter->server_call->space, &waiter->job);
+}
+
+void waiters_complete_later(struct list *served) {
+    LIST_EACH (struct waiter, waiter, served, node)
+        post(waiter, run_completion);
 }
 
 static void waiter_dismiss(struct waiter *waiter) {
     waiter->server_call->on_cancel = NULL;
-    list_remove(&waiter->node);
-    waiter->dismissal = (struct job){.run = run_dismissal, .finish = finish_dismissal};
-    finalizers_post(waiter->server_call->space, &waiter->dismissal);
+    post(waiter, run_dismissal);
 }
 
 void waiter_check(struct waiter *waiter) {
     struct server_call *server_call = waiter->server_call;
-    if (server_call->on_cancel != &waiter->on_cancel)
+    if (!waiter_is_waiting(waiter))
         return;
     if (server_call->space->state != SPACE_OPEN || server_call->method.target->handle.gc.loss)
         server_call_cancel(server_call, NETOBJ_GONE);

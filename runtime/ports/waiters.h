@@ -9,6 +9,13 @@
 struct entry {
     struct list node;
     netobj_any value;
+    bool is_linked; /* Its references are links of its holder's, and else roots. */
+
+    /* Only a port uses these. */
+    uint64_t number; /* The port's later entries have higher numbers. */
+    struct unconfirmed unconfirmed;
+    struct handle *port;
+    void *taker;
 };
 
 struct waiter {
@@ -17,8 +24,9 @@ struct waiter {
     struct cancel_handler on_cancel;
     netobj_any *result;  /* This is the method's result, or NULL. */
     struct entry *entry; /* The waiter has brought this entry or been given it. Its references are roots. */
+    struct entry *given; /* The waiter gets a copy of this entry, which stays unconfirmed. */
     netobj_error *(*failure)(void);
-    struct job dismissal;
+    struct job job; /* This dismisses the waiter, or answers it later. */
 };
 
 /* ---- Which calls wait without a worker. `declarer` may be NULL. */
@@ -31,13 +39,16 @@ bool operation_only_waits(const netobj_interface *declarer, const netobj_operati
 /* Unlocked. Copies the value, with roots. Returns NULL if memory ran out. */
 struct entry *entry_new(const netobj_any *value);
 
-/* Unlocked. Frees an entry whose references are roots. It accepts NULL. */
+/* Unlocked. Frees an entry, whose holder is being finalized if it is linked. It accepts NULL. */
 void entry_discard(struct entry *entry);
-/* Unlocked. Frees an entry whose holder is being finalized. It accepts NULL. */
-void entry_free_linked(struct entry *entry);
+
+/* Frees an entry that is not linked. */
+void entry_discard_locked(struct entry *entry);
 
 /* Turns the entry's roots into links. If memory ran out, it changes nothing and returns false. */
 bool entry_link(struct entry *entry, struct handle *holder);
+
+/* Turns the entry's links, if it has those, into roots. */
 void entry_unlink(struct entry *entry, struct handle *holder);
 
 /* ---- Waiters */
@@ -46,6 +57,11 @@ void entry_unlink(struct entry *entry, struct handle *holder);
 struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any *result);
 
 void waiter_enter(struct waiter *waiter, struct list *waiters);
+
+/* Says whether a waiter that has entered is yet to be served or dismissed. */
+static inline bool waiter_is_waiting(const struct waiter *waiter) {
+    return waiter->server_call->on_cancel == &waiter->on_cancel;
+}
 
 /* Returns the first waiter whose caller still waits, or NULL. */
 struct waiter *waiters_first(struct list *waiters);
@@ -58,6 +74,9 @@ void waiter_check(struct waiter *waiter);
 
 /* Unlocked. Answers and frees the waiters that have been served. */
 void waiters_complete(struct list *served);
+
+/* Has waiters_complete called soon, for a caller that can't release the lock. */
+void waiters_complete_later(struct list *served);
 
 /* Fails the calls that wait at `target`, or at anything if that is NULL, with NETOBJ_GONE. */
 void waiters_dismiss_all(netobj_space *space, const struct concrete *target);

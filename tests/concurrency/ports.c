@@ -1,5 +1,6 @@
 /* Placeholders and ports. */
 #include "places.h"
+#include "proxy.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
@@ -173,6 +174,202 @@ TEST_IN_BOTH_PLACES(no_value_is_lost_or_doubled_when_receivers_keep_running_out_
         assert_int_equal(atomic_exchange(&times_received[i], 0), 1);
 }
 
+/* ---- Values that are not taken */
+
+static netobj_future *start_receiving(netobj_Port *port, netobj_call *call) {
+    netobj_future *future;
+    assert_ok(netobj_Port_receive_start(port, &future, call));
+    return future;
+}
+
+/* Returns a future that has its value. */
+static netobj_future *await_value(netobj_Port *port) {
+    netobj_future *future = start_receiving(port, NULL);
+    assert_true(netobj_future_wait_all(&future, 1, PATIENCE_MS));
+    return future;
+}
+
+static int32_t finish_receiving(netobj_future *future) {
+    netobj_any any;
+    assert_true(netobj_future_wait_all(&future, 1, PATIENCE_MS));
+    assert_ok(netobj_Port_receive_finish(future, &any));
+    return number_in(any);
+}
+
+TEST_IN_BOTH_PLACES(dropped_values_go_back_in_order_even_to_a_full_port, "") {
+    netobj_Port *port = port_at(place, 1);
+    netobj_future *futures[3];
+    for (int i = 0; i < 3; i++) {
+        assert_ok(send_number(port, i, NULL));
+        futures[i] = await_value(port);
+    }
+    assert_ok(send_number(port, 3, NULL));
+    netobj_future *sender = start_sending(port, 4, NULL);
+    netobj_future_drop(futures[1]);
+    netobj_future_drop(futures[2]);
+    netobj_future_drop(futures[0]);
+    assert_int_equal(count_in(port), 4);
+    for (int i = 0; i < 5; i++) {
+        assert_true(i >= 4 || !netobj_future_is_ready(sender));
+        assert_int_equal(receive_number(port), i);
+    }
+    assert_ok(netobj_Port_send_finish(sender));
+    assert_int_equal(count_in(port), 0);
+    netobj_release(port);
+    EVENTUALLY(is_at_baseline(place));
+}
+
+TEST_IN_BOTH_PLACES(a_dropped_value_goes_to_a_receiver_that_waits_and_a_discarded_one_does_not, "workers=1") {
+    netobj_Port *port = own(port_at(place, 0));
+    netobj_future *first = start_receiving(port, NULL), *second = start_receiving(port, NULL);
+    assert_ok(send_number(port, 7, NULL));
+    netobj_future_drop(first);
+    assert_int_equal(finish_receiving(second), 7);
+    first = start_receiving(port, NULL);
+    assert_ok(send_number(port, 8, NULL));
+    assert_ok(netobj_Port_receive_finish(first, NULL));
+    assert_int_equal(count_in(port), 0);
+}
+
+TEST(a_value_whose_reply_comes_too_late_goes_to_the_next_receiver) {
+    struct agent *owner = proxy_start_with_owner("");
+    netobj_Port *port = own(port_at((struct place){.service = service_of(space_start(""), owner)}, 1));
+    assert_ok(send_number(port, 1, NULL));
+    proxy_filter(is_reply_to_client);
+    assert_error(netobj_Port_receive(port, NULL, call_with_timeout(500)), NETOBJ_TIMEOUT, "");
+    proxy_release();
+    assert_int_equal(finish_receiving(start_receiving(port, NULL)), 1);
+    assert_int_equal(count_in(port), 0);
+}
+
+TEST(a_value_that_a_broken_connection_has_delayed_past_the_deadline_is_received_once) {
+    struct agent *owner = proxy_start_with_owner("");
+    netobj_Port *port = own(port_at((struct place){.service = service_of(space_start(""), owner)}, 1));
+    assert_ok(send_number(port, 1, NULL));
+    proxy_filter(is_reply_to_client);
+    netobj_future *future = start_receiving(port, call_with_timeout(2000));
+    EVENTUALLY(proxy_held_count());
+    proxy_cut(true);
+    assert_error(netobj_Port_receive_finish(future, NULL), NETOBJ_TIMEOUT, "");
+    proxy_release();
+    assert_int_equal(finish_receiving(start_receiving(port, NULL)), 1);
+    assert_int_equal(count_in(port), 0);
+}
+
+TEST(a_receiver_that_is_cut_off_is_passed_over_until_it_is_back) {
+    struct agent *owner = proxy_start_with_owner("");
+    netobj_Port *port = own(port_at((struct place){.service = service_of(space_start(""), owner)}, 2));
+    char *text;
+    assert_ok(netobj_to_text(port, &text));
+    order(owner, "import-any port %s", text);
+    free(text);
+    order(owner, "export port");
+    netobj_Port *direct;
+    assert_ok(netobj_Port_import(space_start(""), format_text("%s/port", order(owner, "address")), &direct));
+    netobj_future *future = start_receiving(port, NULL);
+    assert_int_equal(count_in(port), 0);
+    proxy_cut(true);
+    await_idle();
+    assert_ok(send_number(own(direct), 1, NULL));
+    assert_ok(send_number(direct, 2, NULL));
+    assert_int_equal(receive_number(direct), 1);
+    proxy_release();
+    assert_int_equal(finish_receiving(future), 2);
+}
+
+TEST(a_closed_port_makes_other_spaces_wait_for_what_may_come_back) {
+    netobj_Port *port = own(netobj_port_new(space_start(LISTEN), 2));
+    netobj_Port *first = own(seen_from(space_start(""), port)),
+                *second = own(seen_from(space_start(""), port));
+    assert_ok(send_number(port, 1, NULL));
+    assert_ok(send_number(port, 2, NULL));
+    assert_ok(netobj_Port_close(port, NULL));
+    netobj_future *dropped = await_value(first), *taken = await_value(first);
+    assert_closed(netobj_Port_receive(first, NULL, NULL));
+    netobj_future *heir = start_receiving(second, NULL);
+    await_idle();
+    netobj_future_drop(dropped);
+    assert_int_equal(finish_receiving(heir), 1);
+    netobj_future *last = start_receiving(second, NULL);
+    advance_clock_ms(1000);
+    assert_false(netobj_future_is_ready(last));
+    assert_int_equal(finish_receiving(taken), 2);
+    assert_closed(netobj_Port_receive_finish(last, NULL));
+}
+
+TEST(a_value_whose_receiver_has_closed_with_it_is_not_given_out_again) {
+    netobj_space *owner = space_start(LISTEN), *space;
+    netobj_Port *port = netobj_port_new(owner, 1);
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    assert_ok(send_number(port, 1, NULL));
+    netobj_future *future = await_value(own(seen_from(space, port)));
+    netobj_close(space);
+    assert_int_equal(finish_receiving(future), 1);
+    assert_ok(netobj_Port_close(port, NULL));
+    assert_closed(netobj_Port_receive(port, NULL, NULL));
+    netobj_release(port);
+    EVENTUALLY(netobj_count(owner, NETOBJ_COUNT_OBJECTS) == 0);
+}
+
+TEST(a_future_can_be_dropped_after_its_ports_space_has_closed) {
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    netobj_Port *port = own(netobj_port_new(space, 2));
+    assert_ok(send_number(port, 1, NULL));
+    assert_ok(send_number(port, 2, NULL));
+    netobj_future *dropped = await_value(port), *taken = await_value(port);
+    netobj_close(space);
+    netobj_future_drop(dropped);
+    assert_int_equal(finish_receiving(taken), 2);
+}
+
+TEST(a_space_that_leaves_too_many_values_unfinished_gets_no_more_and_none_is_lost) {
+    enum { MOST = 4 };
+    netobj_Port *port = own(netobj_port_new(space_start(LISTEN "calls=4"), MOST + 1));
+    netobj_Port *from_afar = own(seen_from(space_start(""), port));
+    netobj_future *futures[MOST];
+    for (int i = 0; i <= MOST; i++)
+        assert_ok(send_number(port, i, NULL));
+    for (int i = 0; i < MOST; i++)
+        futures[i] = await_value(from_afar);
+    assert_error(netobj_Port_receive(from_afar, NULL, NULL), NETOBJ_LIMIT, "finish or drop");
+    for (int i = 0; i < MOST; i++)
+        assert_int_equal(finish_receiving(futures[i]), i);
+    assert_int_equal(receive_number(from_afar), MOST);
+}
+
+static void *consume_fickly(void *port) {
+    uint64_t seed = (uintptr_t)&port;
+    for (bool is_open = true; is_open;) {
+        netobj_future *future;
+        netobj_any any;
+        netobj_error_free(netobj_Port_receive_start(port, &future, NULL));
+        if (test_random(&seed) % 2) {
+            netobj_future_wait_all(&future, 1, (int64_t)(test_random(&seed) % 2));
+            netobj_future_drop(future);
+        } else if ((is_open = succeeds(netobj_Port_receive_finish(future, &any)))) {
+            times_received[number_in(any)]++;
+        }
+    }
+    return NULL;
+}
+
+TEST(no_value_is_lost_or_doubled_when_receivers_keep_dropping_their_futures) {
+    netobj_Port *port = own(netobj_port_new(space_start(LISTEN), 2));
+    pthread_t consumers[CONSUMERS];
+    for (int i = 0; i < CONSUMERS; i++)
+        assert_int_equal(pthread_create(&consumers[i], NULL, consume_fickly,
+                                        i ? own(seen_from(space_start(""), port)) : port),
+                         0);
+    for (int i = 0; i < VALUES; i++)
+        assert_ok(send_number(port, i, NULL));
+    assert_ok(netobj_Port_close(port, NULL));
+    for (int i = 0; i < CONSUMERS; i++)
+        pthread_join(consumers[i], NULL);
+    for (int i = 0; i < VALUES; i++)
+        assert_int_equal(atomic_exchange(&times_received[i], 0), 1);
+}
+
 /* ---- References inside */
 
 static netobj_any reference(netobj_object *object) {
@@ -189,6 +386,7 @@ TEST_IN_BOTH_PLACES(a_port_keeps_a_reference_just_as_long_as_it_holds_it, "") {
     assert_ok(netobj_Port_send(port, &any, NULL));
     assert_ok(netobj_Port_send(port, &any, NULL));
     netobj_any_clear(&any);
+    netobj_future_drop(await_value(port));
     assert_ok(netobj_Port_receive(port, &any, NULL));
     assert_ptr_equal(any.references.items[0], mine);
     assert_ok(t_Node_pid(mine, NULL, NULL));
@@ -206,6 +404,7 @@ TEST_IN_BOTH_PLACES(cycles_through_ports_and_placeholders_are_collected, "cycles
     netobj_any to_placeholder = reference(placeholder), to_mine = reference(mine);
     assert_ok(netobj_link(mine, port));
     assert_ok(netobj_Port_send(port, &to_placeholder, NULL));
+    netobj_future_drop(await_value(port));
     assert_ok(netobj_Placeholder_determine(placeholder, &to_mine, NULL));
     netobj_any_clear(&to_placeholder);
     netobj_any_clear(&to_mine);
@@ -213,6 +412,20 @@ TEST_IN_BOTH_PLACES(cycles_through_ports_and_placeholders_are_collected, "cycles
     netobj_release(placeholder);
     netobj_release(mine);
     EVENTUALLY(events_count("finalized:mine") && is_at_baseline(place));
+}
+
+TEST_IN_BOTH_PLACES(a_value_that_is_too_large_for_its_receiver_does_not_block_the_port, "") {
+    netobj_Port *port = own(port_at(place, 2)),
+                *small = own(seen_from(space_start("max-message=64KiB"), port));
+    static char text[100000];
+    netobj_any any;
+    memset(text, 'x', sizeof text - 1);
+    assert_ok(netobj_any_pack(&netobj_string_type, &(char *){text}, &any));
+    assert_ok(netobj_Port_send(port, &any, NULL));
+    netobj_any_clear(&any);
+    assert_ok(send_number(port, 2, NULL));
+    assert_error(netobj_Port_receive(small, NULL, NULL), NETOBJ_LIMIT, "max-message");
+    assert_int_equal(receive_number(small), 2);
 }
 
 /* ---- Endings */

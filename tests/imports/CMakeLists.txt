@@ -1,4 +1,4 @@
-netobj_test(following test_harness ON_EACH_TRANSPORT)
+netobj_test(following test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(futures test_harness ON_EACH_TRANSPORT)
 netobj_test(published test_daemons ON_EACH_TRANSPORT)
 target_include_directories(test-imports-published PRIVATE ../service)

@@ -1,5 +1,6 @@
 /* Handles that follow a name at an address, through restarts and moves. */
 #include "following.h"
+#include "proxy.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
@@ -483,6 +484,25 @@ TEST(a_watcher_hears_of_the_same_object_again_after_a_lease_ran_out) {
     advance_clock_ms(10000);
     agent_resume(owner);
     EVENTUALLY(news.count >= 2 && news.pid == owner->pid);
+}
+
+TEST(a_broken_connection_is_no_restart) {
+    static struct news news;
+    struct agent *owner = proxy_start_with_owner("");
+    t_Node *door = follow_door(space_start(""), owner->address);
+    netobj_future *before, *during;
+    assert_ok(netobj_watch_name(door, NULL, take_news, &news));
+    EVENTUALLY(news.count == 1);
+    assert_ok(t_Node_wait_for_gate_start(door, &before, NULL));
+    EVENTUALLY(events(owner, "waiting") == 1);
+    proxy_cut(true);
+    advance_clock_ms(3000);
+    assert_ok(t_Node_open_gate_start(door, &during, NULL));
+    proxy_release();
+    assert_ok(t_Node_wait_for_gate_finish(before));
+    assert_ok(t_Node_open_gate_finish(during));
+    advance_clock_ms(10000);
+    assert_true(news.count == 1 && events(owner, "waiting") == 1);
 }
 
 TEST(a_watcher_runs_in_its_domain_and_skips_an_object_that_has_been_replaced) {

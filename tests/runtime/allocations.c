@@ -280,6 +280,37 @@ static netobj_error *send_through(netobj_Port *port, netobj_Placeholder *placeho
     return error;
 }
 
+static netobj_error *drop_and_receive_from_afar(void) {
+    netobj_Port *theirs = netobj_port_new(spaces[AWAY], 1), *port = NULL;
+    netobj_any value = {0};
+    netobj_future *future = NULL;
+    char *text = NULL;
+    netobj_error *error = theirs ? netobj_to_text(theirs, &text) : no_memory();
+    if (!error && !(error = netobj_Port_import(spaces[HOME], text, &port)))
+        error = netobj_any_pack(&netobj_Object_type, &doors[HOME], &value);
+    if (!error && !(error = netobj_Port_send(port, &value, NULL)))
+        error = netobj_Port_close(port, NULL);
+    if (!error && !(error = netobj_Port_receive_start(port, &future, NULL))) {
+        netobj_future_wait_all(&future, 1, -1);
+        netobj_future_drop(future);
+        error = netobj_Port_receive(port, NULL, NULL);
+    }
+    if (netobj_PortClosed_caught(
+            error)) { /* A lack of memory has ended the session, so the value counts as taken. */
+        netobj_error_free(error);
+        error = no_memory();
+    }
+    netobj_any_clear(&value);
+    free(text);
+    netobj_release(port);
+    netobj_release(theirs);
+    return error;
+}
+
+TEST(a_value_that_goes_back_to_its_port) {
+    fail_each_allocation(2, drop_and_receive_from_afar);
+}
+
 static netobj_error *use_the_rest(void) {
     netobj_space *space = spaces[HOME];
     t_Node *node = new_node(space), *again = NULL;

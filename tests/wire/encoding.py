@@ -175,7 +175,7 @@ CALL = Struct(id=UNSIGNED, index=UNSIGNED, tag=TAG, declarer=STRING, operation=S
               metadata=BYTES, chain=BYTES, thread=UNSIGNED, is_followed=BOOLEAN, keeps_answer=BOOLEAN, answer=UNSIGNED,
               number=UNSIGNED, operation_number=UNSIGNED)
 OPERATION = Struct(declarer=STRING, operation=STRING)
-REPLY = Struct(id=UNSIGNED, code=UNSIGNED, text=STRING, may_have_run=BOOLEAN)
+REPLY = Struct(id=UNSIGNED, code=UNSIGNED, text=STRING, may_have_run=BOOLEAN, needs_receipt=BOOLEAN)
 NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED IS_BLOCKED BLOCKED"))
 RELAY = Struct(leg=UNSIGNED, signal=enum("DIAL RING ANSWER DATA CREDIT CLOSE"), space=ID, reason=(9, STRING))
 

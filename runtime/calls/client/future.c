@@ -3,8 +3,8 @@
 
 #include <stdlib.h>
 
-/* A port may have taken or given a value just as the call was cancelled, so its answer is worth
- * waiting for. */
+/* A port may have moved a value just as the call was cancelled, so its answer is worth waiting for. A sender
+ * learns from it whether to send again, and a receiver with less time than a round trip still gets values. */
 enum { PORT_PATIENCE_MS = 1000 };
 
 static void advance(netobj_space *space, struct deferred *deferred);
@@ -295,6 +295,8 @@ void future_end(netobj_future *future) {
     bool has_succeeded = outcome_is_success(future, &result);
     client_end(future, has_succeeded, result);
     future->state = FUTURE_ENDED;
+    if (future_owes_receipt(future) && (future->is_dropped || (future->ending && future->fault.code)))
+        receipt_give(future, false);
     if (future->pipeline.promise)
         promise_settle(future->pipeline.promise, has_succeeded, result);
     drop_inputs(future);

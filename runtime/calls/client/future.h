@@ -58,6 +58,13 @@ struct future_remote {
     struct incoming incoming;
 };
 
+/* A future that has an unconfirmed result owes a receipt, within this space or by a session. */
+struct future_receipt {
+    struct unconfirmed *unconfirmed;
+    struct session *session;
+    uint64_t id, order_key;
+};
+
 /* What only a call on a concrete object needs. */
 struct future_local {
     bool runs_inline, is_in_backlog;
@@ -160,6 +167,7 @@ struct netobj_future {
     struct future_pipeline pipeline;
     struct future_waiters waiters;
     struct future_debug debug;
+    struct future_receipt receipt;
     struct future_remote remote;
     struct future_local local;
 };
@@ -413,6 +421,19 @@ netobj_error *outcome_take(netobj_future *future, void *const *given);
 /* Unlocked. Returns the error for a call that depends on this failed future. */
 netobj_error *outcome_as_cause(netobj_future *future);
 
+/* ---- receipts.c */
+
+static inline bool future_owes_receipt(const netobj_future *future) {
+    return future->receipt.unconfirmed || future->receipt.session;
+}
+
+/* Gives the receipt that the future owes, if it does. */
+void receipt_give(netobj_future *future, bool is_taken);
+void receipt_send(struct session *session, uint64_t id, uint64_t order_key, bool is_taken);
+
+/* Unlocked. Says whether a program that has got this error, or NULL, has used up the result. */
+bool receipt_counts_as_taken(const netobj_error *error);
+
 /* ---- quotas.c. All with the locks of future_lock. */
 
 /* Says whether quota_charge would succeed. */
@@ -466,7 +487,8 @@ bool future_attach_callback(netobj_future *future, netobj_domain *domain, netobj
 netobj_error *error_in_operation(netobj_error *error, const netobj_interface *declarer,
                                  const netobj_operation *operation);
 
-/* Waits for the future, takes its outcome, runs the after-hooks and releases it. */
+/* Waits for the future, takes its outcome, runs the after-hooks and releases it. If `given` is NULL, an
+ * unconfirmed result goes back. */
 netobj_error *future_finish(netobj_future *future, void *const *given);
 
 /* Starts a call for a plain gRPC client. It may run on this thread, and the caller's hooks don't see it. */

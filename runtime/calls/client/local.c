@@ -72,7 +72,10 @@ static void answer(struct server_call *server_call, netobj_error *error) {
     bool is_wanted = future->state == FUTURE_RUNNING;
     if (is_wanted) {
         future->local.error = error;
+        future->receipt.unconfirmed = server_call->unconfirmed;
         future_end(future);
+    } else if (server_call->unconfirmed) {
+        server_call->unconfirmed->end(server_call->unconfirmed, false);
     }
     heap_unlock(space);
     if (!is_wanted) {
@@ -104,7 +107,7 @@ static void let_go(struct server_call *server_call) {
     future_unref(future_of(server_call));
 }
 
-const struct origin local_origin = {on_turn, take_inputs, answer, refuse, let_go};
+const struct origin local_origin = {on_turn, take_inputs, answer, refuse, let_go, NULL};
 
 /* ---- Starting */
 

@@ -184,6 +184,7 @@ void client_end(netobj_future *future, bool has_succeeded, struct handle *result
 void client_start_over(netobj_future *future) {
     if (future->state == FUTURE_SENT)
         client_cancel(future, NETOBJ_CANCELLED);
+    receipt_give(future, false);
     future->remote.has_reply = false;
     client_end(future, false, NULL);
     future->remote = (struct future_remote){0};
@@ -219,17 +220,20 @@ static netobj_future *find_caller(struct session *session, struct span message, 
 
 /* A reply may come after its caller has stopped waiting. */
 static void decline_reply(struct connection *connection, struct message_in message) {
-    const struct session *session = connection->session;
+    struct session *session = connection->session;
     netobj_space *space = session->space;
     struct incoming incoming = {0};
     wire_Reply reply;
     struct fault fault;
     if (incoming_open(&incoming, space, message, &wire_Reply_type, &reply, &fault) &&
         ((reply.id && reply.id <= session->last_call) ||
-         fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call")))
+         fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call"))) {
         incoming_decline(&incoming, space, session->peer);
-    else
+        if (reply.needs_receipt)
+            receipt_send(session, reply.id, 0, false);
+    } else {
         connection_reject(connection, &fault);
+    }
     incoming_close(&incoming, space);
 }
 
@@ -245,6 +249,9 @@ static void take_reply(struct connection *connection, netobj_future *future, str
     }
     future->remote.reply.text = future->remote.reply.text ? future->remote.reply.text : (char *)"";
     map_remove(&session->pending, future->remote.sent.id);
+    if (future->remote.reply.needs_receipt)
+        future->receipt = (struct future_receipt){NULL, session_ref(session), future->remote.sent.id,
+                                                  future->remote.sent.order_key};
     dependencies_close(future);
     future->state = FUTURE_ARRIVING;
     if (!future->is_light)

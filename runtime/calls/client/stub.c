@@ -176,6 +176,11 @@ netobj_error *future_finish(netobj_future *future, void *const *given) {
         outputs_zero(future->operation, given);
     if (space->debugs && given && future->declarer && !future->maker.gateway_client)
         note_outputs(future->operation, given, error);
+    if (future_owes_receipt(future)) {
+        heap_lock(space);
+        receipt_give(future, given && receipt_counts_as_taken(error));
+        heap_unlock(space);
+    }
     run_after_hooks(future, error);
     future_release(future);
     return error;

@@ -33,7 +33,8 @@ static void note_outcome(struct request *request, netobj_code code, const char *
 
 static void send_failure(struct request *request, const struct fault *cause, bool may_have_run) {
     note_outcome(request, cause->code, cause->text, may_have_run);
-    wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run};
+    wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run,
+                        request->needs_receipt};
     struct outgoing outgoing;
     struct fault fault;
     outgoing_open(&outgoing, request->session->space);
@@ -46,6 +47,7 @@ static void send_failure(struct request *request, const struct fault *cause, boo
 static bool send_reply(struct request *request, struct outgoing *outgoing, wire_Reply reply) {
     struct fault fault;
     reply.id = request->header.id;
+    reply.needs_receipt = request->needs_receipt;
     bool is_sent = session_has_room_for_reply(request->session, &fault) &&
                    send_outgoing(request->session, outgoing, reply, &fault);
     if (!is_sent)
@@ -159,6 +161,16 @@ static netobj_error *take_inputs(struct server_call *server_call) {
     return NULL;
 }
 
+/* Returns false if the result has gone back to its object, and the call has failed. */
+static bool keep_result(struct request *request) {
+    struct fault fault;
+    request->needs_receipt =
+        unconfirmed_keep(request->session, request->header.id, request->server_call.unconfirmed, &fault);
+    if (!request->needs_receipt)
+        send_failure(request, &fault, false);
+    return request->needs_receipt;
+}
+
 static void answer(struct server_call *server_call, netobj_error *error) {
     struct request *request = request_of(server_call);
     struct outgoing outgoing;
@@ -169,7 +181,8 @@ static void answer(struct server_call *server_call, netobj_error *error) {
     if (error || outgoing.handles.count)
         poller_escalate(server_call->job.poller);
     stop_counting(request);
-    if (send_reply(request, &outgoing, reply) && !error && request->header.keeps_answer)
+    if ((!server_call->unconfirmed || keep_result(request)) && send_reply(request, &outgoing, reply) &&
+        !error && request->header.keeps_answer)
         answer_give(request->session, request->header.id, arguments_result(&server_call->arguments));
     note_outcome(request, netobj_error_code(error), netobj_error_message(error),
                  netobj_error_may_have_run(error));
@@ -187,7 +200,11 @@ static void let_go(struct server_call *server_call) {
     request_drop(request_of(server_call));
 }
 
-static const struct origin another_space = {on_turn, take_inputs, answer, refuse, let_go};
+static bool is_cut_off(struct server_call *server_call) {
+    return !request_of(server_call)->session->carrier;
+}
+
+static const struct origin another_space = {on_turn, take_inputs, answer, refuse, let_go, is_cut_off};
 
 /* ---- Starting */
 

@@ -14,6 +14,7 @@ struct request {
     size_t size;         /* The message has so many bytes. */
     uint64_t arrived_ns; /* It is 0 unless the statistics have yet to count the call. */
     bool owes_credit, is_counted;
+    bool needs_receipt; /* The session keeps the result, so its reply asks for a receipt. */
 
     struct answer *target_answer;
     ARRAY(struct answer *) named; /* These go by slot, and are NULL for slots that are no answers. */

@@ -5,6 +5,7 @@
 
 #include "runtime/calls/server/method.h"
 #include "runtime/calls/server/server.h"
+#include "runtime/calls/server/unconfirmed.h"
 
 /* Where the call came from. */
 struct origin {
@@ -14,13 +15,16 @@ struct origin {
     /* Unlocked. Opens the arguments, with the inputs. */
     netobj_error *(*take_inputs)(struct server_call *server_call);
 
-    /* Unlocked. Sends the outcome, and takes the error or the arguments over. */
+    /* Unlocked. Sends the outcome, and takes over the error or the arguments, and any unconfirmed result. */
     void (*answer)(struct server_call *server_call, netobj_error *error);
 
     /* This is called in place of `answer` for a call that is refused. */
     void (*refuse)(struct server_call *server_call, const struct fault *fault);
 
     void (*free)(struct server_call *server_call);
+
+    /* This says whether the caller's space has no connection now. It may be NULL. */
+    bool (*is_cut_off)(struct server_call *server_call);
 };
 
 /* Hears that a deferred call was cancelled. */
@@ -49,10 +53,15 @@ struct server_call {
     netobj_error *completion;
 
     struct cancel_handler *on_cancel; /* It may be NULL. */
+    struct unconfirmed *unconfirmed;  /* The method sets this if its result needs a receipt. */
 };
 
 static inline struct server_call *server_call_of(struct job *job) {
     return CONTAINER_OF(job, struct server_call, job);
+}
+
+static inline bool server_call_is_cut_off(struct server_call *server_call) {
+    return server_call->origin->is_cut_off && server_call->origin->is_cut_off(server_call);
 }
 
 /* With the poller's lock. */

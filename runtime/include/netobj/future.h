@@ -51,8 +51,8 @@ NETOBJ_API netobj_error *netobj_future_then(netobj_future *future, netobj_domain
                                             netobj_future_callback *callback, void *context);
 
 /* Lets the call go on, and discards its outcome. It cancels one that only waits for a value: Port.receive or
- * Placeholder.await. A failure is counted in NETOBJ_COUNT_DROPPED_FAILURES, and logged as a warning. NULL is
- * fine. */
+ * Placeholder.await. A value that has come from a port goes back there. A failure is counted in
+ * NETOBJ_COUNT_DROPPED_FAILURES, and logged as a warning. NULL is fine. */
 NETOBJ_API void netobj_future_drop(netobj_future *future);
 
 /* Fails the call with NETOBJ_CANCELLED unless it has ended. The future must still be consumed. A port gets a
