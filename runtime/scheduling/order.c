@@ -3,6 +3,7 @@
 #include "base/map.h"
 #include "runtime/scheduling/threads.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 static struct turn **bucket_for(struct order *order, struct order_key key) {
@@ -69,10 +70,12 @@ struct turn *order_leave(struct order *order, struct turn *turn) {
     if (!turn->is_queued)
         return NULL;
     struct turn **link = link_to(order, turn->key), *old_first = *link;
+    assert(old_first);
     struct priority_entry *queue = &old_first->entry;
     turn->is_queued = false;
     priority_queue_remove(&queue, &turn->entry);
     order->queue_count -= !queue;
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): a queued turn's key has a queue
     struct turn *first = replace_queue(link, old_first->next_queue, queue);
     return first == old_first ? NULL : first;
 }

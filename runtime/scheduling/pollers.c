@@ -223,7 +223,7 @@ static void sleep_until(struct poller *poller, uint64_t deadline_ms) {
 static void pause_yielding(struct reading *reading, uint64_t yielded_at_ns, uint64_t now_ns) {
     if (yielded_at_ns < reading->no_yield_until_ns)
         return;
-    bool is_habit = yielded_at_ns < reading->no_yield_until_ns + 10 * EMPTY_NS;
+    bool is_habit = yielded_at_ns < reading->no_yield_until_ns + 10 * (uint64_t)EMPTY_NS;
     uint64_t pause_ns = is_habit ? 4 * reading->yield_pause_ns : EMPTY_NS;
     reading->yield_pause_ns = pause_ns < LONGEST_YIELD_PAUSE_NS ? pause_ns : LONGEST_YIELD_PAUSE_NS;
     reading->no_yield_until_ns = now_ns + reading->yield_pause_ns;
