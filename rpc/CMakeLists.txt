@@ -12,7 +12,7 @@ target_include_directories(netobj_rpc SYSTEM PRIVATE ${SODIUM_INCLUDE_DIRS} ${TL
 if(NETOBJ_GRPC)
     target_sources(netobj_rpc PRIVATE grpc/credentials.c grpc/dialling.c grpc/listening.c grpc/ports.c grpc/settings.c
                                       grpc/streams.c grpc/transport.c grpc/plain_calls.c grpc/watchdog.c
-                                      grpc/acceptor.c grpc/endings.c)
+                                      grpc/acceptor.c grpc/endings.c grpc/keepalives.c grpc/wear.c)
     target_include_directories(netobj_rpc SYSTEM PRIVATE ${GRPC_INCLUDE_DIRS})
 
     # Newer gRPC has replaced the functions that give a channel its keys.

@@ -269,6 +269,12 @@ static void on_closed(struct pipe *pipe, const char *reason) {
         events_of(mux)->failed(mux, &fault, ENDS_CONNECTION);
 }
 
+static void on_worn(struct pipe *pipe) {
+    struct mux *mux = pipe->user;
+    if (mux->ending == MUX_RUNNING)
+        events_of(mux)->worn(mux);
+}
+
 void mux_init(struct mux *mux, const struct endpoint *endpoint, struct lock *output_lock, bool dialled) {
     *mux =
         (struct mux){.endpoint = endpoint, .dialled = dialled, .output_lock = output_lock, .user_socket = -1};
@@ -276,7 +282,7 @@ void mux_init(struct mux *mux, const struct endpoint *endpoint, struct lock *out
 }
 
 void mux_attach(struct mux *mux, struct pipe *pipe) {
-    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed};
+    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed, on_worn};
     mux->pipe = pipe;
     pipe->events = &events;
     pipe->user = mux;

@@ -47,6 +47,8 @@ struct mux_events {
     void (*heard)(struct mux *mux);
     /* Part of a frame or a message has come. The handler calls mux_tick until that returns false. */
     void (*unfinished)(struct mux *mux);
+    /* The pipe should be replaced, as struct pipe_events explains. */
+    void (*worn)(struct mux *mux);
     /* The other side broke the protocol, or is not let in, and was told so, as by mux_part. */
     void (*parting)(struct mux *mux, const struct fault *fault);
     /* The mux has stopped working, and must be closed. The other side may have ended more than that. */

@@ -27,6 +27,10 @@ struct pipe_events {
     void (*received)(struct pipe *pipe, struct span frames, struct buffer *home);
     void (*written)(struct pipe *pipe);
     void (*closed)(struct pipe *pipe, const char *reason); /* The pipe is gone, and no event follows. */
+    /* This dialled pipe has fallen silent, or a proxy will not carry it for much longer. So the user should
+     * dial another and then close this one. Until then the pipe works, but a write may never end. This comes
+     * once at most, and may be NULL. */
+    void (*worn)(struct pipe *pipe);
 };
 
 struct pipe {

@@ -41,6 +41,14 @@ struct remote_end {
     uint32_t port;
 };
 
+struct keepalives {
+    struct list streams;   /* These are the open streams. */
+    uint64_t send_at_ms;   /* The accepted streams get their next keepalive then. */
+    uint64_t review_at_ms; /* Nothing is due before then. */
+    grpc_metadata header;  /* This tells a dialler how often keepalives come. */
+    char interval_text[24];
+};
+
 struct grpc_transport {
     struct transport base;
     grpc_completion_queue *queue;
@@ -65,8 +73,7 @@ struct grpc_transport {
     struct list certified_plain_calls;  /* The connections of these calls rest on certificates. */
     ARRAY(struct remote_end) unwelcome; /* The next review ends the connections of these clients. */
     uint64_t review_at_ms; /* The next review is due then. It is 0 if there is nothing to review. */
-    struct list accepted_streams;
-    uint64_t keepalive_at_ms; /* The accepted streams' next keepalive is due then, if there are any. */
+    struct keepalives keepalives;
     bool stopping;
 };
 
@@ -77,12 +84,20 @@ struct arrival {
     grpc_metadata_array metadata;
 };
 
+/* How near a dialled stream is to the end that a proxy would put to it. */
+struct wear {
+    size_t sent, limit; /* These count the bytes of the request's body. The limit is 0 if there is none. */
+    bool is_worn;       /* The event `worn` has been asked for. */
+    bool is_spent;      /* The limit holds a message back. */
+    struct goaway_watch *watch; /* It may be NULL. */
+};
+
 struct stream {
     struct pipe pipe;
     grpc_channel *channel; /* This is NULL on the side that was dialled. */
     grpc_call *call;       /* This is NULL while the host is looked up. */
-    struct list node;      /* An accepted stream is in the transport's list while it is open. */
-    struct completion opened, read, written, ended, watched;
+    struct list node;      /* An open stream is among those of `keepalives`. */
+    struct completion opened, read, written, ended, watched, worn;
     size_t batches;
     bool closed; /* The user has closed the pipe, which is freed with its last batch. */
     bool has_heard, read_all;
@@ -90,6 +105,9 @@ struct stream {
     grpc_byte_buffer *incoming;
     grpc_byte_buffer *outgoing; /* This message is being sent. It may be NULL. */
     grpc_byte_buffer *waiting;  /* The user's message waits here behind a keepalive. It may be NULL. */
+    uint64_t patience_ms; /* A dialled stream may be silent for this long. It is 0 if there is no limit. */
+    uint64_t heard_at_ms;
+    struct wear wear;
     grpc_metadata_array leading, trailing;
     grpc_status_code status;
     grpc_slice status_text;
@@ -187,11 +205,39 @@ bool stream_write(struct pipe *pipe, const struct run *run);
 void stream_close(struct pipe *pipe);
 void stream_read_on(struct grpc_transport *transport);
 
-/* Sends the keepalives that are due, and returns when the next ones are. */
-uint64_t streams_keep_alive(struct grpc_transport *transport);
+/* Has a poll give the event `worn`, unless it has been asked for already. */
+void stream_report_wear(struct stream *stream);
+
+/* Sends an empty message, once the user's have gone. */
+void stream_send_keepalive(struct stream *stream);
+
+/* Returns a header of the response to a dialled stream, which is empty if there is no such header. */
+struct span stream_header(const struct stream *stream, const char *name);
 
 /* Takes the call over, unless memory runs out. */
 bool stream_accept(struct grpc_transport *transport, grpc_call *call);
+
+/* ---- keepalives.c */
+
+void keepalives_init(struct grpc_transport *transport);
+
+/* Starts to look after a stream that has opened, until its `node` is removed. */
+void keepalives_start(struct stream *stream);
+void keepalives_note_message(struct stream *stream, size_t size);
+
+/* Does what is due, and returns when to call it again. */
+uint64_t keepalives_review(struct grpc_transport *transport);
+
+/* ---- wear.c */
+
+/* Starts to look after a dialled stream, once its response has begun. */
+void wear_start(struct stream *stream);
+
+/* Counts a message that is about to be sent, or returns false if it would go over the limit. */
+bool wear_admits(struct stream *stream, size_t size);
+
+/* Ends the watch for a GOAWAY. */
+void wear_stop(struct stream *stream);
 
 /* ---- endings.c */
 

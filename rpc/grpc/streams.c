@@ -1,8 +1,5 @@
 /* A pipe is one bidirectional stream. Each gRPC message is a run of frames, or of TLS records that hold them.
- *
- * An empty message is a keepalive, which the user never sees. Proxies end a stream that is silent in either
- * direction, and HTTP/2's pings don't pass through them. So the listener, which knows what stands in front of
- * it, sends keepalives, and the dialler answers each with one. */
+ * An empty message is a keepalive, which the user never sees. */
 #include "rpc/grpc/internal.h"
 
 #include <stdlib.h>
@@ -16,6 +13,7 @@ void stream_close(struct pipe *pipe) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
     stream->closed = true;
     list_remove(&stream->node);
+    wear_stop(stream);
     if (stream->call)
         grpc_call_cancel(stream->call, NULL);
 }
@@ -66,6 +64,32 @@ static void finish_batch(struct stream *stream) {
     free(stream);
 }
 
+static void on_worn(struct completion *completion, bool ok) {
+    struct stream *stream = CONTAINER_OF(completion, struct stream, worn);
+    (void)ok;
+    if (!stream->closed && stream->pipe.events->worn)
+        stream->pipe.events->worn(&stream->pipe);
+    finish_batch(stream);
+}
+
+void stream_report_wear(struct stream *stream) {
+    struct grpc_transport *transport = transport_of(stream->pipe.transport);
+    if (stream->wear.is_worn)
+        return;
+    stream->wear.is_worn = true;
+    stream->worn.done = on_worn;
+    stream->batches++;
+    transport->batches++;
+    transport_ring(transport, &stream->worn);
+}
+
+struct span stream_header(const struct stream *stream, const char *name) {
+    for (size_t i = 0; i < stream->leading.count; i++)
+        if (grpc_slice_str_cmp(stream->leading.metadata[i].key, name) == 0)
+            return span_of(&stream->leading.metadata[i].value);
+    return (struct span){(const uint8_t *)"", 0};
+}
+
 /* ---- Writing */
 
 /* This takes the slice over. */
@@ -78,6 +102,8 @@ static grpc_byte_buffer *message_of(grpc_slice slice) {
 /* gRPC takes one message at a time. */
 static void send_next(struct stream *stream) {
     if (stream->outgoing || !(stream->waiting || stream->owes_keepalive))
+        return;
+    if (!wear_admits(stream, stream->waiting ? grpc_byte_buffer_length(stream->waiting) : 0))
         return;
     stream->is_sending_keepalive = !stream->waiting;
     stream->owes_keepalive &= !stream->is_sending_keepalive;
@@ -110,31 +136,9 @@ bool stream_write(struct pipe *pipe, const struct run *run) {
     return false;
 }
 
-static void send_keepalive(struct stream *stream) {
+void stream_send_keepalive(struct stream *stream) {
     stream->owes_keepalive = true;
     send_next(stream);
-}
-
-uint64_t streams_keep_alive(struct grpc_transport *transport) {
-    if (list_is_empty(&transport->accepted_streams))
-        return UINT64_MAX;
-    uint64_t now = monotonic_ms();
-    if (now >= transport->keepalive_at_ms) {
-        transport->keepalive_at_ms = now + transport->base.user.limits.keepalive_ms;
-        LIST_EACH (struct stream, stream, &transport->accepted_streams, node)
-            send_keepalive(stream);
-    }
-    return transport->keepalive_at_ms;
-}
-
-/* The first one goes at once, since nginx holds the headers of a response back until some of its body comes.
- */
-static void start_keepalives(struct stream *stream) {
-    struct grpc_transport *transport = transport_of(stream->pipe.transport);
-    if (list_is_empty(&transport->accepted_streams))
-        transport->keepalive_at_ms = monotonic_ms() + transport->base.user.limits.keepalive_ms;
-    list_append(&transport->accepted_streams, &stream->node);
-    send_keepalive(stream);
 }
 
 /* ---- Reading */
@@ -150,8 +154,9 @@ static void on_opened(struct completion *completion, bool ok) {
     if (ok && !stream->closed) {
         struct pipe *pipe = &stream->pipe;
         credentials_locate_stream(stream);
-        if (!stream->channel)
-            start_keepalives(stream);
+        if (stream->channel)
+            wear_start(stream);
+        keepalives_start(stream);
         start_reading(stream);
         pipe->events->opened(pipe);
     }
@@ -167,10 +172,9 @@ static void on_read(struct completion *completion, bool ok) {
     struct buffer home = BUFFER_IN(room);
     if (ok && message && !stream->closed && message_read(message, &all, &home)) {
         stream->has_heard = true;
+        keepalives_note_message(stream, all.size);
         if (all.size)
             stream->pipe.events->received(&stream->pipe, all, home.is_borrowed ? NULL : &home);
-        else if (stream->channel)
-            send_keepalive(stream);
         stream->batches++;
         transport_of(stream->pipe.transport)->to_read_on = stream;
     } else {
@@ -218,7 +222,9 @@ bool stream_accept(struct grpc_transport *transport, grpc_call *call) {
         return false;
     stream->call = call;
     grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&stream->cancelled}};
-    start(stream, &(grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA}, 1, &stream->opened);
+    grpc_op opening = {.op = GRPC_OP_SEND_INITIAL_METADATA,
+                       .data.send_initial_metadata = {1, &transport->keepalives.header}};
+    start(stream, &opening, 1, &stream->opened);
     start(stream, &ending, 1, &stream->ended);
     struct pipe *pipe = tls_wrap_if_secured(&stream->pipe, (struct tls_role){0});
     if (pipe)

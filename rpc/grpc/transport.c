@@ -104,7 +104,7 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
         plain_calls_review(found.transport);
     if (*review_at_ms && *review_at_ms < deadline_ms)
         deadline_ms = *review_at_ms;
-    uint64_t keepalive_at_ms = streams_keep_alive(found.transport);
+    uint64_t keepalive_at_ms = keepalives_review(found.transport);
     if (keepalive_at_ms < deadline_ms)
         deadline_ms = keepalive_at_ms;
     stream_read_on(found.transport);
@@ -271,7 +271,7 @@ struct transport *grpc_transport_start(const struct transport_user *user, struct
         .bell_channel = grpc_lame_client_channel_create("bell", GRPC_STATUS_UNAVAILABLE, ""),
         .quota = grpc_resource_quota_create(NULL)};
     list_init(&transport->servers);
-    list_init(&transport->accepted_streams);
+    keepalives_init(transport);
     list_init(&transport->certified_plain_calls);
     security_ref(user->security);
     grpc_resource_quota_resize(transport->quota,

@@ -281,6 +281,13 @@ static void on_closed(struct pipe *inner, const char *reason) {
     leave(tls);
 }
 
+static void on_worn(struct pipe *inner) {
+    struct tls *tls = enter(inner);
+    if (is_working(tls) && tls->pipe.events->worn)
+        tls->pipe.events->worn(&tls->pipe);
+    leave(tls);
+}
+
 /* ---- Starting */
 
 /* TLS has no place for an IP address in the name that it asks for. */
@@ -315,7 +322,7 @@ static bool start_session(struct tls *tls) {
 }
 
 struct pipe *tls_wrap(struct pipe *inner, struct security *security, struct tls_role role) {
-    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed};
+    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed, on_worn};
     static const struct transport layer = {.write = write_tls, .close = close_tls, .move = move_tls};
     struct tls *tls = malloc(sizeof *tls);
     if (!tls) {

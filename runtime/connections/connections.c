@@ -153,6 +153,13 @@ bool connection_is_stalled(const struct connection *connection) {
            gc->now - connection->asked_at > connection->peer->gc.lease_ms / 4;
 }
 
+bool connection_has_direct_sibling(const struct connection *connection) {
+    LIST_EACH (struct connection, other, &connection->peer->connections, peer_node)
+        if (other != connection && !other->depth)
+            return true;
+    return false;
+}
+
 /* ---- Ending */
 
 static void on_ended(netobj_space *space, struct deferred *deferred) {
@@ -165,7 +172,7 @@ static void on_ended(netobj_space *space, struct deferred *deferred) {
 static void retire(struct connection *connection, const struct fault *fault) {
     if (connection->state >= CONNECTION_PARTING)
         return;
-    if (connection->state == CONNECTION_READY)
+    if (connection->state == CONNECTION_READY && !connection_has_direct_sibling(connection))
         LOG(connection->space, INFO, "disconnected from " PEER_FORMAT ": %s",
             PEER_ARGUMENTS(connection->peer), fault->text);
     if (connection->state == CONNECTION_GREETED)

@@ -145,6 +145,8 @@ struct connection {
     uint64_t started_at;
     struct timer deadline; /* It ends a handshake or a parting that takes too long. */
     struct fault fault;    /* It says why the connection has ended. */
+    bool is_worn;          /* The connection is to be replaced, and closed once that has worked. */
+    bool is_additional;    /* The peer had a direct connection already when this one was greeted. */
     gc_ms asked_at;        /* The oldest unanswered packet was sent then. It may be GC_NEVER. */
     gc_ms packet_at;       /* The latest packet came then. */
 
@@ -259,6 +261,10 @@ static inline enum chooser connection_as_teller(const struct connection *connect
 }
 
 bool connection_is_stalled(const struct connection *connection);
+
+/* Says whether the connection's peer has another connection that is direct. The log then says nothing of this
+ * one's start or end, since a proxy may have connections replaced many times a second. */
+bool connection_has_direct_sibling(const struct connection *connection);
 
 /* Ends the connection and its session, and tells the other side what it did wrong, unless this space ran out
  * of memory. */

@@ -1,6 +1,6 @@
 /* A search for a connection dials the peer's addresses in turn. If they fail, or are slow to answer, as one
  * behind NAT is, it tries relays beside them. While a peer is reached only through a relay, searches for a
- * direct connection go on, ever more rarely. */
+ * direct connection go on, ever more rarely. A worn connection is replaced in the same way. */
 #include "runtime/connections/connections.h"
 
 #include <string.h>
@@ -29,9 +29,16 @@ static bool lacks_connection(const struct peer *peer) {
 
 static bool could_upgrade(const struct peer *peer) {
     LIST_EACH (struct connection, connection, &peer->connections, peer_node)
-        if (!connection->depth)
+        if (!connection->depth && !connection->is_worn)
             return false;
     return *peer->addresses || peer->dialled;
+}
+
+static uint64_t longest_upgrade_ms(const struct peer *peer) {
+    LIST_EACH (struct connection, connection, &peer->connections, peer_node)
+        if (connection->is_worn)
+            return LAST_RESUME_MS;
+    return LAST_UPGRADE_MS;
 }
 
 static bool is_wanted(const struct peer *peer) {
@@ -251,7 +258,8 @@ static void fail(struct peer *peer, uint64_t now) {
         note_unreachable(peer, now);
     } else {
         dialer->upgrade_ms = dialer->upgrade_ms ? 2 * dialer->upgrade_ms : FIRST_UPGRADE_MS;
-        dialer->upgrade_ms = dialer->upgrade_ms < LAST_UPGRADE_MS ? dialer->upgrade_ms : LAST_UPGRADE_MS;
+        if (dialer->upgrade_ms > longest_upgrade_ms(peer))
+            dialer->upgrade_ms = longest_upgrade_ms(peer);
         dialer->upgrade_at = now + dialer->upgrade_ms;
         dialer_if_needed(peer);
     }

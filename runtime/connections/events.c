@@ -118,6 +118,7 @@ static void greet(struct connection *connection, gc_SpaceId id, const char *addr
     connection->state = CONNECTION_GREETED;
     connection->peer = connection->met = peer;
 
+    connection->is_additional = connection_has_direct_sibling(connection);
     list_append(&peer->connections, &connection->peer_node);
     gc_peer_use(&peer->gc);
     limit_connections(peer);
@@ -140,6 +141,13 @@ static void close_relayed(const struct connection *direct, uint64_t started_by_m
                 other, &(struct fault){NETOBJ_UNREACHABLE, "a direct connection has replaced this one"});
 }
 
+static void close_worn(const struct connection *fresh) {
+    LIST_EACH (struct connection, other, &fresh->peer->connections, peer_node)
+        if (other->is_worn && other != fresh)
+            connection_close(other,
+                             &(struct fault){NETOBJ_UNREACHABLE, "a newer connection has replaced this one"});
+}
+
 /* The first packet tells the peer's epoch, which names the session. */
 static void become_ready(struct connection *connection) {
     if (!session_join(connection)) {
@@ -149,8 +157,9 @@ static void become_ready(struct connection *connection) {
     connection->session->had_weak_connection |= could_be_impostor(connection);
     connection->state = CONNECTION_READY;
     connection_move_pipe(connection);
-    LOG(connection->space, INFO, "connected with " PEER_FORMAT "%s", PEER_ARGUMENTS(connection->peer),
-        connection->depth ? ", through a relay" : "");
+    if (!connection->is_additional)
+        LOG(connection->space, INFO, "connected with " PEER_FORMAT "%s", PEER_ARGUMENTS(connection->peer),
+            connection->depth ? ", through a relay" : "");
     gc_peer_unuse(&connection->peer->gc);
     timer_stop(&connection->deadline);
     connection->peer->gc.tree.is_hard_to_reach =
@@ -164,8 +173,10 @@ static void become_ready(struct connection *connection) {
     dialer_if_needed(connection->peer);
     connection->peer->dialer.resume_ms = 0;
     session_choose_carrier(connection->session);
-    if (!connection->depth)
+    if (!connection->depth) {
         close_relayed(connection, UINT64_MAX);
+        close_worn(connection);
+    }
     connections_tell_changed(connection->space);
 }
 
@@ -281,6 +292,15 @@ static void on_unfinished(struct mux *mux) {
     poller_unlock(connection->poller);
 }
 
+static void on_worn(struct mux *mux) {
+    struct connection *connection = connection_of(mux);
+    heap_lock(connection->space);
+    connection->is_worn = true;
+    if (connection->state == CONNECTION_READY)
+        dialer_if_needed(connection->peer);
+    heap_unlock(connection->space);
+}
+
 static void on_parting(struct mux *mux, const struct fault *fault) {
     struct connection *connection = connection_of(mux);
     heap_lock(connection->space);
@@ -310,5 +330,6 @@ const struct mux_events connection_events = {.greeted = on_greeted,
                                              .fill = on_fill,
                                              .heard = on_heard,
                                              .unfinished = on_unfinished,
+                                             .worn = on_worn,
                                              .parting = on_parting,
                                              .failed = on_failed};

@@ -13,4 +13,5 @@ foreach(file privacy failures limits)
     endforeach()
 endforeach()
 
-netobj_test(outages test_fronts ON grpc PROPERTIES SKIP_RETURN_CODE 77)
+netobj_test(outages test_harness ON grpc PROPERTIES SKIP_RETURN_CODE 77)
+netobj_test(server_names test_fronts PROPERTIES SKIP_RETURN_CODE 77 ENVIRONMENT NETOBJ_TEST_PROXY=haproxy)

@@ -60,7 +60,7 @@ static void configure_nginx(char text[CONFIGURATION_SIZE]) {
                 format_text("grpc_read_timeout %d; client_body_timeout %d; location", idle_s, idle_s));
     snprintf(text, CONFIGURATION_SIZE, "%s",
              format_text("daemon off; pid nginx.pid; error_log front.log warn; events {}\n"
-                         "http { access_log off; client_body_temp_path spool; proxy_temp_path spool;\n"
+                         "http { access_log front.log; client_body_temp_path spool; proxy_temp_path spool;\n"
                          "fastcgi_temp_path spool; uwsgi_temp_path spool; scgi_temp_path spool;\n%s}\n",
                          text));
 }
@@ -73,7 +73,8 @@ static void configure_haproxy(char text[CONFIGURATION_SIZE]) {
     replace(text, ":443", format_text("127.0.0.1:%d", settings.port));
     int idle_s = settings.idle_timeout_s ? settings.idle_timeout_s : HAPROXY_IDLE_TIMEOUT_S;
     replace(text, "listen",
-            format_text("defaults\n timeout connect 5s\n timeout client %ds\n timeout server %ds\nlisten",
+            format_text("defaults\n log stdout format raw daemon\n option httplog\n timeout connect 5s\n "
+                        "timeout client %ds\n timeout server %ds\nlisten",
                         idle_s, idle_s));
     if (settings.is_plain)
         replace(text, "ssl crt /etc/ssl/proxy.pem alpn h2", "proto h2 # /etc/ssl/proxy.pem");
@@ -101,17 +102,23 @@ static void write_configuration(int back_port) {
 
 /* ---- The processes */
 
-static int release_port(void) {
-    return close(reservation);
+static int stop_front(void) {
+    if (reservation >= 0)
+        close(reservation);
+    if (!master.pid)
+        return 0;
+    close(master.socket);
+    return kill(master.pid, SIGTERM) != 0 || waitpid(master.pid, NULL, 0) != master.pid;
 }
 
+/* The proxy is stopped after the spaces, so that they can say goodbye through it. */
 struct agent *front_prepare(struct front front, const char *options) {
     keep_real_time();
     settings = front;
-    if (!settings.port) {
-        reservation = bind_loopback(&settings.port);
-        after_test(release_port);
-    }
+    master.pid = 0;
+    reservation = settings.port ? -1 : bind_loopback(&settings.port);
+    make_proxy_keys();
+    after_test(stop_front);
     char address[64];
     snprintf(address, sizeof address, "grpc://localhost:%d", settings.port);
     struct agent *owner =
@@ -144,22 +151,15 @@ static bool is_up(void) {
     return find_worker();
 }
 
-static int stop_front(void) {
-    close(master.socket);
-    return master.pid && (kill(master.pid, SIGTERM) != 0 || waitpid(master.pid, NULL, 0) != master.pid);
-}
-
 /* Both proxies listen before they start a worker. `setpriv` ends the proxy with the test, however that ends.
  */
 void front_start(int back_port) {
-    make_proxy_keys();
     write_configuration(back_port);
     const char *command =
         front_is("nginx") ? "/usr/sbin/nginx -p . -e front.log -c" : "/usr/sbin/haproxy -W -db -f";
     const char *script = format_text(
         "cd %s && exec setpriv --pdeathsig TERM %s $PWD/front.conf >>front.log 2>&1", key_path(""), command);
     agent_spawn(&master, (char *[]){"/bin/sh", "-c", (char *)script, NULL});
-    after_test(stop_front);
     EVENTUALLY(is_up());
 }
 
@@ -174,6 +174,10 @@ pid_t front_reload(void) {
     assert_int_equal(kill(master.pid, front_is("nginx") ? SIGHUP : SIGUSR2), 0);
     EVENTUALLY(find_worker() != old);
     return old;
+}
+
+long front_ended_streams(void) {
+    return front_log_count("/netobj.Space/Connect HTTP/2.0\"") - front_log_count("[error]");
 }
 
 long front_log_count(const char *words) {

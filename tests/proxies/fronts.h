@@ -33,6 +33,9 @@ struct agent *start_behind(struct front front, const char *options);
 /* Tells the proxy to reload its configuration, and waits until a new worker runs. Returns the old worker. */
 pid_t front_reload(void);
 
+/* Counts the streams of spaces that have passed through the proxy and ended. */
+long front_ended_streams(void);
+
 /* Counts the lines of the proxy's log that have these words. */
 long front_log_count(const char *words);
 
