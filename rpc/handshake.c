@@ -1,4 +1,4 @@
-/* In the handshake, each side sends a hello with its public key, a nonce and what it sees of TLS. Then it
+/* In the handshake, each side sends a hello with its public key, a nonce and whether it sees TLS. Then it
  * sends a proof: its signature over its role, both hellos and the TLS session. So a proof fits no other
  * connection, and nobody can change the features on the way. docs/security.md has the argument. */
 #include "rpc/encoding.h"
@@ -103,7 +103,6 @@ static void send_frame(struct mux *mux, enum frame_kind kind, struct buffer *bod
 
 void handshake_send_hello(struct mux *mux) {
     const struct endpoint *endpoint = mux->endpoint;
-    struct binding *binding = &mux->pipe->binding;
     rpc_Socket reached;
     rpc_Sockets sockets = our_sockets(mux, &reached);
     bool may_trust = mux->principal.is_trusted || sockets.count;
@@ -115,8 +114,7 @@ void handshake_send_hello(struct mux *mux) {
                        .process = mux->pipe->process ? (uint32_t)getpid() : 0,
                        .max_message = (uint32_t)endpoint->limits->message_size,
                        .hides_names = mux->hides_names,
-                       .encrypted = binding->is_encrypted,
-                       .certificate = {binding->certificate, binding->has_certificate ? DIGEST_SIZE : 0},
+                       .encrypted = mux->pipe->binding.is_encrypted,
                        .sockets = sockets};
     memcpy(hello.key.items, endpoint->identity.public_key, KEY_SIZE);
     identity_random(&hello.nonce, sizeof hello.nonce);
@@ -124,18 +122,6 @@ void handshake_send_hello(struct mux *mux) {
     encode_members(&(struct encoder){.out = &body}, &rpc_Hello_type, &hello);
     identity_digest(buffer_span(&body), mux->our_digest);
     send_frame(mux, FRAME_HELLO, &body);
-}
-
-/* This is checked before we sign anything. Whoever ends TLS and passes the hellos on must show the dialler a
- * certificate, and has no key for the listener's. */
-static bool is_same_connection(const struct mux *mux, const rpc_Hello *hello) {
-    bool is_encrypted = mux->pipe->binding.is_encrypted;
-    if (hello->encrypted != is_encrypted)
-        return false;
-    if (!hello->certificate.count)
-        return !is_encrypted || mux->dialled;
-    return is_encrypted && hello->certificate.count == DIGEST_SIZE &&
-           security_owns(mux->endpoint->security, hello->certificate.items);
 }
 
 /* Both sides may show the message, so it names each space by its role. */
@@ -163,7 +149,7 @@ bool handshake_take_hello(struct mux *mux, struct span body, struct fault *fault
         return false;
     if (strlen(hello->addresses) >= ADDRESS_LIST_SIZE)
         return fault_set(fault, NETOBJ_PROTOCOL, "the list of addresses is too long");
-    if (!is_same_connection(mux, hello))
+    if (hello->encrypted != mux->pipe->binding.is_encrypted)
         return fault_set(fault, NETOBJ_PROTOCOL,
                          "something between the two spaces ends TLS, and passes the handshake on");
     mux->their_max_message = hello->max_message;
@@ -185,7 +171,11 @@ bool handshake_take_proof(struct mux *mux, struct span body, struct fault *fault
     struct transcript transcript = transcript_of(mux, !mux->dialled);
     const rpc_Hello *hello = &mux->hello;
     if (!identity_verify(hello->key.items, (struct span){transcript.bytes, sizeof transcript.bytes}, body))
-        return fault_set(fault, NETOBJ_PROTOCOL, "the proof of the space's id is wrong");
+        return fault_set(
+            fault, NETOBJ_PROTOCOL, "the proof of the space's id is wrong%s",
+            hello->encrypted
+                ? ", as when something between the two spaces ends TLS and passes the handshake on"
+                : "");
     if (is_plain_loopback(mux->pipe) && !judge_user(mux, fault))
         return false;
     uint64_t features = mux->principal.is_trusted ? mux->endpoint->trusted_features & hello->features : 0;

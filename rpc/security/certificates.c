@@ -68,10 +68,6 @@ void signer_free(struct signer *signer) {
 
 /* ---- Reading certificates */
 
-bool certificate_fingerprint(const X509 *certificate, uint8_t fingerprint[DIGEST_SIZE]) {
-    return X509_digest(certificate, EVP_sha256(), fingerprint, NULL) == 1;
-}
-
 /* A name is never repaired or truncated, since that could turn it into someone else's. */
 static void take_name(const ASN1_STRING *text, char *name, size_t size) {
     unsigned char *bytes = NULL;

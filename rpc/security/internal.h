@@ -16,7 +16,7 @@ SSL *security_new_session(struct security *security, bool is_relayed);
 
 /* Verifies the peer's certificates within our own handshake. Returns X509_V_OK, or why they are refused. */
 int security_verify(struct security *security, X509 *certificate, STACK_OF(X509) * others,
-                    struct tls_role role, struct principal *principal, struct binding *binding);
+                    struct tls_role role, struct principal *principal, struct validity *validity);
 
 /* ---- keys.c */
 
@@ -45,8 +45,6 @@ pem_password_cb pem_no_password;
 
 struct verdict {
     int error; /* This is X509_V_OK, or says why the certificate is refused. */
-    bool has_fingerprint;
-    uint8_t fingerprint[DIGEST_SIZE];
     char name[sizeof((struct principal *)0)->name];
     struct validity validity;
 };
@@ -101,8 +99,6 @@ bool signer_from_secret(struct signer *signer, struct span secret);
 /* Makes a fresh key, signed by `authority`, or by itself if that is NULL. The caller always frees it. */
 bool signer_new(struct signer *signer, const struct signer *authority);
 void signer_free(struct signer *signer);
-
-bool certificate_fingerprint(const X509 *certificate, uint8_t fingerprint[DIGEST_SIZE]);
 
 /* Copies the certificate's name. The result is empty if it has no name that is plain text and fits. */
 void certificate_name(const X509 *certificate, char *name, size_t size);

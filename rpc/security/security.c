@@ -18,10 +18,6 @@
 
 enum { LARGEST_FILE = 4 << 20, LARGEST_REVOCATIONS = 64 << 20, SETTLING_S = 2 };
 
-struct fingerprint {
-    uint8_t bytes[DIGEST_SIZE];
-};
-
 struct security {
     atomic_size_t ref_count;
 
@@ -36,7 +32,6 @@ struct security {
     struct keys keys; /* If security is off, these are made for the first relayed connection. */
     uint8_t digests[SECURITY_FILES][DIGEST_SIZE]; /* These identify the contents that were last tried. */
     struct signer self_signed;
-    ARRAY(struct fingerprint) own_fingerprints;
 
     struct revocations revocations;
     /* This is the file's status if it was at rest when it was last read, and is zeroed otherwise. */
@@ -84,19 +79,11 @@ static bool cannot_read(struct fault *fault, const char *option, const char *pat
                      "the option `%s`: cannot read %.200s: %s", option, path, strerror(error));
 }
 
-static bool remember_fingerprint(struct security *security, const X509 *certificate) {
-    struct fingerprint fingerprint;
-    return !certificate || (certificate_fingerprint(certificate, fingerprint.bytes) &&
-                            ARRAY_PUSH(&security->own_fingerprints, fingerprint));
-}
-
 static bool install_keys(struct security *security, const struct span texts[SECURITY_FILES],
                          struct fault *fault) {
     struct keys keys;
     ERR_clear_error();
-    bool ok =
-        keys_make(&keys, texts, security->is_on, fault) &&
-        (remember_fingerprint(security, SSL_CTX_get0_certificate(keys.context)) || fault_no_memory(fault));
+    bool ok = keys_make(&keys, texts, security->is_on, fault);
     keys.pem.generation = security->keys.pem.generation + 1;
     keys_free(ok ? &security->keys : &keys);
     if (ok)
@@ -224,7 +211,6 @@ static void destroy(struct security *security) {
         free(security->paths[i]);
     free(security->revocations_path);
     revocations_free(&security->revocations);
-    free(security->own_fingerprints.items);
     pthread_mutex_destroy(&security->lock);
     sodium_memzero(security, sizeof *security);
     free(security);
@@ -344,19 +330,9 @@ void security_take_back(struct security *security) {
     pthread_mutex_unlock(&security->lock);
 }
 
-bool security_owns(struct security *security, const uint8_t fingerprint[DIGEST_SIZE]) {
-    bool owns = false;
-    pthread_mutex_lock(&security->lock);
-    for (size_t i = security->own_fingerprints.count; i > 0 && !owns; i--)
-        owns = memcmp(security->own_fingerprints.items[i - 1].bytes, fingerprint, DIGEST_SIZE) == 0;
-    pthread_mutex_unlock(&security->lock);
-    return owns;
-}
-
 static bool use_self_signed(struct security *security, SSL *session) {
     struct signer *self_signed = &security->self_signed;
-    if (!self_signed->key &&
-        !(signer_new(self_signed, NULL) && remember_fingerprint(security, self_signed->certificate)))
+    if (!self_signed->key && !signer_new(self_signed, NULL))
         signer_free(self_signed);
     return self_signed->key &&
            SSL_use_cert_and_key(session, self_signed->certificate, self_signed->key, NULL, 1);
@@ -383,11 +359,9 @@ static int check_validity(const struct security *security, const struct validity
 
 /* The system's authorities vouch for anyone, so their certificates prove a host's name but earn no trust. */
 static int apply_verdict(const struct security *security, const struct verdict *verdict,
-                         struct principal *principal, struct binding *binding) {
+                         struct principal *principal, struct validity *validity) {
     int error = verdict->error ? verdict->error : check_validity(security, &verdict->validity);
-    binding->has_certificate = verdict->has_fingerprint;
-    memcpy(binding->certificate, verdict->fingerprint, DIGEST_SIZE);
-    binding->validity = error ? (struct validity){0} : verdict->validity;
+    *validity = error ? (struct validity){0} : verdict->validity;
     principal->is_trusted = !error && has_own_authorities(security);
     if (principal->is_trusted && !security_uses_secret(security))
         memcpy(principal->name, verdict->name, sizeof principal->name);
@@ -395,11 +369,11 @@ static int apply_verdict(const struct security *security, const struct verdict *
 }
 
 int security_verify(struct security *security, X509 *certificate, STACK_OF(X509) * others,
-                    struct tls_role role, struct principal *principal, struct binding *binding) {
+                    struct tls_role role, struct principal *principal, struct validity *validity) {
     struct verdict verdict;
     pthread_mutex_lock(&security->lock);
     verify_chain(&security->keys, certificate, others, role, &verdict);
-    int error = apply_verdict(security, &verdict, principal, binding);
+    int error = apply_verdict(security, &verdict, principal, validity);
     pthread_mutex_unlock(&security->lock);
     return error;
 }
@@ -409,14 +383,12 @@ const char *security_recognize(struct security *security, struct shown_pem shown
     if (!shown.certificate.size)
         return security->client_check == REQUIRE_CLIENTS ? "no certificate was shown" : NULL;
     struct verdict verdict;
-    struct binding binding;
     struct program_errors *errors = openssl_errors_set_aside();
     pthread_mutex_lock(&security->lock);
     verify_pem(&security->keys, shown, &verdict);
-    int error = apply_verdict(security, &verdict, principal, &binding);
+    int error = apply_verdict(security, &verdict, principal, validity);
     pthread_mutex_unlock(&security->lock);
     openssl_errors_put_back(errors);
-    *validity = binding.validity;
     return error ? X509_verify_cert_error_string(error) : NULL;
 }
 

@@ -73,9 +73,6 @@ struct pem {
 const struct pem *security_lend(struct security *security);
 void security_take_back(struct security *security);
 
-/* Returns whether this space has ever had the certificate. */
-bool security_owns(struct security *security, const uint8_t fingerprint[DIGEST_SIZE]);
-
 /* ---- Checking the peer */
 
 enum { LONGEST_CHAIN = 10, CERTIFICATE_REVIEW_MS = 1000 };
@@ -92,13 +89,11 @@ struct validity {
     struct serial serials[LONGEST_CHAIN];
 };
 
-/* What TLS has established. The handshake signs the certificate and the session, so that its proof fits no
+/* What TLS has established. The handshake signs the session, so that its proof fits no
  * other connection. */
 struct binding {
     bool is_encrypted;
-    bool has_certificate;
-    uint8_t certificate[DIGEST_SIZE]; /* This is the fingerprint of the peer's certificate. */
-    uint8_t session[DIGEST_SIZE];     /* This is exported from TLS. */
+    uint8_t session[DIGEST_SIZE]; /* This is exported from TLS. */
     struct validity validity;
 };
 

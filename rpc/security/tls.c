@@ -133,7 +133,7 @@ int tls_on_certificates(X509_STORE_CTX *shown, void *unused) {
         SSL_get_app_data(X509_STORE_CTX_get_ex_data(shown, SSL_get_ex_data_X509_STORE_CTX_idx()));
     int error =
         security_verify(tls->security, X509_STORE_CTX_get0_cert(shown), X509_STORE_CTX_get0_untrusted(shown),
-                        tls->role, &tls->pipe.principal, &tls->pipe.binding);
+                        tls->role, &tls->pipe.principal, &tls->pipe.binding.validity);
     X509_STORE_CTX_set_error(shown, error);
     ERR_clear_error(); /* Otherwise SSL_get_error would take the verifier's errors for the handshake's. */
     return error == X509_V_OK || tls->role.is_relayed;

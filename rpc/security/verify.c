@@ -76,8 +76,7 @@ void verify_chain(struct keys *keys, X509 *certificate, STACK_OF(X509) * others,
                   struct verdict *verdict) {
     *verdict = (struct verdict){.error = X509_V_ERR_OUT_OF_MEM};
     X509_STORE_CTX *check = X509_STORE_CTX_new();
-    if (check && (verdict->has_fingerprint = certificate_fingerprint(certificate, verdict->fingerprint)) &&
-        X509_STORE_CTX_init(check, SSL_CTX_get_cert_store(keys->context), certificate, others) &&
+    if (check && X509_STORE_CTX_init(check, SSL_CTX_get_cert_store(keys->context), certificate, others) &&
         set_rules(check, keys->context, role)) {
         if (X509_verify_cert(check) != 1) {
             int error = X509_STORE_CTX_get_error(check);
