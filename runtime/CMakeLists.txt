@@ -9,8 +9,8 @@ netobj_layer(netobj_runtime
              connections/events.c connections/listening.c connections/network.c connections/operations.c
              connections/peers.c connections/pipes.c connections/sending.c connections/session_input.c
              connections/session_output.c connections/sessions.c connections/warm.c
-             calls/arguments.c calls/call.c calls/hooks.c calls/incoming.c calls/memory.c calls/outgoing.c
-             calls/references.c calls/scopes.c
+             calls/arguments.c calls/call.c calls/hooks.c calls/incoming.c calls/memory.c calls/metrics.c
+             calls/outgoing.c calls/references.c calls/scopes.c
              calls/server/admission.c calls/server/answers.c calls/server/caller.c calls/server/method.c
              calls/server/unconfirmed.c calls/server/request.c calls/server/server.c calls/server/server_call.c
              calls/client/client.c calls/client/deadlock_messages.c calls/client/deadlocks.c calls/client/dependencies.c
@@ -26,8 +26,8 @@ netobj_layer(netobj_runtime
              service/client.c service/map.c service/names.c service/reporter.c
              gateway/catalogue.c gateway/gateway.c gateway/health.c gateway/leases.c gateway/operations.c
              gateway/reflection.c
-             inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/sites.c inspect/stats.c
-             inspect/walk.c
+             inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/operations.c
+             inspect/sites.c inspect/stats.c inspect/walk.c
              imports/calls.c imports/errands.c imports/followers.c imports/imports.c imports/places.c imports/search.c
              imports/watchers.c
              close.c notify.c open.c revoke.c serve.c wiring.c)

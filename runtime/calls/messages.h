@@ -40,7 +40,8 @@ struct outgoing {
     struct encoder encoder; /* It writes the values. */
     struct set handles;     /* They are in slot order. */
     size_t values_start;
-    gc_Ticket ticket; /* It names the pins, once the message has been sent. */
+    size_t values_size; /* It is set once the values have ended. */
+    gc_Ticket ticket;   /* It names the pins, once the message has been sent. */
     uint8_t room[MESSAGE_ROOM];
 };
 

@@ -15,6 +15,7 @@ void outgoing_open(struct outgoing *outgoing, const netobj_space *space) {
 }
 
 void outgoing_end_values(struct outgoing *outgoing) {
+    outgoing->values_size = outgoing->bytes.size - outgoing->values_start;
     wire_end_long(&outgoing->bytes, outgoing->values_start);
 }
 

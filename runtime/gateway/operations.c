@@ -173,6 +173,14 @@ static bool encode_outcome(struct unary *unary, struct outcome *outcome) {
     return false;
 }
 
+static void count(const struct unary *unary, size_t answer_size, bool has_failed) {
+    const netobj_interface *declarer = unary->declarer;
+    call_table_count(&server_shard(unary->job.poller)->served,
+                     &(struct call_record){declarer, declarer ? &declarer->operations[unary->position] : NULL,
+                                           monotonic_ns() - unary->arrived_ns, answer_size,
+                                           unary->request.size, has_failed});
+}
+
 static void log_refusal(netobj_space *space, const char *why) {
     LOG(space, WARNING, "refused a call from a plain gRPC client: %s", why);
 }
@@ -184,7 +192,7 @@ static void answer(struct unary *unary, netobj_error *error) {
     struct plain_call *plain_call = take_plain_call(unary);
     bool is_over = !plain_call || call_ending(&unary->call);
     end_uses(unary, is_whole && !is_over);
-    server_count_call(unary->job.poller, unary->arrived_ns, outcome.error || is_over);
+    count(unary, is_over ? 0 : outcome.bytes.size, outcome.error || is_over);
     if (outcome.error && !outcome.error->may_have_run)
         log_refusal(unary->space, outcome.error->message);
     if (plain_call && is_over)
@@ -255,7 +263,7 @@ static void finish(netobj_space *space, struct job *job) {
 static void refuse(struct job *job, const char *why) {
     struct unary *unary = CONTAINER_OF(job, struct unary, job);
     struct plain_call *plain_call = take_plain_call(unary);
-    server_count_call(job->poller, unary->arrived_ns, true);
+    count(unary, 0, true);
     log_refusal(unary->space, why);
     if (plain_call)
         plain_call_fail(plain_call, STATUS_RESOURCE_EXHAUSTED, why, NULL);
@@ -335,7 +343,6 @@ static bool prepare(struct unary *unary, struct span service, const char *method
 void operations_start(netobj_space *space, struct plain_call *plain_call, struct span service,
                       const char *method, struct span request) {
     struct fault fault = out_of_memory;
-    uint64_t arrived_ns = monotonic_ns();
     struct poller *poller = &space->scheduler->pollers[GRPC_POLLER];
     struct unary *unary = malloc(sizeof *unary);
     if (unary) {
@@ -344,7 +351,7 @@ void operations_start(netobj_space *space, struct plain_call *plain_call, struct
                                 .ref_count = 1,
                                 .plain_call = plain_call,
                                 .principal = plain_call->principal,
-                                .arrived_ns = arrived_ns};
+                                .arrived_ns = monotonic_ns()};
         call_derive(&unary->call, NULL);
         unary->call.caller.principal = &unary->principal;
         buffer_append(&unary->request, request.bytes, request.size);
@@ -361,9 +368,11 @@ void operations_start(netobj_space *space, struct plain_call *plain_call, struct
             heap_unlock(space);
             return;
         }
+        count(unary, 0, true);
         unary_unref(unary);
+    } else {
+        call_table_count(&server_shard(poller)->served, &(struct call_record){.has_failed = true});
     }
-    server_count_call(poller, arrived_ns, true);
     log_refusal(space, fault.text);
     heap_unlock(space);
     gateway_fail(plain_call, &fault);

@@ -26,9 +26,10 @@ void collector_free_object(struct gc *gc, struct gc_object *object) {
 }
 
 static void run_slice(netobj_space *space, struct deferred *deferred) {
-    uint64_t now_ms = monotonic_ms();
+    uint64_t start_ns = monotonic_ns(), now_ms = start_ns / 1000000;
     gc_ms wait_ms = gc_run(gc_of(space), now_ms, GC_USUAL_BUDGET);
     (void)deferred;
+    space->heap->collector_ns += monotonic_ns() - start_ns;
     if (wait_ms != GC_NEVER)
         collector_wake_by(space, now_ms + wait_ms);
 }

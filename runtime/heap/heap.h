@@ -123,6 +123,7 @@ struct heap_events {
 struct heap {
     struct gc gc;
     struct timer collector; /* It runs the collector's next slice. */
+    uint64_t collector_ns;  /* The collector has spent so long on its slices and on packets. */
 
     /* These never change. */
     netobj_space *space;

@@ -46,6 +46,8 @@ bool tally_finish(struct tally *tally, netobj_Inspector_TypeCount_seq *counts);
 /* ---- The methods that have files of their own */
 
 netobj_error *inspector_stats(void *self, netobj_Inspector_Stats *result, netobj_call *call);
+netobj_error *inspector_operations(void *self, netobj_Inspector_Operations *served,
+                                   netobj_Inspector_Operations *made, netobj_call *call);
 netobj_error *inspector_walk(void *self, bool from_start, bool *has_ended, netobj_Inspector_Items *result,
                              netobj_call *call);
 netobj_error *inspector_keep(void *self, const netobj_Object_seq *objects, uint64_t ms, netobj_call *call);

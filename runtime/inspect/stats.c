@@ -54,6 +54,28 @@ static uint64_t count_clients(netobj_space *space) {
     return count;
 }
 
+/* How much waits, or is under way. */
+struct depths {
+    uint64_t queued_jobs, running_jobs, pending_calls;
+};
+
+static struct depths sum_depths(netobj_space *space) {
+    struct depths sum = {0};
+    EACH_POLLER (poller, space) {
+        poller_join(poller);
+        sum.queued_jobs += poller->jobs.unfinished - poller->jobs.started_count;
+        sum.running_jobs += poller->jobs.started_count;
+        sum.pending_calls += client_shard(poller)->future_count;
+    }
+    return sum;
+}
+
+static uint64_t count_queued_bytes(netobj_space *space) {
+    uint64_t count = 0;
+    (void)space; // SESSIONS
+    return count;
+}
+
 static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     const struct gc_counts *counts = &gc_of(space)->counts;
     switch (counter) {
@@ -76,6 +98,13 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_REPLICAS: return counts->replicas;
     case NETOBJ_COUNT_EVICTIONS: return space->inspector_state->evictions;
     case NETOBJ_COUNT_DROPPED_FAILURES: return space->client->dropped_failures;
+    case NETOBJ_COUNT_QUEUED_JOBS: return sum_depths(space).queued_jobs;
+    case NETOBJ_COUNT_RUNNING_JOBS: return sum_depths(space).running_jobs;
+    case NETOBJ_COUNT_PENDING_CALLS: return sum_depths(space).pending_calls;
+    case NETOBJ_COUNT_QUEUED_BYTES: return count_queued_bytes(space);
+    case NETOBJ_COUNT_DUE_FINALIZERS: return gc_of(space)->finalizing;
+    case NETOBJ_COUNT_COLLECTOR_NS: return space->heap->collector_ns;
+    case NETOBJ_COUNT_RECONNECTIONS: return 0; // SESSIONS
     }
     return 0;
 }
@@ -89,7 +118,7 @@ uint64_t netobj_count(netobj_space *space, netobj_counter counter) {
     return count;
 }
 
-/* ---- For an inspector. It leaves out the counters that inspecting would change. */
+/* ---- For an inspector. It leaves out the counters that inspecting would mostly show. */
 
 static const struct {
     const char *name, *meaning;
@@ -110,6 +139,15 @@ static const struct {
     {"abandoned", "traces that came to no verdict", NETOBJ_COUNT_ABANDONED, true},
     {"evictions", "silent or dead clients whose references were dropped", NETOBJ_COUNT_EVICTIONS, true},
     {"dropped_failures", "futures that it dropped and that failed", NETOBJ_COUNT_DROPPED_FAILURES, true},
+    {"reconnections", "broken connections that were replaced", NETOBJ_COUNT_RECONNECTIONS, true},
+    {"queued_jobs", "methods and callbacks that wait to start", NETOBJ_COUNT_QUEUED_JOBS, false},
+    {"running_jobs", "methods and callbacks that are running", NETOBJ_COUNT_RUNNING_JOBS, false},
+    {"pending_calls", "calls that it has made and that have yet to end", NETOBJ_COUNT_PENDING_CALLS, false},
+    {"queued_bytes", "bytes for other spaces that are not yet written, or not acknowledged",
+     NETOBJ_COUNT_QUEUED_BYTES, false},
+    {"due_finalizers", "objects whose finalizers have yet to run or to return", NETOBJ_COUNT_DUE_FINALIZERS,
+     false},
+    {"collector_ns", "time for which the collector has run", NETOBJ_COUNT_COLLECTOR_NS, true},
 };
 
 static void add_surrogates(void *tally, const void *text, size_t size, void *value) {
@@ -129,9 +167,14 @@ static bool count_types(netobj_space *space, netobj_Inspector_TypeCount_seq *typ
     return tally_finish(&tally, types);
 }
 
+/* The inspector's own method is running, and is not the program's work. */
+static uint64_t read_for_inspector(netobj_space *space, netobj_counter counter, const netobj_call *call) {
+    bool counts_itself = counter == NETOBJ_COUNT_RUNNING_JOBS && call->server_call->job.place == JOB_STARTED;
+    return read_counter(space, counter) - counts_itself;
+}
+
 netobj_error *inspector_stats(void *self, netobj_Inspector_Stats *result, netobj_call *call) {
     netobj_space *space = ((struct inspector *)self)->space;
-    (void)call;
     result->counters.items = calloc(LENGTH_OF(shown), sizeof *result->counters.items);
     result->latencies.items = malloc(LATENCY_STEPS * sizeof *result->latencies.items);
     if (!result->counters.items || !result->latencies.items)
@@ -143,7 +186,7 @@ netobj_error *inspector_stats(void *self, netobj_Inspector_Stats *result, netobj
     for (size_t i = 0; i < LENGTH_OF(shown); i++)
         result->counters.items[i] = (netobj_Inspector_Counter){
             copy_text(shown[i].name, SIZE_MAX, &failed), copy_text(shown[i].meaning, SIZE_MAX, &failed),
-            read_counter(space, shown[i].counter), shown[i].only_grows};
+            read_for_inspector(space, shown[i].counter, call), shown[i].only_grows};
     struct call_counts counts = server_counts(space);
     memcpy(result->latencies.items, counts.latencies, sizeof counts.latencies);
     result->latency_sum_ns = counts.latency_sum_ns;

@@ -15,6 +15,8 @@ void job_move(struct job *job, enum job_place place) {
     jobs->unfinished -= place == JOB_NEW;
     jobs->ready_count += place == JOB_READY;
     jobs->ready_count -= job->place == JOB_READY;
+    jobs->started_count += place == JOB_STARTED;
+    jobs->started_count -= job->place == JOB_STARTED;
     job->place = place;
 }
 

@@ -83,7 +83,7 @@ enum { SLOW_OPERATION_SLOTS = 16 };
 /* A poller's jobs and workers. */
 struct run_queue {
     struct list ready;
-    size_t ready_count, unfinished;
+    size_t ready_count, started_count, unfinished;
 
     struct list sleepers; /* These workers are idle. The next to be woken is last. */
     size_t awake_count;   /* So many workers will look for a job before they sleep. */

@@ -20,7 +20,11 @@ class Stats(CommandTest):
             self.assertEqual(stats["types"], [{"type": "t::Node", "objects": 3, "surrogates": 0},
                                               {"type": "t::Mirror", "objects": 1, "surrogates": 0}])
             self.assertEqual(sum(stats["latency"]["calls_up_to_us"].values()), 4)
+            self.assertEqual([(each["operation"], each["calls"], each["errors"]) for each in stats["served"]],
+                             [("give_up", 1, 1), ("make", 2, 0), ("pid", 1, 0)])
+            self.assertEqual((stats["made"], stats["running_jobs"]), ([], 0))
         text = self.text("stats", self.client.address)
+        self.assertRegex(text, r"  made\n +2 +0 .* t::Node.make\n")
         self.assertRegex(text, r"\n +3  surrogates ")
         self.assertRegex(text, r"\n +1 +3  t::Node\n")
 
@@ -36,11 +40,11 @@ class Stats(CommandTest):
         types = dict(line.split()[2:] for line in lines if line.startswith("# TYPE"))
         values = dict(line.split() for line in lines if not line.startswith("#"))
         for key, value in values.items():
-            self.assertRegex(f"{key} {value}", r'^netobj_[a-z_]+(\{[a-z]+="[^"\\]*"\})? [0-9.]+$')
+            self.assertRegex(f"{key} {value}", r'^netobj_[a-z_]+(\{([a-z]+="[^"\\]*",?)+\})? [0-9.]+$')
             self.assertIn(re.sub(r"_(bucket|sum|count)\b.*|\{.*", "", key), types)
         self.assertEqual((types["netobj_calls_total"], types["netobj_objects"]), ("counter", "gauge"))
         self.assertEqual((values["netobj_calls_total"], values['netobj_objects_by_type{type="t::Node"}']), ("3", "3"))
-        buckets = [int(value) for key, value in values.items() if "_bucket" in key]
+        buckets = [int(value) for key, value in values.items() if key.startswith("netobj_call_duration_seconds_bucket")]
         self.assertEqual(buckets, sorted(buckets))
         self.assertEqual(values['netobj_call_duration_seconds_bucket{le="+Inf"}'], "3")
 

@@ -18,7 +18,8 @@ static const struct command commands[] = {
      "operations get_x and set_x. A reference prints as text, which may stand for ADDRESS/NAME or an "
      "argument.\n",
      "call grpc://127.0.0.1:7000/bank open '{\"deposit\": 100}'"},
-    {"stats", "ADDRESS", 1, 1, run_stats, "show a space's counters, and its objects by type", "",
+    {"stats", "ADDRESS", 1, 1, run_stats,
+     "show a space's counters, its calls by operation and its objects by type", "",
      "stats grpc://127.0.0.1:7000 --watch"},
     {"graph", "ADDRESS...", 1, SIZE_MAX, run_graph, "draw the objects of these spaces and their peers",
      "It prints DOT. Roots are green, garbage is red, and a space that does not answer is grey.\n",
@@ -55,6 +56,7 @@ static const struct option {
     {"every", "TIME", TIME, AT(every_ms), " stats ", "the time between two looks (default 2s)"},
     {"count", "N", NUMBER, AT(count), " stats ", "stop watching after so many looks"},
     {"prometheus", NULL, SWITCH, AT(as_prometheus), " stats ", "print Prometheus's text format"},
+    {"serve", "HOST:PORT", TEXT, AT(serve_at), " stats ", "go on, and serve that format at /metrics"},
     {"svg", NULL, SWITCH, AT(as_svg), " graph ", "print SVG, through Graphviz's dot"},
     {"fold", "N", NUMBER, AT(fold), " graph ", "fold by type above so many objects (default 50)"},
     {"spaces", "N", NUMBER, AT(max_spaces), " graph why ", "ask at most so many spaces (default 64)"},
@@ -184,6 +186,8 @@ static void read_words(struct session *session, char **words) {
     if (settings->operands.count < command->min_operands || settings->operands.count > command->max_operands)
         fail(session, STATUS_WRONG, "%s takes %s, as in: netobj %s", command->name, command->operands,
              command->example);
+    if (settings->serve_at && (settings->as_json || settings->watches))
+        fail(session, STATUS_WRONG, "--serve does not go with --%s", settings->as_json ? "json" : "watch");
     if (settings->as_json && (settings->as_svg || settings->as_prometheus))
         fail(session, STATUS_WRONG, "--json does not go with --%s", settings->as_svg ? "svg" : "prometheus");
 }

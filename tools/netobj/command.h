@@ -4,6 +4,7 @@
  *   session.c, output.c   open the space, report failures and print, for all the commands
  *   names.c, call.c, stats.c, graph.c, why.c, collect.c   are the commands for any space
  *   service.c             has the commands for netobjd
+ *   stats.h               writes and serves the counters for Prometheus
  *   shapes.h              builds type tables from a space's own IDL, and converts values to and from JSON
  *   world.h               joins the heaps of several spaces into one graph
  *
@@ -36,7 +37,7 @@ struct settings {
     bool as_json, as_svg, as_prometheus, watches, is_forced;
     uint64_t timeout_ms, keep_ms, every_ms;
     uint64_t count, fold, max_spaces;
-    const char *after;
+    const char *after, *serve_at;
 };
 
 struct session {

@@ -16,7 +16,7 @@ _netobj_operations() { # OBJECT
 _netobj_options() { # COMMAND
     case $1 in
     call) echo --keep ;;
-    stats) echo --watch --every --count --prometheus ;;
+    stats) echo --watch --every --count --prometheus --serve ;;
     graph) echo --svg --fold --spaces ;;
     why) echo --spaces ;;
     map) echo --after ;;

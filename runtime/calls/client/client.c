@@ -20,8 +20,10 @@ void client_free(netobj_space *space) {
         return;
     LIST_EACH (netobj_future, future, &client->spare_directs, node)
         free(future);
-    for (size_t i = 0; i < space->scheduler->poller_count; i++)
+    for (size_t i = 0; i < space->scheduler->poller_count; i++) {
         pool_free(&client->shards[i].spare_futures);
+        call_table_free(&client->shards[i].made);
+    }
     free(client->shards);
     order_free(&client->held_futures);
 }

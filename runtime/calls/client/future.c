@@ -204,12 +204,16 @@ static bool take_limits(netobj_future *future, netobj_call *parent, struct fault
 
 static void enlist(netobj_future *future) {
     poller_use(future->poller);
-    list_append(&client_shard(future->poller)->futures, &future_ref(future)->node);
+    struct client_shard *shard = client_shard(future->poller);
+    list_append(&shard->futures, &future_ref(future)->node);
+    shard->future_count++;
 }
 
 void future_start(netobj_future *future, netobj_call *parent) {
     netobj_space *space = future->space;
     enlist(future);
+    if (future->declarer && future->target && !concrete_of(future->target))
+        future->started_ns = monotonic_ns();
     future->maker.number = ++this_thread()->last_call_number;
     if (future->target && !future->warm)
         gc_retain(gc_of(space), &future->target->gc);
@@ -275,8 +279,20 @@ static void drop_inputs(netobj_future *future) {
     future->target = NULL;
 }
 
+/* A pipelined handle may have turned out to stand for an object of this space. */
+static void count(const netobj_future *future, struct client_shard *shard, bool has_succeeded) {
+    shard->future_count--;
+    if (future->started_ns && !(future->target && concrete_of(future->target)))
+        call_table_count(
+            &shard->made,
+            &(struct call_record){future->declarer, future->operation, monotonic_ns() - future->started_ns,
+                                  future->may_have_run ? future->inputs.outgoing.values_size : 0,
+                                  future->remote.has_reply ? future->remote.incoming.values.size : 0,
+                                  !has_succeeded});
+}
+
 void future_end(netobj_future *future) {
-    poller_join(future->poller);
+    struct client_shard *shard = client_shard(future->poller);
     if (is_repeated(future))
         return;
     list_remove(&future->node);
@@ -293,6 +309,7 @@ void future_end(netobj_future *future) {
 
     struct handle *result;
     bool has_succeeded = outcome_is_success(future, &result);
+    count(future, shard, has_succeeded);
     client_end(future, has_succeeded, result);
     future->state = FUTURE_ENDED;
     if (future_owes_receipt(future) && (future->is_dropped || (future->ending && future->fault.code)))

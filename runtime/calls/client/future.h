@@ -150,8 +150,9 @@ struct netobj_future {
     enum future_state state;
     bool is_light, is_dropped, may_have_run;
     atomic_bool is_ready;
-    netobj_code ending; /* The call was cancelled or timed out, and may still wait for its outcome. */
-    struct list node;   /* It is in its shard's list until it ends. */
+    netobj_code ending;  /* The call was cancelled or timed out, and may still wait for its outcome. */
+    struct list node;    /* It is in its shard's list until it ends. */
+    uint64_t started_ns; /* It is 0 if the call is known to stay in this space, or looks a name up. */
     struct charge charge;
     struct turn turn; /* A future that is held also holds up its thread's later calls on the target. */
     struct deferred resume;
@@ -196,7 +197,9 @@ struct client_events {
 /* One poller's share of the client. */
 struct client_shard {
     alignas(CACHE_LINE) struct list futures; /* These have yet to end. */
+    size_t future_count;
     struct pool spare_futures;
+    struct call_table made; /* This counts the calls to other spaces. */
 };
 
 struct client {

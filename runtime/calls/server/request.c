@@ -19,11 +19,19 @@ static bool send_outgoing(struct session *session, struct outgoing *outgoing, wi
     return !reply.id || !session->is_open || outgoing_send(outgoing, session, envelope, fault);
 }
 
+static void count(struct request *request, bool has_failed) {
+    const struct method *method = &request->server_call.method;
+    call_table_count(&server_shard(request->session->poller)->served,
+                     &(struct call_record){method->declarer, method->operation,
+                                           monotonic_ns() - request->arrived_ns, request->reply_size,
+                                           request->incoming.values.size, has_failed});
+}
+
 static void note_outcome(struct request *request, netobj_code code, const char *text, bool may_have_run) {
     netobj_space *space = request->session->space;
     const wire_Call *header = &request->header;
     if (request->arrived_ns)
-        server_count_call(request->session->poller, request->arrived_ns, code != NETOBJ_OK);
+        count(request, code != NETOBJ_OK);
     request->arrived_ns = 0;
     if (code && !may_have_run && code != NETOBJ_CANCELLED && code != NETOBJ_TIMEOUT)
         LOG(space, WARNING, "refused %.120s%s%.80s from " PEER_FORMAT ": %s", header->declarer,
@@ -50,7 +58,9 @@ static bool send_reply(struct request *request, struct outgoing *outgoing, wire_
     reply.needs_receipt = request->needs_receipt;
     bool is_sent = session_has_room_for_reply(request->session, &fault) &&
                    send_outgoing(request->session, outgoing, reply, &fault);
-    if (!is_sent)
+    if (is_sent)
+        request->reply_size = reply.id ? outgoing->values_size : 0;
+    else
         send_failure(request, &fault, true);
     return is_sent;
 }

@@ -7,6 +7,7 @@
 #define RUNTIME_CALLS_SERVER_SERVER_H
 
 #include "runtime/calls/messages.h"
+#include "runtime/calls/metrics.h"
 
 /* What the owner's end needs from the parts above it. */
 struct server_events {
@@ -28,19 +29,11 @@ struct server_events {
     const void *common_methods;
 };
 
-enum { LATENCY_STEPS = 26 };
-
-/* These count the calls from outside that have ended. */
-struct call_counts {
-    uint64_t calls, errors;
-    uint64_t latencies[LATENCY_STEPS], latency_sum_ns;
-};
-
 /* One poller's share of the server. */
 struct server_shard {
     alignas(CACHE_LINE) struct list calls; /* These server calls have yet to answer. */
     struct pool spare_requests;
-    struct call_counts counts;
+    struct call_table served; /* This counts the calls from outside. */
 };
 
 struct server {
@@ -60,8 +53,7 @@ static inline struct server_shard *server_shard(struct poller *poller) {
 bool server_init(netobj_space *space, const struct server_events *events);
 void server_free(netobj_space *space);
 
-/* With the poller's lock. Counts a call from outside that has ended. */
-void server_count_call(struct poller *poller, uint64_t arrived_ns, bool has_failed);
+/* Returns the sum over all the calls from outside that have ended. */
 struct call_counts server_counts(netobj_space *space);
 
 /* ---- admission.c. These are for struct network_events. */

@@ -30,8 +30,15 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_WAYPOINTS,  /* likewise: those that it has let go, and keeps for the spaces that it passed
                                 them to */
     NETOBJ_COUNT_REPLICAS,   /* of other spaces' objects. Each has one of the surrogates */
-    NETOBJ_COUNT_DROPPED_FAILURES /* futures that it dropped and that failed, so far. Cancelled ones don't
+    NETOBJ_COUNT_DROPPED_FAILURES, /* futures that it dropped and that failed, so far. Cancelled ones don't
                                      count */
+    NETOBJ_COUNT_QUEUED_JOBS,      /* methods and callbacks that wait for a worker, a domain or their turn */
+    NETOBJ_COUNT_RUNNING_JOBS,     /* methods and callbacks that have started and not returned */
+    NETOBJ_COUNT_PENDING_CALLS,    /* calls that it has made and that have yet to end */
+    NETOBJ_COUNT_QUEUED_BYTES,     /* bytes for other spaces that are not yet written, or not acknowledged */
+    NETOBJ_COUNT_DUE_FINALIZERS,   /* objects whose finalizers have yet to run or to return */
+    NETOBJ_COUNT_COLLECTOR_NS,     /* nanoseconds for which its collector has run, so far */
+    NETOBJ_COUNT_RECONNECTIONS /* times that a broken connection was replaced, and calls went on, so far */
 } netobj_counter;
 
 /* The counter's value now, or 0 if this version does not have it. */
