@@ -45,7 +45,7 @@ static bool list_table(struct call_table *table, netobj_Inspector_Operations *li
         dict_each(&table->by_name, add_entry, &listing);
     if (list->items && table->other.calls)
         add_operation(&listing, "", "", &table->other);
-    if (!listing.failed)
+    if (list->items && !listing.failed)
         qsort(list->items, list->count, sizeof *list->items, compare_operations);
     call_table_free(table);
     return !listing.failed;
