@@ -12,6 +12,7 @@
 #ifndef RUNTIME_CONNECTIONS_CONNECTIONS_H
 #define RUNTIME_CONNECTIONS_CONNECTIONS_H
 
+#include "base/rate_limit.h"
 #include "calls.netobj.h"
 #include "rpc/mux.h"
 #include "runtime/connections/sessions.h"
@@ -201,6 +202,8 @@ struct network {
     char *addresses;      /* Other spaces should dial these. */
 
     struct list connections, sessions;
+    uint64_t reconnections; /* So often has a session gone on after losing its carrier. */
+    struct rate_limit shortage_lines;
     struct list handshakes; /* These accepted connections are yet to be greeted. */
     uint64_t last_connection;
 

@@ -185,7 +185,9 @@ static void receive_and_answer(netobj_space *space, struct gc_peer *peer, const 
     struct gc *gc = gc_of(space);
     const struct gc_channel *channel = &peer->channel;
     space->network->being_answered = peer;
-    gc_receive(gc, peer, packet, monotonic_ms());
+    uint64_t start_ns = monotonic_ns();
+    gc_receive(gc, peer, packet, start_ns / 1000000);
+    space->heap->collector_ns += monotonic_ns() - start_ns;
     space->network->being_answered = NULL;
     if (channel->flush_at <= gc->now)
         gc_flush(gc, peer);

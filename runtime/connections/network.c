@@ -2,6 +2,7 @@
 #include "runtime/connections/connections.h"
 
 #include <stdlib.h>
+#include <sys/resource.h>
 
 static const uint64_t cycle_features[] = {0, FEATURE_TRACING, FEATURE_PROBING, FEATURE_REPORTING};
 
@@ -17,8 +18,16 @@ static void on_accept(void *context, struct transport *transport, struct pipe *p
 
 static bool make_room(void *context) {
     netobj_space *space = ((struct poller *)context)->space;
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
     heap_lock(space);
     bool has_made_room = connections_make_room(space);
+    if (rate_limit_take(&space->network->shortage_lines, 1))
+        LOG(space, WARNING,
+            "cannot accept a connection, for lack of descriptors. The process may have %llu: see `ulimit "
+            "-n`, or "
+            "LimitNOFILE in its unit",
+            (unsigned long long)limit.rlim_cur);
     heap_unlock(space);
     return has_made_room;
 }

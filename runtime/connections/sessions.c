@@ -71,6 +71,10 @@ void session_choose_carrier(struct session *session) {
         return;
     poller_join(session->poller);
     warm_cool_session(session);
+    const struct connection *old = session->carrier;
+    session->has_lost_carrier |= old && (old->state != CONNECTION_READY || connection_is_stalled(old));
+    session->space->network->reconnections += best && session->has_lost_carrier;
+    session->has_lost_carrier &= !best;
     session->carrier = best;
     session->sender.outbox.is_paused = !best;
     session->cork.is_cheap = best && best->mux.shares_memory;

@@ -56,6 +56,7 @@ struct session {
     struct fault failure; /* The failure timer ends the session for this reason. */
 
     /* The heap's lock guards the rest. */
+    bool has_lost_carrier;    /* The carrier has broken or stalled, and no other has taken over. */
     bool had_weak_connection; /* Some connection has had neither TLS nor a trusted peer. */
     struct map answers;       /* These are the results that the peer's calls may name, by id. */
     size_t settling;          /* The results of so many answers are arriving. */

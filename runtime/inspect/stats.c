@@ -72,7 +72,11 @@ static struct depths sum_depths(netobj_space *space) {
 
 static uint64_t count_queued_bytes(netobj_space *space) {
     uint64_t count = 0;
-    (void)space; // SESSIONS
+    LIST_EACH (struct session, session, &space->network->sessions, node) {
+        poller_join(session->poller);
+        const struct sender *sender = &session->sender;
+        count += sender->outbox.queued + sender->outbox.run.size + sender_unacknowledged(sender);
+    }
     return count;
 }
 
@@ -104,7 +108,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_QUEUED_BYTES: return count_queued_bytes(space);
     case NETOBJ_COUNT_DUE_FINALIZERS: return gc_of(space)->finalizing;
     case NETOBJ_COUNT_COLLECTOR_NS: return space->heap->collector_ns;
-    case NETOBJ_COUNT_RECONNECTIONS: return 0; // SESSIONS
+    case NETOBJ_COUNT_RECONNECTIONS: return space->network->reconnections;
     }
     return 0;
 }

@@ -22,7 +22,8 @@ class Stats(CommandTest):
             self.assertEqual(sum(stats["latency"]["calls_up_to_us"].values()), 4)
             self.assertEqual([(each["operation"], each["calls"], each["errors"]) for each in stats["served"]],
                              [("give_up", 1, 1), ("make", 2, 0), ("pid", 1, 0)])
-            self.assertEqual((stats["made"], stats["running_jobs"]), ([], 0))
+            self.assertEqual(stats["made"], [])
+        self.eventually(lambda: self.json("stats", self.owner.address)["running_jobs"] == 0)
         text = self.text("stats", self.client.address)
         self.assertRegex(text, r"  made\n +2 +0 .* t::Node.make\n")
         self.assertRegex(text, r"\n +3  surrogates ")

@@ -70,7 +70,7 @@ class Metrics(ManagedTest):
         for side in "server", "client":
             median, = values(f"histogram_quantile(0.5, netobj_{side}_call_duration_seconds_bucket)")
             self.assertTrue(0 < median < PATIENCE_S, median)
-        self.assertEqual(values("netobj_running_jobs"), [0, 0])
+        self.eventually(lambda: values("netobj_running_jobs") == [0, 0])
         self.assertEqual(len(values("netobj_collector_seconds_total > 0")), 2)
         self.assertIn(ODD_NAME, [labels["program"] for labels, _ in query("netobj_space_info")])
 

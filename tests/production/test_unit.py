@@ -1,5 +1,6 @@
 """netobjd, as its systemd unit runs it."""
 import configparser
+import contextlib
 import os
 import resource
 import shutil
@@ -34,6 +35,21 @@ class Unit(ManagedTest):
         for _ in range(100):
             client = self.enterContext(socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2]))))
             self.assertTrue(client.recv(1), "it has sent no hello")
+
+    def test_the_daemon_logs_that_it_has_run_out_of_descriptors(self):
+        self.assertIn("\nEnvironment=NETOBJ_LOG=warning\n", UNIT.read_text())
+        for scheme in "tcp", "grpc":
+            with self.subTest(scheme), contextlib.ExitStack() as clients:
+                daemon = self.daemon(f"{scheme}://127.0.0.1:0", stderr=subprocess.PIPE,
+                                     variables={"NETOBJ_LOG": "warning"})
+                port = int(daemon.read_line().rpartition(":")[2])
+                resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (64, 64))
+                for _ in range(80):
+                    clients.enter_context(socket.create_connection(("127.0.0.1", port)))
+                self.assertIn("The process may have 64:", next(
+                    line for line in daemon.process.stderr if "for lack of descriptors" in line))
+                daemon.process.kill()
+                daemon.wait()
 
     def test_a_credential_becomes_the_daemons_secret(self):
         self.assertIn("\nLoadCredential=netobjd.secret-file\n", UNIT.read_text())

@@ -15,7 +15,7 @@ target_compile_definitions(test-runtime-neighbours PRIVATE EXITING_HOST_PATH="$<
 add_dependencies(test-runtime-neighbours test-runtime-exiting_host)
 target_link_libraries(test-runtime-inspecting PRIVATE netobj_protocols)
 target_link_libraries(test-runtime-replicas PRIVATE netobj_protocols)
-netobj_test(metrics test_harness netobj_protocols ON_EACH_TRANSPORT)
+netobj_test(metrics test_proxy netobj_protocols netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(warm_targets test_harness ON_EACH_TRANSPORT)
 
 netobj_test(locks test_main netobj::static Threads::Threads ON tcp unix)

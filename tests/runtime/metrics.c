@@ -1,5 +1,5 @@
 /* The counts of calls by operation, and the depths of queues. */
-#include "harness.h"
+#include "proxy.h"
 
 #include <netobj/inspector.netobj.h>
 
@@ -150,4 +150,22 @@ TEST(the_collectors_time_grows_with_its_work) {
     netobj_release(node);
     EVENTUALLY(events(owner, "finalized:node") == 1);
     assert_true(count(owner, NETOBJ_COUNT_COLLECTOR_NS) > before);
+}
+
+TEST(bytes_queue_up_while_the_connection_is_broken_and_its_return_is_counted) {
+    enum { SIZE = 500000 };
+    static uint8_t ballast[SIZE];
+    struct agent *owner = proxy_start_with_owner("");
+    netobj_space *space = space_start("");
+    t_Node *door = door_of(space, owner);
+    assert_ok(t_Node_pid(door, NULL, NULL));
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_RECONNECTIONS), 0);
+    proxy_cut(true);
+    assert_ok(t_Node_post(door, &(t_Bytes){ballast, SIZE}, 0, NULL));
+    assert_in_range(netobj_count(space, NETOBJ_COUNT_QUEUED_BYTES), SIZE, 2 * SIZE);
+    proxy_release();
+    assert_ok(t_Node_notes(door, NULL, NULL));
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_RECONNECTIONS), 1);
+    assert_int_equal(count(owner, NETOBJ_COUNT_RECONNECTIONS), 1);
+    EVENTUALLY(netobj_count(space, NETOBJ_COUNT_QUEUED_BYTES) < SIZE);
 }

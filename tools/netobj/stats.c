@@ -145,13 +145,14 @@ static void must_answer(struct session *session, netobj_error *error) {
     must(session, error);
 }
 
+/* The counters come first, since the job of an earlier call may still be running when its reply is here. */
 static struct snapshot take_snapshot(struct session *session, netobj_Inspector *inspector) {
     netobj_Inspector_About *about = NEW_VALUE(session, netobj_Inspector_About);
     netobj_Inspector_Stats *stats = NEW_VALUE(session, netobj_Inspector_Stats);
     netobj_Inspector_Operations *served = NEW_VALUE(session, netobj_Inspector_Operations);
     netobj_Inspector_Operations *made = NEW_VALUE(session, netobj_Inspector_Operations);
-    must_answer(session, netobj_Inspector_about(inspector, about, session->call));
     must_answer(session, netobj_Inspector_stats(inspector, stats, session->call));
+    must_answer(session, netobj_Inspector_about(inspector, about, session->call));
     must_answer(session, netobj_Inspector_operations(inspector, served, made, session->call));
     return (struct snapshot){about, stats, served, made};
 }
