@@ -37,13 +37,13 @@ static grpc_channel *new_channel(struct dialling *dialling) {
     struct buffer target = BUFFER_IN(room);
     write_target(&target, &dialling->found);
     unsigned port = dialling->address.port;
-    char dialled[HOST_SIZE], host[HOST_SIZE], authority[ADDRESS_SIZE];
-    address_bare_host(&dialling->address, dialled);
-    security_expected_host(NULL, dialled, host);
-    snprintf(authority, sizeof authority, strchr(host, ':') ? "[%s]:%u" : "%s:%u", host, port);
+    char host[HOST_SIZE], name[HOST_SIZE], authority[ADDRESS_SIZE];
+    address_bare_host(&dialling->address, host);
+    security_expected_host(NULL, host, name);
+    snprintf(authority, sizeof authority, strchr(name, ':') ? "[%s]:%u" : "%s:%u", name, port);
     bool hides_host = security_uses_secret(dialling->transport->base.user.security) && port != HTTPS_PORT;
     return settings_new_channel(dialling->transport, (char *)room, authority,
-                                hides_host ? SECRET_HOST : host);
+                                hides_host ? SECRET_HOST : name);
 }
 
 static void on_resolved(struct completion *completion, bool ok) {

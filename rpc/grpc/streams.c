@@ -223,7 +223,7 @@ bool stream_accept(struct grpc_transport *transport, grpc_call *call) {
     stream->call = call;
     grpc_op ending = {.op = GRPC_OP_RECV_CLOSE_ON_SERVER, .data.recv_close_on_server = {&stream->cancelled}};
     grpc_op opening = {.op = GRPC_OP_SEND_INITIAL_METADATA,
-                       .data.send_initial_metadata = {1, &transport->keepalives.header}};
+                       .data.send_initial_metadata = {.count = 1, .metadata = &transport->keepalives.header}};
     start(stream, &opening, 1, &stream->opened);
     start(stream, &ending, 1, &stream->ended);
     struct pipe *pipe = tls_wrap_if_secured(&stream->pipe, (struct tls_role){0});
