@@ -167,15 +167,21 @@ static bool take_frame(struct mux *mux, const struct frame *frame, struct buffer
 
 /* Messages take turns, so the progress of the whole connection counts. A mere trickle is no progress. */
 static void note_progress(struct mux *mux, size_t received) {
-    bool is_within = is_open(mux) && (mux->pipe->is_within_frame || mux->awaits_chunks);
+    bool is_within =
+        is_open(mux) && (mux->pipe->is_within_frame || (mux->receiver && mux->receiver->open_streams));
     atomic_store_explicit(&mux->is_within_message, is_within, memory_order_relaxed);
     mux->progress += received;
     if (mux->progress >= CHUNK_SIZE || !is_within)
         mux->progress = mux->ticks = 0;
 }
 
+/* The session's message may be making its progress by another connection. */
 bool mux_tick(struct mux *mux, struct fault *fault) {
     fault->code = NETOBJ_OK;
+    uint64_t position = mux->receiver ? mux->receiver->position : 0;
+    if (mux->pipe)
+        note_progress(mux, position - mux->ticked_position >= CHUNK_SIZE ? CHUNK_SIZE : 0);
+    mux->ticked_position = position;
     if (!(mux->is_ticking = mux->is_within_message && is_open(mux)))
         return false;
     return ++mux->ticks <= TICKS_PER_LIMIT ||
@@ -244,6 +250,7 @@ static void on_received(struct pipe *pipe, struct span frames, struct buffer *ho
         events_of(mux)->heard(mux);
     if (!mux->is_ticking && mux->is_within_message) {
         mux->is_ticking = true;
+        mux->ticked_position = mux->receiver ? mux->receiver->position : 0;
         events_of(mux)->unfinished(mux);
     }
     look_for_goodbye(mux, frames);

@@ -13,6 +13,7 @@
 #include "rpc/identity.h"
 #include "rpc/outbox.h"
 #include "rpc/pace.h"
+#include "rpc/receiver.h"
 #include "rpc/same_user.h"
 #include "rpc/transport.h"
 
@@ -103,8 +104,9 @@ struct mux {
     struct pace pace;
     uint64_t backed_up_ms; /* The current write began then, if more waits behind it. Otherwise it is 0. */
     bool relays_go_first;  /* Relayed bytes and the session take turns. */
-    bool awaits_chunks;    /* The user has part of a message. It sets this in `frame`. */
-    size_t progress;       /* So many bytes have come since `ticks` was reset. */
+    const struct receiver *receiver; /* The user sets this once it has a session. */
+    uint64_t ticked_position;        /* The session's stream had come so far at the last tick. */
+    size_t progress;                 /* So many bytes have come since `ticks` was reset. */
     uint8_t ticks; /* They count from when nothing was unfinished, or a chunk's worth of bytes came. */
     bool is_ticking;
     bool must_flush; /* The frames that are being read have given the mux itself something to write. */

@@ -29,7 +29,7 @@ struct receiver {
         uint8_t kind;
         struct buffer bytes;
     } streams[MAX_OPEN_STREAMS];
-    size_t open_streams;
+    atomic_size_t open_streams;    /* Any thread may read this too. */
     size_t credit_taken;           /* The other side's calls have taken this much in all. */
     atomic_size_t credit_returned; /* The user has given this much back in all. */
 };

@@ -64,7 +64,7 @@ static bool is_reconnecting(const struct peer *peer) {
 }
 
 /* Counts what the goodbye must wait for: unwritten messages, references that their receivers have not
- * acknowledged, and connections that are being replaced. */
+ * acknowledged, connections that are being replaced, and one-way calls that a broken one may have lost. */
 static uint64_t connections_with_traffic(netobj_space *space) {
     uint64_t count = 0;
     LIST_EACH (struct connection, connection, &space->network->connections, node) {
@@ -73,7 +73,9 @@ static uint64_t connections_with_traffic(netobj_space *space) {
     }
     LIST_EACH (struct session, session, &space->network->sessions, node) {
         poller_join(session->poller);
-        count += sender_has_output(&session->sender) || !list_is_empty(&session->peer->gc.departures);
+        bool has_pins = !list_is_empty(&session->peer->gc.departures);
+        count += session->carrier ? has_pins || sender_has_output(&session->sender)
+                                  : has_pins && session->has_oneway_calls;
     }
     LIST_EACH (struct gc_peer, peer, &gc_of(space)->peers, node)
         count += is_reconnecting(peer_of(peer));

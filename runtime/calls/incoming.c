@@ -94,6 +94,13 @@ static bool fill_slot(netobj_space *space, const struct connection *from, const 
     return peer != NULL;
 }
 
+/* Only a packet may start an epoch. A ticket that names another one is forged, or has outlived its session.
+ */
+static void check_epochs(gc_Ticket *ticket, const struct peer *sender) {
+    if (sender && ticket->from_epoch != sender->gc.their_epoch)
+        ticket->from_epoch = 0;
+}
+
 void incoming_start(struct incoming *incoming, netobj_space *space, const struct connection *from,
                     const struct gc_slot *target, struct deferred *then) {
     struct peer *sender = from ? from->met : NULL;
@@ -116,6 +123,7 @@ void incoming_start(struct incoming *incoming, netobj_space *space, const struct
         arrival->slots[arrival->count++] = *target;
     incoming->handles = most > 1 ? (void *)(arrival->slots + most) : &incoming->only_handle;
     arrival->sender = sender ? &sender->gc : NULL;
+    check_epochs(&arrival->ticket, sender);
     this_thread()->reader.heap_work += carried;
     gc_arrive(gc_of(space), arrival, monotonic_ms());
     incoming->then = arrival->outcome == GC_PENDING ? then : NULL;
@@ -123,6 +131,7 @@ void incoming_start(struct incoming *incoming, netobj_space *space, const struct
 }
 
 void incoming_decline(struct incoming *incoming, netobj_space *space, struct peer *sender) {
+    check_epochs(&incoming->arrival.ticket, sender);
     if (sender)
         gc_decline(gc_of(space), &sender->gc, incoming->arrival.ticket);
 }

@@ -7,6 +7,9 @@
 
 enum { SHORT_HANDSHAKE_MS = 2000, SLOW_HANDSHAKE_MS = 1000, PARTING_MS = 500, MOST_REFUSED = 64 };
 
+const struct fault too_many_connections = {NETOBJ_LIMIT,
+                                           "it has as many as its option `max-connections` allows"};
+
 static void on_failure(netobj_space *space, struct deferred *deferred) {
     struct connection *connection = CONTAINER_OF(deferred, struct connection, failure_timer.deferred);
     (void)space;
@@ -46,9 +49,7 @@ static void uncount(struct connection *connection) {
 static void destroy(struct task *task) {
     struct connection *connection = CONTAINER_OF(task, struct connection, memory.destroy);
     netobj_space *space = connection->space;
-    heap_lock(space);
-    uncount(connection);
-    heap_unlock(space);
+
     if (connection->session)
         session_unref(connection->session);
     free(connection->address);
@@ -98,7 +99,7 @@ bool connections_make_room(netobj_space *space) {
 }
 
 struct connection *connection_accept(struct poller *poller, struct poller *io) {
-    static const struct fault full = {NETOBJ_LIMIT, "it has as many as its option `max-connections` allows"};
+
     netobj_space *space = poller->space;
     struct network *network = space->network;
     if (network->accepted_count >= space->limits.connections)
@@ -106,14 +107,14 @@ struct connection *connection_accept(struct poller *poller, struct poller *io) {
     bool is_refused = network->accepted_count >= space->limits.connections;
     if (space->state >= SPACE_LEAVING || (is_refused && network->refused >= MOST_REFUSED)) {
         if (is_refused)
-            LOG(space, WARNING, "refused a connection: %s", full.text);
+            LOG(space, WARNING, "refused a connection: %s", too_many_connections.text);
         return NULL;
     }
     struct connection *connection =
         connection_start(poller, io, false, is_refused ? SHORT_HANDSHAKE_MS : space->limits.handshake_ms);
     if (!connection)
         return NULL;
-    connection->mux.refusal = is_refused ? &full : NULL;
+    connection->mux.refusal = is_refused ? &too_many_connections : NULL;
     connection->tally = is_refused ? &network->refused : &network->accepted_count;
     ++*connection->tally;
     if (!is_refused)
@@ -201,9 +202,9 @@ static void retire(struct connection *connection, const struct fault *fault) {
 }
 
 static void retire_and_redial(struct connection *connection, const struct fault *fault) {
-    struct peer *peer = connection->state == CONNECTION_READY ? connection->peer : NULL;
+    struct peer *peer = connection->peer;
     retire(connection, fault);
-    if (peer)
+    if (peer && peer->session)
         dialer_if_holding(peer);
 }
 
@@ -213,8 +214,7 @@ void connection_drop(struct connection *connection, const struct fault *fault) {
     retire(connection, fault);
     poller_join(connection->poller);
     connection->state = CONNECTION_CLOSED;
-    if (!connection->met) /* A greeted connection's one-way calls may outlast it, so it still counts. */
-        uncount(connection);
+    uncount(connection);
     timer_stop(&connection->deadline);
     timer_stop(&connection->failure_timer);
 

@@ -47,9 +47,10 @@ struct dialer {
     struct fault fault;              /* This says why the last search failed, until one works. */
     char relay_problem[224];
     bool has_dialled, has_gone_back;
-    unsigned wrong_answers; /* So many searches in a row have found another space at the address. */
-    unsigned prodded;       /* Each bit stands for a relay that this search need not dial. */
-    bool is_pending;        /* A search is under way, or the timer will start one. */
+    unsigned wrong_answers;   /* So many searches in a row have found another space at the address. */
+    uint64_t wrong_answer_at; /* The latest of those was counted then. */
+    unsigned prodded;         /* Each bit stands for a relay that this search need not dial. */
+    bool is_pending;          /* A search is under way, or the timer will start one. */
     struct timer timer;
 
     gc_SpaceId relays[MAX_RELAYS]; /* zero where there is none */
@@ -88,8 +89,9 @@ struct peer {
     struct task look_for_exit;
     unsigned exit_checks;
     bool has_died, was_evicted;
-    bool was_trusted;   /* Some connection has trusted the peer. */
-    bool was_warned_of; /* The log has said that distrust keeps the peer's cycles alive. */
+    bool may_be_impersonated; /* Some connection has had neither TLS nor trust. */
+    bool was_trusted;         /* Some connection has trusted the peer. */
+    bool was_warned_of;       /* The log has said that distrust keeps the peer's cycles alive. */
 };
 
 enum connection_state {
@@ -204,13 +206,15 @@ struct network {
     struct list connections, sessions;
     uint64_t reconnections; /* So often has a session gone on after losing its carrier. */
     struct rate_limit shortage_lines;
+    struct list detached;   /* These open sessions are detached. The oldest is first. */
     struct list handshakes; /* These accepted connections are yet to be greeted. */
     uint64_t last_connection;
 
-    size_t open_pipes;     /* So many connections have yet to close their pipes. */
-    size_t accepted_count; /* This counts the connections that others dialled, and the circuits. */
-    size_t refused;        /* So many connections over the limit are being told that they are refused. */
-    size_t circuits;       /* This space relays so many connections. */
+    size_t open_pipes;            /* So many connections have yet to close their pipes. */
+    size_t accepted_count;        /* This counts the connections that others dialled, and the circuits. */
+    atomic_size_t detached_count; /* So many sessions are detached, or have ended and are still in use. */
+    size_t refused;  /* So many connections over the limit are being told that they are refused. */
+    size_t circuits; /* This space relays so many connections. */
     struct gc_peer *being_answered; /* This peer's packet is being read. */
 
     struct condition connections_changed;
@@ -242,6 +246,8 @@ extern const struct mux_events connection_events;
 void connection_note_life(struct connection *connection);
 
 /* ---- connections.c */
+
+extern const struct fault too_many_connections;
 
 /* Starts a connection that has no pipe yet. Returns NULL if memory ran out. */
 struct connection *connection_start(struct poller *poller, struct poller *io, bool dialled,

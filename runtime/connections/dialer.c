@@ -197,9 +197,14 @@ static void explain(struct peer *peer) {
 
 /* Says whether another space answers where the owner used to. If we never reached the owner there, the
  * address may only be wrong from here, so it gets time to dial us. That says nothing of a relayed owner. */
-static bool has_restarted(struct peer *peer) {
+static bool has_restarted(struct peer *peer, uint64_t now) {
     struct dialer *dialer = &peer->dialer;
-    dialer->wrong_answers = dialer->fault.code == NETOBJ_GONE ? dialer->wrong_answers + 1 : 0;
+    if (dialer->fault.code != NETOBJ_GONE) {
+        dialer->wrong_answers = 0;
+    } else if (!dialer->wrong_answers || now >= dialer->wrong_answer_at + WATCHING_REDIAL_MS) {
+        dialer->wrong_answers++;
+        dialer->wrong_answer_at = now;
+    }
     if (peer->dialled)
         return dialer->wrong_answers;
     return dialer->wrong_answers >= STRANGERS_AT_UNTRIED_ADDRESS &&
@@ -234,13 +239,14 @@ static void try_to_resume(struct peer *peer, uint64_t now) {
     look_soon(peer);
 }
 
-/* A session waits for its peer until the lease ends, unless the peer has restarted. */
+/* A session waits for its peer until the lease ends, unless another space answers where we have reached the
+ * peer before. */
 static void note_unreachable(struct peer *peer, uint64_t now) {
     struct dialer *dialer = &peer->dialer;
     bool has_no_connection = list_is_empty(&peer->connections);
-    bool is_replaced = dialer->has_dialled && has_no_connection && has_restarted(peer);
+    bool is_replaced = dialer->has_dialled && has_no_connection && has_restarted(peer, now);
     dialer->failures++;
-    if (peer->session && is_replaced)
+    if (peer->session && is_replaced && peer->dialled)
         session_abort(peer->session, &dialer->fault);
     if (dialer->has_dialled && has_no_connection)
         look_for_restart(peer, is_replaced, now);
@@ -357,7 +363,5 @@ struct session *dialer_find_session(struct peer *peer, uint64_t *patience, struc
         dialer_find_connection(peer, patience, fault);
         return NULL;
     }
-    if (!peer->session->carrier)
-        dialer_if_needed(peer);
     return peer->session;
 }

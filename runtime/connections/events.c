@@ -39,16 +39,21 @@ static bool could_be_impostor(const struct connection *connection) {
     return !mux->principal.is_trusted && !mux->binding.is_encrypted;
 }
 
-/* A peer that has been trusted keeps no connection that an impostor could be on, and no session that such a
- * connection has had a part in. False if that ends this connection. */
+/* A peer that has been trusted keeps no connection that an impostor could be on, and no epoch or session from
+ * such a connection. False if that ends this connection. */
 static bool shut_out_impostors(struct peer *peer, struct connection *connection) {
     static const struct fault refusal = {
         NETOBJ_UNREACHABLE, "that space is known directly, so a forwarded port may not speak for it"};
     peer->was_trusted |= connection->mux.principal.is_trusted;
-    if (!peer->was_trusted)
+    if (!peer->was_trusted) {
+        peer->may_be_impersonated |= could_be_impostor(connection);
         return true;
-    if (peer->session && peer->session->had_weak_connection)
+    }
+    if (peer->may_be_impersonated && peer->session)
         session_abort(peer->session, &refusal);
+    else if (peer->may_be_impersonated)
+        gc_peer_restart(gc_of(peer->space), &peer->gc);
+    peer->may_be_impersonated = false;
     LIST_EACH (struct connection, other, &peer->connections, peer_node)
         if (could_be_impostor(other))
             connection_close(other, &refusal);
@@ -109,6 +114,10 @@ static void greet(struct connection *connection, gc_SpaceId id, const char *addr
     }
     if (!shut_out_impostors(peer, connection))
         return;
+    if (connection->tally && !peer->session && !sessions_make_room(space)) {
+        connection_dismiss(connection, &too_many_connections);
+        return;
+    }
     if (features & (FEATURE_TRACING | FEATURE_PROBING | FEATURE_REPORTING))
         gc_peer_allow_tracing(&peer->gc);
     if (features & FEATURE_LENDING)
@@ -154,7 +163,7 @@ static void become_ready(struct connection *connection) {
         connection_close(connection, &out_of_memory);
         return;
     }
-    connection->session->had_weak_connection |= could_be_impostor(connection);
+
     connection->state = CONNECTION_READY;
     connection_move_pipe(connection);
     if (!connection->is_additional)
@@ -196,6 +205,15 @@ static void receive_and_answer(netobj_space *space, struct gc_peer *peer, const 
         collector_wake_by(space, gc->host_now + (due > gc->now ? due - gc->now : 0));
 }
 
+/* The peer sends each packet by all its connections. So a carrier that brings none while another does is as
+ * good as unanswered, even if we only ever answer. */
+static void doubt_carrier(const struct connection *heard) {
+    struct connection *carrier = heard->session ? heard->session->carrier : NULL;
+    if (carrier && carrier->asked_at == GC_NEVER &&
+        heard->packet_at - carrier->packet_at > heard->peer->gc.lease_ms / 8)
+        carrier->asked_at = heard->packet_at;
+}
+
 /* What the peer's collector has to say may concern a warm target, whose root would then stand in the way. */
 static void take_packet(struct connection *connection, gc_Packet *packet) {
     netobj_space *space = connection->space;
@@ -210,6 +228,7 @@ static void take_packet(struct connection *connection, gc_Packet *packet) {
         connection->peer->dialer.fault.code = NETOBJ_OK;
     connection->packet_at = gc_time(gc_of(space), monotonic_ms());
     connection->asked_at = GC_NEVER;
+    doubt_carrier(connection);
     deferred_run(space);
     struct peer *peer = connection->peer;
     if (!peer)

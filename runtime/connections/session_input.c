@@ -99,7 +99,7 @@ static void take_from_stream(struct connection *connection, const struct frame *
     if (receipt == RECEIPT_REFUSED ||
         (receipt == RECEIPT_WHOLE && !deliver(connection, frame->kind, message, fault)))
         refuse(connection, fault);
-    connection->mux.awaits_chunks = session->receiver.open_streams > 0;
+
     bool must_acknowledge = session->receiver.position - session->acknowledged >= PROMPT_ACKNOWLEDGEMENT_SIZE;
     lock_release(&session->input_lock);
     buffer_free(&joined);

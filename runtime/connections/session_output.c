@@ -96,8 +96,12 @@ void session_send(struct session *session, enum frame_kind kind, uint64_t order_
     struct outbox *outbox = &session->sender.outbox;
     poller_join(session->poller);
     assert(session->is_open);
-    if (heap_is_locked(session->space))
+    if (heap_is_locked(session->space)) {
+        session->has_oneway_calls |= kind == FRAME_CALL && !recall;
         session_offer_ride(session);
+        if (!session->carrier)
+            dialer_if_needed(session->peer);
+    }
     if (message->failed || !outbox_add_message(outbox, kind, order_key, message, recall))
         outbox->run.failed = true;
     if (outbox->run.failed)

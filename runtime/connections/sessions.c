@@ -6,6 +6,7 @@
 static void destroy(struct task *task) {
     struct session *session = CONTAINER_OF(task, struct session, memory.destroy);
     netobj_space *space = session->space;
+    space->network->detached_count -= session->is_detached;
     receiver_free(&session->receiver);
     operation_table_free(&session->operations);
     free(session);
@@ -60,8 +61,37 @@ bool session_join(struct connection *connection) {
     if (!peer->session && !(peer->session = start(connection)))
         return false;
     connection->session = session_ref(peer->session);
+    connection->session->was_accepted |= connection->tally != NULL;
     connection->mux.ends_session = true;
+    connection->mux.receiver = &connection->session->receiver;
     return true;
+}
+
+static void set_carrier(struct session *session, struct connection *carrier) {
+    struct network *network = session->space->network;
+    network->detached_count -= session->is_detached;
+    session->carrier = carrier;
+    session->is_detached = session->was_accepted && !carrier;
+    network->detached_count += session->is_detached;
+    list_remove(&session->detached_node);
+    if (session->is_detached && session->is_open)
+        list_append(&network->detached, &session->detached_node);
+}
+
+/* A session with no call under way loses at most the replies that were on their way. */
+bool sessions_make_room(netobj_space *space) {
+    struct network *network = space->network;
+    size_t count = network->accepted_count + network->detached_count;
+    LIST_EACH (struct session, session, &network->detached, detached_node) {
+        if (count <= space->limits.connections)
+            break;
+        poller_join(session->poller);
+        if (session->request_count || session->pending.count)
+            continue;
+        session_abort(session, &too_many_connections);
+        count--;
+    }
+    return count <= space->limits.connections;
 }
 
 /* Calls that can't be written yet stay in the outbox, from which they can be taken back. */
@@ -75,7 +105,7 @@ void session_choose_carrier(struct session *session) {
     session->has_lost_carrier |= old && (old->state != CONNECTION_READY || connection_is_stalled(old));
     session->space->network->reconnections += best && session->has_lost_carrier;
     session->has_lost_carrier &= !best;
-    session->carrier = best;
+    set_carrier(session, best);
     session->sender.outbox.is_paused = !best;
     session->cork.is_cheap = best && best->mux.shares_memory;
     session->must_acknowledge = true;
@@ -89,7 +119,7 @@ void session_end(struct session *session, const struct fault *fault) {
     poller_join(session->poller);
     warm_cool_session(session);
     session->is_open = false;
-    session->carrier = NULL;
+    set_carrier(session, NULL);
     session->fault = *fault;
     session->peer->session = NULL;
     timer_stop(&session->failure_timer);

@@ -48,19 +48,23 @@ struct session {
     bool is_progress_awaited;
     struct task progress;
     uint64_t last_call;
-    struct map pending;  /* These are our calls, by id. */
-    struct map requests; /* These are the peer's calls, by id. */
+    struct map pending;   /* These are our calls, by id. */
+    struct map requests;  /* These are the peer's calls, by id. */
+    size_t request_count; /* This counts the peer's calls that are here, one-way ones included. */
     struct operation_table operations;
     struct warm_targets warm;
     struct timer failure_timer;
     struct fault failure; /* The failure timer ends the session for this reason. */
 
     /* The heap's lock guards the rest. */
-    bool has_lost_carrier;    /* The carrier has broken or stalled, and no other has taken over. */
-    bool had_weak_connection; /* Some connection has had neither TLS nor a trusted peer. */
-    struct map answers;       /* These are the results that the peer's calls may name, by id. */
-    size_t settling;          /* The results of so many answers are arriving. */
-    struct map unconfirmed;   /* These results of the peer's calls wait for its receipts, by id. */
+    bool has_lost_carrier; /* The carrier has broken or stalled, and no other has taken over. */
+    bool was_accepted;     /* A connection that the peer dialled has carried the session. */
+    bool is_detached;      /* Such a session has no connection now, but still counts as one. */
+    struct list detached_node;
+    bool has_oneway_calls;  /* We have sent some. */
+    struct map answers;     /* These are the results that the peer's calls may name, by id. */
+    size_t settling;        /* The results of so many answers are arriving. */
+    struct map unconfirmed; /* These results of the peer's calls wait for its receipts, by id. */
     size_t unconfirmed_bytes;
     struct list awaiting_progress; /* These deferred callbacks wait for credit or for a write. */
     struct deferred ended;
@@ -82,6 +86,10 @@ static inline void session_unref(struct session *session) {
 /* Joins a connection that is about to be ready to its peer's session, which starts if need be. False if
  * memory ran out. */
 bool session_join(struct connection *connection);
+
+/* Ends the oldest idle sessions that are detached, as far as a newcomer needs their places under the option
+ * `max-connections`. Says whether it has a place then. */
+bool sessions_make_room(netobj_space *space);
 
 /* Moves the session to the peer's best connection, if that has changed. */
 void session_choose_carrier(struct session *session);

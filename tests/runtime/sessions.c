@@ -237,3 +237,42 @@ TEST(an_import_does_not_wait_for_a_connection_to_come_back) {
     assert_error(t_Node_import(space, format_text("%s/door", owner->address), &again), NETOBJ_UNREACHABLE,
                  "");
 }
+
+TEST(a_caller_gets_back_into_an_owner_that_is_full_while_its_call_runs) {
+    struct agent *owner = proxy_start_with_owner("max-connections=1"), *newcomer = agent_start("");
+    netobj_future *future;
+    assert_ok(t_Node_wait_for_gate_start(door_of(space_start(""), owner), &future, NULL));
+    EVENTUALLY(events(owner, "waiting") == 1);
+    proxy_cut(false);
+    advance_clock_ms(40000);
+    assert_error(attempt(newcomer, "import x %s/door", owner->address), NETOBJ_LIMIT, "max-connections");
+    order(owner, "open-gate");
+    assert_ok(t_Node_wait_for_gate_finish(future));
+}
+
+TEST(a_session_with_no_connection_keeps_its_place_only_while_it_has_calls) {
+    struct agent *owner = proxy_start_with_owner("max-connections=1 lease=1h"), *newcomer = agent_start("");
+    struct agent *client = agent_start("lease=1h");
+    introduce(client, "owner", owner);
+    agent_send(client, "wait-for-gate owner");
+    EVENTUALLY(events(owner, "waiting") == 1);
+    agent_kill(client);
+    await_idle();
+    assert_error(attempt(newcomer, "import x %s/door", owner->address), NETOBJ_LIMIT, "max-connections");
+    order(owner, "open-gate");
+    EVENTUALLY(succeeds(attempt(newcomer, "import x %s/door", owner->address)));
+}
+
+/* The first connection stalls and recovers, which leaves two. The owner has no reason to ask anything on the
+ * second, since it only answers. */
+TEST(replies_leave_a_connection_that_has_gone_silent) {
+    struct agent *owner = proxy_start_with_owner("lease=8s");
+    t_Node *door = door_of(space_start("lease=4s"), owner);
+    proxy_stall();
+    EVENTUALLY(proxy_connection_count() == 2);
+    assert_ok(t_Node_pid(door, NULL, NULL));
+    proxy_unstall();
+    advance_clock_ms(2000);
+    proxy_stall();
+    assert_ok(t_Node_pid(door, NULL, call_with_timeout(PATIENCE_MS)));
+}

@@ -198,6 +198,10 @@ COMMAND(do_address) {
     return NULL;
 }
 
+COMMAND(do_wait_for_gate) {
+    return t_Node_wait_for_gate(roots_get(word[0]), NULL);
+}
+
 COMMAND(do_open_gate) {
     gate_set(true);
     return NULL;
@@ -278,6 +282,7 @@ static netobj_error *run(char *line) {
                     {"notes", do_notes},
                     {"address", do_address},
                     {"public-address", do_public_address},
+                    {"wait-for-gate", do_wait_for_gate},
                     {"open-gate", do_open_gate}};
     char *words[16] = {0}, *rest = NULL;
     for (size_t i = 0; i < 15; i++)

@@ -192,6 +192,15 @@ void proxy_stall(void) {
     lock_release(&proxy.lock);
 }
 
+void proxy_unstall(void) {
+    lock_acquire(&proxy.lock);
+    for (size_t i = 0; i < 2 * proxy.connections; i++) {
+        proxy.ends[i / 2][i % 2].is_stalled = false;
+        flush(&proxy.ends[i / 2][i % 2]);
+    }
+    lock_release(&proxy.lock);
+}
+
 void proxy_inject(enum direction direction, struct span bytes) {
     lock_acquire(&proxy.lock);
     struct end *end = &proxy.ends[proxy.connections - 1][direction];

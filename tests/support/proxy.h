@@ -26,6 +26,9 @@ void proxy_release(void);
 /* The newest connection stays open, and carries nothing more. */
 void proxy_stall(void);
 
+/* Lets every stalled connection go on. */
+void proxy_unstall(void);
+
 /* Adds bytes to the newest connection. */
 void proxy_inject(enum direction direction, struct span bytes);
 

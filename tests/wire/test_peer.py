@@ -232,6 +232,16 @@ class AsDialler(PeerTest):
         self.assert_divides(self.peer.finish(call, "make").references[0])
         self.await_answer("alive", "1")
 
+    def test_an_epoch_from_before_the_peer_was_trusted_does_not_count(self):
+        door = self.dial()
+        self.peer.epoch = 2 ** 63
+        self.peer.send_packet()
+        self.peer.until(lambda: not self.peer.socket)
+        self.peer.start_epoch()
+        self.peer.proves_user = True
+        self.peer.dial(self.actor.order("address"))
+        self.assert_divides(door)
+
     def test_our_goodbye_gives_up_all_that_we_hold(self):
         self.peer.obtain(self.dial("lease=1h"), "make")
         self.peer.leave()

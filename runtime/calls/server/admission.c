@@ -197,6 +197,7 @@ static bool read_request(struct request *request, struct connection *connection,
     netobj_call *call = &request->server_call.call;
     struct session *session = request->session = connection->session;
     request->connection = connection_ref(connection);
+    session->request_count++;
     request->size = message.bytes.size;
     request->owes_credit = true;
     request->resume.run = advance;

@@ -138,6 +138,7 @@ void request_drop(struct request *request) {
     if (request->peer && !request->server_call.warm)
         gc_peer_unuse(&request->peer->gc);
     call_memory_give_back(space, &server_shard(session->poller)->spare_requests, request, sizeof *request);
+    session->request_count--;
     connection_unref(connection);
 }
 
