@@ -534,6 +534,7 @@ TEST(a_name_of_the_wrong_type_fails_calls_until_it_is_put_right) {
 }
 
 TEST(bad_arguments_are_refused_at_once) {
+    ignore_the_cycles_variable(); /* It would give the space a service. */
     netobj_space *space = space_start(LISTEN);
     t_Node *mine = own(node_new(space, "mine"));
     netobj_object *handle = mine;
