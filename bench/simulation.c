@@ -240,7 +240,7 @@ struct gc_object *simulation_fetch(struct gc_object *object, size_t owner, size_
     }
     struct gc_slot slot = {.owner = peer_of(to, owner), .index = object->index};
     struct gc_arrival arrival = {slot.owner, .slots = &slot, .count = 1};
-    require(gc_depart(gc_of(owner), peer_of(owner, to), 1, &object, 1, &slot.offer, &arrival.ticket),
+    require(gc_depart(gc_of(owner), peer_of(owner, to), &object, 1, &slot.offer, &arrival.ticket),
             "out of memory");
     gc_arrive(gc_of(to), &arrival, simulation.now);
     require(arrival.outcome == GC_ARRIVED, "a reference did not arrive");

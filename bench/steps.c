@@ -90,8 +90,7 @@ static void tie_across(struct side *here, struct gc_object *holder, struct side 
                        struct gc_object *target) {
     struct gc_slot slot = {.owner = &here->other, .index = target->index};
     struct gc_arrival arrival = {.sender = &here->other, .slots = &slot, .count = 1};
-    require(gc_depart(&there->gc, &there->other, 1, &target, 1, &slot.offer, &arrival.ticket),
-            "out of memory");
+    require(gc_depart(&there->gc, &there->other, &target, 1, &slot.offer, &arrival.ticket), "out of memory");
     TIMED(gc_arrive(&here->gc, &arrival, clock_ms));
     require(arrival.outcome == GC_ARRIVED, "a reference did not arrive");
     tie(&here->gc, holder, slot.object);

@@ -79,7 +79,7 @@ static void pass(size_t from, size_t to, size_t object) {
         return;
     struct gc_slot slot = {to == OWNER ? NULL : &sides[to].peers[OWNER], .index = sent->index};
     struct gc_arrival arrival = {&sides[to].peers[from], .slots = &slot, .count = 1};
-    require(gc_depart(&sides[from].gc, &sides[from].peers[to], 1, &sent, 1, &slot.offer, &arrival.ticket),
+    require(gc_depart(&sides[from].gc, &sides[from].peers[to], &sent, 1, &slot.offer, &arrival.ticket),
             "out of memory");
     run.copies += slot.offer.depth > 0;
     for (gc_arrive(&sides[to].gc, &arrival, run.now); arrival.outcome == GC_PENDING;)

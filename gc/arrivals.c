@@ -78,8 +78,6 @@ static void conclude(struct gc *gc, struct gc_arrival *arrival) {
             slot->object = NULL;
     }
     if (arrival->sender) {
-        if (map_get(&arrival->sender->arrivals_by_ticket, arrival->ticket.number) == arrival)
-            map_remove(&arrival->sender->arrivals_by_ticket, arrival->ticket.number);
         if (is_current(arrival->sender, arrival->ticket))
             answer_sender(gc, arrival);
         gc_peer_unuse(arrival->sender);
@@ -179,9 +177,6 @@ static void ask_open_slots(struct gc *gc, struct gc_arrival *arrival) {
     for (size_t i = 0; i < arrival->count && arrival->outcome == GC_PENDING; i++)
         if (is_open(&arrival->slots[i]))
             ask(gc, arrival, i);
-    if (arrival->outcome == GC_PENDING && arrival->open && arrival->sender && arrival->ticket.number &&
-        !map_put(&arrival->sender->arrivals_by_ticket, arrival->ticket.number, arrival))
-        fail(arrival, 0, GC_NO_MEMORY);
     conclude_if_decided(gc, arrival);
 }
 
@@ -198,8 +193,7 @@ static void find_object(struct gc *gc, struct gc_arrival *arrival, size_t i) {
 }
 
 static bool may_start(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket) {
-    return !ticket.number || (peer_check_epochs(gc, sender, ticket.from_epoch, ticket.to_epoch) &&
-                              ticket.number > sender->last_withdrawn);
+    return !ticket.number || peer_check_epochs(gc, sender, ticket.from_epoch, ticket.to_epoch);
 }
 
 static void start_waiting(struct gc *gc, struct gc_arrival *arrival) {
@@ -253,16 +247,6 @@ void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyA
         listing_note_listed(arrival->slots[i].object);
     take_answer(gc, arrival, i, ack->answer);
     conclude_if_decided(gc, arrival);
-}
-
-/* A transfer that has started to arrive is acknowledged when it ends. Any other is over, or never
- * will start. */
-void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket) {
-    if (sender->last_withdrawn < ticket)
-        sender->last_withdrawn = ticket;
-    receipts_flush(gc, sender);
-    if (!map_get(&sender->arrivals_by_ticket, ticket))
-        acknowledge(gc, sender, ticket);
 }
 
 /* The peer's pins can no longer be relied on, and our dirty calls to it may be lost. */

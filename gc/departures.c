@@ -1,5 +1,6 @@
 /* References on their way out. The sender pins each with a root until the receiver says that it is in the
- * client set, or has borrowed it, or will never take it. */
+ * client set, or has borrowed it, or will never take it. The host delivers each transfer once or else ends
+ * the epoch, and the pins of an old epoch go when the receiver has renewed what it holds, or is evicted. */
 #include "gc/internal.h"
 #include "gc/tree/tree.h"
 
@@ -9,9 +10,8 @@ enum { SPARE_PINS = 1 << 20 };
 
 struct departure {
     struct list node; /* in the receiver's list, by rising ticket */
-    struct list ring; /* of those that went by one connection. `departures_by_connection` has the oldest */
     struct list lending_node;
-    uint64_t ticket, connection;
+    uint64_t ticket;
     size_t count;
     struct pin {
         struct gc_object *object;
@@ -53,17 +53,14 @@ static bool lend(struct gc *gc, struct gc_peer *receiver, struct departure *depa
     return true;
 }
 
-bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t connection, struct gc_object *const *objects,
-               size_t count, gc_Offer *offers, gc_Ticket *ticket) {
+bool gc_depart(struct gc *gc, struct gc_peer *receiver, struct gc_object *const *objects, size_t count,
+               gc_Offer *offers, gc_Ticket *ticket) {
     struct departure *departure = malloc(sizeof *departure + count * sizeof(struct pin));
-    struct departure *oldest = map_get(&receiver->departures_by_connection, connection);
-    if (!departure || !map_put(&receiver->departures_by_ticket, gc->last_number + 1, departure) ||
-        (!oldest && !map_put(&receiver->departures_by_connection, connection, departure))) {
-        map_remove(&receiver->departures_by_ticket, gc->last_number + 1);
+    if (!departure || !map_put(&receiver->departures_by_ticket, gc->last_number + 1, departure)) {
         free(departure);
         return false;
     }
-    *departure = (struct departure){.ticket = ++gc->last_number, .connection = connection, .count = count};
+    *departure = (struct departure){.ticket = ++gc->last_number, .count = count};
     for (size_t i = 0; i < count; i++) {
         departure->pins[i] = (struct pin){objects[i], false};
         offers[i] = loans_offer(gc, receiver, objects[i]);
@@ -74,10 +71,6 @@ bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t connection, str
     gc->counts.pins += count;
     receiver->pins += count;
     list_append(&receiver->departures, &departure->node);
-    if (oldest)
-        list_append(&oldest->ring, &departure->ring);
-    else
-        list_init(&departure->ring);
     *ticket =
         (gc_Ticket){receiver->epoch, receiver->their_epoch, departure->ticket, latest_lending(receiver)};
     if (!gc->lends || lend(gc, receiver, departure, offers))
@@ -90,16 +83,7 @@ void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket) {
     departures_on_received(gc, receiver, ticket.number);
 }
 
-static struct departure *next_on_connection(struct departure *departure) {
-    return CONTAINER_OF(departure->ring.next, struct departure, ring);
-}
-
 static void unpin(struct gc *gc, struct gc_peer *receiver, struct departure *departure) {
-    if (next_on_connection(departure) == departure)
-        map_remove(&receiver->departures_by_connection, departure->connection);
-    else if (map_get(&receiver->departures_by_connection, departure->connection) == departure)
-        map_put(&receiver->departures_by_connection, departure->connection, next_on_connection(departure));
-    list_remove(&departure->ring);
     list_remove(&departure->lending_node);
     list_remove(&departure->node);
     map_remove(&receiver->departures_by_ticket, departure->ticket);
@@ -148,14 +132,4 @@ void departures_drop_stale(struct gc *gc, struct gc_peer *receiver) {
             return;
         unpin(gc, receiver, departure);
     }
-}
-
-/* The pins must stay, since the transfer may have got through. The receiver knows, so we ask it. */
-void gc_connection_broken(struct gc *gc, struct gc_peer *receiver, uint64_t connection) {
-    struct departure *oldest = map_get(&receiver->departures_by_connection, connection);
-    for (struct departure *each = oldest; each;
-         each = next_on_connection(each) == oldest ? NULL : next_on_connection(each))
-        if (each->ticket > receiver->last_stale_ticket)
-            channel_post(gc, receiver, (gc_Message){.kind = gc_Kind_WITHDRAW, .ticket = each->ticket},
-                         CAN_WAIT);
 }

@@ -73,7 +73,6 @@ static void deliver(struct gc *gc, struct gc_peer *peer, const gc_Message *messa
     case gc_Kind_CLEAN: listing_on_clean(gc, peer, &message->clean); break;
     case gc_Kind_GONE: listing_on_gone(gc, peer, &message->gone); break;
     case gc_Kind_RECEIVED: departures_on_received(gc, peer, message->ticket); break;
-    case gc_Kind_WITHDRAW: arrivals_on_withdraw(gc, peer, message->ticket); break;
     case gc_Kind_DECREMENT: loans_on_decrement(gc, peer, &message->decrement); break;
     case gc_Kind_KEPT: departures_on_kept(gc, peer, message->kept); break;
     case gc_Kind_RECALL: branches_on_recall(gc, peer, message->recalled); break;

@@ -138,13 +138,11 @@ struct gc_peer {
     /* As a receiver. */
     struct list departures;
     size_t pins; /* in those */
-    struct map departures_by_ticket, departures_by_connection;
+    struct map departures_by_ticket;
     uint64_t last_stale_ticket; /* departures up to this one date from an earlier epoch */
 
     /* As a sender. */
     struct list arrivals;
-    struct map arrivals_by_ticket; /* those that have had to wait */
-    uint64_t last_withdrawn;       /* its transfers up to this one may no longer start to arrive */
 
     struct set awaited_by; /* arrival -> how many of its slots wait for this owner to admit us */
     uint32_t to_ask_again; /* those below this position may have asked in an earlier epoch */
@@ -176,7 +174,7 @@ enum gc_outcome {
     GC_TOO_MANY,    /* the culprit's owner lets this space hold no more */
     GC_CONGESTED,   /* the culprit's owner is far behind with its acknowledgements */
     GC_UNANSWERED,  /* the culprit's owner did not answer */
-    GC_SENDER_LOST, /* the transfer was withdrawn, or its epoch has ended */
+    GC_SENDER_LOST, /* the transfer's pair of epochs has ended */
     GC_NO_MEMORY
 };
 
@@ -469,17 +467,15 @@ bool gc_may_hold(const struct gc *gc, const struct gc_peer *receiver, struct gc_
 /* Whether the peer is so far behind with its acknowledgements that it should be served nothing new. */
 bool gc_peer_is_behind(const struct gc *gc, const struct gc_peer *peer);
 
-/* Pins objects that are about to be sent, until the receiver has them safe. `connection` is the host's name
- * for the connection. The peer's epoch must be known. The ticket, and an offer for each object, must go with
- * them. False if memory ran out. */
-bool gc_depart(struct gc *gc, struct gc_peer *receiver, uint64_t connection, struct gc_object *const *objects,
-               size_t count, gc_Offer *offers, gc_Ticket *ticket);
+/* Pins objects that are about to be sent, until the receiver has them safe. The peer's epoch must be known.
+ * The ticket, and an offer for each object, must go with them. The transfer must then reach gc_arrive or
+ * gc_decline exactly once, however late, unless gc_stay undoes it or either epoch ends. False if memory ran
+ * out. */
+bool gc_depart(struct gc *gc, struct gc_peer *receiver, struct gc_object *const *objects, size_t count,
+               gc_Offer *offers, gc_Ticket *ticket);
 
 /* Undoes a gc_depart, if nothing was sent after all. */
 void gc_stay(struct gc *gc, struct gc_peer *receiver, gc_Ticket ticket);
-
-/* What was sent by that connection may have been lost. */
-void gc_connection_broken(struct gc *gc, struct gc_peer *receiver, uint64_t connection);
 
 /* Starts to take references in; gc_host.arrived follows, maybe before this returns. */
 void gc_arrive(struct gc *gc, struct gc_arrival *arrival, gc_ms now);

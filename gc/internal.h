@@ -306,7 +306,6 @@ void departures_drop_stale(struct gc *gc, struct gc_peer *receiver);
 /* Asks the owner whether it lists this space for the surrogate. That has no effect if memory runs out. */
 void arrivals_confirm(struct gc *gc, const struct gc_object *surrogate);
 void arrivals_on_dirty_ack(struct gc *gc, struct gc_peer *owner, const gc_DirtyAck *ack);
-void arrivals_on_withdraw(struct gc *gc, struct gc_peer *sender, uint64_t ticket);
 void arrivals_new_epoch(struct gc *gc, struct gc_peer *peer);
 void arrivals_run(struct gc *gc, struct gc_slice *slice);
 

@@ -1,6 +1,7 @@
 /* What a space knows of each other space: epochs, pings, leases and eviction.
  *
- * Each side has an epoch number for the other, and takes a new one when it evicts or forgets it. A packet or
+ * Each side has an epoch number for the other, and takes a new one when it evicts or forgets it, or when a
+ * message or a transfer between them may have been lost. A packet or
  * a transfer counts only if it names both current epochs, which fences off all that is still on its way from
  * before (rule 14). When either epoch changes, both sides start a new channel and dirty their surrogates
  * again. */
@@ -108,7 +109,6 @@ static void start_afresh(struct gc *gc, struct gc_peer *peer) {
     peer->their_epoch = 0;
     peer->session++;
     peer->asked_at = GC_NEVER;
-    peer->last_withdrawn = 0;
     peer->last_stale_ticket = gc->last_number;
     peer->tree.kept = (gc_Range){0};
     peer->tree.last_borrowed = 0;
@@ -218,8 +218,6 @@ void peer_forget(struct gc *gc, struct gc_peer *peer) {
     table_free(&peer->surrogates);
     vector_free(&peer->listed);
     map_free(&peer->departures_by_ticket);
-    map_free(&peer->departures_by_connection);
-    map_free(&peer->arrivals_by_ticket);
     set_free(&peer->awaited_by);
     replicas_free(&peer->propagations);
     map_free(&peer->recorded);

@@ -7,10 +7,10 @@ static void post(struct gc *gc, struct gc_peer *sender, gc_Range kept) {
     channel_post(gc, sender, (gc_Message){.kind = gc_Kind_KEPT, .kept = kept}, CAN_WAIT);
 }
 
-void receipts_flush(struct gc *gc, struct gc_peer *sender) {
+/* Puts in a message what only packets have said so far. */
+static void flush(struct gc *gc, struct gc_peer *sender) {
     if (sender->tree.kept.last)
         post(gc, sender, sender->tree.kept);
-    sender->tree.kept = (gc_Range){0};
 }
 
 void receipts_note_kept(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket, bool follows_messages) {
@@ -23,7 +23,7 @@ void receipts_note_kept(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket,
         kept->last = ticket.number;
     } else {
         if (ticket.previous || ticket.number < kept->last) /* or else the sender has heard of all before */
-            receipts_flush(gc, sender);
+            flush(gc, sender);
         *kept = alone;
     }
     channel_answer(gc, sender, CAN_WAIT);

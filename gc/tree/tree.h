@@ -85,7 +85,4 @@ gc_ms deadlines_beat(struct gc *gc, struct gc_peer *peer);
 /* With `follows_messages`, the sender hears of it only after what has been posted. */
 void receipts_note_kept(struct gc *gc, struct gc_peer *sender, gc_Ticket ticket, bool follows_messages);
 
-/* Puts in a message what only packets have said so far. */
-void receipts_flush(struct gc *gc, struct gc_peer *sender);
-
 #endif

@@ -59,8 +59,7 @@ static bool pin(struct session *session, struct pins *pins, struct fault *fault)
             fault, NETOBJ_LIMIT,
             "the receiver would hold over %zu references, which is the sender's option `max-held`",
             gc->max_held);
-    return !pins->count ||
-           gc_depart(gc, receiver, session->epoch, pins->objects, pins->count, pins->offers, &pins->ticket) ||
+    return !pins->count || gc_depart(gc, receiver, pins->objects, pins->count, pins->offers, &pins->ticket) ||
            fault_no_memory(fault);
 }
 

@@ -164,12 +164,10 @@ static void arrive(size_t root, uint64_t owner, uint64_t sender, uint64_t index)
 }
 
 static void lose_contact(struct gc_peer *peer, uint64_t how) {
-    static void (*const ways[])(struct gc *, struct gc_peer *) = {gc_peer_connected, gc_peer_unreachable,
-                                                                  gc_peer_died, gc_peer_left};
-    if (!peer->left) {
-        gc_connection_broken(gc, peer, 1);
+    static void (*const ways[])(struct gc *, struct gc_peer *) = {
+        gc_peer_connected, gc_peer_unreachable, gc_peer_died, gc_peer_left, gc_peer_restart};
+    if (!peer->left)
         ways[how % LENGTH_OF(ways)](gc, peer);
-    }
 }
 
 static void play_with_replica(enum event event, struct gc_object *surrogate) {
@@ -199,7 +197,7 @@ static void play_event(enum event event, uint64_t number) {
     else if (event == ARRIVE)
         arrive(root, second % (SPEAKERS + 1), number / 0100 % (SPEAKERS + 1), number / 01000 % 8);
     else if (event == DEPART && is_alive && peer_of(speaker)->their_epoch)
-        gc_depart(gc, peer_of(speaker), 1, &object, 1, &(gc_Offer){0}, &(gc_Ticket){0});
+        gc_depart(gc, peer_of(speaker), &object, 1, &(gc_Offer){0}, &(gc_Ticket){0});
     else if (event == REVOKE && is_concrete && object != world.held)
         gc_revoke(gc, object);
     else if (event == BREAK)
@@ -289,13 +287,15 @@ static void seed_listing(uint32_t from) {
     const gc_Message messages[] = {{gc_Kind_DIRTY_ACK, .dirty_ack = {9, 2, .answer = gc_Answer_ADMITTED}},
                                    {gc_Kind_DIRTY, .dirty = {3, .source = gc_Source_THIRD_PARTY, 1}},
                                    {gc_Kind_RECEIVED, .ticket = 8},
-                                   {gc_Kind_WITHDRAW, .ticket = 2},
                                    {.kind = gc_Kind_RENEWED},
                                    {gc_Kind_GONE, .gone = {.index = 1}},
                                    {gc_Kind_CLEAN, .clean = {.index = 1}}};
     for (size_t i = 0; i < LENGTH_OF(messages); i++)
         put_packet(&input, from, messages[i]);
     wire_put_varint(&input, REVOKE, 0);
+    wire_put_varint(&input, DEPART, (from - 1) * (uint64_t)ROOTS + 1);
+    wire_put_varint(&input, BREAK, (from - 1) * (uint64_t)ROOTS + 4); /* This is a restart. */
+    put_packet(&input, from, (gc_Message){.kind = gc_Kind_RENEWED});
     wire_put_varint(&input, WAIT, 2000);
     seed(&input);
 }

@@ -32,8 +32,11 @@ function(model_fails error)
 endfunction()
 
 model_holds(transfers TRANSFERS=2 FAULTS=1)
-model_fails(live_object_is_freed PINS WITHDRAWAL OWN_CALLS_ONLY RENEWAL)
+model_fails(live_object_is_freed PINS OWN_CALLS_ONLY RENEWAL STALE_CLIENTS STALE_PINS)
 model_fails(dead_object_is_revived EPOCH_FENCE)
+
+model_holds(restarts TRANSFERS=2 FAULTS=2 FAULT_KINDS=NEW_EPOCH)
+model_holds(restarts_in_a_trace LINKS=PAIR TRACES=1 IMPORTS=1 FAULTS=2 FAULT_KINDS=NEW_EPOCH)
 
 model_holds(imports IMPORTS=2 FAULTS=1)
 model_fails(dead_object_is_revived ORDERED_CALLS QUOTED_NUMBERS)

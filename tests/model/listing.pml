@@ -130,13 +130,6 @@ inline departures_drop_stale() {
     }
 }
 
-inline gc_route_broken() {
-    if
-    :: OBEYS(WITHDRAWAL) -> channel_post(TRANSFER.receiver, WITHDRAW, 0, ticket)
-    :: else -> unpin()
-    fi
-}
-
 /* ---- arrivals.c. These act on the transfer `ticket`. */
 
 #define IS_FROM_PEER (TRANSFER.has_sender && TRANSFER.sender == peer && TRANSFER.receiver == me)
@@ -225,13 +218,6 @@ inline arrivals_on_dirty_ack() {
             take_answer()
         END
     }
-}
-
-inline arrivals_on_withdraw() {
-    TRANSFER.is_in_flight = false; /* may_start will refuse it */
-    WHEN(!TRANSFER.arrival)
-        channel_post(peer, RECEIVED, 0, ticket)
-    END
 }
 
 inline arrivals_new_epoch() {

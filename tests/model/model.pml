@@ -20,7 +20,7 @@
 mtype = {
     channel_receive, peer_check_epochs, transfer_arrives, finalize, retry, poll, start_trace,
     release, follow_link, link_or_unlink, import_text, send, keep_in_finalizer, call_in_finalizer,
-    space_crashes, evict_peer, channel_break, route_breaks, gc_give_up, has_stalled,
+    space_crashes, evict_peer, gc_peer_restart, gc_give_up, has_stalled,
     clean_is_overtaken, message_repeats, heal, rest
 }
 
@@ -91,15 +91,13 @@ byte turn; /* the timer that is next while faults heal */
     OPTION(HAS(finalizing, n) && HAS(objects[n].links, target) && !HAS(crashed, OWNER(target)), \
            call_in_finalizer, OWNER(n), 0, n, target)
 
-/* The faults. An epoch ends again only when both sides know the last one, or when this side is outdated. */
-#define MAY_END_EPOCH(s, to) \
+/* The faults. A space may restart at any step. It evicts only when both sides know the epochs, or it is outdated. */
+#define MAY_EVICT(s, to) \
     (HAS(spaces[s].established & ~crashed, to) && (HAS(spaces[to].established, s) || HAS(spaces[s].outdated, to)))
 #define CRASHES(s, unused) OPTION((fault_kinds & CRASH) && !HAS(crashed, s), space_crashes, s, 0, 0, 0)
-#define EVICTS(s, to, unused) OPTION((fault_kinds & EVICTION) && MAY_END_EPOCH(s, to), evict_peer, s, to, 0, 0)
-#define BREAKS(s, to, unused) OPTION((fault_kinds & NEW_EPOCH) && MAY_END_EPOCH(s, to), channel_break, s, to, 0, 0)
-#define WITHDRAWS(n, unused) \
-    OPTION((fault_kinds & LOST_CONNECTION) && transfers[n].is_pinned && !transfers[n].is_stale, \
-           route_breaks, transfers[n].sender, 0, n, 0)
+#define EVICTS(s, to, unused) OPTION((fault_kinds & EVICTION) && MAY_EVICT(s, to), evict_peer, s, to, 0, 0)
+#define RESTARTS(s, to, unused) \
+    OPTION((fault_kinds & NEW_EPOCH) && !(crashed & (BIT(s) | BIT(to))), gc_peer_restart, s, to, 0, 0)
 #define GIVES_UP(n, unused) \
     OPTION((fault_kinds & LOST_CONNECTION) && transfers[n].arrival, gc_give_up, transfers[n].receiver, 0, n, 0)
 #define STALLS(s, n) \
@@ -125,8 +123,8 @@ inline choose_any_step() {
     :: finalizers_left && finalizing -> if FOUR_DO(KEEP, 0) OBJECTS_DO(FOUR_DO, CALL) fi
     :: faults_left ->
        if
-       SPACES_DO(CRASHES, 0) PAIRS_DO(EVICTS, 0) PAIRS_DO(BREAKS, 0)
-       FOUR_DO(WITHDRAWS, 0) FOUR_DO(GIVES_UP, 0) PARTS_DO(STALLS)
+       SPACES_DO(CRASHES, 0) PAIRS_DO(EVICTS, 0) PAIRS_DO(RESTARTS, 0)
+       FOUR_DO(GIVES_UP, 0) PARTS_DO(STALLS)
        PAIRS_DO(OVERTAKES, 0) PAIRS_DO(REPEATS, 0)
        :: else
        fi;
@@ -198,10 +196,11 @@ inline take_other_step() {
     :: step == keep_in_finalizer -> finalizer_keeps(); gc_finalized(item)
     :: step == call_in_finalizer -> finalizer_calls(); gc_finalized(item)
     :: step == space_crashes -> crash()
-    :: step == peer_check_epochs || step == channel_break || step == evict_peer ->
+    :: step == peer_check_epochs || step == gc_peer_restart || step == evict_peer ->
        end_epoch();
-       WHEN(step == evict_peer) evict() END
-    :: step == route_breaks -> gc_route_broken()
+       WHEN(step == evict_peer) evict() END;
+       WHEN(step == gc_peer_restart && !OBEYS(STALE_PINS)) departures_drop_stale() END;
+       WHEN(step == gc_peer_restart && !OBEYS(STALE_CLIENTS)) listing_drop_stale() END
     :: step == gc_give_up -> conclude()
     :: step == has_stalled -> ending[slot] = END_ABANDON
     :: step == clean_is_overtaken ->

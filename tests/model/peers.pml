@@ -3,7 +3,7 @@
  * Within a pair of epochs, a channel is a queue. Epochs have no numbers here, only their effects. When a space ends
  * an epoch, its peer is outdated: nothing that the peer sends arrives, but the peer may still get any number of the
  * messages that were on their way to it. The peer notices at any later step, and answers with a ping. Only then do
- * the messages of the new epoch go. */
+ * the messages of the new epoch go. A transfer may be late by any number of steps, and is lost only with its epochs. */
 
 #define MAY_DELIVER(from, to) \
     (len(CHANNEL(from, to)) && \
@@ -22,6 +22,17 @@ inline channel_free(queue) {
     :: len(queue) == 0 -> break
     :: else -> queue ? _, _, _
     od;
+    skip
+}
+
+/* Keeps only the first `count` messages. */
+hidden byte to_pass;
+inline channel_cut(queue, count) {
+    p = len(queue);
+    EACH(to_pass, p) {
+        queue ? kind, tag, value;
+        WHEN(to_pass < count) queue ! kind, tag, value END
+    }
     skip
 }
 
@@ -62,6 +73,9 @@ inline end_epoch() {
        WHEN(HAS(crashed, peer)) channel_free(CHANNEL(peer, me)) END
     :: else ->
        channel_free(CHANNEL(peer, me));
+       WHEN(!HAS(HERE.established, peer)) /* Nothing of this epoch has been sent. */
+           channel_cut(CHANNEL(me, peer), spaces[peer].old_messages[me])
+       END;
        ADD(spaces[peer].outdated, BIT(me));
        spaces[peer].old_messages[me] = len(CHANNEL(me, peer))
     fi;
@@ -134,7 +148,6 @@ inline deliver() {
        fi
     :: kind == CLEAN -> unlist_client(value)
     :: kind == RECEIVED -> ticket = value; unpin()
-    :: kind == WITHDRAW -> ticket = value; arrivals_on_withdraw()
     :: kind == QUESTION -> slot = tag - FIRST_TRACE; doubts_on_question()
     :: kind == REPLY -> slot = tag - FIRST_TRACE; doubts_on_reply()
     :: else -> slot = tag - FIRST_TRACE; tracer_receive()

@@ -60,8 +60,8 @@
 
 #define CRASH 1
 #define EVICTION 2
-#define NEW_EPOCH 4       /* A space ends an epoch and evicts nobody, as when it has no room for a message. */
-#define LOST_CONNECTION 8 /* A sender withdraws a transfer, an arrival gives up, or a trace stalls. */
+#define NEW_EPOCH 4       /* A space ends an epoch and evicts nobody, by gc_peer_restart or for lack of room. */
+#define LOST_CONNECTION 8 /* An arrival gives up, or a trace stalls. A transfer is only late. */
 #ifndef FAULT_KINDS
 #define FAULT_KINDS (CRASH | EVICTION | NEW_EPOCH | LOST_CONNECTION)
 #endif
@@ -73,7 +73,7 @@
 /* ---- The rule to remove. docs/model.md says what each one is. */
 
 #define PINS 1
-#define WITHDRAWAL 2
+#define STALE_PINS 2
 #define ROOT_BARRIER 3
 #define DIRTY_BARRIER 4
 #define QUIET_WAVE 5
@@ -102,6 +102,7 @@
 #define UNLISTED_STAYS_GREEN 28
 #define CONFIRMATION 29
 #define LOST_TO_CONTACTS 30
+#define STALE_CLIENTS 31
 #ifndef WITHOUT
 #define WITHOUT 0
 #endif

@@ -122,7 +122,7 @@ byte imports_left, transfers_left, edits_left, finalizers_left, traces_left, fau
 
 /* A message is a kind, a tag and a value. The tag names a trace, or the purpose or number of a dirty call. */
 mtype = {
-    PING, RENEWED, DIRTY, ADMITTED, LATER, REFUSED, CLEAN, RECEIVED, WITHDRAW,
+    PING, RENEWED, DIRTY, ADMITTED, LATER, REFUSED, CLEAN, RECEIVED,
     MARK_RED, SCAN, ACK, WAVE, REPORT, SWEEP, SWEEP_ACK, FINISH, ABANDON, LOST, QUESTION, REPLY
 }
 #define FROM_OWNER 4

@@ -1,5 +1,5 @@
 add_library(test_schedules OBJECT doubts.c faults.c moving_roots.c probes.c replicas.c revivals.c revocation.c service.c
-                                  stage.c tiers.c trees.c weak.c young.c)
+                                  sessions.c stage.c tiers.c trees.c weak.c young.c)
 target_link_libraries(test_schedules PUBLIC test_main netobj_sim)
 
 add_executable(test-sim-schedules)

@@ -93,7 +93,7 @@ mutant(10_dirty_and_clean_calls_have_no_order unsafe a_reference_comes_again_whi
 mutant(10_no_clean_follows_an_unanswered_dirty incomplete a_dirty_that_was_given_up_on_is_followed_by_a_clean
        listing.c [[gc->counts.surrogates--;]] [[gc->counts.surrogates--; if (surrogate->listed_in)]])
 
-mutant(10_old_transfers_are_not_fenced_off unsafe a_reference_that_its_sender_has_withdrawn_is_not_taken
+mutant(10_old_transfers_are_not_fenced_off unsafe a_reference_from_an_old_epoch_is_not_taken
        arrivals.c [[if (!may_start(gc, arrival->sender, arrival->ticket))]] [[if (false)]])
 
 mutant(11_text_does_not_wait_for_the_verdict unsafe an_import_from_elsewhere_waits_for_the_verdict
@@ -131,6 +131,17 @@ mutant(14_eviction_ends_no_epoch unsafe an_evicted_client_that_comes_back_holds_
 
 mutant(14_a_client_that_comes_back_renews_nothing unsafe an_evicted_client_that_comes_back_holds_again_what_is_left
        listing.c [[listing_send_dirty(gc, surrogate, gc_Source_OLD_EPOCH, 0);]] [[;]])
+
+mutant(14_a_restart_drops_pins unsafe a_transfer_that_arrives_after_its_sender_has_restarted_is_still_pinned
+       peers.c [[    if (!peer->left)
+        end_epoch(gc, peer);]] [[if (!peer->left) end_epoch(gc, peer), departures_drop_stale(gc, peer);]])
+
+mutant(14_a_restart_drops_clients unsafe a_client_keeps_what_it_holds_whoever_restarts
+       peers.c [[    if (!peer->left)
+        end_epoch(gc, peer);]] [[if (!peer->left) end_epoch(gc, peer), listing_drop_stale(gc, peer);]])
+
+mutant(14_old_pins_outlast_the_renewal incomplete the_pin_of_a_transfer_that_is_lost_with_its_session_goes
+       gc.c [[departures_drop_stale(gc, peer);]] [[]])
 
 mutant(doubt_sweeps_after_one_poll unsafe a_live_ring_comes_out_of_doubt_by_itself
        doubts.c [[doubt->least_clear_for >= doubt->spaces]] [[doubt->least_clear_for >= 1]])
@@ -235,8 +246,8 @@ mutant(tree_takes_an_old_grant_for_a_new_loan - a_grant_that_a_loan_has_overtake
 mutant(tree_takes_a_parent_that_grants_less - a_space_with_children_takes_no_parent_that_grants_less
        tree/branches.c [[offer->until >= branch->parent->tree.latest_granted]] [[true]])
 
-mutant(tree_answers_a_withdrawal_ahead_of_its_receipt - a_kept_transfer_stands_though_a_gap_follows_its_withdrawal
-       arrivals.c [[receipts_flush(gc, sender);]] [[]])
+mutant(tree_forgets_a_receipt_at_a_gap incomplete a_kept_transfer_is_acknowledged_though_a_delayed_one_leaves_a_gap
+       tree/receipts.c [[flush(gc, sender);]] [[;]])
 
 mutant(tree_takes_a_new_loan_back_with_an_old_transfer - a_transfer_from_an_old_epoch_that_is_taken_back_ends_no_new_loan
        departures.c [[departure && ticket > receiver->last_stale_ticket;]] [[departure;]])

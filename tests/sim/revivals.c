@@ -110,8 +110,8 @@ TEST(an_evicted_client_that_comes_back_holds_again_what_is_left) {
     }
 }
 
-/* The owner drops its pin once the receiver has heard of the withdrawal. The reference arrives after that. */
-TEST(a_reference_that_its_sender_has_withdrawn_is_not_taken) {
+/* The owner drops its pin once the receiver has renewed what it holds. The reference arrives after that. */
+TEST(a_reference_from_an_old_epoch_is_not_taken) {
     EACH_PLAY (2, 0) {
         int x = make(A);
         tie(make(B), make(A));
@@ -119,8 +119,9 @@ TEST(a_reference_that_its_sender_has_withdrawn_is_not_taken) {
         pass(A, B, x);
         world->spaces[A].paths[B].stalled_until = 0;
         cue();
+        restart(A, B);
         network_connect(world, A, B);
-        run_ms(285);
+        run_ms(270);
         release(A, x);
         run_ms(100);
     }

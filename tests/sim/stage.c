@@ -299,6 +299,11 @@ void crash(int space) {
     run_ms(MOVE_MS);
 }
 
+void restart(int space, int other) {
+    session_restart(&world->spaces[space], other);
+    moved(space);
+}
+
 void import(int space, int object) {
     program_import(&world->spaces[space], object);
     moved(space);

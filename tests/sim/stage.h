@@ -106,6 +106,9 @@ void import(int space, int object);
 void make_weak(int space, int object);
 void upgrade(int space, int object);
 void cut_off(int space, int other, unsigned ms);
+
+/* Makes the space give up on its session with the other. */
+void restart(int space, int other);
 void run_ms(unsigned ms);
 
 /* Delivers every packet that was ever sent once more. */

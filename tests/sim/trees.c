@@ -259,7 +259,7 @@ TEST(a_decrement_that_comes_late_or_twice_counts_once) {
     }
 }
 
-TEST(a_transfer_that_was_kept_is_not_undone_by_its_withdrawal) {
+TEST(a_loan_stands_though_its_connection_breaks_before_the_receipt) {
     IN_A_TREE(3) {
         int x = make_chain(1);
         world->spaces[C].paths[B].cut_until = world->now + 50 * MS;
@@ -471,20 +471,21 @@ TEST(a_space_with_children_takes_no_parent_that_grants_less) {
     }
 }
 
-TEST(a_kept_transfer_stands_though_a_gap_follows_its_withdrawal) {
+/* The packets that tell of the first transfer are lost, and those that follow the gap tell only of the last.
+ */
+TEST(a_kept_transfer_is_acknowledged_though_a_delayed_one_leaves_a_gap) {
     IN_A_TREE(3) {
-        int x = make_chain(1), y = make_chain(1);
+        int x = make_chain(1), y = make_chain(1), z = make_chain(1);
         world->is_fault_free = false;
         world->spaces[C].paths[B].cut_until = world->now + 100 * MS;
         pass(B, C, x);
-        release(B, x);
-        world->spaces[B].paths[C].cut_until = world->now + MS;
-        pass(B, C, y); /* This transfer is lost along with the connection. */
-        network_connect(world, B, C);
-        run_ms(20);
+        world->spaces[B].paths[C].stalled_until = world->now + 200 * MS;
         pass(B, C, y);
+        world->spaces[B].paths[C].stalled_until = 0;
+        pass(B, C, z);
         settle();
-        assert_true(is_alive(x) && parent_of(C, x) == B);
+        assert_true(parent_of(C, x) == B && parent_of(C, y) == B && parent_of(C, z) == B);
+        assert_int_equal(world->spaces[B].gc.counts.pins, 0);
     }
 }
 
@@ -503,8 +504,7 @@ TEST(a_transfer_from_an_old_epoch_that_is_taken_back_ends_no_new_loan) {
         struct gc_peer *child = gc_find_peer(&lender->gc, world->spaces[C].gc.id);
         gc_Offer offer;
         gc_Ticket unwritten;
-        assert_true(gc_depart(&lender->gc, child, UINT64_MAX, &surrogate, 1, &offer, &unwritten) &&
-                    offer.depth);
+        assert_true(gc_depart(&lender->gc, child, &surrogate, 1, &offer, &unwritten) && offer.depth);
         world->is_fault_free = false;
         channel_break(&world->spaces[C].gc, gc_find_peer(&world->spaces[C].gc, lender->gc.id));
         for (int ms = 0; ms < LEASE_MS && child->their_epoch == unwritten.to_epoch; ms++)

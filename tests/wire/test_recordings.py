@@ -19,7 +19,7 @@ class Recordings(unittest.TestCase):
         seen = {each.rpartition(".")[2] for record in records for each in record.reading}
         frames = {f"frame={kind}" for kind in "hello proof goodbye credit packet call reply notice relay".split()}
         self.assertEqual(frames - seen, set())
-        self.assertEqual({f"kind={each.partition('=')[0]}" for each in declared["gc.Kind"]} - seen, {"kind=WITHDRAW"})
+        self.assertEqual({f"kind={each.partition('=')[0]}" for each in declared["gc.Kind"]} - seen, set())
 
     def test_every_recorded_frame_reads_as_it_did(self):
         for name, (_, records) in self.recordings.items():

@@ -118,7 +118,6 @@ static void describe(const struct world *world, int from, int to, const gc_Messa
         break;
     case gc_Kind_CLEAN: fprintf(out, "clean o%d", object_at(world, to, message->clean.index)); break;
     case gc_Kind_RECEIVED: fprintf(out, "received #%u", (unsigned)message->ticket); break;
-    case gc_Kind_WITHDRAW: fprintf(out, "withdraw #%u", (unsigned)message->ticket); break;
     case gc_Kind_DECREMENT:
         fprintf(out, "decrement o%d by %u", object_named(world, message->decrement.object),
                 message->decrement.weight);

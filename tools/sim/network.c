@@ -1,6 +1,6 @@
 /* The network delays, reorders, loses and duplicates the collector's packets, which is more than a real
- * connection would do. A call is never duplicated, and is lost only with its connection. Each end learns of a
- * broken connection in its own time. */
+ * connection would do. A transfer is never duplicated, and sessions.c sends it again if its connection
+ * breaks. Each end learns of a broken connection in its own time. */
 #include "tools/sim/world.h"
 
 #include <stdlib.h>
@@ -31,12 +31,9 @@ void network_end_handshake(struct path *way) {
 }
 
 static void learn_of_break(struct world *world, int at, int other) {
-    struct space *space = &world->spaces[at];
-    struct gc_peer *peer = space_peer(space, other, false);
-    if (peer && space->paths[other].connection)
-        gc_connection_broken(&space->gc, peer, space->paths[other].connection);
-    space->paths[other].connection = 0;
-    network_end_handshake(&space->paths[other]);
+    path(world, at, other)->connection = 0;
+    network_end_handshake(path(world, at, other));
+    session_review_soon(&world->spaces[at], other);
 }
 
 void network_break(struct world *world, int a, int b) {
@@ -86,7 +83,7 @@ static void dial(struct world *world, int from, int to) {
         return;
     if (other->listens && space_is_running(other) && !is_cut(world, from, to) && !is_cut(world, to, from))
         network_connect(world, from, to);
-    else if (peer)
+    else if (peer && !peer->their_epoch) /* A session waits for its peer until the lease ends. */
         gc_peer_unreachable(&space->gc, peer);
 }
 
@@ -179,23 +176,25 @@ static void deliver_packet(struct world *world, int to, int from, const gc_Packe
                 describe_message(world, from, to, &packet->messages.items[i]);
     count_dirties(world, to, packet);
     trees_before_packet(space, packet);
+    uint64_t their_epoch = peer->their_epoch;
     gc_receive(&space->gc, peer, packet, space_clock_ms(space));
+    if (peer->their_epoch != their_epoch)
+        session_review_soon(space, from);
     if (peer->their_epoch)
         network_end_handshake(back);
 }
 
 /* ---- Transfers */
 
-void network_send_transfer(struct world *world, struct transfer *transfer) {
+bool network_send_transfer(struct world *world, struct transfer *transfer) {
     if (is_cut(world, transfer->from, transfer->to) || chance(world, world->conditions.loss / 4)) {
-        NOTE(world, transfer->from, "loses that with its connection");
         world->counters.connections_broken++;
         network_break(world, transfer->from, transfer->to);
-        program_drop_transfer(world, transfer);
-        return;
+        return false;
     }
     schedule(world, travel_time(world, transfer->from, transfer->to),
              (struct event){.kind = TRANSFER, .space = transfer->to, .payload = transfer});
+    return true;
 }
 
 void network_on_event(struct world *world, const struct event *event) {
@@ -204,9 +203,11 @@ void network_on_event(struct world *world, const struct event *event) {
         deliver_packet(world, event->space, event->other, event->payload);
         free_packet(event->payload);
     } else if (event->kind == TRANSFER) {
-        program_receive(world, event->payload);
+        session_deliver(world, event->payload);
     } else if (event->kind == REPLY) {
         program_end_call(space, event->other);
+    } else if (event->kind == REVIEW) {
+        session_review(space, event->other);
     } else if (event->kind == DIAL) {
         dial(world, event->space, event->other);
     } else if (event->kind == BREAK && space->paths[event->other].connection == event->token) {
@@ -216,7 +217,9 @@ void network_on_event(struct world *world, const struct event *event) {
         gc_peer_left(&space->gc, space_peer(space, event->other, false));
     } else if (event->kind == DEATH && space_peer(space, event->other, false)) {
         NOTE(world, space->id, "sees that S%d has died", event->other);
+        session_restart(space, event->other);
         gc_peer_died(&space->gc, space_peer(space, event->other, false));
+        gc_peer_unreachable(&space->gc, space_peer(space, event->other, false));
     }
 }
 

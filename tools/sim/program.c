@@ -160,9 +160,8 @@ static bool protect(struct space *space, struct gc_peer *peer, struct transfer *
     size_t unpinned = plan->mode >= TWO_WAY;
     if (plan->mode != PASSING)
         gc_note_call(&space->gc, handles[0]);
-    if (plan->count > unpinned &&
-        !gc_depart(&space->gc, peer, plan->connection, handles + unpinned, plan->count - unpinned,
-                   plan->offers + unpinned, &plan->arrival.ticket))
+    if (plan->count > unpinned && !gc_depart(&space->gc, peer, handles + unpinned, plan->count - unpinned,
+                                             plan->offers + unpinned, &plan->arrival.ticket))
         return false;
     if (plan->mode == TWO_WAY)
         gc_retain(&space->gc, space->calling[plan->call] = handles[0]);
@@ -182,12 +181,13 @@ bool program_send(struct space *space, struct transfer plan, const struct refere
     struct world *world = space->world;
     plan.from = space->id;
     plan.to = plan.mode != PASSING ? owner_of(world, references[0].object) : plan.to;
-    plan.connection = space->paths[plan.to].connection;
     struct gc_peer *peer = space_peer(space, plan.to, false);
-    if (!plan.connection && plan.to != space->id)
+    if (!space->paths[plan.to].connection && plan.to != space->id)
         network_want_dial(world, space->id, plan.to);
-    if (!plan.connection || !peer->their_epoch || !oracle_has_room(&world->oracle, HEADROOM))
+    if (!peer || !peer->their_epoch || !oracle_has_room(&world->oracle, HEADROOM))
         return false;
+    plan.from_epoch = peer->epoch;
+    plan.to_epoch = peer->their_epoch;
     struct gc_object *pins[MAX_CARRIED];
     for (size_t i = 0; i < plan.count; i++)
         if (!gc_is_alive(pins[i] = references[i].handle))
@@ -199,7 +199,7 @@ bool program_send(struct space *space, struct transfer plan, const struct refere
              references[i].object, (unsigned)plan.arrival.ticket.number, plan.to);
     world->counters.transfers++;
     world->counters.calls_given_up += plan.mode == GIVEN_UP;
-    network_send_transfer(world, new_transfer(world, plan, references));
+    session_send(world, new_transfer(world, plan, references));
     return true;
 }
 
@@ -282,12 +282,8 @@ static void note_refusal(struct world *world, const struct reference *carried) {
                    carried->receiver, carried->space);
 }
 
-/* Weakens the guarantee of each reference that arrives after its connection broke or its receiver was
- * evicted. */
+/* Weakens the guarantee of each reference that arrives after its receiver was evicted. */
 static void weaken_on_arrival(struct world *world, const struct transfer *transfer) {
-    bool is_late = transfer->from >= 0 &&
-                   (world->spaces[transfer->from].paths[transfer->to].connection != transfer->connection ||
-                    world->spaces[transfer->to].paths[transfer->from].connection != transfer->connection);
     for (size_t i = 0; i < transfer->count; i++) {
         struct reference *carried = transfer->carried[i];
         bool is_lent_anew =
@@ -295,8 +291,6 @@ static void weaken_on_arrival(struct world *world, const struct transfer *transf
         if (world->oracle.unaware_of_eviction[owner_of(world, carried->object)] >> transfer->to & 1 &&
             !is_lent_anew)
             carried->strength = EXCUSED;
-        else if (is_late && carried->strength == FIRM)
-            carried->strength = WEAK;
     }
 }
 

@@ -133,13 +133,14 @@ static void epoch_ended(struct gc *gc, struct gc_peer *peer) {
     struct path *path = &space->paths[other];
     if (space->is_down)
         return;
-    bool was_silent = space_awake_ms(space) - path->heard_at >= gc->lease_ms;
-    if (path->connection || peer->listed.count)
+    bool was_silent = !space->is_restarting && space_awake_ms(space) - path->heard_at >= gc->lease_ms;
+    if (!space->is_restarting && (path->connection || peer->listed.count))
         NOTE(world, space->id, "ends its epoch with S%d, %s", other,
              was_silent ? "which was silent" : "which was heard");
     network_break(world, space->id, other);
     path->connection = 0;
     network_end_handshake(path);
+    session_review_soon(space, other);
     if (!was_silent)
         return;
     path->evicted_epoch = path->epoch_sent;
@@ -212,6 +213,8 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum
     *space =
         (struct space){.world = world, .id = id, .listens = listens, .clock_percent = 100, .run_at = NEVER};
     list_init(&space->surrogates);
+    for (int other = 0; other < world->space_count; other++)
+        list_init(&space->paths[other].waiting);
     world->shortest_lease_ms = lease_ms < world->shortest_lease_ms ? lease_ms : world->shortest_lease_ms;
     gc_init(&space->gc, &host, (gc_SpaceId){(uint64_t)id, random_below(world, UINT64_MAX)}, lease_ms, 0);
     space->gc.limits = world->limits;
@@ -320,6 +323,8 @@ void space_stop(struct space *space, bool says_goodbye) {
                      (struct event){.kind = DEATH, .space = other, .other = space->id});
         network_break(world, space->id, other);
         space->paths[other].connection = 0;
+        LIST_EACH (struct transfer, transfer, &space->paths[other].waiting, node)
+            program_drop_transfer(world, transfer);
     }
     space->is_down = true;
     oracle_crash(&world->oracle, space->id);

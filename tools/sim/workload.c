@@ -223,6 +223,18 @@ static void partition(struct world *world, int space, int other) {
     world->counters.partitions++;
 }
 
+/* Ends a session from one side, from the other, or from both at once. */
+static void restart(struct world *world, int space, int other) {
+    unsigned sides = PICK(world, 1, 1, 2, 2, 3);
+    for (unsigned side = 1; side <= 2; side++) {
+        struct space *at = &world->spaces[side == 1 ? space : other];
+        if (sides & side && space_is_running(at)) {
+            session_restart(at, side == 1 ? other : space);
+            space_observe(at);
+        }
+    }
+}
+
 static void cause_fault(struct world *world) {
     const struct profile *profile = &world->profile;
     struct space *space = &world->spaces[random_space(world)];
@@ -235,6 +247,8 @@ static void cause_fault(struct world *world) {
         world->counters.connections_broken++;
         network_break(world, space->id, other);
     }
+    if (chance(world, 8 * profile->restarts))
+        restart(world, space->id, other);
     if (chance(world, profile->partitions))
         partition(world, space->id, other);
     if (chance(world, profile->pauses)) {
@@ -256,12 +270,16 @@ static void inject_targeted_fault(struct world *world, int space) {
     }
 }
 
-/* Ends the epoch with a random peer, as when a space has no memory for a message. The two spaces lose the
- * messages that are on their way between them, which may include a verdict. */
+/* Ends the epoch with a random peer, as when a space has no memory for a message or a call. The two spaces
+ * lose the messages that are on their way between them, which may include a verdict. */
 static void break_an_epoch(struct space *space) {
     struct gc_peer *peer = space_peer(space, random_space(space->world), false);
-    if (peer && !peer->left && space_is_running(space))
+    if (!peer || peer->left || !space_is_running(space))
+        return;
+    if (chance(space->world, 500))
         channel_break(&space->gc, peer);
+    else
+        restart(space->world, space->id, (int)peer->id.high);
 }
 
 /* Upgrades each weak reference to garbage. Without this, an upgrade would rarely meet an object that is about
@@ -286,6 +304,8 @@ static void interleave_action_or_fault(struct world *world, int space) {
         break_an_epoch(&world->spaces[space]);
     if (has_new_doubt && chance(world, 2 * world->profile.weak_references))
         upgrade_garbage(&world->spaces[space]);
+    if (chance(world, world->profile.restarts))
+        restart(world, space, random_space(world));
     interleave(world, space);
 }
 
@@ -312,6 +332,9 @@ static void choose_conditions(struct world *world) {
         world->limits =
             (struct gc_limits){(uint8_t)PICK(world, 0, 2, 6, 64), (uint8_t)PICK(world, 2, 3, 32, 32),
                                PICK(world, 0, 4096), PICK(world, 6, 250000)};
+    world->profile.restarts = PICK(world, 0, 0, 0, 3, 30); /* A restart justifies no eviction. */
+    world->conditions.stale_loss = PICK(world, 0, 500, 1000);
+    world->conditions.taking_back = PICK(world, 0, 300);
     world->is_fault_free = is_fair && world->conditions.delay <= 2000 && !world->profile.stalls;
     if (is_fair)
         return;

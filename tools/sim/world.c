@@ -120,7 +120,7 @@ static void dispatch_event(struct world *world, const struct event *event) {
         else
             network_on_event(world, event);
         space_observe(space);
-        if (world->interleave && event->kind <= PACKET)
+        if (world->interleave && event->kind <= TRANSFER)
             world->interleave(world, space->id);
     }
 }

@@ -2,6 +2,7 @@
  *
  *   world.c     keeps the time, the events, the random numbers and the log
  *   network.c   simulates connections, and delays, loses and duplicates packets
+ *   sessions.c  carries transfers across broken connections, until an epoch ends
  *   describe.c  counts the collector's messages, and describes them in the log
  *   spaces.c    hosts the collector, with its slices and finalizers, and pauses and crashes it
  *   program.c   reports each action of a program to the collector and to the oracle
@@ -35,7 +36,7 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
     X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(doubts) X(doubts_spared) X(doubts_swept) \
     X(packets) X(packets_lost) \
     X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) X(crashes) X(evictions) X(renewals) \
-    X(allocations_failed) \
+    X(restarts) X(transfers_delayed) X(transfers_taken_back) X(transfers_lost) X(transfers_stale) X(allocations_failed) \
     X(weak_concrete_made) X(weak_concrete_upgraded) X(weak_concrete_gone) X(weak_concrete_waited) \
     X(weak_surrogate_made) X(weak_surrogate_upgraded) X(weak_surrogate_gone) X(weak_surrogate_waited) \
     X(weak_dropped) X(finalizer_upgrades) \
@@ -78,6 +79,7 @@ struct path {
     uint64_t connection; /* This is the connection's number, or 0 if there is none. */
     bool is_dialling;
     bool is_handshaking; /* The connection holds on to the peer until the peer's epoch is known. */
+    struct list waiting; /* These transfers wait for a connection. */
     sim_us stalled_until, cut_until;
     uint64_t epoch_sent, epoch_seen; /* These epochs are read from the packets. */
     uint64_t evicted_epoch;          /* This is the last epoch that the space sent before an eviction. */
@@ -89,6 +91,7 @@ struct space {
     struct world *world;
     int id;
     bool listens, is_down, is_finalizing;
+    bool is_restarting;   /* The space is in gc_peer_restart, which excuses no loss. */
     bool heard_late_wave; /* The last event showed that a trace is close to its verdict. */
     bool has_new_doubt;   /* In the last event, the space reported quiet or lost a verdict. */
     unsigned clock_percent;
@@ -123,8 +126,9 @@ enum transfer_mode {
 struct transfer {
     int from, to; /* `from` is -1 for a text or an upgrade. */
     bool is_upgrade;
-    bool has_waited; /* The transfer has had to wait for the verdict of a search. */
-    uint64_t connection;
+    bool has_waited;               /* The transfer has had to wait for the verdict of a search. */
+    bool is_written;               /* A connection has had the transfer, so it can't be taken back. */
+    uint64_t from_epoch, to_epoch; /* These name the transfer's session, even if it has no ticket. */
     enum transfer_mode mode;
     int call; /* For TWO_WAY, this is the call's index in the sender's `calling`. */
     enum purpose purpose;
@@ -147,6 +151,7 @@ enum event_kind {
     REPLY,
     DIAL,
     BREAK,
+    REVIEW,
     GOODBYE,
     DEATH,
     SERVICE_CLIENT,
@@ -169,6 +174,8 @@ struct conditions {
     sim_us delay, slice_time;
     size_t slice_budget;
     unsigned delay_spikes, loss, duplication, failing_allocations, finalizer_calls, finalizer_upgrades;
+    unsigned stale_loss;  /* A transfer whose session ends on its way is lost, and not late. */
+    unsigned taking_back; /* A transfer that has waited for its first connection is not sent after all. */
 };
 
 /* How the random program behaves, and how often faults come. Every member but `roots` is a chance in
@@ -177,7 +184,7 @@ struct profile {
     int roots; /* The program releases roots when it has more than this. */
     unsigned building, dropping, text_imports, interleaving, giving_up, handing_on, weak_references, revoking;
     unsigned replicating;
-    unsigned stalls, breaks, partitions, pauses, crashes, targeted_faults, losing_verdicts;
+    unsigned stalls, breaks, partitions, pauses, crashes, targeted_faults, losing_verdicts, restarts;
 };
 
 struct world {
@@ -263,10 +270,31 @@ void network_send_packet(struct world *world, int from, int to, const gc_Packet 
 /* Copies a packet with its first `count` messages, as the payload of a PACKET event. */
 gc_Packet *network_copy_packet(const gc_Packet *packet, size_t count);
 
-void network_send_transfer(struct world *world, struct transfer *transfer);
+/* Returns false if the connection breaks instead. The transfer then stays with the caller. */
+bool network_send_transfer(struct world *world, struct transfer *transfer);
+
 void network_want_dial(struct world *world, int from, int to);
 void network_on_event(struct world *world, const struct event *event);
 void network_drop_event(struct world *world, const struct event *event);
+
+/* ---- sessions.c */
+
+/* Sends a transfer, or keeps it for the next connection. */
+void session_send(struct world *world, struct transfer *transfer);
+
+void session_deliver(struct world *world, struct transfer *transfer);
+
+/* Returns whether either side has left the pair of epochs in which the transfer was sent. */
+bool session_has_ended(const struct world *world, const struct transfer *transfer);
+
+/* Sends the transfers that wait for the other space, or drops them if their session has ended. */
+void session_review(struct space *space, int other);
+
+/* Schedules session_review. The collector's callbacks may use this. */
+void session_review_soon(struct space *space, int other);
+
+/* Gives up on the session with the other space, by gc_peer_restart. */
+void session_restart(struct space *space, int other);
 
 /* ---- describe.c */
 
@@ -319,7 +347,7 @@ void program_upgrade(struct space *space, int at);
 /* Drops the weak reference at index `at` of the space's `weak`. */
 void program_drop_weak(struct space *space, int at);
 
-/* Sends references, or returns false if there is no connection. A call goes to the owner of the first one. */
+/* Sends references, or returns false if there is no session. A call goes to the owner of the first one. */
 bool program_send(struct space *space, struct transfer plan, const struct reference *references);
 
 void program_import(struct space *space, int object);
