@@ -5,6 +5,8 @@
 #include "rpc/mux.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -92,6 +94,31 @@ void handshake_hide_user(struct mux *mux) {
     mux->user_socket = -1;
 }
 
+/* ---- Naming the other side */
+
+static void read_program_of(pid_t process, char program[PROGRAM_SIZE]) {
+    char path[32];
+    snprintf(path, sizeof path, "/proc/%d/comm", (int)process);
+    int file = open(path, O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return;
+    ssize_t size = read(file, program, PROGRAM_SIZE);
+    program[size > 0 ? size - 1 : 0] = '\0'; /* The last byte is a line end. */
+    close(file);
+}
+
+/* On plain loopback, trust comes too late for the hello to name the program. The kernel names it instead. */
+static void note_program(struct mux *mux) {
+    const rpc_Hello *hello = &mux->hello;
+    bool is_trusted = mux->principal.is_trusted;
+    mux->shown_pid = mux->process || !is_trusted ? (uint32_t)mux->process : hello->pid;
+    if (is_trusted && *hello->program)
+        snprintf(mux->program, sizeof mux->program, "%s", hello->program);
+    else if (is_trusted && mux->process)
+        read_program_of(mux->process, mux->program);
+    text_make_printable(mux->program);
+}
+
 /* ---- Hellos and proofs */
 
 static void send_frame(struct mux *mux, enum frame_kind kind, struct buffer *body) {
@@ -115,7 +142,9 @@ void handshake_send_hello(struct mux *mux) {
                        .max_message = (uint32_t)endpoint->limits->message_size,
                        .hides_names = mux->hides_names,
                        .encrypted = mux->pipe->binding.is_encrypted,
-                       .sockets = sockets};
+                       .sockets = sockets,
+                       .program = mux->principal.is_trusted ? program_invocation_short_name : NULL,
+                       .pid = mux->principal.is_trusted ? (uint32_t)getpid() : 0};
     memcpy(hello.key.items, endpoint->identity.public_key, KEY_SIZE);
     identity_random(&hello.nonce, sizeof hello.nonce);
     struct buffer body = {0};
@@ -179,6 +208,7 @@ bool handshake_take_proof(struct mux *mux, struct span body, struct fault *fault
     if (is_plain_loopback(mux->pipe) && !judge_user(mux, fault))
         return false;
     uint64_t features = mux->principal.is_trusted ? mux->endpoint->trusted_features & hello->features : 0;
+    note_program(mux);
     mux->state = MUX_OPEN;
     mux->endpoint->events->greeted(mux, identity_of_key(hello->key.items), hello->addresses, features);
     value_clear(&rpc_Hello_type, &mux->hello);

@@ -17,7 +17,7 @@
 #include "rpc/same_user.h"
 #include "rpc/transport.h"
 
-enum { PROTOCOL_VERSION = 2 };
+enum { PROTOCOL_VERSION = 2, PROGRAM_SIZE = 48 };
 
 #define FEATURE_TRACING ((uint64_t)1)
 #define FEATURE_LENDING ((uint64_t)2)
@@ -117,6 +117,9 @@ struct mux {
     /* The handshake finds these out, and they don't change after `greeted`. */
     bool hides_names, they_hide_names;
     pid_t process; /* The other side is surely this process of this machine. It is 0 if that is unknown. */
+    char program[PROGRAM_SIZE]; /* This is a trusted peer's, for messages only. It is printable, and may be
+                                   empty. */
+    uint32_t shown_pid; /* This is for messages only, since it may be another machine's. It may be 0. */
     bool shares_memory;
     struct principal principal;
     struct binding binding;

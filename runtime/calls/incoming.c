@@ -149,7 +149,7 @@ static void explain(struct incoming *incoming) {
     char object[200] = "the object";
     if (lineage)
         snprintf(object, sizeof object, "the %.*s at %s", (int)lineage_name_length(lineage), lineage,
-                 owner ? peer_name(owner) : "this space");
+                 owner ? peer_address(owner) : "this space");
     const char *silence = !owner                     ? "a search for cycles that holds it has stalled"
                           : owner->dialer.fault.code ? owner->dialer.fault.text
                                                      : "its owner does not answer";

@@ -37,8 +37,10 @@ bool approach_takes_detour(struct connection *connection, gc_SpaceId id, const c
         approach->detour = HAS_OLDER_CONNECTION;
         replace_text(&older->address, connection->address);
         if (!older->peer->dialled || !address_ranked(older->peer->dialled, 0, &best) ||
-            approach->scheme <= best.scheme)
+            approach->scheme <= best.scheme) {
             peer_note_dialled(older->peer, connection);
+            peer_note_name(older->peer, older);
+        }
     } else if (approach->takes_offers && has_faster_offer(connection, addresses)) {
         approach->offers = strdup(addresses);
         approach->detour = approach->offers ? HAS_OFFERS : NO_DETOUR;

@@ -238,13 +238,18 @@ static void part(struct connection *connection, const struct fault *reason, cons
     connection_request_io(connection, IO_FLUSH);
 }
 
+/* Before its pipe has opened, the mux does not know where a connection comes from. */
 void connection_log_refusal(const struct connection *connection, const struct fault *fault) {
+    const char *from = connection->mux.state == AWAITING_PIPE ? "" : connection->mux.principal.address;
     if (connection->peer)
         LOG(connection->space, WARNING, "refused the connection with " PEER_FORMAT ": %s",
             PEER_ARGUMENTS(connection->peer), fault->text);
     else
-        LOG(connection->space, WARNING, "refused a connection%s%s: %s", connection->address ? " to " : "",
-            connection->address ? connection->address : "", fault->text);
+        LOG(connection->space, WARNING, "refused a connection%s%s: %s",
+            connection->address ? " to "
+            : *from             ? " from "
+                                : "",
+            connection->address ? connection->address : from, fault->text);
 }
 
 static void turn_away(struct connection *connection, const struct fault *fault) {

@@ -66,6 +66,7 @@ struct peer {
     netobj_space *space;
     char *addresses; /* The peer advertises these. The text may be empty. */
     char *dialled;   /* This address worked last, and is tried first. It may be NULL. */
+    char *name;      /* Logs and errors name the peer by this. It is NULL until the peer has connected. */
     enum chooser told_by, dialled_by;
     struct list connections;
     struct dialer dialer;
@@ -88,10 +89,12 @@ struct peer {
     struct timer exit_check;
     struct task look_for_exit;
     unsigned exit_checks;
+    bool has_exited; /* Its process is known to have ended. */
     bool has_died, was_evicted;
     bool may_be_impersonated; /* Some connection has had neither TLS nor trust. */
     bool was_trusted;         /* Some connection has trusted the peer. */
     bool was_warned_of;       /* The log has said that distrust keeps the peer's cycles alive. */
+    bool was_met_directly;    /* It has had a connection that passed through no relay. */
 };
 
 enum connection_state {
@@ -385,7 +388,13 @@ struct peer *peer_introducer(const struct peer *peer);
 /* Notes that the connection's address leads to the peer. */
 void peer_note_dialled(struct peer *peer, const struct connection *connection);
 
-/* Returns the peer's address for messages, or a description if it has none. */
+/* Names the peer by what the connection's handshake has found out. */
+void peer_note_name(struct peer *peer, const struct connection *connection);
+
+/* Returns the peer's address, or a description if it has none. Messages that go to other spaces use this. */
+const char *peer_address(const struct peer *peer);
+
+/* Returns the peer's program, pid and address, as far as they are known, for our own logs and errors. */
 const char *peer_name(const struct peer *peer);
 
 /* The log shows a peer by the start of its id, as the `netobj` command does, and by its name. */

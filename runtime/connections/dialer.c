@@ -187,8 +187,11 @@ static void explain(struct peer *peer) {
     struct fault direct = dialer->fault;
     const char *list = peer->addresses;
     if (!direct.code && (!*list || address_take(&list, &(struct address){0}, &direct)))
-        fault_set(&direct, NETOBJ_UNREACHABLE,
-                  "there is no connection to it, and it needs the option `listen`");
+        fault_set(&direct, NETOBJ_UNREACHABLE, "%s",
+                  peer->has_exited ? "its process has ended"
+                  : peer->was_met_directly
+                      ? "its connection has ended, and it has not made another"
+                      : "there is no connection to it, and it needs the option `listen`");
     bool doubts_address = direct.code == NETOBJ_UNREACHABLE && dialer->has_dialled && !peer->dialled;
     fault_set(&dialer->fault, direct.code, "%.200s%s%s%s", direct.text,
               doubts_address ? " (if it runs, see its option `advertise`)" : "",

@@ -56,7 +56,7 @@ static uint64_t time_for_relay(const struct peer *peer) {
 static void note_absent_relay(struct dialer *dialer, const struct peer *relay) {
     struct fault fault = {.text = "the relay has gone"};
     if (relay)
-        fault_set(&fault, NETOBJ_UNREACHABLE, "the relay at %.80s %s", peer_name(relay),
+        fault_set(&fault, NETOBJ_UNREACHABLE, "the relay at %.80s %s", peer_address(relay),
                   relay->gc.left ? "has closed" : "does not answer");
     dialer_note_relay_problem(dialer, fault.text);
 }

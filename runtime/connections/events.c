@@ -118,6 +118,8 @@ static void greet(struct connection *connection, gc_SpaceId id, const char *addr
         connection_dismiss(connection, &too_many_connections);
         return;
     }
+    peer_note_name(peer, connection);
+    peer->was_met_directly |= !connection->depth;
     if (features & (FEATURE_TRACING | FEATURE_PROBING | FEATURE_REPORTING))
         gc_peer_allow_tracing(&peer->gc);
     if (features & FEATURE_LENDING)

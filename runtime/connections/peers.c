@@ -101,11 +101,39 @@ void peer_note_dialled(struct peer *peer, const struct connection *connection) {
         peer->dialled_by = connection->chooser;
 }
 
-const char *peer_name(const struct peer *peer) {
+const char *peer_address(const struct peer *peer) {
     assert(heap_is_locked(peer->space));
     return peer->dialled      ? peer->dialled
            : *peer->addresses ? peer->addresses
                               : "a space that listens nowhere";
+}
+
+/* An untrusted peer could put any words into the addresses that it advertises, so its name has only an
+ * address that has led to it. */
+void peer_note_name(struct peer *peer, const struct connection *connection) {
+    const struct mux *mux = &connection->mux;
+    const struct principal *principal = &mux->principal;
+    const char *at = peer->dialled ? peer->dialled : principal->is_trusted ? peer->addresses : "";
+    struct buffer name = {0};
+    if (*mux->program)
+        buffer_printf(&name, "%s", mux->program);
+    else if (principal->has_user && !principal->is_trusted)
+        buffer_printf(&name, "user %u", (unsigned)principal->user);
+    if (mux->shown_pid)
+        buffer_printf(&name, "%spid %u", name.size ? ", " : "", (unsigned)mux->shown_pid);
+    if (*at)
+        buffer_printf(&name, "%s%.*s", name.size ? ", at " : "", PEER_NAME_SIZE, at);
+    else if (*principal->address)
+        buffer_printf(&name, "%s from %s", name.size ? "," : "a client", principal->address);
+    else if (!name.size)
+        buffer_printf(&name, connection->depth ? "a space behind a relay" : "a client");
+    free(peer->name);
+    peer->name = buffer_take_text(&name);
+}
+
+const char *peer_name(const struct peer *peer) {
+    assert(heap_is_locked(peer->space));
+    return peer->name ? peer->name : peer_address(peer);
 }
 
 static bool is_working(const struct connection *connection) {
@@ -143,6 +171,7 @@ struct connection *peer_connection(const struct peer *peer) {
 
 static void note_death(struct peer *peer) {
     struct gc *gc = gc_of(peer->space);
+    peer->has_exited = true;
     if (peer->session)
         session_abort(peer->session,
                       &(struct fault){NETOBJ_UNREACHABLE, "the connection broke, and its process has ended"});
@@ -272,5 +301,6 @@ void peer_free(struct gc *gc, struct gc_peer *forgotten) {
 
     free(peer->addresses);
     free(peer->dialled);
+    free(peer->name);
     free(peer);
 }

@@ -181,8 +181,9 @@ static void count(const struct unary *unary, size_t answer_size, bool has_failed
                                            unary->request.size, has_failed});
 }
 
-static void log_refusal(netobj_space *space, const char *why) {
-    LOG(space, WARNING, "refused a call from a plain gRPC client: %s", why);
+static void log_refusal(netobj_space *space, const struct principal *client, const char *why) {
+    LOG(space, WARNING, "refused a call from a plain gRPC client%s%s: %s", *client->address ? " at " : "",
+        client->address, why);
 }
 
 static void answer(struct unary *unary, netobj_error *error) {
@@ -194,7 +195,7 @@ static void answer(struct unary *unary, netobj_error *error) {
     end_uses(unary, is_whole && !is_over);
     count(unary, is_over ? 0 : outcome.bytes.size, outcome.error || is_over);
     if (outcome.error && !outcome.error->may_have_run)
-        log_refusal(unary->space, outcome.error->message);
+        log_refusal(unary->space, &unary->principal, outcome.error->message);
     if (plain_call && is_over)
         plain_call_fail(plain_call, STATUS_DEADLINE_EXCEEDED, "the deadline has passed", NULL);
     else if (plain_call && netobj_error_code(outcome.error) == NETOBJ_GONE &&
@@ -264,7 +265,7 @@ static void refuse(struct job *job, const char *why) {
     struct unary *unary = CONTAINER_OF(job, struct unary, job);
     struct plain_call *plain_call = take_plain_call(unary);
     count(unary, 0, true);
-    log_refusal(unary->space, why);
+    log_refusal(unary->space, &unary->principal, why);
     if (plain_call)
         plain_call_fail(plain_call, STATUS_RESOURCE_EXHAUSTED, why, NULL);
     job_withdraw(job);
@@ -373,7 +374,7 @@ void operations_start(netobj_space *space, struct plain_call *plain_call, struct
     } else {
         call_table_count(&server_shard(poller)->served, &(struct call_record){.has_failed = true});
     }
-    log_refusal(space, fault.text);
+    log_refusal(space, &plain_call->principal, fault.text);
     heap_unlock(space);
     gateway_fail(plain_call, &fault);
 }

@@ -241,7 +241,7 @@ static struct tunnel *start(struct connection *carrier, uint64_t number, uint64_
         free(tunnel);
         return NULL;
     }
-    snprintf(tunnel->relay_name, sizeof tunnel->relay_name, "%.80s", peer_name(carrier->peer));
+    snprintf(tunnel->relay_name, sizeof tunnel->relay_name, "%.80s", peer_address(carrier->peer));
     tunnel->connection = connection_ref(connection);
     ref_init(&tunnel->memory, destroy);
     task_post(&tunnel->deliver_events);

@@ -30,6 +30,12 @@ TEST(spaces_that_share_a_secret_exchange_large_values_and_trace_cycles) {
     }
 }
 
+TEST(spaces_that_share_a_secret_tell_each_other_their_program_and_pid) {
+    struct agent *owner = agent_start(LISTEN SECRET);
+    assert_error(t_Node_give_up(door_of(space_start(SECRET), owner), NULL, NULL), NETOBJ_FAILED,
+                 format_text(": test-agent, pid %d, at %s: ", owner->pid, owner->address));
+}
+
 TEST(only_the_same_secret_gets_in_however_its_line_ends) {
     struct agent *owner = agent_start(with_secret(LISTEN, "a", WORDS "\n"));
     introduce(agent_start(with_secret("", "b", WORDS)), "x", owner);
