@@ -1,6 +1,7 @@
 #include "base/wire.h"
 
-enum { LONG_SIZE_BYTES = 5 };
+/* Until a field ends, the last byte of its size is 1 if that has five bytes, and otherwise 0. */
+enum { LONG_SIZE_BYTES = 5, LONG_SIZE_MARK = 1 << 7 * (LONG_SIZE_BYTES - 1) };
 
 void wire_put_number(struct buffer *out, enum wire_type type, uint64_t number) {
     uint8_t *room = buffer_reserve(out, WIRE_LONGEST_NUMBER);
@@ -37,9 +38,21 @@ size_t wire_begin(struct buffer *out, uint32_t id) {
     return out->size;
 }
 
+static bool is_long(const struct buffer *out, size_t start) {
+    return out->bytes[start - 1];
+}
+
 void wire_end(struct buffer *out, size_t start) {
     size_t size = out->size - start;
-    if (size < 0x80 && !out->failed) {
+    if (out->failed)
+        return;
+    if (is_long(out, start)) {
+        for (size_t i = 0; i < LONG_SIZE_BYTES; i++, size >>= 7)
+            out->bytes[start - LONG_SIZE_BYTES + i] =
+                (uint8_t)((size & 0x7f) | (i + 1 < LONG_SIZE_BYTES ? 0x80 : 0));
+        return;
+    }
+    if (size < 0x80) {
         out->bytes[start - 1] = (uint8_t)size;
         return;
     }
@@ -51,16 +64,18 @@ void wire_end(struct buffer *out, size_t start) {
     memcpy(out->bytes + start - 1, prefix, length);
 }
 
-size_t wire_begin_long(struct buffer *out, uint32_t id) {
-    put_key_and_varint(out, id, WIRE_BYTES, 1 << 7 * (LONG_SIZE_BYTES - 1));
+size_t wire_begin_long(struct buffer *out, uint32_t id, enum wire_type type) {
+    put_key_and_varint(out, id, type, LONG_SIZE_MARK);
     return out->size;
 }
 
-void wire_end_long(struct buffer *out, size_t start) {
-    size_t size = out->size - start;
-    for (size_t i = 0; i < LONG_SIZE_BYTES && !out->failed; i++, size >>= 7)
-        out->bytes[start - LONG_SIZE_BYTES + i] =
-            (uint8_t)((size & 0x7f) | (i + 1 < LONG_SIZE_BYTES ? 0x80 : 0));
+size_t wire_widen(struct buffer *out, size_t start) {
+    size_t size = out->size - start, added = LONG_SIZE_BYTES - 1;
+    if (out->failed || is_long(out, start) || !buffer_extend(out, added))
+        return 0;
+    memmove(out->bytes + start + added, out->bytes + start, size);
+    out->bytes[start + added - 1] = 1;
+    return added;
 }
 
 bool wire_take_long_varint(struct span *in, uint64_t *number) {
@@ -84,6 +99,17 @@ bool wire_take_long_varint(struct span *in, uint64_t *number) {
         }
     }
     return false;
+}
+
+bool wire_find(struct span in, uint32_t id, struct wire_field *found) {
+    found->id = 0;
+    for (struct wire_field field; in.size;) {
+        if (!wire_take_field(&in, &field))
+            return false;
+        if (field.id == id)
+            *found = field;
+    }
+    return true;
 }
 
 bool wire_find_bytes(struct span in, uint32_t id, struct span *bytes) {

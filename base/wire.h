@@ -8,7 +8,8 @@
 #include <endian.h>
 #include <string.h>
 
-enum wire_type { WIRE_VARINT = 0, WIRE_FIXED64 = 1, WIRE_BYTES = 2, WIRE_FIXED32 = 5 };
+/* WIRE_BLOCK is netobj's own. It has a size and bytes, as WIRE_BYTES has. */
+enum wire_type { WIRE_VARINT = 0, WIRE_FIXED64 = 1, WIRE_BYTES = 2, WIRE_FIXED32 = 5, WIRE_BLOCK = 7 };
 
 enum {
     WIRE_LONGEST_NUMBER = 10,
@@ -72,9 +73,12 @@ void wire_put_bytes(struct buffer *out, uint32_t id, const void *bytes, size_t s
 size_t wire_begin(struct buffer *out, uint32_t id);
 void wire_end(struct buffer *out, size_t start);
 
-/* The same with no move: the size always takes five bytes. */
-size_t wire_begin_long(struct buffer *out, uint32_t id);
-void wire_end_long(struct buffer *out, size_t start);
+/* Begins such a field with five bytes for its size, so that wire_end moves nothing. */
+size_t wire_begin_long(struct buffer *out, uint32_t id, enum wire_type type);
+
+/* Gives five bytes to the size of a field that has begun, unless it has them. Returns how far its content,
+ * and so its start, has moved. */
+size_t wire_widen(struct buffer *out, size_t start);
 
 /* ---- Reading. These take from the front of `in`, and return false if it is malformed. */
 
@@ -109,7 +113,7 @@ static inline bool wire_take_field(struct span *in, struct wire_field *field) {
     if (!wire_take_varint(in, &key) || key >> 3 == 0 || key >> 3 > WIRE_HIGHEST_ID)
         return false;
     *field = (struct wire_field){.id = (uint32_t)(key >> 3), .type = (enum wire_type)(key & 7)};
-    if (field->type != WIRE_BYTES)
+    if (field->type != WIRE_BYTES && field->type != WIRE_BLOCK)
         return wire_take_number(in, field->type, &field->number);
     if (!wire_take_varint(in, &size) || size > in->size)
         return false;
@@ -117,6 +121,9 @@ static inline bool wire_take_field(struct span *in, struct wire_field *field) {
     *in = span_after(*in, (size_t)size);
     return true;
 }
+
+/* Finds the last field with that number, whose id is 0 if there is none. False if `in` is malformed. */
+bool wire_find(struct span in, uint32_t id, struct wire_field *found);
 
 /* The last WIRE_BYTES field with that number, which is empty if there is none. False if `in` is malformed. */
 bool wire_find_bytes(struct span in, uint32_t id, struct span *bytes);

@@ -4,6 +4,7 @@
 #include "base/schema.h"
 #include "base/stack.h"
 #include "base/utf8.h"
+#include "rpc/blocks.h"
 #include "rpc/records.h"
 #include "rpc/types.h"
 #include "rpc/walk.h"
@@ -30,7 +31,8 @@ static bool malformed(struct decoder *decoder, const char *what) {
 }
 
 static inline bool take_field(struct decoder *decoder, struct span *in, struct wire_field *field) {
-    return wire_take_field(in, field) || malformed(decoder, "a field is cut short or has a bad key");
+    return (wire_take_field(in, field) && (field->type != WIRE_BLOCK || decoder->takes_blocks)) ||
+           malformed(decoder, "a field is cut short or has a bad key");
 }
 
 static bool expect(struct decoder *decoder, const struct wire_field *field, enum wire_type type) {
@@ -129,9 +131,9 @@ static size_t capacity_for(size_t count) {
     return capacity;
 }
 
-/* Adds zeroed items, and returns the first. A sequence's capacity is implicit: it is the next power of
- * two. */
-static char *extend(struct decoder *decoder, const netobj_type *type, struct sequence *list, size_t more) {
+/* Adds items that are yet to be set, and returns the first. A sequence's capacity is implicit: it is the next
+ * power of two. */
+static char *grow(struct decoder *decoder, const netobj_type *type, struct sequence *list, size_t more) {
     size_t size = type->element->size, cost = type_blank_size(type->element);
     if (!check_length(decoder, type, list->count + more))
         return NULL;
@@ -154,7 +156,13 @@ static char *extend(struct decoder *decoder, const netobj_type *type, struct seq
     }
     char *added = (char *)list->items + list->count * size;
     list->count += more;
-    return memset(added, 0, more * size);
+    return added;
+}
+
+/* Adds zeroed items, and returns the first. */
+static char *extend(struct decoder *decoder, const netobj_type *type, struct sequence *list, size_t more) {
+    char *added = grow(decoder, type, list, more);
+    return added ? memset(added, 0, more * type->element->size) : NULL;
 }
 
 static size_t count_packed(const netobj_type *element, struct span in) {
@@ -199,6 +207,21 @@ static bool take_bytes(struct decoder *decoder, const netobj_type *type, struct 
     return true;
 }
 
+/* The levels within a block count as those that a message leaves out do. */
+static bool take_block(struct decoder *decoder, const netobj_type *type, struct span in,
+                       struct sequence *list, unsigned depth) {
+    struct block block;
+    if (!block_open(in, &block))
+        return malformed(decoder, "a block is damaged");
+    if (!check_depth(decoder, depth))
+        return false;
+    if (!block.count)
+        return true;
+    char *items = (block_matches(&block, type->element) ? grow : extend)(decoder, type, list, block.count);
+
+    return items && block_decode(&block, type->element, items, decoder->fault);
+}
+
 /* Numbers may come packed or one by one. */
 static bool take_numbers(struct decoder *decoder, const netobj_type *type, uint32_t id, struct span in,
                          struct sequence *list, unsigned depth) {
@@ -207,6 +230,11 @@ static bool take_numbers(struct decoder *decoder, const netobj_type *type, uint3
             return false;
         if (field.id != id)
             continue;
+        if (field.type == WIRE_BLOCK) {
+            if (!take_block(decoder, type, field.bytes, list, depth))
+                return false;
+            continue;
+        }
         char *item = field.type == WIRE_BYTES ? NULL : extend(decoder, type, list, 1);
         if (field.type == WIRE_BYTES ? !take_packed(decoder, type, field.bytes, list)
                                      : !item || !take_entry(decoder, type->element, &field, item, depth + 1))
@@ -224,6 +252,8 @@ static bool take_items(struct decoder *decoder, const netobj_type *type, uint32_
     for (struct span rest = in; rest.size; count += field.id == id)
         if (!take_field(decoder, &rest, &field))
             return false;
+    if (count == 1 && wire_find(in, id, &field) && field.type == WIRE_BLOCK)
+        return take_block(decoder, type, field.bytes, list, depth);
     char *item = count && check_depth(decoder, depth) ? extend(decoder, type, list, count) : NULL;
     struct record_plan plan;
     bool is_record = count > 1 && depth < decoder->max_depth && record_plan(element, &plan);

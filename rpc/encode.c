@@ -8,12 +8,13 @@
 #include "base/schema.h"
 #include "base/set.h"
 #include "base/utf8.h"
+#include "rpc/blocks.h"
 #include "rpc/records.h"
 
 #include <math.h>
 #include <string.h>
 
-enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64 };
+enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64, LARGE_SIZE = 16 << 10 };
 
 /* The members of a message, or the entries of a repeated field, that are still to be written. */
 struct level {
@@ -29,11 +30,13 @@ struct level {
 
 struct levels {
     struct buffer open; /* This is a stack of struct level, with the innermost last. */
+    size_t wide_count;  /* The fields of so many levels, from the outermost on, have room for any size. */
     struct level room[12];
 };
 
 static inline void start_levels(struct levels *levels) {
     levels->open = (struct buffer){(uint8_t *)levels->room, 0, sizeof levels->room, .is_borrowed = true};
+    levels->wide_count = 0;
 }
 
 static inline void open_level(struct levels *levels, struct level level) {
@@ -101,11 +104,46 @@ static void put_content(struct encoder *encoder, const netobj_type *type, const 
     }
 }
 
+/* A field's content moves when its size turns out to need more bytes. So before a large piece is written, the
+ * fields around it get all the bytes that they could need.  */
+static void widen_levels(struct encoder *encoder, struct levels *levels, size_t size) {
+    struct level *first = (struct level *)levels->open.bytes,
+                 *end = first + levels->open.size / sizeof *first;
+    if (!encoder->sends_blocks || size < LARGE_SIZE)
+        return;
+    size_t moved = 0;
+    for (struct level *level = first + levels->wide_count; level < end; level++) {
+        if (level->start == NO_FIELD)
+            continue;
+        size_t start = level->start + moved, added = wire_widen(encoder->out, start);
+        level->start = start + added;
+        moved += added;
+    }
+    levels->wide_count = (size_t)(end - first);
+}
+
+/* Says whether it has written the list. */
+static bool put_as_block(struct encoder *encoder, struct levels *levels, uint32_t id,
+                         const netobj_type *element, struct sequence list, size_t start) {
+    struct block_plan plan;
+    size_t size = list.count <= SIZE_MAX / element->size ? list.count * element->size : SIZE_MAX;
+    if (!encoder->sends_blocks || size < SMALLEST_BLOCK || !block_plan(element, &plan))
+        return false;
+    if (!has_room(encoder, size))
+        return true;
+    open_level(levels, (struct level){.start = start});
+    widen_levels(encoder, levels, size);
+    block_encode(encoder->out, id, &plan, list);
+    return true;
+}
+
 /* `start` is the start of the field that wraps the list, or NO_FIELD. */
 static void put_list(struct encoder *encoder, struct levels *levels, uint32_t id, const netobj_type *element,
                      struct sequence list, size_t start) {
     char *items = list.items;
     struct record_plan plan;
+    if (put_as_block(encoder, levels, id, element, list, start))
+        return;
     if (list.count && type_is_number(element)) {
         size_t packed = wire_begin(encoder->out, id);
         for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
@@ -152,6 +190,7 @@ static void put_entry(struct encoder *encoder, struct levels *levels, uint32_t i
         const char *text = value_load_pointer(value);
         put_bytes(encoder, id, text, text ? strlen(text) : 0);
     } else if (type_is_bytes(type)) {
+        widen_levels(encoder, levels, value_items(type, value).count);
         put_bytes(encoder, id, value_items(type, value).items, value_items(type, value).count);
     } else if (type_is_list(type)) {
         put_list(encoder, levels, 1, type->element, value_items(type, value), wire_begin(out, id));
@@ -223,6 +262,7 @@ static void finish_levels(struct encoder *encoder, struct levels *levels) {
         } else {
             end_field(encoder, level->start);
             levels->open.size -= sizeof *level;
+            levels->wide_count -= levels->wide_count * sizeof *level > levels->open.size;
         }
     }
     if (levels->open.failed)

@@ -12,8 +12,9 @@ struct encoder {
     /* Writes the fields for a reference that is not NULL. Types with no references do not need it. */
     void (*put_reference)(struct encoder *encoder, void *reference);
     void *context;
-    size_t max_size; /* 0 means LARGEST_MESSAGE. */
-    bool too_large;  /* The output has passed `max_size`, and is incomplete. */
+    size_t max_size;   /* 0 means LARGEST_MESSAGE. */
+    bool sends_blocks; /* The reader is a space, so long lists may go as blocks (blocks.h). */
+    bool too_large;    /* The output has passed `max_size`, and is incomplete. */
 };
 
 /* ---- Encoding. Values must have passed value_check. Check `too_large` and `out->failed` afterwards. */
@@ -37,6 +38,7 @@ struct decoder {
     /* Strings and bytes stay in the input, which is changed to terminate each string. The type must be a
      * struct of numbers, strings and bytes. The value needs no clearing, and a missing string is NULL. */
     bool borrows;
+    bool takes_blocks;          /* The writer is a space, so a list may come as a block (blocks.h). */
     bool has_no_text;           /* The type has no strings, so no walk need fill in the missing ones. */
     size_t max_size, max_depth; /* These limit a message, as in struct limits. 0 means the default. */
 };

@@ -67,6 +67,29 @@ void check_echo(const void *bytes, size_t size) {
             "an echo differs from what was sent");
 }
 
+void *camera_frame(void) {
+    static uint16_t *frame;
+    if (frame)
+        return frame;
+    require((frame = malloc(CAMERA_FRAME_SIZE)), "out of memory");
+    for (size_t i = 0; i < CAMERA_FRAME_SIZE / sizeof *frame; i++)
+        frame[i] = (uint16_t)lrand48();
+    return frame;
+}
+
+uint64_t sum_of_pages(const void *bytes, size_t size) {
+    uint64_t sum = 0;
+    for (size_t at = 0; at < size; at += 4096)
+        sum += ((const uint8_t *)bytes)[at];
+    return sum;
+}
+
+void check_frame_sum(uint64_t sum) {
+    static uint64_t expected;
+    expected = expected ? expected : sum_of_pages(camera_frame(), CAMERA_FRAME_SIZE);
+    require(sum == expected, "a frame differs from what was sent");
+}
+
 void await_none_left(uint64_t (*count_objects)(void)) {
     for (int waited_ms = 0; count_objects(); waited_ms++) {
         require(waited_ms < FREEING_MS, "the server has not freed the objects");

@@ -11,7 +11,7 @@
 extern "C" {
 #endif
 
-enum { BULK_SIZE = 64 << 10, IN_FLIGHT = 64 };
+enum { BULK_SIZE = 64 << 10, CAMERA_FRAME_SIZE = 6 << 20, IN_FLIGHT = 64 };
 
 struct workload {
     const char *name;
@@ -54,6 +54,15 @@ const uint8_t *bulk_bytes(void);
 
 /* Looks at the size and both ends, and now and then at every byte. */
 void check_echo(const void *bytes, size_t size);
+
+/* Returns what `octets` and `samples` send: CAMERA_FRAME_SIZE random bytes, which are never freed. */
+void *camera_frame(void);
+
+/* Reads one byte of each page, and returns their sum. */
+uint64_t sum_of_pages(const void *bytes, size_t size);
+
+/* Checks a receiver's sum_of_pages for the frame. */
+void check_frame_sum(uint64_t sum);
 
 static inline void check_next(int32_t sent, int32_t received) {
     require(received == sent + 1, "a call gave a wrong result");

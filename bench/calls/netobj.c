@@ -49,6 +49,21 @@ static size_t step_bulk(void) {
     return 1;
 }
 
+static size_t step_octets(void) {
+    uint64_t sum;
+    must(timed_Service_read_octets(service, &(timed_Bytes){camera_frame(), CAMERA_FRAME_SIZE}, &sum, NULL));
+    check_frame_sum(sum);
+    return 1;
+}
+
+static size_t step_samples(void) {
+    uint64_t sum;
+    must(timed_Service_read_samples(service, &(timed_Samples){camera_frame(), CAMERA_FRAME_SIZE / 2}, &sum,
+                                    NULL));
+    check_frame_sum(sum);
+    return 1;
+}
+
 static size_t step_ref(void) {
     timed_Counter *counter;
     int32_t result;
@@ -112,6 +127,8 @@ int main(int argc, char **argv) {
     static const struct workload workloads[] = {{"null", start, step_null, finish},
                                                 {"mixed", start, step_mixed, finish},
                                                 {"bulk", start, step_bulk, finish},
+                                                {"octets", start, step_octets, finish},
+                                                {"samples", start, step_samples, finish},
                                                 {"ref", start, step_ref, finish_ref},
                                                 {"flight", start_flight, step_flight, finish_flight},
                                                 {"local", start_local, step_local, finish}};

@@ -33,6 +33,19 @@ static netobj_error *weigh(void *self, const timed_Bytes *data, uint64_t *result
     return NULL;
 }
 
+static netobj_error *read_octets(void *self, const timed_Bytes *frame, uint64_t *result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = sum_of_pages(frame->items, frame->count);
+    return NULL;
+}
+
+static netobj_error *read_samples(void *self, const timed_Samples *frame, uint64_t *result,
+                                  netobj_call *call) {
+    (void)self, (void)call;
+    *result = sum_of_pages(frame->items, frame->count * sizeof *frame->items);
+    return NULL;
+}
+
 static void finalize_counter(void *self) {
     (void)self;
     made--;
@@ -58,6 +71,8 @@ timed_Service *service_new(netobj_space *space) {
                                                   .next_slowly = next_slowly,
                                                   .echo = echo,
                                                   .weigh = weigh,
+                                                  .read_octets = read_octets,
+                                                  .read_samples = read_samples,
                                                   .make = make,
                                                   .count_made = count_made};
     timed_Service *service = timed_Service_new(space, &methods, space);

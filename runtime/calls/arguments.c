@@ -3,6 +3,7 @@
 #include "runtime/calls/arguments.h"
 
 #include "base/wire.h"
+#include "rpc/blocks.h"
 #include "rpc/types.h"
 
 #include <stdalign.h>
@@ -112,18 +113,31 @@ bool arguments_take(struct arguments *arguments, const netobj_operation *operati
     return true;
 }
 
+/* Returns the items of a sequence as they lie in its field, or none if they must be decoded. */
+static struct sequence items_in_place(const netobj_type *type, const struct wire_field *field) {
+    struct block block;
+    if (field->type == WIRE_BYTES && type_is_bytes(type))
+        return (struct sequence){(void *)field->bytes.bytes, field->bytes.size};
+    if (field->type == WIRE_BLOCK && block_open(field->bytes, &block) &&
+        block_can_be_lent(&block, type->element))
+        return (struct sequence){(void *)block.items, block.count};
+    return (struct sequence){0};
+}
+
 void arguments_lend(struct arguments *arguments, struct span values) {
     const netobj_operation *operation = arguments->operation;
     for (size_t i = 0; i < operation->parameter_count && i < MOST_LENT; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         const netobj_type *type = parameter->type;
-        struct span bytes;
-        if (parameter->direction != NETOBJ_IN || type->kind != NETOBJ_KIND_SEQUENCE || !type_is_bytes(type) ||
-            !wire_find_bytes(values, parameter->id, &bytes) || !bytes.size ||
-            (type->length && bytes.size > type->length))
+        struct wire_field field;
+        if (parameter->direction != NETOBJ_IN || type->kind != NETOBJ_KIND_SEQUENCE || type_is_map(type) ||
+            !(type_is_bytes(type) || values.size >= SMALLEST_BLOCK) ||
+            !wire_find(values, parameter->id, &field) || !field.id)
             continue;
-        memcpy(arguments->values[i], &(struct sequence){(void *)bytes.bytes, bytes.size},
-               sizeof(struct sequence));
+        struct sequence items = items_in_place(type, &field);
+        if (!items.count || (type->length && items.count > type->length))
+            continue;
+        memcpy(arguments->values[i], &items, sizeof items);
         arguments->lent |= (uint64_t)1 << i;
     }
 }

@@ -43,8 +43,8 @@ void arguments_close_locked(struct arguments *arguments);
 bool arguments_take(struct arguments *arguments, const netobj_operation *operation, void *const *given,
                     bool copies_all);
 
-/* Points the `in` parameters that are sequences of bytes into the encoded values, which must outlast them. It
- * leaves any that is wrong to the decoder. */
+/* Points the `in` parameters that are sequences of bytes, or blocks that need no copy, into the encoded
+ * values, which must outlast them. It leaves any that is wrong to the decoder. */
 void arguments_lend(struct arguments *arguments, struct span values);
 
 /* Returns a struct type over `storage`, whose members are the parameters that go in the given direction and

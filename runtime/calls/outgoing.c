@@ -9,14 +9,15 @@ void outgoing_open(struct outgoing *outgoing, const netobj_space *space) {
     outgoing->encoder = (struct encoder){.out = &outgoing->bytes,
                                          .put_reference = encode_slot,
                                          .context = &outgoing->handles,
-                                         .max_size = space->limits.message_size};
+                                         .max_size = space->limits.message_size,
+                                         .sends_blocks = true};
     outgoing->handles = (struct set){0};
-    outgoing->values_start = wire_begin_long(&outgoing->bytes, FIELD_VALUES);
+    outgoing->values_start = wire_begin_long(&outgoing->bytes, FIELD_VALUES, WIRE_BYTES);
 }
 
 void outgoing_end_values(struct outgoing *outgoing) {
     outgoing->values_size = outgoing->bytes.size - outgoing->values_start;
-    wire_end_long(&outgoing->bytes, outgoing->values_start);
+    wire_end(&outgoing->bytes, outgoing->values_start);
 }
 
 void outgoing_close(struct outgoing *outgoing) {
@@ -145,8 +146,12 @@ void notice_send(struct session *session, wire_Notice notice, uint64_t order_key
 
 bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,
                   const netobj_type *type, void *value, struct fault *fault) {
-    struct decoder decoder = {slots_take, &(struct slots){handles, count}, .fault = fault,
-                              .max_size = space->limits.message_size, .max_depth = space->limits.depth};
+    struct decoder decoder = {slots_take,
+                              &(struct slots){handles, count},
+                              .fault = fault,
+                              .max_size = space->limits.message_size,
+                              .max_depth = space->limits.depth,
+                              .takes_blocks = true};
     if (!decode_members(&decoder, type, values, value))
         return false;
     if (count)

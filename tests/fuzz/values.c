@@ -11,14 +11,15 @@
 
 #include <wchar.h>
 
-enum { SAMPLE = 1, KINDS, EVERYTHING, CALL, TREE, SLOTS = 4, DEPTH = 100 };
+enum { SAMPLE = 1, KINDS, EVERYTHING, CALL, TREE, CLOUD = 17, NEWER_CLOUD, SLOTS = 4, DEPTH = 100 };
 
 /* Kept findings depend on this order. */
 static const netobj_type *const types[] = {
     &Sample_type,        &kinds_Everything_type, &t_Everything_type,    &wire_Call_type,
     &t_Tree_type,        &Records_type,          &PaddedRecords_type,   &fleet_Convoy_type,
     &fleet_Depot_type,   &fleet_Node_type,       &fleet_ByRights_type,  &fleet_ByLevel_type,
-    &fleet_ByWchar_type, &fleet_Packet_type,     &wire_References_type, &gc_Packet_type};
+    &fleet_ByWchar_type, &fleet_Packet_type,     &wire_References_type, &gc_Packet_type,
+    &Cloud_type,         &NewerCloud_type};
 
 static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
                            void **reference) {
@@ -34,9 +35,9 @@ static bool take_reference(struct decoder *decoder, const netobj_type *type, str
 static void *decode(const netobj_type *type, struct span in, bool borrows) {
     struct fault fault = {0};
     void *value = malloc(type->size);
-    if (decode_members(
-            &(struct decoder){take_reference, .fault = &fault, .borrows = borrows, .max_depth = DEPTH}, type,
-            in, value))
+    if (decode_members(&(struct decoder){take_reference, .fault = &fault, .borrows = borrows,
+                                         .max_depth = DEPTH, .takes_blocks = true},
+                       type, in, value))
         return value;
     REQUIRE(fault.code && fault.text[0]);
     free(value);
@@ -126,6 +127,16 @@ static void seed_sample(struct span bytes) {
     seed(&input);
 }
 
+/* NewerCloud has to convert the points of this block. */
+static void seed_blocks(void) {
+    Cloud cloud = {{(Point[8]){{1, 2, true, {3, 4}}}, 8}, {(uint16_t[64]){5}, 64}, {6}};
+    for (uint32_t id = CLOUD; id <= NEWER_CLOUD; id++) {
+        struct buffer input = {0};
+        encode_field(&(struct encoder){.out = &input, .sends_blocks = true}, id, &Cloud_type, &cloud);
+        seed(&input);
+    }
+}
+
 /* Trees that end just within the limit of depth, and just beyond it. */
 static void seed_deep_trees(void) {
     t_Tree trees[DEPTH / 2 + 2] = {0};
@@ -142,6 +153,7 @@ static void seed_deep_trees(void) {
 void fuzz_make_seeds(void) {
     seed_literals("tests/units/encoding.c", "", seed_sample);
     seed_deep_trees();
+    seed_blocks();
     for (uint32_t id = 1; id <= LENGTH_OF(types); id++) {
         void *blank = decode(types[id - 1], (struct span){0}, false);
         seed_value(id, blank);

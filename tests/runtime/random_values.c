@@ -136,6 +136,15 @@ static struct list items_of(const netobj_type *type, const char *value) {
                                            : *(const struct list *)value;
 }
 
+static bool has_only_numbers(const netobj_type *type) {
+    bool has_only = type->kind <= NETOBJ_KIND_ENUM || type->kind == NETOBJ_KIND_STRUCT ||
+                    (type->kind == NETOBJ_KIND_ARRAY && has_only_numbers(type->element));
+    for (size_t i = 0; i < type->member_count; i++)
+        has_only = has_only && has_only_numbers(type->members[i].type);
+    return has_only;
+}
+
+/* Some lists of numbers are long enough to travel as blocks. */
 static void fill(struct maker *maker, const netobj_type *type, char *value) {
     if (type->kind <= NETOBJ_KIND_ENUM) {
         fill_number(maker, type, value);
@@ -145,7 +154,9 @@ static void fill(struct maker *maker, const netobj_type *type, char *value) {
         *(void **)value = below(maker, 4) ? maker->objects[below(maker, maker->object_count)] : NULL;
         maker->references_made += *(void **)value != NULL;
     } else if (type->kind == NETOBJ_KIND_SEQUENCE) {
-        size_t count = below(maker, type->length ? type->length + 1 : 4);
+        size_t count = below(maker, type->length                                         ? type->length + 1
+                                    : has_only_numbers(type->element) && below(maker, 4) ? 200
+                                                                                         : 4);
         *(struct list *)value = (struct list){allocate(maker, count * type->element->size), count};
     } else if (type->kind == NETOBJ_KIND_UNION) {
         *(int16_t *)value = (int16_t)((int)below(maker, 5) - 1);

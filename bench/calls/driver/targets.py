@@ -116,6 +116,7 @@ class Row:
     is_concurrent: bool = False  # The peers also run as they are set up for many calls at once.
     is_crowded: bool = False
     rounds: int = 7
+    only_peer: str | None = None  # Only the peers that run this program take part.
 
 
 ROWS = [
@@ -138,6 +139,10 @@ ROWS = [
         {"tls": None}, baseline=("undisturbed", STEADY)),
     Row("sleepers", "1,000 futures that sleep 100 ms", sleeping_futures, LONG_TIME,
         {"tcp": 0.3, "unix": 0.3}, is_absolute=True, rounds=3),
+    Row("octets", "a call with 6 MiB of octet", Load("octets", length=3), TIME, {"tcp": 0.9, "unix": 0.6},
+        only_peer="bench-omniorb"),
+    Row("samples", "a call with 6 MiB of uint16", Load("samples", length=3), TIME, {"tcp": 1, "unix": 0.6},
+        only_peer="bench-omniorb"),
     Row("heap", "a call's share under heap lock", heap_share, SHARE,
         {"tcp": 10, "unix": 10, "tls": None}, is_absolute=True, rounds=3),
 ]
@@ -163,7 +168,8 @@ def run_line(session: Session, name: str, row: Row, kind: str) -> Results:
         title, turn = row.baseline
         turns[replace(socket.ours, name=f"{socket.ours.name}, {title}")] = turn
     elif not row.is_absolute:
-        turns |= dict.fromkeys([*socket.peers, *(socket.concurrent_peers if row.is_concurrent else [])], row.turn)
+        peers = [*socket.peers, *(socket.concurrent_peers if row.is_concurrent else [])]
+        turns |= {each: row.turn for each in peers if row.only_peer in (None, each.program)}
     with busy_processes(len(os.sched_getaffinity(0)) if row.is_crowded else 0):
         return session.take_turns(name, turns, lambda each: turns[each](session, each), rounds, is_silent=True,
                                   retired=lambda results: hopeless_peers(results, row.figure.reading))

@@ -18,6 +18,7 @@ CORBA::ORB_ptr open_orb(Option first = {}, Option second = {}) {
         {"verifyObjectExistsAndType", "0"},    /* saves a round trip on each new reference */
         {"maxServerThreadPerConnection", "1"}, /* no other thread watches a connection during a call */
         {"scanGranularity", "0"},              /* nor looks for idle ones */
+        {"giopMaxMsgSize", "67108864"},
         {first.first, first.second},
         {second.first, second.second},
         {nullptr, nullptr}};
@@ -64,6 +65,12 @@ struct Service : POA_timed::Service {
         CORBA::Octet *copy = timed::Bytes::allocbuf(data.length());
         memcpy(copy, data.get_buffer(), data.length());
         return new timed::Bytes(data.length(), data.length(), copy, true);
+    }
+    CORBA::ULongLong read_octets(const timed::Bytes &frame) override {
+        return sum_of_pages(frame.get_buffer(), frame.length());
+    }
+    CORBA::ULongLong read_samples(const timed::Samples &frame) override {
+        return sum_of_pages(frame.get_buffer(), 2 * size_t{frame.length()});
     }
     timed::Counter_ptr make() override {
         PortableServer::Servant_var<Counter> counter = new Counter;
@@ -126,6 +133,20 @@ size_t step_bulk() {
     return 1;
 }
 
+size_t step_octets() {
+    static const timed::Bytes frame(CAMERA_FRAME_SIZE, CAMERA_FRAME_SIZE,
+                                    static_cast<uint8_t *>(camera_frame()), false);
+    check_frame_sum(service->read_octets(frame));
+    return 1;
+}
+
+size_t step_samples() {
+    static const timed::Samples frame(CAMERA_FRAME_SIZE / 2, CAMERA_FRAME_SIZE / 2,
+                                      static_cast<uint16_t *>(camera_frame()), false);
+    check_frame_sum(service->read_samples(frame));
+    return 1;
+}
+
 template <bool is_oneway> size_t step_ref() {
     timed::Counter_var counter = service->make();
     check_next(1, counter->next(1));
@@ -178,6 +199,8 @@ int main(int argc, char **argv) {
     static const workload workloads[] = {{"null", start, step_null, nullptr},
                                          {"null-shared", start_shared, step_null, nullptr},
                                          {"bulk", start, step_bulk, nullptr},
+                                         {"octets", start, step_octets, nullptr},
+                                         {"samples", start, step_samples, nullptr},
                                          {"ref", start, step_ref<false>, finish_ref},
                                          {"ref-oneway", start, step_ref<true>, finish_ref},
                                          {"flight", start_flight, step_flight, finish_flight},
