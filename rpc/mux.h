@@ -103,15 +103,15 @@ struct mux {
     struct buffer run; /* It changes places with the outbox's run for each write. */
     struct pace pace;
     uint64_t backed_up_ms; /* The current write began then, if more waits behind it. Otherwise it is 0. */
-    bool relays_go_first;  /* Relayed bytes and the session take turns. */
     const struct receiver *receiver; /* The user sets this once it has a session. */
     uint64_t ticked_position;        /* The session's stream had come so far at the last tick. */
     size_t progress;                 /* So many bytes have come since `ticks` was reset. */
     uint8_t ticks; /* They count from when nothing was unfinished, or a chunk's worth of bytes came. */
     bool is_ticking;
-    bool must_flush; /* The frames that are being read have given the mux itself something to write. */
-    int user_socket; /* It shows our user until the other side has checked it, and is otherwise -1. */
-    rpc_Hello hello; /* This is the other side's, until its proof has come. */
+    bool relays_go_first; /* Relayed bytes and the session take turns. */
+    bool must_flush;      /* The frames that are being read have given the mux itself something to write. */
+    int user_socket;      /* It shows our user until the other side has checked it, and is otherwise -1. */
+    rpc_Hello hello;      /* This is the other side's, until its proof has come. */
     uint8_t our_digest[DIGEST_SIZE], their_digest[DIGEST_SIZE];
 
     /* The handshake finds these out, and they don't change after `greeted`. */

@@ -24,6 +24,15 @@ TEST(with_a_secured_space_down_the_error_gives_the_proxys_status) {
     assert_error(visit(owner, SECRET), NETOBJ_UNREACHABLE, bad_gateway());
 }
 
+TEST(a_call_that_gives_up_on_a_space_behind_a_proxy_gives_the_proxys_status) {
+    struct agent *owner = start_behind((struct front){.is_plain = true}, ""),
+                 *client = agent_start("lease=7s");
+    introduce(client, "door", owner);
+    agent_kill(owner);
+    netobj_error *error = attempt(client, "pid door");
+    assert_error(error, NETOBJ_UNREACHABLE, bad_gateway());
+}
+
 TEST(by_default_a_secured_space_admits_no_proxy_and_the_error_names_the_option) {
     struct agent *owner = start_behind((struct front){.speaks_tls = true}, SECRET);
     assert_error(visit(owner, SECRET), NETOBJ_UNREACHABLE, "`behind-proxy`");

@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { CONFIGURATION_SIZE = 2048, HAPROXY_IDLE_TIMEOUT_S = 50 };
+enum { CONFIGURATION_SIZE = 2048, HAPROXY_IDLE_TIMEOUT_S = 50, RESIGNAL_MS = 3000 };
 
 static struct front settings;
 static struct agent master;
@@ -114,6 +114,7 @@ static int stop_front(void) {
 /* The proxy is stopped after the spaces, so that they can say goodbye through it. */
 struct agent *front_prepare(struct front front, const char *options) {
     keep_real_time();
+    ignore_the_cycles_variable();
     settings = front;
     master.pid = 0;
     reservation = settings.port ? -1 : bind_loopback(&settings.port);
@@ -169,10 +170,18 @@ struct agent *start_behind(struct front front, const char *options) {
     return owner;
 }
 
+/* HAProxy's master ignores the signal while it still finishes its start or an earlier reload. */
+static bool signal_now_and_then(long long *next_ms) {
+    if (now_ms() < *next_ms)
+        return true;
+    *next_ms = now_ms() + RESIGNAL_MS;
+    return kill(master.pid, front_is("nginx") ? SIGHUP : SIGUSR2) == 0;
+}
+
 pid_t front_reload(void) {
     pid_t old = find_worker();
-    assert_int_equal(kill(master.pid, front_is("nginx") ? SIGHUP : SIGUSR2), 0);
-    EVENTUALLY(find_worker() != old);
+    long long next_ms = 0;
+    EVENTUALLY(signal_now_and_then(&next_ms) && find_worker() != old);
     return old;
 }
 

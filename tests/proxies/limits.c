@@ -81,7 +81,7 @@ TEST(a_lower_body_limit_costs_only_time) {
 }
 
 TEST(a_spent_stream_makes_way_when_the_space_admits_no_second_connection) {
-    if (!front_is("nginx") || suite_uses_service())
+    if (!front_is("nginx"))
         skip();
     struct agent *owner = start_behind((struct front){0}, BEHIND "max-connections=1 keepalive=100ms");
     echo(mirror_of(space_start(SECRET), owner), MIB + MIB / 4, 3);

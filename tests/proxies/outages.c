@@ -1,5 +1,4 @@
-/* A network that drops packets. Each test has a network of its own, and a lease so long that no ping comes to
- * the rescue. */
+/* A network that drops packets. The lease is so long that no ping comes to the rescue. */
 #include "netns.h"
 
 /* By default, gRPC has the kernel reset a connection whose bytes go unacknowledged for 20 s. */
@@ -7,12 +6,20 @@ enum { OUTAGE_MS = 22000 };
 
 static struct agent *owner;
 
+static int end_outage(void) {
+    return !command_succeeds("nft delete table inet outage");
+}
+
+/* The tests share one network of their own, since gRPC's threads stay in the one where they started. */
 static netobj_future *start_call(const char *owners_options) {
-    netns_require();
+    if (!owner)
+        netns_require();
+    keep_real_time();
     owner = agent_start(format_text(LISTEN "lease=10m %s", owners_options));
     netobj_future *call;
     assert_ok(t_Node_wait_for_gate_start(door_of(space_start("lease=10m"), owner), &call, NULL));
     EVENTUALLY(events(owner, "waiting") == 1);
+    after_test(end_outage);
     run_command("nft add table inet outage");
     run_command("nft add chain inet outage input { type filter hook input priority 0 ; }");
     return call;
@@ -32,7 +39,7 @@ TEST(a_connection_survives_an_outage_that_outlasts_grpcs_own_timers) {
     order(owner, "open-gate");
     advance_clock_ms(OUTAGE_MS);
     assert_false(netobj_future_is_ready(call));
-    run_command("nft delete table inet outage");
+    run_command("nft flush chain inet outage input");
     assert_completes(call);
 }
 
