@@ -65,7 +65,7 @@ static struct depths sum_depths(netobj_space *space) {
         poller_join(poller);
         sum.queued_jobs += poller->jobs.unfinished - poller->jobs.started_count;
         sum.running_jobs += poller->jobs.started_count;
-        sum.pending_calls += client_shard(poller)->future_count;
+        sum.pending_calls += client_shard(poller)->pending_calls;
     }
     return sum;
 }
@@ -146,7 +146,7 @@ static const struct {
     {"reconnections", "broken connections that were replaced", NETOBJ_COUNT_RECONNECTIONS, true},
     {"queued_jobs", "methods and callbacks that wait to start", NETOBJ_COUNT_QUEUED_JOBS, false},
     {"running_jobs", "methods and callbacks that are running", NETOBJ_COUNT_RUNNING_JOBS, false},
-    {"pending_calls", "calls that it has made and that have yet to end", NETOBJ_COUNT_PENDING_CALLS, false},
+    {"pending_calls", "calls to other spaces that have yet to end", NETOBJ_COUNT_PENDING_CALLS, false},
     {"queued_bytes", "bytes for other spaces that are not yet written, or not acknowledged",
      NETOBJ_COUNT_QUEUED_BYTES, false},
     {"due_finalizers", "objects whose finalizers have yet to run or to return", NETOBJ_COUNT_DUE_FINALIZERS,

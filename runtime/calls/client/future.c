@@ -202,18 +202,25 @@ static bool take_limits(netobj_future *future, netobj_call *parent, struct fault
     return true;
 }
 
-static void enlist(netobj_future *future) {
+static struct client_shard *enlist(netobj_future *future) {
     poller_use(future->poller);
     struct client_shard *shard = client_shard(future->poller);
     list_append(&shard->futures, &future_ref(future)->node);
-    shard->future_count++;
+    return shard;
+}
+
+/* The metrics leave out the library's own calls, as hooks do. */
+static void start_counting(netobj_future *future, struct client_shard *shard, const netobj_call *parent) {
+    if (!future->declarer || !future->target || concrete_of(future->target) ||
+        (parent && parent->is_for_library))
+        return;
+    future->started_ns = monotonic_ns();
+    shard->pending_calls++;
 }
 
 void future_start(netobj_future *future, netobj_call *parent) {
     netobj_space *space = future->space;
-    enlist(future);
-    if (future->declarer && future->target && !concrete_of(future->target))
-        future->started_ns = monotonic_ns();
+    start_counting(future, enlist(future), parent);
     future->maker.number = ++this_thread()->last_call_number;
     if (future->target && !future->warm)
         gc_retain(gc_of(space), &future->target->gc);
@@ -281,7 +288,7 @@ static void drop_inputs(netobj_future *future) {
 
 /* A pipelined handle may have turned out to stand for an object of this space. */
 static void count(const netobj_future *future, struct client_shard *shard, bool has_succeeded) {
-    shard->future_count--;
+    shard->pending_calls -= future->started_ns != 0;
     if (future->started_ns && !(future->target && concrete_of(future->target)))
         call_table_count(
             &shard->made,

@@ -152,7 +152,7 @@ struct netobj_future {
     atomic_bool is_ready;
     netobj_code ending;  /* The call was cancelled or timed out, and may still wait for its outcome. */
     struct list node;    /* It is in its shard's list until it ends. */
-    uint64_t started_ns; /* It is 0 if the call is known to stay in this space, or looks a name up. */
+    uint64_t started_ns; /* It is 0 if the metrics leave the call out. */
     struct charge charge;
     struct turn turn; /* A future that is held also holds up its thread's later calls on the target. */
     struct deferred resume;
@@ -197,8 +197,8 @@ struct client_events {
 /* One poller's share of the client. */
 struct client_shard {
     alignas(CACHE_LINE) struct list futures; /* These have yet to end. */
-    size_t future_count;
     struct pool spare_futures;
+    size_t pending_calls;   /* So many of the futures will be counted in `made`. */
     struct call_table made; /* This counts the calls to other spaces. */
 };
 

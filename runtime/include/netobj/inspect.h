@@ -34,7 +34,7 @@ typedef enum netobj_counter {
                                      count */
     NETOBJ_COUNT_QUEUED_JOBS,      /* methods and callbacks that wait for a worker, a domain or their turn */
     NETOBJ_COUNT_RUNNING_JOBS,     /* methods and callbacks that have started and not returned */
-    NETOBJ_COUNT_PENDING_CALLS,    /* calls that it has made and that have yet to end */
+    NETOBJ_COUNT_PENDING_CALLS,    /* calls to other spaces that have yet to end */
     NETOBJ_COUNT_QUEUED_BYTES,     /* bytes for other spaces that are not yet written, or not acknowledged */
     NETOBJ_COUNT_DUE_FINALIZERS,   /* objects whose finalizers have yet to run or to return */
     NETOBJ_COUNT_COLLECTOR_NS,     /* nanoseconds for which its collector has run, so far */
