@@ -80,6 +80,7 @@ enum mux_ending {
     MUX_STOPPED  /* It takes no more messages, and gives no more events. */
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the members are grouped by their locks
 struct mux {
     /* The user may set these before the pipe opens. */
     const struct endpoint *endpoint;

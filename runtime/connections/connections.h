@@ -115,6 +115,7 @@ struct approach {
     char *offers;
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the members are grouped by their locks
 struct connection {
     struct mux mux;
     netobj_space *space;

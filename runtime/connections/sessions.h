@@ -20,6 +20,7 @@
 struct connection;
 struct peer;
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the members are grouped by their locks
 struct session {
     /* These never change. */
     netobj_space *space;

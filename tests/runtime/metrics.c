@@ -163,6 +163,7 @@ TEST(bytes_queue_up_while_the_connection_is_broken_and_its_return_is_counted) {
     proxy_cut(true);
     assert_ok(t_Node_post(door, &(t_Bytes){ballast, SIZE}, 0, NULL));
     assert_in_range(netobj_count(space, NETOBJ_COUNT_QUEUED_BYTES), SIZE, 2 * SIZE);
+    advance_clock_ms(100); /* The owner notices the break before the new connection comes. */
     proxy_release();
     assert_ok(t_Node_notes(door, NULL, NULL));
     assert_int_equal(netobj_count(space, NETOBJ_COUNT_RECONNECTIONS), 1);

@@ -132,7 +132,7 @@ void future_enter_queue(netobj_future *future) {
 }
 
 void future_hold(netobj_future *future, struct list *waiting) {
-    if (future->target->gc.owner)
+    if (future->target && future->target->gc.owner)
         dialer_start_waiting(peer_of(future->target->gc.owner), &future->remote.patience);
     if (!future->turn.is_queued)
         future_enter_queue(future);
