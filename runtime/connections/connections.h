@@ -147,13 +147,13 @@ struct connection {
     struct peer *expected; /* We dialled this peer, and are not ready yet. It is NULL for an import. */
     char *address;         /* We dialled this address. It may be NULL. */
     enum chooser chooser;  /* This says who chose the address. */
+    bool is_worn;          /* The connection is to be replaced, and closed once that has worked. */
+    bool is_additional;    /* The peer had a direct connection already when this one was greeted. */
     struct approach approach;
     size_t *tally; /* The connection counts in this total of accepted or refused ones. */
     uint64_t started_at;
     struct timer deadline; /* It ends a handshake or a parting that takes too long. */
     struct fault fault;    /* It says why the connection has ended. */
-    bool is_worn;          /* The connection is to be replaced, and closed once that has worked. */
-    bool is_additional;    /* The peer had a direct connection already when this one was greeted. */
     gc_ms asked_at;        /* The oldest unanswered packet was sent then. It may be GC_NEVER. */
     gc_ms packet_at;       /* The latest packet came then. */
 
