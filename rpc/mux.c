@@ -272,6 +272,7 @@ static void on_closed(struct pipe *pipe, const char *reason) {
     fault_set(&fault, NETOBJ_UNREACHABLE, "%s: %s", is_open(mux) ? "the connection broke" : "cannot connect",
               reason);
     mux->pipe = NULL;
+    mux->breakage = pipe->breakage;
     if (mux->ending != MUX_STOPPED)
         events_of(mux)->failed(mux, &fault, ENDS_CONNECTION);
 }

@@ -109,10 +109,11 @@ struct mux {
     size_t progress;                 /* So many bytes have come since `ticks` was reset. */
     uint8_t ticks; /* They count from when nothing was unfinished, or a chunk's worth of bytes came. */
     bool is_ticking;
-    bool relays_go_first; /* Relayed bytes and the session take turns. */
-    bool must_flush;      /* The frames that are being read have given the mux itself something to write. */
-    int user_socket;      /* It shows our user until the other side has checked it, and is otherwise -1. */
-    rpc_Hello hello;      /* This is the other side's, until its proof has come. */
+    enum breakage breakage; /* The pipe has said this as it closed. */
+    bool relays_go_first;   /* Relayed bytes and the session take turns. */
+    bool must_flush;        /* The frames that are being read have given the mux itself something to write. */
+    int user_socket;        /* It shows our user until the other side has checked it, and is otherwise -1. */
+    rpc_Hello hello;        /* This is the other side's, until its proof has come. */
     uint8_t our_digest[DIGEST_SIZE], their_digest[DIGEST_SIZE];
 
     /* The handshake finds these out, and they don't change after `greeted`. */

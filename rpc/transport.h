@@ -20,6 +20,13 @@ struct pipe;
 /* The usual reason for `closed`. */
 #define HUNG_UP "the other side closed the connection"
 
+/* Says whether a pipe that has closed is worth dialling again at once. */
+enum breakage {
+    NOT_BROKEN,     /* Nobody was there, or one side turned the other away. */
+    BROKEN_BLINDLY, /* Something took the connection and then lost it. That may be a wrong address too. */
+    BROKEN_ON_WAY   /* The way is known to lead to the space, and only a connection along it broke. */
+};
+
 struct pipe_events {
     void (*opened)(struct pipe *pipe); /* The other end is there, and the pipe describes it. */
     /* If `home` is not NULL, the frames lie in it and the user may take it over. There are none if the bytes
@@ -37,8 +44,9 @@ struct pipe {
     struct transport *transport;
     const struct pipe_events *events; /* The user sets this and `user` as soon as it gets the pipe. */
     void *user;
-    bool carries_bytes;   /* A user that sets this, on tcp://, gets bytes in place of frames. */
-    bool is_within_frame; /* Part of a frame has come. */
+    bool carries_bytes;     /* A user that sets this, on tcp://, gets bytes in place of frames. */
+    bool is_within_frame;   /* Part of a frame has come. */
+    enum breakage breakage; /* The transport sets this before `closed`. */
 
     struct principal principal;
     union socket_address remote; /* It is zero unless the pipe is a TCP connection. */

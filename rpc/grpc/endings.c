@@ -45,7 +45,7 @@ static void explain_http_status(long status, const struct security *security, ch
              meaning_of(status), status >= 502 && status <= 504 ? advice_on_back_end(security) : "");
 }
 
-void ending_explain(const struct stream *stream, char reason[REASON_SIZE]) {
+void ending_explain(struct stream *stream, char reason[REASON_SIZE]) {
     const struct security *security = stream->pipe.transport->user.security;
     char *text = grpc_slice_to_c_string(stream->status_text);
     const char *http_status = strstr(text, HTTP_STATUS), *reset_code = strstr(text, RESET_CODE);
@@ -67,5 +67,8 @@ void ending_explain(const struct stream *stream, char reason[REASON_SIZE]) {
         snprintf(reason, REASON_SIZE, "the handshake failed (%.60s): %s", cause, security_hint(security));
     else
         snprintf(reason, REASON_SIZE, "%s", cause);
+    if (!http_status &&
+        (stream->has_heard || may_be_about_tls(text) || stream->status == GRPC_STATUS_CANCELLED))
+        stream->pipe.breakage = BROKEN_BLINDLY;
     gpr_free(text);
 }

@@ -243,8 +243,8 @@ void wear_stop(struct stream *stream);
 
 enum { REASON_SIZE = 256 };
 
-/* Says why a stream that we dialled has ended. */
-void ending_explain(const struct stream *stream, char reason[REASON_SIZE]);
+/* Says why a stream that we dialled has ended, and sets its pipe's `breakage`. */
+void ending_explain(struct stream *stream, char reason[REASON_SIZE]);
 
 /* ---- dialling.c */
 

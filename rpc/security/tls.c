@@ -277,6 +277,7 @@ static void on_written(struct pipe *inner) {
 static void on_closed(struct pipe *inner, const char *reason) {
     struct tls *tls = enter(inner);
     tls->inner = NULL;
+    tls->pipe.breakage = inner->breakage;
     fail(tls, reason);
     leave(tls);
 }

@@ -74,6 +74,7 @@ static const char *read_socket(struct stream *stream, uint8_t *bytes, size_t siz
     *moved = result < 0 ? 0 : (size_t)result;
     if (result > 0 || (result < 0 && errno == EAGAIN))
         return NULL;
+    stream->pipe.breakage = BROKEN_BLINDLY;
     return result == 0 || errno == ECONNRESET ? HUNG_UP : strerror(errno);
 }
 

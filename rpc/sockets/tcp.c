@@ -91,6 +91,8 @@ static void connect_next(struct stream *stream, int error) {
         }
         error = errno;
     }
+    if (error == ECONNRESET || error == EPIPE)
+        stream->pipe.breakage = BROKEN_BLINDLY;
     socket_stream_fail(stream, found->problem ? found->problem : strerror(error));
 }
 

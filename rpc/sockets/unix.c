@@ -108,6 +108,8 @@ static void open_after(struct stream *stream, enum greeting greeting) {
         rings_free(&stream->rings);
         stream->pipe.process = 0;
     }
+    if (greeting == NO_GREETING)
+        stream->pipe.breakage = BROKEN_BLINDLY;
     if (greeting == ON_THE_SOCKET || (greeting == WITH_RINGS && stream->rings.memory))
         socket_stream_open(stream);
     else

@@ -47,7 +47,11 @@ struct dialer {
     struct fault fault;              /* This says why the last search failed, until one works. */
     char relay_problem[224];
     bool has_dialled, has_gone_back;
-    unsigned wrong_answers;   /* So many searches in a row have found another space at the address. */
+    enum breakage breakage; /* This is the most hopeful way in which a try of this search has ended. */
+    uint64_t broken_since;  /* Every search since then has met a broken connection. It may be 0. */
+    uint64_t hopeful_at;    /* This is `broken_since`, or when a way that leads to the peer last broke. */
+    bool is_repeating;      /* The last search does not count as a failure, and the timer starts the next. */
+    unsigned wrong_answers; /* So many searches in a row have found another space at the address. */
     uint64_t wrong_answer_at; /* The latest of those was counted then. */
     unsigned prodded;         /* Each bit stands for a relay that this search need not dial. */
     bool is_pending;          /* A search is under way, or the timer will start one. */
@@ -91,6 +95,7 @@ struct peer {
     unsigned exit_checks;
     bool has_exited; /* Its process is known to have ended. */
     bool has_died, was_evicted;
+    bool has_lost_session;    /* Some session with the peer has ended. */
     bool may_be_impersonated; /* Some connection has had neither TLS nor trust. */
     bool was_trusted;         /* Some connection has trusted the peer. */
     bool was_warned_of;       /* The log has said that distrust keeps the peer's cycles alive. */
@@ -448,6 +453,11 @@ void dialer_if_holding(struct peer *peer);
 /* Notes that a connection which the search was trying is ready, or has ended with `failure`. */
 void dialer_on_tried(struct peer *peer, const struct connection *connection, const struct fault *failure);
 void dialer_stop(struct peer *peer);
+
+/* Notes that a broken connection has spoilt a try of the current search. */
+static inline void dialer_note_breakage(struct dialer *dialer, enum breakage breakage) {
+    dialer->breakage = breakage > dialer->breakage ? breakage : dialer->breakage;
+}
 
 /* Starts a search for a relay at once, because the search for another peer needs it. */
 void dialer_prod(struct peer *relay, uint64_t now);

@@ -9,6 +9,7 @@ enum {
     REDIAL_MS = 100, /* The collector's searches are this far apart. A call does not wait for that. */
     WATCHING_REDIAL_MS = 500,
     LAST_RESUME_MS = 1000,
+    BLIND_PATIENCE_MS = 2000, /* A first contact gives an address that only hangs up this long. */
     STRANGERS_AT_UNTRIED_ADDRESS = 3,
     FIRST_UPGRADE_MS = 250,
     LAST_UPGRADE_MS = 30000,
@@ -131,6 +132,7 @@ static void begin(struct peer *peer, uint64_t now) {
     dialer->relay_at = now + HEAD_START_MS;
     dialer->fault.code = NETOBJ_OK;
     dialer->has_dialled = dialer->has_gone_back = false;
+    dialer->breakage = NOT_BROKEN;
     dialer->prodded = 0;
     *dialer->relay_problem = '\0';
     struct peer *introducer = peer_introducer(peer);
@@ -176,7 +178,7 @@ void dialer_stop(struct peer *peer) {
     uncount(peer);
     dialer->is_on = false;
     dialer->next_at = monotonic_ms() + REDIAL_MS;
-    dialer->is_pending = false;
+    dialer->is_pending = dialer->is_repeating = false;
     timer_stop(&dialer->timer);
     give_up_on(&dialer->direct);
     give_up_on(&dialer->relayed);
@@ -242,12 +244,35 @@ static void try_to_resume(struct peer *peer, uint64_t now) {
     look_soon(peer);
 }
 
+/* A first contact has no session to wait in, so its search is repeated if a connection broke under it. Once a
+ * session has ended, the peer has had its time. */
+static bool is_worth_repeating(struct peer *peer, uint64_t now) {
+    struct dialer *dialer = &peer->dialer;
+    if (peer->session || peer->has_lost_session || !dialer->breakage) {
+        dialer->broken_since = 0;
+        return false;
+    }
+    if (!dialer->broken_since)
+        dialer->hopeful_at = dialer->broken_since = now;
+    if (dialer->breakage == BROKEN_ON_WAY)
+        dialer->hopeful_at = now;
+    return now - dialer->hopeful_at < BLIND_PATIENCE_MS &&
+           now - dialer->broken_since < gc_of(peer->space)->lease_ms;
+}
+
 /* A session waits for its peer until the lease ends, unless another space answers where we have reached the
  * peer before. */
 static void note_unreachable(struct peer *peer, uint64_t now) {
     struct dialer *dialer = &peer->dialer;
     bool has_no_connection = list_is_empty(&peer->connections);
     bool is_replaced = dialer->has_dialled && has_no_connection && has_restarted(peer, now);
+    if (!is_replaced && is_worth_repeating(peer, now)) {
+        uint64_t pause_ms = (now - dialer->broken_since) / 8;
+        dialer->next_at += pause_ms < LAST_RESUME_MS ? pause_ms : LAST_RESUME_MS;
+        dialer->is_repeating = true;
+        look_soon(peer);
+        return;
+    }
     dialer->failures++;
     if (peer->session && is_replaced && peer->dialled)
         session_abort(peer->session, &dialer->fault);
@@ -353,7 +378,7 @@ struct connection *dialer_find_connection(struct peer *peer, uint64_t *patience,
     dialer_start_waiting(peer, patience);
     if (dialer->failures >= *patience && dialer->fault.code) {
         *fault = dialer->fault;
-    } else if (list_is_empty(&peer->connections)) {
+    } else if (list_is_empty(&peer->connections) && !dialer->is_repeating) {
         if (!dialer->is_on)
             begin(peer, monotonic_ms());
         look_soon(peer);

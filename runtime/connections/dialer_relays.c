@@ -55,6 +55,8 @@ static uint64_t time_for_relay(const struct peer *peer) {
 
 static void note_absent_relay(struct dialer *dialer, const struct peer *relay) {
     struct fault fault = {.text = "the relay has gone"};
+    if (relay && relay->session)
+        dialer_note_breakage(dialer, BROKEN_ON_WAY);
     if (relay)
         fault_set(&fault, NETOBJ_UNREACHABLE, "the relay at %.80s %s", peer_address(relay),
                   relay->gc.left ? "has closed" : "does not answer");

@@ -177,6 +177,7 @@ static void become_ready(struct connection *connection) {
         !*connection->peer->addresses || !peer_direct_connection(connection->peer);
     connection->peer->dialer.fault.code = NETOBJ_OK;
     connection->peer->dialer.wrong_answers = 0;
+    connection->peer->dialer.broken_since = 0;
     connection->peer->dialer.relays[WORKING_RELAY] = connection->depth ? connection->relay : (gc_SpaceId){0};
     if (connection->expected)
         dialer_on_tried(connection->expected, connection, NULL);
@@ -334,6 +335,8 @@ static void on_parting(struct mux *mux, const struct fault *fault) {
 static void on_failed(struct mux *mux, const struct fault *fault, enum reach reach) {
     struct connection *connection = connection_of(mux);
     heap_lock(connection->space);
+    if (connection->expected && mux->breakage)
+        dialer_note_breakage(&connection->expected->dialer, connection->peer ? BROKEN_ON_WAY : mux->breakage);
     if (connection->state == CONNECTION_CONNECTING && !mux->dialled && !strstr(fault->text, HUNG_UP))
         connection_log_refusal(connection, fault);
     if (reach == ENDS_SPACE && connection->peer)

@@ -122,6 +122,7 @@ void session_end(struct session *session, const struct fault *fault) {
     set_carrier(session, NULL);
     session->fault = *fault;
     session->peer->session = NULL;
+    session->peer->has_lost_session = true;
     timer_stop(&session->failure_timer);
     list_remove(&session->cork.node);
     list_remove(&session->node);

@@ -31,8 +31,11 @@ static void end(struct circuit *circuit, const char *reason) {
     free(circuit);
 }
 
-static void on_end(struct leg *leg, const char *reason) {
-    end(side_of(leg)->circuit, reason ? reason : "it has lost its connection to the other side");
+static void on_end(struct leg *leg, const wire_Relay *close) {
+    const char *reason = close ? close->reason : "it has lost its connection to the other side";
+    if (!close)
+        leg_break(&opposite(side_of(leg))->leg, reason);
+    end(side_of(leg)->circuit, reason);
 }
 
 /* The window bounds what waits here for an honest receiver. This check is for a receiver that gives credit
@@ -99,7 +102,9 @@ void circuit_on_dial(struct connection *connection, const wire_Relay *dial) {
     const char *objection = objection_to(connection, onward);
     struct circuit *circuit = objection ? NULL : malloc(sizeof *circuit);
     if (!circuit) {
-        leg_refuse(connection, dial->leg, objection ? objection : "out of memory");
+        bool is_broken =
+            space->network->relays && target && target->session && (!onward || connection_is_stalled(onward));
+        leg_refuse(connection, dial->leg, objection ? objection : "out of memory", is_broken);
         return;
     }
     struct side side = {{.on_message = on_message, .on_end = on_end, .on_life = on_life},
@@ -115,6 +120,6 @@ void circuit_on_dial(struct connection *connection, const wire_Relay *dial) {
         return;
     }
     if (!circuit->sides[0].leg.connection)
-        leg_refuse(connection, dial->leg, "out of memory");
+        leg_refuse(connection, dial->leg, "out of memory", false);
     end(circuit, "out of memory");
 }

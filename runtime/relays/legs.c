@@ -36,16 +36,25 @@ void leg_send(struct leg *leg, wire_Relay message) {
         send_message(leg->connection, &message);
 }
 
-void leg_close(struct leg *leg, const char *reason) {
+static void send_close(struct leg *leg, const char *reason, bool is_broken) {
     char text[LONGEST_REASON + 1]; /* The reason may be another space's, and must fit in one frame. */
     snprintf(text, sizeof text, "%.*s", LONGEST_REASON, reason);
-    leg_send(leg, (wire_Relay){.signal = wire_Signal_CLOSE, .reason = text});
+    leg_send(leg, (wire_Relay){.signal = wire_Signal_CLOSE, .reason = text, .is_broken = is_broken});
     if (leg->connection)
         detach(leg);
 }
 
-void leg_refuse(struct connection *connection, uint64_t number, const char *reason) {
-    send_message(connection, &(wire_Relay){number, wire_Signal_CLOSE, .reason = (char *)reason});
+void leg_close(struct leg *leg, const char *reason) {
+    send_close(leg, reason, false);
+}
+
+void leg_break(struct leg *leg, const char *reason) {
+    send_close(leg, reason, true);
+}
+
+void leg_refuse(struct connection *connection, uint64_t number, const char *reason, bool is_broken) {
+    send_message(connection,
+                 &(wire_Relay){number, wire_Signal_CLOSE, .reason = (char *)reason, .is_broken = is_broken});
 }
 
 /* A message may cross the CLOSE of its leg, and then finds none. */
@@ -60,7 +69,7 @@ static void dispatch(struct connection *connection, const wire_Relay *message) {
             (message->signal == wire_Signal_DIAL ? circuit_on_dial : tunnel_on_ring)(connection, message);
     } else if (leg && message->signal == wire_Signal_CLOSE) {
         detach(leg);
-        leg->on_end(leg, message->reason);
+        leg->on_end(leg, message);
     } else if (leg) {
         leg->on_message(leg, message);
     }

@@ -22,8 +22,8 @@ struct leg {
 
     /* A message has come. The callback may free the leg. */
     void (*on_message)(struct leg *leg, const wire_Relay *message);
-    /* The leg has ended. The callback may free it. */
-    void (*on_end)(struct leg *leg, const char *reason);
+    /* The leg has ended by this CLOSE, or with its connection if that is NULL. The callback may free it. */
+    void (*on_end)(struct leg *leg, const wire_Relay *close);
     /* The connection's other side lives, though its bytes for this leg may be queued behind others. */
     void (*on_life)(struct leg *leg);
 };
@@ -36,8 +36,11 @@ void leg_send(struct leg *leg, wire_Relay message);
 /* Ends the leg and tells the other side, unless it has ended already. No event follows. */
 void leg_close(struct leg *leg, const char *reason);
 
-/* Answers a DIAL or a RING for which there will be no leg. */
-void leg_refuse(struct connection *connection, uint64_t number, const char *reason);
+/* Does what leg_close does, and says that a new circuit may work once a broken connection is back. */
+void leg_break(struct leg *leg, const char *reason);
+
+/* Answers a DIAL or a RING for which there will be no leg. `is_broken` says what leg_break does. */
+void leg_refuse(struct connection *connection, uint64_t number, const char *reason, bool is_broken);
 
 /* The caller holds only the I/O lock. */
 void legs_on_message(struct connection *connection, struct span bytes);

@@ -202,8 +202,10 @@ static void on_message(struct leg *leg, const wire_Relay *message) {
     }
 }
 
-static void on_end(struct leg *leg, const char *reason) {
-    fail(tunnel_of(leg), reason ? reason : "our connection to it has ended");
+static void on_end(struct leg *leg, const wire_Relay *close) {
+    struct tunnel *tunnel = tunnel_of(leg);
+    tunnel->pipe.breakage = !close || close->is_broken ? BROKEN_ON_WAY : NOT_BROKEN;
+    fail(tunnel, close ? close->reason : "our connection to it has ended");
 }
 
 /* While the relay's connection is backed up, we cannot tell whether the far end is silent. The relay can, and
@@ -229,7 +231,7 @@ static struct tunnel *start(struct connection *carrier, uint64_t number, uint64_
                                   .leg = {.on_message = on_message, .on_end = on_end, .on_life = on_life}};
     if (!tunnel || !leg_open(&tunnel->leg, carrier, number)) {
         if (number)
-            leg_refuse(carrier, number, "out of memory");
+            leg_refuse(carrier, number, "out of memory", false);
         free(tunnel);
         return NULL;
     }
@@ -269,7 +271,7 @@ struct connection *tunnel_dial(struct connection *carrier, gc_SpaceId target, ui
 
 void tunnel_on_ring(struct connection *carrier, const wire_Relay *ring) {
     if (carrier->depth == DEEPEST_RELAY) {
-        leg_refuse(carrier, ring->leg, TOO_MANY_RELAYS);
+        leg_refuse(carrier, ring->leg, TOO_MANY_RELAYS, false);
         return;
     }
     struct tunnel *tunnel = start(carrier, ring->leg, 0);

@@ -1,0 +1,91 @@
+/* A reference leads to an owner that the receiver has no session with yet, and a connection on the way
+ * breaks.
+ */
+#include "proxy.h"
+
+#define PATIENT "lease=1h "
+
+static struct agent *owner, *broker, *consumer;
+
+static bool hold_all(enum direction direction UNUSED, struct frame *frame UNUSED) {
+    return true;
+}
+
+static bool hold_relayed(enum direction direction UNUSED, struct frame *frame) {
+    return frame->kind == FRAME_RELAY;
+}
+
+/* The broker gets the owner's object. The owner and the consumer reach it by these addresses. */
+static void meet_at_broker(const char *for_owner, const char *for_consumer) {
+    consumer = agent_start(PATIENT);
+    order(owner, "import broker %s/door", for_owner);
+    order(consumer, "import broker %s/door", for_consumer);
+    order(owner, "new x");
+    order(owner, "give broker x");
+}
+
+/* The consumer's only way to the owner is the proxy. */
+static void start_with_owner_behind_proxy(void) {
+    owner = proxy_start_with_owner(PATIENT);
+    broker = agent_start(LISTEN PATIENT "relay=off");
+    meet_at_broker(broker->address, broker->address);
+}
+
+/* The owner listens nowhere. Either it or the consumer reaches the broker through the proxy. */
+static void start_with_relay_behind_proxy(bool is_for_owner) {
+    char direct[sizeof broker->address];
+    broker = proxy_start_with_owner(PATIENT);
+    snprintf(direct, sizeof direct, "%s", order(broker, "address"));
+    owner = agent_start(PATIENT);
+    meet_at_broker(is_for_owner ? broker->address : direct, is_for_owner ? direct : broker->address);
+}
+
+static void assert_reference_arrives(void) {
+    assert_ok(agent_receive(consumer));
+    assert_int_equal(pid_behind(consumer, "x"), owner->pid);
+}
+
+static void fetch_and_cut(frame_filter *filter, bool keep_refusing) {
+    proxy_filter(filter);
+    agent_send(consumer, "fetch broker x");
+    EVENTUALLY(proxy_held_count() > 0);
+    proxy_cut(keep_refusing);
+}
+
+static void come_back_much_later(void) {
+    advance_clock_ms(5000);
+    proxy_release();
+    assert_reference_arrives();
+}
+
+TEST(a_cut_in_the_first_handshake_costs_nothing) {
+    start_with_owner_behind_proxy();
+    fetch_and_cut(hold_all, false);
+    assert_reference_arrives();
+}
+
+TEST(an_address_that_only_hangs_up_fails_without_the_lease) {
+    start_with_owner_behind_proxy();
+    proxy_cut(true);
+    assert_error(attempt(consumer, "fetch broker x"), NETOBJ_UNREACHABLE, "cannot connect");
+}
+
+TEST(a_reference_waits_while_the_relay_has_lost_its_connection_to_the_owner) {
+    start_with_relay_behind_proxy(true);
+    proxy_cut(true);
+    await_idle();
+    agent_send(consumer, "fetch broker x");
+    come_back_much_later();
+}
+
+TEST(a_reference_outlasts_a_cut_between_the_relay_and_the_owner) {
+    start_with_relay_behind_proxy(true);
+    fetch_and_cut(hold_relayed, true);
+    come_back_much_later();
+}
+
+TEST(a_reference_outlasts_a_cut_on_the_way_to_the_relay) {
+    start_with_relay_behind_proxy(false);
+    fetch_and_cut(hold_relayed, true);
+    come_back_much_later();
+}
