@@ -6,19 +6,23 @@
 #include "chaos.netobj.h"
 #include "ledger.h"
 
-enum { ROOT_SLOTS = 16 };
+/* Random work uses the first slots. Each seat has one more, for its door. */
+enum { ROOT_SLOTS = 16, ALL_ROOT_SLOTS = ROOT_SLOTS + SEATS };
 
 extern struct actor {
     netobj_space *space;
     struct ledger *ledger;
     uint8_t number, seat;
     chaos_Ref door;
+    netobj_Port *port;
+    atomic_uint lingering; /* so many methods wait to be cancelled */
 } actor;
 
 /* ---- actor_main.c */
 
 uint32_t record(struct event event);
 void nap_ms(long ms);
+void require_ok(netobj_error *error);
 
 /* A recorded root on the door of a seat, or an empty reference if it can't be reached. */
 chaos_Ref door_at(unsigned seat);
@@ -41,6 +45,44 @@ void nodes_drop_roots(void);
 
 /* Once the space is closed. */
 void nodes_free(void);
+
+/* ---- errands.c */
+
+struct errand {
+    enum style { BLOCKING, ONE_WAY, FUTURE, PIPELINED } style;
+    chaos_Ref target, argument;
+    enum action action;
+    uint32_t slot, size, giver, queue; /* see CALLED, where `giver` is `call` */
+
+    /* errand_start sets these. */
+    uint32_t number;
+    netobj_future *future;
+    chaos_Ref result;
+};
+
+void errands_init(void);
+void errand_start(struct errand *errand);
+void errand_cancel(struct errand *errand);
+
+/* Returns a recorded root on the result. A pipelined errand has none. */
+chaos_Ref errand_finish(struct errand *errand);
+
+/* Starts and finishes an errand, unless its target is empty. */
+chaos_Ref errand_run(struct errand errand);
+
+/* Records the event with the error's code and text, and frees the error. */
+void record_outcome(struct event event, netobj_error *error);
+
+/* The bytes follow from the call's number. */
+chaos_Ballast ballast_new(uint32_t call, size_t size);
+void ballast_check(const chaos_Ballast *ballast, uint32_t call);
+
+/* ---- mail.c */
+
+void mail_start(void);
+
+/* Waits for a seat that fills another port, so all seats must stop at once. */
+void mail_stop(void);
 
 /* ---- workload.c */
 

@@ -3,6 +3,8 @@
 #include "../clock/preload.h"
 #include "actor.h"
 
+#include <netobj/ports.h>
+
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -27,11 +29,17 @@ void nap_ms(long ms) {
         overslept_ns = MOST_OVERSLEPT_NS;
 }
 
-chaos_Ref door_at(unsigned seat) {
-    if (seat == actor.seat)
-        return hold((chaos_Ref){actor.door.id, netobj_retain(actor.door.node)});
+void require_ok(netobj_error *error) {
+    if (!error)
+        return;
+    fprintf(stderr, "actor: %s\n", netobj_error_message(error));
+    abort();
+}
+
+static chaos_Ref import_door(unsigned seat) {
+    const char *addresses = actor.ledger->addresses[seat];
     char where[128];
-    snprintf(where, sizeof where, "%s/door", actor.ledger->addresses[seat]);
+    snprintf(where, sizeof where, "%.*s/door", (int)strcspn(addresses, ","), addresses);
     chaos_Ref door = {.id = actor.ledger->doors[seat]};
     if (door.id)
         netobj_error_free(chaos_Node_import(actor.space, where, &door.node));
@@ -39,6 +47,34 @@ chaos_Ref door_at(unsigned seat) {
         return hold(door);
     netobj_release(door.node); /* the seat has changed hands, so it could be either space's */
     return (chaos_Ref){0};
+}
+
+/* A cast that stays the same imports only the first seat's door, and gets the rest from there. So its other
+ * first contacts are dirty calls, which must not fail. */
+chaos_Ref door_at(unsigned seat) {
+    if (seat == actor.seat)
+        return hold((chaos_Ref){actor.door.id, netobj_retain(actor.door.node)});
+    if (!actor.ledger->keeps_cast)
+        return import_door(seat);
+    chaos_Ref door = root_copy(ROOT_SLOTS + seat);
+    if (door.node)
+        return door;
+    chaos_Ref first = seat ? door_at(0) : (chaos_Ref){0};
+    door = seat ? errand_run((struct errand){.target = first, .action = FETCH, .slot = ROOT_SLOTS + seat})
+                : import_door(0);
+    drop(first);
+    if (door.node)
+        root_put(ROOT_SLOTS + seat, door);
+    return root_copy(ROOT_SLOTS + seat);
+}
+
+static void enrol_at_first_seat(void) {
+    chaos_Ref first;
+    while (!(first = door_at(0)).node)
+        nap_ms(5);
+    errand_run((struct errand){
+        .target = first, .argument = actor.door, .action = KEEP, .slot = ROOT_SLOTS + actor.seat});
+    drop(first);
 }
 
 static unsigned count_doors_that_answer(void) {
@@ -65,6 +101,14 @@ static void obey(const char *command, uint64_t number) {
         answer = netobj_count(actor.space, (netobj_counter)number);
     else if (strcmp(command, "greet") == 0)
         answer = count_doors_that_answer();
+    else if (strcmp(command, "lingering") == 0)
+        answer = actor.lingering;
+    else if (strcmp(command, "enrol") == 0)
+        enrol_at_first_seat();
+    else if (strcmp(command, "start-mail") == 0)
+        mail_start();
+    else if (strcmp(command, "stop-mail") == 0)
+        mail_stop();
     else if (strcmp(command, "work") == 0)
         workload_start(number);
     else if (strcmp(command, "rest") == 0)
@@ -91,6 +135,8 @@ int main(int argc, char **argv) {
     if (!error && getenv("NETOBJ_SERVICE")) /* so that the first count of descriptors has that connection */
         netobj_error_free(netobj_map_lookup(actor.space, "anything", NULL, NULL, NULL));
     if (!error) {
+        errands_init();
+        actor.port = netobj_port_new(actor.space, 2);
         actor.door = hold(node_create());
         error = netobj_export(actor.space, "door", actor.door.node);
     }
@@ -105,6 +151,7 @@ int main(int argc, char **argv) {
         obey(line, number);
     }
     drop(actor.door);
+    netobj_release(actor.port);
     netobj_close(actor.space);
     nodes_free();
     return 0;

@@ -24,6 +24,7 @@ void cast_close(struct cast *cast) {
     cast->ledger = NULL;
 }
 
+/* Cuts can fall within a frame on unix: only where there are no rings, so one seat does without. */
 void cast_start(struct cast *cast, unsigned seat) {
     struct member *member = &cast->members[seat];
     member->number = ++cast->last_number;
@@ -32,9 +33,10 @@ void cast_start(struct cast *cast, unsigned seat) {
     snprintf(descriptor, sizeof descriptor, "%d", cast->ledger_descriptor);
     snprintf(number, sizeof number, "%u", member->number);
     snprintf(place, sizeof place, "%u", seat);
-    snprintf(options, sizeof options, "listen=%s advertise=%s cycles=trace lease=%ums %s",
+    snprintf(options, sizeof options, "listen=%s advertise=%s cycles=trace lease=%ums %s %s %s",
              cast->network->enter(seat), cast->ledger->addresses[seat], cast->lease_ms,
-             cast->network->options ? cast->network->options : "");
+             cast->network->options ? cast->network->options : "", cast->options ? cast->options : "",
+             cast->ledger->keeps_cast && seat == SEATS - 1 ? "shared-memory=off" : "");
     agent_spawn(&member->agent, (char *[]){ACTOR_PATH, descriptor, number, place, options, NULL});
     cast->network->leave();
 

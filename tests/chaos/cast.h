@@ -9,6 +9,7 @@
 struct cast {
     const struct network *network;
     unsigned lease_ms;
+    const char *options; /* that every space gets beside those of the network, or NULL */
     struct ledger *ledger;
     int ledger_descriptor;
     uint8_t last_number;

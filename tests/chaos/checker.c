@@ -1,7 +1,10 @@
 /* A space has a claim on each object that it holds or links. The claim is void if the space was silent to the
  * owner at some time in the object's life, or if either has died. With indirect references a shorter silence
  * is enough, if a third space has failed too. Nothing that valid claims reach from a root may be finalized or
- * answer NETOBJ_GONE. */
+ * answer NETOBJ_GONE.
+ *
+ * A call runs once, in its order, and gets its answer. Only a death or a silence among the spaces that it
+ * involves lets it fail or be lost. Nothing excuses a port. */
 #include "checker.h"
 
 #include "silence.h"
@@ -15,7 +18,8 @@ struct fact {
     uint32_t links[LINK_SLOTS], mark, reached_from;
     bool is_finalized;
     uint32_t result;
-    bool has_run, must_not_run;
+    uint32_t last_started; /* among the calls that have this one as their queue */
+    bool has_run, must_not_run, has_returned, must_run, is_cancelled, was_noticed;
 };
 
 struct replay {
@@ -24,8 +28,9 @@ struct replay {
     struct silence silence, delays; /* the latter are empty unless references are lent */
     struct fact *facts;
     uint32_t *stack, depth, mark;
-    uint32_t now_ms;
-    uint32_t killed_at[MAX_RUN_SPACES]; /* positions, or 0 */
+    uint32_t now_ms, lease_ms;
+    uint32_t last_received[MAX_RUN_SPACES]; /* of the values that each space has sent */
+    uint32_t killed_at[MAX_RUN_SPACES];     /* positions, or 0 */
     bool is_dead[MAX_RUN_SPACES];
     size_t root_count;
     struct root {
@@ -140,6 +145,41 @@ static void on_finalized(struct replay *replay, uint32_t object) {
 
 /* ---- Calls */
 
+/* A call can fail a little after the silence that doomed it, and one that has waited two leases has failed.
+ */
+static bool were_parted(const struct replay *replay, unsigned one, unsigned other, uint32_t call) {
+    uint32_t at_ms = replay->events[call].at_ms, lease_ms = replay->lease_ms;
+    uint32_t from_ms = at_ms > lease_ms ? at_ms - lease_ms : 0, to_ms = at_ms + 2 * lease_ms;
+    return replay->is_dead[one] || replay->is_dead[other] ||
+           silence_during(&replay->silence, one, other, from_ms, to_ms) ||
+           silence_during(&replay->silence, other, one, from_ms, to_ms);
+}
+
+static bool could_not_pass(const struct replay *replay, uint32_t object, unsigned from, unsigned to,
+                           uint32_t call) {
+    return object &&
+           (claim_is_void(replay, from, object) || were_parted(replay, to, owner_of(replay, object), call));
+}
+
+/* A pipelined call shares the fate of the call that gives its target, and its result is its argument. */
+static bool is_excused(const struct replay *replay, uint32_t call) {
+    const struct event *called = &replay->events[call];
+    unsigned caller = called->space, callee = owner_of(replay, called->object);
+    return could_not_pass(replay, called->object, caller, caller, call) ||
+           could_not_pass(replay, called->other, caller, callee, call) ||
+           could_not_pass(replay, called->other, callee, caller, call) ||
+           could_not_pass(replay, replay->facts[call].result, callee, caller, call) ||
+           (called->call && is_excused(replay, called->call));
+}
+
+static void on_started(struct replay *replay, uint32_t call) {
+    const struct event *called = &replay->events[call];
+    struct fact *queue = &replay->facts[called->queue ? called->queue : call];
+    if (queue->last_started > call)
+        complain(replay, "a call started after a later one", called->object, 0);
+    queue->last_started = call;
+}
+
 static void on_ran(struct replay *replay, const struct event *event) {
     struct fact *call = &replay->facts[event->call];
     uint32_t target = replay->events[event->call].object;
@@ -177,13 +217,21 @@ static void count_outcome(struct replay *replay, const struct event *event, uint
 static void on_returned(struct replay *replay, const struct event *event) {
     struct fact *call = &replay->facts[event->call];
     const struct event *called = &replay->events[event->call];
-    count_outcome(replay, event, called->object);
+    if (event->code == NETOBJ_CANCELLED && call->is_cancelled)
+        replay->verdict.cancelled++;
+    else
+        count_outcome(replay, event, called->object);
+    if (event->code == NETOBJ_UNREACHABLE && !is_excused(replay, event->call))
+        complain(replay, "a call failed between spaces that were in touch", called->object, 0);
+    call->has_returned = true;
+    call->must_run = event->code == NETOBJ_OK;
     call->must_not_run = event->ran == RAN_NEVER;
     if (call->must_not_run && call->has_run)
         complain(replay, "a call ran although its error said that it had not", called->object, 0);
     if (event->ran == RAN_SURELY && !call->has_run)
         complain(replay, "a call succeeded without running", called->object, 0);
-    if (event->code == NETOBJ_GONE && !may_be_gone(replay, event->space, event->call))
+    if (event->code == NETOBJ_GONE && !may_be_gone(replay, event->space, event->call) &&
+        !(called->call && is_excused(replay, event->call)))
         complain(replay, "a reachable object answered NETOBJ_GONE", called->object,
                  call->has_run ? call->result : called->other);
 }
@@ -193,6 +241,18 @@ static void on_not_imported(struct replay *replay, const struct event *event) {
     mark_reachable(replay);
     if (event->code == NETOBJ_GONE && replay->facts[event->object].mark == replay->mark)
         complain(replay, "the text of a reachable object answered NETOBJ_GONE", event->object, 0);
+}
+
+static void on_received(struct replay *replay, const struct event *event) {
+    uint32_t value = event->call;
+    uint32_t *last = &replay->last_received[replay->events[value].space];
+    if (replay->facts[value].has_run)
+        complain(replay, "a port gave a value twice", value, 0);
+    if (*last > value && !event->slot)
+        complain(replay, "a port gave a value after a later one", value, *last);
+    replay->facts[value].has_run = true;
+    replay->verdict.values++;
+    *last = value;
 }
 
 static void replay_event(struct replay *replay, uint32_t position) {
@@ -212,6 +272,13 @@ static void replay_event(struct replay *replay, uint32_t position) {
     case FINALIZED: on_finalized(replay, event->object); break;
     case HELD: on_held(replay, event); break;
     case RELEASED: on_released(replay, event); break;
+    case CALLED: replay->verdict.calls++; break;
+    case STARTED: on_started(replay, event->call); break;
+    case CANCELLED: replay->facts[event->call].is_cancelled = true; break;
+    case NOTICED: replay->facts[event->call].was_noticed = true; break;
+    case DAMAGED: complain(replay, "a message was damaged", event->call, 0); break;
+    case RECEIVED: on_received(replay, event); break;
+    case PORT_FAILED: complain(replay, "a call on a port failed", 0, 0); break;
     case RAN: on_ran(replay, event); break;
     case RETURNED: on_returned(replay, event); break;
     case NOT_IMPORTED: on_not_imported(replay, event); break;
@@ -227,6 +294,21 @@ static void find_leak(struct replay *replay, uint32_t count) {
             complain(replay, "an unreachable object was never finalized", object, 0);
 }
 
+static void find_loss(struct replay *replay, uint32_t position) {
+    const struct event *event = &replay->events[position];
+    const struct fact *fact = &replay->facts[position];
+    if (event->kind == SENT && !fact->has_run)
+        complain(replay, "a port lost a value", position, 0);
+    if (event->kind != CALLED || replay->is_dead[event->space])
+        return;
+    if (!fact->has_returned)
+        complain(replay, "a call never ended", position, 0);
+    if (fact->must_run && !fact->has_run && !is_excused(replay, position))
+        complain(replay, "a one-way call was lost", position, 0);
+    if (event->slot == LINGER && fact->has_run && !fact->was_noticed && !is_excused(replay, position))
+        complain(replay, "a cancellation was lost", position, 0);
+}
+
 struct verdict check(const struct ledger *ledger, uint32_t lease_ms, bool lends) {
     uint32_t count = ledger->event_count;
     struct replay *replay = calloc(1, sizeof *replay);
@@ -234,6 +316,7 @@ struct verdict check(const struct ledger *ledger, uint32_t lease_ms, bool lends)
         abort();
     replay->events = ledger->events;
     replay->mark = 1;
+    replay->lease_ms = lease_ms;
     replay->facts = calloc(count, sizeof *replay->facts);
     replay->stack = calloc(count, sizeof *replay->stack);
     if (!replay->facts || !replay->stack)
@@ -244,6 +327,8 @@ struct verdict check(const struct ledger *ledger, uint32_t lease_ms, bool lends)
         silence_find(&replay->delays, ledger, lease_ms, TO_A_BORROWER);
     while (!replay->verdict.complaint && replay->verdict.position + 1 < count)
         replay_event(replay, ++replay->verdict.position);
+    for (uint32_t position = 1; position < count; position++)
+        find_loss(replay, position);
     find_leak(replay, count);
     struct verdict verdict = replay->verdict;
     free(replay->stack);

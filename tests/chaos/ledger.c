@@ -60,8 +60,8 @@ uint32_t ledger_add_text(struct ledger *ledger, const char *format, ...) {
 }
 
 void ledger_print_event(const struct ledger *ledger, uint32_t position, FILE *out) {
-    static const char *const actions[ACTIONS] = {"touch", "make", "keep",   "fetch",
-                                                 "take",  "link", "follow", "detach"};
+    static const char *const actions[ACTIONS] = {"touch", "make",   "keep",   "fetch", "take",
+                                                 "link",  "follow", "detach", "linger"};
     static const char *const runs[] = {"may have run", "ran", "did not run"};
     const struct event *event = &ledger->events[position];
     uint32_t object = event->object, other = event->other;
@@ -78,7 +78,17 @@ void ledger_print_event(const struct ledger *ledger, uint32_t position, FILE *ou
     case HELD: fprintf(out, "holds #%u", object); break;
     case RELEASED: fprintf(out, "releases #%u", object); break;
     case LINKED: fprintf(out, "sets link %u of #%u to #%u", event->slot, object, other); break;
-    case CALLED: fprintf(out, "calls #%u.%s(#%u)", object, actions[event->slot], other); break;
+    case CALLED:
+        fprintf(out, "calls #%u.%s(#%u) with %u bytes, in queue %u, on the result of call %u", object,
+                actions[event->slot], other, event->size, event->queue, event->call);
+        break;
+    case STARTED: fprintf(out, "starts call %u", event->call); break;
+    case CANCELLED: fprintf(out, "cancels call %u", event->call); break;
+    case NOTICED: fprintf(out, "sees that call %u is cancelled", event->call); break;
+    case DAMAGED: fprintf(out, "finds the ballast of call %u damaged", event->call); break;
+    case SENT: fprintf(out, "sends value %u", position); break;
+    case RECEIVED: fprintf(out, "receives value %u", event->call); break;
+    case PORT_FAILED: fprintf(out, "fails at a port: code %u ", event->code); break;
     case RAN: fprintf(out, "runs call %u on #%u, giving #%u", event->call, object, other); break;
     case RETURNED:
         fprintf(out, "ends call %u, which %s: code %u ", event->call, runs[event->ran], event->code);

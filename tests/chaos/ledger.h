@@ -25,28 +25,39 @@ enum event_kind {
     RESUMED,   /* before the signal */
     CONTACT,   /* a call to the space `other`, begun at `since_ms`, was answered */
     CREATED,
-    FINALIZED,   /* object */
-    HELD,        /* object: one more root */
-    RELEASED,    /* object */
-    LINKED,      /* `slot` of `object` now holds `other` */
-    CALLED,      /* `object` is asked for the action in `slot`, with the argument `other` */
+    FINALIZED, /* object */
+    HELD,      /* object: one more root */
+    RELEASED,  /* object */
+    LINKED,    /* `slot` of `object` now holds `other` */
+    /* `object` is asked for the action in `slot`, with the argument `other` and `size` bytes of ballast. The
+     * target may be the pipelined result of `call`. The call must start in order with the call `queue`, if
+     * that is set, and with all others that name it. */
+    CALLED,
+    STARTED,     /* `call` has reached the owner's before-hook */
+    CANCELLED,   /* call: recorded before the caller cancels it */
+    NOTICED,     /* call: its method, which lingered, has seen the cancellation */
+    DAMAGED,     /* call: its ballast, or the echo of that, is not what was sent */
+    SENT,        /* a value goes to the one port that this space fills */
+    RECEIVED,    /* `call` is the SENT event of the value. With `slot` set, the receiver gives some back */
+    PORT_FAILED, /* code, text */
     RAN,         /* `call` ran on `object`, with the result `other` */
     RETURNED,    /* call, code, ran, text */
     NOT_IMPORTED /* object, code, text: the object's text was refused */
 };
 
-enum action { TOUCH, MAKE, KEEP, FETCH, TAKE, LINK, FOLLOW, DETACH, ACTIONS };
+enum action { TOUCH, MAKE, KEEP, FETCH, TAKE, LINK, FOLLOW, DETACH, LINGER, ACTIONS };
 enum ran { RAN_PERHAPS, RAN_SURELY, RAN_NEVER };
 
 struct event {
     uint8_t kind, space, slot, code, ran;
-    uint32_t object, other, call, text, since_ms, at_ms;
+    uint32_t object, other, call, queue, size, text, since_ms, at_ms;
 };
 
 struct ledger {
     long long started_ms;
     atomic_uint event_count, text_count;
-    char addresses[SEATS][64];
+    bool keeps_cast; /* nobody is killed or evicted, so actors keep each other's doors and use ports */
+    char addresses[SEATS][192];
     atomic_uint doors[SEATS];     /* the object that each seat exports as "door"; 0 while the seat is empty */
     atomic_uint notices[NOTICES]; /* texts of references, each as "OBJECT TEXT" */
     struct event events[MAX_EVENTS];

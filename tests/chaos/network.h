@@ -11,8 +11,8 @@ struct network_fault {
 };
 
 struct network {
-    const char *options; /* that its spaces need to trust each other, or NULL */
-    const struct network_fault *faults;
+    const char *options;                /* that its spaces need to trust each other, or NULL */
+    const struct network_fault *faults; /* those of socket_proxy.c start with a reset */
     size_t fault_count;
 
     void (*open)(void);
@@ -33,6 +33,9 @@ struct network {
 
 /* socket_proxy.c: each seat is behind a socket of the test's own process. */
 extern const struct network proxied_network;
+
+/* socket_proxy.c: each seat is behind two TCP ports and a Unix socket. */
+extern const struct network gated_network;
 
 /* namespaces.c: each seat is a network namespace, with a cable to a bridge. */
 extern const struct network bridged_network;

@@ -14,7 +14,7 @@ struct node {
 /* Guards all that follows, and every node. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct node *newest;
-static chaos_Ref roots[ROOT_SLOTS];
+static chaos_Ref roots[ALL_ROOT_SLOTS];
 static bool refuses_roots;
 
 static chaos_Ref retained(chaos_Ref ref) {
@@ -41,11 +41,7 @@ static void set_root(unsigned slot, chaos_Ref ref) {
 }
 
 static void set_link(struct node *node, unsigned slot, chaos_Ref target) {
-    netobj_error *error = netobj_link(node->self.node, target.node);
-    if (error) {
-        fprintf(stderr, "actor: #%u: %s\n", node->self.id, netobj_error_message(error));
-        abort();
-    }
+    require_ok(netobj_link(node->self.node, target.node));
     record((struct event){LINKED, .object = node->self.id, .slot = slot, .other = target.id});
     netobj_unlink(node->self.node, node->links[slot].node);
     node->links[slot] = target;
@@ -64,11 +60,21 @@ void root_put(unsigned slot, chaos_Ref ref) {
     pthread_mutex_unlock(&lock);
 }
 
+/* It gives up in the end, so that the checker gets to tell of a cancellation that never came. */
+static void linger(uint32_t number, const netobj_call *call) {
+    enum { NAP_MS = 10, NAPS = 6000 };
+    actor.lingering++;
+    for (unsigned i = 0; i < NAPS && !netobj_call_is_cancelled(call); i++)
+        nap_ms(NAP_MS);
+    if (netobj_call_is_cancelled(call))
+        record((struct event){NOTICED, .call = number});
+    actor.lingering--;
+}
+
 /* After TAKE, DETACH and MAKE, the reply may be all that keeps the result. */
-static netobj_error *act(void *self, const chaos_Request *request, chaos_Ref *result, netobj_call *call) {
-    (void)call;
-    struct node *node = self;
-    unsigned root = request->slot % ROOT_SLOTS, link = request->slot % LINK_SLOTS;
+static void perform(struct node *node, const chaos_Request *request, chaos_Ref *result) {
+    unsigned root = request->slot, link = request->slot % LINK_SLOTS;
+    ballast_check(&request->ballast, request->call);
     chaos_Ref argument = hold(retained(request->argument));
     if (request->action == MAKE)
         *result = node_create();
@@ -91,14 +97,35 @@ static netobj_error *act(void *self, const chaos_Request *request, chaos_Ref *re
     record((struct event){RAN, .call = request->call, .object = node->self.id, .other = result->id});
     pthread_mutex_unlock(&lock);
     drop(argument);
+}
+
+static netobj_error *act(void *self, const chaos_Request *request, chaos_Ballast *echo, chaos_Ref *result,
+                         netobj_call *call) {
+    perform(self, request, result);
+    *echo = ballast_new(request->call, request->ballast.count);
+    if (request->action == LINGER)
+        linger(request->call, call);
     return NULL;
 }
 
 static netobj_error *post(void *self, const chaos_Request *request, netobj_call *call) {
     chaos_Ref result = {0};
-    netobj_error *error = act(self, request, &result, call);
+    (void)call;
+    perform(self, request, &result);
     netobj_release(result.node);
-    return error;
+    return NULL;
+}
+
+static netobj_error *bounce(void *self, const chaos_Request *request, chaos_Node **result,
+                            netobj_call *call) {
+    *result = netobj_retain(request->argument.node);
+    return post(self, request, call);
+}
+
+static netobj_error *mailbox(void *self, netobj_Port **result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = netobj_retain(actor.port);
+    return NULL;
 }
 
 static netobj_error *pulse(void *self, netobj_call *call) {
@@ -116,7 +143,7 @@ static void finalize(void *self) {
 
 chaos_Ref node_create(void) {
     static const chaos_Node_methods methods = {
-        .act = act, .post = post, .pulse = pulse, .finalize = finalize};
+        .act = act, .post = post, .bounce = bounce, .mailbox = mailbox, .pulse = pulse, .finalize = finalize};
     struct node *node = calloc(1, sizeof *node);
     if (!node)
         abort();
@@ -133,7 +160,7 @@ chaos_Ref node_create(void) {
 
 void nodes_drop_roots(void) {
     pthread_mutex_lock(&lock);
-    for (unsigned slot = 0; slot < ROOT_SLOTS; slot++)
+    for (unsigned slot = 0; slot < ALL_ROOT_SLOTS; slot++)
         set_root(slot, (chaos_Ref){0});
     refuses_roots = true;
     pthread_mutex_unlock(&lock);

@@ -3,6 +3,7 @@
 #include "cast.h"
 #include "checker.h"
 #include "dice.h"
+#include "socket_proxy.h"
 
 #include <time.h>
 
@@ -19,6 +20,9 @@ static struct {
     unsigned network_faults, stops, kills;
     struct cast cast;
 } run;
+
+/* These count over all the seeds of a plan. */
+static struct { unsigned long long cuts, calls, values; } totals;
 
 static struct verdict judge(void) {
     return check(run.cast.ledger, run.plan.excuses_silence ? run.plan.lease_ms : 0, suite_lends());
@@ -102,10 +106,53 @@ static void play_round(void) {
     }
 }
 
+/* ---- Cuts */
+
+static void move(void) {
+    unsigned shut_relay = roll(&run.dice, 3);
+    for (unsigned seat = 0; seat < SEATS; seat++) {
+        if (run.plan.moves == BETWEEN_RELAYS)
+            socket_proxy_shut(seat, seat >= 2 || seat == shut_relay ? ALL_GATES : 0);
+        else if (run.plan.moves == BETWEEN_GATES)
+            socket_proxy_shut(seat, roll(&run.dice, ALL_GATES + 1));
+    }
+}
+
+/* Even the first handshakes are cut. */
+static void begin_cutting(void) {
+    socket_proxy_cut_at_random(run.seed);
+    for (unsigned seat = 2; run.plan.moves == BETWEEN_RELAYS && seat < SEATS; seat++)
+        socket_proxy_shut(seat, ALL_GATES);
+    cast_order(&run.cast, "enrol");
+    cast_order(&run.cast, "start-mail");
+}
+
+/* Resets end the connections that carry too few bytes to be cut, as those with rings do. The next fault waits
+ * for some work to be done, however slow the machine is. */
+static void go_on_cutting(void) {
+    enum { PAUSE_MS = 20, PAUSES_PER_FAULT = 25, EVENTS_PER_FAULT = 1000 };
+    bool has_relayed = false;
+    while (socket_proxy_cut_count() < run.plan.cuts || (run.plan.moves == BETWEEN_RELAYS && !has_relayed)) {
+        uint32_t before = run.cast.ledger->event_count;
+        for (unsigned i = 0; i < PAUSES_PER_FAULT && run.cast.ledger->event_count < before + EVENTS_PER_FAULT;
+             i++)
+            pause_ms(PAUSE_MS);
+        has_relayed |= cast_count(&run.cast, NETOBJ_COUNT_RELAYED) > 0;
+        if (roll(&run.dice, 3) == 0)
+            move();
+        else
+            run.plan.network->faults[0].strike(some_seats());
+    }
+    run.plan.network->heal();
+    remark("the network heals", 0);
+    totals.cuts += run.network_faults = socket_proxy_cut_count();
+}
+
 /* ---- The end */
 
 static bool holds_nothing(struct member *member) {
-    return count(&member->agent, NETOBJ_COUNT_OBJECTS) == 1 &&
+    return count(&member->agent, NETOBJ_COUNT_OBJECTS) == 2 && /* its door and its port */
+           strcmp(order(&member->agent, "lingering"), "0") == 0 &&
            count(&member->agent, NETOBJ_COUNT_PINS) == 0 &&
            count(&member->agent, NETOBJ_COUNT_SURROGATES) == 0;
 }
@@ -130,7 +177,7 @@ static bool has_no_peer(struct member *member) {
 }
 
 static void print_counts(struct member *member) {
-    print_error("space %u: %ld objects with its door, ", member->number,
+    print_error("space %u: %ld objects with its door and its port, ", member->number,
                 count(&member->agent, NETOBJ_COUNT_OBJECTS));
     print_error("%ld surrogates, ", count(&member->agent, NETOBJ_COUNT_SURROGATES));
     print_error("%ld pins, ", count(&member->agent, NETOBJ_COUNT_PINS));
@@ -157,6 +204,8 @@ static void await_everyone(bool (*condition)(struct member *member), const char 
 static void return_to_baseline(void) {
     const struct network *network = run.plan.network;
     cast_order(&run.cast, "rest");
+    if (run.plan.cuts)
+        cast_order(&run.cast, "stop-mail");
     EVENTUALLY(cast_order(&run.cast, "greet") == (long)SEATS * SEATS);
     remark("the roots are dropped", 0);
     cast_order(&run.cast, "drop-roots");
@@ -196,11 +245,18 @@ static void run_seed(const struct plan *plan, unsigned long long seed) {
     run.seed = seed;
     run.dice = dice_new(seed);
     cast_open(&run.cast, plan->network, plan->lease_ms);
+    run.cast.options = plan->options;
+    run.cast.ledger->keeps_cast = plan->cuts > 0;
     for (unsigned seat = 0; seat < SEATS; seat++)
         cast_start(&run.cast, seat);
+    if (plan->cuts)
+        begin_cutting();
     for (unsigned seat = 0; seat < SEATS; seat++)
         put_to_work(seat);
-    stay_calm();
+    if (plan->cuts)
+        go_on_cutting();
+    else
+        stay_calm();
     for (unsigned round = 0; round < plan->rounds; round++)
         play_round();
     return_to_baseline();
@@ -213,11 +269,14 @@ static void run_seed(const struct plan *plan, unsigned long long seed) {
         fail_msg("%s", verdict.complaint);
     print_message(
         "%s, seed %llu: %u network faults, %u stops, %u kills; %lu objects, %ld swept, %lu forfeited; "
-        "%lu answers, %lu unreachable, %lu gone; %u ms\n",
+        "%lu answers, %lu cancelled, %lu unreachable, %lu gone; %u ms\n",
         plan->name, seed, run.network_faults, run.stops, run.kills, verdict.created, swept, verdict.forfeited,
-        verdict.answered, verdict.unreachable, verdict.gone, ledger_now_ms(run.cast.ledger));
+        verdict.answered, verdict.cancelled, verdict.unreachable, verdict.gone,
+        ledger_now_ms(run.cast.ledger));
     assert_true(verdict.answered > 0);
-    assert_true(swept > 0);
+    assert_true(plan->cuts ? verdict.values > 0 : swept > 0);
+    totals.calls += verdict.calls;
+    totals.values += verdict.values;
     cast_close(&run.cast);
 }
 
@@ -237,7 +296,12 @@ void run_plan(const struct plan *plan) {
     unsigned long long seed = number_from("NETOBJ_CHAOS_SEED", 1);
     /* The variable counts real time, which the test clock runs ahead of. */
     time_t until = time(NULL) + (time_t)(number_from("NETOBJ_CHAOS_SECONDS", 0) / PLANS_PER_PROGRAM);
+    unsigned long long cuts = number_from("NETOBJ_CHAOS_CUTS", 0);
+    memset(&totals, 0, sizeof totals);
     do
         run_seed(plan, seed++);
-    while (time(NULL) < until);
+    while (plan->cuts ? totals.cuts * PLANS_WITH_CUTS < cuts : time(NULL) < until);
+    if (plan->cuts)
+        print_message("%s, in all: %llu cuts, %llu calls, %llu values through ports\n", plan->name,
+                      totals.cuts, totals.calls, totals.values);
 }

@@ -164,6 +164,7 @@ TEST(a_call_runs_once_on_its_target_and_as_its_outcome_says) {
     expect("a call reached the wrong object");
     call = begin_with_call();
     ADD(RAN, OWNER, .call = call, .object = head);
+    ADD(RETURNED, CLIENT, .call = call, .ran = RAN_SURELY);
     expect("");
     ADD(RAN, OWNER, .call = call, .object = head);
     expect("a call ran twice");
@@ -171,7 +172,8 @@ TEST(a_call_runs_once_on_its_target_and_as_its_outcome_says) {
     ADD(RETURNED, CLIENT, .call = call, .ran = RAN_SURELY);
     expect("a call succeeded without running");
     call = begin_with_call();
-    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_UNREACHABLE, .ran = RAN_NEVER);
+    ADD(CANCELLED, CLIENT, .call = call);
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_CANCELLED, .ran = RAN_NEVER);
     expect("");
     ADD(RAN, OWNER, .call = call, .object = head);
     expect("a call ran although its error said that it had not");
@@ -204,4 +206,96 @@ TEST(a_result_must_not_go_on_its_way_to_the_caller) {
     ADD(FINALIZED, OWNER, .object = result);
     ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_GONE);
     expect("a reachable object answered NETOBJ_GONE");
+}
+
+#define FAILED "a call failed between spaces that were in touch"
+
+static void fail_call(uint32_t call) {
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_UNREACHABLE);
+}
+
+TEST(only_the_death_or_silence_of_a_space_that_it_involves_lets_a_call_fail) {
+    fail_call(begin_with_call());
+    expect_with(0, FAILED);
+    uint32_t call = begin_with_call();
+    ADD(KILLED, THIRD);
+    fail_call(call);
+    expect_with(0, FAILED);
+    call = begin_with_call();
+    ADD(KILLED, OWNER);
+    fail_call(call);
+    expect_with(0, "");
+    call = begin_with_call();
+    pass(LEASE_MS, THIRD);
+    fail_call(call);
+    finalize_both();
+    expect("");
+    begin();
+    call = ADD(CALLED, CLIENT, .object = head, .other = create_held(THIRD, CLIENT));
+    ADD(KILLED, THIRD);
+    fail_call(call);
+    expect_with(0, "");
+    call = begin_with_call();
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_CANCELLED);
+    expect_with(0, "no fault explains this error");
+}
+
+TEST(a_silence_long_before_a_call_does_not_let_it_fail) {
+    begin();
+    pass(LEASE_MS, THIRD);
+    for (uint32_t call = 0; clock_ms < 6 * LEASE_MS; clock_ms += 50) {
+        ADD(CONTACT, CLIENT, .other = OWNER, .since_ms = clock_ms);
+        ADD(CONTACT, OWNER, .other = CLIENT, .since_ms = clock_ms);
+        if (!call && clock_ms >= 3 * LEASE_MS)
+            fail_call(call = ADD(CALLED, CLIENT, .object = create_held(OWNER, CLIENT)));
+    }
+    expect(FAILED);
+}
+
+TEST(no_call_or_cancellation_may_be_lost_or_damaged) {
+    uint32_t call = begin_with_call();
+    expect_with(0, "a call never ended");
+    ADD(RETURNED, CLIENT, .call = call, .ran = RAN_PERHAPS);
+    expect_with(0, "a one-way call was lost");
+    ADD(RAN, OWNER, .call = call, .object = head);
+    expect_with(0, "");
+    call = ADD(CALLED, CLIENT, .object = head, .slot = LINGER);
+    ADD(RAN, OWNER, .call = call, .object = head);
+    ADD(CANCELLED, CLIENT, .call = call);
+    ADD(RETURNED, CLIENT, .call = call, .code = NETOBJ_CANCELLED);
+    expect_with(0, "a cancellation was lost");
+    ADD(NOTICED, OWNER, .call = call);
+    expect_with(0, "");
+    ADD(DAMAGED, OWNER, .call = call);
+    expect_with(0, "a message was damaged");
+}
+
+TEST(the_calls_of_one_queue_start_in_order) {
+    uint32_t first = begin_with_call(), other = ADD(CALLED, CLIENT, .object = head);
+    uint32_t second = ADD(CALLED, CLIENT, .object = head, .queue = first);
+    ADD(STARTED, OWNER, .call = second);
+    ADD(STARTED, OWNER, .call = other);
+    ADD(KILLED, CLIENT);
+    finalize_both();
+    expect("");
+    ADD(STARTED, OWNER, .call = first);
+    expect("a call started after a later one");
+}
+
+TEST(a_port_gives_each_value_once_and_in_order) {
+    begin();
+    uint32_t first = ADD(SENT, CLIENT), second = ADD(SENT, CLIENT);
+    ADD(RECEIVED, THIRD, .call = second);
+    expect("a port lost a value");
+    ADD(RECEIVED, THIRD, .call = first);
+    expect("a port gave a value after a later one");
+    begin();
+    first = ADD(SENT, CLIENT);
+    ADD(RECEIVED, THIRD, .call = first);
+    expect("");
+    ADD(RECEIVED, THIRD, .call = first);
+    expect("a port gave a value twice");
+    begin();
+    ADD(PORT_FAILED, CLIENT, .code = NETOBJ_UNREACHABLE);
+    expect("a call on a port failed");
 }

@@ -5,7 +5,7 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-enum { THREADS = 3, LONGEST_RING = 4, LONGEST_NAP_MS = 6 };
+enum { THREADS = 3, LONGEST_RING = 4, LONGEST_BURST = 8, LONGEST_CHAIN = 4, LONGEST_NAP_MS = 6 };
 
 static struct worker {
     pthread_t thread;
@@ -23,32 +23,12 @@ static chaos_Ref any_target(uint64_t *dice) {
     return roll(dice, 2) ? root_copy(roll(dice, ROOT_SLOTS)) : door_at(roll(dice, SEATS));
 }
 
-static void record_outcome(struct event event, netobj_error *error) {
-    event.code = netobj_error_code(error);
-    if (error && event.code != NETOBJ_UNREACHABLE)
-        event.text = ledger_add_text(actor.ledger, "%s", netobj_error_message(error));
-    record(event);
-    netobj_error_free(error);
-}
-
 /* Returns a recorded root on the result. A call that has none is sometimes one-way. */
 static chaos_Ref ask(uint64_t *dice, chaos_Ref target, enum action action, chaos_Ref argument) {
-    chaos_Ref result = {0};
-    if (!target.node)
-        return result;
-    chaos_Request request = {
-        .call = record((struct event){CALLED, .object = target.id, .slot = action, .other = argument.id}),
-        .action = action,
-        .slot = action == KEEP || action == TAKE ? slot_to_write(dice) : roll(dice, ROOT_SLOTS),
-        .argument = argument};
     bool is_oneway = (action == TOUCH || action == KEEP || action == LINK) && roll(dice, 2);
-    netobj_error *error = is_oneway ? chaos_Node_post(target.node, &request, NULL)
-                                    : chaos_Node_act(target.node, &request, &result, NULL);
-    enum ran ran = !error && !is_oneway ? RAN_SURELY : RAN_PERHAPS;
-    if (error && !netobj_error_may_have_run(error))
-        ran = RAN_NEVER;
-    record_outcome((struct event){RETURNED, .call = request.call, .ran = ran}, error);
-    return hold(result);
+    unsigned slot = action == KEEP || action == TAKE ? slot_to_write(dice) : roll(dice, ROOT_SLOTS);
+    return errand_run(
+        (struct errand){is_oneway ? ONE_WAY : BLOCKING, target, argument, action, .slot = slot});
 }
 
 static void keep(uint64_t *dice, chaos_Ref ref) {
@@ -121,6 +101,74 @@ static void make_ring(uint64_t *dice) {
         drop(ring[i]);
 }
 
+/* Now and then a message has several chunks, and is more than a relay's window. */
+static uint32_t any_size(uint64_t *dice) {
+    return roll(dice, 32) ? 0 : roll(dice, 1U << (8 + roll(dice, 13)));
+}
+
+/* Makes calls of several styles on one object without waiting, and cancels some. */
+static void burst(uint64_t *dice) {
+    struct errand errands[LONGEST_BURST];
+    chaos_Ref target = any_target(dice);
+    unsigned count = target.node ? 2 + roll(dice, LONGEST_BURST - 1) : 0;
+    for (unsigned i = 0; i < count; i++) {
+        errands[i] = (struct errand){roll(dice, 2) ? ONE_WAY : FUTURE, target, .action = TOUCH,
+                                     .size = any_size(dice), .queue = i ? errands[0].number : 0};
+        if (roll(dice, 3) == 0)
+            errands[i].argument = root_copy(roll(dice, ROOT_SLOTS));
+        errand_start(&errands[i]);
+    }
+    for (unsigned i = 0; i < count; i++) {
+        if (errands[i].style == FUTURE && roll(dice, 8) == 0)
+            errand_cancel(&errands[i]);
+        errand_finish(&errands[i]);
+        drop(errands[i].argument);
+    }
+    drop(target);
+}
+
+/* Each call is on the result of the one before, which is the same object or any other. */
+static void chain(uint64_t *dice) {
+    struct errand errands[LONGEST_CHAIN];
+    chaos_Ref first = any_target(dice), target = first;
+    unsigned count = 0;
+    for (; target.node && count < LONGEST_CHAIN; count++) {
+        struct errand *errand = &errands[count];
+        chaos_Ref next =
+            roll(dice, 2) ? any_target(dice) : hold((chaos_Ref){first.id, netobj_retain(first.node)});
+        *errand = (struct errand){PIPELINED,
+                                  target,
+                                  next,
+                                  TOUCH,
+                                  .size = any_size(dice),
+                                  .giver = count ? errands[count - 1].number : 0};
+        errand_start(errand);
+        target = (chaos_Ref){.id = next.id};
+        if (errand->future && next.node && count + 1 < LONGEST_CHAIN)
+            require_ok(chaos_Node_bounce_pipeline(errand->future, &target.node));
+    }
+    for (unsigned i = 0; i < count; i++) {
+        errand_finish(&errands[i]);
+        if (i)
+            netobj_release(errands[i].target.node);
+    }
+    for (unsigned i = 0; i < count; i++)
+        drop(errands[i].argument);
+    drop(first);
+}
+
+/* The method ends only once it hears of the cancellation. */
+static void call_off(uint64_t *dice) {
+    struct errand errand = {FUTURE, any_target(dice), .action = LINGER};
+    if (!errand.target.node)
+        return;
+    errand_start(&errand);
+    nap_ms(roll(dice, LONGEST_NAP_MS + 1));
+    errand_cancel(&errand);
+    errand_finish(&errand);
+    drop(errand.target);
+}
+
 static void publish_text(uint64_t *dice) {
     chaos_Ref ref = root_copy(roll(dice, ROOT_SLOTS));
     char *text = NULL;
@@ -147,9 +195,9 @@ static void import_text(uint64_t *dice) {
 }
 
 static void *work(void *argument) {
-    static void (*const steps[])(uint64_t *) = {create, retain,    release,      obtain,     obtain, pass,
-                                                pass,   relink,    relink,       walk,       walk,   walk,
-                                                walk,   make_ring, publish_text, import_text};
+    static void (*const steps[])(uint64_t *) = {
+        create, retain, release, obtain,    obtain,       pass,        pass,  relink, relink, walk,
+        walk,   walk,   walk,    make_ring, publish_text, import_text, burst, burst,  chain,  call_off};
     uint64_t *dice = argument;
     while (is_working) {
         steps[roll(dice, sizeof steps / sizeof steps[0])](dice);
