@@ -243,12 +243,11 @@ static void on_not_imported(struct replay *replay, const struct event *event) {
         complain(replay, "the text of a reachable object answered NETOBJ_GONE", event->object, 0);
 }
 
-static void on_received(struct replay *replay, const struct event *event) {
-    uint32_t value = event->call;
+static void on_received(struct replay *replay, uint32_t value) {
     uint32_t *last = &replay->last_received[replay->events[value].space];
     if (replay->facts[value].has_run)
         complain(replay, "a port gave a value twice", value, 0);
-    if (*last > value && !event->slot)
+    if (*last > value)
         complain(replay, "a port gave a value after a later one", value, *last);
     replay->facts[value].has_run = true;
     replay->verdict.values++;
@@ -277,7 +276,7 @@ static void replay_event(struct replay *replay, uint32_t position) {
     case CANCELLED: replay->facts[event->call].is_cancelled = true; break;
     case NOTICED: replay->facts[event->call].was_noticed = true; break;
     case DAMAGED: complain(replay, "a message was damaged", event->call, 0); break;
-    case RECEIVED: on_received(replay, event); break;
+    case RECEIVED: on_received(replay, event->call); break;
     case PORT_FAILED: complain(replay, "a call on a port failed", 0, 0); break;
     case RAN: on_ran(replay, event); break;
     case RETURNED: on_returned(replay, event); break;

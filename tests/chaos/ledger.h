@@ -38,7 +38,7 @@ enum event_kind {
     NOTICED,     /* call: its method, which lingered, has seen the cancellation */
     DAMAGED,     /* call: its ballast, or the echo of that, is not what was sent */
     SENT,        /* a value goes to the one port that this space fills */
-    RECEIVED,    /* `call` is the SENT event of the value. With `slot` set, the receiver gives some back */
+    RECEIVED,    /* `call` is the SENT event of the value */
     PORT_FAILED, /* code, text */
     RAN,         /* `call` ran on `object`, with the result `other` */
     RETURNED,    /* call, code, ran, text */

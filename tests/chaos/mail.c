@@ -59,7 +59,7 @@ static void receive_and_drop(netobj_Port *port, uint64_t *dice) {
     netobj_future_drop(future);
 }
 
-/* Every other seat is fickle. Its next call may overtake a value that is on its way back. */
+/* Every other seat is fickle. */
 static void *receive_all(void *unused) {
     netobj_Port *port = port_behind(2);
     bool is_fickle = actor.seat % 2;
@@ -68,7 +68,7 @@ static void *receive_all(void *unused) {
     for (netobj_any value; !(error = netobj_Port_receive(port, &value, NULL)); netobj_any_clear(&value)) {
         chaos_Ref letter;
         require_ok(netobj_any_unpack(&value, &chaos_Ref_type, &letter));
-        record((struct event){RECEIVED, .call = letter.id, .slot = is_fickle});
+        record((struct event){RECEIVED, .call = letter.id});
         netobj_release(letter.node);
         if (is_fickle && roll(&dice, 4) == 0)
             receive_and_drop(port, &dice);

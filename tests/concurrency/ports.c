@@ -297,6 +297,22 @@ TEST(a_closed_port_makes_other_spaces_wait_for_what_may_come_back) {
     assert_closed(netobj_Port_receive_finish(last, NULL));
 }
 
+TEST(a_receive_does_not_overtake_the_value_of_one_that_its_thread_has_dropped) {
+    struct agent *owner = proxy_start_with_owner("");
+    netobj_Port *port = own(port_at((struct place){.service = service_of(space_start(""), owner)}, 1));
+    assert_ok(send_number(port, 1, NULL));
+    assert_ok(netobj_Port_close(port, NULL));
+    proxy_filter(is_reply_to_client);
+    netobj_future *dropped = start_receiving(port, NULL);
+    EVENTUALLY(proxy_held_count() > 0);
+    netobj_future_drop(dropped);
+    netobj_future *next = start_receiving(port, NULL);
+    advance_clock_ms(3000);
+    proxy_release();
+    assert_int_equal(finish_receiving(next), 1);
+    assert_closed(netobj_Port_receive(port, NULL, NULL));
+}
+
 TEST(a_value_whose_receiver_has_closed_with_it_is_not_given_out_again) {
     netobj_space *owner = space_start(LISTEN), *space;
     netobj_Port *port = netobj_port_new(owner, 1);
