@@ -57,7 +57,8 @@ bool mux_part(struct mux *mux, const struct fault *reason) {
     struct buffer body = {0};
     encode_members(&(struct encoder){.out = &body}, &rpc_Goodbye_type,
                    &(rpc_Goodbye){!reason, reason ? (char *)reason->text : NULL,
-                                  reason && reason->code == NETOBJ_LIMIT, reason && mux->ends_session});
+                                  reason && reason->code == NETOBJ_LIMIT, reason && mux->ends_session,
+                                  reason && reason->code == NETOBJ_UNREACHABLE});
     mux_send_control(mux, FRAME_GOODBYE, &body);
     mux->ending = MUX_PARTING;
     return true;
@@ -129,9 +130,9 @@ static bool take_goodbye(struct mux *mux, struct span body, struct fault *fault)
         fault_set(fault, NETOBJ_GONE, "the space has closed");
     else
         fault_set(fault,
-                  goodbye.over_limit             ? NETOBJ_LIMIT
-                  : mux->state == AWAITING_HELLO ? NETOBJ_UNREACHABLE
-                                                 : NETOBJ_PROTOCOL,
+                  goodbye.over_limit                                   ? NETOBJ_LIMIT
+                  : goodbye.is_refusal || mux->state == AWAITING_HELLO ? NETOBJ_UNREACHABLE
+                                                                       : NETOBJ_PROTOCOL,
                   "the other side dropped the connection: %s", goodbye.reason);
     value_clear(&rpc_Goodbye_type, &goodbye);
     events_of(mux)->failed(mux, fault, reach);

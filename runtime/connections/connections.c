@@ -267,6 +267,12 @@ void connection_reject(struct connection *connection, const struct fault *fault)
         session_abort(connection->session, fault);
 }
 
+void connection_expel(struct connection *connection, const struct fault *fault) {
+    turn_away(connection, fault);
+    if (connection->session)
+        session_abort_soon(connection->session, fault);
+}
+
 void connection_dismiss(struct connection *connection, const struct fault *fault) {
     poller_join(connection->poller);
     connection->mux.ends_session = false;

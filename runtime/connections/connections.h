@@ -288,6 +288,9 @@ bool connection_has_direct_sibling(const struct connection *connection);
  * of memory. */
 void connection_reject(struct connection *connection, const struct fault *fault);
 
+/* Does what connection_reject does, but the session ends a moment later, so no other connection ends now. */
+void connection_expel(struct connection *connection, const struct fault *fault);
+
 /* Does what connection_reject does, but lets the session go on by another connection. */
 void connection_dismiss(struct connection *connection, const struct fault *fault);
 void connection_log_refusal(const struct connection *connection, const struct fault *fault);

@@ -47,11 +47,7 @@ static void review_certificates(struct task *task) {
             is_open ? security_lapse(network->endpoint.security, &connection->mux.binding.validity) : NULL;
         if (lapse) {
             fault_set(&fault, NETOBJ_UNREACHABLE, "the other side's certificate no longer holds: %s", lapse);
-            connection_log_refusal(connection, &fault);
-            if (connection->session)
-                session_abort_soon(connection->session, &fault);
-            else
-                connection_close_soon(connection, &fault);
+            connection_expel(connection, &fault);
         }
     }
     timer_start(space, &network->review_timer, monotonic_ms() + CERTIFICATE_REVIEW_MS);

@@ -76,7 +76,8 @@ TEST(an_expired_certificate_ends_its_connections_and_a_renewed_one_takes_over) {
     keep_real_time(); /* certificates expire by the date, which the test clock does not move */
     make_keys_and_empty_list("server ann brief renewed renewal");
     struct agent *owner = start(LISTEN, "server"), *ann = start("", "ann"), *hidden = start("", "ann");
-    struct agent *brief = start("", "brief"), *brief_owner = start(LISTEN, "brief"),
+    /* A call that has lost only its relay waits for the lease. */
+    struct agent *brief = start("lease=6s", "brief"), *brief_owner = start(LISTEN, "brief"),
                  *renewed = start("", "renewed");
     struct agent *diallers[] = {ann, hidden, brief, renewed}, *bystander = start(LISTEN, "server");
     for (size_t i = 0; i < sizeof diallers / sizeof diallers[0];

@@ -144,7 +144,7 @@ ANY = Struct(type=STRING, encoded=BYTES, references=Sequence(POSITION))
 HELLO = Struct(version=UNSIGNED, oldest_version=UNSIGNED, features=UNSIGNED, key=BYTES, nonce=BYTES, addresses=STRING,
                process=UNSIGNED, max_message=UNSIGNED, encrypted=BOOLEAN, hides_names=BOOLEAN,
                sockets=Sequence(Struct(host=BYTES, port=UNSIGNED)))
-GOODBYE = Struct(leaving=BOOLEAN, reason=STRING, over_limit=BOOLEAN, ends_session=BOOLEAN)
+GOODBYE = Struct(leaving=BOOLEAN, reason=STRING, over_limit=BOOLEAN, ends_session=BOOLEAN, is_refusal=BOOLEAN)
 RESUMPTION = Struct(from_epoch=UNSIGNED, to_epoch=UNSIGNED, position=UNSIGNED)
 
 # ---- gc/messages.idl, as far as reference listing and a lost verdict need it
