@@ -16,8 +16,8 @@ static bool hold_relayed(enum direction direction UNUSED, struct frame *frame) {
 }
 
 /* The broker gets the owner's object. The owner and the consumer reach it by these addresses. */
-static void meet_at_broker(const char *for_owner, const char *for_consumer) {
-    consumer = agent_start(PATIENT);
+static void meet_at_broker(const char *for_owner, const char *for_consumer, const char *options) {
+    consumer = agent_start(options);
     order(owner, "import broker %s/door", for_owner);
     order(consumer, "import broker %s/door", for_consumer);
     order(owner, "new x");
@@ -25,19 +25,21 @@ static void meet_at_broker(const char *for_owner, const char *for_consumer) {
 }
 
 /* The consumer's only way to the owner is the proxy. */
-static void start_with_owner_behind_proxy(void) {
-    owner = proxy_start_with_owner(PATIENT);
-    broker = agent_start(LISTEN PATIENT "relay=off");
-    meet_at_broker(broker->address, broker->address);
+static void start_with_owner_behind_proxy(const char *options) {
+    ignore_the_refs_variable();
+    owner = proxy_start_with_owner(options);
+    broker = agent_start(format_text(LISTEN "relay=off %s", options));
+    meet_at_broker(broker->address, broker->address, options);
 }
 
 /* The owner listens nowhere. Either it or the consumer reaches the broker through the proxy. */
 static void start_with_relay_behind_proxy(bool is_for_owner) {
     char direct[sizeof broker->address];
+    ignore_the_refs_variable();
     broker = proxy_start_with_owner(PATIENT);
     snprintf(direct, sizeof direct, "%s", order(broker, "address"));
     owner = agent_start(PATIENT);
-    meet_at_broker(is_for_owner ? broker->address : direct, is_for_owner ? direct : broker->address);
+    meet_at_broker(is_for_owner ? broker->address : direct, is_for_owner ? direct : broker->address, PATIENT);
 }
 
 static void assert_reference_arrives(void) {
@@ -59,13 +61,24 @@ static void come_back_much_later(void) {
 }
 
 TEST(a_cut_in_the_first_handshake_costs_nothing) {
-    start_with_owner_behind_proxy();
+    start_with_owner_behind_proxy(PATIENT);
     fetch_and_cut(hold_all, false);
     assert_reference_arrives();
 }
 
+TEST(a_cut_in_the_first_handshake_costs_a_call_on_a_borrowed_reference_nothing) {
+    start_with_owner_behind_proxy(PATIENT "refs=indirect");
+    proxy_filter(hold_all);
+    order(consumer, "fetch broker x");
+    agent_send(consumer, "pid x");
+    EVENTUALLY(proxy_held_count() > 0);
+    await_idle();
+    proxy_cut(false);
+    assert_reference_arrives();
+}
+
 TEST(an_address_that_only_hangs_up_fails_without_the_lease) {
-    start_with_owner_behind_proxy();
+    start_with_owner_behind_proxy(PATIENT);
     proxy_cut(true);
     assert_error(attempt(consumer, "fetch broker x"), NETOBJ_UNREACHABLE, "cannot connect");
 }
