@@ -1,10 +1,9 @@
 /* What a space knows of each other space: epochs, pings, leases and eviction.
  *
- * Each side has an epoch number for the other, and takes a new one when it evicts or forgets it, or when a
- * message or a transfer between them may have been lost. A packet or
- * a transfer counts only if it names both current epochs, which fences off all that is still on its way from
- * before (rule 14). When either epoch changes, both sides start a new channel and dirty their surrogates
- * again. */
+ * Each side has an epoch number for the other. It takes a new one when it evicts or forgets the other, or
+ * when a message or a transfer between them may have been lost. A packet or a transfer counts only if it
+ * names both current epochs, which fences off all that is still on its way from before (rule 14). When either
+ * epoch changes, both sides start a new channel and dirty their surrogates again. */
 #include "gc/internal.h"
 #include "gc/tree/tree.h"
 

@@ -91,3 +91,23 @@ TEST(a_ring_goes_and_a_live_one_stays_wherever_a_restart_meets_their_search) {
         }
     }
 }
+
+TEST(a_borrower_keeps_its_object_wherever_a_restart_breaks_its_tree) {
+    static const int pairs[][2] = {{A, B}, {B, A}, {B, C}, {C, B}, {C, D}, {D, C}};
+    for (size_t i = 0; i < LENGTH_OF(pairs); i++) {
+        EACH_PLAY_IN_A_TREE(4) {
+            int x = make(A);
+            for (int space = A; space < D; space++) {
+                pass(space, space + 1, x);
+                release(space, x);
+            }
+            cue();
+            restart(pairs[i][0], pairs[i][1]);
+            pass(D, A, make(D)); /* A restart alone may cause too few messages for several plays. */
+            run_ms(LEASE_MS / 8);
+            catch_up();
+            run_ms(2 * LEASE_MS);
+            assert_true(is_alive(x) && has_root(D, x));
+        }
+    }
+}

@@ -13,7 +13,8 @@ static bool is_current_at_sender(const struct world *world, const struct transfe
     return has_epochs(&world->spaces[transfer->from], transfer->to, transfer->from_epoch, transfer->to_epoch);
 }
 
-bool session_has_ended(const struct world *world, const struct transfer *transfer) {
+/* Returns whether either side has left the pair of epochs in which the transfer was sent. */
+static bool session_has_ended(const struct world *world, const struct transfer *transfer) {
     const struct gc_peer *sender = world->spaces[transfer->to].paths[transfer->from].peer;
     return !is_current_at_sender(world, transfer) || !sender || sender->epoch != transfer->to_epoch;
 }

@@ -38,6 +38,9 @@ struct gc_peer *space_peer(struct space *space, int other, bool add) {
     if (path->peer || !add)
         return path->peer;
     struct gc_peer *peer = sim_allocate(sizeof *peer);
+    /* The runtime lends nothing of an owner that listens nowhere. Lending it anyway is a fault, which stands
+     * for an owner that the sender can reach and the borrower can't. */
+    peer->tree.is_hard_to_reach = space->world->is_fault_free && !space->world->spaces[other].listens;
     if (gc_add_peer(&space->gc, peer, space->world->spaces[other].gc.id))
         return path->peer = peer;
     free(peer);

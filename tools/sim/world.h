@@ -36,7 +36,8 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
     X(finalizer_calls) X(calls_given_up) X(revivals_put_off) X(doubts) X(doubts_spared) X(doubts_swept) \
     X(packets) X(packets_lost) \
     X(packets_duplicated) X(connections_broken) X(partitions) X(pauses) X(crashes) X(evictions) X(renewals) \
-    X(restarts) X(transfers_delayed) X(transfers_taken_back) X(transfers_lost) X(transfers_stale) X(allocations_failed) \
+    X(restarts) X(transfers_delayed) X(transfers_taken_back) X(transfers_lost) X(transfers_stale) \
+    X(allocations_failed) \
     X(weak_concrete_made) X(weak_concrete_upgraded) X(weak_concrete_gone) X(weak_concrete_waited) \
     X(weak_surrogate_made) X(weak_surrogate_upgraded) X(weak_surrogate_gone) X(weak_surrogate_waited) \
     X(weak_dropped) X(finalizer_upgrades) \
@@ -282,10 +283,8 @@ void network_drop_event(struct world *world, const struct event *event);
 /* Sends a transfer, or keeps it for the next connection. */
 void session_send(struct world *world, struct transfer *transfer);
 
+/* Hands a transfer to its receiver, or may lose it if its session has ended. */
 void session_deliver(struct world *world, struct transfer *transfer);
-
-/* Returns whether either side has left the pair of epochs in which the transfer was sent. */
-bool session_has_ended(const struct world *world, const struct transfer *transfer);
 
 /* Sends the transfers that wait for the other space, or drops them if their session has ended. */
 void session_review(struct space *space, int other);
