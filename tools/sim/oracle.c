@@ -71,7 +71,7 @@ int oracle_evict(struct oracle *oracle, int owner, int client) {
         bool is_owners = each->holder != UNUSED && oracle->objects[each->object].owner == owner;
         if (each->holder != IN_FLIGHT) {
             if (is_owners && each->space == client && !each->is_borrowed) {
-                lost += each->strength == FIRM;
+                lost += each->strength == FIRM && !oracle->objects[each->object].is_revoked;
                 each->strength = EXCUSED;
             }
         } else if (is_owners && each->receiver == client) {
