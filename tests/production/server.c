@@ -1,7 +1,9 @@
 /* Exports "desk", and prints "closed" once it has closed. With the argument `ready` it calls netobj_ready,
- * and reads a line before it serves. With `handler` it first installs a handler of its own for SIGTERM. */
+ * and waits for a line before it serves. With `handler` it first installs a handler of its own for SIGTERM.
+ */
 #include "desk.netobj.h"
 
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -24,6 +26,12 @@ static void on_sigterm(int number) {
     (void)!write(STDOUT_FILENO, "handled\n", strlen("handled\n"));
 }
 
+/* ThreadSanitizer runs no signal handler within a read, but does within a poll. */
+static void await_input(void) {
+    while (poll(&(struct pollfd){STDIN_FILENO, POLLIN, 0}, 1, -1) < 0)
+        continue;
+}
+
 int main(int argc, char **argv) {
     static const office_Desk_methods methods = {.pid = pid, .caller_address = caller_address};
     netobj_space *space;
@@ -35,7 +43,7 @@ int main(int argc, char **argv) {
     if (argc > 1 && strcmp(argv[1], "handler") == 0)
         sigaction(SIGTERM, &(struct sigaction){.sa_handler = on_sigterm, .sa_flags = SA_RESTART}, NULL);
     if (!error && argc > 1 && !(error = netobj_ready(space)))
-        (void)getchar();
+        await_input();
     if (!error)
         error = netobj_serve(space);
     netobj_close(space);
