@@ -208,7 +208,7 @@ static void on_opened(struct pipe *pipe) {
         return;
     mux->principal = pipe->principal;
     mux->binding = pipe->binding;
-    mux->shares_memory = pipe->process != 0;
+    mux->shares_memory = pipe->shares_memory;
     mux->state = AWAITING_HELLO;
     if (pipe->refusal)
         fault_set(&fault, NETOBJ_UNREACHABLE, "%s", pipe->refusal);

@@ -52,7 +52,8 @@ struct pipe {
     union socket_address remote; /* It is zero unless the pipe is a TCP connection. */
     struct binding binding;
     const char *refusal; /* This says why the other side is not let in. It may be NULL. */
-    pid_t process;       /* The pipe shares memory with this process. It may be 0. */
+    pid_t process;       /* This process is at the other end of a Unix socket. It may be 0. */
+    bool shares_memory;
 };
 
 /* Whole frames to write, in two parts. They are borrowed. */

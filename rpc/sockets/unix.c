@@ -104,10 +104,9 @@ static bool check_user(struct stream *stream) {
 }
 
 static void open_after(struct stream *stream, enum greeting greeting) {
-    if (greeting == ON_THE_SOCKET) {
+    if (greeting == ON_THE_SOCKET)
         rings_free(&stream->rings);
-        stream->pipe.process = 0;
-    }
+    stream->pipe.shares_memory = stream->rings.memory != NULL;
     if (greeting == NO_GREETING)
         stream->pipe.breakage = BROKEN_BLINDLY;
     if (greeting == ON_THE_SOCKET || (greeting == WITH_RINGS && stream->rings.memory))

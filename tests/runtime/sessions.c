@@ -216,8 +216,8 @@ TEST(calls_fail_when_the_owner_has_evicted_the_caller_first) {
     assert_int_equal(events(owner, "finalized:lost"), 0);
 }
 
-TEST(an_owner_on_this_machine_that_dies_fails_its_calls_without_the_lease) {
-    struct agent *owner = agent_start(LISTEN "lease=1h");
+static void check_that_a_death_fails_calls(const char *options) {
+    struct agent *owner = agent_start(options);
     t_Node *door = door_of(space_start("lease=1h"), owner);
     netobj_future *future;
     assert_ok(t_Node_wait_for_gate_start(door, &future, call_with_timeout(PATIENCE_MS)));
@@ -226,6 +226,11 @@ TEST(an_owner_on_this_machine_that_dies_fails_its_calls_without_the_lease) {
     assert_error(t_Node_wait_for_gate_finish(future), NETOBJ_UNREACHABLE, "its process has ended");
     assert_error(t_Node_pid(door, NULL, call_with_timeout(PATIENCE_MS)), NETOBJ_UNREACHABLE,
                  "cannot connect");
+}
+
+TEST(an_owner_on_this_machine_that_dies_fails_its_calls_without_the_lease) {
+    check_that_a_death_fails_calls(LISTEN "lease=1h");
+    check_that_a_death_fails_calls("listen=unix:@ lease=1h shared-memory=off");
 }
 
 TEST(an_import_does_not_wait_for_a_connection_to_come_back) {
