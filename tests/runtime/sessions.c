@@ -167,6 +167,7 @@ TEST(a_cancellation_reaches_the_owner_by_the_next_connection) {
     t_Service *service;
     assert_ok(t_Node_service(door_of(space, owner), &service, NULL));
     assert_ok(t_Service_port(own(service), 1, &port, NULL));
+    EVENTUALLY(is_at(owner, 2, 0)); /* The pins have gone. */
     assert_ok(netobj_Port_receive_start(port, &future, NULL));
     await_idle();
     proxy_cut(true);
