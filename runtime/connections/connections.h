@@ -160,6 +160,7 @@ struct connection {
     struct timer deadline; /* It ends a handshake or a parting that takes too long. */
     struct fault fault;    /* It says why the connection has ended. */
     gc_ms asked_at;        /* The oldest unanswered packet was sent then. It may be GC_NEVER. */
+    bool was_stalled;      /* The connection had stalled when the latest packet was sent. */
     gc_ms packet_at;       /* The latest packet came then. */
 
     struct deferred ended;

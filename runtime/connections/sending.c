@@ -27,6 +27,10 @@ void connection_send_packet(struct connection *connection, struct span packet, b
         connection->state == CONNECTION_READY)
         connection_close_soon(
             connection, &(struct fault){NETOBJ_UNREACHABLE, "the connection was silent for a whole lease"});
+    bool was_stalled = connection->was_stalled;
+    connection->was_stalled = connection_is_stalled(connection);
+    if (connection->was_stalled && !was_stalled)
+        connections_tell_changed(connection->space);
     if (wants_answer && connection->asked_at == GC_NEVER)
         connection->asked_at = gc->now;
     poller_join(connection->poller);
