@@ -195,14 +195,16 @@ static void on_ran(struct replay *replay, const struct event *event) {
     call->result = event->other;
 }
 
-/* If the method ran, the result is what has gone. Only the callee's pin was keeping that for the caller. */
+/* If the method ran, either the callee has died and another space has its address, or the result is what has
+ * gone. Only the callee's pin was keeping that for the caller. */
 static bool may_be_gone(const struct replay *replay, unsigned caller, uint32_t call) {
     uint32_t target = replay->events[call].object, argument = replay->events[call].other;
     uint32_t result = replay->facts[call].result;
     unsigned callee = owner_of(replay, target);
     if (!replay->facts[call].has_run)
         return claim_is_void(replay, caller, target) || (argument && claim_is_void(replay, caller, argument));
-    return result && (claim_is_void(replay, callee, result) || was_silent(replay, caller, callee, result));
+    return replay->is_dead[callee] ||
+           (result && (claim_is_void(replay, callee, result) || was_silent(replay, caller, callee, result)));
 }
 
 static void count_outcome(struct replay *replay, const struct event *event, uint32_t object) {
