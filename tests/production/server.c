@@ -35,6 +35,7 @@ static void await_input(void) {
 int main(int argc, char **argv) {
     static const office_Desk_methods methods = {.pid = pid, .caller_address = caller_address};
     netobj_space *space;
+    poll(NULL, 0, 0); /* ThreadSanitizer can lose a signal that comes as a thread first blocks. */
     netobj_error *error = netobj_open(&argc, argv, NULL, &space);
     office_Desk *desk = error ? NULL : office_Desk_new(space, &methods, NULL);
     if (!error)

@@ -143,7 +143,8 @@ TEST(a_boolean_arrives_as_0_or_1) {
     struct block block = {0};
     assert_true(wire_find(buffer_span(&message), 1, &field) && block_open(field.bytes, &block));
     assert_false(block_can_be_lent(&block, &Point_type));
-    memset((uint8_t *)block.items, UINT8_MAX, sizeof(Point));
+    if (block.items)
+        memset((uint8_t *)block.items, UINT8_MAX, sizeof(Point));
     assert_true(decode(&Cloud_type, buffer_span(&message), &back));
     assert_int_equal(VALUE_LOAD(uint8_t, &back.points.items[0].is_set), 1);
     buffer_free(&message);
