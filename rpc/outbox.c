@@ -207,7 +207,7 @@ static void take_turn(struct outbox *outbox, struct message *message, struct tai
     bool more = !fits_one_frame(outbox, message->kind, rest.size);
     if (more && !message->stream && !open_stream(outbox, message))
         return;
-    if (message->recall) {
+    if (message->recall && !message->recall->lasts_to_end) {
         recall_give_up(message->recall);
         outbox->has_begun_call = true;
     }

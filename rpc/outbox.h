@@ -14,6 +14,7 @@
 /* A recall lets the sender of a call take it back for as long as none of it has been written. */
 struct recall {
     struct message *message; /* This is NULL unless the call can be taken back. */
+    bool lasts_to_end; /* `message` stays set until the last chunk is written, and can only be watched. */
 };
 
 /* A run may end with a long piece of a message, which is written from where it lies. */

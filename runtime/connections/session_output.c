@@ -56,6 +56,17 @@ bool session_has_begun(struct session *session, const struct recall *recall) {
     return await_progress_unless(session, !recall->message);
 }
 
+void session_watch_departure(struct session *session, struct departure *departure) {
+    poller_join(session->poller);
+    *departure = (struct departure){.recall.lasts_to_end = true, .position = session->sender.end};
+}
+
+/* A short message may wait in the outbox's run, where it has no recall. */
+bool session_has_departed(struct session *session, const struct departure *departure) {
+    poller_join(session->poller);
+    return !departure->recall.message && session->sender.end > departure->position;
+}
+
 bool session_has_room_for_oneway(struct session *session) {
     poller_join(session->poller);
     return await_progress_unless(session, outbox_has_room_for_oneway(&session->sender.outbox));

@@ -138,6 +138,18 @@ bool session_fill_run(struct session *session, size_t chunk_size, struct buffer 
 /* Says whether a call can no longer be taken back. After a no, `awaiting_progress` will be posted. */
 bool session_has_begun(struct session *session, const struct recall *recall);
 
+/* A departure tells whether a message has left this space. The message is queued with this recall. */
+struct departure {
+    struct recall recall;
+    uint64_t position; /* The stream ended here when the message was queued. */
+};
+
+/* Sets up the departure of the message that will be queued next. */
+void session_watch_departure(struct session *session, struct departure *departure);
+
+/* Says whether the whole message may have left. After a no, the peer has surely not had all of it. */
+bool session_has_departed(struct session *session, const struct departure *departure);
+
 /* Says whether a one-way call may be sent. After a no, `awaiting_progress` will be posted. */
 bool session_has_room_for_oneway(struct session *session);
 

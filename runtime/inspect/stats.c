@@ -102,6 +102,7 @@ static uint64_t read_counter(netobj_space *space, netobj_counter counter) {
     case NETOBJ_COUNT_REPLICAS: return counts->replicas;
     case NETOBJ_COUNT_EVICTIONS: return space->inspector_state->evictions;
     case NETOBJ_COUNT_DROPPED_FAILURES: return space->client->dropped_failures;
+    case NETOBJ_COUNT_LOST_VALUES: return space->server->lost_values;
     case NETOBJ_COUNT_QUEUED_JOBS: return sum_depths(space).queued_jobs;
     case NETOBJ_COUNT_RUNNING_JOBS: return sum_depths(space).running_jobs;
     case NETOBJ_COUNT_PENDING_CALLS: return sum_depths(space).pending_calls;
@@ -143,6 +144,8 @@ static const struct {
     {"abandoned", "traces that came to no verdict", NETOBJ_COUNT_ABANDONED, true},
     {"evictions", "silent or dead clients whose references were dropped", NETOBJ_COUNT_EVICTIONS, true},
     {"dropped_failures", "futures that it dropped and that failed", NETOBJ_COUNT_DROPPED_FAILURES, true},
+    {"lost_values", "values of its ports that no receiver is known to have taken", NETOBJ_COUNT_LOST_VALUES,
+     true},
     {"reconnections", "broken connections that were replaced", NETOBJ_COUNT_RECONNECTIONS, true},
     {"queued_jobs", "methods and callbacks that wait to start", NETOBJ_COUNT_QUEUED_JOBS, false},
     {"running_jobs", "methods and callbacks that are running", NETOBJ_COUNT_RUNNING_JOBS, false},

@@ -1,7 +1,9 @@
 /* This file implements netobj::Port. Every sender and receiver becomes a waiter, if only for a moment.
  *
  * A receiver gets a copy of a value, and the port keeps the value until it hears whether that was
- * taken. One that was not goes back to its place in the queue, even if that is full. */
+ * taken. One that was not goes back to its place in the queue, even if that is full. One that its receiver
+ * can't have goes to the end instead, where it holds up no other. */
+#include "runtime/calls/server/server.h"
 #include "runtime/ports/waiters.h"
 
 #include <netobj/ports.h>
@@ -16,6 +18,7 @@ struct port {
     bool is_closed;
     struct list entries, senders, receivers;
     struct set takers; /* This counts the unconfirmed values of each space that has any. */
+    size_t withdrawn;  /* So many values are about to come back, and receivers wait for them. */
 
     /* These receivers have no connection. They get no value, which would be lost if they have died. */
     struct list absent_receivers;
@@ -32,16 +35,29 @@ static void *space_of_waiter(const struct waiter *waiter) {
 
 /* ---- Moving values */
 
-static void on_receipt(struct unconfirmed *result, bool is_taken);
+/* Returns the port that has given the entry, or NULL if closing the space has finalized that. */
+static struct port *port_of(const struct entry *entry) {
+    return gc_is_alive(&entry->port->gc) ? concrete_of(entry->port)->state : NULL;
+}
+
+static void on_receipt(struct unconfirmed *result, enum fate fate);
+
+static void on_withdrawn(struct unconfirmed *result) {
+    struct port *port = port_of(CONTAINER_OF(result, struct entry, unconfirmed));
+    if (port)
+        port->withdrawn++;
+}
 
 /* The entry's references are roots, and so is the port, until the receipt comes. */
 static void give(struct port *port, struct entry *entry, struct waiter *receiver, struct list *served) {
-    entry->unconfirmed = (struct unconfirmed){
-        on_receipt, entry->value.encoded.count + entry->value.references.count * sizeof(struct handle)};
+    entry->unconfirmed = (struct unconfirmed){on_receipt, on_withdrawn,
+                                              .size = entry->value.encoded.count +
+                                                      entry->value.references.count * sizeof(struct handle)};
     entry->port = port->handle;
     entry->taker = space_of_waiter(receiver);
     gc_retain(gc_of(port->space), &port->handle->gc);
     receiver->given = entry;
+    receiver->server_call->unconfirmed = &entry->unconfirmed;
     waiter_serve(receiver, NULL, served);
 }
 
@@ -75,7 +91,7 @@ static bool move_one(struct port *port, struct list *served) {
     struct waiter *sender = waiters_first(&port->senders), *receiver = first_receiver(port);
     if (sender && port->is_closed) {
         waiter_serve(sender, closed, served);
-    } else if (receiver && (port->count || sender)) {
+    } else if (receiver && !port->withdrawn && (port->count || sender)) {
         bool is_direct = !port->count;
         if (!set_count_up(&port->takers, space_of_waiter(receiver))) {
             waiter_serve(receiver, error_no_memory, served);
@@ -99,7 +115,7 @@ static bool move_one(struct port *port, struct list *served) {
 /* A receiver at a closed and empty port waits for the values that may still come back. It does not if its own
  * space has such a value, since that space's program may finish its future only after this call. */
 static void refuse_if_drained(struct port *port, struct waiter *receiver, struct list *served) {
-    if (port->is_closed && !port->count &&
+    if (port->is_closed && !port->count && !port->withdrawn &&
         (!port->takers.count || set_find(&port->takers, space_of_waiter(receiver))))
         waiter_serve(receiver, closed, served);
 }
@@ -132,28 +148,57 @@ static void on_connections(netobj_space *space, struct deferred *deferred) {
 
 /* ---- Receipts */
 
-/* Only other values that have come back can be older. Without memory for links, roots have to do. */
-static void put_back(struct port *port, struct entry *entry) {
-    struct list *next = port->entries.next;
-    while (next != &port->entries && CONTAINER_OF(next, struct entry, node)->number < entry->number)
-        next = next->next;
+/* Without memory for links, roots have to do. */
+static void put_before(struct port *port, struct list *next, struct entry *entry) {
     list_append(next, &entry->node);
     port->count++;
     entry_link(entry, port->handle);
 }
 
-/* Closing the space finalizes a port that waits for receipts. */
-static void on_receipt(struct unconfirmed *result, bool is_taken) {
+/* Only other values that have come back can be older. */
+static void put_back(struct port *port, struct entry *entry) {
+    struct list *next = port->entries.next;
+    while (next != &port->entries && CONTAINER_OF(next, struct entry, node)->number < entry->number)
+        next = next->next;
+    put_before(port, next, entry);
+}
+
+static bool check_references(const struct entry *entry, struct fault *fault) {
+    for (size_t i = 0; i < entry->value.references.count; i++)
+        if (entry->value.references.items[i] && !handle_check_alive(entry->value.references.items[i], fault))
+            return false;
+    return true;
+}
+
+/* No other space can ever take a reference to an object that is gone, so such values would fill the port. */
+static void put_last_or_discard(struct port *port, struct entry *entry) {
+    struct fault fault;
+    if (check_references(entry, &fault)) {
+        entry->number = ++port->last_number;
+        put_before(port, &port->entries, entry);
+        return;
+    }
+    port->space->server->lost_values++;
+    LOG(port->space, WARNING, "a port has discarded a value with a reference that nobody can take: %s",
+        fault.text);
+    entry_discard_locked(entry);
+}
+
+static void on_receipt(struct unconfirmed *result, enum fate fate) {
     struct entry *entry = CONTAINER_OF(result, struct entry, unconfirmed);
     struct handle *handle = entry->port;
-    struct port *port = gc_is_alive(&handle->gc) ? concrete_of(handle)->state : NULL;
-    if (port)
+    struct port *port = port_of(entry);
+    if (port) {
         set_count_down(&port->takers, entry->taker);
-    if (port && !is_taken)
+        port->withdrawn -= result->is_withdrawn;
+    }
+    if (!port || fate == FATE_TAKEN)
+        entry_discard_locked(entry);
+    else if (fate == FATE_RETURNED)
         put_back(port, entry);
     else
-        entry_discard_locked(entry);
-    if (port && (!is_taken || !port->takers.count))
+        put_last_or_discard(port, entry);
+    if (port && (fate != FATE_TAKEN || !port->takers.count))
         serve_later(port);
     gc_release(gc_of(handle->space), &handle->gc);
 }

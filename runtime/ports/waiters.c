@@ -115,7 +115,6 @@ void waiter_serve(struct waiter *waiter, netobj_error *(*failure)(void), struct 
 
 static void complete(struct waiter *waiter) {
     if (waiter->given) {
-        waiter->server_call->unconfirmed = &waiter->given->unconfirmed;
         if (!value_copy_rooted(&netobj_any_type, &waiter->given->value, waiter->result))
             waiter->failure = error_no_memory;
     } else if (waiter->result && waiter->entry) {

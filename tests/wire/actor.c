@@ -5,6 +5,7 @@
 
 #include <netobj/call.h>
 #include <netobj/future.h>
+#include <netobj/ports.h>
 #include <netobj/replica.h>
 #include <netobj/service.h>
 #include <netobj/watch.h>
@@ -286,6 +287,43 @@ COMMAND(discard) {
     return netobj_discard(ROOT(0));
 }
 
+#define PORT(position) ((netobj_Port *)ROOT(position))
+
+COMMAND(port) {
+    ROOT(0) = (frozen_Thing *)netobj_port_new(space, 1);
+    return NULL;
+}
+
+COMMAND(import_port) {
+    netobj_Port *port;
+    netobj_error *error = netobj_Port_import(space, word[1], &port);
+    ROOT(0) = (frozen_Thing *)port;
+    return error;
+}
+
+/* Sends a reference through a port. */
+COMMAND(send) {
+    netobj_any value;
+    netobj_error *error = netobj_any_pack(&netobj_Object_type, &ROOT(1), &value);
+    error = error ? error : netobj_Port_send(PORT(0), &value, NULL);
+    netobj_any_clear(&value);
+    return error;
+}
+
+COMMAND(receive) {
+    return netobj_Port_receive(PORT(0), NULL, NULL);
+}
+
+/* Waits for a value of a port, and gives it back. */
+COMMAND(peek) {
+    netobj_future *future;
+    netobj_error *error = netobj_Port_receive_start(PORT(0), &future, NULL);
+    if (!error)
+        netobj_future_wait_all(&future, 1, -1);
+    netobj_future_drop(future);
+    return error;
+}
+
 #define ENTRY(name) \
     { #name, do_##name }
 
@@ -293,11 +331,12 @@ static netobj_error *run(char *line) {
     static const struct {
         const char *name;
         netobj_error *(*run)(const char *const *word);
-    } commands[] = {ENTRY(address),  ENTRY(id),        ENTRY(alive),     ENTRY(pins),    ENTRY(new),
-                    ENTRY(release),  ENTRY(import),    ENTRY(text),      ENTRY(publish), ENTRY(revoke),
-                    ENTRY(divide),   ENTRY(ask),       ENTRY(make),      ENTRY(set),     ENTRY(get),
-                    ENTRY(post),     ENTRY(echo),      ENTRY(sample),    ENTRY(stall),   ENTRY(cancel),
-                    ENTRY(pipeline), ENTRY(replicate), ENTRY(propagate), ENTRY(discard)};
+    } commands[] = {ENTRY(address),     ENTRY(id),        ENTRY(alive),     ENTRY(pins),    ENTRY(new),
+                    ENTRY(release),     ENTRY(import),    ENTRY(text),      ENTRY(publish), ENTRY(revoke),
+                    ENTRY(divide),      ENTRY(ask),       ENTRY(make),      ENTRY(set),     ENTRY(get),
+                    ENTRY(post),        ENTRY(echo),      ENTRY(sample),    ENTRY(stall),   ENTRY(cancel),
+                    ENTRY(pipeline),    ENTRY(replicate), ENTRY(propagate), ENTRY(discard), ENTRY(port),
+                    ENTRY(import_port), ENTRY(send),      ENTRY(receive),   ENTRY(peek)};
     const char *words[4];
     char *rest = NULL;
     for (size_t i = 0; i < 4; i++)

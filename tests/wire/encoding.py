@@ -176,7 +176,8 @@ CALL = Struct(id=UNSIGNED, index=UNSIGNED, tag=TAG, declarer=STRING, operation=S
               number=UNSIGNED, operation_number=UNSIGNED)
 OPERATION = Struct(declarer=STRING, operation=STRING)
 REPLY = Struct(id=UNSIGNED, code=UNSIGNED, text=STRING, may_have_run=BOOLEAN, needs_receipt=BOOLEAN)
-NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED IS_BLOCKED BLOCKED"))
+NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED IS_BLOCKED BLOCKED "
+                                       "TAKEN RETURNED UNDELIVERED"))
 RELAY = Struct(leg=UNSIGNED, signal=enum("DIAL RING ANSWER DATA CREDIT CLOSE"), space=ID, reason=(9, STRING))
 
 

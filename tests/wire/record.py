@@ -136,6 +136,17 @@ def pipelining(stage):
     stage.expect("keeps_answer=1", "news=FORGOTTEN", "news=SETTLED")
 
 
+def receipts(stage):
+    owner, maker, client = stage.actor(), stage.actor(), stage.actor()
+    client.order(f"import_port p {owner.order('port p', 'text p')}")
+    owner.order(f"import x {maker.order('new x', 'text x')}", "send p d")
+    client.order("peek p", "receive p")
+    owner.order("send p x")
+    maker.order("revoke x")
+    client.attempt("receive p")
+    stage.expect("needs_receipt=1", "news=TAKEN", "news=RETURNED", "news=UNDELIVERED")
+
+
 def relays(stage):
     relay, owner, client = stage.actor(), stage.actor(listens=False), stage.actor(listens=False)
     owner.order(f"import r {relay.door}", "set r d")
@@ -260,8 +271,8 @@ def choose(records):
 
 def main(path):
     declared, records = readings.declarations(), []
-    for scene in (calls, listing, eviction, pipelining, relays, indirect, replicas, tracing, lost_verdict, probing,
-                  service):
+    for scene in (calls, listing, eviction, pipelining, receipts, relays, indirect, replicas, tracing, lost_verdict,
+                  probing, service):
         with Stage(declared) as stage:
             scene(stage)
         records += stage.records()

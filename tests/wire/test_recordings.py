@@ -21,6 +21,10 @@ class Recordings(unittest.TestCase):
         self.assertEqual(frames - seen, set())
         self.assertEqual({f"kind={each.partition('=')[0]}" for each in declared["gc.Kind"]} - seen, set())
 
+    def test_the_first_recording_has_every_receipt(self):
+        seen = {each.rpartition(".")[2] for record in self.recordings["2.txt"][1] for each in record.reading}
+        self.assertEqual({"news=TAKEN", "news=RETURNED", "news=UNDELIVERED"} - seen, set())
+
     def test_every_recorded_frame_reads_as_it_did(self):
         for name, (_, records) in self.recordings.items():
             now = readings.read([(record.frame, record.operation) for record in records], self.declared)

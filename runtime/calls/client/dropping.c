@@ -45,16 +45,6 @@ static void discard(void *context, netobj_future *future) {
     netobj_error_free(future_finish(future, NULL));
 }
 
-/* A value may be on its way here. The thread's next calls on the port wait until that has gone back, however
- * long it takes, or they would overtake it, and could find the port closed and empty. */
-static void hold_up_later_calls(netobj_future *future) {
-    if ((future->state != FUTURE_SENT && future->state != FUTURE_ARRIVING) ||
-        !future->space->client->events->moves_value(future->declarer, future->operation))
-        return;
-    timer_stop(&future->timer);
-    future_enter_queue(future);
-}
-
 /* A call that only waits for a value is cancelled, since nobody would get the value. */
 void future_drop(netobj_future *future) {
     netobj_space *space = future->space;
@@ -65,10 +55,8 @@ void future_drop(netobj_future *future) {
         dropped_future_note_end(future);
     } else {
         future->is_dropped = true;
-        if (space->client->events->only_waits(future->declarer, future->operation)) {
-            future_cancel(future, NETOBJ_CANCELLED);
-            hold_up_later_calls(future);
-        }
+        if (space->client->events->only_waits(future->declarer, future->operation))
+            future_abandon(future, NETOBJ_CANCELLED);
         if (!future->call.hooks_passed || !future_attach_callback(future, NULL, discard, NULL))
             future_unref(future);
     }

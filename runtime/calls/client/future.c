@@ -320,7 +320,7 @@ void future_end(netobj_future *future) {
     client_end(future, has_succeeded, result);
     future->state = FUTURE_ENDED;
     if (future_owes_receipt(future) && (future->is_dropped || (future->ending && future->fault.code)))
-        receipt_give(future, false);
+        receipt_give(future, FATE_RETURNED);
     if (future->pipeline.promise)
         promise_settle(future->pipeline.promise, has_succeeded, result);
     drop_inputs(future);

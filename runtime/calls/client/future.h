@@ -431,11 +431,10 @@ static inline bool future_owes_receipt(const netobj_future *future) {
 }
 
 /* Gives the receipt that the future owes, if it does. */
-void receipt_give(netobj_future *future, bool is_taken);
-void receipt_send(struct session *session, uint64_t id, uint64_t order_key, bool is_taken);
+void receipt_give(netobj_future *future, enum fate fate);
 
-/* Unlocked. Says whether a program that has got this error, or NULL, has used up the result. */
-bool receipt_counts_as_taken(const netobj_error *error);
+/* Sends a receipt for the call `id`. */
+void receipt_send(struct session *session, uint64_t id, uint64_t order_key, enum fate fate);
 
 /* ---- quotas.c. All with the locks of future_lock. */
 

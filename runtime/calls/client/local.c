@@ -69,13 +69,21 @@ static void answer(struct server_call *server_call, netobj_error *error) {
     netobj_future *future = future_of(server_call);
     netobj_space *space = server_call->space;
     heap_lock(space);
+    struct unconfirmed *result = server_call->unconfirmed;
+    server_call->unconfirmed = NULL;
+    if (result && result->is_withdrawn && future->state == FUTURE_RUNNING) {
+        struct fault fault;
+        ending_fault(&fault, call_ending(&server_call->call));
+        future->may_have_run = false;
+        future_fail(future, &fault);
+    }
     bool is_wanted = future->state == FUTURE_RUNNING;
     if (is_wanted) {
         future->local.error = error;
-        future->receipt.unconfirmed = server_call->unconfirmed;
+        future->receipt.unconfirmed = result;
         future_end(future);
-    } else if (server_call->unconfirmed) {
-        server_call->unconfirmed->end(server_call->unconfirmed, false);
+    } else if (result) {
+        result->end(result, FATE_RETURNED);
     }
     heap_unlock(space);
     if (!is_wanted) {

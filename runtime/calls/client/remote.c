@@ -160,12 +160,23 @@ void client_take_back(netobj_future *future) {
     *future->remote.where = '\0';
 }
 
+/* A value may be on its way to a receiver that has given up. Its receipt goes now and not after the reply,
+ * so that the value is back before any later call of this space reaches the port. */
+static void return_in_advance(const netobj_future *future) {
+    const struct client_events *events = future->space->client->events;
+    const struct sending *sent = &future->remote.sent;
+    if (future->ending && events->moves_value(future->declarer, future->operation) &&
+        events->only_waits(future->declarer, future->operation))
+        receipt_send(sent->session, sent->id, sent->order_key, FATE_RETURNED);
+}
+
 void client_end(netobj_future *future, bool has_succeeded, struct handle *result) {
     struct sending *sent = &future->remote.sent, *first = &future->remote.first_sent;
     if (sent->session) {
         poller_join(sent->session->poller);
         recall_give_up(&future->remote.recall);
-        map_remove(&sent->session->pending, sent->id);
+        if (map_remove(&sent->session->pending, sent->id))
+            return_in_advance(future);
         if (sent->keeps_answer)
             notify(sent, wire_News_FORGOTTEN, NULL);
         session_unref(sent->session);
@@ -184,7 +195,7 @@ void client_end(netobj_future *future, bool has_succeeded, struct handle *result
 void client_start_over(netobj_future *future) {
     if (future->state == FUTURE_SENT)
         client_cancel(future, NETOBJ_CANCELLED);
-    receipt_give(future, false);
+    receipt_give(future, FATE_RETURNED);
     future->remote.has_reply = false;
     client_end(future, false, NULL);
     future->remote = (struct future_remote){0};
@@ -230,7 +241,7 @@ static void decline_reply(struct connection *connection, struct message_in messa
          fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call"))) {
         incoming_decline(&incoming, space, session->peer);
         if (reply.needs_receipt)
-            receipt_send(session, reply.id, 0, false);
+            receipt_send(session, reply.id, 0, FATE_RETURNED);
     } else {
         connection_reject(connection, &fault);
     }

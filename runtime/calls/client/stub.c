@@ -178,7 +178,7 @@ netobj_error *future_finish(netobj_future *future, void *const *given) {
         note_outputs(future->operation, given, error);
     if (future_owes_receipt(future)) {
         heap_lock(space);
-        receipt_give(future, given && receipt_counts_as_taken(error));
+        receipt_give(future, given ? fate_after(netobj_error_code(error)) : FATE_RETURNED);
         heap_unlock(space);
     }
     run_after_hooks(future, error);

@@ -259,8 +259,9 @@ static void take_notice(struct connection *connection, wire_Notice notice, struc
         session->space->server->events->notice(session, &notice);
     else if (notice.news == wire_News_FORGOTTEN || notice.news == wire_News_SETTLED)
         answer_close(connection, notice.id, notice.news == wire_News_SETTLED ? incoming : NULL);
-    else if (notice.news == wire_News_TAKEN || notice.news == wire_News_RETURNED)
-        unconfirmed_take_receipt(session, notice.id, notice.news == wire_News_TAKEN);
+    else if (notice.news == wire_News_TAKEN || notice.news == wire_News_RETURNED ||
+             notice.news == wire_News_UNDELIVERED)
+        unconfirmed_end(session, notice.id, (enum fate)notice.news);
     else if (request && (notice.news == wire_News_CANCELLED || notice.news == wire_News_TIMED_OUT))
         cancel(request, notice.news == wire_News_TIMED_OUT ? NETOBJ_TIMEOUT : NETOBJ_CANCELLED);
     incoming_decline(incoming, session->space, session->peer);

@@ -10,11 +10,12 @@ static struct request *request_of(struct server_call *server_call) {
 /* ---- Replies */
 
 static bool send_outgoing(struct session *session, struct outgoing *outgoing, wire_Reply reply,
-                          struct fault *fault) {
+                          struct recall *recall, struct fault *fault) {
     poller_join(session->poller);
     struct envelope envelope = {.kind = FRAME_REPLY,
                                 .header_type = &wire_Reply_type,
                                 .header = &reply,
+                                .recall = recall,
                                 .may_wait = this_thread()->worker && session->poller->jobs.unfinished > 1};
     return !reply.id || !session->is_open || outgoing_send(outgoing, session, envelope, fault);
 }
@@ -41,28 +42,31 @@ static void note_outcome(struct request *request, netobj_code code, const char *
 
 static void send_failure(struct request *request, const struct fault *cause, bool may_have_run) {
     note_outcome(request, cause->code, cause->text, may_have_run);
-    wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run,
-                        request->needs_receipt};
+    wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run, false};
     struct outgoing outgoing;
     struct fault fault;
     outgoing_open(&outgoing, request->session->space);
     outgoing_end_values(&outgoing);
-    if (!send_outgoing(request->session, &outgoing, reply, &fault))
+    if (!send_outgoing(request->session, &outgoing, reply, NULL, &fault))
         session_abort_soon(request->session, &fault); /* Nothing else can end the caller's wait. */
     outgoing_close(&outgoing);
 }
 
-static bool send_reply(struct request *request, struct outgoing *outgoing, wire_Reply reply) {
+/* `kept` is the result if the session keeps that until its receipt, and else NULL. */
+static bool send_reply(struct request *request, struct outgoing *outgoing, wire_Reply reply,
+                       struct unconfirmed *kept) {
     struct fault fault;
     reply.id = request->header.id;
-    reply.needs_receipt = request->needs_receipt;
-    bool is_sent = session_has_room_for_reply(request->session, &fault) &&
-                   send_outgoing(request->session, outgoing, reply, &fault);
-    if (is_sent)
+    reply.needs_receipt = kept;
+    if (session_has_room_for_reply(request->session, &fault) &&
+        send_outgoing(request->session, outgoing, reply, kept ? &kept->reply.recall : NULL, &fault)) {
         request->reply_size = reply.id ? outgoing->values_size : 0;
-    else
-        send_failure(request, &fault, true);
-    return is_sent;
+        return true;
+    }
+    if (kept)
+        unconfirmed_end(request->session, reply.id, fate_after(fault.code));
+    send_failure(request, &fault, true);
+    return false;
 }
 
 /* Unlocked. The reply borrows from the error, and the outgoing message from it and from the arguments. */
@@ -88,7 +92,7 @@ void request_answer_with(struct request *request, struct handle *found) {
     outgoing_open(&outgoing, request->session->space);
     encode_field(&outgoing.encoder, result->id, result->type, &found);
     outgoing_end_values(&outgoing);
-    send_reply(request, &outgoing, (wire_Reply){0});
+    send_reply(request, &outgoing, (wire_Reply){0}, NULL);
     outgoing_close(&outgoing);
 }
 
@@ -172,14 +176,19 @@ static netobj_error *take_inputs(struct server_call *server_call) {
     return NULL;
 }
 
-/* Returns false if the result has gone back to its object, and the call has failed. */
-static bool keep_result(struct request *request) {
+/* Sends the reply, and says whether that had the method's outcome. */
+static bool send_outcome(struct request *request, struct outgoing *outgoing, wire_Reply reply) {
+    struct unconfirmed *result = request->server_call.unconfirmed;
     struct fault fault;
-    request->needs_receipt =
-        unconfirmed_keep(request->session, request->header.id, request->server_call.unconfirmed, &fault);
-    if (!request->needs_receipt)
-        send_failure(request, &fault, false);
-    return request->needs_receipt;
+    request->server_call.unconfirmed = NULL;
+    if (result && reply.code) {
+        result->end(result, FATE_RETURNED);
+        result = NULL;
+    }
+    if (!result || unconfirmed_keep(request->session, request->header.id, result, &fault))
+        return send_reply(request, outgoing, reply, result);
+    send_failure(request, &fault, false);
+    return false;
 }
 
 static void answer(struct server_call *server_call, netobj_error *error) {
@@ -192,8 +201,7 @@ static void answer(struct server_call *server_call, netobj_error *error) {
     if (error || outgoing.handles.count)
         poller_escalate(server_call->job.poller);
     stop_counting(request);
-    if ((!server_call->unconfirmed || keep_result(request)) && send_reply(request, &outgoing, reply) &&
-        !error && request->header.keeps_answer)
+    if (send_outcome(request, &outgoing, reply) && !error && request->header.keeps_answer)
         answer_give(request->session, request->header.id, arguments_result(&server_call->arguments));
     note_outcome(request, netobj_error_code(error), netobj_error_message(error),
                  netobj_error_may_have_run(error));

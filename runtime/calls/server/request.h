@@ -15,7 +15,6 @@ struct request {
     uint64_t arrived_ns; /* It is 0 unless the statistics have yet to count the call. */
     size_t reply_size;   /* The values of the reply that was sent have so many bytes. */
     bool owes_credit, is_counted;
-    bool needs_receipt; /* The session keeps the result, so its reply asks for a receipt. */
 
     struct answer *target_answer;
     ARRAY(struct answer *) named; /* These go by slot, and are NULL for slots that are no answers. */

@@ -7,7 +7,7 @@ bool server_init(netobj_space *space, const struct server_events *events) {
     struct server_shard *shards = shards_new(space, sizeof *shards);
     for (size_t i = 0; shards && i < space->scheduler->poller_count; i++)
         list_init(&shards[i].calls);
-    *space->server = (struct server){events, shards};
+    *space->server = (struct server){.events = events, .shards = shards};
     return shards;
 }
 

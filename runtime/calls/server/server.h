@@ -39,6 +39,7 @@ struct server_shard {
 struct server {
     const struct server_events *events;
     struct server_shard *shards;
+    uint64_t lost_values; /* This is NETOBJ_COUNT_LOST_VALUES. The heap's lock guards it. */
 };
 
 /* With the poller's lock. */

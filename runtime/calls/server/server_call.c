@@ -205,6 +205,8 @@ void server_call_cancel(struct server_call *server_call, netobj_code ending) {
         return;
     }
     call_cancel(&server_call->call, ending);
+    if (server_call->unconfirmed)
+        unconfirmed_withdraw(server_call->unconfirmed);
     if (server_call->on_cancel)
         server_call->on_cancel->run(server_call->on_cancel);
 }

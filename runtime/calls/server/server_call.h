@@ -53,7 +53,7 @@ struct server_call {
     netobj_error *completion;
 
     struct cancel_handler *on_cancel; /* It may be NULL. */
-    struct unconfirmed *unconfirmed;  /* The method sets this if its result needs a receipt. */
+    struct unconfirmed *unconfirmed;  /* This result needs a receipt. The answer takes it over. */
 };
 
 static inline struct server_call *server_call_of(struct job *job) {

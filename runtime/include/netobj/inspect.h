@@ -38,7 +38,8 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_QUEUED_BYTES,     /* bytes for other spaces that are not yet written, or not acknowledged */
     NETOBJ_COUNT_DUE_FINALIZERS,   /* objects whose finalizers have yet to run or to return */
     NETOBJ_COUNT_COLLECTOR_NS,     /* nanoseconds for which its collector has run, so far */
-    NETOBJ_COUNT_RECONNECTIONS /* times that a broken connection was replaced, and calls went on, so far */
+    NETOBJ_COUNT_RECONNECTIONS, /* times that a broken connection was replaced, and calls went on, so far */
+    NETOBJ_COUNT_LOST_VALUES    /* values of its ports that no receiver is known to have taken, so far */
 } netobj_counter;
 
 /* The counter's value now, or 0 if this version does not have it. */
