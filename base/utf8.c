@@ -56,3 +56,12 @@ void utf8_append(struct buffer *text, uint32_t code) {
     bytes[0] = (uint8_t)(marks[length] | code);
     buffer_append(text, bytes, length);
 }
+
+void utf8_append_repaired(struct buffer *out, const char *text) {
+    while (*text) {
+        uint32_t code;
+        size_t length = utf8_read(text, &code);
+        utf8_append(out, length ? code : (unsigned char)*text);
+        text += length ? length : 1;
+    }
+}

@@ -18,4 +18,7 @@ size_t utf8_count(const char *text);
 
 void utf8_append(struct buffer *text, uint32_t code);
 
+/* Appends a string, and takes each of its bytes that is not part of UTF-8 for Latin-1. */
+void utf8_append_repaired(struct buffer *out, const char *text);
+
 #endif

@@ -1,6 +1,6 @@
 # The shared and the static library, both of which show only netobj_* symbols.
 
-set(layers netobj_base netobj_gc netobj_values netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols)
+set(layers netobj_base netobj_idl netobj_gc netobj_values netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols)
 list(TRANSFORM layers REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
 
 set(NETOBJ_DEPENDENCIES ${SODIUM_LINK_LIBRARIES} ${TLS_LINK_LIBRARIES} Threads::Threads)

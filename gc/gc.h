@@ -340,6 +340,9 @@ void gc_unlink(struct gc *gc, struct gc_object *holder, struct gc_object *target
 /* False for a concrete object that was swept or finalized. */
 bool gc_is_alive(const struct gc_object *object);
 
+/* Says whether a concrete object that has no root may get one now, later, or never. */
+gc_Answer gc_may_revive(const struct gc_object *object);
+
 /* Drops a concrete object's clients, tells them, and admits none again. Its roots and links still keep it. */
 void gc_revoke(struct gc *gc, struct gc_object *object);
 

@@ -198,6 +198,10 @@ gc_Answer listing_admit(const struct gc_object *object) {
     return gc_Answer_ADMITTED;
 }
 
+gc_Answer gc_may_revive(const struct gc_object *object) {
+    return listing_admit(object);
+}
+
 /* A client that does not wait for an answer is counting on its place. The sending of references keeps an
  * honest one within the limit, so such a call is refused only far beyond it. */
 static bool has_no_room(const struct gc *gc, const struct gc_peer *client, struct gc_object *object,

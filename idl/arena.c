@@ -76,6 +76,12 @@ void idl_fail_no_memory(struct idl_arena *arena) {
     idl_abandon(arena);
 }
 
+void idl_spend(struct idl_arena *arena, size_t amount) {
+    arena->spent += amount;
+    if (idl_is_over_allowance(arena))
+        idl_fail_no_memory(arena);
+}
+
 /* It covers the allocator's whole mapping, since one that is split can no longer be moved by realloc. */
 void idl_prefer_huge_pages(void *memory, size_t size) {
     if (size < HUGE_PAGE)
@@ -102,6 +108,7 @@ static void add_block(struct idl_arena *arena, struct idl_block **chain, size_t 
 static void *allocate(struct idl_arena *arena, struct idl_block **chain, size_t size, size_t alignment) {
     if (size > SIZE_MAX / 4)
         idl_fail_no_memory(arena);
+    idl_spend(arena, size);
     struct idl_block *block = *chain;
     size_t start = block ? (block->used + GAP + alignment - 1) & ~(alignment - 1) : 0;
     if (!block || start + size > block->size) {

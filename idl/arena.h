@@ -36,6 +36,10 @@ struct idl_arena {
     size_t error_count, warning_count;        /* with those that were left out */
     bool drops_notes;                         /* the last error or warning was left out */
     bool is_out_of_memory;
+
+    /* Unless it is 0, the allowance bounds all the work in the arena: a byte of memory or of output counts 1,
+     * and so does a step of a lookup. Spending more ends the work as a lack of memory does. */
+    size_t allowance, spent;
 };
 
 /* Calls `work`, and returns false if that was abandoned. Runs may nest. The functions below may be called
@@ -47,6 +51,13 @@ void idl_arena_free(struct idl_arena *arena);
 /* Ends the innermost idl_arena_run, after an error has been recorded. */
 _Noreturn void idl_abandon(struct idl_arena *arena);
 _Noreturn void idl_fail_no_memory(struct idl_arena *arena);
+
+/* Counts work against the arena's allowance. */
+void idl_spend(struct idl_arena *arena, size_t amount);
+
+static inline bool idl_is_over_allowance(const struct idl_arena *arena) {
+    return arena->allowance && arena->spent > arena->allowance;
+}
 
 /* These record a diagnostic, unless it is a repetition or one too many. idl_fail is idl_error and then
  * idl_abandon. */

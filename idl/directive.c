@@ -170,6 +170,8 @@ static void run_line(struct idl_preprocessor *preprocessor, struct idl_place pla
 }
 
 void idl_run_directive(struct idl_preprocessor *preprocessor, struct idl_place place) {
+    if (preprocessor->options->refuses_directives)
+        idl_fail(preprocessor->arena, place, "this IDL must stand alone, and may have no directives");
     run_line(preprocessor, place);
     while (is_skipping(preprocessor->input)) {
         struct idl_token token = idl_lexer_next_directive(&preprocessor->input->lexer);

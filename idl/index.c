@@ -62,7 +62,9 @@ static uint64_t hash_of(const void *owner, const char *name) {
 
 /* The key's slot, or the free one where it belongs. */
 static struct slot *find(const struct idl_index *index, uint64_t hash, const void *owner, const char *name) {
+    idl_spend(index->arena, strlen(name));
     for (size_t at = (size_t)hash;; at++) {
+        idl_spend(index->arena, 1);
         struct slot *slot = &index->slots[at & (index->capacity - 1)];
         if (!slot->entry ||
             (slot->hash == hash && slot->entry->owner == owner && strcmp(slot->entry->name, name) == 0))

@@ -34,7 +34,8 @@ static void push_input(struct idl_preprocessor *preprocessor, struct idl_input m
 
 static struct idl_file *enter_file(struct idl_preprocessor *preprocessor, const char *path,
                                    struct idl_place wanted_at) {
-    const char *identity = idl_source_identity(preprocessor->arena, path);
+    bool is_text = preprocessor->options->text && !preprocessor->inputs.count;
+    const char *identity = is_text ? NULL : idl_source_identity(preprocessor->arena, path);
     struct idl_file *file = identity ? idl_index_get(preprocessor->files, NULL, identity) : NULL;
     if (file)
         return file;

@@ -7,7 +7,8 @@
 struct idl_options {
     ARRAY(const char *) include_dirs;
     ARRAY(const char *) defines; /* "NAME" or "NAME=VALUE" */
-    const char *text;            /* if not NULL, it stands for the file, and may include no other */
+    const char *text;            /* if not NULL, it stands for the main file */
+    bool refuses_directives;     /* so the text includes no file, and defines no macro */
 };
 
 /* Call it within idl_arena_run. If the input has errors, it records them and abandons that run. */

@@ -10,8 +10,8 @@
 #include <sys/stat.h>
 
 /* Returns 0 or an errno value. */
-static int read_bytes(const struct idl_options *options, const char *path, struct buffer *bytes) {
-    const char *given = options->text ? options->text : idl_standard_text(path);
+static int read_bytes(const char *text, const char *path, struct buffer *bytes) {
+    const char *given = text ? text : idl_standard_text(path);
     if (given) {
         buffer_append(bytes, given, strlen(given));
         return bytes->failed ? ENOMEM : 0;
@@ -93,7 +93,7 @@ static const char *normalize(struct idl_arena *arena, struct span bytes, struct 
 const char *idl_source_load(struct idl_arena *arena, const struct idl_options *options,
                             struct idl_place start, struct idl_place wanted_at) {
     struct buffer *bytes = idl_buffer_new(arena), *converted = idl_buffer_new(arena);
-    int error = read_bytes(options, start.path, bytes);
+    int error = read_bytes(start.included_at ? NULL : options->text, start.path, bytes);
     if (error == EFBIG)
         idl_fail(arena, wanted_at, "'%s' is larger than %d MiB", start.path, IDL_MAX_FILE_MIB);
     if (error)
@@ -124,8 +124,6 @@ static const char *if_present(struct idl_arena *arena, const char *path) {
 
 const char *idl_source_find(struct idl_arena *arena, const struct idl_options *options, const char *name,
                             const char *neighbour) {
-    if (options->text)
-        return NULL;
     if (name[0] == '/')
         return if_present(arena, name);
     const char *path = idl_standard_path(name);

@@ -1,8 +1,8 @@
 netobj_layer(netobj_runtime
              core/errors.c core/forks.c core/option_values.c core/options.c
-             scheduling/domains.c scheduling/io_threads.c scheduling/jobs.c scheduling/locks.c scheduling/log.c
-             scheduling/order.c scheduling/pollers.c scheduling/threads.c scheduling/timers.c scheduling/turns.c
-             scheduling/retirees.c scheduling/workers.c
+             scheduling/domains.c scheduling/interrupts.c scheduling/io_threads.c scheduling/jobs.c
+             scheduling/locks.c scheduling/log.c scheduling/order.c scheduling/pollers.c scheduling/threads.c
+             scheduling/timers.c scheduling/turns.c scheduling/retirees.c scheduling/workers.c
              heap/any.c heap/attributes.c heap/collector.c heap/finalizer_backlog.c heap/finalizers.c heap/objects.c
              heap/origins.c heap/placements.c heap/places.c heap/roots.c heap/values.c
              connections/approach.c connections/connections.c connections/dialer.c connections/dialer_relays.c
@@ -28,6 +28,8 @@ netobj_layer(netobj_runtime
              gateway/reflection.c
              inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/operations.c
              inspect/sites.c inspect/stats.c inspect/walk.c
+             bindings/declarations.c bindings/description.c bindings/files.c bindings/handles.c bindings/interfaces.c
+             bindings/reading.c bindings/types.c
              imports/calls.c imports/errands.c imports/followers.c imports/imports.c imports/places.c imports/search.c
              imports/watchers.c
              close.c notify.c open.c revoke.c serve.c wiring.c)

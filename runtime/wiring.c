@@ -1,3 +1,4 @@
+#include "runtime/bindings/description.h"
 #include "runtime/calls/client/deadlocks.h"
 #include "runtime/gateway/gateway.h"
 #include "runtime/imports/followers.h"
@@ -72,13 +73,14 @@ const struct network_events network_events = {.call = server_on_call,
                                               .is_watched = watches_concern,
                                               .replaced = watches_on_owner_lost};
 
-const struct server_events server_events = {.look_up = names_find_for,
-                                            .has_led_to = client_has_led_to,
-                                            .notice = deadlock_on_notice,
-                                            .admit_hidden = inspector_admit,
-                                            .settle = value_settle,
-                                            .common_interface = &netobj_Replication_interface,
-                                            .common_methods = &replication_methods};
+const struct server_events server_events = {
+    .look_up = names_find_for,
+    .has_led_to = client_has_led_to,
+    .notice = deadlock_on_notice,
+    .admit_hidden = inspector_admit,
+    .settle = value_settle,
+    .common_interfaces = {{&netobj_Replication_interface, &replication_methods, false},
+                          {&netobj_Description_interface, &description_methods, true}}};
 
 const struct client_events client_events = {.moves_value = operation_moves_value,
                                             .only_waits = operation_only_waits,

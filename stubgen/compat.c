@@ -2,7 +2,7 @@
  * Either side may be the sender, so a change is safe only if each reads all that the other can send. */
 #include "stubgen/compat.h"
 
-#include "stubgen/proto.h"
+#include "idl/proto.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,9 +1,9 @@
 /* Writes the netobj_file, from which a space describes its objects to plain gRPC clients and to inspectors.
  * It is static, so two IDL files with one name can be in one program. Other files reach it through the `file`
  * of any table in it. */
+#include "idl/proto.h"
 #include "idl/write.h"
 #include "stubgen/generator.h"
-#include "stubgen/proto.h"
 
 #include <netobj/tables.h>
 #include <string.h>

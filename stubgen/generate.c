@@ -1,9 +1,9 @@
 /* Writes the frame of the two files, and walks the outline to fill it. */
 #include "stubgen/generate.h"
 
+#include "idl/proto.h"
 #include "stubgen/file_names.h"
 #include "stubgen/generator.h"
-#include "stubgen/proto.h"
 
 void write_function(struct generator *generator, const char *signature, const char *statement) {
     write_line(generator->header, "%s;", signature);

@@ -6,7 +6,7 @@
 #include "stubgen/compat.h"
 #include "stubgen/generate.h"
 #include "stubgen/output.h"
-#include "stubgen/proto.h"
+#include "stubgen/proto_text.h"
 
 #include <stdio.h>
 #include <stdlib.h>

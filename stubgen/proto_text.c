@@ -1,5 +1,5 @@
 /* Prints a schema as a .proto file. Types have their full names, which nothing can hide and no keyword is. */
-#include "stubgen/proto.h"
+#include "stubgen/proto_text.h"
 #include "stubgen/writer.h"
 
 #include <inttypes.h>

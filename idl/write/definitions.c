@@ -15,10 +15,12 @@ static void indent(struct idl_writer *writer) {
 
 void idl_write_line(struct idl_writer *writer, const char *format, ...) {
     va_list arguments;
+    size_t size_before = writer->text->size;
     indent(writer);
     va_start(arguments, format);
     buffer_vprintf(writer->text, format, arguments);
     va_end(arguments);
+    idl_spend(writer->arena, writer->text->size - size_before);
     buffer_append(writer->text, "\n", 1);
 }
 

@@ -97,8 +97,13 @@ bool call_wait(netobj_space *space, struct condition *condition, const netobj_ca
     netobj_code ending = call ? call_ending(call) : NETOBJ_OK;
     if (ending)
         return ending_fault(fault, ending);
-    heap_wait(space, condition, call ? monotonic_ms() + LOOK_AT_CALL_MS : UINT64_MAX);
-    return true;
+    heap_wait(space, condition, interrupter_bound(call ? monotonic_ms() + LOOK_AT_CALL_MS : UINT64_MAX));
+    if (!this_thread()->interrupter.ask)
+        return true;
+    heap_unlock(space);
+    bool is_interrupted = interrupter_says_stop();
+    heap_lock(space);
+    return !is_interrupted || ending_fault(fault, NETOBJ_CANCELLED);
 }
 
 bool netobj_call_is_cancelled(const netobj_call *call) {

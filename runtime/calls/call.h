@@ -64,7 +64,8 @@ const char *ending_text(netobj_code ending);
 bool ending_fault(struct fault *fault, netobj_code ending); /* It returns false, as fault_set does. */
 netobj_error *ending_error(netobj_code ending);
 
-/* Calls heap_wait on behalf of a call, which may be NULL. False once the call has ended. */
+/* Calls heap_wait on behalf of a call, which may be NULL. False once the call has ended, or the wait is
+ * interrupted. */
 bool call_wait(netobj_space *space, struct condition *condition, const netobj_call *call,
                struct fault *fault);
 

@@ -2,7 +2,7 @@
 #include "runtime/gateway/gateway.h"
 
 static bool add_file(struct set *files, const netobj_file *file) {
-    return !file || set_add(files, (void *)file);
+    return !file || !file->descriptor_size || set_add(files, (void *)file);
 }
 
 bool catalogue_list(netobj_space *space, struct set *files) {

@@ -307,7 +307,7 @@ static bool find_operation(struct unary *unary, const netobj_interface *interfac
 /* A concrete object's own tables come first: a plug-in may have another version of the same IDL. */
 static const netobj_interface *find_interface(struct unary *unary, struct span service, struct fault *fault) {
     const struct concrete *object = unary->target ? concrete_of(unary->target) : NULL;
-    return object && span_is(service, object->interface->service) ? object->interface : catalogue_find(unary->space, service, fault);
+    return object && object->interface->service && span_is(service, object->interface->service) ? object->interface : catalogue_find(unary->space, service, fault);
 }
 
 /* The object's name is a right to call it, so the method does not get it in the metadata to pass on. */

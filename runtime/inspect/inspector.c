@@ -1,4 +1,5 @@
 /* An inspector is an ordinary object, made for whoever asks for one, and freed like any other. */
+#include "runtime/bindings/description.h"
 #include "runtime/inspect/internal.h"
 #include "runtime/names/names.h"
 
@@ -146,11 +147,7 @@ static netobj_error *describe(void *self, netobj_object *object, char **type, ch
     (void)self, (void)call;
     if (!concrete)
         return netobj_error_new(NETOBJ_INVALID, "only its owner can describe an object");
-    struct buffer text = {0};
-    pieces_join(concrete->interface->file->idl, concrete->interface->file->idl_size, &text);
-    bool failed = !(*result = buffer_take_text(&text));
-    *type = copy_type(object, &failed);
-    return failed ? error_no_memory() : NULL;
+    return description_of(concrete, type, result);
 }
 
 /* ---- An inspector's life */

@@ -12,6 +12,7 @@
 #include "base/lock.h"
 #include "base/set.h"
 #include "base/thread.h"
+#include "runtime/scheduling/interrupts.h"
 
 #include <netobj/domain.h>
 #include <stdatomic.h>
@@ -83,6 +84,7 @@ struct thread {
     const netobj_space *closing;  /* The thread is closing this space, and runs a loop's jobs meanwhile. */
     uint64_t closing_deadline_ms; /* The calls of those jobs must end by then. */
     struct reader reader;
+    struct interrupter interrupter;
 
     /* A thread has one place to sleep, whichever spaces' futures and domains it waits for. */
     atomic_uint state;

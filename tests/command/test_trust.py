@@ -34,17 +34,18 @@ class Trust(CommandTest):
                          [a.process.pid, b.process.pid])
         self.complaint(UNREACHABLE, "ls", a.address, "--timeout=2s")
 
-    def test_a_peer_that_may_call_but_is_not_trusted_sees_nothing(self):
+    def test_a_peer_that_may_call_but_is_not_trusted_sees_only_the_idl_of_what_it_holds(self):
         server, client = self.certify("server", "client")
         agent = self.agent(" ".join(server) + " tls-clients=any")
         stranger = self.agent(client[0], listen=None)
         stranger.order(f"import door {agent.address}/door", "pid door")
         door, certified = agent.address + "/door", ["--" + option for option in client]
-        for arguments in (["ls", agent.address], ["describe", door], ["call", door, "pid"], ["stats", agent.address],
-                          ["graph", agent.address], ["why", agent.address, "1"], ["collect", agent.address]):
+        for arguments in (["ls", agent.address], ["stats", agent.address], ["graph", agent.address],
+                          ["why", agent.address, "1"], ["collect", agent.address]):
             with self.subTest(arguments[0]):
                 self.assertIn("trust", self.complaint(FAILED, *arguments, certified[0]))
-        self.assertEqual(self.call(door, "pid", *certified), agent.process.pid)
+        self.assertIn("interface Node", self.text("describe", door, certified[0]))
+        self.assertEqual(self.call(door, "pid", certified[0]), agent.process.pid)
         seen, unseen = self.json("graph", agent.address, *certified)
         self.assertEqual((unseen["space"]["problem"], unseen["objects"]), ("it is not a trusted peer", []))
 
@@ -53,6 +54,7 @@ class Trust(CommandTest):
         self.call(self.call(agent.address + "/door", "service"), "add_guard")
         self.assertIn("token", self.netobj("call", agent.address + "/door", "pid", status=FAILED).stderr)
         self.assertIn("t::Service", self.text("stats", agent.address))
+        self.assertIn("interface Node", self.text("describe", agent.address + "/door"))
 
     def forward(self, address):
         """Starts a forwarder on loopback, as ssh -L does, and returns its address."""

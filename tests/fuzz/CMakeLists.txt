@@ -38,7 +38,7 @@ function(netobj_fuzz name runs)
     set_tests_properties(fuzz-${name} PROPERTIES TIMEOUT 600)
 endfunction()
 
-set(library netobj_gc netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols ${NETOBJ_DEPENDENCIES})
+set(library netobj_idl netobj_gc netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols ${NETOBJ_DEPENDENCIES})
 set(offline fuzz_offline ${library} WRAP socket_transport_start grpc_transport_start socket connect getaddrinfo
             secure_getenv identity_create identity_of_key identity_tag identity_verify)
 

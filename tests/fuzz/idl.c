@@ -7,7 +7,7 @@
 #include "stubgen/compat.h"
 #include "stubgen/file_names.h"
 #include "stubgen/generate.h"
-#include "stubgen/proto.h"
+#include "stubgen/proto_text.h"
 
 #include <errno.h>
 #include <sys/stat.h>

@@ -1,5 +1,5 @@
 netobj_layer(netobj_command arguments.c call.c collect.c dot.c from_json.c graph.c http.c json_text.c main.c names.c
-             output.c prometheus.c roots.c service.c session.c shapes.c stats.c to_json.c why.c why_report.c
+             output.c prometheus.c roots.c service.c session.c stats.c to_json.c values.c why.c why_report.c
              world.c)
 target_compile_definitions(netobj_command PRIVATE NETOBJ_VERSION="${PROJECT_VERSION}")
 target_link_libraries(netobj_command PUBLIC netobj::netobj netobj_protocols PkgConfig::JSON)

@@ -5,14 +5,14 @@
  *   names.c, call.c, stats.c, graph.c, why.c, collect.c   are the commands for any space
  *   service.c             has the commands for netobjd
  *   stats.h               writes and serves the counters for Prometheus
- *   shapes.h              builds type tables from a space's own IDL, and converts values to and from JSON
+ *   values.h              converts values to and from JSON, by a space's own IDL
  *   world.h               joins the heaps of several spaces into one graph
  *
  * All memory belongs to one arena, so any function may end the command by calling `fail`. */
 #ifndef TOOLS_NETOBJ_COMMAND_H
 #define TOOLS_NETOBJ_COMMAND_H
 
-#include "idl/tree.h"
+#include "idl/arena.h"
 
 #include <json.h>
 #include <netobj/inspector.netobj.h>
@@ -107,12 +107,11 @@ netobj_Inspector *inspector_at(struct session *session, const char *address);
 /* Imports an object by ADDRESS/NAME or by the text of a reference, or fails. */
 netobj_object *import_object(struct session *session, const char *where);
 
-/* An imported object, with its owner's inspector and the IDL that describes it. */
+/* An imported object, with the IDL that describes it. */
 struct target {
     netobj_object *object;
-    netobj_Inspector *inspector;
-    const struct idl_unit *unit;
-    const struct idl_decl *interface;
+    const netobj_idl *idl;
+    const netobj_declaration *interface;
 };
 
 /* Imports an object as import_object does, and asks its owner for its interface. */
@@ -121,8 +120,8 @@ struct target find_target(struct session *session, const char *where);
 /* Returns the object's key in the command's own space. The key always names the owner. */
 const netobj_Inspector_Key *identify(struct session *session, netobj_object *object);
 
-/* Returns the definition with that scoped name, or NULL if the IDL has none. */
-const struct idl_decl *find_definition(const struct idl_unit *unit, const char *scoped_name);
+/* Gives the inspector of the object's owner. The arena owns the handle. */
+netobj_error *try_inspector_of(struct session *session, netobj_object *object, netobj_Inspector **inspector);
 
 /* ---- output.c. All text from a space is printed through this file, so that it cannot steer a terminal. */
 

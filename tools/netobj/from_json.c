@@ -1,5 +1,5 @@
 /* Converts JSON to values, for the arguments of a call. */
-#include "tools/netobj/shapes.h"
+#include "tools/netobj/values.h"
 
 #include "base/utf8.h"
 
@@ -11,7 +11,7 @@
 
 /* A piece of the JSON, and the place for its value. */
 struct part {
-    struct shapes *shapes;
+    struct converter *converter;
     const struct part *parent; /* The parent is NULL for the arguments themselves. */
     const char *key;           /* This is the part's key in its parent. If it is NULL, `position` applies. */
     size_t position;
@@ -25,7 +25,7 @@ static void convert(const struct part *part);
 /* ---- Errors */
 
 static const char *path_of(const struct part *part) {
-    struct idl_arena *arena = part->shapes->session->arena;
+    struct idl_arena *arena = part->converter->session->arena;
     if (!part->parent || !part->parent->parent)
         return part->parent ? part->key : "the arguments";
     return part->key ? idl_format(arena, "%s.%s", path_of(part->parent), part->key)
@@ -33,7 +33,7 @@ static const char *path_of(const struct part *part) {
 }
 
 static const char *name_of(const struct part *part, const netobj_type *type) {
-    struct idl_arena *arena = part->shapes->session->arena;
+    struct idl_arena *arena = part->converter->session->arena;
     if (type_is_map(type))
         return idl_format(arena, "map<%s, %s>", name_of(part, type->element->members[0].type),
                           name_of(part, type->element->members[1].type));
@@ -49,7 +49,7 @@ static const char *name_of(const struct part *part, const netobj_type *type) {
  * if the type's name is enough. */
 static _Noreturn void refuse(const struct part *part, const char *form) {
     const char *given = json_object_to_json_string_ext(part->json, JSON_C_TO_STRING_NOSLASHESCAPE);
-    fail(part->shapes->session, STATUS_WRONG, "%s: expected %s%s%s, but got %.60s%s", path_of(part),
+    fail(part->converter->session, STATUS_WRONG, "%s: expected %s%s%s, but got %.60s%s", path_of(part),
          part->parent ? name_of(part, part->type) : "JSON", form ? ", " : "", form ? form : "", given,
          strlen(given) > 60 ? "..." : "");
 }
@@ -90,9 +90,18 @@ static bool convert_if_integer(const struct part *part, const char **form) {
         value_store_number(type, part->value, is_negative ? 0 - magnitude : magnitude);
         return true;
     }
-    *form = idl_format(part->shapes->session->arena, "a whole number from %s%" PRIu64 " to %" PRIu64,
+    *form = idl_format(part->converter->session->arena, "a whole number from %s%" PRIu64 " to %" PRIu64,
                        is_signed ? "-" : "", min, max);
     return false;
+}
+
+static void store_real(const netobj_type *type, void *value, long double real) {
+    if (type->kind == NETOBJ_KIND_LONG_DOUBLE)
+        memcpy(value, &real, sizeof real);
+    else if (type->size == sizeof(float))
+        *(float *)value = (float)real;
+    else
+        *(double *)value = (double)real;
 }
 
 static void convert_real(const struct part *part) {
@@ -108,20 +117,20 @@ static void convert_real(const struct part *part) {
 }
 
 static void convert_name(const struct part *part) {
-    const idl_decls *names = &shape_at(part->type)->names->children;
+    const netobj_declaration *names = names_for(part->converter, part->type);
     const char *text = text_in(part), *form = "";
-    for (size_t i = 0; text && i < names->count; i++) {
-        if (strcmp(names->items[i]->name, text) == 0) {
-            value_store_number(part->type, part->value, idl_value_bits(&names->items[i]->value));
+    for (size_t i = 0; text && i < names->child_count; i++) {
+        if (strcmp(names->children[i]->name, text) == 0) {
+            memcpy(part->value, names->children[i]->value, part->type->size);
             return;
         }
     }
     if (convert_if_integer(part, &form))
         return;
     form = part->type->kind == NETOBJ_KIND_ENUM ? "one of " : "a list of some of ";
-    for (size_t i = 0; i < names->count && i < 20; i++)
-        form = idl_format(part->shapes->session->arena, "%s%s\"%s\"", form, i ? ", " : "",
-                          names->items[i]->name);
+    for (size_t i = 0; i < names->child_count && i < 20; i++)
+        form = idl_format(part->converter->session->arena, "%s%s\"%s\"", form, i ? ", " : "",
+                          names->children[i]->name);
     refuse(part, form);
 }
 
@@ -132,7 +141,7 @@ static void convert_names(const struct part *part) {
     }
     uint64_t flags = 0;
     for (size_t i = 0; i < json_object_array_length(part->json); i++) {
-        convert_name(&(struct part){part->shapes, part, NULL, i, part->type,
+        convert_name(&(struct part){part->converter, part, NULL, i, part->type,
                                     json_object_array_get_idx(part->json, i), part->value});
         flags |= value_load_number(part->type, part->value);
     }
@@ -151,8 +160,17 @@ static void convert_character(const struct part *part) {
     value_store_number(part->type, part->value, code);
 }
 
+/* Converts valid UTF-8 to a wide string, which the caller frees. Returns NULL if memory ran out. */
+static wchar_t *widen(const char *text) {
+    wchar_t *wide = calloc(strlen(text) + 1, sizeof *wide), *end = wide;
+    uint32_t code;
+    for (size_t length; wide && *text && (length = utf8_read(text, &code)); text += length)
+        *end++ = (wchar_t)code;
+    return wide;
+}
+
 static void convert_text(const struct part *part) {
-    struct session *session = part->shapes->session;
+    struct session *session = part->converter->session;
     const char *text = text_in(part);
     bool is_wide = part->type->kind == NETOBJ_KIND_WSTRING;
     if (!text || utf8_count(text) == SIZE_MAX)
@@ -160,12 +178,12 @@ static void convert_text(const struct part *part) {
     if (part->type->length && (is_wide ? utf8_count(text) : strlen(text)) > part->type->length)
         refuse(part, idl_format(session->arena, "of at most %zu %s", part->type->length,
                                 is_wide ? "characters" : "bytes"));
-    if (!(*(void **)part->value = is_wide ? (void *)widen(session, text) : strdup(text)))
+    if (!(*(void **)part->value = is_wide ? (void *)widen(text) : strdup(text)))
         idl_fail_no_memory(session->arena);
 }
 
 static void convert_reference(const struct part *part) {
-    struct session *session = part->shapes->session;
+    struct session *session = part->converter->session;
     if (!part->json)
         return;
     if (!text_in(part))
@@ -182,13 +200,13 @@ static void convert_reference(const struct part *part) {
 static char *make_items(const struct part *part, size_t count) {
     const netobj_type *type = part->type;
     if (type->kind == NETOBJ_KIND_ARRAY ? count != type->length : type->length && count > type->length)
-        refuse(part, idl_format(part->shapes->session->arena, "with %s%zu items",
+        refuse(part, idl_format(part->converter->session->arena, "with %s%zu items",
                                 type->kind == NETOBJ_KIND_ARRAY ? "" : "at most ", type->length));
     if (type->kind == NETOBJ_KIND_ARRAY || !count)
         return part->value;
     char *items = calloc(count, type->element->size);
     if (!items)
-        idl_fail_no_memory(part->shapes->session->arena);
+        idl_fail_no_memory(part->converter->session->arena);
     *(struct sequence *)part->value = (struct sequence){items, count};
     return items;
 }
@@ -201,9 +219,9 @@ static void convert_map(const struct part *part) {
     for (struct lh_entry *each = lh_table_head(json_object_get_object(part->json)); each;
          each = lh_entry_next(each)) {
         const char *key = lh_entry_k(each);
-        json_object *as_json = own_json(part->shapes->session, json_object_new_string(key));
-        convert(&(struct part){part->shapes, part, key, 0, entry->members[0].type, as_json, item});
-        convert(&(struct part){part->shapes, part, key, 0, entry->members[1].type, lh_entry_v(each),
+        json_object *as_json = own_json(part->converter->session, json_object_new_string(key));
+        convert(&(struct part){part->converter, part, key, 0, entry->members[0].type, as_json, item});
+        convert(&(struct part){part->converter, part, key, 0, entry->members[1].type, lh_entry_v(each),
                                item + entry->members[1].offset});
         item += entry->size;
     }
@@ -222,8 +240,8 @@ static void convert_list(const struct part *part) {
     size_t count = json_object_array_length(part->json);
     char *items = make_items(part, count);
     for (size_t i = 0; i < count; i++)
-        convert(&(struct part){part->shapes, part, NULL, i, element, json_object_array_get_idx(part->json, i),
-                               items + i * element->size});
+        convert(&(struct part){part->converter, part, NULL, i, element,
+                               json_object_array_get_idx(part->json, i), items + i * element->size});
 }
 
 /* ---- Members */
@@ -234,25 +252,25 @@ static const netobj_member *find_member(const struct part *part, const char *nam
         if (strcmp(part->type->members[i].name, name) == 0)
             return &part->type->members[i];
     for (size_t i = 0; i < part->type->member_count; i++)
-        all = idl_format(part->shapes->session->arena, "%s%s%s", all, i ? ", " : "",
+        all = idl_format(part->converter->session->arena, "%s%s%s", all, i ? ", " : "",
                          part->type->members[i].name);
-    fail(part->shapes->session, STATUS_WRONG, "%s: %s %s %s",
-         path_of(&(struct part){part->shapes, part, .key = name}), part->type->name,
+    fail(part->converter->session, STATUS_WRONG, "%s: %s %s %s",
+         path_of(&(struct part){part->converter, part, .key = name}), part->type->name,
          part->parent ? "has only" : "takes only", *all ? all : "{}");
 }
 
 static void convert_member(const struct part *parent, const netobj_member *member) {
     struct part part = {
-        parent->shapes, parent, member->name, 0, member->type, NULL, parent->value + member->offset};
+        parent->converter, parent, member->name, 0, member->type, NULL, parent->value + member->offset};
     bool is_given = json_object_object_get_ex(parent->json, member->name, &part.json);
     if (member->is_optional && !(*(bool *)(parent->value + member->presence_offset) = part.json != NULL))
         return;
     if (is_given)
         convert(&part);
     else if (member->default_value)
-        must(parent->shapes->session, netobj_stub_copy(member->type, member->default_value, part.value));
+        must(parent->converter->session, netobj_stub_copy(member->type, member->default_value, part.value));
     else if (member->type->kind != NETOBJ_KIND_POINTER)
-        fail(parent->shapes->session, STATUS_WRONG, "%s: expected %s, but it is missing", path_of(&part),
+        fail(parent->converter->session, STATUS_WRONG, "%s: expected %s, but it is missing", path_of(&part),
              name_of(&part, part.type));
 }
 
@@ -265,7 +283,7 @@ static void convert_union(const struct part *part, const netobj_member *given) {
         convert_member(part, discriminator);
     const netobj_member *selected = value_selected(part->type, part->value);
     if (given && given != selected)
-        refuse(part, idl_format(part->shapes->session->arena, "whose \"%s\" selects the case that it has",
+        refuse(part, idl_format(part->converter->session->arena, "whose \"%s\" selects the case that it has",
                                 discriminator->name));
     if (selected)
         convert_member(part, selected);
@@ -296,14 +314,14 @@ static void convert_pointer(const struct part *part) {
     target.type = part->type->element;
     target.value = calloc(1, target.type->size);
     if (!target.value)
-        idl_fail_no_memory(part->shapes->session->arena);
+        idl_fail_no_memory(part->converter->session->arena);
     value_store_pointer(part->value, target.value);
     convert(&target);
 }
 
 static void convert_any(const struct part *part) {
-    struct session *session = part->shapes->session;
-    struct part inner = {part->shapes, part, .key = "value"};
+    struct session *session = part->converter->session;
+    struct part inner = {part->converter, part, .key = "value"};
     json_object *name;
     if (!part->json)
         return;
@@ -312,7 +330,7 @@ static void convert_any(const struct part *part) {
         !json_object_object_get_ex(part->json, "value", &inner.json) ||
         json_object_object_length(part->json) != 2)
         refuse(part, "such as {\"type\": \"int32\", \"value\": 1}");
-    if (!(inner.type = table_named(part->shapes, json_object_get_string(name))))
+    if (!(inner.type = table_named(part->converter, json_object_get_string(name))))
         refuse(part, "of a basic type or one in the object's IDL file");
     inner.value = new_value(session, inner.type);
     convert(&inner);
@@ -321,8 +339,8 @@ static void convert_any(const struct part *part) {
 
 static void convert(const struct part *part) {
     const char *form;
-    if (shape_at(part->type)->is_any || shape_at(part->type)->names) {
-        (shape_at(part->type)->is_any ? convert_any : convert_names)(part);
+    if (part->type == &netobj_any_type || names_for(part->converter, part->type)) {
+        (part->type == &netobj_any_type ? convert_any : convert_names)(part);
         return;
     }
     switch (part->type->kind) {
@@ -351,6 +369,7 @@ static void convert(const struct part *part) {
     }
 }
 
-void arguments_from_json(struct shapes *shapes, const netobj_type *type, json_object *json, void *value) {
-    convert_members(&(struct part){shapes, .type = type, .json = json, .value = value});
+void arguments_from_json(struct converter *converter, const netobj_type *type, json_object *json,
+                         void *value) {
+    convert_members(&(struct part){converter, .type = type, .json = json, .value = value});
 }

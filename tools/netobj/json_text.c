@@ -1,5 +1,5 @@
 /* Parses the JSON of a call's arguments. */
-#include "tools/netobj/shapes.h"
+#include "tools/netobj/values.h"
 
 #include "base/utf8.h"
 

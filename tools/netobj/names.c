@@ -1,5 +1,4 @@
 /* netobj ls and netobj describe. */
-#include "idl/write.h"
 #include "tools/netobj/command.h"
 
 #include <stdlib.h>
@@ -35,11 +34,12 @@ void run_ls(struct session *session) {
 
 void run_describe(struct session *session) {
     struct target target = find_target(session, session->settings.operands.items[0]);
-    struct idl_decl *wanted = (struct idl_decl *)target.interface;
-    const char *idl = idl_write(session->arena, target.unit, &(idl_decls){&wanted, 1, 1});
+    char **text = new_value(session, &netobj_string_type);
+    must(session, netobj_idl_write(target.idl, target.interface, text));
+    const char *idl = *text;
     if (session->settings.as_json) {
         json_object *all = own_json(session, json_object_new_object());
-        put_text(session, all, "type", wanted->scoped_name);
+        put_text(session, all, "type", target.interface->scoped_name);
         put_text(session, all, "idl", idl);
         print_json_line(session, all);
         return;

@@ -1,5 +1,4 @@
 /* Opens the command's space, reports failures, and finds an object and its type, for all the commands. */
-#include "idl/read.h"
 #include "tools/netobj/command.h"
 
 #include <errno.h>
@@ -197,38 +196,28 @@ const netobj_Inspector_Key *identify(struct session *session, netobj_object *obj
     return key;
 }
 
-const struct idl_decl *find_definition(const struct idl_unit *unit, const char *scoped_name) {
-    for (size_t i = 0; i < unit->main->outline.count; i++)
-        if (strcmp(unit->main->outline.items[i].decl->scoped_name, scoped_name) == 0)
-            return unit->main->outline.items[i].decl;
-    return NULL;
+netobj_error *try_inspector_of(struct session *session, netobj_object *object, netobj_Inspector **inspector) {
+    netobj_error *error = netobj_Inspector_peer(own_inspector(session), identify(session, object)->owner,
+                                                inspector, session->call);
+    own_handle(session, *inspector);
+    return error;
 }
 
-struct reading {
-    struct idl_options options;
-    const struct idl_unit *unit;
-};
-
-static void read_idl(struct idl_arena *arena, void *context) {
-    struct reading *reading = context;
-    reading->unit = idl_read(arena, "the space's IDL", &reading->options);
+static void free_idl(void *place) {
+    netobj_idl_free(*(netobj_idl **)place);
 }
 
 struct target find_target(struct session *session, const char *where) {
-    struct target target = {.object = import_object(session, where)};
-    char **type = new_value(session, &netobj_string_type), **idl = new_value(session, &netobj_string_type);
-    must(session, netobj_Inspector_peer(own_inspector(session), identify(session, target.object)->owner,
-                                        &target.inspector, session->call));
-    own_handle(session, target.inspector);
-    must(session, netobj_Inspector_describe(target.inspector, target.object, type, idl, session->call));
-    struct reading reading = {.options.text = *idl};
-    if (!idl_arena_run(session->arena, read_idl, &reading))
+    netobj_object *object = import_object(session, where);
+    char **type = new_value(session, &netobj_string_type), **text = new_value(session, &netobj_string_type);
+    must(session, netobj_describe(object, type, text, session->call));
+    netobj_idl **idl = idl_allocate_with(session->arena, sizeof(netobj_idl *), free_idl);
+    netobj_error *error = netobj_idl_read_untrusted(*text, idl);
+    if (error)
         fail(session, STATUS_FAILED, "cannot read the IDL that the space gave: %s",
-             session->arena->diagnostics.count ? session->arena->diagnostics.items[0].message
-                                               : "out of memory");
-    target.unit = reading.unit;
-    target.interface = find_definition(target.unit, *type);
-    if (!target.interface || target.interface->kind != IDL_INTERFACE || !target.interface->is_complete)
+             message_of(session, error));
+    const netobj_declaration *interface = netobj_idl_find(*idl, *type);
+    if (!interface || !interface->interface)
         fail(session, STATUS_FAILED, "the IDL that the space gave does not define %s", *type);
-    return target;
+    return (struct target){object, *idl, interface};
 }

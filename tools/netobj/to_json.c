@@ -1,5 +1,5 @@
 /* Converts values to JSON, for the outputs of a call. */
-#include "tools/netobj/shapes.h"
+#include "tools/netobj/values.h"
 
 #include "base/utf8.h"
 
@@ -11,20 +11,20 @@
 
 /* A slot is where a value goes: under a key of an object, or at the end of an array. */
 struct slot {
-    struct shapes *shapes;
+    struct converter *converter;
     json_object *parent;
     const char *key;
 };
 
 static json_object *fill(struct slot slot, json_object *value) {
-    struct session *session = slot.shapes->session;
+    struct session *session = slot.converter->session;
     return slot.key ? put(session, slot.parent, slot.key, value) : append(session, slot.parent, value);
 }
 
 static void fill_with_null(struct slot slot) {
     if ((slot.key ? json_object_object_add(slot.parent, slot.key, NULL)
                   : json_object_array_add(slot.parent, NULL)) != 0)
-        idl_fail_no_memory(slot.shapes->session->arena);
+        idl_fail_no_memory(slot.converter->session->arena);
 }
 
 /* ---- Numbers and text */
@@ -57,35 +57,35 @@ static void add_real(struct slot slot, const netobj_type *type, const void *valu
 
 /* Adds an enum or a bitmask by name. A value that the IDL does not name, such as one from a newer program,
  * stays a number. */
-static void add_named(struct slot slot, const struct idl_decl *names, uint64_t bits) {
-    json_object *flags = names->kind == IDL_BITMASK ? fill(slot, json_object_new_array()) : NULL;
-    for (size_t i = 0; i < names->children.count; i++) {
-        const struct idl_decl *child = names->children.items[i];
-        uint64_t own = idl_value_bits(&child->value);
+static void add_named(struct slot slot, const netobj_declaration *names, uint64_t bits) {
+    json_object *flags = names->kind == NETOBJ_DECLARED_BITMASK ? fill(slot, json_object_new_array()) : NULL;
+    for (size_t i = 0; i < names->child_count; i++) {
+        const netobj_declaration *child = names->children[i];
+        uint64_t own = value_load_number(child->type, child->value);
         if (!flags && bits == own) {
             fill(slot, json_object_new_string(child->name));
             return;
         }
         if (flags && bits & own) {
-            append(slot.shapes->session, flags, json_object_new_string(child->name));
+            append(slot.converter->session, flags, json_object_new_string(child->name));
             bits &= ~own;
         }
     }
     if (!flags)
         fill(slot, json_object_new_int64((int64_t)bits));
     else if (bits)
-        append(slot.shapes->session, flags, json_object_new_uint64(bits));
+        append(slot.converter->session, flags, json_object_new_uint64(bits));
 }
 
 static void add_reference(struct slot slot, netobj_object *object) {
-    struct session *session = slot.shapes->session;
+    struct session *session = slot.converter->session;
     if (!object) {
         fill_with_null(slot);
         return;
     }
     char **text = new_value(session, &netobj_string_type);
     must(session, netobj_to_text(object, text));
-    IDL_PUSH(session->arena, &slot.shapes->printed, object);
+    IDL_PUSH(session->arena, &slot.converter->printed, object);
     fill(slot, json_object_new_string(*text));
 }
 
@@ -100,10 +100,10 @@ static void add_list(struct slot slot, const netobj_type *type, const void *valu
     for (size_t i = 0; i < list.count; i++) {
         const char *item = (char *)list.items + i * element->size;
         if (has_string_keys(type))
-            add_as_json(slot.shapes, json, *(char *const *)item, element->members[1].type,
+            add_as_json(slot.converter, json, *(char *const *)item, element->members[1].type,
                         item + element->members[1].offset);
         else
-            add_as_json(slot.shapes, json, NULL, element, item);
+            add_as_json(slot.converter, json, NULL, element, item);
     }
 }
 
@@ -113,28 +113,29 @@ static void add_members(struct slot slot, const netobj_type *type, const char *v
     for (const netobj_member *member = type->members; member < type->members + type->member_count; member++)
         if (type->kind == NETOBJ_KIND_UNION ? member == type->members || member == selected
                                             : !member->is_optional || value[member->presence_offset])
-            add_as_json(slot.shapes, json, member->name, member->type, value + member->offset);
+            add_as_json(slot.converter, json, member->name, member->type, value + member->offset);
 }
 
 /* Adds an `any`. It stays encoded if the IDL lacks its type, or if it is deeply nested in other `any` values,
  * since unpacking copies each level. */
 static void add_any(struct slot slot, const netobj_any *any) {
     enum { MAX_DEPTH = 8 };
-    struct session *session = slot.shapes->session;
+    struct session *session = slot.converter->session;
     if (!any->type || !*any->type) {
         fill_with_null(slot);
         return;
     }
     json_object *json = fill(slot, json_object_new_object());
     put_text(session, json, "type", any->type);
-    const netobj_type *type = slot.shapes->any_depth < MAX_DEPTH ? table_named(slot.shapes, any->type) : NULL;
+    const netobj_type *type =
+        slot.converter->any_depth < MAX_DEPTH ? table_named(slot.converter, any->type) : NULL;
     void *value = type ? new_value(session, type) : NULL;
     netobj_error *error = type ? netobj_any_unpack(any, type, value) : NULL;
     netobj_error_free(error);
-    if (type && !error && !shape_at(type)->is_any) {
-        slot.shapes->any_depth++;
-        add_as_json(slot.shapes, json, "value", type, value);
-        slot.shapes->any_depth--;
+    if (type && !error && type != &netobj_any_type) {
+        slot.converter->any_depth++;
+        add_as_json(slot.converter, json, "value", type, value);
+        slot.converter->any_depth--;
         return;
     }
     json_object *bytes = put(session, json, "encoded", json_object_new_array());
@@ -142,18 +143,19 @@ static void add_any(struct slot slot, const netobj_any *any) {
         append(session, bytes, json_object_new_int(any->encoded.items[i]));
     json_object *references = put(session, json, "references", json_object_new_array());
     for (size_t i = 0; i < any->references.count; i++)
-        add_reference((struct slot){slot.shapes, references, NULL}, any->references.items[i]);
+        add_reference((struct slot){slot.converter, references, NULL}, any->references.items[i]);
 }
 
-void add_as_json(struct shapes *shapes, json_object *parent, const char *key, const netobj_type *type,
+void add_as_json(struct converter *converter, json_object *parent, const char *key, const netobj_type *type,
                  const void *value) {
-    struct slot slot = {shapes, parent, key};
-    if (shape_at(type)->is_any) {
+    struct slot slot = {converter, parent, key};
+    if (type == &netobj_any_type) {
         add_any(slot, value);
         return;
     }
-    if (shape_at(type)->names) {
-        add_named(slot, shape_at(type)->names, value_load_number(type, value));
+    const netobj_declaration *names = names_for(converter, type);
+    if (names) {
+        add_named(slot, names, value_load_number(type, value));
         return;
     }
     switch (type->kind) {

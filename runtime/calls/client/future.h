@@ -475,8 +475,11 @@ void futures_report_forgotten(netobj_space *space);
  * run meanwhile. */
 bool wait_until_over(struct wait *wait, int64_t timeout_ms);
 
-/* Unlocked. False if `call`, which may be NULL, ended first. */
+/* Unlocked. False if `call`, which may be NULL, ended first, or the wait was interrupted. */
 bool future_wait(netobj_future *future, const netobj_call *call);
+
+/* Unlocked. Waits until the future is ready. An interrupt cancels it. */
+void future_wait_to_end(netobj_future *future);
 
 void future_tell_waiters(netobj_future *future);
 

@@ -19,7 +19,10 @@ static netobj_future *look_at(struct promise *promise, struct handle **result, s
 /* Returns why the call ended before the future did, or NETOBJ_OK. */
 static netobj_code await(netobj_future *future, netobj_call *call) {
     netobj_call attempt = call_attempt(call, call_deadline(call));
-    return future_wait(future, call ? &attempt : NULL) ? NETOBJ_OK : call_ending(&attempt);
+    if (future_wait(future, call ? &attempt : NULL))
+        return NETOBJ_OK;
+    netobj_code ending = call_ending(&attempt);
+    return ending ? ending : NETOBJ_CANCELLED; /* The wait was interrupted. */
 }
 
 static netobj_error *settle(struct handle *handle, const char *where, netobj_call *call,

@@ -169,7 +169,7 @@ static void note_outputs(const netobj_operation *operation, void *const *given, 
 
 netobj_error *future_finish(netobj_future *future, void *const *given) {
     netobj_space *space = future->space;
-    future_wait(future, NULL);
+    future_wait_to_end(future);
     netobj_error *error =
         error_in_operation(outcome_take(future, given), future->declarer, future->operation);
     if (error)

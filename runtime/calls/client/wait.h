@@ -25,9 +25,11 @@ struct wait {
     bool needs_all;
     netobj_group *group;     /* If it is not NULL, it stands in for the futures. */
     const netobj_call *call; /* The wait ends with this call. It may be NULL. */
+    bool ignores_interrupts;
 
-    size_t position; /* A future is ready here. With `needs_all`, the first unready one is here. */
-    size_t enlisted; /* So many futures, from the first on, will wake the thread. */
+    bool is_interrupted; /* The thread's interrupter has ended the wait. */
+    size_t position;     /* A future is ready here. With `needs_all`, the first unready one is here. */
+    size_t enlisted;     /* So many futures, from the first on, will wake the thread. */
     struct domain_wait domains;
     struct deadlock_search search;
 };

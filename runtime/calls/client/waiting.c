@@ -101,12 +101,13 @@ static uint64_t next_look(const struct wait *wait, uint64_t deadline_ms) {
     uint64_t poll_at = !wait->group && wait->enlisted < wait->count ? monotonic_ms() + POLL_MS
                        : wait->call                                 ? monotonic_ms() + LOOK_AT_CALL_MS
                                                                     : UINT64_MAX;
-    return poll_at < deadline_ms ? poll_at : deadline_ms;
+    uint64_t look_at = poll_at < deadline_ms ? poll_at : deadline_ms;
+    return wait->ignores_interrupts ? look_at : interrupter_bound(look_at);
 }
 
 static bool may_go_on(const struct wait *wait, uint64_t deadline_ms) {
     return (deadline_ms == UINT64_MAX || monotonic_ms() < deadline_ms) &&
-           !(wait->call && call_ending(wait->call));
+           !(wait->call && call_ending(wait->call)) && !wait->is_interrupted;
 }
 
 static void wait_a_while(struct wait *wait, uint64_t deadline_ms) {
@@ -118,6 +119,7 @@ static void wait_a_while(struct wait *wait, uint64_t deadline_ms) {
     }
     uint64_t search_due_ms = deadlock_search_advance(wait, &messages);
     doze(wait, next_look(wait, search_due_ms < deadline_ms ? search_due_ms : deadline_ms));
+    wait->is_interrupted = !wait->ignores_interrupts && !is_over(wait) && interrupter_says_stop();
 }
 
 bool wait_until_over(struct wait *wait, int64_t timeout_ms) {
@@ -149,6 +151,16 @@ bool future_wait(netobj_future *future, const netobj_call *call) {
     return future->is_ready ||
            wait_until_over(&(struct wait){.futures = &future, .count = 1, .needs_all = true, .call = call},
                            -1);
+}
+
+void future_wait_to_end(netobj_future *future) {
+    if (future_wait(future, NULL))
+        return;
+    heap_lock(future->space);
+    future_cancel(future, NETOBJ_CANCELLED);
+    heap_unlock(future->space);
+    wait_until_over(
+        &(struct wait){.futures = &future, .count = 1, .needs_all = true, .ignores_interrupts = true}, -1);
 }
 
 bool netobj_future_wait_all(netobj_future *const *futures, size_t count, int64_t timeout_ms) {

@@ -7,27 +7,36 @@
 
 static void bind_method(struct concrete *target, const void *methods, const netobj_part *part,
                         size_t position, struct method *method) {
-    *method = (struct method){target, part->interface, &part->interface->operations[position], NULL};
+    *method = (struct method){target, part->interface, &part->interface->operations[position], NULL, false};
     if (methods)
         memcpy(&method->function, (const char *)methods + part->offset + position * sizeof(netobj_method),
                sizeof(netobj_method));
 }
 
+static const struct common_interface *find_common(const netobj_space *space, const char *name) {
+    const struct server_events *events = space->server->events;
+    for (size_t i = 0; i < LENGTH_OF(events->common_interfaces); i++)
+        if (strcmp(name, events->common_interfaces[i].interface->name) == 0)
+            return &events->common_interfaces[i];
+    return NULL;
+}
+
 /* By the operation's name alone, which is unique in an interface: it may have moved to a base or from one. */
 bool method_named(struct concrete *target, const char *declarer, const char *name, struct method *method,
                   struct fault *fault) {
-    const struct server_events *events = target->handle.space->server->events;
     bool is_own = handle_check_type(&target->handle, declarer, fault);
-    if (!is_own && strcmp(declarer, events->common_interface->name) != 0)
+    const struct common_interface *common = is_own ? NULL : find_common(target->handle.space, declarer);
+    if (!is_own && !common)
         return false;
     fault->code = NETOBJ_OK;
-    const netobj_interface *interface = is_own ? target->interface : events->common_interface;
-    const void *methods = is_own ? target->methods : events->common_methods;
+    const netobj_interface *interface = common ? common->interface : target->interface;
+    const void *methods = common ? common->methods : target->methods;
     for (size_t p = 0; p < interface->part_count; p++) {
         const netobj_part *part = &interface->parts[p];
         for (size_t i = 0; i < part->interface->operation_count; i++) {
             if (strcmp(part->interface->operations[i].name, name) == 0) {
                 bind_method(target, methods, part, i, method);
+                method->is_unseen = common && common->is_unseen;
                 return true;
             }
         }

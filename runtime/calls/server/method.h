@@ -10,6 +10,7 @@ struct method {
     const netobj_interface *declarer; /* This and the operation are from the target's own tables. */
     const netobj_operation *operation;
     netobj_method function; /* It is NULL for a stored attribute. */
+    bool is_unseen;         /* See struct common_interface. */
 };
 
 /* ---- method.c. All unlocked, but where it says otherwise. */

@@ -31,7 +31,7 @@ static void count(struct request *request, bool has_failed) {
 static void note_outcome(struct request *request, netobj_code code, const char *text, bool may_have_run) {
     netobj_space *space = request->session->space;
     const wire_Call *header = &request->header;
-    if (request->arrived_ns)
+    if (request->arrived_ns && !request->server_call.method.is_unseen)
         count(request, code != NETOBJ_OK);
     request->arrived_ns = 0;
     if (code && !may_have_run && code != NETOBJ_CANCELLED && code != NETOBJ_TIMEOUT)

@@ -9,6 +9,13 @@
 #include "runtime/calls/messages.h"
 #include "runtime/calls/metrics.h"
 
+/* An interface that the library implements for every object. */
+struct common_interface {
+    const netobj_interface *interface;
+    const void *methods;
+    bool is_unseen; /* Its calls pass by the program's hooks, the object's domain and the counters. */
+};
+
 /* What the owner's end needs from the parts above it. */
 struct server_events {
     /* This finds what the connection's peer imports under a name, with a root. NULL with an error. */
@@ -24,9 +31,8 @@ struct server_events {
      */
     netobj_error *(*settle)(const netobj_type *type, void *value, netobj_call *call);
 
-    /* Every object answers to this interface too, with these methods. */
-    const netobj_interface *common_interface;
-    const void *common_methods;
+    /* Every object answers to these interfaces too. */
+    struct common_interface common_interfaces[2];
 };
 
 /* One poller's share of the server. */

@@ -19,12 +19,14 @@
 #define NETOBJ_NETOBJ_H
 
 #include <netobj/any.h>
+#include <netobj/bindings.h>
 #include <netobj/call.h>
 #include <netobj/domain.h>
 #include <netobj/error.h>
 #include <netobj/follow.h>
 #include <netobj/future.h>
 #include <netobj/hooks.h>
+#include <netobj/idl.h>
 #include <netobj/inspect.h>
 #include <netobj/replica.h>
 #include <netobj/stubs.h>

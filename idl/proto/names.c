@@ -1,7 +1,7 @@
 /* Chooses the names in .proto files. A file has one package, which is the innermost module around all its
  * types and interfaces. The scopes below that are joined by underscores. Any IDL has names here: a clash is
  * never an error. */
-#include "stubgen/proto.h"
+#include "idl/proto.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -150,14 +150,16 @@ static void claim_standard_names(struct chooser *chooser) {
 }
 
 struct proto_names proto_choose_names(struct idl_arena *arena, const struct idl_unit *unit) {
-    struct proto_names names = {"", idl_allocate(arena, (unit->decl_count + 1) * sizeof *names.decls)};
+    struct proto_names names = {idl_allocate(arena, unit->files.count * sizeof *names.packages),
+                                idl_allocate(arena, (unit->decl_count + 1) * sizeof *names.decls)};
     struct chooser chooser = {arena, idl_index_new(arena), names.decls, NULL, ""};
     claim_standard_names(&chooser);
     for (size_t i = 0; i < unit->files.count; i++) {
         const struct idl_file *file = unit->files.items[i];
         chooser.module = package_of(file);
-        names.package = chooser.module ? joined(arena, chooser.module->scoped_name, '.') : "";
-        chooser.prefix = chooser.module ? idl_format(arena, "%s.", names.package) : "";
+        const char *package = names.packages[file->serial] =
+            chooser.module ? joined(arena, chooser.module->scoped_name, '.') : "";
+        chooser.prefix = chooser.module ? idl_format(arena, "%s.", package) : "";
         if (file->outline.count)
             name_file(&chooser, file);
     }

@@ -1,12 +1,12 @@
 /* An IDL file as plain gRPC clients see it. docs/grpc.md gives the mapping. */
-#ifndef STUBGEN_PROTO_H
-#define STUBGEN_PROTO_H
+#ifndef IDL_PROTO_H
+#define IDL_PROTO_H
 
 #include "base/schema.h"
 #include "idl/index.h"
 #include "idl/tree.h"
 
-/* ---- proto_names.c */
+/* ---- proto/names.c */
 
 /* The names for one declaration, each in full: "bank.Account". Those that it has no use for are NULL. */
 struct proto_name {
@@ -19,7 +19,7 @@ struct proto_name {
 };
 
 struct proto_names {
-    const char *package;      /* of the main file */
+    const char **packages;    /* by the serial of their file */
     struct proto_name *decls; /* by serial */
 };
 
@@ -32,7 +32,7 @@ const char *proto_claim(struct idl_arena *arena, struct idl_index *taken, const 
 
 bool proto_names_are_alike(const char *a, const char *b);
 
-/* ---- proto_schema.c */
+/* ---- proto/schema.c */
 
 struct proto {
     struct proto_names names;
@@ -44,8 +44,8 @@ struct proto {
 /* The files must have their names. */
 const struct proto *proto_of(struct idl_arena *arena, const struct idl_unit *unit);
 
-/* ---- proto_text.c */
-
-const char *proto_text(struct idl_arena *arena, const struct schema *schema);
+/* Does what proto_of does, for any file of the unit that `names` were chosen for. */
+const struct proto *proto_of_file(struct idl_arena *arena, struct proto_names names,
+                                  const struct idl_file *file);
 
 #endif

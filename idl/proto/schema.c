@@ -1,5 +1,5 @@
 /* From the tree to a schema whose messages are, byte for byte, what the library's encoder writes. */
-#include "stubgen/proto.h"
+#include "idl/proto.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -22,7 +22,7 @@ typedef ARRAY(struct source) sources;
 
 struct builder {
     struct idl_arena *arena;
-    const struct idl_unit *unit;
+    const struct idl_file *file;
     struct proto *proto;
     struct idl_index *taken; /* names within messages and services; imports; the files in `uses` */
     sources in, out;         /* used again for each message */
@@ -49,7 +49,7 @@ static void import(struct builder *builder, const char *name) {
 /* A reference needs no import, but the space should know its interface, in order to pass calls on to it. */
 static void use(struct builder *builder, const struct idl_decl *decl, bool needs_import) {
     const struct idl_file *file = names_of(builder, decl)->file;
-    if (!file || file == builder->unit->main)
+    if (!file || file == builder->file)
         return;
     if (idl_index_add(builder->taken, file, "used"))
         IDL_PUSH(builder->arena, &builder->proto->uses, (struct idl_decl *)decl);
@@ -350,14 +350,15 @@ static void add_interface(struct builder *builder, const struct idl_decl *decl) 
     IDL_PUSH(builder->arena, &builder->proto->interfaces, (struct idl_decl *)decl);
 }
 
-const struct proto *proto_of(struct idl_arena *arena, const struct idl_unit *unit) {
-    struct builder builder = {arena, unit, IDL_NEW(arena, struct proto), .taken = idl_index_new(arena)};
+const struct proto *proto_of_file(struct idl_arena *arena, struct proto_names names,
+                                  const struct idl_file *file) {
+    struct builder builder = {arena, file, IDL_NEW(arena, struct proto), .taken = idl_index_new(arena)};
     struct proto *proto = builder.proto;
-    proto->names = proto_choose_names(arena, unit);
-    proto->schema.name = idl_format(arena, "%s.proto", unit->main->name);
-    proto->schema.package = proto->names.package;
-    for (size_t i = 0; i < unit->main->outline.count; i++) {
-        const struct idl_step *step = &unit->main->outline.items[i];
+    proto->names = names;
+    proto->schema.name = idl_format(arena, "%s.proto", file->name);
+    proto->schema.package = names.packages[file->serial];
+    for (size_t i = 0; i < file->outline.count; i++) {
+        const struct idl_step *step = &file->outline.items[i];
         if (!step->is_definition || !names_of(&builder, step->decl)->name)
             continue;
         if (step->decl->kind == IDL_INTERFACE)
@@ -368,4 +369,8 @@ const struct proto *proto_of(struct idl_arena *arena, const struct idl_unit *uni
             add_composite(&builder, step->decl);
     }
     return proto;
+}
+
+const struct proto *proto_of(struct idl_arena *arena, const struct idl_unit *unit) {
+    return proto_of_file(arena, proto_choose_names(arena, unit), unit->main);
 }
