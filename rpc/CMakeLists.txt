@@ -1,7 +1,7 @@
 # The value encoder builds without gRPC.
-netobj_layer(netobj_values blocks.c decode.c encode.c records.c types.c value.c)
+netobj_layer(netobj_values blocks.c decode.c encode.c records.c segments.c types.c value.c)
 
-netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c handshake.c hosts.c identity.c
+netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c framer.c handshake.c hosts.c identity.c
              inherited.c interfaces.c outbox.c pace.c receiver.c same_user.c sender.c spin.c
              security/certificates.c security/keys.c security/openssl.c security/revocations.c
              security/security.c security/tls.c security/verify.c

@@ -7,6 +7,9 @@ enum shape { SHAPE_UNSIGNED, SHAPE_SIGNED, SHAPE_FLOAT, SHAPE_BOOLEAN, SHAPE_ARR
 
 enum { DEEPEST_LAYOUT = 8, BLOCK_ALIGNMENT = 8, IS_BIG_ENDIAN = __BYTE_ORDER == __BIG_ENDIAN };
 
+/* In place of the size of a gap, this says that the number of a segment follows. */
+enum { IN_SEGMENT = 255 };
+
 static enum shape shape_of(const netobj_type *type) {
     switch (type->kind) {
     case NETOBJ_KIND_SIGNED:
@@ -74,8 +77,8 @@ static void fill_mask(const netobj_type *type, uint8_t *mask) {
 }
 
 /* The mask covers as many items as fit, so that the inner loop is long enough for vector instructions. */
-static void copy_items(const struct block_plan *plan, uint8_t *restrict to, const uint8_t *restrict from,
-                       size_t size) {
+void block_copy_items(const struct block_plan *plan, uint8_t *restrict to, const uint8_t *restrict from,
+                      size_t size) {
     if (!plan->needs_mask) {
         bytes_copy(to, from, size);
         return;
@@ -92,15 +95,28 @@ static void copy_items(const struct block_plan *plan, uint8_t *restrict to, cons
 
 /* ---- Encoding */
 
-void block_encode(struct buffer *out, uint32_t id, const struct block_plan *plan, struct sequence list) {
-    size_t size = list.count * plan->element->size, start = wire_begin_long(out, id, WIRE_BLOCK);
+/* Returns the argument for wire_end. */
+static size_t begin_block(struct buffer *out, uint32_t id, const struct block_plan *plan) {
+    size_t start = wire_begin_long(out, id, WIRE_BLOCK);
     wire_put_number(out, WIRE_VARINT, plan->layout_size);
     buffer_append(out, plan->layout, plan->layout_size);
+    return start;
+}
+
+void block_encode_segment(struct buffer *out, uint32_t id, const struct block_plan *plan, size_t number) {
+    size_t start = begin_block(out, id, plan);
+    buffer_append(out, &(uint8_t){IN_SEGMENT}, 1);
+    wire_put_number(out, WIRE_VARINT, number);
+    wire_end(out, start);
+}
+
+void block_encode(struct buffer *out, uint32_t id, const struct block_plan *plan, struct sequence list) {
+    size_t size = list.count * plan->element->size, start = begin_block(out, id, plan);
     uint8_t gap[BLOCK_ALIGNMENT] = {(uint8_t)(BLOCK_ALIGNMENT - 1 - out->size % BLOCK_ALIGNMENT)};
     buffer_append(out, gap, 1 + (size_t)gap[0]);
     uint8_t *items = buffer_extend(out, size);
     if (items)
-        copy_items(plan, items, list.items, size);
+        block_copy_items(plan, items, list.items, size);
     wire_end(out, start);
 }
 
@@ -134,19 +150,34 @@ static uint64_t take_tree(struct span *layout, unsigned depth) {
     return node.shape == SHAPE_STRUCT ? node.size : 0;
 }
 
-bool block_open(struct span field, struct block *block) {
+static bool find_items(struct span rest, size_t gap, const struct segments *segments, struct block *block,
+                       struct span *items) {
+    uint64_t number;
+    block->segment = NULL;
+    if (gap != IN_SEGMENT) {
+        *items = gap <= rest.size ? span_after(rest, gap) : rest;
+        return gap <= rest.size;
+    }
+    if (!wire_take_varint(&rest, &number) || !segments || number >= segments->count)
+        return false;
+    block->segment = segments->items[number];
+    *items = (struct span){block->segment->bytes, block->segment->size};
+    return items->bytes != NULL;
+}
+
+bool block_open(struct span field, const struct segments *segments, struct block *block) {
     uint64_t size;
     if (!wire_take_varint(&field, &size) || !size || size > LONGEST_LAYOUT || size >= field.size)
         return false;
     block->layout = (struct span){field.bytes, (size_t)size};
-    struct span tree = span_after(block->layout, 1), rest = span_after(field, (size_t)size + 1);
-    size_t gap = field.bytes[size];
+    struct span tree = span_after(block->layout, 1), items;
     block->item_size = (size_t)take_tree(&tree, 0);
-    if (block->layout.bytes[0] > 1 || !block->item_size || tree.size || gap > rest.size)
+    if (block->layout.bytes[0] > 1 || !block->item_size || tree.size ||
+        !find_items(span_after(field, (size_t)size + 1), field.bytes[size], segments, block, &items))
         return false;
-    block->items = rest.bytes + gap;
-    block->count = (rest.size - gap) / block->item_size;
-    return (rest.size - gap) % block->item_size == 0;
+    block->items = items.bytes;
+    block->count = items.size / block->item_size;
+    return items.size % block->item_size == 0;
 }
 
 static bool plan_if_same(const struct block *block, const netobj_type *element, struct block_plan *plan) {
@@ -234,7 +265,7 @@ static bool convert(const struct conversion *conversion, struct span *layout, co
 bool block_decode(const struct block *block, const netobj_type *element, char *items, struct fault *fault) {
     struct block_plan plan;
     if (plan_if_same(block, element, &plan)) {
-        copy_items(&plan, (uint8_t *)items, block->items, block->count * element->size);
+        block_copy_items(&plan, (uint8_t *)items, block->items, block->count * element->size);
         return true;
     }
     struct conversion conversion = {block->layout.bytes[0], fault};

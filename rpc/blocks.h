@@ -6,6 +6,7 @@
 #define RPC_BLOCKS_H
 
 #include "base/wire.h"
+#include "rpc/segments.h"
 #include "rpc/value.h"
 
 enum {
@@ -31,15 +32,24 @@ bool block_plan(const netobj_type *element, struct block_plan *plan);
 /* Writes the list as the field `id`, with its items aligned within the buffer. */
 void block_encode(struct buffer *out, uint32_t id, const struct block_plan *plan, struct sequence list);
 
+/* Writes the field `id` for items that are in the message's segment of that number. */
+void block_encode_segment(struct buffer *out, uint32_t id, const struct block_plan *plan, size_t number);
+
+/* Copies `size` bytes of items, through the mask if they need one. */
+void block_copy_items(const struct block_plan *plan, uint8_t *restrict to, const uint8_t *restrict from,
+                      size_t size);
+
 /* A block that has come, and has been checked. It borrows from the message. */
 struct block {
     struct span layout;
     const uint8_t *items;
     size_t count, item_size;
+    struct segment *segment; /* The items are all of this. It is NULL if they are in the message itself. */
 };
 
-/* Reads the content of a block's field. Returns false if it is malformed. */
-bool block_open(struct span field, struct block *block);
+/* Reads the content of a block's field. Returns false if it is malformed, or names a segment that is not
+ * among `segments`, which may be NULL. */
+bool block_open(struct span field, const struct segments *segments, struct block *block);
 
 /* Says whether the items are values of that type just as they lie in the message. */
 bool block_can_be_lent(const struct block *block, const netobj_type *element);

@@ -131,22 +131,31 @@ static size_t capacity_for(size_t count) {
     return capacity;
 }
 
-/* Adds items that are yet to be set, and returns the first. A sequence's capacity is implicit: it is the next
- * power of two. */
-static char *grow(struct decoder *decoder, const netobj_type *type, struct sequence *list, size_t more) {
-    size_t size = type->element->size, cost = type_blank_size(type->element);
+/* Checks that the list and the whole value have room for more items, and counts those. */
+static bool admit_items(struct decoder *decoder, const netobj_type *type, const struct sequence *list,
+                        size_t more) {
+    size_t cost = type_blank_size(type->element);
     if (!check_length(decoder, type, list->count + more))
-        return NULL;
+        return false;
     size_t limit =
         decoder->max_size < SIZE_MAX / 2 / MAX_GROWTH ? MAX_GROWTH * decoder->max_size : SIZE_MAX / 2;
     if (more > (limit - decoder->allocated) / cost) {
         fault_set(decoder->fault, NETOBJ_LIMIT,
                   "the value would take over %zu bytes of memory, which is %d times the option `max-message`",
                   limit, MAX_GROWTH);
-        return NULL;
+        return false;
     }
     decoder->allocated += more * cost;
-    if (!list->items || capacity_for(list->count) < list->count + more) {
+    return true;
+}
+
+/* Adds items that are yet to be set, and returns the first. A sequence's capacity is implicit: it is the next
+ * power of two, unless the sequence has taken a segment's bytes. */
+static char *grow(struct decoder *decoder, const netobj_type *type, struct sequence *list, size_t more) {
+    size_t size = type->element->size;
+    if (!admit_items(decoder, type, list, more))
+        return NULL;
+    if (!list->items || decoder->has_taken_segment || capacity_for(list->count) < list->count + more) {
         void *items = realloc(list->items, capacity_for(list->count + more) * size);
         if (!items) {
             fault_no_memory(decoder->fault);
@@ -207,19 +216,59 @@ static bool take_bytes(struct decoder *decoder, const netobj_type *type, struct 
     return true;
 }
 
+/* Moves a list that has been read into its sequence, or into the start of its array. */
+static void store_list(const netobj_type *type, struct sequence list, void *value) {
+    if (type->kind == NETOBJ_KIND_SEQUENCE) {
+        memcpy(value, &list, sizeof list);
+    } else if (list.items) {
+        for (size_t i = 0; i < list.count; i++)
+            value_clear(type->element, (char *)value + i * type->element->size);
+        memcpy(value, list.items, list.count * type->element->size);
+        free(list.items);
+    }
+}
+
+static bool take_over_segment(struct decoder *decoder, const netobj_type *type, const struct block *block,
+                              struct sequence *list) {
+    if (!admit_items(decoder, type, list, block->count))
+        return false;
+    *list = (struct sequence){block->segment->bytes, block->count};
+    block->segment->bytes = NULL;
+    decoder->has_taken_segment = true;
+    return true;
+}
+
 /* The levels within a block count as those that a message leaves out do. */
 static bool take_block(struct decoder *decoder, const netobj_type *type, struct span in,
                        struct sequence *list, unsigned depth) {
     struct block block;
-    if (!block_open(in, &block))
+    if (!block_open(in, decoder->segments, &block))
         return malformed(decoder, "a block is damaged");
     if (!check_depth(decoder, depth))
         return false;
     if (!block.count)
         return true;
+    if (block.segment && decoder->takes_segments && !list->items && block_can_be_lent(&block, type->element))
+        return take_over_segment(decoder, type, &block, list);
     char *items = (block_matches(&block, type->element) ? grow : extend)(decoder, type, list, block.count);
-
     return items && block_decode(&block, type->element, items, decoder->fault);
+}
+
+static bool take_block_of_bytes(struct decoder *decoder, const netobj_type *type, struct span in, void *value,
+                                unsigned depth) {
+    struct sequence list = {0};
+    value_clear(type, value);
+    bool ok = take_block(decoder, type, in, &list, depth);
+    store_list(type, list, value);
+    return ok;
+}
+
+struct segment *decode_segment(struct decoder *decoder, struct span in) {
+    struct block block;
+    if (block_open(in, decoder->segments, &block) && block.segment && block.item_size == 1)
+        return block.segment;
+    malformed(decoder, "a block is damaged");
+    return NULL;
 }
 
 /* Numbers may come packed or one by one. */
@@ -276,15 +325,8 @@ static bool take_list(struct decoder *decoder, const netobj_type *type, uint32_t
         list = value_items(type, value);
     bool ok =
         (type_is_number(type->element) ? take_numbers : take_items)(decoder, type, id, in, &list, depth);
-    if (type->kind == NETOBJ_KIND_SEQUENCE) {
-        memcpy(value, &list, sizeof list);
-        decoder->saw_map |= list.count > 1 && type_is_map(type);
-    } else if (list.items) {
-        for (size_t i = 0; i < list.count; i++)
-            value_clear(type->element, (char *)value + i * type->element->size);
-        memcpy(value, list.items, list.count * type->element->size);
-        free(list.items);
-    }
+    store_list(type, list, value);
+    decoder->saw_map |= list.count > 1 && type_is_map(type);
     return ok;
 }
 
@@ -413,6 +455,8 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
                        void *value, unsigned depth) {
     if (type_is_number(type))
         return expect(decoder, field, wire_type_of(type)) && take_number(decoder, type, field->number, value);
+    if (field->type == WIRE_BLOCK && type_is_bytes(type))
+        return take_block_of_bytes(decoder, type, field->bytes, value, depth);
     if (!expect(decoder, field, WIRE_BYTES))
         return false;
     if (type_is_text(type))

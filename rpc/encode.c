@@ -53,7 +53,8 @@ static inline void end_field(struct encoder *encoder, size_t start) {
 /* The encoder checks this before it copies bytes, so that it refuses a huge value without allocating it. */
 static bool has_room(struct encoder *encoder, size_t size) {
     size_t limit = encoder->max_size ? encoder->max_size : LARGEST_MESSAGE;
-    if (size > limit || encoder->out->size > limit - size)
+    size_t used = encoder->out->size + (encoder->segments ? encoder->segments->size : 0);
+    if (size > limit || used > limit - size)
         encoder->too_large = true;
     return !encoder->too_large;
 }
@@ -122,28 +123,68 @@ static void widen_levels(struct encoder *encoder, struct levels *levels, size_t 
     levels->wide_count = (size_t)(end - first);
 }
 
-/* Says whether it has written the list. */
-static bool put_as_block(struct encoder *encoder, struct levels *levels, uint32_t id,
-                         const netobj_type *element, struct sequence list, size_t start) {
+static void put_segment(struct encoder *encoder, uint32_t id, const struct block_plan *plan,
+                        struct segment *segment) {
+    block_encode_segment(encoder->out, id, plan, encoder->segments->count);
+    if (!segments_add(encoder->segments, segment))
+        encoder->out->failed = true;
+}
+
+void encode_segment(struct encoder *encoder, uint32_t id, struct segment *segment) {
     struct block_plan plan;
-    size_t size = list.count <= SIZE_MAX / element->size ? list.count * element->size : SIZE_MAX;
-    if (!encoder->sends_blocks || size < SMALLEST_BLOCK || !block_plan(element, &plan))
+    block_plan(NETOBJ_BASIC(UNSIGNED, "octet", uint8_t), &plan);
+    put_segment(encoder, id, &plan, segment);
+    has_room(encoder, 0);
+}
+
+/* Returns a segment with the list's items, or NULL if memory ran out. */
+static struct segment *segment_for(const struct encoder *encoder, const struct block_plan *plan,
+                                   const netobj_type *type, const void *value) {
+    struct sequence list = value_items(type, value);
+    size_t size = list.count * type->element->size;
+    if (!plan->needs_mask && encoder->item_source == ITEMS_BORROWED)
+        return segment_borrowing((struct span){list.items, size});
+    bool is_taken =
+        !plan->needs_mask && encoder->item_source == ITEMS_TAKEN && type->kind != NETOBJ_KIND_ARRAY;
+    struct segment *segment = is_taken ? segment_adopting(list.items, size) : segment_new(size);
+    if (segment && is_taken)
+        memset((void *)value, 0, sizeof list);
+    else if (segment)
+        block_copy_items(plan, segment->bytes, list.items, size);
+    return segment;
+}
+
+/* Says whether it has written the list. Bytes gain from being a block only if that is a segment. */
+static bool put_as_block(struct encoder *encoder, struct levels *levels, uint32_t id, const netobj_type *type,
+                         const void *value, size_t start) {
+    struct block_plan plan;
+    struct sequence list = value_items(type, value);
+    size_t size = list.count <= SIZE_MAX / type->element->size ? list.count * type->element->size : SIZE_MAX;
+    bool is_segment = encoder->segments && size >= SMALLEST_SEGMENT;
+    if (!encoder->sends_blocks || size < SMALLEST_BLOCK || (type_is_bytes(type) && !is_segment) ||
+        !block_plan(type->element, &plan))
         return false;
     if (!has_room(encoder, size))
         return true;
     open_level(levels, (struct level){.start = start});
+    if (is_segment) {
+        put_segment(encoder, id, &plan, segment_for(encoder, &plan, type, value));
+        return true;
+    }
     widen_levels(encoder, levels, size);
     block_encode(encoder->out, id, &plan, list);
     return true;
 }
 
 /* `start` is the start of the field that wraps the list, or NO_FIELD. */
-static void put_list(struct encoder *encoder, struct levels *levels, uint32_t id, const netobj_type *element,
-                     struct sequence list, size_t start) {
+static void put_list(struct encoder *encoder, struct levels *levels, uint32_t id, const netobj_type *type,
+                     const void *value, size_t start) {
+    if (put_as_block(encoder, levels, id, type, value, start))
+        return;
+    const netobj_type *element = type->element;
+    struct sequence list = value_items(type, value);
     char *items = list.items;
     struct record_plan plan;
-    if (put_as_block(encoder, levels, id, element, list, start))
-        return;
     if (list.count && type_is_number(element)) {
         size_t packed = wire_begin(encoder->out, id);
         for (size_t i = 0; i < list.count && has_room(encoder, 0); i++)
@@ -190,10 +231,12 @@ static void put_entry(struct encoder *encoder, struct levels *levels, uint32_t i
         const char *text = value_load_pointer(value);
         put_bytes(encoder, id, text, text ? strlen(text) : 0);
     } else if (type_is_bytes(type)) {
+        if (put_as_block(encoder, levels, id, type, value, NO_FIELD))
+            return;
         widen_levels(encoder, levels, value_items(type, value).count);
         put_bytes(encoder, id, value_items(type, value).items, value_items(type, value).count);
     } else if (type_is_list(type)) {
-        put_list(encoder, levels, 1, type->element, value_items(type, value), wire_begin(out, id));
+        put_list(encoder, levels, 1, type, value, wire_begin(out, id));
     } else if (type->kind == NETOBJ_KIND_POINTER) {
         put_members(levels, type->element, value_load_pointer(value), wire_begin(out, id));
     } else if (type_has_parts(type)) {
@@ -222,7 +265,7 @@ static inline void put_field(struct encoder *encoder, struct levels *levels, uin
     if (!has_default && is_empty(type, value))
         return;
     if (type_is_list(type) && !type_is_bytes(type))
-        put_list(encoder, levels, id, type->element, value_items(type, value), NO_FIELD);
+        put_list(encoder, levels, id, type, value, NO_FIELD);
     else
         put_entry(encoder, levels, id, type, value);
 }

@@ -5,16 +5,26 @@
 #define RPC_ENCODING_H
 
 #include "base/wire.h"
+#include "rpc/segments.h"
 #include "rpc/value.h"
+
+/* How a segment comes by the items of a large sequence. */
+enum item_source {
+    ITEMS_COPIED,
+    ITEMS_BORROWED, /* The caller ends the segments' loans before the value changes. */
+    ITEMS_TAKEN     /* The value is the library's own, and its large sequences are left empty. */
+};
 
 struct encoder {
     struct buffer *out;
     /* Writes the fields for a reference that is not NULL. Types with no references do not need it. */
     void (*put_reference)(struct encoder *encoder, void *reference);
     void *context;
-    size_t max_size;   /* 0 means LARGEST_MESSAGE. */
-    bool sends_blocks; /* The reader is a space, so long lists may go as blocks (blocks.h). */
-    bool too_large;    /* The output has passed `max_size`, and is incomplete. */
+    size_t max_size;           /* 0 means LARGEST_MESSAGE. */
+    bool sends_blocks;         /* The reader is a space, so long lists may go as blocks (blocks.h). */
+    struct segments *segments; /* If this is set too, large lists are added to it and left out of `out`. */
+    enum item_source item_source;
+    bool too_large; /* The output has passed `max_size`, and is incomplete. */
 };
 
 /* ---- Encoding. Values must have passed value_check. Check `too_large` and `out->failed` afterwards. */
@@ -22,6 +32,10 @@ void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type,
 void encode_defaulted(struct encoder *encoder, uint32_t id, const netobj_type *type, bool has_default,
                       const void *value);
 void encode_members(struct encoder *encoder, const netobj_type *type, const void *value);
+
+/* Writes a field of bytes that are in a segment, which joins `encoder->segments`. It takes the caller's
+ * reference over, and takes NULL for a lack of memory. */
+void encode_segment(struct encoder *encoder, uint32_t id, struct segment *segment);
 
 /* Serves as a `put_reference`. The context is a struct set, which gets the references in slot order. */
 void encode_slot(struct encoder *encoder, void *reference);
@@ -33,12 +47,14 @@ struct decoder {
     void *context;
     struct fault *fault;
     size_t allocated;
-    bool went_deep;
+    bool went_deep, has_taken_segment;
     bool saw_map; /* The value has a map with more than one entry. */
     /* Strings and bytes stay in the input, which is changed to terminate each string. The type must be a
      * struct of numbers, strings and bytes. The value needs no clearing, and a missing string is NULL. */
     bool borrows;
-    bool takes_blocks;          /* The writer is a space, so a list may come as a block (blocks.h). */
+    bool takes_blocks;               /* The writer is a space, so a list may come as a block (blocks.h). */
+    const struct segments *segments; /* These came with the message. It may be NULL. */
+    bool takes_segments;        /* The message is decoded only once, so the value may take their bytes. */
     bool has_no_text;           /* The type has no strings, so no walk need fill in the missing ones. */
     size_t max_size, max_depth; /* These limit a message, as in struct limits. 0 means the default. */
 };
@@ -46,6 +62,10 @@ struct decoder {
 /* Reads a struct or a union from untrusted bytes. Unknown fields are skipped, and missing ones are zero,
  * empty or their default. A map keeps the last entry for each key. On failure the value is zeroed. */
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value);
+
+/* Reads the content of a block that encode_segment wrote. Returns the segment with no new reference, or NULL
+ * with an error. */
+struct segment *decode_segment(struct decoder *decoder, struct span in);
 
 /* Reads what encode_slot wrote: a slot from 1 to `count`, or 0 for NULL. */
 bool decode_slot(struct decoder *decoder, struct span in, size_t count, size_t *slot);

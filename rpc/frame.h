@@ -32,11 +32,16 @@ enum {
     CREDIT_WINDOW = 8 << 20
 };
 
+/* A message's own bytes come first. Each of its segments follows, as a chunk with its size and then chunks
+ * with its bytes. */
+enum chunk_role { CHUNK_OF_MESSAGE, CHUNK_OF_SEGMENT, CHUNK_WITH_SIZE };
+
 struct frame {
     uint8_t kind;
     bool more;       /* Further chunks of this message follow. */
     uint32_t stream; /* This tells apart the messages that are in chunks. It is 0 for a whole one. */
     struct span body;
+    enum chunk_role role;
 };
 
 void frame_put(struct buffer *out, struct frame frame);
@@ -46,6 +51,9 @@ void frame_put_header(struct buffer *out, struct frame frame);
 
 /* Returns the frame's size with its header. For a frame that is too large it returns the header's alone. */
 size_t frame_size(const uint8_t header[FRAME_HEADER_SIZE]);
+
+/* Reads a header. The frame's body gets a size, and no bytes. */
+struct frame frame_of_header(const uint8_t header[FRAME_HEADER_SIZE]);
 
 /* Returns what is left of the bytes after their whole frames. */
 struct span frames_skip_whole(struct span bytes);

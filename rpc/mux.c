@@ -42,7 +42,7 @@ void mux_send_packet(struct mux *mux, struct span packet) {
 void mux_send_relayed(struct mux *mux, uint64_t leg, struct buffer *message) {
     assert(lock_is_held(mux->output_lock));
     if (is_open(mux) &&
-        (message->failed || !outbox_add_message(&mux->outbox, FRAME_RELAY, leg, message, NULL)))
+        (message->failed || !outbox_add_message(&mux->outbox, FRAME_RELAY, leg, message, NULL, NULL)))
         mux->outbox.run.failed = true;
 }
 
@@ -97,23 +97,38 @@ static bool take_run(struct mux *mux, struct tail *tail) {
     return has_sequel;
 }
 
+/* Returns false if the tail's bytes were lost for lack of memory. */
+static bool write_run(struct mux *mux, bool has_sequel) {
+    struct tail *tail = &mux->tail;
+    const uint8_t *bytes = tail->segment ? segment_open(tail->segment) : NULL;
+    size_t left_over = 0;
+    bool is_lost = tail->segment && !bytes;
+    struct run run = {
+        {buffer_span(&mux->run), {bytes ? bytes + tail->offset : NULL, tail->size}}, has_sequel, &left_over};
+    bool is_done = is_lost || mux->pipe->transport->write(mux->pipe, &run);
+    if (tail->segment)
+        segment_close(tail->segment);
+    atomic_store_explicit(&mux->is_writing, !is_done, memory_order_relaxed);
+    mux->backed_up_ms = has_sequel ? monotonic_ms() : 0;
+    if (mux->is_paced)
+        update_pace(mux, mux->run.size + tail->size);
+    tail->offset += tail->size - left_over;
+    tail->size = left_over;
+    return !is_lost;
+}
+
+/* Frames may have been queued while a tail was left over, so `written` must follow that tail. */
 void mux_flush(struct mux *mux) {
     if (mux->is_writing || !mux->pipe || mux->state == AWAITING_PIPE || mux->ending == MUX_STOPPED)
         return;
-    struct tail tail = {0};
-    bool has_sequel = take_run(mux, &tail);
+    bool has_sequel = mux->tail.segment || take_run(mux, &mux->tail);
     assert(!locks_are_held_from(LOCK_HEAP));
-    if (mux->run.failed) {
+    if (mux->run.failed)
         events_of(mux)->failed(mux, &out_of_memory, ENDS_CONNECTION);
-    } else if (mux->run.size) {
-        struct run run = {{buffer_span(&mux->run), tail.bytes}, has_sequel};
-        bool is_done = mux->pipe->transport->write(mux->pipe, &run);
-        atomic_store_explicit(&mux->is_writing, !is_done, memory_order_relaxed);
-        mux->backed_up_ms = has_sequel ? monotonic_ms() : 0;
-        if (mux->is_paced)
-            update_pace(mux, mux->run.size + tail.bytes.size);
-    }
-    tail_release(&tail);
+    else if ((mux->run.size || mux->tail.segment) && !write_run(mux, has_sequel))
+        events_of(mux)->failed(mux, &out_of_memory, ENDS_SESSION);
+    if (!mux->tail.size)
+        tail_release(&mux->tail);
     if (mux->run.capacity > KEPT_RUN_SIZE && !has_sequel)
         buffer_free(&mux->run);
     mux->run.size = 0;
@@ -234,6 +249,19 @@ static bool refuse_run(const struct mux *mux, struct fault *fault) {
                                : "it is cut short or too large");
 }
 
+static void finish_input(struct mux *mux, size_t received) {
+    note_progress(mux, received);
+    if (is_open(mux))
+        events_of(mux)->heard(mux);
+    if (!mux->is_ticking && mux->is_within_message) {
+        mux->is_ticking = true;
+        mux->ticked_position = mux->receiver ? mux->receiver->position : 0;
+        events_of(mux)->unfinished(mux);
+    }
+    if (mux->must_flush)
+        mux_flush(mux);
+}
+
 static void on_received(struct pipe *pipe, struct span frames, struct buffer *home) {
     struct mux *mux = pipe->user;
     size_t received = frames.size;
@@ -246,17 +274,23 @@ static void on_received(struct pipe *pipe, struct span frames, struct buffer *ho
             continue;
         turn_away(mux, &fault);
     }
-    note_progress(mux, received);
-    if (is_open(mux))
-        events_of(mux)->heard(mux);
-    if (!mux->is_ticking && mux->is_within_message) {
-        mux->is_ticking = true;
-        mux->ticked_position = mux->receiver ? mux->receiver->position : 0;
-        events_of(mux)->unfinished(mux);
-    }
     look_for_goodbye(mux, frames);
-    if (mux->must_flush)
-        mux_flush(mux);
+    finish_input(mux, received);
+}
+
+static struct landing on_place(struct pipe *pipe, const struct frame *frame) {
+    struct mux *mux = pipe->user;
+    return is_open(mux) && frame->role == CHUNK_OF_SEGMENT ? events_of(mux)->place(mux, frame)
+                                                           : (struct landing){0};
+}
+
+static void on_landed(struct pipe *pipe, const struct frame *frame) {
+    struct mux *mux = pipe->user;
+    struct fault fault;
+    mux->must_flush = false;
+    if (mux->ending == MUX_RUNNING && !take_frame(mux, frame, NULL, &fault))
+        turn_away(mux, &fault);
+    finish_input(mux, FRAME_HEADER_SIZE + frame->body.size);
 }
 
 static void on_written(struct pipe *pipe) {
@@ -291,7 +325,8 @@ void mux_init(struct mux *mux, const struct endpoint *endpoint, struct lock *out
 }
 
 void mux_attach(struct mux *mux, struct pipe *pipe) {
-    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed, on_worn};
+    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed,
+                                              on_worn,   on_place,    on_landed};
     mux->pipe = pipe;
     pipe->events = &events;
     pipe->user = mux;
@@ -306,7 +341,7 @@ void mux_close(struct mux *mux) {
     outbox_free(&mux->outbox);
     lock_release(mux->output_lock);
     buffer_free(&mux->run);
-
+    tail_release(&mux->tail);
     value_clear(&rpc_Hello_type, &mux->hello);
     handshake_hide_user(mux);
 }

@@ -41,6 +41,8 @@ struct mux_events {
     /* A frame of the session has come. If `home` is not NULL, it lies there. This returns false with an
      * error. */
     bool (*frame)(struct mux *mux, const struct frame *frame, struct buffer *home, struct fault *fault);
+    /* Only the header of a frame of the session has come. This may say where the body should go. */
+    struct landing (*place)(struct mux *mux, const struct frame *frame);
     /* With the output lock. This may add the session's frames to a run, as outbox_fill_run does. */
     bool (*fill)(struct mux *mux, size_t chunk_size, struct buffer *run, struct tail *tail);
     /* The other side has shown that it lives: its bytes have come, or it has taken some of ours that had to
@@ -102,6 +104,7 @@ struct mux {
     /* The I/O lock guards these. */
     struct pipe *pipe;
     struct buffer run; /* It changes places with the outbox's run for each write. */
+    struct tail tail;  /* The pipe has yet to take this much of the last run. */
     struct pace pace;
     uint64_t backed_up_ms; /* The current write began then, if more waits behind it. Otherwise it is 0. */
     const struct receiver *receiver; /* The user sets this once it has a session. */

@@ -1,9 +1,11 @@
 #include "rpc/outbox.h"
 
+#include "base/wire.h"
+
 #include <stdlib.h>
 
 struct message {
-    struct ref memory;
+    struct segment own; /* These are the message's own bytes. Their last reference frees the message. */
     struct list node;
     /* These are the messages before and after this one with the same key. One with a leader is in no list. */
     struct message *leader, *follower;
@@ -12,8 +14,10 @@ struct message {
     bool needs_credit;
     uint64_t order_key;
     uint32_t stream;
-    struct buffer bytes;
-    size_t sent;
+    struct segments segments;
+    size_t size;           /* This counts the segments too. */
+    size_t begun_segments; /* The last of these is being sent, or else the message's own bytes. */
+    size_t sent;           /* So many of those bytes have gone. */
 };
 
 void outbox_init(struct outbox *outbox) {
@@ -31,8 +35,8 @@ void recall_give_up(struct recall *recall) {
 }
 
 static void destroy(struct task *task) {
-    struct message *message = CONTAINER_OF(task, struct message, memory.destroy);
-    buffer_free(&message->bytes);
+    struct message *message = CONTAINER_OF(task, struct message, own.ref.destroy);
+    free(message->own.bytes);
     free(message);
 }
 
@@ -42,7 +46,8 @@ static struct message *free_message(struct message *message) {
     if (message->recall)
         recall_give_up(message->recall);
     list_remove(&message->node);
-    ref_drop(&message->memory);
+    segments_free(&message->segments);
+    ref_drop(&message->own.ref);
     return follower;
 }
 
@@ -106,8 +111,9 @@ static bool put_at_once(struct outbox *outbox, enum frame_kind kind, struct span
 }
 
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key, struct buffer *bytes,
-                        struct recall *recall) {
-    if (put_at_once(outbox, kind, buffer_span(bytes)))
+                        const struct segments *segments, struct recall *recall) {
+    bool has_segments = segments && segments->count;
+    if (!has_segments && put_at_once(outbox, kind, buffer_span(bytes)))
         return true;
     struct message *message = malloc(sizeof *message);
     if (!message || (bytes->is_borrowed && !buffer_grow(bytes, bytes->capacity))) {
@@ -118,15 +124,21 @@ bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t or
                                 .kind = kind,
                                 .needs_credit = kind == FRAME_CALL,
                                 .order_key = order_key,
-                                .bytes = *bytes};
-    ref_init(&message->memory, destroy);
+                                .own = {.bytes = bytes->bytes, .size = bytes->size}};
+    if (has_segments && !segments_add_all(&message->segments, segments)) {
+        segments_free(&message->segments);
+        free(message);
+        return false;
+    }
+    message->size = bytes->size + message->segments.size;
+    ref_init(&message->own.ref, destroy);
     if (recall)
         recall->message = message;
     *bytes = (struct buffer){0};
-    outbox->queued += sizeof *message + message->bytes.size;
+    outbox->queued += sizeof *message + message->size;
     if (kind == FRAME_CALL) {
-        outbox->queued_calls += sizeof *message + message->bytes.size;
-        outbox->credit_needed += credit_for(message->bytes.size);
+        outbox->queued_calls += sizeof *message + message->size;
+        outbox->credit_needed += credit_for(message->size);
     }
     if (order_key)
         list_append(&outbox->behind_barrier, &message->node);
@@ -144,14 +156,14 @@ bool outbox_has_room_for_oneway(const struct outbox *outbox) {
 static void spend_credit(struct outbox *outbox) {
     bool large_one_waits = false;
     LIST_EACH (struct message, call, &outbox->awaiting_credit, node) {
-        bool is_large = call->bytes.size > CHUNK_SIZE;
-        bool fits = credit_for(call->bytes.size) + (is_large ? CREDIT_WINDOW / 16 : 0) <= outbox->credit;
+        bool is_large = call->size > CHUNK_SIZE;
+        bool fits = credit_for(call->size) + (is_large ? CREDIT_WINDOW / 16 : 0) <= outbox->credit;
         if (!is_large && !fits)
             return;
         if (is_large && (large_one_waits |= !fits))
             continue;
-        outbox->credit -= credit_for(call->bytes.size);
-        outbox->credit_needed -= credit_for(call->bytes.size);
+        outbox->credit -= credit_for(call->size);
+        outbox->credit_needed -= credit_for(call->size);
         call->needs_credit = false;
         enqueue(outbox, call);
     }
@@ -174,8 +186,8 @@ static void leave_key_order(struct outbox *outbox, struct message *message) {
 }
 
 static void retire(struct outbox *outbox, struct message *message) {
-    outbox->queued -= sizeof *message + message->bytes.size;
-    outbox->queued_calls -= message->kind == FRAME_CALL ? sizeof *message + message->bytes.size : 0;
+    outbox->queued -= sizeof *message + message->size;
+    outbox->queued_calls -= message->kind == FRAME_CALL ? sizeof *message + message->size : 0;
     outbox->open_streams -= message->stream != 0;
     leave_key_order(outbox, message);
     free_message(message);
@@ -185,9 +197,9 @@ static void retire(struct outbox *outbox, struct message *message) {
 void outbox_take_back(struct outbox *outbox, struct recall *recall) {
     struct message *call = recall->message;
     if (call->needs_credit)
-        outbox->credit_needed -= credit_for(call->bytes.size);
+        outbox->credit_needed -= credit_for(call->size);
     else
-        outbox->credit += credit_for(call->bytes.size);
+        outbox->credit += credit_for(call->size);
     retire(outbox, call);
 }
 
@@ -202,25 +214,54 @@ static bool open_stream(struct outbox *outbox, struct message *message) {
     return true;
 }
 
+static struct segment *current_segment(struct message *message) {
+    return message->begun_segments ? message->segments.items[message->begun_segments - 1] : &message->own;
+}
+
+static void begin_segment(struct outbox *outbox, struct message *message) {
+    uint8_t body[WIRE_LONGEST_NUMBER];
+    message->begun_segments++;
+    message->sent = 0;
+    size_t size = (size_t)(wire_write_number(body, WIRE_VARINT, current_segment(message)->size) - body);
+    frame_put(&outbox->run,
+              (struct frame){(uint8_t)message->kind, true, message->stream, {body, size}, CHUNK_WITH_SIZE});
+}
+
+/* Says whether more of the message follows. */
+static bool put_chunk(struct outbox *outbox, struct message *message, struct tail *tail) {
+    if (message->stream && message->sent == current_segment(message)->size)
+        begin_segment(outbox, message);
+    struct segment *source = current_segment(message);
+    size_t rest = source->size - message->sent;
+    size_t size = fits_one_frame(outbox, message->kind, rest) ? rest : outbox->chunk_size;
+    struct frame frame = {.kind = (uint8_t)message->kind,
+                          .more = size < rest || message->begun_segments < message->segments.count,
+                          .stream = message->stream,
+                          .body.size = size,
+                          .role = message->begun_segments ? CHUNK_OF_SEGMENT : CHUNK_OF_MESSAGE};
+    frame_put_header(&outbox->run, frame);
+    if (frame_has_tail(&frame)) {
+        *tail = (struct tail){source, message->sent, size};
+        ref_take(&source->ref);
+    } else if (size) {
+        buffer_append(&outbox->run, source->bytes + message->sent, size);
+    }
+    message->sent += size;
+    return frame.more;
+}
+
+/* A short message shares a turn with its first segment, so that the two take one write. */
 static void take_turn(struct outbox *outbox, struct message *message, struct tail *tail) {
-    struct span rest = span_after(buffer_span(&message->bytes), message->sent);
-    bool more = !fits_one_frame(outbox, message->kind, rest.size);
-    if (more && !message->stream && !open_stream(outbox, message))
+    bool is_whole = !message->segments.count && fits_one_frame(outbox, message->kind, message->size);
+    if (!is_whole && !message->stream && !open_stream(outbox, message))
         return;
     if (message->recall && !message->recall->lasts_to_end) {
         recall_give_up(message->recall);
         outbox->has_begun_call = true;
     }
-    if (more)
-        rest.size = outbox->chunk_size;
-    frame_put_header(&outbox->run, (struct frame){(uint8_t)message->kind, more, message->stream, rest});
-    if (rest.size <= SHORT_MESSAGE_SIZE) {
-        buffer_append(&outbox->run, rest.bytes, rest.size);
-    } else {
-        *tail = (struct tail){rest, &message->memory};
-        ref_take(tail->owner);
-    }
-    message->sent += rest.size;
+    bool more = put_chunk(outbox, message, tail);
+    if (more && !tail->segment && message->sent == message->own.size)
+        more = put_chunk(outbox, message, tail);
     if (more)
         list_append(&outbox->active, &message->node);
     else
@@ -237,7 +278,7 @@ static struct message *next_in_turn(struct outbox *outbox) {
 
 bool outbox_fill_run(struct outbox *outbox, struct tail *tail) {
     for (struct message *next; outbox->queued && !outbox->run.failed && (next = next_in_turn(outbox));) {
-        if (outbox->run.size >= outbox->chunk_size || tail->bytes.size)
+        if (outbox->run.size >= outbox->chunk_size || tail->segment)
             return true;
         take_turn(outbox, next, tail);
     }

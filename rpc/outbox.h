@@ -7,6 +7,7 @@
 #include "base/lock.h"
 #include "base/map.h"
 #include "rpc/frame.h"
+#include "rpc/segments.h"
 
 /* This order key puts a message behind all earlier ones that have a key, and ahead of all later ones. */
 #define ORDER_AMONG_ALL UINT64_MAX
@@ -17,20 +18,25 @@ struct recall {
     bool lasts_to_end; /* `message` stays set until the last chunk is written, and can only be watched. */
 };
 
-/* A run may end with a long piece of a message, which is written from where it lies. */
+/* A run may end with a long piece of a message or of a segment, which is written from where it lies. */
 struct tail {
-    struct span bytes;
-    struct ref
-        *owner; /* The tail has a reference to this, which keeps the bytes. It is NULL if there are none. */
+    struct segment *segment; /* The tail has a reference to this. It is NULL if there is no tail. */
+    size_t offset, size;
 };
 
-static inline void tail_release(const struct tail *tail) {
-    if (tail->owner)
-        ref_drop(tail->owner);
+static inline void tail_release(struct tail *tail) {
+    if (tail->segment)
+        ref_drop(&tail->segment->ref);
+    *tail = (struct tail){0};
 }
 
 /* A message up to this size is copied into the run. */
 enum { SHORT_MESSAGE_SIZE = 4 << 10 };
+
+/* Says whether the frame's body goes as a tail. A segment is never read under the outbox's lock. */
+static inline bool frame_has_tail(const struct frame *frame) {
+    return frame->body.size > SHORT_MESSAGE_SIZE || frame->role == CHUNK_OF_SEGMENT;
+}
 
 struct outbox {
     struct buffer run; /* These frames go out with the next write. */
@@ -51,10 +57,10 @@ void outbox_init(struct outbox *outbox);
 void outbox_free(struct outbox *outbox);
 void outbox_add_control(struct outbox *outbox, enum frame_kind kind, struct span body);
 
-/* Queues a message, and may take the buffer's bytes. An order key of 0 puts it behind no other. `recall` may
- * be NULL. Returns false if memory ran out. */
+/* Queues a message, and may take the buffer's bytes. An order key of 0 puts it behind no other. `segments`
+ * and `recall` may be NULL. Returns false if memory ran out. */
 bool outbox_add_message(struct outbox *outbox, enum frame_kind kind, uint64_t order_key,
-                        struct buffer *message, struct recall *recall);
+                        struct buffer *message, const struct segments *segments, struct recall *recall);
 
 /* Drops a call whose `recall->message` is set. Others may have waited for it, so the user then flushes. */
 void outbox_take_back(struct outbox *outbox, struct recall *recall);

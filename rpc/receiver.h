@@ -5,6 +5,7 @@
 
 #include "base/fault.h"
 #include "rpc/frame.h"
+#include "rpc/segments.h"
 
 #include <stdatomic.h>
 
@@ -12,7 +13,20 @@
 struct message_in {
     struct span bytes;
     struct buffer *home;
+    struct segments *segments; /* A handler may take these over too. It is NULL if the message came whole. */
 };
+
+static inline size_t message_size(struct message_in message) {
+    return message.bytes.size + (message.segments ? message.segments->size : 0);
+}
+
+/* What the chunks of one message have brought. */
+struct assembly {
+    struct buffer bytes;
+    struct segments segments;
+};
+
+void assembly_free(struct assembly *assembly);
 
 /* Says whether a handler should take the message's home over. A small message does not keep a large buffer.
  */
@@ -27,7 +41,9 @@ struct receiver {
     struct chunks {
         uint32_t id; /* It is 0 while the entry is free. */
         uint8_t kind;
-        struct buffer bytes;
+        struct assembly assembly;
+        size_t missing;  /* The last segment lacks so many bytes. */
+        bool is_landing; /* A connection may be reading its next chunk into the last segment. */
     } streams[MAX_OPEN_STREAMS];
     atomic_size_t open_streams;    /* Any thread may read this too. */
     size_t credit_taken;           /* The other side's calls have taken this much in all. */
@@ -37,10 +53,14 @@ struct receiver {
 enum receipt { RECEIPT_REFUSED, RECEIPT_INCOMPLETE, RECEIPT_WHOLE };
 
 /* Takes the frame that its connection has carried at `*position`, and moves that on. For RECEIPT_WHOLE it
- * sets `message->bytes`. A message that came in chunks then has `joined` as its home, which the caller frees.
+ * sets `message->bytes`. A message that came in chunks then lies in `joined`, which the caller frees.
  */
 enum receipt receiver_take(struct receiver *receiver, uint64_t *position, const struct frame *frame,
-                           struct message_in *message, struct buffer *joined, struct fault *fault);
+                           struct message_in *message, struct assembly *joined, struct fault *fault);
+
+/* Says where to read the body of the frame that starts at `position`, if that is the next chunk of a segment.
+ * The frame then goes to receiver_take as usual. */
+struct landing receiver_place(struct receiver *receiver, uint64_t position, const struct frame *frame);
 
 void receiver_free(struct receiver *receiver);
 

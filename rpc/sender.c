@@ -14,8 +14,9 @@ void sender_init(struct sender *sender, size_t window) {
  * rest. */
 static struct span step(const struct sender *sender, struct sender_place *place, struct tail *tail) {
     const uint8_t *header = sender->kept.bytes + place->offset;
-    size_t size = frame_size(header);
-    bool is_long = size > FRAME_HEADER_SIZE + SHORT_MESSAGE_SIZE;
+    struct frame frame = frame_of_header(header);
+    size_t size = FRAME_HEADER_SIZE + frame.body.size;
+    bool is_long = frame_has_tail(&frame);
     *tail = (struct tail){0};
     if (is_long)
         memcpy(tail, header + FRAME_HEADER_SIZE, sizeof *tail);
@@ -83,9 +84,9 @@ static bool extend(struct sender *sender) {
         return false;
     }
     buffer_append(&sender->kept, frames->bytes, frames->size);
-    if (tail.owner)
+    if (tail.segment)
         buffer_append(&sender->kept, &tail, sizeof tail);
-    sender->end += frames->size + tail.bytes.size;
+    sender->end += frames->size + tail.size;
     frames->size = 0;
     if (frames->capacity > SPARE_SIZE && !has_sequel)
         buffer_free(frames);
@@ -93,14 +94,14 @@ static bool extend(struct sender *sender) {
 }
 
 bool sender_fill_run(struct sender *sender, struct buffer *run, struct tail *tail) {
-    if (tail->owner || run->size >= sender->outbox.chunk_size)
+    if (tail->segment || run->size >= sender->outbox.chunk_size)
         return sender_has_output(sender);
     bool has_sequel = sender->next.position < sender->end || extend(sender);
-    while (sender->next.position < sender->end && !tail->owner && run->size < sender->outbox.chunk_size) {
+    while (sender->next.position < sender->end && !tail->segment && run->size < sender->outbox.chunk_size) {
         struct span bytes = step(sender, &sender->next, tail);
         buffer_append(run, bytes.bytes, bytes.size);
     }
-    if (tail->owner)
-        ref_take(tail->owner);
+    if (tail->segment)
+        ref_take(&tail->segment->ref);
     return has_sequel || sender->next.position < sender->end;
 }

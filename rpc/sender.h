@@ -33,7 +33,7 @@ void sender_rewind(struct sender *sender);
 bool sender_acknowledge(struct sender *sender, uint64_t position);
 
 /* Adds the next frames to a connection's run, up to about the outbox's chunk size, and says whether more
- * could follow. If that sets `tail`, the caller drops the reference to its owner. */
+ * could follow. If that sets `tail`, the caller releases it. */
 bool sender_fill_run(struct sender *sender, struct buffer *run, struct tail *tail);
 
 static inline size_t sender_unacknowledged(const struct sender *sender) {

@@ -7,10 +7,12 @@
 #define RPC_TRANSPORT_H
 
 #include "base/lock.h"
+#include "rpc/frame.h"
 #include "rpc/hosts.h"
 #include "rpc/limits.h"
 #include "rpc/plain_call.h"
 #include "rpc/security/security.h"
+#include "rpc/segments.h"
 #include "rpc/spin.h"
 
 #include <sys/types.h>
@@ -38,6 +40,10 @@ struct pipe_events {
      * dial another and then close this one. Until then the pipe works, but a write may never end. This comes
      * once at most, and may be NULL. */
     void (*worn)(struct pipe *pipe);
+    /* Only this frame's header has come, and the user may say where its body should go. This may be NULL. */
+    struct landing (*place)(struct pipe *pipe, const struct frame *frame);
+    /* The body has come to that place. This event stands in for `received`. */
+    void (*landed)(struct pipe *pipe, const struct frame *frame);
 };
 
 struct pipe {
@@ -45,7 +51,9 @@ struct pipe {
     const struct pipe_events *events; /* The user sets this and `user` as soon as it gets the pipe. */
     void *user;
     bool carries_bytes;     /* A user that sets this, on tcp://, gets bytes in place of frames. */
+    bool writes_at_once;    /* A write that is not held up ends before it returns. */
     bool is_within_frame;   /* Part of a frame has come. */
+    bool is_closed;         /* The pipe gives no more events, and will soon be freed. */
     enum breakage breakage; /* The transport sets this before `closed`. */
 
     struct principal principal;
@@ -60,6 +68,9 @@ struct pipe {
 struct run {
     struct span parts[2];
     bool has_sequel; /* More frames wait, so `written` must follow. Other pipes get a turn meanwhile. */
+    /* If this is set, a pipe that is full need not copy the end of the second part. It may store that end's
+     * size here, and the user then writes it after `written`. */
+    size_t *left_over;
 };
 
 enum { MAX_USERS = 16 };

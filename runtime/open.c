@@ -9,8 +9,6 @@
 
 #include <stdlib.h>
 
-enum { LARGE_BLOCK_SIZE = 1 << 20 };
-
 /* A space and its parts share one allocation. */
 struct whole_space {
     struct scheduler scheduler;
@@ -124,13 +122,6 @@ static bool start(netobj_space *space, struct options *options, struct fault *fa
             fault_set(fault, NETOBJ_LIMIT, "cannot start a thread"));
 }
 
-/* glibc hands free memory back to the system from 128 KiB up, so each call of 64 KiB would page its buffers
- * in anew, which triples its time. Freeing one larger block raises that limit, unless the program set it. */
-static void raise_trim_threshold(void) {
-    void *volatile block = malloc(LARGE_BLOCK_SIZE);
-    free(block);
-}
-
 netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_space **result) {
     if (!result)
         return netobj_error_new(NETOBJ_INVALID, "netobj_open: the place for the space is NULL");
@@ -143,7 +134,6 @@ netobj_error *netobj_open(int *argc, char **argv, const char *defaults, netobj_s
         !(space = new_space(&options, &fault)))
         return error_from(&fault);
 
-    raise_trim_threshold();
     signals_block(&space->signal_mask); /* gRPC's own threads inherit this mask. */
     bool started = start(space, &options, &fault);
     signals_restore(&space->signal_mask);

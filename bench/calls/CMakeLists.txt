@@ -31,6 +31,8 @@ target_link_options(bench-heap_share PRIVATE
                     LINKER:--wrap=pthread_mutex_lock,--wrap=pthread_mutex_trylock,--wrap=pthread_mutex_unlock)
 bench_program(memory.c)
 bench_program(sockets.c)
+bench_program(cipher.c ${TLS_LINK_LIBRARIES})
+target_include_directories(bench-cipher SYSTEM PRIVATE ${TLS_INCLUDE_DIRS})
 bench_program(encoding.c netobj_values netobj_base Threads::Threads)
 netobj_generate(TARGET bench-encoding IDL records.idl PLAIN)
 

@@ -13,6 +13,7 @@
 enum { FULL_CHECK_EVERY = 64, FREEING_MS = 10000 };
 
 static alignas(64) uint8_t bulk[BULK_SIZE];
+static size_t frame_size = 6 << 20;
 static char tls_paths[TLS_FILE_COUNT][PATH_MAX];
 
 void announce(const char *address) {
@@ -67,12 +68,16 @@ void check_echo(const void *bytes, size_t size) {
             "an echo differs from what was sent");
 }
 
+size_t camera_frame_size(void) {
+    return frame_size;
+}
+
 void *camera_frame(void) {
     static uint16_t *frame;
     if (frame)
         return frame;
-    require((frame = malloc(CAMERA_FRAME_SIZE)), "out of memory");
-    for (size_t i = 0; i < CAMERA_FRAME_SIZE / sizeof *frame; i++)
+    require((frame = malloc(frame_size)), "out of memory");
+    for (size_t i = 0; i < frame_size / sizeof *frame; i++)
         frame[i] = (uint16_t)lrand48();
     return frame;
 }
@@ -86,7 +91,7 @@ uint64_t sum_of_pages(const void *bytes, size_t size) {
 
 void check_frame_sum(uint64_t sum) {
     static uint64_t expected;
-    expected = expected ? expected : sum_of_pages(camera_frame(), CAMERA_FRAME_SIZE);
+    expected = expected ? expected : sum_of_pages(camera_frame(), frame_size);
     require(sum == expected, "a frame differs from what was sent");
 }
 
@@ -100,7 +105,7 @@ void await_none_left(uint64_t (*count_objects)(void)) {
 static int usage(struct contestant contestant) {
     const char *name = program_invocation_short_name;
     fprintf(stderr, "usage: %s WORKLOAD [ADDRESS] [--seconds S | --calls N] [--server PID]\n", name);
-    fputs("           [--threads N [--rate CALLS_A_SECOND] [--until-eof]]\n", stderr);
+    fputs("           [--size BYTES] [--threads N [--rate CALLS_A_SECOND] [--until-eof]]\n", stderr);
     if (contestant.serve)
         fprintf(stderr, "       %s serve WHERE\n\nThe server prints its ADDRESS.", name);
     fputs(
@@ -137,6 +142,8 @@ static bool parse_arguments(int argc, char **argv, struct turn *turn, const char
             turn->server = (pid_t)parse_number(argv[++i]);
         else if (strcmp(argv[i], "--threads") == 0 && i + 1 < argc)
             turn->threads = (size_t)parse_number(argv[++i]);
+        else if (strcmp(argv[i], "--size") == 0 && i + 1 < argc)
+            frame_size = (size_t)parse_number(argv[++i]);
         else if (strcmp(argv[i], "--rate") == 0 && i + 1 < argc)
             turn->rate = parse_number(argv[++i]);
         else if (strcmp(argv[i], "--until-eof") == 0)

@@ -11,7 +11,7 @@
 extern "C" {
 #endif
 
-enum { BULK_SIZE = 64 << 10, CAMERA_FRAME_SIZE = 6 << 20, IN_FLIGHT = 64 };
+enum { BULK_SIZE = 64 << 10, IN_FLIGHT = 64 };
 
 struct workload {
     const char *name;
@@ -55,7 +55,10 @@ const uint8_t *bulk_bytes(void);
 /* Looks at the size and both ends, and now and then at every byte. */
 void check_echo(const void *bytes, size_t size);
 
-/* Returns what `octets` and `samples` send: CAMERA_FRAME_SIZE random bytes, which are never freed. */
+/* Returns the option --size, which is 6 MiB by default. */
+size_t camera_frame_size(void);
+
+/* Returns what `octets` and `samples` send: camera_frame_size() random bytes, which are never freed. */
 void *camera_frame(void);
 
 /* Reads one byte of each page, and returns their sum. */

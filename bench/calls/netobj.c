@@ -51,14 +51,14 @@ static size_t step_bulk(void) {
 
 static size_t step_octets(void) {
     uint64_t sum;
-    must(timed_Service_read_octets(service, &(timed_Bytes){camera_frame(), CAMERA_FRAME_SIZE}, &sum, NULL));
+    must(timed_Service_read_octets(service, &(timed_Bytes){camera_frame(), camera_frame_size()}, &sum, NULL));
     check_frame_sum(sum);
     return 1;
 }
 
 static size_t step_samples(void) {
     uint64_t sum;
-    must(timed_Service_read_samples(service, &(timed_Samples){camera_frame(), CAMERA_FRAME_SIZE / 2}, &sum,
+    must(timed_Service_read_samples(service, &(timed_Samples){camera_frame(), camera_frame_size() / 2}, &sum,
                                     NULL));
     check_frame_sum(sum);
     return 1;

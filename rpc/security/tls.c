@@ -3,9 +3,8 @@
 #include "base/list.h"
 #include "handshake.netobj.h"
 #include "rpc/encoding.h"
-#include "rpc/frame.h"
+#include "rpc/framer.h"
 #include "rpc/security/internal.h"
-#include "rpc/transport.h"
 
 #include <arpa/inet.h>
 #include <stdio.h>
@@ -15,7 +14,13 @@
 #define EXPORTER_LABEL "EXPORTER-Channel-Binding"
 #define NO_TLS "the other side does not speak TLS"
 
-enum { RECORD_SIZE = 16 << 10, ALERT_RECORD = 21, HANDSHAKE_RECORD = 22, KEPT_SIZE = 1 << 10 };
+enum { RECORD_SIZE = 16 << 10, ALERT_RECORD = 21, HANDSHAKE_RECORD = 22 };
+
+/* A record adds no more than this to its bytes. */
+enum { RECORD_OVERHEAD = 32 };
+
+/* So much is sent as soon as it is encrypted, so that the other side can decrypt it meanwhile. */
+enum { EARLY_SIZE = 2 * RECORD_SIZE };
 
 struct tls {
     struct pipe pipe;
@@ -24,11 +29,12 @@ struct tls {
     struct tls_role role;
     char host[HOST_SIZE]; /* `role.host` points here. */
     SSL *session;
-    BIO *in, *out;       /* The session owns these. */
-    struct buffer plain; /* These decrypted bytes are not a whole frame yet. */
+    BIO_METHOD *method;
+    struct span input;    /* OpenSSL has yet to read these bytes of the current event. */
+    struct buffer output; /* OpenSSL has written these. */
+    struct framer framer;
     bool has_heard, is_open;
     bool inner_is_busy, owes_written;
-    bool is_closed;
     unsigned events_under_way;             /* The pipe is not freed while any of its events is running. */
     struct program_errors *program_errors; /* The outermost event has set these aside. */
     char failure[256];
@@ -42,17 +48,19 @@ static void drop_inner(struct tls *tls) {
 
 static void close_tls(struct pipe *pipe) {
     struct tls *tls = CONTAINER_OF(pipe, struct tls, pipe);
-    tls->is_closed = true;
+    tls->pipe.is_closed = true;
     drop_inner(tls);
     if (tls->events_under_way)
         return;
     SSL_free(tls->session);
-    buffer_free(&tls->plain);
+    BIO_meth_free(tls->method);
+    buffer_free(&tls->output);
+    framer_free(&tls->framer);
     free(tls);
 }
 
 static bool is_working(const struct tls *tls) {
-    return !tls->is_closed && !*tls->failure;
+    return !tls->pipe.is_closed && !*tls->failure;
 }
 
 static void fail(struct tls *tls, const char *reason) {
@@ -66,40 +74,86 @@ static void fail_with_reason(struct tls *tls) {
                                               : ERR_reason_error_string(ERR_peek_error());
     if (!reason && !ERR_peek_error())
         fail(tls, HUNG_UP);
-    else
+    else if (!*tls->failure)
         snprintf(tls->failure, sizeof tls->failure, "TLS failed (%s): %s",
                  reason ? reason : "no reason given", security_hint(tls->security));
 }
 
-/* A memory BIO never shrinks, so a large one gets new memory. */
-static void empty(BIO *bio) {
-    BUF_MEM *memory, *fresh;
-    BIO_get_mem_ptr(bio, &memory);
-    if (memory->max > KEPT_SIZE && (fresh = BUF_MEM_new()))
-        BIO_set_mem_buf(bio, fresh, BIO_CLOSE);
-    else
-        (void)BIO_reset(bio);
+/* ---- OpenSSL reads `input` and writes `output` through a BIO of our own, which saves a copy each way. */
+
+static int read_input(BIO *bio, char *bytes, size_t size, size_t *read) {
+    struct tls *tls = BIO_get_data(bio);
+    *read = size < tls->input.size ? size : tls->input.size;
+    bytes_copy(bytes, tls->input.bytes, *read);
+    tls->input = span_after(tls->input, *read);
+    BIO_clear_retry_flags(bio);
+    if (!*read)
+        BIO_set_retry_read(bio);
+    return *read > 0;
+}
+
+static int write_output(BIO *bio, const char *bytes, size_t size, size_t *written) {
+    struct tls *tls = BIO_get_data(bio);
+    buffer_append(&tls->output, bytes, size);
+    if (tls->output.failed)
+        fail(tls, "out of memory");
+    *written = size;
+    return !tls->output.failed;
+}
+
+static long control(BIO *bio, int command, long number, void *pointer) {
+    (void)bio, (void)number, (void)pointer;
+    return command == BIO_CTRL_FLUSH;
+}
+
+static bool attach_bio(struct tls *tls) {
+    tls->method = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "netobj");
+    BIO *bio = tls->method && BIO_meth_set_read_ex(tls->method, read_input) &&
+                       BIO_meth_set_write_ex(tls->method, write_output) &&
+                       BIO_meth_set_ctrl(tls->method, control)
+                   ? BIO_new(tls->method)
+                   : NULL;
+    if (!bio)
+        return false;
+    BIO_set_data(bio, tls);
+    SSL_set_bio(tls->session, bio, bio);
+    return true;
 }
 
 /* ---- Writing */
 
-static void flush(struct tls *tls, bool wants_written) {
-    char *bytes = NULL;
-    size_t size = (size_t)BIO_get_mem_data(tls->out, &bytes);
-    if (!tls->inner || tls->inner_is_busy || (!size && !wants_written))
+static void send_output(struct tls *tls, bool wants_written) {
+    if (!tls->inner || tls->inner_is_busy || (!tls->output.size && !wants_written))
         return;
-    struct run run = {{{(const uint8_t *)bytes, size}}, wants_written};
+    struct run run = {.parts = {buffer_span(&tls->output)}, .has_sequel = wants_written};
     tls->inner_is_busy = !tls->inner->transport->write(tls->inner, &run);
-    empty(tls->out);
+    tls->output.size = 0;
+}
+
+static void flush(struct tls *tls, bool wants_written) {
+    send_output(tls, wants_written);
+    if (!tls->output.size && !tls->output.failed)
+        buffer_free(&tls->output);
+}
+
+static void encrypt(struct tls *tls, struct span bytes) {
+    while (bytes.size && is_working(tls)) {
+        size_t size = bytes.size < EARLY_SIZE ? bytes.size : EARLY_SIZE;
+        buffer_reserve(&tls->output, size + (size / RECORD_SIZE + 1) * RECORD_OVERHEAD);
+        if (!SSL_write_ex(tls->session, bytes.bytes, size, &(size_t){0}))
+            fail_with_reason(tls);
+        bytes = span_after(bytes, size);
+        if (bytes.size && is_working(tls) && tls->inner && tls->inner->writes_at_once)
+            send_output(tls, false);
+    }
 }
 
 /* No event may be raised during a write, so a failure waits for the inner pipe's `written`. */
 static bool write_tls(struct pipe *pipe, const struct run *run) {
     struct tls *tls = CONTAINER_OF(pipe, struct tls, pipe);
     struct program_errors *errors = openssl_errors_set_aside();
-    for (const struct span *part = run->parts; part < run->parts + 2 && is_working(tls); part++)
-        if (part->size && !SSL_write_ex(tls->session, part->bytes, part->size, &(size_t){0}))
-            fail_with_reason(tls);
+    encrypt(tls, run->parts[0]);
+    encrypt(tls, run->parts[1]);
     flush(tls, run->has_sequel || *tls->failure);
     openssl_errors_put_back(errors);
     tls->owes_written = tls->inner_is_busy;
@@ -120,7 +174,7 @@ static void refuse_plaintext(struct tls *tls) {
     encode_members(&(struct encoder){.out = &body}, &rpc_Goodbye_type, &goodbye);
     frame_put(&frame, (struct frame){.kind = FRAME_GOODBYE, .body = buffer_span(&body)});
     if (!body.failed && !frame.failed)
-        BIO_write(tls->out, frame.bytes, (int)frame.size);
+        buffer_append(&tls->output, frame.bytes, frame.size);
     buffer_free(&body);
     buffer_free(&frame);
     fail(tls, NO_TLS);
@@ -178,37 +232,50 @@ static void shake_hands(struct tls *tls) {
 
 /* ---- Reading */
 
-static void decrypt(struct tls *tls) {
-    struct buffer *plain = &tls->plain;
-    for (size_t size; is_working(tls) && (BIO_pending(tls->in) || SSL_has_pending(tls->session));
-         plain->size += size) {
-        size_t wanted = SSL_has_pending(tls->session) ? RECORD_SIZE : 0;
-        wanted += (size_t)BIO_pending(tls->in);
-        uint8_t *room = buffer_reserve(plain, wanted);
-        if (!room || !SSL_read_ex(tls->session, room, wanted, &size)) {
-            if (!room)
-                fail(tls, "out of memory");
-            else if (!wants_more(tls, 0))
-                fail_with_reason(tls);
-            return;
-        }
-    }
+static bool has_input(const struct tls *tls) {
+    return is_working(tls) && (tls->input.size || SSL_pending(tls->session));
 }
 
-static void deliver(struct tls *tls) {
-    struct buffer input = tls->plain;
-    struct span rest = frames_skip_whole(buffer_span(&input)), whole = {input.bytes, input.size - rest.size};
-    if (whole.size || !rest.size) {
-        tls->plain = (struct buffer){0};
-        buffer_append(&tls->plain, rest.bytes, rest.size);
-    } else {
-        input = (struct buffer){0};
-    }
-    if (tls->plain.failed)
+/* Returns how many bytes it has put in the room. */
+static size_t read_into(struct tls *tls, struct room room) {
+    size_t size = 0;
+    if (!room.size)
         fail(tls, "out of memory");
-    tls->pipe.is_within_frame = rest.size || SSL_has_pending(tls->session);
-    tls->pipe.events->received(&tls->pipe, whole, whole.size ? &input : NULL);
-    buffer_free(&input);
+    else if (!SSL_read_ex(tls->session, room.bytes, room.size, &size) && !wants_more(tls, 0))
+        fail_with_reason(tls);
+    return size;
+}
+
+/* Reads records for as long as they end where a frame ends. */
+static void decrypt_frames(struct tls *tls) {
+    struct buffer plain = {0};
+    for (bool ends_frame = true; ends_frame && has_input(tls);) {
+        size_t size =
+            SSL_has_pending(tls->session) || tls->input.size > RECORD_SIZE ? RECORD_SIZE : tls->input.size;
+        uint8_t *bytes = buffer_reserve(&plain, size);
+        struct span record = {bytes, read_into(tls, (struct room){bytes, bytes ? size : 0})};
+        plain.size += record.size;
+        ends_frame = !frames_skip_whole(record).size;
+    }
+    framer_take(&tls->framer, &tls->pipe, buffer_span(&plain), &plain);
+    if (tls->framer.partial.failed)
+        fail(tls, "out of memory");
+    buffer_free(&plain);
+}
+
+/* Part of a record counts as part of a frame. Bytes that give no event otherwise still show signs of life. */
+static void decrypt(struct tls *tls) {
+    bool is_empty = !has_input(tls);
+    while (has_input(tls)) {
+        if (framer_is_within_frame(&tls->framer))
+            framer_fill(&tls->framer, &tls->pipe, read_into(tls, framer_room(&tls->framer)));
+        else
+            decrypt_frames(tls);
+    }
+    if (!is_working(tls) || !(is_empty || SSL_has_pending(tls->session)))
+        return;
+    tls->pipe.is_within_frame = framer_is_within_frame(&tls->framer) || SSL_has_pending(tls->session);
+    tls->pipe.events->received(&tls->pipe, (struct span){0}, NULL);
 }
 
 /* ---- The inner pipe's events */
@@ -222,14 +289,14 @@ static struct tls *enter(struct pipe *inner) {
 
 static void leave(struct tls *tls) {
     flush(tls, false); /* After a failure this sends the alert. */
-    if (*tls->failure && !tls->is_closed) {
-        tls->is_closed = true;
+    if (*tls->failure && !tls->pipe.is_closed) {
+        tls->pipe.is_closed = true;
         drop_inner(tls);
         tls->pipe.events->closed(&tls->pipe, tls->failure);
     }
     if (!--tls->events_under_way)
         openssl_errors_put_back(tls->program_errors);
-    if (tls->is_closed)
+    if (tls->pipe.is_closed)
         close_tls(&tls->pipe);
 }
 
@@ -249,17 +316,13 @@ static void on_received(struct pipe *inner, struct span bytes, struct buffer *ho
                  security_hint(tls->security));
     else if (is_plaintext)
         refuse_plaintext(tls);
-    else if (bytes.size && BIO_write(tls->in, bytes.bytes, (int)bytes.size) <= 0)
-        fail(tls, "out of memory");
+    tls->input = bytes;
     tls->has_heard |= bytes.size > 0;
     if (!tls->is_open && is_working(tls))
         shake_hands(tls);
-    if (tls->is_open && is_working(tls)) {
+    if (tls->is_open && is_working(tls))
         decrypt(tls);
-        deliver(tls);
-    }
-    if (!BIO_pending(tls->in))
-        empty(tls->in);
+    tls->input = (struct span){0};
     leave(tls);
 }
 
@@ -312,18 +375,14 @@ static bool set_role(struct tls *tls) {
 
 static bool start_session(struct tls *tls) {
     struct program_errors *errors = openssl_errors_set_aside();
-    if ((tls->session = security_new_session(tls->security, tls->role.is_relayed))) {
-        tls->in = BIO_new(BIO_s_mem());
-        tls->out = BIO_new(BIO_s_mem());
-        SSL_set_bio(tls->session, tls->in, tls->out);
-    }
-    bool ok = tls->in && tls->out && set_role(tls);
+    tls->session = security_new_session(tls->security, tls->role.is_relayed);
+    bool ok = tls->session && attach_bio(tls) && set_role(tls);
     openssl_errors_put_back(errors);
     return ok;
 }
 
 struct pipe *tls_wrap(struct pipe *inner, struct security *security, struct tls_role role) {
-    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed, on_worn};
+    static const struct pipe_events events = {on_opened, on_received, on_written, on_closed, .worn = on_worn};
     static const struct transport layer = {.write = write_tls, .close = close_tls, .move = move_tls};
     struct tls *tls = malloc(sizeof *tls);
     if (!tls) {

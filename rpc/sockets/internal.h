@@ -11,6 +11,7 @@
 
 #include "base/array.h"
 #include "base/list.h"
+#include "rpc/framer.h"
 #include "rpc/sockets/rings.h"
 #include "rpc/spin.h"
 #include "rpc/transport.h"
@@ -70,12 +71,13 @@ struct stream {
     struct pipe pipe;
     struct watched watched;
     struct rings rings;
-    bool is_closed, is_hot;
+    bool is_hot;
     const char *failure; /* The next poll reports this. */
     struct list node;    /* It may be in `due` or `closed`. */
 
-    struct buffer partial; /* This is the start of a frame. */
+    struct framer framer;
     bool owes_written;
+    bool has_left_over; /* The user keeps the end of its last write, until there is room. */
     struct buffer unwritten;
     size_t unwritten_from;
 

@@ -113,6 +113,10 @@ static ssize_t find_room(struct rings *rings) {
     return used > RING_SIZE ? -1 : (ssize_t)(RING_SIZE - used);
 }
 
+bool rings_have_room(struct rings *rings) {
+    return find_room(rings) != 0;
+}
+
 ssize_t rings_write(struct rings *rings, const struct span parts[2], bool *must_ring) {
     struct ring *out = &rings->out;
     uint64_t start = out->position;

@@ -37,6 +37,9 @@ void rings_free(struct rings *rings);
  * the reader sleeps and must be woken. After a short write, the reader will wake us. */
 ssize_t rings_write(struct rings *rings, const struct span parts[2], bool *must_ring);
 
+/* Says whether a write could move a byte. If not, the other side will ring once it has made room. */
+bool rings_have_room(struct rings *rings);
+
 /* Returns the size read, or -1 if the writer's count is impossible. `*must_ring` says to wake the writer. */
 ssize_t rings_read(struct rings *rings, uint8_t *bytes, size_t size, bool *must_ring);
 

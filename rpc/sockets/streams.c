@@ -13,14 +13,17 @@
 /* Others get a turn after this much. It is enough to empty a ring whose writer has gone. */
 enum { BYTES_PER_TURN = RING_SIZE };
 
-enum { INPUT_SIZE = 96 << 10 };
+/* What is read between frames may be the start of a long one, which is then copied to its place. So such a
+ * read is short, and shorter still after a long frame. A pipe that carries bytes has no such worry. */
+enum { BYTES_INPUT_SIZE = 96 << 10, FRAMES_INPUT_SIZE = 16 << 10, SHORT_INPUT_SIZE = 512 };
 
 static void on_socket(struct watched *watched);
 
 struct stream *socket_stream_new(struct socket_transport *transport, int fd) {
     struct stream *stream = malloc(sizeof *stream);
     if (stream)
-        *stream = (struct stream){.pipe.transport = &transport->base, .watched = {transport, fd, NULL, 0}};
+        *stream = (struct stream){.pipe = {&transport->base, .writes_at_once = true},
+                                  .watched = {transport, fd, NULL, 0}};
     return stream;
 }
 
@@ -29,7 +32,7 @@ void socket_stream_free(struct stream *stream) {
     if (stream->watched.fd >= 0)
         close(stream->watched.fd);
     rings_free(&stream->rings);
-    buffer_free(&stream->partial);
+    framer_free(&stream->framer);
     buffer_free(&stream->unwritten);
     free(stream->dialling);
     free(stream);
@@ -37,7 +40,7 @@ void socket_stream_free(struct stream *stream) {
 
 void socket_stream_close(struct pipe *pipe) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
-    stream->is_closed = true;
+    stream->pipe.is_closed = true;
     watched_shut(&stream->watched);
     sockets_make_due(stream);
 }
@@ -54,7 +57,7 @@ void socket_stream_await(struct stream *stream, uint32_t events, void (*on_ready
 }
 
 static bool is_working(const struct stream *stream) {
-    return !stream->is_closed && !stream->failure;
+    return !stream->pipe.is_closed && !stream->failure;
 }
 
 /* ---- Moving bytes. These functions return how many have moved. */
@@ -118,16 +121,18 @@ bool socket_stream_write(struct pipe *pipe, const struct run *run) {
     size_t written = write_some(stream, run->parts);
     if (written == run->parts[0].size + run->parts[1].size && !run->has_sequel)
         return true;
-    for (size_t i = 0; i < LENGTH_OF(run->parts); i++) {
-        size_t gone = written < run->parts[i].size ? written : run->parts[i].size;
-        struct span rest = span_after(run->parts[i], gone);
-        buffer_append(&stream->unwritten, rest.bytes, rest.size);
-        written -= gone;
-    }
+    size_t first = written < run->parts[0].size ? written : run->parts[0].size;
+    struct span rest[] = {span_after(run->parts[0], first), span_after(run->parts[1], written - first)};
+    buffer_append(&stream->unwritten, rest[0].bytes, rest[0].size);
+    if (run->left_over)
+        *run->left_over = rest[1].size;
+    else
+        buffer_append(&stream->unwritten, rest[1].bytes, rest[1].size);
+    stream->has_left_over = run->left_over && rest[1].size;
     stream->owes_written = true;
     if (stream->unwritten.failed)
         socket_stream_fail(stream, strerror(ENOMEM));
-    else if (!stream->unwritten.size)
+    else if (!rest[0].size && !rest[1].size)
         sockets_make_due(stream);
     else if (!stream->rings.memory)
         socket_stream_await(stream, EPOLLIN | EPOLLOUT, on_socket);
@@ -138,93 +143,77 @@ static void write_on(struct stream *stream) {
     struct span rest[2] = {span_after(buffer_span(&stream->unwritten), stream->unwritten_from)};
     if (rest->size)
         stream->unwritten_from += write_some(stream, rest);
-    if (stream->unwritten_from < stream->unwritten.size)
+    if (stream->unwritten_from < stream->unwritten.size ||
+        (stream->has_left_over && stream->rings.memory && !rings_have_room(&stream->rings)))
         return;
     buffer_free(&stream->unwritten);
     stream->unwritten_from = 0;
-    stream->owes_written = false;
-    socket_stream_await(stream, EPOLLIN, on_socket);
+    stream->owes_written = stream->has_left_over = false;
     stream->pipe.events->written(&stream->pipe);
+    if (is_working(stream) && !stream->unwritten.size && !stream->has_left_over)
+        socket_stream_await(stream, EPOLLIN, on_socket);
 }
 
 /* ---- Reading */
 
-/* Returns the size of the frame that starts there, as far as it shows yet. */
-static size_t size_to_expect(struct span start) {
-    return start.size < FRAME_HEADER_SIZE ? FRAME_HEADER_SIZE : frame_size(start.bytes);
-}
-
-static bool clear_input(struct buffer *input) {
-    input->size = 0;
-    if (!buffer_reserve(input, INPUT_SIZE))
-        buffer_free(input);
-    return input->bytes != NULL;
-}
-
-static void take_frames(struct stream *stream, struct buffer *input) {
-    struct span rest = stream->pipe.carries_bytes ? (struct span){0} : frames_skip_whole(buffer_span(input));
-    struct span whole = {input->bytes, input->size - rest.size};
-    if (!whole.size && size_to_expect(rest) >= INPUT_SIZE / 4) {
-        stream->partial = *input;
-        *input = (struct buffer){0};
-    } else {
-        buffer_append(&stream->partial, rest.bytes, rest.size);
-    }
-    stream->pipe.is_within_frame = rest.size > 0;
-    if (whole.size || rest.size)
-        stream->pipe.events->received(&stream->pipe, whole, whole.size ? input : NULL);
-}
-
-/* read_frames and read_rest_of_frame return how many bytes they read, and set how many they asked for. */
-
-static size_t read_frames(struct stream *stream, size_t *asked) {
+/* Returns the transport's input buffer as room for a read, or none if memory ran out. */
+static struct room clear_input(const struct stream *stream, bool follows_long_frame) {
     struct buffer *input = &stream->watched.transport->input;
-    *asked = INPUT_SIZE;
-    if (!clear_input(input)) {
-        stream->partial.failed = true;
-        return 0;
-    }
-    size_t read = input->size = read_some(stream, input->bytes, INPUT_SIZE);
-    take_frames(stream, input);
-    return read;
+    size_t size = stream->pipe.carries_bytes ? BYTES_INPUT_SIZE
+                  : follows_long_frame       ? SHORT_INPUT_SIZE
+                                             : FRAMES_INPUT_SIZE;
+    input->size = 0;
+    if (!buffer_reserve(input, size))
+        buffer_free(input);
+    return (struct room){input->bytes, input->bytes ? size : 0};
 }
 
-static size_t read_rest_of_frame(struct stream *stream, size_t *asked) {
-    struct buffer *partial = &stream->partial;
-    *asked = size_to_expect(buffer_span(partial)) - partial->size;
-    uint8_t *room = buffer_reserve(partial, *asked);
-    size_t size = room ? read_some(stream, room, *asked) : 0;
-    partial->size += size;
-    if (partial->size == size_to_expect(buffer_span(partial))) {
-        stream->pipe.is_within_frame = false;
-        stream->pipe.events->received(&stream->pipe, buffer_span(partial), partial);
-        buffer_free(partial);
-    } else if (size) {
-        stream->pipe.events->received(&stream->pipe, (struct span){0}, NULL);
-    }
-    return size;
+static void take_input(struct stream *stream) {
+    struct buffer *input = &stream->watched.transport->input;
+    if (!stream->pipe.carries_bytes)
+        framer_take(&stream->framer, &stream->pipe, buffer_span(input), input);
+    else if (input->size)
+        stream->pipe.events->received(&stream->pipe, buffer_span(input), input);
+    if (stream->framer.partial.failed)
+        socket_stream_fail(stream, strerror(ENOMEM));
 }
 
 static void read_on(struct stream *stream) {
-    for (size_t total = 0, size = 0, asked = 0; size == asked && total < BYTES_PER_TURN && is_working(stream);
-         total += size) {
-        size = stream->partial.size ? read_rest_of_frame(stream, &asked) : read_frames(stream, &asked);
-        if (stream->partial.failed)
+    bool follows_long_frame = false;
+    for (size_t total = 0; total < BYTES_PER_TURN && is_working(stream);) {
+        bool is_within_frame = framer_is_within_frame(&stream->framer);
+        struct room room =
+            is_within_frame ? framer_room(&stream->framer) : clear_input(stream, follows_long_frame);
+        if (!room.size) {
             socket_stream_fail(stream, strerror(ENOMEM));
+            return;
+        }
+        size_t size = read_some(stream, room.bytes, room.size);
+        follows_long_frame = stream->framer.landing.segment != NULL;
+        if (is_within_frame) {
+            framer_fill(&stream->framer, &stream->pipe, size);
+        } else {
+            stream->watched.transport->input.size = size;
+            take_input(stream);
+        }
+        if (size < room.size)
+            return;
+        total += size;
     }
 }
 
 /* Epoll will tell of the socket's end. */
 bool socket_stream_read_ahead(struct stream *stream) {
-    struct buffer *input = &stream->watched.transport->input;
-    return clear_input(input) && !read_socket(stream, input->bytes, INPUT_SIZE, &input->size) && input->size;
+    struct room room = clear_input(stream, false);
+    size_t *size = &stream->watched.transport->input.size;
+    return room.size && !read_socket(stream, room.bytes, room.size, size) && *size;
 }
 
 void socket_stream_take_input(struct stream *stream) {
     if (is_working(stream))
-        take_frames(stream, &stream->watched.transport->input);
-    if (stream->partial.failed)
-        socket_stream_fail(stream, strerror(ENOMEM));
+        take_input(stream);
+    if (framer_is_within_frame(&stream->framer))
+        read_on(stream);
 }
 
 /* ---- The poll's events */
@@ -240,7 +229,7 @@ void socket_stream_serve(struct stream *stream) {
     if (stream->rings.memory && is_working(stream))
         sockets_heat(stream);
     take_turn(stream, stream->rings.memory && rings_have_input(&stream->rings));
-    if (stream->failure && !stream->is_closed) {
+    if (stream->failure && !stream->pipe.is_closed) {
         socket_stream_close(&stream->pipe);
         stream->pipe.events->closed(&stream->pipe, stream->failure);
     }

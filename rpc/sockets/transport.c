@@ -86,7 +86,7 @@ static void on_connection(struct watched *listening) {
         listener->is_tcp ? tls_wrap_if_secured(&stream->pipe, (struct tls_role){0}) : &stream->pipe;
     if (pipe)
         base->user.accept(base->user.context, base, pipe);
-    if (!stream->is_closed)
+    if (!stream->pipe.is_closed)
         listener->greet(stream);
 }
 
@@ -148,8 +148,8 @@ static void interrupt(struct transport *base) {
 
 void sockets_make_due(struct stream *stream) {
     struct socket_transport *transport = stream->watched.transport;
-    list_append(stream->is_closed ? &transport->closed : &transport->due, &stream->node);
-    if (stream->is_closed)
+    list_append(stream->pipe.is_closed ? &transport->closed : &transport->due, &stream->node);
+    if (stream->pipe.is_closed)
         transport->has_closed = true;
     interrupt(&transport->base);
 }
@@ -182,10 +182,10 @@ void sockets_heat(struct stream *stream) {
 
 static void free_closed(struct socket_transport *transport) {
     transport->has_closed = false;
-    if (transport->favourite && transport->favourite->is_closed)
+    if (transport->favourite && transport->favourite->pipe.is_closed)
         transport->favourite = NULL;
     for (size_t i = transport->hot_count; i > 0; i--)
-        if (transport->hot[i - 1]->is_closed)
+        if (transport->hot[i - 1]->pipe.is_closed)
             cool(transport, i - 1);
     LIST_EACH (struct stream, stream, &transport->closed, node)
         socket_stream_free(stream);
@@ -298,7 +298,8 @@ static void poll_once(struct transport *base, uint64_t deadline_ms) {
         socket_stream_serve(transport->hot[i]);
     serve_due(transport);
     if (transport->hot_count ||
-        (transport->favourite && (transport->favourite->partial.size || transport->favourite->owes_written)))
+        (transport->favourite &&
+         (framer_is_within_frame(&transport->favourite->framer) || transport->favourite->owes_written)))
         transport->favourite = NULL;
     lock_release(base->user.lock);
 }

@@ -118,7 +118,7 @@ static struct sequence items_in_place(const netobj_type *type, const struct wire
     struct block block;
     if (field->type == WIRE_BYTES && type_is_bytes(type))
         return (struct sequence){(void *)field->bytes.bytes, field->bytes.size};
-    if (field->type == WIRE_BLOCK && block_open(field->bytes, &block) &&
+    if (field->type == WIRE_BLOCK && block_open(field->bytes, NULL, &block) &&
         block_can_be_lent(&block, type->element))
         return (struct sequence){(void *)block.items, block.count};
     return (struct sequence){0};

@@ -10,6 +10,10 @@ enum {
 };
 
 static bool take_bytes(struct incoming *incoming, struct message_in *message) {
+    if (message->segments) {
+        incoming->segments = *message->segments;
+        *message->segments = (struct segments){0};
+    }
     if (message_fills_home(*message)) {
         incoming->bytes = *message->home;
         *message->home = (struct buffer){0};
@@ -196,10 +200,21 @@ void incoming_on_arrived(struct gc *gc, struct gc_arrival *arrival) {
     incoming->then = NULL;
 }
 
+static struct encoded_values values_of(const struct incoming *incoming, bool gives_segments) {
+    return (struct encoded_values){incoming->values,
+                                   {incoming->handles, incoming->references.objects.count},
+                                   &incoming->segments,
+                                   gives_segments};
+}
+
+bool incoming_take_values(struct incoming *incoming, const netobj_type *type, void *value,
+                          struct fault *fault) {
+    return values_decode(incoming->space, values_of(incoming, true), type, value, fault);
+}
+
 bool incoming_decode(const struct incoming *incoming, const netobj_type *type, void *value,
                      struct fault *fault) {
-    return slots_decode(incoming->space, incoming->values, incoming->handles,
-                        incoming->references.objects.count, type, value, fault);
+    return values_decode(incoming->space, values_of(incoming, false), type, value, fault);
 }
 
 void incoming_close(struct incoming *incoming, netobj_space *space) {
@@ -218,4 +233,5 @@ void incoming_close(struct incoming *incoming, netobj_space *space) {
         lineage_unref(space, incoming->references.lineages.items[--incoming->shared_lineages]);
     references_free(&incoming->references);
     buffer_free(&incoming->bytes);
+    segments_free(&incoming->segments);
 }

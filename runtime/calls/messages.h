@@ -37,10 +37,11 @@ enum { MESSAGE_ROOM = 320 };
 
 struct outgoing {
     struct buffer bytes;
+    struct segments segments;
     struct encoder encoder; /* It writes the values. */
     struct set handles;     /* They are in slot order. */
     size_t values_start;
-    size_t values_size; /* It is set once the values have ended. */
+    size_t values_size; /* It counts the segments too, and is set once the values have ended. */
     gc_Ticket ticket;   /* It names the pins, once the message has been sent. */
     uint8_t room[MESSAGE_ROOM];
 };
@@ -49,6 +50,13 @@ struct outgoing {
 void outgoing_open(struct outgoing *outgoing, const netobj_space *space);
 void outgoing_end_values(struct outgoing *outgoing);
 void outgoing_close(struct outgoing *outgoing);
+
+/* Unlocked. Ends the loans of a message that was encoded with ITEMS_BORROWED, and won't be sent again. */
+void outgoing_end_loans(struct outgoing *outgoing);
+
+static inline size_t outgoing_size(const struct outgoing *outgoing) {
+    return outgoing->bytes.size + outgoing->segments.size;
+}
 
 /* Once the values have ended, any handle or NULL may be put in a slot's place. */
 static inline struct handle **outgoing_slot(struct outgoing *outgoing, uint32_t i) {
@@ -77,9 +85,17 @@ bool outgoing_send(struct outgoing *outgoing, struct session *session, struct en
  */
 void notice_send(struct session *session, wire_Notice notice, uint64_t order_key, struct handle *result);
 
-/* Unlocked. Decodes values whose slots stand for `handles`, with a root for each reference. */
-bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,
-                  const netobj_type *type, void *value, struct fault *fault);
+/* The encoded values of a message, with what they refer to. */
+struct encoded_values {
+    struct span bytes;
+    struct slots slots;
+    const struct segments *segments;
+    bool gives_segments; /* The decoded values may take the segments' bytes over. */
+};
+
+/* Unlocked. Decodes the values, with a root for each reference. */
+bool values_decode(const netobj_space *space, struct encoded_values values, const netobj_type *type,
+                   void *value, struct fault *fault);
 
 /* ---- incoming.c: on the way in */
 
@@ -87,6 +103,7 @@ bool slots_decode(const netobj_space *space, struct span values, struct handle *
 struct incoming {
     const netobj_space *space;
     struct buffer bytes;
+    struct segments segments;
     struct span values;
     wire_References references;
     size_t table_size;      /* The references take about so much memory. */
@@ -121,6 +138,14 @@ static inline bool incoming_is_pending(const struct incoming *incoming) {
 
 /* Returns the target, with no new root. The message was started with one, and has not failed. */
 struct concrete *incoming_target(const struct incoming *incoming);
+
+static inline size_t incoming_values_size(const struct incoming *incoming) {
+    return incoming->values.size + incoming->segments.size;
+}
+
+/* Unlocked. Decodes the values for the last time, so that they may take the segments' bytes over. */
+bool incoming_take_values(struct incoming *incoming, const netobj_type *type, void *value,
+                          struct fault *fault);
 
 /* Unlocked. Decodes the values, with a root for each reference. */
 bool incoming_decode(const struct incoming *incoming, const netobj_type *type, void *value,

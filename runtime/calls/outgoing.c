@@ -10,19 +10,27 @@ void outgoing_open(struct outgoing *outgoing, const netobj_space *space) {
                                          .put_reference = encode_slot,
                                          .context = &outgoing->handles,
                                          .max_size = space->limits.message_size,
-                                         .sends_blocks = true};
+                                         .sends_blocks = true,
+                                         .segments = &outgoing->segments};
+    outgoing->segments = (struct segments){0};
     outgoing->handles = (struct set){0};
     outgoing->values_start = wire_begin_long(&outgoing->bytes, FIELD_VALUES, WIRE_BYTES);
 }
 
 void outgoing_end_values(struct outgoing *outgoing) {
-    outgoing->values_size = outgoing->bytes.size - outgoing->values_start;
+    outgoing->values_size = outgoing_size(outgoing) - outgoing->values_start;
     wire_end(&outgoing->bytes, outgoing->values_start);
 }
 
 void outgoing_close(struct outgoing *outgoing) {
     buffer_free(&outgoing->bytes);
+    segments_free(&outgoing->segments);
     set_free(&outgoing->handles);
+}
+
+void outgoing_end_loans(struct outgoing *outgoing) {
+    for (size_t i = 0; i < outgoing->segments.count; i++)
+        segment_end_loan(outgoing->segments.items[i]);
 }
 
 /* What the collector needs to pin an outgoing message's references, and gives back for them. */
@@ -68,7 +76,7 @@ static bool check_size(const struct outgoing *outgoing, const struct session *se
                        const struct buffer *out, struct fault *fault) {
     size_t ours = session->space->limits.message_size, theirs = session->their_max_message;
     size_t most = theirs < ours ? theirs : ours;
-    if (outgoing->encoder.too_large || out->size + TICKET_ROOM > most)
+    if (outgoing->encoder.too_large || out->size + outgoing->segments.size + TICKET_ROOM > most)
         return fault_set(fault, NETOBJ_LIMIT, TOO_LARGE, kind == FRAME_CALL ? "call" : "reply", most,
                          most == theirs ? "the receiver's" : "the sender's");
     return !out->failed || fault_no_memory(fault);
@@ -119,7 +127,10 @@ bool outgoing_send(struct outgoing *outgoing, struct session *session, struct en
 
     /* From here on a failure ends the session, and the pins go with its epoch. */
     if (ok)
-        session_send(session, envelope.kind, envelope.order_key, out, envelope.recall, envelope.may_wait);
+        session_send(session, envelope.kind, envelope.order_key, out, &outgoing->segments, envelope.recall,
+                     envelope.may_wait);
+    if (ok && !envelope.keeps_values && outgoing->encoder.item_source != ITEMS_BORROWED)
+        segments_free(&outgoing->segments);
     buffer_free(&copy);
     return ok;
 }
@@ -144,17 +155,19 @@ void notice_send(struct session *session, wire_Notice notice, uint64_t order_key
     outgoing_close(&outgoing);
 }
 
-bool slots_decode(const netobj_space *space, struct span values, struct handle *const *handles, size_t count,
-                  const netobj_type *type, void *value, struct fault *fault) {
+bool values_decode(const netobj_space *space, struct encoded_values values, const netobj_type *type,
+                   void *value, struct fault *fault) {
     struct decoder decoder = {slots_take,
-                              &(struct slots){handles, count},
+                              &values.slots,
                               .fault = fault,
                               .max_size = space->limits.message_size,
                               .max_depth = space->limits.depth,
-                              .takes_blocks = true};
-    if (!decode_members(&decoder, type, values, value))
+                              .takes_blocks = true,
+                              .segments = values.segments,
+                              .takes_segments = values.gives_segments};
+    if (!decode_members(&decoder, type, values.bytes, value))
         return false;
-    if (count)
+    if (values.slots.count)
         value_retain(type, value);
     return true;
 }

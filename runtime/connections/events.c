@@ -282,6 +282,10 @@ static bool on_frame(struct mux *mux, const struct frame *frame, struct buffer *
     return session_take_frame(connection_of(mux), frame, home, fault);
 }
 
+static struct landing on_place(struct mux *mux, const struct frame *frame) {
+    return session_place_frame(connection_of(mux), frame);
+}
+
 static bool on_fill(struct mux *mux, size_t chunk_size, struct buffer *run, struct tail *tail) {
     const struct connection *connection = connection_of(mux);
     struct session *session = connection->session;
@@ -353,6 +357,7 @@ const struct mux_events connection_events = {.greeted = on_greeted,
                                              .packet = on_packet,
                                              .relayed = on_relayed,
                                              .frame = on_frame,
+                                             .place = on_place,
                                              .fill = on_fill,
                                              .heard = on_heard,
                                              .unfinished = on_unfinished,

@@ -70,7 +70,7 @@ static bool deliver(struct connection *connection, uint8_t kind, struct message_
     struct buffer copy = {0};
     if (message.bytes.size > SHORT_MESSAGE_SIZE && !message_fills_home(message)) {
         buffer_append(&copy, message.bytes.bytes, message.bytes.size);
-        message = copy.failed ? message : (struct message_in){buffer_span(&copy), &copy};
+        message = copy.failed ? message : (struct message_in){buffer_span(&copy), &copy, message.segments};
     }
     poller_lock(poller);
     bool ok = dispatch(connection, kind, message, fault);
@@ -92,7 +92,7 @@ static void take_from_stream(struct connection *connection, const struct frame *
                              struct fault *fault) {
     struct session *session = connection->session;
     struct message_in message = {.home = home};
-    struct buffer joined = {0};
+    struct assembly joined = {0};
     lock_acquire(&session->input_lock);
     enum receipt receipt =
         receiver_take(&session->receiver, &connection->input_position, frame, &message, &joined, fault);
@@ -102,12 +102,22 @@ static void take_from_stream(struct connection *connection, const struct frame *
 
     bool must_acknowledge = session->receiver.position - session->acknowledged >= PROMPT_ACKNOWLEDGEMENT_SIZE;
     lock_release(&session->input_lock);
-    buffer_free(&joined);
+    assembly_free(&joined);
     if (must_acknowledge) {
         poller_lock(session->poller);
         session_flush(session);
         poller_unlock(session->poller);
     }
+}
+
+struct landing session_place_frame(struct connection *connection, const struct frame *frame) {
+    struct session *session = connection->session;
+    if (!session || !connection->has_resumed)
+        return (struct landing){0};
+    lock_acquire(&session->input_lock);
+    struct landing landing = receiver_place(&session->receiver, connection->input_position, frame);
+    lock_release(&session->input_lock);
+    return landing;
 }
 
 bool session_take_frame(struct connection *connection, const struct frame *frame, struct buffer *home,

@@ -103,7 +103,7 @@ void session_offer_ride(struct session *session) {
 }
 
 void session_send(struct session *session, enum frame_kind kind, uint64_t order_key, struct buffer *message,
-                  struct recall *recall, bool may_wait) {
+                  const struct segments *segments, struct recall *recall, bool may_wait) {
     struct outbox *outbox = &session->sender.outbox;
     poller_join(session->poller);
     assert(session->is_open);
@@ -113,7 +113,7 @@ void session_send(struct session *session, enum frame_kind kind, uint64_t order_
         if (!session->carrier)
             dialer_if_needed(session->peer);
     }
-    if (message->failed || !outbox_add_message(outbox, kind, order_key, message, recall))
+    if (message->failed || !outbox_add_message(outbox, kind, order_key, message, segments, recall))
         outbox->run.failed = true;
     if (outbox->run.failed)
         session_abort_soon(session, &out_of_memory);
@@ -164,7 +164,7 @@ bool session_fill_run(struct session *session, size_t chunk_size, struct buffer 
     uint64_t received = session->receiver.position, untold = received - session->acknowledged;
     bool acknowledges = untold >= LAZY_ACKNOWLEDGEMENT_SIZE ||
                         (received && session->must_acknowledge && (untold || sender->has_jumped));
-    if (tail->owner)
+    if (tail->segment)
         return sender->has_jumped || acknowledges || sender_has_output(sender);
     if (sender->has_jumped)
         put_resumption(session, run);

@@ -111,6 +111,9 @@ void session_abort_soon(struct session *session, const struct fault *fault);
 bool session_take_frame(struct connection *connection, const struct frame *frame, struct buffer *home,
                         struct fault *fault);
 
+/* With the I/O lock. Says where the body of the connection's next frame should go, as receiver_place does. */
+struct landing session_place_frame(struct connection *connection, const struct frame *frame);
+
 /* ---- session_output.c. All need the poller's lock. A session that can't queue a message is aborted soon. */
 
 /* The peer hears of so many bytes with the next write, and of so many at once. */
@@ -121,7 +124,7 @@ void session_init_output(struct session *session);
 /* Queues a message as outbox_add_message does. `may_wait` puts the write off, as more are likely to follow.
  */
 void session_send(struct session *session, enum frame_kind kind, uint64_t order_key, struct buffer *message,
-                  struct recall *recall, bool may_wait);
+                  const struct segments *segments, struct recall *recall, bool may_wait);
 
 /* With the heap's lock. Drops a call of which nothing has been written, and the pins made for it. */
 void session_take_back(struct session *session, struct recall *recall, gc_Ticket ticket);

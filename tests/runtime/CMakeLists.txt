@@ -6,6 +6,7 @@ target_compile_definitions(test-runtime-spaces PRIVATE PROJECT_VERSION="${PROJEC
 target_sources(test-runtime-round_trips PRIVATE random_values.c)
 netobj_test(faults test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(sessions test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
+netobj_test(large_values test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(first_contact test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(verdicts test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON_EACH_TRANSPORT)
 netobj_test(options test_harness)

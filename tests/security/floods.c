@@ -38,7 +38,7 @@ static void assert_bystander_is_served(void) {
 
 static bool send_chunk(struct impostor *impostor, uint32_t stream, size_t size) {
     static const uint8_t zeros[CHUNK_SIZE];
-    return impostor_send(impostor, (struct frame){FRAME_CALL, true, stream, {zeros, size}});
+    return impostor_send(impostor, (struct frame){FRAME_CALL, true, stream, .body = {zeros, size}});
 }
 
 TEST(a_length_is_checked_before_memory_is_taken_for_it) {

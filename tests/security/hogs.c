@@ -122,7 +122,7 @@ TEST(a_message_that_is_all_tiny_fields) {
         fields[i] = 15 << 3;
     struct impostor *hog = start();
     for (size_t left = IS_SANITIZED ? 50 : 500; left--;)
-        impostor_send(hog, (struct frame){FRAME_CALL, left > 0, 1, {fields, CHUNK_SIZE}});
+        impostor_send(hog, (struct frame){FRAME_CALL, left > 0, 1, .body = {fields, CHUNK_SIZE}});
     impostor_sync(hog);
 }
 

@@ -75,8 +75,8 @@ bool impostor_send_message(struct impostor *impostor, enum frame_kind kind, cons
     struct span rest = buffer_span(&body);
     bool ok = true, is_long = rest.size > MAX_FRAME_SIZE - FRAME_HEADER_SIZE;
     for (; ok && is_long && rest.size > CHUNK_SIZE; rest = span_after(rest, CHUNK_SIZE))
-        ok = impostor_send(impostor, (struct frame){kind, true, 1, {rest.bytes, CHUNK_SIZE}});
-    ok = ok && impostor_send(impostor, (struct frame){kind, false, is_long, rest});
+        ok = impostor_send(impostor, (struct frame){kind, true, 1, .body = {rest.bytes, CHUNK_SIZE}});
+    ok = ok && impostor_send(impostor, (struct frame){kind, false, is_long, .body = rest});
     buffer_free(&body);
     return ok;
 }

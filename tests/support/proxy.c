@@ -78,7 +78,7 @@ static void on_closed(struct pipe *pipe, const char *reason) {
 }
 
 static void accept_pipe(void *context, struct transport *transport UNUSED, struct pipe *pipe) {
-    static const struct pipe_events events = {on_writable, on_received, on_writable, on_closed, NULL};
+    static const struct pipe_events events = {on_writable, on_received, on_writable, .closed = on_closed};
     (void)context;
     if (proxy.refuses || proxy.connections == MAX_CONNECTIONS) {
         pipe->transport->close(pipe);

@@ -88,7 +88,7 @@ TEST(numbers_lie_aligned_in_the_message_as_they_do_in_memory) {
     struct buffer message = encode(&Cloud_type, &cloud, true);
     struct wire_field field;
     struct block block = {0};
-    assert_true(wire_find(buffer_span(&message), 2, &field) && block_open(field.bytes, &block));
+    assert_true(wire_find(buffer_span(&message), 2, &field) && block_open(field.bytes, NULL, &block));
     assert_true(block_can_be_lent(&block, Cloud_type.members[1].type->element));
     assert_int_equal(block.count, DEPTHS);
     assert_memory_equal(block.items, cloud.depths.items, DEPTHS * sizeof(uint16_t));
@@ -141,7 +141,7 @@ TEST(a_boolean_arrives_as_0_or_1) {
     struct buffer message = encode(&Cloud_type, &cloud, true);
     struct wire_field field;
     struct block block = {0};
-    assert_true(wire_find(buffer_span(&message), 1, &field) && block_open(field.bytes, &block));
+    assert_true(wire_find(buffer_span(&message), 1, &field) && block_open(field.bytes, NULL, &block));
     assert_false(block_can_be_lent(&block, &Point_type));
     if (block.items)
         memset((uint8_t *)block.items, UINT8_MAX, sizeof(Point));

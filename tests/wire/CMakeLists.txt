@@ -6,7 +6,7 @@ target_link_libraries(test-wire-actor PRIVATE netobj::netobj)
 
 add_executable(test-wire-reader reader.c)
 netobj_generate(TARGET test-wire-reader IDL frozen.idl)
-target_link_libraries(test-wire-reader PRIVATE netobj_base netobj_gc netobj_values netobj_rpc netobj_runtime
+target_link_libraries(test-wire-reader PRIVATE netobj_base netobj_idl netobj_gc netobj_values netobj_rpc netobj_runtime
                                                netobj_standard_stubs netobj_protocols ${NETOBJ_DEPENDENCIES})
 
 foreach(name peer recordings)

@@ -5,6 +5,7 @@ This file is frozen: it stands for programs that are already deployed.
 import struct
 
 VARINT, FIXED64, SIZED, FIXED32 = 0, 1, 2, 5
+BLOCK, IN_SEGMENT, FIXED_SIZES = 7, 255, {FIXED64: 8, FIXED32: 4}
 
 
 def varint(number):
@@ -37,11 +38,24 @@ def fields(data):
         if key & 7 == VARINT:
             raw, at = take_varint(data, at)
         else:
-            size, at = take_varint(data, at) if key & 7 == SIZED else ({FIXED64: 8, FIXED32: 4}[key & 7], at)
+            size, at = take_varint(data, at) if key & 7 in (SIZED, BLOCK) else (FIXED_SIZES[key & 7], at)
             raw, at = data[at:at + size], at + size
             if len(raw) < size:
                 raise ValueError("a field is cut short")
         yield key >> 3, key & 7, raw
+
+
+def inline_segments(message, segments):
+    """Puts the parameters that came as segments of bytes back into their message."""
+    def inline(number, wire_type, raw):
+        if wire_type != BLOCK:
+            return field(number, wire_type, raw)
+        layout_size, at = take_varint(raw, 0)
+        assert raw[at + 1:at + layout_size + 1] == bytes([0, 1, 0, IN_SEGMENT])  # The items are octets.
+        return field(number, SIZED, segments[take_varint(raw, at + layout_size + 1)[0]])
+
+    return b"".join(field(number, wire_type, b"".join(inline(*each) for each in fields(raw)) if number == 1 else raw)
+                    for number, wire_type, raw in fields(message))
 
 
 class Type:

@@ -26,6 +26,7 @@ STREAM_KINDS = CREDIT, CALL, REPLY, NOTICE, OPERATION
 OK, EXCEPTION, FAILED, GONE, UNREACHABLE, NOT_FOUND, WRONG_TYPE, UNIMPLEMENTED, INVALID, LIMIT = range(10)
 PROTOCOL, TIMEOUT, CANCELLED = range(11, 14)
 FRAME_HEADER = struct.Struct("<IIBB")
+MORE, SEGMENT_BYTES, SEGMENT_SIZE = 1, 2, 4
 CHUNK, WINDOW, BATCH = 128 << 10, 8 << 20, 512 << 10
 THING = "frozen::Thing"
 ENVELOPES = {CALL: wire.envelope(wire.CALL), REPLY: wire.envelope(wire.REPLY), NOTICE: wire.envelope(wire.NOTICE)}
@@ -186,13 +187,18 @@ class Peer:
             del self.unread[:end]
             if kind in STREAM_KINDS and not self.is_new(end):
                 continue
-            body = self.streams.pop(stream, b"") + body
+            pieces = self.streams.pop(stream, [b""])  # The message's own bytes come first, and then its segments.
+            if flags & SEGMENT_SIZE:
+                pieces.append(b"")
+            else:
+                assert bool(flags & SEGMENT_BYTES) == (len(pieces) > 1)
+                pieces[-1] += body
             self.chunks_read += stream != 0
-            if flags & 1:
-                self.streams[stream] = body
+            if flags & MORE:
+                self.streams[stream] = pieces
                 assert stream and len(self.streams) <= 8
             else:
-                self.on_frame(kind, body)
+                self.on_frame(kind, wire.inline_segments(pieces[0], pieces[1:]) if pieces[1:] else pieces[0])
 
     def on_frame(self, kind, body):
         if kind == GOODBYE:

@@ -5,9 +5,9 @@ import signal
 import sys
 from pathlib import Path
 
-from benchmarks import BENCHMARKS
+from benchmarks import BENCHMARKS, TABLES
 from session import ROUNDS, SECONDS, Session
-from targets import lines
+from table import lines
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -15,12 +15,13 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("names", nargs="*", metavar="BENCHMARK", help=f"all, or some of: {' '.join(BENCHMARKS)}")
     parser.add_argument("--only", default="", metavar="REGEX", help="the contestants to run, as in 'netobj-tcp|omni'")
     parser.add_argument("--rounds", type=int, metavar="N",
-                        help=f"turns for each contestant (default: {ROUNDS}, and fewer in `targets`)")
+                        help=f"turns for each contestant (default: {ROUNDS}, and fewer in the tables)")
     parser.add_argument("--seconds", type=float, metavar="S",
-                        help=f"measured in a turn (default: {SECONDS}); each row of `targets` takes a multiple")
+                        help=f"measured in a turn (default: {SECONDS}); each row of a table takes a multiple")
+    row_names = " ".join(name for rows in TABLES.values() for name, _, _ in lines(rows))
     parser.add_argument("--rows", default="", metavar="REGEX",
-                        help=f"the rows of `targets` to run, among: {' '.join(name for name, _, _ in lines())}")
-    parser.add_argument("--details", action="store_true", help="in `targets`, also print each contestant's figures")
+                        help=f"the rows of the tables {' and '.join(TABLES)} to run, among: {row_names}")
+    parser.add_argument("--details", action="store_true", help="in a table, also print each contestant's figures")
     parser.add_argument("--quick", action="store_true", help="only show that it works: tiny, no peers, no targets")
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the results there")
     parser.add_argument("--programs", type=Path, default="build/bin", metavar="DIR", help="default: build/bin")
@@ -36,7 +37,7 @@ def parse_arguments() -> argparse.Namespace:
         except re.error as error:
             parser.error(f"--{option}: {error}")
     if arguments.rows.pattern and not arguments.names:
-        arguments.names = ["targets"]
+        arguments.names = list(TABLES)
     return arguments
 
 

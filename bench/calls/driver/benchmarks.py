@@ -1,13 +1,18 @@
 """The benchmarks by name, with their targets."""
 from collections.abc import Callable, Sequence
+from functools import partial
 
+import data
+import targets
 from contestants import (CAPNP, FLOORS, GRPC, ICE_TCP, NETOBJ_ENCODING, NETOBJ_GRPC, NETOBJ_LOCAL, NETOBJ_TCP,
                          NETOBJ_UNIX, OMNIORB_TCP, OMNIORB_UNIX, PROTOBUF, RAW_EPOLL, RAW_TCP, SOCKETS)
 from idle import measure_idle
 from overtaking import measure_overtaking
 from race import Race, Target
 from session import Session
-from targets import measure_targets
+from table import measure_table
+
+TABLES = {"targets": targets.ROWS, "data": data.ROWS}
 
 
 def against_omniorb(tcp: float, unix: float) -> list[Target]:
@@ -41,5 +46,5 @@ BENCHMARKS: dict[str, Sequence[Callable[[Session], None]]] = {
     "local": [Race("local", "local", [Target(NETOBJ_LOCAL, [], 50)])],
     "idle": [measure_idle],
     "overtaking": [measure_overtaking],
-    "targets": [measure_targets],
+    **{title: [partial(measure_table, title, rows)] for title, rows in TABLES.items()},
 }

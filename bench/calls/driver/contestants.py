@@ -53,6 +53,7 @@ ICE_TCP = Contestant("ice-tcp", "peer", "bench-ice", "single")
 ICE_TCP_POOL = replace(ICE_TCP.variant("pool"), where="pool")
 PROTOBUF = Contestant("protobuf", "peer", "bench-protobuf")
 
+CIPHER = Contestant("cipher", "floor", "bench-cipher")
 RAW_TCP = Contestant("raw-tcp-blocking", "floor", "bench-sockets", "blocking:0")
 RAW_EPOLL = Contestant("raw-tcp-epoll", "floor", "bench-sockets", "epoll:0")
 FLOORS = (
@@ -82,6 +83,7 @@ SOCKETS = {
                    [OMNIORB_UNIX, replace(CAPNP, name="capnp-unix", where="unix:{path}"),
                     *(replace(each, name=f"{each.name}-unix", where=f"{each.where}:{{path}}") for each in GRPC)],
                    [OMNIORB_UNIX.variant("shared")]),
+    "grpc": Socket(NETOBJ_GRPC, GRPC, []),
     "tls": Socket(NETOBJ_TLS,
                   [OMNIORB_TLS, ICE_TLS, replace(CAPNP, name="capnp-tls", uses_tls=True),
                    *(replace(each, name=f"{each.name}-tls", uses_tls=True) for each in GRPC)],

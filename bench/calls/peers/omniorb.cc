@@ -134,14 +134,14 @@ size_t step_bulk() {
 }
 
 size_t step_octets() {
-    static const timed::Bytes frame(CAMERA_FRAME_SIZE, CAMERA_FRAME_SIZE,
+    static const timed::Bytes frame(camera_frame_size(), camera_frame_size(),
                                     static_cast<uint8_t *>(camera_frame()), false);
     check_frame_sum(service->read_octets(frame));
     return 1;
 }
 
 size_t step_samples() {
-    static const timed::Samples frame(CAMERA_FRAME_SIZE / 2, CAMERA_FRAME_SIZE / 2,
+    static const timed::Samples frame(camera_frame_size() / 2, camera_frame_size() / 2,
                                       static_cast<uint16_t *>(camera_frame()), false);
     check_frame_sum(service->read_samples(frame));
     return 1;

@@ -290,12 +290,12 @@ static void drop_inputs(netobj_future *future) {
 static void count(const netobj_future *future, struct client_shard *shard, bool has_succeeded) {
     shard->pending_calls -= future->started_ns != 0;
     if (future->started_ns && !(future->target && concrete_of(future->target)))
-        call_table_count(
-            &shard->made,
-            &(struct call_record){future->declarer, future->operation, monotonic_ns() - future->started_ns,
-                                  future->may_have_run ? future->inputs.outgoing.values_size : 0,
-                                  future->remote.has_reply ? future->remote.incoming.values.size : 0,
-                                  !has_succeeded});
+        call_table_count(&shard->made,
+                         &(struct call_record){
+                             future->declarer, future->operation, monotonic_ns() - future->started_ns,
+                             future->may_have_run ? future->inputs.outgoing.values_size : 0,
+                             future->remote.has_reply ? incoming_values_size(&future->remote.incoming) : 0,
+                             !has_succeeded});
 }
 
 void future_end(netobj_future *future) {

@@ -40,19 +40,18 @@ static bool on_turn(struct server_call *server_call, struct fault *fault) {
 
 static netobj_error *decode_inputs(netobj_future *future) {
     struct arguments *arguments = &future->local.server_call.arguments;
-    struct span values;
+    struct encoded_values values = {.slots = {future->local.references.items, future->local.references.count},
+                                    .segments = &future->inputs.outgoing.segments};
     struct fault fault;
     if (future->inputs.outgoing.encoder.too_large)
         return netobj_error_new(NETOBJ_LIMIT, TOO_LARGE, "call", future->inputs.outgoing.encoder.max_size,
                                 "the");
     if (future->inputs.outgoing.bytes.failed || !arguments_open(arguments, future->operation))
         return error_no_memory();
-    wire_find_bytes(buffer_span(&future->inputs.outgoing.bytes), FIELD_VALUES, &values);
+    wire_find_bytes(buffer_span(&future->inputs.outgoing.bytes), FIELD_VALUES, &values.bytes);
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    return slots_decode(future->space, values, future->local.references.items, future->local.references.count,
-                        &inputs, arguments->storage, &fault)
-               ? NULL
-               : error_from(&fault);
+    return values_decode(future->space, values, &inputs, arguments->storage, &fault) ? NULL
+                                                                                     : error_from(&fault);
 }
 
 static netobj_error *take_inputs(struct server_call *server_call) {

@@ -73,13 +73,13 @@ netobj_error *outcome_as_cause(netobj_future *future) {
                                false);
 }
 
-static netobj_error *decode_outputs(const netobj_future *future, void *const *given) {
+static netobj_error *decode_outputs(netobj_future *future, void *const *given) {
     struct arguments arguments;
     struct fault fault;
     bool ok = arguments_open(&arguments, future->operation) || fault_no_memory(&fault);
     if (ok) {
         netobj_type outputs = arguments_as_struct(&arguments, NETOBJ_OUT);
-        ok = incoming_decode(&future->remote.incoming, &outputs, arguments.storage, &fault);
+        ok = incoming_take_values(&future->remote.incoming, &outputs, arguments.storage, &fault);
     }
     if (ok)
         outputs_deliver(&arguments, given);

@@ -24,7 +24,7 @@ bool quota_has_room(const netobj_future *future) {
     const struct limits *limits = &future->space->limits;
     const struct load *load = future->maker.is_followed ? load_of(future, destination_of(future)) : NULL;
     return !load || (load->calls < limits->calls &&
-                     load->bytes + future->inputs.outgoing.bytes.size <= limits->backlog);
+                     load->bytes + outgoing_size(&future->inputs.outgoing) <= limits->backlog);
 }
 
 static bool refuse(const netobj_future *future, struct peer *peer, struct fault *fault) {
@@ -49,7 +49,7 @@ bool quota_charge(netobj_future *future, struct fault *fault) {
     quota_release(future);
     if (!quota_has_room(future))
         return refuse(future, peer, fault);
-    future->charge = (struct charge){peer, future->inputs.outgoing.bytes.size, true};
+    future->charge = (struct charge){peer, outgoing_size(&future->inputs.outgoing), true};
     load->calls++;
     load->bytes += future->charge.bytes;
     if (peer && !future->warm)

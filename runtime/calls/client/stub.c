@@ -31,9 +31,10 @@ static bool is_local_to_replica(struct handle *target, const netobj_operation *o
 
 /* ---- Starting */
 
-static void encode_inputs(netobj_future *future, void *const *given) {
+static void encode_inputs(netobj_future *future, void *const *given, enum item_source source) {
     const netobj_operation *operation = future->operation;
     outgoing_open(&future->inputs.outgoing, future->space);
+    future->inputs.outgoing.encoder.item_source = source;
     for (size_t i = 0; i < operation->parameter_count; i++) {
         const netobj_parameter *parameter = &operation->parameters[i];
         if (parameter->direction & NETOBJ_IN)
@@ -56,11 +57,18 @@ static bool start_inline(netobj_future *future, const struct invocation *invocat
     return is_inline;
 }
 
+/* The caller must wait for the call's end, and the inputs must go only to another space. */
+static bool may_borrow_inputs(const struct invocation *invocation) {
+    return invocation->manner == BLOCKING && invocation->operation->role != NETOBJ_ROLE_ONEWAY &&
+           invocation->target->gc.owner;
+}
+
 static netobj_error *launch(netobj_future *future, const struct invocation *invocation,
                             struct findings findings) {
     struct arguments *arguments = &future->local.server_call.arguments;
     if (!concrete_of(invocation->target) || findings.has_promises) {
-        encode_inputs(future, invocation->given);
+        encode_inputs(future, invocation->given,
+                      may_borrow_inputs(invocation) ? ITEMS_BORROWED : ITEMS_COPIED);
     } else {
         future->inputs.given = findings.needs_copy ? NULL : invocation->given;
         if (findings.needs_copy && !arguments_take(arguments, future->operation, invocation->given, true))
@@ -170,6 +178,8 @@ static void note_outputs(const netobj_operation *operation, void *const *given, 
 netobj_error *future_finish(netobj_future *future, void *const *given) {
     netobj_space *space = future->space;
     future_wait_to_end(future);
+    if (future->inputs.outgoing.encoder.item_source == ITEMS_BORROWED)
+        outgoing_end_loans(&future->inputs.outgoing);
     netobj_error *error =
         error_in_operation(outcome_take(future, given), future->declarer, future->operation);
     if (error)

@@ -198,7 +198,7 @@ static bool read_request(struct request *request, struct connection *connection,
     struct session *session = request->session = connection->session;
     request->connection = connection_ref(connection);
     session->request_count++;
-    request->size = message.bytes.size;
+    request->size = message_size(message);
     request->owes_credit = true;
     request->resume.run = advance;
     if (!incoming_open(&request->incoming, session->space, message, &wire_Call_type, header, fault))
@@ -282,7 +282,7 @@ void server_on_notice(struct connection *connection, struct message_in message) 
     struct incoming incoming = {0};
     wire_Notice notice = {0};
     struct fault fault;
-    if (check_notice(session, message.bytes.size, &fault) &&
+    if (check_notice(session, message_size(message), &fault) &&
         incoming_open(&incoming, session->space, message, &wire_Notice_type, &notice, &fault) &&
         (incoming.references.objects.count <= 1 ||
          fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a notice has several references")))

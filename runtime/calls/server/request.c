@@ -25,7 +25,7 @@ static void count(struct request *request, bool has_failed) {
     call_table_count(&server_shard(request->session->poller)->served,
                      &(struct call_record){method->declarer, method->operation,
                                            monotonic_ns() - request->arrived_ns, request->reply_size,
-                                           request->incoming.values.size, has_failed});
+                                           incoming_values_size(&request->incoming), has_failed});
 }
 
 static void note_outcome(struct request *request, netobj_code code, const char *text, bool may_have_run) {
@@ -69,12 +69,14 @@ static bool send_reply(struct request *request, struct outgoing *outgoing, wire_
     return false;
 }
 
-/* Unlocked. The reply borrows from the error, and the outgoing message from it and from the arguments. */
+/* Unlocked. The reply borrows from the error. The outgoing message borrows the references of both, and
+ * takes the arguments' large sequences over. */
 static wire_Reply encode_outcome(struct outgoing *outgoing, struct arguments *arguments,
                                  const netobj_error *error) {
     wire_Reply reply = {.code = netobj_error_code(error), .may_have_run = error && error->may_have_run};
     if (!error) {
         netobj_type outputs = arguments_as_struct(arguments, NETOBJ_OUT);
+        outgoing->encoder.item_source = ITEMS_TAKEN;
         encode_members(&outgoing->encoder, &outputs, arguments->storage);
     } else if (error->exception) {
         encode_members(&outgoing->encoder, error->exception, error->value);
@@ -166,10 +168,10 @@ static netobj_error *take_inputs(struct server_call *server_call) {
     struct fault fault;
     if (!arguments_open(arguments, server_call->method.operation))
         return error_no_memory();
-    const struct incoming *incoming = &request_of(server_call)->incoming;
+    struct incoming *incoming = &request_of(server_call)->incoming;
     arguments_lend(arguments, incoming->values);
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    if (!incoming_decode(incoming, &inputs, arguments->storage, &fault))
+    if (!incoming_take_values(incoming, &inputs, arguments->storage, &fault))
         return error_from(&fault);
     if (arguments->lent) /* The decoder has zeroed the lent values. */
         arguments_lend(arguments, incoming->values);

@@ -1,0 +1,29 @@
+"""The table of the targets for large data. docs/performance.md gives the method of each row."""
+from contestants import CIPHER, NETOBJ_TCP, Contestant
+from processes import Readings
+from session import Session
+from table import TIME, Load, Row
+
+ECHO = Load("bulk", length=2)
+
+SWEEP = {"64": 64, "4k": 4 << 10, "64k": 64 << 10, "1m": 1 << 20, "32m": 32 << 20}
+
+
+def plain_echo_and_cipher(session: Session, _: Contestant) -> Readings:
+    """Gives what an echo with TLS may cost: the echo without it, and 1.3 times the cipher's own time."""
+    with CIPHER.running(session.programs, ECHO.arguments(session, CIPHER)) as cipher:
+        cipher_us = cipher.readings(2 * ECHO.length * session.seconds)["time_us"]
+    plain_us = ECHO(session, NETOBJ_TCP)["time_us"]
+    return {"time_us": plain_us + 1.3 * cipher_us, "plain_us": plain_us, "cipher_us": cipher_us}
+
+
+ROWS = [
+    Row("octets", "a call with 6 MiB of octet", Load("octets", length=3), TIME, {"tcp": 0.9, "unix": 0.6},
+        only_peer="bench-omniorb"),
+    Row("samples", "a call with 6 MiB of uint16", Load("samples", length=3), TIME, {"tcp": 1, "unix": 0.6},
+        only_peer="bench-omniorb"),
+    Row("secured", "a 64 KiB echo", ECHO, TIME, {"tls": 1}, baseline=("allowance", plain_echo_and_cipher)),
+    Row("echo", "a 64 KiB echo", ECHO, TIME, {"grpc": 0.5}),
+    *(Row(f"sweep{name}", f"a call with {size:,} bytes", Load("octets", size=size), TIME, {"tcp": None, "unix": None},
+          only_peer="bench-omniorb") for name, size in SWEEP.items()),
+]
