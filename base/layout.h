@@ -61,6 +61,11 @@ static inline bool type_is_map(const netobj_type *type) {
     return more && more->is_map_entry;
 }
 
+/* Whether the type is a stream, and not any other reference. */
+static inline bool type_is_stream(const netobj_type *type) {
+    return type->kind == NETOBJ_KIND_REFERENCE && type->element;
+}
+
 /* The member that a union's discriminator selects, or NULL. */
 const netobj_member *value_selected(const netobj_type *type, const void *value);
 

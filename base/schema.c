@@ -70,6 +70,8 @@ static void describe_service(const struct schema_service *service, struct buffer
         size_t method_start = begin_named(out, 2, method->name);
         put_type_name(out, 2, method->input);
         put_type_name(out, 3, method->output);
+        if (method->streams_input)
+            wire_put_varint(out, 5, true);
         if (method->streams_output)
             wire_put_varint(out, 6, true);
         wire_end(out, method_start);

@@ -56,6 +56,7 @@ struct schema_method {
     const char *name, *input, *output;
     bool streams_output;
     const char *comment;
+    bool streams_input;
 };
 
 struct schema_service {
@@ -101,6 +102,9 @@ extern const struct schema schema_of_netobj, schema_of_health;
 
 /* The fields of a netobj.Reference, after the slot. */
 enum { REFERENCE_ID = 2, REFERENCE_TYPE, REFERENCE_LEASE_MS };
+
+/* The field of a streaming reply that counts the items which were dropped so far. */
+enum { SCHEMA_DROPPED_ID = 536870910 };
 
 /* The fields of a netobj.LongDouble. */
 enum { LONG_DOUBLE_VALUE = 1, LONG_DOUBLE_HIGH, LONG_DOUBLE_LOW, LONG_DOUBLE_EXPONENT };

@@ -15,5 +15,6 @@ set_target_properties(netobj_standard_stubs PROPERTIES C_VISIBILITY_PRESET defau
 set(standard_include_dir ${PROJECT_BINARY_DIR}/netobj_standard_stubs.netobj)
 
 # These may grow, so the library hides its stubs, and a program that speaks them has its own.
-standard_stubs(netobj_protocols netobj/description.idl netobj/inspector.idl netobj/replication.idl netobj/service.idl)
+standard_stubs(netobj_protocols netobj/description.idl netobj/inspector.idl netobj/replication.idl netobj/service.idl
+               netobj/stream.idl)
 target_link_libraries(netobj_protocols PUBLIC netobj_standard_stubs)

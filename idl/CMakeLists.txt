@@ -1,7 +1,7 @@
 netobj_layer(netobj_idl annotation.c arena.c comment.c condition.c diagnostic.c directive.c expansion.c
              format.c hash_id.c index.c lexer.c literal.c lookup.c macro.c member.c omission.c parse_bitset.c
              parse_constant.c parse_enum.c parse_interface.c parse_struct.c parse_type.c parser.c preprocessor.c
-             read.c recovery.c report.c scope.c source.c standard.c suggestion.c tree.c unmapped.c value.c
+             read.c recovery.c report.c scope.c source.c standard.c streams.c suggestion.c tree.c unmapped.c value.c
              proto/names.c proto/schema.c write/definitions.c write/selection.c write/spelling.c)
 
 # The files whose stubs the library exports are compiled in, so the generator needs nothing beside it.

@@ -61,7 +61,7 @@ static struct idl_token skip_declaration(struct idl_parser *parser, const struct
 static void check_spelling(struct idl_parser *parser, const struct idl_annotation *annotation) {
     static const char *const effective[] = {"autoid",   "bit_bound",  "default",    "external",
                                             "hashid",   "id",         "idempotent", "optional",
-                                            "position", "replicable", "value"};
+                                            "position", "replicable", "stream",     "value"};
     struct idl_suggestion suggestion = {.word = annotation->name};
     idl_consider(&suggestion, effective, LENGTH_OF(effective));
     if (suggestion.best && suggestion.distance <= 1 && strcmp(suggestion.best, annotation->name) != 0)

@@ -123,6 +123,7 @@ void idl_add_member(struct idl_parser *parser, struct idl_decl *member,
     IDL_PUSH(parser->arena, &owner->children, member);
     if (owner->kind == IDL_OPERATION)
         return;
+    idl_refuse_stream(parser, annotations);
     IDL_PUSH(parser->arena, &owner->fields, member);
 
     uint64_t *size = &owner->as_type.size,

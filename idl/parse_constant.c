@@ -170,6 +170,7 @@ bool idl_can_be_constant(const struct idl_type *type) {
     case IDL_ANY:
     case IDL_SEQUENCE:
     case IDL_MAP:
+    case IDL_STREAM:
     case IDL_ARRAY: return false;
     case IDL_NAMED:
         return idl_type_is(type, IDL_ENUM) || idl_type_is(type, IDL_BITMASK) ||

@@ -82,8 +82,10 @@ static void parse_attributes(struct idl_parser *parser, const char *comment) {
         idl_warn(parser->arena, ignored->place,
                  "@default is ignored on an attribute; store its first value instead");
     bool is_idempotent = idl_has_flag(parser, parser->token.annotations, "idempotent");
+    idl_refuse_stream(parser, parser->token.annotations);
     bool is_readonly = idl_accept(parser, "readonly");
     idl_expect(parser, "attribute");
+    idl_refuse_stream(parser, parser->token.annotations);
     const struct idl_type *type = idl_parse_type(parser);
     struct idl_decl *attribute;
     do {
@@ -114,7 +116,7 @@ static struct idl_decl *parse_parameter(struct idl_parser *parser, struct idl_de
     annotations = idl_gather_annotations(parser, annotations);
     struct idl_decl *parameter = idl_declare(parser, IDL_PARAMETER, idl_expect_name(parser));
     parameter->direction = direction;
-    parameter->type = type;
+    parameter->type = idl_apply_stream(parser, type, annotations);
     parameter->comments = (struct idl_comments){first.comments.leading, parser->previous.comments.trailing};
     idl_add_member(parser, parameter, annotations);
     return parameter;
@@ -134,7 +136,8 @@ static void parse_parameters(struct idl_parser *parser, struct idl_decl *operati
 }
 
 static void parse_operation(struct idl_parser *parser, const char *comment) {
-    bool is_idempotent = idl_has_flag(parser, parser->token.annotations, "idempotent");
+    const struct idl_annotation *annotations = parser->token.annotations;
+    bool is_idempotent = idl_has_flag(parser, annotations, "idempotent");
     if (is_idempotent && idl_at(parser, "oneway"))
         idl_warn(parser->arena, parser->token.place,
                  "@idempotent is ignored on a oneway operation, whose caller never learns that it failed");
@@ -142,10 +145,12 @@ static void parse_operation(struct idl_parser *parser, const char *comment) {
     if (is_oneway && !idl_at(parser, "void"))
         idl_fail(parser->arena, parser->token.place, "a oneway operation must return void");
     const struct idl_type *result = idl_accept(parser, "void") ? NULL : idl_parse_type(parser);
+    result = idl_apply_stream(parser, result, annotations);
     struct idl_decl *operation = parse_feature(parser, IDL_OPERATION, result, comment);
     operation->is_oneway = is_oneway;
     operation->is_idempotent = is_idempotent && !is_oneway;
     parse_parameters(parser, operation);
+    idl_check_streams(parser, operation);
     idl_attach_trailing(parser, operation);
     if (is_oneway && idl_at(parser, "raises"))
         idl_fail(parser->arena, parser->token.place, "a oneway operation cannot raise exceptions");

@@ -89,6 +89,7 @@ static const struct idl_type *parse_sequence_or_map(struct idl_parser *parser, e
         sequence.key = idl_parse_type(parser);
         idl_expect(parser, ",");
     }
+    idl_refuse_stream(parser, parser->token.annotations);
     sequence.element = parse_any_type(parser);
     sequence.is_recursive = kind == IDL_MAP && idl_is_incomplete(sequence.element);
     introduce_if_incomplete(parser, sequence.element);
@@ -215,6 +216,7 @@ static struct idl_decl *declare_typedef(struct idl_parser *parser, struct idl_na
 void idl_parse_typedef(struct idl_parser *parser, const char *comment) {
     struct idl_annotation *annotations = parser->previous.annotations;
     annotations = parser->token.annotations = idl_gather_annotations(parser, annotations);
+    idl_refuse_stream(parser, annotations);
     const struct idl_type *type = idl_parse_type_or_definition(parser);
     struct idl_decl *decl;
     do {

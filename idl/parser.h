@@ -263,4 +263,16 @@ const struct idl_type *idl_unsigned_type(unsigned bits);
 /* parse_interface.c */
 void idl_parse_interface(struct idl_parser *parser, const char *comment);
 
+/* ---- streams.c */
+
+/* Returns the type as a stream if the annotations say so, and else as it is. It is NULL for `void`. */
+const struct idl_type *idl_apply_stream(struct idl_parser *parser, const struct idl_type *type,
+                                        const struct idl_annotation *annotations);
+
+/* Fails if the annotations have @stream. */
+void idl_refuse_stream(struct idl_parser *parser, const struct idl_annotation *annotations);
+
+/* Checks that an operation has at most one stream in each direction. */
+void idl_check_streams(struct idl_parser *parser, const struct idl_decl *operation);
+
 #endif

@@ -41,6 +41,13 @@ struct proto {
     idl_decls interfaces; /* its own */
 };
 
+/* Whether an operation takes a stream, and whether it gives one. */
+struct proto_streams {
+    bool in, out;
+};
+
+struct proto_streams proto_streams_of(const struct idl_decl *operation);
+
 /* The files must have their names. */
 const struct proto *proto_of(struct idl_arena *arena, const struct idl_unit *unit);
 

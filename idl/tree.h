@@ -35,7 +35,8 @@ enum idl_type_kind {
     IDL_SEQUENCE,
     IDL_MAP,
     IDL_ARRAY, /* one dimension: the element holds the next */
-    IDL_NAMED
+    IDL_NAMED,
+    IDL_STREAM /* a sequence with @stream. Only an operation's result or parameter is one */
 };
 
 struct idl_type {
@@ -45,7 +46,7 @@ struct idl_type {
     bool is_signed;                 /* INTEGER */
     bool is_recursive;              /* MAP: its values are a struct or union that is completed later */
     uint32_t length;                /* ARRAY; the bound of a STRING, WSTRING, SEQUENCE or MAP, or 0 */
-    const struct idl_type *element; /* SEQUENCE, ARRAY; the values of a MAP */
+    const struct idl_type *element; /* SEQUENCE, ARRAY, STREAM; the values of a MAP */
     const struct idl_type *key;     /* MAP */
     struct idl_decl *decl;          /* NAMED */
 };
@@ -195,6 +196,11 @@ bool idl_has_presence_flag(const struct idl_decl *member);
 
 /* Whether the type, through any typedefs, is a string or a wstring. */
 bool idl_is_text(const struct idl_type *type);
+
+/* Whether the type, which may be NULL, is a stream. */
+static inline bool idl_is_stream(const struct idl_type *type) {
+    return type && type->kind == IDL_STREAM;
+}
 
 /* For `i` from 0 to the number of ancestors: each of those, and then the interface itself. */
 const struct idl_decl *idl_lineage_at(const struct idl_decl *interface, size_t i);

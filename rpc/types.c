@@ -25,7 +25,7 @@ static bool match(const netobj_type *a, const netobj_type *b, struct set *assume
     if (a->kind != b->kind || a->size != b->size || a->length != b->length ||
         a->member_count != b->member_count)
         return false;
-    if (a->kind == NETOBJ_KIND_REFERENCE)
+    if (a->kind == NETOBJ_KIND_REFERENCE && !(a->element && b->element))
         return strcmp(a->name ? a->name : "", b->name ? b->name : "") == 0;
     if (!a->member_count)
         return !a->element || match(a->element, b->element, assumed);

@@ -7,6 +7,7 @@
 #include "runtime/parts.h"
 #include "runtime/ports/waiters.h"
 #include "runtime/service/client.h"
+#include "runtime/streams/streams.h"
 #include "runtime/watches/watches.h"
 
 #include <unistd.h>
@@ -181,6 +182,8 @@ void netobj_close(netobj_space *space) {
     netobj_stop(space);
     heap_lock(space);
     service_client_leave(space);
+    if (streams_draining(space))
+        wait_for(space, streams_draining, space->grace_ms, false);
     if (space->state == SPACE_OPEN)
         space->state = SPACE_CLOSING;
     warm_cool_all(space);

@@ -1,6 +1,6 @@
 netobj_layer(netobj_stubgen arguments.c comment.c compat.c container_names.c containers.c defaults.c
              file_names.c file_table.c futures.c generate.c includes.c interfaces.c literals.c main.c names.c
-             output.c proto_text.c reserved.c scope.c spelling.c tables.c types.c
+             output.c proto_text.c reserved.c scope.c spelling.c streams.c tables.c types.c
              writer.c)
 target_compile_definitions(netobj_stubgen PRIVATE NETOBJ_VERSION="${PROJECT_VERSION}")
 

@@ -44,6 +44,7 @@ static const char *spell(struct idl_arena *arena, const struct idl_type *type) {
     case IDL_ARRAY: return idl_format(arena, "%s[%s]", spell(arena, type->element), bound);
     case IDL_SEQUENCE:
         return idl_format(arena, "sequence<%s%s%s>", spell(arena, type->element), *bound ? ", " : "", bound);
+    case IDL_STREAM: return idl_format(arena, "@stream sequence<%s>", spell(arena, type->element));
     case IDL_MAP:
         return idl_format(arena, "map<%s, %s%s%s>", spell(arena, type->key), spell(arena, type->element),
                           *bound ? ", " : "", bound);
@@ -207,6 +208,10 @@ static void compare_operations(struct comparison *comparison, const struct idl_d
                                const struct idl_decl *new) {
     if (old->type)
         compare_types(comparison, old, new, old->kind == IDL_ATTRIBUTE ? "type" : "result");
+    struct proto_streams were = proto_streams_of(old), are = proto_streams_of(new);
+    if ((!were.in && are.in) || (!were.out && are.out))
+        complain(comparison, new,
+                 "has gained a stream, so it is another kind of method to plain gRPC clients");
     if (old->is_oneway != new->is_oneway)
         complain(comparison, new, "is %s oneway", new->is_oneway ? "now" : "no longer");
     if (old->is_idempotent && !new->is_idempotent)

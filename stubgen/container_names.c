@@ -1,4 +1,4 @@
-/* Makes up names for the sequences and maps that have none in IDL. */
+/* Makes up names for the sequences, maps and streams that have none in IDL. */
 #include "stubgen/names.h"
 
 #include <string.h>
@@ -38,6 +38,35 @@ static void check_unambiguous(struct names *names, const struct idl_decl *user, 
                   user->scoped_name, map->name);
 }
 
+static const char *name_after_item(struct names *names, const struct idl_decl *user,
+                                   const struct sequence_names *stream, const char *word,
+                                   enum name_kind kind) {
+    const char *wish = idl_format(names->arena, "%s_%s", word_for(names, stream->type->element), word);
+    return claim_shared_helper(names->file_scope, wish, kind, user);
+}
+
+static void name_stream(struct names *names, const struct idl_decl *user, struct sequence_names *sequence) {
+    struct stream_names *stream = IDL_NEW(names->arena, struct stream_names);
+    sequence->stream = stream;
+    sequence->name = name_after_item(names, user, sequence, "stream", NAME_OF_TYPE);
+    stream->writer = name_after_item(names, user, sequence, "writer", NAME_OF_TYPE);
+    stream->reader = name_after_item(names, user, sequence, "reader", NAME_OF_TYPE);
+    stream->item_type = name_after_item(names, user, sequence, "stream_item_type", NAME_OF_OTHER);
+    stream->create = name_after_item(names, user, sequence, "stream_new", NAME_OF_OTHER);
+    stream->open = name_after_item(names, user, sequence, "stream_open", NAME_OF_OTHER);
+    stream->create_topic = name_after_item(names, user, sequence, "topic_new", NAME_OF_OTHER);
+    stream->subscribe = name_after_item(names, user, sequence, "topic_subscribe", NAME_OF_OTHER);
+    stream->write = name_after_item(names, user, sequence, "writer_write", NAME_OF_OTHER);
+    stream->read = name_after_item(names, user, sequence, "reader_read", NAME_OF_OTHER);
+}
+
+static void name_sequence(struct names *names, const struct idl_decl *user, struct sequence_names *sequence) {
+    sequence->name =
+        claim_shared_helper(names->file_scope, sequence_wish(names, sequence->type), NAME_OF_TYPE, user);
+    sequence->clear = claim_shared_helper(
+        names->file_scope, idl_format(names->arena, "%s_clear", sequence->name), NAME_OF_OTHER, user);
+}
+
 static void name_sequences_in_type(struct names *names, const struct idl_decl *user,
                                    const struct idl_type *type) {
     if (!type || !type->element)
@@ -49,9 +78,7 @@ static void name_sequences_in_type(struct names *names, const struct idl_decl *u
     struct sequence_names *sequence = IDL_NEW(names->arena, struct sequence_names);
     sequence->type = type;
     idl_index_put(names->sequences, type, "", sequence);
-    sequence->name = claim_shared_helper(names->file_scope, sequence_wish(names, type), NAME_OF_TYPE, user);
-    sequence->clear = claim_shared_helper(
-        names->file_scope, idl_format(names->arena, "%s_clear", sequence->name), NAME_OF_OTHER, user);
+    (idl_is_stream(type) ? name_stream : name_sequence)(names, user, sequence);
     if (type->key) {
         check_unambiguous(names, user, sequence);
         sequence->entry = claim_shared_helper(

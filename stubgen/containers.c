@@ -62,7 +62,10 @@ void write_sequences(struct generator *generator, const struct idl_decl *user) {
             continue;
         IDL_PUSH(generator->arena, &generator->sequences, sequence);
         begin_shared(generator->header, sequence->name);
-        write_container(generator, sequence->type, sequence->name, sequence->entry);
+        if (sequence->stream)
+            write_stream_types(generator, sequence);
+        else
+            write_container(generator, sequence->type, sequence->name, sequence->entry);
         end_shared(generator->header);
     }
 }
@@ -123,6 +126,8 @@ void finish_containers(struct generator *generator) {
         write_entry(generator, map->type, map->entry);
         end_shared(generator->header);
     }
-    for (size_t i = 0; !generator->is_plain && i < generator->sequences.count; i++)
-        write_clear(generator, generator->sequences.items[i]);
+    for (size_t i = 0; !generator->is_plain && i < generator->sequences.count; i++) {
+        const struct sequence_names *sequence = generator->sequences.items[i];
+        (sequence->stream ? write_stream_functions : write_clear)(generator, sequence);
+    }
 }

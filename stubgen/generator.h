@@ -63,6 +63,13 @@ void write_sequences(struct generator *generator, const struct idl_decl *user);
 /* What must wait until every type is complete: the entries of recursive maps, and T_seq_clear. */
 void finish_containers(struct generator *generator);
 
+/* ---- streams.c */
+
+void write_stream_types(struct generator *generator, const struct sequence_names *sequence);
+
+/* These need the item's type to be complete. */
+void write_stream_functions(struct generator *generator, const struct sequence_names *sequence);
+
 /* ---- defaults.c */
 
 /* Defines T_DEFAULTS, and before the type the macros which that uses. */

@@ -13,7 +13,7 @@ bool is_composite(const struct idl_type *type) {
 }
 
 bool is_reference(const struct idl_type *type) {
-    return idl_resolve(type)->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE);
+    return idl_resolve(type)->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE) || idl_is_stream(type);
 }
 
 /* "bank::Account" becomes "bank_Account". */

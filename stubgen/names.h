@@ -32,11 +32,18 @@ static inline const idl_decls *raises_of(const struct method *method) {
     return method->role == ROLE_SETTER ? &method->decl->set_raises : &method->decl->raises;
 }
 
-/* A sequence or map that has no name in IDL. */
+/* What goes with the handle of a stream. */
+struct stream_names {
+    const char *writer, *reader; /* the types */
+    const char *item_type, *create, *create_topic, *subscribe, *write, *open, *read;
+};
+
+/* A sequence, map or stream that has no name in IDL. */
 struct sequence_names {
     const struct idl_type *type;
     const char *name, *clear;
-    const char *entry; /* of a map */
+    const char *entry;                 /* of a map */
+    const struct stream_names *stream; /* NULL unless it is a stream */
 };
 
 /* A member of one struct. An inherited member may be spelled differently in each. */

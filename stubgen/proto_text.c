@@ -89,8 +89,9 @@ static void print_service(struct printer *printer, const struct schema_service *
         return;
     for (size_t i = 0; i < service->methods.count; i++) {
         const struct schema_method *method = &service->methods.items[i];
-        buffer_printf(line(printer, method->comment), "rpc %s(.%s) returns (%s.%s);\n", method->name,
-                      method->input, method->streams_output ? "stream " : "", method->output);
+        buffer_printf(line(printer, method->comment), "rpc %s(%s.%s) returns (%s.%s);\n", method->name,
+                      method->streams_input ? "stream " : "", method->input,
+                      method->streams_output ? "stream " : "", method->output);
     }
     close_body(printer);
 }

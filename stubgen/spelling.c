@@ -13,6 +13,7 @@ const char *c_type_name(const struct names *names, const struct idl_type *type) 
     case IDL_WCHAR: return "wchar_t";
     case IDL_ANY: return "netobj_any";
     case IDL_MAP:
+    case IDL_STREAM:
     case IDL_SEQUENCE: return names_of_sequence(names, type)->name;
     case IDL_NAMED: return names_of(names, type->decl)->name;
     case IDL_STRING:

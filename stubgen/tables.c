@@ -14,6 +14,7 @@ static const char *kind_of(const struct idl_type *type) {
     case IDL_INTEGER: return type->is_signed ? "SIGNED" : "UNSIGNED";
     case IDL_FLOAT: return idl_is_long_double(type) ? "LONG_DOUBLE" : "FLOAT";
     case IDL_STRING: return "STRING";
+    case IDL_STREAM:
     case IDL_OBJECT: return "REFERENCE";
     case IDL_WSTRING: return "WSTRING";
     case IDL_ANY: return "STRUCT";
@@ -71,6 +72,8 @@ const char *table_of(struct generator *generator, const struct idl_type *type) {
         return idl_format(arena, "NETOBJ_%s(%" PRIu32 ")", kind_of(type), type->length);
     if (type->kind == IDL_OBJECT || idl_type_is(type, IDL_INTERFACE))
         return idl_format(arena, "NETOBJ_REFERENCE(%s)", quoted_name(generator, type));
+    if (idl_is_stream(type))
+        return idl_format(arena, "NETOBJ_STREAM(%s)", table_of(generator, type->element));
     const char *c_type = c_type_name(generator->names, type);
     if (type->element)
         return idl_format(arena, "NETOBJ_%s(%s, %s, %" PRIu32 ")", kind_of(type), c_type,
@@ -80,7 +83,7 @@ const char *table_of(struct generator *generator, const struct idl_type *type) {
     return idl_format(arena, "NETOBJ_BASIC(%s, %s, %s)", kind_of(type), quoted_name(generator, type), c_type);
 }
 
-/* Sequences with different bounds share their C type, so these tables have no bounds. */
+/* Sequences with different bounds share their C type, so only an outermost string has its bound here. */
 const char *write_local_table(struct generator *generator, const struct idl_type *type, unsigned depth) {
     const char *named = named_table(generator, type);
     if (named)
@@ -89,9 +92,10 @@ const char *write_local_table(struct generator *generator, const struct idl_type
     const char *element = type->element ? write_local_table(generator, type->element, depth + 1) : "NULL";
     const char *name = local(generator, idl_format(generator->arena, "level%u", depth));
     write_line(generator->header,
-               "static const netobj_type %s = NETOBJ_TYPE_INIT(NETOBJ_KIND_%s, %s, sizeof(%s), %s, 0);", name,
-               kind_of(type), quoted_name(generator, type), c_declaration(generator->names, type, ""),
-               element);
+               "static const netobj_type %s = NETOBJ_TYPE_INIT(NETOBJ_KIND_%s, %s, sizeof(%s), %s, %" PRIu32
+               ");",
+               name, kind_of(type), quoted_name(generator, type), c_declaration(generator->names, type, ""),
+               element, idl_is_text(type) && !depth ? type->length : 0);
     return idl_format(generator->arena, "&%s", name);
 }
 

@@ -177,12 +177,14 @@ static const char *presence_for(struct builder *builder, struct draft draft, con
 }
 
 static bool has_presence(const struct source *source) {
-    return source->decl && (source->decl->is_optional || source->decl->default_value);
+    return idl_is_stream(source->type) ||
+           (source->decl && (source->decl->is_optional || source->decl->default_value));
 }
 
+/* The field of a stream holds one item, or none. */
 static void set_type(struct builder *builder, struct draft draft, const struct source *source,
                      struct schema_field *field) {
-    const struct idl_type *type = plain(source->type);
+    const struct idl_type *type = plain(idl_is_stream(source->type) ? source->type->element : source->type);
     if (has_presence(source))
         field->presence = presence_for(builder, draft, field->name);
     field->is_repeated = !field->presence && is_repeated(type);
@@ -283,6 +285,14 @@ static void use_exceptions(struct builder *builder, const idl_decls *raises) {
         use(builder, raises->items[i], false);
 }
 
+struct proto_streams proto_streams_of(const struct idl_decl *operation) {
+    struct proto_streams streams = {.out = idl_is_stream(operation->type)};
+    for (size_t i = 0; i < operation->children.count; i++)
+        if (idl_is_stream(operation->children.items[i]->type))
+            *(operation->children.items[i]->direction == IDL_IN ? &streams.in : &streams.out) = true;
+    return streams;
+}
+
 static void add_messages_for(struct builder *builder, const struct idl_decl *member) {
     const struct proto_name *names = names_of(builder, member);
     sources *in = &builder->in, *out = &builder->out;
@@ -297,6 +307,9 @@ static void add_messages_for(struct builder *builder, const struct idl_decl *mem
         if (parameter->direction != IDL_IN)
             add_source(builder, out, source);
     }
+    static const struct idl_type count = {.kind = IDL_INTEGER, .name = "uint64", .size = 8};
+    if (proto_streams_of(member).out)
+        add_source(builder, out, (struct source){"dropped", SCHEMA_DROPPED_ID, &count, NULL});
     add_message(builder, names->methods[0].request, in, NULL);
     add_message(builder, names->methods[0].reply, out, NULL);
     if (names->methods[1].request) {
@@ -321,8 +334,12 @@ static void add_methods(struct builder *builder, struct schema_service *service,
                 name = idl_format(builder->arena, "%s_", name);
             while (idl_index_get(builder->taken, interface, name));
         }
-        struct schema_method method = {name, names->methods[m].request, names->methods[m].reply,
-                                       .comment = comment_of(member)};
+        struct schema_method method = {name,
+                                       names->methods[m].request,
+                                       names->methods[m].reply,
+                                       .streams_output = proto_streams_of(member).out,
+                                       .comment = comment_of(member),
+                                       .streams_input = proto_streams_of(member).in};
         IDL_PUSH(builder->arena, &service->methods, method);
     }
 }

@@ -75,9 +75,10 @@ static const char *id_of(struct idl_writer *writer, const struct idl_decl *owner
 static const char *annotations_of(struct idl_writer *writer, const struct idl_decl *owner, size_t position) {
     const struct idl_decl *member = owner->children.items[position];
     return idl_format(writer->arena, "%s%s%s", id_of(writer, owner, position),
-                      member->is_optional  ? "@optional "
-                      : member->is_pointer ? "@external "
-                                           : "",
+                      member->is_optional           ? "@optional "
+                      : member->is_pointer          ? "@external "
+                      : idl_is_stream(member->type) ? "@stream "
+                                                    : "",
                       default_of(writer, member));
 }
 
@@ -167,9 +168,10 @@ static void write_operation(struct idl_writer *writer, const struct idl_decl *de
         has_comments |=
             decl->children.items[i]->comments.leading || decl->children.items[i]->comments.trailing;
     indent(writer);
-    idl_print(writer->text, "%s%s%s %s(%s", decl->is_idempotent ? "@idempotent " : "",
-              decl->is_oneway ? "oneway " : "", decl->type ? idl_spell_type(writer, decl->type) : "void",
-              idl_spell_own_name(writer, decl), has_comments ? "\n" : "");
+    idl_print(writer->text, "%s%s%s%s %s(%s", decl->is_idempotent ? "@idempotent " : "",
+              idl_is_stream(decl->type) ? "@stream " : "", decl->is_oneway ? "oneway " : "",
+              decl->type ? idl_spell_type(writer, decl->type) : "void", idl_spell_own_name(writer, decl),
+              has_comments ? "\n" : "");
     writer->depth++;
     for (size_t i = 0; i < decl->children.count; i++) {
         const char *comment = write_comments(writer, decl->children.items[i]);

@@ -62,6 +62,7 @@ const char *idl_spell_type(struct idl_writer *writer, const struct idl_type *typ
     switch (type->kind) {
     case IDL_NAMED: return idl_spell_name(writer, type->decl);
     case IDL_ARRAY: return idl_spell_type(writer, type->element);
+    case IDL_STREAM:
     case IDL_SEQUENCE:
         return idl_format(arena, "sequence<%s%s>", idl_spell_type(writer, type->element), bound);
     case IDL_MAP:

@@ -246,6 +246,8 @@ static struct layout lay_out_afresh(struct builder *builder, const struct idl_ty
         return built_for(builder, type->decl)->layout = lay_out_definition(builder, type->decl);
     if (type->kind == IDL_ARRAY)
         return lay_out_array(builder, type);
+    if (idl_is_stream(type))
+        return holder_of(builder, *NETOBJ_STREAM(NULL), NULL, type->element);
     if (type->element)
         return holder_of(builder,
                          (netobj_type){.kind = NETOBJ_KIND_SEQUENCE,

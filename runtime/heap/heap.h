@@ -28,7 +28,8 @@ struct concrete {
     const void *methods;
     void *state;
     struct stored *stored;       /* The heap's attribute_lock guards this list. */
-    bool is_built_in;            /* The object is a placeholder or a port. */
+    bool is_built_in;            /* The object is a placeholder, a port or a stream. */
+    bool skips_hooks;            /* The object is a stream. */
     bool is_hidden;              /* The object is an inspector, which counters and hooks don't see. */
     struct placement *placement; /* It is NULL unless the object is in a domain. */
 };

@@ -17,7 +17,34 @@ bool operation_moves_value(const netobj_interface *declarer, const netobj_operat
 
 bool operation_only_waits(const netobj_interface *declarer, const netobj_operation *operation) {
     return is(declarer, operation, "netobj::Port", "receive") ||
-           is(declarer, operation, "netobj::Placeholder", "await");
+           is(declarer, operation, "netobj::Placeholder", "await") ||
+           (declarer && strcmp(declarer->name, "netobj::Stream") == 0);
+}
+
+/* ---- References */
+
+bool references_link(struct handle *holder, struct handle *const *references, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        if (references[i] &&
+            !gc_link(gc_of(holder->space), &holder->gc, &references[i]->gc, GC_LINK_STORED)) {
+            references_unlink(holder, references, i);
+            return false;
+        }
+    }
+    return true;
+}
+
+void references_unlink(struct handle *holder, struct handle *const *references, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (references[i])
+            gc_unlink(gc_of(holder->space), &holder->gc, &references[i]->gc, GC_LINK_STORED);
+}
+
+void references_to_roots(struct handle *holder, struct handle *const *references, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (references[i])
+            handle_retain_locked(references[i]);
+    references_unlink(holder, references, count);
 }
 
 /* ---- Entries */
@@ -44,34 +71,22 @@ void entry_discard_locked(struct entry *entry) {
     free(entry);
 }
 
-static void unlink_first(struct entry *entry, struct handle *holder, size_t count) {
-    struct gc *gc = gc_of(holder->space);
-    for (size_t i = 0; i < count; i++) {
-        struct handle *handle = entry->value.references.items[i];
-        if (!handle)
-            continue;
-        handle_retain_locked(handle);
-        gc_unlink(gc, &holder->gc, &handle->gc, GC_LINK_STORED);
-    }
+static struct handle *const *references_of(const struct entry *entry) {
+    return (struct handle *const *)entry->value.references.items;
 }
 
 void entry_unlink(struct entry *entry, struct handle *holder) {
-    unlink_first(entry, holder, entry->is_linked ? entry->value.references.count : 0);
+    if (entry->is_linked)
+        references_to_roots(holder, references_of(entry), entry->value.references.count);
     entry->is_linked = false;
 }
 
 bool entry_link(struct entry *entry, struct handle *holder) {
-    for (size_t i = 0; i < entry->value.references.count; i++) {
-        struct handle *handle = entry->value.references.items[i];
-        if (handle && !gc_link(gc_of(holder->space), &holder->gc, &handle->gc, GC_LINK_STORED)) {
-            unlink_first(entry, holder, i);
-            return false;
-        }
-        if (handle)
-            handle_take_root(handle);
-    }
-    entry->is_linked = true;
-    return true;
+    entry->is_linked = references_link(holder, references_of(entry), entry->value.references.count);
+    for (size_t i = 0; entry->is_linked && i < entry->value.references.count; i++)
+        if (references_of(entry)[i])
+            handle_take_root(references_of(entry)[i]);
+    return entry->is_linked;
 }
 
 /* ---- Waiters */
@@ -82,6 +97,11 @@ static void on_cancel(struct cancel_handler *handler) {
     waiter_dismiss(CONTAINER_OF(handler, struct waiter, on_cancel));
 }
 
+void waiter_init(struct waiter *waiter, netobj_call *call) {
+    *waiter = (struct waiter){.server_call = call->server_call, .on_cancel.run = on_cancel};
+    netobj_call_defer(call);
+}
+
 struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any *result) {
     struct waiter *waiter = malloc(sizeof *waiter);
     struct entry *entry = waiter && value ? entry_new(value) : NULL;
@@ -89,9 +109,9 @@ struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any
         free(waiter);
         return NULL;
     }
-    *waiter = (struct waiter){
-        .server_call = call->server_call, .on_cancel.run = on_cancel, .result = result, .entry = entry};
-    netobj_call_defer(call);
+    waiter_init(waiter, call);
+    waiter->result = result;
+    waiter->entry = entry;
     return waiter;
 }
 
@@ -122,7 +142,9 @@ static void complete(struct waiter *waiter) {
         waiter->entry->value = (netobj_any){0};
     }
     entry_discard(waiter->entry);
-    netobj_call_complete(&waiter->server_call->call, waiter->failure ? waiter->failure() : NULL);
+    netobj_call_complete(&waiter->server_call->call, waiter->failure     ? waiter->failure()
+                                                     : waiter->hand_over ? waiter->hand_over(waiter)
+                                                                         : NULL);
 }
 
 void waiters_complete(struct list *served) {
@@ -167,6 +189,8 @@ void waiters_complete_later(struct list *served) {
 
 static void waiter_dismiss(struct waiter *waiter) {
     waiter->server_call->on_cancel = NULL;
+    if (waiter->on_dismissed)
+        waiter->on_dismissed(waiter);
     post(waiter, run_dismissal);
 }
 

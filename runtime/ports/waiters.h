@@ -1,5 +1,6 @@
 /* This folder implements placeholders and ports. Both have calls that wait without a worker, and values whose
- * references are links. It calls the heap and the owner's end of calls. The heap's lock guards it. */
+ * references are links, and streams use the same. It calls the heap and the owner's end of calls. The heap's
+ * lock guards it. */
 #ifndef RUNTIME_PORTS_WAITERS_H
 #define RUNTIME_PORTS_WAITERS_H
 
@@ -27,12 +28,28 @@ struct waiter {
     struct entry *given; /* The waiter gets a copy of this entry, which stays unconfirmed. */
     netobj_error *(*failure)(void);
     struct job job; /* This dismisses the waiter, or answers it later. */
+
+    /* Only a stream's waiters have these. */
+    void (*on_dismissed)(struct waiter *waiter); /* Its call has ended unanswered. */
+    netobj_error *(*hand_over)(
+        struct waiter *waiter); /* Unlocked. It has been served, and sets its outputs. */
 };
 
 /* ---- Which calls wait without a worker. `declarer` may be NULL. */
 
 bool operation_moves_value(const netobj_interface *declarer, const netobj_operation *operation);
 bool operation_only_waits(const netobj_interface *declarer, const netobj_operation *operation);
+
+/* ---- The references in a value that an object holds. Some may be NULL. */
+
+/* Links the holder to each. If memory ran out, it changes nothing and returns false. */
+bool references_link(struct handle *holder, struct handle *const *references, size_t count);
+
+/* Undoes references_link. */
+void references_unlink(struct handle *holder, struct handle *const *references, size_t count);
+
+/* Undoes references_link, and gives each a root. */
+void references_to_roots(struct handle *holder, struct handle *const *references, size_t count);
 
 /* ---- Entries */
 
@@ -52,6 +69,10 @@ bool entry_link(struct entry *entry, struct handle *holder);
 void entry_unlink(struct entry *entry, struct handle *holder);
 
 /* ---- Waiters */
+
+/* Unlocked. Defers the method's call. The waiter is the start of memory from malloc, which it takes over once
+ * it has entered. */
+void waiter_init(struct waiter *waiter, netobj_call *call);
 
 /* Unlocked. Defers the method's call, and copies `value` unless that is NULL. NULL if memory ran out. */
 struct waiter *waiter_new(netobj_call *call, const netobj_any *value, netobj_any *result);

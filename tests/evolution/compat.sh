@@ -87,4 +87,13 @@ check 'interface I { void await(); void wait(); };' 'interface I { void await();
     "'I::await_' hides the operation 'I::await' from plain gRPC clients"
 check 'typedef sequence<long> L; typedef long N; interface I { void f(in any a); };' 'interface I { void f(in any a); };' \
     "'L' was removed"
+
+# Streams
+check 'typedef sequence<long> L; interface I { @stream L f(); };' 'interface I { @stream sequence<int32> f(in long a); };'
+check 'interface I { @stream sequence<long> f(); sequence<long> g(); };' 'interface I { @stream sequence<string> f(); @stream sequence<long> g(); };' \
+    "'I::f' has the result @stream sequence<string>, and had @stream sequence<int32>" \
+    "'I::g' has the result @stream sequence<int32>, and had sequence<int32>" \
+    "'I::g' has gained a stream, so it is another kind of method to plain gRPC clients"
+check 'interface I { void f(); };' 'interface I { void f(@stream in sequence<long> a); };' \
+    "'I::f' has gained a stream, so it is another kind of method to plain gRPC clients"
 exit $status

@@ -5,7 +5,7 @@ stubgen=$1 source=$2 real=/usr/share/idl/omniORB
 out=$(mktemp -d)
 trap 'rm -rf "$out"' EXIT
 
-for idl in "$source"/tests/grpc/names.idl "$source"/tests/stubgen/{bank,clashes,extended,idioms,language}.idl; do
+for idl in "$source"/tests/grpc/names.idl "$source"/tests/stubgen/{bank,clashes,extended,idioms,language,streams}.idl; do
     "$stubgen" --proto -o "$out/ours" "$idl"
     protoc -I "$out/ours" -o "$out/descriptors" "$(basename "$idl" .idl).proto"
 done

@@ -16,7 +16,7 @@ target_compile_definitions(stubgen_workspace PRIVATE STUBGEN="$<TARGET_FILE:neto
                                                      STANDARD_INCLUDE_DIR="${standard_include_dir}")
 add_dependencies(stubgen_workspace netobj-stubgen netobj_standard_stubs)
 foreach(name command corba diagnostics dialects encodings errors futures includes macros output projects rules
-             standard)
+             standard streams)
     stubgen_test(${name} stubgen_workspace)
 endforeach()
 

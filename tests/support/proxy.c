@@ -107,7 +107,7 @@ static void *carry(void *unused) {
 
 static int clean_up(void);
 
-struct agent *proxy_start_with_owner(const char *options) {
+struct agent *proxy_start_with(struct agent *(*start)(const char *options), const char *options) {
     after_test(clean_up);
     struct fault fault;
     struct address address;
@@ -131,12 +131,16 @@ struct agent *proxy_start_with_owner(const char *options) {
 
     char all[512];
     snprintf(all, sizeof all, LISTEN "advertise=%s %s", address.text, options);
-    struct agent *owner = agent_start(all);
+    struct agent *owner = start(all);
     lock_acquire(&proxy.lock);
     address_parse(owner->address, strlen(owner->address), &proxy.owner, &fault);
     lock_release(&proxy.lock);
     snprintf(owner->address, sizeof owner->address, "%.100s", address.text);
     return owner;
+}
+
+struct agent *proxy_start_with_owner(const char *options) {
+    return proxy_start_with(agent_start, options);
 }
 
 struct agent *proxy_start_within_tls(void) {

@@ -15,6 +15,9 @@ frame_filter is_reply_to_client;
 /* Starts the proxy and an owner behind it, whose `address` is the proxy's. */
 struct agent *proxy_start_with_owner(const char *options);
 
+/* The same with an owner that `start` starts. */
+struct agent *proxy_start_with(struct agent *(*start)(const char *options), const char *options);
+
 /* The same with a secret that the proxy has too, so that it ends TLS on both sides. */
 struct agent *proxy_start_within_tls(void);
 void proxy_filter(frame_filter *filter);

@@ -24,8 +24,8 @@ typedef enum netobj_kind {
     NETOBJ_KIND_ENUM,
     NETOBJ_KIND_STRING,
     NETOBJ_KIND_WSTRING,
-    NETOBJ_KIND_REFERENCE,
-    NETOBJ_KIND_SEQUENCE, /* a map too: its element is a struct of `key`, field 1, and `value`, field 2 */
+    NETOBJ_KIND_REFERENCE, /* a stream too, which alone has an `element`: the type of its items */
+    NETOBJ_KIND_SEQUENCE,  /* a map too: its element is a struct of `key`, field 1, and `value`, field 2 */
     NETOBJ_KIND_ARRAY,
     NETOBJ_KIND_STRUCT, /* exceptions, bitsets and `any` too */
     NETOBJ_KIND_UNION,
@@ -55,7 +55,7 @@ struct netobj_type {
     netobj_kind kind;
     const char *name; /* as in IDL: "bank::Account". NULL for a reference to any object */
     size_t size;
-    const netobj_type *element; /* of a sequence, an array or a pointer */
+    const netobj_type *element; /* of a sequence, an array, a pointer or a stream */
     size_t length; /* an array's length; a string's or sequence's bound, or 0; the bits of a bitfield, or 0 */
     const netobj_member *members;
     size_t member_count;
@@ -159,6 +159,7 @@ struct netobj_file {
 #define NETOBJ_BITFIELD(kind, name, c_type, bits) \
     NETOBJ_IN_PLACE(NETOBJ_KIND_##kind, name, sizeof(c_type), NULL, bits)
 #define NETOBJ_REFERENCE(name) NETOBJ_IN_PLACE(NETOBJ_KIND_REFERENCE, name, sizeof(void *), NULL, 0)
+#define NETOBJ_STREAM(item) NETOBJ_IN_PLACE(NETOBJ_KIND_REFERENCE, "netobj::Stream", sizeof(void *), item, 0)
 #define NETOBJ_POINTER(element) NETOBJ_IN_PLACE(NETOBJ_KIND_POINTER, "pointer", sizeof(void *), element, 0)
 #define NETOBJ_SEQUENCE(c_type, element, bound) \
     NETOBJ_IN_PLACE(NETOBJ_KIND_SEQUENCE, "sequence", sizeof(c_type), element, bound)

@@ -97,7 +97,7 @@ static bool is_built_in(const struct method *method) {
 static bool perform(struct server_call *server_call) {
     netobj_space *space = server_call->space;
     netobj_error *error = server_call->origin->take_inputs(server_call);
-    if (!error && !server_call->method.is_unseen)
+    if (!error && !server_call->method.is_unseen && !server_call->method.target->skips_hooks)
         error = server_call->method.target->is_hidden
                     ? space->server->events->admit_hidden(&server_call->call)
                     : hooks_run_before(&space->calls->hooks[NETOBJ_SIDE_OWNER], &server_call->call);

@@ -29,6 +29,7 @@
 #include <netobj/idl.h>
 #include <netobj/inspect.h>
 #include <netobj/replica.h>
+#include <netobj/stream.h>
 #include <netobj/stubs.h>
 #include <netobj/watch.h>
 #include <netobj/weak.h>
