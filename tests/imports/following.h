@@ -4,6 +4,8 @@
 
 #include "harness.h"
 
+#include <stdatomic.h>
+
 /* The handle lasts until the test ends. */
 static inline t_Node *follow(netobj_space *space, const char *where) {
     t_Node *node;
@@ -49,6 +51,36 @@ static inline const char *vacant_address(void) {
 
 static inline struct agent *start_at(const char *address) {
     return agent_start(format_text("listen=%s", address));
+}
+
+static inline t_Node *follow_door(netobj_space *space, const char *address) {
+    return follow(space, format_text("%s/door", address));
+}
+
+static inline struct agent *export_new(struct agent *agent, const char *name) {
+    order(agent, "new %s", name);
+    order(agent, "export %s", name);
+    order(agent, "release %s", name);
+    return agent;
+}
+
+static inline void assert_fails(netobj_error *error, netobj_code code, const char *words, bool may_have_run) {
+    bool has_run = netobj_error_may_have_run(error);
+    assert_error(error, code, words);
+    assert_int_equal(has_run, may_have_run);
+}
+
+/* A watcher notes here how many objects it has heard of, and the owner of the latest. */
+struct news {
+    atomic_int count, pid;
+};
+
+static inline void take_news(void *context, netobj_object *object) {
+    struct news *news = context;
+    int32_t pid;
+    netobj_error_free(t_Node_pid(object, &pid, NULL));
+    news->pid = pid;
+    news->count++;
 }
 
 #endif
