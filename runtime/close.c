@@ -90,8 +90,12 @@ static uint64_t parting_connections(netobj_space *space) {
     return count;
 }
 
+/* A one-way call that has been sent goes on without us. */
 static void cancel_if_waiting(netobj_future *future) {
-    if (operation_only_waits(future->declarer, future->operation))
+    future_join(future);
+    if (future->is_detached && future->state == FUTURE_SENT)
+        future_end(future);
+    else if (operation_only_waits(future->declarer, future->operation))
         future_cancel(future, NETOBJ_GONE);
 }
 

@@ -73,10 +73,12 @@ static struct connection *dial(netobj_space *space, const struct address *addres
 struct waiting {
     import_wait *wait;
     const netobj_call *call;
+    enum breakage *breakage; /* This says how the latest connection has ended. */
 };
 
 /* Returns the ready connection that `connection`, which may be NULL, leads to, or else NULL with an error. */
 static struct connection *await(struct connection *connection, struct waiting waiting, struct fault *fault) {
+    *waiting.breakage = NOT_BROKEN;
     if (!connection)
         return NULL;
     netobj_space *space = connection_ref(connection)->space;
@@ -87,6 +89,7 @@ static struct connection *await(struct connection *connection, struct waiting wa
     if (connection->state < CONNECTION_READY)
         return NULL;
     *fault = connection->fault;
+    *waiting.breakage = connection->breakage;
     if (connection->approach.detour == HAS_OLDER_CONNECTION)
         return connection_to(space, connection->approach.id);
     return connection->state == CONNECTION_READY ? connection : NULL;
@@ -117,15 +120,17 @@ static bool is_own(const netobj_space *space, const char *address) {
 }
 
 bool connections_await_address(netobj_space *space, const struct address *address, import_wait *wait,
-                               const netobj_call *call, struct connection **found, struct fault *fault) {
+                               const netobj_call *call, struct connection **found, enum breakage *breakage,
+                               struct fault *fault) {
     *found = NULL;
+    *breakage = NOT_BROKEN;
     if (space->state < SPACE_LEAVING && is_own(space, address->text))
         return true;
     struct connection *connection = find_by_address(space, address->text);
     if (!connection &&
         !(connection = dial(space, address, BY_THE_PROGRAM, (struct approach){.takes_offers = true}, fault)))
         return false;
-    struct waiting waiting = {wait, call};
+    struct waiting waiting = {wait, call, breakage};
     *found = await(connection_ref(connection), waiting, fault);
     bool leads_home = connection->approach.detour == LEADS_HOME;
     if (!*found && connection->approach.detour == HAS_OFFERS)

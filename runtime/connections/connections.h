@@ -34,6 +34,15 @@ struct lead {
     bool is_over;
 };
 
+/* This records a run of tries at a first contact, each of which has met a broken connection. */
+struct breakages {
+    uint64_t since_ms;   /* The first try failed then. It is 0 if there is no such run. */
+    uint64_t hopeful_ms; /* This is `since_ms`, or when a way that leads to the peer last broke. */
+};
+
+/* Notes how a try has failed. Returns the pause before the next one, or 0 if that is not worth making. */
+uint64_t breakages_note(struct breakages *breakages, const netobj_space *space, enum breakage breakage);
+
 /* A search for a connection tries each address in turn, and beside that each relay. */
 struct dialer {
     bool is_on;
@@ -48,8 +57,7 @@ struct dialer {
     char relay_problem[224];
     bool has_dialled, has_gone_back;
     enum breakage breakage; /* This is the most hopeful way in which a try of this search has ended. */
-    uint64_t broken_since;  /* Every search since then has met a broken connection. It may be 0. */
-    uint64_t hopeful_at;    /* This is `broken_since`, or when a way that leads to the peer last broke. */
+    struct breakages breakages;
     bool is_repeating;      /* The last search does not count as a failure, and the timer starts the next. */
     unsigned wrong_answers; /* So many searches in a row have found another space at the address. */
     uint64_t wrong_answer_at; /* The latest of those was counted then. */
@@ -157,11 +165,12 @@ struct connection {
     struct approach approach;
     size_t *tally; /* The connection counts in this total of accepted or refused ones. */
     uint64_t started_at;
-    struct timer deadline; /* It ends a handshake or a parting that takes too long. */
-    struct fault fault;    /* It says why the connection has ended. */
-    gc_ms asked_at;        /* The oldest unanswered packet was sent then. It may be GC_NEVER. */
-    bool was_stalled;      /* The connection had stalled when the latest packet was sent. */
-    gc_ms packet_at;       /* The latest packet came then. */
+    struct timer deadline;  /* It ends a handshake or a parting that takes too long. */
+    struct fault fault;     /* It says why the connection has ended. */
+    enum breakage breakage; /* It says whether the connection is worth dialling again, once it has ended. */
+    gc_ms asked_at;         /* The oldest unanswered packet was sent then. It may be GC_NEVER. */
+    bool was_stalled;       /* The connection had stalled when the latest packet was sent. */
+    gc_ms packet_at;        /* The latest packet came then. */
 
     struct deferred ended;
     struct list node, handshake_node, peer_node;
@@ -216,7 +225,6 @@ struct network {
     struct list connections, sessions;
     uint64_t reconnections; /* So often has a session gone on after losing its carrier. */
     struct rate_limit shortage_lines;
-    struct list detached;   /* These open sessions are detached. The oldest is first. */
     struct list handshakes; /* These accepted connections are yet to be greeted. */
     uint64_t last_connection;
 
@@ -354,9 +362,10 @@ typedef bool import_wait(netobj_space *space, struct condition *condition, const
                          struct fault *fault);
 
 /* Finds a ready connection to whoever listens at the address, or succeeds with NULL if that is this space. If
- * the wait gives up first, the dial goes on. */
+ * the wait gives up first, the dial goes on. A failure sets `breakage`. */
 bool connections_await_address(netobj_space *space, const struct address *address, import_wait *wait,
-                               const netobj_call *call, struct connection **connection, struct fault *fault);
+                               const netobj_call *call, struct connection **connection,
+                               enum breakage *breakage, struct fault *fault);
 
 /* Says whether an import should drop the connection that it dialled, now that it knows who answers. */
 bool approach_takes_detour(struct connection *connection, gc_SpaceId id, const char *addresses);

@@ -244,20 +244,28 @@ static void try_to_resume(struct peer *peer, uint64_t now) {
     look_soon(peer);
 }
 
-/* A first contact has no session to wait in, so its search is repeated if a connection broke under it. Once a
- * session has ended, the peer has had its time. */
-static bool is_worth_repeating(struct peer *peer, uint64_t now) {
-    struct dialer *dialer = &peer->dialer;
-    if (peer->session || peer->has_lost_session || !dialer->breakage) {
-        dialer->broken_since = 0;
-        return false;
+uint64_t breakages_note(struct breakages *breakages, const netobj_space *space, enum breakage breakage) {
+    uint64_t now = monotonic_ms();
+    if (!breakage) {
+        *breakages = (struct breakages){0};
+        return 0;
     }
-    if (!dialer->broken_since)
-        dialer->hopeful_at = dialer->broken_since = now;
-    if (dialer->breakage == BROKEN_ON_WAY)
-        dialer->hopeful_at = now;
-    return now - dialer->hopeful_at < BLIND_PATIENCE_MS &&
-           now - dialer->broken_since < gc_of(peer->space)->lease_ms;
+    if (!breakages->since_ms)
+        breakages->hopeful_ms = breakages->since_ms = now;
+    if (breakage == BROKEN_ON_WAY)
+        breakages->hopeful_ms = now;
+    uint64_t spent_ms = now - breakages->since_ms;
+    if (now - breakages->hopeful_ms >= BLIND_PATIENCE_MS || spent_ms >= gc_of(space)->lease_ms)
+        return 0;
+    return REDIAL_MS + (spent_ms / 8 < LAST_RESUME_MS ? spent_ms / 8 : LAST_RESUME_MS);
+}
+
+/* A first contact has no session to wait in, so its search is repeated if a connection broke under it. Once a
+ * session has ended, the peer has had its time. Returns the pause before the next search, or 0 for none. */
+static uint64_t pause_before_repeating(struct peer *peer) {
+    bool is_first_contact = !peer->session && !peer->has_lost_session;
+    return breakages_note(&peer->dialer.breakages, peer->space,
+                          is_first_contact ? peer->dialer.breakage : NOT_BROKEN);
 }
 
 /* A session waits for its peer until the lease ends, unless another space answers where we have reached the
@@ -266,9 +274,9 @@ static void note_unreachable(struct peer *peer, uint64_t now) {
     struct dialer *dialer = &peer->dialer;
     bool has_no_connection = list_is_empty(&peer->connections);
     bool is_replaced = dialer->has_dialled && has_no_connection && has_restarted(peer, now);
-    if (!is_replaced && is_worth_repeating(peer, now)) {
-        uint64_t pause_ms = (now - dialer->broken_since) / 8;
-        dialer->next_at += pause_ms < LAST_RESUME_MS ? pause_ms : LAST_RESUME_MS;
+    uint64_t pause_ms = is_replaced ? 0 : pause_before_repeating(peer);
+    if (pause_ms) {
+        dialer->next_at = now + pause_ms;
         dialer->is_repeating = true;
         look_soon(peer);
         return;

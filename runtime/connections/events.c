@@ -114,7 +114,7 @@ static void greet(struct connection *connection, gc_SpaceId id, const char *addr
     }
     if (!shut_out_impostors(peer, connection))
         return;
-    if (connection->tally && !peer->session && !sessions_make_room(space)) {
+    if (connection->tally && !peer->session && !sessions_have_room(space)) {
         connection_dismiss(connection, &too_many_connections);
         return;
     }
@@ -177,7 +177,7 @@ static void become_ready(struct connection *connection) {
         !*connection->peer->addresses || !peer_direct_connection(connection->peer);
     connection->peer->dialer.fault.code = NETOBJ_OK;
     connection->peer->dialer.wrong_answers = 0;
-    connection->peer->dialer.broken_since = 0;
+    connection->peer->dialer.breakages = (struct breakages){0};
     connection->peer->dialer.relays[WORKING_RELAY] = connection->depth ? connection->relay : (gc_SpaceId){0};
     if (connection->expected)
         dialer_on_tried(connection->expected, connection, NULL);
@@ -339,8 +339,9 @@ static void on_parting(struct mux *mux, const struct fault *fault) {
 static void on_failed(struct mux *mux, const struct fault *fault, enum reach reach) {
     struct connection *connection = connection_of(mux);
     heap_lock(connection->space);
-    if (connection->expected && mux->breakage)
-        dialer_note_breakage(&connection->expected->dialer, connection->peer ? BROKEN_ON_WAY : mux->breakage);
+    connection->breakage = mux->breakage && connection->peer ? BROKEN_ON_WAY : mux->breakage;
+    if (connection->expected)
+        dialer_note_breakage(&connection->expected->dialer, connection->breakage);
     if (connection->state == CONNECTION_CONNECTING && !mux->dialled && !strstr(fault->text, HUNG_UP))
         connection_log_refusal(connection, fault);
     if (reach == ENDS_SPACE && connection->peer)

@@ -75,7 +75,6 @@ bool network_init(netobj_space *space, const struct options *options, const stru
                                 .review_certificates = {.run = review_certificates, .owner = &space->memory}};
     list_init(&network->connections);
     list_init(&network->sessions);
-    list_init(&network->detached);
     list_init(&network->handshakes);
     list_init(&network->awaiting_connections);
     list_init(&network->queued_searches);

@@ -108,7 +108,6 @@ void session_send(struct session *session, enum frame_kind kind, uint64_t order_
     poller_join(session->poller);
     assert(session->is_open);
     if (heap_is_locked(session->space)) {
-        session->has_oneway_calls |= kind == FRAME_CALL && !recall;
         session_offer_ride(session);
         if (!session->carrier)
             dialer_if_needed(session->peer);

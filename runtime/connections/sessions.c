@@ -73,25 +73,10 @@ static void set_carrier(struct session *session, struct connection *carrier) {
     session->carrier = carrier;
     session->is_detached = session->was_accepted && !carrier;
     network->detached_count += session->is_detached;
-    list_remove(&session->detached_node);
-    if (session->is_detached && session->is_open)
-        list_append(&network->detached, &session->detached_node);
 }
 
-/* A session with no call under way loses at most the replies that were on their way. */
-bool sessions_make_room(netobj_space *space) {
-    struct network *network = space->network;
-    size_t count = network->accepted_count + network->detached_count;
-    LIST_EACH (struct session, session, &network->detached, detached_node) {
-        if (count <= space->limits.connections)
-            break;
-        poller_join(session->poller);
-        if (session->request_count || session->pending.count)
-            continue;
-        session_abort(session, &too_many_connections);
-        count--;
-    }
-    return count <= space->limits.connections;
+bool sessions_have_room(const netobj_space *space) {
+    return space->network->accepted_count + space->network->detached_count <= space->limits.connections;
 }
 
 /* Calls that can't be written yet stay in the outbox, from which they can be taken back. */

@@ -58,10 +58,9 @@ struct session {
     struct fault failure; /* The failure timer ends the session for this reason. */
 
     /* The heap's lock guards the rest. */
-    bool has_lost_carrier; /* The carrier has broken or stalled, and no other has taken over. */
-    bool was_accepted;     /* A connection that the peer dialled has carried the session. */
-    bool is_detached;      /* Such a session has no connection now, but still counts as one. */
-    struct list detached_node;
+    bool has_lost_carrier;  /* The carrier has broken or stalled, and no other has taken over. */
+    bool was_accepted;      /* A connection that the peer dialled has carried the session. */
+    bool is_detached;       /* Such a session has no connection now, but still counts as one. */
     bool has_oneway_calls;  /* We have sent some. */
     struct map answers;     /* These are the results that the peer's calls may name, by id. */
     size_t settling;        /* The results of so many answers are arriving. */
@@ -88,9 +87,9 @@ static inline void session_unref(struct session *session) {
  * memory ran out. */
 bool session_join(struct connection *connection);
 
-/* Ends the oldest idle sessions that are detached, as far as a newcomer needs their places under the option
- * `max-connections`. Says whether it has a place then. */
-bool sessions_make_room(netobj_space *space);
+/* Says whether a newcomer's session has a place under the option `max-connections`. A detached session keeps
+ * its place, since messages may be on their way in either direction. */
+bool sessions_have_room(const netobj_space *space);
 
 /* Moves the session to the peer's best connection, if that has changed. */
 void session_choose_carrier(struct session *session);

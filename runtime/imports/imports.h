@@ -8,6 +8,7 @@
 #define RUNTIME_IMPORTS_IMPORTS_H
 
 #include "runtime/calls/client/future.h"
+#include "runtime/names/names.h"
 
 struct imports {
     netobj_space *space;
@@ -28,6 +29,7 @@ struct place {
     enum { PLACE_AT_ADDRESS, PLACE_AT_SERVICE, PLACE_IN_TEXT } kind;
     struct address address;
     const char *name; /* This is borrowed. It is the whole text of a reference. */
+    enum on_breakage on_breakage;
 };
 
 /* Parses `where` into at most `*count` places, and sets `*count`. Only a list of addresses gives several. The

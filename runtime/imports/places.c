@@ -46,6 +46,7 @@ bool places_parse(netobj_space *space, const char *where, struct place *places, 
 
 netobj_error *place_import(netobj_space *space, const struct place *place, void **object, netobj_call *call) {
     return place->kind == PLACE_AT_SERVICE ? claims_import(space, place->name, object, call)
-           : place->kind == PLACE_IN_TEXT  ? text_import(space, place->name, object, call)
-                                           : names_import(space, &place->address, place->name, object, call);
+           : place->kind == PLACE_IN_TEXT
+               ? text_import(space, place->name, object, call)
+               : names_import(space, &place->address, place->name, place->on_breakage, object, call);
 }

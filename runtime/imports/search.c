@@ -150,6 +150,7 @@ static void ask(struct follower *follower, struct source *source) {
         return;
     struct errand_plan plan = {source->place, PATIENCE_MS, !follower->is_in_touch, on_answer, source};
     struct fault fault;
+    plan.place.on_breakage = GIVE_UP;
     if (follower->is_in_touch && source->has_record)
         plan.place.address = source->record;
     source->question = ++follower->questions;

@@ -106,15 +106,22 @@ void names_withdraw_all(netobj_space *space) {
     dict_free(&space->names->exported, release_named);
 }
 
-/* Unlocked. Sets `*is_worth_retrying` if a connection that was already there turned out to be broken. */
+struct setback {
+    bool was_stale; /* A connection that was already there has turned out to be broken. */
+    enum breakage breakage;
+};
+
+/* Unlocked. Makes one try. */
 static netobj_error *look_up(netobj_space *space, const struct address *address, const char *name,
-                             void **object, netobj_call *call, bool *is_worth_retrying) {
+                             void **object, netobj_call *call, struct setback *setback) {
     struct fault fault;
+    *setback = (struct setback){0};
     netobj_error *error = NULL;
     heap_lock(space);
     uint64_t last_connection = space->network->last_connection;
     struct connection *connection = NULL;
-    if (!connections_await_address(space, address, call_wait, call, &connection, &fault)) {
+    if (!connections_await_address(space, address, call_wait, call, &connection, &setback->breakage,
+                                   &fault)) {
         error = error_from(&fault);
     } else if (!connection) {
         *object = names_find(space, name, &fault);
@@ -129,8 +136,10 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
         heap_unlock(space);
         error = stub_look_up(connection->session, name, object, call);
         heap_lock(space);
-        *is_worth_retrying =
-            error && connection->state != CONNECTION_READY && connection->id <= last_connection;
+        bool has_broken = error && connection->state != CONNECTION_READY;
+        bool is_cut = has_broken && connection->breakage && netobj_error_code(error) == NETOBJ_UNREACHABLE;
+        *setback = (struct setback){has_broken && connection->id <= last_connection,
+                                    is_cut ? BROKEN_ON_WAY : NOT_BROKEN};
         connection_unref(connection);
         gc_peer_unuse(peer);
     }
@@ -138,13 +147,30 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
     return error;
 }
 
+/* Unlocked. Says whether an import whose try has failed so should try again, and waits until then. */
+static bool await_next_try(netobj_space *space, struct breakages *breakages, enum breakage breakage,
+                           const netobj_call *call) {
+    struct condition pause = {0};
+    heap_lock(space);
+    uint64_t pause_ms = breakages_note(breakages, space, breakage), until_ms = monotonic_ms() + pause_ms;
+    for (uint64_t now; (now = monotonic_ms()) < until_ms && !(call && call_ending(call));)
+        heap_wait(space, &pause, call && now + LOOK_AT_CALL_MS < until_ms ? now + LOOK_AT_CALL_MS : until_ms);
+    heap_unlock(space);
+    return pause_ms;
+}
+
 netobj_error *names_import(netobj_space *space, const struct address *address, const char *name,
-                           void **object, netobj_call *call) {
-    bool is_worth_retrying = false;
-    netobj_error *error = look_up(space, address, name, object, call, &is_worth_retrying);
-    if (is_worth_retrying) {
+                           enum on_breakage on_breakage, void **object, netobj_call *call) {
+    struct setback setback;
+    struct breakages breakages = {0};
+    netobj_error *error = look_up(space, address, name, object, call, &setback);
+    if (error && setback.was_stale) {
         netobj_error_free(error);
-        error = look_up(space, address, name, object, call, &is_worth_retrying);
+        error = look_up(space, address, name, object, call, &setback);
+    }
+    while (error && on_breakage == TRY_AGAIN && await_next_try(space, &breakages, setback.breakage, call)) {
+        netobj_error_free(error);
+        error = look_up(space, address, name, object, call, &setback);
     }
     if (!error && !*object)
         return netobj_error_new(NETOBJ_PROTOCOL, "the answer has no reference in it");

@@ -30,9 +30,12 @@ bool names_check(const char *name, struct fault *fault);
 /* Exports the handle under a name, whose form it does not check. A NULL handle withdraws the name. */
 bool names_bind(netobj_space *space, const char *name, struct handle *handle, struct fault *fault);
 
+/* What an import does when its connection breaks. A caller with pauses of its own between tries gives up. */
+enum on_breakage { TRY_AGAIN, GIVE_UP };
+
 /* Unlocked. Gives the object a program root. The caller keeps the space alive, and `call` may be NULL. */
 netobj_error *names_import(netobj_space *space, const struct address *address, const char *name,
-                           void **object, netobj_call *call);
+                           enum on_breakage on_breakage, void **object, netobj_call *call);
 
 void names_withdraw(struct handle *handle);
 void names_withdraw_all(netobj_space *space);

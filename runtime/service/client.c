@@ -28,7 +28,7 @@ static netobj_error *connect_to(struct attempt *attempt, const struct address *a
     struct service_client *client = space->service_client;
     void *object = NULL;
     struct fault fault;
-    netobj_error *error = names_import(space, address, "service", &object, attempt->call);
+    netobj_error *error = names_import(space, address, "service", GIVE_UP, &object, attempt->call);
     if (!error && !handle_check_type(object, netobj_Service_interface.name, &fault))
         error = error_from(&fault);
     attempt->service = object;

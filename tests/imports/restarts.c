@@ -122,6 +122,76 @@ TEST(a_call_that_a_closing_owner_refuses_goes_to_the_next) {
     netobj_future_drop(slow);
 }
 
+TEST(oneway_calls_that_a_closing_owner_refuses_go_to_the_next_in_order) {
+    enum { COUNT = 50 };
+    struct agent *owner = agent_start(LISTEN "grace=1h"), *next = agent_start(LISTEN);
+    netobj_space *space = space_start("");
+    t_Node *node = follow(space, format_text("%s,%s/it", owner->address, next->address));
+    netobj_future *slow;
+    int32_t notes;
+    export_new(owner, "it");
+    assert_ok(t_Node_wait_for_gate_start(node, &slow, NULL));
+    EVENTUALLY(events(owner, "waiting") == 1);
+    export_new(next, "it");
+    agent_send(owner, "close");
+    await_idle();
+    agent_pause(owner);
+    for (int i = 0; i < COUNT; i++)
+        assert_ok(t_Node_note(node, i, NULL));
+    agent_resume(owner);
+    await_idle();
+    assert_ok(t_Node_notes(node, &notes, NULL));
+    assert_int_equal(notes, COUNT);
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_DROPPED_FAILURES), 0);
+    agent_kill(owner);
+    netobj_future_drop(slow);
+}
+
+static void note_warning(void *context UNUSED, netobj_level level UNUSED, const char *line) {
+    if (strstr(line, "a one-way call failed: t::Node.note: "))
+        events_add("logged");
+}
+
+TEST(a_oneway_call_that_may_have_reached_an_owner_that_dies_is_reported_and_not_repeated) {
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *space = space_start("log=warning");
+    t_Node *door = follow_door(space, owner->address);
+    int32_t notes;
+    netobj_log_to(space, note_warning, NULL);
+    assert_ok(t_Node_note(door, 0, NULL));
+    assert_ok(t_Node_notes(door, &notes, NULL));
+    await_idle();
+    agent_pause(owner);
+    assert_ok(t_Node_note(door, 1, NULL));
+    await_idle();
+    agent_kill(owner);
+    start_at(owner->address);
+    EVENTUALLY(events_count("logged") == 1);
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_DROPPED_FAILURES), 1);
+    assert_ok(t_Node_notes(door, &notes, NULL));
+    assert_int_equal(notes, 0);
+}
+
+TEST(a_oneway_call_that_has_been_sent_is_over_for_its_caller) {
+    struct agent *owner = agent_start(LISTEN);
+    netobj_space *space;
+    netobj_future *future;
+    assert_ok(netobj_open(NULL, NULL, "grace=1h", &space));
+    t_Node *door = follow_door(space, owner->address);
+    assert_ok(t_Node_wait_for_gate_later_start(door, &future, call_with_timeout(5000)));
+    EVENTUALLY(events(owner, "waiting") == 1);
+    assert_true(netobj_future_is_ready(future));
+    netobj_future_cancel(future);
+    advance_clock_ms(10000);
+    assert_ok(t_Node_wait_for_gate_later_finish(future));
+    assert_int_equal(netobj_count(space, NETOBJ_COUNT_DROPPED_FAILURES), 0);
+    long long began = now_ms();
+    netobj_close(space);
+    assert_in_range(now_ms() - began, 0, PATIENCE_MS);
+    order(owner, "open-gate");
+    EVENTUALLY(events(owner, "passed") == 1);
+}
+
 TEST(a_failure_that_is_not_about_the_target_stands) {
     struct agent *owner = agent_start(LISTEN), *other = agent_start(LISTEN);
     netobj_space *space = space_start("");

@@ -77,6 +77,43 @@ TEST(a_cut_in_the_first_handshake_costs_a_call_on_a_borrowed_reference_nothing) 
     assert_reference_arrives();
 }
 
+static bool hold_calls(enum direction direction UNUSED, struct frame *frame) {
+    return frame->kind == FRAME_CALL;
+}
+
+/* Cuts an import's connection each time that one of the filters has held something back. */
+static void import_through_cuts(frame_filter *const *filters, size_t count) {
+    netobj_future *future;
+    t_Node *door;
+    owner = proxy_start_with_owner(PATIENT);
+    proxy_filter(filters[0]);
+    assert_ok(
+        t_Node_import_start(space_start(PATIENT), format_text("%s/door", owner->address), &future, NULL));
+    for (size_t i = 0; i < count; i++) {
+        EVENTUALLY(proxy_held_count() > 0);
+        proxy_cut(true);
+        proxy_filter(i + 1 < count ? filters[i + 1] : NULL);
+        proxy_admit();
+    }
+    assert_ok(t_Node_import_finish(future, &door));
+    assert_ok(t_Node_pid(own(door), NULL, NULL));
+}
+
+TEST(cuts_in_its_handshakes_cost_an_import_nothing) {
+    import_through_cuts((frame_filter *[]){hold_all, hold_all, hold_all}, 3);
+}
+
+TEST(an_import_outlasts_a_cut_of_its_question_and_then_of_the_next_handshake) {
+    import_through_cuts((frame_filter *[]){hold_calls, hold_all}, 2);
+}
+
+TEST(an_import_from_an_address_that_only_hangs_up_fails_without_the_lease) {
+    owner = proxy_start_with_owner(PATIENT);
+    proxy_cut(true);
+    assert_error(attempt(agent_start(PATIENT), "import x %s/door", owner->address), NETOBJ_UNREACHABLE,
+                 "cannot connect");
+}
+
 TEST(an_address_that_only_hangs_up_fails_without_the_lease) {
     start_with_owner_behind_proxy(PATIENT);
     proxy_cut(true);

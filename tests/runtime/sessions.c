@@ -256,17 +256,30 @@ TEST(a_caller_gets_back_into_an_owner_that_is_full_while_its_call_runs) {
     assert_ok(t_Node_wait_for_gate_finish(future));
 }
 
-TEST(a_session_with_no_connection_keeps_its_place_only_while_it_has_calls) {
-    struct agent *owner = proxy_start_with_owner("max-connections=1 lease=1h"), *newcomer = agent_start("");
-    struct agent *client = agent_start("lease=1h");
+TEST(a_newcomer_does_not_take_the_place_of_a_peer_whose_reply_is_on_its_way) {
+    struct agent *owner = proxy_start_with_owner("max-connections=1"), *newcomer = agent_start("");
+    const char *direct = format_text("import x %s/door", order(owner, "address"));
+    netobj_future *future;
+    t_Node *door = door_of(space_start(""), owner);
+    proxy_filter(stream_to_client);
+    assert_ok(t_Node_pid_start(door, &future, NULL));
+    EVENTUALLY(proxy_held_count() > 0);
+    proxy_cut(true);
+    await_idle();
+    assert_error(attempt(newcomer, "%s", direct), NETOBJ_LIMIT, "max-connections");
+    proxy_release();
+    assert_ok(t_Node_pid_finish(future, NULL));
+}
+
+TEST(a_session_with_no_connection_keeps_its_place_until_its_lease_ends) {
+    struct agent *owner = proxy_start_with_owner("max-connections=1 lease=10s"), *newcomer = agent_start("");
+    struct agent *client = agent_start("");
     introduce(client, "owner", owner);
-    agent_send(client, "wait-for-gate owner");
-    EVENTUALLY(events(owner, "waiting") == 1);
     agent_kill(client);
     await_idle();
     assert_error(attempt(newcomer, "import x %s/door", owner->address), NETOBJ_LIMIT, "max-connections");
-    order(owner, "open-gate");
-    EVENTUALLY(succeeds(attempt(newcomer, "import x %s/door", owner->address)));
+    advance_clock_ms(12000);
+    introduce(newcomer, "x", owner);
 }
 
 /* The first connection stalls and recovers, which leaves two. The owner has no reason to ask anything on the

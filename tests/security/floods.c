@@ -237,7 +237,7 @@ TEST(notices_that_wait_for_a_silent_owner_are_bounded) {
 }
 
 TEST(a_connection_counts_for_as_long_as_its_oneway_calls_wait) {
-    start_owner("max-connections=2");
+    start_owner("max-connections=2 lease=4s");
     struct impostor *impostor = impostor_greet(owner);
     wire_Call oneway = call_on(reference_of(owner, "door"), "wait_for_gate_later");
     oneway.declarer = "t::Node";
@@ -246,6 +246,7 @@ TEST(a_connection_counts_for_as_long_as_its_oneway_calls_wait) {
     long before = resting_descriptors_of(owner->pid);
     impostor_hang_up(impostor);
     EVENTUALLY(descriptors_of(owner->pid) < before);
+    advance_clock_ms(20000);
     struct agent *newcomer = agent_start("");
     assert_error(attempt(newcomer, "import x %s/door", owner->address), NETOBJ_LIMIT, "`max-connections`");
     order(owner, "open-gate");

@@ -187,7 +187,7 @@ REFERENCES = Struct(
     objects=Sequence(Struct(owner=UNSIGNED, index=UNSIGNED, tag=TAG, lineage=UNSIGNED, answer=UNSIGNED)))
 CALL = Struct(id=UNSIGNED, index=UNSIGNED, tag=TAG, declarer=STRING, operation=STRING, timeout_ms=UNSIGNED,
               metadata=BYTES, chain=BYTES, thread=UNSIGNED, is_followed=BOOLEAN, keeps_answer=BOOLEAN, answer=UNSIGNED,
-              number=UNSIGNED, operation_number=UNSIGNED)
+              number=UNSIGNED, operation_number=UNSIGNED, reply_id=UNSIGNED)
 OPERATION = Struct(declarer=STRING, operation=STRING)
 REPLY = Struct(id=UNSIGNED, code=UNSIGNED, text=STRING, may_have_run=BOOLEAN, needs_receipt=BOOLEAN)
 NOTICE = Struct(id=UNSIGNED, news=enum("CANCELLED TIMED_OUT FORGOTTEN SETTLED IS_BLOCKED BLOCKED "

@@ -26,10 +26,10 @@ static void log_failure(const netobj_future *future) {
     if (!rate_limit_take(lines, LINES_PER_SECOND))
         return;
     const netobj_future *failed = first_to_fail(future);
-    LOG(future->space, WARNING, "a dropped future failed: %.120s.%.80s: %s%s%s: %.400s%s",
-        future->declarer->name, future->name, failed->remote.where, *failed->remote.where ? ": " : "",
-        netobj_code_name(code_of(failed)), text_of(failed),
-        lines->count == LINES_PER_SECOND ? " (more in this second are only counted)" : "");
+    LOG(future->space, WARNING, "a %s failed: %.120s.%.80s: %s%s%s: %.400s%s",
+        future->is_detached ? "one-way call" : "dropped future", future->declarer->name, future->name,
+        failed->remote.where, *failed->remote.where ? ": " : "", netobj_code_name(code_of(failed)),
+        text_of(failed), lines->count == LINES_PER_SECOND ? " (more in this second are only counted)" : "");
 }
 
 void dropped_future_note_end(netobj_future *future) {
@@ -50,10 +50,10 @@ void future_drop(netobj_future *future) {
     netobj_space *space = future->space;
     heap_lock(space);
     future_join(future);
-    bool has_ended = future->state == FUTURE_ENDED;
-    if (has_ended) {
+    bool has_ended = future->is_ready;
+    if (has_ended && !future->is_detached) {
         dropped_future_note_end(future);
-    } else {
+    } else if (!has_ended) {
         future->is_dropped = true;
         if (space->client->events->only_waits(future->declarer, future->operation))
             future_abandon(future, NETOBJ_CANCELLED);

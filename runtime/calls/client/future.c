@@ -174,7 +174,8 @@ static void advance(netobj_space *space, struct deferred *deferred) {
         set_off(future);
     else if (future->state == FUTURE_ARRIVING)
         client_take_reply(future);
-    else if (future->state == FUTURE_SENT && future_is_oneway(future) && !future->pipeline.unsettled)
+    else if (future->state == FUTURE_SENT && future_is_oneway(future) && !future->pipeline.unsettled &&
+             !future->is_detached)
         future_end(future);
 }
 
@@ -298,6 +299,18 @@ static void count(const netobj_future *future, struct client_shard *shard, bool 
                              !has_succeeded});
 }
 
+void future_detach(netobj_future *future) {
+    if (future->is_detached)
+        return;
+    future->is_detached = true;
+    timer_stop(&future->timer);
+    scope_leave(&future->parent);
+    quota_release(future);
+    count(future, client_shard(future->poller), true);
+    future->started_ns = 0;
+    future_tell_waiters(future);
+}
+
 void future_end(netobj_future *future) {
     struct client_shard *shard = client_shard(future->poller);
     if (is_repeated(future))
@@ -324,9 +337,10 @@ void future_end(netobj_future *future) {
     if (future->pipeline.promise)
         promise_settle(future->pipeline.promise, has_succeeded, result);
     drop_inputs(future);
-    if (future->is_dropped)
+    if (future->is_dropped || future->is_detached)
         dropped_future_note_end(future);
-    future_tell_waiters(future);
+    if (!future->is_detached)
+        future_tell_waiters(future);
     future_unref(future);
 }
 
@@ -372,7 +386,7 @@ static void stop(netobj_future *future, netobj_code ending, void (*then)(netobj_
 
 void future_cancel(netobj_future *future, netobj_code ending) {
     future_join(future);
-    if (!future->ending)
+    if (!future->ending && !future->is_detached)
         stop(future, ending, future_heed_ending);
 }
 

@@ -149,6 +149,7 @@ struct netobj_future {
     atomic_size_t ref_count;
     enum future_state state;
     bool is_light, is_dropped, may_have_run;
+    bool is_detached; /* The program has been told that this one-way call has ended, but it awaits a reply. */
     atomic_bool is_ready;
     netobj_code ending;  /* The call was cancelled or timed out, and may still wait for its outcome. */
     struct list node;    /* It is in its shard's list until it ends. */
@@ -294,6 +295,9 @@ void future_leave_queue(netobj_future *future);
 
 /* Ends a future whose outcome is set, and may free it. */
 void future_end(netobj_future *future);
+
+/* Makes a one-way call that has been sent succeed for the program. It goes on as if it had been dropped. */
+void future_detach(netobj_future *future);
 
 /* Ends the future with an error, and may free it. */
 void future_fail(netobj_future *future, const struct fault *fault);

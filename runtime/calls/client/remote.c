@@ -6,6 +6,13 @@
 
 /* ---- Sending */
 
+/* A one-way call on a follower asks for a reply, so that it can go to the next object if this one refuses it.
+ */
+static bool is_tracked(const netobj_future *future) {
+    return future_is_oneway(future) && future->steering && !future->pipeline.unsettled &&
+           future->space->state == SPACE_OPEN;
+}
+
 /* If the call is being sent again and others have named its first answer, later calls must not get ahead by
  * naming the second. */
 static wire_Call header_for(netobj_future *future, struct session *session) {
@@ -25,7 +32,8 @@ static wire_Call header_for(netobj_future *future, struct session *session) {
                         .number = future->maker.number,
                         .keeps_answer = future->maker.token && !future->remote.first_sent.was_named &&
                                         operation_reference_result(future->operation),
-                        .answer = promise ? promise->future->remote.sent.id : 0};
+                        .answer = promise ? promise->future->remote.sent.id : 0,
+                        .reply_id = is_tracked(future) ? ++session->last_call : 0};
     if (future->target && !promise) {
         header.index = future->target->gc.index;
         header.tag = future->target->gc.tag;
@@ -42,7 +50,7 @@ static struct envelope envelope_for(netobj_future *future, const struct session 
                              .header_type = &wire_Call_type,
                              .header = header,
                              .extra_pin = header->id ? NULL : future->target,
-                             .recall = header->id ? &future->remote.recall : NULL,
+                             .recall = header->id || header->reply_id ? &future->remote.recall : NULL,
                              .keeps_values = header->answer || future->steering,
                              .may_wait = header->id && header->is_followed && session->pending.count};
 }
@@ -70,7 +78,7 @@ void client_send_by(netobj_future *future, struct session *session) {
     wire_Call header = header_for(future, session);
     struct envelope envelope = envelope_for(future, session, &header);
     struct fault fault;
-    uint64_t key = header.id ? header.id : ++session->last_call;
+    uint64_t key = header.id ? header.id : header.reply_id ? header.reply_id : ++session->last_call;
     if (map_put(&session->pending, key, future)
             ? !outgoing_send(&future->inputs.outgoing, session, envelope, &fault)
             : !fault_no_memory(&fault)) {
@@ -92,7 +100,10 @@ void client_send_by(netobj_future *future, struct session *session) {
         warm_up(session, future->target);
     if (future->pipeline.promise)
         promise_on_sent(future->pipeline.promise);
-    if (!header.id && !future->pipeline.unsettled)
+    session->has_oneway_calls |= !header.id;
+    if (header.reply_id)
+        future_detach(future);
+    else if (!header.id && !future->pipeline.unsettled)
         future_end(future);
 }
 
@@ -226,7 +237,7 @@ static netobj_future *find_caller(struct session *session, struct span message, 
     while (header.size && wire_take_field(&header, &field))
         id = field.id == wire_Reply_type.members[0].id ? field : id;
     netobj_future *future = map_get(&session->pending, id.number);
-    return future && !future_is_oneway(future) ? future : NULL;
+    return future && (!future_is_oneway(future) || future->is_detached) ? future : NULL;
 }
 
 /* A reply may come after its caller has stopped waiting. */

@@ -175,9 +175,8 @@ static void note_outputs(const netobj_operation *operation, void *const *given, 
             origins_note(operation->parameters[i].type, given[i]);
 }
 
-netobj_error *future_finish(netobj_future *future, void *const *given) {
+static netobj_error *take_outcome(netobj_future *future, void *const *given) {
     netobj_space *space = future->space;
-    future_wait_to_end(future);
     if (future->inputs.outgoing.encoder.item_source == ITEMS_BORROWED)
         outgoing_end_loans(&future->inputs.outgoing);
     netobj_error *error =
@@ -191,6 +190,12 @@ netobj_error *future_finish(netobj_future *future, void *const *given) {
         receipt_give(future, given ? fate_after(netobj_error_code(error)) : FATE_RETURNED);
         heap_unlock(space);
     }
+    return error;
+}
+
+netobj_error *future_finish(netobj_future *future, void *const *given) {
+    future_wait_to_end(future);
+    netobj_error *error = future->is_detached ? NULL : take_outcome(future, given);
     run_after_hooks(future, error);
     future_release(future);
     return error;

@@ -9,6 +9,11 @@ static struct request *request_of(struct server_call *server_call) {
 
 /* ---- Replies */
 
+/* Returns 0 if the call wants no reply. */
+static uint64_t reply_id(const struct request *request) {
+    return request->header.id ? request->header.id : request->header.reply_id;
+}
+
 static bool send_outgoing(struct session *session, struct outgoing *outgoing, wire_Reply reply,
                           struct recall *recall, struct fault *fault) {
     poller_join(session->poller);
@@ -42,7 +47,7 @@ static void note_outcome(struct request *request, netobj_code code, const char *
 
 static void send_failure(struct request *request, const struct fault *cause, bool may_have_run) {
     note_outcome(request, cause->code, cause->text, may_have_run);
-    wire_Reply reply = {request->header.id, cause->code, (char *)cause->text, may_have_run, false};
+    wire_Reply reply = {reply_id(request), cause->code, (char *)cause->text, may_have_run, false};
     struct outgoing outgoing;
     struct fault fault;
     outgoing_open(&outgoing, request->session->space);
@@ -56,7 +61,7 @@ static void send_failure(struct request *request, const struct fault *cause, boo
 static bool send_reply(struct request *request, struct outgoing *outgoing, wire_Reply reply,
                        struct unconfirmed *kept) {
     struct fault fault;
-    reply.id = request->header.id;
+    reply.id = reply_id(request);
     reply.needs_receipt = kept;
     if (session_has_room_for_reply(request->session, &fault) &&
         send_outgoing(request->session, outgoing, reply, kept ? &kept->reply.recall : NULL, &fault)) {
