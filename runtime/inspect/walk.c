@@ -65,7 +65,8 @@ static void add_object(void *context, struct gc_object *object) {
         return;
     item->type = copy_type(handle, &page->failed);
     item->is_view = handle_is_replica(handle);
-    item->is_pipelined = promise_of(handle) && !item->is_view;
+    item->is_follower = handle_is_follower(handle);
+    item->is_pipelined = promise_of(handle) && !item->is_view && !item->is_follower;
     item->is_replica = object->is_replica;
     item->is_orphan = object->is_replica && gc_is_orphan(object);
     item->holders = object->link_count;

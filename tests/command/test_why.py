@@ -49,6 +49,13 @@ class Why(CommandTest):
         self.assertIn("... 10 more steps", text)
         self.assertEqual(text.count("->"), 40)
 
+    def test_a_handle_that_follows_a_name_is_shown_as_one(self):
+        owner, client = self.agent(), self.agent()
+        client.order(f"follow x {owner.address}/door", "pid x")
+        types = [thing["type"] for part in self.json("graph", client.address) for thing in part["objects"]]
+        self.assertIn("followed t::Node", types)
+        self.assertNotIn("pipelined t::Node", types)
+
     def test_the_path_goes_from_an_object_through_its_replica(self):
         owner, cache, far = self.agent(), self.agent(), self.agent()
         owner.order("vertex x")

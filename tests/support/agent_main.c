@@ -54,6 +54,13 @@ COMMAND(do_import_any) {
     return error;
 }
 
+COMMAND(do_follow) {
+    t_Node *node;
+    netobj_error *error = t_Node_follow(space, word[1], &node);
+    roots_put(word[0], node);
+    return error;
+}
+
 COMMAND(do_text) {
     char *text;
     netobj_error *error = netobj_to_text(roots_get(word[0]), &text);
@@ -254,6 +261,7 @@ static netobj_error *run(char *line) {
                     {"release", do_release},
                     {"export", do_export},
                     {"import", do_import},
+                    {"follow", do_follow},
                     {"text", do_text},
                     {"link", do_link},
                     {"unlink", do_unlink},

@@ -187,7 +187,10 @@ static void take_item(struct world *world, struct space *home, const netobj_Insp
     struct idl_arena *arena = world->session->arena;
     struct object *object = object_at(world, home, &item->key);
     if (*item->type) {
-        const char *kind = item->is_pipelined ? "pipelined " : item->is_view ? "replicated " : NULL;
+        const char *kind = item->is_pipelined  ? "pipelined "
+                           : item->is_view     ? "replicated "
+                           : item->is_follower ? "followed "
+                                               : NULL;
         object->type = intern(world, kind ? idl_format(arena, "%s%s", kind, item->type) : item->type);
         object->is_replica = item->is_replica;
         object->holder_count = item->holders + (item->is_replica && !item->is_orphan);
