@@ -116,3 +116,10 @@ void futex_wait_until(atomic_uint *word, unsigned expected, int64_t deadline_us)
 void futex_wake(atomic_uint *word) {
     futex(word, FUTEX_WAKE_PRIVATE, INT_MAX, NULL);
 }
+
+void sleep_us(uint64_t us) {
+    atomic_uint never_changed = 0;
+    for (uint64_t deadline_us = monotonic_ns() / NS_PER_US + us + 1;
+         monotonic_ns() / NS_PER_US < deadline_us;)
+        futex_wait_until(&never_changed, 0, (int64_t)deadline_us);
+}

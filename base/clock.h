@@ -44,6 +44,9 @@ void futex_wait_until(atomic_uint *word, unsigned expected, int64_t deadline_us)
 /* Wakes every thread that is in futex_wait_until on `word`. The caller changes the word first. */
 void futex_wake(atomic_uint *word);
 
+/* Sleeps for at least so many microseconds. */
+void sleep_us(uint64_t us);
+
 /* What a test needs in order to move the clock. The functions above use it if the process has a symbol
  * `netobj_test_clock` of this type. Only a module of the test suite defines that, so no option or variable of
  * the library can move a program's clock. */

@@ -1,4 +1,5 @@
 /* Binds and connects Unix sockets, which have an abstract name or a file. */
+#include "base/clock.h"
 #include "rpc/sockets/internal.h"
 
 #include <errno.h>
@@ -12,7 +13,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { LOCK_TRIES = 1000, LOCK_PAUSE_NS = 1000000 };
+enum { LOCK_TRIES = 1000, LOCK_PAUSE_US = 1000 };
 
 /* A name as bind and connect take it. */
 struct name {
@@ -103,7 +104,7 @@ static int lock_folder(const char *path) {
             close(folder);
             return -1;
         }
-        nanosleep(&(struct timespec){.tv_nsec = LOCK_PAUSE_NS}, NULL);
+        sleep_us(LOCK_PAUSE_US);
     }
     return folder;
 }

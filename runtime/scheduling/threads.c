@@ -82,7 +82,7 @@ bool thread_end_polling(void) {
 }
 
 void thread_let_others_in(void) {
-    nanosleep(&(struct timespec){.tv_nsec = 20000}, NULL);
+    sleep_us(20);
 }
 
 /* ---- Call contexts */

@@ -1,5 +1,6 @@
 /* Just enough of HTTP for Prometheus: one page, and one request on each connection. A client that is slow or
  * silent holds up no other, and gives way when the table of clients is full. */
+#include "base/clock.h"
 #include "tools/netobj/stats.h"
 
 #include <errno.h>
@@ -90,7 +91,8 @@ static void serve_client(struct server *server, struct client *client) {
 static void accept_client(struct server *server) {
     int fd = accept4(server->listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
     if (fd < 0) {
-        poll(NULL, 0, errno == EAGAIN ? 0 : PAUSE_MS);
+        if (errno != EAGAIN)
+            sleep_us((uint64_t)PAUSE_MS * 1000);
         return;
     }
     struct client *place = server->clients;

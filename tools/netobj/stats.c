@@ -1,6 +1,8 @@
 /* netobj stats, for people and as JSON. It also takes the snapshots for Prometheus. */
 #include "tools/netobj/stats.h"
 
+#include "base/clock.h"
+
 #include <inttypes.h>
 #include <string.h>
 #include <time.h>
@@ -218,9 +220,7 @@ void run_stats(struct session *session) {
     for (uint64_t samples = 0; ok && (!samples || (settings->watches && samples != settings->count));
          samples++) {
         if (samples)
-            nanosleep(&(struct timespec){(time_t)(settings->every_ms / 1000),
-                                         (long)(settings->every_ms % 1000) * 1000000},
-                      NULL);
+            sleep_us((uint64_t)settings->every_ms * 1000);
         ok = take_sample(&sample);
         if (fflush(stdout) != 0)
             break;
