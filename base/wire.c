@@ -101,10 +101,9 @@ bool wire_take_long_varint(struct span *in, uint64_t *number) {
     return false;
 }
 
-bool wire_find(struct span in, uint32_t id, struct wire_field *found) {
-    found->id = 0;
+static bool find(struct span in, uint32_t id, bool must_be_bytes, struct wire_field *found) {
     for (struct wire_field field; in.size;) {
-        if (!wire_take_field(&in, &field))
+        if (!wire_take_field(&in, &field) || (must_be_bytes && field.id == id && field.type != WIRE_BYTES))
             return false;
         if (field.id == id)
             *found = field;
@@ -112,13 +111,14 @@ bool wire_find(struct span in, uint32_t id, struct wire_field *found) {
     return true;
 }
 
+bool wire_find(struct span in, uint32_t id, struct wire_field *found) {
+    found->id = 0;
+    return find(in, id, false, found);
+}
+
 bool wire_find_bytes(struct span in, uint32_t id, struct span *bytes) {
-    *bytes = (struct span){(const uint8_t *)"", 0};
-    for (struct wire_field field; in.size;) {
-        if (!wire_take_field(&in, &field) || (field.id == id && field.type != WIRE_BYTES))
-            return false;
-        if (field.id == id)
-            *bytes = field.bytes;
-    }
-    return true;
+    struct wire_field field = {.bytes = {(const uint8_t *)"", 0}};
+    bool ok = find(in, id, true, &field);
+    *bytes = field.bytes;
+    return ok;
 }

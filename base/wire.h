@@ -125,7 +125,8 @@ static inline bool wire_take_field(struct span *in, struct wire_field *field) {
 /* Finds the last field with that number, whose id is 0 if there is none. False if `in` is malformed. */
 bool wire_find(struct span in, uint32_t id, struct wire_field *found);
 
-/* The last WIRE_BYTES field with that number, which is empty if there is none. False if `in` is malformed. */
+/* Finds the bytes of the last field with that number, which are empty if there is none. False if `in` is
+ * malformed, or has a field of that number with another wire type. */
 bool wire_find_bytes(struct span in, uint32_t id, struct span *bytes);
 
 #endif

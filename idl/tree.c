@@ -32,6 +32,18 @@ const struct idl_decl *idl_lineage_at(const struct idl_decl *interface, size_t i
     return i < interface->ancestors.count ? interface->ancestors.items[i] : interface;
 }
 
+const char *idl_lineage(struct idl_arena *arena, const struct idl_decl *interface) {
+    enum { LONGEST_LINEAGE = 4095 };
+    struct buffer *lineage = idl_buffer_new(arena);
+    idl_print(lineage, "%s", interface->scoped_name);
+    for (size_t i = 0; i < interface->ancestors.count; i++)
+        idl_print(lineage, " %s", interface->ancestors.items[i]->scoped_name);
+    if (lineage->size > LONGEST_LINEAGE)
+        idl_fail(arena, interface->place, "the names of '%s' and its ancestors exceed %d characters",
+                 interface->scoped_name, LONGEST_LINEAGE);
+    return idl_buffer_take(arena, lineage);
+}
+
 static void each_use_in(const struct idl_type *type, idl_visitor *visit, void *context) {
     for (; type; type = type->element) {
         if (type->kind == IDL_NAMED)

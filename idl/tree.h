@@ -205,6 +205,10 @@ static inline bool idl_is_stream(const struct idl_type *type) {
 /* For `i` from 0 to the number of ancestors: each of those, and then the interface itself. */
 const struct idl_decl *idl_lineage_at(const struct idl_decl *interface, size_t i);
 
+/* Returns the interface's name and then those of its ancestors, with spaces between them. It fails if that is
+ * longer than a C string may be. */
+const char *idl_lineage(struct idl_arena *arena, const struct idl_decl *interface);
+
 /* Visits each declaration that this one names in its type, raises or inherits from. It does not go on to the
  * children. */
 typedef void idl_visitor(void *context, const struct idl_decl *used);

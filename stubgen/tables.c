@@ -250,17 +250,6 @@ static void write_parts(struct generator *generator, const struct interface_name
     write_line(generator->source, ".part_count = %zu,", count);
 }
 
-static const char *lineage_of(struct generator *generator, const struct idl_decl *decl) {
-    struct buffer *lineage = idl_buffer_new(generator->arena);
-    idl_print(lineage, "%s", decl->scoped_name);
-    for (size_t i = 0; i < decl->ancestors.count; i++)
-        idl_print(lineage, " %s", decl->ancestors.items[i]->scoped_name);
-    if (lineage->size > LONGEST_C_STRING)
-        idl_fail(generator->arena, decl->place, "the names of '%s' and its ancestors exceed %d characters",
-                 decl->scoped_name, LONGEST_C_STRING);
-    return idl_buffer_take(generator->arena, lineage);
-}
-
 static void write_idempotence(struct generator *generator, const struct interface_names *interface) {
     struct buffer *flags = idl_buffer_new(generator->arena);
     for (size_t i = interface->inherited_count; i < interface->methods.count; i++)
@@ -278,7 +267,7 @@ void write_interface_table(struct generator *generator, const struct idl_decl *d
     const struct interface_names *interface = names_of(generator->names, decl)->interface;
     size_t own_count = interface->methods.count - interface->inherited_count;
     begin_table(generator, "netobj_interface", interface->table, decl);
-    write_line(source, ".lineage = \"%s\",", lineage_of(generator, decl));
+    write_line(source, ".lineage = \"%s\",", idl_lineage(generator->arena, decl));
     if (own_count) {
         write_opening(source, ".operations = (const netobj_operation[]){");
         for (size_t i = 0; i < own_count; i++)

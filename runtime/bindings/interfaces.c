@@ -3,8 +3,6 @@
 #include "runtime/bindings/builder.h"
 #include "runtime/calls/server/server_call.h"
 
-enum { LONGEST_LINEAGE = 4095 }; /* netobj-stubgen has the same limit. */
-
 /* ---- Operations */
 
 static size_t position_of(const struct method *method) {
@@ -86,17 +84,6 @@ static void set_operations(struct builder *builder, netobj_interface *interface,
 
 /* ---- Interfaces */
 
-static const char *lineage_of(struct builder *builder, const struct idl_decl *decl) {
-    struct buffer *lineage = idl_buffer_new(builder->arena);
-    idl_print(lineage, "%s", decl->scoped_name);
-    for (size_t i = 0; i < decl->ancestors.count; i++)
-        idl_print(lineage, " %s", decl->ancestors.items[i]->scoped_name);
-    if (lineage->size > LONGEST_LINEAGE)
-        idl_fail(builder->arena, decl->place, "the names of '%s' and its ancestors exceed %d characters",
-                 decl->scoped_name, LONGEST_LINEAGE);
-    return idl_buffer_take(builder->arena, lineage);
-}
-
 /* The finalizer follows the methods of all the parts. */
 static void set_parts(struct builder *builder, netobj_interface *interface, const struct idl_decl *decl) {
     netobj_part *parts = idl_allocate(builder->arena, (decl->ancestors.count + 1) * sizeof *parts);
@@ -114,8 +101,9 @@ netobj_interface *interface_table(struct builder *builder, const struct idl_decl
     if (built->interface)
         return built->interface;
     built->interface = IDL_NEW(builder->arena, netobj_interface);
-    *built->interface = (netobj_interface){NETOBJ_TABLE_VERSION, decl->scoped_name, lineage_of(builder, decl),
-                                           .is_replicable = decl->is_replicable};
+    *built->interface =
+        (netobj_interface){NETOBJ_TABLE_VERSION, decl->scoped_name, idl_lineage(builder->arena, decl),
+                           .is_replicable = decl->is_replicable};
     set_operations(builder, built->interface, decl);
     set_parts(builder, built->interface, decl);
     return built->interface;

@@ -389,24 +389,12 @@ static void plug(unsigned seat, const char *address) {
 static const struct network_fault faults[] = {
     {"reset", reset}, {"cut", cut}, {"stall", stall}, {"one-way stall", stall_one_way}, {"strand", strand}};
 
-const struct network proxied_network = {.faults = faults,
-                                        .fault_count = sizeof faults / sizeof faults[0],
-                                        .open = open_one_gate,
-                                        .close = close_proxy,
-                                        .address_of = address_of,
-                                        .enter = enter,
-                                        .leave = leave,
-                                        .plug = plug,
-                                        .hang_up = hang_up,
-                                        .heal = heal};
+#define NETWORK(opener)                                                                               \
+    {                                                                                                 \
+        .faults = faults, .fault_count = sizeof faults / sizeof faults[0], .open = (opener),          \
+        .close = close_proxy, .address_of = address_of, .enter = enter, .leave = leave, .plug = plug, \
+        .hang_up = hang_up, .heal = heal                                                              \
+    }
 
-const struct network gated_network = {.faults = faults,
-                                      .fault_count = sizeof faults / sizeof faults[0],
-                                      .open = open_all_gates,
-                                      .close = close_proxy,
-                                      .address_of = address_of,
-                                      .enter = enter,
-                                      .leave = leave,
-                                      .plug = plug,
-                                      .hang_up = hang_up,
-                                      .heal = heal};
+const struct network proxied_network = NETWORK(open_one_gate);
+const struct network gated_network = NETWORK(open_all_gates);

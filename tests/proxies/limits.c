@@ -33,16 +33,6 @@ static void count_line(void *context UNUSED, netobj_level level UNUSED, const ch
     log_lines++;
 }
 
-static void echo(t_Mirror *mirror, size_t size, uint64_t seed) {
-    t_Bytes sent = {malloc(size), size}, back;
-    for (size_t i = 0; i < size; i++)
-        sent.items[i] = (uint8_t)test_random(&seed);
-    assert_ok(t_Mirror_echo(mirror, &sent, &back, NULL));
-    assert_true(back.count == size && memcmp(back.items, sent.items, size) == 0);
-    t_Bytes_clear(&sent);
-    t_Bytes_clear(&back);
-}
-
 TEST(small_calls_run_once_and_in_order_past_the_body_limit) {
     enum { CALLS = 4000, BALLAST_SIZE = 1000 };
     struct agent *owner = start_behind((struct front){.is_plain = true}, "");
@@ -64,7 +54,7 @@ TEST(a_large_argument_passes_the_body_limit_with_little_sent_twice_and_nothing_l
     netobj_space *space = space_start(SECRET "log=info");
     log_lines = 0;
     netobj_log_to(space, count_line, NULL);
-    echo(mirror_of(space, owner), (size_t)SIZE_MIB * MIB, 1);
+    assert_echoes(mirror_of(space, owner), (size_t)SIZE_MIB * MIB, 1);
     await_idle();
     assert_in_range(front_ended_streams(), 0, 2 * SIZE_MIB);
     assert_int_equal(front_log_count("[error]"), 0);
@@ -76,7 +66,7 @@ TEST(a_lower_body_limit_costs_only_time) {
         skip();
     struct agent *owner =
         start_behind((struct front){.old = "location", .by = "client_max_body_size 512k; location"}, BEHIND);
-    echo(mirror_of(space_start(SECRET), owner), (size_t)3 * MIB, 2);
+    assert_echoes(mirror_of(space_start(SECRET), owner), (size_t)3 * MIB, 2);
     assert_true(front_log_count("too large") > 0);
 }
 
@@ -84,7 +74,7 @@ TEST(a_spent_stream_makes_way_when_the_space_admits_no_second_connection) {
     if (!front_is("nginx"))
         skip();
     struct agent *owner = start_behind((struct front){0}, BEHIND "max-connections=1 keepalive=100ms");
-    echo(mirror_of(space_start(SECRET), owner), MIB + MIB / 4, 3);
+    assert_echoes(mirror_of(space_start(SECRET), owner), MIB + MIB / 4, 3);
 }
 
 /* ---- Reloading */

@@ -18,16 +18,8 @@ TEST(spaces_that_share_a_secret_exchange_large_values_and_trace_cycles) {
     assert_ring_stays_until_its_last_root_goes(ring, 3);
 
     t_Mirror *mirror = mirror_of(space_start(SECRET), ring[0]);
-    uint64_t seed = 7;
-    for (size_t size = 1; size < 20 << 20; size = size * 3 + 1) {
-        t_Bytes sent = {malloc(size), size}, back;
-        for (size_t i = 0; i < size; i++)
-            sent.items[i] = (uint8_t)test_random(&seed);
-        assert_ok(t_Mirror_echo(mirror, &sent, &back, NULL));
-        assert_true(back.count == size && memcmp(back.items, sent.items, size) == 0);
-        t_Bytes_clear(&sent);
-        t_Bytes_clear(&back);
-    }
+    for (size_t size = 1; size < 20 << 20; size = size * 3 + 1)
+        assert_echoes(mirror, size, size);
 }
 
 TEST(spaces_that_share_a_secret_tell_each_other_their_program_and_pid) {

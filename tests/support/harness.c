@@ -361,6 +361,16 @@ t_Service *service_of(netobj_space *space, const struct agent *agent) {
     return own(service);
 }
 
+void assert_echoes(t_Mirror *mirror, size_t size, uint64_t seed) {
+    t_Bytes sent = {malloc(size), size}, back;
+    for (size_t i = 0; i < size; i++)
+        sent.items[i] = (uint8_t)test_random(&seed);
+    assert_ok(t_Mirror_echo(mirror, &sent, &back, NULL));
+    assert_true(back.count == size && memcmp(back.items, sent.items, size) == 0);
+    t_Bytes_clear(&sent);
+    t_Bytes_clear(&back);
+}
+
 t_Mirror *mirror_of(netobj_space *space, const struct agent *agent) {
     return import_from(space, agent, "mirror");
 }

@@ -94,4 +94,7 @@ t_Service *service_of(netobj_space *space,
                       const struct agent *agent); /* a new one; it imports the door too */
 t_Mirror *mirror_of(netobj_space *space, const struct agent *agent);
 
+/* Sends the mirror so many random bytes, and requires that the same come back. */
+void assert_echoes(t_Mirror *mirror, size_t size, uint64_t seed);
+
 #endif
