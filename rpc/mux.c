@@ -103,8 +103,11 @@ static bool write_run(struct mux *mux, bool has_sequel) {
     const uint8_t *bytes = tail->segment ? segment_open(tail->segment) : NULL;
     size_t left_over = 0;
     bool is_lost = tail->segment && !bytes;
-    struct run run = {
-        {buffer_span(&mux->run), {bytes ? bytes + tail->offset : NULL, tail->size}}, has_sequel, &left_over};
+    struct run run = {{buffer_span(&mux->run), {bytes ? bytes + tail->offset : NULL, tail->size}},
+                      has_sequel,
+                      .left_over = &left_over};
+    if (bytes && !tail->segment->is_borrowed && !tail->segment->keeper)
+        run.keeper = &tail->segment->ref;
     bool is_done = is_lost || mux->pipe->transport->write(mux->pipe, &run);
     if (tail->segment)
         segment_close(tail->segment);

@@ -71,6 +71,9 @@ struct run {
     /* If this is set, a pipe that is full need not copy the end of the second part. It may store that end's
      * size here, and the user then writes it after `written`. */
     size_t *left_over;
+    /* If this is set, a pipe may take a reference to it, and need not copy the second part. Any thread may
+     * drop that reference at any time. */
+    struct ref *keeper;
 };
 
 enum { MAX_USERS = 16 };

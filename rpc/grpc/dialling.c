@@ -53,12 +53,12 @@ static void on_resolved(struct completion *completion, bool ok) {
     (void)ok;
     if (dialling->has_thread)
         pthread_join(dialling->thread, NULL);
-    if (!stream->closed)
+    if (!stream->pipe.is_closed)
         dial_rules_sift(base->user.dial_rules, &dialling->address, dialling->chooser, &dialling->found);
-    if (!stream->closed && !dialling->found.problem) {
+    if (!stream->pipe.is_closed && !dialling->found.problem) {
         stream_open(stream, new_channel(dialling));
     } else {
-        if (!stream->closed)
+        if (!stream->pipe.is_closed)
             stream->pipe.events->closed(&stream->pipe, dialling->found.problem);
         free(stream);
     }

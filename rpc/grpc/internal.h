@@ -7,8 +7,8 @@
 #include "base/array.h"
 #include "base/list.h"
 #include "base/thread.h"
+#include "rpc/framer.h"
 #include "rpc/spin.h"
-#include "rpc/transport.h"
 
 #include <grpc/byte_buffer.h>
 #include <grpc/byte_buffer_reader.h>
@@ -94,12 +94,12 @@ struct wear {
 
 struct stream {
     struct pipe pipe;
+    struct framer framer;
     grpc_channel *channel; /* This is NULL on the side that was dialled. */
     grpc_call *call;       /* This is NULL while the host is looked up. */
     struct list node;      /* An open stream is among those of `keepalives`. */
     struct completion opened, read, written, ended, watched, worn;
-    size_t batches;
-    bool closed; /* The user has closed the pipe, which is freed with its last batch. */
+    size_t batches; /* A pipe that its user has closed is freed with the last of these. */
     bool has_heard, read_all;
     bool owes_keepalive, is_sending_keepalive;
     grpc_byte_buffer *incoming;

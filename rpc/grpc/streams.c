@@ -11,7 +11,7 @@ static void start(struct stream *stream, const grpc_op *operations, size_t count
 
 void stream_close(struct pipe *pipe) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
-    stream->closed = true;
+    stream->pipe.is_closed = true;
     list_remove(&stream->node);
     wear_stop(stream);
     if (stream->call)
@@ -50,7 +50,7 @@ static bool watch_if_connecting(struct stream *stream) {
 
 /* Every completion ends here. The user hears of the end only after the last message, with the reason. */
 static void finish_batch(struct stream *stream) {
-    if (!stream->closed && (stream->batches == 1 || (stream->read_all && !stream->channel)))
+    if (!stream->pipe.is_closed && (stream->batches == 1 || (stream->read_all && !stream->channel)))
         report_closed(stream);
     if (--stream->batches || watch_if_connecting(stream))
         return;
@@ -61,13 +61,14 @@ static void finish_batch(struct stream *stream) {
     grpc_metadata_array_destroy(&stream->trailing);
     grpc_slice_unref(stream->status_text);
     grpc_byte_buffer_destroy(stream->waiting);
+    framer_free(&stream->framer);
     free(stream);
 }
 
 static void on_worn(struct completion *completion, bool ok) {
     struct stream *stream = CONTAINER_OF(completion, struct stream, worn);
     (void)ok;
-    if (!stream->closed && stream->pipe.events->worn)
+    if (!stream->pipe.is_closed && stream->pipe.events->worn)
         stream->pipe.events->worn(&stream->pipe);
     finish_batch(stream);
 }
@@ -119,19 +120,34 @@ static void on_written(struct completion *completion, bool ok) {
     bool was_users = !stream->is_sending_keepalive;
     grpc_byte_buffer_destroy(stream->outgoing);
     stream->outgoing = NULL;
-    if (ok && !stream->closed)
+    if (ok && !stream->pipe.is_closed)
         send_next(stream);
-    if (ok && !stream->closed && was_users)
+    if (ok && !stream->pipe.is_closed && was_users)
         stream->pipe.events->written(&stream->pipe);
     finish_batch(stream);
 }
 
+static void drop_keeper(void *keeper) {
+    ref_drop(keeper);
+}
+
+static grpc_slice slice_joining(struct span first, struct span second) {
+    grpc_slice slice = grpc_slice_malloc(first.size + second.size);
+    bytes_copy(GRPC_SLICE_START_PTR(slice), first.bytes, first.size);
+    bytes_copy(GRPC_SLICE_START_PTR(slice) + first.size, second.bytes, second.size);
+    return slice;
+}
+
 bool stream_write(struct pipe *pipe, const struct run *run) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
-    grpc_slice slice = grpc_slice_malloc(run->parts[0].size + run->parts[1].size);
-    for (size_t i = 0, size = 0; i < LENGTH_OF(run->parts); size += run->parts[i++].size)
-        bytes_copy(GRPC_SLICE_START_PTR(slice) + size, run->parts[i].bytes, run->parts[i].size);
-    stream->waiting = message_of(slice);
+    stream->waiting =
+        message_of(slice_joining(run->parts[0], run->keeper ? (struct span){0} : run->parts[1]));
+    if (run->keeper) {
+        ref_take(run->keeper);
+        grpc_slice_buffer_add(&stream->waiting->data.raw.slice_buffer,
+                              grpc_slice_new_with_user_data((void *)run->parts[1].bytes, run->parts[1].size,
+                                                            drop_keeper, run->keeper));
+    }
     send_next(stream);
     return false;
 }
@@ -151,7 +167,7 @@ static void start_reading(struct stream *stream) {
 static void on_opened(struct completion *completion, bool ok) {
     struct stream *stream = CONTAINER_OF(completion, struct stream, opened);
     stream->read_all = !ok;
-    if (ok && !stream->closed) {
+    if (ok && !stream->pipe.is_closed) {
         struct pipe *pipe = &stream->pipe;
         credentials_locate_stream(stream);
         if (stream->channel)
@@ -163,26 +179,43 @@ static void on_opened(struct completion *completion, bool ok) {
     finish_batch(stream);
 }
 
+/* Returns false if memory ran out. */
+static bool take_message(struct stream *stream, grpc_byte_buffer *message) {
+    struct pipe *pipe = &stream->pipe;
+    grpc_byte_buffer_reader reader;
+    if (!grpc_byte_buffer_reader_init(&reader, message))
+        return false;
+    for (grpc_slice *slice; !pipe->is_closed && grpc_byte_buffer_reader_peek(&reader, &slice);) {
+        if (!pipe->carries_bytes)
+            framer_take(&stream->framer, pipe, span_of(slice), NULL);
+        else if (span_of(slice).size)
+            pipe->events->received(pipe, span_of(slice), NULL);
+    }
+    grpc_byte_buffer_reader_destroy(&reader);
+    if (stream->framer.partial.failed)
+        return false;
+    if (!pipe->is_closed &&
+        framer_is_within_frame(&stream->framer)) /* The user refuses a frame that is cut. */
+        pipe->events->received(pipe, buffer_span(&stream->framer.partial), NULL);
+    framer_free(&stream->framer);
+    return true;
+}
+
 static void on_read(struct completion *completion, bool ok) {
     struct stream *stream = CONTAINER_OF(completion, struct stream, read);
     grpc_byte_buffer *message = stream->incoming;
     stream->incoming = NULL;
-    struct span all;
-    uint8_t room[1024]; /* Even a short message may come in two slices. */
-    struct buffer home = BUFFER_IN(room);
-    if (ok && message && !stream->closed && message_read(message, &all, &home)) {
+    stream->read_all = !ok || !message || stream->pipe.is_closed;
+    if (!stream->read_all) {
         stream->has_heard = true;
-        keepalives_note_message(stream, all.size);
-        if (all.size)
-            stream->pipe.events->received(&stream->pipe, all, home.is_borrowed ? NULL : &home);
+        keepalives_note_message(stream, grpc_byte_buffer_length(message));
+        if ((stream->read_all = !take_message(stream, message)))
+            grpc_call_cancel(stream->call, NULL);
+    }
+    if (!stream->read_all) {
         stream->batches++;
         transport_of(stream->pipe.transport)->to_read_on = stream;
-    } else {
-        stream->read_all = true;
     }
-    if (home.failed)
-        grpc_call_cancel(stream->call, NULL);
-    buffer_free(&home);
     grpc_byte_buffer_destroy(message);
     finish_batch(stream);
 }
@@ -192,7 +225,7 @@ void stream_read_on(struct grpc_transport *transport) {
     if (!stream)
         return;
     transport->to_read_on = NULL;
-    if (!stream->closed)
+    if (!stream->pipe.is_closed)
         start_reading(stream);
     finish_batch(stream);
 }
