@@ -179,27 +179,32 @@ static void report_undeclared(struct idl_parser *parser, const struct search *se
         idl_note(parser->arena, meant->place, "'%s' is declared here", meant->scoped_name);
 }
 
-/* ---- The types that a CORBA file may use without declaring them */
+/* ---- The types that a file may use without declaring them: CORBA's, and the library's own */
 
 static const struct orb_type {
-    const char *name;
-    bool needs_scope;     /* it must be written with CORBA:: */
+    const char *module, *name;
+    bool needs_scope;     /* it must be written with its module */
     struct idl_type type; /* unless it has no mapping */
     const char *advice;   /* if it has none */
 } orb_types[] = {
-    {"TypeCode", false, .type = {IDL_STRING, "string", .size = 8}}, /* a type's name, as in an `any` */
-    {"Object", true, .type = {IDL_OBJECT, "Object", .size = 8}},
-    {"InterfaceDef", true, .type = {IDL_OBJECT, "Object", .size = 8}},
-    {"Principal", true, .advice = "a string"},
-    {"ValueBase", false, .advice = "a union"},
+    {"CORBA", "TypeCode", false,
+     .type = {IDL_STRING, "string", .size = 8}}, /* a type's name, as in an `any` */
+    {"CORBA", "Object", true, .type = {IDL_OBJECT, "Object", .size = 8}},
+    {"CORBA", "InterfaceDef", true, .type = {IDL_OBJECT, "Object", .size = 8}},
+    {"CORBA", "Principal", true, .advice = "a string"},
+    {"CORBA", "ValueBase", false, .advice = "a union"},
+    {"netobj", "Buffer", true, .type = {IDL_BUFFER, "netobj::Buffer", .size = 24}},
+    {"netobj", "Fd", true, .type = {IDL_FD, "netobj::Fd", .size = 8}},
 };
 
-/* For a name that was not found: the ORB's type that it is, or that it starts as `CORBA`. Otherwise NULL. */
+/* For a name that was not found: the ORB's type that it is, or that it starts as its module. Otherwise NULL.
+ */
 static struct idl_decl *accept_orb_type(struct idl_parser *parser, const struct search *search) {
-    bool precedes = !search->scope && strcmp(search->name.text, "CORBA") == 0 && idl_at(parser, "::");
-    bool is_scoped = precedes || (search->scope && strcmp(search->scope->scoped_name, "CORBA") == 0);
-    struct idl_name name = {precedes ? idl_peek(parser)->text : search->name.text, search->name.place};
     for (const struct orb_type *each = orb_types; each < orb_types + LENGTH_OF(orb_types); each++) {
+        bool precedes =
+            !search->scope && strcmp(search->name.text, each->module) == 0 && idl_at(parser, "::");
+        bool is_scoped = precedes || (search->scope && strcmp(search->scope->scoped_name, each->module) == 0);
+        struct idl_name name = {precedes ? idl_peek(parser)->text : search->name.text, search->name.place};
         if (strcmp(each->name, name.text) != 0 || (!is_scoped && (each->needs_scope || search->is_qualified)))
             continue;
         if (precedes && idl_accept(parser, "::"))

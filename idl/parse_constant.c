@@ -168,6 +168,8 @@ bool idl_can_be_constant(const struct idl_type *type) {
     switch (idl_resolve(type)->kind) {
     case IDL_OBJECT:
     case IDL_ANY:
+    case IDL_BUFFER:
+    case IDL_FD:
     case IDL_SEQUENCE:
     case IDL_MAP:
     case IDL_STREAM:

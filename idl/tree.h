@@ -32,6 +32,8 @@ enum idl_type_kind {
     IDL_WSTRING,
     IDL_OBJECT,
     IDL_ANY,
+    IDL_BUFFER, /* netobj::Buffer */
+    IDL_FD,     /* netobj::Fd */
     IDL_SEQUENCE,
     IDL_MAP,
     IDL_ARRAY, /* one dimension: the element holds the next */

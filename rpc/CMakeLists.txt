@@ -1,11 +1,12 @@
 # The value encoder builds without gRPC.
-netobj_layer(netobj_values blocks.c decode.c encode.c records.c segments.c types.c value.c)
+netobj_layer(netobj_values attachments.c blocks.c decode.c encode.c records.c segments.c types.c value.c)
 
 netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c framer.c handshake.c hosts.c identity.c
-             inherited.c interfaces.c outbox.c pace.c receiver.c same_user.c sender.c spin.c
+             inherited.c interfaces.c memfd.c outbox.c pace.c receiver.c same_user.c sender.c spin.c
              security/certificates.c security/keys.c security/openssl.c security/revocations.c
              security/security.c security/tls.c security/verify.c
-             sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c sockets/transport.c sockets/unix.c)
+             sockets/enclosures.c sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c
+             sockets/transport.c sockets/unix.c)
 netobj_generate(TARGET netobj_rpc IDL handshake.idl PLAIN)
 target_include_directories(netobj_rpc SYSTEM PRIVATE ${SODIUM_INCLUDE_DIRS} ${TLS_INCLUDE_DIRS})
 

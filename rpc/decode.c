@@ -110,8 +110,48 @@ bool decode_slot(struct decoder *decoder, struct span in, size_t count, size_t *
     return true;
 }
 
+/* Finds the attachment at a position from 1, with no new reference. */
+static bool find_attachment(struct decoder *decoder, uint64_t position, bool is_descriptor,
+                            struct slice *slice) {
+    const struct attachments *list = decoder->attachments;
+    if (!list && is_descriptor)
+        return fault_set(decoder->fault, NETOBJ_INVALID, "a netobj::Fd can come only from a space, on unix:");
+    if (!list || !position || position > list->count)
+        return malformed(decoder, "an attachment is not in its table");
+    *slice = list->items[position - 1];
+    return slice_is_descriptor(*slice) == is_descriptor ||
+           malformed(decoder, "an attachment is of the wrong kind");
+}
+
+/* Reads a Buffer or an Fd. */
+static bool take_attached(struct decoder *decoder, const netobj_type *type, const struct wire_field *field,
+                          void *value) {
+    struct slice slice = {0};
+    if (type->kind == NETOBJ_KIND_BUFFER && field->type == WIRE_BYTES)
+        slice = field->bytes.size ? (struct slice){field->bytes.bytes, field->bytes.size, NULL} : slice;
+    else if (!expect(decoder, field, WIRE_VARINT) ||
+             (field->number &&
+              !find_attachment(decoder, field->number, type->kind == NETOBJ_KIND_FD, &slice)))
+        return false;
+    if (!slice_keep(&slice))
+        return fault_no_memory(decoder->fault);
+    slice_unref(slice_load(type, value));
+    slice_store(type, value, slice);
+    return true;
+}
+
 static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
     void *reference = NULL;
+    struct wire_field first;
+    if (type == &any_item_type && wire_take_field(&(struct span){in.bytes, in.size}, &first) &&
+        (first.id == BOXED_BUFFER_ID || first.id == BOXED_FD_ID)) {
+        struct slice slice;
+        if (!expect(decoder, &first, WIRE_VARINT) ||
+            !find_attachment(decoder, first.number, first.id == BOXED_FD_ID, &slice))
+            return false;
+        value_store_pointer(value, box_new(slice));
+        return value_load_pointer(value) || fault_no_memory(decoder->fault);
+    }
     if (!decoder->take_reference(decoder, type, in, &reference))
         return false;
     value_store_pointer(value, reference);
@@ -261,14 +301,6 @@ static bool take_block_of_bytes(struct decoder *decoder, const netobj_type *type
     bool ok = take_block(decoder, type, in, &list, depth);
     store_list(type, list, value);
     return ok;
-}
-
-struct segment *decode_segment(struct decoder *decoder, struct span in) {
-    struct block block;
-    if (block_open(in, decoder->segments, &block) && block.segment && block.item_size == 1)
-        return block.segment;
-    malformed(decoder, "a block is damaged");
-    return NULL;
 }
 
 /* Numbers may come packed or one by one. */
@@ -457,6 +489,8 @@ static bool take_entry(struct decoder *decoder, const netobj_type *type, const s
         return expect(decoder, field, wire_type_of(type)) && take_number(decoder, type, field->number, value);
     if (field->type == WIRE_BLOCK && type_is_bytes(type))
         return take_block_of_bytes(decoder, type, field->bytes, value, depth);
+    if (type_is_attached(type))
+        return take_attached(decoder, type, field, value);
     if (!expect(decoder, field, WIRE_BYTES))
         return false;
     if (type_is_text(type))

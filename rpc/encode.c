@@ -14,7 +14,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64, LARGE_SIZE = 16 << 10 };
+enum { NUMBERS_AT_ONCE = 8, RECORDS_AT_ONCE = 64, LARGE_SIZE = 16 << 10, SHORT_BUFFER_SIZE = 4 << 10 };
 
 /* The members of a message, or the entries of a repeated field, that are still to be written. */
 struct level {
@@ -107,11 +107,9 @@ static void put_content(struct encoder *encoder, const netobj_type *type, const 
 
 /* A field's content moves when its size turns out to need more bytes. So before a large piece is written, the
  * fields around it get all the bytes that they could need.  */
-static void widen_levels(struct encoder *encoder, struct levels *levels, size_t size) {
+static void widen_all_levels(struct encoder *encoder, struct levels *levels) {
     struct level *first = (struct level *)levels->open.bytes,
                  *end = first + levels->open.size / sizeof *first;
-    if (!encoder->sends_blocks || size < LARGE_SIZE)
-        return;
     size_t moved = 0;
     for (struct level *level = first + levels->wide_count; level < end; level++) {
         if (level->start == NO_FIELD)
@@ -123,18 +121,65 @@ static void widen_levels(struct encoder *encoder, struct levels *levels, size_t 
     levels->wide_count = (size_t)(end - first);
 }
 
+static void widen_levels(struct encoder *encoder, struct levels *levels, size_t size) {
+    if (encoder->sends_blocks && size >= LARGE_SIZE)
+        widen_all_levels(encoder, levels);
+}
+
+/* ---- Attachments */
+
+static void put_position(struct encoder *encoder, uint32_t id, struct slice slice) {
+    if (!slice_keep(&slice) || !attachments_add(encoder->attachments, slice))
+        encoder->out->failed = true;
+    wire_put_varint(encoder->out, id, encoder->attachments->count);
+}
+
+/* With no list, a descriptor goes as its number, which tells the keys of a map apart. */
+static void put_fd(struct encoder *encoder, uint32_t id, struct slice slice) {
+    if (slice.attachment && encoder->attachments) {
+        put_position(encoder, id, slice);
+        return;
+    }
+    encoder->has_left_something |= slice.attachment != NULL;
+    wire_put_key(encoder->out, id, WIRE_VARINT);
+    wire_put_number(encoder->out, WIRE_VARINT,
+                    slice.attachment ? (uint64_t)slice.attachment->descriptor + 1 : 0);
+}
+
+static void put_buffer(struct encoder *encoder, struct levels *levels, uint32_t id, struct slice slice) {
+    if (!encoder->attachments || !slice.size ||
+        (slice.size <= SHORT_BUFFER_SIZE && !(slice.attachment && slice.attachment->region))) {
+        widen_levels(encoder, levels, slice.size);
+        put_bytes(encoder, id, slice.bytes, slice.size);
+        return;
+    }
+    if (encoder->marks) {
+        widen_all_levels(encoder, levels);
+        wire_put_number(encoder->marks, WIRE_VARINT, encoder->out->size);
+    }
+    put_position(encoder, id, slice);
+}
+
+static void put_box(struct encoder *encoder, uint32_t id, struct slice slice) {
+    uint32_t inner_id = slice_is_descriptor(slice) ? BOXED_FD_ID : BOXED_BUFFER_ID;
+    size_t start = wire_begin(encoder->out, id);
+    encoder->has_left_something |= !encoder->attachments;
+    if (encoder->attachments)
+        put_position(encoder, inner_id, slice);
+    else if (inner_id == BOXED_FD_ID)
+        put_fd(encoder, inner_id, slice);
+    else
+        put_bytes(encoder, inner_id, slice.bytes, slice.size);
+    wire_end(encoder->out, start);
+}
+
+/* ---- Lists and members */
+
 static void put_segment(struct encoder *encoder, uint32_t id, const struct block_plan *plan,
                         struct segment *segment) {
     block_encode_segment(encoder->out, id, plan, encoder->segments->count);
     if (!segments_add(encoder->segments, segment))
         encoder->out->failed = true;
-}
-
-void encode_segment(struct encoder *encoder, uint32_t id, struct segment *segment) {
-    struct block_plan plan;
-    block_plan(NETOBJ_BASIC(UNSIGNED, "octet", uint8_t), &plan);
-    put_segment(encoder, id, &plan, segment);
-    has_room(encoder, 0);
 }
 
 /* Returns a segment with the list's items, or NULL if memory ran out. */
@@ -241,6 +286,12 @@ static void put_entry(struct encoder *encoder, struct levels *levels, uint32_t i
         put_members(levels, type->element, value_load_pointer(value), wire_begin(out, id));
     } else if (type_has_parts(type)) {
         put_members(levels, type, value, wire_begin(out, id));
+    } else if (type->kind == NETOBJ_KIND_BUFFER) {
+        put_buffer(encoder, levels, id, slice_load(type, value));
+    } else if (type->kind == NETOBJ_KIND_FD) {
+        put_fd(encoder, id, slice_load(type, value));
+    } else if (type == &any_item_type && box_open(value_load_pointer(value))) {
+        put_box(encoder, id, *box_open(value_load_pointer(value)));
     } else {
         size_t start = wire_begin(out, id);
         put_content(encoder, type, value);
@@ -255,7 +306,10 @@ static bool is_empty(const netobj_type *type, const void *value) {
         return !value_items(type, value).count;
     if (type_is_text(type))
         return !value_text_length(type, value, 1);
-    return (type->kind == NETOBJ_KIND_REFERENCE || type->kind == NETOBJ_KIND_POINTER) &&
+    if (type->kind == NETOBJ_KIND_BUFFER)
+        return !slice_load(type, value).size;
+    return (type->kind == NETOBJ_KIND_REFERENCE || type->kind == NETOBJ_KIND_POINTER ||
+            type->kind == NETOBJ_KIND_FD) &&
            !value_load_pointer(value);
 }
 

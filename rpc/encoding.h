@@ -25,6 +25,12 @@ struct encoder {
     struct segments *segments; /* If this is set too, large lists are added to it and left out of `out`. */
     enum item_source item_source;
     bool too_large; /* The output has passed `max_size`, and is incomplete. */
+
+    /* Descriptors, shared memory and long buffers go into this list, and only their positions into `out`. If
+     * it is NULL, buffers are written as `bytes`. */
+    struct attachments *attachments;
+    struct buffer *marks; /* This gets the offset of each Buffer's position, as a varint. It may be NULL. */
+    bool has_left_something; /* A descriptor or a box has found no list, so the output is of no use. */
 };
 
 /* ---- Encoding. Values must have passed value_check. Check `too_large` and `out->failed` afterwards. */
@@ -32,10 +38,6 @@ void encode_field(struct encoder *encoder, uint32_t id, const netobj_type *type,
 void encode_defaulted(struct encoder *encoder, uint32_t id, const netobj_type *type, bool has_default,
                       const void *value);
 void encode_members(struct encoder *encoder, const netobj_type *type, const void *value);
-
-/* Writes a field of bytes that are in a segment, which joins `encoder->segments`. It takes the caller's
- * reference over, and takes NULL for a lack of memory. */
-void encode_segment(struct encoder *encoder, uint32_t id, struct segment *segment);
 
 /* Serves as a `put_reference`. The context is a struct set, which gets the references in slot order. */
 void encode_slot(struct encoder *encoder, void *reference);
@@ -57,15 +59,12 @@ struct decoder {
     bool takes_segments;        /* The message is decoded only once, so the value may take their bytes. */
     bool has_no_text;           /* The type has no strings, so no walk need fill in the missing ones. */
     size_t max_size, max_depth; /* These limit a message, as in struct limits. 0 means the default. */
+    const struct attachments *attachments; /* They have come with the input. It may be NULL. */
 };
 
 /* Reads a struct or a union from untrusted bytes. Unknown fields are skipped, and missing ones are zero,
  * empty or their default. A map keeps the last entry for each key. On failure the value is zeroed. */
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value);
-
-/* Reads the content of a block that encode_segment wrote. Returns the segment with no new reference, or NULL
- * with an error. */
-struct segment *decode_segment(struct decoder *decoder, struct span in);
 
 /* Reads what encode_slot wrote: a slot from 1 to `count`, or 0 for NULL. */
 bool decode_slot(struct decoder *decoder, struct span in, size_t count, size_t *slot);

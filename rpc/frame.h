@@ -12,12 +12,14 @@ enum frame_kind {
     FRAME_PACKET = 5,           /* It carries a packet of the collector's. */
     FRAME_RESUMPTION = 11,      /* It says where the frames that follow lie in the session's stream. */
     FRAME_ACKNOWLEDGEMENT = 12, /* It says how much of the other side's stream has come. */
+    FRAME_HANDOVER = 13,        /* It passes a descriptor, ahead of the message that lends it. */
 
     /* This belongs to one connection too. It is for a connection that passes through a third space. */
     FRAME_RELAY = 9,
 
     /* These form a session's stream. Calls, replies and notices may come in chunks. */
     FRAME_CREDIT = 4,
+    FRAME_RETURN = 14, /* It ends a loan of shared memory or of a descriptor. */
     FRAME_CALL = 6,
     FRAME_REPLY = 7,
     FRAME_NOTICE = 8,    /* It tells about an earlier call. */

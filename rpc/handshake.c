@@ -140,6 +140,9 @@ void handshake_send_hello(struct mux *mux) {
                        .addresses = (char *)endpoint->addresses,
                        .process = mux->pipe->process ? (uint32_t)getpid() : 0,
                        .max_message = (uint32_t)endpoint->limits->message_size,
+                       .max_descriptors =
+                           mux->pipe->passes_descriptors ? (uint32_t)endpoint->limits->descriptors : 0,
+                       .max_shared = mux_shares_buffers(mux) ? endpoint->limits->shared_size : 0,
                        .hides_names = mux->hides_names,
                        .encrypted = mux->pipe->binding.is_encrypted,
                        .sockets = sockets,
@@ -182,6 +185,8 @@ bool handshake_take_hello(struct mux *mux, struct span body, struct fault *fault
         return fault_set(fault, NETOBJ_PROTOCOL,
                          "something between the two spaces ends TLS, and passes the handshake on");
     mux->their_max_message = hello->max_message;
+    mux->their_max_descriptors = mux->pipe->passes_descriptors ? hello->max_descriptors : 0;
+    mux->their_max_shared = mux_shares_buffers(mux) ? hello->max_shared : 0;
     mux->they_hide_names = hello->hides_names;
     identity_digest(body, mux->their_digest);
     if (!show_user(mux, fault))

@@ -46,6 +46,12 @@ void mux_send_relayed(struct mux *mux, uint64_t leg, struct buffer *message) {
         mux->outbox.run.failed = true;
 }
 
+void mux_enclose(struct mux *mux, struct enclosure enclosure) {
+    assert(!mux->enclosure.owner);
+    ref_take(enclosure.owner);
+    mux->enclosure = enclosure;
+}
+
 bool mux_has_output(const struct mux *mux) {
     assert(lock_is_held(mux->output_lock));
     return mux->is_writing || mux->outbox.queued || mux->outbox.run.size;
@@ -105,7 +111,8 @@ static bool write_run(struct mux *mux, bool has_sequel) {
     bool is_lost = tail->segment && !bytes;
     struct run run = {{buffer_span(&mux->run), {bytes ? bytes + tail->offset : NULL, tail->size}},
                       has_sequel,
-                      .left_over = &left_over};
+                      .left_over = &left_over,
+                      .enclosure = mux->enclosure};
     if (bytes && !tail->segment->is_borrowed && !tail->segment->keeper)
         run.keeper = &tail->segment->ref;
     bool is_done = is_lost || mux->pipe->transport->write(mux->pipe, &run);
@@ -132,12 +139,19 @@ void mux_flush(struct mux *mux) {
         events_of(mux)->failed(mux, &out_of_memory, ENDS_SESSION);
     if (!mux->tail.size)
         tail_release(&mux->tail);
+    if (mux->enclosure.owner)
+        ref_drop(mux->enclosure.owner);
+    mux->enclosure.owner = NULL;
     if (mux->run.capacity > KEPT_RUN_SIZE && !has_sequel)
         buffer_free(&mux->run);
     mux->run.size = 0;
 }
 
 /* ---- Reading */
+
+int mux_take_enclosure(struct mux *mux) {
+    return mux->pipe && mux->pipe->passes_descriptors ? mux->pipe->transport->take_enclosure(mux->pipe) : -1;
+}
 
 static bool take_goodbye(struct mux *mux, struct span body, struct fault *fault) {
     rpc_Goodbye goodbye;
@@ -175,6 +189,8 @@ static bool take_frame(struct mux *mux, const struct frame *frame, struct buffer
     case FRAME_RELAY: events_of(mux)->relayed(mux, frame->body); return true;
     case FRAME_RESUMPTION:
     case FRAME_ACKNOWLEDGEMENT:
+    case FRAME_HANDOVER:
+    case FRAME_RETURN:
     case FRAME_CREDIT:
     case FRAME_CALL:
     case FRAME_REPLY:

@@ -103,8 +103,9 @@ struct mux {
 
     /* The I/O lock guards these. */
     struct pipe *pipe;
-    struct buffer run; /* It changes places with the outbox's run for each write. */
-    struct tail tail;  /* The pipe has yet to take this much of the last run. */
+    struct buffer run;          /* It changes places with the outbox's run for each write. */
+    struct tail tail;           /* The pipe has yet to take this much of the last run. */
+    struct enclosure enclosure; /* It goes with the next run, and the mux has a reference to its owner. */
     struct pace pace;
     uint64_t backed_up_ms; /* The current write began then, if more waits behind it. Otherwise it is 0. */
     const struct receiver *receiver; /* The user sets this once it has a session. */
@@ -130,7 +131,13 @@ struct mux {
     struct binding binding;
     const char *distrust; /* It says why a peer on loopback is not trusted, or is NULL. */
     size_t their_max_message;
+    uint64_t their_max_descriptors, their_max_shared; /* Each is 0 unless both sides allow some. */
 };
+
+/* Says whether this side would share the memory of buffers by the connection. */
+static inline bool mux_shares_buffers(const struct mux *mux) {
+    return mux->shares_memory && mux->principal.is_trusted;
+}
 
 void mux_init(struct mux *mux, const struct endpoint *endpoint, struct lock *output_lock, bool dialled);
 
@@ -144,6 +151,9 @@ void mux_send_packet(struct mux *mux, struct span packet);
 
 /* Queues a relayed message behind the earlier ones of its leg, if the mux is open. It may take the bytes. */
 void mux_send_relayed(struct mux *mux, uint64_t leg, struct buffer *message);
+
+/* Sends a descriptor with the run that is being filled. The event `fill` may call this once. */
+void mux_enclose(struct mux *mux, struct enclosure enclosure);
 
 /* Says whether anything is yet to be written. */
 bool mux_has_output(const struct mux *mux);
@@ -160,6 +170,10 @@ void mux_stop(struct mux *mux);
 
 /* Gives the mux its pipe, which has yet to open. */
 void mux_attach(struct mux *mux, struct pipe *pipe);
+
+/* Returns the next descriptor that has come, for the caller to close, or -1. Only the event `frame` may call
+ * this. */
+int mux_take_enclosure(struct mux *mux);
 
 /* Starts to write what is queued. If a frame was lost for lack of memory, this gives `failed`. */
 void mux_flush(struct mux *mux);

@@ -98,11 +98,18 @@ bool segments_add_all(struct segments *segments, const struct segments *others) 
     return true;
 }
 
+void segments_cut(struct segments *segments, size_t count) {
+    while (segments->count > count) {
+        struct segment *last = segments->items[--segments->count];
+        segments->size -= last->size;
+        ref_drop(&last->ref);
+    }
+}
+
 void segments_free(struct segments *segments) {
     if (!segments->items)
         return;
-    for (size_t i = 0; i < segments->count; i++)
-        ref_drop(&segments->items[i]->ref);
+    segments_cut(segments, 0);
     free(segments->items);
     *segments = (struct segments){0};
 }

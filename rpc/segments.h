@@ -64,6 +64,9 @@ bool segments_add(struct segments *segments, struct segment *segment);
 /* Adds each of `others`, with a new reference. Returns false if memory ran out. */
 bool segments_add_all(struct segments *segments, const struct segments *others);
 
+/* Drops all but the first `count`. */
+void segments_cut(struct segments *segments, size_t count);
+
 void segments_free(struct segments *segments);
 
 #endif

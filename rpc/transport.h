@@ -62,7 +62,17 @@ struct pipe {
     const char *refusal; /* This says why the other side is not let in. It may be NULL. */
     pid_t process;       /* This process is at the other end of a Unix socket. It may be 0. */
     bool shares_memory;
+    bool passes_descriptors;
 };
+
+/* A descriptor to send. It stays open while `owner` lives, and there is none if that is NULL. */
+struct enclosure {
+    struct ref *owner;
+    int descriptor;
+};
+
+/* A sender may be so many descriptors ahead of the frames that the receiver has taken. */
+enum { MOST_ENCLOSURES = 16 };
 
 /* Whole frames to write, in two parts. They are borrowed. */
 struct run {
@@ -74,6 +84,7 @@ struct run {
     /* If this is set, a pipe may take a reference to it, and need not copy the second part. Any thread may
      * drop that reference at any time. */
     struct ref *keeper;
+    struct enclosure enclosure; /* It arrives no later than the frames. The pipe must pass descriptors. */
 };
 
 enum { MAX_USERS = 16 };
@@ -137,6 +148,10 @@ struct transport {
      * any lock. It is NULL if the transport has no descriptor. */
     bool (*rest)(struct transport *transport);
     int descriptor;
+
+    /* Returns the next descriptor that has come by a pipe that passes them, or -1 if that one is lost. Only
+     * the event `received` may call this. */
+    int (*take_enclosure)(struct pipe *pipe);
 
     struct transport_user user;
 };

@@ -50,6 +50,8 @@ static size_t size_of_strings(const netobj_type *type, const void *default_value
     if (type_is_text(type))
         return SMALLEST_ALLOCATION +
                (default_value ? sizeof(wchar_t) * value_text_length(type, default_value, INT32_MAX) : 0);
+    if (type->kind == NETOBJ_KIND_BUFFER)
+        return SMALLEST_ALLOCATION + sizeof(struct netobj_attachment);
     if (type->kind == NETOBJ_KIND_ARRAY)
         return type->length * size_of_strings(type->element, NULL);
     size_t size = 0;

@@ -72,8 +72,11 @@ static inline bool check_part(const struct walk *walk, struct value_check *check
     if (type->kind == NETOBJ_KIND_REFERENCE) {
         void *reference = value_load_pointer(walk->value);
         check->place = walk->value;
-        return !reference || !check->visit || check->visit(check->context, type, reference, check->fault);
+        return !reference || box_open(reference) || !check->visit ||
+               check->visit(check->context, type, reference, check->fault);
     }
+    if (type_is_attached(type))
+        return slice_check(slice_load(type, walk->value), check->fault);
     if (type->kind == NETOBJ_KIND_POINTER || type->kind == NETOBJ_KIND_LONG_DOUBLE)
         return true;
     if (walk->depth == (check->max_depth ? check->max_depth : DEEPEST_VALUE))
@@ -127,7 +130,8 @@ void value_each_reference(const netobj_type *type, const void *value,
     struct walk walk;
     walk_start(&walk, type, value);
     do
-        if (walk.type->kind == NETOBJ_KIND_REFERENCE && value_load_pointer(walk.value))
+        if (walk.type->kind == NETOBJ_KIND_REFERENCE && value_load_pointer(walk.value) &&
+            !box_open(value_load_pointer(walk.value)))
             act(context, value_load_pointer(walk.value));
         else if (!walk_enter(&walk))
             value_each_reference(walk.type, walk.value, act, context);
@@ -163,6 +167,14 @@ static inline void unshare_part(const netobj_type *type, void *value, bool *ok) 
         void *own = *ok ? malloc(type->element->size) : NULL;
         *ok = own != NULL;
         value_store_pointer(value, own ? memcpy(own, value_load_pointer(value), type->element->size) : NULL);
+    } else if (type_is_attached(type)) {
+        struct slice own = *ok ? slice_load(type, value) : (struct slice){0};
+        *ok = *ok && slice_keep(&own);
+        slice_store(type, value, own);
+    } else if (type == &any_item_type && box_open(value_load_pointer(value))) {
+        void *own = *ok ? box_new(*box_open(value_load_pointer(value))) : NULL;
+        *ok = own != NULL;
+        value_store_pointer(value, own);
     }
 }
 
@@ -238,6 +250,10 @@ static void free_parts(const netobj_type *type, void *value) {
     do
         if (type_is_text(walk.type))
             free(value_load_pointer(walk.value));
+        else if (type_is_attached(walk.type))
+            slice_unref(slice_load(walk.type, walk.value));
+        else if (walk.type == &any_item_type)
+            box_free(value_load_pointer(walk.value));
         else if (!is_flat(walk.type) && !walk_enter(&walk))
             free_parts(walk.type, walk.value);
     while (walk_next(&walk));

@@ -1,11 +1,12 @@
 /* Checks, copies and clears values in memory, as the type tables describe them. The stack that this needs
  * does not grow with a value's depth. A reference is just a pointer here, so a caller that counts references
- * must visit them. */
+ * must visit them. Attachments are counted here. */
 #ifndef RPC_VALUE_H
 #define RPC_VALUE_H
 
 #include "base/fault.h"
 #include "base/layout.h"
+#include "rpc/attachments.h"
 #include "rpc/limits.h"
 
 #define TOO_DEEP "the value nests more than %zu deep: see the option `max-depth`"

@@ -1,16 +1,18 @@
 netobj_layer(netobj_runtime
              core/errors.c core/forks.c core/option_values.c core/options.c
+             buffers/buffers.c buffers/fds.c buffers/pools.c buffers/regions.c
              scheduling/domains.c scheduling/interrupts.c scheduling/io_threads.c scheduling/jobs.c
              scheduling/locks.c scheduling/log.c scheduling/order.c scheduling/pollers.c scheduling/threads.c
              scheduling/timers.c scheduling/turns.c scheduling/retirees.c scheduling/workers.c
              heap/any.c heap/attributes.c heap/collector.c heap/finalizer_backlog.c heap/finalizers.c heap/objects.c
              heap/origins.c heap/placements.c heap/places.c heap/roots.c heap/values.c
              connections/approach.c connections/connections.c connections/dialer.c connections/dialer_relays.c
+             connections/borrower.c connections/lender.c
              connections/events.c connections/listening.c connections/network.c connections/operations.c
              connections/peers.c connections/pipes.c connections/sending.c connections/session_input.c
              connections/session_output.c connections/sessions.c connections/warm.c
              calls/arguments.c calls/call.c calls/hooks.c calls/incoming.c calls/memory.c calls/metrics.c
-             calls/outgoing.c calls/references.c calls/scopes.c
+             calls/attachments.c calls/outgoing.c calls/references.c calls/scopes.c
              calls/server/admission.c calls/server/answers.c calls/server/caller.c calls/server/method.c
              calls/server/unconfirmed.c calls/server/request.c calls/server/server.c calls/server/server_call.c
              calls/client/client.c calls/client/deadlock_messages.c calls/client/deadlocks.c calls/client/dependencies.c

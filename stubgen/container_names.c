@@ -1,5 +1,5 @@
 /* Makes up names for the sequences, maps and streams that have none in IDL. */
-#include "stubgen/names.h"
+#include "stubgen/spelling.h"
 
 #include <string.h>
 
@@ -13,6 +13,8 @@ static const char *word_for(struct names *names, const struct idl_type *type) {
         return names_of_sequence(names, type)->name;
     if (type->kind == IDL_NAMED)
         return names_of(names, type->decl)->name;
+    if (is_library_value(type))
+        return c_type_name(names, type);
     return idl_is_long_double(type) ? "netobj_long_double"
                                     : idl_format(names->arena, "netobj_%s", type->name);
 }

@@ -22,7 +22,7 @@ const char *local(struct generator *generator, const char *wish) {
 static void refuse_library_types(struct idl_arena *arena, const struct idl_type *type,
                                  struct idl_place place) {
     for (; type; type = type->element) {
-        if (type->kind == IDL_OBJECT || type->kind == IDL_ANY)
+        if (type->kind == IDL_OBJECT || (type->kind != IDL_NAMED && is_library_value(type)))
             idl_error(arena, place, "--plain does not allow '%s'", type->name);
         refuse_library_types(arena, type->key, place);
     }

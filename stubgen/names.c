@@ -5,9 +5,14 @@
 
 #include <string.h>
 
+bool is_library_value(const struct idl_type *type) {
+    enum idl_type_kind kind = idl_resolve(type)->kind;
+    return kind == IDL_ANY || kind == IDL_BUFFER || kind == IDL_FD;
+}
+
 bool is_composite(const struct idl_type *type) {
     enum idl_type_kind kind = idl_resolve(type)->kind;
-    return kind == IDL_SEQUENCE || kind == IDL_MAP || kind == IDL_ARRAY || kind == IDL_ANY ||
+    return kind == IDL_SEQUENCE || kind == IDL_MAP || kind == IDL_ARRAY || is_library_value(type) ||
            idl_type_is(type, IDL_STRUCT) || idl_type_is(type, IDL_BITSET) || idl_type_is(type, IDL_UNION) ||
            idl_type_is(type, IDL_EXCEPTION);
 }
@@ -135,7 +140,7 @@ static void choose_helpers(struct names *names, const struct idl_step *step) {
     if (decl->kind == IDL_TYPEDEF && decl->type->kind == IDL_MAP)
         own->entry = helper_of_kind(names, decl, "entry", NAME_OF_TYPE);
     const struct idl_type *type = idl_resolve(&decl->as_type);
-    if (type->kind != IDL_ANY &&
+    if (!is_library_value(type) &&
         (is_composite(type) || idl_type_is(type, IDL_ENUM) || idl_type_is(type, IDL_BITMASK)))
         own->table = helper(names, decl, "type");
     if (decl->has_defaults)

@@ -102,4 +102,7 @@ bool is_composite(const struct idl_type *type);
 
 bool is_reference(const struct idl_type *type);
 
+/* Says whether the type is an `any`, a buffer or a descriptor, whose C type and table the library has. */
+bool is_library_value(const struct idl_type *type);
+
 #endif

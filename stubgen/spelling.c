@@ -12,6 +12,8 @@ const char *c_type_name(const struct names *names, const struct idl_type *type) 
     case IDL_OBJECT: return "netobj_object";
     case IDL_WCHAR: return "wchar_t";
     case IDL_ANY: return "netobj_any";
+    case IDL_BUFFER: return "netobj_buffer";
+    case IDL_FD: return "netobj_fd";
     case IDL_MAP:
     case IDL_STREAM:
     case IDL_SEQUENCE: return names_of_sequence(names, type)->name;

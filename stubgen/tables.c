@@ -18,6 +18,8 @@ static const char *kind_of(const struct idl_type *type) {
     case IDL_OBJECT: return "REFERENCE";
     case IDL_WSTRING: return "WSTRING";
     case IDL_ANY: return "STRUCT";
+    case IDL_BUFFER: return "BUFFER";
+    case IDL_FD: return "FD";
     case IDL_MAP:
     case IDL_SEQUENCE: return "SEQUENCE";
     case IDL_ARRAY: return "ARRAY";
@@ -38,8 +40,11 @@ static const char *quoted_name(struct generator *generator, const struct idl_typ
 
 /* The address of the type's own table, or NULL if it has none. */
 static const char *named_table(struct generator *generator, const struct idl_type *type) {
-    if (idl_resolve(type)->kind == IDL_ANY)
-        return "&netobj_any_type";
+    enum idl_type_kind kind = idl_resolve(type)->kind;
+    if (is_library_value(type))
+        return kind == IDL_ANY  ? "&netobj_any_type"
+               : kind == IDL_FD ? "&netobj_Fd_type"
+                                : "&netobj_Buffer_type";
     const char *table = type->kind == IDL_NAMED ? names_of(generator->names, type->decl)->table : NULL;
     return table ? idl_format(generator->arena, "&%s", table) : NULL;
 }

@@ -137,6 +137,7 @@ static void set_entry_type(struct builder *builder, struct draft draft, const st
     }
     switch (type->kind) {
     case IDL_BOOLEAN: field->type = SCHEMA_BOOL; break;
+    case IDL_FD: /* It is always 0. */
     case IDL_CHAR:
     case IDL_WCHAR: field->type = SCHEMA_UINT32; break;
     case IDL_INTEGER:
@@ -148,6 +149,7 @@ static void set_entry_type(struct builder *builder, struct draft draft, const st
     case IDL_FLOAT: set_real_type(builder, type, field); break;
     case IDL_STRING:
     case IDL_WSTRING: field->type = SCHEMA_STRING; break;
+    case IDL_BUFFER:
     case IDL_SEQUENCE:
     case IDL_ARRAY: field->type = SCHEMA_BYTES; break;
     default: set_named_type(builder, type, field);

@@ -61,6 +61,8 @@ const char *idl_spell_type(struct idl_writer *writer, const struct idl_type *typ
     const char *bound = type->length ? idl_format(arena, ", %" PRIu32, type->length) : "";
     switch (type->kind) {
     case IDL_NAMED: return idl_spell_name(writer, type->decl);
+    case IDL_BUFFER:
+    case IDL_FD: return idl_format(arena, "::%s", type->name);
     case IDL_ARRAY: return idl_spell_type(writer, type->element);
     case IDL_STREAM:
     case IDL_SEQUENCE:

@@ -5,6 +5,7 @@
  *   tcp.c        listening and dialling on tcp://
  *   paths.c      the names of Unix sockets, and their files
  *   unix.c       the start of a connection on unix:
+ *   enclosures.c descriptors on unix:
  *   rings.c      shared memory */
 #ifndef RPC_SOCKETS_INTERNAL_H
 #define RPC_SOCKETS_INTERNAL_H
@@ -67,10 +68,19 @@ struct listener {
     struct list node;
 };
 
+struct enclosures {
+    struct enclosure unsent; /* The stream has a reference to its owner. */
+
+    /* These belong to the thread that polls. A session that moves away and back sends some a second time. */
+    int received[2 * MOST_ENCLOSURES];
+    size_t count;
+};
+
 struct stream {
     struct pipe pipe;
     struct watched watched;
     struct rings rings;
+    struct enclosures enclosures;
     bool is_hot;
     const char *failure; /* The next poll reports this. */
     struct list node;    /* It may be in `due` or `closed`. */
@@ -143,6 +153,21 @@ void unix_dial(struct stream *stream, const struct address *address);
 
 /* Asks the kernel who is at the other end of a Unix socket. False if it won't say. */
 bool unix_identify(int fd, struct principal *principal, pid_t *process);
+
+/* ---- enclosures.c. What sends or receives returns a size, or -1 with errno set. */
+
+/* Sends bytes, along with the descriptor unless that is -1. */
+ssize_t unix_send(int socket, const struct span parts[2], int descriptor);
+
+/* Sends bytes along with the stream's unsent descriptor. */
+ssize_t enclosures_send(struct stream *stream, const struct span parts[2]);
+
+/* Receives bytes, and queues the descriptor that comes with them. */
+ssize_t enclosures_receive(struct stream *stream, uint8_t *bytes, size_t size);
+
+/* Serves as the transport's `take_enclosure`. */
+int enclosures_take(struct pipe *pipe);
+void enclosures_free(struct enclosures *enclosures);
 
 /* ---- paths.c */
 

@@ -1,16 +1,11 @@
 #include "rpc/sockets/rings.h"
 
 #include "base/thread.h"
+#include "rpc/memfd.h"
 
-#include <fcntl.h>
-#include <linux/magic.h>
 #include <stdalign.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
-#include <sys/stat.h>
-#include <sys/vfs.h>
-#include <unistd.h>
 
 /* docs/protocol.md gives this layout. Each member has cache lines of its own. */
 struct ring_counts {
@@ -26,43 +21,31 @@ enum {
     COUNTS_SIZE = 64 << 10, /* This is a multiple of any page size. */
     MEMORY_SIZE = COUNTS_SIZE + 2 * RING_SIZE,
     PIECE_SIZE = 8 << 10, /* The reader may start on one piece while the next is written. */
-    IDLE_MS = 1000,
-    SEALS = F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL
+    IDLE_MS = 1000
 };
 
 static struct ring ring_at(uint8_t *memory, size_t i) {
     return (struct ring){(struct ring_counts *)(void *)memory + i, memory + COUNTS_SIZE + i * RING_SIZE, 0};
 }
 
-static bool map(struct rings *rings, int fd, bool is_creator) {
-    void *memory = mmap(NULL, MEMORY_SIZE, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    if (memory == MAP_FAILED)
-        return false;
+static void lay_out(struct rings *rings, void *memory, bool is_creator) {
     madvise(memory, MEMORY_SIZE, MADV_DONTFORK);
     *rings = (struct rings){memory, .in = ring_at(memory, is_creator), .out = ring_at(memory, !is_creator)};
-    return true;
 }
 
-/* The limit on a file's size is checked first, since going over it would raise SIGXFSZ. */
 int rings_create(struct rings *rings) {
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_FSIZE, &limit) != 0 || limit.rlim_cur < MEMORY_SIZE)
-        return -1;
-    int fd = memfd_create("netobj", MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    if (fd < 0 ||
-        (ftruncate(fd, MEMORY_SIZE) == 0 && fcntl(fd, F_ADD_SEALS, SEALS) == 0 && map(rings, fd, true)))
-        return fd;
-    close(fd);
-    return -1;
+    void *memory;
+    int fd = memfd_make(MEMORY_SIZE, true, &memory);
+    if (fd >= 0)
+        lay_out(rings, memory, true);
+    return fd;
 }
 
-/* Touching a file that has shrunk, or a huge page that can't be had, would raise SIGBUS. */
 bool rings_join(struct rings *rings, int fd) {
-    struct stat file;
-    struct statfs system;
-    int seals = fcntl(fd, F_GET_SEALS);
-    return seals >= 0 && (seals & SEALS) == SEALS && fstat(fd, &file) == 0 && file.st_size == MEMORY_SIZE &&
-           fstatfs(fd, &system) == 0 && system.f_type == TMPFS_MAGIC && map(rings, fd, false);
+    void *memory = memfd_map(fd, MEMORY_SIZE, true);
+    if (memory)
+        lay_out(rings, memory, false);
+    return memory != NULL;
 }
 
 void rings_free(struct rings *rings) {

@@ -332,17 +332,9 @@ struct transport *socket_transport_start(const struct transport_user *user, stru
         return NULL;
     }
     transport->epoll = epoll_create1(EPOLL_CLOEXEC);
-    transport->base = (struct transport){listen_on,
-                                         dial,
-                                         socket_stream_write,
-                                         socket_stream_close,
-                                         poll_once,
-                                         interrupt,
-                                         stop,
-                                         move,
-                                         rest,
-                                         transport->epoll,
-                                         *user};
+    transport->base = (struct transport){
+        listen_on, dial, socket_stream_write, socket_stream_close, poll_once, interrupt, stop,
+        move,      rest, transport->epoll,    enclosures_take,     *user};
     transport->bell = transport->epoll < 0 ? -1 : new_event();
     transport->spare = -1;
     list_init(&transport->listeners);

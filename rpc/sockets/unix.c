@@ -22,17 +22,7 @@ static const struct unix_policy *policy_of(const struct stream *stream) {
 
 /* Sends a one-byte greeting, along with `fd` unless that is -1. */
 static bool send_greeting(const struct stream *stream, enum greeting greeting, int fd) {
-    struct control control = {{0}};
-    struct msghdr message = {.msg_iov = &(struct iovec){&(char){(char)greeting}, 1}, .msg_iovlen = 1};
-    if (fd >= 0) {
-        message.msg_control = control.bytes;
-        message.msg_controllen = CMSG_SPACE(sizeof fd);
-        struct cmsghdr *header = (struct cmsghdr *)(void *)control.bytes;
-        *header = (struct cmsghdr){
-            .cmsg_len = CMSG_LEN(sizeof fd), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
-        memcpy(CMSG_DATA(header), &fd, sizeof fd);
-    }
-    return sendmsg(stream->watched.fd, &message, MSG_NOSIGNAL) == 1;
+    return unix_send(stream->watched.fd, (struct span[2]){{&(uint8_t){(uint8_t)greeting}, 1}}, fd) == 1;
 }
 
 /* Receives a greeting. A dialler gives `sender`, and joins any rings that come with the greeting. A listener
@@ -107,6 +97,7 @@ static void open_after(struct stream *stream, enum greeting greeting) {
     if (greeting == ON_THE_SOCKET)
         rings_free(&stream->rings);
     stream->pipe.shares_memory = stream->rings.memory != NULL;
+    stream->pipe.passes_descriptors = true;
     if (greeting == NO_GREETING)
         stream->pipe.breakage = BROKEN_BLINDLY;
     if (greeting == ON_THE_SOCKET || (greeting == WITH_RINGS && stream->rings.memory))

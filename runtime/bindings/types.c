@@ -4,6 +4,8 @@
 #include "runtime/bindings/builder.h"
 
 #include <netobj/any.h>
+#include <netobj/buffer.h>
+#include <netobj/fd.h>
 #include <stdalign.h>
 #include <string.h>
 
@@ -22,15 +24,16 @@ static struct layout lay_out(struct builder *builder, const struct idl_type *typ
 /* ---- Basic types */
 
 static const struct layout basics[] = {
-    {&netobj_boolean_type, alignof(bool), 0},    {&netobj_char_type, alignof(char), 0},
-    {&netobj_wchar_type, alignof(wchar_t), 0},   {&netobj_int8_type, alignof(int8_t), 0},
-    {&netobj_uint8_type, alignof(uint8_t), 0},   {&netobj_int16_type, alignof(int16_t), 0},
-    {&netobj_uint16_type, alignof(uint16_t), 0}, {&netobj_int32_type, alignof(int32_t), 0},
-    {&netobj_uint32_type, alignof(uint32_t), 0}, {&netobj_int64_type, alignof(int64_t), 0},
-    {&netobj_uint64_type, alignof(uint64_t), 0}, {&netobj_float_type, alignof(float), 0},
-    {&netobj_double_type, alignof(double), 0},   {&netobj_long_double_type, alignof(long double), 0},
-    {&netobj_string_type, alignof(char *), 0},   {&netobj_wstring_type, alignof(wchar_t *), 0},
-    {&netobj_any_type, alignof(netobj_any), 1},  {&netobj_Object_type, alignof(void *), 0},
+    {&netobj_boolean_type, alignof(bool), 0},         {&netobj_char_type, alignof(char), 0},
+    {&netobj_wchar_type, alignof(wchar_t), 0},        {&netobj_int8_type, alignof(int8_t), 0},
+    {&netobj_uint8_type, alignof(uint8_t), 0},        {&netobj_int16_type, alignof(int16_t), 0},
+    {&netobj_uint16_type, alignof(uint16_t), 0},      {&netobj_int32_type, alignof(int32_t), 0},
+    {&netobj_uint32_type, alignof(uint32_t), 0},      {&netobj_int64_type, alignof(int64_t), 0},
+    {&netobj_uint64_type, alignof(uint64_t), 0},      {&netobj_float_type, alignof(float), 0},
+    {&netobj_double_type, alignof(double), 0},        {&netobj_long_double_type, alignof(long double), 0},
+    {&netobj_string_type, alignof(char *), 0},        {&netobj_wstring_type, alignof(wchar_t *), 0},
+    {&netobj_any_type, alignof(netobj_any), 1},       {&netobj_Object_type, alignof(void *), 0},
+    {&netobj_Buffer_type, alignof(netobj_buffer), 0}, {&netobj_Fd_type, alignof(netobj_fd), 0},
 };
 
 /* The table is NULL if no basic type has that name. */

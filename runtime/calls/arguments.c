@@ -97,6 +97,13 @@ void arguments_close_locked(struct arguments *arguments) {
     close_values(arguments, true);
 }
 
+void arguments_clear_inputs(struct arguments *arguments) {
+    const netobj_operation *operation = arguments->operation;
+    for (size_t i = 0; arguments->storage && i < operation->parameter_count; i++)
+        if (operation->parameters[i].direction == NETOBJ_IN && !is_lent(arguments, i))
+            value_discard(operation->parameters[i].type, arguments->values[i], operation->name);
+}
+
 /* An `inout` is always a copy, for the method to change. */
 bool arguments_take(struct arguments *arguments, const netobj_operation *operation, void *const *given,
                     bool copies_all) {

@@ -39,6 +39,9 @@ void arguments_close(struct arguments *arguments);
 /* Does what arguments_close does, under the heap's lock. Both accept closed or zeroed arguments. */
 void arguments_close_locked(struct arguments *arguments);
 
+/* Releases the `in` parameters of arguments that were decoded. */
+void arguments_clear_inputs(struct arguments *arguments);
+
 /* Opens the arguments with a caller's inputs, which are borrowed where they can be unless `copies_all`. */
 bool arguments_take(struct arguments *arguments, const netobj_operation *operation, void *const *given,
                     bool copies_all);

@@ -36,10 +36,11 @@ static bool take_table(struct incoming *incoming, const netobj_space *space, str
     return false;
 }
 
-bool incoming_open(struct incoming *incoming, const netobj_space *space, struct message_in message,
+bool incoming_open(struct incoming *incoming, struct session *session, struct message_in message,
                    const netobj_type *header_type, void *header, struct fault *fault) {
     struct span fields[FIELD_TICKET + 1] = {{0}};
-    incoming->space = space;
+    const netobj_space *space = incoming->space = session->space;
+    bool has_attachments = false;
     if (!take_bytes(incoming, &message))
         return fault_no_memory(fault);
     for (struct span in = message.bytes; in.size;) {
@@ -48,6 +49,8 @@ bool incoming_open(struct incoming *incoming, const netobj_space *space, struct 
             return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it is not a call or a reply");
         if (field.id <= FIELD_TICKET)
             fields[field.id] = field.bytes;
+        else
+            has_attachments = true;
     }
     incoming->values = fields[FIELD_VALUES];
     struct decoder decoder = {.fault = fault, .borrows = true};
@@ -59,7 +62,7 @@ bool incoming_open(struct incoming *incoming, const netobj_space *space, struct 
     for (size_t i = 0; i < incoming->references.objects.count; i++)
         if (incoming->references.objects.items[i].index && !incoming->arrival.ticket.number)
             return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: it has references and no ticket");
-    return true;
+    return !has_attachments || attachments_decode(incoming, session, message.bytes, fault);
 }
 
 /* Each lineage is shared once, however many references have it. */
@@ -204,7 +207,8 @@ static struct encoded_values values_of(const struct incoming *incoming, bool giv
     return (struct encoded_values){incoming->values,
                                    {incoming->handles, incoming->references.objects.count},
                                    &incoming->segments,
-                                   gives_segments};
+                                   gives_segments,
+                                   &incoming->attachments};
 }
 
 bool incoming_take_values(struct incoming *incoming, const netobj_type *type, void *value,
@@ -232,6 +236,7 @@ void incoming_close(struct incoming *incoming, netobj_space *space) {
     while (incoming->shared_lineages)
         lineage_unref(space, incoming->references.lineages.items[--incoming->shared_lineages]);
     references_free(&incoming->references);
+    incoming_drop_attachments(incoming);
     buffer_free(&incoming->bytes);
     segments_free(&incoming->segments);
 }

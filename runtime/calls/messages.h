@@ -13,6 +13,9 @@
 /* The fields of a message. The values come first, since writing them is what finds the references. */
 enum { FIELD_VALUES = 1, FIELD_HEADER = 2, FIELD_REFERENCES = 3, FIELD_TICKET = 4 };
 
+/* Each attachment is one of these fields, in the order of their positions. */
+enum { FIELD_COPY = 5, FIELD_LOAN = 6 };
+
 /* ---- references.c */
 
 /* Writes the table for a set of handles, as the members of a wire_References. `offers` has one for each that
@@ -31,6 +34,8 @@ void references_free(wire_References *table);
 
 #define TOO_LARGE "the %s is over %zu bytes, which is %s option `max-message`"
 #define TOO_MANY_REFERENCES "the message has over %zu references, which is %s option `max-references`"
+#define NOT_FOR_PLAIN_CLIENTS \
+    "a netobj::Fd, or a netobj::Buffer within two levels of `any`, can't travel to a plain gRPC client"
 
 /* A message of up to this size takes no allocation. */
 enum { MESSAGE_ROOM = 320 };
@@ -40,6 +45,8 @@ struct outgoing {
     struct segments segments;
     struct encoder encoder; /* It writes the values. */
     struct set handles;     /* They are in slot order. */
+    struct attachments attachments;
+    ARRAY(uint64_t) loans; /* These are the numbers of what was lent when the message was last sent. */
     size_t values_start;
     size_t values_size; /* It counts the segments too, and is set once the values have ended. */
     gc_Ticket ticket;   /* It names the pins, once the message has been sent. */
@@ -91,6 +98,7 @@ struct encoded_values {
     struct slots slots;
     const struct segments *segments;
     bool gives_segments; /* The decoded values may take the segments' bytes over. */
+    const struct attachments *attachments;
 };
 
 /* Unlocked. Decodes the values, with a root for each reference. */
@@ -105,6 +113,8 @@ struct incoming {
     struct buffer bytes;
     struct segments segments;
     struct span values;
+    struct attachments attachments;
+    struct attachments vouchers; /* Dropping these returns the loans of what is not shared memory. */
     wire_References references;
     size_t table_size;      /* The references take about so much memory. */
     size_t shared_lineages; /* So many of the table's lineages are the space's shared copies. */
@@ -118,9 +128,9 @@ struct incoming {
     uint8_t room[MESSAGE_ROOM];
 };
 
-/* Takes or copies the message's bytes, and decodes all but the values. The header borrows from
- * those bytes. A message that is only over a limit opens, and fails to start. */
-bool incoming_open(struct incoming *incoming, const netobj_space *space, struct message_in message,
+/* With the poller's lock. Takes or copies the message's bytes, and decodes all but the values. The header
+ * borrows from those bytes. A message that is only over a limit opens, and fails to start. */
+bool incoming_open(struct incoming *incoming, struct session *session, struct message_in message,
                    const netobj_type *header_type, void *header, struct fault *fault);
 
 /* Starts the arrival of the references. This or incoming_decline must follow incoming_open. `from` is NULL
@@ -157,5 +167,21 @@ void incoming_close(struct incoming *incoming, netobj_space *space);
 
 /* The collector calls this when a message's references have arrived, or have failed to. */
 void incoming_on_arrived(struct gc *gc, struct gc_arrival *arrival);
+
+/* ---- attachments.c */
+
+/* With the poller's lock. Appends the table, and may add segments. What it has lent stays so on failure. */
+bool attachments_encode(struct outgoing *outgoing, struct session *session, struct buffer *out,
+                        struct fault *fault);
+
+/* With the poller's lock. Ends the loans of a message that has failed to go, or has been taken back. */
+void outgoing_cancel_loans(struct outgoing *outgoing, struct session *session);
+
+/* With the poller's lock. Takes the attachments of a well-formed message, as a part of incoming_open. */
+bool attachments_decode(struct incoming *incoming, struct session *session, struct span message,
+                        struct fault *fault);
+
+/* Lets go of the attachments of a message that will not be decoded again. Any lock may be held. */
+void incoming_drop_attachments(struct incoming *incoming);
 
 #endif

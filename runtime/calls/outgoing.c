@@ -11,7 +11,10 @@ void outgoing_open(struct outgoing *outgoing, const netobj_space *space) {
                                          .context = &outgoing->handles,
                                          .max_size = space->limits.message_size,
                                          .sends_blocks = true,
-                                         .segments = &outgoing->segments};
+                                         .segments = &outgoing->segments,
+                                         .attachments = &outgoing->attachments};
+    outgoing->attachments = (struct attachments){0};
+    memset(&outgoing->loans, 0, sizeof outgoing->loans);
     outgoing->segments = (struct segments){0};
     outgoing->handles = (struct set){0};
     outgoing->values_start = wire_begin_long(&outgoing->bytes, FIELD_VALUES, WIRE_BYTES);
@@ -26,6 +29,9 @@ void outgoing_close(struct outgoing *outgoing) {
     buffer_free(&outgoing->bytes);
     segments_free(&outgoing->segments);
     set_free(&outgoing->handles);
+    attachments_free(&outgoing->attachments);
+    free(outgoing->loans.items);
+    memset(&outgoing->loans, 0, sizeof outgoing->loans);
 }
 
 void outgoing_end_loans(struct outgoing *outgoing) {
@@ -123,12 +129,20 @@ bool outgoing_send(struct outgoing *outgoing, struct session *session, struct en
                   *out = envelope.keeps_values ? &copy : &outgoing->bytes;
     if (envelope.keeps_values)
         buffer_append(&copy, outgoing->bytes.bytes, outgoing->bytes.size);
-    bool ok = seal(outgoing, session, envelope, out, fault);
+    size_t own_segments = outgoing->segments.count;
+    outgoing->loans.count = 0;
+    bool ok = (!outgoing->attachments.count || attachments_encode(outgoing, session, out, fault)) &&
+              seal(outgoing, session, envelope, out, fault);
 
     /* From here on a failure ends the session, and the pins go with its epoch. */
     if (ok)
         session_send(session, envelope.kind, envelope.order_key, out, &outgoing->segments, envelope.recall,
                      envelope.may_wait);
+    else
+        outgoing_cancel_loans(outgoing, session);
+    segments_cut(&outgoing->segments, own_segments);
+    if (ok && !envelope.keeps_values)
+        attachments_free(&outgoing->attachments);
     if (ok && !envelope.keeps_values && outgoing->encoder.item_source != ITEMS_BORROWED)
         segments_free(&outgoing->segments);
     buffer_free(&copy);
@@ -164,7 +178,8 @@ bool values_decode(const netobj_space *space, struct encoded_values values, cons
                               .max_depth = space->limits.depth,
                               .takes_blocks = true,
                               .segments = values.segments,
-                              .takes_segments = values.gives_segments};
+                              .takes_segments = values.gives_segments,
+                              .attachments = values.attachments};
     if (!decode_members(&decoder, type, values.bytes, value))
         return false;
     if (values.slots.count)

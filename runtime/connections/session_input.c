@@ -54,6 +54,7 @@ static bool dispatch(struct connection *connection, uint8_t kind, struct message
         return true;
     switch (kind) {
     case FRAME_CREDIT: return take_credit(session, message.bytes, fault);
+    case FRAME_RETURN: return lender_take_return(session, message.bytes, fault);
     case FRAME_OPERATION: return operation_table_add(&session->operations, message.bytes, fault);
     case FRAME_CALL: events->call(connection, message); break;
     case FRAME_REPLY: events->reply(connection, message); break;
@@ -128,6 +129,8 @@ bool session_take_frame(struct connection *connection, const struct frame *frame
         return take_resumption(connection, frame->body, fault);
     if (!connection->has_resumed)
         return frame_malformed(fault, "a resumption must come before any call");
+    if (frame->kind == FRAME_HANDOVER)
+        return borrower_take_handover(connection, frame->body, fault);
     if (frame->kind == FRAME_ACKNOWLEDGEMENT)
         return take_acknowledgement(connection->session, frame->body, fault);
     take_from_stream(connection, frame, home, fault);

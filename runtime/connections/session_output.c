@@ -67,9 +67,10 @@ bool session_has_departed(struct session *session, const struct departure *depar
     return !departure->recall.message && session->sender.end > departure->position;
 }
 
-bool session_has_room_for_oneway(struct session *session) {
+bool session_has_room_for_oneway(struct session *session, const struct attachments *attachments) {
     poller_join(session->poller);
-    return await_progress_unless(session, outbox_has_room_for_oneway(&session->sender.outbox));
+    return await_progress_unless(session, outbox_has_room_for_oneway(&session->sender.outbox) &&
+                                              lender_has_room_for_oneway(session, attachments));
 }
 
 void session_note_progress(struct session *session) {
@@ -149,12 +150,18 @@ void session_grant(struct session *session, size_t call_size) {
 
 /* ---- Writing */
 
+void session_put_frame(struct buffer *run, enum frame_kind kind, const netobj_type *type, const void *body) {
+    uint8_t room[8 * WIRE_LONGEST_FIELD];
+    struct buffer bytes = BUFFER_IN(room);
+    encode_members(&(struct encoder){.out = &bytes}, type, body);
+    frame_put(run, (struct frame){.kind = (uint8_t)kind, .body = buffer_span(&bytes)});
+    run->failed |= bytes.failed;
+    buffer_free(&bytes);
+}
+
 static void put_resumption(struct session *session, struct buffer *run) {
-    uint8_t room[4 * WIRE_LONGEST_FIELD * 2];
-    struct buffer body = BUFFER_IN(room);
-    encode_members(&(struct encoder){.out = &body}, &rpc_Resumption_type,
-                   &(rpc_Resumption){session->epoch, session->their_epoch, session->sender.next.position});
-    frame_put(run, (struct frame){.kind = FRAME_RESUMPTION, .body = buffer_span(&body)});
+    session_put_frame(run, FRAME_RESUMPTION, &rpc_Resumption_type,
+                      &(rpc_Resumption){session->epoch, session->their_epoch, session->sender.next.position});
     session->sender.has_jumped = false;
 }
 
@@ -164,7 +171,8 @@ bool session_fill_run(struct session *session, size_t chunk_size, struct buffer 
     bool acknowledges = untold >= LAZY_ACKNOWLEDGEMENT_SIZE ||
                         (received && session->must_acknowledge && (untold || sender->has_jumped));
     if (tail->segment)
-        return sender->has_jumped || acknowledges || sender_has_output(sender);
+        return sender->has_jumped || acknowledges || sender_has_output(sender) ||
+               session->borrower.must_acknowledge || !list_is_empty(&session->lender.unsent);
     if (sender->has_jumped)
         put_resumption(session, run);
     if (acknowledges) {
@@ -173,7 +181,12 @@ bool session_fill_run(struct session *session, size_t chunk_size, struct buffer 
     }
     session->must_acknowledge = false;
     sender->outbox.chunk_size = chunk_size;
-    bool has_sequel = sender_fill_run(sender, run, tail);
+    if (session->borrower.must_acknowledge)
+        borrower_acknowledge(&session->borrower, run);
+    bool has_sequel;
+    if (!list_is_empty(&session->lender.unsent) && !lender_fill_run(session, chunk_size, run, &has_sequel))
+        return has_sequel;
+    has_sequel = sender_fill_run(sender, run, tail);
     if (sender->outbox.has_begun_call)
         session_note_progress(session);
     sender->outbox.has_begun_call = false;

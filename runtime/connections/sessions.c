@@ -25,6 +25,8 @@ static void on_ended(netobj_space *space, struct deferred *deferred) {
     poller_join(session->poller);
     space->network->events->session_ended(session);
     sender_free(&session->sender);
+    lender_end(session);
+    borrower_end(&session->borrower);
     session_unref(session);
 }
 
@@ -51,6 +53,7 @@ static struct session *start(const struct connection *connection) {
     list_init(&session->awaiting_progress);
     warm_targets_init(&session->warm);
     session_init_output(session);
+    lender_init(&session->lender);
     list_append(&space->network->sessions, &session->node);
     return session;
 }
@@ -62,6 +65,7 @@ bool session_join(struct connection *connection) {
         return false;
     connection->session = session_ref(peer->session);
     connection->session->was_accepted |= connection->tally != NULL;
+    connection->session->borrower.trusts_lender |= mux_shares_buffers(&connection->mux);
     connection->mux.ends_session = true;
     connection->mux.receiver = &connection->session->receiver;
     return true;
@@ -94,7 +98,9 @@ void session_choose_carrier(struct session *session) {
     session->sender.outbox.is_paused = !best;
     session->cork.is_cheap = best && best->mux.shares_memory;
     session->must_acknowledge = true;
+    session->borrower.must_acknowledge = session->borrower.last_number > 0;
     sender_rewind(&session->sender);
+    lender_change_carrier(session);
     session_flush(session);
 }
 

@@ -14,6 +14,7 @@
 
 #include "rpc/receiver.h"
 #include "rpc/sender.h"
+#include "runtime/connections/loans.h"
 #include "runtime/connections/operations.h"
 #include "runtime/connections/warm.h"
 
@@ -54,6 +55,8 @@ struct session {
     size_t request_count; /* This counts the peer's calls that are here, one-way ones included. */
     struct operation_table operations;
     struct warm_targets warm;
+    struct lender lender;
+    struct borrower borrower;
     struct timer failure_timer;
     struct fault failure; /* The failure timer ends the session for this reason. */
 
@@ -128,6 +131,9 @@ void session_send(struct session *session, enum frame_kind kind, uint64_t order_
 /* With the heap's lock. Drops a call of which nothing has been written, and the pins made for it. */
 void session_take_back(struct session *session, struct recall *recall, gc_Ticket ticket);
 
+/* Appends a frame whose body is a struct of that type. It needs no lock. */
+void session_put_frame(struct buffer *run, enum frame_kind kind, const netobj_type *type, const void *body);
+
 /* Gives back the credit of a call that no longer waits here. */
 void session_grant(struct session *session, size_t call_size);
 
@@ -153,7 +159,7 @@ void session_watch_departure(struct session *session, struct departure *departur
 bool session_has_departed(struct session *session, const struct departure *departure);
 
 /* Says whether a one-way call may be sent. After a no, `awaiting_progress` will be posted. */
-bool session_has_room_for_oneway(struct session *session);
+bool session_has_room_for_oneway(struct session *session, const struct attachments *attachments);
 
 /* Has `awaiting_progress` posted, if anything waits there. */
 void session_note_progress(struct session *session);

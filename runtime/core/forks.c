@@ -11,9 +11,19 @@ static void note_process(void) {
     this_process = getpid();
 }
 
+static atomic_uint fork_count;
+
+static void count_fork(void) {
+    fork_count++;
+}
+
 static void start_watching(void) {
     note_process();
-    pthread_atfork(NULL, NULL, note_process);
+    pthread_atfork(count_fork, count_fork, note_process);
+}
+
+unsigned forks_count(void) {
+    return fork_count;
 }
 
 pid_t forks_watch(void) {

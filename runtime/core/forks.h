@@ -12,6 +12,9 @@
 /* Returns this process's id, and starts to watch for forks. */
 pid_t forks_watch(void);
 
+/* Returns a number that changes whenever a fork begins or ends, once forks are watched. */
+unsigned forks_count(void);
+
 bool space_is_inherited(const netobj_space *space);
 
 /* Fails, with a message that says what to do, if the space is inherited. */

@@ -52,6 +52,8 @@ static const struct option {
     {"max-references", parse_count, AT(limits.references), .least = 1, MANY},
     {"max-held", parse_count, AT(limits.held), .least = 1, MANY},
     {"max-connections", parse_count, AT(limits.connections), .least = 1, MANY},
+    {"max-descriptors", parse_count, AT(limits.descriptors), .least = 1, MANY},
+    {"max-shared", parse_size, AT(limits.shared_size), .least = 0, (uint64_t)1 << 40},
     {"handshake-timeout", parse_time, AT(limits.handshake_ms), .least = 100, DAY_MS},
     {"frame-timeout", parse_time, AT(limits.frame_ms), .least = 100, DAY_MS},
 };

@@ -154,16 +154,19 @@ static bool encode_outcome(struct unary *unary, struct outcome *outcome) {
                               .max_size = unary->space->limits.message_size};
     if (!outcome->error) {
         netobj_type outputs = arguments_as_struct(&unary->arguments, NETOBJ_OUT);
+        value_inline_buffers(&outputs, unary->arguments.storage);
         encode_members(&encoder, &outputs, unary->arguments.storage);
     } else if (outcome->error->exception) {
+        value_inline_buffers(outcome->error->exception, outcome->error->value);
         encode_exception(&encoder, outcome->error);
     }
     arguments_close(&unary->arguments);
-    if (!encoder.too_large && !outcome->bytes.failed)
+    if (!encoder.too_large && !encoder.has_left_something && !outcome->bytes.failed)
         return true;
     netobj_error_free(outcome->error);
     outcome->error =
         encoder.too_large ? netobj_error_new(NETOBJ_LIMIT, TOO_LARGE, "reply", encoder.max_size, "the")
+        : encoder.has_left_something ? netobj_error_new(NETOBJ_INVALID, NOT_FOR_PLAIN_CLIENTS)
         : unary->has_too_many_leases
             ? netobj_error_new(
                   NETOBJ_LIMIT,

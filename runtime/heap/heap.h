@@ -266,6 +266,18 @@ struct slots {
 
 bool slots_take(struct decoder *decoder, const netobj_type *type, struct span in, void **reference);
 
+/* Returns an item of the list of an `any`, or NULL if that is nil or an attachment. */
+static inline struct handle *any_reference_at(const netobj_any *any, size_t i) {
+    return box_open(any->references.items[i]) ? NULL : any->references.items[i];
+}
+
+/* Returns how many items of that list come before its first attachment. */
+size_t any_count_references(const netobj_any *any);
+
+/* Puts the bytes of buffers into the encoding of each `any` in the value, as a plain gRPC client needs them.
+ * An `any` for which that can't be done keeps its boxes. */
+void value_inline_buffers(const netobj_type *type, void *value);
+
 /* Adds a root to each reference in the value. */
 void value_retain(const netobj_type *type, const void *value);
 

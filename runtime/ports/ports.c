@@ -165,7 +165,8 @@ static void put_back(struct port *port, struct entry *entry) {
 
 static bool check_references(const struct entry *entry, struct fault *fault) {
     for (size_t i = 0; i < entry->value.references.count; i++)
-        if (entry->value.references.items[i] && !handle_check_alive(entry->value.references.items[i], fault))
+        if (any_reference_at(&entry->value, i) &&
+            !handle_check_alive(any_reference_at(&entry->value, i), fault))
             return false;
     return true;
 }

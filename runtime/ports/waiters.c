@@ -77,13 +77,14 @@ static struct handle *const *references_of(const struct entry *entry) {
 
 void entry_unlink(struct entry *entry, struct handle *holder) {
     if (entry->is_linked)
-        references_to_roots(holder, references_of(entry), entry->value.references.count);
+        references_to_roots(holder, references_of(entry), any_count_references(&entry->value));
     entry->is_linked = false;
 }
 
 bool entry_link(struct entry *entry, struct handle *holder) {
-    entry->is_linked = references_link(holder, references_of(entry), entry->value.references.count);
-    for (size_t i = 0; entry->is_linked && i < entry->value.references.count; i++)
+    size_t count = any_count_references(&entry->value);
+    entry->is_linked = references_link(holder, references_of(entry), count);
+    for (size_t i = 0; entry->is_linked && i < count; i++)
         if (references_of(entry)[i])
             handle_take_root(references_of(entry)[i]);
     return entry->is_linked;

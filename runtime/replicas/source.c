@@ -93,7 +93,7 @@ static bool has_lost_reference(netobj_space *space, const netobj_any *value) {
     bool is_lost = false;
     heap_lock(space);
     for (size_t i = 0; i < value->references.count && !is_lost; i++) {
-        const struct handle *handle = value->references.items[i];
+        const struct handle *handle = any_reference_at(value, i);
         is_lost = handle && (handle->gc.loss || !gc_is_alive(&handle->gc) ||
                              (handle->gc.owner && peer_is_lost(peer_of(handle->gc.owner))));
     }
@@ -166,7 +166,7 @@ static netobj_error *visit_targets(struct gathering *gathering, netobj_Replicati
     netobj_error *error = NULL;
     for (size_t i = 0; i < attributes.count; i++)
         for (size_t j = 0; !error && j < attributes.items[i].value.references.count; j++)
-            error = visit(gathering, attributes.items[i].value.references.items[j]);
+            error = visit(gathering, any_reference_at(&attributes.items[i].value, j));
     return error;
 }
 

@@ -9,7 +9,7 @@ static size_t reference_count(const struct piece *piece) {
 
 /* Returns NULL for a nil reference. */
 static struct gc_object *reference_at(const struct piece *piece, size_t i) {
-    struct handle *handle = piece->attribute.value.references.items[i];
+    struct handle *handle = any_reference_at(&piece->attribute.value, i);
     return handle ? &handle->gc : NULL;
 }
 

@@ -4,6 +4,7 @@
 #include "base/utf8.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -244,6 +245,35 @@ static void convert_list(const struct part *part) {
                                json_object_array_get_idx(part->json, i), items + i * element->size});
 }
 
+/* ---- Buffers and descriptors */
+
+/* A buffer takes the forms of a list of octets. */
+static void convert_buffer(const struct part *part) {
+    struct session *session = part->converter->session;
+    if (!bytes_in(part) && !json_object_is_type(part->json, json_type_array))
+        refuse(part, "as a string or a list of octets");
+    size_t size = bytes_in(part) ? (size_t)json_object_get_string_len(part->json)
+                                 : json_object_array_length(part->json);
+    void *bytes;
+    must(session, netobj_buffer_new(size, (void *)part->value, &bytes));
+    if (bytes_in(part))
+        memcpy(bytes, bytes_in(part), size);
+    for (size_t i = 0; !bytes_in(part) && i < size; i++)
+        convert(&(struct part){part->converter, part, NULL, i, &netobj_octet_type,
+                               json_object_array_get_idx(part->json, i), (char *)bytes + i});
+}
+
+/* The number is that of a descriptor which the command has inherited. Those alone lack the flag FD_CLOEXEC.
+ */
+static void convert_fd(const struct part *part) {
+    if (!part->json)
+        return;
+    int number = json_object_is_type(part->json, json_type_int) ? json_object_get_int(part->json) : -1;
+    if (fcntl(number, F_GETFD) != 0)
+        refuse(part, "as the number of a descriptor that the command has inherited, or null");
+    must(part->converter->session, netobj_fd_dup(number, (void *)part->value));
+}
+
 /* ---- Members */
 
 static const netobj_member *find_member(const struct part *part, const char *name) {
@@ -361,6 +391,8 @@ static void convert(const struct part *part) {
     case NETOBJ_KIND_STRING:
     case NETOBJ_KIND_WSTRING: convert_text(part); break;
     case NETOBJ_KIND_REFERENCE: convert_reference(part); break;
+    case NETOBJ_KIND_BUFFER: convert_buffer(part); break;
+    case NETOBJ_KIND_FD: convert_fd(part); break;
     case NETOBJ_KIND_SEQUENCE:
     case NETOBJ_KIND_ARRAY: (has_string_keys(part->type) ? convert_map : convert_list)(part); break;
     case NETOBJ_KIND_STRUCT:

@@ -4,9 +4,11 @@
 #include "base/utf8.h"
 
 #include <float.h>
+#include <limits.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 #include <wchar.h>
 
 /* A slot is where a value goes: under a key of an object, or at the end of an array. */
@@ -89,6 +91,23 @@ static void add_reference(struct slot slot, netobj_object *object) {
     fill(slot, json_object_new_string(*text));
 }
 
+static void add_bytes(struct slot slot, const uint8_t *bytes, size_t size) {
+    json_object *json = fill(slot, json_object_new_array());
+    for (size_t i = 0; i < size; i++)
+        append(slot.converter->session, json, json_object_new_int(bytes[i]));
+}
+
+/* A descriptor means nothing once the command has ended, so it is shown by what it is open on. */
+static void add_fd(struct slot slot, const netobj_fd *fd) {
+    char target[PATH_MAX] = "";
+    if (netobj_fd_get(fd) < 0) {
+        fill_with_null(slot);
+        return;
+    }
+    const char *link = idl_format(slot.converter->session->arena, "/proc/self/fd/%d", netobj_fd_get(fd));
+    fill(slot, json_object_new_string(readlink(link, target, sizeof target - 1) > 0 ? target : link));
+}
+
 /* ---- Values with parts */
 
 static void add_list(struct slot slot, const netobj_type *type, const void *value) {
@@ -138,11 +157,10 @@ static void add_any(struct slot slot, const netobj_any *any) {
         slot.converter->any_depth--;
         return;
     }
-    json_object *bytes = put(session, json, "encoded", json_object_new_array());
-    for (size_t i = 0; i < any->encoded.count; i++)
-        append(session, bytes, json_object_new_int(any->encoded.items[i]));
+    add_bytes((struct slot){slot.converter, json, "encoded"}, any->encoded.items, any->encoded.count);
     json_object *references = put(session, json, "references", json_object_new_array());
-    for (size_t i = 0; i < any->references.count; i++)
+    /* Buffers and descriptors come after the references, as pointers with the lowest bit set. */
+    for (size_t i = 0; i < any->references.count && !((uintptr_t)any->references.items[i] & 1); i++)
         add_reference((struct slot){slot.converter, references, NULL}, any->references.items[i]);
 }
 
@@ -175,6 +193,10 @@ void add_as_json(struct converter *converter, json_object *parent, const char *k
         add_characters(slot, *(wchar_t *const *)value, wcslen(*(wchar_t *const *)value));
         break;
     case NETOBJ_KIND_REFERENCE: add_reference(slot, *(netobj_object *const *)value); break;
+    case NETOBJ_KIND_BUFFER:
+        add_bytes(slot, ((const netobj_buffer *)value)->bytes, ((const netobj_buffer *)value)->size);
+        break;
+    case NETOBJ_KIND_FD: add_fd(slot, value); break;
     case NETOBJ_KIND_SEQUENCE:
     case NETOBJ_KIND_ARRAY: add_list(slot, type, value); break;
     case NETOBJ_KIND_STRUCT:

@@ -30,7 +30,9 @@ typedef enum netobj_kind {
     NETOBJ_KIND_STRUCT, /* exceptions, bitsets and `any` too */
     NETOBJ_KIND_UNION,
     NETOBJ_KIND_POINTER, /* a member that points at a struct or union of its own, or is NULL */
-    NETOBJ_KIND_LONG_DOUBLE
+    NETOBJ_KIND_LONG_DOUBLE,
+    NETOBJ_KIND_BUFFER, /* a netobj_buffer */
+    NETOBJ_KIND_FD      /* a netobj_fd */
 } netobj_kind;
 
 typedef struct netobj_type netobj_type;

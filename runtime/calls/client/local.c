@@ -49,6 +49,7 @@ static netobj_error *decode_inputs(netobj_future *future) {
     if (future->inputs.outgoing.bytes.failed || !arguments_open(arguments, future->operation))
         return error_no_memory();
     wire_find_bytes(buffer_span(&future->inputs.outgoing.bytes), FIELD_VALUES, &values.bytes);
+    values.attachments = &future->inputs.outgoing.attachments;
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
     return values_decode(future->space, values, &inputs, arguments->storage, &fault) ? NULL
                                                                                      : error_from(&fault);

@@ -69,7 +69,8 @@ void client_send_by(netobj_future *future, struct session *session) {
     }
     if (future->declarer)
         note_place(future, future->is_light ? session->warm.peer_name : peer_name(session->peer));
-    if (future_is_oneway(future) && !session_has_room_for_oneway(session)) {
+    if (future_is_oneway(future) &&
+        !session_has_room_for_oneway(session, &future->inputs.outgoing.attachments)) {
         future_hold(future, &session->awaiting_progress);
         return;
     }
@@ -152,6 +153,7 @@ bool client_drop_if_unwritten(netobj_future *future) {
         return false;
     hold_again(future);
     session_take_back(session, &future->remote.recall, future->inputs.outgoing.ticket);
+    outgoing_cancel_loans(&future->inputs.outgoing, session);
     session_unref(session);
     return true;
 }
@@ -247,7 +249,7 @@ static void decline_reply(struct connection *connection, struct message_in messa
     struct incoming incoming = {0};
     wire_Reply reply;
     struct fault fault;
-    if (incoming_open(&incoming, space, message, &wire_Reply_type, &reply, &fault) &&
+    if (incoming_open(&incoming, session, message, &wire_Reply_type, &reply, &fault) &&
         ((reply.id && reply.id <= session->last_call) ||
          fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a reply answers no call"))) {
         incoming_decline(&incoming, space, session->peer);
@@ -262,8 +264,8 @@ static void decline_reply(struct connection *connection, struct message_in messa
 static void take_reply(struct connection *connection, netobj_future *future, struct message_in message) {
     struct session *session = connection->session;
     struct fault fault;
-    if (!incoming_open(&future->remote.incoming, session->space, message, &wire_Reply_type,
-                       &future->remote.reply, &fault)) {
+    if (!incoming_open(&future->remote.incoming, session, message, &wire_Reply_type, &future->remote.reply,
+                       &fault)) {
         future->remote.reply = (wire_Reply){0};
         poller_escalate(session->poller);
         connection_reject(connection, &fault);

@@ -201,7 +201,7 @@ static bool read_request(struct request *request, struct connection *connection,
     request->size = message_size(message);
     request->owes_credit = true;
     request->resume.run = advance;
-    if (!incoming_open(&request->incoming, session->space, message, &wire_Call_type, header, fault))
+    if (!incoming_open(&request->incoming, session, message, &wire_Call_type, header, fault))
         return false;
     struct named_operation *named = operation_numbered(&session->operations, header->operation_number);
     if (header->operation_number && !named)
@@ -283,7 +283,7 @@ void server_on_notice(struct connection *connection, struct message_in message) 
     wire_Notice notice = {0};
     struct fault fault;
     if (check_notice(session, message_size(message), &fault) &&
-        incoming_open(&incoming, session->space, message, &wire_Notice_type, &notice, &fault) &&
+        incoming_open(&incoming, session, message, &wire_Notice_type, &notice, &fault) &&
         (incoming.references.objects.count <= 1 ||
          fault_set(&fault, NETOBJ_PROTOCOL, "malformed message: a notice has several references")))
         take_notice(connection, notice, &incoming);

@@ -180,6 +180,8 @@ static netobj_error *take_inputs(struct server_call *server_call) {
         return error_from(&fault);
     if (arguments->lent) /* The decoder has zeroed the lent values. */
         arguments_lend(arguments, incoming->values);
+    request_of(server_call)->has_attachments = incoming->attachments.count > 0;
+    incoming_drop_attachments(incoming);
     return NULL;
 }
 
@@ -203,6 +205,8 @@ static void answer(struct server_call *server_call, netobj_error *error) {
     struct outgoing outgoing;
     outgoing_open(&outgoing, server_call->space);
     wire_Reply reply = encode_outcome(&outgoing, &server_call->arguments, error);
+    if (request->has_attachments) /* The caller then has its buffers back when it gets the reply. */
+        arguments_clear_inputs(&server_call->arguments);
     workers_stop_timing();
     server_call_lock(server_call);
     if (error || outgoing.handles.count)

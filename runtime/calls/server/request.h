@@ -22,7 +22,8 @@ struct request {
     struct turn turn; /* A call that waits for an answer holds up its thread's later calls on the target. */
     struct deferred resume;
 
-    bool has_started; /* incoming_start has been called. */
+    bool has_attachments; /* The decoded inputs hold buffers or descriptors. */
+    bool has_started;     /* incoming_start has been called. */
     struct deferred arrived;
     struct server_call server_call; /* It is in use once it has references. */
 };

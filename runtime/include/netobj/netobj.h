@@ -20,9 +20,11 @@
 
 #include <netobj/any.h>
 #include <netobj/bindings.h>
+#include <netobj/buffer.h>
 #include <netobj/call.h>
 #include <netobj/domain.h>
 #include <netobj/error.h>
+#include <netobj/fd.h>
 #include <netobj/follow.h>
 #include <netobj/future.h>
 #include <netobj/hooks.h>
