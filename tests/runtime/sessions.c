@@ -234,7 +234,7 @@ TEST(an_owner_on_this_machine_that_dies_fails_its_calls_without_the_lease) {
     check_that_a_death_fails_calls("listen=unix:@ lease=1h shared-memory=off");
 }
 
-TEST(an_import_does_not_wait_for_a_connection_to_come_back) {
+TEST(an_import_does_not_wait_out_the_lease_of_an_owner_that_is_cut_off) {
     struct agent *owner = proxy_start_with_owner("lease=1h");
     netobj_space *space = space_start("lease=1h");
     t_Node *again;

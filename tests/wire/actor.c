@@ -167,6 +167,10 @@ COMMAND(import) {
     return frozen_Thing_import(space, word[1], &ROOT(0));
 }
 
+COMMAND(follow) {
+    return frozen_Thing_follow(space, word[1], &ROOT(0));
+}
+
 COMMAND(text) {
     char *text;
     netobj_error *error = netobj_to_text(ROOT(0), &text);
@@ -336,7 +340,7 @@ static netobj_error *run(char *line) {
                     ENTRY(divide),      ENTRY(ask),       ENTRY(make),      ENTRY(set),     ENTRY(get),
                     ENTRY(post),        ENTRY(echo),      ENTRY(sample),    ENTRY(stall),   ENTRY(cancel),
                     ENTRY(pipeline),    ENTRY(replicate), ENTRY(propagate), ENTRY(discard), ENTRY(port),
-                    ENTRY(import_port), ENTRY(send),      ENTRY(receive),   ENTRY(peek)};
+                    ENTRY(import_port), ENTRY(send),      ENTRY(receive),   ENTRY(peek),    ENTRY(follow)};
     const char *words[4];
     char *rest = NULL;
     for (size_t i = 0; i < 4; i++)

@@ -102,6 +102,7 @@ def calls(stage):
     owner, client = stage.actor(), stage.actor()
     client.order(f"import o {owner.door}", "divide o 17 5", "divide o -1 0", "sample o", "echo o 600000", "new x",
                  "ask o x 8", "post o x x", "make o y", "release y")
+    client.order(f"follow f {owner.door}", "post f x x", "release f")
     for failing in f"import z {owner.door}s", "stall o 50", "cancel o":
         client.attempt(failing)
     stage.expect("frame=credit", "frame=resumption", "frame=acknowledgement")
