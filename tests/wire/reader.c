@@ -25,13 +25,13 @@ static const netobj_type *const boxed_types[] = {&gc_Probe_type, &service_Report
 static void print_field(const char *path, uint32_t id, const netobj_type *type, struct span in);
 static void print_value(const char *path, const netobj_type *type, const void *value);
 
-/* A reference becomes the address of the byte here that has its position. */
-static char slots[256];
+/* A reference becomes the address of the item here that has its position. Like a handle, that is aligned. */
+static int slots[256];
 
 static bool take_slot(struct decoder *decoder, const netobj_type *type, struct span in, void **reference) {
     size_t slot;
     (void)type;
-    bool ok = decode_slot(decoder, in, sizeof slots - 1, &slot);
+    bool ok = decode_slot(decoder, in, LENGTH_OF(slots) - 1, &slot);
     *reference = slot ? &slots[slot] : NULL;
     return ok;
 }
@@ -91,7 +91,7 @@ static void print_value(const char *path, const netobj_type *type, const void *v
         print_list(path, type, value_items(type, value));
     } else if (type->kind == NETOBJ_KIND_REFERENCE) {
         if (value_load_pointer(value))
-            printf(" %s=@%td", path, (char *)value_load_pointer(value) - slots);
+            printf(" %s=@%td", path, (int *)value_load_pointer(value) - slots);
     } else if (type->kind == NETOBJ_KIND_WSTRING) {
         const wchar_t *text = value_load_pointer(value);
         for (size_t i = 0; text[i]; i++)
