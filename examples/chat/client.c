@@ -1,24 +1,46 @@
 /* chat-client: says each line of its input in a room, and prints what is said there. */
 #include "chat.netobj.h"
 
-#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 static netobj_space *space;
 static chat_Lobby *lobby;
-static const char *my_nick;
+static char *my_nick;
 
 /* The program's only root on the cycle of a room and its members, or NULL. */
-static chat_Member *_Atomic me;
+static chat_Member *me;
 
-/* A member that was dropped goes on hearing for as long as its room lasts, but isn't shown. */
-static netobj_error *hear(void *self, const char *nick, const char *text, netobj_call *call) {
-    const char *room_name = self;
-    if (netobj_call_target(call) == me)
-        printf("[%s] %s: %s\n", room_name, nick, text);
-    return NULL;
+/* It reads what is said in the room, and keeps only its stream alive. */
+static chat_Line_reader *reader;
+
+/* This runs for each line, and once more at the end. */
+static void hear(void *room_name, const void *item, const netobj_error *error) {
+    const chat_Line *line = item;
+    if (line) {
+        printf("[%s] %s: %s\n", (char *)room_name, line->nick, line->text);
+        return;
+    }
+    if (error && netobj_error_code(error) != NETOBJ_CANCELLED)
+        fprintf(stderr, "chat-client: %s\n", netobj_error_message(error));
+    free(room_name);
+}
+
+static netobj_error *listen_to(chat_Room *room, const char *name) {
+    chat_Line_stream *lines;
+    netobj_error *error = chat_Room_lines(room, &lines, NULL);
+    if (!error)
+        error = chat_Line_stream_open(lines, &reader);
+    netobj_release(lines);
+    if (error)
+        return error;
+    char *room_name = strdup(name);
+    error = room_name ? netobj_reader_each(reader, NULL, hear, room_name)
+                      : netobj_error_new(NETOBJ_NO_MEMORY, "out of memory");
+    if (error)
+        free(room_name);
+    return error;
 }
 
 static void finalize(void *self) {
@@ -28,7 +50,10 @@ static void finalize(void *self) {
 }
 
 static void drop(void) {
-    netobj_release(atomic_exchange(&me, NULL));
+    netobj_reader_free(reader);
+    netobj_release(me);
+    reader = NULL;
+    me = NULL;
 }
 
 static netobj_error *say(const char *text) {
@@ -37,13 +62,13 @@ static netobj_error *say(const char *text) {
     chat_Room *room;
     netobj_error *error = chat_Member_get_room(me, &room, NULL);
     if (!error)
-        error = chat_Room_say(room, my_nick, text, NULL);
+        error = chat_Room_say(room, &(chat_Line){my_nick, (char *)text}, NULL);
     netobj_release(room);
     return error;
 }
 
 static netobj_error *join(const char *name) {
-    static const chat_Member_methods methods = {.hear = hear, .finalize = finalize};
+    static const chat_Member_methods methods = {.finalize = finalize};
     drop();
     char *room_name = strdup(name);
     me = room_name ? chat_Member_new(space, &methods, room_name) : NULL;
@@ -55,6 +80,8 @@ static netobj_error *join(const char *name) {
     netobj_error *error = chat_Lobby_join(lobby, name, me, &room, NULL);
     if (!error)
         error = chat_Member_store_room(me, room); /* a link, which closes the cycle */
+    if (!error)
+        error = listen_to(room, name);
     netobj_release(room);
     if (!error)
         return say("(joins)");

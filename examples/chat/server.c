@@ -8,15 +8,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct seat {
-    struct seat *next;
-    chat_Member *member; /* linked from the room */
-};
-
 struct room {
     struct room *next;
     netobj_weak *object; /* a root here would keep every room for ever */
-    struct seat *seats;
+    chat_Line_writer *topic;
+    size_t members;
     char name[];
 };
 
@@ -30,53 +26,42 @@ static netobj_error *out_of_memory(void) {
 
 /* ---- Rooms */
 
-/* It waits for no member: one that is slow or dead would hold up the whole domain. */
-static netobj_error *say(void *self, const char *nick, const char *text, netobj_call *call) {
-    (void)call;
+/* The topic waits for no client. One that falls far behind gets an error in place of further lines. */
+static netobj_error *say(void *self, const chat_Line *line, netobj_call *call) {
     const struct room *room = self;
-    for (const struct seat *seat = room->seats; seat; seat = seat->next) {
-        netobj_future *future;
-        netobj_error_free(chat_Member_hear_start(seat->member, nick, text, &future, NULL));
-        netobj_future_drop(future);
-    }
-    return NULL;
+    return chat_Line_writer_write(room->topic, line, call);
 }
 
-/* Only memory is left to free. The links go with the room. */
+static netobj_error *lines(void *self, chat_Line_stream **result, netobj_call *call) {
+    (void)call;
+    const struct room *room = self;
+    return chat_Line_topic_subscribe(room->topic, &(netobj_stream_options){.depth = 10000}, result);
+}
+
+/* The links go with the room. */
 static void finalize(void *self) {
     struct room *room = self, **place = &rooms;
     while (*place != room)
         place = &(*place)->next;
     *place = room->next;
 
-    size_t members = 0;
-    for (struct seat *seat; (seat = room->seats); members++) {
-        room->seats = seat->next;
-        free(seat);
-    }
-    printf("freed room %s, which had %zu member%s\n", room->name, members, members == 1 ? "" : "s");
+    printf("freed room %s, which had %zu member%s\n", room->name, room->members,
+           room->members == 1 ? "" : "s");
+    netobj_writer_close(room->topic, NULL);
     netobj_weak_free(room->object);
     free(room);
 }
 
 static netobj_error *seat_member(struct room *room, chat_Room *object, chat_Member *member) {
-    struct seat *seat = malloc(sizeof *seat);
-    if (!seat)
-        return out_of_memory();
     netobj_error *error = netobj_link(object, member);
-    if (error) {
-        free(seat);
-        return error;
-    }
-    *seat = (struct seat){room->seats, member};
-    room->seats = seat;
-    return NULL;
+    room->members += !error;
+    return error;
 }
 
 /* ---- The lobby. If `join` fails, the library releases the room that is already in its result. */
 
 static netobj_error *open_room(const char *name, chat_Member *founder, chat_Room **result) {
-    static const chat_Room_methods methods = {.say = say, .finalize = finalize};
+    static const chat_Room_methods methods = {.say = say, .lines = lines, .finalize = finalize};
     size_t size = strlen(name) + 1;
     struct room *room = calloc(1, sizeof *room + size);
     if (!room || !(*result = chat_Room_new(space, &methods, room))) {
@@ -88,6 +73,8 @@ static netobj_error *open_room(const char *name, chat_Member *founder, chat_Room
     rooms = room;
     printf("opened room %s\n", name);
     netobj_error *error = netobj_domain_add(domain, *result);
+    if (!error)
+        error = chat_Line_topic_new(space, &room->topic);
     if (!error)
         error = netobj_weak_new(*result, &room->object);
     return error ? error : seat_member(room, *result, founder);
