@@ -15,6 +15,13 @@ const netobj_member *value_selected(const netobj_type *type, const void *value) 
     return fallback;
 }
 
+const netobj_parameter *operation_stream(const netobj_operation *operation, netobj_direction direction) {
+    for (size_t i = 0; i < operation->parameter_count; i++)
+        if (operation->parameters[i].direction == direction && type_is_stream(operation->parameters[i].type))
+            return &operation->parameters[i];
+    return NULL;
+}
+
 void pieces_join(const char *const *pieces, size_t size, struct buffer *whole) {
     for (size_t at = 0; at < size; at += NETOBJ_PIECE_SIZE)
         buffer_append(whole, *pieces++, size - at < NETOBJ_PIECE_SIZE ? size - at : NETOBJ_PIECE_SIZE);

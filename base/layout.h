@@ -66,6 +66,9 @@ static inline bool type_is_stream(const netobj_type *type) {
     return type->kind == NETOBJ_KIND_REFERENCE && type->element;
 }
 
+/* The operation's stream that goes in that direction, or NULL. It has at most one. */
+const netobj_parameter *operation_stream(const netobj_operation *operation, netobj_direction direction);
+
 /* The member that a union's discriminator selects, or NULL. */
 const netobj_member *value_selected(const netobj_type *type, const void *value);
 

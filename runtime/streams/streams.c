@@ -405,10 +405,9 @@ netobj_error *stream_create(struct stream_writer *writer, const netobj_stream_op
 
 static bool gives(const struct server_call *server_call, const struct handle *handle) {
     const netobj_operation *operation = server_call->method.operation;
-    for (size_t i = 0; i < operation->parameter_count; i++)
-        if (operation->parameters[i].direction == NETOBJ_OUT && type_is_stream(operation->parameters[i].type))
-            return value_load_pointer(server_call->arguments.values[i]) == handle;
-    return false;
+    const netobj_parameter *stream = operation_stream(operation, NETOBJ_OUT);
+    return stream &&
+           value_load_pointer(server_call->arguments.values[stream - operation->parameters]) == handle;
 }
 
 bool stream_awaits_this_thread(const struct stream *stream) {

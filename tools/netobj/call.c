@@ -2,6 +2,7 @@
 #include "tools/netobj/values.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdalign.h>
 #include <string.h>
 
@@ -143,15 +144,15 @@ static _Noreturn void report_failure(struct call *call, netobj_error *error) {
               netobj_error_message(error), details);
 }
 
-/* Prints the outputs. A result is printed bare unless there are other outputs. */
-static void report_outputs(struct call *call) {
+/* Prints the outputs other than a stream. A result is printed bare unless there are other outputs. */
+static void report_outputs(struct call *call, bool has_stream) {
     struct session *session = call->session;
     json_object *all = own_json(session, json_object_new_object());
     json_object *outputs = put(session, all, "outputs", json_object_new_object()), *shown = outputs;
     size_t count = 0;
     for (size_t i = 0; i < call->operation->parameter_count; i++) {
         const netobj_parameter *each = &call->operation->parameters[i];
-        if (!(each->direction & NETOBJ_OUT))
+        if (!(each->direction & NETOBJ_OUT) || type_is_stream(each->type))
             continue;
         add_as_json(call->converter, outputs, each->name, each->type, call->values.items[i]);
         if (!count++ && each->id == RESULT_ID)
@@ -161,8 +162,60 @@ static void report_outputs(struct call *call) {
     if (session->settings.as_json) {
         print_json_line(session, all);
     } else if (count) {
-        print_json(session, shown, true);
+        print_json(session, shown, !has_stream);
         putchar('\n');
+    }
+}
+
+/* ---- A stream that comes back. It may have no end, so nothing here piles up in the arena. */
+
+struct reading {
+    netobj_reader *reader;
+    json_object *line;
+};
+
+static void end_reading(void *memory) {
+    struct reading *reading = memory;
+    netobj_reader_free(reading->reader);
+    json_object_put(reading->line);
+}
+
+static void report_item(struct call *call, struct reading *reading, const netobj_type *type, void *item,
+                        uint64_t newly_dropped) {
+    struct session *session = call->session;
+    json_object_put(reading->line);
+    if (!(reading->line = json_object_new_object()))
+        idl_fail_no_memory(session->arena);
+    call->converter->printed.count = 0;
+    add_as_json(call->converter, reading->line, "item", type, item);
+    keep_references(call, reading->line);
+    if (newly_dropped && session->settings.as_json)
+        put_number(session, reading->line, "dropped", newly_dropped);
+    else if (newly_dropped)
+        fprintf(stderr, "netobj: the writer has dropped %" PRIu64 " of the items\n", newly_dropped);
+    print_json_line(session, session->settings.as_json ? reading->line
+                                                       : json_object_object_get(reading->line, "item"));
+    netobj_stub_clear(type, item);
+}
+
+static void report_items(struct call *call, netobj_object *stream, const netobj_type *type) {
+    struct session *session = call->session;
+    struct reading *reading = idl_allocate_with(session->arena, sizeof *reading, end_reading);
+    void *item = new_value(session, type);
+    must(session, netobj_stream_open(stream, type, &reading->reader));
+    for (uint64_t dropped = 0;; dropped = netobj_reader_dropped(reading->reader)) {
+        if (!netobj_reader_is_ready(reading->reader))
+            fflush(stdout);
+        if (ferror(stdout))
+            fail(session, STATUS_FAILED, "cannot write the items");
+        bool has_item;
+        netobj_error *error = netobj_reader_read(reading->reader, item, &has_item, NULL);
+        enum status status = status_for(error) == STATUS_UNREACHABLE ? STATUS_UNREACHABLE : STATUS_RAISED;
+        if (error)
+            fail_with(session, status, message_of(session, error), NULL);
+        if (!has_item)
+            return;
+        report_item(call, reading, type, item, netobj_reader_dropped(reading->reader) - dropped);
     }
 }
 
@@ -181,5 +234,10 @@ void run_call(struct session *session) {
                                            call.values.items, session->call);
     if (error)
         report_failure(&call, error);
-    report_outputs(&call);
+    const netobj_parameter *stream = operation_stream(call.operation, NETOBJ_OUT);
+    report_outputs(&call, stream);
+    netobj_object *handle =
+        stream ? value_load_pointer(call.values.items[stream - call.operation->parameters]) : NULL;
+    if (handle)
+        report_items(&call, handle, stream->type->element);
 }

@@ -40,7 +40,7 @@ static const char *name_of(const struct part *part, const netobj_type *type) {
                           name_of(part, type->element->members[1].type));
     if (type->kind == NETOBJ_KIND_ARRAY)
         return idl_format(arena, "array<%s, %zu>", name_of(part, type->element), type->length);
-    return type->kind == NETOBJ_KIND_SEQUENCE
+    return type->kind == NETOBJ_KIND_SEQUENCE || type_is_stream(type)
                ? idl_format(arena, "sequence<%s>", name_of(part, type->element))
            : type->name ? type->name
                         : "Object";
@@ -245,6 +245,26 @@ static void convert_list(const struct part *part) {
                                json_object_array_get_idx(part->json, i), items + i * element->size});
 }
 
+/* A stream is given as the list of its items, and holds them all. */
+static void convert_stream(const struct part *part) {
+    struct session *session = part->converter->session;
+    netobj_type *list = IDL_NEW(session->arena, netobj_type);
+    *list = *NETOBJ_SEQUENCE(struct sequence, part->type->element, 0);
+    struct part items = *part;
+    items.type = list;
+    items.value = new_value(session, list);
+    convert_list(&items);
+    struct sequence all = value_items(list, items.value);
+    netobj_writer *writer;
+    netobj_error *error = netobj_stream_new(
+        session->space, list->element, &(netobj_stream_options){SIZE_MAX, SIZE_MAX, NETOBJ_OVERFLOW_WAIT},
+        part->value, &writer);
+    for (size_t i = 0; !error && i < all.count; i++)
+        error = netobj_writer_write(writer, (char *)all.items + i * list->element->size, NULL);
+    netobj_writer_close(writer, NULL);
+    must(session, error);
+}
+
 /* ---- Buffers and descriptors */
 
 /* A buffer takes the forms of a list of octets. */
@@ -390,7 +410,9 @@ static void convert(const struct part *part) {
     case NETOBJ_KIND_FLOAT: convert_real(part); break;
     case NETOBJ_KIND_STRING:
     case NETOBJ_KIND_WSTRING: convert_text(part); break;
-    case NETOBJ_KIND_REFERENCE: convert_reference(part); break;
+    case NETOBJ_KIND_REFERENCE:
+        (type_is_stream(part->type) ? convert_stream : convert_reference)(part);
+        break;
     case NETOBJ_KIND_BUFFER: convert_buffer(part); break;
     case NETOBJ_KIND_FD: convert_fd(part); break;
     case NETOBJ_KIND_SEQUENCE:

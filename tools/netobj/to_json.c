@@ -85,10 +85,12 @@ static void add_reference(struct slot slot, netobj_object *object) {
         fill_with_null(slot);
         return;
     }
-    char **text = new_value(session, &netobj_string_type);
-    must(session, netobj_to_text(object, text));
     IDL_PUSH(session->arena, &slot.converter->printed, object);
-    fill(slot, json_object_new_string(*text));
+    char *text;
+    must(session, netobj_to_text(object, &text));
+    json_object *json = json_object_new_string(text);
+    free(text);
+    fill(slot, json);
 }
 
 static void add_bytes(struct slot slot, const uint8_t *bytes, size_t size) {
