@@ -103,7 +103,8 @@ struct transport_user {
     /* Takes a pipe that someone dialled, or closes it. */
     void (*accept)(void *context, struct transport *transport, struct pipe *pipe);
     plain_call_handler *on_request; /* Serves a plain gRPC client. It may be NULL. */
-    void (*on_cancel)(void *context, struct plain_call *plain_call); /* The client no longer waits. */
+    void (*on_event)(void *context, struct plain_call *plain_call, enum plain_event event,
+                     struct buffer *request);
     struct unix_policy policy;
     struct limits limits;
     const struct dial_rules *dial_rules;

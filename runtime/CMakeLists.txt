@@ -28,7 +28,7 @@ netobj_layer(netobj_runtime
              names/names.c names/text.c names/weak.c
              service/client.c service/map.c service/names.c service/reporter.c
              gateway/catalogue.c gateway/gateway.c gateway/health.c gateway/leases.c gateway/operations.c
-             gateway/reflection.c
+             gateway/pumps.c gateway/reflection.c
              inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/operations.c
              inspect/sites.c inspect/stats.c inspect/walk.c
              bindings/declarations.c bindings/description.c bindings/files.c bindings/handles.c bindings/interfaces.c

@@ -89,7 +89,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     space->log->level = options->debugs && !options->log_level ? NETOBJ_LEVEL_ERROR : options->log_level;
     space->scheduler->on_stuck = local_refuse_held;
     space->scheduler->transport_user.on_request = gateway_on_request;
-    space->scheduler->transport_user.on_cancel = gateway_on_cancel;
+    space->scheduler->transport_user.on_event = gateway_on_event;
     space->names->new_inspector = inspector_new;
     gateway_init(space->gateway);
     imports_init(space);

@@ -1,4 +1,5 @@
 /* This file serves the calls of plain gRPC clients. */
+#include "base/wire.h"
 #include "rpc/grpc/internal.h"
 
 #include <stdio.h>
@@ -16,6 +17,12 @@ struct posted_answer {
     grpc_slice text, details;
 };
 
+/* What the user of a stream has asked for waits here in the same way. */
+struct posted_streaming {
+    struct buffer messages;
+    bool reads;
+};
+
 struct served {
     struct plain_call plain_call;
     struct grpc_transport *transport;
@@ -28,7 +35,11 @@ struct served {
     bool reads_on; /* The next request is read once the answer is sent. */
     grpc_byte_buffer *incoming, *outgoing;
 
-    /* These wait to be sent. */
+    bool is_streaming; /* The user has asked for further requests. */
+
+    /* These wait to be sent, in this order. */
+    struct buffer messages;
+    struct span unsent;     /* This is the rest of `messages`. */
     grpc_byte_buffer *next; /* This may be NULL. */
     bool owes_status;
     grpc_status_code status;
@@ -37,6 +48,7 @@ struct served {
     int cancelled;
 
     struct posted_answer posted;
+    struct posted_streaming posted_streaming;
     struct task send_posted;
     struct ref memory; /* All the uses together have one reference. */
 };
@@ -57,6 +69,8 @@ static void unuse(struct served *served) {
     grpc_call_unref(served->call);
     grpc_slice_unref(served->text);
     grpc_slice_unref(served->details.value);
+    buffer_free(&served->messages);
+    grpc_byte_buffer_destroy(served->next);
     free(served->plain_call.method);
     free(served->plain_call.metadata);
     ref_drop(&served->memory);
@@ -64,23 +78,42 @@ static void unuse(struct served *served) {
 
 /* ---- Answers */
 
-/* Sends the message that waits, and then the status if that is due. gRPC takes one message at a time. */
+static void tell(struct served *served, enum plain_event event, struct buffer *request) {
+    const struct transport_user *user = &served->transport->base.user;
+    if (!served->transport->stopping)
+        user->on_event(user->context, &served->plain_call, event, request);
+}
+
+static grpc_byte_buffer *copy_message(struct span message) {
+    grpc_slice slice = grpc_slice_from_copied_buffer((const char *)message.bytes, message.size);
+    grpc_byte_buffer *copy = grpc_raw_byte_buffer_create(&slice, 1);
+    grpc_slice_unref(slice);
+    return copy;
+}
+
+/* Sends a message that waits, and with the last of them the status if that is due. gRPC takes one message at
+ * a time. It may hold one back until the next, but would never complete a batch that has the metadata too. */
 static void send_next(struct served *served) {
-    if (served->is_sending || !(served->next || served->owes_status))
+    if (served->is_sending || !(served->unsent.size || served->next || served->owes_status))
         return;
     grpc_op operations[3], *end = operations;
-    served->outgoing = served->next;
+    struct wire_field field;
+    bool is_streamed = served->unsent.size && wire_take_field(&served->unsent, &field);
+    bool sends_status = served->owes_status && !is_streamed;
+    served->outgoing = is_streamed ? copy_message(field.bytes) : served->next;
     if (!served->has_answered)
         *end++ = (grpc_op){.op = GRPC_OP_SEND_INITIAL_METADATA};
     if (served->outgoing)
-        *end++ = (grpc_op){.op = GRPC_OP_SEND_MESSAGE, .data.send_message.send_message = served->outgoing};
-    if (served->owes_status)
+        *end++ = (grpc_op){.op = GRPC_OP_SEND_MESSAGE,
+                           .flags = served->unsent.size && served->has_answered ? GRPC_WRITE_BUFFER_HINT : 0,
+                           .data.send_message.send_message = served->outgoing};
+    if (sends_status)
         *end++ = (grpc_op){.op = GRPC_OP_SEND_STATUS_FROM_SERVER,
                            .data.send_status_from_server = {!GRPC_SLICE_IS_EMPTY(served->details.value),
                                                             &served->details, served->status, &served->text}};
     served->has_answered = true;
-    served->owes_status = false;
-    served->next = NULL;
+    served->owes_status &= !sends_status;
+    served->next = is_streamed ? served->next : NULL;
     served->is_sending = batch_start(served->transport, served->call, operations, (size_t)(end - operations),
                                      &served->answered);
     if (served->is_sending) {
@@ -103,14 +136,26 @@ static void end_with(struct served *served, grpc_status_code status, const char 
     send_next(served);
 }
 
+static void start_reading(struct served *served);
+
 static void send_posted(struct task *task) {
     struct served *served = CONTAINER_OF(task, struct served, send_posted);
     struct grpc_transport *transport = served->transport;
     lock_acquire(transport->base.user.lock);
     lock_acquire(&transport->answers_lock);
     struct posted_answer posted = served->posted;
+    struct posted_streaming streaming = served->posted_streaming;
     served->posted = (struct posted_answer){0};
+    served->posted_streaming = (struct posted_streaming){0};
     lock_release(&transport->answers_lock);
+    if (streaming.messages.size) {
+        served->messages = streaming.messages;
+        served->unsent = buffer_span(&served->messages);
+    }
+    if (streaming.reads && !posted.is_final) {
+        served->is_streaming = true;
+        start_reading(served);
+    }
     if (posted.message) {
         grpc_byte_buffer_destroy(served->next);
         served->next = posted.message;
@@ -122,12 +167,21 @@ static void send_posted(struct task *task) {
         served->text = posted.text;
         served->details.value = posted.details;
     }
-    if (posted.message || posted.is_final)
+    if (posted.message || posted.is_final || streaming.messages.size)
         send_next(served);
     if (posted.is_final)
         unuse(served);
     lock_release(transport->base.user.lock);
     transport->posted_answers--;
+}
+
+/* With the lock of the answers, which it releases. */
+static void post_task(struct served *served) {
+    struct grpc_transport *transport = served->transport;
+    transport->posted_answers++;
+    if (!task_post(&served->send_posted))
+        transport->posted_answers--;
+    lock_release(&transport->answers_lock);
 }
 
 /* A later message replaces one that has not been sent. A status with no message follows it. */
@@ -140,10 +194,7 @@ static void post(struct plain_call *plain_call, struct posted_answer answer) {
     else
         answer.message = served->posted.message;
     served->posted = answer;
-    transport->posted_answers++;
-    if (!task_post(&served->send_posted))
-        transport->posted_answers--;
-    lock_release(&transport->answers_lock);
+    post_task(served);
 }
 
 void plain_call_fail(struct plain_call *plain_call, enum status status, const char *text,
@@ -166,9 +217,22 @@ void plain_call_answer(struct plain_call *plain_call, struct buffer *message, en
 }
 
 void plain_call_update(struct plain_call *plain_call, struct span message) {
-    grpc_slice slice = grpc_slice_from_copied_buffer((const char *)message.bytes, message.size);
-    post(plain_call, (struct posted_answer){.message = grpc_raw_byte_buffer_create(&slice, 1)});
-    grpc_slice_unref(slice);
+    post(plain_call, (struct posted_answer){.message = copy_message(message)});
+}
+
+void plain_call_read(struct plain_call *plain_call) {
+    struct served *served = served_of(plain_call);
+    lock_acquire(&served->transport->answers_lock);
+    served->posted_streaming.reads = true;
+    post_task(served);
+}
+
+void plain_call_send(struct plain_call *plain_call, struct buffer *messages) {
+    struct served *served = served_of(plain_call);
+    lock_acquire(&served->transport->answers_lock);
+    served->posted_streaming.messages = *messages;
+    *messages = (struct buffer){0};
+    post_task(served);
 }
 
 /* ---- Completions */
@@ -185,8 +249,35 @@ static void on_answered(struct completion *completion, bool ok) {
     served->is_sending = false;
     if (ok && served->reads_on)
         start_reading(served);
+    if (served->messages.size && !(ok && served->unsent.size)) {
+        served->unsent = (struct span){0};
+        buffer_free(&served->messages);
+        tell(served, ok ? PLAIN_SENT : PLAIN_CANCELLED, NULL);
+    }
     send_next(served);
     unuse(served);
+}
+
+/* A client that has gone must not pass for one that has sent all of its requests. */
+static bool is_cut_short(const struct served *served, bool ok) {
+    return !ok || served->has_ended || grpc_call_failed_before_recv_message(served->call);
+}
+
+static void tell_of_request(struct served *served, grpc_byte_buffer *message, bool ok) {
+    struct buffer home = {0};
+    struct span all;
+    if (!message) {
+        tell(served, is_cut_short(served, ok) ? PLAIN_CANCELLED : PLAIN_NO_MORE_REQUESTS, NULL);
+    } else if (grpc_byte_buffer_length(message) > served->transport->base.user.limits.message_size) {
+        tell(served, PLAIN_REQUEST_TOO_LARGE, NULL);
+    } else {
+        if (!message_read(message, &all, &home))
+            home.failed = true;
+        else if (all.bytes != home.bytes)
+            buffer_append(&home, all.bytes, all.size);
+        tell(served, PLAIN_REQUEST, &home);
+    }
+    buffer_free(&home);
 }
 
 static void on_read(struct completion *completion, bool ok) {
@@ -196,7 +287,9 @@ static void on_read(struct completion *completion, bool ok) {
     served->incoming = NULL;
     struct span all;
     struct buffer home = {0};
-    if (transport->stopping) {
+    if (served->is_streaming) {
+        tell_of_request(served, message, ok);
+    } else if (transport->stopping) {
         end_with(served, GRPC_STATUS_UNAVAILABLE, "the space is closed");
     } else if (served->has_ended) { /* The user would never hear of the cancellation. */
         end_with(served, GRPC_STATUS_CANCELLED, "");
@@ -210,6 +303,11 @@ static void on_read(struct completion *completion, bool ok) {
         end_with(served, GRPC_STATUS_RESOURCE_EXHAUSTED, "out of memory");
     } else if (ok && !message && served->has_answered) {
         end_with(served, GRPC_STATUS_OK, "");
+    } else if (!message && !is_cut_short(served, ok)) {
+        served->uses++;
+        served->plain_call.lacks_request = true;
+        transport->base.user.on_request(transport->base.user.context, &served->plain_call,
+                                        (struct span){(const uint8_t *)"", 0});
     } else {
         end_with(served, GRPC_STATUS_INTERNAL, "the call has no request");
     }
@@ -221,9 +319,8 @@ static void on_read(struct completion *completion, bool ok) {
 static void on_ended(struct completion *completion, bool ok) {
     struct served *served = CONTAINER_OF(completion, struct served, ended);
     served->has_ended = true;
-    const struct transport_user *user = &served->transport->base.user;
-    if ((!ok || served->cancelled) && !served->transport->stopping)
-        user->on_cancel(user->context, &served->plain_call);
+    if (!ok || served->cancelled)
+        tell(served, PLAIN_CANCELLED, NULL);
     unuse(served);
 }
 

@@ -54,7 +54,10 @@ void gateway_on_request(void *context, struct plain_call *plain_call, struct spa
     for (size_t i = 0; i < LENGTH_OF(standard); i++) {
         if (strcmp(plain_call->method, standard[i].method) == 0) {
             heap_lock(space);
-            standard[i].serve(space, plain_call, request);
+            if (plain_call->lacks_request)
+                plain_call_fail(plain_call, STATUS_INTERNAL, NO_REQUEST, NULL);
+            else
+                standard[i].serve(space, plain_call, request);
             heap_unlock(space);
             return;
         }
@@ -68,10 +71,11 @@ void gateway_on_request(void *context, struct plain_call *plain_call, struct spa
                          request);
 }
 
-void gateway_on_cancel(void *context, struct plain_call *plain_call) {
+void gateway_on_event(void *context, struct plain_call *plain_call, enum plain_event event,
+                      struct buffer *request) {
     netobj_space *space = ((struct poller *)context)->space;
     heap_lock(space);
-    if (plain_call->on_cancel)
-        plain_call->on_cancel(plain_call->user);
+    if (plain_call->on_event)
+        plain_call->on_event(plain_call->user, event, request);
     heap_unlock(space);
 }

@@ -1,11 +1,13 @@
 /* The gateway serves plain gRPC clients, which are not spaces: they send no dirty calls, and are never called
  * back. It owns their requests and their leases, and offers gRPC's health and reflection services. It calls
- * the heap, the names and both ends of calls. The heap's lock guards it. */
+ * the heap, the names, streams and both ends of calls. The heap's lock guards it. */
 #ifndef RUNTIME_GATEWAY_GATEWAY_H
 #define RUNTIME_GATEWAY_GATEWAY_H
 
 #include "rpc/plain_call.h"
 #include "runtime/calls/messages.h"
+
+#define NO_REQUEST "the call has no request"
 
 struct gateway {
     struct set leased;  /* This counts the leases on each handle. */
@@ -25,7 +27,8 @@ void gateway_init(struct gateway *gateway);
 /* These two are the transport's callbacks. They get its poller as `context`, and only the I/O lock is
  * held. */
 plain_call_handler gateway_on_request;
-void gateway_on_cancel(void *context, struct plain_call *plain_call);
+void gateway_on_event(void *context, struct plain_call *plain_call, enum plain_event event,
+                      struct buffer *request);
 
 /* Fails the calls that are still under way, and ends every lease. */
 void gateway_close(netobj_space *space);

@@ -45,13 +45,16 @@ void health_on_check(netobj_space *space, struct plain_call *plain_call, struct 
 }
 
 static void end_watch(struct health_watch *watch, enum status status, const char *text) {
-    watch->plain_call->on_cancel = NULL;
+    watch->plain_call->on_event = NULL;
     plain_call_fail(watch->plain_call, status, text, NULL);
     list_remove(&watch->node);
     free(watch);
 }
 
-static void on_watch_cancelled(void *watch) {
+/* A watch asks for no other event. */
+static void on_watch_cancelled(void *watch, enum plain_event event, struct buffer *request) {
+    (void)event;
+    (void)request;
     end_watch(watch, STATUS_CANCELLED, "");
 }
 
@@ -88,7 +91,7 @@ void health_on_watch(netobj_space *space, struct plain_call *plain_call, struct 
     *watch = (struct health_watch){.plain_call = plain_call, .service_size = service.size};
     if (service.size)
         memcpy(watch->service, service.bytes, service.size);
-    plain_call->on_cancel = on_watch_cancelled;
+    plain_call->on_event = on_watch_cancelled;
     plain_call->user = watch;
     list_append(&space->gateway->health_watches, &watch->node);
     update_watch(space, watch);

@@ -1,32 +1,12 @@
-/* This file serves an object's operation as a unary gRPC method. A worker calls it as the program would, so
+/* This file serves an object's operation as a gRPC method. A worker calls it as the program would, so
  * the target may be a surrogate too. Every reference in the request and in the answer is a lease. */
+#include "runtime/gateway/operations.h"
 #include "base/schema.h"
-#include "runtime/calls/client/future.h"
-#include "runtime/gateway/gateway.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define TARGET_KEY "netobj-object"
-
-struct unary {
-    struct job job;
-    struct list node;
-    netobj_space *space;
-    size_t ref_count;              /* The job holds a count, and so does the future's callback. */
-    struct plain_call *plain_call; /* This is NULL once the call is answered. */
-    struct principal principal;
-    netobj_call call;
-    struct arguments arguments;
-    struct handle *target;
-    const netobj_interface *declarer;
-    size_t position;
-    struct buffer request;
-    ARRAY(struct lease *) used; /* These are the target's lease, and then the leases in the request. */
-    struct map given;           /* This maps each handle in the answer to its lease. */
-    bool has_too_many_leases;
-    uint64_t arrived_ns;
-};
 
 struct outcome {
     netobj_error *error;
@@ -35,25 +15,25 @@ struct outcome {
 
 /* ---- References */
 
-static struct handle *use(struct unary *unary, struct span id, struct fault *fault) {
-    if (unary->used.count > unary->space->limits.references) { /* `used` has the target too. */
-        fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, unary->space->limits.references, "the");
+static struct handle *use(struct exchange *exchange, struct span id, struct fault *fault) {
+    if (exchange->used.count > exchange->space->limits.references) { /* `used` has the target too. */
+        fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, exchange->space->limits.references, "the");
         return NULL;
     }
-    if (!ARRAY_RESERVE(&unary->used, 1)) {
+    if (!ARRAY_RESERVE(&exchange->used, 1)) {
         fault_no_memory(fault);
         return NULL;
     }
-    struct lease *lease = lease_use(unary->space, id, fault);
+    struct lease *lease = lease_use(exchange->space, id, fault);
     if (!lease)
         return NULL;
-    unary->used.items[unary->used.count++] = lease;
+    exchange->used.items[exchange->used.count++] = lease;
     return lease_handle(lease);
 }
 
 static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
                            void **reference) {
-    struct unary *unary = decoder->context;
+    struct exchange *exchange = decoder->context;
     struct span id;
     size_t slot;
     if (!decode_slot(decoder, in, 0, &slot))
@@ -62,30 +42,30 @@ static bool take_reference(struct decoder *decoder, const netobj_type *type, str
         return fault_set(decoder->fault, NETOBJ_PROTOCOL, "malformed message: it is not a netobj.Reference");
     if (!id.size)
         return true;
-    heap_lock(unary->space);
-    *reference = use(unary, id, decoder->fault);
-    heap_unlock(unary->space);
+    heap_lock(exchange->space);
+    *reference = use(exchange, id, decoder->fault);
+    heap_unlock(exchange->space);
     return *reference && handle_check_type(*reference, type->name, decoder->fault);
 }
 
 /* An object that comes twice in an answer has the same lease both times. */
 static void put_reference(struct encoder *encoder, void *reference) {
-    struct unary *unary = encoder->context;
-    struct lease *lease = map_get(&unary->given, (uintptr_t)reference);
+    struct exchange *exchange = encoder->context;
+    struct lease *lease = map_get(&exchange->given, (uintptr_t)reference);
     if (!lease && !encoder->out->failed) {
-        const struct limits *limits = &unary->space->limits;
+        const struct limits *limits = &exchange->space->limits;
         gc_SpaceId bits;
         identity_random(&bits, sizeof bits);
-        heap_lock(unary->space);
-        unary->has_too_many_leases =
-            unary->space->gateway->lease_count >= limits->held || unary->given.count >= limits->references;
-        lease = unary->has_too_many_leases ? NULL : lease_new(unary->space, reference, bits);
-        if (lease && !map_put(&unary->given, (uintptr_t)reference, lease)) {
-            lease_end(unary->space, lease);
-            lease_unuse(unary->space, lease);
+        heap_lock(exchange->space);
+        exchange->has_too_many_leases = exchange->space->gateway->lease_count >= limits->held ||
+                                        exchange->given.count >= limits->references;
+        lease = exchange->has_too_many_leases ? NULL : lease_new(exchange->space, reference, bits);
+        if (lease && !map_put(&exchange->given, (uintptr_t)reference, lease)) {
+            lease_end(exchange->space, lease);
+            lease_unuse(exchange->space, lease);
             lease = NULL;
         }
-        heap_unlock(unary->space);
+        heap_unlock(exchange->space);
     }
     if (lease)
         lease_write(lease, encoder->out);
@@ -93,41 +73,40 @@ static void put_reference(struct encoder *encoder, void *reference) {
         encoder->out->failed = true;
 }
 
-/* Nobody will hear of the new leases if the answer is not sent. */
-static void end_uses(struct unary *unary, bool was_sent) {
+void exchange_end_uses(struct exchange *exchange, size_t kept, bool was_sent) {
     size_t cursor = 0;
-    for (struct lease *lease; (lease = map_next(&unary->given, &cursor));) {
+    for (struct lease *lease; (lease = map_next(&exchange->given, &cursor));) {
         if (!was_sent)
-            lease_end(unary->space, lease);
-        lease_unuse(unary->space, lease);
+            lease_end(exchange->space, lease);
+        lease_unuse(exchange->space, lease);
     }
-    map_free(&unary->given);
-    while (unary->used.count)
-        lease_unuse(unary->space, unary->used.items[--unary->used.count]);
+    map_free(&exchange->given);
+    while (exchange->used.count > kept)
+        lease_unuse(exchange->space, exchange->used.items[--exchange->used.count]);
 }
 
 /* ---- A request's life */
 
-static struct plain_call *take_plain_call(struct unary *unary) {
-    struct plain_call *plain_call = unary->plain_call;
+static struct plain_call *take_plain_call(struct exchange *exchange) {
+    struct plain_call *plain_call = exchange->plain_call;
     if (plain_call)
-        plain_call->on_cancel = NULL;
-    unary->plain_call = NULL;
-    list_remove(&unary->node);
+        plain_call->on_event = NULL;
+    exchange->plain_call = NULL;
+    list_remove(&exchange->node);
     return plain_call;
 }
 
-static void unary_unref(struct unary *unary) {
-    if (--unary->ref_count)
+void exchange_unref(struct exchange *exchange) {
+    if (--exchange->ref_count)
         return;
-    struct load *load = &unary->space->gateway->load;
+    struct load *load = &exchange->space->gateway->load;
     load->calls--;
-    load->bytes -= unary->request.size;
-    end_uses(unary, false);
-    free(unary->used.items);
-    call_clear(&unary->call);
-    buffer_free(&unary->request);
-    free(unary);
+    load->bytes -= exchange->request.size;
+    exchange_end_uses(exchange, 0, false);
+    free(exchange->used.items);
+    call_clear(&exchange->call);
+    buffer_free(&exchange->request);
+    free(exchange);
 }
 
 /* ---- The call. These run unlocked. */
@@ -146,42 +125,63 @@ static void encode_exception(struct encoder *encoder, const netobj_error *error)
     wire_end(out, detail);
 }
 
+static struct encoder encoder_for(struct exchange *exchange, struct buffer *out) {
+    return (struct encoder){.out = out,
+                            .put_reference = put_reference,
+                            .context = exchange,
+                            .max_size = out->size + exchange->space->limits.message_size};
+}
+
+/* Returns NULL if what the encoder has written is whole. */
+static netobj_error *encoding_error(const struct exchange *exchange, const struct encoder *encoder) {
+    if (encoder->too_large)
+        return netobj_error_new(NETOBJ_LIMIT, TOO_LARGE, "reply", exchange->space->limits.message_size,
+                                "the");
+    if (encoder->has_left_something)
+        return netobj_error_new(NETOBJ_INVALID, NOT_FOR_PLAIN_CLIENTS);
+    if (encoder->out->failed && exchange->has_too_many_leases)
+        return netobj_error_new(
+            NETOBJ_LIMIT,
+            "plain clients hold too many references: see the options `max-held` and `max-references`");
+    return encoder->out->failed ? error_no_memory() : NULL;
+}
+
+netobj_error *exchange_encode(struct exchange *exchange, const netobj_type *type, void *value,
+                              struct buffer *out) {
+    struct encoder encoder = encoder_for(exchange, out);
+    value_inline_buffers(type, value);
+    encode_members(&encoder, type, value);
+    return encoding_error(exchange, &encoder);
+}
+
 /* Says whether the bytes are whole. */
-static bool encode_outcome(struct unary *unary, struct outcome *outcome) {
-    struct encoder encoder = {.out = &outcome->bytes,
-                              .put_reference = put_reference,
-                              .context = unary,
-                              .max_size = unary->space->limits.message_size};
-    if (!outcome->error) {
-        netobj_type outputs = arguments_as_struct(&unary->arguments, NETOBJ_OUT);
-        value_inline_buffers(&outputs, unary->arguments.storage);
-        encode_members(&encoder, &outputs, unary->arguments.storage);
-    } else if (outcome->error->exception) {
+static bool encode_outcome(struct exchange *exchange, struct outcome *outcome) {
+    netobj_error *failure = NULL;
+    if (outcome->error && outcome->error->exception) {
+        struct encoder encoder = encoder_for(exchange, &outcome->bytes);
         value_inline_buffers(outcome->error->exception, outcome->error->value);
         encode_exception(&encoder, outcome->error);
+        failure = encoding_error(exchange, &encoder);
+    } else if (!outcome->error && !operation_stream(exchange_operation(exchange), NETOBJ_OUT)) {
+        netobj_type outputs = arguments_as_struct(&exchange->arguments, NETOBJ_OUT);
+        failure = exchange_encode(exchange, &outputs, exchange->arguments.storage, &outcome->bytes);
     }
-    arguments_close(&unary->arguments);
-    if (!encoder.too_large && !encoder.has_left_something && !outcome->bytes.failed)
+    arguments_close(&exchange->arguments);
+    if (!failure)
         return true;
     netobj_error_free(outcome->error);
-    outcome->error =
-        encoder.too_large ? netobj_error_new(NETOBJ_LIMIT, TOO_LARGE, "reply", encoder.max_size, "the")
-        : encoder.has_left_something ? netobj_error_new(NETOBJ_INVALID, NOT_FOR_PLAIN_CLIENTS)
-        : unary->has_too_many_leases
-            ? netobj_error_new(
-                  NETOBJ_LIMIT,
-                  "plain clients hold too many references: see the options `max-held` and `max-references`")
-            : error_no_memory();
+    outcome->error = failure;
     buffer_free(&outcome->bytes);
     return false;
 }
 
-static void count(const struct unary *unary, size_t answer_size, bool has_failed) {
-    const netobj_interface *declarer = unary->declarer;
-    call_table_count(&server_shard(unary->job.poller)->served,
-                     &(struct call_record){declarer, declarer ? &declarer->operations[unary->position] : NULL,
-                                           monotonic_ns() - unary->arrived_ns, answer_size,
-                                           unary->request.size, has_failed});
+static void count(const struct exchange *exchange, size_t answer_size, bool has_failed) {
+    const netobj_interface *declarer = exchange->declarer;
+    call_table_count(&server_shard(exchange->job.poller)->served,
+                     &(struct call_record){declarer,
+                                           declarer ? &declarer->operations[exchange->position] : NULL,
+                                           monotonic_ns() - exchange->arrived_ns, answer_size,
+                                           exchange->request.size, has_failed});
 }
 
 static void log_refusal(netobj_space *space, const struct principal *client, const char *why) {
@@ -189,106 +189,140 @@ static void log_refusal(netobj_space *space, const struct principal *client, con
         client->address, why);
 }
 
-static void answer(struct unary *unary, netobj_error *error) {
+void exchange_answer(struct exchange *exchange, netobj_error *error) {
     struct outcome outcome = {.error = error};
-    bool is_whole = encode_outcome(unary, &outcome);
-    heap_lock(unary->space);
-    struct plain_call *plain_call = take_plain_call(unary);
-    bool is_over = !plain_call || call_ending(&unary->call);
-    end_uses(unary, is_whole && !is_over);
-    count(unary, is_over ? 0 : outcome.bytes.size, outcome.error || is_over);
+    bool is_whole = encode_outcome(exchange, &outcome);
+    heap_lock(exchange->space);
+    struct plain_call *plain_call = take_plain_call(exchange);
+    bool is_over = !plain_call || call_ending(&exchange->call);
+    exchange_end_uses(exchange, 0, is_whole && !is_over);
+    count(exchange, is_over ? 0 : outcome.bytes.size, outcome.error || is_over);
     if (outcome.error && !outcome.error->may_have_run)
-        log_refusal(unary->space, &unary->principal, outcome.error->message);
+        log_refusal(exchange->space, &exchange->principal, outcome.error->message);
     if (plain_call && is_over)
         plain_call_fail(plain_call, STATUS_DEADLINE_EXCEEDED, "the deadline has passed", NULL);
     else if (plain_call && netobj_error_code(outcome.error) == NETOBJ_GONE &&
-             unary->space->state != SPACE_OPEN)
+             exchange->space->state != SPACE_OPEN)
         plain_call_fail(plain_call, STATUS_UNAVAILABLE, "the space has closed", NULL);
     else if (plain_call && outcome.error)
         plain_call_fail(plain_call, gateway_status_for(outcome.error->code), outcome.error->message,
                         &outcome.bytes);
+    else if (plain_call && operation_stream(exchange_operation(exchange), NETOBJ_OUT))
+        plain_call_fail(plain_call, STATUS_OK, "", NULL);
     else if (plain_call)
         plain_call_answer(plain_call, &outcome.bytes, THEN_END);
-    heap_unlock(unary->space);
+    heap_unlock(exchange->space);
     buffer_free(&outcome.bytes);
     netobj_error_free(outcome.error);
 }
 
+static void note_return(struct exchange *exchange, netobj_error *error) {
+    if (exchange->pump)
+        pump_note_return(exchange->pump, error);
+    else
+        exchange_answer(exchange, error);
+}
+
 /* A client that has left takes no outputs, so a value from a port goes back. */
 static void on_ready(void *context, netobj_future *future) {
-    struct unary *unary = context;
-    netobj_space *space = unary->space;
-    answer(unary, future_finish(future, call_ending(&unary->call) ? NULL : unary->arguments.values));
+    struct exchange *exchange = context;
+    netobj_space *space = exchange->space;
+    note_return(exchange,
+                future_finish(future, call_ending(&exchange->call) ? NULL : exchange->arguments.values));
     heap_lock(space);
-    unary_unref(unary);
+    exchange_unref(exchange);
     heap_unlock(space);
 }
 
-static netobj_error *invoke(struct unary *unary, netobj_future **future) {
-    struct arguments *arguments = &unary->arguments;
+netobj_error *exchange_decode(struct exchange *exchange, const netobj_type *type, struct span request,
+                              void *value) {
+    const struct limits *limits = &exchange->space->limits;
     struct fault fault;
-    if (!arguments_open(arguments, &unary->declarer->operations[unary->position]))
+    struct decoder decoder = {take_reference, exchange, .fault = &fault, .max_size = limits->message_size,
+                              .max_depth = limits->depth};
+    if (!decode_members(&decoder, type, request, value))
+        return error_from(&fault);
+    value_retain(type, value);
+    return NULL;
+}
+
+/* The field of a stream holds its first item, which is for the pump. */
+static netobj_error *decode_inputs(struct exchange *exchange) {
+    struct arguments *arguments = &exchange->arguments;
+    if (!arguments_open(arguments, exchange_operation(exchange)))
         return error_no_memory();
     netobj_type inputs = arguments_as_struct(arguments, NETOBJ_IN);
-    const struct limits *limits = &unary->space->limits;
-    struct decoder decoder = {take_reference, unary, .fault = &fault, .max_size = limits->message_size,
-                              .max_depth = limits->depth};
-    if (!decode_members(&decoder, &inputs, buffer_span(&unary->request), arguments->storage))
-        return error_from(&fault);
-    value_retain(&inputs, arguments->storage);
-    return stub_start_for_gateway(unary->target, unary->declarer, unary->position, arguments->values,
-                                  &unary->call, future);
+    for (size_t i = 0; i < inputs.member_count; i++)
+        if (type_is_stream(arguments->members[i].type))
+            arguments->members[i] = arguments->members[--inputs.member_count];
+    return exchange_decode(exchange, &inputs, buffer_span(&exchange->request), arguments->storage);
+}
+
+static netobj_error *invoke(struct exchange *exchange, netobj_future **future) {
+    const netobj_operation *operation = exchange_operation(exchange);
+    netobj_error *error = decode_inputs(exchange);
+    if (!error && (operation_stream(operation, NETOBJ_IN) || operation_stream(operation, NETOBJ_OUT)))
+        error = pump_start(exchange);
+    return error ? error
+                 : stub_start_for_gateway(exchange->target, exchange->declarer, exchange->position,
+                                          exchange->arguments.values, &exchange->call, future);
 }
 
 /* ---- The job. It takes no worker while a deferred method or another space has the call. */
 
 static void run(netobj_space *space, struct job *job) {
-    struct unary *unary = CONTAINER_OF(job, struct unary, job);
+    struct exchange *exchange = CONTAINER_OF(job, struct exchange, job);
     netobj_future *future = NULL;
-    unary->ref_count++;
+    exchange->ref_count++;
     heap_unlock(space);
-    netobj_error *error = invoke(unary, &future);
+    netobj_error *error = invoke(exchange, &future);
     if (error)
-        answer(unary, error);
+        note_return(exchange, error);
     else if (netobj_future_is_ready(future))
-        on_ready(unary, future);
+        on_ready(exchange, future);
     else
-        netobj_future_then(future, NULL, on_ready, unary);
+        netobj_future_then(future, NULL, on_ready, exchange);
     heap_lock(space);
     if (error)
-        unary->ref_count--;
+        exchange->ref_count--;
 }
 
 static void finish(netobj_space *space, struct job *job) {
     (void)space;
-    unary_unref(CONTAINER_OF(job, struct unary, job));
+    exchange_unref(CONTAINER_OF(job, struct exchange, job));
 }
 
 static void refuse(struct job *job, const char *why) {
-    struct unary *unary = CONTAINER_OF(job, struct unary, job);
-    struct plain_call *plain_call = take_plain_call(unary);
-    count(unary, 0, true);
-    log_refusal(unary->space, &unary->principal, why);
+    struct exchange *exchange = CONTAINER_OF(job, struct exchange, job);
+    struct plain_call *plain_call = take_plain_call(exchange);
+    count(exchange, 0, true);
+    log_refusal(exchange->space, &exchange->principal, why);
     if (plain_call)
         plain_call_fail(plain_call, STATUS_RESOURCE_EXHAUSTED, why, NULL);
     job_withdraw(job);
 }
 
-static void on_cancel(void *user) {
-    struct unary *unary = user;
-    netobj_code ending = call_ending(&unary->call);
-    call_cancel(&unary->call, ending ? ending : NETOBJ_CANCELLED);
+static void on_event(void *user, enum plain_event event, struct buffer *request) {
+    struct exchange *exchange = user;
+    netobj_code ending = call_ending(&exchange->call);
+    if (event == PLAIN_CANCELLED)
+        call_cancel(&exchange->call, ending ? ending : NETOBJ_CANCELLED);
+    if (exchange->pump)
+        pump_note_event(exchange->pump, event, request);
 }
 
 void operations_fail_all(netobj_space *space) {
-    LIST_EACH (struct unary, unary, &space->gateway->calls, node)
-        plain_call_fail(take_plain_call(unary), STATUS_UNAVAILABLE, "the space has closed", NULL);
+    LIST_EACH (struct exchange, exchange, &space->gateway->calls, node) {
+        plain_call_fail(take_plain_call(exchange), STATUS_UNAVAILABLE, "the space has closed", NULL);
+        if (exchange->pump)
+            on_event(exchange, PLAIN_CANCELLED, NULL);
+    }
 }
 
 /* ---- Finding what to call */
 
 /* The accessor `_get_x` also answers to get_x, and `await` to await_, unless an operation has that name. */
-static bool find_operation(struct unary *unary, const netobj_interface *interface, const char *name,
+static bool find_operation(struct exchange *exchange, const netobj_interface *interface, const char *name,
                            struct fault *fault) {
     for (size_t p = 0; p < interface->part_count; p++) {
         const netobj_interface *declarer = interface->parts[p].interface;
@@ -297,83 +331,88 @@ static bool find_operation(struct unary *unary, const netobj_interface *interfac
             bool is_alias = operation->role >= NETOBJ_ROLE_GETTER
                                 ? strcmp(operation->name + 1, name) == 0
                                 : schema_is_escape_of(name, operation->name);
-            if (strcmp(operation->name, name) == 0 || (is_alias && !unary->declarer)) {
-                unary->declarer = declarer;
-                unary->position = i;
+            if (strcmp(operation->name, name) == 0 || (is_alias && !exchange->declarer)) {
+                exchange->declarer = declarer;
+                exchange->position = i;
             }
         }
     }
-    return unary->declarer ||
+    return exchange->declarer ||
            fault_set(fault, NETOBJ_UNIMPLEMENTED, "%s has no method \"%.80s\"", interface->service, name);
 }
 
 /* A concrete object's own tables come first: a plug-in may have another version of the same IDL. */
-static const netobj_interface *find_interface(struct unary *unary, struct span service, struct fault *fault) {
-    const struct concrete *object = unary->target ? concrete_of(unary->target) : NULL;
-    return object && object->interface->service && span_is(service, object->interface->service) ? object->interface : catalogue_find(unary->space, service, fault);
+static const netobj_interface *find_interface(struct exchange *exchange, struct span service,
+                                              struct fault *fault) {
+    const struct concrete *object = exchange->target ? concrete_of(exchange->target) : NULL;
+    return object && object->interface->service && span_is(service, object->interface->service) ? object->interface : catalogue_find(exchange->space, service, fault);
 }
 
 /* The object's name is a right to call it, so the method does not get it in the metadata to pass on. */
-static bool take_context(struct unary *unary, struct span metadata, struct fault *fault) {
-    if (!call_take_metadata(&unary->call, metadata, fault))
+static bool take_context(struct exchange *exchange, struct span metadata, struct fault *fault) {
+    if (!call_take_metadata(&exchange->call, metadata, fault))
         return false;
-    netobj_error *error = netobj_call_set_metadata(&unary->call, TARGET_KEY, NULL);
+    netobj_error *error = netobj_call_set_metadata(&exchange->call, TARGET_KEY, NULL);
     netobj_error_free(error);
-    unary->call.deadline_ms = unary->plain_call->deadline_ms;
-    return (!error && !unary->request.failed) || fault_no_memory(fault);
+    exchange->call.deadline_ms = exchange->plain_call->deadline_ms;
+    return (!error && !exchange->request.failed) || fault_no_memory(fault);
 }
 
-static bool prepare(struct unary *unary, struct span service, const char *method, struct fault *fault) {
-    const struct load *load = &unary->space->gateway->load;
-    if (unary->space->state != SPACE_OPEN)
+static bool prepare(struct exchange *exchange, struct span service, const char *method, struct fault *fault) {
+    const struct load *load = &exchange->space->gateway->load;
+    if (exchange->space->state != SPACE_OPEN)
         return fault_set(fault, NETOBJ_UNREACHABLE, "the space is closing");
-    if (load->calls > unary->space->limits.calls || load->bytes > unary->space->limits.backlog)
+    if (load->calls > exchange->space->limits.calls || load->bytes > exchange->space->limits.backlog)
         return fault_set(fault, NETOBJ_LIMIT,
                          "the space has too many calls under way: see its options `calls` and `max-backlog`");
-    struct span metadata = {(const uint8_t *)unary->plain_call->metadata, unary->plain_call->metadata_size};
+    struct span metadata = {(const uint8_t *)exchange->plain_call->metadata,
+                            exchange->plain_call->metadata_size};
     const char *id = metadata_find(metadata, TARGET_KEY);
-    if (id && !(unary->target = use(unary, (struct span){(const uint8_t *)id, strlen(id)}, fault)))
+    if (id && !(exchange->target = use(exchange, (struct span){(const uint8_t *)id, strlen(id)}, fault)))
         return false;
-    const netobj_interface *interface = find_interface(unary, service, fault);
-    if (!interface || !find_operation(unary, interface, method, fault))
+    const netobj_interface *interface = find_interface(exchange, service, fault);
+    if (!interface || !find_operation(exchange, interface, method, fault))
         return false;
+    if (exchange->plain_call->lacks_request && !operation_stream(exchange_operation(exchange), NETOBJ_IN))
+        return fault_set(fault, NETOBJ_PROTOCOL, NO_REQUEST);
     if (!id)
         return fault_set(fault, NETOBJ_INVALID,
                          "the metadata " TARGET_KEY
                          " must name the object: an exported name, or a reference's id");
-    return take_context(unary, metadata, fault) && handle_check_type(unary->target, interface->name, fault);
+    return take_context(exchange, metadata, fault) &&
+           handle_check_type(exchange->target, interface->name, fault);
 }
 
 void operations_start(netobj_space *space, struct plain_call *plain_call, struct span service,
                       const char *method, struct span request) {
     struct fault fault = out_of_memory;
     struct poller *poller = &space->scheduler->pollers[GRPC_POLLER];
-    struct unary *unary = malloc(sizeof *unary);
-    if (unary) {
-        *unary = (struct unary){{.run = run, .finish = finish, .refuse = refuse, .poller = poller},
-                                .space = space,
-                                .ref_count = 1,
-                                .plain_call = plain_call,
-                                .principal = plain_call->principal,
-                                .arrived_ns = monotonic_ns()};
-        call_derive(&unary->call, NULL);
-        unary->call.caller.principal = &unary->principal;
-        buffer_append(&unary->request, request.bytes, request.size);
+    struct exchange *exchange = malloc(sizeof *exchange);
+    if (exchange) {
+        *exchange = (struct exchange){{.run = run, .finish = finish, .refuse = refuse, .poller = poller},
+                                      .space = space,
+                                      .ref_count = 1,
+                                      .plain_call = plain_call,
+                                      .principal = plain_call->principal,
+                                      .arrived_ns = monotonic_ns()};
+        call_derive(&exchange->call, NULL);
+        exchange->call.caller.principal = &exchange->principal;
+        buffer_append(&exchange->request, request.bytes, request.size);
     }
     heap_lock(space);
-    if (unary) {
+    if (exchange) {
         space->gateway->load.calls++;
-        space->gateway->load.bytes += unary->request.size;
-        if (prepare(unary, service, method, &fault)) {
-            plain_call->on_cancel = on_cancel;
-            plain_call->user = unary;
-            list_append(&space->gateway->calls, &unary->node);
-            job_post(&unary->job);
+        space->gateway->load.bytes += exchange->request.size;
+        if (prepare(exchange, service, method, &fault)) {
+            plain_call->on_event = on_event;
+            plain_call->user = exchange;
+            list_append(&space->gateway->calls, &exchange->node);
+            job_post(&exchange->job);
             heap_unlock(space);
             return;
         }
-        count(unary, 0, true);
-        unary_unref(unary);
+        count(exchange, 0, true);
+        exchange_unref(exchange);
     } else {
         call_table_count(&server_shard(poller)->served, &(struct call_record){.has_failed = true});
     }

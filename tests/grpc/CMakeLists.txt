@@ -17,7 +17,7 @@ set_tests_properties(grpc-stubs PROPERTIES FIXTURES_SETUP grpc_stubs)
 set(NETOBJ_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python that has grpc and protobuf")
 set(NETOBJ_NODE_MODULES ${PROJECT_BINARY_DIR}/node/node_modules CACHE PATH "The packages of tests/grpc/package.json")
 string(COMPARE NOTEQUAL "${NETOBJ_SANITIZE}" "" is_sanitized)
-foreach(name calls clients encoding floods leases security services settings)
+foreach(name calls clients encoding floods leases security services settings streams)
     set(variables IS_SANITIZED=${is_sanitized} SERVER=$<TARGET_FILE:test-grpc-server> PROTOS=${protos}
                   NODE_PATH=${NETOBJ_NODE_MODULES})
     if(NOT name STREQUAL leases)
