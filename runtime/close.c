@@ -187,7 +187,7 @@ void netobj_close(netobj_space *space) {
     heap_lock(space);
     service_client_leave(space);
     if (streams_draining(space))
-        wait_for(space, streams_draining, space->grace_ms, false);
+        wait_for(space, streams_draining, space->grace_ms > STAGE_MS ? space->grace_ms : STAGE_MS, false);
     if (space->state == SPACE_OPEN)
         space->state = SPACE_CLOSING;
     warm_cool_all(space);

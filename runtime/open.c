@@ -5,6 +5,7 @@
 #include "runtime/names/names.h"
 #include "runtime/parts.h"
 #include "runtime/service/client.h"
+#include "runtime/streams/streams.h"
 #include "runtime/watches/watches.h"
 
 #include <stdlib.h>
@@ -21,6 +22,7 @@ struct whole_space {
     struct client client;
     struct names names;
     struct watches watches;
+    struct streams streams;
     struct gateway gateway;
     struct imports imports;
     struct inspector_state inspector_state;
@@ -67,6 +69,7 @@ static netobj_space *allocate(const struct options *options) {
                                   .client = &whole->client,
                                   .names = &whole->names,
                                   .watches = &whole->watches,
+                                  .streams = &whole->streams,
                                   .gateway = &whole->gateway,
                                   .imports = &whole->imports,
                                   .inspector_state = &whole->inspector_state,
@@ -94,6 +97,7 @@ static netobj_space *new_space(const struct options *options, struct fault *faul
     gateway_init(space->gateway);
     imports_init(space);
     list_init(&space->watches->all);
+    list_init(&space->streams->draining);
     list_init(&space->inspector_state->inspectors);
     list_init(&space->inspector_state->keeps);
     list_init(&space->inspector_state->collections);

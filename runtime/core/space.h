@@ -45,6 +45,7 @@ struct netobj_space {
     struct client *client;
     struct names *names;
     struct watches *watches;
+    struct streams *streams;
     struct gateway *gateway;
     struct service_client *service_client; /* It is NULL without the option `service`. */
     struct imports *imports;

@@ -110,6 +110,7 @@ void stream_end(struct stream *stream, const struct fault *ending) {
         return;
     stream->has_ended = true;
     stream->ending = *ending;
+    list_append(&writer->space->streams->draining, &stream->draining_node);
     lock_acquire(&writer->lock);
     list_remove(&stream->node);
     writer->stream_count--;
@@ -123,6 +124,7 @@ void stream_end(struct stream *stream, const struct fault *ending) {
 /* A reader must not take what is left of a stream for the whole. */
 void stream_abort(struct stream *stream, const struct fault *ending) {
     stream_end(stream, ending);
+    list_remove(&stream->draining_node);
     if (!stream->ending.code)
         stream->ending = *ending;
     lock_acquire(&stream->writer->lock);
@@ -205,6 +207,8 @@ static bool fill(struct stream *stream, struct take *take) {
     stream->usual_size = batch.weight;
     take->result->dropped = stream->dropped;
     take->result->is_last = stream->has_ended && !stream->queued.count;
+    if (take->result->is_last)
+        list_remove(&stream->draining_node);
     if (take->result->is_last && (take->result->code = stream->ending.code))
         take->result->message = strdup(stream->ending.text);
     return true;
@@ -287,6 +291,7 @@ static bool enter(struct stream *stream, struct take *take, struct list *served,
     struct list *place = place_for(stream, take->credit.number);
     if (!place)
         return fault_set(fault, NETOBJ_INVALID, "the call's number is repeated, or too far ahead");
+    stream->has_remote_reader = take->waiter.server_call->call.caller.space != NULL;
     waiter_enter(&take->waiter, place);
     note_read(stream, take->credit.batches_read);
     waiter_check(&take->waiter);
@@ -401,7 +406,7 @@ netobj_error *stream_create(struct stream_writer *writer, const netobj_stream_op
     return error_from(&fault);
 }
 
-/* ---- Questions about the calls under way */
+/* ---- Questions */
 
 static bool gives(const struct server_call *server_call, const struct handle *handle) {
     const netobj_operation *operation = server_call->method.operation;
@@ -423,12 +428,9 @@ bool stream_awaits_this_thread(const struct stream *stream) {
 
 uint64_t streams_draining(netobj_space *space) {
     uint64_t count = 0;
-    EACH_POLLER (poller, space) {
-        LIST_EACH (struct server_call, server_call, &server_shard(poller)->calls, node) {
-            const struct concrete *target = server_call->method.target;
-            count += target->interface == &netobj_Stream_interface && server_call->call.caller.space &&
-                     ((struct stream *)target->state)->has_ended && !call_ending(&server_call->call);
-        }
+    LIST_EACH (struct stream, stream, &space->streams->draining, draining_node) {
+        const struct gc_object *object = &stream->handle->gc;
+        count += stream->has_reader ? stream->has_remote_reader : object->pins || object->client_set.count;
     }
     return count;
 }

@@ -17,6 +17,11 @@
 /* A reader keeps at most so many calls of `take` under way. */
 enum { MOST_TAKES = 16 };
 
+/* The space's part. The heap's lock guards it. */
+struct streams {
+    struct list draining; /* These streams have ended, and have yet to send their last batch. */
+};
+
 struct stream_writer {
     /* These never change. */
     netobj_space *space;
@@ -58,7 +63,8 @@ struct stream {
     /* The heap's lock guards the rest. */
     bool has_ended;
     struct fault ending;
-    bool has_reader;
+    struct list draining_node;
+    bool has_reader, has_remote_reader;
     uint64_t reader;
     struct list takes; /* They are in the order of their numbers. */
     uint64_t batches_sent, batches_read;
@@ -88,7 +94,7 @@ void stream_abort(struct stream *stream, const struct fault *ending);
 /* Says whether this thread runs a method that has yet to return the stream, which has no reader. */
 bool stream_awaits_this_thread(const struct stream *stream);
 
-/* Counts the streams that have ended, and still hold items for a reader in another space. */
+/* Counts the streams that have ended, and whose last batch another space may still want. */
 uint64_t streams_draining(netobj_space *space);
 
 #endif

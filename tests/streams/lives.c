@@ -134,7 +134,6 @@ TEST(closing_a_space_first_delivers_what_its_closed_writers_have_written) {
     for (uint32_t i = 0; i < 200; i++)
         assert_ok(feed_write(writer, i, 100000, NULL));
     assert_ok(feed_Feed_follow(theirs, stream, NULL));
-    EVENTUALLY(progress_of(feed) > 0);
     netobj_release(stream);
     netobj_release(theirs);
     netobj_writer_close(writer, NULL);
