@@ -66,6 +66,15 @@ void idl_arena_free(struct idl_arena *arena) {
     free_blocks(&arena->text_blocks);
 }
 
+size_t idl_arena_size(const struct idl_arena *arena) {
+    size_t size = 0;
+    for (const struct idl_block *block = arena->blocks; block; block = block->next)
+        size += block->size;
+    for (const struct idl_block *block = arena->text_blocks; block; block = block->next)
+        size += block->size;
+    return size;
+}
+
 void idl_abandon(struct idl_arena *arena) {
     longjmp(*arena->escape, 1);
 }

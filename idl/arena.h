@@ -48,6 +48,9 @@ bool idl_arena_run(struct idl_arena *arena, void (*work)(struct idl_arena *arena
                    void *context);
 void idl_arena_free(struct idl_arena *arena);
 
+/* The bytes in its blocks, used or not. */
+size_t idl_arena_size(const struct idl_arena *arena);
+
 /* Ends the innermost idl_arena_run, after an error has been recorded. */
 _Noreturn void idl_abandon(struct idl_arena *arena);
 _Noreturn void idl_fail_no_memory(struct idl_arena *arena);

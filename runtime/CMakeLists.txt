@@ -12,7 +12,7 @@ netobj_layer(netobj_runtime
              connections/peers.c connections/pipes.c connections/sending.c connections/session_input.c
              connections/session_output.c connections/sessions.c connections/warm.c
              calls/arguments.c calls/call.c calls/hooks.c calls/incoming.c calls/memory.c calls/metrics.c
-             calls/attachments.c calls/outgoing.c calls/references.c calls/scopes.c
+             calls/attachments.c calls/inner.c calls/outgoing.c calls/references.c calls/scopes.c
              calls/server/admission.c calls/server/answers.c calls/server/caller.c calls/server/method.c
              calls/server/unconfirmed.c calls/server/request.c calls/server/server.c calls/server/server_call.c
              calls/client/client.c calls/client/deadlock_messages.c calls/client/deadlocks.c calls/client/dependencies.c

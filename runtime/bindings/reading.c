@@ -110,6 +110,10 @@ const char *const *netobj_idl_warnings(const netobj_idl *idl) {
     return idl ? idl->warnings.items : none;
 }
 
+size_t netobj_idl_size(const netobj_idl *idl) {
+    return idl ? sizeof *idl + idl_arena_size(&idl->arena) : 0;
+}
+
 void netobj_idl_free(netobj_idl *idl) {
     if (idl)
         idl_arena_free(&idl->arena);

@@ -33,6 +33,10 @@ netobj_call *netobj_call_new(void) {
 void netobj_call_free(netobj_call *call) {
     if (!call || call->operation)
         return;
+    if (call->is_inner) {
+        inner_call_free(call);
+        return;
+    }
     call_clear(call);
     free(call);
 }

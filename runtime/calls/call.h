@@ -38,6 +38,7 @@ struct netobj_call {
     struct caller caller;            /* It is zero unless the call has come from outside the space. */
     netobj_call *outer;              /* This call is one attempt at `outer`, and is cancelled with it. */
     bool is_for_library;             /* Hooks do not see the calls that are made with this one. */
+    bool is_inner;                   /* netobj_call_new_within has made it. */
     size_t hooks_passed;
     void *notes[MAX_HOOKS];
 };
@@ -94,6 +95,11 @@ void scope_unref(struct scope *scope);
 
 /* Cancels a call. Its futures follow once this thread holds no lock. */
 void call_cancel(netobj_call *call, netobj_code ending);
+
+/* ---- inner.c */
+
+/* Does what netobj_call_free does, for a call from netobj_call_new_within. */
+void inner_call_free(netobj_call *call);
 
 /* ---- hooks.c */
 

@@ -15,7 +15,13 @@ extern "C" {
 /* One with no time limit and no metadata, or NULL if memory ran out. */
 NETOBJ_API netobj_call *netobj_call_new(void);
 
-/* Frees one from netobj_call_new, even while calls that were started with it are under way. NULL is fine. */
+/* One that runs out of time when a call made now with `outer` would, or after `timeout_ms` if that is sooner,
+ * and that is cancelled whenever `outer` is. It has no metadata. `outer` may be NULL or a method's, and may
+ * end first. NULL if memory ran out. */
+NETOBJ_API netobj_call *netobj_call_new_within(netobj_call *outer, int64_t timeout_ms);
+
+/* Frees one that the program has made, even while calls that were started with it are under way. NULL is
+ * fine. */
 NETOBJ_API void netobj_call_free(netobj_call *call);
 
 /* Each call that is made with it from now on gets this long, and then fails with NETOBJ_TIMEOUT. A negative

@@ -37,6 +37,9 @@ NETOBJ_API netobj_error *netobj_describe(netobj_object *object, char **type, cha
 /* What reading has warned of, such as definitions that were left out. The list ends with NULL. */
 NETOBJ_API const char *const *netobj_idl_warnings(const netobj_idl *idl);
 
+/* About how many bytes of memory it takes, for a program that bounds what peers make it keep. */
+NETOBJ_API size_t netobj_idl_size(const netobj_idl *idl);
+
 /* Frees it. No handle, future, error or value that was made by its tables may be left, and the spaces that
  * had objects of its interfaces must be closed. NULL is fine. */
 NETOBJ_API void netobj_idl_free(netobj_idl *idl);
