@@ -11,6 +11,7 @@ ELSEWHERE = {
     "installing/in-your-cmake-project-2": "./dev fresh",
     "README/netobj-1": "./dev fresh, and CI itself",
     "leaks/": "tests/command/test_guide.py",
+    "python/": "tests/python/test_manual.py",
     "proxies/": "tests/proxies",
     "testing/": "the project's own commands",
     "performance/performance-1": "the project's own commands",

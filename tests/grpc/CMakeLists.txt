@@ -14,7 +14,6 @@ add_test(NAME grpc-stubs COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/stubs.sh $<TARGET_F
 set_tests_properties(grpc-stubs PROPERTIES FIXTURES_SETUP grpc_stubs)
 
 # Debian's packages are for its own interpreter, which need not be the first on the path.
-set(NETOBJ_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python that has grpc and protobuf")
 set(NETOBJ_NODE_MODULES ${PROJECT_BINARY_DIR}/node/node_modules CACHE PATH "The packages of tests/grpc/package.json")
 string(COMPARE NOTEQUAL "${NETOBJ_SANITIZE}" "" is_sanitized)
 foreach(name calls clients encoding floods leases security services settings streams)

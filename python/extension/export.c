@@ -1,0 +1,185 @@
+/* Finds and makes exports. */
+#include "dispatch.h"
+#include "gil.h"
+#include "proxy.h"
+
+#include <time.h>
+
+struct table exports;
+
+/* A new export may have a hook, which moves its attributes into the library. Until that is done, no other
+ * thread may send such an object. Attributes may lead to more new exports, whose hooks wait their turn so
+ * that a long chain of objects needs no recursion. */
+static struct {
+    unsigned long thread; /* It is 0 if no thread runs hooks. */
+    PyObject *waiting;    /* This is a list of pairs of a hook and its argument. */
+} filling;
+
+/* ---- Finding */
+
+/* Only the closing of a space finalizes an object that has a root. */
+struct export *export_of(const Space *space, netobj_object *handle) {
+    const netobj_interface *interface;
+    const void *table;
+    void *state;
+    if (!netobj_concrete(handle, &interface, &table, &state) || !table)
+        return NULL;
+    netobj_method finalizer = *(const netobj_method *)((const char *)table + interface->finalize_offset);
+    return finalizer == (netobj_method)reaper_take && !(space->is_closed && netobj_is_gone(handle)) ? state
+                                                                                                    : NULL;
+}
+
+/* Gives the object's live export in the space, with a new root. */
+static netobj_retention try_existing(const Space *space, PyObject *object, struct export **found) {
+    for (*found = table_get(&exports, object); *found; *found = (*found)->sibling) {
+        netobj_retention retention =
+            (*found)->space == space ? reaper_try_retain(*found) : NETOBJ_RETAIN_NEVER;
+        if (retention != NETOBJ_RETAIN_NEVER)
+            return retention;
+    }
+    return NETOBJ_RETAIN_NEVER;
+}
+
+/* Returns the object's live export in the space with a new root. NULL with no exception if it has none. */
+static struct export *find_existing(const Space *space, PyObject *object, const Methods *methods) {
+    for (;;) {
+        struct export *export;
+        bool is_being_filled =
+            methods->stores_attributes && filling.thread && filling.thread != PyThread_get_thread_ident();
+        if (!is_being_filled && try_existing(space, object, &export) != NETOBJ_RETAIN_LATER)
+            return export;
+        WAIT_FOR(nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL));
+        if (PyErr_CheckSignals() < 0)
+            return NULL;
+    }
+}
+
+/* ---- Making and freeing */
+
+/* Each hook returns a function that makes the object give up its own copy, once all the hooks have succeeded.
+ */
+static bool run_waiting_hooks(void) {
+    PyObject *commits = PyList_New(0);
+    bool ok = commits != NULL;
+    for (Py_ssize_t i = 0; ok && i < PyList_GET_SIZE(filling.waiting); i++) {
+        PyObject *pair = PyList_GET_ITEM(filling.waiting, i);
+        PyObject *commit = PyObject_CallOneArg(PyTuple_GET_ITEM(pair, 0), PyTuple_GET_ITEM(pair, 1));
+        ok = commit && PyList_Append(commits, commit) == 0;
+        Py_XDECREF(commit);
+    }
+    for (Py_ssize_t i = 0; ok && i < PyList_GET_SIZE(commits); i++) {
+        PyObject *result = PyObject_CallNoArgs(PyList_GET_ITEM(commits, i));
+        ok = result != NULL;
+        Py_XDECREF(result);
+    }
+    Py_XDECREF(commits);
+    return ok;
+}
+
+/* An export that has not got all its attributes must not be called, and may be known to the others already.
+ */
+static void revoke_waiting(void) {
+    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(filling.waiting); i++)
+        netobj_error_free(
+            netobj_revoke(((Proxy *)PyTuple_GET_ITEM(PyList_GET_ITEM(filling.waiting, i), 1))->handle));
+}
+
+static bool run_hook(struct export *export, PyObject *hook) {
+    bool is_nested = filling.thread == PyThread_get_thread_ident();
+    if (!export->methods->stores_attributes) {
+        PyObject *result = PyObject_CallFunction(hook, "N", proxy_for_own_use(export->space, export->handle));
+        Py_XDECREF(result);
+        return result != NULL;
+    }
+    filling.thread = PyThread_get_thread_ident();
+    PyObject *pair = Py_BuildValue("ON", hook, proxy_for_own_use(export->space, export->handle));
+    bool ok = pair && (is_nested || (filling.waiting = PyList_New(0))) &&
+              PyList_Append(filling.waiting, pair) == 0 && export_pin(export);
+    Py_XDECREF(pair);
+    if (is_nested)
+        return ok;
+    PyObject *done = filling.waiting;
+    if (done && !(ok = ok && run_waiting_hooks()))
+        revoke_waiting();
+    filling.thread = 0;
+    filling.waiting = NULL;
+    Py_XDECREF(done);
+    return ok;
+}
+
+static struct export *export_new(Space *space, PyObject *object, Methods *methods) {
+    struct export *export = reaper_start() ? PyMem_Malloc(sizeof *export) : NULL;
+    if (!export) {
+        if (!PyErr_Occurred())
+            PyErr_NoMemory();
+        return NULL;
+    }
+    *export = (struct export){Py_NewRef(object), (Space *)Py_NewRef(space), methods,
+                              .sibling = table_get(&exports, object)};
+    if (table_put(&exports, object, export) &&
+        (export->handle = netobj_stub_new(space->space, methods->interface, methods->table, export)))
+        return export;
+    export_free(export);
+    if (!PyErr_Occurred())
+        raise_error(netobj_error_new(NETOBJ_GONE, "cannot send a %s: %s", methods->interface->name,
+                                     "the space is closed, is from before a fork, or has no memory"));
+    return NULL;
+}
+
+/* The hook is looked up first, since that may let another thread export the object. */
+netobj_object *export_retain(Space *space, PyObject *object, Methods *methods) {
+    PyObject *hook = PyObject_GetAttr(object, names.on_export);
+    struct export *export = hook ? find_existing(space, object, methods) : NULL;
+    bool is_new = !export && !PyErr_Occurred() && (export = export_new(space, object, methods));
+    netobj_object *handle = export ? export->handle : NULL;
+    if (is_new && hook != Py_None && !run_hook(export, hook)) {
+        netobj_release(handle);
+        handle = NULL;
+    }
+    Py_XDECREF(hook);
+    return handle;
+}
+
+void export_free(struct export *export) {
+    struct export *first = table_get(&exports, export->object);
+    if (first == export && export->sibling)
+        table_put(&exports, export->object, export->sibling);
+    else
+        table_remove(&exports, export->object, export);
+    for (struct export *each = first; each; each = each->sibling)
+        if (each->sibling == export)
+            each->sibling = export->sibling;
+    export_unpin(export);
+    Py_DECREF(export->object);
+    Py_DECREF(export->space);
+    PyMem_Free(export);
+}
+
+/* ---- For the package */
+
+/* Returns a proxy for the object's handle in the space. If it has none, `makes_one` says whether to export
+ * it. */
+static PyObject *own_handle(PyObject *module, PyObject *arguments) {
+    Space *space;
+    PyObject *object;
+    int makes_one, pins;
+    (void)module;
+    if (!PyArg_ParseTuple(arguments, "O!Opp", &SpaceType, &space, &object, &makes_one, &pins))
+        return NULL;
+    Methods *methods = methods_of(object);
+    if (!methods)
+        return PyErr_Format(PyExc_TypeError, "expected an object of an IDL interface, not %.100s",
+                            Py_TYPE(object)->tp_name);
+    struct export *existing = makes_one ? NULL : find_existing(space, object, methods);
+    netobj_object *handle = makes_one  ? export_retain(space, object, methods)
+                            : existing ? existing->handle
+                                       : NULL;
+    if (!handle)
+        return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+    struct export *export = pins ? export_of(space, handle) : NULL;
+    PyObject *proxy = !export || export_pin(export) ? proxy_for_own_use(space, handle) : NULL;
+    netobj_release(handle);
+    return proxy;
+}
+
+PyMethodDef export_functions[] = {{"own_handle", own_handle, METH_VARARGS, NULL}, {0}};

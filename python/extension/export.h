@@ -1,0 +1,98 @@
+/* An export is the concrete object that stands for a Python object in one space. It is made when the Python
+ * object first leaves, and holds a reference to it. It has no root, so it ends when the last holder lets go,
+ * and a later departure makes a new one.
+ *
+ * A *pinned* export has a root while Python holds its object in some other way. That is for the few objects
+ * whose identity or state the library must keep meanwhile: those with a text, and those with stored
+ * attributes.
+ *
+ * Finalizers never wait for the interpreter lock. They hand the export to the reaper, a thread that drops the
+ * references to many objects at once. */
+#ifndef PYTHON_EXTENSION_EXPORT_H
+#define PYTHON_EXTENSION_EXPORT_H
+
+#include "operation.h"
+
+/* The methods table for an interface. Concrete objects point at it, so it is never freed. */
+typedef struct {
+    PyObject_HEAD const netobj_interface *interface;
+    netobj_method *table;
+    PyObject *operations;   /* This tuple has the Operation for each place in the table, or None. */
+    bool stores_attributes; /* The library stores some attributes, so that they can be replicated. */
+} Methods;
+
+/* This is the state of the concrete object. */
+struct export {
+    PyObject *object;
+    Space *space; /* The export holds a reference to this too. */
+    Methods *methods;
+    netobj_object *handle;  /* It is valid until the export is finalized, and while anyone has a root. */
+    bool is_finalized;      /* The reaper's lock guards this. */
+    struct export *sibling; /* This is another export of the same object, in any space. */
+    struct export *next_dead;
+    bool wants_pin;
+    netobj_object *pin; /* This is the root of a pinned export, or NULL. */
+    size_t pin_position;
+};
+
+/* ---- export.c */
+
+extern PyMethodDef export_functions[];
+
+/* This leads from each exported Python object to the first of its exports, which may have been finalized. */
+extern struct table exports;
+
+/* Returns the export that a handle of the space is, or NULL for any other handle. The caller has a root on
+ * the handle. It raises nothing. */
+struct export *export_of(const Space *space, netobj_object *handle);
+
+/* Returns the object's handle in the space with a new root, and exports the object if need be. It may release
+ * the interpreter lock. */
+netobj_object *export_retain(Space *space, PyObject *object, Methods *methods);
+
+/* Unlists and frees an export that has been finalized. It may run any Python code. */
+void export_free(struct export *export);
+
+/* ---- pins.c */
+
+/* Pins the export now, and whenever its object comes home. The caller has a root on it. */
+bool export_pin(struct export *export);
+
+/* Returns the object, borrowed, for Python code that is about to get it. The caller has a root on the export.
+ */
+static inline PyObject *export_come_home(struct export *export) {
+    if (export->wants_pin && !export->pin && !export_pin(export))
+        PyErr_WriteUnraisable(NULL);
+    return export->object;
+}
+
+/* Unpins the exports whose objects have no other reference, and says whether any pins are left. It looks at
+ * up to `most`, and the next sweep goes on from there. */
+bool pins_sweep(size_t most);
+
+/* Drops the export's root, if it is pinned. */
+void export_unpin(struct export *export);
+
+/* Unpins all the exports of a space. */
+void pins_drop(const Space *space);
+
+/* ---- reaper.c */
+
+void reaper_init(void);
+
+/* Starts the reaper's thread unless it runs. */
+bool reaper_start(void);
+
+/* This is the finalizer of every export. It needs no interpreter lock. */
+void reaper_take(void *export);
+
+/* Does what netobj_try_retain does, for an export that may have been finalized. It raises nothing. */
+netobj_retention reaper_try_retain(const struct export *export);
+
+/* Makes the reaper sweep the pins from time to time, until none is left. */
+void reaper_watch_pins(void);
+
+/* Frees the exports that have been finalized so far, on this thread. */
+void reaper_catch_up(void);
+
+#endif

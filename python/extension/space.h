@@ -1,0 +1,19 @@
+/* A space. The package's class of the same name inherits from it. */
+#ifndef PYTHON_EXTENSION_SPACE_H
+#define PYTHON_EXTENSION_SPACE_H
+
+#include "table.h"
+
+typedef struct {
+    PyObject_HEAD
+        /* It stays valid after the space has closed, since other threads may still use it. The library's
+         * functions then fail with NETOBJ_GONE. */
+        netobj_space *space;
+    netobj_weak *keeper;  /* This keeps the memory of the closed space. */
+    bool is_closed;       /* Closing has begun. */
+    struct table proxies; /* It leads from each handle to its Proxy, and holds no reference. */
+} Space;
+
+extern PyTypeObject SpaceType;
+
+#endif
