@@ -45,6 +45,12 @@ struct netobj_attachment *attachment_adopt(void *bytes, size_t size) {
     return attachment;
 }
 
+bool slice_can_give_bytes(struct slice slice) {
+    const struct netobj_attachment *attachment = slice.attachment;
+    return attachment && attachment->ref.destroy.run == destroy_adopted && attachment->ref.count == 1 &&
+           slice.bytes == attachment->bytes.bytes && slice.size == attachment->bytes.size;
+}
+
 struct netobj_attachment *attachment_of_descriptor(int descriptor) {
     struct netobj_attachment *attachment = attachment_allocate(0);
     if (attachment)

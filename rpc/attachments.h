@@ -16,6 +16,7 @@ struct netobj_attachment {
     struct ref ref;
     struct span bytes;      /* It is empty for a descriptor. */
     struct region *region;  /* The bytes are this shared memory. It may be NULL. */
+    size_t pool_count;      /* The bytes are one of so many buffers of this process's pool. It may be 0. */
     int descriptor;         /* It is -1 for bytes. */
     atomic_bool is_spoiled; /* Some process may read the bytes for ever, so they must never be reused. */
 };
@@ -82,6 +83,10 @@ struct netobj_attachment *attachment_allocate(size_t size);
 
 /* Takes over bytes from malloc, unless it fails and returns NULL. */
 struct netobj_attachment *attachment_adopt(void *bytes, size_t size);
+
+/* Says whether the slice is the only hold on all of what attachment_adopt has taken. Its holder may then
+ * take the bytes over in turn, by setting the attachment's to NULL. */
+bool slice_can_give_bytes(struct slice slice);
 
 /* Takes over a descriptor. If memory runs out, it closes that and returns NULL. */
 struct netobj_attachment *attachment_of_descriptor(int descriptor);

@@ -121,6 +121,7 @@ static bool take(netobj_pool *pool, int64_t timeout_ms, netobj_buffer *buffer, s
         return false;
     }
     region_use_init(&slot->use, slot->region, on_released);
+    slot->use.attachment.pool_count = pool->count;
     *buffer = (netobj_buffer){slot->region->bytes.bytes, pool->size, &slot->use.attachment};
     return true;
 }

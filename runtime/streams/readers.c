@@ -90,8 +90,11 @@ static void end_with(struct stream_reader *reader, netobj_error *error) {
     netobj_error_free(error);
 }
 
+/* The stream may have ended cleanly just as its last item was read. */
 static void end_as_cancelled(struct stream_reader *reader) {
-    end(reader, NETOBJ_CANCELLED, "the stream's reader has cancelled it");
+    end(reader, NETOBJ_OK, "");
+    if (!reader->ending.code)
+        fault_set(&reader->ending, NETOBJ_CANCELLED, "the stream's reader has cancelled it");
 }
 
 /* ---- Batches */

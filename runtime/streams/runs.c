@@ -10,37 +10,91 @@ enum {
     BATCH_OVERHEAD = 1024,  /* A reply needs at most so many bytes around one item, apart from references. */
     SHARED_WEIGHT = 256,    /* This covers a shared item and its run. */
     REFERENCE_WEIGHT = 512, /* This covers a link, a pin and a surrogate. */
+    DESCRIPTOR_WEIGHT = 64 << 10, /* Descriptors are scarce, so a usual window holds only some dozens. */
 };
 
 /* ---- Encoding */
+
+/* What the encoder makes of an item. */
+struct encoding {
+    struct buffer out;
+    struct set handles;
+    struct attachments attachments;
+    struct segments segments;
+};
 
 static void free_shared(struct task *task) {
     struct shared_item *shared = CONTAINER_OF(task, struct shared_item, ref.destroy);
     buffer_free(&shared->bytes);
     free(shared->references);
+    attachments_free(&shared->attachments);
+    attachments_free(&shared->segments);
     free(shared);
 }
 
 /* The size is padded to fill its room, so that the bytes begin where their allocation does. */
-static bool share(struct item *item, struct buffer *out, struct set *handles) {
+static bool take_bytes(struct shared_item *shared, struct buffer *out) {
     size_t size = out->size - SIZE_ROOM;
     for (size_t i = 0; i < SIZE_ROOM; i++, size >>= 7)
         out->bytes[i] = (uint8_t)((size & 0x7f) | (i + 1 < SIZE_ROOM ? 0x80 : 0));
-    struct shared_item *shared = item->shared = calloc(1, sizeof *shared);
-    if (!shared)
-        return false;
-    ref_init(&shared->ref, free_shared);
     if (out->is_borrowed) {
         buffer_append(&shared->bytes, out->bytes, out->size);
     } else {
         shared->bytes = *out;
         *out = (struct buffer){0};
     }
+    return !shared->bytes.failed;
+}
+
+static bool take_references(struct shared_item *shared, struct set *handles) {
     shared->references = handles->count ? calloc(handles->count, sizeof(struct handle *)) : NULL;
     for (uint32_t i = 0; shared->references && i < handles->count; i++)
         shared->references[shared->reference_count++] = set_at(handles, i)->key;
-    item->weight = shared->bytes.size + SHARED_WEIGHT + shared->reference_count * REFERENCE_WEIGHT;
-    if (!shared->bytes.failed && shared->reference_count == handles->count)
+    return shared->reference_count == handles->count;
+}
+
+/* As a buffer, a segment goes to each reader from where it lies. */
+static bool take_segments(struct shared_item *shared, struct segments *segments) {
+    for (size_t i = 0; i < segments->count; i++) {
+        struct segment *segment = segments->items[i];
+        struct netobj_attachment *attachment = attachment_adopt(segment->bytes, segment->size);
+        if (!attachment)
+            return false;
+        segment->bytes = NULL;
+        if (!attachments_add(&shared->segments, slice_of_all(attachment)))
+            return false;
+    }
+    return true;
+}
+
+/* Slices of one buffer that follow each other count as one. */
+static void weigh_attachments(struct item *item) {
+    const struct attachments *list = &item->shared->attachments;
+    const struct netobj_attachment *latest = NULL;
+    for (const struct slice *slice = list->items; list->count && slice < list->items + list->count; slice++) {
+        size_t pool_count = slice->attachment->pool_count;
+        item->amount.weight += slice_is_descriptor(*slice) ? DESCRIPTOR_WEIGHT : slice->size + SHARED_WEIGHT;
+        if (!pool_count || slice->attachment == latest)
+            continue;
+        item->amount.share += (WHOLE_SHARE - 1) / (pool_count > 2 ? pool_count - 2 : 1) + 1;
+        item->pooled = latest ? NULL : slice->attachment;
+        latest = slice->attachment;
+    }
+}
+
+static bool share(struct item *item, struct encoding *encoding) {
+    struct shared_item *shared = item->shared = calloc(1, sizeof *shared);
+    if (!shared)
+        return false;
+    ref_init(&shared->ref, free_shared);
+    shared->attachments = encoding->attachments;
+    encoding->attachments = (struct attachments){0};
+    item->amount = (struct amount){.count = 1,
+                                   .weight = encoding->out.size + encoding->segments.size + SHARED_WEIGHT +
+                                             encoding->handles.count * (size_t)REFERENCE_WEIGHT};
+    weigh_attachments(item);
+    if (take_bytes(shared, &encoding->out) && take_references(shared, &encoding->handles) &&
+        take_segments(shared, &encoding->segments))
         return true;
     item_close(item);
     return false;
@@ -48,36 +102,41 @@ static bool share(struct item *item, struct buffer *out, struct set *handles) {
 
 static void finish_small(struct item *item, size_t size) {
     uint8_t *start = item->room + SIZE_ROOM - (size < 0x80 ? 1 : 2);
-    item->weight = (size_t)(wire_write_number(start, WIRE_VARINT, size) - start) + size;
-    item->bytes = (struct span){start, item->weight};
+    item->bytes = (struct span){start, (size_t)(wire_write_number(start, WIRE_VARINT, size) - start) + size};
+    item->amount = (struct amount){.count = 1, .weight = item->bytes.size};
 }
 
 bool item_encode(struct item *item, const netobj_space *space, const netobj_type *type, const void *value,
                  struct fault *fault) {
     const struct limits *limits = &space->limits;
-    struct buffer out = BUFFER_IN(item->room);
-    struct set handles = {0};
-    struct encoder encoder = {.out = &out,
+    struct encoding made = {.out = BUFFER_IN(item->room)};
+    struct encoder encoder = {.out = &made.out,
                               .put_reference = encode_slot,
-                              .context = &handles,
+                              .context = &made.handles,
                               .max_size = limits->message_size - BATCH_OVERHEAD,
-                              .sends_blocks = true};
+                              .sends_blocks = true,
+                              .segments = &made.segments,
+                              .attachments = &made.attachments};
     item->shared = NULL;
-    out.size = SIZE_ROOM;
+    item->pooled = NULL;
+    made.out.size = SIZE_ROOM;
     encode_field(&encoder, 1, type, value);
-    if (out.is_borrowed && !out.failed && !encoder.too_large && !handles.count) {
-        finish_small(item, out.size - SIZE_ROOM);
+    size_t entry_count = made.handles.count + made.attachments.count + made.segments.count;
+    if (made.out.is_borrowed && !made.out.failed && !encoder.too_large && !entry_count) {
+        finish_small(item, made.out.size - SIZE_ROOM);
         return true;
     }
     bool ok;
-    if (encoder.too_large || out.size > encoder.max_size)
+    if (encoder.too_large || made.out.size + made.segments.size > encoder.max_size)
         ok = fault_set(fault, NETOBJ_LIMIT, TOO_LARGE, "item's message", limits->message_size, "the");
-    else if (handles.count > limits->references)
+    else if (entry_count > limits->references)
         ok = fault_set(fault, NETOBJ_LIMIT, TOO_MANY_REFERENCES, limits->references, "the");
     else
-        ok = (!out.failed && share(item, &out, &handles)) || fault_no_memory(fault);
-    buffer_free(&out);
-    set_free(&handles);
+        ok = (!made.out.failed && share(item, &made)) || fault_no_memory(fault);
+    buffer_free(&made.out);
+    set_free(&made.handles);
+    attachments_free(&made.attachments);
+    segments_free(&made.segments);
     return ok;
 }
 
@@ -100,7 +159,7 @@ static bool append_small(struct item_run *run, struct span bytes) {
     return room != NULL;
 }
 
-bool runs_append(struct list *runs, const struct item *item, size_t usual_size) {
+bool runs_append(struct list *runs, const struct item *item, struct amount amount, size_t usual_size) {
     struct item_run *run = list_is_empty(runs) ? NULL : CONTAINER_OF(runs->prev, struct item_run, node);
     if (!run || run->shared || item->shared || run->bytes.size >= RUN_SIZE) {
         size_t room = usual_size < RUN_SIZE ? usual_size : RUN_SIZE;
@@ -112,7 +171,7 @@ bool runs_append(struct list *runs, const struct item *item, size_t usual_size) 
         ref_take(&(run->shared = item->shared)->ref);
     else if (!append_small(run, item->bytes))
         return false;
-    amount_add(&run->amount, (struct amount){1, item->weight});
+    amount_add(&run->amount, amount);
     return true;
 }
 
@@ -127,15 +186,15 @@ static size_t size_at(const struct item_run *run, size_t offset) {
 size_t run_drop_first(struct item_run *run) {
     size_t size = size_at(run, run->start);
     run->start += size;
-    amount_subtract(&run->amount, (struct amount){1, size});
+    amount_subtract(&run->amount, (struct amount){1, size, 0});
     return size;
 }
 
 struct item_run *run_split(struct item_run *run, struct amount most) {
-    struct amount taken = {1, size_at(run, run->start)};
+    struct amount taken = {1, size_at(run, run->start), 0};
     for (size_t next; taken.count < most.count &&
                       taken.weight + (next = size_at(run, run->start + taken.weight)) <= most.weight;)
-        amount_add(&taken, (struct amount){1, next});
+        amount_add(&taken, (struct amount){1, next, 0});
     struct item_run *front = run_new(taken.weight);
     if (!front)
         return NULL;
@@ -165,6 +224,26 @@ static bool give_references(const struct shared_item *shared, netobj_Stream_Run 
     return sent->references.items != NULL;
 }
 
+static bool give_attachments(const struct attachments *list, netobj_Stream_Run *sent) {
+    sent->attachments.items = list->count ? calloc(list->count, sizeof *sent->attachments.items) : NULL;
+    for (size_t i = 0; sent->attachments.items && i < list->count; i++) {
+        netobj_Stream_Attachment *given = &sent->attachments.items[sent->attachments.count++];
+        if (slice_is_descriptor(list->items[i]))
+            slice_store(&netobj_Fd_type, &given->fd, slice_ref(list->items[i]));
+        else
+            slice_store(&netobj_Buffer_type, &given->bytes, slice_ref(list->items[i]));
+    }
+    return sent->attachments.count == list->count;
+}
+
+static bool give_segments(const struct attachments *list, netobj_Stream_Run *sent) {
+    sent->segments.items = list->count ? calloc(list->count, sizeof *sent->segments.items) : NULL;
+    for (size_t i = 0; sent->segments.items && i < list->count; i++)
+        slice_store(&netobj_Buffer_type, &sent->segments.items[sent->segments.count++],
+                    slice_ref(list->items[i]));
+    return sent->segments.count == list->count;
+}
+
 bool run_hand_over(struct item_run *run, netobj_Stream_Run *sent) {
     struct shared_item *shared = run->shared;
     if (!shared) {
@@ -179,7 +258,8 @@ bool run_hand_over(struct item_run *run, netobj_Stream_Run *sent) {
         buffer_append(&run->bytes, shared->bytes.bytes, shared->bytes.size);
     bool has_bytes = !run->bytes.failed;
     give_bytes(is_last_holder ? &shared->bytes : &run->bytes, sent);
-    return give_references(shared, sent) && has_bytes;
+    return give_references(shared, sent) && has_bytes && give_attachments(&shared->attachments, sent) &&
+           give_segments(&shared->segments, sent);
 }
 
 void run_free(struct item_run *run) {
@@ -192,14 +272,61 @@ void run_free(struct item_run *run) {
 
 /* ---- Decoding */
 
-bool run_decode_next(const netobj_space *space, const netobj_Stream_Run *run, struct span *rest,
+/* The list borrows from the run. */
+static bool list_attachments(const netobj_Stream_Run *run, struct attachments *list) {
+    for (size_t i = 0; i < run->attachments.count; i++) {
+        const netobj_Stream_Attachment *each = &run->attachments.items[i];
+        if (!ARRAY_PUSH(list, each->fd.attachment ? slice_load(&netobj_Fd_type, &each->fd)
+                                                  : slice_load(&netobj_Buffer_type, &each->bytes)))
+            return false;
+    }
+    return true;
+}
+
+static bool can_give_segments(const netobj_Stream_Run *run) {
+    for (size_t i = 0; i < run->segments.count; i++)
+        if (!slice_can_give_bytes(slice_load(&netobj_Buffer_type, &run->segments.items[i])))
+            return false;
+    return true;
+}
+
+/* The segments take the run's bytes over if `are_given`, and else borrow them. */
+static bool list_segments(netobj_Stream_Run *run, bool are_given, struct segments *list) {
+    for (size_t i = 0; i < run->segments.count; i++) {
+        netobj_buffer *each = &run->segments.items[i];
+        struct segment *segment = are_given ? segment_adopting((void *)each->bytes, each->size)
+                                            : segment_borrowing((struct span){each->bytes, each->size});
+        if (segment && are_given) {
+            each->attachment->bytes.bytes = NULL;
+            netobj_buffer_clear(each);
+        }
+        if (!segments_add(list, segment))
+            return false;
+    }
+    return true;
+}
+
+bool run_decode_next(const netobj_space *space, netobj_Stream_Run *run, struct span *rest,
                      const netobj_type *message, void *value, struct fault *fault) {
     uint64_t size;
     if (!wire_take_varint(rest, &size) || size > rest->size)
         return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: an item is cut short");
-    struct span item = {rest->bytes, (size_t)size};
-    *rest = span_after(*rest, item.size);
-    struct slots slots = {(struct handle *const *)run->references.items, run->references.count};
-    return values_decode(space, (struct encoded_values){item, slots, .segments = NULL}, message, value,
-                         fault);
+    struct attachments attachments = {0};
+    struct segments segments = {0};
+    struct encoded_values item = {{rest->bytes, (size_t)size},
+                                  {(struct handle *const *)run->references.items, run->references.count},
+                                  &segments,
+                                  can_give_segments(run),
+                                  &attachments};
+    *rest = span_after(*rest, item.bytes.size);
+    if (!run->attachments.count && !run->segments.count)
+        return values_decode(space, item, message, value, fault);
+    if (rest->size)
+        return fault_set(fault, NETOBJ_PROTOCOL, "malformed message: several items share attachments");
+    bool ok = ((list_attachments(run, &attachments) && list_segments(run, item.gives_segments, &segments)) ||
+               fault_no_memory(fault)) &&
+              values_decode(space, item, message, value, fault);
+    free(attachments.items);
+    segments_free(&segments);
+    return ok;
 }

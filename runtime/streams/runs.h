@@ -9,19 +9,27 @@
 
 #include <netobj/stream.netobj.h>
 
-/* What some items amount to. Their weight is about the bytes of memory that they keep. */
+/* Some items have this share if they hold all but two buffers of a pool. The writer needs one of those to
+ * write its next item, and a reader's program may be at work on the other. */
+enum { WHOLE_SHARE = 1 << 20 };
+
+/* What some items amount to. */
 struct amount {
-    size_t count, weight;
+    size_t count;
+    size_t weight; /* They keep about so many bytes of memory. */
+    uint64_t share;
 };
 
 static inline void amount_add(struct amount *sum, struct amount more) {
     sum->count += more.count;
     sum->weight += more.weight;
+    sum->share += more.share;
 }
 
 static inline void amount_subtract(struct amount *sum, struct amount less) {
     sum->count -= less.count;
     sum->weight -= less.weight;
+    sum->share -= less.share;
 }
 
 /* An item that is large, or is more than bytes. It never changes. Whoever holds it keeps its references
@@ -31,6 +39,7 @@ struct shared_item {
     struct buffer bytes;
     struct handle **references;
     size_t reference_count;
+    struct attachments attachments, segments;
 };
 
 enum { SMALL_ITEM_SIZE = 2048 };
@@ -39,7 +48,8 @@ enum { SMALL_ITEM_SIZE = 2048 };
 struct item {
     struct span bytes;          /* These are a small item's. */
     struct shared_item *shared; /* It is NULL for a small item. */
-    size_t weight;
+    struct amount amount;
+    const struct netobj_attachment *pooled; /* This is its only buffer from a pool, or else NULL. */
     uint8_t room[SMALL_ITEM_SIZE];
 };
 
@@ -68,9 +78,15 @@ static inline size_t run_reference_count(const struct item_run *run) {
     return run->shared ? run->shared->reference_count : 0;
 }
 
-/* Adds the item to the end of a list of runs. If that takes a new run, `usual_size` is the room to make.
- * Returns false if memory ran out. */
-bool runs_append(struct list *runs, const struct item *item, size_t usual_size);
+/* Returns how much of the option `max-references` the run takes in a message. */
+static inline size_t run_entry_count(const struct item_run *run) {
+    const struct shared_item *shared = run->shared;
+    return shared ? shared->reference_count + shared->attachments.count + shared->segments.count : 0;
+}
+
+/* Adds the item, which counts as `amount`, to the end of a list of runs. If that takes a new run,
+ * `usual_size` is the room to make. Returns false if memory ran out. */
+bool runs_append(struct list *runs, const struct item *item, struct amount amount, size_t usual_size);
 
 /* Takes the first item off a run that has several, and returns its weight. */
 size_t run_drop_first(struct item_run *run);
@@ -86,8 +102,9 @@ bool run_hand_over(struct item_run *run, netobj_Stream_Run *sent);
 void run_free(struct item_run *run);
 
 /* Decodes the first item of `rest`, which is what is left of a run's items, and takes it off. The value's
- * references get roots. Unlocked. `message` is a struct type with the item as its field 1. */
-bool run_decode_next(const netobj_space *space, const netobj_Stream_Run *run, struct span *rest,
+ * references get roots, and it may take the run's segments over. Unlocked. `message` is a struct type with
+ * the item as its field 1. */
+bool run_decode_next(const netobj_space *space, netobj_Stream_Run *run, struct span *rest,
                      const netobj_type *message, void *value, struct fault *fault);
 
 #endif

@@ -31,9 +31,10 @@ static size_t least(size_t a, uint64_t b) {
 /* ---- The queue. All with the writer's lock. */
 
 static bool has_room(const struct stream *stream) {
-    size_t count = stream->queued.count + stream->unread.count;
-    return count < stream->window.count &&
-           (stream->queued.weight + stream->unread.weight < stream->window.weight || count < 2);
+    struct amount held = stream->queued;
+    amount_add(&held, stream->unread);
+    return held.count < stream->window.count &&
+           (held.count < 2 || (held.weight < stream->window.weight && held.share < stream->window.share));
 }
 
 static void note_room(struct stream *stream) {
@@ -52,7 +53,7 @@ static void drop_oldest(struct stream *stream) {
     struct item_run *run = LIST_FIRST_ITEM(&stream->runs, struct item_run, node);
     count_dropped(stream, 1);
     if (run->amount.count > 1) {
-        amount_subtract(&stream->queued, (struct amount){1, run_drop_first(run)});
+        amount_subtract(&stream->queued, (struct amount){1, run_drop_first(run), 0});
         return;
     }
     amount_subtract(&stream->queued, run->amount);
@@ -63,12 +64,24 @@ static void drop_oldest(struct stream *stream) {
         run_free(run);
 }
 
+/* Items in a row that are slices of one buffer take no more of its pool than the first. */
+static struct amount amount_of(const struct stream *stream, const struct item *item) {
+    struct amount amount = item->amount;
+    if (item->pooled && item->pooled == stream->latest_pooled && stream->queued.share + stream->unread.share)
+        amount.share = 0;
+    return amount;
+}
+
 static bool queue(struct stream *stream, const struct item *item) {
     size_t count = item_reference_count(item);
+    struct amount amount = amount_of(stream, item);
     if (count && !references_link(stream->handle, item->shared->references, count))
         return false;
-    if (runs_append(&stream->runs, item, stream->usual_size))
+    if (runs_append(&stream->runs, item, amount, stream->usual_size)) {
+        amount_add(&stream->queued, amount);
+        stream->latest_pooled = item->pooled;
         return true;
+    }
     if (count)
         references_unlink(stream->handle, item->shared->references, count);
     return false;
@@ -87,7 +100,6 @@ bool stream_add(struct stream *stream, const struct item *item) {
         drop_oldest(stream);
     if (!queue(stream, item))
         return false;
-    amount_add(&stream->queued, (struct amount){1, item->weight});
     stream->is_due |= stream->is_wanted;
     note_room(stream);
     return true;
@@ -145,16 +157,19 @@ static void abort_casualty(struct stream *stream, netobj_code casualty) {
     struct fault fault = out_of_memory;
     if (casualty == NETOBJ_LIMIT)
         fault_set(&fault, NETOBJ_LIMIT,
-                  "the reader fell behind by over %zu items or %zu bytes, and the stream's policy is to fail",
+                  "the reader fell behind by over %zu items, %zu bytes or most of a pool of buffers, and the "
+                  "stream's policy is to fail",
                   stream->window.count, stream->window.weight);
     stream_abort(stream, &fault);
 }
 
 /* ---- Batches */
 
-/* What has been sent can't be dropped any more, so a stream that drops keeps half of its window back. */
+/* What has been sent can't be dropped any more, so a stream that drops keeps half of its window back. And a
+ * reader that has stopped keeps what it was sent, so it gets at most half of its share of a pool. */
 static bool may_send(const struct stream *stream) {
-    if (stream->batches_sent - stream->batches_read >= MOST_TAKES)
+    if (stream->batches_sent - stream->batches_read >= MOST_TAKES ||
+        stream->unread.share >= stream->window.share / 2)
         return false;
     return stream->overflow != NETOBJ_OVERFLOW_DROP_OLDEST || !stream->unread.count ||
            (stream->unread.count < stream->window.count / 2 &&
@@ -165,7 +180,8 @@ static struct amount largest_batch(const struct stream *stream, const struct tak
     size_t message_size = least(stream->writer->space->limits.message_size, take->credit.max_size);
     return (struct amount){
         (stream->window.count - 1) / BATCHES_IN_WINDOW + 1,
-        least(least(stream->window.weight / BATCHES_IN_WINDOW, LARGEST_BATCH), message_size / 2)};
+        least(least(stream->window.weight / BATCHES_IN_WINDOW, LARGEST_BATCH), message_size / 2),
+        stream->window.share / 2 - stream->unread.share};
 }
 
 /* With the writer's lock. Moves at least one item to the take, unless memory runs out. */
@@ -174,9 +190,10 @@ static struct amount gather(struct stream *stream, struct take *take) {
     size_t references = 0;
     size_t most_references = least(stream->writer->space->limits.references, take->credit.max_references);
     for (struct item_run *run; (run = LIST_FIRST_ITEM(&stream->runs, struct item_run, node));) {
-        references += run_reference_count(run);
+        references += run_entry_count(run);
         bool fits = batch.count + run->amount.count <= most.count &&
-                    batch.weight + run->amount.weight <= most.weight && references <= most_references;
+                    batch.weight + run->amount.weight <= most.weight &&
+                    batch.share + run->amount.share <= most.share && references <= most_references;
         if (!fits && batch.count)
             break;
         if (!fits && run->amount.count > 1 && !(run = run_split(run, most))) {
@@ -355,9 +372,12 @@ static bool apply_options(struct stream *stream, const netobj_stream_options *gi
     bool is_topic = stream->writer->is_topic;
     size_t usual_bytes = is_topic ? USUAL_SUBSCRIBER_BYTES : USUAL_BYTES;
     netobj_overflow usual_overflow = is_topic ? NETOBJ_OVERFLOW_FAIL : NETOBJ_OVERFLOW_WAIT;
-    stream->window = (struct amount){options.depth ? options.depth : USUAL_DEPTH,
-                                     options.max_bytes ? options.max_bytes : usual_bytes};
     stream->overflow = options.overflow ? options.overflow : usual_overflow;
+
+    /* A stream that took a whole pool would make the writer wait, whatever its policy. */
+    stream->window = (struct amount){options.depth ? options.depth : USUAL_DEPTH,
+                                     options.max_bytes ? options.max_bytes : usual_bytes,
+                                     stream->overflow == NETOBJ_OVERFLOW_WAIT ? UINT64_MAX : WHOLE_SHARE};
     return (unsigned)options.overflow <= NETOBJ_OVERFLOW_FAIL ||
            fault_set(fault, NETOBJ_INVALID, "%d is not a netobj_overflow", (int)options.overflow);
 }

@@ -54,6 +54,7 @@ struct stream {
     struct amount queued,
         unread;        /* The items are in `runs`, or else were sent and are not known to be read. */
     size_t usual_size; /* The last batch had so many bytes. */
+    const struct netobj_attachment *latest_pooled; /* The latest item had this. It is only compared. */
     uint64_t dropped;
     bool is_full;         /* The writer counts the stream in `full_count`. */
     bool is_wanted;       /* A call of `take` waits for the next item. */

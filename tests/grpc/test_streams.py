@@ -126,6 +126,12 @@ class Streams(ShopTest):
         pending.put(None)
         self.assertEqual(list(replies), [])
 
+    def test_a_buffer_in_an_item_is_bytes(self):
+        sizes = 0, 10, 100000
+        requests = (feed_pb2.Feed_bounce_Request(parcels={"bytes": b"b" * size, "samples": [7] * size}) for size in sizes)
+        self.assertEqual([(reply.result.bytes, list(reply.result.samples)) for reply in self.feed.bounce(requests, **FEED)],
+                         [(b"b" * size, [7] * size) for size in sizes])
+
     def test_a_method_that_does_not_read_holds_the_client_back(self):
         sent = itertools.count()
         replies = self.feed.shout((feed_pb2.Feed_shout_Request(lines="x" * 100000) for _ in sent), **FEED)

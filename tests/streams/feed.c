@@ -139,48 +139,71 @@ static netobj_error *sum(void *space UNUSED, int64_t start, netobj_int32_stream 
     return error;
 }
 
-struct shouter {
-    netobj_string_reader *reader;
-    netobj_string_writer *writer;
+/* A relay writes something for each item that it reads. */
+struct relay {
+    netobj_reader *reader;
+    netobj_writer *writer;
+    netobj_error *(*pass_on)(const struct relay *relay, const void *item);
     char suffix[8];
 };
 
-static void on_line(void *context, const void *item, const netobj_error *error) {
-    struct shouter *shouter = context;
-    if (!item) {
-        note_outcome(error);
-        netobj_writer_close(shouter->writer,
-                            error ? netobj_error_new(netobj_error_code(error), "cut off") : NULL);
-        netobj_reader_free(shouter->reader);
-        free(shouter);
+static void on_relayed(void *context, const void *item, const netobj_error *error) {
+    struct relay *relay = context;
+    if (item) {
+        netobj_error *failure = relay->pass_on(relay, item);
+        if (failure)
+            netobj_reader_cancel(relay->reader);
+        netobj_error_free(failure);
+        progress++;
         return;
     }
+    note_outcome(error);
+    netobj_writer_close(relay->writer, error ? netobj_error_new(netobj_error_code(error), "cut off") : NULL);
+    netobj_reader_free(relay->reader);
+    free(relay);
+}
+
+static netobj_error *start_relay(netobj_space *space, const netobj_type *type, netobj_object *in, void *out,
+                                 struct relay model) {
+    struct relay *relay = malloc(sizeof *relay);
+    if (!relay)
+        return no_memory();
+    *relay = model;
+    start_afresh();
+    netobj_error *error = netobj_stream_new(space, type, NULL, out, &relay->writer);
+    if (error || (error = netobj_stream_open(in, type, &relay->reader)) ||
+        (error = netobj_reader_each(relay->reader, NULL, on_relayed, relay))) {
+        netobj_writer_close(relay->writer, NULL);
+        netobj_reader_free(relay->reader);
+        free(relay);
+    }
+    return error;
+}
+
+static netobj_error *shout_line(const struct relay *relay, const void *item) {
     const char *line = *(char *const *)item;
-    char *loud = malloc(strlen(line) + sizeof shouter->suffix);
-    if (loud)
-        stpcpy(stpcpy(loud, line), shouter->suffix);
-    netobj_error *failure = loud ? netobj_string_writer_write(shouter->writer, loud, NULL) : no_memory();
-    if (failure)
-        netobj_reader_cancel(shouter->reader);
-    netobj_error_free(failure);
+    char *loud = malloc(strlen(line) + sizeof relay->suffix);
+    if (!loud)
+        return no_memory();
+    stpcpy(stpcpy(loud, line), relay->suffix);
+    netobj_error *error = netobj_string_writer_write(relay->writer, loud, NULL);
     free(loud);
+    return error;
 }
 
 static netobj_error *shout(void *space, netobj_string_stream *lines, const char *suffix,
                            netobj_string_stream **result, CALL) {
-    struct shouter *shouter = calloc(1, sizeof *shouter);
-    if (!shouter)
-        return no_memory();
-    strncpy(shouter->suffix, suffix, sizeof shouter->suffix - 1);
-    start_afresh();
-    netobj_error *error = netobj_string_stream_new(space, NULL, result, &shouter->writer);
-    if (error || (error = netobj_string_stream_open(lines, &shouter->reader)) ||
-        (error = netobj_reader_each(shouter->reader, NULL, on_line, shouter))) {
-        netobj_writer_close(shouter->writer, NULL);
-        netobj_reader_free(shouter->reader);
-        free(shouter);
-    }
-    return error;
+    struct relay relay = {.pass_on = shout_line};
+    strncpy(relay.suffix, suffix, sizeof relay.suffix - 1);
+    return start_relay(space, netobj_string_stream_item_type(), lines, result, relay);
+}
+
+static netobj_error *bounce_parcel(const struct relay *relay, const void *item) {
+    return feed_Parcel_writer_write(relay->writer, item, NULL);
+}
+
+static netobj_error *bounce(void *space, feed_Parcel_stream *parcels, feed_Parcel_stream **result, CALL) {
+    return start_relay(space, &feed_Parcel_type, parcels, result, (struct relay){.pass_on = bounce_parcel});
 }
 
 static void on_item(void *reader, const void *untyped, const netobj_error *error) {
@@ -249,6 +272,7 @@ feed_Feed *feed_new(netobj_space *space) {
                                               .hold = hold,
                                               .sum = sum,
                                               .shout = shout,
+                                              .bounce = bounce,
                                               .follow = follow,
                                               .subscribe = subscribe,
                                               .publish = publish,
