@@ -29,6 +29,8 @@ target_sources(bench-heap_share PRIVATE service.c)
 target_include_directories(bench-heap_share PRIVATE $<TARGET_PROPERTY:netobj_runtime,INCLUDE_DIRECTORIES>)
 target_link_options(bench-heap_share PRIVATE
                     LINKER:--wrap=pthread_mutex_lock,--wrap=pthread_mutex_trylock,--wrap=pthread_mutex_unlock)
+bench_program(streams.c bench_service)
+netobj_generate(TARGET bench-streams IDL streams.idl)
 bench_program(memory.c)
 bench_program(sockets.c)
 bench_program(cipher.c ${TLS_LINK_LIBRARIES})

@@ -95,6 +95,24 @@ void check_frame_sum(uint64_t sum) {
     require(sum == expected, "a frame differs from what was sent");
 }
 
+const uint8_t *flood_item(void) {
+    require(frame_size >= FLOOD_ITEM_SIZE, "the option --size is too small for `flood`");
+    return camera_frame();
+}
+
+void check_flood_item(const void *bytes, size_t size) {
+    static uint64_t expected;
+    expected = expected ? expected : sum_of_pages(flood_item(), FLOOD_ITEM_SIZE);
+    require(size == FLOOD_ITEM_SIZE && sum_of_pages(bytes, size) == expected,
+            "an item differs from what was sent");
+}
+
+void check_trickle_item(const void *bytes, size_t size) {
+    static uint64_t next;
+    require(size == TRICKLE_ITEM_SIZE && memcmp(bytes, &next, sizeof next) == 0, "an item is out of order");
+    next++;
+}
+
 void await_none_left(uint64_t (*count_objects)(void)) {
     for (int waited_ms = 0; count_objects(); waited_ms++) {
         require(waited_ms < FREEING_MS, "the server has not freed the objects");

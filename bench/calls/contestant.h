@@ -67,6 +67,18 @@ uint64_t sum_of_pages(const void *bytes, size_t size);
 /* Checks a receiver's sum_of_pages for the frame. */
 void check_frame_sum(uint64_t sum);
 
+/* A step of `trickle` reads so many small items, and one of `flood` reads one large item. */
+enum { TRICKLE_ITEM_SIZE = 64, TRICKLE_STEP = 1024, FLOOD_ITEM_SIZE = 1 << 20 };
+
+/* Returns what `flood` sends, which is never freed. */
+const uint8_t *flood_item(void);
+
+/* Reads one byte of each page, and checks those and the size. */
+void check_flood_item(const void *bytes, size_t size);
+
+/* A small item starts with its number, which counts from 0. */
+void check_trickle_item(const void *bytes, size_t size);
+
 static inline void check_next(int32_t sent, int32_t received) {
     require(received == sent + 1, "a call gave a wrong result");
 }

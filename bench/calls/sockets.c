@@ -77,6 +77,11 @@ static bool receive_message(void) {
     return true;
 }
 
+static void serve_flood(void) {
+    while (send(connection, flood_item(), FLOOD_ITEM_SIZE, MSG_NOSIGNAL) == FLOOD_ITEM_SIZE)
+        continue;
+}
+
 static void serve(const char *where) {
     int listener = open_socket(where);
     require(bind(listener, &place.any, place_size) == 0 && listen(listener, 1) == 0 &&
@@ -88,7 +93,10 @@ static void serve(const char *where) {
     connection = accept(listener, NULL, NULL);
     watch_connection();
     while (receive_message())
-        send_message(&incoming);
+        if (incoming.size)
+            send_message(&incoming);
+        else
+            serve_flood();
 }
 
 static void start(const char *address) {
@@ -115,8 +123,22 @@ static size_t step_bulk(void) {
     return 1;
 }
 
+/* An empty message asks the server for frames without end. */
+static void start_flood(const char *address) {
+    start(address);
+    send_message(&outgoing);
+}
+
+static size_t step_flood(void) {
+    static char frame[FLOOD_ITEM_SIZE];
+    require(recv(connection, frame, sizeof frame, MSG_WAITALL) == sizeof frame, "no frame");
+    check_flood_item(frame, sizeof frame);
+    return 1;
+}
+
 int main(int argc, char **argv) {
     static const struct workload workloads[] = {{"null", start, step_null, NULL},
-                                                {"bulk", start, step_bulk, NULL}};
+                                                {"bulk", start, step_bulk, NULL},
+                                                {"flood", start_flood, step_flood, NULL}};
     return contestant_main(argc, argv, (struct contestant){serve, WORKLOADS(workloads)});
 }

@@ -1,8 +1,9 @@
 """The table of the targets for large data. docs/performance.md gives the method of each row."""
-from contestants import CIPHER, NETOBJ_TCP, Contestant
+from contestants import CIPHER, NETOBJ_TCP, ZEROMQ, Contestant
 from processes import Readings
 from session import Session
-from table import TIME, Load, Row
+from streams import Flood, bare_flood, camera, trickle
+from table import LONG_TIME, SHARE, TIME, Figure, Load, Row
 
 ECHO = Load("bulk", length=2)
 
@@ -24,6 +25,15 @@ ROWS = [
         only_peer="bench-omniorb"),
     Row("secured", "a 64 KiB echo", ECHO, TIME, {"tls": 1}, baseline=("allowance", plain_echo_and_cipher)),
     Row("echo", "a 64 KiB echo", ECHO, TIME, {"grpc": 0.5}),
+    Row("trickle", "a stream of 64-byte items", trickle, Figure("time_us", "ns", lambda us: 1e3 * us), {"tcp": 1},
+        peers=[ZEROMQ]),
+    Row("flood", "2 GB in sequences of 1 MiB", Flood("flood"), LONG_TIME, {"tcp": 1.25},
+        baseline=("bare TCP", bare_flood), rounds=5),
+    Row("floodbuf", "2 GB in buffers of 1 MiB", Flood("flood-buffers"), LONG_TIME, {"tcp": 1.25},
+        baseline=("bare TCP", bare_flood), rounds=5),
+    Row("window", "its memory, over its window", Flood("flood"), SHARE, {"tcp": 100}, is_absolute=True, rounds=3),
+    Row("stopped", "frames missed beside a stopped", camera, Figure("missed", "frames"), {"tcp": 0, "unix": 0},
+        is_absolute=True, rounds=3),
     *(Row(f"sweep{name}", f"a call with {size:,} bytes", Load("octets", size=size), TIME, {"tcp": None, "unix": None},
           only_peer="bench-omniorb") for name, size in SWEEP.items()),
 ]

@@ -75,6 +75,7 @@ class Row:
     is_crowded: bool = False
     rounds: int = 7
     only_peer: str | None = None  # Only the peers that run this program take part.
+    peers: Sequence[Contestant] = ()  # If there are any, they stand in for the socket's.
 
 
 def lines(rows: Sequence[Row]) -> Iterator[tuple[str, Row, str]]:
@@ -97,7 +98,7 @@ def run_line(session: Session, name: str, row: Row, kind: str) -> Results:
         title, turn = row.baseline
         turns[replace(socket.ours, name=f"{socket.ours.name}, {title}")] = turn
     elif not row.is_absolute:
-        peers = [*socket.peers, *(socket.concurrent_peers if row.is_concurrent else [])]
+        peers = row.peers or [*socket.peers, *(socket.concurrent_peers if row.is_concurrent else [])]
         turns |= {each: row.turn for each in peers if row.only_peer in (None, each.program)}
     with busy_processes(len(os.sched_getaffinity(0)) if row.is_crowded else 0):
         return session.take_turns(name, turns, lambda each: turns[each](session, each), rounds, is_silent=True,

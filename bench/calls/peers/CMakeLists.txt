@@ -6,6 +6,7 @@ pkg_check_modules(GRPCXX REQUIRED IMPORTED_TARGET grpc++)
 pkg_check_modules(OMNIORB REQUIRED IMPORTED_TARGET omniORB4)
 pkg_check_modules(PROTOBUF REQUIRED IMPORTED_TARGET protobuf)
 pkg_check_modules(OPENSSL REQUIRED IMPORTED_TARGET openssl)
+pkg_check_modules(ZEROMQ REQUIRED IMPORTED_TARGET libzmq)
 find_library(ICE_LIBRARY Ice++11 REQUIRED)
 find_library(ICE_SSL_LIBRARY IceSSL++11 REQUIRED)
 find_library(OMNIORB_SSL_LIBRARY omnisslTP4 REQUIRED)
@@ -44,3 +45,5 @@ peer_generate(bench-omniorb corba.idl OUTPUT corba.hh corbaSK.cc COMMAND ${OMNII
 bench_program(protobuf.cc PkgConfig::PROTOBUF)
 peer_generate(bench-protobuf records.proto OUTPUT records.pb.h records.pb.cc
               COMMAND ${PROTOC} -I${here} --cpp_out=.)
+
+bench_program(zeromq.c PkgConfig::ZEROMQ)
