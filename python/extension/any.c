@@ -5,6 +5,10 @@
 /* Unpacking copies each level, so an `any` that lies within so many others stays encoded. */
 enum { DEEPEST_ANY = 8 };
 
+/* A few bytes may stand for a large blank value, and the library bounds only each `any` by itself. So once
+ * one message has unpacked to so much, each further `any` in it stays encoded. */
+enum { MOST_UNPACKED = 256 << 20 };
+
 #define ENCODED "netobj.encoded"
 
 /* ---- To Python */
@@ -49,11 +53,12 @@ PyObject *unpack_to_python(const struct context *context, const netobj_any *any,
 }
 
 static struct context inside(const struct context *context, const Type *type) {
-    return (struct context){type->idl, context->space, context->label, context->any_depth + 1};
+    return (struct context){type->idl, context->space, context->label, context->any_depth + 1,
+                            context->any_bytes};
 }
 
 static PyObject *contents_of(const struct context *context, const netobj_any *any) {
-    PyObject *found = context->any_depth < DEEPEST_ANY
+    PyObject *found = context->any_depth < DEEPEST_ANY && context->any_bytes < MOST_UNPACKED
                           ? PyObject_CallMethod(hooks, "find_type", "Os", context->idl, any->type)
                           : Py_NewRef(Py_None);
     if (!found)
@@ -63,6 +68,7 @@ static PyObject *contents_of(const struct context *context, const netobj_any *an
     if (found != Py_None) {
         struct context inner = inside(context, (Type *)found);
         object = unpack(&inner, any, ((Type *)found)->type, &error);
+        ((struct context *)context)->any_bytes = inner.any_bytes + ((Type *)found)->type->size;
     }
     netobj_error_free(error);
     Py_DECREF(found);

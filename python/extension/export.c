@@ -155,6 +155,12 @@ void export_free(struct export *export) {
     PyMem_Free(export);
 }
 
+/* The thread that was running hooks is not in the child of a fork. */
+void exports_start_child(void) {
+    if (filling.thread != PyThread_get_thread_ident())
+        filling.thread = 0;
+}
+
 /* ---- For the package */
 
 /* Returns a proxy for the object's handle in the space. If it has none, `makes_one` says whether to export

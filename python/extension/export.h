@@ -53,6 +53,9 @@ netobj_object *export_retain(Space *space, PyObject *object, Methods *methods);
 /* Unlists and frees an export that has been finalized. It may run any Python code. */
 void export_free(struct export *export);
 
+/* It runs in the child of a fork, perhaps without the interpreter lock. */
+void exports_start_child(void);
+
 /* ---- pins.c */
 
 /* Pins the export now, and whenever its object comes home. The caller has a root on it. */

@@ -22,7 +22,7 @@ typedef struct {
 extern PyTypeObject OperationType;
 
 static inline struct context operation_context(const Operation *operation, Space *space) {
-    return (struct context){operation->idl, space, operation->label, 0};
+    return (struct context){operation->idl, space, .label = operation->label};
 }
 
 /* Raises an error of a call, as the exception that the operation declares if it is one. It frees the error.

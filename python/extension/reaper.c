@@ -118,6 +118,7 @@ bool reaper_start(void) {
 
 /* The objects that the parent was about to drop are the parent's to finalize. */
 static void start_child(void) {
+    exports_start_child();
     reaper = (struct reaper){.lock = PTHREAD_MUTEX_INITIALIZER, .has_work = PTHREAD_COND_INITIALIZER};
 }
 

@@ -1,9 +1,17 @@
 #include "scope.h"
 
+#include <pthread.h>
+
 static PyObject *current_scope; /* This context variable holds the innermost netobj.Call, or None. */
 static _Thread_local struct served *innermost;
 
+/* A child that a method has forked does not serve that method's call. */
+static void start_child(void) {
+    innermost = NULL;
+}
+
 bool scopes_init(PyObject *module) {
+    pthread_atfork(NULL, NULL, start_child);
     return (current_scope = PyContextVar_New("netobj.call", Py_None)) &&
            PyModule_AddObjectRef(module, "current_scope", current_scope) == 0;
 }

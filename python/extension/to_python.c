@@ -45,6 +45,7 @@ static PyObject *list_to_python(const struct context *context, const netobj_type
     const netobj_type *element = type->element;
     struct block block;
     bool is_map = type_is_map(type);
+    note_unpacked(context, type->kind == NETOBJ_KIND_SEQUENCE ? items.count * element->size : 0);
     if (is_map && map_is_dict(type))
         return dict_to_python(context, element, items);
     if (block_of(context->idl, type, &block) && block_arrives_whole(context->idl, type, &block))
@@ -108,6 +109,7 @@ PyObject *to_python(const struct context *context, const netobj_type *type, cons
     case NETOBJ_KIND_WSTRING: return text_to_python(type, *(void *const *)value);
     case NETOBJ_KIND_REFERENCE: return handle_to_python(context->space, context->idl, *(void *const *)value);
     case NETOBJ_KIND_POINTER:
+        note_unpacked(context, *(void *const *)value ? type->element->size : 0);
         return *(void *const *)value ? to_python(context, type->element, *(void *const *)value)
                                      : Py_NewRef(Py_None);
     case NETOBJ_KIND_SEQUENCE:

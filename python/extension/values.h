@@ -13,7 +13,13 @@ struct context {
     Space *space;       /* The references belong to this space. It is NULL if there can be none. */
     PyObject *label;    /* Errors start with this, such as "bank::Account.withdraw". It may be NULL. */
     unsigned any_depth; /* So many `any` values enclose the one that is being converted. */
+    size_t any_bytes;   /* The values that have been unpacked from an `any` so far took so much memory. */
 };
+
+/* Counts memory that a value has taken, if it comes from an `any`. No context is really constant. */
+static inline void note_unpacked(const struct context *context, size_t size) {
+    ((struct context *)context)->any_bytes += context->any_depth ? size : 0;
+}
 
 /* Where a part of a value is, for errors. A parameter has no parent. */
 struct place {

@@ -20,6 +20,8 @@ _Path = str | os.PathLike[str]
 
 # The tables of an IDL are never freed, so peers may make a process keep only so much.
 _MOST_LEARNT_BYTES = 512 << 20
+# Python takes quadratic time to make an enum or a dataclass.
+_MOST_LEARNT_MEMBERS = 2048
 
 _ALIASES = {"bool": bool, "char": str, "integer": int, "float": float, "string": str, "bytes": bytes, "array": Array,
             "any": AnyValue, "dict": dict, "list": list, "pairs": list}
@@ -30,7 +32,8 @@ class IdlWarning(UserWarning):
 
 
 class Idl(_native.Idl):
-    def __init__(self, *arguments: object) -> None:
+    def __init__(self, path: bytes | None, *arguments: object) -> None:
+        self._is_learnt = path is None
         self._values: dict[str, Any] = {}
         self._interfaces: dict[str, Interface] = {}
         self._contents: dict[str, list[str]] = {}
@@ -73,6 +76,8 @@ class Idl(_native.Idl):
             if self.defines_interface(name):
                 return self.interface(name).owner_class
             return self.christen(InterfaceType(declaration["name"], (Object,), {"_netobj_name": name}), declaration)
+        if self._is_learnt and len(declaration["children"]) > _MOST_LEARNT_MEMBERS:
+            raise Limit(f"the owner's {name} has over {_MOST_LEARNT_MEMBERS} members; load its IDL to use it")
         return (enum_class if kind in ("enum", "bitmask") else struct_class)(self, declaration)
 
     def christen(self, made: Any, declaration: _native.Declaration) -> type:

@@ -89,16 +89,16 @@ class Space(_native.Space):
     # ---- Serving
 
     @contextlib.contextmanager
-    def _stopping_on_sigterm(self) -> Iterator[None]:
-        takes_over = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-        if takes_over:
-            signal.signal(signal.SIGTERM, lambda number, frame: self.stop())
+    def _stopping_on_signals(self) -> Iterator[None]:
+        unhandled = [each for each in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(each) == signal.SIG_DFL]
+        for each in unhandled:
+            signal.signal(each, lambda number, frame: self.stop())
         try:
             self._say_ready()
             yield
         finally:
-            if takes_over:
-                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            for each in unhandled:
+                signal.signal(each, signal.SIG_DFL)
 
     def serve(self) -> None:
         """Waits for `stop` or `close`.
@@ -109,7 +109,7 @@ class Space(_native.Space):
         if os.getpid() != self._process_id:
             raise Invalid("the space was opened before a fork: fork first, and open it afterwards")
         is_in_charge = threading.current_thread() is threading.main_thread() and self._stops.empty()
-        with self._stopping_on_sigterm() if is_in_charge else contextlib.nullcontext():
+        with self._stopping_on_signals() if is_in_charge else contextlib.nullcontext():
             while True:
                 with contextlib.suppress(queue.Empty):
                     self._stops.put(self._stops.get(timeout=_LOOK_FOR_SIGNALS_S))

@@ -1,18 +1,22 @@
-# The Python package, under pytest. The interpreter is not instrumented, so a sanitizer's runtime is preloaded, and
-# what the interpreter never frees would hide any leak.
+# The Python package, under pytest.
 set(variables PROGRAMS=${CMAKE_RUNTIME_OUTPUT_DIRECTORY} PYTHONPATH=${PROJECT_BINARY_DIR}/python PYTHONDEVMODE=1
               PYTHONDONTWRITEBYTECODE=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 OPENBLAS_NUM_THREADS=1)
+set(Python3_EXECUTABLE ${NETOBJ_PYTHON})
+find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Embed)
+add_executable(test-python interpreter.c)
+target_link_libraries(test-python PRIVATE Python3::Python)
+
+# What the interpreter never frees would hide any leak from LeakSanitizer, so test_objects.py counts blocks instead.
+set(python ${NETOBJ_PYTHON})
 if(NETOBJ_SANITIZE)
-    string(REGEX REPLACE "^(.).*" "\\1san" sanitizer ${NETOBJ_SANITIZE})
-    execute_process(COMMAND ${CMAKE_C_COMPILER} -print-file-name=libclang_rt.${sanitizer}-${CMAKE_SYSTEM_PROCESSOR}.so
-                    OUTPUT_VARIABLE runtime OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
-    list(APPEND variables LD_PRELOAD=${runtime} ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc)
+    set(python $<TARGET_FILE:test-python>)
+    list(APPEND variables SANITIZER=${NETOBJ_SANITIZE} ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc)
 endif()
 
 file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.py)
 foreach(file IN LISTS files)
     string(REGEX REPLACE "test_(.*)\\.py" "\\1" name ${file})
     netobj_add_transport_tests(python-${name}
-                               COMMAND ${CMAKE_COMMAND} -E env ${variables} ${NETOBJ_PYTHON} -m pytest -q -W error
+                               COMMAND ${CMAKE_COMMAND} -E env ${variables} ${python} -m pytest -q -W error
                                        -p no:cacheprovider --capture=sys ${CMAKE_CURRENT_SOURCE_DIR}/${file})
 endforeach()

@@ -73,7 +73,6 @@ def start_python(start):
 
 @pytest.fixture
 def shop(start, client):
-    """This is the shop of tests/grpc, which is in C. It has its own copy of a sanitizer's runtime."""
-    environment = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
-    server = start(f"{os.environ['PROGRAMS']}/test-grpc-server", f"--netobj-listen={ANYWHERE}", env=environment)
+    """This is the shop of tests/grpc, which is in C."""
+    server = start(f"{os.environ['PROGRAMS']}/test-grpc-server", f"--netobj-listen={ANYWHERE}")
     return client.lookup(server.stdout.readline().strip() + "/shop")

@@ -110,3 +110,23 @@ def test_serving_ends_with_stop(new_space):
 def test_the_counters_are_those_of_the_library():
     header = (HERE.parents[1] / "runtime/include/netobj/inspect.h").read_text()
     assert re.findall(r"^ +NETOBJ_COUNT_(\w+)", header, re.M) == list(netobj.Counter.__members__)
+
+
+def test_what_an_owner_can_make_a_caller_build_is_bounded(client, start_python):
+    child = start_python("""
+        names = ", ".join(f"N{number}" for number in range(2049))
+        idl = netobj.loads(f"enum Huge {{ {names} }}; struct Big {{ @optional octet bytes[10000000]; }};"
+                           "interface Lavish { Huge huge(); sequence<any> blanks(); };")
+        class Lavish(idl.Lavish):
+            huge = lambda self: 0
+            blanks = lambda self: [idl.Big()] * 30
+        space = netobj.Space(listen=ANYWHERE)
+        space.export("lavish", Lavish())
+        print(space.address)
+        space.serve()
+    """)
+    lavish = client.lookup(child.stdout.readline().strip() + "/lavish")
+    with pytest.raises(netobj.Limit, match="over 2048 members"):
+        lavish.huge()
+    unpacked = [dataclasses.is_dataclass(each.value) for each in lavish.blanks()]
+    assert unpacked == [True] * 27 + [False] * 3

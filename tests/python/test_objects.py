@@ -1,15 +1,17 @@
 """The identity and the lives of objects and proxies."""
+import contextlib
 import copy
 import gc
 import pickle
 import queue
+import sys
 import weakref
 
 import pytest
 
 import netobj
 from netobj import Counter
-from support import ANYWHERE, PATIENCE_S, Thing, eventually, sample
+from support import ANYWHERE, PATIENCE_S, Mirror, Thing, eventually, kinds, sample
 
 
 def test_an_object_comes_home_as_itself_and_a_reference_has_one_proxy(share):
@@ -52,6 +54,32 @@ def test_a_cycle_through_a_proxy_within_one_process_is_pythons_to_collect(share,
     del proxy
     gc.collect()
     eventually(lambda: owner.count(Counter.OBJECTS) == 0)
+
+
+@pytest.mark.skipif(not sys.getallocatedblocks(), reason="only Python's own allocator counts blocks")
+def test_calls_leak_no_python_memory(share, owner, client):
+    def refuse():
+        with netobj.Call(100):
+            raise netobj.NotFound(netobj.served_call().operation)
+
+    thing, mirror = share(Thing(action=refuse)), share(Mirror())
+
+    def blocks_after(rounds):
+        for _ in range(rounds):
+            mirror.everything(kinds.Everything(ages={"a": 1000}, cargo=Thing(), rights=513))
+            thing.make("name").divide(1000, b=3, note="note")
+            with contextlib.suppress(netobj.NotFound), netobj.Call(100, metadata={"key": "value"}):
+                thing.act()
+            with contextlib.suppress(TypeError):
+                mirror.everything(kinds.Everything(groups={1000: [Thing()]}))
+        eventually(lambda: owner.count(Counter.OBJECTS) == 2 and client.count(Counter.OBJECTS) == 0)
+        owner.collect()
+        gc.collect()
+        sys._clear_type_cache()
+        return sys.getallocatedblocks()
+
+    before = blocks_after(50)
+    assert blocks_after(500) - before < 250
 
 
 def test_types_are_checked(share, owner, client, new_space):

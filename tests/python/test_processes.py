@@ -11,7 +11,7 @@ import netobj
 from netobj import Counter
 from support import ANYWHERE, PATIENCE_S, Thing, eventually
 
-UNDER_TSAN = "tsan" in os.environ.get("LD_PRELOAD", "")
+UNDER_TSAN = os.environ.get("SANITIZER") == "thread"
 
 
 def finish(child):
@@ -38,6 +38,7 @@ def test_ctrl_c_ends_a_wait_and_the_space_goes_on(owner, start_python, wait):
     owner.export("thing", Thing(action=await_cancellation))
     child = start_python(f"""
         import _thread, signal, threading
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
         space = netobj.Space()
         thing = space.lookup(sys.argv[1])
         def interrupt():
@@ -69,13 +70,17 @@ def test_a_signal_handler_runs_during_a_call_and_may_make_calls(share):
     signal.signal(signal.SIGUSR1, previous)
 
 
-@pytest.mark.parametrize("number, outcome", [(signal.SIGTERM, "stopped"), (signal.SIGINT, "interrupted")])
-def test_a_signal_ends_serving(start_python, tmp_path, monkeypatch, number, outcome):
+@pytest.mark.parametrize("number, handler, outcome", [(signal.SIGTERM, "default_int_handler", "stopped"),
+                                                      (signal.SIGINT, "default_int_handler", "interrupted"),
+                                                      (signal.SIGINT, "SIG_DFL", "stopped")])
+def test_a_signal_ends_serving(start_python, tmp_path, monkeypatch, number, handler, outcome):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
         manager.bind(str(tmp_path / "notify"))
         manager.settimeout(PATIENCE_S)
         monkeypatch.setenv("NOTIFY_SOCKET", manager.getsockname())
-        child = start_python("""
+        child = start_python(f"""
+            import signal
+            signal.signal(signal.SIGINT, signal.{handler})
             try:
                 netobj.Space().serve()
                 print("stopped")
@@ -87,11 +92,13 @@ def test_a_signal_ends_serving(start_python, tmp_path, monkeypatch, number, outc
         assert finish(child) == (0, outcome + "\n")
 
 
-def test_exit_closes_spaces_whatever_their_threads_are_doing(owner, start_python):
+def test_exit_closes_spaces_whatever_their_threads_are_doing(owner, start_python, monkeypatch):
+    # Python itself ends the thread of a method that never returns, and nobody joins that.
+    monkeypatch.setenv("TSAN_OPTIONS", os.environ.get("TSAN_OPTIONS", "") + ":report_thread_leaks=0")
     owner.export("thing", Thing())
     child = start_python("""
         import contextlib, threading
-        space, other = netobj.Space(listen=ANYWHERE, grace=0, log="off"), netobj.Space(log="off")
+        space, other = netobj.Space(listen=ANYWHERE, grace=0, log="off"), netobj.Space(grace=0, log="off")
         kept = space.lookup(sys.argv[1]).make("kept")
         stuck = threading.Event()
         def spin():
