@@ -1,6 +1,7 @@
 #include "fixtures.h"
 
 #include <fcntl.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 enum { MOST = 8 };
@@ -15,9 +16,12 @@ static int clean_up(void) {
         netobj_pool_free(pools[--pool_count]);
     while (reader_count)
         close(readers[--reader_count]);
-    while (remote_count)
-        if (remotes[--remote_count].process.pid)
-            agent_stop(&remotes[remote_count].process);
+    while (remote_count) {
+        struct remote *remote = &remotes[--remote_count];
+        remote_forget(remote);
+        if (remote->process.pid)
+            agent_stop(&remote->process);
+    }
     return 0;
 }
 
@@ -29,12 +33,16 @@ struct remote *remote_start_as(uid_t user, netobj_space *space, const char *opti
                 (char *[]){DEPOT_PATH, (char *)on_transport(options), (char *)format_text("%u", user), NULL});
     assert_ok(depot_Depot_import(space, format_text("%s/depot", order(&remote->process, "address")),
                                  &remote->depot));
-    own(remote->depot);
     return remote;
 }
 
 struct remote *remote_start(netobj_space *space, const char *options) {
     return remote_start_as(geteuid(), space, options);
+}
+
+void remote_forget(struct remote *remote) {
+    netobj_release(remote->depot);
+    remote->depot = NULL;
 }
 
 netobj_pool *pool_start(size_t count) {
@@ -107,4 +115,19 @@ long mappings_of(pid_t pid) {
         count += strstr(line, "memfd:netobj-buffer") != NULL;
     fclose(maps);
     return count;
+}
+
+void break_connections_to(const struct remote *remote) {
+    int count = 0;
+    for (int fd = 0; fd < 1024; fd++) {
+        struct ucred peer;
+        if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) == 0 &&
+            peer.pid == remote->process.pid)
+            count += shutdown(fd, SHUT_RDWR) == 0;
+    }
+    assert_true(count > 0);
+}
+
+const char *own_socket_path(void) {
+    return format_text("/tmp/netobj-depot-%d.sock", (int)getpid());
 }

@@ -16,6 +16,9 @@ struct remote {
 struct remote *remote_start(netobj_space *space, const char *options);
 struct remote *remote_start_as(uid_t user, netobj_space *space, const char *options);
 
+/* Releases our handle on the depot. */
+void remote_forget(struct remote *remote);
+
 /* Makes a pool of buffers of FRAME_SIZE bytes. */
 netobj_pool *pool_start(size_t count);
 
@@ -37,5 +40,11 @@ uint32_t count_at(depot_Depot *depot);
 
 /* Counts the process's mappings of the memory of buffers. */
 long mappings_of(pid_t pid);
+
+/* Shuts down our Unix sockets that lead to the process. */
+void break_connections_to(const struct remote *remote);
+
+/* Returns a path for a socket, which no other test uses. */
+const char *own_socket_path(void);
 
 #endif
