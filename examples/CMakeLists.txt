@@ -1,3 +1,4 @@
+add_subdirectory(camera)
 add_subdirectory(chat)
 add_subdirectory(demo)
 add_subdirectory(graph)

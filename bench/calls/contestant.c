@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FULL_CHECK_EVERY = 64, FREEING_MS = 10000 };
+enum { FULL_CHECK_EVERY = 64, FREEING_MS = 10000, MOST_SHARED_FRAMES = 8 };
 
 static alignas(64) uint8_t bulk[BULK_SIZE];
 static size_t frame_size = 6 << 20;
@@ -111,6 +111,21 @@ void check_trickle_item(const void *bytes, size_t size) {
     static uint64_t next;
     require(size == TRICKLE_ITEM_SIZE && memcmp(bytes, &next, sizeof next) == 0, "an item is out of order");
     next++;
+}
+
+uint64_t renew_shared_frame(void *bytes) {
+    static void *filled[MOST_SHARED_FRAMES];
+    static uint64_t sum_after_first;
+    static uint8_t serial;
+    size_t i = 0;
+    while (filled[i] && filled[i] != bytes)
+        require(++i < MOST_SHARED_FRAMES, "the pool does not reuse its buffers");
+    if (!filled[i]) {
+        filled[i] = memcpy(bytes, camera_frame(), frame_size);
+        sum_after_first = sum_of_pages(bytes, frame_size) - *(uint8_t *)bytes;
+    }
+    *(uint8_t *)bytes = ++serial;
+    return sum_after_first + serial;
 }
 
 void await_none_left(uint64_t (*count_objects)(void)) {

@@ -79,6 +79,10 @@ void check_flood_item(const void *bytes, size_t size);
 /* A small item starts with its number, which counts from 0. */
 void check_trickle_item(const void *bytes, size_t size);
 
+/* Readies a buffer of a pool to be sent as a frame, and returns its sum_of_pages. It fills each buffer once,
+ * and after that changes only the first byte, so that the time is that of handing the frame over. */
+uint64_t renew_shared_frame(void *bytes);
+
 static inline void check_next(int32_t sent, int32_t received) {
     require(received == sent + 1, "a call gave a wrong result");
 }

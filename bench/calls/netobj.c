@@ -7,6 +7,7 @@ enum { LOCAL_BATCH = 1000, SLOW_EVERY = 100, SLOW_US = 5000 };
 
 static netobj_space *space;
 static timed_Service *service;
+static netobj_pool *pool;
 static _Thread_local int32_t number;
 
 /* The call with number n is at n % IN_FLIGHT, and `number` is the oldest. */
@@ -61,6 +62,42 @@ static size_t step_samples(void) {
     must(timed_Service_read_samples(service, &(timed_Samples){camera_frame(), camera_frame_size() / 2}, &sum,
                                     NULL));
     check_frame_sum(sum);
+    return 1;
+}
+
+static void start_pool(const char *address) {
+    start(address);
+    must(netobj_pool_new(camera_frame_size(), 2, &pool));
+}
+
+static void finish_pool(void) {
+    netobj_pool_free(pool);
+    finish();
+}
+
+/* Returns the frame's sum_of_pages. */
+static uint64_t take_frame(netobj_buffer *frame) {
+    void *bytes;
+    must(netobj_pool_take(pool, -1, frame, &bytes));
+    return renew_shared_frame(bytes);
+}
+
+static size_t step_buffer(void) {
+    netobj_buffer frame;
+    uint64_t sum, expected = take_frame(&frame);
+    must(timed_Service_read_buffer(service, &frame, &sum, NULL));
+    require(sum == expected, "a frame differs from what was sent");
+    netobj_buffer_clear(&frame);
+    return 1;
+}
+
+static size_t step_handover(void) {
+    netobj_buffer frame;
+    uint8_t first;
+    take_frame(&frame);
+    must(timed_Service_peek(service, &frame, &first, NULL));
+    require(first == frame.bytes[0], "a frame differs from what was sent");
+    netobj_buffer_clear(&frame);
     return 1;
 }
 
@@ -129,6 +166,8 @@ int main(int argc, char **argv) {
                                                 {"bulk", start, step_bulk, finish},
                                                 {"octets", start, step_octets, finish},
                                                 {"samples", start, step_samples, finish},
+                                                {"buffer", start_pool, step_buffer, finish_pool},
+                                                {"handover", start_pool, step_handover, finish_pool},
                                                 {"ref", start, step_ref, finish_ref},
                                                 {"flight", start_flight, step_flight, finish_flight},
                                                 {"local", start_local, step_local, finish}};

@@ -46,6 +46,19 @@ static netobj_error *read_samples(void *self, const timed_Samples *frame, uint64
     return NULL;
 }
 
+static netobj_error *read_buffer(void *self, const netobj_buffer *frame, uint64_t *result,
+                                 netobj_call *call) {
+    (void)self, (void)call;
+    *result = sum_of_pages(frame->bytes, frame->size);
+    return NULL;
+}
+
+static netobj_error *peek(void *self, const netobj_buffer *frame, uint8_t *result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = frame->size ? frame->bytes[0] : 0;
+    return NULL;
+}
+
 static void finalize_counter(void *self) {
     (void)self;
     made--;
@@ -73,6 +86,8 @@ timed_Service *service_new(netobj_space *space) {
                                                   .weigh = weigh,
                                                   .read_octets = read_octets,
                                                   .read_samples = read_samples,
+                                                  .read_buffer = read_buffer,
+                                                  .peek = peek,
                                                   .make = make,
                                                   .count_made = count_made};
     timed_Service *service = timed_Service_new(space, &methods, space);

@@ -14,3 +14,10 @@ netobj_test(values buffer_fixtures ON_EACH_TRANSPORT)
 netobj_test(pools buffer_fixtures)
 netobj_test(loans buffer_fixtures ON unix)
 netobj_test(descriptors buffer_fixtures ON unix)
+
+netobj_test(allocations failing_allocator ON tcp unix)
+target_sources(test-buffers-allocations PRIVATE depot.c)
+netobj_generate(TARGET test-buffers-allocations IDL depot.idl)
+target_include_directories(test-buffers-allocations PRIVATE ../runtime)
+
+netobj_python_test(buffers-outsiders outsiders PATH ${PROJECT_SOURCE_DIR}/tests/command ENVIRONMENT TEST_CLOCK=real)

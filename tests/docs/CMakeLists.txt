@@ -10,6 +10,10 @@ netobj_generate(TARGET test-docs-fragments IDL context.idl ${samples}/README/qui
                 ${samples}/restarts/calls-that-a-restart-interrupts-1.idl)
 target_include_directories(test-docs-fragments SYSTEM PRIVATE ${samples} ../service)
 
+netobj_test(buffers test_harness ON unix)
+netobj_generate(TARGET test-docs-buffers IDL ${samples}/buffers/buffers-and-descriptors-1.idl)
+target_include_directories(test-docs-buffers SYSTEM PRIVATE ${samples})
+
 add_test(NAME docs-pages COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_pages WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
 
 # A user's plain build can't link a library that was built with sanitizers.

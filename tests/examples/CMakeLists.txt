@@ -17,6 +17,9 @@ function(example_script example claim program)
                                        $<TARGET_FILE_DIR:${program}>)
 endfunction()
 
+netobj_add_transport_tests(examples-camera_outlives_its_plug_ins ON unix
+                           COMMAND env TEST_CLOCK=real $<TARGET_FILE:test-clock> ${CMAKE_CURRENT_SOURCE_DIR}/camera.sh
+                                   $<TARGET_FILE_DIR:camera-daemon>)
 example_script(chat rooms_go_after_a_drop_an_exit_or_a_kill chat-server)
 example_script(graph cutting_an_edge_frees_a_replicated_ring graph-shard)
 example_script(pool answers_every_job_once pool-boss)

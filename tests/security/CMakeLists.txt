@@ -21,6 +21,7 @@ netobj_test(limits test_harness ON_EACH_TRANSPORT)
 # An impostor speaks only tcp://. What it tests lies above the transports.
 netobj_test(forgery test_impostor ${insides} ON tcp)
 netobj_test(malformed test_impostor ${insides} ON tcp)
+netobj_test(loans test_impostor ${insides} ON tcp)
 netobj_test(floods test_impostor ${insides} ON tcp)
 netobj_test(inspection test_impostor test_keys netobj_protocols ${insides} ON tcp)
 netobj_test(hogs test_impostor ${insides} ON tcp)

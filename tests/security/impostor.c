@@ -37,7 +37,7 @@ bool impostor_write(struct impostor *impostor, struct span bytes) {
 bool impostor_send(struct impostor *impostor, struct frame frame) {
     struct buffer bytes = {0};
     frame_put(&bytes, frame);
-    if (frame.kind == FRAME_CREDIT ||
+    if (frame.kind == FRAME_CREDIT || frame.kind == FRAME_RETURN ||
         (frame.kind >= FRAME_CALL && frame.kind <= FRAME_OPERATION && frame.kind != FRAME_RELAY))
         impostor->position += bytes.size;
     bool ok = impostor_write(impostor, buffer_span(&bytes));

@@ -52,6 +52,7 @@ CAPNP = Contestant("capnp-tcp", "peer", "bench-capnp", "127.0.0.1")
 ICE_TCP = Contestant("ice-tcp", "peer", "bench-ice", "single")
 ICE_TCP_POOL = replace(ICE_TCP.variant("pool"), where="pool")
 ZEROMQ = Contestant("zeromq-tcp", "peer", "bench-zeromq", "tcp://127.0.0.1:*")
+ICEORYX = Contestant("iceoryx", "peer", "bench-iceoryx")
 PROTOBUF = Contestant("protobuf", "peer", "bench-protobuf")
 
 CIPHER = Contestant("cipher", "floor", "bench-cipher")

@@ -1,5 +1,5 @@
 """The table of the targets for large data. docs/performance.md gives the method of each row."""
-from contestants import CIPHER, NETOBJ_TCP, ZEROMQ, Contestant
+from contestants import CIPHER, ICEORYX, NETOBJ_TCP, ZEROMQ, Contestant
 from processes import Readings
 from session import Session
 from streams import Flood, bare_flood, camera, trickle
@@ -36,4 +36,9 @@ ROWS = [
         is_absolute=True, rounds=3),
     *(Row(f"sweep{name}", f"a call with {size:,} bytes", Load("octets", size=size), TIME, {"tcp": None, "unix": None},
           only_peer="bench-omniorb") for name, size in SWEEP.items()),
+    *(Row(f"lend{name}", f"handing {size:,} bytes over", Load("handover", size=size), TIME, {"unix": 3},
+          baseline=("null call", Load())) for name, size in SWEEP.items()),
+    *(Row(f"{manner[:4]}{name}", f"reading {size:,} shared bytes", Load("buffer", size=size), TIME, {"unix": target},
+          peers=[ICEORYX.variant(manner)])
+      for manner, target in (("waiting", 0.5), ("polling", 3)) for name, size in SWEEP.items()),
 ]

@@ -18,7 +18,7 @@ Turn = Callable[[Session, Contestant], Readings]
 
 @dataclass(frozen=True)
 class Load:
-    """A turn of a contestant's workload against a fresh server."""
+    """A turn of a contestant's workload against a fresh server, if it has one."""
     workload: str = "null"
     threads: int = 0
     rate: int = 0
@@ -32,6 +32,9 @@ class Load:
                 *(["--size", self.size] if self.size else [])]
 
     def __call__(self, session: Session, contestant: Contestant) -> Readings:
+        if not contestant.where:
+            with contestant.running(session.programs, self.arguments(session, contestant), self.cpus) as alone:
+                return alone.readings(2 * self.length * session.seconds)
         with (contestant.serving(session.programs, self.cpus) as (server, address),
               contestant.running(session.programs, [*self.arguments(session, contestant), "--server", server.pid,
                                                     address], self.cpus) as client):
