@@ -25,7 +25,8 @@ static const struct idl_type basic_types[] = {
 
 static const struct idl_type *parse_any_type(struct idl_parser *parser);
 
-const struct idl_type *idl_basic_type(const char *name) {
+/* If this is inlined, GCC unrolls the loop and warns of each name that can never match. */
+__attribute__((noinline)) const struct idl_type *idl_basic_type(const char *name) {
     for (size_t i = 0; i < LENGTH_OF(basic_types); i++)
         if (strcmp(basic_types[i].name, name) == 0)
             return &basic_types[i];
