@@ -21,6 +21,7 @@ static void add_ancestor(struct idl_parser *parser, struct idl_decl *interface, 
     if (interface->ancestors.count == IDL_MAX_ANCESTORS)
         idl_fail(parser->arena, place, "'%s' has more than %d ancestors", interface->scoped_name,
                  IDL_MAX_ANCESTORS);
+    idl_spend(parser->arena, ancestor->children.count);
     for (size_t i = 0; i < ancestor->children.count; i++)
         check_not_inherited(parser, interface, ancestor->children.items[i], place);
     IDL_PUSH(parser->arena, &interface->ancestors, ancestor);

@@ -207,6 +207,7 @@ static void widen(struct idl_value *value, const struct idl_type *type) {
 
 static void check_text(struct idl_arena *arena, struct idl_place place, const char *text,
                        const struct idl_type *type) {
+    idl_spend(arena, strlen(text));
     size_t length = type->kind == IDL_WSTRING ? utf8_count(text) : strlen(text);
     if (length == SIZE_MAX)
         idl_fail(arena, place, "these bytes are not UTF-8, so they make no wstring; write L\"...\"");

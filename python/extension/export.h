@@ -87,7 +87,7 @@ void reaper_init(void);
 bool reaper_start(void);
 
 /* This is the finalizer of every export. It needs no interpreter lock. */
-void reaper_take(void *export);
+void reaper_take(void *state);
 
 /* Does what netobj_try_retain does, for an export that may have been finalized. It raises nothing. */
 netobj_retention reaper_try_retain(const struct export *export);

@@ -36,7 +36,7 @@ TEST(a_holder_calls_by_the_idl_that_the_owner_tells) {
     struct agent *agent = agent_start(LISTEN);
     t_Node *door = door_of(space_start(""), agent), *made = NULL;
     learn_from(door, "t::Node");
-    int32_t pid;
+    int32_t pid = 0;
     char *text = strdup("kept");
     assert_ok(call(door, "t::Node", "pid", (void *[]){&pid}));
     assert_int_equal(pid, agent->pid);

@@ -120,6 +120,13 @@ TEST(untrusted_text_that_multiplies_itself_is_refused) {
     free(start);
 }
 
+TEST(untrusted_text_that_repeats_a_long_string_is_refused) {
+    char *start;
+    assert_true(asprintf(&start, "const string LONG = \"%500000d\";", 0) > 0);
+    assert_error(read_repeated(start, "const string c%d = LONG;", 20000, ""), NETOBJ_LIMIT, "192 MiB");
+    free(start);
+}
+
 TEST(untrusted_text_can_ask_for_no_huge_or_deep_value) {
     assert_error(read_repeated("struct S0 { octet a[1000]; };", "struct S%d { S%d a, b; };", 17, ""),
                  NETOBJ_LIMIT, "over 64 MiB");

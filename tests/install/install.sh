@@ -101,7 +101,7 @@ int main(void) {
            netobj_Inspector_about(inspector, &about, NULL) || about.lease_ms != 7000;
 }
 END
-    netobj-stubgen "$(pkg-config --variable=includedir netobj)"/netobj/{inspector,replication,service}.idl
+    netobj-stubgen "$(pkg-config --variable=includedir netobj)"/netobj/{description,inspector,replication,service}.idl
     read -ra flags < <(pkg-config --static --cflags --libs netobj)
     cc -o shared look.c ./*.netobj.c "${flags[@]}"
     LD_LIBRARY_PATH=$libdir ./shared

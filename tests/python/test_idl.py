@@ -130,3 +130,11 @@ def test_what_an_owner_can_make_a_caller_build_is_bounded(client, start_python):
         lavish.huge()
     unpacked = [dataclasses.is_dataclass(each.value) for each in lavish.blanks()]
     assert unpacked == [True] * 27 + [False] * 3
+
+
+def test_an_interface_that_an_owner_has_told_can_be_implemented(shop):
+    class Cart(netobj.idl_of(shop).shop.Cart):
+        name = "in Python"
+
+    cart = Cart()
+    assert shop.twice(cart) == [cart, None, cart] and not shop.open("in C").is_same(cart)

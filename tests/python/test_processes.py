@@ -151,7 +151,8 @@ def test_children_leave_their_parents_spaces_alone_and_open_their_own(new_space,
 
 @pytest.mark.skipif(UNDER_TSAN, reason="ThreadSanitizer can't see into gRPC")
 @pytest.mark.parametrize("order", ["import grpc; space = open_space()", "space = open_space(); import grpc"])
-def test_grpcio_in_the_same_process_calls_a_python_object(start_python, order):
+def test_grpcio_in_the_same_process_calls_a_python_object(owner, start_python, order):
+    owner.export("learnt", netobj.loads("interface Learnt {};").Learnt())
     child = start_python(f"""
         def open_space():
             return netobj.Space(listen="grpc://127.0.0.1:0")
@@ -159,14 +160,20 @@ def test_grpcio_in_the_same_process_calls_a_python_object(start_python, order):
         space.export("thing", Thing(action=lambda: 1 / 0))
         import logging
         logging.disable()
+        space.export("learnt", netobj.idl_of(netobj.Space().lookup(sys.argv[1])).Learnt())
         with grpc.insecure_channel(space.address.removeprefix("grpc://")) as channel:
-            def call(method, request):
-                return channel.unary_unary("/sample.Thing/" + method)(request, metadata=[("netobj-object", "thing")])
+            def call(method, request, name="thing"):
+                return channel.unary_unary("/sample.Thing/" + method)(request, metadata=[("netobj-object", name)])
+            try:
+                call("add", b"", "learnt")
+            except grpc.RpcError as error:
+                print(error.details().rpartition(": ")[2])
             print(call("add", bytes([2 << 3, 2, 3 << 3, 4])).hex())  # 1 + 2, in zigzag
             try:
                 call("act", b"")
             except grpc.RpcError as error:
                 print(error.details().rpartition(": ")[2])
             print(netobj.Space().lookup(space.address + "/thing").add(1))
-    """)
-    assert finish(child) == (0, "0806\nthe method raised ZeroDivisionError\n11\n")
+    """, f"{owner.address}/learnt")
+    assert finish(child) == (0, "the object is a Learnt, not a sample::Thing\n"
+                                "0806\nthe method raised ZeroDivisionError\n11\n")

@@ -12,7 +12,7 @@ struct call {
     struct target target;
     const netobj_interface *declarer;
     const netobj_operation *operation;
-    ARRAY(void *) values;
+    void **values;
 };
 
 /* ---- The operation */
@@ -86,12 +86,12 @@ static void convert_inputs(struct call *call, json_object *json) {
             (each->type->size + alignof(max_align_t) - 1) / alignof(max_align_t) * alignof(max_align_t);
     }
     char *all = new_value(call->session, type);
+    call->values = idl_allocate(arena, call->operation->parameter_count * sizeof *call->values);
     arguments_from_json(call->converter, type, json, all);
     for (size_t i = 0; i < call->operation->parameter_count; i++) {
         const netobj_parameter *each = &call->operation->parameters[i];
-        IDL_PUSH(arena, &call->values,
-                 each->direction & NETOBJ_IN ? all + members++->offset
-                                             : new_value(call->session, each->type));
+        call->values[i] =
+            each->direction & NETOBJ_IN ? all + members++->offset : new_value(call->session, each->type);
     }
 }
 
@@ -154,7 +154,7 @@ static void report_outputs(struct call *call, bool has_stream) {
         const netobj_parameter *each = &call->operation->parameters[i];
         if (!(each->direction & NETOBJ_OUT) || type_is_stream(each->type))
             continue;
-        add_as_json(call->converter, outputs, each->name, each->type, call->values.items[i]);
+        add_as_json(call->converter, outputs, each->name, each->type, call->values[i]);
         if (!count++ && each->id == RESULT_ID)
             shown = json_object_object_get(outputs, each->name);
     }
@@ -229,15 +229,15 @@ void run_call(struct session *session) {
     call.converter = &(struct converter){session, .idl = call.target.idl};
     find_operation(&call, operands[1]);
     convert_inputs(&call, json);
-    netobj_error *error = netobj_stub_call(call.target.object, call.declarer,
-                                           (size_t)(call.operation - call.declarer->operations),
-                                           call.values.items, session->call);
+    netobj_error *error =
+        netobj_stub_call(call.target.object, call.declarer,
+                         (size_t)(call.operation - call.declarer->operations), call.values, session->call);
     if (error)
         report_failure(&call, error);
     const netobj_parameter *stream = operation_stream(call.operation, NETOBJ_OUT);
     report_outputs(&call, stream);
     netobj_object *handle =
-        stream ? value_load_pointer(call.values.items[stream - call.operation->parameters]) : NULL;
+        stream ? value_load_pointer(call.values[stream - call.operation->parameters]) : NULL;
     if (handle)
         report_items(&call, handle, stream->type->element);
 }
