@@ -23,7 +23,8 @@ netobj_layer(netobj_runtime
              watches/watches.c
              relays/circuits.c relays/legs.c relays/tunnels.c
              ports/placeholders.c ports/ports.c ports/waiters.c
-             streams/readers.c streams/readiness.c streams/runs.c streams/streams.c streams/writers.c
+             streams/callbacks.c streams/readers.c streams/readiness.c streams/runs.c streams/streams.c
+             streams/takes.c streams/writers.c
              replicas/access.c replicas/accessors.c replicas/coherence.c replicas/source.c replicas/state.c
              names/names.c names/text.c names/weak.c
              service/client.c service/map.c service/names.c service/reporter.c

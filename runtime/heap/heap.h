@@ -29,7 +29,7 @@ struct concrete {
     void *state;
     struct stored *stored;       /* The heap's attribute_lock guards this list. */
     bool is_built_in;            /* The object is a placeholder, a port or a stream. */
-    bool skips_hooks;            /* The object is a stream. */
+    bool is_stream;              /* Its calls pass by the hooks, and take no worker. */
     bool is_hidden;              /* The object is an inspector, which counters and hooks don't see. */
     struct placement *placement; /* It is NULL unless the object is in a domain. */
 };

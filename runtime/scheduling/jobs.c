@@ -1,7 +1,18 @@
 /* A job's life, wherever it waits and runs. */
 #include "runtime/scheduling/domains.h"
 
+static void run_brief_jobs(struct task *task) {
+    struct poller *poller = CONTAINER_OF(task, struct poller, jobs.run_brief);
+    heap_lock(poller->space);
+    poller_join(poller);
+    for (struct job *job; (job = LIST_FIRST_ITEM(&poller->jobs.brief, struct job, node)); poller_join(poller))
+        job_run(job, false);
+    heap_unlock(poller->space);
+}
+
 void run_queue_init(struct poller *poller) {
+    poller->jobs.run_brief = (struct task){.run = run_brief_jobs, .owner = &poller->space->memory};
+    list_init(&poller->jobs.brief);
     list_init(&poller->jobs.ready);
     workers_init(poller);
     turns_init(poller);
@@ -21,10 +32,15 @@ void job_move(struct job *job, enum job_place place) {
 }
 
 void job_post(struct job *job) {
-    if (job->domain)
+    if (job->domain) {
         domain_queue(job->domain, job);
-    else
+    } else if (job->needs_no_worker) {
+        job_move(job, JOB_BRIEF);
+        list_append(&job->poller->jobs.brief, &job->node);
+        task_post(&job->poller->jobs.run_brief);
+    } else {
         workers_dispatch(job);
+    }
 }
 
 void job_withdraw(struct job *job) {

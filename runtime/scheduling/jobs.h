@@ -62,6 +62,7 @@ struct job {
     struct poller *poller;
     netobj_domain *domain; /* The job's maker keeps this alive. It may be NULL. */
     bool is_light;
+    bool needs_no_worker; /* It runs none of the program's code and never waits, so a task runs it. */
 
     /* These are zero for a job that is no call. */
     const netobj_operation *operation;
@@ -85,6 +86,9 @@ struct run_queue {
     struct list ready;
     size_t ready_count, started_count, unfinished;
 
+    struct list brief; /* These jobs need no worker. */
+    struct task run_brief;
+
     struct list sleepers; /* These workers are idle. The next to be woken is last. */
     size_t awake_count;   /* So many workers will look for a job before they sleep. */
     atomic_size_t to_start;
@@ -106,7 +110,7 @@ struct run_queue {
 
 void run_queue_init(struct poller *poller);
 
-/* Sends a new job, or one whose turn has come, to its domain or to the workers. */
+/* Sends a new job, or one whose turn has come, to its domain, to the workers or to a task. */
 void job_post(struct job *job);
 
 /* Runs the job on this thread. `is_called` is as for call_context_enter. */

@@ -1,48 +1,7 @@
 /* This file has the program's side of reading. A reader asks for another batch whenever it has read one. */
-#include "runtime/streams/readiness.h"
-#include "runtime/streams/runs.h"
+#include "runtime/streams/readers.h"
 
 #include <stdlib.h>
-
-enum {
-    TAKES = 5,            /* The owner leaves one of them unanswered. */
-    ITEMS_PER_TURN = 1024 /* After so many callbacks, the other jobs of a domain get their turn. */
-};
-
-struct stream_reader {
-    /* These never change. */
-    netobj_space *space;
-    struct handle *stream; /* It has a root. */
-    uint64_t id;
-    netobj_member member;
-    netobj_type message; /* Its one member is the item. */
-
-    struct ref ref;          /* The program has a reference, and so has each callback that is to come. */
-    netobj_call call;        /* All takes are made with it, so that any thread can cancel them. */
-    atomic_bool is_finished; /* The owner has sent its last batch, or has been told to cancel. */
-
-    /* The heap's lock guards these. */
-    struct readiness readiness;
-    const netobj_future *awaited; /* The readiness waits for this take. It may be NULL. */
-
-    /* The rest is for the thread that reads. */
-    netobj_future *takes[TAKES]; /* This ring has those from `batches_read` on. Some are NULL. */
-    uint64_t batches_read;
-    netobj_Stream_Batch batch;
-    size_t run;       /* The next item is in this run of the batch. */
-    struct span rest; /* This is what is left of that run. It is empty if the whole batch has been read. */
-    _Atomic uint64_t dropped;
-    bool has_ended;
-    struct fault ending;
-
-    netobj_item_callback *callback;
-    void *context, *item;
-    netobj_domain *domain;
-};
-
-static netobj_future **next_take(struct stream_reader *reader) {
-    return &reader->takes[reader->batches_read % TAKES];
-}
 
 /* ---- Ending */
 
@@ -85,7 +44,7 @@ static void end(struct stream_reader *reader, netobj_code code, const char *text
     netobj_Stream_Batch_clear(&reader->batch);
 }
 
-static void end_with(struct stream_reader *reader, netobj_error *error) {
+void reader_fail(struct stream_reader *reader, netobj_error *error) {
     end(reader, error->code, error->message);
     netobj_error_free(error);
 }
@@ -124,7 +83,7 @@ static void finish_batch(struct stream_reader *reader) {
     reader->batches_read++;
     netobj_error *error = start_take(reader, reader->batches_read + TAKES - 1);
     if (error)
-        end_with(reader, error);
+        reader_fail(reader, error);
 }
 
 /* Goes on to the first run from `run` that has an item. The runs before it give up what they hold. */
@@ -144,11 +103,11 @@ static void finish_run(struct stream_reader *reader) {
 
 /* The next take is ready. */
 static void open_batch(struct stream_reader *reader) {
-    netobj_future *take = *next_take(reader);
-    *next_take(reader) = NULL;
+    netobj_future *take = *reader_next_take(reader);
+    *reader_next_take(reader) = NULL;
     netobj_error *error = future_finish(take, (void *[]){NULL, &reader->batch});
     if (error) {
-        end_with(reader, error);
+        reader_fail(reader, error);
         return;
     }
     if (reader->batch.is_last)
@@ -160,22 +119,22 @@ static void open_batch(struct stream_reader *reader) {
 
 /* ---- Reading */
 
-static bool check_reader(const struct stream_reader *reader, struct fault *fault) {
+bool reader_check(const struct stream_reader *reader, struct fault *fault) {
     if (!reader)
         fault_set(fault, NETOBJ_INVALID, "the reader is NULL");
     return reader && space_check_process(reader->space, fault) &&
            (!reader->callback || fault_set(fault, NETOBJ_INVALID, "the reader has a callback"));
 }
 
-static bool is_ready(struct stream_reader *reader) {
-    return reader->rest.size || reader->has_ended || (*next_take(reader))->is_ready;
+bool reader_is_ready(struct stream_reader *reader) {
+    return reader->rest.size || reader->has_ended || (*reader_next_take(reader))->is_ready;
 }
 
 /* Says whether the reader has an item or has ended, by the time that `call` allows. */
 static bool await_item(struct stream_reader *reader, netobj_call *call, struct fault *fault) {
     uint64_t deadline_ms = call_deadline(call);
     while (!reader->rest.size && !reader->has_ended) {
-        struct wait wait = {.futures = next_take(reader), .count = 1, .needs_all = true, .call = call};
+        struct wait wait = {.futures = reader_next_take(reader), .count = 1, .needs_all = true, .call = call};
         uint64_t now_ms = deadline_ms == UINT64_MAX ? 0 : monotonic_ms();
         int64_t left_ms = deadline_ms == UINT64_MAX ? -1
                           : deadline_ms > now_ms    ? (int64_t)(deadline_ms - now_ms)
@@ -192,8 +151,8 @@ static bool await_item(struct stream_reader *reader, netobj_call *call, struct f
     return true;
 }
 
-static bool read_item(struct stream_reader *reader, void *item, bool *has_item, netobj_call *call,
-                      struct fault *fault) {
+bool reader_read(struct stream_reader *reader, void *item, bool *has_item, netobj_call *call,
+                 struct fault *fault) {
     netobj_code ending = call ? call_ending(call) : NETOBJ_OK;
     if (ending)
         return ending_fault(fault, ending);
@@ -220,8 +179,8 @@ netobj_error *netobj_reader_read(netobj_reader *untyped, void *item, bool *has_i
     struct fault fault;
     if (has_item)
         *has_item = false;
-    bool ok = check_reader(reader, &fault) &&
-              (item && has_item ? read_item(reader, item, has_item, call, &fault)
+    bool ok = reader_check(reader, &fault) &&
+              (item && has_item ? reader_read(reader, item, has_item, call, &fault)
                                 : fault_set(&fault, NETOBJ_INVALID, "the place for an output is NULL"));
     if (reader && item && !(has_item && *has_item))
         memset(item, 0, reader->message.size);
@@ -231,117 +190,11 @@ netobj_error *netobj_reader_read(netobj_reader *untyped, void *item, bool *has_i
 }
 
 bool netobj_reader_is_ready(netobj_reader *reader) {
-    return !check_reader(reader, &(struct fault){0}) || is_ready(reader);
+    return !reader_check(reader, &(struct fault){0}) || reader_is_ready(reader);
 }
 
 uint64_t netobj_reader_dropped(const netobj_reader *reader) {
     return reader ? ((const struct stream_reader *)reader)->dropped : 0;
-}
-
-/* ---- Futures */
-
-static bool awaits_nothing(struct readiness *readiness) {
-    return !CONTAINER_OF(readiness, struct stream_reader, readiness)->awaited;
-}
-
-static void on_take_ready(void *context, netobj_future *take) {
-    struct stream_reader *reader = context;
-    heap_lock(reader->space);
-    if (reader->awaited == take)
-        reader->awaited = NULL;
-    readiness_note_change(&reader->readiness);
-    heap_unlock(reader->space);
-    ref_drop(&reader->ref);
-}
-
-/* Makes the readiness follow the next take. The callback leaves that take to the reader. */
-static void watch_next_take(struct stream_reader *reader) {
-    netobj_future *take = reader->rest.size || reader->has_ended ? NULL : *next_take(reader);
-    heap_lock(reader->space);
-    if (take)
-        future_join(take);
-    reader->awaited = take && !take->is_ready ? take : NULL;
-    if (reader->awaited && future_attach_callback(take, NULL, on_take_ready, reader))
-        ref_take(&reader->ref);
-    readiness_note_change(&reader->readiness);
-    heap_unlock(reader->space);
-}
-
-netobj_error *netobj_reader_wait_start(netobj_reader *untyped, netobj_future **future, netobj_call *call) {
-    struct stream_reader *reader = untyped;
-    struct fault fault = {NETOBJ_INVALID, "the place for the future is NULL"};
-    if (future)
-        *future = NULL;
-    if (!future || !check_reader(reader, &fault))
-        return error_within(error_from(&fault), "%s", __func__);
-    watch_next_take(reader);
-    return readiness_give(&reader->readiness, __func__, future, call);
-}
-
-/* ---- Callbacks */
-
-static void call_back(void *context, netobj_future *future);
-
-static bool call_back_when_ready(struct stream_reader *reader) {
-    watch_next_take(reader);
-    netobj_future *future = readiness_start(&reader->readiness, NULL);
-    if (!future)
-        return false;
-    heap_lock(reader->space);
-    future_attach_callback(future, reader->domain, call_back, reader);
-    heap_unlock(reader->space);
-    return true;
-}
-
-/* Says whether the stream goes on. */
-static bool call_back_once(struct stream_reader *reader) {
-    bool has_item = false;
-    struct fault fault;
-    bool ok = read_item(reader, reader->item, &has_item, NULL, &fault);
-    netobj_error *error = ok ? NULL : error_within(error_from(&fault), "reading a stream");
-    reader->callback(reader->context, has_item ? reader->item : NULL, error);
-    netobj_error_free(error);
-    if (has_item)
-        netobj_stub_clear(reader->member.type, reader->item);
-    return has_item;
-}
-
-static void call_back(void *context, netobj_future *future) {
-    struct stream_reader *reader = context;
-    netobj_error *error = future_finish(future, NULL);
-    if (error)
-        end_with(reader, error);
-    bool goes_on = true;
-    for (size_t i = 0; goes_on && i < ITEMS_PER_TURN && is_ready(reader); i++)
-        goes_on = call_back_once(reader);
-    if (goes_on && call_back_when_ready(reader))
-        return;
-    if (goes_on) {
-        end_with(reader, error_no_memory());
-        call_back_once(reader);
-    }
-    ref_drop(&reader->ref);
-}
-
-netobj_error *netobj_reader_each(netobj_reader *untyped, netobj_domain *domain,
-                                 netobj_item_callback *callback, void *context) {
-    struct stream_reader *reader = untyped;
-    struct fault fault = {NETOBJ_INVALID, "it takes a callback, and no domain or one of the same space"};
-    if (!check_reader(reader, &fault) || !callback || !domain_is_in(domain, reader->space))
-        return error_within(error_from(&fault), "%s", __func__);
-    if (!reader->item && !(reader->item = malloc(reader->message.size)))
-        return error_no_memory();
-    reader->callback = callback;
-    reader->context = context;
-    reader->domain = domain_ref(domain);
-    ref_take(&reader->ref);
-    if (call_back_when_ready(reader))
-        return NULL;
-    ref_drop(&reader->ref);
-    domain_unref(domain);
-    reader->domain = NULL;
-    reader->callback = NULL;
-    return error_no_memory();
 }
 
 /* ---- A reader's life */
@@ -354,6 +207,10 @@ static void destroy(struct task *task) {
     handle_release(reader->stream, NULL);
     free(reader->item);
     free(reader);
+}
+
+static bool awaits_nothing(struct readiness *readiness) {
+    return !CONTAINER_OF(readiness, struct stream_reader, readiness)->awaited;
 }
 
 static struct stream_reader *reader_new(struct handle *stream, const netobj_type *type) {

@@ -160,10 +160,11 @@ static bool append_small(struct item_run *run, struct span bytes) {
 }
 
 bool runs_append(struct list *runs, const struct item *item, struct amount amount, size_t usual_size) {
-    struct item_run *run = list_is_empty(runs) ? NULL : CONTAINER_OF(runs->prev, struct item_run, node);
-    if (!run || run->shared || item->shared || run->bytes.size >= RUN_SIZE) {
-        size_t room = usual_size < RUN_SIZE ? usual_size : RUN_SIZE;
-        if (!(run = run_new(item->shared ? 0 : (run && run->shared ? 0 : room) + item->bytes.size)))
+    struct item_run *run = CONTAINER_OF(runs->prev, struct item_run, node);
+    bool follows_shared = !list_is_empty(runs) && run->shared;
+    if (list_is_empty(runs) || follows_shared || item->shared || run->bytes.size >= RUN_SIZE) {
+        size_t spare = follows_shared ? 0 : usual_size < RUN_SIZE ? usual_size : RUN_SIZE;
+        if (!(run = run_new(item->shared ? 0 : item->bytes.size + spare)))
             return false;
         list_append(runs, &run->node);
     }

@@ -23,12 +23,7 @@ static bool has_room(struct readiness *readiness) {
 
 bool netobj_writer_is_ready(netobj_writer *untyped) {
     struct stream_writer *writer = untyped;
-    if (!is_usable(writer))
-        return true;
-    lock_acquire(&writer->lock);
-    bool is_ready = !writer->full_count;
-    lock_release(&writer->lock);
-    return is_ready;
+    return !is_usable(writer) || !writer->full_count;
 }
 
 netobj_error *netobj_writer_wait_start(netobj_writer *untyped, netobj_future **future, netobj_call *call) {
@@ -113,16 +108,19 @@ static bool try_to_write(struct stream_writer *writer, struct item *item, struct
     return has_room;
 }
 
+/* The item is encoded once there is room, so that its copy takes no memory meanwhile. Another thread may
+ * still get in first. */
 static netobj_error *write_checked(struct stream_writer *writer, const void *value, netobj_call *call) {
     struct item item;
     struct fault fault;
+    uint64_t deadline_ms = call_deadline(call);
+    netobj_error *error = writer->full_count ? await_room(writer, call, deadline_ms) : NULL;
+    if (error)
+        return error;
     if (!item_encode(&item, writer->space, writer->type, value, &fault))
         return error_from(&fault);
-    netobj_error *error = NULL;
-    for (uint64_t deadline_ms = 0; !error && !try_to_write(writer, &item, &fault);) {
-        deadline_ms = deadline_ms ? deadline_ms : call_deadline(call);
+    while (!error && !try_to_write(writer, &item, &fault))
         error = await_room(writer, call, deadline_ms);
-    }
     if (error)
         item_close(&item);
     return error ? error : fault.code ? error_from(&fault) : NULL;

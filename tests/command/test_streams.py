@@ -30,13 +30,15 @@ class Streams(CommandTest):
 
     def test_a_stream_that_fails_prints_its_items_and_then_its_error(self):
         options = {"depth": 0, "max_bytes": 0, "overflow": 0}
-        *items, last = self.lines("count", "--json", status=RAISED, total=2, size=1, options=options, failure="unplugged")
+        *items, last = self.lines("count", "--json", status=RAISED, total=2, size=1, options=options,
+                                  failure="unplugged")
         self.assertEqual(items[1:], [{"item": {"number": number, "padding": [number]}} for number in range(2)])
         self.assertIn("unplugged", last["error"]["message"])
 
     def test_a_stream_that_goes_in_is_a_list(self):
         self.assertEqual(self.call(self.feed, "sum", start=1, numbers=list(range(100))), 4951)
-        self.assertIn("numbers[1]: expected int32", self.complaint(WRONG, "call", self.feed, "sum", '{"start": 0, "numbers": [1, "x"]}'))
+        self.assertIn("numbers[1]: expected int32",
+                      self.complaint(WRONG, "call", self.feed, "sum", '{"start": 0, "numbers": [1, "x"]}'))
         self.call(self.feed, "follow", items=[{"number": number, "padding": []} for number in range(50)])
         self.eventually(lambda: self.call(self.feed, "outcome") != "")
         self.assertEqual((self.call(self.feed, "outcome"), self.call(self.feed, "progress")), ("OK", 50))
@@ -50,7 +52,8 @@ class Streams(CommandTest):
         self.addCleanup(watcher.stop)
         self.eventually(lambda: self.call(self.feed, "subscribers") == 1)
         self.call(self.feed, "publish", total=1, size=0)
-        self.assertEqual([json.loads(watcher.read_line()) for _ in range(2)], [{"outputs": {}}, {"item": {"number": 0, "padding": []}}])
+        self.assertEqual([json.loads(watcher.read_line()) for _ in range(2)],
+                         [{"outputs": {}}, {"item": {"number": 0, "padding": []}}])
         watcher.pause()
         self.call(self.feed, "publish", total=10, size=0)
         watcher.resume()

@@ -20,8 +20,8 @@ def numbers(*all_of_them):
 
 class Streams(ShopTest):
     def setUp(self):
-        self.process = subprocess.Popen([os.environ["PROGRAMS"] + "/test-feed", "listen=grpc://127.0.0.1:0 max-message=1MiB"],
-                                        stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        command = [os.environ["PROGRAMS"] + "/test-feed", "listen=grpc://127.0.0.1:0 max-message=1MiB"]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         self.addCleanup(self.stop)
         target = self.process.stdout.readline().strip().removeprefix("0 grpc://")
         options = [("grpc.enable_http_proxy", 0), ("grpc.http2.bdp_probe", 0)]
@@ -47,7 +47,8 @@ class Streams(ShopTest):
 
     def test_each_item_is_a_reply_and_the_streams_end_is_the_status(self):
         for total, size in (0, 0), (1, 0), (3000, 2), (20, 200000):
-            items = [(reply.result.number, len(reply.result.padding)) for reply in self.call("count", total=total, size=size)]
+            replies = self.call("count", total=total, size=size)
+            items = [(reply.result.number, len(reply.result.padding)) for reply in replies]
             self.assertEqual(items, [(number, size) for number in range(total)])
         replies = self.call("count", total=50, failure="unplugged")
         self.assertEqual(len(list(itertools.islice(replies, 50))), 50)
@@ -61,7 +62,8 @@ class Streams(ShopTest):
 
     def test_references_in_items_are_leases(self):
         things = feed_pb2_grpc.ThingStub(self.channel)
-        got = [things.get_number(feed_pb2.Thing_get_number_Request(), metadata=[("netobj-object", reply.result.id)]).result
+        request = feed_pb2.Thing_get_number_Request()
+        got = [things.get_number(request, metadata=[("netobj-object", reply.result.id)]).result
                for reply in list(self.call("things", total=5))]
         self.assertEqual(got, list(range(5)))
 
@@ -128,8 +130,10 @@ class Streams(ShopTest):
 
     def test_a_buffer_in_an_item_is_bytes(self):
         sizes = 0, 10, 100000
-        requests = (feed_pb2.Feed_bounce_Request(parcels={"bytes": b"b" * size, "samples": [7] * size}) for size in sizes)
-        self.assertEqual([(reply.result.bytes, list(reply.result.samples)) for reply in self.feed.bounce(requests, **FEED)],
+        requests = (feed_pb2.Feed_bounce_Request(parcels={"bytes": b"b" * size, "samples": [7] * size})
+                    for size in sizes)
+        replies = self.feed.bounce(requests, **FEED)
+        self.assertEqual([(reply.result.bytes, list(reply.result.samples)) for reply in replies],
                          [(b"b" * size, [7] * size) for size in sizes])
 
     def test_a_method_that_does_not_read_holds_the_client_back(self):

@@ -92,7 +92,8 @@ TEST(large_sequences_and_buffers_within_an_any_reach_each_subscriber_whole) {
         open_parcels(subscribe(NETOBJ_OVERFLOW_WAIT)), open_parcels(subscribe(NETOBJ_OVERFLOW_WAIT)),
         by_way_of(feed_of(space, feed_start(LISTEN)), subscribe(NETOBJ_OVERFLOW_WAIT))};
     for (int round = 1; round <= 10; round++) {
-        feed_Parcel sent = {.bytes = {(const uint8_t *)"borrowed", 8}, .samples = {calloc(SIZE, 2), SIZE}};
+        feed_Parcel sent = {.bytes = {(const uint8_t *)"borrowed", 8, NULL},
+                            .samples = {calloc(SIZE, 2), SIZE}};
         netobj_buffer inner = take_filled(round);
         sent.samples.items[SIZE - 1] = (uint16_t)round;
         assert_ok(netobj_any_pack(&netobj_Buffer_type, &inner, &sent.extra));

@@ -74,9 +74,10 @@ static void count_on(void *context, netobj_future *future) {
 static netobj_error *count(void *space, uint32_t total, uint32_t size, const feed_Options *given,
                            const char *failure, feed_Item_stream **result, CALL) {
     struct counter *counter = calloc(1, sizeof *counter);
+    if (!counter)
+        return no_memory();
     netobj_stream_options options = options_of(given);
-    netobj_error *error =
-        counter ? feed_Item_stream_new(space, &options, result, &counter->writer) : no_memory();
+    netobj_error *error = feed_Item_stream_new(space, &options, result, &counter->writer);
     if (error) {
         free(counter);
         return error;

@@ -35,7 +35,7 @@ TEST_IN_BOTH_PLACES(a_writer_is_never_ahead_of_its_reader_by_more_than_its_windo
                  {{.depth = 10}, 5000, 10},
                  {{.max_bytes = 10000}, 100, 100},
                  {{.max_bytes = 100}, 5000, 2},
-                 {{0}, 500000, 9}};
+                 {{0}, 500000, 8}};
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         uint32_t most = cases[i].most;
         feed_Item_reader *reader = count_up_to(feed, UINT32_MAX, cases[i].size, &cases[i].options);
@@ -101,6 +101,18 @@ TEST_IN_BOTH_PLACES(a_stream_is_an_argument_of_a_method_that_reads_it, "") {
     netobj_writer_close(writer, NULL);
     assert_ok(feed_Feed_sum_finish(future, &sum));
     assert_int_equal(sum, 7 + 999 * 500);
+}
+
+TEST_IN_BOTH_PLACES(a_stream_flows_while_every_worker_waits_in_a_write, "workers=1") {
+    feed_Item_stream *stream;
+    netobj_future *future;
+    assert_ok(feed_Feed_subscribe(feed, &(feed_Options){2, .overflow = NETOBJ_OVERFLOW_WAIT}, &stream, NULL));
+    assert_ok(feed_Feed_publish_start(feed, 50, 0, &future, NULL));
+    await_idle();
+    feed_Item_reader *reader = reader_of(stream);
+    read_range(reader, 0, 50);
+    assert_ok(feed_Feed_publish_finish(future));
+    netobj_reader_free(reader);
 }
 
 TEST_IN_BOTH_PLACES(streams_go_both_ways_at_once, "") {
@@ -203,6 +215,25 @@ TEST(a_read_or_a_write_that_runs_out_of_time_loses_and_repeats_nothing) {
     netobj_call *cancelled = call_with_timeout(-1);
     netobj_call_cancel(cancelled);
     assert_error(read_nothing(pair.reader, cancelled), NETOBJ_CANCELLED, "");
+    read_range(pair.reader, 0, 1);
+    assert_ok(feed_write(pair.writer, 1, 0, NULL));
+    read_range(pair.reader, 1, 2);
+    pair_free(pair);
+}
+
+static bool always(void *context UNUSED) {
+    return true;
+}
+
+TEST(an_interrupted_read_or_write_loses_and_repeats_nothing) {
+    struct pair pair = pair_start(space_start(""), 1);
+    netobj_interrupt_waits(always, NULL);
+    netobj_error *read = read_nothing(pair.reader, NULL), *fits = feed_write(pair.writer, 0, 0, NULL);
+    netobj_error *waits = feed_write(pair.writer, 7, 0, NULL);
+    netobj_interrupt_waits(NULL, NULL);
+    assert_error(read, NETOBJ_CANCELLED, "");
+    assert_ok(fits);
+    assert_error(waits, NETOBJ_CANCELLED, "");
     read_range(pair.reader, 0, 1);
     assert_ok(feed_write(pair.writer, 1, 0, NULL));
     read_range(pair.reader, 1, 2);

@@ -23,6 +23,24 @@ TEST_IN_BOTH_PLACES(an_item_keeps_its_objects_alive_until_it_is_read_or_discarde
     EVENTUALLY(objects_beside(feed) == 0);
 }
 
+TEST(an_item_whose_object_is_gone_fails_the_stream_at_both_ends) {
+    netobj_space *space = space_start(LISTEN);
+    feed_Thing *thing = own(feed_Thing_new(space_start(LISTEN), NULL, NULL)), *read;
+    feed_Thing_stream *stream;
+    feed_Thing_writer *writer;
+    feed_Thing_reader *reader;
+    assert_ok(feed_Thing_stream_new(space, NULL, &stream, &writer));
+    assert_ok(feed_Thing_writer_write(writer, own(seen_from(space, thing)), NULL));
+    assert_ok(netobj_revoke(thing));
+    await_idle();
+    assert_ok(feed_Thing_stream_open(own(seen_from(space_start(""), own(stream))), &reader));
+    assert_error(feed_Thing_reader_read(reader, &read, &(bool){0}, NULL), NETOBJ_GONE, "is gone");
+    EVENTUALLY(netobj_writer_stream_count(writer) == 0);
+    assert_error(feed_Thing_writer_write(writer, NULL, NULL), NETOBJ_CANCELLED, "");
+    netobj_reader_free(reader);
+    netobj_writer_close(writer, NULL);
+}
+
 TEST(a_pipelined_handle_is_written_as_the_object_that_it_stands_for) {
     netobj_space *space = space_start(LISTEN);
     t_Node *door = door_of(space, agent_start(LISTEN)), *promised;

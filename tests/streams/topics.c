@@ -46,7 +46,7 @@ TEST(by_default_a_stopped_subscriber_is_told_that_it_failed_and_the_others_get_e
     uint64_t dropped = netobj_writer_dropped(topic);
     agent_resume(processes[0]);
     EVENTUALLY(has_outcome(feeds[0], "LIMIT"));
-    assert_int_equal(progress_of(feeds[0]) + dropped, (64 << 20) / SIZE + 2);
+    assert_int_equal(progress_of(feeds[0]) + dropped, (64 << 20) / SIZE + 1);
     close_topic();
     EVENTUALLY(has_outcome(feeds[1], "OK") && has_outcome(feeds[2], "OK"));
 }

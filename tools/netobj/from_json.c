@@ -35,15 +35,14 @@ static const char *path_of(const struct part *part) {
 
 static const char *name_of(const struct part *part, const netobj_type *type) {
     struct idl_arena *arena = part->converter->session->arena;
+    if (!type->element || type->kind == NETOBJ_KIND_POINTER)
+        return type->name ? type->name : "Object";
     if (type_is_map(type))
         return idl_format(arena, "map<%s, %s>", name_of(part, type->element->members[0].type),
                           name_of(part, type->element->members[1].type));
     if (type->kind == NETOBJ_KIND_ARRAY)
         return idl_format(arena, "array<%s, %zu>", name_of(part, type->element), type->length);
-    return type->kind == NETOBJ_KIND_SEQUENCE || type_is_stream(type)
-               ? idl_format(arena, "sequence<%s>", name_of(part, type->element))
-           : type->name ? type->name
-                        : "Object";
+    return idl_format(arena, "sequence<%s>", name_of(part, type->element));
 }
 
 /* Fails the command, because the JSON does not fit the type. `form` describes what would fit, and may be NULL

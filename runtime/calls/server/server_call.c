@@ -97,7 +97,7 @@ static bool is_built_in(const struct method *method) {
 static bool perform(struct server_call *server_call) {
     netobj_space *space = server_call->space;
     netobj_error *error = server_call->origin->take_inputs(server_call);
-    if (!error && !server_call->method.is_unseen && !server_call->method.target->skips_hooks)
+    if (!error && !server_call->method.is_unseen && !server_call->method.target->is_stream)
         error = server_call->method.target->is_hidden
                     ? space->server->events->admit_hidden(&server_call->call)
                     : hooks_run_before(&space->calls->hooks[NETOBJ_SIDE_OWNER], &server_call->call);
@@ -190,6 +190,7 @@ bool server_call_open(struct server_call *server_call, struct fault *fault) {
     job->finish = finish;
     job->refuse = server_call->is_oneway ? NULL : refuse_job;
     job->is_light = server_call->warm;
+    job->needs_no_worker = method->target->is_stream;
     job->domain = server_call->warm || method->is_unseen ? NULL : domain_of(method->target);
     job->sender.target = (uintptr_t)method->target;
     server_call->ref_count = 2;

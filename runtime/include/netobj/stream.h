@@ -28,9 +28,9 @@ typedef enum netobj_overflow {
     NETOBJ_OVERFLOW_FAIL         /* the stream ends, and its reader gets NETOBJ_LIMIT */
 } netobj_overflow;
 
-/* A stream is full when the items that were written and not yet read, in both spaces together, reach either
- * limit. One whose policy is not to wait is also full when its items hold all but two buffers of a pool. A
- * member that is 0 takes its default. */
+/* A stream's window bounds the items that were written and not yet read, in both spaces together. The stream
+ * is full if another item like the latest would not fit. One whose policy is not to wait is also full when
+ * its items hold all but two buffers of a pool. A member that is 0 takes its default. */
 typedef struct netobj_stream_options {
     size_t depth;     /* items: 1,048,576 */
     size_t max_bytes; /* 4 MiB, or 64 MiB for a subscriber. Two items always fit, however large */
