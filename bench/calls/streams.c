@@ -2,14 +2,31 @@
 #include "service.h"
 #include "streams.netobj.h"
 
+#include <malloc.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { FRAMES_A_SECOND = 60, POOL_COUNT = 16 };
 
 static netobj_space *space;
+
+/* ---- Memory. This counts what malloc has given out, and not what it keeps after a free. */
+
+static size_t heap_before;
+static atomic_size_t heap_growth;
+
+static size_t heap_in_use(void) {
+    struct mallinfo2 info = mallinfo2();
+    return info.uordblks + info.hblkhd;
+}
+
+static void weigh_heap(void) {
+    size_t in_use = heap_in_use();
+    if (in_use > heap_before + heap_growth)
+        heap_growth = in_use - heap_before;
+}
 
 /* ---- The server */
 
@@ -32,9 +49,12 @@ static void *write_trickle(void *writer) {
 
 static void *write_flood(void *writer) {
     netobj_error *error = NULL;
-    while (!error)
+    while (!error) {
         error =
             flow_Large_writer_write(writer, &(flow_Large){(uint8_t *)flood_item(), FLOOD_ITEM_SIZE}, NULL);
+        if (heap_before)
+            weigh_heap();
+    }
     netobj_writer_close(writer, error);
     return NULL;
 }
@@ -93,6 +113,17 @@ static netobj_error *flood_buffers(void *self, netobj_buffer_stream **result, ne
     return start_writing(&netobj_Buffer_type, write_flood_buffers, result);
 }
 
+static netobj_error *flood_weighed(void *self, flow_Large_stream **result, netobj_call *call) {
+    heap_before = heap_in_use();
+    return flood(self, result, call);
+}
+
+static netobj_error *get_heap_growth(void *self, uint64_t *result, netobj_call *call) {
+    (void)self, (void)call;
+    *result = heap_growth;
+    return NULL;
+}
+
 static flow_Frame_writer *topic;
 
 static void start_camera(void) {
@@ -107,8 +138,12 @@ static netobj_error *frames(void *self, flow_Frame_stream **result, netobj_call 
 }
 
 static void serve(const char *where) {
-    static const flow_Source_methods methods = {
-        .trickle = trickle, .flood = flood, .flood_buffers = flood_buffers, .frames = frames};
+    static const flow_Source_methods methods = {.trickle = trickle,
+                                                .flood = flood,
+                                                .flood_buffers = flood_buffers,
+                                                .flood_weighed = flood_weighed,
+                                                .get_heap_growth = get_heap_growth,
+                                                .frames = frames};
     char text[300];
     camera_frame();
     space = service_open_space(where);
@@ -125,27 +160,12 @@ static void serve(const char *where) {
 
 static flow_Source *source;
 static netobj_reader *reader;
-static double resident_kib;
 static uint64_t missed;
-
-/* Returns a line of /proc/self/status. */
-static double status_kib(const char *name) {
-    char line[256];
-    double kib = 0;
-    FILE *status = fopen("/proc/self/status", "r");
-    require(status, "cannot read /proc/self/status");
-    while (fgets(line, sizeof line, status))
-        if (strncmp(line, name, strlen(name)) == 0)
-            kib = strtod(line + strlen(name), NULL);
-    fclose(status);
-    return kib;
-}
 
 static void connect_to(const char *address) {
     camera_frame();
     space = service_open_space(NULL);
     must(flow_Source_import(space, address, &source));
-    resident_kib = status_kib("VmRSS:");
 }
 
 static void open_stream(netobj_object *stream, const netobj_type *type) {
@@ -190,6 +210,23 @@ static size_t step_flood(void) {
     return 1;
 }
 
+static void start_flood_weighed(const char *address) {
+    flow_Large_stream *stream;
+    connect_to(address);
+    heap_before = heap_in_use();
+    must(flow_Source_flood_weighed(source, &stream, NULL));
+    open_stream(stream, &flow_Large_type);
+}
+
+/* The pause lets the stream fill up. */
+static size_t step_flood_weighed(void) {
+    static size_t count;
+    if (count++ % 100 == 0)
+        sleep_us(5000);
+    weigh_heap();
+    return step_flood();
+}
+
 static void start_flood_buffers(const char *address) {
     netobj_buffer_stream *stream;
     connect_to(address);
@@ -228,8 +265,11 @@ static void start_frames(const char *address) {
 }
 
 static void finish(void) {
+    uint64_t writers_growth;
+    must(flow_Source_get_heap_growth(source, &writers_growth, NULL));
     print_figure("missed", (double)missed);
-    print_figure("growth_kib", status_kib("VmHWM:") - resident_kib);
+    print_figure("readers_growth", (double)heap_growth);
+    print_figure("writers_growth", (double)writers_growth);
     netobj_reader_free(reader);
     netobj_release(source);
     netobj_close(space);
@@ -239,6 +279,7 @@ int main(int argc, char **argv) {
     static const struct workload workloads[] = {
         {"trickle", start_trickle, step_trickle, finish},
         {"flood", start_flood, step_flood, finish},
+        {"flood-weighed", start_flood_weighed, step_flood_weighed, finish},
         {"flood-buffers", start_flood_buffers, step_flood_buffers, finish},
         {"frames", start_frames, step_frames, finish}};
     return contestant_main(argc, argv, (struct contestant){serve, WORKLOADS(workloads)});

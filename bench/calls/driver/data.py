@@ -2,7 +2,7 @@
 from contestants import CIPHER, ICEORYX, NETOBJ_TCP, ZEROMQ, Contestant
 from processes import Readings
 from session import Session
-from streams import Flood, bare_flood, camera, trickle
+from streams import Flood, bare_flood, camera, trickle, weighed_flood
 from table import LONG_TIME, SHARE, TIME, Figure, Load, Row
 
 ECHO = Load("bulk", length=2)
@@ -31,8 +31,8 @@ ROWS = [
         baseline=("bare TCP", bare_flood), rounds=5),
     Row("floodbuf", "2 GB in buffers of 1 MiB", Flood("flood-buffers"), LONG_TIME, {"tcp": 1.25},
         baseline=("bare TCP", bare_flood), rounds=5),
-    Row("window", "its memory, over its window", Flood("flood"), SHARE, {"tcp": 100}, is_absolute=True, rounds=3),
-    Row("stopped", "frames missed beside a stopped", camera, Figure("missed", "frames"), {"tcp": 0, "unix": 0},
+    Row("window", "its heap, over its window", weighed_flood, SHARE, {"tcp": 100}, is_absolute=True, rounds=3),
+    Row("stopped", "frames missed if 1 of 3 stops", camera, Figure("missed", ""), {"tcp": 0, "unix": 0},
         is_absolute=True, rounds=3),
     *(Row(f"sweep{name}", f"a call with {size:,} bytes", Load("octets", size=size), TIME, {"tcp": None, "unix": None},
           only_peer="bench-omniorb") for name, size in SWEEP.items()),

@@ -5,12 +5,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from contestants import RAW_TCP, Contestant
-from processes import Process, Readings
+from processes import Readings
 from session import Session
 from table import Load
 
 # These are the library's default window, and the number of items of 1 MiB that make 2 GB.
-WINDOW_KIB, FLOOD_ITEMS = 4 << 10, 1908
+WINDOW, FLOOD_ITEMS = 4 << 20, 1908
 
 
 def streaming(contestant: Contestant) -> Contestant:
@@ -21,31 +21,28 @@ def trickle(session: Session, contestant: Contestant) -> Readings:
     return Load("trickle", length=3)(session, streaming(contestant))
 
 
-def read_flood(session: Session, contestant: Contestant, workload: str, server: Process, address: str) -> Readings:
-    """The time is that of the whole stream."""
-    count = 4 if session.is_quick else FLOOD_ITEMS
-    with contestant.running(session.programs, [workload, "--calls", count, "--server", server.pid, address]) as client:
-        readings = client.readings()
-    return readings | {"time_us": readings["time_us"] * count}
-
-
 @dataclass(frozen=True)
 class Flood:
-    """2 GB in large items. `share` is how much of a window the memory of either process has grown by."""
+    """2 GB in large items. The time is that of the whole stream."""
     workload: str
 
     def __call__(self, session: Session, contestant: Contestant) -> Readings:
-        contestant = streaming(contestant)
-        with contestant.serving(session.programs) as (server, address):
-            before_kib = server.status("VmRSS")
-            readings = read_flood(session, contestant, self.workload, server, address)
-            readings["server_growth_kib"] = server.status("VmHWM") - before_kib
-        return readings | {"share": max(readings["server_growth_kib"], readings["growth_kib"]) / WINDOW_KIB}
+        contestant, count = streaming(contestant), 4 if session.is_quick else FLOOD_ITEMS
+        with (contestant.serving(session.programs) as (server, address),
+              contestant.running(session.programs,
+                                 [self.workload, "--calls", count, "--server", server.pid, address]) as client):
+            readings = client.readings()
+        return readings | {"time_us": readings["time_us"] * count}
 
 
 def bare_flood(session: Session, _: Contestant) -> Readings:
-    with RAW_TCP.serving(session.programs) as (server, address):
-        return read_flood(session, RAW_TCP, "flood", server, address)
+    return Flood("flood")(session, RAW_TCP)
+
+
+def weighed_flood(session: Session, contestant: Contestant) -> Readings:
+    """`share` is the most that either process has had allocated for the stream, over the window."""
+    readings = Flood("flood-weighed")(session, contestant)
+    return readings | {"share": max(readings["readers_growth"], readings["writers_growth"]) / WINDOW}
 
 
 def camera(session: Session, contestant: Contestant) -> Readings:
@@ -58,4 +55,5 @@ def camera(session: Session, contestant: Contestant) -> Readings:
                 contestant.running(session.programs, ["frames", "--seconds", lasting_s, address])))
             subscribers[-1].next_line()
         os.kill(subscribers[0].pid, signal.SIGSTOP)
-        return max((each.readings(2 * seconds) for each in subscribers[1:]), key=lambda readings: readings["missed"])
+        others = [each.readings(2 * seconds) for each in subscribers[1:]]
+    return max(others, key=lambda readings: readings["missed"])

@@ -27,9 +27,10 @@ class Load:
     length: float = 1  # This multiplies the seconds of a turn.
 
     def arguments(self, session: Session, contestant: Contestant) -> Command:
+        size: Command = ["--size", self.size] if self.size else []
         return [self.workload + contestant.suffix, "--seconds", self.length * session.seconds, "--rate", self.rate,
                 "--threads", min(self.threads, 4) if session.is_quick else self.threads,
-                *(["--size", self.size] if self.size else [])]
+                *size]
 
     def __call__(self, session: Session, contestant: Contestant) -> Readings:
         if not contestant.where:
