@@ -14,6 +14,10 @@ netobj_test(buffers test_harness ON unix)
 netobj_generate(TARGET test-docs-buffers IDL ${samples}/buffers/buffers-and-descriptors-1.idl)
 target_include_directories(test-docs-buffers SYSTEM PRIVATE ${samples})
 
+netobj_test(streams test_harness)
+netobj_generate(TARGET test-docs-streams IDL ${samples}/streams/streams-and-topics-1.idl)
+target_include_directories(test-docs-streams SYSTEM PRIVATE ${samples})
+
 add_test(NAME docs-pages COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_pages WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
 
 # A user's plain build can't link a library that was built with sanitizers.
