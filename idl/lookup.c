@@ -125,11 +125,13 @@ static struct idl_decl *find(struct idl_parser *parser, const struct search *sea
     return search->is_qualified ? find_in(parser, search->scope, name) : find_outwards(parser, name);
 }
 
-/* IDL's word for a type that C or Protocol Buffers calls otherwise, or NULL. */
+/* IDL's name for a type that C or Protocol Buffers calls otherwise, or that lacks its module. It may be NULL.
+ */
 static const char *translation_of(const char *word) {
     static const char *const pairs[][2] = {
         {"bool", "boolean"},          {"int", "long"},      {"uint", "uint32"},    {"byte", "octet"},
-        {"bytes", "sequence<octet>"}, {"float32", "float"}, {"float64", "double"}, {"size_t", "uint64"}};
+        {"bytes", "sequence<octet>"}, {"float32", "float"}, {"float64", "double"}, {"size_t", "uint64"},
+        {"Buffer", "netobj::Buffer"}, {"Fd", "netobj::Fd"}};
     for (size_t i = 0; i < LENGTH_OF(pairs); i++)
         if (strcmp(word, pairs[i][0]) == 0)
             return pairs[i][1];

@@ -109,7 +109,7 @@ static bool hold(struct borrower *borrower, const wire_Handover *frame, struct h
 static bool take_in_order(struct session *session, const wire_Handover *frame, struct holding *brought,
                           struct fault *fault) {
     struct borrower *borrower = &session->borrower;
-    if (frame->number > borrower->last_number + 1 || frame->act < 0 || frame->act > wire_Act_FORGET)
+    if (frame->number > borrower->last_number + 1 || (unsigned)frame->act > wire_Act_FORGET)
         return frame_malformed(fault, "a handover is unknown or out of order");
     if (frame->number > borrower->last_number) {
         if (frame->act != wire_Act_FORGET && !check_room(session, frame, fault))

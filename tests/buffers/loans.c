@@ -1,6 +1,8 @@
 /* Shared memory between processes: when a buffer returns, and that nobody sees one reused. */
 #include "fixtures.h"
 
+#include <pthread.h>
+#include <stdatomic.h>
 #include <unistd.h>
 
 enum { OTHER_USER = 1234 };
@@ -328,4 +330,46 @@ TEST(ten_thousand_slices_travel_in_one_message) {
     depot_Crate_clear(&back);
     netobj_buffer_clear(&frame);
     EVENTUALLY(netobj_pool_available(pool) == 1);
+}
+
+static atomic_uint rounds, wrong_sights;
+
+/* Makes pools, sends their buffers there and back, and frees them, until a call fails. */
+static void *churn(void *depot) {
+    for (bool works = true; works; rounds++) {
+        netobj_pool *pool;
+        depot_Parcel one = {0}, other = {0};
+        void *bytes;
+        uint8_t fill = (uint8_t)rounds;
+        works = succeeds(netobj_pool_new(5000, 1, &pool));
+        for (int i = 0; works && i < 3; i++) {
+            works = succeeds(netobj_pool_take(pool, -1, &one.bytes, &bytes));
+            if (works)
+                memset(bytes, ++fill, one.bytes.size);
+            works = works && succeeds(depot_Depot_swap(depot, &one, &other, NULL));
+            wrong_sights += works && (other.bytes.size != 5000 || other.bytes.bytes[4999] != fill);
+            depot_Parcel_clear(&one);
+            depot_Parcel_clear(&other);
+        }
+        netobj_pool_free(pool);
+    }
+    return NULL;
+}
+
+TEST(pools_come_and_go_on_several_threads_while_connections_break_and_the_peer_dies) {
+    struct remote *remote = remote_start(space_start(""), LISTEN "max-descriptors=12");
+    pthread_t threads[4];
+    for (size_t i = 0; i < 4; i++)
+        assert_int_equal(pthread_create(&threads[i], NULL, churn, remote->depot), 0);
+    for (int i = 0; i < 6; i++) {
+        unsigned start = rounds;
+        EVENTUALLY(rounds > start + 20);
+        if (i < 5)
+            break_connections_to(remote);
+    }
+    agent_kill(&remote->process);
+    for (size_t i = 0; i < 4; i++)
+        pthread_join(threads[i], NULL);
+    assert_int_equal(wrong_sights, 0);
+    EVENTUALLY(mappings_of(getpid()) == 0);
 }

@@ -134,6 +134,25 @@ TEST(a_port_holds_a_buffer_until_it_is_received) {
     EVENTUALLY(netobj_pool_available(pool) == 1);
 }
 
+TEST(a_replica_gets_and_propagates_buffers) {
+    depot_Shelf *shelf = own(depot_Shelf_new(space_start(LISTEN), NULL, NULL)), *replica;
+    netobj_pool *pool = pool_start(2);
+    depot_Parcel first = {.bytes = frame_from(pool, 1)}, second = {.bytes = frame_from(pool, 2)}, seen;
+    assert_ok(depot_Shelf_set_goods(shelf, &first, NULL));
+    assert_ok(depot_Shelf_replicate(own(seen_from(space_start(""), shelf)), &replica, NULL));
+    assert_ok(depot_Shelf_get_goods(own(replica), &seen, NULL));
+    assert_true(buffers_are_equal(&seen.bytes, &first.bytes));
+    depot_Parcel_clear(&seen);
+    assert_ok(depot_Shelf_set_goods(replica, &second, NULL));
+    assert_ok(netobj_propagate(replica, NULL));
+    assert_ok(depot_Shelf_get_goods(shelf, &seen, NULL));
+    assert_true(buffers_are_equal(&seen.bytes, &second.bytes));
+    depot_Parcel_clear(&seen);
+    depot_Parcel_clear(&first);
+    depot_Parcel_clear(&second);
+    EVENTUALLY(netobj_pool_available(pool) >= 1);
+}
+
 TEST(a_buffer_survives_several_levels_of_any) {
     depot_Depot *depot = remote_start(space_start(""), LISTEN)->depot;
     netobj_any outer, inner;

@@ -92,6 +92,9 @@ static void bad_constants_are_refused(void **state) {
 
 static void bad_types_are_refused(void **state) {
     (void)state;
+    refuses("struct S { Buffer b; };",
+            "1:12: error: 'Buffer' is not declared; did you mean 'netobj::Buffer'?");
+    refuses("const netobj::Fd F = 1;", "1:7: error: a constant cannot have type 'netobj::Fd'");
     refuses("struct S { S inner; };", "1:12: error: 'S' is not complete here, so only a sequence, a map or "
                                       "an @external member can hold it");
     refuses("struct S;", "1:8: error: 'S' is declared but never defined");
@@ -140,6 +143,8 @@ static void bad_interfaces_are_refused(void **state) {
 static void plain_output_refuses_references(void **state) {
     (void)state;
     refuses_with("--plain a.idl", "interface I;", "1:11: error: --plain does not allow the interface 'I'");
+    refuses_with("--plain a.idl", "typedef netobj::Buffer B;",
+                 "1:24: error: --plain does not allow 'netobj::Buffer'");
     refuses_with("--plain a.idl", "exception E {};", "1:11: error: --plain does not allow the exception 'E'");
     refuses_with("--plain a.idl", "struct S { sequence<Object> all; };",
                  "1:29: error: --plain does not allow 'Object'");
