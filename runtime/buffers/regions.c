@@ -8,6 +8,12 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+/* The descriptor of another process's region serves only to pass the region on. The process keeps only so
+ * many of those, however many peers it has, so that its program does not run out. */
+enum { MOST_KEPT_DESCRIPTORS = 256 };
+
+static atomic_uint kept_descriptors;
+
 static struct lock observers_lock = LOCK_OF_RANK(LOCK_LEAF);
 
 static void renew_lock(void) {
@@ -48,7 +54,10 @@ static void destroy(struct task *task) {
     for (struct region_observer *each; region->process == forks_watch() && (each = take_observer(region));)
         each->on_end(each);
     munmap((void *)region->bytes.bytes, region->bytes.size);
-    close(region->descriptor);
+    if (region->descriptor >= 0)
+        close(region->descriptor);
+    if (region->descriptor >= 0 && region->is_foreign)
+        kept_descriptors--;
     free(region);
 }
 
@@ -84,7 +93,16 @@ struct region *region_new(size_t size, struct fault *fault) {
 }
 
 struct region *region_map(int descriptor, size_t size) {
-    return adopt(descriptor, memfd_map(descriptor, size, false), size);
+    struct region *region = adopt(descriptor, memfd_map(descriptor, size, false), size);
+    if (!region)
+        return NULL;
+    region->is_foreign = true;
+    if (kept_descriptors++ >= MOST_KEPT_DESCRIPTORS) {
+        kept_descriptors--;
+        close(descriptor);
+        region->descriptor = -1;
+    }
+    return region;
 }
 
 void region_use_init(struct region_use *use, struct region *region, void (*destroy_use)(struct task *task)) {

@@ -13,7 +13,8 @@
 struct region {
     struct ref ref;
     struct span bytes;
-    int descriptor;
+    int descriptor;        /* It is -1 if the region can be passed on only as a copy. */
+    bool is_foreign;       /* Another process has made it. */
     pid_t process;         /* This process has mapped it. */
     struct list observers; /* One leaf lock of the process guards all such lists. */
 };

@@ -262,7 +262,7 @@ bool lender_lend(struct session *session, struct slice slice, wire_Loan *given, 
     *given = (wire_Loan){0};
     if (slice_is_descriptor(slice))
         return lend_descriptor(session, slice, given, fault);
-    if (!region || !lender->most.bytes)
+    if (!region || region->descriptor < 0 || !lender->most.bytes)
         return true;
     struct loan *loan = map_get(&lender->by_region, (uintptr_t)region);
     if (loan ? loan->is_stale : !has_room_for(lender, region))

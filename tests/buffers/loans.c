@@ -301,6 +301,24 @@ TEST(past_the_limits_on_shared_memory_buffers_are_copied) {
     assert_shares_just(LISTEN "shared-memory=off", 0);
 }
 
+TEST(a_receiver_keeps_a_bounded_number_of_descriptors_and_passes_the_rest_on_as_copies) {
+    enum { COUNT = 300 };
+    netobj_space *space = space_start("max-descriptors=1000");
+    struct remote *middle = remote_start(space, LISTEN "max-descriptors=1000"),
+                  *last = remote_start(space, LISTEN);
+    long descriptors = resting_descriptors_of(middle->process.pid);
+    netobj_pool *pool;
+    uint64_t digest = 0;
+    assert_ok(netobj_pool_new(100, COUNT, &pool));
+    for (uint64_t seed = 1; seed <= COUNT; seed++)
+        digest = leave_frame(middle->depot, pool, seed);
+    netobj_pool_free(pool);
+    assert_int_equal(resting_descriptors_of(middle->process.pid), descriptors + 256);
+    assert_true(sight_at(middle->depot, COUNT - 1).is_shared);
+    assert_ok(depot_Depot_pass_on(middle->depot, COUNT - 1, last->depot, NULL));
+    assert_true(!sight_at(last->depot, 0).is_shared && sight_at(last->depot, 0).digest == digest);
+}
+
 TEST(memory_that_has_gone_makes_room_under_the_limits) {
     struct remote *remote = remote_start(space_start(""), LISTEN "max-descriptors=4");
     for (uint64_t seed = 1; seed <= 20; seed++) {

@@ -29,7 +29,7 @@ static void echo_a_crate(depot_Depot *depot) {
     netobj_buffer word = {.bytes = (const uint8_t *)"word", .size = 4};
     assert_ok(netobj_buffer_slice(&other, 1001, 77, &slice));
     netobj_buffer pieces[] = {frame, {0}, word, large, slice, frame};
-    depot_Crate sent = {.first = {"first", frame},
+    depot_Crate sent = {.first = {.label = "first", .bytes = frame},
                         .pieces = {pieces, 6},
                         .pair = {slice, large},
                         .index = {(netobj_buffer_to_buffer_map_entry[]){

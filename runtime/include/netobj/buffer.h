@@ -36,7 +36,7 @@ NETOBJ_API netobj_error *netobj_buffer_slice(const netobj_buffer *buffer, size_t
 /* Lets go of the bytes, and leaves the buffer empty. It never waits for another process. */
 NETOBJ_API void netobj_buffer_clear(netobj_buffer *buffer);
 
-/* Says whether the bytes lie in shared memory, so that they can be passed on as a handle. */
+/* Says whether the bytes lie in shared memory. */
 NETOBJ_API bool netobj_buffer_is_shared(const netobj_buffer *buffer);
 
 /* The table of `netobj::Buffer`, for netobj_any_pack. */
