@@ -29,7 +29,7 @@ ssize_t unix_send(int socket, const struct span parts[2], int descriptor) {
 
 /* There is room for one descriptor, so the kernel drops any more. If it drops that one too, since the process
  * has none left, the queue gets -1 in its place. */
-ssize_t enclosures_receive(struct stream *stream, uint8_t *bytes, size_t size) {
+ssize_t enclosures_receive(struct stream *stream, void *bytes, size_t size) {
     struct enclosures *queue = &stream->enclosures;
     struct control control;
     struct msghdr message = {.msg_iov = &(struct iovec){bytes, size},

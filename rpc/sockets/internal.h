@@ -163,7 +163,7 @@ ssize_t unix_send(int socket, const struct span parts[2], int descriptor);
 ssize_t enclosures_send(struct stream *stream, const struct span parts[2]);
 
 /* Receives bytes, and queues the descriptor that comes with them. */
-ssize_t enclosures_receive(struct stream *stream, uint8_t *bytes, size_t size);
+ssize_t enclosures_receive(struct stream *stream, void *bytes, size_t size);
 
 /* Serves as the transport's `take_enclosure`. */
 int enclosures_take(struct pipe *pipe);

@@ -77,7 +77,7 @@ static bool assemble(const netobj_type *type, struct buffer *bytes, struct set *
         value_clear(&netobj_any_type, &made);
         return false;
     }
-    for (uint32_t i = 0; i < handles->count; i++)
+    for (uint32_t i = 0; i < made.references.count && i < handles->count; i++)
         made.references.items[i] = netobj_retain(set_at(handles, i)->key);
     made.encoded.items = bytes->bytes;
     made.encoded.count = bytes->size;
@@ -208,7 +208,7 @@ static bool inline_fields(struct inlining *inlining, struct span in, size_t dept
             buffer_append(&inlining->out, start, (size_t)(in.bytes - start));
         } else if (field.type == WIRE_BYTES) {
             size_t content = wire_begin_long(&inlining->out, field.id, WIRE_BYTES);
-            if (depth > 2 * DEEPEST_VALUE || !inline_fields(inlining, field.bytes, depth + 1))
+            if (depth / 2 > DEEPEST_VALUE || !inline_fields(inlining, field.bytes, depth + 1))
                 return false;
             wire_end(&inlining->out, content);
         } else {

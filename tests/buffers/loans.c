@@ -7,21 +7,17 @@
 
 enum { OTHER_USER = 1234 };
 
-/* Gives the depot a frame to keep, and returns the frame's digest. */
-static uint64_t leave_frame(depot_Depot *depot, netobj_pool *pool, uint64_t seed) {
+/* Gives the depot a frame to keep by that operation, and returns the frame's digest. */
+static uint64_t give_frame(netobj_error *(*operation)(depot_Depot *, const depot_Parcel *, netobj_call *), depot_Depot *depot, netobj_pool *pool, uint64_t seed) {
     depot_Parcel parcel = {.bytes = frame_from(pool, seed)};
     uint64_t digest = digest_of(&parcel.bytes);
-    assert_ok(depot_Depot_keep(depot, &parcel, NULL));
+    assert_ok(operation(depot, &parcel, NULL));
     depot_Parcel_clear(&parcel);
     return digest;
 }
 
-static uint64_t drop_frame_off(depot_Depot *depot, netobj_pool *pool, uint64_t seed) {
-    depot_Parcel parcel = {.bytes = frame_from(pool, seed)};
-    uint64_t digest = digest_of(&parcel.bytes);
-    assert_ok(depot_Depot_drop_off(depot, &parcel, NULL));
-    depot_Parcel_clear(&parcel);
-    return digest;
+static uint64_t leave_frame(depot_Depot *depot, netobj_pool *pool, uint64_t seed) {
+    return give_frame(depot_Depot_keep, depot, pool, seed);
 }
 
 static depot_Sight sight_at(depot_Depot *depot, uint32_t position) {
@@ -206,7 +202,7 @@ TEST(loans_and_returns_survive_broken_connections) {
             agent_pause(&remote->process);
         if (i == 5 || i == 39)
             break_connections_to(remote);
-        digests[i] = drop_frame_off(remote->depot, pool, i + 1);
+        digests[i] = give_frame(depot_Depot_drop_off, remote->depot, pool, i + 1);
         if (i % 20 == 19) {
             agent_resume(&remote->process);
             EVENTUALLY(count_at(remote->depot) == i + 1);
@@ -231,7 +227,7 @@ TEST(a_buffer_that_is_under_way_survives_a_move_to_tcp) {
     agent_pause(&remote->process);
     assert_int_equal(unlink(own_socket_path()), 0);
     break_connections_to(remote);
-    uint64_t copied = drop_frame_off(remote->depot, pool, 2);
+    uint64_t copied = give_frame(depot_Depot_drop_off, remote->depot, pool, 2);
     agent_resume(&remote->process);
     EVENTUALLY(count_at(remote->depot) == 2);
     assert_true(sight_at(remote->depot, 0).is_shared && !sight_at(remote->depot, 1).is_shared);

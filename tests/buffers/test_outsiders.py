@@ -31,9 +31,10 @@ class PlainClients(CommandTest):
         folder = cls.enterClassContext(tempfile.TemporaryDirectory())
         subprocess.run(["netobj-stubgen", "--proto", "-o", folder, pathlib.Path(__file__).with_name("depot.idl")],
                        check=True)
+        protos = [path.name for path in pathlib.Path(folder).glob("*.proto")]
         subprocess.run(["protoc", "--python_out=.", "--grpc_out=.",
                         f"--plugin=protoc-gen-grpc={shutil.which('grpc_python_plugin')}",
-                        *(path.relative_to(folder) for path in pathlib.Path(folder).rglob("*.proto"))], cwd=folder, check=True)
+                        *protos], cwd=folder, check=True)
         sys.path.append(folder)
         cls.messages, cls.stubs = map(importlib.import_module, ["depot_pb2", "depot_pb2_grpc"])
 
