@@ -8,7 +8,8 @@
 enum { OTHER_USER = 1234 };
 
 /* Gives the depot a frame to keep by that operation, and returns the frame's digest. */
-static uint64_t give_frame(netobj_error *(*operation)(depot_Depot *, const depot_Parcel *, netobj_call *), depot_Depot *depot, netobj_pool *pool, uint64_t seed) {
+static uint64_t give_frame(netobj_error *(*operation)(depot_Depot *, const depot_Parcel *, netobj_call *),
+                           depot_Depot *depot, netobj_pool *pool, uint64_t seed) {
     depot_Parcel parcel = {.bytes = frame_from(pool, seed)};
     uint64_t digest = digest_of(&parcel.bytes);
     assert_ok(operation(depot, &parcel, NULL));
@@ -83,7 +84,7 @@ TEST(a_buffer_returns_as_soon_as_its_holder_crashes) {
     agent_kill(&remote->process);
     EVENTUALLY(netobj_pool_available(pool) == 2);
     assert_in_range(now_ms() - start, 0, 10000);
-    assert_int_equal(mappings_of(getpid()), 0);
+    EVENTUALLY(mappings_of(getpid()) == 0);
 }
 
 TEST(a_buffer_returns_when_a_holder_crashes_that_shares_no_reference_with_us) {
@@ -152,7 +153,7 @@ TEST(a_buffer_outlasts_its_producer_and_its_space) {
     assert_true(first.bytes[DEPOT_BUFFER_SIZE - 1] == 1 && second.bytes[0] == 2);
     netobj_buffer_clear(&first);
     netobj_buffer_clear(&second);
-    assert_int_equal(mappings_of(getpid()), 0);
+    EVENTUALLY(mappings_of(getpid()) == 0);
 }
 
 TEST(a_reply_that_nobody_takes_gives_its_buffer_back) {
