@@ -29,6 +29,7 @@ enum frame_kind {
 enum {
     FRAME_HEADER_SIZE = 10,
     CHUNK_SIZE = 128 << 10,
+    LARGEST_CHUNK_SIZE = 512 << 10, /* Only a socket that carries this much in a millisecond gets it. */
     MAX_FRAME_SIZE = 1 << 20,
     MAX_OPEN_STREAMS = 8, /* So many messages may be partly sent at once. */
     CREDIT_WINDOW = 8 << 20

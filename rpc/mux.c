@@ -77,16 +77,20 @@ void mux_stop(struct mux *mux) {
 
 /* ---- Writing */
 
+/* Returns the size for the next chunks. Small calls on a socket need no look at the clock. */
 static size_t update_pace(struct mux *mux, size_t written) {
-    return pace_update(&mux->pace, written, monotonic_ms(), mux->endpoint->shortest_lease_ms);
+    if (mux->is_paced)
+        return pace_messages(&mux->pace, written, monotonic_ms(), mux->endpoint->shortest_lease_ms);
+    if (written > SHORT_MESSAGE_SIZE || mux->pace.bytes || mux->pace.earlier_bytes)
+        return pace_socket(&mux->pace, written > SHORT_MESSAGE_SIZE ? written : 0, monotonic_ms());
+    return CHUNK_SIZE;
 }
 
 /* Moves the next frames from the outbox to `run` and `tail`, and says whether more could follow. */
 static bool take_run(struct mux *mux, struct tail *tail) {
     struct outbox *outbox = &mux->outbox;
     lock_acquire(mux->output_lock);
-    if (mux->is_paced)
-        outbox->chunk_size = update_pace(mux, 0);
+    outbox->chunk_size = update_pace(mux, 0);
     mux->relays_go_first = outbox->queued && !mux->relays_go_first;
     bool has_sequel = false;
     if (is_open(mux)) {
@@ -120,8 +124,7 @@ static bool write_run(struct mux *mux, bool has_sequel) {
         segment_close(tail->segment);
     atomic_store_explicit(&mux->is_writing, !is_done, memory_order_relaxed);
     mux->backed_up_ms = has_sequel ? monotonic_ms() : 0;
-    if (mux->is_paced)
-        update_pace(mux, mux->run.size + tail->size);
+    update_pace(mux, mux->run.size + tail->size - left_over);
     tail->offset += tail->size - left_over;
     tail->size = left_over;
     return !is_lost;

@@ -87,7 +87,7 @@ struct mux {
     /* The user may set these before the pipe opens. */
     const struct endpoint *endpoint;
     bool dialled;
-    bool is_paced;               /* The pipe needs chunks that follow its speed, as pace.h explains. */
+    bool is_paced;               /* The pipe delivers only whole messages, as pace.h explains. */
     const struct fault *refusal; /* The other side is to be turned away for this reason. */
 
     /* These may be read under any lock. */

@@ -42,7 +42,7 @@ struct outbox {
     struct buffer run; /* These frames go out with the next write. */
     struct list behind_barrier, awaiting_credit, awaiting_stream, active;
     struct map last_by_key;
-    size_t chunk_size; /* A run is about this size too. The user may lower it from CHUNK_SIZE. */
+    size_t chunk_size; /* A run is about this size too. It is CHUNK_SIZE until the user changes it. */
     size_t credit;
     size_t credit_needed; /* The queued calls have yet to spend so much. */
     size_t queued;        /* The queued messages take about so many bytes. */

@@ -131,7 +131,7 @@ uint64_t renew_shared_frame(void *bytes) {
 void await_none_left(uint64_t (*count_objects)(void)) {
     for (int waited_ms = 0; count_objects(); waited_ms++) {
         require(waited_ms < FREEING_MS, "the server has not freed the objects");
-        sleep_us(1000);
+        rest_us(1000);
     }
 }
 

@@ -29,7 +29,7 @@ uint64_t now_ns(void) {
     return clock_ns(CLOCK_MONOTONIC);
 }
 
-void sleep_us(long us) {
+void rest_us(long us) {
     nanosleep(&(struct timespec){us / 1000000, us % 1000000 * 1000}, NULL);
 }
 

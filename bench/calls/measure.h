@@ -21,7 +21,7 @@ double parse_number(const char *text);
 
 uint64_t clock_ns(clockid_t clock);
 uint64_t now_ns(void);
-void sleep_us(long us);
+void rest_us(long us);
 void sleep_until_ns(uint64_t ns);
 
 /* Times, each kept to within 1%. Zeroed is empty. */

@@ -46,7 +46,7 @@ static void make_small_calls(timed_Counter *counter) {
             uint64_t ns = time_small_call(counter);
             histogram_add(&small, ns);
             most = ns > most ? ns : most;
-            sleep_us(PAUSE_US);
+            rest_us(PAUSE_US);
         } while (large_done == beside);
         histogram_add(&slowest, most);
         beside = large_done;

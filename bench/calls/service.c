@@ -15,7 +15,7 @@ static netobj_error *next(void *self, int32_t number, int32_t *result, netobj_ca
 
 static netobj_error *next_slowly(void *self, int32_t number, uint32_t delay_us, int32_t *result,
                                  netobj_call *call) {
-    sleep_us(delay_us);
+    rest_us(delay_us);
     return next(self, number, result, call);
 }
 

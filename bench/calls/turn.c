@@ -119,7 +119,7 @@ static void run_on_new_threads(const struct workload *workload, const struct tur
                 "cannot start a thread");
     }
     pthread_barrier_wait(&team.connected);
-    sleep_us((long)(turn->seconds * 1e6 / 3));
+    rest_us((long)(turn->seconds * 1e6 / 3));
 
     struct moment start = read_clocks(turn->server);
     team.phase = TIMING;
@@ -127,10 +127,10 @@ static void run_on_new_threads(const struct workload *workload, const struct tur
         announce("timing");
         await_eof();
     } else {
-        sleep_us((long)(turn->seconds * 1e6));
+        rest_us((long)(turn->seconds * 1e6));
     }
     while (!team.has_counted)
-        sleep_us(1000);
+        rest_us(1000);
     team.phase = OVER;
     struct moment end = read_clocks(turn->server);
 

@@ -119,7 +119,7 @@ struct landing session_place_frame(struct connection *connection, const struct f
 /* ---- session_output.c. All need the poller's lock. A session that can't queue a message is aborted soon. */
 
 /* The peer hears of so many bytes with the next write, and of so many at once. */
-enum { LAZY_ACKNOWLEDGEMENT_SIZE = 4 << 10, PROMPT_ACKNOWLEDGEMENT_SIZE = 256 << 10 };
+enum { LAZY_ACKNOWLEDGEMENT_SIZE = 4 << 10, PROMPT_ACKNOWLEDGEMENT_SIZE = 1 << 20 };
 
 void session_init_output(struct session *session);
 

@@ -189,14 +189,14 @@ template <bool is_pool> void start_flight(const char *proxy) {
 }
 
 size_t step_flight() {
-    sleep_us(5000);
+    rest_us(5000);
     return completed.exchange(0);
 }
 
 void finish_flight() {
     is_over = true;
     while (under_way)
-        sleep_us(1000);
+        rest_us(1000);
     finish();
 }
 

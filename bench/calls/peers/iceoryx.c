@@ -35,7 +35,7 @@ static void connect_as(const char *name, const char *other, bool waits) {
             "cannot attach the subscriber");
     while (!iox_pub_has_subscribers(publisher) ||
            iox_sub_get_subscription_state(subscriber) != SubscribeState_SUBSCRIBED)
-        sleep_us(1000);
+        rest_us(1000);
 }
 
 static void disconnect(void) {
@@ -144,7 +144,7 @@ static void finish(void) {
     *is_over = true;
     iox_pub_publish_chunk(publisher, loan(1));
     while (iox_pub_has_subscribers(publisher))
-        sleep_us(1000);
+        rest_us(1000);
     disconnect();
 }
 

@@ -101,7 +101,7 @@ std::atomic<bool> is_over;
 
 /* When many threads connect at once, a Unix socket's short queue refuses some of them. */
 CORBA::Boolean retry_connecting(void *, CORBA::ULong retries, const CORBA::TRANSIENT &) {
-    sleep_us(1000);
+    rest_us(1000);
     return retries < 1000;
 }
 
@@ -169,7 +169,7 @@ void start_callers() {
                 completed += step_null();
         });
     while (answered < IN_FLIGHT)
-        sleep_us(1000);
+        rest_us(1000);
 }
 
 void start_flight(const char *ior) {
@@ -183,7 +183,7 @@ void start_flight_shared(const char *ior) {
 }
 
 size_t step_flight() {
-    sleep_us(5000);
+    rest_us(5000);
     return completed.exchange(0);
 }
 
