@@ -40,14 +40,6 @@ static t_Bytes noise(size_t size) {
     return (t_Bytes){bytes, size};
 }
 
-static void assert_echoes(t_Mirror *mirror, size_t size) {
-    t_Bytes sent = noise(size), echoed;
-    assert_ok(t_Mirror_echo(mirror, &sent, &echoed, NULL));
-    assert_int_equal(echoed.count, size);
-    assert_memory_equal(echoed.items, sent.items, size);
-    t_Bytes_clear(&echoed);
-}
-
 TEST(rings_are_used_if_both_sides_want_them_and_go_with_the_connection) {
     do_without_the_service();
     static const char *const settings[] = {"off", "on"};
@@ -56,7 +48,7 @@ TEST(rings_are_used_if_both_sides_want_them_and_go_with_the_connection) {
         snprintf(options, sizeof options, "listen=unix:@ shared-memory=%s", settings[i / 2]);
         struct agent *owner = agent_start(options);
         snprintf(options, sizeof options, "shared-memory=%s", settings[i % 2]);
-        assert_echoes(mirror_of(space_start(options), owner), 3 * RING_SIZE - 1);
+        assert_echoes(mirror_of(space_start(options), owner), 3 * RING_SIZE - 1, (uint64_t)i);
         assert_int_equal(rings_of(owner->pid) != 0, i == 3);
         assert_int_equal(rings_of(getpid()) != 0, i == 3);
         agent_kill(owner);
@@ -67,7 +59,7 @@ TEST(rings_are_used_if_both_sides_want_them_and_go_with_the_connection) {
 TEST(messages_of_any_size_wrap_around) {
     t_Mirror *mirror = mirror_of(space_start(""), agent_start("listen=unix:@"));
     for (uint64_t seed = 1, round = 0; round < 300; round++)
-        assert_echoes(mirror, 1 + (test_random(&seed) % (3 * RING_SIZE - 1) >> round % 16));
+        assert_echoes(mirror, 1 + (test_random(&seed) % (3 * RING_SIZE - 1) >> round % 16), seed);
 }
 
 TEST(more_busy_clients_than_a_space_spins_on_are_all_served) {
@@ -100,7 +92,7 @@ TEST(a_limit_on_the_size_of_files_means_no_rings_and_no_signal) {
     for (int i = 0; i < 30; i++) {
         netobj_space *space;
         assert_ok(netobj_open(NULL, NULL, NULL, &space));
-        assert_echoes(mirror_of(space, owner), 1);
+        assert_echoes(mirror_of(space, owner), 1, 1);
         assert_int_equal(rings_of(getpid()), 0);
         netobj_close(space);
     }
@@ -187,7 +179,7 @@ static int answer_to_offer(struct agent *client, off_t size, int seals) {
     close(memory);
     close(connection);
     close(listener);
-    assert_error(agent_receive(client), NETOBJ_UNREACHABLE, "closed the connection");
+    assert_error(agent_receive(client), NETOBJ_UNREACHABLE, "cannot connect");
     return answer;
 }
 
