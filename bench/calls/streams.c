@@ -222,7 +222,7 @@ static void start_flood_weighed(const char *address) {
 static size_t step_flood_weighed(void) {
     static size_t count;
     if (count++ % 100 == 0)
-        sleep_us(5000);
+        rest_us(5000);
     weigh_heap();
     return step_flood();
 }
