@@ -54,7 +54,7 @@ PyObject *unpack_to_python(const struct context *context, const netobj_any *any,
 
 static struct context inside(const struct context *context, const Type *type) {
     return (struct context){type->idl, context->space, context->label, context->any_depth + 1,
-                            context->any_bytes};
+                            .any_bytes = context->any_bytes};
 }
 
 static PyObject *contents_of(const struct context *context, const netobj_any *any) {

@@ -1,6 +1,8 @@
 /* Converts the inputs and the outputs of a call. */
 #include "operation.h"
 
+#include "buffers.h"
+
 #include <stdalign.h>
 
 enum { RESULT_ID = 1, SMALLEST_LENT = 4096 };
@@ -41,16 +43,18 @@ void arguments_close(struct arguments *arguments) {
 
 /* ---- Inputs */
 
-/* Lets a long `in` sequence of numbers stay in the object's buffer, and says whether it could. */
+/* Lets a long `in` sequence of numbers or netobj::Buffer stay in the object's memory, and says whether it
+ * could. A netobj_buffer with no attachment is laid out as a sequence. */
 static bool lend(struct arguments *arguments, size_t i, PyObject *object) {
     const netobj_parameter *parameter = &arguments->operation->table->parameters[i];
-    struct block block;
+    struct block block = block_of_bytes;
     size_t count;
-    if (parameter->type->kind != NETOBJ_KIND_SEQUENCE || parameter->direction != NETOBJ_IN ||
+    bool is_buffer = parameter->type->kind == NETOBJ_KIND_BUFFER && !Py_IS_TYPE(object, &BufferType);
+    if ((parameter->type->kind != NETOBJ_KIND_SEQUENCE && !is_buffer) || parameter->direction != NETOBJ_IN ||
         arguments->lent_count == MOST_LENT)
         return false;
     Py_buffer *view = &arguments->lent[arguments->lent_count].view;
-    if (!block_of(arguments->operation->idl, parameter->type, &block) ||
+    if ((!is_buffer && !block_of(arguments->operation->idl, parameter->type, &block)) ||
         !block_open(&block, object, view, &count))
         return false;
     if (view->len < SMALLEST_LENT || !PyBuffer_IsContiguous(view, 'C') ||
@@ -132,6 +136,7 @@ static Py_ssize_t place_of_output(const netobj_operation *table, size_t i, size_
 PyObject *outputs_to_python(const Operation *operation, Space *space, void *const *values) {
     const netobj_operation *table = operation->table;
     struct context context = operation_context(operation, space);
+    context.may_take = true;
     if (!operation->output_count)
         Py_RETURN_NONE;
     PyObject *tuple = operation->output_count > 1 ? PyTuple_New((Py_ssize_t)operation->output_count) : NULL;

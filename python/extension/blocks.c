@@ -1,6 +1,49 @@
 /* Moves lists of numbers whole, by the buffer protocol. */
 #include "values.h"
 
+#include <stdlib.h>
+
+enum { SMALLEST_TAKEN = 4096 };
+
+const struct block block_of_bytes = {.number = &netobj_uint8_type, .format = 'B', .dimensions = 1};
+
+/* ---- Memory that Python has taken over from the library */
+
+typedef struct {
+    PyObject_HEAD void *bytes;
+    Py_ssize_t size;
+} Memory;
+
+static PyObject *take_memory(struct sequence *owner, Py_ssize_t size) {
+    Memory *self = PyObject_New(Memory, &MemoryType);
+    if (self) {
+        self->bytes = owner->items;
+        self->size = size;
+        *owner = (struct sequence){0};
+    }
+    return (PyObject *)self;
+}
+
+static void free_memory(Memory *self) {
+    free(self->bytes);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static int view_memory(Memory *self, Py_buffer *view, int flags) {
+    return PyBuffer_FillInfo(view, (PyObject *)self, self->bytes, self->size, false, flags);
+}
+
+PyTypeObject MemoryType = {
+    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
+    .tp_name = "netobj._native.Memory",
+    .tp_basicsize = sizeof(Memory),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_dealloc = (destructor)free_memory,
+    .tp_as_buffer = &(PyBufferProcs){.bf_getbuffer = (getbufferproc)view_memory},
+};
+
+/* ---- Blocks */
+
 static char format_of(Idl *idl, const netobj_type *number) {
     size_t width = number->size == 1 ? 0 : number->size == 2 ? 1 : number->size == 4 ? 2 : 3;
     if (number->kind == NETOBJ_KIND_FLOAT)
@@ -23,7 +66,8 @@ bool block_of(Idl *idl, const netobj_type *type, struct block *block) {
     return (block->format = format_of(idl, type)) != 0;
 }
 
-PyObject *block_to_python(const struct block *block, const netobj_type *type, struct sequence items) {
+PyObject *block_to_python(const struct block *block, const netobj_type *type, struct sequence items,
+                          struct sequence *owner) {
     Py_ssize_t size = (Py_ssize_t)(items.count * type->element->size);
     if (block_is_bytes(block))
         return PyBytes_FromStringAndSize(items.items, size);
@@ -35,7 +79,10 @@ PyObject *block_to_python(const struct block *block, const netobj_type *type, st
             Py_CLEAR(shape);
     }
     return shape ? PyObject_CallMethod(hooks, "new_array", "NCN",
-                                       PyByteArray_FromStringAndSize(items.items, size), block->format, shape)
+                                       owner && size >= SMALLEST_TAKEN
+                                           ? take_memory(owner, size)
+                                           : PyByteArray_FromStringAndSize(items.items, size),
+                                       block->format, shape)
                  : NULL;
 }
 

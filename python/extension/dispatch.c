@@ -66,7 +66,8 @@ static PyObject *invoke(const Operation *operation, PyObject *const *given, size
     }
 }
 
-static PyObject *call_method(const Operation *operation, struct export *export, void *const *values) {
+static PyObject *call_method(const Operation *operation, struct export *export, void *const *values,
+                             const netobj_call *call) {
     struct context context = operation_context(operation, export->space);
     size_t wanted = 1 + (size_t)PyTuple_GET_SIZE(operation->input_names), count = 1;
     PyObject *few[1 + FEW_INPUTS],
@@ -78,6 +79,7 @@ static PyObject *call_method(const Operation *operation, struct export *export, 
         const netobj_parameter *parameter = &operation->table->parameters[i];
         if (!(parameter->direction & NETOBJ_IN))
             continue;
+        context.may_take = parameter->type->kind > NETOBJ_KIND_REFERENCE && netobj_call_owns_input(call, i);
         if (!(given[count] = to_python(&context, parameter->type, values[i])))
             break;
         count++;
@@ -99,7 +101,7 @@ static netobj_error *dispatch(void *state, size_t position, void *const *values,
     const Operation *operation =
         (Operation *)PyTuple_GET_ITEM(export->methods->operations, (Py_ssize_t)position);
     served_begin(&served, call);
-    PyObject *returned = call_method(operation, export, values);
+    PyObject *returned = call_method(operation, export, values, call);
     bool ok = returned && outputs_from_python(operation, export->space, returned, values);
     served_end(&served);
     netobj_error *error = ok ? NULL : dispatch_failure(operation, export->space, call);

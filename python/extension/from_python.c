@@ -1,4 +1,5 @@
 /* Converts Python objects to values, and says exactly where one does not fit. */
+#include "buffers.h"
 #include "proxy.h"
 #include "values.h"
 
@@ -214,6 +215,8 @@ bool from_python(const struct context *context, const struct place *place, const
     case NETOBJ_KIND_ARRAY:
     case NETOBJ_KIND_STRUCT:
     case NETOBJ_KIND_UNION: return whole_from_python(context, place, type, object, value);
+    case NETOBJ_KIND_BUFFER: return buffer_from_python(context, place, object, value);
+    case NETOBJ_KIND_FD: return fd_from_python(context, place, object, value);
     default: return refuse(context, place, PyExc_TypeError, "Python has no form for the type %s", type->name);
     }
 }

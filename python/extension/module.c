@@ -1,4 +1,5 @@
 /* The module itself, and errors. */
+#include "buffers.h"
 #include "dispatch.h"
 #include "gil.h"
 #include "proxy.h"
@@ -56,7 +57,8 @@ static bool intern_names(void) {
 }
 
 static bool fill(PyObject *module) {
-    PyTypeObject *const types[] = {&BufferViewType, &IdlType,   &MethodsType, &OperationType,
+    PyTypeObject *const types[] = {&BufferType,     &FdType,    &MemoryType,  &PoolType,
+                                   &BufferViewType, &IdlType,   &MethodsType, &OperationType,
                                    &ProxyType,      &ScopeType, &SpaceType,   &TypeType};
     PyMethodDef *const lists[] = {functions,       gil_functions,   export_functions,
                                   proxy_functions, scope_functions, watch_functions};

@@ -2,6 +2,7 @@
  *
  *   idl.h        IDL that has been read, and the Python classes of its types
  *   values.h     converts values both ways
+ *   buffers.h    buffers, pools and descriptors
  *   operation.h  an operation as a method of a proxy, and the arguments of one call
  *   proxy.h      the Python object for a handle
  *   export.h     the concrete object for a Python object

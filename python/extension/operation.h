@@ -56,7 +56,8 @@ void arguments_close(struct arguments *arguments);
 bool arguments_from_python(struct arguments *arguments, Space *space, PyObject *const *given, size_t count,
                            PyObject *keywords);
 
-/* Returns the result and then the other outputs: None if there are none, and a tuple if there are several. */
+/* Returns the result and then the other outputs: None if there are none, and a tuple if there are several. It
+ * may take parts out of the values. */
 PyObject *outputs_to_python(const Operation *operation, Space *space, void *const *values);
 
 /* Sets the outputs from what a method has returned, which has that same form. */

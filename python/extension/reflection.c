@@ -38,15 +38,23 @@ PyObject *type_new(Idl *idl, const netobj_type *type) {
 }
 
 static const char *kind_name(const netobj_type *type) {
-    static const char *const kinds[] = {
-        [NETOBJ_KIND_BOOL] = "bool",      [NETOBJ_KIND_CHAR] = "char",
-        [NETOBJ_KIND_SIGNED] = "integer", [NETOBJ_KIND_UNSIGNED] = "integer",
-        [NETOBJ_KIND_FLOAT] = "float",    [NETOBJ_KIND_LONG_DOUBLE] = "float",
-        [NETOBJ_KIND_ENUM] = "enum",      [NETOBJ_KIND_STRING] = "string",
-        [NETOBJ_KIND_WSTRING] = "string", [NETOBJ_KIND_REFERENCE] = "reference",
-        [NETOBJ_KIND_SEQUENCE] = "list",  [NETOBJ_KIND_ARRAY] = "list",
-        [NETOBJ_KIND_STRUCT] = "struct",  [NETOBJ_KIND_UNION] = "union",
-        [NETOBJ_KIND_POINTER] = "pointer"};
+    static const char *const kinds[] = {[NETOBJ_KIND_BOOL] = "bool",
+                                        [NETOBJ_KIND_CHAR] = "char",
+                                        [NETOBJ_KIND_SIGNED] = "integer",
+                                        [NETOBJ_KIND_UNSIGNED] = "integer",
+                                        [NETOBJ_KIND_FLOAT] = "float",
+                                        [NETOBJ_KIND_LONG_DOUBLE] = "float",
+                                        [NETOBJ_KIND_ENUM] = "enum",
+                                        [NETOBJ_KIND_STRING] = "string",
+                                        [NETOBJ_KIND_WSTRING] = "string",
+                                        [NETOBJ_KIND_REFERENCE] = "reference",
+                                        [NETOBJ_KIND_SEQUENCE] = "list",
+                                        [NETOBJ_KIND_ARRAY] = "list",
+                                        [NETOBJ_KIND_STRUCT] = "struct",
+                                        [NETOBJ_KIND_UNION] = "union",
+                                        [NETOBJ_KIND_POINTER] = "pointer",
+                                        [NETOBJ_KIND_BUFFER] = "buffer",
+                                        [NETOBJ_KIND_FD] = "fd"};
     if (type == &netobj_any_type)
         return "any";
     return (size_t)type->kind < sizeof kinds / sizeof *kinds ? kinds[type->kind] : "unknown";

@@ -1,4 +1,5 @@
 /* Converts values to Python objects. */
+#include "buffers.h"
 #include "proxy.h"
 #include "values.h"
 
@@ -49,7 +50,9 @@ static PyObject *list_to_python(const struct context *context, const netobj_type
     if (is_map && map_is_dict(type))
         return dict_to_python(context, element, items);
     if (block_of(context->idl, type, &block) && block_arrives_whole(context->idl, type, &block))
-        return block_to_python(&block, type, items);
+        return block_to_python(&block, type, items,
+                               context->may_take && type->kind == NETOBJ_KIND_SEQUENCE ? (void *)value
+                                                                                       : NULL);
     PyObject *list = PyList_New(0); /* Python code may run meanwhile, and must find no list with gaps. */
     for (size_t i = 0; list && i < items.count; i++) {
         PyObject *item = (is_map ? pair_to_python : to_python)(context, element,
@@ -116,6 +119,8 @@ PyObject *to_python(const struct context *context, const netobj_type *type, cons
     case NETOBJ_KIND_ARRAY:
     case NETOBJ_KIND_STRUCT:
     case NETOBJ_KIND_UNION: return whole_to_python(context, type, value);
+    case NETOBJ_KIND_BUFFER: return buffer_to_python(value);
+    case NETOBJ_KIND_FD: return fd_to_python(value);
     default: return PyErr_Format(PyExc_TypeError, "Python has no form for the type %s", type->name);
     }
 }

@@ -14,6 +14,7 @@ struct context {
     PyObject *label;    /* Errors start with this, such as "bank::Account.withdraw". It may be NULL. */
     unsigned any_depth; /* So many `any` values enclose the one that is being converted. */
     size_t any_bytes;   /* The values that have been unpacked from an `any` so far took so much memory. */
+    bool may_take;      /* The value is about to be cleared, so Python may take over its long sequences. */
 };
 
 /* Counts memory that a value has taken, if it comes from an `any`. No context is really constant. */
@@ -65,7 +66,7 @@ const netobj_member *selected_case(const netobj_type *type, const void *value);
 
 /* ---- to_python.c */
 
-/* Converts a value, which it only borrows. */
+/* Converts a value, which it only borrows unless the context says `may_take`. */
 PyObject *to_python(const struct context *context, const netobj_type *type, const void *value);
 
 /* ---- from_python.c */
@@ -113,6 +114,12 @@ struct block {
 /* This is the base of netobj.Array, and gives it the buffer of a memoryview. */
 extern PyTypeObject BufferViewType;
 
+/* This owns the items of a sequence that Python has taken over. */
+extern PyTypeObject MemoryType;
+
+/* This block takes the bytes of any buffer. */
+extern const struct block block_of_bytes;
+
 /* Says whether the type is a block. It raises nothing. */
 bool block_of(Idl *idl, const netobj_type *type, struct block *block);
 
@@ -125,7 +132,10 @@ static inline bool block_arrives_whole(const Idl *idl, const netobj_type *type, 
     return block_is_bytes(block) || type->kind == NETOBJ_KIND_ARRAY || idl->gives_arrays;
 }
 
-PyObject *block_to_python(const struct block *block, const netobj_type *type, struct sequence items);
+/* Unless `owner` is NULL, it is the sequence itself, which may be left empty so that the items need no copy.
+ */
+PyObject *block_to_python(const struct block *block, const netobj_type *type, struct sequence items,
+                          struct sequence *owner);
 
 /* Opens the object's buffer if it has the block's numbers and shape, and gives the number of its outermost
  * items. Otherwise it returns false, and raises nothing. */

@@ -24,7 +24,7 @@ _MOST_LEARNT_BYTES = 512 << 20
 _MOST_LEARNT_MEMBERS = 2048
 
 _ALIASES = {"bool": bool, "char": str, "integer": int, "float": float, "string": str, "bytes": bytes, "array": Array,
-            "any": AnyValue, "dict": dict, "list": list, "pairs": list}
+            "any": AnyValue, "dict": dict, "list": list, "pairs": list, "buffer": _native.Buffer, "fd": _native.Fd}
 
 
 class IdlWarning(UserWarning):

@@ -30,7 +30,7 @@ def dotted(scoped_name: str) -> str:
 
 
 _PLAIN = {"bool": "bool", "char": "str", "integer": "int", "float": "float", "string": "str", "bytes": "bytes",
-          "array": "netobj.Array", "any": "netobj.Any | None"}
+          "array": "netobj.Array", "any": "netobj.Any | None", "buffer": "netobj.Buffer", "fd": "netobj.Fd | None"}
 _DEEPEST = 8  # A peer's IDL may nest types without end.
 
 

@@ -57,7 +57,7 @@ def _blank_of(member: _native.Member) -> Any:
 def _field(member: _native.Member, is_optional: bool) -> Any:
     if is_optional:
         return dataclasses.field(default=None)
-    if member["type"].describe()["form"] in ("struct", "union", "list", "array", "bytes", "dict", "pairs"):
+    if member["type"].describe()["form"] in ("struct", "union", "list", "array", "bytes", "dict", "pairs", "buffer"):
         return dataclasses.field(default_factory=member["type"].blank)
     return dataclasses.field(default=_blank_of(member))
 

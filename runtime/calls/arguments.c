@@ -73,6 +73,11 @@ static bool is_lent(const struct arguments *arguments, size_t i) {
     return i < MOST_LENT && arguments->lent >> i & 1;
 }
 
+bool arguments_own(const struct arguments *arguments, size_t i) {
+    return arguments->storage && i < arguments->operation->parameter_count && !is_lent(arguments, i) &&
+           (uintptr_t)arguments->values[i] - (uintptr_t)arguments->storage < arguments->size;
+}
+
 static void close_values(struct arguments *arguments, bool is_locked) {
     const netobj_operation *operation = arguments->operation;
     for (size_t i = 0, offset = 0; arguments->storage && i < operation->parameter_count; i++) {

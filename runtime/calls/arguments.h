@@ -39,6 +39,9 @@ void arguments_close(struct arguments *arguments);
 /* Does what arguments_close does, under the heap's lock. Both accept closed or zeroed arguments. */
 void arguments_close_locked(struct arguments *arguments);
 
+/* Says whether the value of parameter `i` is in `storage` with all its parts, and so not borrowed or lent. */
+bool arguments_own(const struct arguments *arguments, size_t i);
+
 /* Releases the `in` parameters of arguments that were decoded. */
 void arguments_clear_inputs(struct arguments *arguments);
 

@@ -38,6 +38,10 @@ static void note_answered(struct server_call *server_call) {
     let_go(server_call);
 }
 
+bool netobj_call_owns_input(const netobj_call *call, size_t parameter) {
+    return call && call->server_call && arguments_own(&call->server_call->arguments, parameter);
+}
+
 void netobj_call_defer(netobj_call *call) {
     if (call && call->server_call)
         call->server_call->is_deferred = true;

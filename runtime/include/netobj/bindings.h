@@ -53,6 +53,13 @@ typedef enum netobj_retention {
  * finalizer removes it from. The caller makes sure that the finalizer does not return meanwhile. */
 NETOBJ_API netobj_retention netobj_try_retain(netobj_object *object);
 
+/* ---- Methods */
+
+/* In a method: says whether the input at that position among the parameters is the call's own, and not
+ * borrowed from a caller or a message. If so, the method may keep the items of any sequence in it, for
+ * `free`, and leave that sequence zeroed. It does not block. */
+NETOBJ_API bool netobj_call_owns_input(const netobj_call *call, size_t parameter);
+
 /* ---- Interrupts */
 
 /* Returns true to end the wait. It runs on the waiting thread with no lock held, and may make calls. */
