@@ -12,7 +12,7 @@ HERE = pathlib.Path(__file__).resolve().parent
 PROJECT = HERE.parents[1]
 PROTOCOL_IDL = ["rpc/handshake.idl", "runtime/calls.idl", "gc/messages.idl", "gc/service.idl",
                 *(f"idl/standard/netobj/{name}.idl" for name in ("inspector", "ports", "replication", "service",
-                                                                 "timestamp"))]
+                                                                 "stream", "timestamp"))]
 
 # `operation` is "INTERFACE NAME" for a call or a reply that has values, and `reading` a list of PATH=VALUE.
 Record = collections.namedtuple("Record", "frame operation reading")
