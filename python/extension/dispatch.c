@@ -102,7 +102,9 @@ static netobj_error *dispatch(void *state, size_t position, void *const *values,
         (Operation *)PyTuple_GET_ITEM(export->methods->operations, (Py_ssize_t)position);
     served_begin(&served, call);
     PyObject *returned = call_method(operation, export, values, call);
-    bool ok = returned && outputs_from_python(operation, export->space, returned, values);
+    bool ok = returned &&
+              (PyCoro_CheckExact(returned) ? answer_later(operation, export->space, &served, returned, values)
+                                           : outputs_from_python(operation, export->space, returned, values));
     served_end(&served);
     netobj_error *error = ok ? NULL : dispatch_failure(operation, export->space, call);
     Py_XDECREF(returned);

@@ -17,4 +17,12 @@ Methods *methods_of(PyObject *object);
  * operation does not declare. */
 netobj_error *dispatch_failure(const Operation *operation, Space *space, const netobj_call *call);
 
+/* ---- answers.c */
+
+extern PyTypeObject AnswerType;
+
+/* Defers the served call, and has the coroutine that its method has returned run as a task. */
+bool answer_later(const Operation *operation, Space *space, struct served *served, PyObject *coroutine,
+                  void *const *values);
+
 #endif

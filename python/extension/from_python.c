@@ -1,6 +1,7 @@
 /* Converts Python objects to values, and says exactly where one does not fit. */
 #include "buffers.h"
 #include "proxy.h"
+#include "streams.h"
 #include "values.h"
 
 #include <stdlib.h>
@@ -207,7 +208,9 @@ bool from_python(const struct context *context, const struct place *place, const
     case NETOBJ_KIND_ENUM: return number_from_python(context, place, type, object, value);
     case NETOBJ_KIND_STRING:
     case NETOBJ_KIND_WSTRING: return text_from_python(context, place, type, object, value);
-    case NETOBJ_KIND_REFERENCE: return handle_from_python(context, place, type->name, object, value);
+    case NETOBJ_KIND_REFERENCE:
+        return type->element ? stream_from_python(context, place, type->element, object, value)
+                             : handle_from_python(context, place, type->name, object, value);
     case NETOBJ_KIND_POINTER:
         return object == Py_None || ((*(void **)value = allocate(1, type->element->size)) &&
                                      from_python(context, place, type->element, object, *(void **)value));

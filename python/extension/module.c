@@ -2,7 +2,9 @@
 #include "buffers.h"
 #include "dispatch.h"
 #include "gil.h"
+#include "pending.h"
 #include "proxy.h"
+#include "streams.h"
 
 PyObject *hooks;
 struct names names;
@@ -57,10 +59,11 @@ static bool intern_names(void) {
 }
 
 static bool fill(PyObject *module) {
-    PyTypeObject *const types[] = {&BufferType,     &FdType,    &MemoryType,  &PoolType,
-                                   &BufferViewType, &IdlType,   &MethodsType, &OperationType,
-                                   &ProxyType,      &ScopeType, &SpaceType,   &TypeType};
-    PyMethodDef *const lists[] = {functions,       gil_functions,   export_functions,
+    PyTypeObject *const types[] = {&AnswerType,     &PendingType, &StreamType,  &WriterType,
+                                   &BufferType,     &FdType,      &MemoryType,  &PoolType,
+                                   &BufferViewType, &IdlType,     &MethodsType, &OperationType,
+                                   &ProxyType,      &ScopeType,   &SpaceType,   &TypeType};
+    PyMethodDef *const lists[] = {functions,       gil_functions,   export_functions, pending_functions,
                                   proxy_functions, scope_functions, watch_functions};
     for (size_t i = 0; i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i]) < 0)

@@ -3,6 +3,8 @@
  *   idl.h        IDL that has been read, and the Python classes of its types
  *   values.h     converts values both ways
  *   buffers.h    buffers, pools and descriptors
+ *   streams.h    reads and writes streams
+ *   pending.h    calls and waits that don't block, for asyncio
  *   operation.h  an operation as a method of a proxy, and the arguments of one call
  *   proxy.h      the Python object for a handle
  *   export.h     the concrete object for a Python object

@@ -57,6 +57,8 @@ static const char *kind_name(const netobj_type *type) {
                                         [NETOBJ_KIND_FD] = "fd"};
     if (type == &netobj_any_type)
         return "any";
+    if (type->kind == NETOBJ_KIND_REFERENCE && type->element)
+        return "stream";
     return (size_t)type->kind < sizeof kinds / sizeof *kinds ? kinds[type->kind] : "unknown";
 }
 

@@ -16,7 +16,7 @@ bool scopes_init(PyObject *module) {
            PyModule_AddObjectRef(module, "current_scope", current_scope) == 0;
 }
 
-static Scope *scope_within(PyTypeObject *class, netobj_call *outer, int64_t timeout_ms) {
+Scope *scope_within(PyTypeObject *class, netobj_call *outer, int64_t timeout_ms) {
     Scope *scope = (Scope *)class->tp_alloc(class, 0);
     if (scope && !(scope->call = netobj_call_new_within(outer, timeout_ms))) {
         Py_CLEAR(scope);
@@ -42,9 +42,10 @@ void served_end(struct served *served) {
     Py_XDECREF(served->scope);
 }
 
-/* Returns the scope, borrowed. */
-static Scope *served_scope(struct served *served) {
-    return served->scope ? served->scope : (served->scope = scope_within(&ScopeType, served->call, -1));
+Scope *served_scope(struct served *served) {
+    if (!served->scope && (served->scope = scope_within(&ScopeType, served->call, -1)))
+        served->scope->is_served = true;
+    return served->scope;
 }
 
 /* Returns the innermost netobj.Call that this thread's method has entered, or NULL. It raises nothing. */
@@ -59,6 +60,8 @@ static Scope *entered_scope(void) {
 bool ambient_open(struct ambient *ambient, bool is_oneway) {
     const char *key, *value;
     *ambient = (struct ambient){.scope = entered_scope()};
+    if (ambient->scope && ambient->scope->is_served && (is_oneway || ambient->scope->has_ended))
+        Py_CLEAR(ambient->scope);
     if (!ambient->scope && innermost && !is_oneway) {
         if (!netobj_call_next_metadata(innermost->call, &(size_t){0}, &key, &value))
             ambient->call = innermost->call;
@@ -82,16 +85,17 @@ static PyObject *metadata_of(const netobj_call *call) {
     return dict;
 }
 
-/* Returns what netobj.ServedCall is made from, or None outside a method. */
-static PyObject *served_call(PyObject *module, PyObject *unused) {
-    (void)module, (void)unused;
-    if (!innermost)
-        Py_RETURN_NONE;
-    const netobj_call *call = innermost->call;
+PyObject *served_facts(const netobj_call *call, Scope *scope) {
     return Py_BuildValue("ssNzzzLNO", netobj_call_interface(call), netobj_call_operation(call),
                          metadata_of(call), netobj_caller_space(call), netobj_caller_certificate(call),
                          netobj_caller_address(call), (long long)netobj_caller_user(call),
-                         PyBool_FromLong(netobj_caller_is_trusted(call)), served_scope(innermost));
+                         PyBool_FromLong(netobj_caller_is_trusted(call)), scope);
+}
+
+/* Returns None outside a method. */
+static PyObject *served_call(PyObject *module, PyObject *unused) {
+    (void)module, (void)unused;
+    return innermost ? served_facts(innermost->call, served_scope(innermost)) : Py_NewRef(Py_None);
 }
 
 PyMethodDef scope_functions[] = {{"served_call", served_call, METH_NOARGS, NULL}, {0}};
@@ -118,6 +122,17 @@ static bool add_metadata(netobj_call *call, PyObject *dict) {
             return raise_error(error);
     }
     return true;
+}
+
+Scope *scope_for_one_call(bool is_oneway) {
+    struct ambient outer;
+    if (!ambient_open(&outer, is_oneway))
+        return NULL;
+    Scope *scope = scope_within(&ScopeType, outer.call, -1);
+    if (scope && outer.call && !copy_metadata(scope->call, outer.call))
+        Py_CLEAR(scope);
+    ambient_close(&outer);
+    return scope;
 }
 
 /* A scope never changes once it is made, so any number of threads may make calls with it. */

@@ -10,13 +10,22 @@
 /* A netobj_call of the program's. netobj.Call inherits from it. */
 typedef struct {
     PyObject_HEAD netobj_call *call;
-    bool was_told; /* It has said that it is cancelled. */
+    bool was_told;  /* It has said that it is cancelled. */
+    bool is_served; /* It stands for a served call. A task has it as its current scope. */
+    bool has_ended; /* That task has answered, so the tasks that it has made are on their own. */
 } Scope;
 
 extern PyTypeObject ScopeType;
 extern PyMethodDef scope_functions[];
 
 bool scopes_init(PyObject *module);
+
+/* Returns a scope that has the deadline and the cancellation of `outer`, which may be NULL, and no metadata.
+ */
+Scope *scope_within(PyTypeObject *class, netobj_call *outer, int64_t timeout_ms);
+
+/* Returns a scope for a call that this thread starts now, with which that call alone can be cancelled. */
+Scope *scope_for_one_call(bool is_oneway);
 
 /* One run of a Python method for the library. */
 struct served {
@@ -29,6 +38,12 @@ struct served {
 /* These two go around the method, on its thread. They raise nothing. */
 void served_begin(struct served *served, netobj_call *call);
 void served_end(struct served *served);
+
+/* Returns the scope of the served call, borrowed. */
+Scope *served_scope(struct served *served);
+
+/* Returns what netobj.ServedCall is made from. */
+PyObject *served_facts(const netobj_call *call, Scope *scope);
 
 /* The netobj_call for a call that this thread makes now. */
 struct ambient {

@@ -80,7 +80,7 @@ static void deallocate(Space *self) {
     Py_TYPE(self)->tp_free(self);
 }
 
-static bool check_open(const Space *self) {
+bool space_check_open(const Space *self) {
     return !self->is_closed || raise_error(netobj_error_new(NETOBJ_GONE, "the space is closed"));
 }
 
@@ -91,7 +91,7 @@ static PyObject *give_name(Space *self, PyObject *arguments, bool is_at_service)
     PyObject *object;
     netobj_object *handle = NULL;
     netobj_error *error = NULL;
-    if (!PyArg_ParseTuple(arguments, "sO", &name, &object) || !check_open(self) ||
+    if (!PyArg_ParseTuple(arguments, "sO", &name, &object) || !space_check_open(self) ||
         !handle_from_python(&(struct context){.space = self}, &(struct place){.name = "object"}, NULL, object,
                             &handle))
         return NULL;
@@ -122,7 +122,7 @@ static PyObject *look_up(Space *self, PyObject *arguments) {
     PyObject *idl;
     netobj_object *handle = NULL;
     netobj_error *error = NULL;
-    if (!PyArg_ParseTuple(arguments, "sO", &where, &idl) || !check_open(self))
+    if (!PyArg_ParseTuple(arguments, "sO", &where, &idl) || !space_check_open(self))
         return NULL;
     WAIT_WITH_CALL(error, import(self->space, where, &handle, ambient.call));
     return outcome_to_python(self, PyObject_TypeCheck(idl, &IdlType) ? (Idl *)idl : NULL, handle, error);
@@ -133,7 +133,7 @@ static PyObject *follow(Space *self, PyObject *arguments) {
     Idl *idl = NULL;
     const netobj_declaration *interface = NULL;
     netobj_object *handle = NULL;
-    if (!PyArg_ParseTuple(arguments, "s|O!s", &where, &IdlType, &idl, &name) || !check_open(self) ||
+    if (!PyArg_ParseTuple(arguments, "s|O!s", &where, &IdlType, &idl, &name) || !space_check_open(self) ||
         (name && !(interface = idl_interface(idl, name))))
         return NULL;
     netobj_error *error =
@@ -151,20 +151,20 @@ static PyObject *new_port(Space *self, PyObject *given) {
     unsigned long capacity = PyLong_AsUnsignedLong(given);
     if (!PyErr_Occurred() && capacity != (uint32_t)capacity)
         PyErr_SetString(PyExc_OverflowError, "the capacity is too large");
-    return !PyErr_Occurred() && check_open(self)
+    return !PyErr_Occurred() && space_check_open(self)
                ? adopt(self, netobj_port_new(self->space, (uint32_t)capacity))
                : NULL;
 }
 
 static PyObject *new_placeholder(Space *self, PyObject *unused) {
     (void)unused;
-    return check_open(self) ? adopt(self, netobj_placeholder_new(self->space)) : NULL;
+    return space_check_open(self) ? adopt(self, netobj_placeholder_new(self->space)) : NULL;
 }
 
 static PyObject *collect(Space *self, PyObject *unused) {
     netobj_error *error;
     (void)unused;
-    if (!check_open(self))
+    if (!space_check_open(self))
         return NULL;
     pins_sweep(SIZE_MAX);
     WAIT_FOR(error = netobj_collect(self->space));
@@ -175,21 +175,21 @@ static PyObject *collect(Space *self, PyObject *unused) {
 
 static PyObject *count(Space *self, PyObject *given) {
     long counter = PyLong_AsLong(given);
-    return PyErr_Occurred() || !check_open(self)
+    return PyErr_Occurred() || !space_check_open(self)
                ? NULL
                : PyLong_FromUnsignedLongLong(netobj_count(self->space, (netobj_counter)counter));
 }
 
 static PyObject *say_ready(Space *self, PyObject *unused) {
     (void)unused;
-    return check_open(self) ? none_or_raise(netobj_ready(self->space)) : NULL;
+    return space_check_open(self) ? none_or_raise(netobj_ready(self->space)) : NULL;
 }
 
 static PyObject *identify(Space *self, PyObject *unused) {
     (void)unused;
-    return check_open(self) ? Py_BuildValue("szz", netobj_id(self->space), netobj_address(self->space),
-                                            netobj_listen_address(self->space))
-                            : NULL;
+    return space_check_open(self) ? Py_BuildValue("szz", netobj_id(self->space), netobj_address(self->space),
+                                                  netobj_listen_address(self->space))
+                                  : NULL;
 }
 
 static PyMethodDef methods[] = {{"_close", AS_METHOD(close_space), METH_NOARGS, NULL},

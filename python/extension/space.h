@@ -16,4 +16,7 @@ typedef struct {
 
 extern PyTypeObject SpaceType;
 
+/* Raises netobj.Gone if the space is closed. */
+bool space_check_open(const Space *space);
+
 #endif

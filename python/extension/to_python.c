@@ -1,6 +1,7 @@
 /* Converts values to Python objects. */
 #include "buffers.h"
 #include "proxy.h"
+#include "streams.h"
 #include "values.h"
 
 #include <wchar.h>
@@ -110,7 +111,10 @@ PyObject *to_python(const struct context *context, const netobj_type *type, cons
     case NETOBJ_KIND_ENUM: return number_to_python(context, type, value);
     case NETOBJ_KIND_STRING:
     case NETOBJ_KIND_WSTRING: return text_to_python(type, *(void *const *)value);
-    case NETOBJ_KIND_REFERENCE: return handle_to_python(context->space, context->idl, *(void *const *)value);
+    case NETOBJ_KIND_REFERENCE:
+        return type->element ? stream_to_python((struct items){context->idl, context->space, type->element},
+                                                *(void *const *)value)
+                             : handle_to_python(context->space, context->idl, *(void *const *)value);
     case NETOBJ_KIND_POINTER:
         note_unpacked(context, *(void *const *)value ? type->element->size : 0);
         return *(void *const *)value ? to_python(context, type->element, *(void *const *)value)

@@ -14,6 +14,9 @@ _LONGEST_MS = 1 << 50
 _outer_scopes: contextvars.ContextVar[tuple[_native.Scope | None, object] | None] = contextvars.ContextVar(
     "netobj.outer_calls", default=None)
 
+current_answer: contextvars.ContextVar[_native.Answer | None] = contextvars.ContextVar("netobj.answer", default=None)
+"""In the task of a method that is a coroutine, this is its call."""
+
 
 class Call(_native.Scope):
     """A deadline, metadata and a way to cancel, for all the calls in a `with` block.
@@ -69,8 +72,9 @@ class ServedCall:
 
 
 def served_call() -> ServedCall | None:
-    """Returns the call whose method this thread is in, or None if no call through netobj has led here."""
-    facts = _native.served_call()
+    """Returns the call whose method this thread or task is in, or None if no call through netobj has led here."""
+    answer = current_answer.get()
+    facts = _native.served_call() or (answer.facts() if answer else None)
     if not facts:
         return None
     interface, operation, metadata, space, certificate, address, user, is_trusted, scope = facts

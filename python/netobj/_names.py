@@ -46,6 +46,8 @@ def annotation(kind: _native.Type, depth: int = 0) -> str:
         return _PLAIN.get(form, "object")
     if form == "pointer":
         return f"{annotation(element, depth + 1)} | None"
+    if form == "stream":
+        return f"netobj.Stream[{annotation(element, depth + 1)}] | None"
     if form == "list":
         return f"list[{annotation(element, depth + 1)}]"
     entry = ", ".join(annotation(member["type"], depth + 2) for member in element.members())

@@ -12,11 +12,14 @@ from collections.abc import Iterator
 from typing import Any, TypeVar, overload
 
 from . import _native, _process
+from ._awaiting import learn_class
 from ._errors import Invalid, WrongType
 from ._idl import ports
 from ._interfaces import Interface
+from ._loops import outcome_of, running_loop
 from ._options import flags_for
 from ._proxies import complete, is_provisional
+from ._streams import Overflow, Stream, Topic, Writer, item_type, options_of
 
 T = TypeVar("T")
 
@@ -39,6 +42,12 @@ def _interface_of(given: type) -> Interface:
     return interface
 
 
+def _checked(found: Any, wanted: Interface | None) -> Any:
+    if wanted and not isinstance(found, wanted.owner_class):
+        raise WrongType(f"{found!r} is not a {wanted.name}")
+    return found
+
+
 class Space(_native.Space):
     """One participant, with its own objects, connections and threads. It serves calls from when it is made.
 
@@ -46,7 +55,8 @@ class Space(_native.Space):
     Times are in seconds. A variable such as NETOBJ_LISTEN beats a keyword, and a flag such as --netobj-listen= in
     `argv` beats both. The flags are removed from that list.
 
-    A space stays open until `close`, the end of its `with` block or the end of the program.
+    A space stays open until `close`, the end of its `with` block or the end of the program. Its methods that are
+    `async def` run in the event loop that it was opened in, or else in one on a thread of the package's.
     """
 
     id: str
@@ -61,6 +71,7 @@ class Space(_native.Space):
         return super().__new__(cls, flags_for({"log": log, **options}, argv))
 
     def __init__(self, argv: list[str] | None = None, **options: object) -> None:
+        self._loop = running_loop()
         _process.spaces[self] = None
         self.id, self.address, self.listen_address = self._identify()
         self._process_id = os.getpid()
@@ -72,6 +83,13 @@ class Space(_native.Space):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    async def __aenter__(self) -> Space:
+        self._loop = running_loop()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.aclose()
 
     def __repr__(self) -> str:
         return f"<netobj.Space {self.id[:8]}{f' at {self.address}' if self.address else ''}>"
@@ -85,6 +103,11 @@ class Space(_native.Space):
         if os.getpid() == self._process_id:
             self._close()
         _process.spaces.pop(self, None)
+
+    async def aclose(self) -> None:
+        """Does what `close` does, while the event loop goes on and so lets the running methods end."""
+        import asyncio
+        await asyncio.shield(asyncio.get_running_loop().run_in_executor(None, self.close))
 
     # ---- Serving
 
@@ -100,20 +123,30 @@ class Space(_native.Space):
             for each in unhandled:
                 signal.signal(each, signal.SIG_DFL)
 
+    def _serving(self) -> contextlib.AbstractContextManager[None]:
+        if os.getpid() != self._process_id:
+            raise Invalid("the space was opened before a fork: fork first, and open it afterwards")
+        is_in_charge = threading.current_thread() is threading.main_thread() and self._stops.empty()
+        return self._stopping_on_signals() if is_in_charge else contextlib.nullcontext()
+
     def serve(self) -> None:
         """Waits for `stop` or `close`.
 
         On the main thread, SIGTERM ends it too unless the program has a handler, Ctrl-C raises KeyboardInterrupt as
         it does anywhere, and a service manager hears that the program is ready.
         """
-        if os.getpid() != self._process_id:
-            raise Invalid("the space was opened before a fork: fork first, and open it afterwards")
-        is_in_charge = threading.current_thread() is threading.main_thread() and self._stops.empty()
-        with self._stopping_on_signals() if is_in_charge else contextlib.nullcontext():
+        with self._serving():
             while True:
                 with contextlib.suppress(queue.Empty):
                     self._stops.put(self._stops.get(timeout=_LOOK_FOR_SIGNALS_S))
                     return
+
+    async def aserve(self) -> None:
+        """Does what `serve` does, for asyncio."""
+        import asyncio
+        with self._serving():
+            while self._stops.empty():
+                await asyncio.sleep(_LOOK_FOR_SIGNALS_S)
 
     def stop(self) -> None:
         """Makes `serve` return, now and whenever it is called again. Any thread or signal handler may call this."""
@@ -142,11 +175,22 @@ class Space(_native.Space):
         """
         wanted = _interface_of(interface) if interface else None
         found = self._look_up(where, wanted.idl if wanted else None)
-        if wanted and not isinstance(found, wanted.owner_class):
-            raise WrongType(f"{found!r} is not a {wanted.name}")
         if not wanted and is_provisional(found):
             complete(found)
-        return found
+        return _checked(found, wanted)
+
+    @overload
+    async def alookup(self, where: str) -> Any: ...
+    @overload
+    async def alookup(self, where: str, interface: type[T]) -> T: ...
+
+    async def alookup(self, where: str, interface: type | None = None) -> Any:
+        """Does what `lookup` does, for asyncio."""
+        wanted = _interface_of(interface) if interface else None
+        found = await outcome_of(_native.start_lookup(self, where, wanted.idl if wanted else None))
+        if not wanted:
+            await learn_class(found)
+        return _checked(found, wanted)
 
     @overload
     def follow(self, where: str) -> Any: ...
@@ -188,6 +232,20 @@ class Space(_native.Space):
         """Makes a value that is determined once, and that any holder can await. See netobj.ports()."""
         ports()
         return self._new_placeholder()
+
+    def stream(self, items: type[T] | str, *, depth: int | None = None, max_bytes: int | None = None,
+               overflow: Overflow | None = None) -> tuple[Stream[T], Writer[T]]:
+        """Makes a stream and its writer. `items` is a class of the IDL, or a type's name such as "int32".
+
+        The stream is full at `depth` unread items or `max_bytes`, which are 1,048,576 and 4 MiB by default. Unless
+        `overflow` says otherwise, a write then waits.
+        """
+        options = options_of(depth, max_bytes, overflow)
+        return Writer._make(self, item_type(items), options)  # type: ignore[no-any-return]
+
+    def topic(self, items: type[T] | str) -> Topic[T]:
+        """Makes a topic. `items` is a class of the IDL, or a type's name such as "int32"."""
+        return Topic._make(self, item_type(items))  # type: ignore[no-any-return]
 
     def collect(self) -> None:
         """Exchanges releases with other spaces, looks for garbage cycles, and lets go of the objects that are free."""

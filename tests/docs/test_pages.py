@@ -12,6 +12,7 @@ ELSEWHERE = {
     "README/netobj-1": "./dev fresh, and CI itself",
     "leaks/": "tests/command/test_guide.py",
     "python/": "tests/python/test_manual.py",
+    "python-streams/": "tests/python/test_manual.py",
     "proxies/": "tests/proxies",
     "testing/": "the project's own commands",
     "performance/performance-1": "the project's own commands",

@@ -76,3 +76,10 @@ def shop(start, client):
     """This is the shop of tests/grpc, which is in C."""
     server = start(f"{os.environ['PROGRAMS']}/test-grpc-server", f"--netobj-listen={ANYWHERE}")
     return client.lookup(server.stdout.readline().strip() + "/shop")
+
+
+@pytest.fixture
+def feed(start, client):
+    """This is the feed of tests/streams, which is in C."""
+    server = start(f"{os.environ['PROGRAMS']}/test-feed", f"listen={ANYWHERE}")
+    return client.lookup(server.stdout.readline().split()[1] + "/feed")

@@ -12,6 +12,7 @@ ANYWHERE = "unix:@" if TRANSPORT == "unix" else f"{TRANSPORT}://127.0.0.1:0"
 
 idl = netobj.load(HERE / "sample.idl")
 sample, kinds = idl.sample, idl.kinds
+feeds = netobj.load(HERE.parent / "streams/feed.idl").feed
 
 
 def eventually(condition):

@@ -1,4 +1,4 @@
-"""The programs of docs/python.md."""
+"""The programs of docs/python.md and docs/python-streams.md."""
 import runpy
 import sys
 
@@ -16,5 +16,19 @@ def test_the_bank_and_its_clients_run_as_they_are_printed(start, tmp_path):
     assert server.stdout.readline().endswith("bank.sock\n")
     assert run("serving-and-calling-3").stdout.read() == "60 60\nshort by 40\n"
     assert run("deadlines-and-metadata-1").stdout.read() == "5\n"
+    server.terminate()
+    assert server.wait(PATIENCE_S) == 0
+
+
+def test_the_meter_and_its_clients_run_as_they_are_printed(start, tmp_path):
+    def run(name):
+        return start(sys.executable, "-c", SAMPLES[f"python-streams/{name}.python"], cwd=tmp_path)
+
+    (tmp_path / "meter.idl").write_text(SAMPLES["python-streams/streams-buffers-and-asyncio-in-python-1.idl"])
+    server = run("streams-buffers-and-asyncio-in-python-2")
+    assert server.stdout.readline().endswith("meter.sock\n")
+    assert run("streams-1").stdout.read() == "5.0\n"
+    assert run("buffers-and-descriptors-1").stdout.read() == "1048576 [1, 2, 3, 4] True\n"
+    assert run("asyncio-1").stdout.read() == "[0.0, 0.5, 1.0]\nnot settled\n"
     server.terminate()
     assert server.wait(PATIENCE_S) == 0

@@ -60,6 +60,12 @@ NETOBJ_API netobj_retention netobj_try_retain(netobj_object *object);
  * `free`, and leave that sequence zeroed. It does not block. */
 NETOBJ_API bool netobj_call_owns_input(const netobj_call *call, size_t parameter);
 
+/* Gives a future that is ready once `call` is cancelled or has run out of time, or the space closes. With it,
+ * a method that has deferred its answer hears that nobody waits any more. netobj_stream_wait_finish consumes
+ * it. It does not block, and does not count against the option `calls`. */
+NETOBJ_API netobj_error *netobj_call_wait_start(netobj_space *space, netobj_future **future,
+                                                netobj_call *call);
+
 /* ---- Interrupts */
 
 /* Returns true to end the wait. It runs on the waiting thread with no lock held, and may make calls. */

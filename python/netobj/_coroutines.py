@@ -1,0 +1,55 @@
+"""Runs the methods that are `async def`, each as a task."""
+from __future__ import annotations
+
+import functools
+from collections.abc import Coroutine
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._calls import current_answer
+from ._errors import Cancelled, Timeout
+from ._loops import context_within, loop_of, post, tasks
+
+if TYPE_CHECKING:
+    import asyncio
+
+    from ._space import Space
+
+
+class _Run:
+    """One run of a method. All that it does is on the thread of its loop."""
+
+    def __init__(self, loop: asyncio.AbstractEventLoop, answer: _native.Answer, scope: _native.Scope,
+                 coroutine: Coroutine[Any, Any, Any]) -> None:
+        current_answer.set(answer)
+        self.answer = answer
+        self.scope = scope
+        self.watch: _native.Pending | None = None
+        self.task = loop.create_task(coroutine)
+        tasks.add(self.task)
+        self.task.add_done_callback(self.finish)
+        loop.call_soon(self.start_watching)
+
+    def start_watching(self) -> None:
+        """This runs after the task's first step, so a method that never waits needs no watch."""
+        self.watch = None if self.task.done() else self.answer.start_watch()
+        if self.watch and not self.watch.call_when_ready(
+                functools.partial(post, self.task.get_loop(), self.task.cancel)):
+            self.task.cancel()
+
+    def finish(self, task: asyncio.Task[Any]) -> None:
+        tasks.discard(task)
+        if self.watch:
+            self.watch.cancel()
+        if task.cancelled():
+            self.answer.fail(Timeout("the call ran out of time") if self.scope.remaining == 0
+                             else Cancelled("the method's task was cancelled"))
+        elif (exception := task.exception()) is not None:
+            self.answer.fail(exception)
+        else:
+            self.answer.succeed(task.result())
+
+
+def run_method(space: Space, answer: _native.Answer, scope: _native.Scope, coroutine: Coroutine[Any, Any, Any]) -> None:
+    loop = loop_of(space)
+    loop.call_soon_threadsafe(_Run, loop, answer, scope, coroutine, context=context_within(scope))
