@@ -1,7 +1,7 @@
 /* A block is a list whose items travel as they lie in the sender's memory, after a description of their
  * layout. A receiver whose own layout has the same description copies them at once, or uses them where they
- * are. Any other converts them, member by member. Only spaces exchange blocks, and docs/protocol.md gives the
- * bytes. */
+ * are. Any other converts them, member by member. Only spaces exchange blocks, and docs/internals/protocol.md
+ * gives the bytes. */
 #ifndef RPC_BLOCKS_H
 #define RPC_BLOCKS_H
 

@@ -1,6 +1,6 @@
-/* Converts values to and from the Protocol Buffers encoding, by walking their type tables. docs/protocol.md
- * gives the mapping. The caller decides how a reference travels, which is usually as its slot in a table that
- * goes with the message. */
+/* Converts values to and from the Protocol Buffers encoding, by walking their type tables.
+ * docs/internals/protocol.md gives the mapping. The caller decides how a reference travels, which is usually
+ * as its slot in a table that goes with the message. */
 #ifndef RPC_ENCODING_H
 #define RPC_ENCODING_H
 

@@ -1,4 +1,4 @@
-/* A frame is a header of ten bytes and a body. docs/protocol.md gives the layout. */
+/* A frame is a header of ten bytes and a body. docs/internals/protocol.md gives the layout. */
 #ifndef RPC_FRAME_H
 #define RPC_FRAME_H
 

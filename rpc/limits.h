@@ -1,4 +1,4 @@
-/* What a peer may make a space spend. Each is an option, and docs/options.md gives them all. */
+/* What a peer may make a space spend. Each is an option, and docs/reference/options.md gives them all. */
 #ifndef RPC_LIMITS_H
 #define RPC_LIMITS_H
 

@@ -1,4 +1,5 @@
-/* Cycle detection by probes (Veiga, Bruno and Ferreira, section 3), with the rules of docs/probe.md.
+/* Cycle detection by probes (Veiga, Bruno and Ferreira, section 3), with the rules of
+ * docs/internals/probe.md.
  *
  * A probe goes from a suspect to whatever holds it, and on to whatever holds that. It gathers a graph of
  * vertices that need each other, and brings it home to the initiator. What needs no root is garbage, if

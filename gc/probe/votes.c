@@ -1,6 +1,7 @@
 /* Garbage can come back to life here: by text, a weak reference, or a call that its caller has given up on.
  * So a sweep is a two-phase commit. In the first phase each space claims its share, and votes. What is
- * claimed is in doubt, and whatever would revive it waits for the verdict, as in rule 9 of docs/collector.md.
+ * claimed is in doubt, and whatever would revive it waits for the verdict, as in rule 9 of
+ * docs/internals/collector.md.
  */
 #include "gc/doubts.h"
 #include "gc/probe/probe.h"

@@ -1,5 +1,5 @@
-/* One replica of the service (Liskov and Ladin), as a pure state machine. docs/service-design.md gives the
- * argument.
+/* One replica of the service (Liskov and Ladin), as a pure state machine. docs/internals/service-design.md
+ * gives the argument.
  *
  * The method is written once, for records of any table:
  *

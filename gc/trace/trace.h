@@ -1,4 +1,4 @@
-/* Partial tracing (Rodrigues and Jones, sections 3 to 5), with the rules of docs/collector.md.
+/* Partial tracing (Rodrigues and Jones, sections 3 to 5), with the rules of docs/internals/collector.md.
  *
  *   seeds.c     what becomes of the suspects
  *   limits.c    how far a trace goes, and when it yields to another

@@ -1,4 +1,4 @@
-/* Indirect references (Critchlow; Dickman), with the deadlines of docs/indirect.md.
+/* Indirect references (Critchlow; Dickman), with the deadlines of docs/internals/indirect.md.
  *
  * A space that passes on a third party's reference may lend it: it counts the copy, and keeps its own
  * surrogate until the receiver has sent decrements for all. So holders form a tree, whose top ones are listed

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-/* docs/protocol.md gives this layout. Each member has cache lines of its own. */
+/* docs/internals/protocol.md gives this layout. Each member has cache lines of its own. */
 struct ring_counts {
     alignas(128) _Atomic uint64_t written;
     alignas(128) _Atomic uint64_t taken;

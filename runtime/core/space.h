@@ -1,6 +1,6 @@
 /* A space is its settings and its parts. This folder owns the settings, which need no lock, and includes no
  * other of the runtime. Each part belongs to one folder, whose header says what it owns and which lock guards
- * it. docs/architecture.md gives the folders' order, and wiring.c joins them.
+ * it. docs/internals/architecture.md gives the folders' order, and wiring.c joins them.
  *
  * A function of the runtime is called with the heap's lock held, unless its comment says otherwise.
  * "Unlocked" means that the caller holds no lock. scheduling/scheduler.h explains the locks. */

@@ -1,6 +1,6 @@
 # The samples of the manual.
 set(samples ${CMAKE_CURRENT_BINARY_DIR}/samples)
-file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/*.md ${PROJECT_SOURCE_DIR}/docs/*.md)
+file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/*.md ${PROJECT_SOURCE_DIR}/docs/*.md ${PROJECT_SOURCE_DIR}/docs/*/*.md)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${pages} samples.py)
 execute_process(COMMAND ${NETOBJ_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/samples.py ${samples} COMMAND_ERROR_IS_FATAL ANY)
 

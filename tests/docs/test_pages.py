@@ -54,8 +54,8 @@ class Pages(unittest.TestCase):
     def test_each_option_is_listed(self):
         options = set(re.findall(r'\{"([a-z-]+)", parse_', read("runtime/core/options.c")))
         self.assertIn("lease", options)
-        self.assertEqual(options - first_column("docs/options.md"), set())
+        self.assertEqual(options - first_column("docs/reference/options.md"), set())
 
     def test_each_error_is_listed(self):
         codes = set(re.findall(r"(NETOBJ_\w+) = [1-9]", read("base/include/netobj/code.h")))
-        self.assertEqual(codes, first_column("docs/errors.md"))
+        self.assertEqual(codes, first_column("docs/reference/errors.md"))

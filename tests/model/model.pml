@@ -1,4 +1,4 @@
-/* Reference listing with epochs, and partial tracing to its verdict. docs/model.md says how to search it.
+/* Reference listing with epochs, and partial tracing to its verdict. docs/internals/model.md says how to search it.
  *
  * One process takes the steps of all spaces, in every order. A step is one event in one space, with all the local work
  * that follows from it, and the oracle checks safety after each.

@@ -70,7 +70,7 @@
 #define HEALS 1 /* With 0, the search checks only safety. */
 #endif
 
-/* ---- The rule to remove. docs/model.md says what each one is. */
+/* ---- The rule to remove. docs/internals/model.md says what each one is. */
 
 #define PINS 1
 #define STALE_PINS 2

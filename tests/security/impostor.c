@@ -180,7 +180,7 @@ struct impostor *impostor_connect(const struct agent *owner) {
     return impostor;
 }
 
-/* As docs/protocol.md gives it. */
+/* As docs/internals/protocol.md gives it. */
 static void prove(struct impostor *impostor, bool dialled, struct span their_hello) {
     uint8_t text[13 + 3 * DIGEST_SIZE] = "netobj proof";
     text[12] = dialled ? 'D' : 'L';

@@ -1,5 +1,6 @@
-# Each mutant takes one rule out of the collector. Its name starts with the rule's number in docs/collector.md, or
-# else with "doubt", "tier", "revocation", "young", "tree", "replica", "probe" or "service".
+# Each mutant takes one rule out of the collector. Its name starts with the rule's number in
+# docs/internals/collector.md, or else with "doubt", "tier", "revocation", "young", "tree", "replica", "probe" or
+# "service".
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;
@@ -213,7 +214,7 @@ mutant(young_references_do_not_age_with_a_loss incomplete
 mutant(young_roots_may_change_marked_links - a_ring_goes_though_a_link_was_made_under_a_young_root_during_a_trace
        heap.c [[object->is_marked && object->state == GC_LIVE]] [[false]])
 
-# These mutants take out the rules of docs/indirect.md.
+# These mutants take out the rules of docs/internals/indirect.md.
 set(seed_options --refs indirect)
 
 mutant(tree_is_flighty loop dickman_a_descendant_is_never_taken_as_a_parent
@@ -255,7 +256,7 @@ mutant(tree_takes_a_new_loan_back_with_an_old_transfer - a_transfer_from_an_old_
 mutant(tree_leaves_its_parent_while_closing - a_closing_space_with_children_stays_with_its_parent
        tree/branches.c [[(gc->shut_down && surrogate->client_set.count)]] [[false]])
 
-# These mutants take out the rules of docs/replicas.md and docs/probe.md.
+# These mutants take out the rules of docs/replicas.md and docs/internals/probe.md.
 set(seed_options --cycles probe)
 
 mutant(replica_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it
@@ -299,7 +300,7 @@ mutant(probe_looks_no_further_than_its_suspects - a_list_of_cycles_takes_few_sea
 mutant(probe_leaves_nothing_to_other_searches - the_spaces_of_a_ring_do_not_each_search_all_of_it
        probe/summary.c [[if (has_other_search(gc, probe, object))]] [[if (false)]])
 
-# These mutants take out the rules of docs/service-design.md.
+# These mutants take out the rules of docs/internals/service-design.md.
 set(seed_options --cycles service)
 
 mutant(young_roots_outlast_a_replica - a_ring_goes_after_a_replica_was_discarded_under_a_young_root

@@ -1,4 +1,4 @@
-/* Schedules for the rules of docs/probe.md. */
+/* Schedules for the rules of docs/internals/probe.md. */
 #include "stage.h"
 
 #define EACH_PLAY_WITH_PROBES(spaces, hidden) \

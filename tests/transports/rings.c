@@ -1,4 +1,5 @@
-/* Shared memory: when it is used, and what a peer can do with it. docs/protocol.md has the layout. */
+/* Shared memory: when it is used, and what a peer can do with it. docs/internals/protocol.md has the
+ * layout. */
 #include "harness.h"
 
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-"""The encoding of values, and the messages of protocol version 2, as docs/protocol.md and its IDL give them.
+"""The encoding of values, and the messages of protocol version 2, as docs/internals/protocol.md gives them.
 
 This file is frozen: it stands for programs that are already deployed.
 """

@@ -2,7 +2,7 @@
 
 Usage: PROGRAMS=build/bin python3 -B tests/wire/record.py [--replace] tests/wire/recordings/NAME.txt
 
-docs/protocol.md tells how recordings are named. Replace only one that has not been released.
+docs/internals/protocol.md tells how recordings are named. Replace only one that has not been released.
 
 Each space advertises the address of a proxy, which notes the frames that pass. The file gets enough of them to show
 each field, enumerator and operation that occurred. A scene waits for what it is meant to provoke, and a new kind of
