@@ -9,6 +9,7 @@
 #include "rpc/types.h"
 #include "rpc/walk.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -195,6 +196,7 @@ static char *grow(struct decoder *decoder, const netobj_type *type, struct seque
     size_t size = type->element->size;
     if (!admit_items(decoder, type, list, more))
         return NULL;
+    assert(more > 0);
     if (!list->items || decoder->has_taken_segment || capacity_for(list->count) < list->count + more) {
         void *items = realloc(list->items, capacity_for(list->count + more) * size);
         if (!items) {

@@ -11,6 +11,7 @@
 enum { FRAMES_A_SECOND = 60, POOL_COUNT = 16 };
 
 static netobj_space *space;
+static atomic_uint camera_rate;
 
 /* ---- Memory. This counts what malloc has given out, and not what it keeps after a free. */
 
@@ -71,7 +72,7 @@ static void *write_flood_buffers(void *writer) {
 
 /* Like a camera, it skips a frame for which it has no buffer. */
 static void *run_camera(void *topic) {
-    const uint64_t period_ns = 1000000000 / FRAMES_A_SECOND, start_ns = now_ns();
+    const uint64_t period_ns = 1000000000 / camera_rate, start_ns = now_ns();
     netobj_pool *pool;
     must(netobj_pool_new(camera_frame_size(), POOL_COUNT, &pool));
     netobj_error *error = NULL;
@@ -130,9 +131,11 @@ static void start_camera(void) {
     start_thread(run_camera, topic);
 }
 
-static netobj_error *frames(void *self, flow_Frame_stream **result, netobj_call *call) {
+static netobj_error *frames(void *self, uint32_t frames_a_second, flow_Frame_stream **result,
+                            netobj_call *call) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     (void)self, (void)call;
+    camera_rate = frames_a_second;
     pthread_once(&once, start_camera);
     return flow_Frame_topic_subscribe(topic, NULL, result);
 }
@@ -257,11 +260,20 @@ static size_t step_frames(void) {
     return 1;
 }
 
-static void start_frames(const char *address) {
+static void subscribe(const char *address, uint32_t frames_a_second) {
     flow_Frame_stream *stream;
     connect_to(address);
-    must(flow_Source_frames(source, &stream, NULL));
+    must(flow_Source_frames(source, frames_a_second, &stream, NULL));
     open_stream(stream, &flow_Frame_type);
+}
+
+static void start_frames(const char *address) {
+    subscribe(address, FRAMES_A_SECOND);
+}
+
+/* A quick run shares its machine with other tests, and a subscriber might not keep up with the real rate. */
+static void start_few_frames(const char *address) {
+    subscribe(address, 2);
 }
 
 static void finish(void) {
@@ -281,6 +293,7 @@ int main(int argc, char **argv) {
         {"flood", start_flood, step_flood, finish},
         {"flood-weighed", start_flood_weighed, step_flood_weighed, finish},
         {"flood-buffers", start_flood_buffers, step_flood_buffers, finish},
-        {"frames", start_frames, step_frames, finish}};
+        {"frames", start_frames, step_frames, finish},
+        {"few-frames", start_few_frames, step_frames, finish}};
     return contestant_main(argc, argv, (struct contestant){serve, WORKLOADS(workloads)});
 }

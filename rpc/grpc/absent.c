@@ -24,3 +24,11 @@ void plain_call_fail(struct plain_call *plain_call, enum status status, const ch
 void plain_call_update(struct plain_call *plain_call, struct span message) {
     (void)plain_call, (void)message;
 }
+
+void plain_call_read(struct plain_call *plain_call) {
+    (void)plain_call;
+}
+
+void plain_call_send(struct plain_call *plain_call, struct buffer *messages) {
+    (void)plain_call, (void)messages;
+}

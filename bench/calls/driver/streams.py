@@ -48,11 +48,12 @@ def weighed_flood(session: Session, contestant: Contestant) -> Readings:
 def camera(session: Session, contestant: Contestant) -> Readings:
     """Three subscribers, of which the first is stopped. The readings are those of the one that missed most."""
     contestant, seconds = streaming(contestant), 10 * session.seconds
+    workload = "few-frames" if session.is_quick else "frames"
     with contestant.serving(session.programs) as (_, address), ExitStack() as stack:
         subscribers = []
         for lasting_s in 3600, seconds, seconds:
             subscribers.append(stack.enter_context(
-                contestant.running(session.programs, ["frames", "--seconds", lasting_s, address])))
+                contestant.running(session.programs, [workload, "--seconds", lasting_s, address])))
             subscribers[-1].next_line()
         os.kill(subscribers[0].pid, signal.SIGSTOP)
         others = [each.readings(2 * seconds) for each in subscribers[1:]]
