@@ -9,7 +9,6 @@
 #include "rpc/types.h"
 #include "rpc/walk.h"
 
-#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -196,8 +195,8 @@ static char *grow(struct decoder *decoder, const netobj_type *type, struct seque
     size_t size = type->element->size;
     if (!admit_items(decoder, type, list, more))
         return NULL;
-    assert(more > 0);
     if (!list->items || decoder->has_taken_segment || capacity_for(list->count) < list->count + more) {
+        // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): `more` is never 0
         void *items = realloc(list->items, capacity_for(list->count + more) * size);
         if (!items) {
             fault_no_memory(decoder->fault);

@@ -51,10 +51,11 @@ class Race:
     def _summarize(self, session: Session, contestant: Contestant, turns: list[Readings]) -> float:
         times = [turn["time_us"] for turn in turns]
         has_p99 = self.has_p99 and "p99_us" in turns[0]
-        row = {"median_us": median(times), "min_us": min(times), "max_us": max(times),
+        row = {"median": median(times), "min": min(times), "max": max(times),
                "p99_us": median(turn["p99_us"] for turn in turns) if has_p99 else None,
                "cpu_us": median(turn["cpu_us"] for turn in turns), "calls_per_s": 1e6 / median(times)}
-        session.times.append({"benchmark": self.title, "contestant": contestant.name, "kind": contestant.kind, **row})
+        session.times.append({"benchmark": self.title, "contestant": contestant.name, "kind": contestant.kind,
+                              "unit": "µs", **row})
         print_row(contestant.name, *map(digits, row.values()))
         return median(times)
 

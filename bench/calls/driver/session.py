@@ -7,8 +7,12 @@ from re import Pattern
 
 from contestants import Contestant
 from processes import Failure, Readings
+from steal import Ticks
 
 ROUNDS, SECONDS = 21, 0.1
+
+# A round that the host keeps spoiling counts after so many tries.
+TRIES = 4
 
 Results = dict[Contestant, list[Readings]]
 Record = dict[str, str | float | bool | None]
@@ -33,6 +37,8 @@ class Session:
     times: list[Record] = field(default_factory=list)
     figures: list[Record] = field(default_factory=list)
     failures: list[Record] = field(default_factory=list)
+    repeated_rounds: int = 0
+    spoiled_rounds: int = 0
 
     @property
     def rounds(self) -> int:
@@ -58,13 +64,30 @@ class Session:
             resting = retired(results)
             order = [each for each in results if each not in resting]
             first = number % max(len(order), 1)
-            for contestant in order[first:] + order[:first]:
-                try:
-                    results[contestant].append(turn(contestant))
-                except Failure as failure:
-                    self.fail(title, contestant, str(failure))
+            found = self._take_round(title, order[first:] + order[:first], turn)
+            for contestant in order:
+                if contestant in found:
+                    results[contestant].append(found[contestant])
+                else:
                     del results[contestant]
         return results
+
+    def _take_round(self, title: str, order: list[Contestant],
+                    turn: Callable[[Contestant], Readings]) -> dict[Contestant, Readings]:
+        """Repeats a round during which the host has taken processor time away. Those that fail are left out."""
+        for tries_left in reversed(range(TRIES)):
+            start, found = Ticks.now(), {}
+            for contestant in order:
+                try:
+                    found[contestant] = turn(contestant)
+                except Failure as failure:
+                    self.fail(title, contestant, str(failure))
+            if self.is_quick or not Ticks.now().is_spoiled_since(start):
+                break
+            order = list(found)
+            self.repeated_rounds += tries_left > 0
+            self.spoiled_rounds += tries_left == 0
+        return found
 
     def fail(self, benchmark: str, contestant: Contestant, why: str) -> None:
         self.failures.append({"benchmark": benchmark, "contestant": contestant.name, "why": why})
@@ -83,8 +106,12 @@ class Session:
         """Says whether all went well."""
         verdicts = [figure["met"] for figure in self.figures if "met" in figure]
         print(f"\ntargets met: {verdicts.count(True)} of {len(verdicts)}; failures: {len(self.failures)}")
+        if self.repeated_rounds:
+            print(f"the host took processor time away: {self.repeated_rounds} rounds were repeated, "
+                  f"and {self.spoiled_rounds} spoiled ones count")
         return all(verdicts) and not self.failures
 
     def as_json(self) -> str:
         return json.dumps({"quick": self.is_quick, "rounds": self.rounds, "seconds": self.seconds,
+                           "repeated_rounds": self.repeated_rounds, "spoiled_rounds": self.spoiled_rounds,
                            "times": self.times, "figures": self.figures, "failures": self.failures}, indent=1)

@@ -116,6 +116,10 @@ def print_line(name: str, what: str, ours: str, other: str, who: str, ratio: str
 def judge(session: Session, name: str, row: Row, socket: str, results: Results) -> None:
     figure, target = row.figure, None if session.is_quick else row.targets[socket]
     values = {each: figure.of(turns) for each, turns in results.items()}
+    for each, turns in results.items():
+        spread = [figure.of([turn]) for turn in turns]
+        session.times.append({"benchmark": name, "contestant": each.name, "kind": each.kind, "unit": figure.unit,
+                              "median": values[each], "min": min(spread), "max": max(spread)})
     ours = values.pop(SOCKETS[socket].ours, None)
     best = (max if figure.more_is_better else min)(values, key=lambda each: values[each], default=None)
     other = values[best] if best else None
