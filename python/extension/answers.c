@@ -39,7 +39,6 @@ bool answer_later(const Operation *operation, Space *space, struct served *serve
     self->scope = (Scope *)Py_NewRef(scope);
     for (size_t i = 0; i < count; i++)
         self->values[i] = values[i];
-    netobj_call_defer(served->call);
     PyObject *result = PyObject_CallMethod(hooks, "run_method", "OOOO", space, self, scope, coroutine);
     if (!result && !claim(self)) /* The task has answered already. */
         PyErr_WriteUnraisable(coroutine);

@@ -66,6 +66,15 @@ static PyObject *invoke(const Operation *operation, PyObject *const *given, size
     }
 }
 
+/* Returns a coroutine, so that the method is called in its event loop whatever it has been replaced with. */
+static PyObject *invoke_later(const Operation *operation, PyObject *const *given, size_t count) {
+    PyObject *tuple = PyTuple_New((Py_ssize_t)count);
+    for (size_t i = 0; tuple && i < count; i++)
+        PyTuple_SET_ITEM(tuple, (Py_ssize_t)i, Py_NewRef(given[i]));
+    return PyObject_CallMethod(hooks, "invoke", "ON", operation->name, tuple);
+}
+
+/* `call` is NULL for a method that is invoked later, whose inputs are all its own. */
 static PyObject *call_method(const Operation *operation, struct export *export, void *const *values,
                              const netobj_call *call) {
     struct context context = operation_context(operation, export->space);
@@ -79,12 +88,13 @@ static PyObject *call_method(const Operation *operation, struct export *export, 
         const netobj_parameter *parameter = &operation->table->parameters[i];
         if (!(parameter->direction & NETOBJ_IN))
             continue;
-        context.may_take = parameter->type->kind > NETOBJ_KIND_REFERENCE && netobj_call_owns_input(call, i);
+        context.may_take =
+            parameter->type->kind > NETOBJ_KIND_REFERENCE && (!call || netobj_call_owns_input(call, i));
         if (!(given[count] = to_python(&context, parameter->type, values[i])))
             break;
         count++;
     }
-    PyObject *returned = count == wanted ? invoke(operation, given, count) : NULL;
+    PyObject *returned = count == wanted ? (call ? invoke : invoke_later)(operation, given, count) : NULL;
     while (count > 1)
         Py_DECREF(given[--count]);
     if (given != few)
@@ -102,13 +112,26 @@ static netobj_error *dispatch(void *state, size_t position, void *const *values,
         (Operation *)PyTuple_GET_ITEM(export->methods->operations, (Py_ssize_t)position);
     served_begin(&served, call);
     PyObject *returned = call_method(operation, export, values, call);
-    bool ok = returned &&
-              (PyCoro_CheckExact(returned) ? answer_later(operation, export->space, &served, returned, values)
-                                           : outputs_from_python(operation, export->space, returned, values));
+    bool is_coroutine = returned && PyCoro_CheckExact(returned);
+    if (is_coroutine)
+        netobj_call_defer(call);
+    bool ok = returned && (is_coroutine ? answer_later(operation, export->space, &served, returned, values)
+                                        : outputs_from_python(operation, export->space, returned, values));
     served_end(&served);
     netobj_error *error = ok ? NULL : dispatch_failure(operation, export->space, call);
     Py_XDECREF(returned);
     PyGILState_Release(gil);
+    return error;
+}
+
+netobj_error *dispatch_as_task(const Operation *operation, struct export *export, void *const *values,
+                               netobj_call *call) {
+    struct served served = {.call = call};
+    PyObject *coroutine = call_method(operation, export, values, NULL);
+    bool ok = coroutine && answer_later(operation, export->space, &served, coroutine, values);
+    netobj_error *error = ok ? NULL : dispatch_failure(operation, export->space, call);
+    Py_XDECREF(served.scope);
+    Py_XDECREF(coroutine);
     return error;
 }
 
@@ -123,7 +146,7 @@ Methods *methods_of(PyObject *object) {
     return is_table ? (Methods *)methods : NULL;
 }
 
-static bool fill_table(Methods *self) {
+static bool fill_table(Methods *self, PyObject *coroutines) {
     const netobj_interface *interface = self->interface;
     size_t count = interface->finalize_offset / sizeof(netobj_method), place = 0;
     if ((size_t)PyTuple_GET_SIZE(self->operations) != count)
@@ -138,7 +161,10 @@ static bool fill_table(Methods *self) {
                 self->stores_attributes = true;
             else if (Py_IS_TYPE(operation, &OperationType) &&
                      ((Operation *)operation)->table == &part->interface->operations[i])
-                self->table[place] = (netobj_method)dispatch;
+                self->table[place] =
+                    (netobj_method)(PySet_Contains(coroutines, ((Operation *)operation)->name) == 1
+                                        ? dispatch_later
+                                        : dispatch);
             else
                 return PyErr_Format(PyExc_ValueError, "the operations of %s are out of order",
                                     interface->name);
@@ -151,9 +177,10 @@ static bool fill_table(Methods *self) {
 static PyObject *methods_new(PyTypeObject *class, PyObject *arguments, PyObject *keywords) {
     Idl *idl;
     const char *name;
-    PyObject *operations;
+    PyObject *operations, *coroutines;
     (void)keywords;
-    if (!PyArg_ParseTuple(arguments, "O!sO!", &IdlType, &idl, &name, &PyTuple_Type, &operations))
+    if (!PyArg_ParseTuple(arguments, "O!sO!O!", &IdlType, &idl, &name, &PyTuple_Type, &operations,
+                          &PyFrozenSet_Type, &coroutines))
         return NULL;
     const netobj_declaration *declaration = idl_interface(idl, name);
     Methods *self = declaration ? (Methods *)class->tp_alloc(class, 0) : NULL;
@@ -161,7 +188,7 @@ static PyObject *methods_new(PyTypeObject *class, PyObject *arguments, PyObject 
         return NULL;
     self->interface = declaration->interface;
     self->operations = operations;
-    if (!fill_table(self)) {
+    if (!fill_table(self, coroutines)) {
         PyMem_Free(self->table);
         Py_DECREF(self);
         return NULL;

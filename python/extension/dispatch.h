@@ -17,11 +17,21 @@ Methods *methods_of(PyObject *object);
  * operation does not declare. */
 netobj_error *dispatch_failure(const Operation *operation, Space *space, const netobj_call *call);
 
+/* Starts the task of a method whose call is deferred, and may take parts out of the inputs. If it returns an
+ * error, the caller answers with that. It raises nothing. */
+netobj_error *dispatch_as_task(const Operation *operation, struct export *export, void *const *values,
+                               netobj_call *call);
+
+/* ---- arrivals.c */
+
+/* This is the library's method for each one that is `async def`. It needs no interpreter lock. */
+netobj_dynamic_method dispatch_later;
+
 /* ---- answers.c */
 
 extern PyTypeObject AnswerType;
 
-/* Defers the served call, and has the coroutine that its method has returned run as a task. */
+/* Has a method's coroutine run as a task, which answers the served call. That call has been deferred. */
 bool answer_later(const Operation *operation, Space *space, struct served *served, PyObject *coroutine,
                   void *const *values);
 

@@ -82,6 +82,7 @@ PyMODINIT_FUNC PyInit__native(void) {
     if (module && !fill(module))
         Py_CLEAR(module);
     gil_init();
+    handoff_init();
     reaper_init();
     return module;
 }

@@ -11,6 +11,7 @@
  *   dispatch.h   runs Python methods for the library
  *   scope.h      the deadline, cancellation and metadata of calls
  *   space.h      spaces
+ *   handoff.h    the thread that takes the interpreter lock for asyncio
  *   gil.h        takes and releases the interpreter lock
  *
  * Every function needs the interpreter lock, unless its comment says otherwise. One that returns false or

@@ -2,7 +2,6 @@
  * value from a port goes back there if the task that wanted it is cancelled. */
 #include "pending.h"
 
-#include "gil.h"
 #include "operation.h"
 #include "proxy.h"
 
@@ -43,30 +42,38 @@ static void discard(const Pending *self, netobj_future *future) {
     }
 }
 
-static void on_ready(void *context, netobj_future *future) {
-    Pending *self = context;
-    PyGILState_STATE gil;
-    if (!gil_enter(&gil)) {
-        discard(self, future);
+static void call_back(struct handoff *handoff, bool has_lock) {
+    Pending *self = (Pending *)((char *)handoff - offsetof(Pending, handoff));
+    if (!has_lock) {
+        discard(self, self->ready);
         return;
     }
     PyObject *callback = self->callback;
     self->callback = NULL;
-    self->future = future;
+    self->future = self->ready;
     Py_DECREF(self); /* The task that is about to wake may be the last to hold it. */
     PyObject *result = PyObject_CallNoArgs(callback);
     if (!result)
         PyErr_WriteUnraisable(callback);
     Py_XDECREF(result);
     Py_DECREF(callback);
-    PyGILState_Release(gil);
+}
+
+static void on_ready(void *context, netobj_future *future) {
+    Pending *self = context;
+    self->ready = future;
+    self->handoff.run = call_back;
+    handoff_post(&self->handoff);
 }
 
 static PyObject *call_when_ready(Pending *self, PyObject *callback) {
     if (netobj_future_is_ready(self->future))
         Py_RETURN_FALSE;
-    netobj_future *future = self->future;
-    netobj_error *error = netobj_future_then(future, NULL, on_ready, self);
+    netobj_error *error = handoff_start();
+    if (!error && !self->space->wakes)
+        error = netobj_domain_new(self->space->space, &self->space->wakes);
+    if (!error)
+        error = netobj_future_then(self->future, self->space->wakes, on_ready, self);
     if (error)
         return raise_error(error);
     self->future = NULL;

@@ -2,6 +2,7 @@
 #ifndef PYTHON_EXTENSION_PENDING_H
 #define PYTHON_EXTENSION_PENDING_H
 
+#include "handoff.h"
 #include "scope.h"
 #include "space.h"
 
@@ -13,10 +14,12 @@ typedef PyObject *pending_finisher(const Pending *pending, netobj_future *future
 struct pending {
     PyObject_HEAD netobj_future *future; /* It is NULL while the library has it, and once it is finished. */
     pending_finisher *finish;
-    Scope *scope;       /* The future is started with this call, which nothing else uses. */
-    Space *space;       /* The future is of this space. */
-    PyObject *subject;  /* The finisher may need this. */
-    PyObject *callback; /* It is NULL unless the library has the future. */
+    Scope *scope;         /* The future is started with this call, which nothing else uses. */
+    Space *space;         /* The future is of this space. */
+    PyObject *subject;    /* The finisher may need this. */
+    PyObject *callback;   /* It is NULL unless the library has the future. */
+    netobj_future *ready; /* The library has given the future back, and the callback is due. */
+    struct handoff handoff;
 };
 
 extern PyTypeObject PendingType;

@@ -76,6 +76,7 @@ static PyObject *close_space(Space *self, PyObject *unused) {
 /* The package keeps a space until it is closed. */
 static void deallocate(Space *self) {
     table_free(&self->proxies);
+    netobj_domain_free(self->wakes);
     netobj_weak_free(self->keeper);
     Py_TYPE(self)->tp_free(self);
 }

@@ -10,6 +10,7 @@ typedef struct {
          * functions then fail with NETOBJ_GONE. */
         netobj_space *space;
     netobj_weak *keeper;  /* This keeps the memory of the closed space. */
+    netobj_domain *wakes; /* Futures call back in this, so that a burst takes one worker. It may be NULL. */
     bool is_closed;       /* Closing has begun. */
     struct table proxies; /* It leads from each handle to its Proxy, and holds no reference. */
 } Space;

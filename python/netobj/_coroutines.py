@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Coroutine
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +49,12 @@ class _Run:
             self.answer.fail(exception)
         else:
             self.answer.succeed(task.result())
+
+
+async def invoke(name: str, given: tuple[object, ...]) -> object:
+    """`given` has the object and then the inputs."""
+    returned = getattr(given[0], name)(*given[1:])
+    return await returned if inspect.iscoroutine(returned) else returned
 
 
 def run_method(space: Space, answer: _native.Answer, scope: _native.Scope, coroutine: Coroutine[Any, Any, Any]) -> None:

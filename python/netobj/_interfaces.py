@@ -80,7 +80,7 @@ class Interface:
         children = declaration["children"]
         names = python_names([child["name"] for child in children], {feature.name for feature in inherited})
         self.own_features: list[Feature] = list(map(self._feature, names, children))
-        self._methods: dict[frozenset[str], _native.Methods] = {}
+        self._methods: dict[tuple[frozenset[str], frozenset[str]], _native.Methods] = {}
         self._classes: dict[str, Any] = {}
 
     @property
@@ -98,13 +98,14 @@ class Interface:
             feature.operations.append(operation)
         return feature
 
-    def methods(self, stored: frozenset[str]) -> _native.Methods:
-        """Returns the table of methods for objects whose attributes of these names the library stores."""
-        if stored not in self._methods:
+    def methods(self, stored: frozenset[str], coroutines: frozenset[str]) -> _native.Methods:
+        """Returns the table of methods for objects with those stored attributes and those `async def` methods."""
+        key = stored, coroutines
+        if key not in self._methods:
             operations = [None if feature.name in stored else operation
                           for feature in self.features for operation in feature.operations]
-            self._methods.setdefault(stored, _native.Methods(self.idl, self.name, tuple(operations)))
-        return self._methods[stored]
+            self._methods.setdefault(key, _native.Methods(self.idl, self.name, tuple(operations), coroutines))
+        return self._methods[key]
 
     def _once(self, role: str, make: Callable[[], type]) -> Any:
         """Where threads make a class at the same time, all of them get the first."""

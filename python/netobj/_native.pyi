@@ -87,7 +87,8 @@ class Operation:
 
 
 class Methods:
-    def __init__(self, idl: Idl, interface: str, operations: tuple[Operation | None, ...], /) -> None: ...
+    def __init__(self, idl: Idl, interface: str, operations: tuple[Operation | None, ...],
+                 coroutines: frozenset[str], /) -> None: ...
 
 
 class BufferView:

@@ -49,10 +49,12 @@ class Object(metaclass=InterfaceType):
 
 def bind(cls: type[Object], interface: Interface) -> None:
     """Makes the class's objects those of the interface."""
-    found = (inspect.getattr_static(cls, feature.name, None) for feature in interface.features)
+    found = {feature.name: inspect.getattr_static(cls, feature.name, None) for feature in interface.features}
+    coroutines = frozenset(feature.name for feature in interface.features
+                           if not feature.is_attribute and inspect.iscoroutinefunction(found[feature.name]))
     cls._netobj_interface = interface
-    cls._netobj_stored = tuple(each for each in found if isinstance(each, StoredAttribute))
-    cls._netobj_methods = interface.methods(frozenset(each.name for each in cls._netobj_stored))
+    cls._netobj_stored = tuple(each for each in found.values() if isinstance(each, StoredAttribute))
+    cls._netobj_methods = interface.methods(frozenset(each.name for each in cls._netobj_stored), coroutines)
     cls._netobj_on_export = on_export if cls._netobj_stored else None  # type: ignore[assignment]
 
 

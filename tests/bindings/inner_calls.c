@@ -29,3 +29,20 @@ TEST(cancellation_goes_inwards_through_every_level_and_never_outwards) {
     for (size_t i = 0; i < sizeof all / sizeof *all; i++)
         netobj_call_free(all[i]);
 }
+
+TEST(a_wait_for_a_call_ends_when_that_is_cancelled_or_runs_out_of_time) {
+    netobj_space *space = space_start("calls=1");
+    netobj_call *outer = netobj_call_new(), *timed = netobj_call_new_within(outer, 20000);
+    netobj_future *until_cancelled, *until_late;
+    assert_ok(netobj_call_wait_start(space, &until_cancelled, outer));
+    assert_ok(netobj_call_wait_start(space, &until_late, timed));
+    assert_false(netobj_future_is_ready(until_late));
+    advance_clock_ms(21000);
+    assert_error(netobj_stream_wait_finish(until_late), NETOBJ_TIMEOUT, "time");
+    assert_false(netobj_future_is_ready(until_cancelled));
+    netobj_call_cancel(outer);
+    assert_error(netobj_stream_wait_finish(until_cancelled), NETOBJ_CANCELLED, "cancelled");
+    assert_error(netobj_call_wait_start(space, &until_late, NULL), NETOBJ_INVALID, "NULL");
+    netobj_call_free(timed);
+    netobj_call_free(outer);
+}

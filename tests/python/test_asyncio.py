@@ -1,7 +1,9 @@
 """Calls that are awaited, and methods that are coroutines."""
+import array
 import asyncio
 import functools
 import itertools
+import os
 import threading
 
 import pytest
@@ -78,8 +80,9 @@ async def test_a_lookup_is_awaited_and_brings_the_owners_idl(start_python, clien
 
 
 @in_a_loop
-async def test_more_methods_wait_at_once_than_a_space_has_threads():
-    loop, barrier = asyncio.get_running_loop(), asyncio.Barrier(500)
+async def test_many_calls_wait_at_once_with_no_thread_for_each():
+    loop, barrier = asyncio.get_running_loop(), asyncio.Barrier(1000)
+    loop.set_debug(False)  # It would take seconds.
 
     class Meeting(sample.Thing):
         async def divide(self, a, b, note):
@@ -87,11 +90,29 @@ async def test_more_methods_wait_at_once_than_a_space_has_threads():
             await barrier.wait()
             return a // b, a % b, note + "!"
 
-    async with netobj.Space(listen=ANYWHERE, workers=2) as owner, netobj.Space(workers=2) as client:
+    async with netobj.Space(listen=ANYWHERE) as owner, netobj.Space() as client:
         owner.export("meeting", Meeting())
         meeting = await client.alookup(f"{owner.address}/meeting")
-        answers = await asyncio.gather(*(acall(meeting.divide, each, 7, "x") for each in range(500)))
-    assert answers == [(*divmod(each, 7), "x!") for each in range(500)]
+        thread_count = len(os.listdir("/proc/self/task"))
+        answers = await asyncio.gather(*(acall(meeting.divide, each, 7, "x") for each in range(1000)))
+        assert len(os.listdir("/proc/self/task")) < thread_count + 100
+    assert answers == [(*divmod(each, 7), "x!") for each in range(1000)]
+
+
+def test_a_coroutine_keeps_its_inputs_and_is_called_from_its_own_space_too(owner, share):
+    text = "interface Keeper { sequence<double> keep(in string label, in sequence<double> values); };"
+
+    class Keeper(netobj.loads(text, arrays=True).Keeper):
+        async def keep(self, label, values):
+            await asyncio.sleep(0)
+            return values if label == "all" else []
+
+    owner.export("keeper", own := Keeper())
+    for keeper in (share(own), owner.follow(f"{owner.address}/keeper")):
+        for count in (0, 3, 1000, 100_000):
+            assert keeper.keep("all", array.array("d", range(count))) == list(range(count))
+    own.keep = lambda label, values: [7]
+    assert keeper.keep("", []) == [7]
 
 
 def test_a_coroutines_exceptions_are_those_of_any_method(share, caplog):
