@@ -17,6 +17,7 @@ static const char help[] =
     "  --depfile FILE   also write a make rule that lists the files read\n"
     "  --plain          write only types and their tables, which need no library\n"
     "  --proto          also write NAME.proto and netobj.proto, for plain gRPC clients\n"
+    "  --pyi            write only NAME_idl.pyi, the types of the IDL in Python\n"
     "  --compat         given OLD.idl and NEW.idl, list the changes that break programs; exit with 1 if any\n"
     "  --help           print this and exit\n"
     "  --version        print the version and exit\n";
@@ -27,20 +28,17 @@ enum {
     OPTION_CHECK,
     OPTION_PLAIN,
     OPTION_PROTO,
+    OPTION_PYI,
     OPTION_COMPAT,
     OPTION_VERSION
 };
 
 static const struct option long_options[] = {
-    {"depfile", required_argument, NULL, OPTION_DEPFILE},
-    {"root", required_argument, NULL, OPTION_ROOT},
-    {"check", no_argument, NULL, OPTION_CHECK},
-    {"plain", no_argument, NULL, OPTION_PLAIN},
-    {"proto", no_argument, NULL, OPTION_PROTO},
-    {"compat", no_argument, NULL, OPTION_COMPAT},
-    {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, OPTION_VERSION},
-    {0},
+    {"depfile", required_argument, NULL, OPTION_DEPFILE}, {"root", required_argument, NULL, OPTION_ROOT},
+    {"check", no_argument, NULL, OPTION_CHECK},           {"plain", no_argument, NULL, OPTION_PLAIN},
+    {"proto", no_argument, NULL, OPTION_PROTO},           {"pyi", no_argument, NULL, OPTION_PYI},
+    {"compat", no_argument, NULL, OPTION_COMPAT},         {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, OPTION_VERSION},       {0},
 };
 
 static enum verdict answer(const char *text) {
@@ -72,6 +70,7 @@ enum verdict arguments_parse(struct idl_arena *arena, int argc, char **argv, str
         case OPTION_CHECK: arguments->only_checks = true; break;
         case OPTION_PLAIN: arguments->is_plain = true; break;
         case OPTION_PROTO: arguments->writes_proto = true; break;
+        case OPTION_PYI: arguments->writes_pyi = true; break;
         case OPTION_COMPAT: arguments->compares = true; break;
         case 'h': return answer(help);
         case OPTION_VERSION: return answer("netobj-stubgen " NETOBJ_VERSION "\n");
@@ -89,5 +88,7 @@ enum verdict arguments_parse(struct idl_arena *arena, int argc, char **argv, str
         return complain("--compat takes two files, the older first");
     if (arguments->writes_proto && arguments->is_plain)
         return complain("--proto does not go with --plain");
+    if (arguments->writes_pyi && (arguments->writes_proto || arguments->is_plain))
+        return complain("--pyi does not go with --proto or --plain");
     return arguments->inputs.count ? ARGUMENTS_GOOD : complain("no input file");
 }

@@ -11,7 +11,7 @@ struct arguments {
     folders roots;
     const char *output_dir;
     const char *depfile; /* or NULL */
-    bool writes_proto, compares;
+    bool writes_proto, writes_pyi, compares;
     bool is_plain;
     bool only_checks;
 };

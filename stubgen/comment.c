@@ -11,8 +11,7 @@ static const uint16_t windows_1252[] = {0x20ac, '_',    0x201a, 0x192,  0x201e, 
                                         '_',    0x2018, 0x2019, 0x201c, 0x201d, 0x2022, 0x2013, 0x2014,
                                         0x2dc,  0x2122, 0x161,  0x203a, 0x153,  '_',    0x17e,  0x178};
 
-/* Control characters, and those that set the direction of text, of which compilers warn. */
-static bool is_unsafe(uint32_t code) {
+bool comment_is_unsafe(uint32_t code) {
     return (code < ' ' && code != '\n') || (code >= 0x7f && code < 0xa0) ||
            (code >= 0x202a && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 }
@@ -30,7 +29,7 @@ static size_t append_character(struct buffer *text, const char *at) {
         unsigned char byte = (unsigned char)*at;
         code = byte < 0xa0 ? windows_1252[byte - 0x80] : byte;
     }
-    if (is_unsafe(code))
+    if (comment_is_unsafe(code))
         code = code == '\t' ? ' ' : '_';
     utf8_append(text, code);
     if (needs_splitting(at))

@@ -7,6 +7,7 @@
 #include "stubgen/generate.h"
 #include "stubgen/output.h"
 #include "stubgen/proto_text.h"
+#include "stubgen/python/pyi.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -40,11 +41,12 @@ static void add_prerequisite(struct buffer *rules, const char *path) {
     append_for_make(rules, path);
 }
 
-static void add_rule(struct job *job, const char *header, const char *source, const struct idl_unit *unit) {
-    append_for_make(job->rules, header);
-    buffer_printf(job->rules, " ");
-    append_for_make(job->rules, source);
-    buffer_printf(job->rules, ":");
+/* The rule's targets are the latest `count` outputs. */
+static void add_rule(struct job *job, size_t count, const struct idl_unit *unit) {
+    for (; count; count--) {
+        append_for_make(job->rules, job->outputs.items[job->outputs.count - count].path);
+        buffer_printf(job->rules, count > 1 ? " " : ":");
+    }
     for (size_t i = 0; i < unit->fragments.count; i++)
         add_prerequisite(job->rules, unit->fragments.items[i]);
     for (size_t i = 0; i < unit->files.count; i++)
@@ -52,11 +54,10 @@ static void add_rule(struct job *job, const char *header, const char *source, co
     buffer_printf(job->rules, "\n");
 }
 
-static const char *add_output(struct job *job, const char *stem, const char *extension, const char *text) {
+static void add_output(struct job *job, const char *stem, const char *extension, const char *text) {
     struct output output = {idl_format(job->arena, "%s/%s.%s", job->arguments.output_dir, stem, extension),
                             text};
     IDL_PUSH(job->arena, &job->outputs, output);
-    return output.path;
 }
 
 static void add_proto(struct job *job, const struct idl_file *file, const struct proto *proto) {
@@ -76,9 +77,26 @@ static void add_standard_protos(struct job *job, const struct idl_unit *includer
     }
 }
 
+static void add_pyi(struct job *job, const struct idl_unit *unit) {
+    const char *stem = pyi_stem(job->arena, unit->main);
+    const struct idl_file *earlier = idl_index_get(job->inputs, NULL, stem);
+    if (earlier && strcmp(earlier->path, unit->main->path) == 0)
+        return;
+    if (earlier)
+        idl_fail(job->arena, unit->main->included_at, "'%s' and '%s' would both become %s.pyi; rename one",
+                 unit->main->path, earlier->path, stem);
+    idl_index_put(job->inputs, NULL, stem, unit->main);
+    add_output(job, stem, "pyi", pyi_text(job->arena, unit));
+    add_rule(job, 1, unit);
+}
+
 static void translate(struct job *job, const char *path) {
     const struct idl_unit *unit = idl_read(job->arena, path, &job->arguments.idl);
     name_files(job->arena, unit, &job->arguments.roots);
+    if (job->arguments.writes_pyi) {
+        add_pyi(job, unit);
+        return;
+    }
     struct generated files = generate(job->arena, unit, job->arguments.is_plain);
 
     const struct idl_file *earlier = idl_index_get(job->inputs, NULL, files.stem);
@@ -88,9 +106,9 @@ static void translate(struct job *job, const char *path) {
         fail_same_name(job->arena, unit->main, earlier);
     idl_index_put(job->inputs, NULL, files.stem, unit->main);
 
-    const char *header = add_output(job, files.stem, "h", files.header);
-    const char *source = add_output(job, files.stem, "c", files.source);
-    add_rule(job, header, source, unit);
+    add_output(job, files.stem, "h", files.header);
+    add_output(job, files.stem, "c", files.source);
+    add_rule(job, 2, unit);
     if (!job->arguments.writes_proto)
         return;
     if (strcmp(unit->main->name, "netobj") == 0)

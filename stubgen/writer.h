@@ -35,6 +35,9 @@ void write_commented_line(struct writer *writer, struct idl_comments comments, c
 
 /* ---- comment.c */
 
+/* Whether it is a control character, or one that sets the direction of text, of which compilers warn. */
+bool comment_is_unsafe(uint32_t code);
+
 /* Text that means nothing to a C compiler inside a comment, in valid UTF-8. */
 const char *comment_make_safe(struct idl_arena *arena, const char *prose);
 

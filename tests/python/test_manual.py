@@ -16,6 +16,7 @@ def test_the_bank_and_its_clients_run_as_they_are_printed(start, tmp_path):
     assert server.stdout.readline().endswith("bank.sock\n")
     assert run("serving-and-calling-3").stdout.read() == "60 60\nshort by 40\n"
     assert run("deadlines-and-metadata-1").stdout.read() == "5\n"
+    assert run("checking-types-1").stdout.read() == "61\n"
     server.terminate()
     assert server.wait(PATIENCE_S) == 0
 
