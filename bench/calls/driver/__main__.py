@@ -12,7 +12,8 @@ from table import lines
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="bench/calls/driver", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="BENCHMARK", help=f"all, or some of: {' '.join(BENCHMARKS)}")
+    parser.add_argument("names", nargs="*", metavar="BENCHMARK",
+                        help=f"some of: {' '.join(BENCHMARKS)} (default: all but python)")
     parser.add_argument("--only", default="", metavar="REGEX", help="the contestants to run, as in 'netobj-tcp|omni'")
     parser.add_argument("--rounds", type=int, metavar="N",
                         help=f"turns for each contestant (default: {ROUNDS}, and fewer in the tables)")
@@ -53,7 +54,7 @@ def main() -> int:
     rounds, seconds = (1, 0.01) if arguments.quick else (arguments.rounds, arguments.seconds)
     session = Session(arguments.programs.resolve(), rounds, seconds, arguments.only, arguments.rows, arguments.details,
                       arguments.quick)
-    for name in dict.fromkeys(arguments.names or BENCHMARKS):
+    for name in dict.fromkeys(arguments.names or [name for name in BENCHMARKS if name != "python"]):
         for measure in BENCHMARKS[name]:
             measure(session)
     if not (session.times or session.figures or session.failures):

@@ -8,6 +8,7 @@ from contestants import (CAPNP, FLOORS, GRPC, ICE_TCP, NETOBJ_ENCODING, NETOBJ_G
                          NETOBJ_UNIX, OMNIORB_TCP, OMNIORB_UNIX, PROTOBUF, RAW_EPOLL, RAW_TCP, SOCKETS)
 from idle import measure_idle
 from overtaking import measure_overtaking
+from python import measure_python
 from race import Race, Target
 from session import Session
 from table import measure_table
@@ -46,5 +47,6 @@ BENCHMARKS: dict[str, Sequence[Callable[[Session], None]]] = {
     "local": [Race("local", "local", [Target(NETOBJ_LOCAL, [], 50)])],
     "idle": [measure_idle],
     "overtaking": [measure_overtaking],
+    "python": [measure_python],
     **{title: [partial(measure_table, title, rows)] for title, rows in TABLES.items()},
 }
