@@ -11,6 +11,19 @@ endforeach()
 
 file(GLOB sources CONFIGURE_DEPENDS extension/*.c)
 Python3_add_library(netobj-python MODULE WITH_SOABI ${sources})
-target_link_libraries(netobj-python PRIVATE netobj::netobj Threads::Threads)
+if(NETOBJ_PYTHON_STATIC)
+    # The library's symbols are hidden, so that they can't mix with those of a libnetobj.so in the same process.
+    target_link_libraries(netobj-python PRIVATE netobj::static Threads::Threads)
+    target_link_options(netobj-python PRIVATE LINKER:--exclude-libs,ALL)
+else()
+    target_link_libraries(netobj-python PRIVATE netobj::netobj Threads::Threads)
+endif()
 target_compile_options(netobj-python PRIVATE -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla)
 set_target_properties(netobj-python PROPERTIES OUTPUT_NAME _native LIBRARY_OUTPUT_DIRECTORY ${package})
+
+if(NETOBJ_PYTHON_PACKAGE AND NETOBJ_INSTALL)
+    set(NETOBJ_PYTHON_DIR lib/python${Python3_VERSION_MAJOR}.${Python3_VERSION_MINOR}/site-packages
+        CACHE STRING "Where the Python package is installed, below the prefix")
+    install(TARGETS netobj-python DESTINATION ${NETOBJ_PYTHON_DIR}/netobj)
+    install(DIRECTORY netobj DESTINATION ${NETOBJ_PYTHON_DIR} PATTERN __pycache__ EXCLUDE)
+endif()
