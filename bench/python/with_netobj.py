@@ -47,7 +47,7 @@ class Client(contestant.Client):
 
     def lend(self, samples: Samples, last: int) -> int:
         frame = self.pool.take()
-        numpy.frombuffer(frame, numpy.uint16)[-1] = last
+        numpy.frombuffer(frame, numpy.uint16)[-1] = last  # type: ignore[call-overload]
         return int(self.service.lend(frame))
 
 

@@ -1,4 +1,6 @@
 """RPyC. Remote methods are looked up once where that is possible. An array goes as bytes, which RPyC sends by value."""
+import socket
+
 import contestant
 import rpyc  # type: ignore[import]
 from contestant import Samples
@@ -27,6 +29,8 @@ class Service(rpyc.Service):  # type: ignore[misc]
 def serve(where: str) -> None:
     path = contestant.unix_path(where)
     server = rpyc.ThreadedServer(Service, **({"socket_path": path} if path else {"hostname": "127.0.0.1"}))
+    if not path:
+        server.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     server.listener.listen()
     contestant.announce(where if path else server.port)
     server.start()

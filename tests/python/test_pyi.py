@@ -1,5 +1,6 @@
 """The .pyi files that netobj-stubgen writes."""
 import ast
+import builtins
 import dataclasses
 import enum
 import inspect
@@ -36,7 +37,8 @@ def members(body):
             found[node.name] = node, ast.get_docstring(node)
         elif isinstance(node, (ast.AnnAssign, ast.Assign)):
             target = node.target if isinstance(node, ast.AnnAssign) else node.targets[0]
-            found[target.id] = node, inspect.cleandoc(following.value.value) if isinstance(following, ast.Expr) else None
+            has_doc = isinstance(following, ast.Expr)
+            found[target.id] = node, inspect.cleandoc(following.value.value) if has_doc else None
     return {name: each for name, each in found.items() if not name.startswith("_")}
 
 
@@ -46,7 +48,7 @@ class Comparison:
         self.kinds = set()
 
     def resolve(self, node):
-        known = {"_netobj": netobj, "_enum": enum, "_builtins": __import__("builtins")}
+        known = {"_netobj": netobj, "_enum": enum, "_builtins": builtins}
         for name in dir(self.top):
             known[name] = known[f"_top_{name}"] = getattr(self.top, name)
         return eval(ast.unparse(node.value if isinstance(node, ast.Subscript) else node), known)
@@ -75,7 +77,8 @@ class Comparison:
         else:
             assert (tuple(map(self.resolve, node.bases)) or (object,)) == real.__bases__
             assert bool(node.decorator_list) == dataclasses.is_dataclass(real)
-            compare = self.enum if issubclass(real, enum.Enum) else self.struct if node.decorator_list else self.interface
+            is_enum = issubclass(real, enum.Enum)
+            compare = self.enum if is_enum else self.struct if node.decorator_list else self.interface
             self.kinds.add(compare.__name__)
             compare(stubs, real)
         self.definitions(stubs, real)
@@ -137,7 +140,8 @@ def test_the_file_is_named_so_that_python_can_import_it(tmp_path):
     subprocess.run([STUBGEN, "--pyi", "--depfile", "rule", "3d-view.idl"], cwd=tmp_path, check=True)
     assert (tmp_path / "rule").read_text().split() == ["./_3d_view_idl.pyi:", "\\", "3d-view.idl"]
     assert not list(tmp_path.glob("*.[ch]"))
-    both = subprocess.run([STUBGEN, "--pyi", "3d-view.idl", "3d.view.idl"], cwd=tmp_path, capture_output=True, text=True)
+    both = subprocess.run([STUBGEN, "--pyi", "3d-view.idl", "3d.view.idl"], cwd=tmp_path, capture_output=True,
+                          text=True)
     assert both.returncode == 1 and "would both become _3d_view_idl.pyi" in both.stderr
 
 
