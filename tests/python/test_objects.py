@@ -75,7 +75,7 @@ def test_calls_leak_no_python_memory(share, owner, client):
         eventually(lambda: owner.count(Counter.OBJECTS) == 2 and client.count(Counter.OBJECTS) == 0)
         owner.collect()
         gc.collect()
-        sys._clear_type_cache()
+        getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()  # Python 3.13 has the new name.
         return sys.getallocatedblocks()
 
     before = blocks_after(50)
