@@ -165,8 +165,10 @@ static bool was_swallowed(const struct service *service, struct map_update *upda
 enum map_outcome map_update(struct service *service, struct map_update *update, const struct timestamp *seen,
                             gc_ms waited) {
     bool is_patient = waited < PATIENCE_FOR_PEERS_MS;
-    if (update->made.count && was_swallowed(service, update))
-        update->made.count = update->round = 0;
+    if (update->made.count && was_swallowed(service, update)) {
+        update->made.count = 0;
+        update->round = 0;
+    }
     if (!update->made.count) {
         enum map_outcome outcome = prepare(service, update, seen, is_patient);
         if (outcome != MAP_DONE)
