@@ -2,34 +2,35 @@
 import runpy
 import sys
 
+import pytest
+
 from support import HERE, PATIENCE_S
 
 SAMPLES = runpy.run_path(str(HERE.parent / "docs/samples.py"))["SAMPLES"]
 
 
-def test_the_bank_and_its_clients_run_as_they_are_printed(start, tmp_path):
-    def run(name):
-        return start(sys.executable, "-c", SAMPLES[f"python/{name}.python"], cwd=tmp_path)
+@pytest.fixture
+def run(start, tmp_path):
+    return lambda name: start(sys.executable, "-c", SAMPLES[f"{name}.python"], cwd=tmp_path)
 
+
+def test_the_bank_and_its_clients_run_as_they_are_printed(run, tmp_path):
     (tmp_path / "bank.idl").write_text(SAMPLES["python/serving-and-calling-1.idl"])
-    server = run("serving-and-calling-2")
+    server = run("python/serving-and-calling-2")
     assert server.stdout.readline().endswith("bank.sock\n")
-    assert run("serving-and-calling-3").stdout.read() == "60 60\nshort by 40\n"
-    assert run("deadlines-and-metadata-1").stdout.read() == "5\n"
-    assert run("checking-types-1").stdout.read() == "61\n"
+    assert run("python/serving-and-calling-3").stdout.read() == "60 60\nshort by 40\n"
+    assert run("python/deadlines-and-metadata-1").stdout.read() == "5\n"
+    assert run("python/checking-types-1").stdout.read() == "61\n"
     server.terminate()
     assert server.wait(PATIENCE_S) == 0
 
 
-def test_the_meter_and_its_clients_run_as_they_are_printed(start, tmp_path):
-    def run(name):
-        return start(sys.executable, "-c", SAMPLES[f"python-streams/{name}.python"], cwd=tmp_path)
-
+def test_the_meter_and_its_clients_run_as_they_are_printed(run, tmp_path):
     (tmp_path / "meter.idl").write_text(SAMPLES["python-streams/streams-buffers-and-asyncio-in-python-1.idl"])
-    server = run("streams-buffers-and-asyncio-in-python-2")
+    server = run("python-streams/streams-buffers-and-asyncio-in-python-2")
     assert server.stdout.readline().endswith("meter.sock\n")
-    assert run("streams-1").stdout.read() == "5.0\n"
-    assert run("buffers-and-descriptors-1").stdout.read() == "1048576 [1, 2, 3, 4] True\n"
-    assert run("asyncio-1").stdout.read() == "[0.0, 0.5, 1.0]\nnot settled\n"
+    assert run("python-streams/streams-1").stdout.read() == "5.0\n"
+    assert run("python-streams/buffers-and-descriptors-1").stdout.read() == "1048576 [1, 2, 3, 4] True\n"
+    assert run("python-streams/asyncio-1").stdout.read() == "[0.0, 0.5, 1.0]\nnot settled\n"
     server.terminate()
     assert server.wait(PATIENCE_S) == 0

@@ -122,6 +122,18 @@ def test_a_generator_is_closed_when_its_reader_has_gone(share, client, ending, c
     assert not caplog.records
 
 
+def test_a_generator_is_closed_when_its_readers_process_is_killed(new_space, start_python):
+    owner = new_space(listen=ANYWHERE, lease=1)
+    owner.export("feed", Feed(endless := Endless()))
+    reader = start_python("""
+        stream = netobj.Space().lookup(sys.argv[1]).count(0, 0, feeds.Options(), "")
+        print(next(stream).number)
+        input()""", f"{owner.address}/feed")
+    assert reader.stdout.readline() == "1\n"
+    reader.kill()
+    assert endless.closed.wait(PATIENCE_S)
+
+
 def test_a_reader_gets_no_clean_end_when_the_generators_space_closes(share, owner):
     stream = count(share(Feed(endless := Endless())))
     next(stream)
