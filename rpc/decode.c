@@ -110,6 +110,18 @@ bool decode_slot(struct decoder *decoder, struct span in, size_t count, size_t *
     return true;
 }
 
+/* An encoder names each attachment once. A value that named one again and again could stand for far more
+ * bytes than its message has. */
+static bool admit_attachment(struct decoder *decoder, size_t size) {
+    const struct attachments *list = decoder->attachments;
+    while (decoder->unnamed_size < size && decoder->attachments_counted < list->count)
+        decoder->unnamed_size += list->items[decoder->attachments_counted++].size;
+    if (size > decoder->unnamed_size)
+        return malformed(decoder, "an attachment is named twice");
+    decoder->unnamed_size -= size;
+    return true;
+}
+
 /* Finds the attachment at a position from 1, with no new reference. */
 static bool find_attachment(struct decoder *decoder, uint64_t position, bool is_descriptor,
                             struct slice *slice) {
@@ -119,8 +131,11 @@ static bool find_attachment(struct decoder *decoder, uint64_t position, bool is_
     if (!list || !position || position > list->count)
         return malformed(decoder, "an attachment is not in its table");
     *slice = list->items[position - 1];
-    return slice_is_descriptor(*slice) == is_descriptor ||
-           malformed(decoder, "an attachment is of the wrong kind");
+    if (slice_is_descriptor(*slice) != is_descriptor)
+        return malformed(decoder, "an attachment is of the wrong kind");
+    if (!is_descriptor && !slice->size)
+        return malformed(decoder, "an attachment is empty");
+    return admit_attachment(decoder, slice->size);
 }
 
 /* Reads a Buffer or an Fd. */
@@ -325,6 +340,13 @@ static bool take_numbers(struct decoder *decoder, const netobj_type *type, uint3
     return true;
 }
 
+/* Whoever holds an `any` looks for its references only before its first box. */
+static bool check_box_order(struct decoder *decoder, const struct sequence *list, const char *item) {
+    return item == list->items || box_open(value_load_pointer(item)) ||
+           !box_open(value_load_pointer(item - sizeof(void *))) ||
+           malformed(decoder, "a reference follows an attachment in an `any`");
+}
+
 /* The items are counted first, so that they take one allocation. */
 static bool take_items(struct decoder *decoder, const netobj_type *type, uint32_t id, struct span in,
                        struct sequence *list, unsigned depth) {
@@ -344,6 +366,8 @@ static bool take_items(struct decoder *decoder, const netobj_type *type, uint32_
             continue;
         if (!(is_record && field.type == WIRE_BYTES && record_decode(&plan, field.bytes, item)) &&
             (!set_defaults(decoder, element, item) || !take_entry(decoder, element, &field, item, depth + 1)))
+            return false;
+        if (element == &any_item_type && !check_box_order(decoder, list, item))
             return false;
         item += element->size;
     }

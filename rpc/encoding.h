@@ -60,6 +60,9 @@ struct decoder {
     bool has_no_text;           /* The type has no strings, so no walk need fill in the missing ones. */
     size_t max_size, max_depth; /* These limit a message, as in struct limits. 0 means the default. */
     const struct attachments *attachments; /* They have come with the input. It may be NULL. */
+    size_t attachments_counted;
+    uint64_t
+        unnamed_size; /* The attachments that were counted have so many more bytes than the value names. */
 };
 
 /* Reads a struct or a union from untrusted bytes. Unknown fields are skipped, and missing ones are zero,

@@ -180,3 +180,36 @@ TEST(a_buffer_that_claims_more_than_it_has_is_refused) {
                  "is NULL");
     netobj_buffer_clear(&buffer);
 }
+
+/* A port would link the references before the buffer, and keep a root on this one for ever. */
+TEST(an_any_with_a_reference_after_a_buffer_is_refused) {
+    netobj_space *owner = space_start(LISTEN), *sender = space_start("");
+    netobj_Port *port = own(seen_from(sender, own(netobj_port_new(owner, 1))));
+    depot_Crate crate = {.first.bytes = buffer_of(5000, 1), .owner = port};
+    netobj_any any;
+    assert_ok(netobj_any_pack(&depot_Crate_type, &crate, &any));
+    netobj_buffer_clear(&crate.first.bytes);
+    netobj_any forged = any;
+    forged.references.items = (netobj_object *[]){any.references.items[1], any.references.items[0]};
+    netobj_error *error = netobj_Port_send(port, &forged, NULL);
+    netobj_any_clear(&any);
+    assert_error(error, NETOBJ_PROTOCOL, "a reference follows an attachment");
+}
+
+/* Whatever copies the value's bytes, as the search for a map's equal keys does, would take many times the
+ * memory of its message. */
+TEST(a_value_that_names_more_bytes_than_came_with_it_is_refused) {
+    netobj_buffer pieces[] = {buffer_of(100000, 1), buffer_of(5000, 2)};
+    netobj_any any;
+    depot_Crate back;
+    assert_ok(netobj_any_pack(&depot_Crate_type, &(depot_Crate){.pieces = {pieces, 2}}, &any));
+    netobj_buffer_clear(&pieces[0]);
+    netobj_buffer_clear(&pieces[1]);
+    uint8_t *positions = memmem(any.encoded.items, any.encoded.count, "\x10\x01\x10\x02", 4);
+    assert_non_null(positions);
+    positions[3] = 1;
+    netobj_error *error = netobj_any_unpack(&any, &depot_Crate_type, &back);
+    netobj_any_clear(&any);
+    depot_Crate_clear(&back);
+    assert_error(error, NETOBJ_PROTOCOL, "an attachment is named twice");
+}

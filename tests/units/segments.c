@@ -216,3 +216,23 @@ TEST(chunks_that_do_not_fit_their_segment_are_refused) {
     assert_refused(announcement, (struct chunk){CHUNK_OF_SEGMENT, SMALLEST_SEGMENT - 1}, NETOBJ_PROTOCOL);
     assert_refused(announcement, (struct chunk){CHUNK_OF_SEGMENT, SMALLEST_SEGMENT + 1}, NETOBJ_PROTOCOL);
 }
+
+/* Such a buffer would have nothing behind it, and whoever sent it on from an `any` would look there. */
+TEST(a_message_may_not_name_an_empty_attachment) {
+    static const netobj_type buffer_type =
+        NETOBJ_TYPE_INIT(NETOBJ_KIND_BUFFER, NULL, sizeof(struct slice), NULL, 0);
+    static const struct {
+        const netobj_type *type;
+        const char *message;
+    } cases[] = {{&buffer_type, "\x08\x01"}, {&any_item_type, "\x0a\x02\x28\x01"}};
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+        netobj_type holder = NETOBJ_TYPE_INIT(NETOBJ_KIND_STRUCT, "", cases[i].type->size, NULL, 0);
+        holder.members = &(netobj_member){"value", 1, .type = cases[i].type};
+        holder.member_count = 1;
+        struct decoder decoder = {.fault = &fault,
+                                  .attachments = &(struct attachments){&(struct slice){0}, 1, 1}};
+        struct span message = {(const uint8_t *)cases[i].message, strlen(cases[i].message)};
+        assert_false(decode_members(&decoder, &holder, message, &(struct slice){0}));
+        assert_non_null(strstr(fault.text, "an attachment is empty"));
+    }
+}
