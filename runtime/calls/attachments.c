@@ -77,10 +77,9 @@ static bool take_loan(struct incoming *incoming, struct session *session, struct
         return false;
     *slice = borrowing.slice;
     if (borrowing.is_lost)
-        fault_set(
-            &incoming->fault, NETOBJ_LIMIT,
-            "%s did not arrive: the receiver is out of descriptors, or the connection does not pass them",
-            loan.size ? "a buffer's shared memory" : "a netobj::Fd");
+        fault_set(&incoming->fault, NETOBJ_LIMIT,
+                  "a netobj::Fd did not arrive: the receiver is out of descriptors, or the connection does "
+                  "not pass them");
     return !borrowing.voucher.attachment || attachments_add(&incoming->vouchers, borrowing.voucher) ||
            fault_no_memory(fault);
 }

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-/* What a handover has brought. If that is neither a region nor an attachment, it was lost. */
+/* What a handover has brought. If that is neither a region nor an attachment, it is a lost descriptor. */
 struct holding {
     bool is_descriptor;
     size_t size;
@@ -105,6 +105,12 @@ static bool hold(struct borrower *borrower, const wire_Handover *frame, struct h
     return true;
 }
 
+static bool answer(struct session *session) {
+    session->borrower.must_acknowledge = true;
+    session_flush(session);
+    return true;
+}
+
 /* One that has come before, by another connection, is only acknowledged again. */
 static bool take_in_order(struct session *session, const wire_Handover *frame, struct holding *brought,
                           struct fault *fault) {
@@ -114,6 +120,10 @@ static bool take_in_order(struct session *session, const wire_Handover *frame, s
     if (frame->number > borrower->last_number) {
         if (frame->act != wire_Act_FORGET && !check_room(session, frame, fault))
             return false;
+        if (frame->act == wire_Act_MAP && !brought->region) {
+            borrower->declines_next = true;
+            return answer(session);
+        }
         if (frame->act == wire_Act_COPY && !take_piece(borrower, frame, brought, fault))
             return false;
         if (frame->act == wire_Act_COPY && !brought->attachment)
@@ -123,10 +133,9 @@ static bool take_in_order(struct session *session, const wire_Handover *frame, s
             return false;
         drop_copy(borrower);
         borrower->last_number++;
+        borrower->declines_next = false;
     }
-    borrower->must_acknowledge = true;
-    session_flush(session);
-    return true;
+    return answer(session);
 }
 
 /* This makes system calls, so it comes before the poller's lock. */
@@ -152,8 +161,9 @@ bool borrower_take_handover(struct connection *connection, struct span body, str
     struct holding brought = take_enclosure(connection, &frame);
     poller_lock(session->poller);
     bool ok = !session->is_open ||
-              (frame.act == wire_Act_ACKNOWLEDGE ? lender_take_acknowledgement(session, frame.number, fault)
-                                                 : take_in_order(session, &frame, &brought, fault));
+              (frame.act == wire_Act_ACKNOWLEDGE
+                   ? lender_take_acknowledgement(session, frame.number, frame.declines_next, fault)
+                   : take_in_order(session, &frame, &brought, fault));
     poller_unlock(session->poller);
     empty(&brought);
     return ok;
@@ -161,7 +171,8 @@ bool borrower_take_handover(struct connection *connection, struct span body, str
 
 void borrower_acknowledge(struct borrower *borrower, struct buffer *run) {
     session_put_frame(run, FRAME_HANDOVER, &wire_Handover_type,
-                      &(wire_Handover){borrower->last_number, .act = wire_Act_ACKNOWLEDGE});
+                      &(wire_Handover){borrower->last_number, .act = wire_Act_ACKNOWLEDGE,
+                                       .declines_next = borrower->declines_next});
     borrower->must_acknowledge = false;
 }
 
@@ -202,7 +213,7 @@ bool borrower_borrow(struct session *session, wire_Loan loan, struct borrowing *
         return fault_no_memory(fault);
     *borrowing = (struct borrowing){.is_lost = !holding->region && !holding->attachment};
     *debt = (struct debt){.session = session_ref(session),
-                          .repayment = {loan.number, .is_lost = borrowing->is_lost},
+                          .repayment = {.number = loan.number},
                           .is_descriptor = holding->is_descriptor};
     struct netobj_attachment *source = holding->region ? &debt->use.attachment : holding->attachment;
     if (holding->region) {

@@ -23,6 +23,8 @@ struct handover {
     struct netobj_attachment *attachment; /* It is NULL if the borrower is to forget something. */
     uint64_t forgotten;
     size_t forgotten_size;
+    bool is_offered;  /* It last went as a MAP, which the borrower may decline. */
+    bool is_declined; /* It goes as a copy from now on. */
 };
 
 void lender_init(struct lender *lender) {
@@ -34,11 +36,15 @@ static size_t least(size_t a, uint64_t b) {
     return b < a ? (size_t)b : a;
 }
 
-void lender_change_carrier(struct session *session) {
-    struct lender *lender = &session->lender;
+static void rewind_handovers(struct lender *lender) {
     list_splice(&lender->sent, &lender->unsent);
     list_splice(&lender->unsent, &lender->sent);
     lender->sent_count = lender->copied = 0;
+}
+
+void lender_change_carrier(struct session *session) {
+    struct lender *lender = &session->lender;
+    rewind_handovers(lender);
     if (!session->carrier)
         return;
     const struct mux *mux = &session->carrier->mux;
@@ -143,14 +149,27 @@ static void drop_acknowledged(struct lender *lender, struct list *handovers, uin
     }
 }
 
-bool lender_take_acknowledgement(struct session *session, uint64_t number, struct fault *fault) {
+/* The borrower repeats itself until the whole copy has come. */
+static void take_refusal(struct lender *lender, uint64_t number) {
+    struct list *oldest = list_is_empty(&lender->sent) ? &lender->unsent : &lender->sent;
+    struct handover *handover = LIST_FIRST_ITEM(oldest, struct handover, node);
+    if (!handover || handover->number != number || handover->is_declined)
+        return;
+    handover->is_declined = true;
+    rewind_handovers(lender);
+}
+
+bool lender_take_acknowledgement(struct session *session, uint64_t number, bool declines_next,
+                                 struct fault *fault) {
     struct lender *lender = &session->lender;
     if (number > lender->last_number)
         return frame_malformed(fault, "it acknowledges a handover that was not made");
-    if (!list_is_empty(&lender->unsent))
+    if (lender_holds_stream_back(lender) || declines_next)
         session_flush(session);
     drop_acknowledged(lender, &lender->sent, number);
     drop_acknowledged(lender, &lender->unsent, number);
+    if (declines_next)
+        take_refusal(lender, number + 1);
     session_note_progress(session);
     return true;
 }
@@ -164,11 +183,10 @@ bool lender_take_return(struct session *session, struct span body, struct fault 
     if (!loan || (loan->region && !loan->count))
         return frame_malformed(fault, "it returns what was not lent");
     if (!list_is_empty(&lender->sent) || !list_is_empty(&lender->unsent))
-        lender_take_acknowledgement(session, given.number, fault);
+        lender_take_acknowledgement(session, given.number, false, fault);
     if (loan->region) {
         if (given.is_spoiled)
             loan->use->is_spoiled = true;
-        loan->is_stale |= given.is_lost;
         end_one_use(loan);
         return true;
     }
@@ -295,14 +313,14 @@ static bool describe_copy(struct lender *lender, const struct handover *handover
 }
 
 /* Writes one frame, and says whether that has ended the handover. */
-static bool put_handover(struct session *session, const struct handover *handover, size_t chunk_size,
+static bool put_handover(struct session *session, struct handover *handover, size_t chunk_size,
                          struct buffer *run) {
     struct netobj_attachment *attachment = handover->attachment;
     struct mux *mux = &session->carrier->mux;
     wire_Handover frame = {handover->number, wire_Act_FORGET, .forgotten = handover->forgotten,
                            .size = attachment ? attachment->bytes.size : 0};
     bool is_whole = true;
-    if (attachment && attachment->region && !mux->their_max_shared) {
+    if (attachment && attachment->region && (!mux->their_max_shared || handover->is_declined)) {
         is_whole = describe_copy(&session->lender, handover, chunk_size, &frame);
     } else if (attachment && !mux->their_max_descriptors) {
         frame.act = wire_Act_LOSE;
@@ -312,18 +330,30 @@ static bool put_handover(struct session *session, const struct handover *handove
                     (struct enclosure){&attachment->ref, attachment->region ? attachment->region->descriptor
                                                                             : attachment->descriptor});
     }
+    handover->is_offered = frame.act == wire_Act_MAP;
     session_put_frame(run, FRAME_HANDOVER, &wire_Handover_type, &frame);
     return is_whole;
 }
 
-bool lender_fill_run(struct session *session, size_t chunk_size, struct buffer *run, bool *has_sequel) {
+static bool awaits_answer(const struct lender *lender) {
+    return lender->sent_count && CONTAINER_OF(lender->sent.prev, struct handover, node)->is_offered;
+}
+
+static bool can_send_next(const struct lender *lender) {
+    return !list_is_empty(&lender->unsent) && lender->sent_count < MOST_ENCLOSURES && !awaits_answer(lender);
+}
+
+bool lender_holds_stream_back(const struct lender *lender) {
+    return !list_is_empty(&lender->unsent) || awaits_answer(lender);
+}
+
+bool lender_fill_run(struct session *session, size_t chunk_size, struct buffer *run) {
     struct lender *lender = &session->lender;
     struct handover *next = LIST_FIRST_ITEM(&lender->unsent, struct handover, node);
-    if (next && lender->sent_count < MOST_ENCLOSURES && put_handover(session, next, chunk_size, run)) {
+    if (can_send_next(lender) && put_handover(session, next, chunk_size, run)) {
         list_append(&lender->sent, &next->node);
         lender->sent_count++;
         lender->copied = 0;
     }
-    *has_sequel = lender->sent_count < MOST_ENCLOSURES;
-    return list_is_empty(&lender->unsent);
+    return can_send_next(lender);
 }

@@ -2,7 +2,8 @@
  *
  * A descriptor can't be part of the session's stream, which may be sent again on any connection. So it goes
  * ahead of the stream in a *handover*. Handovers are numbered, and are sent again on each new carrier until
- * they are acknowledged. A carrier that can't pass a region carries a copy of its bytes.
+ * they are acknowledged. A carrier that can't pass a region carries a copy of its bytes. A borrower that
+ * can't map one declines it and gets a copy too, so nothing follows a region until the borrower has answered.
  *
  * A message then names the handover in a *loan*, and the borrower ends each loan with a *return*. A region is
  * handed over once and stays mapped, so its later loans take no system call. The lender keeps the region's
@@ -50,7 +51,7 @@ struct borrower {
     uint64_t last_number;
     struct netobj_attachment *copy; /* The bytes of the next handover are arriving here. */
     size_t copied;
-    bool must_acknowledge;
+    bool declines_next, must_acknowledge;
 };
 
 /* ---- lender.c */
@@ -71,12 +72,15 @@ bool lender_lend(struct session *session, struct slice slice, wire_Loan *loan, s
 /* Ends a loan whose message will never be sent. */
 void lender_cancel(struct session *session, uint64_t number);
 
-/* Adds handovers to the carrier's run. Returns false if the stream must wait for more of them, and then says
- * in `has_sequel` whether those can follow at once. */
-bool lender_fill_run(struct session *session, size_t chunk_size, struct buffer *run, bool *has_sequel);
+/* Says whether the session's stream must wait for a handover. */
+bool lender_holds_stream_back(const struct lender *lender);
+
+/* Adds the next handover to the carrier's run, and says whether another could follow at once. */
+bool lender_fill_run(struct session *session, size_t chunk_size, struct buffer *run);
 
 /* These take the borrower's frames, and return false with an error. */
-bool lender_take_acknowledgement(struct session *session, uint64_t number, struct fault *fault);
+bool lender_take_acknowledgement(struct session *session, uint64_t number, bool declines_next,
+                                 struct fault *fault);
 bool lender_take_return(struct session *session, struct span body, struct fault *fault);
 
 /* Ends all loans of a session that has ended. */
@@ -94,7 +98,7 @@ void borrower_acknowledge(struct borrower *borrower, struct buffer *run);
 struct borrowing {
     struct slice slice;
     struct slice voucher; /* The loan is returned when this goes. If it is empty, the slice does that. */
-    bool is_lost;         /* The descriptor never came, or could not be mapped. */
+    bool is_lost;         /* The descriptor never came. */
 };
 
 /* Takes a loan that has come in a message. Returns false with an error that ends the session. */

@@ -183,8 +183,8 @@ bool session_fill_run(struct session *session, size_t chunk_size, struct buffer 
     sender->outbox.chunk_size = chunk_size;
     if (session->borrower.must_acknowledge)
         borrower_acknowledge(&session->borrower, run);
-    bool has_sequel;
-    if (!list_is_empty(&session->lender.unsent) && !lender_fill_run(session, chunk_size, run, &has_sequel))
+    bool has_sequel = !list_is_empty(&session->lender.unsent) && lender_fill_run(session, chunk_size, run);
+    if (lender_holds_stream_back(&session->lender))
         return has_sequel;
     has_sequel = sender_fill_run(sender, run, tail);
     if (sender->outbox.has_begun_call)

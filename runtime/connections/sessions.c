@@ -98,7 +98,7 @@ void session_choose_carrier(struct session *session) {
     session->sender.outbox.is_paused = !best;
     session->cork.is_cheap = best && best->mux.shares_memory;
     session->must_acknowledge = true;
-    session->borrower.must_acknowledge = session->borrower.last_number > 0;
+    session->borrower.must_acknowledge = session->borrower.last_number || session->borrower.declines_next;
     sender_rewind(&session->sender);
     lender_change_carrier(session);
     session_flush(session);

@@ -1,6 +1,7 @@
 /* netobj::Fd. A pipe's end shows that no process has kept a descriptor of its other end. */
 #include "fixtures.h"
 
+#include <stdatomic.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -168,28 +169,76 @@ TEST(a_descriptor_that_is_under_way_fails_its_call_after_a_move_to_tcp) {
     assert_pipe_gives(reader, "");
 }
 
-TEST(a_receiver_that_is_out_of_descriptors_fails_only_those_calls) {
+/* Returns the limit that the process had. */
+static rlim_t limit_descriptors(pid_t pid, rlim_t count) {
+    struct rlimit usual;
+    assert_int_equal(prlimit(pid, RLIMIT_NOFILE, NULL, &usual), 0);
+    assert_int_equal(prlimit(pid, RLIMIT_NOFILE, &(struct rlimit){count, usual.rlim_max}, NULL), 0);
+    return usual.rlim_cur;
+}
+
+TEST(a_receiver_that_is_out_of_descriptors_fails_only_the_calls_that_pass_one) {
     for (size_t way = 0; way < WAYS; way++) {
         struct remote *remote = remote_start(space_start(""), ways[way]);
         netobj_fd writer;
         int reader = pipe_start(&writer);
-        netobj_buffer frame = frame_from(pool_start(1), 1);
-        depot_Sight sight;
-        struct rlimit usual;
         await_idle();
-        assert_int_equal(prlimit(remote->process.pid, RLIMIT_NOFILE, NULL, &usual), 0);
-        assert_int_equal(
-            prlimit(remote->process.pid, RLIMIT_NOFILE, &(struct rlimit){3, usual.rlim_max}, NULL), 0);
-        netobj_error *of_fd = depot_Depot_write_to(remote->depot, &writer, "lost", NULL);
-        netobj_error *of_buffer = depot_Depot_look(remote->depot, &frame, &sight, NULL);
-        assert_int_equal(prlimit(remote->process.pid, RLIMIT_NOFILE, &usual, NULL), 0);
-        assert_error(of_fd, NETOBJ_LIMIT, "out of descriptors");
-        assert_error(of_buffer, way ? NETOBJ_OK : NETOBJ_LIMIT, way ? "" : "out of descriptors");
+        rlim_t usual = limit_descriptors(remote->process.pid, 3);
+        assert_error(depot_Depot_write_to(remote->depot, &writer, "lost", NULL), NETOBJ_LIMIT,
+                     "out of descriptors");
+        limit_descriptors(remote->process.pid, usual);
         assert_ok(depot_Depot_write_to(remote->depot, &writer, "found", NULL));
-        assert_ok(depot_Depot_look(remote->depot, &frame, &sight, NULL));
-        assert_true(sight.digest == digest_of(&frame) && sight.is_shared == !way);
-        netobj_buffer_clear(&frame);
         netobj_fd_clear(&writer);
         assert_pipe_gives(reader, "found");
     }
+}
+
+TEST(a_receiver_that_is_out_of_descriptors_gets_copies_of_buffers) {
+    enum { COUNT = 20 };
+    struct remote *remote = remote_start(space_start(""), LISTEN);
+    netobj_pool *pool = pool_start(3);
+    uint64_t digests[COUNT];
+    depot_Sight sight;
+    await_idle();
+    rlim_t usual = limit_descriptors(remote->process.pid, 3);
+    for (uint32_t i = 0; i < COUNT; i++) {
+        depot_Parcel parcel = {.bytes = frame_from(pool, i + 1)};
+        digests[i] = digest_of(&parcel.bytes);
+        assert_ok(depot_Depot_drop_off(remote->depot, &parcel, NULL));
+        depot_Parcel_clear(&parcel);
+    }
+    EVENTUALLY(count_at(remote->depot) == COUNT);
+    for (uint32_t i = 0; i < COUNT; i++) {
+        assert_ok(depot_Depot_look_at(remote->depot, i, &sight, NULL));
+        assert_true(sight.digest == digests[i] && !sight.is_shared);
+    }
+    EVENTUALLY(netobj_pool_available(pool) == 3);
+    limit_descriptors(remote->process.pid, usual);
+    netobj_buffer frame = frame_from(pool, 99);
+    assert_ok(depot_Depot_look(remote->depot, &frame, &sight, NULL));
+    assert_true(sight.digest == digest_of(&frame) && sight.is_shared);
+    netobj_buffer_clear(&frame);
+}
+
+static void note_loss(void *has_heard, netobj_level level, const char *line) {
+    if (level == NETOBJ_LEVEL_WARNING && strstr(line, "post_to") && strstr(line, "Fd did not arrive"))
+        *(atomic_bool *)has_heard = true;
+}
+
+TEST(a_receiver_logs_the_one_way_call_whose_descriptor_it_could_not_take) {
+    static atomic_bool has_heard;
+    netobj_space *owner = space_start(LISTEN "log=warning");
+    depot_Depot *depot = own(seen_from(space_start(""), own(depot_new(owner))));
+    netobj_fd writer;
+    int reader = pipe_start(&writer);
+    netobj_log_to(owner, note_loss, &has_heard);
+    await_idle();
+    rlim_t usual = limit_descriptors(getpid(), 3);
+    netobj_error *error = depot_Depot_post_to(depot, &writer, "lost", NULL);
+    count_at(depot);
+    limit_descriptors(getpid(), usual);
+    assert_ok(error);
+    EVENTUALLY(has_heard);
+    netobj_fd_clear(&writer);
+    assert_pipe_gives(reader, "");
 }

@@ -156,6 +156,20 @@ TEST(a_buffer_outlasts_its_producer_and_its_space) {
     EVENTUALLY(mappings_of(getpid()) == 0);
 }
 
+TEST(a_space_that_closes_first_delivers_its_one_way_calls_with_new_buffers) {
+    struct remote *remote = remote_start(space_start(""), LISTEN);
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, "", &space));
+    depot_Depot *depot = own(seen_from(space, remote->depot));
+    netobj_pool *pool = pool_start(20);
+    uint64_t digest = 0;
+    for (uint64_t seed = 1; seed <= 20; seed++)
+        digest = give_frame(depot_Depot_drop_off, depot, pool, seed);
+    netobj_close(space);
+    EVENTUALLY(count_at(remote->depot) == 20);
+    assert_int_equal(sight_at(remote->depot, 19).digest, digest);
+}
+
 TEST(a_reply_that_nobody_takes_gives_its_buffer_back) {
     struct remote *remote = remote_start(space_start(""), LISTEN);
     uint32_t available;

@@ -103,6 +103,20 @@ static netobj_error *context(void *self UNUSED, char **result, netobj_call *call
     return NULL;
 }
 
+static netobj_error *deliver(void *self UNUSED, const netobj_buffer *bytes UNUSED, const netobj_fd *fd UNUSED,
+                             netobj_call *call UNUSED) {
+    return NULL;
+}
+
+static netobj_error *count(void *self UNUSED, int32_t last, netobj_int32_stream **result, netobj_call *call) {
+    netobj_int32_writer *writer;
+    netobj_error *error = netobj_int32_stream_new(space, NULL, result, &writer);
+    for (int32_t number = 1; !error && number <= last; number++)
+        error = netobj_int32_writer_write(writer, number, call);
+    netobj_writer_close(writer, NULL);
+    return error;
+}
+
 static void finalize(void *self UNUSED) {
     alive--;
 }
@@ -117,6 +131,8 @@ static frozen_Thing *thing_new(void) {
                                                  .reflect = reflect,
                                                  .stall = stall,
                                                  .context = context,
+                                                 .deliver = deliver,
+                                                 .count = count,
                                                  .finalize = finalize};
     alive++;
     return frozen_Thing_new(space, &methods, NULL);
@@ -235,6 +251,37 @@ COMMAND(echo) {
     return answer_number(error, &is_same);
 }
 
+/* Sends a pool's buffer of so many bytes, with so many descriptors: 0 or 1. */
+COMMAND(deliver) {
+    netobj_pool *pool;
+    netobj_buffer buffer = {0};
+    netobj_fd fd = {0};
+    void *bytes;
+    netobj_error *error = netobj_pool_new(NUMBER(1), 1, &pool);
+    error = error ? error : netobj_pool_take(pool, 0, &buffer, &bytes);
+    error = error || !NUMBER(2) ? error : netobj_fd_dup(STDERR_FILENO, &fd);
+    error = error ? error : frozen_Thing_deliver(ROOT(0), &buffer, &fd, NULL);
+    netobj_fd_clear(&fd);
+    netobj_buffer_clear(&buffer);
+    netobj_pool_free(pool);
+    return error;
+}
+
+/* Answers the sum of a stream that counts up to a number. */
+COMMAND(count) {
+    netobj_int32_stream *stream;
+    netobj_int32_reader *reader = NULL;
+    int32_t sum = 0, number;
+    bool has_item;
+    netobj_error *error = frozen_Thing_count(ROOT(0), (int32_t)NUMBER(1), &stream, NULL);
+    error = error ? error : netobj_int32_stream_open(stream, &reader);
+    netobj_release(stream);
+    while (!error && !(error = netobj_int32_reader_read(reader, &number, &has_item, NULL)) && has_item)
+        sum += number;
+    netobj_reader_free(reader);
+    return answer_number(error, &sum);
+}
+
 COMMAND(sample) {
     frozen_Sample value;
     netobj_error *error = frozen_Thing_sample(ROOT(0), &value, NULL);
@@ -340,7 +387,8 @@ static netobj_error *run(char *line) {
                     ENTRY(divide),      ENTRY(ask),       ENTRY(make),      ENTRY(set),     ENTRY(get),
                     ENTRY(post),        ENTRY(echo),      ENTRY(sample),    ENTRY(stall),   ENTRY(cancel),
                     ENTRY(pipeline),    ENTRY(replicate), ENTRY(propagate), ENTRY(discard), ENTRY(port),
-                    ENTRY(import_port), ENTRY(send),      ENTRY(receive),   ENTRY(peek),    ENTRY(follow)};
+                    ENTRY(import_port), ENTRY(send),      ENTRY(receive),   ENTRY(peek),    ENTRY(follow),
+                    ENTRY(deliver),     ENTRY(count)};
     const char *words[4];
     char *rest = NULL;
     for (size_t i = 0; i < 4; i++)

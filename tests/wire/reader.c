@@ -12,14 +12,15 @@
 #include <inttypes.h>
 #include <netobj/replication.netobj.h>
 #include <netobj/service.netobj.h>
+#include <netobj/stream.netobj.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 enum { PATH_SIZE = 200 };
 
-static const netobj_interface *const interfaces[] = {&frozen_Thing_interface, &netobj_Replication_interface,
-                                                     &netobj_Names_interface, &netobj_References_interface,
-                                                     &netobj_Replica_interface};
+static const netobj_interface *const interfaces[] = {&frozen_Thing_interface,   &netobj_Replication_interface,
+                                                     &netobj_Names_interface,   &netobj_References_interface,
+                                                     &netobj_Replica_interface, &netobj_Stream_interface};
 static const netobj_type *const boxed_types[] = {&gc_Probe_type, &service_Report_type};
 
 static void print_field(const char *path, uint32_t id, const netobj_type *type, struct span in);
@@ -34,6 +35,22 @@ static bool take_slot(struct decoder *decoder, const netobj_type *type, struct s
     bool ok = decode_slot(decoder, in, LENGTH_OF(slots) - 1, &slot);
     *reference = slot ? &slots[slot] : NULL;
     return ok;
+}
+
+/* A frame is read alone. So its first segment reads as the bytes ab cd, and an attachment as its position. */
+static struct segment segment = {.bytes = (uint8_t[]){0xab, 0xcd}, .size = 2};
+static const struct segments segments = {(struct segment *[]){&segment}, 1, 1, 2};
+static struct netobj_attachment attached[8];
+static struct attachments attachments = {.items = (struct slice[LENGTH_OF(attached)]){{0}}};
+
+static void add_attachment(bool is_descriptor) {
+    if (attachments.count == LENGTH_OF(attached))
+        return;
+    struct netobj_attachment *each = &attached[attachments.count];
+    *each = (struct netobj_attachment){.bytes = {segment.bytes, is_descriptor ? 0 : segment.size},
+                                       .descriptor = is_descriptor ? 0 : -1};
+    ref_init(&each->ref, NULL);
+    attachments.items[attachments.count++] = slice_of_all(each);
 }
 
 static void print_escaped(const char *text) {
@@ -92,6 +109,9 @@ static void print_value(const char *path, const netobj_type *type, const void *v
     } else if (type->kind == NETOBJ_KIND_REFERENCE) {
         if (value_load_pointer(value))
             printf(" %s=@%td", path, (int *)value_load_pointer(value) - slots);
+    } else if (type_is_attached(type)) {
+        if (slice_load(type, value).attachment)
+            printf(" %s=@%td", path, slice_load(type, value).attachment - attached + 1);
     } else if (type->kind == NETOBJ_KIND_WSTRING) {
         const wchar_t *text = value_load_pointer(value);
         for (size_t i = 0; text[i]; i++)
@@ -109,7 +129,12 @@ static void print_value(const char *path, const netobj_type *type, const void *v
 static void print_message(const char *path, const netobj_type *type, struct span in) {
     struct fault fault;
     void *value = malloc(type->size);
-    if (decode_members(&(struct decoder){.take_reference = take_slot, .fault = &fault}, type, in, value)) {
+    struct decoder decoder = {.take_reference = take_slot,
+                              .fault = &fault,
+                              .takes_blocks = true,
+                              .segments = &segments,
+                              .attachments = &attachments};
+    if (decode_members(&decoder, type, in, value)) {
         print_members(path, type, value);
     } else {
         printf(" error=");
@@ -158,12 +183,32 @@ static void print_outcome(const netobj_operation *operation, struct span header,
     value_clear(&wire_Reply_type, &reply);
 }
 
+static void print_attachments(struct span in) {
+    attachments.count = 0;
+    for (struct wire_field field; in.size && wire_take_field(&in, &field);) {
+        wire_Loan loan = {0};
+        if (field.id == FIELD_LOAN) {
+            print_message("loan", &wire_Loan_type, field.bytes);
+            decode_members(&(struct decoder){.fault = &(struct fault){0}}, &wire_Loan_type, field.bytes,
+                           &loan);
+            add_attachment(!loan.size);
+        } else if (field.id == FIELD_COPY) {
+            if (field.type == WIRE_VARINT)
+                printf(" copy.segment=%" PRIu64, field.number);
+            else
+                printf(" copy.size=%zu", field.bytes.size);
+            add_attachment(false);
+        }
+    }
+}
+
 static void print_envelope(const netobj_type *header_type, const netobj_operation *operation,
                            struct span in) {
     struct span header, values;
     print_field("", FIELD_HEADER, header_type, in);
     print_field("references", FIELD_REFERENCES, &wire_References_type, in);
     print_field("ticket", FIELD_TICKET, &gc_Ticket_type, in);
+    print_attachments(in);
     if (!operation || !wire_find_bytes(in, FIELD_HEADER, &header) ||
         !wire_find_bytes(in, FIELD_VALUES, &values))
         return;
@@ -180,10 +225,24 @@ static void print_frame(struct frame frame, const netobj_operation *operation) {
         [FRAME_PACKET] = "packet",         [FRAME_CALL] = "call",
         [FRAME_REPLY] = "reply",           [FRAME_NOTICE] = "notice",
         [FRAME_RELAY] = "relay",           [FRAME_OPERATION] = "operation",
-        [FRAME_RESUMPTION] = "resumption", [FRAME_ACKNOWLEDGEMENT] = "acknowledgement"};
+        [FRAME_RESUMPTION] = "resumption", [FRAME_ACKNOWLEDGEMENT] = "acknowledgement",
+        [FRAME_HANDOVER] = "handover",     [FRAME_RETURN] = "return"};
     uint64_t number = 0;
     printf("frame=%s", kinds[frame.kind] ? kinds[frame.kind] : "unknown");
+    if (frame.stream)
+        printf(" stream=%" PRIu32 " %s=1", frame.stream, frame.more ? "more" : "last");
+    if (frame.role == CHUNK_OF_SEGMENT) {
+        printf(" segment.piece=%zu", frame.body.size);
+        return;
+    }
+    if (frame.role == CHUNK_WITH_SIZE) {
+        wire_take_varint(&frame.body, &number);
+        printf(" segment.size=%" PRIu64, number);
+        return;
+    }
     switch (frame.kind) {
+    case FRAME_HANDOVER: print_message("", &wire_Handover_type, frame.body); break;
+    case FRAME_RETURN: print_message("", &wire_Return_type, frame.body); break;
     case FRAME_HELLO: print_message("", &rpc_Hello_type, frame.body); break;
     case FRAME_GOODBYE: print_message("", &rpc_Goodbye_type, frame.body); break;
     case FRAME_PACKET: print_message("", &gc_Packet_type, frame.body); break;
@@ -211,7 +270,7 @@ int main(void) {
         for (size_t i = 0; i < in.size; i++)
             bytes[i] = (uint8_t)strtoul((char[]){hex[2 * i], hex[2 * i + 1], '\0'}, NULL, 16);
         struct frame frame;
-        if (frame_take(&in, &frame) && !in.size && !frame.stream && !frame.more)
+        if (frame_take(&in, &frame) && !in.size)
             print_frame(frame, find_operation(interface, strtok_r(NULL, " \n", &rest)));
         else
             printf("error=not_a_whole_frame");

@@ -9,6 +9,7 @@ each field, enumerator and operation that occurred. A scene waits for what it is
 message needs a new scene.
 """
 import contextlib
+import os
 import pathlib
 import re
 import socket
@@ -26,34 +27,64 @@ LARGEST_FRAME = 1000
 PACKET = 5
 
 
+def read_exactly(source, size, descriptors):
+    """Adds the descriptors that come with the bytes to the list."""
+    data = b""
+    while len(data) < size:
+        more, received, _, _ = socket.recv_fds(source, size - len(data), 1)
+        if not more:
+            raise ConnectionError("the other side has closed the connection")
+        data += more
+        descriptors += received
+    return data
+
+
 class Proxy:
     """Adds (connection, direction, frame) to the tape. It loses each packet for which `drops` is true."""
 
-    def __init__(self, tape):
-        self.tape, self.target = tape, None
+    def __init__(self, tape, path=None):
+        self.tape, self.target, self.path = tape, None, path
         self.drops = lambda packet: False
-        self.listener = socket.create_server(("127.0.0.1", 0))
-        self.address = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
+        if path:
+            self.listener = socket.create_server(path, family=socket.AF_UNIX)
+        else:
+            self.listener = socket.create_server(("127.0.0.1", 0))
+        self.address = f"unix:{path}" if path else f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
         threading.Thread(target=self.accept, daemon=True).start()
+
+    def dial_target(self, near):
+        if self.path:
+            far = socket.socket(socket.AF_UNIX)
+            far.connect(self.target.removeprefix("unix:"))
+            near.sendall(far.recv(1))  # the greeting, and its answer
+            far.sendall(near.recv(1))
+        else:
+            far = socket.create_connection(("127.0.0.1", int(self.target.rpartition(":")[2])))
+            for end in near, far:
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return far
 
     def accept(self):
         with contextlib.suppress(OSError):
             while True:
                 near = self.listener.accept()[0]
-                far = socket.create_connection(("127.0.0.1", int(self.target.rpartition(":")[2])))
+                far = self.dial_target(near)
                 for direction, ends in enumerate(((near, far), (far, near))):
-                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(target=self.pass_on, args=(near, direction, *ends), daemon=True).start()
 
     def pass_on(self, connection, direction, source, sink):
-        with contextlib.suppress(OSError), source.makefile("rb") as file:
-            while len(header := file.read(10)) == 10:
-                frame = header + file.read(struct.unpack_from("<I", header)[0])
+        with contextlib.suppress(OSError):
+            while True:
+                descriptors = []
+                header = read_exactly(source, 10, descriptors)
+                frame = header + read_exactly(source, struct.unpack_from("<I", header)[0], descriptors)
                 if header[8] == PACKET and self.drops(frame[10:]):
                     continue
-                if len(frame) <= LARGEST_FRAME and header[4:8] == bytes(4):
+                if len(frame) <= LARGEST_FRAME:
                     self.tape.append((connection, direction, frame))
-                sink.sendall(frame)
+                sink.sendall(frame[socket.send_fds(sink, [frame], descriptors):] if descriptors else frame)
+                for descriptor in descriptors:
+                    os.close(descriptor)
         for end in source, sink:
             with contextlib.suppress(OSError):
                 end.shutdown(socket.SHUT_RDWR)
@@ -64,10 +95,12 @@ class Stage(contextlib.ExitStack):
         super().__init__()
         self.tape, self.declared = [], declared
 
-    def actor(self, options="", listens=True):
-        proxy = Proxy(self.tape)
+    def actor(self, options="", listens=True, folder=None):
+        """With a folder, it listens on unix: there. Frames in shared memory would pass the proxy by."""
+        proxy = Proxy(self.tape, folder and f"{folder}/proxy.sock")
+        listen = f"listen=unix:{folder}/actor.sock shared-memory=off" if folder else actors.LISTEN
         self.callback(proxy.listener.shutdown, socket.SHUT_RDWR)
-        actor = actors.Actor(f"{actors.LISTEN} advertise={proxy.address} {options}" if listens else options)
+        actor = actors.Actor(f"{listen} advertise={proxy.address} {options}" if listens else options)
         self.callback(actor.stop)
         actor.proxy, actor.door, proxy.target = proxy, f"{proxy.address}/door", actor.order("address")
         return actor
@@ -82,7 +115,7 @@ class Stage(contextlib.ExitStack):
             elif header["frame"] == "call" and "operation_number" in header:
                 operation = numbered[connection, direction][int(header["operation_number"]) - 1]
                 operations[connection, direction, header.get("id")] = operation
-            elif header["frame"] == "reply":
+            elif header["frame"] == "reply" and "id" in header:
                 operation = operations.get((connection, 1 - direction, header["id"]), "")
             wanted.append((frame, operation))
         return [readings.Record(*each, reading) for each, reading in zip(wanted, readings.read(wanted, self.declared))]
@@ -107,6 +140,20 @@ def calls(stage):
         client.attempt(failing)
     stage.expect("frame=credit", "frame=resumption", "frame=acknowledgement")
     stage.expect("news=CANCELLED", "kind=CLEAN", "kind=RECEIVED", "kind=RENEWED")
+
+
+def attachments(stage):
+    """The largest buffer is a little over a multiple of any chunk, so its last piece is short enough to record."""
+    owner = stage.actor(folder=stage.enter_context(tempfile.TemporaryDirectory()))
+    stage.actor(listens=False).order(f"import o {owner.door}", "deliver o 8 1", f"deliver o {(512 << 10) + 8} 0")
+    stage.expect("act=PASS", "act=ACKNOWLEDGE", "frame=return", "loan.number=1", "copy.size=8", "copy.segment=1",
+                 "segment.piece=8")
+
+
+def streams(stage):
+    owner, client = stage.actor(), stage.actor()
+    assert client.order(f"import o {owner.door}", "count o 3") == "6"
+    stage.expect("credit.number=1", "result.is_last=1")
 
 
 def listing(stage):
@@ -272,8 +319,8 @@ def choose(records):
 
 def main(path):
     declared, records = readings.declarations(), []
-    for scene in (calls, listing, eviction, pipelining, receipts, relays, indirect, replicas, tracing, lost_verdict,
-                  probing, service):
+    for scene in (calls, attachments, streams, listing, eviction, pipelining, receipts, relays, indirect, replicas,
+                  tracing, lost_verdict, probing, service):
         with Stage(declared) as stage:
             scene(stage)
         records += stage.records()

@@ -25,6 +25,13 @@ class Recordings(unittest.TestCase):
         seen = {each.rpartition(".")[2] for record in self.recordings["2.txt"][1] for each in record.reading}
         self.assertEqual({"news=TAKEN", "news=RETURNED", "news=UNDELIVERED"} - seen, set())
 
+    def test_the_first_recording_has_segments_attachments_and_streams(self):
+        seen = {each for record in self.recordings["2.txt"][1] for each in record.reading}
+        self.assertEqual({"frame=handover", "frame=return", "act=PASS", "values.bytes=0xabcd"} - seen, set())
+        paths = {"segment.size", "segment.piece", "copy.size", "copy.segment", "loan.number", "values.fd",
+                 "values.credit.reader", "values.result.runs[0].items"}
+        self.assertEqual(paths - {each.partition("=")[0] for each in seen}, set())
+
     def test_every_recorded_frame_reads_as_it_did(self):
         for name, (_, records) in self.recordings.items():
             now = readings.read([(record.frame, record.operation) for record in records], self.declared)
