@@ -73,6 +73,7 @@ static void weigh_attachments(struct item *item) {
     const struct netobj_attachment *latest = NULL;
     for (const struct slice *slice = list->items; list->count && slice < list->items + list->count; slice++) {
         size_t pool_count = slice->attachment->pool_count;
+        item->shared->has_descriptors |= slice_is_descriptor(*slice);
         item->amount.weight += slice_is_descriptor(*slice) ? DESCRIPTOR_WEIGHT : slice->size + SHARED_WEIGHT;
         if (!pool_count || slice->attachment == latest)
             continue;

@@ -40,6 +40,7 @@ struct shared_item {
     struct handle **references;
     size_t reference_count;
     struct attachments attachments, segments;
+    bool has_descriptors;
 };
 
 enum { SMALL_ITEM_SIZE = 2048 };

@@ -48,7 +48,8 @@ static struct amount largest_batch(const struct stream *stream, const struct tak
         stream->window.share / 2 - stream->unread.share};
 }
 
-/* With the writer's lock. Moves at least one item to the take, unless memory runs out. */
+/* With the writer's lock. Moves at least one item to the take, unless memory runs out. All the streams to one
+ * reader share its `max-descriptors`, so an item with descriptors ends its batch. */
 static struct amount gather(struct stream *stream, struct take *take) {
     struct amount most = largest_batch(stream, take), batch = {0};
     size_t references = 0;
@@ -69,6 +70,8 @@ static struct amount gather(struct stream *stream, struct take *take) {
         amount_add(&batch, run->amount);
         list_append(&take->runs, &run->node);
         take->run_count++;
+        if (run->shared && run->shared->has_descriptors)
+            break;
     }
     return batch;
 }

@@ -140,6 +140,37 @@ TEST(descriptors_in_items_travel_on_unix_and_fail_the_stream_elsewhere) {
     EVENTUALLY(descriptors_of(getpid()) == descriptors);
 }
 
+TEST(many_readers_that_are_behind_stay_within_the_limit_on_descriptors) {
+    enum { READERS = 30, PARCELS = 100 };
+    if (!transport_is("unix"))
+        skip();
+    start_topic(1);
+    netobj_space *far = space_start("");
+    feed_Parcel_stream *streams[READERS];
+    feed_Parcel_reader *readers[READERS];
+    feed_Parcel parcel = {0};
+    for (size_t i = 0; i < READERS; i++)
+        assert_ok(feed_Parcel_topic_subscribe(writer, NULL, &streams[i]));
+    assert_ok(netobj_fd_dup(STDERR_FILENO, &parcel.fd));
+    for (int i = 0; i < PARCELS; i++)
+        assert_ok(feed_Parcel_writer_write(writer, &parcel, NULL));
+    feed_Parcel_clear(&parcel);
+    for (size_t i = 0; i < READERS; i++) {
+        feed_Parcel_stream *seen = seen_from(far, streams[i]);
+        readers[i] = open_parcels(seen);
+        netobj_release(seen);
+        netobj_release(streams[i]);
+    }
+    for (size_t i = 0; i < READERS; i++) {
+        for (int k = 0; k < PARCELS; k++) {
+            parcel = read_parcel(readers[i]);
+            assert_true(netobj_fd_get(&parcel.fd) >= 0);
+            feed_Parcel_clear(&parcel);
+        }
+        netobj_reader_free(readers[i]);
+    }
+}
+
 TEST(a_stopped_subscriber_never_takes_the_whole_pool_from_the_others) {
     static const netobj_overflow policies[] = {NETOBJ_OVERFLOW_DEFAULT, NETOBJ_OVERFLOW_DROP_OLDEST};
     netobj_space *space = start_topic(6);
