@@ -11,6 +11,7 @@ target_link_libraries(buffer_fixtures PUBLIC test_depot test_harness)
 add_dependencies(buffer_fixtures test-depot)
 
 netobj_test(values buffer_fixtures ON_EACH_TRANSPORT)
+netobj_test(routes buffer_fixtures ON_EACH_TRANSPORT)
 netobj_test(pools buffer_fixtures)
 netobj_test(loans buffer_fixtures ON unix)
 netobj_test(descriptors buffer_fixtures ON unix)
