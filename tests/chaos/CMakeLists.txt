@@ -2,7 +2,7 @@ add_library(chaos_ledger STATIC ledger.c ${PROJECT_SOURCE_DIR}/base/clock.c)
 target_include_directories(chaos_ledger PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(chaos_ledger PUBLIC netobj::netobj)
 
-add_executable(test-chaos-actor actor_main.c errands.c mail.c nodes.c pulses.c workload.c)
+add_executable(test-chaos-actor actor_main.c conveyor.c errands.c mail.c nodes.c pulses.c workload.c)
 netobj_generate(TARGET test-chaos-actor IDL chaos.idl)
 target_link_libraries(test-chaos-actor PRIVATE chaos_ledger Threads::Threads)
 

@@ -84,6 +84,16 @@ void mail_start(void);
 /* Waits for a seat that fills another port, so all seats must stop at once. */
 void mail_stop(void);
 
+/* ---- conveyor.c */
+
+void conveyor_start(void);
+
+/* Waits until the next seat has read the whole stream. */
+void conveyor_stop(void);
+
+/* This is the method `unload`. */
+netobj_error *conveyor_unload(void *self, chaos_Item_stream *items, netobj_call *call);
+
 /* ---- workload.c */
 
 void workload_start(uint64_t seed);

@@ -109,6 +109,10 @@ static void obey(const char *command, uint64_t number) {
         mail_start();
     else if (strcmp(command, "stop-mail") == 0)
         mail_stop();
+    else if (strcmp(command, "start-conveyor") == 0)
+        conveyor_start();
+    else if (strcmp(command, "stop-conveyor") == 0)
+        conveyor_stop();
     else if (strcmp(command, "work") == 0)
         workload_start(number);
     else if (strcmp(command, "rest") == 0)

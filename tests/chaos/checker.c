@@ -4,7 +4,7 @@
  * answer NETOBJ_GONE.
  *
  * A call runs once, in its order, and gets its answer. Only a death or a silence among the spaces that it
- * involves lets it fail or be lost. Nothing excuses a port. */
+ * involves lets it fail or be lost. Nothing excuses a port or a stream. */
 #include "checker.h"
 
 #include "silence.h"
@@ -30,6 +30,7 @@ struct replay {
     uint32_t *stack, depth, mark;
     uint32_t now_ms, lease_ms;
     uint32_t last_received[MAX_RUN_SPACES]; /* of the values that each space has sent */
+    uint32_t last_read[MAX_RUN_SPACES];     /* of the items that each space has written */
     uint32_t killed_at[MAX_RUN_SPACES];     /* positions, or 0 */
     bool is_dead[MAX_RUN_SPACES];
     size_t root_count;
@@ -256,6 +257,15 @@ static void on_received(struct replay *replay, uint32_t value) {
     *last = value;
 }
 
+static void on_read(struct replay *replay, uint32_t item) {
+    uint32_t *last = &replay->last_read[replay->events[item].space];
+    if (*last >= item)
+        complain(replay, "a stream gave an item twice, or after a later one", item, *last);
+    replay->facts[item].has_run = true;
+    replay->verdict.items++;
+    *last = item;
+}
+
 static void replay_event(struct replay *replay, uint32_t position) {
     const struct event *event = &replay->events[position];
     if (event->at_ms > replay->now_ms)
@@ -280,6 +290,8 @@ static void replay_event(struct replay *replay, uint32_t position) {
     case DAMAGED: complain(replay, "a message was damaged", event->call, 0); break;
     case RECEIVED: on_received(replay, event->call); break;
     case PORT_FAILED: complain(replay, "a call on a port failed", 0, 0); break;
+    case READ: on_read(replay, event->call); break;
+    case STREAM_FAILED: complain(replay, "a stream failed", 0, 0); break;
     case RAN: on_ran(replay, event); break;
     case RETURNED: on_returned(replay, event); break;
     case NOT_IMPORTED: on_not_imported(replay, event); break;
@@ -300,6 +312,8 @@ static void find_loss(struct replay *replay, uint32_t position) {
     const struct fact *fact = &replay->facts[position];
     if (event->kind == SENT && !fact->has_run)
         complain(replay, "a port lost a value", position, 0);
+    if (event->kind == WRITTEN && !fact->has_run)
+        complain(replay, "a stream lost an item", position, 0);
     if (event->kind != CALLED || replay->is_dead[event->space])
         return;
     if (!fact->has_returned)

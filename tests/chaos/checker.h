@@ -12,6 +12,7 @@ struct verdict {
     uint32_t witnesses[MAX_WITNESSES]; /* the objects concerned, such as the path from a root; then zeros */
     unsigned long created, answered, unreachable, gone;
     unsigned long calls, cancelled, values; /* the values have passed through ports */
+    unsigned long items;                    /* these have passed through streams */
     unsigned long forfeited; /* objects that were finalized under a holder that had been silent */
 };
 

@@ -89,6 +89,9 @@ void ledger_print_event(const struct ledger *ledger, uint32_t position, FILE *ou
     case SENT: fprintf(out, "sends value %u", position); break;
     case RECEIVED: fprintf(out, "receives value %u", event->call); break;
     case PORT_FAILED: fprintf(out, "fails at a port: code %u ", event->code); break;
+    case WRITTEN: fprintf(out, "writes item %u", position); break;
+    case READ: fprintf(out, "reads item %u", event->call); break;
+    case STREAM_FAILED: fprintf(out, "fails at a stream: code %u ", event->code); break;
     case RAN: fprintf(out, "runs call %u on #%u, giving #%u", event->call, object, other); break;
     case RETURNED:
         fprintf(out, "ends call %u, which %s: code %u ", event->call, runs[event->ran], event->code);

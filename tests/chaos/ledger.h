@@ -33,16 +33,19 @@ enum event_kind {
      * target may be the pipelined result of `call`. The call must start in order with the call `queue`, if
      * that is set, and with all others that name it. */
     CALLED,
-    STARTED,     /* `call` has reached the owner's before-hook */
-    CANCELLED,   /* call: recorded before the caller cancels it */
-    NOTICED,     /* call: its method, which lingered, has seen the cancellation */
-    DAMAGED,     /* call: its ballast, or the echo of that, is not what was sent */
-    SENT,        /* a value goes to the one port that this space fills */
-    RECEIVED,    /* `call` is the SENT event of the value */
-    PORT_FAILED, /* code, text */
-    RAN,         /* `call` ran on `object`, with the result `other` */
-    RETURNED,    /* call, code, ran, text */
-    NOT_IMPORTED /* object, code, text: the object's text was refused */
+    STARTED,       /* `call` has reached the owner's before-hook */
+    CANCELLED,     /* call: recorded before the caller cancels it */
+    NOTICED,       /* call: its method, which lingered, has seen the cancellation */
+    DAMAGED,       /* call: its ballast, or the echo of that, is not what was sent */
+    SENT,          /* a value goes to the one port that this space fills */
+    RECEIVED,      /* `call` is the SENT event of the value */
+    PORT_FAILED,   /* code, text */
+    WRITTEN,       /* an item with `size` bytes of ballast goes to this space's one stream */
+    READ,          /* `call` is the WRITTEN event of the item */
+    STREAM_FAILED, /* code, text */
+    RAN,           /* `call` ran on `object`, with the result `other` */
+    RETURNED,      /* call, code, ran, text */
+    NOT_IMPORTED   /* object, code, text: the object's text was refused */
 };
 
 enum action { TOUCH, MAKE, KEEP, FETCH, TAKE, LINK, FOLLOW, DETACH, LINGER, ACTIONS };
@@ -56,7 +59,8 @@ struct event {
 struct ledger {
     long long started_ms;
     atomic_uint event_count, text_count;
-    bool keeps_cast; /* nobody is killed or evicted, so actors keep each other's doors and use ports */
+    bool keeps_cast; /* nobody is killed or evicted, so actors keep each other's doors and use ports and
+                        streams */
     char addresses[SEATS][192];
     atomic_uint doors[SEATS];     /* the object that each seat exports as "door"; 0 while the seat is empty */
     atomic_uint notices[NOTICES]; /* texts of references, each as "OBJECT TEXT" */

@@ -142,8 +142,13 @@ static void finalize(void *self) {
 }
 
 chaos_Ref node_create(void) {
-    static const chaos_Node_methods methods = {
-        .act = act, .post = post, .bounce = bounce, .mailbox = mailbox, .pulse = pulse, .finalize = finalize};
+    static const chaos_Node_methods methods = {.act = act,
+                                               .post = post,
+                                               .bounce = bounce,
+                                               .mailbox = mailbox,
+                                               .unload = conveyor_unload,
+                                               .pulse = pulse,
+                                               .finalize = finalize};
     struct node *node = calloc(1, sizeof *node);
     if (!node)
         abort();

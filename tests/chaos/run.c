@@ -22,7 +22,7 @@ static struct {
 } run;
 
 /* These count over all the seeds of a plan. */
-static struct { unsigned long long cuts, calls, values; } totals;
+static struct { unsigned long long cuts, calls, values, items; } totals;
 
 static struct verdict judge(void) {
     return check(run.cast.ledger, run.plan.excuses_silence ? run.plan.lease_ms : 0, suite_lends());
@@ -125,6 +125,7 @@ static void begin_cutting(void) {
         socket_proxy_shut(seat, ALL_GATES);
     cast_order(&run.cast, "enrol");
     cast_order(&run.cast, "start-mail");
+    cast_order(&run.cast, "start-conveyor");
 }
 
 /* Resets end the connections that carry too few bytes to be cut, as those with rings do. The next fault waits
@@ -204,8 +205,10 @@ static void await_everyone(bool (*condition)(struct member *member), const char 
 static void return_to_baseline(void) {
     const struct network *network = run.plan.network;
     cast_order(&run.cast, "rest");
-    if (run.plan.cuts)
+    if (run.plan.cuts) {
         cast_order(&run.cast, "stop-mail");
+        cast_order(&run.cast, "stop-conveyor");
+    }
     EVENTUALLY(cast_order(&run.cast, "greet") == (long)SEATS * SEATS);
     remark("the roots are dropped", 0);
     cast_order(&run.cast, "drop-roots");
@@ -274,9 +277,10 @@ static void run_seed(const struct plan *plan, unsigned long long seed) {
         verdict.answered, verdict.cancelled, verdict.unreachable, verdict.gone,
         ledger_now_ms(run.cast.ledger));
     assert_true(verdict.answered > 0);
-    assert_true(plan->cuts ? verdict.values > 0 : swept > 0);
+    assert_true(plan->cuts ? verdict.values > 0 && verdict.items > 0 : swept > 0);
     totals.calls += verdict.calls;
     totals.values += verdict.values;
+    totals.items += verdict.items;
     cast_close(&run.cast);
 }
 
@@ -302,6 +306,6 @@ void run_plan(const struct plan *plan) {
         run_seed(plan, seed++);
     while (plan->cuts ? totals.cuts * PLANS_WITH_CUTS < cuts : time(NULL) < until);
     if (plan->cuts)
-        print_message("%s, in all: %llu cuts, %llu calls, %llu values through ports\n", plan->name,
-                      totals.cuts, totals.calls, totals.values);
+        print_message("%s, in all: %llu cuts, %llu calls, %llu values through ports, %llu items of streams\n",
+                      plan->name, totals.cuts, totals.calls, totals.values, totals.items);
 }

@@ -299,3 +299,17 @@ TEST(a_port_gives_each_value_once_and_in_order) {
     ADD(PORT_FAILED, CLIENT, .code = NETOBJ_UNREACHABLE);
     expect("a call on a port failed");
 }
+
+TEST(a_stream_gives_each_item_once_and_in_order) {
+    begin();
+    uint32_t first = ADD(WRITTEN, CLIENT), second = ADD(WRITTEN, CLIENT);
+    ADD(READ, THIRD, .call = first);
+    expect("a stream lost an item");
+    ADD(READ, THIRD, .call = second);
+    expect("");
+    ADD(READ, THIRD, .call = second);
+    expect("a stream gave an item twice, or after a later one");
+    begin();
+    ADD(STREAM_FAILED, CLIENT, .code = NETOBJ_UNREACHABLE);
+    expect("a stream failed");
+}
