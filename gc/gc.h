@@ -57,6 +57,7 @@ struct gc_object {
     bool is_borrowed : 1;  /* a surrogate: its parent is not the owner */
     bool is_waypoint : 1;  /* a surrogate: only its children keep it */
     bool is_withheld : 1;  /* a surrogate: it is not lent, since its object may be in doubt or lost */
+    bool is_enclosure : 1; /* concrete: enclosures.h explains it */
     unsigned loss : 2;     /* an enum gc_loss */
     unsigned tier : 2;     /* a suspect: the gc_Tier of the search that it waits for */
     unsigned retries : 4;  /* a suspect: how many searches from it have failed in a row */

@@ -266,6 +266,7 @@ static bool unlink_finalized(struct gc *gc, struct gc_object *object, struct gc_
     while (object->links.count && slice_spend(slice)) {
         struct set_entry *link = set_at(&object->links, object->links.count - 1);
         struct gc_peer *owner = ((struct gc_object *)link->key)->owner;
+        enclosures_before_unlinking(gc, object, link);
         drop_link(gc, object, link);
         if (owner && list_is_empty(&gc->to_finalize))
             channel_hurry(gc, owner);
@@ -282,6 +283,8 @@ static bool unlink_finalized(struct gc *gc, struct gc_object *object, struct gc_
 void gc_finalized(struct gc *gc, struct gc_object *object) {
     assert(object->state == GC_FINALIZING && !object->owner);
     gc->counts.objects--;
+    if (object->is_enclosure)
+        enclosures_open_for_good(gc, object);
     struct gc_slice slice = {gc->shut_down ? SIZE_MAX : UNLINKED_AT_ONCE, GC_NEVER};
     if (!unlink_finalized(gc, object, &slice)) {
         list_append(&gc->to_unlink, &object->node);

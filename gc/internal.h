@@ -165,6 +165,13 @@ void heap_sweep(struct gc *gc, struct gc_object *object);
 void heap_drop_links(struct gc *gc, struct gc_object *holder, bool is_by_program);
 void heap_run(struct gc *gc, struct gc_slice *slice);
 
+/* ---- enclosures.c */
+
+void enclosures_open_for_good(struct gc *gc, struct gc_object *enclosure);
+
+/* A finalized holder is about to lose the link. */
+void enclosures_before_unlinking(struct gc *gc, const struct gc_object *holder, const struct set_entry *link);
+
 /* ---- shutdown.c */
 
 /* Condemns the objects that only cycles keep, once no finalizer is due. */

@@ -31,8 +31,9 @@ netobj_layer(netobj_runtime
              gateway/catalogue.c gateway/gateway.c gateway/health.c gateway/leases.c gateway/operations.c
              gateway/pumps.c gateway/reflection.c
              inspect/answers.c inspect/collect.c inspect/inspector.c inspect/keeps.c inspect/operations.c
-             inspect/sites.c inspect/stats.c inspect/walk.c
-             bindings/declarations.c bindings/description.c bindings/files.c bindings/handles.c bindings/interfaces.c
+             inspect/explanations.c inspect/sites.c inspect/stats.c inspect/walk.c
+             bindings/declarations.c bindings/description.c bindings/enclosures.c
+             bindings/files.c bindings/handles.c bindings/interfaces.c
              bindings/reading.c bindings/types.c
              imports/calls.c imports/errands.c imports/followers.c imports/imports.c imports/places.c imports/search.c
              imports/watchers.c

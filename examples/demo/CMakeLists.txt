@@ -12,3 +12,6 @@ add_executable(demo demo.c)
 target_link_libraries(demo PRIVATE demo_stubs demo_child)
 target_compile_definitions(demo PRIVATE PEER_PROGRAM="$<TARGET_FILE:demo-peer>")
 add_dependencies(demo demo-peer)
+if(TARGET netobj-python)
+    add_dependencies(demo netobj-python) # for mixed_rings.py
+endif()

@@ -174,6 +174,5 @@ int main(void) {
     drop_rings(space, true);
 
     netobj_close(space);
-    puts("\nEvery count is right. The sources are in examples/demo.");
     return 0;
 }

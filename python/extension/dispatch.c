@@ -83,7 +83,7 @@ static PyObject *call_method(const Operation *operation, struct export *export, 
         **given = wanted <= 1 + FEW_INPUTS ? few : PyMem_Calloc(wanted, sizeof *given);
     if (!given)
         return PyErr_NoMemory();
-    given[0] = export_come_home(export);
+    given[0] = Py_NewRef(export_come_home(export));
     for (size_t i = 0; count < wanted; i++) {
         const netobj_parameter *parameter = &operation->table->parameters[i];
         if (!(parameter->direction & NETOBJ_IN))
@@ -95,7 +95,7 @@ static PyObject *call_method(const Operation *operation, struct export *export, 
         count++;
     }
     PyObject *returned = count == wanted ? (call ? invoke : invoke_later)(operation, given, count) : NULL;
-    while (count > 1)
+    while (count > 0)
         Py_DECREF(given[--count]);
     if (given != few)
         PyMem_Free(given);

@@ -116,7 +116,7 @@ static struct export *export_new(Space *space, PyObject *object, Methods *method
     }
     *export = (struct export){Py_NewRef(object), (Space *)Py_NewRef(space), methods,
                               .sibling = table_get(&exports, object)};
-    if (table_put(&exports, object, export) &&
+    if (table_put(&exports, object, export) && walker_add_export(export) &&
         (export->handle = netobj_stub_new(space->space, methods->interface, methods->table, export)))
         return export;
     export_free(export);
@@ -150,6 +150,7 @@ void export_free(struct export *export) {
         if (each->sibling == export)
             each->sibling = export->sibling;
     export_unpin(export);
+    walker_remove_export(export);
     Py_DECREF(export->object);
     Py_DECREF(export->space);
     PyMem_Free(export);

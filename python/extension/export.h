@@ -33,6 +33,13 @@ struct export {
     bool wants_pin;
     netobj_object *pin; /* This is the root of a pinned export, or NULL. */
     size_t pin_position;
+    struct tie pin_tie;
+
+    /* These are the walker's. */
+    struct enclosure *enclosure; /* The export links this, unless it is NULL. */
+    size_t place;
+    uint32_t entered_in; /* Python code has last got the object during or after this walk. */
+    bool is_listed, was_enclosed;
 };
 
 /* ---- export.c */
@@ -61,17 +68,21 @@ void exports_start_child(void);
 /* Pins the export now, and whenever its object comes home. The caller has a root on it. */
 bool export_pin(struct export *export);
 
-/* Returns the object, borrowed, for Python code that is about to get it. The caller has a root on the export.
- */
+/* Returns the object, borrowed, for Python code that is about to get it. The caller has a root on the export,
+ * and takes a reference before it runs any Python code, or a walk could miss that the object is in use. */
 static inline PyObject *export_come_home(struct export *export) {
     if (export->wants_pin && !export->pin && !export_pin(export))
         PyErr_WriteUnraisable(NULL);
+    walker_enter(export);
     return export->object;
 }
 
 /* Unpins the exports whose objects have no other reference, and says whether any pins are left. It looks at
  * up to `most`, and the next sweep goes on from there. */
 bool pins_sweep(size_t most);
+
+/* Says whether any export of any space is pinned. */
+bool pins_exist(void);
 
 /* Drops the export's root, if it is pinned. */
 void export_unpin(struct export *export);
@@ -91,6 +102,9 @@ void reaper_take(void *state);
 
 /* Does what netobj_try_retain does, for an export that may have been finalized. It raises nothing. */
 netobj_retention reaper_try_retain(const struct export *export);
+
+/* Says whether the export has been revoked, swept or finalized. It raises nothing. */
+bool reaper_is_gone(const struct export *export);
 
 /* Makes the reaper sweep the pins from time to time, until none is left. */
 void reaper_watch_pins(void);

@@ -64,7 +64,7 @@ static bool fill(PyObject *module) {
                                    &BufferViewType, &IdlType,     &MethodsType, &OperationType,
                                    &ProxyType,      &ScopeType,   &SpaceType,   &TypeType};
     PyMethodDef *const lists[] = {functions,       gil_functions,   export_functions, pending_functions,
-                                  proxy_functions, scope_functions, watch_functions};
+                                  proxy_functions, scope_functions, walker_functions, watch_functions};
     for (size_t i = 0; i < sizeof types / sizeof *types; i++)
         if (PyModule_AddType(module, types[i]) < 0)
             return false;

@@ -12,6 +12,7 @@
  *   scope.h      the deadline, cancellation and metadata of calls
  *   space.h      spaces
  *   handoff.h    the thread that takes the interpreter lock for asyncio
+ *   walker.h     shows the cycle collector what Python's objects hold
  *   gil.h        takes and releases the interpreter lock
  *
  * Every function needs the interpreter lock, unless its comment says otherwise. One that returns false or

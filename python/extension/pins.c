@@ -30,6 +30,7 @@ void export_unpin(struct export *export) {
         return;
     struct export *last = pins.items[--pins.count];
     pins.items[last->pin_position = export->pin_position] = last;
+    tie_take(&export->space->walker, &export->pin_tie);
     netobj_release(export->pin);
     export->pin = NULL;
 }
@@ -48,6 +49,10 @@ bool pins_sweep(size_t most) {
     for (; most && pins.next; most--)
         if (is_held_only_by_exports(pins.items[--pins.next]->object))
             export_unpin(pins.items[pins.next]);
+    return pins.count > 0;
+}
+
+bool pins_exist(void) {
     return pins.count > 0;
 }
 

@@ -46,7 +46,11 @@ static PyTypeObject *class_for(Space *space, Idl *idl, netobj_object *handle) {
 /* A proxy with no references left may wait for its deallocation, when that is nested deeply. */
 static PyObject *find_proxy(Space *space, netobj_object *handle) {
     PyObject *proxy = table_get(&space->proxies, handle);
-    return proxy && Py_REFCNT(proxy) > 0 ? Py_NewRef(proxy) : NULL;
+    if (!proxy || Py_REFCNT(proxy) == 0)
+        return NULL;
+    ((Proxy *)proxy)->tie.entered_in = space->walker.walks;
+    tie_take(&space->walker, &((Proxy *)proxy)->tie);
+    return Py_NewRef(proxy);
 }
 
 /* Python code may run until the proxy is listed, and another thread may list one first. */
@@ -128,6 +132,7 @@ static int clear(Proxy *self) {
 static void deallocate(Proxy *self) {
     PyObject_GC_UnTrack(self);
     table_remove(&self->space->proxies, self->handle, self);
+    tie_take(&self->space->walker, &self->tie);
     if (self->weak_references)
         PyObject_ClearWeakRefs((PyObject *)self);
     clear(self);

@@ -13,6 +13,7 @@ typedef struct {
     Space *space;
     PyObject *watches; /* The proxy's watches live as long as it does. It may be NULL. */
     PyObject *weak_references;
+    struct tie tie; /* A walk may turn the proxy's root into a link. */
 } Proxy;
 
 extern PyTypeObject ProxyType;

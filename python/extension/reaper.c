@@ -36,6 +36,13 @@ netobj_retention reaper_try_retain(const struct export *export) {
     return retention;
 }
 
+bool reaper_is_gone(const struct export *export) {
+    pthread_mutex_lock(&reaper.lock);
+    bool is_gone = export->is_finalized || !export->handle || netobj_is_gone(export->handle);
+    pthread_mutex_unlock(&reaper.lock);
+    return is_gone;
+}
+
 static struct export *take_dead(void) {
     pthread_mutex_lock(&reaper.lock);
     struct export *export = reaper.first_dead;
@@ -51,9 +58,11 @@ void reaper_catch_up(void) {
     size_t count = 0;
     for (struct export *export; (export = take_dead());) {
         export_free(export);
+        leftovers_collect(BETWEEN_PAUSES);
         if (++count % BETWEEN_PAUSES == 0)
             PyEval_RestoreThread(PyEval_SaveThread());
     }
+    leftovers_collect(1);
 }
 
 static void set_has_pins(bool has_pins) {

@@ -70,11 +70,13 @@ static PyObject *close_space(Space *self, PyObject *unused) {
     netobj_close(self->space);
     PyEval_RestoreThread(thread);
     reaper_catch_up();
+    walker_stop(&self->walker);
     Py_RETURN_NONE;
 }
 
 /* The package keeps a space until it is closed. */
 static void deallocate(Space *self) {
+    walker_stop(&self->walker);
     table_free(&self->proxies);
     netobj_domain_free(self->wakes);
     netobj_weak_free(self->keeper);

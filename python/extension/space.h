@@ -2,7 +2,7 @@
 #ifndef PYTHON_EXTENSION_SPACE_H
 #define PYTHON_EXTENSION_SPACE_H
 
-#include "table.h"
+#include "walker.h"
 
 typedef struct {
     PyObject_HEAD
@@ -13,6 +13,7 @@ typedef struct {
     netobj_domain *wakes; /* Futures call back in this, so that a burst takes one worker. It may be NULL. */
     bool is_closed;       /* Closing has begun. */
     struct table proxies; /* It leads from each handle to its Proxy, and holds no reference. */
+    struct walker walker;
 } Space;
 
 extern PyTypeObject SpaceType;

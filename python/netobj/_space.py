@@ -13,6 +13,7 @@ from typing import Any, TypeVar, overload
 
 from . import _native, _process
 from ._awaiting import learn_class
+from ._cycles import Walker
 from ._errors import Invalid, WrongType
 from ._idl import ports
 from ._interfaces import Interface
@@ -77,6 +78,7 @@ class Space(_native.Space):
         self._process_id = os.getpid()
         self._stops: queue.SimpleQueue[None] = queue.SimpleQueue()  # Unlike an Event, a signal handler may use it.
         self._learnt_classes: dict[tuple[str, str], type] = {}
+        self._walker = Walker(self)
 
     def __enter__(self) -> Space:
         return self
@@ -101,6 +103,7 @@ class Space(_native.Space):
         """
         self.stop()
         if os.getpid() == self._process_id:
+            self._walker.stop()
             self._close()
         _process.spaces.pop(self, None)
 
@@ -249,6 +252,8 @@ class Space(_native.Space):
 
     def collect(self) -> None:
         """Exchanges releases with other spaces, looks for garbage cycles, and lets go of the objects that are free."""
+        if os.getpid() == self._process_id:
+            self._walker.walk_now()
         self._collect()
 
     def count(self, counter: Counter) -> int:

@@ -6,6 +6,7 @@
 #include "base/fault.h"
 #include "gc/gc.h"
 
+#include <netobj/bindings.h>
 #include <netobj/inspect.h>
 #include <netobj/inspector.netobj.h>
 
@@ -16,6 +17,8 @@ struct inspector_state {
     struct list inspectors, keeps, collections;
     struct set kept; /* This counts the keeps that hold each handle. */
     uint64_t evictions;
+    netobj_explainer *explainer; /* It may be NULL. */
+    void *explainer_context;
 };
 
 /* ---- inspector.c */

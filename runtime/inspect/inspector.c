@@ -173,6 +173,7 @@ struct handle *inspector_new(netobj_space *space, struct fault *fault) {
                                                      .walk = inspector_walk,
                                                      .place = inspector_place,
                                                      .collect = inspector_collect,
+                                                     .explain = inspector_explain,
                                                      .operations = inspector_operations,
                                                      .finalize = finalize};
     struct inspector *inspector = calloc(1, sizeof *inspector);

@@ -52,6 +52,8 @@ netobj_error *inspector_walk(void *self, bool from_start, bool *has_ended, netob
                              netobj_call *call);
 netobj_error *inspector_keep(void *self, const netobj_Object_seq *objects, uint64_t ms, netobj_call *call);
 netobj_error *inspector_collect(void *self, netobj_Inspector_Collection *result, netobj_call *call);
+netobj_error *inspector_explain(void *self, const netobj_Inspector_Key *object, char **result,
+                                netobj_call *call);
 netobj_error *inspector_place(void *self, uint32_t site, char **result, netobj_call *call);
 
 /* ---- sites.c */

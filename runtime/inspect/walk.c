@@ -58,8 +58,9 @@ static void add_object(void *context, struct gc_object *object) {
     struct handle *handle = handle_of(object);
     netobj_space *space = handle->space;
     bool is_hidden =
-        object->state == GC_DEAD || (object->owner ? is_hidden_surrogate(handle->lineage)
-                                                   : concrete_of(handle) && concrete_of(handle)->is_hidden);
+        object->state == GC_DEAD ||
+        (object->owner ? is_hidden_surrogate(handle->lineage)
+                       : concrete_of(handle) && concrete_of(handle)->is_hidden && !object->is_enclosure);
     netobj_Inspector_Item *item = is_hidden ? NULL : add_item(page, object);
     if (!item)
         return;

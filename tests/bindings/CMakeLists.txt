@@ -5,6 +5,7 @@ netobj_generate(TARGET test-bindings-tables IDL ../grpc/kinds.idl ../grpc/shop.i
 set_target_properties(test-bindings-tables PROPERTIES C_VISIBILITY_PRESET default ENABLE_EXPORTS ON)
 netobj_test(reading test_harness)
 netobj_test(objects test_harness ON_EACH_TRANSPORT)
+netobj_test(enclosures test_harness)
 netobj_test(inner_calls test_harness ON_EACH_TRANSPORT)
 netobj_test(interrupts test_harness ON_EACH_TRANSPORT)
 netobj_test(allocations failing_allocator)

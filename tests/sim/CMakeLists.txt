@@ -1,5 +1,5 @@
-add_library(test_schedules OBJECT doubts.c faults.c moving_roots.c probes.c replicas.c revivals.c revocation.c service.c
-                                  sessions.c stage.c tiers.c trees.c weak.c young.c)
+add_library(test_schedules OBJECT doubts.c enclosures.c faults.c moving_roots.c probes.c replicas.c revivals.c revocation.c
+                                  service.c sessions.c stage.c tiers.c trees.c weak.c young.c)
 target_link_libraries(test_schedules PUBLIC test_main netobj_sim)
 
 add_executable(test-sim-schedules)
@@ -28,6 +28,9 @@ endforeach()
 add_test(NAME sim-seeds_with_mixed_cycles COMMAND netobj-sim --seeds 1..${last_seed} --refs mixed --cycles mixed)
 add_test(NAME sim-seeds_with_cycles_off COMMAND netobj-sim --seeds 1..${last_seed} --cycles off)
 add_test(NAME sim-seeds_with_weak_only COMMAND netobj-sim --seeds 1..${last_seed} --weak-only)
+foreach(cycles trace probe service)
+    add_test(NAME sim-seeds_with_${cycles}_and_enclosures COMMAND netobj-sim --seeds 1..400 --cycles ${cycles} --enclosures)
+endforeach()
 
 # A sanitizer would stop some mutants before the oracle does, and the command's test needs many seeds.
 if(NOT NETOBJ_SANITIZE)

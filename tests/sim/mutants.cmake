@@ -1,6 +1,14 @@
 # Each mutant takes one rule out of the collector. Its name starts with the rule's number in
-# docs/internals/collector.md, or else with "doubt", "tier", "revocation", "young", "tree", "replica", "probe" or
-# "service".
+# docs/internals/collector.md, or else with "doubt", "tier", "revocation", "young", "tree", "replica", "probe",
+# "service" or "enclosure".
+
+set(seed_options --enclosures)
+mutant(enclosure_stays_closed_on_entry unsafe a_variable_keeps_a_ring_whose_enclosure_was_opened
+       enclosures.c [[enclosure->roots == CLOSED]] [[false]])
+
+mutant(enclosure_stays_closed_for_a_finalizer unsafe a_finalizer_keeps_what_it_reads_from_a_shared_enclosure
+       enclosures.c [[enclosures_open_for_good(gc, target);]] [[(void)0;]])
+unset(seed_options)
 
 mutant(1_no_barrier_on_roots unsafe a_call_moves_the_root_to_a_space_that_has_scanned
        heap.c [[object->roots++;

@@ -46,6 +46,22 @@ static const char *label_of(struct world *world, struct object *object) {
                       type_of(world, object), object->index);
 }
 
+/* Returns what the object's binding says of it, which may be empty. A space of release 1.0 cannot be asked.
+ */
+static const char *explanation_of(struct session *session, const struct object *object) {
+    if (!object->type || !object->home->inspector)
+        return "";
+    char **text = new_value(session, &netobj_string_type);
+    netobj_Inspector_Key key = {(char *)(object->owner == object->home ? "" : object->owner->id),
+                                object->index};
+    netobj_error_free(netobj_Inspector_explain(object->home->inspector, &key, text, session->call));
+    return *text ? *text : "";
+}
+
+static bool is_enclosure(const struct object *object) {
+    return object->type && strcmp(object->type, NETOBJ_ENCLOSURE_TYPE) == 0;
+}
+
 /* ---- For people */
 
 static void say_retains(struct session *session, const struct object *object) {
@@ -88,6 +104,9 @@ static void say_roots(struct session *session, const struct object *object) {
             continue;
         if (kind == ROOT_RETAIN)
             say_retains(session, object);
+        else if (kind == ROOT_CALL && is_enclosure(object))
+            say(session,
+                "    the program, which has used these objects since its binding last looked at them");
         else if (kind == ROOT_LEASE)
             say_lease(session, object->home, object->owner);
         else if (phrases[kind])
@@ -111,8 +130,12 @@ static void say_path(const struct answer *answer) {
             say(session, "  in %s", space_title(answer->world, shown = object->home));
         if (!i && answer->verdict == ALIVE)
             say_roots(session, object);
-        say(session, "    %s%s%s", i || answer->verdict == ALIVE ? "-> " : "",
-            label_of(answer->world, object), i && object == path->items[0] ? ", again" : "");
+        if (is_enclosure(object))
+            continue;
+        const char *explanation = explanation_of(session, object);
+        say(session, "    %s%s%s%s%s", i || answer->verdict == ALIVE ? "-> " : "",
+            label_of(answer->world, object), *explanation ? ", " : "", explanation,
+            i && object == path->items[0] ? ", again" : "");
     }
 }
 
@@ -198,6 +221,9 @@ static void print_as_json(const struct answer *answer) {
         put_text(session, step, "owner", object->owner->id);
         put_number(session, step, "index", object->index);
         put_text(session, step, "type", type_of(world, object));
+        const char *explanation = explanation_of(session, object);
+        if (*explanation)
+            put_text(session, step, "explanation", explanation);
         if (!json_object_object_get_ex(spaces, object->home->id, NULL))
             put_space(world, put(session, spaces, object->home->id, json_object_new_object()), object->home);
     }

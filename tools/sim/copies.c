@@ -48,7 +48,8 @@ bool copies_send(struct space *space, struct reference of, int to) {
     int holder = copies_holder(world, of);
     size_t count = 1;
     for (int i = 0; holder >= 0 && i < world->oracle.reference_end && count < MAX_CARRIED; i++) {
-        if (world->oracle.references[i].holder != holder)
+        if (world->oracle.references[i].holder != holder ||
+            world->objects[world->oracle.references[i].object].is_enclosure)
             continue;
         carried[count] = world->oracle.references[i];
         if (of.strength != FIRM)

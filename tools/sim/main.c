@@ -8,10 +8,12 @@
 
 static const char usage[] =
     "usage: netobj-sim --seeds A..B [--refs listing|indirect|mixed]\n"
-    "                  [--cycles trace|probe|service|mixed|off] [--weak-only] [--json] [--log]\n"
+    "                  [--cycles trace|probe|service|mixed|off] [--weak-only] [--enclosures] [--json] "
+    "[--log]\n"
     "\n"
     "Runs the seeds from A to B, both included, or the one seed A. It stops at the first\n"
     "failure, prints that seed's events on standard error, and exits with 1.\n"
+    "  --enclosures gives the program a collector of its own, as a binding does\n"
     "  --weak-only  upgrades weak references in every seed, with no text and no calls without a root\n"
     "  --json       prints the totals as one JSON object\n"
     "  --log        prints the events of every seed\n";
@@ -69,6 +71,8 @@ static bool parse(int argc, char **argv, struct command *command) {
             command->json = true;
         else if (strcmp(name, "--log") == 0)
             command->log = true;
+        else if (strcmp(name, "--enclosures") == 0)
+            command->options.has_enclosures = true;
         else if (strcmp(name, "--weak-only") == 0)
             command->options.weak_only = true;
         else

@@ -30,6 +30,8 @@ struct reference {
     void *handle; /* The oracle never looks at the program's handle. */
     /* At the last eviction, the reference did not depend on its holder's lease with the owner. */
     bool is_borrowed;
+    bool is_leftover; /* This root was in an enclosure that has been collected. The next walk drops it. */
+    bool is_variable; /* The collector has not been told of this root. */
 };
 
 enum fate { ALIVE, CONDEMNED, FINALIZED, CRASHED };

@@ -58,11 +58,13 @@ void program_release(struct space *space, struct reference *root) {
     NOTE(space->world, space->id, "releases o%d", root->object);
     space->world->counters.changes++;
     oracle_drop(&space->world->oracle, root);
-    gc_release(&space->gc, root->handle);
+    if (!root->is_variable)
+        gc_release(&space->gc, root->handle);
 }
 
 void program_link(struct space *space, struct reference holder, struct reference target) {
     target.holder = copies_holder(space->world, holder);
+    target.is_variable = false;
     if (target.holder < 0 || !gc_is_alive(holder.handle) ||
         !gc_link(&space->gc, holder.handle, target.handle, GC_LINK_DECLARED))
         return;
@@ -98,7 +100,8 @@ static void call_from_finalizer(struct space *space, int object) {
     for (int i = 0; i < world->oracle.reference_end && count < 2; i++) {
         struct reference link = world->oracle.references[i];
         link.strength = EXCUSED;
-        if (link.holder == object && (count || owner_of(world, link.object) != space->id))
+        if (link.holder == object && !world->objects[link.object].is_enclosure &&
+            (count || owner_of(world, link.object) != space->id))
             links[count++] = link;
     }
     if (count && program_send(space, (struct transfer){.mode = ONE_WAY, .count = count}, links))
@@ -109,7 +112,8 @@ static void call_from_finalizer(struct space *space, int object) {
 static void upgrade_from_finalizer(struct space *space, int object) {
     struct world *world = space->world;
     for (int i = 0; i < world->oracle.reference_end; i++)
-        if (world->oracle.references[i].holder == object && chance(world, 500))
+        if (world->oracle.references[i].holder == object &&
+            !world->objects[world->oracle.references[i].object].is_enclosure && chance(world, 500))
             program_make_weak(space, world->oracle.references[i]);
     if (space->weak_count) {
         world->counters.finalizer_upgrades++;
@@ -131,6 +135,7 @@ void program_finalize(struct space *space, struct gc_object *handle) {
         if (chance(world, world->conditions.finalizer_upgrades))
             upgrade_from_finalizer(space, object);
     }
+    enclosures_before_finalizer_ends(space, object);
     for (int i = 0; i < world->oracle.reference_end; i++)
         if (world->oracle.references[i].holder == object)
             oracle_drop(&world->oracle, &world->oracle.references[i]);

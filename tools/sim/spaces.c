@@ -300,6 +300,7 @@ static void tear_down(struct space *space) {
     LIST_EACH (struct gc_arrival, arrival, &gc->arrivals, node)
         gc_give_up(gc, arrival);
     space_observe(space);
+    enclosures_walk(space);
     for (int i = 0; i < MAX_CALLS; i++)
         program_end_call(space, i);
     for (int i = 0; i < world->oracle.reference_end; i++)

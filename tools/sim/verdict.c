@@ -115,6 +115,12 @@ static void await_quiescence(struct world *world) {
          waited += CHECK_INTERVAL_MS) {
         if (waited >= PATIENCE_MS)
             world_fail(world, "incomplete: %s%d", unsettled, culprit);
+        for (struct space *space = world->spaces; space < world->spaces + world->space_count; space++) {
+            if (space->is_down || !world->counters.enclosures)
+                continue;
+            enclosures_walk(space);
+            space_observe(space);
+        }
         world_run_for(world, CHECK_INTERVAL_MS * MS);
     }
 }
@@ -156,7 +162,7 @@ void verdict_reach(struct world *world) {
     NOTE(world, 0, "-- all roots go");
     for (int i = 0; i < world->oracle.reference_end && !*world->failure; i++) {
         struct reference *each = &world->oracle.references[i];
-        if (each->holder != ROOT)
+        if (each->holder != ROOT || each->is_leftover)
             continue;
         struct space *space = &world->spaces[each->space];
         program_release(space, each);

@@ -23,7 +23,7 @@ static struct reference *pick(struct world *world, int space, int holder, int *c
     *count = 0;
     for (int i = 0; i < world->oracle.reference_end; i++) {
         struct reference *each = &world->oracle.references[i];
-        if (each->holder != holder ||
+        if (each->holder != holder || each->is_leftover || world->objects[each->object].is_enclosure ||
             (space < 0 ? !space_is_running(&world->spaces[each->space]) : each->space != space))
             continue;
         if (random_below(world, (uint64_t)++ * count) == 0)
@@ -164,8 +164,34 @@ static void import_a_recent_object(struct space *space) {
     int recent = world->oracle.object_count < 8 ? world->oracle.object_count : 8;
     int object = world->oracle.object_count - 1 - (int)random_below(world, (uint64_t)recent);
     int original = world->oracle.objects[object].original;
-    if (space_is_running(space))
+    if (space_is_running(space) && !world->objects[object].is_enclosure &&
+        !world->objects[object].was_enclosure)
         program_import(space, original < 0 ? object : original);
+}
+
+static bool is_own(const struct space *space, struct reference it) {
+    const struct oracle *oracle = &space->world->oracle;
+    return oracle->objects[it.object].owner == space->id && oracle->objects[it.object].fate == ALIVE &&
+           it.strength == FIRM;
+}
+
+/* Encloses a link of an object that the root leads to, or shares, enters or closes enclosures. */
+static void use_enclosures(struct space *space, struct reference root) {
+    struct world *world = space->world;
+    struct reference holder = walk_links(world, root), other = another(world, space->id);
+    uint64_t what = random_below(world, 100);
+    struct reference *link = is_own(space, holder) ? pick_link(world, holder) : NULL;
+    if (link) {
+        enclosures_make(space, holder, program_retain(space, *link));
+        program_unlink(space, link);
+    } else if (what < 25 && is_own(space, holder) && is_own(space, other)) {
+        enclosures_share(space, holder, other);
+    } else if (what < 80 && is_own(space, holder)) {
+        enclosures_enter(space, holder);
+    }
+    if (chance(world, link ? 700 : 100))
+        enclosures_walk(space);
+    space_observe(space);
 }
 
 static void act(struct world *world, int in_space) {
@@ -178,6 +204,8 @@ static void act(struct world *world, int in_space) {
     if (!oracle_has_room(&world->oracle, 200) || !space_is_running(space))
         return;
     world->counters.steps++;
+    if (root && profile->enclosing && chance(world, profile->enclosing))
+        use_enclosures(space, *root);
     if (root && chance(world, profile->revoking))
         revoke_from(space, *root);
     if (chance(world, profile->weak_references))
@@ -397,6 +425,10 @@ struct world *workload_run(uint64_t seed, struct workload_options options, FILE 
                    (options.refs != REFS_LISTING && most < MAX_SPACES ? (int)random_below(world, 4) : 0));
     choose_conditions(world);
     choose_revivals(world, options);
+    if (options.has_enclosures) {
+        world->profile.enclosing = PICK(world, 200, 800);
+        world->conditions.finalizer_variables = PICK(world, 0, 800);
+    }
     if (options.refs != REFS_LISTING)
         choose_trees(world);
     if (options.collector == SERVICE || options.mixes_collectors)

@@ -7,6 +7,7 @@
  *   spaces.c    hosts the collector, with its slices and finalizers, and pauses and crashes it
  *   program.c   reports each action of a program to the collector and to the oracle
  *   copies.c    does the same for actions on replicas
+ *   enclosures.c does the same for a program in a language with a collector
  *   trees.c     checks the trees of indirect references
  *   daemons.h   simulates the service
  *   shapes.c    builds trees, lists, hubs and other structures to start from
@@ -42,7 +43,7 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
     X(weak_surrogate_made) X(weak_surrogate_upgraded) X(weak_surrogate_gone) X(weak_surrogate_waited) \
     X(weak_dropped) X(finalizer_upgrades) \
     X(revocations) X(revocations_in_traces) X(revoked_refused) X(surrogates_revoked) X(surrogates_expired) \
-    X(desertions) X(peers_evicted) \
+    X(desertions) X(peers_evicted) X(enclosures) X(variables) \
     X(replicas) X(replicas_refreshed) X(replicas_from_replicas) X(replicas_sent_back) X(replicas_discarded) \
     X(replicas_unreachable) X(replicas_reclaimed) X(replicas_swept) X(orphans_swept)
 #define TRACE_COUNTERS(X) X(scan_requests) X(partial_reports) X(traces_abandoned) X(verdicts_lost)
@@ -175,7 +176,8 @@ struct conditions {
     sim_us delay, slice_time;
     size_t slice_budget;
     unsigned delay_spikes, loss, duplication, failing_allocations, finalizer_calls, finalizer_upgrades;
-    unsigned stale_loss;  /* A transfer whose session ends on its way is lost, and not late. */
+    unsigned finalizer_variables; /* A finalizer reads a reference from its object's enclosure. */
+    unsigned stale_loss;          /* A transfer whose session ends on its way is lost, and not late. */
     unsigned taking_back; /* A transfer that has waited for its first connection is not sent after all. */
 };
 
@@ -184,7 +186,7 @@ struct conditions {
 struct profile {
     int roots; /* The program releases roots when it has more than this. */
     unsigned building, dropping, text_imports, interleaving, giving_up, handing_on, weak_references, revoking;
-    unsigned replicating;
+    unsigned replicating, enclosing;
     unsigned stalls, breaks, partitions, pauses, crashes, targeted_faults, losing_verdicts, restarts;
 };
 
@@ -213,6 +215,7 @@ struct world {
         bool is_doubted;
         /* The object had clients when last seen, and no desertion has been reported since. */
         bool has_clients;
+        bool is_enclosure, was_enclosure; /* The random program never gets such an object. */
         unsigned dirties; /* This counts the dirty calls in this event. A desertion may follow each. */
         uint64_t told;    /* Each space whose present handle has been reported lost has a bit here. */
     } objects[MAX_OBJECTS];
@@ -374,6 +377,23 @@ void copies_take(struct space *space, struct reference *const *roots, size_t cou
 void copies_observe(struct space *space);
 void copies_free(struct gc *gc, void *state);
 
+/* ---- enclosures.c. Each holder is a concrete object that the program can reach. */
+
+/* Moves the root into a new, open enclosure of the holder's. Returns its number, or -1. */
+int enclosures_make(struct space *space, struct reference holder, struct reference *root);
+
+/* Links an enclosure of the other object's from the holder, or from an enclosure of the holder's. */
+void enclosures_share(struct space *space, struct reference holder, struct reference other);
+
+/* Opens an enclosure of the holder's. Returns a variable with a reference from under it, or NULL. */
+struct reference *enclosures_enter(struct space *space, struct reference holder);
+
+/* The object's links are about to go. */
+void enclosures_before_finalizer_ends(struct space *space, int object);
+
+/* Makes roots of the variables, and closes each enclosure. One that cannot close is emptied and freed. */
+void enclosures_walk(struct space *space);
+
 /* ---- trees.c */
 
 /* Checks that the parents form a tree above each of the space's surrogates whose parent has changed. */
@@ -442,6 +462,7 @@ struct workload_options {
     /* Only upgrades revive objects on purpose. There are no imports from text, no calls from finalizers, and
      * no calls that are given up. */
     bool weak_only;
+    bool has_enclosures;
 };
 
 /* Runs one seed from start to end. The caller looks at `failure` and frees the world. */

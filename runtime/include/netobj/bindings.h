@@ -66,6 +66,53 @@ NETOBJ_API bool netobj_call_owns_input(const netobj_call *call, size_t parameter
 NETOBJ_API netobj_error *netobj_call_wait_start(netobj_space *space, netobj_future **future,
                                                 netobj_call *call);
 
+/* ---- Enclosures
+ *
+ * A language with a collector needs no declared links. Its binding finds a part of the language's heap that
+ * only concrete objects lead to, moves the roots that this part holds into an enclosure, and links the
+ * enclosure from those objects with netobj_link. An enclosure may link others, for parts that are shared.
+ *
+ * An open enclosure is a root. The binding opens it before the program can touch that part again. When an
+ * object or an enclosure is finalized, the enclosures that it links open for good, since the language's own
+ * finalizers come later. An enclosure is never sent, retained or released. None of these blocks. */
+
+/* This is an enclosure's type, as an inspector lists it. */
+#define NETOBJ_ENCLOSURE_TYPE "netobj::Enclosure"
+
+/* Whether the space has a cycle collector. Without one, enclosures gain nothing. */
+NETOBJ_API bool netobj_collects_cycles(const netobj_space *space);
+
+/* Makes an open enclosure, which is valid until netobj_enclosure_free even if it is collected. No counter of
+ * objects shows it. Returns NULL if memory ran out or the space is closed. */
+NETOBJ_API netobj_object *netobj_enclosure_new(netobj_space *space);
+
+/* Turns one of the program's roots on the handle into a link from the enclosure. The handle stays valid until
+ * netobj_enclosure_take. It returns false, and the root stays, if memory ran out, the enclosure has been
+ * collected, or the two belong to different spaces. */
+NETOBJ_API bool netobj_enclosure_add(netobj_object *enclosure, netobj_object *handle);
+
+/* Gives the program back a root that netobj_enclosure_add has taken. It cannot fail. */
+NETOBJ_API void netobj_enclosure_take(netobj_object *enclosure, netobj_object *handle);
+
+/* Makes the enclosure a root, unless it is one. The caller has a root on an object that leads to it. */
+NETOBJ_API void netobj_enclosure_open(netobj_object *enclosure);
+
+/* Leaves the enclosure to the objects that link it. Returns false if it is open for good, and so has to be
+ * replaced. */
+NETOBJ_API bool netobj_enclosure_close(netobj_object *enclosure);
+
+/* Frees an enclosure whose handles have all been taken, and drops its links to others. NULL is allowed. */
+NETOBJ_API void netobj_enclosure_free(netobj_object *enclosure);
+
+/* ---- Explanations */
+
+/* Returns a phrase from malloc that says what the borrowed handle is in the binding's language, or what holds
+ * it there, or NULL. It runs on a worker with no lock held, and must not retain the handle. */
+typedef char *netobj_explainer(void *context, netobj_object *handle);
+
+/* Has `netobj why` show the explainer's phrases. The context must last until the space is closed. */
+NETOBJ_API void netobj_explain_with(netobj_space *space, netobj_explainer *explainer, void *context);
+
 /* ---- Interrupts */
 
 /* Returns true to end the wait. It runs on the waiting thread with no lock held, and may make calls. */

@@ -1,0 +1,122 @@
+/* Decides which of Python's references a walk follows. One that it does not follow counts as a reference from
+ * outside, so leaving one out is always safe. */
+#include "proxy.h"
+#include "walk.h"
+
+enum { SMALLEST_BATCH = 4096 };
+
+static traverseproc traverse_of_classes; /* Every class that is written in Python has this one. */
+static PyObject *count_weak_references;
+
+bool references_init(void) {
+    PyObject *class = PyObject_CallFunction((PyObject *)&PyType_Type, "s(){}", "Sample");
+    PyObject *module = class ? PyImport_ImportModule("weakref") : NULL;
+    if (module) {
+        traverse_of_classes = ((PyTypeObject *)class)->tp_traverse;
+        count_weak_references = PyObject_GetAttrString(module, "getweakrefcount");
+    }
+    Py_XDECREF(class);
+    Py_XDECREF(module);
+    return count_weak_references != NULL;
+}
+
+/* A type from an extension may find its objects by pointers that it does not count. */
+static bool is_standard(const PyTypeObject *type) {
+    static const char *const modules[] = {"collections.", "functools.", "itertools.", "types.", "weakref."};
+    if (type == &PyBaseObject_Type || type == &PyDict_Type || type == &PyList_Type || type == &ProxyType)
+        return true;
+    if (!strchr(type->tp_name, '.'))
+        return !(type->tp_flags & Py_TPFLAGS_HEAPTYPE) && type != &PyType_Type && type != &PyModule_Type;
+    for (size_t i = 0; i < sizeof modules / sizeof *modules; i++)
+        if (strncmp(type->tp_name, modules[i], strlen(modules[i])) == 0)
+            return true;
+    return false;
+}
+
+bool is_walkable(PyObject *object) {
+    const PyTypeObject *base = Py_TYPE(object);
+    if (!(base->tp_flags & Py_TPFLAGS_HAVE_GC) || !PyObject_GC_IsTracked(object))
+        return false;
+    while (base->tp_traverse == traverse_of_classes)
+        base = base->tp_base;
+    return is_standard(base);
+}
+
+struct function_visit {
+    const PyFunctionObject *function;
+    visitproc visit;
+    void *context;
+};
+
+static int visit_unless_global(PyObject *object, void *context) {
+    const struct function_visit *of = context;
+    bool is_global = object == of->function->func_globals || object == of->function->func_builtins;
+    return is_global ? 0 : of->visit(object, of->context);
+}
+
+/* A proxy's watches can be reached from outside, so the walk ends at a proxy. The target of a weak reference
+ * may be garbage whose finalizer is still to run, unless an export holds it. */
+int each_reference(PyObject *object, visitproc visit, void *context) {
+    traverseproc traverse = Py_TYPE(object)->tp_traverse;
+    if (PyFunction_Check(object))
+        return traverse(object, visit_unless_global,
+                        &(struct function_visit){(PyFunctionObject *)object, visit, context});
+    if (is_proxy(object))
+        return 0;
+    PyObject *target = PyWeakref_Check(object) ? ((PyWeakReference *)object)->wr_object : NULL;
+    int stop = target && table_get(&exports, target) ? visit(target, context) : 0;
+    return stop ? stop : traverse(object, visit, context);
+}
+
+Py_ssize_t count_references(PyObject *object) {
+    if (PyWeakref_Check(object) && ((PyWeakReference *)object)->wr_callback)
+        return -1;
+    PyObject *weak = PyObject_CallOneArg(count_weak_references, object);
+    Py_ssize_t count = weak ? Py_REFCNT(object) + PyLong_AsSsize_t(weak) : -1;
+    if (!weak)
+        PyErr_Clear();
+    Py_XDECREF(weak);
+    return count;
+}
+
+/* ---- In slices. tp_traverse cannot be resumed, so each batch starts again and skips what has been done. */
+
+struct batch {
+    size_t at, first, end;
+    VECTOR(PyObject *) children;
+};
+
+enum { BATCH_IS_FULL = 1, BATCH_FAILED };
+
+static int add_to_batch(PyObject *object, void *context) {
+    struct batch *batch = context;
+    if (batch->at++ < batch->first)
+        return 0;
+    if (is_walkable(object)) {
+        if (!PUSH(&batch->children, object))
+            return BATCH_FAILED;
+        Py_INCREF(object);
+    }
+    return batch->at == batch->end ? BATCH_IS_FULL : 0;
+}
+
+bool walk_each_child(struct walk *walk, PyObject *object, bool (*visit)(struct walk *, PyObject *, uint32_t),
+                     uint32_t argument) {
+    struct batch batch = {0};
+    bool ok = true;
+    for (int ending = BATCH_IS_FULL; ok && ending == BATCH_IS_FULL;) {
+        batch.at = batch.children.count = 0;
+        batch.first = batch.end;
+        batch.end += SMALLEST_BATCH + batch.first / 16;
+        ok = (ending = each_reference(object, add_to_batch, &batch)) != BATCH_FAILED;
+        walk->steps += (unsigned)(batch.at / 16);
+        for (uint32_t i = 0; i < batch.children.count; i++) {
+            walk_step(walk);
+            ok = ok && visit(walk, batch.children.items[i], argument);
+            Py_DECREF(batch.children.items[i]);
+        }
+        walk_step(walk);
+    }
+    free(batch.children.items);
+    return ok;
+}

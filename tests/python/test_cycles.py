@@ -1,0 +1,226 @@
+"""Cycles that nobody has declared, and each way in which Python can get at an enclosed object."""
+import gc
+import os
+import subprocess
+import sys
+import weakref
+
+import pytest
+
+import netobj
+import oracle
+from support import ANYWHERE, HERE, Thing, eventually
+
+
+class Mortal(Thing):
+    gone: list = []
+
+    def __del__(self):
+        self.gone.append(self.name)
+
+
+@pytest.fixture(autouse=True)
+def gone():
+    gc.collect()
+    Mortal.gone.clear()
+    return Mortal.gone
+
+
+@pytest.fixture
+def owner(new_space):
+    return new_space(listen=ANYWHERE, cycles=oracle.CYCLES)
+
+
+@pytest.fixture
+def client(new_space):
+    return new_space(listen=ANYWHERE, cycles=oracle.CYCLES)
+
+
+@pytest.fixture
+def settle(owner, client):
+    def settle():
+        for space in (owner, client) * 2:
+            space.collect()
+
+    return settle
+
+
+@pytest.fixture
+def ring(share, settle):
+    """Makes a -> b -> a, and returns the client's proxy for a once both are enclosed."""
+    def ring(a=None):
+        proxy, b = share(a or Mortal("a")), Mortal("b")
+        b.next = proxy
+        proxy.next = b
+        del a, b
+        settle()
+        return proxy
+
+    return ring
+
+
+def test_random_programs_finalize_the_same_objects_as_in_one_process():
+    assert oracle.compare(range(20 if "SANITIZER" in os.environ else 200), threads=2) > 100
+
+
+def test_a_ring_stays_while_it_is_held_and_then_goes_by_itself(ring, gone):
+    proxy = ring()
+    assert proxy.next.name == "b" and not gone
+    del proxy
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_a_ring_whose_member_holds_itself_goes_without_a_collection_of_pythons(ring, gone):
+    a = Mortal("a")
+    a.action = a.act
+    gc.collect()
+    proxy = ring(a)
+    del a
+    gc.collect()
+    del proxy
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_a_call_may_move_a_proxy_out_of_an_enclosure(ring, settle, gone):
+    class Leaky(Mortal):
+        def act(self):
+            kept.append(self.next)
+
+    kept = []
+    ring(Leaky("a")).act()
+    settle()
+    assert kept[0].name == "b" and not gone
+    kept.clear()
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_an_enclosed_proxy_that_arrives_again_keeps_its_ring(ring, owner, client, settle, gone):
+    client.export("b", ring().next)
+    settle()
+    again = owner.lookup(f"{client.address}/b")
+    client.export("b", None)
+    settle()
+    assert again.name == "b" and not gone
+
+
+def test_a_weak_reference_from_outside_keeps_a_ring(ring, settle, gone):
+    own = [Mortal("a")]
+    weak = weakref.ref(own[0])
+    ring(own.pop())
+    settle()
+    assert weak().next.name == "b" and not gone
+    del weak
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_a_weak_reference_from_inside_does_not(ring, gone):
+    own = [Mortal("a")]
+    own[0].children = [weakref.ref(own[0])]
+    ring(own.pop())
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_a_type_that_cannot_be_walked_keeps_a_ring(ring, settle, gone):
+    class Hiding(Mortal):
+        def act(self):
+            self.hidden = pytest.importorskip("numpy").array([self.next, None])
+
+    ring(Hiding("a")).act()
+    settle()
+    assert not gone
+
+
+def test_what_gc_get_objects_finds_stays_alive(ring, client, settle, gone):
+    client.export("held", ring())
+    settle()
+    found = [each for each in gc.get_objects() if type(each) is Mortal and each.name == "a"]
+    client.export("held", None)
+    settle()
+    assert found[0].next.name == "b" and not gone
+
+
+def test_a_finalizer_can_call_and_keep_an_enclosed_proxy(share, settle, gone):
+    class Reviver(Thing):
+        def __del__(self):
+            kept.append(self.next)
+
+    kept = []
+    proxy = share(Reviver())
+    proxy.next = Mortal("b")
+    settle()
+    del proxy
+    eventually(lambda: kept)
+    settle()
+    assert kept[0].name == "b" and not gone
+    kept.clear()
+    eventually(lambda: gone == ["b"])
+
+
+def test_a_ring_with_a_pinned_member_goes(ring, owner, gone):
+    own = [Mortal("a")]
+    own[0].action = own[0].act
+    text = owner.to_text(own[0])
+    proxy = ring(own.pop())
+    assert owner.lookup(text).name == "a"
+    del proxy
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_an_idle_heap_is_not_searched_again(ring, owner, client):
+    proxy = ring()
+    eventually(lambda: not owner.collect())
+    before = owner.count(netobj.Counter.TRACES)
+    for _ in range(20):
+        owner._walker.walk_now()
+        assert proxy.name == "a"
+    assert owner.count(netobj.Counter.TRACES) == before
+
+
+def test_many_objects_that_share_many_proxies_go(share, gone):
+    class Maker(Thing):
+        def make(self, name):
+            made = Mortal(name)
+            made.shared = self.shared
+            return made
+
+        def echo(self, object):
+            self.shared.append(object)
+
+    maker = Maker()
+    maker.shared = []
+    proxy = share(maker)
+    for _ in range(1000):
+        other = Mortal("other")
+        other.next = proxy.make("own")
+        proxy.echo(other)
+    del maker, proxy, other
+    eventually(lambda: len(gone) == 2000)
+
+
+def test_a_long_chain_within_python_needs_no_recursion(ring, gone):
+    class Deep(Mortal):
+        def act(self):
+            for _ in range(50000):
+                self.next = [self.next]
+
+    ring(Deep("a")).act()
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_why_names_classes_attributes_and_variables(ring, owner, client, settle):
+    global variable
+    variable = [ring()]
+    text = client.to_text(variable[0].next)
+    settle()
+    answer = subprocess.run([f"{os.environ['PROGRAMS']}/netobj", "why", client.address, text],
+                            capture_output=True, text=True, check=True).stdout
+    del variable
+    assert "held by a list in the variable variable of the module test_cycles" in answer
+    assert ", held by the attribute next of a test_cycles.Mortal\n" in answer
+    assert "a Python test_cycles.Mortal" in answer
+
+
+def test_the_demo_frees_rings_through_c(start):
+    script = HERE.parents[1] / "examples/demo/mixed_rings.py"
+    demo = start(sys.executable, script, f"{os.environ['PROGRAMS']}/demo-peer")
+    assert "0 in C and   0 in Python" in demo.stdout.readlines()[-1] and demo.wait() == 0
