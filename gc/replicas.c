@@ -1,4 +1,5 @@
-/* Replicas and the Union Rule (Veiga, Bruno and Ferreira, section 2.2), as docs/replicas.md has them.
+/* Replicas and the Union Rule (Veiga, Bruno and Ferreira, section 2.2), as in
+ * docs/internals/replica-design.md.
  *
  * A replica is a surrogate with links. It stays while its object lives, even if nothing here refers to it,
  * and so do its targets. Wherever its state came from, it is entered in the owner's propagation list, so no

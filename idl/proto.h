@@ -1,4 +1,4 @@
-/* An IDL file as plain gRPC clients see it. docs/grpc.md gives the mapping. */
+/* An IDL file as plain gRPC clients see it. docs/reference/grpc-mapping.md gives the mapping. */
 #ifndef IDL_PROTO_H
 #define IDL_PROTO_H
 

@@ -1,6 +1,7 @@
 /* In the handshake, each side sends a hello with its public key, a nonce and whether it sees TLS. Then it
  * sends a proof: its signature over its role, both hellos and the TLS session. So a proof fits no other
- * connection, and nobody can change the features on the way. docs/security.md has the argument. */
+ * connection, and nobody can change the features on the way. docs/internals/threat-model.md has the
+ * argument. */
 #include "rpc/encoding.h"
 #include "rpc/mux.h"
 

@@ -1,4 +1,5 @@
-/* Whether programs built from an older and a newer IDL work together. docs/evolution.md gives the rules. */
+/* Whether programs built from an older and a newer IDL work together. docs/reference/compatibility.md gives
+ * the rules. */
 #ifndef STUBGEN_COMPAT_H
 #define STUBGEN_COMPAT_H
 

@@ -1,4 +1,5 @@
-/* Converts values between Python and the layout of their type tables. docs/python.md has the mapping. */
+/* Converts values between Python and the layout of their type tables. docs/reference/python-mapping.md
+ * has the mapping. */
 #ifndef PYTHON_EXTENSION_VALUES_H
 #define PYTHON_EXTENSION_VALUES_H
 

@@ -6,16 +6,16 @@ execute_process(COMMAND ${NETOBJ_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/samples.
 
 netobj_test(fragments test_daemons)
 netobj_generate(TARGET test-docs-fragments IDL context.idl ${samples}/README/quick-start-1.idl
-                ${samples}/replicas/replicas-1.idl ${samples}/mapping/annotations-1.idl
+                ${samples}/replicas/cache-objects-as-replicas-1.idl ${samples}/mapping/annotations-1.idl
                 ${samples}/restarts/calls-that-a-restart-interrupts-1.idl)
 target_include_directories(test-docs-fragments SYSTEM PRIVATE ${samples} ../service)
 
 netobj_test(buffers test_harness ON unix)
-netobj_generate(TARGET test-docs-buffers IDL ${samples}/buffers/buffers-and-descriptors-1.idl)
+netobj_generate(TARGET test-docs-buffers IDL ${samples}/buffers/share-memory-1.idl)
 target_include_directories(test-docs-buffers SYSTEM PRIVATE ${samples})
 
 netobj_test(streams test_harness)
-netobj_generate(TARGET test-docs-streams IDL ${samples}/streams/streams-and-topics-1.idl)
+netobj_generate(TARGET test-docs-streams IDL ${samples}/streams/a-stream-with-one-reader-1.idl)
 target_include_directories(test-docs-streams SYSTEM PRIVATE ${samples})
 
 add_test(NAME docs-pages COMMAND ${NETOBJ_PYTHON} -B -m unittest -v test_pages WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})

@@ -1,6 +1,6 @@
 /* Runs the fragments of docs/buffers.md. */
-#include "buffers-and-descriptors-1.netobj.h"
 #include "harness.h"
+#include "share-memory-1.netobj.h"
 
 #include <sys/stat.h>
 #include <unistd.h>
@@ -25,8 +25,12 @@ static video_Recorder *start_recorder(void) {
 
 TEST(a_frame_is_sent_and_a_slice_of_it_kept) {
     video_Recorder *recorder = start_recorder();
-#include "buffers/sending-a-buffer-1.inc"
-    assert_ok(error);
+    video_Frame frame = {0};
+    void *pixels;
+    assert_ok(netobj_buffer_new((size_t)1920 * 1080 * 3, &frame.pixels, &pixels));
+    memset(pixels, 0x80, frame.pixels.size);
+    assert_ok(video_Recorder_record(recorder, &frame, NULL));
+    video_Frame_clear(&frame);
     assert_true(netobj_buffer_is_shared(&kept) && kept.bytes[kept.size - 1] == 0x80);
     netobj_buffer_clear(&kept);
 }

@@ -1,10 +1,10 @@
 /* Runs the manual's fragments of C, each among the variables that it takes for granted. */
 #undef NDEBUG
 #include "annotations-1.netobj.h"
+#include "cache-objects-as-replicas-1.netobj.h"
 #include "context.netobj.h"
 #include "daemons.h"
 #include "quick-start-1.netobj.h"
-#include "replicas-1.netobj.h"
 
 #include <assert.h>
 #include <poll.h>
@@ -59,7 +59,15 @@ static bank_Account *account_at(bank_Bank *bank) {
     return own(account);
 }
 
-/* ---- The guide, and Looking inside */
+/* ---- The README, the guide, and leaks */
+
+TEST(an_account_is_opened_used_and_freed) {
+    bank_Bank *bank = start_bank("");
+    int64_t left = 0;
+#include "README/netobj-1.inc"
+    assert_int_equal(left, 60);
+    EVENTUALLY(netobj_count(owner, NETOBJ_COUNT_OBJECTS) == 1);
+}
 
 TEST(a_value_goes_into_an_any_and_comes_out) {
     bank_Payment payment = {7}, copy = {0};
@@ -86,7 +94,7 @@ static void run_a_session(netobj_space *in) {
 
 TEST(a_test_sees_at_once_that_nothing_leaks) {
     open_spaces("cycles");
-#include "inspecting/from-c-1.inc"
+#include "leaks/keeping-it-from-coming-back-1.inc"
     assert_int_equal(netobj_count(space, NETOBJ_COUNT_SWEPT), 1);
 }
 
@@ -158,6 +166,16 @@ TEST(a_deadline_and_metadata_reach_the_method) {
     assert_true(left == 60 && has_seen_ann);
 }
 
+TEST(a_job_passes_through_a_port) {
+    int32_t job = 0;
+    open_spaces("");
+#include "ports/queue-work-in-a-port-1.inc"
+    assert_ok(error);
+    assert_int_equal(job, 7);
+}
+
+/* ---- Security */
+
 struct tokens {
     const char *only;
 };
@@ -166,7 +184,7 @@ static bool is_known(const struct tokens *tokens, const char *token) {
     return token && strcmp(token, tokens->only) == 0;
 }
 
-#include "concurrency/hooks-1.inc"
+#include "security/who-may-call-what-1.inc"
 
 TEST(a_hook_refuses_calls_with_no_token) {
     static struct tokens tokens = {"sesame"};
@@ -191,33 +209,12 @@ TEST(a_name_is_followed_and_imported_as_a_future) {
     assert_ptr_equal(own(found), plain);
 }
 
-#include "restarts/subscribing-again-1.inc"
-
-static bool has_host(chat_Room *room) {
-    chat_Member *host;
-    assert_ok(chat_Room_get_host(room, &host, NULL));
-    netobj_release(host);
-    return host;
-}
-
-TEST(a_watcher_subscribes_to_each_new_object) {
-    chat_Room *followed;
-    open_spaces("");
-    assert_ok(chat_Room_follow(space, format_text("%s/room", netobj_address(owner)), &followed));
-    assert_ok(stay_in(own(followed), own(chat_Member_new(space, NULL, NULL))));
-    for (int i = 0; i < 2; i++) {
-        chat_Room *room = own(chat_Room_new(owner, NULL, NULL));
-        assert_ok(netobj_export(owner, "room", room));
-        EVENTUALLY(has_host(room));
-    }
-}
-
 /* ---- Replicas, and the service */
 
 TEST(a_change_to_a_replica_reaches_the_owner) {
     open_spaces("");
     graph_Vertex *vertex = from_afar(graph_Vertex_new(owner, NULL, NULL));
-#include "replicas/replicas-2.inc"
+#include "replicas/cache-objects-as-replicas-2.inc"
     assert_ok(graph_Vertex_get_weight(vertex, &weight, NULL));
     assert_int_equal(weight, 1);
 }

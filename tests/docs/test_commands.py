@@ -21,6 +21,13 @@ server() { exec {said}< <(exec "$BANK/server" "$@"); read -r -u $said address; }
 client() { "$BANK/client" "$@" <<<"$address"; wait $!; }
 """
 CLIENT_OUTPUT = SAMPLES["README/quick-start-5.text"]
+SHOP = {"shop.idl": "sessions/the-interfaces-1.idl", "shop.c": "sessions/the-server-1.c"}
+
+# Nobody types the next command before a killed process has ended, so `kill` waits for that.
+SHELL_FUNCTIONS = b"""
+cc() { command cc -Wall -Wextra -Werror "$@"; }
+kill() { builtin kill "$@" && if [[ $1 == -KILL ]]; then wait "$2" 2>/dev/null || true; fi; }
+"""
 
 
 def setUpModule():
@@ -62,12 +69,14 @@ class ShellTest(unittest.TestCase):
         return output
 
 
-class Tutorial(ShellTest):
+class Transcripts(ShellTest):
+    """The pages that show a session at a terminal."""
+
     def read_until(self, shell, is_whole):
         text, until = "", time.monotonic() + PATIENCE_S
         while not is_whole(text):
             self.assertTrue(select.select([shell.stdout], [], [], max(0, until - time.monotonic()))[0], text)
-            text = re.sub(r"^bash: .*Killed.*\n", "", text + shell.stdout.read(4096).decode(), flags=re.M)
+            text = re.sub(r"^.*: line \d+: .*(Killed|Terminated).*\n", "", text + shell.stdout.read(4096).decode(), flags=re.M)
         return text
 
     def type_in(self, shell, command, output):
@@ -79,18 +88,48 @@ class Tutorial(ShellTest):
                                and (is_look or pattern.fullmatch(text.replace("status 0\n", ""))))
         return pattern.fullmatch(text.replace("status 0\n", ""))
 
-    def test_it_goes_as_written(self):
-        self.write({"talk.idl": SAMPLES["tutorial/the-interfaces-1.idl"], "host.c": SAMPLES["tutorial/the-server-1.c"],
-                    "guest.c": SAMPLES["tutorial/the-client-1.c"]})
-        transcript = "".join(SAMPLES[f"{name}.console"] for name in [
-            "tutorial/running-them-1", "tutorial/running-them-2", "tutorial/a-crash-1",
-            "tutorial/collecting-the-cycle-1",
-            "tutorial/collecting-the-cycle-2"])
+    def follow(self, files, transcripts):
+        self.write({name: SAMPLES[sample] for name, sample in files.items()})
         shell = self.start_shell("bash")
-        shell.stdin.write(b'cc() { command cc -Wall -Wextra -Werror "$@"; }\n')
-        for step in re.split(r"^\$ ", transcript, flags=re.M)[1:]:
+        shell.stdin.write(SHELL_FUNCTIONS)
+        for step in re.split(r"^\$ ", "".join(SAMPLES[name] for name in transcripts), flags=re.M)[1:]:
             self.assertTrue(any(self.type_in(shell, *step.split("\n", 1)) for _ in range(100)), step)
         self.assertEqual(shell.communicate(b"wait\n", timeout=PATIENCE_S)[0], b"")
+
+    def test_a_cart_goes_with_its_customer_or_when_it_is_paid(self):
+        self.follow(SHOP | {"customer.c": "sessions/the-client-1.c"},
+                    ["sessions/running-them-1.console", "sessions/watching-and-revoking-1.console"])
+
+    def test_a_client_is_called_back_and_the_cycle_is_collected(self):
+        self.follow({"talk.idl": "callbacks/the-interfaces-1.idl", "host.c": "callbacks/the-server-1.c",
+                     "guest.c": "callbacks/the-client-1.c"},
+                    ["callbacks/running-them-1.console", "callbacks/running-them-2.console",
+                     "callbacks/running-them-3.console", "callbacks/collecting-the-cycle-1.console",
+                     "callbacks/collecting-the-cycle-2.console"])
+
+    def test_a_client_gets_a_cart_from_each_new_shop(self):
+        self.write({name: SAMPLES[sample] for name, sample in SHOP.items()})
+        self.run_script("netobj-stubgen shop.idl; cc -o shop shop*.c $(pkg-config --cflags --libs netobj)")
+        self.follow({"regular.c": "restarts/subscribing-again-1.c"}, ["restarts/subscribing-again-2.console"])
+
+    def test_a_story_reaches_both_readers(self):
+        self.follow({"news.idl": "streams/stream-to-many-1.idl", "desk.c": "streams/topics-1.c",
+                     "reader.c": "streams/reading-1.c"}, ["streams/reading-2.console"])
+
+    def test_a_frame_is_shared_or_else_copied(self):
+        self.follow({"video.idl": "buffers/share-memory-1.idl", "recorder.c": "buffers/receiving-a-buffer-1.c",
+                     "camera.c": "buffers/sending-a-buffer-1.c"}, ["buffers/sending-a-buffer-2.console"])
+
+    def test_the_greeter_greets(self):
+        self.follow({"greeter.idl": "migrating/from-grpc-1.idl", "greeter.c": "migrating/from-grpc-2.c"},
+                    ["migrating/from-grpc-3.console"])
+
+
+class QuickStart(ShellTest):
+    def test_python_calls_the_c_server(self):
+        self.write({"client.py": SAMPLES["README/quick-start-6.python"]})
+        output = self.run_script('"$BANK/server" | PYTHONPATH=$BUILD/python /usr/bin/python3 -B -u client.py')
+        self.assertEqual(output, "60 left\nserver: freed the account\n")
 
 
 class Generator(ShellTest):
@@ -120,9 +159,13 @@ class Generator(ShellTest):
                     for name in ["maps", "robots"]})
         self.run_script(SAMPLES["mapping/many-files-1.sh"] + "ls gen/{maps,robots}/msg/Pose.netobj.h")
 
-    def test_a_new_operation_is_a_safe_change(self):
-        self.write({"old/bank.idl": "interface Bank {};", "new/bank.idl": "interface Bank { void close(); };"})
-        self.run_script(SAMPLES["evolution/changing-an-interface-1.sh"])
+    def test_the_second_version_is_a_safe_change_and_going_back_is_not(self):
+        first, second = SAMPLES["README/quick-start-1.idl"], SAMPLES["evolution/change-an-interface-1.idl"]
+        check = SAMPLES["evolution/checking-a-change-1.sh"]
+        self.write({"old/bank.idl": first, "new/bank.idl": second})
+        self.run_script(check)
+        self.write({"old/bank.idl": second, "new/bank.idl": first})
+        self.assertRegex(self.run_script(f"{check.strip()} || echo status $?"), r"(?s)balance.*status 1\n")
 
 
 class Deployments(ShellTest):
@@ -135,7 +178,7 @@ class Deployments(ShellTest):
         return self.run_script(ADDRESSES + BANK + script, OWN_NETWORK)
 
     def test_a_secret_lets_the_client_in(self):
-        self.assertEqual(self.run_sample(SAMPLES["security/security-1.sh"]), CLIENT_OUTPUT)
+        self.assertEqual(self.run_sample(SAMPLES["security/with-a-secret-1.sh"]), CLIENT_OUTPUT)
 
     def test_certificates_let_the_client_in(self):
         new = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
@@ -144,7 +187,7 @@ class Deployments(ShellTest):
                                 {new} -subj /CN=$name -CA ca.pem -CAkey ca.key -addext subjectAltName=DNS:localhost \\
                                       -addext basicConstraints=CA:FALSE -keyout $name.key -out $name.pem
                             done""")
-        self.assertEqual(self.run_sample(SAMPLES["security/security-2.sh"]), CLIENT_OUTPUT)
+        self.assertEqual(self.run_sample(SAMPLES["security/with-certificates-1.sh"]), CLIENT_OUTPUT)
 
     def test_a_server_listens_on_two_transports(self):
         self.write({"bank.secret": "s" * 32})
@@ -152,8 +195,21 @@ class Deployments(ShellTest):
                                          + "address=unix:/run/bank.sock/bank client"), CLIENT_OUTPUT)
 
     def test_users_are_named(self):
-        self.assertEqual(self.run_sample(re.sub(r"users=(ann|bank)", "users=root", SAMPLES["transports/users-1.sh"])),
-                         CLIENT_OUTPUT)
+        self.assertEqual(self.run_sample(re.sub(r"users=(ann|bank)", "users=root",
+                                                SAMPLES["security/on-one-machine-1.sh"])), CLIENT_OUTPUT)
+
+    def test_the_units_are_valid_and_a_client_starts_the_server(self):
+        service = SAMPLES["production/the-units-1.ini"].replace("/usr/local/bin", os.environ["BANK"])
+        socket = SAMPLES["production/the-units-2.ini"]
+        self.write({"bank.service": service, "bank.socket": socket})
+        self.assertNotIn("bank", self.run_script("systemd-analyze verify --man=no ./bank.service ./bank.socket"))
+        [address], [program] = re.findall("ListenStream=(.*)", socket), re.findall("ExecStart=(.*)", service)
+        variables = " ".join(f"--setenv={each}" for each in re.findall("Environment=(.*)", service))
+        variables += " --setenv=LD_LIBRARY_PATH"
+        output = self.run_sample(f"""export SYSTEMD_LOG_TARGET=console
+                                     exec 3< <(exec systemd-socket-activate -l {address} {variables} {program} 2>&1)
+                                     read -r -u 3; address=grpc://{address}/bank client; cat <&3""")
+        self.assertRegex(output, r"(?s)\Aclient: 60 left\n.*server: freed the account\n")
 
     def test_the_daemon_starts(self):
         self.write({"netobj.secret": "s" * 32})

@@ -9,7 +9,8 @@ ELSEWHERE = {
     "README/quick-start-": "tests/install",
     "installing/in-your-cmake-project-1": "tests/install",
     "installing/in-your-cmake-project-2": "./dev fresh",
-    "README/netobj-1": "./dev fresh, and CI itself",
+    "installing/with-pip-1": "./dev fresh, which takes the same steps",
+    "README/netobj-2": "./dev fresh, and CI itself",
     "leaks/": "tests/command/test_guide.py",
     "python/": "tests/python/test_manual.py",
     "python-streams/": "tests/python/test_manual.py",
@@ -20,7 +21,7 @@ ELSEWHERE = {
     "protocol/how-the-protocol-may-grow-1": "the project's own commands",
     "architecture/folders-1": "a diagram",
     "guide/finding-mistakes-1": "a line of output",
-    "inspecting/the-log-1": "a line of output",
+    "production/the-log-1": "a line of output",
     "mapping/the-command-": "a synopsis, and some output",
 }
 
@@ -47,9 +48,13 @@ class Pages(unittest.TestCase):
                 with self.subTest(page=page.name, link=f"{path}#{anchor}"):
                     self.assertTrue(target.exists() and (not anchor or anchor in anchors(target)))
 
-    def test_the_readme_leads_to_each_page(self):
-        self.assertEqual([page.name for page in PAGES if f"({page.relative_to(PROJECT)})" not in read("README.md")
-                          and page != PROJECT / "README.md"], [])
+    def test_the_readme_or_the_index_of_its_folder_leads_to_each_page(self):
+        def is_listed(page):
+            index = PROJECT / "README.md" if page.name == "README.md" or page.parent.name == "docs" \
+                else page.parent / "README.md"
+            return page == index or f"({page.relative_to(index.parent)})" in index.read_text()
+
+        self.assertEqual([page for page in PAGES if not is_listed(page)], [])
 
     def test_each_option_is_listed(self):
         options = set(re.findall(r'\{"([a-z-]+)", parse_', read("runtime/core/options.c")))

@@ -1,7 +1,8 @@
 /* A peer that stays within the limits, and tries to make its bytes cost as much as they can. The owner has a
  * cap on its processor time, which it would pass if any work grew with the square of what was sent.
  *
- * Another client calls meanwhile. Its slowest call is printed, for docs/security.md, and is not judged. */
+ * Another client calls meanwhile. Its slowest call is printed, for docs/internals/threat-model.md, and is not
+ * judged. */
 #include "impostor.h"
 
 #include <pthread.h>

@@ -264,7 +264,7 @@ mutant(tree_takes_a_new_loan_back_with_an_old_transfer - a_transfer_from_an_old_
 mutant(tree_leaves_its_parent_while_closing - a_closing_space_with_children_stays_with_its_parent
        tree/branches.c [[(gc->shut_down && surrogate->client_set.count)]] [[false]])
 
-# These mutants take out the rules of docs/replicas.md and docs/internals/probe.md.
+# These mutants take out the rules of docs/internals/replica-design.md and docs/internals/probe.md.
 set(seed_options --cycles probe)
 
 mutant(replica_has_no_union_rule unsafe figure_1_z_survives_while_a_replica_of_a_live_object_refers_to_it

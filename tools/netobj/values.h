@@ -1,4 +1,5 @@
-/* Converts values to and from JSON, by the IDL that a space has sent. docs/inspecting.md has the mapping. */
+/* Converts values to and from JSON, by the IDL that a space has sent. docs/reference/command.md has the
+ * mapping. */
 #ifndef TOOLS_NETOBJ_VALUES_H
 #define TOOLS_NETOBJ_VALUES_H
 

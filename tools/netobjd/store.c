@@ -1,4 +1,4 @@
-/* Keeps the replica on disk. docs/service.md gives the format. */
+/* Keeps the replica on disk. docs/internals/service-design.md gives the format. */
 #include "tools/netobjd/daemon.h"
 
 #include <errno.h>
