@@ -22,6 +22,7 @@ client() { "$BANK/client" "$@" <<<"$address"; wait $!; }
 """
 CLIENT_OUTPUT = SAMPLES["README/quick-start-5.text"]
 SHOP = {"shop.idl": "sessions/the-interfaces-1.idl", "shop.c": "sessions/the-server-1.c"}
+JOB_NOTICE = re.compile(r"^.*: line \d+: .*(Killed|Terminated).*\n", re.M)
 
 # Nobody types the next command before a killed process has ended, so `kill` waits for that.
 SHELL_FUNCTIONS = b"""
@@ -76,7 +77,7 @@ class Transcripts(ShellTest):
         text, until = "", time.monotonic() + PATIENCE_S
         while not is_whole(text):
             self.assertTrue(select.select([shell.stdout], [], [], max(0, until - time.monotonic()))[0], text)
-            text = re.sub(r"^.*: line \d+: .*(Killed|Terminated).*\n", "", text + shell.stdout.read(4096).decode(), flags=re.M)
+            text = JOB_NOTICE.sub("", text + shell.stdout.read(4096).decode())
         return text
 
     def type_in(self, shell, command, output):
@@ -94,7 +95,7 @@ class Transcripts(ShellTest):
         shell.stdin.write(SHELL_FUNCTIONS)
         for step in re.split(r"^\$ ", "".join(SAMPLES[name] for name in transcripts), flags=re.M)[1:]:
             self.assertTrue(any(self.type_in(shell, *step.split("\n", 1)) for _ in range(100)), step)
-        self.assertEqual(shell.communicate(b"wait\n", timeout=PATIENCE_S)[0], b"")
+        self.assertEqual(JOB_NOTICE.sub("", shell.communicate(b"wait\n", timeout=PATIENCE_S)[0].decode()), "")
 
     def test_a_cart_goes_with_its_customer_or_when_it_is_paid(self):
         self.follow(SHOP | {"customer.c": "sessions/the-client-1.c"},
