@@ -56,6 +56,7 @@ include(cmake/libraries.cmake)
 include(GNUInstallDirs)
 if(NETOBJ_INSTALL)
     include(cmake/install.cmake)
+    include(cmake/man-pages.cmake)
 endif()
 
 if(NETOBJ_COMMAND OR NETOBJ_TESTS)

@@ -13,7 +13,8 @@ netobj_layer(netobj_runtime
              connections/session_output.c connections/sessions.c connections/warm.c
              calls/arguments.c calls/call.c calls/hooks.c calls/incoming.c calls/memory.c calls/metrics.c
              calls/attachments.c calls/inner.c calls/outgoing.c calls/references.c calls/scopes.c
-             calls/server/admission.c calls/server/answers.c calls/server/caller.c calls/server/method.c
+             calls/server/admission.c calls/server/answers.c calls/server/barrier.c calls/server/caller.c
+             calls/server/method.c
              calls/server/unconfirmed.c calls/server/request.c calls/server/server.c calls/server/server_call.c
              calls/client/client.c calls/client/deadlock_messages.c calls/client/deadlocks.c calls/client/dependencies.c
              calls/client/direct.c calls/client/dropping.c calls/client/future.c calls/client/groups.c
@@ -40,5 +41,8 @@ netobj_layer(netobj_runtime
              close.c notify.c open.c revoke.c serve.c wiring.c)
 netobj_generate(TARGET netobj_runtime IDL calls.idl INCLUDE_DIRS ${PROJECT_SOURCE_DIR}/gc PLAIN)
 set_property(SOURCE open.c PROPERTY COMPILE_DEFINITIONS NETOBJ_VERSION="${PROJECT_VERSION}")
+set_property(SOURCE calls/server/barrier.c PROPERTY COMPILE_OPTIONS # barrier.h says why.
+             -fno-asynchronous-unwind-tables -fno-unwind-tables -fno-exceptions -fno-optimize-sibling-calls -fno-lto)
+target_compile_definitions(netobj_runtime PRIVATE NETOBJ_NO_HANDLE_CHECKS) # Their macros would rewrite the definitions.
 target_include_directories(netobj_runtime PUBLIC include)
 target_link_libraries(netobj_runtime PUBLIC netobj_gc netobj_rpc)

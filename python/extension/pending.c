@@ -27,7 +27,7 @@ PyObject *pending_started(Pending *pending, netobj_error *error) {
 
 PyObject *pending_finish_wait(const Pending *pending, netobj_future *future) {
     (void)pending;
-    return none_or_raise(netobj_stream_wait_finish(future));
+    return none_or_raise(netobj_wait_finish(future));
 }
 
 /* ---- The class */
@@ -38,7 +38,7 @@ static void discard(const Pending *self, netobj_future *future) {
         netobj_future_drop(future);
     } else if (future) {
         netobj_future_cancel(future);
-        netobj_error_free(netobj_stream_wait_finish(future));
+        netobj_error_free(netobj_wait_finish(future));
     }
 }
 

@@ -31,7 +31,7 @@ Pending *pending_new(Scope *scope, Space *space, PyObject *subject, pending_fini
 /* Returns the Pending, or drops it and raises the error with which its start has failed. */
 PyObject *pending_started(Pending *pending, netobj_error *error);
 
-/* This is the finisher of the futures that netobj_stream_wait_finish takes. */
+/* This is the finisher of the futures that netobj_wait_finish takes. */
 PyObject *pending_finish_wait(const Pending *pending, netobj_future *future);
 
 #endif

@@ -102,7 +102,7 @@ void pump_note_return(struct pump *pump, netobj_error *error) {
 
 static void end_wait(struct pump *pump, netobj_future *future, bool *flag) {
     netobj_space *space = pump->exchange->space;
-    netobj_error *error = netobj_stream_wait_finish(future);
+    netobj_error *error = netobj_wait_finish(future);
     heap_lock(space);
     *flag = true;
     note_error(pump, error);

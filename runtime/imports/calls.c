@@ -112,7 +112,7 @@ bool followers_replace(netobj_future *future) {
 
 static bool is_idempotent(const netobj_future *future) {
     const netobj_interface *declarer = future->declarer;
-    const netobj_interface_more *more = declarer->version >= 2 ? declarer->more : NULL;
+    const netobj_interface_more *more = declarer->more;
     return more && more->idempotent && more->idempotent[future->operation - declarer->operations];
 }
 

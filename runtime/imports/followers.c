@@ -66,12 +66,12 @@ netobj_error *follower_await(struct handle *handle, netobj_call *call, struct ha
     return *object ? NULL : error_from(&fault);
 }
 
-netobj_error *netobj_current(netobj_object *handle, netobj_object **object, netobj_call *call) {
+netobj_error *netobj_current(netobj_object *handle, void *object, netobj_call *call) {
     struct handle *plain = NULL;
     netobj_error *error = object ? handle_settle_to_object(handle, "netobj_current", call, &plain)
                                  : netobj_error_new(NETOBJ_INVALID, "the place for the object is NULL");
     if (object)
-        *object = plain;
+        value_store_pointer(object, plain);
     origin_note(plain);
     return error_within(error, "netobj_current");
 }

@@ -70,7 +70,7 @@ netobj_error *netobj_call_wait_start(netobj_space *space, netobj_future **future
     return NULL;
 }
 
-netobj_error *netobj_stream_wait_finish(netobj_future *future) {
+netobj_error *netobj_wait_finish(netobj_future *future) {
     struct fault fault = {NETOBJ_INVALID, "the future is NULL"};
     if (future && future_consume(future, __func__, &fault)) {
         if (future->operation == &wait_operation)

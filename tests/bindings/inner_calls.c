@@ -38,10 +38,10 @@ TEST(a_wait_for_a_call_ends_when_that_is_cancelled_or_runs_out_of_time) {
     assert_ok(netobj_call_wait_start(space, &until_late, timed));
     assert_false(netobj_future_is_ready(until_late));
     advance_clock_ms(21000);
-    assert_error(netobj_stream_wait_finish(until_late), NETOBJ_TIMEOUT, "time");
+    assert_error(netobj_wait_finish(until_late), NETOBJ_TIMEOUT, "time");
     assert_false(netobj_future_is_ready(until_cancelled));
     netobj_call_cancel(outer);
-    assert_error(netobj_stream_wait_finish(until_cancelled), NETOBJ_CANCELLED, "cancelled");
+    assert_error(netobj_wait_finish(until_cancelled), NETOBJ_CANCELLED, "cancelled");
     assert_error(netobj_call_wait_start(space, &until_late, NULL), NETOBJ_INVALID, "NULL");
     netobj_call_free(timed);
     netobj_call_free(outer);

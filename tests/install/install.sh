@@ -78,7 +78,7 @@ command_runs_from_the_prefix_and_has_its_manual_and_completion() {
     netobj ls "unix:$work/nobody" || status=$?
     ((status == 4)) || fail "netobj exited with $status"
     [[ $(ldd "$prefix/bin/netobj") == *"$prefix/"* ]] || fail "netobj does not use the installed library"
-    for file in man/man1/netobj{,-stubgen}.1 bash-completion/completions/netobj; do
+    for file in man/man1/netobj{,-stubgen}.1 man/man3/netobj{,_call_new}.3 bash-completion/completions/netobj; do
         [[ -s $prefix/share/$file ]] || fail "$file is not installed"
     done
 }

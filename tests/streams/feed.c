@@ -54,7 +54,7 @@ struct counter {
 
 static void count_on(void *context, netobj_future *future) {
     struct counter *counter = context;
-    netobj_error *error = future ? netobj_stream_wait_finish(future) : NULL;
+    netobj_error *error = future ? netobj_wait_finish(future) : NULL;
     while (future && !error && counter->next < counter->total && netobj_writer_is_ready(counter->writer))
         if (!(error = feed_write(counter->writer, counter->next, counter->size, NULL)))
             progress = ++counter->next;

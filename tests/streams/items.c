@@ -248,23 +248,23 @@ TEST(futures_tell_when_a_read_or_a_write_will_not_wait) {
     assert_ok(netobj_reader_wait_start(pair.reader, &readable, NULL));
     netobj_future_drop(dropped);
     netobj_future_cancel(cancelled);
-    assert_error(netobj_stream_wait_finish(cancelled), NETOBJ_CANCELLED, "");
+    assert_error(netobj_wait_finish(cancelled), NETOBJ_CANCELLED, "");
     await_idle();
     assert_false(netobj_future_is_ready(readable) || netobj_reader_is_ready(pair.reader));
 
     assert_true(netobj_writer_is_ready(pair.writer));
     assert_ok(feed_write(pair.writer, 0, 0, NULL));
     assert_ok(netobj_writer_wait_start(pair.writer, &writable, NULL));
-    assert_ok(netobj_stream_wait_finish(readable));
+    assert_ok(netobj_wait_finish(readable));
     await_idle();
     assert_true(netobj_reader_is_ready(pair.reader));
     assert_false(netobj_future_is_ready(writable) || netobj_writer_is_ready(pair.writer));
     read_range(pair.reader, 0, 1);
-    assert_ok(netobj_stream_wait_finish(writable));
+    assert_ok(netobj_wait_finish(writable));
 
     assert_ok(netobj_reader_wait_start(pair.reader, &readable, NULL));
     pair_free(pair);
-    assert_ok(netobj_stream_wait_finish(readable));
+    assert_ok(netobj_wait_finish(readable));
 }
 
 struct tally {

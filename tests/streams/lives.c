@@ -173,7 +173,7 @@ TEST(readers_and_writers_outlast_their_space_and_say_that_it_is_gone) {
     long long start = now_ms();
     netobj_close(space);
     assert_in_range(now_ms() - start, 0, 2000);
-    netobj_error_free(netobj_stream_wait_finish(future));
+    netobj_error_free(netobj_wait_finish(future));
     assert_error(read_nothing(reader, NULL), NETOBJ_GONE, "");
     assert_error(feed_write(writer, 0, 0, NULL), NETOBJ_GONE, "closed");
     assert_error(feed_write(topic, 0, 0, NULL), NETOBJ_GONE, "closed");

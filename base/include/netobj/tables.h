@@ -1,8 +1,10 @@
-/* The constant tables in which generated code describes IDL types and interfaces to the library.
- * Programs never write these by hand.
+/* The tables that describe IDL types and interfaces
+ *
+ * Generated code describes types and interfaces to the library in constant tables, and <netobj/idl.h> makes
+ * the same tables at run time. A binding reads them, and programs never write them by hand.
  *
  * These layouts never change: programs hold arrays of them, and the linker copies the library's own tables
- * into a program by their size. What a later `version` adds to them is behind `more`, which may be NULL. */
+ * into a program by their size. Further facts are behind the member `more`, which may be NULL. */
 #ifndef NETOBJ_TABLES_H
 #define NETOBJ_TABLES_H
 
@@ -19,7 +21,7 @@ typedef enum netobj_kind {
     NETOBJ_KIND_BOOL,
     NETOBJ_KIND_CHAR,     /* char or wchar_t, by `size` */
     NETOBJ_KIND_SIGNED,   /* an integer of `size` bytes */
-    NETOBJ_KIND_UNSIGNED, /* likewise; a bitmask too */
+    NETOBJ_KIND_UNSIGNED, /* an integer or a bitmask of `size` bytes */
     NETOBJ_KIND_FLOAT,    /* float or double, by `size` */
     NETOBJ_KIND_ENUM,
     NETOBJ_KIND_STRING,
@@ -67,7 +69,7 @@ struct netobj_type {
     const void *more;        /* a netobj_type_more */
 };
 
-/* What version 2 adds to a type. */
+/* A type's `more` points at this. */
 typedef struct netobj_type_more {
     bool is_map_entry;
 } netobj_type_more;
@@ -127,7 +129,7 @@ struct netobj_interface {
     const void *more; /* a netobj_interface_more */
 };
 
-/* What version 2 adds to an interface. */
+/* An interface's `more` points at this. */
 typedef struct netobj_interface_more {
     const bool *idempotent; /* for each of its own operations; NULL if none is marked @idempotent */
 } netobj_interface_more;

@@ -3,6 +3,7 @@
  * lies in the memory of a future, which it becomes if the method defers its answer. */
 #include "base/stack.h"
 #include "runtime/calls/client/future.h"
+#include "runtime/calls/server/barrier.h"
 #include "runtime/core/errors.h"
 
 #include <stdlib.h>
@@ -157,8 +158,8 @@ static bool perform(netobj_future *future, void *const *given, netobj_error **re
     bool is_fit = has_only_numbers || can_borrow_inputs(server_call->space, operation, given);
     if (is_fit) {
         bool has_run = has_only_numbers || arguments_take(arguments, operation, given, false);
-        *result = has_run ? operation->apply(method->function, method->target->state, arguments->values,
-                                             &server_call->call)
+        *result = has_run ? barrier_apply(operation, method->function, method->target->state,
+                                          arguments->values, &server_call->call)
                           : error_no_memory();
         if (!*result && server_call->is_deferred) {
             *result = await_answer(future, given);

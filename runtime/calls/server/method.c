@@ -1,5 +1,6 @@
 #include "runtime/calls/server/method.h"
 
+#include "runtime/calls/server/barrier.h"
 #include "runtime/calls/server/server.h"
 #include "runtime/core/errors.h"
 
@@ -128,7 +129,7 @@ static netobj_error *check_exception(const struct method *method, netobj_error *
 netobj_error *method_apply(const struct method *method, void *const *values, netobj_call *call) {
     const netobj_operation *operation = method->operation;
     if (method->function)
-        return operation->apply(method->function, method->target->state, values, call);
+        return barrier_apply(operation, method->function, method->target->state, values, call);
     if (operation->role == NETOBJ_ROLE_GETTER)
         return attribute_load(method->target, operation, values[0]);
     return attribute_store(method->target, operation - 1, values[0]);

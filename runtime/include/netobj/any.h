@@ -1,8 +1,11 @@
-/* IDL's `any`: a value of whichever type, with that type's name.
+/* Values of any type
  *
- * It holds the value encoded, so a program can store it and pass it on without knowing the type. The
- * references in it are roots or links like those of any other value. Zeroed is empty. Several threads may
- * read one at once, while none changes it. */
+ * A netobj_any is IDL's `any`. It holds one encoded value with the name of its type, so a program can store
+ * it and pass it on without knowing that type. The references in it are roots or links, like those in any
+ * other value.
+ *
+ * A zeroed netobj_any is empty. Several threads may read one at once, while none changes it. No function in
+ * this header blocks. */
 #ifndef NETOBJ_ANY_H
 #define NETOBJ_ANY_H
 
@@ -12,8 +15,8 @@
 extern "C" {
 #endif
 
-/* A program may read `type`, and leaves the rest to the functions below. Generated structs hold it by
- * value, so its layout never changes. */
+/* A program may read the member `type`, and leaves the other members to the functions below. Generated
+ * structs hold a netobj_any by value, so its layout never changes. */
 typedef struct netobj_any {
     char *type; /* "int32", "bank::Payment"; NULL or "" if it is empty */
     struct {
@@ -26,24 +29,29 @@ typedef struct netobj_any {
     } references;
 } netobj_any;
 
-/* Makes `any` hold a copy of the value. It is an output: what it held before is not cleared. `type` is a
- * generated T_type or one of those below, and `value` is the address of the value, for a string or a handle
- * too. */
+/* Makes `*any` hold a copy of the value. The caller clears it with netobj_any_clear. The function does not
+ * clear what `*any` held before. `type` is a generated T_type or a built-in type. `value` is the address of
+ * the value, even for a string or a handle.
+ *
+ * The function fails if the value is not valid for its type, and with NETOBJ_LIMIT if it is too large for any
+ * message. */
 NETOBJ_API netobj_error *netobj_any_pack(const netobj_type *type, const void *value, netobj_any *any);
 
-/* Gives the caller a copy of the value, or NETOBJ_WRONG_TYPE if it has another type. */
+/* Writes a copy of the value at the address `value`. The caller owns the copy, and `any` stays as it was. The
+ * function fails with NETOBJ_WRONG_TYPE if `any` holds another type. */
 NETOBJ_API netobj_error *netobj_any_unpack(const netobj_any *any, const netobj_type *type, void *value);
 
-/* Whether its value has that type. */
+/* Returns whether `any` holds a value of that type. The function compares the names of the types. */
 NETOBJ_API bool netobj_any_holds(const netobj_any *any, const netobj_type *type);
 
-/* Frees its memory, releases its references, and leaves it empty. */
+/* Frees the value's memory, releases its references, and leaves `*any` empty. The function cannot fail. */
 NETOBJ_API void netobj_any_clear(netobj_any *any);
 
-/* A deep copy, for netobj_any_clear. */
+/* Makes a deep copy, which the caller clears with netobj_any_clear. The function fails only if an argument is
+ * NULL or memory ran out. */
 NETOBJ_API netobj_error *netobj_any_copy(const netobj_any *any, netobj_any *copy);
 
-/* The types that IDL has built in. */
+/* These tables describe the types that IDL has built in. */
 NETOBJ_API extern const netobj_type netobj_any_type, netobj_Object_type, netobj_boolean_type,
     netobj_char_type, netobj_wchar_type, netobj_int8_type, netobj_uint8_type, netobj_int16_type,
     netobj_uint16_type, netobj_int32_type, netobj_uint32_type, netobj_int64_type, netobj_uint64_type,

@@ -1,8 +1,11 @@
-/* Deadlines, cancellation and metadata: what goes with a call, beyond its arguments.
+/* Deadlines, cancellation, metadata and the caller's identity
  *
- * A program makes a netobj_call and gives it to any number of stubs, in any spaces. A method gets one of its
- * own, and hands all three down by giving that to the stubs that it calls. Any thread may use or cancel one
- * at any time, but none may use it while another sets something in it. */
+ * A netobj_call holds what goes with a call beside its arguments: a deadline, a cancellation and metadata. A
+ * program makes one and gives it to any number of stubs, in any spaces. A method gets one of its own, and
+ * hands all three down by giving it to the stubs that it calls.
+ *
+ * Any thread may use or cancel a netobj_call at any time, but no thread may use it while another sets its
+ * timeout or its metadata. No function in this header blocks. */
 #ifndef NETOBJ_CALL_H
 #define NETOBJ_CALL_H
 
@@ -12,77 +15,96 @@
 extern "C" {
 #endif
 
-/* One with no time limit and no metadata, or NULL if memory ran out. */
+/* Makes a netobj_call with no time limit and no metadata, which the caller frees with netobj_call_free. The
+ * function returns NULL if memory ran out. */
 NETOBJ_API netobj_call *netobj_call_new(void);
 
-/* One that runs out of time when a call made now with `outer` would, or after `timeout_ms` if that is sooner,
- * and that is cancelled whenever `outer` is. It has no metadata. `outer` may be NULL or a method's, and may
- * end first. NULL if memory ran out. */
+/* Makes a netobj_call that is cancelled whenever `outer` is, and that has no metadata. Its deadline is the
+ * one that a call made now with `outer` would have, or `timeout_ms` from now if that is sooner. `outer` may
+ * be NULL or a method's own, and may end first.
+ *
+ * The caller frees the result with netobj_call_free. The function returns NULL if memory ran out. */
 NETOBJ_API netobj_call *netobj_call_new_within(netobj_call *outer, int64_t timeout_ms);
 
-/* Frees one that the program has made, even while calls that were started with it are under way. NULL is
- * fine. */
+/* Frees a netobj_call that the program has made. Calls that were started with it may still be under way. The
+ * function does nothing for NULL or for a method's own netobj_call. */
 NETOBJ_API void netobj_call_free(netobj_call *call);
 
-/* Each call that is made with it from now on gets this long, and then fails with NETOBJ_TIMEOUT. A negative
- * time is no limit. In a method, this can only shorten what is left of the caller's time. */
+/* Gives `ms` milliseconds to each call that is made with `call` from now on. A call that takes longer fails
+ * with NETOBJ_TIMEOUT. A negative time means no limit. In a method, the timeout can only shorten what is left
+ * of the caller's time. */
 NETOBJ_API void netobj_call_set_timeout_ms(netobj_call *call, int64_t ms);
 
-/* How long a call that started with it now would have; -1 if there is no limit. */
+/* Returns how many milliseconds a call would have if it started now with `call`, or -1 if there is no
+ * limit. */
 NETOBJ_API int64_t netobj_call_remaining_ms(const netobj_call *call);
 
-/* Fails the calls that were made with it, and all later ones, with NETOBJ_CANCELLED. */
+/* Fails the calls that are under way with `call`, and all that are made with it later, with NETOBJ_CANCELLED.
+ * A method that is already running is not interrupted. The function does nothing for NULL. */
 NETOBJ_API void netobj_call_cancel(netobj_call *call);
 
-/* In a method: nobody waits for the answer any more. The call was cancelled or has run out of time, the
- * caller has ended or was silent for a lease, or the space is closing. Once this has said so, the call fails
- * whatever the method returns. */
+/* Tells a method whether nobody waits for its answer any more. That is so when the call was cancelled or has
+ * run out of time, when the caller has ended or was silent for a lease, and when the space is closing. Once
+ * this function has returned true, the call fails whatever the method returns. */
 NETOBJ_API bool netobj_call_is_cancelled(const netobj_call *call);
 
-/* Copies both strings; a NULL value removes the key. A key has letters, digits, '-', '_' and '.', and its
- * case does not count. Keys and values may take 16 KiB in all. */
+/* Sets a key to a value, and copies both strings. A NULL value removes the key. A key consists of letters,
+ * digits, '-', '_' and '.', and its case does not count.
+ *
+ * The function fails with NETOBJ_INVALID for any other key, and with NETOBJ_LIMIT if the keys and values
+ * would take over 16 KiB in all. On failure the metadata stays as it was. */
 NETOBJ_API netobj_error *netobj_call_set_metadata(netobj_call *call, const char *key, const char *value);
 
-/* NULL if there is no such key. Valid until metadata is next set, or the call ends. */
+/* Returns the value of a key, or NULL if the call has no such key. The string is valid until metadata is next
+ * set, or the call ends. */
 NETOBJ_API const char *netobj_call_metadata(const netobj_call *call, const char *key);
 
-/* Gives the next key and its value, or returns false after the last. `*cursor` starts at 0. The strings and
- * the cursor are valid until metadata is next set, or the call ends. A plain gRPC client may repeat a key. */
+/* Gives the next key and its value, or returns false after the last. Set `*cursor` to 0 before the first use.
+ * The strings and the cursor are valid until metadata is next set, or the call ends. A plain gRPC client may
+ * repeat a key. */
 NETOBJ_API bool netobj_call_next_metadata(const netobj_call *call, size_t *cursor, const char **key,
                                           const char **value);
 
-/* ---- What is called, in a method or a hook */
+/* ---- What is called
+ *
+ * These functions are for methods and hooks. They return NULL for a netobj_call that the program has made. */
 
-/* The object, borrowed until the call ends. */
+/* Returns the object that is called. The handle is borrowed until the call ends. */
 NETOBJ_API netobj_object *netobj_call_target(const netobj_call *call);
 
-/* "bank::Account", which declares the operation, and "withdraw" or "_get_balance". Valid until the call ends.
- */
+/* Returns the name of the interface that declares the operation, such as "bank::Account". The string is valid
+ * until the call ends. */
 NETOBJ_API const char *netobj_call_interface(const netobj_call *call);
+
+/* Returns the name of the operation, such as "withdraw" or "_get_balance". The string is valid until the call
+ * ends. */
 NETOBJ_API const char *netobj_call_operation(const netobj_call *call);
 
-/* ---- Who called, in a method or an owner's hook
+/* ---- Who called
  *
- * That is the last space in a chain of calls, and never a
- * relay. The strings are valid until the call ends. */
+ * These functions are for methods and an owner's hooks. Anywhere else they return NULL, -1 or false. The
+ * caller is the last space in a chain of calls, and never a relay. */
 
-/* The id that the caller's space has proved, as netobj_id gives it there. NULL for a plain gRPC client. */
+/* Returns the id that the caller's space has proved, as netobj_id gives it there, or NULL for a plain gRPC
+ * client. The string is valid until the call ends. */
 NETOBJ_API const char *netobj_caller_space(const netobj_call *call);
 
-/* The common name in the caller's certificate or, if it has none, its first other name. NULL unless an
- * authority in the file `tls-ca` signed it. */
+/* Returns the common name in the caller's certificate, or its first other name if it has no common name. The
+ * result is NULL unless an authority in the file `tls-ca` signed the certificate. The string is valid until
+ * the call ends. */
 NETOBJ_API const char *netobj_caller_certificate(const netobj_call *call);
 
-/* The IP address and port that the caller's connection comes from: "10.0.0.7:51234" or "[fd00::7]:51234".
- * Behind a proxy, that is the proxy's. NULL if the caller is this space, or came by a Unix socket or a relay.
- */
+/* Returns the IP address and port that the caller's connection comes from, such as "10.0.0.7:51234" or
+ * "[fd00::7]:51234". Behind a proxy, that is the proxy's address. The result is NULL if the caller is this
+ * space, or came by a Unix socket or a relay. The string is valid until the call ends. */
 NETOBJ_API const char *netobj_caller_address(const netobj_call *call);
 
-/* The caller's Unix user, if it is this space or came by a Unix socket. Otherwise -1. */
+/* Returns the caller's Unix user id if the caller is this space or came by a Unix socket, and otherwise
+ * -1. */
 NETOBJ_API int64_t netobj_caller_user(const netobj_call *call);
 
-/* Whether the caller is this space, or one that it would believe about garbage: the same user on this
- * machine, or a peer with the secret or a certificate. */
+/* Returns whether the caller is this space, or a peer whose word about garbage this space believes. Such a
+ * peer is the same user on this machine, or has the secret or a certificate. */
 NETOBJ_API bool netobj_caller_is_trusted(const netobj_call *call);
 
 #ifdef __cplusplus

@@ -1,4 +1,4 @@
-/* Seeing inside a space: its counters, its log, and collecting at once. */
+/* Counters, the log, and collecting at once */
 #ifndef NETOBJ_INSPECT_H
 #define NETOBJ_INSPECT_H
 
@@ -8,7 +8,8 @@
 extern "C" {
 #endif
 
-/* What netobj_count can tell. Under cycles=probe or service, a detection counts as a trace. */
+/* These are the counters that netobj_count reads. Under `cycles=probe` or `cycles=service`, a detection
+ * counts as a trace. */
 typedef enum netobj_counter {
     NETOBJ_COUNT_OBJECTS,    /* concrete objects whose finalizers have not finished */
     NETOBJ_COUNT_SURROGATES, /* handles for other spaces' objects */
@@ -16,20 +17,20 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_PEERS,      /* other spaces that this one keeps track of, apart from its netobjd */
     NETOBJ_COUNT_TRACES,     /* traces that this space started and saw through, so far */
     NETOBJ_COUNT_SWEPT,      /* objects of this space that traces found to be garbage, so far */
-    NETOBJ_COUNT_MESSAGES,   /* that its collector has sent, so far: dirty and clean calls, steps of traces */
-    NETOBJ_COUNT_PACKETS,    /* that carried those, and pings */
+    NETOBJ_COUNT_MESSAGES,   /* dirty calls, clean calls and steps of traces that it has sent so far */
+    NETOBJ_COUNT_PACKETS,    /* packets that have carried its collector's messages and pings so far */
     NETOBJ_COUNT_RELAYED,    /* connections of this space that pass through a relay */
     NETOBJ_COUNT_CIRCUITS,   /* connections between other spaces that it relays */
     NETOBJ_COUNT_CLIENTS,    /* other spaces that hold its objects */
-    NETOBJ_COUNT_CALLS,      /* from other spaces and plain gRPC clients, that have ended so far */
-    NETOBJ_COUNT_ERRORS,     /* those that were refused, failed or raised an exception */
+    NETOBJ_COUNT_CALLS,      /* calls from other spaces and plain gRPC clients that have ended so far */
+    NETOBJ_COUNT_ERRORS,     /* incoming calls that were refused, failed or raised an exception so far */
     NETOBJ_COUNT_ABANDONED,  /* traces that it took part in and that came to no verdict, so far */
     NETOBJ_COUNT_EVICTIONS,  /* times that it dropped the references of a silent or dead client, so far */
     NETOBJ_COUNT_BORROWED,   /* under refs=indirect: references that it has from a third party, and is not
                                 listed for */
-    NETOBJ_COUNT_WAYPOINTS,  /* likewise: those that it has let go, and keeps for the spaces that it passed
-                                them to */
-    NETOBJ_COUNT_REPLICAS,   /* of other spaces' objects. Each has one of the surrogates */
+    NETOBJ_COUNT_WAYPOINTS,  /* under refs=indirect: references that it has let go, and keeps for the
+                                spaces that it passed them to */
+    NETOBJ_COUNT_REPLICAS,   /* replicas of other spaces' objects, each of which also has a surrogate */
     NETOBJ_COUNT_DROPPED_FAILURES, /* futures that it dropped and that failed, so far. Cancelled ones don't
                                      count */
     NETOBJ_COUNT_QUEUED_JOBS,      /* methods and callbacks that wait for a worker, a domain or their turn */
@@ -42,21 +43,26 @@ typedef enum netobj_counter {
     NETOBJ_COUNT_LOST_VALUES    /* values of its ports that no receiver is known to have taken, so far */
 } netobj_counter;
 
-/* The counter's value now, or 0 if this version does not have it. */
+/* Returns the counter's value now, or 0 if this version does not have the counter. The function does not
+ * block. */
 NETOBJ_API uint64_t netobj_count(netobj_space *space, netobj_counter counter);
 
-/* Delivers this space's releases and takes in those that other spaces owe it, traces now if the option
- * `cycles` allows, and waits for the finalizers that this leads to in this space. It fails with
- * NETOBJ_UNREACHABLE if a trace was cut short, and with NETOBJ_TIMEOUT if no finalizer gets anywhere for 5 s.
- * So don't call it from one, or from the domain or loop that one needs. */
+/* Collects garbage now. The function delivers this space's releases, takes in those that other spaces owe it,
+ * and traces if the option `cycles` allows. It blocks until the finalizers that this leads to in this space
+ * have run.
+ *
+ * It fails with NETOBJ_UNREACHABLE if a trace was cut short, and with NETOBJ_TIMEOUT if no finalizer makes
+ * progress for 5 s. So do not call it from a finalizer, or from a domain or loop that a finalizer needs. */
 NETOBJ_API netobj_error *netobj_collect(netobj_space *space);
 
-/* Gives a root on an object that tells all that the `netobj` command sees, such as the counts by type. To
- * call it, generate stubs from the installed netobj/inspector.idl. */
+/* An inspector is an object that tells all that the `netobj` command sees, such as the counts by type. To
+ * call it, generate stubs from the installed <netobj/inspector.idl>. */
 typedef struct netobj_Inspector netobj_Inspector;
+
+/* Gives the caller a root on an inspector for the space. The function does not block. */
 NETOBJ_API netobj_error *netobj_inspect(netobj_space *space, netobj_Inspector **inspector);
 
-/* The option `log` names the last level that is shown. */
+/* Each line of the log has a level. The option `log` names the last level that is shown. */
 typedef enum netobj_level {
     NETOBJ_LEVEL_OFF,
     NETOBJ_LEVEL_ERROR,   /* the program's mistakes, which the option `debug` finds and always shows */
@@ -64,11 +70,12 @@ typedef enum netobj_level {
     NETOBJ_LEVEL_INFO     /* connections that begin and end */
 } netobj_level;
 
-/* `line` is borrowed, printable, and has no line end. It runs on a thread of its own. */
+/* A logger borrows `line`, which is printable and has no line end. The logger runs on a thread of its own. */
 typedef void netobj_logger(void *context, netobj_level level, const char *line);
 
-/* Sends the log there until the space has closed. With NULL it goes to standard error, as it does at first.
- * It waits if the earlier logger is running. */
+/* Sends the space's log to `logger`. The program keeps `context` valid until it sets another logger or the
+ * space has closed. With a NULL logger the log goes to standard error, as it does at first. The function
+ * cannot fail, and blocks while the earlier logger is running. */
 NETOBJ_API void netobj_log_to(netobj_space *space, netobj_logger *logger, void *context);
 
 #ifdef __cplusplus

@@ -1,6 +1,13 @@
-/* The names and the map of netobjd, whose replicas the option `service` lists. These functions use one
- * replica, and move to the next if it fails or takes over 3 s. Each `call` may be NULL, and its metadata
- * is not sent. */
+/* The names and the map of netobjd
+ *
+ * The option `service` lists the replicas of netobjd. Without it, these functions fail with NETOBJ_INVALID.
+ * Each function blocks until a replica has answered, and moves to the next replica if one fails or takes over
+ * 3 s. `call` bounds the wait and may be NULL, and its metadata is not sent.
+ *
+ * The map's functions take `seen`, which is the timestamp of all that the caller has been told, and merge
+ * their own timestamp into it. It starts zeroed, may go to other spaces, and is cleared with
+ * netobj_Timestamp_clear. One thread at a time may use it. If `seen` is NULL, the space keeps a timestamp of
+ * its own. */
 #ifndef NETOBJ_SERVICE_H
 #define NETOBJ_SERVICE_H
 
@@ -10,33 +17,40 @@
 extern "C" {
 #endif
 
-/* For when this header is read from within its generated one. */
+/* A timestamp says which updates of the map its holder has seen. <netobj/timestamp.idl> defines it. */
 typedef struct netobj_Timestamp netobj_Timestamp;
 
-/* Lets any space of the service import the object as "service:NAME". The name is a root until it is published
- * again, or withdrawn by publishing NULL. It lapses about a lease after this space has died. Where several
- * spaces publish one name, the latest counts. A withdrawal that fails is still made, once the service is
+/* Lets any space of the service import the object as "service:NAME". The name holds a root of its own until
+ * another object is published under it, and publishing NULL withdraws it. The name lapses about a lease after
+ * this space has died. Where several spaces publish one name, the latest counts.
+ *
+ * The function fails if no replica answers. A withdrawal that fails is still made, once the service is
  * back. */
 NETOBJ_API netobj_error *netobj_publish(netobj_space *space, const char *name, netobj_object *object,
                                         netobj_call *call);
 
-/* These two change the map. A key's value only rises, until it is deleted. A deleted key can be entered again
- * once every replica has the deletion: the entry waits for that, or fails with NETOBJ_UNREACHABLE while a
- * replica is down. An update that fails may still take effect.
+/* Gives the key that value, unless it has a higher one: a key's value only rises until the key is deleted.
  *
- * `seen` is the timestamp of all that the caller has been told, which these merge their own into. It starts
- * zeroed, may go to other spaces, and is for netobj_Timestamp_clear. If it is NULL, the space keeps one. One
- * of the program's own serves one thread at a time. */
+ * A deleted key can be entered again once every replica has the deletion. The function waits for that, or
+ * fails with NETOBJ_UNREACHABLE while a replica is down. An entry that fails may still take effect. */
 NETOBJ_API netobj_error *netobj_map_enter(netobj_space *space, const char *key, int64_t value,
                                           netobj_Timestamp *seen, netobj_call *call);
+
+/* Deletes the key and its value. The function fails if too few replicas are up. A deletion that fails may
+ * still take effect. */
 NETOBJ_API netobj_error *netobj_map_delete(netobj_space *space, const char *key, netobj_Timestamp *seen,
                                            netobj_call *call);
 
-/* Answers from a state that is at least as recent as `seen`, or with NETOBJ_GONE if that was lost with a
- * disk; the space's own then starts afresh. NETOBJ_NOT_FOUND says that the key has no value, and is merged
- * too. */
+/* Gives the key's value, from a state that is at least as recent as `seen`. The function fails with
+ * NETOBJ_NOT_FOUND if the key has no value, and merges that answer's timestamp too. It fails with NETOBJ_GONE
+ * if the state of `seen` was lost with a disk, and the space's own timestamp then starts afresh. */
 NETOBJ_API netobj_error *netobj_map_lookup(netobj_space *space, const char *key, int64_t *value,
                                            netobj_Timestamp *seen, netobj_call *call);
+
+#ifdef NETOBJ_CHECKS_HANDLES
+#define netobj_publish(space, name, object, ...) \
+    netobj_publish(space, name, NETOBJ_HANDLE(object), __VA_ARGS__)
+#endif
 
 #ifdef __cplusplus
 }
