@@ -14,7 +14,15 @@ Python3_add_library(netobj-python MODULE WITH_SOABI ${sources})
 if(NETOBJ_PYTHON_STATIC)
     # The library's symbols are hidden, so that they can't mix with those of a libnetobj.so in the same process.
     target_link_libraries(netobj-python PRIVATE netobj::static Threads::Threads)
-    target_link_options(netobj-python PRIVATE LINKER:--exclude-libs,ALL)
+    target_link_options(netobj-python PRIVATE LINKER:--exclude-libs,ALL,--as-needed)
+    # So are gRPC's, where it has an archive. Two versions of its shared library share their C++ statics and crash,
+    # and grpcio may bring another version, as conda's does.
+    get_filename_component(grpc_dir "${NETOBJ_GRPC_LIBRARY}" DIRECTORY)
+    if(NETOBJ_GRPC AND EXISTS ${grpc_dir}/libgrpc.a)
+        target_link_directories(netobj-python PRIVATE ${GRPC_STATIC_LIBRARY_DIRS})
+        target_link_libraries(netobj-python PRIVATE ${grpc_dir}/libgrpc.a ${grpc_dir}/libgpr.a
+                                                    ${GRPC_STATIC_LIBRARIES} stdc++ m)
+    endif()
 else()
     target_link_libraries(netobj-python PRIVATE netobj::netobj Threads::Threads)
 endif()

@@ -38,6 +38,7 @@ pip() {
     python3 -m venv from-wheel
     from-wheel/bin/pip install --no-index /tmp/*.whl
     assert_python_runs_the_manual from-wheel/bin/python
+    [[ $(ldd from-wheel/lib/*/site-packages/netobj/*.so) != *libgrpc.so* ]] || fail "the wheel's gRPC could clash with grpcio's"
     from-wheel/bin/netobj-stubgen --pyi bank.idl
 
     install gcc libc6-dev cmake make git pkgconf libgrpc-dev libssl-dev libsodium-dev python3-dev
