@@ -127,7 +127,12 @@ static void on_written(struct completion *completion, bool ok) {
     finish_batch(stream);
 }
 
+/* One of gRPC's threads may drop a keeper. ThreadSanitizer can't see gRPC's locks, so this shows it the
+ * order. */
+static atomic_uint keepers_given;
+
 static void drop_keeper(void *keeper) {
+    (void)atomic_load(&keepers_given);
     ref_drop(keeper);
 }
 
@@ -144,6 +149,7 @@ bool stream_write(struct pipe *pipe, const struct run *run) {
         message_of(slice_joining(run->parts[0], run->keeper ? (struct span){0} : run->parts[1]));
     if (run->keeper) {
         ref_take(run->keeper);
+        keepers_given++;
         grpc_slice_buffer_add(&stream->waiting->data.raw.slice_buffer,
                               grpc_slice_new_with_user_data((void *)run->parts[1].bytes, run->parts[1].size,
                                                             drop_keeper, run->keeper));
