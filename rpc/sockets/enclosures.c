@@ -1,5 +1,6 @@
 /* Descriptors on a Unix socket. Each goes with a message of its own, no later than the frame that speaks of
- * it, and the receiver queues them in that order. Beside rings, that message is one byte, like a bell. */
+ * it, and the receiver queues them in that order. Beside rings, that message is one byte, like a bell. A
+ * proxy that passes descriptors on may then bring one after its frame, or one that drops them never. */
 #include "rpc/sockets/internal.h"
 
 #include <errno.h>
@@ -43,12 +44,16 @@ ssize_t enclosures_receive(struct stream *stream, void *bytes, size_t size) {
         memcpy(&descriptor, CMSG_DATA(header), sizeof descriptor);
     else if (result <= 0 || !(message.msg_flags & MSG_CTRUNC))
         return result;
-    if (queue->count < LENGTH_OF(queue->received)) {
+    if (!queue->overdue && queue->count < LENGTH_OF(queue->received)) {
         queue->received[queue->count++] = descriptor;
         return result;
     }
     if (descriptor >= 0)
         close(descriptor);
+    if (queue->overdue) {
+        queue->overdue--;
+        return result;
+    }
     shutdown(stream->watched.fd, SHUT_RDWR);
     errno = ETOOMANYREFS;
     return -1;
@@ -62,8 +67,10 @@ int enclosures_take(struct pipe *pipe) {
     for (int i = 0; stream->rings.memory && !queue->count && i < MOST_ENCLOSURES; i++)
         if (enclosures_receive(stream, bells, sizeof bells) <= 0)
             break;
-    if (!queue->count)
+    if (!queue->count) {
+        queue->overdue++;
         return -1;
+    }
     int descriptor = queue->received[0];
     memmove(queue->received, queue->received + 1, --queue->count * sizeof descriptor);
     return descriptor;

@@ -74,6 +74,8 @@ struct enclosures {
     /* These belong to the thread that polls. A session that moves away and back sends some a second time. */
     int received[2 * MOST_ENCLOSURES];
     size_t count;
+    size_t overdue; /* So many frames found no descriptor. Those may yet come, and must not serve later
+                       frames. */
 };
 
 struct stream {

@@ -15,6 +15,7 @@ netobj_test(routes buffer_fixtures ON_EACH_TRANSPORT)
 netobj_test(pools buffer_fixtures)
 netobj_test(loans buffer_fixtures ON unix)
 netobj_test(descriptors buffer_fixtures ON unix)
+netobj_test(proxied buffer_fixtures ON unix)
 
 netobj_test(allocations failing_allocator ON tcp unix)
 target_sources(test-buffers-allocations PRIVATE depot.c)
