@@ -39,7 +39,8 @@ def report(peer: Any, event: str, wanted: int, watch_s: float) -> None:
 
 
 print(f"\n5. {RINGS} rings of a node in C and an ordinary Python object, with cycles=trace")
-with subprocess.Popen([sys.argv[1], "C", "--netobj-cycles=trace"], stdout=subprocess.PIPE, text=True) as process:
+command = [sys.argv[1], "C", "--netobj-cycles=trace", "--netobj-listen=unix:@"]
+with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
     try:
         assert process.stdout
         with netobj.Space(["", "--netobj-cycles=trace"]) as space:

@@ -19,8 +19,10 @@ void roster_remove(struct roster *roster, const size_t *place);
 void *roster_previous(const struct roster *roster, size_t *cursor, size_t offset);
 
 /* Runs the next statement for each member, whose place is its field `place`. */
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are a type and a name
 #define ROSTER_EACH(type, each, roster)         \
     for (size_t cursor = SIZE_MAX; cursor > 0;) \
         for (type * each; ((each) = roster_previous(roster, &cursor, offsetof(type, place)));)
+// NOLINTEND(bugprone-macro-parentheses)
 
 #endif

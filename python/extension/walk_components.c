@@ -18,13 +18,13 @@ static uint32_t end_of_edges(const struct walk *walk, uint32_t node) {
     return node + 1 < walk->nodes.count ? walk->nodes.items[node + 1].first_edge : walk->edges.count;
 }
 
-static uint32_t enter(struct search *search, uint32_t node, uint32_t caller) {
-    const struct node *found = &search->walk->nodes.items[node];
+static uint32_t enter(struct search *search, uint32_t to, uint32_t caller) {
+    const struct node *found = &search->walk->nodes.items[to];
     search->visited++;
-    search->visits[node] = (struct visit){search->visited, search->visited, found->first_edge, caller,
-                                          .leads_to_tie = found->has_tie};
-    search->stack[search->depth++] = node;
-    return node;
+    search->visits[to] = (struct visit){search->visited, search->visited, found->first_edge, caller,
+                                        .leads_to_tie = found->has_tie};
+    search->stack[search->depth++] = to;
+    return to;
 }
 
 /* All of a component lies below its head in the search, so the head knows whether it leads to a tie. */

@@ -250,13 +250,16 @@ def compare(seeds, threads, ending=signal.SIGTERM):
 
 
 def serve_as_host():
-    """It walks far more often than the budget would let it, so that walks meet calls and searches."""
+    """It walks and searches at random, so that walks meet calls, and searches meet links that are out of date."""
     def walk_often():
-        while True:
-            space._walker.walk_now()
-            time.sleep(0.03)
+        with contextlib.suppress(netobj.Gone):
+            while True:
+                with contextlib.suppress(netobj.Unreachable):
+                    space._walker.walk_now() if random.random() < 0.3 else space._collect()
+                time.sleep(0.03)
 
     space = netobj.Space(sys.argv)
+    space._walker.stop()
     space.export("host", Host(space))
     threading.Thread(target=walk_often, daemon=True).start()
     threading.Thread(target=lambda: (os.read(0, 1), space.stop()), daemon=True).start()
@@ -267,8 +270,8 @@ def serve_as_host():
 def soak(seconds):
     until, first, objects = time.monotonic() + seconds, 1000, 0
     while time.monotonic() < until:
-        objects += compare(range(first, first + 1000), threads=4, ending=signal.SIGKILL)
-        first += 1000
+        objects += compare(range(first, first + 200), threads=4, ending=signal.SIGKILL)
+        first += 200
     print(f"oracle: {first - 1000} programs finalized the same {objects} objects as CPython")
 
 

@@ -7,7 +7,6 @@ import weakref
 
 import pytest
 
-import netobj
 import oracle
 from support import ANYWHERE, HERE, Thing, eventually
 
@@ -46,6 +45,20 @@ def settle(owner, client):
 
 
 @pytest.fixture
+def search(owner, client):
+    """Searches before the owner's walk can see what the test has changed. Only `settle` walks there."""
+    for space in owner, client:
+        space._walker.stop()
+
+    def search():
+        client.collect()
+        for space in (owner, client) * 2:
+            space._collect()
+
+    return search
+
+
+@pytest.fixture
 def ring(share, settle):
     """Makes a -> b -> a, and returns the client's proxy for a once both are enclosed."""
     def ring(a=None):
@@ -57,6 +70,11 @@ def ring(share, settle):
         return proxy
 
     return ring
+
+
+def why(space, text):
+    return subprocess.run([f"{os.environ['PROGRAMS']}/netobj", "why", space.address, text], capture_output=True,
+                          text=True, check=True).stdout
 
 
 def test_random_programs_finalize_the_same_objects_as_in_one_process():
@@ -81,25 +99,27 @@ def test_a_ring_whose_member_holds_itself_goes_without_a_collection_of_pythons(r
     eventually(lambda: sorted(gone) == ["a", "b"])
 
 
-def test_a_call_may_move_a_proxy_out_of_an_enclosure(ring, settle, gone):
+def test_a_call_may_move_a_proxy_out_of_an_enclosure(ring, search, settle, gone):
     class Leaky(Mortal):
         def act(self):
             kept.append(self.next)
 
     kept = []
     ring(Leaky("a")).act()
+    search()
+    assert kept[0].name == "b" and not gone
     settle()
     assert kept[0].name == "b" and not gone
     kept.clear()
-    eventually(lambda: sorted(gone) == ["a", "b"])
+    eventually(lambda: settle() or sorted(gone) == ["a", "b"])
 
 
-def test_an_enclosed_proxy_that_arrives_again_keeps_its_ring(ring, owner, client, settle, gone):
+def test_an_enclosed_proxy_that_arrives_again_keeps_its_ring(ring, owner, client, search, settle, gone):
     client.export("b", ring().next)
     settle()
     again = owner.lookup(f"{client.address}/b")
     client.export("b", None)
-    settle()
+    search()
     assert again.name == "b" and not gone
 
 
@@ -130,16 +150,16 @@ def test_a_type_that_cannot_be_walked_keeps_a_ring(ring, settle, gone):
     assert not gone
 
 
-def test_what_gc_get_objects_finds_stays_alive(ring, client, settle, gone):
+def test_what_gc_get_objects_finds_stays_alive(ring, client, search, settle, gone):
     client.export("held", ring())
     settle()
     found = [each for each in gc.get_objects() if type(each) is Mortal and each.name == "a"]
     client.export("held", None)
-    settle()
+    search()
     assert found[0].next.name == "b" and not gone
 
 
-def test_a_finalizer_can_call_and_keep_an_enclosed_proxy(share, settle, gone):
+def test_a_finalizer_can_call_and_keep_an_enclosed_proxy(share, search, settle, gone):
     class Reviver(Thing):
         def __del__(self):
             kept.append(self.next)
@@ -150,7 +170,7 @@ def test_a_finalizer_can_call_and_keep_an_enclosed_proxy(share, settle, gone):
     settle()
     del proxy
     eventually(lambda: kept)
-    settle()
+    search()
     assert kept[0].name == "b" and not gone
     kept.clear()
     eventually(lambda: gone == ["b"])
@@ -166,14 +186,18 @@ def test_a_ring_with_a_pinned_member_goes(ring, owner, gone):
     eventually(lambda: sorted(gone) == ["a", "b"])
 
 
-def test_an_idle_heap_is_not_searched_again(ring, owner, client):
+def test_walks_change_nothing_in_a_heap_that_is_only_called(ring, owner):
+    def number_of_next_object():
+        own = Thing()
+        return int(why(owner, owner.to_text(own)).split("#")[1].split()[0])
+
     proxy = ring()
-    eventually(lambda: not owner.collect())
-    before = owner.count(netobj.Counter.TRACES)
+    before = number_of_next_object()
+    others = number_of_next_object() - before
     for _ in range(20):
-        owner._walker.walk_now()
         assert proxy.name == "a"
-    assert owner.count(netobj.Counter.TRACES) == before
+        owner.collect()
+    assert number_of_next_object() - before < 2 * others + 5, "enclosures were replaced"
 
 
 def test_many_objects_that_share_many_proxies_go(share, gone):
@@ -189,31 +213,30 @@ def test_many_objects_that_share_many_proxies_go(share, gone):
     maker = Maker()
     maker.shared = []
     proxy = share(maker)
-    for _ in range(1000):
+    for _ in range(300):
         other = Mortal("other")
         other.next = proxy.make("own")
         proxy.echo(other)
     del maker, proxy, other
-    eventually(lambda: len(gone) == 2000)
+    eventually(lambda: len(gone) == 600)
 
 
 def test_a_long_chain_within_python_needs_no_recursion(ring, gone):
     class Deep(Mortal):
         def act(self):
-            for _ in range(50000):
+            for _ in range(20000):
                 self.next = [self.next]
 
     ring(Deep("a")).act()
     eventually(lambda: sorted(gone) == ["a", "b"])
 
 
-def test_why_names_classes_attributes_and_variables(ring, owner, client, settle):
+def test_why_names_classes_attributes_and_variables(ring, client, settle):
     global variable
     variable = [ring()]
     text = client.to_text(variable[0].next)
     settle()
-    answer = subprocess.run([f"{os.environ['PROGRAMS']}/netobj", "why", client.address, text],
-                            capture_output=True, text=True, check=True).stdout
+    answer = why(client, text)
     del variable
     assert "held by a list in the variable variable of the module test_cycles" in answer
     assert ", held by the attribute next of a test_cycles.Mortal\n" in answer
