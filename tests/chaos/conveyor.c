@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { NAP_MS = 5, LONGEST_BURST = 4, BUFFERS = 4, SIZE_BITS = 18 };
+enum { NAP_MS = 20, USUAL_BURST = 4, BUFFERS = 4, SIZE_BITS = 18 };
 
 static pthread_t thread;
 static atomic_bool is_writing;
@@ -48,8 +48,8 @@ static void *write_all(void *unused) {
     netobj_error *error = NULL;
     while (!error && is_writing) {
         error = write_item(writer, pool, &dice);
-        if (roll(&dice, LONGEST_BURST) == 0)
-            nap_ms(LONGEST_BURST * NAP_MS);
+        if (roll(&dice, USUAL_BURST) == 0)
+            nap_ms(NAP_MS);
     }
     record_failure(error);
     netobj_writer_close(writer, NULL);
