@@ -1,104 +1,25 @@
-/* What follows a good handshake, into the whole runtime. A fresh space has a Node, a Mirror, a Port and a
- * Placeholder, and two peers, of which it trusts the first. An input is a message whose fields are played in
- * turn. A field's number is 16 times a peer's position, plus this:
+/* What follows a good handshake, into the whole runtime. The space of stage.h has two peers, of which it
+ * trusts the first. An input is a message whose fields are played in turn. A field's number is 16 times a
+ * peer's position, plus this:
  *
- *   1 to 14, with bytes   a whole frame of that kind, with that body
- *   15, with bytes        these bytes, as they are
- *   any, with a number    the peer hangs up, and if the number is odd it connects again */
-#include "offline.h"
+ *   1 to 14, with bytes    a whole frame of that kind, with that body
+ *   15, with bytes         these bytes, as they are
+ *   15, with a number      so many zeros, for the body of a long frame
+ *   others, with a number  the peer hangs up, and if the number is odd it connects again */
+#include "stage.h"
 
-#include "runtime/calls/client/future.h"
+#include "depot.netobj.h"
 #include "runtime/calls/messages.h"
-#include "testing.netobj.h"
 
-#include <sched.h>
-#include <stdatomic.h>
+#include <netobj/stream.netobj.h>
 
-enum { PEERS = 2, PER_PEER = 16, RAW = 15, MOST_STEPS = 32, SETTLING_MS = 5, CLOSING_MS = 10000 };
-enum { NODE = 1, MIRROR, PORT, PLACEHOLDER }; /* indices */
+enum { PEERS = 2, PER_PEER = 16, RAW = 15, MOST_STEPS = 32, MOST_ZEROS = 64 << 10 };
 
 static netobj_space *space;
 static struct offline_pipe pipes[PEERS];
-static atomic_int node_count;
-
-/* ---- The objects. Unlike those of tests/support/, they can't be made to wait or to take much memory. */
-
-static t_Node *new_node(void);
-
-static netobj_error *make(void *self, const char *label, t_Node **result, netobj_call *call) {
-    (void)self, (void)call;
-    *result = new_node();
-    return *result ? t_Node_store_label(*result, label) : NULL;
-}
-
-static netobj_error *echo(void *self, t_Node *node, t_Node **result, netobj_call *call) {
-    (void)self, (void)call;
-    *result = netobj_retain(node);
-    return NULL;
-}
-
-/* Calls back, with a second call pipelined on the first, so that there are replies to give. */
-static netobj_error *pid_of(void *self, t_Node *node, int32_t *result, netobj_call *call) {
-    (void)self;
-    netobj_future *future = NULL;
-    t_Node *echoed = NULL;
-    netobj_error *error = t_Node_echo_start(node, netobj_call_target(call), &future, call);
-    error = error ? error : t_Node_echo_pipeline(future, &echoed);
-    error = error ? error : t_Node_pid(echoed, result, call);
-    netobj_release(echoed);
-    netobj_future_drop(future);
-    return error;
-}
-
-static netobj_error *refuse(void *self, t_Node *evidence, t_Node **made, char **text, netobj_call *call) {
-    (void)self;
-    if (evidence && evidence != netobj_call_target(call))
-        return t_Node_refuse(evidence, NULL, made, text, call);
-    return t_Refused_raise(&(t_Refused){.why = *text, .evidence = evidence});
-}
-
-static netobj_error *note(void *self, int32_t number, netobj_call *call) {
-    (void)self;
-    return number == 1 ? netobj_revoke(netobj_call_target(call)) : NULL;
-}
-
-static void finalize(void *self) {
-    (void)self;
-    node_count--;
-}
-
-static t_Node *new_node(void) {
-    static const t_Node_methods methods = {
-        .make = make, .echo = echo, .pid_of = pid_of, .refuse = refuse, .note = note, .finalize = finalize};
-    t_Node *node = t_Node_new(space, &methods, NULL);
-    node_count += node != NULL;
-    return node;
-}
+static size_t goodbyes; /* The first peer got so many for what the latest input said. */
 
 /* ---- Playing an input */
-
-/* Those that are not waiting for a reply. */
-static size_t count_busy_jobs(void) {
-    size_t blocked = 0, jobs = 0;
-    heap_lock(space);
-    EACH_POLLER (poller, space) {
-        LIST_EACH (netobj_future, future, &client_shard(poller)->futures, node)
-            blocked += !future->maker.is_followed;
-        jobs += poller->jobs.unfinished;
-    }
-    heap_unlock(space);
-    return jobs > blocked ? jobs - blocked : 0;
-}
-
-/* Gives the workers a moment, so that most inputs play the same each time. It takes and returns how many jobs
- * were left, which are mostly queued behind a blocked one and not worth waiting for again. */
-static size_t settle(size_t left) {
-    uint64_t deadline = monotonic_ms() + SETTLING_MS;
-    size_t busy;
-    while ((busy = count_busy_jobs()) > left && monotonic_ms() < deadline)
-        nanosleep(&(struct timespec){.tv_nsec = 1000}, NULL);
-    return busy;
-}
 
 static void put_frame(struct buffer *frames, uint8_t kind, const netobj_type *type, const void *value) {
     struct buffer body = {0};
@@ -112,6 +33,9 @@ static void connect_peer(size_t peer) {
                        .oldest_version = PROTOCOL_VERSION,
                        .features = UINT64_MAX,
                        .key = {{(uint8_t)(peer + 1)}},
+                       .max_message = 1 << 20,
+                       .max_descriptors = 4,
+                       .max_shared = 1 << 20,
                        .addresses = peer ? "" : "tcp://127.0.0.1:1"};
     struct buffer frames = {0};
     put_frame(&frames, FRAME_HELLO, &rpc_Hello_type, &hello);
@@ -134,20 +58,22 @@ static void play(const struct wire_field *field) {
     size_t peer = field->id / PER_PEER % PEERS;
     uint8_t kind = field->id % PER_PEER;
     struct buffer frames = {0};
-    if (field->type != WIRE_BYTES) {
+    if (field->type != WIRE_BYTES && kind != RAW) {
         offline_hang_up(space, &pipes[peer]);
         if (field->number % 2)
             connect_peer(peer);
         return;
     }
-    if (kind == RAW)
+    static const uint8_t zeros[MOST_ZEROS];
+    if (field->type != WIRE_BYTES)
+        buffer_append(&frames, zeros, field->number % MOST_ZEROS);
+    else if (kind == RAW)
         buffer_append(&frames, field->bytes.bytes, field->bytes.size);
     else
         frame_put(&frames, (struct frame){.kind = kind, .body = field->bytes});
     offline_receive(space, &pipes[peer], &frames);
 }
 
-/* Few inputs end with no goodbye, since closing then waits to dial the peer again. */
 static void leave(size_t peer, bool says_goodbye) {
     struct buffer frames = {0};
     if (says_goodbye)
@@ -156,38 +82,35 @@ static void leave(size_t peer, bool says_goodbye) {
     offline_hang_up(space, &pipes[peer]);
 }
 
-static void export(const char *name, netobj_object *object) {
-    REQUIRE(object && !netobj_export(space, name, object));
-    netobj_release(object);
+/* Few inputs have the space close while it has peers, since it may wait seconds for them. A checksum picks
+ * those, so that their mutants are no likelier to be picked. */
+static bool closes_early(struct span input) {
+    uint32_t sum = 1;
+    for (size_t i = 0; i < input.size; i++)
+        sum = sum * 31 + input.bytes[i];
+    return sum % 4093 == 0;
 }
 
 void fuzz_one(struct span input) {
-    static const t_Mirror_methods only_attributes = {0};
-    bool says_goodbye = input.size % 8 != 0;
-    space = offline_open();
-    export("node", new_node());
-    export("mirror", t_Mirror_new(space, &only_attributes, NULL));
-    export("port", netobj_port_new(space, 1));
-    export("placeholder", netobj_placeholder_new(space));
+    bool closes = closes_early(input);
+    space = stage_begin();
     for (size_t peer = 0; peer < PEERS; peer++)
         connect_peer(peer);
     struct wire_field field;
-    for (size_t step = 0, left = 0; step < MOST_STEPS && wire_take_field(&input, &field); step++) {
+    for (size_t step = 0; step < MOST_STEPS && wire_take_field(&input, &field); step++) {
         play(&field);
-        left = settle(left);
+        stage_settle();
     }
+    goodbyes = pipes[0].written[FRAME_GOODBYE];
     for (size_t peer = 0; peer < PEERS; peer++)
-        leave(peer, says_goodbye);
-    netobj_close(space);
-    for (uint64_t deadline = monotonic_ms() + CLOSING_MS; node_count; sched_yield())
-        REQUIRE(monotonic_ms() < deadline);
+        leave(peer, !closes);
+    stage_end(closes);
 }
 
 /* ---- Seeds, in which the first peer speaks */
 
 enum { FIRST_CALL = 1, SECOND_CALL = 2 }; /* the ids of the space's own */
 
-#define BYTES(text) ((struct span){(const uint8_t *)(text), sizeof(text) - 1})
 #define NO_VALUES BYTES("")
 #define RESULT_SLOT BYTES("\x0a\x02\x08\x01")
 #define ARGUMENT_SLOT BYTES("\x12\x02\x08\x01")
@@ -207,7 +130,7 @@ static void put_outgoing(struct buffer *input, uint8_t kind, const netobj_type *
     if (reference) {
         put_message(input, FIELD_REFERENCES, &wire_References_type,
                     &(wire_References){{owners, LENGTH_OF(owners)},
-                                       {(char *[]){"t::Node t::Labelled"}, 1},
+                                       {(char *[]){"t::Node t::Labelled", "netobj::Stream"}, 2},
                                        {(wire_WireRep *)reference, 1}});
         put_message(input, FIELD_TICKET, &gc_Ticket_type, &(gc_Ticket){1, 1, .number = start});
     }
@@ -216,8 +139,9 @@ static void put_outgoing(struct buffer *input, uint8_t kind, const netobj_type *
 
 static void put_call(struct buffer *input, wire_Call call, struct span values,
                      const wire_WireRep *reference) {
-    static char *const declarers[] = {"t::Node", "t::Node", "t::Mirror", "netobj::Port",
-                                      "netobj::Placeholder"};
+    static char *const declarers[] = {
+        "t::Node",     "t::Node",       "t::Mirror", "netobj::Port", "netobj::Placeholder",
+        "fuzz::Depot", "netobj::Stream"};
     call.declarer = declarers[call.index];
     call.number = call.id;
     put_outgoing(input, FRAME_CALL, &wire_Call_type, &call, values, reference);
@@ -237,7 +161,7 @@ static void put_packet(struct buffer *input, size_t peer, gc_Message message) {
  * replies, which are rightly refused if a slow worker has yet to make the call. */
 static void seed_good(struct buffer *input) {
     fuzz_one(buffer_span(input));
-    REQUIRE(pipes[0].written[FRAME_PACKET] && !pipes[0].written[FRAME_GOODBYE]);
+    REQUIRE(pipes[0].written[FRAME_PACKET] && !goodbyes);
     seed(input);
 }
 
@@ -322,7 +246,90 @@ static void seed_relays(void) {
     }
 }
 
+/* Adds a call of Depot::echo, with these fields of a parcel and this table of attachments. */
+static void put_echo(struct buffer *input, uint64_t id, struct span parcel, struct span table) {
+    struct buffer values = {0};
+    wire_put_bytes(&values, 2, parcel.bytes, parcel.size);
+    size_t start = wire_begin(input, FRAME_CALL);
+    wire_put_bytes(input, FIELD_VALUES, values.bytes, values.size);
+    put_message(input, FIELD_HEADER, &wire_Call_type,
+                &(wire_Call){id, DEPOT, .declarer = "fuzz::Depot", .operation = "echo", .number = id});
+    buffer_append(input, table.bytes, table.size);
+    wire_end(input, start);
+    buffer_free(&values);
+}
+
+static void put_handover(struct buffer *input, wire_Handover handover) {
+    put_message(input, FRAME_HANDOVER, &wire_Handover_type, &handover);
+}
+
+/* A descriptor, shared memory, a copy in place of that, and a copy within the message. */
+static void seed_attachments(void) {
+    struct buffer input = {0};
+    put_handover(&input, (wire_Handover){1, .act = wire_Act_PASS});
+    put_handover(&input, (wire_Handover){2, wire_Act_MAP, .size = ENCLOSURE_SIZE});
+    put_handover(&input, (wire_Handover){3, wire_Act_COPY, .size = 4, .bytes = {(uint8_t[]){"copy"}, 4}});
+    put_echo(&input, 1, BYTES("\x08\x01\x10\x02"), BYTES("\x32\x06\x08\x02\x18\x80\x80\x02\x32\x02\x08\x01"));
+    put_echo(&input, 2, BYTES("\x08\x01\x1a\x04\x1a\x02\x28\x02"),
+             BYTES("\x32\x04\x08\x03\x18\x04\x2a\x01!"));
+    put_handover(&input, (wire_Handover){4, wire_Act_FORGET, .forgotten = 3});
+    wire_put_bytes(&input, FRAME_ACKNOWLEDGEMENT, "", 1);
+    seed_good(&input);
+
+    put_handover(&input, (wire_Handover){1, .act = wire_Act_PASS});
+    put_echo(&input, 1, BYTES("\x10\x01"), BYTES("\x32\x02\x08\x01"));
+    put_handover(&input, (wire_Handover){1, .act = wire_Act_ACKNOWLEDGE});
+    put_message(&input, FRAME_RETURN, &wire_Return_type, &(wire_Return){.number = 1});
+    seed(&input);
+}
+
+/* The buffer of this call comes as a segment. */
+static void seed_segment(void) {
+    struct buffer input = {0}, whole = {0};
+    struct span call;
+    put_echo(&whole, 1, BYTES("\x08\x01"), BYTES("\x28\x01"));
+    REQUIRE(wire_find_bytes(buffer_span(&whole), FRAME_CALL, &call));
+    size_t start = wire_begin(&input, RAW);
+    frame_put(&input, (struct frame){FRAME_CALL, true, 1, call, CHUNK_OF_MESSAGE});
+    frame_put(&input, (struct frame){FRAME_CALL, true, 1, BYTES("\x80\x80\x02"), CHUNK_WITH_SIZE});
+    frame_put_header(&input,
+                     (struct frame){FRAME_CALL, false, 1, {NULL, SMALLEST_SEGMENT}, CHUNK_OF_SEGMENT});
+    wire_end(&input, start);
+    wire_put_varint(&input, RAW, SMALLEST_SEGMENT);
+    seed_good(&input);
+    buffer_free(&whole);
+}
+
+/* The peer gives Depot::bounce a stream, answers its takes, and takes from the stream that comes back. */
+static void seed_streams(void) {
+    static const wire_WireRep stream = {.owner = 1, .index = 1, .lineage = 1};
+    static uint8_t small[] = "\x05\x0a\x03\x0a\x01!\x02\x0a\x00",
+                   large[] = "\x08\x0a\x06\x08\x01\x2a\x02\x08\x01";
+    netobj_Stream_Run runs[] = {{.items = {small, sizeof small - 1}},
+                                {{large, sizeof large - 1},
+                                 {(netobj_object *[]){slot_as_reference(1)}, 1},
+                                 {&(netobj_Stream_Attachment){.bytes = {.bytes = small, .size = 1}}, 1},
+                                 {&(netobj_buffer){.bytes = small, .size = 2}, 1}}};
+    struct buffer input = {0}, values = {0};
+    put_call(&input, (wire_Call){1, DEPOT, .operation = "bounce"}, ARGUMENT_SLOT, &stream);
+    for (uint64_t i = 0; i < LENGTH_OF(runs); i++) {
+        put_message(&values, 1, &netobj_Stream_Batch_type,
+                    &(netobj_Stream_Batch){{&runs[i], 1}, .is_last = i});
+        put_reply(&input, (wire_Reply){.id = FIRST_CALL + i}, buffer_span(&values), i ? &ours : NULL);
+        buffer_free(&values);
+        put_message(&values, 2, &netobj_Stream_Credit_type, &(netobj_Stream_Credit){1, i, 0, 1 << 20, 8});
+        put_call(&input, (wire_Call){2 + i, DEPOT + 1, .operation = "take", .thread = 1 + i},
+                 buffer_span(&values), NULL);
+        buffer_free(&values);
+    }
+    put_call(&input, (wire_Call){4, DEPOT + 1, .operation = "cancel"}, BYTES("\x10\x01"), NULL);
+    seed(&input);
+}
+
 void fuzz_make_seeds(void) {
+    seed_attachments();
+    seed_segment();
+    seed_streams();
     seed_calls(&ours);
     seed_calls(&its_own);
     seed_calls(&third_party);

@@ -34,11 +34,11 @@ struct buffer read_file(const char *path) {
 }
 
 void *slot_as_reference(size_t slot) {
-    return (void *)slot; // NOLINT(performance-no-int-to-ptr): nothing follows it
+    return (void *)(2 * slot); // NOLINT(performance-no-int-to-ptr): nothing follows it
 }
 
-static void put_slot(struct encoder *encoder, void *reference) {
-    wire_put_varint(encoder->out, 1, (uintptr_t)reference);
+void put_slot(struct encoder *encoder, void *reference) {
+    wire_put_varint(encoder->out, 1, (uintptr_t)reference / 2);
 }
 
 void put_message(struct buffer *out, uint32_t id, const netobj_type *type, const void *value) {

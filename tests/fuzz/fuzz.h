@@ -14,6 +14,8 @@ void fuzz_make_seeds(void);
 #define REQUIRE(claim) ((claim) ? (void)0 : fuzz_fail(__FILE__, __LINE__, #claim))
 _Noreturn void fuzz_fail(const char *file, int line, const char *claim);
 
+#define BYTES(text) ((struct span){(const uint8_t *)(text), sizeof(text) - 1})
+
 /* Writes a seed, and empties the buffer. */
 void seed(struct buffer *input);
 
@@ -23,9 +25,15 @@ void seed_files(const char *pattern);
 void seed_literals(const char *pattern, const char *part, void (*take)(struct span literal));
 void seed_bytes(struct span bytes);
 
-/* Adds a field with the encoding of a struct. A reference in it is a slot's number, cast to a pointer. */
+/* Adds a field with the encoding of a struct. Its references come from slot_as_reference. */
 void put_message(struct buffer *out, uint32_t id, const netobj_type *type, const void *value);
+
+/* Returns a stand-in for a reference. It is even, since an odd pointer in an `any` is a box. */
 void *slot_as_reference(size_t slot);
+
+/* Serves as an encoder's `put_reference` for those stand-ins. */
+struct encoder;
+void put_slot(struct encoder *encoder, void *reference);
 
 struct buffer read_file(const char *path);
 

@@ -1,11 +1,16 @@
 #include "offline.h"
 
+#include "rpc/memfd.h"
+
 #include <semaphore.h>
+#include <unistd.h>
 
 struct offline {
     struct transport transport;
     sem_t interrupts;
 };
+
+static atomic_uint last_random;
 
 static bool listen_nowhere(struct transport *transport, struct address *const *addresses, size_t count,
                            struct fault *fault) {
@@ -38,6 +43,14 @@ static bool write_run(struct pipe *pipe, const struct run *run) {
 
 static void close_pipe(struct pipe *pipe) {
     CONTAINER_OF(pipe, struct offline_pipe, pipe)->is_open = false;
+    pipe->is_closed = true;
+}
+
+static int take_enclosure(struct pipe *pipe) {
+    static int memory = -1;
+    (void)pipe;
+    REQUIRE(memory >= 0 || (memory = memfd_make(ENCLOSURE_SIZE, false, &(void *){0})) >= 0);
+    return dup(memory);
 }
 
 static bool stay(struct pipe *pipe, struct transport *to) {
@@ -73,6 +86,7 @@ struct transport *__wrap_socket_transport_start(const struct transport_user *use
                                             .interrupt = interrupt,
                                             .stop = stop,
                                             .move = stay,
+                                            .take_enclosure = take_enclosure,
                                             .user = *user};
     return &offline->transport;
 }
@@ -110,6 +124,29 @@ struct bits128 __wrap_identity_tag(const struct identity *identity, uint64_t ind
     return (struct bits128){0, 0};
 }
 
+/* A promise's tag never leaves its space, and that is what keeps peers from naming it. */
+bool __real_gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag);
+bool __wrap_gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag) {
+    static const gc_Tag secret = {0x9e3779b97f4a7c15, 0xc2b2ae3d27d4eb4f};
+    return __real_gc_create(gc, object, promise_of(handle_of(object)) ? secret : tag);
+}
+
+void __wrap_identity_random(void *bytes, size_t size) {
+    uint32_t number = ++last_random;
+    memcpy(memset(bytes, 0, size), &number, size < sizeof number ? size : sizeof number);
+}
+
+void __wrap_identity_digest(struct span text, uint8_t digest[DIGEST_SIZE]) {
+    (void)text;
+    memset(digest, 0, DIGEST_SIZE);
+}
+
+void __wrap_identity_sign(const struct identity *identity, struct span text,
+                          uint8_t signature[SIGNATURE_SIZE]) {
+    (void)identity, (void)text;
+    memset(signature, 0, SIGNATURE_SIZE);
+}
+
 bool __wrap_identity_verify(const uint8_t key[KEY_SIZE], struct span text, struct span signature) {
     (void)key, (void)text, (void)signature;
     return true;
@@ -123,6 +160,10 @@ netobj_space *offline_open(void) {
     return space;
 }
 
+void offline_restart_random(void) {
+    last_random = 0;
+}
+
 static struct poller *handshakes(netobj_space *space) {
     return &space->scheduler->pollers[HANDSHAKE_POLLER];
 }
@@ -130,9 +171,11 @@ static struct poller *handshakes(netobj_space *space) {
 void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trusted) {
     lock_acquire(&handshakes(space)->io_lock);
     struct transport *transport = handshakes(space)->reading.transport;
-    *pipe = (struct offline_pipe){
-        {.transport = transport, .principal = {.is_trusted = is_trusted, .is_neighbour = is_trusted}},
-        .is_open = true};
+    *pipe = (struct offline_pipe){{.transport = transport,
+                                   .principal = {.is_trusted = is_trusted, .is_neighbour = is_trusted},
+                                   .shares_memory = true,
+                                   .passes_descriptors = true},
+                                  .is_open = true};
     transport->user.accept(transport->user.context, transport, &pipe->pipe);
     if (pipe->is_open)
         pipe->pipe.events->opened(&pipe->pipe);
@@ -142,7 +185,7 @@ void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trus
 void offline_receive(netobj_space *space, struct offline_pipe *pipe, struct buffer *frames) {
     lock_acquire(&handshakes(space)->io_lock);
     if (pipe->is_open)
-        pipe->pipe.events->received(&pipe->pipe, buffer_span(frames), frames);
+        framer_take(&pipe->framer, &pipe->pipe, buffer_span(frames), frames);
     if (pipe->is_open && pipe->owes_written) {
         pipe->owes_written = false;
         pipe->pipe.events->written(&pipe->pipe);
@@ -157,5 +200,6 @@ void offline_hang_up(netobj_space *space, struct offline_pipe *pipe) {
         pipe->is_open = false;
         pipe->pipe.events->closed(&pipe->pipe, HUNG_UP);
     }
+    framer_free(&pipe->framer);
     lock_release(&handshakes(space)->io_lock);
 }

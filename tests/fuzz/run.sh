@@ -12,4 +12,9 @@ mkdir -p "$folder/seeds"
 inputs=("$folder/corpus" "$folder/seeds")
 [[ -d $folder/corpus ]] || { mkdir "$folder/new" && inputs[0]=$folder/new; }
 [[ ! -d $found ]] || inputs+=("$found")
-exec "$program" -timeout=30 -max_len=8192 -print_final_stats=1 -artifact_prefix="$folder/" "${@:3}" "${inputs[@]}"
+
+# An input of a whole space has thousands of features, and weighing them takes longer than playing it. Its threads
+# free memory late, which would start a search for leaks after most inputs. The search at the end remains.
+options=(-timeout=30 -max_len=8192 -print_final_stats=1 -artifact_prefix="$folder/")
+case $program in *-frames | *-gateway) options+=(-entropic=0 -detect_leaks=0) ;; esac
+exec "$program" "${options[@]}" "${@:3}" "${inputs[@]}"

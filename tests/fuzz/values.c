@@ -1,17 +1,18 @@
 /* The decoder of values. An input is one field, whose number picks a type for its bytes. What
  * is accepted must be fit to send on, and come back the same. */
-#include "fuzz.h"
+#include "round_trip.h"
 
 #include "calls.netobj.h"
+#include "depot.netobj.h"
 #include "extended.netobj.h"
 #include "rpc/encoding.h"
 #include "sample.netobj.h"
 #include "testing.netobj.h"
 #include "tests/grpc/sample.h"
 
-#include <wchar.h>
+#include <netobj/stream.netobj.h>
 
-enum { SAMPLE = 1, KINDS, EVERYTHING, CALL, TREE, CLOUD = 17, NEWER_CLOUD, SLOTS = 4, DEPTH = 100 };
+enum { SAMPLE = 1, KINDS, EVERYTHING, CALL, TREE, CLOUD = 17, NEWER_CLOUD, PARCEL };
 
 /* Kept findings depend on this order. */
 static const netobj_type *const types[] = {
@@ -19,76 +20,7 @@ static const netobj_type *const types[] = {
     &t_Tree_type,        &Records_type,          &PaddedRecords_type,   &fleet_Convoy_type,
     &fleet_Depot_type,   &fleet_Node_type,       &fleet_ByRights_type,  &fleet_ByLevel_type,
     &fleet_ByWchar_type, &fleet_Packet_type,     &wire_References_type, &gc_Packet_type,
-    &Cloud_type,         &NewerCloud_type};
-
-static bool take_reference(struct decoder *decoder, const netobj_type *type, struct span in,
-                           void **reference) {
-    (void)type;
-    size_t slot;
-    bool ok = decode_slot(decoder, in, SLOTS, &slot);
-    REQUIRE(slot <= SLOTS);
-    *reference = slot_as_reference(slot);
-    return ok;
-}
-
-/* NULL if it is refused. */
-static void *decode(const netobj_type *type, struct span in, bool borrows) {
-    struct fault fault = {0};
-    void *value = malloc(type->size);
-    if (decode_members(&(struct decoder){take_reference, .fault = &fault, .borrows = borrows,
-                                         .max_depth = DEPTH, .takes_blocks = true},
-                       type, in, value))
-        return value;
-    REQUIRE(fault.code && fault.text[0]);
-    free(value);
-    return NULL;
-}
-
-static void discard(const netobj_type *type, void *value) {
-    value_clear(type, value);
-    free(value);
-}
-
-static void require_equal(const netobj_type *type, const char *a, const char *b) {
-    if (type->kind == NETOBJ_KIND_STRING) {
-        const char *borrowed = value_load_pointer(b);
-        REQUIRE(strcmp(value_load_pointer(a), borrowed ? borrowed : "") == 0);
-    } else if (type->kind == NETOBJ_KIND_WSTRING) {
-        REQUIRE(wcscmp(value_load_pointer(a), value_load_pointer(b)) == 0);
-    } else if (type_is_list(type)) {
-        struct sequence left = value_items(type, a), right = value_items(type, b);
-        REQUIRE(left.count == right.count);
-        for (size_t at = 0; at < left.count * type->element->size; at += type->element->size)
-            require_equal(type->element, (char *)left.items + at, (char *)right.items + at);
-    } else if (type->kind < NETOBJ_KIND_STRUCT) {
-        REQUIRE(memcmp(a, b, type->size) == 0);
-    }
-    for (size_t i = 0; i < type->member_count; i++) {
-        const netobj_member *member = &type->members[i];
-        if (type->kind == NETOBJ_KIND_UNION && i && member != value_selected(type, a))
-            continue;
-        REQUIRE(!member->is_optional || a[member->presence_offset] == b[member->presence_offset]);
-        if (!member->is_optional || a[member->presence_offset])
-            require_equal(member->type, a + member->offset, b + member->offset);
-    }
-}
-
-static void check_round_trip(const netobj_type *type, const void *value) {
-    struct value_check check = {.fault = &(struct fault){0}, .max_depth = DEPTH};
-    REQUIRE(value_check_members(type, value, &check) && !check.saw_null_string);
-    void *copy = malloc(type->size);
-    REQUIRE(value_copy(type, value, copy));
-    struct buffer out = {0};
-    struct span bytes;
-    put_message(&out, 1, type, copy);
-    REQUIRE(wire_find_bytes(buffer_span(&out), 1, &bytes));
-    void *again = decode(type, bytes, false);
-    REQUIRE(again);
-    require_equal(type, value, again);
-    discard(type, again);
-    discard(type, copy);
-    buffer_free(&out);
-}
+    &Cloud_type,         &NewerCloud_type,       &fuzz_Parcel_type,     &netobj_Stream_Batch_type};
 
 /* A call's header is decoded in place, which must make no difference. */
 static void check_borrowing(struct span in, const void *value) {
@@ -137,6 +69,25 @@ static void seed_blocks(void) {
     }
 }
 
+/* These name attachments, directly and within an `any`, and take their samples from a segment. */
+static void seed_parcels(void) {
+    struct buffer input = {0};
+    struct span parcel = BYTES("\x08\x01\x10\x02\x1a\x0c\x1a\x02\x08\x01\x1a\x02\x28\x03\x1a\x02\x30\x04");
+    wire_put_bytes(&input, PARCEL, parcel.bytes, parcel.size);
+    void *value = decode(&fuzz_Parcel_type, parcel, false);
+    REQUIRE(value);
+    discard(&fuzz_Parcel_type, value);
+    seed(&input);
+
+    static uint16_t samples[SMALLEST_SEGMENT];
+    struct segments segments = {0};
+    encode_field(&(struct encoder){.out = &input, .sends_blocks = true, .segments = &segments}, PARCEL,
+                 &fuzz_Parcel_type, &(fuzz_Parcel){.samples = {samples, LENGTH_OF(samples)}});
+    REQUIRE(segments.count == 1);
+    segments_free(&segments);
+    seed(&input);
+}
+
 /* Trees that end just within the limit of depth, and just beyond it. */
 static void seed_deep_trees(void) {
     t_Tree trees[DEPTH / 2 + 2] = {0};
@@ -154,6 +105,7 @@ void fuzz_make_seeds(void) {
     seed_literals("tests/units/encoding.c", "", seed_sample);
     seed_deep_trees();
     seed_blocks();
+    seed_parcels();
     for (uint32_t id = 1; id <= LENGTH_OF(types); id++) {
         void *blank = decode(types[id - 1], (struct span){0}, false);
         seed_value(id, blank);
