@@ -21,7 +21,7 @@ if(NETOBJ_PYTHON_STATIC)
     if(NETOBJ_GRPC AND EXISTS ${grpc_dir}/libgrpc.a)
         target_link_directories(netobj-python PRIVATE ${GRPC_STATIC_LIBRARY_DIRS})
         target_link_libraries(netobj-python PRIVATE ${grpc_dir}/libgrpc.a ${grpc_dir}/libgpr.a
-                                                    ${GRPC_STATIC_LIBRARIES} stdc++ m)
+                                                    ${GRPC_STATIC_LIBRARIES} -l:libstdc++.so.6 m) # It needs no g++.
     endif()
 else()
     target_link_libraries(netobj-python PRIVATE netobj::netobj Threads::Threads)
