@@ -9,6 +9,7 @@
 #include "rpc/types.h"
 #include "rpc/walk.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -614,6 +615,7 @@ static bool deduplicate_maps(const netobj_type *type, void *value) {
 /* ---- A whole message */
 
 bool decode_members(struct decoder *decoder, const netobj_type *type, struct span in, void *value) {
+    assert(!decoder->borrows || !decoder->takes_blocks); /* A block is always copied. */
     memset(value, 0, type->size);
     decoder->max_size = decoder->max_size ? decoder->max_size : USUAL_LIMITS.message_size;
     decoder->max_depth = decoder->max_depth ? decoder->max_depth : USUAL_LIMITS.depth;

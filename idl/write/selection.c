@@ -135,6 +135,18 @@ static step_list list_definitions(struct idl_writer *writer, const struct idl_un
     return steps;
 }
 
+/* An interface that is never defined has no definition among the steps, so it is still needed after them. */
+static void declare_undefined(struct idl_writer *writer, const idl_decls *wanted) {
+    for (size_t i = 0; i < wanted->count; i++) {
+        const struct idl_decl *decl = wanted->items[i];
+        if (!progress_of(writer, decl)->is_needed || progress_of(writer, decl)->is_declared)
+            continue;
+        enter(writer, decl->parent);
+        idl_write_gap(writer);
+        idl_write_forward(writer, decl);
+    }
+}
+
 const char *idl_write(struct idl_arena *arena, const struct idl_unit *unit, const idl_decls *wanted) {
     struct idl_writer writer = {arena, idl_buffer_new(arena), .names = idl_index_new(arena),
                                 .decls = idl_allocate(arena, unit->decl_count * sizeof *writer.decls)};
@@ -157,6 +169,7 @@ const char *idl_write(struct idl_arena *arena, const struct idl_unit *unit, cons
         idl_write_definition(&writer, decl);
         idl_forget_text(arena, mark);
     }
+    declare_undefined(&writer, wanted);
     enter(&writer, NULL);
     return idl_buffer_text(arena, writer.text);
 }

@@ -11,7 +11,7 @@ static void check_values(const netobj_type *type, struct span bytes) {
     if (!type || (type->kind != NETOBJ_KIND_STRUCT && type->kind != NETOBJ_KIND_UNION) ||
         type->size > LARGEST_VALUE)
         return;
-    void *value = decode(type, bytes, false);
+    void *value = decode(type, bytes, WITH_BLOCKS);
     if (value) {
         check_round_trip(type, value);
         discard(type, value);

@@ -23,7 +23,6 @@ static void *decode_with(struct decoder decoder, const netobj_type *type, struct
     decoder.take_reference = take_reference;
     decoder.fault = &fault;
     decoder.max_depth = DEPTH;
-    decoder.takes_blocks = true;
     if (decode_members(&decoder, type, in, value))
         return value;
     REQUIRE(fault.code && fault.text[0]);
@@ -31,7 +30,7 @@ static void *decode_with(struct decoder decoder, const netobj_type *type, struct
     return NULL;
 }
 
-void *decode(const netobj_type *type, struct span in, bool borrows) {
+void *decode(const netobj_type *type, struct span in, enum manner manner) {
     static struct attachments attachments;
     static struct segments segments;
     while (attachments.count < 4) {
@@ -43,8 +42,11 @@ void *decode(const netobj_type *type, struct span in, bool borrows) {
     if (!segments.count)
         REQUIRE(segments_add(&segments,
                              segment_adopting(calloc(2, SMALLEST_SEGMENT), (size_t)2 * SMALLEST_SEGMENT)));
-    return decode_with(
-        (struct decoder){.borrows = borrows, .segments = &segments, .attachments = &attachments}, type, in);
+    return decode_with((struct decoder){.borrows = manner == IN_PLACE,
+                                        .takes_blocks = manner == WITH_BLOCKS,
+                                        .segments = &segments,
+                                        .attachments = &attachments},
+                       type, in);
 }
 
 void discard(const netobj_type *type, void *value) {
@@ -101,7 +103,8 @@ void check_round_trip(const netobj_type *type, const void *value) {
         encode_members(
             &(struct encoder){&out, put_slot, .sends_blocks = sends_blocks, .attachments = &attachments},
             type, copy);
-        void *again = decode_with((struct decoder){.attachments = &attachments}, type, buffer_span(&out));
+        void *again = decode_with((struct decoder){.takes_blocks = true, .attachments = &attachments}, type,
+                                  buffer_span(&out));
         REQUIRE(again);
         require_equal(type, value, again);
         discard(type, again);

@@ -23,12 +23,15 @@ static const netobj_type *const types[] = {
     &Cloud_type,         &NewerCloud_type,       &fuzz_Parcel_type,     &netobj_Stream_Batch_type};
 
 /* A call's header is decoded in place, which must make no difference. */
-static void check_borrowing(struct span in, const void *value) {
+static void check_borrowing(struct span in) {
+    void *value = decode(&wire_Call_type, in, WITHOUT_BLOCKS);
     char *room = text_of(in);
-    void *borrower = decode(&wire_Call_type, (struct span){(uint8_t *)room, in.size}, true);
+    void *borrower = decode(&wire_Call_type, (struct span){(uint8_t *)room, in.size}, IN_PLACE);
     REQUIRE(!borrower == !value);
-    if (value)
+    if (value) {
         require_equal(&wire_Call_type, value, borrower);
+        discard(&wire_Call_type, value);
+    }
     free(borrower);
     free(room);
 }
@@ -38,9 +41,9 @@ void fuzz_one(struct span input) {
     if (!wire_take_field(&input, &field) || field.type != WIRE_BYTES || input.size)
         return;
     const netobj_type *type = types[(field.id - 1) % LENGTH_OF(types)];
-    void *value = decode(type, field.bytes, false);
+    void *value = decode(type, field.bytes, WITH_BLOCKS);
     if (type == &wire_Call_type)
-        check_borrowing(field.bytes, value);
+        check_borrowing(field.bytes);
     if (value) {
         check_round_trip(type, value);
         discard(type, value);
@@ -74,7 +77,7 @@ static void seed_parcels(void) {
     struct buffer input = {0};
     struct span parcel = BYTES("\x08\x01\x10\x02\x1a\x0c\x1a\x02\x08\x01\x1a\x02\x28\x03\x1a\x02\x30\x04");
     wire_put_bytes(&input, PARCEL, parcel.bytes, parcel.size);
-    void *value = decode(&fuzz_Parcel_type, parcel, false);
+    void *value = decode(&fuzz_Parcel_type, parcel, WITH_BLOCKS);
     REQUIRE(value);
     discard(&fuzz_Parcel_type, value);
     seed(&input);
@@ -107,7 +110,7 @@ void fuzz_make_seeds(void) {
     seed_blocks();
     seed_parcels();
     for (uint32_t id = 1; id <= LENGTH_OF(types); id++) {
-        void *blank = decode(types[id - 1], (struct span){0}, false);
+        void *blank = decode(types[id - 1], (struct span){0}, WITH_BLOCKS);
         seed_value(id, blank);
         discard(types[id - 1], blank);
     }
