@@ -1,4 +1,4 @@
-/* netobj-bench: measures netobj against its targets. docs/performance.md gives each method. */
+/* netobj-bench: measures netobj against its targets. docs/internals/benchmarks.md gives each method. */
 #include "base/array.h"
 #include "bench.h"
 

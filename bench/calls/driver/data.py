@@ -1,4 +1,4 @@
-"""The table of the targets for large data. docs/performance.md gives the method of each row."""
+"""The table of the targets for large data. docs/internals/benchmarks.md gives the method of each row."""
 from contestants import CIPHER, ICEORYX, NETOBJ_TCP, ZEROMQ, Contestant
 from processes import Readings
 from session import Session

@@ -1,4 +1,4 @@
-"""The table of the targets for calls under load. docs/performance.md gives the method of each row."""
+"""The table of the targets for calls under load. docs/internals/benchmarks.md gives the method of each row."""
 import tempfile
 from dataclasses import replace
 from functools import partial
