@@ -16,8 +16,8 @@ ELSEWHERE = {
     "python-streams/": "tests/python/test_manual.py",
     "proxies/": "tests/proxies",
     "testing/": "the project's own commands",
-    "performance/performance-1": "the project's own commands",
-    "performance/calls-under-load-1": "the project's own commands",
+    "benchmarks/benchmarks-1": "the project's own commands",
+    "benchmarks/calls-under-load-1": "the project's own commands",
     "protocol/how-the-protocol-may-grow-1": "the project's own commands",
     "architecture/folders-1": "a diagram",
     "guide/finding-mistakes-1": "a line of output",
@@ -55,6 +55,10 @@ class Pages(unittest.TestCase):
             return page == index or f"({page.relative_to(index.parent)})" in index.read_text()
 
         self.assertEqual([page for page in PAGES if not is_listed(page)], [])
+
+    def test_the_manual_has_at_most_20000_words_beside_the_api(self):
+        words = {page.name: len(page.read_text().split()) for page in PROJECT.glob("docs/*.md") if page.stem != "api"}
+        self.assertLessEqual(sum(words.values()), 20_000, words)
 
     def test_each_option_is_listed(self):
         options = set(re.findall(r'\{"([a-z-]+)", parse_', read("runtime/core/options.c")))
