@@ -112,8 +112,11 @@ bool is_walkable(PyObject *object);
 /* Visits what a walkable object holds, strongly or weakly. It runs no Python code. */
 int each_reference(PyObject *object, visitproc visit, void *context);
 
-/* Returns how many strong and weak references lead to the object, or -1 if code may reach it without one. */
-Py_ssize_t count_references(PyObject *object);
+/* Returns the start of the list of weak references to the object, borrowed, or NULL. */
+const PyWeakReference *first_weak_reference(PyObject *object);
+
+/* Says whether code may get at what a walkable object holds, with no reference to the object. */
+bool has_uncounted_way_in(const struct walk *walk, PyObject *object);
 
 /* Visits the walkable objects that an object holds, in slices. It stops if `visit` returns false. */
 bool walk_each_child(struct walk *walk, PyObject *object, bool (*visit)(struct walk *, PyObject *, uint32_t),

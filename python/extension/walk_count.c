@@ -18,6 +18,27 @@ static int count_inner_reference(PyObject *child, void *context) {
     return !walk->nodes.items[node].counted++ && !PUSH(&walk->reached, node);
 }
 
+/* Says whether the node's count explains its strong references and so many weak ones. The walk has one too.
+ */
+static bool has_count(const struct node *node, Py_ssize_t weak) {
+    return node->counted && Py_REFCNT(node->object) + weak == (Py_ssize_t)node->counted + 1;
+}
+
+/* Whoever held the object may have asked it for a weak reference that was counted already, so each is checked
+ * again. An object that only weak references hold is about to be finalized, and a walk notices that only for
+ * the exports that it began with. */
+static bool is_fully_counted(const struct walk *walk, uint32_t number) {
+    const struct node *node = &walk->nodes.items[number];
+    Py_ssize_t weak = 0;
+    for (const PyWeakReference *each = first_weak_reference(node->object); each;
+         each = each->wr_next, weak++) {
+        uint32_t other = walk_node_of(walk, (const PyObject *)each);
+        if (number >= walk->export_count || other == NONE || !has_count(&walk->nodes.items[other], 0))
+            return false;
+    }
+    return has_count(node, weak) && !has_uncounted_way_in(walk, node->object);
+}
+
 /* Only members that an export leads to are counted. Any other is garbage to Python already, and its finalizer
  * may run at any time. */
 static bool is_enclosed(struct walk *walk, uint32_t number) {
@@ -37,12 +58,9 @@ static bool is_enclosed(struct walk *walk, uint32_t number) {
         if (each_reference(walk->nodes.items[walk->reached.items[--walk->reached.count]].object,
                            count_inner_reference, &(struct inner_count){walk, number}))
             return false;
-    for (uint32_t i = 0; i < component->member_count; i++) {
-        const struct node *node = &walk->nodes.items[members[i]];
-        Py_ssize_t expected = (Py_ssize_t)node->counted + 1; /* The walk has one too. */
-        if (!node->counted || count_references(node->object) != expected)
+    for (uint32_t i = 0; i < component->member_count; i++)
+        if (!is_fully_counted(walk, members[i]))
             return false;
-    }
     return true;
 }
 

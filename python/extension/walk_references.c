@@ -6,18 +6,14 @@
 enum { SMALLEST_BATCH = 4096 };
 
 static traverseproc traverse_of_classes; /* Every class that is written in Python has this one. */
-static PyObject *count_weak_references;
 
 bool references_init(void) {
     PyObject *class = PyObject_CallFunction((PyObject *)&PyType_Type, "s(){}", "Sample");
-    PyObject *module = class ? PyImport_ImportModule("weakref") : NULL;
-    if (module) {
-        traverse_of_classes = ((PyTypeObject *)class)->tp_traverse;
-        count_weak_references = PyObject_GetAttrString(module, "getweakrefcount");
-    }
-    Py_XDECREF(class);
-    Py_XDECREF(module);
-    return count_weak_references != NULL;
+    if (!class)
+        return false;
+    traverse_of_classes = ((PyTypeObject *)class)->tp_traverse;
+    Py_DECREF(class);
+    return true;
 }
 
 /* A type from an extension may find its objects by pointers that it does not count. */
@@ -68,15 +64,34 @@ int each_reference(PyObject *object, visitproc visit, void *context) {
     return stop ? stop : traverse(object, visit, context);
 }
 
-Py_ssize_t count_references(PyObject *object) {
-    if (PyWeakref_Check(object) && ((PyWeakReference *)object)->wr_callback)
-        return -1;
-    PyObject *weak = PyObject_CallOneArg(count_weak_references, object);
-    Py_ssize_t count = weak ? Py_REFCNT(object) + PyLong_AsSsize_t(weak) : -1;
-    if (!weak)
-        PyErr_Clear();
-    Py_XDECREF(weak);
-    return count;
+const PyWeakReference *first_weak_reference(PyObject *object) {
+    return PyType_SUPPORTS_WEAKREFS(Py_TYPE(object))
+               ? (PyWeakReference *)*PyObject_GET_WEAKREFS_LISTPTR(object)
+               : NULL;
+}
+
+/* ---- Ways in that no reference count shows */
+
+struct generator_visit {
+    const struct walk *walk;
+    const PyObject *generator;
+};
+
+static int is_own_frame_held(PyObject *child, void *context) {
+    const struct generator_visit *of = context;
+    PyObject *generator = PyFrame_Check(child) ? PyFrame_GetGenerator((PyFrameObject *)child) : NULL;
+    bool is_own = generator == of->generator;
+    Py_XDECREF(generator);
+    return is_own && Py_REFCNT(child) > 1 + (walk_node_of(of->walk, child) != NONE);
+}
+
+/* A frame shows its generator's variables, and has no reference to the generator. A weak reference is listed
+ * by its target, which gives away its callback and the attributes of a subclass. */
+bool has_uncounted_way_in(const struct walk *walk, PyObject *object) {
+    if (PyGen_Check(object) || PyCoro_CheckExact(object) || PyAsyncGen_CheckExact(object))
+        return each_reference(object, is_own_frame_held, &(struct generator_visit){walk, object}) != 0;
+    return PyWeakref_Check(object) && (((PyWeakReference *)object)->wr_callback ||
+                                       !(PyWeakref_CheckRefExact(object) || PyWeakref_CheckProxy(object)));
 }
 
 /* ---- In slices. tp_traverse cannot be resumed, so each batch starts again and skips what has been done. */

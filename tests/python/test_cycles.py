@@ -3,6 +3,7 @@ import gc
 import os
 import subprocess
 import sys
+import threading
 import weakref
 
 import pytest
@@ -137,6 +138,83 @@ def test_a_weak_reference_from_inside_does_not(ring, gone):
     own = [Mortal("a")]
     own[0].children = [weakref.ref(own[0])]
     ring(own.pop())
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def generator(held):
+    yield
+
+
+async def coroutine(held):
+    pass
+
+
+async def async_generator(held):
+    yield
+
+
+@pytest.mark.filterwarnings("ignore:coroutine .* was never awaited")
+@pytest.mark.parametrize("start, frame", [(generator, "gi_frame"), (coroutine, "cr_frame"),
+                                          (async_generator, "ag_frame")])
+def test_a_frame_keeps_the_variables_of_its_generator(ring, settle, gone, start, frame):
+    class Suspended(Mortal):
+        def act(self):
+            self.next = start(self.next)
+            frames.append(getattr(self.next, frame))
+
+    frames = []
+    ring(Suspended("a")).act()
+    settle()
+    assert frames[0].f_locals["held"].name == "b" and not gone
+    frames.clear()
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_a_weak_reference_with_attributes_is_found_from_its_target(ring, settle, gone):
+    class Tagged(weakref.ref):
+        pass
+
+    class Tagger(Mortal):
+        def act(self):
+            tagged = Tagged(target)
+            tagged.tag, self.next = self.next, tagged
+
+    target = Thing()
+    proxy = ring(Tagger("a"))
+    proxy.act()
+    settle()
+    found = weakref.getweakrefs(target)[0].tag
+    del proxy
+    settle()
+    assert found.name == "b" and not gone
+
+
+def test_a_thread_may_swap_an_object_for_an_enclosed_weak_reference_during_a_walk(ring, owner, settle, gone):
+    """weakref.ref gives the reference that the ring has already. The chain puts slices between it and its target."""
+    class Deep(Mortal):
+        def act(self):
+            inner = Thing("inner")
+            inner.next, self.next = self.next, inner
+            owner.to_text(inner)
+            for _ in range(20000):
+                self.next = [self.next]
+            self.weak = weakref.ref(inner)
+            held.append(inner)
+
+    def swap():
+        while not is_done.wait(0.0002):
+            held[0] = held[0]() if type(held[0]) is weakref.ref else weakref.ref(held[0])
+
+    held, is_done = [], threading.Event()
+    ring(Deep("a")).act()
+    swapper = threading.Thread(target=swap)
+    swapper.start()
+    for _ in range(3 if "SANITIZER" in os.environ else 30):
+        settle()
+    is_done.set()
+    swapper.join()
+    assert not gone
+    held.clear()
     eventually(lambda: sorted(gone) == ["a", "b"])
 
 
