@@ -140,7 +140,7 @@ netobj_object *export_retain(Space *space, PyObject *object, Methods *methods) {
     return handle;
 }
 
-void export_free(struct export *export) {
+void export_drop_object(struct export *export) {
     struct export *first = table_get(&exports, export->object);
     if (first == export && export->sibling)
         table_put(&exports, export->object, export->sibling);
@@ -151,7 +151,12 @@ void export_free(struct export *export) {
             each->sibling = export->sibling;
     export_unpin(export);
     walker_remove_export(export);
-    Py_DECREF(export->object);
+    Py_CLEAR(export->object);
+}
+
+void export_free(struct export *export) {
+    if (export->object)
+        export_drop_object(export);
     Py_DECREF(export->space);
     PyMem_Free(export);
 }

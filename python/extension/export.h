@@ -23,8 +23,8 @@ typedef struct {
 
 /* This is the state of the concrete object. */
 struct export {
-    PyObject *object;
-    Space *space; /* The export holds a reference to this too. */
+    PyObject *object; /* It is NULL after export_drop_object. */
+    Space *space;     /* The export holds a reference to this too. */
     Methods *methods;
     netobj_object *handle;  /* It is valid until the export is finalized, and while anyone has a root. */
     bool is_finalized;      /* The reaper's lock guards this. */
@@ -57,6 +57,9 @@ struct export *export_of(const Space *space, netobj_object *handle);
  * the interpreter lock. */
 netobj_object *export_retain(Space *space, PyObject *object, Methods *methods);
 
+/* Unlists an export that nothing can reach any more, and drops its object. It may run any Python code. */
+void export_drop_object(struct export *export);
+
 /* Unlists and frees an export that has been finalized. It may run any Python code. */
 void export_free(struct export *export);
 
@@ -77,8 +80,8 @@ static inline PyObject *export_come_home(struct export *export) {
     return export->object;
 }
 
-/* Unpins the exports whose objects have no other reference, and says whether any pins are left. It looks at
- * up to `most`, and the next sweep goes on from there. */
+/* Unpins the exports whose objects Python cannot get at, and says whether any pins are left. It looks at up
+ * to `most`, and the next sweep goes on from there. SIZE_MAX stands for all. It may run any Python code. */
 bool pins_sweep(size_t most);
 
 /* Says whether any export of any space is pinned. */

@@ -1,5 +1,7 @@
 /* Lists the pinned exports. Python tells nobody when an object loses a reference, so the list is swept. */
-#include "export.h"
+#include "walk.h"
+
+enum { LOOKS_PER_TRIAL = 16 }; /* A trial takes the library's lock, so it counts as so many looks. */
 
 static struct {
     struct export **items;
@@ -42,13 +44,38 @@ static bool is_held_only_by_exports(PyObject *object) {
     return Py_REFCNT(object) == count;
 }
 
+/* A weak reference may give Python the object at any time. So the pin comes back if anything else holds the
+ * export. If nothing does, the object goes at once, and its weak references with it. */
+static void unpin_on_trial(struct export *export) {
+    export_unpin(export);
+    netobj_retention retention = reaper_try_retain(export);
+    if (retention == NETOBJ_RETAINED) {
+        export_pin(export); /* The list has room, since the pin has just left it. */
+        netobj_release(export->handle);
+    } else if (retention == NETOBJ_RETAIN_NEVER && reaper_is_gone(export)) {
+        export_drop_object(export);
+    }
+}
+
+/* Returns how many looks it has cost. The cycle collector decides about a pin that is in an enclosure. */
+static size_t look_at(struct export *export) {
+    if (!is_held_only_by_exports(export->object))
+        return 1;
+    if (!first_weak_reference(export->object) || export->space->is_closed || reaper_is_gone(export)) {
+        export_unpin(export);
+        return 1;
+    }
+    if (!export->pin_tie.enclosure)
+        unpin_on_trial(export);
+    return LOOKS_PER_TRIAL;
+}
+
 /* The sweep goes backwards, so an export that takes the place of an unpinned one has been seen. */
 bool pins_sweep(size_t most) {
-    if (!pins.next || pins.next > pins.count || most >= pins.count)
-        pins.next = pins.count;
-    for (; most && pins.next; most--)
-        if (is_held_only_by_exports(pins.items[--pins.next]->object))
-            export_unpin(pins.items[pins.next]);
+    size_t next = pins.next && most != SIZE_MAX ? pins.next : pins.count;
+    for (size_t looks = 0; looks < most && (next = next < pins.count ? next : pins.count);)
+        looks += look_at(pins.items[--next]);
+    pins.next = next;
     return pins.count > 0;
 }
 

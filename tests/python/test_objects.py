@@ -2,6 +2,7 @@
 import contextlib
 import copy
 import gc
+import os
 import pickle
 import queue
 import sys
@@ -168,6 +169,31 @@ def test_a_follower_goes_on_with_the_next_owner(new_space, client, interface):
     assert names.get(timeout=PATIENCE_S) == "second" == follower.name
 
 
+def test_a_published_object_is_found_at_the_service(start, new_space, tmp_path):
+    daemon = start(f"{os.environ['PROGRAMS']}/netobjd", f"--netobj-listen={ANYWHERE}", "--data", tmp_path)
+    service = daemon.stdout.readline().strip()
+    publisher, finder = new_space(listen=ANYWHERE, service=service), new_space(service=service)
+    publisher.publish("thing", Thing("published"))
+    assert finder.lookup("service:thing").name == "published"
+    publisher.publish("thing", None)
+    with pytest.raises(netobj.NotFound):
+        finder.lookup("service:thing")
+    with pytest.raises(netobj.Invalid):
+        new_space().publish("thing", Thing())
+
+
+def test_a_placeholder_is_determined_once(share, owner):
+    placeholder, own = owner.placeholder(), Thing()
+    remote = share(placeholder)
+    with pytest.raises(netobj.Timeout), netobj.Call(0.01):
+        remote.await_()
+    placeholder.determine(own)
+    assert remote.is_determined
+    assert placeholder.await_().value is own
+    with pytest.raises(netobj.ports().AlreadyDetermined):
+        remote.determine(1)
+
+
 def test_a_port_carries_values_and_objects(share, owner):
     port, own = owner.port(2), Thing()
     remote = share(port)
@@ -199,6 +225,40 @@ def test_a_replica_is_local_until_it_is_propagated(share, owner):
     own.weight = replica.weight = 6
     with pytest.raises(netobj.Conflict):
         netobj.propagate(replica)
+
+
+def test_a_replica_is_refreshed_reverted_and_discarded(share, client):
+    own = Vertex(1)
+    replica = netobj.replicate(share(own))
+    own.weight = 2
+    assert replica.weight == 1
+    netobj.refresh(replica)
+    assert replica.weight == 2
+    replica.weight = 3
+    netobj.revert(replica)
+    assert replica.weight == 2
+    own.weight, replica.weight = 4, 5
+    with pytest.raises(netobj.Conflict):
+        netobj.refresh(replica)
+    netobj.discard(replica)
+    with pytest.raises(netobj.NotFound):
+        replica.weight
+    assert (own.weight, client.count(Counter.REPLICAS)) == (4, 0)
+
+
+@pytest.mark.parametrize("cycles", ["off", "trace", "probe"])
+def test_an_object_that_a_weakref_gives_back_keeps_its_attributes_and_its_text(new_space, cycles):
+    owner, own = new_space(cycles=cycles), Vertex(7)
+    weak, text = weakref.ref(own), owner.to_text(own)
+    owner.export("vertex", own)
+    del own
+    owner.collect()
+    own = weak()
+    owner.export("vertex", None)
+    owner.collect()
+    assert own.weight == 7 and owner.lookup(text) is own
+    del own
+    eventually(lambda: weak() is None)
 
 
 def test_stored_attributes_last_as_long_as_their_object(share, owner, client):
