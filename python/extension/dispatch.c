@@ -171,7 +171,9 @@ static bool fill_table(Methods *self, PyObject *coroutines) {
         }
     }
     self->table[count] = (netobj_method)reaper_take;
-    return true;
+    PyObject *updated = PyNumber_InPlaceOr(names.of_coroutines, coroutines);
+    Py_XDECREF(updated);
+    return updated != NULL;
 }
 
 static PyObject *methods_new(PyTypeObject *class, PyObject *arguments, PyObject *keywords) {

@@ -55,7 +55,8 @@ static bool intern_names(void) {
     return (names.fields = PyUnicode_InternFromString("_netobj_fields")) &&
            (names.idl_name = PyUnicode_InternFromString("_netobj_name")) &&
            (names.methods = PyUnicode_InternFromString("_netobj_methods")) &&
-           (names.on_export = PyUnicode_InternFromString("_netobj_on_export"));
+           (names.on_export = PyUnicode_InternFromString("_netobj_on_export")) &&
+           (names.of_coroutines = PySet_New(NULL));
 }
 
 static bool fill(PyObject *module) {

@@ -34,7 +34,10 @@
 extern PyObject *hooks;
 
 /* These names are interned. */
-extern struct names { PyObject *fields, *idl_name, *methods, *on_export; } names;
+extern struct names {
+    PyObject *fields, *idl_name, *methods, *on_export;
+    PyObject *of_coroutines; /* This set has the name of each method that is `async def` in some class. */
+} names;
 
 /* Raises the error as a netobj.Error, frees it, and returns NULL. If a signal handler has raised an
  * exception, that one stays. */

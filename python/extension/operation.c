@@ -19,6 +19,16 @@ PyObject *operation_raise(const Operation *operation, Space *space, netobj_error
     return raise_error(error);
 }
 
+/* Refuses a call that would block the event loop in which its method has to run. */
+static bool may_block(const Operation *self, Proxy *proxy) {
+    if (self->table->role == NETOBJ_ROLE_ONEWAY || !PySet_GET_SIZE(names.of_coroutines) ||
+        PySet_Contains(names.of_coroutines, self->name) != 1)
+        return true;
+    PyObject *result = PyObject_CallMethod(hooks, "check_blocking_call", "OO", proxy, self->name);
+    Py_XDECREF(result);
+    return result != NULL;
+}
+
 static PyObject *call_with(const Operation *self, Proxy *proxy, const struct arguments *arguments) {
     struct ambient ambient;
     struct wait wait;
@@ -40,7 +50,7 @@ static PyObject *call(PyObject *callable, PyObject *const *given, size_t flagged
     if (!count || !is_proxy(given[0]))
         return PyErr_Format(PyExc_TypeError, "%U must be called on a proxy", self->label);
     Proxy *proxy = (Proxy *)given[0];
-    if (!arguments_open(&arguments, self))
+    if (!may_block(self, proxy) || !arguments_open(&arguments, self))
         return NULL;
     PyObject *result = arguments_from_python(&arguments, proxy->space, given + 1, count - 1, keywords)
                            ? call_with(self, proxy, &arguments)

@@ -6,10 +6,10 @@ import inspect
 from collections.abc import Coroutine
 from typing import TYPE_CHECKING, Any
 
-from . import _native
+from . import _native, _process
 from ._calls import current_answer
-from ._errors import Cancelled, Timeout
-from ._loops import context_within, loop_of, post, tasks
+from ._errors import Cancelled, Error, Invalid, Timeout
+from ._loops import context_within, existing_loop_of, loop_of, post, running_loop, tasks
 
 if TYPE_CHECKING:
     import asyncio
@@ -60,3 +60,25 @@ async def invoke(name: str, given: tuple[object, ...]) -> object:
 def run_method(space: Space, answer: _native.Answer, scope: _native.Scope, coroutine: Coroutine[Any, Any, Any]) -> None:
     loop = loop_of(space)
     loop.call_soon_threadsafe(_Run, loop, answer, scope, coroutine, context=context_within(scope))
+
+
+def _object_behind(proxy: _native.Proxy, spaces: dict[str, Space]) -> object:
+    """Returns the proxy's object if one of the spaces owns it, or else None."""
+    target: object = _native.current(proxy)
+    if not isinstance(target, _native.Proxy):
+        return target if proxy._netobj_space.id in spaces else None
+    owner = spaces.get(target._netobj_owner)
+    return owner._look_up(_native.to_text(target), None) if owner else None
+
+
+def check_blocking_call(proxy: _native.Proxy, name: str) -> None:
+    """Raises netobj.Invalid if the method is a coroutine that needs the event loop of this thread."""
+    loop = running_loop()
+    spaces = {each.id: each for each in list(_process.spaces) if existing_loop_of(each) is loop} if loop else None
+    try:
+        target = _object_behind(proxy, spaces) if spaces else None
+    except Error:
+        return  # The call itself says what is wrong with its object.
+    if inspect.iscoroutinefunction(getattr(type(target), name, None)):
+        raise Invalid(f"this call would block the event loop that has to run {type(target).__qualname__}.{name}: "
+                      "use await netobj.acall(...)")

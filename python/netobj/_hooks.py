@@ -4,7 +4,7 @@ from __future__ import annotations
 import logging
 
 from . import _native, _values
-from ._coroutines import invoke, run_method
+from ._coroutines import check_blocking_call, invoke, run_method
 from ._cycles import collect_young, explain
 from ._errors import new_error, report_failure
 from ._idl import Idl, loaded
@@ -15,8 +15,9 @@ from ._streams import Stream
 from ._values import Any as new_any, new_array
 from ._watches import space_of_watch, tell_watch
 
-__all__ = ["Stream", "collect_young", "explain", "find_type", "invoke", "log", "new_any", "new_array", "new_error",
-           "proxy_class", "report_failure", "run_method", "space_of_watch", "split_any", "stream_from", "tell_watch"]
+__all__ = ["Stream", "check_blocking_call", "collect_young", "explain", "find_type", "invoke", "log", "new_any",
+           "new_array", "new_error", "proxy_class", "report_failure", "run_method", "space_of_watch", "split_any",
+           "stream_from", "tell_watch"]
 
 _logger = logging.getLogger("netobj")
 _LEVELS = {1: logging.ERROR, 2: logging.WARNING}

@@ -37,17 +37,21 @@ def _run_for_ever(loop: asyncio.AbstractEventLoop) -> None:
             loop.run_forever()
 
 
+def existing_loop_of(space: Space) -> asyncio.AbstractEventLoop | None:
+    """Returns the loop that the space was opened in, while that lasts, or else the package's if it has one."""
+    return space._loop if space._loop and not space._loop.is_closed() else _own_loops.get(os.getpid())
+
+
 def loop_of(space: Space) -> asyncio.AbstractEventLoop:
-    """Returns the loop that the space was opened in, while that lasts, or else one on a thread of the package's."""
-    if space._loop and not space._loop.is_closed():
-        return space._loop
-    if os.getpid() not in _own_loops:
-        import asyncio
-        loop = asyncio.new_event_loop()
-        if _own_loops.setdefault(os.getpid(), loop) is loop:
-            threading.Thread(target=_run_for_ever, args=(loop,), name="netobj-asyncio", daemon=True).start()
-        else:
-            loop.close()
+    """Returns the loop for the space's coroutines, and starts one on a thread of the package's if need be."""
+    if existing := existing_loop_of(space):
+        return existing
+    import asyncio
+    loop = asyncio.new_event_loop()
+    if _own_loops.setdefault(os.getpid(), loop) is loop:
+        threading.Thread(target=_run_for_ever, args=(loop,), name="netobj-asyncio", daemon=True).start()
+    else:
+        loop.close()
     return _own_loops[os.getpid()]
 
 

@@ -73,8 +73,8 @@ class Space(_native.Space):
 
     def __init__(self, argv: list[str] | None = None, **options: object) -> None:
         self._loop = running_loop()
-        _process.spaces[self] = None
         self.id, self.address, self.listen_address = self._identify()
+        _process.spaces[self] = None
         self._process_id = os.getpid()
         self._stops: queue.SimpleQueue[None] = queue.SimpleQueue()  # Unlike an Event, a signal handler may use it.
         self._learnt_classes: dict[tuple[str, str], type] = {}

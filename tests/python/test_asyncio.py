@@ -115,6 +115,27 @@ def test_a_coroutine_keeps_its_inputs_and_is_called_from_its_own_space_too(owner
     assert keeper.keep("", []) == [7]
 
 
+@in_a_loop
+async def test_a_call_that_would_block_the_loop_of_its_own_method_is_refused(new_space):
+    class Adder(Thing):
+        async def add(self, a, b):
+            return a + b
+
+    owner, client = new_space(listen=ANYWHERE), new_space()
+    elsewhere = await asyncio.to_thread(new_space, listen=ANYWHERE)
+    for space, name, own in (owner, "adder", Adder()), (owner, "plain", Thing()), (elsewhere, "adder", Adder()):
+        space.export(name, own)
+    where = f"{owner.address}/adder"
+    for proxy in client.lookup(where), client.follow(where), owner.follow(where):
+        with pytest.raises(netobj.Invalid, match="await netobj.acall"), netobj.Call(PATIENCE_S / 5):
+            proxy.add(1, 2)
+        assert await acall(proxy.add, 1, 2) == await asyncio.to_thread(proxy.add, 1, 2) == 3
+    client.lookup(f"{owner.address}/plain").next = Adder()  # Its space listens nowhere.
+    with pytest.raises(netobj.Invalid, match="await netobj.acall"), netobj.Call(PATIENCE_S / 5):
+        owner.lookup(f"{owner.address}/plain").next.add(1, 2)
+    assert client.lookup(f"{owner.address}/plain").add(1, 2) == client.lookup(f"{elsewhere.address}/adder").add(1, 2)
+
+
 def test_a_coroutines_exceptions_are_those_of_any_method(share, caplog):
     class Failing(sample.Thing):
         async def echo(self, object):
