@@ -38,7 +38,10 @@ def client(new_space):
 
 @pytest.fixture
 def settle(owner, client):
+    """It searches before it walks, since a walk would make up for an enclosure that has failed to open."""
     def settle():
+        for space in (owner, client) * 2:
+            space._collect()
         for space in (owner, client) * 2:
             space.collect()
 
@@ -170,7 +173,7 @@ def test_a_frame_keeps_the_variables_of_its_generator(ring, settle, gone, start,
     eventually(lambda: sorted(gone) == ["a", "b"])
 
 
-def test_a_weak_reference_with_attributes_is_found_from_its_target(ring, settle, gone):
+def test_a_weak_reference_with_attributes_is_found_from_its_target(ring, client, settle, gone):
     class Tagged(weakref.ref):
         pass
 
@@ -182,9 +185,11 @@ def test_a_weak_reference_with_attributes_is_found_from_its_target(ring, settle,
     target = Thing()
     proxy = ring(Tagger("a"))
     proxy.act()
+    client.export("held", proxy)
+    del proxy
     settle()
     found = weakref.getweakrefs(target)[0].tag
-    del proxy
+    client.export("held", None)
     settle()
     assert found.name == "b" and not gone
 
