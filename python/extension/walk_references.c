@@ -7,13 +7,26 @@ enum { SMALLEST_BATCH = 4096 };
 
 static traverseproc traverse_of_classes; /* Every class that is written in Python has this one. */
 
+/* Some releases from Python 3.13 on visit an object's attributes in place of its __dict__. */
+static bool hides_dicts;
+
+static int is_same(PyObject *object, void *other) {
+    return object == other;
+}
+
 bool references_init(void) {
     PyObject *class = PyObject_CallFunction((PyObject *)&PyType_Type, "s(){}", "Sample");
-    if (!class)
-        return false;
-    traverse_of_classes = ((PyTypeObject *)class)->tp_traverse;
-    Py_DECREF(class);
-    return true;
+    PyObject *sample = class ? PyObject_CallNoArgs(class) : NULL;
+    PyObject *dict = sample ? PyObject_GenericGetDict(sample, NULL) : NULL;
+    bool ok = dict != NULL;
+    if (ok) {
+        traverse_of_classes = ((PyTypeObject *)class)->tp_traverse;
+        hides_dicts = !traverse_of_classes(sample, is_same, dict);
+    }
+    Py_XDECREF(dict);
+    Py_XDECREF(sample);
+    Py_XDECREF(class);
+    return ok;
 }
 
 /* A type from an extension may find its objects by pointers that it does not count. */
@@ -77,19 +90,57 @@ struct generator_visit {
     const PyObject *generator;
 };
 
+static bool has_other_holder(const struct walk *walk, PyObject *child) {
+    return Py_REFCNT(child) > 1 + (walk_node_of(walk, child) != NONE);
+}
+
+/* A frame shows its generator's variables, and has no reference to the generator. */
 static int is_own_frame_held(PyObject *child, void *context) {
     const struct generator_visit *of = context;
     PyObject *generator = PyFrame_Check(child) ? PyFrame_GetGenerator((PyFrameObject *)child) : NULL;
     bool is_own = generator == of->generator;
     Py_XDECREF(generator);
-    return is_own && Py_REFCNT(child) > 1 + (walk_node_of(of->walk, child) != NONE);
+    return is_own && has_other_holder(of->walk, child);
 }
 
-/* A frame shows its generator's variables, and has no reference to the generator. A weak reference is listed
- * by its target, which gives away its callback and the attributes of a subclass. */
+/* Such a dict shows the object's attributes, and has no reference to the object. No function tells whether it
+ * exists without making it. */
+static bool is_hidden_dict_held(const struct walk *walk, PyObject *object) {
+    if (!hides_dicts || !PyType_HasFeature(Py_TYPE(object), Py_TPFLAGS_MANAGED_DICT) || is_proxy(object))
+        return false;
+    PyObject *dict = PyObject_GenericGetDict(object, NULL);
+    if (!dict) {
+        PyErr_Clear();
+        return true;
+    }
+    Py_DECREF(dict); /* The object keeps it. */
+    return has_other_holder(walk, dict);
+}
+
+struct repetition {
+    const PyObject *wanted;
+    unsigned count;
+};
+
+static int is_second_visit(PyObject *child, void *context) {
+    struct repetition *repetition = context;
+    return child == repetition->wanted && ++repetition->count == 2;
+}
+
+/* From Python 3.14 on, a generator's stack may borrow the reference of a variable. tp_traverse visits both,
+ * so the borrowed one would make up for a reference from outside. */
+static int may_be_borrowed(PyObject *child, void *generator) {
+    return is_walkable(child) && each_reference(generator, is_second_visit, &(struct repetition){child, 0});
+}
+
+/* A weak reference is listed by its target, which gives away its callback and the attributes of a subclass.
+ */
 bool has_uncounted_way_in(const struct walk *walk, PyObject *object) {
     if (PyGen_Check(object) || PyCoro_CheckExact(object) || PyAsyncGen_CheckExact(object))
-        return each_reference(object, is_own_frame_held, &(struct generator_visit){walk, object}) != 0;
+        return each_reference(object, is_own_frame_held, &(struct generator_visit){walk, object}) ||
+               (PY_VERSION_HEX >= 0x030e0000 && each_reference(object, may_be_borrowed, object));
+    if (is_hidden_dict_held(walk, object))
+        return true;
     return PyWeakref_Check(object) && (((PyWeakReference *)object)->wr_callback ||
                                        !(PyWeakref_CheckRefExact(object) || PyWeakref_CheckProxy(object)));
 }

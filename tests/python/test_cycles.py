@@ -173,6 +173,39 @@ def test_a_frame_keeps_the_variables_of_its_generator(ring, settle, gone, start,
     eventually(lambda: sorted(gone) == ["a", "b"])
 
 
+def test_the_dict_of_an_object_keeps_its_attributes(ring, settle, gone):
+    """Python 3.13.5 leaves the values in the object, and its tp_traverse skips the dict."""
+    class Open(Mortal):
+        def act(self):
+            dicts.append(vars(self))
+
+    dicts = []
+    ring(Open("a")).act()
+    settle()
+    assert dicts[0]["next"].name == "b" and not gone
+    dicts.clear()
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
+def test_a_reference_that_a_generator_borrows_does_not_hide_one_from_outside(ring, settle, gone):
+    """Python 3.14 does not count the argument that waits on the stack."""
+    def waiting(held):
+        print(held, (yield))
+
+    class Suspended(Mortal):
+        def act(self):
+            kept.append(self.next)
+            self.next = waiting(self.next)
+            next(self.next)
+
+    kept = []
+    ring(Suspended("a")).act()
+    settle()
+    assert kept[0].name == "b" and not gone
+    kept.pop().next.next = None
+    eventually(lambda: sorted(gone) == ["a", "b"])
+
+
 def test_a_weak_reference_with_attributes_is_found_from_its_target(ring, client, settle, gone):
     class Tagged(weakref.ref):
         pass
