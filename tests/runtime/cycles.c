@@ -159,7 +159,13 @@ TEST(calls_send_no_trace_through_a_live_cycle) {
     order(caller, "import x %s", order(ring[0], "text x"));
     release_and_trace(ring[1], "x");
     release_and_trace(ring[0], "x");
-    long messages = count(ring[1], NETOBJ_COUNT_MESSAGES);
+    long messages;
+    do { /* The search that the release has set off may outlast that of its bait. */
+        messages = count(ring[1], NETOBJ_COUNT_MESSAGES);
+        order(ring[0], "new spare");
+        release_and_trace(ring[0], "spare");
+        await_idle();
+    } while (count(ring[1], NETOBJ_COUNT_MESSAGES) != messages);
     for (int i = 0; i < 20; i++)
         order(caller, "pid x");
     order(ring[0], "new spare");
