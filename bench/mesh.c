@@ -1,5 +1,6 @@
-/* The mesh of Veiga, Bruno and Ferreira's section 5.2, as docs/internals/benchmarks.md reads it. The collectors run in
- * one thread, and a step delivers what was sent in the step before. So each run is the same. */
+/* The mesh of Veiga, Bruno and Ferreira's section 5.2, as docs/internals/benchmarks.md reads it. The
+ * collectors run in one thread, and a step delivers what was sent in the step before. So each run is the
+ * same. */
 #include "gc/replicas.h"
 #include "simulation.h"
 

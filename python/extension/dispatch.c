@@ -79,8 +79,8 @@ static PyObject *call_method(const Operation *operation, struct export *export, 
                              const netobj_call *call) {
     struct context context = operation_context(operation, export->space);
     size_t wanted = 1 + (size_t)PyTuple_GET_SIZE(operation->input_names), count = 1;
-    PyObject *few[1 + FEW_INPUTS],
-        **given = wanted <= 1 + FEW_INPUTS ? few : PyMem_Calloc(wanted, sizeof *given);
+    PyObject *few[1 + FEW_INPUTS] = {0},
+                      **given = wanted <= 1 + FEW_INPUTS ? few : PyMem_Calloc(wanted, sizeof *given);
     if (!given)
         return PyErr_NoMemory();
     given[0] = Py_NewRef(export_come_home(export));

@@ -123,6 +123,14 @@ static char *explain(void *context, netobj_object *handle) {
 
 /* ---- For the package */
 
+/* A walk relies on how CPython counts references, which has changed in several releases. So an interpreter
+ * that tests/python/test_cycles.py has not checked gets no walk, and its proxies stay roots. */
+#if PY_VERSION_HEX < 0x030F0000 && !defined(Py_GIL_DISABLED)
+enum { CAN_WALK = true };
+#else
+enum { CAN_WALK = false };
+#endif
+
 /* Returns whether the space needs walks. */
 static PyObject *start_walker(PyObject *module, PyObject *arguments) {
     static bool is_set_up;
@@ -133,6 +141,14 @@ static PyObject *start_walker(PyObject *module, PyObject *arguments) {
     netobj_explain_with(space->space, explain, space);
     if (!netobj_collects_cycles(space->space) || space->walker.is_on)
         Py_RETURN_FALSE;
+    if (!CAN_WALK)
+        return PyErr_WarnEx(
+                   PyExc_RuntimeWarning,
+                   "netobj collects cycles through Python objects only in CPython 3.11 to 3.14 with the "
+                   "interpreter lock, so this process keeps them",
+                   1) < 0
+                   ? NULL
+                   : Py_NewRef(Py_False);
     if (!is_set_up && !(is_set_up = references_init() && PySys_AddAuditHook(audit, NULL) == 0))
         return NULL;
     if (!roster_add(&walkers, &space->walker.place))

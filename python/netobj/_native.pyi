@@ -9,7 +9,7 @@ from typing import Any, TypedDict, TypeVar, overload
 from ._buffers import BufferLike, FdLike
 
 _Self = TypeVar("_Self")
-_Served = tuple[str, str, dict[str, str], str | None, str | None, str | None, int, bool, Scope]
+_Served = tuple[str, str, dict[str, str], str | None, str | None, str | None, int, bool, "Scope"]
 
 version: str
 current_scope: ContextVar[Scope | None]

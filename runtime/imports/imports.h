@@ -27,9 +27,9 @@ struct imports {
 /* A place says where an object is to be imported from. */
 struct place {
     enum { PLACE_AT_ADDRESS, PLACE_AT_SERVICE, PLACE_IN_TEXT } kind;
+    enum on_breakage on_breakage;
     struct address address;
     const char *name; /* This is borrowed. It is the whole text of a reference. */
-    enum on_breakage on_breakage;
 };
 
 /* Parses `where` into at most `*count` places, and sets `*count`. Only a list of addresses gives several. The

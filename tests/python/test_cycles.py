@@ -257,9 +257,11 @@ def test_a_thread_may_swap_an_object_for_an_enclosed_weak_reference_during_a_wal
 
 
 def test_a_type_that_cannot_be_walked_keeps_a_ring(ring, settle, gone):
+    numpy = pytest.importorskip("numpy")
+
     class Hiding(Mortal):
         def act(self):
-            self.hidden = pytest.importorskip("numpy").array([self.next, None])
+            self.hidden = numpy.array([self.next, None])
 
     ring(Hiding("a")).act()
     settle()

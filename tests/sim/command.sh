@@ -28,6 +28,8 @@ json=$("$sim" --seeds 1..3000 --cycles probe --json)
     fail "the probes missed something: $json"
 json=$("$sim" --seeds 1..2000 --cycles service --json)
 [[ $json =~ \"reports\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ ]] || fail "the service missed something: $json"
+json=$("$sim" --seeds 1..100 --enclosures --json)
+[[ $json =~ \"enclosures\":\ [1-9][0-9]*,\ \"variables\":\ [1-9][0-9]*\}$ ]] || fail "no enclosure was used: $json"
 [[ $("$sim" --seeds 1..100 --cycles off --json) == *'"swept": 0,'* ]] || fail "--cycles off swept something"
 
 for wrong in '' '--seeds' '--seeds 5..1' '--seeds -1' '--seeds 1..' '--seeds 1 --refs other' '--seeds 1 --cycles' '--what'; do

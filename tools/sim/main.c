@@ -103,6 +103,9 @@ static void print_totals(const struct command *command, uint64_t seeds, bool fai
     if (command->options.refs != REFS_LISTING) {
         TREE_COUNTERS(X)
     }
+    if (command->options.has_enclosures) {
+        ENCLOSURE_COUNTERS(X)
+    }
 #undef X
     if (command->json)
         puts("}");

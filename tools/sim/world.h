@@ -43,7 +43,7 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
     X(weak_surrogate_made) X(weak_surrogate_upgraded) X(weak_surrogate_gone) X(weak_surrogate_waited) \
     X(weak_dropped) X(finalizer_upgrades) \
     X(revocations) X(revocations_in_traces) X(revoked_refused) X(surrogates_revoked) X(surrogates_expired) \
-    X(desertions) X(peers_evicted) X(enclosures) X(variables) \
+    X(desertions) X(peers_evicted) \
     X(replicas) X(replicas_refreshed) X(replicas_from_replicas) X(replicas_sent_back) X(replicas_discarded) \
     X(replicas_unreachable) X(replicas_reclaimed) X(replicas_swept) X(orphans_swept)
 #define TRACE_COUNTERS(X) X(scan_requests) X(partial_reports) X(traces_abandoned) X(verdicts_lost)
@@ -56,7 +56,9 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
 #define TREE_COUNTERS(X) \
     X(borrowed) X(deep_branches) X(parents_changed) X(decrements) X(weighted_decrements) X(rerootings) X(recalls) \
     X(receipts_out_of_turn) X(orphans_late)
-#define ALL_COUNTERS(X) COUNTERS(X) TRACE_COUNTERS(X) PROBE_COUNTERS(X) SERVICE_COUNTERS(X) TREE_COUNTERS(X)
+#define ENCLOSURE_COUNTERS(X) X(enclosures) X(variables)
+#define ALL_COUNTERS(X) \
+    COUNTERS(X) TRACE_COUNTERS(X) PROBE_COUNTERS(X) SERVICE_COUNTERS(X) TREE_COUNTERS(X) ENCLOSURE_COUNTERS(X)
 // clang-format on
 
 struct counters {
