@@ -186,8 +186,8 @@ static bool has_presence(const struct source *source) {
 /* The field of a stream holds one item, or none. */
 static void set_type(struct builder *builder, struct draft draft, const struct source *source,
                      struct schema_field *field) {
-    const struct idl_type *type =
-        plain(source->type->kind == IDL_STREAM ? source->type->element : source->type);
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): only an operation may have no type
+    const struct idl_type *type = plain(idl_is_stream(source->type) ? source->type->element : source->type);
     if (has_presence(source))
         field->presence = presence_for(builder, draft, field->name);
     field->is_repeated = !field->presence && is_repeated(type);
