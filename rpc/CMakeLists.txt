@@ -1,5 +1,5 @@
 # The value encoder builds without gRPC.
-netobj_layer(netobj_values attachments.c blocks.c decode.c encode.c records.c segments.c types.c value.c)
+netobj_layer(netobj_values attachments.c blocks.c decode.c encode.c maps.c records.c segments.c types.c value.c)
 
 netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c framer.c handshake.c hosts.c identity.c
              inherited.c interfaces.c memfd.c outbox.c pace.c receiver.c same_user.c sender.c spin.c
