@@ -185,23 +185,39 @@ static void on_opened(struct completion *completion, bool ok) {
     finish_batch(stream);
 }
 
-/* Returns false if memory ran out. */
-static bool take_message(struct stream *stream, grpc_byte_buffer *message) {
+static void take_bytes(struct stream *stream, struct span bytes) {
     struct pipe *pipe = &stream->pipe;
+    if (!pipe->carries_bytes)
+        framer_take(&stream->framer, pipe, bytes, NULL);
+    else if (bytes.size)
+        pipe->events->received(pipe, bytes, NULL);
+}
+
+/* Even a short message may come in two slices. Joining those here spares the framer an allocation. */
+static bool take_slices(struct stream *stream, grpc_byte_buffer *message) {
+    uint8_t room[1024];
+    if (grpc_byte_buffer_length(message) < sizeof room) {
+        struct span all;
+        bool is_read = message_read(message, &all, &BUFFER_IN(room));
+        if (is_read)
+            take_bytes(stream, all);
+        return is_read;
+    }
     grpc_byte_buffer_reader reader;
     if (!grpc_byte_buffer_reader_init(&reader, message))
         return false;
-    for (grpc_slice *slice; !pipe->is_closed && grpc_byte_buffer_reader_peek(&reader, &slice);) {
-        if (!pipe->carries_bytes)
-            framer_take(&stream->framer, pipe, span_of(slice), NULL);
-        else if (span_of(slice).size)
-            pipe->events->received(pipe, span_of(slice), NULL);
-    }
+    for (grpc_slice *slice; !stream->pipe.is_closed && grpc_byte_buffer_reader_peek(&reader, &slice);)
+        take_bytes(stream, span_of(slice));
     grpc_byte_buffer_reader_destroy(&reader);
-    if (stream->framer.partial.failed)
+    return true;
+}
+
+/* Returns false if memory ran out. A frame that the message cuts short goes to the user, who refuses it. */
+static bool take_message(struct stream *stream, grpc_byte_buffer *message) {
+    struct pipe *pipe = &stream->pipe;
+    if (!take_slices(stream, message) || stream->framer.partial.failed)
         return false;
-    if (!pipe->is_closed &&
-        framer_is_within_frame(&stream->framer)) /* The user refuses a frame that is cut. */
+    if (!pipe->is_closed && framer_is_within_frame(&stream->framer))
         pipe->events->received(pipe, buffer_span(&stream->framer.partial), NULL);
     framer_free(&stream->framer);
     return true;
