@@ -27,7 +27,16 @@ static netobj_Names_Claim *find_claim(const netobj_Names_Claims *claims, const c
     return at < claims->count && strcmp(claims->items[at].name, name) == 0 ? &claims->items[at] : NULL;
 }
 
-/* After a move, the new replica has all the space's writes, so what the others have no longer matters. */
+static void renew_soon(netobj_space *space) {
+    space->service_client->renewals++; /* A renewal under way must not put off the next. */
+    space->service_client->renew_at = 0;
+    reporter_wake(gc_of(space));
+}
+
+/* Two renewals may both carry a new claim, and the service then gives it a later order the second time. That
+ * could put it ahead of a rival's later claim, so another renewal restores the first order at once.
+ *
+ * After a move, the new replica has all the space's writes, so what the others have no longer matters. */
 static void note_renewal(const struct attempt *attempt, uint64_t number, const netobj_Names_Claims *sent,
                          uint64_t order, netobj_Timestamp now) {
     netobj_space *space = attempt->space;
@@ -35,8 +44,12 @@ static void note_renewal(const struct attempt *attempt, uint64_t number, const n
     for (size_t i = 0; i < sent->count; i++) {
         netobj_Names_Claim *claim =
             sent->items[i].order ? NULL : find_claim(&client->claims, sent->items[i].name);
-        if (claim && !claim->order && strcmp(claim->text, sent->items[i].text) == 0)
+        if (!claim || strcmp(claim->text, sent->items[i].text) != 0)
+            continue;
+        if (!claim->order)
             claim->order = order;
+        else if (claim->order != order)
+            renew_soon(space);
     }
     if (client->renewed_move != attempt->move)
         client->names_seen.count = 0;
@@ -99,12 +112,6 @@ static bool make_room(netobj_Names_Claims *claims, struct fault *fault) {
 static struct handle *find_root(netobj_space *space, const char *name, char key[ROOT_NAME_SIZE]) {
     snprintf(key, ROOT_NAME_SIZE, ROOT_PREFIX "%s", name);
     return dict_get(&space->names->exported, key, strlen(key));
-}
-
-static void renew_soon(netobj_space *space) {
-    space->service_client->renewals++; /* A renewal under way must not put off the next. */
-    space->service_client->renew_at = 0;
-    reporter_wake(gc_of(space));
 }
 
 void claims_withdraw(struct handle *handle) {
