@@ -11,7 +11,7 @@
 /* How a segment comes by the items of a large sequence. */
 enum item_source {
     ITEMS_COPIED,
-    ITEMS_BORROWED, /* The caller ends the segments' loans before the value changes. */
+    ITEMS_BORROWED, /* The caller has the segments stop borrowing before the value changes. */
     ITEMS_TAKEN     /* The value is the library's own, and its large sequences are left empty. */
 };
 

@@ -54,7 +54,7 @@ struct segment *segment_borrowing(struct span bytes) {
 }
 
 /* A writer may go on with the lender's bytes during the copy, so only the exchange takes the mutex. */
-void segment_end_loan(struct segment *segment) {
+void segment_stop_borrowing(struct segment *segment) {
     if (!segment->is_borrowed || segment->owns_bytes)
         return;
     uint8_t *copy = segment->ref.count > 1 ? malloc(segment->size) : NULL;

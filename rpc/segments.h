@@ -34,12 +34,12 @@ struct segment *segment_adopting(void *bytes, size_t size);
 /* Makes a segment of bytes that don't change while `keeper` lives, and takes a reference to that. */
 struct segment *segment_sharing(struct span bytes, struct ref *keeper);
 
-/* Makes a segment of bytes that stay the lender's. The lender ends the loan with segment_end_loan. */
+/* Makes a segment of bytes that stay the lender's. The lender calls segment_stop_borrowing. */
 struct segment *segment_borrowing(struct span bytes);
 
 /* Gives the segment a copy of its borrowed bytes, if anyone but the caller still has a reference to it. The
  * caller holds no lock, and nobody else may be taking a first reference. */
-void segment_end_loan(struct segment *segment);
+void segment_stop_borrowing(struct segment *segment);
 
 /* Returns the bytes, or NULL if they are gone. They stay in place until segment_close. */
 const uint8_t *segment_open(struct segment *segment);

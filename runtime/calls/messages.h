@@ -58,8 +58,8 @@ void outgoing_open(struct outgoing *outgoing, const netobj_space *space);
 void outgoing_end_values(struct outgoing *outgoing);
 void outgoing_close(struct outgoing *outgoing);
 
-/* Unlocked. Ends the loans of a message that was encoded with ITEMS_BORROWED, and won't be sent again. */
-void outgoing_end_loans(struct outgoing *outgoing);
+/* Unlocked. Stops borrowing the items of a message that has ITEMS_BORROWED and won't be sent again. */
+void outgoing_stop_borrowing(struct outgoing *outgoing);
 
 static inline size_t outgoing_size(const struct outgoing *outgoing) {
     return outgoing->bytes.size + outgoing->segments.size;

@@ -34,9 +34,9 @@ void outgoing_close(struct outgoing *outgoing) {
     memset(&outgoing->loans, 0, sizeof outgoing->loans);
 }
 
-void outgoing_end_loans(struct outgoing *outgoing) {
+void outgoing_stop_borrowing(struct outgoing *outgoing) {
     for (size_t i = 0; i < outgoing->segments.count; i++)
-        segment_end_loan(outgoing->segments.items[i]);
+        segment_stop_borrowing(outgoing->segments.items[i]);
 }
 
 /* What the collector needs to pin an outgoing message's references, and gives back for them. */

@@ -63,8 +63,8 @@ TEST(borrowed_items_are_copied_only_if_somebody_still_needs_them) {
     struct segments kept = {0};
     assert_ptr_equal(done.segments.items[0]->bytes, cloud.depths.items);
     assert_true(segments_add_all(&kept, &unsent.segments));
-    segment_end_loan(done.segments.items[0]);
-    segment_end_loan(unsent.segments.items[0]);
+    segment_stop_borrowing(done.segments.items[0]);
+    segment_stop_borrowing(unsent.segments.items[0]);
     value_clear(&Cloud_type, &cloud);
     assert_null(done.segments.items[0]->bytes);
     assert_decodes_to_the_cloud(&unsent);

@@ -178,7 +178,7 @@ static void note_outputs(const netobj_operation *operation, void *const *given, 
 static netobj_error *take_outcome(netobj_future *future, void *const *given) {
     netobj_space *space = future->space;
     if (future->inputs.outgoing.encoder.item_source == ITEMS_BORROWED)
-        outgoing_end_loans(&future->inputs.outgoing);
+        outgoing_stop_borrowing(&future->inputs.outgoing);
     netobj_error *error =
         error_in_operation(outcome_take(future, given), future->declarer, future->operation);
     if (error)
