@@ -5,7 +5,7 @@ netobj_layer(netobj_rpc address.c base64.c mux.c dial_rules.c frame.c framer.c h
              inherited.c interfaces.c memfd.c outbox.c pace.c receiver.c same_user.c sender.c spin.c
              security/certificates.c security/keys.c security/openssl.c security/revocations.c
              security/security.c security/tls.c security/verify.c
-             sockets/enclosures.c sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c
+             sockets/descriptors.c sockets/paths.c sockets/rings.c sockets/streams.c sockets/tcp.c
              sockets/transport.c sockets/unix.c)
 netobj_generate(TARGET netobj_rpc IDL handshake.idl PLAIN)
 target_include_directories(netobj_rpc SYSTEM PRIVATE ${SODIUM_INCLUDE_DIRS} ${TLS_INCLUDE_DIRS})

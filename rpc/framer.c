@@ -59,6 +59,11 @@ void framer_fill(struct framer *framer, struct pipe *pipe, size_t size) {
 }
 
 void framer_take(struct framer *framer, struct pipe *pipe, struct span bytes, struct buffer *home) {
+    if (pipe->carries_bytes) {
+        if (bytes.size)
+            pipe->events->received(pipe, bytes, home);
+        return;
+    }
     bool is_reported = true;
     while (bytes.size && !pipe->is_closed && !framer->partial.failed) {
         struct span rest = framer_is_within_frame(framer) ? bytes : frames_skip_whole(bytes);

@@ -22,7 +22,8 @@ static inline bool framer_is_within_frame(const struct framer *framer) {
     return framer->partial.size > 0;
 }
 
-/* Takes bytes that lie elsewhere. If `home` is not NULL they lie in it, and the pipe's user may take it. */
+/* Takes bytes that lie elsewhere. If `home` is not NULL they lie in it, and the pipe's user may take it. A
+ * pipe that carries bytes in place of frames gets them uncut. */
 void framer_take(struct framer *framer, struct pipe *pipe, struct span bytes, struct buffer *home);
 
 /* Returns where the rest of the current frame goes, as far as its size shows. It is empty on failure. */

@@ -46,10 +46,10 @@ void mux_send_relayed(struct mux *mux, uint64_t leg, struct buffer *message) {
         mux->outbox.run.failed = true;
 }
 
-void mux_enclose(struct mux *mux, struct enclosure enclosure) {
-    assert(!mux->enclosure.owner);
-    ref_take(enclosure.owner);
-    mux->enclosure = enclosure;
+void mux_pass_descriptor(struct mux *mux, struct passed_descriptor passed) {
+    assert(!mux->passed.owner);
+    ref_take(passed.owner);
+    mux->passed = passed;
 }
 
 bool mux_has_output(const struct mux *mux) {
@@ -116,7 +116,7 @@ static bool write_run(struct mux *mux, bool has_sequel) {
     struct run run = {{buffer_span(&mux->run), {bytes ? bytes + tail->offset : NULL, tail->size}},
                       has_sequel,
                       .left_over = &left_over,
-                      .enclosure = mux->enclosure};
+                      .passed = mux->passed};
     if (bytes && !tail->segment->is_borrowed && !tail->segment->keeper)
         run.keeper = &tail->segment->ref;
     bool is_done = is_lost || mux->pipe->transport->write(mux->pipe, &run);
@@ -142,9 +142,9 @@ void mux_flush(struct mux *mux) {
         events_of(mux)->failed(mux, &out_of_memory, ENDS_SESSION);
     if (!mux->tail.size)
         tail_release(&mux->tail);
-    if (mux->enclosure.owner)
-        ref_drop(mux->enclosure.owner);
-    mux->enclosure.owner = NULL;
+    if (mux->passed.owner)
+        ref_drop(mux->passed.owner);
+    mux->passed.owner = NULL;
     if (mux->run.capacity > KEPT_RUN_SIZE && !has_sequel)
         buffer_free(&mux->run);
     mux->run.size = 0;
@@ -152,8 +152,8 @@ void mux_flush(struct mux *mux) {
 
 /* ---- Reading */
 
-int mux_take_enclosure(struct mux *mux) {
-    return mux->pipe && mux->pipe->passes_descriptors ? mux->pipe->transport->take_enclosure(mux->pipe) : -1;
+int mux_take_descriptor(struct mux *mux) {
+    return mux->pipe && mux->pipe->passes_descriptors ? mux->pipe->transport->take_descriptor(mux->pipe) : -1;
 }
 
 static bool take_goodbye(struct mux *mux, struct span body, struct fault *fault) {

@@ -103,9 +103,10 @@ struct mux {
 
     /* The I/O lock guards these. */
     struct pipe *pipe;
-    struct buffer run;          /* It changes places with the outbox's run for each write. */
-    struct tail tail;           /* The pipe has yet to take this much of the last run. */
-    struct enclosure enclosure; /* It goes with the next run, and the mux has a reference to its owner. */
+    struct buffer run; /* It changes places with the outbox's run for each write. */
+    struct tail tail;  /* The pipe has yet to take this much of the last run. */
+    struct passed_descriptor
+        passed; /* It goes with the next run, and the mux has a reference to its owner. */
     struct pace pace;
     uint64_t backed_up_ms; /* The current write began then, if more waits behind it. Otherwise it is 0. */
     const struct receiver *receiver; /* The user sets this once it has a session. */
@@ -153,7 +154,7 @@ void mux_send_packet(struct mux *mux, struct span packet);
 void mux_send_relayed(struct mux *mux, uint64_t leg, struct buffer *message);
 
 /* Sends a descriptor with the run that is being filled. The event `fill` may call this once. */
-void mux_enclose(struct mux *mux, struct enclosure enclosure);
+void mux_pass_descriptor(struct mux *mux, struct passed_descriptor passed);
 
 /* Says whether anything is yet to be written. */
 bool mux_has_output(const struct mux *mux);
@@ -173,7 +174,7 @@ void mux_attach(struct mux *mux, struct pipe *pipe);
 
 /* Returns the next descriptor that has come, for the caller to close, or -1. Only the event `frame` may call
  * this. */
-int mux_take_enclosure(struct mux *mux);
+int mux_take_descriptor(struct mux *mux);
 
 /* Starts to write what is queued. If a frame was lost for lack of memory, this gives `failed`. */
 void mux_flush(struct mux *mux);

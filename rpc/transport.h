@@ -66,13 +66,13 @@ struct pipe {
 };
 
 /* A descriptor to send. It stays open while `owner` lives, and there is none if that is NULL. */
-struct enclosure {
+struct passed_descriptor {
     struct ref *owner;
     int descriptor;
 };
 
 /* A sender may be so many descriptors ahead of the frames that the receiver has taken. */
-enum { MOST_ENCLOSURES = 16 };
+enum { MOST_PASSED_DESCRIPTORS = 16 };
 
 /* Whole frames to write, in two parts. They are borrowed. */
 struct run {
@@ -84,7 +84,8 @@ struct run {
     /* If this is set, a pipe may take a reference to it, and need not copy the second part. Any thread may
      * drop that reference at any time. */
     struct ref *keeper;
-    struct enclosure enclosure; /* It arrives no later than the frames. The pipe must pass descriptors. */
+    struct passed_descriptor
+        passed; /* It arrives no later than the frames. The pipe must pass descriptors. */
 };
 
 enum { MAX_USERS = 16 };
@@ -152,7 +153,7 @@ struct transport {
 
     /* Returns the next descriptor that has come by a pipe that passes them, or -1 if that one is lost. Only
      * the event `received` may call this. */
-    int (*take_enclosure)(struct pipe *pipe);
+    int (*take_descriptor)(struct pipe *pipe);
 
     struct transport_user user;
 };

@@ -185,14 +185,6 @@ static void on_opened(struct completion *completion, bool ok) {
     finish_batch(stream);
 }
 
-static void take_bytes(struct stream *stream, struct span bytes) {
-    struct pipe *pipe = &stream->pipe;
-    if (!pipe->carries_bytes)
-        framer_take(&stream->framer, pipe, bytes, NULL);
-    else if (bytes.size)
-        pipe->events->received(pipe, bytes, NULL);
-}
-
 /* Even a short message may come in two slices. Joining those here spares the framer an allocation. */
 static bool take_slices(struct stream *stream, grpc_byte_buffer *message) {
     uint8_t room[1024];
@@ -200,14 +192,14 @@ static bool take_slices(struct stream *stream, grpc_byte_buffer *message) {
         struct span all;
         bool is_read = message_read(message, &all, &BUFFER_IN(room));
         if (is_read)
-            take_bytes(stream, all);
+            framer_take(&stream->framer, &stream->pipe, all, NULL);
         return is_read;
     }
     grpc_byte_buffer_reader reader;
     if (!grpc_byte_buffer_reader_init(&reader, message))
         return false;
     for (grpc_slice *slice; !stream->pipe.is_closed && grpc_byte_buffer_reader_peek(&reader, &slice);)
-        take_bytes(stream, span_of(slice));
+        framer_take(&stream->framer, &stream->pipe, span_of(slice), NULL);
     grpc_byte_buffer_reader_destroy(&reader);
     return true;
 }

@@ -1,12 +1,12 @@
 /* The transport on plain sockets.
  *
- *   transport.c  polling, accepting, and stopping
- *   streams.c    a pipe on a connected socket or a pair of rings
- *   tcp.c        listening and dialling on tcp://
- *   paths.c      the names of Unix sockets, and their files
- *   unix.c       the start of a connection on unix:
- *   enclosures.c descriptors on unix:
- *   rings.c      shared memory */
+ *   transport.c   polling, accepting, and stopping
+ *   streams.c     a pipe on a connected socket or a pair of rings
+ *   tcp.c         listening and dialling on tcp://
+ *   paths.c       the names of Unix sockets, and their files
+ *   unix.c        the start of a connection on unix:
+ *   descriptors.c descriptors on unix:
+ *   rings.c       shared memory */
 #ifndef RPC_SOCKETS_INTERNAL_H
 #define RPC_SOCKETS_INTERNAL_H
 
@@ -68,11 +68,11 @@ struct listener {
     struct list node;
 };
 
-struct enclosures {
-    struct enclosure unsent; /* The stream has a reference to its owner. */
+struct descriptors {
+    struct passed_descriptor unsent; /* The stream has a reference to its owner. */
 
     /* These belong to the thread that polls. A session that moves away and back sends some a second time. */
-    int received[2 * MOST_ENCLOSURES];
+    int received[2 * MOST_PASSED_DESCRIPTORS];
     size_t count;
     size_t overdue; /* So many frames found no descriptor. Those may yet come, and must not serve later
                        frames. */
@@ -82,7 +82,7 @@ struct stream {
     struct pipe pipe;
     struct watched watched;
     struct rings rings;
-    struct enclosures enclosures;
+    struct descriptors descriptors;
     bool is_hot;
     const char *failure; /* The next poll reports this. */
     struct list node;    /* It may be in `due` or `closed`. */
@@ -156,20 +156,20 @@ void unix_dial(struct stream *stream, const struct address *address);
 /* Asks the kernel who is at the other end of a Unix socket. False if it won't say. */
 bool unix_identify(int fd, struct principal *principal, pid_t *process);
 
-/* ---- enclosures.c. What sends or receives returns a size, or -1 with errno set. */
+/* ---- descriptors.c. What sends or receives returns a size, or -1 with errno set. */
 
 /* Sends bytes, along with the descriptor unless that is -1. */
 ssize_t unix_send(int socket, const struct span parts[2], int descriptor);
 
 /* Sends bytes along with the stream's unsent descriptor. */
-ssize_t enclosures_send(struct stream *stream, const struct span parts[2]);
+ssize_t descriptors_send(struct stream *stream, const struct span parts[2]);
 
 /* Receives bytes, and queues the descriptor that comes with them. */
-ssize_t enclosures_receive(struct stream *stream, void *bytes, size_t size);
+ssize_t descriptors_receive(struct stream *stream, void *bytes, size_t size);
 
-/* Serves as the transport's `take_enclosure`. */
-int enclosures_take(struct pipe *pipe);
-void enclosures_free(struct enclosures *enclosures);
+/* Serves as the transport's `take_descriptor`. */
+int descriptors_take(struct pipe *pipe);
+void descriptors_free(struct descriptors *descriptors);
 
 /* ---- paths.c */
 

@@ -32,7 +32,7 @@ void socket_stream_free(struct stream *stream) {
     if (stream->watched.fd >= 0)
         close(stream->watched.fd);
     rings_free(&stream->rings);
-    enclosures_free(&stream->enclosures);
+    descriptors_free(&stream->descriptors);
     framer_free(&stream->framer);
     buffer_free(&stream->unwritten);
     free(stream->dialling);
@@ -74,7 +74,7 @@ static size_t after_rings(struct stream *stream, ssize_t moved, bool must_ring) 
 
 /* Returns why the socket has ended, or NULL. */
 static const char *read_socket(struct stream *stream, uint8_t *bytes, size_t size, size_t *moved) {
-    ssize_t result = stream->pipe.passes_descriptors ? enclosures_receive(stream, bytes, size)
+    ssize_t result = stream->pipe.passes_descriptors ? descriptors_receive(stream, bytes, size)
                                                      : recv(stream->watched.fd, bytes, size, 0);
     *moved = result < 0 ? 0 : (size_t)result;
     if (result > 0 || (result < 0 && errno == EAGAIN))
@@ -106,7 +106,7 @@ static size_t write_some(struct stream *stream, const struct span parts[2]) {
     struct iovec vector[] = {{(void *)parts[0].bytes, parts[0].size},
                              {(void *)parts[1].bytes, parts[1].size}};
     int fd = stream->watched.fd;
-    ssize_t moved = stream->enclosures.unsent.owner ? enclosures_send(stream, parts)
+    ssize_t moved = stream->descriptors.unsent.owner ? descriptors_send(stream, parts)
                     : parts[1].size
                         ? sendmsg(fd, &(struct msghdr){.msg_iov = vector, .msg_iovlen = 2}, MSG_NOSIGNAL)
                         : send(fd, parts[0].bytes, parts[0].size, MSG_NOSIGNAL);
@@ -118,10 +118,10 @@ static size_t write_some(struct stream *stream, const struct span parts[2]) {
 /* ---- Writing */
 
 /* On a socket, the descriptor waits for the next bytes. Beside rings it goes at once, ahead of them. */
-static bool enclose(struct stream *stream, struct enclosure enclosure) {
-    ref_take(enclosure.owner);
-    stream->enclosures.unsent = enclosure;
-    if (stream->rings.memory && enclosures_send(stream, (struct span[2]){{(const uint8_t *)"", 1}}) < 0) {
+static bool pass_descriptor(struct stream *stream, struct passed_descriptor passed) {
+    ref_take(passed.owner);
+    stream->descriptors.unsent = passed;
+    if (stream->rings.memory && descriptors_send(stream, (struct span[2]){{(const uint8_t *)"", 1}}) < 0) {
         stream->pipe.breakage = BROKEN_BLINDLY;
         socket_stream_fail(stream, strerror(errno));
     }
@@ -132,7 +132,7 @@ bool socket_stream_write(struct pipe *pipe, const struct run *run) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
     if (stream->failure)
         return false;
-    if (run->enclosure.owner && !enclose(stream, run->enclosure))
+    if (run->passed.owner && !pass_descriptor(stream, run->passed))
         return false;
     size_t written = write_some(stream, run->parts);
     if (written == run->parts[0].size + run->parts[1].size && !run->has_sequel)
@@ -186,10 +186,7 @@ static struct room clear_input(const struct stream *stream, bool follows_long_fr
 
 static void take_input(struct stream *stream) {
     struct buffer *input = &stream->watched.transport->input;
-    if (!stream->pipe.carries_bytes)
-        framer_take(&stream->framer, &stream->pipe, buffer_span(input), input);
-    else if (input->size)
-        stream->pipe.events->received(&stream->pipe, buffer_span(input), input);
+    framer_take(&stream->framer, &stream->pipe, buffer_span(input), input);
     if (stream->framer.partial.failed)
         socket_stream_fail(stream, strerror(ENOMEM));
 }

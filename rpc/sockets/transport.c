@@ -334,7 +334,7 @@ struct transport *socket_transport_start(const struct transport_user *user, stru
     transport->epoll = epoll_create1(EPOLL_CLOEXEC);
     transport->base = (struct transport){
         listen_on, dial, socket_stream_write, socket_stream_close, poll_once, interrupt, stop,
-        move,      rest, transport->epoll,    enclosures_take,     *user};
+        move,      rest, transport->epoll,    descriptors_take,    *user};
     transport->bell = transport->epoll < 0 ? -1 : new_event();
     transport->spare = -1;
     list_init(&transport->listeners);

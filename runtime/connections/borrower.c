@@ -139,9 +139,9 @@ static bool take_in_order(struct session *session, const wire_Handover *frame, s
 }
 
 /* This makes system calls, so it comes before the poller's lock. */
-static struct holding take_enclosure(struct connection *connection, const wire_Handover *frame) {
+static struct holding take_descriptor(struct connection *connection, const wire_Handover *frame) {
     bool has_one = frame->act == wire_Act_PASS || frame->act == wire_Act_MAP;
-    int descriptor = has_one ? mux_take_enclosure(&connection->mux) : -1;
+    int descriptor = has_one ? mux_take_descriptor(&connection->mux) : -1;
     if (descriptor < 0)
         return (struct holding){0};
     if (frame->act == wire_Act_PASS)
@@ -158,7 +158,7 @@ bool borrower_take_handover(struct connection *connection, struct span body, str
     if (!decode_members(&(struct decoder){.fault = fault, .borrows = true}, &wire_Handover_type, body,
                         &frame))
         return false;
-    struct holding brought = take_enclosure(connection, &frame);
+    struct holding brought = take_descriptor(connection, &frame);
     poller_lock(session->poller);
     bool ok = !session->is_open ||
               (frame.act == wire_Act_ACKNOWLEDGE

@@ -326,9 +326,9 @@ static bool put_handover(struct session *session, struct handover *handover, siz
         frame.act = wire_Act_LOSE;
     } else if (attachment) {
         frame.act = attachment->region ? wire_Act_MAP : wire_Act_PASS;
-        mux_enclose(mux,
-                    (struct enclosure){&attachment->ref, attachment->region ? attachment->region->descriptor
-                                                                            : attachment->descriptor});
+        mux_pass_descriptor(mux, (struct passed_descriptor){
+                                     &attachment->ref, attachment->region ? attachment->region->descriptor
+                                                                          : attachment->descriptor});
     }
     handover->is_offered = frame.act == wire_Act_MAP;
     session_put_frame(run, FRAME_HANDOVER, &wire_Handover_type, &frame);
@@ -340,7 +340,8 @@ static bool awaits_answer(const struct lender *lender) {
 }
 
 static bool can_send_next(const struct lender *lender) {
-    return !list_is_empty(&lender->unsent) && lender->sent_count < MOST_ENCLOSURES && !awaits_answer(lender);
+    return !list_is_empty(&lender->unsent) && lender->sent_count < MOST_PASSED_DESCRIPTORS &&
+           !awaits_answer(lender);
 }
 
 bool lender_holds_stream_back(const struct lender *lender) {

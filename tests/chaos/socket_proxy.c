@@ -152,11 +152,11 @@ static struct pollfd awaited_by(const struct connection *connection, unsigned si
 
 /* False if the connection is over. A descriptor comes with the first byte, for which there is always room. */
 static bool carry(struct side *from, const struct side *to) {
-    _Alignas(struct cmsghdr) char enclosure[CMSG_SPACE(sizeof(int))];
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
     struct iovec part = {from->bytes, from->fuse < sizeof from->bytes ? from->fuse : sizeof from->bytes};
     struct msghdr message = {.msg_iov = &part, .msg_iovlen = 1};
     if (from->sent == from->size) {
-        message.msg_control = enclosure;
+        message.msg_control = control;
         message.msg_controllen = CMSG_LEN(sizeof(int));
         ssize_t got = recvmsg(from->socket, &message, MSG_CMSG_CLOEXEC);
         if (got <= 0)
@@ -170,7 +170,7 @@ static bool carry(struct side *from, const struct side *to) {
     bool goes_on = sent >= 0 || errno == EAGAIN;
     if (message.msg_controllen) {
         int descriptor;
-        memcpy(&descriptor, enclosure + CMSG_LEN(0), sizeof descriptor);
+        memcpy(&descriptor, control + CMSG_LEN(0), sizeof descriptor);
         close(descriptor);
     }
     from->sent += sent > 0 ? sent : 0;

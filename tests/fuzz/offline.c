@@ -46,7 +46,7 @@ static void close_pipe(struct pipe *pipe) {
     pipe->is_closed = true;
 }
 
-static int take_enclosure(struct pipe *pipe) {
+static int take_descriptor(struct pipe *pipe) {
     static int memory = -1;
     (void)pipe;
     REQUIRE(memory >= 0 || (memory = memfd_make(ENCLOSURE_SIZE, false, &(void *){0})) >= 0);
@@ -86,7 +86,7 @@ struct transport *__wrap_socket_transport_start(const struct transport_user *use
                                             .interrupt = interrupt,
                                             .stop = stop,
                                             .move = stay,
-                                            .take_enclosure = take_enclosure,
+                                            .take_descriptor = take_descriptor,
                                             .user = *user};
     return &offline->transport;
 }

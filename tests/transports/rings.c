@@ -106,14 +106,14 @@ struct offer {
     char word;
     struct iovec part;
     struct msghdr message;
-    _Alignas(struct cmsghdr) char enclosure[CMSG_SPACE(sizeof(int))];
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
 };
 
 static struct msghdr *message_of(struct offer *offer) {
     offer->part = (struct iovec){&offer->word, 1};
     offer->message = (struct msghdr){.msg_iov = &offer->part,
                                      .msg_iovlen = 1,
-                                     .msg_control = offer->enclosure,
+                                     .msg_control = offer->control,
                                      .msg_controllen = CMSG_LEN(sizeof(int))};
     return &offer->message;
 }
@@ -134,7 +134,7 @@ static int dial_and_take_rings(const struct agent *owner, int *memory) {
     struct offer offer;
     assert_int_equal(recvmsg(connection, message_of(&offer), MSG_CMSG_CLOEXEC), 1);
     assert_int_equal(offer.word, 'R');
-    memcpy(memory, offer.enclosure + CMSG_LEN(0), sizeof *memory);
+    memcpy(memory, offer.control + CMSG_LEN(0), sizeof *memory);
     return connection;
 }
 
@@ -172,9 +172,9 @@ static int answer_to_offer(struct agent *client, off_t size, int seals) {
     assert_int_equal(ftruncate(memory, size), 0);
     assert_int_equal(fcntl(memory, F_ADD_SEALS, seals), 0);
     struct offer offer = {.word = 'R'};
-    memcpy(offer.enclosure, &(struct cmsghdr){CMSG_LEN(sizeof memory), SOL_SOCKET, SCM_RIGHTS},
+    memcpy(offer.control, &(struct cmsghdr){CMSG_LEN(sizeof memory), SOL_SOCKET, SCM_RIGHTS},
            sizeof(struct cmsghdr));
-    memcpy(offer.enclosure + CMSG_LEN(0), &memory, sizeof memory);
+    memcpy(offer.control + CMSG_LEN(0), &memory, sizeof memory);
     assert_int_equal(sendmsg(connection, message_of(&offer), MSG_NOSIGNAL), 1);
     int answer = read_byte(connection);
     close(memory);

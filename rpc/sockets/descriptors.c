@@ -30,8 +30,8 @@ ssize_t unix_send(int socket, const struct span parts[2], int descriptor) {
 
 /* There is room for one descriptor, so the kernel drops any more. If it drops that one too, since the process
  * has none left, the queue gets -1 in its place. */
-ssize_t enclosures_receive(struct stream *stream, void *bytes, size_t size) {
-    struct enclosures *queue = &stream->enclosures;
+ssize_t descriptors_receive(struct stream *stream, void *bytes, size_t size) {
+    struct descriptors *queue = &stream->descriptors;
     struct control control;
     struct msghdr message = {.msg_iov = &(struct iovec){bytes, size},
                              .msg_iovlen = 1,
@@ -60,12 +60,12 @@ ssize_t enclosures_receive(struct stream *stream, void *bytes, size_t size) {
 }
 
 /* The bells that this reads are not missed, since the stream is being served. */
-int enclosures_take(struct pipe *pipe) {
+int descriptors_take(struct pipe *pipe) {
     struct stream *stream = CONTAINER_OF(pipe, struct stream, pipe);
-    struct enclosures *queue = &stream->enclosures;
+    struct descriptors *queue = &stream->descriptors;
     uint8_t bells[512];
-    for (int i = 0; stream->rings.memory && !queue->count && i < MOST_ENCLOSURES; i++)
-        if (enclosures_receive(stream, bells, sizeof bells) <= 0)
+    for (int i = 0; stream->rings.memory && !queue->count && i < MOST_PASSED_DESCRIPTORS; i++)
+        if (descriptors_receive(stream, bells, sizeof bells) <= 0)
             break;
     if (!queue->count) {
         queue->overdue++;
@@ -76,8 +76,8 @@ int enclosures_take(struct pipe *pipe) {
     return descriptor;
 }
 
-ssize_t enclosures_send(struct stream *stream, const struct span parts[2]) {
-    struct enclosure *unsent = &stream->enclosures.unsent;
+ssize_t descriptors_send(struct stream *stream, const struct span parts[2]) {
+    struct passed_descriptor *unsent = &stream->descriptors.unsent;
     ssize_t result = unix_send(stream->watched.fd, parts, unsent->descriptor);
     if (result > 0) {
         ref_drop(unsent->owner);
@@ -86,10 +86,10 @@ ssize_t enclosures_send(struct stream *stream, const struct span parts[2]) {
     return result;
 }
 
-void enclosures_free(struct enclosures *enclosures) {
-    for (size_t i = 0; i < enclosures->count; i++)
-        if (enclosures->received[i] >= 0)
-            close(enclosures->received[i]);
-    if (enclosures->unsent.owner)
-        ref_drop(enclosures->unsent.owner);
+void descriptors_free(struct descriptors *descriptors) {
+    for (size_t i = 0; i < descriptors->count; i++)
+        if (descriptors->received[i] >= 0)
+            close(descriptors->received[i]);
+    if (descriptors->unsent.owner)
+        ref_drop(descriptors->unsent.owner);
 }
