@@ -33,10 +33,7 @@ static void renew_soon(netobj_space *space) {
     reporter_wake(gc_of(space));
 }
 
-/* Two renewals may both carry a new claim, and the service then gives it a later order the second time. That
- * could put it ahead of a rival's later claim, so another renewal restores the first order at once.
- *
- * After a move, the new replica has all the space's writes, so what the others have no longer matters. */
+/* After a move, the new replica has all the space's writes, so what the others have no longer matters. */
 static void note_renewal(const struct attempt *attempt, uint64_t number, const netobj_Names_Claims *sent,
                          uint64_t order, netobj_Timestamp now) {
     netobj_space *space = attempt->space;
@@ -44,12 +41,8 @@ static void note_renewal(const struct attempt *attempt, uint64_t number, const n
     for (size_t i = 0; i < sent->count; i++) {
         netobj_Names_Claim *claim =
             sent->items[i].order ? NULL : find_claim(&client->claims, sent->items[i].name);
-        if (!claim || strcmp(claim->text, sent->items[i].text) != 0)
-            continue;
-        if (!claim->order)
+        if (claim && !claim->order && strcmp(claim->text, sent->items[i].text) == 0)
             claim->order = order;
-        else if (claim->order != order)
-            renew_soon(space);
     }
     if (client->renewed_move != attempt->move)
         client->names_seen.count = 0;
@@ -207,6 +200,19 @@ static void undo(netobj_space *space, const struct publishing *publishing) {
     take_back(space, publishing->name, publishing->before);
 }
 
+/* Sends a new claim to the service. `renewals` is the count of renewals when the claim was made.
+ *
+ * Each renewal that brings the claim as new gives it another order, and a slow one could put it ahead of a
+ * rival's later claim. So if there was more than one, a last renewal fixes the order and outranks them all.
+ */
+static netobj_error *send_claim(netobj_space *space, uint64_t renewals, netobj_call *call) {
+    netobj_error *error = service_client_run(space, claims_keep, NULL, call);
+    heap_lock(space);
+    bool was_alone = space->service_client->renewals == renewals + 1;
+    heap_unlock(space);
+    return error || was_alone ? error : service_client_run(space, claims_keep, NULL, call);
+}
+
 /* After a failure the service may or may not have the claims, so the reporter sends them again. */
 static netobj_error *publish(netobj_space *space, const char *name, struct publication *publication,
                              netobj_call *call) {
@@ -221,11 +227,12 @@ static netobj_error *publish(netobj_space *space, const char *name, struct publi
         exchange(space, name, publication, &fault);
     if (ok)
         list_append(&space->service_client->publishings, &publishing.node);
+    uint64_t renewals = space->service_client->renewals;
     heap_unlock(space);
     if (!ok)
         return error_from(&fault);
 
-    netobj_error *error = service_client_run(space, claims_keep, NULL, call);
+    netobj_error *error = send_claim(space, renewals, call);
     heap_lock(space);
     if (!error || is_withdrawal)
         overtake_earlier(space->service_client, &publishing);

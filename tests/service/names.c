@@ -3,6 +3,7 @@
 
 #include <netobj/inspector.netobj.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <unistd.h>
 
 static struct agent *publisher_with_lease(int replica, const char *name, const char *lease) {
@@ -327,4 +328,35 @@ TEST(a_report_that_keeps_failing_does_not_hold_up_renewals) {
     for (int i = 0; i < 200; i++, advance_clock_ms(40))
         assert_int_equal(pid_at(importer, "x"), getpid());
     assert_true(netobj_count(spaces[0], NETOBJ_COUNT_OBJECTS) > CYCLES);
+}
+
+/* A stand-in for the service. It keeps the first renewal that brings a new claim until a second one brings
+ * the claim too, and keeps that one until a renewal has the claim's order. */
+static atomic_int renewals_without_order, renewals_with_order;
+
+static netobj_error *renew_slowly(void *self, uint64_t number, uint64_t lease_ms,
+                                  const netobj_Names_Claims *claims, const netobj_Timestamp *seen,
+                                  uint64_t *order, uint64_t *report, netobj_Timestamp *now,
+                                  netobj_call *call) {
+    (void)self, (void)lease_ms, (void)seen, (void)now, (void)call;
+    *order = number;
+    *report = 0;
+    if (claims->count && claims->items[0].order)
+        renewals_with_order++;
+    else if (claims->count && renewals_without_order++ == 0)
+        EVENTUALLY(renewals_without_order > 1);
+    else if (claims->count)
+        EVENTUALLY(renewals_with_order > 0);
+    return NULL;
+}
+
+/* Otherwise the slower renewal could put the claim ahead of one that a rival makes afterwards. */
+TEST(a_claim_that_two_renewals_brought_has_its_order_fixed_when_publishing_returns) {
+    static const netobj_Service_methods methods = {.renew = renew_slowly};
+    ignore_the_cycles_variable();
+    netobj_space *service = space_start(LISTEN);
+    assert_ok(netobj_export(service, "service", own(netobj_Service_new(service, &methods, NULL))));
+    netobj_space *space = space_start(format_text(LISTEN "lease=1s service=%s", netobj_address(service)));
+    assert_ok(netobj_publish(space, "x", own(node_new(space, "x")), NULL));
+    assert_true(renewals_with_order > 0);
 }
