@@ -109,12 +109,30 @@ static void write_imports(struct generator *generator, const struct decl_names *
                               where, result));
 }
 
+/* I_narrow takes a handle of any interface, so it gets a macro like those of <netobj/checks.h>. */
+static void write_narrow(struct generator *generator, const struct decl_names *names) {
+    struct idl_arena *arena = generator->arena;
+    const char *narrow = names->interface->narrow;
+    const char *object = local(generator, "object"), *result = local(generator, "result");
+    write_gap(generator->source);
+    write_directive(generator->source, "undef", narrow);
+    write_function(
+        generator,
+        idl_format(arena, "netobj_error *%s(netobj_object *%s, %s **%s)", narrow, object, names->name,
+                   result),
+        idl_format(arena, "return netobj_stub_narrow(%s, &%s, %s)", object, names->interface->table, result));
+    write_directive(generator->header, "ifdef", "NETOBJ_CHECKS_HANDLES");
+    write_directive(
+        generator->header, "define",
+        idl_format(arena, "%s(%s, ...) %s(NETOBJ_HANDLE(%s), __VA_ARGS__)", narrow, object, narrow, object));
+    write_line(generator->header, "#endif");
+}
+
 static void write_constructors(struct generator *generator, const struct decl_names *names) {
     struct idl_arena *arena = generator->arena;
     const struct interface_names *interface = names->interface;
     const char *space = local(generator, "space"), *methods = local(generator, "methods");
     const char *state = local(generator, "state");
-    const char *object = local(generator, "object"), *result = local(generator, "result");
     write_gap(generator->header);
     write_function(generator,
                    idl_format(arena, "%s *%s(netobj_space *%s, const %s *%s, void *%s)", names->name,
@@ -122,14 +140,11 @@ static void write_constructors(struct generator *generator, const struct decl_na
                    idl_format(arena, "return netobj_stub_new(%s, &%s, %s, %s)", space, interface->table,
                               methods, state));
     write_imports(generator, names);
-    write_function(
-        generator,
-        idl_format(arena, "netobj_error *%s(netobj_object *%s, %s **%s)", interface->narrow, object,
-                   names->name, result),
-        idl_format(arena, "return netobj_stub_narrow(%s, &%s, %s)", object, interface->table, result));
+    write_narrow(generator, names);
     if (!interface->replicate)
         return;
     const char *handle = local(generator, "handle"), *call = local(generator, "call");
+    const char *result = local(generator, "result");
     write_function(generator,
                    idl_format(arena, "netobj_error *%s(%s *%s, %s **%s, netobj_call *%s)",
                               interface->replicate, names->name, handle, names->name, result, call),

@@ -50,6 +50,8 @@ void use(netobj_space *space, Account *account, const Account *constant, Bank *b
     netobj_error_free(netobj_original(account, &untyped));
     netobj_error_free(netobj_original(account, untyped));
     netobj_error_free(netobj_original(account, NULL));
+    netobj_Port *port = NULL;
+    netobj_error_free(netobj_Port_narrow(account, &port));
 }
 
 int main(void) {

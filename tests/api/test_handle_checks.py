@@ -13,12 +13,14 @@ WARNINGS = "-Wall -Wextra -Wpedantic -Wshadow -Wcast-qual -Wconversion -Werror".
 # C++ reports each wrong type only once, so each line has a type of its own.
 NOT_HANDLES = ["netobj_release(&account)", "netobj_retain(&untyped)", "netobj_link(account, ports)",
                "netobj_same(&constant, account)", "netobj_release(space)", "netobj_release(error)",
-               "netobj_revoke(future)", "netobj_release(text)", "netobj_release(&any)", "netobj_reader_free(&reader)"]
-NOT_ADDRESSES = ["netobj_weak_get(NULL, account, NULL)", "netobj_current(account, ports[0], NULL)"]
+               "netobj_revoke(future)", "netobj_release(text)", "netobj_release(&any)", "netobj_reader_free(&reader)",
+               "netobj_Port_narrow(&placeholder, ports)"]
+NOT_ADDRESSES = ["netobj_weak_get(NULL, account, NULL)", "netobj_current(account, ports[0], NULL)",
+                 "netobj_stream_open(account, NULL, reader)"]
 WRONG = """#include <netobj/netobj.h>
 void use(struct Account *account, const struct Account *constant, void *untyped, netobj_Port **ports,
          netobj_space *space, netobj_error *error, netobj_future *future, char *text, netobj_any any,
-         struct Reader *reader) {
+         struct Reader *reader, netobj_Placeholder *placeholder) {
 """ + "".join(f"{call};\n" for call in NOT_HANDLES + NOT_ADDRESSES) + "}\n"
 
 

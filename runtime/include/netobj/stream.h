@@ -153,7 +153,9 @@ NETOBJ_API void netobj_reader_cancel(netobj_reader *reader);
  * allowed. The function does not block. */
 NETOBJ_API void netobj_reader_free(netobj_reader *reader);
 
+/* An argument after `options` goes unchecked, since a macro would split a compound literal there. */
 #ifdef NETOBJ_CHECKS_HANDLES
+#define netobj_topic_new(space, type, ...) netobj_topic_new(space, type, NETOBJ_ADDRESS(__VA_ARGS__))
 #define netobj_topic_subscribe(topic, ...) netobj_topic_subscribe(NETOBJ_HANDLE(topic), __VA_ARGS__)
 #define netobj_writer_write(writer, ...) netobj_writer_write(NETOBJ_HANDLE(writer), __VA_ARGS__)
 #define netobj_writer_is_ready(...) netobj_writer_is_ready(NETOBJ_HANDLE(__VA_ARGS__))
@@ -162,7 +164,8 @@ NETOBJ_API void netobj_reader_free(netobj_reader *reader);
 #define netobj_writer_dropped(...) netobj_writer_dropped(NETOBJ_HANDLE(__VA_ARGS__))
 #define netobj_writer_cancel(...) netobj_writer_cancel(NETOBJ_HANDLE(__VA_ARGS__))
 #define netobj_writer_close(writer, ...) netobj_writer_close(NETOBJ_HANDLE(writer), __VA_ARGS__)
-#define netobj_stream_open(stream, ...) netobj_stream_open(NETOBJ_HANDLE(stream), __VA_ARGS__)
+#define netobj_stream_open(stream, type, ...) \
+    netobj_stream_open(NETOBJ_HANDLE(stream), type, NETOBJ_ADDRESS(__VA_ARGS__))
 #define netobj_reader_read(reader, ...) netobj_reader_read(NETOBJ_HANDLE(reader), __VA_ARGS__)
 #define netobj_reader_is_ready(...) netobj_reader_is_ready(NETOBJ_HANDLE(__VA_ARGS__))
 #define netobj_reader_wait_start(reader, ...) netobj_reader_wait_start(NETOBJ_HANDLE(reader), __VA_ARGS__)
