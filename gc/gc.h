@@ -41,8 +41,9 @@ struct gc_object {
     uint64_t index;
     gc_Tag tag;
     uint32_t roots;
-    uint32_t link_count; /* links to it */
-    uint32_t holds;      /* put off finalizing and freeing, but don't make it reachable */
+    uint32_t link_count;     /* links to it */
+    unsigned holds : 31;     /* put off finalizing and freeing, but don't make it reachable */
+    unsigned is_private : 1; /* concrete: no wireRep names it, whatever its tag. The host sets this */
     union {
         uint32_t
             listed_in; /* a surrogate: the owner's `session` in which we know that we are its client, or 0 */

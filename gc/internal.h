@@ -112,8 +112,10 @@ void vector_free(struct gc_vector *vector);
 
 /* ---- table.c */
 
-/* The first is only for a table with no salt. The second takes as long for any wrong tag. */
+/* Finds an object by its index alone. It is only for a table with no salt. */
 struct gc_object *table_get(const struct gc_table *table, uint64_t index);
+
+/* Finds the object that a wireRep names, which is never a private one. It takes as long for any wrong tag. */
 struct gc_object *table_find(const struct gc_table *table, uint64_t index, gc_Tag tag);
 
 /* For an object that it would not find. False if memory ran out. */

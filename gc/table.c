@@ -57,7 +57,7 @@ struct gc_object *table_find(const struct gc_table *table, uint64_t index, gc_Ta
     struct gc_object *object = table->count ? *bucket_for(table, index, tag) : NULL;
     while (object && (object->index != index || !same_tag(object->tag, tag)))
         object = object->next_in_bucket;
-    return object;
+    return object && !object->is_private ? object : NULL;
 }
 
 bool table_add(struct gc_table *table, struct gc_object *object) {

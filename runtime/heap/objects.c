@@ -79,6 +79,7 @@ bool handle_create(struct handle *handle) {
     handle_give_root(handle);
     if (gc_of(space)->shut_down || !gc_create(gc_of(space), &handle->gc, (gc_Tag){tag.high, tag.low}))
         return false;
+    handle->gc.is_private = promise_of(handle) != NULL;
     count_handle(space);
     return true;
 }

@@ -45,7 +45,7 @@ endfunction()
 set(library netobj_idl netobj_gc netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols ${NETOBJ_DEPENDENCIES})
 set(offline fuzz_offline ${library} WRAP socket_transport_start grpc_transport_start socket connect getaddrinfo
             secure_getenv identity_create identity_of_key identity_tag identity_random identity_digest identity_sign
-            identity_verify gc_create)
+            identity_verify)
 
 netobj_fuzz(idl 4000 LINK netobj_idl WRAP fopen stat)
 target_sources(fuzz-idl PRIVATE "$<FILTER:$<TARGET_OBJECTS:netobj_stubgen>,EXCLUDE,/main\\.c\\.o$>")

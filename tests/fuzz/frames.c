@@ -233,6 +233,18 @@ static void seed_numbered_calls(void) {
     seed_good(&input);
 }
 
+/* While Node::pid_of waits for its first reply, the space has a promise. The peer names that as a target, in
+ * a dirty call and as an argument. */
+static void seed_promise(void) {
+    static const wire_WireRep promise = {.owner = 0, .index = DEPOT + 1};
+    struct buffer input = {0};
+    put_call(&input, (wire_Call){1, NODE, .operation = "pid_of"}, ARGUMENT_SLOT, &its_own);
+    put_call(&input, (wire_Call){2, DEPOT + 1, .operation = "cancel", .thread = 1}, NO_VALUES, NULL);
+    put_packet(&input, 0, (gc_Message){gc_Kind_DIRTY, .dirty = {.index = DEPOT + 1}});
+    put_call(&input, (wire_Call){3, NODE, .operation = "_set_next", .thread = 1}, ARGUMENT_SLOT, &promise);
+    seed(&input);
+}
+
 /* A circuit through the space to the second peer, and one that ends at the space. */
 static void seed_relays(void) {
     struct buffer input = {0};
@@ -336,4 +348,5 @@ void fuzz_make_seeds(void) {
     seed_chunks();
     seed_numbered_calls();
     seed_relays();
+    seed_promise();
 }

@@ -124,13 +124,6 @@ struct bits128 __wrap_identity_tag(const struct identity *identity, uint64_t ind
     return (struct bits128){0, 0};
 }
 
-/* A promise's tag never leaves its space, and that is what keeps peers from naming it. */
-bool __real_gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag);
-bool __wrap_gc_create(struct gc *gc, struct gc_object *object, gc_Tag tag) {
-    static const gc_Tag secret = {0x9e3779b97f4a7c15, 0xc2b2ae3d27d4eb4f};
-    return __real_gc_create(gc, object, promise_of(handle_of(object)) ? secret : tag);
-}
-
 void __wrap_identity_random(void *bytes, size_t size) {
     uint32_t number = ++last_random;
     memcpy(memset(bytes, 0, size), &number, size < sizeof number ? size : sizeof number);
