@@ -1,12 +1,13 @@
 /* netobj-bench: measures netobj against its targets. docs/internals/benchmarks.md gives each method. */
 #include "base/array.h"
 #include "bench.h"
+#include "steal.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { QUICK_DIVISOR = 50, USUAL_TIME_LIMIT_S = 120 };
+enum { QUICK_DIVISOR = 50, USUAL_TIME_LIMIT_S = 120, MOST_TRIES = 4 };
 
 static const struct benchmark {
     const char *name;
@@ -203,7 +204,7 @@ static bool take_option(const char *option, const char *value) {
     return strcmp(option, "--limit") == 0 && parse_number(value, &chosen.time_limit_s);
 }
 
-static void run_one(const struct benchmark *benchmark) {
+static void run_once(const struct benchmark *benchmark) {
     running = benchmark->name;
     if (benchmark->measure)
         benchmark->measure();
@@ -211,6 +212,20 @@ static void run_one(const struct benchmark *benchmark) {
         if (chosen.collectors[collector] || !chosen.has_collector)
             benchmark->measure_each(collector);
     workers_stop();
+}
+
+/* Repeats a benchmark during which the host has taken processor time away. Only the last try counts. */
+static void run_one(const struct benchmark *benchmark) {
+    size_t earlier_figures = figures.count;
+    for (int tries = 1; tries <= MOST_TRIES; tries++) {
+        struct ticks start = ticks_now();
+        figures.count = earlier_figures;
+        run_once(benchmark);
+        if (is_quick() || !is_spoiled_since(start))
+            return;
+        printf("%-10s the host took processor time away, %s\n", running,
+               tries < MOST_TRIES ? "so the benchmark runs again" : "and these figures are spoiled too");
+    }
 }
 
 /* Says whether every target was met. */
