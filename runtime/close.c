@@ -12,7 +12,11 @@
 
 #include <unistd.h>
 
-enum { STAGE_MS = 2000, UNWIND_MS = 250, POLL_MS = 1 };
+enum { STAGE_MS = 2000, LAST_FINALIZER_MS = 10000, UNWIND_MS = 250, POLL_MS = 1 };
+
+static uint64_t grace_or_at_least(const netobj_space *space, uint64_t ms) {
+    return space->grace_ms > ms ? space->grace_ms : ms;
+}
 
 /* Waits until `remaining` is 0, and says whether it got there. With `while_falling`, the time starts again
  * whenever the count falls. This thread's loops run meanwhile. */
@@ -125,15 +129,16 @@ static bool await_finalizers(netobj_space *space) {
            (domains_leave_loops(space) && wait_for(space, objects_while_finalizing, STAGE_MS, true));
 }
 
-/* Objects that only names kept are finalized first, while the rest can still be called. Returns false if a
- * finalizer is stuck. */
-static bool finalize_objects(netobj_space *space) {
+/* Objects that only names kept are finalized first, while the rest can still be called. A slow finalizer
+ * may be waiting for a peer, so it holds up the goodbyes only briefly. */
+static void finalize_objects(netobj_space *space) {
     names_withdraw_all(space);
     leases_end_all(space);
     keeps_end_all(space);
     bool is_going = await_finalizers(space);
     gc_shut_down(gc_of(space));
-    return is_going && await_finalizers(space);
+    if (is_going)
+        await_finalizers(space);
 }
 
 static uint64_t loans_that_need_us(netobj_space *space) {
@@ -166,14 +171,19 @@ static void leave_peers(netobj_space *space) {
     domains_leave_loops(space);
 }
 
-static void stop_threads(netobj_space *space, bool finalizers_work) {
+/* No finalizer can be waiting for a peer any more. The program is likely to exit next, so each gets long. */
+static void await_last_finalizers(netobj_space *space) {
+    if (!wait_for(space, objects_while_finalizing, grace_or_at_least(space, LAST_FINALIZER_MS), true))
+        LOG(space, WARNING, "closed without waiting for a finalizer that is stuck, or for those after it");
+}
+
+static void stop_threads(netobj_space *space) {
     while (space->network->open_pipes)
         heap_wait(space, &space->network->connections_changed, UINT64_MAX);
     heap_unlock(space);
     scheduler_stop(space);
     heap_lock(space);
-    if (finalizers_work) /* What remains then belongs to a method or a finalizer that has not returned. */
-        await_finalizers(space);
+    await_last_finalizers(space);
     heap_unlock(space);
     finalizers_stop(space);
     heap_lock(space);
@@ -187,18 +197,18 @@ void netobj_close(netobj_space *space) {
     heap_lock(space);
     service_client_leave(space);
     if (streams_draining(space))
-        wait_for(space, streams_draining, space->grace_ms > STAGE_MS ? space->grace_ms : STAGE_MS, false);
+        wait_for(space, streams_draining, grace_or_at_least(space, STAGE_MS), false);
     if (space->state == SPACE_OPEN)
         space->state = SPACE_CLOSING;
     warm_cool_all(space);
     health_note_change(space);
     end_calls(space);
-    bool finalizers_work = finalize_objects(space);
+    finalize_objects(space);
     leave_peers(space);
     service_client_stop(space);
     wait_for(space, errands_count_threads, STAGE_MS, false);
     retirees_join(space, &space->imports->retired_threads);
-    stop_threads(space, finalizers_work);
+    stop_threads(space);
     origins_report(space);
     futures_report_forgotten(space);
     log_close(space);

@@ -3,6 +3,7 @@
 
 #include <dlfcn.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <unistd.h>
 
 TEST(closing_finalizes_everything_and_handles_outlive_it) {
@@ -121,6 +122,60 @@ TEST(closing_finalizes_holders_before_their_targets) {
     netobj_close(space);
     assert_int_equal(events_count("last-call:ok"), LENGTH - 1);
     assert_int_equal(events_count("finalized:n19"), 1);
+}
+
+static atomic_int saved_count;
+
+static void save_slowly(void *ms) {
+    pause_ms(*(const int *)ms);
+    saved_count++;
+}
+
+/* A program usually exits next, so a finalizer that has not run by then never saves its data. */
+TEST(closing_runs_the_finalizers_behind_one_that_calls_a_stopped_peer) {
+    static const t_Node_methods methods = {.finalize = save_slowly};
+    static int saving_ms = 500;
+    struct agent *peer = agent_start(LISTEN "lease=10m");
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, on_transport("lease=10m"), &space));
+    t_Node *door = door_of(space, peer), *caller = own(node_new(space, "caller"));
+    assert_ok(netobj_link(caller, door));
+    assert_ok(netobj_link(caller, own(t_Node_new(space, &methods, &saving_ms))));
+    node_call_when_finalized(caller, door);
+    agent_pause(peer);
+    saved_count = 0;
+    netobj_close(space);
+    assert_int_equal(saved_count, 1);
+}
+
+TEST(closing_waits_for_a_finalizer_that_takes_seconds) {
+    static const t_Node_methods methods = {.finalize = save_slowly};
+    static int saving_ms = 7000;
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    own(t_Node_new(space, &methods, &saving_ms));
+    saved_count = 0;
+    netobj_close(space);
+    assert_int_equal(saved_count, 1);
+}
+
+static void wait_for_release(void *is_released) {
+    while (!*(atomic_bool *)is_released)
+        pause_ms(100);
+    saved_count++;
+}
+
+TEST(closing_gives_up_on_a_finalizer_that_is_stuck) {
+    static const t_Node_methods methods = {.finalize = wait_for_release};
+    static atomic_bool is_released;
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, NULL, &space));
+    own(t_Node_new(space, &methods, &is_released));
+    saved_count = 0;
+    netobj_close(space);
+    assert_int_equal(saved_count, 0);
+    is_released = true;
+    EVENTUALLY(saved_count == 1);
 }
 
 static void *wait_at_gate(void *node) {

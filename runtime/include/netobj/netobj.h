@@ -82,8 +82,8 @@ NETOBJ_API netobj_error *netobj_open(int *argc, char **argv, const char *default
  * allowed.
  *
  * The function cannot fail, and blocks for a bounded time: running calls get the time of the option `grace`,
- * and peers get a few seconds. It waits for the space's own methods and callbacks, so do not call it from
- * one. Call netobj_stop there. */
+ * peers get a few seconds, and a finalizer gets at least ten. It waits for the space's own methods and
+ * callbacks, so do not call it from one. Call netobj_stop there. */
 NETOBJ_API void netobj_close(netobj_space *space);
 
 /* Returns the address to give to clients, such as "grpc://127.0.0.1:41873", or NULL if the space listens
