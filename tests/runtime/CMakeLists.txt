@@ -1,5 +1,5 @@
-foreach(file calls closing cycles errors forks indirect inspecting listing log misuse peer_names replica_lives replicas
-             round_trips spaces values)
+foreach(file calls closing cycles errors forks indirect inspecting listing log misuse peer_names replica_hooks
+             replica_lives replicas round_trips spaces values)
     netobj_test(${file} test_harness ON_EACH_TRANSPORT)
 endforeach()
 target_compile_definitions(test-runtime-spaces PRIVATE PROJECT_VERSION="${PROJECT_VERSION}")

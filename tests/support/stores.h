@@ -23,6 +23,12 @@ static inline t_Vertex *replica_of(t_Vertex *vertex) {
     return replica;
 }
 
+static inline int32_t weight_of(t_Vertex *vertex) {
+    int32_t weight;
+    assert_ok(t_Vertex_get_weight(vertex, &weight, NULL));
+    return weight;
+}
+
 #define EDGES(...) \
     (&(t_Vertices){(t_Vertex *[]){__VA_ARGS__}, sizeof((t_Vertex *[]){__VA_ARGS__}) / sizeof(t_Vertex *)})
 #define NO_EDGES (&(t_Vertices){0})
