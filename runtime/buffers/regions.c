@@ -25,8 +25,13 @@ static void prepare_for_forks(void) {
     pthread_atfork(NULL, NULL, renew_lock);
 }
 
+/* A forked child starts a new list, since the observers that it has inherited are its parent's. */
 void region_observe(struct region *region, struct region_observer *observer) {
+    pid_t process = forks_watch();
     lock_acquire(&observers_lock);
+    if (region->process != process)
+        list_init(&region->observers);
+    region->process = process;
     list_append(&region->observers, &observer->node);
     lock_release(&observers_lock);
 }
@@ -48,7 +53,7 @@ static struct region_observer *take_observer(struct region *region) {
     return observer;
 }
 
-/* In a forked child, the observers are the parent's. */
+/* A forked child tells none of its parent's observers. */
 static void destroy(struct task *task) {
     struct region *region = CONTAINER_OF(task, struct region, ref.destroy);
     for (struct region_observer *each; region->process == forks_watch() && (each = take_observer(region));)

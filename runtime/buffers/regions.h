@@ -15,7 +15,7 @@ struct region {
     struct span bytes;
     int descriptor;        /* It is -1 if the region can be passed on only as a copy. */
     bool is_foreign;       /* Another process has made it. */
-    pid_t process;         /* This process has mapped it. */
+    pid_t process;         /* The observers belong to this process. */
     struct list observers; /* One leaf lock of the process guards all such lists. */
 };
 
