@@ -14,7 +14,8 @@ struct holding {
     struct netobj_attachment *attachment; /* This is a descriptor, or the copy of a region. */
 };
 
-/* A loan that has yet to be returned. It has references to its session and to its region, if it has one. */
+/* A loan that has yet to be returned. It has references to its session's `remains`, and to its region if it
+ * has one. */
 struct debt {
     struct region_use use;
     struct session *session;
@@ -195,7 +196,7 @@ static void repay(struct task *task) {
     debt->repayment.is_spoiled = region && region_use_is_spoiled(&debt->use);
     if (!space_is_inherited(debt->session->space)) {
         send_return(debt->session, debt);
-        session_unref(debt->session);
+        ref_drop(&debt->session->remains);
     }
     if (region)
         ref_drop(&region->ref);
@@ -212,9 +213,9 @@ bool borrower_borrow(struct session *session, wire_Loan loan, struct borrowing *
     if (!debt)
         return fault_no_memory(fault);
     *borrowing = (struct borrowing){.is_lost = !holding->region && !holding->attachment};
-    *debt = (struct debt){.session = session_ref(session),
-                          .repayment = {.number = loan.number},
-                          .is_descriptor = holding->is_descriptor};
+    ref_take(&session->remains);
+    *debt = (struct debt){
+        .session = session, .repayment = {.number = loan.number}, .is_descriptor = holding->is_descriptor};
     struct netobj_attachment *source = holding->region ? &debt->use.attachment : holding->attachment;
     if (holding->region) {
         ref_take(&holding->region->ref);

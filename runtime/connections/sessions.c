@@ -3,14 +3,19 @@
 
 #include <stdlib.h>
 
-static void destroy(struct task *task) {
-    struct session *session = CONTAINER_OF(task, struct session, memory.destroy);
+static void free_remains(struct task *task) {
+    struct session *session = CONTAINER_OF(task, struct session, remains.destroy);
     netobj_space *space = session->space;
-    space->network->detached_count -= session->is_detached;
-    receiver_free(&session->receiver);
-    operation_table_free(&session->operations);
     free(session);
     space_unref(space);
+}
+
+static void destroy(struct task *task) {
+    struct session *session = CONTAINER_OF(task, struct session, memory.destroy);
+    session->space->network->detached_count -= session->is_detached;
+    receiver_free(&session->receiver);
+    operation_table_free(&session->operations);
+    ref_drop(&session->remains);
 }
 
 static void on_failure(netobj_space *space, struct deferred *deferred) {
@@ -49,6 +54,7 @@ static struct session *start(const struct connection *connection) {
                                 .ended.run = on_ended};
     space_ref(space);
     ref_init(&session->memory, destroy);
+    ref_init(&session->remains, free_remains);
     id_write(peer->gc.id, session->peer_id);
     list_init(&session->awaiting_progress);
     warm_targets_init(&session->warm);

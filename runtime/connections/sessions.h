@@ -32,6 +32,10 @@ struct session {
     size_t their_max_message;
     struct ref memory;
 
+    /* A borrowed buffer may outlast its session by any time. So it has a reference to this alone, which keeps
+     * the struct, but not the session's place under `max-connections`. */
+    struct ref remains;
+
     /* Two connections may be read at once, so this lock keeps their frames in order. */
     struct lock input_lock;
     struct receiver receiver;

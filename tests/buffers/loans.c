@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 #include <stdatomic.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 enum { OTHER_USER = 1234 };
@@ -154,6 +155,65 @@ TEST(a_buffer_outlasts_its_producer_and_its_space) {
     netobj_buffer_clear(&first);
     netobj_buffer_clear(&second);
     EVENTUALLY(mappings_of(getpid()) == 0);
+}
+
+TEST(a_kept_buffer_does_not_keep_the_place_of_a_peer_that_has_closed) {
+    netobj_space *space = space_start(LISTEN "max-connections=1");
+    depot_Depot *depot = own(depot_new(space));
+    netobj_pool *pool = pool_start(1);
+    for (uint32_t i = 0; i < 3; i++) {
+        netobj_space *client;
+        assert_ok(netobj_open(NULL, NULL, "", &client));
+        depot_Depot *seen = seen_from(client, depot);
+        uint64_t digest = leave_frame(seen, pool, i + 1);
+        netobj_release(seen);
+        netobj_close(client);
+        await_idle();
+        assert_true(sight_at(depot, i).is_shared && sight_at(depot, i).digest == digest);
+    }
+}
+
+/* Clears the buffer, and says whether the depot has seen its bytes with no copy. */
+static bool show_once(depot_Depot *depot, netobj_buffer *buffer) {
+    depot_Sight sight;
+    bool is_seen = succeeds(depot_Depot_look(depot, buffer, &sight, NULL)) && sight.is_shared &&
+                   sight.digest == digest_of(buffer);
+    netobj_buffer_clear(buffer);
+    await_idle();
+    return is_seen;
+}
+
+/* The depot has room for one buffer, so it must have been told to forget the inherited one. */
+static bool show_inherited_and_new(const char *address, netobj_buffer *inherited) {
+    netobj_space *space;
+    depot_Depot *depot = NULL;
+    bool works = succeeds(netobj_open(NULL, NULL, "", &space)) &&
+                 succeeds(depot_Depot_import(space, address, &depot)) && show_once(depot, inherited);
+    for (uint64_t seed = 2; works && seed < 6; seed++) {
+        advance_clock_ms(10);
+        netobj_buffer buffer = buffer_of(1 << 20, seed);
+        works = show_once(depot, &buffer);
+    }
+    netobj_release(depot);
+    netobj_close(space);
+    return works;
+}
+
+TEST(a_forked_child_sends_an_inherited_buffer_and_then_new_ones) {
+    netobj_space *space;
+    assert_ok(netobj_open(NULL, NULL, "", &space));
+    struct remote *remote = remote_start(space, LISTEN "max-shared=1MiB");
+    const char *address = format_text("%s/depot", order(&remote->process, "address"));
+    remote_forget(remote);
+    netobj_close(space);
+    netobj_buffer inherited = buffer_of(1 << 20, 1);
+    pid_t child = fork();
+    if (!child)
+        _exit(!show_inherited_and_new(address, &inherited));
+    netobj_buffer_clear(&inherited);
+    int status;
+    assert_int_equal(waitpid(child, &status, 0), child);
+    assert_int_equal(status, 0);
 }
 
 TEST(a_space_that_closes_first_delivers_its_one_way_calls_with_new_buffers) {
