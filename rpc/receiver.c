@@ -56,8 +56,9 @@ static uint8_t *next_place(const struct chunks *stream) {
     return segment->bytes + segment->size - stream->missing;
 }
 
-/* The chunk has come by another connection than the one that began to read it. That one may write to the
- * segment at any later time, so the message goes on in a new one. */
+/* One connection began to read this chunk into the segment, but another has brought the chunk first. The
+ * slower connection may write to the segment at any later time, so the message goes on in a copy of the
+ * segment. */
 static bool leave_landing(struct chunks *stream) {
     struct segment *old = *last_segment(stream), *segment = segment_new(old->size);
     if (!segment)

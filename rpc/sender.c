@@ -45,7 +45,8 @@ void sender_rewind(struct sender *sender) {
     sender->has_jumped = true;
 }
 
-/* The frames move up only once they are the smaller half, so each moves once on average. */
+/* Moves the unacknowledged frames to the start of `kept`, once they take no more room than the dropped ones.
+ * So each byte moves at most once on average. */
 static void compact(struct sender *sender) {
     struct buffer *kept = &sender->kept;
     size_t dropped = sender->acknowledged.offset, left = kept->size - dropped;

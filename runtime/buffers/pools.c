@@ -25,8 +25,10 @@ struct netobj_pool {
     struct slot *idle; /* The latest to return is first, since peers and caches still know its memory. */
     size_t idle_count;
     bool is_freed;
-    struct slot
-        own; /* The program's hold counts as one more slot, so whichever returns last destroys the pool. */
+
+    /* netobj_pool_free puts this extra slot back. So the pool is destroyed with the last slot that returns.
+     */
+    struct slot own;
     struct slot slots[];
 };
 

@@ -112,7 +112,7 @@ static bool answer(struct session *session) {
     return true;
 }
 
-/* One that has come before, by another connection, is only acknowledged again. */
+/* A handover that has come before, by another connection, is only acknowledged again. */
 static bool take_in_order(struct session *session, const wire_Handover *frame, struct holding *brought,
                           struct fault *fault) {
     struct borrower *borrower = &session->borrower;
@@ -139,7 +139,7 @@ static bool take_in_order(struct session *session, const wire_Handover *frame, s
     return answer(session);
 }
 
-/* This makes system calls, so it comes before the poller's lock. */
+/* This function makes system calls, so it runs before the poller's lock is taken. */
 static struct holding take_descriptor(struct connection *connection, const wire_Handover *frame) {
     bool has_one = frame->act == wire_Act_PASS || frame->act == wire_Act_MAP;
     int descriptor = has_one ? mux_take_descriptor(&connection->mux) : -1;
@@ -203,7 +203,7 @@ static void repay(struct task *task) {
     free(debt);
 }
 
-/* A descriptor is lent once, so its holding ends here. */
+/* A region's holding stays for later loans. A descriptor is lent only once, so its holding ends here. */
 bool borrower_borrow(struct session *session, wire_Loan loan, struct borrowing *borrowing,
                      struct fault *fault) {
     struct holding *holding = map_get(&session->borrower.holdings, loan.number);

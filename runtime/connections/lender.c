@@ -86,7 +86,8 @@ static void unlist(struct lender *lender, const struct loan *loan) {
     lender->region_count -= loan->region != NULL;
 }
 
-/* The loan counts against the limits until the borrower has acknowledged this. */
+/* Tells the borrower to drop the region or the descriptor, which counts against the limits until the borrower
+ * has acknowledged that. */
 static void forget(struct loan *loan) {
     struct session *session = loan->session;
     unlist(&session->lender, loan);
@@ -107,7 +108,8 @@ static void on_region_end(struct region_observer *observer) {
     free_loan(loan);
 }
 
-/* The caller has a use of the region, so it is not too late to stop observing that. */
+/* Ends a stale loan that is no longer out. The caller has a use of the region, so on_region_end can't be
+ * about to run. */
 static void forget_if_useless(struct loan *loan) {
     if (loan->count || !loan->is_stale)
         return;
@@ -149,7 +151,8 @@ static void drop_acknowledged(struct lender *lender, struct list *handovers, uin
     }
 }
 
-/* The borrower repeats itself until the whole copy has come. */
+/* Sends a declined region again as a copy. The borrower repeats its refusal until the whole copy has come, so
+ * only the first refusal counts. */
 static void take_refusal(struct lender *lender, uint64_t number) {
     struct list *oldest = list_is_empty(&lender->sent) ? &lender->unsent : &lender->sent;
     struct handover *handover = LIST_FIRST_ITEM(oldest, struct handover, node);
@@ -215,9 +218,9 @@ void lender_end(struct session *session) {
     drop_acknowledged(lender, &lender->unsent, UINT64_MAX);
 }
 
-/* ---- Lending. Regions may take half of the descriptors that a borrower allows, and one-way calls a quarter.
- */
+/* ---- Lending */
 
+/* One-way calls may take a quarter of the descriptors that the borrower allows. */
 bool lender_has_room_for_oneway(const struct session *session, const struct attachments *attachments) {
     const struct lender *lender = &session->lender;
     size_t wanted = 0, out = lender->used.descriptors - lender->region_count;
@@ -266,14 +269,15 @@ static bool lend_descriptor(struct session *session, struct slice slice, wire_Lo
     return loan || fault_no_memory(fault);
 }
 
+/* Regions may take half of the descriptors that the borrower allows. */
 static bool has_room_for(const struct lender *lender, const struct region *region) {
     return lender->region_count < lender->most.descriptors / 2 &&
            lender->used.descriptors < lender->most.descriptors && lender->used.bytes < lender->most.bytes &&
            region->bytes.size <= lender->most.bytes - lender->used.bytes;
 }
 
-/* A region may have several uses here, if it was lent to us more than once. Any one of them keeps its bytes.
- */
+/* A region that was lent to us more than once has several uses here. Any one of them keeps the bytes from
+ * changing, so the loan holds only the first. */
 bool lender_lend(struct session *session, struct slice slice, wire_Loan *given, struct fault *fault) {
     struct lender *lender = &session->lender;
     struct region *region = slice.attachment->region;

@@ -43,7 +43,8 @@ static bool take_credit(struct session *session, struct span body, struct fault 
     return true;
 }
 
-/* With the poller's lock. The connection may have closed meanwhile, but the peer won't send this again. */
+/* With the poller's lock. The message is handled even if its connection has closed meanwhile, since the
+ * receiver would skip it if it came again. */
 static bool dispatch(struct connection *connection, uint8_t kind, struct message_in message,
                      struct fault *fault) {
     struct session *session = connection->session;

@@ -29,8 +29,9 @@ void session_init_output(struct session *session) {
     session->progress = (struct task){.run = post_waiters, .owner = &session->memory};
 }
 
-/* ---- Limits. A peer that reads nothing first gets errors for replies. These too take memory, so in the end
- * it is cut off. Our own calls are bounded as they start. */
+/* ---- Limits. A peer that reads nothing first gets errors in place of replies. The errors take memory too,
+ * so in the end its session is aborted. Our own calls don't count here, since they are limited as they start.
+ */
 
 static size_t backlog_of(const struct session *session) {
     const struct outbox *outbox = &session->sender.outbox;

@@ -24,7 +24,7 @@ static void on_failure(netobj_space *space, struct deferred *deferred) {
     session_abort(session, &session->failure);
 }
 
-/* The outbox goes last, since it tells which calls were never written. */
+/* The calls fail before the sender is freed, since its outbox tells which of them were never written. */
 static void on_ended(netobj_space *space, struct deferred *deferred) {
     struct session *session = CONTAINER_OF(deferred, struct session, ended);
     poller_join(session->poller);

@@ -142,7 +142,8 @@ static void close_writer(struct pump *pump, netobj_error *error) {
     pump->writer = NULL;
 }
 
-/* The method is free to stop reading, and its own outcome then counts. */
+/* A method may cancel the stream that it reads. That is no error, and the client gets the method's outcome.
+ */
 static void write_request(struct pump *pump, struct span request) {
     struct exchange *exchange = pump->exchange;
     struct carrier *carrier = &pump->request;
@@ -209,7 +210,8 @@ static netobj_object *take_stream(struct pump *pump, const netobj_parameter *str
     return handle;
 }
 
-/* Any other outputs go in a first reply of their own. A NULL stream has no items. */
+/* Opens the stream that comes out, and sends any other outputs in a first reply. A NULL stream has no items.
+ */
 static void begin_replies(struct pump *pump) {
     struct arguments *arguments = &pump->exchange->arguments;
     netobj_object *stream = take_stream(pump, pump->out);
@@ -269,8 +271,9 @@ static void move_replies(struct pump *pump, const struct news *news) {
         send_items(pump);
 }
 
-/* A single reply waits for the last request, unless the stream has lost its reader. The method's reader must
- * not take a stream that was cut short for the whole. */
+/* Says whether the exchange can be answered. An operation with a single reply is answered after the last
+ * request, or once nobody reads the requests. If the requests are cut short, their stream ends with an error,
+ * so that the method does not take them for complete. */
 static bool is_over(struct pump *pump) {
     if (pump->writer && (pump->error || pump->has_read_all))
         close_writer(pump, pump->error ? error_copy(pump->error)
