@@ -61,11 +61,16 @@ void dialer_if_needed(struct peer *peer) {
         look_soon(peer);
 }
 
+/* The session needs a connection for the replies to our calls, and to return shared memory in either
+ * direction. */
+static bool needs_connection(const struct session *session) {
+    poller_join(session->poller);
+    return session->pending.count || session->lender.region_count || session->borrower.holdings.count;
+}
+
 static bool is_holding(const struct peer *peer) {
-    if (peer->session)
-        poller_join(peer->session->poller);
-    return peer->gc.surrogates.count || peer->gc.listed.count || peer->gc.pins ||
-           (peer->session && peer->session->pending.count);
+    return (peer->session && needs_connection(peer->session)) || peer->gc.surrogates.count ||
+           peer->gc.listed.count || peer->gc.pins;
 }
 
 void dialer_if_holding(struct peer *peer) {

@@ -88,15 +88,52 @@ TEST(a_buffer_returns_as_soon_as_its_holder_crashes) {
     EVENTUALLY(mappings_of(getpid()) == 0);
 }
 
-TEST(a_buffer_returns_when_a_holder_crashes_that_shares_no_reference_with_us) {
+static struct remote *start_holder_with_no_reference(netobj_pool *pool) {
     netobj_space *space = space_start("");
     struct remote *remote = remote_start(space, LISTEN);
-    netobj_pool *pool = pool_start(1);
     leave_frame(remote->depot, pool, 1);
     remote_forget(remote);
     EVENTUALLY(space_is_at(space, 0, 0));
+    return remote;
+}
+
+TEST(a_buffer_returns_when_a_holder_crashes_that_shares_no_reference_with_us) {
+    netobj_pool *pool = pool_start(1);
+    struct remote *remote = start_holder_with_no_reference(pool);
     agent_kill(&remote->process);
     EVENTUALLY(netobj_pool_available(pool) == 1);
+}
+
+TEST(a_buffer_returns_after_a_broken_connection_to_a_holder_that_shares_no_reference_with_us) {
+    netobj_pool *pool = pool_start(1);
+    struct remote *remote = start_holder_with_no_reference(pool);
+    advance_clock_ms(1000);
+    break_connections_to(remote);
+    await_idle();
+    assert_ok(depot_Depot_import(space_start(""), format_text("%s/depot", order(&remote->process, "address")),
+                                 &remote->depot));
+    assert_ok(depot_Depot_clear(remote->depot, NULL));
+    advance_clock_ms(2000);
+    assert_int_equal(netobj_pool_available(pool), 1);
+}
+
+TEST(a_producer_gets_its_buffer_back_after_a_broken_connection_from_a_holder_that_listens_nowhere) {
+    netobj_space *space = space_start("");
+    struct remote *remote = remote_start(space, LISTEN);
+    netobj_buffer buffer;
+    assert_ok(depot_Depot_make(remote->depot, 1, &buffer, NULL));
+    remote_forget(remote);
+    EVENTUALLY(space_is_at(space, 0, 0));
+    advance_clock_ms(1000);
+    break_connections_to(remote);
+    await_idle();
+    netobj_buffer_clear(&buffer);
+    advance_clock_ms(2000);
+    assert_ok(depot_Depot_import(space_start(""), format_text("%s/depot", order(&remote->process, "address")),
+                                 &remote->depot));
+    uint32_t available;
+    assert_ok(depot_Depot_get_available(remote->depot, &available, NULL));
+    assert_int_equal(available, DEPOT_BUFFERS);
 }
 
 TEST(a_holder_that_is_stopped_past_its_lease_never_sees_its_buffer_reused) {
