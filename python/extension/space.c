@@ -59,6 +59,26 @@ static PyObject *space_new(PyTypeObject *class, PyObject *arguments, PyObject *k
     return (PyObject *)self;
 }
 
+/* Appends the export's object, unless that is gone or the cycle collector is deciding about it. */
+static bool append_if_alive(PyObject *list, struct export *export) {
+    if (reaper_try_retain(export) != NETOBJ_RETAINED)
+        return true;
+    bool ok = PyList_Append(list, export_come_home(export)) == 0;
+    netobj_release(export->handle);
+    return ok;
+}
+
+static PyObject *objects_with_stored_attributes(Space *self, PyObject *unused) {
+    (void)unused;
+    PyObject *list = PyList_New(0);
+    for (size_t i = 0; list && !self->is_closed && i < exports.capacity; i++)
+        for (struct export *each = exports.slots[i].key ? exports.slots[i].value : NULL; list && each;
+             each = each->sibling)
+            if (each->space == self && each->methods->stores_attributes && !append_if_alive(list, each))
+                Py_CLEAR(list);
+    return list;
+}
+
 /* Every stage of closing has a time limit, and none may be cut short. */
 static PyObject *close_space(Space *self, PyObject *unused) {
     (void)unused;
@@ -195,18 +215,20 @@ static PyObject *identify(Space *self, PyObject *unused) {
                                   : NULL;
 }
 
-static PyMethodDef methods[] = {{"_close", AS_METHOD(close_space), METH_NOARGS, NULL},
-                                {"_collect", AS_METHOD(collect), METH_NOARGS, NULL},
-                                {"_count", AS_METHOD(count), METH_O, NULL},
-                                {"_export", AS_METHOD(export_name), METH_VARARGS, NULL},
-                                {"_follow", AS_METHOD(follow), METH_VARARGS, NULL},
-                                {"_identify", AS_METHOD(identify), METH_NOARGS, NULL},
-                                {"_look_up", AS_METHOD(look_up), METH_VARARGS, NULL},
-                                {"_new_placeholder", AS_METHOD(new_placeholder), METH_NOARGS, NULL},
-                                {"_new_port", AS_METHOD(new_port), METH_O, NULL},
-                                {"_publish", AS_METHOD(publish_name), METH_VARARGS, NULL},
-                                {"_say_ready", AS_METHOD(say_ready), METH_NOARGS, NULL},
-                                {0}};
+static PyMethodDef methods[] = {
+    {"_close", AS_METHOD(close_space), METH_NOARGS, NULL},
+    {"_collect", AS_METHOD(collect), METH_NOARGS, NULL},
+    {"_count", AS_METHOD(count), METH_O, NULL},
+    {"_export", AS_METHOD(export_name), METH_VARARGS, NULL},
+    {"_follow", AS_METHOD(follow), METH_VARARGS, NULL},
+    {"_identify", AS_METHOD(identify), METH_NOARGS, NULL},
+    {"_look_up", AS_METHOD(look_up), METH_VARARGS, NULL},
+    {"_new_placeholder", AS_METHOD(new_placeholder), METH_NOARGS, NULL},
+    {"_new_port", AS_METHOD(new_port), METH_O, NULL},
+    {"_objects_with_stored_attributes", AS_METHOD(objects_with_stored_attributes), METH_NOARGS, NULL},
+    {"_publish", AS_METHOD(publish_name), METH_VARARGS, NULL},
+    {"_say_ready", AS_METHOD(say_ready), METH_NOARGS, NULL},
+    {0}};
 
 PyTypeObject SpaceType = {
     .ob_base = {PyObject_HEAD_INIT(NULL) 0},

@@ -9,6 +9,7 @@ from . import _native
 from ._errors import Error
 from ._loops import outcome_of
 from ._proxies import complete, is_provisional
+from ._read_only import read_only
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -66,7 +67,7 @@ async def aget(proxy: object, name: str, /) -> Any:
     """Does what getattr does for an IDL attribute, without blocking the event loop."""
     if not isinstance(proxy, _native.Proxy):
         return await acall(getattr, proxy, name)
-    return await _call((await _attribute(proxy, name)).fget, proxy)
+    return read_only(await _call(inspect.unwrap((await _attribute(proxy, name)).fget), proxy))
 
 
 async def aset(proxy: object, name: str, value: object, /) -> None:

@@ -10,6 +10,7 @@ from . import _native
 from ._errors import Unimplemented
 from ._names import Spelled, annotation, dotted, python_names
 from ._objects import Attribute, InterfaceType, Object, StoredAttribute, bind
+from ._read_only import reader_for
 from ._structs import default_of
 
 if TYPE_CHECKING:
@@ -138,10 +139,16 @@ class Interface:
 
     # ---- For proxies
 
+    @staticmethod
+    def _for_proxy(feature: Feature) -> object:
+        kind = feature.declaration["type"]
+        if not feature.is_attribute or not kind:
+            return feature.operations[0]
+        getter, *setters = feature.operations
+        return property(reader_for(getter, kind), setters[0] if setters else None, doc=feature.doc or " ")
+
     def _make_proxy_class(self) -> type:
-        namespace: dict[str, Any] = {
-            feature.name: property(*feature.operations, doc=feature.doc or " ")  # type: ignore[arg-type, misc]
-            if feature.is_attribute else feature.operations[0] for feature in self.features}
+        namespace = {feature.name: self._for_proxy(feature) for feature in self.features}
         module, _, name = dotted(self.name).rpartition(".")
         return type(name, (_native.Proxy,), {**namespace, "__slots__": (), "__module__": module or "idl",
                                              "__doc__": self.declaration["comment"] or f"A proxy for a {self.name}.",

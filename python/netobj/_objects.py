@@ -2,12 +2,14 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from . import _native
-from ._errors import Gone, Invalid
+from ._errors import Error, Gone, Invalid
+from ._read_only import reader_for
 
 if TYPE_CHECKING:
     from ._interfaces import Interface
@@ -73,11 +75,29 @@ def on_export(self: Object, handle: _native.Proxy) -> Callable[[], None]:
         watch._start(handle)
 
     def commit() -> None:
+        if handle._netobj_space._is_closing:
+            state.pop("_netobj_space", None)
+            return
         state["_netobj_is_moved"] = True
         for attribute in self._netobj_stored:
             state.pop(attribute.name, None)
 
     return commit
+
+
+def take_attributes_back(self: Object, space: _native.Space) -> None:
+    """Moves the attributes that the space stores back into the object, whose export is about to end.
+
+    If they are gone already, reading one goes on raising netobj.Gone.
+    """
+    state = vars(self)
+    with contextlib.suppress(Error):
+        if state.get("_netobj_space") is space and (handle := StoredAttribute._handle_of(self)):
+            state["_netobj_is_moving_back"] = True
+            for attribute in self._netobj_stored:
+                state.setdefault(attribute.name, attribute.getter(handle))  # Another thread may have just set it.
+            for name in "_netobj_is_moved", "_netobj_space", "_netobj_is_moving_back":
+                state.pop(name, None)
 
 
 class Attribute:
@@ -103,11 +123,13 @@ class StoredAttribute(Attribute):
     def __init__(self, name: str, kind: _native.Type, doc: str, getter: _native.Operation) -> None:
         super().__init__(name, kind, doc)
         self.getter = getter
+        self.read = reader_for(getter, kind)
 
     @staticmethod
     def _handle_of(instance: Object) -> _native.Proxy | None:
         state = vars(instance)
-        handle = "_netobj_space" in state and _native.own_handle(state["_netobj_space"], instance, False, True)
+        space = state.get("_netobj_space")
+        handle = _native.own_handle(space, instance, False, True) if space else None
         if "_netobj_is_moved" not in state:
             return None
         if not handle:
@@ -116,11 +138,12 @@ class StoredAttribute(Attribute):
 
     def __get__(self, instance: Object | None, owner: type) -> Any:
         handle = None if instance is None else self._handle_of(instance)
-        return self.getter(handle) if handle else super().__get__(instance, owner)
+        return self.read(handle) if handle else super().__get__(instance, owner)
 
     def __set__(self, instance: Object, value: object) -> None:
         handle = self._handle_of(instance)
         if handle:
             self.getter.store(handle, value)
-        else:
-            vars(instance)[self.name] = value
+        state = vars(instance)
+        if not handle or "_netobj_is_moving_back" in state or "_netobj_is_moved" not in state:
+            state[self.name] = value

@@ -18,6 +18,7 @@ from ._errors import Invalid, WrongType
 from ._idl import ports
 from ._interfaces import Interface
 from ._loops import outcome_of, running_loop
+from ._objects import Object, take_attributes_back
 from ._options import flags_for
 from ._proxies import complete, is_provisional
 from ._streams import Overflow, Stream, Topic, Writer, item_type, options_of
@@ -73,6 +74,7 @@ class Space(_native.Space):
 
     def __init__(self, argv: list[str] | None = None, **options: object) -> None:
         self._loop = running_loop()
+        self._is_closing = False
         self.id, self.address, self.listen_address = self._identify()
         _process.spaces[self] = None
         self._process_id = os.getpid()
@@ -104,7 +106,12 @@ class Space(_native.Space):
         self.stop()
         if os.getpid() == self._process_id:
             self._walker.stop()
-            self._close()
+            self._is_closing = True
+            try:
+                for each in self._objects_with_stored_attributes():
+                    take_attributes_back(each, self)
+            finally:
+                self._close()
         _process.spaces.pop(self, None)
 
     async def aclose(self) -> None:
@@ -224,6 +231,8 @@ class Space(_native.Space):
         """
         handle = object if isinstance(object, _native.Proxy) else _native.own_handle(self, object, False, False)
         if handle is not None:
+            if not isinstance(object, _native.Proxy) and isinstance(object, Object):
+                take_attributes_back(object, self)
             _native.revoke(handle)
 
     def port(self, capacity: int = 0) -> Any:

@@ -8,6 +8,9 @@ from collections.abc import Iterator, Sequence
 
 from . import _native
 
+READ_ONLY = ("this is a read-only copy of an attribute's value: change a copy.deepcopy() of it, "
+             "and assign the attribute")
+
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Any:
@@ -50,6 +53,8 @@ class Array(_native.BufferView, Sequence[typing.Any]):
         return Array(self._view[row:row + 1].cast("B").cast(self._view.format, self.shape[1:]))
 
     def __setitem__(self, index: typing.Any, number: typing.Any) -> None:
+        if self._view.readonly:
+            raise TypeError(READ_ONLY)
         self._view[index] = number
 
     def __iter__(self) -> Iterator[typing.Any]:
