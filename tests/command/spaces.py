@@ -15,6 +15,7 @@ PATIENCE_S = clock.PATIENCE_S
 PROJECT = pathlib.Path(__file__).resolve().parents[2]
 OK, FAILED, WRONG, RAISED, UNREACHABLE = range(5)
 OBJECTS, SURROGATES, PINS, PEERS = range(4)
+RUNNING_JOBS = 20
 # Many of these tests need spaces with no cycle collector, so the variable chooses only for those that ask for one.
 CYCLES = f"cycles={os.environ.pop('NETOBJ_CYCLES', 'trace')} service={os.environ.pop('NETOBJ_SERVICE', '')}"
 os.environ["PATH"] = os.environ["PROGRAMS"] + os.pathsep + os.environ["PATH"]

@@ -2,7 +2,8 @@
 import json
 import subprocess
 
-from spaces import CommandTest, PINS, PROJECT, Process, UNREACHABLE, WRONG
+import clock
+from spaces import CommandTest, PATIENCE_S, PINS, PROJECT, Process, RUNNING_JOBS, UNREACHABLE, WRONG
 
 
 def line_of(file, words):
@@ -156,3 +157,21 @@ class Why(CommandTest):
         text = self.text("why", a.address, tail)
         self.assertIn("it hangs from this cycle", text)
         self.assertRegex(text, rf"--netobj-cycles collects it.*\n  test-agent \(pid {b.process.pid},.*\n$")
+
+    def test_a_cycle_whose_root_moves_during_the_reading_is_not_called_garbage(self):
+        """The command reads a, waits for c, and reads b last. Meanwhile the root moves from b to a."""
+        ring = a, b, c = self.agent(), self.agent(), self.agent()
+        self.ring(*ring)
+        n0 = a.order("text n0")
+        a.order("release n0")
+        c.order("release n2")
+        self.assert_why(a, n0, "alive", ["retain"], [b.id, b.id, c.id, c.id, a.id])
+        clock.keep_real_time(self)
+        c.pause()
+        command = Process("netobj", "why", "--json", f"--timeout={PATIENCE_S}s", a.address, n0)
+        self.eventually(lambda: clock.await_idle() or a.count(RUNNING_JOBS))
+        a.order(f"import n0 {n0}")
+        b.order("release n1")
+        c.resume()
+        answer = json.loads(command.read_line())
+        self.assertEqual((command.wait(), answer["verdict"]), (0, "alive"))

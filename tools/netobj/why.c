@@ -155,27 +155,50 @@ static bool has_changed(const object_list *seen) {
     return false;
 }
 
+static void judge(struct answer *answer) {
+    object_list seen = {0};
+    IDL_PUSH(answer->world->session->arena, &seen, answer->object);
+    answer->object->mark = answer->object;
+    struct object *rooted = search(answer->world, &seen);
+    if (rooted) {
+        trace_path(answer, rooted);
+    } else if (!has_changed(&seen) && (find_own_cycle(answer, &seen) || find_cycle_above(answer, &seen))) {
+        answer->verdict = GARBAGE_CYCLE;
+        find_obstacles(answer, &seen);
+    } else {
+        answer->verdict = GOING;
+    }
+}
+
+/* Reads the space at the command's address into a new world, or fails the command. */
+static struct space *read_first_space(struct world *world) {
+    enum status status = STATUS_UNREACHABLE;
+    struct space *space = world_enter(world, world->session->settings.operands.items[0], &status);
+    world_read(world, space);
+    if (space->problem)
+        fail(world->session, status, "%s", space->problem);
+    return space;
+}
+
+/* A root that moves from a space that is yet to be read to one that has been read is missed. So only a second
+ * reading may call an object garbage. */
+static struct answer judge_again(struct session *session, const struct object *object) {
+    struct world *world = world_new(session);
+    struct space *space = read_first_space(world);
+    struct answer answer = {
+        world, .object = world_object(world, space, world_space(world, object->owner->id), object->index)};
+    judge(&answer);
+    return answer;
+}
+
 void run_why(struct session *session) {
     const char *wanted = session->settings.operands.items[1];
     struct world *world = world_new(session);
-    enum status status = STATUS_UNREACHABLE;
-    struct space *space = world_enter(world, session->settings.operands.items[0], &status);
-    world_read(world, space);
-    if (space->problem)
-        fail(session, status, "%s", space->problem);
+    struct space *space = read_first_space(world);
     struct answer answer = {
         world, .object = (find_reference(wanted) ? find_by_text : find_object)(world, space, wanted)};
-    object_list seen = {0};
-    IDL_PUSH(session->arena, &seen, answer.object);
-    answer.object->mark = answer.object;
-    struct object *rooted = search(world, &seen);
-    if (rooted) {
-        trace_path(&answer, rooted);
-    } else if (!has_changed(&seen) && (find_own_cycle(&answer, &seen) || find_cycle_above(&answer, &seen))) {
-        answer.verdict = GARBAGE_CYCLE;
-        find_obstacles(&answer, &seen);
-    } else {
-        answer.verdict = GOING;
-    }
+    judge(&answer);
+    if (answer.verdict == GARBAGE_CYCLE)
+        answer = judge_again(session, answer.object);
     report_why(&answer);
 }
