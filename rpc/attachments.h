@@ -16,7 +16,7 @@ struct netobj_attachment {
     struct ref ref;
     struct span bytes;      /* It is empty for a descriptor. */
     struct region *region;  /* The bytes are this shared memory. It may be NULL. */
-    size_t pool_count;      /* The bytes are one of so many buffers of this process's pool. It may be 0. */
+    size_t pool_count;      /* The bytes are one of so many buffers of some process's pool. It may be 0. */
     int descriptor;         /* It is -1 for bytes. */
     atomic_bool is_spoiled; /* Some process may read the bytes for ever, so they must never be reused. */
 };

@@ -220,6 +220,7 @@ bool borrower_borrow(struct session *session, wire_Loan loan, struct borrowing *
     if (holding->region) {
         ref_take(&holding->region->ref);
         region_use_init(&debt->use, holding->region, repay);
+        source->pool_count = (size_t)loan.pool_count;
     } else {
         ref_init(&debt->use.attachment.ref, repay);
         borrowing->voucher.attachment = &debt->use.attachment;

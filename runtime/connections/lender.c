@@ -293,7 +293,8 @@ bool lender_lend(struct session *session, struct slice slice, wire_Loan *given, 
         return fault_no_memory(fault);
     if (!loan->count++)
         loan->use = slice_ref(slice).attachment;
-    *given = (wire_Loan){loan->number, (uint64_t)(slice.bytes - region->bytes.bytes), slice.size};
+    *given = (wire_Loan){loan->number, (uint64_t)(slice.bytes - region->bytes.bytes), slice.size,
+                         slice.attachment->pool_count};
     return true;
 }
 

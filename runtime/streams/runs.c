@@ -1,5 +1,6 @@
 #include "runtime/streams/runs.h"
 
+#include "runtime/buffers/regions.h"
 #include "runtime/calls/messages.h"
 
 #include <stdlib.h>
@@ -67,6 +68,10 @@ static bool take_segments(struct shared_item *shared, struct segments *segments)
     return true;
 }
 
+static bool is_from_foreign_pool(struct slice slice) {
+    return slice.attachment->pool_count && slice.attachment->region->is_foreign;
+}
+
 /* Slices of one buffer that follow each other count as one. */
 static void weigh_attachments(struct item *item) {
     const struct attachments *list = &item->shared->attachments;
@@ -77,7 +82,12 @@ static void weigh_attachments(struct item *item) {
         item->amount.weight += slice_is_descriptor(*slice) ? DESCRIPTOR_WEIGHT : slice->size + SHARED_WEIGHT;
         if (!pool_count || slice->attachment == latest)
             continue;
-        item->amount.share += (WHOLE_SHARE - 1) / (pool_count > 2 ? pool_count - 2 : 1) + 1;
+        uint64_t part = (WHOLE_SHARE - 1) / (pool_count > 2 ? pool_count - 2 : 1) + 1;
+        if (is_from_foreign_pool(*slice)) {
+            item->amount.borrowed_share += part;
+            continue;
+        }
+        item->amount.share += part;
         item->pooled = latest ? NULL : slice->attachment;
         latest = slice->attachment;
     }
@@ -141,6 +151,39 @@ bool item_encode(struct item *item, const netobj_space *space, const netobj_type
     return ok;
 }
 
+static bool copy_attachments(const struct attachments *from, struct attachments *to) {
+    for (size_t i = 0; i < from->count; i++) {
+        struct slice slice = from->items[i];
+        if (is_from_foreign_pool(slice))
+            slice.attachment = NULL; /* So slice_keep copies the bytes. */
+        if (!slice_keep(&slice) || !attachments_add(to, slice))
+            return false;
+    }
+    return true;
+}
+
+bool item_copy_borrowed(struct item *copy, const struct item *item) {
+    const struct shared_item *from = item->shared;
+    struct shared_item *to = copy->shared = calloc(1, sizeof *to);
+    if (!to)
+        return false;
+    ref_init(&to->ref, free_shared);
+    copy->pooled = item->pooled;
+    copy->amount = item->amount;
+    copy->amount.borrowed_share = 0;
+    to->has_descriptors = from->has_descriptors;
+    buffer_append(&to->bytes, from->bytes.bytes, from->bytes.size);
+    to->references = from->reference_count ? calloc(from->reference_count, sizeof(struct handle *)) : NULL;
+    for (; to->references && to->reference_count < from->reference_count; to->reference_count++)
+        to->references[to->reference_count] = from->references[to->reference_count];
+    if (!to->bytes.failed && to->reference_count == from->reference_count &&
+        copy_attachments(&from->attachments, &to->attachments) &&
+        copy_attachments(&from->segments, &to->segments))
+        return true;
+    item_close(copy);
+    return false;
+}
+
 /* ---- Runs */
 
 static struct item_run *run_new(size_t room) {
@@ -188,15 +231,15 @@ static size_t size_at(const struct item_run *run, size_t offset) {
 size_t run_drop_first(struct item_run *run) {
     size_t size = size_at(run, run->start);
     run->start += size;
-    amount_subtract(&run->amount, (struct amount){1, size, 0});
+    amount_subtract(&run->amount, (struct amount){.count = 1, .weight = size});
     return size;
 }
 
 struct item_run *run_split(struct item_run *run, struct amount most) {
-    struct amount taken = {1, size_at(run, run->start), 0};
+    struct amount taken = {.count = 1, .weight = size_at(run, run->start)};
     for (size_t next; taken.count < most.count &&
                       taken.weight + (next = size_at(run, run->start + taken.weight)) <= most.weight;)
-        amount_add(&taken, (struct amount){1, next, 0});
+        amount_add(&taken, (struct amount){.count = 1, .weight = next});
     struct item_run *front = run_new(taken.weight);
     if (!front)
         return NULL;

@@ -18,18 +18,21 @@ struct amount {
     size_t count;
     size_t weight; /* They keep about so many bytes of memory. */
     uint64_t share;
+    uint64_t borrowed_share; /* This is like `share`, for the pools of other processes. */
 };
 
 static inline void amount_add(struct amount *sum, struct amount more) {
     sum->count += more.count;
     sum->weight += more.weight;
     sum->share += more.share;
+    sum->borrowed_share += more.borrowed_share;
 }
 
 static inline void amount_subtract(struct amount *sum, struct amount less) {
     sum->count -= less.count;
     sum->weight -= less.weight;
     sum->share -= less.share;
+    sum->borrowed_share -= less.borrowed_share;
 }
 
 /* An item that is large, or is more than bytes. It never changes. Whoever holds it keeps its references
@@ -57,6 +60,10 @@ struct item {
 /* Encodes a checked value that has no pipelined handles. On success, item_close must follow. */
 bool item_encode(struct item *item, const netobj_space *space, const netobj_type *type, const void *value,
                  struct fault *fault);
+
+/* Makes an item that equals a shared one, but has copies in place of the buffers of other processes' pools.
+ * Returns false if memory ran out. On success, item_close must follow. */
+bool item_copy_borrowed(struct item *copy, const struct item *item);
 
 static inline void item_close(struct item *item) {
     if (item->shared)

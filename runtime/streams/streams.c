@@ -37,7 +37,7 @@ static void drop_oldest(struct stream *stream) {
     struct item_run *run = LIST_FIRST_ITEM(&stream->runs, struct item_run, node);
     count_dropped(stream, 1);
     if (run->amount.count > 1) {
-        amount_subtract(&stream->queued, (struct amount){1, run_drop_first(run), 0});
+        amount_subtract(&stream->queued, (struct amount){.count = 1, .weight = run_drop_first(run)});
         return;
     }
     amount_subtract(&stream->queued, run->amount);
@@ -72,6 +72,22 @@ static bool queue(struct stream *stream, const struct item *item) {
     return false;
 }
 
+/* A reader that has stopped must not hold all of another process's pool. That process decides how many of its
+ * buffers come at once, so a stream that holds its share is not full: it takes copies from there on. */
+static bool needs_copy(const struct stream *stream, const struct item *item) {
+    return item->amount.borrowed_share && stream->overflow != NETOBJ_OVERFLOW_WAIT &&
+           stream->queued.borrowed_share + stream->unread.borrowed_share >= WHOLE_SHARE / 2;
+}
+
+static bool queue_copy(struct stream *stream, const struct item *item) {
+    struct item copy;
+    if (!item_copy_borrowed(&copy, item))
+        return false;
+    bool ok = queue(stream, &copy);
+    item_close(&copy);
+    return ok;
+}
+
 /* A stream that was swept has yet to be finalized. */
 bool stream_add(struct stream *stream, const struct item *item) {
     if (stream->casualty || (item_reference_count(item) && !gc_is_alive(&stream->handle->gc)))
@@ -83,7 +99,7 @@ bool stream_add(struct stream *stream, const struct item *item) {
     }
     while (stream->overflow == NETOBJ_OVERFLOW_DROP_OLDEST && stream->queued.count && !has_room(stream))
         drop_oldest(stream);
-    if (!queue(stream, item))
+    if (!(needs_copy(stream, item) ? queue_copy(stream, item) : queue(stream, item)))
         return false;
     stream->is_due |= stream->is_wanted;
     stream_note_room(stream);
@@ -158,9 +174,10 @@ static bool apply_options(struct stream *stream, const netobj_stream_options *gi
     stream->overflow = options.overflow ? options.overflow : usual_overflow;
 
     /* A stream that took a whole pool would make the writer wait, whatever its policy. */
-    stream->window = (struct amount){options.depth ? options.depth : USUAL_DEPTH,
-                                     options.max_bytes ? options.max_bytes : usual_bytes,
-                                     stream->overflow == NETOBJ_OVERFLOW_WAIT ? UINT64_MAX : WHOLE_SHARE};
+    stream->window =
+        (struct amount){.count = options.depth ? options.depth : USUAL_DEPTH,
+                        .weight = options.max_bytes ? options.max_bytes : usual_bytes,
+                        .share = stream->overflow == NETOBJ_OVERFLOW_WAIT ? UINT64_MAX : WHOLE_SHARE};
     return (unsigned)options.overflow <= NETOBJ_OVERFLOW_FAIL ||
            fault_set(fault, NETOBJ_INVALID, "%d is not a netobj_overflow", (int)options.overflow);
 }

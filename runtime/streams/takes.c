@@ -43,13 +43,26 @@ static bool may_send(const struct stream *stream) {
 static struct amount largest_batch(const struct stream *stream, const struct take *take) {
     size_t message_size = least(stream->writer->space->limits.message_size, take->credit.max_size);
     return (struct amount){
-        (stream->window.count - 1) / BATCHES_IN_WINDOW + 1,
-        least(least(stream->window.weight / BATCHES_IN_WINDOW, LARGEST_BATCH), message_size / 2),
-        stream->window.share / 2 - stream->unread.share};
+        .count = (stream->window.count - 1) / BATCHES_IN_WINDOW + 1,
+        .weight = least(least(stream->window.weight / BATCHES_IN_WINDOW, LARGEST_BATCH), message_size / 2),
+        .share = stream->window.share / 2 - stream->unread.share};
+}
+
+/* Says whether the run is likely to fail the reply that it is in: a reference may be known to be gone, and
+ * not every connection passes descriptors. */
+static bool may_fail_its_batch(const struct item_run *run) {
+    struct fault fault;
+    for (size_t i = 0; i < run_reference_count(run); i++) {
+        const struct handle *handle = run->shared->references[i];
+        if (handle && (!handle_check_alive(handle, &fault) || (handle->gc.owner && handle->gc.owner->left)))
+            return true;
+    }
+    return run->shared && run->shared->has_descriptors;
 }
 
 /* With the writer's lock. Moves at least one item to the take, unless memory runs out. All the streams to one
- * reader share its `max-descriptors`, so an item with descriptors ends its batch. */
+ * reader share its `max-descriptors`, so an item with descriptors ends its batch. An item that may fail
+ * starts one, so that the items before it arrive. */
 static struct amount gather(struct stream *stream, struct take *take) {
     struct amount most = largest_batch(stream, take), batch = {0};
     size_t references = 0;
@@ -59,7 +72,7 @@ static struct amount gather(struct stream *stream, struct take *take) {
         bool fits = batch.count + run->amount.count <= most.count &&
                     batch.weight + run->amount.weight <= most.weight &&
                     batch.share + run->amount.share <= most.share && references <= most_references;
-        if (!fits && batch.count)
+        if (batch.count && (!fits || may_fail_its_batch(run)))
             break;
         if (!fits && run->amount.count > 1 && !(run = run_split(run, most))) {
             take->lacks_memory = true;

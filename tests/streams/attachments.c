@@ -140,6 +140,25 @@ TEST(descriptors_in_items_travel_on_unix_and_fail_the_stream_elsewhere) {
     EVENTUALLY(descriptors_of(getpid()) == descriptors);
 }
 
+TEST(the_items_before_one_whose_descriptor_cannot_pass_are_delivered) {
+    if (transport_is("unix"))
+        skip();
+    start_topic(1);
+    feed_Parcel_stream *stream = subscribe(NETOBJ_OVERFLOW_DEFAULT);
+    feed_Parcel parcel = {0};
+    for (int i = 0; i < 3; i++)
+        publish(parcel);
+    assert_ok(netobj_fd_dup(STDERR_FILENO, &parcel.fd));
+    publish(parcel);
+    feed_Parcel_reader *reader = open_parcels(own(seen_from(space_start(""), stream)));
+    for (int i = 0; i < 3; i++) {
+        parcel = read_parcel(reader);
+        feed_Parcel_clear(&parcel);
+    }
+    assert_error(feed_Parcel_reader_read(reader, &parcel, &(bool){0}, NULL), NETOBJ_INVALID, "");
+    netobj_reader_free(reader);
+}
+
 TEST(many_readers_that_are_behind_stay_within_the_limit_on_descriptors) {
     enum { READERS = 30, PARCELS = 100 };
     if (!transport_is("unix"))
@@ -195,6 +214,49 @@ TEST(a_stopped_subscriber_never_takes_the_whole_pool_from_the_others) {
         EVENTUALLY(netobj_pool_available(pool) == 6 && netobj_writer_stream_count(writer) == 1);
     }
     netobj_reader_free(healthy);
+}
+
+TEST(a_stopped_subscriber_never_takes_a_whole_pool_whose_buffers_its_topic_has_borrowed) {
+    enum { FRAMES = 20 };
+    start_topic(4);
+    netobj_space *broker = space_start("");
+    feed_Parcel_reader *source = open_parcels(own(seen_from(broker, subscribe(NETOBJ_OVERFLOW_WAIT))));
+    netobj_object *thing = own(feed_Thing_new(broker, NULL, NULL)), *carried;
+    feed_Parcel_writer *topic;
+    feed_Parcel_stream *streams[2];
+    assert_ok(feed_Parcel_topic_new(broker, &topic));
+    for (size_t i = 0; i < 2; i++)
+        assert_ok(feed_Parcel_topic_subscribe(topic, NULL, &streams[i]));
+    feed_Parcel_reader *healthy = open_parcels(own(streams[0])), *stopped = open_parcels(own(streams[1]));
+    for (int frame = 0; frame < FRAMES; frame++) {
+        publish((feed_Parcel){.bytes = take_filled(frame)});
+        feed_Parcel parcel = read_parcel(source);
+        parcel.samples.items = calloc(parcel.samples.count = SIZE, 2);
+        parcel.samples.items[SIZE - 1] = (uint16_t)frame;
+        netobj_any_clear(&parcel.extra);
+        assert_ok(netobj_any_pack(&netobj_Object_type, &thing, &parcel.extra));
+        assert_ok(feed_Parcel_writer_write(topic, &parcel, NULL));
+        feed_Parcel_clear(&parcel);
+        parcel = read_parcel(healthy);
+        assert_int_equal(parcel.bytes.bytes[0], frame);
+        assert_int_equal(netobj_buffer_is_shared(&parcel.bytes), transport_is("unix"));
+        feed_Parcel_clear(&parcel);
+        await_idle();
+    }
+    for (int frame = 0; frame < FRAMES; frame++) {
+        feed_Parcel parcel = read_parcel(stopped);
+        assert_true(parcel.bytes.size == SIZE && parcel.bytes.bytes[SIZE - 1] == frame);
+        assert_int_equal(parcel.samples.items[SIZE - 1], frame);
+        assert_ok(netobj_any_unpack(&parcel.extra, &netobj_Object_type, &carried));
+        assert_ptr_equal(carried, thing);
+        netobj_release(carried);
+        feed_Parcel_clear(&parcel);
+    }
+    EVENTUALLY(netobj_pool_available(pool) == 4);
+    netobj_reader_free(healthy);
+    netobj_reader_free(stopped);
+    netobj_reader_free(source);
+    netobj_writer_close(topic, NULL);
 }
 
 TEST(many_slices_of_one_buffer_count_as_that_one_buffer) {

@@ -23,6 +23,42 @@ TEST_IN_BOTH_PLACES(an_item_keeps_its_objects_alive_until_it_is_read_or_discarde
     EVENTUALLY(objects_beside(feed) == 0);
 }
 
+TEST(the_items_before_one_whose_object_is_gone_are_delivered) {
+    enum { GOOD = 5 };
+    netobj_space *space = space_start(LISTEN);
+    feed_Thing *good = own(feed_Thing_new(space, NULL, NULL));
+    for (int closes = 0; closes < 2; closes++) {
+        netobj_space *third;
+        assert_ok(netobj_open(NULL, NULL, on_transport(LISTEN), &third));
+        feed_Thing *theirs = own(feed_Thing_new(third, NULL, NULL));
+        feed_Thing *read, *bad = own(seen_from(space, theirs));
+        feed_Thing_stream *stream;
+        feed_Thing_writer *writer;
+        feed_Thing_reader *reader;
+        assert_ok(feed_Thing_stream_new(space, NULL, &stream, &writer));
+        for (int i = 0; i < 2 * GOOD; i++)
+            assert_ok(feed_Thing_writer_write(writer, i == GOOD ? bad : i % 2 ? good : NULL, NULL));
+        netobj_writer_close(writer, NULL);
+        if (closes)
+            netobj_close(third);
+        else
+            assert_ok(netobj_revoke(theirs));
+        EVENTUALLY(netobj_is_gone(bad));
+        assert_ok(feed_Thing_stream_open(own(seen_from(space_start(""), own(stream))), &reader));
+        for (int i = 0; i < GOOD; i++) {
+            bool has_item;
+            assert_ok(feed_Thing_reader_read(reader, &read, &has_item, NULL));
+            assert_true(has_item && (read != NULL) == i % 2);
+            netobj_release(read);
+        }
+        assert_error(feed_Thing_reader_read(reader, &read, &(bool){0}, NULL),
+                     closes ? NETOBJ_UNREACHABLE : NETOBJ_GONE, "");
+        netobj_reader_free(reader);
+        if (!closes)
+            netobj_close(third);
+    }
+}
+
 TEST(an_item_whose_object_is_gone_fails_the_stream_at_both_ends) {
     netobj_space *space = space_start(LISTEN);
     feed_Thing *thing = own(feed_Thing_new(space_start(LISTEN), NULL, NULL)), *read;
