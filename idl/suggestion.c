@@ -48,5 +48,6 @@ void idl_consider(struct idl_suggestion *suggestion, const char *const *candidat
 }
 
 const char *idl_did_you_mean(struct idl_arena *arena, const struct idl_suggestion *suggestion) {
-    return suggestion->best ? idl_format(arena, "; did you mean '%s'?", suggestion->best) : "";
+    bool differs = suggestion->best && strcmp(suggestion->best, suggestion->word) != 0;
+    return differs ? idl_format(arena, "; did you mean '%s'?", suggestion->best) : "";
 }

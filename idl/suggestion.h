@@ -17,7 +17,7 @@ bool idl_is_closer(const struct idl_suggestion *suggestion, const char *candidat
 /* Makes each candidate the best if it is closer. */
 void idl_consider(struct idl_suggestion *suggestion, const char *const *candidates, size_t count);
 
-/* "; did you mean 'best'?", or "". */
+/* "; did you mean 'best'?", or "" if there is no best or it is the word itself. */
 const char *idl_did_you_mean(struct idl_arena *arena, const struct idl_suggestion *suggestion);
 
 #endif

@@ -35,6 +35,9 @@ bool refuse(const struct context *context, const struct place *place, PyObject *
 
 bool refuse_type(const struct context *context, const struct place *place, const char *expected,
                  PyObject *object) {
+    if (PyType_Check(object))
+        return refuse(context, place, PyExc_TypeError, "expected %s, not the class %.100s", expected,
+                      ((PyTypeObject *)object)->tp_name);
     return refuse(context, place, PyExc_TypeError, "expected %s, not %.100s", expected,
                   object == Py_None ? "None" : Py_TYPE(object)->tp_name);
 }

@@ -95,7 +95,7 @@ def _is_plain_error(exception: BaseException) -> bool:
     return isinstance(exception, Error) and not isinstance(exception, DeclaredError)
 
 
-def describe_failure(exception: BaseException, is_trusted: int) -> tuple[int, bytes]:
+def describe_failure(exception: BaseException, is_trusted: int, raiser: str) -> tuple[int, bytes]:
     """Returns the code and the message for a peer.
 
     The text of anything but a netobj.Error may hold secrets, so only a trusted peer gets it.
@@ -103,12 +103,13 @@ def describe_failure(exception: BaseException, is_trusted: int) -> tuple[int, by
     message = str(exception)
     code = getattr(type(exception), "code", None)
     if not _is_plain_error(exception) or not code:
-        message = f"the method raised {type(exception).__name__}{f': {message}' if message and is_trusted else ''}"
+        message = f"{raiser} raised {type(exception).__name__}{f': {message}' if message and is_trusted else ''}"
         code = (Unimplemented if isinstance(exception, NotImplementedError) else Failed).code
     return code, message.replace("\0", " ")[:4096].encode(errors="replace")
 
 
-def report_failure(label: str, exception: BaseException, is_trusted: int) -> tuple[int, bytes]:
+def report_failure(label: str, exception: BaseException, is_trusted: int,
+                   raiser: str = "the method") -> tuple[int, bytes]:
     """Logs an exception that the operation does not declare, and describes it for the caller.
 
     A netobj.Error that the method itself has raised is an answer, and is not logged.
@@ -116,4 +117,4 @@ def report_failure(label: str, exception: BaseException, is_trusted: int) -> tup
     is_answer = _is_plain_error(exception) and not getattr(exception, "_is_from_library")
     if not is_answer and not isinstance(exception, (Cancelled, Timeout)):
         logging.getLogger("netobj").error("%s raised an exception that it does not declare", label, exc_info=exception)
-    return describe_failure(exception, is_trusted)
+    return describe_failure(exception, is_trusted, raiser)

@@ -109,12 +109,13 @@ class Module(types.ModuleType):
     def __init__(self, idl: Idl, scope: str, doc: str | None) -> None:
         super().__init__(dotted(scope) if scope else "idl", doc)
         self._idl = idl
+        self._title = f"the IDL module {self.__name__}" if scope else "the top level of the IDL"
         self._contents = idl.contents(scope)
         self.__all__ = list(self._contents)
 
     def __getattr__(self, name: str) -> Any:
         if name not in self._contents:
-            raise AttributeError(f"the IDL module {self.__name__} has no definition {name!r}", name=name, obj=self)
+            raise AttributeError(f"{self._title} has no definition {name!r}", name=name, obj=self)
         return vars(self).setdefault(name, self._idl.value_of(self._contents[name]))
 
     def __dir__(self) -> list[str]:

@@ -23,6 +23,8 @@ def _spell(name: str, value: object) -> str:
 
 def flags_for(options: Mapping[str, object], argv: list[str] | None) -> tuple[bytes, ...]:
     """As in C, a flag in `argv` beats a variable of the environment, which beats the program's own choice."""
+    if argv is not None and not isinstance(argv, list):
+        raise TypeError(f"argv is a list such as sys.argv, not {type(argv).__name__}; give an address as listen=")
     flags = [f"{_FLAG}{name.replace('_', '-')}={_spell(name.replace('_', '-'), value)}"
              for name, value in options.items() if value is not None and not os.environ.get(f"NETOBJ_{name.upper()}")]
     if argv:

@@ -28,7 +28,7 @@ def _fail(writer: Writer[Any], label: str, exception: BaseException) -> None:
     if has_ended and getattr(exception, "_is_from_library"):
         writer.close(exception)
     else:
-        writer._end(*report_failure(f"the stream of {label}", exception, False))
+        writer._end(*report_failure(f"the stream of {label}", exception, False, "its writer"))
 
 
 class _Pump:

@@ -107,7 +107,7 @@ class Writer(_native.Writer, Generic[T]):
             self._end()
         else:
             self._end(*describe_failure(error if isinstance(error, Exception) else
-                                        Cancelled("the stream's writer was interrupted"), False))
+                                        Cancelled("the stream's writer was interrupted"), False, "its writer"))
 
     def __enter__(self) -> Self:
         return self

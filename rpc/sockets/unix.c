@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <stdalign.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum greeting { NO_GREETING = 0, WITH_RINGS = 'R', ON_THE_SOCKET = 'S', USER_REFUSED = 'U' };
@@ -186,11 +187,19 @@ static void on_offer(struct watched *watched) {
     open_after(stream, greeting);
 }
 
+/* An import of unix:/run/bank.sock takes "bank.sock" for the object's name, and so dials the folder. */
+static const char *why_dialling_failed(const char *path, int error) {
+    struct stat file;
+    if (*path != '@' && stat(path, &file) == 0 && S_ISDIR(file.st_mode))
+        return "the address is a folder: does the object's name follow the socket's path?";
+    return error == EAGAIN ? "too many connections wait for it" : strerror(error);
+}
+
 void unix_dial(struct stream *stream, const struct address *address) {
     int fd = stream->watched.fd = socket(AF_UNIX, SOCKET_FLAGS, 0);
     int error = fd < 0 || !ask_for_credentials(fd, true) ? errno : path_connect(fd, address->host);
     if (error)
-        socket_stream_fail(stream, error == EAGAIN ? "too many connections wait for it" : strerror(error));
+        socket_stream_fail(stream, why_dialling_failed(address->host, error));
     else if (!check_user(stream))
         socket_stream_fail(stream, ANOTHER_USER);
     else

@@ -68,7 +68,7 @@ class Usage(CommandTest):
                             ("ls unix:a unix:b", "ls takes ADDRESS"), ("ls unix:a --svg", "ls has no option --svg"),
                             ("ls unix:a --timeout", "needs a value"), ("ls unix:a --timeout 5", "such as 5s"),
                             ("graph unix:a --fold=-1", "takes a number"), ("graph unix:a --svg=no", "takes no value"),
-                            ("ls localhost", "expected an ADDRESS"), ("ls http://127.0.0.1:1", "http"),
+                            ("ls localhost", "an ADDRESS, such as"), ("ls http://127.0.0.1:1", "http"),
                             ("ls unix:a --netobj-colour=red", "colour")]:
             with self.subTest(line):
                 self.assertIn(words, self.complaint(WRONG, *line.split()))

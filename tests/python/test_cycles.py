@@ -358,7 +358,15 @@ def test_why_names_classes_attributes_and_variables(ring, client, settle):
     del variable
     assert "held by a list in the variable variable of the module test_cycles" in answer
     assert ", held by the attribute next of a test_cycles.Mortal\n" in answer
-    assert "a Python test_cycles.Mortal" in answer
+    assert "a Python test_cycles.Mortal" in answer and "cycles=off" not in answer
+
+
+def test_why_says_that_a_space_with_no_collector_hides_its_cycles(new_space, owner):
+    owner.export("maker", Thing())
+    plain = new_space()
+    kept = plain.lookup(f"{owner.address}/maker").make("kept")
+    answer = eventually(lambda: "a retain" in (text := why(owner, plain.to_text(kept))) and text)
+    assert "has cycles=off" in answer and "--netobj-debug" not in answer
 
 
 def test_the_demo_frees_rings_through_c(start):

@@ -99,6 +99,15 @@ def test_options_come_from_keywords_the_environment_and_flags(new_space, tmp_pat
     assert new_space(argv=argv).address.startswith("unix:") and argv == ["program", "own"]
 
 
+def test_a_beginners_mistakes_are_named(new_space):
+    with pytest.raises(TypeError, match="give an address as listen="):
+        netobj.Space("unix:@")
+    with pytest.raises(TypeError, match="not the class Thing"):
+        new_space().export("thing", Thing)
+    with pytest.raises(AttributeError, match="the top level of the IDL has no definition 'Thing'"):
+        netobj.load(HERE / "sample.idl").Thing
+
+
 def test_serving_ends_with_stop(new_space):
     space = new_space(listen=ANYWHERE)
     threading.Thread(target=space.stop).start()

@@ -93,9 +93,20 @@ def test_a_generators_exception_is_logged_and_follows_its_items(share, caplog):
 
     stream = count(share(Feed(failing)))
     assert next(stream).number == 1
-    with pytest.raises(netobj.Failed, match="raised KeyError$"):
+    with pytest.raises(netobj.Failed, match="its writer raised KeyError$"):
         next(stream)
     assert "secret" in caplog.text
+
+
+def test_a_space_that_closes_on_its_subscribers_logs_no_warning(owner, share, caplog):
+    topic = owner.topic(feeds.Item)
+    stream = count(share(Feed(topic.subscribe)))
+    topic.write(feeds.Item(1))
+    assert next(stream).number == 1
+    owner.close()
+    with pytest.raises(netobj.Gone):
+        next(stream)
+    assert not caplog.records
 
 
 def test_a_generator_waits_for_its_reader_with_no_thread_and_then_goes_on(share):

@@ -42,6 +42,8 @@ static void bad_syntax_is_refused(void **state) {
     refuses("struct __S {};", "1:8: error: '__S' is not a name: it must start with a letter");
     refuses("enum E { A B };", "1:12: error: expected ',' or '}', found 'B'");
     refuses("interface I { void f(long x); };", "1:22: error: expected 'in', 'out' or 'inout', found 'long'");
+    refuses("interface I { void f(int32 x); };",
+            "1:22: error: expected 'in', 'out' or 'inout', found 'int32'");
     refuses("typedef unsigned char C;", "1:18: error: expected 'short' or 'long', found 'char'");
 }
 

@@ -125,6 +125,12 @@ TEST(a_bad_path_is_named) {
     assert_error(attempt(agent_start(""), "import x unix:s/door"), NETOBJ_UNREACHABLE, "No such file");
 }
 
+TEST(an_import_that_lacks_the_objects_name_is_told_so) {
+    enter_folder();
+    assert_error(attempt(agent_start("listen=unix:s"), "import x unix:./s"), NETOBJ_UNREACHABLE,
+                 "the object's name");
+}
+
 /* ---- Users */
 
 static struct agent *start_as(uid_t user, const char *options) {

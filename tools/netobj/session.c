@@ -150,11 +150,13 @@ netobj_error *try_inspector_at(struct session *session, const char *address, net
     const char *host = strstr(address, "://");
     int length = (int)strlen(address);
     length -= length && address[length - 1] == '/' && (!host || address + length > host + 3);
-    if (host ? memchr(host + 3, '/', (size_t)(address + length - host - 3)) != NULL
-             : strncmp(address, "unix:", 5) != 0 || goes_past_a_socket(session, address, length))
+    bool has_scheme = host || strncmp(address, "unix:", 5) == 0;
+    bool has_name = host ? memchr(host + 3, '/', (size_t)(address + length - host - 3)) != NULL
+                         : has_scheme && goes_past_a_socket(session, address, length);
+    if (!has_scheme || has_name)
         fail(session, STATUS_WRONG,
-             "expected an ADDRESS with no name after it, such as grpc://127.0.0.1:7000 or "
-             "unix:/run/bank.sock");
+             "expected an ADDRESS%s, such as grpc://127.0.0.1:7000 or unix:/run/bank.sock",
+             has_name ? " with no name after it" : "");
     netobj_error *error = netobj_Inspector_import(
         session->space, idl_format(session->arena, "%.*s/" netobj_Inspector_NAME, length, address),
         inspector);

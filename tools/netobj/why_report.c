@@ -62,6 +62,11 @@ static bool is_enclosure(const struct object *object) {
     return object->type && strcmp(object->type, NETOBJ_ENCLOSURE_TYPE) == 0;
 }
 
+/* A binding names the variable that holds a reference, and has no source lines to tell. */
+static bool is_held_by_binding(struct session *session, const struct object *object) {
+    return object->retains && *explanation_of(session, object);
+}
+
 /* ---- For people */
 
 static void say_retains(struct session *session, const struct object *object) {
@@ -76,7 +81,9 @@ static void say_retains(struct session *session, const struct object *object) {
     else
         say(session, "    %s%s%s", retains,
             count_roots(object, ROOT_CALL) ? ", or the arguments of a running method" : "",
-            object->home->about->debug ? "" : " (--netobj-debug there would tell the line)");
+            object->home->about->debug || is_held_by_binding(session, object)
+                ? ""
+                : " (--netobj-debug there would tell the line)");
     for (size_t i = 0; places.count > 1 && i < places.count; i++)
         say(session, "      %s (%" PRIu64 " time%s)", places.items[i].text, places.items[i].times,
             plural(places.items[i].times));
@@ -173,9 +180,14 @@ static void print_text(const struct answer *answer) {
             : "%s is garbage. No root leads to it, and it hangs from this cycle:",
         label);
     say_path(answer);
+    const struct object *top = answer->path.items[0];
     if (answer->verdict == GARBAGE_CYCLE)
         say_remedy(answer);
-    else if (is_untrusted(answer->path.items[0]->home))
+    else if (is_held_by_binding(session, top) && strcmp(top->home->about->cycles, "off") == 0)
+        say(session, "\nThe space at the top of this path has cycles=off, so its binding counts every "
+                     "reference as a root, even one in a garbage cycle. With cycles=trace, it finds out "
+                     "which are links.");
+    else if (is_untrusted(top->home))
         say(session, "\nThe space at the top of this path is not trusted, so all that it holds counts as a "
                      "root, even if it is "
                      "garbage in a cycle. Spaces trust each other if they run as one user on one machine, or "

@@ -2,6 +2,7 @@
 #include "runtime/calls/server/request.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static struct request *request_of(struct server_call *server_call) {
     return CONTAINER_OF(server_call, struct request, server_call);
@@ -39,7 +40,9 @@ static void note_outcome(struct request *request, netobj_code code, const char *
     if (request->arrived_ns && !request->server_call.method.is_unseen)
         count(request, code != NETOBJ_OK);
     request->arrived_ns = 0;
-    if (code && !may_have_run && code != NETOBJ_CANCELLED && code != NETOBJ_TIMEOUT)
+    /* Every reader has calls waiting when a writer's space closes, and those only tell it of the end. */
+    bool ends_a_stream = code == NETOBJ_GONE && strcmp(header->declarer, "netobj::Stream") == 0;
+    if (code && !may_have_run && code != NETOBJ_CANCELLED && code != NETOBJ_TIMEOUT && !ends_a_stream)
         LOG(space, WARNING, "refused %.120s%s%.80s from " PEER_FORMAT ": %s", header->declarer,
             *header->declarer ? "." : "the import of ", header->operation, PEER_ARGUMENTS(request->peer),
             text);
