@@ -1,3 +1,14 @@
+# The examples build as a part of netobj, or by themselves against an installed netobj.
+cmake_minimum_required(VERSION 3.20)
+if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
+    project(netobj-examples C)
+    find_package(netobj 1.0 REQUIRED)
+    find_package(PkgConfig REQUIRED)
+    set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+    add_compile_definitions(_GNU_SOURCE)
+    add_compile_options(-g) # so that --netobj-debug can tell source lines
+endif()
+
 add_subdirectory(camera)
 add_subdirectory(chat)
 add_subdirectory(demo)

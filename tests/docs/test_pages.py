@@ -11,6 +11,7 @@ ELSEWHERE = {
     "installing/in-your-cmake-project-2": "./dev fresh",
     "installing/with-pip-1": "./dev fresh, which takes the same steps",
     "README/netobj-2": "./dev fresh, and CI itself",
+    "README/examples-1": "./dev fresh",
     "leaks/": "tests/command/test_guide.py",
     "python/": "tests/python/test_manual.py",
     "python-streams/": "tests/python/test_manual.py",

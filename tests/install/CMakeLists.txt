@@ -9,6 +9,7 @@ foreach(claim libraries_export_only_netobj_symbols
               standard_idl_needs_no_options_and_its_stubs_are_in_both_libraries
               command_runs_from_the_prefix_and_has_its_manual_and_completion
               protocols_are_generated_from_the_installed_idl_beside_either_library
+              examples_configure_by_themselves_and_one_builds
               cmake_package_builds_shared_and_static_without_cxx)
     add_test(NAME install-${claim}
              COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/install.sh ${claim} ${PROJECT_BINARY_DIR} ${CMAKE_INSTALL_LIBDIR})

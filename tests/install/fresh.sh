@@ -61,6 +61,9 @@ packages() {
     install cmake make
     write_cmake_lists
     build_with_cmake plain
+    bash -e -c "$(block_after 'these commands build them' examples/README.md)"
+    [[ -x build/bin/leak-desk ]] || fail "the examples are not in build/bin"
+    cmp {/netobj,/usr/share/doc/libnetobj-dev}/CHANGELOG.md || fail "the manual's link to the changelog is broken"
     install libgrpc-dev libssl-dev libsodium-dev
     assert_cmake_builds_shared_and_static plain
     assert_python_runs_the_manual python3

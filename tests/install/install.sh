@@ -88,6 +88,12 @@ cmake_package_builds_shared_and_static_without_cxx() {
     assert_cmake_builds_shared_and_static build -DCMAKE_PREFIX_PATH="$prefix"
 }
 
+examples_configure_by_themselves_and_one_builds() {
+    CXX=false cmake -S "$project/examples" -B build -DCMAKE_PREFIX_PATH="$prefix"
+    cmake --build build --target leak-desk
+    assert_shared_library_uses 1 build/bin/leak-desk
+}
+
 protocols_are_generated_from_the_installed_idl_beside_either_library() {
     local flags
     cat >look.c <<'END'
