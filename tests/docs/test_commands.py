@@ -25,7 +25,9 @@ SHOP = {"shop.idl": "sessions/the-interfaces-1.idl", "shop.c": "sessions/the-ser
 JOB_NOTICE = re.compile(r"^.*: line \d+: .*(Killed|Terminated).*\n", re.M)
 
 # Nobody types the next command before a killed process has ended, so `kill` waits for that.
+# `python3` only ever starts a job in the background, so it may take the place of its shell.
 SHELL_FUNCTIONS = b"""
+python3() { PYTHONPATH=$BUILD/python exec /usr/bin/python3 -B -u "$@"; }
 cc() { command cc -Wall -Wextra -Werror "$@"; }
 kill() { builtin kill "$@" && if [[ $1 == -KILL ]]; then wait "$2" 2>/dev/null || true; fi; }
 """
@@ -113,6 +115,13 @@ class Transcripts(ShellTest):
         self.run_script("netobj-stubgen shop.idl; cc -o shop shop*.c $(pkg-config --cflags --libs netobj)")
         self.follow({"regular.c": "restarts/subscribing-again-1.c"}, ["restarts/subscribing-again-2.console"])
 
+    def test_a_shop_in_python_serves_a_regular_in_python_and_a_customer_in_c(self):
+        self.write({"shop.idl": SAMPLES[SHOP["shop.idl"]], "customer.c": SAMPLES["sessions/the-client-1.c"]})
+        self.run_script("netobj-stubgen shop.idl; cc -o customer *.c $(pkg-config --cflags --libs netobj)")
+        self.follow({"shop.py": "python-sessions/the-server-1.python",
+                     "regular.py": "python-sessions/a-client-that-outlives-the-server-1.python"},
+                    ["python-sessions/running-them-1.console"])
+
     def test_a_story_reaches_both_readers(self):
         self.follow({"news.idl": "streams/stream-to-many-1.idl", "desk.c": "streams/topics-1.c",
                      "reader.c": "streams/reading-1.c"}, ["streams/reading-2.console"])
@@ -175,6 +184,8 @@ class Deployments(ShellTest):
     def run_sample(self, script):
         if subprocess.run([*OWN_NETWORK, "true"], capture_output=True).returncode:
             self.skipTest("it needs the right to make a network namespace")
+        for program in "server", "client":
+            script = script.replace(f"./{program} ", f'"$BANK/{program}" ')
         script = re.sub(r"(?<=[ :=])/(run|etc|var/lib)/", f"{self.place}/", script)
         return self.run_script(ADDRESSES + BANK + script, OWN_NETWORK)
 
@@ -182,13 +193,8 @@ class Deployments(ShellTest):
         self.assertEqual(self.run_sample(SAMPLES["security/with-a-secret-1.sh"]), CLIENT_OUTPUT)
 
     def test_certificates_let_the_client_in(self):
-        new = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
-        self.run_script(f"""{new} -subj /CN=ca -keyout ca.key -out ca.pem
-                            for name in bank ann; do
-                                {new} -subj /CN=$name -CA ca.pem -CAkey ca.key -addext subjectAltName=DNS:localhost \\
-                                      -addext basicConstraints=CA:FALSE -keyout $name.key -out $name.pem
-                            done""")
-        self.assertEqual(self.run_sample(SAMPLES["security/with-certificates-1.sh"]), CLIENT_OUTPUT)
+        self.run_script(SAMPLES["security/with-certificates-1.sh"])
+        self.assertEqual(self.run_sample(SAMPLES["security/with-certificates-2.sh"]), CLIENT_OUTPUT)
 
     def test_a_server_listens_on_two_transports(self):
         self.write({"bank.secret": "s" * 32})

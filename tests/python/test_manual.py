@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import netobj
 from support import HERE, PATIENCE_S
 
 SAMPLES = runpy.run_path(str(HERE.parent / "docs/samples.py"))["SAMPLES"]
@@ -23,6 +24,19 @@ def test_the_bank_and_its_clients_run_as_they_are_printed(run, tmp_path):
     assert run("python/checking-types-1").stdout.read() == "61\n"
     server.terminate()
     assert server.wait(PATIENCE_S) == 0
+
+
+def test_the_desk_gives_a_story_to_each_reader(run, tmp_path, client):
+    (tmp_path / "news.idl").write_text(SAMPLES["streams/stream-to-many-1.idl"])
+    server = run("python-streams/topics-1")
+    assert server.stdout.readline() == "desk: ready\n"
+    desk = client.lookup(f"unix:{tmp_path}/desk.sock/desk")
+    readers = [desk.subscribe(), desk.subscribe()]
+    desk.publish(netobj.idl_of(desk).news.Story("It rains."))
+    assert [next(reader).text for reader in readers] == ["It rains."] * 2
+    server.terminate()
+    with pytest.raises(netobj.Gone):
+        next(readers[0])
 
 
 def test_the_meter_and_its_clients_run_as_they_are_printed(run, tmp_path):
