@@ -65,6 +65,8 @@ void ending_explain(struct stream *stream, char reason[REASON_SIZE]) {
         snprintf(reason, REASON_SIZE, "a proxy answered with gRPC status %d: %s", stream->status, text);
     else if (may_be_about_tls(text) && !stream->has_heard)
         snprintf(reason, REASON_SIZE, "the handshake failed (%.60s): %s", cause, security_hint(security));
+    else if (strstr(text, "Failed parsing HTTP/2") && !stream->has_heard)
+        snprintf(reason, REASON_SIZE, "its answer is not HTTP/2: does it listen on grpc://?");
     else
         snprintf(reason, REASON_SIZE, "%s", cause);
     if (!http_status &&

@@ -128,5 +128,6 @@ class Trust(CommandTest):
         ours.order("release n0")
         theirs.order("release n1")
         self.eventually(lambda: "since it is not trusted: it runs as another user" in log.read_text())
-        self.assertIn("is not trusted, so all that it holds counts as a root", self.text("why", ours.address, text))
+        self.assertIn("\n\nThe space at the top of this path is not trusted, so all that it holds counts as a root",
+                      self.text("why", ours.address, text))
         self.assertTrue(self.json("why", ours.address, text)["lacks_trust"])

@@ -366,7 +366,7 @@ def test_why_says_that_a_space_with_no_collector_hides_its_cycles(new_space, own
     plain = new_space()
     kept = plain.lookup(f"{owner.address}/maker").make("kept")
     answer = eventually(lambda: "a retain" in (text := why(owner, plain.to_text(kept))) and text)
-    assert "has cycles=off" in answer and "--netobj-debug" not in answer
+    assert "\n\nThe space at the top of this path has cycles=off" in answer and "--netobj-debug" not in answer
 
 
 def test_the_demo_frees_rings_through_c(start):

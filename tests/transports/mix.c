@@ -128,7 +128,7 @@ TEST(the_wrong_scheme_is_an_error_and_harms_nobody) {
         attempt(client, "import x tcp://127.0.0.1%s/door", strrchr(grpc->address, ':')),
         attempt(client, "import x grpc://127.0.0.1%s/door", strrchr(plain->address, ':'))};
     assert_error(errors[0], NETOBJ_PROTOCOL, "with one scheme?");
-    assert_error(errors[1], NETOBJ_UNREACHABLE, "cannot connect");
+    assert_error(errors[1], NETOBJ_UNREACHABLE, "does it listen on grpc://?");
     introduce(client, "x", plain);
     introduce(client, "y", grpc);
 }

@@ -184,14 +184,14 @@ static void print_text(const struct answer *answer) {
     if (answer->verdict == GARBAGE_CYCLE)
         say_remedy(answer);
     else if (is_held_by_binding(session, top) && strcmp(top->home->about->cycles, "off") == 0)
-        say(session, "\nThe space at the top of this path has cycles=off, so its binding counts every "
-                     "reference as a root, even one in a garbage cycle. With cycles=trace, it finds out "
-                     "which are links.");
+        puts("\nThe space at the top of this path has cycles=off, so its binding counts every "
+             "reference as a root, even one in a garbage cycle. With cycles=trace, it finds out "
+             "which are links.");
     else if (is_untrusted(top->home))
-        say(session, "\nThe space at the top of this path is not trusted, so all that it holds counts as a "
-                     "root, even if it is "
-                     "garbage in a cycle. Spaces trust each other if they run as one user on one machine, or "
-                     "have one `secret-file`.");
+        puts("\nThe space at the top of this path is not trusted, so all that it holds counts as a "
+             "root, even if it is "
+             "garbage in a cycle. Spaces trust each other if they run as one user on one machine, or "
+             "have one `secret-file`.");
 }
 
 /* ---- JSON */
