@@ -3,7 +3,7 @@ netobj_layer(netobj_runtime
              buffers/buffers.c buffers/fds.c buffers/pools.c buffers/regions.c
              scheduling/domains.c scheduling/interrupts.c scheduling/io_threads.c scheduling/jobs.c
              scheduling/locks.c scheduling/log.c scheduling/order.c scheduling/pollers.c scheduling/threads.c
-             scheduling/timers.c scheduling/turns.c scheduling/retirees.c scheduling/workers.c
+             scheduling/timers.c scheduling/turns.c scheduling/retirees.c scheduling/workers.c scheduling/thread_state.c
              heap/any.c heap/attributes.c heap/collector.c heap/finalizer_backlog.c heap/finalizers.c heap/objects.c
              heap/origins.c heap/placements.c heap/places.c heap/roots.c heap/values.c
              connections/approach.c connections/connections.c connections/dialer.c connections/dialer_relays.c

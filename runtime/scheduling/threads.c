@@ -3,35 +3,17 @@
 #include "base/map.h"
 
 #include <assert.h>
-#include <sys/random.h>
-#include <time.h>
 
 enum { RUNNING, WOKEN, SLEEPING, POLLING };
 
-_Thread_local struct thread thread_state = {.lock = LOCK_OF_RANK(LOCK_LEAF)};
-static _Thread_local uint64_t secret;
-
-struct thread *thread_begin(void) {
-    struct thread *thread = &thread_state;
-    uint64_t seeds[2];
-    list_init(&thread->inbox.messages);
-    if (getrandom(seeds, sizeof seeds, 0) < 0)
-        seeds[0] = seeds[1] = hash_stir((uintptr_t)thread) ^ monotonic_ns();
-    secret = seeds[1];
-    thread->own.token = thread->own.thread = thread->last_token = seeds[0];
-    thread->call_context = &thread->own;
-    return thread;
-}
-
 uint64_t random_bits(void) {
-    this_thread();
-    return hash_stir(++secret);
+    return hash_stir(++this_thread()->secret);
 }
 
 /* ---- Sleeping and waking */
 
 void thread_wake(struct thread *thread) {
-    if (thread == &thread_state) {
+    if (thread == this_thread()) {
         thread->has_woken_itself = true;
         return;
     }
@@ -53,7 +35,7 @@ static bool take_wake(struct thread *self) {
 }
 
 void thread_sleep_until(uint64_t deadline_ms) {
-    struct thread *self = &thread_state;
+    struct thread *self = this_thread();
     assert(!locks_are_held_from(LOCK_IO));
     if (!self->has_woken_itself &&
         atomic_compare_exchange_strong(&self->state, &(unsigned){RUNNING}, SLEEPING))
@@ -68,17 +50,20 @@ static void set_interrupt(struct thread *self, struct task *interrupt) {
 }
 
 void thread_start_polling(struct task *interrupt) {
-    set_interrupt(&thread_state, interrupt);
-    atomic_compare_exchange_strong(&thread_state.state, &(unsigned){RUNNING}, POLLING);
+    struct thread *self = this_thread();
+    set_interrupt(self, interrupt);
+    atomic_compare_exchange_strong(&self->state, &(unsigned){RUNNING}, POLLING);
 }
 
 bool thread_is_woken(void) {
-    return thread_state.has_woken_itself || thread_state.state == WOKEN;
+    const struct thread *self = this_thread();
+    return self->has_woken_itself || self->state == WOKEN;
 }
 
 bool thread_end_polling(void) {
-    set_interrupt(&thread_state, NULL);
-    return take_wake(&thread_state);
+    struct thread *self = this_thread();
+    set_interrupt(self, NULL);
+    return take_wake(self);
 }
 
 void thread_let_others_in(void) {
@@ -100,7 +85,7 @@ void call_context_enter(struct call_context *call_context, struct chain chain, b
 }
 
 void call_context_leave(const struct call_context *call_context) {
-    thread_state.call_context = call_context->outer;
+    this_thread()->call_context = call_context->outer;
 }
 
 bool chain_has(struct chain chain, uint64_t token) {

@@ -74,6 +74,7 @@ struct reader {
 struct thread {
     struct call_context own, *call_context;
     uint64_t last_token, last_call_number;
+    uint64_t secret;             /* random_bits counts up from it. */
     netobj_domain *domain;       /* This is the last of the domains that the thread holds. */
     bool runs_loops;             /* The thread has made or run a loop's domain. */
     struct worker *worker;       /* It is NULL unless the thread is a worker. */
