@@ -86,6 +86,8 @@ void future_unref(netobj_future *future) {
     while (future && --future->ref_count == 0) {
         netobj_future *cause = future->pipeline.cause;
         struct poller *poller = future->poller;
+        if (future_owes_receipt(future)) /* Nobody has taken the outcome. */
+            receipt_give(future, FATE_RETURNED);
         incoming_close(&future->remote.incoming, future->space);
         error_free_locked(future->local.error);
         arguments_close_locked(&future->local.server_call.arguments);
