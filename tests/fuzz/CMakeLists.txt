@@ -6,7 +6,7 @@ target_link_libraries(fuzz_support PUBLIC netobj_base netobj_values)
 
 add_library(fuzz_replay OBJECT replay.c)
 add_library(fuzz_mutator OBJECT mutator.c)
-add_library(fuzz_offline OBJECT offline.c)
+add_library(fuzz_offline OBJECT offline.c fibers.c)
 add_library(fuzz_round_trip OBJECT round_trip.c)
 add_library(fuzz_stage OBJECT stage.c)
 add_library(fuzz_testing OBJECT)
@@ -18,14 +18,18 @@ target_link_libraries(fuzz_round_trip PRIVATE netobj_base)
 target_link_libraries(fuzz_stage PRIVATE fuzz_testing netobj_runtime)
 target_link_libraries(fuzz_testing PRIVATE netobj_runtime)
 
-add_custom_target(fuzzers)
+# The paths through this code tell nothing about an input, and each one that is counted costs time.
+if(NETOBJ_FUZZ)
+    foreach(helper fuzz_mutator fuzz_offline fuzz_stage)
+        target_compile_options(${helper} PRIVATE -fno-sanitize-coverage=inline-8bit-counters,pc-table)
+    endforeach()
+endif()
 
 # The program fuzz-NAME, and a test of that many runs. MESSAGES: its inputs are for mutator.c. The linker
 # replaces the functions after WRAP.
 function(netobj_fuzz name runs)
     cmake_parse_arguments(PARSE_ARGV 2 fuzz MESSAGES "" "LINK;WRAP")
     add_executable(fuzz-${name} ${name}.c)
-    add_dependencies(fuzzers fuzz-${name})
     target_link_libraries(fuzz-${name} PRIVATE fuzz_support netobj_base netobj_values ${fuzz_LINK})
     list(TRANSFORM fuzz_WRAP PREPEND LINKER:--wrap=)
     target_link_options(fuzz-${name} PRIVATE ${fuzz_WRAP})
@@ -44,8 +48,9 @@ endfunction()
 
 set(library netobj_idl netobj_gc netobj_rpc netobj_runtime netobj_standard_stubs netobj_protocols ${NETOBJ_DEPENDENCIES})
 set(offline fuzz_offline ${library} WRAP socket_transport_start grpc_transport_start socket connect getaddrinfo
-            secure_getenv identity_create identity_of_key identity_tag identity_random identity_digest identity_sign
-            identity_verify)
+            secure_getenv usable_cores identity_create identity_of_key identity_tag identity_random identity_digest identity_sign
+            identity_verify thread_start thread_begin pthread_join pthread_detach monotonic_ns monotonic_ms sleep_us
+            futex_wait_until futex_wake descriptor_wait_until eventfd_write)
 
 netobj_fuzz(idl 4000 LINK netobj_idl WRAP fopen stat)
 target_sources(fuzz-idl PRIVATE "$<FILTER:$<TARGET_OBJECTS:netobj_stubgen>,EXCLUDE,/main\\.c\\.o$>")

@@ -1,11 +1,14 @@
 /* What follows a good handshake, into the whole runtime. The space of stage.h has two peers, of which it
- * trusts the first. An input is a message whose fields are played in turn. A field's number is 16 times a
- * peer's position, plus this:
+ * trusts the first. A peer connects just before its first step. An input is a message whose fields are played
+ * in turn. A field's number is 16 times a peer's position, plus this:
  *
  *   1 to 14, with bytes    a whole frame of that kind, with that body
  *   15, with bytes         these bytes, as they are
  *   15, with a number      so many zeros, for the body of a long frame
- *   others, with a number  the peer hangs up, and if the number is odd it connects again */
+ *   14, with a number      time passes, as stage_wait says
+ *   others, with a number  the peer hangs up, and if the number is odd it connects again
+ *
+ * The space's threads run after each step, unless 32 is added to its number. */
 #include "stage.h"
 
 #include "depot.netobj.h"
@@ -13,22 +16,30 @@
 
 #include <netobj/stream.netobj.h>
 
-enum { PEERS = 2, PER_PEER = 16, RAW = 15, MOST_STEPS = 32, MOST_ZEROS = 64 << 10 };
+enum { PEERS = 2, PER_PEER = 16, WAIT = 14, RAW = 15, HURRIED = 32, MOST_STEPS = 32, MOST_ZEROS = 64 << 10 };
+
+enum { ONE_IN_CLOSES = 4093 };
 
 static netobj_space *space;
 static struct offline_pipe pipes[PEERS];
+static bool has_connected[PEERS];
 static size_t goodbyes; /* The first peer got so many for what the latest input said. */
 
 /* ---- Playing an input */
 
 static void put_frame(struct buffer *frames, uint8_t kind, const netobj_type *type, const void *value) {
-    struct buffer body = {0};
+    uint8_t room[256];
+    struct buffer body = BUFFER_IN(room);
     encode_members(&(struct encoder){.out = &body}, type, value);
     frame_put(frames, (struct frame){.kind = kind, .body = buffer_span(&body)});
     buffer_free(&body);
 }
 
-static void connect_peer(size_t peer) {
+static struct span greeting_of(size_t peer) {
+    static struct buffer greetings[PEERS];
+    struct buffer *frames = &greetings[peer];
+    if (frames->size)
+        return buffer_span(frames);
     rpc_Hello hello = {.version = PROTOCOL_VERSION,
                        .oldest_version = PROTOCOL_VERSION,
                        .features = UINT64_MAX,
@@ -37,10 +48,17 @@ static void connect_peer(size_t peer) {
                        .max_descriptors = 4,
                        .max_shared = 1 << 20,
                        .addresses = peer ? "" : "tcp://127.0.0.1:1"};
+    put_frame(frames, FRAME_HELLO, &rpc_Hello_type, &hello);
+    frame_put(frames, (struct frame){.kind = FRAME_PROOF});
+    put_frame(frames, FRAME_PACKET, &gc_Packet_type, &(gc_Packet){.from_epoch = 1, .lease_ms = 30000});
+    return buffer_span(frames);
+}
+
+static void connect_peer(size_t peer) {
     struct buffer frames = {0};
-    put_frame(&frames, FRAME_HELLO, &rpc_Hello_type, &hello);
-    frame_put(&frames, (struct frame){.kind = FRAME_PROOF});
-    put_frame(&frames, FRAME_PACKET, &gc_Packet_type, &(gc_Packet){.from_epoch = 1, .lease_ms = 30000});
+    struct span greeting = greeting_of(peer);
+    buffer_append(&frames, greeting.bytes, greeting.size);
+    has_connected[peer] = true;
     offline_accept(space, &pipes[peer], peer == 0);
     offline_receive(space, &pipes[peer], &frames);
 
@@ -58,12 +76,18 @@ static void play(const struct wire_field *field) {
     size_t peer = field->id / PER_PEER % PEERS;
     uint8_t kind = field->id % PER_PEER;
     struct buffer frames = {0};
+    if (field->type != WIRE_BYTES && kind == WAIT) {
+        stage_wait(field->number);
+        return;
+    }
     if (field->type != WIRE_BYTES && kind != RAW) {
         offline_hang_up(space, &pipes[peer]);
         if (field->number % 2)
             connect_peer(peer);
         return;
     }
+    if (!has_connected[peer])
+        connect_peer(peer);
     static const uint8_t zeros[MOST_ZEROS];
     if (field->type != WIRE_BYTES)
         buffer_append(&frames, zeros, field->number % MOST_ZEROS);
@@ -76,30 +100,21 @@ static void play(const struct wire_field *field) {
 
 static void leave(size_t peer, bool says_goodbye) {
     struct buffer frames = {0};
-    if (says_goodbye)
+    if (says_goodbye && pipes[peer].is_open)
         put_frame(&frames, FRAME_GOODBYE, &rpc_Goodbye_type, &(rpc_Goodbye){.leaving = true});
     offline_receive(space, &pipes[peer], &frames);
     offline_hang_up(space, &pipes[peer]);
 }
 
-/* Few inputs have the space close while it has peers, since it may wait seconds for them. A checksum picks
- * those, so that their mutants are no likelier to be picked. */
-static bool closes_early(struct span input) {
-    uint32_t sum = 1;
-    for (size_t i = 0; i < input.size; i++)
-        sum = sum * 31 + input.bytes[i];
-    return sum % 4093 == 0;
-}
-
 void fuzz_one(struct span input) {
-    bool closes = closes_early(input);
-    space = stage_begin();
-    for (size_t peer = 0; peer < PEERS; peer++)
-        connect_peer(peer);
+    bool closes = stage_picks(input, ONE_IN_CLOSES); /* The space then closes while it has peers. */
+    space = stage_begin(input);
+    memset(has_connected, 0, sizeof has_connected);
     struct wire_field field;
     for (size_t step = 0; step < MOST_STEPS && wire_take_field(&input, &field); step++) {
         play(&field);
-        stage_settle();
+        if (!(field.id & HURRIED))
+            stage_settle();
     }
     goodbyes = pipes[0].written[FRAME_GOODBYE];
     for (size_t peer = 0; peer < PEERS; peer++)
@@ -120,10 +135,16 @@ enum { FIRST_CALL = 1, SECOND_CALL = 2 }; /* the ids of the space's own */
 static const wire_WireRep ours = {.owner = 0, .index = NODE}, its_own = {.owner = 1, .index = 1},
                           third_party = {.owner = 2, .index = 1}, first_answer = {.answer = 1};
 
+static void put_connection(struct buffer *input, size_t peer) {
+    wire_put_varint(input, (uint32_t)(PER_PEER * peer + 1), 1);
+}
+
 static void put_outgoing(struct buffer *input, uint8_t kind, const netobj_type *type, const void *header,
                          struct span values, const wire_WireRep *reference) {
     wire_Owner owners[] = {
         {OUR_ID, .addresses = ""}, {{0, 1}, .addresses = "tcp://127.0.0.1:1"}, {{0, 2}, .addresses = ""}};
+    if (reference == &third_party)
+        put_connection(input, 1);
     size_t start = wire_begin(input, kind);
     wire_put_bytes(input, FIELD_VALUES, values.bytes, values.size);
     put_message(input, FIELD_HEADER, type, header);
@@ -157,8 +178,7 @@ static void put_packet(struct buffer *input, size_t peer, gc_Message message) {
                 &(gc_Packet){1, peer + 1, 30000, .first = 1, .messages = {&message, 1}});
 }
 
-/* A seed that the protocol has left behind would test only the refusal. This is not for seeds with
- * replies, which are rightly refused if a slow worker has yet to make the call. */
+/* A seed that the protocol has left behind would test only the refusal. */
 static void seed_good(struct buffer *input) {
     fuzz_one(buffer_span(input));
     REQUIRE(pipes[0].written[FRAME_PACKET] && !goodbyes);
@@ -218,7 +238,7 @@ static void seed_chunks(void) {
     wire_end(&input, start);
     wire_put_bytes(&input, FRAME_CREDIT, "", 1);
     put_message(&input, PER_PEER + FRAME_GOODBYE, &rpc_Goodbye_type, &(rpc_Goodbye){.leaving = true});
-    wire_put_varint(&input, 1, 1);
+    put_connection(&input, 0);
     seed_good(&input);
     buffer_free(&whole);
 }
@@ -245,6 +265,22 @@ static void seed_promise(void) {
     seed(&input);
 }
 
+/* A call is cancelled while its method runs, and another before it starts. Then time passes. */
+static void seed_timing(void) {
+    struct buffer input = {0};
+    put_call(&input, (wire_Call){1, NODE, .operation = "make"}, BYTES("\x12\x01!"), NULL);
+    put_outgoing(&input, FRAME_NOTICE, &wire_Notice_type,
+                 &(wire_Notice){.id = 1, .news = wire_News_CANCELLED}, NO_VALUES, NULL);
+    put_outgoing(&input, HURRIED + FRAME_CALL, &wire_Call_type,
+                 &(wire_Call){2, NODE, .declarer = "t::Node", .operation = "make", .number = 2}, NO_VALUES,
+                 NULL);
+    put_outgoing(&input, FRAME_NOTICE, &wire_Notice_type,
+                 &(wire_Notice){.id = 2, .news = wire_News_CANCELLED}, NO_VALUES, NULL);
+    put_call(&input, (wire_Call){3, NODE, .operation = "_set_next"}, ARGUMENT_SLOT, &its_own);
+    wire_put_varint(&input, WAIT, LONGEST_WAIT);
+    seed(&input);
+}
+
 /* A circuit through the space to the second peer, and one that ends at the space. */
 static void seed_relays(void) {
     struct buffer input = {0};
@@ -252,6 +288,7 @@ static void seed_relays(void) {
         const wire_Relay messages[] = {{1, first, .space = {0, 2}},
                                        {1, wire_Signal_DATA, .bytes = {(uint8_t[]){22, 3, 1}, 3}},
                                        {1, wire_Signal_CLOSE, .reason = "done"}};
+        put_connection(&input, 1);
         for (size_t i = 0; i < LENGTH_OF(messages); i++)
             put_message(&input, FRAME_RELAY, &wire_Relay_type, &messages[i]);
         seed(&input);
@@ -349,4 +386,5 @@ void fuzz_make_seeds(void) {
     seed_numbered_calls();
     seed_relays();
     seed_promise();
+    seed_timing();
 }

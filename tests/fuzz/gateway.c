@@ -1,6 +1,7 @@
 /* The calls of plain gRPC clients, into the gateway of the space of stage.h. This file stands in for the
  * transport, and requires that each call is answered exactly once. An input is a message whose fields are
- * played in turn. A field's number is 8 times a client's position, plus a step. */
+ * played in turn. A field's number is 8 times a client's position, plus a step. The space's threads run after
+ * each step, unless 16 is added to its number. */
 #include "stage.h"
 
 #include "base/schema.h"
@@ -12,26 +13,33 @@ enum step {
     FINISH,    /* If it has asked, it learns that no request follows. */
     TOO_MUCH,  /* If it has asked, it learns that the request is too large. */
     TAKE,      /* The client takes what the gateway has sent. */
-    CANCEL
+    CANCEL,
+    WAIT /* Time passes, as stage_wait says. */
 };
 
 /* These are the fields of a start. */
 enum { METHOD = 1, OBJECT, FIRST_REQUEST, METADATA, TIMEOUT_MS };
 
-enum { CLIENTS = 2, PER_CLIENT = 8, MOST_STEPS = 32 };
+enum { CLIENTS = 2, PER_CLIENT = 8, HURRIED = 16, MOST_STEPS = 32 };
 
 static struct client {
     struct plain_call call;
-    atomic_bool is_waiting, is_read, is_sent_to;
+    bool is_waiting, is_read, is_sent_to;
     bool has_cancelled;
 } clients[CLIENTS];
 
 static netobj_space *space;
-static atomic_size_t successes;
+static size_t successes;
 static uint8_t last_answer[256];
-static atomic_size_t last_answer_size;
+static size_t last_answer_size;
 
 /* ---- The transport */
+
+static bool exchange(bool *flag, bool value) {
+    bool old = *flag;
+    *flag = value;
+    return old;
+}
 
 static struct client *waiting_client(struct plain_call *call) {
     struct client *client = CONTAINER_OF(call, struct client, call);
@@ -74,13 +82,13 @@ void __wrap_plain_call_update(struct plain_call *call, struct span message) {
 }
 
 void __wrap_plain_call_read(struct plain_call *call) {
-    REQUIRE(!atomic_exchange(&waiting_client(call)->is_read, true));
+    REQUIRE(!exchange(&waiting_client(call)->is_read, true));
 }
 
 void __wrap_plain_call_send(struct plain_call *call, struct buffer *messages) {
     require_message(buffer_span(messages));
     buffer_free(messages);
-    REQUIRE(!atomic_exchange(&waiting_client(call)->is_sent_to, true));
+    REQUIRE(!exchange(&waiting_client(call)->is_sent_to, true));
 }
 // NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 
@@ -148,20 +156,23 @@ static void play(const struct wire_field *field) {
     enum step step = field->id % PER_CLIENT;
     if (step == START)
         start_call(client, bytes);
-    else if (step >= REQUEST && step <= TOO_MUCH && atomic_exchange(&client->is_read, false))
+    else if (step >= REQUEST && step <= TOO_MUCH && exchange(&client->is_read, false))
         tell(client, answers[step], bytes);
-    else if (step == TAKE && atomic_exchange(&client->is_sent_to, false))
+    else if (step == TAKE && exchange(&client->is_sent_to, false))
         tell(client, PLAIN_SENT, bytes);
     else if (step == CANCEL && !client->has_cancelled)
         tell(client, PLAIN_CANCELLED, bytes);
+    else if (step == WAIT && field->type != WIRE_BYTES)
+        stage_wait(field->number);
 }
 
 void fuzz_one(struct span input) {
-    space = stage_begin();
+    space = stage_begin(input);
     struct wire_field field;
     for (size_t step = 0; step < MOST_STEPS && wire_take_field(&input, &field); step++) {
         play(&field);
-        stage_settle();
+        if (!(field.id & HURRIED))
+            stage_settle();
     }
     for (size_t i = 0; i < CLIENTS; i++)
         end_call(&clients[i]);
@@ -187,7 +198,7 @@ static void seed_good(const char *method, const char *object, struct span reques
     struct wire_field field;
     put_start(&input, 0, method, object, request);
     REQUIRE(wire_take_field((struct span[]){buffer_span(&input)}, &field));
-    space = stage_begin();
+    space = stage_begin(buffer_span(&input));
     successes = 0;
     play(&field);
     for (uint64_t waited_us = 0; clients[0].is_waiting;)
@@ -213,6 +224,7 @@ static void seed_leases(void) {
     put_start(&input, 0, "/t.Node/refuse", lease, buffer_span(&argument));
     put_start(&input, 1, "/netobj.Leases/Renew", "", reference);
     put_start(&input, 0, "/netobj.Leases/Release", "", reference);
+    wire_put_varint(&input, WAIT, LONGEST_WAIT);
     seed(&input);
     buffer_free(&argument);
     free(lease);

@@ -2,15 +2,14 @@
 
 #include "rpc/memfd.h"
 
-#include <semaphore.h>
 #include <unistd.h>
 
 struct offline {
     struct transport transport;
-    sem_t interrupts;
+    atomic_uint bell;
 };
 
-static atomic_uint last_random;
+static uint32_t last_random;
 
 static bool listen_nowhere(struct transport *transport, struct address *const *addresses, size_t count,
                            struct fault *fault) {
@@ -26,7 +25,8 @@ static struct pipe *dial_nothing(struct transport *transport, const struct addre
 
 static bool write_run(struct pipe *pipe, const struct run *run) {
     struct offline_pipe *offline = CONTAINER_OF(pipe, struct offline_pipe, pipe);
-    struct buffer whole = {0};
+    uint8_t room[512];
+    struct buffer whole = BUFFER_IN(room);
     REQUIRE(offline->is_open);
     for (size_t i = 0; i < LENGTH_OF(run->parts); i++)
         buffer_append(&whole, run->parts[i].bytes, run->parts[i].size);
@@ -59,14 +59,11 @@ static bool stay(struct pipe *pipe, struct transport *to) {
 }
 
 static void poll_nothing(struct transport *transport, uint64_t deadline_ms) {
-    sem_t *interrupts = &CONTAINER_OF(transport, struct offline, transport)->interrupts;
-    struct timespec deadline = {(time_t)(deadline_ms / 1000), (long)(deadline_ms % 1000 * 1000000)};
-
-    sem_clockwait(interrupts, CLOCK_MONOTONIC, &deadline);
+    bell_wait(&CONTAINER_OF(transport, struct offline, transport)->bell, deadline_in_us(deadline_ms));
 }
 
 static void interrupt(struct transport *transport) {
-    sem_post(&CONTAINER_OF(transport, struct offline, transport)->interrupts);
+    bell_ring(&CONTAINER_OF(transport, struct offline, transport)->bell);
 }
 
 static void stop(struct transport *transport) {
@@ -76,8 +73,8 @@ static void stop(struct transport *transport) {
 // NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names
 struct transport *__wrap_socket_transport_start(const struct transport_user *user, struct fault *fault) {
     (void)fault;
-    struct offline *offline = malloc(sizeof *offline);
-    REQUIRE(offline && sem_init(&offline->interrupts, 0, 0) == 0);
+    struct offline *offline = calloc(1, sizeof *offline);
+    REQUIRE(offline);
     offline->transport = (struct transport){.listen = listen_nowhere,
                                             .dial = dial_nothing,
                                             .write = write_run,
@@ -107,6 +104,11 @@ FORBID(getaddrinfo)
 char *__wrap_secure_getenv(const char *name) {
     (void)name;
     return NULL;
+}
+
+/* An input plays the same on every machine. */
+unsigned __wrap_usable_cores(void) {
+    return 1;
 }
 
 bool __wrap_identity_create(struct identity *identity, struct fault *fault) {

@@ -2,7 +2,7 @@
  * with one whose every dial fails, and makes any use of a socket abort.
  *
  * So that an input can name them, ids are small and fixed, random numbers count up, every object's tag is
- * zero, and every proof is good. */
+ * zero, and every proof is good. The space's threads and its clock are those of fibers.c. */
 #ifndef TESTS_FUZZ_OFFLINE_H
 #define TESTS_FUZZ_OFFLINE_H
 
@@ -23,7 +23,7 @@ struct offline_pipe {
     struct pipe pipe;
     struct framer framer;
     bool is_open, owes_written;
-    atomic_size_t written[FRAME_NOTICE + 1]; /* frames, by kind */
+    size_t written[FRAME_NOTICE + 1]; /* frames, by kind */
 };
 
 /* These take the I/O lock, and the last two do nothing to a pipe that is closed. */

@@ -5,21 +5,24 @@
 #include "runtime/gateway/gateway.h"
 #include "testing.netobj.h"
 
-#include <stdatomic.h>
-#include <sys/prctl.h>
+enum { SHORTEST_PAUSE_US = 50, LONGEST_PAUSE_US = 2000 };
 
-enum { SHORTEST_PAUSE_US = 50, LONGEST_PAUSE_US = 2000, SETTLING_US = 3000 };
+/* An input's waits get so much time in all. The longer time outlasts a lease. */
+enum { USUAL_TIME_MS = 64, LONG_TIME_MS = 100000, ONE_IN_GETS_LONG = 61 };
 
 static netobj_space *space;
-static atomic_int node_count;
-static size_t stuck_jobs; /* These are mostly queued behind a blocked one, and not worth another wait. */
+static uint64_t time_left_ms;
+static int node_count;
 
-/* ---- The objects. Unlike those of tests/support/, they can't be made to wait or to take much memory. */
+/* ---- The objects. Unlike those of tests/support/, they can't be made to take much memory. */
 
 static t_Node *new_node(void);
 
+/* A label makes this method slow, so that the next steps find it running. */
 static netobj_error *make(void *self, const char *label, t_Node **result, netobj_call *call) {
     (void)self, (void)call;
+    if (label && *label)
+        sleep_us(LONGEST_PAUSE_US);
     *result = new_node();
     return *result ? t_Node_store_label(*result, label) : NULL;
 }
@@ -122,49 +125,101 @@ static size_t count_busy_jobs(void) {
 
 void stage_pause(uint64_t *waited_us) {
     uint64_t us = *waited_us < LONGEST_PAUSE_US ? *waited_us + SHORTEST_PAUSE_US : LONGEST_PAUSE_US;
-    nanosleep(&(struct timespec){.tv_nsec = (long)us * 1000}, NULL);
+    sleep_us(us);
     *waited_us += us;
     REQUIRE(*waited_us < (uint64_t)PATIENCE_MS * 1000);
 }
 
 void stage_settle(void) {
-    uint64_t waited_us = 0;
-    size_t busy;
-    while ((busy = count_busy_jobs()) > stuck_jobs && waited_us < SETTLING_US)
-        stage_pause(&waited_us);
-    stuck_jobs = busy;
+    sleep_us(SHORTEST_PAUSE_US);
+}
+
+void stage_wait(uint64_t exponent) {
+    uint64_t ms = (uint64_t)1 << exponent % (LONGEST_WAIT + 1);
+    ms = ms < time_left_ms ? ms : time_left_ms;
+    time_left_ms -= ms;
+    sleep_us(ms * 1000);
+}
+
+bool stage_picks(struct span input, uint32_t one_in) {
+    uint32_t sum = 1;
+    for (size_t i = 0; i < input.size; i++)
+        sum = sum * 31 + input.bytes[i];
+    return sum % one_in == 0;
 }
 
 /* ---- Between two inputs */
 
-static const char *const names[] = {"node", "mirror", "port", "placeholder", "depot"};
+static const char *const names[] = {[NODE] = "node", "mirror", "port", "placeholder", "depot"};
+static bool is_exported[LENGTH_OF(names)];
 
-static void close_space(void) {
-    netobj_close(space);
-    space = NULL;
-    for (uint64_t waited_us = 0; node_count;)
-        stage_pause(&waited_us);
+static size_t references_when_new;
+
+/* Whatever an input makes has a reference to the space, or belongs to something that has. So this count shows
+ * a leak at once, where LeakSanitizer could not tell which input it came from. */
+static size_t count_references(void) {
+    return space->memory.count - space->scheduler->worker_count;
 }
 
-netobj_space *stage_begin(void) {
+static void open_space(void) {
+    space = offline_open();
+    stage_settle();
+    references_when_new = count_references();
+}
+
+static void close_space(void) {
+    if (!space)
+        return;
+    space_ref(space);
+    netobj_close(space);
+    for (uint64_t waited_us = 0; node_count || space->memory.count > 1;)
+        stage_pause(&waited_us);
+    space_unref(space);
+    space = NULL;
+}
+
+static netobj_object *new_object(size_t index) {
     static const t_Mirror_methods only_attributes = {0};
     static const fuzz_Depot_methods depot_methods = {.echo = echo_parcel, .bounce = bounce};
-    static bool has_begun;
-    REQUIRE(has_begun || (atexit(close_space) == 0 && prctl(PR_SET_TIMERSLACK, 1) == 0));
-    has_begun = true;
-    space = space ? space : offline_open();
-    offline_restart_random();
-    stuck_jobs = 0;
-    netobj_object *objects[LENGTH_OF(names)];
-    objects[NODE - 1] = new_node();
-    objects[MIRROR - 1] = t_Mirror_new(space, &only_attributes, NULL);
-    objects[PORT - 1] = netobj_port_new(space, 1);
-    objects[PLACEHOLDER - 1] = netobj_placeholder_new(space);
-    objects[DEPOT - 1] = fuzz_Depot_new(space, &depot_methods, NULL);
-    for (size_t i = 0; i < LENGTH_OF(names); i++) {
-        REQUIRE(objects[i] && !netobj_export(space, names[i], objects[i]));
-        netobj_release(objects[i]);
+    switch (index) {
+    case NODE: return new_node();
+    case MIRROR: return t_Mirror_new(space, &only_attributes, NULL);
+    case PORT: return netobj_port_new(space, 1);
+    case PLACEHOLDER: return netobj_placeholder_new(space);
+    default: return fuzz_Depot_new(space, &depot_methods, NULL);
     }
+}
+
+static void set_last_index(uint64_t index) {
+    heap_lock(space);
+    gc_of(space)->last_index = index;
+    heap_unlock(space);
+}
+
+/* An object's name and its interface's differ only in the case of the first letter. */
+static bool mentions(struct span input, const char *name) {
+    return input.size && memmem(input.bytes, input.size, name + 1, strlen(name + 1));
+}
+
+netobj_space *stage_begin(struct span input) {
+    static bool has_begun;
+    REQUIRE(has_begun || atexit(close_space) == 0);
+    has_begun = true;
+    if (!space)
+        open_space();
+    time_left_ms = stage_picks(input, ONE_IN_GETS_LONG) ? LONG_TIME_MS : USUAL_TIME_MS;
+    offline_restart_random();
+    sleep_us(1000 - monotonic_ns() / 1000 % 1000); /* Each input starts as a millisecond does. */
+    for (size_t index = NODE; index <= DEPOT; index++) {
+        is_exported[index] = index == NODE || mentions(input, names[index]);
+        if (!is_exported[index])
+            continue;
+        set_last_index(index - 1);
+        netobj_object *object = new_object(index);
+        REQUIRE(object && !netobj_export(space, names[index], object));
+        netobj_release(object);
+    }
+    set_last_index(DEPOT);
     return space;
 }
 
@@ -196,18 +251,25 @@ static bool renew(void) {
             forget_peers(gc);
         bool is_new = !is_busy && !gc->counts.allocated && !gc->counts.peers;
         if (is_new)
-            gc->last_index = gc->last_number = 0;
+            gc->last_number = 0;
         is_busy |= gc->finalizing > 0;
         heap_unlock(space);
         if (is_new || !is_busy)
-            return is_new;
+            return is_new && count_references() == references_when_new;
     }
 }
 
+/* Gives the cycle collector time for what is left, and returns what `renew` then does. */
+static bool collect_cycles(void) {
+    sleep_us((uint64_t)PATIENCE_MS * 1000);
+    return renew();
+}
+
 void stage_end(bool must_close) {
-    for (size_t i = 0; !must_close && i < LENGTH_OF(names); i++)
-        REQUIRE(!netobj_export(space, names[i], NULL));
-    if (must_close || !renew())
+    for (size_t index = NODE; !must_close && index <= DEPOT; index++)
+        REQUIRE(!is_exported[index] || !netobj_export(space, names[index], NULL));
+    stage_settle();
+    if (must_close || !(renew() || collect_cycles()))
         close_space();
     REQUIRE(!node_count);
 }

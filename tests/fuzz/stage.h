@@ -1,4 +1,4 @@
-/* A stage is an offline space with one object of each sort, on which a target plays its inputs. Opening a
+/* A stage is an offline space with objects of several sorts, on which a target plays its inputs. Opening a
  * space takes far longer than an input does. So the space serves the next input too, if this one has left
  * nothing in it, and its numbers then start again. */
 #ifndef TESTS_FUZZ_STAGE_H
@@ -9,14 +9,24 @@
 /* These are the objects' indices. Each is exported under its name in lower case. */
 enum { NODE = 1, MIRROR, PORT, PLACEHOLDER, DEPOT };
 
-/* A wait for the space that takes this long has found a hang. */
+/* A wait for the space that takes this long, by the simulated clock, has found a hang. */
 enum { PATIENCE_MS = 20000 };
 
-/* Returns a space that has those objects, and no others and no peers. */
-netobj_space *stage_begin(void);
+/* Picks one input in so many, for something that takes long. A checksum decides, so that the mutants of an
+ * input that is picked are no likelier to be. */
+bool stage_picks(struct span input, uint32_t one_in);
 
-/* Gives the workers a moment, so that most inputs play the same each time. */
+/* Returns a space for that input. It has the node, and each of the other objects whose name or interface the
+ * input mentions. It has no peers. */
+netobj_space *stage_begin(struct span input);
+
+/* Lets the space's threads do all that they can do now. */
 void stage_settle(void);
+
+/* Lets 2 to the power of `exponent` milliseconds pass. An exponent above LONGEST_WAIT wraps around. Only a
+ * few inputs get more than a moment in all, since the space is busy meanwhile. */
+void stage_wait(uint64_t exponent);
+enum { LONGEST_WAIT = 16 };
 
 /* Lets the space's threads run, for longer each time. `waited_us` starts at 0. It aborts on a hang. */
 void stage_pause(uint64_t *waited_us);
