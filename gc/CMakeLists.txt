@@ -1,5 +1,5 @@
 netobj_layer(netobj_gc arrivals.c budget.c channel.c cycles.c departures.c doubts.c enclosures.c force.c gc.c heap.c ids.c
-             listing.c messages.c peers.c replicas.c shutdown.c survey.c suspects.c table.c timestamp.c vector.c
+             listing.c messages.c peers.c replicas.c revival.c shutdown.c survey.c suspects.c table.c timestamp.c vector.c
              probe/algebra.c probe/detection.c probe/graph.c probe/prober.c probe/records.c probe/routing.c
              probe/seeds.c probe/summary.c probe/visits.c probe/votes.c
              reporter/builder.c reporter/reporter.c

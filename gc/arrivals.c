@@ -144,7 +144,7 @@ static void ask(struct gc *gc, struct gc_arrival *arrival, size_t i) {
     struct gc_slot *slot = &arrival->slots[i];
     struct gc_object *object = slot->object;
     if (!slot->owner) {
-        take_answer(gc, arrival, i, listing_admit(object));
+        take_answer(gc, arrival, i, revival_admit(gc, object, false));
     } else if (slot->owner->left || (object->loss && slot->owner != arrival->sender)) {
         fail(arrival, i, GC_REFUSED);
     } else if (slot->owner == arrival->sender) {

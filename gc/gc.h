@@ -42,8 +42,10 @@ struct gc_object {
     gc_Tag tag;
     uint32_t roots;
     uint32_t link_count;     /* links to it */
-    unsigned holds : 31;     /* put off finalizing and freeing, but don't make it reachable */
+    unsigned holds : 29;     /* put off finalizing and freeing, but don't make it reachable */
     unsigned is_private : 1; /* concrete: no wireRep names it, whatever its tag. The host sets this */
+    bool is_remembered : 1;  /* concrete: its memory stays until the host forgets it */
+    bool is_revivable : 1;   /* concrete: revival.h explains it */
     union {
         uint32_t
             listed_in; /* a surrogate: the owner's `session` in which we know that we are its client, or 0 */
@@ -227,6 +229,10 @@ struct gc_host {
 
     void (*wake_service_client)(
         struct gc *gc); /* gc_next_service_message has something. Only for gc_use_service */
+
+    /* A revivable object that is not alive has been asked for, by a peer or by an arrival here. It returns
+     * whether the host will look into that, and may call gc_hold. Only revival.h needs it. */
+    bool (*wanted)(struct gc *gc, struct gc_object *object, bool is_for_client);
 
     /* News that a program may be watching for. These may be NULL, and may call gc_hold. */
     void (*lost)(struct gc *gc, struct gc_object *object);     /* its `loss` has been set */

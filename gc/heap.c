@@ -35,6 +35,8 @@ static bool is_referenced(const struct gc_object *object) {
 }
 
 static void queue_finalizer(struct gc *gc, struct gc_object *object) {
+    if (object->has_replicas)
+        object->is_revivable = false;
     replicas_reclaim(gc, object);
     object->state = GC_FINALIZING;
     gc->finalizing++;
@@ -63,10 +65,10 @@ void heap_settle(struct gc *gc, struct gc_object *object) {
         return;
     if (replicas_settle(gc, object) || (object->state != GC_CONDEMNED && is_referenced(object)))
         return;
-    if (object->owner || object->state == GC_DEAD)
-        free_object(gc, object);
-    else
+    if (!object->owner && object->state != GC_DEAD)
         queue_finalizer(gc, object);
+    else if (!object->is_remembered)
+        free_object(gc, object);
 }
 
 static bool may_be_in_a_cycle(const struct gc_object *object) {
@@ -148,6 +150,8 @@ void heap_sweep(struct gc *gc, struct gc_object *object) {
         replicas_sweep(object);
     } else if (object->state == GC_LIVE) {
         heap_condemn(object);
+        if (object->links.count || object->has_replicas)
+            object->is_revivable = false;
         gc->counts.swept++;
     }
 }
@@ -185,7 +189,8 @@ void gc_hold(struct gc_object *object) {
 
 void gc_unhold(struct gc *gc, struct gc_object *object) {
     assert(object->holds > 0);
-    bool was_last = --object->holds == 0 && !object->owner;
+    object->holds--;
+    bool was_last = !object->holds && !object->owner;
     heap_settle(gc, object);
     if (gc->shut_down && was_last)
         shutdown_break_cycles(gc);

@@ -255,6 +255,9 @@ void listing_send_dirty(struct gc *gc, struct gc_object *surrogate, gc_Source so
 
 /* Whether a concrete object, which may be NULL, may gain a root or a client. */
 gc_Answer listing_admit(const struct gc_object *object);
+
+/* Answers as listing_admit does, but has a request wait for an object that the host may revive. */
+gc_Answer revival_admit(struct gc *gc, struct gc_object *object, bool is_for_client);
 void listing_on_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty);
 void listing_on_clean(struct gc *gc, struct gc_peer *client, const gc_Clean *clean);
 void listing_on_gone(struct gc *gc, struct gc_peer *owner, const gc_Gone *gone);

@@ -214,10 +214,12 @@ static bool has_no_room(const struct gc *gc, const struct gc_peer *client, struc
 static gc_Answer take_dirty(struct gc *gc, struct gc_peer *client, const gc_Dirty *dirty) {
     struct gc_object *object = table_find(&gc->objects, dirty->index, dirty->tag);
     bool is_renewal = dirty->source == gc_Source_OLD_EPOCH;
-    if (is_renewal && object && set_find(&object->client_set, client)) {
+    if (!object)
+        return gc_Answer_REFUSED;
+    if (is_renewal && set_find(&object->client_set, client)) {
         freshen(client, object);
     } else {
-        gc_Answer answer = listing_admit(object);
+        gc_Answer answer = revival_admit(gc, object, true);
         if (answer != gc_Answer_ADMITTED)
             return answer;
         if (has_no_room(gc, client, object, dirty))

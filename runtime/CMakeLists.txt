@@ -35,7 +35,7 @@ netobj_layer(netobj_runtime
              inspect/explanations.c inspect/sites.c inspect/stats.c inspect/walk.c
              bindings/declarations.c bindings/description.c bindings/enclosures.c
              bindings/files.c bindings/handles.c bindings/interfaces.c
-             bindings/reading.c bindings/types.c
+             bindings/reading.c bindings/revivals.c bindings/types.c
              imports/calls.c imports/errands.c imports/followers.c imports/imports.c imports/places.c imports/search.c
              imports/watchers.c
              close.c notify.c open.c revoke.c serve.c wiring.c)

@@ -1,5 +1,6 @@
 /* A space closes in stages, each of which waits for a bounded time. */
 #include "gc/tree/indirect.h"
+#include "runtime/bindings/revivals.h"
 #include "runtime/gateway/gateway.h"
 #include "runtime/imports/followers.h"
 #include "runtime/inspect/inspect.h"
@@ -110,6 +111,7 @@ static void abandon(netobj_future *future) {
 /* Calls that only wait for a value get no time, since it may never come. */
 static void end_calls(netobj_space *space) {
     watches_end_all(space);
+    revivals_end_all(space);
     followers_stop_all(space);
     errands_end_all(space);
     waiters_dismiss_all(space, NULL);

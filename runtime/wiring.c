@@ -1,4 +1,5 @@
 #include "runtime/bindings/description.h"
+#include "runtime/bindings/revivals.h"
 #include "runtime/calls/client/deadlocks.h"
 #include "runtime/gateway/gateway.h"
 #include "runtime/imports/followers.h"
@@ -14,6 +15,11 @@
 static void on_lost(struct gc *gc, struct gc_object *object) {
     warm_cool_handle(handle_of(object));
     watches_on_lost(gc, object);
+}
+
+static void on_deserted(struct gc *gc, struct gc_object *object) {
+    watches_on_deserted(gc, object);
+    revivals_on_deserted(gc, object);
 }
 
 static void on_let_go(struct gc *gc, struct gc_object *surrogate) {
@@ -37,8 +43,9 @@ const struct gc_host collector_host = {.send = peer_send_packet,
                                        .free_peer = peer_free,
                                        .free_replica = replica_free,
                                        .wake_service_client = reporter_wake,
+                                       .wanted = revivals_on_wanted,
                                        .lost = on_lost,
-                                       .deserted = watches_on_deserted,
+                                       .deserted = on_deserted,
                                        .evicted = on_evicted,
                                        .dispossessing = stats_on_eviction,
                                        .let_go = on_let_go,

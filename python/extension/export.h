@@ -1,10 +1,15 @@
 /* An export is the concrete object that stands for a Python object in one space. It is made when the Python
- * object first leaves, and holds a reference to it. It has no root, so it ends when the last holder lets go,
- * and a later departure makes a new one.
+ * object first leaves, and holds a reference to it. It has no root, so it is finalized when the last holder
+ * lets go.
+ *
+ * If the Python object outlives that, the export becomes *dormant*: it holds the object weakly, and the
+ * library keeps its identity. A later departure revives it, and so does an import or an upgrade, which the
+ * library answers only once the export holds the object again. The interpreter lock thus decides between that
+ * request and the object's death.
  *
  * A *pinned* export has a root while Python holds its object in some other way. That is for the few objects
- * whose identity or state the library must keep meanwhile: those with a text, and those with stored
- * attributes.
+ * whose identity or state the library must keep meanwhile: those with stored attributes, and
+ * those with a text in a space that collects cycles.
  *
  * Finalizers never wait for the interpreter lock. They hand the export to the reaper, a thread that drops the
  * references to many objects at once. */
@@ -23,12 +28,14 @@ typedef struct {
 
 /* This is the state of the concrete object. */
 struct export {
-    PyObject *object; /* It is NULL after export_drop_object. */
+    PyObject *object; /* It is NULL after export_drop_object, and borrowed while the export is dormant. */
+    PyObject *weak;   /* This is a dormant export's weak reference to the object, or NULL. */
     Space *space;     /* The export holds a reference to this too. */
     Methods *methods;
-    netobj_object *handle;  /* It is valid until the export is finalized, and while anyone has a root. */
-    bool is_finalized;      /* The reaper's lock guards this. */
-    struct export *sibling; /* This is another export of the same object, in any space. */
+    netobj_object *handle; /* It is valid until the export is finalized, and while anyone has a root. */
+    bool is_revivable;     /* The handle stays valid until netobj_forget. */
+    bool is_finalized, is_queued; /* The reaper's lock guards these. */
+    struct export *sibling;       /* This is another export of the same object, in any space. */
     struct export *next_dead;
     bool wants_pin;
     netobj_object *pin; /* This is the root of a pinned export, or NULL. */
@@ -37,8 +44,8 @@ struct export {
 
     /* These are the walker's. */
     struct enclosure *enclosure; /* The export links this, unless it is NULL. */
-    size_t place;
-    uint32_t entered_in; /* Python code has last got the object during or after this walk. */
+    size_t place;                /* A dormant export uses this for the space's list of those. */
+    uint32_t entered_in;         /* Python code has last got the object during or after this walk. */
     bool is_listed, was_enclosed;
 };
 
@@ -57,6 +64,9 @@ struct export *export_of(const Space *space, netobj_object *handle);
  * the interpreter lock. */
 netobj_object *export_retain(Space *space, PyObject *object, Methods *methods);
 
+/* Takes the export out of `exports` and the walker's list, and unpins it. */
+void export_unlist(struct export *export);
+
 /* Unlists an export that nothing can reach any more, and drops its object. It may run any Python code. */
 void export_drop_object(struct export *export);
 
@@ -65,6 +75,26 @@ void export_free(struct export *export);
 
 /* It runs in the child of a fork, perhaps without the interpreter lock. */
 void exports_start_child(void);
+
+/* ---- dormant.c. Nothing here raises an exception or runs Python code. */
+
+/* Makes a finalized export dormant if something else holds its object, and says whether it has. */
+bool dormant_begin(struct export *export);
+
+/* Returns the object's dormant export in the space, or NULL. */
+struct export *dormant_export_of(const Space *space, const PyObject *object);
+
+/* Returns a dormant export's object, borrowed, or NULL if that is dying. */
+PyObject *dormant_object(const struct export *export);
+
+/* Drops the weak reference. The caller then lists the export again, or frees it. */
+void dormant_end(struct export *export);
+
+/* Frees a dormant export, whose texts and weak references then find it gone. */
+void dormant_free(struct export *export);
+
+/* Frees the dormant exports of a space that has closed. */
+void dormant_free_all(Space *space);
 
 /* ---- pins.c */
 
@@ -83,6 +113,10 @@ static inline PyObject *export_come_home(struct export *export) {
 /* Unpins the exports whose objects Python cannot get at, and says whether any pins are left. It looks at up
  * to `most`, and the next sweep goes on from there. SIZE_MAX stands for all. It may run any Python code. */
 bool pins_sweep(size_t most);
+
+/* Pins all the exports that want it, for code that is about to find objects with no reference to start from.
+ * It returns false if one awaits a verdict, or if it has raised an exception. */
+bool pins_restore(void);
 
 /* Says whether any export of any space is pinned. */
 bool pins_exist(void);
@@ -106,13 +140,17 @@ void reaper_take(void *state);
 /* Does what netobj_try_retain does, for an export that may have been finalized. It raises nothing. */
 netobj_retention reaper_try_retain(const struct export *export);
 
+/* Does what netobj_revive does, for any export. `*was_finalized` says whether the export has lost its links
+ * and its watches. It raises nothing. */
+netobj_retention reaper_revive(struct export *export, bool *was_finalized);
+
 /* Says whether the export has been revoked, swept or finalized. It raises nothing. */
 bool reaper_is_gone(const struct export *export);
 
 /* Makes the reaper sweep the pins from time to time, until none is left. */
 void reaper_watch_pins(void);
 
-/* Frees the exports that have been finalized so far, on this thread. */
+/* Frees the exports that have been finalized so far or makes them dormant, on this thread. */
 void reaper_catch_up(void);
 
 #endif

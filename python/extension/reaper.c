@@ -22,8 +22,12 @@ void reaper_take(void *state) {
     struct export *export = state;
     pthread_mutex_lock(&reaper.lock);
     export->is_finalized = true;
-    *(reaper.first_dead ? &reaper.last_dead->next_dead : &reaper.first_dead) = export;
-    reaper.last_dead = export;
+    if (!export->is_queued) {
+        export->is_queued = true;
+        export->next_dead = NULL;
+        *(reaper.first_dead ? &reaper.last_dead->next_dead : &reaper.first_dead) = export;
+        reaper.last_dead = export;
+    }
     pthread_mutex_unlock(&reaper.lock);
     pthread_cond_signal(&reaper.has_work);
 }
@@ -36,6 +40,17 @@ netobj_retention reaper_try_retain(const struct export *export) {
     return retention;
 }
 
+netobj_retention reaper_revive(struct export *export, bool *was_finalized) {
+    pthread_mutex_lock(&reaper.lock);
+    *was_finalized = export->is_finalized;
+    netobj_retention retention =
+        export->is_finalized && !export->is_revivable ? NETOBJ_RETAIN_NEVER : netobj_revive(export->handle);
+    if (retention == NETOBJ_RETAINED)
+        export->is_finalized = false;
+    pthread_mutex_unlock(&reaper.lock);
+    return retention;
+}
+
 bool reaper_is_gone(const struct export *export) {
     pthread_mutex_lock(&reaper.lock);
     bool is_gone = export->is_finalized || !export->handle || netobj_is_gone(export->handle);
@@ -43,11 +58,16 @@ bool reaper_is_gone(const struct export *export) {
     return is_gone;
 }
 
+/* An export that has been revived stays in the queue until it is skipped here. */
 static struct export *take_dead(void) {
     pthread_mutex_lock(&reaper.lock);
-    struct export *export = reaper.first_dead;
-    if (export)
+    struct export *export;
+    while ((export = reaper.first_dead)) {
         reaper.first_dead = export->next_dead;
+        export->is_queued = false;
+        if (export->is_finalized)
+            break;
+    }
     pthread_mutex_unlock(&reaper.lock);
     return export;
 }
@@ -57,7 +77,8 @@ void reaper_catch_up(void) {
     enum { BETWEEN_PAUSES = 4096 };
     size_t count = 0;
     for (struct export *export; (export = take_dead());) {
-        export_free(export);
+        if (!dormant_begin(export))
+            export_free(export);
         leftovers_collect(BETWEEN_PAUSES);
         if (++count % BETWEEN_PAUSES == 0)
             PyEval_RestoreThread(PyEval_SaveThread());

@@ -90,6 +90,7 @@ static PyObject *close_space(Space *self, PyObject *unused) {
     netobj_close(self->space);
     PyEval_RestoreThread(thread);
     reaper_catch_up();
+    dormant_free_all(self);
     walker_stop(&self->walker);
     Py_RETURN_NONE;
 }
@@ -98,6 +99,7 @@ static PyObject *close_space(Space *self, PyObject *unused) {
 static void deallocate(Space *self) {
     walker_stop(&self->walker);
     table_free(&self->proxies);
+    table_free(&self->dormant_by_object);
     netobj_domain_free(self->wakes);
     netobj_weak_free(self->keeper);
     Py_TYPE(self)->tp_free(self);

@@ -29,14 +29,26 @@ static bool has_count(const struct node *node, Py_ssize_t weak) {
  * the exports that it began with. */
 static bool is_fully_counted(const struct walk *walk, uint32_t number) {
     const struct node *node = &walk->nodes.items[number];
+    const struct export *dormant = dormant_export_of(walk->space, node->object);
     Py_ssize_t weak = 0;
-    for (const PyWeakReference *each = first_weak_reference(node->object); each;
-         each = each->wr_next, weak++) {
+    for (const PyWeakReference *each = first_weak_reference(node->object); each; each = each->wr_next) {
+        if (dormant && (const PyObject *)each == dormant->weak)
+            continue;
+        weak++;
         uint32_t other = walk_node_of(walk, (const PyObject *)each);
         if (number >= walk->export_count || other == NONE || !has_count(&walk->nodes.items[other], 0))
             return false;
     }
     return has_count(node, weak) && !has_uncounted_way_in(walk, node->object);
+}
+
+/* An upgrade would be a way into the enclosure, so the dormant exports of its objects end here. */
+static void free_dormant_exports(const struct walk *walk, const uint32_t *members, uint32_t count) {
+    for (uint32_t i = 0; i < count; i++) {
+        struct export *dormant = dormant_export_of(walk->space, walk->nodes.items[members[i]].object);
+        if (dormant)
+            dormant_free(dormant);
+    }
 }
 
 /* Only members that an export leads to are counted. Any other is garbage to Python already, and its finalizer
@@ -61,6 +73,7 @@ static bool is_enclosed(struct walk *walk, uint32_t number) {
     for (uint32_t i = 0; i < component->member_count; i++)
         if (!is_fully_counted(walk, members[i]))
             return false;
+    free_dormant_exports(walk, members, component->member_count);
     return true;
 }
 

@@ -29,6 +29,8 @@ void walker_remove_export(struct export *export) {
         return;
     walker_enter(export);
     roster_remove(&export->space->walker.exports, &export->place);
+    export->is_listed = false;
+    export->enclosure = NULL;
     if (export->was_enclosed && Py_REFCNT(export->object) > 1)
         leftovers_note(export->object);
 }
@@ -91,12 +93,22 @@ static int audit(const char *event, PyObject *arguments, void *unused) {
     (void)arguments, (void)unused;
     if ((strcmp(event, "gc.get_objects") != 0 && strcmp(event, "gc.get_referrers") != 0) || is_explaining)
         return 0;
-    while (!enter_all_spaces()) {
+    while (!pins_restore() || !enter_all_spaces()) {
+        if (PyErr_Occurred())
+            return -1;
         WAIT_FOR(nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL));
         if (PyErr_Occurred() || PyErr_CheckSignals() < 0)
             return -1;
     }
     return 0;
+}
+
+bool audit_start(void) {
+    static bool is_started;
+    if (is_started)
+        return true;
+    is_started = true; /* The program's own hooks run meanwhile. */
+    return is_started = PySys_AddAuditHook(audit, NULL) == 0;
 }
 
 /* ---- netobj why. The explanation only reads, so it opens nothing. */
@@ -149,7 +161,7 @@ static PyObject *start_walker(PyObject *module, PyObject *arguments) {
                    1) < 0
                    ? NULL
                    : Py_NewRef(Py_False);
-    if (!is_set_up && !(is_set_up = references_init() && PySys_AddAuditHook(audit, NULL) == 0))
+    if (!is_set_up && !(is_set_up = references_init() && audit_start()))
         return NULL;
     if (!roster_add(&walkers, &space->walker.place))
         return PyErr_NoMemory();

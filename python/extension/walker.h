@@ -43,6 +43,10 @@ struct walker {
 
 extern PyMethodDef walker_functions[];
 
+/* Has gc.get_objects and gc.get_referrers open all enclosures and restore all pins first, from now on. It may
+ * run Python code, and returns false with an exception if it fails. */
+bool audit_start(void);
+
 /* Lists a new export. It returns false if memory ran out. */
 bool walker_add_export(struct export *export);
 

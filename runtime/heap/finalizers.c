@@ -40,6 +40,7 @@ static void finalize(netobj_space *space, struct handle *handle) {
     }
     space->heap->events->handle_ending(handle);
     concrete_uncount(object);
+    object->is_finalized = true;
     if (object->placement) {
         object->placement->finalizer = (struct job){.run = run_in_domain,
                                                     .finish = finish_in_domain,

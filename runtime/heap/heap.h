@@ -31,6 +31,7 @@ struct concrete {
     bool is_built_in;            /* The object is a placeholder, a port or a stream. */
     bool is_stream;              /* Its calls pass by the hooks, and take no worker. */
     bool is_hidden;              /* The object is an inspector, which counters and hooks don't see. */
+    bool is_finalized;           /* Its finalizer has been started. */
     struct placement *placement; /* It is NULL unless the object is in a domain. */
 };
 
@@ -144,6 +145,10 @@ struct heap {
     struct list brief_jobs;
     struct finalizer_backlog finalizer_backlog;
 
+    /* runtime/bindings/revivals.h needs these. */
+    bool (*reviver)(netobj_object *object);
+    struct set revivals; /* It leads from each handle to its revival. */
+
     /* The option `debug` needs these. */
     struct list freed; /* The oldest of these freed handles is first. */
     size_t freed_count;
@@ -194,6 +199,9 @@ bool handle_create(struct handle *handle);
 /* Makes a concrete object with a program root. Returns NULL if memory ran out or the space is closing. */
 struct concrete *concrete_new(netobj_space *space, const netobj_interface *interface, const void *methods,
                               void *state, bool is_hidden);
+
+/* Counts an object among those of its interface. False if memory ran out. */
+bool concrete_count(struct concrete *object);
 
 /* Stops counting an object that is being finalized among those of its interface. */
 void concrete_uncount(struct concrete *object);

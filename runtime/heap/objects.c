@@ -84,6 +84,16 @@ bool handle_create(struct handle *handle) {
     return true;
 }
 
+bool concrete_count(struct concrete *object) {
+    netobj_space *space = object->handle.space;
+    uint32_t interfaces_before = space->heap->interfaces.count;
+    if (!object->is_hidden && !set_count_up(&space->heap->interfaces, (void *)object->interface))
+        return false;
+    if (space->heap->interfaces.count != interfaces_before)
+        space->heap->events->interfaces_changed(space);
+    return true;
+}
+
 void concrete_uncount(struct concrete *object) {
     netobj_space *space = object->handle.space;
     uint32_t interfaces_before = space->heap->interfaces.count;
@@ -103,12 +113,9 @@ struct concrete *concrete_new(netobj_space *space, const netobj_interface *inter
                                 .methods = methods,
                                 .state = state,
                                 .is_hidden = is_hidden};
-    uint32_t interfaces_before = space->heap->interfaces.count;
-    if (object->is_hidden || set_count_up(&space->heap->interfaces, (void *)interface)) {
+    if (concrete_count(object)) {
         if (handle_create(&object->handle)) {
             space->heap->hidden_object_count += object->is_hidden;
-            if (space->heap->interfaces.count != interfaces_before)
-                space->heap->events->interfaces_changed(space);
             return object;
         }
         concrete_uncount(object);

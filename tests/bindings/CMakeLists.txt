@@ -6,6 +6,7 @@ set_target_properties(test-bindings-tables PROPERTIES C_VISIBILITY_PRESET defaul
 netobj_test(reading test_harness)
 netobj_test(objects test_harness ON_EACH_TRANSPORT)
 netobj_test(enclosures test_harness)
+netobj_test(revivals test_harness)
 netobj_test(inner_calls test_harness ON_EACH_TRANSPORT)
 netobj_test(interrupts test_harness ON_EACH_TRANSPORT)
 netobj_test(allocations failing_allocator)

@@ -138,12 +138,15 @@ class Program:
     def __init__(self, seed, hosts, peer):
         self.seed, self.random, self.hosts, self.peer = seed, random.Random(seed), hosts, peer
         self.nodes, self.made, self.results = [None] * VARIABLES, 0, []
+        self.weak = []
 
     def make(self):
         self.made += 1
         name, host = f"{self.seed}.{self.made}", self.random.choice(self.hosts)
         if self.random.random() < 0.75:
-            return host.make(name)
+            cell = host.make(name)
+            self.weak.append(netobj.Weak(cell))
+            return cell
         node = self.peer.make_node()
         node.listener = host.make_witness(name)
         return node
@@ -155,12 +158,21 @@ class Program:
         else:
             holder.next = node
 
+    def upgrade(self, number, place):
+        """A weak reference may give a cell that is garbage, but never one whose neighbours are gone."""
+        cell = self.weak[number % len(self.weak)]() if self.weak else None
+        for neighbour in [] if cell is None else [cell.get((place + i) % PLACES) for i in range(3)]:
+            if neighbour is not None:
+                neighbour.get(place) if isinstance(neighbour, oracle.Cell) else neighbour.next
+
     def step(self, bystander):
         pick = self.random.randrange
         what, at, place = pick(100), pick(VARIABLES), pick(PLACES)
         node, other = self.nodes[at], self.nodes[pick(VARIABLES)]
         host, variable = self.hosts[pick(HOSTS)], f"{self.seed}.{pick(2)}"
         is_cell = isinstance(node, oracle.Cell)
+        if what % 8 == 0:
+            self.upgrade(what // 8, place)
         if node is None:
             self.nodes[at] = self.make() if what < 75 else host.variable(variable)
         elif what < 40:

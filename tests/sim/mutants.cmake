@@ -107,7 +107,7 @@ mutant(10_old_transfers_are_not_fenced_off unsafe a_reference_from_an_old_epoch_
 
 mutant(11_text_does_not_wait_for_the_verdict unsafe an_import_from_elsewhere_waits_for_the_verdict
        listing.c [[cycles_standing(object) == GC_IN_DOUBT]] [[false]]
-       arrivals.c [[take_answer(gc, arrival, i, listing_admit(object));]]
+       arrivals.c [[take_answer(gc, arrival, i, revival_admit(gc, object, false));]]
        [[take_answer(gc, arrival, i, arrival->sender && cycles_standing(object) == GC_IN_DOUBT
                                         ? gc_Answer_LATER : listing_admit(object));]])
 

@@ -59,6 +59,38 @@ typedef enum netobj_retention {
  * caller owns a root only if the result is NETOBJ_RETAINED. */
 NETOBJ_API netobj_retention netobj_try_retain(netobj_object *object);
 
+/* ---- Revivable objects
+ *
+ * A language may keep its own object after the last other space has let go. Texts and weak references should
+ * then stay good, yet a root would keep that object for ever. So the binding makes the concrete object
+ * revivable. That is finalized like any other, and the binding then holds the language's object weakly. An
+ * import or an upgrade waits until the binding has revived the concrete object or forgotten it. */
+
+/* A reviver is told that somebody wants a revivable object that is not alive. It calls netobj_revive or
+ * netobj_forget, or does nothing and is asked again. It returns true to give the library the root that
+ * netobj_revive has given. It runs on a worker with no lock held, and borrows the handle. The object may have
+ * been revived or forgotten since the request. */
+typedef bool netobj_reviver(netobj_object *object);
+
+/* Makes a concrete object revivable, which must be in no domain and have no stored attributes. The caller has
+ * a root on it. The handle then stays valid until netobj_forget, which the caller owes it. All revivable
+ * objects of a space must have the same reviver. The function cannot fail. */
+NETOBJ_API void netobj_make_revivable(netobj_object *object, netobj_reviver *reviver);
+
+/* Returns whether the object is still revivable. That ends when it is forgotten, revoked, or swept by a cycle
+ * collector while it has links, and when its space closes. */
+NETOBJ_API bool netobj_is_revivable(const netobj_object *object);
+
+/* Does what netobj_try_retain does, and also brings back a revivable object whose finalizer is due or has
+ * returned. A finalizer that was due does not run. After one has run, the object has the same state but no
+ * links or watches, and it will be finalized again. While the finalizer runs, the result is
+ * NETOBJ_RETAIN_LATER. */
+NETOBJ_API netobj_retention netobj_revive(netobj_object *object);
+
+/* Undoes netobj_make_revivable, before or after netobj_close. Texts and weak references find a finalized
+ * object gone from then on, and its handle is no longer valid. The function cannot fail. */
+NETOBJ_API void netobj_forget(netobj_object *object);
+
 /* ---- Methods */
 
 /* Tells a method whether the input at that position among the parameters is the call's own, and not borrowed
@@ -145,6 +177,10 @@ NETOBJ_API void netobj_interrupt_waits(netobj_interrupter *interrupter, void *co
 #define netobj_is_gone(...) netobj_is_gone(NETOBJ_HANDLE(__VA_ARGS__))
 #define netobj_concrete(handle, ...) netobj_concrete(NETOBJ_HANDLE(handle), __VA_ARGS__)
 #define netobj_try_retain(...) netobj_try_retain(NETOBJ_HANDLE(__VA_ARGS__))
+#define netobj_make_revivable(object, ...) netobj_make_revivable(NETOBJ_HANDLE(object), __VA_ARGS__)
+#define netobj_is_revivable(...) netobj_is_revivable(NETOBJ_HANDLE(__VA_ARGS__))
+#define netobj_revive(...) netobj_revive(NETOBJ_HANDLE(__VA_ARGS__))
+#define netobj_forget(...) netobj_forget(NETOBJ_HANDLE(__VA_ARGS__))
 #define netobj_enclosure_add(enclosure, ...) \
     netobj_enclosure_add(NETOBJ_HANDLE(enclosure), NETOBJ_HANDLE(__VA_ARGS__))
 #define netobj_enclosure_take(enclosure, ...) \
