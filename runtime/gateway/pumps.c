@@ -5,6 +5,7 @@
  * It is a job that runs whenever there is news, never twice at once, and never waits. */
 #include "base/schema.h"
 #include "runtime/gateway/operations.h"
+#include "runtime/streams/streams.h"
 
 #include <stdlib.h>
 
@@ -33,6 +34,7 @@ struct pump {
     size_t ref_count; /* The exchange, the job and each future that the pump waits for have a count. */
     bool is_posted;
     struct news news;
+    struct deferred on_end; /* This is posted when the stream that goes in ends. */
 
     /* The rest is the job's. */
     const netobj_parameter *in, *out; /* Either may be NULL. */
@@ -49,6 +51,7 @@ static void finish(netobj_space *space, struct job *job);
 static void pump_unref(struct pump *pump) {
     if (--pump->ref_count)
         return;
+    list_remove(&pump->on_end.node);
     buffer_free(&pump->news.request);
     error_free_locked(pump->news.error);
     exchange_unref(pump->exchange);
@@ -69,7 +72,7 @@ static void wake(struct pump *pump) {
     job_post(&pump->job);
 }
 
-/* The first error counts. */
+/* Takes the error over, and keeps it unless there is an earlier one. */
 static void note_error(struct pump *pump, netobj_error *error) {
     if (pump->news.error)
         error_free_locked(error);
@@ -98,6 +101,12 @@ void pump_note_return(struct pump *pump, netobj_error *error) {
     note_error(pump, error);
     wake(pump);
     heap_unlock(space);
+}
+
+/* The reader may leave while the pump waits for a request, which the client need never send. */
+static void on_end(netobj_space *space, struct deferred *deferred) {
+    (void)space;
+    wake(CONTAINER_OF(deferred, struct pump, on_end));
 }
 
 static void end_wait(struct pump *pump, netobj_future *future, bool *flag) {
@@ -201,7 +210,7 @@ static void send_replies(struct pump *pump, struct buffer *replies) {
     buffer_free(replies);
 }
 
-/* Gives up the arguments' root on a stream, and returns that. */
+/* Takes a stream out of the arguments, and returns it with their root. */
 static netobj_object *take_stream(struct pump *pump, const netobj_parameter *stream) {
     struct arguments *arguments = &pump->exchange->arguments;
     void *place = arguments->values[stream - arguments->operation->parameters];
@@ -369,15 +378,17 @@ netobj_error *pump_start(struct exchange *exchange) {
     struct pump *pump = malloc(sizeof *pump);
     if (!pump)
         return error_no_memory();
-    *pump = (struct pump){exchange, .ref_count = 1};
+    *pump = (struct pump){exchange, .ref_count = 1, .on_end.run = on_end};
     netobj_error *error = pump_open(pump);
     heap_lock(exchange->space);
     exchange->ref_count++;
     exchange->pump = error ? NULL : pump;
-    if (error)
+    if (error) {
         pump_unref(pump);
-    else if (pump->in)
+    } else if (pump->writer) {
+        ((struct stream_writer *)pump->writer)->on_end = &pump->on_end;
         wake(pump);
+    }
     heap_unlock(exchange->space);
     return error;
 }

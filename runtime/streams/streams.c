@@ -132,6 +132,8 @@ void stream_end(struct stream *stream, const struct fault *ending) {
         writer->failure = *ending;
     lock_release(&writer->lock);
     readiness_note_change(&writer->readiness);
+    if (writer->on_end)
+        deferred_post(writer->space, writer->on_end);
 }
 
 /* A reader must not take what is left of a stream for the whole. */

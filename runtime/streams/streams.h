@@ -30,6 +30,7 @@ struct stream_writer {
 
     struct ref ref; /* The program has a reference, and so has each stream. */
     struct readiness readiness;
+    struct deferred *on_end; /* This is posted when a stream ends, or is NULL. The heap's lock guards it. */
 
     /* The writer's lock guards the rest. */
     struct lock lock;

@@ -108,6 +108,22 @@ class Streams(ShopTest):
         self.eventually(lambda: self.get("outcome") == "OK")
         self.assertEqual(self.get("progress"), 500)
 
+    def test_a_silent_client_is_answered_when_the_method_does_not_open_its_stream(self):
+        for _ in range(20):
+            pending, requests = self.requests()
+            pending.put(feed_pb2.Feed_sum_Request(start=-1))
+            self.assertEqual(self.feed.sum(requests, **FEED).result, -1)
+
+    def test_a_silent_client_is_answered_when_its_stream_is_cancelled_after_the_method_has_returned(self):
+        for _ in range(20):
+            pending, requests = self.requests()
+            pending.put(feed_pb2.Feed_follow_Request(items={}))
+            future = self.feed.follow.future(requests, **FEED)
+            self.eventually(lambda: self.get("outcome") == "" and self.get("progress") == 1)
+            pending.put(feed_pb2.Feed_follow_Request(items={"number": 2**32 - 1}))
+            future.result()
+            self.eventually(lambda: self.get("outcome") == "CANCELLED")
+
     def test_a_client_that_cancels_does_not_pass_for_one_that_has_sent_all(self):
         for _ in range(30):
             pending, requests = self.requests()

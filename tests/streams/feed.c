@@ -127,11 +127,13 @@ static netobj_error *hold(void *space, netobj_object *held, netobj_Object_stream
 
 static netobj_error *sum(void *space UNUSED, int64_t start, netobj_int32_stream *numbers, int64_t *result,
                          CALL) {
+    *result = start;
+    if (start < 0)
+        return NULL;
     netobj_int32_reader *reader;
     netobj_error *error = netobj_int32_stream_open(numbers, &reader);
     int32_t number;
     bool has_item;
-    *result = start;
     while (!error && !(error = netobj_int32_reader_read(reader, &number, &has_item, call)) && has_item) {
         *result += number;
         error = number < 0 ? feed_Refused_raise(NULL) : NULL;
@@ -209,7 +211,9 @@ static netobj_error *bounce(void *space, feed_Parcel_stream *parcels, feed_Parce
 
 static void on_item(void *reader, const void *untyped, const netobj_error *error) {
     const feed_Item *item = untyped;
-    if (item && (item->number != progress++ || !feed_is_intact(item)))
+    if (item && item->number == UINT32_MAX)
+        netobj_reader_cancel(reader);
+    else if (item && (item->number != progress++ || !feed_is_intact(item)))
         abort();
     if (item)
         return;
