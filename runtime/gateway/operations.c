@@ -189,6 +189,16 @@ static void log_refusal(netobj_space *space, const struct principal *client, con
         client->address, why);
 }
 
+static void give_receipt(struct exchange *exchange, enum fate fate) {
+    netobj_future *future = exchange->unconfirmed;
+    if (!future)
+        return;
+    exchange->unconfirmed = NULL;
+    future_join(future);
+    receipt_give(future, fate);
+    future_unref(future);
+}
+
 void exchange_answer(struct exchange *exchange, netobj_error *error) {
     struct outcome outcome = {.error = error};
     bool is_whole = encode_outcome(exchange, &outcome);
@@ -196,6 +206,7 @@ void exchange_answer(struct exchange *exchange, netobj_error *error) {
     struct plain_call *plain_call = take_plain_call(exchange);
     bool is_over = !plain_call || call_ending(&exchange->call);
     exchange_end_uses(exchange, 0, is_whole && !is_over);
+    give_receipt(exchange, is_over ? FATE_RETURNED : fate_after(netobj_error_code(outcome.error)));
     count(exchange, is_over ? 0 : outcome.bytes.size, outcome.error || is_over);
     if (outcome.error && !outcome.error->may_have_run)
         log_refusal(exchange->space, &exchange->principal, outcome.error->message);
@@ -223,12 +234,24 @@ static void note_return(struct exchange *exchange, netobj_error *error) {
         exchange_answer(exchange, error);
 }
 
-/* A client that has left takes no outputs, so a value from a port goes back. */
+/* Finishes the future, but leaves its receipt to exchange_answer. So a port's value goes back if the client
+ * has left, or if no reply can be made of it. */
+static netobj_error *take_outputs(struct exchange *exchange, netobj_future *future) {
+    void *const *outputs = call_ending(&exchange->call) ? NULL : exchange->arguments.values;
+    if (!future_owes_receipt(future))
+        return future_finish(future, outputs);
+    struct future_receipt receipt = future->receipt;
+    future->receipt = (struct future_receipt){0};
+    exchange->unconfirmed = future_ref(future);
+    netobj_error *error = future_finish(future, outputs);
+    exchange->unconfirmed->receipt = receipt;
+    return error;
+}
+
 static void on_ready(void *context, netobj_future *future) {
     struct exchange *exchange = context;
     netobj_space *space = exchange->space;
-    note_return(exchange,
-                future_finish(future, call_ending(&exchange->call) ? NULL : exchange->arguments.values));
+    note_return(exchange, take_outputs(exchange, future));
     heap_lock(space);
     exchange_unref(exchange);
     heap_unlock(space);

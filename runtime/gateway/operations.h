@@ -24,6 +24,7 @@ struct exchange {
     bool has_too_many_leases;
     uint64_t arrived_ns;
     struct pump *pump; /* It is NULL unless the operation has a stream, and once that has ended. */
+    netobj_future *unconfirmed; /* This future has a port's value, and owes its receipt. It may be NULL. */
 };
 
 static inline const netobj_operation *exchange_operation(const struct exchange *exchange) {

@@ -9,6 +9,7 @@ import grpc
 import clock
 import netobj_pb2
 import netobj_pb2_grpc
+from netobj import ports_pb2
 from shops import PATIENCE_S, ShopTest
 
 LEASE_S = 2
@@ -71,6 +72,24 @@ class Leases(ShopTest):
         for _ in receivers:
             shop.raw("/netobj.Port/send", target=port.id)
         self.assertEqual([receiver.code().name for receiver in receivers], ["OK"] * 5)
+        leases_of(shop).Release(port)
+        self.eventually(lambda: shop.carts() == 0)
+
+    def test_a_value_stays_in_its_port_if_the_reply_cannot_be_made(self):
+        shop = self.start("--netobj-max-held=2", "--netobj-lease=10m")
+        port, cart = shop.call("port").result, shop.open()
+        value = netobj_pb2.Any(type="parcel", references=[cart])
+        shop.raw("/netobj.Port/send", ports_pb2.Port_send_Request(value=value).SerializeToString(), port.id)
+
+        def count():
+            return ports_pb2.Port_get_count_Reply.FromString(shop.raw("/netobj.Port/get_count", target=port.id)).result
+
+        self.assert_fails("RESOURCE_EXHAUSTED", "max-held", shop.raw, "/netobj.Port/receive", target=port.id)
+        self.assertEqual(count(), 1)
+        leases_of(shop).Release(cart)
+        received = ports_pb2.Port_receive_Reply.FromString(shop.raw("/netobj.Port/receive", target=port.id)).result
+        self.assertEqual((received.type, count()), ("parcel", 0))
+        leases_of(shop).Release(received.references[0])
         leases_of(shop).Release(port)
         self.eventually(lambda: shop.carts() == 0)
 
