@@ -227,7 +227,8 @@ bool borrower_borrow(struct session *session, wire_Loan loan, struct borrowing *
         slice_ref((struct slice){.attachment = source});
     }
     if (source)
-        borrowing->slice = (struct slice){source->bytes.bytes + loan.offset, (size_t)loan.size, source};
+        borrowing->slice =
+            (struct slice){span_after(source->bytes, (size_t)loan.offset).bytes, (size_t)loan.size, source};
     if (holding->is_descriptor) {
         map_remove(&session->borrower.holdings, loan.number);
         empty(holding);
