@@ -242,3 +242,31 @@ TEST(a_receiver_logs_the_one_way_call_whose_descriptor_it_could_not_take) {
     netobj_fd_clear(&writer);
     assert_pipe_gives(reader, "");
 }
+
+TEST(a_call_that_goes_on_to_the_next_object_of_a_name_brings_its_descriptor_and_buffer) {
+    netobj_space *owner = space_start(LISTEN);
+    netobj_pool *pool = pool_start(1);
+    depot_Depot *follower, *old = NULL;
+    assert_ok(depot_Depot_follow(space_start(""), format_text("%s/depot", netobj_address(owner)), &follower));
+    own(follower);
+    for (uint64_t round = 1; round <= 6; round++) {
+        depot_Depot *depot = own(depot_new(owner));
+        depot_Parcel parcel = {.bytes = frame_from(pool, round)};
+        depot_Sight sight;
+        int reader = pipe_start(&parcel.fd);
+        assert_ok(netobj_export(owner, "depot", depot));
+        if (old)
+            assert_ok(netobj_revoke(old));
+        old = depot;
+        assert_ok(round % 2 ? depot_Depot_keep(follower, &parcel, NULL)
+                            : depot_Depot_drop_off(follower, &parcel, NULL));
+        uint64_t digest = digest_of(&parcel.bytes);
+        depot_Parcel_clear(&parcel);
+        EVENTUALLY(count_at(depot) == 1);
+        assert_ok(depot_Depot_look_at(follower, 0, &sight, NULL));
+        assert_int_equal(sight.digest, digest);
+        assert_ok(depot_Depot_clear(follower, NULL));
+        assert_pipe_gives(reader, "");
+        EVENTUALLY(netobj_pool_available(pool) == 1);
+    }
+}
