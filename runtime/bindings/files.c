@@ -20,7 +20,7 @@ static void set_text(struct builder *builder, netobj_file *table, const char *te
     table->idl = pieces_of(builder, text, table->idl_size);
 }
 
-/* Returns the file's definitions, and leads their interfaces to its table. */
+/* Returns the file's definitions, and sets `file` in the table of each interface among them. */
 static idl_decls claim_definitions(struct builder *builder, const struct idl_file *file,
                                    const netobj_file *table) {
     idl_decls own = {0};

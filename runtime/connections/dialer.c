@@ -17,7 +17,8 @@ enum {
     QUEUED_MS = 1000 /* A queued search looks again this often, in case its introducer has gone. */
 };
 
-/* Beside stalled connections, it is worth making one more direct one, or one through each relay. */
+/* Says whether the peer has only stalled connections, if any, and may have another. Beside the stalled ones,
+ * it gets at most one more direct connection, or one through each relay. */
 static bool lacks_connection(const struct peer *peer) {
     size_t direct = 0, relayed = 0;
     LIST_EACH (struct connection, connection, &peer->connections, peer_node) {
@@ -104,8 +105,8 @@ static bool has_slower_address(const struct peer *peer, enum scheme scheme) {
     return false;
 }
 
-/* The error tells of the first address that could be dialled. But finding another space at one address says
- * nothing of the rest. */
+/* The search keeps the error of the first address that could be dialled. But if another space answered there,
+ * and the peer was never reached at any address, a later error replaces that one. */
 static void note_failure(struct peer *peer, const struct fault *failure) {
     struct dialer *dialer = &peer->dialer;
     if (!dialer->has_dialled || (dialer->fault.code == NETOBJ_GONE && !peer->dialled))

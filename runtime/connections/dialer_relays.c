@@ -104,7 +104,8 @@ uint64_t dialer_follow_relays(struct peer *peer, uint64_t now) {
     return lead->connection ? UINT64_MAX : dialer->relay_at;
 }
 
-/* A search that is past the sender's turn goes back to it, but only once, so that it still ends. */
+/* The space that sent a reference to the peer, and that space's relay, may both relay to the peer. A search
+ * that is past their turns goes back for a new sender, but only once, so that it still ends. */
 void dialer_note_sender(struct peer *peer, gc_SpaceId sender, gc_SpaceId senders_relay) {
     struct dialer *dialer = &peer->dialer;
     if (dialer->is_on && dialer->relayed.next > SENDERS_RELAY && !dialer->has_gone_back &&

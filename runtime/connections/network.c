@@ -24,9 +24,8 @@ static bool make_room(void *context) {
     bool has_made_room = connections_make_room(space);
     if (rate_limit_take(&space->network->shortage_lines, 1))
         LOG(space, WARNING,
-            "cannot accept a connection, for lack of descriptors. The process may have %llu: see `ulimit "
-            "-n`, or "
-            "LimitNOFILE in its unit",
+            "cannot accept a connection, for lack of descriptors. The process may have %llu: see "
+            "`ulimit -n`, or LimitNOFILE in its unit",
             (unsigned long long)limit.rlim_cur);
     heap_unlock(space);
     return has_made_room;

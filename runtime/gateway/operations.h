@@ -23,7 +23,7 @@ struct exchange {
     struct map given;           /* This maps each handle in the answer to its lease. */
     bool has_too_many_leases;
     uint64_t arrived_ns;
-    struct pump *pump; /* It is NULL unless the operation has a stream, and once that has ended. */
+    struct pump *pump;          /* It is NULL unless the operation has a stream, and once that has ended. */
     netobj_future *unconfirmed; /* This future has a port's value, and owes its receipt. It may be NULL. */
 };
 

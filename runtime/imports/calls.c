@@ -126,7 +126,8 @@ static bool is_tied(netobj_future *future) {
     return future->remote.sent.was_named || future->pipeline.cause;
 }
 
-/* A call within this space has used up the server call in its future. */
+/* Says whether the call may go to another object. A call on an object of this space may not, since a future
+ * has room for only one server call. */
 static bool may_move(netobj_future *future) {
     return !call_of(future)->is_last_try && !future->ending && future->space->state == SPACE_OPEN &&
            future->target->gc.owner && !is_tied(future);
@@ -162,7 +163,8 @@ static bool repeat(netobj_future *future) {
     return true;
 }
 
-/* A call at an owner that is out of reach could otherwise wait out the lease. */
+/* Says whether a sent call can be taken back from an owner that is out of reach, where it could wait for the
+ * whole lease. That holds if the call was never written, or is idempotent. */
 static bool take_back(struct steered_call *call) {
     netobj_future *future = call->future;
     if (future->state != FUTURE_SENT || !may_move(future) || object_is_in_reach(future->target))

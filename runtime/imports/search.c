@@ -96,8 +96,8 @@ static bool check_object(const struct follower *follower, const struct handle *o
            handle_check_type(object, follower->interface ? follower->interface->name : NULL, fault);
 }
 
-/* A space that refuses the question with NETOBJ_GONE is closing. A service that does so says nothing of the
- * name. */
+/* Says whether the source no longer offers the object. NETOBJ_GONE from an address means that the owner is
+ * closing, but from the service it says nothing about the name. */
 static bool has_withdrawn(const struct source *source) {
     netobj_code code = source->problem.code;
     return code == NETOBJ_NOT_FOUND || code == NETOBJ_WRONG_TYPE ||

@@ -1,8 +1,8 @@
 /* This file implements netobj::Port. Every sender and receiver becomes a waiter, if only for a moment.
  *
  * A receiver gets a copy of a value, and the port keeps the value until it hears whether that was
- * taken. One that was not goes back to its place in the queue, even if that is full. One that its receiver
- * can't have goes to the end instead, where it holds up no other. */
+ * taken. A value that was not taken goes back to its place in the queue, even if the queue is full. A value
+ * that can't be delivered to its receiver goes to the end instead, where it holds up no other. */
 #include "runtime/calls/server/server.h"
 #include "runtime/ports/waiters.h"
 
@@ -120,7 +120,8 @@ static void refuse_if_drained(struct port *port, struct waiter *receiver, struct
         waiter_serve(receiver, closed, served);
 }
 
-/* Serves all the waiters that it can. If only `newcomer` has come, it alone can be refused. */
+/* Serves all the waiters that it can. `newcomer` is NULL, or a waiter whose arrival is the only change. In
+ * that case no other receiver needs to be checked for refusal. */
 static void serve(struct port *port, struct waiter *newcomer, struct list *served) {
     list_init(served);
     while (move_one(port, served))
@@ -148,14 +149,15 @@ static void on_connections(netobj_space *space, struct deferred *deferred) {
 
 /* ---- Receipts */
 
-/* Without memory for links, roots have to do. */
+/* If there is no memory for links, the entry's references stay roots. */
 static void put_before(struct port *port, struct list *next, struct entry *entry) {
     list_append(next, &entry->node);
     port->count++;
     entry_link(entry, port->handle);
 }
 
-/* Only other values that have come back can be older. */
+/* Puts the entry back in its old place. The loop is short, since only entries that have also come back can be
+ * older. */
 static void put_back(struct port *port, struct entry *entry) {
     struct list *next = port->entries.next;
     while (next != &port->entries && CONTAINER_OF(next, struct entry, node)->number < entry->number)
