@@ -111,16 +111,25 @@ def test_an_object_that_is_sent_again_and_again_keeps_its_reference(share, clien
     assert len(texts) == 1
 
 
-def test_an_object_that_no_other_space_holds_dies_as_any_python_object_does(share, rest, owner):
+def test_an_object_that_no_other_space_holds_dies_as_any_python_object_does(share, rest):
     plain, cyclic = Thing(), Thing()
     cyclic.next = cyclic
     alive, weak = [weakref.ref(plain), weakref.ref(cyclic)], [netobj.Weak(share(plain)), netobj.Weak(share(cyclic))]
-    owner.to_text(cyclic)
     rest()
     del plain, cyclic
     assert alive[0]() is None
     gc.collect()
     assert [each() for each in alive + weak] == [None] * 4
+
+
+def test_an_object_that_holds_itself_goes_though_its_owner_has_written_its_text(owner):
+    own = Thing()
+    own.next, own.witness = own, Thing()
+    text, alive = owner.to_text(own), weakref.ref(own.witness)
+    del own
+    eventually(lambda: (gc.collect(), alive())[1] is None)
+    with pytest.raises(netobj.Gone):
+        owner.lookup(text)
 
 
 def test_revoking_ends_a_weak_reference_that_no_holder_is_behind(share, rest, owner):
