@@ -6,15 +6,15 @@
 #include <stdlib.h>
 
 /* Whoever wanted the object asks again, and a revival roots the object for so long meanwhile. A client's
- * request may need a slow round trip, so that root goes early when the client has come and left. */
-enum { WAIT_FOR_OWN_SPACE_MS = 20, WAIT_FOR_CLIENT_MS = 3000 };
+ * request may need a slow round trip, so that root goes early once a client has come. */
+enum { LOOK_EVERY_MS = 20, WAIT_FOR_CLIENT_MS = 3000 };
 
-/* A revival holds its object while the job is under way, and then has a root on it until the timer is due. */
+/* A revival holds its object while the job is under way, and then has a root on it until the wait ends. */
 struct revival {
     struct job job;
     struct timer timer;
     struct handle *handle;
-    uint64_t wait_ms;
+    uint64_t wait_ms; /* It waits so much longer for a client. */
     bool has_root;
 };
 
@@ -34,8 +34,14 @@ static void end(netobj_space *space, struct revival *revival) {
     free(revival);
 }
 
-static void stop_waiting(netobj_space *space, struct deferred *deferred) {
-    end(space, CONTAINER_OF(deferred, struct revival, timer.deferred));
+static void look_again(netobj_space *space, struct deferred *deferred) {
+    struct revival *revival = CONTAINER_OF(deferred, struct revival, timer.deferred);
+    if (revival->wait_ms <= LOOK_EVERY_MS || revival->handle->gc.client_set.count) {
+        end(space, revival);
+        return;
+    }
+    revival->wait_ms -= LOOK_EVERY_MS;
+    timer_start(space, &revival->timer, monotonic_ms() + LOOK_EVERY_MS);
 }
 
 static void run(netobj_space *space, struct job *job) {
@@ -51,7 +57,7 @@ static void finish(netobj_space *space, struct job *job) {
     struct revival *revival = CONTAINER_OF(job, struct revival, job);
     struct handle *handle = revival->handle;
     if (revival->has_root && space->state == SPACE_OPEN)
-        timer_start(space, &revival->timer, monotonic_ms() + revival->wait_ms);
+        timer_start(space, &revival->timer, monotonic_ms() + LOOK_EVERY_MS);
     else
         end(space, revival);
     gc_unhold(gc_of(space), &handle->gc);
@@ -66,9 +72,8 @@ static struct revival *start(struct handle *handle) {
         return NULL;
     }
     *revival = (struct revival){.job = {.run = run, .finish = finish, .poller = general_poller(space)},
-                                .timer.deferred.run = stop_waiting,
-                                .handle = handle,
-                                .wait_ms = WAIT_FOR_OWN_SPACE_MS};
+                                .timer.deferred.run = look_again,
+                                .handle = handle};
     entry->value = (uintptr_t)revival;
     gc_hold(&handle->gc);
     job_post(&revival->job);
