@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(netobj VERSION 1.0.0 DESCRIPTION "Network objects for C" LANGUAGES C)
+project(netobj VERSION 1.1.0 DESCRIPTION "Network objects for C" LANGUAGES C)
 
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
     set(top_level ON)

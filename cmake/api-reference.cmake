@@ -1,7 +1,7 @@
 # Writes the API reference from the public headers. It is a CMake script, so that a build needs no other tool for it.
 #
 #     cmake -DMARKDOWN=docs/api.md -P cmake/api-reference.cmake
-#     cmake -DMAN_DIR=man3 -DVERSION=1.0.0 -P cmake/api-reference.cmake
+#     cmake -DMAN_DIR=man3 -DVERSION=1.1.0 -P cmake/api-reference.cmake
 #
 # A header is a series of blocks between blank lines. The first block is a comment with a title and an introduction.
 # A comment that starts with ---- is a heading. Any other block is a comment and what it declares, or is for the

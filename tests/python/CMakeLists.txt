@@ -12,11 +12,13 @@ if(NETOBJ_SANITIZE)
     set(python $<TARGET_FILE:test-python>)
     list(APPEND variables SANITIZER=${NETOBJ_SANITIZE} ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc)
 endif()
+set(python_with_package ${CMAKE_COMMAND} -E env ${variables} ${python})
+set(python_with_package ${python_with_package} PARENT_SCOPE)
 
 file(GLOB files CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} test_*.py)
 foreach(file IN LISTS files)
     string(REGEX REPLACE "test_(.*)\\.py" "\\1" name ${file})
     netobj_add_transport_tests(python-${name}
-                               COMMAND ${CMAKE_COMMAND} -E env ${variables} ${python} -m pytest -q -W error
+                               COMMAND ${python_with_package} -m pytest -q -W error
                                        -p no:cacheprovider --capture=sys ${CMAKE_CURRENT_SOURCE_DIR}/${file})
 endforeach()

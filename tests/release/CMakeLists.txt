@@ -1,6 +1,6 @@
 # Each folder holds what users of one release have, which must go on working. `record` makes a new one.
 
-foreach(release 1.0)
+foreach(release 1.0 1.1)
     add_executable(test-release-${release}-stored ${release}/program.c ${release}/stubs/zoo.netobj.c)
     target_include_directories(test-release-${release}-stored PRIVATE ${release}/stubs)
     add_executable(test-release-${release}-generated ${release}/program.c)
@@ -10,6 +10,11 @@ foreach(release 1.0)
         add_test(NAME release-${release}_program_runs_with_${stubs}_stubs
                  COMMAND ${CMAKE_COMMAND} -E env --unset=NETOBJ_CYCLES $<TARGET_FILE:test-release-${release}-${stubs}>)
     endforeach()
+
+    if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${release}/program.py)
+        add_test(NAME release-${release}_python_program_runs
+                 COMMAND ${python_with_package} ${CMAKE_CURRENT_SOURCE_DIR}/${release}/program.py)
+    endif()
 
     if(NOT NETOBJ_SANITIZE)
         add_test(NAME release-${release}_abi_is_kept

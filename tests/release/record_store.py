@@ -16,7 +16,7 @@ class Scene(DaemonTest):
 
 
 def record(test, release):
-    daemon, _, retired = test.cluster()
+    daemon, absent, retired = test.cluster("--copies=1")
     retired.stop()
     test.json("retire", test.address(0), test.address(2))
     agents = [test.agent(f"lease=24h cycles=service service={test.address(0)}") for _ in range(2)]
@@ -28,6 +28,11 @@ def record(test, release):
     test.enter("deleted", 1)
     test.json("map", test.address(0), "delete", "deleted")
     test.eventually(lambda: not test.json("replicas", test.address(0))["deletions"])
+    absent.stop()  # So the next deletion stays in the store, with its count of repeats and the state that it follows.
+    test.eventually(lambda: any(each["state"] == "down" for each in test.status(0)["peers"]))
+    test.enter("waiting", 1)
+    for _ in range(2):
+        test.json("map", test.address(0), "delete", "waiting")
     names = [[each["name"], each["space"], each["counts"]] for each in test.json("names", test.address(0))]
     status = test.json("replicas", test.address(0))
     kill(daemon)
@@ -35,7 +40,8 @@ def record(test, release):
     shutil.rmtree(release / "store", ignore_errors=True)
     shutil.copytree(test.place / "data0", release / "store")
     had = {key: status[key] for key in ["writer", "records", "timestamp"]}
-    had["members"] = [[each["address"], each["writer"]] for each in status["peers"] if each["state"] == "up"]
+    had["members"] = [[each["address"], each["writer"]] for each in status["peers"] if each["state"] == "down"]
+    had["waiting_deletions"] = ["waiting"]
     (release / "store.json").write_text(json.dumps(had | {"map": VALUES, "names": names}) + "\n")
 
 

@@ -8,9 +8,9 @@ import sqlite3
 import subprocess
 
 from daemons import DaemonTest
-from spaces import Agent, FAILED
+from spaces import Agent, FAILED, UNREACHABLE
 
-RELEASES = sorted(path.parent for path in pathlib.Path(__file__).resolve().parent.glob("*/store"))
+RELEASES = sorted(path.parent for path in pathlib.Path(__file__).resolve().parent.glob("*/zoo.idl"))
 
 
 class Releases(DaemonTest):
@@ -20,16 +20,26 @@ class Releases(DaemonTest):
             self.place = self.folder()
             yield release
 
-    def test_a_store_opens_whole_and_goes_on(self):
+    def each_store(self):
+        """Copies each release's store to the first replica's folder, and yields what that store had."""
         for release in self.each_release():
-            had = json.loads((release / "store.json").read_text())
             shutil.copytree(release / "store", self.place / "data0")
+            yield json.loads((release / "store.json").read_text())
+
+    def test_a_store_opens_whole_and_goes_on(self):
+        for had in self.each_store():
             daemon = self.daemon()
             status = self.json("replicas", self.address(0))
             self.assertEqual((status["writer"], status["records"]), (had["writer"], had["records"]))
             self.assertEqual([[each["address"], each["writer"]] for each in status["peers"]], had["members"])
             self.assertEqual({key: self.look_up(key, after=had["timestamp"]) for key in had["map"]}, had["map"])
-            self.assertIn("has no value", self.complaint(FAILED, "map", self.address(0), "lookup", "deleted"))
+            waiting = had.get("waiting_deletions", [])
+            self.assertEqual(status["deletions"], len(waiting))
+            for key in ["deleted", *waiting]:
+                self.assertIn("has no value", self.complaint(FAILED, "map", self.address(0), "lookup", key))
+            for key in waiting:
+                refusal = self.complaint(UNREACHABLE, "map", self.address(0), "enter", key, "2")
+                self.assertIn("was deleted", refusal)
             names = self.json("names", self.address(0))
             self.assertEqual([[each["name"], each["space"], each["counts"]] for each in names], had["names"])
             self.assertEqual(self.look_up("new", after=self.enter("new", 1)), 1)
@@ -40,21 +50,30 @@ class Releases(DaemonTest):
             self.assertEqual({key: self.look_up(key) for key in [*had["map"], "new"]}, had["map"] | {"new": 1})
 
     def test_a_store_gives_its_state_to_new_replicas(self):
-        for release in self.each_release():
-            had = json.loads((release / "store.json").read_text())
-            shutil.copytree(release / "store", self.place / "data0")
+        for had in self.each_store():
             for number in range(2):
                 self.daemon(number, self.peers(2), stderr=subprocess.DEVNULL)
             self.eventually(lambda: self.status(1)["joined"])
             self.assertEqual({key: self.look_up(key, 1, had["timestamp"]) for key in had["map"]}, had["map"])
+
+    def test_a_store_with_a_mark_is_known_for_a_copy(self):
+        marked = 0
+        for _ in self.each_store():
+            if (self.place / "data0/netobjd.mark").exists():
+                marked += 1
+                self.daemon(0, self.peers(2), stderr=subprocess.DEVNULL)
+                self.assertIn("is a copy", self.complaint(UNREACHABLE, "map", self.address(0), "lookup", "one"))
+        self.assertTrue(marked)
 
     def test_options_are_accepted(self):
         for release in self.each_release():
             self.addCleanup(os.chdir, os.getcwd())
             os.chdir(self.place)
             pathlib.Path("secret").write_text("a" * 32)
-            subprocess.run("openssl req -x509 -newkey ed25519 -nodes -subj /CN=a -keyout key.pem -out cert.pem".split(),
-                           capture_output=True, check=True)
+            pathlib.Path("ca.conf").write_text("[ca]\ndefault_ca=own\n[own]\ndatabase=/dev/null\ndefault_md=default\n")
+            for command in ["req -x509 -newkey ed25519 -nodes -subj /CN=a -keyout key.pem -out cert.pem",
+                            "ca -gencrl -config ca.conf -crldays 1 -keyfile key.pem -cert cert.pem -out crl.pem"]:
+                subprocess.run(["openssl", *command.split()], capture_output=True, check=True)
             for options in (release / "options.txt").read_text().splitlines():
                 self.assertEqual(Agent(options).stop(), 0, options)
 
