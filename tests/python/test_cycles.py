@@ -361,7 +361,8 @@ def test_why_names_classes_attributes_and_variables(ring, client, settle):
     assert "a Python test_cycles.Mortal" in answer and "cycles=off" not in answer
 
 
-def test_why_says_that_a_space_with_no_collector_hides_its_cycles(new_space, owner):
+def test_why_says_that_a_space_with_no_collector_hides_its_cycles(new_space, owner, monkeypatch):
+    monkeypatch.delenv("NETOBJ_CYCLES", raising=False)
     owner.export("maker", Thing())
     plain = new_space()
     kept = plain.lookup(f"{owner.address}/maker").make("kept")
