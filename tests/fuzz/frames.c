@@ -18,8 +18,6 @@
 
 enum { PEERS = 2, PER_PEER = 16, WAIT = 14, RAW = 15, HURRIED = 32, MOST_STEPS = 32, MOST_ZEROS = 64 << 10 };
 
-enum { ONE_IN_CLOSES = 4093 };
-
 static netobj_space *space;
 static struct offline_pipe pipes[PEERS];
 static bool has_connected[PEERS];
@@ -107,7 +105,7 @@ static void leave(size_t peer, bool says_goodbye) {
 }
 
 void fuzz_one(struct span input) {
-    bool closes = stage_picks(input, ONE_IN_CLOSES); /* The space then closes while it has peers. */
+    bool closes = stage_picks(input, CLOSES_EARLY);
     space = stage_begin(input);
     memset(has_connected, 0, sizeof has_connected);
     struct wire_field field;
@@ -143,8 +141,6 @@ static void put_outgoing(struct buffer *input, uint8_t kind, const netobj_type *
                          struct span values, const wire_WireRep *reference) {
     wire_Owner owners[] = {
         {OUR_ID, .addresses = ""}, {{0, 1}, .addresses = "tcp://127.0.0.1:1"}, {{0, 2}, .addresses = ""}};
-    if (reference == &third_party)
-        put_connection(input, 1);
     size_t start = wire_begin(input, kind);
     wire_put_bytes(input, FIELD_VALUES, values.bytes, values.size);
     put_message(input, FIELD_HEADER, type, header);
@@ -185,8 +181,15 @@ static void seed_good(struct buffer *input) {
     seed(input);
 }
 
+/* A third party connects before the first peer speaks of it. */
+static void start_seed(struct buffer *input, const wire_WireRep *reference) {
+    if (reference == &third_party)
+        put_connection(input, 1);
+}
+
 static void seed_calls(const wire_WireRep *reference) {
     struct buffer input = {0};
+    start_seed(&input, reference);
     put_call(&input, (wire_Call){1, .operation = "node"}, NO_VALUES, NULL);
     put_call(&input, (wire_Call){2, NODE, .operation = "_set_next"}, ARGUMENT_SLOT, reference);
     put_packet(&input, 1, (gc_Message){gc_Kind_DIRTY_ACK, .dirty_ack = {4, 1, .answer = gc_Answer_ADMITTED}});
@@ -195,16 +198,19 @@ static void seed_calls(const wire_WireRep *reference) {
     put_call(&input, (wire_Call){0, NODE, .operation = "note"}, BYTES("\x10\x02"), NULL);
     seed_good(&input);
 
+    start_seed(&input, reference);
     put_call(&input, (wire_Call){1, NODE, .operation = "pid_of"}, ARGUMENT_SLOT, &its_own);
     put_reply(&input, (wire_Reply){.id = FIRST_CALL}, RESULT_SLOT, reference);
     put_reply(&input, (wire_Reply){.id = SECOND_CALL}, BYTES("\x08\x02"), NULL);
     seed(&input);
 
+    start_seed(&input, reference);
     put_call(&input, (wire_Call){1, NODE, .operation = "refuse"}, ARGUMENT_SLOT, &its_own);
     put_reply(&input, (wire_Reply){FIRST_CALL, NETOBJ_EXCEPTION, .text = "t::Refused"},
               BYTES("\x1a\x02\x08\x01"), reference);
     seed(&input);
 
+    start_seed(&input, reference);
     put_call(&input, (wire_Call){1, PORT, .operation = "receive"}, NO_VALUES, NULL);
     put_call(&input, (wire_Call){2, PORT, .operation = "send", .thread = 1}, ARGUMENT_ANY, reference);
     put_call(&input, (wire_Call){3, PLACEHOLDER, .operation = "await"}, NO_VALUES, NULL);
@@ -215,6 +221,7 @@ static void seed_calls(const wire_WireRep *reference) {
 
     for (int news = wire_News_CANCELLED; news <= wire_News_SETTLED; news++) {
         wire_Call first = {1, NODE, .operation = news % 2 ? "echo" : "pid_of", .keeps_answer = true};
+        start_seed(&input, reference);
         put_call(&input, first, ARGUMENT_SLOT, reference);
         put_call(&input, (wire_Call){2, .operation = "make", .answer = 1, .is_followed = true}, NO_VALUES,
                  NULL);
@@ -265,7 +272,8 @@ static void seed_promise(void) {
     seed(&input);
 }
 
-/* A call is cancelled while its method runs, and another before it starts. Then time passes. */
+/* A call is cancelled while its method runs, and another before it starts. Then the peer's lease runs out. In
+ * the second seed, the space closes while calls wait. */
 static void seed_timing(void) {
     struct buffer input = {0};
     put_call(&input, (wire_Call){1, NODE, .operation = "make"}, BYTES("\x12\x01!"), NULL);
@@ -278,7 +286,12 @@ static void seed_timing(void) {
                  &(wire_Notice){.id = 2, .news = wire_News_CANCELLED}, NO_VALUES, NULL);
     put_call(&input, (wire_Call){3, NODE, .operation = "_set_next"}, ARGUMENT_SLOT, &its_own);
     wire_put_varint(&input, WAIT, LONGEST_WAIT);
-    seed(&input);
+    stage_seed_picked(&input, GETS_LONG_TIME);
+
+    put_call(&input, (wire_Call){1, NODE, .operation = "pid_of"}, ARGUMENT_SLOT, &its_own);
+    wire_put_varint(&input, WAIT, 0);
+    put_call(&input, (wire_Call){2, PORT, .operation = "receive", .thread = 1}, NO_VALUES, NULL);
+    stage_seed_picked(&input, CLOSES_EARLY);
 }
 
 /* A circuit through the space to the second peer, and one that ends at the space. */

@@ -110,7 +110,7 @@ static void tell(struct client *client, enum plain_event event, struct span byte
 /* ---- Playing an input */
 
 static void end_call(struct client *client) {
-    if (!client->has_cancelled)
+    if (client->is_waiting && !client->has_cancelled)
         tell(client, PLAIN_CANCELLED, (struct span){0});
     for (uint64_t waited_us = 0; client->is_waiting;)
         stage_pause(&waited_us);
@@ -167,6 +167,7 @@ static void play(const struct wire_field *field) {
 }
 
 void fuzz_one(struct span input) {
+    bool closes = stage_picks(input, CLOSES_EARLY);
     space = stage_begin(input);
     struct wire_field field;
     for (size_t step = 0; step < MOST_STEPS && wire_take_field(&input, &field); step++) {
@@ -174,9 +175,14 @@ void fuzz_one(struct span input) {
         if (!(field.id & HURRIED))
             stage_settle();
     }
-    for (size_t i = 0; i < CLIENTS; i++)
+    if (closes)
+        stage_end(true);
+    for (size_t i = 0; i < CLIENTS; i++) {
+        REQUIRE(!closes || !clients[i].is_waiting);
         end_call(&clients[i]);
-    stage_end(false);
+    }
+    if (!closes)
+        stage_end(false);
 }
 
 /* ---- Seeds */
@@ -225,7 +231,7 @@ static void seed_leases(void) {
     put_start(&input, 1, "/netobj.Leases/Renew", "", reference);
     put_start(&input, 0, "/netobj.Leases/Release", "", reference);
     wire_put_varint(&input, WAIT, LONGEST_WAIT);
-    seed(&input);
+    stage_seed_picked(&input, GETS_LONG_TIME);
     buffer_free(&argument);
     free(lease);
 }
@@ -245,6 +251,10 @@ static void seed_waiting_calls(void) {
     put_start(&input, 0, "/grpc.health.v1.Health/Watch", "", BYTES("\x0a\x06t.Node"));
     wire_put_varint(&input, PER_CLIENT + CANCEL, 0);
     seed(&input);
+
+    put_start(&input, 0, "/netobj.Port/receive", "port", BYTES(""));
+    put_start(&input, 1, "/grpc.health.v1.Health/Watch", "", BYTES("\x0a\x06t.Node"));
+    stage_seed_picked(&input, CLOSES_EARLY);
 }
 
 void fuzz_make_seeds(void) {

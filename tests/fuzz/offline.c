@@ -163,6 +163,10 @@ static struct poller *handshakes(netobj_space *space) {
     return &space->scheduler->pollers[HANDSHAKE_POLLER];
 }
 
+void offline_end_poll(netobj_space *space) {
+    task_post(&handshakes(space)->reading.interrupt);
+}
+
 void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trusted) {
     lock_acquire(&handshakes(space)->io_lock);
     struct transport *transport = handshakes(space)->reading.transport;

@@ -8,7 +8,7 @@
 enum { SHORTEST_PAUSE_US = 50, LONGEST_PAUSE_US = 2000 };
 
 /* An input's waits get so much time in all. The longer time outlasts a lease. */
-enum { USUAL_TIME_MS = 64, LONG_TIME_MS = 100000, ONE_IN_GETS_LONG = 61 };
+enum { USUAL_TIME_MS = 64, LONG_TIME_MS = 100000 };
 
 static netobj_space *space;
 static uint64_t time_left_ms;
@@ -138,14 +138,25 @@ void stage_wait(uint64_t exponent) {
     uint64_t ms = (uint64_t)1 << exponent % (LONGEST_WAIT + 1);
     ms = ms < time_left_ms ? ms : time_left_ms;
     time_left_ms -= ms;
+    offline_end_poll(space);
     sleep_us(ms * 1000);
 }
 
-bool stage_picks(struct span input, uint32_t one_in) {
+bool stage_picks(struct span input, enum rarity rarity) {
     uint32_t sum = 1;
     for (size_t i = 0; i < input.size; i++)
         sum = sum * 31 + input.bytes[i];
-    return sum % one_in == 0;
+    return sum % rarity == 0;
+}
+
+void stage_seed_picked(struct buffer *input, enum rarity rarity) {
+    size_t size = input->size;
+    for (uint32_t padding = 0; !stage_picks(buffer_span(input), rarity); padding++) {
+        input->size = size;
+        buffer_append(input, "", 1); /* No field has the key 0. */
+        buffer_append(input, &padding, sizeof padding);
+    }
+    seed(input);
 }
 
 /* ---- Between two inputs */
@@ -207,7 +218,7 @@ netobj_space *stage_begin(struct span input) {
     has_begun = true;
     if (!space)
         open_space();
-    time_left_ms = stage_picks(input, ONE_IN_GETS_LONG) ? LONG_TIME_MS : USUAL_TIME_MS;
+    time_left_ms = stage_picks(input, GETS_LONG_TIME) ? LONG_TIME_MS : USUAL_TIME_MS;
     offline_restart_random();
     sleep_us(1000 - monotonic_ns() / 1000 % 1000); /* Each input starts as a millisecond does. */
     for (size_t index = NODE; index <= DEPOT; index++) {

@@ -12,9 +12,15 @@ enum { NODE = 1, MIRROR, PORT, PLACEHOLDER, DEPOT };
 /* A wait for the space that takes this long, by the simulated clock, has found a hang. */
 enum { PATIENCE_MS = 20000 };
 
-/* Picks one input in so many, for something that takes long. A checksum decides, so that the mutants of an
- * input that is picked are no likelier to be. */
-bool stage_picks(struct span input, uint32_t one_in);
+/* What takes long is for one input in so many: time enough for a lease to run out, or closing the space while
+ * it is in use. */
+enum rarity { GETS_LONG_TIME = 61, CLOSES_EARLY = 2039 };
+
+/* Says whether the input is such a one. A checksum decides, so its mutants are no likelier to be. */
+bool stage_picks(struct span input, enum rarity rarity);
+
+/* Calls `seed`, after adding bytes that are no step and that make stage_picks pick the input. */
+void stage_seed_picked(struct buffer *input, enum rarity rarity);
 
 /* Returns a space for that input. It has the node, and each of the other objects whose name or interface the
  * input mentions. It has no peers. */
