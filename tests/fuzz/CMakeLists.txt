@@ -61,6 +61,7 @@ netobj_generate(TARGET fuzz-values IDL ../grpc/kinds.idl ../stubgen/extended.idl
 
 netobj_fuzz(bindings 2000 LINK fuzz_round_trip ${library})
 netobj_fuzz(frames 1000 MESSAGES LINK fuzz_stage fuzz_testing ${offline})
+target_sources(fuzz-frames PRIVATE frames_seeds.c)
 netobj_fuzz(gateway 1000 MESSAGES LINK fuzz_stage fuzz_testing ${offline} plain_call_answer plain_call_fail
             plain_call_update plain_call_read plain_call_send)
 netobj_fuzz(chunks 1000 MESSAGES LINK netobj_rpc ${NETOBJ_DEPENDENCIES})

@@ -161,7 +161,7 @@ void stage_seed_picked(struct buffer *input, enum rarity rarity) {
 
 /* ---- Between two inputs */
 
-static const char *const names[] = {[NODE] = "node", "mirror", "port", "placeholder", "depot"};
+static const char *const names[] = {[NODE] = "node", "mirror", "port", "placeholder", "depot", "vertex"};
 static bool is_exported[LENGTH_OF(names)];
 
 static size_t references_when_new;
@@ -191,13 +191,15 @@ static void close_space(void) {
 
 static netobj_object *new_object(size_t index) {
     static const t_Mirror_methods only_attributes = {0};
+    static const t_Vertex_methods vertex_methods = {0};
     static const fuzz_Depot_methods depot_methods = {.echo = echo_parcel, .bounce = bounce};
     switch (index) {
     case NODE: return new_node();
     case MIRROR: return t_Mirror_new(space, &only_attributes, NULL);
     case PORT: return netobj_port_new(space, 1);
     case PLACEHOLDER: return netobj_placeholder_new(space);
-    default: return fuzz_Depot_new(space, &depot_methods, NULL);
+    case DEPOT: return fuzz_Depot_new(space, &depot_methods, NULL);
+    default: return t_Vertex_new(space, &vertex_methods, NULL);
     }
 }
 
@@ -221,7 +223,7 @@ netobj_space *stage_begin(struct span input) {
     time_left_ms = stage_picks(input, GETS_LONG_TIME) ? LONG_TIME_MS : USUAL_TIME_MS;
     offline_restart_random();
     sleep_us(1000 - monotonic_ns() / 1000 % 1000); /* Each input starts as a millisecond does. */
-    for (size_t index = NODE; index <= DEPOT; index++) {
+    for (size_t index = NODE; index < FIRST_MADE; index++) {
         is_exported[index] = index == NODE || mentions(input, names[index]);
         if (!is_exported[index])
             continue;
@@ -230,7 +232,7 @@ netobj_space *stage_begin(struct span input) {
         REQUIRE(object && !netobj_export(space, names[index], object));
         netobj_release(object);
     }
-    set_last_index(DEPOT);
+    set_last_index(FIRST_MADE - 1);
     return space;
 }
 
@@ -277,7 +279,7 @@ static bool collect_cycles(void) {
 }
 
 void stage_end(bool must_close) {
-    for (size_t index = NODE; !must_close && index <= DEPOT; index++)
+    for (size_t index = NODE; !must_close && index < FIRST_MADE; index++)
         REQUIRE(!is_exported[index] || !netobj_export(space, names[index], NULL));
     stage_settle();
     if (must_close || !(renew() || collect_cycles()))

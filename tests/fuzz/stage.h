@@ -7,7 +7,10 @@
 #include "offline.h"
 
 /* These are the objects' indices. Each is exported under its name in lower case. */
-enum { NODE = 1, MIRROR, PORT, PLACEHOLDER, DEPOT };
+enum { NODE = 1, MIRROR, PORT, PLACEHOLDER, DEPOT, VERTEX };
+
+/* The first object that an input makes gets this index. */
+enum { FIRST_MADE = VERTEX + 1 };
 
 /* A wait for the space that takes this long, by the simulated clock, has found a hang. */
 enum { PATIENCE_MS = 20000 };
