@@ -17,7 +17,8 @@ options=(-timeout=30 -max_len=8192 -print_final_stats=1 -artifact_prefix="$folde
 case $program in *-frames | *-gateway)
     # An input of a whole space has thousands of features, and weighing them takes longer than playing it. The space
     # keeps some memory for the next input, which would start a search for leaks. The search at the end remains.
-    options+=(-entropic=0 -detect_leaks=0 -use_counters=0 -len_control=1000 -purge_allocator_interval=-1)
+    # Counting how often an edge is taken would fill the corpus with long inputs that reach nothing new.
+    options+=(-entropic=0 -detect_leaks=0 -use_counters=0 -len_control=1000 -purge_allocator_interval=-1 -reload=0)
     # This quarantine fits the processor's cache, and still outlasts an input. With a context of less than two
     # frames, no leak would be reported.
     export ASAN_OPTIONS="quarantine_size_mb=8 malloc_context_size=2 allocator_release_to_os_interval_ms=-1 ${ASAN_OPTIONS:-}"

@@ -11,6 +11,7 @@ enum { SHORTEST_PAUSE_US = 50, LONGEST_PAUSE_US = 2000 };
 enum { USUAL_TIME_MS = 64, LONG_TIME_MS = 100000 };
 
 static netobj_space *space;
+static bool gets_long_time;
 static uint64_t time_left_ms;
 static int node_count;
 
@@ -131,6 +132,8 @@ void stage_pause(uint64_t *waited_us) {
 }
 
 void stage_settle(void) {
+    if (gets_long_time)
+        offline_end_poll(space);
     sleep_us(SHORTEST_PAUSE_US);
 }
 
@@ -138,7 +141,6 @@ void stage_wait(uint64_t exponent) {
     uint64_t ms = (uint64_t)1 << exponent % (LONGEST_WAIT + 1);
     ms = ms < time_left_ms ? ms : time_left_ms;
     time_left_ms -= ms;
-    offline_end_poll(space);
     sleep_us(ms * 1000);
 }
 
@@ -220,7 +222,8 @@ netobj_space *stage_begin(struct span input) {
     has_begun = true;
     if (!space)
         open_space();
-    time_left_ms = stage_picks(input, GETS_LONG_TIME) ? LONG_TIME_MS : USUAL_TIME_MS;
+    gets_long_time = stage_picks(input, GETS_LONG_TIME);
+    time_left_ms = gets_long_time ? LONG_TIME_MS : USUAL_TIME_MS;
     offline_restart_random();
     sleep_us(1000 - monotonic_ns() / 1000 % 1000); /* Each input starts as a millisecond does. */
     for (size_t index = NODE; index < FIRST_MADE; index++) {

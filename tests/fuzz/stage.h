@@ -15,8 +15,8 @@ enum { FIRST_MADE = VERTEX + 1 };
 /* A wait for the space that takes this long, by the simulated clock, has found a hang. */
 enum { PATIENCE_MS = 20000 };
 
-/* What takes long is for one input in so many: time enough for a lease to run out, or closing the space while
- * it is in use. */
+/* What takes long is for one input in so many. With long time, a lease can run out, and the space's threads
+ * take turns at reading. A space that closes early is still in use. */
 enum rarity { GETS_LONG_TIME = 61, CLOSES_EARLY = 2039 };
 
 /* Says whether the input is such a one. A checksum decides, so its mutants are no likelier to be. */
