@@ -157,9 +157,10 @@ static void explain(struct incoming *incoming) {
     if (lineage)
         snprintf(object, sizeof object, "the %.*s at %s", (int)lineage_name_length(lineage), lineage,
                  owner ? peer_address(owner) : "this space");
-    const char *silence = !owner                     ? "a search for cycles that holds it has stalled"
-                          : owner->dialer.fault.code ? owner->dialer.fault.text
-                                                     : "its owner does not answer";
+    const char *silence =
+        !owner ? "a search for cycles that holds it has stalled, or no worker is free to revive it"
+        : owner->dialer.fault.code ? owner->dialer.fault.text
+                                   : "its owner does not answer";
     struct fault *fault = &incoming->fault;
     switch (arrival->outcome) {
     case GC_REFUSED: fault_set(fault, NETOBJ_GONE, "%s is gone", object); break;

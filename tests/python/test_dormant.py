@@ -2,6 +2,7 @@
 import gc
 import os
 import queue
+import signal
 import threading
 import time
 import weakref
@@ -79,6 +80,42 @@ def test_a_program_in_c_finds_the_object_by_a_text_that_a_client_wrote(share, re
     rest()
     command = start(f"{os.environ['PROGRAMS']}/netobj", "call", text, "add", '{"a": 100, "b": 23}')
     assert "123" in command.stdout.read() and command.wait() == 0
+
+
+SLEEPER = """
+    def persist(call):
+        while True:
+            try:
+                return call()
+            except netobj.Unreachable:
+                pass
+
+    with netobj.Space() as space:
+        target, argument, watched = [persist(lambda: space.lookup(text)) for text in sys.argv[1:]]
+        print("holding")
+        input()
+        try:
+            with netobj.Call(timeout=0.3):
+                persist(lambda: target.echo(argument))
+        except netobj.Timeout:
+            print("waiting")
+        print(persist(lambda: target.echo(argument).name))
+"""
+
+
+def test_a_call_of_an_evicted_client_waits_until_its_target_is_revived(new_space, start_python):
+    owner = new_space(listen=ANYWHERE, lease="500ms", workers=1)
+    own, is_busy, may_go_on = [Thing("target"), Thing("argument"), Thing()], threading.Event(), threading.Event()
+    netobj.watch_clients(own[2], lambda: (is_busy.set(), may_go_on.wait(PATIENCE_S)))  # It takes the only worker.
+    sleeper = start_python(SLEEPER, *map(owner.to_text, own))
+    assert sleeper.stdout.readline() == "holding\n"
+    sleeper.send_signal(signal.SIGSTOP)
+    eventually(lambda: is_busy.is_set() and owner.count(Counter.OBJECTS) <= 1)
+    sleeper.send_signal(signal.SIGCONT)
+    print(file=sleeper.stdin, flush=True)
+    first_line = sleeper.stdout.readline()
+    may_go_on.set()
+    assert first_line + sleeper.stdout.read() == "waiting\nargument\n"
 
 
 def test_an_upgrade_that_races_with_the_objects_death_gets_nothing_or_a_live_object(start_keeper):

@@ -1,5 +1,7 @@
 #include "runtime/calls/server/server_call.h"
 
+#include "gc/revival.h"
+
 static void let_go(struct server_call *server_call) {
     if (--server_call->ref_count)
         return;
@@ -181,11 +183,18 @@ void server_call_enlist(struct server_call *server_call) {
     list_append(&server_shard(server_call->job.poller)->calls, &server_call->node);
 }
 
+/* The target arrives with the inputs, and may be revived meanwhile. may_start checks it afterwards. */
+static bool may_await_revival(const struct server_call *server_call) {
+    return server_call->job.lacks_inputs &&
+           gc_is_revivable(gc_of(server_call->space), &server_call->method.target->handle.gc);
+}
+
 /* Nobody would hear that a one-way call was refused, so it waits on. */
 bool server_call_open(struct server_call *server_call, struct fault *fault) {
     struct method *method = &server_call->method;
     if (!server_call->warm &&
-        (!method_check_implemented(method, fault) || !method_check_target(method->target, fault)))
+        (!method_check_implemented(method, fault) ||
+         !(may_await_revival(server_call) || method_check_target(method->target, fault))))
         return false;
     server_call_enlist(server_call);
     struct job *job = &server_call->job;
