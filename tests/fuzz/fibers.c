@@ -109,12 +109,7 @@ static void run_threads(void) {
     }
 }
 
-static struct fiber *idle_fiber(void) {
-    for (struct fiber *fiber = program + 1; fiber < fibers + fiber_count; fiber++)
-        if (!fiber->id)
-            return fiber;
-    REQUIRE(fiber_count < MOST_FIBERS);
-    struct fiber *fiber = &fibers[fiber_count++];
+static void make_context(struct fiber *fiber) {
     void *stack = mmap(NULL, STACK_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     REQUIRE(stack != MAP_FAILED && mprotect(stack, GUARD_SIZE, PROT_NONE) == 0);
     REQUIRE(getcontext(&fiber->context) == 0);
@@ -124,7 +119,15 @@ static struct fiber *idle_fiber(void) {
     makecontext(&fiber->context, run_threads, 0);
     /* At each switch, AddressSanitizer would forget the red zones of the stack that this names. */
     fiber->context.uc_stack = (stack_t){0};
-    return fiber;
+}
+
+static struct fiber *idle_fiber(void) {
+    for (struct fiber *fiber = program + 1; fiber < fibers + fiber_count; fiber++)
+        if (!fiber->id)
+            return fiber;
+    REQUIRE(fiber_count < MOST_FIBERS);
+    make_context(&fibers[fiber_count]);
+    return &fibers[fiber_count++];
 }
 
 // NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names
