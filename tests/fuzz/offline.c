@@ -164,7 +164,8 @@ static struct poller *handshakes(netobj_space *space) {
 }
 
 void offline_end_poll(netobj_space *space) {
-    task_post(&handshakes(space)->reading.interrupt);
+    EACH_POLLER (poller, space)
+        task_post(&poller->reading.interrupt);
 }
 
 void offline_accept(netobj_space *space, struct offline_pipe *pipe, bool is_trusted) {

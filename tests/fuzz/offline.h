@@ -19,7 +19,7 @@ enum { ENCLOSURE_SIZE = 64 << 10 };
 netobj_space *offline_open(void);
 void offline_restart_random(void);
 
-/* Ends the poll that the space's reader is in, so that a worker may get its turn to read. */
+/* Ends the polls that the space's readers are in, so that a worker may get its turn to read. */
 void offline_end_poll(netobj_space *space);
 
 struct offline_pipe {
