@@ -138,10 +138,10 @@ TEST(closing_runs_the_finalizers_behind_one_that_calls_a_stopped_peer) {
     struct agent *peer = agent_start(LISTEN "lease=10m");
     netobj_space *space;
     assert_ok(netobj_open(NULL, NULL, on_transport("lease=10m"), &space));
-    t_Node *door = door_of(space, peer), *caller = own(node_new(space, "caller"));
-    assert_ok(netobj_link(caller, door));
-    assert_ok(netobj_link(caller, own(t_Node_new(space, &methods, &saving_ms))));
-    node_call_when_finalized(caller, door);
+    t_Node *door = door_of(space, peer), *node = own(node_new(space, "caller"));
+    assert_ok(netobj_link(node, door));
+    assert_ok(netobj_link(node, own(t_Node_new(space, &methods, &saving_ms))));
+    node_call_when_finalized(node, door);
     agent_pause(peer);
     saved_count = 0;
     netobj_close(space);
