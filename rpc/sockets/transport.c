@@ -254,7 +254,7 @@ static bool rest(struct transport *base) {
         if (ask_for_bell(transport->hot[i - 1]))
             cool(transport, i - 1);
     int state = AWAKE;
-    return !transport->hot_count &&
+    return !transport->hot_count && !transport->has_closed &&
            (atomic_compare_exchange_strong(&transport->state, &state, ASLEEP) || state == ASLEEP);
 }
 

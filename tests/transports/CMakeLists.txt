@@ -6,6 +6,7 @@ netobj_test(rings test_harness ON unix)
 netobj_test(spinning test_harness netobj_base ON tcp unix)
 target_sources(test-transports-spinning PRIVATE ${PROJECT_SOURCE_DIR}/rpc/spin.c)
 netobj_test(sharing test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON grpc tcp unix)
+netobj_test(polling test_proxy netobj_base netobj_values netobj_rpc netobj_gc ON tcp)
 
 # These sleep for several leases each, so CTest runs them side by side.
 add_executable(test-transports-slow_links slow_links.c)
