@@ -195,10 +195,26 @@ void gc_peer_left(struct gc *gc, struct gc_peer *peer) {
     }
 }
 
+/* A peer is pinged only while it is watched, so its earlier silence does not count. */
+static void watch(struct gc *gc, struct gc_peer *peer) {
+    if (!peer->watched)
+        peer->heard_at = gc->now;
+    peer->watched = true;
+}
+
+static void evict_if_silent(struct gc *gc, struct gc_peer *peer) {
+    if (peer->watched && !peer->left && gc->now - peer->heard_at > gc->lease_ms)
+        evict(gc, peer, false);
+}
+
 /* If it may have lent what it holds, its children need the rest of its lease. */
 void gc_peer_died(struct gc *gc, struct gc_peer *peer) {
-    if (!peer->left)
-        evict(gc, peer, peer->tree.stamp && (peer->listed.count || peer->pins || peer->tree.loan_count));
+    if (peer->left)
+        return;
+    bool may_have_lent = peer->tree.stamp && (peer->listed.count || peer->pins || peer->tree.loan_count);
+    if (may_have_lent)
+        watch(gc, peer);
+    evict(gc, peer, may_have_lent);
 }
 
 static bool is_needed(const struct gc_peer *peer) {
@@ -237,12 +253,9 @@ static void beat(struct gc *gc, struct gc_peer *peer) {
     }
     if (peer->left)
         return;
-    if (!peer->watched)
-        peer->heard_at = gc->now;
-    peer->watched = true;
+    watch(gc, peer);
     peer->needed_at = gc->now;
-    if (gc->now - peer->heard_at > gc->lease_ms)
-        evict(gc, peer, false);
+    evict_if_silent(gc, peer);
     gc_ms oldest = peer->heard_at < peer->sent_at ? peer->heard_at : peer->sent_at;
     if (gc->now - oldest >= peer_ping_interval(peer) || deadlines_need_grant(gc, peer))
         channel_ping(gc, peer);
@@ -272,6 +285,8 @@ static gc_ms tracing_ping_interval(const struct gc *gc, const struct gc_peer *pe
 static bool run_peer(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
     if (peer->channel.broken)
         end_epoch(gc, peer);
+    if (!list_is_empty(&peer->tree.old_loans)) /* They would run out before a beat reported the eviction. */
+        evict_if_silent(gc, peer);
     bool busy = arrivals_ask_again(gc, peer, slice);
     busy |= branches_run(gc, peer, slice);
     busy |= listing_run(gc, peer, slice);

@@ -169,6 +169,21 @@ TEST(the_last_holder_keeps_it_when_one_far_above_it_is_stopped) {
     agent_kill(chain[0]);
 }
 
+TEST(a_parent_counts_the_eviction_of_a_dead_child_that_has_only_borrowed) {
+    owner = start("lease=3s");
+    struct agent *parent = start("lease=3s"), *child = start("lease=3s");
+    introduce(parent, "owner", owner);
+    introduce(parent, "child", child);
+    order(parent, "make owner x");
+    order(parent, "give child x");
+    order(parent, "release x");
+    assert_int_equal(count(child, NETOBJ_COUNT_BORROWED), 1);
+    EVENTUALLY(count(parent, NETOBJ_COUNT_PINS) == 0);
+    agent_kill(child);
+    EVENTUALLY(is_gone());
+    assert_int_equal(count(parent, NETOBJ_COUNT_EVICTIONS), 1);
+}
+
 TEST(a_space_in_the_middle_that_closes_hands_over_and_waits_for_no_lease) {
     pass_down("lease=1h");
     agent_stop(chain[1]);
