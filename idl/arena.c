@@ -1,6 +1,8 @@
 /* The arena: two chains of blocks that are handed out from front to back. */
 #include "idl/arena.h"
 
+#include "base/sanitizers.h"
+
 #include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,13 +16,7 @@
 #define ASAN_POISON_MEMORY_REGION(start, size) ((void)(start), (void)(size))
 #define ASAN_UNPOISON_MEMORY_REGION(start, size) ((void)(start), (void)(size))
 #endif
-#if defined(__SANITIZE_ADDRESS__)
-#define GAP 16
-#elif defined(__has_feature)
-#define GAP (__has_feature(address_sanitizer) ? 16 : 0)
-#else
-#define GAP 0
-#endif
+#define GAP (HAS_ASAN ? 16 : 0)
 
 enum { FIRST_BLOCK = 64 << 10, LARGEST_BLOCK = 32 << 20, HUGE_PAGE = 2 << 20 };
 

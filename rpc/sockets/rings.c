@@ -1,11 +1,14 @@
 #include "rpc/sockets/rings.h"
 
+#include "base/array.h"
+#include "base/sanitizers.h"
 #include "base/thread.h"
 #include "rpc/memfd.h"
 
 #include <stdalign.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 /* docs/internals/protocol.md gives this layout. Each member has cache lines of its own. */
 struct ring_counts {
@@ -25,26 +28,40 @@ enum {
 };
 
 static struct ring ring_at(uint8_t *memory, size_t i) {
-    return (struct ring){(struct ring_counts *)(void *)memory + i, memory + COUNTS_SIZE + i * RING_SIZE, 0};
+    return (struct ring){.counts = (struct ring_counts *)(void *)memory + i,
+                         .bytes = memory + COUNTS_SIZE + i * RING_SIZE};
 }
 
-static void lay_out(struct rings *rings, void *memory, bool is_creator) {
+/* Two spaces of one process map a ring at two addresses, so ThreadSanitizer can't see that its count orders
+ * their threads. It gets a proxy for the count, which both spaces find by the memory's inode. */
+static void find_proxies(struct rings *rings, int fd, bool is_creator) {
+    static atomic_bool proxies[4096][2];
+    struct stat status = {0};
+    fstat(fd, &status);
+    atomic_bool *pair = proxies[status.st_ino % LENGTH_OF(proxies)];
+    rings->in.proxy = &pair[is_creator];
+    rings->out.proxy = &pair[!is_creator];
+}
+
+static void lay_out(struct rings *rings, int fd, void *memory, bool is_creator) {
     madvise(memory, MEMORY_SIZE, MADV_DONTFORK);
     *rings = (struct rings){memory, .in = ring_at(memory, is_creator), .out = ring_at(memory, !is_creator)};
+    if (HAS_TSAN)
+        find_proxies(rings, fd, is_creator);
 }
 
 int rings_create(struct rings *rings) {
     void *memory;
     int fd = memfd_make(MEMORY_SIZE, true, &memory);
     if (fd >= 0)
-        lay_out(rings, memory, true);
+        lay_out(rings, fd, memory, true);
     return fd;
 }
 
 bool rings_join(struct rings *rings, int fd) {
     void *memory = memfd_map(fd, MEMORY_SIZE, true);
     if (memory)
-        lay_out(rings, memory, false);
+        lay_out(rings, fd, memory, false);
     return memory != NULL;
 }
 
@@ -104,6 +121,8 @@ ssize_t rings_write(struct rings *rings, const struct span parts[2], bool *must_
     struct ring *out = &rings->out;
     uint64_t start = out->position;
     ssize_t room = 1;
+    if (HAS_TSAN)
+        atomic_store_explicit(out->proxy, true, memory_order_release);
     free_pages_if_idle(rings);
     for (size_t i = 0; i < 2 && room > 0; i++) {
         for (struct span rest = parts[i]; rest.size && (room = find_room(rings)) > 0;) {
@@ -128,6 +147,8 @@ ssize_t rings_read(struct rings *rings, uint8_t *bytes, size_t size, bool *must_
     *must_ring = false;
     if (!waiting || waiting > RING_SIZE)
         return waiting ? -1 : 0;
+    if (HAS_TSAN)
+        (void)atomic_load_explicit(in->proxy, memory_order_acquire);
     size = least(size, (size_t)waiting);
     size_t first = contiguous_size(in, size);
     bytes_copy(bytes, in->bytes + in->position % RING_SIZE, first);

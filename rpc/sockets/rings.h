@@ -15,7 +15,8 @@ enum { RING_SIZE = 256 << 10 };
 struct ring {
     struct ring_counts *counts;
     uint8_t *bytes;
-    uint64_t position; /* This counts all the bytes that this side has ever moved. */
+    uint64_t position;  /* This counts all the bytes that this side has ever moved. */
+    atomic_bool *proxy; /* It is NULL except under ThreadSanitizer. See find_proxies. */
 };
 
 /* A zeroed struct means that there are no rings. */

@@ -63,6 +63,23 @@ TEST(messages_of_any_size_wrap_around) {
         assert_echoes(mirror, 1 + (test_random(&seed) % (3 * RING_SIZE - 1) >> round % 16), seed);
 }
 
+static netobj_error *count_call(SELF, CALL) {
+    ++*(int *)self;
+    return NULL;
+}
+
+/* Only the calls order the two threads that use the counter, so ThreadSanitizer must see that they do. */
+TEST(a_call_through_the_rings_orders_the_threads_of_two_spaces_in_one_process) {
+    static const t_Node_methods methods = {.open_gate = count_call};
+    static int counter;
+    t_Node *node = own(t_Node_new(space_start("listen=unix:@"), &methods, &counter));
+    t_Node *surrogate = own(seen_from(space_start(""), node));
+    for (int calls = 1; calls <= 2000; calls++) {
+        assert_ok(t_Node_open_gate(surrogate, NULL));
+        assert_int_equal(counter, calls);
+    }
+}
+
 TEST(more_busy_clients_than_a_space_spins_on_are_all_served) {
     enum { CLIENTS = 40 };
     struct agent *owner = agent_start("listen=unix:@ lease=1h");
