@@ -1,5 +1,7 @@
 #include "base/clock.h"
 
+#include "base/sanitizers.h"
+
 #include <limits.h>
 #include <linux/futex.h>
 #include <poll.h>
@@ -101,10 +103,12 @@ static void futex(atomic_uint *word, int operation, unsigned value, const struct
     syscall(number, word, operation, value, deadline, NULL, FUTEX_BITSET_MATCH_ANY);
 }
 
+/* ThreadSanitizer runs a signal's handler only once this wait has ended. A signal ends a wait that has a
+ * deadline, but the kernel restarts one that has none. */
 void futex_wait_until(atomic_uint *word, unsigned expected, int64_t deadline_us) {
     uint64_t deadline_ns = deadline_us > 0 ? in_ns((uint64_t)deadline_us, NS_PER_US) : 0;
     if (deadline_ns == UINT64_MAX) {
-        futex(word, FUTEX_WAIT_BITSET_PRIVATE, expected, NULL);
+        futex(word, FUTEX_WAIT_BITSET_PRIVATE, expected, HAS_TSAN ? &(struct timespec){INT32_MAX, 0} : NULL);
         return;
     }
     struct timespec deadline;

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <signal.h>
 #include <spawn.h>
+#include <stdatomic.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -120,4 +121,31 @@ TEST(a_signal_that_was_blocked_before_opening_reaches_a_signalfd) {
     assert_int_equal(read(signals, &taken, sizeof taken), sizeof taken);
     assert_int_equal(taken.ssi_signo, SIGUSR1);
     close(signals);
+}
+
+static _Atomic pid_t finalizers_thread;
+static atomic_bool has_handled;
+
+static void note_thread(SELF) {
+    finalizers_thread = gettid();
+}
+
+static void note_signal(int number UNUSED) {
+    has_handled = true;
+}
+
+static int forget_handler(void) {
+    return signal(SIGUSR2, SIG_DFL) == SIG_ERR;
+}
+
+/* The kernel may give a process's signal to any thread that does not block it. */
+TEST(a_handler_runs_when_its_signal_goes_to_an_idle_thread_of_the_library) {
+    static const t_Node_methods methods = {.finalize = note_thread};
+    after_test(forget_handler);
+    sigaction(SIGUSR2, &(struct sigaction){.sa_handler = note_signal, .sa_flags = SA_RESTART}, NULL);
+    netobj_release(t_Node_new(space_start(""), &methods, NULL));
+    EVENTUALLY(finalizers_thread);
+    await_idle();
+    assert_int_equal(tgkill(getpid(), finalizers_thread, SIGUSR2), 0);
+    EVENTUALLY(has_handled);
 }
