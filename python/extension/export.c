@@ -251,6 +251,13 @@ void export_free(struct export *export) {
     PyMem_Free(export);
 }
 
+struct export *exports_next(struct export_cursor *cursor) {
+    cursor->export = cursor->export ? cursor->export->sibling : NULL;
+    for (; !cursor->export && cursor->slot < exports.capacity; cursor->slot++)
+        cursor->export = exports.slots[cursor->slot].key ? exports.slots[cursor->slot].value : NULL;
+    return cursor->export;
+}
+
 /* The thread that was running hooks is not in the child of a fork. */
 void exports_start_child(void) {
     if (filling.thread != PyThread_get_thread_ident())

@@ -64,6 +64,15 @@ struct export *export_of(const Space *space, netobj_object *handle);
  * the interpreter lock. */
 netobj_object *export_retain(Space *space, PyObject *object, Methods *methods);
 
+/* A walk through all of `exports`. It starts zeroed, and the table must not change meanwhile. */
+struct export_cursor {
+    size_t slot;
+    struct export *export;
+};
+
+/* Returns the next export, or NULL at the end. */
+struct export *exports_next(struct export_cursor *cursor);
+
 /* Takes the export out of `exports` and the walker's list, and unpins it. */
 void export_unlist(struct export *export);
 

@@ -80,20 +80,18 @@ bool pins_sweep(size_t most) {
 }
 
 bool pins_restore(void) {
-    for (size_t i = 0; i < exports.capacity; i++) {
-        for (struct export *each = exports.slots[i].key ? exports.slots[i].value : NULL; each;
-             each = each->sibling) {
-            bool lacks_pin = each->wants_pin && !each->pin && !each->space->is_closed;
-            netobj_retention retention = lacks_pin ? reaper_try_retain(each) : NETOBJ_RETAIN_NEVER;
-            if (retention == NETOBJ_RETAIN_NEVER)
-                continue;
-            if (retention == NETOBJ_RETAIN_LATER)
-                return false;
-            bool is_pinned = export_pin(each);
-            netobj_release(each->handle);
-            if (!is_pinned)
-                return false;
-        }
+    struct export_cursor cursor = {0};
+    for (struct export *each; (each = exports_next(&cursor));) {
+        bool lacks_pin = each->wants_pin && !each->pin && !each->space->is_closed;
+        netobj_retention retention = lacks_pin ? reaper_try_retain(each) : NETOBJ_RETAIN_NEVER;
+        if (retention == NETOBJ_RETAIN_NEVER)
+            continue;
+        if (retention == NETOBJ_RETAIN_LATER)
+            return false;
+        bool is_pinned = export_pin(each);
+        netobj_release(each->handle);
+        if (!is_pinned)
+            return false;
     }
     return true;
 }

@@ -71,11 +71,10 @@ static bool append_if_alive(PyObject *list, struct export *export) {
 static PyObject *objects_with_stored_attributes(Space *self, PyObject *unused) {
     (void)unused;
     PyObject *list = PyList_New(0);
-    for (size_t i = 0; list && !self->is_closed && i < exports.capacity; i++)
-        for (struct export *each = exports.slots[i].key ? exports.slots[i].value : NULL; list && each;
-             each = each->sibling)
-            if (each->space == self && each->methods->stores_attributes && !append_if_alive(list, each))
-                Py_CLEAR(list);
+    struct export_cursor cursor = {0};
+    for (struct export *each; list && !self->is_closed && (each = exports_next(&cursor));)
+        if (each->space == self && each->methods->stores_attributes && !append_if_alive(list, each))
+            Py_CLEAR(list);
     return list;
 }
 
