@@ -51,19 +51,3 @@ bool netobj_concrete(const netobj_object *handle, const netobj_interface **inter
         *state = object ? object->state : NULL;
     return object != NULL;
 }
-
-netobj_retention netobj_try_retain(netobj_object *object) {
-    struct handle *handle = object;
-    netobj_space *space = handle->space;
-    if (!concrete_of(handle) || space_is_inherited(space))
-        return NETOBJ_RETAIN_NEVER;
-    heap_lock(space);
-    gc_Answer answer = gc_may_revive(&handle->gc);
-    if (answer == gc_Answer_ADMITTED)
-        handle_retain_locked(handle);
-    heap_unlock(space);
-    if (answer != gc_Answer_ADMITTED)
-        return answer == gc_Answer_LATER ? NETOBJ_RETAIN_LATER : NETOBJ_RETAIN_NEVER;
-    origin_note(handle);
-    return NETOBJ_RETAINED;
-}

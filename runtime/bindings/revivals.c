@@ -156,13 +156,12 @@ static gc_Answer revive(struct concrete *object) {
     return gc_Answer_ADMITTED;
 }
 
-netobj_retention netobj_revive(netobj_object *object) {
-    struct handle *handle = object;
+static netobj_retention retain(struct handle *handle, bool revives) {
     netobj_space *space = handle->space;
-    if (space_is_inherited(space))
+    if (!concrete_of(handle) || space_is_inherited(space))
         return NETOBJ_RETAIN_NEVER;
     heap_lock(space);
-    gc_Answer answer = revive(concrete_of(handle));
+    gc_Answer answer = revives ? revive(concrete_of(handle)) : gc_may_revive(&handle->gc);
     if (answer == gc_Answer_ADMITTED)
         handle_retain_locked(handle);
     heap_unlock(space);
@@ -170,6 +169,14 @@ netobj_retention netobj_revive(netobj_object *object) {
         return answer == gc_Answer_LATER ? NETOBJ_RETAIN_LATER : NETOBJ_RETAIN_NEVER;
     origin_note(handle);
     return NETOBJ_RETAINED;
+}
+
+netobj_retention netobj_try_retain(netobj_object *object) {
+    return retain(object, false);
+}
+
+netobj_retention netobj_revive(netobj_object *object) {
+    return retain(object, true);
 }
 
 void netobj_forget(netobj_object *object) {
