@@ -237,15 +237,9 @@ static void note_return(struct exchange *exchange, netobj_error *error) {
 /* Finishes the future, but leaves its receipt to exchange_answer. So a port's value goes back if the client
  * has left, or if no reply can be made of it. */
 static netobj_error *take_outputs(struct exchange *exchange, netobj_future *future) {
-    void *const *outputs = call_ending(&exchange->call) ? NULL : exchange->arguments.values;
-    if (!future_owes_receipt(future))
-        return future_finish(future, outputs);
-    struct future_receipt receipt = future->receipt;
-    future->receipt = (struct future_receipt){0};
-    exchange->unconfirmed = future_ref(future);
-    netobj_error *error = future_finish(future, outputs);
-    exchange->unconfirmed->receipt = receipt;
-    return error;
+    if (future_owes_receipt(future))
+        exchange->unconfirmed = future_ref(future);
+    return future_finish(future, call_ending(&exchange->call) ? NULL : exchange->arguments.values);
 }
 
 static void on_ready(void *context, netobj_future *future) {

@@ -500,7 +500,8 @@ netobj_error *error_in_operation(netobj_error *error, const netobj_interface *de
  * unconfirmed result goes back. */
 netobj_error *future_finish(netobj_future *future, void *const *given);
 
-/* Starts a call for a plain gRPC client. It may run on this thread, and the caller's hooks don't see it. */
+/* Starts a call for a plain gRPC client. It may run on this thread, and the caller's hooks don't see it.
+ * future_finish leaves the receipt of such a call to the gateway. */
 netobj_error *stub_start_for_gateway(struct handle *target, const netobj_interface *declarer, size_t position,
                                      void *const *given, netobj_call *call, netobj_future **future);
 

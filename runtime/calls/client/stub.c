@@ -185,7 +185,7 @@ static netobj_error *take_outcome(netobj_future *future, void *const *given) {
         outputs_zero(future->operation, given);
     if (space->debugs && given && future->declarer && !future->maker.gateway_client)
         note_outputs(future->operation, given, error);
-    if (future_owes_receipt(future)) {
+    if (future_owes_receipt(future) && !future->maker.gateway_client) {
         heap_lock(space);
         receipt_give(future, given ? fate_after(netobj_error_code(error)) : FATE_RETURNED);
         heap_unlock(space);
