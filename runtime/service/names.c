@@ -232,7 +232,8 @@ static netobj_error *publish(netobj_space *space, const char *name, struct publi
     if (!ok)
         return error_from(&fault);
 
-    netobj_error *error = send_claim(space, renewals, call);
+    netobj_error *error = is_withdrawal ? service_client_run(space, claims_keep, NULL, call)
+                                        : send_claim(space, renewals, call);
     heap_lock(space);
     if (!error || is_withdrawal)
         overtake_earlier(space->service_client, &publishing);
