@@ -111,6 +111,14 @@ struct setback {
     enum breakage breakage;
 };
 
+/* A secured listener on grpc:// hangs up on tcp:// without a word. */
+static netobj_error *dialling_error(const struct address *address, const struct fault *fault) {
+    return address->scheme == SCHEME_TCP && strstr(fault->text, HUNG_UP)
+               ? netobj_error_new(fault->code, "%s: does it listen on tcp://, and not on grpc://?",
+                                  fault->text)
+               : error_from(fault);
+}
+
 /* Unlocked. Makes one try. */
 static netobj_error *look_up(netobj_space *space, const struct address *address, const char *name,
                              void **object, netobj_call *call, struct setback *setback) {
@@ -122,7 +130,7 @@ static netobj_error *look_up(netobj_space *space, const struct address *address,
     struct connection *connection = NULL;
     if (!connections_await_address(space, address, call_wait, call, &connection, &setback->breakage,
                                    &fault)) {
-        error = error_from(&fault);
+        error = dialling_error(address, &fault);
     } else if (!connection) {
         *object = names_find(space, name, &fault);
         if (*object)

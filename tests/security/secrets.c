@@ -39,6 +39,15 @@ TEST(only_the_same_secret_gets_in_however_its_line_ends) {
     assert_error(attempt(plain, "import x %s/door", owner->address), NETOBJ_UNREACHABLE, "`secret-file`");
 }
 
+TEST(dialling_a_secured_grpc_listener_as_tcp_suggests_the_other_scheme) {
+    if (!transport_is("grpc"))
+        skip();
+    struct agent *owner = agent_start(LISTEN SECRET), *client = agent_start(SECRET);
+    keep_real_time();
+    assert_error(attempt(client, "import x tcp://127.0.0.1%s/door", strrchr(owner->address, ':')),
+                 NETOBJ_UNREACHABLE, "does it listen on tcp://, and not on grpc://?");
+}
+
 TEST(a_new_secret_is_taken_up_without_a_restart) {
     struct agent *owner = agent_start(with_secret(LISTEN, "a", WORDS));
     struct agent *early = agent_start(with_secret("", "b", WORDS)),
