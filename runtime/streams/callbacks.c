@@ -10,22 +10,32 @@ enum { ITEMS_PER_TURN = 1024 }; /* After so many callbacks, the other jobs of a 
 static void on_take_ready(void *context, netobj_future *take) {
     struct stream_reader *reader = context;
     heap_lock(reader->space);
-    if (reader->awaited == take)
+    if (reader->awaited == take || outcome_is_refusal(take))
         reader->awaited = NULL;
     readiness_note_change(&reader->readiness);
     heap_unlock(reader->space);
     ref_drop(&reader->ref);
 }
 
-/* Makes the readiness follow the next take. The callback leaves that take to the reader. */
-static void watch_next_take(struct stream_reader *reader) {
-    netobj_future *take = reader->rest.size || reader->has_ended ? NULL : *reader_next_take(reader);
-    heap_lock(reader->space);
-    if (take)
-        future_join(take);
-    reader->awaited = take && !take->is_ready ? take : NULL;
-    if (reader->awaited && future_attach_callback(take, NULL, on_take_ready, reader))
+/* The callback leaves the take to the reader. */
+static void watch(struct stream_reader *reader, netobj_future *take) {
+    if (!take->is_ready && future_attach_callback(take, NULL, on_take_ready, reader))
         ref_take(&reader->ref);
+}
+
+/* Makes the readiness follow the next take, and a refusal of the following one. */
+static void watch_next_take(struct stream_reader *reader) {
+    netobj_future *next = *reader_next_take(reader), *following = *reader_following_take(reader);
+    heap_lock(reader->space);
+    if (!reader_is_ready(reader)) {
+        future_join(next);
+        future_join(following);
+    }
+    reader->awaited = reader_is_ready(reader) ? NULL : next;
+    if (reader->awaited) {
+        watch(reader, next);
+        watch(reader, following);
+    }
     readiness_note_change(&reader->readiness);
     heap_unlock(reader->space);
 }

@@ -34,12 +34,12 @@ static void end(struct stream_reader *reader, netobj_code code, const char *text
         return;
     reader->has_ended = true;
     fault_set(&reader->ending, code, "%s", text);
-    cancel_at_owner(reader);
     for (size_t i = 0; i < TAKES; i++) {
         if (reader->takes[i])
             forget(reader->takes[i], true);
         reader->takes[i] = NULL;
     }
+    cancel_at_owner(reader); /* At a limit, this call needs the room that the takes have left. */
     reader->rest = (struct span){0};
     netobj_Stream_Batch_clear(&reader->batch);
 }
@@ -101,10 +101,13 @@ static void finish_run(struct stream_reader *reader) {
     find_item(reader);
 }
 
-/* The next take is ready. */
+/* The next take is ready, or else the following one was refused. */
 static void open_batch(struct stream_reader *reader) {
-    netobj_future *take = *reader_next_take(reader);
-    *reader_next_take(reader) = NULL;
+    netobj_future **place = reader_next_take(reader);
+    if (!(*place)->is_ready)
+        place = reader_following_take(reader);
+    netobj_future *take = *place;
+    *place = NULL;
     netobj_error *error = future_finish(take, (void *[]){NULL, &reader->batch});
     if (error) {
         reader_fail(reader, error);
@@ -127,14 +130,17 @@ bool reader_check(const struct stream_reader *reader, struct fault *fault) {
 }
 
 bool reader_is_ready(struct stream_reader *reader) {
-    return reader->rest.size || reader->has_ended || (*reader_next_take(reader))->is_ready;
+    return reader->rest.size || reader->has_ended || (*reader_next_take(reader))->is_ready ||
+           outcome_is_refusal(*reader_following_take(reader));
 }
 
 /* Says whether the reader has an item or has ended, by the time that `call` allows. */
 static bool await_item(struct stream_reader *reader, netobj_call *call, struct fault *fault) {
     uint64_t deadline_ms = call_deadline(call);
     while (!reader->rest.size && !reader->has_ended) {
-        struct wait wait = {.futures = reader_next_take(reader), .count = 1, .needs_all = true, .call = call};
+        netobj_future *takes[] = {*reader_next_take(reader), *reader_following_take(reader)};
+        bool needs_next = takes[1]->is_ready && !outcome_is_refusal(takes[1]);
+        struct wait wait = {.futures = takes, .count = needs_next ? 1 : 2, .call = call};
         uint64_t now_ms = deadline_ms == UINT64_MAX ? 0 : monotonic_ms();
         int64_t left_ms = deadline_ms == UINT64_MAX ? -1
                           : deadline_ms > now_ms    ? (int64_t)(deadline_ms - now_ms)
@@ -145,7 +151,7 @@ static bool await_item(struct stream_reader *reader, netobj_call *call, struct f
         }
         if (reader->call.ending)
             end_as_cancelled(reader);
-        else
+        else if (reader_is_ready(reader))
             open_batch(reader);
     }
     return true;

@@ -44,6 +44,12 @@ static inline netobj_future **reader_next_take(struct stream_reader *reader) {
     return &reader->takes[reader->batches_read % TAKES];
 }
 
+/* The owner may not answer the next take until it has a later one. So if this take is refused, the reader
+ * fails with its error, and waits no longer for the next. */
+static inline netobj_future **reader_following_take(struct stream_reader *reader) {
+    return &reader->takes[(reader->batches_read + 1) % TAKES];
+}
+
 /* Checks that the program may read. `reader` may be NULL. */
 bool reader_check(const struct stream_reader *reader, struct fault *fault);
 

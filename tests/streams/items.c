@@ -304,6 +304,60 @@ TEST_IN_BOTH_PLACES(a_callback_in_a_domain_gets_each_item_and_the_end_once, "") 
     netobj_domain_free(domain);
 }
 
+/* ---- Limits */
+
+enum manner { BY_READ, BY_FUTURE, BY_CALLBACK, MANNERS };
+
+/* Reads the items, and returns the code with which the stream ends. */
+static netobj_code read_to_end(netobj_space *space, feed_Item_reader *reader, enum manner manner) {
+    struct tally tally = {.thread = pthread_self()};
+    if (manner == BY_CALLBACK) {
+        netobj_domain *domain;
+        assert_ok(netobj_domain_new_for_loop(space, &domain));
+        assert_ok(netobj_reader_each(reader, domain, add_to_tally, &tally));
+        EVENTUALLY((netobj_domain_run(domain), tally.ends));
+        netobj_domain_free(domain);
+    }
+    while (!tally.ends) {
+        feed_Item item;
+        netobj_future *readable;
+        bool has_item;
+        if (manner == BY_FUTURE) {
+            assert_ok(netobj_reader_wait_start(reader, &readable, NULL));
+            assert_ok(netobj_wait_finish(readable));
+            assert_true(netobj_reader_is_ready(reader));
+        }
+        netobj_error *error = feed_Item_reader_read(reader, &item, &has_item, NULL);
+        add_to_tally(&tally, has_item ? &item : NULL, error);
+        netobj_error_free(error);
+        feed_Item_clear(&item);
+    }
+    return tally.code;
+}
+
+/* The first reader takes five of the six calls. The owner would leave the second reader's only call
+ * unanswered. */
+TEST(a_reader_that_reaches_the_limit_on_calls_in_either_space_fails_and_does_not_hang) {
+    for (int i = 0; i < 2 * MANNERS; i++) {
+        bool owner_refuses = i % 2;
+        netobj_space *space = space_start(owner_refuses ? "" : "calls=6");
+        netobj_space *owner = space_start(owner_refuses ? LISTEN "calls=6" : LISTEN);
+        struct pair pairs[2];
+        for (size_t j = 0; j < 2; j++) {
+            feed_Item_stream *stream;
+            assert_ok(feed_Item_stream_new(owner, NULL, &stream, &pairs[j].writer));
+            pairs[j].reader = reader_of(seen_from(space, own(stream)));
+        }
+        assert_ok(feed_write(pairs[1].writer, 0, 0, NULL));
+        assert_int_equal(read_to_end(space, pairs[1].reader, (enum manner)(i / 2)), NETOBJ_LIMIT);
+        EVENTUALLY(netobj_writer_stream_count(pairs[1].writer) == 0);
+        assert_ok(feed_write(pairs[0].writer, 0, 0, NULL));
+        read_range(pairs[0].reader, 0, 1);
+        pair_free(pairs[0]);
+        pair_free(pairs[1]);
+    }
+}
+
 /* ---- Threads */
 
 static void *read_in_vain(void *reader) {

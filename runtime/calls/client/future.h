@@ -422,6 +422,9 @@ void promise_settle(struct promise *promise, bool has_succeeded, struct handle *
  * operation returns a reference. */
 bool outcome_is_success(netobj_future *future, struct handle **result);
 
+/* This needs no lock. Says whether a future is ready, and was refused at a limit or lacked memory. */
+bool outcome_is_refusal(const netobj_future *future);
+
 /* Unlocked. Hands over the outputs of a future that is ready, or returns its error. `given` may be NULL. */
 netobj_error *outcome_take(netobj_future *future, void *const *given);
 

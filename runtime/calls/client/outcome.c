@@ -30,6 +30,20 @@ bool outcome_is_success(netobj_future *future, struct handle **result) {
     return true;
 }
 
+bool outcome_is_refusal(const netobj_future *future) {
+    if (!future->is_ready)
+        return false;
+    const netobj_error *local = future->local.error;
+    const wire_Reply *reply = &future->remote.reply;
+    netobj_code code = future->fault.code ? future->fault.code
+                       : local            ? local->code
+                                          : (netobj_code)reply->code;
+    bool may_have_run = future->fault.code ? future->may_have_run
+                        : local            ? local->may_have_run
+                                           : reply->may_have_run;
+    return code == NETOBJ_NO_MEMORY || (code == NETOBJ_LIMIT && !may_have_run);
+}
+
 static netobj_error *decode_exception(const netobj_future *future) {
     const netobj_type *type = operation_exception(future->operation, future->remote.reply.text);
     if (!type)
