@@ -1,3 +1,4 @@
+#include "gc/revival.h"
 #include "runtime/names/names.h"
 #include "runtime/ports/waiters.h"
 #include "runtime/service/client.h"
@@ -9,7 +10,7 @@ netobj_error *netobj_revoke(netobj_object *object) {
         return error_within(error_from(&fault), "netobj_revoke");
     netobj_space *space = handle->space;
     heap_lock(space);
-    if (gc_is_alive(&handle->gc)) {
+    if (gc_is_alive(&handle->gc) || gc_is_revivable(gc_of(space), &handle->gc)) {
         gc_hold(&handle->gc);
         gc_revoke(gc_of(space), &handle->gc);
         claims_withdraw(handle);

@@ -65,6 +65,17 @@ TEST(an_upgrade_finds_an_object_gone_if_its_reviver_forgets_it) {
     EVENTUALLY(finalized == 1);
 }
 
+TEST(an_object_that_is_revoked_after_its_finalizer_is_not_revivable) {
+    netobj_weak *weak;
+    netobj_object *object = new_revivable(space_start(""), revive, &weak);
+    netobj_release(object);
+    EVENTUALLY(finalized == 1);
+    assert_ok(netobj_revoke(object));
+    assert_int_equal(code_of_upgrade(weak), NETOBJ_GONE);
+    assert_false(netobj_is_revivable(object));
+    netobj_forget(object);
+}
+
 TEST(an_object_that_is_swept_with_its_links_is_not_revivable) {
     netobj_weak *weak;
     netobj_object *object = new_revivable(space_start("cycles=trace"), revive, &weak);
