@@ -30,6 +30,8 @@ add_test(NAME sim-seeds_with_cycles_off COMMAND netobj-sim --seeds 1..${last_see
 add_test(NAME sim-seeds_with_weak_only COMMAND netobj-sim --seeds 1..${last_seed} --weak-only)
 foreach(cycles trace probe service)
     add_test(NAME sim-seeds_with_${cycles}_and_enclosures COMMAND netobj-sim --seeds 1..400 --cycles ${cycles} --enclosures)
+    add_test(NAME sim-seeds_with_${cycles}_and_revivals
+             COMMAND netobj-sim --seeds 1..300 --refs mixed --cycles ${cycles} --revivals)
 endforeach()
 
 # A sanitizer would stop some mutants before the oracle does, and the command's test needs many seeds.

@@ -30,6 +30,8 @@ json=$("$sim" --seeds 1..2000 --cycles service --json)
 [[ $json =~ \"reports\":\ [1-9][0-9]*(,\ \"[a-z_]+\":\ [1-9][0-9]*)+\}$ ]] || fail "the service missed something: $json"
 json=$("$sim" --seeds 1..100 --enclosures --json)
 [[ $json =~ \"enclosures\":\ [1-9][0-9]*,\ \"variables\":\ [1-9][0-9]*\}$ ]] || fail "no enclosure was used: $json"
+json=$("$sim" --seeds 1..100 --revivals --json)
+[[ $json =~ \"revived_early\":\ [1-9][0-9]*,\ \"revived_late\":\ [1-9] ]] || fail "nothing was revived: $json"
 [[ $("$sim" --seeds 1..100 --cycles off --json) == *'"swept": 0,'* ]] || fail "--cycles off swept something"
 
 for wrong in '' '--seeds' '--seeds 5..1' '--seeds -1' '--seeds 1..' '--seeds 1 --refs other' '--seeds 1 --cycles' '--what'; do

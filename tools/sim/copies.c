@@ -92,8 +92,14 @@ void copies_observe(struct space *space) {
     struct world *world = space->world;
     for (int i = 0; space->gc.counts.replicas && !space->is_down && i < world->oracle.object_count; i++) {
         const struct gc_object *surrogate = world->objects[i].surrogate;
-        if (surrogate && world->oracle.objects[i].owner == space->id &&
-            world->oracle.objects[i].fate == ALIVE && !gc_replica_of(surrogate)) {
+        if (!surrogate || world->oracle.objects[i].owner != space->id)
+            continue;
+        /* An owner reclaims a replica that it hears of between an object's end and its revival. */
+        int original = world->oracle.objects[i].original;
+        if (gc_is_orphan(surrogate) &&
+            (world->objects[original].was_revived || world->oracle.objects[original].fate != ALIVE))
+            world->oracle.objects[i].is_orphan = true;
+        if (world->oracle.objects[i].fate == ALIVE && !gc_replica_of(surrogate)) {
             world->counters.replicas_swept++;
             world->counters.orphans_swept += gc_is_orphan(surrogate);
             give_up(space, i);

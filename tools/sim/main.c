@@ -8,12 +8,13 @@
 
 static const char usage[] =
     "usage: netobj-sim --seeds A..B [--refs listing|indirect|mixed]\n"
-    "                  [--cycles trace|probe|service|mixed|off] [--weak-only] [--enclosures] [--json] "
-    "[--log]\n"
+    "                  [--cycles trace|probe|service|mixed|off] [--weak-only] [--enclosures]\n"
+    "                  [--revivals] [--json] [--log]\n"
     "\n"
     "Runs the seeds from A to B, both included, or the one seed A. It stops at the first\n"
     "failure, prints that seed's events on standard error, and exits with 1.\n"
     "  --enclosures gives the program a collector of its own, as a binding does\n"
+    "  --revivals   makes objects revivable, and revives and forgets them, as a binding does\n"
     "  --weak-only  upgrades weak references in every seed, with no text and no calls without a root\n"
     "  --json       prints the totals as one JSON object\n"
     "  --log        prints the events of every seed\n";
@@ -73,6 +74,8 @@ static bool parse(int argc, char **argv, struct command *command) {
             command->log = true;
         else if (strcmp(name, "--enclosures") == 0)
             command->options.has_enclosures = true;
+        else if (strcmp(name, "--revivals") == 0)
+            command->options.has_revivals = true;
         else if (strcmp(name, "--weak-only") == 0)
             command->options.weak_only = true;
         else
@@ -105,6 +108,9 @@ static void print_totals(const struct command *command, uint64_t seeds, bool fai
     }
     if (command->options.has_enclosures) {
         ENCLOSURE_COUNTERS(X)
+    }
+    if (command->options.has_revivals) {
+        REVIVAL_COUNTERS(X)
     }
 #undef X
     if (command->json)

@@ -1,5 +1,6 @@
 /* What a program can do. Each action goes to the collector as the runtime would pass it on, and also to the
  * oracle. */
+#include "gc/revival.h"
 #include "tools/sim/world.h"
 
 #include <stdlib.h>
@@ -45,6 +46,8 @@ struct reference *program_create(struct space *space) {
     world->objects[object->id].concrete = &object->gc;
     world->counters.objects++;
     NOTE(world, space->id, "creates o%d", object->id);
+    if (chance(world, world->profile.revivable))
+        gc_make_revivable(&object->gc);
     return add_root(space, object->id, &object->gc, FIRM);
 }
 
@@ -279,7 +282,7 @@ static void note_refusal(struct world *world, const struct reference *carried) {
         world->counters.revoked_refused++;
         return;
     }
-    if (world->oracle.objects[carried->object].fate == ALIVE)
+    if (world->oracle.objects[carried->object].fate == ALIVE || revivals_may_return(world, carried->object))
         world_fail(world, "unsafe: S%d was told that o%d is gone, and it is not", carried->receiver,
                    carried->object);
     if (carried->strength == FIRM && world->oracle.objects[carried->object].fate != CRASHED)

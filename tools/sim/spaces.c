@@ -209,6 +209,7 @@ void space_start(struct world *world, int id, gc_ms lease_ms, bool listens, enum
                                         .free_peer = free_peer,
                                         .free_replica = copies_free,
                                         .wake_service_client = service_clients_wake,
+                                        .wanted = revivals_on_wanted,
                                         .lost = lost,
                                         .deserted = deserted,
                                         .evicted = evicted};
@@ -253,6 +254,8 @@ static bool finalize_one(struct space *space) {
 void space_on_event(struct space *space, const struct event *event) {
     if (event->kind == RUN && event->token == space->run_at) {
         run_slice(space);
+    } else if (event->kind == REVIVAL) {
+        revivals_on_event(space, event->other);
     } else if (event->kind == FINALIZE) {
         space->is_finalizing = false;
         if (finalize_one(space))
@@ -301,6 +304,7 @@ static void tear_down(struct space *space) {
         gc_give_up(gc, arrival);
     space_observe(space);
     enclosures_walk(space);
+    revivals_forget_all(space);
     for (int i = 0; i < MAX_CALLS; i++)
         program_end_call(space, i);
     for (int i = 0; i < world->oracle.reference_end; i++)

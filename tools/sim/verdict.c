@@ -116,6 +116,8 @@ static void await_quiescence(struct world *world) {
         if (waited >= PATIENCE_MS)
             world_fail(world, "incomplete: %s%d", unsettled, culprit);
         for (struct space *space = world->spaces; space < world->spaces + world->space_count; space++) {
+            if (!world->oracle.reference_end)
+                revivals_forget_all(space);
             if (space->is_down || !world->counters.enclosures)
                 continue;
             enclosures_walk(space);

@@ -206,6 +206,8 @@ static void act(struct world *world, int in_space) {
     world->counters.steps++;
     if (root && profile->enclosing && chance(world, profile->enclosing))
         use_enclosures(space, *root);
+    if (chance(world, profile->reviving))
+        revivals_act(space);
     if (root && chance(world, profile->revoking))
         revoke_from(space, *root);
     if (chance(world, profile->weak_references))
@@ -428,6 +430,11 @@ struct world *workload_run(uint64_t seed, struct workload_options options, FILE 
     if (options.has_enclosures) {
         world->profile.enclosing = PICK(world, 200, 800);
         world->conditions.finalizer_variables = PICK(world, 0, 800);
+    }
+    if (options.has_revivals) {
+        world->profile.revivable = PICK(world, 500, 1000);
+        world->profile.reviving = PICK(world, 0, 50, 300);
+        world->profile.forgetting = PICK(world, 0, 100, 500);
     }
     if (options.refs != REFS_LISTING)
         choose_trees(world);

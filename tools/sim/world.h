@@ -8,6 +8,7 @@
  *   program.c   reports each action of a program to the collector and to the oracle
  *   copies.c    does the same for actions on replicas
  *   enclosures.c does the same for a program in a language with a collector
+ *   revivals.c  does the same for a binding that revives objects
  *   trees.c     checks the trees of indirect references
  *   daemons.h   simulates the service
  *   shapes.c    builds trees, lists, hubs and other structures to start from
@@ -57,8 +58,10 @@ enum { MAX_CARRIED = 3, MAX_CALLS = 4, MAX_WEAK = 16 };
     X(borrowed) X(deep_branches) X(parents_changed) X(decrements) X(weighted_decrements) X(rerootings) X(recalls) \
     X(receipts_out_of_turn) X(orphans_late)
 #define ENCLOSURE_COUNTERS(X) X(enclosures) X(variables)
+#define REVIVAL_COUNTERS(X) X(wanted) X(revived_early) X(revived_late) X(forgotten)
 #define ALL_COUNTERS(X) \
-    COUNTERS(X) TRACE_COUNTERS(X) PROBE_COUNTERS(X) SERVICE_COUNTERS(X) TREE_COUNTERS(X) ENCLOSURE_COUNTERS(X)
+    COUNTERS(X) TRACE_COUNTERS(X) PROBE_COUNTERS(X) SERVICE_COUNTERS(X) TREE_COUNTERS(X) ENCLOSURE_COUNTERS(X) \
+    REVIVAL_COUNTERS(X)
 // clang-format on
 
 struct counters {
@@ -149,6 +152,7 @@ struct transfer {
 
 enum event_kind {
     RUN,
+    REVIVAL,
     FINALIZE,
     PACKET,
     TRANSFER,
@@ -188,7 +192,7 @@ struct conditions {
 struct profile {
     int roots; /* The program releases roots when it has more than this. */
     unsigned building, dropping, text_imports, interleaving, giving_up, handing_on, weak_references, revoking;
-    unsigned replicating, enclosing;
+    unsigned replicating, enclosing, revivable, reviving, forgetting;
     unsigned stalls, breaks, partitions, pauses, crashes, targeted_faults, losing_verdicts, restarts;
 };
 
@@ -218,6 +222,9 @@ struct world {
         /* The object had clients when last seen, and no desertion has been reported since. */
         bool has_clients;
         bool is_enclosure, was_enclosure; /* The random program never gets such an object. */
+        bool was_revived;
+        /* A request for a revivable object holds it until the binding answers, and then may root it. */
+        enum { NO_REVIVAL, REVIVAL_HOLDS, REVIVAL_ROOTS } revival;
         unsigned dirties; /* This counts the dirty calls in this event. A desertion may follow each. */
         uint64_t told;    /* Each space whose present handle has been reported lost has a bit here. */
     } objects[MAX_OBJECTS];
@@ -396,6 +403,23 @@ void enclosures_before_finalizer_ends(struct space *space, int object);
 /* Makes roots of the variables, and closes each enclosure. One that cannot close is emptied and freed. */
 void enclosures_walk(struct space *space);
 
+/* ---- revivals.c */
+
+/* Returns whether the object is revivable, so that nobody may be told that it is gone. */
+bool revivals_may_return(const struct world *world, int object);
+
+/* This is the host's `wanted`. It schedules the binding's answer. */
+bool revivals_on_wanted(struct gc *gc, struct gc_object *concrete, bool is_for_client);
+
+/* Lets the binding answer a request for the object, or drops the root that its answer has left. */
+void revivals_on_event(struct space *space, int object);
+
+/* Revives, revokes or forgets an object that nobody has asked for. The program gets a root if it revives. */
+void revivals_act(struct space *space);
+
+/* Forgets all the space's objects. If the space is down, it also ends their revivals. */
+void revivals_forget_all(struct space *space);
+
 /* ---- trees.c */
 
 /* Checks that the parents form a tree above each of the space's surrogates whose parent has changed. */
@@ -464,7 +488,7 @@ struct workload_options {
     /* Only upgrades revive objects on purpose. There are no imports from text, no calls from finalizers, and
      * no calls that are given up. */
     bool weak_only;
-    bool has_enclosures;
+    bool has_enclosures, has_revivals;
 };
 
 /* Runs one seed from start to end. The caller looks at `failure` and frees the world. */
