@@ -286,6 +286,13 @@ void replicas_new_epoch(struct gc *gc, struct gc_peer *peer) {
         peer_stir(gc, peer);
 }
 
+/* The peer may still have its replica, and may have lost the verdict on it. If the object were swept and
+ * revived, it would then tell the peer that the search had spared it (doubts.h). */
+static void strike_off_stale(struct gc *gc, struct gc_peer *peer, struct gc_object *object) {
+    object->is_revivable = false;
+    strike_off(gc, peer, object);
+}
+
 /* ---- Both */
 
 bool replicas_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
@@ -295,7 +302,7 @@ bool replicas_run(struct gc *gc, struct gc_peer *peer, struct gc_slice *slice) {
     while (lists->out_to_check && slice_spend(slice)) {
         const struct set_entry *entry = set_at(&lists->out, --lists->out_to_check);
         if (entry->value != peer->session)
-            strike_off(gc, peer, entry->key);
+            strike_off_stale(gc, peer, entry->key);
     }
     struct replica *replica;
     while ((replica = LIST_FIRST_ITEM(&lists->to_review, struct replica, node)) &&

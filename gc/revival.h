@@ -4,7 +4,8 @@
  * whether to revive it or to forget it.
  *
  * An object has no links when it is revived, so it saves nothing that a search has found to be garbage. One
- * that is swept while it has links was part of such garbage, and is not revivable any more. */
+ * that is swept while it has links was part of such garbage, and is not revivable any more. Nor is one that
+ * ends while it has replicas, or that has lost track of a replica with an epoch. */
 #ifndef GC_REVIVAL_H
 #define GC_REVIVAL_H
 

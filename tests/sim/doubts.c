@@ -2,6 +2,7 @@
 #include "stage.h"
 
 #include "gc/cycles.h"
+#include "gc/revival.h"
 
 static bool is_in_doubt(int object) {
     return is_alive(object) && cycles_standing(world->objects[object].concrete) == GC_IN_DOUBT;
@@ -168,6 +169,42 @@ TEST(a_revoked_object_does_not_vouch_for_its_replica) {
         revoke_object(x);
         cycles_receive(owner, peer, &question);
         assert_int_equal(channel_last_unsent(peer)->reply.holding, gc_Holding_NOTHING);
+    }
+}
+
+/* B's member of the ring holds replicas of A's leaves. Their epoch ends as A starts to sweep, so A forgets
+ * the replicas and B loses the verdict. A revived leaf would tell B that the search has spared it. */
+TEST(a_revived_object_does_not_vouch_for_its_replica) {
+    stage_use(TRACE);
+    ONE_PLAY (2) {
+        int x[2], leaves[8];
+        make_ring(x, 2);
+        tie(x[B], x[B]);
+        for (size_t i = 0; i < LENGTH_OF(leaves); i++) {
+            leaves[i] = make(A);
+            gc_make_revivable(world->objects[leaves[i]].concrete);
+            replicate(B, leaves[i]);
+            tie_held(x[B], leaves[i]);
+            release(B, leaves[i]);
+            release(A, leaves[i]);
+        }
+        release(B, x[B]);
+        settle();
+        world->conditions.slice_budget = 1;
+        world->conditions.delay = MS;
+        release(A, x[A]);
+        for (int i = 0; i < 1000000 && is_alive(x[A]); i++)
+            world_run_for(world, 10);
+        cut_off(A, B, LEASE_MS / 4);
+        session_restart(&world->spaces[B], A);
+        restart(A, B);
+        run_ms(100);
+        assert_true(!is_alive(x[A]) && is_in_doubt(x[B]));
+        for (size_t i = 0; i < LENGTH_OF(leaves); i++)
+            import(A, leaves[i]);
+        import(B, x[B]);
+        run_ms(2 * LEASE_MS);
+        assert_false(is_alive(x[B]));
     }
 }
 
