@@ -78,7 +78,8 @@ typedef bool netobj_reviver(netobj_object *object);
 NETOBJ_API void netobj_make_revivable(netobj_object *object, netobj_reviver *reviver);
 
 /* Returns whether the object is still revivable. That ends when it is forgotten, revoked, or swept by a cycle
- * collector while it has links, and when its space closes. */
+ * collector while it has links, and when its space closes. It may also end once another space has had a
+ * replica of the object. */
 NETOBJ_API bool netobj_is_revivable(const netobj_object *object);
 
 /* Does what netobj_try_retain does, and also brings back a revivable object whose finalizer is due or has
